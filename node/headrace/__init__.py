@@ -1,0 +1,1 @@
+"""Headrace: backpressure for in-network computation."""

@@ -1,0 +1,1 @@
+"""The capacity bound, statistics and sweeps."""

@@ -1,0 +1,66 @@
+"""Finds the command, and turns our errors into a message and an exit status.
+
+Only the chosen command's module is imported, so that `--help` is quick and a worker stays small.
+Each has `configure(parser)` and `execute(args) -> int`.
+"""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from headrace.core.errors import HeadraceError, InputError
+
+COMMANDS = {
+    "run": "run a scenario",
+    "logs": "tell each node's story, slot by slot",
+    "check": "replay a run's node logs against the model's rules",
+    "trace": "follow one query through a run",
+    "report": "write a run, sweep or comparison as one HTML page",
+    "export": "write a run's results or time series as CSV",
+    "resume": "finish an interrupted run",
+    "capacity": "compute the highest query rate that a network can carry",
+    "sweep": "run rates × policies × seeds, and plot them",
+    "compare": "put policies side by side on the same arrivals",
+    "topology": "show what a topology file holds",
+    "init": "write a scenario for a topology file",
+    "schema": "print the JSON Schema of scenarios",
+    "worker": "stand by at a broker to host nodes",
+    "compose": "print a compose file with a service per node",
+    "watch": "serve a live view of the runs at a broker",
+}
+
+
+def parser_for(chosen: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="headrace",
+        description="Backpressure for in-network computation, as real processes over MQTT.",
+        epilog="Start with: headrace run paper-grid",
+    )
+    commands = parser.add_subparsers(metavar="COMMAND", required=True)
+    for name, purpose in COMMANDS.items():
+        command = commands.add_parser(name, help=purpose, description=purpose)
+        if name == chosen:
+            module = import_module(f"headrace.cli.{name}")
+            module.configure(command)
+            command.set_defaults(execute=module.execute)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    words = sys.argv[1:] if argv is None else argv
+    try:
+        args = parser_for(words[0] if words else None).parse_args(words)
+        status: int = args.execute(args)
+        sys.stdout.flush()
+        return status
+    except HeadraceError as error:
+        print(error, file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    except BrokenPipeError:  # the reader, `head` for one, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0

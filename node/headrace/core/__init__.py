@@ -1,0 +1,1 @@
+"""One node's queues and slot logic. No I/O, no clock, no global randomness."""

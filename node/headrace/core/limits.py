@@ -1,0 +1,24 @@
+"""The most that Headrace accepts. Each is far above real use; docs/limits.md lists them."""
+
+NODES = 20_000
+LINKS = 100_000
+CAPACITY = 10**9  # packets or operations per slot
+STREAMS = 100
+SOURCES = 100  # of one stream
+TREES = 100  # in one `one_of`
+TREE_DEPTH = 16
+QUEUES = 2_000_000  # nodes times packet classes
+EVENTS = 10_000
+NAME_LENGTH = 200
+SLOTS = 10**9
+ARRIVALS = 100_000  # queries of one stream in one slot
+BACKLOG = 1_000_000  # packets in all queues, unless the scenario sets `max_backlog`
+VALUE_DEPTH = 32  # lists and records inside one datum
+
+SCENARIO_BYTES = 8 * 2**20
+YAML_DEPTH = 64
+YAML_VALUES = 1_000_000  # after aliases are expanded
+TOPOLOGY_BYTES = 32 * 2**20
+ROW_BYTES = 2**20  # one line of a data file, or one live reading
+PUBLISH_BYTES = 2**20  # one MQTT payload; a longer message travels in parts
+MESSAGE_BYTES = 256 * 2**20  # one message, all parts together

@@ -1,0 +1,1 @@
+"""The run folder: its writer, reader and checker."""

@@ -1,0 +1,51 @@
+"""Fixtures for what a machine may lack. A missing one skips the test, and fails it in CI."""
+
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support import ROOT
+
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    database=None,
+    deadline=None,
+    max_examples=50,
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def need():
+    """`need(found, "what")` returns `found`, or ends the test if there is no such thing."""
+
+    def need(found, what):
+        if not found:
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
+        return found
+
+    return need
+
+
+@pytest.fixture(scope="session")
+def shared(need) -> Path:
+    folder = ROOT.parent / "shared"
+    need((folder / "data").is_dir(), "the public data in ../shared")
+    return folder
+
+
+@pytest.fixture(scope="session")
+def mosquitto(need) -> str:
+    path = f"{os.environ['PATH']}:/usr/sbin:/usr/local/sbin"
+    return need(shutil.which("mosquitto", path=path), "Mosquitto")
+
+
+@pytest.fixture(scope="session")
+def chromium(need) -> str:
+    found = map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])
+    return need(next(filter(None, found), None), "Chromium")
