@@ -1,0 +1,54 @@
+"""Networks from the files that people have, from TopoHub, and from networkx.
+
+A reader for each format fills a `Draft`; names, capacities and positions are then settled in one
+place, so they mean the same in every format. All three functions take the same options:
+
+- `speed` names the edge attribute that holds link speeds. Without it, an attribute named
+  `capacity` is used if there is one.
+- `per_packet` is the speed that makes one packet per slot (1 if not given).
+- `capacity` is the packets per slot of an edge that has no speed.
+"""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from headrace.scenario.topology.files import draft_of_file
+from headrace.scenario.topology.links import Sizing
+from headrace.scenario.topology.network import Topology, settle
+from headrace.scenario.topology.objects import draft_of_graph, draft_of_topohub
+
+__all__ = ["Topology", "from_graph", "from_topohub", "read_topology"]
+
+
+def read_topology(
+    path: str | PathLike[str],
+    *,
+    capacity: int | None = None,
+    speed: str | None = None,
+    per_packet: float | None = None,
+) -> Topology:
+    """Reads GraphML, GML, node-link or YAFS JSON, an edge list or CSV, told apart by content."""
+    return settle(draft_of_file(Path(path)), Sizing(capacity, speed, per_packet))
+
+
+def from_topohub(
+    name: str,
+    *,
+    capacity: int | None = None,
+    speed: str | None = None,
+    per_packet: float | None = None,
+) -> Topology:
+    """A network of the optional `topohub` package, such as `topozoo/Abilene`."""
+    return settle(draft_of_topohub(name), Sizing(capacity, speed, per_packet))
+
+
+def from_graph(
+    graph: Any,
+    *,
+    capacity: int | None = None,
+    speed: str | None = None,
+    per_packet: float | None = None,
+) -> Topology:
+    """A networkx graph of any kind. Each node is named `str(node)`."""
+    return settle(draft_of_graph(graph), Sizing(capacity, speed, per_packet))

@@ -1,0 +1,122 @@
+"""A graph as its file gives it, before names, capacities and positions are settled.
+
+Every reader fills a `Draft`, so the limits and the form of an error are the same for all formats.
+The limits hold while a file is read, not after it.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from headrace.core import limits
+from headrace.core.errors import InputError
+
+DEPTH = limits.YAML_DEPTH
+VALUES = 3_000_000
+"""In one file: enough for the most links, with thirty attributes on each."""
+ATTRIBUTES = 1_000
+"""Of one node or edge."""
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    id: str
+    attributes: Mapping[str, object]
+    line: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Edge:
+    a: str
+    b: str
+    attributes: Mapping[str, object]
+    line: int | None
+
+
+class Draft:
+    def __init__(self, origin: str) -> None:
+        self.origin = origin
+        self.nodes: dict[str, Node] = {}
+        self.edges: list[Edge] = []
+        self.notes: list[str] = []
+        self.directed = False
+        self._values = 0
+
+    def error(self, line: int | None, cause: str) -> InputError:
+        return InputError(f"{self.origin}:{line}: {cause}" if line else f"{self.origin}: {cause}")
+
+    def add_node(self, id: object, attributes: Mapping[str, object], line: int | None) -> None:
+        id = self._identifier(id, "a node has no id", line)
+        if id in self.nodes:
+            raise self.error(line, f"two nodes have the id {quoted(id)}")
+        if len(self.nodes) == limits.NODES:
+            raise self.error(line, f"more than {limits.NODES:,} nodes, which is the limit")
+        self.nodes[id] = Node(id, attributes, line)
+
+    def add_edge(
+        self, a: object, b: object, attributes: Mapping[str, object], line: int | None
+    ) -> None:
+        if len(self.edges) == limits.LINKS:
+            raise self.error(line, f"more than {limits.LINKS:,} edges, which is the limit")
+        a = self._identifier(a, "an edge has no source", line)
+        b = self._identifier(b, "an edge has no target", line)
+        self.edges.append(Edge(a, b, attributes, line))
+
+    def admit(self, values: int, line: int | None, *, depth: int = 0, siblings: int = 0) -> None:
+        """Counts `values` more, found `depth` deep and beside so many other attributes."""
+        self._values += values
+        if self._values > VALUES:
+            raise self.error(line, f"more than {VALUES:,} values, which is the limit")
+        if depth > DEPTH:
+            raise self.error(line, f"nested more than {DEPTH} deep, which is the limit")
+        if siblings > ATTRIBUTES:
+            raise self.error(line, f"more than {ATTRIBUTES:,} attributes, which is the limit")
+
+    def _identifier(self, value: object, complaint: str, line: int | None) -> str:
+        id = "" if value is None else str(value).strip()
+        if not id:
+            raise self.error(line, complaint)
+        return id
+
+
+def lookup(attributes: Mapping[str, object], *names: str) -> object:
+    """The first of `names` that has a value, in whatever letter case it is spelled."""
+    folded = {key.casefold(): value for key, value in attributes.items()}
+    for name in names:
+        value = attributes.get(name, folded.get(name.casefold()))
+        if value is not None and not (isinstance(value, str) and not value.strip()):
+            return value
+    return None
+
+
+def number(value: object) -> float | None:
+    """`value` as a finite number, if it is one or spells one."""
+    if isinstance(value, bool):
+        return None
+    try:
+        found = float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError, OverflowError):
+        return None
+    return found if math.isfinite(found) else None
+
+
+def printable(text: str) -> str:
+    """`text` on one line, without the characters that a terminal would obey or UTF-8 lacks."""
+    if not text.isprintable():
+        text = "".join(letter if letter.isprintable() else " " for letter in text)
+    return " ".join(text.split())
+
+
+def quoted(value: object) -> str:
+    """A short, harmless quotation of what a file says."""
+    text = str(value)
+    return f'"{printable(text[:60])}{"…" if len(text) > 60 else ""}"'
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def some(words: list[str]) -> str:
+    """The first few of `words`, quoted."""
+    return ", ".join(map(quoted, words[:3])) + (", …" if len(words) > 3 else "")
