@@ -1,0 +1,55 @@
+"""What happened in a slot, as plain data: at one node, and summed over several."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+from headrace.core.messages import Delivery, Packet
+
+Record = dict[str, Any]
+"""One line of a node's log; docs/run-folder.md has the fields."""
+
+
+@dataclass(slots=True)
+class Effects:
+    """What a source, site or destination did besides forwarding."""
+
+    x: Mapping[int, int] = field(default_factory=dict)
+    y: Mapping[int, int] = field(default_factory=dict)
+    """`x` by class and `y` by stream are the lengths at the start of the slot."""
+    worked: bool = False
+    born: list[tuple[int, Sequence[Packet]]] = field(default_factory=list)
+    """(class, packets) from a source, or from an inner stage."""
+    computed: list[tuple[int, str, Packet]] = field(default_factory=list)
+    """(stream, stage name, output)."""
+    assigned: dict[int, int] = field(default_factory=dict)
+    """By stream: the new queries whose result will be computed here (the paper's Ã)."""
+    released: list[tuple[int, Sequence[Packet]]] = field(default_factory=list)
+    """(stream, packets) out of Y."""
+    delivered: list[Delivery] = field(default_factory=list)
+    dropped: int = 0
+    """Dummies that reached the destination."""
+
+
+@dataclass(slots=True)
+class Tally:
+    """One slot of some nodes. The tallies of all nodes add up to a row of `slots.csv`."""
+
+    computed: int = 0
+    backlog: int = 0
+    """Packets in Q, X and Y at the end of the slot."""
+    hops: int = 0
+    dummies: int = 0
+    progressed: bool = False
+    """Whether anything was sent, computed or released."""
+    deliveries: list[Delivery] = field(default_factory=list)
+
+    def add(self, other: Tally) -> None:
+        self.computed += other.computed
+        self.backlog += other.backlog
+        self.hops += other.hops
+        self.dummies += other.dummies
+        self.progressed |= other.progressed
+        self.deliveries += other.deliveries

@@ -1,0 +1,152 @@
+"""Some of a network's nodes, stepped together. Both engines drive nodes through this class.
+
+Messages between two members are handed over in memory; the others are returned to the caller, who
+brings those from outside. The simulator's group has every node, and so needs nothing from outside.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from operator import itemgetter
+from traceback import extract_tb
+
+from headrace.core.arrivals import Arrivals
+from headrace.core.effects import Record, Tally
+from headrace.core.errors import PolicyError
+from headrace.core.messages import DUMMY, Advert, Order, Shipment
+from headrace.core.model import RESULT
+from headrace.core.network import Network
+from headrace.core.node import Node
+from headrace.core.operations import Function
+from headrace.core.policy import Policy
+from headrace.core.randomness import Dice
+from headrace.core.records import Scribe
+from headrace.core.snapshot import Snapshot
+
+
+class Group:
+    def __init__(
+        self,
+        network: Network,
+        members: Iterable[int],
+        policy: type[Policy],
+        operations: Mapping[str, Function],
+    ) -> None:
+        self._network = network
+        self._turns = Dice(network.model.seed, "turn")
+        self._scribe = Scribe(network)
+        self._period = -1
+        self.slot = 0
+        """The slot under way, or else the next."""
+        self.nodes: dict[int, Node] = {}
+        for me in sorted(members):
+            try:
+                self.nodes[me] = Node(network, me, policy, operations)
+            except Exception as error:
+                raise self._blame(me, error) from error
+
+        # The slot at hand.
+        self._arrivals: Arrivals | None = None
+        self._adverts: dict[int, Advert] = {}
+        self._inboxes: dict[int, list[Shipment]] = {}
+        self._tally = Tally()
+
+    def step(self, arrivals: Arrivals | None) -> Tally:
+        """A whole slot, for a group that has every node."""
+        self.advertise(arrivals)
+        _, orders = self.decide({})
+        return self.receive([], orders)
+
+    def advertise(self, arrivals: Arrivals | None) -> Mapping[int, Advert]:
+        """Begins a slot, which is one of the drain if `arrivals` is None. Gives each advert."""
+        slot, draining = self.slot, arrivals is None
+        turn = self._turns.bits(slot) | 1
+        period = self._network.conditions(slot).since
+        changed, self._period = period != self._period, period
+        self._arrivals, self._adverts, self._tally = arrivals, {}, Tally()
+        try:
+            for me, node in self.nodes.items():
+                self._adverts[me] = node.advertise(slot, turn, draining, changed)
+        except Exception as error:
+            raise self._blame(me, error) from error
+        return self._adverts
+
+    def decide(self, outside: Mapping[int, Advert]) -> tuple[list[Shipment], list[Order]]:
+        """Gives the shipments that leave the group and, if it has the dispatcher, the orders."""
+        adverts = {**outside, **self._adverts} if outside else self._adverts
+        self._inboxes = inboxes = {me: [] for me in self.nodes}
+        leaving: list[Shipment] = []
+        orders: list[Order] = []
+        hops = 0
+        try:
+            me = self._network.dispatcher
+            if me in self.nodes and self._arrivals is not None:
+                terms = {node: adverts[node] for node in self._network.coordinated}
+                orders = self.nodes[me].dispatch(self._arrivals, terms)
+            for me, node in self.nodes.items():  # noqa: B007 (`me` is the one to blame)
+                for shipment in node.decide([adverts[n] for n in node.view.neighbours]):
+                    inboxes.get(shipment.receiver, leaving).append(shipment)
+                    hops += len(shipment.packets)
+        except Exception as error:
+            raise self._blame(me, error) from error
+        self._tally.hops = hops
+        return leaving, orders
+
+    def receive(self, outside: Sequence[Shipment], orders: Sequence[Order]) -> Tally:
+        """Ends the slot with the shipments from outside and the dispatcher's orders."""
+        inboxes = self._inboxes
+        for shipment in outside:
+            inboxes[shipment.receiver].append(shipment)
+        for receiver in {shipment.receiver for shipment in outside}:
+            inboxes[receiver].sort(key=itemgetter(0))
+        arrivals = self._arrivals or ()
+        try:
+            for me, node in self.nodes.items():
+                node.receive(inboxes[me], orders, arrivals)
+        except Exception as error:
+            raise self._blame(me, error) from error
+        self.slot += 1
+        return self._count()
+
+    def records(self) -> list[Record]:
+        """Each member's log line for the slot that has just ended."""
+        return [self._scribe.record(node) for node in self.nodes.values()]
+
+    def save(self) -> dict[int, Snapshot]:
+        snapshots = {}
+        try:
+            for me, node in self.nodes.items():
+                snapshots[me] = node.save()
+        except Exception as error:
+            raise self._blame(me, error) from error
+        return snapshots
+
+    def restore(self, slot: int, snapshots: Mapping[int, Snapshot]) -> None:
+        """Takes up, in a new group, the state that was saved before `slot`."""
+        self.slot = slot
+        try:
+            for me, node in self.nodes.items():
+                node.restore(snapshots[me], slot)
+        except Exception as error:
+            raise self._blame(me, error) from error
+
+    def _count(self) -> Tally:
+        tally = self._tally
+        tally.backlog = sum(map(Node.backlog, self.nodes.values()))
+        tally.progressed = tally.hops > 0
+        for node in self.nodes.values():
+            if effects := node.effects:
+                tally.progressed |= effects.worked or bool(effects.released)
+                tally.deliveries += effects.delivered
+                for _, packets in effects.released:
+                    tally.dummies += packets.count(DUMMY)
+                for _, stage, _ in effects.computed:
+                    tally.computed += stage == RESULT
+        return tally
+
+    def _blame(self, me: int, error: Exception) -> PolicyError:
+        """Names the policy, node and slot of a refused decision, or of a policy's own failure."""
+        where = f'policy "{self._network.model.policy.name}" at node {self._network.names[me]}'
+        if isinstance(error, PolicyError):
+            return PolicyError(f"{where}, slot {self.slot}: refused {error}")
+        frame = extract_tb(error.__traceback__)[-1]
+        cause = f"{type(error).__name__}: {error} ({frame.filename}:{frame.lineno})"
+        return PolicyError(f"{where}, slot {self.slot}: {cause}")

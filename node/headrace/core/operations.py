@@ -1,0 +1,69 @@
+"""The operations that a site can apply to a complete set of packets."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import ClassVar, Protocol
+
+from headrace.core.messages import Packet
+from headrace.core.values import Value, plain
+
+Inputs = Mapping[str, Value]
+"""The operands by name, in the order written."""
+
+Function = Callable[[Inputs], object]
+
+
+class Operation(Protocol):
+    """A plug-in operation. It must be pure, since recovery may apply it twice to one set."""
+
+    name: ClassVar[str]
+
+    def __call__(self, inputs: Inputs) -> object: ...
+
+
+def _arithmetic(combine: Callable[[Value, Value], Value]) -> Callable[[Inputs], Value]:
+    def fold(inputs: Inputs) -> Value:
+        for name, value in inputs.items():
+            if not isinstance(value, int | float):
+                raise TypeError(f"{name} is {value!r:.60}, which is not a number")
+        return reduce(combine, inputs.values())
+
+    return fold
+
+
+def _concat(inputs: Inputs) -> object:
+    if any(isinstance(value, tuple) for value in inputs.values()):
+        return [x for v in inputs.values() for x in (v if isinstance(v, tuple) else [v])]
+    return "".join(map(str, inputs.values()))
+
+
+_sum = _arithmetic(operator.add)
+
+OPERATIONS: Mapping[str, Function] = {
+    "sum": _sum,
+    "difference": _arithmetic(operator.sub),
+    "product": _arithmetic(operator.mul),
+    "mean": lambda inputs: _sum(inputs) / len(inputs),
+    "min": lambda inputs: min(inputs.values()),
+    "max": lambda inputs: max(inputs.values()),
+    "and": lambda inputs: all(inputs.values()),
+    "or": lambda inputs: any(inputs.values()),
+    "concat": _concat,
+    "join": dict,
+}
+
+
+def combine(name: str, function: Function, operands: Mapping[str, Packet]) -> Packet:
+    """The packet that an operation makes of its operands. A failure travels on as its `error`."""
+    packets: Sequence[Packet] = list(operands.values())
+    for packet in packets:
+        if packet.error is not None:
+            return packet
+    tag, born, plan, _, _ = packets[0]
+    try:
+        value = plain(function({item: packet.value for item, packet in operands.items()}))
+    except Exception as error:  # one bad datum must not end the run, whatever it provokes
+        cause = (str(error) or type(error).__name__).encode(errors="replace").decode()
+        return Packet(tag, born, plan, None, f"{name}: {cause}")
+    return Packet(tag, born, plan, value)

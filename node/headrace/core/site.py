@@ -1,0 +1,82 @@
+"""A computation node's own queues: X (operands), Y (results) and H (overload).
+
+Only packets with equal tags are combined, oldest query first. An operation that was begun is
+finished before the next, over as many slots as its cost needs.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping
+from heapq import heappop, heappush
+
+from headrace.core.messages import DUMMY, Packet
+from headrace.core.network import Network
+from headrace.core.operations import Function, combine
+
+Job = tuple[int, int, int, int, int]
+"""(born, stream, tag, tree, stage): one operation of one query. Jobs sort oldest first."""
+
+
+class Site:
+    def __init__(self, network: Network, me: int, operations: Mapping[str, Function]) -> None:
+        self._network = network
+        self._me = me
+        self._operations = operations
+        self._trees = [stream.trees for stream in network.model.streams]
+        self._operands: dict[Job, dict[str, Packet]] = {}
+        self._complete: list[Job] = []
+        self.begun: tuple[Job, int] | None = None
+        """The job that did not fit in the last slot, and the operations that it still needs."""
+        self.x = {n: 0 for n, c in enumerate(network.classes) if c.sink == me and not c.final}
+        """How many operands of each class wait."""
+        self.y: dict[int, list[Packet]] = {
+            stream: [] for stream, sites in enumerate(network.sites) if me in sites
+        }
+        """The results of each stream that wait for the regulator."""
+        self.h = 0
+
+    def admit(self, packet_class: int, packets: Iterable[Packet]) -> None:
+        """Puts operands into X."""
+        kind = self._network.classes[packet_class]
+        stream, item = kind.stream, kind.item
+        consumer = self._network.consumer[stream]
+        for packet in packets:
+            tree = packet.plan.tree
+            stage = consumer[tree][item]
+            job = (packet.born, stream, packet.tag, tree, stage)
+            operands = self._operands.setdefault(job, {})
+            operands[item] = packet
+            self.x[packet_class] += 1
+            if len(operands) == len(self._trees[stream][tree][stage].inputs) and not (
+                self.begun and self.begun[0] == job
+            ):
+                heappush(self._complete, job)
+
+    def work(self, budget: int) -> Iterator[tuple[int, str, Packet]]:
+        """Does up to `budget` operations. Yields (stream, stage name, output) for each job done."""
+        while budget > 0 and (self.begun or self._complete):
+            job, needs = self.begun or (heappop(self._complete), None)
+            _, stream, _, tree, number = job
+            stage = self._trees[stream][tree][number]
+            budget -= needs or stage.cost
+            self.begun = (job, -budget) if budget < 0 else None
+            if not self.begun:
+                found = self._operands.pop(job)
+                for item in stage.inputs:
+                    self.x[self._network.class_of[stream, item, self._me]] -= 1
+                operands = {item: found[item] for item in stage.inputs}
+                function = self._operations[stage.operation]
+                yield stream, stage.name, combine(stage.operation, function, operands)
+
+    def release(self, stream: int, count: int | None) -> list[Packet]:
+        """Takes `count` packets from Y, with dummies for what it lacks; all of it for None."""
+        results = self.y[stream]
+        released = results[:count]
+        del results[:count]
+        return released if count is None else released + [DUMMY] * (count - len(released))
+
+    def operands(self) -> dict[int, list[Packet]]:
+        """The contents of X, by class."""
+        held: dict[int, list[Packet]] = {}
+        for (_, stream, *_), operands in self._operands.items():
+            for item, packet in operands.items():
+                held.setdefault(self._network.class_of[stream, item, self._me], []).append(packet)
+        return held

@@ -1,0 +1,1 @@
+"""Routing, balancing and release rules, and the registry that names them."""
