@@ -2,19 +2,29 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from headrace.core import limits
-from headrace.core.model import Model
+from headrace.core.model import Model, PolicySettings
+from headrace.core.randomness import Dice
+
+if TYPE_CHECKING:
+    from headrace.scenario.assembly import Draft
 
 
 class ArrivalProcess(Protocol):
     @property
     def rate(self) -> float:
         """Mean queries per slot, before any event."""
+
+    def peak(self, rate: float) -> int:
+        """The most queries that one slot can bring at this mean rate."""
+
+    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
+        """The queries of each slot, given the mean rate that holds in each."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +33,10 @@ class FileSource:
     column: str
     key: str | None
     sha256: str
+    decimal: str | None = None
+    """The column's decimal mark, where its numbers do not show it."""
+    day_first: bool | None = None
+    """Whether a key such as 01/02/2024 is in February, where the other keys do not show it."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +54,10 @@ class Workload:
     """None for a live stream, whose readings are its arrivals."""
     data: Mapping[str, FileSource | TopicSource] = field(default_factory=dict)
     """By source name. A source that is left out yields seeded whole numbers."""
+
+    @property
+    def files(self) -> dict[str, FileSource]:
+        return {name: data for name, data in self.data.items() if isinstance(data, FileSource)}
 
 
 @dataclass(frozen=True)
@@ -65,6 +83,8 @@ class Scenario:
     """Where to draw nodes, x to the right and y up. It may lack some nodes, or all."""
     notes: tuple[str, ...] = ()
     """What reading merged, renamed, defaulted or skipped, as sentences for the user."""
+    draft: Draft | None = field(default=None, init=False, compare=False, repr=False)
+    """What it was read from. `dataclasses.replace` drops it, as it would no longer be true."""
 
     @property
     def rates(self) -> dict[str, float]:
@@ -73,3 +93,25 @@ class Scenario:
             name: workload.arrivals.rate if workload.arrivals else 0.0
             for name, workload in self.workloads.items()
         }
+
+    def change(
+        self,
+        overrides: Mapping[str, object] | None = None,
+        /,
+        *,
+        policy: str | Mapping[str, object] | PolicySettings | None = None,
+        slots: int | None = None,
+        seed: int | None = None,
+        warmup: int | None = None,
+        rate: float | None = None,
+    ) -> Scenario:
+        """A changed copy, validated again. What was left to its default follows the change.
+
+        `overrides` has dotted keys, as in `{"topology.capacity": 3}`. A `policy` given by name
+        keeps the other policy settings. `rate` is the total: the streams, and their rate events,
+        keep their proportions.
+        """
+        from headrace.scenario.loading import change_scenario
+
+        named = {"policy": policy, "slots": slots, "seed": seed, "warmup": warmup, "rate": rate}
+        return change_scenario(self, overrides or {}, named)

@@ -1,0 +1,55 @@
+"""The arguments of every command that takes a scenario."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from headrace.core.errors import InputError
+from headrace.policies.registry import load_plugin
+from headrace.scenario import Scenario, load_scenario
+from headrace.scenario.document import Entry, Origin, printable, quoted
+from headrace.scenario.yaml_reader import parse_yaml
+
+
+def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "scenario", metavar="SCENARIO", help="a scenario file, or an example such as paper-grid"
+    )
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key with a YAML value, as in policy.name=pi3-bar; may be repeated",
+    )
+    parser.add_argument("--slots", type=int, metavar="N", help="the slots with arrivals")
+    parser.add_argument("--seed", type=int, metavar="N", help="the seed of all randomness")
+    parser.add_argument(
+        "--plugin",
+        action="append",
+        default=[],
+        type=Path,
+        metavar="FILE",
+        help="a Python file with policies or operations of your own; may be repeated",
+    )
+
+
+def scenario_from(args: argparse.Namespace) -> Scenario:
+    """Loads the plug-ins and then the scenario, and prints its notes to standard error."""
+    for plugin in args.plugin:
+        load_plugin(plugin)
+    settings = [(setting, f"--set {setting}") for setting in args.set]
+    for key in ("slots", "seed"):
+        if (value := getattr(args, key)) is not None:
+            settings.append((f"{key}={value}", f"--{key} {value}"))
+    overrides: dict[str, Entry] = {}
+    for setting, label in settings:
+        key, equals, text = setting.partition("=")
+        if not equals or not (key := key.strip()):
+            raise InputError(f"--set {quoted(setting)}: expected KEY=VALUE, as in seed=2")
+        overrides.pop(key, None)  # so that they apply in the order given
+        overrides[key] = parse_yaml(text, Origin(printable(label), Path.cwd(), overrides=True))
+    scenario = load_scenario(args.scenario, overrides)
+    for note in scenario.notes:
+        print(f"Note: {note}", file=sys.stderr)
+    return scenario

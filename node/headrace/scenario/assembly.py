@@ -1,0 +1,161 @@
+"""A whole document to a valid `Scenario`. Loading, building and changing all come through here."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+
+from headrace.core import limits
+from headrace.core.model import Model, PolicySettings
+from headrace.core.values import plain
+from headrace.policies import registry
+from headrace.scenario.document import Entry, to_python
+from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_data
+from headrace.scenario.events import read_events
+from headrace.scenario.fields import Field, Record
+from headrace.scenario.network import Network, read_network
+from headrace.scenario.reachability import check_reachable
+from headrace.scenario.spec import Live, Scenario, TopicSource, Workload
+from headrace.scenario.streams import StreamReader, read_topic
+
+VERSION = 1
+KEYS = (
+    *("version", "name", "topology", "compute", "streams", "policy", "slots", "warmup", "seed"),
+    *("events", "live", "max_backlog"),
+)
+POLICY_KEYS = tuple(field.name for field in fields(PolicySettings))
+LIVE_KEYS = tuple(field.name for field in fields(Live))
+_LARGEST = 2**63 - 1
+_YEAR = 365 * 86_400
+
+
+@dataclass(frozen=True)
+class Draft:
+    """What a scenario was made from, kept so that a change need not read the topology again."""
+
+    document: Entry
+    network: Network
+    recorded: bool
+
+
+def assemble(
+    document: Entry, name: str, *, recorded: bool = False, network: Network | None = None
+) -> Scenario:
+    """`recorded` leaves out whatever needs data files or plug-ins."""
+    top = _top(Field(document))
+    network = network or read_network(top["topology"])
+    reader = StreamReader(network, recorded)
+    model, workloads = _model(top, reader)
+    live = _live(top, workloads)
+    slots = top["slots"].whole(1, limits.SLOTS) if "slots" in top else None
+    if slots is None and all(workload.arrivals for workload in workloads.values()):
+        slots = slots_of_data(top, model, workloads, reader.rows)
+    notes = [*network.notes, *reader.notes]
+    scenario = Scenario(
+        name=top.text("name") or name,
+        model=model,
+        workloads=workloads,
+        slots=slots,
+        warmup=read_warmup(top, slots, live is not None, notes),
+        live=live,
+        max_backlog=top.whole("max_backlog", limits.BACKLOG, 1, _LARGEST),
+        positions=network.positions,
+    )
+    notes += notes_on_duration(scenario, reader.rows)
+    scenario = replace(scenario, notes=tuple(dict.fromkeys(notes)))
+    object.__setattr__(scenario, "draft", Draft(document, network, recorded))
+    return scenario
+
+
+def _top(field: Field) -> Record:
+    """The version comes first: a newer file's unknown keys are not the user's mistake."""
+    version = field.pairs("a scenario, with `topology` and `streams`").get("version")
+    if version and version.entry.value is not None and version.whole(1, _LARGEST) > VERSION:
+        cause = f"this Headrace reads version {VERSION}, not {version.entry.text}. Upgrade it"
+        raise version.error(cause)
+    return field.record(KEYS)
+
+
+def _model(top: Record, reader: StreamReader) -> tuple[Model, dict[str, Workload]]:
+    network = reader.network
+    sites = top["compute"].pairs("nodes with their operations per slot") if "compute" in top else {}
+    compute = {network.node(f, node): f.whole(0, limits.CAPACITY) for node, f in sites.items()}
+    places = top["streams"].pairs("streams by name", limits.STREAMS)
+    if not places:
+        raise top["streams"].error("a scenario needs at least one stream")
+    read = [reader.read(name, place) for name, place in places.items()]
+    workloads = {stream.name: workload for stream, workload in read}
+    policy = top["policy"].record(POLICY_KEYS, "name") if "policy" in top else Record(top.field, {})
+    model = Model(
+        nodes=network.nodes,
+        links=network.links,
+        compute=compute,
+        streams=tuple(stream for stream, _ in read),
+        policy=_policy(policy),
+        events=read_events(top["events"], network, compute, workloads) if "events" in top else (),
+        seed=top.whole("seed", Model.seed, 0, _LARGEST),
+    )
+    _check_queues(model, top["streams"])
+    check_reachable(model, places)
+    if not reader.recorded:
+        _check_policy(model, policy)
+    return model, workloads
+
+
+def _policy(record: Record) -> PolicySettings:
+    default = PolicySettings()
+    options = {}
+    if field := record.get("options"):
+        field.pairs("a mapping of the plug-in's own settings")
+        try:
+            options = plain(to_python(field.entry))
+        except ValueError as error:
+            raise field.error(str(error)) from None
+    return PolicySettings(
+        name=record.text("name") or default.name,
+        epsilon=record.number("epsilon", default.epsilon, 0, 1),
+        threshold=record["threshold"].whole(0, limits.CAPACITY) if "threshold" in record else None,
+        balancer=record.text("balancer") or default.balancer,
+        refresh=record.whole("refresh", default.refresh, 1, limits.SLOTS),
+        staleness=record.whole("staleness", default.staleness, 0, limits.SLOTS),
+        options=options,
+    )
+
+
+def _check_policy(model: Model, record: Record) -> None:
+    name = record.get("name") or Field(record.field.entry, "policy")
+    with name.blamed():
+        policy = registry.policy_class(model.policy.name)
+    if refusal := policy.refusal(model):
+        changed = [field for field in record.given.values() if field.entry.origin.overrides]
+        raise Field((changed[-1] if changed else name).entry, "policy").error(refusal)
+
+
+def _check_queues(model: Model, field: Field) -> None:
+    """Each input of each stage, and each result, has a class for every site."""
+    sites = len(model.compute)
+    classes = sum(
+        sites * (1 + sum(len(stage.inputs) for stage in stream.stages())) if stream.trees else 1
+        for stream in model.streams
+    )
+    if classes * len(model.nodes) > limits.QUEUES:
+        raise field.error(
+            f"{len(model.nodes):,} nodes with {classes:,} packet classes need more queues than "
+            f"the limit of {limits.QUEUES:,}. List fewer nodes under `compute`"
+        )
+
+
+def _live(top: Record, workloads: dict[str, Workload]) -> Live | None:
+    data = (source for workload in workloads.values() for source in workload.data.values())
+    topics = {source.topic for source in data if isinstance(source, TopicSource)}
+    if "live" not in top:
+        return Live() if topics else None
+    record = top["live"].record(LIVE_KEYS)
+    results = read_topic(record["results"]) if "results" in record else None
+    if results in topics:
+        raise record["results"].error("a source reads this topic, so results would feed back")
+    return Live(
+        pace=record.number("pace", Live.pace, 0, _YEAR),
+        expire=record.number("expire", Live.expire, 0.001, _YEAR),
+        max_waiting=record.whole("max_waiting", Live.max_waiting, 1, limits.CAPACITY),
+        results=results,
+    )

@@ -1,0 +1,140 @@
+"""A scenario as it was written: values that remember their spelling and their place.
+
+Entries are never changed, so a YAML alias, or an override that leaves a branch alone, shares it.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from headrace.core import limits
+from headrace.core.errors import InputError
+
+TOO_DEEP = f"nested more than {limits.YAML_DEPTH} deep"
+TOO_MANY = f"more than {limits.YAML_VALUES:,} values, with aliases expanded"
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A file, a mapping or an override: its name in errors, and what its paths start from."""
+
+    label: str
+    folder: Path
+    overrides: bool = False
+
+    def error(self, line: int | None, cause: str) -> InputError:
+        place = self.label if line is None or self.overrides else f"{self.label}:{line}"
+        return InputError(f"{place}: {cause}")
+
+
+class Entry(NamedTuple):
+    value: Any
+    """A scalar, a list of entries, a dict of text to entries, or an object such as a graph."""
+    text: str | None
+    """The spelling, if the entry can be a name: `007` is the number 7 but the node "007"."""
+    origin: Origin
+    line: int | None = None
+
+
+def quoted(text: str) -> str:
+    """A user's text for a message: short, and with no character that a terminal would obey."""
+    return f'"{printable(text)}"'
+
+
+def printable(text: str) -> str:
+    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:80])
+    return shown + "..." * (len(text) > 80)
+
+
+def from_python(value: object, origin: Origin) -> Entry:
+    """The entry for a value from a program, within the limits that hold for a file."""
+    seen = 0
+
+    def convert(item: object, depth: int) -> Entry:
+        nonlocal seen
+        seen += 1
+        if seen > limits.YAML_VALUES or depth > limits.YAML_DEPTH:
+            raise origin.error(None, TOO_DEEP if depth > limits.YAML_DEPTH else TOO_MANY)
+        if isinstance(item, Entry):
+            return item
+        if isinstance(item, Mapping):
+            pairs: dict[str, Entry] = {}
+            for key, inner in item.items():
+                if str(key) in pairs:
+                    raise origin.error(None, f"the key {quoted(str(key))} is given twice")
+                pairs[str(key)] = convert(inner, depth + 1)
+            return Entry(pairs, None, origin)
+        if isinstance(item, list | tuple):
+            items = [convert(inner, depth + 1) for inner in item]
+            return Entry(items, str(item) if isinstance(item, tuple) else None, origin)
+        return _scalar(item, origin)
+
+    return convert(value, 0)
+
+
+def _scalar(item: object, origin: Origin) -> Entry:
+    if isinstance(item, str | os.PathLike):
+        return Entry(os.fsdecode(item), os.fsdecode(item), origin)
+    if isinstance(item, bool):
+        return Entry(item, str(item), origin)
+    if isinstance(item, Integral):  # numpy's numbers too
+        return Entry(int(item), str(item), origin)
+    if isinstance(item, Real):
+        return Entry(float(item), str(item), origin)
+    return Entry(item, None, origin)
+
+
+def to_python(entry: Entry) -> object:
+    if isinstance(entry.value, dict):
+        return {key: to_python(inner) for key, inner in entry.value.items()}
+    if isinstance(entry.value, list):
+        return [to_python(inner) for inner in entry.value]
+    return entry.value
+
+
+_SHORT_FOR = {"policy": "name", "operation": "op", "bursts": "rate"}
+"""`policy: pi3` is short for `policy: {name: pi3}`, and so on."""
+
+
+def overridden(entry: Entry, path: Sequence[str], new: Entry, above: tuple[str, ...] = ()) -> Entry:
+    """`entry` with `new` at `path`. Parts of the path are joined where a name has dots in it."""
+    if not path:
+        return new
+    if len(above) > limits.YAML_DEPTH:
+        raise new.origin.error(None, TOO_DEEP)
+    if isinstance(entry.value, list):
+        items = list(entry.value)
+        if path[0] not in map(str, range(len(items))):
+            cause = (
+                f"{'.'.join(above)} is a list of {len(items)}; name an item by its index, from 0"
+            )
+            raise new.origin.error(None, cause)
+        index = int(path[0])
+        items[index] = overridden(items[index], path[1:], new, (*above, path[0]))
+        return entry._replace(value=items, text=None)
+    pairs = _as_mapping(entry, above, new.origin)
+    keys = [".".join(path[:length]) for length in range(len(path), 0, -1)]
+    key = next((key for key in keys if key in pairs), keys[0 if above == ("compute",) else -1])
+    rest = () if key == keys[0] else path[key.count(".") + 1 :]
+    inner = pairs.get(key, Entry(None, None, new.origin))
+    pairs = {**pairs, key: overridden(inner, rest, new, (*above, key))}
+    return entry._replace(value=pairs, text=None)
+
+
+def _as_mapping(entry: Entry, above: tuple[str, ...], override: Origin) -> dict[str, Entry]:
+    if isinstance(entry.value, dict):
+        return entry.value
+    if entry.value is None:
+        return {}
+    if above == ("topology",):
+        return {"graph" if entry.text is None else "file": entry}
+    if above[-2:-1] == ("sources",):
+        return {"node": entry}
+    if above and above[-1] in _SHORT_FOR:
+        return {_SHORT_FOR[above[-1]]: entry}
+    raise override.error(None, f"{'.'.join(above) or 'the scenario'} is one value, with no keys")

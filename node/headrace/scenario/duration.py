@@ -1,0 +1,80 @@
+"""`slots` and `warmup`, given or worked out from the data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from itertools import accumulate, islice
+from math import inf
+
+from headrace.core import limits
+from headrace.core.model import Model
+from headrace.scenario.document import quoted
+from headrace.scenario.feed import counts, rate_events
+from headrace.scenario.fields import Record
+from headrace.scenario.processes import Replay
+from headrace.scenario.spec import ArrivalProcess, Scenario, Workload
+
+_SEARCH = 10**7
+"""The most slots that loading will count through to find where the rows end."""
+
+
+def slots_of_data(
+    top: Record, model: Model, workloads: Mapping[str, Workload], rows: Mapping[str, int]
+) -> int:
+    """The slots that use up every stream's rows, or else its file of counts."""
+    ends = []
+    for name, workload in workloads.items():
+        if name in rows and workload.arrivals:
+            if (end := _end_of_rows(model, name, workload.arrivals, rows[name])) is None:
+                cause = f"at this rate its {rows[name]:,} rows last over {_SEARCH:,} slots"
+                raise top["streams"].pairs()[name].error(f"{cause}. Raise the rate, or set `slots`")
+            ends.append(end)
+        elif isinstance(workload.arrivals, Replay):
+            ends.append(workload.arrivals.rows)
+    if not any(ends):
+        raise top.field.error('the key "slots" is missing, and no data file sets an end')
+    return max(ends)
+
+
+def _end_of_rows(model: Model, stream: str, process: ArrivalProcess, rows: int) -> int | None:
+    events = rate_events(model, stream)
+    start, rate = (events[-1].at, events[-1].rate) if events else (0, process.rate)
+    hopeless = (rows / rate if rate else inf) > _SEARCH
+    search = min(start, _SEARCH) if hopeless else _SEARCH
+    totals = accumulate(islice(counts(model, stream, process), search))
+    return next((slots for slots, total in enumerate(totals, 1) if total >= rows), None)
+
+
+def read_warmup(top: Record, slots: int | None, live: bool, notes: list[str]) -> int:
+    default = 0 if live or slots is None else slots // 2
+    warmup = top.whole("warmup", default, 0, limits.SLOTS)
+    if slots is None or warmup < slots:
+        return warmup
+    cause = f"{warmup:,} leaves none of the {slots:,} slots to measure"
+    origin = top["warmup"].entry.origin
+    if origin.overrides or ("slots" in top and top["slots"].entry.origin == origin):
+        raise top["warmup"].error(f"{cause}. Make it less than `slots`")
+    notes.append(f"warmup: {cause}, so it is {default:,}.")
+    return default
+
+
+def notes_on_duration(scenario: Scenario, rows: Mapping[str, int]) -> Iterator[str]:
+    """What the user may not expect of a run of this length."""
+    if (slots := scenario.slots) is None:
+        return
+    if late := [event.at for event in scenario.model.events if event.at >= slots]:
+        yield (
+            f"events: the run has {slots:,} slots, so these never happen: "
+            f"{len(late):,}, the first at slot {late[0]:,}."
+        )
+    for name, workload in scenario.workloads.items():
+        process = workload.arrivals
+        if isinstance(process, Replay) and 0 < process.rows < slots:
+            yield f"{process.source.path.name}: its {process.rows:,} counts are replayed again."
+        if process and name in rows:
+            end = _end_of_rows(scenario.model, name, process, rows[name])
+            if end is not None and end < slots:
+                yield (
+                    f"Stream {quoted(name)}: its {rows[name]:,} rows are used up after {end:,} "
+                    f"of the {slots:,} slots, and then it has no arrivals."
+                )

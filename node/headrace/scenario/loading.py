@@ -1,0 +1,115 @@
+"""The ways to get a scenario: from a file, from a mapping, or by changing another."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+
+from headrace.core import limits
+from headrace.core.errors import InputError
+from headrace.core.model import PolicySettings
+from headrace.scenario.assembly import assemble
+from headrace.scenario.bundled import find_scenario
+from headrace.scenario.document import Entry, Origin, from_python, overridden, printable
+from headrace.scenario.fields import Field
+from headrace.scenario.recording import as_mapping, written_arrivals
+from headrace.scenario.spec import Scenario
+from headrace.scenario.yaml_reader import read_yaml
+
+
+def load_scenario(
+    path: str | os.PathLike[str], overrides: Mapping[str, object] | None = None
+) -> Scenario:
+    """Reads a scenario file, or the bundled example of that name, and all its data files.
+
+    `overrides` has dotted keys, as in `{"policy.name": "pi3-bar"}`. `None` removes a key.
+    """
+    found = find_scenario(Path(path))
+    return assemble(_with_overrides(read_yaml(found), overrides or {}), found.stem)
+
+
+def load_recorded(path: str | os.PathLike[str]) -> Scenario:
+    """Reads a run's scenario.yaml without its data files and plug-ins: to look at, not to run."""
+    return assemble(read_yaml(Path(path), limits.TOPOLOGY_BYTES), Path(path).stem, recorded=True)
+
+
+def build_scenario(mapping: Mapping[str, object], name: str = "scenario") -> Scenario:
+    """A scenario from the keys of the YAML format. `topology` may be a networkx graph."""
+    return assemble(from_python(mapping, Origin(name, Path.cwd())), name)
+
+
+def change_scenario(
+    scenario: Scenario, overrides: Mapping[str, object], named: Mapping[str, object]
+) -> Scenario:
+    """See `Scenario.change`."""
+    changes = {key: value for key, value in named.items() if value is not None}
+    rate = changes.pop("rate", None)
+    if isinstance(policy := changes.get("policy"), str):
+        changes["policy.name"] = changes.pop("policy")
+    elif isinstance(policy, PolicySettings):
+        changes["policy"] = asdict(policy)
+    if overrides or changes or rate is None:
+        document = _with_overrides(_with_overrides(_document(scenario), overrides), changes)
+        scenario = _reassembled(scenario, document)
+    return scenario if rate is None else _reassembled(scenario, _at_rate(scenario, rate))
+
+
+def _document(scenario: Scenario) -> Entry:
+    if scenario.draft:
+        return scenario.draft.document
+    return from_python(as_mapping(scenario), Origin(scenario.name, Path.cwd()))
+
+
+def _reassembled(scenario: Scenario, document: Entry) -> Scenario:
+    if (draft := scenario.draft) is None:
+        return assemble(document, scenario.name)
+    same = document.value["topology"] is draft.document.value["topology"]
+    network = draft.network if same else None
+    return assemble(document, scenario.name, recorded=draft.recorded, network=network)
+
+
+def _override(key: str, value: object) -> Entry:
+    shown = f"={value}" if isinstance(value, str | int | float) else ""
+    origin = Origin(f"override {printable(key + shown)}", Path.cwd(), overrides=True)
+    return from_python(value, origin)
+
+
+def _with_overrides(document: Entry, overrides: Mapping[str, object]) -> Entry:
+    for key, value in overrides.items():
+        document = overridden(document, key.split("."), _override(key, value))
+    return document
+
+
+def _at_rate(scenario: Scenario, wanted: object) -> Entry:
+    """The document with every rate, also in events, scaled so that the streams total `wanted`."""
+    entry = _override("rate", wanted)
+    total = Field(entry).number(0, limits.ARRIVALS * limits.STREAMS)
+    driven = {name: w.arrivals for name, w in scenario.workloads.items() if w.arrivals}
+    if not driven:
+        raise InputError(f"{scenario.name}: every stream is live, so there is no rate to set")
+    before = sum(scenario.rates.values())
+    document = _document(scenario)
+    for name, process in driven.items():
+        share = process.rate / before if before else 1 / len(driven)
+        written = from_python(written_arrivals(process, total * share), entry.origin)
+        document = _replaced(document, ("streams", name, "arrivals"), written)
+    if before and scenario.model.events:
+        events = document.value["events"]
+        scaled = [_scaled(event, total, before, entry.origin) for event in events.value]
+        document = _replaced(document, ("events",), events._replace(value=scaled))
+    return document
+
+
+def _scaled(event: Entry, total: float, before: float, origin: Origin) -> Entry:
+    if (rate := event.value.get("rate")) is None or rate.value is None:
+        return event
+    return _replaced(event, ("rate",), from_python(total * (rate.value / before), origin))
+
+
+def _replaced(entry: Entry, path: tuple[str, ...], new: Entry) -> Entry:
+    if not path:
+        return new
+    inner = _replaced(entry.value[path[0]], path[1:], new)
+    return entry._replace(value={**entry.value, path[0]: inner})

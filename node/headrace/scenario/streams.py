@@ -1,0 +1,166 @@
+"""The `streams` section: what each stream computes, and what drives it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+
+from headrace.core import limits
+from headrace.core.model import RESULT, Stream, Tree
+from headrace.policies import registry
+from headrace.scenario.data.counts import read_counts
+from headrace.scenario.data.pairing import survey
+from headrace.scenario.document import quoted
+from headrace.scenario.fields import Field, Record, keys_of
+from headrace.scenario.network import Network
+from headrace.scenario.processes import Bursts, Constant, Poisson, Replay
+from headrace.scenario.spec import ArrivalProcess, FileSource, TopicSource, Workload
+from headrace.scenario.text_files import sha256_of
+from headrace.scenario.trees import read_trees
+
+KEYS = ("sources", "operation", "destination", "arrivals")
+_COLUMN = ("column", "decimal", "sha256")
+_SOURCE_KINDS = {"file": (*_COLUMN, "key", "day_first"), "topic": ("field", "key")}
+SOURCE_KEYS = keys_of(_SOURCE_KINDS, "node")
+_ARRIVAL_KINDS = {"poisson": (), "constant": (), "bursts": (), "file": (*_COLUMN, "rate")}
+ARRIVAL_KEYS = keys_of(_ARRIVAL_KINDS)
+BURST_KEYS = ("rate", "on", "off")
+
+
+@dataclass
+class StreamReader:
+    network: Network
+    recorded: bool
+    """Take data files and operations on trust: they may be gone, and nothing will be run."""
+    notes: list[str] = field(default_factory=list)
+    rows: dict[str, int] = field(default_factory=dict)
+    """The number of queries in the files of each stream that has any."""
+
+    def read(self, name: str, place: Field) -> tuple[Stream, Workload]:
+        _check_name(name, place)
+        record = place.record(KEYS)
+        sources = record["sources"].pairs("source names with their nodes", limits.SOURCES)
+        if not sources:
+            raise record["sources"].error("a stream needs at least one source")
+        nodes, data = {}, {}
+        for source, written in sources.items():
+            _check_name(source, written)
+            if source == RESULT:
+                raise written.error(f'"{RESULT}" names the output of a stream. Rename the source')
+            details = written.record(SOURCE_KEYS, short_for="node")
+            nodes[source] = self.network.node(details["node"])
+            if len(details.given) > 1:
+                data[source] = self._data(details)
+        trees = self._trees(record, list(sources))
+        stream = Stream(name, nodes, trees, self.network.node(record["destination"]))
+        _check_alike(data, sources)
+        workload = Workload(self._arrivals(record, data), data)
+        if workload.files and not self.recorded:
+            self._survey(name, workload, sources)
+        return stream, workload
+
+    def _trees(self, record: Record, sources: list[str]) -> tuple[Tree, ...]:
+        if "operation" not in record and len(sources) == 1:
+            return ()
+        return read_trees(
+            record["operation"], sources, str if self.recorded else registry.operation
+        )
+
+    def _data(self, record: Record) -> FileSource | TopicSource:
+        if record.kind(_SOURCE_KINDS, ["node"]) == "file":
+            return self._file(record)
+        return TopicSource(read_topic(record["topic"]), record.text("field"), record.text("key"))
+
+    def _file(self, record: Record) -> FileSource:
+        path, column = record["file"].file(), record["column"].text()
+        if self.recorded:
+            digest = record["sha256"].text()
+        else:
+            with record["file"].blamed():
+                digest = sha256_of(path)
+            if record.text("sha256") not in (None, digest):
+                raise record["sha256"].error(f"{path} has changed since its hash was recorded")
+        if record.text("decimal") not in (None, ".", ","):
+            raise record["decimal"].expected('"." or ","')
+        day_first = record["day_first"].flag() if "day_first" in record else None
+        return FileSource(
+            path, column, record.text("key"), digest, record.text("decimal"), day_first
+        )
+
+    def _survey(self, name: str, workload: Workload, places: dict[str, Field]) -> None:
+        files = tuple(workload.files.values())
+        blame = dict(zip(files, (places[source] for source in workload.files), strict=True))
+        found = survey(files, lambda source: blame[source].blamed())
+        self.rows[name] = found.queries
+        self.notes += found.notes
+
+    def _arrivals(
+        self, stream: Record, data: dict[str, FileSource | TopicSource]
+    ) -> ArrivalProcess | None:
+        if any(isinstance(source, TopicSource) for source in data.values()):
+            if "arrivals" in stream:
+                raise stream["arrivals"].error("the readings of a live stream are its arrivals")
+            return None
+        if not stream["arrivals"].is_mapping:
+            raise stream["arrivals"].expected("a mapping such as {poisson: 6}")
+        record = stream["arrivals"].record(ARRIVAL_KEYS)
+        kind = record.kind(_ARRIVAL_KINDS)
+        process: ArrivalProcess
+        if kind == "file":
+            process = self._replay(record)
+        elif kind == "bursts":
+            bursts = record[kind].record(BURST_KEYS, short_for="rate")
+            on = bursts.number("on", Bursts.on, 1, limits.SLOTS)
+            off = bursts.number("off", Bursts.off, 1, limits.SLOTS)
+            process = Bursts(read_rate(bursts["rate"]), on, off)
+        else:
+            rate = read_rate(record[kind])
+            process = Poisson(rate) if kind == "poisson" else Constant(rate)
+        check_peak(process, process.rate, record.get("rate") or record[kind])
+        return process
+
+    def _replay(self, record: Record) -> Replay:
+        source = self._file(record)
+        if self.recorded:
+            return Replay(read_rate(record["rate"]), source)
+        with record.field.blamed():
+            found = read_counts(source)
+        self.notes += found.notes
+        replay = Replay(found.mean, source, len(found.counts), found.most / found.mean)
+        return replace(replay, rate=read_rate(record["rate"])) if "rate" in record else replay
+
+
+def read_rate(place: Field) -> float:
+    return place.number(0, limits.ARRIVALS)
+
+
+def check_peak(process: ArrivalProcess, rate: float, place: Field) -> None:
+    if (peak := process.peak(rate)) > limits.ARRIVALS:
+        raise place.error(
+            f"one slot could bring {peak:,} queries; the limit is {limits.ARRIVALS:,}"
+        )
+
+
+def read_topic(place: Field) -> str:
+    topic = place.text("an MQTT topic", 1000)
+    if "+" in topic or "#" in topic:
+        raise place.error(f"{quoted(topic)} has a wildcard; name one topic")
+    if topic.startswith("headrace/"):
+        raise place.error("topics under headrace/ carry the runs themselves; choose another")
+    return topic
+
+
+def _check_name(name: str, place: Field) -> None:
+    if {"/", "@"} & set(place.checked(name)):
+        cause = 'a name with "/" or "@" could give two classes (stream/source@site) the same name'
+        raise place.error(cause)
+
+
+def _check_alike(data: dict[str, FileSource | TopicSource], places: dict[str, Field]) -> None:
+    """The sources of one stream must have one way to pair their data."""
+    first = next(iter(data), "")
+    for name, source in data.items():
+        if type(source) is not type(data[first]):
+            raise places[name].error("a stream cannot have both files and topics as sources")
+        if (source.key is None) != (data[first].key is None):
+            cause = f'only one of {quoted(first)} and {quoted(name)} has a "key"; give both one'
+            raise places[name].error(cause)

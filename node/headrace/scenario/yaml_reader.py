@@ -1,0 +1,168 @@
+"""YAML 1.2 to entries, built from the parser's events so that limits hold while it reads.
+
+An alias is never expanded, only counted, so an alias bomb is refused before it costs anything.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+from ruamel.yaml import YAML, events
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.reader import ReaderError
+
+from headrace.core import limits
+from headrace.core.errors import InputError
+from headrace.scenario.document import TOO_DEEP, TOO_MANY, Entry, Origin, printable, quoted
+from headrace.scenario.text_files import encoding_of
+
+_WORDS = {
+    **dict.fromkeys(["", "~", "null", "Null", "NULL"]),
+    **dict.fromkeys(["true", "True", "TRUE"], True),
+    **dict.fromkeys(["false", "False", "FALSE"], False),
+}
+_NUMBER = re.compile(r"[-+]?(\.\d+|\d[\d_]*(\.\d*)?)([eE][-+]?\d+)?", re.ASCII)
+_HEX_OR_OCTAL = re.compile(r"0x[0-9a-fA-F]+|0o[0-7]+")
+_STANDARD = "tag:yaml.org,2002:"
+_TEXT_TAGS = ("!", f"{_STANDARD}str")
+_TAGS = {
+    None,
+    *_TEXT_TAGS,
+    *(_STANDARD + t for t in ("int", "float", "bool", "null", "seq", "map")),
+}
+
+
+def read_yaml(path: Path, most_bytes: int = limits.SCENARIO_BYTES) -> Entry:
+    origin = Origin(str(path), path.absolute().parent)
+    try:
+        with path.open("rb") as file:
+            content = file.read(most_bytes + 1)
+    except OSError as error:
+        raise origin.error(None, f"cannot be read: {error.strerror}") from None
+    if len(content) > most_bytes:
+        raise origin.error(None, f"a scenario may have at most {most_bytes // 2**20} MiB")
+    try:
+        text = content.decode(encoding_of([content]))
+    except UnicodeError:
+        raise origin.error(None, "this is not a text file") from None
+    return parse_yaml(text, origin)
+
+
+def parse_yaml(text: str, origin: Origin) -> Entry:
+    try:
+        return _Composer(_events(text, origin), origin).document()
+    except MarkedYAMLError as error:
+        raise _syntax_error(error, text, origin) from None
+    except ReaderError as error:
+        line = text.count("\n", 0, error.position) + 1
+        raise origin.error(line, "not valid YAML: it has a control character") from None
+
+
+def _events(text: str, origin: Origin) -> Iterator[Any]:
+    try:
+        yield from YAML(typ="safe", pure=True).parse(text)
+    except (AssertionError, ValueError, OverflowError):  # how ruamel.yaml refuses these two
+        raise origin.error(None, "not valid YAML: a bad %YAML version or \\U escape") from None
+
+
+def _syntax_error(error: MarkedYAMLError, text: str, origin: Origin) -> InputError:
+    mark = error.problem_mark or error.context_mark
+    cause = f"not valid YAML: {printable(str(error.problem))}"
+    if text[mark.index : mark.index + 1] == "\t":
+        cause += ". Use spaces, not tabs"
+    elif error.context_mark and error.context_mark.line != mark.line and not origin.overrides:
+        cause += f" ({error.context} from line {error.context_mark.line + 1})"
+    return origin.error(mark.line + 1, cause)
+
+
+def _plain_scalar(text: str) -> object:
+    if text in _WORDS:
+        return _WORDS[text]
+    if len(text) <= limits.NAME_LENGTH:
+        if _HEX_OR_OCTAL.fullmatch(text):
+            return int(text, 0)
+        if _NUMBER.fullmatch(text):
+            for kind in (int, float):
+                with suppress(ValueError):
+                    return kind(text)
+    return text
+
+
+class _Composer:
+    def __init__(self, stream: Iterator[Any], origin: Origin) -> None:
+        self.events = stream
+        self.origin = origin
+        self.values = 0
+        self.deepest = 0
+        self.anchors: dict[str, tuple[Entry, int, int]] = {}
+        """Each finished anchor, with its size and its height."""
+
+    def document(self) -> Entry:
+        root = Entry(None, None, self.origin, 1)
+        for event in self.events:
+            if isinstance(event, events.NodeEvent):
+                entry = self.entry(event, 0)
+                if root.value is None:
+                    root = entry
+                elif entry.value is not None:
+                    raise self.origin.error(entry.line, "a second YAML document; keep one a file")
+        return root
+
+    def entry(self, event: Any, depth: int) -> Entry:
+        line = event.start_mark.line + 1
+        if isinstance(event, events.AliasEvent):
+            if event.anchor not in self.anchors:
+                raise self.origin.error(line, f"no finished anchor {quoted(event.anchor)} above")
+            entry, size, height = self.anchors[event.anchor]
+            self.count(size, depth + height, line)
+            return entry
+        if event.tag not in _TAGS:
+            raise self.origin.error(line, f"the tag {quoted(event.tag)} has no meaning here")
+        before, deepest, self.deepest = self.values, self.deepest, depth
+        self.count(1, depth, line)
+        entry = Entry(*self.content(event, depth), self.origin, line)
+        if event.anchor is not None:
+            self.anchors[event.anchor] = entry, self.values - before, self.deepest - depth
+        self.deepest = max(self.deepest, deepest)
+        return entry
+
+    def content(self, event: Any, depth: int) -> tuple[object, str | None]:
+        if isinstance(event, events.ScalarEvent):
+            is_text = event.style or event.tag in _TEXT_TAGS
+            return event.value if is_text else _plain_scalar(event.value), event.value
+        if isinstance(event, events.SequenceStartEvent):
+            return list(self.children(depth)), None
+        return self.mapping(self.children(depth)), None
+
+    def children(self, depth: int) -> Iterator[Entry]:
+        while not isinstance(event := next(self.events), events.CollectionEndEvent):
+            yield self.entry(event, depth + 1)
+
+    def mapping(self, children: Iterator[Entry]) -> dict[str, Entry]:
+        pairs: dict[str, Entry] = {}
+        for key, value in zip(children, children, strict=True):
+            if key.text is None:
+                raise self.origin.error(key.line, "a key must be a name, not a list or mapping")
+            if key.text in pairs:
+                first = pairs[key.text].line
+                cause = f"the key {quoted(key.text)} is given twice, first on line {first}"
+                raise self.origin.error(key.line, cause)
+            pairs[key.text] = value._replace(line=key.line)
+        if merged := pairs.pop("<<", None):
+            for other in merged.value if isinstance(merged.value, list) else [merged]:
+                if not isinstance(other.value, dict):
+                    raise self.origin.error(merged.line, "<< can only merge mappings")
+                pairs |= {key: value for key, value in other.value.items() if key not in pairs}
+        return pairs
+
+    def count(self, values: int, depth: int, line: int) -> None:
+        self.values += values
+        self.deepest = max(self.deepest, depth)
+        if depth > limits.YAML_DEPTH:
+            raise self.origin.error(line, TOO_DEEP)
+        if self.values > limits.YAML_VALUES:
+            raise self.origin.error(line, TOO_MANY)
