@@ -72,7 +72,8 @@ class Group:
     def decide(self, outside: Mapping[int, Advert]) -> tuple[list[Shipment], list[Order]]:
         """Gives the shipments that leave the group and, if it has the dispatcher, the orders."""
         adverts = {**outside, **self._adverts} if outside else self._adverts
-        self._inboxes = inboxes = {me: [] for me in self.nodes}
+        self._inboxes = {me: [] for me in self.nodes}
+        inboxes = self._inboxes
         leaving: list[Shipment] = []
         orders: list[Order] = []
         hops = 0

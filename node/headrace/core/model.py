@@ -111,5 +111,5 @@ class Model:
     streams: tuple[Stream, ...]
     policy: PolicySettings = PolicySettings()
     events: tuple[Event, ...] = ()
-    """In order of `at`. Each holds from that slot on; the drain keeps the network as it finds it."""
+    """In order of `at`; each holds from that slot on. The drain keeps the network as it is."""
     seed: int = 1

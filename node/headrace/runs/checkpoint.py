@@ -1,0 +1,58 @@
+"""A consistent cut of a run, kept in its folder: all that `resume` needs besides the scenario."""
+
+from __future__ import annotations
+
+import zlib
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import msgpack
+
+from headrace.core.errors import InputError
+from headrace.core.snapshot import Snapshot, revive_snapshot
+from headrace.core.values import Value
+from headrace.runs import layout
+from headrace.runs.folder import Folder
+
+FORMAT = 1
+FILE = f"{layout.RECOVERY}/checkpoint"
+
+
+@dataclass(frozen=True)
+class Checkpoint:
+    """The defaults are the cut before the first slot."""
+
+    slot: int = 0
+    snapshots: Mapping[int, Snapshot] = field(default_factory=dict)
+    sizes: Mapping[str, int] = field(default_factory=dict)
+    """Of each file that grows, in bytes."""
+    created: tuple[int, ...] = ()
+    """Queries so far, by stream."""
+    delivered: int = 0
+    keys: Mapping[tuple[int, int], Value] = field(default_factory=dict)
+    """By (stream, tag), for the queries under way that have one."""
+    drain_start: int | None = None
+    seconds: float = 0.0
+
+    def store(self, folder: Folder) -> None:
+        body = msgpack.packb(vars(self))
+        folder.replace(FILE, msgpack.packb((FORMAT, zlib.crc32(body), body)))
+
+    @classmethod
+    def load(cls, folder: Folder) -> Checkpoint:
+        path = folder.path / FILE
+        try:
+            version, checksum, body = msgpack.unpackb(path.read_bytes())
+            if version != FORMAT:
+                raise InputError(f"{path}: format {version} is of a newer Headrace")
+            if zlib.crc32(body) != checksum:
+                raise ValueError
+        except FileNotFoundError:
+            return cls()
+        except (OSError, ValueError, TypeError):
+            raise InputError(
+                f"{path}: the checkpoint is damaged. Delete it to resume from the first slot."
+            ) from None
+        fields = msgpack.unpackb(body, use_list=False, strict_map_key=False)
+        snapshots = {node: revive_snapshot(row) for node, row in fields.pop("snapshots").items()}
+        return cls(snapshots=snapshots, **fields)

@@ -1,0 +1,155 @@
+"""Write access to a run folder.
+
+One process at a time holds it, by a lock that dies with the process. A file is either replaced
+whole or appended to in whole lines, so what was written stays readable when the disk fills up.
+"""
+
+from __future__ import annotations
+
+import fcntl
+import os
+import re
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import asdict
+from itertools import count
+from pathlib import Path
+
+import orjson
+
+from headrace.core.errors import InputError, RunError
+from headrace.runs import layout
+from headrace.runs.layout import Manifest
+from headrace.scenario import Scenario, dump_scenario
+
+RUNS = Path("runs")
+
+
+class Folder:
+    def __init__(self, path: Path, manifest: Manifest) -> None:
+        self.path = path
+        self.manifest = manifest
+        self._lock = os.open(path, os.O_RDONLY)
+        if not _acquire(self._lock, fcntl.LOCK_EX, attempts=10):
+            os.close(self._lock)
+            raise InputError(f"{path}: another headrace is writing to this folder")
+
+    @classmethod
+    def create(cls, scenario: Scenario, out: Path | None, *, engine: str, logs: bool) -> Folder:
+        """A new run's folder: exactly `out`, or one under `runs/`. Nothing is ever overwritten."""
+        try:
+            path = out or fresh_folder(scenario.name)
+            path.mkdir(parents=True, exist_ok=True)
+            folder = cls(path, Manifest(scenario.name, engine, logs))
+            if any(path.iterdir()):
+                folder.close()
+                raise InputError(f"{path}: the folder is not empty. Choose another for the run.")
+        except OSError as error:
+            raise RunError(f"{out or RUNS}: cannot make a run folder: {error.strerror}") from None
+        try:
+            folder.replace(layout.SCENARIO, dump_scenario(scenario).encode())
+            folder.declare(folder.manifest)
+        except RunError:
+            folder.close()
+            raise
+        if out is None:
+            _point_latest_at(path)
+        return folder
+
+    def declare(self, manifest: Manifest) -> None:
+        self.manifest = manifest
+        self.replace_json(layout.MANIFEST, asdict(manifest))
+
+    def replace_json(self, name: str, content: object) -> None:
+        self.replace(name, orjson.dumps(content, option=orjson.OPT_INDENT_2) + b"\n")
+
+    def replace(self, name: str, content: bytes) -> None:
+        """A reader, or a crash, finds the old content or the new, never a part."""
+        with self._writing(name) as path:
+            draft = path.with_name(f".{path.name}.new")
+            try:
+                draft.write_bytes(content)
+                draft.replace(path)
+            finally:
+                draft.unlink(missing_ok=True)
+
+    def append(self, name: str, lines: bytes) -> None:
+        # Opened each time: a large network has more logs than a process may keep open.
+        with self._writing(name) as path, path.open("ab", buffering=0) as file:
+            size = file.tell()
+            try:
+                while lines:
+                    lines = lines[file.write(lines) :]
+            except OSError:
+                file.truncate(size)
+                raise
+
+    def size(self, name: str) -> int:
+        with self._writing(name) as path:
+            return path.stat().st_size
+
+    def cut(self, sizes: Mapping[str, int]) -> None:
+        """Takes each file back to an earlier size, and creates those that are missing."""
+        for name, size in sizes.items():
+            with self._writing(name) as path, path.open("ab") as file:
+                if file.tell() < size:
+                    raise InputError(f"{path}: the file is shorter than the run left it")
+                file.truncate(size)
+
+    def remove(self, name: str) -> None:
+        with suppress(OSError):
+            (self.path / name).unlink()
+        shutil.rmtree(self.path / name, ignore_errors=True)
+
+    def close(self) -> None:
+        os.close(self._lock)
+
+    @contextmanager
+    def _writing(self, name: str) -> Iterator[Path]:
+        path = self.path / name
+        try:
+            if "/" in name and not path.parent.is_dir():
+                path.parent.mkdir()
+            yield path
+        except OSError as error:
+            raise RunError(f"{path}: cannot write: {error.strerror}") from None
+
+
+def is_being_written(path: Path) -> bool:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        return not _acquire(descriptor, fcntl.LOCK_SH, attempts=1)
+    finally:
+        os.close(descriptor)
+
+
+def fresh_folder(name: str) -> Path:
+    """Makes `runs/<name>-<time>`, with a number after it if that is taken."""
+    stem = re.sub(r"[^\w.-]", "_", name)[:50].lstrip(".-") + time.strftime("-%Y%m%d-%H%M%S")
+    RUNS.mkdir(exist_ok=True)
+    for number in count(1):
+        path = RUNS / (stem if number == 1 else f"{stem}-{number}")
+        with suppress(FileExistsError):
+            path.mkdir()
+            break
+    return path
+
+
+def _acquire(descriptor: int, mode: int, attempts: int) -> bool:
+    for attempt in range(attempts):
+        time.sleep(0.02 if attempt else 0)
+        with suppress(BlockingIOError):
+            fcntl.flock(descriptor, mode | fcntl.LOCK_NB)
+            return True
+    return False
+
+
+def _point_latest_at(path: Path) -> None:
+    """The link is a convenience: a disk without links, or a user's own `latest`, is left alone."""
+    latest, draft = path.with_name("latest"), path.with_name(f".latest-{path.name}")
+    if latest.is_symlink() or not latest.exists():
+        with suppress(OSError):
+            draft.symlink_to(path.name)
+            draft.replace(latest)
