@@ -12,8 +12,8 @@ from headrace.core import limits
 from headrace.core.errors import InputError
 
 DEPTH = limits.YAML_DEPTH
-VALUES = 3_000_000
-"""In one file: enough for the most links, with thirty attributes on each."""
+VALUES = 2_000_000
+"""In one file: enough for the most links, with a dozen attributes on each."""
 ATTRIBUTES = 1_000
 """Of one node or edge."""
 
@@ -62,6 +62,13 @@ class Draft:
         b = self._identifier(b, "an edge has no target", line)
         self.edges.append(Edge(a, b, attributes, line))
 
+    def add_ends_as_nodes(self) -> None:
+        """For a file that lists only edges."""
+        for edge in self.edges:
+            for end in (edge.a, edge.b):
+                if end not in self.nodes:
+                    self.add_node(end, {}, edge.line)
+
     def admit(self, values: int, line: int | None, *, depth: int = 0, siblings: int = 0) -> None:
         """Counts `values` more, found `depth` deep and beside so many other attributes."""
         self._values += values
@@ -71,6 +78,16 @@ class Draft:
             raise self.error(line, f"nested more than {DEPTH} deep, which is the limit")
         if siblings > ATTRIBUTES:
             raise self.error(line, f"more than {ATTRIBUTES:,} attributes, which is the limit")
+
+    def check(self) -> None:
+        """What can be known only when the whole file has been read."""
+        if not self.nodes:
+            raise self.error(None, "there are no nodes in it")
+        for edge in self.edges:
+            for end in (edge.a, edge.b):
+                if end not in self.nodes:
+                    cause = f"an edge ends at {quoted(end)}, but no node has that id"
+                    raise self.error(edge.line, cause)
 
     def _identifier(self, value: object, complaint: str, line: int | None) -> str:
         id = "" if value is None else str(value).strip()
@@ -87,6 +104,11 @@ def lookup(attributes: Mapping[str, object], *names: str) -> object:
         if value is not None and not (isinstance(value, str) and not value.strip()):
             return value
     return None
+
+
+def is_missing(value: object) -> bool:
+    """Whether `value` is one of the ways in which tables say that they have none."""
+    return str(value).strip().casefold() in ("", "-", "na", "n/a", "#n/a", "nan", "none", "null")
 
 
 def number(value: object) -> float | None:

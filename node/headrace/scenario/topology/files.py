@@ -1,16 +1,64 @@
-"""From a path to a draft."""
+"""From a path to a draft. The format is told from the content: file names often mislead."""
 
+import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
+from headrace.core import limits
+from headrace.scenario.text_files import encoding_of, existing
 from headrace.scenario.topology.draft import Draft
+from headrace.scenario.topology.edge_list import read_edge_list
+from headrace.scenario.topology.gml import read_gml
 from headrace.scenario.topology.graphml import read_graphml
+from headrace.scenario.topology.node_link import read_node_link
+
+Reader = Callable[[str, Draft], None]
+
+_FORMATS = "GraphML, GML, node-link JSON, an edge list or CSV"
+_BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link}
+_FOREIGN = {
+    "Graphviz DOT": re.compile(r"^(?:strict )?(?:di)?graph\b[^\n\[{]{0,200}\s?\{", re.MULTILINE),
+    "Pajek": re.compile(r"^\*vertices\b", re.MULTILINE | re.IGNORECASE),
+    "a scenario": re.compile(r"^topology:", re.MULTILINE),
+}
 
 
 def draft_of_file(path: Path, origin: str | None = None) -> Draft:
     draft = Draft(origin or str(path))
-    try:
-        text = path.read_text(encoding="utf-8-sig")
-    except OSError as error:
-        raise draft.error(None, f"cannot read it: {error.strerror}") from None
-    read_graphml(text, draft)
+    text = _text(path, draft)
+    _reader(text[: 2**16].lstrip(), path.suffix.lower(), draft)(text, draft)
     return draft
+
+
+def _text(path: Path, draft: Draft) -> str:
+    try:
+        if existing(path).stat().st_size > limits.TOPOLOGY_BYTES:
+            cause = f"the file is over {limits.TOPOLOGY_BYTES // 2**20} MiB, which is the limit"
+            raise draft.error(None, cause)
+        with path.open("rb") as file:
+            encoding = encoding_of(iter(partial(file.read, 2**16), b""))
+        text = path.read_text(encoding, errors="replace").lstrip("\ufeff")
+    except OSError as error:
+        raise draft.error(None, f"cannot be read: {error.strerror}") from None
+    if "\0" in text:
+        raise draft.error(None, f"this is not text. Unpack it, or save it as {_FORMATS}.")
+    if encoding != "utf-8" and (broken := text.find("\ufffd")) >= 0:
+        cause = "not text in UTF-8, UTF-16 or Windows-1252. Save it in UTF-8."
+        raise draft.error(text.count("\n", 0, broken) + 1, cause)
+    if not text or text.isspace():
+        raise draft.error(None, "the file is empty")
+    return text.removesuffix("\x1a")  # the end-of-file mark of DOS
+
+
+def _reader(start: str, suffix: str, draft: Draft) -> Reader:
+    if start.startswith("<"):
+        return read_graphml
+    if re.match(r'\{|\[\s*[\[{"]', start):
+        return read_node_link
+    for name, pattern in _FOREIGN.items():
+        if pattern.search(start):
+            raise draft.error(None, f"this looks like {name}. A topology is {_FORMATS}.")
+    if re.search(r"(?:^|\s)graph\s*+\[", start, re.IGNORECASE):
+        return read_gml
+    return _BY_SUFFIX.get(suffix, read_edge_list)

@@ -4,7 +4,6 @@ A number is taken for a capacity only if the user names its attribute, or the fi
 `capacity`. Weights, lengths and costs look just the same, and would give wrong results in silence.
 """
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
@@ -12,9 +11,17 @@ from fractions import Fraction
 from headrace.core import limits
 from headrace.core.errors import suggestion
 from headrace.core.model import Link
-from headrace.scenario.topology.draft import Draft, Edge, counted, lookup, number, quoted, some
+from headrace.scenario.topology.draft import (
+    Draft,
+    Edge,
+    counted,
+    is_missing,
+    lookup,
+    number,
+    quoted,
+    some,
+)
 
-_NO_VALUE = {"", "-", "na", "n/a", "nan", "none", "null"}
 _BOOKKEEPING = {"id", "key", "edge id"}
 
 
@@ -27,18 +34,24 @@ class Sizing:
     per_packet: float | None = None
 
 
-def merge_edges(
-    draft: Draft, names: Mapping[str, str], sizing: Sizing
-) -> tuple[tuple[Link, ...], list[str]]:
-    """The links, in the order of their first edges, and notes on what was merged or defaulted."""
-    speed = _speed_attribute(draft, sizing)
-    bundles: dict[frozenset[str], list[Edge]] = {}
+def bundle_edges(draft: Draft) -> tuple[list[list[Edge]], list[str]]:
+    """The edges of each link, in the order of their first, and notes on what was merged."""
+    by_ends: dict[frozenset[str], list[Edge]] = {}
     for edge in draft.edges:
         if edge.a != edge.b:
-            bundles.setdefault(frozenset((edge.a, edge.b)), []).append(edge)
+            by_ends.setdefault(frozenset((edge.a, edge.b)), []).append(edge)
+    bundles = list(by_ends.values())
+    return bundles, _merge_notes(draft, bundles)
+
+
+def size_links(
+    draft: Draft, bundles: list[list[Edge]], names: Mapping[str, str], sizing: Sizing
+) -> tuple[tuple[Link, ...], list[str]]:
+    """A link for each bundle, and notes on where the capacities came from."""
+    speed = _speed_attribute(draft, sizing)
     links = []
     defaulted = 0
-    for edges in bundles.values():
+    for edges in bundles:
         a, b = names[edges[0].a], names[edges[0].b]
         speeds = [_speed(draft, edge, speed) for edge in edges]
         defaulted += speeds.count(None)
@@ -48,12 +61,14 @@ def merge_edges(
             cause = f"the link from {quoted(a)} to {quoted(b)} {error}"
             hint = "" if speed else _hint(draft)
             raise draft.error(edges[0].line, cause + hint) from None
-    notes = _merge_notes(draft, list(bundles.values()))
+    notes = []
     if speed and not sizing.speed:
         notes.append(f"Took capacities from the edge attribute {quoted(speed)}.")
     if speed and defaulted:
         without = f"{counted(defaulted, 'edge')} without {quoted(speed)}"
         notes.append(f"Gave capacity {sizing.capacity} to {without}.")
+    if not speed and (unused := list(numeric_attributes(draft))):
+        notes.append(f"Gave every edge capacity {sizing.capacity}, and did not use {some(unused)}.")
     return tuple(links), notes
 
 
@@ -63,7 +78,7 @@ def numeric_attributes(draft: Draft) -> dict[str, list[float]]:
     unusable = set()
     for edge in draft.edges:
         for name, value in edge.attributes.items():
-            if edge.a == edge.b or _is_missing(value):
+            if edge.a == edge.b or is_missing(value):
                 continue
             amount = number(value)
             if amount is None or amount < 0 or name.casefold() in _BOOKKEEPING:
@@ -82,7 +97,7 @@ def _speed_attribute(draft: Draft, sizing: Sizing) -> str | None:
         raise draft.error(None, f"`capacity` must be from 0 to {limits.CAPACITY:,}")
     if sizing.per_packet is not None and (number(sizing.per_packet) or 0) <= 0:
         raise draft.error(None, "`per_packet` must be a number above 0")
-    present = Counter(name for edge in draft.edges for name in edge.attributes)
+    present = dict.fromkeys(name for edge in draft.edges for name in edge.attributes)
     wanted = sizing.speed or "capacity"
     spellings = [name for name in present if name.casefold() == wanted.casefold()]
     if spellings:
@@ -110,13 +125,9 @@ def _hint(draft: Draft) -> str:
     return f" `speed` can name: {some(usable)}." if usable else ""
 
 
-def _is_missing(value: object) -> bool:
-    return str(value).strip().casefold() in _NO_VALUE
-
-
 def _speed(draft: Draft, edge: Edge, attribute: str | None) -> Fraction | None:
     value = lookup(edge.attributes, attribute) if attribute else None
-    if _is_missing(value):
+    if is_missing(value):
         return None
     amount = number(value)
     if amount is None or amount < 0:

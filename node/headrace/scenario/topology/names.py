@@ -30,7 +30,7 @@ def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
         notes.append(f"Added the id to {len(repeated):,} repeated labels: {renamed}.")
     if 0 < len(empty) < len(labels):
         renamed = some([names[id] for id in empty])
-        notes.append(f"Named {counted(len(empty), 'node')} without a label by id: {renamed}.")
+        notes.append(f"Named {counted(len(empty), 'unlabelled node')} by id: {renamed}.")
     return names, notes
 
 

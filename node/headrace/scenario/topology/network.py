@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from headrace.core.model import Link
-from headrace.scenario.topology.draft import Draft, quoted
-from headrace.scenario.topology.links import Sizing, merge_edges
+from headrace.scenario.topology.draft import Draft
+from headrace.scenario.topology.links import Sizing, bundle_edges, size_links
 from headrace.scenario.topology.names import name_nodes
 from headrace.scenario.topology.positions import find_positions
 
@@ -23,14 +23,9 @@ class Topology:
 
 
 def settle(draft: Draft, sizing: Sizing) -> Topology:
-    if not draft.nodes:
-        raise draft.error(None, "there are no nodes in it")
-    for edge in draft.edges:
-        for end in (edge.a, edge.b):
-            if end not in draft.nodes:
-                cause = f"an edge ends at {quoted(end)}, but no node has that id."
-                raise draft.error(edge.line, cause)
+    draft.check()
     names, renamed = name_nodes(draft)
-    links, merged = merge_edges(draft, names, sizing)
-    positions = {names[id]: point for id, point in find_positions(draft).items()}
-    return Topology(tuple(names.values()), links, positions, (*draft.notes, *renamed, *merged))
+    bundles, merged = bundle_edges(draft)
+    links, defaulted = size_links(draft, bundles, names, sizing)
+    notes = (*draft.notes, *renamed, *merged, *defaulted)
+    return Topology(tuple(names.values()), links, find_positions(draft, names), notes)

@@ -1,5 +1,6 @@
 """Networks that are already in Python: networkx graphs, and those of the `topohub` package."""
 
+import os
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -7,6 +8,8 @@ from typing import Any
 from headrace.core.errors import InputError, suggestion
 from headrace.scenario.topology.draft import Draft, quoted
 from headrace.scenario.topology.files import draft_of_file
+
+_TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 
 
 def draft_of_graph(graph: Any) -> Draft:
@@ -29,6 +32,12 @@ def _plain(data: dict[object, Any]) -> dict[str, object]:
         str(key): value.tolist() if hasattr(value, "tolist") else value
         for key, value in data.items()
     }
+
+
+def is_topohub_name(source: str) -> bool:
+    """Whether `source` is no file, but has the form of `topozoo/Abilene`."""
+    group = source.partition("/")[0]
+    return group in _TOPOHUB_GROUPS and not os.path.lexists(source)
 
 
 def draft_of_topohub(name: str) -> Draft:

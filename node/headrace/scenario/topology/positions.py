@@ -2,20 +2,19 @@
 
 import math
 from collections.abc import Mapping
-from itertools import pairwise
 
 from headrace.scenario.topology.draft import Draft, lookup, number
 
 Point = tuple[float, float]
 
 
-def find_positions(draft: Draft) -> dict[str, Point]:
-    """By node id. Places on the globe win over places on a canvas; the two are never mixed."""
+def find_positions(draft: Draft, names: Mapping[str, str]) -> dict[str, Point]:
+    """By name. Places on the globe win over places on a canvas; the two are never mixed."""
     nodes = draft.nodes.values()
-    globe = {node.id: point for node in nodes if (point := _on_globe(node.attributes))}
+    globe = {names[node.id]: point for node in nodes if (point := _on_globe(node.attributes))}
     if globe:
         return _project(globe)
-    return {node.id: point for node in nodes if (point := _on_canvas(node.attributes))}
+    return {names[node.id]: point for node in nodes if (point := _on_canvas(node.attributes))}
 
 
 def _point(x: object, y: object) -> Point | None:
@@ -39,14 +38,14 @@ def _on_canvas(attributes: Mapping[str, object]) -> Point | None:
 
 
 def _project(places: Mapping[str, Point]) -> dict[str, Point]:
-    """Equirectangular and true to scale at the middle latitude, cut where no node is near."""
-    longitudes = sorted(longitude % 360 for longitude, _ in places.values())
-    gaps = pairwise([longitudes[-1] - 360, *longitudes])
-    west = max(gaps, key=lambda gap: gap[1] - gap[0])[1]
-    start = (west + 180) % 360 - 180
+    """Equirectangular, and true to scale at the middle latitude.
+
+    The map is centred on the Pacific only if that makes it much narrower.
+    """
+    atlantic = [(longitude + 180) % 360 - 180 for longitude, _ in places.values()]
+    pacific = [longitude % 360 for longitude in atlantic]
+    is_narrower = max(pacific) - min(pacific) < 0.7 * (max(atlantic) - min(atlantic))
     latitudes = [latitude for _, latitude in places.values()]
     scale = math.cos(math.radians((min(latitudes) + max(latitudes)) / 2))
-    return {
-        id: (round((start + (longitude % 360 - west) % 360) * scale, 5), latitude)
-        for id, (longitude, latitude) in places.items()
-    }
+    across = (round(longitude * scale, 5) for longitude in (pacific if is_narrower else atlantic))
+    return dict(zip(places, zip(across, latitudes, strict=True), strict=True))

@@ -1,0 +1,90 @@
+"""Edge lists and CSV: an edge on each row, with or without a header.
+
+A row that does not fit the others is refused, since its ends would be a guess. Columns without a
+name are `column3`, `column4` and so on.
+"""
+
+import re
+from dataclasses import replace
+
+from headrace.core.errors import InputError
+from headrace.scenario.topology.draft import Draft, counted, number, quoted, some
+from headrace.scenario.topology.header import end_columns, is_number, split_header
+from headrace.scenario.topology.rows import Row, split_rows
+
+_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
+_DECIMAL_COMMA = re.compile(r"(?:\d+|\d{1,3}(?:\.\d{3})+),\d+(?:[eE][-+]?\d+)?")
+
+
+def read_edge_list(text: str, draft: Draft) -> None:
+    header, rows = split_header(split_rows(text, draft), draft)
+    if not rows:
+        raise draft.error(None, "there are no edges in it")
+    if header is None:
+        _refuse_uneven(rows, draft)
+    elif _has_row_names(header, rows):
+        rows = [replace(row, cells=row.cells[1:]) for row in rows]
+    ends = end_columns(header) if header else (0, 1)
+    columns = _columns(header, rows, ends, draft)
+    for place, row in enumerate(rows):
+        if header and len(row.cells) > len(header.cells):
+            raise _misfit(row, f"the header has {len(header.cells)}", draft)
+        a, b = map(row.cell, ends)
+        if not (a and b):
+            raise draft.error(row.line, f"an edge needs two nodes, not {some(row.cells)}")
+        attributes = {name: cells[place] for name, cells in columns.items()}
+        draft.add_edge(a, b, {**attributes, **row.named}, row.line)
+    draft.add_ends_as_nodes()
+
+
+def _has_row_names(header: Row, rows: list[Row]) -> bool:
+    """R numbers the rows from 1, and gives that column no header."""
+    return all(
+        len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(place)
+        for place, row in enumerate(rows, 1)
+    )
+
+
+def _refuse_uneven(rows: list[Row], draft: Draft) -> None:
+    """Without a header, only an even shape shows that the first two cells are the ends."""
+    first = rows[0]
+    for row in rows:
+        widths = {len(first.cells), len(row.cells)}
+        lacks_a_number = widths == {2, 3} and is_number(row.cell(2) or first.cell(2))
+        if len(widths) > 1 and 1 not in widths and not lacks_a_number:
+            raise _misfit(row, f"line {first.line} has {len(first.cells)}", draft)
+    is_square = len(rows) == len(first.cells) > 2
+    if is_square and all(number(row.cell(place)) == 0 for place, row in enumerate(rows)):
+        raise draft.error(first.line, "this is an adjacency matrix. List one edge on each line.")
+
+
+def _misfit(row: Row, expected: str, draft: Draft) -> InputError:
+    return draft.error(
+        row.line,
+        f"{counted(len(row.cells), 'cell')}, but {expected}. "
+        "A line holds one edge; a name with a space or a comma needs quotation marks.",
+    )
+
+
+def _columns(
+    header: Row | None, rows: list[Row], ends: tuple[int, int], draft: Draft
+) -> dict[str, list[str]]:
+    columns: dict[str, list[str]] = {}
+    for index in range(max(len(row.cells) for row in rows)):
+        name = (header and header.cell(index)) or f"column{index + 1}"
+        if header and name.casefold() in map(str.casefold, columns):
+            raise draft.error(header.line, f"two columns are named {quoted(name)}")
+        if index not in ends:
+            draft.admit(len(rows), None)
+            columns[name] = _with_decimal_points([row.cell(index) for row in rows])
+    return columns
+
+
+def _with_decimal_points(cells: list[str]) -> list[str]:
+    """`1,500` is 1.5 only in a column where another cell, such as `2,5`, shows it."""
+    if not any(
+        _DECIMAL_COMMA.fullmatch(cell) and not _THOUSANDS_OR_DECIMALS.fullmatch(cell)
+        for cell in cells
+    ):
+        return cells
+    return [re.sub(r"\.(?=\d{3}(?!\d))", "", cell).replace(",", ".") for cell in cells]

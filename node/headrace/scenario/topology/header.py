@@ -1,0 +1,116 @@
+"""Tells an edge list's header, titles and counts from its edges.
+
+Nothing marks a header but its words, so what is skipped or in doubt goes into the notes.
+"""
+
+import re
+
+from headrace.scenario.topology.draft import Draft, counted, is_missing, number, some
+from headrace.scenario.topology.rows import PREAMBLE, Row, Table
+
+_END_WORDS = [
+    ("source", "target"),
+    ("source", "destination"),
+    ("source", "dest"),
+    ("src", "dst"),
+    ("src", "dest"),
+    ("from", "to"),
+    ("origin", "destination"),
+    ("start", "end"),
+    ("tail", "head"),
+]
+_END_LETTERS = [("a", "b"), ("u", "v"), ("s", "d"), ("s", "t"), ("i", "j"), ("1", "2")]
+"""These may as well be nodes, so they alone do not make a row a header."""
+
+
+def split_header(table: Table, draft: Draft) -> tuple[Row | None, list[Row]]:
+    """The header, if there is one, and the rows that are edges."""
+    rows = table.rows
+    for place, row in enumerate(rows[:PREAMBLE]):
+        below = [other for other in rows[place + 1 :] if other.cells != row.cells]
+        if _is_header(row, below):
+            if place:
+                draft.notes.append(f"Skipped {counted(place, 'line')} above the header.")
+            return row, below
+        if len(row.cells) > 1 and not _stands_alone(row, below):
+            break  # no title, but an edge
+    rows = _without_counts(rows, draft)
+    comment = table.last_comment
+    width = max((len(row.cells) for row in rows), default=0)
+    if comment and len(comment.cells) == width and _named_ends(comment, _END_WORDS + _END_LETTERS):
+        return comment, rows
+    if len(rows) > 2 and _stands_alone(rows[0], rows[1:]) and not is_number(rows[0].cells[-1]):
+        draft.notes.append(
+            f"Read {some(rows[0].cells)} as an edge. "
+            'If it is a header, name its columns "source" and "target".'
+        )
+    return None, rows
+
+
+def end_columns(header: Row) -> tuple[int, int]:
+    is_indexed = len(header.cells) > 2 and _word(header.cells[0]) in ("", "index", "link", "edge")
+    return _named_ends(header, _END_WORDS + _END_LETTERS) or ((1, 2) if is_indexed else (0, 1))
+
+
+def is_number(cell: str) -> bool:
+    return number(cell.replace(",", "")) is not None
+
+
+def _word(cell: str) -> str:
+    """`FromNodeId`, `from_node` and `From` are one word."""
+    return re.sub(r"[\W_]|node|id$|name$", "", cell.casefold())
+
+
+def _named_ends(row: Row, pairs: list[tuple[str, str]]) -> tuple[int, int] | None:
+    words = [_word(cell) for cell in row.cells]
+    return next(((words.index(a), words.index(b)) for a, b in pairs if {a, b} <= {*words}), None)
+
+
+def _is_header(row: Row, below: list[Row]) -> bool:
+    sample = below[:PREAMBLE]
+    if len(row.cells) < 2 or row.named or any(map(is_number, row.cells)):
+        return False
+    if sample and _named_ends(sample[0], _END_WORDS) and _stands_alone(sample[0], below[1:]):
+        return False  # a title, with the header below it
+    over_numbers = [_heads_numbers(row, sample, index) for index in range(len(row.cells))]
+    lettered = _named_ends(row, _END_LETTERS)
+    if not _stands_alone(row, below):
+        return bool(lettered or _named_ends(row, _END_WORDS)) and any(over_numbers[2:])
+    if _named_ends(row, _END_WORDS) or any(over_numbers[2:]) or all(over_numbers[:2]):
+        return True
+    says_node = [other.cells[0].casefold().startswith("node") for other in (row, *sample)]
+    return bool(lettered and sample) and says_node[0] and not any(says_node[1:])
+
+
+def _heads_numbers(row: Row, sample: list[Row], index: int) -> bool:
+    cells = [other.cell(index) for other in sample if not is_missing(other.cell(index))]
+    return bool(cells) and not is_missing(row.cells[index]) and all(map(is_number, cells))
+
+
+def _stands_alone(row: Row, below: list[Row]) -> bool:
+    """Whether, as an edge, it would touch no other."""
+    ends = set(row.cells[:2]) - {""}
+    return not any(ends.intersection(other.cells[:2]) for other in below)
+
+
+def _without_counts(rows: list[Row], draft: Draft) -> list[Row]:
+    """Many lists open with the numbers of nodes and of edges, on two lines or on one."""
+    skipped = 0
+    while skipped < min(2, len(rows)) and _is_count(rows[skipped]):
+        skipped += 1
+    if skipped == 2 and (announced := int(rows[1].cells[0])):
+        found = len(rows) - 2
+        if found not in (announced, 2 * announced):  # some lists give both directions
+            cause = f"this line announces {counted(announced, 'edge')}, but there are {found:,}"
+            raise draft.error(rows[1].line, cause)
+    if not skipped and len(rows) > 2:
+        nodes = {cell for row in rows[1:] for cell in row.cells[:2]}
+        is_no_edge = len(rows[1].cells) > 2 or not nodes.issuperset(rows[0].cells)
+        skipped = int(is_no_edge and rows[0].cells == [str(len(nodes)), str(len(rows) - 1)])
+    if skipped:
+        draft.notes.append(f"Skipped {counted(skipped, 'line')} of counts.")
+    return rows[skipped:]
+
+
+def _is_count(row: Row) -> bool:
+    return len(row.cells) == 1 and re.fullmatch(r"[0-9]{1,9}", row.cells[0]) is not None

@@ -1,0 +1,107 @@
+"""Splits an edge list into rows of cells, whichever separator it uses."""
+
+import ast
+import csv
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import islice
+
+from headrace.core import limits
+from headrace.scenario.topology.draft import Draft
+
+PREAMBLE = 50
+"""Rows that may come before the first edge: titles, counts and the header."""
+
+_LINE_LENGTH = 100_000
+_COMMENT = re.compile(r"(?:#|%|//)+")
+_REMARK = re.compile(r"\s#\s.*")
+_NO_SYNTAX = str.maketrans("", "", '"{}')
+_QUOTED = re.compile(r'"[^"]*"')
+_ATTRIBUTES = re.compile(r"\s(\{(?:\}|'.*\}))$")
+
+
+@dataclass(frozen=True, slots=True)
+class Row:
+    line: int
+    cells: list[str]
+    """Stripped, and without the empty ones at the end."""
+    named: dict[str, object]
+    """From the `{'capacity': 5}` that networkx ends a line with."""
+
+    def cell(self, index: int) -> str:
+        return self.cells[index] if index < len(self.cells) else ""
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: list[Row]
+    last_comment: Row | None
+    """The comment just above the first row, which may be a header."""
+
+
+def split_rows(text: str, draft: Draft) -> Table:
+    data = (content for _, content in _lines(text, draft) if not _COMMENT.match(content.lstrip()))
+    separator = _separator(list(islice(data, 4 * PREAMBLE)))
+    rows: list[Row] = []
+    comment = None
+    for line, content in _lines(text, draft):
+        if mark := _COMMENT.match(content.lstrip()):
+            if not rows:
+                comment = line, content.lstrip()[mark.end() :].translate(_NO_SYNTAX)[:1000]
+            continue
+        row = _row(line, content, separator, draft)
+        if row.cells:
+            rows.append(row)
+        if len(rows) > limits.LINKS + PREAMBLE:
+            raise draft.error(line, f"more than {limits.LINKS:,} edges, which is the limit")
+    return Table(rows, _row(*comment, separator, draft) if comment else None)
+
+
+def _lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
+    line, position = 1, 0
+    for match in re.finditer(r"[^\n]+", text):
+        line += text.count("\n", position, match.start())
+        position = match.start()
+        if match.end() - position > _LINE_LENGTH:
+            raise draft.error(line, f"the line is over {_LINE_LENGTH:,} characters, the limit")
+        draft.admit(1, line)
+        if not match[0].isspace():
+            yield line, match[0]
+
+
+def _separator(lines: list[str]) -> str:
+    """The mark that most lines have. A title has none, and decimal commas lose to semicolons."""
+    bare = [_QUOTED.sub("x", _ATTRIBUTES.sub("", _REMARK.sub("", line.strip()))) for line in lines]
+    marks = {mark: sum(mark in line for line in bare) for mark in "\t;,|"}
+    best = max(marks, key=marks.__getitem__)
+    spaced = sum(bool(re.match(r"[^\s,;|]+ +[^\s,;|]", line)) for line in bare)
+    mixed = best == "\t" and spaced and all(len(line.split("\t")[0].split()) > 1 for line in bare)
+    return " " if mixed or not marks[best] or spaced > 2 * marks[best] + 2 else best
+
+
+def _row(line: int, content: str, separator: str, draft: Draft) -> Row:
+    named: dict[str, object] = {}
+    if found := _ATTRIBUTES.search(content.rstrip()):
+        content, named = content[: found.start()], _literal(found[1], line, draft)
+    if separator == " ":
+        content = _REMARK.sub("", content.replace("\t", " ")).strip()
+    try:
+        [cells] = csv.reader([content], delimiter=separator, skipinitialspace=True)
+    except csv.Error as error:
+        raise draft.error(line, f"cannot split the line: {error}") from None
+    if content.count('"') % 2 and re.search(rf'(?:^|[{separator}]) *"[^"]*$', content):
+        raise draft.error(line, "a quotation mark is never closed")
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    draft.admit(len(cells) + len(named), line, siblings=len(cells))
+    return Row(line, cells, named)
+
+
+def _literal(source: str, line: int, draft: Draft) -> dict[str, object]:
+    try:
+        found = ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", source))
+        return {str(key): value for key, value in found.items()}
+    except (ValueError, SyntaxError, TypeError, AttributeError, RecursionError, MemoryError):
+        raise draft.error(line, "the attributes in { } are not plain values") from None
