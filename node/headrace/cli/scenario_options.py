@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from headrace.core.errors import InputError
-from headrace.policies.registry import load_plugin
+from headrace.policies import registry
 from headrace.scenario import Scenario, load_scenario
 from headrace.scenario.document import Entry, Origin, printable, quoted
 from headrace.scenario.yaml_reader import parse_yaml
@@ -37,7 +37,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
 def scenario_from(args: argparse.Namespace) -> Scenario:
     """Loads the plug-ins and then the scenario, and prints its notes to standard error."""
     for plugin in args.plugin:
-        load_plugin(plugin)
+        registry.load_plugin(plugin)
     settings = [(setting, f"--set {setting}") for setting in args.set]
     for key in ("slots", "seed"):
         if (value := getattr(args, key)) is not None:

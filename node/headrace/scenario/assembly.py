@@ -131,11 +131,11 @@ def _check_policy(model: Model, record: Record) -> None:
 
 
 def _check_queues(model: Model, field: Field) -> None:
-    """Each input of each stage, and each result, has a class for every site."""
+    """Each source, inner stage and result has a class for every site."""
     sites = len(model.compute)
     classes = sum(
-        sites * (1 + sum(len(stage.inputs) for stage in stream.stages())) if stream.trees else 1
-        for stream in model.streams
+        sites * (len(s.sources) + len({stage.name for stage in s.stages()})) if s.trees else 1
+        for s in model.streams
     )
     if classes * len(model.nodes) > limits.QUEUES:
         raise field.error(

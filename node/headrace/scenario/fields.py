@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -153,7 +153,7 @@ class Record:
     def number(self, key: str, default: float, least: float, most: float) -> float:
         return self[key].number(least, most) if key in self else default
 
-    def kind(self, kinds: dict[str, tuple[str, ...]], always: Collection[str] = ()) -> str:
+    def kind(self, kinds: Mapping[str, tuple[str, ...]], always: Collection[str] = ()) -> str:
         """The one key of `kinds` that is given. Each comes with the other keys that it allows."""
         found = [key for key in self.given if key in kinds]
         if not found:
@@ -165,6 +165,6 @@ class Record:
         return kind
 
 
-def keys_of(kinds: dict[str, tuple[str, ...]], *always: str) -> tuple[str, ...]:
+def keys_of(kinds: Mapping[str, tuple[str, ...]], *always: str) -> tuple[str, ...]:
     others = (key for keys in kinds.values() for key in keys)
     return tuple(dict.fromkeys([*always, *kinds, *others]))

@@ -1,0 +1,114 @@
+"""One column of a data file, as values.
+
+It takes two passes, since the last row may be the one that shows what `1,234` or `01/02/2024`
+means in the first. Neither pass holds the rows.
+"""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import NamedTuple
+
+from headrace.core.errors import InputError
+from headrace.core.values import Value
+from headrace.scenario.data.cells import numbers_in, parse_value, two_readings
+from headrace.scenario.data.delimited import delimited_table
+from headrace.scenario.data.json_lines import json_rows
+from headrace.scenario.data.keys import normal_key, shows_day_first
+from headrace.scenario.data.rows import Row, Table, error_at
+from headrace.scenario.spec import FileSource
+from headrace.scenario.text_files import lines_of, sha256_of
+
+
+class Reading(NamedTuple):
+    line: int
+    value: Value
+    """None for an empty cell."""
+    key: Value
+    """As written."""
+    match: str | None
+    """The key in its normal spelling."""
+    blank: bool
+
+
+@dataclass(frozen=True)
+class Style:
+    is_text: bool
+    """In a column of mostly words, `007` and `NA` are words too."""
+    decimal: str
+    day_first: bool | None
+
+
+def readings(source: FileSource) -> Iterator[Reading]:
+    if sha256_of(source.path) != source.sha256:
+        raise InputError(f"{source.path}: the file has changed since the scenario was loaded")
+    style = style_of(source)
+    for line, cell, key, blank in _table(source).rows:
+        if isinstance(cell, str) and not style.is_text:
+            cell = parse_value(cell, style.decimal)
+        try:
+            match = None if key is None else normal_key(key, style.day_first)
+        except ValueError as error:
+            advice = (
+                ". Give the source `day_first: true` or `false`" if isinstance(key, str) else ""
+            )
+            raise error_at(source, line, f"{error}{advice}") from None
+        yield Reading(line, cell, key, match, blank)
+
+
+def _table(source: FileSource) -> Table:
+    start = next((line.lstrip() for line in lines_of(source.path) if line.strip()), None)
+    if start is None:
+        raise InputError(f"{source.path}: the file is empty")
+    named = source.path.suffix.lower() in (".json", ".jsonl", ".ndjson")
+    if named or start.startswith(('{"', '{ "', "{}")):
+        return Table(json_rows(source, lines_of(source.path)))
+    return delimited_table(source, lines_of(source.path))
+
+
+@lru_cache(maxsize=256)
+def style_of(source: FileSource) -> Style:
+    """A source has its file's hash, so what is cached is never stale."""
+    table = _table(source)
+    kinds: Counter[type] = Counter()
+    marks: set[str] = set()
+    unclear: dict[str, Row] = {}
+    orders: dict[bool, Row] = {}
+    for row in table.rows:
+        if isinstance(row.key, str) and (order := shows_day_first(row.key)) is not None:
+            orders.setdefault(order, row)
+        if isinstance(row.cell, str):
+            numbers = numbers_in(row.cell)
+            kinds[float if numbers else type(parse_value(row.cell))] += 1
+            if len(numbers) == 1:
+                marks.update(numbers)
+            elif len(set(numbers.values())) > 1:
+                unclear.setdefault("," if "," in row.cell else ".", row)
+        elif row.cell is not None:
+            kinds[float] += 1
+    is_text = kinds[str] > kinds[float] + kinds[bool]
+    decimal = source.decimal or _decimal(source, table, marks, {} if is_text else unclear)
+    return Style(is_text, decimal, _day_first(source, orders))
+
+
+def _decimal(source: FileSource, table: Table, marks: set[str], unclear: dict[str, Row]) -> str:
+    if len(marks) == 1:
+        return next(iter(marks))
+    usual = "," if table.semicolons else "."
+    for mark, row in unclear.items():
+        if marks or mark != usual:
+            advice = 'Give the source `decimal: "."` or `decimal: ","`'
+            raise error_at(source, row.line, f"{two_readings(row.cell)}. {advice}")
+    return usual
+
+
+def _day_first(source: FileSource, orders: dict[bool, Row]) -> bool | None:
+    allowed = next(iter(orders), None) if source.day_first is None else source.day_first
+    if allowed is not None and (row := orders.get(not allowed)):
+        first, other = ("day", "month") if allowed else ("month", "day")
+        cause = f"this date has the {other} first, but the column has the {first} first"
+        raise error_at(source, row.line, cause)
+    return allowed

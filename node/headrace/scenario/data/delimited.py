@@ -1,0 +1,144 @@
+"""CSV and its kin. The header is the line that has the wanted column, and gives the delimiter.
+
+A row with more fields than the header is refused, since there is no telling which one is extra.
+"""
+
+import csv
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+
+from headrace.scenario.data.cells import numbers_in
+from headrace.scenario.data.rows import Row, Table, error_at, matches, no_column
+from headrace.scenario.document import quoted
+from headrace.scenario.spec import FileSource
+
+_DELIMITERS = ";\t,|"
+_SAMPLE = 100
+"""The lines in which to look for the header."""
+_SPLIT_NUMBER = re.compile(r"(^|,) *[-+]?\d+,\d+ *(,|$)")
+"""A decimal comma without quotes also makes a row one field longer than its header."""
+_SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'([-+\d].*)')
+
+
+@dataclass(frozen=True)
+class _Header:
+    line: int
+    delimiter: str
+    names: list[str]
+
+
+def delimited_table(source: FileSource, lines: Iterator[str]) -> Table:
+    sample = list(islice(lines, _SAMPLE))
+    header = _find_header(source, sample)
+    below = sample[header.line :]
+    semicolons = header.delimiter == ";" and len(header.names) > 1
+    if named := _row_names(header, below):
+        header = named
+    return Table(_rows(source, header, chain(below, lines)), semicolons)
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return _trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+    except csv.Error:
+        return []
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    cells = [cell.strip() for cell in cells]
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+def _find_header(source: FileSource, sample: list[str]) -> _Header:
+    """A title may have the column's name in it too, so the most header-like line wins."""
+    wanted = [name for name in (source.column, source.key) if name]
+
+    def likeness(header: _Header) -> tuple[int, bool, int, bool]:
+        names = [name for name in header.names if name]
+        return (
+            sum(bool(matches(name, names)) for name in wanted),
+            len(names) > 1 and not any(map(numbers_in, names[:_SAMPLE])),
+            len(names),
+            header.delimiter in sample[header.line - 1],
+        )
+
+    candidates = [
+        _Header(number, delimiter, _split(line.lstrip("#"), delimiter))
+        for number, line in enumerate(sample, 1)
+        for delimiter in _DELIMITERS
+        if delimiter in line or delimiter == _DELIMITERS[0]
+    ]
+    best = max(candidates, key=likeness)
+    if not likeness(best)[0]:
+        best = next((c for c in candidates if likeness(c)[1]), candidates[0])
+    for name in wanted:
+        found = matches(name, best.names)
+        if not found:
+            raise no_column(source, best.line, name, best.names)
+        if len(found) > 1:
+            raise error_at(source, best.line, f"two columns are named {quoted(name)}. Rename one")
+    return best
+
+
+def _row_names(header: _Header, below: list[str]) -> _Header | None:
+    """The header with a first column added, if each row starts with a name, as R writes them."""
+    lines = [line for line in below if line.strip()]
+    for delimiter in _DELIMITERS if len(header.names) == 1 else header.delimiter:
+        rows = [_split(line, delimiter) for line in lines]
+        one_more = max(map(len, rows), default=0) == len(header.names) + 1
+        if not one_more or any(line.count(delimiter) < len(header.names) for line in lines):
+            continue
+        firsts = [row[0] for row in rows if row]
+        counted = any(firsts == [str(n + start) for n in range(len(firsts))] for start in (0, 1))
+        unquoted = (line for line in lines if not line.startswith('"'))
+        commas = delimiter == "," and any(map(_SPLIT_NUMBER.search, unquoted))
+        if counted or (len(set(firsts)) == len(firsts) and not commas):
+            return replace(header, delimiter=delimiter, names=["", *header.names])
+    return None
+
+
+def _rows(source: FileSource, header: _Header, lines: Iterable[str]) -> Iterator[Row]:
+    names = header.names
+    column = names.index(matches(source.column, names)[0])
+    key = names.index(matches(source.key, names)[0]) if source.key else None
+    for line, written in _records(source, header, lines):
+        cells = _trimmed(written)
+        if not cells:
+            if len(written) > 1 or len(names) == 1:
+                yield Row(line, None, None, blank=written != [""])
+        elif cells == names or (cells[0].startswith("#") and len(written) < len(names)):
+            continue  # files joined end to end repeat their header; the other is a comment
+        elif len(cells) > len(names):
+            cause = f"{len(cells)} fields, but the header on line {header.line} has {len(names)}"
+            raise error_at(
+                source, line, f'{cause}. Quote a value that has "{header.delimiter}" in it'
+            )
+        else:
+            yield Row(line, _cell(cells, column), _cell(cells, key))
+
+
+def _records(
+    source: FileSource, header: _Header, lines: Iterable[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Each record with its first line. It is strict, since a stray quote would swallow rows."""
+    padding = re.compile(rf'(?<=[^"]") +(?=[{header.delimiter}\n]|$)')
+    tidy = (padding.sub("", line) if '" ' in line else line for line in lines)
+    reader = csv.reader(tidy, delimiter=header.delimiter, skipinitialspace=True, strict=True)
+    line = header.line + 1
+    try:
+        for record in reader:
+            yield line, record
+            line = header.line + reader.line_num + 1
+    except csv.Error as error:
+        raise error_at(source, line, f"a quote is not closed, or is misplaced ({error})") from None
+
+
+def _cell(cells: list[str], index: int | None) -> str | None:
+    if index is None or index >= len(cells):
+        return None
+    text = _SPREADSHEET_TEXT.fullmatch(cells[index])
+    return (text[1] or text[2] if text else cells[index]) or None

@@ -1,0 +1,48 @@
+"""What the readers of all formats give, and how they find a column by its name."""
+
+import unicodedata
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from headrace.core import limits
+from headrace.core.errors import InputError, suggestion
+from headrace.core.values import Value
+from headrace.scenario.document import quoted
+from headrace.scenario.spec import FileSource
+
+
+class Row(NamedTuple):
+    line: int
+    cell: Value
+    """Text without padding, or a value from JSON. None if there is nothing."""
+    key: Value
+    blank: bool = False
+    """The whole row is empty, so it is either a gap in the data or just layout."""
+
+
+@dataclass(frozen=True)
+class Table:
+    rows: Iterator[Row]
+    semicolons: bool = False
+    """Programs write semicolons where the comma is the decimal mark."""
+
+
+def folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
+
+
+def matches(wanted: str, names: Collection[str]) -> list[str]:
+    """The names that are `wanted` exactly, or failing that, apart from letter case and spacing."""
+    exact = [name for name in names if name == wanted]
+    return exact or [name for name in names if folded(name) == folded(wanted)]
+
+
+def error_at(source: FileSource, line: int, cause: str) -> InputError:
+    return InputError(f"{source.path}:{line}: {cause}")
+
+
+def no_column(source: FileSource, line: int, wanted: str, names: Collection[str]) -> InputError:
+    some = [name[: limits.NAME_LENGTH] for name in names if name and name.isprintable()][:100]
+    hint = suggestion(wanted, some) or f" Its columns are: {', '.join(map(quoted, some[:20]))}"
+    return error_at(source, line, f"no column {quoted(wanted)}.{hint}")
