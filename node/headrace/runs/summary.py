@@ -2,6 +2,10 @@
 
 from typing import Literal, TypedDict
 
+from headrace.runs.layout import Ending
+
+FORMAT = 1
+
 Verdict = Literal["stable", "unstable", "undecided"]
 
 
@@ -30,19 +34,47 @@ class Backlog(TypedDict):
     """Packets per slot."""
 
 
+class PeriodFigures(TypedDict):
+    """The slots between two events, measured whole: the warm-up is not left out."""
+
+    start: int
+    end: int
+    capacity: float | None
+    offered: float
+    throughput: float
+
+
 class Summary(TypedDict):
     format: int
     engine: str
     policy: str
     slots: int
     warmup: int
+    """The scenario's, or half of the slots if the run ended before its warm-up did."""
+    ending: Ending | None
+    drain: int
+    """The slots after `slots`."""
     capacity: float | None
+    """The bound in the first period; None if no rate is too high."""
     offered: float
+    """The mean rate that the scenario sets. For a live stream, the rate that was admitted."""
+    arrived: float
+    """The queries per slot that really came."""
     throughput: float
+    periods: list[PeriodFigures]
     queries: Queries
     delay: Delay
+    floor: float | None
+    """The least possible mean delay in the first period."""
     backlog: Backlog
+    hops: float | None
+    """Packet hops, those of dummies included, per delivered query."""
+    shares: dict[str, float]
+    """By site: the fraction of the delivered queries that it finished."""
     verdict: Verdict
+    reason: str
+    """Why that verdict, in words."""
     dummies: int
+    """Over the whole run."""
     seconds: float
     digest: str

@@ -1,0 +1,37 @@
+"""Figures and tables as people read them."""
+
+from collections.abc import Sequence
+
+from headrace.scenario.document import printable
+
+NOTHING = "–"
+
+
+def figure(value: float | None, digits: int = 3) -> str:
+    """To `digits` significant digits, but with every digit of the whole part and no exponent."""
+    if value is None:
+        return NOTHING
+    decimals = digits - 1 - int(f"{value:e}".partition("e")[2])
+    text = f"{value:,.{min(max(decimals, 0), 6)}f}"
+    text = text.rstrip("0").rstrip(".") if "." in text else text
+    return "0" if text == "-0" else text
+
+
+def counted(number: int, one: str, many: str | None = None) -> str:
+    return f"{number:,} {one if number == 1 else many or one + 's'}"
+
+
+def plain(text: str) -> str:
+    """The whole text, with control characters spelled out."""
+    return "".join(map(printable, text))
+
+
+def table(rows: Sequence[Sequence[str]], align: str, indent: str = "") -> str:
+    """`align` has a `<` or a `>` for each column."""
+    cells = [[plain(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    lines = (
+        "  ".join(f"{c:{side}{width}}" for c, side, width in zip(row, align, widths, strict=True))
+        for row in cells
+    )
+    return "\n".join(indent + line.rstrip() for line in lines)
