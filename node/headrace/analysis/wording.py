@@ -17,6 +17,10 @@ def figure(value: float | None, digits: int = 3) -> str:
     return "0" if text == "-0" else text
 
 
+def percent(fraction: float | None) -> str:
+    return NOTHING if fraction is None else f"{figure(100 * fraction)}%"
+
+
 def counted(number: int, one: str, many: str | None = None) -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 

@@ -93,7 +93,7 @@ def _delay(summary: Summary) -> str:
 
 def _periods(summary: Summary) -> str:
     periods = summary["periods"]
-    rows = [("Slots", "Capacity", "Offered", "Throughput")]
+    rows: list[tuple[str, ...]] = [("Slots", "Capacity", "Offered", "Throughput")]
     rows += (
         (
             f"{period['start']:,} to {period['end'] - 1:,}",

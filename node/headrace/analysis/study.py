@@ -1,0 +1,169 @@
+"""What a sweep and a comparison share: policies × rates × seeds, each run once, kept in a folder.
+
+The figures follow from the design alone: not from where the runs were made, or in which order.
+"""
+
+from __future__ import annotations
+
+import csv
+import hashlib
+import io
+import sys
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from functools import partial
+from itertools import product
+from os import PathLike
+from pathlib import Path
+
+from tqdm import tqdm
+
+from headrace.analysis.capacity import capacity
+from headrace.analysis.cluster import run_on_dask
+from headrace.analysis.figures import FORMAT, Figures, Measurement, Trial, point
+from headrace.analysis.journal import Journal, Kind
+from headrace.analysis.pool import cores, run_in_pool
+from headrace.analysis.trials import Runner, run_here
+from headrace.analysis.wording import counted, plain
+from headrace.core.errors import InputError
+from headrace.policies import registry
+from headrace.scenario import Scenario, dump_scenario
+
+MOST_RUNS = 100_000
+COLUMNS = ("policy", "rate", "seed", "throughput", "backlog", "delay", "verdict")
+
+Plotter = Callable[[Figures], Mapping[str, bytes]]
+"""Gives PNG images by file name."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """A finished sweep or comparison."""
+
+    path: Path
+    figures: Figures = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Design:
+    kind: Kind
+    scenario: Scenario
+    policies: Sequence[str]
+    rates: Sequence[float]
+    seeds: int
+    skipped: Mapping[str, str] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        """Whatever would stop a run is refused here, before the first."""
+        scenario, runs = self.scenario, len(self.policies) * len(self.rates) * self.seeds
+        if scenario.live or not all(w.arrivals for w in scenario.workloads.values()):
+            raise InputError(f"{scenario.name}: a live scenario cannot be run again and again")
+        if runs < 1:
+            raise InputError("expected at least one policy, one rate and one seed")
+        if runs > MOST_RUNS:
+            raise InputError(f"{runs:,} runs are too many: the limit is {MOST_RUNS:,}")
+        for policy in self.policies:
+            scenario.change(policy=policy, seed=self.seed_range[-1])
+        for rate in self.rates:
+            scenario.change(rate=rate)
+
+    @property
+    def seed_range(self) -> range:
+        return range(self.scenario.model.seed, self.scenario.model.seed + self.seeds)
+
+    @property
+    def trials(self) -> list[Trial]:
+        return list(map(Trial._make, product(self.policies, self.rates, self.seed_range)))
+
+    @property
+    def fingerprint(self) -> str:
+        digest = hashlib.sha256(repr((self.kind, self.trials)).encode())
+        digest.update(dump_scenario(self.scenario).encode())
+        for plugin in registry.plugin_files():
+            digest.update(plugin.read_bytes())
+        return digest.hexdigest()
+
+
+def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
+    if jobs is not None and jobs < 1:
+        raise InputError(f"jobs {jobs}: expected at least 1")
+    if scheduler is not None:
+        return partial(run_on_dask, scheduler)
+    return run_here if jobs == 1 else partial(run_in_pool, jobs or cores())
+
+
+def carry_out(
+    design: Design,
+    runner: Runner,
+    plotter: Plotter,
+    out: str | PathLike[str] | None,
+    progress: bool,
+) -> Study:
+    folder = None if out is None else Path(out)
+    with closing(Journal(design.kind, design.scenario.name, design.fingerprint, folder)) as journal:
+        _run_missing(design, runner, journal, progress)
+        figures = _figures(design, [journal.done[trial] for trial in design.trials], journal)
+        files = {
+            "scenario.yaml": dump_scenario(design.scenario).encode(),
+            f"{design.kind}.csv": _csv(figures["runs"]),
+            **plotter(figures),
+        }
+        for name, content in files.items():
+            journal.folder.replace(name, content)
+        journal.finish(figures)
+    return Study(journal.path, figures)
+
+
+def _run_missing(design: Design, runner: Runner, journal: Journal, progress: bool) -> None:
+    trials = design.trials
+    # The busiest runs go first, so that no core is left alone with one at the end.
+    missing = sorted((t for t in trials if t not in journal.done), key=lambda t: -t.rate)
+    done = len(trials) - len(missing)
+    if progress:
+        earlier = f", of which {done:,} were made before" if done else ""
+        print(
+            f"{plain(str(journal.path))}: {counted(len(trials), 'run')}{earlier}", file=sys.stderr
+        )
+    if not missing:
+        return
+    hidden = None if progress else True  # None: shown only on a terminal
+    with (
+        tqdm(total=len(trials), initial=done, unit="run", leave=False, disable=hidden) as bar,
+        closing(runner(design.scenario, missing)) as measurements,
+    ):
+        for measurement in measurements:
+            journal.add(measurement)
+            bar.update()
+
+
+def _figures(design: Design, runs: list[Measurement], journal: Journal) -> Figures:
+    bound, seeds = capacity(design.scenario), design.seeds
+    return {
+        "format": FORMAT,
+        "name": design.scenario.name,
+        "fingerprint": journal.fingerprint,
+        "capacity": bound.capacity,
+        "floor": bound.floor,
+        "policies": list(design.policies),
+        "skipped": dict(design.skipped),
+        "rates": list(design.rates),
+        "seeds": list(design.seed_range),
+        "points": [point(runs[n : n + seeds], bound.capacity) for n in range(0, len(runs), seeds)],
+        "runs": runs,
+    }
+
+
+def _csv(runs: Sequence[Mapping[str, object]]) -> bytes:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(COLUMNS)
+    writer.writerows([_cell(run[column]) for column in COLUMNS] for run in runs)
+    return text.getvalue().encode()
+
+
+def _cell(value: object) -> object:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
+    return f"'{value}" if is_formula else value

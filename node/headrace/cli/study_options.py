@@ -1,0 +1,68 @@
+"""What the commands `sweep` and `compare` have in common."""
+
+import argparse
+import json
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+from headrace.analysis.figures import Estimate
+from headrace.analysis.study import Study
+from headrace.analysis.wording import counted, figure, plain
+
+
+def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: int) -> None:
+    parser.add_argument(
+        "--policy",
+        type=_names,
+        action="extend",
+        metavar="A,B",
+        help=f"the policies (default: {policies})",
+    )
+    parser.add_argument(
+        "--seeds",
+        type=int,
+        default=seeds,
+        metavar="N",
+        help="how many seeds, counting up from the scenario's (default: %(default)s)",
+    )
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="the folder (default: a new one under runs/)"
+    )
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: all cores)")
+    where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    parser.add_argument("--json", action="store_true", help="print all figures as JSON")
+
+
+def study_arguments(args: argparse.Namespace) -> dict[str, Any]:
+    shared = {name: getattr(args, name) for name in ("seeds", "out", "jobs", "scheduler")}
+    return {**shared, "policies": args.policy, "progress": True}
+
+
+def present(study: Study, text: str, as_json: bool) -> None:
+    figures = study.figures
+    for policy, reason in figures["skipped"].items():
+        print(plain(f"Skipped {policy}: {reason}"), file=sys.stderr)
+    if stranding := sum(run["stranded"] > 0 for run in figures["runs"]):
+        print(f"Warning: {counted(stranding, 'run')} left queries stranded.", file=sys.stderr)
+    if as_json:
+        print(json.dumps({"folder": str(study.path), **figures}, indent=2))
+        return
+    if (seeds := len(figures["seeds"])) > 1:
+        text += f"\n\nMeans of {seeds:,} seeds, ± their 95% confidence intervals."
+    folder = plain(str(study.path))
+    print(f"{text}\n\nSaved in {folder}, as CSV, JSON and plots. For one page with all of it:")
+    print(f"  headrace report {shlex.quote(folder)}")
+
+
+def with_interval(estimate: Estimate) -> str:
+    mean, high = estimate["mean"], estimate["high"]
+    if mean is None or high is None:
+        return figure(mean)
+    return f"{figure(mean)} ± {figure(high - mean, 2)}"
+
+
+def _names(text: str) -> list[str]:
+    return [name.strip() for name in text.split(",") if name.strip()]

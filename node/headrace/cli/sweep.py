@@ -1,0 +1,56 @@
+"""`headrace sweep`: rates × policies × seeds."""
+
+import argparse
+
+from headrace.analysis.figures import Figures
+from headrace.analysis.sweep import LOADS, SEEDS, sweep
+from headrace.analysis.wording import figure, percent, table
+from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.cli.study_options import add_study_arguments, present, study_arguments, with_interval
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser)
+    axis = parser.add_mutually_exclusive_group()
+    axis.add_argument(
+        "--rate", type=_numbers, action="extend", metavar="R,R", help="total queries per slot"
+    )
+    axis.add_argument(
+        "--load",
+        type=_numbers,
+        action="extend",
+        metavar="L,L",
+        help=f"fractions of the capacity (default: {','.join(map(str, LOADS))})",
+    )
+    add_study_arguments(parser, "the scenario's", SEEDS)
+
+
+def execute(args: argparse.Namespace) -> int:
+    study = sweep(scenario_from(args), rates=args.rate, loads=args.load, **study_arguments(args))
+    present(study, _table(study.figures), args.json)
+    return 0
+
+
+def _table(figures: Figures) -> str:
+    rows = [("Policy", "Rate", "Load", "Throughput", "Backlog", "Delay", "Verdict")]
+    rows += (
+        (
+            point["policy"],
+            figure(point["rate"], 4),
+            percent(point["load"]),
+            with_interval(point["throughput"]),
+            with_interval(point["backlog"]),
+            with_interval(point["delay"]),
+            point["verdict"],
+        )
+        for point in figures["points"]
+    )
+    return table(rows, "<>>>>><")
+
+
+def _numbers(text: str) -> list[float]:
+    try:
+        return [float(part) for part in text.split(",")]
+    except ValueError:
+        cause = f"expected numbers with commas between them, as in 0.5,0.9, not {text!r}"
+        raise argparse.ArgumentTypeError(cause) from None
