@@ -1,0 +1,129 @@
+"""Starts and resumes runs. Both block until the run has ended, also inside a running event loop."""
+
+import logging
+from collections.abc import Iterable
+from contextlib import closing
+from dataclasses import replace
+from math import inf
+from os import PathLike
+from pathlib import Path
+
+from headrace.analysis.capacity import capacity
+from headrace.analysis.experiment import Engine, conduct
+from headrace.analysis.wording import figure
+from headrace.core.errors import InputError, RunError
+from headrace.mqtt.address import Broker
+from headrace.mqtt.clock import Timing
+from headrace.mqtt.engine import MqttEngine
+from headrace.runs import layout
+from headrace.runs.conductor import Observer
+from headrace.runs.feed import ScriptedFeed
+from headrace.runs.folder import Folder
+from headrace.runs.reader import Run
+from headrace.scenario import Scenario, load_scenario
+from headrace.sim import simulate
+
+log = logging.getLogger(__name__)
+
+ENGINES = ("mqtt", "sim")
+
+
+def run(
+    scenario: Scenario | str | PathLike[str],
+    *,
+    engine: str = "mqtt",
+    out: str | PathLike[str] | None = None,
+    logs: bool = True,
+    workers: int | None = None,
+    broker: Broker | str | None = None,
+    testbed: bool = False,
+    timeout: float = Timing.timeout,
+    observers: Iterable[Observer] = (),
+) -> Run:
+    """Runs a scenario, or the one in a file, and gives its run folder to read.
+
+    The MQTT engine starts a process for each node, or `workers` processes, and a private broker
+    unless `broker` is given. With `testbed` it uses the workers that stand by at the broker, and
+    `workers` is how many to wait for. `timeout` is how many seconds a worker or the broker may be
+    away. Each observer is told of the slots as they are written.
+    """
+    if not isinstance(scenario, Scenario):
+        scenario = load_scenario(Path(scenario))
+    _warn_of_overload(scenario)
+    driver = _engine(engine, workers, _broker(broker, testbed), testbed, timeout)
+    path = None if out is None else Path(out)
+    with closing(Folder.create(scenario, path, engine=engine, logs=logs)) as folder:
+        return _conduct(scenario, folder, driver, observers)
+
+
+def resume(
+    folder: str | PathLike[str],
+    *,
+    engine: str | None = None,
+    workers: int | None = None,
+    broker: Broker | str | None = None,
+    testbed: bool = False,
+    timeout: float = Timing.timeout,
+    observers: Iterable[Observer] = (),
+) -> Run:
+    """Finishes an interrupted run from its last checkpoint, on its own engine or another.
+
+    It needs the run folder and the scenario's data files, and nothing from the old workers.
+    """
+    found = Run(folder)
+    if found.finished:
+        log.warning("%s: the run had finished already", found.path)
+        return found
+    scenario = load_scenario(found.path / layout.SCENARIO)
+    engine = engine or found.manifest.engine
+    driver = _engine(engine, workers, _broker(broker, testbed), testbed, timeout)
+    with closing(Folder(found.path, found.manifest)) as held:
+        held.declare(replace(Run(found.path).manifest, engine=engine))
+        held.remove(layout.PROCESSES)
+        return _conduct(scenario, held, driver, observers)
+
+
+def _conduct(
+    scenario: Scenario, folder: Folder, engine: Engine, observers: Iterable[Observer]
+) -> Run:
+    kept = f"What was written is kept. To go on: headrace resume {folder.path}"
+    try:
+        return conduct(scenario, folder, engine, ScriptedFeed(scenario), observers)
+    except (RunError, KeyboardInterrupt) as error:
+        error.add_note(kept)
+        raise
+
+
+def _broker(broker: Broker | str | None, testbed: bool) -> Broker | None:
+    if isinstance(broker, Broker):
+        return broker
+    return Broker.at(broker) if broker or testbed else None
+
+
+def _engine(
+    name: str, workers: int | None, broker: Broker | None, testbed: bool, timeout: float
+) -> Engine:
+    if name not in ENGINES:
+        raise InputError(f'no engine "{name}": choose {" or ".join(ENGINES)}')
+    if name == "sim":
+        if testbed or workers is not None:
+            raise InputError("the sim engine is one process: it takes no workers and no testbed")
+        return simulate
+    if workers is not None and workers < 1:
+        raise InputError(f"workers {workers}: a run needs at least one")
+    if not 1 <= timeout < inf:
+        raise InputError(f"timeout {timeout:g}: expected 1 second or more")
+    return MqttEngine(broker, testbed=testbed, workers=workers, timing=Timing(timeout))
+
+
+def _warn_of_overload(scenario: Scenario) -> None:
+    periods = capacity(scenario).periods
+    overloaded = [period for period in periods if period.overloaded]
+    for period in overloaded[:3]:
+        log.warning(
+            "Warning: %s queries per slot are offered%s, and the network can carry %s. "
+            "Queues will grow.",
+            figure(period.offered, 4),
+            f" from slot {period.start}" if len(periods) > 1 else "",
+            figure(period.capacity, 4),
+        )

@@ -1,0 +1,30 @@
+"""The arguments of every command that talks to a broker."""
+
+import argparse
+from pathlib import Path
+
+from headrace.mqtt.address import Broker
+
+
+def add_broker_arguments(parser: argparse.ArgumentParser, purpose: str) -> None:
+    group = parser.add_argument_group("broker")
+    group.add_argument("--broker", metavar="URL", help=f"mqtt://HOST:PORT or mqtts://…: {purpose}")
+    group.add_argument("--username", metavar="NAME", help="or set HEADRACE_USERNAME")
+    group.add_argument(
+        "--password-file",
+        type=Path,
+        metavar="FILE",
+        help="or set HEADRACE_PASSWORD or HEADRACE_PASSWORD_FILE",
+    )
+    group.add_argument(
+        "--ca-file",
+        type=Path,
+        metavar="FILE",
+        help="the authority that signed the broker's certificate; or set HEADRACE_CA_FILE",
+    )
+
+
+def broker_from(args: argparse.Namespace) -> Broker:
+    return Broker.at(
+        args.broker, username=args.username, password_file=args.password_file, ca_file=args.ca_file
+    )

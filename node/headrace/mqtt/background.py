@@ -1,0 +1,44 @@
+"""Runs a coroutine on a uvloop of its own, so that callers need none, and may have one running."""
+
+import asyncio
+import threading
+from collections.abc import Coroutine
+from concurrent.futures import Future
+from contextlib import suppress
+from typing import Any, Generic, TypeVar
+
+import uvloop
+
+T = TypeVar("T")
+
+
+class Background(Generic[T]):
+    def __init__(self, work: Coroutine[Any, Any, T]) -> None:
+        self.loop = uvloop.new_event_loop()
+        self.outcome: Future[T] = Future()
+        self._task = self.loop.create_task(work)
+        threading.Thread(target=self._run, name="headrace", daemon=True).start()
+
+    def result(self) -> T:
+        """Waits for the work. If we are interrupted, it is cancelled and has cleaned up first."""
+        try:
+            return self.outcome.result()
+        finally:
+            self.cancel()
+
+    def cancel(self) -> None:
+        with suppress(RuntimeError):  # the loop is closed: the work has ended
+            self.loop.call_soon_threadsafe(self._task.cancel)
+        self.outcome.exception()
+
+    def _run(self) -> None:
+        async def finish() -> T:
+            return await self._task
+
+        try:
+            with asyncio.Runner(loop_factory=lambda: self.loop) as runner:
+                value = runner.run(finish())
+        except BaseException as error:
+            self.outcome.set_exception(error)
+        else:
+            self.outcome.set_result(value)

@@ -1,0 +1,183 @@
+"""One worker's share of one run: its nodes, stepped as their inputs arrive. No I/O and no timers.
+
+Two rules make a crash harmless:
+
+* A window is reported, which acknowledges its inputs, only after they are in the journal.
+* Frames and reports are kept, in the journal's snapshot too, until the clock has committed them.
+
+So each input of a restarted host is in its journal or still with its sender. Nodes are
+deterministic, so whatever it then sends again is what it sent before.
+"""
+
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+
+from headrace.core.arrivals import Arrivals
+from headrace.core.effects import Record, Tally
+from headrace.core.errors import PeerError, RunError
+from headrace.core.messages import Advert
+from headrace.core.network import Network
+from headrace.core.window import Minutes, Report, Window
+from headrace.mqtt.inbox import HORIZON, Inbox, exported
+from headrace.mqtt.journal import Inputs, Journal, Saved
+from headrace.mqtt.messages import (
+    Done,
+    Frame,
+    Message,
+    Need,
+    Phase,
+    Probe,
+    Setup,
+    Status,
+    Tick,
+    clock_topic,
+    frame_topic,
+    worker_topic,
+)
+from headrace.mqtt.transport import Outlet
+from headrace.policies.registry import build_group
+
+Narrator = Callable[[str, Network, Sequence[Record], Mapping[int, Advert]], None]
+"""Is told each slot as it ends: the run, its network, the nodes' records and all adverts heard."""
+
+
+class Host:
+    def __init__(
+        self, setup: Setup, outlet: Outlet, journal: Journal, narrator: Narrator | None = None
+    ) -> None:
+        """Starts from the journal if it has anything, and else from the setup. Sends nothing."""
+        self._network = network = Network(setup.model.unpack())
+        self._outlet, self._journal, self._narrator = outlet, journal, narrator
+        self._logs = setup.logs
+        self._members = sorted(setup.placement[outlet.name])
+        self._exported = sorted(exported(network, setup.placement, outlet.name))
+        self._group = build_group(network, self._members)
+        self._inbox = Inbox(network, setup.placement, outlet.name)
+        self._peers = frozenset().union(*self._inbox.senders.values())
+        self._topics = [frame_topic(outlet.run, phase, outlet.name) for phase in Phase]
+        self.subscriptions = [
+            frame_topic(outlet.run, phase, peer)
+            for phase, peers in self._inbox.senders.items()
+            for peer in sorted(peers)
+        ]
+
+        saved, logged = journal.recover(Saved(setup.slot, setup.snapshots, [], []))
+        if saved.slot:
+            self._group.restore(saved.slot, saved.snapshots)
+        self._inbox.open(saved.slot, Phase.ADVERTS)
+        self._sent = deque(saved.frames)
+        self._reports = {done.start: done for done in saved.reports}
+        self._start = saved.slot  # of the window under way, or else of the next
+        self._windows: dict[int, Window] = {}
+        self._received: list[tuple[str, Frame]] = []
+        self._steps = self._run()
+
+        self._replaying = True
+        for window, frames in logged:
+            self._windows[window.start] = window
+            for sender, frame in frames:
+                self._inbox.put(sender, frame)
+            next(self._steps)
+        self._replaying = False
+
+    def receive(self, sender: str, message: Message) -> None:
+        match message:
+            case Frame():
+                self._inbox.put(sender, message)
+            case Tick(committed, window):
+                self._forget(committed)
+                if window.start in self._reports:
+                    self._tell_clock(self._reports[window.start])
+                elif self._start <= window.start < window.end <= self._start + HORIZON:
+                    self._windows.setdefault(window.start, window)
+            case Probe(committed):
+                self._forget(committed)
+                self.send_status()
+                for peer in sorted(self._inbox.missing()) if self._start in self._windows else ():
+                    self._outlet.send(worker_topic(self._outlet.run, peer), Need(self._group.slot))
+            case Need(slot) if sender in self._peers:
+                for frame in self._sent:
+                    if frame.slot >= slot and sender in self._inbox.senders[_answer(frame.phase)]:
+                        self._outlet.send(worker_topic(self._outlet.run, sender), frame)
+            case _:
+                raise PeerError(f"a {type(message).__name__} is not for a worker")
+        next(self._steps)
+
+    def send_status(self) -> None:
+        granted = self._start
+        while granted in self._windows:
+            granted = self._windows[granted].end
+        self._tell_clock(Status(self._group.slot, granted))
+
+    def _run(self) -> Iterator[None]:
+        """The host's life. It yields whenever it lacks an input."""
+        while True:
+            while self._start not in self._windows:
+                yield
+            window = self._windows[self._start]
+            minutes = Minutes(self._members)
+            for arrivals in window.arrivals:
+                minutes.add(*(yield from self._slot(arrivals)))
+            self._close(window, minutes.close(self._group.save() if window.snapshot else {}))
+
+    def _slot(self, arrivals: Arrivals | None) -> Generator[None, None, tuple[Tally, list[Record]]]:
+        group, slot = self._group, self._group.slot
+        ours = group.advertise(arrivals)
+        shown = {node: ours[node] for node in self._exported}
+        frames = yield from self._exchange(Frame(slot, Phase.ADVERTS, shown, (), ()))
+        theirs = {node: advert for frame in frames for node, advert in frame.adverts.items()}
+
+        leaving, orders = group.decide(theirs)
+        frames = yield from self._exchange(Frame(slot, Phase.PACKETS, {}, leaving, orders))
+        arriving = [s for frame in frames for s in frame.shipments if s.receiver in group.nodes]
+        ordered = orders or [order for frame in frames for order in frame.orders]
+
+        tally = group.receive(arriving, ordered)
+        records = group.records() if self._logs else []
+        if self._narrator and not self._replaying:
+            self._narrator(self._outlet.run, self._network, records, {**theirs, **ours})
+        return tally, records
+
+    def _exchange(self, frame: Frame) -> Generator[None, None, list[Frame]]:
+        """Publishes this host's frame of a phase, and waits for those of the peers it needs."""
+        self._inbox.open(frame.slot, frame.phase)
+        if self._inbox.senders[_answer(frame.phase)]:
+            self._sent.append(frame)
+            if not self._replaying:
+                self._outlet.send(self._topics[frame.phase], frame)
+        while self._inbox.missing():
+            yield
+        frames = self._inbox.frames()
+        self._received += frames.items()
+        return list(frames.values())
+
+    def _close(self, window: Window, report: Report) -> None:
+        done = self._reports[window.start] = Done(window.start, report)
+        inputs, self._received = Inputs(window, self._received), []
+        self._start = self._windows.pop(window.start).end
+        if not self._replaying:
+            self._commit(inputs, done)
+
+    def _commit(self, inputs: Inputs, done: Done) -> None:
+        """Logs first and acknowledges second. A snapshot stands in for all inputs before it."""
+        if inputs.window.snapshot:
+            kept = list(self._sent), list(self._reports.values())
+            self._journal.restart(Saved(self._start, done.report.snapshots, *kept))
+        else:
+            self._journal.append(inputs)
+        self._tell_clock(done)
+
+    def _forget(self, committed: int) -> None:
+        if committed > self._start:
+            raise RunError(f"it came back without its recovery log of slots before {committed}")
+        while self._sent and self._sent[0].slot < committed:
+            self._sent.popleft()
+        self._reports = {start: d for start, d in self._reports.items() if start >= committed}
+
+    def _tell_clock(self, message: Message) -> None:
+        self._outlet.send(clock_topic(self._outlet.run), message)
+
+
+def _answer(phase: Phase) -> Phase:
+    """Who needs our frame of one phase is who sends us theirs of the other."""
+    return Phase(1 - phase)

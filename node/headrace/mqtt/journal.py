@@ -1,0 +1,86 @@
+"""A worker's recovery log for one run: a snapshot, then the inputs of each window since.
+
+The log is one file. It is appended to, or replaced whole by a new snapshot, which keeps it
+bounded. A crash can tear the last record only, and that record was never acknowledged. Writes go
+to the operating system and are not synced: they outlive the process, not the machine.
+"""
+
+import struct
+import zlib
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple, Protocol
+
+from headrace.core.errors import PeerError, RunError
+from headrace.core.snapshot import Snapshot
+from headrace.core.window import Window
+from headrace.mqtt.messages import Done, Frame
+from headrace.mqtt.wire import pack, unpack
+
+MAGIC = b"headrace recovery log 1\n"
+_HEADER = struct.Struct(">II")  # a record's length and CRC-32
+
+
+class File(Protocol):
+    def read(self) -> bytes:
+        """Nothing, if there is no such file."""
+
+    def append(self, data: bytes) -> None: ...
+
+    def replace(self, data: bytes) -> None:
+        """All at once or not at all."""
+
+
+class Saved(NamedTuple):
+    """A host between two windows."""
+
+    slot: int
+    snapshots: Mapping[int, Snapshot]
+    frames: Sequence[Frame]
+    reports: Sequence[Done]
+    """`frames` and `reports` were sent and are not yet committed, so they may be asked for."""
+
+
+class Inputs(NamedTuple):
+    """All that a host was told in one window."""
+
+    window: Window
+    frames: Sequence[tuple[str, Frame]]
+
+
+class Journal:
+    def __init__(self, file: File) -> None:
+        self._file = file
+
+    def recover(self, origin: Saved) -> tuple[Saved, list[Inputs]]:
+        """What the log holds, without a torn last record. An empty log is begun with `origin`."""
+        data = self._file.read()
+        if not data:
+            self.restart(origin)
+            return origin, []
+        if not data.startswith(MAGIC):
+            raise RunError("its recovery log is of another version of Headrace")
+        records, end = [], len(MAGIC)
+        while end + _HEADER.size <= len(data):
+            length, checksum = _HEADER.unpack_from(data, end)
+            record = data[end + _HEADER.size : end + _HEADER.size + length]
+            if not record or zlib.crc32(record) != checksum:
+                break
+            records.append(record)
+            end += _HEADER.size + length
+        if end < len(data):
+            self._file.replace(data[:end])
+        try:
+            return unpack(records[0], Saved), [unpack(record, Inputs) for record in records[1:]]
+        except (PeerError, IndexError):
+            raise RunError("its recovery log is damaged") from None
+
+    def append(self, inputs: Inputs) -> None:
+        self._file.append(_framed(inputs))
+
+    def restart(self, saved: Saved) -> None:
+        self._file.replace(MAGIC + _framed(saved))
+
+
+def _framed(record: Saved | Inputs) -> bytes:
+    body = pack(record)
+    return _HEADER.pack(len(body), zlib.crc32(body)) + body

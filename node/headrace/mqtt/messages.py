@@ -1,0 +1,152 @@
+"""The protocol's messages and topics. docs/architecture.md tells how they fit together.
+
+Any message may be lost, repeated or overtaken: none means anything but what it says.
+"""
+
+from collections.abc import Mapping, Sequence
+from enum import IntEnum
+from typing import NamedTuple
+from urllib.parse import quote
+
+from headrace.core.messages import Advert, Order, Shipment
+from headrace.core.snapshot import Snapshot
+from headrace.core.window import Report, Window
+from headrace.mqtt.model_transfer import PackedModel
+
+
+class Phase(IntEnum):
+    ADVERTS = 0
+    PACKETS = 1
+
+
+# From the runner to workers.
+
+
+class Call(NamedTuple):
+    """Who stands by?"""
+
+
+class Setup(NamedTuple):
+    """Host your share of this run, from your own recovery log if you have one."""
+
+    model: PackedModel
+    placement: Mapping[str, Sequence[int]]
+    """Each worker's nodes."""
+    slot: int
+    snapshots: Mapping[int, Snapshot]
+    """Of the receiver's nodes before `slot`; none if that is 0."""
+    logs: bool
+    patience: float
+    """Seconds without a word from the clock after which the run counts as abandoned."""
+
+
+class Tick(NamedTuple):
+    """Run this window; if you have, send its report again."""
+
+    committed: int
+    """All workers have logged their inputs before this slot, and the clock has their reports."""
+    window: Window
+
+
+class Probe(NamedTuple):
+    """Nothing has moved for a while. Say where you are, and ask your peers for what you lack."""
+
+    committed: int
+
+
+class Stop(NamedTuple):
+    """The run is over: forget it."""
+
+
+# From a worker to the runner.
+
+
+class Hello(NamedTuple):
+    instance: str
+    """Tells apart two processes that were given one name."""
+
+
+class Absent(NamedTuple):
+    """I do not host this run, or no longer: I was restarted."""
+
+
+class Status(NamedTuple):
+    slot: int
+    granted: int
+    """I have the ticks for all slots before this one."""
+
+
+class Done(NamedTuple):
+    """The report on a window, and the promise that its inputs are in my recovery log."""
+
+    start: int
+    report: Report
+
+
+class Failed(NamedTuple):
+    reason: str
+
+
+# Between workers.
+
+
+class Frame(NamedTuple):
+    """All that a worker's nodes say to other workers' nodes in one phase of one slot."""
+
+    slot: int
+    phase: Phase
+    adverts: Mapping[int, Advert]
+    shipments: Sequence[Shipment]
+    orders: Sequence[Order]
+
+
+class Need(NamedTuple):
+    """Send me your frames again, from this slot on."""
+
+    slot: int
+
+
+class Part(NamedTuple):
+    """A piece of a message that is too long for one publish."""
+
+    digest: bytes
+    """Of the whole, so that the parts of a repeat fill the gaps of the original."""
+    number: int
+    total: int
+    data: bytes
+
+
+Message = (
+    Call
+    | Setup
+    | Tick
+    | Probe
+    | Stop
+    | Hello
+    | Absent
+    | Status
+    | Done
+    | Failed
+    | Frame
+    | Need
+    | Part
+)
+
+CLOCK = "clock"
+"""The runner's name as a sender."""
+
+
+def call_topic(run: str) -> str:
+    return f"headrace/{run}/call"
+
+
+def clock_topic(run: str) -> str:
+    return f"headrace/{run}/clock"
+
+
+def worker_topic(run: str, worker: str) -> str:
+    return f"headrace/{run}/worker/{quote(worker, safe='')}"
+
+
+def frame_topic(run: str, phase: Phase, worker: str) -> str:
+    return f"headrace/{run}/{phase.name.lower()}/{quote(worker, safe='')}"

@@ -1,0 +1,76 @@
+"""A worker as a process: its connection, its timer, its folder and its readable lines."""
+
+import asyncio
+import logging
+import signal
+import socket
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from itertools import count
+from pathlib import Path
+
+import uvloop
+
+from headrace.core.effects import Record
+from headrace.core.messages import Advert
+from headrace.core.network import Network
+from headrace.mqtt.address import Broker
+from headrace.mqtt.client import Client
+from headrace.mqtt.storage import FolderStorage, NameTakenError
+from headrace.mqtt.worker import Worker
+from headrace.runs.story import tell
+
+log = logging.getLogger(__name__)
+
+
+def stand_by(
+    broker: Broker, name: str | None, state: Path, *, narrate: bool, only_run: str | None = None
+) -> None:
+    """Hosts nodes until SIGTERM or SIGINT."""
+    name, storage = (name, FolderStorage(state, name)) if name else _free_name(state)
+    log.info("Worker %s stands by", name)
+
+    async def serve() -> None:
+        client = Client(broker)
+        worker = Worker(name, client, storage, _print_story if narrate else None, only_run)
+        serving = asyncio.create_task(
+            client.serve(lambda topic, payload: worker.receive(topic, payload, time.monotonic()))
+        )
+        for number in (signal.SIGTERM, signal.SIGINT):
+            asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
+        while not serving.done():
+            worker.expire(time.monotonic())
+            storage.sweep(worker.runs)
+            await asyncio.wait([serving], timeout=1)
+        if not serving.cancelled():
+            serving.result()
+
+    uvloop.run(serve())
+
+
+def _free_name(state: Path) -> tuple[str, FolderStorage]:
+    """The machine's name, numbered if need be, so that a restarted worker gets its name back."""
+    for number in count(1):
+        name = f"{socket.gethostname()}-{number}"
+        try:
+            return name, FolderStorage(state, name)
+        except NameTakenError:
+            continue
+    raise AssertionError
+
+
+def _print_story(
+    run: str, network: Network, records: Sequence[Record], adverts: Mapping[int, Advert]
+) -> None:
+    for record in records:
+        heard = {
+            network.names[neighbour]: {
+                kind.name: length
+                for kind, length in zip(network.classes, adverts[neighbour].lengths, strict=True)
+                if length
+            }
+            for neighbour, _ in network.adjacency[network.index[record["node"]]]
+        }
+        sys.stdout.writelines(f"{run[:6]} {line}\n" for line in tell(record, heard).splitlines())
+    sys.stdout.flush()
