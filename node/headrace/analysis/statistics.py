@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from itertools import accumulate, islice
 
 from headrace.analysis.capacity import Period, capacity
-from headrace.analysis.verdict import Judgement, judge, working_stock
+from headrace.analysis.verdict import Judgement, Scale, judge
 from headrace.core.network import Network
 from headrace.runs.reader import Run
 from headrace.runs.summary import FORMAT, Backlog, Delay, PeriodFigures, Summary
@@ -177,4 +177,4 @@ def _judgement(run: Run, slots: int) -> Judgement:
     if run.manifest.ending == "backlog-limit":
         limit = f"{scenario.max_backlog:,} packets"
         return Judgement("unstable", f"the backlog passed its limit (max_backlog) of {limit}")
-    return judge(run.slots(), slots, working_stock(Network(scenario.model)))
+    return judge(run.slots(), slots, Scale.of(Network(scenario.model)))
