@@ -6,13 +6,13 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patheffects import withStroke
-from matplotlib.transforms import Bbox
+from matplotlib.text import Annotation
 
-from headrace.analysis.layout import Point, layout
+from headrace.analysis.layout import Point, Points, layout
 from headrace.core.errors import InputError, suggestion
 from headrace.core.model import Link
 
@@ -23,7 +23,8 @@ ROLES = {
 }
 """Marker and colour. The colours are Okabe and Ito's, and the shapes also tell in grey."""
 
-_SIDES = ((0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1))
+_SIDES = np.array([(0, 1), (0, -1), (1, 0), (-1, 0), (1, 1), (-1, -1), (1, -1), (-1, 1)])
+_ROLE_SIZE = 10
 _MOST_LABELS = 250
 _LABEL_LENGTH = 28
 
@@ -50,7 +51,7 @@ def draw_network(
     _mark(axes, plain, "o", "#4A5560", size, None)
     for role, (marker, colour) in ROLES.items():
         if marked := [points[node] for node in nodes if roles.get(node) == role]:
-            _mark(axes, marked, marker, colour, 10, role)
+            _mark(axes, marked, marker, colour, _ROLE_SIZE, role)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.07)
     axes.set_axis_off()
@@ -58,7 +59,7 @@ def draw_network(
         axes.legend(
             loc="upper center", bbox_to_anchor=(0.5, 0), ncols=len(ROLES), frameon=False, fontsize=9
         )
-    _label(axes, points, _by_interest(nodes, links, roles), size, roles)
+    _label(axes, points, links, size, roles)
 
 
 def save_network(
@@ -104,48 +105,58 @@ def _mark(
     )
 
 
-def _by_interest(
-    nodes: Sequence[str], links: Sequence[Link], roles: Mapping[str, str]
-) -> list[str]:
-    degrees = dict.fromkeys(nodes, 0)
-    for link in links:
-        degrees[link.a] += 1
-        degrees[link.b] += 1
-    return sorted(nodes, key=lambda node: (node not in roles, -degrees[node]))[:_MOST_LABELS]
-
-
 def _label(
-    axes: Axes, points: Mapping[str, Point], order: list[str], size: float, roles: Mapping[str, str]
+    axes: Axes,
+    points: Mapping[str, Point],
+    links: Sequence[Link],
+    size: float,
+    roles: Mapping[str, str],
 ) -> None:
-    """Puts each name on the first side of its node where it covers no node and no other name."""
+    """Names go where they cover no node or other name; nodes with roles and hubs choose first."""
     axes.autoscale_view()
     axes.apply_aspect()
     pixels = axes.figure.dpi / 72
-    radii = {node: (10 if node in roles else size) / 2 for node in points}
-    taken = [
-        Bbox([point, point]).transformed(axes.transData).padded(radii[node] * pixels)
-        for node, point in points.items()
-    ]
-    for node in order:
-        text = axes.annotate(
-            node if len(node) <= _LABEL_LENGTH else node[: _LABEL_LENGTH - 1] + "…",
-            points[node],
-            xytext=(0, 0),
-            textcoords="offset points",
-            ha="center",
-            va="center",
-            fontsize=max(6.5, size + 2),
-            parse_math=False,
-            path_effects=[withStroke(linewidth=2, foreground="white")],
-            zorder=4,
-        )
-        box = text.get_window_extent()
-        reach = (radii[node] + 1.5) * pixels
-        shifts = [(x * (box.width / 2 + reach), y * (box.height / 2 + reach)) for x, y in _SIDES]
-        free = (shift for shift in shifts if not box.translated(*shift).count_overlaps(taken))
-        shift = next(free, shifts[0] if node in roles else None)
-        if shift is None:
-            text.remove()
+    at = {node: axes.transData.transform(point) for node, point in points.items()}
+    radii = {node: (_ROLE_SIZE if node in roles else size) / 2 * pixels for node in points}
+    taken = np.array([[at[node] - radii[node], at[node] + radii[node]] for node in points])
+    bearings: dict[str, list[Points]] = {node: [] for node in points}
+    for link in links:
+        along = (at[link.b] - at[link.a]) / (math.dist(at[link.b], at[link.a]) or 1)
+        bearings[link.a].append(along)
+        bearings[link.b].append(-along)
+    order = sorted(points, key=lambda node: (node not in roles, -len(bearings[node])))
+    for node in order[:_MOST_LABELS]:
+        text = _name(axes, node, points[node], max(6.5, size + 2))
+        half = np.array(text.get_window_extent().size) / 2
+        shifts = _sides(bearings[node], half, 1.42 * radii[node] + 0.5 * pixels)
+        boxes = [np.array([at[node] + shift - half, at[node] + shift + half]) for shift in shifts]
+        free = [not ((box[0] < taken[:, 1]) & (box[1] > taken[:, 0])).all(1).any() for box in boxes]
+        if any(free) or node in roles:
+            side = int(np.argmax(free))
+            text.set_position((shifts[side][0] / pixels, shifts[side][1] / pixels))
+            taken = np.concatenate([taken, [boxes[side]]])
         else:
-            text.set_position((shift[0] / pixels, shift[1] / pixels))
-            taken.append(box.translated(*shift))
+            text.remove()
+
+
+def _name(axes: Axes, node: str, point: Point, fontsize: float) -> Annotation:
+    return axes.annotate(
+        node if len(node) <= _LABEL_LENGTH else node[: _LABEL_LENGTH - 1] + "…",
+        point,
+        xytext=(0, 0),
+        textcoords="offset points",
+        ha="center",
+        va="center",
+        fontsize=fontsize,
+        parse_math=False,
+        bbox={"facecolor": "white", "edgecolor": "none", "alpha": 0.7, "pad": 0},
+        zorder=2.5,
+    )
+
+
+def _sides(bearings: list[Points], half: Points, reach: float) -> list[Points]:
+    """Shifts that put a name beside its node, those first that are clear of the node's links."""
+    directions = _SIDES / np.linalg.norm(_SIDES, axis=1, keepdims=True)
+    crowding = (directions @ np.array(bearings).reshape(-1, 2).T).max(axis=1, initial=0.5)
+    order = np.argsort(crowding.round(3), kind="stable")
+    return list((_SIDES * half + directions * reach)[order])

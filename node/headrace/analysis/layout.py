@@ -54,8 +54,9 @@ def _named(nodes: Sequence[str], points: Points) -> dict[str, Point]:
 
 def _fit(points: Points) -> Points:
     points = points / (np.abs(points).max() or 1)  # first, or a difference could overflow
-    points = points - points.min(axis=0)
-    return points / float(points.max() or 1)
+    points -= points.min(axis=0)
+    points /= points.max() or 1
+    return points
 
 
 def _near_neighbours(graph: Any, placed: Mapping[str, Point], step: float) -> dict[str, Point]:

@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     if args.out == "-":
-        print(starter_scenario(args.file, Path()), end="")
+        sys.stdout.buffer.write(starter_scenario(args.file, Path()).encode())
         return 0
     out = Path(args.out or f"{Path(args.file).stem}.yaml")
     _write_new(out, starter_scenario(args.file, out.parent))

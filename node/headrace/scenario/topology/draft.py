@@ -5,6 +5,7 @@ The limits hold while a file is read, not after it.
 """
 
 import math
+import unicodedata
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -13,7 +14,7 @@ from headrace.core.errors import InputError
 
 DEPTH = limits.YAML_DEPTH
 VALUES = 2_000_000
-"""In one file: enough for the most links, with a dozen attributes on each."""
+"""In one file: enough for the most links, with a dozen attributes on each. A list counts as 3."""
 ATTRIBUTES = 1_000
 """Of one node or edge."""
 
@@ -31,6 +32,16 @@ class Edge:
     b: str
     attributes: Mapping[str, object]
     line: int | None
+
+
+@dataclass(frozen=True, slots=True)
+class Doubtful:
+    """A cell such as `1,200`, in a table that does not show whether it is 1200 or 1.2."""
+
+    text: str
+
+    def __str__(self) -> str:
+        return self.text
 
 
 class Draft:
@@ -125,8 +136,9 @@ def number(value: object) -> float | None:
 def printable(text: str) -> str:
     """`text` on one line, without the characters that a terminal would obey or UTF-8 lacks."""
     if not text.isprintable():
-        text = "".join(letter if letter.isprintable() else " " for letter in text)
-    return " ".join(text.split())
+        shown = (letter for letter in text if unicodedata.category(letter) != "Cf")
+        text = "".join(letter if letter.isprintable() else " " for letter in shown)
+    return unicodedata.normalize("NFC", " ".join(text.split()))
 
 
 def quoted(value: object) -> str:

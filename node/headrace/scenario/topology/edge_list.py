@@ -4,28 +4,30 @@ A row that does not fit the others is refused, since its ends would be a guess. 
 name are `column3`, `column4` and so on.
 """
 
-import re
+from collections import Counter
 from dataclasses import replace
 
 from headrace.core.errors import InputError
+from headrace.scenario.topology.decimals import plain_numbers
 from headrace.scenario.topology.draft import Draft, counted, number, quoted, some
 from headrace.scenario.topology.header import end_columns, is_number, split_header
 from headrace.scenario.topology.rows import Row, split_rows
 
-_THOUSANDS_OR_DECIMALS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
-_DECIMAL_COMMA = re.compile(r"(?:\d+|\d{1,3}(?:\.\d{3})+),\d+(?:[eE][-+]?\d+)?")
-
 
 def read_edge_list(text: str, draft: Draft) -> None:
-    header, rows = split_header(split_rows(text, draft), draft)
+    table = split_rows(text, draft)
+    header, rows = split_header(table, draft)
     if not rows:
         raise draft.error(None, "there are no edges in it")
     if header is None:
         _refuse_uneven(rows, draft)
     elif _has_row_names(header, rows):
         rows = [replace(row, cells=row.cells[1:]) for row in rows]
-    ends = end_columns(header) if header else (0, 1)
-    columns = _columns(header, rows, ends, draft)
+    ends = end_columns(header, draft) if header else (0, 1)
+    columns = {
+        name: plain_numbers(cells, table.separator)
+        for name, cells in _columns(header, rows, ends, draft).items()
+    }
     for place, row in enumerate(rows):
         if header and len(row.cells) > len(header.cells):
             raise _misfit(row, f"the header has {len(header.cells)}", draft)
@@ -35,6 +37,9 @@ def read_edge_list(text: str, draft: Draft) -> None:
         attributes = {name: cells[place] for name, cells in columns.items()}
         draft.add_edge(a, b, {**attributes, **row.named}, row.line)
     draft.add_ends_as_nodes()
+    spellings = Counter(map(str.casefold, draft.nodes))
+    if alike := [node for node in draft.nodes if spellings[node.casefold()] > 1]:
+        draft.notes.append(f"Kept apart names that differ only in case: {some(alike)}.")
 
 
 def _has_row_names(header: Row, rows: list[Row]) -> bool:
@@ -76,15 +81,5 @@ def _columns(
             raise draft.error(header.line, f"two columns are named {quoted(name)}")
         if index not in ends:
             draft.admit(len(rows), None)
-            columns[name] = _with_decimal_points([row.cell(index) for row in rows])
+            columns[name] = [row.cell(index) for row in rows]
     return columns
-
-
-def _with_decimal_points(cells: list[str]) -> list[str]:
-    """`1,500` is 1.5 only in a column where another cell, such as `2,5`, shows it."""
-    if not any(
-        _DECIMAL_COMMA.fullmatch(cell) and not _THOUSANDS_OR_DECIMALS.fullmatch(cell)
-        for cell in cells
-    ):
-        return cells
-    return [re.sub(r"\.(?=\d{3}(?!\d))", "", cell).replace(",", ".") for cell in cells]

@@ -1,5 +1,6 @@
 """From a path to a draft. The format is told from the content: file names often mislead."""
 
+import codecs
 import re
 from collections.abc import Callable
 from functools import partial
@@ -38,6 +39,9 @@ def _text(path: Path, draft: Draft) -> str:
             raise draft.error(None, cause)
         with path.open("rb") as file:
             encoding = encoding_of(iter(partial(file.read, 2**16), b""))
+            file.seek(0)
+            if encoding == "cp1252":
+                encoding = _declared_encoding(file.read(200)) or encoding
         text = path.read_text(encoding, errors="replace").lstrip("\ufeff")
     except OSError as error:
         raise draft.error(None, f"cannot be read: {error.strerror}") from None
@@ -49,6 +53,17 @@ def _text(path: Path, draft: Draft) -> str:
     if not text or text.isspace():
         raise draft.error(None, "the file is empty")
     return text.removesuffix("\x1a")  # the end-of-file mark of DOS
+
+
+def _declared_encoding(start: bytes) -> str | None:
+    """XML that is not Unicode says what it is instead."""
+    found = re.match(
+        rb"<\?xml [^>]*encoding=.((?:iso|windows|gb|euc|shift|koi)[\w-]*)", start.lower()
+    )
+    try:
+        return codecs.lookup(found[1].decode()).name if found else None
+    except LookupError:
+        return None
 
 
 def _reader(start: str, suffix: str, draft: Draft) -> Reader:

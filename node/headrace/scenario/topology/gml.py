@@ -57,10 +57,14 @@ def read_gml(text: str, draft: Draft) -> None:
         if value == "]":
             raise draft.error(line, f"not valid GML: {quoted(key)} has no value")
         if value == "[":
+            if len(stack) == 1 and key == "graph" and key in stack[0].entries:
+                raise draft.error(line, "a second graph. Keep one network in a file.")
             stack.append(_List(key.casefold(), line))
         else:
             stack[-1].add(key, _text(value))
-        draft.admit(1, line, depth=len(stack), siblings=len(stack[-1].entries))
+        draft.admit(
+            3 if value == "[" else 1, line, depth=len(stack), siblings=len(stack[-1].entries)
+        )
     if len(stack) > 1:
         cause = f'the "[" after {quoted(stack[-1].key)} is never closed. Is the file cut short?'
         raise draft.error(stack[-1].line, cause)
@@ -93,8 +97,6 @@ def _close(done: _List, stack: list[_List], draft: Draft) -> None:
     elif path == ["graph", "edge"]:
         ends = _single(done, "source", draft), _single(done, "target", draft)
         draft.add_edge(*ends, entries, done.line)
-    elif path == ["graph"] and "graph" in stack[0].entries:
-        raise draft.error(done.line, "a second graph. Keep one network in a file.")
     else:
         draft.directed |= path == ["graph"] and lookup(entries, "directed") == "1"
         stack[-1].add(done.key, entries)

@@ -4,10 +4,15 @@ Expat is driven directly: it gives line numbers, builds no tree, and lets us ref
 when it is declared, before anything could expand it.
 """
 
+import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from headrace.scenario.topology.draft import Draft, number, quoted
+
+_TAG_LENGTH = 100_000
+_VOCABULARY = 10_000
+"""Distinct names of elements and XML attributes. Expat keeps each one that it meets."""
 
 
 @dataclass
@@ -21,27 +26,32 @@ class _Item:
 
 
 def read_graphml(text: str, draft: Draft) -> None:
+    if tag := re.search(rf"<\w[^<>]{{{_TAG_LENGTH}}}", text):
+        cause = f"a tag is over {_TAG_LENGTH:,} characters, which is the limit"
+        raise draft.error(text.count("\n", 0, tag.start()) + 1, cause)
     _Reader(draft).read(text)
 
 
 class _Reader:
     def __init__(self, draft: Draft) -> None:
         self.draft = draft
-        self.parser = expat.ParserCreate()
+        self.vocabulary: dict[str, str] = {}
+        self.parser = expat.ParserCreate(intern=self.vocabulary)
         self.path: list[tuple[str, dict[str, str]]] = []
         self.items: list[_Item] = []
-        self.text: list[str] = []
+        self.texts: list[list[str]] = [[]]  # one for each open element, and the document
         self.names: dict[str, str] = {}
         self.defaults: dict[str, dict[str, object]] = {"node": {}, "edge": {}}
         self.groups: list[_Item] = []
         self.graphs = 0
+        self.skipped_lines = 0
 
     def read(self, text: str) -> None:
         parser = self.parser
         parser.buffer_text = True
         parser.StartElementHandler = self.start
         parser.EndElementHandler = self.end
-        parser.CharacterDataHandler = self.text.append
+        parser.CharacterDataHandler = lambda data: self.texts[-1].append(data)
         parser.EntityDeclHandler = parser.SkippedEntityHandler = self.refuse_entity
         parser.AttlistDeclHandler = self.refuse_defaults
         self.skipped_lines = text.count("\n", 0, text.index("<"))  # XML allows none before <?xml
@@ -67,8 +77,11 @@ class _Reader:
         name = qualified.rpartition(":")[2]
         parent = self.path[-1][0] if self.path else None
         self.path.append((name, tag))
-        self.text.clear()
+        self.texts.append([])
         self.draft.admit(1, self.line, depth=len(self.path), siblings=len(self.names))
+        if len(self.vocabulary) > _VOCABULARY:
+            cause = f"more than {_VOCABULARY:,} kinds of tag, which is the limit"
+            raise self.draft.error(self.line, cause)
         if parent is None and name != "graphml":
             cause = f"this XML is {quoted(name)}, not GraphML. Export the network as GraphML."
             raise self.draft.error(self.line, cause)
@@ -100,8 +113,7 @@ class _Reader:
     def end(self, _: str) -> None:
         name, tag = self.path.pop()
         parent, parent_tag = self.path[-1] if self.path else ("", {})
-        text = "".join(self.text).strip()
-        self.text.clear()
+        text = "".join(self.texts.pop()).strip()
         if name in self.defaults and parent == "graph":
             self.finish(name, self.items.pop())
         elif name == "default" and parent == "key" and parent_tag.get("id") in self.names:

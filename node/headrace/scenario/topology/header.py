@@ -4,6 +4,7 @@ Nothing marks a header but its words, so what is skipped or in doubt goes into t
 """
 
 import re
+from itertools import compress, takewhile
 
 from headrace.scenario.topology.draft import Draft, counted, is_missing, number, some
 from headrace.scenario.topology.rows import PREAMBLE, Row, Table
@@ -34,10 +35,12 @@ def split_header(table: Table, draft: Draft) -> tuple[Row | None, list[Row]]:
             return row, below
         if len(row.cells) > 1 and not _stands_alone(row, below):
             break  # no title, but an edge
-    rows = _without_counts(rows, draft)
+    if titles := len(list(takewhile(_is_title, rows[: min(PREAMBLE, len(rows) - 1)]))):
+        draft.notes.append(f"Skipped {counted(titles, 'line')} above the edges.")
+    rows = _without_counts(rows[titles:], draft)
     comment = table.last_comment
     width = max((len(row.cells) for row in rows), default=0)
-    if comment and len(comment.cells) == width and _named_ends(comment, _END_WORDS + _END_LETTERS):
+    if len(comment.cells) == width and _named_ends(comment, _END_WORDS + _END_LETTERS):
         return comment, rows
     if len(rows) > 2 and _stands_alone(rows[0], rows[1:]) and not is_number(rows[0].cells[-1]):
         draft.notes.append(
@@ -47,18 +50,27 @@ def split_header(table: Table, draft: Draft) -> tuple[Row | None, list[Row]]:
     return None, rows
 
 
-def end_columns(header: Row) -> tuple[int, int]:
-    is_indexed = len(header.cells) > 2 and _word(header.cells[0]) in ("", "index", "link", "edge")
-    return _named_ends(header, _END_WORDS + _END_LETTERS) or ((1, 2) if is_indexed else (0, 1))
+def end_columns(header: Row, draft: Draft) -> tuple[int, int]:
+    if named := _named_ends(header, _END_WORDS + _END_LETTERS):
+        return named
+    words = [_word(cell) for cell in header.cells]
+    first = int(len(words) > 2 and words[0] in ("", "index", "link", "edge"))
+    if any(map(_is_capacity, header.cells[first : first + 2])):
+        raise draft.error(header.line, 'name the columns of the two ends "source" and "target"')
+    return first, first + 1
 
 
 def is_number(cell: str) -> bool:
-    return number(cell.replace(",", "")) is not None
+    return number(cell) is not None or re.fullmatch(r"\d[\d.,' ]*[,' ][\d.]+", cell) is not None
 
 
 def _word(cell: str) -> str:
     """`FromNodeId`, `from_node` and `From` are one word."""
     return re.sub(r"[\W_]|node|id$|name$", "", cell.casefold())
+
+
+def _is_capacity(cell: str) -> bool:
+    return cell.casefold() == "capacity"
 
 
 def _named_ends(row: Row, pairs: list[tuple[str, str]]) -> tuple[int, int] | None:
@@ -73,6 +85,8 @@ def _is_header(row: Row, below: list[Row]) -> bool:
     if sample and _named_ends(sample[0], _END_WORDS) and _stands_alone(sample[0], below[1:]):
         return False  # a title, with the header below it
     over_numbers = [_heads_numbers(row, sample, index) for index in range(len(row.cells))]
+    if any(map(_is_capacity, compress(row.cells, over_numbers))):
+        return True
     lettered = _named_ends(row, _END_LETTERS)
     if not _stands_alone(row, below):
         return bool(lettered or _named_ends(row, _END_WORDS)) and any(over_numbers[2:])
@@ -110,6 +124,10 @@ def _without_counts(rows: list[Row], draft: Draft) -> list[Row]:
     if skipped:
         draft.notes.append(f"Skipped {counted(skipped, 'line')} of counts.")
     return rows[skipped:]
+
+
+def _is_title(row: Row) -> bool:
+    return len(row.cells) == 1 and not _is_count(row)
 
 
 def _is_count(row: Row) -> bool:

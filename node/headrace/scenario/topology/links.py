@@ -12,6 +12,7 @@ from headrace.core import limits
 from headrace.core.errors import suggestion
 from headrace.core.model import Link
 from headrace.scenario.topology.draft import (
+    Doubtful,
     Draft,
     Edge,
     counted,
@@ -129,6 +130,9 @@ def _speed(draft: Draft, edge: Edge, attribute: str | None) -> Fraction | None:
     value = lookup(edge.attributes, attribute) if attribute else None
     if is_missing(value):
         return None
+    if isinstance(value, Doubtful):
+        cause = f"{quoted(value)} may have thousands or decimals. Write it as 1200 or as 1.2."
+        raise draft.error(edge.line, cause)
     amount = number(value)
     if amount is None or amount < 0:
         cause = f"{quoted(attribute)} is {quoted(value)}, which is not a plain number of 0 or more"

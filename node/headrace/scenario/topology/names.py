@@ -8,7 +8,7 @@ from headrace.scenario.topology.draft import Draft, Node, counted, lookup, print
 
 def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
     """Id to name, and notes on the names that are not plain labels."""
-    labels = {id: _label(node) for id, node in draft.nodes.items()}
+    labels = {id: printable(_written(node)) for id, node in draft.nodes.items()}
     uses = Counter(labels.values())
     repeated = [id for id, label in labels.items() if label and uses[label] > 1]
     empty = [id for id, label in labels.items() if not label]
@@ -31,9 +31,17 @@ def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
     if 0 < len(empty) < len(labels):
         renamed = some([names[id] for id in empty])
         notes.append(f"Named {counted(len(empty), 'unlabelled node')} by id: {renamed}.")
+    if tidied := [names[id] for id, node in draft.nodes.items() if _is_untidy(_written(node))]:
+        notes.append(
+            f"Tidied the spaces or signs of {counted(len(tidied), 'label')}: {some(tidied)}."
+        )
     return names, notes
 
 
-def _label(node: Node) -> str:
+def _written(node: Node) -> str:
     label = lookup(node.attributes, "label", "name")
-    return printable(str(label)) if isinstance(label, str | int | float) else ""
+    return str(label).strip() if isinstance(label, str | int | float) else ""
+
+
+def _is_untidy(label: str) -> bool:
+    return printable(label) != label

@@ -68,7 +68,7 @@ def _object_lines(text: str, draft: Draft) -> list[int]:
         mark = text[position]
         if mark in "[{":
             opened.append(line)
-            draft.admit(3, line, depth=len(opened))  # a container costs more than a number
+            draft.admit(3, line, depth=len(opened))
         elif mark in "]}":
             if not opened:
                 break

@@ -4,21 +4,20 @@ import ast
 import csv
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
-from itertools import islice
+from dataclasses import dataclass, replace
+from itertools import chain, islice
 
 from headrace.core import limits
-from headrace.scenario.topology.draft import Draft
+from headrace.scenario.topology.draft import Draft, printable
 
 PREAMBLE = 50
 """Rows that may come before the first edge: titles, counts and the header."""
 
 _LINE_LENGTH = 100_000
-_COMMENT = re.compile(r"(?:#|%|//)+")
+_COMMENT = re.compile(r"(?:#|%|//)+|sep=.$|```")
 _REMARK = re.compile(r"\s#\s.*")
 _NO_SYNTAX = str.maketrans("", "", '"{}')
 _QUOTED = re.compile(r'"[^"]*"')
-_ATTRIBUTES = re.compile(r"\s(\{(?:\}|'.*\}))$")
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,8 +34,9 @@ class Row:
 
 @dataclass(frozen=True)
 class Table:
+    separator: str
     rows: list[Row]
-    last_comment: Row | None
+    last_comment: Row
     """The comment just above the first row, which may be a header."""
 
 
@@ -44,18 +44,32 @@ def split_rows(text: str, draft: Draft) -> Table:
     data = (content for _, content in _lines(text, draft) if not _COMMENT.match(content.lstrip()))
     separator = _separator(list(islice(data, 4 * PREAMBLE)))
     rows: list[Row] = []
-    comment = None
-    for line, content in _lines(text, draft):
+    comment = ""
+    lines = _lines(text, draft)
+    for line, content in lines:
         if mark := _COMMENT.match(content.lstrip()):
             if not rows:
-                comment = line, content.lstrip()[mark.end() :].translate(_NO_SYNTAX)[:1000]
+                comment = content.lstrip()[mark.end() :].translate(_NO_SYNTAX)[:1000]
             continue
-        row = _row(line, content, separator, draft)
+        row = _row(line, content, lines, separator, draft)
         if row.cells:
             rows.append(row)
         if len(rows) > limits.LINKS + PREAMBLE:
             raise draft.error(line, f"more than {limits.LINKS:,} edges, which is the limit")
-    return Table(rows, _row(*comment, separator, draft) if comment else None)
+    above = _row(max(1, rows[0].line - 1) if rows else 1, comment, lines, separator, draft)
+    return Table(separator, _without_margin(rows), above)
+
+
+def _without_margin(rows: list[Row]) -> list[Row]:
+    """A spreadsheet's table may begin in any column, with a title further left."""
+    starts = (
+        next(index for index, cell in enumerate(row.cells) if cell)
+        for row in rows
+        if len(row.cells) > 1
+    )
+    if margin := min(starts, default=0):
+        return [replace(row, cells=row.cells[margin:] or row.cells) for row in rows]
+    return rows
 
 
 def _lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
@@ -72,7 +86,7 @@ def _lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
 
 def _separator(lines: list[str]) -> str:
     """The mark that most lines have. A title has none, and decimal commas lose to semicolons."""
-    bare = [_QUOTED.sub("x", _ATTRIBUTES.sub("", _REMARK.sub("", line.strip()))) for line in lines]
+    bare = [_QUOTED.sub("x", _REMARK.sub("", line.strip()).partition(" {")[0]) for line in lines]
     marks = {mark: sum(mark in line for line in bare) for mark in "\t;,|"}
     best = max(marks, key=marks.__getitem__)
     spaced = sum(bool(re.match(r"[^\s,;|]+ +[^\s,;|]", line)) for line in bare)
@@ -80,22 +94,30 @@ def _separator(lines: list[str]) -> str:
     return " " if mixed or not marks[best] or spaced > 2 * marks[best] + 2 else best
 
 
-def _row(line: int, content: str, separator: str, draft: Draft) -> Row:
+def _row(
+    line: int, content: str, following: Iterator[tuple[int, str]], separator: str, draft: Draft
+) -> Row:
+    """Takes lines from `following` only to finish a quoted cell."""
     named: dict[str, object] = {}
-    if found := _ATTRIBUTES.search(content.rstrip()):
-        content, named = content[: found.start()], _literal(found[1], line, draft)
+    if content.rstrip().endswith("}") and (found := re.search(r"[\s,;|]\{['}]", content)):
+        content, named = (
+            content[: found.start()],
+            _literal(content[found.start() + 1 :], line, draft),
+        )
     if separator == " ":
         content = _REMARK.sub("", content.replace("\t", " ")).strip()
-    try:
-        [cells] = csv.reader([content], delimiter=separator, skipinitialspace=True)
-    except csv.Error as error:
-        raise draft.error(line, f"cannot split the line: {error}") from None
-    if content.count('"') % 2 and re.search(rf'(?:^|[{separator}]) *"[^"]*$', content):
-        raise draft.error(line, "a quotation mark is never closed")
-    cells = [cell.strip() for cell in cells]
+    reader = csv.reader([content, ""], delimiter=separator, skipinitialspace=True)
+    cells = next(reader)
+    if reader.line_num > 1:
+        whole = (f"{part}\n" for _, part in chain([(line, content)], islice(following, PREAMBLE)))
+        try:
+            cells = next(csv.reader(whole, reader.dialect, strict=True))
+        except csv.Error:
+            raise draft.error(line, "a quotation mark is never closed") from None
+    draft.admit(len(cells) + len(named), line, siblings=len(cells))
+    cells = [printable(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    draft.admit(len(cells) + len(named), line, siblings=len(cells))
     return Row(line, cells, named)
 
 

@@ -1,0 +1,161 @@
+"""Each format, as its writers really write it."""
+
+import json
+
+import networkx as nx
+import pytest
+
+from headrace.scenario.topology import read_topology
+from tests.topology.samples import CSV, FORMATS, GRAPHML, LINKS, capacities
+
+
+@pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_format_encoding_and_line_ends_make_no_difference(read, text, encoding, newline):
+    assert capacities(read(text.replace("\n", newline).encode(encoding))) == LINKS
+
+
+def test_xml_is_read_in_the_encoding_that_it_declares(read):
+    text = GRAPHML.replace("UTF-8", "ISO-8859-2").replace("Oslo", "Łódź")
+    assert "Łódź" in read(text.encode("iso-8859-2")).nodes
+
+
+def write_json(graph, path):
+    path.write_text(json.dumps(nx.node_link_data(graph, edges="links")))
+
+
+@pytest.mark.parametrize("write", [nx.write_graphml, nx.write_gml, nx.write_edgelist, write_json])
+def test_what_networkx_writes_is_read_back(tmp_path, write):
+    graph = nx.MultiGraph()
+    graph.add_edges_from([("Köln", "A&B", {"capacity": 2})] * 2 + [("A&B", "NO", {"weight": 9})])
+    write(graph, tmp_path / "net")
+    topology = read_topology(tmp_path / "net", capacity=1)
+    assert capacities(topology) == {("Köln", "A&B"): 4, ("A&B", "NO"): 1}
+
+
+def test_yed_gives_labels_and_places_and_its_groups_are_not_nodes(read):
+    def box(id, label, x, y):
+        return f"""<node id="{id}"><data key="d6"><y:ShapeNode>
+            <y:Geometry x="{x}" y="{y}" width="30" height="20"/>
+            <y:NodeLabel>{label}<y:LabelModel><y:SmartNodeLabelModel/></y:LabelModel></y:NodeLabel>
+            </y:ShapeNode></data></node>"""
+
+    topology = read(f"""<graphml xmlns:y="http://www.yworks.com/xml/graphml">
+        <key for="node" id="d6" yfiles.type="nodegraphics"/>
+        <graph edgedefault="directed">{box("n0", "gate", 0, 0)}
+          <node id="n1"><graph>{box("n1::n0", "rack", 0, 50)}</graph></node>
+          <edge source="n0" target="n1::n0"/>
+        </graph></graphml>""")
+    assert topology.positions == {"gate": (15, -10), "rack": (15, -60)}
+    assert topology.nodes == ("gate", "rack")
+
+
+def test_gephi_gives_labels_and_places_and_its_weight_is_no_capacity(read):
+    topology = read("""<graphml><key attr.name="label" for="node" id="label"/>
+        <key attr.name="x" for="node" id="x"/><key attr.name="y" for="node" id="y"/>
+        <key attr.name="weight" for="edge" id="weight"/><graph>
+        <node id="1"><data key="label">a</data>
+          <data key="x">-4.5</data><data key="y">2</data></node>
+        <node id="2"/><edge source="1" target="2"><data key="weight">8.0</data></edge>
+        </graph></graphml>""")
+    assert capacities(topology) == {("a", "2"): 1}
+    assert topology.positions == {"a": (-4.5, 2)}
+
+
+@pytest.mark.parametrize(
+    ("entries", "name"),
+    [
+        ('label "S&#227;o Paulo &amp; AT&T"', "São Paulo & AT&T"),
+        ("label bare", "bare"),
+        ('label "two\n  lines"', "two lines"),
+        ('label "the "core" router"\n', 'the "core" router'),
+        (r'label "a \"b\"" type "c"', 'a "b"'),
+        ('label "[#1]" # a remark with a " in it\n', "[#1]"),
+        ('label "" hyperedge 1', "0"),
+        ('graphics [ x 1 y 2 ] label "a" geocode_id "7" Link-Note NaN', "a"),
+    ],
+)
+def test_gml_is_read_as_it_is_found(read, entries, name):
+    text = f"graph\n[ edge [ source 0 target n1 ] node [ id 0 {entries} ] node [ id n1 ] ]"
+    assert capacities(read(text)) == {(name, "n1"): 1}
+
+
+@pytest.mark.parametrize(
+    "document",
+    [
+        {"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": "a", "target": "b"}]},
+        {"nodes": [{"id": "a"}, {"id": "b"}], "links": [{"source": 0, "target": 1}]},
+        {"nodes": [{"name": "a"}, {"name": "b"}], "links": [{"source": 0, "target": 1}]},
+        {"nodes": [{"name": "a"}, {"name": "b"}], "edges": [{"from": "a", "to": "b"}]},
+        {"entity": [{"id": "a"}, {"id": "b"}], "link": [{"s": "a", "d": "b", "BW": 9}]},
+        {"nodes": ["a", "b"], "links": [["a", "b"]]},
+        {"edges": [["a", "b", 9]]},
+    ],
+)
+def test_json_may_name_ends_in_several_ways(read, document):
+    assert capacities(read(json.dumps(document))) == {("a", "b"): 1}
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CSV.replace(",", "\t"),
+        CSV.replace(",", " | "),
+        "sep=;\n" + CSV.replace(",", ";").replace("3", "3,5"),
+        "Our backbone\nExported,2024-05-01\n\n" + CSV + ",,\n",
+        "".join(f",{line}\n" for line in CSV.splitlines()),
+        CSV + CSV.splitlines()[0],
+        "Capacity,TARGET,Source\n3,New York,Köln\n7,Oslo,New York\n",
+        "von,nach,capacity\nKöln,New York,3\nNew York,Oslo,7\n",
+        "u,v,capacity\nKöln,New York,3\nNew York,Oslo,7\n",
+        ",from_node,to_node,capacity\n0,Köln,New York,3\n1,New York,Oslo,7\n",
+        '"from" "to" "capacity"\n"1" "Köln" "New York" 3\n"2" "New York" "Oslo" 7\n',
+        '# source target capacity\nKöln   "New York"\t3 # old\n"New York" Oslo 7\n',
+        'source,target,note,capacity\nKöln,New York,"two\nlines",3\nNew\xa0York,Oslo,,7\n',
+    ],
+)
+def test_a_table_is_read_however_it_was_saved(read, text):
+    assert capacities(read(text)) == LINKS
+
+
+@pytest.mark.parametrize(
+    ("text", "links"),
+    [
+        ("a,b\nb,c\n", ["a-b", "b-c"]),
+        ("a b 10\nb c\n", ["a-b", "b-c"]),
+        ("a,b,NA\nc,d,4\n", ["a-b", "c-d"]),
+        ("src dst\nsrc relay\nrelay dst\n", ["src-dst", "src-relay", "relay-dst"]),
+        ("node1,node2\nnode3,node4\n", ["node1-node2", "node3-node4"]),
+        ("node1,node2\nx,y\n", ["x-y"]),
+        ("left right\n1 2\n2 3\n", ["1-2", "2-3"]),
+        ("% a remark\n3\n2\n1 2 900\n2 3 50", ["1-2", "2-3"]),
+        ("3 2\n1 2 900\n2 3 50", ["1-2", "2-3"]),
+        ("3 2\n1 2\n1 3", ["3-2", "1-2", "1-3"]),
+    ],
+)
+def test_headers_and_counts_are_told_from_edges(read, text, links):
+    assert capacities(read(text)) == {tuple(link.split("-")): 1 for link in links}
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [("von,nach\na,b\nb,c\n", "If it is a header"), ("Oslo,b\nb,OSLO\n", "differ only in case")],
+)
+def test_a_doubt_about_a_table_is_noted(read, text, note):
+    assert note in " ".join(read(text).notes)
+
+
+@pytest.mark.parametrize(
+    ("cells", "expected"),
+    [
+        (["1.200", "2,5"], [1200, 2]),
+        (["1,200", "2,5"], [1, 2]),
+        (["1,200", "2.5"], [1200, 2]),
+        (["1.200", "1.000.000"], [1200, 10**6]),
+        (["1 200", "1,5E+03"], [1200, 1500]),
+    ],
+)
+def test_a_column_shows_what_its_commas_and_points_mean(read, cells, expected):
+    topology = read(f"from;to;capacity\na;b;{cells[0]}\nb;c;{cells[1]}\n")
+    assert list(capacities(topology).values()) == expected
