@@ -36,11 +36,13 @@ def slots_of_data(
     return max(ends)
 
 
-def _end_of_rows(model: Model, stream: str, process: ArrivalProcess, rows: int) -> int | None:
+def _end_of_rows(
+    model: Model, stream: str, process: ArrivalProcess, rows: int, within: int = _SEARCH
+) -> int | None:
     events = rate_events(model, stream)
     start, rate = (events[-1].at, events[-1].rate) if events else (0, process.rate)
     hopeless = (rows / rate if rate else inf) > _SEARCH
-    search = min(start, _SEARCH) if hopeless else _SEARCH
+    search = min(start if hopeless else _SEARCH, _SEARCH, within)
     totals = accumulate(islice(counts(model, stream, process), search))
     return next((slots for slots, total in enumerate(totals, 1) if total >= rows), None)
 
@@ -72,8 +74,8 @@ def notes_on_duration(scenario: Scenario, rows: Mapping[str, int]) -> Iterator[s
         if isinstance(process, Replay) and 0 < process.rows < slots:
             yield f"{process.source.path.name}: its {process.rows:,} counts are replayed again."
         if process and name in rows:
-            end = _end_of_rows(scenario.model, name, process, rows[name])
-            if end is not None and end < slots:
+            end = _end_of_rows(scenario.model, name, process, rows[name], slots - 1)
+            if end is not None:
                 yield (
                     f"Stream {quoted(name)}: its {rows[name]:,} rows are used up after {end:,} "
                     f"of the {slots:,} slots, and then it has no arrivals."

@@ -6,10 +6,14 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from unicodedata import normalize
 
 from headrace.core import limits
 from headrace.core.errors import InputError, suggestion
 from headrace.scenario.document import Entry, printable, quoted
+
+_NAMES = ("node", "destination", "stream")
+"""The keys under which `null` is a name like any other."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,14 +75,17 @@ class Field:
             if key not in keys:
                 hint = suggestion(key[: limits.NAME_LENGTH], keys)
                 raise field.error(f"unknown key.{hint or ' The keys here are: ' + ', '.join(keys)}")
-        return Record(self, {key: f for key, f in pairs.items() if f.entry.value is not None})
+        given = {k: f for k, f in pairs.items() if k in _NAMES or f.entry.value is not None}
+        return Record(self, given)
 
     def whole(self, least: int, most: int) -> int:
         value = self.entry.value
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         if type(value) is not int or not least <= value <= most:
-            raise self.expected(f"a whole number from {least:,} to {most:,}")
+            too_large = isinstance(value, int) and value > most
+            span = f"at most {most:,}" if too_large else f"at least {least:,}"
+            raise self.expected(f"a whole number of {span}")
         return value
 
     def number(self, least: float, most: float) -> float:
@@ -107,13 +114,15 @@ class Field:
         return text
 
     def among(self, name: str, valid: Collection[str], kind: str, within: str = "") -> str:
-        if name not in valid:
-            hint = suggestion(name[: limits.NAME_LENGTH], valid)
-            if not hint and valid:
-                some = ", ".join(map(quoted, list(valid)[:12]))
-                hint = f" There are: {some}{', ...' * (len(valid) > 12)}"
-            raise self.error(f"no {kind} {quoted(name)}{within and ' in ' + within}.{hint}")
-        return name
+        """`name` as `valid` spells it: an accent may be one character there and two here."""
+        for spelling in (name, normalize("NFC", name), normalize("NFD", name)):
+            if spelling in valid:
+                return spelling
+        hint = suggestion(name[: limits.NAME_LENGTH], valid)
+        if not hint and valid:
+            some = ", ".join(map(quoted, list(valid)[:12]))
+            hint = f" There are: {some}{', ...' * (len(valid) > 12)}"
+        raise self.error(f"no {kind} {quoted(name)}{within and ' in ' + within}.{hint}")
 
     def file(self) -> Path:
         """An absolute path. The file need not exist."""

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ruamel.yaml import YAML, events
-from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
 from headrace.core import limits
@@ -20,7 +20,10 @@ from headrace.core.errors import InputError
 from headrace.scenario.document import TOO_DEEP, TOO_MANY, Entry, Origin, printable, quoted
 from headrace.scenario.text_files import encoding_of
 
+_LARGE = 10_000
+_MERGE = object()
 _WORDS = {
+    "<<": _MERGE,
     **dict.fromkeys(["", "~", "null", "Null", "NULL"]),
     **dict.fromkeys(["true", "True", "TRUE"], True),
     **dict.fromkeys(["false", "False", "FALSE"], False),
@@ -53,6 +56,9 @@ def read_yaml(path: Path, most_bytes: int = limits.SCENARIO_BYTES) -> Entry:
 
 
 def parse_yaml(text: str, origin: Origin) -> Entry:
+    if len(text) > _LARGE:
+        with suppress(YAMLError):  # the C parser is quick, but lacks a few forms of YAML 1.2
+            return _Composer(YAML(typ="safe").parse(text), origin).document()
     try:
         return _Composer(_events(text, origin), origin).document()
     except MarkedYAMLError as error:
@@ -74,6 +80,9 @@ def _syntax_error(error: MarkedYAMLError, text: str, origin: Origin) -> InputErr
     cause = f"not valid YAML: {printable(str(error.problem))}"
     if text[mark.index : mark.index + 1] == "\t":
         cause += ". Use spaces, not tabs"
+    elif "\u00a0" in text:
+        line = text.count("\n", 0, text.index("\u00a0")) + 1
+        cause += f". Line {line} has a no-break space, which YAML does not take for a space"
     elif error.context_mark and error.context_mark.line != mark.line and not origin.overrides:
         cause += f" ({error.context} from line {error.context_mark.line + 1})"
     return origin.error(mark.line + 1, cause)
@@ -144,6 +153,7 @@ class _Composer:
 
     def mapping(self, children: Iterator[Entry]) -> dict[str, Entry]:
         pairs: dict[str, Entry] = {}
+        merges = False
         for key, value in zip(children, children, strict=True):
             if key.text is None:
                 raise self.origin.error(key.line, "a key must be a name, not a list or mapping")
@@ -152,7 +162,9 @@ class _Composer:
                 cause = f"the key {quoted(key.text)} is given twice, first on line {first}"
                 raise self.origin.error(key.line, cause)
             pairs[key.text] = value._replace(line=key.line)
-        if merged := pairs.pop("<<", None):
+            merges |= key.value is _MERGE
+        if merges:
+            merged = pairs.pop("<<")
             for other in merged.value if isinstance(merged.value, list) else [merged]:
                 if not isinstance(other.value, dict):
                     raise self.origin.error(merged.line, "<< can only merge mappings")

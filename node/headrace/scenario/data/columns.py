@@ -19,6 +19,7 @@ from headrace.scenario.data.delimited import delimited_table
 from headrace.scenario.data.json_lines import json_rows
 from headrace.scenario.data.keys import normal_key, shows_day_first
 from headrace.scenario.data.rows import Row, Table, error_at
+from headrace.scenario.data.tally import Tally
 from headrace.scenario.spec import FileSource
 from headrace.scenario.text_files import lines_of, sha256_of
 
@@ -31,7 +32,8 @@ class Reading(NamedTuple):
     """As written."""
     match: str | None
     """The key in its normal spelling."""
-    blank: bool
+    blank: bool = False
+    """Not a row of data, but a line that is empty or has units or a total."""
 
 
 @dataclass(frozen=True)
@@ -42,13 +44,18 @@ class Style:
     day_first: bool | None
 
 
-def readings(source: FileSource) -> Iterator[Reading]:
+def readings(source: FileSource, tally: Tally) -> Iterator[Reading]:
     if sha256_of(source.path) != source.sha256:
         raise InputError(f"{source.path}: the file has changed since the scenario was loaded")
     style = style_of(source)
-    for line, cell, key, blank in _table(source).rows:
-        if isinstance(cell, str) and not style.is_text:
-            cell = parse_value(cell, style.decimal)
+    for line, text, key, blank, units in _table(source).rows:
+        is_parsed = isinstance(text, str) and not style.is_text
+        cell = parse_value(text, style.decimal) if is_parsed else text
+        if blank or (units and is_parsed and (text == "-" or isinstance(cell, str))):
+            if text is not None:
+                tally.add("rows of units or totals, left out", line)
+            yield Reading(line, None, None, None, blank=True)
+            continue
         try:
             match = None if key is None else normal_key(key, style.day_first)
         except ValueError as error:
@@ -56,7 +63,7 @@ def readings(source: FileSource) -> Iterator[Reading]:
                 ". Give the source `day_first: true` or `false`" if isinstance(key, str) else ""
             )
             raise error_at(source, line, f"{error}{advice}") from None
-        yield Reading(line, cell, key, match, blank)
+        yield Reading(line, cell, key, match)
 
 
 def _table(source: FileSource) -> Table:

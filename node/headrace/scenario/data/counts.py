@@ -26,7 +26,7 @@ class Counts:
 @lru_cache(maxsize=8)
 def read_counts(source: FileSource) -> Counts:
     counts, tally = array("q"), Tally(source)
-    for reading in readings(source):
+    for reading in readings(source, tally):
         if reading.blank:
             continue
         if reading.value is None:

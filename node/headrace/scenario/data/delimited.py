@@ -19,6 +19,7 @@ _SAMPLE = 100
 """The lines in which to look for the header."""
 _SPLIT_NUMBER = re.compile(r"(^|,) *[-+]?\d+,\d+ *(,|$)")
 """A decimal comma without quotes also makes a row one field longer than its header."""
+_TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'([-+\d].*)')
 
 
@@ -105,23 +106,40 @@ def _rows(source: FileSource, header: _Header, lines: Iterable[str]) -> Iterator
     names = header.names
     column = names.index(matches(source.column, names)[0])
     key = names.index(matches(source.key, names)[0]) if source.key else None
-    for line, written in _records(source, header, lines):
-        cells = _trimmed(written)
-        if not cells:
-            if len(written) > 1 or len(names) == 1:
-                yield Row(line, None, None, blank=written != [""])
-        elif cells == names or (cells[0].startswith("#") and len(written) < len(names)):
-            continue  # files joined end to end repeat their header; the other is a comment
-        elif len(cells) > len(names):
-            cause = f"{len(cells)} fields, but the header on line {header.line} has {len(names)}"
-            raise error_at(
-                source, line, f'{cause}. Quote a value that has "{header.delimiter}" in it'
-            )
-        else:
-            yield Row(line, _cell(cells, column), _cell(cells, key))
+    first = True
+    held: list[Row] = []  # a row labelled as a total, which it is only if it comes last
+    for line, cells in _records(source, header, lines):
+        if not any(cells):
+            if not held and (len(cells) > 1 or len(names) == 1):
+                yield Row(line, None, None, blank=cells != [""])
+            continue
+        yield from held
+        units = first and len(names) > 1 and not any(map(str.isdigit, "".join(cells)))
+        row = Row(line, _cell(cells, column), _cell(cells, key), units=units)
+        held = [row] if column and not first and cells[0].lower().rstrip(":") in _TOTALS else []
+        first = False
+        if not held:
+            yield row
+    yield from (row._replace(blank=True) for row in held)
 
 
 def _records(
+    source: FileSource, header: _Header, lines: Iterable[str]
+) -> Iterator[tuple[int, list[str]]]:
+    """Without comments, and without the header that files joined end to end repeat."""
+    names = header.names
+    for line, written in _parsed(source, header, lines):
+        cells = _trimmed(written)
+        if len(cells) > len(names):
+            cause = f"{len(cells)} fields, but the header on line {header.line} has {len(names)}"
+            advice = f"Quote a value that has {quoted(header.delimiter)} in it"
+            raise error_at(source, line, f"{cause}. {advice}")
+        is_comment = 0 < len(written) < len(names) and written[0].startswith(("#", "```"))
+        if cells != names and not is_comment:
+            yield line, [cell.strip() for cell in written]
+
+
+def _parsed(
     source: FileSource, header: _Header, lines: Iterable[str]
 ) -> Iterator[tuple[int, list[str]]]:
     """Each record with its first line. It is strict, since a stray quote would swallow rows."""

@@ -75,7 +75,7 @@ class _File:
 
     def _rows(self) -> Iterator[Reading]:
         with self.blame(self.source):
-            for reading in readings(self.source):
+            for reading in readings(self.source, self.tally):
                 if reading.blank:
                     self.gaps.setdefault(self.count, reading.line)
                     continue
@@ -176,10 +176,8 @@ def _check_gaps(files: Sequence[_File]) -> None:
     for file, gaps in gapped:
         with file.blame(file.source):
             if gaps and (uneven or unlike):
-                cause = (
-                    "this blank row may be a missing reading, and the files differ in their rows"
-                )
-                advice = "Delete it, write NA in it, or match the rows by `key`"
+                cause = "this row may be layout or a missing reading, and the files' rows differ"
+                advice = "Delete it, write NA in its cell, or match the rows by `key`"
                 raise error_at(file.source, min(gaps.values()), f"{cause}. {advice}")
             if file.count > shortest and file.first and file.is_stray(file.first):
                 cause = (

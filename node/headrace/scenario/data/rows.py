@@ -18,7 +18,9 @@ class Row(NamedTuple):
     """Text without padding, or a value from JSON. None if there is nothing."""
     key: Value
     blank: bool = False
-    """The whole row is empty, so it is either a gap in the data or just layout."""
+    """The row is layout, unless it is a gap in the data: it is empty, or a closing total."""
+    units: bool = False
+    """The row is just below the header and has no digit: over numbers, it gives their units."""
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,236 @@
+import csv
+import random
+from itertools import count
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from headrace.core.errors import InputError
+from headrace.core.values import plain
+from headrace.scenario import build_scenario, load_scenario
+from headrace.scenario.data.cells import parse_value
+from headrace.scenario.data.keys import normal_key
+from headrace.scenario.feed import arrivals
+
+CLEAN = "date,temp\n2024-01-12,1.5\n2024-01-13,-2\n2024-01-14,1234.25\n"
+VALUES = [1.5, -2, 1234.25]
+
+
+def delivered(scenario):
+    return [row for (b,) in arrivals(scenario) for row in zip(*b.values.values(), strict=True)]
+
+
+@pytest.fixture(scope="module")
+def fed(tmp_path_factory):
+    """A scenario whose sources are the column `temp` of files with these contents."""
+    folder, numbers = tmp_path_factory.mktemp("data"), count()
+
+    def fed(*contents, **options):
+        sources = {}
+        for name, content in zip("abc", contents, strict=False):
+            path = folder / f"{next(numbers)}-{name}.csv"
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+            sources[name] = {"node": 0, "file": path, "column": "temp", **options}
+        stream = {"sources": sources, "operation": "sum", "destination": 0}
+        streams = {"s": {**stream, "arrivals": {"constant": 2}}}
+        topology = {"grid": [1, 2], "capacity": 1}
+        return build_scenario({"topology": topology, "compute": {0: 1}, "streams": streams})
+
+    return fed
+
+
+DIALECTS = {
+    "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "quoted decimal commas": 'date,temp\n12.1.2024,"1,5"\n13.1.2024,−2\n14.1.2024,"1.234,25"\n',
+    "tabs": CLEAN.replace(",", "\t"),
+    "BOM": CLEAN.encode("utf-8-sig"),
+    "UTF-16": CLEAN.encode("utf-16"),
+    "UTF-16 without a mark": CLEAN.encode("utf-16-be"),
+    "Windows-1252": ("Température\n" + CLEAN).encode("cp1252"),
+    "CRLF": CLEAN.replace("\n", "\r\n"),
+    "CR": CLEAN.replace("\n", "\r"),
+    "blank rows": CLEAN.replace("\n", "\n\n,\n  \n"),
+    "title": "Temp\nStation 4, Seattle; roof, north\n\n" + CLEAN,
+    "case and padding": CLEAN.replace("date,temp", '"Date" , "TEMP" ').replace(",1", ", 1"),
+    "R": '"date","temp"\n"1",2024-01-12,1.5\n"2",2024-01-13,-2\n"7",2024-01-14,1234.25\n',
+    "R without quotes": "date,temp\n1,2024-01-12,1.5\n2,2024-01-13,-2\n3,2024-01-14,1234.25\n",
+    "trailing delimiter": CLEAN.replace("5\n", "5,\n").replace("-2\n", "-2,\n"),
+    "header again and a comment": CLEAN.replace("-2\n", "-2\n# restart\ndate,temp\n"),
+    "units and a total": CLEAN.replace("temp\n", "temp\nUTC,°C\n") + "Total,1233.75\n",
+    "month first": "temp,date\n1.5,1/12/24\n-2,1/13/24\n1234.25,1/14/24 12:00 AM\n",
+    "JSON Lines": '{"date": "2024-01-12T00:00Z", "temp": 1.5}\n\n{"Temp": -2, "date": 1705104000}\n'
+    '{"date": "14 Jan 2024", "temp": "1234.25"}',
+}
+
+
+@pytest.mark.parametrize("key", [None, "date"])
+@pytest.mark.parametrize("dialect", DIALECTS)
+def test_every_dialect_gives_what_a_clean_file_gives(fed, dialect, key):
+    assert delivered(fed(CLEAN, DIALECTS[dialect], key=key)) == [(v, v) for v in VALUES]
+
+
+@pytest.mark.parametrize(
+    ("content", "values"),
+    [
+        ("temp\n1,5\n2,25\n2,5\n", [1.5, 2.25, 2.5]),
+        ('"temp"\n"1",7\n"2",8\n', [7, 8]),
+        ("n;temp\n1;1,234\n", [1.234]),
+        ("n;temp\n1;1.234\n2;0,5\n", [1234, 0.5]),
+        ('n,temp\n1,"1,234"\n2,0.5\n', [1234, 0.5]),
+        ("n,temp\n1,NA\n2,007\n3,warm\n4,cold\n", ["NA", "007", "warm", "cold"]),
+        ("n,temp\n1,TRUE\n2,false\n", [True, False]),
+        ("n,temp\n1,1\n2,broken\n3,3\n", [1, "broken", 3]),
+        ("n,temp\na,1\ntotal,2\nb,3\n", [1, 2, 3]),
+        ('{"temp": [1, {"a": null}]}\n{"temp": NaN}', [(1, {"a": None})]),
+    ],
+)
+def test_a_cell_is_read_in_the_light_of_its_column(fed, content, values):
+    assert delivered(fed(content)) == [(value,) for value in values]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        ("date,tmp\n1,2\n", {}, ':1: no column "temp". Did you mean "tmp"?'),
+        ('{"tmp": 1}', {}, ':1: no column "temp". Did you mean "tmp"?'),
+        (CLEAN, {"key": "when"}, ':1: no column "when". Its columns are: "date", "temp"'),
+        ("temp,temp\n1,2\n", {}, ':1: two columns are named "temp"'),
+        (CLEAN.replace(".", ","), {}, ":2: 3 fields, but the header on line 1 has 2"),
+        ("date,temp\nx,39,4\ny,38,2\n", {}, ":2: 3 fields"),
+        ('n,temp\n1,2\n2,"3\n3,4\n', {}, ":3: a quote is not closed"),
+        ('n,temp\n1,2\n2,"1,234"\n', {}, ':3: "1,234" could be 1234 or 1.234'),
+        ("n;temp\n1;1.234\n", {}, ':2: "1.234" could be 1.234 or 1234'),
+        ("date,temp\n01/02/2024,1\n", {"key": "date"}, ':2: "01/02/2024" could have the day or'),
+        ("date,temp\n13/02/2024,1\n02/13/2024,1\n", {"key": "date"}, ":3: this date has the month"),
+        ("date,temp\n2024-02-01,1\n", {"key": "date"}, "no key has a value in every file"),
+        ("temp\n1\n\n3\n", {}, ":3: this row may be layout or a missing reading"),
+        ("temp\n°C\n1\n2\n3\n", {}, ":2: this row may be a second line of the header"),
+        ('{"temp": 1}\n{"temp": ', {}, ":2: not JSON"),
+        ('{"temp": ' + "[" * 100_000, {}, ":1: the record is nested too deep"),
+        ('{"temp": 1e999}', {}, ":1: inf is not a finite number"),
+        ("temp\n" + "1" * 2**21, {}, ":2: a line may have at most"),
+        (b"PK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ":1: not text"),
+        ("", {}, "the file is empty"),
+        ("date,temp\n", {}, "no rows below its header"),
+        ("date,temp\n1,\n", {}, 'every cell of the column "temp" is empty'),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_what_is_unclear_is_refused_at_load_with_line_and_cause(fed, content, options, message):
+    with pytest.raises(InputError, match=r"^scenario: streams\.s\.sources\.a: .*a\.csv") as refusal:
+        fed(content, CLEAN, **options)
+    assert message in str(refusal.value)
+
+
+def test_options_settle_what_the_file_does_not_show(fed):
+    scenario = fed(
+        'date,temp\n12/01/2024,"1,234"\n', CLEAN, key="date", decimal=",", day_first=True
+    )
+    assert delivered(scenario) == [(1.234, 1.5)]
+
+
+def test_an_empty_cell_takes_its_query_out_and_shifts_nothing(fed):
+    scenario = fed("n,temp\n1,1\n2,\n3,3\n4,4\n5,5\n", 'temp\n10\n20\n""\n40\n')
+    assert delivered(scenario) == [(1, 10), (4, 40)]
+    assert [note.split(": ", 1)[1] for note in scenario.notes] == [
+        "empty cells, whose queries are left out: 1 (on line 3).",
+        "unmatched rows, left out: 1 (on line 6).",
+        "empty cells, whose queries are left out: 1 (on line 4).",
+    ]
+
+
+def test_keys_match_in_the_first_sources_order_and_the_rest_is_counted(fed):
+    first, second = "k,temp\n3,3\n1,1\n3,9\n,8\n4,4\n2,2\n", "k,temp\n1,10\n5,50\n6,6\n2.0,20\n3,30"
+    scenario = fed(first, second, key="k")
+    assert delivered(scenario) == [(3, 30), (1, 10), (2, 20)]
+    assert [key for (batch,) in arrivals(scenario) for key in batch.keys] == [3, 1, 2]
+    assert [note.split(": ", 1)[1] for note in scenario.notes] == [
+        "repeated keys, left out after their first row: 1 (on line 4).",
+        "rows without a key, left out: 1 (on line 5).",
+        "unmatched rows, left out: 1 (on line 6).",
+        "unmatched rows, left out: 2 (the first on line 3).",
+    ]
+
+
+def test_arrivals_end_with_the_rows(fed):
+    scenario = fed(CLEAN)
+    assert (scenario.slots, scenario.notes) == (2, ())
+    longer = scenario.change(slots=4)
+    assert [batch.count for (batch,) in arrivals(longer)] == [2, 1, 0, 0]
+    assert "used up after 2 of the 4 slots" in longer.notes[0]
+
+
+def test_matching_zoned_times_with_bare_ones_is_noted(fed):
+    scenario = fed("date,temp\n2024-01-13T01:00+01:00,7\n", CLEAN, key="date")
+    assert delivered(scenario) == [(7, -2)]
+    assert "taken as UTC" in scenario.notes[-1]
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        *("2010/01/13 15:00", "2010-01-13T15:00:00.000Z", "2010-01-13 16:30:00+01:30"),
+        *("13.01.2010 15:00", "1/13/10 3:00 PM", "13 Jan 2010 15:00", "20100113T150000"),
+        *("Wed, 13 Jan 2010 10:00:00 -0500", 1263394800, 1263394800.0, "1263394800000"),
+    ],
+)
+def test_a_time_has_one_normal_spelling(key):
+    assert normal_key(key) == "2010-01-13T15:00:00"
+
+
+def test_different_keys_stay_different():
+    keys = ["May", "may", "May 2010", "1 May 2010", 2**60, 2**60 + 1, 10, 100, "0.1", "9:00", "a"]
+    assert len(set(map(normal_key, keys))) == len(keys)
+
+
+@given(st.integers(-(2**63), 2**63 - 1) | st.floats(allow_nan=False, allow_infinity=False))
+def test_a_number_that_python_prints_is_read_back_exactly(number):
+    assert repr(parse_value(repr(number))) == repr(number)
+
+
+PIECES = [
+    *',;\t"\n\n\r .-:/#{}[]é\0',
+    "temp",
+    "date",
+    "1",
+    "13",
+    "2024",
+    "1,234",
+    "NA",
+    "May",
+    "e9",
+]
+
+
+@settings(max_examples=300)
+@given(
+    st.sampled_from(["", "date,temp\n", "temp;date\n", "temp\n", '{"date": 1, "temp": ']),
+    st.lists(st.sampled_from(PIECES), max_size=25).map("".join).map(str.encode) | st.binary(),
+    st.sampled_from([None, "date"]),
+)
+def test_any_file_is_either_refused_at_load_or_feeds_plain_values(fed, start, rest, key):
+    try:
+        scenario = fed(start.encode() + rest, key=key)
+    except InputError:
+        return
+    rows = delivered(scenario)
+    assert rows and all(value is not None and plain(value) == value for (value,) in rows)
+
+
+@pytest.mark.parametrize("variant", ["by position", "by key", "shuffled"])
+def test_the_abilene_temperatures_give_every_hour_of_the_year(shared, tmp_path, variant):
+    files = [shared / "data" / "sensors" / f"{city}-temps.csv" for city in ("sf", "seattle")]
+    tables = [csv.DictReader(path.read_text().splitlines()) for path in files]
+    expected = [tuple(float(row["temp"]) for row in rows) for rows in zip(*tables, strict=True)]
+    changes = {} if variant == "by position" else {"sf.key": "date", "seattle.key": "date"}
+    if variant == "shuffled":
+        header, *rows = files[1].read_text().splitlines()
+        random.Random(1).shuffle(rows)
+        changes["seattle.file"] = tmp_path / "shuffled.csv"
+        changes["seattle.file"].write_text("\n".join([header, *rows]))
+    overrides = {f"streams.warmer.sources.{key}": value for key, value in changes.items()}
+    scenario = load_scenario(shared / "scenarios" / "abilene-temperatures.yaml", overrides)
+    assert len(expected) == 8759
+    assert delivered(scenario) == expected
+    assert not [note for note in scenario.notes if ".csv" in note]
