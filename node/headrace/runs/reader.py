@@ -6,20 +6,33 @@ A last line without its line end is one that is still being written, and is pass
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Iterator
+import time
+from collections.abc import Iterator, Sequence
 from functools import cached_property
+from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
+import msgspec
 import orjson
 
-from headrace.core.effects import Record
 from headrace.core.errors import InputError, suggestion
 from headrace.runs import layout
+from headrace.runs.folder import is_being_written
 from headrace.runs.layout import Manifest, Result, SlotRow, Stranded
+from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.series import table
+from headrace.runs.story import harmless
 from headrace.runs.summary import Summary
 from headrace.scenario import Scenario, load_recorded
+
+if TYPE_CHECKING:
+    import pandas
+
+FOLLOW_SECONDS = 0.05
+
+Shape = TypeVar("Shape")
 
 
 class Run:
@@ -60,10 +73,12 @@ class Run:
 
     def results(self) -> Iterator[Result]:
         """In order of delivery slot, stream and tag."""
-        return self._json_lines(layout.RESULTS)
+        return self._json_lines(layout.RESULTS, Result)
 
     def stranded(self) -> Iterator[Stranded]:
-        return self._json_lines(layout.STRANDED) if self.manifest.ending == "stranded" else iter(())
+        if self.manifest.ending != "stranded":
+            return iter(())
+        return self._json_lines(layout.STRANDED, Stranded)
 
     def slots(self) -> Iterator[SlotRow]:
         """A row for each slot, those of the drain included."""
@@ -75,13 +90,43 @@ class Run:
                 place = f"{self.path / layout.SLOTS}:{number}"
                 raise InputError(f"{place}: not a row of {', '.join(SlotRow._fields)}") from None
 
-    def log(self, node: str) -> Iterator[Record]:
-        """A node's record of each slot."""
+    def log(self, node: str, start: int = 0) -> Iterator[LogRecord]:
+        """A node's record of each slot from `start` on."""
         if not self.manifest.logs:
             raise InputError(f"{self.path}: the run has no node logs: it was run with --no-logs")
         if node not in self._log_files:
-            raise InputError(f'{self.path}: no node "{node}".{suggestion(node, self._log_files)}')
-        return self._json_lines(self._log_files[node])
+            hint = suggestion(node, self._log_files)
+            raise InputError(harmless(f'{self.path}: no node "{node}".{hint}'))
+        return self._json_lines(self._log_files[node], LogRecord, start)
+
+    def records(
+        self,
+        nodes: Sequence[str] | None = None,
+        start: int = 0,
+        stop: int | None = None,
+        *,
+        follow: bool = False,
+    ) -> Iterator[list[LogRecord]]:
+        """Slot by slot, the record of each of `nodes`, or of every node in the model's order.
+
+        With `follow`, it waits for more slots as long as the run is being written.
+        """
+        logs = {node: self.log(node, start) for node in nodes or self.scenario.model.nodes}
+        # A slot's row is written after its records, so a slot that has one is whole.
+        rows = islice(self._lines(layout.SLOTS, follow), start + 1, stop and stop + 1)
+        return (
+            [self._record(log, node, slot) for node, log in logs.items()]
+            for slot, _ in enumerate(rows, start)
+        )
+
+    def frame(self, name: str) -> pandas.DataFrame:
+        """The table `results`, `slots`, `links` or `nodes` as a data frame."""
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("data frames need pandas: pip install 'headrace[pandas]'") from None
+        chosen = table(self, name)
+        return pandas.DataFrame(list(chosen.rows), columns=chosen.columns)
 
     def digest(self) -> str:
         """The SHA-256 of the results followed by the slots, as the files are now."""
@@ -95,40 +140,63 @@ class Run:
     def _log_files(self) -> dict[str, str]:
         return layout.log_files(self.scenario.model.nodes)
 
-    def _lines(self, name: str) -> Iterator[tuple[int, bytes]]:
+    def _record(self, log: Iterator[LogRecord], node: str, slot: int) -> LogRecord:
+        try:
+            record = next(log, None)
+        except InputError as error:
+            raise DamagedLogError(str(error), node) from None
+        if record and record["slot"] == slot and record["node"] == node:
+            return record
+        found = f"slot {record['slot']} of node {record['node']}" if record else "the file's end"
+        place = f"{self.path / self._log_files[node]}:{slot + 1}"
+        message = f"{place}: expected slot {slot} of node {node}, and found {found}"
+        raise DamagedLogError(harmless(message), node)
+
+    def _lines(self, name: str, follow: bool = False) -> Iterator[tuple[int, bytes]]:
         """The file is open only while a block is read, as thousands may be read side by side."""
         path, offset, number = self.path / name, 0, 0
         while True:
             try:
-                with path.open("rb") as file:
-                    file.seek(offset)
-                    lines = file.readlines(32_768)
+                growing = follow and is_being_written(self.path)  # asked first: no line is missed
+                lines = _block(path, offset) if not growing or path.exists() else []
             except OSError as error:
                 raise InputError(f"{path}: cannot read: {error.strerror}") from None
             if lines and not lines[-1].endswith(b"\n"):
                 lines.pop()
             if not lines:
-                return
+                if not growing:
+                    return
+                time.sleep(FOLLOW_SECONDS)
             yield from enumerate(lines, number + 1)
             number += len(lines)
             offset += sum(map(len, lines))
 
-    def _json_lines(self, name: str) -> Iterator[Any]:
-        for number, line in self._lines(name):
-            yield _object(line, self.path / name, number)
+    def _json_lines(self, name: str, shape: type[Shape], start: int = 0) -> Iterator[Shape]:
+        decode = msgspec.json.Decoder(shape).decode
+        for number, line in islice(self._lines(name), start, None):
+            try:
+                yield decode(line)
+            except (msgspec.DecodeError, ValueError, RecursionError) as error:
+                raise InputError(harmless(f"{self.path / name}:{number}: {error}")) from None
 
     def _document(self, name: str) -> dict[str, Any]:
         try:
-            return _object((self.path / name).read_bytes(), self.path / name, 1)
+            return _object((self.path / name).read_bytes(), self.path / name)
         except OSError as error:
             raise InputError(f"{self.path / name}: cannot read: {error.strerror}") from None
 
 
-def _object(text: bytes, path: Path, line: int) -> dict[str, Any]:
+def _block(path: Path, offset: int) -> list[bytes]:
+    with path.open("rb") as file:
+        file.seek(offset)
+        return file.readlines(32_768)
+
+
+def _object(text: bytes, path: Path) -> dict[str, Any]:
     try:
         found = orjson.loads(text)
     except orjson.JSONDecodeError as error:
-        raise InputError(f"{path}:{line + error.lineno - 1}: not JSON: {error.msg}") from None
+        raise InputError(f"{path}:{error.lineno}: not JSON: {error.msg}") from None
     if not isinstance(found, dict):
-        raise InputError(f"{path}:{line}: not a JSON object")
+        raise InputError(f"{path}: not a JSON object")
     return found

@@ -1,0 +1,34 @@
+"""`headrace export`: a run's results or time series as CSV."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from headrace.cli.run_options import add_run_argument
+from headrace.core.errors import RunError
+from headrace.runs.export import save_csv, write_csv
+from headrace.runs.reader import Run
+from headrace.runs.series import TABLES, table
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_run_argument(parser)
+    parser.add_argument(
+        "table", choices=TABLES, help="a row per query, slot, link and slot, or node and slot"
+    )
+    parser.add_argument("--out", type=Path, metavar="FILE", help="a new file to write it to")
+
+
+def execute(args: argparse.Namespace) -> int:
+    chosen = table(Run(args.run), args.table)
+    if args.out:
+        save_csv(chosen, args.out)
+        return 0
+    try:
+        write_csv(chosen, sys.stdout)
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise RunError(f"standard output: cannot write: {error.strerror}") from None
+    return 0

@@ -1,0 +1,180 @@
+"""Follows queries through the node logs, one slot's records at a time.
+
+Only queries that are under way are remembered, so memory follows the backlog and not the length of
+the run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, field
+
+from headrace.core.model import RESULT, Model
+from headrace.runs import vocabulary
+from headrace.runs.journey import Hop, Journey, Leg, Split
+from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.reader import Run
+from headrace.runs.story import harmless
+
+Query = tuple[str, int]
+"""(stream, tag)."""
+
+
+@dataclass(slots=True)
+class _Trail:
+    """A leg in the making."""
+
+    origin: str
+    target: str
+    made: int
+    released: int | None
+    inputs: tuple[str, ...] = ()
+    hops: list[Hop] = field(default_factory=list)
+    used: int | None = None
+
+    def use(self, node: str, slot: int) -> None:
+        here = self.hops[-1].to if self.hops else self.origin
+        if self.released is None or self.used is not None or not here == self.target == node:
+            raise LookupError
+        self.used = slot
+
+    def leg(self, item: str) -> Leg:
+        times = self.made, self.released, tuple(self.hops), self.used
+        return Leg(item, self.inputs, self.origin, self.target, *times)
+
+
+class Tracker:
+    """Follows the `wanted` queries, or all. It must be fed every slot, from the first."""
+
+    def __init__(self, model: Model, wanted: Container[Query] | None = None) -> None:
+        self._wanted = wanted
+        self._kinds = vocabulary.kinds(model)
+        self._stages = vocabulary.stages(model)
+        self._streams = {stream.name: stream for stream in model.streams}
+        self._inputs = {(s.name, g.name): g.inputs for s in model.streams for g in s.stages()}
+        self._open: dict[str, dict[int, dict[str, _Trail]]] = {name: {} for name in self._streams}
+
+    def feed(self, records: Sequence[LogRecord]) -> list[Journey]:
+        """Takes every node's record of the next slot. Gives the journeys that ended in it."""
+        ended: list[Journey] = []
+        try:
+            for record in records:
+                self._move(record)
+                if "born" in record or "computed" in record or "released" in record:
+                    self._make(record)
+            for record in records:
+                if "delivered" in record:
+                    ended += self._deliver(record)
+        except LookupError:
+            place = harmless(f"the log of node {record['node']}, slot {record['slot']}")
+            cause = "it does not follow from the slots before. `headrace check` says why"
+            raise DamagedLogError(f"{place}: {cause}.", record["node"]) from None
+        return ended
+
+    def under_way(self) -> list[Journey]:
+        """The journeys that have begun and not ended."""
+        return [
+            _journey(stream, tag, trails, None)
+            for stream, queries in self._open.items()
+            for tag, trails in queries.items()
+        ]
+
+    def _move(self, record: LogRecord) -> None:
+        for entry in record.get("sent", ()):
+            kind, hop = self._kinds[entry["class"]], Hop(record["slot"], entry["to"])
+            queries, item = self._open[kind.stream], kind.item
+            for tag in entry["tags"]:
+                if tag in queries:
+                    queries[tag][item].hops.append(hop)
+
+    def _make(self, record: LogRecord) -> None:
+        slot, node = record["slot"], record["node"]
+        for name, tags in record.get("computed", {}).items():
+            stream, stage = self._stages[name]
+            for trails in self._followed(stream, tags):
+                inputs = self._inputs[stream, stage]
+                if (
+                    stage == RESULT
+                ):  # the roots of a `one_of` differ, but each takes all that is left
+                    inputs = tuple(item for item, trail in trails.items() if trail.used is None)
+                if stage in trails:
+                    raise LookupError
+                for item in inputs:
+                    trails[item].use(node, slot)
+                trails[stage] = _Trail(node, self._streams[stream].destination, slot, None, inputs)
+        for name, tags in record.get("born", {}).items():
+            kind = self._kinds[name]
+            if kind.item in self._streams[kind.stream].sources:
+                for tag in tags:
+                    if self._wanted is None or (kind.stream, tag) in self._wanted:
+                        trails = self._open[kind.stream].setdefault(tag, {})
+                        if trails.setdefault(kind.item, _Trail(node, kind.sink, slot, slot)).hops:
+                            raise LookupError
+            else:
+                for trails in self._followed(kind.stream, tags):
+                    trails[kind.item].target, trails[kind.item].released = kind.sink, slot
+        for stream, released in record.get("released", {}).items():
+            for trails in self._followed(stream, released["tags"]):
+                trails[RESULT].released = slot
+
+    def _deliver(self, record: LogRecord) -> Iterable[Journey]:
+        for stream, tags in record["delivered"].items():
+            for tag in tags:
+                if trails := self._open[stream].pop(tag, None):
+                    next(reversed(trails.values())).use(record["node"], record["slot"])
+                    journey = _journey(stream, tag, trails, record["slot"])
+                    if any(leg.used is None or leg.arrived is None for leg in journey.legs):
+                        raise LookupError
+                    yield journey
+
+    def _followed(self, stream: str, tags: Iterable[int]) -> list[dict[str, _Trail]]:
+        queries = self._open[stream]
+        return [queries[tag] for tag in tags if tag in queries]
+
+
+class DelayMeter(Tracker):
+    """Follows every query, for the mean split of those that the summary's delay covers."""
+
+    def __init__(self, run: Run) -> None:
+        super().__init__(run.scenario.model)
+        self._warmup = run.summary["warmup"] if run.finished else run.scenario.warmup
+        self._total = Split(0, 0, 0, 0, 0)
+        self.measured = 0
+        """The queries that were born after the warm-up and delivered before the drain."""
+
+    def feed(self, records: Sequence[LogRecord]) -> list[Journey]:
+        ended = super().feed(records)
+        if not records[0].get("draining"):
+            splits = [j.split for j in ended if j.born >= self._warmup and j.split]
+            self._total = Split._make(map(sum, zip(self._total, *splits, strict=True)))
+            self.measured += len(splits)
+        return ended
+
+    def mean(self) -> Split | None:
+        """None while no query has been measured."""
+        return Split._make(part / self.measured for part in self._total) if self.measured else None
+
+
+def journeys(run: Run, queries: Iterable[Query]) -> dict[Query, Journey]:
+    """The journeys of `queries`, in one pass. A query that was never born is left out."""
+    wanted = set(queries)
+    tracker = Tracker(run.scenario.model, wanted)
+    found: list[Journey] = []
+    for records in run.records():
+        found += tracker.feed(records)
+        if len(found) == len(wanted):
+            break
+    return {(journey.stream, journey.tag): journey for journey in found + tracker.under_way()}
+
+
+def mean_split(run: Run) -> Split | None:
+    """Where the summary's mean delay was spent."""
+    meter = DelayMeter(run)
+    for records in run.records():
+        meter.feed(records)
+    return meter.mean()
+
+
+def _journey(stream: str, tag: int, trails: dict[str, _Trail], delivered: int | None) -> Journey:
+    legs = tuple(trail.leg(item) for item, trail in trails.items())
+    return Journey(stream, tag, legs[0].made, delivered, legs)

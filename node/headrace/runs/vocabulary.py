@@ -1,0 +1,58 @@
+"""What the names in a node's log stand for, from the model alone.
+
+A name is looked up and never taken apart, since a node's own name may hold `/` and `@`.
+"""
+
+from dataclasses import dataclass
+
+from headrace.core.model import RESULT, ComputeEvent, Model, Stream
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A class of packets: `<stream>/<item>@<site>`."""
+
+    stream: str
+    item: str
+    """A source, an inner stage or `RESULT`."""
+    site: str
+    sink: str
+    """Where it leaves the network queues."""
+    final: bool
+    """Whether it is delivered at its sink. If not, it enters X there."""
+
+
+def class_name(stream: str, item: str, site: str) -> str:
+    return f"{stream}/{item}@{site}"
+
+
+def possible_sites(model: Model) -> list[str]:
+    """The nodes that can compute at some time."""
+    able = {node for node, operations in model.compute.items() if operations}
+    able |= {e.node for e in model.events if isinstance(e, ComputeEvent) and e.compute}
+    return [node for node in model.nodes if node in able]
+
+
+def kinds(model: Model) -> dict[str, Kind]:
+    """By the name of the class."""
+    sites = possible_sites(model)
+    return {
+        class_name(stream.name, item, site): _kind(stream, item, site)
+        for stream in model.streams
+        for site in (sites if stream.trees else [stream.destination])
+        for item in (*stream.sources, *(stage.name for stage in stream.stages()))
+    }
+
+
+def stages(model: Model) -> dict[str, tuple[str, str]]:
+    """(stream, stage) by the name under which a log's `computed` lists it."""
+    return {
+        stream.name if name == RESULT else f"{stream.name}/{name}": (stream.name, name)
+        for stream in model.streams
+        for name in (stage.name for stage in stream.stages())
+    }
+
+
+def _kind(stream: Stream, item: str, site: str) -> Kind:
+    final = item == RESULT or not stream.trees
+    return Kind(stream.name, item, site, stream.destination if final else site, final)
