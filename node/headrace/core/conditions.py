@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from heapq import heappop, heappush
 from math import inf
 
@@ -23,6 +24,16 @@ class Conditions:
     """By node."""
     down: frozenset[int] = frozenset()
     _hops: dict[int, list[float]] = field(default_factory=dict, repr=False)
+
+    @cached_property
+    def failed(self) -> frozenset[tuple[int, int]]:
+        """The two ends, in both orders, of each link without capacity."""
+        return frozenset(
+            (node, neighbour)
+            for node, pairs in enumerate(self.adjacency)
+            for neighbour, link in pairs
+            if not self.capacity[link]
+        )
 
     def hops(self, target: int) -> Sequence[float]:
         """Each node's fewest hops to `target` over working links; `inf` if it is cut off."""

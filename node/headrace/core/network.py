@@ -45,7 +45,9 @@ class Network:
             pairs.sort()
         self._changes = [event for event in model.events if not isinstance(event, RateEvent)]
         self._starts = sorted({0, *(event.at for event in self._changes)})
-        self._current = self._conditions_from(0)
+        self.initial = self._current = self._conditions_from(0)
+        self.intact = self._intact()
+        """The network with every link and CPU that ever works, each at its largest capacity."""
 
         self.sources = [
             {name: self.index[node] for name, node in stream.sources.items()}
@@ -111,17 +113,22 @@ class Network:
                 capacity[link] = 0
         return Conditions(self.adjacency, since, capacity, compute, down)
 
-    def _sites(self) -> list[list[int]]:
+    def _intact(self) -> Conditions:
         capacity = [link.capacity for link in self.model.links]
         compute = [self.model.compute.get(name, 0) for name in self.names]
         for event in self._changes:
             if isinstance(event, LinkEvent):
-                capacity[self.link_between(event.a, event.b)] += event.capacity
+                link = self.link_between(event.a, event.b)
+                capacity[link] = max(capacity[link], event.capacity)
             elif isinstance(event, ComputeEvent):
-                compute[self.index[event.node]] += event.compute
-        ever = Conditions(self.adjacency, 0, capacity, compute)
+                node = self.index[event.node]
+                compute[node] = max(compute[node], event.compute)
+        return Conditions(self.adjacency, 0, capacity, compute)
+
+    def _sites(self) -> list[list[int]]:
+        intact = self.intact
         return [
-            [node for node, hops in enumerate(ever.hops(end)) if hops < inf and compute[node]]
+            [n for n, hops in enumerate(intact.hops(end)) if hops < inf and intact.compute[n]]
             if stream.trees
             else []
             for stream, end in zip(self.model.streams, self.destinations, strict=True)

@@ -1,9 +1,10 @@
 """The operations that a site can apply to a complete set of packets."""
 
 import operator
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from functools import reduce
-from typing import ClassVar, Protocol
+from typing import ClassVar
 
 from headrace.core.messages import Packet
 from headrace.core.values import Value, plain
@@ -14,12 +15,14 @@ Inputs = Mapping[str, Value]
 Function = Callable[[Inputs], object]
 
 
-class Operation(Protocol):
+class Operation(ABC):
     """A plug-in operation. It must be pure, since recovery may apply it twice to one set."""
 
     name: ClassVar[str]
 
-    def __call__(self, inputs: Inputs) -> object: ...
+    @abstractmethod
+    def __call__(self, inputs: Inputs) -> object:
+        """The output for one query. An exception becomes that query's `error`."""
 
 
 def _arithmetic(combine: Callable[[Value, Value], Value]) -> Callable[[Inputs], Value]:

@@ -9,18 +9,22 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import ClassVar
 
 from headrace.core.conditions import Conditions
+from headrace.core.errors import suggestion
 from headrace.core.messages import Advert, Plan
-from headrace.core.model import Model
+from headrace.core.model import Model, PolicySettings
 from headrace.core.network import Network
 from headrace.core.queues import Fifo, Queue
 from headrace.core.values import Value
 
 Move = tuple[int, int, int]
 """(port, class, count): send up to `count` packets of a class to `view.neighbours[port]`."""
+
+_ALWAYS_ALLOWED = ("name", "options", "epsilon")
+"""With `epsilon` among them, one scenario serves policies with a regulator and without."""
 
 
 @dataclass(slots=True)
@@ -48,14 +52,26 @@ class View:
 
 class Policy(ABC):
     name: ClassVar[str]
+    honours: ClassVar[tuple[str, ...]] = ()
+    """The fields of `PolicySettings` that it acts on. A scenario that sets another is refused."""
+    defaults: ClassVar[Mapping[str, Value]] = {}
+    """Its own settings, which a scenario may change under `policy.options`."""
 
     def __init__(self, view: View) -> None:
         self.view = view
         self.settings = view.network.model.policy
+        self.options = {**self.defaults, **self.settings.options}
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
         """Why this policy cannot run `model`, if it cannot."""
+        for field in fields(PolicySettings):
+            allowed = field.name in (*_ALWAYS_ALLOWED, *cls.honours)
+            if not allowed and getattr(model.policy, field.name) != field.default:
+                return f"{cls.name} would ignore `{field.name}`. Leave it out"
+        for option in model.policy.options:
+            if option not in cls.defaults:
+                return f"{cls.name} has no option {option!r}.{suggestion(option, cls.defaults)}"
         return None
 
     def queue(self, packet_class: int) -> Queue:

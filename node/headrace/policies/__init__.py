@@ -1,1 +1,34 @@
-"""Routing, balancing and release rules, and the registry that names them."""
+"""Routing, balancing and release rules. All that a plug-in needs can be imported from here."""
+
+from headrace.core.messages import Advert, Packet, Plan
+from headrace.core.model import Model
+from headrace.core.operations import Inputs, Operation
+from headrace.core.policy import Move, Policy, View
+from headrace.core.queues import Fifo, Queue
+from headrace.core.randomness import Dice
+from headrace.core.values import Value
+from headrace.policies.biased import Biased
+from headrace.policies.paper import Pi3, Pi3Bar
+from headrace.policies.registry import load_plugin
+from headrace.policies.routing import backpressure
+
+__all__ = [
+    "Advert",
+    "Biased",
+    "Dice",
+    "Fifo",
+    "Inputs",
+    "Model",
+    "Move",
+    "Operation",
+    "Packet",
+    "Pi3",
+    "Pi3Bar",
+    "Plan",
+    "Policy",
+    "Queue",
+    "Value",
+    "View",
+    "backpressure",
+    "load_plugin",
+]

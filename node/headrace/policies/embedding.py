@@ -8,6 +8,9 @@ from headrace.core.messages import Plan
 from headrace.core.model import RESULT, Stage
 from headrace.core.network import Network
 
+Offer = tuple[float, Plan]
+"""A plan with its price."""
+
 
 class Prices(Protocol):
     def carry(self, packet_class: int, origin: int) -> float:
@@ -17,10 +20,11 @@ class Prices(Protocol):
         """The price of one operation."""
 
 
-def cheapest_plan(network: Network, stream: int, sites: Sequence[int], prices: Prices) -> Plan:
-    """The plan of least total price, by dynamic programming from the sources to the root.
+def offers(network: Network, stream: int, sites: Sequence[int], prices: Prices) -> list[Offer]:
+    """For each tree and each site of its root, the plan of least total price.
 
-    Of equally cheap sites, the one that comes first in `sites` wins.
+    By dynamic programming from the sources to the root. The offers are in the order of `sites`,
+    and of equally cheap sites for an inner stage the first wins.
     """
     price = itemgetter(0)
     plans = []
@@ -44,4 +48,4 @@ def cheapest_plan(network: Network, stream: int, sites: Sequence[int], prices: P
         for total, site, placed in ways[RESULT]:
             total += prices.carry(network.class_of[stream, RESULT, site], site)
             plans.append((total, Plan(number, tuple(placed[stage.name] for stage in tree))))
-    return min(plans, key=price)[1] if plans else Plan(0, ())
+    return plans or [(0, Plan(0, ()))]

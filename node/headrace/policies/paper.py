@@ -1,15 +1,22 @@
-"""The paper's policies."""
+"""The paper's policies. π̄3 has the rules that all share; π3 adds the regulator; π1 and π2 are
+those two on a network with one computation node. `threshold` gives the primed variants.
+"""
 
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import ClassVar
 
+from headrace.core.errors import suggestion
 from headrace.core.messages import Advert
-from headrace.core.model import RESULT, Model, Stage
+from headrace.core.model import RESULT, Model, PolicySettings, Stage
 from headrace.core.network import Network
 from headrace.core.policy import Move, Policy, View
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
-from headrace.policies.embedding import cheapest_plan
+from headrace.policies.balancers import BALANCERS, Assignment, Balancer, Weighted
+from headrace.policies.embedding import Offer, Prices, offers
 from headrace.policies.routing import backpressure
 
 
@@ -19,7 +26,7 @@ class QueuePrices:
 
     network: Network
     terms: Mapping[int, Advert]
-    result_weight: float
+    result_weight: float = 1
 
     def carry(self, packet_class: int, origin: int) -> float:
         length = self.terms[origin].lengths[packet_class]
@@ -34,20 +41,65 @@ class Pi3Bar(Policy):
     """π̄3: join the shortest sum of queues, route by backpressure, release results at once."""
 
     name = "pi3-bar"
-    result_weight = 1.0
+    honours = ("threshold", "balancer", "refresh", "staleness")
+    balancers: ClassVar[Mapping[str, type[Balancer]]] = BALANCERS
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._balancer = self.balancers[self.settings.balancer](view)
+        self._terms: deque[Mapping[int, Advert]] = deque(maxlen=self.settings.staleness + 1)
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        name = model.policy.balancer
+        if name not in cls.balancers:
+            advice = suggestion(name, cls.balancers) or f" Choose from {', '.join(cls.balancers)}"
+            return f"no balancer {name!r}.{advice}"
+        has_weights = issubclass(cls.balancers[name], Weighted)
+        if model.policy.refresh != PolicySettings.refresh and not has_weights:
+            return f"{name} has no weights to `refresh`. Use round-robin or rendezvous"
+        return super().refusal(model)
 
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         return backpressure(self.view, adverts)
 
+    def prices(self, terms: Mapping[int, Advert]) -> Prices:
+        """What the balancer minimises."""
+        return QueuePrices(self.view.network, terms)
+
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
+        self._terms.append(terms)
+        quote = partial(self._quote, self.prices(self._terms[0]))
+        return [self._balancer.choose(stream, count, quote) for stream, count in enumerate(counts)]
+
+    def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
+        return self._balancer.assign(stream, tags, choice)
+
+    def work(self, capacity: int, held: int) -> int:
+        threshold = self.settings.threshold
+        return capacity if threshold is None or held >= self._operands * capacity + threshold else 0
+
+    def save(self) -> Value:
+        return self._balancer.save(), [list(terms.items()) for terms in self._terms]
+
+    def restore(self, saved: Value) -> None:
+        weights, history = saved
+        self._balancer.restore(weights)
+        self._terms.extend({node: Advert(*advert) for node, advert in terms} for terms in history)
+
+    def _quote(self, prices: Prices, stream: int) -> list[Offer]:
+        """In an order drawn anew each slot, which breaks ties between sites."""
         view = self.view
-        prices = QueuePrices(view.network, terms, self.result_weight)
-        choices: list[Value] = []
-        for stream, count in enumerate(counts):
-            sites = view.network.usable_sites(stream, view.conditions)
-            sites.sort(key=Dice(view.turn, "site").bits)
-            choices.append(cheapest_plan(view.network, stream, sites, prices) if count else None)
-        return choices
+        sites = view.network.usable_sites(stream, view.conditions)
+        return offers(view.network, stream, sorted(sites, key=Dice(view.turn, "site").bits), prices)
+
+    @cached_property
+    def _operands(self) -> int:
+        """The most packets that one operation here can take: the 2 of the paper's 2C + X̄."""
+        network = self.view.network
+        streams = zip(network.model.streams, network.sites, strict=True)
+        served = (stream for stream, sites in streams if self.view.me in sites)
+        return max(len(stage.inputs) for stream in served for stage in stream.stages())
 
 
 class Pi3(Pi3Bar):
@@ -58,8 +110,9 @@ class Pi3(Pi3Bar):
     def __init__(self, view: View) -> None:
         super().__init__(view)
         model, node = view.network.model, view.network.names[view.me]
-        self.result_weight = 1 + self.settings.epsilon
         self._coins = [Dice(model.seed, "regulator", s.name, node) for s in model.streams]
+        self._unheard: list[deque[int]] = [deque() for _ in model.streams]
+        """By stream: the Ã of the last `staleness` slots, which the regulator has yet to learn."""
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
@@ -67,10 +120,51 @@ class Pi3(Pi3Bar):
             if any(len(tree) > 1 for tree in stream.trees):
                 return (
                     f'{cls.name} has no regulator for a tree of several stages, as "{stream.name}"'
-                    " is. Use pi3-bar, biased, planned or static."
+                    " is. Use pi3-bar, biased, planned or static"
                 )
-        return None
+        return super().refusal(model)
+
+    def prices(self, terms: Mapping[int, Advert]) -> Prices:
+        return QueuePrices(self.view.network, terms, 1 + self.settings.epsilon)
 
     def release(self, stream: int, assigned: int) -> int:
+        if staleness := self.settings.staleness:
+            unheard = self._unheard[stream]
+            unheard.append(assigned)
+            assigned = unheard.popleft() if len(unheard) > staleness else 0
         doubled = assigned and self._coins[stream].uniform(self.view.slot) < self.settings.epsilon
         return 2 * assigned if doubled else assigned
+
+    def save(self) -> Value:
+        return super().save(), list(map(list, self._unheard))
+
+    def restore(self, saved: Value) -> None:
+        super().restore(saved[0])
+        self._unheard = list(map(deque, saved[1]))
+
+
+class Pi1(Pi3Bar):
+    """π1: one computation node, which combines all that it can and releases it at once."""
+
+    name = "pi1"
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        return _several_sites(cls.name, model) or super().refusal(model)
+
+
+class Pi2(Pi3):
+    """π2: π1 with the regulator, for networks whose raw and processed packets share links."""
+
+    name = "pi2"
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        return _several_sites(cls.name, model) or super().refusal(model)
+
+
+def _several_sites(policy: str, model: Model) -> str | None:
+    sites = set().union(*Network(model).sites)
+    if len(sites) > 1:
+        return f"{policy} is for one computation node, and there are {len(sites)}. Use pi3"
+    return None

@@ -1,35 +1,77 @@
-"""Finds policies and operations by name."""
+"""Finds policies and operations by name: built in, loaded from a file, or installed."""
 
+import os
 from collections.abc import Iterable
+from pathlib import Path
 
 from headrace.core.errors import InputError, suggestion
 from headrace.core.group import Group
 from headrace.core.network import Network
-from headrace.core.operations import OPERATIONS, Function
+from headrace.core.operations import OPERATIONS, Function, Operation
 from headrace.core.policy import Policy
-from headrace.policies.paper import Pi3, Pi3Bar
+from headrace.policies import plugins
+from headrace.policies.biased import Biased
+from headrace.policies.paper import Pi1, Pi2, Pi3, Pi3Bar
+from headrace.policies.planned import Planned
+from headrace.policies.static import Static
 
-_policies: dict[str, type[Policy]] = {policy.name: policy for policy in (Pi3, Pi3Bar)}
+POLICY_GROUP = "headrace.policies"
+OPERATION_GROUP = "headrace.operations"
+
+_policies: dict[str, type[Policy]] = {
+    policy.name: policy for policy in (Pi1, Pi2, Pi3, Pi3Bar, Biased, Planned, Static)
+}
 _operations: dict[str, Function] = dict(OPERATIONS)
+_files: list[Path] = []
+
+
+def load_plugin(path: str | os.PathLike[str]) -> None:
+    """Runs a Python file, once, and registers all of its policies and operations, or none."""
+    path = Path(path)
+    if (real := Path(os.path.realpath(path))) in _files:
+        return
+    policies, operations = dict(_policies), dict(_operations)
+    for found in plugins.classes_in(path):
+        is_policy = issubclass(found, Policy)
+        if found.name in (policies if is_policy else operations):
+            cause = f'the name "{found.name}" is taken. Give {found.__name__} another'
+            raise InputError(f"{plugins.place_of(found, path)}: {cause}")
+        if is_policy:
+            policies[found.name] = found
+        else:
+            with plugins.blamed_on(str(path)):
+                operations[found.name] = found()
+    _policies.update(policies)
+    _operations.update(operations)
+    _files.append(real)
+
+
+def plugin_files() -> list[Path]:
+    """The files loaded so far, in order and absolute: a child process needs the same."""
+    return list(_files)
 
 
 def policy_names() -> list[str]:
-    return list(_policies)
+    return list(_policies | plugins.installed(POLICY_GROUP))
 
 
 def operation_names() -> list[str]:
-    return list(_operations)
+    return list(_operations | plugins.installed(OPERATION_GROUP))
 
 
 def policy_class(name: str) -> type[Policy]:
     if name not in _policies:
-        raise InputError(f'no policy "{name}".{suggestion(name, _policies)}')
+        _require(name, "policy", policy_names())
+        _policies[name] = plugins.installed_class(POLICY_GROUP, name, Policy)
     return _policies[name]
 
 
 def operation(name: str) -> Function:
     if name not in _operations:
-        raise InputError(f'no operation "{name}".{suggestion(name, _operations)}')
+        _require(name, "operation", operation_names())
+        found = plugins.installed_class(OPERATION_GROUP, name, Operation)
+        with plugins.blamed_on(f"entry point {name}"):
+            _operations[name] = found()
     return _operations[name]
 
 
@@ -39,3 +81,9 @@ def build_group(network: Network, members: Iterable[int]) -> Group:
     names = {stage.operation for stream in model.streams for stage in stream.stages()}
     operations = {name: operation(name) for name in names}
     return Group(network, members, policy_class(model.policy.name), operations)
+
+
+def _require(name: str, kind: str, known: list[str]) -> None:
+    if name not in known:
+        advice = f" Choose from {', '.join(known)}, or load your own with --plugin FILE"
+        raise InputError(f'no {kind} "{name}".{suggestion(name, known) or advice}')

@@ -1,0 +1,142 @@
+"""Backpressure on a slope: each queue counts as longer by its node's distance from the sink.
+
+A lone packet then rolls to its sink and need not wait for a gradient of others to build up. The
+bias is bounded, so under load the queues outweigh it and the policy keeps backpressure's capacity.
+"""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from heapq import heappop, heappush
+from math import inf
+from typing import ClassVar
+from weakref import WeakKeyDictionary
+
+from headrace.core.conditions import Conditions
+from headrace.core.messages import Advert, Packet
+from headrace.core.model import Stage
+from headrace.core.policy import Move, View
+from headrace.core.queues import Queue
+from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
+from headrace.policies.embedding import Prices
+from headrace.policies.paper import Pi3Bar, QueuePrices
+
+Claim = tuple[int, int, int, int, bool]
+"""(pressure, a random tie-break, class, packets wanted, whether they are at this end)."""
+
+_heights: WeakKeyDictionary[Conditions, dict[int, list[float]]] = WeakKeyDictionary()
+
+
+def heights(conditions: Conditions, sink: int) -> Sequence[float]:
+    """Each node's bias towards `sink`, in packets; `inf` if it is cut off."""
+    known = _heights.setdefault(conditions, {})
+    if sink not in known:
+        capacity = conditions.capacity
+        working = [c for c in capacity if c]
+        typical = sum(working) / max(1, len(working))
+        known[sink] = conditions.distances(
+            sink, lambda link: max(1, round(typical * typical / capacity[link]))
+        )
+    return known[sink]
+
+
+class OldestFirst:
+    """Keeps the operands of one query close in time, whatever paths they took."""
+
+    def __init__(self) -> None:
+        self._heap: list[Packet] = []
+
+    def extend(self, packets: Iterable[Packet], /) -> None:
+        for packet in packets:
+            heappush(self._heap, packet)
+
+    def take(self, count: int, neighbour: int, /) -> list[Packet]:
+        heap = self._heap
+        return [heappop(heap) for _ in range(min(count, len(heap)))]
+
+    def __len__(self) -> int:
+        return len(self._heap)
+
+    def __iter__(self) -> Iterator[Packet]:
+        return iter(sorted(self._heap))
+
+
+@dataclass(frozen=True)
+class BiasedPrices:
+    queues: QueuePrices
+    conditions: Conditions
+
+    def carry(self, packet_class: int, origin: int) -> float:
+        sink = self.queues.network.classes[packet_class].sink
+        height = heights(self.conditions, sink)[origin]
+        return self.queues.carry(packet_class, origin) + (height if height < inf else 0)
+
+    def work(self, stage: Stage, site: int) -> float:
+        return self.queues.work(stage, site)
+
+
+class Biased(Pi3Bar):
+    name = "biased"
+    balancers: ClassVar[Mapping[str, type[Balancer]]] = {
+        **BALANCERS,
+        "shortest-sum": ShortestSumPerQuery,
+    }
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._surveyed: Conditions | None = None
+        self._slopes: list[list[tuple[int, int]]] = []
+        """By port: each class that can reach its sink, with the drop in height across the link."""
+
+    def queue(self, packet_class: int) -> Queue:
+        return OldestFirst()
+
+    def prices(self, terms: Mapping[int, Advert]) -> Prices:
+        return BiasedPrices(QueuePrices(self.view.network, terms), self.view.conditions)
+
+    def route(self, adverts: Sequence[Advert]) -> list[Move]:
+        """Serves our claims by pressure, within what the other end's claims leave of each link."""
+        view = self.view
+        if self._surveyed is not view.conditions:
+            self._survey()
+        ours, room = [], list(view.capacities)
+        for port, advert in enumerate(adverts):
+            spare = room[port]
+            for pressure, draw, number, wanted, is_ours in self._claims(port, advert.lengths):
+                granted = min(spare, wanted)
+                spare -= granted
+                if is_ours:
+                    ours.append((pressure, draw, port, number, wanted))
+                else:
+                    room[port] -= granted
+        moves, left = [], list(view.advert.lengths)
+        for _, _, port, number, wanted in sorted(ours, reverse=True):
+            if count := min(wanted, left[number], room[port]):
+                left[number] -= count
+                room[port] -= count
+                moves.append((port, number, count))
+        return moves
+
+    def _claims(self, port: int, theirs: Sequence[int]) -> list[Claim]:
+        """What both ends want of a link, strongest first: enough to level each biased queue."""
+        mine, draw = self.view.advert.lengths, self.view.draw(port)
+        claims = []
+        for number, slope in self._slopes[port]:
+            here, there = mine[number], theirs[number]
+            if here or there:
+                pressure = here - there + slope
+                if pressure and (held := here if pressure > 0 else there):
+                    wanted = min(held, (abs(pressure) + 1) // 2)
+                    tie = draw * (number + 1) % 8191
+                    claims.append((abs(pressure), tie, number, wanted, pressure > 0))
+        claims.sort(reverse=True)
+        return claims
+
+    def _survey(self) -> None:
+        view = self.view
+        self._surveyed = view.conditions
+        tables = [heights(view.conditions, kind.sink) for kind in view.network.classes]
+        reachable = [(number, h) for number, h in enumerate(tables) if h[view.me] < inf]
+        self._slopes = [
+            [(number, int(h[view.me] - h[n])) for number, h in reachable] if capacity else []
+            for n, capacity in zip(view.neighbours, view.capacities, strict=True)
+        ]

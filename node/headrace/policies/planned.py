@@ -1,0 +1,95 @@
+"""Plans each query at the dispatcher, which must know the topology and hear of every event.
+
+The idea is that of universal max-weight control (Zhang, Sinha, Llorca, Tulino and Modiano): keep
+virtual queues stable by giving each query its cheapest sites and routes, and the real ones follow.
+"""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from itertools import pairwise
+from math import inf
+
+from headrace.core.messages import Advert, Plan
+from headrace.core.policy import View
+from headrace.core.values import Value
+from headrace.policies.ledger import Ledger
+from headrace.policies.paths import Route
+from headrace.policies.routed import NOWHERE, Routed
+
+PLANS_PER_SLOT = 16
+"""For one stream. Beyond so many queries, several share a plan."""
+
+
+class Planned(Routed):
+    name = "planned"
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self._period = view.conditions.since
+        self._postponed: dict[int, Ledger] = {}
+        """By stream: work that was planned while the stream was cut off, and cannot begin yet."""
+
+    def advertise(self) -> Value:
+        if self._period != self.view.conditions.since:
+            self._period = self.view.conditions.since
+            for lanes in self.lanes.values():
+                lanes.refile()
+        return super().advertise()
+
+    def next_hop(self, route: Route, sink: int) -> int:
+        """Along the route if the rest of it works, else one hop closer: neither can loop."""
+        view = self.view
+        me, failed = view.me, view.conditions.failed
+        if me in route:
+            rest = route[route.index(me) :]
+            if not failed or failed.isdisjoint(pairwise(rest)):
+                return rest[1]
+        hops = view.conditions.hops(sink)
+        links = zip(view.capacities, view.neighbours, strict=True)
+        closer = [(capacity, n) for capacity, n in links if capacity and hops[n] < hops[me]]
+        return max(closer)[1] if closer else NOWHERE
+
+    def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
+        if self._ledger.conditions.since != self.view.conditions.since:
+            self._ledger.meet(self.view.conditions)
+        self._ledger.serve()
+        return [self._plan(stream, count) for stream, count in enumerate(counts)]
+
+    def save(self) -> Value:
+        if self.view.me != self.view.network.dispatcher:
+            return None
+        postponed = [(stream, ledger.entries()) for stream, ledger in self._postponed.items()]
+        return self._ledger.entries(), postponed
+
+    def restore(self, saved: Value) -> None:
+        self._period = self.view.conditions.since
+        if saved:
+            self._ledger.add(*saved[0])
+            for stream, entries in saved[1]:
+                self._postpone(stream).add(*entries)
+
+    @cached_property
+    def _ledger(self) -> Ledger:
+        return Ledger(self.view.network, self.view.conditions)
+
+    def _plan(self, stream: int, count: int) -> list[tuple[int, Plan]]:
+        sites = self.view.network.usable_sites(stream, self.view.conditions)
+        ledger = self._ledger
+        if self._is_cut_off(stream, sites):
+            ledger = self._postpone(stream)
+        elif stream in self._postponed:
+            ledger.add(*self._postponed.pop(stream).entries())
+        plans = min(count, PLANS_PER_SLOT)
+        sizes = [(count + number) // plans for number in range(plans)]
+        return [(size, ledger.book(stream, sites, size)) for size in sizes]
+
+    def _is_cut_off(self, stream: int, sites: Sequence[int]) -> bool:
+        network, conditions = self.view.network, self.view.conditions
+        hops = conditions.hops(network.destinations[stream])
+        needed = [*network.sources[stream].values(), *sites]
+        return any(hops[n] == inf for n in needed) or not all(conditions.compute[n] for n in sites)
+
+    def _postpone(self, stream: int) -> Ledger:
+        if stream not in self._postponed:
+            self._postponed[stream] = Ledger(self.view.network, self.view.network.intact)
+        return self._postponed[stream]

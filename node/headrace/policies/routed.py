@@ -1,0 +1,120 @@
+"""Forwarding along routes that the dispatcher chose, oldest query first.
+
+A plan's note maps each item (source, inner stage or result) to its route. Packets wait in a lane
+for their next hop. Each node advertises the ages at the head of its lanes, so that both ends of a
+link give its capacity to the same oldest packets. The work per slot follows the traffic, not the
+backlog.
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from heapq import heappop, heappush
+from itertools import chain
+
+from headrace.core.messages import Advert, Packet
+from headrace.core.policy import Move, Policy, View
+from headrace.core.queues import Queue
+from headrace.core.values import Value
+from headrace.policies.balancers import Assignment, consecutive
+from headrace.policies.paths import Route
+
+NOWHERE = -1
+"""The next hop of a packet that has no way to its sink."""
+
+
+class Lanes:
+    """The packets of one class at one node, in a heap for each next hop."""
+
+    def __init__(self, next_hop: Callable[[Packet], int]) -> None:
+        self._next_hop = next_hop
+        self.heaps: dict[int, list[Packet]] = {}
+
+    def extend(self, packets: Iterable[Packet], /) -> None:
+        for packet in packets:
+            heappush(self.heaps.setdefault(self._next_hop(packet), []), packet)
+
+    def take(self, count: int, neighbour: int, /) -> list[Packet]:
+        heap = self.heaps[neighbour]
+        if count >= len(heap):
+            return sorted(self.heaps.pop(neighbour))
+        return [heappop(heap) for _ in range(count)]
+
+    def oldest(self, count: int, neighbour: int) -> list[Packet]:
+        """What `take` would give, in any order."""
+        heap = self.heaps[neighbour]
+        if count >= len(heap):
+            return heap
+        packets = [heappop(heap) for _ in range(count)]
+        for packet in packets:
+            heappush(heap, packet)
+        return packets
+
+    def refile(self) -> None:
+        """Asks again for each packet's next hop."""
+        packets, self.heaps = list(self), {}
+        self.extend(packets)
+
+    def __len__(self) -> int:
+        return sum(map(len, self.heaps.values()))
+
+    def __iter__(self) -> Iterator[Packet]:
+        return iter(sorted(chain.from_iterable(self.heaps.values())))
+
+
+class Routed(Policy):
+    """A subclass's `dispatch` gives each stream a sequence of (count, plan with routes)."""
+
+    def __init__(self, view: View) -> None:
+        super().__init__(view)
+        self.lanes: dict[int, Lanes] = {}
+        self._ports = {neighbour: port for port, neighbour in enumerate(view.neighbours)}
+        self._heads: dict[int, list[tuple[int, int]]] = {}
+        """By neighbour: (born, class) of the oldest packets for it, as many as the link carries."""
+
+    def next_hop(self, route: Route, sink: int) -> int:
+        return route[route.index(self.view.me) + 1]
+
+    def queue(self, packet_class: int) -> Queue:
+        kind = self.view.network.classes[packet_class]
+        item, sink = kind.item, kind.sink
+        self.lanes[packet_class] = Lanes(lambda packet: self.next_hop(packet.plan.note[item], sink))
+        return self.lanes[packet_class]
+
+    def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
+        return consecutive(tags, choice)
+
+    def advertise(self) -> Value:
+        capacities, ports = self.view.capacities, self._ports
+        self._heads = heads = {}
+        for number, lanes in self.lanes.items():
+            for neighbour in lanes.heaps:
+                if neighbour != NOWHERE:
+                    oldest = lanes.oldest(capacities[ports[neighbour]], neighbour)
+                    heads.setdefault(neighbour, []).extend([(p.born, number) for p in oldest])
+        if not heads:
+            return None
+        for neighbour, head in heads.items():
+            head.sort()
+            del head[capacities[ports[neighbour]] :]
+        return [(neighbour, [born for born, _ in heads[neighbour]]) for neighbour in sorted(heads)]
+
+    def route(self, adverts: Sequence[Advert]) -> Iterator[Move]:
+        for neighbour, head in sorted(self._heads.items()):
+            port = self._ports[neighbour]
+            theirs = dict(adverts[port].extra or ()).get(self.view.me, ())
+            ours = head[: self._share(port, head, theirs)]
+            for number, count in Counter(number for _, number in ours).items():
+                yield port, number, count
+
+    def _share(self, port: int, head: Sequence[tuple[int, int]], theirs: Sequence[int]) -> int:
+        """How many of the oldest packets at both ends of a link are at this end."""
+        view, count = self.view, len(head)
+        capacity = view.capacities[port]
+        if count + len(theirs) > capacity:
+            wins_ties = (view.me < view.neighbours[port]) == view.draw(port) % 2
+            # The packet that would take our last place is their (capacity - count)th.
+            while count and capacity - count < len(theirs):
+                if head[count - 1][0] < theirs[capacity - count] + wins_ties:
+                    break
+                count -= 1
+        return count
