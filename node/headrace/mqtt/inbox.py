@@ -29,8 +29,9 @@ class Inbox:
 
     def open(self, slot: int, phase: Phase) -> None:
         """Frames of any earlier phase are repeats from now on."""
-        self._frames.pop(self._open, None)
-        self._open = (slot, phase)
+        if (slot, phase) != self._open:
+            self._frames.pop(self._open, None)
+            self._open = (slot, phase)
 
     def frames(self) -> Mapping[str, Frame]:
         """Those of the open phase, by sender."""

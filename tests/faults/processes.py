@@ -1,0 +1,102 @@
+"""The real worker, clock and conductor as processes of the simulated world."""
+
+from functools import partial
+
+from headrace.mqtt.clock import Clock
+from headrace.mqtt.placement import place
+from headrace.mqtt.worker import Worker
+from headrace.runs.conductor import Conductor
+from headrace.runs.feed import ScriptedFeed
+from headrace.runs.folder import Folder
+from headrace.runs.reader import Run
+from tests.faults.world import Crash, Disk, Port
+
+
+class Process:
+    """Starts again a moment after each crash, with nothing but its disk."""
+
+    def __init__(self, world, name):
+        self.world, self.name, self.port = world, name, None
+        world.after(world.random.uniform(0, 0.3), self._boot)
+
+    def _boot(self):
+        self.port = Port(self.world, self.name, partial(self._survive, self.receive))
+        self._survive(self.start)
+        self._beat(self.port)
+
+    def _beat(self, port):
+        if self.port is port is not None:
+            self._survive(self.poll)
+            self.world.after(self.period, partial(self._beat, port))
+
+    def _survive(self, action, *arguments):
+        try:
+            action(*arguments)
+        except Crash:
+            self.port.close()
+            self.port = None
+            self.world.after(self.world.random.uniform(0, 0.5), self._boot)
+
+
+class WorkerProcess(Process):
+    period = 1.0
+
+    def __init__(self, world, name):
+        super().__init__(world, name)
+        self.disk = Disk(world, name)
+        self.worker = None
+
+    def start(self):
+        self.worker = Worker(self.name, self.port, self.disk)
+
+    def receive(self, topic, payload):
+        self.worker.receive(topic, payload, self.world.now)
+
+    def poll(self):
+        self.worker.expire(self.world.now)
+
+
+class CrashingFolder(Folder):
+    def __init__(self, world, path):
+        super().__init__(path, Run(path).manifest)
+        self.world = world
+
+    def append(self, name, lines):
+        self.world.append("folder", "the runner", lines, partial(super().append, name))
+
+    def replace(self, name, content):
+        self.world.replace("folder", "the runner", content, partial(super().replace, name))
+
+
+class RunnerProcess(Process):
+    """Each start after the first is a `headrace resume`, with the nodes placed anew."""
+
+    period = 0.1
+
+    def __init__(self, world, scenario, path, workers, timing):
+        super().__init__(world, "the runner")
+        self.scenario, self.path, self.workers, self.timing = scenario, path, workers, timing
+        self.folder = self.clock = None
+
+    @property
+    def finished(self):
+        return bool(self.port and self.folder.manifest.ending)
+
+    def start(self):
+        if self.folder:
+            self.folder.close()
+        self.folder, self.clock = CrashingFolder(self.world, self.path), None
+        if not self.finished:
+            random = self.world.random
+            conductor = Conductor(self.scenario, self.folder, ScriptedFeed(self.scenario))
+            chosen = random.sample(self.workers, random.randint(2, len(self.workers)))
+            placement = place(conductor.network, chosen)
+            run = random.randbytes(8).hex()
+            self.clock = Clock(run, conductor, placement, self.port, self.timing)
+
+    def receive(self, topic, payload):
+        self.clock.receive(topic, payload, self.world.now)
+
+    def poll(self):
+        if self.clock:
+            self.clock.poll(self.world.now)

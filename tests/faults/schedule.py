@@ -1,0 +1,115 @@
+"""One seeded fault schedule: a run in bad weather must equal the same run on `sim`."""
+
+import tempfile
+from functools import cache
+from pathlib import Path
+from random import Random
+
+from headrace.core.errors import RunError
+from headrace.mqtt.clock import Timing
+from headrace.runs.conductor import Conductor
+from headrace.runs.feed import ScriptedFeed
+from headrace.runs.folder import Folder
+from headrace.scenario import build_scenario
+from headrace.sim import simulate
+from tests.faults.processes import RunnerProcess, WorkerProcess
+from tests.faults.world import CRASH_POINTS, Weather, World
+
+TREE = {"op": "max", "cost": 3, "of": [{"op": "sum", "of": ["x1", "x2"]}, "x3"]}
+FAILURE = [{"at": 5, "link": ["a", "c"], "capacity": 0}, {"at": 9, "node": "b", "down": True}]
+REPAIR = [{"at": 13, "node": "b", "down": False}]
+VARIANTS = [
+    ({"name": "pi3", "epsilon": 0.3}, "sum", []),
+    ({"name": "pi3", "balancer": "round-robin", "staleness": 3}, "sum", FAILURE + REPAIR),
+    ({"name": "pi3-bar", "balancer": "rendezvous"}, TREE, []),
+    ("biased", TREE, FAILURE + REPAIR),
+    ("planned", TREE, FAILURE + REPAIR),
+    ("planned", "sum", FAILURE),  # ends with stranded queries
+    ("static", "sum", []),
+]
+LONGEST_RUN = 600  # simulated seconds
+
+
+class Violation(Exception):
+    """The run failed, never ended, or differs from the undisturbed one."""
+
+
+def run_schedule(seed, trace=None):
+    """Gives a count of each kind of fault that happened. Raises `Violation`."""
+    random = Random(seed)
+    scenario, expected = undisturbed(random.randrange(len(VARIANTS)))
+    world = World(random, weather(random), trace)
+    timing = Timing(
+        window=random.randint(1, 6),
+        open_windows=random.randint(1, 3),
+        snapshot_every=random.randint(1, 15),
+    )
+    if random.random() < 0.3:
+        world.after(random.uniform(0.3, 2), lambda: restart_broker(world))
+    workers = [WorkerProcess(world, name) for name in ["a", "c", "e", "spare", "extra"]]
+    with tempfile.TemporaryDirectory() as scratch:
+        path = Path(scratch)
+        Folder.create(scenario, path, engine="mqtt", logs=True).close()
+        runner = RunnerProcess(world, scenario, path, [w.name for w in workers], timing)
+        try:
+            while not runner.finished:
+                world.step()
+                if world.now > LONGEST_RUN:
+                    raise Violation(f"seed {seed}: the run does not end")
+        except RunError as error:
+            raise Violation(f"seed {seed}: {error}") from error
+        finally:
+            runner.folder.close()
+        found = contents(path)
+    if differing := sorted(n for n in found | expected if found.get(n) != expected.get(n)):
+        raise Violation(f"seed {seed}: {', '.join(differing)} differ from the undisturbed run's")
+    return world.seen
+
+
+def weather(random):
+    """Each seed has only some kinds of fault, so that a rare one is not masked by the others."""
+    drop, repeat, straggle = (random.choice([0, 0.01, 0.08]) for _ in range(3))
+    chances = {
+        point: 0.01 if point.endswith(("Frame", "Tick", "folder append")) else 0.15
+        for point in random.sample(CRASH_POINTS, 4)
+    }
+    return Weather(drop, repeat, straggle, chances, crashes_left=random.randint(1, 8))
+
+
+def restart_broker(world):
+    world.note("broker restart")
+    world.broker_back_at = world.now + world.random.uniform(0.1, 3)
+
+
+@cache
+def undisturbed(variant):
+    policy, operation, events = VARIANTS[variant]
+    stream = {
+        "sources": {"x1": "a", "x2": "b", "x3": "d"},
+        "operation": operation,
+        "destination": "e",
+        "arrivals": {"poisson": 0.8},
+    }
+    links = [["a", "b"], ["a", "c"], ["b", "d"], ["c", "d"], ["c", "e"], ["d", "e"]]
+    scenario = build_scenario(
+        {
+            "version": 1,
+            "topology": {"links": links, "capacity": 3},
+            "compute": {"c": 2, "d": 2},
+            "streams": {"s": stream},
+            "policy": policy,
+            "events": events,
+            "slots": 18,
+            "seed": variant,
+        }
+    )
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Folder.create(scenario, Path(scratch), engine="sim", logs=True)
+        simulate(Conductor(scenario, folder, ScriptedFeed(scenario)))
+        folder.close()
+        return scenario, contents(folder.path)
+
+
+def contents(path):
+    files = [*path.glob("**/*.jsonl"), path / "slots.csv"]
+    return {str(file.relative_to(path)): file.read_bytes() for file in files}

@@ -1,0 +1,64 @@
+"""The real protocol code over a simulated network and disk."""
+
+from collections import Counter
+
+import pytest
+
+from headrace.mqtt.host import Host
+from headrace.mqtt.journal import Journal
+from tests.faults.schedule import Violation, run_schedule
+from tests.faults.world import CRASH_POINTS
+
+SEEDS = range(300)
+
+
+def test_no_schedule_of_faults_changes_a_run_and_every_kind_of_fault_is_tried():
+    faults = sum(map(run_schedule, SEEDS), Counter())
+    assert faults.keys() == {*CRASH_POINTS, "drop", "repeat", "straggle", "broker restart"}
+
+
+def test_a_schedule_replays_exactly_from_its_seed():
+    stories = [[], []]
+    for story in stories:
+        for seed in range(5):
+            run_schedule(seed, trace=story.append)
+    assert stories[0] == stories[1]
+    assert any("crash of" in line for line in stories[0])
+
+
+def acknowledge_before_logging(monkeypatch):
+    commit = Host._commit
+
+    def hasty(host, inputs, done):
+        host._tell_clock(done)
+        commit(host, inputs, done)
+
+    monkeypatch.setattr(Host, "_commit", hasty)
+
+
+def leave_sent_frames_out_of_the_snapshot(monkeypatch):
+    restart = Journal.restart
+    monkeypatch.setattr(Journal, "restart", lambda j, saved: restart(j, saved._replace(frames=[])))
+
+
+def keep_a_torn_record(monkeypatch):
+    recover = Journal.recover
+
+    def careless(journal, origin):
+        before = journal._file.read()
+        found = recover(journal, origin)
+        if before:
+            journal._file.replace(before)
+        return found
+
+    monkeypatch.setattr(Journal, "recover", careless)
+
+
+@pytest.mark.parametrize(
+    "plant", [acknowledge_before_logging, leave_sent_frames_out_of_the_snapshot, keep_a_torn_record]
+)
+def test_the_simulator_catches_a_planted_bug(plant, monkeypatch):
+    plant(monkeypatch)
+    with pytest.raises(Violation, match=r"seed \d+: "):
+        for seed in SEEDS:
+            run_schedule(seed)
