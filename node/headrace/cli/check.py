@@ -1,0 +1,45 @@
+"""`headrace check`: replays a run's node logs against the model's rules."""
+
+import argparse
+import json
+from collections.abc import Iterator
+from dataclasses import asdict
+
+from headrace.cli.run_options import add_run_argument
+from headrace.runs.check import RULES, Findings, check
+from headrace.runs.reader import Run
+from headrace.runs.story import amount, harmless
+
+MOST_SHOWN = 20
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_run_argument(parser)
+    parser.add_argument("--json", action="store_true", help="print the findings as JSON")
+
+
+def execute(args: argparse.Namespace) -> int:
+    findings = check(Run(args.run))
+    if args.json:
+        print(json.dumps({"ok": findings.ok, **asdict(findings)}, indent=2))
+    else:
+        lines = _passed(findings) if findings.ok else _failed(findings)
+        print("\n".join(map(harmless, [*lines, *findings.notes])))
+    return 0 if findings.ok else 1
+
+
+def _passed(findings: Findings) -> Iterator[str]:
+    yield from (f"ok  {rule:<14} {RULES[rule]}" for rule in findings.rules)
+    yield (
+        f"Passed: {len(findings.rules)} rules hold over {amount(findings.slots, 'slot')},"
+        f" {amount(findings.queries, 'query', 'queries')}, {amount(findings.hops, 'packet hop')}"
+        f" and {amount(findings.values, 'value')}."
+    )
+
+
+def _failed(findings: Findings) -> Iterator[str]:
+    violations = findings.violations
+    yield from map(str, violations[:MOST_SHOWN])
+    if len(violations) > MOST_SHOWN:
+        yield f"... and {len(violations) - MOST_SHOWN:,} more, which --json lists."
+    yield f"Failed: {amount(len(violations), 'violation')}. A replay ends at its first faulty slot."

@@ -1,0 +1,90 @@
+"""Replays a run's node logs against the model's rules, with logic of its own.
+
+It shares the model and the run's input data with the engines, and nothing that decides or moves a
+packet, so a fault in the core or in a policy cannot hide by being made twice. It keeps only the
+packets that are in the network.
+"""
+
+from collections.abc import Iterable
+
+from headrace.core.errors import InputError
+from headrace.runs.check.context import Context, Records
+from headrace.runs.check.files import Files
+from headrace.runs.check.findings import RULES, Findings, Violation
+from headrace.runs.check.replay import Replay
+from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.reader import Run
+
+__all__ = ["RULES", "Findings", "Violation", "check"]
+
+
+def check(run: Run) -> Findings:
+    """Raises `InputError` for a run without node logs. A damaged file is a violation."""
+    slots = run.records()
+    context = Context(run.scenario.model)
+    ledger, replay = context.ledger, Replay(context)
+    files = Files(run, context, replay)
+    finished = run.finished
+    try:
+        _replay(run, slots, context, replay, files)
+        if run.manifest.ending and not ledger.violations:
+            files.check_ending()
+        if finished:
+            files.check_summary()
+    except InputError as error:
+        ledger.report(
+            "format", error.node if isinstance(error, DamagedLogError) else None, str(error)
+        )
+    if not finished:
+        ledger.notes.append("The run has not finished. What it has written so far was checked.")
+    policy, totals = context.model.policy, files.totals
+    if not context.is_paper:
+        ledger.notes.append(f"The choices of {policy.name} were held to the general rules only.")
+    values = sum(stream.checked for stream in files.values.values())
+    paper = ("backpressure", "fifo", "regulator", "oldest-first")
+    applies = dict.fromkeys(paper, context.is_paper) | {
+        "threshold": context.is_paper and policy.threshold is not None,
+        "shortest-sum": replay.balance is not None,
+        "stranded": run.manifest.ending == "stranded",
+        "summary": finished,
+        "values": values > 0,
+    }
+    return Findings(
+        violations=tuple(ledger.violations),
+        rules=tuple(rule for rule in RULES if applies.get(rule, True)),
+        slots=totals["slots"],
+        queries=totals["created"],
+        hops=totals["hops"],
+        values=values,
+        notes=tuple(ledger.notes),
+    )
+
+
+def _replay(
+    run: Run, slots: Iterable[list[LogRecord]], context: Context, replay: Replay, files: Files
+) -> None:
+    ledger = context.ledger
+    ledger.slot = 0
+    for slot, (row, lines) in enumerate(zip(run.slots(), slots, strict=False)):
+        records = {record["node"]: record for record in lines}
+        context.network.advance(slot, _is_draining(run, context, slot, records))
+        outcome = replay.step(slot, records, row)
+        if not ledger.violations:
+            files.check_slot(slot, records, row, outcome)
+        if ledger.violations:
+            return
+        ledger.slot = slot + 1
+
+
+def _is_draining(run: Run, context: Context, slot: int, records: Records) -> bool:
+    """A run that has ended says when its drain began. Of another, the logs must agree on it."""
+    says = {node: record.get("draining", False) for node, record in records.items()}
+    if isinstance(start := run.manifest.slots, int):
+        draining = slot >= start
+    else:
+        draining = context.network.draining or 2 * sum(says.values()) > len(says)
+    for node in says:
+        if says[node] != draining:
+            cause = "did not drain with the others" if draining else "drained before the others"
+            context.report("drain", node, cause)
+    return draining

@@ -1,0 +1,70 @@
+"""The balancing rule of π3: no other plan has a shorter sum of queues than the one chosen."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from math import inf, isclose
+
+from headrace.core.model import RESULT, Stream, Tree
+from headrace.runs.check.births import Cohort
+from headrace.runs.check.context import Context, Records
+from headrace.runs.vocabulary import class_name
+
+
+class ShortestSum:
+    def __init__(self, context: Context) -> None:
+        model = context.model
+        self._context = context
+        self._result_weight = 1 + model.policy.epsilon * context.is_regulated
+        homes = [node for stream in model.streams for node in stream.sources.values()]
+        self._dispatcher, self._reporting = homes[0], {*homes, *context.sites}
+        self._past: deque[Records] = deque(maxlen=model.policy.staleness + 1)
+        """The oldest is what the balancer acts on."""
+
+    def check(self, records: Records, cohorts: Sequence[Cohort]) -> None:
+        self._past.append({node: records[node] for node in self._reporting})
+        for cohort in cohorts:
+            if not cohort.placements:
+                continue
+            stream, sites = cohort.stream, self._eligible(cohort.stream)
+            least = min(self._least(stream, tree, sites, {}) for tree in stream.trees)
+            chosen = min(self._least(stream, tree, sites, at) for tree, at in cohort.placements)
+            if not isclose(chosen, least, rel_tol=1e-12):
+                to = ", ".join(sorted(set(cohort.placements[0][1].values())))
+                why = f"the sum is {chosen:g}, and the shortest {least:g}"
+                cause = "a site is dead or cut off" if chosen == inf else why
+                message = f"sent new queries of {stream.name} to {to}, where {cause}"
+                self._context.report("shortest-sum", self._dispatcher, message)
+
+    def _eligible(self, stream: Stream) -> list[str]:
+        """Dispatch skips the sites that cannot compute, and then those that are most cut off."""
+        network = self._context.network
+        reach = [network.hops(end) for end in (*stream.sources.values(), stream.destination)]
+        ranks = {
+            site: (network.compute(site) > 0, sum(site in hops for hops in reach))
+            for site in network.sites(stream.destination)
+        }
+        best = max(ranks.values(), default=None)
+        return [site for site in ranks if ranks[site] == best]
+
+    def _least(
+        self, stream: Stream, tree: Tree, sites: Sequence[str], fixed: Mapping[str, str]
+    ) -> float:
+        """The shortest sum over the plans of `tree` that have the `fixed` stages at their sites."""
+        terms = self._past[0]
+
+        def queue(node: str, item: str, site: str) -> int:
+            return terms[node]["queues"].get(class_name(stream.name, item, site), 0)
+
+        sums: dict[str, dict[str, float]] = {s: {node: 0} for s, node in stream.sources.items()}
+        for stage in tree:
+            sums[stage.name] = {
+                site: stage.cost * terms[site].get("H", 0)
+                + sum(
+                    min((s + queue(n, item, site) for n, s in sums[item].items()), default=inf)
+                    for item in stage.inputs
+                )
+                for site in sites
+                if fixed.get(stage.name, site) == site
+            }
+        totals = (s + self._result_weight * queue(n, RESULT, n) for n, s in sums[RESULT].items())
+        return min(totals, default=inf)

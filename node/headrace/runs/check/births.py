@@ -1,0 +1,140 @@
+"""New queries: their tags at each source, and as much of their plans as the logs show."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from headrace.core.model import RESULT, Stream, Tree
+from headrace.runs.check.context import Context, Query, Records
+from headrace.runs.story import packets
+
+Placement = tuple[Tree, dict[str, str]]
+"""A tree, and the site of each stage whose site is known."""
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """A slot's queries of one stream whose sources' packets head for the same sites."""
+
+    stream: Stream
+    tags: Sequence[int]
+    placements: Sequence[Placement]
+    """One for each tree that fits."""
+
+    def operations(self, site: str) -> tuple[int, int]:
+        """The least and the most that these queries ask of `site`."""
+        least = [sum(s.cost for s in t if at.get(s.name) == site) for t, at in self.placements]
+        most = [sum(s.cost for s in t if at.get(s.name, site) == site) for t, at in self.placements]
+        return min(least, default=0) * len(self.tags), max(most, default=0) * len(self.tags)
+
+
+class Births:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        self.created: Counter[str] = Counter()
+
+    def admit(self, slot: int, records: Records, arrivals: int) -> list[Cohort]:
+        """Opens the slot's new queries. `arrivals` decides where sources disagree on how many."""
+        context = self._context
+        seen = self._gather(records)
+        cohorts: list[Cohort] = []
+        for name, stream in context.streams.items():
+            new = self._cohorts(stream, records, seen[name], arrivals)
+            for cohort in new:
+                trees = [tree for tree, _ in cohort.placements]
+                context.queries[name] |= {tag: Query(name, tag, slot, trees) for tag in cohort.tags}
+                self.created[name] += len(cohort.tags)
+            cohorts += new
+        return cohorts
+
+    def _gather(self, records: Records) -> dict[str, dict[str, list[tuple[int, str]]]]:
+        """(tag, site) by stream and source."""
+        context = self._context
+        seen: dict[str, dict[str, list[tuple[int, str]]]] = defaultdict(dict)
+        for node, record in records.items():
+            if "born" not in record and "computed" not in record:
+                continue
+            outputs = []
+            for name, tags in record.get("born", {}).items():
+                kind = context.kinds[name]
+                home = context.streams[kind.stream].sources.get(kind.item)
+                if home is None:
+                    outputs += [(kind.stream, kind.item, tag) for tag in tags]
+                elif home != node:
+                    context.report("birth", node, f"created {name}, whose source is at {home}")
+                elif context.network.draining:
+                    context.report("drain", node, f"created {name} after arrivals had stopped")
+                else:
+                    seen[kind.stream].setdefault(kind.item, []).extend((t, kind.site) for t in tags)
+            computed = record.get("computed", {}).items()
+            made = [(*context.stages[name], tag) for name, tags in computed for tag in tags]
+            if sorted(outputs) != sorted(output for output in made if output[1] != RESULT):
+                context.report("birth", node, "its new packets are not the stages that it computed")
+        return seen
+
+    def _cohorts(
+        self,
+        stream: Stream,
+        records: Records,
+        seen: Mapping[str, list[tuple[int, str]]],
+        limit: int,
+    ) -> list[Cohort]:
+        counts = {len(seen.get(source, ())) for source in stream.sources}
+        count = counts.pop() if len(counts) == 1 else min(max(counts), limit)
+        due = [self.created[stream.name] + number for number in range(count)]
+        faults = len(self._context.ledger.violations)
+        for source, node in stream.sources.items():
+            if (tags := sorted(tag for tag, _ in seen.get(source, ()))) != due:
+                cause = f"created {packets(tags)} of {stream.name}/{source}, not {packets(due)}"
+                self._context.report("birth", node, cause)
+        if len(self._context.ledger.violations) > faults:
+            return []
+        groups = defaultdict(list)
+        for row in zip(*(sorted(seen.get(source, ())) for source in stream.sources), strict=True):
+            groups[tuple(site for _, site in row)].append(row[0][0])
+        assigned = {
+            node: record["assigned"][stream.name]
+            for node, record in records.items()
+            if "assigned" in record and record["assigned"].get(stream.name)
+        }
+        root = next(iter(assigned)) if len(assigned) == 1 else None
+        cohorts = [
+            Cohort(stream, tags, list(_placements(stream, sites, root)))
+            for sites, tags in groups.items()
+        ]
+        self._check_plans(stream, cohorts, assigned)
+        return cohorts
+
+    def _check_plans(
+        self, stream: Stream, cohorts: Sequence[Cohort], assigned: Mapping[str, int]
+    ) -> None:
+        report, home = self._context.report, next(iter(stream.sources.values()))
+        due: Counter[str | None] = Counter()
+        for cohort in cohorts if stream.trees else ():
+            if not cohort.placements:
+                tags = f"{packets(cohort.tags)} of {stream.name}"
+                for node in dict.fromkeys(stream.sources.values()):
+                    report(
+                        "birth",
+                        node,
+                        f"the packets of {tags} head for sites where they cannot meet",
+                    )
+                return
+            roots = {sites.get(RESULT) for _, sites in cohort.placements}
+            due[roots.pop() if len(roots) == 1 else None] += len(cohort.tags)
+        for node in {**assigned, **{node: 0 for node in due if node}}:
+            if not due[node] <= (count := assigned.get(node, 0)) <= due[node] + due[None]:
+                report("birth", node, f"took on {count} queries of {stream.name}, not {due[node]}")
+        if due[None] and (count := sum(assigned.values())) != due.total():
+            report(
+                "birth", home, f"sites took on {count} of {due.total()} queries of {stream.name}"
+            )
+
+
+def _placements(stream: Stream, sites: Sequence[str], root: str | None) -> Iterator[Placement]:
+    """A stage that takes a source's packet is where that packet heads."""
+    target = dict(zip(stream.sources, sites, strict=True))
+    for tree in stream.trees:
+        known = {(s.name, target[item]) for s in tree for item in s.inputs if item in target}
+        if len(known) == len(placed := dict(known)):
+            yield tree, ({RESULT: root} if root else {}) | placed

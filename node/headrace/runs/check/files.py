@@ -1,0 +1,128 @@
+"""Holds the run's other files to the replay: results, slots, stranded queries and the summary."""
+
+from collections import Counter, defaultdict
+
+from headrace.core.model import RESULT
+from headrace.runs import layout
+from headrace.runs.check.context import Context, Query, Records
+from headrace.runs.check.replay import Outcome, Replay
+from headrace.runs.check.values import Values
+from headrace.runs.layout import SlotRow
+from headrace.runs.log_format import DamagedLogError
+from headrace.runs.reader import Run
+from headrace.runs.story import packets
+
+
+class Files:
+    def __init__(self, run: Run, context: Context, replay: Replay) -> None:
+        self._run, self._context, self._replay = run, context, replay
+        self._results = run.results()
+        self._numbers = {name: number for number, name in enumerate(context.streams)}
+        workloads = run.scenario.workloads
+        self.values = {n: Values(context, s, workloads[n]) for n, s in context.streams.items()}
+        self.totals: Counter[str] = Counter()
+        """Of the slots that were found sound."""
+
+    def check_slot(self, slot: int, records: Records, row: SlotRow, outcome: Outcome) -> None:
+        context = self._context
+        for query in outcome.born:
+            self.values[query.stream].expect(query)
+        if context.ledger.violations:
+            return
+        for query in sorted(outcome.delivered, key=lambda q: (self._numbers[q.stream], q.tag)):
+            self._check_result(slot, query)
+        computed = sum(
+            len(tags)
+            for site in context.sites
+            for name, tags in records[site].get("computed", {}).items()
+            if context.stages[name][1] == RESULT
+        )
+        born, delivered, backlog = len(outcome.born), len(outcome.delivered), self._replay.backlog()
+        due = SlotRow(slot, born, computed, delivered, backlog, outcome.hops, outcome.dummies)
+        for name, written, found in zip(SlotRow._fields, row, due, strict=True):
+            if written != found:
+                cause = f"{layout.SLOTS} has {name} = {written}, and the logs give {found}"
+                context.report("slots", None, cause)
+        self.totals.update(
+            slots=1, created=born, delivered=delivered, hops=due.hops, dummies=due.dummies
+        )
+
+    def check_ending(self) -> None:
+        """For a run that has ended, once all its slots have been replayed."""
+        context, slots = self._context, self.totals["slots"]
+        context.ledger.slot = slots
+        for node in context.model.nodes:
+            if next(self._run.log(node, slots), None):
+                raise DamagedLogError(f"its log goes on after the last row of {layout.SLOTS}", node)
+        context.ledger.slot = max(0, slots - 1)
+        if extra := next(self._results, None):
+            cause = f"{layout.RESULTS} has tag {extra['tag']} of {extra['stream']} once too often"
+            context.report("results", None, cause)
+        if self._run.manifest.ending == "stranded":
+            self._check_stranded()
+        elif self._run.manifest.ending == "backlog-limit":
+            context.ledger.notes.append("The run stopped at its backlog limit, without a drain.")
+            if (backlog := self._replay.backlog()) <= self._run.scenario.max_backlog:
+                context.report("slots", None, f"the run ends at a backlog of only {backlog}")
+        else:
+            for name, stream in context.streams.items():
+                if left := sorted(context.queries[name]):
+                    cause = f"the run ends without {packets(left)} of {name}"
+                    context.report("delivery", stream.destination, cause)
+
+    def check_summary(self) -> None:
+        """The digest in any case, and the totals if the replay got to the end."""
+        summary, ledger = self._run.summary, self._context.ledger
+        queries = summary.get("queries")
+        written = {**summary, **(queries if isinstance(queries, dict) else {})}
+        due: dict[str, object] = {"digest": self._run.digest()}
+        if not ledger.violations:
+            due |= {name: self.totals[name] for name in ("created", "delivered", "dummies")}
+        ledger.slot = None
+        for name, found in due.items():
+            if written.get(name) != found:
+                cause = (
+                    f"{layout.SUMMARY} has {name} = {written.get(name)}, and the files give {found}"
+                )
+                ledger.report("summary", None, cause)
+
+    def _check_result(self, slot: int, query: Query) -> None:
+        end = self._context.streams[query.stream].destination
+        result = next(self._results, None)
+        due = {"stream": query.stream, "tag": query.tag, "born": query.born}
+        due |= {"delivered": slot, "at": query.site}
+        name = f"tag {query.tag} of {query.stream}"
+        if result is None:
+            self._context.report("results", end, f"{layout.RESULTS} ends before {name}")
+        elif wrong := [field for field in due if result.get(field) != due[field]]:
+            found = f"{wrong[0]} = {result.get(wrong[0])}, and the logs give {due[wrong[0]]}"
+            self._context.report("results", end, f"for {name}, {layout.RESULTS} has {found}")
+        else:
+            self.values[query.stream].check(query, result)
+
+    def _check_stranded(self) -> None:
+        report = self._context.report
+        places: dict[tuple[str, int], Counter[tuple[str, ...]]] = defaultdict(Counter)
+        for query, node, queue, name in self._replay.whereabouts():
+            places[query.stream, query.tag][node, queue, name] += 1
+            if self._could_go_on(query, node, queue, name):
+                report("stranded", node, f"{name} tag {query.tag} in {queue} could have gone on")
+        listed: dict[tuple[str, int], Counter[tuple[str, ...]]] = defaultdict(Counter)
+        for line in self._run.stranded():
+            for packet in line["packets"]:
+                place = tuple(packet.get(field, "") for field in ("node", "queue", "class"))
+                listed[line["stream"], line["tag"]][place] += 1
+        for first, second, verb in ((places, listed, "lacks"), (listed, places, "wrongly lists")):
+            for key, found in first.items():
+                for node, queue, name in found - second.get(key, Counter()):
+                    report(
+                        "stranded", node, f"{layout.STRANDED} {verb} {name} tag {key[1]} in {queue}"
+                    )
+
+    def _could_go_on(self, query: Query, node: str, queue: str, name: str) -> bool:
+        network = self._context.network
+        if queue == "Q":
+            return node in network.hops(self._context.kinds[name].sink)
+        if queue == "Y":
+            return node not in network.down
+        return network.compute(node) > 0 and query.has_job_at(node)

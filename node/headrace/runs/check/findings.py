@@ -1,0 +1,76 @@
+"""The rules by name, and what a check found."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from headrace.runs.story import harmless
+
+RULES: Mapping[str, str] = {
+    "format": "each log has a well-formed record for each slot",
+    "link-capacity": "no link carries more than its capacity, both directions together",
+    "cpu-capacity": "no site does more operations than it can, cost and carry-over counted",
+    "holding": "a node sends and releases only what it holds",
+    "advert": "the logged Q, X, Y and H are those of the replay",
+    "pairing": "a site combines only complete sets of packets with one tag",
+    "birth": "each query is born once at each of its sources",
+    "delivery": "each query is delivered once, as it reaches its destination",
+    "dummies": "dummies come from a regulator with an empty Y, and end at the destination",
+    "drain": "the drain goes along fewest hops, with no arrivals and no regulator",
+    "results": "results.jsonl lists the deliveries of the logs",
+    "values": "each result is its operation applied to its sources' data",
+    "slots": "slots.csv has the counts of the logs",
+    "stranded": "stranded queries cannot move, and are where stranded.jsonl says",
+    "summary": "the summary's digest and totals are those of the files",
+    "backpressure": "each link serves its largest differential, downhill and in full",
+    "fifo": "network queues are first in, first out",
+    "regulator": "a site releases (1 + B) times what it was assigned, or else all of Y",
+    "threshold": "a site computes only while X is at its threshold",
+    "oldest-first": "a site computes whenever it may, the oldest query first",
+    "shortest-sum": "new queries go to the site with the shortest sum of queues",
+}
+
+
+@dataclass(frozen=True)
+class Violation:
+    rule: str
+    """A key of `RULES`."""
+    slot: int | None
+    node: str | None
+    """Either is None where the fault lies with no one slot or node."""
+    message: str
+
+    def __str__(self) -> str:
+        places = [("slot", self.slot), ("node", self.node)]
+        place = ", ".join(f"{kind} {name}" for kind, name in places if name is not None)
+        return harmless(": ".join(filter(None, [place, self.rule, self.message])))
+
+
+@dataclass(frozen=True)
+class Findings:
+    violations: tuple[Violation, ...]
+    """The replay ends with the first faulty slot, since no later state can be trusted."""
+    rules: tuple[str, ...]
+    """Those that apply to this run."""
+    slots: int
+    queries: int
+    hops: int
+    values: int
+    """The slots replayed, the queries born and packet hops made in them, and values recomputed."""
+    notes: tuple[str, ...]
+    """What could not be checked, and why."""
+
+    @property
+    def ok(self) -> bool:
+        return not self.violations
+
+
+@dataclass
+class Ledger:
+    """Where each part of the checker reports."""
+
+    slot: int | None = None
+    violations: list[Violation] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def report(self, rule: str, node: str | None, message: str) -> None:
+        self.violations.append(Violation(rule, self.slot, node, message))

@@ -1,0 +1,155 @@
+"""Moves every packet as the logs say, slot by slot, and reports what cannot have happened."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from headrace.core.model import RESULT
+from headrace.runs.check.balance import ShortestSum
+from headrace.runs.check.births import Births
+from headrace.runs.check.context import Context, Query, Records
+from headrace.runs.check.links import check_links
+from headrace.runs.check.queues import Bag, Line, Load, Queue
+from headrace.runs.check.sites import Site, check_lengths
+from headrace.runs.layout import SlotRow
+from headrace.runs.log_format import LogRecord
+from headrace.runs.story import packets
+from headrace.runs.vocabulary import class_name
+
+Move = tuple[str, str, Load]
+"""(node, class, packets) that come to it in this slot."""
+
+
+@dataclass
+class Outcome:
+    """What the replay found in one slot."""
+
+    hops: int = 0
+    dummies: int = 0
+    born: list[Query] = field(default_factory=list)
+    delivered: list[Query] = field(default_factory=list)
+
+
+class Replay:
+    def __init__(self, context: Context) -> None:
+        self._context = context
+        policy = context.model.policy
+        new_queue = Line if context.is_paper else Bag
+        self._queues: dict[str, dict[str, Queue]] = {
+            node: defaultdict(new_queue) for node in context.model.nodes
+        }
+        self._sites = {node: Site(context, node) for node in context.sites}
+        self._births = Births(context)
+        balanced = context.is_paper and policy.balancer == "shortest-sum"
+        self.balance = ShortestSum(context) if balanced else None
+
+    def step(self, slot: int, records: Records, row: SlotRow) -> Outcome:
+        """Each phase needs the one before to be sound, so it stops after one that is not."""
+        faults, outcome = self._context.ledger.violations, Outcome()
+        for record in records.values():
+            self._context.check_names(record)
+        if faults:
+            return outcome
+        check_links(self._context, records)
+        moves = [move for record in records.values() for move in self._decide(record)]
+        outcome.hops = sum(len(load.tags) + load.dummies for *_, load in moves)
+        outcome.born = self._dispatch(slot, records, row.arrivals)
+        if faults:
+            return outcome
+        for node, record in records.items():
+            moves += [(node, name, Load(tags)) for name, tags in record.get("born", {}).items()]
+        for node, site in self._sites.items():
+            for name, load in site.release(records[node]):
+                moves.append((node, name, load))
+                outcome.dummies += load.dummies
+        if not faults:
+            outcome.delivered = self._receive(records, moves)
+        return outcome
+
+    def backlog(self) -> int:
+        waiting = sum(len(queue) for queues in self._queues.values() for queue in queues.values())
+        return waiting + sum(
+            s.x.total() + sum(map(len, s.y.values())) for s in self._sites.values()
+        )
+
+    def whereabouts(self) -> Iterator[tuple[Query, str, str, str]]:
+        """(query, node, Q or X or Y, class) for each packet that is not a dummy."""
+        kinds, queries = self._context.kinds, self._context.queries
+        for node, queues in self._queues.items():
+            for name, queue in queues.items():
+                yield from ((queries[kinds[name].stream][t], node, "Q", name) for t in queue.tags())
+        for node, site in self._sites.items():
+            for stream, tags in site.y.items():
+                name = class_name(stream, RESULT, node)
+                yield from ((queries[stream][tag], node, "Y", name) for tag in tags)
+        for query in (query for by_tag in queries.values() for query in by_tag.values()):
+            for item, (node, _) in query.operands.items():
+                yield query, node, "X", class_name(query.stream, item, node)
+
+    def _decide(self, record: LogRecord) -> Iterator[Move]:
+        node, report = record["node"], self._context.report
+        queues = self._queues[node]
+        held = {name: len(queue) for name, queue in queues.items()}
+        check_lengths(self._context, node, "Q", record["queues"], held)
+        for entry in record.get("sent", ()):
+            name, load = entry["class"], Load(entry["tags"], entry["dummies"])
+            queue = queues[name]
+            if taken := queue.take(load):
+                yield entry["to"], name, taken
+                if not queue:
+                    del queues[name]
+                continue
+            sent = f"sent {name} {packets(load.tags, load.dummies)} to {entry['to']}"
+            if queue.holds(load):
+                report("fifo", node, f"{sent}, ahead of packets that came before")
+            else:
+                rule = "dummies" if queue.holds(Load(load.tags)) else "holding"
+                report(rule, node, f"{sent} without holding them all")
+            break
+        if site := self._sites.get(node):
+            site.check_advert(record)
+            site.compute(record)
+        elif record.get("computed"):
+            report("cpu-capacity", node, "computed without a CPU")
+        elif any(map(record.get, ("X", "Y", "H", "assigned", "released"))):
+            report("holding", node, "logged the queues of a site, which it is not")
+
+    def _dispatch(self, slot: int, records: Records, arrivals: int) -> list[Query]:
+        cohorts = self._births.admit(slot, records, arrivals)
+        if self.balance:
+            self.balance.check(records, cohorts)
+        for node, site in self._sites.items():
+            loads = [cohort.operations(node) for cohort in cohorts]
+            site.take_on(sum(least for least, _ in loads), sum(most for _, most in loads))
+        queries = self._context.queries
+        return [queries[cohort.stream.name][tag] for cohort in cohorts for tag in cohort.tags]
+
+    def _receive(self, records: Records, moves: list[Move]) -> list[Query]:
+        context = self._context
+        arrived: dict[str, list[Query]] = defaultdict(list)
+        dropped: Counter[str] = Counter()
+        for node, name, load in moves:
+            kind = context.kinds[name]
+            if node != kind.sink:
+                self._queues[node][name].put(load)
+            elif kind.final:
+                arrived[node] += map(context.queries[kind.stream].pop, load.tags)
+                dropped[node] += load.dummies
+            else:
+                self._sites[node].admit(name, load.tags)
+        for node, record in records.items():
+            if node in arrived or "delivered" in record or "dropped" in record:
+                self._check_deliveries(record, arrived[node], dropped[node])
+        return [query for queries in arrived.values() for query in queries]
+
+    def _check_deliveries(self, record: LogRecord, arrived: list[Query], dummies: int) -> None:
+        for stream in self._context.streams:
+            logged = sorted(record.get("delivered", {}).get(stream, ()))
+            if logged != (came := sorted(query.tag for query in arrived if query.stream == stream)):
+                cause = f"delivered {packets(logged)} of {stream}, where {packets(came)} arrived"
+                self._context.report("delivery", record["node"], cause)
+        if (dropped := record.get("dropped", 0)) != dummies:
+            cause = f"dropped {packets((), dropped)}, where {packets((), dummies)} arrived"
+            self._context.report("dummies", record["node"], cause)
