@@ -1,0 +1,39 @@
+# Each target sets up what it needs in $(VENV). `make PYTHON=python3.12 demo` chooses the Python.
+VENV ?= .venv
+BIN := $(VENV)/bin
+RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
+PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
+	$$python $(RECENT) 2>/dev/null && echo $$python && exit; done; echo python3)
+
+.PHONY: demo test lint bench
+
+demo: $(VENV)/.has-headrace
+	$(BIN)/headrace run scenarios/paper-grid.yaml
+
+test: $(VENV)/.has-dev
+	$(BIN)/python -m pytest -n 2
+
+lint: $(VENV)/.has-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/.has-dev
+	$(BIN)/python -m benchmarks
+
+$(VENV)/.made:
+	@$(PYTHON) $(RECENT) 2>/dev/null || { \
+		echo "Headrace needs Python 3.11 or later, and $(PYTHON) is" \
+			"$$($(PYTHON) -V 2>&1 | grep '^Python' || echo missing)." \
+			"Install a newer one, or name it: make PYTHON=/path/to/python3.12" >&2; exit 1; }
+	$(PYTHON) -m venv $(VENV)
+	@touch $@
+
+$(VENV)/.has-headrace: pyproject.toml | $(VENV)/.made
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.has-dev: pyproject.toml | $(VENV)/.made
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ $(VENV)/.has-headrace

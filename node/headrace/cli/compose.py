@@ -1,0 +1,62 @@
+"""`headrace compose`."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.core.errors import InputError
+from headrace.mqtt.compose import compose_file, find_checkout, image_name, is_checkout
+from headrace.mqtt.mounts import mounts_for
+from headrace.policies.registry import plugin_files
+from headrace.scenario.bundled import find_scenario
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_scenario_arguments(parser)
+    parser.add_argument(
+        "--build",
+        metavar="SOURCE",
+        help="a checkout or git URL of Headrace to build the image from "
+        "(default: the checkout that this one came from)",
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    scenario, project = scenario_from(args), Path.cwd()
+    build = _source(args.build) if args.build else find_checkout()
+    if not build:
+        print(
+            f"Note: no checkout of Headrace is known, so the image {image_name()} must exist. "
+            "Give --build with a checkout or git URL to have compose build it.",
+            file=sys.stderr,
+        )
+    given = Path(args.scenario)
+    file = find_scenario(given)
+    is_example = file != given
+    if file.absolute().is_relative_to(project):
+        file = file.absolute().relative_to(project)
+    elif is_example:
+        file = given  # the image has it too
+    arguments = [f"./{file}" if str(file).startswith("-") else str(file)]
+    arguments += [f"--set={setting}" for setting in args.set]
+    arguments += [f"--{key}={n}" for key in ("slots", "seed") if (n := vars(args)[key]) is not None]
+    mounts = mounts_for(scenario, file, project)
+    text = compose_file(
+        scenario.model.nodes,
+        arguments,
+        mounts,
+        project=project,
+        build=build,
+        plugins=plugin_files(),
+    )
+    sys.stdout.buffer.write(text.encode())
+    return 0
+
+
+def _source(given: str) -> Path | str:
+    if "://" in given or given.startswith("git@"):
+        return given
+    if not is_checkout(Path(given)):
+        raise InputError(f"--build {given}: expected a checkout of Headrace, or its git URL")
+    return Path(given).resolve()
