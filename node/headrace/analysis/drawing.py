@@ -8,6 +8,7 @@ from types import MappingProxyType
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import RendererAgg
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
@@ -124,10 +125,12 @@ def _label(
         along = (at[link.b] - at[link.a]) / (math.dist(at[link.b], at[link.a]) or 1)
         bearings[link.a].append(along)
         bearings[link.b].append(-along)
+    # Without a renderer of our own, each measurement would make a whole canvas.
+    ruler = RendererAgg(1, 1, axes.figure.dpi)  # type: ignore[no-untyped-call]
     order = sorted(points, key=lambda node: (node not in roles, -len(bearings[node])))
     for node in order[:_MOST_LABELS]:
         text = _name(axes, node, points[node], max(6.5, size + 2))
-        half = np.array(text.get_window_extent().size) / 2
+        half = np.array(text.get_window_extent(ruler).size) / 2
         shifts = _sides(bearings[node], half, 1.42 * radii[node] + 0.5 * pixels)
         boxes = [np.array([at[node] + shift - half, at[node] + shift + half]) for shift in shifts]
         free = [not ((box[0] < taken[:, 1]) & (box[1] > taken[:, 0])).all(1).any() for box in boxes]
