@@ -1,0 +1,122 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+from headrace import Run
+from headrace.runs.story import packets, tell
+from tests.runs.folders import LINE, log_file, simulate
+from tests.support import HEADRACE, eventually, headrace
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    return simulate(tmp_path_factory.mktemp("logs"))
+
+
+def test_a_story_tells_all_that_a_node_did():
+    record = {
+        "slot": 12,
+        "node": "5",
+        "queues": {"total/x1@9": 2},
+        "sent": [
+            {"to": "9", "class": "total/x1@9", "tags": [30, 31], "dummies": 0, "differential": 2}
+        ],
+        "X": {"total/x1@5": 2, "total/x2@5": 3},
+        "Y": {},
+        "H": 1,
+        "born": {"total/x1@9": [40]},
+        "computed": {"total": [17, 18]},
+        "assigned": {"total": 3},
+        "released": {"total": {"tags": [17, 18], "dummies": 1}},
+        "delivered": {"total": [3, 9]},
+        "dropped": 2,
+    }
+    received = {"6": [{"to": "5", "class": "total/result@6", "tags": [3], "dummies": 2}]}
+    assert tell(record, {"6": {"total/result@6": 7}, "9": {}}, received).splitlines() == [
+        "slot 12, node 5",
+        "  held      2 total/x1@9",
+        "  site      X: 2 total/x1@5, 3 total/x2@5; Y: nothing; H: 1",
+        "  heard     6 holds 7 total/result@6",
+        "  heard     9 holds nothing",
+        "  sent      to 9: total/x1@9 tags 30–31, on differential 2",
+        "  received  from 6: total/result@6 tag 3 and 2 dummies",
+        "  paired    total tags 17–18",
+        "  created   total/x1@9 tag 40",
+        "  took on   3 new queries of total",
+        "  released  total tags 17–18",
+        "  made      1 dummy for the results that total lacked",
+        "  delivered total tags 3, 9",
+        "  dropped   2 dummies",
+    ]
+
+
+def test_a_long_list_of_tags_is_cut_short_and_counted():
+    assert packets(range(0, 2000, 2)).endswith("20, 22, … (1,000 in all)")
+
+
+def test_control_characters_in_names_do_not_reach_the_terminal():
+    text = tell({"slot": 0, "node": "a\x1b[2J\nb", "queues": {"\x9b": 1}}, {"Zürich\u202e": {}})
+    assert text.splitlines() == [
+        r"slot 0, node a\x1b[2J\nb",
+        r"  held      1 \x9b",
+        r"  heard     Zürich\u202e holds nothing",
+    ]
+
+
+def test_a_worker_can_tell_stories_without_loading_more_of_the_package():
+    program = "import sys, headrace.runs.story; print(*(m for m in sys.modules if 'headrace' in m))"
+    loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    assert sorted(loaded) == ["headrace", "headrace.runs", "headrace.runs.story"]
+
+
+def test_the_command_adds_what_the_neighbours_logged(tmp_path):
+    simulate(tmp_path, LINE)
+    assert headrace("logs", tmp_path, "--node", "m", "--slots", "1").stdout.splitlines() == [
+        "slot 1, node m (drain)",
+        "  held      nothing",
+        "  heard     b holds 1 total/x2@c",
+        "  heard     c holds nothing",
+        "  received  from b: total/x2@c tag 0",
+    ]
+
+
+def test_json_gives_the_chosen_records_with_every_field(run):
+    done = headrace("logs", run.path, "--node", "e", "--node", "a", "--slots", "10:70", "--json")
+    logs = [log_file(run, node).read_text().splitlines()[10:70] for node in "ea"]
+    written = [json.loads(line) for lines in zip(*logs, strict=True) for line in lines]
+    assert list(map(json.loads, done.stdout.splitlines())) == written
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["--node", "E"], 'Did you mean "e"?'),
+        (["--slots", "9:3"], "expected A:B"),
+        (["--slots", "5000:"], "end before slot"),
+    ],
+)
+def test_a_wrong_choice_is_refused(run, words, cause):
+    assert cause in headrace("logs", run.path, *words, status=2).stderr
+
+
+def test_follow_tells_every_slot_and_ends_with_the_run(tmp_path):
+    scenario = {**LINE, "slots": 300}
+    program = (
+        f"import sys, headrace; scenario = headrace.build_scenario({scenario!r});"
+        "wait = lambda progress: sys.stdin.read();"
+        "headrace.run(scenario, engine='sim', out=sys.argv[1], observers=[wait])"
+    )
+    command = [*HEADRACE, "logs", tmp_path, "--follow", "--json", "--node", "d"]
+    with subprocess.Popen(
+        [sys.executable, "-c", program, tmp_path], stdin=subprocess.PIPE
+    ) as writer:
+        eventually((tmp_path / "run.json").exists)
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as follower:
+            lines = [follower.stdout.readline()]
+            finished_early = Run(tmp_path).finished
+            writer.stdin.close()
+            lines += follower.stdout
+    assert (finished_early, follower.returncode) == (False, 0)
+    assert [json.loads(line)["slot"] for line in lines] == [r.slot for r in Run(tmp_path).slots()]
