@@ -15,9 +15,11 @@ from headrace.core.errors import InputError, RunError
 from headrace.mqtt.address import Broker
 from headrace.mqtt.clock import Timing
 from headrace.mqtt.engine import MqttEngine
+from headrace.mqtt.live.feed import LiveFeed, check_live, uses_topics
+from headrace.mqtt.live.stopping import Stop
 from headrace.runs import layout
-from headrace.runs.conductor import Observer
-from headrace.runs.feed import ScriptedFeed
+from headrace.runs.conductor import Conductor, Observer
+from headrace.runs.feed import PacedFeed, ScriptedFeed
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario, load_scenario
@@ -46,14 +48,19 @@ def run(
     unless `broker` is given. With `testbed` it uses the workers that stand by at the broker, and
     `workers` is how many to wait for. `timeout` is how many seconds a worker or the broker may be
     away. Each observer is told of the slots as they are written.
+
+    A live scenario needs `broker`, which its topics are on. There the first `KeyboardInterrupt`,
+    from Ctrl-C or from an observer, ends admission: the run drains, and is given as usual.
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(Path(scenario))
     _warn_of_overload(scenario)
-    driver = _engine(engine, workers, _broker(broker, testbed), testbed, timeout)
+    broker = _broker(broker, testbed)
+    check_live(scenario, broker)
+    driver = _engine(engine, workers, broker, testbed, timeout)
     path = None if out is None else Path(out)
     with closing(Folder.create(scenario, path, engine=engine, logs=logs)) as folder:
-        return _conduct(scenario, folder, driver, observers)
+        return _conduct(scenario, folder, driver, observers, broker, timeout)
 
 
 def resume(
@@ -76,22 +83,57 @@ def resume(
         return found
     scenario = load_scenario(found.path / layout.SCENARIO)
     engine = engine or found.manifest.engine
-    driver = _engine(engine, workers, _broker(broker, testbed), testbed, timeout)
+    broker = _broker(broker, testbed)
+    check_live(scenario, broker)
+    driver = _engine(engine, workers, broker, testbed, timeout)
     with closing(Folder(found.path, found.manifest)) as held:
         held.declare(replace(Run(found.path).manifest, engine=engine))
         held.remove(layout.PROCESSES)
-        return _conduct(scenario, held, driver, observers)
+        return _conduct(scenario, held, driver, observers, broker, timeout)
 
 
 def _conduct(
-    scenario: Scenario, folder: Folder, engine: Engine, observers: Iterable[Observer]
+    scenario: Scenario,
+    folder: Folder,
+    engine: Engine,
+    observers: Iterable[Observer],
+    broker: Broker | None,
+    timeout: float,
 ) -> Run:
     kept = f"What was written is kept. To go on: headrace resume {folder.path}"
     try:
-        return conduct(scenario, folder, engine, ScriptedFeed(scenario), observers)
+        if broker and uses_topics(scenario):
+            kept += f" --broker {broker.url}"
+            return _conduct_live(scenario, folder, engine, observers, broker, timeout)
+        feed = PacedFeed(scenario, scenario.live.pace) if scenario.live else ScriptedFeed(scenario)
+        return conduct(scenario, folder, engine, feed, observers)
     except (RunError, KeyboardInterrupt) as error:
         error.add_note(kept)
         raise
+
+
+def _conduct_live(
+    scenario: Scenario,
+    folder: Folder,
+    engine: Engine,
+    observers: Iterable[Observer],
+    broker: Broker,
+    timeout: float,
+) -> Run:
+    """The feed finishes before the summary is written, as that marks the run done."""
+
+    def drive_and_finish(conductor: Conductor) -> None:
+        engine(conductor)
+        feed.finish()
+
+    stop = Stop()
+    with (
+        stop.on_signals(),
+        closing(LiveFeed(scenario, folder, broker, timeout, stop.wanted)) as feed,
+    ):
+        if folder.manifest.ending:  # it was interrupted after its last slot
+            feed.finish()
+        return conduct(scenario, folder, drive_and_finish, feed, map(stop.shield, observers))
 
 
 def _broker(broker: Broker | str | None, testbed: bool) -> Broker | None:
@@ -105,14 +147,14 @@ def _engine(
 ) -> Engine:
     if name not in ENGINES:
         raise InputError(f'no engine "{name}": choose {" or ".join(ENGINES)}')
+    if not 1 <= timeout < inf:
+        raise InputError(f"timeout {timeout:g}: expected 1 second or more")
     if name == "sim":
         if testbed or workers is not None:
             raise InputError("the sim engine is one process: it takes no workers and no testbed")
         return simulate
     if workers is not None and workers < 1:
         raise InputError(f"workers {workers}: a run needs at least one")
-    if not 1 <= timeout < inf:
-        raise InputError(f"timeout {timeout:g}: expected 1 second or more")
     return MqttEngine(broker, testbed=testbed, workers=workers, timing=Timing(timeout))
 
 

@@ -12,6 +12,7 @@ from itertools import accumulate, islice
 from headrace.analysis.capacity import Period, capacity
 from headrace.analysis.verdict import Judgement, Scale, judge
 from headrace.core.network import Network
+from headrace.runs.live import read_figures
 from headrace.runs.reader import Run
 from headrace.runs.summary import FORMAT, Backlog, Delay, PeriodFigures, Summary
 
@@ -49,7 +50,7 @@ def summarize(run: Run) -> Summary:
     bound = capacity(scenario, _rates(run, counts.streams, sums.created, slots))
     periods = _measure_periods(run, bound.periods, slots)
     judgement = _judgement(run, slots)
-    return {
+    summary: Summary = {
         "format": FORMAT,
         "engine": manifest.engine,
         "policy": scenario.model.policy.name,
@@ -83,6 +84,9 @@ def summarize(run: Run) -> Summary:
         "seconds": manifest.seconds,
         "digest": run.digest(),
     }
+    if live := read_figures(run.path):
+        summary["live"] = live
+    return summary
 
 
 def _sum_slots(run: Run, measured: range, written: int) -> _SlotSums:

@@ -7,6 +7,7 @@ from itertools import islice
 
 from headrace.analysis.wording import counted, figure, plain, table
 from headrace.runs import layout
+from headrace.runs.live import figure_rows
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 
@@ -39,6 +40,8 @@ def _heading(run: Run) -> str:
 def _figures(run: Run) -> Iterator[tuple[str, str]]:
     summary = run.summary
     yield "Queries", _queries(summary)
+    if "live" in summary:
+        yield from figure_rows(summary["live"])
     if failed := summary["queries"]["failed"]:
         first = next(result for result in run.results() if "error" in result)
         cause = f"{first['stream']} {first['tag']}: {first['error']}"

@@ -1,7 +1,8 @@
 """The one adapter to aiomqtt: a connection that comes back by itself, and calls that never wait.
 
 Requests go out in the order made, so a message published after a subscription finds it in place.
-What is published while the connection is down is lost, as QoS 0 allows.
+What is published while the connection is down is lost, as QoS 0 allows. `DurableClient` is for
+the messages that must not be.
 """
 
 import asyncio
@@ -11,11 +12,12 @@ import random
 import secrets
 import socket
 import ssl
-from collections.abc import Awaitable, Callable, Iterable
-from typing import Any, NoReturn
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import MQTTMessage
 
 from headrace.core.errors import RunError
 from headrace.mqtt.address import Broker
@@ -29,6 +31,13 @@ FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 
 Handler = Callable[[str, bytes], None]
 Request = Callable[[aiomqtt.Client], Awaitable[object]]
+Opener = Callable[[asyncio.Future[None]], aiomqtt.Client]
+"""Prepares a connection, which is to end with the error that is put into the future."""
+
+
+def fresh_identifier() -> str:
+    """Within the 23 letters and digits that every broker must accept."""
+    return f"headrace{secrets.token_hex(7)}"
 
 
 class Client:
@@ -66,11 +75,14 @@ class Client:
         Only the first connection can fail: at once if the broker or we refuse it, and after
         `give_up_after` seconds if there is no broker. A later one is retried for ever.
         """
+        await self._stay_connected(lambda failure: self._open(handler, failure), give_up_after)
+
+    async def _stay_connected(self, opener: Opener, give_up_after: float) -> NoReturn:
         loop = asyncio.get_running_loop()
         deadline, pause = loop.time() + give_up_after, FIRST_RETRY
         while True:
             try:
-                await self._session(handler)
+                await self._session(opener)
             except aiomqtt.MqttError as error:
                 if self.connected.is_set():
                     pause = FIRST_RETRY
@@ -89,9 +101,7 @@ class Client:
         if self._requests:
             self._requests.put_nowait(request)
 
-    async def _session(self, handler: Handler) -> None:
-        failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-
+    def _open(self, handler: Handler, failure: asyncio.Future[None]) -> aiomqtt.Client:
         class Direct(asyncio.Queue[aiomqtt.Message]):
             """In place of aiomqtt's queue, which costs a task for each message."""
 
@@ -102,20 +112,27 @@ class Client:
                 except Exception as error:  # aiomqtt would take it for a lost connection
                     failure.set_exception(error)
 
+        return self._connection(fresh_identifier(), queue_type=Direct)
+
+    def _connection(self, identifier: str, **options: Any) -> aiomqtt.Client:
         broker = self.broker
-        async with aiomqtt.Client(
+        return aiomqtt.Client(
             broker.host,
             broker.port,
-            identifier=f"headrace{secrets.token_hex(7)}",
+            identifier=identifier,
             username=broker.username,
             password=broker.password,
             tls_context=broker.tls_context(),
             keepalive=KEEPALIVE,
             timeout=KEEPALIVE,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            queue_type=Direct,
             logger=_library_log,
-        ) as mqtt:
+            **options,
+        )
+
+    async def _session(self, opener: Opener) -> None:
+        failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        async with opener(failure) as mqtt:
             # No message comes out of `messages`, but it raises when the connection is lost.
             lost = asyncio.ensure_future(anext(mqtt.messages))
             sending = asyncio.create_task(self._send(mqtt))
@@ -129,13 +146,16 @@ class Client:
     async def _send(self, mqtt: aiomqtt.Client) -> NoReturn:
         self._requests = requests = asyncio.Queue[Request]()
         if self._topics:
-            await mqtt.subscribe([(topic, 0) for topic in self._topics])
+            await self._subscribe_anew(mqtt)
         self._has_connected = True
         self.connected.set()
         log.info("Connected to %s", self.broker.url)
         while True:
             await (await requests.get())(mqtt)
             requests.task_done()
+
+    async def _subscribe_anew(self, mqtt: aiomqtt.Client) -> None:
+        await mqtt.subscribe([(topic, 0) for topic in self._topics])
 
     def _judge(self, error: aiomqtt.MqttError, out_of_time: bool) -> None:
         """Raises if a first connection that failed so is not worth another try."""
@@ -153,3 +173,104 @@ class Client:
         if isinstance(cause, TimeoutError) or not reason:
             reason = "no MQTT answer. Is the port right, and does it need mqtts://?"
         raise RunError(f"{url}: cannot reach the broker: {reason}") from None
+
+
+class Envelope(NamedTuple):
+    topic: str
+    payload: bytes
+    number: int
+    """The packet identifier, which a message keeps when it is sent again. 0 at QoS 0."""
+    resent: bool
+    retained: bool
+
+
+class Listener(Protocol):
+    def receive(self, envelope: Envelope) -> None:
+        """The message is acknowledged when this returns, and never if it raises."""
+
+    def begin_session(self) -> None:
+        """The broker had no session of ours: it holds nothing for us, and numbers anew."""
+
+
+class DurableClient(Client):
+    """QoS 1 in a session that the broker keeps while we are away."""
+
+    def __init__(self, broker: Broker, session: str, topics: Iterable[str]) -> None:
+        super().__init__(broker)
+        self._identifier = session
+        self._topics = dict.fromkeys(topics)
+
+    async def listen(self, listener: Listener, give_up_after: float) -> NoReturn:
+        """As `serve`, in the session."""
+        await self._stay_connected(lambda failure: self._rejoin(listener, failure), give_up_after)
+
+    async def deliver(self, topic: str, payloads: Sequence[bytes]) -> None:
+        """Returns once the broker has them all. After a lost connection all are sent again."""
+
+        def publish(mqtt: aiomqtt.Client) -> Awaitable[object]:
+            return asyncio.gather(*(mqtt.publish(topic, p, 1, timeout=math.inf) for p in payloads))
+
+        await self._insist(publish)
+
+    async def leave(self, topics: Sequence[str]) -> None:
+        """Returns once the broker has ended these subscriptions. It may still have messages."""
+        self._topics = {topic: None for topic in self._topics if topic not in topics}
+        await self._insist(lambda mqtt: mqtt.unsubscribe(list(topics)))
+
+    async def end_session(self) -> None:
+        """Has the broker drop the session and all that it holds. `listen` must have ended."""
+        try:
+            async with self._connection(self._identifier, clean_session=True):
+                pass
+        except aiomqtt.MqttError:
+            log.warning("%s: could not remove the session %s", self.broker.url, self._identifier)
+
+    async def _insist(self, request: Request) -> None:
+        """Makes the request on each connection in turn, until one of them sees it through."""
+        done = asyncio.Event()
+
+        async def noted(mqtt: aiomqtt.Client) -> None:
+            await request(mqtt)
+            done.set()
+
+        while not done.is_set():
+            await self.connected.wait()
+            requests = self._requests
+            self._request(noted)
+            while self._requests is requests and not done.is_set():
+                await self.flush(FIRST_RETRY)
+
+    async def _subscribe_anew(self, mqtt: aiomqtt.Client) -> None:
+        topics = list(self._topics)
+        answers = await mqtt.subscribe([(topic, 1) for topic in topics])
+        for topic, answer in zip(topics, answers, strict=False):
+            if answer not in (0, 1):
+                raise RunError(f"{self.broker.url}: the broker does not let us read {topic!r}")
+
+    def _rejoin(self, listener: Listener, failure: asyncio.Future[None]) -> aiomqtt.Client:
+        """aiomqtt hides the DUP and session flags, and acknowledges all: so this goes to paho."""
+        mqtt = self._connection(self._identifier, clean_session=False)
+        paho = mqtt._client
+        tell_aiomqtt: Any = paho.on_connect
+
+        def attempt(step: Callable[[], None]) -> bool:
+            try:
+                if not failure.done():
+                    step()
+            except Exception as error:
+                failure.set_exception(error)
+            return not failure.done()
+
+        def on_connect(client: object, data: object, flags: Any, reason: Any, more: object) -> None:
+            if not reason.is_failure and not flags.session_present:
+                attempt(listener.begin_session)
+            tell_aiomqtt(client, data, flags, reason, more)
+
+        def on_message(_client: object, _data: object, m: MQTTMessage) -> None:
+            envelope = Envelope(m.topic, bytes(m.payload), m.mid if m.qos else 0, m.dup, m.retain)
+            if attempt(lambda: listener.receive(envelope)):
+                paho.ack(m.mid, m.qos)
+
+        paho.manual_ack_set(True)
+        paho.on_connect, paho.on_message = on_connect, on_message
+        return mqtt

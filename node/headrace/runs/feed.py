@@ -1,5 +1,6 @@
 """Where a run's arrivals come from."""
 
+import time
 from collections.abc import Iterator
 from itertools import islice
 from typing import Protocol
@@ -7,6 +8,8 @@ from typing import Protocol
 from headrace.core.arrivals import Arrivals
 from headrace.scenario import Scenario
 from headrace.scenario.feed import arrivals
+
+CATCH_UP_SECONDS = 1.0
 
 
 class Feed(Protocol):
@@ -36,3 +39,36 @@ class ScriptedFeed:
 
     def take(self) -> Arrivals | None:
         return next(self._slots, None)
+
+
+class Pace:
+    """A slot every so many seconds, without drift. After a stall it makes up one second at most."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds = seconds
+        self._next: float | None = None
+
+    def due(self, now: float) -> bool:
+        return self._next is None or now >= self._next
+
+    def step(self, now: float) -> None:
+        began = now if self._next is None else max(self._next, now - CATCH_UP_SECONDS)
+        self._next = began + self._seconds
+
+
+class PacedFeed(ScriptedFeed):
+    """Scripted arrivals in real time. The drain is not paced."""
+
+    def __init__(self, scenario: Scenario, seconds: float) -> None:
+        super().__init__(scenario)
+        self._pace = Pace(seconds)
+        self._ended = False
+
+    def due(self) -> bool:
+        return self._ended or self._pace.due(time.monotonic())
+
+    def take(self) -> Arrivals | None:
+        self._pace.step(time.monotonic())
+        taken = super().take()
+        self._ended = taken is None
+        return taken

@@ -1,8 +1,9 @@
 """The fields of `summary.json`. Figures cover the slots from `warmup` to `slots`."""
 
-from typing import Literal, TypedDict
+from typing import Literal, NotRequired, TypedDict
 
 from headrace.runs.layout import Ending
+from headrace.runs.live import LiveFigures
 
 FORMAT = 1
 
@@ -78,3 +79,5 @@ class Summary(TypedDict):
     """Over the whole run."""
     seconds: float
     digest: str
+    live: NotRequired[LiveFigures]
+    """Only in a run that read or published topics."""

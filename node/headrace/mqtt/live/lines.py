@@ -1,0 +1,63 @@
+"""A versioned file of JSON lines in the run folder, which a crash can tear only at its end.
+
+A line counts once it has its line end. Writes go to the operating system and are not synced: they
+outlive the process, not the machine.
+"""
+
+from collections.abc import Iterator
+from typing import Any, Generic, TypeVar
+
+import msgspec
+
+from headrace.core.errors import InputError
+from headrace.runs.folder import Folder
+
+Record = TypeVar("Record")
+
+
+class _Header(msgspec.Struct):
+    format: int
+
+
+class Lines(Generic[Record]):
+    def __init__(self, folder: Folder, name: str, version: int, shape: Any) -> None:
+        self.path = folder.path / name
+        self._folder, self._name, self._version = folder, name, version
+        self._shape = shape
+
+    def restart(self, *records: Record) -> int:
+        """Replaces the whole file at once, and gives its size."""
+        content = b"".join(map(_line, (_Header(self._version), *records)))
+        self._folder.replace(self._name, content)
+        return len(content)
+
+    def append(self, record: Record) -> int:
+        """Gives the bytes added."""
+        line = _line(record)
+        self._folder.append(self._name, line)
+        return len(line)
+
+    def recover(self) -> Iterator[Record]:
+        """The records. A torn last one is cut off when it is reached."""
+        try:
+            with self.path.open("rb") as file:
+                header = file.readline()
+                if (found := self._decode(header, 1, _Header).format) != self._version:
+                    raise InputError(f"{self.path}: format {found} is not one of this Headrace")
+                for number, line in enumerate(file, 2):
+                    if line.endswith(b"\n"):
+                        yield self._decode(line, number, self._shape)
+                    else:
+                        self._folder.cut({self._name: file.tell() - len(line)})
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot read: {error.strerror}") from None
+
+    def _decode(self, line: bytes, number: int, shape: Any) -> Any:
+        try:
+            return msgspec.json.decode(line, type=shape)
+        except (msgspec.DecodeError, ValueError, RecursionError):
+            raise InputError(f"{self.path}:{number}: the line is damaged") from None
+
+
+def _line(record: object) -> bytes:
+    return msgspec.json.encode(record) + b"\n"
