@@ -24,6 +24,7 @@ from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario, load_scenario
 from headrace.sim import simulate
+from headrace.web.broadcast import broadcast
 
 log = logging.getLogger(__name__)
 
@@ -102,11 +103,14 @@ def _conduct(
 ) -> Run:
     kept = f"What was written is kept. To go on: headrace resume {folder.path}"
     try:
-        if broker and uses_topics(scenario):
-            kept += f" --broker {broker.url}"
-            return _conduct_live(scenario, folder, engine, observers, broker, timeout)
-        feed = PacedFeed(scenario, scenario.live.pace) if scenario.live else ScriptedFeed(scenario)
-        return conduct(scenario, folder, engine, feed, observers)
+        with broadcast(scenario, folder, broker) as for_watchers:
+            observers = [*for_watchers, *observers]
+            if broker and uses_topics(scenario):
+                kept += f" --broker {broker.url}"
+                return _conduct_live(scenario, folder, engine, observers, broker, timeout)
+            live = scenario.live
+            feed = PacedFeed(scenario, live.pace) if live else ScriptedFeed(scenario)
+            return conduct(scenario, folder, engine, feed, observers)
     except (RunError, KeyboardInterrupt) as error:
         error.add_note(kept)
         raise

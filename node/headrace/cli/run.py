@@ -1,12 +1,19 @@
 """`headrace run`."""
 
 import argparse
+import os
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 from headrace import api
 from headrace.analysis.capacity import at_load
 from headrace.cli.running import add_engine_arguments, conclude, engine_options
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.core.errors import InputError
+from headrace.runs.conductor import Observer
+from headrace.runs.reader import Run
+from headrace.scenario import Scenario
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,6 +29,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--out", type=Path, metavar="DIR", help="the run folder (default: runs/NAME-TIME)"
     )
     parser.add_argument("--no-logs", action="store_true", help="write no node logs")
+    parser.add_argument("--watch", action="store_true", help="serve a live view on loopback")
+    parser.add_argument("--port", type=int, help="of the live view (default: any that is free)")
     add_engine_arguments(parser, default="mqtt")
 
 
@@ -31,6 +40,42 @@ def execute(args: argparse.Namespace) -> int:
         scenario = scenario.change(rate=args.rate)
     elif args.load is not None:
         scenario = at_load(scenario, args.load)
+    if args.watch:
+        return _run_watched(args, scenario)
+    if args.port is not None:
+        raise InputError("--port is that of the live view: add --watch")
+    return conclude(_run(args, scenario), args)
+
+
+def _run(args: argparse.Namespace, scenario: Scenario, *observers: Observer) -> Run:
     with engine_options(args, scenario) as options:
-        run = api.run(scenario, out=args.out, logs=not args.no_logs, **options)
-    return conclude(run, args)
+        options["observers"] += observers
+        return api.run(scenario, out=args.out, logs=not args.no_logs, **options)
+
+
+def _run_watched(args: argparse.Namespace, scenario: Scenario) -> int:
+    from headrace.web.local import local_view
+    from headrace.web.monitor import Monitor
+    from headrace.web.report import write_report
+
+    monitor = Monitor(scenario, engine=args.engine, logs=not args.no_logs)
+    with local_view(monitor, args.port or 0) as view:
+        print(f"Live view: {view.url}", file=sys.stderr, flush=True)
+        run = _run(args, scenario, monitor)
+        monitor.end(run)
+        status = conclude(run, args)
+        if _typed_at_a_prompt():
+            with suppress(KeyboardInterrupt, EOFError):
+                print("\nWriting the report…", file=sys.stderr)
+                view.report = write_report(run.path).read_bytes()
+                print(f"It is at {view.url}report until you press Enter.", file=sys.stderr)
+                input()
+    return status
+
+
+def _typed_at_a_prompt() -> bool:
+    """A shell gives its terminal to a command that was typed. A script keeps it for itself."""
+    try:
+        return sys.stdout.isatty() and os.tcgetpgrp(0) == os.getpid()
+    except OSError:
+        return False

@@ -1,0 +1,29 @@
+"""`headrace report`."""
+
+import argparse
+from pathlib import Path
+
+from headrace.cli.run_options import add_run_argument
+from headrace.runs.story import harmless
+from headrace.web.report import REPORT, write_report
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_run_argument(parser)
+    parser.add_argument(
+        "--trace",
+        type=int,
+        action="append",
+        default=[],
+        metavar="TAG",
+        help="include this query's journey; may be repeated",
+    )
+    parser.add_argument("--stream", metavar="NAME", help="the stream of those tags (default: all)")
+    parser.add_argument(
+        "--out", type=Path, metavar="FILE", help=f"where to write (default: RUN/{REPORT})"
+    )
+
+
+def execute(args: argparse.Namespace) -> int:
+    print(harmless(str(write_report(args.run, args.trace, stream=args.stream, out=args.out))))
+    return 0

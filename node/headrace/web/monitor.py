@@ -1,0 +1,130 @@
+"""The observer behind every live view.
+
+The run pays for a few sums per window and never waits for a viewer. Logs are parsed only when a
+viewer asks, on the viewer's thread, and in no more than a tenth of the time.
+"""
+
+import threading
+import time
+from collections.abc import Sequence
+from functools import cached_property
+
+import orjson
+
+from headrace.analysis.capacity import capacity
+from headrace.analysis.wording import figure
+from headrace.runs.conductor import Progress
+from headrace.runs.reader import Run
+from headrace.runs.summary import Summary
+from headrace.scenario import Scenario
+from headrace.web.answer import answer
+from headrace.web.frames import SPAN, Camera
+from headrace.web.scene import scene_of
+from headrace.web.shapes import Answer, Curves, Frame, Scene, State, Tile
+from headrace.web.timeline import Timeline
+
+FRESH_SECONDS = 0.25
+DUTY = 0.1
+
+
+class Monitor:
+    def __init__(self, scenario: Scenario, *, engine: str, logs: bool) -> None:
+        self.name = scenario.name
+        self._scenario, self._engine, self._logs = scenario, engine, logs
+        bound = capacity(scenario)  # a run needs it anyway, and it is cached
+        self._bounds = [(period.start, period.capacity) for period in bound.periods]
+        self._floor = bound.floor
+
+        self._writing = threading.Lock()
+        self._timeline = Timeline()
+        self._recent: Sequence[Progress] = ()
+        self._before_drain: Sequence[Progress] = ()
+        self._drain = scenario.slots
+        self._summary: Summary | None = None
+        self._ended = False
+
+        self._viewing = threading.Lock()
+        self._shown: tuple[State, bool] | None = None
+        self._stale_at = 0.0
+
+    def __call__(self, progress: Progress) -> None:
+        if not progress.rows:
+            return
+        now = progress.rows[-1].slot
+        with self._writing:
+            self._timeline.add(progress.rows, progress.results)
+            self._recent = [*(p for p in self._recent if p.rows[-1].slot > now - SPAN), progress]
+            if not progress.draining:
+                self._before_drain = self._recent
+            elif self._drain is None or self._drain > now:
+                self._drain = now
+
+    def end(self, run: Run | None) -> None:
+        """With the finished run, or with None if it was interrupted. The first call counts."""
+        with self._writing:
+            if not self._ended:
+                self._ended, self._summary = True, run.summary if run else None
+
+    @cached_property
+    def scene(self) -> Scene:
+        return scene_of(
+            self._scenario,
+            name=self.name,
+            engine=self._engine,
+            logs=self._logs,
+            bounds=self._bounds,
+            floor=self._floor,
+        )
+
+    def state(self) -> State:
+        """The latest, or one that is a moment old. Once the run has ended, it is the last."""
+        with self._viewing:
+            ended = self._ended
+            if not self._shown or ended > self._shown[1] or time.monotonic() > self._stale_at:
+                began = time.thread_time()
+                self._shown = self._look(), ended
+                cost = time.thread_time() - began
+                self._stale_at = time.monotonic() + max(FRESH_SECONDS, cost / DUTY)
+            return self._shown[0]
+
+    @cached_property
+    def _camera(self) -> Camera:
+        return Camera(self._scenario.model)
+
+    def _look(self) -> State:
+        with self._writing:
+            curves, recent, summary = self._timeline.curves(), self._recent, self._summary
+        if summary:  # a drained network is empty, and shows nothing
+            frame = self._frame(self._before_drain or recent)
+            return State(answer(summary), curves, summary["warmup"], summary["slots"], frame)
+        so_far = self._so_far(recent[-1], curves) if recent else Answer("running", "Starting…", "")
+        if self._ended:
+            lead = "“headrace resume” goes on from where it stopped."
+            so_far = Answer("interrupted", "The run was interrupted.", lead, so_far.tiles)
+        return State(so_far, curves, self._scenario.warmup, self._drain, self._frame(recent))
+
+    def _so_far(self, latest: Progress, curves: Curves) -> Answer:
+        row, slots = latest.rows[-1], self._scenario.slots
+        headline = f"Slot {row.slot:,}" + (f" of {slots:,}" if slots else "")
+        if latest.draining:
+            headline = f"Slot {row.slot:,}: arrivals have stopped, and the network drains."
+        bound = [bound for start, bound in self._bounds if start <= row.slot][-1]
+        whole = max(-2, -len(curves.slots))  # the last stretch may have only just begun
+        tiles = [
+            Tile("Throughput", figure(curves.delivered[whole]), "queries per slot, lately"),
+            Tile("Bound", "∞" if bound is None else figure(bound), "queries per slot"),
+            Tile("Delay", figure(curves.delay[whole]), "slots, lately"),
+            Tile("Backlog", f"{row.backlog:,}", "packets"),
+            Tile("Delivered", f"{latest.delivered:,}", f"of {latest.created:,} queries"),
+        ]
+        return Answer("running", headline, "", tiles)
+
+    def _frame(self, recent: Sequence[Progress]) -> Frame | None:
+        if not recent or not recent[-1].logs:
+            return None
+        logs = [
+            b"".join(progress.logs[node] for progress in recent).splitlines()[-SPAN:]
+            for node in self._scenario.model.nodes
+        ]
+        slots = [list(map(orjson.loads, lines)) for lines in zip(*logs, strict=True)]
+        return self._camera.frame(slots, self._drain)

@@ -1,0 +1,150 @@
+"""A run, a sweep or a comparison as one HTML file that needs nothing else."""
+
+from collections.abc import Collection, Iterable, Iterator
+from itertools import islice, takewhile
+from os import PathLike
+from pathlib import Path
+
+import msgspec
+
+from headrace.analysis.capacity import Bottleneck, capacity
+from headrace.analysis.statistics import summarize
+from headrace.analysis.wording import counted
+from headrace.core.errors import InputError, RunError, suggestion
+from headrace.core.model import Model
+from headrace.runs import layout
+from headrace.runs.reader import Run
+from headrace.runs.story import harmless
+from headrace.runs.summary import Summary
+from headrace.runs.tracking import Query
+from headrace.web import answer
+from headrace.web.page import page
+from headrace.web.replay import Replay, replay
+from headrace.web.scene import scene_of
+from headrace.web.shapes import Curves, State
+from headrace.web.study import study_page
+from headrace.web.timeline import Timeline
+
+REPORT = "report.html"
+
+
+def write_report(
+    path: str | PathLike[str],
+    trace: Iterable[int] = (),
+    *,
+    stream: str | None = None,
+    out: str | PathLike[str] | None = None,
+) -> Path:
+    """Writes the report on a folder, as `report.html` in it or as `out`, and gives its path.
+
+    `trace` has the tags of queries whose journeys must be in it: of `stream`, or of every stream.
+    """
+    folder, tags = Path(path), list(trace)
+    content = study_page(folder)
+    if content is None:
+        run = Run(folder)
+        folder, content = run.path, _run_page(run, tags, stream)
+    elif tags:
+        raise InputError(f"{folder}: a sweep or a comparison keeps no journeys to trace")
+    target = folder / REPORT if out is None else Path(out)
+    _write(target, content)
+    return target
+
+
+def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
+    scenario, manifest, summary = run.scenario, run.manifest, _summary(run)
+    asked = _queries(run, summary, tags, stream)
+    seen = replay(run, summary, asked) if manifest.logs else Replay()
+    bounds = [(period["start"], period["capacity"]) for period in summary["periods"]]
+    findings = [answer.closeness(summary), answer.delay_spent(summary, seen.split)]
+    bound = capacity(scenario)
+    # Live streams have no rates in the scenario, so its bound may not be that of this run.
+    bottlenecks = bound.bottlenecks if bound.capacity == summary["capacity"] else None
+    if bottlenecks is not None and bound.capacity:
+        findings.insert(1, answer.limit(bottlenecks, changing=len(bounds) > 1))
+    scene = scene_of(
+        scenario,
+        name=manifest.name,
+        engine=manifest.engine,
+        logs=manifest.logs,
+        bounds=bounds,
+        floor=summary["floor"],
+    )
+    curves = _curves(run, summary["slots"] + summary["drain"])
+    data = {
+        "scene": scene,
+        "state": State(answer.answer(summary), curves, summary["warmup"], summary["slots"], None),
+        "findings": findings,
+        "limits": _limits(scenario.model, bottlenecks or ()),
+        "missing": list(_missing(run, summary, seen, tags)),
+        "frames": seen.frames,
+        "journeys": seen.journeys,
+        "traced": bool(seen.traced),
+    }
+    return page("report", manifest.name, data)
+
+
+def _summary(run: Run) -> Summary:
+    if not run.finished:
+        return summarize(run)
+    try:
+        return msgspec.convert(run.summary, Summary)
+    except msgspec.ValidationError as error:
+        raise InputError(harmless(f"{run.path / layout.SUMMARY}: {error}")) from None
+
+
+def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | None) -> set[Query]:
+    names = [each.name for each in run.scenario.model.streams]
+    if stream is not None and stream not in names:
+        raise InputError(harmless(f'{run.path}: no stream "{stream}".{suggestion(stream, names)}'))
+    created = summary["queries"]["created"]
+    for tag in tags:
+        if not 0 <= tag < created:
+            known = counted(created, "query", "queries")
+            raise InputError(f"{run.path}: no query has tag {tag}: there are {known}, from tag 0")
+    return {(name, tag) for name in names if stream in (None, name) for tag in tags}
+
+
+def _curves(run: Run, written: int) -> Curves:
+    timeline = Timeline()
+    results = takewhile(lambda result: result["delivered"] < written, run.results())
+    timeline.add(islice(run.slots(), written), results)
+    return timeline.curves()
+
+
+def _limits(model: Model, bottlenecks: Iterable[Bottleneck]) -> dict[str, list[int]]:
+    full = {frozenset(bottleneck.nodes) for bottleneck in bottlenecks}
+    return {
+        "nodes": [n for n, node in enumerate(model.nodes) if {node} in full],
+        "links": [n for n, link in enumerate(model.links) if {link.a, link.b} in full],
+    }
+
+
+def _missing(run: Run, summary: Summary, seen: Replay, tags: Collection[int]) -> Iterator[str]:
+    if not run.finished:
+        written = counted(summary["slots"] + summary["drain"], "slot")
+        yield (
+            f"The run has not finished: this is a report on the {written} written so far. "
+            "If it was interrupted, “headrace resume” goes on with it."
+        )
+    if not run.manifest.logs:
+        yield (
+            "The run has no node logs (--no-logs), so there are no queues or link use on the map, "
+            "no journeys and no split of the delay."
+        )
+    if seen.damage:
+        yield f"The replay and the journeys end where the node logs are damaged: {seen.damage}"
+    if absent := sorted(set(tags) - {tag for _, tag in seen.traced}):
+        yield f"No journey was found for tag {', '.join(map(str, absent))}."
+
+
+def _write(target: Path, content: bytes) -> None:
+    """An earlier report stays whole if this one cannot be written."""
+    draft = target.parent / f".{target.name}.new"
+    try:
+        draft.write_bytes(content)
+        draft.replace(target)
+    except OSError as error:
+        if draft.is_file():
+            draft.unlink()
+        raise RunError(f"{target}: cannot write the report: {error.strerror}") from None

@@ -1,0 +1,145 @@
+// A line chart on uPlot. Its key shows the values under the pointer, or else at the marked x.
+"use strict";
+
+class Chart {
+  /** `onPick(x)` is told of clicks. `points` marks each value; `log` is for the y axis. */
+  constructor(title, unit, { onPick, points = false, log = false, xLabel } = {}) {
+    Object.assign(this, { onPick, points, log, xLabel, lines: [], x: [], marks: [], bands: [] });
+    this.key = html("div.key");
+    this.now = html("div.now", { hidden: "" });
+    this.box = html("div.plot", { role: "img", "aria-label": `Chart of ${title}, in ${unit}` });
+    this.box.addEventListener("theme", () => this.plot?.redraw(false, true));
+    this.element = html("div.chart",
+      html("div.row", html("h3", title, " ", html("small", unit)), this.key), this.box);
+    new ResizeObserver(() => this.box.clientWidth && this.plot?.setSize(this.size())).observe(this.box);
+  }
+
+  /** A line is {label, values, series, guide, steps}, a mark [x, label], a band [from, to, label]. */
+  show({ x, range, lines, marks = [], bands = [] }) {
+    const labels = (list) => JSON.stringify(list.map((line) => line.label));
+    const same = this.plot && labels(lines) === labels(this.lines);
+    Object.assign(this, { x, range, lines, marks, bands });
+    const drawable = (value) => (this.log && !(value > 0) ? null : value);
+    const data = [x, ...lines.map((line) => line.values.map(drawable))];
+    if (same) this.plot.setData(data);
+    else {
+      this.plot?.destroy();
+      this.plot = new uPlot(this.options(), data, this.box);
+      this.plot.over.append(this.now);
+      this.plot.over.onclick = (event) => this.onPick?.(this.plot.posToVal(event.offsetX, "x"));
+    }
+    this.showValues();
+  }
+
+  point(at) {
+    this.at = at;
+    this.showValues();
+  }
+
+  size() {
+    return { width: this.box.clientWidth || 300, height: this.box.clientHeight || 100 };
+  }
+
+  paint(name) {
+    return getComputedStyle(this.box).getPropertyValue(name);
+  }
+
+  options() {
+    const axis = {
+      stroke: () => this.paint("--soft"),
+      font: "11px system-ui, sans-serif",
+      grid: { stroke: () => this.paint("--rule"), width: 1 },
+      ticks: { show: false },
+      gap: 4,
+      values: (_, ticks) => ticks.map((tick) =>
+        tick == null ? "" : tick < 1e5 ? figure(tick) : COMPACT.format(tick)),
+    };
+    const label = this.xLabel && { label: this.xLabel, labelFont: axis.font, labelSize: 16 };
+    return {
+      ...this.size(),
+      padding: [14, 14, 0, 0],
+      legend: { show: false },
+      cursor: { y: false, drag: { x: false }, points: { show: false } },
+      scales: {
+        x: { time: false, range: () => this.range },
+        y: this.log ? { distr: 3 } : { range: (_, low, high) => [0, high * 1.08 || 1] },
+      },
+      axes: [{ ...axis, ...label, size: 20, space: 64, grid: { show: false } }, { ...axis, size: 46, space: 22 }],
+      series: [{}, ...this.lines.map((line) => this.series(line))],
+      hooks: { drawClear: [() => this.drawBands()], draw: [() => this.drawMarks()], setCursor: [() => this.showValues()] },
+    };
+  }
+
+  series(line) {
+    const paint = () => this.paint(this.style(line).variable);
+    return {
+      stroke: paint,
+      width: line.guide ? 1.25 : 1.75,
+      dash: this.style(line).dash.map((length) => length * devicePixelRatio),
+      points: { show: !line.guide && (this.points || this.x.length < 3), size: 6, fill: paint },
+      ...(line.steps && { paths: uPlot.paths.stepped({ align: 1 }) }),
+    };
+  }
+
+  style({ guide, series }) {
+    if (guide) return { variable: "--ink", dash: [4, 4] };
+    return { variable: `--c${series % COLOURS}`, dash: DASHES[series % DASHES.length] };
+  }
+
+  showValues() {
+    if (!this.plot) return;
+    const marked = this.at != null && this.x.length > 0;
+    const distances = marked ? this.x.map((x) => Math.abs(x - this.at)) : [];
+    const index = this.plot.cursor.idx ?? distances.indexOf(Math.min(...distances));
+    fill(this.key, this.lines.map((line) => {
+      const { variable, dash } = this.style(line);
+      return html("span", stroke(`var(${variable})`, dash), `${shorten(line.label, 24)} `,
+        index >= 0 && html("b", figure(line.values[index])));
+    }));
+    const [low, high] = this.range;
+    this.now.hidden = !marked;
+    this.now.style.left = `${(100 * (this.at - low)) / (high - low)}%`;
+  }
+
+  /** Where x is on the canvas. */
+  across(x) {
+    return this.plot.valToPos(clamp(x, ...this.range), "x", true);
+  }
+
+  drawBands() {
+    const { ctx, bbox } = this.plot;
+    for (const [from, to, label] of this.bands) {
+      const left = this.across(from), width = this.across(to) - left;
+      ctx.save();
+      ctx.fillStyle = this.paint("--wash");
+      ctx.fillRect(left, bbox.top, width, bbox.height);
+      ctx.restore();
+      if (width > 7 * label.length * devicePixelRatio) this.caption(label, left + width / 2, "--soft");
+    }
+  }
+
+  drawMarks() {
+    const { ctx, bbox } = this.plot;
+    let free = -Infinity;
+    for (const [x, label] of this.marks.filter(([x]) => x >= this.range[0] && x <= this.range[1])) {
+      const left = this.across(x);
+      ctx.save();
+      ctx.fillStyle = this.paint("--c5");
+      ctx.fillRect(left, bbox.top, devicePixelRatio, bbox.height);
+      ctx.restore();
+      if (left < free) continue;
+      this.caption(label, left, "--ink", true);
+      free = left + 16 * devicePixelRatio;
+    }
+  }
+
+  /** Above the plot, or else just inside it. */
+  caption(text, left, variable, above = false) {
+    const { ctx, bbox } = this.plot;
+    ctx.save();
+    ctx.font = `${10 * devicePixelRatio}px system-ui, sans-serif`;
+    Object.assign(ctx, { fillStyle: this.paint(variable), textAlign: "center", textBaseline: "bottom" });
+    ctx.fillText(text, left, above || !this.marks.length ? bbox.top - 1 : bbox.top + bbox.height - 1);
+    ctx.restore();
+  }
+}

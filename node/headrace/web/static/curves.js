@@ -1,0 +1,50 @@
+// The four charts beside the map, and the list of the events that are marked on them.
+"use strict";
+
+class Curves {
+  constructor(scene, onPick) {
+    this.scene = scene;
+    this.charts = {
+      throughput: new Chart("Throughput", "per slot", { onPick }),
+      backlog: new Chart("Backlog", "packets", { onPick }),
+      delay: new Chart("Delay", "slots", { onPick }),
+      shares: new Chart("Share per site", "%", { onPick }),
+    };
+    const slots = [...new Set(scene.events.map(([slot]) => slot))];
+    const numbers = new Map(slots.map((slot, n) => [slot, String(n + 1)]));
+    this.marks = [...numbers];
+    const events = scene.events.map(([slot, text]) =>
+      html("span", html("b", numbers.get(slot)), ` slot ${figure(slot)}: ${text}`));
+    this.element = html("div.pane.stack",
+      Object.values(this.charts).map((chart) => chart.element),
+      events.length > 0 && html("div.key.events", { tabindex: 0, "aria-label": "Events" }, events));
+  }
+
+  show({ curves, warmup, drain }) {
+    const { bounds, floor } = this.scene, x = curves.slots;
+    const end = Math.max(1, drain ?? 0, x.at(-1) ?? 0);
+    const bands = [[0, warmup, "warm-up"], [drain ?? end, end, "drain"]];
+    const bound = x.map((slot) => bounds.findLast(([start]) => start <= slot)?.[1] ?? null);
+    const lines = {
+      throughput: [
+        { label: "delivered", values: curves.delivered, series: 0 },
+        { label: "arrived", values: curves.arrived, series: 1 },
+        { label: "bound", values: bound, guide: true, steps: true },
+      ],
+      backlog: [{ label: "in Q, X and Y", values: curves.backlog, series: 0 }],
+      delay: [
+        { label: "mean", values: curves.delay, series: 0 },
+        { label: "floor", values: x.map(() => floor), guide: true },
+      ],
+      shares: curves.shares.map(([label, values], series) => ({ label, values, series })),
+    };
+    this.charts.shares.element.hidden = !this.scene.nodes.some((node) => node.site);
+    for (const [name, chart] of Object.entries(this.charts)) {
+      chart.show({ x, range: [0, end], lines: lines[name], marks: this.marks, bands });
+    }
+  }
+
+  point(slot) {
+    for (const chart of Object.values(this.charts)) chart.point(slot);
+  }
+}

@@ -1,0 +1,106 @@
+// The view of a run that the report and the live page share: the map, its slider and its panes.
+"use strict";
+
+class RunView {
+  /** The slider steps through `reel`, whose entries are {slot, load}; `load()` gives a frame. */
+  constructor(scene, limits = { nodes: [], links: [] }) {
+    Object.assign(this, { scene, reel: [], frame: null, panes: new Map(), onSeek() {} });
+    this.map = new NetworkMap(scene, limits, (node) => this.select(node));
+    this.curves = new Curves(scene, (slot) => this.seekSlot(slot));
+    this.inspector = new Inspector(scene, (node) => this.select(node));
+    this.filter = this.makeFilter();
+    this.play = html("button");
+    this.slider = html("input", { type: "range", min: 0, max: 0, "aria-label": "Time" });
+    this.slider.oninput = () => this.seek(this.slider.valueAsNumber);
+    this.clock = html("output", { "aria-live": "off" });
+    this.player = html("div.row.player", { hidden: "" }, this.play, this.slider, this.clock);
+    this.tabs = html("div.row");
+    this.side = html("section.card.stack", { "aria-label": "Details" }, this.tabs);
+
+    showTitle(scene);
+    fill(byId("content"), html("div.stage",
+      html("section.card.stack", { "aria-label": "Map" },
+        html("div.row", scene.logs && html("label", "Class", this.filter), this.map.viewport.controls),
+        this.map.element, this.map.key, this.player),
+      this.side));
+    this.addPane("Charts", this.curves.element);
+    this.addPane("Node", this.inspector.element);
+    this.open("Charts");
+    this.draw();
+  }
+
+  makeFilter() {
+    const families = Map.groupBy(this.scene.classes.keys(), (kind) => this.scene.classes[kind][1]);
+    const option = (label, kinds) => Object.assign(html("option", label), { kinds: kinds && new Set(kinds) });
+    return html("select", { onchange: () => this.draw() },
+      option("all classes"),
+      [...families].map(([family, kinds]) => html("optgroup", { label: family },
+        kinds.length > 1 && option(`${family}, any site`, kinds),
+        kinds.map((kind) => option(this.scene.classes[kind][0], [kind])))));
+  }
+
+  /** `onToggle(open)` is told whenever a pane is chosen. */
+  addPane(name, element, onToggle) {
+    const tab = html("button", { "aria-pressed": false, onclick: () => this.open(name) }, name);
+    element.hidden = true;
+    this.tabs.append(tab);
+    this.side.append(element);
+    this.panes.set(name, { tab, element, onToggle });
+  }
+
+  open(chosen) {
+    for (const [name, { tab, element, onToggle }] of this.panes) {
+      set(tab, { "aria-pressed": name === chosen });
+      element.hidden = name !== chosen;
+      onToggle?.(name === chosen);
+    }
+  }
+
+  select(node) {
+    this.inspector.select(node);
+    this.map.select(node);
+    this.open("Node");
+    this.draw();
+  }
+
+  showState(state) {
+    showAnswer(state.answer);
+    this.curves.show(state);
+  }
+
+  setReel(reel) {
+    this.reel = reel;
+    this.slider.max = Math.max(0, reel.length - 1);
+    this.player.hidden = !reel.length;
+  }
+
+  /** As the reader asks. */
+  seek(index) {
+    this.onSeek();
+    return this.showFrame(index);
+  }
+
+  seekSlot(slot) {
+    const distances = this.reel.map((entry) => Math.abs(entry.slot - slot));
+    return this.reel.length && this.seek(distances.indexOf(Math.min(...distances)));
+  }
+
+  async showFrame(index) {
+    const entry = (this.awaited = this.reel[index]);
+    this.slider.value = index;
+    const frame = await entry.load();
+    if (entry !== this.awaited) return;
+    this.frame = frame;
+    this.clock.textContent = `slot ${figure(frame.slot)}`;
+    set(this.slider, { "aria-valuetext": this.clock.textContent });
+    this.curves.point(frame.slot);
+    this.draw();
+  }
+
+  draw() {
+    const kinds = this.filter.selectedOptions[0].kinds;
+    const wanted = (kind) => !kinds || kinds.has(kind);
+    this.map.show(this.frame, wanted);
+    this.inspector.show(this.frame, wanted);
+  }
+}

@@ -1,0 +1,65 @@
+// Turns the scene's places into pixels, with zoom and drag. Marks keep their size on the screen.
+"use strict";
+
+const MOST_ZOOM = 64;
+
+class Viewport {
+  constructor(surface, places, onChange) {
+    Object.assign(this, { surface, places, onChange, zoom: 1 });
+    this.extent = ["x", "y"].map((axis) => largest(places.map((place) => place[axis]), 0));
+    this.centre = this.extent.map((length) => length / 2);
+    surface.addEventListener("pointermove", (event) => {
+      if (event.buttons === 1 && this.zoom > 1) this.move(1, event.movementX, event.movementY);
+    });
+    surface.addEventListener("wheel", (event) => {
+      if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
+      event.preventDefault();
+      this.zoomAt(Math.exp(-clamp(event.deltaY, -40, 40) / 100), event);
+    });
+    surface.addEventListener("dblclick", (event) => this.zoomAt(2, event));
+    this.controls = html("span.row.push",
+      html("button", { "aria-label": "Zoom out", onclick: () => this.move(1 / 2) }, "−"),
+      html("button", { "aria-label": "Zoom in", onclick: () => this.move(2) }, "+"),
+      html("button", { onclick: () => this.move(0) }, "Fit"));
+  }
+
+  get size() {
+    return [this.surface.clientWidth, this.surface.clientHeight];
+  }
+
+  /** Pixels for one unit of the scene. */
+  get scale() {
+    const margin = this.places.length > 60 ? 30 : 58;
+    const fits = this.size.map((pixels, axis) => (pixels - 2 * margin) / (this.extent[axis] || 1e-3));
+    return this.zoom * Math.max(1, Math.min(...fits));
+  }
+
+  points() {
+    const [width, height] = this.size, scale = this.scale;
+    return this.places.map(({ x, y }) => ({
+      x: width / 2 + (x - this.centre[0]) * scale,
+      y: height / 2 - (y - this.centre[1]) * scale,
+    }));
+  }
+
+  zoomAt(factor, { clientX, clientY }) {
+    const box = this.surface.getBoundingClientRect();
+    const gain = clamp(this.zoom * factor, 1, MOST_ZOOM) / this.zoom - 1;
+    this.move(factor, gain * (box.x + box.width / 2 - clientX), gain * (box.y + box.height / 2 - clientY));
+  }
+
+  /** Zooms by `factor`, then shifts the picture by so many pixels. */
+  move(factor, right = 0, down = 0) {
+    this.zoom = clamp(this.zoom * factor, 1, MOST_ZOOM);
+    const shift = [-right / this.scale, down / this.scale];
+    this.centre = this.extent.map((length, axis) =>
+      this.zoom > 1 ? clamp(this.centre[axis] + shift[axis], 0, length) : length / 2);
+    this.surface.classList.toggle("zoomed", this.zoom > 1);
+    this.onChange();
+  }
+
+  reveal({ x, y }) {
+    const [width, height] = this.size;
+    if (x < 0 || x > width || y < 0 || y > height) this.move(1, width / 2 - x, height / 2 - y);
+  }
+}

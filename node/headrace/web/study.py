@@ -1,0 +1,105 @@
+"""The report on a sweep or a comparison: its answer in words, and its figures as a table."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from headrace.analysis.figures import Estimate, Figures, Point
+from headrace.analysis.journal import PROGRESS, read_figures
+from headrace.analysis.wording import counted, figure, percent
+from headrace.web.page import page
+from headrace.web.shapes import Answer, Tile
+
+Measure = Literal["throughput", "backlog", "delay", "p99", "hops"]
+
+MEASURES: dict[Measure, str] = {
+    "throughput": "Throughput",
+    "backlog": "Backlog",
+    "delay": "Mean delay",
+    "p99": "99% within",
+    "hops": "Hops per query",
+}
+
+
+def study_page(folder: Path) -> bytes | None:
+    """None if the folder is not that of a study. The reader refuses one that is unfinished."""
+    if (folder / "sweep.json").is_file():
+        figures = read_figures(folder, "sweep")
+        return _page("sweep", figures, _sweep_answer(figures))
+    if (folder / "compare.json").is_file() or (folder / PROGRESS).is_file():
+        figures = read_figures(folder, "compare")
+        return _page("comparison", figures, _comparison_answer(figures))
+    return None
+
+
+def _page(kind: str, figures: Figures, answer: Answer) -> bytes:
+    policies = counted(len(figures["policies"]), "policy", "policies")
+    rates, seeds = counted(len(figures["rates"]), "rate"), counted(len(figures["seeds"]), "seed")
+    data = {
+        "name": figures["name"],
+        "subtitle": f"{kind} · {policies} · {rates} · {seeds}",
+        "answer": answer,
+        "missing": [f"{name} was left out: {why}" for name, why in figures["skipped"].items()],
+        "figures": {**figures, "runs": None},
+        "measures": list(MEASURES.items()),
+        "rows": [_row(point) for point in figures["points"]],
+    }
+    return page("study", figures["name"], data)
+
+
+def _sweep_answer(figures: Figures) -> Answer:
+    bound = figures["capacity"]
+    highest = {
+        policy: max(_stable_rates(figures["points"], policy), default=None)
+        for policy in figures["policies"]
+    }
+    tiles = [Tile("Bound", figure(bound), "queries per slot")]
+    tiles += (Tile(name, figure(rate), "highest stable rate") for name, rate in highest.items())
+    best = max((rate for rate in highest.values() if rate is not None), default=None)
+    if best is None:
+        return Answer(
+            None, "No policy was shown to be stable at these rates.", _lead(figures), tiles
+        )
+    winners = ", ".join(policy for policy, rate in highest.items() if rate == best)
+    load = f", {percent(best / bound)} of the bound" if bound else ""
+    headline = f"{winners} kept up with {figure(best)} queries per slot{load}."
+    return Answer(None, headline, _lead(figures), tiles)
+
+
+def _comparison_answer(figures: Figures) -> Answer:
+    tiles = [Tile("Bound", figure(figures["capacity"]), "queries per slot")]
+    tiles += (Tile("Offered", figure(rate), "queries per slot") for rate in figures["rates"])
+    tiles.append(Tile("Least possible delay", figure(figures["floor"]), "slots"))
+    stable = [point for point in figures["points"] if point["verdict"] == "stable"]
+    timed = [point for point in stable if point["delay"]["mean"] is not None]
+    headline = f"Stable at this rate: {len(stable)} of {len(figures['points'])}."
+    if timed:
+        best = min(timed, key=lambda point: point["delay"]["mean"] or 0)
+        delay = figure(best["delay"]["mean"])
+        headline += f" Among them, {best['policy']} had the least delay, {delay} slots."
+    return Answer(None, headline, _lead(figures), tiles)
+
+
+def _stable_rates(points: Sequence[Point], policy: str) -> list[float]:
+    return [p["rate"] for p in points if p["policy"] == policy and p["verdict"] == "stable"]
+
+
+def _lead(figures: Figures) -> str:
+    lead = "Each figure comes from a single run."
+    if (seeds := len(figures["seeds"])) > 1:
+        lead = f"Each figure is the mean of {seeds:,} seeds, with its 95% confidence interval."
+    if undecided := sum(point["verdict"] == "undecided" for point in figures["points"]):
+        verdicts = counted(undecided, "verdict is", "verdicts are")
+        lead += f" {verdicts} undecided: longer runs may settle that."
+    return lead
+
+
+def _row(point: Point) -> list[str]:
+    setting = [point["policy"], figure(point["rate"]), percent(point["load"])]
+    return [*setting, *(_with_interval(point[name]) for name in MEASURES), point["verdict"]]
+
+
+def _with_interval(estimate: Estimate) -> str:
+    mean, high = estimate["mean"], estimate["high"]
+    reach = "" if mean is None or high is None else f" ± {figure(high - mean, 2)}"
+    return figure(mean) + reach

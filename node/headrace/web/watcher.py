@@ -1,0 +1,119 @@
+"""`headrace watch`: keeps what the runners at a broker have told it, for browsers to poll.
+
+It asks each run once for its scene, and for more only while a browser looks. Anyone at the broker
+can write to it, so it checks what arrives and remembers a bounded number of runs.
+"""
+
+import logging
+import socket
+import time
+from dataclasses import dataclass, field
+from typing import NoReturn
+
+from msgspec.structs import replace
+
+from headrace.core.errors import PeerError
+from headrace.mqtt.address import Broker
+from headrace.mqtt.client import Client
+from headrace.mqtt.wire import RUN_ID
+from headrace.runs.story import harmless
+from headrace.web.bulletins import Here, News, Wish, decode, encode, view_topic, wish_topic
+from headrace.web.server import serving
+from headrace.web.shapes import Scene, State, Update
+
+log = logging.getLogger(__name__)
+
+MOST_RUNS = 20
+SILENT_SECONDS = 10.0
+_SILENCE = "Its runner has stopped, or has lost the broker. This is the last that was heard."
+
+
+@dataclass
+class _Channel:
+    """One run."""
+
+    name: str
+    since: str = field(default_factory=lambda: time.strftime("%H:%M:%S %Z"))
+    heard: float = field(default_factory=time.monotonic)
+    scene: Scene | None = None
+    state: State | None = None
+
+    @property
+    def status(self) -> str:
+        status = (self.state and self.state.answer.status) or "running"
+        silent = time.monotonic() > self.heard + SILENT_SECONDS
+        return "silent" if status == "running" and silent else status
+
+    def take(self, news: News) -> None:
+        scene, state = self.scene or news.scene, news.state or self.state
+        if scene and state and state.frame and not state.frame.fits(scene):
+            self.state = None
+            raise PeerError("its frame is not of its network")
+        self.scene, self.state = scene, state
+
+    def shown(self) -> State | None:
+        if self.state and self.status == "silent":
+            return replace(
+                self.state, answer=replace(self.state.answer, status="silent", lead=_SILENCE)
+            )
+        return self.state
+
+
+class Watcher:
+    report: bytes | None = None
+
+    def __init__(self, broker: Broker) -> None:
+        self._client = Client(broker)
+        self._channels: dict[str, _Channel] = {}
+        self._complained = False
+
+    async def serve(self, listener: socket.socket) -> NoReturn:
+        """Until it is cancelled. A broker that is not there is waited for."""
+        self._client.subscribe([view_topic("+")])
+        async with serving(self, listener):
+            await self._client.serve(self._receive)
+
+    async def update(self, chosen: str | None, known: str | None) -> Update:
+        channels, url = self._channels, self._client.broker.url
+        notice = "" if self._client.connected.is_set() else f"Waiting for the broker at {url}."
+        if not channels:
+            return Update([], notice=notice or f"Waiting for a run at {url}.")
+        running = [run for run, channel in channels.items() if channel.status == "running"]
+        run = chosen if chosen and chosen in channels else (running or list(channels))[-1]
+        channel = channels[run]
+        if run in running:
+            self._wish(run)
+        runs = [(key, f"{c.name} · {c.since} · {c.status}") for key, c in channels.items()]
+        if channel.scene is None:
+            return Update(runs, notice=notice or f"Waiting for {channel.name} to answer.")
+        return Update(runs, run, None if known == run else channel.scene, channel.shown(), notice)
+
+    def _receive(self, topic: str, payload: bytes) -> None:
+        run = topic.removeprefix("headrace/").removesuffix("/view")
+        try:
+            if RUN_ID.fullmatch(run):
+                self._hear(run, payload)
+        except PeerError as error:
+            if not self._complained:
+                log.warning("Ignoring a message on %s: %s", topic, harmless(f"{error!s:.200}"))
+            self._complained = True
+
+    def _hear(self, run: str, payload: bytes) -> None:
+        bulletin = decode(payload)
+        if isinstance(bulletin, Here) and run not in self._channels:
+            self._make_room()
+            self._channels[run] = _Channel(bulletin.name)
+        if channel := self._channels.get(run):
+            channel.heard = time.monotonic()
+            if isinstance(bulletin, News):
+                channel.take(bulletin)
+            elif channel.scene is None:
+                self._wish(run)
+
+    def _make_room(self) -> None:
+        if len(self._channels) >= MOST_RUNS:
+            del self._channels[min(self._channels, key=lambda run: self._channels[run].heard)]
+
+    def _wish(self, run: str) -> None:
+        if payload := encode(Wish(scene=self._channels[run].scene is None)):
+            self._client.publish(wish_topic(run), payload)
