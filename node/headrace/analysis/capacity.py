@@ -11,6 +11,7 @@ from dataclasses import asdict, dataclass, field
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from math import inf, isclose
+from os import PathLike
 from typing import TYPE_CHECKING, Any, Literal
 
 from headrace.analysis.floor import delay_floor
@@ -18,7 +19,7 @@ from headrace.analysis.problem import Problem, pose, proportions
 from headrace.core.errors import InputError
 from headrace.core.model import RateEvent
 from headrace.core.network import Network
-from headrace.scenario import Scenario
+from headrace.scenario import Scenario, load_scenario
 
 if TYPE_CHECKING:
     from headrace.analysis.flows import FlowProgram, Optimum
@@ -125,8 +126,15 @@ class Capacity:
         return Bottleneck("cpu", (names[node],), problem.compute[node], gain)
 
 
-def capacity(scenario: Scenario, rates: Mapping[str, float] | None = None) -> Capacity:
+def as_scenario(given: Scenario | str | PathLike[str]) -> Scenario:
+    return given if isinstance(given, Scenario) else load_scenario(given)
+
+
+def capacity(
+    scenario: Scenario | str | PathLike[str], rates: Mapping[str, float] | None = None
+) -> Capacity:
     """The bound with the streams in the proportions of their rates, or of `rates` if given."""
+    scenario = as_scenario(scenario)
     network = Network(scenario.model)
     conditions = network.conditions(0)
     _, first = next(_spans(network, rates or scenario.rates, scenario.slots))

@@ -42,7 +42,7 @@ def run_on_dask(address: str, base: Scenario, trials: Sequence[Trial]) -> Measur
             ): trial
             for trial in trials
         }
-        for future in dask.as_completed(futures):
+        for future in dask.as_completed(futures, loop=client.loop):
             yield _result(dask, future, f"{address}: {futures[future]}")
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
+from headrace.analysis.capacity import as_scenario
 from headrace.analysis.journal import read_figures
 from headrace.analysis.plots import comparison_images
 from headrace.analysis.study import Design, Study, carry_out, choose_runner
@@ -14,7 +15,7 @@ from headrace.scenario import Scenario
 
 
 def compare(
-    scenario: Scenario,
+    scenario: Scenario | str | PathLike[str],
     *,
     policies: Iterable[str] | None = None,
     seeds: int = 1,
@@ -28,6 +29,7 @@ def compare(
     By default every known policy takes part. One that refuses the scenario is listed under
     `skipped`. The other arguments are those of `sweep`.
     """
+    scenario = as_scenario(scenario)
     names = registry.policy_names() if policies is None else list(dict.fromkeys(policies))
     skipped = {name: reason for name in names if (reason := _refusal(scenario, name))}
     able = [name for name in names if name not in skipped]

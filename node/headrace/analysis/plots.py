@@ -10,7 +10,8 @@ from math import nan
 from typing import TYPE_CHECKING, Any, Literal
 
 from headrace.analysis.figures import Estimate, Figures
-from headrace.analysis.wording import counted, figure, plain
+from headrace.analysis.wording import counted, figure
+from headrace.runs.story import harmless
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +89,7 @@ def png(page: Figure) -> bytes:
 
 def literal(text: str) -> str:
     """A user's text as a label: matplotlib reads `$` as math, and hides one that starts `_`."""
-    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + plain(text).replace("$", r"\$")
+    return "\N{ZERO WIDTH SPACE}" * text.startswith("_") + harmless(text).replace("$", r"\$")
 
 
 def finish_axes(axes: Axes) -> None:
@@ -144,6 +145,7 @@ def _draw_limits(axes: Axes, figures: Figures, measure: Measure) -> None:
     axes.set_xlim(left=0)
     if measure != "throughput" and values and max(values) > LOG_SPAN * min(values):
         axes.set(yscale="log", ylim=(min(values) / 1.5, max(values) * 1.5))
+        axes.yaxis.set_major_formatter(lambda value, _: figure(value))
     else:
         axes.set_ylim(bottom=0)
 

@@ -5,7 +5,6 @@ The figures follow from the design alone: not from where the runs were made, or 
 
 from __future__ import annotations
 
-import csv
 import hashlib
 import io
 import sys
@@ -25,9 +24,12 @@ from headrace.analysis.figures import FORMAT, Figures, Measurement, Trial, point
 from headrace.analysis.journal import Journal, Kind
 from headrace.analysis.pool import cores, run_in_pool
 from headrace.analysis.trials import Runner, run_here
-from headrace.analysis.wording import counted, plain
+from headrace.analysis.wording import counted
 from headrace.core.errors import InputError
 from headrace.policies import registry
+from headrace.runs.export import write_csv
+from headrace.runs.series import Table
+from headrace.runs.story import harmless
 from headrace.scenario import Scenario, dump_scenario
 
 MOST_RUNS = 100_000
@@ -122,9 +124,8 @@ def _run_missing(design: Design, runner: Runner, journal: Journal, progress: boo
     done = len(trials) - len(missing)
     if progress:
         earlier = f", of which {done:,} were made before" if done else ""
-        print(
-            f"{plain(str(journal.path))}: {counted(len(trials), 'run')}{earlier}", file=sys.stderr
-        )
+        runs = counted(len(trials), "run")
+        print(harmless(f"{journal.path}: {runs}{earlier}"), file=sys.stderr)
     if not missing:
         return
     hidden = None if progress else True  # None: shown only on a terminal
@@ -155,15 +156,6 @@ def _figures(design: Design, runs: list[Measurement], journal: Journal) -> Figur
 
 
 def _csv(runs: Sequence[Mapping[str, object]]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(COLUMNS)
-    writer.writerows([_cell(run[column]) for column in COLUMNS] for run in runs)
+    text = io.StringIO(newline=None)
+    write_csv(Table(COLUMNS, ([run[column] for column in COLUMNS] for run in runs)), text)
     return text.getvalue().encode()
-
-
-def _cell(value: object) -> object:
-    if isinstance(value, float):
-        return f"{value:.10g}"
-    is_formula = isinstance(value, str) and value.startswith(("=", "+", "-", "@", "\t", "\r"))
-    return f"'{value}" if is_formula else value

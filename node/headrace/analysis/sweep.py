@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
-from headrace.analysis.capacity import rate_at_load
+from headrace.analysis.capacity import as_scenario, rate_at_load
 from headrace.analysis.journal import read_figures
 from headrace.analysis.plots import sweep_images
 from headrace.analysis.study import Design, Study, carry_out, choose_runner
@@ -16,7 +16,7 @@ SEEDS = 3
 
 
 def sweep(
-    scenario: Scenario,
+    scenario: Scenario | str | PathLike[str],
     *,
     rates: Iterable[float] | None = None,
     loads: Iterable[float] | None = None,
@@ -33,6 +33,7 @@ def sweep(
     use `jobs` processes (all cores by default; with 1, this process), or the Dask `scheduler`. The
     same call after an interruption makes only the runs that are missing.
     """
+    scenario = as_scenario(scenario)
     if rates is None:
         rates = [rate_at_load(scenario, load) for load in (LOADS if loads is None else loads)]
     elif loads is not None:

@@ -4,8 +4,8 @@ Neither the bound nor the offered rate is consulted, so a verdict can confirm or
 of `stable` and `unstable` needs evidence of its own, and what has neither is `undecided`.
 
 The run is cut into equal blocks, and the second half is judged. A queue that is always busy moves
-as a random walk, so growth is tested on the steps between block means, which are then all but
-independent. A test on the levels would find a trend in every such walk.
+as a random walk, so growth is tested on the steps between block means. A test on the means
+themselves would find a trend in almost every such walk.
 """
 
 from collections.abc import Iterable, Sequence
@@ -22,7 +22,7 @@ from headrace.runs.summary import Verdict
 BLOCKS = 40
 LEAST_SLOTS = 1_000
 LEAST_QUERIES = 100
-SIGNIFICANT = 4
+SIGNIFICANT = 3.5
 """Standard errors. A walk without drift gets this far in about one run of a thousand."""
 STEADY = 0.85
 """Growth in the second half over growth in the quarter before: 1 for a line, 0.71 for √t."""
@@ -98,8 +98,9 @@ def _blocks(rows: Iterable[SlotRow], slots: int) -> tuple[list[float], list[int]
 
 
 def _drift(levels: Sequence[float]) -> _Drift:
+    """Averaging over blocks hides a third of the variance of a walk's steps: it is put back."""
     steps = [after - before for before, after in pairwise(levels)]
-    return _Drift(fmean(steps), stdev(steps) / sqrt(len(steps)))
+    return _Drift(fmean(steps), stdev(steps) * sqrt(1.5 / len(steps)))
 
 
 def _chance_surplus(arrivals: Sequence[int]) -> float:

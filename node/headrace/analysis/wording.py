@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from headrace.scenario.document import printable
+from headrace.runs.story import harmless
 
 NOTHING = "–"
 
@@ -25,14 +25,9 @@ def counted(number: int, one: str, many: str | None = None) -> str:
     return f"{number:,} {one if number == 1 else many or one + 's'}"
 
 
-def plain(text: str) -> str:
-    """The whole text, with control characters spelled out."""
-    return "".join(map(printable, text))
-
-
 def table(rows: Sequence[Sequence[str]], align: str, indent: str = "") -> str:
     """`align` has a `<` or a `>` for each column."""
-    cells = [[plain(cell) for cell in row] for row in rows]
+    cells = [[harmless(cell) for cell in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     lines = (
         "  ".join(f"{c:{side}{width}}" for c, side, width in zip(row, align, widths, strict=True))

@@ -5,9 +5,10 @@ import argparse
 from headrace.analysis.capacity import at_load
 from headrace.analysis.compare import compare
 from headrace.analysis.figures import Estimate, Figures, ratio
-from headrace.analysis.wording import figure, percent, plain, table
+from headrace.analysis.wording import figure, percent, table
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments, with_interval
+from headrace.runs.story import harmless
 
 HEADER = (
     *("Policy", "Throughput", "of bound", "Mean delay", "× floor", "p99 delay", "× floor"),
@@ -51,7 +52,7 @@ def _text(figures: Figures) -> str:
         for point in figures["points"]
     )
     heading = (
-        f"{plain(figures['name'])}: offered {figure(figures['rates'][0], 4)} queries per slot."
+        f"{harmless(figures['name'])}: offered {figure(figures['rates'][0], 4)} queries per slot."
         f" The bound is {figure(bound, 4)}, and the delay floor {figure(floor)} slots."
     )
     return f"{heading}\n\n{table(rows, '<>>>>>>>><')}"

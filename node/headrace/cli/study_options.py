@@ -9,7 +9,8 @@ from typing import Any
 
 from headrace.analysis.figures import Estimate
 from headrace.analysis.study import Study
-from headrace.analysis.wording import counted, figure, plain
+from headrace.analysis.wording import counted, figure
+from headrace.runs.story import harmless
 
 
 def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: int) -> None:
@@ -44,7 +45,7 @@ def study_arguments(args: argparse.Namespace) -> dict[str, Any]:
 def present(study: Study, text: str, as_json: bool) -> None:
     figures = study.figures
     for policy, reason in figures["skipped"].items():
-        print(plain(f"Skipped {policy}: {reason}"), file=sys.stderr)
+        print(harmless(f"Skipped {policy}: {reason}"), file=sys.stderr)
     if stranding := sum(run["stranded"] > 0 for run in figures["runs"]):
         print(f"Warning: {counted(stranding, 'run')} left queries stranded.", file=sys.stderr)
     if as_json:
@@ -52,7 +53,7 @@ def present(study: Study, text: str, as_json: bool) -> None:
         return
     if (seeds := len(figures["seeds"])) > 1:
         text += f"\n\nMeans of {seeds:,} seeds, ± their 95% confidence intervals."
-    folder = plain(str(study.path))
+    folder = harmless(str(study.path))
     print(f"{text}\n\nSaved in {folder}, as CSV, JSON and plots. For one page with all of it:")
     print(f"  headrace report {shlex.quote(folder)}")
 

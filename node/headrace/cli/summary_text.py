@@ -5,10 +5,11 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from headrace.analysis.wording import counted, figure, plain, table
+from headrace.analysis.wording import counted, figure, table
 from headrace.runs import layout
 from headrace.runs.live import figure_rows
 from headrace.runs.reader import Run
+from headrace.runs.story import harmless
 from headrace.runs.summary import Summary
 
 MOST_ROWS = 12
@@ -28,8 +29,8 @@ def _heading(run: Run) -> str:
     summary = run.summary
     drain = f" and {summary['drain']:,} to drain" if summary["drain"] else ""
     heading = (
-        f"{plain(run.manifest.name)}: {counted(summary['slots'], 'slot')}{drain}, with policy"
-        f" {plain(summary['policy'])} on the {summary['engine']} engine,"
+        f"{harmless(run.manifest.name)}: {counted(summary['slots'], 'slot')}{drain}, with policy"
+        f" {harmless(summary['policy'])} on the {summary['engine']} engine,"
         f" in {summary['seconds']:.1f} s."
     )
     if summary["warmup"]:
@@ -121,4 +122,4 @@ def _next_steps(run: Run) -> str:
         steps.append((f"headrace logs {folder}", "what each node did, slot by slot"))
         steps.append((f"headrace check {folder}", "verify the run against the model's rules"))
     commands = table([(command, f"# {purpose}") for command, purpose in steps], "<<", "  ")
-    return f"Saved in {plain(str(run.path))}: {', '.join(files)}. Next:\n{commands}"
+    return f"Saved in {harmless(str(run.path))}: {', '.join(files)}. Next:\n{commands}"

@@ -1,0 +1,35 @@
+import pytest
+
+from headrace import InputError
+from headrace.analysis.compare import compare, read_comparison
+from tests.analysis.networks import grid, scenario, stream
+from tests.support import headrace
+
+
+def test_the_command_compares_every_policy_that_can_run_and_names_the_others(tmp_path):
+    ran = headrace("compare", "paper-grid", "--load", 0.5, "--slots", 400, "--out", tmp_path)
+    figures = read_comparison(tmp_path).figures
+    points = {point["policy"]: point for point in figures["points"]}
+    assert list(points) == ["pi3", "pi3-bar", "biased", "planned", "static"]
+    assert list(figures["skipped"]) == ["pi1", "pi2"]
+    assert "Skipped pi1: " in ran.stderr
+    assert (figures["rates"], figures["capacity"], figures["floor"]) == ([4], 8, 7)
+    assert 7 <= points["planned"]["delay"]["mean"] < points["pi3"]["delay"]["mean"]
+
+    static = next(line.split() for line in ran.stdout.splitlines() if line.startswith("static"))
+    assert static[1:3] == ["2", "25%"]
+    assert float(static[4]) == pytest.approx(float(static[3]) / 7, rel=0.01)
+    assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_a_misspelt_policy_is_an_error_and_so_is_having_none_left(tmp_path):
+    with pytest.raises(InputError, match='Did you mean "biased"'):
+        compare(grid(), policies=["pi3", "biassed"], out=tmp_path)
+    with pytest.raises(InputError, match="one computation node"):
+        compare(grid(), policies=["pi1"], out=tmp_path)
+
+
+def test_a_comparison_needs_no_bound_no_floor_and_no_queries(tmp_path):
+    idle = scenario({"links": [["a", "b", 1]]}, {}, stream(["a"], "a", 0, operation=None))
+    (point,) = compare(idle, policies=["pi3"], seeds=2, jobs=1, out=tmp_path).figures["points"]
+    assert (point["load"], point["delay"]["mean"], point["throughput"]["high"]) == (None, None, 0)
