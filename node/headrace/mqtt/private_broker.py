@@ -9,7 +9,7 @@ from pathlib import Path
 
 from headrace.core.errors import InputError
 from headrace.mqtt.address import LOOPBACK, Broker
-from headrace.scenario.bundled import bundled_scenarios
+from headrace.scenario.bundled import bundled
 
 _SYSTEM_FOLDERS = ["/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"]
 
@@ -39,9 +39,5 @@ def broker_command(broker: Broker, mosquitto: str | None, configuration: Path) -
 
 def mosquitto_settings(broker: Broker) -> str:
     """The testbed's settings, but listening on loopback, and with nothing to say but errors."""
-    settings = (
-        (bundled_scenarios()["paper-grid"].parents[1] / "broker/mosquitto.conf")
-        .read_text()
-        .replace("log_type warning\n", "")
-    )
+    settings = bundled("broker/mosquitto.conf").read_text().replace("log_type warning\n", "")
     return re.sub(r"(?m)^listener .*$", f"listener {broker.port} {broker.host}", settings)

@@ -1,4 +1,4 @@
-"""Finds the example scenarios: inside the package in a wheel, or in the checkout's scenarios/."""
+"""Finds the examples and the broker's settings: inside the package of a wheel, or the checkout."""
 
 import os
 from pathlib import Path
@@ -8,10 +8,14 @@ from headrace.core.errors import InputError, suggestion
 _PACKAGE = Path(__file__).parent.parent
 
 
+def bundled(name: str) -> Path:
+    """A file or folder of the checkout that a wheel carries along."""
+    in_wheel = _PACKAGE / "bundled"
+    return (in_wheel if in_wheel.is_dir() else _PACKAGE.parent.parent) / name
+
+
 def bundled_scenarios() -> dict[str, Path]:
-    in_wheel = _PACKAGE / "bundled" / "scenarios"
-    folder = in_wheel if in_wheel.is_dir() else _PACKAGE.parent.parent / "scenarios"
-    return {path.stem: path for path in sorted(folder.glob("*.yaml"))}
+    return {path.stem: path for path in sorted(bundled("scenarios").glob("*.yaml"))}
 
 
 def find_scenario(path: Path) -> Path:

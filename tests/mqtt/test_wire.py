@@ -1,0 +1,148 @@
+"""Whatever arrives, the reader gives a well-typed message or our own error."""
+
+import logging
+from contextlib import suppress
+from random import Random
+
+import msgpack
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from headrace.core import limits
+from headrace.core.arrivals import Batch
+from headrace.core.errors import PeerError
+from headrace.core.messages import Advert, Order, Packet, Plan, Shipment
+from headrace.core.window import Report, Window
+from headrace.mqtt import messages as m
+from headrace.mqtt.model_transfer import PackedModel
+from headrace.mqtt.wire import PROTOCOL, Decoder, OtherProtocolError, encode, pack, unpack
+from headrace.mqtt.worker import Worker
+from headrace.scenario import build_scenario, load_scenario
+from tests.faults.world import Disk, Port, Weather, World
+from tests.strategies import scenarios
+from tests.support import GRID
+
+RUN = "0123456789abcdef"
+TOPIC = m.worker_topic(RUN, "left")
+PLACEMENT = {"left": list(range(8)), "right": list(range(8, 16))}
+SETUP = m.Setup(PackedModel.of(load_scenario(GRID).model), PLACEMENT, 0, {}, True, 30.0)
+TICK = m.Tick(0, Window(0, [(Batch(3),), None]))
+ADVERTS = {node: Advert((0,) * 12, 0, None) for node in range(8, 12)}
+PACKET = Packet(0, 0, Plan(0, (5,)), {"a": (1, 2.5, "ü")})
+FRAMES = [
+    m.Frame(0, m.Phase.ADVERTS, ADVERTS, [], []),
+    m.Frame(0, m.Phase.PACKETS, {}, [Shipment(9, 5, 0, [PACKET])], [Order(0, 1, (0, (5,)))]),
+]
+CONVERSATION = [(m.CLOCK, SETUP), (m.CLOCK, TICK), *(("right", frame) for frame in FRAMES)]
+
+ATOMS = st.none() | st.integers(-(2**63), 2**63) | st.integers(-2, 20) | st.text(max_size=3)
+VALUES = st.recursive(
+    ATOMS | st.floats() | st.binary(max_size=3),
+    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(ATOMS, inner, max_size=2),
+    max_leaves=5,
+)
+
+
+def payload(sender, message, run=RUN):
+    (whole,) = encode(run, sender, message)
+    return whole
+
+
+def new_worker():
+    world, told = World(Random(0), Weather(0, 0, 0, {}, 0)), []
+    port = Port(world, "left", None)
+    port.publish = lambda topic, data: told.append(Decoder().decode(topic, data).message)
+    return Worker("left", port, Disk(world, "left")), told
+
+
+@pytest.mark.parametrize("frame", FRAMES)
+def test_a_frame_arrives_as_it_was_sent(frame):
+    assert Decoder().decode(TOPIC, payload("right", frame)) == (RUN, "right", frame)
+
+
+@given(scenarios())
+def test_a_model_arrives_as_it_was_sent(document):
+    model = build_scenario(document).model
+    assert unpack(pack(PackedModel.of(model)), PackedModel).unpack() == model
+
+
+@given(st.binary(max_size=40) | VALUES.map(msgpack.packb))
+def test_noise_is_refused_with_our_own_error(noise):
+    with pytest.raises(PeerError):
+        Decoder().decode(TOPIC, noise)
+
+
+def replace_somewhere(tree, data):
+    if isinstance(tree, list | dict) and tree and data.draw(st.integers(0, 7)):
+        place = data.draw(
+            st.sampled_from(list(tree if isinstance(tree, dict) else range(len(tree))))
+        )
+        tree[place] = replace_somewhere(tree[place], data)
+        return tree
+    return data.draw(VALUES)
+
+
+@settings(max_examples=400)
+@given(st.integers(0, len(CONVERSATION) - 1), st.data())
+def test_a_worker_outlives_any_altered_message(altered, data):
+    worker, told = new_worker()
+    for number, (sender, message) in enumerate(CONVERSATION):
+        sent = payload(sender, message)
+        if number == altered:
+            *envelope, body = msgpack.unpackb(sent, strict_map_key=False)
+            sent = msgpack.packb([*envelope, replace_somewhere(body, data)])
+            with suppress(PeerError):
+                assert type(Decoder().decode(TOPIC, sent).message) is type(message)
+        worker.receive(TOPIC, sent, now=0)
+    worker.receive(m.call_topic(RUN), payload(m.CLOCK, m.Call()), now=0)
+    assert isinstance(told[-1], m.Hello)
+
+
+@pytest.mark.parametrize(
+    ("sent", "cause"),
+    [
+        (payload("stranger", FRAMES[0]), "is not a peer"),
+        (payload("right", FRAMES[0], run="f" * 16), "another run"),
+        (payload("right", FRAMES[0]._replace(slot=10**9)), "far ahead"),
+        (payload("right", FRAMES[0]._replace(adverts={})), "not those of its sender"),
+        (payload("right", FRAMES[1]._replace(shipments=[(9, 0, 0, [])])), "link or class"),
+        (payload("right", m.Stop()), "not the clock"),
+        (payload("right", m.Part(b"", 5, 10**9, b"")), "no part 5"),
+        (bytes(limits.PUBLISH_BYTES + 1), "over the limit"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_foreign_message_is_logged_and_dropped_and_the_run_goes_on(sent, cause, caplog):
+    worker, told = new_worker()
+    caplog.set_level(logging.WARNING)
+    for sender, message in CONVERSATION:
+        worker.receive(TOPIC, payload(sender, message), now=0)
+        if message is TICK:
+            worker.receive(TOPIC, sent, now=0)
+    assert len(caplog.messages) == 1
+    assert cause in caplog.text
+    assert told[-1][:2] == (1, m.Phase.ADVERTS)
+
+
+def test_another_protocol_version_is_named():
+    with pytest.raises(OtherProtocolError, match=f"'old' speaks protocol version {PROTOCOL + 1}"):
+        Decoder().decode(TOPIC, msgpack.packb([PROTOCOL + 1, RUN, "old", "anything"]))
+
+
+def test_a_long_message_travels_in_parts_and_a_repeat_fills_a_gap():
+    done = m.Done(0, Report([], {0: Random(0).randbytes(3 * limits.PUBLISH_BYTES)}, {}))
+    parts, decoder = list(encode(RUN, "left", done)), Decoder()
+    assert max(map(len, parts)) <= limits.PUBLISH_BYTES
+    assert [decoder.decode(TOPIC, part) for part in reversed(parts[1:])] == [None] * 3
+    assert decoder.decode(TOPIC, next(encode(RUN, "left", done))).message == done
+
+
+def test_a_worker_forgets_a_run_whose_clock_has_gone_quiet():
+    worker, _ = new_worker()
+    worker.receive(TOPIC, payload(m.CLOCK, SETUP), now=0)
+    worker.receive(TOPIC, payload(m.CLOCK, m.Probe(0)), now=20)
+    worker.expire(now=49)
+    assert list(worker.runs) == [RUN]
+    worker.expire(now=51)
+    assert not worker.runs
