@@ -1,6 +1,6 @@
 """Reads a run folder, finished or not, as streams: memory does not grow with the run's length.
 
-A last line without its line end is one that is still being written, and is passed over.
+Until the run has ended, a last line without its line end is being written, and is passed over.
 """
 
 from __future__ import annotations
@@ -47,11 +47,8 @@ class Run:
             raise InputError(f"{given}: not a run: {cause}")
         fields = self._document(layout.MANIFEST)
         if fields.get("format") != layout.FORMAT:
-            raise InputError(f"{file}: format {fields.get('format')} is not one of this Headrace")
-        try:
-            self.manifest = Manifest(**fields)
-        except TypeError:
-            raise InputError(f"{file}: these are not the fields of a run") from None
+            raise InputError(f"{file}: format {fields.get('format')!r} is not one of this Headrace")
+        self.manifest = _shaped(fields, Manifest, file)
 
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
@@ -68,8 +65,7 @@ class Run:
     def summary(self) -> Summary:
         if not self.finished:
             raise InputError(f"{self.path}: the run has not finished, so it has no summary")
-        summary: Any = self._document(layout.SUMMARY)
-        return summary  # type: ignore[no-any-return]
+        return _shaped(self._document(layout.SUMMARY), Summary, self.path / layout.SUMMARY)
 
     def results(self) -> Iterator[Result]:
         """In order of delivery slot, stream and tag."""
@@ -86,6 +82,8 @@ class Run:
             try:
                 if number > 1:
                     yield SlotRow._make(map(int, line.split(b",")))
+                elif line.decode().rstrip() != ",".join(SlotRow._fields):
+                    raise ValueError
             except (ValueError, TypeError):
                 place = f"{self.path / layout.SLOTS}:{number}"
                 raise InputError(f"{place}: not a row of {', '.join(SlotRow._fields)}") from None
@@ -161,7 +159,7 @@ class Run:
                 lines = _block(path, offset) if not growing or path.exists() else []
             except OSError as error:
                 raise InputError(f"{path}: cannot read: {error.strerror}") from None
-            if lines and not lines[-1].endswith(b"\n"):
+            if lines and not lines[-1].endswith(b"\n") and not self.manifest.ending:
                 lines.pop()
             if not lines:
                 if not growing:
@@ -190,6 +188,13 @@ def _block(path: Path, offset: int) -> list[bytes]:
     with path.open("rb") as file:
         file.seek(offset)
         return file.readlines(32_768)
+
+
+def _shaped(fields: dict[str, Any], shape: type[Shape], path: Path) -> Shape:
+    try:
+        return msgspec.convert(fields, shape)
+    except msgspec.ValidationError as error:
+        raise InputError(harmless(f"{path}: {error}")) from None
 
 
 def _object(text: bytes, path: Path) -> dict[str, Any]:

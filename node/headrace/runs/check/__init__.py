@@ -79,8 +79,8 @@ def _replay(
 def _is_draining(run: Run, context: Context, slot: int, records: Records) -> bool:
     """A run that has ended says when its drain began. Of another, the logs must agree on it."""
     says = {node: record.get("draining", False) for node, record in records.items()}
-    if isinstance(start := run.manifest.slots, int):
-        draining = slot >= start
+    if run.manifest.slots is not None:
+        draining = slot >= run.manifest.slots
     else:
         draining = context.network.draining or 2 * sum(says.values()) > len(says)
     for node in says:

@@ -73,8 +73,7 @@ class Files:
     def check_summary(self) -> None:
         """The digest in any case, and the totals if the replay got to the end."""
         summary, ledger = self._run.summary, self._context.ledger
-        queries = summary.get("queries")
-        written = {**summary, **(queries if isinstance(queries, dict) else {})}
+        written = {**summary, **summary["queries"]}
         due: dict[str, object] = {"digest": self._run.digest()}
         if not ledger.violations:
             due |= {name: self.totals[name] for name in ("created", "delivered", "dummies")}
