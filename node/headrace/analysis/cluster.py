@@ -4,9 +4,11 @@ Data files travel as part of the task graph, which the scheduler keeps, so a wor
 time. Plug-ins do not travel: a worker knows those of its own installation.
 """
 
+import logging
 import pickle
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -27,7 +29,7 @@ def run_on_dask(address: str, base: Scenario, trials: Sequence[Trial]) -> Measur
     dask = _distributed()
     # Pickled here, so that Dask does not search the values for its own keys and tasks.
     contents = pickle.dumps({source.sha256: _read(source) for source in _sources(base)})
-    with _connect(dask, address) as client:
+    with _without_tracebacks(), _connect(dask, address) as client:
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
@@ -52,6 +54,21 @@ def _distributed() -> Any:
     except ImportError:
         raise InputError('--scheduler needs Dask: install the extra "headrace[dask]"') from None
     return distributed
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask's client logs one when it loses the scheduler, which our own message says better."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
 
 
 def _connect(dask: Any, address: str) -> Any:

@@ -91,6 +91,8 @@ def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
     if jobs is not None and jobs < 1:
         raise InputError(f"jobs {jobs}: expected at least 1")
     if scheduler is not None:
+        if not scheduler.strip():
+            raise InputError("the scheduler's address is empty")
         return partial(run_on_dask, scheduler)
     return run_here if jobs == 1 else partial(run_in_pool, jobs or cores())
 
