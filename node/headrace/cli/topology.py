@@ -33,9 +33,7 @@ def execute(args: argparse.Namespace) -> int:
             args.draw, found.nodes, [Link(a, b, 1) for a, b in found.links], found.positions
         )
         print(f"Drew {args.draw}", file=sys.stderr)
-    text = json.dumps(asdict(found)) if args.json else _describe(args.file, found)
-    encoding = sys.stdout.encoding or "utf-8"  # not every terminal has every name's letters
-    print(text.encode(encoding, "backslashreplace").decode(encoding))
+    print(json.dumps(asdict(found)) if args.json else _describe(args.file, found))
     return 0
 
 

@@ -10,12 +10,11 @@ deterministic, so whatever it then sends again is what it sent before.
 """
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator
 
 from headrace.core.arrivals import Arrivals
 from headrace.core.effects import Record, Tally
 from headrace.core.errors import PeerError, RunError
-from headrace.core.messages import Advert
 from headrace.core.network import Network
 from headrace.core.window import Minutes, Report, Window
 from headrace.mqtt.inbox import HORIZON, Inbox, exported
@@ -34,11 +33,11 @@ from headrace.mqtt.messages import (
     frame_topic,
     worker_topic,
 )
+from headrace.mqtt.narration import Witnessed
 from headrace.mqtt.transport import Outlet
 from headrace.policies.registry import build_group
 
-Narrator = Callable[[str, Network, Sequence[Record], Mapping[int, Advert]], None]
-"""Is told each slot as it ends: the run, its network, the nodes' records and all adverts heard."""
+Narrator = Callable[[Witnessed], None]
 
 
 class Host:
@@ -135,7 +134,8 @@ class Host:
         tally = group.receive(arriving, ordered)
         records = group.records() if self._logs else []
         if self._narrator and not self._replaying:
-            self._narrator(self._outlet.run, self._network, records, {**theirs, **ours})
+            adverts = {**theirs, **ours}
+            self._narrator(Witnessed(self._outlet.run, self._network, records, adverts, arriving))
         return tally, records
 
     def _exchange(self, frame: Frame) -> Generator[None, None, list[Frame]]:

@@ -4,22 +4,17 @@ import asyncio
 import logging
 import signal
 import socket
-import sys
 import time
-from collections.abc import Mapping, Sequence
 from itertools import count
 from pathlib import Path
 
 import uvloop
 
-from headrace.core.effects import Record
-from headrace.core.messages import Advert
-from headrace.core.network import Network
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
+from headrace.mqtt.narration import print_story
 from headrace.mqtt.storage import FolderStorage, NameTakenError
 from headrace.mqtt.worker import Worker
-from headrace.runs.story import tell
 
 log = logging.getLogger(__name__)
 
@@ -33,7 +28,7 @@ def stand_by(
 
     async def serve() -> None:
         client = Client(broker)
-        worker = Worker(name, client, storage, _print_story if narrate else None, only_run)
+        worker = Worker(name, client, storage, print_story if narrate else None, only_run)
         serving = asyncio.create_task(
             client.serve(lambda topic, payload: worker.receive(topic, payload, time.monotonic()))
         )
@@ -58,19 +53,3 @@ def _free_name(state: Path) -> tuple[str, FolderStorage]:
         except NameTakenError:
             continue
     raise AssertionError
-
-
-def _print_story(
-    run: str, network: Network, records: Sequence[Record], adverts: Mapping[int, Advert]
-) -> None:
-    for record in records:
-        heard = {
-            network.names[neighbour]: {
-                kind.name: length
-                for kind, length in zip(network.classes, adverts[neighbour].lengths, strict=True)
-                if length
-            }
-            for neighbour, _ in network.adjacency[network.index[record["node"]]]
-        }
-        sys.stdout.writelines(f"{run[:6]} {line}\n" for line in tell(record, heard).splitlines())
-    sys.stdout.flush()

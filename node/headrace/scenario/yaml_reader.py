@@ -39,7 +39,8 @@ _TAGS = {
 }
 
 
-def read_yaml(path: Path, most_bytes: int = limits.SCENARIO_BYTES) -> Entry:
+def read_yaml(path: Path) -> Entry:
+    most_bytes = limits.SCENARIO_BYTES
     origin = Origin(str(path), path.absolute().parent)
     try:
         with path.open("rb") as file:
