@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from headrace.analysis.capacity import Capacity as Capacity
     from headrace.analysis.capacity import at_load as at_load
     from headrace.analysis.capacity import capacity as capacity
+    from headrace.analysis.compare import compare as compare
+    from headrace.analysis.study import Study as Study
+    from headrace.analysis.sweep import sweep as sweep
     from headrace.api import resume as resume
     from headrace.api import run as run
     from headrace.core.errors import HeadraceError as HeadraceError
@@ -23,6 +26,7 @@ if TYPE_CHECKING:
     from headrace.scenario import Scenario as Scenario
     from headrace.scenario import build_scenario as build_scenario
     from headrace.scenario import load_scenario as load_scenario
+    from headrace.web.report import write_report as write_report
 
 _HOMES = {
     "Broker": "mqtt.address",
@@ -32,14 +36,18 @@ _HOMES = {
     "Run": "runs.reader",
     "RunError": "core.errors",
     "Scenario": "scenario",
+    "Study": "analysis.study",
     "at_load": "analysis.capacity",
     "build_scenario": "scenario",
     "capacity": "analysis.capacity",
     "check": "runs.check",
+    "compare": "analysis.compare",
     "load_plugin": "policies.registry",
     "load_scenario": "scenario",
     "resume": "api",
     "run": "api",
+    "sweep": "analysis.sweep",
+    "write_report": "web.report",
 }
 
 if not TYPE_CHECKING:

@@ -1,6 +1,7 @@
 """Starts and resumes runs. Both block until the run has ended, also inside a running event loop."""
 
 import logging
+import shlex
 from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
@@ -8,7 +9,7 @@ from math import inf
 from os import PathLike
 from pathlib import Path
 
-from headrace.analysis.capacity import capacity
+from headrace.analysis.capacity import as_scenario, capacity
 from headrace.analysis.experiment import Engine, conduct
 from headrace.analysis.wording import figure
 from headrace.core.errors import InputError, RunError
@@ -22,7 +23,8 @@ from headrace.runs.conductor import Conductor, Observer
 from headrace.runs.feed import PacedFeed, ScriptedFeed
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
-from headrace.scenario import Scenario, load_scenario
+from headrace.scenario import Scenario
+from headrace.scenario.loading import load_to_resume
 from headrace.sim import simulate
 from headrace.web.broadcast import broadcast
 
@@ -53,8 +55,7 @@ def run(
     A live scenario needs `broker`, which its topics are on. There the first `KeyboardInterrupt`,
     from Ctrl-C or from an observer, ends admission: the run drains, and is given as usual.
     """
-    if not isinstance(scenario, Scenario):
-        scenario = load_scenario(Path(scenario))
+    scenario = as_scenario(scenario)
     _warn_of_overload(scenario)
     broker = _broker(broker, testbed)
     check_live(scenario, broker)
@@ -82,7 +83,7 @@ def resume(
     if found.finished:
         log.warning("%s: the run had finished already", found.path)
         return found
-    scenario = load_scenario(found.path / layout.SCENARIO)
+    scenario = load_to_resume(found.path / layout.SCENARIO)
     engine = engine or found.manifest.engine
     broker = _broker(broker, testbed)
     check_live(scenario, broker)
@@ -101,7 +102,7 @@ def _conduct(
     broker: Broker | None,
     timeout: float,
 ) -> Run:
-    kept = f"What was written is kept. To go on: headrace resume {folder.path}"
+    kept = f"What was written is kept. To go on: headrace resume {shlex.quote(str(folder.path))}"
     try:
         with broadcast(scenario, folder, broker) as for_watchers:
             observers = [*for_watchers, *observers]

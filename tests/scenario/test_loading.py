@@ -222,7 +222,7 @@ CROWDED = LINE.replace("links: [[a, b], [b, Chicago, 4]]", "grid: [20000, 20000]
         (BOMB, "more than 1,000,000 values"),
         (TOWER, "nested more than 64 deep"),
         ("[" * 100_000, "nested more than 64 deep"),
-        ("#" * (limits.SCENARIO_BYTES + 1), "at most 32 MiB"),
+        ("#" * (limits.SCENARIO_BYTES + 1), "at most 8 MiB"),
         (CROWDED, "the limit is 20,000"),
     ],
     ids=["bomb", "tower", "brackets", "size", "nodes"],

@@ -2,10 +2,10 @@
 
 import argparse
 
-from headrace.analysis.capacity import at_load
 from headrace.analysis.compare import compare
 from headrace.analysis.figures import Estimate, Figures, ratio
 from headrace.analysis.wording import figure, percent, table
+from headrace.cli.rate_options import add_rate_arguments, at_chosen_rate
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments, with_interval
 from headrace.runs.story import harmless
@@ -18,18 +18,12 @@ HEADER = (
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser)
-    offer = parser.add_mutually_exclusive_group()
-    offer.add_argument("--rate", type=float, metavar="R", help="total queries per slot")
-    offer.add_argument("--load", type=float, metavar="L", help="a fraction of the capacity")
+    add_rate_arguments(parser)
     add_study_arguments(parser, "all that can run the scenario", seeds=1)
 
 
 def execute(args: argparse.Namespace) -> int:
-    scenario = scenario_from(args)
-    if args.rate is not None:
-        scenario = scenario.change(rate=args.rate)
-    elif args.load is not None:
-        scenario = at_load(scenario, args.load)
+    scenario = at_chosen_rate(scenario_from(args), args)
     study = compare(scenario, **study_arguments(args))
     present(study, _text(study.figures), args.json)
     return 0

@@ -7,7 +7,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from headrace import api
-from headrace.analysis.capacity import at_load
+from headrace.cli.rate_options import add_rate_arguments, at_chosen_rate
 from headrace.cli.running import add_engine_arguments, conclude, engine_options
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.core.errors import InputError
@@ -18,13 +18,7 @@ from headrace.scenario import Scenario
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser)
-    offered = parser.add_mutually_exclusive_group()
-    offered.add_argument(
-        "--rate", type=float, metavar="R", help="queries per slot; streams keep their proportions"
-    )
-    offered.add_argument(
-        "--load", type=float, metavar="L", help="the rate as a fraction of the capacity, as in 0.95"
-    )
+    add_rate_arguments(parser)
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="the run folder (default: runs/NAME-TIME)"
     )
@@ -35,11 +29,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    scenario = scenario_from(args)
-    if args.rate is not None:
-        scenario = scenario.change(rate=args.rate)
-    elif args.load is not None:
-        scenario = at_load(scenario, args.load)
+    scenario = at_chosen_rate(scenario_from(args), args)
     if args.watch:
         return _run_watched(args, scenario)
     if args.port is not None:

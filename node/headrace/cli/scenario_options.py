@@ -4,8 +4,8 @@ import argparse
 import sys
 from pathlib import Path
 
+from headrace.cli.plugin_options import add_plugin_argument, load_plugins
 from headrace.core.errors import InputError
-from headrace.policies import registry
 from headrace.scenario import Scenario, load_scenario
 from headrace.scenario.document import Entry, Origin, printable, quoted
 from headrace.scenario.yaml_reader import parse_yaml
@@ -24,20 +24,12 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--slots", type=int, metavar="N", help="the slots with arrivals")
     parser.add_argument("--seed", type=int, metavar="N", help="the seed of all randomness")
-    parser.add_argument(
-        "--plugin",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FILE",
-        help="a Python file with policies or operations of your own; may be repeated",
-    )
+    add_plugin_argument(parser)
 
 
 def scenario_from(args: argparse.Namespace) -> Scenario:
     """Loads the plug-ins and then the scenario, and prints its notes to standard error."""
-    for plugin in args.plugin:
-        registry.load_plugin(plugin)
+    load_plugins(args)
     settings = [(setting, f"--set {setting}") for setting in args.set]
     for key in ("slots", "seed"):
         if (value := getattr(args, key)) is not None:

@@ -6,10 +6,10 @@ import os
 from pathlib import Path
 
 from headrace.cli.broker_options import add_broker_arguments, broker_from
+from headrace.cli.plugin_options import add_plugin_argument, load_plugins
 from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.mqtt.service import stand_by
-from headrace.policies import registry
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,14 +22,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="where to keep recovery logs (default: ~/.local/state/headrace)",
     )
-    parser.add_argument(
-        "--plugin",
-        action="append",
-        default=[],
-        type=Path,
-        metavar="FILE",
-        help="a Python file with policies or operations that runs may name; may be repeated",
-    )
+    add_plugin_argument(parser)
     parser.add_argument("--quiet", action="store_true", help="do not print the nodes' slots")
     parser.add_argument("--run", help=argparse.SUPPRESS)  # a launcher's workers serve one run only
     add_broker_arguments(parser, "where to stand by (default: HEADRACE_BROKER, or this machine)")
@@ -39,8 +32,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.name is not None and not 0 < len(args.name) <= limits.NAME_LENGTH:
         raise InputError(f"--name: expected 1 to {limits.NAME_LENGTH} characters")
     broker = broker_from(args)
-    for plugin in args.plugin:
-        registry.load_plugin(plugin)
+    load_plugins(args)
     logging.getLogger("headrace").setLevel(logging.WARNING if args.run else logging.INFO)
     logging.basicConfig(format="%(message)s")
     home = Path(os.environ.get("XDG_STATE_HOME") or Path.home() / ".local" / "state")

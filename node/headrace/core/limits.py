@@ -15,7 +15,7 @@ ARRIVALS = 100_000  # queries of one stream in one slot
 BACKLOG = 1_000_000  # packets in all queues, unless the scenario sets `max_backlog`
 VALUE_DEPTH = 32  # lists and records inside one datum
 
-SCENARIO_BYTES = 32 * 2**20  # as much as a topology, which a run folder writes out
+SCENARIO_BYTES = 8 * 2**20
 YAML_DEPTH = 64
 YAML_VALUES = 1_000_000  # after aliases are expanded
 TOPOLOGY_BYTES = 32 * 2**20

@@ -32,7 +32,12 @@ def load_scenario(
 
 def load_recorded(path: str | os.PathLike[str]) -> Scenario:
     """Reads a run's scenario.yaml without its data files and plug-ins: to look at, not to run."""
-    return assemble(read_yaml(Path(path)), Path(path).stem, recorded=True)
+    return assemble(read_yaml(Path(path), limits.TOPOLOGY_BYTES), Path(path).stem, recorded=True)
+
+
+def load_to_resume(path: Path) -> Scenario:
+    """Reads a run's scenario.yaml, which may be as large as a topology, and its data files."""
+    return assemble(read_yaml(path, limits.TOPOLOGY_BYTES), path.stem)
 
 
 def build_scenario(mapping: Mapping[str, object], name: str = "scenario") -> Scenario:

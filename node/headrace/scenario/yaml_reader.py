@@ -39,8 +39,7 @@ _TAGS = {
 }
 
 
-def read_yaml(path: Path) -> Entry:
-    most_bytes = limits.SCENARIO_BYTES
+def read_yaml(path: Path, most_bytes: int = limits.SCENARIO_BYTES) -> Entry:
     origin = Origin(str(path), path.absolute().parent)
     try:
         with path.open("rb") as file:
