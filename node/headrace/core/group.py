@@ -4,8 +4,10 @@ Messages between two members are handed over in memory; the others are returned 
 brings those from outside. The simulator's group has every node, and so needs nothing from outside.
 """
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from operator import itemgetter
+from pathlib import Path
 from traceback import extract_tb
 
 from headrace.core.arrivals import Arrivals
@@ -19,7 +21,10 @@ from headrace.core.operations import Function
 from headrace.core.policy import Policy
 from headrace.core.randomness import Dice
 from headrace.core.records import Scribe
+from headrace.core.site import Site
 from headrace.core.snapshot import Snapshot
+
+_OUR_FILES = f"{Path(__file__).parent.parent}{os.sep}"
 
 
 class Group:
@@ -43,11 +48,15 @@ class Group:
             except Exception as error:
                 raise self._blame(me, error) from error
 
+        self._endpoints = [node.endpoint for node in self.nodes.values() if node.endpoint]
+        self._sites = [node.site for node in self.nodes.values() if node.site]
+        self._lengths = [node.lengths for node in self.nodes.values()]
+
         # The slot at hand.
         self._arrivals: Arrivals | None = None
         self._adverts: dict[int, Advert] = {}
         self._inboxes: dict[int, list[Shipment]] = {}
-        self._tally = Tally()
+        self._hops = 0
 
     def step(self, arrivals: Arrivals | None) -> Tally:
         """A whole slot, for a group that has every node."""
@@ -57,17 +66,16 @@ class Group:
 
     def advertise(self, arrivals: Arrivals | None) -> Mapping[int, Advert]:
         """Begins a slot, which is one of the drain if `arrivals` is None. Gives each advert."""
-        slot, draining = self.slot, arrivals is None
-        turn = self._turns.bits(slot) | 1
-        period = self._network.conditions(slot).since
-        changed, self._period = period != self._period, period
-        self._arrivals, self._adverts, self._tally = arrivals, {}, Tally()
+        slot, turn = self.slot, self._turns.bits(self.slot) | 1
+        adverts: dict[int, Advert] = {}
+        self._arrivals, self._adverts = arrivals, adverts
+        self._meet(slot, draining=arrivals is None)
         try:
             for me, node in self.nodes.items():
-                self._adverts[me] = node.advertise(slot, turn, draining, changed)
+                adverts[me] = node.advertise(slot, turn)
         except Exception as error:
             raise self._blame(me, error) from error
-        return self._adverts
+        return adverts
 
     def decide(self, outside: Mapping[int, Advert]) -> tuple[list[Shipment], list[Order]]:
         """Gives the shipments that leave the group and, if it has the dispatcher, the orders."""
@@ -88,16 +96,17 @@ class Group:
                     hops += len(shipment.packets)
         except Exception as error:
             raise self._blame(me, error) from error
-        self._tally.hops = hops
+        self._hops = hops
         return leaving, orders
 
     def receive(self, outside: Sequence[Shipment], orders: Sequence[Order]) -> Tally:
         """Ends the slot with the shipments from outside and the dispatcher's orders."""
         inboxes = self._inboxes
-        for shipment in outside:
-            inboxes[shipment.receiver].append(shipment)
-        for receiver in {shipment.receiver for shipment in outside}:
-            inboxes[receiver].sort(key=itemgetter(0))
+        if outside:
+            for shipment in outside:
+                inboxes[shipment.receiver].append(shipment)
+            for receiver in {shipment.receiver for shipment in outside}:
+                inboxes[receiver].sort(key=itemgetter(0))
         arrivals = self._arrivals or ()
         try:
             for me, node in self.nodes.items():
@@ -129,18 +138,30 @@ class Group:
         except Exception as error:
             raise self._blame(me, error) from error
 
+    def _meet(self, slot: int, draining: bool) -> None:
+        """Tells the nodes of new events and of the drain, which keeps the network as it is."""
+        period = self._network.conditions(slot).since
+        if period != self._period or draining:
+            self._period = period
+            for node in self.nodes.values():
+                if not node.draining:
+                    node.meet_conditions(slot)
+                    if draining:
+                        node.begin_drain(slot)
+
     def _count(self) -> Tally:
-        tally = self._tally
-        tally.backlog = sum(map(Node.backlog, self.nodes.values()))
-        tally.progressed = tally.hops > 0
-        for node in self.nodes.values():
-            if effects := node.effects:
-                tally.progressed |= effects.worked or bool(effects.released)
-                tally.deliveries += effects.delivered
+        backlog = sum(map(sum, self._lengths)) + sum(map(Site.backlog, self._sites))
+        tally = Tally(0, backlog, self._hops, 0, self._hops > 0)
+        for endpoint in self._endpoints:
+            effects = endpoint.effects
+            if effects.worked or effects.released:
+                tally.progressed = True
                 for _, packets in effects.released:
                     tally.dummies += packets.count(DUMMY)
                 for _, stage, _ in effects.computed:
                     tally.computed += stage == RESULT
+            if effects.delivered:
+                tally.deliveries += effects.delivered
         return tally
 
     def _blame(self, me: int, error: Exception) -> PolicyError:
@@ -148,6 +169,7 @@ class Group:
         where = f'policy "{self._network.model.policy.name}" at node {self._network.names[me]}'
         if isinstance(error, PolicyError):
             return PolicyError(f"{where}, slot {self.slot}: refused {error}")
-        frame = extract_tb(error.__traceback__)[-1]
+        frames = extract_tb(error.__traceback__)
+        frame = ([f for f in frames if not f.filename.startswith(_OUR_FILES)] or frames)[-1]
         cause = f"{type(error).__name__}: {error} ({frame.filename}:{frame.lineno})"
         return PolicyError(f"{where}, slot {self.slot}: {cause}")

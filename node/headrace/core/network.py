@@ -7,7 +7,7 @@ numbers, so they can stand in messages.
 from __future__ import annotations
 
 from bisect import bisect_right
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import inf
 
@@ -71,6 +71,7 @@ class Network:
             {node for sources in self.sources for node in sources.values()}.union(*self.sites)
         )
         """The sources and sites: they send their terms to the dispatcher, and get its orders."""
+        self._usable: dict[int, tuple[Conditions, Sequence[int]]] = {}
 
     def conditions(self, slot: int) -> Conditions:
         """The capacities in `slot`. Asked in slot order, it is one object until the next event."""
@@ -79,15 +80,19 @@ class Network:
             self._current = self._conditions_from(since)
         return self._current
 
-    def usable_sites(self, stream: int, conditions: Conditions) -> list[int]:
+    def usable_sites(self, stream: int, conditions: Conditions) -> Sequence[int]:
         """The sites that can compute and are least cut off; never none, as dispatch must go on."""
-        ends = [*self.sources[stream].values(), self.destinations[stream]]
-        fitness = {
-            site: (conditions.compute[site] > 0, sum(conditions.hops(e)[site] < inf for e in ends))
-            for site in self.sites[stream]
-        }
-        best = max(fitness.values(), default=None)
-        return [site for site, fit in fitness.items() if fit == best]
+        known = self._usable.get(stream)
+        if known is None or known[0] is not conditions:
+            ends = [*self.sources[stream].values(), self.destinations[stream]]
+            fitness = {
+                n: (conditions.compute[n] > 0, sum(conditions.hops(end)[n] < inf for end in ends))
+                for n in self.sites[stream]
+            }
+            best = max(fitness.values(), default=None)
+            sites = tuple(site for site, fit in fitness.items() if fit == best)
+            self._usable[stream] = known = conditions, sites
+        return known[1]
 
     def link_between(self, a: str, b: str) -> int:
         return dict(self.adjacency[self.index[a]])[self.index[b]]

@@ -2,11 +2,12 @@
 
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import ClassVar
 
 from headrace.core.messages import Packet
+from headrace.core.model import Stage
 from headrace.core.values import Value, plain
 
 Inputs = Mapping[str, Value]
@@ -28,7 +29,7 @@ class Operation(ABC):
 def _arithmetic(combine: Callable[[Value, Value], Value]) -> Callable[[Inputs], Value]:
     def fold(inputs: Inputs) -> Value:
         for name, value in inputs.items():
-            if not isinstance(value, int | float):
+            if not isinstance(value, (int, float)):
                 raise TypeError(f"{name} is {value!r:.60}, which is not a number")
         return reduce(combine, inputs.values())
 
@@ -57,16 +58,15 @@ OPERATIONS: Mapping[str, Function] = {
 }
 
 
-def combine(name: str, function: Function, operands: Mapping[str, Packet]) -> Packet:
-    """The packet that an operation makes of its operands. A failure travels on as its `error`."""
-    packets: Sequence[Packet] = list(operands.values())
-    for packet in packets:
-        if packet.error is not None:
-            return packet
-    tag, born, plan, _, _ = packets[0]
+def combine(stage: Stage, function: Function, operands: Mapping[str, Packet]) -> Packet:
+    """The packet that a stage makes of its operands. A failure travels on as its `error`."""
+    inputs = {}
+    for item in stage.inputs:
+        tag, born, plan, inputs[item], failure = operands[item]
+        if failure is not None:
+            return operands[item]
     try:
-        value = plain(function({item: packet.value for item, packet in operands.items()}))
+        return Packet(tag, born, plan, plain(function(inputs)))
     except Exception as error:  # one bad datum must not end the run, whatever it provokes
         cause = (str(error) or type(error).__name__).encode(errors="replace").decode()
-        return Packet(tag, born, plan, None, f"{name}: {cause}")
-    return Packet(tag, born, plan, value)
+        return Packet(tag, born, plan, None, f"{stage.operation}: {cause}")

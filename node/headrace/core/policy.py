@@ -39,7 +39,8 @@ class View:
     conditions: Conditions
     capacities: Sequence[int] = ()
     queues: Sequence[Queue] = ()
-    """By class."""
+    """By class, as is `lengths`."""
+    lengths: Sequence[int] = ()
     advert: Advert = Advert((), 0, None)  # noqa: RUF009 (a tuple, and so immutable)
     slot: int = 0
     turn: int = 1

@@ -40,12 +40,13 @@ class Scribe:
                         - node.heard[node.ports[receiver]].lengths[number],
                     }
                 )
-        if node.effects:
+        if node.endpoint:
+            effects = node.endpoint.effects
             if node.site:
-                record["X"] = {classes[c]: n for c, n in node.effects.x.items() if n}
-                record["Y"] = {self._streams[s]: n for s, n in node.effects.y.items() if n}
+                record["X"] = {classes[c]: n for c, n in effects.x.items() if n}
+                record["Y"] = {self._streams[s]: n for s, n in effects.y.items() if n}
                 record["H"] = view.advert.overload
-            self._add(node.effects, record)
+            self._add(effects, record)
         return record
 
     def _add(self, effects: Effects, record: Record) -> None:

@@ -4,7 +4,7 @@ Only packets with equal tags are combined, oldest query first. An operation that
 finished before the next, over as many slots as its cost needs.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
 
 from headrace.core.messages import DUMMY, Packet
@@ -33,25 +33,29 @@ class Site:
         """The results of each stream that wait for the regulator."""
         self.h = 0
 
-    def admit(self, packet_class: int, packets: Iterable[Packet]) -> None:
+    def backlog(self) -> int:
+        return sum(self.x.values()) + sum(map(len, self.y.values()))
+
+    def admit(self, packet_class: int, packets: Sequence[Packet]) -> None:
         """Puts operands into X."""
         kind = self._network.classes[packet_class]
-        stream, item = kind.stream, kind.item
-        consumer = self._network.consumer[stream]
+        stream, item, held = kind.stream, kind.item, self._operands
+        consumer, trees = self._network.consumer[stream], self._trees[stream]
+        self.x[packet_class] += len(packets)
         for packet in packets:
             tree = packet.plan.tree
             stage = consumer[tree][item]
             job = (packet.born, stream, packet.tag, tree, stage)
-            operands = self._operands.setdefault(job, {})
+            operands = held.setdefault(job, {})
             operands[item] = packet
-            self.x[packet_class] += 1
-            if len(operands) == len(self._trees[stream][tree][stage].inputs) and not (
+            if len(operands) == len(trees[tree][stage].inputs) and not (
                 self.begun and self.begun[0] == job
             ):
                 heappush(self._complete, job)
 
-    def work(self, budget: int) -> Iterator[tuple[int, str, Packet]]:
-        """Does up to `budget` operations. Yields (stream, stage name, output) for each job done."""
+    def work(self, budget: int) -> list[tuple[int, str, Packet]]:
+        """Does up to `budget` operations. Gives (stream, stage name, output) for each job done."""
+        done = []
         while budget > 0 and (self.begun or self._complete):
             job, needs = self.begun or (heappop(self._complete), None)
             _, stream, _, tree, number = job
@@ -59,12 +63,11 @@ class Site:
             budget -= needs or stage.cost
             self.begun = (job, -budget) if budget < 0 else None
             if not self.begun:
-                found = self._operands.pop(job)
                 for item in stage.inputs:
                     self.x[self._network.class_of[stream, item, self._me]] -= 1
-                operands = {item: found[item] for item in stage.inputs}
-                function = self._operations[stage.operation]
-                yield stream, stage.name, combine(stage.operation, function, operands)
+                output = combine(stage, self._operations[stage.operation], self._operands.pop(job))
+                done.append((stream, stage.name, output))
+        return done
 
     def release(self, stream: int, count: int | None) -> list[Packet]:
         """Takes `count` packets from Y, with dummies for what it lacks; all of it for None."""

@@ -152,7 +152,7 @@ class Rendezvous(Weighted):
 
 @cache
 def _exponential(draw: int) -> int:
-    """−log₂ of a 12-bit uniform draw, in fixed point: a power's bit length is an exact logarithm."""
+    """−log₂ of a 12-bit uniform draw, in fixed point. A bit length is an exact logarithm."""
     return (13 * 256 + 1 - ((2 * draw + 1) ** 256).bit_length()) << 16
 
 

@@ -1,13 +1,15 @@
 """Backpressure on a slope: each queue counts as longer by its node's distance from the sink.
 
-A lone packet then rolls to its sink and need not wait for a gradient of others to build up. The
-bias is bounded, so under load the queues outweigh it and the policy keeps backpressure's capacity.
+A lone packet then rolls to its sink and need not wait for a gradient of others to build up. Where
+the load needs a gradient against the slope, a queue's recent mean counts too, so a short standing
+queue does the work of a long one. The slope is bounded and the mean follows the queue, so under
+load this is backpressure on scaled queues, and keeps its capacity.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
-from math import inf
+from math import inf, isqrt
 from typing import ClassVar
 from weakref import WeakKeyDictionary
 
@@ -16,9 +18,15 @@ from headrace.core.messages import Advert, Packet
 from headrace.core.model import Stage
 from headrace.core.policy import Move, View
 from headrace.core.queues import Queue
+from headrace.core.values import Value
 from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
 from headrace.policies.embedding import Prices
-from headrace.policies.paper import Pi3Bar, QueuePrices
+from headrace.policies.paper import Pi3Bar
+
+MEMORY = 128
+"""The slots over which a queue's mean is taken."""
+GAIN = 4
+"""How many times the mean counts, on top of the queue itself."""
 
 Claim = tuple[int, int, int, int, bool]
 """(pressure, a random tie-break, class, packets wanted, whether they are at this end)."""
@@ -27,15 +35,16 @@ _heights: WeakKeyDictionary[Conditions, dict[int, list[float]]] = WeakKeyDiction
 
 
 def heights(conditions: Conditions, sink: int) -> Sequence[float]:
-    """Each node's bias towards `sink`, in packets; `inf` if it is cut off."""
+    """Each node's bias towards `sink`, in packets; `inf` if it is cut off.
+
+    A link of mean capacity adds what it carries in a slot, and one a quarter as wide twice that.
+    """
     known = _heights.setdefault(conditions, {})
     if sink not in known:
         capacity = conditions.capacity
         working = [c for c in capacity if c]
-        typical = sum(working) / max(1, len(working))
-        known[sink] = conditions.distances(
-            sink, lambda link: max(1, round(typical * typical / capacity[link]))
-        )
+        cube = sum(working) ** 3 // max(1, len(working)) ** 3
+        known[sink] = conditions.distances(sink, lambda link: isqrt(cube // capacity[link]) or 1)
     return known[sink]
 
 
@@ -62,16 +71,18 @@ class OldestFirst:
 
 @dataclass(frozen=True)
 class BiasedPrices:
-    queues: QueuePrices
-    conditions: Conditions
+    """The paper's terms, with biased levels in place of queue lengths."""
+
+    view: View
+    terms: Mapping[int, Advert]
 
     def carry(self, packet_class: int, origin: int) -> float:
-        sink = self.queues.network.classes[packet_class].sink
-        height = heights(self.conditions, sink)[origin]
-        return self.queues.carry(packet_class, origin) + (height if height < inf else 0)
+        levels, sink = self.terms[origin].extra, self.view.network.classes[packet_class].sink
+        height = heights(self.view.conditions, sink)[origin]
+        return (levels[packet_class] if levels else 0) + (height if height < inf else 0)
 
     def work(self, stage: Stage, site: int) -> float:
-        return self.queues.work(stage, site)
+        return stage.cost * self.terms[site].overload
 
 
 class Biased(Pi3Bar):
@@ -83,6 +94,8 @@ class Biased(Pi3Bar):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
+        self._sums: Sequence[int] = [0] * len(view.network.classes)
+        """By class: MEMORY times the queue's mean."""
         self._surveyed: Conditions | None = None
         self._slopes: list[list[tuple[int, int]]] = []
         """By port: each class that can reach its sink, with the drop in height across the link."""
@@ -90,8 +103,16 @@ class Biased(Pi3Bar):
     def queue(self, packet_class: int) -> Queue:
         return OldestFirst()
 
+    def advertise(self) -> Value:
+        """Each queue's level: its length plus GAIN times its mean. None if all are zero."""
+        lengths, sums = self.view.lengths, self._sums
+        if not (any(lengths) or any(sums)):
+            return None
+        self._sums = sums = [s + n + -s // MEMORY for n, s in zip(lengths, sums, strict=True)]
+        return [n + GAIN * s // MEMORY for n, s in zip(lengths, sums, strict=True)]
+
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
-        return BiasedPrices(QueuePrices(self.view.network, terms), self.view.conditions)
+        return BiasedPrices(self.view, terms)
 
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         """Serves our claims by pressure, within what the other end's claims leave of each link."""
@@ -101,7 +122,7 @@ class Biased(Pi3Bar):
         ours, room = [], list(view.capacities)
         for port, advert in enumerate(adverts):
             spare = room[port]
-            for pressure, draw, number, wanted, is_ours in self._claims(port, advert.lengths):
+            for pressure, draw, number, wanted, is_ours in self._claims(port, advert):
                 granted = min(spare, wanted)
                 spare -= granted
                 if is_ours:
@@ -116,14 +137,22 @@ class Biased(Pi3Bar):
                 moves.append((port, number, count))
         return moves
 
-    def _claims(self, port: int, theirs: Sequence[int]) -> list[Claim]:
-        """What both ends want of a link, strongest first: enough to level each biased queue."""
-        mine, draw = self.view.advert.lengths, self.view.draw(port)
-        claims = []
+    def save(self) -> Value:
+        return super().save(), self._sums
+
+    def restore(self, saved: Value) -> None:
+        super().restore(saved[0])
+        self._sums = saved[1]
+
+    def _claims(self, port: int, advert: Advert) -> list[Claim]:
+        """What both ends want of a link, strongest first: enough to even out each class."""
+        mine, _, my_levels = self.view.advert
+        theirs, their_levels = advert.lengths, advert.extra or advert.lengths
+        claims, draw = [], self.view.draw(port)
         for number, slope in self._slopes[port]:
             here, there = mine[number], theirs[number]
             if here or there:
-                pressure = here - there + slope
+                pressure = my_levels[number] - their_levels[number] + slope
                 if pressure and (held := here if pressure > 0 else there):
                     wanted = min(held, (abs(pressure) + 1) // 2)
                     tie = draw * (number + 1) % 8191

@@ -26,26 +26,26 @@ def offers(network: Network, stream: int, sites: Sequence[int], prices: Prices) 
     By dynamic programming from the sources to the root. The offers are in the order of `sites`,
     and of equally cheap sites for an inner stage the first wins.
     """
-    price = itemgetter(0)
-    plans = []
+    sources, class_of, carry = network.sources[stream], network.class_of, prices.carry
+    found = []
     for number, tree in enumerate(network.model.streams[stream].trees):
-        # For each item, the ways to have it: (price so far, its node, {stage: site} so far).
-        ways: dict[str, list[tuple[float, int, dict[str, int]]]] = {
-            source: [(0, node, {})] for source, node in network.sources[stream].items()
-        }
+        # For each stage, the ways to have its output: (price so far, its site, {stage: site}).
+        ways: dict[str, list[tuple[float, int, dict[str, int]]]] = {}
         for stage in tree:
             ways[stage.name] = []
             for site in sites:
                 total, placed = prices.work(stage, site), {stage.name: site}
                 for item in stage.inputs:
-                    bound = network.class_of[stream, item, site]
-                    cost, below = min(
-                        [(c + prices.carry(bound, node), p) for c, node, p in ways[item]], key=price
-                    )
-                    total += cost
-                    placed |= below
+                    bound = class_of[stream, item, site]
+                    if item in sources:
+                        total += carry(bound, sources[item])
+                    else:
+                        options = [(c + carry(bound, node), p) for c, node, p in ways[item]]
+                        cost, below = min(options, key=itemgetter(0))
+                        total += cost
+                        placed |= below
                 ways[stage.name].append((total, site, placed))
         for total, site, placed in ways[RESULT]:
-            total += prices.carry(network.class_of[stream, RESULT, site], site)
-            plans.append((total, Plan(number, tuple(placed[stage.name] for stage in tree))))
-    return plans or [(0, Plan(0, ()))]
+            plan = Plan(number, tuple(map(placed.__getitem__, ways)))
+            found.append((total + carry(class_of[stream, RESULT, site], site), plan))
+    return found or [(0, Plan(0, ()))]

@@ -85,7 +85,8 @@ class Routed(Policy):
 
     def advertise(self) -> Value:
         capacities, ports = self.view.capacities, self._ports
-        self._heads = heads = {}
+        heads = self._heads
+        heads.clear()
         for number, lanes in self.lanes.items():
             for neighbour in lanes.heaps:
                 if neighbour != NOWHERE:

@@ -1,0 +1,59 @@
+"""What a node refuses to do for its policy. The group adds the policy's name, node and slot."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import msgpack
+
+from headrace.core.errors import PolicyError
+from headrace.core.messages import Plan
+from headrace.core.network import Network
+from headrace.core.policy import View
+from headrace.core.values import Value
+
+
+def as_carried(value: object, what: str) -> Value:
+    """`value` as it comes out of a message, so that a policy sees the same on both engines."""
+    try:
+        return msgpack.unpackb(msgpack.packb(value), use_list=False, strict_map_key=False)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise PolicyError(f"{what} that is not plain data: {error}") from None
+
+
+def bad_move(view: View, move: object) -> PolicyError:
+    return PolicyError(
+        f"the move {move!r:.80}: a move is three whole numbers, a port below "
+        f"{len(view.neighbours)}, a class below {len(view.queues)} and a count, none negative"
+    )
+
+
+def overused_link(view: View, port: int, spare: int) -> PolicyError:
+    capacity, other = view.capacities[port], view.network.names[view.neighbours[port]]
+    used = capacity - spare
+    return PolicyError(f"{used} packets on the link with {other}, which carries {capacity}")
+
+
+def verify_plan(network: Network, stream: int, plan: Plan) -> None:
+    trees, sites = network.model.streams[stream].trees, network.sites[stream]
+    stages = [len(tree) for tree in trees] or [0]
+    if not (
+        isinstance(plan, Plan)
+        and isinstance(plan.tree, int)
+        and 0 <= plan.tree < len(stages)
+        and isinstance(plan.sites, tuple)
+        and len(plan.sites) == stages[plan.tree]
+        and all(isinstance(site, int) and site in sites for site in plan.sites)
+    ):
+        raise PolicyError(
+            f"{plan!r:.80}: a Plan needs a tree below {len(stages)}, and a tuple with "
+            f"one of the sites {sites!r:.80} for each stage of that tree"
+        )
+
+
+def verify_tags(tags: range, groups: Iterable[Sequence[Any]]) -> None:
+    assigned = sorted(tag for group in groups for tag in group)
+    if assigned != list(tags):
+        raise PolicyError(
+            f"plans for the tags {assigned!r:.80}: "
+            f"each of {tags.start} to {tags.stop - 1} needs exactly one"
+        )

@@ -1,0 +1,179 @@
+"""Where packets begin and end: a node's part as a source, a site or a destination.
+
+Every source and site turns the dispatcher's orders into plans for itself, and all get the same.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from headrace.core import limits
+from headrace.core.arrivals import Arrivals, Batch
+from headrace.core.decisions import as_carried, verify_plan, verify_tags
+from headrace.core.effects import Effects
+from headrace.core.errors import PolicyError
+from headrace.core.messages import Delivery, Order, Packet, Plan
+from headrace.core.model import RESULT
+from headrace.core.policy import Policy, View
+from headrace.core.randomness import Dice
+from headrace.core.site import Site
+
+SEEDED_VALUES = 100
+"""A source without data yields whole numbers below this."""
+DUTIES_KEPT = 10_000
+
+_new = tuple.__new__
+
+
+class Duty(NamedTuple):
+    """What one query of some plan asks of this node."""
+
+    sources: Sequence[tuple[str, Dice, int]]
+    """For each source here: its name, its seeded values and the class of its packet."""
+    operations: int
+    is_root: bool
+
+
+class Endpoint:
+    def __init__(self, view: View, policy: Policy, site: Site | None, lengths: list[int]) -> None:
+        """`lengths` is the node's count of its network queues, which new packets add to."""
+        self._view = view
+        self._policy = policy
+        self._site = site
+        self._lengths = lengths
+        network = view.network
+        self._streams = [
+            stream
+            for stream, sources in enumerate(network.sources)
+            if view.me in sources.values() or view.me in network.sites[stream]
+        ]
+        self._duties: dict[tuple[int, int, tuple[int, ...]], Duty] = {}
+        self.effects = Effects()
+        """Of the slot at hand."""
+
+    def compute(self, draining: bool) -> None:
+        """Begins the slot's effects with the site's work, from start-of-slot state."""
+        if (site := self._site) is None:
+            self.effects = Effects({}, {}, False, [], [], {}, [], [])
+            return
+        x, y = site.x.copy(), {stream: len(results) for stream, results in site.y.items()}
+        capacity = self._view.conditions.compute[self._view.me]
+        budget = capacity if draining else self._policy.work(capacity, sum(x.values()))
+        if not (isinstance(budget, int) and 0 <= budget <= capacity):
+            raise PolicyError(f"{budget!r:.80} operations on a CPU that does {capacity}")
+        computed = site.work(budget)
+        worked = bool(computed or (budget and site.begun))
+        self.effects = Effects(x, y, worked, [], computed, {}, [], [])
+
+    def arrive(self, number: int, packets: Sequence[Packet]) -> None:
+        """Takes packets out of the network at their sink."""
+        kind = self._view.network.classes[number]
+        if not kind.final:
+            assert self._site, "operands are bound for sites"
+            self._site.admit(number, packets)
+            return
+        stream, at = kind.stream, kind.site if kind.item == RESULT else None
+        delivered = [
+            _new(Delivery, (stream, tag, born, at, value, error))
+            for tag, born, _, value, error in packets
+            if tag >= 0
+        ]
+        self.effects.delivered += delivered
+        self.effects.dropped += len(packets) - len(delivered)
+
+    def finish(self, orders: Sequence[Order], arrivals: Arrivals, draining: bool) -> None:
+        """Takes on the slot's new queries, then passes on what the site has computed."""
+        operations = 0
+        for stream in self._streams if orders else ():
+            if orders[stream].queries:
+                operations += self._take_on(stream, orders[stream], arrivals[stream])
+        if site := self._site:
+            view = self._view
+            site.h = max(0, site.h + operations - view.conditions.compute[view.me])
+            for stream, stage, packet in self.effects.computed:
+                if stage == RESULT:
+                    site.y[stream].append(packet)
+                else:
+                    self._originate(self._class_of(stream, stage, packet.plan), [packet])
+            for stream in site.y:
+                self._release(site, stream, draining)
+
+    def _take_on(self, stream: int, order: Order, batch: Batch) -> int:
+        """Makes this node's packets for a stream's new queries. Gives the operations due here."""
+        first, count, choice = order
+        tags = range(first, first + count)
+        groups = list(self._policy.assign(stream, tags, choice))
+        if len(groups) != 1 or groups[0][1] != tags:
+            verify_tags(tags, [chosen for _, chosen in groups])
+        slot, assigned, operations = self._view.slot, self.effects.assigned, 0
+        for plan, chosen in groups:
+            if not chosen:
+                continue
+            sources, cost, is_root = self._duty(stream, plan)
+            operations += cost * len(chosen)
+            if is_root:
+                assigned[stream] = assigned.get(stream, 0) + len(chosen)
+            if sources and plan.note is not None:
+                plan = Plan(plan.tree, plan.sites, as_carried(plan.note, "a plan's note"))
+            for source, dice, number in sources:
+                data = batch.values.get(source)
+                packets = [
+                    _new(Packet, (tag, slot, plan, value, None))
+                    for tag in chosen
+                    for value in [
+                        dice.bits(tag) % SEEDED_VALUES if data is None else data[tag - first]
+                    ]
+                ]
+                self._originate(number, packets)
+        return operations
+
+    def _duty(self, stream: int, plan: Plan) -> Duty:
+        """Each placement is verified and worked out once, as most runs use only a few."""
+        try:
+            return self._duties[stream, plan.tree, plan.sites]
+        except (KeyError, TypeError, AttributeError):
+            pass
+        network, me = self._view.network, self._view.me
+        verify_plan(network, stream, plan)
+        seed, described = network.model.seed, network.model.streams[stream]
+        sources = [
+            (name, Dice(seed, "value", described.name, name), self._class_of(stream, name, plan))
+            for name, node in network.sources[stream].items()
+            if node == me
+        ]
+        stages = zip(described.trees[plan.tree], plan.sites, strict=True) if plan.sites else ()
+        operations = sum(stage.cost for stage, site in stages if site == me)
+        if len(self._duties) >= DUTIES_KEPT:
+            self._duties.clear()
+        duty = Duty(sources, operations, plan.sites[-1:] == (me,))
+        self._duties[stream, plan.tree, plan.sites] = duty
+        return duty
+
+    def _release(self, site: Site, stream: int, draining: bool) -> None:
+        view, effects = self._view, self.effects
+        count = None if draining else self._policy.release(stream, effects.assigned.get(stream, 0))
+        if count == 0:
+            return
+        if count is not None and not (isinstance(count, int) and 0 < count <= limits.BACKLOG):
+            raise PolicyError(f"a release of {count!r:.80} packets")
+        if view.me not in view.conditions.down and (packets := site.release(stream, count)):
+            effects.released.append((stream, packets))
+            self._join(view.network.class_of[stream, RESULT, view.me], packets)
+
+    def _class_of(self, stream: int, item: str, plan: Plan) -> int:
+        """The class that takes a source's or inner stage's packet to the node that needs it."""
+        network = self._view.network
+        if not plan.sites:
+            return network.class_of[stream, item, network.destinations[stream]]
+        return network.class_of[stream, item, plan.sites[network.consumer[stream][plan.tree][item]]]
+
+    def _originate(self, number: int, packets: list[Packet]) -> None:
+        self.effects.born.append((number, packets))
+        self._join(number, packets)
+
+    def _join(self, number: int, packets: Sequence[Packet]) -> None:
+        view = self._view
+        if view.network.classes[number].sink == view.me:
+            self.arrive(number, packets)
+        else:
+            view.queues[number].extend(packets)
+            self._lengths[number] += len(packets)
