@@ -18,20 +18,24 @@ def answer(summary: Summary) -> Answer:
 def closeness(summary: Summary) -> Finding:
     question, bound, periods = "How close to the bound?", summary["capacity"], summary["periods"]
     if len({period["capacity"] for period in periods}) > 1:
-        told = [
-            f"from slot {period['start']:,} it was {_bound(period['capacity'])}, "
-            f"and {figure(period['throughput'])} were delivered"
-            for period in periods
+        rows = [
+            [
+                f"{p['start']:,}",
+                _bound(p["capacity"]),
+                *map(figure, (p["offered"], p["throughput"])),
+            ]
+            for p in periods[:MOST_NAMED]
         ]
-        listed = _some(told, "; ")
-        return Finding(question, f"Events moved the bound, in queries per slot: {listed}.")
+        shown = f" These are the first of {len(periods):,} periods." * (len(periods) > MOST_NAMED)
+        headings = ["From slot", "Bound", "Offered", "Delivered"]
+        return Finding(question, f"Events moved the bound.{shown}", rows=[headings, *rows])
     if bound is None:
         return Finding(question, "There is no bound: no query needs a link or a CPU.")
     if not bound:
         return Finding(question, "The bound is 0: this network cannot deliver a query.")
     throughput = summary["throughput"]
     text = (
-        f"No policy can sustain more than {figure(bound)} queries per slot here. The run was "
+        f"No policy can sustain more than {rate_in_words(bound)} here. The run was "
         f"offered {percent(summary['offered'] / bound)} of that, and delivered "
         f"{percent(throughput / bound)}."
     )
@@ -50,7 +54,7 @@ def limit(bottlenecks: Sequence[Bottleneck], changing: bool) -> Finding:
     cpus = [b.nodes[0] for b in bottlenecks if b.kind == "cpu"]
     links = [" – ".join(b.nodes) for b in bottlenecks if b.kind == "link"]
     kinds = [("the CPU of", "the CPUs of", cpus), ("the link", "the links", links)]
-    named = [f"{many if names[1:] else one} {_some(names)}" for one, many, names in kinds if names]
+    named = [f"{many if names[1:] else one} {listed(names)}" for one, many, names in kinds if names]
     text = f"At the bound{' of the first slot' * changing}, {', and '.join(named)} "
     text += "are full. " if bottlenecks[1:] else "is full. "
     best = bottlenecks[0]
@@ -74,8 +78,8 @@ def delay_spent(summary: Summary, split: Split | None) -> Finding:
     where, slots, _ = max(parts, key=lambda part: part[1])
     if mean:
         text += f", {percent(slots / mean)} of them {where}"
-    transit = f"{figure(split.moving)} were spent moving and {figure(split.queued)} in queues"
-    return Finding(question, f"{text}. In transit, {transit}.", parts)
+    moving, queued = figure(round(split.moving, 2)), figure(round(split.queued, 2))
+    return Finding(question, f"{text}. Transit is {moving} on links and {queued} in queues.", parts)
 
 
 def delay_parts(split: Split) -> list[tuple[str, float, str]]:
@@ -87,25 +91,27 @@ def delay_parts(split: Split) -> list[tuple[str, float, str]]:
     )
 
 
+def rate_in_words(rate: float) -> str:
+    return f"{figure(rate)} {'query' if figure(rate) == '1' else 'queries'} per slot"
+
+
 def _headline(summary: Summary) -> str:
-    offered, throughput = figure(summary["offered"]), figure(summary["throughput"])
+    offered, throughput = rate_in_words(summary["offered"]), figure(summary["throughput"])
     if not summary["queries"]["created"]:
         return "No query has arrived."
     if stranded := summary["queries"]["stranded"]:
         return f"{counted(stranded, 'query was', 'queries were')} cut off, and never delivered."
     match summary["verdict"]:
         case "stable":
-            return f"The network kept up with {offered} queries per slot."
+            return f"The network kept up with {offered}."
         case "unstable":
-            return (
-                f"The network fell behind: it delivered {throughput} of {offered} queries per slot."
-            )
+            return f"The network fell behind: it delivered {throughput} of {offered}."
         case "undecided":
-            return f"It is too early to say whether the network keeps up with {offered} per slot."
+            return f"It is too early to tell whether the network keeps up with {offered}."
 
 
 def _lead(summary: Summary) -> str:
-    lead = f"The verdict is {summary['verdict']}: {summary['reason']}."
+    lead = f"{summary['reason'][:1].upper()}{summary['reason'][1:]}."
     if summary["slots"]:
         lead += f" The figures cover slots {summary['warmup']:,} to {summary['slots'] - 1:,}."
     if failed := summary["queries"]["failed"]:
@@ -131,9 +137,10 @@ def _bound(capacity: float | None) -> str:
 
 
 def _parts(*parts: tuple[str, float]) -> list[tuple[str, float, str]]:
-    return [(name, size, figure(size)) for name, size in parts]
+    return [(name, size, figure(round(size, 3))) for name, size in parts]
 
 
-def _some(items: Sequence[str], between: str = ", ") -> str:
+def listed(items: Sequence[str]) -> str:
     rest = len(items) - MOST_NAMED
-    return between.join(items[:MOST_NAMED]) + (f" and {rest:,} more" if rest > 0 else "")
+    *first, last = [*items[:MOST_NAMED], f"{rest:,} more"] if rest > 0 else items
+    return f"{', '.join(first)} and {last}" if first else last

@@ -36,7 +36,7 @@ class Monitor:
         self._floor = bound.floor
 
         self._writing = threading.Lock()
-        self._timeline = Timeline()
+        self._timeline = Timeline(scenario.slots)
         self._recent: Sequence[Progress] = ()
         self._before_drain: Sequence[Progress] = ()
         self._drain = scenario.slots

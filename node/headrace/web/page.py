@@ -19,9 +19,10 @@ FORMAT = 1
 Kind = Literal["report", "live", "study"]
 
 _UPLOT = "vendor/uplot-1.6.32"
-_STYLES = [f"{_UPLOT}/uPlot.min.css", "page.css", "map.css"]
+_STYLES = [f"{_UPLOT}/uPlot.min.css", "page.css", "stage.css", "map.css"]
 _SHARED = [f"{_UPLOT}/uPlot.iife.min.js", "dom.js", "header.js", "chart.js"]
-_RUN_VIEW = ["labels.js", "viewport.js", "map.js", "inspector.js", "curves.js", "view.js"]
+_MAP = ["labels.js", "spread.js", "viewport.js", "roles.js", "link.js", "map.js"]
+_RUN_VIEW = [*_MAP, "inspector.js", "curves.js", "view.js"]
 _SCRIPTS: dict[Kind, list[str]] = {
     "report": [*_SHARED, *_RUN_VIEW, "journeys.js", "report.js"],
     "live": [*_SHARED, *_RUN_VIEW, "live.js"],

@@ -70,7 +70,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
         bounds=bounds,
         floor=summary["floor"],
     )
-    curves = _curves(run, summary["slots"] + summary["drain"])
+    curves = _curves(run, summary)
     data = {
         "scene": scene,
         "state": State(answer.answer(summary), curves, summary["warmup"], summary["slots"], None),
@@ -105,8 +105,8 @@ def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | No
     return {(name, tag) for name in names if stream in (None, name) for tag in tags}
 
 
-def _curves(run: Run, written: int) -> Curves:
-    timeline = Timeline()
+def _curves(run: Run, summary: Summary) -> Curves:
+    timeline, written = Timeline(summary["slots"]), summary["slots"] + summary["drain"]
     results = takewhile(lambda result: result["delivered"] < written, run.results())
     timeline.add(islice(run.slots(), written), results)
     return timeline.curves()

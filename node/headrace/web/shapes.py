@@ -124,6 +124,8 @@ class Finding(Struct, frozen=True):
     text: str
     parts: list[tuple[str, float, str]] = []
     """Of a bar: each part's name, its size, and that size in words."""
+    rows: list[list[str]] = []
+    """Of a table, its headings first."""
 
 
 class State(Struct, frozen=True):

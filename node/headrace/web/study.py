@@ -7,6 +7,7 @@ from typing import Literal
 from headrace.analysis.figures import Estimate, Figures, Point
 from headrace.analysis.journal import PROGRESS, read_figures
 from headrace.analysis.wording import counted, figure, percent
+from headrace.web.answer import listed, rate_in_words
 from headrace.web.page import page
 from headrace.web.shapes import Answer, Tile
 
@@ -60,9 +61,9 @@ def _sweep_answer(figures: Figures) -> Answer:
         return Answer(
             None, "No policy was shown to be stable at these rates.", _lead(figures), tiles
         )
-    winners = ", ".join(policy for policy, rate in highest.items() if rate == best)
+    winners = listed([policy for policy, rate in highest.items() if rate == best])
     load = f", {percent(best / bound)} of the bound" if bound else ""
-    headline = f"{winners} kept up with {figure(best)} queries per slot{load}."
+    headline = f"{winners} kept up with {rate_in_words(best)}{load}."
     return Answer(None, headline, _lead(figures), tiles)
 
 
@@ -72,7 +73,7 @@ def _comparison_answer(figures: Figures) -> Answer:
     tiles.append(Tile("Least possible delay", figure(figures["floor"]), "slots"))
     stable = [point for point in figures["points"] if point["verdict"] == "stable"]
     timed = [point for point in stable if point["delay"]["mean"] is not None]
-    headline = f"Stable at this rate: {len(stable)} of {len(figures['points'])}."
+    headline = f"{len(stable)} of {counted(len(figures['points']), 'policy', 'policies')} kept up."
     if timed:
         best = min(timed, key=lambda point: point["delay"]["mean"] or 0)
         delay = figure(best["delay"]["mean"])

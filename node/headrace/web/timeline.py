@@ -9,7 +9,9 @@ from dataclasses import dataclass, field
 from headrace.runs.layout import Result, SlotRow
 from headrace.web.shapes import Curve, Curves
 
-MOST_STRETCHES = 160
+MOST_STRETCHES = 120
+SHARE_REACH = 3
+"""A share takes in this many stretches on each side, since a single one has few queries."""
 MOST_SITES = 6
 """With a curve of their own. As many colours can be told apart."""
 
@@ -30,7 +32,9 @@ class _Stretch:
 
 
 class Timeline:
-    def __init__(self) -> None:
+    def __init__(self, drain: int | None) -> None:
+        """No stretch has slots from both sides of `drain`."""
+        self._origin = drain or 0
         self._width = 1
         self._stretches: dict[int, _Stretch] = {}
 
@@ -44,7 +48,7 @@ class Timeline:
             stretch.delivered += row.delivered
             stretch.backlog += row.backlog
         for result in results:
-            if found := self._stretches.get(result["delivered"] // self._width):
+            if found := self._stretches.get(self._number(result["delivered"])):
                 found.delay += result["delivered"] - result["born"]
                 found.sites[result["at"]] += 1
 
@@ -59,12 +63,15 @@ class Timeline:
             shares=_shares([s.sites for s in stretches]),
         )
 
+    def _number(self, slot: int) -> int:
+        return (slot - self._origin) // self._width
+
     def _stretch_for(self, slot: int) -> _Stretch:
-        if slot // self._width not in self._stretches:
+        if self._number(slot) not in self._stretches:
             if len(self._stretches) >= MOST_STRETCHES:
                 self._widen()
-            self._stretches.setdefault(slot // self._width, _Stretch())
-        return self._stretches[slot // self._width]
+            self._stretches.setdefault(self._number(slot), _Stretch())
+        return self._stretches[self._number(slot)]
 
     def _widen(self) -> None:
         narrow, self._stretches = self._stretches, {}
@@ -81,13 +88,16 @@ def _shares(counts: list[Counter[str | None]]) -> list[tuple[str, Curve]]:
     groups = [(site, [site]) for site in sorted(own, key=lambda name: (len(name), name))]
     if others := sites[len(own) :]:
         groups.append((f"{len(others):,} others", others))
-    return [
-        (
-            label,
-            [_mean(100 * sum(count[site] for site in group), count.total()) for count in counts],
-        )
-        for label, group in groups
-    ]
+    totals = _with_neighbours([count.total() for count in counts])
+    curves = []
+    for label, group in groups:
+        parts = _with_neighbours([100 * sum(count[site] for site in group) for count in counts])
+        curves.append((label, list(map(_mean, parts, totals))))
+    return curves
+
+
+def _with_neighbours(counts: list[int]) -> list[int]:
+    return [sum(counts[max(0, n - SHARE_REACH) : n + SHARE_REACH + 1]) for n in range(len(counts))]
 
 
 def _mean(total: int, count: int) -> float | None:

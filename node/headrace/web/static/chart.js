@@ -9,9 +9,14 @@ class Chart {
     this.now = html("div.now", { hidden: "" });
     this.box = html("div.plot", { role: "img", "aria-label": `Chart of ${title}, in ${unit}` });
     this.box.addEventListener("theme", () => this.plot?.redraw(false, true));
-    this.element = html("div.chart",
-      html("div.row", html("h3", title, " ", html("small", unit)), this.key), this.box);
-    new ResizeObserver(() => this.box.clientWidth && this.plot?.setSize(this.size())).observe(this.box);
+    this.element = html(
+      "div.chart",
+      html("div.row", html("h3", title, " ", html("small", unit)), this.key),
+      this.box,
+    );
+    new ResizeObserver(() => this.box.clientWidth && this.plot?.setSize(this.size())).observe(
+      this.box,
+    );
   }
 
   /** A line is {label, values, series, guide, steps}, a mark [x, label], a band [from, to, label]. */
@@ -51,8 +56,8 @@ class Chart {
       grid: { stroke: () => this.paint("--rule"), width: 1 },
       ticks: { show: false },
       gap: 4,
-      values: (_, ticks) => ticks.map((tick) =>
-        tick == null ? "" : tick < 1e5 ? figure(tick) : COMPACT.format(tick)),
+      values: (_, ticks) =>
+        ticks.map((tick) => (tick == null ? "" : tick < 1e5 ? figure(tick) : COMPACT.format(tick))),
     };
     const label = this.xLabel && { label: this.xLabel, labelFont: axis.font, labelSize: 16 };
     return {
@@ -64,9 +69,16 @@ class Chart {
         x: { time: false, range: () => this.range },
         y: this.log ? { distr: 3 } : { range: (_, low, high) => [0, high * 1.08 || 1] },
       },
-      axes: [{ ...axis, ...label, size: 20, space: 64, grid: { show: false } }, { ...axis, size: 46, space: 22 }],
+      axes: [
+        { ...axis, ...label, size: 20, space: 64, grid: { show: false } },
+        { ...axis, size: 46, space: 22 },
+      ],
       series: [{}, ...this.lines.map((line) => this.series(line))],
-      hooks: { drawClear: [() => this.drawBands()], draw: [() => this.drawMarks()], setCursor: [() => this.showValues()] },
+      hooks: {
+        drawClear: [() => this.drawBands()],
+        draw: [() => this.drawMarks()],
+        setCursor: [() => this.showValues()],
+      },
     };
   }
 
@@ -91,11 +103,18 @@ class Chart {
     const marked = this.at != null && this.x.length > 0;
     const distances = marked ? this.x.map((x) => Math.abs(x - this.at)) : [];
     const index = this.plot.cursor.idx ?? distances.indexOf(Math.min(...distances));
-    fill(this.key, this.lines.map((line) => {
-      const { variable, dash } = this.style(line);
-      return html("span", stroke(`var(${variable})`, dash), `${shorten(line.label, 24)} `,
-        index >= 0 && html("b", figure(line.values[index])));
-    }));
+    fill(
+      this.key,
+      this.lines.map((line) => {
+        const { variable, dash } = this.style(line);
+        return html(
+          "span",
+          stroke(`var(${variable})`, dash),
+          `${shorten(line.label, 24)} `,
+          index >= 0 && html("b", figure(line.values[index])),
+        );
+      }),
+    );
     const [low, high] = this.range;
     this.now.hidden = !marked;
     this.now.style.left = `${(100 * (this.at - low)) / (high - low)}%`;
@@ -109,12 +128,14 @@ class Chart {
   drawBands() {
     const { ctx, bbox } = this.plot;
     for (const [from, to, label] of this.bands) {
-      const left = this.across(from), width = this.across(to) - left;
+      const left = this.across(from),
+        width = this.across(to) - left;
       ctx.save();
       ctx.fillStyle = this.paint("--wash");
       ctx.fillRect(left, bbox.top, width, bbox.height);
       ctx.restore();
-      if (width > 7 * label.length * devicePixelRatio) this.caption(label, left + width / 2, "--soft");
+      if (width > 7 * label.length * devicePixelRatio)
+        this.caption(label, left + width / 2, "--soft");
     }
   }
 
@@ -138,8 +159,16 @@ class Chart {
     const { ctx, bbox } = this.plot;
     ctx.save();
     ctx.font = `${10 * devicePixelRatio}px system-ui, sans-serif`;
-    Object.assign(ctx, { fillStyle: this.paint(variable), textAlign: "center", textBaseline: "bottom" });
-    ctx.fillText(text, left, above || !this.marks.length ? bbox.top - 1 : bbox.top + bbox.height - 1);
+    Object.assign(ctx, {
+      fillStyle: this.paint(variable),
+      textAlign: "center",
+      textBaseline: "bottom",
+    });
+    ctx.fillText(
+      text,
+      left,
+      above || !this.marks.length ? bbox.top - 1 : bbox.top + bbox.height - 1,
+    );
     ctx.restore();
   }
 }

@@ -14,16 +14,23 @@ class Curves {
     const numbers = new Map(slots.map((slot, n) => [slot, String(n + 1)]));
     this.marks = [...numbers];
     const events = scene.events.map(([slot, text]) =>
-      html("span", html("b", numbers.get(slot)), ` slot ${figure(slot)}: ${text}`));
-    this.element = html("div.pane.stack",
+      html("span", html("b", numbers.get(slot)), ` slot ${figure(slot)}: ${text}`),
+    );
+    this.element = html(
+      "div.pane.stack",
       Object.values(this.charts).map((chart) => chart.element),
-      events.length > 0 && html("div.key.events", { tabindex: 0, "aria-label": "Events" }, events));
+      events.length > 0 && html("div.key.events", { tabindex: 0, "aria-label": "Events" }, events),
+    );
   }
 
   show({ curves, warmup, drain }) {
-    const { bounds, floor } = this.scene, x = curves.slots;
+    const { bounds, floor } = this.scene,
+      x = curves.slots;
     const end = Math.max(1, drain ?? 0, x.at(-1) ?? 0);
-    const bands = [[0, warmup, "warm-up"], [drain ?? end, end, "drain"]];
+    const bands = [
+      [0, warmup, "warm-up"],
+      [drain ?? end, end, "drain"],
+    ];
     const bound = x.map((slot) => bounds.findLast(([start]) => start <= slot)?.[1] ?? null);
     const lines = {
       throughput: [

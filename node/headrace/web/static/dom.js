@@ -24,7 +24,8 @@ function build(namespace, name, rest) {
 function set(element, attributes) {
   for (const [key, value] of Object.entries(attributes)) {
     if (key.startsWith("on")) element.addEventListener(key.slice(2), value);
-    else if (key === "style") Object.entries(value).forEach((pair) => element.style.setProperty(...pair));
+    else if (key === "style")
+      Object.entries(value).forEach((pair) => element.style.setProperty(...pair));
     else element.setAttribute(key, value);
   }
   return element;
@@ -54,9 +55,30 @@ function figure(value) {
 }
 
 function table(columns, rows) {
-  return html("table",
-    html("thead", html("tr", columns.map((column) => html("th", { scope: "col" }, column)))),
-    html("tbody", rows.map((row) => html("tr", row.map((cell) => html("td", cell))))));
+  return html(
+    "table",
+    html(
+      "thead",
+      html(
+        "tr",
+        columns.map((column) => html("th", { scope: "col" }, column)),
+      ),
+    ),
+    html(
+      "tbody",
+      rows.map((row) =>
+        html(
+          "tr",
+          row.map((cell) => html("td", cell)),
+        ),
+      ),
+    ),
+  );
+}
+
+/** For a `pre`: a line that is too long goes on with an indent. */
+function wrapped(lines) {
+  return lines.map((line) => html("span", `${line}\n`));
 }
 
 /** A short line, for a legend. */

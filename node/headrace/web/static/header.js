@@ -5,7 +5,9 @@ const masthead = {
   title: html("h1"),
   subtitle: html("span.soft"),
   controls: html("span.row.push"),
-  theme: html("button", { onclick: () => useTheme(document.documentElement.dataset.theme !== "dark") }),
+  theme: html("button", {
+    onclick: () => useTheme(document.documentElement.dataset.theme !== "dark"),
+  }),
 };
 fill(byId("masthead"), html("span.brand", "Headrace"), Object.values(masthead));
 
@@ -28,32 +30,61 @@ function showTitle({ name, subtitle }) {
 function showAnswer({ status, headline, lead, tiles }) {
   const tile = ({ label, value, note }) =>
     html("div", html("dt", label), html("dd.value", value), html("dd.soft", note));
-  fill(byId("answer"),
-    html("div",
+  fill(
+    byId("answer"),
+    html(
+      "div",
       html("h2", status && html(`span.status.${status}`, status), " ", headline),
-      html("p.lead", lead)),
-    html("dl.tiles", tiles.map(tile)));
+      html("p.lead", lead),
+    ),
+    html("dl.tiles", tiles.map(tile)),
+  );
 }
 
 function showNotices(notices) {
   const box = byId("notices");
   // A screen reader announces each change.
-  if (box.textContent !== notices.join("")) fill(box, notices.map((text) => text && html("p", text)));
+  if (box.textContent !== notices.join(""))
+    fill(
+      box,
+      notices.map((text) => text && html("p", text)),
+    );
 }
 
 function showFindings(findings) {
-  fill(byId("findings"), findings.map(({ question, text, parts }) =>
-    html("article.card.stack", html("h3", question), html("p", text), partsBar(parts))));
+  fill(
+    byId("findings"),
+    findings.map(({ question, text, parts, rows }) =>
+      html(
+        "article.card.stack",
+        html("h3", question),
+        html("p", text),
+        partsBar(parts),
+        rows.length > 0 && table(rows[0], rows.slice(1)),
+      ),
+    ),
+  );
 }
 
 /** A whole in its parts, each given as [name, size, the size in words]. */
 function partsBar(parts) {
   const whole = sum(parts.map(([, size]) => size));
   const paint = (n) => (parts[n][0] === "unused" ? "var(--idle)" : colour(n));
-  return whole > 0 && [
-    html("div.bar", parts.map(([, size], n) =>
-      size > 0 && html("span", { style: { flex: size / whole, background: paint(n) } }))),
-    html("div.key", parts.map(([name, , words], n) =>
-      html("span", stroke(paint(n), [], 8), `${name} `, html("b", words)))),
-  ];
+  return (
+    whole > 0 && [
+      html(
+        "div.bar",
+        parts.map(
+          ([, size], n) =>
+            size > 0 && html("span", { style: { flex: size / whole, background: paint(n) } }),
+        ),
+      ),
+      html(
+        "div.key",
+        parts.map(([name, , words], n) =>
+          html("span", stroke(paint(n), [], 8), `${name} `, html("b", words)),
+        ),
+      ),
+    ]
+  );
 }

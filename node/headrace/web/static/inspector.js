@@ -4,8 +4,11 @@
 class Inspector {
   constructor(scene, onSelect) {
     this.scene = scene;
-    this.choice = html("select", { onchange: () => onSelect(this.choice.selectedIndex) },
-      scene.nodes.map(({ name }) => html("option", name)));
+    this.choice = html(
+      "select",
+      { onchange: () => onSelect(this.choice.selectedIndex) },
+      scene.nodes.map(({ name }) => html("option", name)),
+    );
     this.facts = html("div.stack");
     this.log = html("pre", { tabindex: 0, "aria-label": "The node's log" });
     this.element = html("div.pane.stack", html("label", "Node", this.choice), this.facts, this.log);
@@ -16,36 +19,54 @@ class Inspector {
   }
 
   show(frame, wanted) {
-    const node = this.choice.selectedIndex, state = frame?.nodes[node];
+    const node = this.choice.selectedIndex,
+      state = frame?.nodes[node];
     const roles = rolesOf(this.scene.nodes[node]) || "relay";
     this.log.hidden = !state;
-    this.log.textContent = state?.log ?? "";
+    fill(this.log, wrapped(state?.log.split("\n") ?? []));
     if (!state) {
-      fill(this.facts, html("p", roles), html("p.soft", "Queues come from the node logs, and there are none to show."));
+      fill(
+        this.facts,
+        html("p", roles),
+        html("p.soft", "Queues come from the node logs, and there are none to show."),
+      );
       return;
     }
     const { site, dummies } = state;
-    const cpu = site && `, ${figure(site.compute)} operation${site.compute === 1 ? "" : "s"} per slot`;
+    const cpu =
+      site && `, ${figure(site.compute)} operation${site.compute === 1 ? "" : "s"} per slot`;
     const since = frame.slot - frame.span + 1;
-    fill(this.facts,
+    fill(
+      this.facts,
       html("p", roles, cpu, state.down && ", down"),
-      html("dl.tiles.queues", this.totals(state).map(([name, count, note]) =>
-        html("div", html("dt", name), html("dd.value", figure(count)), html("dd.soft", note)))),
+      html(
+        "dl.tiles.queues",
+        this.totals(state).map(([name, count, note]) =>
+          html("div", html("dt", name), html("dd.value", figure(count)), html("dd.soft", note)),
+        ),
+      ),
       this.classes(state, wanted),
-      html("p", html("b", "Dummies"), ` in slots ${figure(since)} to ${figure(frame.slot)}: `,
-        `${figure(dummies.made)} made, ${figure(dummies.sent)} sent on, ${figure(dummies.dropped)} dropped.`),
-      html("h3", "Log ", html("small", "latest slot first")));
+      html(
+        "p",
+        html("b", "Dummies"),
+        ` in slots ${figure(since)} to ${figure(frame.slot)}: `,
+        `${figure(dummies.made)} made, ${figure(dummies.sent)} sent on, ${figure(dummies.dropped)} dropped.`,
+      ),
+      html("h3", "Log ", html("small", "latest slot first")),
+    );
   }
 
   totals({ queues, site }) {
     const q = ["Q", sum(queues.map(([, count]) => count)), "to send"];
     if (!site) return [q];
-    const x = sum(Object.values(site.x)), y = sum(Object.values(site.y));
+    const x = sum(Object.values(site.x)),
+      y = sum(Object.values(site.y));
     return [q, ["X", x, "to combine"], ["Y", y, "to release"], ["H", site.h, "work owed"]];
   }
 
   classes({ queues, site }, wanted) {
-    const q = new Map(queues), x = new Map(Object.entries(site?.x ?? {}));
+    const q = new Map(queues),
+      x = new Map(Object.entries(site?.x ?? {}));
     const rows = this.scene.classes
       .map(([name], kind) => [name, q.get(kind) ?? 0, x.get(name) ?? 0])
       .filter(([, inQ, inX], kind) => wanted(kind) && inQ + inX > 0)

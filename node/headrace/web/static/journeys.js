@@ -5,11 +5,20 @@ class Journeys {
   /** Each journey is [label, packed]. */
   constructor(journeys, map) {
     Object.assign(this, { journeys, map, open: false });
-    this.choice = html("select", { onchange: () => this.show() }, journeys.map(([label]) => html("option", label)));
+    this.choice = html(
+      "select",
+      { onchange: () => this.show() },
+      journeys.map(([label]) => html("option", label)),
+    );
     this.facts = html("div.stack");
     this.text = html("pre", { tabindex: 0, "aria-label": "The journey" });
-    this.element = html("div.pane.stack", html("label", "Query", this.choice), this.facts, this.text,
-      html("p.soft", "This is a sample. For any other query: headrace report RUN --trace TAG"));
+    this.element = html(
+      "div.pane.stack",
+      html("label", "Query", this.choice),
+      this.facts,
+      this.text,
+      html("p.soft", "This is a sample. For any other query: headrace report RUN --trace TAG"),
+    );
   }
 
   toggle(open) {
@@ -23,10 +32,20 @@ class Journeys {
     const { text, legs, parts } = await unpack(this.journeys[index][1]);
     if (!this.open || index !== this.choice.selectedIndex) return;
     const [title, , ...steps] = text.split("\n");
-    const route = ({ item, route }, n) => html("span",
-      stroke(colour(n), DASHES[n % DASHES.length], 3), `${item} `, html("b", figure(route.length - 1)));
-    fill(this.facts, html("p", title), partsBar(parts), html("div.key", "Hops, as on the map:", legs.map(route)));
-    this.text.textContent = steps.join("\n");
+    const route = ({ item, route }, n) =>
+      html(
+        "span",
+        stroke(colour(n), DASHES[n % DASHES.length], 3),
+        `${item} `,
+        html("b", figure(route.length - 1)),
+      );
+    fill(
+      this.facts,
+      html("p", title),
+      partsBar(parts),
+      html("div.key", "Hops, as on the map:", legs.map(route)),
+    );
+    fill(this.text, wrapped(steps));
     this.map.trace(legs);
   }
 }

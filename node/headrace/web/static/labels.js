@@ -3,7 +3,16 @@
 
 const LINE_HEIGHT = 13;
 const LETTER_WIDTH = 6.3;
-const SIDES = [[1, -1], [-1, -1], [1, 1], [-1, 1], [1, 0], [-1, 0], [0, -1], [0, 1]];
+const SIDES = [
+  [1, -1],
+  [-1, -1],
+  [1, 1],
+  [-1, 1],
+  [1, 0],
+  [-1, 0],
+  [0, -1],
+  [0, 1],
+];
 
 /**
  * Each of `spots` is {x, y, reach, lines, major}. Gives for each {x, y, anchor}, where y is the top
@@ -13,7 +22,13 @@ function placeLabels(spots, width, height) {
   const inView = spots.filter(({ x, y }) => x >= 0 && x <= width && y >= 0 && y <= height);
   const taken = inView.map(({ x, y, reach, major }) => {
     const half = 0.7 * reach;
-    return { left: x - half, top: y - half, right: x + half, bottom: y + half, weight: major ? 8 : 1 };
+    return {
+      left: x - half,
+      top: y - half,
+      right: x + half,
+      bottom: y + half,
+      weight: major ? 8 : 1,
+    };
   });
   const crowding = (box) => {
     const outside = box.left < 0 || box.top < 0 || box.right > width || box.bottom > height;
@@ -32,7 +47,13 @@ function placeLabels(spots, width, height) {
 }
 
 function labelBox({ x, y, reach, lines }, [across, down]) {
-  const width = LETTER_WIDTH * largest(lines.map((line) => line.length), 1) + 4;
+  const width =
+    LETTER_WIDTH *
+      largest(
+        lines.map((line) => line.length),
+        1,
+      ) +
+    4;
   const height = LINE_HEIGHT * lines.length;
   const away = (across && down ? 0.78 : 1) * reach + 2;
   const left = x + across * away + ((across - 1) * width) / 2;

@@ -24,15 +24,21 @@ class LivePage {
 
   async fetch() {
     const query = new URLSearchParams({ run: this.choice.value, known: this.run ?? "" });
-    return fetch(`update?${query}`).then((reply) => reply.json()).catch(() => null);
+    return fetch(`update?${query}`)
+      .then((reply) => reply.json())
+      .catch(() => null);
   }
 
   show({ runs, run, scene, state, notice, replay }) {
     this.offer(runs);
     if (scene) this.begin(run, scene);
     const bare = this.view?.scene.logs === false;
-    showNotices([notice, bare ? "The run has no node logs (--no-logs), so the map shows no queues or link use." : ""]);
-    if (replay) masthead.controls.append(html("a.button", { href: "report" }, "Open the report and replay"));
+    showNotices([
+      notice,
+      bare ? "The run has no node logs (--no-logs), so the map shows no queues or link use." : "",
+    ]);
+    if (replay)
+      masthead.controls.append(html("a.button", { href: "report" }, "Open the report and replay"));
     if (!state) return;
     this.view.showState(state);
     if (state.frame) this.record(state.frame);
@@ -40,10 +46,16 @@ class LivePage {
   }
 
   offer(runs) {
-    const listed = JSON.stringify(runs), chosen = this.choice.value;
+    const listed = JSON.stringify(runs),
+      chosen = this.choice.value;
     if (listed === this.listed) return; // or an open menu would close
     this.listed = listed;
-    fill(this.choice, [["", "the latest"], ...runs.toReversed()].map(([value, label]) => html("option", { value }, label)));
+    fill(
+      this.choice,
+      [["", "the latest"], ...runs.toReversed()].map(([value, label]) =>
+        html("option", { value }, label),
+      ),
+    );
     this.choice.value = runs.some(([id]) => id === chosen) ? chosen : "";
     this.chooser.hidden = runs.length < 2;
   }

@@ -20,7 +20,8 @@ async function startReport({ scene, state, findings, limits, missing, frames, jo
 }
 
 function addPlayback(view) {
-  let timer = null, untouched = true;
+  let timer = null,
+    untouched = true;
   const atEnd = () => view.slider.valueAsNumber === view.reel.length - 1;
   const advance = () => (atEnd() ? stop() : view.showFrame(view.slider.valueAsNumber + 1));
 

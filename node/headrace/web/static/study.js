@@ -9,36 +9,58 @@ function startStudy({ answer, missing, figures, measures, rows, ...title }) {
   showNotices(missing);
   const grid = html("div.grid");
   const columns = ["Policy", "Rate", "Load", ...measures.map(([, label]) => label), "Verdict"];
-  fill(byId("content"), html("div.stack", grid, html("div.card.wide", { tabindex: 0 }, table(columns, rows))));
+  fill(
+    byId("content"),
+    html("div.stack", grid, html("div.card.wide", { tabindex: 0 }, table(columns, rows))),
+  );
   const add = figures.rates.length > 1 ? addCurves : addBars;
   for (const [measure, label] of measures) if (measure in UNITS) add(grid, figures, measure, label);
   document.body.dataset.ready = "";
 }
 
 function addCurves(grid, { rates, policies, points, capacity, floor }, measure, label) {
-  const options = { points: true, log: measure !== "throughput", xLabel: "offered, in queries per slot" };
+  const options = {
+    points: true,
+    log: measure !== "throughput",
+    xLabel: "offered, in queries per slot",
+  };
   const chart = new Chart(label, UNITS[measure], options);
   chart.element.classList.add("card");
   grid.append(chart.element);
   const lines = policies.map((policy, series) => ({
     label: policy,
     series,
-    values: rates.map((rate) => points.find((p) => p.policy === policy && p.rate === rate)?.[measure].mean ?? null),
+    values: rates.map(
+      (rate) => points.find((p) => p.policy === policy && p.rate === rate)?.[measure].mean ?? null,
+    ),
   }));
-  if (measure === "delay" && floor) lines.push({ label: "floor", values: rates.map(() => floor), guide: true });
+  if (measure === "delay" && floor)
+    lines.push({ label: "floor", values: rates.map(() => floor), guide: true });
   const range = [0, 1.03 * Math.max(rates.at(-1), capacity ?? 0)];
   chart.show({ x: rates, range, lines, marks: capacity == null ? [] : [[capacity, "bound"]] });
 }
 
 function addBars(grid, { points }, measure, label) {
-  const most = largest(points.map((point) => point[measure].mean), 0) || 1;
+  const most =
+    largest(
+      points.map((point) => point[measure].mean),
+      0,
+    ) || 1;
   const bar = ({ policy, [measure]: { mean } }) => [
     html("span", policy),
-    html("div.bar", html("span", { style: { width: `${(100 * mean) / most}%`, background: colour(0) } })),
+    html(
+      "div.bar",
+      html("span", { style: { width: `${(100 * mean) / most}%`, background: colour(0) } }),
+    ),
     html("span", figure(mean)),
   ];
-  grid.append(html("div.card.stack",
-    html("h3", label, " ", html("small", UNITS[measure])), html("div.rank", points.map(bar))));
+  grid.append(
+    html(
+      "div.card.stack",
+      html("h3", label, " ", html("small", UNITS[measure])),
+      html("div.rank", points.map(bar)),
+    ),
+  );
 }
 
 startStudy(pageData());

@@ -18,11 +18,25 @@ class RunView {
     this.side = html("section.card.stack", { "aria-label": "Details" }, this.tabs);
 
     showTitle(scene);
-    fill(byId("content"), html("div.stage",
-      html("section.card.stack", { "aria-label": "Map" },
-        html("div.row", scene.logs && html("label", "Class", this.filter), this.map.viewport.controls),
-        this.map.element, this.map.key, this.player),
-      this.side));
+    fill(
+      byId("content"),
+      html(
+        "div.stage",
+        html(
+          "section.card.stack",
+          { "aria-label": "Map" },
+          html(
+            "div.row",
+            scene.logs && html("label", "Class", this.filter),
+            this.map.viewport.controls,
+          ),
+          this.map.element,
+          this.map.key,
+          this.player,
+        ),
+        this.side,
+      ),
+    );
     this.addPane("Charts", this.curves.element);
     this.addPane("Node", this.inspector.element);
     this.open("Charts");
@@ -31,12 +45,21 @@ class RunView {
 
   makeFilter() {
     const families = Map.groupBy(this.scene.classes.keys(), (kind) => this.scene.classes[kind][1]);
-    const option = (label, kinds) => Object.assign(html("option", label), { kinds: kinds && new Set(kinds) });
-    return html("select", { onchange: () => this.draw() },
+    const option = (label, kinds) =>
+      Object.assign(html("option", label), { kinds: kinds && new Set(kinds) });
+    return html(
+      "select",
+      { onchange: () => this.draw() },
       option("all classes"),
-      [...families].map(([family, kinds]) => html("optgroup", { label: family },
-        kinds.length > 1 && option(`${family}, any site`, kinds),
-        kinds.map((kind) => option(this.scene.classes[kind][0], [kind])))));
+      [...families].map(([family, kinds]) =>
+        html(
+          "optgroup",
+          { label: family },
+          kinds.length > 1 && option(`${family}, any site`, kinds),
+          kinds.map((kind) => option(this.scene.classes[kind][0], [kind])),
+        ),
+      ),
+    );
   }
 
   /** `onToggle(open)` is told whenever a pane is chosen. */

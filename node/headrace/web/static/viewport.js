@@ -4,10 +4,23 @@
 const MOST_ZOOM = 64;
 
 class Viewport {
-  constructor(surface, places, onChange) {
-    Object.assign(this, { surface, places, onChange, zoom: 1 });
-    this.extent = ["x", "y"].map((axis) => largest(places.map((place) => place[axis]), 0));
-    this.centre = this.extent.map((length) => length / 2);
+  constructor(surface, { nodes, links }, onChange) {
+    Object.assign(this, {
+      surface,
+      nodes,
+      onChange,
+      zoom: 1,
+      centre: [0, 0],
+      spreading: isCrowded(nodes, links),
+    });
+    const toggle = this.spreading && html("button", { "aria-pressed": true }, "Spread out");
+    if (toggle)
+      toggle.onclick = () => {
+        set(toggle, { "aria-pressed": (this.spreading = !this.spreading) });
+        this.zoom = 1;
+        this.refit();
+      };
+    new ResizeObserver(() => surface.clientWidth && this.refit()).observe(surface);
     surface.addEventListener("pointermove", (event) => {
       if (event.buttons === 1 && this.zoom > 1) this.move(1, event.movementX, event.movementY);
     });
@@ -17,10 +30,25 @@ class Viewport {
       this.zoomAt(Math.exp(-clamp(event.deltaY, -40, 40) / 100), event);
     });
     surface.addEventListener("dblclick", (event) => this.zoomAt(2, event));
-    this.controls = html("span.row.push",
+    this.controls = html(
+      "span.row.push",
+      toggle,
       html("button", { "aria-label": "Zoom out", onclick: () => this.move(1 / 2) }, "−"),
       html("button", { "aria-label": "Zoom in", onclick: () => this.move(2) }, "+"),
-      html("button", { onclick: () => this.move(0) }, "Fit"));
+      html("button", { onclick: () => this.move(0) }, "Fit"),
+    );
+  }
+
+  refit() {
+    const [width, height] = this.size;
+    this.places = this.spreading ? spread(this.nodes, width / height) : this.nodes;
+    this.extent = ["x", "y"].map((axis) =>
+      largest(
+        this.places.map((place) => place[axis]),
+        0,
+      ),
+    );
+    this.move(1);
   }
 
   get size() {
@@ -29,13 +57,16 @@ class Viewport {
 
   /** Pixels for one unit of the scene. */
   get scale() {
-    const margin = this.places.length > 60 ? 30 : 58;
-    const fits = this.size.map((pixels, axis) => (pixels - 2 * margin) / (this.extent[axis] || 1e-3));
+    const margin = this.places.length > 30 ? 30 : 58;
+    const fits = this.size.map(
+      (pixels, axis) => (pixels - 2 * margin) / (this.extent[axis] || 1e-3),
+    );
     return this.zoom * Math.max(1, Math.min(...fits));
   }
 
   points() {
-    const [width, height] = this.size, scale = this.scale;
+    const [width, height] = this.size,
+      scale = this.scale;
     return this.places.map(({ x, y }) => ({
       x: width / 2 + (x - this.centre[0]) * scale,
       y: height / 2 - (y - this.centre[1]) * scale,
@@ -45,7 +76,11 @@ class Viewport {
   zoomAt(factor, { clientX, clientY }) {
     const box = this.surface.getBoundingClientRect();
     const gain = clamp(this.zoom * factor, 1, MOST_ZOOM) / this.zoom - 1;
-    this.move(factor, gain * (box.x + box.width / 2 - clientX), gain * (box.y + box.height / 2 - clientY));
+    this.move(
+      factor,
+      gain * (box.x + box.width / 2 - clientX),
+      gain * (box.y + box.height / 2 - clientY),
+    );
   }
 
   /** Zooms by `factor`, then shifts the picture by so many pixels. */
@@ -53,7 +88,8 @@ class Viewport {
     this.zoom = clamp(this.zoom * factor, 1, MOST_ZOOM);
     const shift = [-right / this.scale, down / this.scale];
     this.centre = this.extent.map((length, axis) =>
-      this.zoom > 1 ? clamp(this.centre[axis] + shift[axis], 0, length) : length / 2);
+      this.zoom > 1 ? clamp(this.centre[axis] + shift[axis], 0, length) : length / 2,
+    );
     this.surface.classList.toggle("zoomed", this.zoom > 1);
     this.onChange();
   }

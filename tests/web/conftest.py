@@ -1,0 +1,38 @@
+"""A real Chromium. Each page fails its test if it logs an error or asks for anything outside."""
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.web.viewing import FLAGS
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture(scope="module")  # Playwright holds an event loop, which other tests must not meet
+def browser(chromium):
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=chromium, args=FLAGS)
+
+
+@pytest.fixture
+def visit(browser):
+    """`visit(url)` gives a page."""
+    pages, problems = [], []
+
+    def visit(url, **options):
+        def note(request):
+            if not request.url.startswith(url):
+                problems.append(f"a request for {request.url}")
+
+        page = browser.new_page(viewport={"width": 1400, "height": 900}, **options)
+        pages.append(page)
+        page.on("request", note)
+        page.on("pageerror", lambda error: problems.append(error.stack))
+        page.on("console", lambda message: problems.append(message.text))
+        page.goto(url)
+        return page
+
+    yield visit
+    for page in pages:
+        page.close()
+    assert not problems

@@ -1,0 +1,225 @@
+"""The report, opened from a file in Chromium."""
+
+import shutil
+from itertools import islice
+
+import pytest
+from playwright.sync_api import expect
+
+import headrace
+from headrace.analysis.compare import compare
+from headrace.analysis.sweep import sweep
+from headrace.runs.tracking import mean_split
+from headrace.web.report import write_report
+from tests import support
+from tests.web.viewing import END, HOSTILE, SITE, assert_shows, line_of_four, number, tiles
+
+EVENTS = [{"at": 100, "link": [5, 6], "capacity": 0}, {"at": 200, "link": [5, 6], "capacity": 5}]
+
+
+@pytest.fixture(scope="module")
+def grid(tmp_path_factory):
+    scenario = headrace.load_scenario(support.GRID).change({"events": EVENTS}, slots=600)
+    run = headrace.run(scenario, engine="sim", out=tmp_path_factory.mktemp("grid"))
+    support.headrace("report", run.path, "--trace", 1234)
+    return run
+
+
+@pytest.fixture
+def read(visit):
+    def read(path, **options):
+        page = visit(path.as_uri(), **options)
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    return read
+
+
+def queues_on_map(page):
+    nodes = page.locator(".node").evaluate_all(
+        "nodes => nodes.map(n => ['title', '.count'].map(s => n.querySelector(s).textContent))"
+    )
+    return {title.partition(",")[0]: int(count or 0) for title, count in nodes}
+
+
+def records_at(run, slot):
+    return {record["node"]: record for record in next(run.records(start=slot))}
+
+
+def test_the_answer_equals_the_summary_and_names_the_limit_and_the_waits(grid, read):
+    page = read(grid.path / "report.html")
+    assert_shows(page, grid.summary)
+    expect(page.locator("#findings")).to_contain_text("the CPUs of 5, 6, 9 and 10 are full")
+    assert page.locator(".node .halo").count() == 4
+    split = mean_split(grid)
+    waits = page.locator("#findings article").last.locator(".key b").all_text_contents()
+    assert list(map(number, waits)) == pytest.approx(
+        [split.transit, split.partner, split.cpu, split.regulator], rel=0.005
+    )
+
+
+def test_the_slider_and_the_filter_show_what_the_logs_hold(grid, read):
+    page = read(grid.path / "report.html")
+    expect(page.locator("output")).to_have_text("slot 599")
+    assert page.locator(".link.failed").count() == 0
+    page.get_by_label("Time").fill(str(int(page.get_by_label("Time").input_value()) // 4))
+    expect(page.locator(".link.failed title")).to_contain_text("5 – 6")
+    slot = int(page.locator("output").text_content().split()[1])
+    records = records_at(grid, slot)
+    assert queues_on_map(page) == {n: sum(r["queues"].values()) for n, r in records.items()}
+
+    page.get_by_label("Class").select_option("total/x1@9")
+    assert queues_on_map(page) == {n: r["queues"].get("total/x1@9", 0) for n, r in records.items()}
+    sent = sum(
+        len(entry["tags"])
+        for record in islice(grid.log("0", slot - 19), 20)
+        for entry in record.get("sent", ())
+        if (entry["to"], entry["class"]) == ("4", "total/x1@9")
+    )
+    expect(page.locator(".link title", has_text="0 – 4")).to_contain_text(f": {sent / 20:g} to 4")
+
+    page.get_by_role("button", name="Charts").click()
+    expect(page.locator(".events")).to_contain_text("slot 100: link 5 – 6 fails")
+    page.get_by_role("button", name="Play").click()
+    expect(page.locator("output")).not_to_have_text(f"slot {slot}")
+
+
+def test_the_keyboard_reaches_a_node_and_its_queues_and_log(grid, read):
+    page = read(grid.path / "report.html")
+    page.get_by_role("button", name="Fit").focus()
+    for key in ("Tab", "ArrowRight", "ArrowDown", "Enter"):
+        page.keyboard.press(key)
+    record = records_at(grid, 599)["5"]
+    assert tiles(page, ".pane") == {
+        "Q": sum(record["queues"].values()),
+        "X": sum(record["X"].values()),
+        "Y": sum(record["Y"].values()),
+        "H": record["H"],
+    }
+    made = sum(
+        release["dummies"]
+        for earlier in islice(grid.log("5", 580), 20)
+        for release in earlier.get("released", {}).values()
+    )
+    expect(page.get_by_text("Dummies in slots 580 to 599")).to_contain_text(f": {made} made")
+    expect(page.get_by_label("The node's log")).to_contain_text("slot 599, node 5")
+
+
+def test_a_traced_query_is_told_as_the_trace_command_tells_it(grid, read):
+    page = read(grid.path / "report.html")
+    title, _, steps = support.headrace("trace", grid.path, 1234).stdout.split("\n", 2)
+    expect(page.get_by_label("The journey")).to_have_text(steps)
+    expect(page.get_by_text(title)).to_be_visible()
+    assert page.locator(".route").count() == 3
+
+
+def test_the_theme_follows_the_system_and_the_button(grid, read):
+    page = read(grid.path / "report.html", color_scheme="dark")
+    expect(page.locator("body")).to_have_css("color-scheme", "dark")
+    page.get_by_role("button", name="Light theme").click()
+    expect(page.locator("body")).to_have_css("color-scheme", "light")
+
+
+def test_hostile_names_show_as_text(tmp_path, read):
+    events = [{"at": 50, "node": SITE, "compute": 4}]
+    run = headrace.run(
+        line_of_four(tmp_path, "<b>&amp;", events=events), engine="sim", out=tmp_path / "run"
+    )
+    page = read(write_report(run.path, [3]))
+    expect(page.get_by_label("The journey")).to_contain_text(f"{SITE} -> {END}")
+    page.locator(".node:has(.site)").click()
+    expect(page.get_by_label("The node's log")).to_contain_text(f"node {SITE}")
+    assert page.title() == "<b>&amp; · Headrace"
+    for place in ("#findings", ".names", ".events", "select >> nth=0"):
+        expect(page.locator(place)).to_contain_text(HOSTILE)
+    assert page.locator("img, h1 b, svg b, pre b, #findings p b").count() == 0
+
+
+def test_the_page_may_run_no_script_but_its_own(grid, browser):
+    page = browser.new_page()
+    page.goto((grid.path / "report.html").as_uri())
+    ran = page.evaluate("""() => {
+        const script = document.createElement("script");
+        script.textContent = "window.ran = true";
+        document.body.append(script);
+        return Boolean(window.ran);
+    }""")
+    page.close()
+    assert not ran
+
+
+def test_a_run_without_logs_has_its_figures_and_says_what_is_missing(tmp_path, read):
+    run = headrace.run(line_of_four(tmp_path), engine="sim", logs=False, out=tmp_path / "run")
+    page = read(write_report(run.path, [3]))
+    assert_shows(page, run.summary)
+    expect(page.locator("#notices")).to_contain_text("no node logs")
+    expect(page.locator("#notices")).to_contain_text("No journey was found for tag 3")
+    page.locator(".node").first.click()
+    expect(page.get_by_text("there are none to show")).to_be_visible()
+
+
+@pytest.mark.parametrize("slots", [0, 100])
+def test_an_unfinished_run_has_a_report_of_what_there_is(tmp_path, read, slots):
+    def interrupt(_):
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        headrace.run(
+            line_of_four(tmp_path), engine="sim", out=tmp_path / "r", observers=[interrupt]
+        )
+    table = tmp_path / "r" / "slots.csv"
+    table.write_text("".join(table.read_text().splitlines(True)[: slots + 1]))
+    page = read(write_report(tmp_path / "r"))
+    expect(page.locator("#notices")).to_contain_text(f"a report on the {slots} slots written")
+    delivered = sum(row.delivered for row in headrace.Run(tmp_path / "r").slots())
+    expect(page.locator("#answer dd.value").last).to_have_text(str(delivered))
+
+
+def test_a_damaged_log_ends_the_replay_and_is_named(grid, tmp_path, read):
+    folder = shutil.copytree(grid.path, tmp_path / "run")
+    log = folder / "nodes" / "6.jsonl"
+    log.write_text("".join(log.read_text().splitlines(True)[:50]) + "{}\n")
+    page = read(write_report(folder))
+    assert_shows(page, grid.summary)
+    expect(page.locator("#notices")).to_contain_text("damaged: nodes/6.jsonl:51")
+    assert 40 < int(page.locator("output").text_content().split()[1]) < 50
+
+
+def test_a_stranded_run_leads_with_that(tmp_path, read):
+    cut = [{"at": 150, "link": [SITE, END], "capacity": 0}]
+    run = headrace.run(line_of_four(tmp_path, events=cut), engine="sim", out=tmp_path / "run")
+    page = read(write_report(run.path, [run.summary["queries"]["created"] - 1]))
+    expect(page.locator("h2")).to_contain_text(f"{run.summary['queries']['stranded']} queries were")
+    expect(page.get_by_text(", stranded.")).to_be_visible()
+
+
+def test_sweeps_and_comparisons_show_their_figures(tmp_path, read):
+    scenario = headrace.load_scenario(line_of_four(tmp_path)).change(slots=1000)
+    options = {"policies": ["pi3", "static"], "seeds": 1, "jobs": 1}
+    swept = sweep(scenario, rates=[1, 4], out=tmp_path / "sweep", **options)
+    compared = compare(scenario, out=tmp_path / "compare", **options)
+    for study, headline, pictures in (
+        (swept, "kept up with 1 query per slot, 33.3% of the bound", "canvas"),
+        (compared, "static had the least delay", ".rank"),
+    ):
+        page = read(write_report(study.path))
+        expect(page.locator("h2")).to_contain_text(headline)
+        delays = map(number, page.locator("td:nth-child(6)").all_text_contents())
+        means = [point["delay"]["mean"] for point in study.figures["points"]]
+        assert list(delays) == pytest.approx(means, rel=0.005)
+        assert page.locator(pictures).count() == 3
+
+
+def test_a_crowded_backbone_is_spread_until_no_node_hides_another(shared, tmp_path, read):
+    topology = shared / "data" / "topologies" / "Geant2012.graphml"
+    support.headrace("init", topology, "--out", tmp_path / "geant.yaml")
+    scenario = headrace.load_scenario(tmp_path / "geant.yaml").change(slots=40)
+    page = read(write_report(headrace.run(scenario, engine="sim", out=tmp_path / "run").path))
+    overlaps = """discs => {
+        const boxes = discs.map(disc => disc.getBoundingClientRect());
+        const apart = (a, b) => Math.hypot(
+            a.x + a.right - b.x - b.right, a.y + a.bottom - b.y - b.bottom) >= a.width + b.width;
+        return boxes.filter(a => boxes.some(b => a !== b && !apart(a, b))).length;
+    }"""
+    assert page.locator(".disc").count() == 40
+    assert page.locator(".disc").evaluate_all(overlaps) == 0
