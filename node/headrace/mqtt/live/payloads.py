@@ -31,7 +31,7 @@ def read_payload(payload: bytes, source: TopicSource) -> Reading:
     document = _document(payload)
     is_record = isinstance(document, dict)
     value = _field(document, source.field) if source.field and is_record else plain(document)
-    if source.field and not is_record and not isinstance(value, int | float):
+    if source.field and not is_record and isinstance(value, str | tuple):
         raise ValueError(f"no field {source.field!r}")
     if isinstance(value, str):
         value = parse_value(value)

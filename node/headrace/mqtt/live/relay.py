@@ -69,7 +69,7 @@ class Relay:
             await asyncio.sleep(POLL_SECONDS)
         if stop_wanted():
             log.warning("Stopping: the queries under way are delivered first. Ctrl-C interrupts.")
-        if intake.topics and self._client.connected.is_set():
+        if intake.topics and await self._connects():
             with suppress(TimeoutError):
                 await asyncio.wait_for(self._hear_out(), self._timeout)
         self.deaf.set()
@@ -101,8 +101,12 @@ class Relay:
     async def _pass_results_and_settle(self) -> None:
         """A connection that was left half made could bring the session back after its end."""
         await self._pass_results()
+        await self._connects()
+
+    async def _connects(self) -> bool:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._client.connected.wait(), CONNECT_SECONDS)
+        return self._client.connected.is_set()
 
     async def _pass_results(self) -> None:
         gate = self._intake.gate

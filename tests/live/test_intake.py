@@ -1,0 +1,140 @@
+"""The readings log and the admissions, across crashes. A new `Intake` is a restarted runner."""
+
+import asyncio
+import json
+from contextlib import closing
+
+import pytest
+
+from headrace import Broker, InputError
+from headrace.mqtt.client import DurableClient, Envelope
+from headrace.mqtt.live import admissions, intake
+from headrace.mqtt.live.gate import Passed
+from headrace.runs.folder import Folder
+from tests.live.plant import scenario
+
+KEYLESS = scenario(key=None)
+
+
+@pytest.fixture
+def folder(tmp_path):
+    with closing(Folder.create(KEYLESS, tmp_path / "log", engine="sim", logs=False)) as made:
+        yield made
+
+
+def start(folder, plan=KEYLESS):
+    return intake.Intake(plan, plan.live, folder)
+
+
+def message(source, value, number=0, resent=False):
+    return Envelope(f"plant/{source}", json.dumps(value).encode(), number, resent, False)
+
+
+def values(queries):
+    return [tuple(query.values.values()) for query in queries]
+
+
+def test_a_restart_finds_what_was_admitted_what_was_ready_and_what_waited(folder):
+    first = start(folder)
+    for n, source in enumerate("ababa"):
+        first.receive(message(source, n))
+        if n == 1:
+            first.admit()
+    start(folder)  # so that the next one starts from a snapshot
+    second = start(folder)
+    second.receive(message("b", 5))
+    assert [values(slot.queries) for slot in second.admissions.since(0)] == [[(0, 1)]]
+    assert values(second.admit().queries) == [(2, 3), (4, 5)]
+    assert second.session == first.session
+
+
+@pytest.mark.parametrize("name", [intake.FILE, admissions.FILE])
+def test_a_record_torn_at_any_byte_is_as_if_it_had_not_been_written(folder, name):
+    first = start(folder)
+    for source in "ab":
+        first.receive(message(source, 1))
+    first.admit() if name == admissions.FILE else first.receive(message("a", 7))
+    whole = {n: (folder.path / n).read_bytes() for n in (intake.FILE, admissions.FILE)}
+    for torn in range(1, len(whole[name].splitlines()[-1]) + 1):
+        for other, content in whole.items():
+            folder.replace(other, content[:-torn] if other == name else content)
+        assert values(start(folder).admit().queries) == [(1, 1)]
+        assert start(folder).figures()["readings"] == 2
+
+
+@pytest.mark.parametrize("name", [intake.FILE, admissions.FILE])
+@pytest.mark.parametrize(
+    ("old", "new", "cause"),
+    [
+        (b'{"format":1}', b'{"format":2}', "format 2"),
+        (b'"total"', b"total", ":2: the line is damaged"),
+        (b'"total"', b'"other"', "not slot 0|does not fit"),
+    ],
+)
+def test_a_damaged_or_newer_file_is_refused_by_name(folder, name, old, new, cause):
+    first = start(folder)
+    for source in "ab":
+        first.receive(message(source, 1))
+    first.admit()
+    folder.replace(name, (folder.path / name).read_bytes().replace(old, new))
+    with pytest.raises(InputError, match=f"{name}.*({cause})"):
+        start(folder)
+
+
+def test_the_readings_log_stays_bounded(folder):
+    running, sizes = start(folder), []
+    for n in range(1, 600):
+        for source in "ab":
+            running.receive(message(source, "x" * 2000, n))
+        running.admit()
+        running.commit(Passed(closed=n))
+        sizes.append(folder.size(intake.FILE))
+    assert max(sizes) < 1.2 * intake.SLACK_BYTES
+    assert start(folder).figures() == running.figures()
+
+
+def test_only_a_message_that_is_sent_again_in_the_same_session_is_taken_for_a_repeat(folder):
+    running = start(folder)
+    running.receive(message("a", 1, number=7))
+    running.receive(message("a", 1, number=7, resent=True))
+    assert running.figures()["readings"] == 1
+    running.receive(message("a", 1, number=7))
+    running.receive(message("a", 1, number=8, resent=True))
+    running.receive(message("a", 2, number=8, resent=True))
+    running.begin_session()
+    running.receive(message("a", 1, number=7, resent=True))
+    assert running.figures()["readings"] == 5
+
+
+def test_a_message_on_a_topic_that_no_source_reads_is_ignored(folder):
+    running = start(folder)
+    running.receive(message("other", 1))
+    assert running.figures()["readings"] == 0
+
+
+class Crashing:
+    """Dies at the reading 2, before or after it is logged, and in both cases ends at 4."""
+
+    def __init__(self, inner, moment=None):
+        self.inner, self.moment, self.begin_session = inner, moment, inner.begin_session
+
+    def receive(self, envelope):
+        if (envelope.payload, self.moment) != (b"2", "before"):
+            self.inner.receive(envelope)
+        if envelope.payload == (b"2" if self.moment else b"4"):
+            raise InterruptedError
+
+
+@pytest.mark.parametrize("moment", ["before", "after"])
+async def test_a_crash_at_the_log_neither_loses_nor_repeats_a_reading(plant, folder, moment):
+    for crash in (moment, None):
+        running = start(folder)
+        client = DurableClient(Broker.at(plant.broker.url), running.session, running.topics)
+        listening = asyncio.create_task(client.listen(Crashing(running, crash), 60))
+        if crash:
+            await asyncio.wait_for(client.connected.wait(), 60)
+            plant.publish("a", 1, 2, 3, 4)
+        with pytest.raises(InterruptedError):
+            await asyncio.wait_for(listening, 60)
+    waiting = running.gate.matchers["total"].waiting["a"]
+    assert [held.reading.value for held in waiting.values()] == [1, 2, 3, 4]
