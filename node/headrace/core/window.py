@@ -1,4 +1,4 @@
-"""Slots are granted, and reported on, several at a time. Where windows begin never changes a run."""
+"""Slots are granted and reported several at a time. Where windows begin never changes a run."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
