@@ -25,10 +25,10 @@ def free_port():
 class Mosquitto:
     """It has its `url` before it is started, and keeps it when it is started again.
 
-    `settings` are further lines of configuration. `prefix` is a command to run it under.
+    `settings` are further lines of configuration.
     """
 
-    def __init__(self, program, folder, settings=(), *, host=LOOPBACK, scheme="mqtt", prefix=()):
+    def __init__(self, program, folder, settings=(), *, host=LOOPBACK, scheme="mqtt"):
         self.host, self.port = host, free_port()
         self.url = f"{scheme}://{host}:{self.port}"
         self.process = None
@@ -39,12 +39,12 @@ class Mosquitto:
             text += "".join(f"{line}\n" for line in [f"user {getpass.getuser()}", *settings])
         configuration = self._log.with_suffix(".conf")
         configuration.write_text(text)
-        self._command = [*prefix, program, "-c", str(configuration)]
+        self.command = [program, "-c", str(configuration)]
 
     def start(self):
         """Returns once it listens."""
         with self._log.open("ab") as log:
-            self.process = subprocess.Popen(self._command, stdout=log, stderr=log)
+            self.process = subprocess.Popen(self.command, stdout=log, stderr=log)
         eventually(self._listens)
         return self
 

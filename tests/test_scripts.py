@@ -1,0 +1,90 @@
+"""The scripts in scenarios/ as a user runs them, and the API where a notebook would call it."""
+
+import asyncio
+import re
+import subprocess
+import sys
+
+import pytest
+
+import headrace
+from tests.support import ROOT
+from tests.testbed.rig import PATIENCE, clean_environment
+
+pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
+
+PNG = b"\x89PNG"
+
+
+def script(name, *words, folder, **variables):
+    """Its output, without the line that names a run folder."""
+    command = [sys.executable, ROOT / "scenarios" / f"{name}.py", *words]
+    options = {"cwd": folder, "env": clean_environment(**variables), "timeout": 5 * PATIENCE}
+    done = subprocess.run(command, capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stderr
+    return re.sub(r"logs in .*", "", done.stdout)
+
+
+def rows(output):
+    """A printed table, by its first column."""
+    return {name: rest for name, *rest in map(str.split, output.splitlines()[1:])}
+
+
+def test_one_run_delivers_every_query(tmp_path):
+    output = script("one_run", "--slots=20", folder=tmp_path)
+    assert re.search(r"^([1-9]\d+) of \1 queries delivered", output, re.MULTILINE)
+    assert headrace.Run(tmp_path / "runs" / "latest").summary["engine"] == "mqtt"
+
+
+def test_the_ramp_ends_in_overload(tmp_path):
+    table = rows(script("ramp_to_overload", "--slots=300", folder=tmp_path))
+    backlogs = [float(row[2]) for row in table.values()]
+    assert backlogs == sorted(backlogs)
+    offered, throughput, _, growth, _ = table["1.25"]
+    assert float(throughput) < 0.9 * float(offered)
+    assert float(growth) > 2
+
+
+def test_link_failure_stops_only_the_static_policy_and_loses_nothing(tmp_path):
+    table = rows(script("link_failure", "--slots=240", folder=tmp_path))
+    del table["plot"]
+    assert set(table) == {"pi1", "pi2", "pi3", "pi3-bar", "biased", "planned", "static"}
+    for policy, (_, down, after, delivered, _, created) in table.items():
+        assert (float(down) < 1) == (policy == "static")
+        assert float(after) > 2
+        assert delivered == created
+    assert (tmp_path / "runs" / "link-failure.png").read_bytes().startswith(PNG)
+
+
+def test_the_comparison_prints_the_same_on_a_testbed(rig, broker):
+    local = script("compare_policies", "--slots=60", folder=rig.folder)
+    assert int(rows(local)["pi3"][-1]) > int(rows(local)["pi3-bar"][-1]) == 0
+    (worker,) = rig.workers(broker.url, "all")
+    words = ["compare_policies", "--slots=60", "--testbed"]
+    assert script(*words, folder=rig.folder, HEADRACE_BROKER=broker.url) == local
+    assert worker.output.count("hosting 16 of its nodes") == 2
+
+
+@pytest.mark.parametrize(
+    ("name", "runs"), [("one_run", 1), ("ramp_to_overload", 5), ("link_failure", 7)]
+)
+def test_the_testbed_switch_sends_every_run_to_the_workers(rig, broker, name, runs):
+    (worker,) = rig.workers(broker.url, "all")
+    script(name, "--slots=9", "--testbed", folder=rig.folder, HEADRACE_BROKER=broker.url)
+    assert worker.output.count(": hosting ") == runs
+
+
+def test_the_papers_figure_is_drawn(tmp_path):
+    script("reproduce_paper", "--quick", "--out=figure", folder=tmp_path)
+    (figure,) = (tmp_path / "figure").glob("*.png")
+    assert figure.read_bytes().startswith(PNG)
+
+
+async def test_a_run_works_inside_a_running_event_loop(tmp_path):
+    loop = asyncio.get_running_loop()
+    scenario = headrace.load_scenario("triangle").change(slots=40)
+    real = headrace.run(scenario, out=tmp_path / "mqtt", workers=2, timeout=PATIENCE)
+    simulated = headrace.run(scenario, out=tmp_path / "sim", engine="sim")
+    assert real.summary["digest"] == simulated.summary["digest"]
+    await asyncio.sleep(0)
+    assert asyncio.get_running_loop() is loop

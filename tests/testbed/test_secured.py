@@ -1,0 +1,185 @@
+"""A broker that wants a password and TLS: on loopback, and across network namespaces."""
+
+import os
+import secrets
+import shutil
+import subprocess
+from contextlib import ExitStack
+from pathlib import Path
+from types import SimpleNamespace
+
+import psutil
+import pytest
+
+import headrace
+from tests.brokers import LOOPBACK, Mosquitto
+from tests.support import HEADRACE
+from tests.testbed.rig import PATIENCE
+
+pytest_plugins = ["tests.testbed.rig"]
+
+PASSWORD = "correct $horse 'é"
+SUBNET = "10.77.0"
+"""It exists only inside the test's own namespaces, which have no way out."""
+HUB = f"{SUBNET}.1"
+
+
+def call(*command):
+    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+
+
+@pytest.fixture(scope="module")
+def keys(need, tmp_path_factory):
+    """An authority, its certificate for the broker, another authority, and a password."""
+    openssl = need(shutil.which("openssl"), "OpenSSL")
+    passwd = need(shutil.which("mosquitto_passwd"), "mosquitto_passwd")
+    folder = tmp_path_factory.mktemp("keys")
+
+    def certify(name, *options):
+        files = ["-keyout", folder / f"{name}.key", "-out", folder / f"{name}.crt"]
+        key = ["-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes"]
+        call(openssl, "req", "-x509", *key, "-subj", f"/CN={name}", *files, *options)
+
+    for authority in ("ca", "other"):
+        certify(authority, "-addext", "keyUsage=keyCertSign")
+    certify(
+        *("broker", "-CA", folder / "ca.crt", "-CAkey", folder / "ca.key"),
+        *("-addext", f"subjectAltName=IP:{LOOPBACK},IP:{HUB}"),
+        *("-addext", "basicConstraints=CA:FALSE"),
+    )
+    call(passwd, "-c", "-b", folder / "users", "lab", PASSWORD)
+    (folder / "password").write_text(f"{PASSWORD}\n", encoding="utf-8")
+    return SimpleNamespace(
+        folder=folder,
+        settings=[
+            "allow_anonymous false",
+            f"password_file {folder}/users",
+            f"certfile {folder}/broker.crt",
+            f"keyfile {folder}/broker.key",
+        ],
+        variables={
+            "HEADRACE_USERNAME": "lab",
+            "HEADRACE_PASSWORD": PASSWORD,
+            "HEADRACE_CA_FILE": f"{folder}/ca.crt",
+        },
+        options=[
+            "--username=lab",
+            f"--password-file={folder}/password",
+            f"--ca-file={folder}/ca.crt",
+        ],
+    )
+
+
+@pytest.fixture(scope="module")
+def secured(mosquitto, keys):
+    with Mosquitto(mosquitto, keys.folder, keys.settings, scheme="mqtts") as broker:
+        yield broker
+
+
+@pytest.fixture
+def machines(need):
+    """For each of four machines on one bridge, the command prefix. The first is at `HUB`."""
+    need(os.geteuid() == 0, "root, for network namespaces")
+    ip = need(shutil.which("ip", path=f"{os.environ['PATH']}:/usr/sbin:/sbin"), "iproute2")
+    hub, *others = names = [f"headrace-{secrets.token_hex(4)}" for _ in range(4)]
+    with ExitStack() as undo:
+        for name in names:
+            made = subprocess.run([ip, "netns", "add", name], capture_output=True, text=True)
+            need(made.returncode == 0, f"network namespaces: {made.stderr}")
+            undo.callback(call, ip, "netns", "delete", name)
+        steps = [(hub, "link add lan up type bridge"), (hub, f"address add {HUB}/24 dev lan")]
+        for number, name in enumerate(others, 2):
+            steps += [
+                (hub, f"link add to{number} up master lan type veth peer name lan netns {name}"),
+                (name, f"address add {SUBNET}.{number}/24 dev lan"),
+                (name, "link set lan up"),
+            ]
+        for name, step in steps:
+            call(ip, "-n", name, *step.split())
+        yield [[ip, "netns", "exec", name] for name in names]
+
+
+def assert_password_is_nowhere(rig):
+    files = [path for path in rig.folder.rglob("*") if path.is_file()]
+    assert files
+    assert [path for path in files if b"$horse" in path.read_bytes()] == []
+
+
+def test_workers_on_other_machines_with_password_and_tls_give_the_same_digest(
+    machines, rig, mosquitto, keys
+):
+    hub, east, west, desk = machines
+    broker = Mosquitto(mosquitto, rig.folder, keys.settings, host=HUB, scheme="mqtts")
+    rig.start("broker", [*hub, *broker.command])
+    rig.worker("east", broker.url, program=[*east, *HEADRACE], **keys.variables)
+    rig.worker("west", broker.url, *keys.options, program=[*west, *HEADRACE])
+    words = ["run", "paper-grid", "--slots=60", "--out=run", "--testbed", "--workers=2"]
+    words += [f"--timeout={PATIENCE}", f"--broker={broker.url}", *keys.options]
+    runner = rig.start("runner", [*desk, *HEADRACE, *words])
+
+    assert runner.process.wait(5 * PATIENCE) == 0, runner.output
+    rig.assert_equals_sim(headrace.Run(rig.folder / "run"))
+    for name in ("east", "west"):
+        assert "hosting 8 of its nodes" in rig.services[name].output
+    assert_password_is_nowhere(rig)
+
+
+def test_a_local_run_hands_the_password_to_its_workers_unseen(rig, secured, keys):
+    seen = set()
+
+    def look(_):
+        for child in psutil.Process().children():
+            seen.add(" ".join(child.cmdline()))
+        assert_password_is_nowhere(rig)  # now, while the recovery logs are there
+
+    files = {"password_file": keys.folder / "password", "ca_file": keys.folder / "ca.crt"}
+    broker = headrace.Broker.at(secured.url, username="lab", **files)
+    scenario = headrace.load_scenario("triangle", {"slots": 40})
+    options = {"broker": broker, "workers": 2, "timeout": PATIENCE, "observers": [look]}
+    rig.assert_equals_sim(headrace.run(scenario, out=rig.folder / "run", **options))
+    assert sum("headrace worker" in command for command in seen) == 2
+    assert "$horse" not in f"{seen}{broker}"
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"HEADRACE_PASSWORD": "wrong $horse"}, "wrong user name or password"),
+        ({"HEADRACE_PASSWORD": "", "HEADRACE_USERNAME": ""}, "it needs a password"),
+        ({"HEADRACE_CA_FILE": "other.crt"}, "bad certificate"),
+        ({"HEADRACE_CA_FILE": ""}, "bad certificate"),
+    ],
+)
+def test_wrong_credentials_end_worker_and_runner_with_the_cause(
+    rig, secured, keys, monkeypatch, change, message
+):
+    shutil.copy(keys.folder / "other.crt", rig.folder)
+    variables = keys.variables | change
+    worker = rig.worker("worker", secured.url, **variables)
+    assert worker.process.wait(PATIENCE) == 1
+    assert message in worker.output
+    assert "Traceback" not in worker.output
+
+    monkeypatch.chdir(rig.folder)
+    for name, value in variables.items():
+        monkeypatch.setenv(name, value)
+    with pytest.raises(headrace.RunError, match=message) as refusal:
+        headrace.run("triangle", broker=secured.url, testbed=True, workers=1, timeout=PATIENCE)
+    assert "$horse" not in str(refusal.value)
+    assert not Path("runs").exists()
+    assert_password_is_nowhere(rig)
+
+
+def test_a_certificate_for_another_host_is_refused(tmp_path, secured, keys):
+    broker = headrace.Broker(
+        "localhost", secured.port, True, keys.folder / "ca.crt", "lab", PASSWORD
+    )
+    with pytest.raises(headrace.RunError, match=r"bad certificate.*localhost"):
+        headrace.run("triangle", broker=broker, testbed=True, workers=1, out=tmp_path)
+
+
+def test_a_password_in_the_address_is_refused_and_not_repeated(rig, secured):
+    worker = rig.worker("worker", secured.url.replace("://", "://lab:$horse@"))
+    assert worker.process.wait(PATIENCE) == 2
+    assert "HEADRACE_PASSWORD" in worker.output
+    assert_password_is_nowhere(rig)
