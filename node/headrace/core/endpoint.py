@@ -11,7 +11,7 @@ from headrace.core.arrivals import Arrivals, Batch
 from headrace.core.decisions import as_carried, verify_plan, verify_tags
 from headrace.core.effects import Effects
 from headrace.core.errors import PolicyError
-from headrace.core.messages import Delivery, Order, Packet, Plan
+from headrace.core.messages import Delivery, Order, Packet, Plan, make
 from headrace.core.model import RESULT
 from headrace.core.policy import Policy, View
 from headrace.core.randomness import Dice
@@ -20,8 +20,6 @@ from headrace.core.site import Site
 SEEDED_VALUES = 100
 """A source without data yields whole numbers below this."""
 DUTIES_KEPT = 10_000
-
-_new = tuple.__new__
 
 
 class Duty(NamedTuple):
@@ -73,7 +71,7 @@ class Endpoint:
             return
         stream, at = kind.stream, kind.site if kind.item == RESULT else None
         delivered = [
-            _new(Delivery, (stream, tag, born, at, value, error))
+            make(Delivery, (stream, tag, born, at, value, error))
             for tag, born, _, value, error in packets
             if tag >= 0
         ]
@@ -117,7 +115,7 @@ class Endpoint:
             for source, dice, number in sources:
                 data = batch.values.get(source)
                 packets = [
-                    _new(Packet, (tag, slot, plan, value, None))
+                    make(Packet, (tag, slot, plan, value, None))
                     for tag in chosen
                     for value in [
                         dice.bits(tag) % SEEDED_VALUES if data is None else data[tag - first]

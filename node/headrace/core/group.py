@@ -5,7 +5,7 @@ brings those from outside. The simulator's group has every node, and so needs no
 """
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from operator import itemgetter
 from pathlib import Path
 from traceback import extract_tb
@@ -48,6 +48,11 @@ class Group:
             except Exception as error:
                 raise self._blame(me, error) from error
 
+        for me, node in self.nodes.items():
+            for neighbour, port in node.ports.items():
+                if other := self.nodes.get(neighbour):
+                    other.view.memos[other.ports[me]] = node.view.memos[port]
+        self._listeners = [(me, n, _picker(n.view.neighbours)) for me, n in self.nodes.items()]
         self._endpoints = [node.endpoint for node in self.nodes.values() if node.endpoint]
         self._sites = [node.site for node in self.nodes.values() if node.site]
         self._lengths = [node.lengths for node in self.nodes.values()]
@@ -55,7 +60,7 @@ class Group:
         # The slot at hand.
         self._arrivals: Arrivals | None = None
         self._adverts: dict[int, Advert] = {}
-        self._inboxes: dict[int, list[Shipment]] = {}
+        self._inboxes: dict[int, list[Shipment]] = {me: [] for me in self.nodes}
         self._hops = 0
 
     def step(self, arrivals: Arrivals | None) -> Tally:
@@ -80,7 +85,6 @@ class Group:
     def decide(self, outside: Mapping[int, Advert]) -> tuple[list[Shipment], list[Order]]:
         """Gives the shipments that leave the group and, if it has the dispatcher, the orders."""
         adverts = {**outside, **self._adverts} if outside else self._adverts
-        self._inboxes = {me: [] for me in self.nodes}
         inboxes = self._inboxes
         leaving: list[Shipment] = []
         orders: list[Order] = []
@@ -90,8 +94,8 @@ class Group:
             if me in self.nodes and self._arrivals is not None:
                 terms = {node: adverts[node] for node in self._network.coordinated}
                 orders = self.nodes[me].dispatch(self._arrivals, terms)
-            for me, node in self.nodes.items():  # noqa: B007 (`me` is the one to blame)
-                for shipment in node.decide([adverts[n] for n in node.view.neighbours]):
+            for me, node, gather in self._listeners:  # noqa: B007 (`me` is the one to blame)
+                for shipment in node.decide(gather(adverts)):
                     inboxes.get(shipment.receiver, leaving).append(shipment)
                     hops += len(shipment.packets)
         except Exception as error:
@@ -110,7 +114,9 @@ class Group:
         arrivals = self._arrivals or ()
         try:
             for me, node in self.nodes.items():
-                node.receive(inboxes[me], orders, arrivals)
+                if (inbox := inboxes[me]) or node.endpoint:
+                    node.receive(inbox, orders, arrivals)
+                    inbox.clear()
         except Exception as error:
             raise self._blame(me, error) from error
         self.slot += 1
@@ -173,3 +179,8 @@ class Group:
         frame = ([f for f in frames if not f.filename.startswith(_OUR_FILES)] or frames)[-1]
         cause = f"{type(error).__name__}: {error} ({frame.filename}:{frame.lineno})"
         return PolicyError(f"{where}, slot {self.slot}: {cause}")
+
+
+def _picker(nodes: Sequence[int]) -> Callable[[Mapping[int, Advert]], Sequence[Advert]]:
+    """Picks these nodes' adverts. `itemgetter` is quickest, but gives no tuple for a single one."""
+    return itemgetter(*nodes) if nodes[1:] else lambda adverts: [adverts[n] for n in nodes]

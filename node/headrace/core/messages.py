@@ -5,6 +5,9 @@ from typing import NamedTuple
 
 from headrace.core.values import Value
 
+make = tuple.__new__
+"""`make(Kind, fields)` is a NamedTuple in half the time that its constructor takes."""
+
 
 class Plan(NamedTuple):
     """How one query is to be computed: the paper's embedding."""

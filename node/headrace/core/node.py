@@ -12,7 +12,7 @@ from headrace.core.decisions import as_carried, bad_move, overused_link
 from headrace.core.drain import drain_moves
 from headrace.core.endpoint import Endpoint
 from headrace.core.errors import PolicyError
-from headrace.core.messages import Advert, Order, Shipment
+from headrace.core.messages import Advert, Order, Shipment, make
 from headrace.core.network import Network
 from headrace.core.operations import Function
 from headrace.core.policy import Move, Policy, View
@@ -20,9 +20,6 @@ from headrace.core.queues import Fifo
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
 from headrace.core.snapshot import Snapshot
-
-_new = tuple.__new__
-"""Makes a NamedTuple in half the time that its constructor takes."""
 
 
 class Node:
@@ -34,6 +31,7 @@ class Node:
         salts = [Dice(model.seed, "tie", *sorted([name, network.names[n]])).key for n in neighbours]
         self.ports = {neighbour: port for port, neighbour in enumerate(neighbours)}
         self.view = view = View(network, me, neighbours, salts, network.initial)
+        view.memos = [[None, None] for _ in neighbours]
         self.meet_conditions(0)
         self.lengths = view.lengths = [0] * len(network.classes)
         """Of the network queues, kept current."""
@@ -69,7 +67,7 @@ class Node:
         if extra is not None:
             extra = as_carried(extra, "an advert")
         overload = self.site.h if self.site else 0
-        view.advert = advert = _new(Advert, (tuple(self.lengths), overload, extra))
+        view.advert = advert = make(Advert, (tuple(self.lengths), overload, extra))
         return advert
 
     def dispatch(self, arrivals: Arrivals, terms: Mapping[int, Advert]) -> list[Order]:
@@ -164,5 +162,5 @@ class Node:
                 spare[port] -= count
                 if spare[port] < 0:
                     raise overused_link(view, port, spare[port])
-                sent.append(_new(Shipment, (view.me, neighbour, number, packets)))
+                sent.append(make(Shipment, (view.me, neighbour, number, packets)))
         return sent

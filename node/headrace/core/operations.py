@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import ClassVar
 
-from headrace.core.messages import Packet
+from headrace.core.messages import Packet, make
 from headrace.core.model import Stage
 from headrace.core.values import Value, plain
 
@@ -62,11 +62,12 @@ def combine(stage: Stage, function: Function, operands: Mapping[str, Packet]) ->
     """The packet that a stage makes of its operands. A failure travels on as its `error`."""
     inputs = {}
     for item in stage.inputs:
-        tag, born, plan, inputs[item], failure = operands[item]
-        if failure is not None:
-            return operands[item]
+        packet = operands[item]
+        if packet.error is not None:
+            return packet
+        inputs[item] = packet.value
     try:
-        return Packet(tag, born, plan, plain(function(inputs)))
+        return make(Packet, (*packet[:3], plain(function(inputs)), None))
     except Exception as error:  # one bad datum must not end the run, whatever it provokes
         cause = (str(error) or type(error).__name__).encode(errors="replace").decode()
-        return Packet(tag, born, plan, None, f"{stage.operation}: {cause}")
+        return packet._replace(value=None, error=f"{stage.operation}: {cause}")

@@ -9,8 +9,8 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
-from typing import ClassVar
+from dataclasses import dataclass, field, fields
+from typing import Any, ClassVar
 
 from headrace.core.conditions import Conditions
 from headrace.core.errors import suggestion
@@ -42,6 +42,8 @@ class View:
     """By class, as is `lengths`."""
     lengths: Sequence[int] = ()
     advert: Advert = Advert((), 0, None)  # noqa: RUF009 (a tuple, and so immutable)
+    memos: list[list[Any]] = field(default_factory=list)
+    """By port: a cache that both ends of a link share, if they happen to live in one process."""
     slot: int = 0
     turn: int = 1
     """The slot's random odd number, the same at every node."""
@@ -66,10 +68,10 @@ class Policy(ABC):
     @classmethod
     def refusal(cls, model: Model) -> str | None:
         """Why this policy cannot run `model`, if it cannot."""
-        for field in fields(PolicySettings):
-            allowed = field.name in (*_ALWAYS_ALLOWED, *cls.honours)
-            if not allowed and getattr(model.policy, field.name) != field.default:
-                return f"{cls.name} would ignore `{field.name}`. Leave it out"
+        for setting in fields(PolicySettings):
+            allowed = setting.name in (*_ALWAYS_ALLOWED, *cls.honours)
+            if not allowed and getattr(model.policy, setting.name) != setting.default:
+                return f"{cls.name} would ignore `{setting.name}`. Leave it out"
         for option in model.policy.options:
             if option not in cls.defaults:
                 return f"{cls.name} has no option {option!r}.{suggestion(option, cls.defaults)}"

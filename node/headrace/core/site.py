@@ -55,7 +55,8 @@ class Site:
 
     def work(self, budget: int) -> list[tuple[int, str, Packet]]:
         """Does up to `budget` operations. Gives (stream, stage name, output) for each job done."""
-        done = []
+        done: list[tuple[int, str, Packet]] = []
+        x, class_of, me = self.x, self._network.class_of, self._me
         while budget > 0 and (self.begun or self._complete):
             job, needs = self.begun or (heappop(self._complete), None)
             _, stream, _, tree, number = job
@@ -64,7 +65,7 @@ class Site:
             self.begun = (job, -budget) if budget < 0 else None
             if not self.begun:
                 for item in stage.inputs:
-                    self.x[self._network.class_of[stream, item, self._me]] -= 1
+                    x[class_of[stream, item, me]] -= 1
                 output = combine(stage, self._operations[stage.operation], self._operands.pop(job))
                 done.append((stream, stage.name, output))
         return done

@@ -1,9 +1,12 @@
 """The paper's routing rule: backpressure over class pairs."""
 
 from collections.abc import Sequence
+from operator import itemgetter
 
 from headrace.core.messages import Advert
 from headrace.core.policy import Move, View
+
+_move = itemgetter(2)
 
 
 def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
@@ -11,22 +14,33 @@ def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
 
     Where several links want one queue, the larger differential is served first.
     """
-    mine = view.advert.lengths
-    classes, claims = range(len(mine)), []
-    for port, advert in enumerate(adverts):
-        theirs, largest = advert.lengths, 0
-        for number in classes:  # a plain loop is twice as quick as `map` with `max`
-            differential = mine[number] - theirs[number]
-            if differential < 0:
-                differential = -differential
-            if differential > largest:
-                largest, tied = differential, [number]
-            elif differential == largest > 0:
-                tied.append(number)
-        if largest and (mine[tied[0]] > theirs[tied[0]] or len(tied) > 1):
+    own, claims = view.advert, []
+    for port, theirs in enumerate(adverts):
+        memo = view.memos[port]
+        if memo[0] is theirs and memo[1] is own:  # the other end has just worked it out
+            differential, draw, number = memo[2]
+            differential = -differential
+        else:
             draw = view.draw(port)
-            number = tied[draw % len(tied)]
-            if mine[number] > theirs[number]:
-                claims.append((largest, draw, port, number))
+            differential, number = _steepest(own.lengths, theirs.lengths, draw)
+            memo[:] = own, theirs, (differential, draw, number)
+        if differential > 0:
+            claims.append((differential, draw, (port, number, view.capacities[port])))
     claims.sort(reverse=True)
-    return [(port, number, view.capacities[port]) for _, _, port, number in claims]
+    return list(map(_move, claims))
+
+
+def _steepest(mine: Sequence[int], theirs: Sequence[int], draw: int) -> tuple[int, int]:
+    """The differential of largest size, and its class. A plain loop beats `map` with `max`."""
+    largest, tied = 1, []
+    for number in range(len(mine)):
+        size = mine[number] - theirs[number]
+        if size < 0:
+            size = -size
+        if size >= largest:
+            if size > largest:
+                largest, tied = size, [number]
+            else:
+                tied.append(number)
+    number = tied[draw % len(tied)] if tied else 0
+    return mine[number] - theirs[number], number
