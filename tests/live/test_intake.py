@@ -7,7 +7,7 @@ from contextlib import closing
 import pytest
 
 from headrace import Broker, InputError
-from headrace.mqtt.client import DurableClient, Envelope
+from headrace.mqtt.durable_client import DurableClient, Envelope
 from headrace.mqtt.live import admissions, intake
 from headrace.mqtt.live.gate import Passed
 from headrace.runs.folder import Folder

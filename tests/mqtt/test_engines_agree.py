@@ -39,7 +39,7 @@ def test_a_process_per_node_writes_what_sim_writes(program, request, tmp_path):
         hosts = {worker["pid"]: worker["nodes"] for worker in listed["workers"]}
         assert hosts.keys() <= family.keys()
         assert sorted(hosts.values()) == sorted([str(node)] for node in range(16))
-        assert run.finish(0) == ""
+        assert run.finish(0).partition(".")[0] == "Using the built-in broker" * (program == "amqtt")
     headrace(*words, "--engine", "sim", "--out", tmp_path / "sim")
     assert_same_run(tmp_path / "sim", tmp_path / "mqtt")
     left = {path.name for path in (tmp_path / "mqtt").iterdir()}
@@ -81,8 +81,8 @@ def test_trees_streams_and_events_give_one_digest(policy, tmp_path):
         {"at": 50, "node": "9", "down": True},
         {"at": 80, "node": "9", "down": False},
     ]
-    scenario = api.load_scenario(GRID, {"streams.other": other, "events": events})
-    on_both_engines(scenario.change(policy=policy, slots=120, rate=3), tmp_path, workers=3)
+    scenario = api.load_scenario(GRID, {"streams.other": other, "events": events, "policy": policy})
+    on_both_engines(scenario.change(slots=120, rate=3), tmp_path, workers=3)
 
 
 def test_a_plug_in_runs_in_the_node_processes(tmp_path):

@@ -3,20 +3,27 @@
 Requests go out in the order made, so a message published after a subscription finds it in place.
 What is published while the connection is down is lost, as QoS 0 allows. `DurableClient` is for
 the messages that must not be.
+
+aiomqtt connects, subscribes and watches the socket. Frames go to and from its paho client directly:
+aiomqtt would spend a task, an event and a confirmation on each, which is a third of a slot's time.
 """
 
 import asyncio
+import errno
 import logging
 import math
 import random
+import re
 import secrets
 import socket
 import ssl
-from collections.abc import Awaitable, Callable, Iterable, Sequence
-from typing import Any, NamedTuple, NoReturn, Protocol
+from collections.abc import Awaitable, Callable, Iterable
+from contextlib import suppress
+from typing import Any, NoReturn
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import Client as Paho
 from paho.mqtt.client import MQTTMessage
 
 from headrace.core.errors import RunError
@@ -40,6 +47,29 @@ def fresh_identifier() -> str:
     return f"headrace{secrets.token_hex(7)}"
 
 
+def _report_unless_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
+    """aiomqtt begins to watch its socket one turn of the loop later, when it may be closed."""
+    is_closed = getattr(context.get("exception"), "errno", None) == errno.EBADF
+    if not (is_closed and re.search("add_(reader|writer)", context["message"])):
+        loop.default_exception_handler(context)
+
+
+def _write_at_once(paho: Paho) -> None:
+    """Tries the socket first, and has aiomqtt wait for it only when it is full."""
+    loop = asyncio.get_running_loop()
+    write_when_ready: Any = paho.on_socket_register_write
+
+    def write(*socket_and_more: Any) -> None:
+        paho.loop_write()
+        if paho.want_write() and paho.socket():
+            write_when_ready(*socket_and_more)
+
+    def write_soon(*socket_and_more: Any) -> None:
+        loop.call_soon(write, *socket_and_more)
+
+    paho.on_socket_register_write = write_soon
+
+
 class Client:
     def __init__(self, broker: Broker) -> None:
         self.broker = broker
@@ -47,10 +77,19 @@ class Client:
         """Set while the connection is up and every subscription is in place."""
         self._topics: dict[str, None] = {}
         self._requests: asyncio.Queue[Request] | None = None
+        self._idle: Paho | None = None
+        """The connection, while no request waits or is under way."""
         self._has_connected = False
 
     def publish(self, topic: str, payload: bytes) -> None:
-        self._request(lambda mqtt: mqtt.publish(topic, payload, timeout=math.inf))
+        if self._idle:
+            self._idle.publish(topic, payload)
+            return
+
+        async def in_turn(mqtt: aiomqtt.Client) -> None:
+            mqtt._client.publish(topic, payload)
+
+        self._request(in_turn)
 
     def subscribe(self, topics: Iterable[str]) -> None:
         if wanted := [(topic, 0) for topic in topics]:
@@ -64,10 +103,10 @@ class Client:
 
     async def flush(self, seconds: float) -> None:
         """Waits, but no longer than this, until all that was asked for so far has gone out."""
-        if self._requests:
-            waiting = asyncio.ensure_future(self._requests.join())
-            await asyncio.wait([waiting], timeout=seconds)
-            waiting.cancel()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(seconds):
+                while self._is_sending():  # noqa: ASYNC110 (paho has no event for it)
+                    await asyncio.sleep(0.002)
 
     async def serve(self, handler: Handler, give_up_after: float = math.inf) -> NoReturn:
         """Hands each message to `handler`, until cancelled or until `handler` raises.
@@ -79,6 +118,7 @@ class Client:
 
     async def _stay_connected(self, opener: Opener, give_up_after: float) -> NoReturn:
         loop = asyncio.get_running_loop()
+        loop.set_exception_handler(_report_unless_closed)
         deadline, pause = loop.time() + give_up_after, FIRST_RETRY
         while True:
             try:
@@ -93,26 +133,29 @@ class Client:
                         log.info("Waiting for a broker at %s", self.broker.url)
             finally:
                 self.connected.clear()
-                self._requests = None
+                self._requests = self._idle = None
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, LAST_RETRY)
 
+    def _is_sending(self) -> bool:
+        return bool(self._requests) and (self._idle is None or self._idle.want_write())
+
     def _request(self, request: Request) -> None:
         if self._requests:
+            self._idle = None
             self._requests.put_nowait(request)
 
     def _open(self, handler: Handler, failure: asyncio.Future[None]) -> aiomqtt.Client:
-        class Direct(asyncio.Queue[aiomqtt.Message]):
-            """In place of aiomqtt's queue, which costs a task for each message."""
+        def on_message(_client: object, _data: object, message: MQTTMessage) -> None:
+            try:
+                if not failure.done():
+                    handler(message.topic, bytes(message.payload))
+            except Exception as error:  # aiomqtt would take it for a lost connection
+                failure.set_exception(error)
 
-            def put_nowait(self, item: aiomqtt.Message) -> None:
-                try:
-                    if not failure.done():
-                        handler(item.topic.value, item.payload)
-                except Exception as error:  # aiomqtt would take it for a lost connection
-                    failure.set_exception(error)
-
-        return self._connection(fresh_identifier(), queue_type=Direct)
+        mqtt = self._connection(fresh_identifier())
+        mqtt._client.on_message, mqtt._client.on_publish = on_message, None
+        return mqtt
 
     def _connection(self, identifier: str, **options: Any) -> aiomqtt.Client:
         broker = self.broker
@@ -144,6 +187,7 @@ class Client:
             raise next(error for error in errors if error)
 
     async def _send(self, mqtt: aiomqtt.Client) -> NoReturn:
+        _write_at_once(mqtt._client)
         self._requests = requests = asyncio.Queue[Request]()
         if self._topics:
             await self._subscribe_anew(mqtt)
@@ -151,8 +195,8 @@ class Client:
         self.connected.set()
         log.info("Connected to %s", self.broker.url)
         while True:
+            self._idle = mqtt._client if requests.empty() else None
             await (await requests.get())(mqtt)
-            requests.task_done()
 
     async def _subscribe_anew(self, mqtt: aiomqtt.Client) -> None:
         await mqtt.subscribe([(topic, 0) for topic in self._topics])
@@ -173,104 +217,3 @@ class Client:
         if isinstance(cause, TimeoutError) or not reason:
             reason = "no MQTT answer. Is the port right, and does it need mqtts://?"
         raise RunError(f"{url}: cannot reach the broker: {reason}") from None
-
-
-class Envelope(NamedTuple):
-    topic: str
-    payload: bytes
-    number: int
-    """The packet identifier, which a message keeps when it is sent again. 0 at QoS 0."""
-    resent: bool
-    retained: bool
-
-
-class Listener(Protocol):
-    def receive(self, envelope: Envelope) -> None:
-        """The message is acknowledged when this returns, and never if it raises."""
-
-    def begin_session(self) -> None:
-        """The broker had no session of ours: it holds nothing for us, and numbers anew."""
-
-
-class DurableClient(Client):
-    """QoS 1 in a session that the broker keeps while we are away."""
-
-    def __init__(self, broker: Broker, session: str, topics: Iterable[str]) -> None:
-        super().__init__(broker)
-        self._identifier = session
-        self._topics = dict.fromkeys(topics)
-
-    async def listen(self, listener: Listener, give_up_after: float) -> NoReturn:
-        """As `serve`, in the session."""
-        await self._stay_connected(lambda failure: self._rejoin(listener, failure), give_up_after)
-
-    async def deliver(self, topic: str, payloads: Sequence[bytes]) -> None:
-        """Returns once the broker has them all. After a lost connection all are sent again."""
-
-        def publish(mqtt: aiomqtt.Client) -> Awaitable[object]:
-            return asyncio.gather(*(mqtt.publish(topic, p, 1, timeout=math.inf) for p in payloads))
-
-        await self._insist(publish)
-
-    async def leave(self, topics: Sequence[str]) -> None:
-        """Returns once the broker has ended these subscriptions. It may still have messages."""
-        self._topics = {topic: None for topic in self._topics if topic not in topics}
-        await self._insist(lambda mqtt: mqtt.unsubscribe(list(topics)))
-
-    async def end_session(self) -> None:
-        """Has the broker drop the session and all that it holds. `listen` must have ended."""
-        try:
-            async with self._connection(self._identifier, clean_session=True):
-                pass
-        except aiomqtt.MqttError:
-            log.warning("%s: could not remove the session %s", self.broker.url, self._identifier)
-
-    async def _insist(self, request: Request) -> None:
-        """Makes the request on each connection in turn, until one of them sees it through."""
-        done = asyncio.Event()
-
-        async def noted(mqtt: aiomqtt.Client) -> None:
-            await request(mqtt)
-            done.set()
-
-        while not done.is_set():
-            await self.connected.wait()
-            requests = self._requests
-            self._request(noted)
-            while self._requests is requests and not done.is_set():
-                await self.flush(FIRST_RETRY)
-
-    async def _subscribe_anew(self, mqtt: aiomqtt.Client) -> None:
-        topics = list(self._topics)
-        answers = await mqtt.subscribe([(topic, 1) for topic in topics])
-        for topic, answer in zip(topics, answers, strict=False):
-            if answer not in (0, 1):
-                raise RunError(f"{self.broker.url}: the broker does not let us read {topic!r}")
-
-    def _rejoin(self, listener: Listener, failure: asyncio.Future[None]) -> aiomqtt.Client:
-        """aiomqtt hides the DUP and session flags, and acknowledges all: so this goes to paho."""
-        mqtt = self._connection(self._identifier, clean_session=False)
-        paho = mqtt._client
-        tell_aiomqtt: Any = paho.on_connect
-
-        def attempt(step: Callable[[], None]) -> bool:
-            try:
-                if not failure.done():
-                    step()
-            except Exception as error:
-                failure.set_exception(error)
-            return not failure.done()
-
-        def on_connect(client: object, data: object, flags: Any, reason: Any, more: object) -> None:
-            if not reason.is_failure and not flags.session_present:
-                attempt(listener.begin_session)
-            tell_aiomqtt(client, data, flags, reason, more)
-
-        def on_message(_client: object, _data: object, m: MQTTMessage) -> None:
-            envelope = Envelope(m.topic, bytes(m.payload), m.mid if m.qos else 0, m.dup, m.retain)
-            if attempt(lambda: listener.receive(envelope)):
-                paho.ack(m.mid, m.qos)
-
-        paho.manual_ack_set(True)
-        paho.on_connect, paho.on_message = on_connect, on_message
-        return mqtt

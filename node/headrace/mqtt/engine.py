@@ -1,6 +1,7 @@
 """The runner's side of an MQTT run: it finds or starts the workers, and keeps the clock going."""
 
 import asyncio
+import logging
 import secrets
 import time
 from collections.abc import Awaitable, Callable
@@ -19,9 +20,12 @@ from headrace.mqtt.roll_call import RollCall
 from headrace.runs import layout
 from headrace.runs.conductor import Conductor
 
+log = logging.getLogger(__name__)
+
 POLL_SECONDS = 0.01
 SUPERVISE_SECONDS = 0.1
 CONNECT_SECONDS = 2.0
+MANY_WORKERS = 4
 
 T = TypeVar("T")
 
@@ -58,6 +62,12 @@ class MqttEngine:
     async def _conduct(self, conductor: Conductor, launcher: Launcher) -> None:
         network = conductor.network
         placement = place(network, self._standing or local_workers(network, self._workers))
+        if not (self._broker or self._mosquitto) and len(placement) > MANY_WORKERS:
+            log.warning(
+                "Using the built-in broker. With Mosquitto installed, or with --workers %d, "
+                "this run would be several times as fast.",
+                MANY_WORKERS,
+            )
         broker = self._broker or launcher.start_broker(self._mosquitto)
         if not self._standing:
             launcher.start_workers(self._run, broker, network, placement)

@@ -53,6 +53,8 @@ class Host:
         self._group = build_group(network, self._members)
         self._inbox = Inbox(network, setup.placement, outlet.name)
         self._peers = frozenset().union(*self._inbox.senders.values())
+        # Who needs our frame of one phase is who sends us theirs of the other.
+        self._readers = [self._inbox.senders[phase] for phase in reversed(Phase)]
         self._topics = [frame_topic(outlet.run, phase, outlet.name) for phase in Phase]
         self.subscriptions = [
             frame_topic(outlet.run, phase, peer)
@@ -80,9 +82,12 @@ class Host:
         self._replaying = False
 
     def receive(self, sender: str, message: Message) -> None:
+        if isinstance(message, Frame):
+            self._inbox.put(sender, message)
+            if self._inbox.is_complete():
+                next(self._steps)
+            return
         match message:
-            case Frame():
-                self._inbox.put(sender, message)
             case Tick(committed, window):
                 self._forget(committed)
                 if window.start in self._reports:
@@ -96,7 +101,7 @@ class Host:
                     self._outlet.send(worker_topic(self._outlet.run, peer), Need(self._group.slot))
             case Need(slot) if sender in self._peers:
                 for frame in self._sent:
-                    if frame.slot >= slot and sender in self._inbox.senders[_answer(frame.phase)]:
+                    if frame.slot >= slot and sender in self._readers[frame.phase]:
                         self._outlet.send(worker_topic(self._outlet.run, sender), frame)
             case _:
                 raise PeerError(f"a {type(message).__name__} is not for a worker")
@@ -141,11 +146,11 @@ class Host:
     def _exchange(self, frame: Frame) -> Generator[None, None, list[Frame]]:
         """Publishes this host's frame of a phase, and waits for those of the peers it needs."""
         self._inbox.open(frame.slot, frame.phase)
-        if self._inbox.senders[_answer(frame.phase)]:
+        if self._readers[frame.phase]:
             self._sent.append(frame)
             if not self._replaying:
                 self._outlet.send(self._topics[frame.phase], frame)
-        while self._inbox.missing():
+        while not self._inbox.is_complete():
             yield
         frames = self._inbox.frames()
         self._received += frames.items()
@@ -176,8 +181,3 @@ class Host:
 
     def _tell_clock(self, message: Message) -> None:
         self._outlet.send(clock_topic(self._outlet.run), message)
-
-
-def _answer(phase: Phase) -> Phase:
-    """Who needs our frame of one phase is who sends us theirs of the other."""
-    return Phase(1 - phase)

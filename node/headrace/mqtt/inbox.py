@@ -37,6 +37,9 @@ class Inbox:
         """Those of the open phase, by sender."""
         return self._frames.get(self._open, {})
 
+    def is_complete(self) -> bool:
+        return len(self._frames.get(self._open, ())) == len(self.senders[self._open[1]])
+
     def missing(self) -> frozenset[str]:
         return self.senders[self._open[1]].difference(self.frames())
 
@@ -46,11 +49,11 @@ class Inbox:
         if frame.slot > self._open[0] + HORIZON:
             raise PeerError(f"slot {frame.slot} is far ahead of the run")
         classes, nodes = len(self._network.classes), self._nodes[sender]
-        if frame.phase is Phase.ADVERTS and (
-            frame.adverts.keys() != self._adverts[sender]
-            or any(len(advert.lengths) != classes for advert in frame.adverts.values())
-        ):
+        if frame.phase is Phase.ADVERTS and frame.adverts.keys() != self._adverts[sender]:
             raise PeerError("its adverts are not those of its sender's nodes")
+        for advert in frame.adverts.values():
+            if len(advert.lengths) != classes:
+                raise PeerError("its adverts are not of this run's classes")
         for origin, receiver, number, _ in frame.shipments:
             if not (
                 origin in nodes and (origin, receiver) in self._links and 0 <= number < classes

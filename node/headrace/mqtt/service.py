@@ -2,9 +2,11 @@
 
 import asyncio
 import logging
+import os
 import signal
 import socket
 import time
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
@@ -25,6 +27,7 @@ def stand_by(
     """Hosts nodes until SIGTERM or SIGINT."""
     name, storage = (name, FolderStorage(state, name)) if name else _free_name(state)
     log.info("Worker %s stands by", name)
+    wake_politely()
 
     async def serve() -> None:
         client = Client(broker)
@@ -42,6 +45,15 @@ def stand_by(
             serving.result()
 
     uvloop.run(serve())
+
+
+def wake_politely() -> None:
+    """On Linux, a message for this process no longer takes the core from the broker that sent it.
+
+    The broker finishes its round, and we then find several messages for one waking.
+    """
+    with suppress(AttributeError, OSError):
+        os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
 
 
 def _free_name(state: Path) -> tuple[str, FolderStorage]:

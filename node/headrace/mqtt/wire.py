@@ -5,8 +5,10 @@ their place in every protocol version, so that a stranger can at least be named.
 """
 
 import re
+import threading
 from collections.abc import Iterator
 from dataclasses import fields
+from functools import lru_cache
 from hashlib import blake2b
 from typing import Any, NamedTuple, TypeVar, get_args
 
@@ -15,6 +17,7 @@ import msgspec
 
 from headrace.core import limits
 from headrace.core.errors import PeerError, RunError
+from headrace.core.messages import make
 from headrace.mqtt.messages import Message, Part
 
 PROTOCOL = 1
@@ -39,8 +42,22 @@ class OtherProtocolError(PeerError):
         )
 
 
+def _as_map(value: Any) -> dict[str, object]:
+    return {field.name: getattr(value, field.name) for field in fields(value)}
+
+
+class _Packers(threading.local):
+    """One for each thread, as a new packer costs more than packing a frame."""
+
+    def __init__(self) -> None:
+        self.packer = msgpack.Packer(default=_as_map)
+
+
+_packers = _Packers()
+
+
 def pack(value: object) -> bytes:
-    packed: bytes = msgpack.packb(value, default=_as_map)
+    packed: bytes = _packers.packer.pack(value)
     return packed
 
 
@@ -102,14 +119,23 @@ class Decoder:
 
 
 def _open(topic: str, payload: bytes) -> Letter:
-    match _untyped(payload):
-        case (int(protocol), str(), str(sender), *_) if protocol != PROTOCOL:
+    """Every frame passes here, so this avoids `match`, which takes several times as long."""
+    parts = _untyped(payload)
+    if type(parts) is tuple and tuple(map(type, parts[:3])) == (int, str, str):
+        protocol, run, sender, *rest = parts
+        if protocol != PROTOCOL:
             raise OtherProtocolError(sender, protocol)
-        case (int(), str(run), str(sender), str(kind), body) if kind in _KINDS:
-            if not (RUN_ID.fullmatch(run) and topic.startswith(f"headrace/{run}/")):
+        if len(rest) == 2 and type(rest[0]) is str and rest[0] in _KINDS:
+            if run != _run_of(topic):
                 raise PeerError(f"it belongs to another run, {run!r:.40}")
-            return Letter(run, sender, _typed(body, _KINDS[kind]))
+            return make(Letter, (run, sender, _typed(rest[1], _KINDS[rest[0]])))
     raise PeerError("it is not a Headrace message")
+
+
+@lru_cache(maxsize=256)
+def _run_of(topic: str) -> str | None:
+    found = re.match(f"headrace/({RUN_ID.pattern})/", topic)
+    return found[1] if found else None
 
 
 def _untyped(data: bytes) -> Any:
@@ -124,7 +150,3 @@ def _typed(body: object, kind: type[T]) -> T:
         return msgspec.convert(body, kind, builtin_types=(bytes,))
     except (msgspec.ValidationError, RecursionError) as error:
         raise PeerError(f"it is not a {kind.__name__}: {error}") from None
-
-
-def _as_map(value: Any) -> dict[str, object]:
-    return {field.name: getattr(value, field.name) for field in fields(value)}

@@ -16,6 +16,7 @@ from headrace.mqtt.messages import (
     Absent,
     Call,
     Failed,
+    Frame,
     Hello,
     Message,
     Probe,
@@ -78,6 +79,9 @@ class Worker:
 
     def _handle(self, run: str, sender: str, message: Message, now: float) -> None:
         tenancy = self.runs.get(run)
+        if tenancy and type(message) is Frame:  # nearly every message
+            self._pass_on(run, tenancy, sender, message)
+            return
         if isinstance(message, Call | Setup | Tick | Probe | Stop):
             if sender != CLOCK:
                 raise PeerError(f"{sender!r:.100} is not the clock")

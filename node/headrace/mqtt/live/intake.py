@@ -17,7 +17,8 @@ from msgspec import Struct
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.mqtt.client import Envelope, fresh_identifier
+from headrace.mqtt.client import fresh_identifier
+from headrace.mqtt.durable_client import Envelope
 from headrace.mqtt.live.admissions import Admission, Admissions
 from headrace.mqtt.live.gate import (
     Event,

@@ -16,7 +16,8 @@ import orjson
 
 from headrace.core.errors import RunError
 from headrace.mqtt.address import Broker
-from headrace.mqtt.client import Client, DurableClient
+from headrace.mqtt.client import Client
+from headrace.mqtt.durable_client import DurableClient
 from headrace.mqtt.live.gate import Passed
 from headrace.mqtt.live.intake import Intake
 

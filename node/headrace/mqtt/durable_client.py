@@ -1,0 +1,117 @@
+"""The adapter for messages that must not be lost: live readings and their results."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Awaitable, Callable, Iterable, Sequence
+from typing import Any, NamedTuple, NoReturn, Protocol
+
+import aiomqtt
+from paho.mqtt.client import MQTTMessage
+
+from headrace.core.errors import RunError
+from headrace.mqtt.address import Broker
+from headrace.mqtt.client import FIRST_RETRY, Client, Request
+
+log = logging.getLogger(__name__)
+
+
+class Envelope(NamedTuple):
+    topic: str
+    payload: bytes
+    number: int
+    """The packet identifier, which a message keeps when it is sent again. 0 at QoS 0."""
+    resent: bool
+    retained: bool
+
+
+class Listener(Protocol):
+    def receive(self, envelope: Envelope) -> None:
+        """The message is acknowledged when this returns, and never if it raises."""
+
+    def begin_session(self) -> None:
+        """The broker had no session of ours: it holds nothing for us, and numbers anew."""
+
+
+class DurableClient(Client):
+    """QoS 1 in a session that the broker keeps while we are away."""
+
+    def __init__(self, broker: Broker, session: str, topics: Iterable[str]) -> None:
+        super().__init__(broker)
+        self._identifier = session
+        self._topics = dict.fromkeys(topics)
+
+    async def listen(self, listener: Listener, give_up_after: float) -> NoReturn:
+        """As `serve`, in the session."""
+        await self._stay_connected(lambda failure: self._rejoin(listener, failure), give_up_after)
+
+    async def deliver(self, topic: str, payloads: Sequence[bytes]) -> None:
+        """Returns once the broker has them all. After a lost connection all are sent again."""
+
+        def publish(mqtt: aiomqtt.Client) -> Awaitable[object]:
+            return asyncio.gather(*(mqtt.publish(topic, p, 1, timeout=math.inf) for p in payloads))
+
+        await self._insist(publish)
+
+    async def leave(self, topics: Sequence[str]) -> None:
+        """Returns once the broker has ended these subscriptions. It may still have messages."""
+        self._topics = {topic: None for topic in self._topics if topic not in topics}
+        await self._insist(lambda mqtt: mqtt.unsubscribe(list(topics)))
+
+    async def end_session(self) -> None:
+        """Has the broker drop the session and all that it holds. `listen` must have ended."""
+        try:
+            async with self._connection(self._identifier, clean_session=True):
+                pass
+        except aiomqtt.MqttError:
+            log.warning("%s: could not remove the session %s", self.broker.url, self._identifier)
+
+    async def _insist(self, request: Request) -> None:
+        """Makes the request on each connection in turn, until one of them sees it through."""
+        done = asyncio.Event()
+
+        async def noted(mqtt: aiomqtt.Client) -> None:
+            await request(mqtt)
+            done.set()
+
+        while not done.is_set():
+            await self.connected.wait()
+            requests = self._requests
+            self._request(noted)
+            while self._requests is requests and not done.is_set():
+                await self.flush(FIRST_RETRY)
+
+    async def _subscribe_anew(self, mqtt: aiomqtt.Client) -> None:
+        topics = list(self._topics)
+        answers = await mqtt.subscribe([(topic, 1) for topic in topics])
+        for topic, answer in zip(topics, answers, strict=False):
+            if answer not in (0, 1):
+                raise RunError(f"{self.broker.url}: the broker does not let us read {topic!r}")
+
+    def _rejoin(self, listener: Listener, failure: asyncio.Future[None]) -> aiomqtt.Client:
+        """aiomqtt hides the DUP and session flags, and acknowledges all: so this goes to paho."""
+        mqtt = self._connection(self._identifier, clean_session=False)
+        paho = mqtt._client
+        tell_aiomqtt: Any = paho.on_connect
+
+        def attempt(step: Callable[[], None]) -> bool:
+            try:
+                if not failure.done():
+                    step()
+            except Exception as error:
+                failure.set_exception(error)
+            return not failure.done()
+
+        def on_connect(client: object, data: object, flags: Any, reason: Any, more: object) -> None:
+            if not reason.is_failure and not flags.session_present:
+                attempt(listener.begin_session)
+            tell_aiomqtt(client, data, flags, reason, more)
+
+        def on_message(_client: object, _data: object, m: MQTTMessage) -> None:
+            envelope = Envelope(m.topic, bytes(m.payload), m.mid if m.qos else 0, m.dup, m.retain)
+            if attempt(lambda: listener.receive(envelope)):
+                paho.ack(m.mid, m.qos)
+
+        paho.manual_ack_set(True)
+        paho.on_connect, paho.on_message = on_connect, on_message
+        return mqtt
