@@ -4,14 +4,16 @@ BIN := $(VENV)/bin
 RECENT := -c 'import sys; sys.exit(sys.version_info < (3, 11))'
 PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3.11; do \
 	$$python $(RECENT) 2>/dev/null && echo $$python && exit; done; echo python3)
+# Without it the broker is in Python, and too slow for a demo with a process per node.
+MOSQUITTO := $(shell PATH="$$PATH:/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin" command -v mosquitto)
 
 .PHONY: demo test lint bench
 
 demo: $(VENV)/.has-headrace
-	$(BIN)/headrace run scenarios/paper-grid.yaml
+	$(BIN)/headrace run scenarios/paper-grid.yaml --slots 1000 $(if $(MOSQUITTO),,--workers 4)
 
 test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest -n 2
+	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -1,10 +1,10 @@
 """A plug-in policy: backpressure that serves each queue last in, first out.
 
-    headrace run paper-grid --plugin scenarios/lifo.py --set policy.name=lifo
+    headrace run triangle --plugin scenarios/lifo.py --set policy.name=lifo
 
 Backpressure keeps a standing pile of packets at each node, as its gradient. First in, first out
-makes every query wait behind that pile. Here the pile stays put and new packets skim over it, so
-most queries are quick and a few wait very long.
+makes every query wait behind that pile. Here new packets can skim over it, so most queries are
+quicker and a few wait very long.
 """
 
 from headrace.policies import Packet, Pi3Bar, Queue

@@ -16,7 +16,6 @@ import numpy as np
 import headrace
 from headrace.analysis.drawing import draw_network
 from headrace.analysis.plots import COLORS, GUIDE, draw_curve, finish_axes, new_page, png
-from headrace.analysis.sweep import sweep
 
 GRID = Path(__file__).with_name("paper-grid.yaml")
 RATES = {
@@ -40,7 +39,7 @@ def draw_backlogs(axes, grid, out, quick):
     slots, seeds = (200, 2) if quick else (4000, 3)
     for (operations, rates), color in zip(RATES.items(), COLORS, strict=False):
         compute = dict.fromkeys(grid.model.compute, operations)
-        figures = sweep(
+        figures = headrace.sweep(
             grid.change({"compute": compute}, slots=slots),
             rates=rates[::4] if quick else rates,
             policies=POLICIES,

@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 
 from tests.support import ROOT
 
+pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
+
 settings.register_profile(
     "seeded",
     derandomize=True,

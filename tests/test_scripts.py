@@ -11,8 +11,6 @@ import headrace
 from tests.support import ROOT
 from tests.testbed.rig import PATIENCE, clean_environment
 
-pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
-
 PNG = b"\x89PNG"
 
 
@@ -72,12 +70,6 @@ def test_the_testbed_switch_sends_every_run_to_the_workers(rig, broker, name, ru
     (worker,) = rig.workers(broker.url, "all")
     script(name, "--slots=9", "--testbed", folder=rig.folder, HEADRACE_BROKER=broker.url)
     assert worker.output.count(": hosting ") == runs
-
-
-def test_the_papers_figure_is_drawn(tmp_path):
-    script("reproduce_paper", "--quick", "--out=figure", folder=tmp_path)
-    (figure,) = (tmp_path / "figure").glob("*.png")
-    assert figure.read_bytes().startswith(PNG)
 
 
 async def test_a_run_works_inside_a_running_event_loop(tmp_path):

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from headrace.analysis.capacity import capacity as capacity
     from headrace.analysis.compare import compare as compare
     from headrace.analysis.study import Study as Study
+    from headrace.analysis.study import read_study as read_study
     from headrace.analysis.sweep import sweep as sweep
     from headrace.api import resume as resume
     from headrace.api import run as run
@@ -44,6 +45,7 @@ _HOMES = {
     "compare": "analysis.compare",
     "load_plugin": "policies.registry",
     "load_scenario": "scenario",
+    "read_study": "analysis.study",
     "resume": "api",
     "run": "api",
     "sweep": "analysis.sweep",

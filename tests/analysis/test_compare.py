@@ -1,14 +1,13 @@
 import pytest
 
-from headrace import InputError
-from headrace.analysis.compare import compare, read_comparison
+from headrace import InputError, compare, read_study
 from tests.analysis.networks import grid, scenario, stream
 from tests.support import headrace
 
 
 def test_the_command_compares_every_policy_that_can_run_and_names_the_others(tmp_path):
     ran = headrace("compare", "paper-grid", "--load", 0.5, "--slots", 400, "--out", tmp_path)
-    figures = read_comparison(tmp_path).figures
+    figures = read_study(tmp_path).figures
     points = {point["policy"]: point for point in figures["points"]}
     assert list(points) == ["pi3", "pi3-bar", "biased", "planned", "static"]
     assert list(figures["skipped"]) == ["pi1", "pi2"]

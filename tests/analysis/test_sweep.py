@@ -9,10 +9,9 @@ import psutil
 import pytest
 from scipy import stats
 
-from headrace import InputError
+from headrace import InputError, read_study, sweep
 from headrace.analysis import trials
 from headrace.analysis.figures import estimate
-from headrace.analysis.sweep import read_sweep, sweep
 from tests.analysis.networks import example, simulated
 from tests.support import HEADRACE, ROOT, eventually, headrace
 
@@ -68,7 +67,7 @@ def test_each_row_has_the_figures_of_the_same_run_made_alone(done, triangle, tmp
     expected = [alone["throughput"], alone["backlog"]["mean"], alone["delay"]["mean"]]
     assert list(map(float, rows[-1][3:6])) == pytest.approx(expected)
     assert done.figures["runs"][-1]["digest"] == alone["digest"]
-    assert read_sweep(done.path) == done
+    assert read_study(done.path) == done
     assert set(contents(done.path)) == {
         *("sweep.csv", "sweep.json", "scenario.yaml", "backlog.png", "throughput.png", "delay.png")
     }
@@ -109,7 +108,7 @@ def test_an_interrupted_sweep_makes_only_the_missing_runs(done, triangle, tmp_pa
         sweep(triangle, **DESIGN, jobs=1)
     (folder,) = (tmp_path / "runs").iterdir()
     with pytest.raises(InputError, match="not finished"):
-        read_sweep(folder)
+        read_study(folder)
     with pytest.raises(InputError, match="holds other runs"):
         sweep(triangle, **DESIGN | {"seeds": 3}, jobs=1, out=folder)
     with (folder / "progress.jsonl").open("a") as journal:
@@ -164,7 +163,7 @@ def test_a_wrong_design_is_refused_before_a_folder_is_made(triangle, arguments, 
 def test_a_damaged_file_is_refused_with_the_place(done, damage, cause, tmp_path):
     (tmp_path / "sweep.json").write_text(damage((done.path / "sweep.json").read_text()))
     with pytest.raises(InputError, match=cause):
-        read_sweep(tmp_path)
+        read_study(tmp_path)
 
 
 def test_a_plug_in_runs_in_the_pool_and_a_name_is_not_read_as_math(tmp_path):
@@ -218,4 +217,4 @@ def test_the_papers_figure_is_drawn_by_one_command(tmp_path):
     script = ROOT / "scenarios" / "reproduce_paper.py"
     subprocess.run([sys.executable, script, "--quick", "--out", tmp_path], check=True)
     assert (tmp_path / "paper-figure.png").read_bytes().startswith(b"\x89PNG")
-    assert [read_sweep(tmp_path / f"compute-{c}").figures["capacity"] for c in (2, 3)] == [8, 10]
+    assert [read_study(tmp_path / f"compute-{c}").figures["capacity"] for c in (2, 3)] == [8, 10]

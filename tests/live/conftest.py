@@ -1,4 +1,3 @@
-from tests.brokers import broker
 from tests.live.plant import plant
 
-__all__ = ["broker", "plant"]
+__all__ = ["plant"]

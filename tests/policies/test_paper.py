@@ -74,6 +74,8 @@ def test_dummies_cost_pi2_some_of_the_capacity_of_the_spur(rate, verdict):
                 {"name": "pi3-bar"},
                 {"name": "biased"},
                 {"name": "planned"},
+                {"name": "pi1", "threshold": 100},
+                {"name": "pi3", "threshold": 100},
             ]
         )
     ],
@@ -124,10 +126,10 @@ def test_the_regulator_releases_the_same_number_whatever_the_threshold(keys, thr
 
 
 def test_a_site_computes_only_while_x_holds_the_threshold_and_a_full_slot_of_operands():
-    three = {"streams.total.sources": {"x1": 0, "x2": 3, "x3": 12}, "policy.threshold": 20}
+    three = {"streams.total.sources": {"x1": 0, "x2": 3, "x3": 12}, "policy.threshold": 100}
     records = play(paper_grid(2).change(three, rate=4, slots=400), drain=False).of("5")
     working = {sum(record["X"].values()) for record in records if "computed" in record}
-    assert min(working) == 3 * 2 + 20
+    assert min(working) == 3 * 2 + 100
 
 
 @pytest.mark.parametrize("staleness", [0, 10])

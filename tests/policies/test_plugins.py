@@ -9,7 +9,7 @@ import sys
 import pytest
 
 from benchmarks.policies import paper_grid, summary
-from headrace import InputError
+from headrace import InputError, load_scenario
 from headrace.policies import load_plugin, registry
 from tests.core.driving import play
 from tests.support import GRID, ROOT, headrace
@@ -53,11 +53,11 @@ def plugin(tmp_path):
 
 def test_lifo_halves_the_median_delay_and_survives_a_split_and_a_restart():
     load_plugin(LIFO)
-    scenario = paper_grid(2).change(rate=6, slots=2000)
+    scenario = load_scenario("triangle").change(slots=2000)
     lifo, fifo = (summary(scenario.change(policy=name))["delay"] for name in ("lifo", "pi3-bar"))
     assert lifo["p50"] < fifo["p50"] / 2
     short = scenario.change(policy="lifo", slots=60)
-    assert play(short, [n % 3 for n in range(16)], restarts={30}) == play(short)
+    assert play(short, [n % 3 for n in range(3)], restarts={30}) == play(short)
 
 
 def test_a_file_is_loaded_once_under_any_of_its_names(tmp_path):

@@ -7,6 +7,7 @@ from tempfile import TemporaryDirectory
 
 import headrace
 from headrace.runs import layout
+from headrace.runs.tracking import DelayMeter, Tracker
 
 SUM = {"sources": {"x1": "a", "x2": "b"}, "operation": "sum", "destination": "d"}
 SQUARE = {
@@ -46,6 +47,14 @@ def edited(path):
     lines = [json.loads(line) for line in path.read_text().splitlines()]
     yield lines
     path.write_text("".join(json.dumps(line) + "\n" for line in lines))
+
+
+def mean_split(run):
+    tracker, meter = Tracker(run.scenario.model), DelayMeter(run.summary)
+    for records in run.records():
+        for journey in tracker.feed(records):
+            meter.add(journey)
+    return meter.mean()
 
 
 def log_file(run, node):

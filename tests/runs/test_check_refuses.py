@@ -12,7 +12,7 @@ from headrace import InputError, Run, check
 from headrace.runs.itinerary import describe
 from headrace.runs.series import table
 from headrace.runs.story import tell
-from headrace.runs.tracking import DelayMeter
+from headrace.runs.tracking import Tracker
 from tests.runs.folders import LINE, SUM, edited, log_file, named, replace_text, simulate
 from tests.support import headrace
 
@@ -312,11 +312,11 @@ def test_no_change_to_one_field_goes_unnoticed_or_crashes_a_reader(original, dat
             fields[key] = new
         assert not check(original).ok
         with suppress(InputError):
-            meter = DelayMeter(original)
+            tracker = Tracker(original.scenario.model)
             for records in original.records():
-                texts = [*map(describe, meter.feed(records)), *(tell(r, {}) for r in records)]
+                texts = [*map(describe, tracker.feed(records)), *(tell(r, {}) for r in records)]
                 assert all(texts)
-            assert all(map(describe, meter.under_way()))
+            assert all(map(describe, tracker.under_way()))
         with suppress(InputError):
             assert all(table(original, "nodes").rows)
     finally:

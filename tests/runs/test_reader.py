@@ -9,8 +9,7 @@ from pathlib import Path
 import pytest
 
 from headrace import InputError, Run, check
-from headrace.runs.tracking import mean_split
-from tests.runs.folders import replace_text
+from tests.runs.folders import mean_split, replace_text
 
 STORED = Path(__file__).parent / "stored" / "format-1"
 

@@ -4,8 +4,8 @@ import pytest
 from hypothesis import given
 
 from headrace.runs.journey import Split
-from headrace.runs.tracking import DelayMeter, journeys, mean_split
-from tests.runs.folders import LINE, SUM, scratch_run, simulate
+from headrace.runs.tracking import Tracker, journeys
+from tests.runs.folders import LINE, SUM, mean_split, scratch_run, simulate
 from tests.strategies import scenarios
 from tests.support import headrace
 
@@ -15,17 +15,17 @@ CUT = [{"at": 1, "link": ["m", "c"], "capacity": 0}]
 @given(scenarios())
 def test_journeys_agree_with_the_results_and_their_parts_add_up_to_the_delay(mapping):
     with scratch_run(mapping) as run:
-        meter = DelayMeter(run)
-        ended = [journey for records in run.records() for journey in meter.feed(records)]
+        tracker = Tracker(run.scenario.model)
+        ended = [journey for records in run.records() for journey in tracker.feed(records)]
         assert sorted((j.stream, j.tag, j.born, j.delivered, j.site) for j in ended) == sorted(
             (r["stream"], r["tag"], r["born"], r["delivered"], r["at"]) for r in run.results()
         )
         assert all(sum(j.split) == j.delay and min(j.split) >= 0 for j in ended)
-        mean = meter.mean()
+        mean = mean_split(run)
         assert (mean and sum(mean)) == pytest.approx(run.summary["delay"]["mean"])
         waiting = {
             (j.stream, j.tag): sorted((leg.node, leg.queue) for leg in j.legs if leg.queue)
-            for j in meter.under_way()
+            for j in tracker.under_way()
         }
         assert waiting == {
             (s["stream"], s["tag"]): sorted((p["node"], p["queue"]) for p in s["packets"])

@@ -24,8 +24,6 @@ from tests import support
 from tests.support import HEADRACE, eventually
 from tests.testbed.rig import PATIENCE
 
-pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
-
 NEXT_RELEASE = """
 from headrace.cli.main import main
 from headrace.mqtt import wire

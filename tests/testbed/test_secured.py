@@ -16,8 +16,6 @@ from tests.brokers import LOOPBACK, Mosquitto
 from tests.support import HEADRACE
 from tests.testbed.rig import PATIENCE
 
-pytest_plugins = ["tests.testbed.rig"]
-
 PASSWORD = "correct $horse 'é"
 SUBNET = "10.77.0"
 """It exists only inside the test's own namespaces, which have no way out."""

@@ -14,8 +14,6 @@ from tests.brokers import Mosquitto, free_port
 from tests.support import HEADRACE, ROOT, eventually
 from tests.testbed.rig import PATIENCE
 
-pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
-
 SERVICES = YAML(typ="safe").load(ROOT / "docker-compose.yml")["services"]
 NODES = [name for name in SERVICES if name.startswith("node-")]
 

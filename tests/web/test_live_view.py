@@ -28,8 +28,6 @@ from tests.web.viewing import (
     url_from,
 )
 
-pytest_plugins = ["tests.brokers"]
-
 ENDLESS = {"slots": 100_000, "live": {"pace": 0.05}}
 
 

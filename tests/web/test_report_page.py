@@ -9,9 +9,9 @@ from playwright.sync_api import expect
 import headrace
 from headrace.analysis.compare import compare
 from headrace.analysis.sweep import sweep
-from headrace.runs.tracking import mean_split
 from headrace.web.report import write_report
 from tests import support
+from tests.runs.folders import mean_split
 from tests.web.viewing import END, HOSTILE, SITE, assert_shows, line_of_four, number, tiles
 
 EVENTS = [{"at": 100, "link": [5, 6], "capacity": 0}, {"at": 200, "link": [5, 6], "capacity": 5}]

@@ -71,7 +71,7 @@ def url_from(stream):
 
 
 def number(text):
-    return float(text.replace(",", ""))
+    return None if text == "–" else float(text.replace(",", ""))
 
 
 def tiles(page, within="#answer"):

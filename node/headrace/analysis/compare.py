@@ -3,10 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import replace
 from os import PathLike
-from pathlib import Path
 
 from headrace.analysis.capacity import as_scenario
-from headrace.analysis.journal import read_figures
 from headrace.analysis.plots import comparison_images
 from headrace.analysis.study import Design, Study, carry_out, choose_runner
 from headrace.core.errors import InputError
@@ -37,10 +35,6 @@ def compare(
         raise InputError("\n".join(skipped.values()))
     design = Design("compare", scenario, able, [sum(scenario.rates.values())], seeds, skipped)
     return carry_out(design, choose_runner(jobs, scheduler), comparison_images, out, progress)
-
-
-def read_comparison(folder: str | PathLike[str]) -> Study:
-    return Study(Path(folder), read_figures(Path(folder), "compare"))
 
 
 def _refusal(scenario: Scenario, name: str) -> str | None:

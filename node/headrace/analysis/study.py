@@ -21,7 +21,7 @@ from tqdm import tqdm
 from headrace.analysis.capacity import capacity
 from headrace.analysis.cluster import run_on_dask
 from headrace.analysis.figures import FORMAT, Figures, Measurement, Trial, point
-from headrace.analysis.journal import Journal, Kind
+from headrace.analysis.journal import Journal, Kind, read_figures
 from headrace.analysis.pool import cores, run_in_pool
 from headrace.analysis.trials import Runner, run_here
 from headrace.analysis.wording import counted
@@ -45,6 +45,13 @@ class Study:
 
     path: Path
     figures: Figures = field(repr=False)
+
+
+def read_study(folder: str | PathLike[str]) -> Study:
+    """The finished sweep or comparison in a folder."""
+    path = Path(folder)
+    kind: Kind = "compare" if (path / "compare.json").is_file() else "sweep"
+    return Study(path, read_figures(path, kind))
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable
 from os import PathLike
-from pathlib import Path
 
 from headrace.analysis.capacity import as_scenario, rate_at_load
-from headrace.analysis.journal import read_figures
 from headrace.analysis.plots import sweep_images
 from headrace.analysis.study import Design, Study, carry_out, choose_runner
 from headrace.core.errors import InputError
@@ -41,7 +39,3 @@ def sweep(
     names = [scenario.model.policy.name] if policies is None else list(dict.fromkeys(policies))
     design = Design("sweep", scenario, names, sorted(set(map(float, rates))), seeds)
     return carry_out(design, choose_runner(jobs, scheduler), sweep_images, out, progress)
-
-
-def read_sweep(folder: str | PathLike[str]) -> Study:
-    return Study(Path(folder), read_figures(Path(folder), "sweep"))

@@ -35,6 +35,12 @@ class Conditions:
             if not self.capacity[link]
         )
 
+    @cached_property
+    def mean_capacity(self) -> float:
+        """Of the working links."""
+        working = [capacity for capacity in self.capacity if capacity]
+        return sum(working) / (len(working) or 1)
+
     def hops(self, target: int) -> Sequence[float]:
         """Each node's fewest hops to `target` over working links; `inf` if it is cut off."""
         if target not in self._hops:

@@ -2,8 +2,11 @@
 
 A lone packet then rolls to its sink and need not wait for a gradient of others to build up. Where
 the load needs a gradient against the slope, a queue's recent mean counts too, so a short standing
-queue does the work of a long one. The slope is bounded and the mean follows the queue, so under
-load this is backpressure on scaled queues, and keeps its capacity.
+queue does the work of a long one. A move that does not lead downhill pays a toll: without it, the
+queue before a bottleneck spills over all other links at once, and leaves the bottleneck idle.
+
+Slope and toll are bounded and the mean follows the queue, so under load this is backpressure on
+scaled queues, and keeps its capacity.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -27,6 +30,8 @@ MEMORY = 128
 """The slots over which a queue's mean is taken."""
 GAIN = 4
 """How many times the mean counts, on top of the queue itself."""
+TOLL = 2
+"""In mean link capacities."""
 
 Claim = tuple[int, int, int, int, bool]
 """(pressure, a random tie-break, class, packets wanted, whether they are at this end)."""
@@ -42,8 +47,8 @@ def heights(conditions: Conditions, sink: int) -> Sequence[float]:
     known = _heights.setdefault(conditions, {})
     if sink not in known:
         capacity = conditions.capacity
-        working = [c for c in capacity if c]
-        cube = sum(working) ** 3 // max(1, len(working)) ** 3
+        mean = conditions.mean_capacity
+        cube = int(mean * mean * mean)  # `**` may round differently on another machine
         known[sink] = conditions.distances(sink, lambda link: isqrt(cube // capacity[link]) or 1)
     return known[sink]
 
@@ -97,6 +102,7 @@ class Biased(Pi3Bar):
         self._sums: Sequence[int] = [0] * len(view.network.classes)
         """By class: MEMORY times the queue's mean."""
         self._surveyed: Conditions | None = None
+        self._toll = 0
         self._slopes: list[list[tuple[int, int]]] = []
         """By port: each class that can reach its sink, with the drop in height across the link."""
 
@@ -153,16 +159,18 @@ class Biased(Pi3Bar):
             here, there = mine[number], theirs[number]
             if here or there:
                 pressure = my_levels[number] - their_levels[number] + slope
-                if pressure and (held := here if pressure > 0 else there):
-                    wanted = min(held, (abs(pressure) + 1) // 2)
+                strength = abs(pressure) - (0 if pressure * slope > 0 else self._toll)
+                if strength > 0 and (held := here if pressure > 0 else there):
+                    wanted = min(held, (strength + 1) // 2)
                     tie = draw * (number + 1) % 8191
-                    claims.append((abs(pressure), tie, number, wanted, pressure > 0))
+                    claims.append((strength, tie, number, wanted, pressure > 0))
         claims.sort(reverse=True)
         return claims
 
     def _survey(self) -> None:
         view = self.view
         self._surveyed = view.conditions
+        self._toll = int(TOLL * view.conditions.mean_capacity)
         tables = [heights(view.conditions, kind.sink) for kind in view.network.classes]
         reachable = [(number, h) for number, h in enumerate(tables) if h[view.me] < inf]
         self._slopes = [

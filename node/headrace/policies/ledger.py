@@ -13,6 +13,10 @@ from headrace.core.model import RESULT, Tree
 from headrace.core.network import Network
 from headrace.policies.paths import Paths, Route
 
+REST_EVERY = 20
+MUCH_NEEDED = 5
+"""A link or CPU is, if it is booked for more than this many slots."""
+
 
 class Ledger:
     def __init__(self, network: Network, conditions: Conditions) -> None:
@@ -33,13 +37,22 @@ class Ledger:
                     self._charge(detour, self.links.pop(link))
         self._charge(list(self.links), 0)
 
-    def serve(self) -> None:
-        """Lets one slot pass."""
+    def serve(self, slot: int) -> None:
+        """Lets one slot pass.
+
+        The cheapest links and CPUs are booked in full, so work that an event has put behind its
+        plan would never catch up. So after an event each rests now and then, unless much needed.
+        """
+
+        def left(number: int, work: int, capacity: int) -> int:
+            is_due = self.conditions.since and (slot + number) % REST_EVERY == 0
+            return work if is_due and work <= MUCH_NEEDED * capacity else max(0, work - capacity)
+
         capacity, compute = self.conditions.capacity, self.conditions.compute
         for link, work in list(self.links.items()):
-            self._charge([link], -min(work, capacity[link]))
+            self._charge([link], left(link, work, capacity[link]) - work)
         self.links = {link: work for link, work in self.links.items() if work}
-        self.cpus = {n: work - compute[n] for n, work in self.cpus.items() if work > compute[n]}
+        self.cpus = {n: v for n, work in self.cpus.items() if (v := left(n, work, compute[n]))}
 
     def add(self, links: Sequence[Sequence[int]], cpus: Sequence[Sequence[int]]) -> None:
         """Takes on work that was planned elsewhere, as (link, work) and (node, work) pairs."""

@@ -52,7 +52,7 @@ class Planned(Routed):
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         if self._ledger.conditions.since != self.view.conditions.since:
             self._ledger.meet(self.view.conditions)
-        self._ledger.serve()
+        self._ledger.serve(self.view.slot)
         return [self._plan(stream, count) for stream, count in enumerate(counts)]
 
     def save(self) -> Value:

@@ -15,6 +15,7 @@ from headrace.runs.journey import Hop, Journey, Leg, Split
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.reader import Run
 from headrace.runs.story import harmless
+from headrace.runs.summary import Summary
 
 Query = tuple[str, int]
 """(stream, tag)."""
@@ -93,9 +94,7 @@ class Tracker:
             stream, stage = self._stages[name]
             for trails in self._followed(stream, tags):
                 inputs = self._inputs[stream, stage]
-                if (
-                    stage == RESULT
-                ):  # the roots of a `one_of` differ, but each takes all that is left
+                if stage == RESULT:  # a `one_of` has several roots; each takes all that is left
                     inputs = tuple(item for item, trail in trails.items() if trail.used is None)
                 if stage in trails:
                     raise LookupError
@@ -132,27 +131,25 @@ class Tracker:
         return [queries[tag] for tag in tags if tag in queries]
 
 
-class DelayMeter(Tracker):
-    """Follows every query, for the mean split of those that the summary's delay covers."""
+class DelayMeter:
+    """The mean split of the journeys that a summary's delay covers."""
 
-    def __init__(self, run: Run) -> None:
-        super().__init__(run.scenario.model)
-        self._warmup = run.summary["warmup"] if run.finished else run.scenario.warmup
+    def __init__(self, summary: Summary) -> None:
+        self._measured = range(summary["warmup"], summary["slots"])
         self._total = Split(0, 0, 0, 0, 0)
-        self.measured = 0
-        """The queries that were born after the warm-up and delivered before the drain."""
+        self._count = 0
 
-    def feed(self, records: Sequence[LogRecord]) -> list[Journey]:
-        ended = super().feed(records)
-        if not records[0].get("draining"):
-            splits = [j.split for j in ended if j.born >= self._warmup and j.split]
-            self._total = Split._make(map(sum, zip(self._total, *splits, strict=True)))
-            self.measured += len(splits)
-        return ended
+    def add(self, journey: Journey) -> bool:
+        """Tells whether the journey counts."""
+        if not (journey.born in self._measured and journey.delivered in self._measured):
+            return False
+        assert journey.split, "it was delivered"
+        self._total = Split._make(map(sum, zip(self._total, journey.split, strict=True)))
+        self._count += 1
+        return True
 
     def mean(self) -> Split | None:
-        """None while no query has been measured."""
-        return Split._make(part / self.measured for part in self._total) if self.measured else None
+        return Split._make(part / self._count for part in self._total) if self._count else None
 
 
 def journeys(run: Run, queries: Iterable[Query]) -> dict[Query, Journey]:
@@ -165,14 +162,6 @@ def journeys(run: Run, queries: Iterable[Query]) -> dict[Query, Journey]:
         if len(found) == len(wanted):
             break
     return {(journey.stream, journey.tag): journey for journey in found + tracker.under_way()}
-
-
-def mean_split(run: Run) -> Split | None:
-    """Where the summary's mean delay was spent."""
-    meter = DelayMeter(run)
-    for records in run.records():
-        meter.feed(records)
-    return meter.mean()
 
 
 def _journey(stream: str, tag: int, trails: dict[str, _Trail], delivered: int | None) -> Journey:

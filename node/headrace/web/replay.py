@@ -13,7 +13,7 @@ from headrace.runs.itinerary import describe
 from headrace.runs.journey import Journey, Split
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
-from headrace.runs.tracking import Query, Tracker
+from headrace.runs.tracking import DelayMeter, Query, Tracker
 from headrace.web.answer import delay_parts
 from headrace.web.frames import SPAN, Camera, Slot
 from headrace.web.page import packed
@@ -54,7 +54,7 @@ def replay(run: Run, summary: Summary, asked: Collection[Query]) -> Replay:
         damage = "a record names a link or a class that the scenario does not have"
     if not damage:
         album.add_undelivered(tracker.under_way())
-    split = None if damage else album.mean_split()
+    split = None if damage else album.meter.mean()
     return Replay(film.frames, list(album.pages()), set(album.asked_for), split, damage)
 
 
@@ -88,10 +88,9 @@ class _Album:
         self._asked = asked
         self._numbers = {node: n for n, node in enumerate(run.scenario.model.nodes)}
         self._stranded = summary["ending"] == "stranded"
-        self._measured = range(summary["warmup"], summary["slots"])
+        self.meter = DelayMeter(summary)
         self._step = ceil(summary["queries"]["delivered"] / MOST_JOURNEYS) or 1
-        self._seen = self._counted = 0
-        self._total = Split(0, 0, 0, 0, 0)
+        self._seen = 0
         self._slowest: list[Journey] = []
         self._undelivered: list[Journey] = []
         self._sample: list[Journey] = []
@@ -101,20 +100,13 @@ class _Album:
         if self._seen % self._step == self._step // 2:
             self._sample.append(journey)
         self._seen += 1
-        if journey.born in self._measured and journey.delivered in self._measured:
-            assert journey.split, "it was delivered"
-            self._total = Split._make(map(sum, zip(self._total, journey.split, strict=True)))
-            self._counted += 1
+        if self.meter.add(journey):
             self._slowest = [max([*self._slowest, journey], key=lambda j: j.delay or 0)]
 
     def add_undelivered(self, journeys: Sequence[Journey]) -> None:
         for journey in journeys:
             self._keep_if_asked(journey)
         self._undelivered = list(journeys[:MOST_UNDELIVERED])
-
-    def mean_split(self) -> Split | None:
-        """Of the queries that the summary's delay covers."""
-        return Split._make(part / self._counted for part in self._total) if self._counted else None
 
     def pages(self) -> Iterator[tuple[str, str]]:
         yield from (self._page(journey, " (asked for)") for journey in self.asked_for.values())
