@@ -1,0 +1,73 @@
+"""Runs `headrace` as a user does, with a scratch folder, and looks at it from outside."""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import psutil
+
+from headrace.mqtt.address import Broker
+from headrace.mqtt.children import Child, Children
+from headrace.mqtt.private_broker import (
+    broker_command,
+    find_mosquitto,
+    free_address,
+    mosquitto_settings,
+)
+
+HEADRACE = [sys.executable, "-m", "headrace"]
+
+
+@dataclass(frozen=True)
+class Underway:
+    process: "subprocess.Popen[bytes]"
+    out: Path
+
+    def slots(self) -> int:
+        table = self.out / "slots.csv"
+        return max(0, table.read_bytes().count(b"\n") - 1) if table.exists() else 0
+
+    def until(self, condition: Callable[[], object]) -> None:
+        while not condition():
+            if self.process.poll() is not None:
+                raise SystemExit("the run ended before the benchmark did")
+            time.sleep(0.01)
+
+    def workers(self) -> list[psutil.Process]:
+        listed = json.loads((self.out / "processes.json").read_text())
+        return [psutil.Process(worker["pid"]) for worker in listed["workers"]]
+
+    def summary(self) -> Any:
+        output, _ = self.process.communicate()
+        if self.process.returncode:
+            raise SystemExit(f"the run failed: {self.process.args!r}")
+        return json.loads(output)
+
+
+@contextmanager
+def grid_run(*words: object) -> Iterator[Underway]:
+    with tempfile.TemporaryDirectory() as out:
+        command = [*HEADRACE, "run", "paper-grid", "--json", "--out", out, *map(str, words)]
+        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+            try:
+                yield Underway(process, Path(out))
+            finally:
+                process.terminate()
+
+
+@contextmanager
+def mosquitto(*settings: str) -> Iterator[tuple[Broker, Child]]:
+    """As `headrace run` would start it, with these further settings."""
+    program, broker = find_mosquitto(), free_address()
+    if not program:
+        raise SystemExit("this benchmark needs Mosquitto")
+    with tempfile.NamedTemporaryFile("w") as file, Children() as children:
+        print(mosquitto_settings(broker), *settings, sep="\n", file=file, flush=True)
+        yield broker, children.start("Mosquitto", broker_command(broker, program, Path(file.name)))
