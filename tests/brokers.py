@@ -1,7 +1,7 @@
 """A real Mosquitto for tests: broker/mosquitto.conf, with only its listener moved.
 
-Write `pytest_plugins = ["tests.brokers"]` in a test module to get the fixture `broker`, or use
-`with Mosquitto(mosquitto, folder) as broker` for another scope or other settings.
+Ask for the fixture `broker`, or use `with Mosquitto(mosquitto, folder) as broker` for another
+scope or other settings.
 """
 
 import getpass
