@@ -79,7 +79,8 @@ class Watcher:
         if not channels:
             return Update([], notice=notice or f"Waiting for a run at {url}.")
         running = [run for run, channel in channels.items() if channel.status == "running"]
-        run = chosen if chosen and chosen in channels else (running or list(channels))[-1]
+        latest = running[-1] if running else max(channels, key=lambda run: channels[run].heard)
+        run = chosen if chosen and chosen in channels else latest
         channel = channels[run]
         if run in running:
             self._wish(run)
