@@ -37,6 +37,7 @@ class Underway:
     def until(self, condition: Callable[[], object]) -> None:
         while not condition():
             if self.process.poll() is not None:
+                self.summary()  # which says why, if it failed
                 raise SystemExit("the run ended before the benchmark did")
             time.sleep(0.01)
 
@@ -45,9 +46,9 @@ class Underway:
         return [psutil.Process(worker["pid"]) for worker in listed["workers"]]
 
     def summary(self) -> Any:
-        output, _ = self.process.communicate()
+        output, errors = self.process.communicate()
         if self.process.returncode:
-            raise SystemExit(f"the run failed: {self.process.args!r}")
+            raise SystemExit(f"the run failed: {errors.decode()}")
         return json.loads(output)
 
 
@@ -55,7 +56,7 @@ class Underway:
 def grid_run(*words: object) -> Iterator[Underway]:
     with tempfile.TemporaryDirectory() as out:
         command = [*HEADRACE, "run", "paper-grid", "--json", "--out", out, *map(str, words)]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
             try:
                 yield Underway(process, Path(out))
             finally:

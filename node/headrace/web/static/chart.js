@@ -101,7 +101,7 @@ class Chart {
   showValues() {
     if (!this.plot) return;
     const marked = this.at != null && this.x.length > 0;
-    const distances = marked ? this.x.map((x) => Math.abs(x - this.at)) : [];
+    const distances = marked ? this.x.map((x) => this.distanceFromMark(x)) : [];
     const index = this.plot.cursor.idx ?? distances.indexOf(Math.min(...distances));
     fill(
       this.key,
@@ -118,6 +118,12 @@ class Chart {
     const [low, high] = this.range;
     this.now.hidden = !marked;
     this.now.style.left = `${(100 * (this.at - low)) / (high - low)}%`;
+  }
+
+  /** A point in another band is the last resort: the drain must not speak for the slot before it. */
+  distanceFromMark(x) {
+    const band = (x) => this.bands.findIndex(([from, to]) => from <= x && x < to);
+    return Math.abs(x - this.at) + (band(x) === band(this.at) ? 0 : this.range[1]);
   }
 
   /** Where x is on the canvas. */
