@@ -43,7 +43,7 @@ def follow(path, folder):
             start_new_session=True,
         )
     try:
-        return process.wait(900), log.read_text(errors="replace")
+        return process.wait(), log.read_text(errors="replace")
     finally:
         with suppress(ProcessLookupError, PermissionError):
             os.killpg(process.pid, signal.SIGKILL)

@@ -54,6 +54,13 @@ def _report_unless_closed(loop: asyncio.AbstractEventLoop, context: dict[str, An
         loop.default_exception_handler(context)
 
 
+def _heed_cancellation() -> None:
+    """aiomqtt waits with `wait_for`, which in Python 3.11 drops a cancellation that comes together
+    with the result. The task still counts it."""
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
+
+
 def _write_at_once(paho: Paho) -> None:
     """Tries the socket first, and has aiomqtt wait for it only when it is full."""
     loop = asyncio.get_running_loop()
@@ -124,6 +131,7 @@ class Client:
             try:
                 await self._session(opener)
             except aiomqtt.MqttError as error:
+                _heed_cancellation()
                 if self.connected.is_set():
                     pause = FIRST_RETRY
                     log.info("Lost the broker at %s; reconnecting", self.broker.url)
@@ -176,6 +184,7 @@ class Client:
     async def _session(self, opener: Opener) -> None:
         failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         async with opener(failure) as mqtt:
+            _heed_cancellation()
             # No message comes out of `messages`, but it raises when the connection is lost.
             lost = asyncio.ensure_future(anext(mqtt.messages))
             sending = asyncio.create_task(self._send(mqtt))
@@ -191,12 +200,14 @@ class Client:
         self._requests = requests = asyncio.Queue[Request]()
         if self._topics:
             await self._subscribe_anew(mqtt)
+            _heed_cancellation()
         self._has_connected = True
         self.connected.set()
         log.info("Connected to %s", self.broker.url)
         while True:
             self._idle = mqtt._client if requests.empty() else None
             await (await requests.get())(mqtt)
+            _heed_cancellation()
 
     async def _subscribe_anew(self, mqtt: aiomqtt.Client) -> None:
         await mqtt.subscribe([(topic, 0) for topic in self._topics])

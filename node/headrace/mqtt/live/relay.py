@@ -72,7 +72,8 @@ class Relay:
             log.warning("Stopping: the queries under way are delivered first. Ctrl-C interrupts.")
         if intake.topics and await self._connects():
             with suppress(TimeoutError):
-                await asyncio.wait_for(self._hear_out(), self._timeout)
+                async with asyncio.timeout(self._timeout):
+                    await self._hear_out()
         self.deaf.set()
         while True:
             reached, finishing = intake.gate.passed, self.finishing.is_set()
@@ -106,7 +107,8 @@ class Relay:
 
     async def _connects(self) -> bool:
         with suppress(TimeoutError):
-            await asyncio.wait_for(self._client.connected.wait(), CONNECT_SECONDS)
+            async with asyncio.timeout(CONNECT_SECONDS):
+                await self._client.connected.wait()
         return self._client.connected.is_set()
 
     async def _pass_results(self) -> None:
