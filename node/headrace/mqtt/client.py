@@ -17,8 +17,8 @@ import re
 import secrets
 import socket
 import ssl
-from collections.abc import Awaitable, Callable, Iterable
-from contextlib import suppress
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from contextlib import asynccontextmanager, suppress
 from typing import Any, NoReturn
 
 import aiomqtt
@@ -59,6 +59,16 @@ def _heed_cancellation() -> None:
     with the result. The task still counts it."""
     if (task := asyncio.current_task()) and task.cancelling():
         raise asyncio.CancelledError
+
+
+@asynccontextmanager
+async def _closing(paho: Paho) -> AsyncIterator[None]:
+    """aiomqtt leaves a half-made connection to the garbage collector, when its loop is gone."""
+    try:
+        yield
+    finally:
+        paho._sock_close()
+        paho.on_socket_close = paho.on_socket_unregister_write = None
 
 
 def _write_at_once(paho: Paho) -> None:
@@ -183,7 +193,8 @@ class Client:
 
     async def _session(self, opener: Opener) -> None:
         failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
-        async with opener(failure) as mqtt:
+        mqtt = opener(failure)
+        async with _closing(mqtt._client), mqtt:
             _heed_cancellation()
             # No message comes out of `messages`, but it raises when the connection is lost.
             lost = asyncio.ensure_future(anext(mqtt.messages))
