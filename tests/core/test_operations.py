@@ -44,6 +44,11 @@ def test_a_failure_becomes_the_error_of_its_query(a, b, cause):
     assert output("product", packet(a), packet(b)) == packet(None, f"product: {cause}")
 
 
+@pytest.mark.parametrize("operation", ["and", "or"])
+def test_text_is_neither_true_nor_false(operation):
+    assert "b is 'off'" in output(operation, packet(True), packet("off")).error
+
+
 def test_an_error_passes_through_later_stages_unchanged():
     assert output("sum", packet(1), packet(None, "earlier")) == packet(None, "earlier")
 

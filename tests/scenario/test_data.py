@@ -79,6 +79,8 @@ def test_every_dialect_gives_what_a_clean_file_gives(fed, dialect, key):
         ("n;temp\n1;1.234\n2;0,5\n", [1234, 0.5]),
         ('n,temp\n1,"1,234"\n2,0.5\n', [1234, 0.5]),
         ("n,temp\n1,NA\n2,007\n3,warm\n4,cold\n", ["NA", "007", "warm", "cold"]),
+        ("n,temp\n1,off\n2,off\n3,off\n4,9\n5,80\n", ["off", "off", "off", 9, 80]),
+        ("gene\ttemp\nTP53\tx\t1\nMYC\ty\t2\n", [1, 2]),
         ("n,temp\n1,TRUE\n2,false\n", [True, False]),
         ("n,temp\n1,1\n2,broken\n3,3\n", [1, "broken", 3]),
         ("n,temp\na,1\ntotal,2\nb,3\n", [1, 2, 3]),
@@ -98,6 +100,9 @@ def test_a_cell_is_read_in_the_light_of_its_column(fed, content, values):
         ("temp,temp\n1,2\n", {}, ':1: two columns are named "temp"'),
         (CLEAN.replace(".", ","), {}, ":2: 3 fields, but the header on line 1 has 2"),
         ("date,temp\nx,39,4\ny,38,2\n", {}, ":2: 3 fields"),
+        ("n,temp\n1,4,5\n2,5,5\n", {}, ":2: 3 fields"),
+        ('date,temp\n"Jan 1",4,5\n"Jan 2",5,5\n', {}, ":2: 3 fields"),
+        ("date,temp\n2024-01-12,4.5,55.1\n2024-01-13,5.5,56.2\n", {}, ":2: 3 fields"),
         ('n,temp\n1,2\n2,"3\n3,4\n', {}, ":3: a quote is not closed"),
         ('n,temp\n1,2\n2,"1,234"\n', {}, ':3: "1,234" could be 1234 or 1.234'),
         ("n;temp\n1;1.234\n", {}, ':2: "1.234" could be 1.234 or 1234'),
@@ -121,6 +126,11 @@ def test_what_is_unclear_is_refused_at_load_with_line_and_cause(fed, content, op
     with pytest.raises(InputError, match=r"^scenario: streams\.s\.sources\.a: .*a\.csv") as refusal:
         fed(content, CLEAN, **options)
     assert message in str(refusal.value)
+
+
+def test_a_guess_about_a_column_is_noted(fed):
+    assert "taken for a name: 3" in fed(DIALECTS["R"]).notes[0]
+    assert "kept as text: 1 (on line 2)" in fed("n,temp\n1,007\n2,warm\n3,cold\n").notes[0]
 
 
 def test_options_settle_what_the_file_does_not_show(fed):

@@ -26,6 +26,12 @@ def test_topology_shows_names_parts_attributes_and_notes(capsys):
         assert line in shown
 
 
+def test_topology_says_why_a_capacity_column_is_of_no_use(capsys):
+    Path("net.csv").write_text("from,to,capacity\na,b,#REF!\nb,c,5\n")
+    assert main(["topology", "net.csv"]) == 0
+    assert 'net.csv:2: "capacity" is "#REF!"' in capsys.readouterr().out
+
+
 def test_topology_prints_json_alone_on_standard_output_and_draws():
     shown = json.loads(headrace("topology", "net.csv", "--json", "--draw", "net.png").stdout)
     assert shown["nodes"] == ["Köln", "New York", "Oslo", "Bonn"]

@@ -21,6 +21,11 @@ def test_xml_is_read_in_the_encoding_that_it_declares(read):
     assert "Łódź" in read(text.encode("iso-8859-2")).nodes
 
 
+@pytest.mark.parametrize("text", ["a -> b\nb -- c\n", "src_ip,dst_ip\na,b\nb,c\n"])
+def test_neither_an_arrow_nor_a_heading_is_a_node(read, text):
+    assert read(text).nodes == ("a", "b", "c")
+
+
 def write_json(graph, path):
     path.write_text(json.dumps(nx.node_link_data(graph, edges="links")))
 

@@ -48,6 +48,7 @@ BROKEN = [
     ("Oslo Bonn\nNew York Oslo\n", ":2: 3 cells, but line 1 has 2"),
     ("3\n3\n1 2\n2 3\n", ":2: this line announces 3 edges, but there are 2"),
     ("0 1 1\n1 0 0\n1 0 0\n", ":1: this is an adjacency matrix"),
+    ("\n,a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", ":2: this is an adjacency matrix"),
 ]
 
 

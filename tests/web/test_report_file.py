@@ -32,6 +32,13 @@ def test_the_samples_are_bounded_in_number(run):
     assert replay.MOST_JOURNEYS / 2 < len(data["journeys"]) <= replay.MOST_JOURNEYS + 1
 
 
+def test_a_report_replaces_an_earlier_report_and_no_other_file(run):
+    assert write_report(run) == write_report(run)
+    with pytest.raises(headrace.InputError, match="is not a report"):
+        write_report(run, out=run.path / "results.jsonl")
+    assert headrace.check(run.path).ok
+
+
 def test_large_frames_are_thinned_evenly_and_traced_queries_are_always_kept(run, monkeypatch):
     monkeypatch.setattr(replay, "FRAME_BYTES", 20_000)
     monkeypatch.setattr(replay, "JOURNEY_BYTES", 0)

@@ -43,6 +43,8 @@ def _concat(inputs: Inputs) -> object:
 
 
 _sum = _arithmetic(operator.add)
+# These refuse text too, or "no" and "off" would count as true.
+_both, _either = _arithmetic(lambda a, b: a and b), _arithmetic(lambda a, b: a or b)
 
 OPERATIONS: Mapping[str, Function] = {
     "sum": _sum,
@@ -51,8 +53,8 @@ OPERATIONS: Mapping[str, Function] = {
     "mean": lambda inputs: _sum(inputs) / len(inputs),
     "min": lambda inputs: min(inputs.values()),
     "max": lambda inputs: max(inputs.values()),
-    "and": lambda inputs: all(inputs.values()),
-    "or": lambda inputs: any(inputs.values()),
+    "and": lambda inputs: bool(_both(inputs)),
+    "or": lambda inputs: bool(_either(inputs)),
     "concat": _concat,
     "join": dict,
 }

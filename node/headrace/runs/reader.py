@@ -50,6 +50,9 @@ class Run:
             raise InputError(f"{file}: format {fields.get('format')!r} is not one of this Headrace")
         self.manifest = _shaped(fields, Manifest, file)
 
+    def __fspath__(self) -> str:
+        return str(self.path)
+
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
 

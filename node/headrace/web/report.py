@@ -138,10 +138,19 @@ def _missing(run: Run, summary: Summary, seen: Replay, tags: Collection[int]) ->
         yield f"No journey was found for tag {', '.join(map(str, absent))}."
 
 
+def _is_replaceable(target: Path) -> bool:
+    if not target.is_file():
+        return not target.exists()
+    with target.open("rb") as file:
+        return not (head := file.read(2000)) or b'name="generator" content="Headrace' in head
+
+
 def _write(target: Path, content: bytes) -> None:
     """An earlier report stays whole if this one cannot be written."""
     draft = target.parent / f".{target.name}.new"
     try:
+        if not _is_replaceable(target):
+            raise InputError(f"{target}: it exists, and is not a report. Choose another --out")
         draft.write_bytes(content)
         draft.replace(target)
     except OSError as error:

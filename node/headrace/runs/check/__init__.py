@@ -6,6 +6,7 @@ packets that are in the network.
 """
 
 from collections.abc import Iterable
+from os import PathLike
 
 from headrace.core.errors import InputError
 from headrace.runs.check.context import Context, Records
@@ -18,8 +19,9 @@ from headrace.runs.reader import Run
 __all__ = ["RULES", "Findings", "Violation", "check"]
 
 
-def check(run: Run) -> Findings:
+def check(run: Run | str | PathLike[str]) -> Findings:
     """Raises `InputError` for a run without node logs. A damaged file is a violation."""
+    run = run if isinstance(run, Run) else Run(run)
     slots = run.records()
     context = Context(run.scenario.model)
     ledger, replay = context.ledger, Replay(context)

@@ -31,6 +31,10 @@ def _fold(step: Callable[[Any, Any], Any]) -> Callable[[Mapping[str, Any]], Any]
     return apply
 
 
+def _logic(holds: Callable[[Any], bool]) -> Callable[[Mapping[str, Any]], Any]:
+    return lambda inputs: FAILED if _total(inputs) is FAILED else holds(inputs.values())
+
+
 def _joined(inputs: Mapping[str, Any]) -> Any:
     if not any(isinstance(value, tuple) for value in inputs.values()):
         return "".join(str(value) for value in inputs.values())
@@ -45,8 +49,8 @@ _OPERATIONS: Mapping[str, Callable[[Mapping[str, Any]], Any]] = {
     "mean": lambda inputs: _total(inputs) / len(inputs),
     "min": lambda inputs: reduce(min, inputs.values()),
     "max": lambda inputs: reduce(max, inputs.values()),
-    "and": lambda inputs: False not in map(bool, inputs.values()),
-    "or": lambda inputs: True in map(bool, inputs.values()),
+    "and": _logic(all),
+    "or": _logic(any),
     "concat": _joined,
     "join": lambda inputs: {**inputs},
 }

@@ -6,7 +6,7 @@ means in the first. Neither pass holds the rows.
 
 from __future__ import annotations
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -22,6 +22,9 @@ from headrace.scenario.data.rows import Row, Table, error_at
 from headrace.scenario.data.tally import Tally
 from headrace.scenario.spec import FileSource
 from headrace.scenario.text_files import lines_of, sha256_of
+
+_VARIETY = 1000
+"""Different words, and different numbers, are counted up to this."""
 
 
 class Reading(NamedTuple):
@@ -39,7 +42,7 @@ class Reading(NamedTuple):
 @dataclass(frozen=True)
 class Style:
     is_text: bool
-    """In a column of mostly words, `007` and `NA` are words too."""
+    """Where words are more and more varied than numbers, `007` and `NA` are words too."""
     decimal: str
     day_first: bool | None
 
@@ -47,8 +50,8 @@ class Style:
 def readings(source: FileSource, tally: Tally) -> Iterator[Reading]:
     if sha256_of(source.path) != source.sha256:
         raise InputError(f"{source.path}: the file has changed since the scenario was loaded")
-    style = style_of(source)
-    for line, text, key, blank, units in _table(source).rows:
+    style, table = style_of(source), _table(source)
+    for line, text, key, blank, units in table.rows:
         is_parsed = isinstance(text, str) and not style.is_text
         cell = parse_value(text, style.decimal) if is_parsed else text
         if blank or (units and is_parsed and (text == "-" or isinstance(cell, str))):
@@ -56,6 +59,10 @@ def readings(source: FileSource, tally: Tally) -> Iterator[Reading]:
                 tally.add("rows of units or totals, left out", line)
             yield Reading(line, None, None, None, blank=True)
             continue
+        if table.row_names:
+            tally.add("rows whose first field has no heading, and was taken for a name", line)
+        if style.is_text and isinstance(text, str) and numbers_in(text):
+            tally.add("numbers in a column of mostly words, kept as text", line)
         try:
             match = None if key is None else normal_key(key, style.day_first)
         except ValueError as error:
@@ -81,6 +88,7 @@ def style_of(source: FileSource) -> Style:
     """A source has its file's hash, so what is cached is never stale."""
     table = _table(source)
     kinds: Counter[type] = Counter()
+    variety: defaultdict[type, set[str]] = defaultdict(set)
     marks: set[str] = set()
     unclear: dict[str, Row] = {}
     orders: dict[bool, Row] = {}
@@ -89,14 +97,17 @@ def style_of(source: FileSource) -> Style:
             orders.setdefault(order, row)
         if isinstance(row.cell, str):
             numbers = numbers_in(row.cell)
-            kinds[float if numbers else type(parse_value(row.cell))] += 1
+            kinds[kind := float if numbers else type(parse_value(row.cell))] += 1
+            if len(variety[kind]) < _VARIETY:
+                variety[kind].add(row.cell[:40])
             if len(numbers) == 1:
                 marks.update(numbers)
             elif len(set(numbers.values())) > 1:
                 unclear.setdefault("," if "," in row.cell else ".", row)
         elif row.cell is not None:
             kinds[float] += 1
-    is_text = kinds[str] > kinds[float] + kinds[bool]
+    is_varied = len(variety[str]) > min(len(variety[float]), _VARIETY - 1)
+    is_text = is_varied and kinds[str] > kinds[float] + kinds[bool]
     decimal = source.decimal or _decimal(source, table, marks, {} if is_text else unclear)
     return Style(is_text, decimal, _day_first(source, orders))
 

@@ -19,6 +19,10 @@ _SAMPLE = 100
 """The lines in which to look for the header."""
 _SPLIT_NUMBER = re.compile(r"(^|,) *[-+]?\d+,\d+ *(,|$)")
 """A decimal comma without quotes also makes a row one field longer than its header."""
+_POINT_NUMBER = re.compile(r"(^|,) *[-+]?\d+\.\d+ *(,|$)")
+_QUOTED = re.compile(r'"[^"]*"')
+_READING = re.compile(r"\d+[-/.:]\d|\d{10}")
+"""A time or a fraction: more likely the header's first column than a row's name."""
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'([-+\d].*)')
 
@@ -35,9 +39,8 @@ def delimited_table(source: FileSource, lines: Iterator[str]) -> Table:
     header = _find_header(source, sample)
     below = sample[header.line :]
     semicolons = header.delimiter == ";" and len(header.names) > 1
-    if named := _row_names(header, below):
-        header = named
-    return Table(_rows(source, header, chain(below, lines)), semicolons)
+    named = _row_names(header, below, quotes=sample[header.line - 1].startswith('"'))
+    return Table(_rows(source, named or header, chain(below, lines)), semicolons, bool(named))
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -85,8 +88,11 @@ def _find_header(source: FileSource, sample: list[str]) -> _Header:
     return best
 
 
-def _row_names(header: _Header, below: list[str]) -> _Header | None:
-    """The header with a first column added, if each row starts with a name, as R writes them."""
+def _row_names(header: _Header, below: list[str], quotes: bool) -> _Header | None:
+    """The header with a first column added, if each row starts with a name, as R writes them.
+
+    R quotes the header and the names, unless told not to. Without that sign, any doubt counts.
+    """
     lines = [line for line in below if line.strip()]
     for delimiter in _DELIMITERS if len(header.names) == 1 else header.delimiter:
         rows = [_split(line, delimiter) for line in lines]
@@ -95,11 +101,17 @@ def _row_names(header: _Header, below: list[str]) -> _Header | None:
             continue
         firsts = [row[0] for row in rows if row]
         counted = any(firsts == [str(n + start) for n in range(len(firsts))] for start in (0, 1))
-        unquoted = (line for line in lines if not line.startswith('"'))
-        commas = delimiter == "," and any(map(_SPLIT_NUMBER.search, unquoted))
-        if counted or (len(set(firsts)) == len(firsts) and not commas):
+        is_sure = quotes and (counted or all(line.startswith('"') for line in lines))
+        fields = [line.partition(",")[2] for line in lines] if counted else lines
+        doubt = any(map(_READING.match, firsts)) or (delimiter == "," and _splits_numbers(fields))
+        if len(set(firsts)) == len(firsts) and (is_sure or not doubt):
             return replace(header, delimiter=delimiter, names=["", *header.names])
     return None
+
+
+def _splits_numbers(lines: list[str]) -> bool:
+    bare = [_QUOTED.sub("text", line) for line in lines]
+    return any(map(_SPLIT_NUMBER.search, bare)) and not any(map(_POINT_NUMBER.search, bare))
 
 
 def _rows(source: FileSource, header: _Header, lines: Iterable[str]) -> Iterator[Row]:
@@ -132,7 +144,7 @@ def _records(
         cells = _trimmed(written)
         if len(cells) > len(names):
             cause = f"{len(cells)} fields, but the header on line {header.line} has {len(names)}"
-            advice = f"Quote a value that has {quoted(header.delimiter)} in it"
+            advice = f"Name every column, and quote a value with {quoted(header.delimiter)} in it"
             raise error_at(source, line, f"{cause}. {advice}")
         is_comment = 0 < len(written) < len(names) and written[0].startswith(("#", "```"))
         if cells != names and not is_comment:

@@ -28,6 +28,8 @@ class Table:
     rows: Iterator[Row]
     semicolons: bool = False
     """Programs write semicolons where the comma is the decimal mark."""
+    row_names: bool = False
+    """Each row has a first field that the header does not name."""
 
 
 def folded(name: str) -> str:

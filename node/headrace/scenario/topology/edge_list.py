@@ -13,9 +13,14 @@ from headrace.scenario.topology.draft import Draft, counted, number, quoted, som
 from headrace.scenario.topology.header import end_columns, is_number, split_header
 from headrace.scenario.topology.rows import Row, split_rows
 
+_ARROWS = {"->", "<->", "-->", "--", "→", "↔"}
+_MATRIX = "this is an adjacency matrix. List one edge on each line."
+
 
 def read_edge_list(text: str, draft: Draft) -> None:
     table = split_rows(text, draft)
+    table = replace(table, rows=list(map(_without_arrow, table.rows)))
+    _refuse_matrix(table.rows, draft)
     header, rows = split_header(table, draft)
     if not rows:
         raise draft.error(None, "there are no edges in it")
@@ -58,9 +63,21 @@ def _refuse_uneven(rows: list[Row], draft: Draft) -> None:
         lacks_a_number = widths == {2, 3} and is_number(row.cell(2) or first.cell(2))
         if len(widths) > 1 and 1 not in widths and not lacks_a_number:
             raise _misfit(row, f"line {first.line} has {len(first.cells)}", draft)
-    is_square = len(rows) == len(first.cells) > 2
-    if is_square and all(number(row.cell(place)) == 0 for place, row in enumerate(rows)):
-        raise draft.error(first.line, "this is an adjacency matrix. List one edge on each line.")
+    if len(rows) == len(first.cells) > 2 and all(
+        number(row.cell(place)) == 0 for place, row in enumerate(rows)
+    ):
+        raise draft.error(first.line, _MATRIX)
+
+
+def _refuse_matrix(rows: list[Row], draft: Draft) -> None:
+    """One with the same names along its top and down its side."""
+    side = [row.cell(0) for row in rows[1:]]
+    if len(side) > 2 and side in (rows[0].cells, rows[0].cells[1:]) and len(rows[1].cells) > 3:
+        raise draft.error(rows[0].line, _MATRIX)
+
+
+def _without_arrow(row: Row) -> Row:
+    return replace(row, cells=[row.cells[0], *row.cells[2:]]) if row.cell(1) in _ARROWS else row
 
 
 def _misfit(row: Row, expected: str, draft: Draft) -> InputError:

@@ -19,6 +19,7 @@ _END_WORDS = [
     ("origin", "destination"),
     ("start", "end"),
     ("tail", "head"),
+    ("parent", "child"),
 ]
 _END_LETTERS = [("a", "b"), ("u", "v"), ("s", "d"), ("s", "t"), ("i", "j"), ("1", "2")]
 """These may as well be nodes, so they alone do not make a row a header."""
@@ -66,7 +67,7 @@ def is_number(cell: str) -> bool:
 
 def _word(cell: str) -> str:
     """`FromNodeId`, `from_node` and `From` are one word."""
-    return re.sub(r"[\W_]|node|id$|name$", "", cell.casefold())
+    return re.sub(r"[\W_]|node|id$|ip$|name$", "", cell.casefold())
 
 
 def _is_capacity(cell: str) -> bool:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from headrace.core import limits
-from headrace.core.errors import suggestion
+from headrace.core.errors import InputError, suggestion
 from headrace.core.model import Link
 from headrace.scenario.topology.draft import (
     Doubtful,
@@ -91,6 +91,17 @@ def numeric_attributes(draft: Draft) -> dict[str, list[float]]:
         for name, values in found.items()
         if name not in unusable and len(_units(draft, name)) < 2
     }
+
+
+def capacity_faults(draft: Draft) -> list[str]:
+    """Why the file's own `capacity` attribute cannot be used, if it cannot."""
+    try:
+        attribute = _speed_attribute(draft, Sizing(None))
+        for edge in draft.edges:
+            _speed(draft, edge, attribute)
+    except InputError as error:
+        return [str(error)]
+    return []
 
 
 def _speed_attribute(draft: Draft, sizing: Sizing) -> str | None:

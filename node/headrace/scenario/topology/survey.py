@@ -6,7 +6,7 @@ from pathlib import Path
 
 from headrace.scenario.topology.draft import Draft
 from headrace.scenario.topology.files import draft_of_file
-from headrace.scenario.topology.links import bundle_edges, numeric_attributes
+from headrace.scenario.topology.links import bundle_edges, capacity_faults, numeric_attributes
 from headrace.scenario.topology.names import name_nodes
 from headrace.scenario.topology.objects import draft_of_topohub, is_topohub_name
 from headrace.scenario.topology.positions import Point, find_positions
@@ -56,7 +56,7 @@ def survey(draft: Draft) -> Survey:
             for name, values in numeric_attributes(draft).items()
         ),
         positions=find_positions(draft, names),
-        notes=(*draft.notes, *renamed, *merged),
+        notes=(*draft.notes, *renamed, *merged, *capacity_faults(draft)),
     )
 
 
