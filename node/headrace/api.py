@@ -18,6 +18,7 @@ from headrace.mqtt.clock import Timing
 from headrace.mqtt.engine import MqttEngine
 from headrace.mqtt.live.feed import LiveFeed, check_live, uses_topics
 from headrace.mqtt.live.stopping import Stop
+from headrace.policies import registry
 from headrace.runs import layout
 from headrace.runs.conductor import Conductor, Observer
 from headrace.runs.feed import PacedFeed, ScriptedFeed
@@ -84,6 +85,11 @@ def resume(
         log.warning("%s: the run had finished already", found.path)
         return found
     scenario = load_to_resume(found.path / layout.SCENARIO)
+    if not set(found.manifest.plugins) <= set(registry.plugin_hashes()):
+        log.warning(
+            "Warning: a plug-in file that the run began with has changed, or is not given. "
+            "The slots before the checkpoint stay as the old one made them."
+        )
     engine = engine or found.manifest.engine
     broker = _broker(broker, testbed)
     check_live(scenario, broker)
@@ -102,19 +108,29 @@ def _conduct(
     broker: Broker | None,
     timeout: float,
 ) -> Run:
-    kept = f"What was written is kept. To go on: headrace resume {shlex.quote(str(folder.path))}"
     try:
         with broadcast(scenario, folder, broker) as for_watchers:
             observers = [*for_watchers, *observers]
             if broker and uses_topics(scenario):
-                kept += f" --broker {broker.url}"
                 return _conduct_live(scenario, folder, engine, observers, broker, timeout)
             live = scenario.live
             feed = PacedFeed(scenario, live.pace) if live else ScriptedFeed(scenario)
             return conduct(scenario, folder, engine, feed, observers)
     except (RunError, KeyboardInterrupt) as error:
-        error.add_note(kept)
+        command = _resume_command(folder, engine, broker)
+        error.add_note(f"What was written is kept. To go on: {command}")
         raise
+
+
+def _resume_command(folder: Folder, engine: Engine, broker: Broker | None) -> str:
+    words = ["headrace", "resume", str(folder.path)]
+    if broker:
+        words += ["--broker", broker.url]
+    if isinstance(engine, MqttEngine) and engine.testbed:
+        words.append("--testbed")
+    for path in registry.plugin_files():
+        words += ["--plugin", str(path)]
+    return shlex.join(words)
 
 
 def _conduct_live(

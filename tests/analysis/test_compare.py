@@ -5,6 +5,12 @@ from tests.analysis.networks import grid, scenario, stream
 from tests.support import headrace
 
 
+def test_a_bound_that_events_change_is_warned_of(tmp_path, caplog):
+    cut = {"events": [{"at": 10, "node": "5", "compute": 0}]}
+    compare(grid().change(cut, slots=20), policies=["static"], jobs=1, out=tmp_path)
+    assert "before the first event" in caplog.text
+
+
 def test_the_command_compares_every_policy_that_can_run_and_names_the_others(tmp_path):
     ran = headrace("compare", "paper-grid", "--load", 0.5, "--slots", 400, "--out", tmp_path)
     figures = read_study(tmp_path).figures

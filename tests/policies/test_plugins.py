@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import shlex
 import subprocess
 import sys
 
@@ -39,7 +40,7 @@ def own_registry(monkeypatch):
     ours = {n: p for n, p in registry._policies.items() if p.__module__.startswith("headrace.")}
     monkeypatch.setattr(registry, "_policies", ours)
     monkeypatch.setattr(registry, "_operations", dict(registry.OPERATIONS))
-    monkeypatch.setattr(registry, "_files", [])
+    monkeypatch.setattr(registry, "_files", {})
 
 
 @pytest.fixture
@@ -122,6 +123,32 @@ def test_installed_entry_points_need_no_flag_and_a_broken_one_is_named(plugin, t
     done = headrace(*run, "policy=lazy", "--set", "streams.total.operation=spread", **options)
     assert json.loads(done.stdout)["policy"] == "lazy"
     assert "broken = mine:Gone" in headrace(*run, "policy=broken", status=2, **options).stderr
+
+
+FAULTY = """from headrace.policies import Pi3Bar
+
+class Faulty(Pi3Bar):
+    name = "faulty"
+
+    def route(self, adverts):
+        if self.view.slot < 30:
+            return super().route(adverts)
+        print("debugging", flush=True)
+"""
+
+
+@pytest.mark.parametrize("engine", ["sim", "mqtt"])
+def test_a_faulty_policy_is_heard_and_named_and_its_mended_run_goes_on_with_a_warning(
+    engine, plugin, tmp_path
+):
+    words = ["triangle", "--slots=50", "--engine", engine, "--timeout=60", "--out", tmp_path / "r"]
+    failed = headrace("run", *words, "--plugin", plugin(FAULTY), "--set=policy=faulty", status=1)
+    assert not failed.stdout
+    assert "debugging" in failed.stderr
+    assert "slot 30: refused None from `route`" in failed.stderr
+    plugin(FAULTY.replace("30", "3000"))
+    advised = shlex.split(failed.stderr.partition("To go on: headrace")[2])
+    assert "has changed" in headrace(*advised).stderr
 
 
 def test_a_built_in_policy_does_not_read_the_installed_packages():

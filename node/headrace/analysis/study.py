@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import hashlib
 import io
+import logging
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import closing
@@ -31,6 +32,8 @@ from headrace.runs.export import write_csv
 from headrace.runs.series import Table
 from headrace.runs.story import harmless
 from headrace.scenario import Scenario, dump_scenario
+
+log = logging.getLogger(__name__)
 
 MOST_RUNS = 100_000
 COLUMNS = ("policy", "rate", "seed", "throughput", "backlog", "delay", "verdict")
@@ -89,8 +92,7 @@ class Design:
     def fingerprint(self) -> str:
         digest = hashlib.sha256(repr((self.kind, self.trials)).encode())
         digest.update(dump_scenario(self.scenario).encode())
-        for plugin in registry.plugin_files():
-            digest.update(plugin.read_bytes())
+        digest.update("".join(registry.plugin_hashes()).encode())
         return digest.hexdigest()
 
 
@@ -111,6 +113,12 @@ def carry_out(
     out: str | PathLike[str] | None,
     progress: bool,
 ) -> Study:
+    periods = capacity(design.scenario).periods
+    if len({(period.capacity, period.offered) for period in periods}) > 1:
+        log.warning(
+            "Warning: events change the bound or the rate. Rates, loads and the bound are given as "
+            "before the first event; `headrace capacity` lists each period."
+        )
     folder = None if out is None else Path(out)
     with closing(Journal(design.kind, design.scenario.name, design.fingerprint, folder)) as journal:
         _run_missing(design, runner, journal, progress)

@@ -19,12 +19,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    findings = check(Run(args.run))
+    run = Run(args.run)
+    findings = check(run)
     if args.json:
         print(json.dumps({"ok": findings.ok, **asdict(findings)}, indent=2))
     else:
         lines = _passed(findings) if findings.ok else _failed(findings)
-        print("\n".join(map(harmless, [*lines, *findings.notes])))
+        print("\n".join(map(harmless, [f"Checked {run.path}", *lines, *findings.notes])))
     return 0 if findings.ok else 1
 
 

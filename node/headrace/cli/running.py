@@ -3,8 +3,9 @@
 import argparse
 import json
 import signal
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from tqdm import tqdm
@@ -67,7 +68,7 @@ def engine_options(args: argparse.Namespace, scenario: Scenario) -> Iterator[dic
             bar.set_postfix_str(f"{progress.delivered:,} delivered, {state}", refresh=False)
             bar.update(min(row.slot + 1, scenario.slots or row.slot + 1) - bar.n)
 
-    with bar, logging_redirect_tqdm():
+    with bar, logging_redirect_tqdm(), redirect_stdout(sys.stderr):  # a plug-in may print
         yield {
             "engine": args.engine,
             "workers": args.workers,

@@ -146,6 +146,8 @@ class Node:
                 self.site.admit(number, packets)
 
     def _send(self, moves: Iterable[Move]) -> list[Shipment]:
+        if moves is None:
+            raise PolicyError("None from `route`, which must return its moves")
         view, sent = self.view, []
         self._spare = spare = list(view.capacities)
         for move in moves:

@@ -74,7 +74,7 @@ class Children:
                 command,
                 env=environment,
                 stdin=subprocess.DEVNULL,
-                stdout=subprocess.DEVNULL,
+                stdout=2,  # what a plug-in prints is seen, but not among our results
                 process_group=self._watchdog.pid,
             )
         except OSError as error:

@@ -38,6 +38,7 @@ class MqttEngine:
         self._run = secrets.token_hex(8)
         self._broker, self._workers, self._timing = broker, workers, timing
         self._mosquitto = None if broker else find_mosquitto()
+        self.testbed = testbed
         self._standing = Background(self._muster(broker, testbed)).result() if broker else []
 
     def __call__(self, conductor: Conductor) -> None:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable
+from hashlib import sha256
 from pathlib import Path
 
 from headrace.core.errors import InputError, suggestion
@@ -22,7 +23,7 @@ _policies: dict[str, type[Policy]] = {
     policy.name: policy for policy in (Pi1, Pi2, Pi3, Pi3Bar, Biased, Planned, Static)
 }
 _operations: dict[str, Function] = dict(OPERATIONS)
-_files: list[Path] = []
+_files: dict[Path, str] = {}
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
@@ -43,12 +44,17 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
                 operations[found.name] = found()
     _policies.update(policies)
     _operations.update(operations)
-    _files.append(real)
+    _files[real] = sha256(real.read_bytes()).hexdigest()
 
 
 def plugin_files() -> list[Path]:
     """The files loaded so far, in order and absolute: a child process needs the same."""
     return list(_files)
+
+
+def plugin_hashes() -> tuple[str, ...]:
+    """Of those files, as they were when loaded."""
+    return tuple(_files.values())
 
 
 def policy_names() -> list[str]:

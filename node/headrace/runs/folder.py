@@ -20,6 +20,7 @@ from pathlib import Path
 import orjson
 
 from headrace.core.errors import InputError, RunError
+from headrace.policies.registry import plugin_hashes
 from headrace.runs import layout
 from headrace.runs.layout import Manifest
 from headrace.scenario import Scenario, dump_scenario
@@ -42,7 +43,7 @@ class Folder:
         try:
             path = out or fresh_folder(scenario.name)
             path.mkdir(parents=True, exist_ok=True)
-            folder = cls(path, Manifest(scenario.name, engine, logs))
+            folder = cls(path, Manifest(scenario.name, engine, logs, plugins=plugin_hashes()))
             if any(path.iterdir()):
                 folder.close()
                 raise InputError(f"{path}: the folder is not empty. Choose another for the run.")

@@ -38,6 +38,8 @@ class Manifest:
     """Once it has ended: the slots before the drain."""
     seconds: float = 0.0
     format: int = FORMAT
+    plugins: tuple[str, ...] = ()
+    """The SHA-256 of each plug-in file that it began with."""
 
 
 class SlotRow(NamedTuple):
