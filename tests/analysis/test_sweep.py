@@ -193,7 +193,6 @@ def test_a_stopped_sweep_leaves_no_process_and_no_scratch_folder(stop, tmp_path)
         cwd=tmp_path,
         env={**os.environ, "TMPDIR": str(tmp_path)},
         stderr=subprocess.PIPE,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     try:
         eventually(lambda: len(list(tmp_path.glob("headrace-*/slots.csv"))) == 2)

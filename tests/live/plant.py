@@ -141,7 +141,5 @@ class Plant:
 def plant(need, broker, tmp_path):
     """Its processes end with the test."""
     need(shutil.which("mosquitto_pub") and shutil.which("mosquitto_sub"), "Mosquitto's clients")
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's & ignores it
     with ExitStack() as cleanup:
-        cleanup.callback(signal.signal, signal.SIGINT, previous)
         yield Plant(broker, tmp_path, cleanup)
