@@ -44,8 +44,3 @@ def _opening(browser: Browser, report: Path) -> float:
         page.wait_for_selector("body[data-ready] .node .disc[r]")
         page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done)))")
         return time.perf_counter() - began
-
-
-if __name__ == "__main__":
-    for figure in measure():
-        print(figure.row())

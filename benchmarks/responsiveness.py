@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 from benchmarks.command import HEADRACE, grid_run
 from benchmarks.figures import Figure, in_turns
+from headrace.mqtt.clock import Timing
 
-WINDOW = 20
+WINDOW = Timing.window
 
 
 def measure() -> Iterator[Figure]:

@@ -68,7 +68,7 @@ def test_control_characters_in_names_do_not_reach_the_terminal():
 def test_a_worker_can_tell_stories_without_loading_more_of_the_package():
     program = "import sys, headrace.runs.story; print(*(m for m in sys.modules if 'headrace' in m))"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert sorted(loaded) == ["headrace", "headrace.runs", "headrace.runs.story"]
+    assert sorted(loaded) == ["headrace", "headrace.runs", "headrace.runs.story", "headrace.words"]
 
 
 def test_the_command_adds_what_the_neighbours_logged(tmp_path):

@@ -3,7 +3,7 @@
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.web.viewing import FLAGS
+from benchmarks.report_page import FLAGS
 
 expect.set_options(timeout=60_000)
 

@@ -10,12 +10,6 @@ import pytest
 
 from tests.support import HEADRACE
 
-FLAGS = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--no-first-run",
-]
 HOSTILE = "</script><b>"
 SITE, END = f"{HOSTILE}site", "<img src=x onerror=alert(1)>$data<!--"
 

@@ -10,8 +10,9 @@ from math import nan
 from typing import TYPE_CHECKING, Any, Literal
 
 from headrace.analysis.figures import Estimate, Figures
-from headrace.analysis.wording import counted, figure
+from headrace.analysis.wording import figure
 from headrace.runs.story import harmless
+from headrace.words import counted
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -27,11 +27,6 @@ from headrace.scenario import Scenario
 GRACE_SECONDS = 3
 
 
-def cores() -> int:
-    usable = getattr(os, "sched_getaffinity", None)
-    return len(usable(0)) if usable else os.cpu_count() or 1
-
-
 def run_in_pool(jobs: int, base: Scenario, trials: Sequence[Trial]) -> Measurements:
     waiting = list(reversed(trials))
     with ExitStack() as stack:

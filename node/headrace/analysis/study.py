@@ -19,19 +19,20 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from headrace.analysis.capacity import capacity
+from headrace.analysis.capacity import Capacity, capacity
 from headrace.analysis.cluster import run_on_dask
-from headrace.analysis.figures import FORMAT, Figures, Measurement, Trial, point
+from headrace.analysis.figures import FORMAT, Figures, Trial, point
 from headrace.analysis.journal import Journal, Kind, read_figures
-from headrace.analysis.pool import cores, run_in_pool
+from headrace.analysis.pool import run_in_pool
 from headrace.analysis.trials import Runner, run_here
-from headrace.analysis.wording import counted
 from headrace.core.errors import InputError
+from headrace.mqtt.placement import cores
 from headrace.policies import registry
 from headrace.runs.export import write_csv
 from headrace.runs.series import Table
 from headrace.runs.story import harmless
 from headrace.scenario import Scenario, dump_scenario
+from headrace.words import counted
 
 log = logging.getLogger(__name__)
 
@@ -113,8 +114,8 @@ def carry_out(
     out: str | PathLike[str] | None,
     progress: bool,
 ) -> Study:
-    periods = capacity(design.scenario).periods
-    if len({(period.capacity, period.offered) for period in periods}) > 1:
+    bound = capacity(design.scenario)
+    if len({(period.capacity, period.offered) for period in bound.periods}) > 1:
         log.warning(
             "Warning: events change the bound or the rate. Rates, loads and the bound are given as "
             "before the first event; `headrace capacity` lists each period."
@@ -122,7 +123,7 @@ def carry_out(
     folder = None if out is None else Path(out)
     with closing(Journal(design.kind, design.scenario.name, design.fingerprint, folder)) as journal:
         _run_missing(design, runner, journal, progress)
-        figures = _figures(design, [journal.done[trial] for trial in design.trials], journal)
+        figures = _figures(design, bound, journal)
         files = {
             "scenario.yaml": dump_scenario(design.scenario).encode(),
             f"{design.kind}.csv": _csv(figures["runs"]),
@@ -155,8 +156,8 @@ def _run_missing(design: Design, runner: Runner, journal: Journal, progress: boo
             bar.update()
 
 
-def _figures(design: Design, runs: list[Measurement], journal: Journal) -> Figures:
-    bound, seeds = capacity(design.scenario), design.seeds
+def _figures(design: Design, bound: Capacity, journal: Journal) -> Figures:
+    runs, seeds = [journal.done[trial] for trial in design.trials], design.seeds
     return {
         "format": FORMAT,
         "name": design.scenario.name,

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from headrace.analysis.figures import Estimate
 from headrace.runs.story import harmless
 
 NOTHING = "–"
@@ -21,8 +22,11 @@ def percent(fraction: float | None) -> str:
     return NOTHING if fraction is None else f"{figure(100 * fraction)}%"
 
 
-def counted(number: int, one: str, many: str | None = None) -> str:
-    return f"{number:,} {one if number == 1 else many or one + 's'}"
+def with_interval(estimate: Estimate) -> str:
+    mean, high = estimate["mean"], estimate["high"]
+    if mean is None or high is None:
+        return figure(mean)
+    return f"{figure(mean)} ± {figure(high - mean, 2)}"
 
 
 def table(rows: Sequence[Sequence[str]], align: str, indent: str = "") -> str:

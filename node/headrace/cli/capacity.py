@@ -5,8 +5,9 @@ import json
 from collections.abc import Iterator
 
 from headrace.analysis.capacity import Bottleneck, Capacity, capacity
-from headrace.analysis.wording import counted, figure, percent, table
+from headrace.analysis.wording import figure, percent, table
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.words import counted
 
 DIGITS = 6
 MOST_BOTTLENECKS = 20

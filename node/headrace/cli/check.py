@@ -8,7 +8,8 @@ from dataclasses import asdict
 from headrace.cli.run_options import add_run_argument
 from headrace.runs.check import RULES, Findings, check
 from headrace.runs.reader import Run
-from headrace.runs.story import amount, harmless
+from headrace.runs.story import harmless
+from headrace.words import counted
 
 MOST_SHOWN = 20
 
@@ -32,9 +33,9 @@ def execute(args: argparse.Namespace) -> int:
 def _passed(findings: Findings) -> Iterator[str]:
     yield from (f"ok  {rule:<14} {RULES[rule]}" for rule in findings.rules)
     yield (
-        f"Passed: {len(findings.rules)} rules hold over {amount(findings.slots, 'slot')},"
-        f" {amount(findings.queries, 'query', 'queries')}, {amount(findings.hops, 'packet hop')}"
-        f" and {amount(findings.values, 'value')}."
+        f"Passed: {len(findings.rules)} rules hold over {counted(findings.slots, 'slot')},"
+        f" {counted(findings.queries, 'query', 'queries')}, {counted(findings.hops, 'packet hop')}"
+        f" and {counted(findings.values, 'value')}."
     )
 
 
@@ -43,4 +44,5 @@ def _failed(findings: Findings) -> Iterator[str]:
     yield from map(str, violations[:MOST_SHOWN])
     if len(violations) > MOST_SHOWN:
         yield f"... and {len(violations) - MOST_SHOWN:,} more, which --json lists."
-    yield f"Failed: {amount(len(violations), 'violation')}. A replay ends at its first faulty slot."
+    found = counted(len(violations), "violation")
+    yield f"Failed: {found}. A replay ends at its first faulty slot."

@@ -4,10 +4,10 @@ import argparse
 
 from headrace.analysis.compare import compare
 from headrace.analysis.figures import Estimate, Figures, ratio
-from headrace.analysis.wording import figure, percent, table
+from headrace.analysis.wording import figure, percent, table, with_interval
 from headrace.cli.rate_options import add_rate_arguments, at_chosen_rate
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
-from headrace.cli.study_options import add_study_arguments, present, study_arguments, with_interval
+from headrace.cli.study_options import add_study_arguments, present, study_arguments
 from headrace.runs.story import harmless
 
 HEADER = (

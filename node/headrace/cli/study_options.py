@@ -7,10 +7,9 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from headrace.analysis.figures import Estimate
 from headrace.analysis.study import Study
-from headrace.analysis.wording import counted, figure
 from headrace.runs.story import harmless
+from headrace.words import counted
 
 
 def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: int) -> None:
@@ -56,13 +55,6 @@ def present(study: Study, text: str, as_json: bool) -> None:
     folder = harmless(str(study.path))
     print(f"{text}\n\nSaved in {folder}, as CSV, JSON and plots. For one page with all of it:")
     print(f"  headrace report {shlex.quote(folder)}")
-
-
-def with_interval(estimate: Estimate) -> str:
-    mean, high = estimate["mean"], estimate["high"]
-    if mean is None or high is None:
-        return figure(mean)
-    return f"{figure(mean)} ± {figure(high - mean, 2)}"
 
 
 def _names(text: str) -> list[str]:

@@ -5,12 +5,13 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import islice
 
-from headrace.analysis.wording import counted, figure, table
+from headrace.analysis.wording import figure, table
 from headrace.runs import layout
 from headrace.runs.live import figure_rows
 from headrace.runs.reader import Run
 from headrace.runs.story import harmless
 from headrace.runs.summary import Summary
+from headrace.words import counted
 
 MOST_ROWS = 12
 MOST_PLACES = 5

@@ -4,9 +4,9 @@ import argparse
 
 from headrace.analysis.figures import Figures
 from headrace.analysis.sweep import LOADS, SEEDS, sweep
-from headrace.analysis.wording import figure, percent, table
+from headrace.analysis.wording import figure, percent, table, with_interval
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
-from headrace.cli.study_options import add_study_arguments, present, study_arguments, with_interval
+from headrace.cli.study_options import add_study_arguments, present, study_arguments
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -8,8 +8,9 @@ from dataclasses import asdict
 from pathlib import Path
 
 from headrace.core.model import Link
-from headrace.scenario.topology.draft import counted, printable
+from headrace.scenario.topology.draft import printable
 from headrace.scenario.topology.survey import Survey, draft_of, survey
+from headrace.words import counted
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

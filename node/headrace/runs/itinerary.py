@@ -6,7 +6,8 @@ from typing import Any
 
 from headrace.core.model import RESULT
 from headrace.runs.journey import Journey, Leg, Split
-from headrace.runs.story import amount, harmless
+from headrace.runs.story import harmless
+from headrace.words import counted
 
 Line = tuple[str, str]
 """When, and what."""
@@ -18,12 +19,12 @@ def describe(journey: Journey, stranded: bool = False) -> str:
     if journey.delay is None:
         title += "stranded." if stranded else "not delivered when the logs end."
     else:
-        title += f"delivered in slot {journey.delivered}, after {amount(journey.delay, 'slot')}."
+        title += f"delivered in slot {journey.delivered}, after {counted(journey.delay, 'slot')}."
     lines = [title]
     for leg in journey.legs:
         lines += [
             "",
-            f"{leg.item}: from {leg.origin} to {leg.target}, {amount(len(leg.hops), 'hop')}",
+            f"{leg.item}: from {leg.origin} to {leg.target}, {counted(len(leg.hops), 'hop')}",
         ]
         lines += (f"  {when:<18} {what}" for when, what in _steps(leg, journey))
     if journey.split:

@@ -4,6 +4,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
+from headrace.words import counted
+
 Fields = Mapping[str, Any]
 
 MOST_RANGES = 12
@@ -34,10 +36,6 @@ def harmless(line: str) -> str:
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
 
 
-def amount(count: int, one: str, many: str | None = None) -> str:
-    return f"{count:,} {one if count == 1 else many or one + 's'}"
-
-
 def packets(tags: Sequence[int], dummies: int = 0) -> str:
     """As in `tags 30–33, 41 and 2 dummies`."""
     ranges = []
@@ -49,7 +47,7 @@ def packets(tags: Sequence[int], dummies: int = 0) -> str:
         listed += f", … ({len(tags):,} in all)"
     parts = [f"{'tag' if len(tags) == 1 else 'tags'} {listed}"] if tags else []
     if dummies:
-        parts.append(amount(dummies, "dummy", "dummies"))
+        parts.append(counted(dummies, "dummy", "dummies"))
     return " and ".join(parts) or "nothing"
 
 
@@ -85,7 +83,7 @@ def _work(record: Fields) -> Iterator[tuple[str, str]]:
     for name, tags in record.get("born", {}).items():
         yield "created", f"{name} {packets(tags)}"
     for stream, count in record.get("assigned", {}).items():
-        yield "took on", f"{amount(count, 'new query', 'new queries')} of {stream}"
+        yield "took on", f"{counted(count, 'new query', 'new queries')} of {stream}"
     for stream, released in record.get("released", {}).items():
         if released["tags"]:
             yield "released", f"{stream} {packets(released['tags'])}"

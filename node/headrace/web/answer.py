@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 
 from headrace.analysis.capacity import Bottleneck
-from headrace.analysis.wording import counted, figure, percent
+from headrace.analysis.wording import figure, percent
 from headrace.runs.journey import Split
 from headrace.runs.summary import Summary
 from headrace.web.shapes import Answer, Finding, Tile
+from headrace.words import counted
 
 MOST_NAMED = 6
 

@@ -9,7 +9,6 @@ import msgspec
 
 from headrace.analysis.capacity import Bottleneck, capacity
 from headrace.analysis.statistics import summarize
-from headrace.analysis.wording import counted
 from headrace.core.errors import InputError, RunError, suggestion
 from headrace.core.model import Model
 from headrace.runs import layout
@@ -24,6 +23,7 @@ from headrace.web.scene import scene_of
 from headrace.web.shapes import Curves, State
 from headrace.web.study import study_page
 from headrace.web.timeline import Timeline
+from headrace.words import counted
 
 REPORT = "report.html"
 

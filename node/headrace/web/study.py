@@ -4,12 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from headrace.analysis.figures import Estimate, Figures, Point
+from headrace.analysis.figures import Figures, Point
 from headrace.analysis.journal import PROGRESS, read_figures
-from headrace.analysis.wording import counted, figure, percent
+from headrace.analysis.wording import figure, percent, with_interval
 from headrace.web.answer import listed, rate_in_words
 from headrace.web.page import page
 from headrace.web.shapes import Answer, Tile
+from headrace.words import counted
 
 Measure = Literal["throughput", "backlog", "delay", "p99", "hops"]
 
@@ -97,10 +98,4 @@ def _lead(figures: Figures) -> str:
 
 def _row(point: Point) -> list[str]:
     setting = [point["policy"], figure(point["rate"]), percent(point["load"])]
-    return [*setting, *(_with_interval(point[name]) for name in MEASURES), point["verdict"]]
-
-
-def _with_interval(estimate: Estimate) -> str:
-    mean, high = estimate["mean"], estimate["high"]
-    reach = "" if mean is None or high is None else f" ± {figure(high - mean, 2)}"
-    return figure(mean) + reach
+    return [*setting, *(with_interval(point[name]) for name in MEASURES), point["verdict"]]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from headrace.runs.check.context import Context, Records
 from headrace.runs.log_format import Sent
-from headrace.runs.story import amount
+from headrace.words import counted
 
 Traffic = Mapping[tuple[str, str], Sequence[Sent]]
 """By (sender, receiver)."""
@@ -52,7 +52,7 @@ def _check_capacities(context: Context, traffic: Traffic) -> None:
     for (a, b), entries in traffic.items():
         there, back = sum(map(size, entries)), sum(map(size, traffic.get((b, a), ())))
         if there + back > (capacity := context.network.capacity(a, b)):
-            sent = f"sent {amount(there, 'packet')} to {b}" + f", and got {back}," * bool(back)
+            sent = f"sent {counted(there, 'packet')} to {b}" + f", and got {back}," * bool(back)
             context.report("link-capacity", a, f"{sent} on a link that carries {capacity}")
 
 

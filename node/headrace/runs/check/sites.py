@@ -8,8 +8,9 @@ from headrace.runs.check.context import Context, Query
 from headrace.runs.check.cpu import Cpu, Job
 from headrace.runs.check.queues import Load
 from headrace.runs.log_format import LogRecord
-from headrace.runs.story import amount, packets
+from headrace.runs.story import packets
 from headrace.runs.vocabulary import class_name
+from headrace.words import counted
 
 
 def check_lengths(
@@ -88,7 +89,7 @@ class Site:
 
     def _check_count(self, stream: str, load: Load, left: int) -> None:
         context, count = self._context, len(load.tags) + load.dummies
-        released = f"released {amount(count, 'packet')} of {stream}"
+        released = f"released {counted(count, 'packet')} of {stream}"
         if self._node in context.network.down:
             if count:
                 self._report("holding", f"{released} while it was down")

@@ -147,10 +147,6 @@ def quoted(value: object) -> str:
     return f'"{printable(text[:60])}{"…" if len(text) > 60 else ""}"'
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
 def some(words: list[str]) -> str:
     """The first few of `words`, quoted."""
     return ", ".join(map(quoted, words[:3])) + (", …" if len(words) > 3 else "")

@@ -9,9 +9,10 @@ from dataclasses import replace
 
 from headrace.core.errors import InputError
 from headrace.scenario.topology.decimals import plain_numbers
-from headrace.scenario.topology.draft import Draft, counted, number, quoted, some
+from headrace.scenario.topology.draft import Draft, number, quoted, some
 from headrace.scenario.topology.header import end_columns, is_number, split_header
 from headrace.scenario.topology.rows import Row, split_rows
+from headrace.words import counted
 
 _ARROWS = {"->", "<->", "-->", "--", "→", "↔"}
 _MATRIX = "this is an adjacency matrix. List one edge on each line."

@@ -6,8 +6,9 @@ Nothing marks a header but its words, so what is skipped or in doubt goes into t
 import re
 from itertools import compress, takewhile
 
-from headrace.scenario.topology.draft import Draft, counted, is_missing, number, some
+from headrace.scenario.topology.draft import Draft, is_missing, number, some
 from headrace.scenario.topology.rows import PREAMBLE, Row, Table
+from headrace.words import counted
 
 _END_WORDS = [
     ("source", "target"),

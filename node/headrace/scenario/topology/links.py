@@ -15,13 +15,13 @@ from headrace.scenario.topology.draft import (
     Doubtful,
     Draft,
     Edge,
-    counted,
     is_missing,
     lookup,
     number,
     quoted,
     some,
 )
+from headrace.words import counted
 
 _BOOKKEEPING = {"id", "key", "edge id"}
 

@@ -3,7 +3,8 @@
 from collections import Counter
 
 from headrace.core import limits
-from headrace.scenario.topology.draft import Draft, Node, counted, lookup, printable, quoted, some
+from headrace.scenario.topology.draft import Draft, Node, lookup, printable, quoted, some
+from headrace.words import counted
 
 
 def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
