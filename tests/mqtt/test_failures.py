@@ -4,6 +4,8 @@ import resource
 import signal
 import socket
 import struct
+import subprocess
+from pathlib import Path
 
 import psutil
 import pytest
@@ -11,7 +13,7 @@ import pytest
 from headrace.mqtt.journal import MAGIC
 from headrace.mqtt.storage import _file_name
 from tests.mqtt.runs import DIAMOND, PATIENT, all_gone, assert_same_run, running
-from tests.support import eventually, headrace
+from tests.support import HEADRACE, eventually, headrace
 
 
 @pytest.fixture(scope="module")
@@ -118,6 +120,17 @@ def test_a_full_disk_stops_the_run_and_what_was_written_is_whole(
     headrace("check", tmp_path)
     headrace("resume", tmp_path, "--engine", "sim")
     assert_same_run(undisturbed, tmp_path)
+
+
+@pytest.mark.parametrize("command", ["logs", "check", "resume"])
+def test_output_to_a_full_disk_ends_with_a_message(command, undisturbed):
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(
+            [*HEADRACE, command, undisturbed], stdout=full, stderr=subprocess.PIPE, text=True
+        )
+    assert done.returncode == 1
+    assert "Traceback" not in done.stderr
+    assert done.stderr.endswith("cannot write the output: No space left on device\n")
 
 
 @pytest.mark.parametrize(("listens", "cause"), [(False, "refused"), (True, "no MQTT answer")])

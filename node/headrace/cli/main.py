@@ -5,6 +5,7 @@ Each has `configure(parser)` and `execute(args) -> int`.
 """
 
 import argparse
+import errno
 import io
 import os
 import sys
@@ -65,5 +66,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("Interrupted.", *getattr(interruption, "__notes__", ()), file=sys.stderr)
         return 130
     except BrokenPipeError:  # the reader, `head` for one, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 0
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        print(f"cannot write {error.filename or 'the output'}: {error.strerror}", file=sys.stderr)
+        _discard_output()
+        return 1
+
+
+def _discard_output() -> None:
+    """Or Python would try once more at exit to write what is buffered, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
