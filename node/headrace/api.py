@@ -1,6 +1,7 @@
 """Starts and resumes runs. Both block until the run has ended, also inside a running event loop."""
 
 import logging
+import os
 import shlex
 from collections.abc import Iterable
 from contextlib import closing
@@ -32,6 +33,7 @@ from headrace.web.broadcast import broadcast
 log = logging.getLogger(__name__)
 
 ENGINES = ("mqtt", "sim")
+PASSWORD_VARIABLES = ("HEADRACE_PASSWORD", "HEADRACE_PASSWORD_FILE")
 
 
 def run(
@@ -117,20 +119,37 @@ def _conduct(
             feed = PacedFeed(scenario, live.pace) if live else ScriptedFeed(scenario)
             return conduct(scenario, folder, engine, feed, observers)
     except (RunError, KeyboardInterrupt) as error:
-        command = _resume_command(folder, engine, broker)
+        command = _resume_command(folder, engine, broker, timeout)
         error.add_note(f"What was written is kept. To go on: {command}")
         raise
 
 
-def _resume_command(folder: Folder, engine: Engine, broker: Broker | None) -> str:
+def _resume_command(folder: Folder, engine: Engine, broker: Broker | None, timeout: float) -> str:
     words = ["headrace", "resume", str(folder.path)]
     if broker:
-        words += ["--broker", broker.url]
-    if isinstance(engine, MqttEngine) and engine.testbed:
-        words.append("--testbed")
+        words += ["--broker", broker.url, *_credential_options(broker)]
+    if isinstance(engine, MqttEngine):
+        if engine.testbed:  # with whichever workers are left
+            words.append("--testbed")
+        elif engine.workers:
+            words += ["--workers", str(engine.workers)]
+    if timeout != Timing.timeout:
+        words += ["--timeout", f"{timeout:g}"]
     for path in registry.plugin_files():
         words += ["--plugin", str(path)]
     return shlex.join(words)
+
+
+def _credential_options(broker: Broker) -> list[str]:
+    """A `Broker` does not know which file its password came from, so the user fills that in."""
+    words = []
+    if broker.username:
+        words += ["--username", broker.username]
+    if broker.password and not any(map(os.environ.get, PASSWORD_VARIABLES)):
+        words += ["--password-file", "FILE"]
+    if broker.ca_file:
+        words += ["--ca-file", str(broker.ca_file)]
+    return words
 
 
 def _conduct_live(

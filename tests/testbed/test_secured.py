@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shlex
 import shutil
 import subprocess
 from contextlib import ExitStack
@@ -137,6 +138,24 @@ def test_a_local_run_hands_the_password_to_its_workers_unseen(rig, secured, keys
     rig.assert_equals_sim(headrace.run(scenario, out=rig.folder / "run", **options))
     assert sum("headrace worker" in command for command in seen) == 2
     assert "$horse" not in f"{seen}{broker}"
+
+
+def test_the_advised_resume_command_has_the_options_that_the_run_needed(rig, secured, keys):
+    def fail(_):
+        raise headrace.RunError("stopped")
+
+    files = {"password_file": keys.folder / "password", "ca_file": keys.folder / "ca.crt"}
+    broker = headrace.Broker.at(secured.url, username="lab", **files)
+    scenario = headrace.load_scenario("triangle", {"slots": 40})
+    options = {"broker": broker, "workers": 1, "timeout": PATIENCE}
+    with pytest.raises(headrace.RunError) as stop:
+        headrace.run(scenario, out=rig.folder / "run", observers=[fail], **options)
+    advice = stop.value.__notes__[0].partition("To go on: headrace")[2]
+    assert f"--workers 1 --timeout {PATIENCE}" in advice
+    words = [files["password_file"] if w == "FILE" else w for w in shlex.split(advice)]
+    runner = rig.start("runner", [*HEADRACE, *words])
+    assert runner.process.wait(PATIENCE) == 0, runner.output
+    rig.assert_equals_sim(headrace.Run(rig.folder / "run"))
 
 
 @pytest.mark.parametrize(

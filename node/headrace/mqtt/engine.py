@@ -36,9 +36,9 @@ class MqttEngine:
     ) -> None:
         """Makes sure of a given broker, and of a testbed's workers, before a run has a folder."""
         self._run = secrets.token_hex(8)
-        self._broker, self._workers, self._timing = broker, workers, timing
+        self._broker, self._timing = broker, timing
         self._mosquitto = None if broker else find_mosquitto()
-        self.testbed = testbed
+        self.testbed, self.workers = testbed, workers
         self._standing = Background(self._muster(broker, testbed)).result() if broker else []
 
     def __call__(self, conductor: Conductor) -> None:
@@ -54,15 +54,15 @@ class MqttEngine:
 
         async def call() -> list[str]:
             await client.connected.wait()
-            return await roll.take(self._workers, self._timing.timeout) if testbed else []
+            return await roll.take(self.workers, self._timing.timeout) if testbed else []
 
         # Who waits for a number of workers is starting a testbed, and waits for its broker too.
-        seconds = self._timing.timeout if testbed and self._workers else CONNECT_SECONDS
+        seconds = self._timing.timeout if testbed and self.workers else CONNECT_SECONDS
         return await _while_serving(client, roll.receive, call, seconds)
 
     async def _conduct(self, conductor: Conductor, launcher: Launcher) -> None:
         network = conductor.network
-        placement = place(network, self._standing or local_workers(network, self._workers))
+        placement = place(network, self._standing or local_workers(network, self.workers))
         if not (self._broker or self._mosquitto) and len(placement) > MANY_WORKERS:
             log.warning(
                 "Using the built-in broker. With Mosquitto installed, or with --workers %d, "
