@@ -57,6 +57,11 @@ DIALECTS = {
     "R without quotes": "date,temp\n1,2024-01-12,1.5\n2,2024-01-13,-2\n3,2024-01-14,1234.25\n",
     "trailing delimiter": CLEAN.replace("5\n", "5,\n").replace("-2\n", "-2,\n"),
     "header again and a comment": CLEAN.replace("-2\n", "-2\n# restart\ndate,temp\n"),
+    "header again in capitals": CLEAN.replace("-2\n", "-2\nDate,TEMP\n"),
+    "header again as a comment": "#" + CLEAN.replace("-2\n", "-2\n#date,temp\n"),
+    "comments with commas": CLEAN.replace("-2\n", '-2\n# new probe, 7\n## a, b, "c\n'),
+    "title with the columns' names": "By date, date, temp, roof\nUnit,h,C\n" + CLEAN,
+    "comment with the columns' names": "# in order: temp, date, temp rh, temp\n" + CLEAN,
     "units and a total": CLEAN.replace("temp\n", "temp\nUTC,°C\n") + "Total,1233.75\n",
     "month first": "temp,date\n1.5,1/12/24\n-2,1/13/24\n1234.25,1/14/24 12:00 AM\n",
     "JSON Lines": '{"date": "2024-01-12T00:00Z", "temp": 1.5}\n\n{"Temp": -2, "date": 1705104000}\n'
@@ -84,6 +89,12 @@ def test_every_dialect_gives_what_a_clean_file_gives(fed, dialect, key):
         ("n,temp\n1,TRUE\n2,false\n", [True, False]),
         ("n,temp\n1,1\n2,broken\n3,3\n", [1, "broken", 3]),
         ("n,temp\na,1\ntotal,2\nb,3\n", [1, 2, 3]),
+        ("temp\n1\n# new probe\n2\n", [1, 2]),
+        ('n,temp\n#1,"a\n# b"\n"# 2",c\n', ["a\n# b", "c"]),
+        ("Roof, temp, January\ntemp,rh\n1,50\n2,60\n", [1, 2]),
+        ("Roof, temp, January\nhour;temp\n9;1\n10;2\n", [1, 2]),
+        ("Parameter,Temp\n\ntemp\n1\n2\n", [1, 2]),
+        ("n,temp\na,warm\nb,temp\nc,7\nd,cold\n", ["warm", "temp", "7", "cold"]),
         ('{"temp": [1, {"a": null}]}\n{"temp": NaN}', [(1, {"a": None})]),
     ],
 )
@@ -109,6 +120,8 @@ def test_a_cell_is_read_in_the_light_of_its_column(fed, content, values):
         ("date,temp\n01/02/2024,1\n", {"key": "date"}, ':2: "01/02/2024" could have the day or'),
         ("date,temp\n13/02/2024,1\n02/13/2024,1\n", {"key": "date"}, ":3: this date has the month"),
         ("date,temp\n2024-02-01,1\n", {"key": "date"}, "no key has a value in every file"),
+        ("Unit,Temp\nSerial,12\nn,temp\n1,2\n", {}, ":3: this line may be the header, and so may"),
+        ("n,temp\n" + "1,2\n" * 200 + "temp,n\n2,1\n", {}, ":202: the header again, with its"),
         ("temp\n1\n\n3\n", {}, ":3: this row may be layout or a missing reading"),
         ("temp\n°C\n1\n2\n3\n", {}, ":2: this row may be a second line of the header"),
         ('{"temp": 1}\n{"temp": ', {}, ":2: not JSON"),
@@ -131,6 +144,11 @@ def test_what_is_unclear_is_refused_at_load_with_line_and_cause(fed, content, op
 def test_a_guess_about_a_column_is_noted(fed):
     assert "taken for a name: 3" in fed(DIALECTS["R"]).notes[0]
     assert "kept as text: 1 (on line 2)" in fed("n,temp\n1,007\n2,warm\n3,cold\n").notes[0]
+
+
+def test_a_comment_that_could_be_a_row_is_counted(fed):
+    (note,) = fed("n,temp\n1,1\n# a remark\n# 2,2\n3,3\n").notes
+    assert note.endswith("comments that could be rows, left out: 1 (on line 4).")
 
 
 def test_options_settle_what_the_file_does_not_show(fed):

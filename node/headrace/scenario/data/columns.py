@@ -51,7 +51,10 @@ def readings(source: FileSource, tally: Tally) -> Iterator[Reading]:
     if sha256_of(source.path) != source.sha256:
         raise InputError(f"{source.path}: the file has changed since the scenario was loaded")
     style, table = style_of(source), _table(source)
-    for line, text, key, blank, units in table.rows:
+    for line, text, key, blank, units, comment in table.rows:
+        if comment:
+            tally.add("comments that could be rows, left out", line)
+            continue
         is_parsed = isinstance(text, str) and not style.is_text
         cell = parse_value(text, style.decimal) if is_parsed else text
         if blank or (units and is_parsed and (text == "-" or isinstance(cell, str))):

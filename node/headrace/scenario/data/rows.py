@@ -21,6 +21,8 @@ class Row(NamedTuple):
     """The row is layout, unless it is a gap in the data: it is empty, or a closing total."""
     units: bool = False
     """The row is just below the header and has no digit: over numbers, it gives their units."""
+    comment: bool = False
+    """The line is a comment, though it has as many fields as a row."""
 
 
 @dataclass(frozen=True)
