@@ -48,6 +48,28 @@ def test_a_number_is_a_capacity_only_when_it_is_named_so(read):
     assert capacities(read("from to capacity\na b 0\n", capacity=None)) == {("a", "b"): 0}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "circuit,from_site,to_site,km\n1,a,b,4\n2,b,c,5\n",
+        "cable,Site A,Site B,km\nx,a,b,4\ny,b,c,5\n",
+        "src_router,src_port,dst_router,dst_port\na,e0,b,e1\nb,e0,c,e1\n",
+        "device1,port1,device2,port2\na,e0,b,e1\nb,e0,c,e1\n",
+        "src_site,src,dst_site,dst\nx,a,y,b\ny,b,y,c\n",
+        "From City,To City\na,b\nb,c\n",
+        "node,neighbour,km\na,b,4\nb,c,5\n",
+        "one,other,from_date,to_date,km\na,b,May,June,4\nb,c,May,July,5\n",
+    ],
+)
+def test_the_ends_are_the_columns_that_name_nodes(read, text):
+    assert capacities(read(text)) == {("a", "b"): 1, ("b", "c"): 1}
+
+
+def test_ends_that_were_taken_by_their_place_are_noted(read):
+    notes = read("Kabel;von;nach;km\nx;a;b;4\ny;b;c;5\n").notes
+    assert notes[0].startswith('Took the columns "Kabel", "von" for the ends.')
+
+
 def test_repeated_and_empty_labels_get_distinct_names_in_any_order(read):
     nodes = ['id 1 label "A"', 'id 2 label "A"', 'id 3 label ""', 'id 4 label "3"']
     nodes.append('id 5 label "A#1"')

@@ -24,6 +24,7 @@ _END_WORDS = [
 ]
 _END_LETTERS = [("a", "b"), ("u", "v"), ("s", "d"), ("s", "t"), ("i", "j"), ("1", "2")]
 """These may as well be nodes, so they alone do not make a row a header."""
+_NODE = re.compile(r"node|site|router|switch|device|host|city|station", re.IGNORECASE)
 
 
 def split_header(table: Table, draft: Draft) -> tuple[Row | None, list[Row]]:
@@ -55,10 +56,17 @@ def split_header(table: Table, draft: Draft) -> tuple[Row | None, list[Row]]:
 def end_columns(header: Row, draft: Draft) -> tuple[int, int]:
     if named := _named_ends(header, _END_WORDS + _END_LETTERS):
         return named
-    words = [_word(cell) for cell in header.cells]
-    first = int(len(words) > 2 and words[0] in ("", "index", "link", "edge"))
-    if any(map(_is_capacity, header.cells[first : first + 2])):
+    cells = header.cells
+    labels_edges = _word(cells[0]) in ("", "index", "link", "edge") and not _NODE.match(cells[0])
+    first = int(len(cells) > 2 and labels_edges)
+    ends = cells[first : first + 2]
+    if any(map(_is_capacity, ends)):
         raise draft.error(header.line, 'name the columns of the two ends "source" and "target"')
+    if len(cells) > 2:
+        draft.notes.append(
+            f"Took the columns {some(ends)} for the ends. "
+            'If others are, name them "source" and "target".'
+        )
     return first, first + 1
 
 
@@ -66,9 +74,9 @@ def is_number(cell: str) -> bool:
     return number(cell) is not None or re.fullmatch(r"\d[\d.,' ]*[,' ][\d.]+", cell) is not None
 
 
-def _word(cell: str) -> str:
+def _word(cell: str, noun: str = "node") -> str:
     """`FromNodeId`, `from_node` and `From` are one word."""
-    return re.sub(r"[\W_]|node|id$|ip$|name$", "", cell.casefold())
+    return re.sub(rf"[\W_]|{noun}|id$|ip$|name$", "", cell.casefold())
 
 
 def _is_capacity(cell: str) -> bool:
@@ -76,8 +84,13 @@ def _is_capacity(cell: str) -> bool:
 
 
 def _named_ends(row: Row, pairs: list[tuple[str, str]]) -> tuple[int, int] | None:
-    words = [_word(cell) for cell in row.cells]
-    return next(((words.index(a), words.index(b)) for a, b in pairs if {a, b} <= {*words}), None)
+    """`from_site` names an end too, unless there is a plain `from`."""
+    for noun in ("node", _NODE.pattern):
+        words = [_word(cell, noun) for cell in row.cells]
+        for a, b in pairs:
+            if a in words and b in words:
+                return words.index(a), words.index(b)
+    return None
 
 
 def _is_header(row: Row, below: list[Row]) -> bool:
@@ -94,7 +107,7 @@ def _is_header(row: Row, below: list[Row]) -> bool:
         return bool(lettered or _named_ends(row, _END_WORDS)) and any(over_numbers[2:])
     if _named_ends(row, _END_WORDS) or any(over_numbers[2:]) or all(over_numbers[:2]):
         return True
-    says_node = [other.cells[0].casefold().startswith("node") for other in (row, *sample)]
+    says_node = [bool(_NODE.match(other.cells[0])) for other in (row, *sample)]
     return bool(lettered and sample) and says_node[0] and not any(says_node[1:])
 
 
