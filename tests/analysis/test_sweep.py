@@ -199,7 +199,9 @@ def test_a_stopped_sweep_leaves_no_process_and_no_scratch_folder(stop, tmp_path)
         workers = parent.children()
     finally:
         parent.send_signal(stop)
-    assert b"Traceback" not in parent.communicate(timeout=60)[1]
+    said = parent.communicate(timeout=60)[1]
+    assert b"Traceback" not in said
+    assert (b"To go on, repeat the command" in said) == (stop == signal.SIGINT)
     assert len(workers) == 2
     eventually(lambda: not any(map(is_alive, workers)))
     assert not list(tmp_path.glob("headrace-*"))

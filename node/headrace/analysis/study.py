@@ -122,7 +122,11 @@ def carry_out(
         )
     folder = None if out is None else Path(out)
     with closing(Journal(design.kind, design.scenario.name, design.fingerprint, folder)) as journal:
-        _run_missing(design, runner, journal, progress)
+        try:
+            _run_missing(design, runner, journal, progress)
+        except KeyboardInterrupt as interruption:
+            interruption.add_note("The finished runs are kept. To go on, repeat the command.")
+            raise
         figures = _figures(design, bound, journal)
         files = {
             "scenario.yaml": dump_scenario(design.scenario).encode(),
