@@ -223,3 +223,43 @@ def test_a_crowded_backbone_is_spread_until_no_node_hides_another(shared, tmp_pa
     }"""
     assert page.locator(".disc").count() == 40
     assert page.locator(".disc").evaluate_all(overlaps) == 0
+
+
+def test_a_short_drain_does_not_speak_for_the_slot_before_it(tmp_path, read):
+    steady = {"streams.total.arrivals": {"constant": 2}}
+    scenario = headrace.load_scenario(line_of_four(tmp_path, policy="static", slots=1000), steady)
+    page = read(write_report(headrace.run(scenario, engine="sim", out=tmp_path / "run").path))
+    expect(page.locator("output")).to_have_text("slot 999")
+    assert page.locator(".chart .key span", has_text="arrived").text_content() == "arrived 2"
+
+
+def test_the_curves_of_a_long_run_are_spread_out_from_its_start(grid, read):
+    share_of_axis = read(grid.path / "report.html").evaluate("""() => {
+        const {scene, state} = pageData(), curves = new Curves(scene);
+        curves.show({...state, warmup: 50000, drain: 100000});
+        return state.curves.slots.at(-1) / curves.charts.backlog.range[1];
+    }""")
+    assert 0.4 < share_of_axis <= 1
+
+
+def test_a_chart_shows_a_lone_value_and_looks_the_same_however_it_grew(grid, read):
+    page = read(grid.path / "report.html")
+    picture = """async steps => {
+        const chart = new Chart("Delay", "slots"), line = {label: "mean", series: 0};
+        document.body.append(chart.element);
+        for (const values of steps)
+            chart.show({x: [...values.keys()], range: [0, 5], lines: [{...line, values}]});
+        await new Promise(requestAnimationFrame);
+        return chart.plot.ctx.canvas.toDataURL();
+    }"""
+    values = [1, 9, None, 4, None]
+    at_once = page.evaluate(picture, [values])
+    assert page.evaluate(picture, [values[:1], values]) == at_once
+    assert page.evaluate(picture, [[1, 9, None, None, None]]) != at_once
+
+
+def test_a_comparison_too_short_to_tell_does_not_say_that_policies_failed(tmp_path, read):
+    study = compare(line_of_four(tmp_path), policies=["pi3", "static"], jobs=1, out=tmp_path / "c")
+    assert {point["verdict"] for point in study.figures["points"]} == {"undecided"}
+    headline = read(write_report(study.path)).locator("h2").text_content()
+    assert headline.strip() == "No policy was shown to keep up."

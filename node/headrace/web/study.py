@@ -74,7 +74,10 @@ def _comparison_answer(figures: Figures) -> Answer:
     tiles.append(Tile("Least possible delay", figure(figures["floor"]), "slots"))
     stable = [point for point in figures["points"] if point["verdict"] == "stable"]
     timed = [point for point in stable if point["delay"]["mean"] is not None]
-    headline = f"{len(stable)} of {counted(len(figures['points']), 'policy', 'policies')} kept up."
+    headline = "No policy was shown to keep up."
+    if stable:
+        policies = counted(len(figures["points"]), "policy", "policies")
+        headline = f"{len(stable)} of {policies} kept up."
     if timed:
         best = min(timed, key=lambda point: point["delay"]["mean"] or 0)
         delay = figure(best["delay"]["mean"])

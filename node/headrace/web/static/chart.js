@@ -2,9 +2,13 @@
 "use strict";
 
 class Chart {
-  /** `onPick(x)` is told of clicks. `points` marks each value; `log` is for the y axis. */
-  constructor(title, unit, { onPick, points = false, log = false, xLabel } = {}) {
-    Object.assign(this, { onPick, points, log, xLabel, lines: [], x: [], marks: [], bands: [] });
+  /**
+   * `onPick(x)` is told of clicks. `points` marks each value, `log` is for the y axis, and `suffix`
+   * follows each value in the key.
+   */
+  constructor(title, unit, { onPick, points = false, log = false, xLabel, suffix = "" } = {}) {
+    Object.assign(this, { onPick, points, log, xLabel, suffix });
+    Object.assign(this, { lines: [], x: [], marks: [], bands: [] });
     this.key = html("div.key");
     this.now = html("div.now", { hidden: "" });
     this.box = html("div.plot", { role: "img", "aria-label": `Chart of ${title}, in ${unit}` });
@@ -62,7 +66,7 @@ class Chart {
     const label = this.xLabel && { label: this.xLabel, labelFont: axis.font, labelSize: 16 };
     return {
       ...this.size(),
-      padding: [14, 14, 0, 0],
+      padding: [14, 20, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, points: { show: false } },
       scales: {
@@ -88,9 +92,20 @@ class Chart {
       stroke: paint,
       width: line.guide ? 1.25 : 1.75,
       dash: this.style(line).dash.map((length) => length * devicePixelRatio),
-      points: { show: !line.guide && (this.points || this.x.length < 3), size: 6, fill: paint },
+      points: {
+        show: false,
+        filter: (plot, n) => (line.guide ? null : this.dotted(plot.data[n])),
+        size: this.points ? 6 : 4,
+        fill: paint,
+      },
       ...(line.steps && { paths: uPlot.paths.stepped({ align: 1 }) }),
     };
+  }
+
+  /** Which values get a dot. One without a neighbour needs it, since no line leads there. */
+  dotted(values) {
+    const has = (n) => values[n] != null;
+    return [...values.keys()].filter((n) => has(n) && (this.points || !(has(n - 1) || has(n + 1))));
   }
 
   style({ guide, series }) {
@@ -106,12 +121,13 @@ class Chart {
     fill(
       this.key,
       this.lines.map((line) => {
-        const { variable, dash } = this.style(line);
+        const { variable, dash } = this.style(line),
+          value = line.values[index];
         return html(
           "span",
           stroke(`var(${variable})`, dash),
           `${shorten(line.label, 24)} `,
-          index >= 0 && html("b", figure(line.values[index])),
+          index >= 0 && html("b", figure(value), value != null && this.suffix),
         );
       }),
     );

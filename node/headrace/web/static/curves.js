@@ -8,7 +8,7 @@ class Curves {
       throughput: new Chart("Throughput", "per slot", { onPick }),
       backlog: new Chart("Backlog", "packets", { onPick }),
       delay: new Chart("Delay", "slots", { onPick }),
-      shares: new Chart("Share per site", "%", { onPick }),
+      shares: new Chart("Share per site", "%", { onPick, suffix: "%" }),
     };
     const slots = [...new Set(scene.events.map(([slot]) => slot))];
     const numbers = new Map(slots.map((slot, n) => [slot, String(n + 1)]));
@@ -26,10 +26,12 @@ class Curves {
   show({ curves, warmup, drain }) {
     const { bounds, floor } = this.scene,
       x = curves.slots;
-    const end = Math.max(1, drain ?? 0, x.at(-1) ?? 0);
+    // A long run that has only begun would be a sliver on an axis that reached to its end.
+    const last = x.at(-1) ?? 0,
+      end = Math.max(1, last, Math.min(drain ?? 0, 1.25 * (last + 1)));
     const bands = [
       [0, warmup, "warm-up"],
-      [drain ?? end, end, "drain"],
+      [drain ?? Infinity, Infinity, "drain"],
     ];
     const bound = x.map((slot) => bounds.findLast(([start]) => start <= slot)?.[1] ?? null);
     const lines = {
