@@ -3,12 +3,11 @@
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 
-import msgpack
-
 from headrace.core.effects import Tally
 from headrace.core.messages import Advert, Order, Shipment
 from headrace.core.network import Network
-from headrace.core.snapshot import revive_packets, revive_snapshot
+from headrace.core.packing import pack, unpack
+from headrace.core.snapshot import Snapshot
 from headrace.policies.registry import build_group
 from headrace.scenario.feed import arrivals
 
@@ -27,8 +26,8 @@ class Story:
         return [(slot, d) for slot, tally in enumerate(self.tallies) for d in tally.deliveries]
 
 
-def packed(value):
-    return msgpack.unpackb(msgpack.packb(value), use_list=False, strict_map_key=False)
+def carried(value, kind):
+    return unpack(pack(value), kind)
 
 
 def play(scenario, homes=None, restarts=(), drain=True):
@@ -52,17 +51,17 @@ def play(scenario, homes=None, restarts=(), drain=True):
 
 def _restarted(model, old):
     group = build_group(Network(model), old.nodes)
-    group.restore(old.slot, {n: revive_snapshot(row) for n, row in packed(old.save()).items()})
+    group.restore(old.slot, carried(old.save(), dict[int, Snapshot]))
     return group
 
 
 def _step(groups, batches):
-    adverts = {n: Advert(*row) for g in groups for n, row in packed(g.advertise(batches)).items()}
+    adverts = {n: carried(a, Advert) for g in groups for n, a in g.advertise(batches).items()}
     shipments, orders = [], []
     for group in reversed(groups):
-        sent, ordered = packed(group.decide(adverts))
-        shipments += [Shipment(*row[:3], revive_packets(row[3])) for row in sent]
-        orders += [Order(*row) for row in ordered]
+        sent, ordered = carried(group.decide(adverts), tuple[list[Shipment], list[Order]])
+        shipments += sent
+        orders += ordered
     tally = Tally()
     for group in groups:
         tally.add(group.receive([s for s in shipments if s.receiver in group.nodes], orders))

@@ -8,15 +8,17 @@ import msgpack
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec.structs import replace
 
 from headrace.core import limits
 from headrace.core.arrivals import Batch
 from headrace.core.errors import PeerError
 from headrace.core.messages import Advert, Order, Packet, Plan, Shipment
+from headrace.core.packing import pack, unpack
 from headrace.core.window import Report, Window
 from headrace.mqtt import messages as m
 from headrace.mqtt.model_transfer import PackedModel
-from headrace.mqtt.wire import PROTOCOL, Decoder, OtherProtocolError, encode, pack, unpack
+from headrace.mqtt.wire import PROTOCOL, Decoder, OtherProtocolError, encode
 from headrace.mqtt.worker import Worker
 from headrace.scenario import build_scenario, load_scenario
 from tests.faults.world import Disk, Port, Weather, World
@@ -30,9 +32,14 @@ SETUP = m.Setup(PackedModel.of(load_scenario(GRID).model), PLACEMENT, 0, {}, Tru
 TICK = m.Tick(0, Window(0, [(Batch(3),), None]))
 ADVERTS = {node: Advert((0,) * 12, 0, None) for node in range(8, 12)}
 PACKET = Packet(0, 0, Plan(0, (5,)), {"a": (1, 2.5, "ü")})
+PARCELS = [
+    m.Parcel(adverts=ADVERTS),
+    m.Parcel(shipments=[Shipment(9, 5, 0, [PACKET])]),
+    m.Parcel(orders=[Order(0, 1, (0, (5,)))]),
+]
 FRAMES = [
-    m.Frame(0, m.Phase.ADVERTS, ADVERTS, [], []),
-    m.Frame(0, m.Phase.PACKETS, {}, [Shipment(9, 5, 0, [PACKET])], [Order(0, 1, (0, (5,)))]),
+    m.Frame(0, m.Phase.ADVERTS, pack(PARCELS[0]), {}),
+    m.Frame(0, m.Phase.PACKETS, pack(PARCELS[2]), {"left": pack(PARCELS[1])}),
 ]
 CONVERSATION = [(m.CLOCK, SETUP), (m.CLOCK, TICK), *(("right", frame) for frame in FRAMES)]
 
@@ -49,16 +56,26 @@ def payload(sender, message, run=RUN):
     return whole
 
 
+def shipping(shipment):
+    parcel = pack(m.Parcel(shipments=[shipment]))
+    return payload("right", replace(FRAMES[1], parcels={"left": parcel}))
+
+
 def new_worker():
     world, told = World(Random(0), Weather(0, 0, 0, {}, 0)), []
     port = Port(world, "left", None)
-    port.publish = lambda topic, data: told.append(Decoder().decode(topic, data).message)
+    port.publish = lambda topic, data: told.append(Decoder().decode(topic, data)[2])
     return Worker("left", port, Disk(world, "left")), told
 
 
 @pytest.mark.parametrize("frame", FRAMES)
 def test_a_frame_arrives_as_it_was_sent(frame):
     assert Decoder().decode(TOPIC, payload("right", frame)) == (RUN, "right", frame)
+
+
+def test_a_users_value_arrives_with_its_tuples():
+    (shipment,) = unpack(pack(PARCELS[1]), m.Parcel).shipments
+    assert shipment.packets == [PACKET]
 
 
 @given(scenarios())
@@ -74,6 +91,8 @@ def test_noise_is_refused_with_our_own_error(noise):
 
 
 def replace_somewhere(tree, data):
+    if tree in [pack(parcel) for parcel in PARCELS] and data.draw(st.integers(0, 7)):
+        return msgpack.packb(replace_somewhere(msgpack.unpackb(tree, strict_map_key=False), data))
     if isinstance(tree, list | dict) and tree and data.draw(st.integers(0, 7)):
         place = data.draw(
             st.sampled_from(list(tree if isinstance(tree, dict) else range(len(tree))))
@@ -93,7 +112,7 @@ def test_a_worker_outlives_any_altered_message(altered, data):
             *envelope, body = msgpack.unpackb(sent, strict_map_key=False)
             sent = msgpack.packb([*envelope, replace_somewhere(body, data)])
             with suppress(PeerError):
-                assert type(Decoder().decode(TOPIC, sent).message) is type(message)
+                assert type(Decoder().decode(TOPIC, sent)[2]) is type(message)
         worker.receive(TOPIC, sent, now=0)
     worker.receive(m.call_topic(RUN), payload(m.CLOCK, m.Call()), now=0)
     assert isinstance(told[-1], m.Hello)
@@ -104,9 +123,13 @@ def test_a_worker_outlives_any_altered_message(altered, data):
     [
         (payload("stranger", FRAMES[0]), "is not a peer"),
         (payload("right", FRAMES[0], run="f" * 16), "another run"),
-        (payload("right", FRAMES[0]._replace(slot=10**9)), "far ahead"),
-        (payload("right", FRAMES[0]._replace(adverts={})), "not those of its sender"),
-        (payload("right", FRAMES[1]._replace(shipments=[(9, 0, 0, [])])), "link or class"),
+        (payload("right", replace(FRAMES[0], slot=10**9)), "far ahead"),
+        (payload("right", replace(FRAMES[0], common=b"")), "not those of its sender"),
+        (payload("right", replace(FRAMES[0], common=b"\xc1")), "not msgpack"),
+        (shipping((9, 0, 0, [])), "link or class"),
+        (shipping((9, 13, 0, [])), "link or class"),
+        (shipping((9, 5, 12, [])), "link or class"),
+        (shipping((9, 5, 0, [("no", "packet")])), "not a Parcel"),
         (payload("right", m.Stop()), "not the clock"),
         (payload("right", m.Part(b"", 5, 10**9, b"")), "no part 5"),
         (bytes(limits.PUBLISH_BYTES + 1), "over the limit"),
@@ -122,12 +145,13 @@ def test_a_foreign_message_is_logged_and_dropped_and_the_run_goes_on(sent, cause
             worker.receive(TOPIC, sent, now=0)
     assert len(caplog.messages) == 1
     assert cause in caplog.text
-    assert told[-1][:2] == (1, m.Phase.ADVERTS)
+    assert (told[-1].slot, told[-1].phase) == (1, m.Phase.ADVERTS)
 
 
-def test_another_protocol_version_is_named():
+@pytest.mark.parametrize("rest", [["anything"], ["Frame", FRAMES[0]]])
+def test_another_protocol_version_is_named(rest):
     with pytest.raises(OtherProtocolError, match=f"'old' speaks protocol version {PROTOCOL + 1}"):
-        Decoder().decode(TOPIC, msgpack.packb([PROTOCOL + 1, RUN, "old", "anything"]))
+        Decoder().decode(TOPIC, pack([PROTOCOL + 1, RUN, "old", *rest]))
 
 
 def test_a_long_message_travels_in_parts_and_a_repeat_fills_a_gap():
@@ -135,7 +159,7 @@ def test_a_long_message_travels_in_parts_and_a_repeat_fills_a_gap():
     parts, decoder = list(encode(RUN, "left", done)), Decoder()
     assert max(map(len, parts)) <= limits.PUBLISH_BYTES
     assert [decoder.decode(TOPIC, part) for part in reversed(parts[1:])] == [None] * 3
-    assert decoder.decode(TOPIC, next(encode(RUN, "left", done))).message == done
+    assert decoder.decode(TOPIC, next(encode(RUN, "left", done)))[2] == done
 
 
 def test_a_worker_forgets_a_run_whose_clock_has_gone_quiet():

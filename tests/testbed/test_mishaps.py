@@ -87,7 +87,7 @@ def nonsense(run):
         bytes(limits.PUBLISH_BYTES + 1): "over the limit",
         next(wire.encode("0" * 16, CLOCK, Stop())): "another run",
         next(wire.encode(run, "stranger", Stop())): "stranger",
-        next(wire.encode(run, "stranger", Frame(70, Phase.PACKETS, {}, (), ()))): "stranger",
+        next(wire.encode(run, "stranger", Frame(70, Phase.PACKETS, b"", {}))): "stranger",
     }
 
 

@@ -1,10 +1,14 @@
-"""What happened in a slot, as plain data: at one node, and summed over several."""
+"""What happened in a slot, as plain data: at one node, and summed over several.
+
+A `Struct` gives each instance its own copy of an empty default.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
+
+from msgspec import Struct
 
 from headrace.core.messages import Delivery, Packet
 
@@ -12,29 +16,27 @@ Record = dict[str, Any]
 """One line of a node's log; docs/run-folder.md has the fields."""
 
 
-@dataclass(slots=True)
-class Effects:
+class Effects(Struct):
     """What a source, site or destination did besides forwarding."""
 
-    x: Mapping[int, int] = field(default_factory=dict)
-    y: Mapping[int, int] = field(default_factory=dict)
+    x: Mapping[int, int] = {}
+    y: Mapping[int, int] = {}
     """`x` by class and `y` by stream are the lengths at the start of the slot."""
     worked: bool = False
-    born: list[tuple[int, Sequence[Packet]]] = field(default_factory=list)
+    born: list[tuple[int, Sequence[Packet]]] = []
     """(class, packets) from a source, or from an inner stage."""
-    computed: list[tuple[int, str, Packet]] = field(default_factory=list)
+    computed: list[tuple[int, str, Packet]] = []
     """(stream, stage name, output)."""
-    assigned: dict[int, int] = field(default_factory=dict)
+    assigned: dict[int, int] = {}
     """By stream: the new queries whose result will be computed here (the paper's Ã)."""
-    released: list[tuple[int, Sequence[Packet]]] = field(default_factory=list)
+    released: list[tuple[int, Sequence[Packet]]] = []
     """(stream, packets) out of Y."""
-    delivered: list[Delivery] = field(default_factory=list)
+    delivered: list[Delivery] = []
     dropped: int = 0
     """Dummies that reached the destination."""
 
 
-@dataclass(slots=True)
-class Tally:
+class Tally(Struct, array_like=True):
     """One slot of some nodes. The tallies of all nodes add up to a row of `slots.csv`."""
 
     computed: int = 0
@@ -44,7 +46,7 @@ class Tally:
     dummies: int = 0
     progressed: bool = False
     """Whether anything was sent, computed or released."""
-    deliveries: list[Delivery] = field(default_factory=list)
+    deliveries: list[Delivery] = []
 
     def add(self, other: Tally) -> None:
         self.computed += other.computed

@@ -11,7 +11,7 @@ from headrace.core.arrivals import Arrivals, Batch
 from headrace.core.decisions import as_carried, verify_plan, verify_tags
 from headrace.core.effects import Effects
 from headrace.core.errors import PolicyError
-from headrace.core.messages import Delivery, Order, Packet, Plan, make
+from headrace.core.messages import Delivery, Order, Packet, Plan
 from headrace.core.model import RESULT
 from headrace.core.policy import Policy, View
 from headrace.core.randomness import Dice
@@ -51,7 +51,7 @@ class Endpoint:
     def compute(self, draining: bool) -> None:
         """Begins the slot's effects with the site's work, from start-of-slot state."""
         if (site := self._site) is None:
-            self.effects = Effects({}, {}, False, [], [], {}, [], [])
+            self.effects = Effects()
             return
         x, y = site.x.copy(), {stream: len(results) for stream, results in site.y.items()}
         capacity = self._view.conditions.compute[self._view.me]
@@ -60,7 +60,7 @@ class Endpoint:
             raise PolicyError(f"{budget!r:.80} operations on a CPU that does {capacity}")
         computed = site.work(budget)
         worked = bool(computed or (budget and site.begun))
-        self.effects = Effects(x, y, worked, [], computed, {}, [], [])
+        self.effects = Effects(x, y, worked, computed=computed)
 
     def arrive(self, number: int, packets: Sequence[Packet]) -> None:
         """Takes packets out of the network at their sink."""
@@ -71,9 +71,7 @@ class Endpoint:
             return
         stream, at = kind.stream, kind.site if kind.item == RESULT else None
         delivered = [
-            make(Delivery, (stream, tag, born, at, value, error))
-            for tag, born, _, value, error in packets
-            if tag >= 0
+            Delivery(stream, p.tag, p.born, at, p.value, p.error) for p in packets if p.tag >= 0
         ]
         self.effects.delivered += delivered
         self.effects.dropped += len(packets) - len(delivered)
@@ -97,9 +95,9 @@ class Endpoint:
 
     def _take_on(self, stream: int, order: Order, batch: Batch) -> int:
         """Makes this node's packets for a stream's new queries. Gives the operations due here."""
-        first, count, choice = order
-        tags = range(first, first + count)
-        groups = list(self._policy.assign(stream, tags, choice))
+        first = order.first_tag
+        tags = range(first, first + order.queries)
+        groups = list(self._policy.assign(stream, tags, order.choice))
         if len(groups) != 1 or groups[0][1] != tags:
             verify_tags(tags, [chosen for _, chosen in groups])
         slot, assigned, operations = self._view.slot, self.effects.assigned, 0
@@ -113,14 +111,10 @@ class Endpoint:
             if sources and plan.note is not None:
                 plan = Plan(plan.tree, plan.sites, as_carried(plan.note, "a plan's note"))
             for source, dice, number in sources:
-                data = batch.values.get(source)
-                packets = [
-                    make(Packet, (tag, slot, plan, value, None))
-                    for tag in chosen
-                    for value in [
-                        dice.bits(tag) % SEEDED_VALUES if data is None else data[tag - first]
-                    ]
-                ]
+                if (data := batch.values.get(source)) is None:
+                    packets = [Packet(t, slot, plan, dice.bits(t) % SEEDED_VALUES) for t in chosen]
+                else:
+                    packets = [Packet(t, slot, plan, data[t - first]) for t in chosen]
                 self._originate(number, packets)
         return operations
 

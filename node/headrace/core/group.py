@@ -6,7 +6,7 @@ brings those from outside. The simulator's group has every node, and so needs no
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 from pathlib import Path
 from traceback import extract_tb
 
@@ -25,6 +25,7 @@ from headrace.core.site import Site
 from headrace.core.snapshot import Snapshot
 
 _OUR_FILES = f"{Path(__file__).parent.parent}{os.sep}"
+_sender = attrgetter("sender")
 
 
 class Group:
@@ -110,7 +111,7 @@ class Group:
             for shipment in outside:
                 inboxes[shipment.receiver].append(shipment)
             for receiver in {shipment.receiver for shipment in outside}:
-                inboxes[receiver].sort(key=itemgetter(0))
+                inboxes[receiver].sort(key=_sender)
         arrivals = self._arrivals or ()
         try:
             for me, node in self.nodes.items():

@@ -1,12 +1,15 @@
-"""What nodes send to one another. All of it is tuples, which msgpack carries as they are."""
+"""What nodes send to one another. All of it is immutable, and travels as msgpack arrays."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from headrace.core.values import Value
 
-make = tuple.__new__
-"""`make(Kind, fields)` is a NamedTuple in half the time that its constructor takes."""
+
+class Compact(Struct, frozen=True, array_like=True, gc=False):
+    """For what is made by the hundred in each slot: quicker than a tuple to make, read and pack."""
 
 
 class Plan(NamedTuple):
@@ -19,7 +22,9 @@ class Plan(NamedTuple):
     """The policy's own, such as routes. It travels with each packet of the query."""
 
 
-class Packet(NamedTuple):
+class Packet(Compact, frozen=True, order=True):
+    """The packets of one class sort oldest query first."""
+
     tag: int
     born: int
     plan: Plan
@@ -32,7 +37,7 @@ DUMMY = Packet(tag=-1, born=-1, plan=Plan(0, ()), value=None)
 """What the regulator sends in place of a result that it lacks. Only its tag is negative."""
 
 
-class Advert(NamedTuple):
+class Advert(Compact, frozen=True):
     """A node's state at the start of a slot, as its neighbours and the dispatcher learn it."""
 
     lengths: tuple[int, ...]
@@ -43,7 +48,7 @@ class Advert(NamedTuple):
     """Whatever its policy adds."""
 
 
-class Shipment(NamedTuple):
+class Shipment(Compact, frozen=True):
     """Packets of one class that cross one link in one slot."""
 
     sender: int
@@ -52,7 +57,7 @@ class Shipment(NamedTuple):
     packets: Sequence[Packet]
 
 
-class Order(NamedTuple):
+class Order(Compact, frozen=True):
     """The dispatcher's word to the sources and sites on one stream's new queries."""
 
     first_tag: int
@@ -61,7 +66,7 @@ class Order(NamedTuple):
     """What the policy needs to give each tag its plan."""
 
 
-class Delivery(NamedTuple):
+class Delivery(Compact, frozen=True, order=True):
     stream: int
     tag: int
     born: int

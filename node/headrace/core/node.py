@@ -12,7 +12,7 @@ from headrace.core.decisions import as_carried, bad_move, overused_link
 from headrace.core.drain import drain_moves
 from headrace.core.endpoint import Endpoint
 from headrace.core.errors import PolicyError
-from headrace.core.messages import Advert, Order, Shipment, make
+from headrace.core.messages import Advert, Order, Shipment
 from headrace.core.network import Network
 from headrace.core.operations import Function
 from headrace.core.policy import Move, Policy, View
@@ -67,7 +67,7 @@ class Node:
         if extra is not None:
             extra = as_carried(extra, "an advert")
         overload = self.site.h if self.site else 0
-        view.advert = advert = make(Advert, (tuple(self.lengths), overload, extra))
+        view.advert = advert = Advert(tuple(self.lengths), overload, extra)
         return advert
 
     def dispatch(self, arrivals: Arrivals, terms: Mapping[int, Advert]) -> list[Order]:
@@ -100,10 +100,11 @@ class Node:
     ) -> None:
         """Ends the slot. `shipments` are in order of sender; in the drain there are no orders."""
         endpoint = self.endpoint
-        for sender, _, number, packets in shipments:
+        for shipment in shipments:
+            number, packets = shipment.packet_class, shipment.packets
             count = len(packets)
             if self.sent:
-                port = self.ports[sender]
+                port = self.ports[shipment.sender]
                 self._spare[port] = spare = self._spare[port] - count
                 if spare < 0:
                     raise overused_link(self.view, port, spare)
@@ -164,5 +165,5 @@ class Node:
                 spare[port] -= count
                 if spare[port] < 0:
                     raise overused_link(view, port, spare[port])
-                sent.append(make(Shipment, (view.me, neighbour, number, packets)))
+                sent.append(Shipment(view.me, neighbour, number, packets))
         return sent

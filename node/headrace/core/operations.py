@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import ClassVar
 
-from headrace.core.messages import Packet, make
+from headrace.core.messages import Packet
 from headrace.core.model import Stage
 from headrace.core.values import Value, plain
 
@@ -69,7 +69,7 @@ def combine(stage: Stage, function: Function, operands: Mapping[str, Packet]) ->
             return packet
         inputs[item] = packet.value
     try:
-        return make(Packet, (*packet[:3], plain(function(inputs)), None))
+        return Packet(packet.tag, packet.born, packet.plan, plain(function(inputs)))
     except Exception as error:  # one bad datum must not end the run, whatever it provokes
         cause = (str(error) or type(error).__name__).encode(errors="replace").decode()
-        return packet._replace(value=None, error=f"{stage.operation}: {cause}")
+        return Packet(packet.tag, packet.born, packet.plan, None, f"{stage.operation}: {cause}")

@@ -41,7 +41,7 @@ class View:
     queues: Sequence[Queue] = ()
     """By class, as is `lengths`."""
     lengths: Sequence[int] = ()
-    advert: Advert = Advert((), 0, None)  # noqa: RUF009 (a tuple, and so immutable)
+    advert: Advert = Advert((), 0, None)  # noqa: RUF009 (immutable)
     memos: list[list[Any]] = field(default_factory=list)
     """By port: a cache that both ends of a link share, if they happen to live in one process."""
     slot: int = 0

@@ -28,14 +28,15 @@ class Scribe:
             record["draining"] = True
         if node.sent:
             record["sent"] = entries = []
-            for _, receiver, number, packets in node.sent:
-                tags = _tags(packets)
+            for shipment in node.sent:
+                receiver, number = shipment.receiver, shipment.packet_class
+                tags = _tags(shipment.packets)
                 entries.append(
                     {
                         "to": self._nodes[receiver],
                         "class": classes[number],
                         "tags": tags,
-                        "dummies": len(packets) - len(tags),
+                        "dummies": len(shipment.packets) - len(tags),
                         "differential": lengths[number]
                         - node.heard[node.ports[receiver]].lengths[number],
                     }

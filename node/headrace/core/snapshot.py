@@ -5,9 +5,9 @@ consistent cut of the run, whatever processes the nodes lived in.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from headrace.core.messages import Packet, Plan
+from headrace.core.messages import Packet
 from headrace.core.site import Job
 from headrace.core.values import Value
 
@@ -23,14 +23,3 @@ class Snapshot(NamedTuple):
     next_tags: Sequence[int]
     drain_start: int | None
     policy: Value
-
-
-def revive_packets(rows: Sequence[Any]) -> list[Packet]:
-    """Packets from the bare tuples that msgpack makes of them."""
-    return [Packet(tag, born, Plan(*plan), value, error) for tag, born, plan, value, error in rows]
-
-
-def revive_snapshot(row: Sequence[Any]) -> Snapshot:
-    """A snapshot from the bare tuple that msgpack makes of it."""
-    queues, x, y = ({key: revive_packets(rows) for key, rows in held.items()} for held in row[:3])
-    return Snapshot(queues, x, y, *row[3:])

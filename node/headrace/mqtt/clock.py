@@ -86,7 +86,8 @@ class Clock:
     def receive(self, topic: str, payload: bytes, now: float) -> None:
         try:
             if letter := self._decoder.decode(topic, payload):
-                self._handle(letter.sender, letter.message, now)
+                _, sender, message = letter
+                self._handle(sender, message, now)
         except PeerError as error:
             log.warning("Dropped a message on %.200r: %s", topic, error)
         self._grant()

@@ -10,20 +10,23 @@ deterministic, so whatever it then sends again is what it sent before.
 """
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator
+from collections.abc import Callable, Generator, Iterator, Sequence
 
 from headrace.core.arrivals import Arrivals
 from headrace.core.effects import Record, Tally
 from headrace.core.errors import PeerError, RunError
+from headrace.core.messages import Shipment
 from headrace.core.network import Network
+from headrace.core.packing import pack
 from headrace.core.window import Minutes, Report, Window
-from headrace.mqtt.inbox import HORIZON, Inbox, exported
+from headrace.mqtt.inbox import HORIZON, Inbox, Mail
 from headrace.mqtt.journal import Inputs, Journal, Saved
 from headrace.mqtt.messages import (
     Done,
     Frame,
     Message,
     Need,
+    Parcel,
     Phase,
     Probe,
     Setup,
@@ -34,6 +37,7 @@ from headrace.mqtt.messages import (
     worker_topic,
 )
 from headrace.mqtt.narration import Witnessed
+from headrace.mqtt.placement import exported
 from headrace.mqtt.transport import Outlet
 from headrace.policies.registry import build_group
 
@@ -53,6 +57,7 @@ class Host:
         self._group = build_group(network, self._members)
         self._inbox = Inbox(network, setup.placement, outlet.name)
         self._peers = frozenset().union(*self._inbox.senders.values())
+        self._worker_of = {node: peer for peer in self._peers for node in setup.placement[peer]}
         # Who needs our frame of one phase is who sends us theirs of the other.
         self._readers = [self._inbox.senders[phase] for phase in reversed(Phase)]
         self._topics = [frame_topic(outlet.run, phase, outlet.name) for phase in Phase]
@@ -83,8 +88,7 @@ class Host:
 
     def receive(self, sender: str, message: Message) -> None:
         if isinstance(message, Frame):
-            self._inbox.put(sender, message)
-            if self._inbox.is_complete():
+            if self._inbox.put(sender, message):
                 next(self._steps)
             return
         match message:
@@ -127,34 +131,38 @@ class Host:
     def _slot(self, arrivals: Arrivals | None) -> Generator[None, None, tuple[Tally, list[Record]]]:
         group, slot = self._group, self._group.slot
         ours = group.advertise(arrivals)
-        shown = {node: ours[node] for node in self._exported}
-        frames = yield from self._exchange(Frame(slot, Phase.ADVERTS, shown, (), ()))
-        theirs = {node: advert for frame in frames for node, advert in frame.adverts.items()}
+        shown = pack(Parcel(adverts={node: ours[node] for node in self._exported}))
+        heard = yield from self._exchange(Frame(slot, Phase.ADVERTS, shown, {}))
 
-        leaving, orders = group.decide(theirs)
-        frames = yield from self._exchange(Frame(slot, Phase.PACKETS, {}, leaving, orders))
-        arriving = [s for frame in frames for s in frame.shipments if s.receiver in group.nodes]
-        ordered = orders or [order for frame in frames for order in frame.orders]
+        leaving, orders = group.decide(heard.adverts)
+        ordered = pack(Parcel(orders=orders)) if orders else b""
+        mail = yield from self._exchange(Frame(slot, Phase.PACKETS, ordered, self._pack(leaving)))
 
-        tally = group.receive(arriving, ordered)
+        tally = group.receive(mail.shipments, orders or mail.orders)
         records = group.records() if self._logs else []
         if self._narrator and not self._replaying:
-            adverts = {**theirs, **ours}
-            self._narrator(Witnessed(self._outlet.run, self._network, records, adverts, arriving))
+            run, adverts = self._outlet.run, {**heard.adverts, **ours}
+            self._narrator(Witnessed(run, self._network, records, adverts, mail.shipments))
         return tally, records
 
-    def _exchange(self, frame: Frame) -> Generator[None, None, list[Frame]]:
+    def _pack(self, shipments: Sequence[Shipment]) -> dict[str, bytes]:
+        by_reader: dict[str, list[Shipment]] = {}
+        for shipment in shipments:
+            by_reader.setdefault(self._worker_of[shipment.receiver], []).append(shipment)
+        return {reader: pack(Parcel(shipments=own)) for reader, own in by_reader.items()}
+
+    def _exchange(self, frame: Frame) -> Generator[None, None, Mail]:
         """Publishes this host's frame of a phase, and waits for those of the peers it needs."""
-        self._inbox.open(frame.slot, frame.phase)
-        if self._readers[frame.phase]:
+        phase = frame.phase
+        mail = self._inbox.open(frame.slot, phase)
+        if self._readers[phase]:
             self._sent.append(frame)
             if not self._replaying:
-                self._outlet.send(self._topics[frame.phase], frame)
-        while not self._inbox.is_complete():
+                self._outlet.send(self._topics[phase], frame)
+        while len(mail.frames) < len(self._inbox.senders[phase]):
             yield
-        frames = self._inbox.frames()
-        self._received += frames.items()
-        return list(frames.values())
+        self._received += mail.frames.items()
+        return mail
 
     def _close(self, window: Window, report: Report) -> None:
         done = self._reports[window.start] = Done(window.start, report)

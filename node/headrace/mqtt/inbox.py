@@ -1,68 +1,87 @@
 """Holds peers' frames until their phase comes: one of each, and none that cannot be true."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+from msgspec import Struct
 
 from headrace.core.errors import PeerError
+from headrace.core.messages import Advert, Order, Shipment
 from headrace.core.network import Network
-from headrace.mqtt.messages import Frame, Phase
-from headrace.mqtt.placement import Placement, senders
+from headrace.core.packing import unpack
+from headrace.mqtt.messages import Frame, Parcel, Phase
+from headrace.mqtt.placement import Placement, exported, senders
 
 HORIZON = 1000
 """No peer is this many slots ahead: the clock grants far fewer at a time."""
+_ADVERTS, _NOTHING = Phase.ADVERTS, Parcel()
+
+
+class Mail(Struct):
+    """The frames of one phase of one slot, by sender, and what they hold for this worker."""
+
+    frames: dict[str, Frame] = {}
+    adverts: dict[int, Advert] = {}
+    shipments: list[Shipment] = []
+    orders: list[Order] = []
 
 
 class Inbox:
     def __init__(self, network: Network, placement: Placement, me: str) -> None:
         self.senders = senders(network, placement, me)
-        self._network = network
-        self._nodes = {name: set(placement[name]) for name in set().union(*self.senders.values())}
-        self._adverts = {name: exported(network, placement, name) for name in self._nodes}
-        self._links = {ends for a, b in network.links for ends in ((a, b), (b, a))}
-        self._frames: dict[tuple[int, Phase], dict[str, Frame]] = {}
+        self._me, self._classes = me, range(len(network.classes))
+        peers = set[str]().union(*self.senders.values())
+        self._exported = {peer: exported(network, placement, peer) for peer in peers}
+        inward = {(n, node) for node in placement[me] for n, _ in network.adjacency[node]}
+        self._links = {p: {ends for ends in inward if ends[0] in self._exported[p]} for p in peers}
+        self._mail: dict[tuple[int, Phase], Mail] = defaultdict(Mail)
         self._open = (0, Phase.ADVERTS)
 
-    def put(self, sender: str, frame: Frame) -> None:
-        key = (frame.slot, frame.phase)
-        if key >= self._open:
-            self._check(sender, frame)
-            self._frames.setdefault(key, {}).setdefault(sender, frame)
+    def put(self, sender: str, frame: Frame) -> bool:
+        """Tells whether this was the last frame that the open phase lacked."""
+        slot, phase = frame.slot, frame.phase
+        key, expected = (slot, phase), self.senders[phase]
+        if key < self._open:
+            return False
+        if sender not in expected:
+            raise PeerError(f"{sender!r:.100} is not a peer")
+        if slot > self._open[0] + HORIZON:
+            raise PeerError(f"slot {slot} is far ahead of the run")
+        mail = self._mail[key]
+        if sender in mail.frames:
+            return False
+        shared = unpack(frame.common, Parcel) if frame.common else _NOTHING
+        if phase is _ADVERTS:
+            mail.adverts |= self._adverts(sender, shared)
+        else:
+            if own := frame.parcels.get(self._me):
+                mail.shipments += self._shipments(sender, unpack(own, Parcel))
+            mail.orders += shared.orders
+        mail.frames[sender] = frame
+        return len(mail.frames) == len(expected) and key == self._open
 
-    def open(self, slot: int, phase: Phase) -> None:
-        """Frames of any earlier phase are repeats from now on."""
+    def open(self, slot: int, phase: Phase) -> Mail:
+        """The mail of this phase, which fills as it comes. Earlier frames are repeats from now."""
         if (slot, phase) != self._open:
-            self._frames.pop(self._open, None)
+            self._mail.pop(self._open, None)
             self._open = (slot, phase)
-
-    def frames(self) -> Mapping[str, Frame]:
-        """Those of the open phase, by sender."""
-        return self._frames.get(self._open, {})
-
-    def is_complete(self) -> bool:
-        return len(self._frames.get(self._open, ())) == len(self.senders[self._open[1]])
+        return self._mail[self._open]
 
     def missing(self) -> frozenset[str]:
-        return self.senders[self._open[1]].difference(self.frames())
+        return self.senders[self._open[1]].difference(self._mail[self._open].frames)
 
-    def _check(self, sender: str, frame: Frame) -> None:
-        if sender not in self.senders[frame.phase]:
-            raise PeerError(f"{sender!r:.100} is not a peer")
-        if frame.slot > self._open[0] + HORIZON:
-            raise PeerError(f"slot {frame.slot} is far ahead of the run")
-        classes, nodes = len(self._network.classes), self._nodes[sender]
-        if frame.phase is Phase.ADVERTS and frame.adverts.keys() != self._adverts[sender]:
+    def _adverts(self, sender: str, parcel: Parcel) -> Mapping[int, Advert]:
+        adverts = parcel.adverts
+        if adverts.keys() != self._exported[sender]:
             raise PeerError("its adverts are not those of its sender's nodes")
-        for advert in frame.adverts.values():
-            if len(advert.lengths) != classes:
+        for advert in adverts.values():
+            if len(advert.lengths) != len(self._classes):
                 raise PeerError("its adverts are not of this run's classes")
-        for origin, receiver, number, _ in frame.shipments:
-            if not (
-                origin in nodes and (origin, receiver) in self._links and 0 <= number < classes
-            ):
+        return adverts
+
+    def _shipments(self, sender: str, parcel: Parcel) -> Sequence[Shipment]:
+        shipments, links = parcel.shipments, self._links[sender]
+        for s in shipments:
+            if (s.sender, s.receiver) not in links or s.packet_class not in self._classes:
                 raise PeerError("it has packets for a link or class that its sender has not")
-
-
-def exported(network: Network, placement: Placement, worker: str) -> set[int]:
-    """A worker's nodes whose adverts another worker needs."""
-    members = set(placement[worker])
-    terms = set() if network.dispatcher in members else members.intersection(network.coordinated)
-    return terms | {m for m in members if any(n not in members for n, _ in network.adjacency[m])}
+        return shipments

@@ -11,10 +11,10 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple, Protocol
 
 from headrace.core.errors import PeerError, RunError
+from headrace.core.packing import pack, unpack
 from headrace.core.snapshot import Snapshot
 from headrace.core.window import Window
 from headrace.mqtt.messages import Done, Frame
-from headrace.mqtt.wire import pack, unpack
 
 MAGIC = b"headrace recovery log 1\n"
 _HEADER = struct.Struct(">II")  # a record's length and CRC-32

@@ -8,7 +8,7 @@ from enum import IntEnum
 from typing import NamedTuple
 from urllib.parse import quote
 
-from headrace.core.messages import Advert, Order, Shipment
+from headrace.core.messages import Advert, Compact, Order, Shipment
 from headrace.core.snapshot import Snapshot
 from headrace.core.window import Report, Window
 from headrace.mqtt.model_transfer import PackedModel
@@ -90,14 +90,26 @@ class Failed(NamedTuple):
 # Between workers.
 
 
-class Frame(NamedTuple):
-    """All that a worker's nodes say to other workers' nodes in one phase of one slot."""
+class Parcel(Compact, frozen=True):
+    """What some nodes say to others."""
+
+    adverts: Mapping[int, Advert] = {}
+    shipments: Sequence[Shipment] = ()
+    orders: Sequence[Order] = ()
+
+
+class Frame(Compact, frozen=True):
+    """All that a worker's nodes say to other workers' nodes in one phase of one slot.
+
+    Its parcels are packed, so that a reader opens only its own, and logs them as they came.
+    """
 
     slot: int
     phase: Phase
-    adverts: Mapping[int, Advert]
-    shipments: Sequence[Shipment]
-    orders: Sequence[Order]
+    common: bytes
+    """The parcel for every reader, with adverts or with orders. Empty if there is none."""
+    parcels: Mapping[str, bytes]
+    """By reader: the parcel with the shipments for its nodes."""
 
 
 class Need(NamedTuple):

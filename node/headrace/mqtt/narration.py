@@ -46,9 +46,9 @@ def _received(slot: Witnessed) -> Mapping[tuple[str, str], list[Fields]]:
     for record in slot.records:
         for entry in record.get("sent", ()):
             received[record["node"], entry["to"]].append(entry)
-    for sender, receiver, number, packets in slot.arrived:
-        tags = [packet.tag for packet in packets if packet.tag >= 0]
-        name, dummies = slot.network.classes[number].name, len(packets) - len(tags)
-        entry = {"class": name, "tags": tags, "dummies": dummies}
-        received[names[sender], names[receiver]].append(entry)
+    for shipment in slot.arrived:
+        tags = [packet.tag for packet in shipment.packets if packet.tag >= 0]
+        name = slot.network.classes[shipment.packet_class].name
+        entry = {"class": name, "tags": tags, "dummies": len(shipment.packets) - len(tags)}
+        received[names[shipment.sender], names[shipment.receiver]].append(entry)
     return received

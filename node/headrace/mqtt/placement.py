@@ -50,6 +50,13 @@ def senders(network: Network, placement: Placement, me: str) -> dict[Phase, froz
     }
 
 
+def exported(network: Network, placement: Placement, worker: str) -> set[int]:
+    """A worker's nodes whose adverts another worker needs."""
+    members = set(placement[worker])
+    terms = set() if network.dispatcher in members else members.intersection(network.coordinated)
+    return terms | {m for m in members if any(n not in members for n, _ in network.adjacency[m])}
+
+
 def _split(network: Network, nodes: list[int], parts: int) -> list[list[int]]:
     """Equal parts that keep neighbours together: halves by distance from one far end, repeated."""
     if parts <= 1:

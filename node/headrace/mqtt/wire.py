@@ -5,34 +5,29 @@ their place in every protocol version, so that a stranger can at least be named.
 """
 
 import re
-import threading
 from collections.abc import Iterator
-from dataclasses import fields
 from functools import lru_cache
 from hashlib import blake2b
-from typing import Any, NamedTuple, TypeVar, get_args
+from typing import Literal, get_args
 
-import msgpack
 import msgspec
 
 from headrace.core import limits
 from headrace.core.errors import PeerError, RunError
-from headrace.core.messages import make
-from headrace.mqtt.messages import Message, Part
+from headrace.core.packing import pack, typed, untyped
+from headrace.mqtt.messages import Frame, Message, Part
 
 PROTOCOL = 1
 RUN_ID = re.compile(r"[0-9a-f]{16}")
 
 _KINDS: dict[str, type[Message]] = {kind.__name__: kind for kind in get_args(Message)}
+_FRAMES = msgspec.msgpack.Decoder(tuple[int, str, str, Literal["Frame"], Frame])
+"""Nearly every message is a frame, and this reads and checks one in a single pass. It cannot serve
+for users' values, whose arrays must arrive as tuples."""
 _PART_BYTES = limits.PUBLISH_BYTES - 4096
 
-T = TypeVar("T")
-
-
-class Letter(NamedTuple):
-    run: str
-    sender: str
-    message: Message
+Letter = tuple[str, str, Message]
+"""(run, sender, message)"""
 
 
 class OtherProtocolError(PeerError):
@@ -40,30 +35,6 @@ class OtherProtocolError(PeerError):
         super().__init__(
             f"{sender!r:.100} speaks protocol version {protocol}, and this Headrace {PROTOCOL}"
         )
-
-
-def _as_map(value: Any) -> dict[str, object]:
-    return {field.name: getattr(value, field.name) for field in fields(value)}
-
-
-class _Packers(threading.local):
-    """One for each thread, as a new packer costs more than packing a frame."""
-
-    def __init__(self) -> None:
-        self.packer = msgpack.Packer(default=_as_map)
-
-
-_packers = _Packers()
-
-
-def pack(value: object) -> bytes:
-    packed: bytes = _packers.packer.pack(value)
-    return packed
-
-
-def unpack(data: bytes, kind: type[T]) -> T:
-    """Raises `PeerError` unless `data` is what `pack` makes of a `kind`."""
-    return _typed(_untyped(data), kind)
 
 
 def encode(run: str, sender: str, message: Message) -> Iterator[bytes]:
@@ -95,10 +66,10 @@ class Decoder:
         """None for a part that completes nothing. Raises `PeerError` for what is not ours."""
         if len(payload) > limits.PUBLISH_BYTES:
             raise PeerError(f"{len(payload):,} bytes is over the limit of {limits.PUBLISH_BYTES:,}")
-        letter = _open(topic, payload)
-        if not isinstance(letter.message, Part):
+        _, _, message = letter = _open(topic, payload)
+        if not isinstance(message, Part):
             return letter
-        whole = self._collect(letter.message)
+        whole = self._collect(message)
         return None if whole is None else _open(topic, whole)
 
     def _collect(self, part: Part) -> bytes | None:
@@ -119,16 +90,24 @@ class Decoder:
 
 
 def _open(topic: str, payload: bytes) -> Letter:
-    """Every frame passes here, so this avoids `match`, which takes several times as long."""
-    parts = _untyped(payload)
-    if type(parts) is tuple and tuple(map(type, parts[:3])) == (int, str, str):
-        protocol, run, sender, *rest = parts
-        if protocol != PROTOCOL:
+    message: Message
+    try:
+        protocol, run, sender, _, message = _FRAMES.decode(payload)
+    except (msgspec.DecodeError, ValueError):
+        protocol = None
+    if protocol != PROTOCOL:
+        run, sender, message = _open_any(payload)
+    if run != _run_of(topic):
+        raise PeerError(f"it belongs to another run, {run!r:.40}")
+    return run, sender, message
+
+
+def _open_any(payload: bytes) -> Letter:
+    match untyped(payload):
+        case (int(protocol), str(), str(sender), *_) if protocol != PROTOCOL:
             raise OtherProtocolError(sender, protocol)
-        if len(rest) == 2 and type(rest[0]) is str and rest[0] in _KINDS:
-            if run != _run_of(topic):
-                raise PeerError(f"it belongs to another run, {run!r:.40}")
-            return make(Letter, (run, sender, _typed(rest[1], _KINDS[rest[0]])))
+        case (int(), str(run), str(sender), str(kind), body) if kind in _KINDS:
+            return run, sender, typed(body, _KINDS[kind])
     raise PeerError("it is not a Headrace message")
 
 
@@ -136,17 +115,3 @@ def _open(topic: str, payload: bytes) -> Letter:
 def _run_of(topic: str) -> str | None:
     found = re.match(f"headrace/({RUN_ID.pattern})/", topic)
     return found[1] if found else None
-
-
-def _untyped(data: bytes) -> Any:
-    try:
-        return msgpack.unpackb(data, use_list=False, strict_map_key=False)
-    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
-        raise PeerError("it is not msgpack") from None
-
-
-def _typed(body: object, kind: type[T]) -> T:
-    try:
-        return msgspec.convert(body, kind, builtin_types=(bytes,))
-    except (msgspec.ValidationError, RecursionError) as error:
-        raise PeerError(f"it is not a {kind.__name__}: {error}") from None

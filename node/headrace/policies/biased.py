@@ -152,7 +152,7 @@ class Biased(Pi3Bar):
 
     def _claims(self, port: int, advert: Advert) -> list[Claim]:
         """What both ends want of a link, strongest first: enough to even out each class."""
-        mine, _, my_levels = self.view.advert
+        mine, my_levels = self.view.advert.lengths, self.view.advert.extra
         theirs, their_levels = advert.lengths, advert.extra or advert.lengths
         claims, draw = [], self.view.draw(port)
         for number, slope in self._slopes[port]:

@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import ClassVar
 
+from msgspec.structs import astuple
+
 from headrace.core.errors import suggestion
 from headrace.core.messages import Advert
 from headrace.core.model import RESULT, Model, PolicySettings, Stage
@@ -80,7 +82,8 @@ class Pi3Bar(Policy):
         return capacity if threshold is None or held >= self._operands * capacity + threshold else 0
 
     def save(self) -> Value:
-        return self._balancer.save(), [list(terms.items()) for terms in self._terms]
+        history = [[(n, astuple(advert)) for n, advert in terms.items()] for terms in self._terms]
+        return self._balancer.save(), history
 
     def restore(self, saved: Value) -> None:
         weights, history = saved

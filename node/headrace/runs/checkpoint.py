@@ -6,10 +6,9 @@ import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-import msgpack
-
-from headrace.core.errors import InputError
-from headrace.core.snapshot import Snapshot, revive_snapshot
+from headrace.core.errors import InputError, PeerError
+from headrace.core.packing import pack, unpack, untyped
+from headrace.core.snapshot import Snapshot
 from headrace.core.values import Value
 from headrace.runs import layout
 from headrace.runs.folder import Folder
@@ -35,24 +34,22 @@ class Checkpoint:
     seconds: float = 0.0
 
     def store(self, folder: Folder) -> None:
-        body = msgpack.packb(vars(self))
-        folder.replace(FILE, msgpack.packb((FORMAT, zlib.crc32(body), body)))
+        body = pack(self)
+        folder.replace(FILE, pack((FORMAT, zlib.crc32(body), body)))
 
     @classmethod
     def load(cls, folder: Folder) -> Checkpoint:
         path = folder.path / FILE
         try:
-            version, checksum, body = msgpack.unpackb(path.read_bytes())
+            version, checksum, body = untyped(path.read_bytes())
             if version != FORMAT:
                 raise InputError(f"{path}: format {version} is of a newer Headrace")
             if zlib.crc32(body) != checksum:
                 raise ValueError
+            return unpack(body, cls)
         except FileNotFoundError:
             return cls()
-        except (OSError, ValueError, TypeError):
+        except (OSError, ValueError, TypeError, PeerError):
             raise InputError(
                 f"{path}: the checkpoint is damaged. Delete it to resume from the first slot."
             ) from None
-        fields = msgpack.unpackb(body, use_list=False, strict_map_key=False)
-        snapshots = {node: revive_snapshot(row) for node, row in fields.pop("snapshots").items()}
-        return cls(snapshots=snapshots, **fields)

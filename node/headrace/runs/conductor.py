@@ -157,19 +157,19 @@ class Conductor:
         )
 
     def _result(self, slot: int, delivery: Delivery) -> Result:
-        stream, tag, born, site, value, error = delivery
+        stream, tag, site = delivery.stream, delivery.tag, delivery.site
         result: Result = {
             "stream": self.scenario.model.streams[stream].name,
             "tag": tag,
-            "value": value,
-            "born": born,
+            "value": delivery.value,
+            "born": delivery.born,
             "delivered": slot,
             "at": None if site is None else self.network.names[site],
         }
         if (stream, tag) in self._keys:
             result["key"] = self._keys.pop((stream, tag))
-        if error is not None:
-            result["error"] = error
+        if delivery.error is not None:
+            result["error"] = delivery.error
         return result
 
     def _ending_after(self, slot: int, tally: Tally) -> Ending | None:
