@@ -5,6 +5,7 @@ import signal
 import socket
 import struct
 import subprocess
+import time
 from pathlib import Path
 
 import psutil
@@ -78,6 +79,16 @@ def test_a_stalled_node_ends_the_run_by_name_and_it_is_resumed(scenario, undistu
     assert all_gone(family)
     headrace("check", tmp_path)
     headrace("resume", tmp_path, "--workers", 1, *PATIENT)
+    assert_same_run(undisturbed, tmp_path)
+
+
+def test_a_run_that_was_suspended_for_long_goes_on(scenario, undisturbed, tmp_path):
+    with running("run", scenario, "--workers", 2, "--timeout", 3, out=tmp_path) as run:
+        run.pass_slot(0)
+        run.process.send_signal(signal.SIGSTOP)
+        time.sleep(3 * 3 + 2)  # a standing worker would have given it up
+        run.process.send_signal(signal.SIGCONT)
+        run.finish(0)
     assert_same_run(undisturbed, tmp_path)
 
 

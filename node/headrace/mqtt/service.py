@@ -38,7 +38,8 @@ def stand_by(
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
         while not serving.done():
-            worker.expire(time.monotonic())
+            if not only_run:  # a launcher's workers end with their runner, which may be suspended
+                worker.expire(time.monotonic())
             storage.sweep(worker.runs)
             await asyncio.wait([serving], timeout=1)
         if not serving.cancelled():
