@@ -10,6 +10,7 @@ import subprocess
 import sys
 import sysconfig
 import venv
+from importlib.metadata import version
 
 import pytest
 
@@ -53,6 +54,8 @@ def test_an_installed_headrace_works_outside_the_checkout(installed, tmp_path):
     summary = json.loads(call(command, *words, cwd=tmp_path).stdout)
     assert summary["engine"] == "mqtt"
     assert summary["queries"]["delivered"] == summary["queries"]["created"] > 0
+
+    assert call(command, "--version", cwd=tmp_path).stdout == f"headrace {version('headrace')}\n"
 
     printed = call(command, "compose", "paper-grid", cwd=tmp_path)
     assert "--build" in printed.stderr

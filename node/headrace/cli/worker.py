@@ -14,7 +14,7 @@ from headrace.mqtt.service import stand_by
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--name", help="a worker named after a node hosts that node (default: the host's name)"
+        "--name", help="a worker named after a node hosts that node (default: HOST-1)"
     )
     parser.add_argument(
         "--state",
