@@ -144,7 +144,7 @@ def test_the_advised_resume_command_has_the_options_that_the_run_needed(rig, sec
     def fail(_):
         raise headrace.RunError("stopped")
 
-    files = {"password_file": keys.folder / "password", "ca_file": keys.folder / "ca.crt"}
+    files = {"password_file": f"{keys.folder}/password", "ca_file": f"{keys.folder}/ca.crt"}
     broker = headrace.Broker.at(secured.url, username="lab", **files)
     scenario = headrace.load_scenario("triangle", {"slots": 40})
     options = {"broker": broker, "workers": 1, "timeout": PATIENCE}
@@ -152,8 +152,7 @@ def test_the_advised_resume_command_has_the_options_that_the_run_needed(rig, sec
         headrace.run(scenario, out=rig.folder / "run", observers=[fail], **options)
     advice = stop.value.__notes__[0].partition("To go on: headrace")[2]
     assert f"--workers 1 --timeout {PATIENCE}" in advice
-    words = [files["password_file"] if w == "FILE" else w for w in shlex.split(advice)]
-    runner = rig.start("runner", [*HEADRACE, *words])
+    runner = rig.start("runner", [*HEADRACE, *shlex.split(advice)])
     assert runner.process.wait(PATIENCE) == 0, runner.output
     rig.assert_equals_sim(headrace.Run(rig.folder / "run"))
 

@@ -25,6 +25,8 @@ class Broker:
     """With `tls` and without this, the system's authorities are trusted."""
     username: str | None = None
     password: str | None = field(default=None, repr=False)
+    password_file: Path | None = field(default=None, compare=False)
+    """Where the password was read, if from a file."""
 
     @classmethod
     def at(
@@ -32,19 +34,21 @@ class Broker:
         url: str | None = None,
         *,
         username: str | None = None,
-        password_file: Path | None = None,
-        ca_file: Path | None = None,
+        password_file: str | os.PathLike[str] | None = None,
+        ca_file: str | os.PathLike[str] | None = None,
     ) -> "Broker":
         """The broker at `url`. What is not given comes from the `HEADRACE_*` variables."""
         url = url or os.environ.get("HEADRACE_BROKER") or f"mqtt://{LOOPBACK}"
         scheme, host, port, user = _split(url)
         username = username or user or os.environ.get("HEADRACE_USERNAME") or None
-        password_file = password_file or _path_in("HEADRACE_PASSWORD_FILE")
+        password_file = _path(password_file, "HEADRACE_PASSWORD_FILE")
         password = _read(password_file) if password_file else os.environ.get("HEADRACE_PASSWORD")
         if password and not username:
             raise InputError("a password needs a user name: set HEADRACE_USERNAME or --username")
-        ca_file = ca_file or _path_in("HEADRACE_CA_FILE")
-        broker = cls(host, port, scheme == "mqtts", ca_file, username, password or None)
+        ca_file = _path(ca_file, "HEADRACE_CA_FILE")
+        broker = cls(
+            host, port, scheme == "mqtts", ca_file, username, password or None, password_file
+        )
         if ca_file and not broker.tls:
             raise InputError(f"{broker.url}: a CA file is given, but TLS needs an mqtts:// address")
         broker.tls_context()
@@ -61,6 +65,16 @@ class Broker:
         except OSError as error:
             cause = "no certificate in it" if isinstance(error, ssl.SSLError) else error.strerror
             raise InputError(f"{self.ca_file}: cannot use the CA file: {cause}") from None
+
+    def options(self) -> list[str]:
+        """The words of a command line that reach this broker as we do. None is the password."""
+        given = {
+            "--broker": self.url,
+            "--username": self.username,
+            "--password-file": self.password_file,
+            "--ca-file": self.ca_file,
+        }
+        return [word for option, value in given.items() if value for word in (option, str(value))]
 
     def environment(self) -> dict[str, str]:
         """Our environment, changed so that a child process finds exactly these credentials."""
@@ -87,8 +101,8 @@ def _split(url: str) -> tuple[str, str, int, str]:
     return parts.scheme, parts.hostname, port or PORTS[parts.scheme], unquote(parts.username or "")
 
 
-def _path_in(variable: str) -> Path | None:
-    return Path(os.environ[variable]) if os.environ.get(variable) else None
+def _path(given: str | os.PathLike[str] | None, variable: str) -> Path | None:
+    return Path(found) if (found := given or os.environ.get(variable)) else None
 
 
 def _read(password_file: Path) -> str:
