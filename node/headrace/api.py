@@ -1,7 +1,6 @@
 """Starts and resumes runs. Both block until the run has ended, also inside a running event loop."""
 
 import logging
-import os
 import shlex
 from collections.abc import Iterable
 from contextlib import closing
@@ -26,6 +25,7 @@ from headrace.runs.feed import PacedFeed, ScriptedFeed
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario
+from headrace.scenario.assembly import check_default_policy
 from headrace.scenario.loading import load_to_resume
 from headrace.sim import simulate
 from headrace.web.broadcast import broadcast
@@ -33,7 +33,6 @@ from headrace.web.broadcast import broadcast
 log = logging.getLogger(__name__)
 
 ENGINES = ("mqtt", "sim")
-PASSWORD_VARIABLES = ("HEADRACE_PASSWORD", "HEADRACE_PASSWORD_FILE")
 
 
 def run(
@@ -59,6 +58,7 @@ def run(
     from Ctrl-C or from an observer, ends admission: the run drains, and is given as usual.
     """
     scenario = as_scenario(scenario)
+    check_default_policy(scenario)
     _warn_of_overload(scenario)
     broker = _broker(broker, testbed)
     check_live(scenario, broker)
@@ -127,7 +127,7 @@ def _conduct(
 def _resume_command(folder: Folder, engine: Engine, broker: Broker | None, timeout: float) -> str:
     words = ["headrace", "resume", str(folder.path)]
     if broker:
-        words += ["--broker", broker.url, *_credential_options(broker)]
+        words += broker.options()
     if isinstance(engine, MqttEngine):
         if engine.testbed:  # with whichever workers are left
             words.append("--testbed")
@@ -138,18 +138,6 @@ def _resume_command(folder: Folder, engine: Engine, broker: Broker | None, timeo
     for path in registry.plugin_files():
         words += ["--plugin", str(path)]
     return shlex.join(words)
-
-
-def _credential_options(broker: Broker) -> list[str]:
-    """A `Broker` does not know which file its password came from, so the user fills that in."""
-    words = []
-    if broker.username:
-        words += ["--username", broker.username]
-    if broker.password and not any(map(os.environ.get, PASSWORD_VARIABLES)):
-        words += ["--password-file", "FILE"]
-    if broker.ca_file:
-        words += ["--ca-file", str(broker.ca_file)]
-    return words
 
 
 def _conduct_live(

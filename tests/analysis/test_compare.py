@@ -38,3 +38,28 @@ def test_a_comparison_needs_no_bound_no_floor_and_no_queries(tmp_path):
     idle = scenario({"links": [["a", "b", 1]]}, {}, stream(["a"], "a", 0, operation=None))
     (point,) = compare(idle, policies=["pi3"], seeds=2, jobs=1, out=tmp_path).figures["points"]
     assert (point["load"], point["delay"]["mean"], point["throughput"]["high"]) == (None, None, 0)
+
+
+TREE = """\
+topology: {links: [[a, n], [b, n], [c, n]], capacity: 4}
+compute: {n: 4}
+streams:
+  total:
+    sources: {x1: a, x2: b, x3: c}
+    operation: {op: max, of: [{op: sum, of: [x1, x2]}, x3]}
+    destination: n
+    arrivals: {poisson: 1}
+slots: 20
+"""
+
+
+def test_a_tree_that_names_no_policy_is_refused_only_where_pi3_would_run(tmp_path):
+    (tmp_path / "tree.yaml").write_text(TREE)
+    assert "2 queries per slot" in headrace("capacity", "tree.yaml", cwd=tmp_path).stdout
+    compared = headrace("compare", "tree.yaml", "--policy", "pi3,biased", cwd=tmp_path)
+    assert "Skipped pi3: " in compared.stderr
+    headrace("sweep", "tree.yaml", "--policy", "static", "--rate", 1, "--seeds", 1, cwd=tmp_path)
+    for command in ("run", "sweep", "compose"):
+        refusal = headrace(command, "tree.yaml", status=2, cwd=tmp_path).stderr
+        assert refusal.startswith("tree.yaml:1: policy: pi3 has no regulator")
+        assert "Use pi3-bar, biased, planned or static" in refusal

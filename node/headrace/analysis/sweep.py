@@ -8,6 +8,7 @@ from headrace.analysis.plots import sweep_images
 from headrace.analysis.study import Design, Study, carry_out, choose_runner
 from headrace.core.errors import InputError
 from headrace.scenario import Scenario
+from headrace.scenario.assembly import check_default_policy
 
 LOADS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.1)
 SEEDS = 3
@@ -32,6 +33,8 @@ def sweep(
     same call after an interruption makes only the runs that are missing.
     """
     scenario = as_scenario(scenario)
+    if policies is None:
+        check_default_policy(scenario)
     if rates is None:
         rates = [rate_at_load(scenario, load) for load in (LOADS if loads is None else loads)]
     elif loads is not None:

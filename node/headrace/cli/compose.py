@@ -9,6 +9,7 @@ from headrace.core.errors import InputError
 from headrace.mqtt.compose import compose_file, find_checkout, image_name, is_checkout
 from headrace.mqtt.mounts import mounts_for
 from headrace.policies.registry import plugin_files
+from headrace.scenario.assembly import check_default_policy
 from headrace.scenario.bundled import find_scenario
 
 
@@ -24,6 +25,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     scenario, project = scenario_from(args), Path.cwd()
+    check_default_policy(scenario)
     build = _source(args.build) if args.build else find_checkout()
     if not build:
         print(

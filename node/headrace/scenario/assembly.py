@@ -66,6 +66,12 @@ def assemble(
     return scenario
 
 
+def check_default_policy(scenario: Scenario) -> None:
+    """Before a run. Until then, a scenario that names no policy need not suit the default one."""
+    if scenario.draft and "policy" not in (top := _top(Field(scenario.draft.document))):
+        _check_policy(scenario.model, Record(top.field, {}))
+
+
 def _top(field: Field) -> Record:
     """The version comes first: a newer file's unknown keys are not the user's mistake."""
     version = field.pairs("a scenario, with `topology` and `streams`").get("version")
@@ -96,7 +102,7 @@ def _model(top: Record, reader: StreamReader) -> tuple[Model, dict[str, Workload
     )
     _check_queues(model, top["streams"])
     check_reachable(model, places)
-    if not reader.recorded:
+    if not reader.recorded and "policy" in top:
         _check_policy(model, policy)
     return model, workloads
 
