@@ -5,7 +5,7 @@ brings those from outside. The simulator's group has every node, and so needs no
 """
 
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter, itemgetter
 from pathlib import Path
 from traceback import extract_tb
@@ -123,9 +123,9 @@ class Group:
         self.slot += 1
         return self._count()
 
-    def records(self) -> list[Record]:
-        """Each member's log line for the slot that has just ended."""
-        return [self._scribe.record(node) for node in self.nodes.values()]
+    def records(self) -> Iterator[Record]:
+        """Each member's log line for the slot that has just ended. Read them before the next."""
+        return map(self._scribe.record, self.nodes.values())
 
     def save(self) -> dict[int, Snapshot]:
         snapshots = {}

@@ -1,6 +1,6 @@
 """Slots are granted and reported several at a time. Where windows begin never changes a run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import orjson
@@ -42,7 +42,7 @@ class Minutes:
         self._tallies: list[Tally] = []
         self._lines: list[list[bytes]] = []
 
-    def add(self, tally: Tally, records: Sequence[Record]) -> None:
+    def add(self, tally: Tally, records: Iterable[Record]) -> None:
         """`records` has one for each member in order, or none in a run without logs."""
         self._tallies.append(tally)
         self._lines.append(list(map(orjson.dumps, records)))

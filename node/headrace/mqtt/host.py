@@ -13,7 +13,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 
 from headrace.core.arrivals import Arrivals
-from headrace.core.effects import Record, Tally
+from headrace.core.effects import Tally
 from headrace.core.errors import PeerError, RunError
 from headrace.core.messages import Shipment
 from headrace.core.network import Network
@@ -125,10 +125,11 @@ class Host:
             window = self._windows[self._start]
             minutes = Minutes(self._members)
             for arrivals in window.arrivals:
-                minutes.add(*(yield from self._slot(arrivals)))
+                tally = yield from self._slot(arrivals)
+                minutes.add(tally, self._group.records() if self._logs else ())
             self._close(window, minutes.close(self._group.save() if window.snapshot else {}))
 
-    def _slot(self, arrivals: Arrivals | None) -> Generator[None, None, tuple[Tally, list[Record]]]:
+    def _slot(self, arrivals: Arrivals | None) -> Generator[None, None, Tally]:
         group, slot = self._group, self._group.slot
         ours = group.advertise(arrivals)
         shown = pack(Parcel(adverts={node: ours[node] for node in self._exported}))
@@ -139,11 +140,10 @@ class Host:
         mail = yield from self._exchange(Frame(slot, Phase.PACKETS, ordered, self._pack(leaving)))
 
         tally = group.receive(mail.shipments, orders or mail.orders)
-        records = group.records() if self._logs else []
-        if self._narrator and not self._replaying:
-            run, adverts = self._outlet.run, {**heard.adverts, **ours}
+        if self._narrator and self._logs and not self._replaying:
+            run, records, adverts = self._outlet.run, [*group.records()], {**heard.adverts, **ours}
             self._narrator(Witnessed(run, self._network, records, adverts, mail.shipments))
-        return tally, records
+        return tally
 
     def _pack(self, shipments: Sequence[Shipment]) -> dict[str, bytes]:
         by_reader: dict[str, list[Shipment]] = {}

@@ -69,6 +69,7 @@ class Folder:
     def replace(self, name: str, content: bytes) -> None:
         """A reader, or a crash, finds the old content or the new, never a part."""
         with self._writing(name) as path:
+            path.parent.mkdir(exist_ok=True)
             draft = path.with_name(f".{path.name}.new")
             try:
                 draft.write_bytes(content)
@@ -94,10 +95,12 @@ class Folder:
     def cut(self, sizes: Mapping[str, int]) -> None:
         """Takes each file back to an earlier size, and creates those that are missing."""
         for name, size in sizes.items():
-            with self._writing(name) as path, path.open("ab") as file:
-                if file.tell() < size:
-                    raise InputError(f"{path}: the file is shorter than the run left it")
-                file.truncate(size)
+            with self._writing(name) as path:
+                path.parent.mkdir(exist_ok=True)
+                with path.open("ab") as file:
+                    if file.tell() < size:
+                        raise InputError(f"{path}: the file is shorter than the run left it")
+                    file.truncate(size)
 
     def remove(self, name: str) -> None:
         with suppress(OSError):
@@ -111,8 +114,6 @@ class Folder:
     def _writing(self, name: str) -> Iterator[Path]:
         path = self.path / name
         try:
-            if "/" in name and not path.parent.is_dir():
-                path.parent.mkdir()
             yield path
         except OSError as error:
             raise RunError(f"{path}: cannot write: {error.strerror}") from None
