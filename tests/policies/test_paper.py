@@ -158,7 +158,10 @@ TREE = {"op": "max", "of": [{"op": "sum", "of": ["x1"]}, "x2"]}
     [
         ({"policy": "pi1"}, "pi1 is for one computation node, and there are 4. Use pi3"),
         ({"policy": "pi2"}, "pi2 is for one computation node, and there are 4. Use pi3"),
-        ({"streams.total.operation": TREE}, "Use pi3-bar, biased, planned or static"),
+        (
+            {"streams.total.operation": TREE, "policy": "pi3"},
+            "Use pi3-bar, biased, planned or static",
+        ),
         ({"policy.balancer": "round_robin"}, 'Did you mean "round-robin"'),
         ({"policy.refresh": 5}, "shortest-sum has no weights to `refresh`"),
         ({"policy": {"name": "planned", "staleness": 3}}, "planned would ignore `staleness`"),
