@@ -1,11 +1,11 @@
 """What a benchmark reports, and how two speeds are compared fairly on a noisy machine."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
 
-ROUNDS = 3
+ROUNDS = 7
 _HOLDS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
 
 
@@ -28,13 +28,22 @@ class Figure:
         return f"| {self.what} | {value}{self.unit}{missed} | {target} | {self.detail} |"
 
 
-def ratio(what: str, ours: float, baseline: float, of: str, target: tuple[str, float]) -> Figure:
-    digits = 0 if min(ours, baseline) >= 20 else 2
-    detail = f"{ours:,.{digits}f} against {baseline:,.{digits}f} {of}"
-    return Figure(what, ours / baseline, "×", target, detail)
+def ratio(
+    what: str, ours: Sequence[float], baseline: Sequence[float], of: str, target: tuple[str, float]
+) -> Figure:
+    """The median of the rounds' own ratios: a machine's speed drifts from one round to the next."""
+    ratios = [one / other for one, other in zip(ours, baseline, strict=True)]
+    digits = 0 if min(*ours, *baseline) >= 20 else 2
+    detail = f"{median(ours):,.{digits}f} against {median(baseline):,.{digits}f} {of}"
+    spread = f"; {min(ratios):.2f} to {max(ratios):.2f}×" if len(ratios) > 1 else ""
+    return Figure(what, median(ratios), "×", target, detail + spread)
 
 
-def in_turns(contenders: Mapping[str, Callable[[], float]]) -> dict[str, float]:
-    """Each one's median. They take turns, so that a slow minute of the machine hits all alike."""
+def in_turns(contenders: Mapping[str, Callable[[], float]]) -> dict[str, list[float]]:
+    """Each one's figure in each round. They take turns, so that a slow minute hits all alike."""
     rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(ROUNDS)]
-    return {name: median(found[name] for found in rounds) for name in contenders}
+    return {name: [found[name] for found in rounds] for name in contenders}
+
+
+def medians(contenders: Mapping[str, Callable[[], float]]) -> dict[str, float]:
+    return {name: median(found) for name, found in in_turns(contenders).items()}

@@ -21,7 +21,7 @@ def measure() -> Iterator[Figure]:
     short, long = _peaks(SLOTS), _peaks(10 * SLOTS)
     for name in short:
         what = f"Peak memory of `{name}`, {10 * SLOTS:,} slots against {SLOTS:,}"
-        yield ratio(what, long[name], short[name], "MB", ("≤", 1.2))
+        yield ratio(what, [long[name]], [short[name]], "MB", ("≤", 1.2))
 
 
 def _peaks(slots: int) -> dict[str, float]:

@@ -8,7 +8,7 @@ from pathlib import Path
 from playwright.sync_api import Browser, sync_playwright
 
 from benchmarks.command import grid_run
-from benchmarks.figures import Figure, in_turns
+from benchmarks.figures import Figure, medians
 from headrace.web.report import write_report
 
 SLOTS = 10_000
@@ -31,7 +31,7 @@ def measure() -> Iterator[Figure]:
         size = report.stat().st_size / 1e6
         with sync_playwright() as playwright:
             browser = playwright.chromium.launch(executable_path=program, args=FLAGS)
-            seconds = in_turns({"open": lambda: _opening(browser, report)})["open"]
+            seconds = medians({"open": lambda: _opening(browser, report)})["open"]
     yield Figure(f"The report on {SLOTS:,} slots of the grid", size, " MB", ("<", 5))
     detail = "in a new Chromium tab, until the map and the charts are painted"
     yield Figure("Opening that report", seconds, " s", ("<", 2), detail)

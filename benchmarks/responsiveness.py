@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator
 
 from benchmarks.command import HEADRACE, grid_run
-from benchmarks.figures import Figure, in_turns
+from benchmarks.figures import Figure, medians
 from headrace.mqtt.clock import Timing
 
 WINDOW = Timing.window
@@ -15,7 +15,7 @@ def measure() -> Iterator[Figure]:
     large = ["--set", "topology.grid=[32, 32]", "--set", "streams.total.destination=1023"]
     large += ["--set", "compute={330: 3, 341: 3, 682: 3, 693: 3}"]
     large += ["--set", "streams.total.sources.x2=31"]
-    waits = in_turns(
+    waits = medians(
         {
             "help": lambda: _command("--help"),
             "start": _first_window,

@@ -17,10 +17,10 @@ def measure() -> Iterator[Figure]:
     rate = in_turns(
         {
             "loop": lambda: _timed(plain_loop.run)[0],
-            "simpy hops": lambda: _timed(simpy_grid.run)[1],
             "bare": lambda: _simulated(paper, logs=False)[0],
-            "bare hops": lambda: _simulated(paper, logs=False)[1],
             "logged": lambda: _simulated(paper, logs=True)[0],
+            "simpy hops": lambda: _timed(simpy_grid.run)[1],
+            "bare hops": lambda: _simulated(paper, logs=False)[1],
             "small": lambda: _per_link_and_slot(10),
             "large": lambda: _per_link_and_slot(32),
         }
