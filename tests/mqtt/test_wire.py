@@ -61,6 +61,11 @@ def shipping(shipment):
     return payload("right", replace(FRAMES[1], parcels={"left": parcel}))
 
 
+def with_a_bottomless_field():
+    sent = pack((PROTOCOL, RUN, "right", "Frame", (0, 0, b"", {}, None)))
+    return sent[:-1] + b"\x91" * 100_000 + sent[-1:]
+
+
 def new_worker():
     world, told = World(Random(0), Weather(0, 0, 0, {}, 0)), []
     port = Port(world, "left", None)
@@ -130,6 +135,7 @@ def test_a_worker_outlives_any_altered_message(altered, data):
         (shipping((9, 13, 0, [])), "link or class"),
         (shipping((9, 5, 12, [])), "link or class"),
         (shipping((9, 5, 0, [("no", "packet")])), "not a Parcel"),
+        (with_a_bottomless_field(), "not msgpack"),
         (payload("right", m.Stop()), "not the clock"),
         (payload("right", m.Part(b"", 5, 10**9, b"")), "no part 5"),
         (bytes(limits.PUBLISH_BYTES + 1), "over the limit"),

@@ -93,7 +93,7 @@ def _open(topic: str, payload: bytes) -> Letter:
     message: Message
     try:
         protocol, run, sender, _, message = _FRAMES.decode(payload)
-    except (msgspec.DecodeError, ValueError):
+    except (msgspec.DecodeError, ValueError, RecursionError):
         protocol = None
     if protocol != PROTOCOL:
         run, sender, message = _open_any(payload)
