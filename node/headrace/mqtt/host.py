@@ -10,10 +10,10 @@ deterministic, so whatever it then sends again is what it sent before.
 """
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 
 from headrace.core.arrivals import Arrivals
-from headrace.core.effects import Tally
+from headrace.core.effects import Record
 from headrace.core.errors import PeerError, RunError
 from headrace.core.messages import Shipment
 from headrace.core.network import Network
@@ -125,11 +125,10 @@ class Host:
             window = self._windows[self._start]
             minutes = Minutes(self._members)
             for arrivals in window.arrivals:
-                tally = yield from self._slot(arrivals)
-                minutes.add(tally, self._group.records() if self._logs else ())
+                yield from self._slot(arrivals, minutes)
             self._close(window, minutes.close(self._group.save() if window.snapshot else {}))
 
-    def _slot(self, arrivals: Arrivals | None) -> Generator[None, None, Tally]:
+    def _slot(self, arrivals: Arrivals | None, minutes: Minutes) -> Iterator[None]:
         group, slot = self._group, self._group.slot
         ours = group.advertise(arrivals)
         shown = pack(Parcel(adverts={node: ours[node] for node in self._exported}))
@@ -140,10 +139,11 @@ class Host:
         mail = yield from self._exchange(Frame(slot, Phase.PACKETS, ordered, self._pack(leaving)))
 
         tally = group.receive(mail.shipments, orders or mail.orders)
-        if self._narrator and self._logs and not self._replaying:
-            run, records, adverts = self._outlet.run, [*group.records()], {**heard.adverts, **ours}
+        records: Iterable[Record] = group.records() if self._logs else ()
+        if self._narrator and not self._replaying:
+            run, records, adverts = self._outlet.run, list(records), {**heard.adverts, **ours}
             self._narrator(Witnessed(run, self._network, records, adverts, mail.shipments))
-        return tally
+        minutes.add(tally, records)
 
     def _pack(self, shipments: Sequence[Shipment]) -> dict[str, bytes]:
         by_reader: dict[str, list[Shipment]] = {}
