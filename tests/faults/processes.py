@@ -1,15 +1,17 @@
 """The real worker, clock and conductor as processes of the simulated world."""
 
 from functools import partial
+from random import Random
 
 from headrace.mqtt.clock import Clock
 from headrace.mqtt.placement import place
+from headrace.mqtt.wire import Decoder
 from headrace.mqtt.worker import Worker
 from headrace.runs.conductor import Conductor
 from headrace.runs.feed import ScriptedFeed
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
-from tests.faults.world import Crash, Disk, Port
+from tests.faults.world import Crash, Disk, Port, Weather, World
 
 
 class Process:
@@ -100,3 +102,12 @@ class RunnerProcess(Process):
     def poll(self):
         if self.clock:
             self.clock.poll(self.world.now)
+
+
+def lone_worker(name, logs=()):
+    """A worker in a calm world, with these recovery logs by run, and the list of what it sends."""
+    world, told = World(Random(0), Weather(0, 0, 0, {}, 0)), []
+    port, disk = Port(world, name, None), Disk(world, name)
+    port.publish = lambda topic, data: told.append(Decoder().decode(topic, data)[2])
+    disk.files.update(logs)
+    return Worker(name, port, disk), told

@@ -19,9 +19,8 @@ from headrace.core.window import Report, Window
 from headrace.mqtt import messages as m
 from headrace.mqtt.model_transfer import PackedModel
 from headrace.mqtt.wire import PROTOCOL, Decoder, OtherProtocolError, encode
-from headrace.mqtt.worker import Worker
 from headrace.scenario import build_scenario, load_scenario
-from tests.faults.world import Disk, Port, Weather, World
+from tests.faults.processes import lone_worker
 from tests.strategies import scenarios
 from tests.support import GRID
 
@@ -66,13 +65,6 @@ def with_a_bottomless_field():
     return sent[:-1] + b"\x91" * 100_000 + sent[-1:]
 
 
-def new_worker():
-    world, told = World(Random(0), Weather(0, 0, 0, {}, 0)), []
-    port = Port(world, "left", None)
-    port.publish = lambda topic, data: told.append(Decoder().decode(topic, data)[2])
-    return Worker("left", port, Disk(world, "left")), told
-
-
 @pytest.mark.parametrize("frame", FRAMES)
 def test_a_frame_arrives_as_it_was_sent(frame):
     assert Decoder().decode(TOPIC, payload("right", frame)) == (RUN, "right", frame)
@@ -110,7 +102,7 @@ def replace_somewhere(tree, data):
 @settings(max_examples=400)
 @given(st.integers(0, len(CONVERSATION) - 1), st.data())
 def test_a_worker_outlives_any_altered_message(altered, data):
-    worker, told = new_worker()
+    worker, told = lone_worker("left")
     for number, (sender, message) in enumerate(CONVERSATION):
         sent = payload(sender, message)
         if number == altered:
@@ -143,7 +135,7 @@ def test_a_worker_outlives_any_altered_message(altered, data):
     ids=lambda value: value if isinstance(value, str) else "",
 )
 def test_a_foreign_message_is_logged_and_dropped_and_the_run_goes_on(sent, cause, caplog):
-    worker, told = new_worker()
+    worker, told = lone_worker("left")
     caplog.set_level(logging.WARNING)
     for sender, message in CONVERSATION:
         worker.receive(TOPIC, payload(sender, message), now=0)
@@ -169,7 +161,7 @@ def test_a_long_message_travels_in_parts_and_a_repeat_fills_a_gap():
 
 
 def test_a_worker_forgets_a_run_whose_clock_has_gone_quiet():
-    worker, _ = new_worker()
+    worker, _ = lone_worker("left")
     worker.receive(TOPIC, payload(m.CLOCK, SETUP), now=0)
     worker.receive(TOPIC, payload(m.CLOCK, m.Probe(0)), now=20)
     worker.expire(now=49)

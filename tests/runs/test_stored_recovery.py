@@ -6,14 +6,12 @@ Never write them again to make a test pass.
 
 import shutil
 from pathlib import Path
-from random import Random
 
 from headrace import Run, resume
 from headrace.mqtt import messages as m
 from headrace.mqtt.model_transfer import PackedModel
-from headrace.mqtt.wire import Decoder, encode
-from headrace.mqtt.worker import Worker
-from tests.faults.world import Disk, Port, Weather, World
+from headrace.mqtt.wire import encode
+from tests.faults.processes import lone_worker
 
 STORED = Path(__file__).parent / "stored"
 RUN = "0" * 16
@@ -27,12 +25,9 @@ def test_an_interrupted_run_is_resumed_from_its_checkpoint(tmp_path):
 
 
 def test_a_worker_replays_its_recovery_log():
-    world, told = World(Random(0), Weather(0, 0, 0, {}, 0)), []
-    port, disk = Port(world, "s2", None), Disk(world, "s2")
-    port.publish = lambda topic, data: told.append(Decoder().decode(topic, data)[2])
-    disk.files[RUN] = (STORED / "recovery-log-1").read_bytes()
+    worker, told = lone_worker("s2", {RUN: (STORED / "recovery-log-1").read_bytes()})
     model = PackedModel.of(Run(STORED / "format-1").scenario.model)
     setup = m.Setup(model, {"s1": [0], "s2": [1], "d": [2]}, 0, {}, False, 30.0)
     (payload,) = encode(RUN, m.CLOCK, setup)
-    Worker("s2", port, disk).receive(m.worker_topic(RUN, "s2"), payload, now=0)
+    worker.receive(m.worker_topic(RUN, "s2"), payload, now=0)
     assert told == [m.Status(slot=25, granted=25)]

@@ -5,9 +5,10 @@ from typing import Any
 
 import msgpack
 
-from headrace.core.errors import PolicyError
+from headrace.core.errors import PeerError, PolicyError
 from headrace.core.messages import Plan
 from headrace.core.network import Network
+from headrace.core.packing import untyped
 from headrace.core.policy import View
 from headrace.core.values import Value
 
@@ -15,8 +16,8 @@ from headrace.core.values import Value
 def as_carried(value: object, what: str) -> Value:
     """`value` as it comes out of a message, so that a policy sees the same on both engines."""
     try:
-        return msgpack.unpackb(msgpack.packb(value), use_list=False, strict_map_key=False)
-    except (TypeError, ValueError, OverflowError) as error:
+        return untyped(msgpack.packb(value))  # `pack` would let sets and dataclasses through
+    except (TypeError, ValueError, OverflowError, PeerError) as error:
         raise PolicyError(f"{what} that is not plain data: {error}") from None
 
 

@@ -30,7 +30,7 @@ class Scribe:
             record["sent"] = entries = []
             for shipment in node.sent:
                 receiver, number = shipment.receiver, shipment.packet_class
-                tags = _tags(shipment.packets)
+                tags = real_tags(shipment.packets)
                 entries.append(
                     {
                         "to": self._nodes[receiver],
@@ -54,14 +54,14 @@ class Scribe:
         streams = self._streams
         for number, packets in effects.born:
             born = record.setdefault("born", {})
-            born.setdefault(self._classes[number], []).extend(_tags(packets))
+            born.setdefault(self._classes[number], []).extend(real_tags(packets))
         for stream, stage, packet in effects.computed:
             name = streams[stream] if stage == RESULT else f"{streams[stream]}/{stage}"
             record.setdefault("computed", {}).setdefault(name, []).append(packet.tag)
         if effects.assigned:
             record["assigned"] = {streams[s]: n for s, n in effects.assigned.items()}
         for stream, packets in effects.released:
-            tags = _tags(packets)
+            tags = real_tags(packets)
             released = record.setdefault("released", {})
             released[streams[stream]] = {"tags": tags, "dummies": len(packets) - len(tags)}
         for delivery in effects.delivered:
@@ -71,5 +71,6 @@ class Scribe:
             record["dropped"] = effects.dropped
 
 
-def _tags(packets: Sequence[Packet]) -> list[int]:
+def real_tags(packets: Sequence[Packet]) -> list[int]:
+    """Without the dummies."""
     return [packet.tag for packet in packets if packet.tag >= 0]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from headrace.core.effects import Record
 from headrace.core.messages import Advert, Shipment
 from headrace.core.network import Network
+from headrace.core.records import real_tags
 from headrace.runs.story import Fields, tell
 
 
@@ -47,7 +48,7 @@ def _received(slot: Witnessed) -> Mapping[tuple[str, str], list[Fields]]:
         for entry in record.get("sent", ()):
             received[record["node"], entry["to"]].append(entry)
     for shipment in slot.arrived:
-        tags = [packet.tag for packet in shipment.packets if packet.tag >= 0]
+        tags = real_tags(shipment.packets)
         name = slot.network.classes[shipment.packet_class].name
         entry = {"class": name, "tags": tags, "dummies": len(shipment.packets) - len(tags)}
         received[names[shipment.sender], names[shipment.receiver]].append(entry)
