@@ -24,6 +24,7 @@ class Conditions:
     """By node."""
     down: frozenset[int] = frozenset()
     _hops: dict[int, list[float]] = field(default_factory=dict, repr=False)
+    _widths: dict[int, list[float]] = field(default_factory=dict, repr=False)
 
     @cached_property
     def failed(self) -> frozenset[tuple[int, int]]:
@@ -46,6 +47,18 @@ class Conditions:
         if target not in self._hops:
             self._hops[target] = self.distances(target, lambda link: 1)
         return self._hops[target]
+
+    def widths(self, target: int) -> Sequence[float]:
+        """What each node can send to `target` in a slot over the widest path of fewest hops."""
+        if target not in self._widths:
+            hops = self.hops(target)
+            self._widths[target] = widths = [0.0] * len(hops)
+            widths[target] = inf
+            for node in sorted(range(len(hops)), key=hops.__getitem__)[1:]:
+                closer = (pair for pair in self.adjacency[node] if hops[pair[0]] < hops[node])
+                offers = (min(self.capacity[link], widths[n]) for n, link in closer)
+                widths[node] = max(offers, default=0)
+        return self._widths[target]
 
     def distances(self, target: int, length: Callable[[int], float]) -> list[float]:
         """Each node's distance to `target` over working links of the given lengths (Dijkstra)."""

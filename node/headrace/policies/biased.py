@@ -4,6 +4,7 @@ A lone packet then rolls to its sink and need not wait for a gradient of others 
 the load needs a gradient against the slope, a queue's recent mean counts too, so a short standing
 queue does the work of a long one. A move that does not lead downhill pays a toll: without it, the
 queue before a bottleneck spills over all other links at once, and leaves the bottleneck idle.
+`terrain` has the slopes and the tolls.
 
 Slope and toll are bounded and the mean follows the queue, so under load this is backpressure on
 scaled queues, and keeps its capacity.
@@ -12,9 +13,8 @@ scaled queues, and keeps its capacity.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from heapq import heappop, heappush
-from math import inf, isqrt
+from math import inf
 from typing import ClassVar
-from weakref import WeakKeyDictionary
 
 from headrace.core.conditions import Conditions
 from headrace.core.messages import Advert, Packet
@@ -25,32 +25,15 @@ from headrace.core.values import Value
 from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
 from headrace.policies.embedding import Prices
 from headrace.policies.paper import Pi3Bar
+from headrace.policies.terrain import Terrain, terrain
 
 MEMORY = 128
 """The slots over which a queue's mean is taken."""
 GAIN = 4
 """How many times the mean counts, on top of the queue itself."""
-TOLL = 2
-"""In mean link capacities."""
 
-Claim = tuple[int, int, int, int, bool]
+Claim = tuple[float, int, int, int, bool]
 """(pressure, a random tie-break, class, packets wanted, whether they are at this end)."""
-
-_heights: WeakKeyDictionary[Conditions, dict[int, list[float]]] = WeakKeyDictionary()
-
-
-def heights(conditions: Conditions, sink: int) -> Sequence[float]:
-    """Each node's bias towards `sink`, in packets; `inf` if it is cut off.
-
-    A link of mean capacity adds what it carries in a slot, and one a quarter as wide twice that.
-    """
-    known = _heights.setdefault(conditions, {})
-    if sink not in known:
-        capacity = conditions.capacity
-        mean = conditions.mean_capacity
-        cube = int(mean * mean * mean)  # `**` may round differently on another machine
-        known[sink] = conditions.distances(sink, lambda link: isqrt(cube // capacity[link]) or 1)
-    return known[sink]
 
 
 class OldestFirst:
@@ -80,14 +63,16 @@ class BiasedPrices:
 
     view: View
     terms: Mapping[int, Advert]
+    terrain: Terrain
 
     def carry(self, packet_class: int, origin: int) -> float:
-        levels, sink = self.terms[origin].extra, self.view.network.classes[packet_class].sink
-        height = heights(self.view.conditions, sink)[origin]
+        levels, height = self.terms[origin].extra, self.terrain.heights(packet_class)[origin]
         return (levels[packet_class] if levels else 0) + (height if height < inf else 0)
 
     def work(self, stage: Stage, site: int) -> float:
-        return stage.cost * self.terms[site].overload
+        """H counts as the slots of waiting that it means, or a slow CPU would be swamped."""
+        wait = self.terms[site].overload / (self.view.conditions.compute[site] or 1)
+        return stage.cost * wait * self.terrain.slot_of_work
 
 
 class Biased(Pi3Bar):
@@ -102,9 +87,8 @@ class Biased(Pi3Bar):
         self._sums: Sequence[int] = [0] * len(view.network.classes)
         """By class: MEMORY times the queue's mean."""
         self._surveyed: Conditions | None = None
-        self._toll = 0
-        self._slopes: list[list[tuple[int, int]]] = []
-        """By port: each class that can reach its sink, with the drop in height across the link."""
+        self._biases: list[list[tuple[int, float, float]]] = []
+        """By port: each class, with the terrain's bias for a move out and for a move in."""
 
     def queue(self, packet_class: int) -> Queue:
         return OldestFirst()
@@ -118,7 +102,8 @@ class Biased(Pi3Bar):
         return [n + GAIN * s // MEMORY for n, s in zip(lengths, sums, strict=True)]
 
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
-        return BiasedPrices(self.view, terms)
+        view = self.view
+        return BiasedPrices(view, terms, terrain(view.network, view.conditions))
 
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         """Serves our claims by pressure, within what the other end's claims leave of each link."""
@@ -155,25 +140,24 @@ class Biased(Pi3Bar):
         mine, my_levels = self.view.advert.lengths, self.view.advert.extra
         theirs, their_levels = advert.lengths, advert.extra or advert.lengths
         claims, draw = [], self.view.draw(port)
-        for number, slope in self._slopes[port]:
+        for number, out, back in self._biases[port]:
             here, there = mine[number], theirs[number]
             if here or there:
-                pressure = my_levels[number] - their_levels[number] + slope
-                strength = abs(pressure) - (0 if pressure * slope > 0 else self._toll)
-                if strength > 0 and (held := here if pressure > 0 else there):
-                    wanted = min(held, (strength + 1) // 2)
-                    tie = draw * (number + 1) % 8191
-                    claims.append((strength, tie, number, wanted, pressure > 0))
+                difference = my_levels[number] - their_levels[number]
+                is_ours = difference + out > 0
+                pressure, held = (difference + out, here) if is_ours else (back - difference, there)
+                if pressure > 0 and held:
+                    wanted = min(held, (int(pressure) + 1) // 2)
+                    claims.append((pressure, draw * (number + 1) % 8191, number, wanted, is_ours))
         claims.sort(reverse=True)
         return claims
 
     def _survey(self) -> None:
         view = self.view
         self._surveyed = view.conditions
-        self._toll = int(TOLL * view.conditions.mean_capacity)
-        tables = [heights(view.conditions, kind.sink) for kind in view.network.classes]
-        reachable = [(number, h) for number, h in enumerate(tables) if h[view.me] < inf]
-        self._slopes = [
-            [(number, int(h[view.me] - h[n])) for number, h in reachable] if capacity else []
-            for n, capacity in zip(view.neighbours, view.capacities, strict=True)
+        me, bias = view.me, terrain(view.network, view.conditions).bias
+        classes = range(len(view.network.classes))
+        self._biases = [
+            [(c, bias(c, me, other), bias(c, other, me)) for c in classes] if capacity else []
+            for other, capacity in zip(view.neighbours, view.capacities, strict=True)
         ]

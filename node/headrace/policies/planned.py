@@ -4,13 +4,18 @@ The idea is that of universal max-weight control (Zhang, Sinha, Llorca, Tulino a
 virtual queues stable by giving each query its cheapest sites and routes, and the real ones follow.
 """
 
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from functools import cached_property
-from itertools import pairwise
+from functools import cached_property, lru_cache
+from itertools import accumulate, pairwise
 from math import inf
+from statistics import median_low
 
+from headrace.core.conditions import Conditions
 from headrace.core.messages import Advert, Plan
+from headrace.core.network import Network
 from headrace.core.policy import View
+from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.policies.ledger import Ledger
 from headrace.policies.paths import Route
@@ -18,6 +23,7 @@ from headrace.policies.routed import NOWHERE, Routed
 
 PLANS_PER_SLOT = 16
 """For one stream. Beyond so many queries, several share a plan."""
+_DETOURS = Dice(0, "detour")
 
 
 class Planned(Routed):
@@ -36,18 +42,23 @@ class Planned(Routed):
                 lanes.refile()
         return super().advertise()
 
-    def next_hop(self, route: Route, sink: int) -> int:
-        """Along the route if the rest of it works, else one hop closer: neither can loop."""
+    def next_hop(self, route: Route, sink: int, tag: int) -> int:
+        """Along the route if the rest of it works, else closer to the sink: neither can loop.
+
+        Displaced packets spread over the links that lead closer, in proportion to their capacity.
+        """
         view = self.view
         me, failed = view.me, view.conditions.failed
         if me in route:
             rest = route[route.index(me) :]
             if not failed or failed.isdisjoint(pairwise(rest)):
                 return rest[1]
-        hops = view.conditions.hops(sink)
+        times = _detour_times(view.network, view.conditions, sink)
         links = zip(view.capacities, view.neighbours, strict=True)
-        closer = [(capacity, n) for capacity, n in links if capacity and hops[n] < hops[me]]
-        return max(closer)[1] if closer else NOWHERE
+        ends = list(accumulate(capacity * (times[n] < times[me]) for capacity, n in links))
+        if not any(ends):
+            return NOWHERE
+        return view.neighbours[bisect_right(ends, _DETOURS.bits(tag) % ends[-1])]
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         if self._ledger.conditions.since != self.view.conditions.since:
@@ -93,3 +104,15 @@ class Planned(Routed):
         if stream not in self._postponed:
             self._postponed[stream] = Ledger(self.view.network, self.view.network.intact)
         return self._postponed[stream]
+
+
+@lru_cache(maxsize=256)
+def _detour_times(network: Network, conditions: Conditions, sink: int) -> Sequence[float]:
+    """The slots from each node to `sink`, for a burst as large as the widest failed link can leave.
+
+    By hops alone, what a wide link leaves behind at each failure could pile up at a thin one.
+    """
+    capacity = conditions.capacity
+    pairs = zip(network.intact.capacity, capacity, strict=True)
+    burst = max((most for most, now in pairs if not now), default=median_low(capacity))
+    return conditions.distances(sink, lambda link: 1 + burst / capacity[link])

@@ -71,13 +71,13 @@ class Routed(Policy):
         self._heads: dict[int, list[tuple[int, int]]] = {}
         """By neighbour: (born, class) of the oldest packets for it, as many as the link carries."""
 
-    def next_hop(self, route: Route, sink: int) -> int:
+    def next_hop(self, route: Route, sink: int, tag: int) -> int:
         return route[route.index(self.view.me) + 1]
 
     def queue(self, packet_class: int) -> Queue:
         kind = self.view.network.classes[packet_class]
         item, sink = kind.item, kind.sink
-        self.lanes[packet_class] = Lanes(lambda packet: self.next_hop(packet.plan.note[item], sink))
+        self.lanes[packet_class] = Lanes(lambda p: self.next_hop(p.plan.note[item], sink, p.tag))
         return self.lanes[packet_class]
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
