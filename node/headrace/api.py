@@ -20,10 +20,12 @@ from headrace.mqtt.live.feed import LiveFeed, check_live, uses_topics
 from headrace.mqtt.live.stopping import Stop
 from headrace.policies import registry
 from headrace.runs import layout
+from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.conductor import Conductor, Observer
 from headrace.runs.feed import PacedFeed, ScriptedFeed
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
+from headrace.runs.resuming import require_unedited
 from headrace.scenario import Scenario
 from headrace.scenario.assembly import check_default_policy
 from headrace.scenario.loading import load_to_resume
@@ -97,6 +99,7 @@ def resume(
     check_live(scenario, broker)
     driver = _engine(engine, workers, broker, testbed, timeout)
     with closing(Folder(found.path, found.manifest)) as held:
+        require_unedited(found, scenario, Checkpoint.load(held))
         held.declare(replace(Run(found.path).manifest, engine=engine))
         held.remove(layout.PROCESSES)
         return _conduct(scenario, held, driver, observers, broker, timeout)

@@ -38,6 +38,13 @@ def line(rate=1, **more):
     return scenario(links, {"b": 3}, constant, **({"policy": "planned"} | more))
 
 
+def starved(rate=1.3, **more):
+    """s1 is large and fine. s2 is offered `rate` times what its only link carries."""
+    links = {"links": [["a", "d", 22], ["b", "d", 1]]}
+    streams = stream(["a"], "d", 20, None), stream(["b"], "d", rate, None)
+    return scenario(links, {}, *streams, **({"policy": "planned", "slots": 1200} | more))
+
+
 def example(name):
     return headrace.load_scenario(ROOT / "scenarios" / f"{name}.yaml")
 

@@ -1,9 +1,7 @@
 import json
 from dataclasses import replace
-from itertools import product
 
 import networkx as nx
-import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,6 +9,7 @@ from scipy.optimize import linprog
 
 from headrace import InputError, at_load, build_scenario, capacity, load_scenario
 from headrace.analysis import flows
+from tests.analysis.exact import exact_bound
 from tests.analysis.networks import SITES, example, geant, grid, line, on_grid, scenario, stream
 from tests.strategies import scenarios
 from tests.support import headrace
@@ -72,52 +71,9 @@ def test_streams_share_links_and_cpus_in_the_proportions_of_their_rates():
     assert (bound.capacity, bound.headroom) == (9, 3)
 
 
-def by_enumeration(scenario):
-    """The same bound the slow way: a variable for each placement, a commodity for each pair."""
-    model, total = scenario.model, sum(scenario.rates.values())
-    sites = [site for site, operations in model.compute.items() if operations]
-    placements = []
-    for one in model.streams:
-        if not one.trees:
-            placements.append((one.name, [(*one.sources.values(), one.destination)], []))
-        for stages in one.trees:
-            for chosen in product(sites, repeat=len(stages)):
-                at = {**one.sources, **{s.name: n for s, n in zip(stages, chosen, strict=True)}}
-                trips = [(at[item], at[s.name]) for s in stages for item in s.inputs]
-                work = [(at[s.name], s.cost) for s in stages]
-                placements.append((one.name, [*trips, (at["result"], one.destination)], work))
-    pairs = sorted({(a, b) for _, trips, _ in placements for a, b in trips if a != b})
-    arcs = [arc for link in model.links for arc in ((link.a, link.b), (link.b, link.a))]
-    carried = list(product(pairs, arcs))
-    zero = [
-        [-rate / total] + [of == name for of, _, _ in placements] + [0] * len(carried)
-        for name, rate in scenario.rates.items()
-    ]
-    zero += (
-        [0]
-        + [
-            trips.count(pair) * ((node == pair[1]) - (node == pair[0]))
-            for _, trips, _ in placements
-        ]
-        + [(of == pair) * ((node == a) - (node == b)) for of, (a, b) in carried]
-        for pair, node in product(pairs, model.nodes)
-    )
-    use = [
-        [0] * (1 + len(placements)) + [{*arc} == {link.a, link.b} for _, arc in carried]
-        for link in model.links
-    ]
-    use += (
-        [0] + [sum(c for n, c in work if n == site) for *_, work in placements] + [0] * len(carried)
-        for site in sites
-    )
-    limits = [link.capacity for link in model.links] + [model.compute[site] for site in sites]
-    found = linprog(-np.eye(len(use[0]))[0], use, limits, zero, [0] * len(zero))
-    return -found.fun if found.success else None
-
-
 @given(RANDOM)
 def test_the_bound_is_that_of_a_program_over_every_placement(random):
-    assert capacity(random).capacity == pytest.approx(by_enumeration(random))
+    assert capacity(random).capacity == pytest.approx(exact_bound(random))
 
 
 @given(st.integers(0, 10**6))
@@ -199,6 +155,38 @@ def test_each_period_between_events_has_its_own_bound():
     ]
 
 
+def test_each_period_has_its_own_bottlenecks_or_its_cut():
+    events = [
+        {"at": 10, "link": ["a", "n"], "capacity": 0},
+        {"at": 20, "link": ["n", "d"], "capacity": 0},
+        {"at": 30, "link": ["n", "d"], "capacity": 2},
+        {"at": 40, "node": "n", "compute": 0},
+        {"at": 50, "node": "n", "compute": 5},
+        {"at": 50, "node": "s1", "down": True},
+    ]
+    bound = capacity(example("link-failure").change({"events": events}))
+    assert list(map(str, bound.diagnoses)) == [
+        "the CPU of n is full",
+        "the links a – b, b – c and c – n are full",
+        "the link n – d is down, so total cannot be delivered",
+        "the link n – d is full",
+        "the CPU of n is down, so total cannot be delivered",
+        "the node s1 is down, so total cannot be delivered",
+    ]
+    fourth = bound.as_json()["periods"][3]
+    assert fourth["bottlenecks"] == (
+        {"kind": "link", "nodes": ("n", "d"), "capacity": 2, "gain": 1},
+    )
+
+
+def test_of_very_many_periods_the_tightest_are_diagnosed(monkeypatch):
+    monkeypatch.setattr("headrace.analysis.capacity.MOST_DIAGNOSES", 10)
+    events = [{"at": n, "node": "b", "compute": 40 - n} for n in range(1, 30)]
+    wide = line(events=events).change({"topology.links": [["a", "b", 99], ["b", "c", 99]]})
+    known = [n for n, diagnosis in enumerate(capacity(wide).diagnoses) if diagnosis]
+    assert known == [0, *range(21, 30)]
+
+
 def test_a_cut_network_carries_nothing_and_has_no_load():
     cut = line(events=[{"at": 0, "link": ["b", "c"], "capacity": 0}])
     bound = capacity(cut)
@@ -250,4 +238,4 @@ def test_the_command_names_the_bottleneck_and_an_overloaded_period():
     event = "events=[{at: 50, link: [hub, n], capacity: 3}]"
     words = " ".join(headrace("capacity", "spur", "--set", event).stdout.split())
     assert "link hub – n 6 0.3333" in words
-    assert "50 1 1.75 overloaded" in words
+    assert "50 1 1.75 overloaded the link hub – n is full" in words

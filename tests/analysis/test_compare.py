@@ -23,7 +23,10 @@ def test_the_command_compares_every_policy_that_can_run_and_names_the_others(tmp
 
     static = next(line.split() for line in ran.stdout.splitlines() if line.startswith("static"))
     assert static[1:3] == ["2", "25%"]
-    assert float(static[4]) == pytest.approx(float(static[3]) / 7, rel=0.01)
+    delay, little, times_floor = (float(cell.strip("*()")) for cell in static[3:6])
+    assert times_floor == pytest.approx(delay / 7, rel=0.01)
+    assert little == pytest.approx(2 * delay, rel=0.1)  # it is offered twice what it delivers
+    assert "* Misleading" in ran.stdout
     assert (tmp_path / "compare.png").read_bytes().startswith(b"\x89PNG")
 
 

@@ -25,7 +25,7 @@ def test_the_figures_are_those_of_the_files_from_warmup_to_slots(tmp_path):
     table = np.genfromtxt(tmp_path / "slots.csv", delimiter=",", names=True)
     rows = table[150:400]
     delivered = [r for r in results if 150 <= r["delivered"] < 400]
-    delays = [r["delivered"] - r["born"] for r in delivered if r["born"] >= 150]
+    delays = [r["delivered"] - r["born"] for r in delivered]
     p50, p99 = np.percentile(delays, [50, 99], method="inverted_cdf")
     sites = Counter(r["at"] for r in delivered)
     files = b"".join((tmp_path / name).read_bytes() for name in ("results.jsonl", "slots.csv"))
@@ -33,6 +33,9 @@ def test_the_figures_are_those_of_the_files_from_warmup_to_slots(tmp_path):
     assert summary["throughput"] == len(delivered) / 250
     assert summary["arrived"] == rows["arrivals"].mean()
     assert summary["delay"] == {"mean": np.mean(delays), "p50": p50, "p99": p99, "max": max(delays)}
+    waiting = np.mean([sum(r["born"] <= t < r["delivered"] for r in results) for t in rows["slot"]])
+    assert summary["under_way"]["mean"] == pytest.approx(waiting)
+    assert summary["under_way"]["delay"] == pytest.approx(waiting / summary["throughput"])
     slope = np.polyfit(rows["slot"], rows["backlog"], 1)[0]
     assert summary["backlog"] == pytest.approx({"mean": rows["backlog"].mean(), "growth": slope})
     assert summary["hops"] == rows["hops"].sum() / len(delivered)
@@ -127,7 +130,15 @@ def test_the_closing_summary_gives_commands_that_can_be_pasted(tmp_path):
 
 @pytest.mark.parametrize(
     ("value", "text"),
-    [(0, "0"), (7.9996, "8"), (0.01234, "0.0123"), (100, "100"), (16893.4, "16,893"), (-1e-9, "0")],
+    [
+        (0, "0"),
+        (7.9996, "8"),
+        (0.01234, "0.0123"),
+        (100, "100"),
+        (16893.4, "16,893"),
+        (-1e-15, "0"),
+        (8e-9, "0.000000008"),
+    ],
 )
 def test_figures_are_short_and_keep_their_whole_part(value, text):
     assert figure(value) == text

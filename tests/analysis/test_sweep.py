@@ -69,7 +69,8 @@ def test_each_row_has_the_figures_of_the_same_run_made_alone(done, triangle, tmp
     assert done.figures["runs"][-1]["digest"] == alone["digest"]
     assert read_study(done.path) == done
     assert set(contents(done.path)) == {
-        *("sweep.csv", "sweep.json", "scenario.yaml", "backlog.png", "throughput.png", "delay.png")
+        *("sweep.csv", "sweep.json", "scenario.yaml", "backlog.png", "throughput.png", "delay.png"),
+        "streams.csv",
     }
 
 
@@ -154,10 +155,10 @@ def test_a_wrong_design_is_refused_before_a_folder_is_made(triangle, arguments, 
     ("damage", "cause"),
     [
         (lambda text: text[:200], "not JSON"),
-        (lambda text: "[]", "the top level"),
+        (lambda text: "[]", "Expected `object`, got `array`"),
         (lambda text: text.replace('"format": 1', '"format": 2'), "format 2"),
-        (lambda text: text.replace('"mean"', '"average"', 1), r"points\.0\.throughput\.mean"),
-        (lambda text: text.replace("undecided", "fine", 1), r"points\.0\.verdict"),
+        (lambda text: text.replace('"mean"', '"average"', 1), r"`mean`.*points\[0\]\.throughput"),
+        (lambda text: text.replace("undecided", "fine", 1), r"points\[0\]\.verdict"),
     ],
 )
 def test_a_damaged_file_is_refused_with_the_place(done, damage, cause, tmp_path):

@@ -101,3 +101,10 @@ def test_a_backbone_that_is_filling_its_queues_is_never_called_unstable(shared, 
     assert run.summary["backlog"]["growth"] > 0
     rows, scale = list(run.slots()), Scale.of(Network(run.scenario.model))
     assert {judge(rows, n, scale).verdict for n in range(200, 2_001, 100)} == {"undecided"}
+
+
+def test_a_slight_overload_shows_over_the_whole_run():
+    draws = (np.random.default_rng(seed).poisson(1.1, 2_000) for seed in range(40))
+    walks = ((arrivals, np.cumsum(arrivals - 1)) for arrivals in draws)
+    verdicts = Counter(verdict(np.maximum(0, walk), arrivals, stock=2) for arrivals, walk in walks)
+    assert verdicts["unstable"] >= 28

@@ -1,16 +1,18 @@
 """A decision that the model does not allow is refused, with the policy, the node and the slot."""
 
 import re
+import sys
 
 import pytest
 
 from headrace import load_scenario
 from headrace.core.arrivals import Batch
-from headrace.core.errors import PolicyError
+from headrace.core.errors import PolicyError, RunError
 from headrace.core.group import Group
 from headrace.core.network import Network
 from headrace.core.operations import OPERATIONS
-from headrace.policies import Pi3Bar, Plan
+from headrace.core.site import Site
+from headrace.policies import Fifo, Pi3Bar, Plan
 from tests.support import GRID
 
 PLAN = Plan(0, (5,))
@@ -93,3 +95,42 @@ def test_a_policy_hears_an_advert_as_a_broker_would_deliver_it():
 
     run_with(advertise=lambda _: [1, [2]], route=route)
     assert heard == {(1, (2,))}
+
+
+def leave(*_):
+    sys.exit(0)
+
+
+class Leaving(Fifo):
+    extend = leave
+
+
+@pytest.mark.parametrize(
+    "methods",
+    [
+        *({name: leave} for name in ("__init__", "queue", "advertise", "route", "dispatch")),
+        *({name: leave} for name in ("assign", "work", "release", "save")),
+        {"route": lambda *_: map(leave, [1])},
+        {"queue": lambda *_: Leaving()},
+    ],
+    ids=lambda methods: next(iter(methods)),
+)
+def test_a_policy_that_calls_exit_has_failed(methods):
+    with pytest.raises(PolicyError, match=r"it called sys.exit\(0\) \(.*test_decisions.py:\d+"):
+        run_with(**methods)
+
+
+@pytest.mark.parametrize("answer", [None, [1], [(PLAN, 8)], [(PLAN, [n / 1 for n in range(8)])]])
+def test_an_answer_of_the_wrong_shape_is_the_policys_fault(answer):
+    with pytest.raises(PolicyError, match="node 0, slot 0: TypeError"):
+        run_with(assign=lambda *_: answer)
+
+
+@pytest.mark.parametrize("method", ["work", "admit", "release", "operands"])
+def test_a_bug_of_our_own_is_not_blamed_on_the_policy(method, monkeypatch):
+    monkeypatch.setattr(Site, method, lambda *_: 1 / 0)
+    with pytest.raises(
+        RunError, match=r"^a bug in Headrace, at node .*ZeroDivisionError"
+    ) as caught:
+        run_with()
+    assert not isinstance(caught.value, PolicyError)

@@ -1,11 +1,15 @@
 """A run's last slot follows from the model alone, and its folder is never overwritten."""
 
 import json
+import re
+import subprocess
+from pathlib import Path
 
 import pytest
 
 import headrace as api
 from headrace.runs import checkpoint
+from tests.analysis.networks import line
 from tests.mqtt.runs import DIAMOND, PATIENT, assert_same_run
 from tests.support import headrace
 
@@ -102,3 +106,77 @@ def test_resume_keeps_keys_and_refuses_a_changed_data_file(scenario, tmp_path):
     results = list(api.resume(tmp_path / "run").results())
     assert len(results) > 6000
     assert all((r["key"], r["value"]) == (f"k{r['tag']}", 2 * r["tag"]) for r in results)
+
+
+def test_a_drain_that_no_cpu_could_finish_ends_early_and_says_why(scenario, tmp_path):
+    costly = "streams.total.operation={op: sum, cost: 1000000000}"
+    run, done = fail_alike(tmp_path, scenario, "--slots", 20, "--set", costly)
+    assert (run.summary["ending"], run.summary["drain"]) == ("drain-limit", 1000)
+    assert "a CPU has more work than it can do within the limit (max_drain)" in done.stdout
+    assert api.check(run).ok
+    assert "max_drain" in api.write_report(run.path).read_text()
+
+
+def test_a_drain_ends_at_its_limit_and_not_before(scenario, tmp_path):
+    slow = api.load_scenario(scenario, {"streams.total.operation": {"op": "sum", "cost": 400}})
+    whole = api.run(slow.change(slots=10), engine="sim", out=tmp_path / "whole")
+    needed = whole.summary["drain"]
+    assert (whole.summary["ending"], needed > 1000) == ("drained", True)
+    enough = api.run(slow.change({"max_drain": needed}, slots=10), engine="sim", out=tmp_path / "a")
+    assert enough.digest() == whole.digest()
+
+    run, done = fail_alike(tmp_path, scenario, "--rate", 30, "--slots", 20, "--set", "max_drain=5")
+    assert (run.summary["ending"], run.summary["drain"]) == ("drain-limit", 5)
+    assert "it reached its limit (max_drain) of 5 slots" in done.stdout
+    assert api.check(run).ok
+    recorded = run.path / "scenario.yaml"
+    recorded.write_text(recorded.read_text().replace("max_drain: 5", "max_drain: 500"))
+    assert [violation.rule for violation in api.check(run.path).violations] == ["drain"]
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "key"),
+    [
+        ("seed: 1", "seed: 2", "seed"),
+        ("name: pi3", "name: planned", "policy"),
+        ("slots: 2500", "slots: 2600", "slots"),
+        ("[a, b, ", "[a, b, 1", "topology"),
+    ],
+)
+def test_resume_refuses_an_edited_scenario_and_says_how_to_put_it_back(old, new, key, tmp_path):
+    long = line(slots=2500, policy="pi3")
+    interrupted(long, tmp_path / "run", at=2200)
+    file = tmp_path / "run" / "scenario.yaml"
+    file.write_text(file.read_text().replace(old, new))
+    before = (tmp_path / "run" / "slots.csv").read_bytes()
+    refusal = headrace("resume", tmp_path / "run", status=2).stderr
+    assert f"edited after the run began ({key})" in refusal
+    assert (tmp_path / "run" / "slots.csv").read_bytes() == before
+
+    subprocess.run(re.search(r"cp .*", refusal)[0], shell=True, check=True)
+    file.write_text(f"# A remark is no edit.\n{file.read_text()}")
+    whole = api.run(long, engine="sim", out=tmp_path / "whole")
+    assert api.resume(tmp_path / "run").digest() == whole.digest()
+
+
+def test_resume_follows_a_data_file_that_was_moved(tmp_path):
+    data = tmp_path / "old.csv"
+    data.write_text("v\n" + "1\n" * 300)
+    source = {"node": "a", "file": str(data), "column": "v"}
+    interrupted(line(slots=300).change({"streams.s1.sources.x1": source}), tmp_path / "run", at=100)
+    data.rename(tmp_path / "new.csv")
+    file = tmp_path / "run" / "scenario.yaml"
+    file.write_text(file.read_text().replace("old.csv", "new.csv"))
+    assert api.resume(tmp_path / "run").summary["queries"]["delivered"] == 300
+
+
+@pytest.mark.parametrize("name", ["slots.csv", "nodes/b.jsonl"])
+def test_a_file_that_is_too_short_is_refused_with_a_remedy_that_works(name, tmp_path):
+    interrupted(line(slots=2500), tmp_path / "run", at=2200)
+    (tmp_path / "run" / name).write_text("")
+    results = (tmp_path / "run" / "results.jsonl").read_bytes()
+    with pytest.raises(api.InputError, match="shorter than the run left it") as caught:
+        api.resume(tmp_path / "run")
+    assert (tmp_path / "run" / "results.jsonl").read_bytes() == results
+    Path(re.search(r"delete (\S+)", str(caught.value))[1]).unlink()
+    assert api.check(api.resume(tmp_path / "run")).ok

@@ -157,3 +157,48 @@ def test_a_built_in_policy_does_not_read_the_installed_packages():
         "registry.operation('sum'); print('importlib.metadata' in sys.modules)"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+LEAVING = """import sys
+from headrace.policies import Operation, Pi3Bar
+
+class Quitter(Pi3Bar):
+    name = "quitter"
+
+    def route(self, adverts):
+        sys.exit(0)
+
+class Sulky(Pi3Bar):
+    name = "sulky"
+
+    @classmethod
+    def refusal(cls, model):
+        sys.exit(0)
+
+class Leave(Operation):
+    name = "leave"
+
+    def __call__(self, inputs):
+        sys.exit(0)
+"""
+
+
+@pytest.mark.parametrize(
+    ("words", "status", "line"),
+    [
+        (["run", "--engine", "sim", "--set", "policy=quitter"], 1, 8),
+        (["run", "--workers", 2, "--timeout", 60, "--set", "policy=quitter"], 1, 8),
+        (["compare", "--policy", "quitter", "--jobs", 1], 1, 8),
+        (["compare", "--policy", "quitter", "--jobs", 2], 1, 8),
+        (["run", "--set", "policy=sulky"], 1, 15),
+        (["run", "--engine", "sim", "--set", "streams.total.operation=leave"], 0, None),
+    ],
+)
+def test_a_plugin_that_calls_exit_does_not_pass_for_success(words, status, line, tmp_path):
+    (tmp_path / "leaving.py").write_text(LEAVING)
+    words = [*words, "triangle", "--slots", 20, "--plugin", "leaving.py"]
+    done = headrace(*words, status=status, cwd=tmp_path)
+    if line:
+        assert re.search(rf"it called sys.exit\(0\) \(.*leaving.py:{line}\)", done.stderr)
+    else:
+        assert re.search(r"Failed .*leave: it called sys.exit\(0\)", done.stdout)

@@ -87,3 +87,16 @@ def test_a_live_run_resumes_with_what_it_had_admitted(stored, broker):
 def test_a_script_and_a_plugin_get_what_they_got(tmp_path):
     said = subprocess.check_output([sys.executable, SCRIPT], cwd=tmp_path)
     assert json.loads(said) == json.loads((STORED / "script.json").read_text())
+
+
+@pytest.mark.parametrize(
+    ("old", "new"),
+    [("seed: 1", "seed: 2"), ("name: pi3\n", "name: planned\n"), ('"3": 2, ', "")],
+)
+def test_an_edit_that_the_checkpoint_shows_is_refused(old, new, stored):
+    folder = stored("interrupted/pi3.grid")
+    text = (folder / "scenario.yaml").read_text()
+    assert old in text
+    (folder / "scenario.yaml").write_text(text.replace(old, new))
+    with pytest.raises(api.InputError, match="not made with this scenario"):
+        api.resume(folder)

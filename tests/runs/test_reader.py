@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from headrace import InputError, Run, check
+from headrace.analysis.statistics import summarize
 from tests.runs.folders import mean_split, replace_text
 
 STORED = Path(__file__).parent / "stored" / "format-1"
@@ -27,7 +28,7 @@ def test_a_folder_of_format_1_opens_whole_and_passes_check():
     assert len(list(run.records())) == summary["slots"] + summary["drain"]
     assert findings.violations == ()
     assert findings.values == len(list(run.results())) == summary["queries"]["created"] > 0
-    assert sum(mean_split(run)) == pytest.approx(summary["delay"]["mean"])
+    assert sum(mean_split(run)) == pytest.approx(summarize(run)["delay"]["mean"])
 
 
 def test_a_run_that_has_ended_keeps_a_last_line_without_its_line_end(folder):

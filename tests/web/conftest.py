@@ -36,3 +36,13 @@ def visit(browser):
     for page in pages:
         page.close()
     assert not problems
+
+
+@pytest.fixture
+def read(visit):
+    def read(path, **options):
+        page = visit(path.as_uri(), **options)
+        page.wait_for_selector("body[data-ready]")
+        return page
+
+    return read

@@ -25,16 +25,6 @@ def grid(tmp_path_factory):
     return run
 
 
-@pytest.fixture
-def read(visit):
-    def read(path, **options):
-        page = visit(path.as_uri(), **options)
-        page.wait_for_selector("body[data-ready]")
-        return page
-
-    return read
-
-
 def queues_on_map(page):
     nodes = page.locator(".node").evaluate_all(
         "nodes => nodes.map(n => ['title', '.count'].map(s => n.querySelector(s).textContent))"
@@ -204,7 +194,9 @@ def test_sweeps_and_comparisons_show_their_figures(tmp_path, read):
     ):
         page = read(write_report(study.path))
         expect(page.locator("h2")).to_contain_text(headline)
-        delays = map(number, page.locator("td:nth-child(6)").all_text_contents())
+        cells = page.locator("td:nth-child(6)").all_text_contents()
+        assert ["*" in cell for cell in cells] == [p["misleading"] for p in study.figures["points"]]
+        delays = (number(cell.partition("*")[0]) for cell in cells)
         means = [point["delay"]["mean"] for point in study.figures["points"]]
         assert list(delays) == pytest.approx(means, rel=0.005)
         assert page.locator(pictures).count() == 3

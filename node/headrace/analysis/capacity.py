@@ -8,26 +8,27 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
-from fractions import Fraction
-from functools import cached_property, lru_cache
-from math import inf, isclose
+from functools import cached_property
+from math import inf
 from os import PathLike
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any
 
+from headrace.analysis.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
 from headrace.analysis.floor import delay_floor
-from headrace.analysis.problem import Problem, pose, proportions
+from headrace.analysis.problem import Problem, bound_of, pose, proportions, solved, tidy
 from headrace.core.errors import InputError
-from headrace.core.model import RateEvent
+from headrace.core.model import Model, RateEvent
 from headrace.core.network import Network
 from headrace.scenario import Scenario, load_scenario
-
-if TYPE_CHECKING:
-    from headrace.analysis.flows import FlowProgram, Optimum
 
 FORMAT = 1
 GAIN_EFFORT = 100_000
 """Each gain takes a program of its own. Together they may have this many variables."""
 LEAST_GAINS = 4
+MOST_DIAGNOSES = 200
+LEAST_DIAGNOSES = 8
+DIAGNOSED_LINKS = 20_000
+"""Between those two numbers, as many periods are diagnosed as have this many links together."""
 
 
 @dataclass(frozen=True)
@@ -46,21 +47,11 @@ class Period:
 
 
 @dataclass(frozen=True)
-class Bottleneck:
-    """A link or CPU that is full in every way of carrying the bound."""
-
-    kind: Literal["link", "cpu"]
-    nodes: tuple[str, ...]
-    """A link's two ends, or a CPU's node."""
-    capacity: int
-    gain: float | None
-    """What one more unit of it, and of nothing else, adds to the bound. None if it was not worked
-    out, which happens only when a large network has many bottlenecks."""
-
-
-@dataclass(frozen=True)
 class Capacity:
-    """Rates are in queries per slot, summed over the streams. All but `periods` is of slot 0."""
+    """Rates are in queries per slot, summed over the streams.
+
+    All but `periods` and `diagnoses` is of slot 0.
+    """
 
     capacity: float | None
     """None if no rate is too high, because no query needs a link or a CPU."""
@@ -83,47 +74,69 @@ class Capacity:
         """The fraction of all queries that each site finishes at the bound, with fewest hops."""
         if not self.capacity:
             return {}
-        program, optimum = _solved(self._problem)
-        rates = program.site_rates(optimum.rate)
-        return {self._network.names[site]: _tidy(r / optimum.rate) for site, r in rates.items()}
+        program, optimum = solved(self._problem)
+        return {
+            self._network.names[site]: tidy(round(rate / optimum.rate, 14) or 0)
+            for site, rate in program.site_rates(optimum).items()
+        }
 
     @cached_property
     def bottlenecks(self) -> tuple[Bottleneck, ...]:
         """The greatest gain first."""
-        if not self.capacity:
-            return ()
-        program, optimum = _solved(self._problem)
-        gains = _gains(program, optimum)
-        found = [self._bottleneck(resource, gains[resource]) for resource in sorted(gains)]
-        return tuple(sorted(found, key=lambda b: (b.gain == 0, -(b.gain or 0))))
+        return find_bottlenecks(self._network, self._problem, GAIN_EFFORT, LEAST_GAINS)
 
     @cached_property
     def periods(self) -> tuple[Period, ...]:
         """The bound between events: a single period if there are none."""
-        network = self._network
-        spans = list(_spans(network, self._rates, self._slots))
-        ends = [*(start for start, _ in spans[1:]), self._slots]
+        ends = [*(start for start, _ in self._spans[1:]), self._slots]
         return tuple(
-            Period(start, end, _bound(pose(network, network.conditions(start), rates)), _sum(rates))
-            for (start, rates), end in zip(spans, ends, strict=True)
+            Period(start, end, bound_of(self._pose(start, rates)), _sum(rates))
+            for (start, rates), end in zip(self._spans, ends, strict=True)
         )
+
+    @cached_property
+    def diagnoses(self) -> tuple[Diagnosis | None, ...]:
+        """For each period, what holds the bound there.
+
+        Of very many different periods only the first and those with the lowest bounds are worked
+        out, and the others have None.
+        """
+        network, periods = self._network, self.periods
+        most = min(MOST_DIAGNOSES, DIAGNOSED_LINKS // (len(network.links) or 1))
+        effort = GAIN_EFFORT // min(len(periods), LEAST_DIAGNOSES)
+        known = {self._problem: self.bottlenecks}
+        found: list[Diagnosis | None] = [None] * len(periods)
+        for number in sorted(range(len(periods)), key=lambda n: periods[n].capacity or 0):
+            start, rates = self._spans[number]
+            if periods[number].capacity == 0:
+                found[number] = find_cut(network, network.conditions(start), rates)
+                continue
+            problem = self._pose(start, rates)
+            if problem not in known and len(known) < max(most, LEAST_DIAGNOSES):
+                known[problem] = find_bottlenecks(network, problem, effort, least_gains=1)
+            if problem in known:
+                found[number] = Diagnosis(known[problem])
+        return tuple(found)
 
     def as_json(self) -> dict[str, Any]:
         names = ("capacity", "offered", "headroom", "guaranteed", "floor", "floors", "shares")
+        unknown = dict.fromkeys(asdict(Diagnosis()))
         return {
             "format": FORMAT,
             **{name: getattr(self, name) for name in names},
             "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks],
-            "periods": [asdict(period) for period in self.periods],
+            "periods": [
+                asdict(period) | (asdict(diagnosis) if diagnosis else unknown)
+                for period, diagnosis in zip(self.periods, self.diagnoses, strict=True)
+            ],
         }
 
-    def _bottleneck(self, resource: int, gain: float | None) -> Bottleneck:
-        problem, names = self._problem, self._network.names
-        if resource < len(problem.links):
-            ends = tuple(names[node] for node in problem.links[resource])
-            return Bottleneck("link", ends, problem.capacity[resource], gain)
-        node = resource - len(problem.links)
-        return Bottleneck("cpu", (names[node],), problem.compute[node], gain)
+    @cached_property
+    def _spans(self) -> list[tuple[int, Mapping[str, float]]]:
+        return list(rate_spans(self._network.model, self._rates, self._slots))
+
+    def _pose(self, slot: int, rates: Mapping[str, float]) -> Problem:
+        return pose(self._network, self._network.conditions(slot), rates)
 
 
 def as_scenario(given: Scenario | str | PathLike[str]) -> Scenario:
@@ -137,9 +150,9 @@ def capacity(
     scenario = as_scenario(scenario)
     network = Network(scenario.model)
     conditions = network.conditions(0)
-    _, first = next(_spans(network, rates or scenario.rates, scenario.slots))
+    _, first = next(rate_spans(scenario.model, rates or scenario.rates, scenario.slots))
     problem = pose(network, conditions, first)
-    bound, offered = _bound(problem), _sum(first)
+    bound, offered = bound_of(problem), _sum(first)
     floors = {
         stream.name: delay_floor(network, conditions, number)
         for number, stream in enumerate(scenario.model.streams)
@@ -147,7 +160,7 @@ def capacity(
     return Capacity(
         bound,
         offered,
-        _tidy(bound / offered) if bound is not None and offered else None,
+        tidy(bound / offered) if bound is not None and offered else None,
         None if bound is None else bound / (1 + scenario.model.policy.epsilon),
         _mean_floor(floors, proportions(first)),
         floors,
@@ -172,15 +185,15 @@ def rate_at_load(scenario: Scenario, load: float) -> float:
         raise InputError(f"{scenario.name}: the capacity {cause}, so give a rate and not a load")
     written = _sum(scenario.rates)  # not what is offered, if an event changes a rate in slot 0
     scale = written / bound.offered if written and bound.offered else 1
-    return _tidy(load * bound.capacity * scale)
+    return tidy(load * bound.capacity * scale)
 
 
-def _spans(
-    network: Network, rates: Mapping[str, float], slots: int | None
+def rate_spans(
+    model: Model, rates: Mapping[str, float], slots: int | None
 ) -> Iterator[tuple[int, Mapping[str, float]]]:
     """The first slot of each period, and the streams' rates in it."""
     start = 0
-    for event in network.model.events:
+    for event in model.events:
         if slots is not None and event.at >= slots:
             break
         if event.at > start:
@@ -191,52 +204,14 @@ def _spans(
     yield start, rates
 
 
-@lru_cache(maxsize=256)
-def _bound(problem: Problem) -> float | None:
-    return None if problem.unbounded else _tidy(_solved(problem)[1].rate)
-
-
-@lru_cache(maxsize=2)
-def _solved(problem: Problem) -> tuple[FlowProgram, Optimum]:
-    from headrace.analysis.flows import FlowProgram
-
-    program = FlowProgram(problem)
-    return program, program.maximize()
-
-
-def _gains(program: FlowProgram, optimum: Optimum) -> dict[int, float | None]:
-    """What one more unit of each bottleneck adds, found by solving again.
-
-    A dual price is only a ceiling on that: another limit may be as tight, or be met within the
-    unit. But a ceiling of zero is exact, and saves the work.
-    """
-    gains: dict[int, float | None] = {}
-    solves = max(LEAST_GAINS, GAIN_EFFORT // program.size)
-    for resource in sorted(program.always_full(optimum), key=lambda r: -optimum.prices[r]):
-        if not _tidy(optimum.prices[resource]):
-            gains[resource] = 0.0
-        elif solves:
-            solves -= 1
-            gains[resource] = _tidy(program.maximize(resource).rate - optimum.rate)
-        else:
-            gains[resource] = None
-    return gains
-
-
 def _mean_floor(floors: Mapping[str, int | None], shares: Mapping[str, float]) -> float | None:
     total = 0.0
     for name, floor in floors.items():
         if floor is None and shares[name]:
             return None
         total += (floor or 0) * shares[name]
-    return _tidy(total)
+    return tidy(total)
 
 
 def _sum(rates: Mapping[str, float]) -> float:
-    return _tidy(sum(rates.values()))
-
-
-def _tidy(value: float) -> float:
-    """Takes off rounding noise: a simple fraction that agrees to eleven digits, if there is one."""
-    simple = float(Fraction(value).limit_denominator(10_000))
-    return simple if isclose(simple, value, rel_tol=1e-11, abs_tol=1e-12) else float(value)
+    return tidy(sum(rates.values()))

@@ -39,4 +39,4 @@ def compare(
 
 def _refusal(scenario: Scenario, name: str) -> str | None:
     model = replace(scenario.model, policy=replace(scenario.model.policy, name=name))
-    return registry.policy_class(name).refusal(model)
+    return registry.refusal(model)

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Sequence
 from math import sqrt
 from statistics import fmean, stdev
-from typing import NamedTuple, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
-from headrace.runs.summary import Verdict
+from headrace.runs.summary import StreamFigures, UnderWay, Verdict
 
 FORMAT = 1
 CONFIDENCE = 0.95
@@ -23,7 +23,7 @@ class Trial(NamedTuple):
 
 
 class Measurement(TypedDict):
-    """One run's figures, as in its summary."""
+    """One run's figures, as in its summary. The first release wrote none of the optional ones."""
 
     policy: str
     rate: float
@@ -36,6 +36,8 @@ class Measurement(TypedDict):
     stranded: int
     verdict: Verdict
     digest: str
+    under_way: NotRequired[UnderWay]
+    streams: NotRequired[dict[str, StreamFigures]]
 
 
 class Estimate(TypedDict):
@@ -44,6 +46,17 @@ class Estimate(TypedDict):
     mean: float | None
     low: float | None
     high: float | None
+
+
+class StreamPoint(TypedDict):
+    """One stream of a point."""
+
+    throughput: Estimate
+    delay: Estimate
+    p99: Estimate
+    little: Estimate
+    misleading: bool
+    verdict: Verdict
 
 
 class Point(TypedDict):
@@ -60,6 +73,11 @@ class Point(TypedDict):
     hops: Estimate
     verdict: Verdict
     """That of every seed, and `undecided` if they differ."""
+    little: NotRequired[Estimate]
+    """The mean delay by Little's law."""
+    misleading: NotRequired[bool]
+    """Whether `delay` is, on any seed."""
+    streams: NotRequired[dict[str, StreamPoint]]
 
 
 class Figures(TypedDict):
@@ -92,7 +110,6 @@ def ratio(value: float | None, unit: float | None) -> float | None:
 
 def point(runs: Sequence[Measurement], capacity: float | None) -> Point:
     """Sums up runs that differ only in their seeds."""
-    verdicts = {run["verdict"] for run in runs}
     return {
         "policy": runs[0]["policy"],
         "rate": runs[0]["rate"],
@@ -102,8 +119,30 @@ def point(runs: Sequence[Measurement], capacity: float | None) -> Point:
         "delay": estimate(run["delay"] for run in runs),
         "p99": estimate(run["p99"] for run in runs),
         "hops": estimate(run["hops"] for run in runs),
-        "verdict": verdicts.pop() if len(verdicts) == 1 else "undecided",
+        "verdict": _agreed(run["verdict"] for run in runs),
+        "little": estimate(run["under_way"]["delay"] for run in runs),
+        "misleading": any(run["under_way"]["misleading"] for run in runs),
+        "streams": {
+            name: _stream_point([run["streams"][name] for run in runs])
+            for name in runs[0]["streams"]
+        },
     }
+
+
+def _stream_point(runs: Sequence[StreamFigures]) -> StreamPoint:
+    return {
+        "throughput": estimate(run["throughput"] for run in runs),
+        "delay": estimate(run["delay"]["mean"] for run in runs),
+        "p99": estimate(run["delay"]["p99"] for run in runs),
+        "little": estimate(run["under_way"]["delay"] for run in runs),
+        "misleading": any(run["under_way"]["misleading"] for run in runs),
+        "verdict": _agreed(run["verdict"] for run in runs),
+    }
+
+
+def _agreed(verdicts: Iterable[Verdict]) -> Verdict:
+    first, *others = set(verdicts)
+    return "undecided" if others else first
 
 
 def estimate(samples: Iterable[float | None]) -> Estimate:

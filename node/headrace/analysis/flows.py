@@ -6,11 +6,16 @@ may be reversed at no cost. All packets that begin or end at one node can theref
 commodity, whatever their site: the program grows with the terminals, and not with the sites.
 
 Resources are numbered: the links in the model's order, then a CPU for each node.
+
+The solver's tolerances are absolute, and a bound may be anything from 1e-9 to 1e10. So the program
+is posed in a unit of time in which the bound is about `TYPICAL`. Later questions are asked as steps
+away from the optimum, where a step of zero is feasible whatever was rounded.
 """
 
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from math import log2
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,9 +31,13 @@ Entry = tuple[int, int, float]
 """(row, column, coefficient)."""
 
 RATE = 0
-"""The column of the total query rate."""
-SLACK = 1e-3
-"""The spare capacity that is asked of a resource, to see whether it can have any."""
+"""The column of the total query rate, in units of `TYPICAL`, so that no share is too small."""
+TYPICAL = 2.0**16
+"""A billionth of it is still far above the solver's tolerance, and its rounding far below."""
+AMPLE = 2.0**22
+"""The row of a resource with a higher limit is divided, so that it has this one."""
+NOISE = 1e-8
+"""A smaller value in a solution counts as zero."""
 
 
 @dataclass(frozen=True)
@@ -36,12 +45,17 @@ class Optimum:
     rate: float
     prices: Vector
     """By resource, a dual solution: one more unit adds at most this much, and perhaps nothing."""
+    solution: Vector
     spare: Vector
+    """These two are in the program's own units."""
 
 
 class FlowProgram:
     def __init__(self, problem: Problem) -> None:
+        """`problem` must have a bound that is neither zero nor unlimited."""
         self._problem = problem
+        self._slots = TYPICAL / 2.0 ** round(log2(problem.rough_bound))
+        """In the program's unit of time. A power of two, so that scaling rounds nothing."""
         self._sites = [node for node, operations in enumerate(problem.compute) if operations]
         self._columns = count(RATE + 1)
         self._commodities: dict[Hashable, int] = {}
@@ -52,65 +66,74 @@ class FlowProgram:
         for number, demand in enumerate(problem.demands):
             self._add_demand(number, demand)
         self._first_flow = next(self._columns)
-        self._balance, self._usage = self._matrices()
-        self.limits: Vector = np.array([*problem.capacity, *problem.compute], dtype=float)
+        self._balance, usage = self._matrices()
+        self._capacities = np.array([*problem.capacity, *problem.compute], dtype=float)
+        excess = np.maximum(1, self._capacities * self._slots / AMPLE)
+        divisors = 2 ** np.ceil(np.log2(excess))
+        self._usage = sparse.diags(1 / divisors) @ usage
+        self._units = self._slots / divisors
+        """By resource: what one packet or operation per slot is in its row."""
         self.size: int = self._usage.shape[1]
 
-    def maximize(self, enlarged: int | None = None) -> Optimum:
-        """The highest rate, with one more unit of the resource `enlarged` if there is one."""
-        limits = self.limits.copy()
-        if enlarged is not None:
-            limits[enlarged] += 1
-        costs = np.zeros(self.size)
-        costs[RATE] = -1
-        solution, prices = _solve(costs, self._usage, limits, self._balance, self._bounds(0))
-        return Optimum(float(solution[RATE]), prices, limits - self._usage @ solution)
+    def maximize(self) -> Optimum:
+        limits = self._capacities * self._units
+        solution, prices = self._highest(limits, np.zeros(self.size))
+        spare = limits - self._usage @ solution
+        solution, spare = (np.where(v > NOISE, v, 0) for v in (solution, spare))
+        return Optimum(self._rate(solution), prices * self._units / self._slots, solution, spare)
 
-    def site_rates(self, rate: float) -> dict[int, float]:
-        """The queries that each site finishes, in a way to carry `rate` with the fewest hops."""
-        costs = np.zeros(self.size)
-        costs[self._first_flow :] = 1
-        solution, _ = _solve(costs, self._usage, self.limits, self._balance, self._bounds(rate))
+    def gain(self, optimum: Optimum, resource: int) -> float:
+        """What one more unit of a resource adds to the rate."""
+        spare = optimum.spare.copy()
+        spare[resource] += self._units[resource]
+        return self._rate(self._highest(spare, -optimum.solution)[0])
+
+    def site_rates(self, optimum: Optimum) -> dict[int, float]:
+        """The queries that each site finishes, in a way to carry the bound with the fewest hops."""
+        costs, least = np.zeros(self.size), -optimum.solution
+        costs[self._first_flow :], least[RATE] = 1, 0
+        step, _ = _solve(costs, self._usage, optimum.spare, self._balance, least)
         rates = dict.fromkeys(self._sites, 0.0)
         for site, column in self._roots:
-            rates[site] += float(solution[column])
+            rates[site] += float(optimum.solution[column] + step[column]) / self._slots
         return rates
 
     def always_full(self, optimum: Optimum) -> list[int]:
         """The resources that are full in every optimal solution, not only in the one at hand.
 
-        Each round asks all suspects for a little slack at once, and clears those that have some.
+        It looks for a direction that keeps the rate and frees as many full resources as it can.
+        Only zero or not zero matters to a direction, so no magnitude enters.
         """
-        suspects = np.flatnonzero((optimum.spare < SLACK) & (self.limits > 0))
-        while len(suspects):
-            number = len(suspects)
-            slack = sparse.eye(len(self.limits), format="csc")[:, suspects]
-            solution, _ = _solve(
-                np.concatenate([np.zeros(self.size), -np.ones(number)]),
-                sparse.hstack([self._usage, slack]),
-                self.limits,
-                sparse.hstack([self._balance, sparse.csr_matrix((self._balance.shape[0], number))]),
-                np.vstack([self._bounds(optimum.rate), np.tile([0, SLACK], (number, 1))]),
-            )
-            full = solution[self.size :] < SLACK / 10
-            if full.all():
-                break
-            suspects = suspects[full]
-        return [int(resource) for resource in suspects]
+        full = np.flatnonzero(optimum.spare == 0)
+        number, rows = len(full), self._balance.shape[0]
+        least = np.where(optimum.solution > 0, -np.inf, 0)
+        least[RATE] = 0
+        direction, _ = _solve(
+            np.concatenate([np.zeros(self.size), -np.ones(number)]),
+            sparse.hstack([self._usage[full], sparse.eye(number)]),
+            np.zeros(number),
+            sparse.hstack([self._balance, sparse.csr_matrix((rows, number))]),
+            np.concatenate([least, np.zeros(number)]),
+            np.concatenate([np.full(self.size, np.inf), np.ones(number)]),
+        )
+        return [int(r) for r in full[direction[self.size :] < 0.5] if self._capacities[r]]
 
-    def _bounds(self, least_rate: float) -> Vector:
-        bounds = np.tile([0, np.inf], (self.size, 1))
-        bounds[RATE, 0] = least_rate
-        return bounds
+    def _highest(self, limits: Vector, least: Vector) -> tuple[Vector, Vector]:
+        costs = np.zeros(self.size)
+        costs[RATE] = -TYPICAL
+        return _solve(costs, self._usage, limits, self._balance, least)
+
+    def _rate(self, solution: Vector) -> float:
+        return float(solution[RATE]) * TYPICAL / self._slots
 
     def _add_demand(self, number: int, demand: Demand) -> None:
         sources = dict(demand.sources)
         if not demand.trees:
             for source in sources.values():
-                self._connect(source, demand.destination, RATE, demand.share)
+                self._connect(source, demand.destination, RATE, demand.share * TYPICAL)
             return
         # The roots' rates add up to the stream's. Conservation passes them down to inner stages.
-        self._splits.append((number, RATE, -demand.share))
+        self._splits.append((number, RATE, -demand.share * TYPICAL))
         for stage in (stage for tree in demand.trees for stage in tree):
             for site in self._sites:
                 column = next(self._columns)
@@ -165,9 +188,12 @@ def _solve(
     usage: sparse.csr_matrix,
     limits: Vector,
     balance: sparse.csr_matrix,
-    bounds: Vector,
+    least: Vector,
+    most: Vector | float = np.inf,
 ) -> tuple[Vector, Vector]:
+    """The solution, and the dual price of each row of `usage`."""
     zeros = np.zeros(balance.shape[0])
+    bounds = np.column_stack(np.broadcast_arrays(least, most))
     found = linprog(costs, usage, limits, balance, zeros, bounds, method="highs")
     if not found.success:
         raise RunError(f"cannot compute the capacity: {found.message}")

@@ -11,13 +11,14 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Literal
 
+import msgspec
 import orjson
 
-from headrace.analysis.figures import FORMAT, Figures, Measurement, Trial, trial_of
-from headrace.analysis.shapes import misfit
+from headrace.analysis.figures import FORMAT, Figures, Measurement, trial_of
 from headrace.core.errors import InputError, RunError
 from headrace.runs.folder import RUNS, Folder, fresh_folder, is_being_written
 from headrace.runs.layout import Manifest
+from headrace.runs.story import harmless
 
 Kind = Literal["sweep", "compare"]
 PROGRESS = "progress.jsonl"
@@ -36,7 +37,8 @@ class Journal:
         except OSError as error:
             raise RunError(f"{out or RUNS}: cannot make a folder: {error.strerror}") from None
         try:
-            self.done: dict[Trial, Measurement] = {trial_of(m): m for m in self._recorded(kind)}
+            # The first release measured delay otherwise, so its runs are made again.
+            self.done = {trial_of(m): m for m in self._recorded(kind) if "streams" in m}
         except BaseException:
             self.close()
             raise
@@ -95,7 +97,7 @@ def read_figures(folder: Path, kind: Kind) -> Figures:
     if not path.is_file():
         if (folder / PROGRESS).is_file():
             raise InputError(f"{folder}: not finished. Repeat the command that began it.")
-        raise InputError(f"{folder}: {f'no {path.name}' if folder.is_dir() else 'no such folder'}")
+        raise InputError(f"{folder}: no {path.name}")
     found = _parsed(_read(path).removeprefix(codecs.BOM_UTF8), path, 1)
     if isinstance(found, dict) and found.get("format", FORMAT) != FORMAT:
         raise InputError(f"{path}: format {found['format']!r} is not one of this Headrace")
@@ -121,7 +123,8 @@ def _parsed(text: bytes, path: Path, line: int) -> object:
         raise InputError(f"{path}:{line + error.lineno - 1}: not JSON: {error.msg}") from None
 
 
-def _checked(found: object, shape: object, where: str) -> Any:
-    if place := misfit(found, shape):
-        raise InputError(f"{where}: {place} is missing or of the wrong type")
-    return found
+def _checked(found: object, shape: Any, where: str) -> Any:
+    try:
+        return msgspec.convert(found, shape)
+    except msgspec.ValidationError as error:
+        raise InputError(harmless(f"{where}: {error}")) from None

@@ -10,7 +10,7 @@ from math import nan
 from typing import TYPE_CHECKING, Any, Literal
 
 from headrace.analysis.figures import Estimate, Figures
-from headrace.analysis.wording import figure
+from headrace.analysis.wording import figure, starred
 from headrace.runs.story import harmless
 from headrace.words import counted
 
@@ -24,6 +24,8 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 """Okabe and Ito's, which stay distinct under colour blindness."""
 MARKERS = "osD^vP"
 GUIDE = "#666666"
+STAR = "* Misleading: the queries still under way wait longer"
+RATE_LABEL = "Offered rate (queries per slot)"
 LOG_SPAN = 30
 """An axis is logarithmic if its values differ by more than this factor."""
 _CURVES: dict[Measure, str] = {
@@ -37,11 +39,13 @@ def sweep_images(figures: Figures) -> dict[str, bytes]:
     images = {}
     for measure, label in _CURVES.items():
         page = new_page(6.8, 4.4)
-        axes = page.add_subplot(xlabel="Offered rate (queries per slot)", ylabel=label)
+        axes = page.add_subplot(xlabel=RATE_LABEL, ylabel=label)
         axes.set_title(f"{_title(figures)}; hollow marks are not known to be stable", fontsize=10)
         for policy, color, marker in zip(figures["policies"], cycle(COLORS), cycle(MARKERS)):
             draw_curve(axes, figures, policy, measure, color=color, marker=marker, label=policy)
         _draw_limits(axes, figures, measure)
+        if measure == "delay":
+            _star_misleading(axes, figures)
         finish_axes(axes)
         axes.legend(frameon=False)
         images[f"{measure}.png"] = png(page)
@@ -67,7 +71,10 @@ def comparison_images(figures: Figures) -> dict[str, bytes]:
     row = page.subplots(1, len(panels), sharey=True)
     for axes, (measure, title, unit) in zip(row, panels, strict=True):
         axes.set_title(title, fontsize=10)
-        _draw_bars(axes, [point[measure] for point in points], unit)
+        stars = [measure in ("delay", "p99") and point["misleading"] for point in points]
+        _draw_bars(axes, [point[measure] for point in points], unit, stars)
+    if any(point["misleading"] for point in points):
+        page.supxlabel(STAR, fontsize=9)
     names = [literal(f"{point['policy']} ({point['verdict']})") for point in points]
     row[0].set_yticks(range(len(points)), names)
     row[0].invert_yaxis()
@@ -128,6 +135,13 @@ def draw_curve(
     )
 
 
+def _star_misleading(axes: Axes, figures: Figures) -> None:
+    for point in figures["points"]:
+        if point["misleading"] and (mean := point["delay"]["mean"]) is not None:
+            axes.annotate("*", (point["rate"], mean), (4, 0), textcoords="offset points", size=14)
+            axes.set_xlabel(f"{RATE_LABEL}\n{STAR}")
+
+
 def _draw_limits(axes: Axes, figures: Figures, measure: Measure) -> None:
     """The bound and the floor, on a scale that suits the means: a wide band must not set it."""
     bound, floor = figures["capacity"], figures["floor"]
@@ -141,7 +155,7 @@ def _draw_limits(axes: Axes, figures: Figures, measure: Measure) -> None:
         last = max(bound, *figures["rates"])
         axes.plot([0, bound, last], [0, bound, bound], ":", color=GUIDE, label="the most possible")
     if measure == "delay" and floor:
-        axes.axhline(floor, color=GUIDE, linestyle=":", label=f"floor {figure(floor)}")
+        axes.axhline(floor, color=GUIDE, linestyle=":", label=f"floor: at least {figure(floor)}")
         values.append(floor)
     axes.set_xlim(left=0)
     if measure != "throughput" and values and max(values) > LOG_SPAN * min(values):
@@ -151,7 +165,9 @@ def _draw_limits(axes: Axes, figures: Figures, measure: Measure) -> None:
         axes.set_ylim(bottom=0)
 
 
-def _draw_bars(axes: Axes, estimates: Sequence[Estimate], unit: float) -> None:
+def _draw_bars(
+    axes: Axes, estimates: Sequence[Estimate], unit: float, stars: Sequence[bool]
+) -> None:
     means, lows, highs = ([value / unit for value in column] for column in _columns(estimates))
     places = range(len(means))
     axes.barh(places, means, 0.65, color=[COLORS[place % len(COLORS)] for place in places])
@@ -159,7 +175,8 @@ def _draw_bars(axes: Axes, estimates: Sequence[Estimate], unit: float) -> None:
     for place, estimate in enumerate(estimates):
         mean = None if estimate["mean"] is None else means[place]
         end = (estimate["high"] or estimate["mean"] or 0) / unit
-        axes.annotate(figure(mean), (end, place), (3, 0), textcoords="offset points", va="center")
+        label = starred(figure(mean), stars[place])
+        axes.annotate(label, (end, place), (3, 0), textcoords="offset points", va="center")
     axes.margins(x=0.35)
     axes.set_xlim(left=0)
     axes.set_xticks([])

@@ -1,11 +1,22 @@
 """All that the bound depends on and no more, as a value: equal problems are solved only once."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
 from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property, lru_cache
+from itertools import groupby
+from math import inf, isclose
+from operator import itemgetter
+from typing import TYPE_CHECKING
 
 from headrace.core.conditions import Conditions
 from headrace.core.model import Tree
 from headrace.core.network import Network
+
+if TYPE_CHECKING:
+    from headrace.analysis.flows import FlowProgram, Optimum
 
 
 @dataclass(frozen=True)
@@ -26,13 +37,36 @@ class Problem:
     compute: tuple[int, ...]
     demands: tuple[Demand, ...]
 
-    @property
-    def unbounded(self) -> bool:
-        """Whether no query needs a link or a CPU: each is plain routing from its destination."""
-        return all(
-            not demand.trees and demand.sources[0][1] == demand.destination
-            for demand in self.demands
-        )
+    @cached_property
+    def rough_bound(self) -> float:
+        """The bound if each stream had the network to itself, but only one site and single paths.
+
+        It is 0 exactly if the bound is, and infinite if no query needs a link or a CPU.
+        """
+        from networkx.utils import UnionFind  # a fifth of a second, which `--help` must not pay
+
+        rates = dict.fromkeys(self.demands, 0.0)
+        parts = UnionFind(range(len(self.compute)))
+        fastest = list(self.compute)
+        """For the node that stands for a part: its fastest CPU."""
+
+        def offer(width: float) -> None:
+            for demand in rates:
+                part = parts[demand.destination]
+                if all(parts[node] == part for _, node in demand.sources):
+                    works = (sum(stage.cost for stage in tree) for tree in demand.trees)
+                    speed = fastest[part] / min(works) if demand.trees else inf
+                    rates[demand] = max(rates[demand], min(width, speed))
+
+        offer(inf)
+        widest_first = sorted(zip(self.capacity, self.links, strict=True), reverse=True)
+        for width, links in groupby(widest_first, itemgetter(0)):
+            for _, (a, b) in links:
+                speed = max(fastest[parts[a]], fastest[parts[b]])
+                parts.union(a, b)
+                fastest[parts[a]] = speed
+            offer(width)
+        return min(rate / demand.share for demand, rate in rates.items())
 
 
 def proportions(rates: Mapping[str, float]) -> dict[str, float]:
@@ -53,3 +87,25 @@ def pose(network: Network, conditions: Conditions, rates: Mapping[str, float]) -
     return Problem(
         tuple(network.links), tuple(conditions.capacity), tuple(conditions.compute), demands
     )
+
+
+@lru_cache(maxsize=256)
+def bound_of(problem: Problem) -> float | None:
+    """None if no rate is too high."""
+    if problem.rough_bound == inf:
+        return None
+    return problem.rough_bound and tidy(solved(problem)[1].rate)
+
+
+@lru_cache(maxsize=2)
+def solved(problem: Problem) -> tuple[FlowProgram, Optimum]:
+    from headrace.analysis.flows import FlowProgram
+
+    program = FlowProgram(problem)
+    return program, program.maximize()
+
+
+def tidy(value: float) -> float:
+    """Takes off rounding noise: a simple fraction that agrees to eleven digits, if there is one."""
+    simple = float(Fraction(value).limit_denominator(10_000))
+    return simple if isclose(simple, value, rel_tol=1e-11) else float(value)

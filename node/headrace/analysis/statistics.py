@@ -3,18 +3,29 @@
 The files are read as streams. What is kept is a few sums, and a count for each distinct delay.
 """
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_right
 from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import accumulate, islice
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice, pairwise, repeat
 
-from headrace.analysis.capacity import Period, capacity
-from headrace.analysis.verdict import Judgement, Scale, judge
+from headrace.analysis.capacity import Capacity, Period, capacity, rate_spans
+from headrace.analysis.delay import Census, delay_figures, under_way
+from headrace.analysis.verdict import (
+    Blocks,
+    Judgement,
+    Scale,
+    block_edges,
+    judge,
+    judge_stream,
+    overall,
+)
+from headrace.core.errors import InputError
 from headrace.core.network import Network
-from headrace.runs.live import read_figures
+from headrace.runs.live import admitted_counts, read_figures
 from headrace.runs.reader import Run
-from headrace.runs.summary import FORMAT, Backlog, Delay, PeriodFigures, Summary
+from headrace.runs.summary import FORMAT, Backlog, PeriodFigures, StreamFigures, Summary
+from headrace.scenario.feed import arrivals
 
 
 @dataclass
@@ -28,15 +39,22 @@ class _SlotSums:
     hops: int = 0
     backlog: int = 0
     backlog_moment: int = 0
+    under_way: int = 0
+
+
+@dataclass
+class _StreamCounts:
+    census: Census
+    delays: Counter[int] = field(default_factory=Counter)
+    """Of the measured slots."""
 
 
 @dataclass
 class _ResultCounts:
+    streams: dict[str, _StreamCounts]
     failed: int = 0
-    streams: Counter[str] = field(default_factory=Counter)
-    # Of the measured slots:
-    delays: Counter[int] = field(default_factory=Counter)
     sites: Counter[str | None] = field(default_factory=Counter)
+    """Of the measured slots."""
 
 
 def summarize(run: Run) -> Summary:
@@ -46,10 +64,15 @@ def summarize(run: Run) -> Summary:
     slots = min(n for n in (written, manifest.slots, scenario.slots) if n is not None)
     measured = range(scenario.warmup if scenario.warmup < slots else slots // 2, slots)
     span = len(measured) or 1
-    sums, counts = _sum_slots(run, measured, written), _count_results(run, measured, written)
-    bound = capacity(scenario, _rates(run, counts.streams, sums.created, slots))
+    sums = _sum_slots(run, measured, written)
+    is_drained = sums.created == sums.delivered
+    counts = _count_results(run, measured, written, with_births=is_drained)
+    knows_births = is_drained or _count_births(run, counts, slots)
+    rates = _rates(run, counts, slots)
+    bound, offers = capacity(scenario, rates), _stream_offers(run, rates, measured)
     periods = _measure_periods(run, bound.periods, slots)
-    judgement = _judgement(run, slots)
+    judgement, judgements = _judge(run, counts if knows_births else None, slots)
+    delay = delay_figures(sum((own.delays for own in counts.streams.values()), Counter()))
     summary: Summary = {
         "format": FORMAT,
         "engine": manifest.engine,
@@ -59,7 +82,7 @@ def summarize(run: Run) -> Summary:
         "ending": manifest.ending,
         "drain": written - slots,
         "capacity": bound.capacity,
-        "offered": _offered(periods, measured) if measured else bound.offered,
+        "offered": sum(offers.values()) if measured else bound.offered,
         "arrived": sums.arrivals / span,
         "throughput": sums.deliveries / span,
         "periods": periods,
@@ -69,7 +92,10 @@ def summarize(run: Run) -> Summary:
             "stranded": sums.created - sums.delivered if manifest.ending == "stranded" else 0,
             "failed": counts.failed,
         },
-        "delay": _delay(counts.delays),
+        "delay": delay,
+        "under_way": under_way(
+            sums.under_way / span, sums.deliveries / span, delay["mean"], judgement.verdict
+        ),
         "floor": bound.floor,
         "backlog": _backlog(sums, span),
         "hops": sums.hops / sums.deliveries if sums.deliveries else None,
@@ -84,9 +110,22 @@ def summarize(run: Run) -> Summary:
         "seconds": manifest.seconds,
         "digest": run.digest(),
     }
+    if knows_births:
+        summary["streams"] = {
+            name: _stream_figures(own, offers[name], judgements[name], measured)
+            for name, own in counts.streams.items()
+        }
     if live := read_figures(run.path):
         summary["live"] = live
     return summary
+
+
+def bound_of_run(run: Run, summary: Summary) -> Capacity:
+    """For the slots that the run had, and with live streams at the rates that were measured."""
+    scenario, streams = run.scenario, summary.get("streams", {})
+    live_names = {name for name, workload in scenario.workloads.items() if not workload.arrivals}
+    live = {n: own["offered"] for n, own in streams.items() if n in live_names}
+    return capacity(replace(scenario, slots=summary["slots"] or 1), scenario.rates | live)
 
 
 def _sum_slots(run: Run, measured: range, written: int) -> _SlotSums:
@@ -99,34 +138,90 @@ def _sum_slots(run: Run, measured: range, written: int) -> _SlotSums:
             sums.arrivals += row.arrivals
             sums.deliveries += row.delivered
             sums.hops += row.hops
+            sums.under_way += sums.created - sums.delivered
             sums.backlog += row.backlog
             sums.backlog_moment += row.backlog * (row.slot - measured.start)
     return sums
 
 
-def _count_results(run: Run, measured: range, written: int) -> _ResultCounts:
-    counts = _ResultCounts()
+def _count_results(run: Run, measured: range, written: int, with_births: bool) -> _ResultCounts:
+    edges = [0, measured.start, *block_edges(measured.stop)]
+    counts = _ResultCounts({name: _StreamCounts(Census(edges)) for name in run.scenario.workloads})
     for result in run.results():
         born, delivered = result["born"], result["delivered"]
         if delivered >= written:
             break
+        if (own := counts.streams.get(result["stream"])) is None:
+            raise InputError(f"{run.path}: a result is of a stream that the scenario does not have")
         counts.failed += "error" in result
-        counts.streams[result["stream"]] += 1
+        own.census.add(delivered, -1)
+        if with_births:
+            own.census.add(born, 1)
         if delivered in measured:
             counts.sites[result["at"]] += 1
-            if born in measured:
-                counts.delays[delivered - born] += 1
+            own.delays[delivered - born] += 1
     return counts
 
 
-def _rates(run: Run, delivered: Counter[str], created: int, slots: int) -> dict[str, float]:
-    """The scenario's rates. Live streams share what was admitted as they share the results."""
+def _count_births(run: Run, counts: _ResultCounts, slots: int) -> bool:
+    """For a run with undelivered queries, which no result tells of. False if it cannot be done."""
+    try:
+        for row, born in zip(islice(run.slots(), slots), _births(run), strict=False):
+            if sum(born) != row.arrivals:
+                return False
+            for own, count in zip(counts.streams.values(), born, strict=True):
+                own.census.add(row.slot, count)
+    except InputError:  # a data file is gone
+        return False
+    return True
+
+
+def _births(run: Run) -> Iterator[Sequence[int]]:
+    """Each slot's new queries by stream. `slots.csv` has only their sum, so they are redrawn."""
+    workloads = run.scenario.workloads
+    if len(workloads) == 1:
+        return ([row.arrivals] for row in run.slots())
+    is_live = not all(workload.arrivals for workload in workloads.values())
+    admitted = admitted_counts(run.path) if is_live else repeat(Counter[str]())
+    return (
+        [batch.count + live[name] for name, batch in zip(workloads, batches, strict=True)]
+        for batches, live in zip(arrivals(run.scenario), admitted, strict=False)
+    )
+
+
+def _rates(run: Run, counts: _ResultCounts, slots: int) -> dict[str, float]:
+    """The scenario's rates, and for a live stream what was admitted."""
     rates = run.scenario.rates
-    live = [name for name, workload in run.scenario.workloads.items() if not workload.arrivals]
-    for name in live:
-        share = delivered[name] / delivered.total() if delivered else 1 / len(rates)
-        rates[name] = share * created / (slots or 1)
+    for name, workload in run.scenario.workloads.items():
+        if not workload.arrivals:
+            rates[name] = counts.streams[name].census.born(0, slots) / (slots or 1)
     return rates
+
+
+def _stream_offers(run: Run, rates: Mapping[str, float], measured: range) -> dict[str, float]:
+    spans = list(rate_spans(run.scenario.model, rates, measured.stop))
+    ends = [*(start for start, _ in spans[1:]), measured.stop]
+    offers = dict.fromkeys(rates, 0.0)
+    for (start, held), end in zip(spans, ends, strict=True):
+        if (overlap := end - max(start, measured.start)) > 0:
+            for name, rate in held.items():
+                offers[name] += overlap / len(measured) * rate
+    return offers
+
+
+def _stream_figures(
+    own: _StreamCounts, offered: float, judgement: Judgement, measured: range
+) -> StreamFigures:
+    throughput, delay = own.delays.total() / (len(measured) or 1), delay_figures(own.delays)
+    waiting = own.census.mean(measured.start, measured.stop)
+    return {
+        "offered": offered,
+        "throughput": throughput,
+        "delay": delay,
+        "under_way": under_way(waiting, throughput, delay["mean"], judgement.verdict),
+        "verdict": judgement.verdict,
+        "reason": judgement.reason,
+    }
 
 
 def _measure_periods(run: Run, periods: Sequence[Period], slots: int) -> list[PeriodFigures]:
@@ -146,39 +241,30 @@ def _measure_periods(run: Run, periods: Sequence[Period], slots: int) -> list[Pe
     ]
 
 
-def _offered(periods: Sequence[PeriodFigures], measured: range) -> float:
-    return sum(
-        max(0, period["end"] - max(period["start"], measured.start))
-        / len(measured)
-        * period["offered"]
-        for period in periods
-    )
-
-
-def _delay(counts: Mapping[int, int]) -> Delay:
-    """A percentile is the least delay that so many of the queries did not exceed."""
-    if not counts:
-        return {"mean": None, "p50": None, "p99": None, "max": None}
-    delays = sorted(counts)
-    ranks = list(accumulate(counts[delay] for delay in delays))
-    total = ranks[-1]
-    return {
-        "mean": sum(delay * count for delay, count in counts.items()) / total,
-        "p50": delays[bisect_left(ranks, total * 50 / 100)],
-        "p99": delays[bisect_left(ranks, total * 99 / 100)],
-        "max": delays[-1],
-    }
-
-
 def _backlog(sums: _SlotSums, n: int) -> Backlog:
     """The growth is the slope of the least-squares line, from sums that are exact integers."""
     covariance = 12 * sums.backlog_moment - 6 * (n - 1) * sums.backlog
     return {"mean": sums.backlog / n, "growth": covariance / (n**3 - n) if n > 1 else 0.0}
 
 
-def _judgement(run: Run, slots: int) -> Judgement:
-    scenario = run.scenario
-    if run.manifest.ending == "backlog-limit":
+def _judge(
+    run: Run, counts: _ResultCounts | None, slots: int
+) -> tuple[Judgement, dict[str, Judgement]]:
+    """The run, and each of its streams if their `counts` are known."""
+    scenario, network = run.scenario, Network(run.scenario.model)
+    if stopped := run.manifest.ending == "backlog-limit":
         limit = f"{scenario.max_backlog:,} packets"
-        return Judgement("unstable", f"the backlog passed its limit (max_backlog) of {limit}")
-    return judge(run.slots(), slots, Scale.of(Network(scenario.model)))
+        total = Judgement("unstable", f"the backlog passed its limit (max_backlog) of {limit}")
+    else:
+        total = judge(run.slots(), slots, Scale.of(network))
+    if len(scenario.workloads) == 1:
+        return total, dict.fromkeys(scenario.workloads, total)
+    if counts is None:
+        unknown = Judgement("undecided", "without the data files, its streams cannot be judged")
+        return unknown if total.verdict == "stable" else total, {}
+    blocks, streams = list(pairwise(block_edges(slots))), {}
+    for number, (name, own) in enumerate(counts.streams.items()):
+        census = own.census
+        series = Blocks([census.mean(*b) for b in blocks], [census.born(*b) for b in blocks])
+        streams[name] = judge_stream(series, slots, Scale.of_stream(network, number))
+    return total if stopped else overall(total, streams), streams

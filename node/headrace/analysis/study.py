@@ -9,7 +9,7 @@ import hashlib
 import io
 import logging
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
@@ -21,7 +21,7 @@ from tqdm import tqdm
 
 from headrace.analysis.capacity import Capacity, capacity
 from headrace.analysis.cluster import run_on_dask
-from headrace.analysis.figures import FORMAT, Figures, Trial, point
+from headrace.analysis.figures import FORMAT, Figures, Measurement, Trial, point
 from headrace.analysis.journal import Journal, Kind, read_figures
 from headrace.analysis.pool import run_in_pool
 from headrace.analysis.trials import Runner, run_here
@@ -29,6 +29,7 @@ from headrace.core.errors import InputError
 from headrace.mqtt.placement import cores
 from headrace.policies import registry
 from headrace.runs.export import write_csv
+from headrace.runs.folder import existing_folder
 from headrace.runs.series import Table
 from headrace.runs.story import harmless
 from headrace.scenario import Scenario, dump_scenario
@@ -38,6 +39,10 @@ log = logging.getLogger(__name__)
 
 MOST_RUNS = 100_000
 COLUMNS = ("policy", "rate", "seed", "throughput", "backlog", "delay", "verdict")
+STREAM_COLUMNS = (
+    *("policy", "rate", "seed", "stream", "offered", "throughput", "delay", "p99"),
+    *("little", "misleading", "verdict"),
+)
 
 Plotter = Callable[[Figures], Mapping[str, bytes]]
 """Gives PNG images by file name."""
@@ -53,7 +58,7 @@ class Study:
 
 def read_study(folder: str | PathLike[str]) -> Study:
     """The finished sweep or comparison in a folder."""
-    path = Path(folder)
+    path = existing_folder(folder, "a study")
     kind: Kind = "compare" if (path / "compare.json").is_file() else "sweep"
     return Study(path, read_figures(path, kind))
 
@@ -130,7 +135,8 @@ def carry_out(
         figures = _figures(design, bound, journal)
         files = {
             "scenario.yaml": dump_scenario(design.scenario).encode(),
-            f"{design.kind}.csv": _csv(figures["runs"]),
+            f"{design.kind}.csv": _csv(COLUMNS, figures["runs"]),
+            "streams.csv": _csv(STREAM_COLUMNS, _by_stream(figures["runs"])),
             **plotter(figures),
         }
         for name, content in files.items():
@@ -177,7 +183,15 @@ def _figures(design: Design, bound: Capacity, journal: Journal) -> Figures:
     }
 
 
-def _csv(runs: Sequence[Mapping[str, object]]) -> bytes:
+def _by_stream(runs: Iterable[Measurement]) -> Iterator[Mapping[str, object]]:
+    for run in runs:
+        for name, own in run["streams"].items():
+            delay, under_way = own["delay"], own["under_way"]
+            delays = {"delay": delay["mean"], "p99": delay["p99"], "little": under_way["delay"]}
+            yield {**run, **own, **delays, "stream": name, "misleading": under_way["misleading"]}
+
+
+def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
     text = io.StringIO(newline=None)
-    write_csv(Table(COLUMNS, ([run[column] for column in COLUMNS] for run in runs)), text)
+    write_csv(Table(columns, ([row[column] for column in columns] for row in rows)), text)
     return text.getvalue().encode()

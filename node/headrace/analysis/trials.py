@@ -44,6 +44,8 @@ def measure(scenario: Scenario, trial: Trial) -> Measurement:
         "stranded": summary["queries"]["stranded"],
         "verdict": summary["verdict"],
         "digest": summary["digest"],
+        "under_way": summary["under_way"],
+        "streams": summary["streams"],
     }
 
 

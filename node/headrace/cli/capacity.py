@@ -4,7 +4,8 @@ import argparse
 import json
 from collections.abc import Iterator
 
-from headrace.analysis.capacity import Bottleneck, Capacity, capacity
+from headrace.analysis.bottlenecks import Bottleneck
+from headrace.analysis.capacity import Capacity, capacity
 from headrace.analysis.wording import figure, percent, table
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.words import counted
@@ -34,7 +35,7 @@ def _overview(bound: Capacity, epsilon: float) -> Iterator[tuple[str, str]]:
     if bound.capacity is None:
         yield "Capacity", "unlimited: every query starts at its destination, and needs no CPU"
     else:
-        note = "" if bound.capacity else ": a stream is cut off, or has no site that can compute"
+        note = "" if bound.capacity else f": {bound.diagnoses[0]}"
         when = " before the first event" if len(bound.periods) > 1 else ""
         yield "Capacity", f"{figure(bound.capacity, DIGITS)} queries per slot{when}{note}"
     if bound.headroom:
@@ -49,7 +50,7 @@ def _overview(bound: Capacity, epsilon: float) -> Iterator[tuple[str, str]]:
     if bound.floor is not None:
         each = ", ".join(f"{name} {figure(floor)}" for name, floor in bound.floors.items())
         streams = f" ({each})" if len(bound.floors) > 1 else ""
-        yield "Delay floor", f"{figure(bound.floor)} slots in an empty network{streams}"
+        yield "Delay floor", f"at least {figure(bound.floor)} slots, in an empty network{streams}"
 
 
 def _shares(bound: Capacity) -> str:
@@ -86,7 +87,9 @@ def _periods(bound: Capacity) -> str:
             "unlimited" if period.capacity is None else figure(period.capacity, DIGITS),
             figure(period.offered, DIGITS),
             "overloaded" if period.overloaded else "",
+            str(diagnosis or "not worked out"),
         )
-        for period in bound.periods
+        for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True)
     ]
-    return table([("From slot", "Capacity", "Offered", ""), *rows], ">>><") if rows[1:] else ""
+    headings = ("From slot", "Capacity", "Offered", "", "Limit")
+    return table([headings, *rows], ">>><<") if rows[1:] else ""

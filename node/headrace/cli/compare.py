@@ -1,10 +1,11 @@
 """`headrace compare`: the policies side by side on the same arrivals."""
 
 import argparse
+from typing import Literal
 
 from headrace.analysis.compare import compare
-from headrace.analysis.figures import Estimate, Figures, ratio
-from headrace.analysis.wording import figure, percent, table, with_interval
+from headrace.analysis.figures import Figures, Point, ratio
+from headrace.analysis.wording import figure, percent, point_delay, starred, table, with_interval
 from headrace.cli.rate_options import add_rate_arguments, at_chosen_rate
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
@@ -37,8 +38,8 @@ def _text(figures: Figures) -> str:
             point["policy"],
             with_interval(point["throughput"]),
             percent(ratio(point["throughput"]["mean"], bound)),
-            *_against(point["delay"], floor),
-            *_against(point["p99"], floor),
+            *_against(point, "delay", floor),
+            *_against(point, "p99", floor),
             with_interval(point["backlog"]),
             with_interval(point["hops"]),
             point["verdict"],
@@ -47,10 +48,13 @@ def _text(figures: Figures) -> str:
     )
     heading = (
         f"{harmless(figures['name'])}: offered {figure(figures['rates'][0], 4)} queries per slot."
-        f" The bound is {figure(bound, 4)}, and the delay floor {figure(floor)} slots."
+        f" The bound is {figure(bound, 4)}, and a query takes at least {figure(floor)} slots."
     )
     return f"{heading}\n\n{table(rows, '<>>>>>>>><')}"
 
 
-def _against(delay: Estimate, floor: float | None) -> tuple[str, str]:
-    return with_interval(delay), figure(ratio(delay["mean"], floor))
+def _against(
+    point: Point, measure: Literal["delay", "p99"], floor: float | None
+) -> tuple[str, str]:
+    times = figure(ratio(point[measure]["mean"], floor))
+    return point_delay(point, measure), starred(times, point["misleading"])

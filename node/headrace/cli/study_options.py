@@ -8,8 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from headrace.analysis.study import Study
+from headrace.analysis.wording import MISLEADING, misleads, stream_point_rows, table
 from headrace.runs.story import harmless
 from headrace.words import counted
+
+MOST_STREAM_ROWS = 40
 
 
 def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: int) -> None:
@@ -50,6 +53,12 @@ def present(study: Study, text: str, as_json: bool) -> None:
     if as_json:
         print(json.dumps({"folder": str(study.path), **figures}, indent=2))
         return
+    if by_stream := stream_point_rows(figures["points"]):
+        text += "\n\n" + table(by_stream[: 1 + MOST_STREAM_ROWS], "<><>><")
+        if (more := len(by_stream) - 1 - MOST_STREAM_ROWS) > 0:
+            text += f"\nand {counted(more, 'more row')}: see streams.csv"
+    if misleads(figures["points"]):
+        text += f"\n\n{MISLEADING}"
     if (seeds := len(figures["seeds"])) > 1:
         text += f"\n\nMeans of {seeds:,} seeds, ± their 95% confidence intervals."
     folder = harmless(str(study.path))

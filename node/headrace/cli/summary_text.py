@@ -2,15 +2,15 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice
 
-from headrace.analysis.wording import figure, table
+from headrace.analysis.wording import MISLEADING, caveat, drain_ending, figure, stream_rows, table
 from headrace.runs import layout
 from headrace.runs.live import figure_rows
 from headrace.runs.reader import Run
 from headrace.runs.story import harmless
-from headrace.runs.summary import Summary
+from headrace.runs.summary import StreamFigures, Summary
 from headrace.words import counted
 
 MOST_ROWS = 12
@@ -21,6 +21,8 @@ def summary_text(run: Run) -> str:
     """Several lines, without a line end after the last."""
     summary = run.summary
     parts = [_heading(run), table(list(_figures(run)), "<<", "  ")]
+    if len(streams := summary.get("streams", {})) > 1:
+        parts.append(_streams(streams))
     if len(summary["periods"]) > 1:
         parts.append(_periods(summary))
     return "\n\n".join([*parts, _next_steps(run)])
@@ -50,8 +52,12 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Failed", f"{counted(failed, 'result')} with an error for a value, first {cause}"
     if summary["queries"]["stranded"]:
         yield "Stranded", _stranded(run)
+    if summary["ending"] == "drain-limit":
+        yield "Drain", drain_ending(summary, run.scenario)
     yield "Throughput", _throughput(summary)
     yield "Delay", _delay(summary)
+    if warning := caveat(summary.get("under_way")):
+        yield "", warning
     backlog = summary["backlog"]
     trend = f"{round(backlog['growth'], 2) or 0:+.2f} per slot"
     yield "Backlog", f"{figure(backlog['mean'])} packets wait on average, changing by {trend}"
@@ -91,9 +97,20 @@ def _throughput(summary: Summary) -> str:
 def _delay(summary: Summary) -> str:
     delay, floor = summary["delay"], summary["floor"]
     if delay["mean"] is None:
-        return "unknown: no query was both born and delivered in the measured slots"
+        return "unknown: no query was delivered in the measured slots"
     text = f"{figure(delay['mean'])} slots on average, 99% within {figure(delay['p99'])}"
-    return text if floor is None else f"{text}; an empty network would take {figure(floor)}"
+    return (
+        text if floor is None else f"{text}; an empty network would take at least {figure(floor)}"
+    )
+
+
+def _streams(streams: Mapping[str, StreamFigures]) -> str:
+    lines = [table(stream_rows(streams)[: 1 + MOST_ROWS], "<>>>><", "  ")]
+    if len(streams) > MOST_ROWS:
+        lines.append(f"and {counted(len(streams) - MOST_ROWS, 'more stream')} in {layout.SUMMARY}")
+    if any(own["under_way"]["misleading"] for own in streams.values()):
+        lines.append(MISLEADING)
+    return "\n  ".join(lines)
 
 
 def _periods(summary: Summary) -> str:

@@ -4,7 +4,7 @@ import argparse
 
 from headrace.analysis.figures import Figures
 from headrace.analysis.sweep import LOADS, SEEDS, sweep
-from headrace.analysis.wording import figure, percent, table, with_interval
+from headrace.analysis.wording import figure, percent, point_delay, table, with_interval
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
 
@@ -40,7 +40,7 @@ def _table(figures: Figures) -> str:
             percent(point["load"]),
             with_interval(point["throughput"]),
             with_interval(point["backlog"]),
-            with_interval(point["delay"]),
+            point_delay(point),
             point["verdict"],
         )
         for point in figures["points"]

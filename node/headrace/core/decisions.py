@@ -1,11 +1,17 @@
-"""What a node refuses to do for its policy. The group adds the policy's name, node and slot."""
+"""What a node holds against its policy. The group adds the policy's name, node and slot.
 
-from collections.abc import Iterable, Sequence
+A node catches `CRASHES` only around its calls to the policy and the policy's queues. Whatever else
+fails is our own bug.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from operator import index
 from typing import Any
 
 import msgpack
 
-from headrace.core.errors import PeerError, PolicyError
+from headrace.core.errors import CRASHES, PeerError, PolicyError, crash_report
 from headrace.core.messages import Plan
 from headrace.core.network import Network
 from headrace.core.packing import untyped
@@ -13,16 +19,34 @@ from headrace.core.policy import View
 from headrace.core.values import Value
 
 
+def blamed(error: BaseException) -> PolicyError:
+    """For what was raised while a policy was asked."""
+    return PolicyError(str(error) if isinstance(error, PolicyError) else crash_report(error))
+
+
+@contextmanager
+def asking_policy() -> Iterator[None]:
+    """For calls that are rare. In each slot's calls, a plain `try` costs nothing."""
+    try:
+        yield
+    except CRASHES as error:
+        raise blamed(error) from error
+
+
+def refused(decision: str) -> PolicyError:
+    return PolicyError(f"refused {decision}")
+
+
 def as_carried(value: object, what: str) -> Value:
     """`value` as it comes out of a message, so that a policy sees the same on both engines."""
     try:
         return untyped(msgpack.packb(value))  # `pack` would let sets and dataclasses through
     except (TypeError, ValueError, OverflowError, PeerError) as error:
-        raise PolicyError(f"{what} that is not plain data: {error}") from None
+        raise refused(f"{what} that is not plain data: {error}") from None
 
 
 def bad_move(view: View, move: object) -> PolicyError:
-    return PolicyError(
+    return refused(
         f"the move {move!r:.80}: a move is three whole numbers, a port below "
         f"{len(view.neighbours)}, a class below {len(view.queues)} and a count, none negative"
     )
@@ -31,7 +55,7 @@ def bad_move(view: View, move: object) -> PolicyError:
 def overused_link(view: View, port: int, spare: int) -> PolicyError:
     capacity, other = view.capacities[port], view.network.names[view.neighbours[port]]
     used = capacity - spare
-    return PolicyError(f"{used} packets on the link with {other}, which carries {capacity}")
+    return refused(f"{used} packets on the link with {other}, which carries {capacity}")
 
 
 def verify_plan(network: Network, stream: int, plan: Plan) -> None:
@@ -45,16 +69,16 @@ def verify_plan(network: Network, stream: int, plan: Plan) -> None:
         and len(plan.sites) == stages[plan.tree]
         and all(isinstance(site, int) and site in sites for site in plan.sites)
     ):
-        raise PolicyError(
+        raise refused(
             f"{plan!r:.80}: a Plan needs a tree below {len(stages)}, and a tuple with "
             f"one of the sites {sites!r:.80} for each stage of that tree"
         )
 
 
 def verify_tags(tags: range, groups: Iterable[Sequence[Any]]) -> None:
-    assigned = sorted(tag for group in groups for tag in group)
+    assigned = sorted(index(tag) for group in groups for tag in group)
     if assigned != list(tags):
-        raise PolicyError(
+        raise refused(
             f"plans for the tags {assigned!r:.80}: "
             f"each of {tags.start} to {tags.stop - 1} needs exactly one"
         )

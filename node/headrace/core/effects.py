@@ -47,6 +47,8 @@ class Tally(Struct, array_like=True):
     progressed: bool = False
     """Whether anything was sent, computed or released."""
     deliveries: list[Delivery] = []
+    booked: int = 0
+    """In the drain: the slots that the busiest CPU needs for the jobs that are ready."""
 
     def add(self, other: Tally) -> None:
         self.computed += other.computed
@@ -55,3 +57,4 @@ class Tally(Struct, array_like=True):
         self.dummies += other.dummies
         self.progressed |= other.progressed
         self.deliveries += other.deliveries
+        self.booked = max(self.booked, other.booked)

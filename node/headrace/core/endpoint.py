@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from headrace.core import limits
 from headrace.core.arrivals import Arrivals, Batch
-from headrace.core.decisions import as_carried, verify_plan, verify_tags
+from headrace.core.decisions import as_carried, blamed, refused, verify_plan, verify_tags
 from headrace.core.effects import Effects
-from headrace.core.errors import PolicyError
+from headrace.core.errors import CRASHES
 from headrace.core.messages import Delivery, Order, Packet, Plan
 from headrace.core.model import RESULT
 from headrace.core.policy import Policy, View
@@ -55,12 +55,20 @@ class Endpoint:
             return
         x, y = site.x.copy(), {stream: len(results) for stream, results in site.y.items()}
         capacity = self._view.conditions.compute[self._view.me]
-        budget = capacity if draining else self._policy.work(capacity, sum(x.values()))
+        try:
+            budget = capacity if draining else self._policy.work(capacity, sum(x.values()))
+        except CRASHES as error:
+            raise blamed(error) from error
         if not (isinstance(budget, int) and 0 <= budget <= capacity):
-            raise PolicyError(f"{budget!r:.80} operations on a CPU that does {capacity}")
+            raise refused(f"{budget!r:.80} operations on a CPU that does {capacity}")
         computed = site.work(budget)
         worked = bool(computed or (budget and site.begun))
         self.effects = Effects(x, y, worked, computed=computed)
+
+    def slots_of_work(self) -> int:
+        """How long the site's CPU needs for the jobs that are ready; 0 if it does not work."""
+        capacity = self._view.conditions.compute[self._view.me]
+        return -(-self._site.operations_due() // capacity) if self._site and capacity else 0
 
     def arrive(self, number: int, packets: Sequence[Packet]) -> None:
         """Takes packets out of the network at their sink."""
@@ -97,9 +105,12 @@ class Endpoint:
         """Makes this node's packets for a stream's new queries. Gives the operations due here."""
         first = order.first_tag
         tags = range(first, first + order.queries)
-        groups = list(self._policy.assign(stream, tags, order.choice))
-        if len(groups) != 1 or groups[0][1] != tags:
-            verify_tags(tags, [chosen for _, chosen in groups])
+        try:
+            groups = [(p, chosen) for p, chosen in self._policy.assign(stream, tags, order.choice)]
+            if len(groups) != 1 or groups[0][1] != tags:
+                verify_tags(tags, [chosen for _, chosen in groups])
+        except CRASHES as error:
+            raise blamed(error) from error
         slot, assigned, operations = self._view.slot, self.effects.assigned, 0
         for plan, chosen in groups:
             if not chosen:
@@ -142,11 +153,15 @@ class Endpoint:
 
     def _release(self, site: Site, stream: int, draining: bool) -> None:
         view, effects = self._view, self.effects
-        count = None if draining else self._policy.release(stream, effects.assigned.get(stream, 0))
+        assigned = effects.assigned.get(stream, 0)
+        try:
+            count = None if draining else self._policy.release(stream, assigned)
+        except CRASHES as error:
+            raise blamed(error) from error
         if count == 0:
             return
         if count is not None and not (isinstance(count, int) and 0 < count <= limits.BACKLOG):
-            raise PolicyError(f"a release of {count!r:.80} packets")
+            raise refused(f"a release of {count!r:.80} packets")
         if view.me not in view.conditions.down and (packets := site.release(stream, count)):
             effects.released.append((stream, packets))
             self._join(view.network.class_of[stream, RESULT, view.me], packets)
@@ -167,5 +182,8 @@ class Endpoint:
         if view.network.classes[number].sink == view.me:
             self.arrive(number, packets)
         else:
-            view.queues[number].extend(packets)
+            try:
+                view.queues[number].extend(packets)
+            except CRASHES as error:
+                raise blamed(error) from error
             self._lengths[number] += len(packets)

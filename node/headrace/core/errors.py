@@ -1,7 +1,14 @@
 """Our errors, one for each party that can be at fault. Any other exception is our own bug."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
+from pathlib import Path
+from traceback import extract_tb
+
+CRASHES = (Exception, SystemExit)
+"""How a user's code can fail. Its `sys.exit` must not pass for the end of the run."""
+_OUR_FILES = f"{Path(__file__).parent.parent}{os.sep}"
 
 
 class HeadraceError(Exception):
@@ -20,8 +27,23 @@ class PolicyError(RunError):
     """A policy failed, or made a decision that the model does not allow."""
 
 
+class InternalError(RunError):
+    """A node failed in Headrace's own code."""
+
+
 class PeerError(HeadraceError):
     """A message from another process is malformed, oversized or not meant for us."""
+
+
+def crash_report(error: BaseException) -> str:
+    """The exception with its place: the last line of the user's own code, if it passed any."""
+    frames = extract_tb(error.__traceback__)
+    frame = ([f for f in frames if not f.filename.startswith(_OUR_FILES)] or frames)[-1]
+    what = f"{type(error).__name__}: {error}"
+    if isinstance(error, SystemExit):
+        what = f"it called sys.exit({error.code!r})"
+    report = f"{what} ({frame.filename}:{frame.lineno})"
+    return report.encode(errors="backslashreplace").decode()  # it may have to travel as UTF-8
 
 
 def suggestion(wrong: str, valid: Iterable[str]) -> str:

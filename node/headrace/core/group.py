@@ -4,15 +4,12 @@ Messages between two members are handed over in memory; the others are returned 
 brings those from outside. The simulator's group has every node, and so needs nothing from outside.
 """
 
-import os
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter, itemgetter
-from pathlib import Path
-from traceback import extract_tb
 
 from headrace.core.arrivals import Arrivals
 from headrace.core.effects import Record, Tally
-from headrace.core.errors import PolicyError
+from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
 from headrace.core.messages import DUMMY, Advert, Order, Shipment
 from headrace.core.model import RESULT
 from headrace.core.network import Network
@@ -24,7 +21,6 @@ from headrace.core.records import Scribe
 from headrace.core.site import Site
 from headrace.core.snapshot import Snapshot
 
-_OUR_FILES = f"{Path(__file__).parent.parent}{os.sep}"
 _sender = attrgetter("sender")
 
 
@@ -150,15 +146,20 @@ class Group:
         period = self._network.conditions(slot).since
         if period != self._period or draining:
             self._period = period
-            for node in self.nodes.values():
-                if not node.draining:
-                    node.meet_conditions(slot)
-                    if draining:
-                        node.begin_drain(slot)
+            try:
+                for me, node in self.nodes.items():  # noqa: B007 (`me` is the one to blame)
+                    if not node.draining:
+                        node.meet_conditions(slot)
+                        if draining:
+                            node.begin_drain(slot)
+            except Exception as error:
+                raise self._blame(me, error) from error
 
     def _count(self) -> Tally:
         backlog = sum(map(sum, self._lengths)) + sum(map(Site.backlog, self._sites))
         tally = Tally(0, backlog, self._hops, 0, self._hops > 0)
+        if self._arrivals is None:
+            tally.booked = max((e.slots_of_work() for e in self._endpoints), default=0)
         for endpoint in self._endpoints:
             effects = endpoint.effects
             if effects.worked or effects.released:
@@ -171,15 +172,12 @@ class Group:
                 tally.deliveries += effects.delivered
         return tally
 
-    def _blame(self, me: int, error: Exception) -> PolicyError:
-        """Names the policy, node and slot of a refused decision, or of a policy's own failure."""
-        where = f'policy "{self._network.model.policy.name}" at node {self._network.names[me]}'
+    def _blame(self, me: int, error: Exception) -> RunError:
+        """Names the node and the slot of a failure, and the policy if the fault is its own."""
+        where = f"node {self._network.names[me]}, slot {self.slot}"
         if isinstance(error, PolicyError):
-            return PolicyError(f"{where}, slot {self.slot}: refused {error}")
-        frames = extract_tb(error.__traceback__)
-        frame = ([f for f in frames if not f.filename.startswith(_OUR_FILES)] or frames)[-1]
-        cause = f"{type(error).__name__}: {error} ({frame.filename}:{frame.lineno})"
-        return PolicyError(f"{where}, slot {self.slot}: {cause}")
+            return PolicyError(f'policy "{self._network.model.policy.name}" at {where}: {error}')
+        return InternalError(f"a bug in Headrace, at {where}: {crash_report(error)}")
 
 
 def _picker(nodes: Sequence[int]) -> Callable[[Mapping[int, Advert]], Sequence[Advert]]:

@@ -13,6 +13,9 @@ NAME_LENGTH = 200
 SLOTS = 10**9
 ARRIVALS = 100_000  # queries of one stream in one slot
 BACKLOG = 1_000_000  # packets in all queues, unless the scenario sets `max_backlog`
+DRAIN = 100_000  # slots, unless the scenario sets `max_drain`; more after a long run
+DRAIN_PER_SLOT = 10  # of the run before it
+HOPELESS_DRAIN = 1_000  # slots, if a CPU has more work than it can do in the drain
 VALUE_DEPTH = 32  # lists and records inside one datum
 
 SCENARIO_BYTES = 8 * 2**20

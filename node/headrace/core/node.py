@@ -8,10 +8,17 @@ This module forwards; where packets begin and end is the business of `endpoint`.
 from collections.abc import Iterable, Mapping, Sequence
 
 from headrace.core.arrivals import Arrivals
-from headrace.core.decisions import as_carried, bad_move, overused_link
+from headrace.core.decisions import (
+    as_carried,
+    asking_policy,
+    bad_move,
+    blamed,
+    overused_link,
+    refused,
+)
 from headrace.core.drain import drain_moves
 from headrace.core.endpoint import Endpoint
-from headrace.core.errors import PolicyError
+from headrace.core.errors import CRASHES
 from headrace.core.messages import Advert, Order, Shipment
 from headrace.core.network import Network
 from headrace.core.operations import Function
@@ -35,8 +42,9 @@ class Node:
         self.meet_conditions(0)
         self.lengths = view.lengths = [0] * len(network.classes)
         """Of the network queues, kept current."""
-        self.policy = policy(view)
-        view.queues = [self.policy.queue(n) for n in range(len(network.classes))]
+        with asking_policy():
+            self.policy = policy(view)
+            view.queues = [self.policy.queue(n) for n in range(len(network.classes))]
         self.site = Site(network, me, operations) if any(me in s for s in network.sites) else None
         self._sinks = {n for n, kind in enumerate(network.classes) if kind.sink == me}
         has_role = bool(self._sinks) or me in network.coordinated
@@ -58,12 +66,16 @@ class Node:
 
     def begin_drain(self, slot: int) -> None:
         self.draining, self._drain_start = True, slot
-        self.view.queues = [Fifo(queue) for queue in self.view.queues]
+        with asking_policy():
+            self.view.queues = [Fifo(queue) for queue in self.view.queues]
 
     def advertise(self, slot: int, turn: int) -> Advert:
         view = self.view
         view.slot, view.turn = slot, turn
-        extra = None if self.draining else self.policy.advertise()
+        try:
+            extra = None if self.draining else self.policy.advertise()
+        except CRASHES as error:
+            raise blamed(error) from error
         if extra is not None:
             extra = as_carried(extra, "an advert")
         overload = self.site.h if self.site else 0
@@ -73,9 +85,12 @@ class Node:
     def dispatch(self, arrivals: Arrivals, terms: Mapping[int, Advert]) -> list[Order]:
         """At the dispatcher: gives the slot's new queries their tags and a choice of plan."""
         counts = [batch.count for batch in arrivals]
-        choices = as_carried(self.policy.dispatch(counts, terms), "a choice")
+        try:
+            choices = as_carried(self.policy.dispatch(counts, terms), "a choice")
+        except CRASHES as error:
+            raise blamed(error) from error
         if not isinstance(choices, tuple) or len(choices) != len(counts):
-            raise PolicyError(f"the choices {choices!r:.80}: each stream needs exactly one")
+            raise refused(f"the choices {choices!r:.80}: each stream needs exactly one")
         orders = []
         for stream, count in enumerate(counts):
             orders.append(Order(self._next_tags[stream], count, choices[stream]))
@@ -90,7 +105,10 @@ class Node:
         elif self.draining:
             self.sent = self._send(drain_moves(self.view, adverts))
         else:
-            self.sent = self._send(self.policy.route(adverts))
+            try:
+                self.sent = self._send(self.policy.route(adverts))
+            except CRASHES as error:
+                raise blamed(error) from error
         if self.endpoint:
             self.endpoint.compute(self.draining)
         return self.sent
@@ -111,34 +129,42 @@ class Node:
             if endpoint and number in self._sinks:
                 endpoint.arrive(number, packets)
             else:
-                self.view.queues[number].extend(packets)
+                try:
+                    self.view.queues[number].extend(packets)
+                except CRASHES as error:
+                    raise blamed(error) from error
                 self.lengths[number] += count
         if endpoint:
             endpoint.finish(orders, arrivals, self.draining)
 
     def save(self) -> Snapshot:
         site = self.site
+        with asking_policy():
+            queues = {n: list(queue) for n, queue in enumerate(self.view.queues) if len(queue)}
+            remembered = as_carried(self.policy.save(), "a saved state")
         return Snapshot(
-            {number: list(queue) for number, queue in enumerate(self.view.queues) if len(queue)},
+            queues,
             site.operands() if site else {},
             {stream: list(results) for stream, results in site.y.items()} if site else {},
             site.h if site else 0,
             site.begun if site else None,
             tuple(self._next_tags),
             self._drain_start,
-            as_carried(self.policy.save(), "a saved state"),
+            remembered,
         )
 
     def restore(self, snapshot: Snapshot, slot: int) -> None:
         """Takes up, in a new node, the state that was saved before `slot`."""
         drain_start = snapshot.drain_start
         self.meet_conditions(max(0, slot - 1) if drain_start is None else drain_start)
-        self.policy.restore(snapshot.policy)
+        with asking_policy():
+            self.policy.restore(snapshot.policy)
         if drain_start is not None:
             self.begin_drain(drain_start)
         self._next_tags = list(snapshot.next_tags)
         for number, packets in snapshot.queues.items():
-            self.view.queues[number].extend(packets)
+            with asking_policy():
+                self.view.queues[number].extend(packets)
             self.lengths[number] = len(packets)
         if self.site:
             self.site.h, self.site.begun = snapshot.h, snapshot.begun
@@ -148,7 +174,7 @@ class Node:
 
     def _send(self, moves: Iterable[Move]) -> list[Shipment]:
         if moves is None:
-            raise PolicyError("None from `route`, which must return its moves")
+            raise refused("None from `route`, which must return its moves")
         view, sent = self.view, []
         self._spare = spare = list(view.capacities)
         for move in moves:

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import reduce
 from typing import ClassVar
 
+from headrace.core.errors import CRASHES
 from headrace.core.messages import Packet
 from headrace.core.model import Stage
 from headrace.core.values import Value, plain
@@ -70,6 +71,7 @@ def combine(stage: Stage, function: Function, operands: Mapping[str, Packet]) ->
         inputs[item] = packet.value
     try:
         return Packet(packet.tag, packet.born, packet.plan, plain(function(inputs)))
-    except Exception as error:  # one bad datum must not end the run, whatever it provokes
-        cause = (str(error) or type(error).__name__).encode(errors="replace").decode()
+    except CRASHES as error:  # one bad datum must not end the run, whatever it provokes
+        cause = f"it called sys.exit({error})" if isinstance(error, SystemExit) else str(error)
+        cause = (cause or type(error).__name__).encode(errors="replace").decode()
         return Packet(packet.tag, packet.born, packet.plan, None, f"{stage.operation}: {cause}")

@@ -23,6 +23,7 @@ class Site:
         self._trees = [stream.trees for stream in network.model.streams]
         self._operands: dict[Job, dict[str, Packet]] = {}
         self._complete: list[Job] = []
+        self._complete_cost = 0
         self.begun: tuple[Job, int] | None = None
         """The job that did not fit in the last slot, and the operations that it still needs."""
         self.x = {n: 0 for n, c in enumerate(network.classes) if c.sink == me and not c.final}
@@ -35,6 +36,10 @@ class Site:
 
     def backlog(self) -> int:
         return sum(self.x.values()) + sum(map(len, self.y.values()))
+
+    def operations_due(self) -> int:
+        """Of the jobs that have all their operands."""
+        return self._complete_cost + (self.begun[1] if self.begun else 0)
 
     def admit(self, packet_class: int, packets: Sequence[Packet]) -> None:
         """Puts operands into X."""
@@ -52,6 +57,7 @@ class Site:
                 self.begun and self.begun[0] == job
             ):
                 heappush(self._complete, job)
+                self._complete_cost += trees[tree][stage].cost
 
     def work(self, budget: int) -> list[tuple[int, str, Packet]]:
         """Does up to `budget` operations. Gives (stream, stage name, output) for each job done."""
@@ -61,7 +67,10 @@ class Site:
             job, needs = self.begun or (heappop(self._complete), None)
             _, stream, _, tree, number = job
             stage = self._trees[stream][tree][number]
-            budget -= needs or stage.cost
+            if needs is None:
+                needs = stage.cost
+                self._complete_cost -= needs
+            budget -= needs
             self.begun = (job, -budget) if budget < 0 else None
             if not self.begun:
                 for item in stage.inputs:

@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from headrace.core import limits
-from headrace.core.errors import InputError
+from headrace.core.errors import CRASHES, InputError
 from headrace.core.operations import Operation
 from headrace.core.policy import Policy
 
@@ -82,7 +82,7 @@ def blamed_on(file: str) -> Iterator[None]:
     """Reports a failure of the user's code with the last line of `file` that it passed."""
     try:
         yield
-    except (Exception, SystemExit) as error:
+    except CRASHES as error:
         lines = [f.lineno for f in extract_tb(error.__traceback__) if f.filename == file]
         cause = str(error)
         if isinstance(error, SyntaxError) and error.filename == file:

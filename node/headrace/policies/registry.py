@@ -5,8 +5,9 @@ from collections.abc import Iterable
 from hashlib import sha256
 from pathlib import Path
 
-from headrace.core.errors import InputError, suggestion
+from headrace.core.errors import CRASHES, InputError, PolicyError, crash_report, suggestion
 from headrace.core.group import Group
+from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.core.operations import OPERATIONS, Function, Operation
 from headrace.core.policy import Policy
@@ -70,6 +71,15 @@ def policy_class(name: str) -> type[Policy]:
         _require(name, "policy", policy_names())
         _policies[name] = plugins.installed_class(POLICY_GROUP, name, Policy)
     return _policies[name]
+
+
+def refusal(model: Model) -> str | None:
+    """Why the model's policy cannot run it, if it cannot."""
+    policy = policy_class(model.policy.name)
+    try:
+        return policy.refusal(model)
+    except CRASHES as error:
+        raise PolicyError(f'policy "{policy.name}", in `refusal`: {crash_report(error)}') from error
 
 
 def operation(name: str) -> Function:

@@ -46,10 +46,21 @@ class Checkpoint:
                 raise InputError(f"{path}: format {version} is of a newer Headrace")
             if zlib.crc32(body) != checksum:
                 raise ValueError
-            return unpack(body, cls)
+            checkpoint = unpack(body, cls)
         except FileNotFoundError:
             return cls()
         except (OSError, ValueError, TypeError, PeerError):
             raise InputError(
                 f"{path}: the checkpoint is damaged. Delete it to resume from the first slot."
             ) from None
+        for name, size in checkpoint.sizes.items():
+            if folder.size(name) < size:
+                raise shorter_than_left(folder, name)
+        return checkpoint
+
+
+def shorter_than_left(folder: Folder, name: str) -> InputError:
+    return InputError(
+        f"{folder.path / name}: the file is shorter than the run left it. Put back a whole copy,"
+        f" or delete {folder.path / FILE} to resume from the first slot."
+    )

@@ -11,6 +11,7 @@ from dataclasses import dataclass, replace
 
 import orjson
 
+from headrace.core import limits
 from headrace.core.arrivals import Arrivals
 from headrace.core.effects import Tally
 from headrace.core.messages import Delivery
@@ -180,7 +181,12 @@ class Conductor:
             return "backlog-limit"
         if self._delivered == sum(self._created):
             return "drained"
-        return None if tally.progressed else "stranded"
+        if not tally.progressed:
+            return "stranded"
+        spent = slot + 1 - self._drain_start
+        left = self.scenario.drain_limit(self._drain_start) - spent
+        is_hopeless = spent >= limits.HOPELESS_DRAIN and tally.booked > left
+        return "drain-limit" if left <= 0 or is_hopeless else None
 
     def _checkpoint(self, slot: int, snapshots: Mapping[int, Snapshot]) -> None:
         Checkpoint(

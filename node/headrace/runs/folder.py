@@ -50,7 +50,9 @@ class Folder:
         except OSError as error:
             raise RunError(f"{out or RUNS}: cannot make a run folder: {error.strerror}") from None
         try:
-            folder.replace(layout.SCENARIO, dump_scenario(scenario).encode())
+            recorded = dump_scenario(scenario).encode()
+            for name in (layout.SCENARIO_AS_BEGUN, layout.SCENARIO):
+                folder.replace(name, recorded)
             folder.declare(folder.manifest)
         except RunError:
             folder.close()
@@ -90,7 +92,7 @@ class Folder:
 
     def size(self, name: str) -> int:
         with self._writing(name) as path:
-            return path.stat().st_size
+            return path.stat().st_size if path.exists() else 0
 
     def cut(self, sizes: Mapping[str, int]) -> None:
         """Takes each file back to an earlier size, and creates those that are missing."""
@@ -98,8 +100,6 @@ class Folder:
             with self._writing(name) as path:
                 path.parent.mkdir(exist_ok=True)
                 with path.open("ab") as file:
-                    if file.tell() < size:
-                        raise InputError(f"{path}: the file is shorter than the run left it")
                     file.truncate(size)
 
     def remove(self, name: str) -> None:
@@ -117,6 +117,17 @@ class Folder:
             yield path
         except OSError as error:
             raise RunError(f"{path}: cannot write: {error.strerror}") from None
+
+
+def existing_folder(path: str | os.PathLike[str], purpose: str) -> Path:
+    """A folder that the user named, once it is known to be there and to be readable."""
+    try:
+        os.scandir(path).close()
+    except (FileNotFoundError, NotADirectoryError):
+        raise InputError(f"{path}: not {purpose}: no such folder") from None
+    except OSError as error:
+        raise InputError(f"{path}: not {purpose}: {error.strerror}") from None
+    return Path(path)
 
 
 def is_being_written(path: Path) -> bool:

@@ -17,12 +17,14 @@ SUMMARY = "summary.json"
 RESULTS = "results.jsonl"
 SLOTS = "slots.csv"
 STRANDED = "stranded.jsonl"
+ADMISSIONS = "admissions.jsonl"
 NODES = "nodes"
 PROCESSES = "processes.json"
 RECOVERY = "recovery"
 """Holds what only `resume` needs, and goes when the run has ended."""
+SCENARIO_AS_BEGUN = f"{RECOVERY}/{SCENARIO}"
 
-Ending = Literal["drained", "stranded", "backlog-limit"]
+Ending = Literal["drained", "stranded", "backlog-limit", "drain-limit"]
 
 
 @dataclass(frozen=True)

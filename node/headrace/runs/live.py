@@ -1,12 +1,15 @@
 """What became of a live run's readings: the `live` object of its summary."""
 
+from collections import Counter
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Literal, TypedDict
 
 import msgspec
 
 from headrace.core.errors import InputError
+from headrace.runs import layout
 
 FIGURES = "live.json"
 """Written when the run ends, before the summary. It has the format of the folder."""
@@ -62,3 +65,23 @@ def figure_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
         yield "Readings", ", ".join(parts) if figures["readings"] else "none came"
     if published := figures["published"]:
         yield "Published", f"{published:,} result{'s' * (published > 1)}"
+
+
+class _AdmittedQuery(TypedDict):
+    stream: str
+
+
+class _Admitted(TypedDict, total=False):
+    queries: list[_AdmittedQuery]
+
+
+def admitted_counts(folder: Path) -> Iterator[Counter[str]]:
+    """For each slot that a live run has recorded, its new queries by stream."""
+    path = folder / layout.ADMISSIONS
+    try:
+        with path.open("rb") as file:
+            for line in islice(file, 1, None):
+                queries = msgspec.json.decode(line, type=_Admitted).get("queries", ())
+                yield Counter(query["stream"] for query in queries)
+    except (OSError, ValueError, msgspec.DecodeError) as error:
+        raise InputError(f"{path}: cannot read: {error}") from None

@@ -19,7 +19,7 @@ import orjson
 
 from headrace.core.errors import InputError, suggestion
 from headrace.runs import layout
-from headrace.runs.folder import is_being_written
+from headrace.runs.folder import existing_folder, is_being_written
 from headrace.runs.layout import Manifest, Result, SlotRow, Stranded
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.series import table
@@ -39,12 +39,11 @@ class Run:
     """A run, as its folder records it."""
 
     def __init__(self, path: str | PathLike[str]) -> None:
-        given = Path(path)
+        given = existing_folder(path, "a run")
         self.path = given.resolve() if given.is_symlink() else given  # `latest` moves on
         file = self.path / layout.MANIFEST
         if not file.is_file():
-            cause = f"it has no {layout.MANIFEST}" if self.path.is_dir() else "no such folder"
-            raise InputError(f"{given}: not a run: {cause}")
+            raise InputError(f"{given}: not a run: it has no {layout.MANIFEST}")
         fields = self._document(layout.MANIFEST)
         if fields.get("format") != layout.FORMAT:
             raise InputError(f"{file}: format {fields.get('format')!r} is not one of this Headrace")

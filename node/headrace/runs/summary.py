@@ -21,12 +21,34 @@ class Queries(TypedDict):
 
 
 class Delay(TypedDict):
-    """In slots; None if no query was both born and delivered in the measured slots."""
+    """In slots, of the queries delivered in the measured slots, whenever they were born.
+
+    Each is None if there is no such query.
+    """
 
     mean: float | None
     p50: int | None
     p99: int | None
     max: int | None
+
+
+class UnderWay(TypedDict):
+    """The queries that were born and not yet delivered, and what they say of the delay."""
+
+    mean: float
+    delay: float | None
+    """By Little's law: `mean` over the throughput. None if nothing was delivered."""
+    misleading: bool
+    """Whether the delay of the delivered queries understates what a query has to expect."""
+
+
+class StreamFigures(TypedDict):
+    offered: float
+    throughput: float
+    delay: Delay
+    under_way: UnderWay
+    verdict: Verdict
+    reason: str
 
 
 class Backlog(TypedDict):
@@ -65,6 +87,10 @@ class Summary(TypedDict):
     periods: list[PeriodFigures]
     queries: Queries
     delay: Delay
+    under_way: NotRequired[UnderWay]
+    """The first release wrote none, and left the slowest queries out of `delay`."""
+    streams: NotRequired[dict[str, StreamFigures]]
+    """The first release wrote none."""
     floor: float | None
     """The least possible mean delay in the first period."""
     backlog: Backlog

@@ -141,7 +141,7 @@ class DelayMeter:
 
     def add(self, journey: Journey) -> bool:
         """Tells whether the journey counts."""
-        if not (journey.born in self._measured and journey.delivered in self._measured):
+        if journey.delivered not in self._measured:
             return False
         assert journey.split, "it was delivered"
         self._total = Split._make(map(sum, zip(self._total, journey.split, strict=True)))

@@ -20,7 +20,7 @@ from headrace.scenario.streams import StreamReader, read_topic
 VERSION = 1
 KEYS = (
     *("version", "name", "topology", "compute", "streams", "policy", "slots", "warmup", "seed"),
-    *("events", "live", "max_backlog"),
+    *("events", "live", "max_backlog", "max_drain"),
 )
 POLICY_KEYS = tuple(field.name for field in fields(PolicySettings))
 LIVE_KEYS = tuple(field.name for field in fields(Live))
@@ -59,6 +59,7 @@ def assemble(
         live=live,
         max_backlog=top.whole("max_backlog", limits.BACKLOG, 1, _LARGEST),
         positions=network.positions,
+        max_drain=top["max_drain"].whole(1, _LARGEST) if "max_drain" in top else None,
     )
     notes += notes_on_duration(scenario, reader.rows)
     scenario = replace(scenario, notes=tuple(dict.fromkeys(notes)))
@@ -130,8 +131,8 @@ def _policy(record: Record) -> PolicySettings:
 def _check_policy(model: Model, record: Record) -> None:
     name = record.get("name") or Field(record.field.entry, "policy")
     with name.blamed():
-        policy = registry.policy_class(model.policy.name)
-    if refusal := policy.refusal(model):
+        refusal = registry.refusal(model)
+    if refusal:
         changed = [field for field in record.given.values() if field.entry.origin.overrides]
         raise Field((changed[-1] if changed else name).entry, "policy").error(refusal)
 

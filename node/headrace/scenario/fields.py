@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -12,6 +13,8 @@ from headrace.core import limits
 from headrace.core.errors import InputError, suggestion
 from headrace.scenario.document import Entry, printable, quoted
 
+CONTROL = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff]")
+"""What no name may have."""
 _NAMES = ("node", "destination", "stream")
 """The keys under which `null` is a name like any other."""
 
@@ -109,7 +112,7 @@ class Field:
         """`text`, which is this field's value or its key, if it can serve as a name."""
         if not 0 < len(text) <= longest:
             raise self.error(f"{quoted(text)} must have from 1 to {longest:,} characters")
-        if any(c < " " or "\x7f" <= c <= "\x9f" or "\ud800" <= c <= "\udfff" for c in text):
+        if CONTROL.search(text):
             raise self.error(f"{quoted(text)} has a control character")
         return text
 
@@ -125,13 +128,15 @@ class Field:
         raise self.error(f"no {kind} {quoted(name)}{within and ' in ' + within}.{hint}")
 
     def file(self) -> Path:
-        """An absolute path. The file need not exist."""
-        written = Path(self.text("a file's path", 4096))
+        """An absolute path. The file need not exist, and its name may have any bytes."""
+        if not self.entry.text or len(self.entry.text) > 4096:
+            raise self.expected("a file's path")
+        written = Path(self.entry.text)
         if written.parts[:1] == ("~",):
             written = written.expanduser()
         try:
             return (self.entry.origin.folder / written).resolve()
-        except (OSError, RuntimeError) as error:
+        except (OSError, RuntimeError, ValueError) as error:
             raise self.error(f"cannot follow the path: {error}") from None
 
 

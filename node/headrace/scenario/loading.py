@@ -13,7 +13,7 @@ from headrace.core.model import PolicySettings
 from headrace.scenario.assembly import assemble
 from headrace.scenario.bundled import find_scenario
 from headrace.scenario.document import Entry, Origin, from_python, overridden, printable
-from headrace.scenario.fields import Field
+from headrace.scenario.fields import CONTROL, Field
 from headrace.scenario.recording import as_mapping, written_arrivals
 from headrace.scenario.spec import Scenario
 from headrace.scenario.yaml_reader import read_yaml
@@ -27,22 +27,24 @@ def load_scenario(
     `overrides` has dotted keys, as in `{"policy.name": "pi3-bar"}`. `None` removes a key.
     """
     found = find_scenario(Path(path))
-    return assemble(_with_overrides(read_yaml(found), overrides or {}), found.stem)
+    return assemble(_with_overrides(read_yaml(found), overrides or {}), _name_of(found))
 
 
 def load_recorded(path: str | os.PathLike[str]) -> Scenario:
     """Reads a run's scenario.yaml without its data files and plug-ins: to look at, not to run."""
-    return assemble(read_yaml(Path(path), limits.TOPOLOGY_BYTES), Path(path).stem, recorded=True)
+    return assemble(
+        read_yaml(Path(path), limits.TOPOLOGY_BYTES), _name_of(Path(path)), recorded=True
+    )
 
 
 def load_to_resume(path: Path) -> Scenario:
     """Reads a run's scenario.yaml, which may be as large as a topology, and its data files."""
-    return assemble(read_yaml(path, limits.TOPOLOGY_BYTES), path.stem)
+    return assemble(read_yaml(path, limits.TOPOLOGY_BYTES), _name_of(path))
 
 
 def build_scenario(mapping: Mapping[str, object], name: str = "scenario") -> Scenario:
     """A scenario from the keys of the YAML format. `topology` may be a networkx graph."""
-    return assemble(from_python(mapping, Origin(name, Path.cwd())), name)
+    return assemble(from_python(mapping, Origin(name, Path.cwd())), _as_name(name))
 
 
 def change_scenario(
@@ -59,6 +61,20 @@ def change_scenario(
         document = _with_overrides(_with_overrides(_document(scenario), overrides), changes)
         scenario = _reassembled(scenario, document)
     return scenario if rate is None else _reassembled(scenario, _at_rate(scenario, rate))
+
+
+def _name_of(file: Path) -> str:
+    """A file's name is bytes, which need not be UTF-8."""
+    stem = os.fsencode(file.stem)
+    try:
+        return _as_name(stem.decode())
+    except UnicodeError:
+        return _as_name(stem.decode("cp1252", errors="replace"))
+
+
+def _as_name(text: str) -> str:
+    """What the key `name` would take, since the run folder records it there."""
+    return CONTROL.sub("_", text)[: limits.NAME_LENGTH] or "scenario"
 
 
 def _document(scenario: Scenario) -> Entry:

@@ -32,6 +32,7 @@ def as_mapping(scenario: Scenario) -> dict[str, Any]:
         "warmup": scenario.warmup,
         "seed": model.seed,
         "max_backlog": scenario.max_backlog,
+        **({"max_drain": scenario.max_drain} if scenario.max_drain else {}),
         "live": scenario.live and asdict(scenario.live),
         "compute": dict(model.compute),
         "streams": {s.name: _stream(s, scenario.workloads[s.name]) for s in model.streams},

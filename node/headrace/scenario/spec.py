@@ -83,6 +83,8 @@ class Scenario:
     """Where to draw nodes, x to the right and y up. It may lack some nodes, or all."""
     notes: tuple[str, ...] = ()
     """What reading merged, renamed, defaulted or skipped, as sentences for the user."""
+    max_drain: int | None = None
+    """The most slots of the drain, if not the default: see `drain_limit`."""
     draft: Draft | None = field(default=None, init=False, compare=False, repr=False)
     """What it was read from. `dataclasses.replace` drops it, as it would no longer be true."""
 
@@ -93,6 +95,10 @@ class Scenario:
             name: workload.arrivals.rate if workload.arrivals else 0.0
             for name, workload in self.workloads.items()
         }
+
+    def drain_limit(self, start: int) -> int:
+        """The most slots that a drain may take which begins with slot `start`."""
+        return self.max_drain or max(limits.DRAIN, limits.DRAIN_PER_SLOT * start)
 
     def change(
         self,

@@ -1,13 +1,15 @@
 """What a run showed, in plain words."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Mapping
 
-from headrace.analysis.capacity import Bottleneck
-from headrace.analysis.wording import figure, percent
+from headrace.analysis.bottlenecks import Diagnosis
+from headrace.analysis.capacity import Capacity
+from headrace.analysis.wording import MISLEADING, caveat, figure, percent, stream_rows
 from headrace.runs.journey import Split
-from headrace.runs.summary import Summary
+from headrace.runs.summary import StreamFigures, Summary
 from headrace.web.shapes import Answer, Finding, Tile
-from headrace.words import counted
+from headrace.words import counted, listed
 
 MOST_NAMED = 6
 
@@ -45,34 +47,56 @@ def closeness(summary: Summary) -> Finding:
     )
 
 
-def limit(bottlenecks: Sequence[Bottleneck], changing: bool) -> Finding:
-    """`changing` says that events change the network."""
+def limit(bound: Capacity) -> Finding:
+    """Periods that have the same limit are told together."""
     question = "What is the limit?"
-    if not bottlenecks:
-        return Finding(
-            question, "No single link or CPU is full in every way of carrying the bound."
-        )
-    cpus = [b.nodes[0] for b in bottlenecks if b.kind == "cpu"]
-    links = [" – ".join(b.nodes) for b in bottlenecks if b.kind == "link"]
-    kinds = [("the CPU of", "the CPUs of", cpus), ("the link", "the links", links)]
-    named = [f"{many if names[1:] else one} {listed(names)}" for one, many, names in kinds if names]
-    text = f"At the bound{' of the first slot' * changing}, {', and '.join(named)} "
-    text += "are full. " if bottlenecks[1:] else "is full. "
-    best = bottlenecks[0]
+    starts: dict[Diagnosis | None, list[str]] = {}
+    for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True):
+        starts.setdefault(diagnosis, []).append(f"{period.start:,}")
+    unknown = starts.pop(None, [])
+    told = [(slots, _limit_in_words(diagnosis)) for diagnosis, slots in starts.items() if diagnosis]
+    if len(told) == 1 and not unknown:
+        return Finding(question, told[0][1])
+    text = "It moves with the events, and the map marks that of the slot shown."
+    if len(told) > MOST_NAMED:
+        text += f" These are the first of {len(told):,} limits."
+    if unknown:
+        text += f" For {counted(len(unknown), 'period')} it was not worked out."
+    items = [f"From slot {listed(slots)}: {words}" for slots, words in told[:MOST_NAMED]]
+    return Finding(question, text, items=items)
+
+
+def _limit_in_words(diagnosis: Diagnosis) -> str:
+    if diagnosis.cut_off:
+        return f"The bound is 0: {diagnosis}."
+    if not diagnosis.bottlenecks:
+        return "No single link or CPU is full in every way of carrying the bound."
+    text, best = f"At the bound, {diagnosis}.", diagnosis.bottlenecks[0]
     if best.gain:
         unit = "operation" if best.kind == "cpu" else "packet"
         where = f"{'at' if best.kind == 'cpu' else 'on'} {' – '.join(best.nodes)}"
-        text += f"One more {unit} per slot {where} would raise the bound by {figure(best.gain)}."
+        text += f" One more {unit} per slot {where} would raise the bound by {figure(best.gain)}."
     elif best.gain == 0:
-        text += "More of just one of them would not raise the bound."
-    return Finding(question, text.strip())
+        text += " More of just one of them would not raise the bound."
+    return text
+
+
+def by_stream(streams: Mapping[str, StreamFigures]) -> Finding:
+    verdicts = Counter(own["verdict"] for own in streams.values())
+    text = ", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common())
+    text = f"Of {len(streams):,} streams: {text}."
+    if any(own["under_way"]["misleading"] for own in streams.values()):
+        text += f" {MISLEADING}"
+    return Finding("How did each stream do?", text, rows=stream_rows(streams))
 
 
 def delay_spent(summary: Summary, split: Split | None) -> Finding:
     question, mean = "Where was the delay spent?", summary["delay"]["mean"]
     if mean is None:
-        return Finding(question, "No query was both born and delivered in the measured slots.")
+        return Finding(question, "No query was delivered in the measured slots.")
     text = f"A query took {figure(mean)} slots on average"
+    if warning := caveat(summary.get("under_way")):
+        text += f" ({warning})"
     if split is None:
         return Finding(question, f"{text}. Only whole node logs can tell where.")
     parts = delay_parts(split)
@@ -105,10 +129,19 @@ def _headline(summary: Summary) -> str:
     match summary["verdict"]:
         case "stable":
             return f"The network kept up with {offered}."
+        case "unstable" if failing := _starved(summary):
+            return f"The network fell behind with {listed(failing)}."
         case "unstable":
             return f"The network fell behind: it delivered {throughput} of {offered}."
         case "undecided":
             return f"It is too early to tell whether the network keeps up with {offered}."
+
+
+def _starved(summary: Summary) -> list[str]:
+    """The unstable streams, unless all are."""
+    streams = summary.get("streams", {})
+    failing = [name for name, own in streams.items() if own["verdict"] == "unstable"]
+    return failing if len(failing) < len(streams) else []
 
 
 def _lead(summary: Summary) -> str:
@@ -123,11 +156,12 @@ def _lead(summary: Summary) -> str:
 def _tiles(summary: Summary) -> list[Tile]:
     queries, delay, backlog = summary["queries"], summary["delay"], summary["backlog"]
     growth = f"{round(backlog['growth'], 2) or 0:+.2f} per slot"
+    warning, spread = caveat(summary.get("under_way")), f"99% within {figure(delay['p99'])}"
     first = " at first" * (len({period["capacity"] for period in summary["periods"]}) > 1)
     return [
         Tile("Throughput", figure(summary["throughput"]), "queries per slot"),
         Tile("Bound", _bound(summary["capacity"]), f"queries per slot{first}"),
-        Tile("Mean delay", figure(delay["mean"]), f"slots; 99% within {figure(delay['p99'])}"),
+        Tile("Mean delay", figure(delay["mean"]), f"slots; {warning or spread}"),
         Tile("Mean backlog", figure(backlog["mean"]), f"packets; {growth}"),
         Tile("Delivered", f"{queries['delivered']:,}", f"of {queries['created']:,} queries"),
     ]
@@ -139,9 +173,3 @@ def _bound(capacity: float | None) -> str:
 
 def _parts(*parts: tuple[str, float]) -> list[tuple[str, float, str]]:
     return [(name, size, figure(round(size, 3))) for name, size in parts]
-
-
-def listed(items: Sequence[str]) -> str:
-    rest = len(items) - MOST_NAMED
-    *first, last = [*items[:MOST_NAMED], f"{rest:,} more"] if rest > 0 else items
-    return f"{', '.join(first)} and {last}" if first else last

@@ -12,7 +12,8 @@ from functools import cached_property
 import orjson
 
 from headrace.analysis.capacity import capacity
-from headrace.analysis.wording import figure
+from headrace.analysis.delay import under_way
+from headrace.analysis.wording import caveat, figure
 from headrace.runs.conductor import Progress
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
@@ -25,6 +26,10 @@ from headrace.web.timeline import Timeline
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1
+TELLING_QUERIES = 100
+LEEWAY = 2
+"""A moment's figures are noisy. The delay is called misleading only with so many queries under
+way, and if Little's law gives this many times as much."""
 
 
 class Monitor:
@@ -110,10 +115,16 @@ class Monitor:
             headline = f"Slot {row.slot:,}: arrivals have stopped, and the network drains."
         bound = [bound for start, bound in self._bounds if start <= row.slot][-1]
         whole = max(-2, -len(curves.slots))  # the last stretch may have only just begun
+        delay, waiting = curves.delay[whole], latest.created - latest.delivered
+        is_telling = waiting >= TELLING_QUERIES and not latest.draining
+        lately = under_way(waiting, curves.delivered[whole] or 0, delay and LEEWAY * delay)
+        warning = caveat(lately) if is_telling else None
         tiles = [
             Tile("Throughput", figure(curves.delivered[whole]), "queries per slot, lately"),
             Tile("Bound", "∞" if bound is None else figure(bound), "queries per slot"),
-            Tile("Delay", figure(curves.delay[whole]), "slots, lately"),
+            Tile(
+                "Delay", figure(delay), f"slots, lately; {warning}" if warning else "slots, lately"
+            ),
             Tile("Backlog", f"{row.backlog:,}", "packets"),
             Tile("Delivered", f"{latest.delivered:,}", f"of {latest.created:,} queries"),
         ]

@@ -1,17 +1,18 @@
 """A run, a sweep or a comparison as one HTML file that needs nothing else."""
 
+import os
 from collections.abc import Collection, Iterable, Iterator
+from contextlib import suppress
 from itertools import islice, takewhile
 from os import PathLike
 from pathlib import Path
 
-import msgspec
-
-from headrace.analysis.capacity import Bottleneck, capacity
-from headrace.analysis.statistics import summarize
+from headrace.analysis.capacity import Capacity
+from headrace.analysis.statistics import bound_of_run, summarize
+from headrace.analysis.wording import drain_ending
 from headrace.core.errors import InputError, RunError, suggestion
 from headrace.core.model import Model
-from headrace.runs import layout
+from headrace.runs.folder import existing_folder
 from headrace.runs.reader import Run
 from headrace.runs.story import harmless
 from headrace.runs.summary import Summary
@@ -20,7 +21,7 @@ from headrace.web import answer
 from headrace.web.page import page
 from headrace.web.replay import Replay, replay
 from headrace.web.scene import scene_of
-from headrace.web.shapes import Curves, State
+from headrace.web.shapes import Curves, Halos, State
 from headrace.web.study import study_page
 from headrace.web.timeline import Timeline
 from headrace.words import counted
@@ -39,7 +40,7 @@ def write_report(
 
     `trace` has the tags of queries whose journeys must be in it: of `stream`, or of every stream.
     """
-    folder, tags = Path(path), list(trace)
+    folder, tags = existing_folder(path, "a run"), list(trace)
     content = study_page(folder)
     if content is None:
         run = Run(folder)
@@ -52,16 +53,16 @@ def write_report(
 
 
 def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
-    scenario, manifest, summary = run.scenario, run.manifest, _summary(run)
+    scenario, manifest = run.scenario, run.manifest
+    summary, bound = _figures(run)
     asked = _queries(run, summary, tags, stream)
     seen = replay(run, summary, asked) if manifest.logs else Replay()
     bounds = [(period["start"], period["capacity"]) for period in summary["periods"]]
     findings = [answer.closeness(summary), answer.delay_spent(summary, seen.split)]
-    bound = capacity(scenario)
-    # Live streams have no rates in the scenario, so its bound may not be that of this run.
-    bottlenecks = bound.bottlenecks if bound.capacity == summary["capacity"] else None
-    if bottlenecks is not None and bound.capacity:
-        findings.insert(1, answer.limit(bottlenecks, changing=len(bounds) > 1))
+    if any(period.capacity is not None for period in bound.periods):
+        findings.insert(1, answer.limit(bound))
+    if len(streams := summary.get("streams", {})) > 1:
+        findings.append(answer.by_stream(streams))
     scene = scene_of(
         scenario,
         name=manifest.name,
@@ -75,7 +76,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
         "scene": scene,
         "state": State(answer.answer(summary), curves, summary["warmup"], summary["slots"], None),
         "findings": findings,
-        "limits": _limits(scenario.model, bottlenecks or ()),
+        "halos": list(_halos(scenario.model, bound)),
         "missing": list(_missing(run, summary, seen, tags)),
         "frames": seen.frames,
         "journeys": seen.journeys,
@@ -84,13 +85,10 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
     return page("report", manifest.name, data)
 
 
-def _summary(run: Run) -> Summary:
-    if not run.finished:
-        return summarize(run)
-    try:
-        return msgspec.convert(run.summary, Summary)
-    except msgspec.ValidationError as error:
-        raise InputError(harmless(f"{run.path / layout.SUMMARY}: {error}")) from None
+def _figures(run: Run) -> tuple[Summary, Capacity]:
+    """A summary that the first release wrote is worked out again, as its delay was too low."""
+    summary = run.summary if run.finished and "streams" in run.summary else summarize(run)
+    return summary, bound_of_run(run, summary)
 
 
 def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | None) -> set[Query]:
@@ -112,12 +110,16 @@ def _curves(run: Run, summary: Summary) -> Curves:
     return timeline.curves()
 
 
-def _limits(model: Model, bottlenecks: Iterable[Bottleneck]) -> dict[str, list[int]]:
-    full = {frozenset(bottleneck.nodes) for bottleneck in bottlenecks}
-    return {
-        "nodes": [n for n, node in enumerate(model.nodes) if {node} in full],
-        "links": [n for n, link in enumerate(model.links) if {link.a, link.b} in full],
-    }
+def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
+    nodes: dict[tuple[str, ...], int]
+    links: dict[tuple[str, ...], int]
+    nodes = {(node,): number for number, node in enumerate(model.nodes)}
+    links = {(link.a, link.b): number for number, link in enumerate(model.links)}
+    for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True):
+        places = (
+            [part.nodes for part in diagnosis.bottlenecks or diagnosis.down] if diagnosis else []
+        )
+        yield Halos(period.start, *([of[p] for p in places if p in of] for of in (nodes, links)))
 
 
 def _missing(run: Run, summary: Summary, seen: Replay, tags: Collection[int]) -> Iterator[str]:
@@ -127,6 +129,8 @@ def _missing(run: Run, summary: Summary, seen: Replay, tags: Collection[int]) ->
             f"The run has not finished: this is a report on the {written} written so far. "
             "If it was interrupted, “headrace resume” goes on with it."
         )
+    if summary["ending"] == "drain-limit":
+        yield f"The drain was {drain_ending(summary, run.scenario)}."
     if not run.manifest.logs:
         yield (
             "The run has no node logs (--no-logs), so there are no queues or link use on the map, "
@@ -147,13 +151,13 @@ def _is_replaceable(target: Path) -> bool:
 
 def _write(target: Path, content: bytes) -> None:
     """An earlier report stays whole if this one cannot be written."""
-    draft = target.parent / f".{target.name}.new"
+    draft = target.parent / f".report-{os.getpid()}.new"
     try:
         if not _is_replaceable(target):
             raise InputError(f"{target}: it exists, and is not a report. Choose another --out")
         draft.write_bytes(content)
         draft.replace(target)
     except OSError as error:
-        if draft.is_file():
+        with suppress(OSError):
             draft.unlink()
         raise RunError(f"{target}: cannot write the report: {error.strerror}") from None

@@ -126,6 +126,16 @@ class Finding(Struct, frozen=True):
     """Of a bar: each part's name, its size, and that size in words."""
     rows: list[list[str]] = []
     """Of a table, its headings first."""
+    items: list[str] = []
+    """Of a list."""
+
+
+class Halos(Struct, frozen=True):
+    """The nodes and links that set the bound from slot `start` on."""
+
+    start: Count
+    nodes: list[Count]
+    links: list[Count]
 
 
 class State(Struct, frozen=True):

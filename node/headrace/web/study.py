@@ -1,16 +1,24 @@
 """The report on a sweep or a comparison: its answer in words, and its figures as a table."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
 from headrace.analysis.figures import Figures, Point
 from headrace.analysis.journal import PROGRESS, read_figures
-from headrace.analysis.wording import figure, percent, with_interval
-from headrace.web.answer import listed, rate_in_words
+from headrace.analysis.wording import (
+    MISLEADING,
+    figure,
+    misleads,
+    percent,
+    point_delay,
+    stream_point_rows,
+    with_interval,
+)
+from headrace.web.answer import rate_in_words
 from headrace.web.page import page
 from headrace.web.shapes import Answer, Tile
-from headrace.words import counted
+from headrace.words import counted, listed
 
 Measure = Literal["throughput", "backlog", "delay", "p99", "hops"]
 
@@ -41,12 +49,23 @@ def _page(kind: str, figures: Figures, answer: Answer) -> bytes:
         "name": figures["name"],
         "subtitle": f"{kind} · {policies} · {rates} · {seeds}",
         "answer": answer,
-        "missing": [f"{name} was left out: {why}" for name, why in figures["skipped"].items()],
+        "missing": list(_missing(figures)),
         "figures": {**figures, "runs": None},
         "measures": list(MEASURES.items()),
         "rows": [_row(point) for point in figures["points"]],
+        "streams": stream_point_rows(figures["points"]),
+        "footnote": MISLEADING if misleads(figures["points"]) else "",
     }
     return page("study", figures["name"], data)
+
+
+def _missing(figures: Figures) -> Iterator[str]:
+    yield from (f"{name} was left out: {why}" for name, why in figures["skipped"].items())
+    if not all("streams" in point for point in figures["points"]):
+        yield (
+            "An earlier Headrace made this study. It left the slowest queries out of the delays, "
+            "and did not judge each stream. Repeat the command to measure it again."
+        )
 
 
 def _sweep_answer(figures: Figures) -> Answer:
@@ -71,9 +90,10 @@ def _sweep_answer(figures: Figures) -> Answer:
 def _comparison_answer(figures: Figures) -> Answer:
     tiles = [Tile("Bound", figure(figures["capacity"]), "queries per slot")]
     tiles += (Tile("Offered", figure(rate), "queries per slot") for rate in figures["rates"])
-    tiles.append(Tile("Least possible delay", figure(figures["floor"]), "slots"))
+    tiles.append(Tile("A query takes at least", figure(figures["floor"]), "slots"))
     stable = [point for point in figures["points"] if point["verdict"] == "stable"]
     timed = [point for point in stable if point["delay"]["mean"] is not None]
+    timed = [point for point in timed if not point.get("misleading")]
     headline = "No policy was shown to keep up."
     if stable:
         policies = counted(len(figures["points"]), "policy", "policies")
@@ -81,7 +101,8 @@ def _comparison_answer(figures: Figures) -> Answer:
     if timed:
         best = min(timed, key=lambda point: point["delay"]["mean"] or 0)
         delay = figure(best["delay"]["mean"])
-        headline += f" Among them, {best['policy']} had the least delay, {delay} slots."
+        among = "them" if len(timed) == len(stable) else "those whose delay does not mislead"
+        headline += f" Among {among}, {best['policy']} had the least delay, {delay} slots."
     return Answer(None, headline, _lead(figures), tiles)
 
 
@@ -101,4 +122,8 @@ def _lead(figures: Figures) -> str:
 
 def _row(point: Point) -> list[str]:
     setting = [point["policy"], figure(point["rate"]), percent(point["load"])]
-    return [*setting, *(with_interval(point[name]) for name in MEASURES), point["verdict"]]
+    cells = [
+        point_delay(point, name) if name == "delay" or name == "p99" else with_interval(point[name])
+        for name in MEASURES
+    ]
+    return [*setting, *cells, point["verdict"]]

@@ -14,11 +14,13 @@ from headrace.core.errors import InputError
 from headrace.core.values import plain
 from headrace.mqtt.live.lines import Lines
 from headrace.mqtt.live.matching import Query
+from headrace.runs import layout
+from headrace.runs.checkpoint import shorter_than_left
 from headrace.runs.folder import Folder
 from headrace.scenario.spec import Scenario
 
 FORMAT = 1
-FILE = "admissions.jsonl"
+FILE = layout.ADMISSIONS
 
 
 class Admission(Struct, frozen=True, omit_defaults=True):
@@ -39,6 +41,7 @@ class Admission(Struct, frozen=True, omit_defaults=True):
 class Admissions:
     def __init__(self, scenario: Scenario, folder: Folder) -> None:
         self._lines = Lines[Admission](folder, FILE, FORMAT, Admission)
+        self._folder = folder
         self.slots = self.queries = 0
         self.ended = False
         if not self._lines.path.exists():
@@ -52,7 +55,7 @@ class Admissions:
     def since(self, slot: int) -> Iterator[Admission]:
         """Those recorded so far, from `slot` on, without the start of the drain."""
         if slot > self.slots and not self.ended:
-            raise InputError(f"{self._lines.path}: the file is shorter than the run left it")
+            raise shorter_than_left(self._folder, FILE)
         return islice(self._lines.recover(), slot, self.slots)
 
     def record(self, queries: Sequence[Query]) -> Admission:

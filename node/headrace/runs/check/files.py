@@ -64,6 +64,9 @@ class Files:
             context.ledger.notes.append("The run stopped at its backlog limit, without a drain.")
             if (backlog := self._replay.backlog()) <= self._run.scenario.max_backlog:
                 context.report("slots", None, f"the run ends at a backlog of only {backlog}")
+        elif self._run.manifest.ending == "drain-limit":
+            context.ledger.notes.append("The drain was ended at its limit, with queries under way.")
+            self._check_drain_limit(slots)
         else:
             for name, stream in context.streams.items():
                 if left := sorted(context.queries[name]):
@@ -98,6 +101,19 @@ class Files:
             self._context.report("results", end, f"for {name}, {layout.RESULTS} has {found}")
         else:
             self.values[query.stream].check(query, result)
+
+    def _check_drain_limit(self, slots: int) -> None:
+        """The drain has had all its slots, or some CPU holds more work than fits in the rest."""
+        context, start = self._context, self._run.manifest.slots or 0
+        left = self._run.scenario.drain_limit(start) - (slots - start)
+        queries = [query for by_tag in context.queries.values() for query in by_tag.values()]
+        work: Counter[str] = Counter()
+        for query in queries:
+            most = max((sum(stage.cost for stage in tree) for tree in query.trees), default=0)
+            work.update({site: most for site, _ in query.operands.values()})
+        is_hopeless = any(0 < left * context.network.compute(s) < due for s, due in work.items())
+        if not queries or (left > 0 and not is_hopeless):
+            context.report("drain", None, f"the drain was ended {left:,} slots before its limit")
 
     def _check_stranded(self) -> None:
         report = self._context.report

@@ -54,13 +54,14 @@ function showNotices(notices) {
 function showFindings(findings) {
   fill(
     byId("findings"),
-    findings.map(({ question, text, parts, rows }) =>
+    findings.map(({ question, text, parts, rows, items }) =>
       html(
-        "article.card.stack",
+        rows[0]?.length > 4 ? "article.card.stack.broad" : "article.card.stack",
         html("h3", question),
         html("p", text),
+        items.map((item) => html("p", item)),
         partsBar(parts),
-        rows.length > 0 && table(rows[0], rows.slice(1)),
+        rows.length > 0 && html("div.scroll", { tabindex: 0 }, table(rows[0], rows.slice(1))),
       ),
     ),
   );

@@ -4,14 +4,14 @@
 const LEAST_NET_FLOW = 0.02;
 
 class Link {
-  /** `names` are those of its two ends. A link that sets the bound gets a halo. */
-  constructor(names, limiting) {
+  /** `names` are those of its two ends. The map shows its halo while it sets the bound. */
+  constructor(names) {
     this.names = names;
     this.title = svg("title");
-    this.halo = limiting && svg("line.halo");
+    this.halo = svg("line.halo");
     this.wire = svg("line.wire");
     this.arrow = svg("path.arrow");
-    this.group = svg("g.link", this.title, this.halo, this.wire, this.arrow);
+    this.group = svg("g.link", this.title, this.wire, this.arrow);
   }
 
   /** `radius` is that of the nodes. */
@@ -19,7 +19,7 @@ class Link {
     Object.assign(this, { from, to, radius });
     const ends = { x1: from.x, y1: from.y, x2: to.x, y2: to.y };
     set(this.wire, ends);
-    if (this.halo) set(this.halo, { ...ends, "stroke-width": 8 + 0.5 * radius });
+    set(this.halo, { ...ends, "stroke-width": 8 + 0.5 * radius });
   }
 
   /** Without a `state` it is drawn idle. */

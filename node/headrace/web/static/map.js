@@ -2,18 +2,13 @@
 "use strict";
 
 const ARROW_KEYS = { ArrowRight: [1, 0], ArrowLeft: [-1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
+const NO_HALOS = { nodes: [], links: [] };
 
 class NetworkMap {
-  /** `limits` has the numbers of the nodes and links that set the bound. */
-  constructor(scene, limits, onSelect) {
-    Object.assign(this, { scene, limits, onSelect, frame: null, wanted: () => true, legs: [] });
-    this.links = scene.links.map(
-      (ends, n) =>
-        new Link(
-          ends.map((end) => scene.nodes[end].name),
-          limits.links.includes(n),
-        ),
-    );
+  constructor(scene, onSelect) {
+    Object.assign(this, { scene, onSelect, frame: null, wanted: () => true, legs: [] });
+    this.halos = NO_HALOS;
+    this.links = scene.links.map((ends) => new Link(ends.map((end) => scene.nodes[end].name)));
     this.nodes = scene.nodes.map((place, n) => this.makeNode(place, n));
     this.routes = svg("g");
     this.names = svg("g.names", { "aria-hidden": true });
@@ -31,9 +26,15 @@ class NetworkMap {
     this.key = html("div.key");
   }
 
-  /** Shows `frame`, if there is one, counting the classes for which `wanted(class)` holds. */
-  show(frame, wanted) {
-    Object.assign(this, { frame, wanted });
+  /**
+   * Shows `frame`, if there is one, counting the classes for which `wanted(class)` holds. `halos`
+   * has the numbers of the nodes and links that set the bound.
+   */
+  show(frame, wanted, halos = NO_HALOS) {
+    Object.assign(this, { frame, wanted, halos });
+    const [nodes, links] = [new Set(halos.nodes), new Set(halos.links)];
+    this.nodes.forEach((node, n) => showHalo(node, nodes.has(n)));
+    this.links.forEach((link, n) => showHalo(link, links.has(n)));
     this.draw();
   }
 
@@ -57,7 +58,6 @@ class NetworkMap {
     const roles = Object.keys(ROLES).filter((role) => ROLES[role].has(place));
     const node = {
       title: svg("title"),
-      halo: this.limits.nodes.includes(n) && svg("circle.halo"),
       ring: svg("circle.ring"),
       outlines: roles.map((role) => svg(`path.role.${role}`)),
       disc: svg("circle.disc"),
@@ -65,7 +65,7 @@ class NetworkMap {
     };
     const group = svg("g.node", { role: "button", tabindex: n ? -1 : 0 }, Object.values(node));
     set(group, { onclick: () => this.onSelect(n), onkeydown: (event) => this.press(event, n) });
-    return { ...node, roles, group };
+    return { ...node, roles, group, halo: svg("circle.halo") };
   }
 
   press(event, from) {
@@ -125,7 +125,7 @@ class NetworkMap {
     node.reach = node.roles.length ? 1.35 * (inner + 3 * (node.roles.length - 1)) : this.radius;
     set(node.group, { transform: `translate(${x} ${y})` });
     set(node.ring, { r: node.reach + 4 });
-    if (node.halo) set(node.halo, { r: node.reach + 3 });
+    set(node.halo, { r: node.reach + 3 });
   }
 
   /** A site's last line is room for its X and Y. */
@@ -197,13 +197,14 @@ class NetworkMap {
         { width: 12, height: 12 },
         svg(`path.role.${role}`, { d: ROLES[role].outline(4.5), transform: "translate(6 6)" }),
       );
-    const { frame, limits } = this;
+    const { frame, halos } = this;
+    const since = halos.dated ? ` from slot ${figure(halos.start)}` : "";
     const failures = frame?.links.some((link) => !link.capacity);
     fill(
       this.key,
       Object.keys(ROLES).map((role) => html("span", mark(role), role)),
-      limits.nodes.length + limits.links.length > 0 &&
-        html("span", stroke("var(--halo)", [], 9), "sets the bound"),
+      halos.nodes.length + halos.links.length > 0 &&
+        html("span", stroke("var(--halo)", [], 9), `sets the bound${since}`),
       failures && html("span", stroke("var(--c5)", [2, 3]), "down"),
       frame && html("span", "packets in Q: 0", html("span.ramp"), figure(most)),
       frame &&
@@ -228,4 +229,10 @@ class NetworkMap {
       style: { stroke: colour(series), "stroke-dasharray": dash },
     });
   }
+}
+
+/** For a node or a link. Its halo lies under the rest of it. */
+function showHalo({ title, halo }, shown) {
+  if (shown) title.after(halo);
+  else halo.remove();
 }

@@ -3,8 +3,8 @@
 
 const PLAY_MILLISECONDS = 150;
 
-async function startReport({ scene, state, findings, limits, missing, frames, journeys, traced }) {
-  const view = new RunView(scene, limits);
+async function startReport({ scene, state, findings, halos, missing, frames, journeys, traced }) {
+  const view = new RunView(scene, halos);
   showFindings(findings);
   showNotices(missing);
   view.showState(state);

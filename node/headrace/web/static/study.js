@@ -3,15 +3,22 @@
 
 const UNITS = { throughput: "queries per slot", backlog: "packets", delay: "slots" };
 
-function startStudy({ answer, missing, figures, measures, rows, ...title }) {
+function startStudy({ answer, missing, figures, measures, rows, streams, footnote, ...title }) {
   showTitle(title);
   showAnswer(answer);
   showNotices(missing);
   const grid = html("div.grid");
   const columns = ["Policy", "Rate", "Load", ...measures.map(([, label]) => label), "Verdict"];
+  const card = (headings, ...body) => html("div.card.wide", { tabindex: 0 }, table(headings, body));
   fill(
     byId("content"),
-    html("div.stack", grid, html("div.card.wide", { tabindex: 0 }, table(columns, rows))),
+    html(
+      "div.stack",
+      grid,
+      card(columns, ...rows),
+      streams.length > 0 && card(...streams),
+      footnote && html("p.soft", footnote),
+    ),
   );
   const add = figures.rates.length > 1 ? addCurves : addBars;
   for (const [measure, label] of measures) if (measure in UNITS) add(grid, figures, measure, label);
@@ -36,6 +43,9 @@ function addCurves(grid, { rates, policies, points, capacity, floor }, measure, 
   }));
   if (measure === "delay" && floor)
     lines.push({ label: "floor", values: rates.map(() => floor), guide: true });
+  const starred = points.filter((point) => measure === "delay" && point.misleading);
+  const places = starred.map(({ policy, rate }) => `${policy} at ${figure(rate)}`).join(", ");
+  if (places) chart.element.append(html("p.soft", `* Misleading: ${places}.`));
   const range = [0, 1.03 * Math.max(rates.at(-1), capacity ?? 0)];
   chart.show({ x: rates, range, lines, marks: capacity == null ? [] : [[capacity, "bound"]] });
 }
@@ -46,13 +56,13 @@ function addBars(grid, { points }, measure, label) {
       points.map((point) => point[measure].mean),
       0,
     ) || 1;
-  const bar = ({ policy, [measure]: { mean } }) => [
+  const bar = ({ policy, misleading, [measure]: { mean } }) => [
     html("span", policy),
     html(
       "div.bar",
       html("span", { style: { width: `${(100 * mean) / most}%`, background: colour(0) } }),
     ),
-    html("span", figure(mean)),
+    html("span", figure(mean), measure === "delay" && misleading && "*"),
   ];
   grid.append(
     html(

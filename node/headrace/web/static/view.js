@@ -3,9 +3,9 @@
 
 class RunView {
   /** The slider steps through `reel`, whose entries are {slot, load}; `load()` gives a frame. */
-  constructor(scene, limits = { nodes: [], links: [] }) {
-    Object.assign(this, { scene, reel: [], frame: null, panes: new Map(), onSeek() {} });
-    this.map = new NetworkMap(scene, limits, (node) => this.select(node));
+  constructor(scene, halos = []) {
+    Object.assign(this, { scene, halos, reel: [], frame: null, panes: new Map(), onSeek() {} });
+    this.map = new NetworkMap(scene, (node) => this.select(node));
     this.curves = new Curves(scene, (slot) => this.seekSlot(slot));
     this.inspector = new Inspector(scene, (node) => this.select(node));
     this.filter = this.makeFilter();
@@ -123,7 +123,9 @@ class RunView {
   draw() {
     const kinds = this.filter.selectedOptions[0].kinds;
     const wanted = (kind) => !kinds || kinds.has(kind);
-    this.map.show(this.frame, wanted);
+    const slot = this.frame?.slot ?? Infinity;
+    const halos = this.halos.findLast(({ start }) => start <= slot);
+    this.map.show(this.frame, wanted, halos && { ...halos, dated: this.halos.length > 1 });
     this.inspector.show(this.frame, wanted);
   }
 }
