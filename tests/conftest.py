@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from headrace.policies import registry
 from tests.support import ROOT
 
 pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
@@ -24,6 +25,13 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def own_registry(monkeypatch):
+    """A plug-in that one test loads is unknown to the next."""
+    for table in ("_policies", "_operations", "_files"):
+        monkeypatch.setattr(registry, table, dict(getattr(registry, table)))
 
 
 @pytest.fixture(scope="session")

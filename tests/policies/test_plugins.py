@@ -34,15 +34,6 @@ class Lazy(Pi3Bar):
 """
 
 
-@pytest.fixture(autouse=True)
-def own_registry(monkeypatch):
-    """Only what is built in, whatever other tests have loaded."""
-    ours = {n: p for n, p in registry._policies.items() if p.__module__.startswith("headrace.")}
-    monkeypatch.setattr(registry, "_policies", ours)
-    monkeypatch.setattr(registry, "_operations", dict(registry.OPERATIONS))
-    monkeypatch.setattr(registry, "_files", {})
-
-
 @pytest.fixture
 def plugin(tmp_path):
     def write(text, name="mine.py"):

@@ -5,7 +5,7 @@ from typing import Literal
 
 from headrace.analysis.figures import Estimate, Point, StreamPoint
 from headrace.runs.story import harmless
-from headrace.runs.summary import StreamFigures, Summary, UnderWay
+from headrace.runs.summary import StreamFigures, Summary, UnderWay, Verdict
 from headrace.scenario import Scenario
 from headrace.words import counted
 
@@ -56,13 +56,18 @@ def starred(delay: str, misleading: bool, little: float | None = None) -> str:
     return f"{delay}*" if little is None else f"{delay}* ({figure(little)})"
 
 
-def caveat(under_way: UnderWay | None) -> str | None:
+def caveat(under_way: UnderWay | None, verdict: Verdict = "undecided") -> str | None:
     """What to say beside a delay that misleads."""
     if not (under_way and under_way["misleading"]):
         return None
-    return (
-        f"misleading: with the unfinished queries, Little's law gives {figure(under_way['delay'])}"
-    )
+    rising = "it keeps rising, and " if verdict == "unstable" else ""
+    little = figure(under_way["delay"])
+    return f"misleading: {rising}with the unfinished queries, Little's law gives {little}"
+
+
+def proportions_note(summary: Summary) -> str:
+    """What to add to a bound of several streams, whose sum may be higher if one falls behind."""
+    return " with the streams in these proportions" * (len(summary.get("streams", {})) > 1)
 
 
 def drain_ending(summary: Summary, scenario: Scenario) -> str:

@@ -5,7 +5,15 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
-from headrace.analysis.wording import MISLEADING, caveat, drain_ending, figure, stream_rows, table
+from headrace.analysis.wording import (
+    MISLEADING,
+    caveat,
+    drain_ending,
+    figure,
+    proportions_note,
+    stream_rows,
+    table,
+)
 from headrace.runs import layout
 from headrace.runs.live import figure_rows
 from headrace.runs.reader import Run
@@ -56,7 +64,7 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Drain", drain_ending(summary, run.scenario)
     yield "Throughput", _throughput(summary)
     yield "Delay", _delay(summary)
-    if warning := caveat(summary.get("under_way")):
+    if warning := caveat(summary.get("under_way"), summary["verdict"]):
         yield "", warning
     backlog = summary["backlog"]
     trend = f"{round(backlog['growth'], 2) or 0:+.2f} per slot"
@@ -91,7 +99,7 @@ def _throughput(summary: Summary) -> str:
     text = f"{throughput} queries per slot, of {offered} offered"
     if len(summary["periods"]) > 1 or summary["capacity"] is None:
         return text
-    return f"{text}; the network can carry {figure(summary['capacity'])}"
+    return f"{text}; the network can carry {figure(summary['capacity'])}{proportions_note(summary)}"
 
 
 def _delay(summary: Summary) -> str:

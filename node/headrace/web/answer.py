@@ -5,7 +5,14 @@ from collections.abc import Mapping
 
 from headrace.analysis.bottlenecks import Diagnosis
 from headrace.analysis.capacity import Capacity
-from headrace.analysis.wording import MISLEADING, caveat, figure, percent, stream_rows
+from headrace.analysis.wording import (
+    MISLEADING,
+    caveat,
+    figure,
+    percent,
+    proportions_note,
+    stream_rows,
+)
 from headrace.runs.journey import Split
 from headrace.runs.summary import StreamFigures, Summary
 from headrace.web.shapes import Answer, Finding, Tile
@@ -38,10 +45,12 @@ def closeness(summary: Summary) -> Finding:
         return Finding(question, "The bound is 0: this network cannot deliver a query.")
     throughput = summary["throughput"]
     text = (
-        f"No policy can sustain more than {rate_in_words(bound)} here. The run was "
-        f"offered {percent(summary['offered'] / bound)} of that, and delivered "
+        f"No policy can sustain more than {rate_in_words(bound)} here{proportions_note(summary)}. "
+        f"The run was offered {percent(summary['offered'] / bound)} of that, and delivered "
         f"{percent(throughput / bound)}."
     )
+    if throughput > bound and (failing := _starved(summary)):
+        text += f" It passed the bound only by leaving {listed(failing)} behind."
     return Finding(
         question, text, _parts(("delivered", throughput), ("unused", max(0, bound - throughput)))
     )
@@ -95,7 +104,7 @@ def delay_spent(summary: Summary, split: Split | None) -> Finding:
     if mean is None:
         return Finding(question, "No query was delivered in the measured slots.")
     text = f"A query took {figure(mean)} slots on average"
-    if warning := caveat(summary.get("under_way")):
+    if warning := caveat(summary.get("under_way"), summary["verdict"]):
         text += f" ({warning})"
     if split is None:
         return Finding(question, f"{text}. Only whole node logs can tell where.")
@@ -156,7 +165,10 @@ def _lead(summary: Summary) -> str:
 def _tiles(summary: Summary) -> list[Tile]:
     queries, delay, backlog = summary["queries"], summary["delay"], summary["backlog"]
     growth = f"{round(backlog['growth'], 2) or 0:+.2f} per slot"
-    warning, spread = caveat(summary.get("under_way")), f"99% within {figure(delay['p99'])}"
+    warning, spread = (
+        caveat(summary.get("under_way"), summary["verdict"]),
+        f"99% within {figure(delay['p99'])}",
+    )
     first = " at first" * (len({period["capacity"] for period in summary["periods"]}) > 1)
     return [
         Tile("Throughput", figure(summary["throughput"]), "queries per slot"),
