@@ -140,7 +140,7 @@ def test_a_drain_ends_at_its_limit_and_not_before(scenario, tmp_path):
         ("seed: 1", "seed: 2", "seed"),
         ("name: pi3", "name: planned", "policy"),
         ("slots: 2500", "slots: 2600", "slots"),
-        ("[a, b, 8]", "[a, b, 18]", "topology"),
+        ("[a, b, 4]", "[a, b, 14]", "topology"),
     ],
 )
 def test_resume_refuses_an_edited_scenario_and_says_how_to_put_it_back(old, new, key, tmp_path):
