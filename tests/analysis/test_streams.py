@@ -74,10 +74,17 @@ def test_an_idle_or_rare_stream_does_not_keep_a_run_undecided(rate, tmp_path):
     assert verdicts(simulated(starved(rate), tmp_path).summary) == ("stable",) * 3
 
 
-def test_a_rare_stream_whose_queries_never_arrive_is_not_stable(tmp_path):
-    cut = [{"at": 100, "link": ["b", "d"], "capacity": 0}]
-    summary = simulated(starved(0.02, events=cut), tmp_path).summary
+@pytest.mark.parametrize(("at", "rate"), [(100, 0.02), (1050, 0.05), (1197, 0.7)])
+def test_a_stream_that_is_cut_off_is_not_stable_however_rare_or_late(at, rate, tmp_path):
+    cut = [{"at": at, "link": ["b", "d"], "capacity": 0}]
+    summary = simulated(starved(rate, events=cut), tmp_path).summary
     assert verdicts(summary) == ("undecided", "stable", "undecided")
+
+
+def test_a_rare_stream_whose_last_queries_wait_for_the_drain_is_not_stable(tmp_path):
+    events = [{"at": at, "link": ["b", "d"], "capacity": c} for at, c in ((1050, 0), (1200, 1))]
+    summary = simulated(starved(0.05, events=events), tmp_path).summary
+    assert (summary["ending"], summary["streams"]["s2"]["verdict"]) == ("drained", "undecided")
 
 
 def test_a_wide_spare_link_does_not_hide_an_overload(tmp_path):

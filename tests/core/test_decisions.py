@@ -134,3 +134,13 @@ def test_a_bug_of_our_own_is_not_blamed_on_the_policy(method, monkeypatch):
     ) as caught:
         run_with()
     assert not isinstance(caught.value, PolicyError)
+
+
+@pytest.mark.parametrize(
+    "take",
+    [lambda q, count, _: q[:count], lambda q, count, to: [p.tag for p in Fifo.take(q, count, to)]],
+    ids=["keeps them", "gives no packets"],
+)
+def test_a_faulty_queue_is_the_policys_fault(take):
+    with pytest.raises(PolicyError, match="must give packets and remove just those"):
+        run_with(queue=lambda *_: type("Faulty", (Fifo,), {"take": take})())

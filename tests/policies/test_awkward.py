@@ -1,7 +1,7 @@
 """`biased` and `planned` on networks that are made to be hard for them."""
 
 import random
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import networkx as nx
 import pytest
@@ -86,6 +86,18 @@ def test_links_that_no_packet_needs_do_not_slow_biased(more):
     grid = paper_grid(2).change(policy="biased", rate=7.6, slots=1500)
     links = [[link.a, link.b, link.capacity] for link in grid.model.links]
     assert delay(grid.change({"topology": {"links": links + more}})) <= 1.05 * delay(grid)
+
+
+@pytest.mark.parametrize(("start", "most"), [("12", 1.05), ("0", 1.5)])
+def test_the_width_of_the_way_to_a_far_site_hardly_matters_to_biased(start, most):
+    grid = paper_grid(2).change(policy="biased", rate=7.6, slots=1000)
+    links = [[link.a, link.b, link.capacity] for link in grid.model.links]
+
+    def with_chain(width):
+        chain = [[a, b, width] for a, b in pairwise([start, *(f"far-{n}" for n in range(26))])]
+        return grid.change({"topology": {"links": links + chain}, "compute.far-25": 1})
+
+    assert delay(with_chain(10**6)) <= most * delay(with_chain(5))
 
 
 @pytest.mark.parametrize("cost", [10, 1])

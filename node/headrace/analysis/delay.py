@@ -37,6 +37,10 @@ class Census:
     def born(self, start: int, end: int) -> int:
         return sum(self._born[self._spans(start) : self._spans(end)])
 
+    def left(self) -> int:
+        """The queries that were never delivered."""
+        return sum(self._change)
+
     def mean(self, start: int, end: int) -> float:
         return (self._area(end) - self._area(start)) / (end - start) if start < end else 0.0
 

@@ -19,6 +19,7 @@ from headrace.analysis.verdict import (
     judge,
     judge_stream,
     overall,
+    unless_stranded,
 )
 from headrace.core.errors import InputError
 from headrace.core.network import Network
@@ -257,7 +258,9 @@ def _judge(
         total = Judgement("unstable", f"the backlog passed its limit (max_backlog) of {limit}")
     else:
         total = judge(run.slots(), slots, Scale.of(network))
+    is_stranded = run.manifest.ending == "stranded"
     if len(scenario.workloads) == 1:
+        total = unless_stranded(total, is_stranded)
         return total, dict.fromkeys(scenario.workloads, total)
     if counts is None:
         unknown = Judgement("undecided", "without the data files, its streams cannot be judged")
@@ -266,5 +269,6 @@ def _judge(
     for number, (name, own) in enumerate(counts.streams.items()):
         census = own.census
         series = Blocks([census.mean(*b) for b in blocks], [census.born(*b) for b in blocks])
-        streams[name] = judge_stream(series, slots, Scale.of_stream(network, number))
+        trend = judge_stream(series, slots, Scale.of_stream(network, number))
+        streams[name] = unless_stranded(trend, is_stranded and census.left() > 0)
     return total if stopped else overall(total, streams), streams

@@ -113,9 +113,17 @@ def judge_stream(blocks: Blocks, slots: int, scale: Scale) -> Judgement:
     if slots < LEAST_SLOTS:
         return _TOO_SHORT
     under_way, came = sum(blocks.backlog[BLOCKS // 2 :]), sum(blocks.arrivals[BLOCKS // 2 :])
-    if under_way <= came < LEAST_QUERIES:  # by Little's law, a query stays for a block at most
+    # By Little's law, a query stays for a block at most. The last ones must not be stuck either.
+    if under_way <= came < LEAST_QUERIES and blocks.backlog[-1] <= sum(blocks.arrivals[-2:]):
         return Judgement("stable", "its few queries do not linger" if came else "it is idle")
     return _judge(blocks, scale)
+
+
+def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
+    """A cut in the last slots leaves no trend, but nothing would have arrived from then on."""
+    if stranded and judgement.verdict == "stable":
+        return Judgement("undecided", "a cut near the end left queries stranded")
+    return judgement
 
 
 def overall(total: Judgement, streams: Mapping[str, Judgement]) -> Judgement:

@@ -12,10 +12,11 @@ from typing import Any
 import msgpack
 
 from headrace.core.errors import CRASHES, PeerError, PolicyError, crash_report
-from headrace.core.messages import Plan
+from headrace.core.messages import Packet, Plan
 from headrace.core.network import Network
 from headrace.core.packing import untyped
 from headrace.core.policy import View
+from headrace.core.queues import Queue
 from headrace.core.values import Value
 
 
@@ -50,6 +51,14 @@ def bad_move(view: View, move: object) -> PolicyError:
         f"the move {move!r:.80}: a move is three whole numbers, a port below "
         f"{len(view.neighbours)}, a class below {len(view.queues)} and a count, none negative"
     )
+
+
+def verify_taken(queue: Queue, packets: Sequence[object], left: int) -> None:
+    """A queue that loses or repeats packets would otherwise fail later, in our own code."""
+    if len(queue) != left or not all(type(packet) is Packet for packet in packets):
+        raise refused(
+            f"{packets!r:.80} from a queue's `take`, which must give packets and remove just those"
+        )
 
 
 def overused_link(view: View, port: int, spare: int) -> PolicyError:

@@ -15,6 +15,7 @@ from headrace.core.decisions import (
     blamed,
     overused_link,
     refused,
+    verify_taken,
 )
 from headrace.core.drain import drain_moves
 from headrace.core.endpoint import Endpoint
@@ -45,6 +46,9 @@ class Node:
         with asking_policy():
             self.policy = policy(view)
             view.queues = [self.policy.queue(n) for n in range(len(network.classes))]
+        self._has_own_queues = any(
+            not type(queue).__module__.startswith("headrace.") for queue in view.queues
+        )
         self.site = Site(network, me, operations) if any(me in s for s in network.sites) else None
         self._sinks = {n for n, kind in enumerate(network.classes) if kind.sink == me}
         has_role = bool(self._sinks) or me in network.coordinated
@@ -188,6 +192,8 @@ class Node:
             if count and (packets := queue.take(count, neighbour)):
                 count = len(packets)
                 self.lengths[number] -= count
+                if self._has_own_queues:
+                    verify_taken(queue, packets, self.lengths[number])
                 spare[port] -= count
                 if spare[port] < 0:
                     raise overused_link(view, port, spare[port])

@@ -58,12 +58,17 @@ class Terrain:
         return drop if drop > 0 else drop - TOLL * self._scales[kind.stream]
 
     def _scale(self, stream: int) -> int:
-        """The median capacity on the paths of fewest hops between the stream's ends and sites."""
+        """The median capacity on the paths of fewest hops between the stream's ends and sites.
+
+        Wide links behind a thin one do not raise it: it is at most the width of the widest such
+        path, and at most what all sites together can be fed.
+        """
         network, conditions = self._network, self._conditions
         destination = network.destinations[stream]
         sites = network.usable_sites(stream, conditions) or [destination]
+        ends = {destination, *network.sources[stream].values()}
         used: set[int] = set()
-        for end in {destination, *network.sources[stream].values()}:
+        for end in ends:
             hops, reached = conditions.hops(end), set(sites)
             waiting = list(reached)
             for node in waiting:
@@ -73,7 +78,9 @@ class Terrain:
                         if closer not in reached:
                             reached.add(closer)
                             waiting.append(closer)
-        return max(LEAST_SCALE, median_low([conditions.capacity[link] for link in used] or [0]))
+        widths = [[conditions.widths(end)[site] for end in ends - {site}] or [0] for site in sites]
+        median = median_low([conditions.capacity[link] for link in used] or [0])
+        return max(LEAST_SCALE, int(min(median, max(map(max, widths)), sum(map(min, widths)))))
 
 
 @lru_cache(maxsize=2)
