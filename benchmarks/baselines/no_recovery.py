@@ -3,7 +3,7 @@
 from typing import Any
 
 from headrace.core.window import Window
-from headrace.mqtt.journal import Journal
+from headrace.mqtt.journal import RecoveryLog
 from headrace.policies import Pi3
 
 
@@ -17,4 +17,4 @@ def _without_snapshot(window: Window, *arguments: Any, **fields: Any) -> None:
 
 
 _construct, Window.__init__ = Window.__init__, _without_snapshot
-Journal.append = Journal.restart = lambda journal, record: None
+RecoveryLog.append = RecoveryLog.restart = lambda journal, record: None

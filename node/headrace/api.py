@@ -17,7 +17,7 @@ from headrace.mqtt.address import Broker
 from headrace.mqtt.clock import Timing
 from headrace.mqtt.engine import MqttEngine
 from headrace.mqtt.live.feed import LiveFeed, check_live, uses_topics
-from headrace.mqtt.live.stopping import Stop
+from headrace.mqtt.live.stopping import StopRequest
 from headrace.policies import registry
 from headrace.runs import layout
 from headrace.runs.checkpoint import Checkpoint
@@ -157,7 +157,7 @@ def _conduct_live(
         engine(conductor)
         feed.finish()
 
-    stop = Stop()
+    stop = StopRequest()
     with (
         stop.on_signals(),
         closing(LiveFeed(scenario, folder, broker, timeout, stop.wanted)) as feed,

@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from headrace.mqtt.host import Host
-from headrace.mqtt.journal import Journal
+from headrace.mqtt.journal import RecoveryLog
 from tests.faults.schedule import Violation, run_schedule
 from tests.faults.world import CRASH_POINTS
 
@@ -37,12 +37,14 @@ def acknowledge_before_logging(monkeypatch):
 
 
 def leave_sent_frames_out_of_the_snapshot(monkeypatch):
-    restart = Journal.restart
-    monkeypatch.setattr(Journal, "restart", lambda j, saved: restart(j, saved._replace(frames=[])))
+    restart = RecoveryLog.restart
+    monkeypatch.setattr(
+        RecoveryLog, "restart", lambda j, saved: restart(j, saved._replace(frames=[]))
+    )
 
 
 def keep_a_torn_record(monkeypatch):
-    recover = Journal.recover
+    recover = RecoveryLog.recover
 
     def careless(journal, origin):
         before = journal._file.read()
@@ -51,7 +53,7 @@ def keep_a_torn_record(monkeypatch):
             journal._file.replace(before)
         return found
 
-    monkeypatch.setattr(Journal, "recover", careless)
+    monkeypatch.setattr(RecoveryLog, "recover", careless)
 
 
 @pytest.mark.parametrize(

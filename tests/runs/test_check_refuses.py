@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from headrace import InputError, Run, check
 from headrace.runs.itinerary import describe
 from headrace.runs.series import table
-from headrace.runs.story import tell
+from headrace.runs.story import describe_slot
 from headrace.runs.tracking import Tracker
 from tests.runs.folders import LINE, SUM, edited, log_file, named, replace_text, simulate
 from tests.support import headrace
@@ -314,7 +314,10 @@ def test_no_change_to_one_field_goes_unnoticed_or_crashes_a_reader(original, dat
         with suppress(InputError):
             tracker = Tracker(original.scenario.model)
             for records in original.records():
-                texts = [*map(describe, tracker.feed(records)), *(tell(r, {}) for r in records)]
+                texts = [
+                    *map(describe, tracker.feed(records)),
+                    *(describe_slot(r, {}) for r in records),
+                ]
                 assert all(texts)
             assert all(map(describe, tracker.under_way()))
         with suppress(InputError):

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from headrace import Run
-from headrace.runs.story import packets, tell
+from headrace.runs.story import describe_slot, packets
 from tests.runs.folders import LINE, log_file, simulate
 from tests.support import HEADRACE, eventually, headrace
 
@@ -34,7 +34,7 @@ def test_a_story_tells_all_that_a_node_did():
         "dropped": 2,
     }
     received = {"6": [{"to": "5", "class": "total/result@6", "tags": [3], "dummies": 2}]}
-    assert tell(record, {"6": {"total/result@6": 7}, "9": {}}, received).splitlines() == [
+    assert describe_slot(record, {"6": {"total/result@6": 7}, "9": {}}, received).splitlines() == [
         "slot 12, node 5",
         "  held      2 total/x1@9",
         "  site      X: 2 total/x1@5, 3 total/x2@5; Y: nothing; H: 1",
@@ -57,7 +57,9 @@ def test_a_long_list_of_tags_is_cut_short_and_counted():
 
 
 def test_control_characters_in_names_do_not_reach_the_terminal():
-    text = tell({"slot": 0, "node": "a\x1b[2J\nb", "queues": {"\x9b": 1}}, {"Zürich\u202e": {}})
+    text = describe_slot(
+        {"slot": 0, "node": "a\x1b[2J\nb", "queues": {"\x9b": 1}}, {"Zürich\u202e": {}}
+    )
     assert text.splitlines() == [
         r"slot 0, node a\x1b[2J\nb",
         r"  held      1 \x9b",

@@ -11,7 +11,7 @@ import headrace
 from headrace.runs.layout import SlotRow
 from headrace.web import replay
 from headrace.web.report import write_report
-from headrace.web.timeline import MOST_STRETCHES, Timeline
+from headrace.web.timeline import MOST_STRETCHES, CurveBuilder
 from tests import support
 from tests.web.viewing import line_of_four
 
@@ -69,7 +69,7 @@ def test_a_folder_that_is_no_run_is_refused(tmp_path):
 
 @given(first=st.integers(0, 500), slots=st.integers(1, 3000), drain=st.integers(0, 3000))
 def test_curves_are_bounded_true_means_that_keep_the_drain_apart(first, slots, drain):
-    timeline = Timeline(drain)
+    timeline = CurveBuilder(drain)
     rows = (SlotRow(slot, slot < drain, 0, 0, slot, 0, 0) for slot in range(first, first + slots))
     timeline.add(rows, [])
     curves = timeline.curves()

@@ -18,7 +18,7 @@ from headrace.analysis.figures import Measurement, Trial
 from headrace.analysis.trials import Measurements, measure, scenario_of
 from headrace.core.errors import HeadraceError, InputError, RunError
 from headrace.scenario import Scenario
-from headrace.scenario.processes import Replay
+from headrace.scenario.processes import FileCounts
 from headrace.scenario.spec import FileSource, Workload
 
 CONNECT_SECONDS = 10
@@ -114,13 +114,13 @@ def _measure_remotely(job: bytes, contents: bytes) -> Measurement | HeadraceErro
 def _sources(scenario: Scenario) -> Iterator[FileSource]:
     for workload in scenario.workloads.values():
         yield from workload.files.values()
-        if isinstance(workload.arrivals, Replay):
+        if isinstance(workload.arrivals, FileCounts):
             yield workload.arrivals.source
 
 
 def _moved(workload: Workload, copies: Mapping[FileSource, FileSource]) -> Workload:
     arrivals = workload.arrivals
-    if isinstance(arrivals, Replay):
+    if isinstance(arrivals, FileCounts):
         arrivals = replace(arrivals, source=copies[arrivals.source])
     return Workload(arrivals, {name: copies[source] for name, source in workload.files.items()})
 

@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 
-from headrace.analysis.layout import Point, Points, layout
+from headrace.analysis.layout import Position, Positions, layout
 from headrace.core.errors import InputError, suggestion
 from headrace.core.model import Link
 
@@ -34,7 +34,7 @@ def draw_network(
     axes: Axes,
     nodes: Sequence[str],
     links: Sequence[Link],
-    positions: Mapping[str, Point],
+    positions: Mapping[str, Position],
     roles: Mapping[str, str] = MappingProxyType({}),
 ) -> None:
     """`positions` may lack some nodes, or all. `roles` maps a node to a key of `ROLES`.
@@ -64,7 +64,7 @@ def draw_network(
 
 
 def save_network(
-    path: Path, nodes: Sequence[str], links: Sequence[Link], positions: Mapping[str, Point]
+    path: Path, nodes: Sequence[str], links: Sequence[Link], positions: Mapping[str, Position]
 ) -> None:
     """Writes a picture in the format of the path's suffix, larger for a larger network."""
     if path.suffix.lower() not in (".png", ".svg", ".pdf"):
@@ -90,7 +90,7 @@ def _widths(links: Sequence[Link], size: float) -> list[float]:
 
 
 def _mark(
-    axes: Axes, points: list[Point], marker: str, colour: str, size: float, label: str | None
+    axes: Axes, points: list[Position], marker: str, colour: str, size: float, label: str | None
 ) -> None:
     axes.plot(
         [x for x, _ in points],
@@ -108,7 +108,7 @@ def _mark(
 
 def _label(
     axes: Axes,
-    points: Mapping[str, Point],
+    points: Mapping[str, Position],
     links: Sequence[Link],
     size: float,
     roles: Mapping[str, str],
@@ -120,7 +120,7 @@ def _label(
     at = {node: axes.transData.transform(point) for node, point in points.items()}
     radii = {node: (_ROLE_SIZE if node in roles else size) / 2 * pixels for node in points}
     taken = np.array([[at[node] - radii[node], at[node] + radii[node]] for node in points])
-    bearings: dict[str, list[Points]] = {node: [] for node in points}
+    bearings: dict[str, list[Positions]] = {node: [] for node in points}
     for link in links:
         along = (at[link.b] - at[link.a]) / (math.dist(at[link.b], at[link.a]) or 1)
         bearings[link.a].append(along)
@@ -142,7 +142,7 @@ def _label(
             text.remove()
 
 
-def _name(axes: Axes, node: str, point: Point, fontsize: float) -> Annotation:
+def _name(axes: Axes, node: str, point: Position, fontsize: float) -> Annotation:
     return axes.annotate(
         node if len(node) <= _LABEL_LENGTH else node[: _LABEL_LENGTH - 1] + "…",
         point,
@@ -157,7 +157,7 @@ def _name(axes: Axes, node: str, point: Point, fontsize: float) -> Annotation:
     )
 
 
-def _sides(bearings: list[Points], half: Points, reach: float) -> list[Points]:
+def _sides(bearings: list[Positions], half: Positions, reach: float) -> list[Positions]:
     """Shifts that put a name beside its node, those first that are clear of the node's links."""
     directions = _SIDES / np.linalg.norm(_SIDES, axis=1, keepdims=True)
     crowding = (directions @ np.array(bearings).reshape(-1, 2).T).max(axis=1, initial=0.5)

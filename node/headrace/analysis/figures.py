@@ -80,7 +80,7 @@ class Point(TypedDict):
     streams: NotRequired[dict[str, StreamPoint]]
 
 
-class Figures(TypedDict):
+class StudyFigures(TypedDict):
     """A whole file. A comparison has the fields of a sweep, and a single rate."""
 
     format: int

@@ -27,7 +27,7 @@ from headrace.core.errors import RunError
 from headrace.core.model import RESULT
 
 Vector = NDArray[np.float64]
-Entry = tuple[int, int, float]
+Coefficient = tuple[int, int, float]
 """(row, column, coefficient)."""
 
 RATE = 0
@@ -59,9 +59,9 @@ class FlowProgram:
         self._sites = [node for node, operations in enumerate(problem.compute) if operations]
         self._columns = count(RATE + 1)
         self._commodities: dict[Hashable, int] = {}
-        self._supplies: list[Entry] = []
-        self._splits: list[Entry] = []
-        self._work: list[Entry] = []
+        self._supplies: list[Coefficient] = []
+        self._splits: list[Coefficient] = []
+        self._work: list[Coefficient] = []
         self._roots: list[tuple[int, int]] = []
         for number, demand in enumerate(problem.demands):
             self._add_demand(number, demand)
@@ -172,13 +172,13 @@ class FlowProgram:
             sparse.bmat([[None, load], [_matrix(self._work, nodes, width), None]], format="csr"),
         )
 
-    def _incidence(self) -> Iterator[Entry]:
+    def _incidence(self) -> Iterator[Coefficient]:
         for link, (a, b) in enumerate(self._problem.links):
             yield a, link, -1
             yield b, link, 1
 
 
-def _matrix(entries: Sequence[Entry], height: int, width: int) -> sparse.coo_matrix:
+def _matrix(entries: Sequence[Coefficient], height: int, width: int) -> sparse.coo_matrix:
     rows, columns, values = np.array(entries, dtype=float).reshape(-1, 3).T
     return sparse.coo_matrix((values, (rows.astype(int), columns.astype(int))), (height, width))
 

@@ -14,18 +14,18 @@ from typing import Any, Literal
 import msgspec
 import orjson
 
-from headrace.analysis.figures import FORMAT, Figures, Measurement, trial_of
+from headrace.analysis.figures import FORMAT, Measurement, StudyFigures, trial_of
 from headrace.core.errors import InputError, RunError
 from headrace.runs.folder import RUNS, Folder, fresh_folder, is_being_written
 from headrace.runs.layout import Manifest
 from headrace.runs.story import harmless
 
-Kind = Literal["sweep", "compare"]
+StudyKind = Literal["sweep", "compare"]
 PROGRESS = "progress.jsonl"
 
 
-class Journal:
-    def __init__(self, kind: Kind, name: str, fingerprint: str, out: Path | None) -> None:
+class StudyFolder:
+    def __init__(self, kind: StudyKind, name: str, fingerprint: str, out: Path | None) -> None:
         """Opens `out`. Without one: this study's unfinished folder under `runs/`, or a new one."""
         self._file = f"{kind}.json"
         self.fingerprint = fingerprint
@@ -33,7 +33,7 @@ class Journal:
         try:
             self.path = out or self._unfinished() or fresh_folder(f"{name}-{kind}")
             self.path.mkdir(parents=True, exist_ok=True)
-            self.folder = Folder(self.path, Manifest(name, "sim", logs=False))
+            self.writer = Folder(self.path, Manifest(name, "sim", logs=False))
         except OSError as error:
             raise RunError(f"{out or RUNS}: cannot make a folder: {error.strerror}") from None
         try:
@@ -44,15 +44,15 @@ class Journal:
             raise
 
     def add(self, measurement: Measurement) -> None:
-        self.folder.append(PROGRESS, _line(measurement))
+        self.writer.append(PROGRESS, _line(measurement))
         self.done[trial_of(measurement)] = measurement
 
-    def finish(self, figures: Figures) -> None:
-        self.folder.replace_json(self._file, figures)
-        self.folder.remove(PROGRESS)
+    def finish(self, figures: StudyFigures) -> None:
+        self.writer.replace_json(self._file, figures)
+        self.writer.remove(PROGRESS)
 
     def close(self) -> None:
-        self.folder.close()
+        self.writer.close()
 
     def _unfinished(self) -> Path | None:
         for progress in sorted(RUNS.glob(f"*/{PROGRESS}"), reverse=True):
@@ -63,7 +63,7 @@ class Journal:
                     return progress.parent
         return None
 
-    def _recorded(self, kind: Kind) -> list[Measurement]:
+    def _recorded(self, kind: StudyKind) -> list[Measurement]:
         names = {path.name for path in self.path.iterdir() if not path.name.startswith(".")}
         if self._file in names:
             figures = read_figures(self.path, kind)
@@ -72,7 +72,7 @@ class Journal:
         elif PROGRESS not in names or (content := _read(self.path / PROGRESS)) == self._header:
             if names - {PROGRESS}:
                 raise InputError(f"{self.path}: the folder is not empty. Choose another.")
-            self.folder.replace(PROGRESS, self._header)
+            self.writer.replace(PROGRESS, self._header)
             return []
         elif content.startswith(self._header):
             return self._continued(content)
@@ -84,7 +84,7 @@ class Journal:
     def _continued(self, content: bytes) -> list[Measurement]:
         """A last line that was cut short is dropped, and its run is made again."""
         *lines, torn = content.split(b"\n")
-        self.folder.cut({PROGRESS: len(content) - len(torn)})
+        self.writer.cut({PROGRESS: len(content) - len(torn)})
         path = self.path / PROGRESS
         return [
             _checked(_parsed(line, path, number), Measurement, f"{path}:{number}")
@@ -92,7 +92,7 @@ class Journal:
         ]
 
 
-def read_figures(folder: Path, kind: Kind) -> Figures:
+def read_figures(folder: Path, kind: StudyKind) -> StudyFigures:
     path = folder / f"{kind}.json"
     if not path.is_file():
         if (folder / PROGRESS).is_file():
@@ -101,7 +101,7 @@ def read_figures(folder: Path, kind: Kind) -> Figures:
     found = _parsed(_read(path).removeprefix(codecs.BOM_UTF8), path, 1)
     if isinstance(found, dict) and found.get("format", FORMAT) != FORMAT:
         raise InputError(f"{path}: format {found['format']!r} is not one of this Headrace")
-    figures: Figures = _checked(found, Figures, str(path))
+    figures: StudyFigures = _checked(found, StudyFigures, str(path))
     return figures
 
 

@@ -15,8 +15,8 @@ from scipy.spatial import KDTree
 
 from headrace.core.model import Link
 
-Point = tuple[float, float]
-Points = NDArray[np.float64]
+Position = tuple[float, float]
+Positions = NDArray[np.float64]
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _PIVOTS = 50
@@ -25,8 +25,8 @@ _REFINED_UP_TO = 1000
 
 
 def layout(
-    nodes: Sequence[str], links: Sequence[Link], positions: Mapping[str, Point]
-) -> dict[str, Point]:
+    nodes: Sequence[str], links: Sequence[Link], positions: Mapping[str, Position]
+) -> dict[str, Position]:
     """A distinct point for each node, inside the unit square, with y up and one scale for both."""
     if not nodes:
         return {}
@@ -47,19 +47,21 @@ def layout(
     return _named(nodes, _fit(_push_apart(_unstack(points, gap / 3), gap)))
 
 
-def _named(nodes: Sequence[str], points: Points) -> dict[str, Point]:
+def _named(nodes: Sequence[str], points: Positions) -> dict[str, Position]:
     rounded = (points.round(6) + 0.0).tolist()
     return {node: (x, y) for node, (x, y) in zip(nodes, rounded, strict=True)}
 
 
-def _fit(points: Points) -> Points:
+def _fit(points: Positions) -> Positions:
     points = points / (np.abs(points).max() or 1)  # first, or a difference could overflow
     points -= points.min(axis=0)
     points /= points.max() or 1
     return points
 
 
-def _near_neighbours(graph: Any, placed: Mapping[str, Point], step: float) -> dict[str, Point]:
+def _near_neighbours(
+    graph: Any, placed: Mapping[str, Position], step: float
+) -> dict[str, Position]:
     """Nodes between placed ones settle at the mean of their neighbours; dead ends point away."""
     found = {node: np.array(point) for node, point in placed.items()}
     layers = list(nx.bfs_layers(graph, list(placed)))[1:] if placed else []
@@ -75,13 +77,13 @@ def _near_neighbours(graph: Any, placed: Mapping[str, Point], step: float) -> di
     return {node: (found[node][0], found[node][1]) for node in free}
 
 
-def _on_shelves(graph: Any, parts: list[list[str]], *, below_map: bool) -> dict[str, Point]:
+def _on_shelves(graph: Any, parts: list[list[str]], *, below_map: bool) -> dict[str, Position]:
     """Lays out each part on its own, and puts them in rows, largest first."""
     shapes = [(part, _by_hops(graph, part)) for part in sorted(parts, key=len, reverse=True)]
     sizes = [points.max(axis=0) + 1 for _, points in shapes]
     area = sum(width * height for width, height in sizes)
     row_width = max([math.sqrt(area), 20 * below_map, *(width for width, _ in sizes)])
-    placed: dict[str, Point] = {}
+    placed: dict[str, Position] = {}
     left, top, row_height = 0.0, -1.0, 0.0
     for (part, points), (width, height) in zip(shapes, sizes, strict=True):
         if left + width > row_width:
@@ -91,7 +93,7 @@ def _on_shelves(graph: Any, parts: list[list[str]], *, below_map: bool) -> dict[
     return placed
 
 
-def _by_hops(graph: Any, part: list[str]) -> Points:
+def _by_hops(graph: Any, part: list[str]) -> Positions:
     """Distances on the page follow hop counts: pivot scaling, refined by stress majorisation."""
     if len(part) <= 2:
         return np.array([(float(place), 0.0) for place in range(len(part))])
@@ -110,7 +112,7 @@ def _by_hops(graph: Any, part: list[str]) -> Points:
     return np.asarray(points - points.min(axis=0))
 
 
-def _reduce_stress(start: Points, hops: Points) -> Points:
+def _reduce_stress(start: Positions, hops: Positions) -> Positions:
     inverse = np.divide(1, hops, out=np.zeros_like(hops), where=hops > 0)
     weights = inverse**2
     points = start + 0.05 * _sunflower(len(start))  # twins start on one spot, and would stay there
@@ -123,7 +125,7 @@ def _reduce_stress(start: Points, hops: Points) -> Points:
     return points
 
 
-def _sunflower(count: int) -> Points:
+def _sunflower(count: int) -> Positions:
     """Points in a disc of radius 1, evenly spread."""
     places = np.arange(count)
     angles = _GOLDEN_ANGLE * places
@@ -131,7 +133,7 @@ def _sunflower(count: int) -> Points:
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles)])
 
 
-def _push_apart(points: Points, gap: float) -> Points:
+def _push_apart(points: Positions, gap: float) -> Positions:
     """Nodes within `gap` of each other give way equally, so that a map keeps its order."""
     points = points.copy()
     for _ in range(40):
@@ -146,15 +148,15 @@ def _push_apart(points: Points, gap: float) -> Points:
     return points
 
 
-def _unstack(points: Points, gap: float) -> Points:
+def _unstack(points: Positions, gap: float) -> Positions:
     """Moves each node that is within `gap` of an earlier one to the nearest spot that is free."""
-    cells: dict[tuple[int, int], list[Point]] = {}
+    cells: dict[tuple[int, int], list[Position]] = {}
     tried: dict[tuple[int, int], int] = {}
 
-    def cell(point: Point) -> tuple[int, int]:
+    def cell(point: Position) -> tuple[int, int]:
         return math.floor(point[0] / gap), math.floor(point[1] / gap)
 
-    def is_free(point: Point) -> bool:
+    def is_free(point: Position) -> bool:
         column, row = cell(point)
         return all(
             math.dist(point, other) >= gap

@@ -9,7 +9,7 @@ from itertools import cycle
 from math import nan
 from typing import TYPE_CHECKING, Any, Literal
 
-from headrace.analysis.figures import Estimate, Figures
+from headrace.analysis.figures import Estimate, StudyFigures
 from headrace.analysis.wording import figure, starred
 from headrace.runs.story import harmless
 from headrace.words import counted
@@ -35,7 +35,7 @@ _CURVES: dict[Measure, str] = {
 }
 
 
-def sweep_images(figures: Figures) -> dict[str, bytes]:
+def sweep_images(figures: StudyFigures) -> dict[str, bytes]:
     images = {}
     for measure, label in _CURVES.items():
         page = new_page(6.8, 4.4)
@@ -52,7 +52,7 @@ def sweep_images(figures: Figures) -> dict[str, bytes]:
     return images
 
 
-def comparison_images(figures: Figures) -> dict[str, bytes]:
+def comparison_images(figures: StudyFigures) -> dict[str, bytes]:
     bound, floor = figures["capacity"], figures["floor"]
     delay_unit = "× the floor" if floor else "slots"
     panels: list[tuple[Measure, str, float]] = [
@@ -107,7 +107,7 @@ def finish_axes(axes: Axes) -> None:
 
 def draw_curve(
     axes: Axes,
-    figures: Figures,
+    figures: StudyFigures,
     policy: str,
     measure: Measure,
     *,
@@ -135,14 +135,14 @@ def draw_curve(
     )
 
 
-def _star_misleading(axes: Axes, figures: Figures) -> None:
+def _star_misleading(axes: Axes, figures: StudyFigures) -> None:
     for point in figures["points"]:
         if point["misleading"] and (mean := point["delay"]["mean"]) is not None:
             axes.annotate("*", (point["rate"], mean), (4, 0), textcoords="offset points", size=14)
             axes.set_xlabel(f"{RATE_LABEL}\n{STAR}")
 
 
-def _draw_limits(axes: Axes, figures: Figures, measure: Measure) -> None:
+def _draw_limits(axes: Axes, figures: StudyFigures, measure: Measure) -> None:
     """The bound and the floor, on a scale that suits the means: a wide band must not set it."""
     bound, floor = figures["capacity"], figures["floor"]
     values = [mean for point in figures["points"] if (mean := point[measure]["mean"])]
@@ -190,6 +190,6 @@ def _columns(estimates: Sequence[Estimate]) -> list[list[float]]:
     return [[nan if v is None else v for v in column] for column in zip(*rows, strict=True)]
 
 
-def _title(figures: Figures) -> str:
+def _title(figures: StudyFigures) -> str:
     seeds = len(figures["seeds"])
     return f"{literal(figures['name'])}: {counted(seeds, 'seed')}{', 95% intervals' * (seeds > 1)}"

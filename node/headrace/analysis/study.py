@@ -21,8 +21,8 @@ from tqdm import tqdm
 
 from headrace.analysis.capacity import Capacity, capacity
 from headrace.analysis.cluster import run_on_dask
-from headrace.analysis.figures import FORMAT, Figures, Measurement, Trial, point
-from headrace.analysis.journal import Journal, Kind, read_figures
+from headrace.analysis.figures import FORMAT, Measurement, StudyFigures, Trial, point
+from headrace.analysis.journal import StudyFolder, StudyKind, read_figures
 from headrace.analysis.pool import run_in_pool
 from headrace.analysis.trials import Runner, run_here
 from headrace.core.errors import InputError
@@ -44,7 +44,7 @@ STREAM_COLUMNS = (
     *("little", "misleading", "verdict"),
 )
 
-Plotter = Callable[[Figures], Mapping[str, bytes]]
+Plotter = Callable[[StudyFigures], Mapping[str, bytes]]
 """Gives PNG images by file name."""
 
 
@@ -53,19 +53,19 @@ class Study:
     """A finished sweep or comparison."""
 
     path: Path
-    figures: Figures = field(repr=False)
+    figures: StudyFigures = field(repr=False)
 
 
 def read_study(folder: str | PathLike[str]) -> Study:
     """The finished sweep or comparison in a folder."""
     path = existing_folder(folder, "a study")
-    kind: Kind = "compare" if (path / "compare.json").is_file() else "sweep"
+    kind: StudyKind = "compare" if (path / "compare.json").is_file() else "sweep"
     return Study(path, read_figures(path, kind))
 
 
 @dataclass(frozen=True)
 class Design:
-    kind: Kind
+    kind: StudyKind
     scenario: Scenario
     policies: Sequence[str]
     rates: Sequence[float]
@@ -125,14 +125,16 @@ def carry_out(
             "Warning: events change the bound or the rate. Rates, loads and the bound are given as "
             "before the first event; `headrace capacity` lists each period."
         )
-    folder = None if out is None else Path(out)
-    with closing(Journal(design.kind, design.scenario.name, design.fingerprint, folder)) as journal:
+    path = None if out is None else Path(out)
+    with closing(
+        StudyFolder(design.kind, design.scenario.name, design.fingerprint, path)
+    ) as folder:
         try:
-            _run_missing(design, runner, journal, progress)
+            _run_missing(design, runner, folder, progress)
         except KeyboardInterrupt as interruption:
             interruption.add_note("The finished runs are kept. To go on, repeat the command.")
             raise
-        figures = _figures(design, bound, journal)
+        figures = _figures(design, bound, folder)
         files = {
             "scenario.yaml": dump_scenario(design.scenario).encode(),
             f"{design.kind}.csv": _csv(COLUMNS, figures["runs"]),
@@ -140,20 +142,20 @@ def carry_out(
             **plotter(figures),
         }
         for name, content in files.items():
-            journal.folder.replace(name, content)
-        journal.finish(figures)
-    return Study(journal.path, figures)
+            folder.writer.replace(name, content)
+        folder.finish(figures)
+    return Study(folder.path, figures)
 
 
-def _run_missing(design: Design, runner: Runner, journal: Journal, progress: bool) -> None:
+def _run_missing(design: Design, runner: Runner, folder: StudyFolder, progress: bool) -> None:
     trials = design.trials
     # The busiest runs go first, so that no core is left alone with one at the end.
-    missing = sorted((t for t in trials if t not in journal.done), key=lambda t: -t.rate)
+    missing = sorted((t for t in trials if t not in folder.done), key=lambda t: -t.rate)
     done = len(trials) - len(missing)
     if progress:
         earlier = f", of which {done:,} were made before" if done else ""
         runs = counted(len(trials), "run")
-        print(harmless(f"{journal.path}: {runs}{earlier}"), file=sys.stderr)
+        print(harmless(f"{folder.path}: {runs}{earlier}"), file=sys.stderr)
     if not missing:
         return
     hidden = None if progress else True  # None: shown only on a terminal
@@ -162,16 +164,16 @@ def _run_missing(design: Design, runner: Runner, journal: Journal, progress: boo
         closing(runner(design.scenario, missing)) as measurements,
     ):
         for measurement in measurements:
-            journal.add(measurement)
+            folder.add(measurement)
             bar.update()
 
 
-def _figures(design: Design, bound: Capacity, journal: Journal) -> Figures:
-    runs, seeds = [journal.done[trial] for trial in design.trials], design.seeds
+def _figures(design: Design, bound: Capacity, folder: StudyFolder) -> StudyFigures:
+    runs, seeds = [folder.done[trial] for trial in design.trials], design.seeds
     return {
         "format": FORMAT,
         "name": design.scenario.name,
-        "fingerprint": journal.fingerprint,
+        "fingerprint": folder.fingerprint,
         "capacity": bound.capacity,
         "floor": bound.floor,
         "policies": list(design.policies),

@@ -4,7 +4,7 @@ import argparse
 from typing import Literal
 
 from headrace.analysis.compare import compare
-from headrace.analysis.figures import Figures, Point, ratio
+from headrace.analysis.figures import Point, StudyFigures, ratio
 from headrace.analysis.wording import figure, percent, point_delay, starred, table, with_interval
 from headrace.cli.rate_options import add_rate_arguments, at_chosen_rate
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
@@ -30,7 +30,7 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _text(figures: Figures) -> str:
+def _text(figures: StudyFigures) -> str:
     bound, floor = figures["capacity"], figures["floor"]
     rows: list[tuple[str, ...]] = [HEADER]
     rows += (

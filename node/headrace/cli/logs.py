@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from headrace.cli.run_options import add_run_argument
 from headrace.core.errors import InputError
 from headrace.runs.reader import Run
-from headrace.runs.story import harmless, tell
+from headrace.runs.story import describe_slot, harmless
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +57,7 @@ def _stories(
         for node, near in neighbours.items():
             heard = {n: of[n]["queues"] for n in near}
             received = {n: [e for e in of[n].get("sent", ()) if e["to"] == node] for n in near}
-            yield tell(of[node], heard, received)
+            yield describe_slot(of[node], heard, received)
 
 
 def _slots(text: str) -> tuple[int, int | None]:

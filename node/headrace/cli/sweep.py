@@ -2,7 +2,7 @@
 
 import argparse
 
-from headrace.analysis.figures import Figures
+from headrace.analysis.figures import StudyFigures
 from headrace.analysis.sweep import LOADS, SEEDS, sweep
 from headrace.analysis.wording import figure, percent, point_delay, table, with_interval
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
@@ -31,7 +31,7 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _table(figures: Figures) -> str:
+def _table(figures: StudyFigures) -> str:
     rows = [("Policy", "Rate", "Load", "Throughput", "Backlog", "Delay", "Verdict")]
     rows += (
         (

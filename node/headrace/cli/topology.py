@@ -9,7 +9,7 @@ from pathlib import Path
 
 from headrace.core.model import Link
 from headrace.scenario.topology.draft import printable
-from headrace.scenario.topology.survey import Survey, draft_of, survey
+from headrace.scenario.topology.survey import TopologySurvey, draft_of, survey
 from headrace.words import counted
 
 
@@ -43,7 +43,7 @@ def _short(number: float) -> str:
     return f"{number:g}".replace("e+0", "e").replace("e+", "e")
 
 
-def _describe(source: str, found: Survey) -> str:
+def _describe(source: str, found: TopologySurvey) -> str:
     counts = {"node": found.nodes, "link": found.links, "part": found.parts}
     summary = ", ".join(counted(len(items), noun) for noun, items in counts.items())
     sections = {
@@ -67,7 +67,7 @@ def _describe(source: str, found: Survey) -> str:
     return "\n\n".join([heading, *blocks])
 
 
-def _adjacency(found: Survey) -> list[str]:
+def _adjacency(found: TopologySurvey) -> list[str]:
     neighbours: dict[str, list[str]] = {node: [] for node in found.nodes}
     for a, b in found.links:
         neighbours[a].append(b)
@@ -78,7 +78,7 @@ def _adjacency(found: Survey) -> list[str]:
     ]
 
 
-def _parts(found: Survey) -> list[str]:
+def _parts(found: TopologySurvey) -> list[str]:
     lines = [
         f"{counted(len(part), 'node')}: {_names(list(part[:5]))}{', …' if len(part) > 5 else ''}"
         for part in found.parts

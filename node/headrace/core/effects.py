@@ -12,7 +12,7 @@ from msgspec import Struct
 
 from headrace.core.messages import Delivery, Packet
 
-Record = dict[str, Any]
+RawRecord = dict[str, Any]
 """One line of a node's log; docs/run-folder.md has the fields."""
 
 

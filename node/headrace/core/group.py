@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter, itemgetter
 
 from headrace.core.arrivals import Arrivals
-from headrace.core.effects import Record, Tally
+from headrace.core.effects import RawRecord, Tally
 from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
 from headrace.core.messages import DUMMY, Advert, Order, Shipment
 from headrace.core.model import RESULT
@@ -17,7 +17,7 @@ from headrace.core.node import Node
 from headrace.core.operations import Function
 from headrace.core.policy import Policy
 from headrace.core.randomness import Dice
-from headrace.core.records import Scribe
+from headrace.core.records import LogWriter
 from headrace.core.site import Site
 from headrace.core.snapshot import Snapshot
 
@@ -34,7 +34,7 @@ class Group:
     ) -> None:
         self._network = network
         self._turns = Dice(network.model.seed, "turn")
-        self._scribe = Scribe(network)
+        self._log_writer = LogWriter(network)
         self._period = -1
         self.slot = 0
         """The slot under way, or else the next."""
@@ -119,9 +119,9 @@ class Group:
         self.slot += 1
         return self._count()
 
-    def records(self) -> Iterator[Record]:
+    def records(self) -> Iterator[RawRecord]:
         """Each member's log line for the slot that has just ended. Read them before the next."""
-        return map(self._scribe.record, self.nodes.values())
+        return map(self._log_writer.record, self.nodes.values())
 
     def save(self) -> dict[int, Snapshot]:
         snapshots = {}

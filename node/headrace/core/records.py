@@ -2,24 +2,24 @@
 
 from collections.abc import Sequence
 
-from headrace.core.effects import Effects, Record
+from headrace.core.effects import Effects, RawRecord
 from headrace.core.messages import Packet
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.node import Node
 
 
-class Scribe:
+class LogWriter:
     def __init__(self, network: Network) -> None:
         self._nodes = network.names
         self._classes = [kind.name for kind in network.classes]
         self._streams = [stream.name for stream in network.model.streams]
 
-    def record(self, node: Node) -> Record:
+    def record(self, node: Node) -> RawRecord:
         """The slot that `node` has just finished."""
         view, classes = node.view, self._classes
         lengths = view.advert.lengths
-        record: Record = {
+        record: RawRecord = {
             "slot": view.slot,
             "node": self._nodes[view.me],
             "queues": {name: n for name, n in zip(classes, lengths, strict=True) if n},
@@ -50,7 +50,7 @@ class Scribe:
             self._add(effects, record)
         return record
 
-    def _add(self, effects: Effects, record: Record) -> None:
+    def _add(self, effects: Effects, record: RawRecord) -> None:
         streams = self._streams
         for number, packets in effects.born:
             born = record.setdefault("born", {})

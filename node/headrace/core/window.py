@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import orjson
 
 from headrace.core.arrivals import Arrivals
-from headrace.core.effects import Record, Tally
+from headrace.core.effects import RawRecord, Tally
 from headrace.core.snapshot import Snapshot
 
 
@@ -34,7 +34,7 @@ class Report:
     snapshots: Mapping[int, Snapshot]
 
 
-class Minutes:
+class ReportBuilder:
     """Collects a report slot by slot."""
 
     def __init__(self, members: Sequence[int]) -> None:
@@ -42,7 +42,7 @@ class Minutes:
         self._tallies: list[Tally] = []
         self._lines: list[list[bytes]] = []
 
-    def add(self, tally: Tally, records: Iterable[Record]) -> None:
+    def add(self, tally: Tally, records: Iterable[RawRecord]) -> None:
         """`records` has one for each member in order, or none in a run without logs."""
         self._tallies.append(tally)
         self._lines.append(list(map(orjson.dumps, records)))

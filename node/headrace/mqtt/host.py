@@ -2,10 +2,10 @@
 
 Two rules make a crash harmless:
 
-* A window is reported, which acknowledges its inputs, only after they are in the journal.
-* Frames and reports are kept, in the journal's snapshot too, until the clock has committed them.
+* A window is reported, which acknowledges its inputs, only after they are in the log.
+* Frames and reports are kept, in the log's snapshot too, until the clock has committed them.
 
-So each input of a restarted host is in its journal or still with its sender. Nodes are
+So each input of a restarted host is in its log or still with its sender. Nodes are
 deterministic, so whatever it then sends again is what it sent before.
 """
 
@@ -13,14 +13,14 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 
 from headrace.core.arrivals import Arrivals
-from headrace.core.effects import Record
+from headrace.core.effects import RawRecord
 from headrace.core.errors import PeerError, RunError
 from headrace.core.messages import Shipment
 from headrace.core.network import Network
 from headrace.core.packing import pack
-from headrace.core.window import Minutes, Report, Window
+from headrace.core.window import Report, ReportBuilder, Window
 from headrace.mqtt.inbox import HORIZON, Inbox, Mail
-from headrace.mqtt.journal import Inputs, Journal, Saved
+from headrace.mqtt.journal import RecoveryLog, SavedHost, WindowInputs
 from headrace.mqtt.messages import (
     Done,
     Frame,
@@ -46,11 +46,11 @@ Narrator = Callable[[Witnessed], None]
 
 class Host:
     def __init__(
-        self, setup: Setup, outlet: Outlet, journal: Journal, narrator: Narrator | None = None
+        self, setup: Setup, outlet: Outlet, log: RecoveryLog, narrator: Narrator | None = None
     ) -> None:
-        """Starts from the journal if it has anything, and else from the setup. Sends nothing."""
+        """Starts from the log if it has anything, and else from the setup. Sends nothing."""
         self._network = network = Network(setup.model.unpack())
-        self._outlet, self._journal, self._narrator = outlet, journal, narrator
+        self._outlet, self._log, self._narrator = outlet, log, narrator
         self._logs = setup.logs
         self._members = sorted(setup.placement[outlet.name])
         self._exported = sorted(exported(network, setup.placement, outlet.name))
@@ -67,7 +67,7 @@ class Host:
             for peer in sorted(peers)
         ]
 
-        saved, logged = journal.recover(Saved(setup.slot, setup.snapshots, [], []))
+        saved, logged = log.recover(SavedHost(setup.slot, setup.snapshots, [], []))
         if saved.slot:
             self._group.restore(saved.slot, saved.snapshots)
         self._inbox.open(saved.slot, Phase.ADVERTS)
@@ -123,12 +123,12 @@ class Host:
             while self._start not in self._windows:
                 yield
             window = self._windows[self._start]
-            minutes = Minutes(self._members)
+            builder = ReportBuilder(self._members)
             for arrivals in window.arrivals:
-                yield from self._slot(arrivals, minutes)
-            self._close(window, minutes.close(self._group.save() if window.snapshot else {}))
+                yield from self._slot(arrivals, builder)
+            self._close(window, builder.close(self._group.save() if window.snapshot else {}))
 
-    def _slot(self, arrivals: Arrivals | None, minutes: Minutes) -> Iterator[None]:
+    def _slot(self, arrivals: Arrivals | None, builder: ReportBuilder) -> Iterator[None]:
         group, slot = self._group, self._group.slot
         ours = group.advertise(arrivals)
         shown = pack(Parcel(adverts={node: ours[node] for node in self._exported}))
@@ -139,11 +139,11 @@ class Host:
         mail = yield from self._exchange(Frame(slot, Phase.PACKETS, ordered, self._pack(leaving)))
 
         tally = group.receive(mail.shipments, orders or mail.orders)
-        records: Iterable[Record] = group.records() if self._logs else ()
+        records: Iterable[RawRecord] = group.records() if self._logs else ()
         if self._narrator and not self._replaying:
             run, records, adverts = self._outlet.run, list(records), {**heard.adverts, **ours}
             self._narrator(Witnessed(run, self._network, records, adverts, mail.shipments))
-        minutes.add(tally, records)
+        builder.add(tally, records)
 
     def _pack(self, shipments: Sequence[Shipment]) -> dict[str, bytes]:
         by_reader: dict[str, list[Shipment]] = {}
@@ -166,18 +166,18 @@ class Host:
 
     def _close(self, window: Window, report: Report) -> None:
         done = self._reports[window.start] = Done(window.start, report)
-        inputs, self._received = Inputs(window, self._received), []
+        inputs, self._received = WindowInputs(window, self._received), []
         self._start = self._windows.pop(window.start).end
         if not self._replaying:
             self._commit(inputs, done)
 
-    def _commit(self, inputs: Inputs, done: Done) -> None:
+    def _commit(self, inputs: WindowInputs, done: Done) -> None:
         """Logs first and acknowledges second. A snapshot stands in for all inputs before it."""
         if inputs.window.snapshot:
             kept = list(self._sent), list(self._reports.values())
-            self._journal.restart(Saved(self._start, done.report.snapshots, *kept))
+            self._log.restart(SavedHost(self._start, done.report.snapshots, *kept))
         else:
-            self._journal.append(inputs)
+            self._log.append(inputs)
         self._tell_clock(done)
 
     def _forget(self, committed: int) -> None:

@@ -30,7 +30,7 @@ class File(Protocol):
         """All at once or not at all."""
 
 
-class Saved(NamedTuple):
+class SavedHost(NamedTuple):
     """A host between two windows."""
 
     slot: int
@@ -40,18 +40,18 @@ class Saved(NamedTuple):
     """`frames` and `reports` were sent and are not yet committed, so they may be asked for."""
 
 
-class Inputs(NamedTuple):
+class WindowInputs(NamedTuple):
     """All that a host was told in one window."""
 
     window: Window
     frames: Sequence[tuple[str, Frame]]
 
 
-class Journal:
+class RecoveryLog:
     def __init__(self, file: File) -> None:
         self._file = file
 
-    def recover(self, origin: Saved) -> tuple[Saved, list[Inputs]]:
+    def recover(self, origin: SavedHost) -> tuple[SavedHost, list[WindowInputs]]:
         """What the log holds, without a torn last record. An empty log is begun with `origin`."""
         data = self._file.read()
         if not data:
@@ -70,17 +70,19 @@ class Journal:
         if end < len(data):
             self._file.replace(data[:end])
         try:
-            return unpack(records[0], Saved), [unpack(record, Inputs) for record in records[1:]]
+            return unpack(records[0], SavedHost), [
+                unpack(record, WindowInputs) for record in records[1:]
+            ]
         except (PeerError, IndexError):
             raise RunError("its recovery log is damaged") from None
 
-    def append(self, inputs: Inputs) -> None:
+    def append(self, inputs: WindowInputs) -> None:
         self._file.append(_framed(inputs))
 
-    def restart(self, saved: Saved) -> None:
+    def restart(self, saved: SavedHost) -> None:
         self._file.replace(MAGIC + _framed(saved))
 
 
-def _framed(record: Saved | Inputs) -> bytes:
+def _framed(record: SavedHost | WindowInputs) -> bytes:
     body = pack(record)
     return _HEADER.pack(len(body), zlib.crc32(body)) + body

@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-from headrace.core.effects import Record
+from headrace.core.effects import RawRecord
 from headrace.core.messages import Advert, Shipment
 from headrace.core.network import Network
 from headrace.core.records import real_tags
-from headrace.runs.story import Fields, tell
+from headrace.runs.story import Fields, describe_slot
 
 
 class Witnessed(NamedTuple):
@@ -17,14 +17,14 @@ class Witnessed(NamedTuple):
 
     run: str
     network: Network
-    records: Sequence[Record]
+    records: Sequence[RawRecord]
     adverts: Mapping[int, Advert]
     """Of its nodes and their neighbours."""
     arrived: Sequence[Shipment]
     """From other workers' nodes."""
 
 
-def print_story(slot: Witnessed) -> None:
+def print_slot(slot: Witnessed) -> None:
     network, received = slot.network, _received(slot)
     for record in slot.records:
         heard = {
@@ -35,7 +35,9 @@ def print_story(slot: Witnessed) -> None:
             }
             for neighbour, _ in network.adjacency[network.index[record["node"]]]
         }
-        story = tell(record, heard, {name: received[name, record["node"]] for name in heard})
+        story = describe_slot(
+            record, heard, {name: received[name, record["node"]] for name in heard}
+        )
         sys.stdout.writelines(f"{slot.run[:6]} {line}\n" for line in story.splitlines())
     sys.stdout.flush()
 

@@ -14,7 +14,7 @@ import uvloop
 
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
-from headrace.mqtt.narration import print_story
+from headrace.mqtt.narration import print_slot
 from headrace.mqtt.storage import FolderStorage, NameTakenError
 from headrace.mqtt.worker import Worker
 
@@ -31,7 +31,7 @@ def stand_by(
 
     async def serve() -> None:
         client = Client(broker)
-        worker = Worker(name, client, storage, print_story if narrate else None, only_run)
+        worker = Worker(name, client, storage, print_slot if narrate else None, only_run)
         serving = asyncio.create_task(
             client.serve(lambda topic, payload: worker.receive(topic, payload, time.monotonic()))
         )

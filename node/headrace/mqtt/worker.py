@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from headrace.core.errors import HeadraceError, PeerError
 from headrace.mqtt.host import Host, Narrator
-from headrace.mqtt.journal import Journal
+from headrace.mqtt.journal import RecoveryLog
 from headrace.mqtt.messages import (
     CLOCK,
     Absent,
@@ -35,7 +35,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Tenancy:
+class HostedRun:
     host: Host | Failed
     """A failure is kept in the host's place, to be told again if the clock did not hear it."""
     patience: float
@@ -53,7 +53,7 @@ class Worker:
         only_run: str | None = None,
     ) -> None:
         self.name = name
-        self.runs: dict[str, Tenancy] = {}
+        self.runs: dict[str, HostedRun] = {}
         self._transport, self._storage, self._narrator = transport, storage, narrator
         self._decoder = Decoder()
         self._instance = secrets.token_hex(8)
@@ -72,58 +72,61 @@ class Worker:
 
     def expire(self, now: float) -> None:
         """Forgets the runs whose runner has vanished."""
-        for run, tenancy in list(self.runs.items()):
-            if now - tenancy.heard > tenancy.patience:
+        for run, hosted in list(self.runs.items()):
+            if now - hosted.heard > hosted.patience:
                 log.warning("Run %s: no word from its runner; cleaned up", run)
                 self._end(run)
 
     def _handle(self, run: str, sender: str, message: Message, now: float) -> None:
-        tenancy = self.runs.get(run)
-        if tenancy and type(message) is Frame:  # nearly every message
-            self._pass_on(run, tenancy, sender, message)
+        hosted = self.runs.get(run)
+        if hosted and type(message) is Frame:  # nearly every message
+            self._pass_on(run, hosted, sender, message)
             return
         if isinstance(message, Call | Setup | Tick | Probe | Stop):
             if sender != CLOCK:
                 raise PeerError(f"{sender!r:.100} is not the clock")
-            if tenancy:
-                tenancy.heard = now
+            if hosted:
+                hosted.heard = now
         match message:
             case Call():
                 self._tell_clock(run, Hello(self._instance))
             case Stop():
                 self._end(run)
-            case Setup() if not tenancy:
+            case Setup() if not hosted:
                 self._begin(run, message, now)
-            case Probe() if not tenancy:
+            case Probe() if not hosted:
                 self._tell_clock(run, Absent())
             case Setup():
                 pass  # a repeat; the clock's next probe will find us
-            case _ if tenancy:
-                self._pass_on(run, tenancy, sender, message)
+            case _ if hosted:
+                self._pass_on(run, hosted, sender, message)
 
     def _begin(self, run: str, setup: Setup, now: float) -> None:
-        outlet, journal = Outlet(self._transport, run, self.name), Journal(self._storage.file(run))
+        outlet, recovery_log = (
+            Outlet(self._transport, run, self.name),
+            RecoveryLog(self._storage.file(run)),
+        )
         try:
-            host = Host(setup, outlet, journal, self._narrator)
+            host = Host(setup, outlet, recovery_log, self._narrator)
         except Exception as error:
-            self.runs[run] = Tenancy(self._fail(run, error), setup.patience, now, [])
+            self.runs[run] = HostedRun(self._fail(run, error), setup.patience, now, [])
             return
-        self.runs[run] = Tenancy(host, setup.patience, now, host.subscriptions)
+        self.runs[run] = HostedRun(host, setup.patience, now, host.subscriptions)
         log.info("Run %s: hosting %d of its nodes", run, len(setup.placement[self.name]))
         self._transport.subscribe(host.subscriptions)
         host.send_status()
 
-    def _pass_on(self, run: str, tenancy: Tenancy, sender: str, message: Message) -> None:
-        if isinstance(tenancy.host, Failed):
+    def _pass_on(self, run: str, hosted: HostedRun, sender: str, message: Message) -> None:
+        if isinstance(hosted.host, Failed):
             if isinstance(message, Probe):
-                self._tell_clock(run, tenancy.host)
+                self._tell_clock(run, hosted.host)
             return
         try:
-            tenancy.host.receive(sender, message)
+            hosted.host.receive(sender, message)
         except PeerError:
             raise
         except Exception as error:
-            tenancy.host = self._fail(run, error)
+            hosted.host = self._fail(run, error)
 
     def _fail(self, run: str, error: Exception) -> Failed:
         failed = Failed(str(error) if isinstance(error, HeadraceError) else repr(error))
@@ -133,8 +136,8 @@ class Worker:
 
     def _end(self, run: str) -> None:
         self._storage.discard(run)
-        if tenancy := self.runs.pop(run, None):
-            self._transport.unsubscribe(tenancy.subscriptions)
+        if hosted := self.runs.pop(run, None):
+            self._transport.unsubscribe(hosted.subscriptions)
             log.info("Run %s: ended", run)
 
     def _tell_clock(self, run: str, message: Message) -> None:

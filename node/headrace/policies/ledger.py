@@ -26,7 +26,7 @@ REST_EVERY = 20
 NEVER_RESTED = 5
 """A link or CPU that is booked for more slots than this is never rested."""
 
-Entry = Sequence[int]
+SavedWork = Sequence[int]
 """(number, work, recent work). The first release saved no recent work."""
 
 
@@ -64,11 +64,11 @@ class VirtualQueues:
             self.recent = {number: recent for number, recent in kept if recent}
         return changed
 
-    def entries(self) -> list[Entry]:
+    def entries(self) -> list[SavedWork]:
         numbers = sorted(self.work.keys() | self.recent.keys())
         return [(n, self.work.get(n, 0), self.recent.get(n, 0)) for n in numbers]
 
-    def add(self, entries: Iterable[Entry]) -> None:
+    def add(self, entries: Iterable[SavedWork]) -> None:
         for number, *amounts in entries:
             for counts, amount in zip((self.work, self.recent), amounts, strict=False):
                 if amount:
@@ -112,13 +112,13 @@ class Ledger:
         self._reprice(self._links.serve(slot, rests))
         self._cpus.serve(slot, rests)
 
-    def add(self, links: Sequence[Entry], cpus: Sequence[Entry]) -> None:
+    def add(self, links: Sequence[SavedWork], cpus: Sequence[SavedWork]) -> None:
         """Takes on work that was planned elsewhere."""
         self._links.add(links)
         self._cpus.add(cpus)
         self._reprice(entry[0] for entry in links)
 
-    def entries(self) -> tuple[list[Entry], list[Entry]]:
+    def entries(self) -> tuple[list[SavedWork], list[SavedWork]]:
         """All of its work, as `add` takes it."""
         return self._links.entries(), self._cpus.entries()
 

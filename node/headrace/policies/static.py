@@ -19,7 +19,7 @@ from headrace.policies.routed import Routed
 
 
 @dataclass(frozen=True)
-class Layout:
+class SitePlan:
     """A stream's plan, and the work per query of this and all earlier streams."""
 
     plan: Plan
@@ -42,17 +42,17 @@ class Static(Routed):
     def _ranked(self) -> list[list[Plan]]:
         """For each stream, a plan per site, best first. Each allows for the streams before it."""
         network = self.view.network
-        best = Layout(Plan(0, ()), Counter(), Counter())
+        best = SitePlan(Plan(0, ()), Counter(), Counter())
         ranked = []
         for stream, end in enumerate(network.destinations):
-            layouts = [_lay_out(network, stream, s, best) for s in network.sites[stream] or [end]]
-            layouts.sort(key=lambda layout: (_strain(network, layout), layout.links.total()))
-            best = layouts[0]
-            ranked.append([layout.plan for layout in layouts])
+            options = [_plan_at(network, stream, s, best) for s in network.sites[stream] or [end]]
+            options.sort(key=lambda option: (_strain(network, option), option.links.total()))
+            best = options[0]
+            ranked.append([option.plan for option in options])
         return ranked
 
 
-def _lay_out(network: Network, stream: int, site: int, before: Layout) -> Layout:
+def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> SitePlan:
     """All stages of the lightest tree on `site`."""
     links, cpus = before.links.copy(), before.cpus.copy()
     legs = {source: (node, site) for source, node in network.sources[stream].items()}
@@ -67,7 +67,7 @@ def _lay_out(network: Network, stream: int, site: int, before: Layout) -> Layout
         paths = Paths(network.adjacency, _lengths(network, links), {end: 0}, [start])
         routes[item], used = paths.back_from(start)
         links.update(used)
-    return Layout(plan._replace(note=routes), links, cpus)
+    return SitePlan(plan._replace(note=routes), links, cpus)
 
 
 def _lengths(network: Network, load: Counter[int]) -> list[float]:
@@ -82,8 +82,8 @@ def _lengths(network: Network, load: Counter[int]) -> list[float]:
     ]
 
 
-def _strain(network: Network, layout: Layout) -> float:
+def _strain(network: Network, option: SitePlan) -> float:
     """The slots that the busiest link or CPU spends per query: the inverse of the top rate."""
-    loads = [(work, network.initial.capacity[link]) for link, work in layout.links.items()]
-    loads += [(work, network.initial.compute[node]) for node, work in layout.cpus.items()]
+    loads = [(work, network.initial.capacity[link]) for link, work in option.links.items()]
+    loads += [(work, network.initial.compute[node]) for node, work in option.cpus.items()]
     return max((work / capacity if capacity else inf for work, capacity in loads), default=0)

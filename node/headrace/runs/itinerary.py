@@ -9,7 +9,7 @@ from headrace.runs.journey import Journey, Leg, Split
 from headrace.runs.story import harmless
 from headrace.words import counted
 
-Line = tuple[str, str]
+_Step = tuple[str, str]
 """When, and what."""
 
 
@@ -48,7 +48,7 @@ def as_json(journey: Journey) -> dict[str, Any]:
     }
 
 
-def _steps(leg: Leg, journey: Journey) -> Iterator[Line]:
+def _steps(leg: Leg, journey: Journey) -> Iterator[_Step]:
     how = f"paired from {', '.join(leg.inputs)}" if leg.inputs else "born"
     yield _during(leg.made, leg.made), f"{how} at {leg.origin}"
     if leg.released is not None:
@@ -68,7 +68,7 @@ def _steps(leg: Leg, journey: Journey) -> Iterator[Line]:
         yield _during(leg.used, leg.used), f"delivered at {leg.target}"
 
 
-def _at_site(leg: Leg, output: Leg, journey: Journey) -> Iterator[Line]:
+def _at_site(leg: Leg, output: Leg, journey: Journey) -> Iterator[_Step]:
     arrivals = {o.item: o.arrived or 0 for o in journey.legs if o.item in output.inputs}
     last = max(arrivals, key=arrivals.__getitem__)
     waits = f"waits in X at {leg.target} for"
@@ -77,7 +77,7 @@ def _at_site(leg: Leg, output: Leg, journey: Journey) -> Iterator[Line]:
     yield _during(output.made, output.made), f"paired into {output.item}"
 
 
-def _wait(first: int, last: int, what: str) -> Iterator[Line]:
+def _wait(first: int, last: int, what: str) -> Iterator[_Step]:
     if first <= last:
         yield _during(first, last), what
 

@@ -12,7 +12,7 @@ MOST_RANGES = 12
 """Of tags on one line. The log itself has them all."""
 
 
-def tell(
+def describe_slot(
     record: Fields,
     heard: Mapping[str, Mapping[str, int]],
     received: Mapping[str, Sequence[Fields]] | None = None,

@@ -17,7 +17,7 @@ from headrace.runs.reader import Run
 from headrace.runs.story import harmless
 from headrace.runs.summary import Summary
 
-Query = tuple[str, int]
+QueryId = tuple[str, int]
 """(stream, tag)."""
 
 
@@ -47,7 +47,7 @@ class _Trail:
 class Tracker:
     """Follows the `wanted` queries, or all. It must be fed every slot, from the first."""
 
-    def __init__(self, model: Model, wanted: Container[Query] | None = None) -> None:
+    def __init__(self, model: Model, wanted: Container[QueryId] | None = None) -> None:
         self._wanted = wanted
         self._kinds = vocabulary.kinds(model)
         self._stages = vocabulary.stages(model)
@@ -152,7 +152,7 @@ class DelayMeter:
         return Split._make(part / self._count for part in self._total) if self._count else None
 
 
-def journeys(run: Run, queries: Iterable[Query]) -> dict[Query, Journey]:
+def journeys(run: Run, queries: Iterable[QueryId]) -> dict[QueryId, Journey]:
     """The journeys of `queries`, in one pass. A query that was never born is left out."""
     wanted = set(queries)
     tracker = Tracker(run.scenario.model, wanted)

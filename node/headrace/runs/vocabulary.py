@@ -9,7 +9,7 @@ from headrace.core.model import RESULT, ComputeEvent, Model, Stream
 
 
 @dataclass(frozen=True)
-class Kind:
+class NamedClass:
     """A class of packets: `<stream>/<item>@<site>`."""
 
     stream: str
@@ -33,7 +33,7 @@ def possible_sites(model: Model) -> list[str]:
     return [node for node in model.nodes if node in able]
 
 
-def kinds(model: Model) -> dict[str, Kind]:
+def kinds(model: Model) -> dict[str, NamedClass]:
     """By the name of the class."""
     sites = possible_sites(model)
     return {
@@ -53,6 +53,6 @@ def stages(model: Model) -> dict[str, tuple[str, str]]:
     }
 
 
-def _kind(stream: Stream, item: str, site: str) -> Kind:
+def _kind(stream: Stream, item: str, site: str) -> NamedClass:
     final = item == RESULT or not stream.trees
-    return Kind(stream.name, item, site, stream.destination if final else site, final)
+    return NamedClass(stream.name, item, site, stream.destination if final else site, final)

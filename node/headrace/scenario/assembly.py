@@ -12,7 +12,7 @@ from headrace.scenario.document import Entry, to_python
 from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_data
 from headrace.scenario.events import read_events
 from headrace.scenario.fields import Field, Record
-from headrace.scenario.network import Network, read_network
+from headrace.scenario.network import TopologySection, read_topology_section
 from headrace.scenario.reachability import check_reachable
 from headrace.scenario.spec import Live, Scenario, TopicSource, Workload
 from headrace.scenario.streams import StreamReader, read_topic
@@ -29,20 +29,20 @@ _YEAR = 365 * 86_400
 
 
 @dataclass(frozen=True)
-class Draft:
+class ScenarioDraft:
     """What a scenario was made from, kept so that a change need not read the topology again."""
 
     document: Entry
-    network: Network
+    network: TopologySection
     recorded: bool
 
 
 def assemble(
-    document: Entry, name: str, *, recorded: bool = False, network: Network | None = None
+    document: Entry, name: str, *, recorded: bool = False, network: TopologySection | None = None
 ) -> Scenario:
     """`recorded` leaves out whatever needs data files or plug-ins."""
     top = _top(Field(document))
-    network = network or read_network(top["topology"])
+    network = network or read_topology_section(top["topology"])
     reader = StreamReader(network, recorded)
     model, workloads = _model(top, reader)
     live = _live(top, workloads)
@@ -63,7 +63,7 @@ def assemble(
     )
     notes += notes_on_duration(scenario, reader.rows)
     scenario = replace(scenario, notes=tuple(dict.fromkeys(notes)))
-    object.__setattr__(scenario, "draft", Draft(document, network, recorded))
+    object.__setattr__(scenario, "draft", ScenarioDraft(document, network, recorded))
     return scenario
 
 

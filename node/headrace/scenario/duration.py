@@ -11,7 +11,7 @@ from headrace.core.model import Model
 from headrace.scenario.document import quoted
 from headrace.scenario.feed import counts, rate_events
 from headrace.scenario.fields import Record
-from headrace.scenario.processes import Replay
+from headrace.scenario.processes import FileCounts
 from headrace.scenario.spec import ArrivalProcess, Scenario, Workload
 
 _SEARCH = 10**7
@@ -29,7 +29,7 @@ def slots_of_data(
                 cause = f"at this rate its {rows[name]:,} rows last over {_SEARCH:,} slots"
                 raise top["streams"].pairs()[name].error(f"{cause}. Raise the rate, or set `slots`")
             ends.append(end)
-        elif isinstance(workload.arrivals, Replay):
+        elif isinstance(workload.arrivals, FileCounts):
             ends.append(workload.arrivals.rows)
     if not any(ends):
         raise top.field.error('the key "slots" is missing, and no data file sets an end')
@@ -71,7 +71,7 @@ def notes_on_duration(scenario: Scenario, rows: Mapping[str, int]) -> Iterator[s
         )
     for name, workload in scenario.workloads.items():
         process = workload.arrivals
-        if isinstance(process, Replay) and 0 < process.rows < slots:
+        if isinstance(process, FileCounts) and 0 < process.rows < slots:
             yield f"{process.source.path.name}: its {process.rows:,} counts are replayed again."
         if process and name in rows:
             end = _end_of_rows(scenario.model, name, process, rows[name], slots - 1)

@@ -8,7 +8,7 @@ from headrace.core import limits
 from headrace.core.model import ComputeEvent, DownEvent, Event, LinkEvent, RateEvent
 from headrace.scenario.document import quoted
 from headrace.scenario.fields import Field, keys_of
-from headrace.scenario.network import Network
+from headrace.scenario.network import TopologySection
 from headrace.scenario.spec import Workload
 from headrace.scenario.streams import check_peak, read_rate
 
@@ -17,7 +17,10 @@ KEYS = keys_of(_KINDS, "at")
 
 
 def read_events(
-    field: Field, network: Network, compute: Mapping[str, int], workloads: Mapping[str, Workload]
+    field: Field,
+    network: TopologySection,
+    compute: Mapping[str, int],
+    workloads: Mapping[str, Workload],
 ) -> tuple[Event, ...]:
     """In order of slot, and within one slot in the order written."""
     written = field.items("a list of events", limits.EVENTS)
@@ -26,7 +29,10 @@ def read_events(
 
 
 def _event(
-    field: Field, network: Network, compute: Mapping[str, int], workloads: Mapping[str, Workload]
+    field: Field,
+    network: TopologySection,
+    compute: Mapping[str, int],
+    workloads: Mapping[str, Workload],
 ) -> Event:
     record = field.record(KEYS)
     kind = record.kind(_KINDS, ["at"])

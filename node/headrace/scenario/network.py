@@ -27,7 +27,7 @@ _FAR = 1e300
 
 
 @dataclass(frozen=True)
-class Network:
+class TopologySection:
     label: str
     """What an error calls it."""
     nodes: tuple[str, ...]
@@ -58,7 +58,7 @@ class Network:
         return link
 
 
-def read_network(field: Field) -> Network:
+def read_topology_section(field: Field) -> TopologySection:
     if isinstance(field.entry.value, list):
         raise field.expected("a mapping such as {links: [[a, b], [b, c]], capacity: 5}")
     record = field.record(KEYS, short_for="graph" if field.entry.text is None else "file")
@@ -84,7 +84,7 @@ def _point(field: Field) -> tuple[float, float]:
     return items[0].number(-_FAR, _FAR), items[1].number(-_FAR, _FAR)
 
 
-def _grid(field: Field, capacity: int) -> Network:
+def _grid(field: Field, capacity: int) -> TopologySection:
     if len(sides := field.items("[rows, columns]")) != 2:
         raise field.expected("[rows, columns]")
     rows, columns = (side.whole(1, limits.NODES) for side in sides)
@@ -98,10 +98,10 @@ def _grid(field: Field, capacity: int) -> Network:
         if node + columns < count:
             links.append(Link(str(node), str(node + columns), capacity))
     positions = {str(n): (float(n % columns), float(-(n // columns))) for n in range(count)}
-    return Network(f"the {rows}x{columns} grid", tuple(positions), tuple(links), positions)
+    return TopologySection(f"the {rows}x{columns} grid", tuple(positions), tuple(links), positions)
 
 
-def _listed(record: Record, default: int | None) -> Network:
+def _listed(record: Record, default: int | None) -> TopologySection:
     nodes: dict[str, None] = {}
     for field in record["nodes"].items(most=limits.NODES) if "nodes" in record else ():
         if (name := field.text()) in nodes:
@@ -125,7 +125,7 @@ def _listed(record: Record, default: int | None) -> Network:
             links[ends] = link
     counts = {"parallel links added up": parallel, "self-loops dropped": loops}
     notes = tuple(f"topology.links: {what}: {count}." for what, count in counts.items() if count)
-    return Network("the topology", tuple(nodes), tuple(links.values()), {}, notes)
+    return TopologySection("the topology", tuple(nodes), tuple(links.values()), {}, notes)
 
 
 def _link(field: Field, default: int | None) -> Link:
@@ -138,7 +138,7 @@ def _link(field: Field, default: int | None) -> Link:
     return Link(items[0].text(), items[1].text(), capacity)
 
 
-def _imported(record: Record, kind: str, capacity: int | None) -> Network:
+def _imported(record: Record, kind: str, capacity: int | None) -> TopologySection:
     from headrace.scenario import topology
 
     field = record[kind]
@@ -158,4 +158,4 @@ def _imported(record: Record, kind: str, capacity: int | None) -> Network:
             raise field.expected("a networkx graph")
         with field.blamed():
             label, found = "the graph", topology.from_graph(field.entry.value, **options)
-    return Network(label, found.nodes, found.links, found.positions, tuple(found.notes))
+    return TopologySection(label, found.nodes, found.links, found.positions, tuple(found.notes))

@@ -64,7 +64,7 @@ class Bursts:
 
 
 @dataclass(frozen=True)
-class Replay:
+class FileCounts:
     """A file's counts, a row a slot and round again at its end, scaled to a mean of `rate`."""
 
     rate: float

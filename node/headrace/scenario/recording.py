@@ -10,7 +10,7 @@ from typing import Any
 
 from headrace.core.model import Event, LinkEvent, Stream, Tree
 from headrace.scenario.assembly import VERSION
-from headrace.scenario.processes import Bursts, Constant, Replay
+from headrace.scenario.processes import Bursts, Constant, FileCounts
 from headrace.scenario.spec import ArrivalProcess, FileSource, Scenario, TopicSource, Workload
 
 _BARE = re.compile(r"(?!(?i:true|false|null|yes|no|on|off|y|n)$)[A-Za-z][A-Za-z0-9_-]*")
@@ -46,7 +46,7 @@ def as_mapping(scenario: Scenario) -> dict[str, Any]:
 
 
 def written_arrivals(process: ArrivalProcess, rate: float) -> dict[str, Any]:
-    if isinstance(process, Replay):
+    if isinstance(process, FileCounts):
         return {**_source(process.source), "rate": rate}
     if isinstance(process, Bursts):
         return {"bursts": {**asdict(process), "rate": rate}}

@@ -12,7 +12,7 @@ from headrace.core.model import Model, PolicySettings
 from headrace.core.randomness import Dice
 
 if TYPE_CHECKING:
-    from headrace.scenario.assembly import Draft
+    from headrace.scenario.assembly import ScenarioDraft
 
 
 class ArrivalProcess(Protocol):
@@ -85,7 +85,7 @@ class Scenario:
     """What reading merged, renamed, defaulted or skipped, as sentences for the user."""
     max_drain: int | None = None
     """The most slots of the drain, if not the default: see `drain_limit`."""
-    draft: Draft | None = field(default=None, init=False, compare=False, repr=False)
+    draft: ScenarioDraft | None = field(default=None, init=False, compare=False, repr=False)
     """What it was read from. `dataclasses.replace` drops it, as it would no longer be true."""
 
     @property

@@ -11,8 +11,8 @@ from headrace.scenario.data.counts import read_counts
 from headrace.scenario.data.pairing import survey
 from headrace.scenario.document import quoted
 from headrace.scenario.fields import Field, Record, keys_of
-from headrace.scenario.network import Network
-from headrace.scenario.processes import Bursts, Constant, Poisson, Replay
+from headrace.scenario.network import TopologySection
+from headrace.scenario.processes import Bursts, Constant, FileCounts, Poisson
 from headrace.scenario.spec import ArrivalProcess, FileSource, TopicSource, Workload
 from headrace.scenario.text_files import sha256_of
 from headrace.scenario.trees import read_trees
@@ -28,7 +28,7 @@ BURST_KEYS = ("rate", "on", "off")
 
 @dataclass
 class StreamReader:
-    network: Network
+    network: TopologySection
     recorded: bool
     """Take data files and operations on trust: they may be gone, and nothing will be run."""
     notes: list[str] = field(default_factory=list)
@@ -118,14 +118,14 @@ class StreamReader:
         check_peak(process, process.rate, record.get("rate") or record[kind])
         return process
 
-    def _replay(self, record: Record) -> Replay:
+    def _replay(self, record: Record) -> FileCounts:
         source = self._file(record)
         if self.recorded:
-            return Replay(read_rate(record["rate"]), source)
+            return FileCounts(read_rate(record["rate"]), source)
         with record.field.blamed():
             found = read_counts(source)
         self.notes += found.notes
-        replay = Replay(found.mean, source, len(found.counts), found.most / found.mean)
+        replay = FileCounts(found.mean, source, len(found.counts), found.most / found.mean)
         return replace(replay, rate=read_rate(record["rate"])) if "rate" in record else replay
 
 

@@ -22,11 +22,11 @@ def read_trees(
         record.kind({"one_of": ()})
         if not (roots := record["one_of"].items("a list of trees", limits.TREES)):
             raise record["one_of"].expected("at least one tree")
-    reader = _Reader(sources, verify)
+    reader = _TreeReader(sources, verify)
     return tuple(map(reader.tree, roots))
 
 
-class _Reader:
+class _TreeReader:
     """Numbers the inner stages of each operation through all the trees of one stream."""
 
     def __init__(self, sources: Sequence[str], verify: Callable[[str], object]) -> None:

@@ -2,7 +2,7 @@
 
 import time
 
-from headrace.core.window import Minutes
+from headrace.core.window import ReportBuilder
 from headrace.policies.registry import build_group
 from headrace.runs.conductor import Conductor
 
@@ -21,7 +21,7 @@ def simulate(conductor: Conductor) -> None:
         if window is None:
             time.sleep(IDLE_SECONDS)
             continue
-        minutes = Minutes(members)
+        builder = ReportBuilder(members)
         for arrivals in window.arrivals:
-            minutes.add(group.step(arrivals), group.records() if conductor.logs else ())
-        conductor.commit(window, [minutes.close(group.save() if window.snapshot else {})])
+            builder.add(group.step(arrivals), group.records() if conductor.logs else ())
+        conductor.commit(window, [builder.close(group.save() if window.snapshot else {})])

@@ -15,14 +15,14 @@ from headrace.analysis.wording import (
 )
 from headrace.runs.journey import Split
 from headrace.runs.summary import StreamFigures, Summary
-from headrace.web.shapes import Answer, Finding, Tile
+from headrace.web.shapes import Conclusion, Finding, Tile
 from headrace.words import counted, listed
 
 MOST_NAMED = 6
 
 
-def answer(summary: Summary) -> Answer:
-    return Answer(summary["verdict"], _headline(summary), _lead(summary), _tiles(summary))
+def conclusion(summary: Summary) -> Conclusion:
+    return Conclusion(summary["verdict"], _headline(summary), _lead(summary), _tiles(summary))
 
 
 def closeness(summary: Summary) -> Finding:

@@ -48,21 +48,21 @@ def broadcast(
         yield []
         return
     monitor = Monitor(scenario, engine=folder.manifest.engine, logs=folder.manifest.logs)
-    station = _Station(monitor, Client(broker))
-    background = Background(station.serve())
+    broadcaster = _Broadcaster(monitor, Client(broker))
+    background = Background(broadcaster.serve())
     try:
         yield [monitor]
         monitor.end(Run(folder.path))
     finally:
         monitor.end(None)
-        if station.watched:
-            with suppress(RuntimeError):  # the loop is closed: the station has given up
-                background.loop.call_soon_threadsafe(station.close)
+        if broadcaster.watched:
+            with suppress(RuntimeError):  # the loop is closed: the broadcaster has given up
+                background.loop.call_soon_threadsafe(broadcaster.close)
             wait([background.outcome], FAREWELL_SECONDS)
         background.cancel()
 
 
-class _Station:
+class _Broadcaster:
     def __init__(self, monitor: Monitor, client: Client) -> None:
         self.watched = False
         self._monitor, self._client = monitor, client

@@ -13,8 +13,8 @@ from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs import vocabulary
 from headrace.runs.log_format import LogRecord, Sent
-from headrace.runs.story import tell
-from headrace.web.shapes import Dummies, Frame, LinkState, NodeState, SiteState
+from headrace.runs.story import describe_slot
+from headrace.web.shapes import Dummies, LinkState, MapFrame, NodeState, SiteState
 
 SPAN = 20
 """The most slots that a frame looks back on."""
@@ -27,7 +27,7 @@ Slot = Sequence[LogRecord]
 """Every node's record, in the model's order."""
 
 
-class Camera:
+class FrameBuilder:
     def __init__(self, model: Model) -> None:
         self._network = Network(model)
         self._classes = {name: n for n, name in enumerate(vocabulary.kinds(model))}
@@ -36,16 +36,16 @@ class Camera:
         for number, link in enumerate(model.links):
             self._ways[link.a, link.b], self._ways[link.b, link.a] = (number, 0), (number, 1)
 
-    def frame(self, slots: Sequence[Slot], drain: int | None) -> Frame:
+    def frame(self, slots: Sequence[Slot], drain: int | None) -> MapFrame:
         """Of the last of these consecutive slots. The drain keeps the network as it finds it."""
         now = slots[-1][0]["slot"]
         conditions = self._network.conditions(now if drain is None else min(now, drain))
         slots = [slot for slot in slots[-SPAN:] if slot[0]["slot"] >= conditions.since]
         nodes = list(self._nodes(slots, conditions))
-        return Frame(now, len(slots), nodes, self._links(slots, conditions))
+        return MapFrame(now, len(slots), nodes, self._links(slots, conditions))
 
     def _nodes(self, slots: Sequence[Slot], conditions: Conditions) -> Iterator[NodeState]:
-        stories = [_stories(slot) for slot in slots[-self._told :]]
+        stories = [_descriptions(slot) for slot in slots[-self._told :]]
         for node, record in enumerate(slots[-1]):
             site = SiteState(
                 conditions.compute[node],
@@ -78,12 +78,12 @@ def _shipments(slot: Slot) -> Iterator[tuple[str, Sent]]:
     return ((record["node"], entry) for record in slot for entry in record.get("sent", ()))
 
 
-def _stories(slot: Slot) -> list[str]:
+def _descriptions(slot: Slot) -> list[str]:
     """What the neighbours advertised is left out: the map shows it."""
     received: dict[str, dict[str, list[Any]]] = defaultdict(dict)
     for sender, entry in _shipments(slot):
         received[entry["to"]].setdefault(sender, []).append(entry)
-    return [tell(record, {}, received[record["node"]]) for record in slot]
+    return [describe_slot(record, {}, received[record["node"]]) for record in slot]
 
 
 def _dummies(records: Sequence[LogRecord]) -> Dummies:

@@ -18,11 +18,11 @@ from headrace.runs.conductor import Progress
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.scenario import Scenario
-from headrace.web.answer import answer
-from headrace.web.frames import SPAN, Camera
+from headrace.web.answer import conclusion
+from headrace.web.frames import SPAN, FrameBuilder
 from headrace.web.scene import scene_of
-from headrace.web.shapes import Answer, Curves, Frame, Scene, State, Tile
-from headrace.web.timeline import Timeline
+from headrace.web.shapes import Conclusion, Curves, MapFrame, Scene, State, Tile
+from headrace.web.timeline import CurveBuilder
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1
@@ -41,7 +41,7 @@ class Monitor:
         self._floor = bound.floor
 
         self._writing = threading.Lock()
-        self._timeline = Timeline(scenario.slots)
+        self._curves = CurveBuilder(scenario.slots)
         self._recent: Sequence[Progress] = ()
         self._before_drain: Sequence[Progress] = ()
         self._drain = scenario.slots
@@ -57,7 +57,7 @@ class Monitor:
             return
         now = progress.rows[-1].slot
         with self._writing:
-            self._timeline.add(progress.rows, progress.results)
+            self._curves.add(progress.rows, progress.results)
             self._recent = [*(p for p in self._recent if p.rows[-1].slot > now - SPAN), progress]
             if not progress.draining:
                 self._before_drain = self._recent
@@ -93,22 +93,24 @@ class Monitor:
             return self._shown[0]
 
     @cached_property
-    def _camera(self) -> Camera:
-        return Camera(self._scenario.model)
+    def _frames(self) -> FrameBuilder:
+        return FrameBuilder(self._scenario.model)
 
     def _look(self) -> State:
         with self._writing:
-            curves, recent, summary = self._timeline.curves(), self._recent, self._summary
+            curves, recent, summary = self._curves.curves(), self._recent, self._summary
         if summary:  # a drained network is empty, and shows nothing
             frame = self._frame(self._before_drain or recent)
-            return State(answer(summary), curves, summary["warmup"], summary["slots"], frame)
-        so_far = self._so_far(recent[-1], curves) if recent else Answer("running", "Starting…", "")
+            return State(conclusion(summary), curves, summary["warmup"], summary["slots"], frame)
+        so_far = (
+            self._so_far(recent[-1], curves) if recent else Conclusion("running", "Starting…", "")
+        )
         if self._ended:
             lead = "“headrace resume” goes on from where it stopped."
-            so_far = Answer("interrupted", "The run was interrupted.", lead, so_far.tiles)
+            so_far = Conclusion("interrupted", "The run was interrupted.", lead, so_far.tiles)
         return State(so_far, curves, self._scenario.warmup, self._drain, self._frame(recent))
 
-    def _so_far(self, latest: Progress, curves: Curves) -> Answer:
+    def _so_far(self, latest: Progress, curves: Curves) -> Conclusion:
         row, slots = latest.rows[-1], self._scenario.slots
         headline = f"Slot {row.slot:,}" + (f" of {slots:,}" if slots else "")
         if latest.draining:
@@ -128,9 +130,9 @@ class Monitor:
             Tile("Backlog", f"{row.backlog:,}", "packets"),
             Tile("Delivered", f"{latest.delivered:,}", f"of {latest.created:,} queries"),
         ]
-        return Answer("running", headline, "", tiles)
+        return Conclusion("running", headline, "", tiles)
 
-    def _frame(self, recent: Sequence[Progress]) -> Frame | None:
+    def _frame(self, recent: Sequence[Progress]) -> MapFrame | None:
         if not recent or not recent[-1].logs:
             return None
         logs = [
@@ -138,4 +140,4 @@ class Monitor:
             for node in self._scenario.model.nodes
         ]
         slots = [list(map(orjson.loads, lines)) for lines in zip(*logs, strict=True)]
-        return self._camera.frame(slots, self._drain)
+        return self._frames.frame(slots, self._drain)

@@ -16,21 +16,21 @@ import msgspec
 
 FORMAT = 1
 
-Kind = Literal["report", "live", "study"]
+PageKind = Literal["report", "live", "study"]
 
 _UPLOT = "vendor/uplot-1.6.32"
 _STYLES = [f"{_UPLOT}/uPlot.min.css", "page.css", "stage.css", "map.css"]
 _SHARED = [f"{_UPLOT}/uPlot.iife.min.js", "dom.js", "header.js", "chart.js"]
 _MAP = ["labels.js", "spread.js", "viewport.js", "roles.js", "link.js", "map.js"]
 _RUN_VIEW = [*_MAP, "inspector.js", "curves.js", "view.js"]
-_SCRIPTS: dict[Kind, list[str]] = {
+_SCRIPTS: dict[PageKind, list[str]] = {
     "report": [*_SHARED, *_RUN_VIEW, "journeys.js", "report.js"],
     "live": [*_SHARED, *_RUN_VIEW, "live.js"],
     "study": [*_SHARED, "study.js"],
 }
 
 
-def page(kind: Kind, title: str, data: object = None) -> bytes:
+def page(kind: PageKind, title: str, data: object = None) -> bytes:
     style = "\n".join(map(_static, _STYLES))
     scripts = [_static(name) for name in _SCRIPTS[kind]]
     policy = [

@@ -13,9 +13,9 @@ from headrace.runs.itinerary import describe
 from headrace.runs.journey import Journey, Split
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
-from headrace.runs.tracking import DelayMeter, Query, Tracker
+from headrace.runs.tracking import DelayMeter, QueryId, Tracker
 from headrace.web.answer import delay_parts
-from headrace.web.frames import SPAN, Camera, Slot
+from headrace.web.frames import SPAN, FrameBuilder, Slot
 from headrace.web.page import packed
 
 MOST_FRAMES = 200
@@ -27,43 +27,43 @@ JOURNEY_BYTES = 600_000
 
 
 @dataclass(frozen=True)
-class Replay:
+class Samples:
     frames: Sequence[tuple[int, str]] = ()
     """Each slot with its packed frame."""
     journeys: Sequence[tuple[str, str]] = ()
     """Each label with its packed journey."""
-    traced: Collection[Query] = ()
+    traced: Collection[QueryId] = ()
     """Those that were asked for, and found."""
     split: Split | None = None
     damage: str | None = None
     """Why the logs could not be read to their end."""
 
 
-def replay(run: Run, summary: Summary, asked: Collection[Query]) -> Replay:
+def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Samples:
     tracker = Tracker(run.scenario.model)
-    film, album = _Film(run, summary), _Album(run, summary, asked)
+    frames, journeys = _FrameSampler(run, summary), _JourneySampler(run, summary, asked)
     written, damage = summary["slots"] + summary["drain"], None
     try:
         for records in run.records(stop=written) if written else ():
             for journey in tracker.feed(records):
-                album.add(journey)
-            film.add(records)
+                journeys.add(journey)
+            frames.add(records)
     except InputError as error:
         damage = str(error).replace(f"{run.path}/", "")
     except LookupError:
         damage = "a record names a link or a class that the scenario does not have"
     if not damage:
-        album.add_undelivered(tracker.under_way())
-    split = None if damage else album.meter.mean()
-    return Replay(film.frames, list(album.pages()), set(album.asked_for), split, damage)
+        journeys.add_undelivered(tracker.under_way())
+    split = None if damage else journeys.meter.mean()
+    return Samples(frames.frames, list(journeys.pages()), set(journeys.asked_for), split, damage)
 
 
-class _Film:
+class _FrameSampler:
     """Frames at even steps, one of which is of the last slot before the drain."""
 
     def __init__(self, run: Run, summary: Summary) -> None:
         self.frames: list[tuple[int, str]] = []
-        self._camera = Camera(run.scenario.model)
+        self._frames = FrameBuilder(run.scenario.model)
         self._recent: deque[Slot] = deque(maxlen=SPAN)
         self._drain = summary["slots"]
         self._step = ceil((summary["slots"] + summary["drain"]) / MOST_FRAMES)
@@ -71,7 +71,7 @@ class _Film:
     def add(self, records: Slot) -> None:
         self._recent.append(records)
         if self._is_due(slot := records[0]["slot"]):
-            self.frames.append((slot, packed(self._camera.frame(list(self._recent), self._drain))))
+            self.frames.append((slot, packed(self._frames.frame(list(self._recent), self._drain))))
             while self.frames[1:] and sum(len(frame) for _, frame in self.frames) > FRAME_BYTES:
                 self._step *= 2
                 self.frames = [frame for frame in self.frames if self._is_due(frame[0])]
@@ -80,11 +80,11 @@ class _Film:
         return (self._drain - 1 - slot) % self._step == 0
 
 
-class _Album:
+class _JourneySampler:
     """Keeps the journeys asked for, the slowest, a few undelivered ones, and an even sample."""
 
-    def __init__(self, run: Run, summary: Summary, asked: Collection[Query]) -> None:
-        self.asked_for: dict[Query, Journey] = {}
+    def __init__(self, run: Run, summary: Summary, asked: Collection[QueryId]) -> None:
+        self.asked_for: dict[QueryId, Journey] = {}
         self._asked = asked
         self._numbers = {node: n for n, node in enumerate(run.scenario.model.nodes)}
         self._stranded = summary["ending"] == "stranded"

@@ -16,14 +16,14 @@ from headrace.runs.folder import existing_folder
 from headrace.runs.reader import Run
 from headrace.runs.story import harmless
 from headrace.runs.summary import Summary
-from headrace.runs.tracking import Query
+from headrace.runs.tracking import QueryId
 from headrace.web import answer
 from headrace.web.page import page
-from headrace.web.replay import Replay, replay
+from headrace.web.replay import Samples, sample_logs
 from headrace.web.scene import scene_of
 from headrace.web.shapes import Curves, Halos, State
 from headrace.web.study import study_page
-from headrace.web.timeline import Timeline
+from headrace.web.timeline import CurveBuilder
 from headrace.words import counted
 
 REPORT = "report.html"
@@ -56,7 +56,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
     scenario, manifest = run.scenario, run.manifest
     summary, bound = _figures(run)
     asked = _queries(run, summary, tags, stream)
-    seen = replay(run, summary, asked) if manifest.logs else Replay()
+    seen = sample_logs(run, summary, asked) if manifest.logs else Samples()
     bounds = [(period["start"], period["capacity"]) for period in summary["periods"]]
     findings = [answer.closeness(summary), answer.delay_spent(summary, seen.split)]
     if any(period.capacity is not None for period in bound.periods):
@@ -74,7 +74,9 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
     curves = _curves(run, summary)
     data = {
         "scene": scene,
-        "state": State(answer.answer(summary), curves, summary["warmup"], summary["slots"], None),
+        "state": State(
+            answer.conclusion(summary), curves, summary["warmup"], summary["slots"], None
+        ),
         "findings": findings,
         "halos": list(_halos(scenario.model, bound)),
         "missing": list(_missing(run, summary, seen, tags)),
@@ -91,7 +93,7 @@ def _figures(run: Run) -> tuple[Summary, Capacity]:
     return summary, bound_of_run(run, summary)
 
 
-def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | None) -> set[Query]:
+def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | None) -> set[QueryId]:
     names = [each.name for each in run.scenario.model.streams]
     if stream is not None and stream not in names:
         raise InputError(harmless(f'{run.path}: no stream "{stream}".{suggestion(stream, names)}'))
@@ -104,10 +106,10 @@ def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | No
 
 
 def _curves(run: Run, summary: Summary) -> Curves:
-    timeline, written = Timeline(summary["slots"]), summary["slots"] + summary["drain"]
+    builder, written = CurveBuilder(summary["slots"]), summary["slots"] + summary["drain"]
     results = takewhile(lambda result: result["delivered"] < written, run.results())
-    timeline.add(islice(run.slots(), written), results)
-    return timeline.curves()
+    builder.add(islice(run.slots(), written), results)
+    return builder.curves()
 
 
 def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
@@ -122,7 +124,7 @@ def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
         yield Halos(period.start, *([of[p] for p in places if p in of] for of in (nodes, links)))
 
 
-def _missing(run: Run, summary: Summary, seen: Replay, tags: Collection[int]) -> Iterator[str]:
+def _missing(run: Run, summary: Summary, seen: Samples, tags: Collection[int]) -> Iterator[str]:
     if not run.finished:
         written = counted(summary["slots"] + summary["drain"], "slot")
         yield (

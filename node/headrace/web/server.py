@@ -20,7 +20,7 @@ HEADERS = {
     "X-Content-Type-Options": "nosniff",
 }
 
-Handler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+RequestHandler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 
 class Source(Protocol):
@@ -80,7 +80,7 @@ async def serving(source: Source, listener: socket.socket) -> AsyncIterator[None
 
 
 @web.middleware
-async def _only_our_name(request: web.Request, handler: Handler) -> web.StreamResponse:
+async def _only_our_name(request: web.Request, handler: RequestHandler) -> web.StreamResponse:
     """A site elsewhere could point its own name at loopback, and then read what we serve."""
     name = request.host.lower()
     name = name[1:].partition("]")[0] if name.startswith("[") else name.partition(":")[0]

@@ -13,7 +13,7 @@ from headrace.runs.summary import Verdict
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 Unit = Annotated[float, Meta(ge=0, le=1)]
 Curve = list[float | None]
-Status = Verdict | Literal["running", "interrupted", "silent"]
+PageStatus = Verdict | Literal["running", "interrupted", "silent"]
 
 
 class Place(Struct, frozen=True):
@@ -73,7 +73,7 @@ class LinkState(Struct, frozen=True):
     """(class, packets from the first end, packets from the second)."""
 
 
-class Frame(Struct, frozen=True):
+class MapFrame(Struct, frozen=True):
     """Queues at the start of `slot`. Flows and dummies are sums over `span` slots up to it."""
 
     slot: Count
@@ -110,10 +110,10 @@ class Tile(Struct, frozen=True):
     note: str
 
 
-class Answer(Struct, frozen=True):
+class Conclusion(Struct, frozen=True):
     """The top of a page."""
 
-    status: Status | None
+    status: PageStatus | None
     headline: str
     lead: str
     tiles: list[Tile] = []
@@ -141,12 +141,12 @@ class Halos(Struct, frozen=True):
 class State(Struct, frozen=True):
     """A run as far as it has come."""
 
-    answer: Answer
+    answer: Conclusion
     curves: Curves
     warmup: Count
     drain: Count | None
     """The first slot without arrivals, if that is known."""
-    frame: Frame | None
+    frame: MapFrame | None
 
 
 class Update(Struct, frozen=True):

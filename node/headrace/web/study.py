@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Literal
 
-from headrace.analysis.figures import Figures, Point
+from headrace.analysis.figures import Point, StudyFigures
 from headrace.analysis.journal import PROGRESS, read_figures
 from headrace.analysis.wording import (
     MISLEADING,
@@ -17,7 +17,7 @@ from headrace.analysis.wording import (
 )
 from headrace.web.answer import rate_in_words
 from headrace.web.page import page
-from headrace.web.shapes import Answer, Tile
+from headrace.web.shapes import Conclusion, Tile
 from headrace.words import counted, listed
 
 Measure = Literal["throughput", "backlog", "delay", "p99", "hops"]
@@ -42,7 +42,7 @@ def study_page(folder: Path) -> bytes | None:
     return None
 
 
-def _page(kind: str, figures: Figures, answer: Answer) -> bytes:
+def _page(kind: str, figures: StudyFigures, answer: Conclusion) -> bytes:
     policies = counted(len(figures["policies"]), "policy", "policies")
     rates, seeds = counted(len(figures["rates"]), "rate"), counted(len(figures["seeds"]), "seed")
     data = {
@@ -59,7 +59,7 @@ def _page(kind: str, figures: Figures, answer: Answer) -> bytes:
     return page("study", figures["name"], data)
 
 
-def _missing(figures: Figures) -> Iterator[str]:
+def _missing(figures: StudyFigures) -> Iterator[str]:
     yield from (f"{name} was left out: {why}" for name, why in figures["skipped"].items())
     if not all("streams" in point for point in figures["points"]):
         yield (
@@ -68,7 +68,7 @@ def _missing(figures: Figures) -> Iterator[str]:
         )
 
 
-def _sweep_answer(figures: Figures) -> Answer:
+def _sweep_answer(figures: StudyFigures) -> Conclusion:
     bound = figures["capacity"]
     highest = {
         policy: max(_stable_rates(figures["points"], policy), default=None)
@@ -78,16 +78,16 @@ def _sweep_answer(figures: Figures) -> Answer:
     tiles += (Tile(name, figure(rate), "highest stable rate") for name, rate in highest.items())
     best = max((rate for rate in highest.values() if rate is not None), default=None)
     if best is None:
-        return Answer(
+        return Conclusion(
             None, "No policy was shown to be stable at these rates.", _lead(figures), tiles
         )
     winners = listed([policy for policy, rate in highest.items() if rate == best])
     load = f", {percent(best / bound)} of the bound" if bound else ""
     headline = f"{winners} kept up with {rate_in_words(best)}{load}."
-    return Answer(None, headline, _lead(figures), tiles)
+    return Conclusion(None, headline, _lead(figures), tiles)
 
 
-def _comparison_answer(figures: Figures) -> Answer:
+def _comparison_answer(figures: StudyFigures) -> Conclusion:
     tiles = [Tile("Bound", figure(figures["capacity"]), "queries per slot")]
     tiles += (Tile("Offered", figure(rate), "queries per slot") for rate in figures["rates"])
     tiles.append(Tile("A query takes at least", figure(figures["floor"]), "slots"))
@@ -103,14 +103,14 @@ def _comparison_answer(figures: Figures) -> Answer:
         delay = figure(best["delay"]["mean"])
         among = "them" if len(timed) == len(stable) else "those whose delay does not mislead"
         headline += f" Among {among}, {best['policy']} had the least delay, {delay} slots."
-    return Answer(None, headline, _lead(figures), tiles)
+    return Conclusion(None, headline, _lead(figures), tiles)
 
 
 def _stable_rates(points: Sequence[Point], policy: str) -> list[float]:
     return [p["rate"] for p in points if p["policy"] == policy and p["verdict"] == "stable"]
 
 
-def _lead(figures: Figures) -> str:
+def _lead(figures: StudyFigures) -> str:
     lead = "Each figure comes from a single run."
     if (seeds := len(figures["seeds"])) > 1:
         lead = f"Each figure is the mean of {seeds:,} seeds, with its 95% confidence interval."

@@ -31,7 +31,7 @@ class _Stretch:
             setattr(self, name, getattr(self, name) + amount)
 
 
-class Timeline:
+class CurveBuilder:
     def __init__(self, drain: int | None) -> None:
         """No stretch has slots from both sides of `drain`."""
         self._origin = drain or 0

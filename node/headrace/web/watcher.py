@@ -29,7 +29,7 @@ _SILENCE = "Its runner has stopped, or has lost the broker. This is the last tha
 
 
 @dataclass
-class _Channel:
+class _WatchedRun:
     """One run."""
 
     name: str
@@ -64,7 +64,7 @@ class Watcher:
 
     def __init__(self, broker: Broker) -> None:
         self._client = Client(broker)
-        self._channels: dict[str, _Channel] = {}
+        self._channels: dict[str, _WatchedRun] = {}
         self._complained = False
 
     async def serve(self, listener: socket.socket) -> NoReturn:
@@ -103,7 +103,7 @@ class Watcher:
         bulletin = decode(payload)
         if isinstance(bulletin, Here) and run not in self._channels:
             self._make_room()
-            self._channels[run] = _Channel(bulletin.name)
+            self._channels[run] = _WatchedRun(bulletin.name)
         if channel := self._channels.get(run):
             channel.heard = time.monotonic()
             if isinstance(bulletin, News):

@@ -13,7 +13,7 @@ from headrace.core.arrivals import Batch
 from headrace.core.errors import InputError
 from headrace.core.values import plain
 from headrace.mqtt.live.lines import Lines
-from headrace.mqtt.live.matching import Query
+from headrace.mqtt.live.matching import MatchedQuery
 from headrace.runs import layout
 from headrace.runs.checkpoint import shorter_than_left
 from headrace.runs.folder import Folder
@@ -25,7 +25,7 @@ FILE = layout.ADMISSIONS
 
 class Admission(Struct, frozen=True, omit_defaults=True):
     slot: int
-    queries: Sequence[Query] = ()
+    queries: Sequence[MatchedQuery] = ()
     drain: bool = False
     """The drain begins with this slot, and the file ends."""
 
@@ -58,7 +58,7 @@ class Admissions:
             raise shorter_than_left(self._folder, FILE)
         return islice(self._lines.recover(), slot, self.slots)
 
-    def record(self, queries: Sequence[Query]) -> Admission:
+    def record(self, queries: Sequence[MatchedQuery]) -> Admission:
         return self._write(Admission(self.slots, queries or ()))
 
     def end(self) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from headrace.mqtt.live.matching import Matcher, Query, SavedMatcher
+from headrace.mqtt.live.matching import MatchedQuery, Matcher, SavedMatcher
 from headrace.mqtt.live.payloads import Reading
 from headrace.runs.live import FATES, Fate, LiveFigures
 from headrace.scenario.spec import Live, Scenario, TopicSource
@@ -47,13 +47,13 @@ class NewSession(Struct, frozen=True, tag=True):
     """The broker numbers its messages anew."""
 
 
-Event = Heard | Passed | NewSession
+GateEvent = Heard | Passed | NewSession
 
 
 class SavedGate(NamedTuple):
     now: float
     matchers: dict[str, SavedMatcher]
-    ready: list[Query]
+    ready: list[MatchedQuery]
     admitted: int
     passed: Passed
     receipts: dict[int, int]
@@ -78,7 +78,7 @@ class Gate:
             if workload.arrivals is None
         }
         self.now = 0.0
-        self.ready = deque[Query]()
+        self.ready = deque[MatchedQuery]()
         self.admitted = 0
         self.passed = Passed()
         self._receipts = OrderedDict[int, int]()
@@ -90,7 +90,7 @@ class Gate:
     def has_heard(self, receipt: Receipt) -> bool:
         return self._receipts.get(receipt.number) == receipt.checksum
 
-    def apply(self, event: Event) -> None:
+    def apply(self, event: GateEvent) -> None:
         match event:
             case Heard():
                 self._hear(event)

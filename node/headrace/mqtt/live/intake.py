@@ -21,8 +21,8 @@ from headrace.mqtt.client import fresh_identifier
 from headrace.mqtt.durable_client import Envelope
 from headrace.mqtt.live.admissions import Admission, Admissions
 from headrace.mqtt.live.gate import (
-    Event,
     Gate,
+    GateEvent,
     Heard,
     NewSession,
     Receipt,
@@ -44,7 +44,7 @@ SLACK_BYTES = 2**18
 """The events may take this much more than the snapshot before them."""
 
 
-class Saved(Struct, frozen=True, tag=True):
+class SavedIntake(Struct, frozen=True, tag="Saved"):
     session: str
     gate: SavedGate
 
@@ -64,7 +64,7 @@ class Intake:
         self.topics = list(self._readers)
 
         self._lock = threading.Lock()
-        self._log = Lines[Saved | Event](folder, FILE, FORMAT, Saved | Event)
+        self._log = Lines[SavedIntake | GateEvent](folder, FILE, FORMAT, SavedIntake | GateEvent)
         self._had_session = self._log.path.exists()
         if self._had_session:
             self._recover()
@@ -95,7 +95,7 @@ class Intake:
         self._had_session = True
         self.commit(NewSession())
 
-    def commit(self, event: Event) -> None:
+    def commit(self, event: GateEvent) -> None:
         with self._lock:
             self._room -= self._log.append(event)
             self.gate.apply(event)
@@ -135,7 +135,7 @@ class Intake:
 
     def _compact(self) -> int:
         """Gives the bytes that may be added before the next time."""
-        return self._log.restart(Saved(self.session, self.gate.save())) + SLACK_BYTES
+        return self._log.restart(SavedIntake(self.session, self.gate.save())) + SLACK_BYTES
 
     def _recover(self) -> None:
         try:
@@ -148,7 +148,7 @@ class Intake:
         misfit = InputError(f"{self._log.path}: the log does not fit the run's admissions")
         try:
             for record in self._log.recover():
-                if isinstance(record, Saved):
+                if isinstance(record, SavedIntake):
                     self.session = record.session
                     self.gate.restore(record.gate)
                 else:

@@ -12,32 +12,32 @@ import msgspec
 from headrace.core.errors import InputError
 from headrace.runs.folder import Folder
 
-Record = TypeVar("Record")
+Item = TypeVar("Item")
 
 
 class _Header(msgspec.Struct):
     format: int
 
 
-class Lines(Generic[Record]):
+class Lines(Generic[Item]):
     def __init__(self, folder: Folder, name: str, version: int, shape: Any) -> None:
         self.path = folder.path / name
         self._folder, self._name, self._version = folder, name, version
         self._shape = shape
 
-    def restart(self, *records: Record) -> int:
+    def restart(self, *records: Item) -> int:
         """Replaces the whole file at once, and gives its size."""
         content = b"".join(map(_line, (_Header(self._version), *records)))
         self._folder.replace(self._name, content)
         return len(content)
 
-    def append(self, record: Record) -> int:
+    def append(self, record: Item) -> int:
         """Gives the bytes added."""
         line = _line(record)
         self._folder.append(self._name, line)
         return len(line)
 
-    def recover(self) -> Iterator[Record]:
+    def recover(self) -> Iterator[Item]:
         """The records. A torn last one is cut off when it is reached."""
         try:
             with self.path.open("rb") as file:

@@ -16,7 +16,7 @@ from headrace.runs.live import Fate
 from headrace.scenario.spec import Live
 
 
-class Query(Struct, frozen=True, omit_defaults=True):
+class MatchedQuery(Struct, frozen=True, omit_defaults=True):
     stream: str
     values: dict[str, Value]
     """By source."""
@@ -46,7 +46,7 @@ class Matcher:
         """When the latest keys made their queries, so that a repeat makes no second one."""
         self._serial = 0
 
-    def offer(self, source: str, reading: Reading, now: float, room: bool) -> Query | None:
+    def offer(self, source: str, reading: Reading, now: float, room: bool) -> MatchedQuery | None:
         """The query that this reading completes. Without `room`, that query is refused."""
         self.expire(now)
         match = reading.match
@@ -67,7 +67,7 @@ class Matcher:
             if len(self._matched) > self._live.max_waiting:
                 self._matched.popitem(last=False)
         values = {name: part.value for name, part in row.items()}
-        return Query(self._stream, values, next(iter(row.values())).key)
+        return MatchedQuery(self._stream, values, next(iter(row.values())).key)
 
     def expire(self, now: float) -> None:
         horizon = now - self._live.expire

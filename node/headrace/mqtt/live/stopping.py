@@ -12,7 +12,7 @@ from typing import ParamSpec
 P = ParamSpec("P")
 
 
-class Stop:
+class StopRequest:
     def __init__(self) -> None:
         self._wanted = False
 

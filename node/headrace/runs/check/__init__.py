@@ -24,24 +24,24 @@ def check(run: Run | str | PathLike[str]) -> Findings:
     run = run if isinstance(run, Run) else Run(run)
     slots = run.records()
     context = Context(run.scenario.model)
-    ledger, replay = context.ledger, Replay(context)
+    findings, replay = context.findings, Replay(context)
     files = Files(run, context, replay)
     finished = run.finished
     try:
         _replay(run, slots, context, replay, files)
-        if run.manifest.ending and not ledger.violations:
+        if run.manifest.ending and not findings.violations:
             files.check_ending()
         if finished:
             files.check_summary()
     except InputError as error:
-        ledger.report(
+        findings.report(
             "format", error.node if isinstance(error, DamagedLogError) else None, str(error)
         )
     if not finished:
-        ledger.notes.append("The run has not finished. What it has written so far was checked.")
+        findings.notes.append("The run has not finished. What it has written so far was checked.")
     policy, totals = context.model.policy, files.totals
     if not context.is_paper:
-        ledger.notes.append(f"The choices of {policy.name} were held to the general rules only.")
+        findings.notes.append(f"The choices of {policy.name} were held to the general rules only.")
     values = sum(stream.checked for stream in files.values.values())
     paper = ("backpressure", "fifo", "regulator", "oldest-first")
     applies = dict.fromkeys(paper, context.is_paper) | {
@@ -52,30 +52,30 @@ def check(run: Run | str | PathLike[str]) -> Findings:
         "values": values > 0,
     }
     return Findings(
-        violations=tuple(ledger.violations),
+        violations=tuple(findings.violations),
         rules=tuple(rule for rule in RULES if applies.get(rule, True)),
         slots=totals["slots"],
         queries=totals["created"],
         hops=totals["hops"],
         values=values,
-        notes=tuple(ledger.notes),
+        notes=tuple(findings.notes),
     )
 
 
 def _replay(
     run: Run, slots: Iterable[list[LogRecord]], context: Context, replay: Replay, files: Files
 ) -> None:
-    ledger = context.ledger
-    ledger.slot = 0
+    findings = context.findings
+    findings.slot = 0
     for slot, (row, lines) in enumerate(zip(run.slots(), slots, strict=False)):
         records = {record["node"]: record for record in lines}
         context.network.advance(slot, _is_draining(run, context, slot, records))
         outcome = replay.step(slot, records, row)
-        if not ledger.violations:
+        if not findings.violations:
             files.check_slot(slot, records, row, outcome)
-        if ledger.violations:
+        if findings.violations:
             return
-        ledger.slot = slot + 1
+        findings.slot = slot + 1
 
 
 def _is_draining(run: Run, context: Context, slot: int, records: Records) -> bool:

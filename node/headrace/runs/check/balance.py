@@ -10,7 +10,7 @@ from headrace.runs.check.context import Context, Records
 from headrace.runs.vocabulary import class_name
 
 
-class ShortestSum:
+class ShortestSumRule:
     def __init__(self, context: Context) -> None:
         model = context.model
         self._context = context

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from headrace.core.model import RESULT, Stream, Tree
-from headrace.runs.check.context import Context, Query, Records
+from headrace.runs.check.context import Context, OpenQuery, Records
 from headrace.runs.story import packets
 
-Placement = tuple[Tree, dict[str, str]]
+Embedding = tuple[Tree, dict[str, str]]
 """A tree, and the site of each stage whose site is known."""
 
 
@@ -18,7 +18,7 @@ class Cohort:
 
     stream: Stream
     tags: Sequence[int]
-    placements: Sequence[Placement]
+    placements: Sequence[Embedding]
     """One for each tree that fits."""
 
     def operations(self, site: str) -> tuple[int, int]:
@@ -42,7 +42,9 @@ class Births:
             new = self._cohorts(stream, records, seen[name], arrivals)
             for cohort in new:
                 trees = [tree for tree, _ in cohort.placements]
-                context.queries[name] |= {tag: Query(name, tag, slot, trees) for tag in cohort.tags}
+                context.queries[name] |= {
+                    tag: OpenQuery(name, tag, slot, trees) for tag in cohort.tags
+                }
                 self.created[name] += len(cohort.tags)
             cohorts += new
         return cohorts
@@ -82,12 +84,12 @@ class Births:
         counts = {len(seen.get(source, ())) for source in stream.sources}
         count = counts.pop() if len(counts) == 1 else min(max(counts), limit)
         due = [self.created[stream.name] + number for number in range(count)]
-        faults = len(self._context.ledger.violations)
+        faults = len(self._context.findings.violations)
         for source, node in stream.sources.items():
             if (tags := sorted(tag for tag, _ in seen.get(source, ()))) != due:
                 cause = f"created {packets(tags)} of {stream.name}/{source}, not {packets(due)}"
                 self._context.report("birth", node, cause)
-        if len(self._context.ledger.violations) > faults:
+        if len(self._context.findings.violations) > faults:
             return []
         groups = defaultdict(list)
         for row in zip(*(sorted(seen.get(source, ())) for source in stream.sources), strict=True):
@@ -131,7 +133,7 @@ class Births:
             )
 
 
-def _placements(stream: Stream, sites: Sequence[str], root: str | None) -> Iterator[Placement]:
+def _placements(stream: Stream, sites: Sequence[str], root: str | None) -> Iterator[Embedding]:
     """A stage that takes a source's packet is where that packet heads."""
     target = dict(zip(stream.sources, sites, strict=True))
     for tree in stream.trees:

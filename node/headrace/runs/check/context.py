@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from headrace.core.model import Model, Tree
 from headrace.runs import vocabulary
-from headrace.runs.check.findings import Ledger
+from headrace.runs.check.findings import FindingsBuilder
 from headrace.runs.check.timeline import Timeline
 from headrace.runs.log_format import LogRecord
 
@@ -17,7 +17,7 @@ Records = Mapping[str, LogRecord]
 
 
 @dataclass(slots=True)
-class Query:
+class OpenQuery:
     """One that has been born and not delivered."""
 
     stream: str
@@ -46,9 +46,9 @@ class Context:
         self.is_paper = model.policy.name in PAPER_POLICIES
         self.is_regulated = model.policy.name in REGULATED
         self.network = Timeline(model)
-        self.queries: dict[str, dict[int, Query]] = {name: {} for name in self.streams}
-        self.ledger = Ledger()
-        self.report = self.ledger.report
+        self.queries: dict[str, dict[int, OpenQuery]] = {name: {} for name in self.streams}
+        self.findings = FindingsBuilder()
+        self.report = self.findings.report
 
     def check_names(self, record: LogRecord) -> None:
         """After this, a record's classes, stages and streams can be looked up."""

@@ -9,14 +9,14 @@ from collections.abc import Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from headrace.runs.check.context import Context, Query
+from headrace.runs.check.context import Context, OpenQuery
 
 Age = tuple[int, int, int]
 """(born, the stream's number, tag): the oldest sorts first."""
 
 
-class Job(NamedTuple):
-    query: Query
+class EndedJob(NamedTuple):
+    query: OpenQuery
     cost: int
     """The least, if the roots of a `one_of` cannot be told apart."""
     ready: int
@@ -40,14 +40,14 @@ class Cpu:
         self._begun = 0
         """The latest that the job at hand can have begun, in a CPU that never idles."""
 
-    def notice(self, query: Query) -> None:
+    def notice(self, query: OpenQuery) -> None:
         """Takes note of a change in the operands of `query`."""
         age = self._age(query)
         if self._context.is_paper and age not in self._ready and query.has_job_at(self._node):
             self._ready[age] = self.clock
             heappush(self._by_age, age)
 
-    def run(self, jobs: Sequence[Job], budget: int) -> None:
+    def run(self, jobs: Sequence[EndedJob], budget: int) -> None:
         """A slot of `budget` operations, in which `jobs` ended."""
         for job in jobs:
             self._ready.pop(self._age(job.query), None)
@@ -71,7 +71,7 @@ class Cpu:
         else:
             self._begun = self.clock
 
-    def _check_passed_over(self, oldest: Age, jobs: Sequence[Job], free: int) -> None:
+    def _check_passed_over(self, oldest: Age, jobs: Sequence[EndedJob], free: int) -> None:
         """Only a job that was begun before `oldest` was ready may end before it."""
         waiting = f"tag {oldest[2]} of {self._context.model.streams[oldest[1]].name}"
         younger = [job for job in jobs if self._age(job.query) > oldest]
@@ -83,5 +83,5 @@ class Cpu:
         if self.clock - self._begun >= self._dearest:
             self._context.report("oldest-first", self._node, f"idled while {waiting} was ready")
 
-    def _age(self, query: Query) -> Age:
+    def _age(self, query: OpenQuery) -> Age:
         return query.born, self._numbers[query.stream], query.tag

@@ -4,8 +4,8 @@ from collections import Counter, defaultdict
 
 from headrace.core.model import RESULT
 from headrace.runs import layout
-from headrace.runs.check.context import Context, Query, Records
-from headrace.runs.check.replay import Outcome, Replay
+from headrace.runs.check.context import Context, OpenQuery, Records
+from headrace.runs.check.replay import Replay, ReplayedSlot
 from headrace.runs.check.values import Values
 from headrace.runs.layout import SlotRow
 from headrace.runs.log_format import DamagedLogError
@@ -23,11 +23,11 @@ class Files:
         self.totals: Counter[str] = Counter()
         """Of the slots that were found sound."""
 
-    def check_slot(self, slot: int, records: Records, row: SlotRow, outcome: Outcome) -> None:
+    def check_slot(self, slot: int, records: Records, row: SlotRow, outcome: ReplayedSlot) -> None:
         context = self._context
         for query in outcome.born:
             self.values[query.stream].expect(query)
-        if context.ledger.violations:
+        if context.findings.violations:
             return
         for query in sorted(outcome.delivered, key=lambda q: (self._numbers[q.stream], q.tag)):
             self._check_result(slot, query)
@@ -50,22 +50,24 @@ class Files:
     def check_ending(self) -> None:
         """For a run that has ended, once all its slots have been replayed."""
         context, slots = self._context, self.totals["slots"]
-        context.ledger.slot = slots
+        context.findings.slot = slots
         for node in context.model.nodes:
             if next(self._run.log(node, slots), None):
                 raise DamagedLogError(f"its log goes on after the last row of {layout.SLOTS}", node)
-        context.ledger.slot = max(0, slots - 1)
+        context.findings.slot = max(0, slots - 1)
         if extra := next(self._results, None):
             cause = f"{layout.RESULTS} has tag {extra['tag']} of {extra['stream']} once too often"
             context.report("results", None, cause)
         if self._run.manifest.ending == "stranded":
             self._check_stranded()
         elif self._run.manifest.ending == "backlog-limit":
-            context.ledger.notes.append("The run stopped at its backlog limit, without a drain.")
+            context.findings.notes.append("The run stopped at its backlog limit, without a drain.")
             if (backlog := self._replay.backlog()) <= self._run.scenario.max_backlog:
                 context.report("slots", None, f"the run ends at a backlog of only {backlog}")
         elif self._run.manifest.ending == "drain-limit":
-            context.ledger.notes.append("The drain was ended at its limit, with queries under way.")
+            context.findings.notes.append(
+                "The drain was ended at its limit, with queries under way."
+            )
             self._check_drain_limit(slots)
         else:
             for name, stream in context.streams.items():
@@ -75,20 +77,20 @@ class Files:
 
     def check_summary(self) -> None:
         """The digest in any case, and the totals if the replay got to the end."""
-        summary, ledger = self._run.summary, self._context.ledger
+        summary, findings = self._run.summary, self._context.findings
         written = {**summary, **summary["queries"]}
         due: dict[str, object] = {"digest": self._run.digest()}
-        if not ledger.violations:
+        if not findings.violations:
             due |= {name: self.totals[name] for name in ("created", "delivered", "dummies")}
-        ledger.slot = None
+        findings.slot = None
         for name, found in due.items():
             if written.get(name) != found:
                 cause = (
                     f"{layout.SUMMARY} has {name} = {written.get(name)}, and the files give {found}"
                 )
-                ledger.report("summary", None, cause)
+                findings.report("summary", None, cause)
 
-    def _check_result(self, slot: int, query: Query) -> None:
+    def _check_result(self, slot: int, query: OpenQuery) -> None:
         end = self._context.streams[query.stream].destination
         result = next(self._results, None)
         due = {"stream": query.stream, "tag": query.tag, "born": query.born}
@@ -134,7 +136,7 @@ class Files:
                         "stranded", node, f"{layout.STRANDED} {verb} {name} tag {key[1]} in {queue}"
                     )
 
-    def _could_go_on(self, query: Query, node: str, queue: str, name: str) -> bool:
+    def _could_go_on(self, query: OpenQuery, node: str, queue: str, name: str) -> bool:
         network = self._context.network
         if queue == "Q":
             return node in network.hops(self._context.kinds[name].sink)

@@ -65,7 +65,7 @@ class Findings:
 
 
 @dataclass
-class Ledger:
+class FindingsBuilder:
     """Where each part of the checker reports."""
 
     slot: int | None = None

@@ -16,7 +16,7 @@ class Load(NamedTuple):
     """The tags with the dummies in their places, if those are not last."""
 
 
-class Queue(Protocol):
+class ReplayedQueue(Protocol):
     def __len__(self) -> int: ...
 
     def tags(self) -> Iterable[int]: ...
@@ -29,7 +29,7 @@ class Queue(Protocol):
         """None, with nothing taken, if these packets cannot be the next to leave."""
 
 
-class Line(list[int]):
+class OrderedQueue(list[int]):
     """First in, first out."""
 
     def tags(self) -> list[int]:
@@ -44,13 +44,13 @@ class Line(list[int]):
     def take(self, load: Load) -> Load | None:
         count = len(load.tags) + load.dummies
         head = self[:count]
-        if len(head) < count or load.tags != (Line(head).tags() if load.dummies else head):
+        if len(head) < count or load.tags != (OrderedQueue(head).tags() if load.dummies else head):
             return None
         del self[:count]
         return Load(load.tags, load.dummies, head)
 
 
-class Bag:
+class UnorderedQueue:
     """Any packet may leave next."""
 
     def __init__(self) -> None:

@@ -7,47 +7,47 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from headrace.core.model import RESULT
-from headrace.runs.check.balance import ShortestSum
+from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births
-from headrace.runs.check.context import Context, Query, Records
+from headrace.runs.check.context import Context, OpenQuery, Records
 from headrace.runs.check.links import check_links
-from headrace.runs.check.queues import Bag, Line, Load, Queue
-from headrace.runs.check.sites import Site, check_lengths
+from headrace.runs.check.queues import Load, OrderedQueue, ReplayedQueue, UnorderedQueue
+from headrace.runs.check.sites import ReplayedSite, check_lengths
 from headrace.runs.layout import SlotRow
 from headrace.runs.log_format import LogRecord
 from headrace.runs.story import packets
 from headrace.runs.vocabulary import class_name
 
-Move = tuple[str, str, Load]
+Transfer = tuple[str, str, Load]
 """(node, class, packets) that come to it in this slot."""
 
 
 @dataclass
-class Outcome:
+class ReplayedSlot:
     """What the replay found in one slot."""
 
     hops: int = 0
     dummies: int = 0
-    born: list[Query] = field(default_factory=list)
-    delivered: list[Query] = field(default_factory=list)
+    born: list[OpenQuery] = field(default_factory=list)
+    delivered: list[OpenQuery] = field(default_factory=list)
 
 
 class Replay:
     def __init__(self, context: Context) -> None:
         self._context = context
         policy = context.model.policy
-        new_queue = Line if context.is_paper else Bag
-        self._queues: dict[str, dict[str, Queue]] = {
+        new_queue = OrderedQueue if context.is_paper else UnorderedQueue
+        self._queues: dict[str, dict[str, ReplayedQueue]] = {
             node: defaultdict(new_queue) for node in context.model.nodes
         }
-        self._sites = {node: Site(context, node) for node in context.sites}
+        self._sites = {node: ReplayedSite(context, node) for node in context.sites}
         self._births = Births(context)
         balanced = context.is_paper and policy.balancer == "shortest-sum"
-        self.balance = ShortestSum(context) if balanced else None
+        self.balance = ShortestSumRule(context) if balanced else None
 
-    def step(self, slot: int, records: Records, row: SlotRow) -> Outcome:
+    def step(self, slot: int, records: Records, row: SlotRow) -> ReplayedSlot:
         """Each phase needs the one before to be sound, so it stops after one that is not."""
-        faults, outcome = self._context.ledger.violations, Outcome()
+        faults, outcome = self._context.findings.violations, ReplayedSlot()
         for record in records.values():
             self._context.check_names(record)
         if faults:
@@ -74,7 +74,7 @@ class Replay:
             s.x.total() + sum(map(len, s.y.values())) for s in self._sites.values()
         )
 
-    def whereabouts(self) -> Iterator[tuple[Query, str, str, str]]:
+    def whereabouts(self) -> Iterator[tuple[OpenQuery, str, str, str]]:
         """(query, node, Q or X or Y, class) for each packet that is not a dummy."""
         kinds, queries = self._context.kinds, self._context.queries
         for node, queues in self._queues.items():
@@ -88,7 +88,7 @@ class Replay:
             for item, (node, _) in query.operands.items():
                 yield query, node, "X", class_name(query.stream, item, node)
 
-    def _decide(self, record: LogRecord) -> Iterator[Move]:
+    def _decide(self, record: LogRecord) -> Iterator[Transfer]:
         node, report = record["node"], self._context.report
         queues = self._queues[node]
         held = {name: len(queue) for name, queue in queues.items()}
@@ -116,7 +116,7 @@ class Replay:
         elif any(map(record.get, ("X", "Y", "H", "assigned", "released"))):
             report("holding", node, "logged the queues of a site, which it is not")
 
-    def _dispatch(self, slot: int, records: Records, arrivals: int) -> list[Query]:
+    def _dispatch(self, slot: int, records: Records, arrivals: int) -> list[OpenQuery]:
         cohorts = self._births.admit(slot, records, arrivals)
         if self.balance:
             self.balance.check(records, cohorts)
@@ -126,9 +126,9 @@ class Replay:
         queries = self._context.queries
         return [queries[cohort.stream.name][tag] for cohort in cohorts for tag in cohort.tags]
 
-    def _receive(self, records: Records, moves: list[Move]) -> list[Query]:
+    def _receive(self, records: Records, moves: list[Transfer]) -> list[OpenQuery]:
         context = self._context
-        arrived: dict[str, list[Query]] = defaultdict(list)
+        arrived: dict[str, list[OpenQuery]] = defaultdict(list)
         dropped: Counter[str] = Counter()
         for node, name, load in moves:
             kind = context.kinds[name]
@@ -144,7 +144,7 @@ class Replay:
                 self._check_deliveries(record, arrived[node], dropped[node])
         return [query for queries in arrived.values() for query in queries]
 
-    def _check_deliveries(self, record: LogRecord, arrived: list[Query], dummies: int) -> None:
+    def _check_deliveries(self, record: LogRecord, arrived: list[OpenQuery], dummies: int) -> None:
         for stream in self._context.streams:
             logged = sorted(record.get("delivered", {}).get(stream, ()))
             if logged != (came := sorted(query.tag for query in arrived if query.stream == stream)):

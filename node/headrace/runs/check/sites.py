@@ -4,8 +4,8 @@ from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
 
 from headrace.core.model import RESULT
-from headrace.runs.check.context import Context, Query
-from headrace.runs.check.cpu import Cpu, Job
+from headrace.runs.check.context import Context, OpenQuery
+from headrace.runs.check.cpu import Cpu, EndedJob
 from headrace.runs.check.queues import Load
 from headrace.runs.log_format import LogRecord
 from headrace.runs.story import packets
@@ -22,7 +22,7 @@ def check_lengths(
                 context.report("advert", node, f"logged {said} {name} in {queue}, and held {found}")
 
 
-class Site:
+class ReplayedSite:
     def __init__(self, context: Context, node: str) -> None:
         self._context, self._node = context, node
         self._cpu = Cpu(context, node)
@@ -111,7 +111,7 @@ class Site:
             return 0
         return self._most_operands * capacity + spare
 
-    def _jobs(self, computed: Mapping[str, list[int]]) -> Iterator[Job]:
+    def _jobs(self, computed: Mapping[str, list[int]]) -> Iterator[EndedJob]:
         for name, tags in computed.items():
             stream, stage = self._context.stages[name]
             for tag in tags:
@@ -121,7 +121,7 @@ class Site:
                 else:
                     self._report("pairing", f"computed {name} without a full set of tag {tag} in X")
 
-    def _pair(self, query: Query, name: str) -> Job | None:
+    def _pair(self, query: OpenQuery, name: str) -> EndedJob | None:
         came = {item: clock for item, (site, clock) in query.operands.items() if site == self._node}
         fits = [
             (tree, stage)
@@ -140,7 +140,9 @@ class Site:
         if name == RESULT:
             query.site = self._node
             self.y[query.stream].append(query.tag)
-        return Job(query, min(stage.cost for _, stage in fits), max(map(came.__getitem__, inputs)))
+        return EndedJob(
+            query, min(stage.cost for _, stage in fits), max(map(came.__getitem__, inputs))
+        )
 
     def _report(self, rule: str, message: str) -> None:
         self._context.report(rule, self._node, message)

@@ -12,7 +12,7 @@ from typing import Any
 from headrace.core.errors import InputError
 from headrace.core.model import RESULT, Stream, Tree
 from headrace.core.randomness import Dice
-from headrace.runs.check.context import Context, Query
+from headrace.runs.check.context import Context, OpenQuery
 from headrace.runs.layout import Result
 from headrace.scenario.data.pairing import queries
 from headrace.scenario.spec import Workload
@@ -76,7 +76,7 @@ class Values:
         elif missing := [file.path for file in self._files.values() if not file.path.is_file()]:
             self._give_up(f"{missing[0]} is gone")
 
-    def expect(self, query: Query) -> None:
+    def expect(self, query: OpenQuery) -> None:
         try:
             while self._able and self._files and self._read <= query.tag:
                 self._data[self._read] = next(self._rows)
@@ -86,7 +86,7 @@ class Values:
         except (InputError, OSError) as error:
             self._give_up(str(error).rstrip("."))
 
-    def check(self, query: Query, result: Result) -> None:
+    def check(self, query: OpenQuery, result: Result) -> None:
         if not self._able:
             return
         key, *row = self._data.pop(query.tag) if self._files else [None]
@@ -103,7 +103,7 @@ class Values:
 
     def _give_up(self, cause: str) -> None:
         self._able = False
-        self._context.ledger.notes.append(
+        self._context.findings.notes.append(
             f"The values of {self._stream.name} were not checked: {cause}."
         )
 

@@ -18,8 +18,8 @@ from headrace.scenario.data.cells import numbers_in, parse_value, two_readings
 from headrace.scenario.data.delimited import delimited_table
 from headrace.scenario.data.json_lines import json_rows
 from headrace.scenario.data.keys import normal_key, shows_day_first
-from headrace.scenario.data.rows import Row, Table, error_at
-from headrace.scenario.data.tally import Tally
+from headrace.scenario.data.rows import DataTable, Row, error_at
+from headrace.scenario.data.tally import RowNotes
 from headrace.scenario.spec import FileSource
 from headrace.scenario.text_files import lines_of, sha256_of
 
@@ -27,7 +27,7 @@ _VARIETY = 1000
 """Different words, and different numbers, are counted up to this."""
 
 
-class Reading(NamedTuple):
+class Cell(NamedTuple):
     line: int
     value: Value
     """None for an empty cell."""
@@ -47,25 +47,25 @@ class Style:
     day_first: bool | None
 
 
-def readings(source: FileSource, tally: Tally) -> Iterator[Reading]:
+def readings(source: FileSource, row_notes: RowNotes) -> Iterator[Cell]:
     if sha256_of(source.path) != source.sha256:
         raise InputError(f"{source.path}: the file has changed since the scenario was loaded")
     style, table = style_of(source), _table(source)
     for line, text, key, blank, units, comment in table.rows:
         if comment:
-            tally.add("comments that could be rows, left out", line)
+            row_notes.add("comments that could be rows, left out", line)
             continue
         is_parsed = isinstance(text, str) and not style.is_text
         cell = parse_value(text, style.decimal) if is_parsed else text
         if blank or (units and is_parsed and (text == "-" or isinstance(cell, str))):
             if text is not None:
-                tally.add("rows of units or totals, left out", line)
-            yield Reading(line, None, None, None, blank=True)
+                row_notes.add("rows of units or totals, left out", line)
+            yield Cell(line, None, None, None, blank=True)
             continue
         if table.row_names:
-            tally.add("rows whose first field has no heading, and was taken for a name", line)
+            row_notes.add("rows whose first field has no heading, and was taken for a name", line)
         if style.is_text and isinstance(text, str) and numbers_in(text):
-            tally.add("numbers in a column of mostly words, kept as text", line)
+            row_notes.add("numbers in a column of mostly words, kept as text", line)
         try:
             match = None if key is None else normal_key(key, style.day_first)
         except ValueError as error:
@@ -73,16 +73,16 @@ def readings(source: FileSource, tally: Tally) -> Iterator[Reading]:
                 ". Give the source `day_first: true` or `false`" if isinstance(key, str) else ""
             )
             raise error_at(source, line, f"{error}{advice}") from None
-        yield Reading(line, cell, key, match)
+        yield Cell(line, cell, key, match)
 
 
-def _table(source: FileSource) -> Table:
+def _table(source: FileSource) -> DataTable:
     start = next((line.lstrip() for line in lines_of(source.path) if line.strip()), None)
     if start is None:
         raise InputError(f"{source.path}: the file is empty")
     named = source.path.suffix.lower() in (".json", ".jsonl", ".ndjson")
     if named or start.startswith(('{"', '{ "', "{}")):
-        return Table(json_rows(source, lines_of(source.path)))
+        return DataTable(json_rows(source, lines_of(source.path)))
     return delimited_table(source, lines_of(source.path))
 
 
@@ -115,7 +115,7 @@ def style_of(source: FileSource) -> Style:
     return Style(is_text, decimal, _day_first(source, orders))
 
 
-def _decimal(source: FileSource, table: Table, marks: set[str], unclear: dict[str, Row]) -> str:
+def _decimal(source: FileSource, table: DataTable, marks: set[str], unclear: dict[str, Row]) -> str:
     if len(marks) == 1:
         return next(iter(marks))
     usual = "," if table.semicolons else "."

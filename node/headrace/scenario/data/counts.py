@@ -8,7 +8,7 @@ from functools import lru_cache
 from headrace.core.errors import InputError
 from headrace.scenario.data.columns import readings
 from headrace.scenario.data.rows import error_at
-from headrace.scenario.data.tally import Tally
+from headrace.scenario.data.tally import RowNotes
 from headrace.scenario.document import quoted
 from headrace.scenario.spec import FileSource
 
@@ -25,16 +25,16 @@ class Counts:
 
 @lru_cache(maxsize=8)
 def read_counts(source: FileSource) -> Counts:
-    counts, tally = array("q"), Tally(source)
-    for reading in readings(source, tally):
+    counts, row_notes = array("q"), RowNotes(source)
+    for reading in readings(source, row_notes):
         if reading.blank:
             continue
         if reading.value is None:
-            tally.add("empty cells, taken as no arrivals", reading.line)
+            row_notes.add("empty cells, taken as no arrivals", reading.line)
         counts.append(_count(source, reading.line, 0 if reading.value is None else reading.value))
     if not any(counts):
         raise InputError(f"{source.path}: the column {quoted(source.column)} has no arrivals")
-    return Counts(counts, sum(counts) / len(counts), max(counts), tuple(tally.notes()))
+    return Counts(counts, sum(counts) / len(counts), max(counts), tuple(row_notes.notes()))
 
 
 def _count(source: FileSource, line: int, value: object) -> int:

@@ -18,7 +18,7 @@ from headrace.scenario.data.header import (
     trimmed,
     with_row_names,
 )
-from headrace.scenario.data.rows import Row, Table, error_at, matches
+from headrace.scenario.data.rows import DataTable, Row, error_at, matches
 from headrace.scenario.document import quoted
 from headrace.scenario.spec import FileSource
 
@@ -26,13 +26,13 @@ _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'([-+\d].*)')
 
 
-def delimited_table(source: FileSource, lines: Iterator[str]) -> Table:
+def delimited_table(source: FileSource, lines: Iterator[str]) -> DataTable:
     sample = list(islice(lines, SAMPLE))
     header = find_header(source, sample)
     below = sample[header.line :]
     semicolons = header.delimiter == ";" and len(header.names) > 1
     named = with_row_names(header, below, quotes=sample[header.line - 1].startswith('"'))
-    return Table(_rows(source, named or header, chain(below, lines)), semicolons, bool(named))
+    return DataTable(_rows(source, named or header, chain(below, lines)), semicolons, bool(named))
 
 
 def _rows(source: FileSource, header: Header, lines: Iterable[str]) -> Iterator[Row]:

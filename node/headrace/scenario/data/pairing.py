@@ -13,10 +13,10 @@ from itertools import zip_longest
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value
-from headrace.scenario.data.columns import Reading, readings, style_of
+from headrace.scenario.data.columns import Cell, readings, style_of
 from headrace.scenario.data.keys import has_offset
 from headrace.scenario.data.rows import error_at
-from headrace.scenario.data.tally import Tally
+from headrace.scenario.data.tally import RowNotes
 from headrace.scenario.document import quoted
 from headrace.scenario.spec import FileSource
 
@@ -28,12 +28,12 @@ _UNMATCHED = "unmatched rows, left out"
 
 
 @dataclass(frozen=True)
-class Survey:
+class DataSurvey:
     queries: int
     notes: tuple[str, ...]
 
 
-_surveys: dict[tuple[FileSource, ...], Survey] = {}
+_surveys: dict[tuple[FileSource, ...], DataSurvey] = {}
 """By sources, which have their files' hashes, so that a sweep reads its data once."""
 
 
@@ -43,7 +43,7 @@ def queries(sources: tuple[FileSource, ...]) -> Iterator[tuple[Value, ...]]:
         yield _as_result(row[0].key), *(reading.value for reading in row)
 
 
-def survey(sources: tuple[FileSource, ...], blame: Blame) -> Survey:
+def survey(sources: tuple[FileSource, ...], blame: Blame) -> DataSurvey:
     """Reads every file to its end, so that a run meets no error in them."""
     if sources not in _surveys:
         files = [_File(source, blame) for source in sources]
@@ -55,7 +55,7 @@ def survey(sources: tuple[FileSource, ...], blame: Blame) -> Survey:
         notes = [note for file in files for note in file.notes()]
         if len({has_offset(file.first and file.first.key) for file in files}) > 1:
             notes.append(f"Keys without a time zone are taken as UTC, to match {_zoned(files)}.")
-        _surveys[sources] = Survey(count, tuple(notes))
+        _surveys[sources] = DataSurvey(count, tuple(notes))
     return _surveys[sources]
 
 
@@ -65,17 +65,17 @@ class _File:
     def __init__(self, source: FileSource, blame: Blame) -> None:
         self.source = source
         self.blame = blame
-        self.tally = Tally(source)
+        self.row_notes = RowNotes(source)
         self.count = 0
         self.has_value = False
-        self.first: Reading | None = None
+        self.first: Cell | None = None
         self.gaps: dict[int, int] = {}
         """Where blank rows are: the number of rows above, and the line."""
         self.rows = self._rows()
 
-    def _rows(self) -> Iterator[Reading]:
+    def _rows(self) -> Iterator[Cell]:
         with self.blame(self.source):
-            for reading in readings(self.source, self.tally):
+            for reading in readings(self.source, self.row_notes):
                 if reading.blank:
                     self.gaps.setdefault(self.count, reading.line)
                     continue
@@ -83,40 +83,41 @@ class _File:
                 self.has_value |= reading.value is not None
                 self.first = self.first or reading
                 if reading.value is None:
-                    self.tally.add(_EMPTY, reading.line)
+                    self.row_notes.add(_EMPTY, reading.line)
                 elif self.is_stray(reading):
-                    self.tally.add("cells of text among numbers, kept as text", reading.line)
+                    self.row_notes.add("cells of text among numbers, kept as text", reading.line)
                 yield reading
 
-    def is_stray(self, reading: Reading) -> bool:
+    def is_stray(self, reading: Cell) -> bool:
         return isinstance(reading.value, str) and not style_of(self.source).is_text
 
-    def keyed(self) -> Iterator[Reading]:
+    def keyed(self) -> Iterator[Cell]:
         """The rows that have a key and a value. Of rows with one key, the first counts."""
         seen = set()
         for reading in self.rows:
             if reading.value is None:
                 continue
             if reading.match is None:
-                self.tally.add("rows without a key, left out", reading.line)
+                self.row_notes.add("rows without a key, left out", reading.line)
             elif reading.match in seen:
-                self.tally.add("repeated keys, left out after their first row", reading.line)
+                self.row_notes.add("repeated keys, left out after their first row", reading.line)
             else:
                 seen.add(reading.match)
                 yield reading
 
     def notes(self) -> Iterator[str]:
-        yield from self.tally.notes()
+        yield from self.row_notes.notes()
         first = self.first.value if self.first else None
         if style_of(self.source).is_text and any(map(str.isdigit, str(first))):
-            yield f"{self.tally.subject}: cells such as {quoted(str(first))} are text, not numbers."
+            cause = f"cells such as {quoted(str(first))} are text, not numbers"
+            yield f"{self.row_notes.subject}: {cause}."
 
 
-def _paired(files: Sequence[_File]) -> Iterator[Sequence[Reading]]:
+def _paired(files: Sequence[_File]) -> Iterator[Sequence[Cell]]:
     return _by_key(files) if files[0].source.key else _by_position(files)
 
 
-def _by_position(files: Sequence[_File]) -> Iterator[Sequence[Reading]]:
+def _by_position(files: Sequence[_File]) -> Iterator[Sequence[Cell]]:
     for row in zip_longest(*(file.rows for file in files)):
         if None in row:
             _leave_out(files, row)
@@ -124,7 +125,7 @@ def _by_position(files: Sequence[_File]) -> Iterator[Sequence[Reading]]:
             yield row
 
 
-def _by_key(files: Sequence[_File]) -> Iterator[Sequence[Reading]]:
+def _by_key(files: Sequence[_File]) -> Iterator[Sequence[Cell]]:
     others = [_Lookup(file) for file in files[1:]]
     for reading in files[0].keyed():
         row = [reading, *(other.take(reading.match) for other in others)]
@@ -136,21 +137,21 @@ def _by_key(files: Sequence[_File]) -> Iterator[Sequence[Reading]]:
         other.finish()
 
 
-def _leave_out(files: Sequence[_File], row: Sequence[Reading | None]) -> None:
+def _leave_out(files: Sequence[_File], row: Sequence[Cell | None]) -> None:
     for file, reading in zip(files, row, strict=True):
         if reading:
-            file.tally.add(_UNMATCHED, reading.line)
+            file.row_notes.add(_UNMATCHED, reading.line)
 
 
 class _Lookup:
     """Reads a file only as far as the key that is asked for."""
 
     def __init__(self, file: _File) -> None:
-        self.tally = file.tally
+        self.row_notes = file.row_notes
         self.rows = file.keyed()
-        self.early: dict[str | None, Reading] = {}
+        self.early: dict[str | None, Cell] = {}
 
-    def take(self, match: str | None) -> Reading | None:
+    def take(self, match: str | None) -> Cell | None:
         while match not in self.early and (reading := next(self.rows, None)):
             self.early[reading.match] = reading
         return self.early.pop(match, None)
@@ -158,7 +159,7 @@ class _Lookup:
     def finish(self) -> None:
         for rows in (self.early.values(), self.rows):
             for reading in rows:
-                self.tally.add(_UNMATCHED, reading.line)
+                self.row_notes.add(_UNMATCHED, reading.line)
 
 
 def _as_result(key: Value) -> Value:

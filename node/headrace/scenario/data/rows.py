@@ -26,7 +26,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     rows: Iterator[Row]
     semicolons: bool = False
     """Programs write semicolons where the comma is the decimal mark."""

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from headrace.scenario.spec import FileSource
 
 
-class Tally:
+class RowNotes:
     def __init__(self, source: FileSource) -> None:
         self.subject = f"{source.path.name}, column {source.column}"
         self._counts: Counter[str] = Counter()

@@ -20,14 +20,14 @@ ATTRIBUTES = 1_000
 
 
 @dataclass(frozen=True, slots=True)
-class Node:
+class RawNode:
     id: str
     attributes: Mapping[str, object]
     line: int | None
 
 
 @dataclass(frozen=True, slots=True)
-class Edge:
+class RawEdge:
     a: str
     b: str
     attributes: Mapping[str, object]
@@ -47,8 +47,8 @@ class Doubtful:
 class Draft:
     def __init__(self, origin: str) -> None:
         self.origin = origin
-        self.nodes: dict[str, Node] = {}
-        self.edges: list[Edge] = []
+        self.nodes: dict[str, RawNode] = {}
+        self.edges: list[RawEdge] = []
         self.notes: list[str] = []
         self.directed = False
         self._values = 0
@@ -62,7 +62,7 @@ class Draft:
             raise self.error(line, f"two nodes have the id {quoted(id)}")
         if len(self.nodes) == limits.NODES:
             raise self.error(line, f"more than {limits.NODES:,} nodes, which is the limit")
-        self.nodes[id] = Node(id, attributes, line)
+        self.nodes[id] = RawNode(id, attributes, line)
 
     def add_edge(
         self, a: object, b: object, attributes: Mapping[str, object], line: int | None
@@ -71,7 +71,7 @@ class Draft:
             raise self.error(line, f"more than {limits.LINKS:,} edges, which is the limit")
         a = self._identifier(a, "an edge has no source", line)
         b = self._identifier(b, "an edge has no target", line)
-        self.edges.append(Edge(a, b, attributes, line))
+        self.edges.append(RawEdge(a, b, attributes, line))
 
     def add_ends_as_nodes(self) -> None:
         """For a file that lists only edges."""

@@ -11,7 +11,7 @@ from headrace.core.errors import InputError
 from headrace.scenario.topology.decimals import plain_numbers
 from headrace.scenario.topology.draft import Draft, number, quoted, some
 from headrace.scenario.topology.header import end_columns, is_number, split_header
-from headrace.scenario.topology.rows import Row, split_rows
+from headrace.scenario.topology.rows import EdgeRow, split_rows
 from headrace.words import counted
 
 _ARROWS = {"->", "<->", "-->", "--", "→", "↔"}
@@ -48,7 +48,7 @@ def read_edge_list(text: str, draft: Draft) -> None:
         draft.notes.append(f"Kept apart names that differ only in case: {some(alike)}.")
 
 
-def _has_row_names(header: Row, rows: list[Row]) -> bool:
+def _has_row_names(header: EdgeRow, rows: list[EdgeRow]) -> bool:
     """R numbers the rows from 1, and gives that column no header."""
     return all(
         len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(place)
@@ -56,7 +56,7 @@ def _has_row_names(header: Row, rows: list[Row]) -> bool:
     )
 
 
-def _refuse_uneven(rows: list[Row], draft: Draft) -> None:
+def _refuse_uneven(rows: list[EdgeRow], draft: Draft) -> None:
     """Without a header, only an even shape shows that the first two cells are the ends."""
     first = rows[0]
     for row in rows:
@@ -70,18 +70,18 @@ def _refuse_uneven(rows: list[Row], draft: Draft) -> None:
         raise draft.error(first.line, _MATRIX)
 
 
-def _refuse_matrix(rows: list[Row], draft: Draft) -> None:
+def _refuse_matrix(rows: list[EdgeRow], draft: Draft) -> None:
     """One with the same names along its top and down its side."""
     side = [row.cell(0) for row in rows[1:]]
     if len(side) > 2 and side in (rows[0].cells, rows[0].cells[1:]) and len(rows[1].cells) > 3:
         raise draft.error(rows[0].line, _MATRIX)
 
 
-def _without_arrow(row: Row) -> Row:
+def _without_arrow(row: EdgeRow) -> EdgeRow:
     return replace(row, cells=[row.cells[0], *row.cells[2:]]) if row.cell(1) in _ARROWS else row
 
 
-def _misfit(row: Row, expected: str, draft: Draft) -> InputError:
+def _misfit(row: EdgeRow, expected: str, draft: Draft) -> InputError:
     return draft.error(
         row.line,
         f"{counted(len(row.cells), 'cell')}, but {expected}. "
@@ -90,7 +90,7 @@ def _misfit(row: Row, expected: str, draft: Draft) -> InputError:
 
 
 def _columns(
-    header: Row | None, rows: list[Row], ends: tuple[int, int], draft: Draft
+    header: EdgeRow | None, rows: list[EdgeRow], ends: tuple[int, int], draft: Draft
 ) -> dict[str, list[str]]:
     columns: dict[str, list[str]] = {}
     for index in range(max(len(row.cells) for row in rows)):

@@ -29,10 +29,10 @@ def read_graphml(text: str, draft: Draft) -> None:
     if tag := re.search(rf"<\w[^<>]{{{_TAG_LENGTH}}}", text):
         cause = f"a tag is over {_TAG_LENGTH:,} characters, which is the limit"
         raise draft.error(text.count("\n", 0, tag.start()) + 1, cause)
-    _Reader(draft).read(text)
+    _GraphmlReader(draft).read(text)
 
 
-class _Reader:
+class _GraphmlReader:
     def __init__(self, draft: Draft) -> None:
         self.draft = draft
         self.vocabulary: dict[str, str] = {}

@@ -7,7 +7,7 @@ import re
 from itertools import compress, takewhile
 
 from headrace.scenario.topology.draft import Draft, is_missing, number, some
-from headrace.scenario.topology.rows import PREAMBLE, Row, Table
+from headrace.scenario.topology.rows import PREAMBLE, EdgeRow, EdgeTable
 from headrace.words import counted
 
 _END_WORDS = [
@@ -27,7 +27,7 @@ _END_LETTERS = [("a", "b"), ("u", "v"), ("s", "d"), ("s", "t"), ("i", "j"), ("1"
 _NODE = re.compile(r"node|site|router|switch|device|host|city|station", re.IGNORECASE)
 
 
-def split_header(table: Table, draft: Draft) -> tuple[Row | None, list[Row]]:
+def split_header(table: EdgeTable, draft: Draft) -> tuple[EdgeRow | None, list[EdgeRow]]:
     """The header, if there is one, and the rows that are edges."""
     rows = table.rows
     for place, row in enumerate(rows[:PREAMBLE]):
@@ -53,7 +53,7 @@ def split_header(table: Table, draft: Draft) -> tuple[Row | None, list[Row]]:
     return None, rows
 
 
-def end_columns(header: Row, draft: Draft) -> tuple[int, int]:
+def end_columns(header: EdgeRow, draft: Draft) -> tuple[int, int]:
     if named := _named_ends(header, _END_WORDS + _END_LETTERS):
         return named
     cells = header.cells
@@ -83,7 +83,7 @@ def _is_capacity(cell: str) -> bool:
     return cell.casefold() == "capacity"
 
 
-def _named_ends(row: Row, pairs: list[tuple[str, str]]) -> tuple[int, int] | None:
+def _named_ends(row: EdgeRow, pairs: list[tuple[str, str]]) -> tuple[int, int] | None:
     """`from_site` names an end too, unless there is a plain `from`."""
     for noun in ("node", _NODE.pattern):
         words = [_word(cell, noun) for cell in row.cells]
@@ -93,7 +93,7 @@ def _named_ends(row: Row, pairs: list[tuple[str, str]]) -> tuple[int, int] | Non
     return None
 
 
-def _is_header(row: Row, below: list[Row]) -> bool:
+def _is_header(row: EdgeRow, below: list[EdgeRow]) -> bool:
     sample = below[:PREAMBLE]
     if len(row.cells) < 2 or row.named or any(map(is_number, row.cells)):
         return False
@@ -111,18 +111,18 @@ def _is_header(row: Row, below: list[Row]) -> bool:
     return bool(lettered and sample) and says_node[0] and not any(says_node[1:])
 
 
-def _heads_numbers(row: Row, sample: list[Row], index: int) -> bool:
+def _heads_numbers(row: EdgeRow, sample: list[EdgeRow], index: int) -> bool:
     cells = [other.cell(index) for other in sample if not is_missing(other.cell(index))]
     return bool(cells) and not is_missing(row.cells[index]) and all(map(is_number, cells))
 
 
-def _stands_alone(row: Row, below: list[Row]) -> bool:
+def _stands_alone(row: EdgeRow, below: list[EdgeRow]) -> bool:
     """Whether, as an edge, it would touch no other."""
     ends = set(row.cells[:2]) - {""}
     return not any(ends.intersection(other.cells[:2]) for other in below)
 
 
-def _without_counts(rows: list[Row], draft: Draft) -> list[Row]:
+def _without_counts(rows: list[EdgeRow], draft: Draft) -> list[EdgeRow]:
     """Many lists open with the numbers of nodes and of edges, on two lines or on one."""
     skipped = 0
     while skipped < min(2, len(rows)) and _is_count(rows[skipped]):
@@ -141,9 +141,9 @@ def _without_counts(rows: list[Row], draft: Draft) -> list[Row]:
     return rows[skipped:]
 
 
-def _is_title(row: Row) -> bool:
+def _is_title(row: EdgeRow) -> bool:
     return len(row.cells) == 1 and not _is_count(row)
 
 
-def _is_count(row: Row) -> bool:
+def _is_count(row: EdgeRow) -> bool:
     return len(row.cells) == 1 and re.fullmatch(r"[0-9]{1,9}", row.cells[0]) is not None

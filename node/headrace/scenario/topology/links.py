@@ -14,7 +14,7 @@ from headrace.core.model import Link
 from headrace.scenario.topology.draft import (
     Doubtful,
     Draft,
-    Edge,
+    RawEdge,
     is_missing,
     lookup,
     number,
@@ -35,9 +35,9 @@ class Sizing:
     per_packet: float | None = None
 
 
-def bundle_edges(draft: Draft) -> tuple[list[list[Edge]], list[str]]:
+def bundle_edges(draft: Draft) -> tuple[list[list[RawEdge]], list[str]]:
     """The edges of each link, in the order of their first, and notes on what was merged."""
-    by_ends: dict[frozenset[str], list[Edge]] = {}
+    by_ends: dict[frozenset[str], list[RawEdge]] = {}
     for edge in draft.edges:
         if edge.a != edge.b:
             by_ends.setdefault(frozenset((edge.a, edge.b)), []).append(edge)
@@ -46,7 +46,7 @@ def bundle_edges(draft: Draft) -> tuple[list[list[Edge]], list[str]]:
 
 
 def size_links(
-    draft: Draft, bundles: list[list[Edge]], names: Mapping[str, str], sizing: Sizing
+    draft: Draft, bundles: list[list[RawEdge]], names: Mapping[str, str], sizing: Sizing
 ) -> tuple[tuple[Link, ...], list[str]]:
     """A link for each bundle, and notes on where the capacities came from."""
     speed = _speed_attribute(draft, sizing)
@@ -137,7 +137,7 @@ def _hint(draft: Draft) -> str:
     return f" `speed` can name: {some(usable)}." if usable else ""
 
 
-def _speed(draft: Draft, edge: Edge, attribute: str | None) -> Fraction | None:
+def _speed(draft: Draft, edge: RawEdge, attribute: str | None) -> Fraction | None:
     value = lookup(edge.attributes, attribute) if attribute else None
     if is_missing(value):
         return None
@@ -175,7 +175,7 @@ def _capacity(speeds: list[Fraction | None], attribute: str | None, sizing: Sizi
     return total
 
 
-def _merge_notes(draft: Draft, bundles: list[list[Edge]]) -> list[str]:
+def _merge_notes(draft: Draft, bundles: list[list[RawEdge]]) -> list[str]:
     notes = []
     if loops := len(draft.edges) - sum(map(len, bundles)):
         notes.append(f"Dropped {counted(loops, 'self-loop')}.")

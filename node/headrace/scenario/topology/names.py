@@ -3,7 +3,7 @@
 from collections import Counter
 
 from headrace.core import limits
-from headrace.scenario.topology.draft import Draft, Node, lookup, printable, quoted, some
+from headrace.scenario.topology.draft import Draft, RawNode, lookup, printable, quoted, some
 from headrace.words import counted
 
 
@@ -39,7 +39,7 @@ def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
     return names, notes
 
 
-def _written(node: Node) -> str:
+def _written(node: RawNode) -> str:
     label = lookup(node.attributes, "label", "name")
     return str(label).strip() if isinstance(label, str | int | float) else ""
 

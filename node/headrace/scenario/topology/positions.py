@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 from headrace.scenario.topology.draft import Draft, lookup, number
 
-Point = tuple[float, float]
+Position = tuple[float, float]
 
 
-def find_positions(draft: Draft, names: Mapping[str, str]) -> dict[str, Point]:
+def find_positions(draft: Draft, names: Mapping[str, str]) -> dict[str, Position]:
     """By name. Places on the globe win over places on a canvas; the two are never mixed."""
     nodes = draft.nodes.values()
     globe = {names[node.id]: point for node in nodes if (point := _on_globe(node.attributes))}
@@ -17,18 +17,18 @@ def find_positions(draft: Draft, names: Mapping[str, str]) -> dict[str, Point]:
     return {names[node.id]: point for node in nodes if (point := _on_canvas(node.attributes))}
 
 
-def _point(x: object, y: object) -> Point | None:
+def _point(x: object, y: object) -> Position | None:
     across, up = number(x), number(y)
     return None if across is None or up is None else (across, up)
 
 
-def _on_globe(attributes: Mapping[str, object]) -> Point | None:
+def _on_globe(attributes: Mapping[str, object]) -> Position | None:
     longitude = lookup(attributes, "longitude", "lon", "lng", "long")
     point = _point(longitude, lookup(attributes, "latitude", "lat"))
     return point if point and abs(point[0]) <= 360 and abs(point[1]) <= 90 else None
 
 
-def _on_canvas(attributes: Mapping[str, object]) -> Point | None:
+def _on_canvas(attributes: Mapping[str, object]) -> Position | None:
     pos = lookup(attributes, "pos", "position")
     if isinstance(pos, str):  # Graphviz writes "1,2!"
         pos = pos.strip("()[]! ").replace(",", " ").split()
@@ -37,7 +37,7 @@ def _on_canvas(attributes: Mapping[str, object]) -> Point | None:
     return _point(lookup(attributes, "x"), lookup(attributes, "y"))
 
 
-def _project(places: Mapping[str, Point]) -> dict[str, Point]:
+def _project(places: Mapping[str, Position]) -> dict[str, Position]:
     """Equirectangular, and true to scale at the middle latitude.
 
     The map is centred on the Pacific only if that makes it much narrower.

@@ -21,7 +21,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 
 
 @dataclass(frozen=True, slots=True)
-class Row:
+class EdgeRow:
     line: int
     cells: list[str]
     """Stripped, and without the empty ones at the end."""
@@ -33,17 +33,17 @@ class Row:
 
 
 @dataclass(frozen=True)
-class Table:
+class EdgeTable:
     separator: str
-    rows: list[Row]
-    last_comment: Row
+    rows: list[EdgeRow]
+    last_comment: EdgeRow
     """The comment just above the first row, which may be a header."""
 
 
-def split_rows(text: str, draft: Draft) -> Table:
+def split_rows(text: str, draft: Draft) -> EdgeTable:
     data = (content for _, content in _lines(text, draft) if not _COMMENT.match(content.lstrip()))
     separator = _separator(list(islice(data, 4 * PREAMBLE)))
-    rows: list[Row] = []
+    rows: list[EdgeRow] = []
     comment = ""
     lines = _lines(text, draft)
     for line, content in lines:
@@ -57,10 +57,10 @@ def split_rows(text: str, draft: Draft) -> Table:
         if len(rows) > limits.LINKS + PREAMBLE:
             raise draft.error(line, f"more than {limits.LINKS:,} edges, which is the limit")
     above = _row(max(1, rows[0].line - 1) if rows else 1, comment, lines, separator, draft)
-    return Table(separator, _without_margin(rows), above)
+    return EdgeTable(separator, _without_margin(rows), above)
 
 
-def _without_margin(rows: list[Row]) -> list[Row]:
+def _without_margin(rows: list[EdgeRow]) -> list[EdgeRow]:
     """A spreadsheet's table may begin in any column, with a title further left."""
     starts = (
         next(index for index, cell in enumerate(row.cells) if cell)
@@ -96,7 +96,7 @@ def _separator(lines: list[str]) -> str:
 
 def _row(
     line: int, content: str, following: Iterator[tuple[int, str]], separator: str, draft: Draft
-) -> Row:
+) -> EdgeRow:
     """Takes lines from `following` only to finish a quoted cell."""
     named: dict[str, object] = {}
     if content.rstrip().endswith("}") and (found := re.search(r"[\s,;|]\{['}]", content)):
@@ -118,7 +118,7 @@ def _row(
     cells = [printable(cell) for cell in cells]
     while cells and not cells[-1]:
         cells.pop()
-    return Row(line, cells, named)
+    return EdgeRow(line, cells, named)
 
 
 def _literal(source: str, line: int, draft: Draft) -> dict[str, object]:

@@ -20,7 +20,7 @@ from headrace.scenario.topology.draft import Draft, printable
 from headrace.scenario.topology.links import Sizing
 from headrace.scenario.topology.network import Topology, settle
 from headrace.scenario.topology.objects import is_topohub_name
-from headrace.scenario.topology.survey import Survey, draft_of, survey
+from headrace.scenario.topology.survey import TopologySurvey, draft_of, survey
 
 _CAPACITY = 5
 _COMPUTE = 2
@@ -32,7 +32,7 @@ _SPEEDS = ("linkspeedraw", "bw", "bandwidth", "speed")
 
 
 @dataclass(frozen=True)
-class _Placement:
+class _Roles:
     sources: tuple[str, str]
     sites: tuple[str, ...]
     destination: str
@@ -96,7 +96,7 @@ def _text(value: str) -> str:
     )
 
 
-def _sizing(found: Survey) -> Sizing:
+def _sizing(found: TopologySurvey) -> Sizing:
     """Capacities in the millions are bits per second, not packets per slot."""
     for attribute in found.attributes:
         if attribute.name.casefold() == "capacity" and attribute.most >= 1e6:
@@ -109,7 +109,7 @@ def _unit(least: float, most: float) -> float:
     return 10.0 ** math.floor(math.log10(max(least / 2, most / limits.CAPACITY * 1e4, 1)))
 
 
-def _speed_lines(found: Survey, sizing: Sizing) -> str:
+def _speed_lines(found: TopologySurvey, sizing: Sizing) -> str:
     if sizing.per_packet:
         return f"  per_packet: {sizing.per_packet:.0f}  # the file's capacities are divided by it\n"
     for attribute in found.attributes:
@@ -122,7 +122,7 @@ def _speed_lines(found: Survey, sizing: Sizing) -> str:
     return ""
 
 
-def _place(topology: Topology, draft: Draft) -> _Placement:
+def _place(topology: Topology, draft: Draft) -> _Roles:
     """Sites in the middle of the largest part; sources and destination apart, around them."""
     import networkx as nx
 
@@ -143,7 +143,7 @@ def _place(topology: Topology, draft: Draft) -> _Placement:
     others = [node for node in near if node not in (middle, *ends)]
     sites = (middle, *sorted(others, key=lambda node: (hops[node], -len(graph[node]))))[:_SITES]
     rate = _LOAD * _sure_rate(graph, middle, (first, second, destination))
-    return _Placement((first, second), sites, destination, math.floor(rate * 100 + 1e-9) / 100)
+    return _Roles((first, second), sites, destination, math.floor(rate * 100 + 1e-9) / 100)
 
 
 def _spread(graph: Any, candidates: list[str], from_middle: Mapping[str, int]) -> list[str]:

@@ -9,7 +9,7 @@ from headrace.scenario.topology.files import draft_of_file
 from headrace.scenario.topology.links import bundle_edges, capacity_faults, numeric_attributes
 from headrace.scenario.topology.names import name_nodes
 from headrace.scenario.topology.objects import draft_of_topohub, is_topohub_name
-from headrace.scenario.topology.positions import Point, find_positions
+from headrace.scenario.topology.positions import Position, find_positions
 
 
 @dataclass(frozen=True)
@@ -23,14 +23,14 @@ class Attribute:
 
 
 @dataclass(frozen=True)
-class Survey:
+class TopologySurvey:
     nodes: tuple[str, ...]
     links: tuple[tuple[str, str], ...]
     edges: int
     """Without self-loops, and before parallel edges are merged."""
     parts: tuple[tuple[str, ...], ...]
     attributes: tuple[Attribute, ...]
-    positions: dict[str, Point]
+    positions: dict[str, Position]
     notes: tuple[str, ...]
 
 
@@ -39,14 +39,14 @@ def draft_of(source: str) -> Draft:
     return draft_of_topohub(source) if is_topohub_name(source) else draft_of_file(Path(source))
 
 
-def survey(draft: Draft) -> Survey:
+def survey(draft: Draft) -> TopologySurvey:
     """Needs no capacities, so it also works on a file whose speeds are wrong."""
     draft.check()
     names, renamed = name_nodes(draft)
     bundles, merged = bundle_edges(draft)
     nodes = tuple(names.values())
     links = tuple((names[edges[0].a], names[edges[0].b]) for edges in bundles)
-    return Survey(
+    return TopologySurvey(
         nodes=nodes,
         links=links,
         edges=sum(map(len, bundles)),
