@@ -4,7 +4,7 @@ import argparse
 import platform
 from importlib import import_module
 
-from headrace.mqtt.placement import cores
+from headrace.testbed.launcher import cores
 
 NAMES = ["mqtt_speed", "traffic", "responsiveness", "sim_speed", "memory", "report_page"]
 

@@ -14,8 +14,8 @@ from typing import Any
 import psutil
 
 from headrace.mqtt.address import Broker
-from headrace.mqtt.children import Child, Children
-from headrace.mqtt.private_broker import (
+from headrace.testbed.children import Child, Children
+from headrace.testbed.private_broker import (
     broker_command,
     find_mosquitto,
     free_address,

@@ -13,8 +13,8 @@ from headrace.core.network import Network
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.clock import Timing
-from headrace.mqtt.launcher import local_workers
 from headrace.mqtt.placement import place, senders
+from headrace.testbed.launcher import local_workers
 
 COUNTERS = {
     "Publishes": "$SYS/broker/publish/messages/received",

@@ -14,8 +14,8 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 import headrace
-from headrace.analysis.drawing import draw_network
-from headrace.analysis.plots import COLORS, GUIDE, draw_curve, finish_axes, new_page, png
+from headrace.plots.charts import COLORS, GUIDE, draw_curve, finish_axes, new_page, png
+from headrace.plots.drawing import draw_network
 
 GRID = Path(__file__).with_name("paper-grid.yaml")
 RATES = {

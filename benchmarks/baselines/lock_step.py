@@ -13,9 +13,9 @@ from collections import Counter
 import uvloop
 
 from headrace.mqtt.address import Broker
-from headrace.mqtt.children import Children
 from headrace.mqtt.client import Client
-from headrace.mqtt.service import wake_politely
+from headrace.testbed.children import Children
+from headrace.testbed.worker_process import wake_politely
 
 NODES, WINDOW = 16, 20
 

@@ -3,7 +3,7 @@
 from typing import Any
 
 from headrace.core.window import Window
-from headrace.mqtt.journal import RecoveryLog
+from headrace.mqtt.recovery_log import RecoveryLog
 from headrace.policies import Pi3
 
 

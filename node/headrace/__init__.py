@@ -8,47 +8,63 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from headrace.analysis.capacity import Capacity as Capacity
-    from headrace.analysis.capacity import at_load as at_load
-    from headrace.analysis.capacity import capacity as capacity
-    from headrace.analysis.compare import compare as compare
-    from headrace.analysis.study import Study as Study
-    from headrace.analysis.study import read_study as read_study
-    from headrace.analysis.sweep import sweep as sweep
-    from headrace.api import resume as resume
-    from headrace.api import run as run
+    from headrace.api.running import resume as resume
+    from headrace.api.running import run as run
+    from headrace.api.studies import compare as compare
+    from headrace.api.studies import sweep as sweep
+    from headrace.api.topologies import init as init
+    from headrace.api.topologies import topology as topology
+    from headrace.bound.capacity import Capacity as Capacity
+    from headrace.bound.capacity import at_load as at_load
+    from headrace.bound.capacity import capacity as capacity
     from headrace.core.errors import HeadraceError as HeadraceError
     from headrace.core.errors import InputError as InputError
+    from headrace.core.errors import PolicyError as PolicyError
     from headrace.core.errors import RunError as RunError
     from headrace.mqtt.address import Broker as Broker
     from headrace.policies.registry import load_plugin as load_plugin
+    from headrace.runs.check import Findings as Findings
     from headrace.runs.check import check as check
     from headrace.runs.reader import Run as Run
+    from headrace.runs.sinks import Progress as Progress
+    from headrace.runs.trace.journey import Journey as Journey
+    from headrace.runs.trace.tracking import trace as trace
     from headrace.scenario import Scenario as Scenario
     from headrace.scenario import build_scenario as build_scenario
     from headrace.scenario import load_scenario as load_scenario
+    from headrace.scenario.topology.survey import TopologySurvey as TopologySurvey
+    from headrace.studies.study import Study as Study
+    from headrace.studies.study import read_study as read_study
     from headrace.web.report import write_report as write_report
 
 _HOMES = {
     "Broker": "mqtt.address",
-    "Capacity": "analysis.capacity",
+    "Capacity": "bound.capacity",
+    "Findings": "runs.check",
     "HeadraceError": "core.errors",
     "InputError": "core.errors",
+    "Journey": "runs.trace.journey",
+    "PolicyError": "core.errors",
+    "Progress": "runs.sinks",
     "Run": "runs.reader",
     "RunError": "core.errors",
     "Scenario": "scenario",
-    "Study": "analysis.study",
-    "at_load": "analysis.capacity",
+    "Study": "studies.study",
+    "TopologySurvey": "scenario.topology.survey",
+    "at_load": "bound.capacity",
     "build_scenario": "scenario",
-    "capacity": "analysis.capacity",
+    "capacity": "bound.capacity",
     "check": "runs.check",
-    "compare": "analysis.compare",
+    "compare": "api.studies",
+    "init": "api.topologies",
     "load_plugin": "policies.registry",
     "load_scenario": "scenario",
-    "read_study": "analysis.study",
-    "resume": "api",
-    "run": "api",
-    "sweep": "analysis.sweep",
+    "read_study": "studies.study",
+    "resume": "api.running",
+    "run": "api.running",
+    "sweep": "api.studies",
+    "topology": "api.topologies",
+    "trace": "runs.trace.tracking",
     "write_report": "web.report",
 }
 

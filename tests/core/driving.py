@@ -3,17 +3,17 @@
 from dataclasses import dataclass, field
 from itertools import chain, repeat
 
-from headrace.core.effects import Tally
-from headrace.core.messages import Advert, Order, Shipment
+from headrace.core.messages import SILENCE, Parcel
 from headrace.core.network import Network
-from headrace.core.packing import pack, unpack
-from headrace.core.snapshot import Snapshot
+from headrace.core.rounds import play_alone, rounds
+from headrace.core.values import pack, unpack
+from headrace.core.window import Snapshot, Tally
 from headrace.policies.registry import build_group
-from headrace.scenario.feed import arrivals
+from headrace.scenario.arrivals import arrivals
 
 
 @dataclass
-class Story:
+class Transcript:
     records: list = field(default_factory=list)
     """For each slot, each node's record by name."""
     tallies: list = field(default_factory=list)
@@ -36,17 +36,17 @@ def play(scenario, homes=None, restarts=(), drain=True):
     homes = homes or [0] * len(model.nodes)
     parts = [[n for n, home in enumerate(homes) if home == part] for part in sorted(set(homes))]
     groups = [build_group(Network(model), members) for members in parts]
-    story = Story()
+    transcript = Transcript()
     for slot, batches in enumerate(chain(arrivals(scenario), repeat(None) if drain else ())):
         if slot in restarts:
             groups = [_restarted(model, group) for group in groups]
-        tally = _step(groups, batches) if len(groups) > 1 else groups[0].step(batches)
+        tally = _step(groups, batches) if len(groups) > 1 else play_alone(groups[0], batches)
         tally.deliveries.sort()
-        story.tallies.append(tally)
-        story.records.append({r["node"]: r for group in groups for r in group.records()})
+        transcript.tallies.append(tally)
+        transcript.records.append({r["node"]: r for group in groups for r in group.records()})
         if batches is None and not tally.progressed:
             break
-    return story
+    return transcript
 
 
 def _restarted(model, old):
@@ -56,13 +56,21 @@ def _restarted(model, old):
 
 
 def _step(groups, batches):
-    adverts = {n: carried(a, Advert) for g in groups for n, a in g.advertise(batches).items()}
-    shipments, orders = [], []
-    for group in reversed(groups):
-        sent, ordered = carried(group.decide(adverts), tuple[list[Shipment], list[Order]])
-        shipments += sent
-        orders += ordered
-    tally = Tally()
+    """Each group hears what its members' audiences would, and no more."""
+    network, homes = groups[0].network, {n: str(k) for k, g in enumerate(groups) for n in g.nodes}
+    heard = [SILENCE] * len(groups)
     for group in groups:
-        tally.add(group.receive([s for s in shipments if s.receiver in group.nodes], orders))
+        group.begin(batches)
+    for step in rounds(network):
+        mail = {str(k): [] for k in range(len(groups))}
+        for group, before in reversed(list(zip(groups, heard, strict=True))):
+            said, home = carried(step.play(group, before), Parcel), homes[min(group.nodes)]
+            for other in mail.keys() - {home}:
+                listens = {n: map(homes.get, step.audience(network, n)) for n in group.nodes}
+                if speakers := [n for n in listens if other in listens[n]]:
+                    mail[other] += said.common(speakers), said.addressed(homes).get(other, SILENCE)
+        heard = [Parcel.joined(parcels) for parcels in mail.values()]
+    tally = Tally()
+    for group, last in zip(groups, heard, strict=True):
+        tally.add(group.finish(last))
     return tally

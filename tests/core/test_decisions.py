@@ -6,12 +6,13 @@ import sys
 import pytest
 
 from headrace import load_scenario
-from headrace.core.arrivals import Batch
 from headrace.core.errors import PolicyError, RunError
 from headrace.core.group import Group
 from headrace.core.network import Network
 from headrace.core.operations import OPERATIONS
+from headrace.core.rounds import play_alone
 from headrace.core.site import Site
+from headrace.core.window import Batch
 from headrace.policies import Fifo, Pi3Bar, Plan
 from tests.support import GRID
 
@@ -23,7 +24,7 @@ def run_with(**methods):
     network = Network(load_scenario(GRID, {"policy": "pi3-bar"}).model)
     group = Group(network, range(16), policy, OPERATIONS)
     for _ in range(10):
-        group.step((Batch(8),))
+        play_alone(group, (Batch(8),))
     return group.save()
 
 

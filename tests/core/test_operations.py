@@ -61,5 +61,5 @@ def test_work_that_does_not_fit_in_a_slot_carries_over():
         "arrivals": {"constant": 5},
     }
     keys = {"topology": {"links": [["a", "b", 1]]}, "compute": {"a": 3}, "streams": {"s": stream}}
-    story = play(build_scenario(keys | {"policy": "pi1", "slots": 7}), drain=False)
-    assert [tally.computed for tally in story.tallies] == [0, 1, 2, 1, 2, 1, 2]
+    transcript = play(build_scenario(keys | {"policy": "pi1", "slots": 7}), drain=False)
+    assert [tally.computed for tally in transcript.tallies] == [0, 1, 2, 1, 2, 1, 2]

@@ -59,17 +59,17 @@ def right_answers(seed, stream, tag):
 @given(scenarios(events=False))
 def test_every_query_is_delivered_once_with_the_right_value(keys):
     scenario = build_scenario(keys)
-    story, model = play(scenario), scenario.model
+    transcript, model = play(scenario), scenario.model
     born = {
         (name.partition("/")[0], tag)
-        for records in story.records
+        for records in transcript.records
         for record in records.values()
         for name, tags in record.get("born", {}).items()
         for tag in tags
     }
-    deliveries = [delivery for _, delivery in story.deliveries()]
+    deliveries = [delivery for _, delivery in transcript.deliveries()]
     assert sorted((model.streams[d.stream].name, d.tag) for d in deliveries) == sorted(born)
-    assert story.tallies[-1].backlog == 0
+    assert transcript.tallies[-1].backlog == 0
     for d in deliveries:
         assert d.value in list(right_answers(model.seed, model.streams[d.stream], d.tag))
 

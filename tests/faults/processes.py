@@ -3,14 +3,15 @@
 from functools import partial
 from random import Random
 
+from headrace.engine.conductor import Conductor
+from headrace.engine.feeds import ScriptedFeed
 from headrace.mqtt.clock import Clock
 from headrace.mqtt.placement import place
 from headrace.mqtt.wire import Decoder
 from headrace.mqtt.worker import Worker
-from headrace.runs.conductor import Conductor
-from headrace.runs.feed import ScriptedFeed
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
+from headrace.runs.sinks import FolderSink
 from tests.faults.world import Crash, Disk, Port, Weather, World
 
 
@@ -90,7 +91,8 @@ class RunnerProcess(Process):
         self.folder, self.clock = CrashingFolder(self.world, self.path), None
         if not self.finished:
             random = self.world.random
-            conductor = Conductor(self.scenario, self.folder, ScriptedFeed(self.scenario))
+            sink = FolderSink(self.scenario, self.folder)
+            conductor = Conductor(self.scenario, sink, ScriptedFeed(self.scenario))
             chosen = random.sample(self.workers, random.randint(2, len(self.workers)))
             placement = place(conductor.network, chosen)
             run = random.randbytes(8).hex()

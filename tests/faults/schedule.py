@@ -6,12 +6,11 @@ from pathlib import Path
 from random import Random
 
 from headrace.core.errors import RunError
+from headrace.engine.simulation import Simulation
 from headrace.mqtt.clock import Timing
-from headrace.runs.conductor import Conductor
-from headrace.runs.feed import ScriptedFeed
 from headrace.runs.folder import Folder
+from headrace.runs.sinks import FolderSink
 from headrace.scenario import build_scenario
-from headrace.sim import simulate
 from tests.faults.processes import RunnerProcess, WorkerProcess
 from tests.faults.world import CRASH_POINTS, Weather, World
 
@@ -105,7 +104,7 @@ def undisturbed(variant):
     )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Folder.create(scenario, Path(scratch), engine="sim", logs=True)
-        simulate(Conductor(scenario, folder, ScriptedFeed(scenario)))
+        Simulation.of(scenario, FolderSink(scenario, folder)).run()
         folder.close()
         return scenario, contents(folder.path)
 

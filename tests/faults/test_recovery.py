@@ -4,8 +4,10 @@ from collections import Counter
 
 import pytest
 
+from headrace.core import rounds
+from headrace.core.messages import SILENCE
 from headrace.mqtt.host import Host
-from headrace.mqtt.journal import RecoveryLog
+from headrace.mqtt.recovery_log import RecoveryLog
 from tests.faults.schedule import Violation, run_schedule
 from tests.faults.world import CRASH_POINTS
 
@@ -64,3 +66,15 @@ def test_the_simulator_catches_a_planted_bug(plant, monkeypatch):
     with pytest.raises(Violation, match=r"seed \d+: "):
         for seed in SEEDS:
             run_schedule(seed)
+
+
+def test_a_further_round_with_an_audience_of_its_own_needs_no_change_to_the_protocol(monkeypatch):
+    def next_node(network, node):
+        return [(node + 1) % len(network.names)]
+
+    heard = []
+    extra = rounds.Round("extra", next_node, lambda *_: SILENCE, lambda *parts: heard.append(parts))
+    monkeypatch.setattr(rounds, "_WIRED", (extra, *rounds._WIRED))
+    for seed in range(20):
+        run_schedule(seed)
+    assert len(heard) > 1000

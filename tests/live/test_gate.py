@@ -2,9 +2,9 @@ import msgspec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from headrace.mqtt.live.gate import Gate, Heard, Passed, SavedGate
-from headrace.mqtt.live.payloads import Reading
-from headrace.runs.feed import Pace
+from headrace.engine.feeds import Pace
+from headrace.live.gate import Gate, Heard, Passed, SavedGate
+from headrace.live.payloads import Reading
 from tests.live.plant import scenario
 
 LOOSE = scenario()

@@ -7,9 +7,9 @@ from contextlib import closing
 import pytest
 
 from headrace import Broker, InputError
-from headrace.mqtt.durable_client import DurableClient, Envelope
-from headrace.mqtt.live import admissions, intake
-from headrace.mqtt.live.gate import Passed
+from headrace.live import admissions, intake
+from headrace.live.durable_client import DurableClient, Envelope
+from headrace.live.gate import Passed
 from headrace.runs.folder import Folder
 from tests.live.plant import scenario
 

@@ -8,7 +8,7 @@ import socket
 import pytest
 
 import headrace as api
-from headrace.mqtt.live import admissions, intake
+from headrace.live import admissions, intake
 from tests.live.plant import scenario
 from tests.support import eventually
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from headrace.core.values import plain
-from headrace.mqtt.live.payloads import KEPT_BYTES, read_payload
+from headrace.live.payloads import KEPT_BYTES, read_payload
 from headrace.scenario.spec import TopicSource
 
 

@@ -9,8 +9,8 @@ import pytest
 
 import headrace as api
 from headrace.runs import checkpoint
-from tests.analysis.networks import line
 from tests.mqtt.runs import DIAMOND, PATIENT, assert_same_run
+from tests.networks import line
 from tests.support import headrace
 
 

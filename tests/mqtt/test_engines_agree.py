@@ -10,8 +10,7 @@ import pytest
 
 import headrace as api
 from headrace.core.network import Network
-from headrace.mqtt.launcher import local_workers
-from headrace.mqtt.placement import cores
+from headrace.testbed.launcher import cores, local_workers
 from tests.mqtt.runs import PATIENT, assert_same_run, running
 from tests.support import GRID, ROOT, headrace
 

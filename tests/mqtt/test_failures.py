@@ -11,8 +11,7 @@ from pathlib import Path
 import psutil
 import pytest
 
-from headrace.mqtt.journal import MAGIC
-from headrace.mqtt.storage import _file_name
+from headrace.mqtt.recovery_log import MAGIC, _file_name
 from tests.mqtt.runs import DIAMOND, PATIENT, all_gone, assert_same_run, running
 from tests.support import HEADRACE, eventually, headrace
 

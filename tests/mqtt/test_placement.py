@@ -2,8 +2,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from headrace.core.network import Network
-from headrace.mqtt.messages import Phase
-from headrace.mqtt.placement import place, senders
+from headrace.core.rounds import rounds
+from headrace.mqtt.placement import contacts, place
 from headrace.scenario import build_scenario, load_scenario
 from tests.strategies import scenarios
 from tests.support import GRID
@@ -21,12 +21,13 @@ def test_each_node_has_one_worker_and_a_namesake_comes_first(document, workers):
 
 
 @given(scenarios(), WORKERS)
-def test_who_needs_our_adverts_is_who_sends_us_packets(document, workers):
+def test_in_each_round_a_worker_waits_for_exactly_those_who_publish_for_it(document, workers):
     network = Network(build_scenario(document).model)
     placement = place(network, workers)
-    needs = {name: senders(network, placement, name) for name in placement}
-    adverts = {(a, b) for b in needs for a in needs[b][Phase.ADVERTS]}
-    assert adverts == {(a, b) for a in needs for b in needs[a][Phase.PACKETS]}
+    for step in rounds(network):
+        of = {name: contacts(network, placement, name, step) for name in placement}
+        awaited = {(a, b): set(of[b].senders[a].speakers) for b in of for a in of[b].senders}
+        assert awaited == {(a, b): set(of[a].speakers) for a in of for b in of[a].readers}
 
 
 def test_packed_nodes_stay_with_their_neighbours():

@@ -11,13 +11,12 @@ from hypothesis import strategies as st
 from msgspec.structs import replace
 
 from headrace.core import limits
-from headrace.core.arrivals import Batch
 from headrace.core.errors import PeerError
-from headrace.core.messages import Advert, Order, Packet, Plan, Shipment
-from headrace.core.packing import pack, unpack
-from headrace.core.window import Report, Window
-from headrace.mqtt import messages as m
-from headrace.mqtt.model_transfer import PackedModel
+from headrace.core.messages import Advert, Order, Packet, Parcel, Plan, Shipment
+from headrace.core.values import pack, unpack
+from headrace.core.window import Batch, Report, Window
+from headrace.mqtt import protocol as m
+from headrace.mqtt.protocol import PackedModel
 from headrace.mqtt.wire import PROTOCOL, Decoder, OtherProtocolError, encode
 from headrace.scenario import build_scenario, load_scenario
 from tests.faults.processes import lone_worker
@@ -32,13 +31,13 @@ TICK = m.Tick(0, Window(0, [(Batch(3),), None]))
 ADVERTS = {node: Advert((0,) * 12, 0, None) for node in range(8, 12)}
 PACKET = Packet(0, 0, Plan(0, (5,)), {"a": (1, 2.5, "ü")})
 PARCELS = [
-    m.Parcel(adverts=ADVERTS),
-    m.Parcel(shipments=[Shipment(9, 5, 0, [PACKET])]),
-    m.Parcel(orders=[Order(0, 1, (0, (5,)))]),
+    Parcel(adverts=ADVERTS),
+    Parcel(shipments=[Shipment(9, 5, 0, [PACKET])]),
+    Parcel(orders=[Order(0, 1, (0, (5,)))]),
 ]
 FRAMES = [
-    m.Frame(0, m.Phase.ADVERTS, pack(PARCELS[0]), {}),
-    m.Frame(0, m.Phase.PACKETS, pack(PARCELS[2]), {"left": pack(PARCELS[1])}),
+    m.Frame(0, 0, pack(PARCELS[0]), {}),
+    m.Frame(0, 1, pack(PARCELS[2]), {"left": pack(PARCELS[1])}),
 ]
 CONVERSATION = [(m.CLOCK, SETUP), (m.CLOCK, TICK), *(("right", frame) for frame in FRAMES)]
 
@@ -56,7 +55,7 @@ def payload(sender, message, run=RUN):
 
 
 def shipping(shipment):
-    parcel = pack(m.Parcel(shipments=[shipment]))
+    parcel = pack(Parcel(shipments=[shipment]))
     return payload("right", replace(FRAMES[1], parcels={"left": parcel}))
 
 
@@ -71,7 +70,7 @@ def test_a_frame_arrives_as_it_was_sent(frame):
 
 
 def test_a_users_value_arrives_with_its_tuples():
-    (shipment,) = unpack(pack(PARCELS[1]), m.Parcel).shipments
+    (shipment,) = unpack(pack(PARCELS[1]), Parcel).shipments
     assert shipment.packets == [PACKET]
 
 
@@ -143,7 +142,7 @@ def test_a_foreign_message_is_logged_and_dropped_and_the_run_goes_on(sent, cause
             worker.receive(TOPIC, sent, now=0)
     assert len(caplog.messages) == 1
     assert cause in caplog.text
-    assert (told[-1].slot, told[-1].phase) == (1, m.Phase.ADVERTS)
+    assert (told[-1].slot, told[-1].round) == (1, 0)
 
 
 @pytest.mark.parametrize("rest", [["anything"], ["Frame", FRAMES[0]]])

@@ -86,8 +86,8 @@ def test_one_of_reaches_a_rate_that_only_the_lighter_tree_allows(policy):
 @pytest.mark.parametrize("policy", [*QUICK, "static"])
 def test_a_lone_query_takes_the_floor(policy):
     sparse = {"streams.total.arrivals": {"constant": 0.05}}
-    story = play(paper_grid(2).change(sparse, policy=policy, slots=200))
-    delays = [slot - delivery.born for slot, delivery in story.deliveries()]
+    transcript = play(paper_grid(2).change(sparse, policy=policy, slots=200))
+    delays = [slot - delivery.born for slot, delivery in transcript.deliveries()]
     assert len(delays) == 10
     assert min(delays) == 7
     assert max(delays) <= 8
@@ -95,6 +95,8 @@ def test_a_lone_query_takes_the_floor(policy):
 
 def test_static_uses_the_site_that_carries_most_and_no_other():
     changes = {"compute": {5: 1, 6: 2, 9: 4, 10: 3}}
-    story = play(paper_grid(2).change(changes, policy="static", rate=8, slots=200), drain=False)
-    assert {delivery.site for _, delivery in story.deliveries()} == {9}
-    assert sum(len(tally.deliveries) for tally in story.tallies[100:]) == 400
+    transcript = play(
+        paper_grid(2).change(changes, policy="static", rate=8, slots=200), drain=False
+    )
+    assert {delivery.site for _, delivery in transcript.deliveries()} == {9}
+    assert sum(len(tally.deliveries) for tally in transcript.tallies[100:]) == 400

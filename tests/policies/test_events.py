@@ -23,30 +23,30 @@ def link(at, a, b, capacity):
     return {"at": at, "link": [a, b], "capacity": capacity}
 
 
-def delivered(story, start, end):
-    return sum(len(tally.deliveries) for tally in story.tallies[start:end])
+def delivered(transcript, start, end):
+    return sum(len(tally.deliveries) for tally in transcript.tallies[start:end])
 
 
 @pytest.mark.parametrize("policy", ADAPTIVE)
 @pytest.mark.parametrize("event", [link(100, "b", "d", 0), {"at": 100, "node": "c", "down": True}])
 def test_adaptive_policies_route_around_a_failure(policy, event):
-    story = play(square(policy, event))
-    assert delivered(story, 200, 400) == pytest.approx(400, abs=10)
+    transcript = play(square(policy, event))
+    assert delivered(transcript, 200, 400) == pytest.approx(400, abs=10)
 
 
 def test_planned_packets_turn_back_from_a_route_that_has_just_failed():
-    story = play(square("planned", link(100, "b", "d", 0)), drain=False)
-    assert story.of("b")[100]["sent"][0]["to"] == "a"
-    early = [slot for slot, delivery in story.deliveries() if delivery.born < 100]
+    transcript = play(square("planned", link(100, "b", "d", 0)), drain=False)
+    assert transcript.of("b")[100]["sent"][0]["to"] == "a"
+    early = [slot for slot, delivery in transcript.deliveries() if delivery.born < 100]
     assert len(early) == 200
     assert max(early) <= 104
 
 
 def test_static_keeps_its_paths_and_waits_for_the_link():
-    story = play(square("static", link(100, "b", "d", 0), link(150, "b", "d", 3)))
-    assert delivered(story, 100, 150) == 0
-    assert delivered(story, 0, None) == 800
-    assert not any(record["queues"] for record in story.of("c"))
+    transcript = play(square("static", link(100, "b", "d", 0), link(150, "b", "d", 3)))
+    assert delivered(transcript, 100, 150) == 0
+    assert delivered(transcript, 0, None) == 800
+    assert not any(record["queues"] for record in transcript.of("c"))
 
 
 @pytest.mark.parametrize(
@@ -61,12 +61,12 @@ def test_static_keeps_its_paths_and_waits_for_the_link():
 def test_dispatch_skips_a_site_while_it_cannot_compute(policy):
     events = [{"at": 61, "node": 6, "compute": 0}, {"at": 120, "node": 6, "compute": 9}]
     changes = {"events": events, "compute.6": 9}
-    story = play(paper_grid(2).change(changes, policy=policy, rate=6, slots=250))
-    assigned = ["assigned" in record for record in story.of("6")]
+    transcript = play(paper_grid(2).change(changes, policy=policy, rate=6, slots=250))
+    assigned = ["assigned" in record for record in transcript.of("6")]
     assert any(assigned[:61])
     assert not any(assigned[61:120])
     assert any(assigned[120:])
-    assert story.tallies[-1].backlog == 0
+    assert transcript.tallies[-1].backlog == 0
 
 
 @pytest.mark.parametrize("policy", ["biased", "planned"])
@@ -79,17 +79,17 @@ def test_the_delay_comes_back_down_after_a_source_was_cut_off(policy):
 
 def test_a_node_that_is_down_does_nothing_and_keeps_its_queues():
     events = [{"at": 50, "node": 5, "down": True}, {"at": 80, "node": 5, "down": False}]
-    story = play(paper_grid(2).change({"events": events}, rate=6, slots=120))
-    asleep = story.of("5")[50:80]
+    transcript = play(paper_grid(2).change({"events": events}, rate=6, slots=120))
+    asleep = transcript.of("5")[50:80]
     assert asleep[0]["queues"]
     assert all(record["queues"] == asleep[0]["queues"] for record in asleep)
     assert not any({"sent", "computed", "released"} & set(record) for record in asleep)
-    assert story.tallies[-1].backlog == 0
+    assert transcript.tallies[-1].backlog == 0
 
 
 def test_the_drain_keeps_the_network_as_it_finds_it():
     cut = [link(5, "a", "b", 0), link(5, "a", "c", 0), link(11, "a", "b", 3)]
-    story = play(square("planned", link(9, "b", "d", 1), *cut, slots=10))
-    assert story.tallies[-1].backlog == 12
+    transcript = play(square("planned", link(9, "b", "d", 1), *cut, slots=10))
+    assert transcript.tallies[-1].backlog == 12
     slow = play(square("static", link(11, "b", "d", 0), rate=9, slots=10))
     assert delivered(slow, 0, None) == 90

@@ -63,9 +63,9 @@ def test_an_operation_and_a_policy_with_options_come_from_one_file(plugin):
     load_plugin(plugin(SPREAD))
     policy = {"name": "lazy", "options": {"most": 1}}
     scenario = paper_grid(2).change({"streams.total.operation": "spread"}, policy=policy, rate=8)
-    story = play(scenario.change(slots=200), drain=False)
-    assert max(tally.computed for tally in story.tallies) == 4
-    assert {type(delivery.value) for _, delivery in story.deliveries()} == {tuple}
+    transcript = play(scenario.change(slots=200), drain=False)
+    assert max(tally.computed for tally in transcript.tallies) == 4
+    assert {type(delivery.value) for _, delivery in transcript.deliveries()} == {tuple}
     with pytest.raises(InputError, match='Did you mean "most"'):
         scenario.change({"policy.options": {"mots": 1}})
 

@@ -1,7 +1,6 @@
 """Stores what a release gives, for later ones to be held to. It needs Mosquitto and its clients.
 
-    git archive RELEASE | tar -x -C /tmp/release
-    PYTHONPATH=/tmp/release/node python -m tests.release.store tests/release/1
+    python -m tests.release.store tests/release/NUMBER     # in a checkout of that release
 
 Run it once for a release, and never again to make a test pass.
 """
@@ -41,7 +40,10 @@ def interrupt(scenario, out, observer=lambda progress: None, **options):
         if progress.rows[-1].slot >= 24:
             raise headrace.RunError("stopped")
 
-    with patch.multiple("headrace.sim", WINDOW=5, SNAPSHOT_EVERY=20), suppress(headrace.RunError):
+    with (
+        patch.multiple("headrace.engine.simulation", WINDOW=5, SNAPSHOT_EVERY=20),
+        suppress(headrace.RunError),
+    ):
         headrace.run(scenario, engine="sim", logs=False, out=out, observers=[stop], **options)
     assert Path(out, "recovery", "checkpoint").is_file()
 
@@ -63,7 +65,7 @@ def store_studies():
     headrace.compare(scenario, policies=["pi1", "pi3", "planned"], out="compare", jobs=1)
     headrace.sweep(scenario, out="sweep", **STUDY)
     with (
-        patch("headrace.analysis.study._figures", side_effect=KeyboardInterrupt),
+        patch("headrace.studies.study._figures", side_effect=KeyboardInterrupt),
         suppress(KeyboardInterrupt),
     ):
         headrace.sweep(scenario, out="unfinished-sweep", **STUDY)

@@ -6,8 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import headrace
-from headrace.runs import layout
-from headrace.runs.tracking import DelayMeter, Tracker
+from headrace.runs import files
+from headrace.runs.trace.tracking import DelayMeter, Tracker
 
 SUM = {"sources": {"x1": "a", "x2": "b"}, "operation": "sum", "destination": "d"}
 SQUARE = {
@@ -58,7 +58,7 @@ def mean_split(run):
 
 
 def log_file(run, node):
-    return run.path / layout.log_files(run.scenario.model.nodes)[node]
+    return run.path / files.log_files(run.scenario.model.nodes)[node]
 
 
 def replace_text(path, old, new):

@@ -9,10 +9,8 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 
 from headrace import InputError, Run, check
-from headrace.runs.itinerary import describe
-from headrace.runs.series import table
-from headrace.runs.story import describe_slot
-from headrace.runs.tracking import Tracker
+from headrace.runs.log_text import describe_slot
+from headrace.runs.trace.tracking import Tracker
 from tests.runs.folders import LINE, SUM, edited, log_file, named, replace_text, simulate
 from tests.support import headrace
 
@@ -315,12 +313,12 @@ def test_no_change_to_one_field_goes_unnoticed_or_crashes_a_reader(original, dat
             tracker = Tracker(original.scenario.model)
             for records in original.records():
                 texts = [
-                    *map(describe, tracker.feed(records)),
+                    *map(str, tracker.feed(records)),
                     *(describe_slot(r, {}) for r in records),
                 ]
                 assert all(texts)
-            assert all(map(describe, tracker.under_way()))
+            assert all(map(str, tracker.under_way()))
         with suppress(InputError):
-            assert all(table(original, "nodes").rows)
+            assert all(original.table("nodes").rows)
     finally:
         file.write_bytes(before)

@@ -5,8 +5,7 @@ import sys
 import pytest
 
 from headrace import InputError
-from headrace.runs.export import write_csv
-from headrace.runs.series import Table
+from headrace.runs.tables import Table, write_csv
 from tests.runs.folders import LINE, log_file, simulate
 from tests.support import headrace
 

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 from headrace import Run
-from headrace.runs.story import describe_slot, packets
+from headrace.runs.log_text import describe_slot, packets
 from tests.runs.folders import LINE, log_file, simulate
 from tests.support import HEADRACE, eventually, headrace
 
@@ -67,10 +67,15 @@ def test_control_characters_in_names_do_not_reach_the_terminal():
     ]
 
 
-def test_a_worker_can_tell_stories_without_loading_more_of_the_package():
-    program = "import sys, headrace.runs.story; print(*(m for m in sys.modules if 'headrace' in m))"
+def test_a_worker_can_describe_slots_without_loading_more_of_the_package():
+    program = "import sys, headrace.runs.log_text; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
-    assert sorted(loaded) == ["headrace", "headrace.runs", "headrace.runs.story", "headrace.words"]
+    assert sorted(name for name in loaded if "headrace" in name) == [
+        "headrace",
+        "headrace.runs",
+        "headrace.runs.log_text",
+        "headrace.text",
+    ]
 
 
 def test_the_command_adds_what_the_neighbours_logged(tmp_path):

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from headrace import InputError, Run, check
-from headrace.analysis.statistics import summarize
+from headrace.runs.statistics import summarize
 from tests.runs.folders import mean_split, replace_text
 
 STORED = Path(__file__).parent / "stored" / "format-1"

@@ -8,8 +8,8 @@ import shutil
 from pathlib import Path
 
 from headrace import Run, resume
-from headrace.mqtt import messages as m
-from headrace.mqtt.model_transfer import PackedModel
+from headrace.mqtt import protocol as m
+from headrace.mqtt.protocol import PackedModel
 from headrace.mqtt.wire import encode
 from tests.faults.processes import lone_worker
 

@@ -3,8 +3,9 @@ import json
 import pytest
 from hypothesis import given
 
-from headrace.runs.journey import Split
-from headrace.runs.tracking import Tracker, journeys
+from headrace import InputError, trace
+from headrace.runs.trace.journey import Split
+from headrace.runs.trace.tracking import Tracker
 from tests.runs.folders import LINE, SUM, mean_split, scratch_run, simulate
 from tests.strategies import scenarios
 from tests.support import headrace
@@ -35,8 +36,9 @@ def test_journeys_agree_with_the_results_and_their_parts_add_up_to_the_delay(map
 
 def test_the_second_of_two_queries_waits_for_the_cpu(tmp_path):
     run = simulate(tmp_path, LINE, streams={"total": {**SUM, "arrivals": {"constant": 2}}})
-    found = journeys(run, [("total", 0), ("total", 1), ("total", 2)])
-    assert {tag: journey.split for (_, tag), journey in found.items()} == {
+    with pytest.raises(InputError, match="no query with tag 2"):
+        trace(run, 2)
+    assert {tag: trace(run, tag).split for tag in (0, 1)} == {
         0: Split(moving=2, queued=0, partner=1, cpu=1, regulator=0),
         1: Split(moving=2, queued=0, partner=1, cpu=2, regulator=0),
     }
@@ -46,8 +48,9 @@ def test_a_wait_for_an_inner_stage_counts_as_cpu_and_not_as_partner(tmp_path):
     tree = {"op": "max", "of": [{"op": "sum", "cost": 5, "of": ["x1", "x2"]}, "x3"]}
     stream = {**LINE["streams"]["total"], "sources": {"x1": "a", "x2": "b", "x3": "a"}}
     run = simulate(tmp_path, LINE, streams={"total": {**stream, "operation": tree}})
-    (journey,) = journeys(run, [("total", 0)]).values()
-    assert journey.split == Split(moving=2, queued=0, partner=1, cpu=6, regulator=0)
+    assert trace(run.path, 0, stream="total").split == Split(
+        moving=2, queued=0, partner=1, cpu=6, regulator=0
+    )
 
 
 @pytest.mark.parametrize(("policy", "is_held"), [("pi3", True), ("pi3-bar", False)])

@@ -7,7 +7,7 @@ import pytest
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.core.errors import InputError
 from headrace.scenario import build_scenario, dump_scenario, load_recorded, load_scenario
-from headrace.scenario.feed import arrivals
+from headrace.scenario.arrivals import arrivals
 from tests.support import GRID, headrace
 
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 from headrace.core.errors import InputError
 from headrace.core.values import plain
 from headrace.scenario import build_scenario, load_scenario
-from headrace.scenario.data.cells import parse_value
+from headrace.scenario.arrivals import arrivals
 from headrace.scenario.data.keys import normal_key
-from headrace.scenario.feed import arrivals
+from headrace.scenario.tabular import parse_value
 
 CLEAN = "date,temp\n2024-01-12,1.5\n2024-01-13,-2\n2024-01-14,1234.25\n"
 VALUES = [1.5, -2, 1234.25]

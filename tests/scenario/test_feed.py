@@ -6,7 +6,7 @@ import pytest
 
 from headrace.core.errors import InputError
 from headrace.scenario import load_scenario
-from headrace.scenario.feed import arrivals
+from headrace.scenario.arrivals import arrivals
 from tests.support import GRID
 
 

@@ -19,12 +19,12 @@ from headrace.scenario import (
     events,
     load_recorded,
     load_scenario,
-    network,
     streams,
+    topology_section,
     trees,
 )
+from headrace.scenario.arrivals import arrivals
 from headrace.scenario.bundled import bundled_scenarios
-from headrace.scenario.feed import arrivals
 from tests.support import GRID, headrace
 
 
@@ -48,7 +48,7 @@ def test_the_schema_has_exactly_the_loaders_keys(schema):
     parts = {"top": schema, **schema["definitions"]}
     assert {n: set(part["properties"]) for n, part in parts.items() if "properties" in part} == {
         "top": set(assembly.KEYS),
-        "topology": set(network.KEYS) - {"graph"},  # only a program can give one
+        "topology": set(topology_section.KEYS) - {"graph"},  # only a program can give one
         "stream": set(streams.KEYS),
         "source": set(streams.SOURCE_KEYS),
         "arrivals": set(streams.ARRIVAL_KEYS),
@@ -138,7 +138,9 @@ def places(value):
             yield from places(value[key])
 
 
-keys = st.sampled_from([*streams.SOURCE_KEYS, *streams.ARRIVAL_KEYS, *network.KEYS, *trees.KEYS])
+keys = st.sampled_from(
+    [*streams.SOURCE_KEYS, *streams.ARRIVAL_KEYS, *topology_section.KEYS, *trees.KEYS]
+)
 junk = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3) | names,
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=2),

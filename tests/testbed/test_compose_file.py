@@ -14,7 +14,7 @@ from ruamel.yaml import YAML
 
 import headrace
 from headrace.cli.main import main
-from headrace.mqtt.compose import service_names
+from headrace.testbed.compose import service_names
 from tests import support
 from tests.support import ROOT
 from tests.testbed.rig import clean_environment

@@ -10,10 +10,9 @@ from paho.mqtt.publish import multiple
 import headrace
 from headrace.core import limits
 from headrace.mqtt import wire
-from headrace.mqtt.messages import (
+from headrace.mqtt.protocol import (
     CLOCK,
     Frame,
-    Phase,
     Stop,
     call_topic,
     clock_topic,
@@ -87,7 +86,7 @@ def nonsense(run):
         bytes(limits.PUBLISH_BYTES + 1): "over the limit",
         next(wire.encode("0" * 16, CLOCK, Stop())): "another run",
         next(wire.encode(run, "stranger", Stop())): "stranger",
-        next(wire.encode(run, "stranger", Frame(70, Phase.PACKETS, b"", {}))): "stranger",
+        next(wire.encode(run, "stranger", Frame(70, 1, b"", {}))): "stranger",
     }
 
 
@@ -99,7 +98,7 @@ def test_malformed_oversized_and_foreign_messages_are_logged_and_dropped(rig, br
         if not sent:
             run = re.search(r"Run (\w+): hosting", worker.output)[1]
             topics = [call_topic(run), worker_topic(run, "one")]
-            topics += [frame_topic(run, Phase.PACKETS, "two"), clock_topic(run)]
+            topics += [frame_topic(run, "packets", "two"), clock_topic(run)]
             sent.update(dict.fromkeys(topics, nonsense(run)))
             messages = [(topic, payload, 1, False) for topic in sent for payload in sent[topic]]
             multiple(messages, broker.host, broker.port)

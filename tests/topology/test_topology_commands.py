@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from headrace.analysis.capacity import capacity
+from headrace.bound.capacity import capacity
 from headrace.cli.main import main
 from headrace.scenario import load_scenario
 from tests.support import headrace

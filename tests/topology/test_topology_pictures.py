@@ -10,10 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
-from headrace.analysis.drawing import draw_network
-from headrace.analysis.layout import layout
 from headrace.core.errors import InputError
 from headrace.core.model import Link
+from headrace.plots.drawing import draw_network
+from headrace.plots.layout import layout
 from headrace.scenario.topology import from_graph
 
 
@@ -55,7 +55,7 @@ def test_every_node_gets_a_spot_of_its_own_in_the_unit_square(pairs, positions):
 def test_the_layout_does_not_depend_on_the_process():
     code = """
 import networkx as nx
-from headrace.analysis.layout import layout
+from headrace.plots.layout import layout
 from headrace.scenario.topology import from_graph
 net = from_graph(nx.gnm_random_graph(40, 40, seed=1), capacity=1)
 for positions in ({}, {str(node): (node % 3, node % 2) for node in range(12)}):

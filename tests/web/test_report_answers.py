@@ -3,7 +3,7 @@
 from playwright.sync_api import expect
 
 import headrace
-from tests.analysis.networks import example, starved
+from tests.networks import example, starved
 from tests.support import ROOT
 
 

@@ -8,10 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import headrace
-from headrace.runs.layout import SlotRow
-from headrace.web import replay
+from headrace.runs.files import SlotRow
+from headrace.web import sampling
+from headrace.web.curves import MOST_STRETCHES, CurveBuilder
 from headrace.web.report import write_report
-from headrace.web.timeline import MOST_STRETCHES, CurveBuilder
 from tests import support
 from tests.web.viewing import line_of_four
 
@@ -28,8 +28,8 @@ def data_of(path):
 
 def test_the_samples_are_bounded_in_number(run):
     data = data_of(write_report(run.path))
-    assert replay.MOST_FRAMES / 2 < len(data["frames"]) <= replay.MOST_FRAMES
-    assert replay.MOST_JOURNEYS / 2 < len(data["journeys"]) <= replay.MOST_JOURNEYS + 1
+    assert sampling.MOST_FRAMES / 2 < len(data["frames"]) <= sampling.MOST_FRAMES
+    assert sampling.MOST_JOURNEYS / 2 < len(data["journeys"]) <= sampling.MOST_JOURNEYS + 1
 
 
 def test_a_report_replaces_an_earlier_report_and_no_other_file(run):
@@ -40,8 +40,8 @@ def test_a_report_replaces_an_earlier_report_and_no_other_file(run):
 
 
 def test_large_frames_are_thinned_evenly_and_traced_queries_are_always_kept(run, monkeypatch):
-    monkeypatch.setattr(replay, "FRAME_BYTES", 20_000)
-    monkeypatch.setattr(replay, "JOURNEY_BYTES", 0)
+    monkeypatch.setattr(sampling, "FRAME_BYTES", 20_000)
+    monkeypatch.setattr(sampling, "JOURNEY_BYTES", 0)
     data = data_of(write_report(run.path, [7]))
     slots = [slot for slot, _ in data["frames"]]
     assert 5_000 < sum(len(frame) for _, frame in data["frames"]) <= 20_000

@@ -7,8 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import headrace
-from headrace.analysis.compare import compare
-from headrace.analysis.sweep import sweep
+from headrace.api.studies import compare, sweep
 from headrace.web.report import write_report
 from tests import support
 from tests.runs.folders import mean_split

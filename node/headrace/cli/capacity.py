@@ -4,11 +4,10 @@ import argparse
 import json
 from collections.abc import Iterator
 
-from headrace.analysis.bottlenecks import Bottleneck
-from headrace.analysis.capacity import Capacity, capacity
-from headrace.analysis.wording import figure, percent, table
+from headrace.bound.bottlenecks import Bottleneck
+from headrace.bound.capacity import Capacity, capacity
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
-from headrace.words import counted
+from headrace.text import counted, figure, percent, table
 
 DIGITS = 6
 MOST_BOTTLENECKS = 20

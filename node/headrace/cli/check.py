@@ -5,11 +5,10 @@ import json
 from collections.abc import Iterator
 from dataclasses import asdict
 
-from headrace.cli.run_options import add_run_argument
+from headrace.cli.options import add_run_argument
 from headrace.runs.check import RULES, Findings, check
 from headrace.runs.reader import Run
-from headrace.runs.story import harmless
-from headrace.words import counted
+from headrace.text import counted, harmless
 
 MOST_SHOWN = 20
 

@@ -3,13 +3,17 @@
 import argparse
 from typing import Literal
 
-from headrace.analysis.compare import compare
-from headrace.analysis.figures import Point, StudyFigures, ratio
-from headrace.analysis.wording import figure, percent, point_delay, starred, table, with_interval
-from headrace.cli.rate_options import add_rate_arguments, at_chosen_rate
-from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.api.studies import compare
+from headrace.cli.scenario_options import (
+    add_rate_arguments,
+    add_scenario_arguments,
+    at_chosen_rate,
+    scenario_from,
+)
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
-from headrace.runs.story import harmless
+from headrace.runs.wording import starred
+from headrace.studies.points import Point, StudyFigures, point_delay, ratio, with_interval
+from headrace.text import figure, harmless, percent, table
 
 HEADER = (
     *("Policy", "Throughput", "of bound", "Mean delay", "× floor", "p99 delay", "× floor"),

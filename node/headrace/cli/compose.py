@@ -6,11 +6,11 @@ from pathlib import Path
 
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.core.errors import InputError
-from headrace.mqtt.compose import compose_file, find_checkout, image_name, is_checkout
-from headrace.mqtt.mounts import mounts_for
 from headrace.policies.registry import plugin_files
-from headrace.scenario.assembly import check_default_policy
 from headrace.scenario.bundled import find_scenario
+from headrace.scenario.loading import check_default_policy
+from headrace.testbed.compose import compose_file, find_checkout, image_name, is_checkout
+from headrace.testbed.mounts import mounts_for
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -4,11 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from headrace.cli.run_options import add_run_argument
+from headrace.cli.options import add_run_argument
 from headrace.core.errors import RunError
-from headrace.runs.export import save_csv, write_csv
 from headrace.runs.reader import Run
-from headrace.runs.series import TABLES, table
+from headrace.runs.tables import TABLES, save_csv, write_csv
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,7 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    chosen = table(Run(args.run), args.table)
+    chosen = Run(args.run).table(args.table)
     if args.out:
         save_csv(chosen, args.out)
         return 0

@@ -5,8 +5,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from headrace.core.errors import InputError
-from headrace.scenario.topology.starter import starter_scenario
+from headrace.api.topologies import init
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,26 +22,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     if args.out == "-":
-        sys.stdout.buffer.write(starter_scenario(args.file, Path()).encode())
+        sys.stdout.buffer.write(init(args.file).encode())
         return 0
     out = Path(args.out or f"{Path(args.file).stem}.yaml")
-    _write_new(out, starter_scenario(args.file, out.parent))
+    init(args.file, out=out)
     print(out)
     print(f"Wrote a scenario. Run it with: headrace run {shlex.quote(str(out))}", file=sys.stderr)
     return 0
-
-
-def _write_new(path: Path, text: str) -> None:
-    created = False
-    try:
-        if not path.parent.exists():
-            path.parent.mkdir(parents=True)
-        with path.open("x", encoding="utf-8") as file:
-            created = True
-            file.write(text)
-    except FileExistsError:
-        raise InputError(f"{path}: it exists already. Name a new file with --out.") from None
-    except OSError as error:
-        if created:  # half a scenario would be in the way of the next try
-            path.unlink()
-        raise InputError(f"{path}: cannot write it: {error.strerror}") from None

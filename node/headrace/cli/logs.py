@@ -5,10 +5,11 @@ import json
 import re
 from collections.abc import Iterator, Sequence
 
-from headrace.cli.run_options import add_run_argument
+from headrace.cli.options import add_run_argument
 from headrace.core.errors import InputError
+from headrace.runs.log_text import describe_slot
 from headrace.runs.reader import Run
-from headrace.runs.story import describe_slot, harmless
+from headrace.text import harmless
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 
-from headrace.cli.run_options import add_run_argument
-from headrace.runs.story import harmless
+from headrace.cli.options import add_run_argument
+from headrace.text import harmless
 from headrace.web.report import REPORT, write_report
 
 

@@ -2,10 +2,9 @@
 
 import argparse
 
-from headrace import api
-from headrace.cli.plugin_options import add_plugin_argument, load_plugins
-from headrace.cli.run_options import add_run_argument
-from headrace.cli.running import add_engine_arguments, conclude, engine_options
+from headrace.api.running import resume
+from headrace.cli.engine_options import add_engine_arguments, conclude, engine_options
+from headrace.cli.options import add_plugin_argument, add_run_argument, load_plugins
 from headrace.runs.reader import Run
 
 
@@ -19,5 +18,5 @@ def execute(args: argparse.Namespace) -> int:
     load_plugins(args)
     interrupted = Run(args.run)
     with engine_options(args, interrupted.scenario) as options:
-        run = api.resume(interrupted.path, **options)
+        run = resume(interrupted.path, **options)
     return conclude(run, args)

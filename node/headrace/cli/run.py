@@ -6,12 +6,16 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from headrace import api
-from headrace.cli.rate_options import add_rate_arguments, at_chosen_rate
-from headrace.cli.running import add_engine_arguments, conclude, engine_options
-from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.api import running
+from headrace.cli.engine_options import add_engine_arguments, conclude, engine_options
+from headrace.cli.scenario_options import (
+    add_rate_arguments,
+    add_scenario_arguments,
+    at_chosen_rate,
+    scenario_from,
+)
 from headrace.core.errors import InputError
-from headrace.runs.conductor import Observer
+from headrace.engine.conductor import Observer
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario
 
@@ -40,7 +44,7 @@ def execute(args: argparse.Namespace) -> int:
 def _run(args: argparse.Namespace, scenario: Scenario, *observers: Observer) -> Run:
     with engine_options(args, scenario) as options:
         options["observers"] += observers
-        return api.run(scenario, out=args.out, logs=not args.no_logs, **options)
+        return running.run(scenario, out=args.out, logs=not args.no_logs, **options)
 
 
 def _run_watched(args: argparse.Namespace, scenario: Scenario) -> int:

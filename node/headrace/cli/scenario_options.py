@@ -1,14 +1,16 @@
-"""The arguments of every command that takes a scenario."""
+"""The arguments of the commands that take a scenario, or run it at one rate."""
 
 import argparse
 import sys
 from pathlib import Path
 
-from headrace.cli.plugin_options import add_plugin_argument, load_plugins
+from headrace.bound.capacity import at_load
+from headrace.cli.options import add_plugin_argument, load_plugins
 from headrace.core.errors import InputError
 from headrace.scenario import Scenario, load_scenario
-from headrace.scenario.document import Entry, Origin, printable, quoted
+from headrace.scenario.document import Entry, Origin
 from headrace.scenario.yaml_reader import parse_yaml
+from headrace.text import quoted, shortened
 
 
 def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,8 +42,24 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
         if not equals or not (key := key.strip()):
             raise InputError(f"--set {quoted(setting)}: expected KEY=VALUE, as in seed=2")
         overrides.pop(key, None)  # so that they apply in the order given
-        overrides[key] = parse_yaml(text, Origin(printable(label), Path.cwd(), overrides=True))
+        overrides[key] = parse_yaml(text, Origin(shortened(label), Path.cwd(), overrides=True))
     scenario = load_scenario(args.scenario, overrides)
     for note in scenario.notes:
         print(f"Note: {note}", file=sys.stderr)
     return scenario
+
+
+def add_rate_arguments(parser: argparse.ArgumentParser) -> None:
+    offered = parser.add_mutually_exclusive_group()
+    offered.add_argument(
+        "--rate", type=float, metavar="R", help="queries per slot; streams keep their proportions"
+    )
+    offered.add_argument(
+        "--load", type=float, metavar="L", help="the rate as a fraction of the capacity, as in 0.95"
+    )
+
+
+def at_chosen_rate(scenario: Scenario, args: argparse.Namespace) -> Scenario:
+    if args.load is not None:
+        return at_load(scenario, args.load)
+    return scenario if args.rate is None else scenario.change(rate=args.rate)

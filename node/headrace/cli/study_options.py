@@ -7,10 +7,10 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from headrace.analysis.study import Study
-from headrace.analysis.wording import MISLEADING, misleads, stream_point_rows, table
-from headrace.runs.story import harmless
-from headrace.words import counted
+from headrace.runs.wording import MISLEADING
+from headrace.studies.points import misleads, stream_point_rows
+from headrace.studies.study import Study
+from headrace.text import counted, harmless, table
 
 MOST_STREAM_ROWS = 40
 

@@ -5,21 +5,12 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
-from headrace.analysis.wording import (
-    MISLEADING,
-    caveat,
-    drain_ending,
-    figure,
-    proportions_note,
-    stream_rows,
-    table,
-)
-from headrace.runs import layout
-from headrace.runs.live import figure_rows
+from headrace.runs import files
+from headrace.runs.live_figures import figure_rows
 from headrace.runs.reader import Run
-from headrace.runs.story import harmless
 from headrace.runs.summary import StreamFigures, Summary
-from headrace.words import counted
+from headrace.runs.wording import MISLEADING, caveat, drain_ending, proportions_note, stream_rows
+from headrace.text import counted, figure, harmless, table
 
 MOST_ROWS = 12
 MOST_PLACES = 5
@@ -115,7 +106,7 @@ def _delay(summary: Summary) -> str:
 def _streams(streams: Mapping[str, StreamFigures]) -> str:
     lines = [table(stream_rows(streams)[: 1 + MOST_ROWS], "<>>>><", "  ")]
     if len(streams) > MOST_ROWS:
-        lines.append(f"and {counted(len(streams) - MOST_ROWS, 'more stream')} in {layout.SUMMARY}")
+        lines.append(f"and {counted(len(streams) - MOST_ROWS, 'more stream')} in {files.SUMMARY}")
     if any(own["under_way"]["misleading"] for own in streams.values()):
         lines.append(MISLEADING)
     return "\n  ".join(lines)
@@ -133,19 +124,19 @@ def _periods(summary: Summary) -> str:
     )
     text = table(rows, "<>>>", "  ")
     if len(periods) > MOST_ROWS:
-        text += f"\n  and {counted(len(periods) - MOST_ROWS, 'more period')} in {layout.SUMMARY}"
+        text += f"\n  and {counted(len(periods) - MOST_ROWS, 'more period')} in {files.SUMMARY}"
     return text
 
 
 def _next_steps(run: Run) -> str:
     folder = shlex.quote(str(run.path))
-    files = [f"results in {layout.RESULTS}"]
+    saved = [f"results in {files.RESULTS}"]
     steps = [(f"headrace report {folder}", "a page with plots")]
     if run.summary["queries"]["stranded"]:
-        files.append(f"stranded queries in {layout.STRANDED}")
+        saved.append(f"stranded queries in {files.STRANDED}")
     if run.manifest.logs:
-        files.append(f"a log for each node in {layout.NODES}/")
+        saved.append(f"a log for each node in {files.NODES}/")
         steps.append((f"headrace logs {folder}", "what each node did, slot by slot"))
         steps.append((f"headrace check {folder}", "verify the run against the model's rules"))
     commands = table([(command, f"# {purpose}") for command, purpose in steps], "<<", "  ")
-    return f"Saved in {harmless(str(run.path))}: {', '.join(files)}. Next:\n{commands}"
+    return f"Saved in {harmless(str(run.path))}: {', '.join(saved)}. Next:\n{commands}"

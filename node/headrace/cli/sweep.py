@@ -2,11 +2,11 @@
 
 import argparse
 
-from headrace.analysis.figures import StudyFigures
-from headrace.analysis.sweep import LOADS, SEEDS, sweep
-from headrace.analysis.wording import figure, percent, point_delay, table, with_interval
+from headrace.api.studies import LOADS, SEEDS, sweep
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
+from headrace.studies.points import StudyFigures, point_delay, with_interval
+from headrace.text import figure, percent, table
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

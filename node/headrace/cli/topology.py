@@ -7,10 +7,9 @@ import textwrap
 from dataclasses import asdict
 from pathlib import Path
 
-from headrace.core.model import Link
-from headrace.scenario.topology.draft import printable
-from headrace.scenario.topology.survey import TopologySurvey, draft_of, survey
-from headrace.words import counted
+from headrace.api.topologies import topology
+from headrace.scenario.topology.survey import TopologySurvey
+from headrace.text import counted, harmless
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,13 +25,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    found = survey(draft_of(args.file))
+    found = topology(args.file, draw=args.draw)
     if args.draw:
-        from headrace.analysis.drawing import save_network
-
-        save_network(
-            args.draw, found.nodes, [Link(a, b, 1) for a, b in found.links], found.positions
-        )
         print(f"Drew {args.draw}", file=sys.stderr)
     print(json.dumps(asdict(found)) if args.json else _describe(args.file, found))
     return 0
@@ -50,7 +44,7 @@ def _describe(source: str, found: TopologySurvey) -> str:
         "Nodes, each with its links": _adjacency(found),
         "Parts": _parts(found) if len(found.parts) > 1 else [],
         "Edge attributes that `speed` can name": [
-            f"{printable(attribute.name)}: {_short(attribute.least)} to {_short(attribute.most)}, "
+            f"{harmless(attribute.name)}: {_short(attribute.least)} to {_short(attribute.most)}, "
             f"on {attribute.edges:,} of {counted(found.edges, 'edge')}"
             for attribute in found.attributes
         ]
@@ -63,7 +57,7 @@ def _describe(source: str, found: TopologySurvey) -> str:
         if lines
     ]
     placed = f"coordinates for {counted(len(found.positions), 'node')}"
-    heading = f"{printable(source)}: {summary}; {placed if found.positions else 'no coordinates'}"
+    heading = f"{harmless(source)}: {summary}; {placed if found.positions else 'no coordinates'}"
     return "\n\n".join([heading, *blocks])
 
 

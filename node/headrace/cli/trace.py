@@ -3,12 +3,8 @@
 import argparse
 import json
 
-from headrace.cli.run_options import add_run_argument
-from headrace.core.errors import InputError, suggestion
-from headrace.runs.itinerary import as_json, describe
-from headrace.runs.reader import Run
-from headrace.runs.story import harmless
-from headrace.runs.tracking import journeys
+from headrace.cli.options import add_run_argument
+from headrace.runs.trace.tracking import trace
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -19,23 +15,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    run = Run(args.run)
-    query = _stream(run, args.stream), args.tag
-    journey = journeys(run, [query]).get(query)
-    if journey is None:
-        raise InputError(harmless(f'{args.run}: "{query[0]}" has no query with tag {args.tag}'))
-    stranded = journey.delivered is None and run.manifest.ending == "stranded"
-    if args.json:
-        print(json.dumps(as_json(journey) | {"stranded": stranded}, indent=2))
-    else:
-        print(describe(journey, stranded))
+    journey = trace(args.run, args.tag, stream=args.stream)
+    print(json.dumps(journey.as_json(), indent=2) if args.json else journey)
     return 0
-
-
-def _stream(run: Run, name: str | None) -> str:
-    names = [stream.name for stream in run.scenario.model.streams]
-    if name is None and len(names) > 1:
-        raise InputError(harmless(f"{run.path}: choose one with --stream: {', '.join(names)}"))
-    if name is not None and name not in names:
-        raise InputError(harmless(f'{run.path}: no stream "{name}".{suggestion(name, names)}'))
-    return name or names[0]

@@ -5,7 +5,7 @@ import logging
 import signal
 from contextlib import suppress
 
-from headrace.cli.broker_options import add_broker_arguments, broker_from
+from headrace.cli.options import add_broker_arguments, broker_from
 from headrace.mqtt.address import LOOPBACK
 from headrace.mqtt.background import Background
 from headrace.web.server import listen, url_of

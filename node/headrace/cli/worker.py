@@ -5,11 +5,15 @@ import logging
 import os
 from pathlib import Path
 
-from headrace.cli.broker_options import add_broker_arguments, broker_from
-from headrace.cli.plugin_options import add_plugin_argument, load_plugins
+from headrace.cli.options import (
+    add_broker_arguments,
+    add_plugin_argument,
+    broker_from,
+    load_plugins,
+)
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.mqtt.service import stand_by
+from headrace.testbed.worker_process import stand_by
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

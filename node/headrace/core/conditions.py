@@ -5,30 +5,38 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from heapq import heappop, heappush
 from math import inf
 
-Adjacency = Sequence[Sequence[tuple[int, int]]]
-"""For each node, its (neighbour, link) pairs in order of neighbour."""
+from headrace.core.links import Adjacency, Arcs
+from headrace.core.paths import Paths
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
     """A node that is down shows here as zero capacity on its CPU and on all of its links."""
 
-    adjacency: Adjacency
+    arcs: Arcs
     since: int
     capacity: Sequence[int]
-    """By link."""
+    """By pool, and so by link."""
     compute: Sequence[int]
     """By node."""
     down: frozenset[int] = frozenset()
     _hops: dict[int, list[float]] = field(default_factory=dict, repr=False)
     _widths: dict[int, list[float]] = field(default_factory=dict, repr=False)
 
+    @property
+    def adjacency(self) -> Adjacency:
+        return self.arcs.leaving
+
+    @cached_property
+    def hop_lengths(self) -> Sequence[float]:
+        """By pool: 1 if it works, else `inf`."""
+        return [1 if capacity else inf for capacity in self.capacity]
+
     @cached_property
     def failed(self) -> frozenset[tuple[int, int]]:
-        """The two ends, in both orders, of each link without capacity."""
+        """The two ends of each arc without capacity."""
         return frozenset(
             (node, neighbour)
             for node, pairs in enumerate(self.adjacency)
@@ -45,7 +53,7 @@ class Conditions:
     def hops(self, target: int) -> Sequence[float]:
         """Each node's fewest hops to `target` over working links; `inf` if it is cut off."""
         if target not in self._hops:
-            self._hops[target] = self.distances(target, lambda link: 1)
+            self._hops[target] = Paths(self.arcs.entering, self.hop_lengths, {target: 0}).price
         return self._hops[target]
 
     def widths(self, target: int) -> Sequence[float]:
@@ -61,16 +69,6 @@ class Conditions:
         return self._widths[target]
 
     def distances(self, target: int, length: Callable[[int], float]) -> list[float]:
-        """Each node's distance to `target` over working links of the given lengths (Dijkstra)."""
-        distance = [inf] * len(self.adjacency)
-        distance[target] = 0
-        frontier: list[tuple[float, int]] = [(0, target)]
-        while frontier:
-            here, node = heappop(frontier)
-            if here > distance[node]:
-                continue
-            for neighbour, link in self.adjacency[node]:
-                if self.capacity[link] and (there := here + length(link)) < distance[neighbour]:
-                    distance[neighbour] = there
-                    heappush(frontier, (there, neighbour))
-        return distance
+        """Each node's distance to `target` over working links of the given lengths."""
+        lengths = [length(pool) if fits else inf for pool, fits in enumerate(self.capacity)]
+        return Paths(self.arcs.entering, lengths, {target: 0}).price

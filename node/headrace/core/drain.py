@@ -6,13 +6,14 @@ one hop closer, so a drain ends, and a slot in which nothing moves means that no
 
 from collections.abc import Iterator, Sequence
 
+from headrace.core.links import Budget
 from headrace.core.messages import Advert
 from headrace.core.policy import Move, View
 
 
 def drain_moves(view: View, adverts: Sequence[Advert]) -> Iterator[Move]:
     """Gives each link to the longest queues that it brings closer, at either of its ends."""
-    classes = view.network.classes
+    classes, budget = view.network.classes, Budget(view.capacities, view.shared)
     for port, (neighbour, advert) in enumerate(zip(view.neighbours, adverts, strict=True)):
         claims = []
         for number, (mine, theirs) in enumerate(
@@ -24,9 +25,8 @@ def drain_moves(view: View, adverts: Sequence[Advert]) -> Iterator[Move]:
                     claims.append((-mine, number, True))
                 elif hops[view.me] < hops[neighbour]:
                     claims.append((-theirs, number, False))
-        spare = view.capacities[port]
         for negative_length, number, is_mine in sorted(claims):
-            count = min(spare, -negative_length)
-            spare -= count
-            if is_mine and count:
+            if not is_mine:
+                budget.concede(port, -negative_length)
+            elif count := budget.take(port, -negative_length):
                 yield port, number, count

@@ -3,23 +3,46 @@
 Every source and site turns the dispatcher's orders into plans for itself, and all get the same.
 """
 
-from collections.abc import Sequence
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from msgspec import Struct
+
 from headrace.core import limits
-from headrace.core.arrivals import Arrivals, Batch
-from headrace.core.decisions import as_carried, blamed, refused, verify_plan, verify_tags
-from headrace.core.effects import Effects
 from headrace.core.errors import CRASHES
 from headrace.core.messages import Delivery, Order, Packet, Plan
 from headrace.core.model import RESULT
 from headrace.core.policy import Policy, View
+from headrace.core.policy_checks import as_carried, blamed, refused, verify_plan, verify_tags
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
+from headrace.core.window import Arrivals, Batch
 
 SEEDED_VALUES = 100
 """A source without data yields whole numbers below this."""
 DUTIES_KEPT = 10_000
+
+
+class Effects(Struct):
+    """What a source, site or destination did besides forwarding. Each has its own empty lists."""
+
+    x: Mapping[int, int] = {}
+    y: Mapping[int, int] = {}
+    """`x` by class and `y` by stream are the lengths at the start of the slot."""
+    worked: bool = False
+    born: list[tuple[int, Sequence[Packet]]] = []
+    """(class, packets) from a source, or from an inner stage."""
+    computed: list[tuple[int, str, Packet]] = []
+    """(stream, stage name, output)."""
+    assigned: dict[int, int] = {}
+    """By stream: the new queries whose result will be computed here (the paper's Ã)."""
+    released: list[tuple[int, Sequence[Packet]]] = []
+    """(stream, packets) out of Y."""
+    delivered: list[Delivery] = []
+    dropped: int = 0
+    """Dummies that reached the destination."""
 
 
 class Duty(NamedTuple):

@@ -1,8 +1,6 @@
 """Our errors, one for each party that can be at fault. Any other exception is our own bug."""
 
 import os
-from collections.abc import Iterable
-from difflib import get_close_matches
 from pathlib import Path
 from traceback import extract_tb
 
@@ -44,10 +42,3 @@ def crash_report(error: BaseException) -> str:
         what = f"it called sys.exit({error.code!r})"
     report = f"{what} ({frame.filename}:{frame.lineno})"
     return report.encode(errors="backslashreplace").decode()  # it may have to travel as UTF-8
-
-
-def suggestion(wrong: str, valid: Iterable[str]) -> str:
-    """The sentence ` Did you mean "x"?` for the nearest valid word, or nothing if none is near."""
-    spelled = {word.casefold(): word for word in valid}
-    near = get_close_matches(wrong.casefold(), spelled, n=1)
-    return f' Did you mean "{spelled[near[0]]}"?' if near else ""

@@ -1,25 +1,24 @@
 """Some of a network's nodes, stepped together. Both engines drive nodes through this class.
 
 Messages between two members are handed over in memory; the others are returned to the caller, who
-brings those from outside. The simulator's group has every node, and so needs nothing from outside.
+brings those from outside, round by round (see `rounds`). Only this class decides which nodes are
+stepped, and a node's randomness depends on the slot alone, so an idle node can be passed over.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter, itemgetter
 
-from headrace.core.arrivals import Arrivals
-from headrace.core.effects import RawRecord, Tally
 from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
-from headrace.core.messages import DUMMY, Advert, Order, Shipment
+from headrace.core.log_writer import LogWriter
+from headrace.core.messages import DUMMY, Advert, Order, Parcel, Shipment
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.node import Node
 from headrace.core.operations import Function
 from headrace.core.policy import Policy
 from headrace.core.randomness import Dice
-from headrace.core.records import LogWriter
 from headrace.core.site import Site
-from headrace.core.snapshot import Snapshot
+from headrace.core.window import Arrivals, RawRecord, Snapshot, Tally
 
 _sender = attrgetter("sender")
 
@@ -32,7 +31,7 @@ class Group:
         policy: type[Policy],
         operations: Mapping[str, Function],
     ) -> None:
-        self._network = network
+        self.network = network
         self._turns = Dice(network.model.seed, "turn")
         self._log_writer = LogWriter(network)
         self._period = -1
@@ -58,38 +57,38 @@ class Group:
         self._arrivals: Arrivals | None = None
         self._adverts: dict[int, Advert] = {}
         self._inboxes: dict[int, list[Shipment]] = {me: [] for me in self.nodes}
+        self._orders: Sequence[Order] = ()
         self._hops = 0
+        self.imported: Sequence[Shipment] = ()
+        """What the members have just received from outside."""
 
-    def step(self, arrivals: Arrivals | None) -> Tally:
-        """A whole slot, for a group that has every node."""
-        self.advertise(arrivals)
-        _, orders = self.decide({})
-        return self.receive([], orders)
+    def begin(self, arrivals: Arrivals | None) -> None:
+        """Begins a slot, which is one of the drain if `arrivals` is None."""
+        self._arrivals = arrivals
+        self._meet(self.slot, draining=arrivals is None)
 
-    def advertise(self, arrivals: Arrivals | None) -> Mapping[int, Advert]:
-        """Begins a slot, which is one of the drain if `arrivals` is None. Gives each advert."""
+    def advertise(self, heard: Parcel) -> Parcel:
+        """Gives each member's advert."""
         slot, turn = self.slot, self._turns.bits(self.slot) | 1
-        adverts: dict[int, Advert] = {}
-        self._arrivals, self._adverts = arrivals, adverts
-        self._meet(slot, draining=arrivals is None)
+        self._adverts = adverts = {}
         try:
             for me, node in self.nodes.items():
                 adverts[me] = node.advertise(slot, turn)
         except Exception as error:
             raise self._blame(me, error) from error
-        return adverts
+        return Parcel(adverts)
 
-    def decide(self, outside: Mapping[int, Advert]) -> tuple[list[Shipment], list[Order]]:
+    def decide(self, heard: Parcel) -> Parcel:
         """Gives the shipments that leave the group and, if it has the dispatcher, the orders."""
-        adverts = {**outside, **self._adverts} if outside else self._adverts
+        adverts = {**heard.adverts, **self._adverts} if heard.adverts else self._adverts
         inboxes = self._inboxes
         leaving: list[Shipment] = []
         orders: list[Order] = []
         hops = 0
         try:
-            me = self._network.dispatcher
+            me = self.network.dispatcher
             if me in self.nodes and self._arrivals is not None:
-                terms = {node: adverts[node] for node in self._network.coordinated}
+                terms = {node: adverts[node] for node in self.network.coordinated}
                 orders = self.nodes[me].dispatch(self._arrivals, terms)
             for me, node, gather in self._listeners:  # noqa: B007 (`me` is the one to blame)
                 for shipment in node.decide(gather(adverts)):
@@ -97,12 +96,13 @@ class Group:
                     hops += len(shipment.packets)
         except Exception as error:
             raise self._blame(me, error) from error
-        self._hops = hops
-        return leaving, orders
+        self._hops, self._orders = hops, orders
+        return Parcel(shipments=leaving, orders=orders)
 
-    def receive(self, outside: Sequence[Shipment], orders: Sequence[Order]) -> Tally:
+    def finish(self, heard: Parcel) -> Tally:
         """Ends the slot with the shipments from outside and the dispatcher's orders."""
-        inboxes = self._inboxes
+        inboxes, orders = self._inboxes, self._orders or heard.orders
+        self.imported = outside = heard.shipments
         if outside:
             for shipment in outside:
                 inboxes[shipment.receiver].append(shipment)
@@ -143,7 +143,7 @@ class Group:
 
     def _meet(self, slot: int, draining: bool) -> None:
         """Tells the nodes of new events and of the drain, which keeps the network as it is."""
-        period = self._network.conditions(slot).since
+        period = self.network.conditions(slot).since
         if period != self._period or draining:
             self._period = period
             try:
@@ -174,9 +174,9 @@ class Group:
 
     def _blame(self, me: int, error: Exception) -> RunError:
         """Names the node and the slot of a failure, and the policy if the fault is its own."""
-        where = f"node {self._network.names[me]}, slot {self.slot}"
+        where = f"node {self.network.names[me]}, slot {self.slot}"
         if isinstance(error, PolicyError):
-            return PolicyError(f'policy "{self._network.model.policy.name}" at {where}: {error}')
+            return PolicyError(f'policy "{self.network.model.policy.name}" at {where}: {error}')
         return InternalError(f"a bug in Headrace, at {where}: {crash_report(error)}")
 
 

@@ -1,6 +1,6 @@
 """What nodes send to one another. All of it is immutable, and travels as msgpack arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 from msgspec import Struct
@@ -73,3 +73,40 @@ class Delivery(Compact, frozen=True, order=True):
     site: int | None
     value: Value
     error: str | None
+
+
+class Parcel(Compact, frozen=True):
+    """What some nodes say to others in one round."""
+
+    adverts: Mapping[int, Advert] = {}
+    shipments: Sequence[Shipment] = ()
+    orders: Sequence[Order] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.adverts or self.shipments or self.orders)
+
+    @classmethod
+    def joined(cls, parcels: Iterable["Parcel"]) -> "Parcel":
+        adverts: dict[int, Advert] = {}
+        shipments: list[Shipment] = []
+        orders: list[Order] = []
+        for parcel in parcels:
+            adverts.update(parcel.adverts)
+            shipments += parcel.shipments
+            orders += parcel.orders
+        return cls(adverts, shipments, orders)
+
+    def common(self, speakers: Iterable[int]) -> "Parcel":
+        """The part that is the same for all who hear these nodes."""
+        adverts = {node: self.adverts[node] for node in speakers} if self.adverts else {}
+        return Parcel(adverts, (), self.orders)
+
+    def addressed(self, home_of: Mapping[int, str]) -> dict[str, "Parcel"]:
+        """The rest, by the home of the node that it is for."""
+        by_home: dict[str, list[Shipment]] = {}
+        for shipment in self.shipments:
+            by_home.setdefault(home_of[shipment.receiver], []).append(shipment)
+        return {home: Parcel(shipments=own) for home, own in by_home.items()}
+
+
+SILENCE = Parcel()

@@ -16,11 +16,12 @@ RESULT = "result"
 
 @dataclass(frozen=True)
 class Link:
-    """`capacity` packets per slot, shared by both directions (the paper's R, eq. 1)."""
-
     a: str
     b: str
     capacity: int
+    """Packets per slot, shared by both directions (the paper's R, eq. 1) unless `back` is set."""
+    back: int | None = None
+    """A separate capacity from `b` to `a`. No scenario sets it, and no policy supports it yet."""
 
 
 @dataclass(frozen=True)

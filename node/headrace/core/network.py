@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from math import inf
 
 from headrace.core.conditions import Conditions
+from headrace.core.links import Arcs
 from headrace.core.model import RESULT, ComputeEvent, DownEvent, LinkEvent, Model, RateEvent
 
 
@@ -37,12 +38,9 @@ class Network:
         self.names = model.nodes
         self.index = {name: number for number, name in enumerate(model.nodes)}
         self.links = [(self.index[link.a], self.index[link.b]) for link in model.links]
-        self.adjacency: list[list[tuple[int, int]]] = [[] for _ in model.nodes]
-        for link, (a, b) in enumerate(self.links):
-            self.adjacency[a].append((b, link))
-            self.adjacency[b].append((a, link))
-        for pairs in self.adjacency:
-            pairs.sort()
+        self.arcs = Arcs(model.links, self.index)
+        self.adjacency = self.arcs.leaving
+
         self._changes = [event for event in model.events if not isinstance(event, RateEvent)]
         self._starts = sorted({0, *(event.at for event in self._changes)})
         self.initial = self._current = self._conditions_from(0)
@@ -98,7 +96,7 @@ class Network:
         return dict(self.adjacency[self.index[a]])[self.index[b]]
 
     def _conditions_from(self, since: int) -> Conditions:
-        capacity = [link.capacity for link in self.model.links]
+        capacity = list(self.arcs.capacity)
         compute = [self.model.compute.get(name, 0) for name in self.names]
         is_down: dict[int, bool] = {}
         for event in self._changes:
@@ -114,12 +112,12 @@ class Network:
         down = frozenset(node for node in is_down if is_down[node])
         for node in down:
             compute[node] = 0
-            for _, link in self.adjacency[node]:
-                capacity[link] = 0
-        return Conditions(self.adjacency, since, capacity, compute, down)
+            for _, pool in (*self.arcs.leaving[node], *self.arcs.entering[node]):
+                capacity[pool] = 0
+        return Conditions(self.arcs, since, capacity, compute, down)
 
     def _intact(self) -> Conditions:
-        capacity = [link.capacity for link in self.model.links]
+        capacity = list(self.arcs.capacity)
         compute = [self.model.compute.get(name, 0) for name in self.names]
         for event in self._changes:
             if isinstance(event, LinkEvent):
@@ -128,7 +126,7 @@ class Network:
             elif isinstance(event, ComputeEvent):
                 node = self.index[event.node]
                 compute[node] = max(compute[node], event.compute)
-        return Conditions(self.adjacency, 0, capacity, compute)
+        return Conditions(self.arcs, 0, capacity, compute)
 
     def _sites(self) -> list[list[int]]:
         intact = self.intact

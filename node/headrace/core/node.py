@@ -7,8 +7,15 @@ This module forwards; where packets begin and end is the business of `endpoint`.
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from headrace.core.arrivals import Arrivals
-from headrace.core.decisions import (
+from headrace.core.drain import drain_moves
+from headrace.core.endpoint import Endpoint
+from headrace.core.errors import CRASHES
+from headrace.core.links import Budget
+from headrace.core.messages import Advert, Order, Shipment
+from headrace.core.network import Network
+from headrace.core.operations import Function
+from headrace.core.policy import Fifo, Move, Policy, View
+from headrace.core.policy_checks import (
     as_carried,
     asking_policy,
     bad_move,
@@ -17,17 +24,9 @@ from headrace.core.decisions import (
     refused,
     verify_taken,
 )
-from headrace.core.drain import drain_moves
-from headrace.core.endpoint import Endpoint
-from headrace.core.errors import CRASHES
-from headrace.core.messages import Advert, Order, Shipment
-from headrace.core.network import Network
-from headrace.core.operations import Function
-from headrace.core.policy import Move, Policy, View
-from headrace.core.queues import Fifo
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
-from headrace.core.snapshot import Snapshot
+from headrace.core.window import Arrivals, Snapshot
 
 
 class Node:
@@ -39,7 +38,7 @@ class Node:
         salts = [Dice(model.seed, "tie", *sorted([name, network.names[n]])).key for n in neighbours]
         self.ports = {neighbour: port for port, neighbour in enumerate(neighbours)}
         self.view = view = View(network, me, neighbours, salts, network.initial)
-        view.memos = [[None, None] for _ in neighbours]
+        view.shared, view.memos = network.arcs.shared(me), [[None] * 4 for _ in neighbours]
         self.meet_conditions(0)
         self.lengths = view.lengths = [0] * len(network.classes)
         """Of the network queues, kept current."""
@@ -60,13 +59,13 @@ class Node:
         # The slot at hand.
         self.heard: Sequence[Advert] = ()
         self.sent: Sequence[Shipment] = ()
-        self._spare: list[int] = []
-        """By port: what the link can still carry. Only kept if something was sent."""
+        self._budget = Budget((), ())
+        """It is kept only if something was sent."""
 
     def meet_conditions(self, slot: int) -> None:
         view = self.view
         view.conditions = conditions = view.network.conditions(slot)
-        view.capacities = [conditions.capacity[link] for _, link in view.network.adjacency[view.me]]
+        view.capacities = [conditions.capacity[pool] for _, pool in view.network.adjacency[view.me]]
 
     def begin_drain(self, slot: int) -> None:
         self.draining, self._drain_start = True, slot
@@ -127,9 +126,8 @@ class Node:
             count = len(packets)
             if self.sent:
                 port = self.ports[shipment.sender]
-                self._spare[port] = spare = self._spare[port] - count
-                if spare < 0:
-                    raise overused_link(self.view, port, spare)
+                if excess := count - self._budget.concede(port, count):
+                    raise overused_link(self.view, port, excess)
             if endpoint and number in self._sinks:
                 endpoint.arrive(number, packets)
             else:
@@ -180,7 +178,7 @@ class Node:
         if moves is None:
             raise refused("None from `route`, which must return its moves")
         view, sent = self.view, []
-        self._spare = spare = list(view.capacities)
+        self._budget = budget = Budget(view.capacities, view.shared)
         for move in moves:
             try:
                 port, number, count = move
@@ -194,8 +192,7 @@ class Node:
                 self.lengths[number] -= count
                 if self._has_own_queues:
                     verify_taken(queue, packets, self.lengths[number])
-                spare[port] -= count
-                if spare[port] < 0:
-                    raise overused_link(view, port, spare[port])
+                if excess := count - budget.take(port, count):
+                    raise overused_link(view, port, excess)
                 sent.append(Shipment(view.me, neighbour, number, packets))
         return sent

@@ -8,23 +8,48 @@ global randomness, and nothing remembered that `save` leaves out. It is not aske
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Protocol
 
 from headrace.core.conditions import Conditions
-from headrace.core.errors import suggestion
-from headrace.core.messages import Advert, Plan
+from headrace.core.features import BASIC, FEATURES, shortfall
+from headrace.core.messages import Advert, Packet, Plan
 from headrace.core.model import Model, PolicySettings
 from headrace.core.network import Network
-from headrace.core.queues import Fifo, Queue
 from headrace.core.values import Value
+from headrace.text import suggestion
 
 Move = tuple[int, int, int]
 """(port, class, count): send up to `count` packets of a class to `view.neighbours[port]`."""
+LinkRule = Callable[[Sequence[int], Sequence[int], int], tuple[int, int]]
+"""From the queue lengths at this end and at the other, and a draw, to a weight and a class."""
 
 _ALWAYS_ALLOWED = ("name", "options", "epsilon")
 """With `epsilon` among them, one scenario serves policies with a regulator and without."""
+
+
+class Queue(Protocol):
+    """A new queue that is extended with the packets of an old one must behave as the old one did:
+    that is how a node recovers."""
+
+    def extend(self, packets: Iterable[Packet], /) -> None: ...
+
+    def take(self, count: int, neighbour: int, /) -> list[Packet]:
+        """Removes up to `count` packets to be sent to `neighbour`."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Packet]: ...
+
+
+class Fifo(list[Packet]):
+    """First in, first out. A list, because slicing one beats popping a deque packet by packet."""
+
+    def take(self, count: int, neighbour: int, /) -> list[Packet]:
+        packets = self[:count]
+        del self[:count]
+        return packets
 
 
 @dataclass(slots=True)
@@ -38,12 +63,14 @@ class View:
     salts: Sequence[int]
     conditions: Conditions
     capacities: Sequence[int] = ()
+    shared: Sequence[bool] = ()
+    """Whether both directions of the link draw on that capacity."""
     queues: Sequence[Queue] = ()
     """By class, as is `lengths`."""
     lengths: Sequence[int] = ()
     advert: Advert = Advert((), 0, None)  # noqa: RUF009 (immutable)
     memos: list[list[Any]] = field(default_factory=list)
-    """By port: a cache that both ends of a link share, if they happen to live in one process."""
+    """By port: the cache of `once_per_link`, which two nodes of one process share."""
     slot: int = 0
     turn: int = 1
     """The slot's random odd number, the same at every node."""
@@ -53,10 +80,33 @@ class View:
         return self.salts[port] * self.turn >> 32 & 0xFFFFFFFF
 
 
+def once_per_link(
+    view: View, adverts: Sequence[Advert], rule: LinkRule
+) -> list[tuple[int, int, int]]:
+    """By port: the weight and the class that `rule` gives, and the link's draw.
+
+    With the two ends swapped, `rule` must give the same class and the opposite weight. So where
+    both ends live in one process, the second takes the first one's answer.
+    """
+    own, found = view.advert, []
+    for port, theirs in enumerate(adverts):
+        memo = view.memos[port]
+        if memo[0] is theirs and memo[1] is own and memo[2] is rule:
+            found.append(memo[3])
+        else:
+            draw = view.draw(port)
+            weight, packet_class = rule(own.lengths, theirs.lengths, draw)
+            memo[:] = own, theirs, rule, (-weight, packet_class, draw)
+            found.append((weight, packet_class, draw))
+    return found
+
+
 class Policy(ABC):
     name: ClassVar[str]
     honours: ClassVar[tuple[str, ...]] = ()
     """The fields of `PolicySettings` that it acts on. A scenario that sets another is refused."""
+    supports: ClassVar[tuple[str, ...]] = BASIC
+    """The features of the model that it understands. A subclass inherits only the basic ones."""
     defaults: ClassVar[Mapping[str, Value]] = {}
     """Its own settings, which a scenario may change under `policy.options`."""
 
@@ -68,6 +118,8 @@ class Policy(ABC):
     @classmethod
     def refusal(cls, model: Model) -> str | None:
         """Why this policy cannot run `model`, if it cannot."""
+        if cause := shortfall(cls.name, {*BASIC}.difference(cls.supports), model):
+            return cause
         for setting in fields(PolicySettings):
             allowed = setting.name in (*_ALWAYS_ALLOWED, *cls.honours)
             if not allowed and getattr(model.policy, setting.name) != setting.default:
@@ -122,3 +174,12 @@ class Policy(ABC):
 
     def restore(self, saved: Value) -> None:  # noqa: B027 (most policies remember nothing)
         """Takes back what `save` gave. Lists come back as tuples."""
+
+
+def newer_shortfall(policy: type[Policy], model: Model) -> str | None:
+    """The refusal of a feature beyond the basic ones, which `Policy.refusal` cannot waive.
+
+    The class itself must list it: a subclass may have replaced the very rule that knew the feature.
+    """
+    listed = policy.supports if "supports" in vars(policy) else ()
+    return shortfall(policy.name, {*FEATURES}.difference(BASIC, listed), model)

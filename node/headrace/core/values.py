@@ -1,17 +1,27 @@
-"""What a packet may carry: data that msgpack and JSON both keep exactly.
+"""What a packet may carry, and how our data travels as msgpack.
 
-Every datum passes through `plain` as it enters a run or leaves an operation. That is why a value
-is the same whether it crossed a broker or was handed over in memory.
+Every datum passes through `plain` as it enters a run or leaves an operation, and becomes data that
+msgpack and JSON both keep exactly. So a value is the same whether it crossed a broker or was handed
+over in memory. msgspec checks types on arrival, but would make lists of the arrays in a user's
+value. They must come back as the tuples that they were, so the msgpack package reads the bytes.
 """
 
 from collections.abc import Mapping
 from math import isfinite
-from typing import Any
+from typing import Any, TypeVar
+
+import msgpack
+import msgspec
 
 from headrace.core import limits
+from headrace.core.errors import PeerError
 
 Value = Any
 """None, a bool, a 64-bit int, a finite float, text, or a tuple or text-keyed dict of values."""
+
+T = TypeVar("T")
+
+pack = msgspec.msgpack.encode
 
 
 def plain(value: object, depth: int = 0) -> Value:
@@ -35,3 +45,22 @@ def plain(value: object, depth: int = 0) -> Value:
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {plain(key): plain(item, depth + 1) for key, item in value.items()}
     raise ValueError(f"a {type(value).__name__} is not plain data")
+
+
+def unpack(data: bytes, kind: type[T]) -> T:
+    """Raises `PeerError` unless `data` is what `pack` makes of a `kind`."""
+    return typed(untyped(data), kind)
+
+
+def untyped(data: bytes) -> Any:
+    try:
+        return msgpack.unpackb(data, use_list=False, strict_map_key=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        raise PeerError("it is not msgpack") from None
+
+
+def typed(body: object, kind: type[T]) -> T:
+    try:
+        return msgspec.convert(body, kind)
+    except (msgspec.ValidationError, RecursionError) as error:
+        raise PeerError(f"it is not a {kind.__name__}: {error}") from None

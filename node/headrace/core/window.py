@@ -1,13 +1,78 @@
-"""Slots are granted and reported several at a time. Where windows begin never changes a run."""
+"""A window of slots: the arrivals that the nodes are given, and what they report of it.
+
+Where windows begin never changes a run. No message is in flight between two slots, so the snapshots
+of all nodes at a window's end are a consistent cut, whatever processes the nodes live in.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
 
 import orjson
+from msgspec import Struct
 
-from headrace.core.arrivals import Arrivals
-from headrace.core.effects import RawRecord, Tally
-from headrace.core.snapshot import Snapshot
+from headrace.core.messages import Delivery, Packet
+from headrace.core.site import Job
+from headrace.core.values import Value
+
+RawRecord = dict[str, Any]
+"""One line of a node's log; docs/run-folder.md has the fields."""
+
+
+@dataclass(frozen=True)
+class Batch:
+    """One stream's new queries in one slot."""
+
+    count: int
+    values: Mapping[str, Sequence[Value]] = field(default_factory=dict)
+    """Source name to `count` data. A source that is left out yields seeded whole numbers."""
+    keys: Sequence[Value] | None = None
+    """The key of each query, if the stream's sources are matched by key."""
+
+
+Arrivals = tuple[Batch, ...]
+"""A batch for each stream, in the model's order."""
+
+
+class Snapshot(NamedTuple):
+    """A node's whole state between two slots."""
+
+    queues: Mapping[int, Sequence[Packet]]
+    """By class, as is `x`."""
+    x: Mapping[int, Sequence[Packet]]
+    y: Mapping[int, Sequence[Packet]]
+    """By stream."""
+    h: int
+    begun: tuple[Job, int] | None
+    next_tags: Sequence[int]
+    drain_start: int | None
+    policy: Value
+
+
+class Tally(Struct, array_like=True):
+    """One slot of some nodes. The tallies of all nodes add up to a row of `slots.csv`."""
+
+    computed: int = 0
+    backlog: int = 0
+    """Packets in Q, X and Y at the end of the slot."""
+    hops: int = 0
+    dummies: int = 0
+    progressed: bool = False
+    """Whether anything was sent, computed or released."""
+    deliveries: list[Delivery] = []
+    booked: int = 0
+    """In the drain: the slots that the busiest CPU needs for the jobs that are ready."""
+
+    def add(self, other: Tally) -> None:
+        self.computed += other.computed
+        self.backlog += other.backlog
+        self.hops += other.hops
+        self.dummies += other.dummies
+        self.progressed |= other.progressed
+        self.deliveries += other.deliveries
+        self.booked = max(self.booked, other.booked)
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The engine that carries a run over an MQTT broker, and the workers that host its nodes."""
+"""The protocol that carries a run over an MQTT broker: wire, client, clock, host and worker."""

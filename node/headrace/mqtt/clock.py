@@ -9,16 +9,18 @@ import logging
 from collections import deque
 from dataclasses import dataclass, field, replace
 
-from headrace.core.arrivals import Batch
-from headrace.core.errors import PeerError, RunError
-from headrace.core.window import Report, Window
-from headrace.mqtt.messages import (
+from headrace.core.errors import PeerError, PolicyError, RunError
+from headrace.core.window import Batch, Report, Window
+from headrace.engine.conductor import Conductor
+from headrace.mqtt.placement import Placement
+from headrace.mqtt.protocol import (
     CLOCK,
     Absent,
     Done,
     Failed,
     Hello,
     Message,
+    PackedModel,
     Probe,
     Setup,
     Status,
@@ -28,11 +30,7 @@ from headrace.mqtt.messages import (
     clock_topic,
     worker_topic,
 )
-from headrace.mqtt.model_transfer import PackedModel
-from headrace.mqtt.placement import Placement
-from headrace.mqtt.transport import Outlet, Transport
-from headrace.mqtt.wire import Decoder
-from headrace.runs.conductor import Conductor
+from headrace.mqtt.wire import Decoder, Outlet, Transport
 
 log = logging.getLogger(__name__)
 
@@ -123,8 +121,10 @@ class Clock:
             case Done(start, report):
                 self._file(worker, start, report)
                 self._commit(now)
-            case Failed(reason):
-                raise RunError(f"{self._describe(worker)}: {reason}")
+            case Failed(reason, by_policy):
+                raise (PolicyError if by_policy else RunError)(
+                    f"{self._describe(worker)}: {reason}"
+                )
             case _:
                 raise PeerError(f"a {type(message).__name__} is not for the clock")
 

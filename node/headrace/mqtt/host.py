@@ -10,24 +10,22 @@ deterministic, so whatever it then sends again is what it sent before.
 """
 
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from headrace.core.arrivals import Arrivals
-from headrace.core.effects import RawRecord
 from headrace.core.errors import PeerError, RunError
-from headrace.core.messages import Shipment
+from headrace.core.group import Group
+from headrace.core.messages import SILENCE, Parcel
 from headrace.core.network import Network
-from headrace.core.packing import pack
-from headrace.core.window import Report, ReportBuilder, Window
-from headrace.mqtt.inbox import HORIZON, Inbox, Mail
-from headrace.mqtt.journal import RecoveryLog, SavedHost, WindowInputs
-from headrace.mqtt.messages import (
+from headrace.core.rounds import rounds
+from headrace.core.values import pack
+from headrace.core.window import Arrivals, RawRecord, Report, ReportBuilder, Window
+from headrace.mqtt.inbox import HORIZON, Inbox
+from headrace.mqtt.placement import contacts
+from headrace.mqtt.protocol import (
     Done,
     Frame,
     Message,
     Need,
-    Parcel,
-    Phase,
     Probe,
     Setup,
     Status,
@@ -36,12 +34,12 @@ from headrace.mqtt.messages import (
     frame_topic,
     worker_topic,
 )
-from headrace.mqtt.narration import Witnessed
-from headrace.mqtt.placement import exported
-from headrace.mqtt.transport import Outlet
+from headrace.mqtt.recovery_log import RecoveryLog, SavedHost, WindowInputs
+from headrace.mqtt.wire import Outlet
 from headrace.policies.registry import build_group
 
-Narrator = Callable[[Witnessed], None]
+Narrator = Callable[[str, Group, Sequence[RawRecord]], None]
+"""Is told of each slot as it ends: the run, the group and its log records."""
 
 
 class Host:
@@ -49,28 +47,24 @@ class Host:
         self, setup: Setup, outlet: Outlet, log: RecoveryLog, narrator: Narrator | None = None
     ) -> None:
         """Starts from the log if it has anything, and else from the setup. Sends nothing."""
-        self._network = network = Network(setup.model.unpack())
+        network, run, me = Network(setup.model.unpack()), outlet.run, outlet.name
         self._outlet, self._log, self._narrator = outlet, log, narrator
         self._logs = setup.logs
-        self._members = sorted(setup.placement[outlet.name])
-        self._exported = sorted(exported(network, setup.placement, outlet.name))
+        self._members = sorted(setup.placement[me])
         self._group = build_group(network, self._members)
-        self._inbox = Inbox(network, setup.placement, outlet.name)
-        self._peers = frozenset().union(*self._inbox.senders.values())
+        self._contacts = [contacts(network, setup.placement, me, step) for step in rounds(network)]
+        self._inbox = Inbox(network, self._contacts, me)
+        self._peers = frozenset().union(*(own.readers for own in self._contacts))
         self._worker_of = {node: peer for peer in self._peers for node in setup.placement[peer]}
-        # Who needs our frame of one phase is who sends us theirs of the other.
-        self._readers = [self._inbox.senders[phase] for phase in reversed(Phase)]
-        self._topics = [frame_topic(outlet.run, phase, outlet.name) for phase in Phase]
+        self._topics = [frame_topic(run, own.round.name, me) for own in self._contacts]
         self.subscriptions = [
-            frame_topic(outlet.run, phase, peer)
-            for phase, peers in self._inbox.senders.items()
-            for peer in sorted(peers)
+            frame_topic(run, own.round.name, peer) for own in self._contacts for peer in own.senders
         ]
 
         saved, logged = log.recover(SavedHost(setup.slot, setup.snapshots, [], []))
         if saved.slot:
             self._group.restore(saved.slot, saved.snapshots)
-        self._inbox.open(saved.slot, Phase.ADVERTS)
+        self._inbox.open(saved.slot, 0)
         self._sent = deque(saved.frames)
         self._reports = {done.start: done for done in saved.reports}
         self._start = saved.slot  # of the window under way, or else of the next
@@ -105,7 +99,7 @@ class Host:
                     self._outlet.send(worker_topic(self._outlet.run, peer), Need(self._group.slot))
             case Need(slot) if sender in self._peers:
                 for frame in self._sent:
-                    if frame.slot >= slot and sender in self._readers[frame.phase]:
+                    if frame.slot >= slot and sender in self._contacts[frame.round].readers:
                         self._outlet.send(worker_topic(self._outlet.run, sender), frame)
             case _:
                 raise PeerError(f"a {type(message).__name__} is not for a worker")
@@ -129,40 +123,31 @@ class Host:
             self._close(window, builder.close(self._group.save() if window.snapshot else {}))
 
     def _slot(self, arrivals: Arrivals | None, builder: ReportBuilder) -> Iterator[None]:
-        group, slot = self._group, self._group.slot
-        ours = group.advertise(arrivals)
-        shown = pack(Parcel(adverts={node: ours[node] for node in self._exported}))
-        heard = yield from self._exchange(Frame(slot, Phase.ADVERTS, shown, {}))
-
-        leaving, orders = group.decide(heard.adverts)
-        ordered = pack(Parcel(orders=orders)) if orders else b""
-        mail = yield from self._exchange(Frame(slot, Phase.PACKETS, ordered, self._pack(leaving)))
-
-        tally = group.receive(mail.shipments, orders or mail.orders)
+        group, heard = self._group, SILENCE
+        group.begin(arrivals)
+        for number, own in enumerate(self._contacts):
+            said = own.round.play(group, heard)
+            mail = self._inbox.open(group.slot, number)
+            if own.readers:
+                self._publish(number, said)
+            while len(mail.frames) < len(own.senders):
+                yield
+            self._received += mail.frames.items()
+            heard = Parcel.joined(mail.parcels)
+        tally = group.finish(heard)
         records: Iterable[RawRecord] = group.records() if self._logs else ()
         if self._narrator and not self._replaying:
-            run, records, adverts = self._outlet.run, list(records), {**heard.adverts, **ours}
-            self._narrator(Witnessed(run, self._network, records, adverts, mail.shipments))
+            records = list(records)
+            self._narrator(self._outlet.run, group, records)
         builder.add(tally, records)
 
-    def _pack(self, shipments: Sequence[Shipment]) -> dict[str, bytes]:
-        by_reader: dict[str, list[Shipment]] = {}
-        for shipment in shipments:
-            by_reader.setdefault(self._worker_of[shipment.receiver], []).append(shipment)
-        return {reader: pack(Parcel(shipments=own)) for reader, own in by_reader.items()}
-
-    def _exchange(self, frame: Frame) -> Generator[None, None, Mail]:
-        """Publishes this host's frame of a phase, and waits for those of the peers it needs."""
-        phase = frame.phase
-        mail = self._inbox.open(frame.slot, phase)
-        if self._readers[phase]:
-            self._sent.append(frame)
-            if not self._replaying:
-                self._outlet.send(self._topics[phase], frame)
-        while len(mail.frames) < len(self._inbox.senders[phase]):
-            yield
-        self._received += mail.frames.items()
-        return mail
+    def _publish(self, number: int, said: Parcel) -> None:
+        common = said.common(self._contacts[number].speakers)
+        parcels = {peer: pack(own) for peer, own in said.addressed(self._worker_of).items()}
+        frame = Frame(self._group.slot, number, pack(common) if common else b"", parcels)
+        self._sent.append(frame)
+        if not self._replaying:
+            self._outlet.send(self._topics[number], frame)
 
     def _close(self, window: Window, report: Report) -> None:
         done = self._reports[window.start] = Done(window.start, report)

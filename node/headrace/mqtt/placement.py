@@ -1,29 +1,25 @@
 """Which worker hosts which nodes, and whose frames each of them therefore needs."""
 
-import os
 from collections.abc import Collection, Mapping, Sequence
-from contextlib import suppress
-from pathlib import Path
+from dataclasses import dataclass
 
 from headrace.core.network import Network
-from headrace.mqtt.messages import Phase
+from headrace.core.rounds import Border, Round
 
 Placement = Mapping[str, Sequence[int]]
 
-PROCESS_BYTES = 35 * 2**20
-PROCESSES_PER_CORE = 32
 
+@dataclass(frozen=True)
+class Contacts:
+    """One worker's part in one round."""
 
-def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def room_for_processes() -> int:
-    """As many node processes as fit in half of the memory, and as the cores can take turns on."""
-    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    with suppress(OSError, ValueError):  # a container may be given less than the machine has
-        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return max(1, min(memory // 2 // PROCESS_BYTES, PROCESSES_PER_CORE * cores()))
+    round: Round
+    senders: Mapping[str, Border]
+    """The workers whose frames it needs."""
+    readers: frozenset[str]
+    """The workers that need its frame."""
+    speakers: Sequence[int]
+    """Its nodes that those hear."""
 
 
 def place(network: Network, workers: Collection[str]) -> Placement:
@@ -36,25 +32,21 @@ def place(network: Network, workers: Collection[str]) -> Placement:
     return placement
 
 
-def senders(network: Network, placement: Placement, me: str) -> dict[Phase, frozenset[str]]:
-    """The workers whose frame `me` needs in each phase: neighbours, and dispatch both ways."""
-    worker_of = {node: name for name, nodes in placement.items() for node in nodes}
-    neighbours = {worker_of[n] for node in placement[me] for n, _ in network.adjacency[node]}
-    coordinated = {worker_of[node] for node in network.coordinated}
-    dispatcher = worker_of[network.dispatcher]
-    terms = coordinated if me == dispatcher else set()
-    orders = {dispatcher} if me in coordinated else set()
-    return {
-        Phase.ADVERTS: frozenset((neighbours | terms) - {me}),
-        Phase.PACKETS: frozenset((neighbours | orders) - {me}),
-    }
-
-
-def exported(network: Network, placement: Placement, worker: str) -> set[int]:
-    """A worker's nodes whose adverts another worker needs."""
-    members = set(placement[worker])
-    terms = set() if network.dispatcher in members else members.intersection(network.coordinated)
-    return terms | {m for m in members if any(n not in members for n, _ in network.adjacency[m])}
+def contacts(network: Network, placement: Placement, me: str, step: Round) -> Contacts:
+    home = {node: name for name, nodes in placement.items() for node in nodes}
+    speakers: dict[str, set[int]] = {name: set() for name in placement}
+    inward: dict[str, set[tuple[int, int]]] = {}
+    readers = set()
+    for speaker, worker in home.items():
+        for listener in step.audience(network, speaker):
+            if home[listener] != worker:
+                speakers[worker].add(speaker)
+                if worker == me:
+                    readers.add(home[listener])
+                elif home[listener] == me:
+                    inward.setdefault(worker, set()).add((speaker, listener))
+    senders = {peer: Border(speakers[peer], inward[peer]) for peer in sorted(inward)}
+    return Contacts(step, senders, frozenset(readers), sorted(speakers[me]))
 
 
 def _split(network: Network, nodes: list[int], parts: int) -> list[list[int]]:

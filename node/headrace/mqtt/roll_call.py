@@ -5,9 +5,8 @@ import logging
 
 from headrace.core.errors import PeerError, RunError
 from headrace.mqtt.client import Client
-from headrace.mqtt.messages import CLOCK, Call, Hello, call_topic, clock_topic
-from headrace.mqtt.transport import Outlet
-from headrace.mqtt.wire import Decoder, OtherProtocolError
+from headrace.mqtt.protocol import CLOCK, Call, Hello, call_topic, clock_topic
+from headrace.mqtt.wire import Decoder, OtherProtocolError, Outlet
 
 log = logging.getLogger(__name__)
 

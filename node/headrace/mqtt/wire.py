@@ -5,17 +5,18 @@ their place in every protocol version, so that a stranger can at least be named.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from functools import lru_cache
 from hashlib import blake2b
-from typing import Literal, get_args
+from typing import Literal, Protocol, get_args
 
 import msgspec
 
 from headrace.core import limits
 from headrace.core.errors import PeerError, RunError
-from headrace.core.packing import pack, typed, untyped
-from headrace.mqtt.messages import Frame, Message, Part
+from headrace.core.values import pack, typed, untyped
+from headrace.mqtt.protocol import Frame, Message, Part
 
 PROTOCOL = 1
 RUN_ID = re.compile(r"[0-9a-f]{16}")
@@ -115,3 +116,26 @@ def _open_any(payload: bytes) -> Letter:
 def _run_of(topic: str) -> str | None:
     found = re.match(f"headrace/({RUN_ID.pattern})/", topic)
     return found[1] if found else None
+
+
+class Transport(Protocol):
+    """None of these waits, and a publish may be lost."""
+
+    def publish(self, topic: str, payload: bytes) -> None: ...
+
+    def subscribe(self, topics: Iterable[str]) -> None: ...
+
+    def unsubscribe(self, topics: Iterable[str]) -> None: ...
+
+
+@dataclass(frozen=True)
+class Outlet:
+    """Sends messages of one run under one name."""
+
+    transport: Transport
+    run: str
+    name: str
+
+    def send(self, topic: str, message: Message) -> None:
+        for payload in encode(self.run, self.name, message):
+            self.transport.publish(topic, payload)

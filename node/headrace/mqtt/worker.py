@@ -8,10 +8,9 @@ import logging
 import secrets
 from dataclasses import dataclass
 
-from headrace.core.errors import HeadraceError, PeerError
+from headrace.core.errors import HeadraceError, PeerError, PolicyError
 from headrace.mqtt.host import Host, Narrator
-from headrace.mqtt.journal import RecoveryLog
-from headrace.mqtt.messages import (
+from headrace.mqtt.protocol import (
     CLOCK,
     Absent,
     Call,
@@ -27,9 +26,8 @@ from headrace.mqtt.messages import (
     clock_topic,
     worker_topic,
 )
-from headrace.mqtt.storage import Storage
-from headrace.mqtt.transport import Outlet, Transport
-from headrace.mqtt.wire import RUN_ID, Decoder, OtherProtocolError
+from headrace.mqtt.recovery_log import RecoveryLog, Storage
+from headrace.mqtt.wire import RUN_ID, Decoder, OtherProtocolError, Outlet, Transport
 
 log = logging.getLogger(__name__)
 
@@ -129,7 +127,8 @@ class Worker:
             hosted.host = self._fail(run, error)
 
     def _fail(self, run: str, error: Exception) -> Failed:
-        failed = Failed(str(error) if isinstance(error, HeadraceError) else repr(error))
+        reason = str(error) if isinstance(error, HeadraceError) else repr(error)
+        failed = Failed(reason, isinstance(error, PolicyError))
         log.info("Run %s failed: %s", run, failed.reason)
         self._tell_clock(run, failed)
         return failed

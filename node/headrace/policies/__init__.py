@@ -3,8 +3,7 @@
 from headrace.core.messages import Advert, Packet, Plan
 from headrace.core.model import Model
 from headrace.core.operations import Inputs, Operation
-from headrace.core.policy import Move, Policy, View
-from headrace.core.queues import Fifo, Queue
+from headrace.core.policy import Fifo, Move, Policy, Queue, View
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.policies.biased import Biased

@@ -17,10 +17,10 @@ from math import inf
 from typing import ClassVar
 
 from headrace.core.conditions import Conditions
+from headrace.core.links import Budget
 from headrace.core.messages import Advert, Packet
 from headrace.core.model import Stage
-from headrace.core.policy import Move, View
-from headrace.core.queues import Queue
+from headrace.core.policy import Move, Queue, View
 from headrace.core.values import Value
 from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
 from headrace.policies.embedding import Prices
@@ -110,21 +110,20 @@ class Biased(Pi3Bar):
         view = self.view
         if self._surveyed is not view.conditions:
             self._survey()
-        ours, room = [], list(view.capacities)
+        # One budget shares each link out. The other has only what the neighbours took of it.
+        both, room = Budget(view.capacities, view.shared), Budget(view.capacities, view.shared)
+        ours = []
         for port, advert in enumerate(adverts):
-            spare = room[port]
             for pressure, draw, number, wanted, is_ours in self._claims(port, advert):
-                granted = min(spare, wanted)
-                spare -= granted
                 if is_ours:
+                    both.take(port, wanted)
                     ours.append((pressure, draw, port, number, wanted))
                 else:
-                    room[port] -= granted
+                    room.concede(port, both.concede(port, wanted))
         moves, left = [], list(view.advert.lengths)
         for _, _, port, number, wanted in sorted(ours, reverse=True):
-            if count := min(wanted, left[number], room[port]):
+            if count := room.take(port, min(wanted, left[number])):
                 left[number] -= count
-                room[port] -= count
                 moves.append((port, number, count))
         return moves
 

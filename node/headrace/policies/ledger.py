@@ -14,7 +14,7 @@ from headrace.core.conditions import Conditions
 from headrace.core.messages import Plan
 from headrace.core.model import RESULT, Tree
 from headrace.core.network import Network
-from headrace.policies.paths import Paths, Route
+from headrace.core.paths import Paths, Route
 
 MEMORY, FADE_EVERY = 128, 16
 """Recent work is that of about MEMORY slots. It fades in steps."""

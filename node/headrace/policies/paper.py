@@ -10,7 +10,6 @@ from typing import ClassVar
 
 from msgspec.structs import astuple
 
-from headrace.core.errors import suggestion
 from headrace.core.messages import Advert
 from headrace.core.model import RESULT, Model, PolicySettings, Stage
 from headrace.core.network import Network
@@ -20,6 +19,7 @@ from headrace.core.values import Value
 from headrace.policies.balancers import BALANCERS, Assignment, Balancer, Weighted
 from headrace.policies.embedding import Offer, Prices, offers
 from headrace.policies.routing import backpressure
+from headrace.text import suggestion
 
 
 @dataclass(frozen=True)
@@ -109,6 +109,7 @@ class Pi3(Pi3Bar):
     """π3: π̄3 with the regulator, which releases F = (1 + B)·Ã packets whatever Y holds."""
 
     name = "pi3"
+    supports: ClassVar[tuple[str, ...]] = ("sites",)
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -116,16 +117,6 @@ class Pi3(Pi3Bar):
         self._coins = [Dice(model.seed, "regulator", s.name, node) for s in model.streams]
         self._unheard: list[deque[int]] = [deque() for _ in model.streams]
         """By stream: the Ã of the last `staleness` slots, which the regulator has yet to learn."""
-
-    @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        for stream in model.streams:
-            if any(len(tree) > 1 for tree in stream.trees):
-                return (
-                    f'{cls.name} has no regulator for a tree of several stages, as "{stream.name}"'
-                    " is. Use pi3-bar, biased, planned or static"
-                )
-        return super().refusal(model)
 
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
         return QueuePrices(self.view.network, terms, 1 + self.settings.epsilon)
@@ -150,24 +141,11 @@ class Pi1(Pi3Bar):
     """π1: one computation node, which combines all that it can and releases it at once."""
 
     name = "pi1"
-
-    @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        return _several_sites(cls.name, model) or super().refusal(model)
+    supports = ("trees",)
 
 
 class Pi2(Pi3):
     """π2: π1 with the regulator, for networks whose raw and processed packets share links."""
 
     name = "pi2"
-
-    @classmethod
-    def refusal(cls, model: Model) -> str | None:
-        return _several_sites(cls.name, model) or super().refusal(model)
-
-
-def _several_sites(policy: str, model: Model) -> str | None:
-    sites = set().union(*Network(model).sites)
-    if len(sites) > 1:
-        return f"{policy} is for one computation node, and there are {len(sites)}. Use pi3"
-    return None
+    supports = ()

@@ -14,11 +14,11 @@ from statistics import median_low
 from headrace.core.conditions import Conditions
 from headrace.core.messages import Advert, Plan
 from headrace.core.network import Network
+from headrace.core.paths import Route
 from headrace.core.policy import View
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.policies.ledger import Ledger
-from headrace.policies.paths import Route
 from headrace.policies.routed import NOWHERE, Routed
 
 PLANS_PER_SLOT = 16

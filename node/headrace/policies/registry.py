@@ -5,17 +5,18 @@ from collections.abc import Iterable
 from hashlib import sha256
 from pathlib import Path
 
-from headrace.core.errors import CRASHES, InputError, PolicyError, crash_report, suggestion
+from headrace.core.errors import CRASHES, InputError, PolicyError, crash_report
 from headrace.core.group import Group
 from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.core.operations import OPERATIONS, Function, Operation
-from headrace.core.policy import Policy
+from headrace.core.policy import Policy, newer_shortfall
 from headrace.policies import plugins
 from headrace.policies.biased import Biased
 from headrace.policies.paper import Pi1, Pi2, Pi3, Pi3Bar
 from headrace.policies.planned import Planned
 from headrace.policies.static import Static
+from headrace.text import suggestion
 
 POLICY_GROUP = "headrace.policies"
 OPERATION_GROUP = "headrace.operations"
@@ -77,7 +78,7 @@ def refusal(model: Model) -> str | None:
     """Why the model's policy cannot run it, if it cannot."""
     policy = policy_class(model.policy.name)
     try:
-        return policy.refusal(model)
+        return newer_shortfall(policy, model) or policy.refusal(model)
     except CRASHES as error:
         raise PolicyError(f'policy "{policy.name}", in `refusal`: {crash_report(error)}') from error
 
@@ -94,9 +95,12 @@ def operation(name: str) -> Function:
 def build_group(network: Network, members: Iterable[int]) -> Group:
     """New nodes with the policy and operations that their model names."""
     model = network.model
+    policy = policy_class(model.policy.name)
+    if cause := newer_shortfall(policy, model):  # a worker's copy of a plug-in may be older
+        raise PolicyError(cause)
     names = {stage.operation for stream in model.streams for stage in stream.stages()}
     operations = {name: operation(name) for name in names}
-    return Group(network, members, policy_class(model.policy.name), operations)
+    return Group(network, members, policy, operations)
 
 
 def _require(name: str, kind: str, known: list[str]) -> None:

@@ -12,11 +12,10 @@ from heapq import heappop, heappush
 from itertools import chain
 
 from headrace.core.messages import Advert, Packet
-from headrace.core.policy import Move, Policy, View
-from headrace.core.queues import Queue
+from headrace.core.paths import Route
+from headrace.core.policy import Move, Policy, Queue, View
 from headrace.core.values import Value
 from headrace.policies.balancers import Assignment, consecutive
-from headrace.policies.paths import Route
 
 NOWHERE = -1
 """The next hop of a packet that has no way to its sink."""

@@ -1,12 +1,9 @@
 """The paper's routing rule: backpressure over class pairs."""
 
 from collections.abc import Sequence
-from operator import itemgetter
 
 from headrace.core.messages import Advert
-from headrace.core.policy import Move, View
-
-_move = itemgetter(2)
+from headrace.core.policy import Move, View, once_per_link
 
 
 def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
@@ -14,33 +11,27 @@ def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
 
     Where several links want one queue, the larger differential is served first.
     """
-    own, claims = view.advert, []
-    for port, theirs in enumerate(adverts):
-        memo = view.memos[port]
-        if memo[0] is theirs and memo[1] is own:  # the other end has just worked it out
-            differential, draw, number = memo[2]
-            differential = -differential
-        else:
-            draw = view.draw(port)
-            differential, number = _steepest(own.lengths, theirs.lengths, draw)
-            memo[:] = own, theirs, (differential, draw, number)
-        if differential > 0:
-            claims.append((differential, draw, (port, number, view.capacities[port])))
+    links = enumerate(once_per_link(view, adverts, largest_differential))
+    claims = [
+        (differential, draw, (port, packet_class, view.capacities[port]))
+        for port, (differential, packet_class, draw) in links
+        if differential > 0
+    ]
     claims.sort(reverse=True)
-    return list(map(_move, claims))
+    return [move for _, _, move in claims]
 
 
-def _steepest(mine: Sequence[int], theirs: Sequence[int], draw: int) -> tuple[int, int]:
-    """The differential of largest size, and its class. A plain loop beats `map` with `max`."""
+def largest_differential(here: Sequence[int], there: Sequence[int], draw: int) -> tuple[int, int]:
+    """The differential Q(here) − Q(there) of largest size, and its class.
+
+    The draw breaks ties. A plain loop is quicker than `map` with `max`.
+    """
     largest, tied = 1, []
-    for number in range(len(mine)):
-        size = mine[number] - theirs[number]
-        if size < 0:
-            size = -size
-        if size >= largest:
-            if size > largest:
-                largest, tied = size, [number]
-            else:
-                tied.append(number)
-    number = tied[draw % len(tied)] if tied else 0
-    return mine[number] - theirs[number], number
+    for packet_class in range(len(here)):
+        size = abs(here[packet_class] - there[packet_class])
+        if size > largest:
+            largest, tied = size, [packet_class]
+        elif size == largest:
+            tied.append(packet_class)
+    best = tied[draw % len(tied)] if tied else 0
+    return here[best] - there[best], best

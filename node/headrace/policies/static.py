@@ -13,8 +13,8 @@ from math import inf
 from headrace.core.messages import Advert, Plan
 from headrace.core.model import RESULT
 from headrace.core.network import Network
+from headrace.core.paths import Paths
 from headrace.core.values import Value
-from headrace.policies.paths import Paths
 from headrace.policies.routed import Routed
 
 

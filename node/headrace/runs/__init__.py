@@ -1,1 +1,1 @@
-"""The run folder: its writer, reader and checker."""
+"""The run folder: its format, its writer, its reader and its summary."""

@@ -7,14 +7,13 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from headrace.core.errors import InputError, PeerError
-from headrace.core.packing import pack, unpack, untyped
-from headrace.core.snapshot import Snapshot
-from headrace.core.values import Value
-from headrace.runs import layout
+from headrace.core.values import Value, pack, unpack, untyped
+from headrace.core.window import Snapshot
+from headrace.runs import files
 from headrace.runs.folder import Folder
 
 FORMAT = 1
-FILE = f"{layout.RECOVERY}/checkpoint"
+FILE = f"{files.RECOVERY}/checkpoint"
 
 
 @dataclass(frozen=True)

@@ -21,11 +21,9 @@ import orjson
 
 from headrace.core.errors import InputError, RunError
 from headrace.policies.registry import plugin_hashes
-from headrace.runs import layout
-from headrace.runs.layout import Manifest
+from headrace.runs import files
+from headrace.runs.files import RUNS, Manifest
 from headrace.scenario import Scenario, dump_scenario
-
-RUNS = Path("runs")
 
 
 class Folder:
@@ -51,7 +49,7 @@ class Folder:
             raise RunError(f"{out or RUNS}: cannot make a run folder: {error.strerror}") from None
         try:
             recorded = dump_scenario(scenario).encode()
-            for name in (layout.SCENARIO_AS_BEGUN, layout.SCENARIO):
+            for name in (files.SCENARIO_AS_BEGUN, files.SCENARIO):
                 folder.replace(name, recorded)
             folder.declare(folder.manifest)
         except RunError:
@@ -63,7 +61,7 @@ class Folder:
 
     def declare(self, manifest: Manifest) -> None:
         self.manifest = manifest
-        self.replace_json(layout.MANIFEST, asdict(manifest))
+        self.replace_json(files.MANIFEST, asdict(manifest))
 
     def replace_json(self, name: str, content: object) -> None:
         self.replace(name, orjson.dumps(content, option=orjson.OPT_INDENT_2) + b"\n")

@@ -1,11 +1,16 @@
-"""The shape of a line of a node's log. The reader holds each line to it, so that whatever is built
-on the reader can trust a record's types. Whether a record is true is for `check` to say."""
+"""The fields of a node's log record, and what the names in it stand for.
 
+The reader holds each line to these types. Whether a record is true is for `check` to say. A name is
+looked up and never taken apart, since a node's own name may hold `/` and `@`.
+"""
+
+from dataclasses import dataclass
 from typing import Annotated, NotRequired, TypedDict
 
 from msgspec import Meta
 
 from headrace.core.errors import InputError
+from headrace.core.model import RESULT, ComputeEvent, Model, Stream
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 
@@ -51,3 +56,53 @@ class DamagedLogError(InputError):
     def __init__(self, message: str, node: str | None = None) -> None:
         super().__init__(message)
         self.node = node
+
+
+@dataclass(frozen=True)
+class NamedClass:
+    """A class of packets: `<stream>/<item>@<site>`."""
+
+    stream: str
+    item: str
+    """A source, an inner stage or `RESULT`."""
+    site: str
+    sink: str
+    """Where it leaves the network queues."""
+    final: bool
+    """Whether it is delivered at its sink. If not, it enters X there."""
+
+
+def class_name(stream: str, item: str, site: str) -> str:
+    return f"{stream}/{item}@{site}"
+
+
+def possible_sites(model: Model) -> list[str]:
+    """The nodes that can compute at some time."""
+    able = {node for node, operations in model.compute.items() if operations}
+    able |= {e.node for e in model.events if isinstance(e, ComputeEvent) and e.compute}
+    return [node for node in model.nodes if node in able]
+
+
+def kinds(model: Model) -> dict[str, NamedClass]:
+    """By the name of the class."""
+    sites = possible_sites(model)
+    return {
+        class_name(stream.name, item, site): _kind(stream, item, site)
+        for stream in model.streams
+        for site in (sites if stream.trees else [stream.destination])
+        for item in (*stream.sources, *(stage.name for stage in stream.stages()))
+    }
+
+
+def stages(model: Model) -> dict[str, tuple[str, str]]:
+    """(stream, stage) by the name under which a log's `computed` lists it."""
+    return {
+        stream.name if name == RESULT else f"{stream.name}/{name}": (stream.name, name)
+        for stream in model.streams
+        for name in (stage.name for stage in stream.stages())
+    }
+
+
+def _kind(stream: Stream, item: str, site: str) -> NamedClass:
+    final = item == RESULT or not stream.trees
+    return NamedClass(stream.name, item, site, stream.destination if final else site, final)

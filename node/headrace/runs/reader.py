@@ -17,15 +17,16 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import msgspec
 import orjson
 
-from headrace.core.errors import InputError, suggestion
-from headrace.runs import layout
+from headrace.core.errors import InputError
+from headrace.core.network import Network
+from headrace.runs import files
+from headrace.runs.files import Manifest, Result, SlotRow, Stranded
 from headrace.runs.folder import existing_folder, is_being_written
-from headrace.runs.layout import Manifest, Result, SlotRow, Stranded
 from headrace.runs.log_format import DamagedLogError, LogRecord
-from headrace.runs.series import table
-from headrace.runs.story import harmless
 from headrace.runs.summary import Summary
+from headrace.runs.tables import TABLES, LinkRow, NodeRow, Table, link_rows, node_rows, result_table
 from headrace.scenario import Scenario, load_recorded
+from headrace.text import harmless, suggestion
 
 if TYPE_CHECKING:
     import pandas
@@ -41,11 +42,11 @@ class Run:
     def __init__(self, path: str | PathLike[str]) -> None:
         given = existing_folder(path, "a run")
         self.path = given.resolve() if given.is_symlink() else given  # `latest` moves on
-        file = self.path / layout.MANIFEST
+        file = self.path / files.MANIFEST
         if not file.is_file():
-            raise InputError(f"{given}: not a run: it has no {layout.MANIFEST}")
-        fields = self._document(layout.MANIFEST)
-        if fields.get("format") != layout.FORMAT:
+            raise InputError(f"{given}: not a run: it has no {files.MANIFEST}")
+        fields = self._document(files.MANIFEST)
+        if fields.get("format") != files.FORMAT:
             raise InputError(f"{file}: format {fields.get('format')!r} is not one of this Headrace")
         self.manifest = _shaped(fields, Manifest, file)
 
@@ -57,37 +58,37 @@ class Run:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return load_recorded(self.path / layout.SCENARIO)
+        return load_recorded(self.path / files.SCENARIO)
 
     @property
     def finished(self) -> bool:
-        return (self.path / layout.SUMMARY).is_file()
+        return (self.path / files.SUMMARY).is_file()
 
     @cached_property
     def summary(self) -> Summary:
         if not self.finished:
             raise InputError(f"{self.path}: the run has not finished, so it has no summary")
-        return _shaped(self._document(layout.SUMMARY), Summary, self.path / layout.SUMMARY)
+        return _shaped(self._document(files.SUMMARY), Summary, self.path / files.SUMMARY)
 
     def results(self) -> Iterator[Result]:
         """In order of delivery slot, stream and tag."""
-        return self._json_lines(layout.RESULTS, Result)
+        return self._json_lines(files.RESULTS, Result)
 
     def stranded(self) -> Iterator[Stranded]:
         if self.manifest.ending != "stranded":
             return iter(())
-        return self._json_lines(layout.STRANDED, Stranded)
+        return self._json_lines(files.STRANDED, Stranded)
 
     def slots(self) -> Iterator[SlotRow]:
         """A row for each slot, those of the drain included."""
-        for number, line in self._lines(layout.SLOTS):
+        for number, line in self._lines(files.SLOTS):
             try:
                 if number > 1:
                     yield SlotRow._make(map(int, line.split(b",")))
                 elif line.decode().rstrip() != ",".join(SlotRow._fields):
                     raise ValueError
             except (ValueError, TypeError):
-                place = f"{self.path / layout.SLOTS}:{number}"
+                place = f"{self.path / files.SLOTS}:{number}"
                 raise InputError(f"{place}: not a row of {', '.join(SlotRow._fields)}") from None
 
     def log(self, node: str, start: int = 0) -> Iterator[LogRecord]:
@@ -113,32 +114,46 @@ class Run:
         """
         logs = {node: self.log(node, start) for node in nodes or self.scenario.model.nodes}
         # A slot's row is written after its records, so a slot that has one is whole.
-        rows = islice(self._lines(layout.SLOTS, follow), start + 1, stop and stop + 1)
+        rows = islice(self._lines(files.SLOTS, follow), start + 1, stop and stop + 1)
         return (
             [self._record(log, node, slot) for node, log in logs.items()]
             for slot, _ in enumerate(rows, start)
         )
 
+    def table(self, name: str) -> Table:
+        """The `columns` and `rows` of the table `results`, `slots`, `links` or `nodes`."""
+        match name:
+            case "results":
+                return result_table(self.results())
+            case "slots":
+                return Table(SlotRow._fields, self.slots())
+            case "links":
+                network = Network(self.scenario.model)
+                return Table(LinkRow._fields, link_rows(network, self.records()))
+            case "nodes":
+                return Table(NodeRow._fields, node_rows(self.records()))
+        raise InputError(f"no table {name!r}. There are {', '.join(TABLES)}.")
+
     def frame(self, name: str) -> pandas.DataFrame:
-        """The table `results`, `slots`, `links` or `nodes` as a data frame."""
+        """A table as a data frame."""
         try:
             import pandas
         except ImportError:
             raise InputError("data frames need pandas: pip install 'headrace[pandas]'") from None
-        chosen = table(self, name)
+        chosen = self.table(name)
         return pandas.DataFrame(list(chosen.rows), columns=chosen.columns)
 
     def digest(self) -> str:
         """The SHA-256 of the results followed by the slots, as the files are now."""
         digest = hashlib.sha256()
-        for name in (layout.RESULTS, layout.SLOTS):
+        for name in (files.RESULTS, files.SLOTS):
             for _, line in self._lines(name):
                 digest.update(line)
         return digest.hexdigest()
 
     @cached_property
     def _log_files(self) -> dict[str, str]:
-        return layout.log_files(self.scenario.model.nodes)
+        return files.log_files(self.scenario.model.nodes)
 
     def _record(self, log: Iterator[LogRecord], node: str, slot: int) -> LogRecord:
         try:

@@ -2,8 +2,8 @@
 
 from typing import Literal, NotRequired, TypedDict
 
-from headrace.runs.layout import Ending
-from headrace.runs.live import LiveFigures
+from headrace.runs.files import Ending
+from headrace.runs.live_figures import LiveFigures
 
 FORMAT = 1
 

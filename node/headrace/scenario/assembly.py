@@ -1,21 +1,22 @@
-"""A whole document to a valid `Scenario`. Loading, building and changing all come through here."""
+"""A whole document to a valid scenario. Loading, building and changing all come through here."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 
 from headrace.core import limits
-from headrace.core.model import Model, PolicySettings
+from headrace.core.model import ComputeEvent, LinkEvent, Model, PolicySettings
 from headrace.core.values import plain
 from headrace.policies import registry
 from headrace.scenario.document import Entry, to_python
 from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_data
 from headrace.scenario.events import read_events
 from headrace.scenario.fields import Field, Record
-from headrace.scenario.network import TopologySection, read_topology_section
-from headrace.scenario.reachability import check_reachable
-from headrace.scenario.spec import Live, Scenario, TopicSource, Workload
+from headrace.scenario.spec import Live, ScenarioSpec, TopicSource, Workload
 from headrace.scenario.streams import StreamReader, read_topic
+from headrace.scenario.topology_section import TopologySection, read_topology_section
+from headrace.text import quoted
 
 VERSION = 1
 KEYS = (
@@ -33,24 +34,24 @@ class ScenarioDraft:
     """What a scenario was made from, kept so that a change need not read the topology again."""
 
     document: Entry
-    network: TopologySection
+    topology: TopologySection
     recorded: bool
 
 
 def assemble(
-    document: Entry, name: str, *, recorded: bool = False, network: TopologySection | None = None
-) -> Scenario:
+    document: Entry, name: str, recorded: bool, topology: TopologySection | None
+) -> tuple[ScenarioSpec, ScenarioDraft]:
     """`recorded` leaves out whatever needs data files or plug-ins."""
     top = _top(Field(document))
-    network = network or read_topology_section(top["topology"])
-    reader = StreamReader(network, recorded)
+    topology = topology or read_topology_section(top["topology"])
+    reader = StreamReader(topology, recorded)
     model, workloads = _model(top, reader)
     live = _live(top, workloads)
     slots = top["slots"].whole(1, limits.SLOTS) if "slots" in top else None
     if slots is None and all(workload.arrivals for workload in workloads.values()):
         slots = slots_of_data(top, model, workloads, reader.rows)
-    notes = [*network.notes, *reader.notes]
-    scenario = Scenario(
+    notes = [*topology.notes, *reader.notes]
+    scenario = ScenarioSpec(
         name=top.text("name") or name,
         model=model,
         workloads=workloads,
@@ -58,19 +59,17 @@ def assemble(
         warmup=read_warmup(top, slots, live is not None, notes),
         live=live,
         max_backlog=top.whole("max_backlog", limits.BACKLOG, 1, _LARGEST),
-        positions=network.positions,
+        positions=topology.positions,
         max_drain=top["max_drain"].whole(1, _LARGEST) if "max_drain" in top else None,
     )
     notes += notes_on_duration(scenario, reader.rows)
     scenario = replace(scenario, notes=tuple(dict.fromkeys(notes)))
-    object.__setattr__(scenario, "draft", ScenarioDraft(document, network, recorded))
-    return scenario
+    return scenario, ScenarioDraft(document, topology, recorded)
 
 
-def check_default_policy(scenario: Scenario) -> None:
-    """Before a run. Until then, a scenario that names no policy need not suit the default one."""
-    if scenario.draft and "policy" not in (top := _top(Field(scenario.draft.document))):
-        _check_policy(scenario.model, Record(top.field, {}))
+def check_unnamed_policy(model: Model, document: Entry) -> None:
+    if "policy" not in (top := _top(Field(document))):
+        _check_policy(model, Record(top.field, {}))
 
 
 def _top(field: Field) -> Record:
@@ -83,9 +82,9 @@ def _top(field: Field) -> Record:
 
 
 def _model(top: Record, reader: StreamReader) -> tuple[Model, dict[str, Workload]]:
-    network = reader.network
+    topology = reader.topology
     sites = top["compute"].pairs("nodes with their operations per slot") if "compute" in top else {}
-    compute = {network.node(f, node): f.whole(0, limits.CAPACITY) for node, f in sites.items()}
+    compute = {topology.node(f, node): f.whole(0, limits.CAPACITY) for node, f in sites.items()}
     places = top["streams"].pairs("streams by name", limits.STREAMS)
     if not places:
         raise top["streams"].error("a scenario needs at least one stream")
@@ -93,16 +92,16 @@ def _model(top: Record, reader: StreamReader) -> tuple[Model, dict[str, Workload
     workloads = {stream.name: workload for stream, workload in read}
     policy = top["policy"].record(POLICY_KEYS, "name") if "policy" in top else Record(top.field, {})
     model = Model(
-        nodes=network.nodes,
-        links=network.links,
+        nodes=topology.nodes,
+        links=topology.links,
         compute=compute,
         streams=tuple(stream for stream, _ in read),
         policy=_policy(policy),
-        events=read_events(top["events"], network, compute, workloads) if "events" in top else (),
+        events=read_events(top["events"], topology, compute, workloads) if "events" in top else (),
         seed=top.whole("seed", Model.seed, 0, _LARGEST),
     )
     _check_queues(model, top["streams"])
-    check_reachable(model, places)
+    _check_reachable(model, places)
     if not reader.recorded and "policy" in top:
         _check_policy(model, policy)
     return model, workloads
@@ -166,3 +165,41 @@ def _live(top: Record, workloads: dict[str, Workload]) -> Live | None:
         max_waiting=record.whole("max_waiting", Live.max_waiting, 1, limits.CAPACITY),
         results=results,
     )
+
+
+def _check_reachable(model: Model, places: Mapping[str, Field]) -> None:
+    """A link or a site counts if it has capacity at any time."""
+    part = _parts(model)
+    sites = [node for node, operations in model.compute.items() if operations]
+    sites += [e.node for e in model.events if isinstance(e, ComputeEvent) and e.compute]
+    computing = {part[site] for site in sites}
+    for stream in model.streams:
+        place, destination = places[stream.name], quoted(stream.destination)
+        for source, node in stream.sources.items():
+            if part[node] != part[stream.destination]:
+                cause = f"no path of links with capacity from {quoted(node)} to {destination}"
+                raise place.pairs()["sources"].pairs()[source].error(cause)
+        if stream.trees and part[stream.destination] not in computing:
+            raise place.error(
+                f"no reachable site: no node connected to the sources and to {destination} "
+                "can compute. Give one of them operations per slot under `compute`"
+            )
+
+
+def _parts(model: Model) -> dict[str, str]:
+    """For each node, the first node of its connected part."""
+    neighbours: dict[str, list[str]] = {node: [] for node in model.nodes}
+    changes = [event for event in model.events if isinstance(event, LinkEvent)]
+    for links in (model.links, changes):
+        for link in links:
+            if link.capacity:
+                neighbours[link.a].append(link.b)
+                neighbours[link.b].append(link.a)
+    part: dict[str, str] = {}
+    for first in model.nodes:
+        waiting = [first]
+        while waiting:
+            if (node := waiting.pop()) not in part:
+                part[node] = first
+                waiting += neighbours[node]
+    return part

@@ -3,7 +3,8 @@
 import os
 from pathlib import Path
 
-from headrace.core.errors import InputError, suggestion
+from headrace.core.errors import InputError
+from headrace.text import suggestion
 
 _PACKAGE = Path(__file__).parent.parent
 

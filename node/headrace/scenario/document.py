@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 from headrace.core import limits
 from headrace.core.errors import InputError
+from headrace.text import quoted
 
 TOO_DEEP = f"nested more than {limits.YAML_DEPTH} deep"
 TOO_MANY = f"more than {limits.YAML_VALUES:,} values, with aliases expanded"
@@ -39,16 +40,6 @@ class Entry(NamedTuple):
     """The spelling, if the entry can be a name: `007` is the number 7 but the node "007"."""
     origin: Origin
     line: int | None = None
-
-
-def quoted(text: str) -> str:
-    """A user's text for a message: short, and with no character that a terminal would obey."""
-    return f'"{printable(text)}"'
-
-
-def printable(text: str) -> str:
-    shown = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text[:80])
-    return shown + "..." * (len(text) > 80)
 
 
 def from_python(value: object, origin: Origin) -> Entry:

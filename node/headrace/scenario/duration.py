@@ -8,11 +8,10 @@ from math import inf
 
 from headrace.core import limits
 from headrace.core.model import Model
-from headrace.scenario.document import quoted
-from headrace.scenario.feed import counts, rate_events
+from headrace.scenario.arrivals import FileCounts, counts, rate_events
 from headrace.scenario.fields import Record
-from headrace.scenario.processes import FileCounts
-from headrace.scenario.spec import ArrivalProcess, Scenario, Workload
+from headrace.scenario.spec import ArrivalProcess, ScenarioSpec, Workload
+from headrace.text import quoted
 
 _SEARCH = 10**7
 """The most slots that loading will count through to find where the rows end."""
@@ -60,7 +59,7 @@ def read_warmup(top: Record, slots: int | None, live: bool, notes: list[str]) ->
     return default
 
 
-def notes_on_duration(scenario: Scenario, rows: Mapping[str, int]) -> Iterator[str]:
+def notes_on_duration(scenario: ScenarioSpec, rows: Mapping[str, int]) -> Iterator[str]:
     """What the user may not expect of a run of this length."""
     if (slots := scenario.slots) is None:
         return

@@ -6,11 +6,11 @@ from collections.abc import Mapping
 
 from headrace.core import limits
 from headrace.core.model import ComputeEvent, DownEvent, Event, LinkEvent, RateEvent
-from headrace.scenario.document import quoted
 from headrace.scenario.fields import Field, keys_of
-from headrace.scenario.network import TopologySection
 from headrace.scenario.spec import Workload
 from headrace.scenario.streams import check_peak, read_rate
+from headrace.scenario.topology_section import TopologySection
+from headrace.text import quoted
 
 _KINDS = {"capacity": ("link",), "compute": ("node",), "down": ("node",), "rate": ("stream",)}
 KEYS = keys_of(_KINDS, "at")
@@ -18,19 +18,19 @@ KEYS = keys_of(_KINDS, "at")
 
 def read_events(
     field: Field,
-    network: TopologySection,
+    topology: TopologySection,
     compute: Mapping[str, int],
     workloads: Mapping[str, Workload],
 ) -> tuple[Event, ...]:
     """In order of slot, and within one slot in the order written."""
     written = field.items("a list of events", limits.EVENTS)
-    events = (_event(item, network, compute, workloads) for item in written)
+    events = (_event(item, topology, compute, workloads) for item in written)
     return tuple(sorted(events, key=lambda event: event.at))
 
 
 def _event(
     field: Field,
-    network: TopologySection,
+    topology: TopologySection,
     compute: Mapping[str, int],
     workloads: Mapping[str, Workload],
 ) -> Event:
@@ -38,7 +38,7 @@ def _event(
     kind = record.kind(_KINDS, ["at"])
     at = record["at"].whole(0, limits.SLOTS)
     if kind == "capacity":
-        link = network.link(record["link"])
+        link = topology.link(record["link"])
         return LinkEvent(at, link.a, link.b, record[kind].whole(0, limits.CAPACITY))
     if kind == "rate":
         stream = record["stream"].among(record["stream"].text(), workloads, "stream")
@@ -47,7 +47,7 @@ def _event(
         rate = read_rate(record[kind])
         check_peak(process, rate, record[kind])
         return RateEvent(at, stream, rate)
-    node = network.node(record["node"])
+    node = topology.node(record["node"])
     if kind == "down":
         return DownEvent(at, node, record[kind].flag())
     if node not in compute:

@@ -10,8 +10,9 @@ from pathlib import Path
 from unicodedata import normalize
 
 from headrace.core import limits
-from headrace.core.errors import InputError, suggestion
-from headrace.scenario.document import Entry, printable, quoted
+from headrace.core.errors import InputError
+from headrace.scenario.document import Entry
+from headrace.text import quoted, shortened, suggestion
 
 CONTROL = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff]")
 """What no name may have."""
@@ -45,7 +46,7 @@ class Field:
         elif text is None:
             found = f"a {type(value).__name__}"
         else:
-            found = f"the text {quoted(text)}" if isinstance(value, str) else printable(text)
+            found = f"the text {quoted(text)}" if isinstance(value, str) else shortened(text)
         return self.error(f"expected {what}, found {found}")
 
     @property
@@ -57,7 +58,7 @@ class Field:
             raise self.expected(what)
         self._at_most(most)
         above = f"{self.path}." if self.path else ""
-        return {key: Field(e, above + printable(key)) for key, e in self.entry.value.items()}
+        return {key: Field(e, above + shortened(key)) for key, e in self.entry.value.items()}
 
     def items(self, what: str = "a list", most: int = limits.YAML_VALUES) -> list[Field]:
         if not isinstance(self.entry.value, list):

@@ -1,22 +1,60 @@
-"""The ways to get a scenario: from a file, from a mapping, or by changing another."""
+"""`Scenario`, and the ways to get one: from a file, from a mapping, or by changing another."""
 
 from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 
 from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.core.model import PolicySettings
-from headrace.scenario.assembly import assemble
+from headrace.scenario.assembly import ScenarioDraft, assemble, check_unnamed_policy
 from headrace.scenario.bundled import find_scenario
-from headrace.scenario.document import Entry, Origin, from_python, overridden, printable
+from headrace.scenario.document import Entry, Origin, from_python, overridden
 from headrace.scenario.fields import CONTROL, Field
 from headrace.scenario.recording import as_mapping, written_arrivals
-from headrace.scenario.spec import Scenario
+from headrace.scenario.spec import ScenarioSpec
+from headrace.scenario.topology_section import TopologySection
 from headrace.scenario.yaml_reader import read_yaml
+from headrace.text import shortened
+
+
+@dataclass(frozen=True)
+class Scenario(ScenarioSpec):
+    draft: ScenarioDraft | None = field(default=None, init=False, compare=False, repr=False)
+    """What it was read from. `dataclasses.replace` drops it, as it would no longer be true."""
+
+    def change(
+        self,
+        overrides: Mapping[str, object] | None = None,
+        /,
+        *,
+        policy: str | Mapping[str, object] | PolicySettings | None = None,
+        slots: int | None = None,
+        seed: int | None = None,
+        warmup: int | None = None,
+        rate: float | None = None,
+    ) -> Scenario:
+        """A changed copy, validated again. What was left to its default follows the change.
+
+        `overrides` has dotted keys, as in `{"topology.capacity": 3}`. A `policy` given by name
+        keeps the other policy settings. `rate` is the total: the streams, and their rate events,
+        keep their proportions.
+        """
+        named: dict[str, object] = {"slots": slots, "seed": seed, "warmup": warmup}
+        if isinstance(policy, str):
+            changes = {**named, "policy.name": policy}
+        else:
+            keys = asdict(policy) if isinstance(policy, PolicySettings) else policy
+            changes = {"policy": keys, **named}
+        given = {key: value for key, value in changes.items() if value is not None}
+        scenario = self
+        if overrides or given or rate is None:
+            document = _with_overrides(_with_overrides(_document(self), overrides or {}), given)
+            scenario = _reassembled(self, document)
+        return scenario if rate is None else _reassembled(scenario, _at_rate(scenario, rate))
 
 
 def load_scenario(
@@ -27,40 +65,43 @@ def load_scenario(
     `overrides` has dotted keys, as in `{"policy.name": "pi3-bar"}`. `None` removes a key.
     """
     found = find_scenario(Path(path))
-    return assemble(_with_overrides(read_yaml(found), overrides or {}), _name_of(found))
+    return _scenario(_with_overrides(read_yaml(found), overrides or {}), _name_of(found))
 
 
 def load_recorded(path: str | os.PathLike[str]) -> Scenario:
     """Reads a run's scenario.yaml without its data files and plug-ins: to look at, not to run."""
-    return assemble(
+    return _scenario(
         read_yaml(Path(path), limits.TOPOLOGY_BYTES), _name_of(Path(path)), recorded=True
     )
 
 
 def load_to_resume(path: Path) -> Scenario:
     """Reads a run's scenario.yaml, which may be as large as a topology, and its data files."""
-    return assemble(read_yaml(path, limits.TOPOLOGY_BYTES), _name_of(path))
+    return _scenario(read_yaml(path, limits.TOPOLOGY_BYTES), _name_of(path))
 
 
 def build_scenario(mapping: Mapping[str, object], name: str = "scenario") -> Scenario:
     """A scenario from the keys of the YAML format. `topology` may be a networkx graph."""
-    return assemble(from_python(mapping, Origin(name, Path.cwd())), _as_name(name))
+    return _scenario(from_python(mapping, Origin(name, Path.cwd())), _as_name(name))
 
 
-def change_scenario(
-    scenario: Scenario, overrides: Mapping[str, object], named: Mapping[str, object]
+def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
+    return given if isinstance(given, Scenario) else load_scenario(given)
+
+
+def check_default_policy(scenario: Scenario) -> None:
+    """Before a run. Until then, a scenario that names no policy need not suit the default one."""
+    if scenario.draft:
+        check_unnamed_policy(scenario.model, scenario.draft.document)
+
+
+def _scenario(
+    document: Entry, name: str, recorded: bool = False, topology: TopologySection | None = None
 ) -> Scenario:
-    """See `Scenario.change`."""
-    changes = {key: value for key, value in named.items() if value is not None}
-    rate = changes.pop("rate", None)
-    if isinstance(policy := changes.get("policy"), str):
-        changes["policy.name"] = changes.pop("policy")
-    elif isinstance(policy, PolicySettings):
-        changes["policy"] = asdict(policy)
-    if overrides or changes or rate is None:
-        document = _with_overrides(_with_overrides(_document(scenario), overrides), changes)
-        scenario = _reassembled(scenario, document)
-    return scenario if rate is None else _reassembled(scenario, _at_rate(scenario, rate))
+    spec, draft = assemble(document, name, recorded, topology)
+    scenario = Scenario(**vars(spec))
+    object.__setattr__(scenario, "draft", draft)
+    return scenario
 
 
 def _name_of(file: Path) -> str:
@@ -85,15 +126,14 @@ def _document(scenario: Scenario) -> Entry:
 
 def _reassembled(scenario: Scenario, document: Entry) -> Scenario:
     if (draft := scenario.draft) is None:
-        return assemble(document, scenario.name)
+        return _scenario(document, scenario.name)
     same = document.value["topology"] is draft.document.value["topology"]
-    network = draft.network if same else None
-    return assemble(document, scenario.name, recorded=draft.recorded, network=network)
+    return _scenario(document, scenario.name, draft.recorded, draft.topology if same else None)
 
 
 def _override(key: str, value: object) -> Entry:
     shown = f"={value}" if isinstance(value, str | int | float) else ""
-    origin = Origin(f"override {printable(key + shown)}", Path.cwd(), overrides=True)
+    origin = Origin(f"override {shortened(key + shown)}", Path.cwd(), overrides=True)
     return from_python(value, origin)
 
 

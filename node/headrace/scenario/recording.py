@@ -9,20 +9,21 @@ from dataclasses import asdict
 from typing import Any
 
 from headrace.core.model import Event, LinkEvent, Stream, Tree
+from headrace.scenario.arrivals import Bursts, Constant, FileCounts
 from headrace.scenario.assembly import VERSION
-from headrace.scenario.processes import Bursts, Constant, FileCounts
-from headrace.scenario.spec import ArrivalProcess, FileSource, Scenario, TopicSource, Workload
+from headrace.scenario.spec import ArrivalProcess, FileSource, ScenarioSpec, TopicSource, Workload
+from headrace.text import yaml_string
 
 _BARE = re.compile(r"(?!(?i:true|false|null|yes|no|on|off|y|n)$)[A-Za-z][A-Za-z0-9_-]*")
 _WIDTH = 88
 
 
-def dump_scenario(scenario: Scenario) -> str:
+def dump_scenario(scenario: ScenarioSpec) -> str:
     """The text of a run folder's scenario.yaml. Data files appear by absolute path and hash."""
     return "".join(f"{line}\n" for line in _block(as_mapping(scenario), ""))
 
 
-def as_mapping(scenario: Scenario) -> dict[str, Any]:
+def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
     model = scenario.model
     return {
         "version": VERSION,
@@ -105,11 +106,6 @@ def _flow(value: object) -> str:
         return "{" + ", ".join(f"{_flow(k)}: {_flow(item)}" for k, item in value.items()) + "}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(_flow, value)) + "]"
-    if isinstance(value, str) and _BARE.fullmatch(value):
-        return value
-    text = json.dumps(value, ensure_ascii=False)  # JSON's scalars are YAML 1.2's too
-    return text if text.isprintable() else "".join(map(_escaped, text))
-
-
-def _escaped(character: str) -> str:
-    return character if character.isprintable() else f"\\U{ord(character):08x}"
+    if isinstance(value, str):
+        return value if _BARE.fullmatch(value) else yaml_string(value)
+    return json.dumps(value)  # JSON's scalars are YAML 1.2's too

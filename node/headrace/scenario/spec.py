@@ -5,14 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import Protocol
 
 from headrace.core import limits
-from headrace.core.model import Model, PolicySettings
+from headrace.core.model import Model
 from headrace.core.randomness import Dice
 
-if TYPE_CHECKING:
-    from headrace.scenario.assembly import ScenarioDraft
+Position = tuple[float, float]
 
 
 class ArrivalProcess(Protocol):
@@ -69,7 +68,9 @@ class Live:
 
 
 @dataclass(frozen=True)
-class Scenario:
+class ScenarioSpec:
+    """The data of a `Scenario`, which adds the means to change it."""
+
     name: str
     model: Model
     workloads: Mapping[str, Workload]
@@ -85,8 +86,6 @@ class Scenario:
     """What reading merged, renamed, defaulted or skipped, as sentences for the user."""
     max_drain: int | None = None
     """The most slots of the drain, if not the default: see `drain_limit`."""
-    draft: ScenarioDraft | None = field(default=None, init=False, compare=False, repr=False)
-    """What it was read from. `dataclasses.replace` drops it, as it would no longer be true."""
 
     @property
     def rates(self) -> dict[str, float]:
@@ -99,25 +98,3 @@ class Scenario:
     def drain_limit(self, start: int) -> int:
         """The most slots that a drain may take which begins with slot `start`."""
         return self.max_drain or max(limits.DRAIN, limits.DRAIN_PER_SLOT * start)
-
-    def change(
-        self,
-        overrides: Mapping[str, object] | None = None,
-        /,
-        *,
-        policy: str | Mapping[str, object] | PolicySettings | None = None,
-        slots: int | None = None,
-        seed: int | None = None,
-        warmup: int | None = None,
-        rate: float | None = None,
-    ) -> Scenario:
-        """A changed copy, validated again. What was left to its default follows the change.
-
-        `overrides` has dotted keys, as in `{"topology.capacity": 3}`. A `policy` given by name
-        keeps the other policy settings. `rate` is the total: the streams, and their rate events,
-        keep their proportions.
-        """
-        from headrace.scenario.loading import change_scenario
-
-        named = {"policy": policy, "slots": slots, "seed": seed, "warmup": warmup, "rate": rate}
-        return change_scenario(self, overrides or {}, named)

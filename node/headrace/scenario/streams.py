@@ -7,15 +7,15 @@ from dataclasses import dataclass, field, replace
 from headrace.core import limits
 from headrace.core.model import RESULT, Stream, Tree
 from headrace.policies import registry
+from headrace.scenario.arrivals import Bursts, Constant, FileCounts, Poisson
 from headrace.scenario.data.counts import read_counts
 from headrace.scenario.data.pairing import survey
-from headrace.scenario.document import quoted
 from headrace.scenario.fields import Field, Record, keys_of
-from headrace.scenario.network import TopologySection
-from headrace.scenario.processes import Bursts, Constant, FileCounts, Poisson
 from headrace.scenario.spec import ArrivalProcess, FileSource, TopicSource, Workload
 from headrace.scenario.text_files import sha256_of
+from headrace.scenario.topology_section import TopologySection
 from headrace.scenario.trees import read_trees
+from headrace.text import quoted
 
 KEYS = ("sources", "operation", "destination", "arrivals")
 _COLUMN = ("column", "decimal", "sha256")
@@ -28,7 +28,7 @@ BURST_KEYS = ("rate", "on", "off")
 
 @dataclass
 class StreamReader:
-    network: TopologySection
+    topology: TopologySection
     recorded: bool
     """Take data files and operations on trust: they may be gone, and nothing will be run."""
     notes: list[str] = field(default_factory=list)
@@ -47,11 +47,11 @@ class StreamReader:
             if source == RESULT:
                 raise written.error(f'"{RESULT}" names the output of a stream. Rename the source')
             details = written.record(SOURCE_KEYS, short_for="node")
-            nodes[source] = self.network.node(details["node"])
+            nodes[source] = self.topology.node(details["node"])
             if len(details.given) > 1:
                 data[source] = self._data(details)
         trees = self._trees(record, list(sources))
-        stream = Stream(name, nodes, trees, self.network.node(record["destination"]))
+        stream = Stream(name, nodes, trees, self.topology.node(record["destination"]))
         _check_alike(data, sources)
         workload = Workload(self._arrivals(record, data), data)
         if workload.files and not self.recorded:

@@ -12,7 +12,8 @@ from itertools import chain
 from pathlib import Path
 
 from headrace.core import limits
-from headrace.core.errors import InputError, suggestion
+from headrace.core.errors import InputError
+from headrace.text import suggestion
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

@@ -7,8 +7,8 @@ from collections.abc import Callable, Sequence
 
 from headrace.core import limits
 from headrace.core.model import RESULT, Stage, Tree
-from headrace.scenario.document import quoted
 from headrace.scenario.fields import Field
+from headrace.text import quoted
 
 KEYS = ("op", "cost", "of")
 

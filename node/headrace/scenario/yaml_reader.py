@@ -17,8 +17,9 @@ from ruamel.yaml.reader import ReaderError
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.scenario.document import TOO_DEEP, TOO_MANY, Entry, Origin, printable, quoted
+from headrace.scenario.document import TOO_DEEP, TOO_MANY, Entry, Origin
 from headrace.scenario.text_files import encoding_of
+from headrace.text import quoted, shortened
 
 _LARGE = 10_000
 _MERGE = object()
@@ -77,7 +78,7 @@ def _events(text: str, origin: Origin) -> Iterator[Any]:
 
 def _syntax_error(error: MarkedYAMLError, text: str, origin: Origin) -> InputError:
     mark = error.problem_mark or error.context_mark
-    cause = f"not valid YAML: {printable(str(error.problem))}"
+    cause = f"not valid YAML: {shortened(str(error.problem))}"
     if text[mark.index : mark.index + 1] == "\t":
         cause += ". Use spaces, not tabs"
     elif "\u00a0" in text:

@@ -14,10 +14,10 @@ from msgspec.structs import replace
 
 from headrace.core import limits
 from headrace.core.errors import PeerError
+from headrace.engine.conductor import Observer
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import Background
 from headrace.mqtt.client import Client
-from headrace.runs.conductor import Observer
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario

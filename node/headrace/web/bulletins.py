@@ -12,7 +12,7 @@ from msgspec import Meta, Struct
 
 from headrace.core import limits
 from headrace.core.errors import PeerError
-from headrace.web.shapes import Scene, State
+from headrace.web.page_data import Scene, State
 
 VERSION = 1
 MOST_BYTES = 32 * 2**20

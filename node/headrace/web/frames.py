@@ -11,10 +11,10 @@ from typing import Any
 from headrace.core.conditions import Conditions
 from headrace.core.model import Model
 from headrace.core.network import Network
-from headrace.runs import vocabulary
+from headrace.runs import log_format
 from headrace.runs.log_format import LogRecord, Sent
-from headrace.runs.story import describe_slot
-from headrace.web.shapes import Dummies, LinkState, MapFrame, NodeState, SiteState
+from headrace.runs.log_text import describe_slot
+from headrace.web.page_data import Dummies, LinkState, MapFrame, NodeState, SiteState
 
 SPAN = 20
 """The most slots that a frame looks back on."""
@@ -30,7 +30,7 @@ Slot = Sequence[LogRecord]
 class FrameBuilder:
     def __init__(self, model: Model) -> None:
         self._network = Network(model)
-        self._classes = {name: n for n, name in enumerate(vocabulary.kinds(model))}
+        self._classes = {name: n for n, name in enumerate(log_format.kinds(model))}
         self._told = max(1, min(MOST_TOLD, TOLD_NODE_SLOTS // len(model.nodes)))
         self._ways: dict[tuple[str, str], tuple[int, int]] = {}
         for number, link in enumerate(model.links):

@@ -12,8 +12,8 @@ from math import inf
 from headrace.mqtt.address import LOOPBACK
 from headrace.mqtt.background import Background
 from headrace.web.monitor import Monitor
+from headrace.web.page_data import Update
 from headrace.web.server import listen, serving, url_of
-from headrace.web.shapes import Update
 
 FAREWELL_SECONDS = 3.0
 """A page that has polled this lately gets as long to fetch the last state."""

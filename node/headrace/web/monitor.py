@@ -11,18 +11,19 @@ from functools import cached_property
 
 import orjson
 
-from headrace.analysis.capacity import capacity
-from headrace.analysis.delay import under_way
-from headrace.analysis.wording import caveat, figure
-from headrace.runs.conductor import Progress
+from headrace.bound.capacity import capacity
+from headrace.runs.delay import under_way
 from headrace.runs.reader import Run
+from headrace.runs.sinks import Progress
 from headrace.runs.summary import Summary
+from headrace.runs.wording import caveat
 from headrace.scenario import Scenario
-from headrace.web.answer import conclusion
+from headrace.text import figure
+from headrace.web.conclusions import conclusion
+from headrace.web.curves import CurveBuilder
 from headrace.web.frames import SPAN, FrameBuilder
+from headrace.web.page_data import Conclusion, Curves, MapFrame, Scene, State, Tile
 from headrace.web.scene import scene_of
-from headrace.web.shapes import Conclusion, Curves, MapFrame, Scene, State, Tile
-from headrace.web.timeline import CurveBuilder
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1
@@ -117,7 +118,7 @@ class Monitor:
             headline = f"Slot {row.slot:,}: arrivals have stopped, and the network drains."
         bound = [bound for start, bound in self._bounds if start <= row.slot][-1]
         whole = max(-2, -len(curves.slots))  # the last stretch may have only just begun
-        delay, waiting = curves.delay[whole], latest.created - latest.delivered
+        delay, waiting = curves.delay[whole], latest.outcomes.under_way
         is_telling = waiting >= TELLING_QUERIES and not latest.draining
         lately = under_way(waiting, curves.delivered[whole] or 0, delay and LEEWAY * delay)
         warning = caveat(lately) if is_telling else None

@@ -7,24 +7,23 @@ from itertools import islice, takewhile
 from os import PathLike
 from pathlib import Path
 
-from headrace.analysis.capacity import Capacity
-from headrace.analysis.statistics import bound_of_run, summarize
-from headrace.analysis.wording import drain_ending
-from headrace.core.errors import InputError, RunError, suggestion
+from headrace.bound.capacity import Capacity
+from headrace.core.errors import InputError, RunError
 from headrace.core.model import Model
 from headrace.runs.folder import existing_folder
 from headrace.runs.reader import Run
-from headrace.runs.story import harmless
+from headrace.runs.statistics import bound_of_run, summarize
 from headrace.runs.summary import Summary
-from headrace.runs.tracking import QueryId
-from headrace.web import answer
+from headrace.runs.trace.tracking import QueryId, streams_named
+from headrace.runs.wording import drain_ending
+from headrace.text import counted
+from headrace.web import conclusions
+from headrace.web.curves import CurveBuilder
 from headrace.web.page import page
-from headrace.web.replay import Samples, sample_logs
+from headrace.web.page_data import Curves, Halos, State
+from headrace.web.sampling import Samples, sample_logs
 from headrace.web.scene import scene_of
-from headrace.web.shapes import Curves, Halos, State
-from headrace.web.study import study_page
-from headrace.web.timeline import CurveBuilder
-from headrace.words import counted
+from headrace.web.study_page import study_page
 
 REPORT = "report.html"
 
@@ -58,11 +57,11 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
     asked = _queries(run, summary, tags, stream)
     seen = sample_logs(run, summary, asked) if manifest.logs else Samples()
     bounds = [(period["start"], period["capacity"]) for period in summary["periods"]]
-    findings = [answer.closeness(summary), answer.delay_spent(summary, seen.split)]
+    findings = [conclusions.closeness(summary), conclusions.delay_spent(summary, seen.split)]
     if any(period.capacity is not None for period in bound.periods):
-        findings.insert(1, answer.limit(bound))
+        findings.insert(1, conclusions.limit(bound))
     if len(streams := summary.get("streams", {})) > 1:
-        findings.append(answer.by_stream(streams))
+        findings.append(conclusions.by_stream(streams))
     scene = scene_of(
         scenario,
         name=manifest.name,
@@ -75,7 +74,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
     data = {
         "scene": scene,
         "state": State(
-            answer.conclusion(summary), curves, summary["warmup"], summary["slots"], None
+            conclusions.conclusion(summary), curves, summary["warmup"], summary["slots"], None
         ),
         "findings": findings,
         "halos": list(_halos(scenario.model, bound)),
@@ -94,15 +93,13 @@ def _figures(run: Run) -> tuple[Summary, Capacity]:
 
 
 def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | None) -> set[QueryId]:
-    names = [each.name for each in run.scenario.model.streams]
-    if stream is not None and stream not in names:
-        raise InputError(harmless(f'{run.path}: no stream "{stream}".{suggestion(stream, names)}'))
+    names = streams_named(run, stream)
     created = summary["queries"]["created"]
     for tag in tags:
         if not 0 <= tag < created:
             known = counted(created, "query", "queries")
             raise InputError(f"{run.path}: no query has tag {tag}: there are {known}, from tag 0")
-    return {(name, tag) for name in names if stream in (None, name) for tag in tags}
+    return {(name, tag) for name in names for tag in tags}
 
 
 def _curves(run: Run, summary: Summary) -> Curves:

@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable
 
-from headrace.analysis.wording import figure
 from headrace.core.model import ComputeEvent, DownEvent, Event, LinkEvent, Model, RateEvent
-from headrace.runs import vocabulary
+from headrace.runs import log_format
 from headrace.scenario import Scenario
-from headrace.web.shapes import Place, Scene
+from headrace.text import figure
+from headrace.web.page_data import Place, Scene
 
 
 def scene_of(
@@ -25,7 +25,7 @@ def scene_of(
         subtitle=f"policy {model.policy.name} · {engine} engine · seed {model.seed}",
         nodes=_places(scenario),
         links=[(number[link.a], number[link.b]) for link in model.links],
-        classes=[(c, f"{kind.stream}/{kind.item}") for c, kind in vocabulary.kinds(model).items()],
+        classes=[(c, f"{kind.stream}/{kind.item}") for c, kind in log_format.kinds(model).items()],
         events=[(event.at, _in_words(event)) for event in model.events],
         bounds=list(bounds),
         floor=floor,
@@ -34,11 +34,11 @@ def scene_of(
 
 
 def _places(scenario: Scenario) -> list[Place]:
-    from headrace.analysis.layout import layout  # heavy, and of no use to a run that nobody watches
+    from headrace.plots.layout import layout  # heavy, and of no use to a run that nobody watches
 
     model = scenario.model
     points = layout(model.nodes, model.links, scenario.positions)
-    sites = set(vocabulary.possible_sites(model))
+    sites = set(log_format.possible_sites(model))
     return [
         Place(
             node,

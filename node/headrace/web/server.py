@@ -12,7 +12,7 @@ from aiohttp import web
 
 from headrace.core.errors import InputError, RunError
 from headrace.web.page import page
-from headrace.web.shapes import Update
+from headrace.web.page_data import Update
 
 HEADERS = {
     "Cache-Control": "no-store",

@@ -16,10 +16,10 @@ from headrace.core.errors import PeerError
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.wire import RUN_ID
-from headrace.runs.story import harmless
+from headrace.text import harmless
 from headrace.web.bulletins import Here, News, Wish, decode, encode, view_topic, wish_topic
+from headrace.web.page_data import Scene, State, Update
 from headrace.web.server import serving
-from headrace.web.shapes import Scene, State, Update
 
 log = logging.getLogger(__name__)
 

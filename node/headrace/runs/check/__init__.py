@@ -10,8 +10,8 @@ from os import PathLike
 
 from headrace.core.errors import InputError
 from headrace.runs.check.context import Context, Records
-from headrace.runs.check.files import Files
 from headrace.runs.check.findings import RULES, Findings, Violation
+from headrace.runs.check.outputs import Files
 from headrace.runs.check.replay import Replay
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.reader import Run

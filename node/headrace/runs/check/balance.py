@@ -7,7 +7,7 @@ from math import inf, isclose
 from headrace.core.model import RESULT, Stream, Tree
 from headrace.runs.check.births import Cohort
 from headrace.runs.check.context import Context, Records
-from headrace.runs.vocabulary import class_name
+from headrace.runs.log_format import class_name
 
 
 class ShortestSumRule:

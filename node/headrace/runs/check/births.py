@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from headrace.core.model import RESULT, Stream, Tree
 from headrace.runs.check.context import Context, OpenQuery, Records
-from headrace.runs.story import packets
+from headrace.runs.log_text import packets
 
 Embedding = tuple[Tree, dict[str, str]]
 """A tree, and the site of each stage whose site is known."""

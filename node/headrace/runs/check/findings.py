@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from headrace.runs.story import harmless
+from headrace.text import harmless
 
 RULES: Mapping[str, str] = {
     "format": "each log has a well-formed record for each slot",

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 
 from headrace.runs.check.context import Context, Records
 from headrace.runs.log_format import Sent
-from headrace.words import counted
+from headrace.text import counted
 
 Traffic = Mapping[tuple[str, str], Sequence[Sent]]
 """By (sender, receiver)."""

@@ -13,10 +13,9 @@ from headrace.runs.check.context import Context, OpenQuery, Records
 from headrace.runs.check.links import check_links
 from headrace.runs.check.queues import Load, OrderedQueue, ReplayedQueue, UnorderedQueue
 from headrace.runs.check.sites import ReplayedSite, check_lengths
-from headrace.runs.layout import SlotRow
-from headrace.runs.log_format import LogRecord
-from headrace.runs.story import packets
-from headrace.runs.vocabulary import class_name
+from headrace.runs.files import SlotRow
+from headrace.runs.log_format import LogRecord, class_name
+from headrace.runs.log_text import packets
 
 Transfer = tuple[str, str, Load]
 """(node, class, packets) that come to it in this slot."""

@@ -7,10 +7,9 @@ from headrace.core.model import RESULT
 from headrace.runs.check.context import Context, OpenQuery
 from headrace.runs.check.cpu import Cpu, EndedJob
 from headrace.runs.check.queues import Load
-from headrace.runs.log_format import LogRecord
-from headrace.runs.story import packets
-from headrace.runs.vocabulary import class_name
-from headrace.words import counted
+from headrace.runs.log_format import LogRecord, class_name
+from headrace.runs.log_text import packets
+from headrace.text import counted
 
 
 def check_lengths(

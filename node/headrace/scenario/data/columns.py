@@ -14,13 +14,12 @@ from typing import NamedTuple
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value
-from headrace.scenario.data.cells import numbers_in, parse_value, two_readings
 from headrace.scenario.data.delimited import delimited_table
 from headrace.scenario.data.json_lines import json_rows
 from headrace.scenario.data.keys import normal_key, shows_day_first
-from headrace.scenario.data.rows import DataTable, Row, error_at
-from headrace.scenario.data.tally import RowNotes
+from headrace.scenario.data.rows import DataTable, Row, RowNotes, error_at
 from headrace.scenario.spec import FileSource
+from headrace.scenario.tabular import decimal_mark, numbers_in, parse_value, two_readings
 from headrace.scenario.text_files import lines_of, sha256_of
 
 _VARIETY = 1000
@@ -116,14 +115,12 @@ def style_of(source: FileSource) -> Style:
 
 
 def _decimal(source: FileSource, table: DataTable, marks: set[str], unclear: dict[str, Row]) -> str:
-    if len(marks) == 1:
-        return next(iter(marks))
     usual = "," if table.semicolons else "."
-    for mark, row in unclear.items():
-        if marks or mark != usual:
+    for row in unclear.values():
+        if not decimal_mark(row.cell, marks, usual):
             advice = 'Give the source `decimal: "."` or `decimal: ","`'
             raise error_at(source, row.line, f"{two_readings(row.cell)}. {advice}")
-    return usual
+    return next(iter(marks)) if len(marks) == 1 else usual
 
 
 def _day_first(source: FileSource, orders: dict[bool, Row]) -> bool | None:

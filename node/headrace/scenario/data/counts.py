@@ -7,10 +7,9 @@ from functools import lru_cache
 
 from headrace.core.errors import InputError
 from headrace.scenario.data.columns import readings
-from headrace.scenario.data.rows import error_at
-from headrace.scenario.data.tally import RowNotes
-from headrace.scenario.document import quoted
+from headrace.scenario.data.rows import RowNotes, error_at
 from headrace.scenario.spec import FileSource
+from headrace.text import quoted
 
 _LARGEST = 2**53
 

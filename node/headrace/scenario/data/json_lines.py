@@ -6,8 +6,8 @@ from typing import Any
 
 from headrace.core.values import Value, plain
 from headrace.scenario.data.rows import Row, error_at, matches, no_column
-from headrace.scenario.document import quoted
 from headrace.scenario.spec import FileSource
+from headrace.text import quoted
 
 
 def field_of(record: Any, name: str) -> Value:

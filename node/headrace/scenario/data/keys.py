@@ -8,7 +8,7 @@ from decimal import Decimal
 
 from headrace.core import limits
 from headrace.core.values import Value
-from headrace.scenario.document import quoted
+from headrace.text import quoted
 
 _DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})(?:[Tt ,_]+(.+))?", re.ASCII)
 _CLOCK = re.compile(

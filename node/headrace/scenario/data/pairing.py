@@ -15,10 +15,9 @@ from headrace.core.errors import InputError
 from headrace.core.values import Value
 from headrace.scenario.data.columns import Cell, readings, style_of
 from headrace.scenario.data.keys import has_offset
-from headrace.scenario.data.rows import error_at
-from headrace.scenario.data.tally import RowNotes
-from headrace.scenario.document import quoted
+from headrace.scenario.data.rows import RowNotes, error_at
 from headrace.scenario.spec import FileSource
+from headrace.text import quoted
 
 Blame = Callable[[FileSource], AbstractContextManager[None]]
 """Gives a context that adds the source's place in the scenario to an error."""

@@ -1,15 +1,16 @@
-"""What the readers of all formats give, and how they find a column by its name."""
+"""What the readers of all formats give, how they find a column, and their notes on odd rows."""
 
 import unicodedata
+from collections import Counter
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 from headrace.core import limits
-from headrace.core.errors import InputError, suggestion
+from headrace.core.errors import InputError
 from headrace.core.values import Value
-from headrace.scenario.document import quoted
 from headrace.scenario.spec import FileSource
+from headrace.text import quoted, suggestion
 
 
 class Row(NamedTuple):
@@ -52,3 +53,19 @@ def no_column(source: FileSource, line: int, wanted: str, names: Collection[str]
     some = [name[: limits.NAME_LENGTH] for name in names if name and name.isprintable()][:100]
     hint = suggestion(wanted, some) or f" Its columns are: {', '.join(map(quoted, some[:20]))}"
     return error_at(source, line, f"no column {quoted(wanted)}.{hint}")
+
+
+class RowNotes:
+    def __init__(self, source: FileSource) -> None:
+        self.subject = f"{source.path.name}, column {source.column}"
+        self._counts: Counter[str] = Counter()
+        self._first: dict[str, int] = {}
+
+    def add(self, what: str, line: int) -> None:
+        self._counts[what] += 1
+        self._first[what] = min(line, self._first.get(what, line))
+
+    def notes(self) -> Iterator[str]:
+        for what, count in self._counts.items():
+            where = f"{'the first ' * (count > 1)}on line {self._first[what]:,}"
+            yield f"{self.subject}: {what}: {count:,} ({where})."

@@ -13,10 +13,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from headrace.scenario.topology.files import draft_of_file
-from headrace.scenario.topology.links import Sizing
-from headrace.scenario.topology.network import Topology, settle
-from headrace.scenario.topology.objects import draft_of_graph, draft_of_topohub
+from headrace.scenario.topology.capacities import Sizing
+from headrace.scenario.topology.formats import draft_of_file, draft_of_graph, draft_of_topohub
+from headrace.scenario.topology.settling import Topology, settle
 
 __all__ = ["Topology", "from_graph", "from_topohub", "read_topology"]
 

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 from headrace.core import limits
 from headrace.core.errors import InputError
+from headrace.text import quoted
 
 DEPTH = limits.YAML_DEPTH
 VALUES = 2_000_000
@@ -117,11 +118,6 @@ def lookup(attributes: Mapping[str, object], *names: str) -> object:
     return None
 
 
-def is_missing(value: object) -> bool:
-    """Whether `value` is one of the ways in which tables say that they have none."""
-    return str(value).strip().casefold() in ("", "-", "na", "n/a", "#n/a", "nan", "none", "null")
-
-
 def number(value: object) -> float | None:
     """`value` as a finite number, if it is one or spells one."""
     if isinstance(value, bool):
@@ -133,18 +129,12 @@ def number(value: object) -> float | None:
     return found if math.isfinite(found) else None
 
 
-def printable(text: str) -> str:
-    """`text` on one line, without the characters that a terminal would obey or UTF-8 lacks."""
+def tidied(text: str) -> str:
+    """How a label or a cell is spelled as a name: on one line, and without invisible signs."""
     if not text.isprintable():
         shown = (letter for letter in text if unicodedata.category(letter) != "Cf")
         text = "".join(letter if letter.isprintable() else " " for letter in shown)
     return unicodedata.normalize("NFC", " ".join(text.split()))
-
-
-def quoted(value: object) -> str:
-    """A short, harmless quotation of what a file says."""
-    text = str(value)
-    return f'"{printable(text[:60])}{"…" if len(text) > 60 else ""}"'
 
 
 def some(words: list[str]) -> str:

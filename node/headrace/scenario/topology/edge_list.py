@@ -5,14 +5,15 @@ name are `column3`, `column4` and so on.
 """
 
 from collections import Counter
+from collections.abc import Iterator
 from dataclasses import replace
 
 from headrace.core.errors import InputError
-from headrace.scenario.topology.decimals import plain_numbers
-from headrace.scenario.topology.draft import Draft, number, quoted, some
-from headrace.scenario.topology.header import end_columns, is_number, split_header
-from headrace.scenario.topology.rows import EdgeRow, split_rows
-from headrace.words import counted
+from headrace.scenario.tabular import decimal_mark, numbers_in
+from headrace.scenario.topology.draft import Doubtful, Draft, number, some
+from headrace.scenario.topology.edge_header import end_columns, is_number, split_header
+from headrace.scenario.topology.edge_rows import EdgeRow, split_rows
+from headrace.text import counted, quoted
 
 _ARROWS = {"->", "<->", "-->", "--", "→", "↔"}
 _MATRIX = "this is an adjacency matrix. List one edge on each line."
@@ -31,7 +32,7 @@ def read_edge_list(text: str, draft: Draft) -> None:
         rows = [replace(row, cells=row.cells[1:]) for row in rows]
     ends = end_columns(header, draft) if header else (0, 1)
     columns = {
-        name: plain_numbers(cells, table.separator)
+        name: list(_with_numbers(cells, table.separator))
         for name, cells in _columns(header, rows, ends, draft).items()
     }
     for place, row in enumerate(rows):
@@ -46,6 +47,19 @@ def read_edge_list(text: str, draft: Draft) -> None:
     spellings = Counter(map(str.casefold, draft.nodes))
     if alike := [node for node in draft.nodes if spellings[node.casefold()] > 1]:
         draft.notes.append(f"Kept apart names that differ only in case: {some(alike)}.")
+
+
+def _with_numbers(cells: list[str], separator: str) -> Iterator[object]:
+    """A column with its numbers read. An edge list has no `decimal` key, so `;` settles nothing."""
+    readings = list(map(numbers_in, cells))
+    shown = {mark for numbers in readings if len(numbers) == 1 for mark in numbers}
+    for cell, numbers in zip(cells, readings, strict=True):
+        if len(set(numbers.values())) < 2:
+            yield next(iter(numbers.values()), cell)
+        elif mark := decimal_mark(cell, shown, None if separator == ";" else "."):
+            yield numbers[mark]
+        else:
+            yield Doubtful(cell)
 
 
 def _has_row_names(header: EdgeRow, rows: list[EdgeRow]) -> bool:

@@ -10,7 +10,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from headrace.scenario.topology.draft import Draft, lookup, number, quoted
+from headrace.scenario.topology.draft import Draft, lookup, number
+from headrace.text import quoted
 
 _ENTRY = r'[\w.:-]++ (?: \s*+\[ | \s++ (?: " | [^\s"]++(?!") ) )'
 _TOKEN = re.compile(

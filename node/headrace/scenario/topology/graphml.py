@@ -8,7 +8,8 @@ import re
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
-from headrace.scenario.topology.draft import Draft, number, quoted
+from headrace.scenario.topology.draft import Draft, number
+from headrace.text import quoted
 
 _TAG_LENGTH = 100_000
 _VOCABULARY = 10_000

@@ -4,10 +4,8 @@ Its rate is a share of one that a fixed route to a single site would carry. That
 on the capacity, so no linear program is needed to be sure of it.
 """
 
-import json
 import math
 import os
-import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -16,11 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from headrace.core import limits
-from headrace.scenario.topology.draft import Draft, printable
-from headrace.scenario.topology.links import Sizing
-from headrace.scenario.topology.network import Topology, settle
-from headrace.scenario.topology.objects import is_topohub_name
+from headrace.scenario.topology.capacities import Sizing
+from headrace.scenario.topology.draft import Draft
+from headrace.scenario.topology.formats import is_topohub_name
+from headrace.scenario.topology.settling import Topology, settle
 from headrace.scenario.topology.survey import TopologySurvey, draft_of, survey
+from headrace.text import harmless, yaml_string
 
 _CAPACITY = 5
 _COMPUTE = 2
@@ -46,14 +45,14 @@ def starter_scenario(source: str, folder: Path) -> str:
     sizing = _sizing(found)
     placement = _place(settle(draft, sizing), draft)
     key, value = ("topohub", source) if is_topohub_name(source) else ("file", _path(source, folder))
-    sites = "".join(f"  {_text(site)}: {_COMPUTE}\n" for site in placement.sites)
+    sites = "".join(f"  {yaml_string(site)}: {_COMPUTE}\n" for site in placement.sites)
     return f"""\
-# A first scenario for {printable(value)}: {len(found.nodes)} nodes, {len(found.links)} links.
+# A first scenario for {harmless(value)}: {len(found.nodes)} nodes, {len(found.links)} links.
 # `headrace topology` lists the nodes' names, and `headrace capacity` the highest rate.
 version: 1
 
 topology:
-  {key}: {_text(value)}
+  {key}: {yaml_string(value)}
   capacity: {_CAPACITY}  # packets per slot, both directions together, of an edge that gives none
 {_speed_lines(found, sizing)}
 # The nodes that can combine data, with their operations per slot.
@@ -64,10 +63,10 @@ streams:
     # A query takes one datum from each source. A bare node yields seeded whole numbers; for data
     # of your own, write {{node: NAME, file: readings.csv, column: value}}.
     sources:
-      x1: {_text(placement.sources[0])}
-      x2: {_text(placement.sources[1])}
+      x1: {yaml_string(placement.sources[0])}
+      x2: {yaml_string(placement.sources[1])}
     operation: sum  # or difference, product, mean, min, max, and, or, concat, join
-    destination: {_text(placement.destination)}
+    destination: {yaml_string(placement.destination)}
     arrivals: {{poisson: {placement.rate:g}}}  # queries per slot, safely below the capacity
 
 # `biased` leans towards short routes. The paper's policy is `pi3`, whose queues take far longer
@@ -85,15 +84,6 @@ def _path(file: str, folder: Path) -> str:
     if target.parts[1:2] != start.parts[1:2]:
         return str(target)
     return os.path.relpath(target, start)
-
-
-def _text(value: str) -> str:
-    """A JSON string is a YAML string. Only what YAML would not keep as it is gets escaped."""
-    return re.sub(
-        r"[\x7f-\xa0\u2028\u2029\ud800-\udfff\ufeff\ufffe\uffff]",
-        lambda found: f"\\u{ord(found[0]):04x}",
-        json.dumps(value, ensure_ascii=False),
-    )
 
 
 def _sizing(found: TopologySurvey) -> Sizing:
@@ -116,7 +106,7 @@ def _speed_lines(found: TopologySurvey, sizing: Sizing) -> str:
         if attribute.name.casefold() in _SPEEDS:
             return (
                 "  # To use the file's link speeds, with the speed that makes a packet per slot:\n"
-                f"  # speed: {_text(attribute.name)}\n"
+                f"  # speed: {yaml_string(attribute.name)}\n"
                 f"  # per_packet: {_unit(attribute.least, attribute.most):.0f}\n"
             )
     return ""

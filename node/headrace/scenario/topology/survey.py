@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from headrace.scenario.spec import Position
+from headrace.scenario.topology.capacities import bundle_edges, capacity_faults, numeric_attributes
 from headrace.scenario.topology.draft import Draft
-from headrace.scenario.topology.files import draft_of_file
-from headrace.scenario.topology.links import bundle_edges, capacity_faults, numeric_attributes
-from headrace.scenario.topology.names import name_nodes
-from headrace.scenario.topology.objects import draft_of_topohub, is_topohub_name
-from headrace.scenario.topology.positions import Position, find_positions
+from headrace.scenario.topology.formats import draft_of_file, draft_of_topohub, is_topohub_name
+from headrace.scenario.topology.settling import find_positions, name_nodes
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,0 @@
-"""The capacity bound, statistics and sweeps."""

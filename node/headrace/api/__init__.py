@@ -1,0 +1,1 @@
+"""The functions behind the commands that join several packages. `headrace` exports them."""

@@ -1,0 +1,200 @@
+"""The linear program of Theorems 1 and 4, for any streams and trees, solved by HiGHS.
+
+Its variables are the total query rate, the rate of each stage at each site, and a flow in each
+direction of each link for each commodity. A link's capacity is shared by its directions, so a flow
+may be reversed at no cost. All packets that begin or end at one node can therefore be a single
+commodity, whatever their site: the program grows with the terminals, and not with the sites.
+
+Resources are numbered: the links in the model's order, then a CPU for each node.
+
+The solver's tolerances are absolute, and a bound may be anything from 1e-9 to 1e10. So the program
+is posed in a unit of time in which the bound is about `TYPICAL`. Later questions are asked as steps
+away from the optimum, where a step of zero is feasible whatever was rounded.
+"""
+
+from collections.abc import Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from itertools import count
+from math import log2
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.optimize import linprog
+
+from headrace.bound.problem import Demand, Problem
+from headrace.core.errors import RunError
+from headrace.core.model import RESULT
+
+Vector = NDArray[np.float64]
+Coefficient = tuple[int, int, float]
+"""(row, column, coefficient)."""
+
+RATE = 0
+"""The column of the total query rate, in units of `TYPICAL`, so that no share is too small."""
+TYPICAL = 2.0**16
+"""A billionth of it is still far above the solver's tolerance, and its rounding far below."""
+AMPLE = 2.0**22
+"""The row of a resource with a higher limit is divided, so that it has this one."""
+NOISE = 1e-8
+"""A smaller value in a solution counts as zero."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    rate: float
+    prices: Vector
+    """By resource, a dual solution: one more unit adds at most this much, and perhaps nothing."""
+    solution: Vector
+    spare: Vector
+    """These two are in the program's own units."""
+
+
+class FlowProgram:
+    def __init__(self, problem: Problem) -> None:
+        """`problem` must have a bound that is neither zero nor unlimited."""
+        self._problem = problem
+        self._slots = TYPICAL / 2.0 ** round(log2(problem.rough_bound))
+        """In the program's unit of time. A power of two, so that scaling rounds nothing."""
+        self._sites = [node for node, operations in enumerate(problem.compute) if operations]
+        self._columns = count(RATE + 1)
+        self._commodities: dict[Hashable, int] = {}
+        self._supplies: list[Coefficient] = []
+        self._splits: list[Coefficient] = []
+        self._work: list[Coefficient] = []
+        self._roots: list[tuple[int, int]] = []
+        for number, demand in enumerate(problem.demands):
+            self._add_demand(number, demand)
+        self._first_flow = next(self._columns)
+        self._balance, usage = self._matrices()
+        self._capacities = np.array([*problem.capacity, *problem.compute], dtype=float)
+        excess = np.maximum(1, self._capacities * self._slots / AMPLE)
+        divisors = 2 ** np.ceil(np.log2(excess))
+        self._usage = sparse.diags(1 / divisors) @ usage
+        self._units = self._slots / divisors
+        """By resource: what one packet or operation per slot is in its row."""
+        self.size: int = self._usage.shape[1]
+
+    def maximize(self) -> Optimum:
+        limits = self._capacities * self._units
+        solution, prices = self._highest(limits, np.zeros(self.size))
+        spare = limits - self._usage @ solution
+        solution, spare = (np.where(v > NOISE, v, 0) for v in (solution, spare))
+        return Optimum(self._rate(solution), prices * self._units / self._slots, solution, spare)
+
+    def gain(self, optimum: Optimum, resource: int) -> float:
+        """What one more unit of a resource adds to the rate."""
+        spare = optimum.spare.copy()
+        spare[resource] += self._units[resource]
+        return self._rate(self._highest(spare, -optimum.solution)[0])
+
+    def site_rates(self, optimum: Optimum) -> dict[int, float]:
+        """The queries that each site finishes, in a way to carry the bound with the fewest hops."""
+        costs, least = np.zeros(self.size), -optimum.solution
+        costs[self._first_flow :], least[RATE] = 1, 0
+        step, _ = _solve(costs, self._usage, optimum.spare, self._balance, least)
+        rates = dict.fromkeys(self._sites, 0.0)
+        for site, column in self._roots:
+            rates[site] += float(optimum.solution[column] + step[column]) / self._slots
+        return rates
+
+    def always_full(self, optimum: Optimum) -> list[int]:
+        """The resources that are full in every optimal solution, not only in the one at hand.
+
+        It looks for a direction that keeps the rate and frees as many full resources as it can.
+        Only zero or not zero matters to a direction, so no magnitude enters.
+        """
+        full = np.flatnonzero(optimum.spare == 0)
+        number, rows = len(full), self._balance.shape[0]
+        least = np.where(optimum.solution > 0, -np.inf, 0)
+        least[RATE] = 0
+        direction, _ = _solve(
+            np.concatenate([np.zeros(self.size), -np.ones(number)]),
+            sparse.hstack([self._usage[full], sparse.eye(number)]),
+            np.zeros(number),
+            sparse.hstack([self._balance, sparse.csr_matrix((rows, number))]),
+            np.concatenate([least, np.zeros(number)]),
+            np.concatenate([np.full(self.size, np.inf), np.ones(number)]),
+        )
+        return [int(r) for r in full[direction[self.size :] < 0.5] if self._capacities[r]]
+
+    def _highest(self, limits: Vector, least: Vector) -> tuple[Vector, Vector]:
+        costs = np.zeros(self.size)
+        costs[RATE] = -TYPICAL
+        return _solve(costs, self._usage, limits, self._balance, least)
+
+    def _rate(self, solution: Vector) -> float:
+        return float(solution[RATE]) * TYPICAL / self._slots
+
+    def _add_demand(self, number: int, demand: Demand) -> None:
+        sources = dict(demand.sources)
+        if not demand.trees:
+            for source in sources.values():
+                self._connect(source, demand.destination, RATE, demand.share * TYPICAL)
+            return
+        # The roots' rates add up to the stream's. Conservation passes them down to inner stages.
+        self._splits.append((number, RATE, -demand.share * TYPICAL))
+        for stage in (stage for tree in demand.trees for stage in tree):
+            for site in self._sites:
+                column = next(self._columns)
+                self._work.append((site, column, stage.cost))
+                for item in stage.inputs:
+                    if item in sources:
+                        self._connect(sources[item], site, column, 1)
+                    else:
+                        self._supply((number, item), site, column, -1)
+                if stage.name == RESULT:
+                    self._connect(demand.destination, site, column, 1)
+                    self._splits.append((number, column, 1))
+                    self._roots.append((site, column))
+                else:
+                    self._supply((number, stage.name), site, column, 1)
+
+    def _connect(self, terminal: int, other: int, column: int, packets: float) -> None:
+        self._supply(terminal, terminal, column, packets)
+        self._supply(terminal, other, column, -packets)
+
+    def _supply(self, commodity: Hashable, node: int, column: int, packets: float) -> None:
+        number = self._commodities.setdefault(commodity, len(self._commodities))
+        self._supplies.append((number * len(self._problem.compute) + node, column, packets))
+
+    def _matrices(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
+        """The rows that must be zero, and the use of each resource."""
+        problem, width, commodities = self._problem, self._first_flow, len(self._commodities)
+        nodes, links = len(problem.compute), len(problem.links)
+        forward = _matrix(list(self._incidence()), nodes, links)
+        inflow = sparse.kron(sparse.eye(commodities), sparse.hstack([forward, -forward]))
+        load = sparse.kron(np.ones((1, 2 * commodities)), sparse.eye(links))
+        supplies = _matrix(self._supplies, commodities * nodes, width)
+        splits = _matrix(self._splits, len(problem.demands), width)
+        return (
+            sparse.bmat([[supplies, inflow], [splits, None]], format="csr"),
+            sparse.bmat([[None, load], [_matrix(self._work, nodes, width), None]], format="csr"),
+        )
+
+    def _incidence(self) -> Iterator[Coefficient]:
+        for link, (a, b) in enumerate(self._problem.links):
+            yield a, link, -1
+            yield b, link, 1
+
+
+def _matrix(entries: Sequence[Coefficient], height: int, width: int) -> sparse.coo_matrix:
+    rows, columns, values = np.array(entries, dtype=float).reshape(-1, 3).T
+    return sparse.coo_matrix((values, (rows.astype(int), columns.astype(int))), (height, width))
+
+
+def _solve(
+    costs: Vector,
+    usage: sparse.csr_matrix,
+    limits: Vector,
+    balance: sparse.csr_matrix,
+    least: Vector,
+    most: Vector | float = np.inf,
+) -> tuple[Vector, Vector]:
+    """The solution, and the dual price of each row of `usage`."""
+    zeros = np.zeros(balance.shape[0])
+    bounds = np.column_stack(np.broadcast_arrays(least, most))
+    found = linprog(costs, usage, limits, balance, zeros, bounds, method="highs")
+    if not found.success:
+        raise RunError(f"cannot compute the capacity: {found.message}")
+    return found.x, -found.ineqlin.marginals

@@ -1,0 +1,18 @@
+"""What has become of a run's queries. Whoever asks whether any is left, asks this."""
+
+from operator import add
+from typing import NamedTuple
+
+
+class Outcomes(NamedTuple):
+    """Each field after `created` is a way in which a query ends, and each query ends once."""
+
+    created: int = 0
+    delivered: int = 0
+
+    @property
+    def under_way(self) -> int:
+        return self.created - sum(self[1:])
+
+    def plus(self, other: "Outcomes") -> "Outcomes":
+        return Outcomes._make(map(add, self, other))

@@ -1,0 +1,1 @@
+"""What drives a run: its arrivals, the conductor, and the simulation in one process."""

@@ -1,0 +1,203 @@
+"""The part of a run that no engine may do differently.
+
+It cuts the feed into windows, writes the nodes' reports to a sink in slot order, and decides
+which slot is the last. That follows from the reports alone, so an engine may run ahead: whatever
+comes after the last slot is discarded.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from headrace.core import limits
+from headrace.core.messages import Delivery
+from headrace.core.model import RESULT
+from headrace.core.network import Network
+from headrace.core.outcomes import Outcomes
+from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
+from headrace.engine.feeds import Feed
+from headrace.runs.checkpoint import Checkpoint
+from headrace.runs.files import Ending, Result, SlotRow, Stranded
+from headrace.runs.sinks import Progress, Sink
+from headrace.scenario import Scenario
+
+WINDOW_QUERIES = 20_000
+"""A window ends early at this many queries, so that a burst cannot outrun the backlog limit."""
+WINDOW_NODE_SLOTS = 4_000
+"""A large network gets short windows, so that no report is huge or long in coming."""
+PACKETS_PER_SLOT_SAVED = 10
+"""Snapshots grow with the backlog. They are spaced so as to cost this many packets per slot."""
+
+
+Observer = Callable[[Progress], None]
+
+
+class Conductor:
+    def __init__(
+        self, scenario: Scenario, sink: Sink, feed: Feed, observers: Iterable[Observer] = ()
+    ) -> None:
+        self.scenario = scenario
+        self.network = Network(scenario.model)
+        self.logs = sink.manifest.logs
+        self.origin = origin = sink.origin
+        self.finished = False
+        self._sink, self._feed, self._observers = sink, feed, list(observers)
+        self._granted = self._last_snapshot = origin.slot
+        self._next_tags = list(origin.created or [0] * len(scenario.model.streams))
+        self._outcomes = Outcomes(sum(origin.created), origin.delivered)
+        self._keys = dict(origin.keys)
+        self._drain_start = origin.drain_start
+        self._backlog = 0
+        self._ending: Ending | None = None
+        self._began: float | None = None
+        feed.seek(origin.slot)
+        sink.rewind()
+
+    def grant(self, length: int, snapshot_every: int) -> Window | None:
+        """The next window, of up to `length` slots; None while no slot is due."""
+        self._began = self._began or time.perf_counter()
+        length = max(1, min(length, WINDOW_NODE_SLOTS // len(self.network.names)))
+        slots: list[Arrivals | None] = []
+        queries = 0
+        while len(slots) < length and queries < WINDOW_QUERIES and self._feed.due():
+            slots.append(self._feed.take())
+            queries += sum(batch.count for batch in slots[-1] or ())
+        if not slots:
+            return None
+        start, self._granted = self._granted, self._granted + len(slots)
+        spacing = max(snapshot_every, self._backlog // PACKETS_PER_SLOT_SAVED)
+        snapshot = self._ending == "stranded" or self._granted >= self._last_snapshot + spacing
+        if snapshot:
+            self._last_snapshot = self._granted
+        return Window(start, slots, snapshot)
+
+    def commit(self, window: Window, reports: Sequence[Report]) -> None:
+        """Takes the reports of all nodes on the oldest window that is still open."""
+        if not self._ending:
+            self._write(window, reports)
+        snapshots = {node: s for report in reports for node, s in report.snapshots.items()}
+        if self._ending == "stranded":
+            # Nothing moves any more, so any later snapshot shows where the packets are stuck.
+            if window.snapshot:
+                self._finish(_stranded_queries(self.network, snapshots))
+        elif self._ending:
+            self._finish()
+        elif window.snapshot:
+            self._checkpoint(window.end, snapshots)
+
+    def _write(self, window: Window, reports: Sequence[Report]) -> None:
+        rows: list[SlotRow] = []
+        results: list[Result] = []
+        for offset, arrivals in enumerate(window.arrivals):
+            slot = window.start + offset
+            if arrivals is None and self._drain_start is None:
+                self._drain_start = slot
+                if not self._outcomes.under_way:
+                    self._ending = "drained"
+                    break
+            tally = Tally()
+            for report in reports:
+                tally.add(report.tallies[offset])
+            rows.append(self._count(slot, arrivals or (), tally))
+            results += (self._result(slot, delivery) for delivery in sorted(tally.deliveries))
+            self._ending = self._ending_after(slot, tally)
+            if self._ending:
+                break
+
+        names = self.network.names
+        logs = {names[node]: lines for report in reports for node, lines in report.logs.items()}
+        if len(rows) < len(window.arrivals):
+            logs = {n: b"".join(lines.splitlines(True)[: len(rows)]) for n, lines in logs.items()}
+        progress = Progress(rows, results, logs, self._outcomes, self._drain_start is not None)
+        self._sink.write(progress)
+        for observe in self._observers:
+            observe(progress)
+
+    def _count(self, slot: int, arrivals: Arrivals, tally: Tally) -> SlotRow:
+        for stream, batch in enumerate(arrivals):
+            for tag, key in enumerate(batch.keys or (), self._next_tags[stream]):
+                self._keys[stream, tag] = key
+            self._next_tags[stream] += batch.count
+        born, delivered = sum(batch.count for batch in arrivals), len(tally.deliveries)
+        row = SlotRow(
+            slot, born, tally.computed, delivered, tally.backlog, tally.hops, tally.dummies
+        )
+        self._outcomes, self._backlog = self._outcomes.plus(row.outcomes), tally.backlog
+        return row
+
+    def _result(self, slot: int, delivery: Delivery) -> Result:
+        stream, tag, site = delivery.stream, delivery.tag, delivery.site
+        result: Result = {
+            "stream": self.scenario.model.streams[stream].name,
+            "tag": tag,
+            "value": delivery.value,
+            "born": delivery.born,
+            "delivered": slot,
+            "at": None if site is None else self.network.names[site],
+        }
+        if (stream, tag) in self._keys:
+            result["key"] = self._keys.pop((stream, tag))
+        if delivery.error is not None:
+            result["error"] = delivery.error
+        return result
+
+    def _ending_after(self, slot: int, tally: Tally) -> Ending | None:
+        if self._drain_start is None:
+            if tally.backlog <= self.scenario.max_backlog:
+                return None
+            self._drain_start = slot + 1
+            return "backlog-limit"
+        if not self._outcomes.under_way:
+            return "drained"
+        if not tally.progressed:
+            return "stranded"
+        spent = slot + 1 - self._drain_start
+        left = self.scenario.drain_limit(self._drain_start) - spent
+        is_hopeless = spent >= limits.HOPELESS_DRAIN and tally.booked > left
+        return "drain-limit" if left <= 0 or is_hopeless else None
+
+    def _checkpoint(self, slot: int, snapshots: Mapping[int, Snapshot]) -> None:
+        checkpoint = Checkpoint(
+            slot,
+            snapshots,
+            created=tuple(self._next_tags),
+            delivered=self._outcomes.delivered,
+            keys=self._keys,
+            drain_start=self._drain_start,
+            seconds=self._seconds(),
+        )
+        self._sink.store(checkpoint)
+
+    def _finish(self, stranded: Sequence[Stranded] = ()) -> None:
+        ended = replace(
+            self._sink.manifest,
+            ending=self._ending,
+            slots=self._drain_start,
+            seconds=self._seconds(),
+        )
+        self._sink.end(ended, stranded)
+        self.finished = True
+
+    def _seconds(self) -> float:
+        assert self._began, "a window was granted before any was committed"
+        return self.origin.seconds + time.perf_counter() - self._began
+
+
+def _stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> list[Stranded]:
+    """Those that a cut network could not deliver, with the places of their packets."""
+    places: dict[tuple[int, int], list[dict[str, str]]] = defaultdict(list)
+    for node, snapshot in sorted(snapshots.items()):
+        y = {network.class_of[stream, RESULT, node]: held for stream, held in snapshot.y.items()}
+        for queue, by_class in (("Q", snapshot.queues), ("X", snapshot.x), ("Y", y)):
+            for number, packets in sorted(by_class.items()):
+                kind = network.classes[number]
+                place = {"node": network.names[node], "queue": queue, "class": kind.name}
+                for packet in packets:
+                    if packet.tag >= 0:
+                        places[kind.stream, packet.tag].append(place)
+    streams = network.model.streams
+    return [
+        Stranded(stream=streams[stream].name, tag=tag, packets=packets)
+        for (stream, tag), packets in sorted(places.items())
+    ]

@@ -1,0 +1,65 @@
+"""Makes sure that an interrupted run goes on with the scenario that it began with."""
+
+import shlex
+from itertools import islice
+
+from headrace.core.errors import InputError, RunError
+from headrace.core.network import Network
+from headrace.policies.registry import build_group
+from headrace.runs import files
+from headrace.runs.checkpoint import Checkpoint
+from headrace.runs.reader import Run
+from headrace.scenario import Scenario, load_recorded
+from headrace.scenario.arrivals import arrivals
+from headrace.scenario.recording import as_mapping
+
+
+def require_unedited(run: Run, scenario: Scenario, checkpoint: Checkpoint) -> None:
+    """`scenario` is the folder's. Its comments may have changed, and the place of a data file."""
+    file, original = run.path / files.SCENARIO, run.path / files.SCENARIO_AS_BEGUN
+    anew = f"For a new run of the edited one: {shlex.join(['headrace', 'run', str(file)])}"
+    if not original.is_file():  # the first release kept no copy
+        if not (_nodes_fit(scenario, checkpoint) and _arrivals_fit(run, scenario, checkpoint)):
+            raise InputError(
+                f"{file}: the run so far was not made with this scenario, so it cannot go on. "
+                f"Undo the edit. {anew}"
+            )
+    elif original.read_bytes() != file.read_bytes():
+        before, now = as_mapping(load_recorded(original)), as_mapping(run.scenario)
+        if keys := [k for k in before | now if _meaning(before.get(k)) != _meaning(now.get(k))]:
+            raise InputError(
+                f"{file}: it was edited after the run began ({', '.join(keys)}), so the run cannot "
+                f"go on. To put it back: {shlex.join(['cp', str(original), str(file)])}\n{anew}"
+            )
+
+
+def _meaning(written: object) -> object:
+    """With the order of keys, which matters, and with a data file's hash but not its path."""
+    if isinstance(written, dict):
+        is_data = "sha256" in written
+        return [(k, _meaning(v)) for k, v in written.items() if not (is_data and k == "file")]
+    return written
+
+
+def _nodes_fit(scenario: Scenario, checkpoint: Checkpoint) -> bool:
+    if not checkpoint.slot:
+        return True
+    model = scenario.model
+    if (len(checkpoint.snapshots), len(checkpoint.created)) != (
+        len(model.nodes),
+        len(model.streams),
+    ):
+        return False
+    group = build_group(Network(model), checkpoint.snapshots)
+    try:
+        group.restore(checkpoint.slot, checkpoint.snapshots)
+    except RunError:
+        return False
+    return True
+
+
+def _arrivals_fit(run: Run, scenario: Scenario, checkpoint: Checkpoint) -> bool:
+    if not all(workload.arrivals for workload in scenario.workloads.values()):
+        return True
+    counts = (sum(batch.count for batch in batches) for batches in arrivals(scenario))
+    return all(row.arrivals == next(counts, 0) for row in islice(run.slots(), checkpoint.slot))

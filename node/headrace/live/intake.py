@@ -1,0 +1,154 @@
+"""The gate behind its write-ahead log, for the relay's thread and the conductor's to share.
+
+An event is logged before it takes effect, and so before its message is acknowledged. A query
+leaves the gate only after its admission is recorded. The log is a snapshot and the events since,
+and is replaced by a new snapshot when they outweigh it. Time stands still while the runner is
+away, so a reading does not expire while its partner waits at the broker.
+"""
+
+import logging
+import threading
+import time
+import zlib
+from collections import Counter, defaultdict
+from itertools import islice
+
+from msgspec import Struct
+
+from headrace.core import limits
+from headrace.core.errors import InputError
+from headrace.live.admissions import Admission, Admissions
+from headrace.live.durable_client import Envelope
+from headrace.live.gate import Gate, GateEvent, Heard, NewSession, Receipt, SavedGate, topic_sources
+from headrace.live.lines import Lines
+from headrace.live.payloads import Reading, read_payload
+from headrace.mqtt.client import fresh_identifier
+from headrace.runs import files
+from headrace.runs.folder import Folder
+from headrace.runs.live_figures import DROPPED, Fate, LiveFigures
+from headrace.scenario import Scenario
+from headrace.scenario.spec import Live
+
+log = logging.getLogger(__name__)
+
+FORMAT = 1
+FILE = f"{files.RECOVERY}/readings"
+SLACK_BYTES = 2**18
+"""The events may take this much more than the snapshot before them."""
+
+
+class SavedIntake(Struct, frozen=True, tag="Saved"):
+    session: str
+    gate: SavedGate
+
+
+class Intake:
+    def __init__(self, scenario: Scenario, live: Live, folder: Folder) -> None:
+        """Goes on from what the folder holds, if anything."""
+        self.admissions = Admissions(scenario, folder)
+        self.gate = Gate(scenario, live)
+        self.session = fresh_identifier()
+        self.messages = 0
+        """Heard by this process."""
+        self._sources = topic_sources(scenario)
+        self._readers: dict[str, list[tuple[str, str]]] = defaultdict(list)
+        for reader, source in self._sources.items():
+            self._readers[source.topic].append(reader)
+        self.topics = list(self._readers)
+
+        self._lock = threading.Lock()
+        self._log = Lines[SavedIntake | GateEvent](folder, FILE, FORMAT, SavedIntake | GateEvent)
+        self._had_session = self._log.path.exists()
+        if self._had_session:
+            self._recover()
+        else:
+            self.gate.admitted = self.admissions.queries
+        self._room = self._compact()
+        self._epoch = time.monotonic() - self.gate.now
+        self._told = Counter[tuple[str, str, Fate]]()
+
+    def receive(self, envelope: Envelope) -> None:
+        readers = self._readers.get(envelope.topic)
+        if not readers:
+            return  # amqtt sends every retained message to every client
+        self.messages += 1
+        checksum = zlib.crc32(envelope.payload, zlib.crc32(envelope.topic.encode()))
+        receipt = Receipt(envelope.number, checksum) if envelope.number else None
+        if receipt and envelope.resent and self.gate.has_heard(receipt):
+            return  # logged already: it was the acknowledgement that got lost
+        readings = [(*reader, self._read(reader, envelope)) for reader in readers]
+        self.commit(Heard(self._now(), readings, receipt))
+        for reader in readers:
+            for fate in ("expired", "refused"):
+                self._warn(reader, fate, self.gate.matchers[reader[0]].fates[reader[1]][fate])
+
+    def begin_session(self) -> None:
+        if self._had_session and self.topics and not self.admissions.ended:
+            log.warning("Warning: the broker lost our session, and any readings that it held.")
+        self._had_session = True
+        self.commit(NewSession())
+
+    def commit(self, event: GateEvent) -> None:
+        with self._lock:
+            self._room -= self._log.append(event)
+            self.gate.apply(event)
+            if self._room < 0:
+                self._room = self._compact()
+
+    def admit(self) -> Admission:
+        """Gives the next slot the queries that are ready."""
+        with self._lock:
+            admission = self.admissions.record(list(islice(self.gate.ready, limits.ARRIVALS)))
+            self.gate.admit(len(admission.queries))
+            return admission
+
+    def figures(self) -> LiveFigures:
+        with self._lock:
+            return self.gate.figures(self._now())
+
+    def _now(self) -> float:
+        return time.monotonic() - self._epoch
+
+    def _read(self, reader: tuple[str, str], envelope: Envelope) -> Reading | Fate:
+        if envelope.retained:
+            return "retained"  # of unknown age, and sent again at each subscription
+        try:
+            return read_payload(envelope.payload, self._sources[reader])
+        except ValueError as error:
+            count = self.gate.matchers[reader[0]].fates[reader[1]]["invalid"] + 1
+            self._warn(reader, "invalid", count, f" The last, {envelope.payload[:40]!r}: {error}.")
+            return "invalid"
+
+    def _warn(self, reader: tuple[str, str], fate: Fate, count: int, detail: str = "") -> None:
+        """Tells of the first loss of each kind, and again whenever there are ten times as many."""
+        if count and count >= 10 * self._told[*reader, fate]:
+            self._told[*reader, fate] = count
+            readings = f"{count:,} reading{'s' * (count > 1)} on {self._sources[reader].topic!r}"
+            log.warning("Warning: dropped %s so far: %s.%s", readings, DROPPED[fate], detail)
+
+    def _compact(self) -> int:
+        """Gives the bytes that may be added before the next time."""
+        return self._log.restart(SavedIntake(self.session, self.gate.save())) + SLACK_BYTES
+
+    def _recover(self) -> None:
+        try:
+            self._replay()
+        except InputError as error:
+            error.add_note("Delete that file to resume without the readings that were waiting.")
+            raise
+
+    def _replay(self) -> None:
+        misfit = InputError(f"{self._log.path}: the log does not fit the run's admissions")
+        try:
+            for record in self._log.recover():
+                if isinstance(record, SavedIntake):
+                    self.session = record.session
+                    self.gate.restore(record.gate)
+                else:
+                    self.gate.apply(record)
+        except KeyError:  # a stream or source that the scenario does not have
+            raise misfit from None
+        since_snapshot = self.admissions.queries - self.gate.admitted
+        if not 0 <= since_snapshot <= len(self.gate.ready):
+            raise misfit
+        self.gate.admit(since_snapshot)

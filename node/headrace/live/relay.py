@@ -1,0 +1,157 @@
+"""A live run's own connection: readings in, results out, whichever engine moves the packets.
+
+Results are published by following `results.jsonl`, and the place reached is logged once the broker
+has them. So none is held in memory while the broker is away, and none is skipped after a crash: a
+resumed run writes the same bytes again, and publishing goes on when the file passes that place.
+"""
+
+import asyncio
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+import orjson
+
+from headrace.core.errors import RunError
+from headrace.live.durable_client import DurableClient
+from headrace.live.gate import Passed
+from headrace.live.intake import Intake
+from headrace.mqtt.address import Broker
+from headrace.mqtt.client import Client
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.01
+CONNECT_SECONDS = 2.0
+BATCH_BYTES = 8192
+
+
+async def reach(broker: Broker) -> None:
+    """Raises `RunError` unless the broker is there and lets us in."""
+    client = Client(broker)
+    await _first_of(
+        asyncio.create_task(client.serve(lambda topic, payload: None, CONNECT_SECONDS)),
+        asyncio.create_task(client.connected.wait()),
+    )
+
+
+class Relay:
+    """Its events are how other threads talk to it."""
+
+    def __init__(
+        self, intake: Intake, broker: Broker, results: Path, topic: str | None, timeout: float
+    ) -> None:
+        self.deaf = threading.Event()
+        """Set by the relay: no more readings will be taken."""
+        self.finishing = threading.Event()
+        """Set by the feed: every result is in the file."""
+        self._intake, self._results, self._topic, self._timeout = intake, results, topic, timeout
+        topics = [] if intake.admissions.ended else intake.topics
+        self._client = DurableClient(broker, intake.session, topics)
+
+    async def run(self, stop_wanted: Callable[[], bool]) -> None:
+        """Returns when every result is published and the session is gone."""
+        await _first_of(
+            asyncio.create_task(self._client.listen(self._intake, self._timeout)),
+            asyncio.create_task(self._pass_results_and_settle()),
+            asyncio.create_task(self._attend(stop_wanted)),
+        )
+        await self._client.end_session()
+
+    async def _attend(self, stop_wanted: Callable[[], bool]) -> None:
+        """Goes through the phases of the run, and never returns."""
+        intake, was_connected = self._intake, False
+        while not (stop_wanted() or intake.admissions.ended or self.finishing.is_set()):
+            if self._client.connected.is_set() != was_connected:
+                was_connected = not was_connected
+                self._announce(was_connected)
+            await asyncio.sleep(POLL_SECONDS)
+        if stop_wanted():
+            log.warning("Stopping: the queries under way are delivered first. Ctrl-C interrupts.")
+        if intake.topics and await self._connects():
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self._timeout):
+                    await self._hear_out()
+        self.deaf.set()
+        while True:
+            reached, finishing = intake.gate.passed, self.finishing.is_set()
+            await asyncio.sleep(self._timeout)
+            if finishing and intake.gate.passed == reached:
+                url = self._client.broker.url
+                raise RunError(f"{url}: the broker is gone, and some results are not yet published")
+
+    def _announce(self, connected: bool) -> None:
+        url, topics = self._client.broker.url, self._intake.topics
+        if not connected:
+            log.warning("Lost the broker at %s; reconnecting.", url)
+            return
+        more = f" and {len(topics) - 5} more" if len(topics) > 5 else ""
+        heard = f"Listening to {', '.join(map(repr, topics[:5]))}{more}" if topics else "Connected"
+        told = f" Results go to {self._topic!r}." if self._topic else ""
+        log.warning("%s at %s.%s Ctrl-C stops the run.", heard, url, told)
+
+    async def _hear_out(self) -> None:
+        """Takes what the broker already has for us: until a round trip brings nothing more."""
+        await self._client.leave(self._intake.topics)
+        heard = None
+        while heard != self._intake.messages:
+            heard = self._intake.messages
+            await self._client.leave(self._intake.topics)
+
+    async def _pass_results_and_settle(self) -> None:
+        """A connection that was left half made could bring the session back after its end."""
+        await self._pass_results()
+        await self._connects()
+
+    async def _connects(self) -> bool:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(CONNECT_SECONDS):
+                await self._client.connected.wait()
+        return self._client.connected.is_set()
+
+    async def _pass_results(self) -> None:
+        gate = self._intake.gate
+        while True:
+            finishing = self.finishing.is_set()  # asked first, so that no line is missed
+            lines = self._lines_from(gate.passed.offset)
+            if not lines and finishing:
+                return
+            if lines:
+                if self._topic:
+                    await self._client.deliver(self._topic, [line.rstrip() for line in lines])
+                self._intake.commit(self._past(lines))
+            await asyncio.sleep(0 if lines else POLL_SECONDS)
+
+    def _past(self, lines: list[bytes]) -> Passed:
+        gate = self._intake.gate
+        try:
+            closed = sum(orjson.loads(line)["stream"] in gate.matchers for line in lines)
+        except (ValueError, LookupError, TypeError):
+            raise RunError(f"{self._results}: the file is not as the run wrote it") from None
+        return Passed(
+            gate.passed.offset + sum(map(len, lines)),
+            gate.passed.published + (len(lines) if self._topic else 0),
+            gate.passed.closed + closed,
+        )
+
+    def _lines_from(self, offset: int) -> list[bytes]:
+        try:
+            with self._results.open("rb") as file:
+                file.seek(offset)
+                return [line for line in file.readlines(BATCH_BYTES) if line.endswith(b"\n")]
+        except OSError as error:
+            raise RunError(f"{self._results}: cannot read: {error.strerror}") from None
+
+
+async def _first_of(*tasks: asyncio.Task[object]) -> None:
+    """Waits until one task ends, ends the others, and raises what that one raised."""
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()

@@ -1,0 +1,174 @@
+"""The protocol's messages and topics. docs/architecture.md tells how they fit together.
+
+Any message may be lost, repeated or overtaken: none means anything but what it says.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple, get_args
+from urllib.parse import quote
+
+import msgspec
+
+from headrace.core.messages import Compact
+from headrace.core.model import Event, Link, Model, PolicySettings, Stream
+from headrace.core.window import Report, Snapshot, Window
+
+_EVENTS = {kind.__name__: kind for kind in get_args(Event)}
+
+
+class PackedModel(NamedTuple):
+    nodes: tuple[str, ...]
+    links: tuple[Link, ...]
+    compute: Mapping[str, int]
+    streams: tuple[Stream, ...]
+    policy: PolicySettings
+    events: Sequence[tuple[str, Any]]
+    seed: str
+    """As text, since a seed may be longer than msgpack's integers."""
+
+    @classmethod
+    def of(cls, model: Model) -> "PackedModel":
+        events = [(type(event).__name__, vars(event)) for event in model.events]
+        return cls(**{**vars(model), "events": events, "seed": str(model.seed)})
+
+    def unpack(self) -> Model:
+        events = tuple(msgspec.convert(fields, _EVENTS[kind]) for kind, fields in self.events)
+        return Model(**{**self._asdict(), "events": events, "seed": int(self.seed)})
+
+
+# From the runner to workers.
+
+
+class Call(NamedTuple):
+    """Who stands by?"""
+
+
+class Setup(NamedTuple):
+    """Host your share of this run, from your own recovery log if you have one."""
+
+    model: PackedModel
+    placement: Mapping[str, Sequence[int]]
+    """Each worker's nodes."""
+    slot: int
+    snapshots: Mapping[int, Snapshot]
+    """Of the receiver's nodes before `slot`; none if that is 0."""
+    logs: bool
+    patience: float
+    """Seconds without a word from the clock after which the run counts as abandoned."""
+
+
+class Tick(NamedTuple):
+    """Run this window; if you have, send its report again."""
+
+    committed: int
+    """All workers have logged their inputs before this slot, and the clock has their reports."""
+    window: Window
+
+
+class Probe(NamedTuple):
+    """Nothing has moved for a while. Say where you are, and ask your peers for what you lack."""
+
+    committed: int
+
+
+class Stop(NamedTuple):
+    """The run is over: forget it."""
+
+
+# From a worker to the runner.
+
+
+class Hello(NamedTuple):
+    instance: str
+    """Tells apart two processes that were given one name."""
+
+
+class Absent(NamedTuple):
+    """I do not host this run, or no longer: I was restarted."""
+
+
+class Status(NamedTuple):
+    slot: int
+    granted: int
+    """I have the ticks for all slots before this one."""
+
+
+class Done(NamedTuple):
+    """The report on a window, and the promise that its inputs are in my recovery log."""
+
+    start: int
+    report: Report
+
+
+class Failed(NamedTuple):
+    reason: str
+    by_policy: bool = False
+
+
+# Between workers.
+
+
+class Frame(Compact, frozen=True):
+    """All that a worker's nodes say to other workers' nodes in one round of one slot.
+
+    Its parcels are packed, so that a reader opens only its own, and logs them as they came.
+    """
+
+    slot: int
+    round: int
+    common: bytes
+    """The parcel for every reader. Empty if there is none."""
+    parcels: Mapping[str, bytes]
+    """By reader: the parcel that is addressed to its nodes."""
+
+
+class Need(NamedTuple):
+    """Send me your frames again, from this slot on."""
+
+    slot: int
+
+
+class Part(NamedTuple):
+    """A piece of a message that is too long for one publish."""
+
+    digest: bytes
+    """Of the whole, so that the parts of a repeat fill the gaps of the original."""
+    number: int
+    total: int
+    data: bytes
+
+
+Message = (
+    Call
+    | Setup
+    | Tick
+    | Probe
+    | Stop
+    | Hello
+    | Absent
+    | Status
+    | Done
+    | Failed
+    | Frame
+    | Need
+    | Part
+)
+
+CLOCK = "clock"
+"""The runner's name as a sender."""
+
+
+def call_topic(run: str) -> str:
+    return f"headrace/{run}/call"
+
+
+def clock_topic(run: str) -> str:
+    return f"headrace/{run}/clock"
+
+
+def worker_topic(run: str, worker: str) -> str:
+    return f"headrace/{run}/worker/{quote(worker, safe='')}"
+
+
+def frame_topic(run: str, round_name: str, worker: str) -> str:
+    return f"headrace/{run}/{round_name}/{quote(worker, safe='')}"

@@ -1,0 +1,138 @@
+"""Works out each result again, from its sources' data and with arithmetic of its own.
+
+The logs hold tags and no values. Seeded data follow from the scenario, and a file's from the file,
+if it is still as the run found it. Live readings and plug-in operations are not in the folder.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping
+from functools import reduce
+from typing import Any
+
+from headrace.core.errors import InputError
+from headrace.core.model import RESULT, Stream, Tree
+from headrace.core.randomness import Dice
+from headrace.runs.check.context import Context, OpenQuery
+from headrace.runs.files import Result
+from headrace.scenario.data.pairing import queries
+from headrace.scenario.spec import Workload
+
+SEEDED_BELOW = 100
+FAILED: Any = object()
+"""What an operation makes of data that it cannot take."""
+
+
+def _fold(step: Callable[[Any, Any], Any]) -> Callable[[Mapping[str, Any]], Any]:
+    def apply(inputs: Mapping[str, Any]) -> Any:
+        if all(isinstance(value, int | float) for value in inputs.values()):
+            return reduce(step, inputs.values())
+        return FAILED
+
+    return apply
+
+
+def _logic(holds: Callable[[Any], bool]) -> Callable[[Mapping[str, Any]], Any]:
+    return lambda inputs: FAILED if _total(inputs) is FAILED else holds(inputs.values())
+
+
+def _joined(inputs: Mapping[str, Any]) -> Any:
+    if not any(isinstance(value, tuple) for value in inputs.values()):
+        return "".join(str(value) for value in inputs.values())
+    return sum((value if isinstance(value, tuple) else (value,) for value in inputs.values()), ())
+
+
+_total = _fold(lambda a, b: a + b)
+_OPERATIONS: Mapping[str, Callable[[Mapping[str, Any]], Any]] = {
+    "sum": _total,
+    "difference": _fold(lambda a, b: a - b),
+    "product": _fold(lambda a, b: a * b),
+    "mean": lambda inputs: _total(inputs) / len(inputs),
+    "min": lambda inputs: reduce(min, inputs.values()),
+    "max": lambda inputs: reduce(max, inputs.values()),
+    "and": _logic(all),
+    "or": _logic(any),
+    "concat": _joined,
+    "join": lambda inputs: {**inputs},
+}
+
+
+class Values:
+    """Of one stream."""
+
+    def __init__(self, context: Context, stream: Stream, workload: Workload) -> None:
+        self._context, self._stream, self._files = context, stream, workload.files
+        seed, seeded = context.model.seed, [s for s in stream.sources if s not in workload.data]
+        self._dice = {source: Dice(seed, "value", stream.name, source) for source in seeded}
+        self._rows: Iterator[tuple[Any, ...]] = queries(tuple(self._files.values()))
+        self._data: dict[int, tuple[Any, ...]] = {}
+        """By tag: the key and the files' data of each open query."""
+        self._read = 0
+        self._able = True
+        self.checked = 0
+        if len(self._files) < len(workload.data):
+            self._give_up("its readings were live")
+        elif unknown := {stage.operation for stage in stream.stages()} - _OPERATIONS.keys():
+            self._give_up(f"{min(unknown)} is a plug-in")
+        elif missing := [file.path for file in self._files.values() if not file.path.is_file()]:
+            self._give_up(f"{missing[0]} is gone")
+
+    def expect(self, query: OpenQuery) -> None:
+        try:
+            while self._able and self._files and self._read <= query.tag:
+                self._data[self._read] = next(self._rows)
+                self._read += 1
+        except StopIteration:
+            self._report(f"tag {query.tag} of {query.stream} is beyond the rows of its files")
+        except (InputError, OSError) as error:
+            self._give_up(str(error).rstrip("."))
+
+    def check(self, query: OpenQuery, result: Result) -> None:
+        if not self._able:
+            return
+        key, *row = self._data.pop(query.tag) if self._files else [None]
+        data = dict(zip(self._files, row, strict=True))
+        data |= {source: dice.bits(query.tag) % SEEDED_BELOW for source, dice in self._dice.items()}
+        due = [_evaluate(tree, data) for tree in query.trees] or list(data.values())
+        found = FAILED if "error" in result else _as_tuples(result["value"])
+        name = f"tag {query.tag} of {query.stream}"
+        if found not in due:
+            self._report(f"{name} is {_shown(found)}, and should be {_shown(due[0])}")
+        if any(file.key for file in self._files.values()) and _as_tuples(result.get("key")) != key:
+            self._report(f"{name} has the key {_shown(result.get('key'))}, not {_shown(key)}")
+        self.checked += 1
+
+    def _give_up(self, cause: str) -> None:
+        self._able = False
+        self._context.findings.notes.append(
+            f"The values of {self._stream.name} were not checked: {cause}."
+        )
+
+    def _report(self, message: str) -> None:
+        self._context.report("values", self._stream.destination, message)
+
+
+def _evaluate(tree: Tree, data: Mapping[str, Any]) -> Any:
+    known = dict(data)
+    for stage in tree:
+        try:
+            value = _OPERATIONS[stage.operation]({item: known[item] for item in stage.inputs})
+        except (TypeError, OverflowError):
+            return FAILED
+        too_wide = isinstance(value, int) and value not in range(-(2**63), 2**63)
+        if value is FAILED or too_wide or (isinstance(value, float) and not math.isfinite(value)):
+            return FAILED
+        known[stage.name] = value
+    return known[RESULT]
+
+
+def _as_tuples(value: Any, depth: int = 64) -> Any:
+    """JSON gives lists for what a run holds as tuples."""
+    if depth and isinstance(value, dict):
+        return {key: _as_tuples(item, depth - 1) for key, item in value.items()}
+    if depth and isinstance(value, list):
+        return tuple(_as_tuples(item, depth - 1) for item in value)
+    return value
+
+
+def _shown(value: Any) -> str:
+    return "an error" if value is FAILED else f"{value!r:.80}"

@@ -1,0 +1,98 @@
+"""The names and the formats of a run folder's files, for its writer and its reader alike."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple, NotRequired, TypedDict
+
+from headrace.core.outcomes import Outcomes
+from headrace.core.values import Value
+
+FORMAT = 1
+"""Of the folder as a whole: the manifest, results, slots and node logs."""
+
+MANIFEST = "run.json"
+SCENARIO = "scenario.yaml"
+SUMMARY = "summary.json"
+RESULTS = "results.jsonl"
+SLOTS = "slots.csv"
+STRANDED = "stranded.jsonl"
+ADMISSIONS = "admissions.jsonl"
+NODES = "nodes"
+PROCESSES = "processes.json"
+RECOVERY = "recovery"
+"""Holds what only `resume` needs, and goes when the run has ended."""
+SCENARIO_AS_BEGUN = f"{RECOVERY}/{SCENARIO}"
+
+Ending = Literal["drained", "stranded", "backlog-limit", "drain-limit"]
+
+RUNS = Path("runs")
+
+
+@dataclass(frozen=True)
+class Manifest:
+    """How a run was started, and how it ended."""
+
+    name: str
+    engine: str
+    logs: bool
+    ending: Ending | None = None
+    """None while it runs, and after an interruption."""
+    slots: int | None = None
+    """Once it has ended: the slots before the drain."""
+    seconds: float = 0.0
+    format: int = FORMAT
+    plugins: tuple[str, ...] = ()
+    """The SHA-256 of each plug-in file that it began with."""
+
+
+class SlotRow(NamedTuple):
+    """A row of `slots.csv`."""
+
+    slot: int
+    arrivals: int
+    computed: int
+    delivered: int
+    backlog: int
+    hops: int
+    dummies: int
+
+    @property
+    def outcomes(self) -> Outcomes:
+        return Outcomes(self.arrivals, self.delivered)
+
+
+class Result(TypedDict):
+    """A line of `results.jsonl`."""
+
+    stream: str
+    tag: int
+    value: Value
+    born: int
+    delivered: int
+    at: str | None
+    key: NotRequired[Value]
+    error: NotRequired[str]
+
+
+class Stranded(TypedDict):
+    """A line of `stranded.jsonl`: a query that cannot be delivered, and where its packets are."""
+
+    stream: str
+    tag: int
+    packets: list[dict[str, str]]
+    """Each has `node`, `queue` (Q, X or Y) and `class`."""
+
+
+def log_files(nodes: Sequence[str]) -> dict[str, str]:
+    """Each node's log, relative to the folder: a name that is safe and distinct on any disk."""
+    safe = [re.sub(r"^\.|[^A-Za-z0-9_.-]", "_", node)[:100] for node in nodes]
+    uses = Counter(name.lower() for name in safe)
+    return {
+        node: f"{NODES}/{name}.jsonl" if uses[name.lower()] == 1 else f"{NODES}/{name}~{n}.jsonl"
+        for n, (node, name) in enumerate(zip(nodes, safe, strict=True))
+    }

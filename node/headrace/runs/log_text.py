@@ -1,0 +1,88 @@
+"""A node's slot in words. Workers print these lines as they run, so nothing heavy is imported."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import groupby
+from typing import Any
+
+from headrace.text import counted, harmless
+
+Fields = Mapping[str, Any]
+
+MOST_RANGES = 12
+"""Of tags on one line. The log itself has them all."""
+
+
+def describe_slot(
+    record: Fields,
+    heard: Mapping[str, Mapping[str, int]],
+    received: Mapping[str, Sequence[Fields]] | None = None,
+) -> str:
+    """One line of a node's log as several readable ones, without a final line end.
+
+    `heard` has each neighbour's advertised queues. `received` has, by neighbour, the entries of
+    its `sent` that came to this node.
+    """
+    title = f"slot {record['slot']}, node {record['node']}"
+    lines = [title + " (drain)" * bool(record.get("draining"))]
+    for verb, what in (*_state(record, heard), *_traffic(record, received or {}), *_work(record)):
+        lines.append(f"  {verb:<10}{what}")
+    return "\n".join(map(harmless, lines))
+
+
+def packets(tags: Sequence[int], dummies: int = 0) -> str:
+    """As in `tags 30–33, 41 and 2 dummies`."""
+    ranges = []
+    for _, run in groupby(enumerate(tags), lambda pair: pair[1] - pair[0]):
+        first, *rest = (tag for _, tag in run)
+        ranges.append(f"{first}–{rest[-1]}" if rest else str(first))
+    listed = ", ".join(ranges[:MOST_RANGES])
+    if len(ranges) > MOST_RANGES:
+        listed += f", … ({len(tags):,} in all)"
+    parts = [f"{'tag' if len(tags) == 1 else 'tags'} {listed}"] if tags else []
+    if dummies:
+        parts.append(counted(dummies, "dummy", "dummies"))
+    return " and ".join(parts) or "nothing"
+
+
+def lengths(queues: Mapping[str, int]) -> str:
+    return ", ".join(f"{count} {name}" for name, count in queues.items() if count) or "nothing"
+
+
+def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[tuple[str, str]]:
+    yield "held", lengths(record.get("queues", {}))
+    if "H" in record:
+        x, y = lengths(record.get("X", {})), lengths(record.get("Y", {}))
+        yield "site", f"X: {x}; Y: {y}; H: {record['H']}"
+    for neighbour, queues in heard.items():
+        yield "heard", f"{neighbour} holds {lengths(queues)}"
+
+
+def _traffic(record: Fields, received: Mapping[str, Sequence[Fields]]) -> Iterator[tuple[str, str]]:
+    for entry in record.get("sent", ()):
+        why = f", on differential {entry['differential']}" if "differential" in entry else ""
+        yield "sent", f"to {entry['to']}: {_shipment(entry)}{why}"
+    for sender, entries in received.items():
+        for entry in entries:
+            yield "received", f"from {sender}: {_shipment(entry)}"
+
+
+def _shipment(entry: Fields) -> str:
+    return f"{entry['class']} {packets(entry['tags'], entry['dummies'])}"
+
+
+def _work(record: Fields) -> Iterator[tuple[str, str]]:
+    for stage, tags in record.get("computed", {}).items():
+        yield "paired", f"{stage} {packets(tags)}"
+    for name, tags in record.get("born", {}).items():
+        yield "created", f"{name} {packets(tags)}"
+    for stream, count in record.get("assigned", {}).items():
+        yield "took on", f"{counted(count, 'new query', 'new queries')} of {stream}"
+    for stream, released in record.get("released", {}).items():
+        if released["tags"]:
+            yield "released", f"{stream} {packets(released['tags'])}"
+        if released["dummies"]:
+            yield "made", f"{packets((), released['dummies'])} for the results that {stream} lacked"
+    for stream, tags in record.get("delivered", {}).items():
+        yield "delivered", f"{stream} {packets(tags)}"
+    if record.get("dropped"):
+        yield "dropped", packets((), record["dropped"])

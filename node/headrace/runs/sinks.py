@@ -1,0 +1,132 @@
+"""Where a run's slots go as they are finished: into its folder, or into memory."""
+
+import hashlib
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import orjson
+
+from headrace.core.outcomes import Outcomes
+from headrace.runs import files
+from headrace.runs.checkpoint import Checkpoint
+from headrace.runs.files import Manifest, Result, SlotRow, Stranded
+from headrace.runs.folder import Folder
+from headrace.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The slots that have just been written, and the totals so far."""
+
+    rows: Sequence[SlotRow]
+    results: Sequence[Result]
+    logs: Mapping[str, bytes]
+    """By node: a JSON line for each row. Empty in a run without logs."""
+    outcomes: Outcomes
+    draining: bool
+
+    @property
+    def created(self) -> int:
+        return self.outcomes.created
+
+    @property
+    def delivered(self) -> int:
+        return self.outcomes.delivered
+
+
+class Sink(Protocol):
+    manifest: Manifest
+    origin: Checkpoint
+    """Where the run begins, or goes on from."""
+
+    def rewind(self) -> None:
+        """Called once, first: drops whatever was written after `origin`."""
+
+    def write(self, progress: Progress) -> None: ...
+
+    def store(self, checkpoint: Checkpoint) -> None: ...
+
+    def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None: ...
+
+
+class FolderSink:
+    def __init__(self, scenario: Scenario, folder: Folder) -> None:
+        self.manifest, self.origin = folder.manifest, Checkpoint.load(folder)
+        self._folder = folder
+        self._logs = files.log_files(scenario.model.nodes) if folder.manifest.logs else {}
+        self._growing = [files.RESULTS, files.SLOTS, *self._logs.values()]
+
+    def rewind(self) -> None:
+        self._folder.cut({name: self.origin.sizes.get(name, 0) for name in self._growing})
+        if not self.origin.slot:
+            self._folder.append(files.SLOTS, _csv_lines([SlotRow._fields]))
+
+    def write(self, progress: Progress) -> None:
+        for node, lines in progress.logs.items():
+            self._folder.append(self._logs[node], lines)
+        self._folder.append(files.RESULTS, _json_lines(progress.results))
+        # The rows go last, so that a reader finds the logs and results of each slot that has one.
+        self._folder.append(files.SLOTS, _csv_lines(progress.rows))
+
+    def store(self, checkpoint: Checkpoint) -> None:
+        sizes = {name: self._folder.size(name) for name in self._growing}
+        replace(checkpoint, sizes=sizes).store(self._folder)
+
+    def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:
+        if manifest.ending == "stranded":
+            self._folder.replace(files.STRANDED, _json_lines(stranded))
+        self._folder.declare(manifest)
+
+
+class MemorySink:
+    """Keeps what a summary needs, compressed to a few bytes a query, and reads as a `Run` does.
+
+    Values and keys enter the digest, and are not kept.
+    """
+
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario = scenario
+        self.manifest, self.origin = Manifest(scenario.name, "sim", logs=False), Checkpoint()
+        self._rows: list[bytes] = []
+        self._results: list[bytes] = []
+        self._hash = hashlib.sha256()
+
+    def rewind(self) -> None:
+        """It is new, and has nothing to drop."""
+
+    def write(self, progress: Progress) -> None:
+        self._hash.update(_json_lines(progress.results))
+        kept = [{**result, "value": None, "key": None} for result in progress.results]
+        self._results.append(zlib.compress(orjson.dumps(kept), 1))
+        self._rows.append(zlib.compress(orjson.dumps(list(map(tuple, progress.rows))), 1))
+
+    def store(self, checkpoint: Checkpoint) -> None:
+        """Nothing can resume it."""
+
+    def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:
+        self.manifest = manifest
+
+    def results(self) -> Iterator[Result]:
+        for chunk in self._results:
+            yield from orjson.loads(zlib.decompress(chunk))
+
+    def slots(self) -> Iterator[SlotRow]:
+        for chunk in self._rows:
+            yield from map(SlotRow._make, orjson.loads(zlib.decompress(chunk)))
+
+    def digest(self) -> str:
+        digest = self._hash.copy()
+        digest.update(_csv_lines([SlotRow._fields]))
+        for row in self.slots():
+            digest.update(_csv_lines([row]))
+        return digest.hexdigest()
+
+
+def _json_lines(records: Iterable[object]) -> bytes:
+    return b"".join(orjson.dumps(record) + b"\n" for record in records)
+
+
+def _csv_lines(rows: Iterable[Iterable[object]]) -> bytes:
+    return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()

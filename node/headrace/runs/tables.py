@@ -1,0 +1,142 @@
+"""A run as tables, and a table as CSV that a spreadsheet may open: text stays text."""
+
+import csv
+import json
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, TextIO
+
+from headrace.core.errors import InputError, RunError
+from headrace.core.network import Network
+from headrace.runs.files import Result
+from headrace.runs.log_format import LogRecord
+from headrace.text import harmless
+
+TABLES = ("results", "slots", "links", "nodes")
+# Where `;` separates cells, a spreadsheet starts a new one there, and may see a formula in it.
+_FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r])")
+
+
+class LinkRow(NamedTuple):
+    slot: int
+    a: str
+    b: str
+    capacity: int
+    a_to_b: int
+    b_to_a: int
+    dummies: int
+    """Among those, in both directions."""
+
+
+class NodeRow(NamedTuple):
+    """Q, X, Y and H are as at the start of the slot."""
+
+    slot: int
+    node: str
+    Q: int
+    X: int
+    Y: int
+    H: int
+    born: int
+    sent: int
+    received: int
+    computed: int
+    released: int
+    dummies: int
+    """Made by its regulator, beside the results that it released."""
+    delivered: int
+
+
+@dataclass(frozen=True)
+class Table:
+    columns: Sequence[str]
+    rows: Iterator[Sequence[Any]]
+
+
+def result_table(results: Iterable[Result]) -> Table:
+    columns = tuple(Result.__annotations__)
+    return Table(columns, (tuple(map(result.get, columns)) for result in results))
+
+
+def link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterator[LinkRow]:
+    draining = False
+    for slot, records in enumerate(slots):
+        if not draining:  # the drain keeps the network as it finds it
+            capacities = network.conditions(slot).capacity
+            draining = records[0].get("draining", False)
+        packets: Counter[tuple[str, str]] = Counter()
+        dummies: Counter[tuple[str, str]] = Counter()
+        for record in records:
+            for entry in record.get("sent", ()):
+                packets[record["node"], entry["to"]] += len(entry["tags"]) + entry["dummies"]
+                dummies[record["node"], entry["to"]] += entry["dummies"]
+        for link, capacity in zip(network.model.links, capacities, strict=True):
+            there, back = (link.a, link.b), (link.b, link.a)
+            both = dummies[there] + dummies[back]
+            yield LinkRow(slot, *there, capacity, packets[there], packets[back], both)
+
+
+def node_rows(slots: Iterable[Sequence[LogRecord]]) -> Iterator[NodeRow]:
+    for records in slots:
+        sent: Counter[str] = Counter()
+        received: Counter[str] = Counter()
+        for record in records:
+            for entry in record.get("sent", ()):
+                count = len(entry["tags"]) + entry["dummies"]
+                sent[record["node"]] += count
+                received[entry["to"]] += count
+        for record in records:
+            yield _node_row(record, sent[record["node"]], received[record["node"]])
+
+
+def _node_row(record: LogRecord, sent: int, received: int) -> NodeRow:
+    releases = record.get("released", {}).values()
+    return NodeRow(
+        slot=record["slot"],
+        node=record["node"],
+        Q=sum(record["queues"].values()),
+        X=sum(record.get("X", {}).values()),
+        Y=sum(record.get("Y", {}).values()),
+        H=record.get("H", 0),
+        born=sum(map(len, record.get("born", {}).values())),
+        sent=sent,
+        received=received,
+        computed=sum(map(len, record.get("computed", {}).values())),
+        released=sum(len(release["tags"]) for release in releases),
+        dummies=sum(release["dummies"] for release in releases),
+        delivered=sum(map(len, record.get("delivered", {}).values())),
+    )
+
+
+def write_csv(table: Table, file: TextIO) -> None:
+    shown = file.isatty()
+    writer = csv.writer(file)
+    writer.writerow(table.columns)
+    writer.writerows([_cell(value, shown) for value in row] for row in table.rows)
+
+
+def save_csv(table: Table, path: Path) -> None:
+    """Writes a new file, whole or not at all."""
+    try:
+        file = path.open("x", encoding="utf-8", newline="")
+        try:
+            with file:
+                write_csv(table, file)
+        except BaseException:
+            path.unlink()
+            raise
+    except FileExistsError:
+        raise InputError(f"{path}: it exists already. Choose another name.") from None
+    except OSError as error:
+        raise RunError(f"{path}: cannot write: {error.strerror}") from None
+
+
+def _cell(value: object, shown: bool) -> object:
+    if isinstance(value, bool | list | dict):
+        value = json.dumps(value, ensure_ascii=False)
+    if not isinstance(value, str):
+        return value
+    return _FORMULA.sub("'", harmless(value) if shown else value)

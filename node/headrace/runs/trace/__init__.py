@@ -1,0 +1,1 @@
+"""Follows single queries through the node logs."""

@@ -1,0 +1,182 @@
+"""Follows queries through the node logs, one slot's records at a time.
+
+Only queries that are under way are remembered, so memory follows the backlog and not the length of
+the run.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Container, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from os import PathLike
+
+from headrace.core.errors import InputError
+from headrace.core.model import RESULT, Model
+from headrace.runs import log_format
+from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.reader import Run
+from headrace.runs.summary import Summary
+from headrace.runs.trace.journey import Hop, Journey, Leg, Split
+from headrace.text import harmless, suggestion
+
+QueryId = tuple[str, int]
+"""(stream, tag)."""
+
+
+@dataclass(slots=True)
+class _Trail:
+    """A leg in the making."""
+
+    origin: str
+    target: str
+    made: int
+    released: int | None
+    inputs: tuple[str, ...] = ()
+    hops: list[Hop] = field(default_factory=list)
+    used: int | None = None
+
+    def use(self, node: str, slot: int) -> None:
+        here = self.hops[-1].to if self.hops else self.origin
+        if self.released is None or self.used is not None or not here == self.target == node:
+            raise LookupError
+        self.used = slot
+
+    def leg(self, item: str) -> Leg:
+        times = self.made, self.released, tuple(self.hops), self.used
+        return Leg(item, self.inputs, self.origin, self.target, *times)
+
+
+class Tracker:
+    """Follows the `wanted` queries, or all. It must be fed every slot, from the first."""
+
+    def __init__(self, model: Model, wanted: Container[QueryId] | None = None) -> None:
+        self._wanted = wanted
+        self._kinds = log_format.kinds(model)
+        self._stages = log_format.stages(model)
+        self._streams = {stream.name: stream for stream in model.streams}
+        self._inputs = {(s.name, g.name): g.inputs for s in model.streams for g in s.stages()}
+        self._open: dict[str, dict[int, dict[str, _Trail]]] = {name: {} for name in self._streams}
+
+    def feed(self, records: Sequence[LogRecord]) -> list[Journey]:
+        """Takes every node's record of the next slot. Gives the journeys that ended in it."""
+        ended: list[Journey] = []
+        try:
+            for record in records:
+                self._move(record)
+                if "born" in record or "computed" in record or "released" in record:
+                    self._make(record)
+            for record in records:
+                if "delivered" in record:
+                    ended += self._deliver(record)
+        except LookupError:
+            place = harmless(f"the log of node {record['node']}, slot {record['slot']}")
+            cause = "it does not follow from the slots before. `headrace check` says why"
+            raise DamagedLogError(f"{place}: {cause}.", record["node"]) from None
+        return ended
+
+    def under_way(self, stranded: bool = False) -> list[Journey]:
+        """The journeys that have begun and not ended."""
+        return [
+            replace(_journey(stream, tag, trails, None), stranded=stranded)
+            for stream, queries in self._open.items()
+            for tag, trails in queries.items()
+        ]
+
+    def _move(self, record: LogRecord) -> None:
+        for entry in record.get("sent", ()):
+            kind, hop = self._kinds[entry["class"]], Hop(record["slot"], entry["to"])
+            queries, item = self._open[kind.stream], kind.item
+            for tag in entry["tags"]:
+                if tag in queries:
+                    queries[tag][item].hops.append(hop)
+
+    def _make(self, record: LogRecord) -> None:
+        slot, node = record["slot"], record["node"]
+        for name, tags in record.get("computed", {}).items():
+            stream, stage = self._stages[name]
+            for trails in self._followed(stream, tags):
+                inputs = self._inputs[stream, stage]
+                if stage == RESULT:  # a `one_of` has several roots; each takes all that is left
+                    inputs = tuple(item for item, trail in trails.items() if trail.used is None)
+                if stage in trails:
+                    raise LookupError
+                for item in inputs:
+                    trails[item].use(node, slot)
+                trails[stage] = _Trail(node, self._streams[stream].destination, slot, None, inputs)
+        for name, tags in record.get("born", {}).items():
+            kind = self._kinds[name]
+            if kind.item in self._streams[kind.stream].sources:
+                for tag in tags:
+                    if self._wanted is None or (kind.stream, tag) in self._wanted:
+                        trails = self._open[kind.stream].setdefault(tag, {})
+                        if trails.setdefault(kind.item, _Trail(node, kind.sink, slot, slot)).hops:
+                            raise LookupError
+            else:
+                for trails in self._followed(kind.stream, tags):
+                    trails[kind.item].target, trails[kind.item].released = kind.sink, slot
+        for stream, released in record.get("released", {}).items():
+            for trails in self._followed(stream, released["tags"]):
+                trails[RESULT].released = slot
+
+    def _deliver(self, record: LogRecord) -> Iterable[Journey]:
+        for stream, tags in record["delivered"].items():
+            for tag in tags:
+                if trails := self._open[stream].pop(tag, None):
+                    next(reversed(trails.values())).use(record["node"], record["slot"])
+                    journey = _journey(stream, tag, trails, record["slot"])
+                    if any(leg.used is None or leg.arrived is None for leg in journey.legs):
+                        raise LookupError
+                    yield journey
+
+    def _followed(self, stream: str, tags: Iterable[int]) -> list[dict[str, _Trail]]:
+        queries = self._open[stream]
+        return [queries[tag] for tag in tags if tag in queries]
+
+
+class DelayMeter:
+    """The mean split of the journeys that a summary's delay covers."""
+
+    def __init__(self, summary: Summary) -> None:
+        self._measured = range(summary["warmup"], summary["slots"])
+        self._total = Split(0, 0, 0, 0, 0)
+        self._count = 0
+
+    def add(self, journey: Journey) -> bool:
+        """Tells whether the journey counts."""
+        if journey.delivered not in self._measured:
+            return False
+        assert journey.split, "it was delivered"
+        self._total = Split._make(map(sum, zip(self._total, journey.split, strict=True)))
+        self._count += 1
+        return True
+
+    def mean(self) -> Split | None:
+        return Split._make(part / self._count for part in self._total) if self._count else None
+
+
+def trace(run: Run | str | PathLike[str], tag: int, *, stream: str | None = None) -> Journey:
+    """Follows one query through a run's node logs. `stream` is needed if the run has several."""
+    run = run if isinstance(run, Run) else Run(run)
+    names = streams_named(run, stream)
+    if len(names) > 1:
+        raise InputError(harmless(f"{run.path}: choose one with --stream: {', '.join(names)}"))
+    tracker = Tracker(run.scenario.model, {(names[0], tag)})
+    for records in run.records():
+        for journey in tracker.feed(records):
+            return journey
+    for journey in tracker.under_way(run.manifest.ending == "stranded"):
+        return journey
+    raise InputError(harmless(f'{run.path}: "{names[0]}" has no query with tag {tag}'))
+
+
+def streams_named(run: Run, name: str | None) -> list[str]:
+    """That stream, or without a name all of them."""
+    names = list(run.scenario.workloads)
+    if name is not None and name not in names:
+        raise InputError(harmless(f'{run.path}: no stream "{name}".{suggestion(name, names)}'))
+    return names if name is None else [name]
+
+
+def _journey(stream: str, tag: int, trails: dict[str, _Trail], delivered: int | None) -> Journey:
+    legs = tuple(trail.leg(item) for item, trail in trails.items())
+    return Journey(stream, tag, legs[0].made, delivered, legs)

@@ -1,0 +1,58 @@
+"""A run's figures in words, with a mark on each delay that misleads."""
+
+from collections.abc import Mapping
+
+from headrace.core.outcomes import Outcomes
+from headrace.runs.summary import StreamFigures, Summary, UnderWay, Verdict
+from headrace.scenario import Scenario
+from headrace.text import counted, figure
+
+MISLEADING = (
+    "* Misleading: the queries still under way wait longer. "
+    "In brackets is the mean delay by Little's law, which counts them."
+)
+_URGENCY = ("unstable", "undecided", "stable")
+
+
+def starred(delay: str, misleading: bool, little: float | None = None) -> str:
+    """A delay for a table that has `MISLEADING` under it."""
+    if not misleading:
+        return delay
+    return f"{delay}*" if little is None else f"{delay}* ({figure(little)})"
+
+
+def caveat(under_way: UnderWay | None, verdict: Verdict = "undecided") -> str | None:
+    """What to say beside a delay that misleads."""
+    if not (under_way and under_way["misleading"]):
+        return None
+    rising = "it keeps rising, and " if verdict == "unstable" else ""
+    little = figure(under_way["delay"])
+    return f"misleading: {rising}with the unfinished queries, Little's law gives {little}"
+
+
+def proportions_note(summary: Summary) -> str:
+    """What to add to a bound of several streams, whose sum may be higher if one falls behind."""
+    return " with the streams in these proportions" * (len(summary.get("streams", {})) > 1)
+
+
+def drain_ending(summary: Summary, scenario: Scenario) -> str:
+    """Why a run has the ending `drain-limit`."""
+    limit = counted(scenario.drain_limit(summary["slots"]), "slot")
+    outcomes = Outcomes(summary["queries"]["created"], summary["queries"]["delivered"])
+    left = counted(outcomes.under_way, "query", "queries")
+    why = f"it reached its limit (max_drain) of {limit}"
+    if summary["drain"] < scenario.drain_limit(summary["slots"]):
+        why = f"a CPU has more work than it can do within the limit (max_drain) of {limit}"
+    return f"ended with {left} left: {why}"
+
+
+def stream_rows(streams: Mapping[str, StreamFigures]) -> list[list[str]]:
+    """With their headings. The streams that are not known to be stable come first."""
+    rows = [["Stream", "Offered", "Throughput", "Mean delay", "99% within", "Verdict"]]
+    for name in sorted(streams, key=lambda name: _URGENCY.index(streams[name]["verdict"])):
+        own = streams[name]
+        delay, misleading = own["delay"], own["under_way"]["misleading"]
+        mean = starred(figure(delay["mean"]), misleading, own["under_way"]["delay"])
+        rates = figure(own["offered"]), figure(own["throughput"])
+        rows.append([name, *rates, mean, starred(figure(delay["p99"]), misleading), own["verdict"]])
+    return rows

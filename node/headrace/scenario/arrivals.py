@@ -1,0 +1,160 @@
+"""How many queries arrive in each slot, and with what data. No policy has a say in it.
+
+A count depends on the dice, the slot and the rates alone. Poisson counts take one draw a slot, by
+inversion, so on one seed a higher rate never brings fewer queries in any slot.
+"""
+
+from __future__ import annotations
+
+from bisect import bisect
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from functools import lru_cache
+from itertools import accumulate, chain, cycle, islice, repeat
+from math import ceil, sqrt
+
+from headrace.core.model import Model, RateEvent
+from headrace.core.randomness import Dice
+from headrace.core.window import Arrivals, Batch
+from headrace.scenario.data.counts import read_counts
+from headrace.scenario.data.pairing import queries
+from headrace.scenario.spec import ArrivalProcess, FileSource, ScenarioSpec, Workload
+
+_seeded = lru_cache(maxsize=1024)(Batch)
+
+
+@dataclass(frozen=True)
+class Poisson:
+    rate: float
+
+    def peak(self, rate: float) -> int:
+        return _poisson_span(rate)[1]
+
+    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
+        return _poisson(dice, rates)
+
+
+@dataclass(frozen=True)
+class Constant:
+    rate: float
+
+    def peak(self, rate: float) -> int:
+        return ceil(rate)
+
+    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
+        return _accumulated(repeat(1), rates, 1.0)
+
+
+@dataclass(frozen=True)
+class Bursts:
+    """Poisson while on, and silent while off. Periods are geometric, with these mean lengths."""
+
+    rate: float
+    on: float = 10.0
+    off: float = 30.0
+
+    def peak(self, rate: float) -> int:
+        return _poisson_span(rate * (self.on + self.off) / self.on)[1]
+
+    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
+        return _poisson(dice, self._modulated(Dice(dice.key, "bursts"), rates))
+
+    def _modulated(self, dice: Dice, rates: Iterable[float]) -> Iterator[float]:
+        share = self.on / (self.on + self.off)
+        on = dice.uniform(0) < share
+        for slot, rate in enumerate(rates, 1):
+            yield rate * (self.on + self.off) / self.on if on else 0.0
+            on ^= dice.uniform(slot) * (self.on if on else self.off) < 1
+
+
+@dataclass(frozen=True)
+class FileCounts:
+    """A file's counts, a row a slot and round again at its end, scaled to a mean of `rate`."""
+
+    rate: float
+    source: FileSource
+    rows: int = field(default=0, compare=False)
+    """0, like `crest`, if the file was not read."""
+    crest: float = field(default=0.0, compare=False)
+    """The largest count over the mean."""
+
+    def peak(self, rate: float) -> int:
+        return ceil(round(rate * self.crest, 6))
+
+    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
+        found = read_counts(self.source)
+        return _accumulated(cycle(found.counts), rates, found.mean)
+
+
+def _accumulated(weights: Iterable[int], rates: Iterable[float], mean: float) -> Iterator[int]:
+    """Each weight times rate / mean, with what is left of a query carried over without loss."""
+    current, carry, numerator, denominator = 0.0, 0, 0, 1
+    for weight, rate in zip(weights, rates, strict=False):
+        if rate != current:
+            owed = Fraction(carry, denominator).limit_denominator(10**12)
+            scale = Fraction(rate / mean).limit_denominator(10**12 if rate < 1e-3 else 10**7)
+            current, denominator = rate, owed.denominator * scale.denominator
+            carry = owed.numerator * scale.denominator
+            numerator = scale.numerator * owed.denominator
+        count, carry = divmod(carry + weight * numerator, denominator)
+        yield count
+
+
+def _poisson(dice: Dice, rates: Iterable[float]) -> Iterator[int]:
+    uniform = dice.uniform
+    for slot, rate in enumerate(rates):
+        least, cumulative = _poisson_table(rate)
+        yield least + bisect(cumulative, uniform(slot))
+
+
+def _poisson_span(rate: float) -> tuple[int, int]:
+    """The counts outside of which there is less chance than a 53-bit draw can tell."""
+    reach = 9 * sqrt(rate) + 12
+    return max(0, int(rate - reach)), int(rate + reach)
+
+
+@lru_cache(maxsize=256)
+def _poisson_table(rate: float) -> tuple[int, list[float]]:
+    """Built from ratios: exp(-rate) would underflow, and differs between C libraries."""
+    least, most = _poisson_span(rate)
+    weights = accumulate(range(least + 1, most + 1), lambda w, k: w * rate / k, initial=1.0)
+    sums = list(accumulate(weights))
+    return least, [part / sums[-1] for part in sums]
+
+
+def arrivals(scenario: ScenarioSpec) -> Iterator[Arrivals]:
+    """An item for each of `scenario.slots` slots. A live stream's batches are all empty."""
+    model = scenario.model
+    batches = [_batches(model, s.name, scenario.workloads[s.name]) for s in model.streams]
+    return islice(zip(*batches, strict=False), scenario.slots)
+
+
+def rate_events(model: Model, stream: str) -> list[RateEvent]:
+    return [e for e in model.events if isinstance(e, RateEvent) and e.stream == stream]
+
+
+def counts(model: Model, stream: str, process: ArrivalProcess) -> Iterator[int]:
+    """The stream's queries in each slot, without end."""
+    periods: list[Iterator[float]] = []
+    start, rate = 0, process.rate
+    for event in rate_events(model, stream):
+        periods.append(repeat(rate, event.at - start))
+        start, rate = event.at, event.rate
+    return process.counts(Dice(model.seed, "arrivals", stream), chain(*periods, repeat(rate)))
+
+
+def _batches(model: Model, stream: str, workload: Workload) -> Iterator[Batch]:
+    if workload.arrivals is None:
+        return repeat(Batch(0))
+    wanted = counts(model, stream, workload.arrivals)
+    return _from_files(wanted, workload.files) if workload.files else map(_seeded, wanted)
+
+
+def _from_files(wanted: Iterator[int], files: Mapping[str, FileSource]) -> Iterator[Batch]:
+    rows = queries(tuple(files.values()))
+    keyed = any(source.key for source in files.values())
+    nothing = [()] * (len(files) + 1)
+    for count in wanted:
+        keys, *columns = list(zip(*islice(rows, count), strict=True)) or nothing
+        yield Batch(len(keys), dict(zip(files, columns, strict=True)), keys if keyed else None)

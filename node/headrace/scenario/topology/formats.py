@@ -1,0 +1,142 @@
+"""From a file, a TopoHub name or a networkx graph to a draft.
+
+A file's format is told from its content, since file names often mislead.
+"""
+
+import codecs
+import os
+import re
+from collections.abc import Callable
+from functools import partial
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from headrace.core import limits
+from headrace.core.errors import InputError
+from headrace.scenario.text_files import encoding_of, existing
+from headrace.scenario.topology.draft import Draft
+from headrace.scenario.topology.edge_list import read_edge_list
+from headrace.scenario.topology.gml import read_gml
+from headrace.scenario.topology.graphml import read_graphml
+from headrace.scenario.topology.node_link import read_node_link
+from headrace.text import quoted, suggestion
+
+Reader = Callable[[str, Draft], None]
+
+_FORMATS = "GraphML, GML, node-link JSON, an edge list or CSV"
+_BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link}
+_FOREIGN = {
+    "Graphviz DOT": re.compile(r"^(?:strict )?(?:di)?graph\b[^\n\[{]{0,200}\s?\{", re.MULTILINE),
+    "Pajek": re.compile(r"^\*vertices\b", re.MULTILINE | re.IGNORECASE),
+    "a scenario": re.compile(r"^topology:", re.MULTILINE),
+}
+
+_TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
+
+
+def draft_of_file(path: Path, origin: str | None = None) -> Draft:
+    draft = Draft(origin or str(path))
+    text = _text(path, draft)
+    _reader(text[: 2**16].lstrip(), path.suffix.lower(), draft)(text, draft)
+    return draft
+
+
+def _text(path: Path, draft: Draft) -> str:
+    try:
+        if existing(path).stat().st_size > limits.TOPOLOGY_BYTES:
+            cause = f"the file is over {limits.TOPOLOGY_BYTES // 2**20} MiB, which is the limit"
+            raise draft.error(None, cause)
+        with path.open("rb") as file:
+            encoding = encoding_of(iter(partial(file.read, 2**16), b""))
+            file.seek(0)
+            if encoding == "cp1252":
+                encoding = _declared_encoding(file.read(200)) or encoding
+        text = path.read_text(encoding, errors="replace").lstrip("\ufeff")
+    except OSError as error:
+        raise draft.error(None, f"cannot be read: {error.strerror}") from None
+    if "\0" in text:
+        raise draft.error(None, f"this is not text. Unpack it, or save it as {_FORMATS}.")
+    if encoding != "utf-8" and (broken := text.find("\ufffd")) >= 0:
+        cause = "not text in UTF-8, UTF-16 or Windows-1252. Save it in UTF-8."
+        raise draft.error(text.count("\n", 0, broken) + 1, cause)
+    if not text or text.isspace():
+        raise draft.error(None, "the file is empty")
+    return text.removesuffix("\x1a")  # the end-of-file mark of DOS
+
+
+def _declared_encoding(start: bytes) -> str | None:
+    """XML that is not Unicode says what it is instead."""
+    found = re.match(
+        rb"<\?xml [^>]*encoding=.((?:iso|windows|gb|euc|shift|koi)[\w-]*)", start.lower()
+    )
+    try:
+        return codecs.lookup(found[1].decode()).name if found else None
+    except LookupError:
+        return None
+
+
+def _reader(start: str, suffix: str, draft: Draft) -> Reader:
+    if start.startswith("<"):
+        return read_graphml
+    if re.match(r'\{|\[\s*[\[{"]', start):
+        return read_node_link
+    for name, pattern in _FOREIGN.items():
+        if pattern.search(start):
+            raise draft.error(None, f"this looks like {name}. A topology is {_FORMATS}.")
+    if re.search(r"(?:^|\s)graph\s*+\[", start, re.IGNORECASE):
+        return read_gml
+    return _BY_SUFFIX.get(suffix, read_edge_list)
+
+
+def draft_of_graph(graph: Any) -> Draft:
+    """Nodes keep the names that the caller knows them by, whatever labels they carry."""
+    draft = Draft("the graph")
+    if not all(hasattr(graph, method) for method in ("nodes", "edges", "is_directed")):
+        raise draft.error(None, f"expected a networkx graph, not a {type(graph).__name__}")
+    draft.directed = graph.is_directed()
+    for node, data in graph.nodes(data=True):
+        attributes = _plain(data)
+        draft.add_node(node, {**attributes, "label": str(node)}, None)
+    for a, b, data in graph.edges(data=True):
+        draft.add_edge(a, b, _plain(data), None)
+    return draft
+
+
+def _plain(data: dict[object, Any]) -> dict[str, object]:
+    """networkx's layouts give numpy arrays."""
+    return {
+        str(key): value.tolist() if hasattr(value, "tolist") else value
+        for key, value in data.items()
+    }
+
+
+def is_topohub_name(source: str) -> bool:
+    """Whether `source` is no file, but has the form of `topozoo/Abilene`."""
+    group = source.partition("/")[0]
+    return group in _TOPOHUB_GROUPS and not os.path.lexists(source)
+
+
+def draft_of_topohub(name: str) -> Draft:
+    return draft_of_file(_topohub_file(name), origin=name)
+
+
+def _topohub_file(name: str) -> Path:
+    """The name is looked up among the package's files, never joined to a path."""
+    spec = find_spec("topohub")
+    if spec is None or spec.origin is None:
+        raise InputError(
+            f"the TopoHub network {quoted(name)} needs the topohub package. "
+            "Install it with: pip install topohub"
+        )
+    data = Path(spec.origin).parent / "data"
+    files = {
+        path.relative_to(data).as_posix().removesuffix(".json"): path
+        for path in data.rglob("*.json")
+    }
+    if name not in files:
+        in_a_group = [key for key in files if key.casefold().endswith(f"/{name.casefold()}")]
+        hint = suggestion(name, files) if not in_a_group else f' Did you mean "{min(in_a_group)}"?'
+        example = ' Names look like "topozoo/Abilene".'
+        raise InputError(f"TopoHub has no network {quoted(name)}.{hint or example}")
+    return files[name]

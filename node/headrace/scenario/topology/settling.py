@@ -1,0 +1,121 @@
+"""From a draft to the finished topology: names, links and positions.
+
+Each node gets a distinct name, which depends on the file's labels and ids but not on their order.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from headrace.core import limits
+from headrace.core.model import Link
+from headrace.scenario.spec import Position
+from headrace.scenario.topology.capacities import Sizing, bundle_edges, size_links
+from headrace.scenario.topology.draft import Draft, RawNode, lookup, number, some, tidied
+from headrace.text import counted, quoted
+
+
+@dataclass(frozen=True)
+class Topology:
+    nodes: tuple[str, ...]
+    """Distinct names, in the file's order."""
+    links: tuple[Link, ...]
+    """At most one for a pair of nodes, and no self-loops."""
+    positions: Mapping[str, tuple[float, float]]
+    """x to the right and y up, on one scale. It may lack some nodes, or all."""
+    notes: tuple[str, ...]
+    """What was merged, renamed or defaulted, as sentences for the user."""
+
+
+def settle(draft: Draft, sizing: Sizing) -> Topology:
+    draft.check()
+    names, renamed = name_nodes(draft)
+    bundles, merged = bundle_edges(draft)
+    links, defaulted = size_links(draft, bundles, names, sizing)
+    notes = (*draft.notes, *renamed, *merged, *defaulted)
+    return Topology(tuple(names.values()), links, find_positions(draft, names), notes)
+
+
+def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
+    """Id to name, and notes on the names that are not plain labels."""
+    labels = {id: tidied(_written(node)) for id, node in draft.nodes.items()}
+    uses = Counter(labels.values())
+    repeated = [id for id, label in labels.items() if label and uses[label] > 1]
+    empty = [id for id, label in labels.items() if not label]
+    names = dict(labels)
+    taken = {label for label, count in uses.items() if count == 1} | {""}
+    for id in sorted(repeated + empty):
+        name = tidied(f"{labels[id]}#{id}" if labels[id] else id)
+        while name in taken and len(name) <= limits.NAME_LENGTH:
+            name += f"#{tidied(id)}"
+        names[id] = name
+        taken.add(name)
+    for id, name in names.items():
+        if len(name) > limits.NAME_LENGTH:
+            cause = f"the name {quoted(name)} is over {limits.NAME_LENGTH} characters, the limit"
+            raise draft.error(draft.nodes[id].line, cause)
+    notes = []
+    if repeated:
+        renamed = some([names[id] for id in repeated])
+        notes.append(f"Added the id to {len(repeated):,} repeated labels: {renamed}.")
+    if 0 < len(empty) < len(labels):
+        renamed = some([names[id] for id in empty])
+        notes.append(f"Named {counted(len(empty), 'unlabelled node')} by id: {renamed}.")
+    if changed := [names[id] for id, node in draft.nodes.items() if _is_untidy(_written(node))]:
+        notes.append(
+            f"Tidied the spaces or signs of {counted(len(changed), 'label')}: {some(changed)}."
+        )
+    return names, notes
+
+
+def _written(node: RawNode) -> str:
+    label = lookup(node.attributes, "label", "name")
+    return str(label).strip() if isinstance(label, str | int | float) else ""
+
+
+def _is_untidy(label: str) -> bool:
+    return tidied(label) != label
+
+
+def find_positions(draft: Draft, names: Mapping[str, str]) -> dict[str, Position]:
+    """By name. Places on the globe win over places on a canvas; the two are never mixed."""
+    nodes = draft.nodes.values()
+    globe = {names[node.id]: point for node in nodes if (point := _on_globe(node.attributes))}
+    if globe:
+        return _project(globe)
+    return {names[node.id]: point for node in nodes if (point := _on_canvas(node.attributes))}
+
+
+def _point(x: object, y: object) -> Position | None:
+    across, up = number(x), number(y)
+    return None if across is None or up is None else (across, up)
+
+
+def _on_globe(attributes: Mapping[str, object]) -> Position | None:
+    longitude = lookup(attributes, "longitude", "lon", "lng", "long")
+    point = _point(longitude, lookup(attributes, "latitude", "lat"))
+    return point if point and abs(point[0]) <= 360 and abs(point[1]) <= 90 else None
+
+
+def _on_canvas(attributes: Mapping[str, object]) -> Position | None:
+    pos = lookup(attributes, "pos", "position")
+    if isinstance(pos, str):  # Graphviz writes "1,2!"
+        pos = pos.strip("()[]! ").replace(",", " ").split()
+    if isinstance(pos, list | tuple) and len(pos) >= 2:
+        return _point(pos[0], pos[1])
+    return _point(lookup(attributes, "x"), lookup(attributes, "y"))
+
+
+def _project(places: Mapping[str, Position]) -> dict[str, Position]:
+    """Equirectangular, and true to scale at the middle latitude.
+
+    The map is centred on the Pacific only if that makes it much narrower.
+    """
+    atlantic = [(longitude + 180) % 360 - 180 for longitude, _ in places.values()]
+    pacific = [longitude % 360 for longitude in atlantic]
+    is_narrower = max(pacific) - min(pacific) < 0.7 * (max(atlantic) - min(atlantic))
+    latitudes = [latitude for _, latitude in places.values()]
+    scale = math.cos(math.radians((min(latitudes) + max(latitudes)) / 2))
+    across = (round(longitude * scale, 5) for longitude in (pacific if is_narrower else atlantic))
+    return dict(zip(places, zip(across, latitudes, strict=True), strict=True))

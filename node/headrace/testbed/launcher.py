@@ -1,0 +1,93 @@
+"""The processes of a run on this machine: a private broker if it needs one, and its workers."""
+
+import logging
+import os
+import sys
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+
+from headrace.core.network import Network
+from headrace.mqtt.address import Broker
+from headrace.mqtt.placement import Placement
+from headrace.policies.registry import plugin_files
+from headrace.runs import files
+from headrace.runs.folder import Folder
+from headrace.testbed import private_broker
+from headrace.testbed.children import Child, Children
+
+PROCESS_BYTES = 35 * 2**20
+PROCESSES_PER_CORE = 32
+
+log = logging.getLogger(__name__)
+
+WORKER_STATE = f"{files.RECOVERY}/workers"
+BROKER_SETTINGS = f"{files.RECOVERY}/mosquitto.conf"
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def room_for_processes() -> int:
+    """As many node processes as fit in half of the memory, and as the cores can take turns on."""
+    memory = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
+    with suppress(OSError, ValueError):  # a container may be given less than the machine has
+        memory = min(memory, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    return max(1, min(memory // 2 // PROCESS_BYTES, PROCESSES_PER_CORE * cores()))
+
+
+def local_workers(network: Network, count: int | None) -> Sequence[str]:
+    """Their names: one for each node, unless `count` or the size of this machine says fewer."""
+    nodes = len(network.names)
+    if count is None and nodes > (room := room_for_processes()):
+        count = min(cores(), room)
+        log.warning(
+            "This machine has room for %d node processes, not %d: packing the nodes onto %d "
+            "workers, neighbours together. --workers chooses another number.",
+            *(room, nodes, count),
+        )
+    if count is None or count >= nodes:
+        return network.names
+    prefix = "worker-"
+    while any(name.startswith(prefix) for name in network.names):
+        prefix += "-"
+    return [f"{prefix}{number}" for number in range(1, count + 1)]
+
+
+class Launcher:
+    """Keeps the processes alive, and `processes.json` current."""
+
+    def __init__(self, children: Children, folder: Folder) -> None:
+        self._children, self._folder = children, folder
+        self._broker: Child | None = None
+        self._workers: list[tuple[Child, list[str]]] = []
+
+    def start_broker(self, mosquitto: str | None) -> Broker:
+        broker = private_broker.free_address()
+        self._folder.replace(BROKER_SETTINGS, private_broker.mosquitto_settings(broker).encode())
+        settings = (self._folder.path / BROKER_SETTINGS).absolute()
+        command = private_broker.broker_command(broker, mosquitto, settings)
+        self._broker = self._children.start("the private broker", command)
+        return broker
+
+    def start_workers(
+        self, run: str, broker: Broker, network: Network, placement: Placement
+    ) -> None:
+        self._folder.remove(WORKER_STATE)  # what an earlier attempt at this run left
+        command = [sys.executable, "-P", "-m", "headrace", "worker", "--quiet", f"--run={run}"]
+        command += [f"--broker={broker.url}", f"--state={self._folder.path / WORKER_STATE}"]
+        command += [f"--plugin={path}" for path in plugin_files()]
+        for name, nodes in placement.items():
+            label = f"node {name}" if name in network.index else name
+            child = self._children.start(label, [*command, f"--name={name}"], broker.environment())
+            self._workers.append((child, [network.names[node] for node in nodes]))
+
+    def supervise(self) -> None:
+        if self._children.revive():
+            self.record()
+
+    def record(self) -> None:
+        workers = [{"pid": child.process.pid, "nodes": nodes} for child, nodes in self._workers]
+        broker = self._broker and self._broker.process.pid
+        self._folder.replace_json(files.PROCESSES, {"broker": broker, "workers": workers})

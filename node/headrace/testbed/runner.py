@@ -1,0 +1,138 @@
+"""The runner's side of an MQTT run: it finds or starts the workers, and keeps the clock going."""
+
+import asyncio
+import logging
+import secrets
+import time
+from collections.abc import Awaitable, Callable
+from typing import TypeVar
+
+from headrace.core.errors import RunError
+from headrace.engine.conductor import Conductor
+from headrace.mqtt.address import Broker
+from headrace.mqtt.background import Background
+from headrace.mqtt.client import Client, Handler
+from headrace.mqtt.clock import Clock, StalledError, Timing
+from headrace.mqtt.placement import place
+from headrace.mqtt.roll_call import RollCall
+from headrace.runs import files
+from headrace.runs.folder import Folder
+from headrace.testbed.children import Children
+from headrace.testbed.launcher import Launcher, local_workers
+from headrace.testbed.private_broker import find_mosquitto
+
+log = logging.getLogger(__name__)
+
+POLL_SECONDS = 0.01
+SUPERVISE_SECONDS = 0.1
+CONNECT_SECONDS = 2.0
+MANY_WORKERS = 4
+
+T = TypeVar("T")
+
+
+class MqttEngine:
+    def __init__(
+        self, broker: Broker | None, *, testbed: bool, workers: int | None, timing: Timing
+    ) -> None:
+        """Makes sure of a given broker, and of a testbed's workers, before a run has a folder."""
+        self._run = secrets.token_hex(8)
+        self._broker, self._timing = broker, timing
+        self._mosquitto = None if broker else find_mosquitto()
+        self.testbed, self.workers = testbed, workers
+        self._standing = Background(self._muster(broker, testbed)).result() if broker else []
+
+    def __call__(self, conductor: Conductor, folder: Folder) -> None:
+        try:
+            with Children() as children:
+                Background(self._conduct(conductor, Launcher(children, folder))).result()
+        finally:
+            folder.remove(files.PROCESSES)
+
+    async def _muster(self, broker: Broker, testbed: bool) -> list[str]:
+        client = Client(broker)
+        roll = RollCall(client, self._run)
+
+        async def call() -> list[str]:
+            await client.connected.wait()
+            return await roll.take(self.workers, self._timing.timeout) if testbed else []
+
+        # Who waits for a number of workers is starting a testbed, and waits for its broker too.
+        seconds = self._timing.timeout if testbed and self.workers else CONNECT_SECONDS
+        return await _while_serving(client, roll.receive, call, seconds)
+
+    async def _conduct(self, conductor: Conductor, launcher: Launcher) -> None:
+        network = conductor.network
+        placement = place(network, self._standing or local_workers(network, self.workers))
+        if not (self._broker or self._mosquitto) and len(placement) > MANY_WORKERS:
+            log.warning(
+                "Using the built-in broker. With Mosquitto installed, or with --workers %d, "
+                "this run would be several times as fast.",
+                MANY_WORKERS,
+            )
+        broker = self._broker or launcher.start_broker(self._mosquitto)
+        if not self._standing:
+            launcher.start_workers(self._run, broker, network, placement)
+        launcher.record()
+        client = Client(broker)
+        clock = Clock(self._run, conductor, placement, client, self._timing)
+
+        async def keep_time() -> None:
+            supervised = 0.0
+            try:
+                while not conductor.finished:
+                    now = time.monotonic()
+                    if now > supervised + SUPERVISE_SECONDS:
+                        supervised = now
+                        launcher.supervise()
+                    clock.poll(now)
+                    await asyncio.sleep(POLL_SECONDS)
+            except StalledError:
+                if client.connected.is_set():
+                    raise
+                raise RunError(f"{broker.url}: the broker is gone, and did not come back") from None
+
+        async def keep_time_then_stop() -> None:
+            try:
+                await keep_time()
+            finally:
+                clock.stop()
+                await client.flush(seconds=1)
+
+        def receive(topic: str, payload: bytes) -> None:
+            clock.receive(topic, payload, time.monotonic())
+
+        await _while_serving(client, receive, keep_time_then_stop, 3 * self._timing.timeout)
+
+
+async def _while_serving(
+    client: Client, handler: Handler, work: Callable[[], Awaitable[T]], connect_seconds: float
+) -> T:
+    """Does `work` with the client connected. If `handler` raises, `work` ends with that error, and
+    the connection stays up for its last words."""
+    working = asyncio.ensure_future(work())
+    errors: list[BaseException] = []
+
+    def fail(error: BaseException | None) -> None:
+        if error and not errors:
+            errors.append(error)
+            working.cancel()
+
+    def guarded(topic: str, payload: bytes) -> None:
+        try:
+            if not errors:
+                handler(topic, payload)
+        except Exception as error:
+            fail(error)
+
+    serving = asyncio.create_task(client.serve(guarded, connect_seconds))
+    serving.add_done_callback(lambda _: fail(None if serving.cancelled() else serving.exception()))
+    try:
+        return await working
+    except asyncio.CancelledError:
+        if errors:
+            raise errors[0] from None
+        raise
+    finally:
+        serving.cancel()
+        await asyncio.wait([serving])

@@ -1,0 +1,104 @@
+"""A run's curves in bounded memory: when there are too many stretches, each two become one."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from headrace.runs.files import Result, SlotRow
+from headrace.web.page_data import Curve, Curves
+
+MOST_STRETCHES = 120
+SHARE_REACH = 3
+"""A share takes in this many stretches on each side, since a single one has few queries."""
+MOST_SITES = 6
+"""With a curve of their own. As many colours can be told apart."""
+
+
+@dataclass
+class _Stretch:
+    slots: int = 0
+    slot_sum: int = 0
+    arrived: int = 0
+    delivered: int = 0
+    backlog: int = 0
+    delay: int = 0
+    sites: Counter[str | None] = field(default_factory=Counter)
+
+    def absorb(self, other: _Stretch) -> None:
+        for name, amount in vars(other).items():
+            setattr(self, name, getattr(self, name) + amount)
+
+
+class CurveBuilder:
+    def __init__(self, drain: int | None) -> None:
+        """No stretch has slots from both sides of `drain`."""
+        self._origin = drain or 0
+        self._width = 1
+        self._stretches: dict[int, _Stretch] = {}
+
+    def add(self, rows: Iterable[SlotRow], results: Iterable[Result]) -> None:
+        """A result counts in the slot of its delivery, and only if that slot has had its row."""
+        for row in rows:
+            stretch = self._stretch_for(row.slot)
+            stretch.slots += 1
+            stretch.slot_sum += row.slot
+            stretch.arrived += row.arrivals
+            stretch.delivered += row.delivered
+            stretch.backlog += row.backlog
+        for result in results:
+            if found := self._stretches.get(self._number(result["delivered"])):
+                found.delay += result["delivered"] - result["born"]
+                found.sites[result["at"]] += 1
+
+    def curves(self) -> Curves:
+        stretches = list(self._stretches.values())
+        return Curves(
+            slots=[s.slot_sum / s.slots for s in stretches],
+            arrived=[_mean(s.arrived, s.slots) for s in stretches],
+            delivered=[_mean(s.delivered, s.slots) for s in stretches],
+            backlog=[_mean(s.backlog, s.slots) for s in stretches],
+            delay=[_mean(s.delay, s.sites.total()) for s in stretches],
+            shares=_shares([s.sites for s in stretches]),
+        )
+
+    def _number(self, slot: int) -> int:
+        return (slot - self._origin) // self._width
+
+    def _stretch_for(self, slot: int) -> _Stretch:
+        if self._number(slot) not in self._stretches:
+            if len(self._stretches) >= MOST_STRETCHES:
+                self._widen()
+            self._stretches.setdefault(self._number(slot), _Stretch())
+        return self._stretches[self._number(slot)]
+
+    def _widen(self) -> None:
+        narrow, self._stretches = self._stretches, {}
+        self._width *= 2
+        for number, stretch in narrow.items():
+            self._stretches.setdefault(number // 2, _Stretch()).absorb(stretch)
+
+
+def _shares(counts: list[Counter[str | None]]) -> list[tuple[str, Curve]]:
+    """In percent, for the busiest sites and for the others together."""
+    total = sum(counts, Counter[str | None]())
+    sites = [site for site, _ in total.most_common() if site is not None]
+    own = sites if len(sites) <= MOST_SITES else sites[: MOST_SITES - 1]
+    groups = [(site, [site]) for site in sorted(own, key=lambda name: (len(name), name))]
+    if others := sites[len(own) :]:
+        groups.append((f"{len(others):,} others", others))
+    totals = _with_neighbours([count.total() for count in counts])
+    curves = []
+    for label, group in groups:
+        parts = _with_neighbours([100 * sum(count[site] for site in group) for count in counts])
+        curves.append((label, list(map(_mean, parts, totals))))
+    return curves
+
+
+def _with_neighbours(counts: list[int]) -> list[int]:
+    return [sum(counts[max(0, n - SHARE_REACH) : n + SHARE_REACH + 1]) for n in range(len(counts))]
+
+
+def _mean(total: int, count: int) -> float | None:
+    return round(total / count, 3) if count else None

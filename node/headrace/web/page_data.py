@@ -1,0 +1,165 @@
+"""What a page is told about a run, live or in a report. The scripts in `static/` read these fields.
+
+Nodes, links and classes are numbered as in the scene. Words and rounding are settled here in
+Python, so that a page and the command line agree.
+"""
+
+from typing import Annotated, Literal
+
+from msgspec import Meta, Struct
+
+from headrace.runs.log_format import Count
+from headrace.runs.summary import Verdict
+
+Unit = Annotated[float, Meta(ge=0, le=1)]
+Curve = list[float | None]
+PageStatus = Verdict | Literal["running", "interrupted", "silent"]
+
+
+class Place(Struct, frozen=True):
+    name: str
+    x: Unit
+    y: Unit
+    sources: list[str]
+    destinations: list[str]
+    site: bool
+
+
+class Scene(Struct, frozen=True):
+    """What does not change while a run lasts."""
+
+    name: str
+    subtitle: str
+    nodes: Annotated[list[Place], Meta(min_length=1)]
+    links: list[tuple[Count, Count]]
+    classes: list[tuple[str, str]]
+    """Each one's name, and that of its family: the classes that differ only in their site."""
+    events: list[tuple[Count, str]]
+    bounds: list[tuple[Count, float | None]]
+    """The capacity from each of these slots on."""
+    floor: float | None
+    logs: bool
+
+    def __post_init__(self) -> None:
+        if any(end >= len(self.nodes) for link in self.links for end in link):
+            raise ValueError("a link ends at a node that is not there")
+
+
+class SiteState(Struct, frozen=True):
+    compute: Count
+    x: dict[str, Count]
+    y: dict[str, Count]
+    h: Count
+
+
+class Dummies(Struct):
+    made: Count = 0
+    sent: Count = 0
+    dropped: Count = 0
+
+
+class NodeState(Struct, frozen=True):
+    queues: list[tuple[Count, Count]]
+    """(class, packets), for the queues that hold any."""
+    site: SiteState | None
+    dummies: Dummies
+    down: bool
+    log: str
+
+
+class LinkState(Struct, frozen=True):
+    capacity: Count
+    flows: list[tuple[Count, Count, Count]]
+    """(class, packets from the first end, packets from the second)."""
+
+
+class MapFrame(Struct, frozen=True):
+    """Queues at the start of `slot`. Flows and dummies are sums over `span` slots up to it."""
+
+    slot: Count
+    span: Annotated[int, Meta(ge=1)]
+    nodes: list[NodeState]
+    links: list[LinkState]
+
+    def fits(self, scene: Scene) -> bool:
+        classes = [queue[0] for node in self.nodes for queue in node.queues]
+        classes += (flow[0] for link in self.links for flow in link.flows)
+        sizes = (len(self.nodes), len(self.links)) == (len(scene.nodes), len(scene.links))
+        return sizes and max(classes, default=-1) < len(scene.classes)
+
+
+class Curves(Struct, frozen=True):
+    """Means over stretches of slots, each placed at the middle of its stretch."""
+
+    slots: list[float]
+    arrived: Curve
+    delivered: Curve
+    backlog: Curve
+    delay: Curve
+    shares: list[tuple[str, Curve]]
+
+    def __post_init__(self) -> None:
+        curves = [self.arrived, self.delivered, self.backlog, self.delay]
+        if any(len(c) != len(self.slots) for c in (*curves, *(c for _, c in self.shares))):
+            raise ValueError("the curves differ in length")
+
+
+class Tile(Struct, frozen=True):
+    label: str
+    value: str
+    note: str
+
+
+class Conclusion(Struct, frozen=True):
+    """The top of a page."""
+
+    status: PageStatus | None
+    headline: str
+    lead: str
+    tiles: list[Tile] = []
+
+
+class Finding(Struct, frozen=True):
+    question: str
+    text: str
+    parts: list[tuple[str, float, str]] = []
+    """Of a bar: each part's name, its size, and that size in words."""
+    rows: list[list[str]] = []
+    """Of a table, its headings first."""
+    items: list[str] = []
+    """Of a list."""
+
+
+class Halos(Struct, frozen=True):
+    """The nodes and links that set the bound from slot `start` on."""
+
+    start: Count
+    nodes: list[Count]
+    links: list[Count]
+
+
+class State(Struct, frozen=True):
+    """A run as far as it has come."""
+
+    answer: Conclusion
+    curves: Curves
+    warmup: Count
+    drain: Count | None
+    """The first slot without arrivals, if that is known."""
+    frame: MapFrame | None
+
+
+class Update(Struct, frozen=True):
+    """The reply to a live page's poll."""
+
+    runs: list[tuple[str, str]]
+    """The id and the label of each run that can be chosen."""
+    run: str | None = None
+    scene: Scene | None = None
+    """Left out if the page has it."""
+    state: State | None = None
+    notice: str = ""
+    final: bool = False
+    """There is no need to ask again."""
+    replay: bool = False
+    """The run's report is served too."""

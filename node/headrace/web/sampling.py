@@ -1,0 +1,139 @@
+"""One pass over the node logs, for a report's sample of slots and journeys and its split of delay.
+
+The samples are bounded in number and in bytes. The rest of the memory follows the backlog.
+"""
+
+from collections import deque
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from math import ceil
+
+from headrace.core.errors import InputError
+from headrace.runs.reader import Run
+from headrace.runs.summary import Summary
+from headrace.runs.trace.journey import Journey, Split
+from headrace.runs.trace.tracking import DelayMeter, QueryId, Tracker
+from headrace.web.conclusions import delay_parts
+from headrace.web.frames import SPAN, FrameBuilder, Slot
+from headrace.web.page import packed
+
+MOST_FRAMES = 200
+FRAME_BYTES = 3_000_000
+MOST_JOURNEYS = 20
+MOST_UNDELIVERED = 3
+JOURNEY_BYTES = 600_000
+"""Not counting those that were asked for."""
+
+
+@dataclass(frozen=True)
+class Samples:
+    frames: Sequence[tuple[int, str]] = ()
+    """Each slot with its packed frame."""
+    journeys: Sequence[tuple[str, str]] = ()
+    """Each label with its packed journey."""
+    traced: Collection[QueryId] = ()
+    """Those that were asked for, and found."""
+    split: Split | None = None
+    damage: str | None = None
+    """Why the logs could not be read to their end."""
+
+
+def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Samples:
+    tracker = Tracker(run.scenario.model)
+    frames, journeys = _FrameSampler(run, summary), _JourneySampler(run, summary, asked)
+    written, damage = summary["slots"] + summary["drain"], None
+    try:
+        for records in run.records(stop=written) if written else ():
+            for journey in tracker.feed(records):
+                journeys.add(journey)
+            frames.add(records)
+    except InputError as error:
+        damage = str(error).replace(f"{run.path}/", "")
+    except LookupError:
+        damage = "a record names a link or a class that the scenario does not have"
+    if not damage:
+        journeys.add_undelivered(tracker.under_way(summary["ending"] == "stranded"))
+    split = None if damage else journeys.meter.mean()
+    return Samples(frames.frames, list(journeys.pages()), set(journeys.asked_for), split, damage)
+
+
+class _FrameSampler:
+    """Frames at even steps, one of which is of the last slot before the drain."""
+
+    def __init__(self, run: Run, summary: Summary) -> None:
+        self.frames: list[tuple[int, str]] = []
+        self._frames = FrameBuilder(run.scenario.model)
+        self._recent: deque[Slot] = deque(maxlen=SPAN)
+        self._drain = summary["slots"]
+        self._step = ceil((summary["slots"] + summary["drain"]) / MOST_FRAMES)
+
+    def add(self, records: Slot) -> None:
+        self._recent.append(records)
+        if self._is_due(slot := records[0]["slot"]):
+            self.frames.append((slot, packed(self._frames.frame(list(self._recent), self._drain))))
+            while self.frames[1:] and sum(len(frame) for _, frame in self.frames) > FRAME_BYTES:
+                self._step *= 2
+                self.frames = [frame for frame in self.frames if self._is_due(frame[0])]
+
+    def _is_due(self, slot: int) -> bool:
+        return (self._drain - 1 - slot) % self._step == 0
+
+
+class _JourneySampler:
+    """Keeps the journeys asked for, the slowest, a few undelivered ones, and an even sample."""
+
+    def __init__(self, run: Run, summary: Summary, asked: Collection[QueryId]) -> None:
+        self.asked_for: dict[QueryId, Journey] = {}
+        self._asked = asked
+        self._numbers = {node: n for n, node in enumerate(run.scenario.model.nodes)}
+        self.meter = DelayMeter(summary)
+        self._step = ceil(summary["queries"]["delivered"] / MOST_JOURNEYS) or 1
+        self._seen = 0
+        self._slowest: list[Journey] = []
+        self._undelivered: list[Journey] = []
+        self._sample: list[Journey] = []
+
+    def add(self, journey: Journey) -> None:
+        self._keep_if_asked(journey)
+        if self._seen % self._step == self._step // 2:
+            self._sample.append(journey)
+        self._seen += 1
+        if self.meter.add(journey):
+            self._slowest = [max([*self._slowest, journey], key=lambda j: j.delay or 0)]
+
+    def add_undelivered(self, journeys: Sequence[Journey]) -> None:
+        for journey in journeys:
+            self._keep_if_asked(journey)
+        self._undelivered = list(journeys[:MOST_UNDELIVERED])
+
+    def pages(self) -> Iterator[tuple[str, str]]:
+        yield from (self._page(journey, " (asked for)") for journey in self.asked_for.values())
+        room, shown = JOURNEY_BYTES, set(self.asked_for)
+        groups = {" (slowest measured)": self._slowest, "": self._sample + self._undelivered}
+        for why, journeys in groups.items():
+            for journey in journeys:
+                label, content = self._page(journey, why)
+                if (query := (journey.stream, journey.tag)) not in shown and len(content) <= room:
+                    room -= len(content)
+                    shown.add(query)
+                    yield label, content
+
+    def _keep_if_asked(self, journey: Journey) -> None:
+        if (query := (journey.stream, journey.tag)) in self._asked:
+            self.asked_for[query] = journey
+
+    def _page(self, journey: Journey, why: str) -> tuple[str, str]:
+        outcome = "not delivered" if journey.delay is None else f"delay {journey.delay:,}"
+        legs = [
+            {
+                "item": leg.item,
+                "route": [self._numbers[n] for n in (leg.origin, *(hop.to for hop in leg.hops))],
+            }
+            for leg in journey.legs
+        ]
+        content = {
+            "text": str(journey),
+            "legs": legs,
+            "parts": delay_parts(journey.split) if journey.split else [],
+        }
+        return f"{journey.stream} {journey.tag}: {outcome}{why}", packed(content)

@@ -1,0 +1,61 @@
+"""No policy is run on a part of the model that it has not declared."""
+
+from dataclasses import replace
+
+import pytest
+
+from headrace import InputError, PolicyError, load_scenario
+from headrace.core.network import Network
+from headrace.policies import Pi3Bar, registry
+from headrace.policies.paper import Pi1
+from tests.networks import line
+
+
+class Declares(Pi3Bar):
+    name = "declares"
+    supports = (*Pi3Bar.supports, "duplex")
+
+
+class Inherits(Declares):
+    name = "inherits"
+
+
+class Waives(Pi1):
+    name = "waives"
+
+    @classmethod
+    def refusal(cls, model):
+        return None
+
+
+class Modest(Pi3Bar):
+    name = "modest"
+    supports = ()
+
+
+@pytest.fixture(autouse=True)
+def known(own_registry):
+    registry._policies.update({p.name: p for p in (Declares, Inherits, Waives, Modest)})
+
+
+def duplex(policy):
+    model = line(policy=policy).model
+    return replace(model, links=tuple(replace(link, back=1) for link in model.links))
+
+
+@pytest.mark.parametrize("policy", ["pi3", "biased", "planned", "static", "inherits", "waives"])
+def test_a_newer_feature_is_refused_by_name_before_a_run_and_in_a_worker(policy):
+    cause = f"{policy} does not support `duplex` links, as a – b is"
+    assert registry.refusal(duplex(policy)) == cause
+    with pytest.raises(PolicyError, match=cause):
+        registry.build_group(Network(duplex(policy)), [0])
+
+
+def test_a_policy_that_lists_a_feature_is_run_on_it():
+    assert registry.refusal(duplex("declares")) is None
+
+
+def test_the_basic_features_can_be_given_up_or_claimed_as_in_the_first_release():
+    assert load_scenario("paper-grid", {"policy": "waives"}).model.policy.name == "waives"
+    with pytest.raises(InputError, match="modest is for one computation node, and there are 4"):
+        load_scenario("paper-grid", {"policy": "modest"})
