@@ -44,17 +44,20 @@ class Arcs:
 class Budget:
     """What a node can still send on each of its ports in one slot."""
 
-    __slots__ = ("_left", "_shared")
+    __slots__ = ("_capacities", "_shared", "used")
 
     def __init__(self, capacities: Sequence[int], shared: Sequence[bool]) -> None:
-        self._left, self._shared = [*capacities], shared
+        self._capacities, self._shared = capacities, shared
+        self.used: dict[int, int] = {}
+        """By port, if it was asked for. Clearing it begins another slot."""
 
     def take(self, port: int, wanted: int) -> int:
         """Books as many of this node's packets as fit, and gives their number."""
-        left = self._left[port]
-        fits = wanted if wanted < left else left
-        self._left[port] = left - fits
-        return fits
+        used = self.used.get(port, 0)
+        if used + wanted > self._capacities[port]:
+            wanted = self._capacities[port] - used
+        self.used[port] = used + wanted
+        return wanted
 
     def concede(self, port: int, wanted: int) -> int:
         """The same for the neighbour's packets. On a pool of their own they cost us nothing."""

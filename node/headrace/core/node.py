@@ -59,13 +59,12 @@ class Node:
         # The slot at hand.
         self.heard: Sequence[Advert] = ()
         self.sent: Sequence[Shipment] = ()
-        self._budget = Budget((), ())
-        """It is kept only if something was sent."""
 
     def meet_conditions(self, slot: int) -> None:
         view = self.view
         view.conditions = conditions = view.network.conditions(slot)
         view.capacities = [conditions.capacity[pool] for _, pool in view.network.adjacency[view.me]]
+        self._budget = Budget(view.capacities, view.shared)
 
     def begin_drain(self, slot: int) -> None:
         self.draining, self._drain_start = True, slot
@@ -103,6 +102,7 @@ class Node:
     def decide(self, adverts: Sequence[Advert]) -> Sequence[Shipment]:
         """Sends and computes. `adverts` are the neighbours', by port."""
         self.heard = adverts
+        self._budget.used.clear()
         if not any(self.lengths):
             self.sent = ()
         elif self.draining:
@@ -120,12 +120,12 @@ class Node:
         self, shipments: Sequence[Shipment], orders: Sequence[Order], arrivals: Arrivals
     ) -> None:
         """Ends the slot. `shipments` are in order of sender; in the drain there are no orders."""
-        endpoint = self.endpoint
+        endpoint, ports, used = self.endpoint, self.ports, self._budget.used
         for shipment in shipments:
             number, packets = shipment.packet_class, shipment.packets
             count = len(packets)
-            if self.sent:
-                port = self.ports[shipment.sender]
+            if ports[shipment.sender] in used:  # else the sender's own budget has vouched for it
+                port = ports[shipment.sender]
                 if excess := count - self._budget.concede(port, count):
                     raise overused_link(self.view, port, excess)
             if endpoint and number in self._sinks:
@@ -177,8 +177,7 @@ class Node:
     def _send(self, moves: Iterable[Move]) -> list[Shipment]:
         if moves is None:
             raise refused("None from `route`, which must return its moves")
-        view, sent = self.view, []
-        self._budget = budget = Budget(view.capacities, view.shared)
+        view, budget, sent = self.view, self._budget, []
         for move in moves:
             try:
                 port, number, count = move

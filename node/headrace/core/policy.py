@@ -70,7 +70,7 @@ class View:
     lengths: Sequence[int] = ()
     advert: Advert = Advert((), 0, None)  # noqa: RUF009 (immutable)
     memos: list[list[Any]] = field(default_factory=list)
-    """By port: the cache of `once_per_link`, which two nodes of one process share."""
+    """By port: the cache of `links_won`, which two nodes of one process share."""
     slot: int = 0
     turn: int = 1
     """The slot's random odd number, the same at every node."""
@@ -80,25 +80,26 @@ class View:
         return self.salts[port] * self.turn >> 32 & 0xFFFFFFFF
 
 
-def once_per_link(
+def links_won(
     view: View, adverts: Sequence[Advert], rule: LinkRule
-) -> list[tuple[int, int, int]]:
-    """By port: the weight and the class that `rule` gives, and the link's draw.
+) -> list[tuple[int, int, int, int]]:
+    """(weight, draw, port, class) for each link to which `rule` gives a weight above zero.
 
     With the two ends swapped, `rule` must give the same class and the opposite weight. So where
     both ends live in one process, the second takes the first one's answer.
     """
-    own, found = view.advert, []
+    own, won = view.advert, []
     for port, theirs in enumerate(adverts):
         memo = view.memos[port]
         if memo[0] is theirs and memo[1] is own and memo[2] is rule:
-            found.append(memo[3])
+            weight, draw, packet_class = memo[3]
         else:
             draw = view.draw(port)
             weight, packet_class = rule(own.lengths, theirs.lengths, draw)
-            memo[:] = own, theirs, rule, (-weight, packet_class, draw)
-            found.append((weight, packet_class, draw))
-    return found
+            memo[:] = own, theirs, rule, (-weight, draw, packet_class)
+        if weight > 0:
+            won.append((weight, draw, port, packet_class))
+    return won
 
 
 class Policy(ABC):

@@ -118,8 +118,8 @@ class Biased(Pi3Bar):
                 if is_ours:
                     both.take(port, wanted)
                     ours.append((pressure, draw, port, number, wanted))
-                else:
-                    room.concede(port, both.concede(port, wanted))
+                elif granted := both.concede(port, wanted):
+                    room.concede(port, granted)
         moves, left = [], list(view.advert.lengths)
         for _, _, port, number, wanted in sorted(ours, reverse=True):
             if count := room.take(port, min(wanted, left[number])):
@@ -143,10 +143,12 @@ class Biased(Pi3Bar):
             here, there = mine[number], theirs[number]
             if here or there:
                 difference = my_levels[number] - their_levels[number]
-                is_ours = difference + out > 0
-                pressure, held = (difference + out, here) if is_ours else (back - difference, there)
-                if pressure > 0 and held:
-                    wanted = min(held, (int(pressure) + 1) // 2)
+                pressure, held, is_ours = difference + out, here, True
+                if pressure <= 0:
+                    pressure, held, is_ours = back - difference, there, False
+                if held and pressure > 0:
+                    half = (int(pressure) + 1) // 2
+                    wanted = held if held < half else half
                     claims.append((pressure, draw * (number + 1) % 8191, number, wanted, is_ours))
         claims.sort(reverse=True)
         return claims

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from headrace.core.messages import Advert
-from headrace.core.policy import Move, View, once_per_link
+from headrace.core.policy import Move, View, links_won
 
 
 def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
@@ -11,27 +11,27 @@ def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
 
     Where several links want one queue, the larger differential is served first.
     """
-    links = enumerate(once_per_link(view, adverts, largest_differential))
-    claims = [
-        (differential, draw, (port, packet_class, view.capacities[port]))
-        for port, (differential, packet_class, draw) in links
-        if differential > 0
-    ]
-    claims.sort(reverse=True)
-    return [move for _, _, move in claims]
+    won, moves = links_won(view, adverts, largest_differential), []
+    won.sort(reverse=True)
+    for _, _, port, packet_class in won:
+        moves.append((port, packet_class, view.capacities[port]))
+    return moves
 
 
 def largest_differential(here: Sequence[int], there: Sequence[int], draw: int) -> tuple[int, int]:
     """The differential Q(here) − Q(there) of largest size, and its class.
 
-    The draw breaks ties. A plain loop is quicker than `map` with `max`.
+    The draw breaks ties. A plain loop is quicker than `max` and `abs`.
     """
-    largest, tied = 1, []
+    largest = 1
+    tied: list[int] = []
     for packet_class in range(len(here)):
-        size = abs(here[packet_class] - there[packet_class])
-        if size > largest:
-            largest, tied = size, [packet_class]
-        elif size == largest:
+        size = here[packet_class] - there[packet_class]
+        if size < 0:
+            size = -size
+        if size >= largest:
+            if size > largest:
+                largest, tied = size, []
             tied.append(packet_class)
     best = tied[draw % len(tied)] if tied else 0
     return here[best] - there[best], best
