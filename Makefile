@@ -6,7 +6,7 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 	$$python $(RECENT) 2>/dev/null && echo $$python && exit; done; echo python3)
 # Without it the broker is in Python, and too slow for a demo with a process per node.
 MOSQUITTO := $(shell PATH="$$PATH:/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin" command -v mosquitto)
-# Or each node process would, where PYTHONDONTWRITEBYTECODE is set.
+# Where PYTHONDONTWRITEBYTECODE is set, each node process would otherwise compile the package.
 COMPILE := $(BIN)/python -m compileall -q node
 
 .PHONY: demo test lint bench

@@ -32,44 +32,33 @@ if TYPE_CHECKING:
     from headrace.scenario import Scenario as Scenario
     from headrace.scenario import build_scenario as build_scenario
     from headrace.scenario import load_scenario as load_scenario
-    from headrace.scenario.topology.survey import TopologySurvey as TopologySurvey
+    from headrace.scenario.topology.settling import TopologySurvey as TopologySurvey
     from headrace.studies.study import Study as Study
     from headrace.studies.study import read_study as read_study
     from headrace.web.report import write_report as write_report
 
-_HOMES = {
-    "Broker": "mqtt.address",
-    "Capacity": "bound.capacity",
-    "Findings": "runs.check",
-    "HeadraceError": "core.errors",
-    "InputError": "core.errors",
-    "Journey": "runs.trace.journey",
-    "PolicyError": "core.errors",
-    "Progress": "runs.sinks",
-    "Run": "runs.reader",
-    "RunError": "core.errors",
-    "Scenario": "scenario",
-    "Study": "studies.study",
-    "TopologySurvey": "scenario.topology.survey",
-    "at_load": "bound.capacity",
-    "build_scenario": "scenario",
-    "capacity": "bound.capacity",
-    "check": "runs.check",
-    "compare": "api.studies",
-    "init": "api.topologies",
-    "load_plugin": "policies.registry",
-    "load_scenario": "scenario",
-    "read_study": "studies.study",
-    "resume": "api.running",
-    "run": "api.running",
-    "sweep": "api.studies",
-    "topology": "api.topologies",
-    "trace": "runs.trace.tracking",
-    "write_report": "web.report",
+_EXPORTS = {
+    "api.running": ["resume", "run"],
+    "api.studies": ["compare", "sweep"],
+    "api.topologies": ["init", "topology"],
+    "bound.capacity": ["Capacity", "at_load", "capacity"],
+    "core.errors": ["HeadraceError", "InputError", "PolicyError", "RunError"],
+    "mqtt.address": ["Broker"],
+    "policies.registry": ["load_plugin"],
+    "runs.check": ["Findings", "check"],
+    "runs.reader": ["Run"],
+    "runs.sinks": ["Progress"],
+    "runs.trace.journey": ["Journey"],
+    "runs.trace.tracking": ["trace"],
+    "scenario": ["Scenario", "build_scenario", "load_scenario"],
+    "scenario.topology.settling": ["TopologySurvey"],
+    "studies.study": ["Study", "read_study"],
+    "web.report": ["write_report"],
 }
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 
 if not TYPE_CHECKING:
-    __all__ = list(_HOMES)
+    __all__ = sorted(_HOMES)
 
     def __getattr__(name: str) -> object:
         if name not in _HOMES:

@@ -7,7 +7,8 @@ import pytest
 
 from headrace.core.errors import InputError
 from headrace.scenario.topology import from_topohub, read_topology
-from headrace.scenario.topology.survey import draft_of, survey
+from headrace.scenario.topology.formats import draft_of
+from headrace.scenario.topology.settling import survey
 from tests.topology.samples import PUBLIC, capacities
 
 

@@ -15,8 +15,7 @@ from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
 from headrace.engine.resuming import require_unedited
 from headrace.engine.simulation import Simulation
-from headrace.live.feed import LiveFeed, check_live, uses_topics
-from headrace.live.stopping import StopRequest
+from headrace.live.feed import LiveFeed, StopRequest, check_live, uses_topics
 from headrace.mqtt.address import Broker
 from headrace.mqtt.clock import Timing
 from headrace.policies import registry

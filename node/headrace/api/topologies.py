@@ -5,8 +5,9 @@ from pathlib import Path
 
 from headrace.core.errors import InputError
 from headrace.core.model import Link
+from headrace.scenario.topology.formats import draft_of
+from headrace.scenario.topology.settling import TopologySurvey, survey
 from headrace.scenario.topology.starter import starter_scenario
-from headrace.scenario.topology.survey import TopologySurvey, draft_of, survey
 
 
 def topology(

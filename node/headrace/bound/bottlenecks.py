@@ -1,7 +1,5 @@
 """What holds the bound where it is: the links and CPUs that are full, or a cut."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from math import inf

@@ -4,8 +4,6 @@ The bound takes one linear program. Shares, bottlenecks and later periods take m
 out only when they are asked for.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
@@ -30,7 +28,7 @@ LEAST_GAINS = 4
 MOST_DIAGNOSES = 200
 LEAST_DIAGNOSES = 8
 DIAGNOSED_LINKS = 20_000
-"""Between those two numbers, as many periods are diagnosed as have this many links together."""
+"""Within those two limits, this number over the links is how many periods are diagnosed."""
 
 
 @dataclass(frozen=True)

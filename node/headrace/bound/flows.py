@@ -33,7 +33,7 @@ Coefficient = tuple[int, int, float]
 RATE = 0
 """The column of the total query rate, in units of `TYPICAL`, so that no share is too small."""
 TYPICAL = 2.0**16
-"""A billionth of it is still far above the solver's tolerance, and its rounding far below."""
+"""The size of a scaled bound. The solver's tolerance is between its rounding and its billionth."""
 AMPLE = 2.0**22
 """The row of a resource with a higher limit is divided, so that it has this one."""
 NOISE = 1e-8
@@ -47,7 +47,7 @@ class Optimum:
     """By resource, a dual solution: one more unit adds at most this much, and perhaps nothing."""
     solution: Vector
     spare: Vector
-    """These two are in the program's own units."""
+    """`solution` and `spare` are in the program's own units."""
 
 
 class FlowProgram:

@@ -1,7 +1,5 @@
 """All that the bound depends on, as a value, so that equal problems can be recognised."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property

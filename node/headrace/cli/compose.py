@@ -9,8 +9,13 @@ from headrace.core.errors import InputError
 from headrace.policies.registry import plugin_files
 from headrace.scenario.bundled import find_scenario
 from headrace.scenario.loading import check_default_policy
-from headrace.testbed.compose import compose_file, find_checkout, image_name, is_checkout
-from headrace.testbed.mounts import mounts_for
+from headrace.testbed.compose import (
+    compose_file,
+    find_checkout,
+    image_name,
+    is_checkout,
+    mounts_for,
+)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 
 from headrace.cli.options import add_run_argument
 from headrace.core.errors import InputError
-from headrace.runs.log_text import describe_slot
+from headrace.runs.log_text import describe_slot, receipts
 from headrace.runs.reader import Run
 from headrace.text import harmless
 
@@ -35,7 +35,7 @@ def execute(args: argparse.Namespace) -> int:
         slots = run.records(nodes, start, stop, follow=args.follow)
         texts: Iterator[str] = ("\n".join(map(json.dumps, records)) for records in slots)
     else:
-        texts = _stories(run, nodes, start, stop, args.follow)
+        texts = _described(run, nodes, start, stop, args.follow)
     text = None
     for text in texts:
         print(text, flush=args.follow)
@@ -45,7 +45,7 @@ def execute(args: argparse.Namespace) -> int:
     return 0
 
 
-def _stories(
+def _described(
     run: Run, nodes: Sequence[str], start: int, stop: int | None, follow: bool
 ) -> Iterator[str]:
     neighbours: dict[str, list[str]] = {node: [] for node in nodes}
@@ -55,10 +55,10 @@ def _stories(
     needed = list(dict.fromkeys([*nodes, *(n for near in neighbours.values() for n in near)]))
     for records in run.records(needed, start, stop, follow=follow):
         of = dict(zip(needed, records, strict=True))
+        received = receipts(records)
         for node, near in neighbours.items():
             heard = {n: of[n]["queues"] for n in near}
-            received = {n: [e for e in of[n].get("sent", ()) if e["to"] == node] for n in near}
-            yield describe_slot(of[node], heard, received)
+            yield describe_slot(of[node], heard, {n: received[node][n] for n in near})
 
 
 def _slots(text: str) -> tuple[int, int | None]:

@@ -89,5 +89,5 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _discard_output() -> None:
-    """Or Python would try once more at exit to write what is buffered, and complain."""
+    """Keeps Python from trying again at exit to write what is buffered, and complaining."""
     os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from headrace.api.topologies import topology
-from headrace.scenario.topology.survey import TopologySurvey
+from headrace.scenario.topology.settling import TopologySurvey
 from headrace.text import counted, harmless
 
 

@@ -1,7 +1,5 @@
 """The capacities that hold between two events, and the distances that follow from them."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

@@ -3,8 +3,6 @@
 Every source and site turns the dispatcher's orders into plans for itself, and all get the same.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
@@ -69,7 +67,7 @@ class Endpoint:
         ]
         self._duties: dict[tuple[int, int, tuple[int, ...]], Duty] = {}
         self.effects = Effects()
-        """Of the slot at hand."""
+        """What has happened here in the current slot."""
 
     def compute(self, draining: bool) -> None:
         """Begins the slot's effects with the site's work, from start-of-slot state."""

@@ -1,6 +1,8 @@
 """Our errors, one for each party that can be at fault. Any other exception is our own bug."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from traceback import extract_tb
 
@@ -31,6 +33,17 @@ class InternalError(RunError):
 
 class PeerError(HeadraceError):
     """A message from another process is malformed, oversized or not meant for us."""
+
+
+@contextmanager
+def file_errors(
+    path: object, failure: str = "cannot read", kind: type[HeadraceError] = InputError
+) -> Iterator[None]:
+    """Turns an `OSError` into `path: failure: cause`."""
+    try:
+        yield
+    except OSError as error:
+        raise kind(f"{path}: {failure}: {error.strerror}") from None
 
 
 def crash_report(error: BaseException) -> str:

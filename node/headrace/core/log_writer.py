@@ -62,9 +62,7 @@ class LogWriter:
         if effects.assigned:
             record["assigned"] = {streams[s]: n for s, n in effects.assigned.items()}
         for stream, packets in effects.released:
-            tags = real_tags(packets)
-            released = record.setdefault("released", {})
-            released[streams[stream]] = {"tags": tags, "dummies": len(packets) - len(tags)}
+            record.setdefault("released", {})[streams[stream]] = contents(packets)
         for delivery in effects.delivered:
             delivered = record.setdefault("delivered", {})
             delivered.setdefault(streams[delivery.stream], []).append(delivery.tag)
@@ -72,6 +70,11 @@ class LogWriter:
             record["dropped"] = effects.dropped
 
 
+def contents(packets: Sequence[Packet]) -> RawRecord:
+    tags = real_tags(packets)
+    return {"tags": tags, "dummies": len(packets) - len(tags)}
+
+
 def real_tags(packets: Sequence[Packet]) -> list[int]:
-    """Without the dummies."""
+    """The tags of the packets that are not dummies."""
     return [packet.tag for packet in packets if packet.tag >= 0]

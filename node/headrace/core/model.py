@@ -4,8 +4,6 @@ A model is already valid (`headrace.scenario` sees to that), and is plain data, 
 travel to a worker. It says nothing of arrivals or data: those reach a node slot by slot.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any

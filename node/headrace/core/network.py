@@ -4,8 +4,6 @@ Nodes, links and streams are numbered in the model's order. Every process derive
 numbers, so they can stand in messages.
 """
 
-from __future__ import annotations
-
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass

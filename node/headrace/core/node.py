@@ -41,7 +41,7 @@ class Node:
         view.shared, view.memos = network.arcs.shared(me), [[None] * 4 for _ in neighbours]
         self.meet_conditions(0)
         self.lengths = view.lengths = [0] * len(network.classes)
-        """Of the network queues, kept current."""
+        """The length of each network queue, kept current."""
         with asking_policy():
             self.policy = policy(view)
             view.queues = [self.policy.queue(n) for n in range(len(network.classes))]

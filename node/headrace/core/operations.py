@@ -44,7 +44,7 @@ def _concat(inputs: Inputs) -> object:
 
 
 _sum = _arithmetic(operator.add)
-# These refuse text too, or "no" and "off" would count as true.
+# `and` and `or` refuse text too, because "no" and "off" would count as true.
 _both, _either = _arithmetic(lambda a, b: a and b), _arithmetic(lambda a, b: a or b)
 
 OPERATIONS: Mapping[str, Function] = {

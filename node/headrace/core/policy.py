@@ -5,8 +5,6 @@ one that the model does not allow. A policy must be a function of what it is sho
 global randomness, and nothing remembered that `save` leaves out. It is not asked during the drain.
 """
 
-from __future__ import annotations
-
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields
@@ -26,7 +24,7 @@ LinkRule = Callable[[Sequence[int], Sequence[int], int], tuple[int, int]]
 """From the queue lengths at this end and at the other, and a draw, to a weight and a class."""
 
 _ALWAYS_ALLOWED = ("name", "options", "epsilon")
-"""With `epsilon` among them, one scenario serves policies with a regulator and without."""
+"""No policy refuses these. So one `epsilon` can serve policies with a regulator and without."""
 
 
 class Queue(Protocol):

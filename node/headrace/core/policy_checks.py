@@ -19,13 +19,13 @@ from headrace.core.values import Value, untyped
 
 
 def blamed(error: BaseException) -> PolicyError:
-    """For what was raised while a policy was asked."""
+    """The error to raise for an exception that came from a call to the policy."""
     return PolicyError(str(error) if isinstance(error, PolicyError) else crash_report(error))
 
 
 @contextmanager
 def asking_policy() -> Iterator[None]:
-    """For calls that are rare. In each slot's calls, a plain `try` costs nothing."""
+    """Blames the policy for a failure. Calls of every slot use a plain `try`, which is free."""
     try:
         yield
     except CRASHES as error:

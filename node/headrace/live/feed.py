@@ -1,8 +1,12 @@
-"""The feed of a live run: recorded slots at full speed, then new ones in real time."""
+"""The feed of a live run: recorded slots at full speed, then new ones in real time until stopped."""
 
 import logging
+import signal
+import threading
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import ParamSpec
 
 from headrace.core.errors import InputError
 from headrace.core.window import Arrivals
@@ -22,6 +26,8 @@ from headrace.scenario import Scenario
 from headrace.scenario.spec import Live
 
 log = logging.getLogger(__name__)
+
+P = ParamSpec("P")
 
 
 def uses_topics(scenario: Scenario) -> bool:
@@ -108,3 +114,35 @@ class LiveFeed:
             return None
         self._pace.step(time.monotonic())
         return self._intake.admit()
+
+
+class StopRequest:
+    """Catches the first `KeyboardInterrupt` where it is raised, so that it unwinds no engine."""
+
+    def __init__(self) -> None:
+        self._wanted = False
+
+    def wanted(self) -> bool:
+        return self._wanted
+
+    def shield(self, function: Callable[P, object]) -> Callable[P, None]:
+        def shielded(*args: P.args, **kwargs: P.kwargs) -> None:
+            try:
+                function(*args, **kwargs)
+            except KeyboardInterrupt:
+                if self._wanted:
+                    raise
+                self._wanted = True
+
+        return shielded
+
+    @contextmanager
+    def on_signals(self) -> Iterator[None]:
+        """A signal that is ignored, or that kills the process, is left so."""
+        with ExitStack() as restore:
+            if threading.current_thread() is threading.main_thread():
+                for number in (signal.SIGINT, signal.SIGTERM):
+                    if callable(handler := signal.getsignal(number)):
+                        restore.callback(signal.signal, number, handler)
+                        signal.signal(number, self.shield(handler))
+            yield

@@ -7,7 +7,7 @@ for the next slot, or are in the network. There is no I/O here, and time comes w
 from collections import Counter, OrderedDict, deque
 from typing import NamedTuple
 
-from msgspec import Struct
+from msgspec import Struct, convert
 
 from headrace.live.matching import MatchedQuery, Matcher, SavedMatcher
 from headrace.live.payloads import Reading
@@ -119,19 +119,10 @@ class Gate:
                 fates["leftover"] = unadmitted[stream] + len(held)
                 sources[f"{stream}/{source}"] = {fate: fates[fate] for fate in FATES}
                 total += fates
-        return {
-            "readings": total.total(),
-            "used": total["used"],
-            "invalid": total["invalid"],
-            "retained": total["retained"],
-            "repeated": total["repeated"],
-            "expired": total["expired"],
-            "refused": total["refused"],
-            "leftover": total["leftover"],
-            "sources": sources,
-            "admitted": self.admitted,
-            "published": self.passed.published,
-        }
+        counts: dict[str, object] = {"readings": total.total()}
+        counts |= {fate: total[fate] for fate in FATES}
+        counts |= {"sources": sources, "admitted": self.admitted}
+        return convert({**counts, "published": self.passed.published}, LiveFigures)
 
     def save(self) -> SavedGate:
         matchers = {stream: matcher.save() for stream, matcher in self.matchers.items()}

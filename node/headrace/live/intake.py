@@ -49,7 +49,7 @@ class Intake:
         self.gate = Gate(scenario, live)
         self.session = fresh_identifier()
         self.messages = 0
-        """Heard by this process."""
+        """How many this process has heard."""
         self._sources = topic_sources(scenario)
         self._readers: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for reader, source in self._sources.items():

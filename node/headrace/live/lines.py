@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import msgspec
 
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, file_errors
 from headrace.runs.folder import Folder
 
 Item = TypeVar("Item")
@@ -39,18 +39,15 @@ class Lines(Generic[Item]):
 
     def recover(self) -> Iterator[Item]:
         """The records. A torn last one is cut off when it is reached."""
-        try:
-            with self.path.open("rb") as file:
-                header = file.readline()
-                if (found := self._decode(header, 1, _Header).format) != self._version:
-                    raise InputError(f"{self.path}: format {found} is not one of this Headrace")
-                for number, line in enumerate(file, 2):
-                    if line.endswith(b"\n"):
-                        yield self._decode(line, number, self._shape)
-                    else:
-                        self._folder.cut({self._name: file.tell() - len(line)})
-        except OSError as error:
-            raise InputError(f"{self.path}: cannot read: {error.strerror}") from None
+        with file_errors(self.path), self.path.open("rb") as file:
+            header = file.readline()
+            if (found := self._decode(header, 1, _Header).format) != self._version:
+                raise InputError(f"{self.path}: format {found} is not one of this Headrace")
+            for number, line in enumerate(file, 2):
+                if line.endswith(b"\n"):
+                    yield self._decode(line, number, self._shape)
+                else:
+                    self._folder.cut({self._name: file.tell() - len(line)})
 
     def _decode(self, line: bytes, number: int, shape: Any) -> Any:
         try:

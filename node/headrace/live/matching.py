@@ -40,7 +40,7 @@ class Matcher:
     def __init__(self, stream: str, sources: Sequence[str], live: Live) -> None:
         self._stream, self._live = stream, live
         self.waiting = {source: OrderedDict[str, Held]() for source in sources}
-        """Oldest first, under the key or else a serial number."""
+        """Each source's waiting readings, oldest first, by key or else by serial number."""
         self.fates = {source: Counter[Fate]() for source in sources}
         self._matched = OrderedDict[str, float]()
         """When the latest keys made their queries, so that a repeat makes no second one."""

@@ -14,11 +14,12 @@ from pathlib import Path
 
 import orjson
 
-from headrace.core.errors import RunError
+from headrace.core.errors import RunError, file_errors
 from headrace.live.durable_client import DurableClient
 from headrace.live.gate import Passed
 from headrace.live.intake import Intake
 from headrace.mqtt.address import Broker
+from headrace.mqtt.background import first_of
 from headrace.mqtt.client import Client
 
 log = logging.getLogger(__name__)
@@ -31,9 +32,8 @@ BATCH_BYTES = 8192
 async def reach(broker: Broker) -> None:
     """Raises `RunError` unless the broker is there and lets us in."""
     client = Client(broker)
-    await _first_of(
-        asyncio.create_task(client.serve(lambda topic, payload: None, CONNECT_SECONDS)),
-        asyncio.create_task(client.connected.wait()),
+    await first_of(
+        client.serve(lambda topic, payload: None, CONNECT_SECONDS), client.connected.wait()
     )
 
 
@@ -53,10 +53,10 @@ class Relay:
 
     async def run(self, stop_wanted: Callable[[], bool]) -> None:
         """Returns when every result is published and the session is gone."""
-        await _first_of(
-            asyncio.create_task(self._client.listen(self._intake, self._timeout)),
-            asyncio.create_task(self._pass_results_and_settle()),
-            asyncio.create_task(self._attend(stop_wanted)),
+        await first_of(
+            self._client.listen(self._intake, self._timeout),
+            self._pass_results_and_settle(),
+            self._attend(stop_wanted),
         )
         await self._client.end_session()
 
@@ -137,21 +137,6 @@ class Relay:
         )
 
     def _lines_from(self, offset: int) -> list[bytes]:
-        try:
-            with self._results.open("rb") as file:
-                file.seek(offset)
-                return [line for line in file.readlines(BATCH_BYTES) if line.endswith(b"\n")]
-        except OSError as error:
-            raise RunError(f"{self._results}: cannot read: {error.strerror}") from None
-
-
-async def _first_of(*tasks: asyncio.Task[object]) -> None:
-    """Waits until one task ends, ends the others, and raises what that one raised."""
-    try:
-        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
-    finally:
-        for task in tasks:
-            task.cancel()
-        await asyncio.gather(*tasks, return_exceptions=True)
-    for task in done:
-        task.result()
+        with file_errors(self._results, kind=RunError), self._results.open("rb") as file:
+            file.seek(offset)
+            return [line for line in file.readlines(BATCH_BYTES) if line.endswith(b"\n")]

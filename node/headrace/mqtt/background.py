@@ -42,3 +42,16 @@ class Background(Generic[T]):
             self.outcome.set_exception(error)
         else:
             self.outcome.set_result(value)
+
+
+async def first_of(*jobs: Coroutine[Any, Any, object]) -> None:
+    """Waits until one job ends, ends the others, and raises what that one raised."""
+    tasks = list(map(asyncio.create_task, jobs))
+    try:
+        done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for task in tasks:
+            task.cancel()
+        await asyncio.gather(*tasks, return_exceptions=True)
+    for task in done:
+        task.result()

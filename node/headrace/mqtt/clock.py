@@ -45,7 +45,7 @@ class Timing:
     """The first probe waits for twice the time that the last window took, but at most this."""
     window: int = 20
     open_windows: int = 2
-    """With two, no worker idles while the clock commits the one before."""
+    """With two windows open, no worker idles while the clock commits the earlier one."""
     snapshot_every: int = 200
 
 

@@ -2,7 +2,7 @@
 
 Two rules make a crash harmless:
 
-* A window is reported, which acknowledges its inputs, only after they are in the log.
+* A window is reported, which acknowledges its inputs, only after they are in the recovery log.
 * Frames and reports are kept, in the log's snapshot too, until the clock has committed them.
 
 So each input of a restarted host is in its log or still with its sender. Nodes are

@@ -51,7 +51,7 @@ class Setup(NamedTuple):
     """Each worker's nodes."""
     slot: int
     snapshots: Mapping[int, Snapshot]
-    """Of the receiver's nodes before `slot`; none if that is 0."""
+    """The state of the receiver's nodes before `slot`. It is empty if `slot` is 0."""
     logs: bool
     patience: float
     """Seconds without a word from the clock after which the run counts as abandoned."""

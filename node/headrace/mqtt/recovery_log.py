@@ -10,14 +10,15 @@ import os
 import struct
 import time
 import zlib
-from collections.abc import Collection, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from hashlib import blake2b
 from pathlib import Path
 from typing import NamedTuple, Protocol
 
-from headrace.core.errors import InputError, PeerError, RunError
+from headrace.core.errors import InputError, PeerError, RunError, file_errors
 from headrace.core.values import pack, unpack
 from headrace.core.window import Snapshot, Window
 from headrace.mqtt.protocol import Done, Frame
@@ -26,6 +27,7 @@ MAGIC = b"headrace recovery log 1\n"
 _HEADER = struct.Struct(">II")  # a record's length and CRC-32
 
 ORPHAN_SECONDS = 3600
+_explained = partial(file_errors, failure="cannot keep a recovery log", kind=RunError)
 
 
 class File(Protocol):
@@ -159,11 +161,3 @@ class _DiskFile:
 def _file_name(text: str) -> str:
     """A hash, so that no name that came in a message is ever part of a path."""
     return blake2b(text.encode(), digest_size=10).hexdigest()
-
-
-@contextmanager
-def _explained(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise RunError(f"{path}: cannot keep a recovery log: {error.strerror}") from None

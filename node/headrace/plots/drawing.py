@@ -13,7 +13,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, file_errors
 from headrace.core.model import Link
 from headrace.plots.layout import Positions, layout
 from headrace.scenario.spec import Position
@@ -78,10 +78,8 @@ def save_network(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
         draw_network(figure.add_axes((0, 0, 1, 1)), nodes, links, positions)
-        try:
+        with file_errors(path, "cannot write it"):
             figure.savefig(path, bbox_inches="tight")
-        except OSError as error:
-            raise InputError(f"{path}: cannot write it: {error.strerror}") from None
 
 
 def _widths(links: Sequence[Link], size: float) -> list[float]:

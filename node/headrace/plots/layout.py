@@ -21,7 +21,7 @@ Positions = NDArray[np.float64]
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _PIVOTS = 50
 _REFINED_UP_TO = 1000
-"""Nodes in a part. Refining takes time and memory by their square."""
+"""A part with more nodes is not refined, since time and memory grow with their square."""
 
 
 def layout(

@@ -31,7 +31,7 @@ SavedWork = Sequence[int]
 
 
 class VirtualQueues:
-    """Of all links, or of all CPUs. Only those with any work are kept."""
+    """The virtual queues of all links, or of all CPUs. Only those with any work are kept."""
 
     def __init__(self, capacity: Sequence[int]) -> None:
         self.capacity = capacity

@@ -16,7 +16,7 @@ from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from headrace.core import limits
-from headrace.core.errors import CRASHES, InputError
+from headrace.core.errors import CRASHES, InputError, file_errors
 from headrace.core.operations import Operation
 from headrace.core.policy import Policy
 
@@ -92,14 +92,12 @@ def blamed_on(file: str) -> Iterator[None]:
 
 
 def _read(path: Path) -> bytes:
-    try:
+    with file_errors(path, "cannot read the plug-in"):
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: a plug-in must be a Python file")
         if path.stat().st_size > limits.SCENARIO_BYTES:
             raise InputError(f"{path}: a plug-in may have {limits.SCENARIO_BYTES:,} bytes at most")
         return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the plug-in: {error.strerror}") from None
 
 
 def _verify(found: type[Any], place: str) -> None:

@@ -55,7 +55,7 @@ def plugin_files() -> list[Path]:
 
 
 def plugin_hashes() -> tuple[str, ...]:
-    """Of those files, as they were when loaded."""
+    """The SHA-256 of each plug-in file, as it was when it was loaded."""
     return tuple(_files.values())
 
 

@@ -13,7 +13,7 @@ from headrace.core.conditions import Conditions
 from headrace.core.network import Network
 
 TOLL = 2
-"""For a move that does not lead downhill, in scales."""
+"""A move that does not lead downhill costs this many scales."""
 LEAST_SCALE = 3
 """A slope of fewer packets is lost among the chance lengths of queues."""
 WAIT_WEIGHT = 1.5

@@ -23,7 +23,7 @@ class Checkpoint:
     slot: int = 0
     snapshots: Mapping[int, Snapshot] = field(default_factory=dict)
     sizes: Mapping[str, int] = field(default_factory=dict)
-    """Of each file that grows, in bytes."""
+    """The bytes that each growing file had."""
     created: tuple[int, ...] = ()
     """Queries so far, by stream."""
     delivered: int = 0

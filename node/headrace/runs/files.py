@@ -1,16 +1,20 @@
 """The names and the formats of a run folder's files, for its writer and its reader alike."""
 
-from __future__ import annotations
-
+import codecs
 import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple, NotRequired, TypedDict
+from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
 
+import msgspec
+import orjson
+
+from headrace.core.errors import InputError, file_errors
 from headrace.core.outcomes import Outcomes
 from headrace.core.values import Value
+from headrace.text import harmless
 
 FORMAT = 1
 """Of the folder as a whole: the manifest, results, slots and node logs."""
@@ -28,6 +32,7 @@ RECOVERY = "recovery"
 """Holds what only `resume` needs, and goes when the run has ended."""
 SCENARIO_AS_BEGUN = f"{RECOVERY}/{SCENARIO}"
 
+Shape = TypeVar("Shape")
 Ending = Literal["drained", "stranded", "backlog-limit", "drain-limit"]
 
 RUNS = Path("runs")
@@ -96,3 +101,23 @@ def log_files(nodes: Sequence[str]) -> dict[str, str]:
         node: f"{NODES}/{name}.jsonl" if uses[name.lower()] == 1 else f"{NODES}/{name}~{n}.jsonl"
         for n, (node, name) in enumerate(zip(nodes, safe, strict=True))
     }
+
+
+def parse_json(text: bytes, path: Path, line: int = 1) -> Any:
+    """`text` begins on that line of the file."""
+    try:
+        return orjson.loads(text)
+    except orjson.JSONDecodeError as error:
+        raise InputError(f"{path}:{line + error.lineno - 1}: not JSON: {error.msg}") from None
+
+
+def read_json(path: Path) -> Any:
+    with file_errors(path):
+        return parse_json(path.read_bytes().removeprefix(codecs.BOM_UTF8), path)
+
+
+def shaped(found: object, shape: type[Shape], place: object) -> Shape:
+    try:
+        return msgspec.convert(found, shape)
+    except msgspec.ValidationError as error:
+        raise InputError(harmless(f"{place}: {error}")) from None

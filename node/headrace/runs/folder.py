@@ -19,7 +19,7 @@ from pathlib import Path
 
 import orjson
 
-from headrace.core.errors import InputError, RunError
+from headrace.core.errors import InputError, RunError, file_errors
 from headrace.policies.registry import plugin_hashes
 from headrace.runs import files
 from headrace.runs.files import RUNS, Manifest
@@ -38,15 +38,13 @@ class Folder:
     @classmethod
     def create(cls, scenario: Scenario, out: Path | None, *, engine: str, logs: bool) -> Folder:
         """A new run's folder: exactly `out`, or one under `runs/`. Nothing is ever overwritten."""
-        try:
+        with file_errors(out or RUNS, "cannot make a run folder", RunError):
             path = out or fresh_folder(scenario.name)
             path.mkdir(parents=True, exist_ok=True)
             folder = cls(path, Manifest(scenario.name, engine, logs, plugins=plugin_hashes()))
             if any(path.iterdir()):
                 folder.close()
                 raise InputError(f"{path}: the folder is not empty. Choose another for the run.")
-        except OSError as error:
-            raise RunError(f"{out or RUNS}: cannot make a run folder: {error.strerror}") from None
         try:
             recorded = dump_scenario(scenario).encode()
             for name in (files.SCENARIO_AS_BEGUN, files.SCENARIO):
@@ -111,10 +109,8 @@ class Folder:
     @contextmanager
     def _writing(self, name: str) -> Iterator[Path]:
         path = self.path / name
-        try:
+        with file_errors(path, "cannot write", RunError):
             yield path
-        except OSError as error:
-            raise RunError(f"{path}: cannot write: {error.strerror}") from None
 
 
 def existing_folder(path: str | os.PathLike[str], purpose: str) -> Path:

@@ -51,7 +51,7 @@ class LogRecord(TypedDict):
 
 
 class DamagedLogError(InputError):
-    """A node's log cannot be read, or is not the story of that node slot after slot."""
+    """A node's log cannot be read, or is not the record of that node slot after slot."""
 
     def __init__(self, message: str, node: str | None = None) -> None:
         super().__init__(message)

@@ -1,6 +1,7 @@
 """A node's slot in words. Workers print these lines as they run, so nothing heavy is imported."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any
 
@@ -27,6 +28,15 @@ def describe_slot(
     for verb, what in (*_state(record, heard), *_traffic(record, received or {}), *_work(record)):
         lines.append(f"  {verb:<10}{what}")
     return "\n".join(map(harmless, lines))
+
+
+def receipts(records: Iterable[Fields]) -> dict[str, dict[str, list[Fields]]]:
+    """By receiver and then sender: the entries under `sent` in these records of one slot."""
+    received: dict[str, dict[str, list[Fields]]] = defaultdict(lambda: defaultdict(list))
+    for record in records:
+        for entry in record.get("sent", ()):
+            received[entry["to"]][record["node"]].append(entry)
+    return received
 
 
 def packets(tags: Sequence[int], dummies: int = 0) -> str:

@@ -12,15 +12,14 @@ from functools import cached_property
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING
 
 import msgspec
-import orjson
 
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, file_errors
 from headrace.core.network import Network
 from headrace.runs import files
-from headrace.runs.files import Manifest, Result, SlotRow, Stranded
+from headrace.runs.files import Manifest, Result, Shape, SlotRow, Stranded
 from headrace.runs.folder import existing_folder, is_being_written
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.summary import Summary
@@ -33,8 +32,6 @@ if TYPE_CHECKING:
 
 FOLLOW_SECONDS = 0.05
 
-Shape = TypeVar("Shape")
-
 
 class Run:
     """A run, as its folder records it."""
@@ -45,10 +42,11 @@ class Run:
         file = self.path / files.MANIFEST
         if not file.is_file():
             raise InputError(f"{given}: not a run: it has no {files.MANIFEST}")
-        fields = self._document(files.MANIFEST)
+        if not isinstance(fields := files.read_json(file), dict):
+            raise InputError(f"{file}: not a JSON object")
         if fields.get("format") != files.FORMAT:
             raise InputError(f"{file}: format {fields.get('format')!r} is not one of this Headrace")
-        self.manifest = _shaped(fields, Manifest, file)
+        self.manifest = files.shaped(fields, Manifest, file)
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -68,7 +66,8 @@ class Run:
     def summary(self) -> Summary:
         if not self.finished:
             raise InputError(f"{self.path}: the run has not finished, so it has no summary")
-        return _shaped(self._document(files.SUMMARY), Summary, self.path / files.SUMMARY)
+        file = self.path / files.SUMMARY
+        return files.shaped(files.read_json(file), Summary, file)
 
     def results(self) -> Iterator[Result]:
         """In order of delivery slot, stream and tag."""
@@ -171,11 +170,9 @@ class Run:
         """The file is open only while a block is read, as thousands may be read side by side."""
         path, offset, number = self.path / name, 0, 0
         while True:
-            try:
+            with file_errors(path):
                 growing = follow and is_being_written(self.path)  # asked first: no line is missed
                 lines = _block(path, offset) if not growing or path.exists() else []
-            except OSError as error:
-                raise InputError(f"{path}: cannot read: {error.strerror}") from None
             if lines and not lines[-1].endswith(b"\n") and not self.manifest.ending:
                 lines.pop()
             if not lines:
@@ -194,31 +191,8 @@ class Run:
             except (msgspec.DecodeError, ValueError, RecursionError) as error:
                 raise InputError(harmless(f"{self.path / name}:{number}: {error}")) from None
 
-    def _document(self, name: str) -> dict[str, Any]:
-        try:
-            return _object((self.path / name).read_bytes(), self.path / name)
-        except OSError as error:
-            raise InputError(f"{self.path / name}: cannot read: {error.strerror}") from None
-
 
 def _block(path: Path, offset: int) -> list[bytes]:
     with path.open("rb") as file:
         file.seek(offset)
         return file.readlines(32_768)
-
-
-def _shaped(fields: dict[str, Any], shape: type[Shape], path: Path) -> Shape:
-    try:
-        return msgspec.convert(fields, shape)
-    except msgspec.ValidationError as error:
-        raise InputError(harmless(f"{path}: {error}")) from None
-
-
-def _object(text: bytes, path: Path) -> dict[str, Any]:
-    try:
-        found = orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        raise InputError(f"{path}:{error.lineno}: not JSON: {error.msg}") from None
-    if not isinstance(found, dict):
-        raise InputError(f"{path}: not a JSON object")
-    return found

@@ -28,7 +28,7 @@ class LinkRow(NamedTuple):
     a_to_b: int
     b_to_a: int
     dummies: int
-    """Among those, in both directions."""
+    """How many of those packets were dummies, in both directions together."""
 
 
 class NodeRow(NamedTuple):

@@ -27,7 +27,7 @@ BLOCKS = 40
 LEAST_SLOTS = 1_000
 LEAST_QUERIES = 100
 SIGNIFICANT = 3.5
-"""Standard errors. A walk without drift gets this far in about one run of a thousand."""
+"""In standard errors. A walk without drift gets this far in about one run of a thousand."""
 STEADY = 0.85
 """Growth in the second half over growth in the quarter before: 1 for a line, 0.71 for √t."""
 STOCK_MARGIN = 1.5

@@ -4,8 +4,6 @@ A count depends on the dice, the slot and the rates alone. Poisson counts take o
 inversion, so on one seed a higher rate never brings fewer queries in any slot.
 """
 
-from __future__ import annotations
-
 from bisect import bisect
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
@@ -17,7 +15,7 @@ from math import ceil, sqrt
 from headrace.core.model import Model, RateEvent
 from headrace.core.randomness import Dice
 from headrace.core.window import Arrivals, Batch
-from headrace.scenario.data.counts import read_counts
+from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import queries
 from headrace.scenario.spec import ArrivalProcess, FileSource, ScenarioSpec, Workload
 
@@ -75,7 +73,7 @@ class FileCounts:
     rate: float
     source: FileSource
     rows: int = field(default=0, compare=False)
-    """0, like `crest`, if the file was not read."""
+    """`rows` and `crest` are 0 if the file was not read."""
     crest: float = field(default=0.0, compare=False)
     """The largest count over the mean."""
 

@@ -1,7 +1,5 @@
 """A whole document to a valid scenario. Loading, building and changing all come through here."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 

@@ -3,8 +3,6 @@
 Entries are never changed, so a YAML alias, or an override that leaves a branch alone, shares it.
 """
 
-from __future__ import annotations
-
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """`slots` and `warmup`, given or worked out from the data."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from itertools import accumulate, islice
 from math import inf

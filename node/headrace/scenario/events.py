@@ -1,7 +1,5 @@
 """The `events` section: what changes, and from which slot."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 from headrace.core import limits

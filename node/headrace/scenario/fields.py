@@ -15,7 +15,7 @@ from headrace.scenario.document import Entry
 from headrace.text import quoted, shortened, suggestion
 
 CONTROL = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff]")
-"""What no name may have."""
+"""The characters that no name may have."""
 _NAMES = ("node", "destination", "stream")
 """The keys under which `null` is a name like any other."""
 

@@ -1,7 +1,5 @@
 """Writes a scenario so that it stands alone: no default left out, and no topology file needed."""
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterator, Mapping

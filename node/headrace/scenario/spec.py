@@ -1,7 +1,5 @@
 """A scenario: a model, the arrivals and data that drive it, and how long it runs."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path

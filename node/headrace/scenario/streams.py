@@ -1,14 +1,12 @@
 """The `streams` section: what each stream computes, and what drives it."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, field, replace
 
 from headrace.core import limits
 from headrace.core.model import RESULT, Stream, Tree
 from headrace.policies import registry
 from headrace.scenario.arrivals import Bursts, Constant, FileCounts, Poisson
-from headrace.scenario.data.counts import read_counts
+from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import survey
 from headrace.scenario.fields import Field, Record, keys_of
 from headrace.scenario.spec import ArrivalProcess, FileSource, TopicSource, Workload

@@ -1,20 +1,19 @@
 """Finds, hashes and decodes a user's text file, in bounded memory."""
 
-from __future__ import annotations
-
 import codecs
 import hashlib
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
 
 from headrace.core import limits
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, file_errors
 from headrace.text import suggestion
 
+UNREADABLE = "cannot be read"
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -24,16 +23,8 @@ _MARKS = {
 }
 
 
-@contextmanager
-def _reading(path: Path) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-
-
 def existing(path: Path) -> Path:
-    with _reading(path):
+    with file_errors(path, UNREADABLE):
         if path.is_file():
             return path
         if path.exists():
@@ -45,7 +36,7 @@ def existing(path: Path) -> Path:
 
 
 def sha256_of(path: Path) -> str:
-    with _reading(path), existing(path).open("rb") as file:
+    with file_errors(path, UNREADABLE), existing(path).open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
@@ -69,7 +60,7 @@ def encoding_of(content: Iterable[bytes]) -> str:
 
 def lines_of(path: Path) -> Iterator[str]:
     """The file's lines, each ending in a line feed whatever the file has (the last may not)."""
-    with _reading(path):
+    with file_errors(path, UNREADABLE):
         with path.open("rb") as raw:
             encoding = encoding_of(iter(partial(raw.read, 2**16), b""))
         with path.open(encoding=encoding, errors="replace") as file:

@@ -1,7 +1,5 @@
 """The `topology` section: a grid, a list of links, or a graph from elsewhere."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property

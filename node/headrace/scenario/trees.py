@@ -1,7 +1,5 @@
 """A stream's `operation`: one name, a tree of operations, or `one_of` several trees."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Callable, Sequence
 

@@ -3,8 +3,6 @@
 An alias is never expanded, only counted, so an alias bomb is refused before it costs anything.
 """
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from contextlib import suppress
@@ -16,9 +14,9 @@ from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.reader import ReaderError
 
 from headrace.core import limits
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, file_errors
 from headrace.scenario.document import TOO_DEEP, TOO_MANY, Entry, Origin
-from headrace.scenario.text_files import encoding_of
+from headrace.scenario.text_files import UNREADABLE, encoding_of
 from headrace.text import quoted, shortened
 
 _LARGE = 10_000
@@ -42,11 +40,8 @@ _TAGS = {
 
 def read_yaml(path: Path, most_bytes: int = limits.SCENARIO_BYTES) -> Entry:
     origin = Origin(str(path), path.absolute().parent)
-    try:
-        with path.open("rb") as file:
-            content = file.read(most_bytes + 1)
-    except OSError as error:
-        raise origin.error(None, f"cannot be read: {error.strerror}") from None
+    with file_errors(path, UNREADABLE), path.open("rb") as file:
+        content = file.read(most_bytes + 1)
     if len(content) > most_bytes:
         raise origin.error(None, f"a scenario may have at most {most_bytes // 2**20} MiB")
     try:

@@ -14,7 +14,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from headrace.core.errors import HeadraceError, InputError, RunError
+from headrace.core.errors import HeadraceError, InputError, RunError, file_errors
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import FileCounts
 from headrace.scenario.spec import FileSource, Workload
@@ -126,7 +126,5 @@ def _moved(workload: Workload, copies: Mapping[FileSource, FileSource]) -> Workl
 
 
 def _read(source: FileSource) -> bytes:
-    try:
+    with file_errors(source.path):
         return source.path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{source.path}: cannot read: {error.strerror}") from None

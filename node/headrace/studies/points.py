@@ -1,7 +1,5 @@
 """The fields of `sweep.json` and `compare.json`, how runs become a point, and points in words."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from math import sqrt
 from statistics import fmean, stdev

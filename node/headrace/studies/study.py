@@ -3,8 +3,6 @@
 The figures follow from the design alone: not from where the runs were made, or in which order.
 """
 
-from __future__ import annotations
-
 import hashlib
 import io
 import logging

@@ -4,21 +4,16 @@
 written last, and takes its place.
 """
 
-from __future__ import annotations
-
-import codecs
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
-import msgspec
 import orjson
 
-from headrace.core.errors import InputError, RunError
-from headrace.runs.files import RUNS, Manifest
+from headrace.core.errors import InputError, RunError, file_errors
+from headrace.runs.files import RUNS, Manifest, parse_json, read_json, shaped
 from headrace.runs.folder import Folder, fresh_folder, is_being_written
 from headrace.studies.points import FORMAT, Measurement, StudyFigures, trial_of
-from headrace.text import harmless
 
 StudyKind = Literal["sweep", "compare"]
 PROGRESS = "progress.jsonl"
@@ -30,12 +25,10 @@ class StudyFolder:
         self._file = f"{kind}.json"
         self.fingerprint = fingerprint
         self._header = _line({"format": FORMAT, "fingerprint": fingerprint})
-        try:
+        with file_errors(out or RUNS, "cannot make a folder", RunError):
             self.path = out or self._unfinished() or fresh_folder(f"{name}-{kind}")
             self.path.mkdir(parents=True, exist_ok=True)
             self.writer = Folder(self.path, Manifest(name, "sim", logs=False))
-        except OSError as error:
-            raise RunError(f"{out or RUNS}: cannot make a folder: {error.strerror}") from None
         try:
             # The first release measured delay otherwise, so its runs are made again.
             self.done = {trial_of(m): m for m in self._recorded(kind) if "streams" in m}
@@ -87,7 +80,7 @@ class StudyFolder:
         self.writer.cut({PROGRESS: len(content) - len(torn)})
         path = self.path / PROGRESS
         return [
-            _checked(_parsed(line, path, number), Measurement, f"{path}:{number}")
+            shaped(parse_json(line, path, number), Measurement, f"{path}:{number}")
             for number, line in enumerate(lines[1:], 2)
         ]
 
@@ -98,11 +91,10 @@ def read_figures(folder: Path, kind: StudyKind) -> StudyFigures:
         if (folder / PROGRESS).is_file():
             raise InputError(f"{folder}: not finished. Repeat the command that began it.")
         raise InputError(f"{folder}: no {path.name}")
-    found = _parsed(_read(path).removeprefix(codecs.BOM_UTF8), path, 1)
+    found = read_json(path)
     if isinstance(found, dict) and found.get("format", FORMAT) != FORMAT:
         raise InputError(f"{path}: format {found['format']!r} is not one of this Headrace")
-    figures: StudyFigures = _checked(found, StudyFigures, str(path))
-    return figures
+    return shaped(found, StudyFigures, path)
 
 
 def _line(content: object) -> bytes:
@@ -110,21 +102,5 @@ def _line(content: object) -> bytes:
 
 
 def _read(path: Path) -> bytes:
-    try:
+    with file_errors(path):
         return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot read: {error.strerror}") from None
-
-
-def _parsed(text: bytes, path: Path, line: int) -> object:
-    try:
-        return orjson.loads(text)
-    except orjson.JSONDecodeError as error:
-        raise InputError(f"{path}:{line + error.lineno - 1}: not JSON: {error.msg}") from None
-
-
-def _checked(found: object, shape: Any, where: str) -> Any:
-    try:
-        return msgspec.convert(found, shape)
-    except msgspec.ValidationError as error:
-        raise InputError(harmless(f"{where}: {error}")) from None

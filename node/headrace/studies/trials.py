@@ -19,7 +19,7 @@ def scenario_of(base: Scenario, trial: Trial) -> Scenario:
 
 
 def measure(scenario: Scenario, trial: Trial) -> Measurement:
-    """Runs `scenario`, which is already that of the trial."""
+    """Runs a scenario that already has the trial's policy, rate and seed."""
     try:
         sink = MemorySink(scenario)
         Simulation.of(scenario, sink).run()

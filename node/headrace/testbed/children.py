@@ -10,7 +10,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import TracebackType
 
-from headrace.core.errors import RunError
+from headrace.core.errors import RunError, file_errors
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ class Children:
     def _spawn(
         self, label: str, command: Sequence[str], environment: Mapping[str, str] | None
     ) -> "subprocess.Popen[bytes]":
-        try:
+        with file_errors(label, "cannot start its process", RunError):
             return subprocess.Popen(
                 command,
                 env=environment,
@@ -77,5 +77,3 @@ class Children:
                 stdout=2,  # what a plug-in prints is seen, but not among our results
                 process_group=self._watchdog.pid,
             )
-        except OSError as error:
-            raise RunError(f"{label}: cannot start its process: {error.strerror}") from None

@@ -7,8 +7,7 @@ import signal
 import socket
 import sys
 import time
-from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
@@ -16,13 +15,13 @@ from pathlib import Path
 import uvloop
 
 from headrace.core.group import Group
-from headrace.core.log_writer import real_tags
+from headrace.core.log_writer import contents
 from headrace.core.window import RawRecord
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.recovery_log import FolderStorage, NameTakenError
 from headrace.mqtt.worker import Worker
-from headrace.runs.log_text import Fields, describe_slot
+from headrace.runs.log_text import describe_slot, receipts
 
 log = logging.getLogger(__name__)
 
@@ -75,7 +74,10 @@ def _free_name(state: Path) -> tuple[str, FolderStorage]:
 
 
 def print_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
-    network, received = group.network, _received(group, records)
+    network, received = group.network, receipts(records)
+    for shipment in group.imported:
+        entry = {"class": network.classes[shipment.packet_class].name, **contents(shipment.packets)}
+        received[network.names[shipment.receiver]][network.names[shipment.sender]].append(entry)
     for node, record in zip(group.nodes.values(), records, strict=False):
         heard = {
             network.names[neighbour]: {
@@ -84,21 +86,6 @@ def print_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
             }
             for neighbour, advert in zip(node.view.neighbours, node.heard, strict=True)
         }
-        text = describe_slot(record, heard, {n: received[n, record["node"]] for n in heard})
+        text = describe_slot(record, heard, {n: received[record["node"]][n] for n in heard})
         sys.stdout.writelines(f"{run[:6]} {line}\n" for line in text.splitlines())
     sys.stdout.flush()
-
-
-def _received(group: Group, records: Sequence[RawRecord]) -> Mapping[tuple[str, str], list[Fields]]:
-    """By (sender, receiver): what the sender's log has under `sent`."""
-    names = group.network.names
-    received: dict[tuple[str, str], list[Fields]] = defaultdict(list)
-    for record in records:
-        for entry in record.get("sent", ()):
-            received[record["node"], entry["to"]].append(entry)
-    for shipment in group.imported:
-        tags = real_tags(shipment.packets)
-        name = group.network.classes[shipment.packet_class].name
-        entry = {"class": name, "tags": tags, "dummies": len(shipment.packets) - len(tags)}
-        received[names[shipment.sender], names[shipment.receiver]].append(entry)
-    return received

@@ -16,7 +16,7 @@ from headrace.core import limits
 from headrace.core.errors import PeerError
 from headrace.engine.conductor import Observer
 from headrace.mqtt.address import Broker
-from headrace.mqtt.background import Background
+from headrace.mqtt.background import Background, first_of
 from headrace.mqtt.client import Client
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
@@ -72,15 +72,10 @@ class _Broadcaster:
 
     async def serve(self) -> None:
         self._client.subscribe([wish_topic(self._run)])
-        jobs = [self._client.serve(self._receive), self._beacon(), self._answer()]
-        tasks = [asyncio.ensure_future(job) for job in jobs]
         try:
-            await next(asyncio.as_completed(tasks))
+            await first_of(self._client.serve(self._receive), self._beacon(), self._answer())
         except Exception as error:
             log.warning("Warning: this run cannot be watched: %s", error)
-        finally:
-            for task in tasks:
-                task.cancel()
 
     def close(self) -> None:
         self._closing = True

@@ -13,7 +13,7 @@ MOST_STRETCHES = 120
 SHARE_REACH = 3
 """A share takes in this many stretches on each side, since a single one has few queries."""
 MOST_SITES = 6
-"""With a curve of their own. As many colours can be told apart."""
+"""The most sites that get a curve of their own, since more colours could not be told apart."""
 
 
 @dataclass

@@ -21,9 +21,8 @@ from headrace.scenario import Scenario
 from headrace.text import figure
 from headrace.web.conclusions import conclusion
 from headrace.web.curves import CurveBuilder
-from headrace.web.frames import SPAN, FrameBuilder
+from headrace.web.map_data import SPAN, FrameBuilder, scene_of
 from headrace.web.page_data import Conclusion, Curves, MapFrame, Scene, State, Tile
-from headrace.web.scene import scene_of
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1

@@ -19,10 +19,10 @@ from headrace.runs.wording import drain_ending
 from headrace.text import counted
 from headrace.web import conclusions
 from headrace.web.curves import CurveBuilder
+from headrace.web.map_data import scene_of
 from headrace.web.page import page
 from headrace.web.page_data import Curves, Halos, State
 from headrace.web.sampling import Samples, sample_logs
-from headrace.web.scene import scene_of
 from headrace.web.study_page import study_page
 
 REPORT = "report.html"

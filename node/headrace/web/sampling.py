@@ -14,7 +14,7 @@ from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Journey, Split
 from headrace.runs.trace.tracking import DelayMeter, QueryId, Tracker
 from headrace.web.conclusions import delay_parts
-from headrace.web.frames import SPAN, FrameBuilder, Slot
+from headrace.web.map_data import SPAN, FrameBuilder, Slot
 from headrace.web.page import packed
 
 MOST_FRAMES = 200
@@ -22,7 +22,7 @@ FRAME_BYTES = 3_000_000
 MOST_JOURNEYS = 20
 MOST_UNDELIVERED = 3
 JOURNEY_BYTES = 600_000
-"""Not counting those that were asked for."""
+"""The most that sampled journeys may take. Those that were asked for do not count."""
 
 
 @dataclass(frozen=True)

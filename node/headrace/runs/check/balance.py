@@ -18,7 +18,7 @@ class ShortestSumRule:
         homes = [node for stream in model.streams for node in stream.sources.values()]
         self._dispatcher, self._reporting = homes[0], {*homes, *context.sites}
         self._past: deque[Records] = deque(maxlen=model.policy.staleness + 1)
-        """The oldest is what the balancer acts on."""
+        """The latest slots. The balancer acts on the oldest of them."""
 
     def check(self, records: Records, cohorts: Sequence[Cohort]) -> None:
         self._past.append({node: records[node] for node in self._reporting})

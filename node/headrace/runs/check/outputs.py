@@ -21,7 +21,7 @@ class Files:
         workloads = run.scenario.workloads
         self.values = {n: Values(context, s, workloads[n]) for n, s in context.streams.items()}
         self.totals: Counter[str] = Counter()
-        """Of the slots that were found sound."""
+        """The counts of the slots that were found sound."""
 
     def check_slot(self, slot: int, records: Records, row: SlotRow, outcome: ReplayedSlot) -> None:
         context = self._context

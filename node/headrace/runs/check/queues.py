@@ -13,7 +13,7 @@ class Load(NamedTuple):
     tags: Sequence[int]
     dummies: int = 0
     order: Sequence[int] | None = None
-    """The tags with the dummies in their places, if those are not last."""
+    """The tags and the dummies in their order. None if the dummies come last."""
 
 
 class ReplayedQueue(Protocol):

@@ -1,7 +1,5 @@
 """Moves every packet as the logs say, slot by slot, and reports what cannot have happened."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -10,9 +8,9 @@ from headrace.core.model import RESULT
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births
 from headrace.runs.check.context import Context, OpenQuery, Records
-from headrace.runs.check.links import check_links
 from headrace.runs.check.queues import Load, OrderedQueue, ReplayedQueue, UnorderedQueue
 from headrace.runs.check.sites import ReplayedSite, check_lengths
+from headrace.runs.check.traffic import check_links
 from headrace.runs.files import SlotRow
 from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets

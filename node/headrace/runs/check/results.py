@@ -57,7 +57,7 @@ _OPERATIONS: Mapping[str, Callable[[Mapping[str, Any]], Any]] = {
 
 
 class Values:
-    """Of one stream."""
+    """Checks the results of one stream."""
 
     def __init__(self, context: Context, stream: Stream, workload: Workload) -> None:
         self._context, self._stream, self._files = context, stream, workload.files

@@ -4,8 +4,6 @@ Whatever happens in a slot is complete at its end, so each wait is a difference 
 the parts of a delay add up to it exactly.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property

@@ -4,8 +4,6 @@ Only queries that are under way are remembered, so memory follows the backlog an
 the run.
 """
 
-from __future__ import annotations
-
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from os import PathLike

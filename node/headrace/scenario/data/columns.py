@@ -1,13 +1,12 @@
-"""One column of a data file, as values.
+"""One column of a data file, as values or as counts of arrivals.
 
 It takes two passes, since the last row may be the one that shows what `1,234` or `01/02/2024`
 means in the first. Neither pass holds the rows.
 """
 
-from __future__ import annotations
-
+from array import array
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -21,9 +20,12 @@ from headrace.scenario.data.rows import DataTable, Row, RowNotes, error_at
 from headrace.scenario.spec import FileSource
 from headrace.scenario.tabular import decimal_mark, numbers_in, parse_value, two_readings
 from headrace.scenario.text_files import lines_of, sha256_of
+from headrace.text import quoted
 
 _VARIETY = 1000
 """Different words, and different numbers, are counted up to this."""
+
+_LARGEST = 2**53
 
 
 class Cell(NamedTuple):
@@ -130,3 +132,33 @@ def _day_first(source: FileSource, orders: dict[bool, Row]) -> bool | None:
         cause = f"this date has the {other} first, but the column has the {first} first"
         raise error_at(source, row.line, cause)
     return allowed
+
+
+@dataclass(frozen=True)
+class Counts:
+    counts: Sequence[int]
+    mean: float
+    most: int
+    notes: tuple[str, ...]
+
+
+@lru_cache(maxsize=8)
+def read_counts(source: FileSource) -> Counts:
+    counts, row_notes = array("q"), RowNotes(source)
+    for reading in readings(source, row_notes):
+        if reading.blank:
+            continue
+        if reading.value is None:
+            row_notes.add("empty cells, taken as no arrivals", reading.line)
+        counts.append(_count(source, reading.line, 0 if reading.value is None else reading.value))
+    if not any(counts):
+        raise InputError(f"{source.path}: the column {quoted(source.column)} has no arrivals")
+    return Counts(counts, sum(counts) / len(counts), max(counts), tuple(row_notes.notes()))
+
+
+def _count(source: FileSource, line: int, value: object) -> int:
+    if isinstance(value, str) and value.isdecimal() and len(value) < 16:
+        return int(value)  # so that the error names the cell that made this a column of text
+    if isinstance(value, int | float) and 0 <= value <= _LARGEST and value == int(value):
+        return int(value)
+    raise error_at(source, line, f"{quoted(str(value))} is not a count: a whole number, 0 or more")

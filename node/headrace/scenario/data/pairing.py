@@ -4,8 +4,6 @@ A row that cannot be used takes its query out of every file, so it never shifts 
 position nothing is held. By key, the keys seen are held, and the rows that came before their turn.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
@@ -33,7 +31,7 @@ class DataSurvey:
 
 
 _surveys: dict[tuple[FileSource, ...], DataSurvey] = {}
-"""By sources, which have their files' hashes, so that a sweep reads its data once."""
+"""A cache, so that a sweep reads its data once. Each source has its file's hash in it."""
 
 
 def queries(sources: tuple[FileSource, ...]) -> Iterator[tuple[Value, ...]]:

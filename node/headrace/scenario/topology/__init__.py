@@ -20,34 +20,16 @@ from headrace.scenario.topology.settling import Topology, settle
 __all__ = ["Topology", "from_graph", "from_topohub", "read_topology"]
 
 
-def read_topology(
-    path: str | PathLike[str],
-    *,
-    capacity: int | None = None,
-    speed: str | None = None,
-    per_packet: float | None = None,
-) -> Topology:
+def read_topology(path: str | PathLike[str], **sizing: Any) -> Topology:
     """Reads GraphML, GML, node-link or YAFS JSON, an edge list or CSV, told apart by content."""
-    return settle(draft_of_file(Path(path)), Sizing(capacity, speed, per_packet))
+    return settle(draft_of_file(Path(path)), Sizing(**sizing))
 
 
-def from_topohub(
-    name: str,
-    *,
-    capacity: int | None = None,
-    speed: str | None = None,
-    per_packet: float | None = None,
-) -> Topology:
+def from_topohub(name: str, **sizing: Any) -> Topology:
     """A network of the optional `topohub` package, such as `topozoo/Abilene`."""
-    return settle(draft_of_topohub(name), Sizing(capacity, speed, per_packet))
+    return settle(draft_of_topohub(name), Sizing(**sizing))
 
 
-def from_graph(
-    graph: Any,
-    *,
-    capacity: int | None = None,
-    speed: str | None = None,
-    per_packet: float | None = None,
-) -> Topology:
+def from_graph(graph: Any, **sizing: Any) -> Topology:
     """A networkx graph of any kind. Each node is named `str(node)`."""
-    return settle(draft_of_graph(graph), Sizing(capacity, speed, per_packet))
+    return settle(draft_of_graph(graph), Sizing(**sizing))

@@ -22,7 +22,7 @@ _BOOKKEEPING = {"id", "key", "edge id"}
 class Sizing:
     """The user's options, as in a scenario's `topology`."""
 
-    capacity: int | None
+    capacity: int | None = None
     speed: str | None = None
     per_packet: float | None = None
 
@@ -88,7 +88,7 @@ def numeric_attributes(draft: Draft) -> dict[str, list[float]]:
 def capacity_faults(draft: Draft) -> list[str]:
     """Why the file's own `capacity` attribute cannot be used, if it cannot."""
     try:
-        attribute = _speed_attribute(draft, Sizing(None))
+        attribute = _speed_attribute(draft, Sizing())
         for edge in draft.edges:
             _speed(draft, edge, attribute)
     except InputError as error:

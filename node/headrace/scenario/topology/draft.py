@@ -17,7 +17,7 @@ DEPTH = limits.YAML_DEPTH
 VALUES = 2_000_000
 """In one file: enough for the most links, with a dozen attributes on each. A list counts as 3."""
 ATTRIBUTES = 1_000
-"""Of one node or edge."""
+"""The most attributes of one node or edge."""
 
 
 @dataclass(frozen=True, slots=True)

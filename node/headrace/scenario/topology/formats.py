@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 
 from headrace.core import limits
-from headrace.core.errors import InputError
-from headrace.scenario.text_files import encoding_of, existing
+from headrace.core.errors import InputError, file_errors
+from headrace.scenario.text_files import UNREADABLE, encoding_of, existing
 from headrace.scenario.topology.draft import Draft
 from headrace.scenario.topology.edge_list import read_edge_list
 from headrace.scenario.topology.gml import read_gml
@@ -43,7 +43,7 @@ def draft_of_file(path: Path, origin: str | None = None) -> Draft:
 
 
 def _text(path: Path, draft: Draft) -> str:
-    try:
+    with file_errors(draft.origin, UNREADABLE):
         if existing(path).stat().st_size > limits.TOPOLOGY_BYTES:
             cause = f"the file is over {limits.TOPOLOGY_BYTES // 2**20} MiB, which is the limit"
             raise draft.error(None, cause)
@@ -53,8 +53,6 @@ def _text(path: Path, draft: Draft) -> str:
             if encoding == "cp1252":
                 encoding = _declared_encoding(file.read(200)) or encoding
         text = path.read_text(encoding, errors="replace").lstrip("\ufeff")
-    except OSError as error:
-        raise draft.error(None, f"cannot be read: {error.strerror}") from None
     if "\0" in text:
         raise draft.error(None, f"this is not text. Unpack it, or save it as {_FORMATS}.")
     if encoding != "utf-8" and (broken := text.find("\ufffd")) >= 0:
@@ -140,3 +138,8 @@ def _topohub_file(name: str) -> Path:
         example = ' Names look like "topozoo/Abilene".'
         raise InputError(f"TopoHub has no network {quoted(name)}.{hint or example}")
     return files[name]
+
+
+def draft_of(source: str) -> Draft:
+    """`source` is a file or, if there is no such file, may be a TopoHub name."""
+    return draft_of_topohub(source) if is_topohub_name(source) else draft_of_file(Path(source))

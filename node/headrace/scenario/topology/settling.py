@@ -1,17 +1,23 @@
-"""From a draft to the finished topology: names, links and positions.
+"""From a draft to the finished topology, or to a survey for someone who has no scenario yet.
 
 Each node gets a distinct name, which depends on the file's labels and ids but not on their order.
 """
 
 import math
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from headrace.core import limits
 from headrace.core.model import Link
 from headrace.scenario.spec import Position
-from headrace.scenario.topology.capacities import Sizing, bundle_edges, size_links
+from headrace.scenario.topology.capacities import (
+    Sizing,
+    bundle_edges,
+    capacity_faults,
+    numeric_attributes,
+    size_links,
+)
 from headrace.scenario.topology.draft import Draft, RawNode, lookup, number, some, tidied
 from headrace.text import counted, quoted
 
@@ -119,3 +125,58 @@ def _project(places: Mapping[str, Position]) -> dict[str, Position]:
     scale = math.cos(math.radians((min(latitudes) + max(latitudes)) / 2))
     across = (round(longitude * scale, 5) for longitude in (pacific if is_narrower else atlantic))
     return dict(zip(places, zip(across, latitudes, strict=True), strict=True))
+
+
+@dataclass(frozen=True)
+class Attribute:
+    """A number on the edges, which `speed` could name."""
+
+    name: str
+    edges: int
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class TopologySurvey:
+    nodes: tuple[str, ...]
+    links: tuple[tuple[str, str], ...]
+    edges: int
+    """Without self-loops, and before parallel edges are merged."""
+    parts: tuple[tuple[str, ...], ...]
+    attributes: tuple[Attribute, ...]
+    positions: dict[str, Position]
+    notes: tuple[str, ...]
+
+
+def survey(draft: Draft) -> TopologySurvey:
+    """Needs no capacities, so it also works on a file whose speeds are wrong."""
+    draft.check()
+    names, renamed = name_nodes(draft)
+    bundles, merged = bundle_edges(draft)
+    nodes = tuple(names.values())
+    links = tuple((names[edges[0].a], names[edges[0].b]) for edges in bundles)
+    return TopologySurvey(
+        nodes=nodes,
+        links=links,
+        edges=sum(map(len, bundles)),
+        parts=_parts(nodes, links),
+        attributes=tuple(
+            Attribute(name, len(values), min(values), max(values))
+            for name, values in numeric_attributes(draft).items()
+        ),
+        positions=find_positions(draft, names),
+        notes=(*draft.notes, *renamed, *merged, *capacity_faults(draft)),
+    )
+
+
+def _parts(nodes: Sequence[str], links: Sequence[tuple[str, str]]) -> tuple[tuple[str, ...], ...]:
+    """The connected parts, largest first, each in the order of `nodes`."""
+    import networkx as nx
+
+    graph = nx.Graph()
+    graph.add_nodes_from(nodes)
+    graph.add_edges_from(links)
+    place = {node: index for index, node in enumerate(nodes)}
+    parts = (tuple(sorted(part, key=place.__getitem__)) for part in nx.connected_components(graph))
+    return tuple(sorted(parts, key=len, reverse=True))

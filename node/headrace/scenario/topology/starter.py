@@ -16,9 +16,8 @@ from typing import Any
 from headrace.core import limits
 from headrace.scenario.topology.capacities import Sizing
 from headrace.scenario.topology.draft import Draft
-from headrace.scenario.topology.formats import is_topohub_name
-from headrace.scenario.topology.settling import Topology, settle
-from headrace.scenario.topology.survey import TopologySurvey, draft_of, survey
+from headrace.scenario.topology.formats import draft_of, is_topohub_name
+from headrace.scenario.topology.settling import Topology, TopologySurvey, settle, survey
 from headrace.text import harmless, yaml_string
 
 _CAPACITY = 5
@@ -26,7 +25,7 @@ _COMPUTE = 2
 _SITES = 3
 _LOAD = 0.6
 _REACH = 4
-"""Hops from the middle. Backpressure needs long to find its way between far ends."""
+"""The most hops from the middle to an end, since backpressure is slow between far ends."""
 _SPEEDS = ("linkspeedraw", "bw", "bandwidth", "speed")
 
 

@@ -1,30 +1,93 @@
-"""A picture of the network in one slot, from the node logs.
+"""What a page's map shows: the scene from the scenario, and a frame per slot from the node logs.
 
 Under backpressure a link may turn round from one slot to the next, so its use and direction are
 taken over the last few slots, though never across an event.
 """
 
-from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from typing import Any
+from collections.abc import Iterable, Iterator, Sequence
 
 from headrace.core.conditions import Conditions
-from headrace.core.model import Model
+from headrace.core.model import ComputeEvent, DownEvent, Event, LinkEvent, Model, RateEvent
 from headrace.core.network import Network
 from headrace.runs import log_format
 from headrace.runs.log_format import LogRecord, Sent
-from headrace.runs.log_text import describe_slot
-from headrace.web.page_data import Dummies, LinkState, MapFrame, NodeState, SiteState
+from headrace.runs.log_text import describe_slot, receipts
+from headrace.scenario import Scenario
+from headrace.text import figure
+from headrace.web.page_data import Dummies, LinkState, MapFrame, NodeState, Place, Scene, SiteState
 
 SPAN = 20
 """The most slots that a frame looks back on."""
 MOST_TOLD = 3
-"""Slots of each node's log in a frame."""
+"""A frame has at most this many slots of each node's log."""
 TOLD_NODE_SLOTS = 150
-"""A larger network gets fewer of them, and one at the least."""
+"""The most log entries of all nodes together, though each node gets at least one."""
 
 Slot = Sequence[LogRecord]
 """Every node's record, in the model's order."""
+
+
+def scene_of(
+    scenario: Scenario,
+    *,
+    name: str,
+    engine: str,
+    logs: bool,
+    bounds: Iterable[tuple[int, float | None]],
+    floor: float | None,
+) -> Scene:
+    model = scenario.model
+    number = {node: n for n, node in enumerate(model.nodes)}
+    return Scene(
+        name=name,
+        subtitle=f"policy {model.policy.name} · {engine} engine · seed {model.seed}",
+        nodes=_places(scenario),
+        links=[(number[link.a], number[link.b]) for link in model.links],
+        classes=[(c, f"{kind.stream}/{kind.item}") for c, kind in log_format.kinds(model).items()],
+        events=[(event.at, _in_words(event)) for event in model.events],
+        bounds=list(bounds),
+        floor=floor,
+        logs=logs,
+    )
+
+
+def _places(scenario: Scenario) -> list[Place]:
+    from headrace.plots.layout import layout  # heavy, and of no use to a run that nobody watches
+
+    model = scenario.model
+    points = layout(model.nodes, model.links, scenario.positions)
+    sites = set(log_format.possible_sites(model))
+    return [
+        Place(
+            node,
+            *points[node],
+            sources=_sources_at(node, model),
+            destinations=[stream.name for stream in model.streams if stream.destination == node],
+            site=node in sites,
+        )
+        for node in model.nodes
+    ]
+
+
+def _sources_at(node: str, model: Model) -> list[str]:
+    return [
+        source if len(model.streams) == 1 else f"{stream.name}/{source}"
+        for stream in model.streams
+        for source, place in stream.sources.items()
+        if place == node
+    ]
+
+
+def _in_words(event: Event) -> str:
+    match event:
+        case LinkEvent(_, a, b, capacity):
+            return f"link {a} – {b} " + (f"carries {capacity:,}" if capacity else "fails")
+        case ComputeEvent(_, node, compute):
+            return f"the CPU of {node} " + (f"does {compute:,}" if compute else "stops")
+        case DownEvent(_, node, down):
+            return f"node {node} " + ("goes down" if down else "comes back")
+        case RateEvent(_, stream, rate):
+            return f"the rate of {stream} becomes {figure(rate)}"
 
 
 class FrameBuilder:
@@ -45,7 +108,7 @@ class FrameBuilder:
         return MapFrame(now, len(slots), nodes, self._links(slots, conditions))
 
     def _nodes(self, slots: Sequence[Slot], conditions: Conditions) -> Iterator[NodeState]:
-        stories = [_descriptions(slot) for slot in slots[-self._told :]]
+        texts = [_descriptions(slot) for slot in slots[-self._told :]]
         for node, record in enumerate(slots[-1]):
             site = SiteState(
                 conditions.compute[node],
@@ -58,7 +121,7 @@ class FrameBuilder:
                 site=site if "H" in record else None,
                 dummies=_dummies([slot[node] for slot in slots]),
                 down=node in conditions.down,
-                log="\n".join(told[node] for told in reversed(stories)),
+                log="\n".join(told[node] for told in reversed(texts)),
             )
 
     def _links(self, slots: Sequence[Slot], conditions: Conditions) -> list[LinkState]:
@@ -80,9 +143,7 @@ def _shipments(slot: Slot) -> Iterator[tuple[str, Sent]]:
 
 def _descriptions(slot: Slot) -> list[str]:
     """What the neighbours advertised is left out: the map shows it."""
-    received: dict[str, dict[str, list[Any]]] = defaultdict(dict)
-    for sender, entry in _shipments(slot):
-        received[entry["to"]].setdefault(sender, []).append(entry)
+    received = receipts(slot)
     return [describe_slot(record, {}, received[record["node"]]) for record in slot]
 
 
