@@ -6,8 +6,7 @@ import pytest
 
 from headrace import InputError, PolicyError, load_scenario
 from headrace.core.network import Network
-from headrace.policies import Pi3Bar, registry
-from headrace.policies.paper import Pi1
+from headrace.policies import Pi3, Pi3Bar, registry
 from tests.networks import line
 
 
@@ -20,12 +19,12 @@ class Inherits(Declares):
     name = "inherits"
 
 
-class Waives(Pi1):
+class Waives(Pi3):
     name = "waives"
 
     @classmethod
     def refusal(cls, model):
-        return None
+        return super(Pi3, cls).refusal(model)
 
 
 class Modest(Pi3Bar):
@@ -56,6 +55,7 @@ def test_a_policy_that_lists_a_feature_is_run_on_it():
 
 
 def test_the_basic_features_can_be_given_up_or_claimed_as_in_the_first_release():
-    assert load_scenario("paper-grid", {"policy": "waives"}).model.policy.name == "waives"
+    tree = {"streams.total.operation": {"op": "max", "of": [{"op": "sum", "of": ["x1"]}, "x2"]}}
+    assert load_scenario("paper-grid", tree | {"policy": "waives"}).model.policy.name == "waives"
     with pytest.raises(InputError, match="modest is for one computation node, and there are 4"):
         load_scenario("paper-grid", {"policy": "modest"})

@@ -2,7 +2,7 @@
 
 import pytest
 
-from headrace import build_scenario
+from headrace import build_scenario, topology
 from headrace.scenario.arrivals import arrivals
 
 NONE = 77
@@ -37,3 +37,11 @@ def test_numbers_and_missing_values_are_read_alike(cells, values, delimiter, tmp
     assert list(batch.values["x"]) == [value for value in values if value is not None]
     capacities = [link.capacity for link in scenario.model.links]
     assert capacities == [NONE if value is None else round(10 * value) for value in values]
+
+
+@pytest.mark.parametrize(("cell", "most"), [("1,00,000", None), ("1000 000", 10**6)])
+def test_an_edge_with_an_oddly_grouped_number_is_no_header(cell, most, tmp_path):
+    (file := tmp_path / "net.csv").write_text(f"A;B;{cell}\nB;C;500\nC;D;200\n")
+    found = topology(file)
+    assert found.nodes == ("A", "B", "C", "D")
+    assert next((attribute.most for attribute in found.attributes), None) == most

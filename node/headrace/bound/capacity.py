@@ -28,7 +28,7 @@ LEAST_GAINS = 4
 MOST_DIAGNOSES = 200
 LEAST_DIAGNOSES = 8
 DIAGNOSED_LINKS = 20_000
-"""Within those two limits, this number over the links is how many periods are diagnosed."""
+"""A network of L links has DIAGNOSED_LINKS / L periods diagnosed, within the two limits above."""
 
 
 @dataclass(frozen=True)

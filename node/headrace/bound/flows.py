@@ -33,7 +33,7 @@ Coefficient = tuple[int, int, float]
 RATE = 0
 """The column of the total query rate, in units of `TYPICAL`, so that no share is too small."""
 TYPICAL = 2.0**16
-"""The size of a scaled bound. The solver's tolerance is between its rounding and its billionth."""
+"""A scaled bound is about this large, so that the solver can tell a billionth of it from zero."""
 AMPLE = 2.0**22
 """The row of a resource with a higher limit is divided, so that it has this one."""
 NOISE = 1e-8

@@ -48,9 +48,9 @@ def _run(args: argparse.Namespace, scenario: Scenario, *observers: Observer) -> 
 
 
 def _run_watched(args: argparse.Namespace, scenario: Scenario) -> int:
-    from headrace.web.local import local_view
     from headrace.web.monitor import Monitor
     from headrace.web.report import write_report
+    from headrace.web.server import local_view
 
     monitor = Monitor(scenario, engine=args.engine, logs=not args.no_logs)
     with local_view(monitor, args.port or 0) as view:

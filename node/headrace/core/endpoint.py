@@ -24,7 +24,7 @@ DUTIES_KEPT = 10_000
 
 
 class Effects(Struct):
-    """What a source, site or destination did besides forwarding. Each has its own empty lists."""
+    """What a source, site or destination did besides forwarding. `Struct` copies empty defaults."""
 
     x: Mapping[int, int] = {}
     y: Mapping[int, int] = {}

@@ -105,7 +105,7 @@ class Policy(ABC):
     honours: ClassVar[tuple[str, ...]] = ()
     """The fields of `PolicySettings` that it acts on. A scenario that sets another is refused."""
     supports: ClassVar[tuple[str, ...]] = BASIC
-    """The features of the model that it understands. A subclass inherits only the basic ones."""
+    """The features of the model that it understands. It is never inherited: see `unsupported`."""
     defaults: ClassVar[Mapping[str, Value]] = {}
     """Its own settings, which a scenario may change under `policy.options`."""
 
@@ -117,8 +117,6 @@ class Policy(ABC):
     @classmethod
     def refusal(cls, model: Model) -> str | None:
         """Why this policy cannot run `model`, if it cannot."""
-        if cause := shortfall(cls.name, {*BASIC}.difference(cls.supports), model):
-            return cause
         for setting in fields(PolicySettings):
             allowed = setting.name in (*_ALWAYS_ALLOWED, *cls.honours)
             if not allowed and getattr(model.policy, setting.name) != setting.default:
@@ -175,10 +173,9 @@ class Policy(ABC):
         """Takes back what `save` gave. Lists come back as tuples."""
 
 
-def newer_shortfall(policy: type[Policy], model: Model) -> str | None:
-    """The refusal of a feature beyond the basic ones, which `Policy.refusal` cannot waive.
+def unsupported(policy: type[Policy], model: Model) -> str | None:
+    """Why `model` has too much for the policy, if it has. `Policy.refusal` cannot waive this.
 
-    The class itself must list it: a subclass may have replaced the very rule that knew the feature.
+    Only the class's own list counts, as a subclass may have replaced the rule that knew a feature.
     """
-    listed = policy.supports if "supports" in vars(policy) else ()
-    return shortfall(policy.name, {*FEATURES}.difference(BASIC, listed), model)
+    return shortfall(policy.name, FEATURES.keys() - vars(policy).get("supports", BASIC), model)

@@ -41,7 +41,7 @@ class Round:
 
 
 def rounds(network: Network) -> Sequence[Round]:
-    """They depend on the network, so that a model pays only for the rounds that it needs."""
+    """Every model has the same two so far. One that needs more gets them here, and only it."""
     return _WIRED
 
 

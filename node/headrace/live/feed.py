@@ -1,4 +1,4 @@
-"""The feed of a live run: recorded slots at full speed, then new ones in real time until stopped."""
+"""The feed of a live run: recorded slots at full speed, then new ones in real time."""
 
 import logging
 import signal

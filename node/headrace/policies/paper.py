@@ -10,6 +10,7 @@ from typing import ClassVar
 
 from msgspec.structs import astuple
 
+from headrace.core.features import shortfall
 from headrace.core.messages import Advert
 from headrace.core.model import RESULT, Model, PolicySettings, Stage
 from headrace.core.network import Network
@@ -109,7 +110,6 @@ class Pi3(Pi3Bar):
     """π3: π̄3 with the regulator, which releases F = (1 + B)·Ã packets whatever Y holds."""
 
     name = "pi3"
-    supports: ClassVar[tuple[str, ...]] = ("sites",)
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -117,6 +117,11 @@ class Pi3(Pi3Bar):
         self._coins = [Dice(model.seed, "regulator", s.name, node) for s in model.streams]
         self._unheard: list[deque[int]] = [deque() for _ in model.streams]
         """By stream: the Ã of the last `staleness` slots, which the regulator has yet to learn."""
+
+    @classmethod
+    def refusal(cls, model: Model) -> str | None:
+        """A subclass inherits the regulator, and so its limit."""
+        return shortfall(cls.name, ["trees"], model) or super().refusal(model)
 
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
         return QueuePrices(self.view.network, terms, 1 + self.settings.epsilon)

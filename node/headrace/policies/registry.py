@@ -10,7 +10,7 @@ from headrace.core.group import Group
 from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.core.operations import OPERATIONS, Function, Operation
-from headrace.core.policy import Policy, newer_shortfall
+from headrace.core.policy import Policy, unsupported
 from headrace.policies import plugins
 from headrace.policies.biased import Biased
 from headrace.policies.paper import Pi1, Pi2, Pi3, Pi3Bar
@@ -78,7 +78,7 @@ def refusal(model: Model) -> str | None:
     """Why the model's policy cannot run it, if it cannot."""
     policy = policy_class(model.policy.name)
     try:
-        return newer_shortfall(policy, model) or policy.refusal(model)
+        return unsupported(policy, model) or policy.refusal(model)
     except CRASHES as error:
         raise PolicyError(f'policy "{policy.name}", in `refusal`: {crash_report(error)}') from error
 
@@ -96,7 +96,7 @@ def build_group(network: Network, members: Iterable[int]) -> Group:
     """New nodes with the policy and operations that their model names."""
     model = network.model
     policy = policy_class(model.policy.name)
-    if cause := newer_shortfall(policy, model):  # a worker's copy of a plug-in may be older
+    if cause := unsupported(policy, model):  # a worker's copy of a plug-in may be older
         raise PolicyError(cause)
     names = {stage.operation for stream in model.streams for stage in stream.stages()}
     operations = {name: operation(name) for name in names}

@@ -38,7 +38,7 @@ def proportions_note(summary: Summary) -> str:
 def drain_ending(summary: Summary, scenario: Scenario) -> str:
     """Why a run has the ending `drain-limit`."""
     limit = counted(scenario.drain_limit(summary["slots"]), "slot")
-    outcomes = Outcomes(summary["queries"]["created"], summary["queries"]["delivered"])
+    outcomes = Outcomes._make(map(summary["queries"].get, Outcomes._fields))
     left = counted(outcomes.under_way, "query", "queries")
     why = f"it reached its limit (max_drain) of {limit}"
     if summary["drain"] < scenario.drain_limit(summary["slots"]):

@@ -1,16 +1,27 @@
-"""Serves the live view. The page polls, so a slow or closed browser leaves nothing to queue up."""
+"""Serves the live view, for `headrace watch` or on a thread of the runner itself.
 
+The page polls, so a slow or closed browser leaves nothing to queue up.
+"""
+
+import asyncio
 import os
+import secrets
 import socket
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+import threading
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from contextlib import asynccontextmanager, contextmanager
 from ipaddress import ip_address
+from math import inf
 from typing import Protocol
 
 import msgspec
 from aiohttp import web
 
 from headrace.core.errors import InputError, RunError
+from headrace.mqtt.address import LOOPBACK
+from headrace.mqtt.background import Background
+from headrace.web.monitor import Monitor
 from headrace.web.page import page
 from headrace.web.page_data import Update
 
@@ -21,6 +32,9 @@ HEADERS = {
 }
 
 RequestHandler = Callable[[web.Request], Awaitable[web.StreamResponse]]
+
+FAREWELL_SECONDS = 3.0
+"""A page that has polled this lately gets as long to fetch the last state."""
 
 
 class Source(Protocol):
@@ -98,3 +112,48 @@ def _is_loopback(host: str) -> bool:
 
 def _reply(body: bytes, kind: str) -> web.Response:
     return web.Response(body=body, content_type=kind, charset="utf-8", headers=HEADERS)
+
+
+class LocalView:
+    def __init__(self, monitor: Monitor, url: str) -> None:
+        self.monitor, self.url = monitor, url
+        self.report: bytes | None = None
+        self._id = secrets.token_hex(8)
+        self._polled = -inf
+        self._closing = False
+        self._told = threading.Event()
+
+    async def update(self, chosen: str | None, known: str | None) -> Update:
+        self._polled = time.monotonic()
+        replay = self.report is not None
+        final = self._closing or replay
+        scene = None if known == self._id else await asyncio.to_thread(lambda: self.monitor.scene)
+        state = await asyncio.to_thread(self.monitor.state)
+        if final:
+            self._told.set()
+        return Update([], self._id, scene, state, final=final, replay=replay)
+
+    def bid_farewell(self) -> None:
+        self.monitor.end(None)
+        self._closing = True
+        if time.monotonic() < self._polled + FAREWELL_SECONDS:
+            self._told.wait(FAREWELL_SECONDS)
+
+
+@contextmanager
+def local_view(monitor: Monitor, port: int) -> Iterator[LocalView]:
+    with listen(LOOPBACK, port) as listener:
+        view = LocalView(monitor, url_of(listener))
+        background = Background(_serve(view, listener))
+        try:
+            yield view
+        finally:
+            try:
+                view.bid_farewell()
+            finally:
+                background.cancel()
+
+
+async def _serve(view: LocalView, listener: socket.socket) -> None:
+    async with serving(view, listener):
+        await asyncio.Future()

@@ -32,20 +32,20 @@ def study_page(folder: Path) -> bytes | None:
     """None if the folder is not that of a study. The reader refuses one that is unfinished."""
     if (folder / "sweep.json").is_file():
         figures = read_figures(folder, "sweep")
-        return _page("sweep", figures, _sweep_answer(figures))
+        return _page("sweep", figures, _sweep_conclusion(figures))
     if (folder / "compare.json").is_file() or (folder / PROGRESS).is_file():
         figures = read_figures(folder, "compare")
-        return _page("comparison", figures, _comparison_answer(figures))
+        return _page("comparison", figures, _comparison_conclusion(figures))
     return None
 
 
-def _page(kind: str, figures: StudyFigures, answer: Conclusion) -> bytes:
+def _page(kind: str, figures: StudyFigures, conclusion: Conclusion) -> bytes:
     policies = counted(len(figures["policies"]), "policy", "policies")
     rates, seeds = counted(len(figures["rates"]), "rate"), counted(len(figures["seeds"]), "seed")
     data = {
         "name": figures["name"],
         "subtitle": f"{kind} · {policies} · {rates} · {seeds}",
-        "answer": answer,
+        "answer": conclusion,
         "missing": list(_missing(figures)),
         "figures": {**figures, "runs": None},
         "measures": list(MEASURES.items()),
@@ -65,7 +65,7 @@ def _missing(figures: StudyFigures) -> Iterator[str]:
         )
 
 
-def _sweep_answer(figures: StudyFigures) -> Conclusion:
+def _sweep_conclusion(figures: StudyFigures) -> Conclusion:
     bound = figures["capacity"]
     highest = {
         policy: max(_stable_rates(figures["points"], policy), default=None)
@@ -84,7 +84,7 @@ def _sweep_answer(figures: StudyFigures) -> Conclusion:
     return Conclusion(None, headline, _lead(figures), tiles)
 
 
-def _comparison_answer(figures: StudyFigures) -> Conclusion:
+def _comparison_conclusion(figures: StudyFigures) -> Conclusion:
     tiles = [Tile("Bound", figure(figures["capacity"]), "queries per slot")]
     tiles += (Tile("Offered", figure(rate), "queries per slot") for rate in figures["rates"])
     tiles.append(Tile("A query takes at least", figure(figures["floor"]), "slots"))

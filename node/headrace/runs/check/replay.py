@@ -1,19 +1,94 @@
 """Moves every packet as the logs say, slot by slot, and reports what cannot have happened."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 from headrace.core.model import RESULT
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births
 from headrace.runs.check.context import Context, OpenQuery, Records
-from headrace.runs.check.queues import Load, OrderedQueue, ReplayedQueue, UnorderedQueue
 from headrace.runs.check.sites import ReplayedSite, check_lengths
 from headrace.runs.check.traffic import check_links
 from headrace.runs.files import SlotRow
 from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
+
+DUMMY = -1
+
+
+class Load(NamedTuple):
+    """Packets of one class."""
+
+    tags: Sequence[int]
+    dummies: int = 0
+    order: Sequence[int] | None = None
+    """The tags and the dummies in their order. None if the dummies come last."""
+
+
+class ReplayedQueue(Protocol):
+    def __len__(self) -> int: ...
+
+    def tags(self) -> Iterable[int]: ...
+
+    def holds(self, load: Load) -> bool: ...
+
+    def put(self, load: Load) -> None: ...
+
+    def take(self, load: Load) -> Load | None:
+        """None, with nothing taken, if these packets cannot be the next to leave."""
+
+
+class OrderedQueue(list[int]):
+    """First in, first out."""
+
+    def tags(self) -> list[int]:
+        return [tag for tag in self if tag != DUMMY]
+
+    def holds(self, load: Load) -> bool:
+        return Counter(load.tags) + Counter({DUMMY: load.dummies}) <= Counter(self)
+
+    def put(self, load: Load) -> None:
+        self.extend(load.order or [*load.tags, *[DUMMY] * load.dummies])
+
+    def take(self, load: Load) -> Load | None:
+        count = len(load.tags) + load.dummies
+        head = self[:count]
+        if len(head) < count or load.tags != (OrderedQueue(head).tags() if load.dummies else head):
+            return None
+        del self[:count]
+        return Load(load.tags, load.dummies, head)
+
+
+class UnorderedQueue:
+    """Any packet may leave next."""
+
+    def __init__(self) -> None:
+        self._tags: set[int] = set()
+        self._dummies = 0
+
+    def __len__(self) -> int:
+        return len(self._tags) + self._dummies
+
+    def tags(self) -> set[int]:
+        return self._tags
+
+    def holds(self, load: Load) -> bool:
+        held = self._tags.intersection(load.tags)
+        return len(held) == len(load.tags) and load.dummies <= self._dummies
+
+    def put(self, load: Load) -> None:
+        self._tags.update(load.tags)
+        self._dummies += load.dummies
+
+    def take(self, load: Load) -> Load | None:
+        if not self.holds(load):
+            return None
+        self._tags.difference_update(load.tags)
+        self._dummies -= load.dummies
+        return load
+
 
 Transfer = tuple[str, str, Load]
 """(node, class, packets) that come to it in this slot."""

@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from headrace.core.model import RESULT
 from headrace.runs.check.context import Context, OpenQuery
-from headrace.runs.check.queues import Load
+from headrace.runs.check.replay import Load
 from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
 from headrace.text import counted
