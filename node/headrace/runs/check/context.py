@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from headrace.core.model import ComputeEvent, DownEvent, LinkEvent, Model, Tree
 from headrace.runs import log_format
@@ -14,6 +15,15 @@ REGULATED = ("pi2", "pi3")
 
 Records = Mapping[str, LogRecord]
 """One slot, by node in the model's order."""
+
+
+class Load(NamedTuple):
+    """Packets of one class."""
+
+    tags: Sequence[int]
+    dummies: int = 0
+    order: Sequence[int] | None = None
+    """The tags and the dummies in their order. None if the dummies come last."""
 
 
 class Timeline:

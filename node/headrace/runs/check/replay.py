@@ -1,14 +1,14 @@
 """Moves every packet as the logs say, slot by slot, and reports what cannot have happened."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from headrace.core.model import RESULT
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births
-from headrace.runs.check.context import Context, OpenQuery, Records
+from headrace.runs.check.context import Context, Load, OpenQuery, Records
 from headrace.runs.check.sites import ReplayedSite, check_lengths
 from headrace.runs.check.traffic import check_links
 from headrace.runs.files import SlotRow
@@ -16,15 +16,6 @@ from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
 
 DUMMY = -1
-
-
-class Load(NamedTuple):
-    """Packets of one class."""
-
-    tags: Sequence[int]
-    dummies: int = 0
-    order: Sequence[int] | None = None
-    """The tags and the dummies in their order. None if the dummies come last."""
 
 
 class ReplayedQueue(Protocol):

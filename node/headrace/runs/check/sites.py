@@ -11,8 +11,7 @@ from heapq import heappop, heappush
 from typing import NamedTuple
 
 from headrace.core.model import RESULT
-from headrace.runs.check.context import Context, OpenQuery
-from headrace.runs.check.replay import Load
+from headrace.runs.check.context import Context, Load, OpenQuery
 from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
 from headrace.text import counted
