@@ -37,9 +37,11 @@ def test_the_grid_holds_its_known_backlogs(operations, rate, regulated, unregula
     assert backlogs == pytest.approx([regulated, unregulated], rel=0.1)
 
 
-@pytest.mark.parametrize(("operations", "rate", "delay"), [(2, 7.6, 172), (3, 9.5, 162)])
+@pytest.mark.parametrize(("operations", "rate", "delay"), [(2, 7.6, 182), (3, 9.5, 178)])
 def test_the_grid_has_its_known_delays(operations, rate, delay):
-    assert on_grid("pi3", operations, rate)["delay"]["mean"] == pytest.approx(delay, rel=0.1)
+    found = on_grid("pi3", operations, rate)
+    assert found["delay"]["mean"] == pytest.approx(delay, rel=0.05)
+    assert found["delay"]["mean"] == pytest.approx(found["under_way"]["delay"], rel=0.05)
 
 
 def test_an_overloaded_grid_delivers_its_capacity_and_is_unstable():

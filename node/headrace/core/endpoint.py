@@ -67,7 +67,7 @@ class Endpoint:
         ]
         self._duties: dict[tuple[int, int, tuple[int, ...]], Duty] = {}
         self.effects = Effects()
-        """What has happened here in the current slot."""
+        """What has happened here in this slot."""
 
     def compute(self, draining: bool) -> None:
         """Begins the slot's effects with the site's work, from start-of-slot state."""

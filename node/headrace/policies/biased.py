@@ -122,7 +122,8 @@ class Biased(Pi3Bar):
                     room.concede(port, granted)
         moves, left = [], list(view.advert.lengths)
         for _, _, port, number, wanted in sorted(ours, reverse=True):
-            if count := room.take(port, min(wanted, left[number])):
+            held = left[number]
+            if held and (count := room.take(port, wanted if wanted < held else held)):
                 left[number] -= count
                 moves.append((port, number, count))
         return moves
@@ -136,7 +137,8 @@ class Biased(Pi3Bar):
 
     def _claims(self, port: int, advert: Advert) -> list[Claim]:
         """What both ends want of a link, strongest first: enough to even out each class."""
-        mine, my_levels = self.view.advert.lengths, self.view.advert.extra
+        own = self.view.advert
+        mine, my_levels = own.lengths, own.extra
         theirs, their_levels = advert.lengths, advert.extra or advert.lengths
         claims, draw = [], self.view.draw(port)
         for number, out, back in self._biases[port]:
