@@ -10,10 +10,11 @@ import headrace
 from benchmarks.command import grid_run, mosquitto
 from benchmarks.figures import Figure
 from headrace.core.network import Network
+from headrace.core.rounds import rounds
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.clock import Timing
-from headrace.mqtt.placement import place, senders
+from headrace.mqtt.placement import contacts, place
 from headrace.testbed.launcher import local_workers
 
 COUNTERS = {
@@ -51,7 +52,8 @@ def _model(run: headrace.Run, workers: int | None) -> dict[str, float]:
     worker_of = {node: name for name, nodes in placement.items() for node in nodes}
     cut = [(a, b) for a, b in network.links if worker_of[a] != worker_of[b]]
     border = {node for link in cut for node in link} | set(network.coordinated)
-    peers = sum(len(s) for name in placement for s in senders(network, placement, name).values())
+    parts = (contacts(network, placement, w, step) for w in placement for step in rounds(network))
+    peers = sum(len(part.senders) for part in parts)
     clock = 2 * len(placement) / timing.window
 
     rows = list(run.slots())

@@ -4,10 +4,12 @@ import asyncio
 import re
 import subprocess
 import sys
+from importlib import import_module
 
 import pytest
 
 import headrace
+from benchmarks.__main__ import NAMES
 from tests.support import ROOT
 from tests.testbed.rig import PATIENCE, clean_environment
 
@@ -80,3 +82,7 @@ async def test_a_run_works_inside_a_running_event_loop(tmp_path):
     assert real.summary["digest"] == simulated.summary["digest"]
     await asyncio.sleep(0)
     assert asyncio.get_running_loop() is loop
+
+
+def test_every_benchmark_finds_what_it_imports():
+    assert all(callable(import_module(f"benchmarks.{name}").measure) for name in NAMES)
