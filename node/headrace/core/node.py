@@ -45,9 +45,8 @@ class Node:
         with asking_policy():
             self.policy = policy(view)
             view.queues = [self.policy.queue(n) for n in range(len(network.classes))]
-        self._has_own_queues = any(
-            not type(queue).__module__.startswith("headrace.") for queue in view.queues
-        )
+        kinds = set(map(type, view.queues))
+        self._has_own_queues = any(not kind.__module__.startswith("headrace.") for kind in kinds)
         self.site = Site(network, me, operations) if any(me in s for s in network.sites) else None
         self._sinks = {n for n, kind in enumerate(network.classes) if kind.sink == me}
         has_role = bool(self._sinks) or me in network.coordinated

@@ -3,7 +3,7 @@
 import codecs
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
@@ -111,9 +111,17 @@ def parse_json(text: bytes, path: Path, line: int = 1) -> Any:
         raise InputError(f"{path}:{line + error.lineno - 1}: not JSON: {error.msg}") from None
 
 
-def read_json(path: Path) -> Any:
+def read_bytes(path: Path) -> bytes:
     with file_errors(path):
-        return parse_json(path.read_bytes().removeprefix(codecs.BOM_UTF8), path)
+        return path.read_bytes()
+
+
+def read_json(path: Path) -> Any:
+    return parse_json(read_bytes(path).removeprefix(codecs.BOM_UTF8), path)
+
+
+def json_lines(records: Iterable[object]) -> bytes:
+    return b"".join(orjson.dumps(record) + b"\n" for record in records)
 
 
 def shaped(found: object, shape: type[Shape], place: object) -> Shape:

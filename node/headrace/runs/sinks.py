@@ -66,7 +66,7 @@ class FolderSink:
     def write(self, progress: Progress) -> None:
         for node, lines in progress.logs.items():
             self._folder.append(self._logs[node], lines)
-        self._folder.append(files.RESULTS, _json_lines(progress.results))
+        self._folder.append(files.RESULTS, files.json_lines(progress.results))
         # The rows go last, so that a reader finds the logs and results of each slot that has one.
         self._folder.append(files.SLOTS, _csv_lines(progress.rows))
 
@@ -76,7 +76,7 @@ class FolderSink:
 
     def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:
         if manifest.ending == "stranded":
-            self._folder.replace(files.STRANDED, _json_lines(stranded))
+            self._folder.replace(files.STRANDED, files.json_lines(stranded))
         self._folder.declare(manifest)
 
 
@@ -97,7 +97,7 @@ class MemorySink:
         """It is new, and has nothing to drop."""
 
     def write(self, progress: Progress) -> None:
-        self._hash.update(_json_lines(progress.results))
+        self._hash.update(files.json_lines(progress.results))
         kept = [{**result, "value": None, "key": None} for result in progress.results]
         self._results.append(zlib.compress(orjson.dumps(kept), 1))
         self._rows.append(zlib.compress(orjson.dumps(list(map(tuple, progress.rows))), 1))
@@ -122,10 +122,6 @@ class MemorySink:
         for row in self.slots():
             digest.update(_csv_lines([row]))
         return digest.hexdigest()
-
-
-def _json_lines(records: Iterable[object]) -> bytes:
-    return b"".join(orjson.dumps(record) + b"\n" for record in records)
 
 
 def _csv_lines(rows: Iterable[Iterable[object]]) -> bytes:

@@ -14,7 +14,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from headrace.core.errors import HeadraceError, InputError, RunError, file_errors
+from headrace.core.errors import HeadraceError, InputError, RunError
+from headrace.runs.files import read_bytes
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import FileCounts
 from headrace.scenario.spec import FileSource, Workload
@@ -28,7 +29,7 @@ WORKER_SECONDS = 60
 def run_on_dask(address: str, base: Scenario, trials: Sequence[Trial]) -> Measurements:
     dask = _distributed()
     # Pickled here, so that Dask does not search the values for its own keys and tasks.
-    contents = pickle.dumps({source.sha256: _read(source) for source in _sources(base)})
+    contents = pickle.dumps({source.sha256: read_bytes(source.path) for source in _sources(base)})
     with _without_tracebacks(), _connect(dask, address) as client:
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
@@ -123,8 +124,3 @@ def _moved(workload: Workload, copies: Mapping[FileSource, FileSource]) -> Workl
     if isinstance(arrivals, FileCounts):
         arrivals = replace(arrivals, source=copies[arrivals.source])
     return Workload(arrivals, {name: copies[source] for name, source in workload.files.items()})
-
-
-def _read(source: FileSource) -> bytes:
-    with file_errors(source.path):
-        return source.path.read_bytes()

@@ -8,10 +8,16 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Literal
 
-import orjson
-
 from headrace.core.errors import InputError, RunError, file_errors
-from headrace.runs.files import RUNS, Manifest, parse_json, read_json, shaped
+from headrace.runs.files import (
+    RUNS,
+    Manifest,
+    json_lines,
+    parse_json,
+    read_bytes,
+    read_json,
+    shaped,
+)
 from headrace.runs.folder import Folder, fresh_folder, is_being_written
 from headrace.studies.points import FORMAT, Measurement, StudyFigures, trial_of
 
@@ -24,7 +30,7 @@ class StudyFolder:
         """Opens `out`. Without one: this study's unfinished folder under `runs/`, or a new one."""
         self._file = f"{kind}.json"
         self.fingerprint = fingerprint
-        self._header = _line({"format": FORMAT, "fingerprint": fingerprint})
+        self._header = json_lines([{"format": FORMAT, "fingerprint": fingerprint}])
         with file_errors(out or RUNS, "cannot make a folder", RunError):
             self.path = out or self._unfinished() or fresh_folder(f"{name}-{kind}")
             self.path.mkdir(parents=True, exist_ok=True)
@@ -37,7 +43,7 @@ class StudyFolder:
             raise
 
     def add(self, measurement: Measurement) -> None:
-        self.writer.append(PROGRESS, _line(measurement))
+        self.writer.append(PROGRESS, json_lines([measurement]))
         self.done[trial_of(measurement)] = measurement
 
     def finish(self, figures: StudyFigures) -> None:
@@ -62,7 +68,7 @@ class StudyFolder:
             figures = read_figures(self.path, kind)
             if figures["fingerprint"] == self.fingerprint:
                 return figures["runs"]
-        elif PROGRESS not in names or (content := _read(self.path / PROGRESS)) == self._header:
+        elif PROGRESS not in names or (content := read_bytes(self.path / PROGRESS)) == self._header:
             if names - {PROGRESS}:
                 raise InputError(f"{self.path}: the folder is not empty. Choose another.")
             self.writer.replace(PROGRESS, self._header)
@@ -95,12 +101,3 @@ def read_figures(folder: Path, kind: StudyKind) -> StudyFigures:
     if isinstance(found, dict) and found.get("format", FORMAT) != FORMAT:
         raise InputError(f"{path}: format {found['format']!r} is not one of this Headrace")
     return shaped(found, StudyFigures, path)
-
-
-def _line(content: object) -> bytes:
-    return orjson.dumps(content) + b"\n"
-
-
-def _read(path: Path) -> bytes:
-    with file_errors(path):
-        return path.read_bytes()
