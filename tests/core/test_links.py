@@ -37,7 +37,7 @@ def delivered(tally):
 @given(st.integers(0, 9), st.booleans(), st.lists(st.tuples(st.booleans(), st.integers(0, 9))))
 def test_a_budget_grants_all_that_fits_and_no_more(capacity, shared, requests):
     budget = Budget([capacity], [shared])
-    granted = [(budget.take if ours else budget.concede)(0, n) for ours, n in requests]
+    granted = [(budget.take if ours else budget.concede)(0, 0, n) for ours, n in requests]
     drawn = [(n, g) for (ours, n), g in zip(requests, granted, strict=True) if ours or shared]
     assert sum(g for _, g in drawn) == min(capacity, sum(n for n, _ in drawn))
     assert sum(n for _, n in requests) - sum(granted) == sum(n - g for n, g in drawn)

@@ -42,7 +42,7 @@ def duplex(policy):
     return replace(model, links=tuple(replace(link, back=1) for link in model.links))
 
 
-@pytest.mark.parametrize("policy", ["pi3", "biased", "planned", "static", "inherits", "waives"])
+@pytest.mark.parametrize("policy", ["inherits", "waives", "modest"])
 def test_a_newer_feature_is_refused_by_name_before_a_run_and_in_a_worker(policy):
     cause = f"{policy} does not support `duplex` links, as a – b is"
     assert registry.refusal(duplex(policy)) == cause

@@ -75,6 +75,7 @@ def test_a_worker_can_describe_slots_without_loading_more_of_the_package():
         "headrace.runs",
         "headrace.runs.log_text",
         "headrace.text",
+        "headrace.units",
     ]
 
 

@@ -17,6 +17,7 @@ from headrace.scenario import (
     build_scenario,
     dump_scenario,
     events,
+    link_keys,
     load_recorded,
     load_scenario,
     streams,
@@ -57,6 +58,10 @@ def test_the_schema_has_exactly_the_loaders_keys(schema):
         "event": set(events.KEYS),
         "policy": set(assembly.POLICY_KEYS),
         "live": set(assembly.LIVE_KEYS),
+        "cpu": set(assembly.CPU_KEYS),
+        "link": {"ends", *link_keys.LINK_KEYS},
+        "fading": set(link_keys.FADING_KEYS),
+        "from": set(link_keys.FROM_KEYS),
     }
 
 

@@ -56,15 +56,16 @@ EVENT = "slots: 100\nevents:\n  - "
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("slots", "slot", 's.yaml:12: slot: unknown key. Did you mean "slots"?'),
+        ("slots", "slotz", 's.yaml:12: slotz: unknown key. Did you mean "slots"?'),
+        ("slots", "slot", 'needs its unit, as in 1ms. Did you mean "slots"?'),
         (
             "destination: Chicago",
             "destination: chicago",
             's.yaml:9: streams.total.destination: no node "chicago" in the topology. '
             'Did you mean "Chicago"?',
         ),
-        ("capacity: 5", "capacity: -5", "3: topology.capacity: expected a whole number of at le"),
-        ("capacity: 5", "capacity: 2.5", "found 2.5"),
+        ("capacity: 5", "capacity: -5", "3: topology.capacity: expected a number of 0 or more"),
+        ("capacity: 5", "capacity: .inf", "topology.capacity: expected a number"),
         ("capacity: 5", "capacity: true", "found true"),
         ("capacity: 5", "capacity: 1e10", "at most 1,000,000,000"),
         ("  capacity: 5\n", "", "2: topology.links.0: the link has no capacity"),
@@ -84,7 +85,7 @@ EVENT = "slots: 100\nevents:\n  - "
         ("sum", "summ", '8: streams.total.operation: no operation "summ". Did you mean "sum"?'),
         ("sum", "{op: sum, of: [x1]}", 'the source "x2" is not used'),
         ("sum", "{op: sum, of: [x1, x1]}", 'of.1: the source "x1" is used twice'),
-        ("sum", "{op: sum, cost: 0}", "operation.cost: expected a whole number of at least 1"),
+        ("sum", "{op: sum, cost: 0}", "operation.cost: expected a number of more than 0"),
         ("sum", "{op: sum, of: [" * 17 + "x1, x2" + "]}" * 17, "more than 16 operations deep"),
         ("sum", "{one_of: [" + "sum, " * 101 + "]}", "the limit is 100"),
         ("    operation: sum\n", "", '6: streams.total: the key "operation" is missing'),
@@ -132,8 +133,8 @@ def test_an_accent_matches_whether_it_is_one_character_or_two(load):
 def test_a_long_file_reads_like_a_short_one(load):
     padding = "# padding\n" * 2000
     assert load(LINE + padding) == load("%YAML 1.2\n---\n" + LINE + padding) == load(LINE)
-    with pytest.raises(InputError, match=r"s\.yaml:2012: slot: unknown key"):
-        load(padding + LINE.replace("slots", "slot"))
+    with pytest.raises(InputError, match=r"s\.yaml:2012: slotz: unknown key"):
+        load(padding + LINE.replace("slots", "slotz"))
 
 
 def test_inner_stages_are_numbered_through_all_the_trees_of_a_stream(load):

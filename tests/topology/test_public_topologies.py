@@ -41,7 +41,10 @@ def test_edges_without_a_speed_are_counted(folder):
         folder / "Geant2012.graphml", capacity=3, speed="LinkSpeedRaw", per_packet=1e9
     )
     assert "NO" in geant.nodes
-    assert geant.notes == ('Gave capacity 3 to 22 edges without "LinkSpeedRaw".',)
+    up, down, missing = geant.notes
+    assert up.startswith("Rounded the capacity of 2 links up to 1 packet per slot.")
+    assert down.startswith("Rounded the capacity of 5 links down to whole packets")
+    assert missing == 'Gave capacity 3 to 22 edges without "LinkSpeedRaw".'
 
 
 def test_speeds_in_mixed_units_are_refused_in_favour_of_the_raw_ones(folder):

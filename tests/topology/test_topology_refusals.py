@@ -61,10 +61,10 @@ def test_a_broken_file_is_refused_with_line_and_cause(read, content, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"capacity": None}, r":2: .* has no capacity.* can name: \"Mbps\""),
+        ({"capacity": None}, r":2: .* has no capacity.* these numbers: \"Mbps\""),
         ({"speed": "Mbs"}, 'Did you mean "Mbps"'),
         ({"per_packet": 10}, "`per_packet` needs `speed`"),
-        ({"speed": "Mbps", "per_packet": 0}, "above 0"),
+        ({"speed": "Mbps", "per_packet": 0}, "per_packet: expected a number from"),
     ],
 )
 def test_options_that_give_no_capacity_are_refused(read, options, message):

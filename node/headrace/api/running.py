@@ -8,6 +8,7 @@ from dataclasses import replace
 from math import inf
 from os import PathLike
 from pathlib import Path
+from typing import Literal
 
 from headrace.bound.capacity import capacity
 from headrace.core.errors import InputError, RunError
@@ -28,12 +29,13 @@ from headrace.runs.statistics import summarize
 from headrace.scenario import Scenario
 from headrace.scenario.loading import as_scenario, check_default_policy, load_to_resume
 from headrace.testbed.runner import MqttEngine
-from headrace.text import figure
+from headrace.text import quoted
 from headrace.web.broadcast import broadcast
 
 log = logging.getLogger(__name__)
 
 ENGINES = ("mqtt", "sim")
+LOGS = ("all", "busy")
 
 Engine = Callable[[Conductor, Folder], None]
 """Drives the nodes until the conductor has finished."""
@@ -44,7 +46,7 @@ def run(
     *,
     engine: str = "mqtt",
     out: str | PathLike[str] | None = None,
-    logs: bool = True,
+    logs: bool | Literal["all", "busy"] = True,
     workers: int | None = None,
     broker: Broker | str | None = None,
     testbed: bool = False,
@@ -58,17 +60,24 @@ def run(
     `workers` is how many to wait for. `timeout` is how many seconds a worker or the broker may be
     away. Each observer is told of the slots as they are written.
 
+    `logs` is "all", "busy" to leave out each node's idle slots, or False. True stands for "busy" if
+    the scenario sets `slot`, and else for "all".
+
     A live scenario needs `broker`, which its topics are on. There the first `KeyboardInterrupt`,
     from Ctrl-C or from an observer, ends admission: the run drains, and is given as usual.
     """
     scenario = as_scenario(scenario)
     check_default_policy(scenario)
+    if isinstance(logs, str) and logs not in LOGS:
+        raise InputError(f"logs {quoted(logs)}: choose {' or '.join(LOGS)}")
+    only_busy = logs == "busy" if isinstance(logs, str) else bool(scenario.model.units.slot)
     _warn_of_overload(scenario)
     broker = _broker(broker, testbed)
     check_live(scenario, broker)
     driver = _engine(engine, workers, broker, testbed, timeout)
     path = None if out is None else Path(out)
-    with closing(Folder.create(scenario, path, engine=engine, logs=logs)) as folder:
+    folder = Folder.create(scenario, path, engine=engine, logs=bool(logs), only_busy=only_busy)
+    with closing(folder):
         return _conduct(scenario, folder, driver, observers, broker, timeout)
 
 
@@ -204,13 +213,13 @@ def _engine(
 
 
 def _warn_of_overload(scenario: Scenario) -> None:
-    periods = capacity(scenario).periods
+    periods, units = capacity(scenario).periods, scenario.model.units
     overloaded = [period for period in periods if period.overloaded]
     for period in overloaded[:3]:
         log.warning(
-            "Warning: %s queries per slot are offered%s, and the network can carry %s. "
-            "Queues will grow.",
-            figure(period.offered, 4),
-            f" from slot {period.start}" if len(periods) > 1 else "",
-            figure(period.capacity, 4),
+            "Warning: %s queries %s are offered%s, and the network can carry %s. Queues will grow.",
+            units.rate(period.offered, 4),
+            units.per,
+            f" from {units.moment(period.start)}" if len(periods) > 1 else "",
+            units.rate(period.capacity, 4),
         )

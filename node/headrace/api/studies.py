@@ -12,7 +12,7 @@ from headrace.core.errors import InputError
 from headrace.plots.charts import comparison_images, sweep_images
 from headrace.policies import registry
 from headrace.scenario import Scenario
-from headrace.scenario.loading import as_scenario, check_default_policy
+from headrace.scenario.loading import as_scenario, check_default_policy, total_rate
 from headrace.studies.study import Design, Study, carry_out, choose_runner
 
 LOADS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.1)
@@ -22,7 +22,7 @@ SEEDS = 3
 def sweep(
     scenario: Scenario | str | PathLike[str],
     *,
-    rates: Iterable[float] | None = None,
+    rates: Iterable[float | str] | None = None,
     loads: Iterable[float] | None = None,
     policies: Iterable[str] | None = None,
     seeds: int = SEEDS,
@@ -33,6 +33,7 @@ def sweep(
 ) -> Study:
     """Simulates policies × rates × seeds, and writes `sweep.csv`, `sweep.json` and plots.
 
+    `rates` are per slot, or text such as "30/s".
     `loads` are rates as fractions of the capacity. The seeds count up from the scenario's. The runs
     use `jobs` processes (all cores by default; with 1, this process), or the Dask `scheduler`. The
     same call after an interruption makes only the runs that are missing.
@@ -44,8 +45,9 @@ def sweep(
         rates = [rate_at_load(scenario, load) for load in (LOADS if loads is None else loads)]
     elif loads is not None:
         raise InputError("give rates or loads, not both")
+    per_slot = {total_rate(scenario, rate) for rate in rates}
     names = [scenario.model.policy.name] if policies is None else list(dict.fromkeys(policies))
-    design = Design("sweep", scenario, names, sorted(set(map(float, rates))), seeds)
+    design = Design("sweep", scenario, names, sorted(per_slot), seeds)
     return carry_out(design, choose_runner(jobs, scheduler), sweep_images, out, progress)
 
 

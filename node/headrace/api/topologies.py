@@ -23,9 +23,14 @@ def topology(
     return found
 
 
-def init(source: str | PathLike[str], *, out: str | PathLike[str] | None = None) -> str:
-    """The text of a scenario that runs as it is. It is also written to `out`, which must be new."""
-    text = starter_scenario(fspath(source), Path() if out is None else Path(out).parent)
+def init(
+    source: str | PathLike[str], *, out: str | PathLike[str] | None = None, slot: str | None = None
+) -> str:
+    """The text of a scenario that runs as it is. It is also written to `out`, which must be new.
+
+    With a `slot` such as "1ms" it is in seconds and bits, with the file's speeds and latencies.
+    """
+    text = starter_scenario(fspath(source), Path() if out is None else Path(out).parent, slot)
     if out is not None:
         _write_new(Path(out), text)
     return text

@@ -1,14 +1,16 @@
 """What holds the bound where it is: the links and CPUs that are full, or a cut."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from decimal import Decimal
 from math import inf
-from typing import Literal
+from typing import Literal, cast
 
-from headrace.bound.floor import delay_floor
 from headrace.bound.problem import Problem, proportions
 from headrace.bound.solving import solved, tidy
 from headrace.core.conditions import Conditions
+from headrace.core.grains import in_units
+from headrace.core.model import Amount
 from headrace.core.network import Network
 from headrace.text import listed
 
@@ -23,10 +25,26 @@ class Bottleneck:
     kind: Literal["link", "cpu"]
     nodes: tuple[str, ...]
     """A link's two ends, or a CPU's node."""
-    capacity: int
+    capacity: Amount
+    """Of all of a CPU's cores. Of a fading link, the mean."""
     gain: float | None
-    """What one more unit of it, and of nothing else, adds to the bound. None if it was not worked
+    """What one `step` more of it, and of nothing else, adds to the bound. None if it was not worked
     out, which happens only when a large network has many bottlenecks."""
+    step = cast(Amount, 1)
+    directed = False
+    """These two are fields only of a `RealBottleneck`, so that others keep the four above."""
+
+    @property
+    def name(self) -> str:
+        return (" → " if self.directed else " – ").join(self.nodes)
+
+
+@dataclass(frozen=True)
+class RealBottleneck(Bottleneck):
+    step: Amount = 1
+    """With units, a round amount between a hundredth and a tenth of the capacity."""
+    directed: bool = False
+    """Whether it is only the direction of a duplex link from the first node to the second."""
 
 
 @dataclass(frozen=True)
@@ -35,6 +53,10 @@ class Failure:
 
     kind: Literal["link", "cpu", "node"]
     nodes: tuple[str, ...]
+
+    @property
+    def name(self) -> str:
+        return " – ".join(self.nodes)
 
 
 @dataclass(frozen=True)
@@ -60,13 +82,13 @@ def in_words(parts: Sequence[Bottleneck | Failure]) -> str:
         "node": ("the node", "the nodes"),
         "link": ("the link", "the links"),
     }
-    names = {kind: [" – ".join(p.nodes) for p in parts if p.kind == kind] for kind in nouns}
+    names = {kind: [p.name for p in parts if p.kind == kind] for kind in nouns}
     groups = (f"{nouns[kind][len(own) > 1]} {listed(own)}" for kind, own in names.items() if own)
     return f"{', and '.join(groups)} {'are' if len(parts) > 1 else 'is'}"
 
 
 def find_bottlenecks(
-    network: Network, problem: Problem, effort: int, least_gains: int
+    network: Network, conditions: Conditions, problem: Problem, effort: int, least_gains: int
 ) -> tuple[Bottleneck, ...]:
     """The greatest gain first. The programs for the gains may have `effort` variables together.
 
@@ -77,18 +99,21 @@ def find_bottlenecks(
         return ()
     program, optimum = solved(problem)
     solves = max(least_gains, effort // program.size)
-    gains: dict[int, float | None] = {}
+    found: dict[int, Bottleneck] = {}
     for resource in sorted(program.always_full(optimum), key=lambda r: -optimum.prices[r]):
-        if optimum.prices[resource] <= NEGLIGIBLE * optimum.rate:
-            gains[resource] = 0.0
+        own, more = _bottleneck(network, conditions, resource)
+        gain = None
+        if optimum.prices[resource] * more <= NEGLIGIBLE * optimum.rate:
+            gain = 0.0
         elif solves:
             solves -= 1
-            gain = program.gain(optimum, resource)
-            gains[resource] = tidy(gain) if gain > NEGLIGIBLE * optimum.rate else 0.0
-        else:
-            gains[resource] = None
-    found = [_bottleneck(network, problem, r, gains[r]) for r in sorted(gains)]
-    return tuple(sorted(found, key=lambda b: (b.gain == 0, -(b.gain or 0))))
+            gain = program.gain(optimum, resource, more)
+            gain = tidy(gain) if gain > NEGLIGIBLE * optimum.rate else 0.0
+        is_real = own.directed or network.model.units.slot
+        plain = Bottleneck(own.kind, own.nodes, own.capacity, gain)
+        found[resource] = replace(own, gain=gain) if is_real else plain
+    in_order = (found[resource] for resource in sorted(found))
+    return tuple(sorted(in_order, key=lambda b: (b.gain == 0, -(b.gain or 0))))
 
 
 def find_cut(network: Network, conditions: Conditions, rates: Mapping[str, float]) -> Diagnosis:
@@ -97,7 +122,7 @@ def find_cut(network: Network, conditions: Conditions, rates: Mapping[str, float
     cut_off = [
         number
         for number, stream in enumerate(streams)
-        if shares[stream.name] and delay_floor(network, conditions, number) is None
+        if shares[stream.name] and not network.can_deliver(number, conditions)
     ]
     down = (failure for stream in cut_off for failure in _failures(network, conditions, stream))
     return Diagnosis((), tuple(streams[n].name for n in cut_off), tuple(dict.fromkeys(down)))
@@ -111,21 +136,36 @@ def _failures(network: Network, conditions: Conditions, stream: int) -> Iterator
             return Failure("node", (network.names[min(down)],))
         return Failure(kind, tuple(network.names[node] for node in nodes))
 
-    ends = [network.destinations[stream], *network.sources[stream].values()]
-    parts = [conditions.hops(end) for end in ends]
-    for link, (a, b) in enumerate(network.links):
-        if network.intact.capacity[link] and any((p[a] < inf) != (p[b] < inf) for p in parts):
-            yield failure("link", a, b)
-    sites = [site for site in network.sites[stream] if parts[0][site] < inf]
-    if not any(conditions.compute[site] for site in sites):
-        yield from (failure("cpu", site) for site in sites)
+    parts = [conditions.hops(network.destinations[stream])]
+    parts += map(conditions.reversed.hops, network.sources[stream].values())
+    for pool, (a, b) in enumerate(network.arcs.pools):
+        has_failed = network.intact.capacity[pool] and not conditions.capacity[pool]
+        if has_failed and any((p[a] < inf) != (p[b] < inf) for p in parts):
+            yield failure("link", *network.links[network.arcs.link[pool]])
+    for step in network.recipes[stream].steps():
+        sites = [n for n in network.sites[stream] if step.allows(n) and parts[0][n] < inf]
+        if not any(conditions.compute[site] for site in sites):
+            yield from (failure("cpu", site) for site in sites)
 
 
 def _bottleneck(
-    network: Network, problem: Problem, resource: int, gain: float | None
-) -> Bottleneck:
-    if resource < len(problem.links):
-        ends = tuple(network.names[node] for node in problem.links[resource])
-        return Bottleneck("link", ends, problem.capacity[resource], gain)
-    node = resource - len(problem.links)
-    return Bottleneck("cpu", (network.names[node],), problem.compute[node], gain)
+    network: Network, conditions: Conditions, resource: int
+) -> tuple[Bottleneck, float]:
+    """Without its gain, and with what its step adds to the resource in the program."""
+    arcs, units, grains = network.arcs, network.model.units, network.grains
+    if resource < len(arcs.pools):
+        ends = tuple(network.names[node] for node in arcs.pools[resource])
+        capacity = in_units(conditions.capacity[resource], grains.size)
+        step = _round_step(capacity, units.slot or 1) if units.bits else 1
+        link = RealBottleneck("link", ends, capacity, None, step, arcs.is_duplex(resource))
+        return link, step * grains.size * (1 - arcs.loss[resource])
+    node = resource - len(arcs.pools)
+    capacity = in_units(conditions.compute[node], grains.work)
+    step = _round_step(capacity, 1) if units.timed else 1
+    return RealBottleneck("cpu", (network.names[node],), capacity, None, step), step * grains.work
+
+
+def _round_step(capacity: float, seconds: float) -> float:
+    """A power of ten per second."""
+    slot = Decimal(repr(seconds))
+    return float(slot.scaleb((Decimal(repr(capacity)) / slot).adjusted() - 1))

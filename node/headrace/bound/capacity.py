@@ -12,7 +12,7 @@ from os import PathLike
 from typing import Any
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
-from headrace.bound.floor import delay_floor
+from headrace.bound.floor import delay_floors
 from headrace.bound.problem import Problem, pose, proportions
 from headrace.bound.solving import bound_of, solved, tidy
 from headrace.core.errors import InputError
@@ -83,7 +83,14 @@ class Capacity:
     @cached_property
     def bottlenecks(self) -> tuple[Bottleneck, ...]:
         """The greatest gain first."""
-        return find_bottlenecks(self._network, self._problem, GAIN_EFFORT, LEAST_GAINS)
+        network = self._network
+        return find_bottlenecks(network, network.initial, self._problem, GAIN_EFFORT, LEAST_GAINS)
+
+    @cached_property
+    def limit(self) -> Diagnosis:
+        """The bottlenecks without their gains, which is much quicker."""
+        network = self._network
+        return Diagnosis(find_bottlenecks(network, network.initial, self._problem, 0, 0))
 
     @cached_property
     def periods(self) -> tuple[Period, ...]:
@@ -113,7 +120,8 @@ class Capacity:
                 continue
             problem = self._pose(start, rates)
             if problem not in known and len(known) < max(most, LEAST_DIAGNOSES):
-                known[problem] = find_bottlenecks(network, problem, effort, least_gains=1)
+                now = network.conditions(start)
+                known[problem] = find_bottlenecks(network, now, problem, effort, least_gains=1)
             if problem in known:
                 found[number] = Diagnosis(known[problem])
         return tuple(found)
@@ -123,6 +131,7 @@ class Capacity:
         unknown = dict.fromkeys(asdict(Diagnosis()))
         return {
             "format": FORMAT,
+            **({"slot_seconds": slot} if (slot := self._network.model.units.slot) else {}),
             **{name: getattr(self, name) for name in names},
             "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks],
             "periods": [
@@ -149,10 +158,8 @@ def capacity(
     _, first = next(rate_spans(scenario.model, rates or scenario.rates, scenario.slots))
     problem = pose(network, conditions, first)
     bound, offered = bound_of(problem), _sum(first)
-    floors = {
-        stream.name: delay_floor(network, conditions, number)
-        for number, stream in enumerate(scenario.model.streams)
-    }
+    names = (stream.name for stream in scenario.model.streams)
+    floors = dict(zip(names, delay_floors(network, conditions), strict=True))
     return Capacity(
         bound,
         offered,

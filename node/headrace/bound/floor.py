@@ -1,35 +1,28 @@
-"""The delay floor: the slots that one query needs in an empty network, with the best placement."""
+"""The delay floor: the slots that one query needs in an empty network, with the best placement.
 
-from collections.abc import Sequence
-from math import ceil, inf
+No query can beat it, so it has no repeats, and each fading link at its highest level.
+"""
+
+from math import inf
 
 from headrace.core.conditions import Conditions
-from headrace.core.model import RESULT, Tree
 from headrace.core.network import Network
-from headrace.core.paths import Paths
+from headrace.core.recipes import LoneQuery
 
 
-def delay_floor(network: Network, conditions: Conditions, stream: int) -> int | None:
-    """None if the stream's queries cannot be delivered at all."""
-    ready = {name: conditions.hops(node) for name, node in network.sources[stream].items()}
-    trees = network.model.streams[stream].trees
-    results = [_earliest_result(tree, ready, conditions) for tree in trees] or ready.values()
-    floor = min(result[network.destinations[stream]] for result in results)
-    return int(floor) if floor < inf else None
+def delay_floors(network: Network, conditions: Conditions) -> list[int | None]:
+    """By stream. None for one whose queries cannot be delivered at all."""
+    peaks = [int(capacity) for capacity in conditions.capacity]
+    for pool, fader in conditions.faders.items():
+        peaks[pool] = max(fader.levels)
 
+    def crossing(size: int) -> list[float]:
+        pairs = zip(peaks, network.arcs.latency, strict=True)
+        return [latency - (-size // peak) if peak else inf for peak, latency in pairs]
 
-def _earliest_result(
-    tree: Tree, sources: dict[str, Sequence[float]], conditions: Conditions
-) -> Sequence[float]:
-    """The first slot in which each node can hold the result. A stage waits for its last input."""
-    ready = dict(sources)
-    for stage in tree:
-        done = [
-            max(ready[item][node] for item in stage.inputs) + ceil(stage.cost / operations)
-            if operations
-            else inf
-            for node, operations in enumerate(conditions.compute)
-        ]
-        starts = {node: slot for node, slot in enumerate(done) if slot < inf}
-        ready[stage.name] = Paths(conditions.adjacency, conditions.hop_lengths, starts).price
-    return ready[RESULT]
+    def working(cost: int, site: int) -> int:
+        return -(-cost * network.cores[site] // conditions.compute[site])
+
+    sites = (node for node, operations in enumerate(conditions.compute) if operations)
+    query = LoneQuery(conditions.adjacency, crossing, sites, working)
+    return [int(time) if time < inf else None for time in map(query.time, network.recipes)]

@@ -1,11 +1,12 @@
 """The linear program of Theorems 1 and 4, for any streams and trees, solved by HiGHS.
 
-Its variables are the total query rate, the rate of each stage at each site, and a flow in each
-direction of each link for each commodity. A link's capacity is shared by its directions, so a flow
-may be reversed at no cost. All packets that begin or end at one node can therefore be a single
-commodity, whatever their site: the program grows with the terminals, and not with the sites.
+Its variables are the total query rate, the rate of each stage at each site, and a flow on each arc
+for each commodity. All packets that begin at one node can be a single commodity, whatever their
+site, and so can all that end at one: the program grows with the terminals, and not with the sites.
+Where all links are shared, a flow may be reversed at no cost, and those two are one as well. Only
+packets of very different sizes are kept apart, or the small ones would be lost in rounding.
 
-Resources are numbered: the links in the model's order, then a CPU for each node.
+Resources are numbered: the pools of the links, then a CPU for each node.
 
 The solver's tolerances are absolute, and a bound may be anything from 1e-9 to 1e10. So the program
 is posed in a unit of time in which the bound is about `TYPICAL`. Later questions are asked as steps
@@ -29,6 +30,8 @@ from headrace.core.model import RESULT
 Vector = NDArray[np.float64]
 Coefficient = tuple[int, int, float]
 """(row, column, coefficient)."""
+Commodity = tuple[Hashable, int]
+"""What its packets have in common, and the size of the packets in which it is counted."""
 
 RATE = 0
 """The column of the total query rate, in units of `TYPICAL`, so that no share is too small."""
@@ -38,6 +41,8 @@ AMPLE = 2.0**22
 """The row of a resource with a higher limit is divided, so that it has this one."""
 NOISE = 1e-8
 """A smaller value in a solution counts as zero."""
+SIZE_BITS = 8
+"""The sizes in one commodity differ by a factor of less than 2 to this power."""
 
 
 @dataclass(frozen=True)
@@ -58,7 +63,8 @@ class FlowProgram:
         """In the program's unit of time. A power of two, so that scaling rounds nothing."""
         self._sites = [node for node, operations in enumerate(problem.compute) if operations]
         self._columns = count(RATE + 1)
-        self._commodities: dict[Hashable, int] = {}
+        self._is_directed = len(problem.capacity) > len(problem.arcs) // 2
+        self._commodities: dict[Commodity, int] = {}
         self._supplies: list[Coefficient] = []
         self._splits: list[Coefficient] = []
         self._work: list[Coefficient] = []
@@ -72,7 +78,7 @@ class FlowProgram:
         divisors = 2 ** np.ceil(np.log2(excess))
         self._usage = sparse.diags(1 / divisors) @ usage
         self._units = self._slots / divisors
-        """By resource: what one packet or operation per slot is in its row."""
+        """By resource: what one grain per slot is in its row."""
         self.size: int = self._usage.shape[1]
 
     def maximize(self) -> Optimum:
@@ -82,10 +88,10 @@ class FlowProgram:
         solution, spare = (np.where(v > NOISE, v, 0) for v in (solution, spare))
         return Optimum(self._rate(solution), prices * self._units / self._slots, solution, spare)
 
-    def gain(self, optimum: Optimum, resource: int) -> float:
-        """What one more unit of a resource adds to the rate."""
+    def gain(self, optimum: Optimum, resource: int, more: float) -> float:
+        """What so much more of a resource adds to the rate."""
         spare = optimum.spare.copy()
-        spare[resource] += self._units[resource]
+        spare[resource] += more * self._units[resource]
         return self._rate(self._highest(spare, -optimum.solution)[0])
 
     def site_rates(self, optimum: Optimum) -> dict[int, float]:
@@ -127,44 +133,50 @@ class FlowProgram:
         return float(solution[RATE]) * TYPICAL / self._slots
 
     def _add_demand(self, number: int, demand: Demand) -> None:
-        sources = dict(demand.sources)
-        if not demand.trees:
-            for source in sources.values():
-                self._connect(source, demand.destination, RATE, demand.share * TYPICAL)
+        recipe, share = demand.recipe, demand.share * TYPICAL
+        sources, sizes = {name: node for name, node, _ in recipe.sources}, recipe.sizes()
+        if not recipe.trees:
+            for name, node in sources.items():
+                self._connect(node, recipe.destination, RATE, sizes[name], share)
             return
         # The roots' rates add up to the stream's. Conservation passes them down to inner stages.
-        self._splits.append((number, RATE, -demand.share * TYPICAL))
-        for stage in (stage for tree in demand.trees for stage in tree):
-            for site in self._sites:
+        self._splits.append((number, RATE, -share))
+        for step in recipe.steps():
+            for site in filter(step.allows, self._sites):
                 column = next(self._columns)
-                self._work.append((site, column, stage.cost))
-                for item in stage.inputs:
+                self._work.append((site, column, step.cost))
+                for item in step.inputs:
                     if item in sources:
-                        self._connect(sources[item], site, column, 1)
+                        self._connect(sources[item], site, column, sizes[item], 1)
                     else:
-                        self._supply((number, item), site, column, -1)
-                if stage.name == RESULT:
-                    self._connect(demand.destination, site, column, 1)
+                        self._supply(((number, "stage", item), sizes[item]), site, column, -1)
+                if step.name == RESULT:
+                    inward = -1 if self._is_directed else 1
+                    self._connect(recipe.destination, site, column, step.size, inward)
                     self._splits.append((number, column, 1))
                     self._roots.append((site, column))
                 else:
-                    self._supply((number, stage.name), site, column, 1)
+                    self._supply(((number, "stage", step.name), step.size), site, column, 1)
 
-    def _connect(self, terminal: int, other: int, column: int, packets: float) -> None:
-        self._supply(terminal, terminal, column, packets)
-        self._supply(terminal, other, column, -packets)
+    def _connect(self, terminal: int, other: int, column: int, size: int, packets: float) -> None:
+        """Packets from the terminal to the other node, or the other way if they are negative."""
+        unit = 1 << (size.bit_length() - 1) // SIZE_BITS * SIZE_BITS
+        commodity = (terminal, "from" if packets > 0 else "to"), unit
+        self._supply(commodity, terminal, column, packets * size / unit)
+        self._supply(commodity, other, column, -packets * size / unit)
 
-    def _supply(self, commodity: Hashable, node: int, column: int, packets: float) -> None:
+    def _supply(self, commodity: Commodity, node: int, column: int, packets: float) -> None:
         number = self._commodities.setdefault(commodity, len(self._commodities))
         self._supplies.append((number * len(self._problem.compute) + node, column, packets))
 
     def _matrices(self) -> tuple[sparse.csr_matrix, sparse.csr_matrix]:
         """The rows that must be zero, and the use of each resource."""
         problem, width, commodities = self._problem, self._first_flow, len(self._commodities)
-        nodes, links = len(problem.compute), len(problem.links)
-        forward = _matrix(list(self._incidence()), nodes, links)
-        inflow = sparse.kron(sparse.eye(commodities), sparse.hstack([forward, -forward]))
-        load = sparse.kron(np.ones((1, 2 * commodities)), sparse.eye(links))
+        nodes, arcs = len(problem.compute), len(problem.arcs)
+        inflow = sparse.kron(sparse.eye(commodities), _matrix(list(self._incidence()), nodes, arcs))
+        draws = [(pool, arc, 1) for arc, (_, _, pool) in enumerate(problem.arcs)]
+        sizes = np.array([[size for _, size in self._commodities]], dtype=float)
+        load = sparse.kron(sizes, _matrix(draws, len(problem.capacity), arcs))
         supplies = _matrix(self._supplies, commodities * nodes, width)
         splits = _matrix(self._splits, len(problem.demands), width)
         return (
@@ -173,9 +185,9 @@ class FlowProgram:
         )
 
     def _incidence(self) -> Iterator[Coefficient]:
-        for link, (a, b) in enumerate(self._problem.links):
-            yield a, link, -1
-            yield b, link, 1
+        for arc, (sender, receiver, _) in enumerate(self._problem.arcs):
+            yield sender, arc, -1
+            yield receiver, arc, 1
 
 
 def _matrix(entries: Sequence[Coefficient], height: int, width: int) -> sparse.coo_matrix:

@@ -3,63 +3,51 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import groupby
 from math import inf
-from operator import itemgetter
 
 from headrace.core.conditions import Conditions
-from headrace.core.model import Tree
 from headrace.core.network import Network
+from headrace.core.recipes import LoneQuery, Recipe
+
+SHARPNESS = 8
+"""A sum of powers as high as this is close to its largest term."""
 
 
 @dataclass(frozen=True)
 class Demand:
-    """One stream, with its nodes as numbers."""
-
     share: float
     """Its part of the total rate."""
-    sources: tuple[tuple[str, int], ...]
-    trees: tuple[Tree, ...]
-    destination: int
+    recipe: Recipe
 
 
 @dataclass(frozen=True)
 class Problem:
-    links: tuple[tuple[int, int], ...]
-    capacity: tuple[int, ...]
+    """In grains."""
+
+    arcs: tuple[tuple[int, int, int], ...]
+    """(sender, receiver, pool): each link from its first end, and then each from its second."""
+    capacity: tuple[float, ...]
+    """By pool: its goodput. Repeats and fading enter the bound through their means alone."""
     compute: tuple[int, ...]
     demands: tuple[Demand, ...]
 
     @cached_property
     def rough_bound(self) -> float:
-        """The bound if each stream had the network to itself, but only one site and single paths.
+        """About the bound if each stream had the network to itself, but only single paths.
 
         It is 0 exactly if the bound is, and infinite if no query needs a link or a CPU.
         """
-        from networkx.utils import UnionFind  # a fifth of a second, which `--help` must not pay
-
-        rates = dict.fromkeys(self.demands, 0.0)
-        parts = UnionFind(range(len(self.compute)))
-        fastest = list(self.compute)
-        """For the node that stands for a part: its fastest CPU."""
-
-        def offer(width: float) -> None:
-            for demand in rates:
-                part = parts[demand.destination]
-                if all(parts[node] == part for _, node in demand.sources):
-                    works = (sum(stage.cost for stage in tree) for tree in demand.trees)
-                    speed = fastest[part] / min(works) if demand.trees else inf
-                    rates[demand] = max(rates[demand], min(width, speed))
-
-        offer(inf)
-        widest_first = sorted(zip(self.capacity, self.links, strict=True), reverse=True)
-        for width, links in groupby(widest_first, itemgetter(0)):
-            for _, (a, b) in links:
-                speed = max(fastest[parts[a]], fastest[parts[b]])
-                parts.union(a, b)
-                fastest[parts[a]] = speed
-            offer(width)
-        return min(rate / demand.share for demand, rate in rates.items())
+        adjacency: list[list[tuple[int, int]]] = [[] for _ in self.compute]
+        for sender, receiver, pool in self.arcs:
+            adjacency[sender].append((receiver, pool))
+        query = LoneQuery(
+            adjacency,
+            lambda size: [(size / own) ** SHARPNESS if own else inf for own in self.capacity],
+            (node for node, operations in enumerate(self.compute) if operations),
+            lambda cost, site: (cost / self.compute[site]) ** SHARPNESS,
+        )
+        slots: float = max(d.share * query.time(d.recipe) ** (1 / SHARPNESS) for d in self.demands)
+        return 1 / slots if slots else inf
 
 
 def proportions(rates: Mapping[str, float]) -> dict[str, float]:
@@ -70,13 +58,9 @@ def proportions(rates: Mapping[str, float]) -> dict[str, float]:
 
 def pose(network: Network, conditions: Conditions, rates: Mapping[str, float]) -> Problem:
     shares = proportions(rates)
-    demands = tuple(
-        Demand(shares[stream.name], tuple(sources.items()), stream.trees, destination)
-        for stream, sources, destination in zip(
-            network.model.streams, network.sources, network.destinations, strict=True
-        )
-        if shares[stream.name]
-    )
-    return Problem(
-        tuple(network.links), tuple(conditions.capacity), tuple(conditions.compute), demands
-    )
+    streams = zip(network.model.streams, network.recipes, strict=True)
+    demands = tuple(Demand(shares[s.name], recipe) for s, recipe in streams if shares[s.name])
+    links = list(zip(network.links, network.arcs.back, strict=True))
+    arcs = [(a, b, pool) for pool, (a, b) in enumerate(network.links)]
+    arcs += [(b, a, pool) for (a, b), pool in links]
+    return Problem(tuple(arcs), tuple(conditions.goodput), tuple(conditions.compute), demands)

@@ -8,9 +8,11 @@ from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.text import counted, figure, percent, table
+from headrace.units import Units
 
 DIGITS = 6
 MOST_BOTTLENECKS = 20
+MOST_FLOORS = 12
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -24,48 +26,56 @@ def execute(args: argparse.Namespace) -> int:
     if args.json:
         print(json.dumps(bound.as_json(), indent=2))
     else:
-        overview = table(list(_overview(bound, scenario.model.policy.epsilon)), "<<")
-        parts = [overview, _shares(bound), _bottlenecks(bound), _periods(bound)]
+        units = scenario.model.units
+        overview = table(list(_overview(bound, scenario.model.policy.epsilon, units)), "<<")
+        parts = [overview, *(part(bound, units) for part in (_shares, _bottlenecks, _periods))]
         print("\n\n".join(filter(None, parts)))
     return 0
 
 
-def _overview(bound: Capacity, epsilon: float) -> Iterator[tuple[str, str]]:
+def _overview(bound: Capacity, epsilon: float, units: Units) -> Iterator[tuple[str, str]]:
     if bound.capacity is None:
         yield "Capacity", "unlimited: every query starts at its destination, and needs no CPU"
     else:
         note = "" if bound.capacity else f": {bound.diagnoses[0]}"
         when = " before the first event" if len(bound.periods) > 1 else ""
-        yield "Capacity", f"{figure(bound.capacity, DIGITS)} queries per slot{when}{note}"
+        yield "Capacity", f"{units.rate(bound.capacity, DIGITS)} queries {units.per}{when}{note}"
     if bound.headroom:
         load = f"{percent(1 / bound.headroom)} of the capacity"
         yield (
             "Offered",
-            f"{figure(bound.offered, DIGITS)}: {load}, headroom {figure(bound.headroom)}",
+            f"{units.rate_cell(bound.offered, DIGITS)}: {load}, headroom {figure(bound.headroom)}",
         )
     if bound.guaranteed:
         policies = f"the regulated policies (pi2, pi3) with epsilon {epsilon:g}"
-        yield "Guaranteed", f"{figure(bound.guaranteed, 4)} by {policies}"
+        yield "Guaranteed", f"{units.rate_cell(bound.guaranteed, 4)} by {policies}"
     if bound.floor is not None:
-        each = ", ".join(f"{name} {figure(floor)}" for name, floor in bound.floors.items())
+        floors = [f"{name} {units.time_cell(floor)}" for name, floor in bound.floors.items()]
+        each = ", ".join(floors[:MOST_FLOORS]) + ", …" * (len(floors) > MOST_FLOORS)
         streams = f" ({each})" if len(bound.floors) > 1 else ""
-        yield "Delay floor", f"at least {figure(bound.floor)} slots, in an empty network{streams}"
+        yield "Delay floor", f"at least {units.time(bound.floor)}, in an empty network{streams}"
 
 
-def _shares(bound: Capacity) -> str:
+def _shares(bound: Capacity, units: Units) -> str:
     rows = [
-        (site, percent(share), figure(share * (bound.capacity or 0), 4))
+        (site, percent(share), units.rate(share * (bound.capacity or 0), 4))
         for site, share in bound.shares.items()
         if share
     ]
-    return table([("Site", "Share", "Queries per slot"), *rows], "<>>") if rows else ""
+    return table([("Site", "Share", f"Queries {units.per}"), *rows], "<>>") if rows else ""
 
 
-def _bottlenecks(bound: Capacity) -> str:
+def _bottlenecks(bound: Capacity, units: Units) -> str:
     shown, rest = bound.bottlenecks[:MOST_BOTTLENECKS], bound.bottlenecks[MOST_BOTTLENECKS:]
     if not shown:
         return ""
-    lines = [table([("Bottleneck", "Capacity", "One more adds"), *map(_row, shown)], "<>>")]
+    rows: list[tuple[str, ...]] = [
+        ("Bottleneck", "Capacity", "So much more", "adds"),
+        *(_row(b, units) for b in shown),
+    ]
+    if not (units.bits or units.timed):
+        rows = [(*row[:2], row[3]) for row in [(*rows[0][:3], "One more adds"), *rows[1:]]]
+    lines = [table(rows, "<>>>"[: len(rows[0])])]
     if rest:
         lines.append(f"and {counted(len(rest), 'other')}, which --json lists")
     if all(bottleneck.gain == 0 for bottleneck in bound.bottlenecks):
@@ -73,22 +83,22 @@ def _bottlenecks(bound: Capacity) -> str:
     return "\n".join(lines)
 
 
-def _row(bottleneck: Bottleneck) -> tuple[str, str, str]:
-    kind = "link" if bottleneck.kind == "link" else "CPU"
-    gain = "not worked out" if bottleneck.gain is None else figure(bottleneck.gain, 4)
-    return f"{kind} {' – '.join(bottleneck.nodes)}", f"{bottleneck.capacity:,}", gain
+def _row(own: Bottleneck, units: Units) -> tuple[str, ...]:
+    kind, shown = ("link", units.capacity) if own.kind == "link" else ("CPU", units.speed)
+    gain = "not worked out" if own.gain is None else units.rate_cell(own.gain, 4)
+    return f"{kind} {own.name}", shown(own.capacity), shown(own.step), gain
 
 
-def _periods(bound: Capacity) -> str:
+def _periods(bound: Capacity, units: Units) -> str:
     rows = [
         (
-            f"{period.start:,}",
-            "unlimited" if period.capacity is None else figure(period.capacity, DIGITS),
-            figure(period.offered, DIGITS),
+            units.moment_cell(period.start),
+            "unlimited" if period.capacity is None else units.rate_cell(period.capacity, DIGITS),
+            units.rate_cell(period.offered, DIGITS),
             "overloaded" if period.overloaded else "",
             str(diagnosis or "not worked out"),
         )
         for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True)
     ]
-    headings = ("From slot", "Capacity", "Offered", "", "Limit")
+    headings = ("From" if units.slot else "From slot", "Capacity", "Offered", "", "Limit")
     return table([headings, *rows], ">>><<") if rows[1:] else ""

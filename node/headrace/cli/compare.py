@@ -12,8 +12,16 @@ from headrace.cli.scenario_options import (
 )
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
 from headrace.runs.wording import starred
-from headrace.studies.points import Point, StudyFigures, point_delay, ratio, with_interval
+from headrace.studies.points import (
+    Point,
+    StudyFigures,
+    point_delay,
+    rate_with_interval,
+    ratio,
+    with_interval,
+)
 from headrace.text import figure, harmless, percent, table
+from headrace.units import Units
 
 HEADER = (
     *("Policy", "Throughput", "of bound", "Mean delay", "× floor", "p99 delay", "× floor"),
@@ -35,15 +43,15 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _text(figures: StudyFigures) -> str:
-    bound, floor = figures["capacity"], figures["floor"]
+    bound, floor, units = figures["capacity"], figures["floor"], Units.of(figures)
     rows: list[tuple[str, ...]] = [HEADER]
     rows += (
         (
             point["policy"],
-            with_interval(point["throughput"]),
+            rate_with_interval(point["throughput"], units),
             percent(ratio(point["throughput"]["mean"], bound)),
-            *_against(point, "delay", floor),
-            *_against(point, "p99", floor),
+            *_against(point, "delay", floor, units),
+            *_against(point, "p99", floor, units),
             with_interval(point["backlog"]),
             with_interval(point["hops"]),
             point["verdict"],
@@ -51,14 +59,14 @@ def _text(figures: StudyFigures) -> str:
         for point in figures["points"]
     )
     heading = (
-        f"{harmless(figures['name'])}: offered {figure(figures['rates'][0], 4)} queries per slot."
-        f" The bound is {figure(bound, 4)}, and a query takes at least {figure(floor)} slots."
+        f"{harmless(figures['name'])}: offered {units.queries(figures['rates'][0], 4)}."
+        f" The bound is {units.rate(bound, 4)}, and a query takes at least {units.time(floor)}."
     )
     return f"{heading}\n\n{table(rows, '<>>>>>>>><')}"
 
 
 def _against(
-    point: Point, measure: Literal["delay", "p99"], floor: float | None
+    point: Point, measure: Literal["delay", "p99"], floor: float | None, units: Units
 ) -> tuple[str, str]:
     times = figure(ratio(point[measure]["mean"], floor))
-    return point_delay(point, measure), starred(times, point["misleading"])
+    return point_delay(point, units, measure), starred(times, point["misleading"])

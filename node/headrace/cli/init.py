@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from headrace.api.topologies import init
+from headrace.scenario.topology.starter import NOTE
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -18,14 +19,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the file to write, which must not exist yet, or - for standard output "
         "(default: NAME.yaml in the current folder, for a topology NAME.gml)",
     )
+    parser.add_argument(
+        "--slot",
+        metavar="TIME",
+        help="such as 1ms: write it in seconds and bits, with the file's speeds and latencies",
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
-    if args.out == "-":
-        sys.stdout.buffer.write(init(args.file).encode())
+    out = None if args.out == "-" else Path(args.out or f"{Path(args.file).stem}.yaml")
+    text = init(args.file, out=out, slot=args.slot)
+    for line in map(str.strip, text.splitlines()):
+        if line.startswith(NOTE):
+            print(line.removeprefix("# "), file=sys.stderr)
+    if out is None:
+        sys.stdout.buffer.write(text.encode())
         return 0
-    out = Path(args.out or f"{Path(args.file).stem}.yaml")
-    init(args.file, out=out)
     print(out)
     print(f"Wrote a scenario. Run it with: headrace run {shlex.quote(str(out))}", file=sys.stderr)
     return 0

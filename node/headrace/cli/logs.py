@@ -4,11 +4,17 @@ import argparse
 import json
 import re
 from collections.abc import Iterator, Sequence
+from pathlib import Path
 
 from headrace.cli.options import add_run_argument
 from headrace.core.errors import InputError
+from headrace.core.window import is_idle
+from headrace.runs.log_format import LogRecord
 from headrace.runs.log_text import describe_slot, receipts
 from headrace.runs.reader import Run
+from headrace.scenario.document import Origin, from_python
+from headrace.scenario.fields import Field
+from headrace.scenario.loading import quantities_of
 from headrace.text import harmless
 
 
@@ -21,24 +27,29 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--slots",
         default=":",
         metavar="A:B",
-        help="from slot A to the one before B; either may be left out, and A alone is one slot",
+        help="from slot A to the one before B, or times as in 1s:1.5s; either may be left out, "
+        "and A alone is one slot",
     )
     parser.add_argument("--follow", action="store_true", help="wait for more until the run ends")
     parser.add_argument("--json", action="store_true", help="print the records, one to a line")
 
 
 def execute(args: argparse.Namespace) -> int:
-    start, stop = _slots(args.slots)
     run = Run(args.run)
+    start, stop = _slots(args.slots, run)
     nodes = list(dict.fromkeys(args.node or run.scenario.model.nodes))
     if args.json:
         slots = run.records(nodes, start, stop, follow=args.follow)
-        texts: Iterator[str] = ("\n".join(map(json.dumps, records)) for records in slots)
+        texts: Iterator[str] = (
+            "\n".join(json.dumps(own) for own in records if _is_shown(run, own))
+            for records in slots
+        )
     else:
         texts = _described(run, nodes, start, stop, args.follow)
     text = None
     for text in texts:
-        print(text, flush=args.follow)
+        if text:
+            print(text, flush=args.follow)
     if text is None and start:
         known = sum(1 for _ in run.slots())
         raise InputError(f"--slots {args.slots}: the logs of {args.run} end before slot {known}")
@@ -52,20 +63,33 @@ def _described(
     for link in run.scenario.model.links:
         neighbours.get(link.a, []).append(link.b)
         neighbours.get(link.b, []).append(link.a)
+    units = run.scenario.model.units
     needed = list(dict.fromkeys([*nodes, *(n for near in neighbours.values() for n in near)]))
     for records in run.records(needed, start, stop, follow=follow):
         of = dict(zip(needed, records, strict=True))
         received = receipts(records)
         for node, near in neighbours.items():
             heard = {n: of[n]["queues"] for n in near}
-            yield describe_slot(of[node], heard, {n: received[node][n] for n in near})
+            text = describe_slot(of[node], heard, {n: received[node][n] for n in near}, units)
+            yield text if _is_shown(run, of[node]) or any(received[node].values()) else ""
 
 
-def _slots(text: str) -> tuple[int, int | None]:
-    if found := re.fullmatch(r"(\d{1,18})|(\d{0,18}):(\d{0,18})", text):
+def _is_shown(run: Run, record: LogRecord) -> bool:
+    return not (run.manifest.only_busy and is_idle(record))
+
+
+def _slots(text: str, run: Run) -> tuple[int, int | None]:
+    def slot(part: str) -> int:
+        if part.isdecimal():
+            return int(part)
+        origin = Origin(f"--slots {harmless(text)}", Path(), overrides=True)
+        return quantities_of(run.scenario).slots(Field(from_python(part, origin)), 0, 10**18)
+
+    part = r"\d{1,18}|[\d.]{1,18} ?[^\W\d]+"
+    if found := re.fullmatch(rf"({part})|({part})?:({part})?", text):
         if found[1]:
-            return int(found[1]), int(found[1]) + 1
-        start, stop = int(found[2] or 0), int(found[3]) if found[3] else None
+            return slot(found[1]), slot(found[1]) + 1
+        start, stop = slot(found[2] or "0"), slot(found[3]) if found[3] else None
         if stop is None or start < stop:
             return start, stop
     raise InputError(f"--slots {harmless(text)}: expected A:B with A below B, as in 10:20")

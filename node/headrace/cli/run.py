@@ -26,7 +26,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--out", type=Path, metavar="DIR", help="the run folder (default: runs/NAME-TIME)"
     )
-    parser.add_argument("--no-logs", action="store_true", help="write no node logs")
+    logs = parser.add_mutually_exclusive_group()
+    logs.add_argument(
+        "--logs",
+        choices=running.LOGS,
+        help="busy leaves out each node's idle slots (default: busy if `slot` is set, else all)",
+    )
+    logs.add_argument("--no-logs", action="store_true", help="write no node logs")
     parser.add_argument("--watch", action="store_true", help="serve a live view on loopback")
     parser.add_argument("--port", type=int, help="of the live view (default: any that is free)")
     add_engine_arguments(parser, default="mqtt")
@@ -44,7 +50,7 @@ def execute(args: argparse.Namespace) -> int:
 def _run(args: argparse.Namespace, scenario: Scenario, *observers: Observer) -> Run:
     with engine_options(args, scenario) as options:
         options["observers"] += observers
-        return running.run(scenario, out=args.out, logs=not args.no_logs, **options)
+        return running.run(scenario, out=args.out, logs=args.logs or not args.no_logs, **options)
 
 
 def _run_watched(args: argparse.Namespace, scenario: Scenario) -> int:

@@ -24,7 +24,9 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="KEY=VALUE",
         help="override a key with a YAML value, as in policy.name=pi3-bar; may be repeated",
     )
-    parser.add_argument("--slots", type=int, metavar="N", help="the slots with arrivals")
+    parser.add_argument(
+        "--slots", metavar="N", help="the slots with arrivals, or a time such as 30s"
+    )
     parser.add_argument("--seed", type=int, metavar="N", help="the seed of all randomness")
     add_plugin_argument(parser)
 
@@ -49,10 +51,21 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
     return scenario
 
 
+def amount(text: str) -> float | str:
+    """A number, or text with a unit, which only the scenario can make sense of."""
+    try:
+        return float(text)
+    except ValueError:
+        return text
+
+
 def add_rate_arguments(parser: argparse.ArgumentParser) -> None:
     offered = parser.add_mutually_exclusive_group()
     offered.add_argument(
-        "--rate", type=float, metavar="R", help="queries per slot; streams keep their proportions"
+        "--rate",
+        type=amount,
+        metavar="R",
+        help="queries per slot, or as in 30/s; streams keep their proportions",
     )
     offered.add_argument(
         "--load", type=float, metavar="L", help="the rate as a fraction of the capacity, as in 0.95"

@@ -53,7 +53,7 @@ def present(study: Study, text: str, as_json: bool) -> None:
     if as_json:
         print(json.dumps({"folder": str(study.path), **figures}, indent=2))
         return
-    if by_stream := stream_point_rows(figures["points"]):
+    if by_stream := stream_point_rows(figures):
         text += "\n\n" + table(by_stream[: 1 + MOST_STREAM_ROWS], "<><>><")
         if (more := len(by_stream) - 1 - MOST_STREAM_ROWS) > 0:
             text += f"\nand {counted(more, 'more row')}: see streams.csv"

@@ -5,12 +5,23 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
+from headrace.core.features import is_real
 from headrace.runs import files
 from headrace.runs.live_figures import figure_rows
 from headrace.runs.reader import Run
+from headrace.runs.statistics import bound_of_run
 from headrace.runs.summary import StreamFigures, Summary
-from headrace.runs.wording import MISLEADING, caveat, drain_ending, proportions_note, stream_rows
+from headrace.runs.wording import (
+    MISLEADING,
+    caveat_of,
+    drain_ending,
+    growth_note,
+    proportions_note,
+    rounding_note,
+    stream_rows,
+)
 from headrace.text import counted, figure, harmless, table
+from headrace.units import Units
 
 MOST_ROWS = 12
 MOST_PLACES = 5
@@ -21,7 +32,7 @@ def summary_text(run: Run) -> str:
     summary = run.summary
     parts = [_heading(run), table(list(_figures(run)), "<<", "  ")]
     if len(streams := summary.get("streams", {})) > 1:
-        parts.append(_streams(streams))
+        parts.append(_streams(streams, Units.of(summary)))
     if len(summary["periods"]) > 1:
         parts.append(_periods(summary))
     return "\n\n".join([*parts, _next_steps(run)])
@@ -29,14 +40,17 @@ def summary_text(run: Run) -> str:
 
 def _heading(run: Run) -> str:
     summary = run.summary
-    drain = f" and {summary['drain']:,} to drain" if summary["drain"] else ""
+    units = Units.of(summary)
+    drain = f" and {units.time_cell(summary['drain'])} to drain" if summary["drain"] else ""
     heading = (
-        f"{harmless(run.manifest.name)}: {counted(summary['slots'], 'slot')}{drain}, with policy"
+        f"{harmless(run.manifest.name)}: {units.time(summary['slots'], 6)}{drain}, with policy"
         f" {harmless(summary['policy'])} on the {summary['engine']} engine,"
         f" in {summary['seconds']:.1f} s."
     )
     if summary["warmup"]:
-        heading += f"\nRates, delay and backlog are measured from slot {summary['warmup']:,} on."
+        heading += (
+            f"\nRates, delay and backlog are measured from {units.moment(summary['warmup'])} on."
+        )
     return heading
 
 
@@ -54,11 +68,11 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     if summary["ending"] == "drain-limit":
         yield "Drain", drain_ending(summary, run.scenario)
     yield "Throughput", _throughput(summary)
+    if is_real(run.scenario.model) and len(summary["periods"]) == 1 and summary["capacity"]:
+        yield "Limit", f"at that rate {bound_of_run(run, summary).limit}"
     yield "Delay", _delay(summary)
-    if warning := caveat(summary.get("under_way"), summary["verdict"]):
-        yield "", warning
-    backlog = summary["backlog"]
-    trend = f"{round(backlog['growth'], 2) or 0:+.2f} per slot"
+    yield from (("", note) for note in (caveat_of(summary), rounding_note(summary)) if note)
+    backlog, trend = summary["backlog"], growth_note(summary)
     yield "Backlog", f"{figure(backlog['mean'])} packets wait on average, changing by {trend}"
     if 1 < len(summary["shares"]) <= MOST_ROWS:
         shares = (f"{share:.0%} at {site}" for site, share in summary["shares"].items())
@@ -86,25 +100,26 @@ def _stranded(run: Run) -> str:
 
 
 def _throughput(summary: Summary) -> str:
-    throughput, offered = figure(summary["throughput"]), figure(summary["offered"])
-    text = f"{throughput} queries per slot, of {offered} offered"
+    units = Units.of(summary)
+    throughput, offered = units.rate(summary["throughput"]), units.rate(summary["offered"])
+    text = f"{throughput} queries {units.per}, of {offered} offered"
     if len(summary["periods"]) > 1 or summary["capacity"] is None:
         return text
-    return f"{text}; the network can carry {figure(summary['capacity'])}{proportions_note(summary)}"
+    bound = units.rate(summary["capacity"])
+    return f"{text}; the network can carry {bound}{proportions_note(summary)}"
 
 
 def _delay(summary: Summary) -> str:
-    delay, floor = summary["delay"], summary["floor"]
+    delay, floor, units = summary["delay"], summary["floor"], Units.of(summary)
     if delay["mean"] is None:
         return "unknown: no query was delivered in the measured slots"
-    text = f"{figure(delay['mean'])} slots on average, 99% within {figure(delay['p99'])}"
-    return (
-        text if floor is None else f"{text}; an empty network would take at least {figure(floor)}"
-    )
+    text = f"{units.time(delay['mean'])} on average, 99% within {units.time_cell(delay['p99'])}"
+    least = f"an empty network would take at least {units.time_cell(floor)}"
+    return text if floor is None else f"{text}; {least}"
 
 
-def _streams(streams: Mapping[str, StreamFigures]) -> str:
-    lines = [table(stream_rows(streams)[: 1 + MOST_ROWS], "<>>>><", "  ")]
+def _streams(streams: Mapping[str, StreamFigures], units: Units) -> str:
+    lines = [table(stream_rows(streams, units)[: 1 + MOST_ROWS], "<>>>><", "  ")]
     if len(streams) > MOST_ROWS:
         lines.append(f"and {counted(len(streams) - MOST_ROWS, 'more stream')} in {files.SUMMARY}")
     if any(own["under_way"]["misleading"] for own in streams.values()):
@@ -113,12 +128,15 @@ def _streams(streams: Mapping[str, StreamFigures]) -> str:
 
 
 def _periods(summary: Summary) -> str:
-    periods = summary["periods"]
-    rows: list[tuple[str, ...]] = [("Slots", "Capacity", "Offered", "Throughput")]
+    periods, units = summary["periods"], Units.of(summary)
+    moment, before = units.moment_cell, 0 if units.slot else 1
+    rows: list[tuple[str, ...]] = [
+        ("Time" if units.slot else "Slots", "Capacity", "Offered", "Throughput")
+    ]
     rows += (
         (
-            f"{period['start']:,} to {period['end'] - 1:,}",
-            *map(figure, (period["capacity"], period["offered"], period["throughput"])),
+            f"{moment(period['start'])} to {moment(period['end'] - before)}",
+            *map(units.rate_cell, (period["capacity"], period["offered"], period["throughput"])),
         )
         for period in islice(periods, MOST_ROWS)
     )

@@ -3,17 +3,22 @@
 import argparse
 
 from headrace.api.studies import LOADS, SEEDS, sweep
-from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.cli.scenario_options import add_scenario_arguments, amount, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
-from headrace.studies.points import StudyFigures, point_delay, with_interval
-from headrace.text import figure, percent, table
+from headrace.studies.points import StudyFigures, point_delay, rate_with_interval, with_interval
+from headrace.text import percent, table
+from headrace.units import Units
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser)
     axis = parser.add_mutually_exclusive_group()
     axis.add_argument(
-        "--rate", type=_numbers, action="extend", metavar="R,R", help="total queries per slot"
+        "--rate",
+        type=_amounts,
+        action="extend",
+        metavar="R,R",
+        help="total queries per slot, or as in 30/s",
     )
     axis.add_argument(
         "--load",
@@ -32,20 +37,25 @@ def execute(args: argparse.Namespace) -> int:
 
 
 def _table(figures: StudyFigures) -> str:
+    units = Units.of(figures)
     rows = [("Policy", "Rate", "Load", "Throughput", "Backlog", "Delay", "Verdict")]
     rows += (
         (
             point["policy"],
-            figure(point["rate"], 4),
+            units.rate_cell(point["rate"], 4),
             percent(point["load"]),
-            with_interval(point["throughput"]),
+            rate_with_interval(point["throughput"], units),
             with_interval(point["backlog"]),
-            point_delay(point),
+            point_delay(point, units),
             point["verdict"],
         )
         for point in figures["points"]
     )
     return table(rows, "<>>>>><")
+
+
+def _amounts(text: str) -> list[float | str]:
+    return list(map(amount, text.split(",")))
 
 
 def _numbers(text: str) -> list[float]:

@@ -43,7 +43,7 @@ def _describe(source: str, found: TopologySurvey) -> str:
     sections = {
         "Nodes, each with its links": _adjacency(found),
         "Parts": _parts(found) if len(found.parts) > 1 else [],
-        "Edge attributes that `speed` can name": [
+        "Edge attributes that a link key or `speed` can name": [
             f"{harmless(attribute.name)}: {_short(attribute.least)} to {_short(attribute.most)}, "
             f"on {attribute.edges:,} of {counted(found.edges, 'edge')}"
             for attribute in found.attributes

@@ -1,36 +1,95 @@
 """The capacities that hold between two events, and the distances that follow from them."""
 
-from collections.abc import Callable, Sequence
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import inf
+from math import ceil, inf
 
 from headrace.core.links import Adjacency, Arcs
 from headrace.core.paths import Paths
+from headrace.core.randomness import Dice
+
+
+@dataclass(frozen=True)
+class Fader:
+    """Gives a fading link's level. Both ends, and both directions, draw the same."""
+
+    dice: Dice
+    levels: Sequence[int]
+    limits: Sequence[float]
+    """The running sums of the chances, without the last."""
+    hold: int
+    stall: float
+    """The mean slots that a packet waits for a level above zero."""
+
+    def level(self, slot: int) -> int:
+        return self.levels[bisect_right(self.limits, self.dice.uniform(slot // self.hold))]
 
 
 @dataclass(frozen=True, eq=False)
 class Conditions:
-    """A node that is down shows here as zero capacity on its CPU and on all of its links."""
+    """In grains. A node that is down shows as zero capacity on its CPU and on all of its links."""
 
     arcs: Arcs
     since: int
-    capacity: Sequence[int]
-    """By pool, and so by link."""
+    capacity: Sequence[float]
+    """By pool, and so by link. It is whole, unless it is the mean of a pool that fades."""
     compute: Sequence[int]
-    """By node."""
+    """By node, of all its cores together."""
     down: frozenset[int] = frozenset()
+    faders: Mapping[int, Fader] = field(default_factory=dict)
+    """By pool."""
     _hops: dict[int, list[float]] = field(default_factory=dict, repr=False)
     _widths: dict[int, list[float]] = field(default_factory=dict, repr=False)
+    _crossings: dict[int, list[float]] = field(default_factory=dict, repr=False)
+    _times: dict[tuple[int, int], list[float]] = field(default_factory=dict, repr=False)
 
     @property
     def adjacency(self) -> Adjacency:
         return self.arcs.leaving
 
+    @property
+    def reversed(self) -> "Conditions":
+        """Its distances *to* a node are ours *from* that node."""
+        return self._turned if self.arcs.any_duplex else self
+
+    @cached_property
+    def _turned(self) -> "Conditions":
+        arcs = self.arcs.reversed
+        return Conditions(arcs, self.since, self.capacity, self.compute, self.down, self.faders)
+
+    def level(self, pool: int, slot: int) -> int:
+        """What a pool carries in one slot."""
+        return self.faders[pool].level(slot) if pool in self.faders else int(self.capacity[pool])
+
+    @cached_property
+    def goodput(self) -> Sequence[float]:
+        """By pool: the mean size that it gets across in a slot, with repeats taken off."""
+        pairs = zip(self.capacity, self.arcs.loss, strict=True)
+        return [capacity * (1 - loss) if loss else capacity for capacity, loss in pairs]
+
+    @cached_property
+    def lags(self) -> Sequence[float]:
+        """By pool: the mean slots that any packet spends on it, beside those of sending."""
+        lags: list[float] = list(self.arcs.latency)
+        for pool, fader in self.faders.items():
+            lags[pool] += fader.stall
+        return lags
+
     @cached_property
     def hop_lengths(self) -> Sequence[float]:
         """By pool: 1 if it works, else `inf`."""
         return [1 if capacity else inf for capacity in self.capacity]
+
+    def crossings(self, size: int) -> Sequence[float]:
+        """By pool: its latency, and the whole slots to send one packet at its goodput."""
+        if size not in self._crossings:
+            self._crossings[size] = [
+                latency + max(1, ceil(round(size / goodput, 6))) if goodput else inf
+                for goodput, latency in zip(self.goodput, self.arcs.latency, strict=True)
+            ]
+        return self._crossings[size]
 
     @cached_property
     def failed(self) -> frozenset[tuple[int, int]]:
@@ -54,6 +113,13 @@ class Conditions:
             self._hops[target] = Paths(self.arcs.entering, self.hop_lengths, {target: 0}).price
         return self._hops[target]
 
+    def times(self, target: int, size: int) -> Sequence[float]:
+        """The same in `crossings`, which are hops if every link takes a packet in one slot."""
+        if (target, size) not in self._times:
+            paths = Paths(self.arcs.entering, self.crossings(size), {target: 0})
+            self._times[target, size] = paths.price
+        return self._times[target, size]
+
     def widths(self, target: int) -> Sequence[float]:
         """What each node can send to `target` in a slot over the widest path of fewest hops."""
         if target not in self._widths:
@@ -62,7 +128,7 @@ class Conditions:
             widths[target] = inf
             for node in sorted(range(len(hops)), key=hops.__getitem__)[1:]:
                 closer = (pair for pair in self.adjacency[node] if hops[pair[0]] < hops[node])
-                offers = (min(self.capacity[link], widths[n]) for n, link in closer)
+                offers = (min(self.goodput[link], widths[n]) for n, link in closer)
                 widths[node] = max(offers, default=0)
         return self._widths[target]
 

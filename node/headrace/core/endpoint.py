@@ -164,8 +164,8 @@ class Endpoint:
             for name, node in network.sources[stream].items()
             if node == me
         ]
-        stages = zip(described.trees[plan.tree], plan.sites, strict=True) if plan.sites else ()
-        operations = sum(stage.cost for stage, site in stages if site == me)
+        steps = network.recipes[stream].trees[plan.tree] if plan.sites else ()
+        operations = sum(s.cost for s, site in zip(steps, plan.sites, strict=True) if site == me)
         if len(self._duties) >= DUTIES_KEPT:
             self._duties.clear()
         duty = Duty(sources, operations, plan.sites[-1:] == (me,))

@@ -2,11 +2,23 @@
 
 from collections.abc import Callable, Collection, Mapping
 
-from headrace.core.model import Model
+from headrace.core.grains import Grains
+from headrace.core.model import Fading, Link, Model
 from headrace.core.network import Network
 
-BASIC = ("trees", "sites")
+BASIC: tuple[str, ...] = ("trees", "sites")
 """Those of the first release. A policy is taken to support them unless it says otherwise."""
+REAL: tuple[str, ...] = (
+    "sizes",
+    "duplex",
+    "latency",
+    "loss",
+    "fading",
+    "pinning",
+    "cores",
+    "costs",
+)
+"""Those of real networks."""
 
 
 def _trees(model: Model) -> str | None:
@@ -24,17 +36,40 @@ def _sites(model: Model) -> str | None:
     return f"is for one computation node, and there are {sites}. Use pi3" if sites > 1 else None
 
 
-def _duplex(model: Model) -> str | None:
-    for link in model.links:
-        if link.back is not None:
-            return f"does not support `duplex` links, as {link.a} – {link.b} is"
-    return None
+def _links_with(feature: str, has: Callable[[Link], object]) -> Callable[[Model], str | None]:
+    def cause(model: Model) -> str | None:
+        link = next(filter(has, model.links), None)
+        return f"does not support {feature}, as {link.a} – {link.b} is" if link else None
+
+    return cause
+
+
+def _model_with(feature: str, has: Callable[[Model], object]) -> Callable[[Model], str | None]:
+    return lambda model: f"does not support {feature}" if has(model) else None
 
 
 FEATURES: Mapping[str, Callable[[Model], str | None]] = {
     "sites": _sites,
     "trees": _trees,
-    "duplex": _duplex,
+    "sizes": _model_with(
+        "`sizes`: packets of a size other than 1, or capacities that are not whole",
+        lambda model: set(model.sizes()) != {1} or Grains.of(model).size > 1,
+    ),
+    "duplex": _links_with("`duplex` links", lambda link: link.back is not None),
+    "latency": _links_with("links with `latency`", lambda link: link.latency),
+    "loss": _links_with("links with `loss`", lambda link: link.loss),
+    "fading": _model_with(
+        "`fading` links", lambda model: any(isinstance(b, Fading) for b in model.bandwidths())
+    ),
+    "pinning": _model_with(
+        "`pinning` an operation with `at`",
+        lambda model: any(stage.at for stream in model.streams for stage in stream.stages()),
+    ),
+    "cores": _model_with("CPUs with several `cores`", lambda model: model.cores),
+    "costs": _model_with(
+        "`costs` and speeds that are times, or are not whole",
+        lambda model: model.units.timed or Grains.of(model).work > 1,
+    ),
 }
 """By name: what to say of a policy without the feature, or None if the model does not use it."""
 
@@ -43,3 +78,8 @@ def shortfall(policy: str, lacking: Collection[str], model: Model) -> str | None
     """Why a policy that lacks these features cannot run `model`, if it cannot."""
     causes = (cause(model) for name, cause in FEATURES.items() if name in lacking)
     return next((f"{policy} {cause}" for cause in causes if cause), None)
+
+
+def is_real(model: Model) -> bool:
+    """Whether it has anything that the paper's model lacks."""
+    return bool(model.units.slot) or any(FEATURES[name](model) for name in REAL)

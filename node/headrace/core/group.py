@@ -8,6 +8,7 @@ stepped, and a node's randomness depends on the slot alone, so an idle node can 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter, itemgetter
 
+from headrace.core.drain import has_a_way
 from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
 from headrace.core.log_writer import LogWriter
 from headrace.core.messages import DUMMY, Advert, Order, Parcel, Shipment
@@ -18,9 +19,10 @@ from headrace.core.operations import Function
 from headrace.core.policy import Policy
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
+from headrace.core.transit import Transit
 from headrace.core.window import Arrivals, RawRecord, Snapshot, Tally
 
-_sender = attrgetter("sender")
+_sender, _held = attrgetter("sender"), attrgetter("held")
 
 
 class Group:
@@ -52,6 +54,7 @@ class Group:
         self._endpoints = [node.endpoint for node in self.nodes.values() if node.endpoint]
         self._sites = [node.site for node in self.nodes.values() if node.site]
         self._lengths = [node.lengths for node in self.nodes.values()]
+        self._transits = [node.transit for node in self.nodes.values() if node.transit]
 
         # The slot at hand.
         self._arrivals: Arrivals | None = None
@@ -111,7 +114,7 @@ class Group:
         arrivals = self._arrivals or ()
         try:
             for me, node in self.nodes.items():
-                if (inbox := inboxes[me]) or node.endpoint:
+                if (inbox := inboxes[me]) or node.endpoint or node.transit:
                     node.receive(inbox, orders, arrivals)
                     inbox.clear()
         except Exception as error:
@@ -157,9 +160,14 @@ class Group:
 
     def _count(self) -> Tally:
         backlog = sum(map(sum, self._lengths)) + sum(map(Site.backlog, self._sites))
+        backlog += sum(map(_held, self._transits))
         tally = Tally(0, backlog, self._hops, 0, self._hops > 0)
         if self._arrivals is None:
             tally.booked = max((e.slots_of_work() for e in self._endpoints), default=0)
+            if self._transits and not tally.progressed:
+                tally.progressed = any(map(Transit.is_moving, self._transits)) or any(
+                    has_a_way(node.view) for node in self.nodes.values()
+                )
         for endpoint in self._endpoints:
             effects = endpoint.effects
             if effects.worked or effects.released:

@@ -3,7 +3,14 @@
 NODES = 20_000
 LINKS = 100_000
 CAPACITY = 10**9  # packets or operations per slot
-STREAMS = 100
+BITS = 10**15  # per slot, for capacities with units
+SIZE_GRAINS = 10**13  # of one packet; see `grains`
+WORK_GRAINS = 10**12  # of one operation
+DIGITS = 7  # of a decimal; more are rounded off
+LOSS = 0.9999
+LEVELS = 1_000  # of one fading link
+CORES = 10_000
+STREAMS = 1_000
 SOURCES = 100  # of one stream
 TREES = 100  # in one `one_of`
 TREE_DEPTH = 16

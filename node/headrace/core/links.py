@@ -6,6 +6,7 @@ has a pool to itself, numbered after all the links.
 """
 
 from collections.abc import Mapping, Sequence, Set
+from copy import copy
 from functools import cached_property
 
 from headrace.core.model import Link
@@ -16,42 +17,60 @@ Adjacency = Sequence[Sequence[tuple[int, int]]]
 
 class Arcs:
     def __init__(self, links: Sequence[Link], index: Mapping[str, int]) -> None:
-        self.capacity = [link.capacity for link in links]
-        """By pool, before any event."""
+        self.pools = [(index[link.a], index[link.b]) for link in links]
+        """The two ends of each pool; if it is of one direction, the sender first."""
+        self.link = list(range(len(links)))
+        """By pool, as are `latency` and `loss`: the number of its link."""
+        self.back = self.link.copy()
+        """By link: the pool of the arc from its second end."""
         ports: list[list[tuple[int, int, int]]] = [[] for _ in index]
         for forth, link in enumerate(links):
-            a, b, back = index[link.a], index[link.b], forth
+            a, b = self.pools[forth]
             if link.back is not None:
-                back = len(self.capacity)
-                self.capacity.append(link.back)
-            ports[a].append((b, forth, back))
-            ports[b].append((a, back, forth))
+                self.back[forth] = len(self.pools)
+                self.pools.append((b, a))
+                self.link.append(forth)
+            ports[a].append((b, forth, self.back[forth]))
+            ports[b].append((a, self.back[forth], forth))
         for own in ports:
             own.sort()
         self.leaving: Adjacency = [[(other, out) for other, out, _ in own] for own in ports]
         self.entering: Adjacency = [[(other, into) for other, _, into in own] for own in ports]
+        self.latency = [links[number].latency for number in self.link]
+        self.loss = [links[number].loss for number in self.link]
+        self.any_duplex = len(self.pools) > len(links)
 
     @cached_property
     def ends(self) -> Set[tuple[int, int]]:
         """The sender and the receiver of each arc."""
         return {(node, other) for node, ports in enumerate(self.leaving) for other, _ in ports}
 
+    @cached_property
+    def reversed(self) -> "Arcs":
+        """With each arc turned round, for searches from a source."""
+        turned = copy(self)
+        turned.leaving, turned.entering = self.entering, self.leaving
+        return turned
+
+    def is_duplex(self, pool: int) -> bool:
+        return self.back[self.link[pool]] != self.link[pool]
+
     def shared(self, node: int) -> list[bool]:
         """By port: whether what the neighbour sends is taken from what this node can send."""
-        return [a == b for a, b in zip(self.leaving[node], self.entering[node], strict=True)]
+        return [not self.is_duplex(pool) for _, pool in self.leaving[node]]
 
 
 class Budget:
-    """What a node can still send on each of its ports in one slot."""
+    """What a node can still send on each of its ports in one slot, if all packets have size 1."""
 
     __slots__ = ("_capacities", "_shared", "used")
 
     def __init__(self, capacities: Sequence[int], shared: Sequence[bool]) -> None:
         self._capacities, self._shared = capacities, shared
         self.used: dict[int, int] = {}
-        """By port, if it was asked for. Clearing it begins another slot."""
+        """By port, if it was asked for."""
 
-    def take(self, port: int, wanted: int) -> int:
+    def take(self, port: int, packet_class: int, wanted: int) -> int:
         """Books as many of this node's packets as fit, and gives their number."""
         used = self.used.get(port, 0)
         if used + wanted > self._capacities[port]:
@@ -59,6 +78,6 @@ class Budget:
         self.used[port] = used + wanted
         return wanted
 
-    def concede(self, port: int, wanted: int) -> int:
+    def concede(self, port: int, packet_class: int, wanted: int) -> int:
         """The same for the neighbour's packets. On a pool of their own they cost us nothing."""
-        return self.take(port, wanted) if self._shared[port] else wanted
+        return self.take(port, packet_class, wanted) if self._shared[port] else wanted

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 
 from headrace.core.endpoint import Effects
-from headrace.core.messages import Packet
+from headrace.core.grains import in_units
+from headrace.core.messages import Packet, Shipment
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.node import Node
+from headrace.core.transit import Transit
 from headrace.core.window import RawRecord
 
 
@@ -27,29 +29,45 @@ class LogWriter:
         }
         if node.draining:
             record["draining"] = True
-        if node.sent:
-            record["sent"] = entries = []
-            for shipment in node.sent:
-                receiver, number = shipment.receiver, shipment.packet_class
-                tags = real_tags(shipment.packets)
-                entries.append(
-                    {
-                        "to": self._nodes[receiver],
-                        "class": classes[number],
-                        "tags": tags,
-                        "dummies": len(shipment.packets) - len(tags),
-                        "differential": lengths[number]
-                        - node.heard[node.ports[receiver]].lengths[number],
-                    }
-                )
+        if node.transit:
+            self._add_transit(node, node.transit, record)
+        elif node.sent:
+            record["sent"] = [self._sent(node, shipment) for shipment in node.sent]
         if node.endpoint:
             effects = node.endpoint.effects
             if node.site:
                 record["X"] = {classes[c]: n for c, n in effects.x.items() if n}
                 record["Y"] = {self._streams[s]: n for s, n in effects.y.items() if n}
-                record["H"] = view.advert.overload
+                record["H"] = in_units(view.advert.overload, view.network.grains.work)
             self._add(effects, record)
         return record
+
+    def _sent(self, node: Node, shipment: Shipment) -> RawRecord:
+        number, tags = shipment.packet_class, real_tags(shipment.packets)
+        theirs = node.heard[node.ports[shipment.receiver]]
+        return {
+            "to": self._nodes[shipment.receiver],
+            "class": self._classes[number],
+            "tags": tags,
+            "dummies": len(shipment.packets) - len(tags),
+            "differential": node.view.advert.lengths[number] - theirs.lengths[number],
+        }
+
+    def _add_transit(self, node: Node, transit: Transit, record: RawRecord) -> None:
+        for shipment, attempts, lands in transit.departures:
+            entry = self._sent(node, shipment)
+            if max(attempts, default=1) > 1:
+                pairs = zip(attempts, shipment.packets, strict=True)
+                entry["attempts"] = [tries for tries, packet in pairs if packet.tag >= 0]
+            if lands != node.view.slot:
+                entry["under_way"] = True
+            record.setdefault("sent", []).append(entry)
+        if transit.landed:
+            record["landed"] = [
+                {"from": self._nodes[own.sender], "class": self._classes[own.packet_class]}
+                | contents(own.packets)
+                for own in transit.landed
+            ]
 
     def _add(self, effects: Effects, record: RawRecord) -> None:
         streams = self._streams

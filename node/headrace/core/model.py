@@ -2,24 +2,61 @@
 
 A model is already valid (`headrace.scenario` sees to that), and is plain data, so that it can
 travel to a worker. It says nothing of arrivals or data: those reach a node slot by slot.
+Capacities, sizes, speeds and costs are decimals, in the scenario's own units and per slot.
 """
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
+from math import fsum
+from operator import mul
 from typing import Any
+
+from headrace.units import SLOTS, Units
 
 RESULT = "result"
 """The name of a stream's final output, and so of the root stage of each of its trees."""
+
+
+Amount = int | float
+"""A decimal of a few digits, which is an `int` if it is whole."""
+
+
+@dataclass(frozen=True)
+class Fading:
+    """A capacity that is drawn anew every `hold` slots."""
+
+    levels: tuple[Amount, ...]
+    chances: tuple[float, ...]
+    """Each is above zero."""
+    hold: int = 1
+
+
+Bandwidth = Amount | Fading
+"""The size that a link carries in a slot."""
+
+
+def levels_of(bandwidth: Bandwidth) -> tuple[Amount, ...]:
+    return bandwidth.levels if isinstance(bandwidth, Fading) else (bandwidth,)
+
+
+def mean_of(bandwidth: Bandwidth) -> float:
+    if isinstance(bandwidth, Fading):
+        return fsum(map(mul, bandwidth.levels, bandwidth.chances))
+    return bandwidth
 
 
 @dataclass(frozen=True)
 class Link:
     a: str
     b: str
-    capacity: int
-    """Packets per slot, shared by both directions (the paper's R, eq. 1) unless `back` is set."""
-    back: int | None = None
-    """A separate capacity from `b` to `a`. No scenario sets it, and no policy supports it yet."""
+    capacity: Bandwidth
+    """Shared by both directions (the paper's R, eq. 1) unless `back` is set."""
+    back: Bandwidth | None = None
+    """A separate capacity from `b` to `a`."""
+    latency: int = 0
+    """Slots on the wire, after the slot in which a packet's last part left."""
+    loss: float = 0.0
+    """The chance that one attempt fails, and is repeated at once."""
 
 
 @dataclass(frozen=True)
@@ -29,7 +66,11 @@ class Stage:
     name: str
     operation: str
     inputs: tuple[str, ...]
-    cost: int = 1
+    cost: Amount = 1
+    size: Amount = 1
+    """Of its output. The roots of one stream's trees all have the same."""
+    at: tuple[str, ...] | None = None
+    """The sites that may run it, if not all."""
 
 
 Tree = tuple[Stage, ...]
@@ -47,6 +88,8 @@ class Stream:
     trees: tuple[Tree, ...]
     """Equivalent ways to compute a query. None at all is plain routing of a single source."""
     destination: str
+    sizes: Mapping[str, Amount] = field(default_factory=dict)
+    """Of the sources' packets, by source name. One that is left out has size 1."""
 
     def stages(self) -> Iterator[Stage]:
         return (stage for tree in self.trees for stage in tree)
@@ -73,14 +116,26 @@ class LinkEvent:
     at: int
     a: str
     b: str
-    capacity: int
+    capacity: Bandwidth
+    """On a duplex link, of the direction from `a` to `b` alone."""
+    back: Bandwidth | None = None
+
+
+@dataclass(frozen=True)
+class LinkDownEvent:
+    """The link keeps its settings for when it is up again."""
+
+    at: int
+    a: str
+    b: str
+    down: bool
 
 
 @dataclass(frozen=True)
 class ComputeEvent:
     at: int
     node: str
-    compute: int
+    compute: Amount
 
 
 @dataclass(frozen=True)
@@ -97,7 +152,7 @@ class RateEvent:
     rate: float
 
 
-Event = LinkEvent | ComputeEvent | DownEvent | RateEvent
+Event = LinkEvent | LinkDownEvent | ComputeEvent | DownEvent | RateEvent
 
 
 @dataclass(frozen=True)
@@ -105,10 +160,36 @@ class Model:
     nodes: tuple[str, ...]
     links: tuple[Link, ...]
     """At most one for a pair of nodes, and no self-loops."""
-    compute: Mapping[str, int]
-    """Node to operations per slot (the paper's C)."""
+    compute: Mapping[str, Amount]
+    """Node to the operations per slot of each of its cores (the paper's C)."""
     streams: tuple[Stream, ...]
     policy: PolicySettings = PolicySettings()
     events: tuple[Event, ...] = ()
     """In order of `at`; each holds from that slot on. The drain keeps the network as it is."""
     seed: int = 1
+    cores: Mapping[str, int] = field(default_factory=dict)
+    """Of the nodes that have more than one."""
+    units: Units = SLOTS
+
+    def link_settings(self) -> list[Link | LinkEvent]:
+        return [*self.links, *(event for event in self.events if isinstance(event, LinkEvent))]
+
+    def bandwidths(self) -> Iterator[Bandwidth]:
+        """Every capacity that a link has at some time."""
+        for holder in self.link_settings():
+            yield holder.capacity
+            if holder.back is not None:
+                yield holder.back
+
+    def speeds(self) -> Iterator[Amount]:
+        """Every speed that a core has at some time."""
+        yield from self.compute.values()
+        yield from (event.compute for event in self.events if isinstance(event, ComputeEvent))
+
+    def sizes(self) -> Iterator[Amount]:
+        for stream in self.streams:
+            yield from (stream.sizes.get(source, 1) for source in stream.sources)
+            yield from (stage.size for stage in stream.stages())
+
+    def costs(self) -> Iterator[Amount]:
+        return (stage.cost for stream in self.streams for stage in stream.stages())

@@ -1,17 +1,21 @@
 """The model with its names turned into numbers, and all that follows from it alone.
 
 Nodes, links and streams are numbered in the model's order. Every process derives the same
-numbers, so they can stand in messages.
+numbers, so they can stand in messages. Sizes, capacities and work are in grains.
 """
 
-from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from math import inf
+from typing import NamedTuple
 
+from headrace.core.changes import Changes
 from headrace.core.conditions import Conditions
+from headrace.core.grains import Grains
 from headrace.core.links import Arcs
-from headrace.core.model import RESULT, ComputeEvent, DownEvent, LinkEvent, Model, RateEvent
+from headrace.core.model import RESULT, Fading, Model
+from headrace.core.recipes import LoneQuery, Recipe
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,15 @@ class PacketClass:
     """Where it leaves the network queues."""
     final: bool
     """Whether it is delivered at its sink. If not, it enters X there."""
+    size: int = 1
+
+
+class Usable(NamedTuple):
+    """Where a stream's new queries may be sent. There is always a way, as dispatch must go on."""
+
+    sites: Sequence[int]
+    within: Conditions | None = None
+    """If not every plan on those sites will do: the conditions in which it must have paths."""
 
 
 class Network:
@@ -38,13 +51,15 @@ class Network:
         self.links = [(self.index[link.a], self.index[link.b]) for link in model.links]
         self.arcs = Arcs(model.links, self.index)
         self.adjacency = self.arcs.leaving
+        self.grains = Grains.of(model)
+        self.cores = [model.cores.get(name, 1) for name in self.names]
 
-        self._changes = [event for event in model.events if not isinstance(event, RateEvent)]
-        self._starts = sorted({0, *(event.at for event in self._changes)})
-        self.initial = self._current = self._conditions_from(0)
-        self.intact = self._intact()
+        self._changes = Changes(model, self.index, self.arcs, self.grains)
+        self.initial = self._changes.at(0)
+        self.intact = self._changes.intact()
         """The network with every link and CPU that ever works, each at its largest capacity."""
 
+        self.recipes = [Recipe.of(stream, self.index, self.grains) for stream in model.streams]
         self.sources = [
             {name: self.index[node] for name, node in stream.sources.items()}
             for stream in model.streams
@@ -67,81 +82,99 @@ class Network:
             {node for sources in self.sources for node in sources.values()}.union(*self.sites)
         )
         """The sources and sites: they send their terms to the dispatcher, and get its orders."""
-        self._usable: dict[int, tuple[Conditions, Sequence[int]]] = {}
+        self._usable: dict[int, tuple[Conditions, Usable]] = {}
+
+        self.sizes = [kind.size for kind in self.classes]
+        self.has_mixed_sizes = len(set(self.sizes)) > 1
+        self.is_plain = not (
+            any(size != 1 for size in self.sizes)
+            or any(link.latency or link.loss for link in model.links)
+            or any(isinstance(bandwidth, Fading) for bandwidth in model.bandwidths())
+        )
+        """Whether each link carries a fixed number of packets, and delivers them in their slot."""
+        costs = [step.cost for recipe in self.recipes for step in recipe.steps()]
+        self.usual_cost = sum(costs) / len(costs) if costs else 1
+        self.operation = max(costs, default=1) if model.units.timed else self.grains.work
+        """The work that counts as one operation beside a packet. Where costs are times, which
+        have no such unit, it is the largest cost."""
+
+    @cached_property
+    def usual_size(self) -> float:
+        """That of the packet to which a random bit of a query belongs."""
+        sizes = [size for recipe in self.recipes for size in recipe.sizes().values()]
+        return sum(size * size for size in sizes) / sum(sizes)
+
+    @cached_property
+    def tempo(self) -> int:
+        """The slots that the median link needs for a packet of the usual size, and at least 1."""
+        goodputs = sorted(filter(None, self.intact.goodput)) or [inf]
+        return max(1, int(self.usual_size / goodputs[len(goodputs) // 2]))
 
     def conditions(self, slot: int) -> Conditions:
         """The capacities in `slot`. Asked in slot order, it is one object until the next event."""
-        since = self._starts[bisect_right(self._starts, slot) - 1]
-        if self._current.since != since:
-            self._current = self._conditions_from(since)
-        return self._current
+        return self._changes.at(slot)
 
-    def usable_sites(self, stream: int, conditions: Conditions) -> Sequence[int]:
-        """The sites that can compute and are least cut off; never none, as dispatch must go on."""
+    def usable(self, stream: int, conditions: Conditions) -> Usable:
         known = self._usable.get(stream)
         if known is None or known[0] is not conditions:
-            ends = [*self.sources[stream].values(), self.destinations[stream]]
-            fitness = {
-                n: (conditions.compute[n] > 0, sum(conditions.hops(end)[n] < inf for end in ends))
-                for n in self.sites[stream]
-            }
-            best = max(fitness.values(), default=None)
-            sites = tuple(site for site, fit in fitness.items() if fit == best)
-            self._usable[stream] = known = conditions, sites
+            if self.arcs.any_duplex or any(step.at for step in self.recipes[stream].steps()):
+                found = self._with_paths(stream, conditions)
+            else:
+                found = self._least_cut_off(stream, conditions)
+            self._usable[stream] = known = conditions, found
         return known[1]
 
+    def usable_sites(self, stream: int, conditions: Conditions) -> Sequence[int]:
+        return self.usable(stream, conditions).sites
+
+    def can_deliver(self, stream: int, conditions: Conditions) -> bool:
+        return _by_hops(conditions).time(self.recipes[stream]) < inf
+
     def link_between(self, a: str, b: str) -> int:
-        return dict(self.adjacency[self.index[a]])[self.index[b]]
+        return self.arcs.link[dict(self.adjacency[self.index[a]])[self.index[b]]]
 
-    def _conditions_from(self, since: int) -> Conditions:
-        capacity = list(self.arcs.capacity)
-        compute = [self.model.compute.get(name, 0) for name in self.names]
-        is_down: dict[int, bool] = {}
-        for event in self._changes:
-            match event:
-                case _ if event.at > since:
-                    break
-                case LinkEvent():
-                    capacity[self.link_between(event.a, event.b)] = event.capacity
-                case ComputeEvent():
-                    compute[self.index[event.node]] = event.compute
-                case DownEvent():
-                    is_down[self.index[event.node]] = event.down
-        down = frozenset(node for node in is_down if is_down[node])
-        for node in down:
-            compute[node] = 0
-            for _, pool in (*self.arcs.leaving[node], *self.arcs.entering[node]):
-                capacity[pool] = 0
-        return Conditions(self.arcs, since, capacity, compute, down)
+    def _least_cut_off(self, stream: int, conditions: Conditions) -> Usable:
+        """Those that can compute come first."""
+        ends = [*self.sources[stream].values(), self.destinations[stream]]
+        fitness = {
+            n: (conditions.compute[n] > 0, sum(conditions.hops(end)[n] < inf for end in ends))
+            for n in self.sites[stream]
+        }
+        best = max(fitness.values(), default=None)
+        return Usable(tuple(site for site, fit in fitness.items() if fit == best))
 
-    def _intact(self) -> Conditions:
-        capacity = list(self.arcs.capacity)
-        compute = [self.model.compute.get(name, 0) for name in self.names]
-        for event in self._changes:
-            if isinstance(event, LinkEvent):
-                link = self.link_between(event.a, event.b)
-                capacity[link] = max(capacity[link], event.capacity)
-            elif isinstance(event, ComputeEvent):
-                node = self.index[event.node]
-                compute[node] = max(compute[node], event.compute)
-        return Conditions(self.arcs, 0, capacity, compute)
+    def _with_paths(self, stream: int, conditions: Conditions) -> Usable:
+        """The plans that work now, or during a cut those that work at some time."""
+        within = conditions if self.can_deliver(stream, conditions) else self.intact
+        fed, hops = _by_hops(within).sites(self.recipes[stream]), within.hops
+        sites = (n for n in self.sites[stream] if hops(self.destinations[stream])[n] < inf)
+        return Usable(tuple(site for site in sites if site in fed), within)
 
     def _sites(self) -> list[list[int]]:
-        intact = self.intact
+        able = [node for node, operations in enumerate(self.intact.compute) if operations]
         return [
-            [n for n, hops in enumerate(intact.hops(end)) if hops < inf and intact.compute[n]]
-            if stream.trees
-            else []
-            for stream, end in zip(self.model.streams, self.destinations, strict=True)
+            [
+                site
+                for site in able
+                if any(step.allows(site) for step in recipe.steps())
+                and self.intact.hops(recipe.destination)[site] < inf
+            ]
+            for recipe in self.recipes
         ]
 
     def _classes(self) -> Iterator[PacketClass]:
         for number, stream in enumerate(self.model.streams):
-            end = self.destinations[number]
+            end, sizes = self.destinations[number], self.recipes[number].sizes()
             inner = [stage.name for stage in stream.stages() if stage.name != RESULT]
             items = [*stream.sources, *inner, RESULT] if stream.trees else [*stream.sources]
             for site in self.sites[number] if stream.trees else [end]:
                 for item in items:
                     final = item == RESULT or not stream.trees
-                    name = f"{stream.name}/{item}@{self.names[site]}"
-                    yield PacketClass(name, number, item, site, end if final else site, final)
+                    name, sink = f"{stream.name}/{item}@{self.names[site]}", end if final else site
+                    yield PacketClass(name, number, item, site, sink, final, sizes[item])
+
+
+@lru_cache(maxsize=2)
+def _by_hops(conditions: Conditions) -> LoneQuery:
+    sites = (node for node, operations in enumerate(conditions.compute) if operations)
+    return LoneQuery(conditions.adjacency, lambda _: conditions.hop_lengths, sites, lambda *_: 0)

@@ -2,7 +2,8 @@
 
 Every decision is taken from start-of-slot state. What arrives, is born or is released in a slot
 joins a queue in that order, after the slot's packets have left, and so can be used in the next.
-This module forwards; where packets begin and end is the business of `endpoint`.
+This module forwards. Where packets begin and end is the business of `endpoint`, and the time that
+they spend on a link that of `transit`.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -26,6 +27,7 @@ from headrace.core.policy_checks import (
 )
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
+from headrace.core.transit import Transit
 from headrace.core.window import Arrivals, Snapshot
 
 
@@ -39,6 +41,8 @@ class Node:
         self.ports = {neighbour: port for port, neighbour in enumerate(neighbours)}
         self.view = view = View(network, me, neighbours, salts, network.initial)
         view.shared, view.memos = network.arcs.shared(me), [[None] * 4 for _ in neighbours]
+        self.transit = None if network.is_plain else Transit(view)
+        view.budget = self.transit.budget if self.transit else self._plain_budget
         self.meet_conditions(0)
         self.lengths = view.lengths = [0] * len(network.classes)
         """The length of each network queue, kept current."""
@@ -61,9 +65,12 @@ class Node:
 
     def meet_conditions(self, slot: int) -> None:
         view = self.view
-        view.conditions = conditions = view.network.conditions(slot)
-        view.capacities = [conditions.capacity[pool] for _, pool in view.network.adjacency[view.me]]
-        self._budget = Budget(view.capacities, view.shared)
+        view.conditions = now = view.network.conditions(slot)
+        if self.transit:
+            self.transit.meet_conditions()
+        else:
+            view.capacities = [now.level(pool, slot) for _, pool in now.adjacency[view.me]]
+        self._budget = view.budget()
 
     def begin_drain(self, slot: int) -> None:
         self.draining, self._drain_start = True, slot
@@ -73,6 +80,8 @@ class Node:
     def advertise(self, slot: int, turn: int) -> Advert:
         view = self.view
         view.slot, view.turn = slot, turn
+        if self.transit:
+            self.transit.open()
         try:
             extra = None if self.draining else self.policy.advertise()
         except CRASHES as error:
@@ -120,12 +129,14 @@ class Node:
     ) -> None:
         """Ends the slot. `shipments` are in order of sender; in the drain there are no orders."""
         endpoint, ports, used = self.endpoint, self.ports, self._budget.used
+        if self.transit:
+            shipments = self.transit.close(self.sent, shipments)
         for shipment in shipments:
             number, packets = shipment.packet_class, shipment.packets
             count = len(packets)
             if ports[shipment.sender] in used:  # else the sender's own budget has vouched for it
                 port = ports[shipment.sender]
-                if excess := count - self._budget.concede(port, count):
+                if excess := count - self._budget.concede(port, number, count):
                     raise overused_link(self.view, port, excess)
             if endpoint and number in self._sinks:
                 endpoint.arrive(number, packets)
@@ -140,6 +151,7 @@ class Node:
 
     def save(self) -> Snapshot:
         site = self.site
+        begun = list(site.begun.items()) if site else []
         with asking_policy():
             queues = {n: list(queue) for n, queue in enumerate(self.view.queues) if len(queue)}
             remembered = as_carried(self.policy.save(), "a saved state")
@@ -148,10 +160,12 @@ class Node:
             site.operands() if site else {},
             {stream: list(results) for stream, results in site.y.items()} if site else {},
             site.h if site else 0,
-            site.begun if site else None,
+            begun[0] if begun else None,
             tuple(self._next_tags),
             self._drain_start,
             remembered,
+            begun[1:],
+            self.transit.save() if self.transit else None,
         )
 
     def restore(self, snapshot: Snapshot, slot: int) -> None:
@@ -167,16 +181,25 @@ class Node:
             with asking_policy():
                 self.view.queues[number].extend(packets)
             self.lengths[number] = len(packets)
+        if self.transit and snapshot.transit:
+            self.transit.restore(snapshot.transit)
         if self.site:
-            self.site.h, self.site.begun = snapshot.h, snapshot.begun
+            self.site.h = snapshot.h
+            self.site.begun = dict(filter(None, [snapshot.begun, *snapshot.also_begun]))
             self.site.y.update({stream: list(results) for stream, results in snapshot.y.items()})
             for number, packets in snapshot.x.items():
                 self.site.admit(number, packets)
 
+    def _plain_budget(self) -> Budget:
+        return Budget(self.view.capacities, self.view.shared)
+
     def _send(self, moves: Iterable[Move]) -> list[Shipment]:
+        """A plain link refuses too many packets. Any other starts those that fit, since how many
+        that are is a matter of chance."""
         if moves is None:
             raise refused("None from `route`, which must return its moves")
-        view, budget, sent = self.view, self._budget, []
+        view, transit, sent = self.view, self.transit, []
+        budget = transit.budget() if transit else self._budget
         for move in moves:
             try:
                 port, number, count = move
@@ -185,12 +208,14 @@ class Node:
                     raise bad_move(view, move)
             except (TypeError, ValueError, IndexError):
                 raise bad_move(view, move) from None
+            if transit:
+                count = budget.take(port, number, min(count, self.lengths[number]))
             if count and (packets := queue.take(count, neighbour)):
                 count = len(packets)
                 self.lengths[number] -= count
                 if self._has_own_queues:
                     verify_taken(queue, packets, self.lengths[number])
-                if excess := count - budget.take(port, count):
+                if not transit and (excess := count - budget.take(port, number, count)):
                     raise overused_link(view, port, excess)
                 sent.append(Shipment(view.me, neighbour, number, packets))
         return sent

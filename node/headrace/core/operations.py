@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from headrace.core.errors import CRASHES
 from headrace.core.messages import Packet
-from headrace.core.model import Stage
+from headrace.core.recipes import Step
 from headrace.core.values import Value, plain
 
 Inputs = Mapping[str, Value]
@@ -61,7 +61,7 @@ OPERATIONS: Mapping[str, Function] = {
 }
 
 
-def combine(stage: Stage, function: Function, operands: Mapping[str, Packet]) -> Packet:
+def combine(stage: Step, function: Function, operands: Mapping[str, Packet]) -> Packet:
     """The packet that a stage makes of its operands. A failure travels on as its `error`."""
     inputs = {}
     for item in stage.inputs:

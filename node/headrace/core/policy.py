@@ -12,6 +12,7 @@ from typing import Any, ClassVar, Protocol
 
 from headrace.core.conditions import Conditions
 from headrace.core.features import BASIC, FEATURES, shortfall
+from headrace.core.links import Budget
 from headrace.core.messages import Advert, Packet, Plan
 from headrace.core.model import Model, PolicySettings
 from headrace.core.network import Network
@@ -61,6 +62,7 @@ class View:
     salts: Sequence[int]
     conditions: Conditions
     capacities: Sequence[int] = ()
+    """The size that each link can still carry in this slot, in grains."""
     shared: Sequence[bool] = ()
     """Whether both directions of the link draw on that capacity."""
     queues: Sequence[Queue] = ()
@@ -72,6 +74,8 @@ class View:
     slot: int = 0
     turn: int = 1
     """The slot's random odd number, the same at every node."""
+    budget: Callable[[], Budget] = field(init=False)
+    """Gives a new `Budget`, on which to try out what fits in this slot."""
 
     def draw(self, port: int) -> int:
         """32 random bits from (seed, slot, link): both ends of a link draw the same."""
@@ -138,7 +142,7 @@ class Policy(ABC):
     def route(self, adverts: Sequence[Advert]) -> Iterable[Move]:
         """What to send, in order of service. Asked only of a node that holds a packet.
 
-        Both ends of a link share its capacity, and must agree on it from their two adverts alone.
+        The two ends of a shared link must agree on its use from their two adverts alone.
         """
 
     @abstractmethod

@@ -80,6 +80,10 @@ def verify_plan(network: Network, stream: int, plan: Plan) -> None:
             f"{plan!r:.80}: a Plan needs a tree below {len(stages)}, and a tuple with "
             f"one of the sites {sites!r:.80} for each stage of that tree"
         )
+    steps = network.recipes[stream].trees[plan.tree] if trees else ()
+    for step, site in zip(steps, plan.sites, strict=True):
+        if not step.allows(site):
+            raise refused(f"{plan!r:.80}: `at` does not allow {step.name} at {network.names[site]}")
 
 
 def verify_tags(tags: range, groups: Iterable[Sequence[Any]]) -> None:

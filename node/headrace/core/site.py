@@ -1,7 +1,7 @@
 """A computation node's own queues: X (operands), Y (results) and H (overload).
 
-Only packets with equal tags are combined, oldest query first. An operation that was begun is
-finished before the next, over as many slots as its cost needs.
+Only packets with equal tags are combined, oldest query first. A core finishes an operation
+before it begins the next, over as many slots as its cost needs.
 """
 
 from collections.abc import Mapping, Sequence
@@ -20,12 +20,13 @@ class Site:
         self._network = network
         self._me = me
         self._operations = operations
-        self._trees = [stream.trees for stream in network.model.streams]
+        self._trees = [recipe.trees for recipe in network.recipes]
+        self._cores = network.cores[me]
         self._operands: dict[Job, dict[str, Packet]] = {}
         self._complete: list[Job] = []
         self._complete_cost = 0
-        self.begun: tuple[Job, int] | None = None
-        """The job that did not fit in the last slot, and the operations that it still needs."""
+        self.begun: dict[Job, int] = {}
+        """The job of each core that did not fit in the last slot, with the work it still needs."""
         self.x = {n: 0 for n, c in enumerate(network.classes) if c.sink == me and not c.final}
         """How many operands of each class wait."""
         self.y: dict[int, list[Packet]] = {
@@ -39,7 +40,7 @@ class Site:
 
     def operations_due(self) -> int:
         """Of the jobs that have all their operands."""
-        return self._complete_cost + (self.begun[1] if self.begun else 0)
+        return self._complete_cost + sum(self.begun.values())
 
     def admit(self, packet_class: int, packets: Sequence[Packet]) -> None:
         """Puts operands into X."""
@@ -53,31 +54,34 @@ class Site:
             job = (packet.born, stream, packet.tag, tree, stage)
             operands = held.setdefault(job, {})
             operands[item] = packet
-            if len(operands) == len(trees[tree][stage].inputs) and not (
-                self.begun and self.begun[0] == job
-            ):
+            if len(operands) == len(trees[tree][stage].inputs) and job not in self.begun:
                 heappush(self._complete, job)
                 self._complete_cost += trees[tree][stage].cost
 
     def work(self, budget: int) -> list[tuple[int, str, Packet]]:
         """Does up to `budget` operations. Gives (stream, stage name, output) for each job done."""
         done: list[tuple[int, str, Packet]] = []
-        x, class_of, me = self.x, self._network.class_of, self._me
-        while budget > 0 and (self.begun or self._complete):
-            job, needs = self.begun or (heappop(self._complete), None)
+        x, class_of, me, complete = self.x, self._network.class_of, self._me, self._complete
+        now, end = 0, budget // self._cores  # time is counted in the work of one core
+        if not end or not (self.begun or complete):
+            return done
+        running = sorted((needs, job) for job, needs in self.begun.items())
+        while True:
+            while complete and len(running) < self._cores and now < end:
+                job = heappop(complete)
+                cost = self._trees[job[1]][job[3]][job[4]].cost
+                self._complete_cost -= cost
+                heappush(running, (now + cost, job))
+            if not running or running[0][0] > end:
+                self.begun = {job: ends - end for ends, job in sorted(running)}
+                return done
+            now, job = heappop(running)
             _, stream, _, tree, number = job
-            stage = self._trees[stream][tree][number]
-            if needs is None:
-                needs = stage.cost
-                self._complete_cost -= needs
-            budget -= needs
-            self.begun = (job, -budget) if budget < 0 else None
-            if not self.begun:
-                for item in stage.inputs:
-                    x[class_of[stream, item, me]] -= 1
-                output = combine(stage, self._operations[stage.operation], self._operands.pop(job))
-                done.append((stream, stage.name, output))
-        return done
+            step = self._trees[stream][tree][number]
+            for item in step.inputs:
+                x[class_of[stream, item, me]] -= 1
+            output = combine(step, self._operations[step.operation], self._operands.pop(job))
+            done.append((stream, step.name, output))
 
     def release(self, stream: int, count: int | None) -> list[Packet]:
         """Takes `count` packets from Y, with dummies for what it lacks; all of it for None."""

@@ -6,14 +6,14 @@ of all nodes at a window's end are a consistent cut, whatever processes the node
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import orjson
 from msgspec import Struct
 
-from headrace.core.messages import Delivery, Packet
+from headrace.core.messages import Delivery, Packet, Shipment
 from headrace.core.site import Job
 from headrace.core.values import Value
 
@@ -36,6 +36,17 @@ Arrivals = tuple[Batch, ...]
 """A batch for each stream, in the model's order."""
 
 
+class SavedTransit(NamedTuple):
+    """What a node's links have under way: see `Transit`."""
+
+    owed: Mapping[int, int]
+    begun: Mapping[int, Shipment]
+    flying: Mapping[int, Sequence[Shipment]]
+
+    def shipments(self) -> list[Shipment]:
+        return [*self.begun.values(), *(s for landing in self.flying.values() for s in landing)]
+
+
 class Snapshot(NamedTuple):
     """A node's whole state between two slots."""
 
@@ -49,6 +60,9 @@ class Snapshot(NamedTuple):
     next_tags: Sequence[int]
     drain_start: int | None
     policy: Value
+    also_begun: Sequence[tuple[Job, int]] = ()
+    """On the CPU's other cores."""
+    transit: SavedTransit | None = None
 
 
 class Tally(Struct, array_like=True):
@@ -56,11 +70,11 @@ class Tally(Struct, array_like=True):
 
     computed: int = 0
     backlog: int = 0
-    """Packets in Q, X and Y at the end of the slot."""
+    """Packets in Q, X and Y and under way on links, at the end of the slot."""
     hops: int = 0
     dummies: int = 0
     progressed: bool = False
-    """Whether anything was sent, computed or released."""
+    """Whether anything was sent, computed or released, or is sure to move."""
     deliveries: list[Delivery] = []
     booked: int = 0
     """In the drain: the slots that the busiest CPU needs for the jobs that are ready."""
@@ -95,24 +109,34 @@ class Report:
     tallies: Sequence[Tally]
     """One for each slot."""
     logs: Mapping[int, bytes]
-    """By node: a JSON line for each slot."""
+    """By node: a line for each slot, which is JSON, or empty if it is left out of the log."""
     snapshots: Mapping[int, Snapshot]
 
 
 class ReportBuilder:
     """Collects a report slot by slot."""
 
-    def __init__(self, members: Sequence[int]) -> None:
+    def __init__(self, members: Sequence[int], only_busy: bool = False) -> None:
         self._members = members
+        self._line: Callable[[RawRecord], bytes] = _busy_line if only_busy else orjson.dumps
         self._tallies: list[Tally] = []
         self._lines: list[list[bytes]] = []
 
     def add(self, tally: Tally, records: Iterable[RawRecord]) -> None:
         """`records` has one for each member in order, or none in a run without logs."""
         self._tallies.append(tally)
-        self._lines.append(list(map(orjson.dumps, records)))
+        self._lines.append(list(map(self._line, records)))
 
     def close(self, snapshots: Mapping[int, Snapshot]) -> Report:
         by_node = zip(self._members, zip(*self._lines, strict=True), strict=False)
         logs = {node: b"\n".join(lines) + b"\n" for node, lines in by_node}
         return Report(self._tallies, logs, snapshots)
+
+
+def is_idle(record: Mapping[str, Any]) -> bool:
+    """Whether the node held nothing and did nothing."""
+    return not any(record[key] for key in record.keys() - {"slot", "node", "draining"})
+
+
+def _busy_line(record: RawRecord) -> bytes:
+    return b"" if is_idle(record) else orjson.dumps(record)

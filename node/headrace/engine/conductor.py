@@ -5,13 +5,14 @@ which slot is the last. That follows from the reports alone, so an engine may ru
 comes after the last slot is discarded.
 """
 
+import re
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from headrace.core import limits
-from headrace.core.messages import Delivery
+from headrace.core.messages import Delivery, Packet
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.outcomes import Outcomes
@@ -30,6 +31,8 @@ PACKETS_PER_SLOT_SAVED = 10
 """Snapshots grow with the backlog. They are spaced so as to cost this many packets per slot."""
 
 
+_EMPTY_LINES = re.compile(rb"^\n+", re.MULTILINE)
+
 Observer = Callable[[Progress], None]
 
 
@@ -39,7 +42,7 @@ class Conductor:
     ) -> None:
         self.scenario = scenario
         self.network = Network(scenario.model)
-        self.logs = sink.manifest.logs
+        self.logs, self.only_busy = sink.manifest.logs, sink.manifest.only_busy
         self.origin = origin = sink.origin
         self.finished = False
         self._sink, self._feed, self._observers = sink, feed, list(observers)
@@ -109,6 +112,8 @@ class Conductor:
         logs = {names[node]: lines for report in reports for node, lines in report.logs.items()}
         if len(rows) < len(window.arrivals):
             logs = {n: b"".join(lines.splitlines(True)[: len(rows)]) for n, lines in logs.items()}
+        if self.only_busy:
+            logs = {node: _EMPTY_LINES.sub(b"", lines) for node, lines in logs.items()}
         progress = Progress(rows, results, logs, self._outcomes, self._drain_start is not None)
         self._sink.write(progress)
         for observe in self._observers:
@@ -189,7 +194,11 @@ def _stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> li
     places: dict[tuple[int, int], list[dict[str, str]]] = defaultdict(list)
     for node, snapshot in sorted(snapshots.items()):
         y = {network.class_of[stream, RESULT, node]: held for stream, held in snapshot.y.items()}
-        for queue, by_class in (("Q", snapshot.queues), ("X", snapshot.x), ("Y", y)):
+        inbound: dict[int, list[Packet]] = defaultdict(list)
+        for shipment in snapshot.transit.shipments() if snapshot.transit else ():
+            inbound[shipment.packet_class] += shipment.packets
+        held = {"Q": snapshot.queues, "X": snapshot.x, "Y": y, "link": inbound}
+        for queue, by_class in held.items():
             for number, packets in sorted(by_class.items()):
                 kind = network.classes[number]
                 place = {"node": network.names[node], "queue": queue, "class": kind.name}

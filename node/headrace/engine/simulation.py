@@ -40,7 +40,7 @@ class Simulation:
         window = None if self.finished else conductor.grant(slots, SNAPSHOT_EVERY)
         if window is None:
             return False
-        builder = ReportBuilder(list(group.nodes))
+        builder = ReportBuilder(list(group.nodes), conductor.only_busy)
         for arrivals in window.arrivals:
             builder.add(play_alone(group, arrivals), group.records() if conductor.logs else ())
         conductor.commit(window, [builder.close(group.save() if window.snapshot else {})])

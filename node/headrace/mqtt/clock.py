@@ -183,6 +183,7 @@ class Clock:
             {node: origin.snapshots[node] for node in self._placement[worker] if origin.slot},
             self._conductor.logs,
             patience=3 * self._timing.timeout,
+            only_busy=self._conductor.only_busy,
         )
 
     def _tick(self, worker: str, window: Window) -> None:

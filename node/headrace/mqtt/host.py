@@ -49,7 +49,7 @@ class Host:
         """Starts from the log if it has anything, and else from the setup. Sends nothing."""
         network, run, me = Network(setup.model.unpack()), outlet.run, outlet.name
         self._outlet, self._log, self._narrator = outlet, log, narrator
-        self._logs = setup.logs
+        self._logs, self._only_busy = setup.logs, setup.only_busy
         self._members = sorted(setup.placement[me])
         self._group = build_group(network, self._members)
         self._contacts = [contacts(network, setup.placement, me, step) for step in rounds(network)]
@@ -117,7 +117,7 @@ class Host:
             while self._start not in self._windows:
                 yield
             window = self._windows[self._start]
-            builder = ReportBuilder(self._members)
+            builder = ReportBuilder(self._members, self._only_busy)
             for arrivals in window.arrivals:
                 yield from self._slot(arrivals, builder)
             self._close(window, builder.close(self._group.save() if window.snapshot else {}))

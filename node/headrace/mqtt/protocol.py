@@ -10,8 +10,9 @@ from urllib.parse import quote
 import msgspec
 
 from headrace.core.messages import Compact
-from headrace.core.model import Event, Link, Model, PolicySettings, Stream
+from headrace.core.model import Amount, Event, Link, Model, PolicySettings, Stream
 from headrace.core.window import Report, Snapshot, Window
+from headrace.units import SLOTS, Units
 
 _EVENTS = {kind.__name__: kind for kind in get_args(Event)}
 
@@ -19,12 +20,14 @@ _EVENTS = {kind.__name__: kind for kind in get_args(Event)}
 class PackedModel(NamedTuple):
     nodes: tuple[str, ...]
     links: tuple[Link, ...]
-    compute: Mapping[str, int]
+    compute: Mapping[str, Amount]
     streams: tuple[Stream, ...]
     policy: PolicySettings
     events: Sequence[tuple[str, Any]]
     seed: str
     """As text, since a seed may be longer than msgpack's integers."""
+    cores: Mapping[str, int] = {}
+    units: Units = SLOTS
 
     @classmethod
     def of(cls, model: Model) -> "PackedModel":
@@ -55,6 +58,8 @@ class Setup(NamedTuple):
     logs: bool
     patience: float
     """Seconds without a word from the clock after which the run counts as abandoned."""
+    only_busy: bool = False
+    """Whether the logs leave out idle slots."""
 
 
 class Tick(NamedTuple):

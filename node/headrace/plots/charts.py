@@ -10,8 +10,9 @@ from math import nan
 from typing import TYPE_CHECKING, Any
 
 from headrace.runs.wording import starred
-from headrace.studies.points import Estimate, Measure, StudyFigures
+from headrace.studies.points import Estimate, Measure, StudyFigures, scale_of
 from headrace.text import counted, figure, harmless
+from headrace.units import Units
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,13 +23,12 @@ COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#00
 MARKERS = "osD^vP"
 GUIDE = "#666666"
 STAR = "* Misleading: the queries still under way wait longer"
-RATE_LABEL = "Offered rate (queries per slot)"
 LOG_SPAN = 30
 """An axis is logarithmic if its values differ by more than this factor."""
 _CURVES: dict[Measure, str] = {
-    "backlog": "Mean backlog (packets)",
-    "throughput": "Throughput (queries per slot)",
-    "delay": "Mean delay (slots)",
+    "backlog": "Mean backlog",
+    "throughput": "Throughput",
+    "delay": "Mean delay",
 }
 
 
@@ -36,7 +36,8 @@ def sweep_images(figures: StudyFigures) -> dict[str, bytes]:
     images = {}
     for measure, label in _CURVES.items():
         page = new_page(6.8, 4.4)
-        axes = page.add_subplot(xlabel=RATE_LABEL, ylabel=label)
+        across, up = (scale_of(figures, own)[0] for own in ("throughput", measure))
+        axes = page.add_subplot(xlabel=f"Offered rate ({across})", ylabel=f"{label} ({up})")
         axes.set_title(f"{_title(figures)}; hollow marks are not known to be stable", fontsize=10)
         for policy, color, marker in zip(figures["policies"], cycle(COLORS), cycle(MARKERS)):
             draw_curve(axes, figures, policy, measure, color=color, marker=marker, label=policy)
@@ -51,19 +52,20 @@ def sweep_images(figures: StudyFigures) -> dict[str, bytes]:
 
 def comparison_images(figures: StudyFigures) -> dict[str, bytes]:
     bound, floor = figures["capacity"], figures["floor"]
-    delay_unit = "× the floor" if floor else "slots"
+    units = Units.of(figures)
+    delay_unit, factor = ("× the floor", 1 / floor) if floor else scale_of(figures, "delay")
     panels: list[tuple[Measure, str, float]] = [
         ("throughput", "Throughput\n(% of the bound)", bound / 100)
         if bound
-        else ("throughput", "Throughput\n(queries per slot)", 1),
-        ("delay", f"Mean delay\n({delay_unit})", floor or 1),
-        ("p99", f"p99 delay\n({delay_unit})", floor or 1),
+        else ("throughput", f"Throughput\n(queries {units.per})", 1 / units.rate_factor),
+        ("delay", f"Mean delay\n({delay_unit})", 1 / factor),
+        ("p99", f"p99 delay\n({delay_unit})", 1 / factor),
         ("backlog", "Mean backlog\n(packets)", 1),
         ("hops", "Packet hops\nper query", 1),
     ]
     points = figures["points"]
     page = new_page(11, 1.3 + 0.45 * len(points))
-    rate = f"{figure(figures['rates'][0])} queries per slot"
+    rate = units.queries(figures["rates"][0])
     page.suptitle(f"{_title(figures)}; offered {rate}", fontsize=11)
     row = page.subplots(1, len(panels), sharey=True)
     for axes, (measure, title, unit) in zip(row, panels, strict=True):
@@ -115,8 +117,9 @@ def draw_curve(
 ) -> None:
     """One policy against the rate, with its confidence band. A stable point's mark is filled."""
     points = [point for point in figures["points"] if point["policy"] == policy]
-    rates = [point["rate"] for point in points]
-    means, lows, highs = _columns([point[measure] for point in points])
+    rates = [point["rate"] * Units.of(figures).rate_factor for point in points]
+    estimates = [point[measure] for point in points]
+    means, lows, highs = _columns(estimates, scale_of(figures, measure)[1])
     stable = [n for n, point in enumerate(points) if point["verdict"] == "stable"]
     axes.fill_between(rates, lows, highs, color=color, alpha=0.15, linewidth=0)
     axes.plot(rates, means, marker, color=color, markerfacecolor="white", markersize=5, zorder=3)
@@ -133,23 +136,26 @@ def draw_curve(
 
 
 def _star_misleading(axes: Axes, figures: StudyFigures) -> None:
+    label, across, up = axes.get_xlabel(), Units.of(figures).rate_factor, scale_of(figures, "delay")
     for point in figures["points"]:
         if point["misleading"] and (mean := point["delay"]["mean"]) is not None:
-            axes.annotate("*", (point["rate"], mean), (4, 0), textcoords="offset points", size=14)
-            axes.set_xlabel(f"{RATE_LABEL}\n{STAR}")
+            place = point["rate"] * across, mean * up[1]
+            axes.annotate("*", place, (4, 0), textcoords="offset points", size=14)
+            axes.set_xlabel(f"{label}\n{STAR}")
 
 
 def _draw_limits(axes: Axes, figures: StudyFigures, measure: Measure) -> None:
     """The bound and the floor, on a scale that suits the means: a wide band must not set it."""
-    bound, floor = figures["capacity"], figures["floor"]
-    values = [mean for point in figures["points"] if (mean := point[measure]["mean"])]
+    across, up = Units.of(figures).rate_factor, scale_of(figures, measure)[1]
+    bound, floor = (figures["capacity"] or 0) * across, (figures["floor"] or 0) * up
+    values = [mean * up for point in figures["points"] if (mean := point[measure]["mean"])]
     if bound:
         axes.axvline(bound, color=GUIDE, linestyle="--", label=f"bound {figure(bound)}")
         loads: Any = (lambda rate: rate / bound, lambda load: load * bound)
         top = axes.secondary_xaxis("top", functions=loads)
         top.set_xlabel("Load (fraction of the bound)")
     if measure == "throughput" and bound:
-        last = max(bound, *figures["rates"])
+        last = max(bound, max(figures["rates"]) * across)
         axes.plot([0, bound, last], [0, bound, bound], ":", color=GUIDE, label="the most possible")
     if measure == "delay" and floor:
         axes.axhline(floor, color=GUIDE, linestyle=":", label=f"floor: at least {figure(floor)}")
@@ -165,7 +171,7 @@ def _draw_limits(axes: Axes, figures: StudyFigures, measure: Measure) -> None:
 def _draw_bars(
     axes: Axes, estimates: Sequence[Estimate], unit: float, stars: Sequence[bool]
 ) -> None:
-    means, lows, highs = ([value / unit for value in column] for column in _columns(estimates))
+    means, lows, highs = _columns(estimates, 1 / unit)
     places = range(len(means))
     axes.barh(places, means, 0.65, color=[COLORS[place % len(COLORS)] for place in places])
     axes.hlines(places, lows, highs, color=GUIDE)
@@ -181,10 +187,12 @@ def _draw_bars(
     axes.spines[["top", "right", "bottom"]].set_visible(False)
 
 
-def _columns(estimates: Sequence[Estimate]) -> list[list[float]]:
+def _columns(estimates: Sequence[Estimate], factor: float) -> list[list[float]]:
     """The means, lows and highs. matplotlib leaves a gap for each NaN."""
     rows = [(estimate["mean"], estimate["low"], estimate["high"]) for estimate in estimates]
-    return [[nan if v is None else v for v in column] for column in zip(*rows, strict=True)]
+    return [
+        [nan if v is None else v * factor for v in column] for column in zip(*rows, strict=True)
+    ]
 
 
 def _title(figures: StudyFigures) -> str:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 
 from headrace.core.errors import InputError, file_errors
-from headrace.core.model import Link
+from headrace.core.model import Link, mean_of
 from headrace.plots.layout import Positions, layout
 from headrace.scenario.spec import Position
 from headrace.text import suggestion
@@ -84,7 +84,7 @@ def save_network(
 
 def _widths(links: Sequence[Link], size: float) -> list[float]:
     thinnest = max(0.5, size / 6)
-    levels = [math.log1p(link.capacity) for link in links]
+    levels = [math.log1p(mean_of(link.capacity)) for link in links]
     low, high = min(levels, default=0), max(levels, default=0)
     return [thinnest * (1 + 2 * (level - low) / (high - low or 1)) for level in levels]
 

@@ -17,23 +17,21 @@ from math import inf
 from typing import ClassVar
 
 from headrace.core.conditions import Conditions
-from headrace.core.links import Budget
+from headrace.core.features import BASIC, REAL
 from headrace.core.messages import Advert, Packet
-from headrace.core.model import Stage
 from headrace.core.policy import Move, Queue, View
+from headrace.core.recipes import Step
 from headrace.core.values import Value
 from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
 from headrace.policies.embedding import Prices
 from headrace.policies.paper import Pi3Bar
-from headrace.policies.terrain import Terrain, terrain
+from headrace.policies.routing import Claim, share_links
+from headrace.policies.terrain import WAIT_WEIGHT, Terrain, terrain
 
 MEMORY = 128
-"""The slots over which a queue's mean is taken."""
+"""The slots over which a queue's mean is taken, for each slot of the network's tempo."""
 GAIN = 4
 """How many times the mean counts, on top of the queue itself."""
-
-Claim = tuple[float, int, int, int, bool]
-"""(pressure, a random tie-break, class, packets wanted, whether they are at this end)."""
 
 
 class OldestFirst:
@@ -69,14 +67,20 @@ class BiasedPrices:
         levels, height = self.terms[origin].extra, self.terrain.heights(packet_class)[origin]
         return (levels[packet_class] if levels else 0) + (height if height < inf else 0)
 
-    def work(self, stage: Stage, site: int) -> float:
-        """H counts as the slots of waiting that it means, or a slow CPU would be swamped."""
-        wait = self.terms[site].overload / (self.view.conditions.compute[site] or 1)
-        return stage.cost * wait * self.terrain.slot_of_work
+    def work(self, stage: Step, site: int) -> float:
+        """H counts as the slots of waiting that it means, or a slow CPU would be swamped.
+
+        So does the time that one operation takes there beyond a slot.
+        """
+        network, speed = self.view.network, self.view.conditions.compute[site] or 1
+        wait = self.terms[site].overload / speed
+        own = max(0, network.operation * network.cores[site] / speed - 1)
+        return stage.cost * (wait + own / WAIT_WEIGHT) * self.terrain.slot_of_work
 
 
 class Biased(Pi3Bar):
     name = "biased"
+    supports = BASIC + REAL
     balancers: ClassVar[Mapping[str, type[Balancer]]] = {
         **BALANCERS,
         "shortest-sum": ShortestSumPerQuery,
@@ -84,8 +88,9 @@ class Biased(Pi3Bar):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
+        self._memory = MEMORY * view.network.tempo
         self._sums: Sequence[int] = [0] * len(view.network.classes)
-        """By class: MEMORY times the queue's mean."""
+        """By class: `_memory` times the queue's mean."""
         self._surveyed: Conditions | None = None
         self._biases: list[list[tuple[int, float, float]]] = []
         """By port: each class, with the terrain's bias for a move out and for a move in."""
@@ -95,38 +100,21 @@ class Biased(Pi3Bar):
 
     def advertise(self) -> Value:
         """Each queue's level: its length plus GAIN times its mean. None if all are zero."""
-        lengths, sums = self.view.lengths, self._sums
+        lengths, sums, memory = self.view.lengths, self._sums, self._memory
         if not (any(lengths) or any(sums)):
             return None
-        self._sums = sums = [s + n + -s // MEMORY for n, s in zip(lengths, sums, strict=True)]
-        return [n + GAIN * s // MEMORY for n, s in zip(lengths, sums, strict=True)]
+        self._sums = sums = [s + n + -s // memory for n, s in zip(lengths, sums, strict=True)]
+        return [n + GAIN * s // memory for n, s in zip(lengths, sums, strict=True)]
 
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
         view = self.view
         return BiasedPrices(view, terms, terrain(view.network, view.conditions))
 
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
-        """Serves our claims by pressure, within what the other end's claims leave of each link."""
         view = self.view
         if self._surveyed is not view.conditions:
             self._survey()
-        # One budget shares each link out. The other has only what the neighbours took of it.
-        both, room = Budget(view.capacities, view.shared), Budget(view.capacities, view.shared)
-        ours = []
-        for port, advert in enumerate(adverts):
-            for pressure, draw, number, wanted, is_ours in self._claims(port, advert):
-                if is_ours:
-                    both.take(port, wanted)
-                    ours.append((pressure, draw, port, number, wanted))
-                elif granted := both.concede(port, wanted):
-                    room.concede(port, granted)
-        moves, left = [], list(view.advert.lengths)
-        for _, _, port, number, wanted in sorted(ours, reverse=True):
-            held = left[number]
-            if held and (count := room.take(port, wanted if wanted < held else held)):
-                left[number] -= count
-                moves.append((port, number, count))
-        return moves
+        return share_links(view, map(self._claims, range(len(adverts)), adverts))
 
     def save(self) -> Value:
         return super().save(), self._sums
@@ -137,7 +125,9 @@ class Biased(Pi3Bar):
 
     def _claims(self, port: int, advert: Advert) -> list[Claim]:
         """What both ends want of a link, strongest first: enough to even out each class."""
-        own = self.view.advert
+        if not self.view.capacities[port]:
+            return []
+        own, sizes = self.view.advert, self.view.network.sizes
         mine, my_levels = own.lengths, own.extra
         theirs, their_levels = advert.lengths, advert.extra or advert.lengths
         claims, draw = [], self.view.draw(port)
@@ -151,7 +141,8 @@ class Biased(Pi3Bar):
                 if held and pressure > 0:
                     half = (int(pressure) + 1) // 2
                     wanted = held if held < half else half
-                    claims.append((pressure, draw * (number + 1) % 8191, number, wanted, is_ours))
+                    tie = draw * (number + 1) % 8191
+                    claims.append((pressure / sizes[number], tie, number, wanted, is_ours))
         claims.sort(reverse=True)
         return claims
 
@@ -160,7 +151,8 @@ class Biased(Pi3Bar):
         self._surveyed = view.conditions
         me, bias = view.me, terrain(view.network, view.conditions).bias
         classes = range(len(view.network.classes))
+        arcs = view.network.arcs
         self._biases = [
-            [(c, bias(c, me, other), bias(c, other, me)) for c in classes] if capacity else []
-            for other, capacity in zip(view.neighbours, view.capacities, strict=True)
+            [(c, bias(c, me, other, out), bias(c, other, me, into)) for c in classes]
+            for (other, out), (_, into) in zip(arcs.leaving[me], arcs.entering[me], strict=True)
         ]

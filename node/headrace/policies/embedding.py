@@ -1,12 +1,13 @@
 """Finds the cheapest way to place a query's stages on sites, whatever the prices are."""
 
-from collections.abc import Sequence
+from math import inf
 from operator import itemgetter
 from typing import Protocol
 
 from headrace.core.messages import Plan
-from headrace.core.model import RESULT, Stage
-from headrace.core.network import Network
+from headrace.core.model import RESULT
+from headrace.core.network import Network, Usable
+from headrace.core.recipes import Step
 
 Offer = tuple[float, Plan]
 """A plan with its price."""
@@ -16,24 +17,30 @@ class Prices(Protocol):
     def carry(self, packet_class: int, origin: int) -> float:
         """The price of taking one packet from `origin` to its class's sink."""
 
-    def work(self, stage: Stage, site: int) -> float:
+    def work(self, stage: Step, site: int) -> float:
         """The price of one operation."""
 
 
-def offers(network: Network, stream: int, sites: Sequence[int], prices: Prices) -> list[Offer]:
+def offers(network: Network, stream: int, usable: Usable, prices: Prices) -> list[Offer]:
     """For each tree and each site of its root, the plan of least total price.
 
-    By dynamic programming from the sources to the root. The offers are in the order of `sites`,
+    By dynamic programming from the sources to the root. The offers are in the order of the sites,
     and of equally cheap sites for an inner stage the first wins.
     """
     sources, class_of, carry = network.sources[stream], network.class_of, prices.carry
+    if within := usable.within:
+
+        def carry(packet_class: int, origin: int) -> float:
+            has_path = within.hops(network.classes[packet_class].sink)[origin] < inf
+            return prices.carry(packet_class, origin) if has_path else inf
+
     found = []
-    for number, tree in enumerate(network.model.streams[stream].trees):
+    for number, tree in enumerate(network.recipes[stream].trees):
         # For each stage, the ways to have its output: (price so far, its site, {stage: site}).
         ways: dict[str, list[tuple[float, int, dict[str, int]]]] = {}
         for stage in tree:
             ways[stage.name] = []
-            for site in sites:
+            for site in filter(stage.allows, usable.sites) if stage.at else usable.sites:
                 total, placed = prices.work(stage, site), {stage.name: site}
                 for item in stage.inputs:
                     bound = class_of[stream, item, site]
@@ -41,11 +48,12 @@ def offers(network: Network, stream: int, sites: Sequence[int], prices: Prices) 
                         total += carry(bound, sources[item])
                     else:
                         options = [(c + carry(bound, node), p) for c, node, p in ways[item]]
-                        cost, below = min(options, key=itemgetter(0))
+                        cost, below = min(options, key=itemgetter(0), default=(inf, placed))
                         total += cost
                         placed |= below
-                ways[stage.name].append((total, site, placed))
+                if total < inf:
+                    ways[stage.name].append((total, site, placed))
         for total, site, placed in ways[RESULT]:
-            plan = Plan(number, tuple(map(placed.__getitem__, ways)))
-            found.append((total + carry(class_of[stream, RESULT, site], site), plan))
+            if (total := total + carry(class_of[stream, RESULT, site], site)) < inf:
+                found.append((total, Plan(number, tuple(map(placed.__getitem__, ways)))))
     return found or [(0, Plan(0, ()))]

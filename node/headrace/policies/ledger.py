@@ -3,21 +3,22 @@
 A virtual queue V rises by the work assigned and falls by the capacity R each slot. A job's price is
 the delay that it adds to all queries, in slots: its own time, its wait of V/R, and the wait that it
 gives to those behind it. Without that last part each query takes whatever is quickest for itself,
-and a new site can make all of them slower.
+and a new site can make all of them slower. A link's R is its goodput.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from math import inf
-from statistics import fmean
+from typing import Any
 
 from headrace.core.conditions import Conditions
 from headrace.core.messages import Plan
-from headrace.core.model import RESULT, Tree
+from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.paths import Paths, Route
+from headrace.core.recipes import Step
 
 MEMORY, FADE_EVERY = 128, 16
-"""Recent work is that of about MEMORY slots. It fades in steps."""
+"""Recent work is that of about MEMORY slots, times the tempo. It fades in steps."""
 FINE = 16
 """Recent work is counted in so many parts of a packet, so that a little of it is not lost."""
 MOST_BEHIND = 9.0
@@ -25,27 +26,37 @@ MOST_BEHIND = 9.0
 REST_EVERY = 20
 NEVER_RESTED = 5
 """A link or CPU that is booked for more slots than this is never rested."""
+FELT_WAIT = 4
+"""A small packet counts its whole wait only up to this many usual ones. Beyond that, prices are
+in proportion to size, which is what keeps the virtual queues stable."""
+SIZES_KEPT = 16
 
-SavedWork = Sequence[int]
+SavedWork = Sequence[Any]
 """(number, work, recent work). The first release saved no recent work."""
 
 
 class VirtualQueues:
     """The virtual queues of all links, or of all CPUs. Only those with any work are kept."""
 
-    def __init__(self, capacity: Sequence[int]) -> None:
+    def __init__(self, capacity: Sequence[float], usual: float) -> None:
         self.capacity = capacity
-        self.work: dict[int, int] = {}
-        self.recent: dict[int, int] = {}
+        self._usual = usual
+        self.work: dict[int, float] = {}
+        self.recent: dict[int, float] = {}
 
     def book(self, number: int, work: int) -> None:
         self.work[number] = self.work.get(number, 0) + work
         self.recent[number] = self.recent.get(number, 0) + FINE * work
 
+    def tempo(self, number: int) -> int:
+        """The slots that a usual job takes there, and at least 1."""
+        capacity = self.capacity[number]
+        return int(self._usual / capacity) if 0 < capacity < self._usual else 1
+
     def behind(self, number: int) -> float:
         """How many later jobs one job holds up: ρ/(1 − ρ) at the recent load ρ."""
         recent = self.recent.get(number, 0)
-        spare = FINE * MEMORY * self.capacity[number] - recent
+        spare = FINE * MEMORY * self.tempo(number) * self.capacity[number] - recent
         return recent / spare if recent < MOST_BEHIND * spare else MOST_BEHIND
 
     def serve(self, slot: int, rests: bool) -> list[int]:
@@ -53,15 +64,17 @@ class VirtualQueues:
         changed, left = list(self.work), {}
         for number, work in self.work.items():
             capacity = self.capacity[number]
-            if rests and (slot + number) % REST_EVERY == 0 and work <= NEVER_RESTED * capacity:
+            is_due = rests and (slot + number) % REST_EVERY == 0
+            if is_due and work <= NEVER_RESTED * self.tempo(number) * capacity:
                 left[number] = work
             elif work > capacity:
                 left[number] = work - capacity
         self.work = left
         if slot % FADE_EVERY == 0:
-            changed += self.recent
-            kept = ((n, r * (MEMORY - FADE_EVERY) // MEMORY) for n, r in self.recent.items())
-            self.recent = {number: recent for number, recent in kept if recent}
+            for number in [n for n in self.recent if slot // FADE_EVERY % self.tempo(n) == 0]:
+                changed.append(number)
+                if kept := self.recent.pop(number) * (MEMORY - FADE_EVERY) // MEMORY:
+                    self.recent[number] = kept
         return changed
 
     def entries(self) -> list[SavedWork]:
@@ -75,13 +88,42 @@ class VirtualQueues:
                     counts[number] = counts.get(number, 0) + amount
 
 
+class LinkPrices:
+    """By size, the price of each pool. Each is worked out again only when it is needed."""
+
+    def __init__(self, queues: VirtualQueues, conditions: Conditions, usual_size: float) -> None:
+        self._queues, self._lags, self._usual = queues, conditions.lags, usual_size
+        self._known: dict[int, tuple[list[float], set[int]]] = {}
+        """With the pools whose price is out of date."""
+
+    def outdate(self, pools: Collection[int]) -> None:
+        for _, stale in self._known.values():
+            stale.update(pools)
+
+    def of(self, size: int) -> Sequence[float]:
+        queues, share = self._queues, size / self._usual
+        if size not in self._known:
+            if len(self._known) >= SIZES_KEPT:
+                del self._known[next(iter(self._known))]
+            self._known[size] = [inf] * len(self._lags), set(range(len(self._lags)))
+        prices, stale = self._known[size]
+        for pool in stale:
+            if goodput := queues.capacity[pool]:
+                work = queues.work.get(pool, 0)
+                felt = share * work
+                if share < 1:
+                    felt += (1 - share) * min(work, FELT_WAIT * max(self._usual, goodput))
+                own = self._lags[pool] + (size / goodput if size > goodput else 1)
+                prices[pool] = own + (felt + size * queues.behind(pool)) / goodput
+        stale.clear()
+        return prices
+
+
 class Ledger:
     def __init__(self, network: Network, conditions: Conditions) -> None:
         self._network = network
-        self._links = VirtualQueues(conditions.capacity)
-        self._cpus = VirtualQueues(conditions.compute)
-        costs = [stage.cost for stream in network.model.streams for stage in stream.stages()]
-        self._usual_cost = fmean(costs or [1])
+        self._links = VirtualQueues(conditions.goodput, network.usual_size)
+        self._cpus = VirtualQueues(conditions.compute, network.operation)
         self.meet(conditions)
 
     def meet(self, conditions: Conditions) -> None:
@@ -90,17 +132,16 @@ class Ledger:
         Each link of a failed link's detour is raised to its work. To add the work to all of them
         would multiply it at each failure.
         """
-        self.conditions = conditions
-        self._links.capacity, self._cpus.capacity = conditions.capacity, conditions.compute
-        self._lengths = [1.0 if capacity else inf for capacity in conditions.capacity]
+        self.conditions, usual = conditions, self._network.usual_size
+        self._links.capacity, self._cpus.capacity = conditions.goodput, conditions.compute
+        self._prices = LinkPrices(self._links, conditions, usual)
         work = self._links.work
-        self._reprice([*work, *self._links.recent])
-        for link in sorted(link for link in work if not conditions.capacity[link]):
-            a, b = self._network.links[link]
-            if detour := self._paths({a: 0}, [b]).back_from(b)[1]:
-                displaced = work.pop(link)
+        for pool in sorted(pool for pool in work if not conditions.capacity[pool]):
+            a, b = self._network.arcs.pools[pool]
+            if detour := self._paths({a: 0}, [b], round(usual)).back_from(b)[1]:
+                displaced = work.pop(pool)
                 work.update({other: max(displaced, work.get(other, 0)) for other in detour})
-                self._reprice(detour)
+                self._prices.outdate(detour)
 
     def serve(self, slot: int) -> None:
         """Lets one slot pass.
@@ -109,14 +150,14 @@ class Ledger:
         booked in full it would never catch up. So after an event each rests now and then.
         """
         rests = self.conditions.since > 0
-        self._reprice(self._links.serve(slot, rests))
+        self._prices.outdate(self._links.serve(slot, rests))
         self._cpus.serve(slot, rests)
 
     def add(self, links: Sequence[SavedWork], cpus: Sequence[SavedWork]) -> None:
         """Takes on work that was planned elsewhere."""
         self._links.add(links)
         self._cpus.add(cpus)
-        self._reprice(entry[0] for entry in links)
+        self._prices.outdate([entry[0] for entry in links])
 
     def entries(self) -> tuple[list[SavedWork], list[SavedWork]]:
         """All of its work, as `add` takes it."""
@@ -124,57 +165,49 @@ class Ledger:
 
     def book(self, stream: int, sites: Sequence[int], queries: int) -> Plan:
         """The cheapest tree, sites and routes, with the work of `queries` added along them."""
-        network = self._network
-        end, trees = network.destinations[stream], network.model.streams[stream].trees
+        recipe = self._network.recipes[stream]
+        end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes()
         reach = {
-            source: self._paths({node: 0}, sites or [end])
-            for source, node in network.sources[stream].items()
+            source: self._paths({node: 0}, sites or [end], size)
+            for source, node, size in recipe.sources
         }
         if not trees:
             [(source, paths)] = reach.items()
-            return Plan(0, (), {source: self._follow(paths, end, queries)})
+            return Plan(0, (), {source: self._follow(paths, end, queries * sizes[source])})
         for_result = [self._explore(tree, sites, end, reach) for tree in trees]
         number = min(range(len(trees)), key=lambda n: for_result[n].price[end])
-        routes = {RESULT: self._follow(for_result[number], end, queries)}
-        for stage in reversed(trees[number]):
-            site = routes[stage.name][0]
-            self._cpus.book(site, queries * stage.cost)
-            routes |= {item: self._follow(reach[item], site, queries) for item in stage.inputs}
-        return Plan(number, tuple(routes[stage.name][0] for stage in trees[number]), routes)
+        routes = {RESULT: self._follow(for_result[number], end, queries * sizes[RESULT])}
+        for step in reversed(trees[number]):
+            site = routes[step.name][0]
+            self._cpus.book(site, queries * step.cost)
+            routes |= {i: self._follow(reach[i], site, queries * sizes[i]) for i in step.inputs}
+        return Plan(number, tuple(routes[step.name][0] for step in trees[number]), routes)
 
     def _explore(
-        self, tree: Tree, sites: Sequence[int], end: int, reach: dict[str, Paths]
+        self, tree: Sequence[Step], sites: Sequence[int], end: int, reach: dict[str, Paths]
     ) -> Paths:
         """Adds to `reach` the price of having each stage's output anywhere. Gives the root's."""
-        for stage in tree:
-            made = {site: self._job_price(site, stage.cost) for site in sites}
-            for item in stage.inputs:
+        for step in tree:
+            made = {site: self._job_price(site, step.cost) for site in filter(step.allows, sites)}
+            for item in step.inputs:
                 price = reach[item].price
-                for site in sites:
+                for site in made:
                     made[site] += price[site]
-            reach[stage.name] = self._paths(made, [end] if stage.name == RESULT else sites)
+            reach[step.name] = self._paths(made, [end] if step.name == RESULT else sites, step.size)
         return reach[RESULT]
 
     def _job_price(self, site: int, cost: int) -> float:
         """The wait counts in proportion to the cost, so that heavy jobs are the first to leave."""
-        cpus = self._cpus
-        wait = cpus.work.get(site, 0) / self._usual_cost
-        return cost * (1 + wait + cpus.behind(site)) / cpus.capacity[site]
+        cpus, cores = self._cpus, self._network.cores[site]
+        ahead = max(0, cpus.work.get(site, 0) / self._network.usual_cost - (cores - 1))
+        return cost * (cores + ahead + cpus.behind(site)) / cpus.capacity[site]
 
-    def _paths(self, starts: dict[int, float], targets: Sequence[int]) -> Paths:
-        return Paths(self._network.adjacency, self._lengths, starts, targets)
+    def _paths(self, starts: dict[int, float], targets: Sequence[int], size: int) -> Paths:
+        return Paths(self._network.adjacency, self._prices.of(size), starts, targets)
 
-    def _follow(self, paths: Paths, target: int, packets: int) -> Route:
-        nodes, links = paths.back_from(target)
-        for link in links:
-            self._links.book(link, packets)
-        self._reprice(links)
+    def _follow(self, paths: Paths, target: int, size: int) -> Route:
+        nodes, pools = paths.back_from(target)
+        for pool in pools:
+            self._links.book(pool, size)
+        self._prices.outdate(pools)
         return nodes[::-1]
-
-    def _reprice(self, links: Iterable[int]) -> None:
-        queues = self._links
-        for link in links:
-            if capacity := queues.capacity[link]:
-                self._lengths[link] = (
-                    1 + (queues.work.get(link, 0) + queues.behind(link)) / capacity
-                )

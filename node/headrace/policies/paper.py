@@ -10,12 +10,13 @@ from typing import ClassVar
 
 from msgspec.structs import astuple
 
-from headrace.core.features import shortfall
+from headrace.core.features import BASIC, REAL, shortfall
 from headrace.core.messages import Advert
-from headrace.core.model import RESULT, Model, PolicySettings, Stage
-from headrace.core.network import Network
+from headrace.core.model import RESULT, Model, PolicySettings
+from headrace.core.network import Network, Usable
 from headrace.core.policy import Move, Policy, View
 from headrace.core.randomness import Dice
+from headrace.core.recipes import Step
 from headrace.core.values import Value
 from headrace.policies.balancers import BALANCERS, Assignment, Balancer, Weighted
 from headrace.policies.embedding import Offer, Prices, offers
@@ -36,8 +37,9 @@ class QueuePrices:
         is_result = self.network.classes[packet_class].item == RESULT
         return self.result_weight * length if is_result else length
 
-    def work(self, stage: Stage, site: int) -> float:
-        return stage.cost * self.terms[site].overload
+    def work(self, stage: Step, site: int) -> float:
+        product, unit = stage.cost * self.terms[site].overload, self.network.operation
+        return product if unit == 1 else product / unit**2
 
 
 class Pi3Bar(Policy):
@@ -45,6 +47,7 @@ class Pi3Bar(Policy):
 
     name = "pi3-bar"
     honours = ("threshold", "balancer", "refresh", "staleness")
+    supports = BASIC + REAL
     balancers: ClassVar[Mapping[str, type[Balancer]]] = BALANCERS
 
     def __init__(self, view: View) -> None:
@@ -79,8 +82,10 @@ class Pi3Bar(Policy):
         return self._balancer.assign(stream, tags, choice)
 
     def work(self, capacity: int, held: int) -> int:
-        threshold = self.settings.threshold
-        return capacity if threshold is None or held >= self._operands * capacity + threshold else 0
+        if (threshold := self.settings.threshold) is None:
+            return capacity
+        operations = -(-capacity // self.view.network.operation)
+        return capacity if held >= self._operands * operations + threshold else 0
 
     def save(self) -> Value:
         history = [[(n, astuple(advert)) for n, advert in terms.items()] for terms in self._terms]
@@ -94,8 +99,9 @@ class Pi3Bar(Policy):
     def _quote(self, prices: Prices, stream: int) -> list[Offer]:
         """In an order drawn anew each slot, which breaks ties between sites."""
         view = self.view
-        sites = view.network.usable_sites(stream, view.conditions)
-        return offers(view.network, stream, sorted(sites, key=Dice(view.turn, "site").bits), prices)
+        sites, within = view.network.usable(stream, view.conditions)
+        shuffled = Usable(sorted(sites, key=Dice(view.turn, "site").bits), within)
+        return offers(view.network, stream, shuffled, prices)
 
     @cached_property
     def _operands(self) -> int:
@@ -110,6 +116,7 @@ class Pi3(Pi3Bar):
     """π3: π̄3 with the regulator, which releases F = (1 + B)·Ã packets whatever Y holds."""
 
     name = "pi3"
+    supports = BASIC + REAL
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -146,11 +153,11 @@ class Pi1(Pi3Bar):
     """π1: one computation node, which combines all that it can and releases it at once."""
 
     name = "pi1"
-    supports = ("trees",)
+    supports = ("trees", *REAL)
 
 
 class Pi2(Pi3):
     """π2: π1 with the regulator, for networks whose raw and processed packets share links."""
 
     name = "pi2"
-    supports = ()
+    supports = REAL

@@ -8,12 +8,13 @@ from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
-from math import inf
+from math import ceil, inf
 from statistics import median_low
 
 from headrace.core.conditions import Conditions
+from headrace.core.features import BASIC, REAL
 from headrace.core.messages import Advert, Plan
-from headrace.core.network import Network
+from headrace.core.network import Network, PacketClass
 from headrace.core.paths import Route
 from headrace.core.policy import View
 from headrace.core.randomness import Dice
@@ -28,6 +29,7 @@ _DETOURS = Dice(0, "detour")
 
 class Planned(Routed):
     name = "planned"
+    supports = BASIC + REAL
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -42,7 +44,7 @@ class Planned(Routed):
                 lanes.refile()
         return super().advertise()
 
-    def next_hop(self, route: Route, sink: int, tag: int) -> int:
+    def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
         """Along the route if the rest of it works, else closer to the sink: neither can loop.
 
         Displaced packets spread over the links that lead closer, in proportion to their capacity.
@@ -53,9 +55,10 @@ class Planned(Routed):
             rest = route[route.index(me) :]
             if not failed or failed.isdisjoint(pairwise(rest)):
                 return rest[1]
-        times = _detour_times(view.network, view.conditions, sink)
-        links = zip(view.capacities, view.neighbours, strict=True)
-        ends = list(accumulate(capacity * (times[n] < times[me]) for capacity, n in links))
+        now = view.conditions
+        times = _detour_times(view.network, now, kind.sink, kind.size)
+        links = now.adjacency[me]
+        ends = list(accumulate(ceil(now.goodput[p]) * (times[n] < times[me]) for n, p in links))
         if not any(ends):
             return NOWHERE
         return view.neighbours[bisect_right(ends, _DETOURS.bits(tag) % ends[-1])]
@@ -64,7 +67,10 @@ class Planned(Routed):
         if self._ledger.conditions.since != self.view.conditions.since:
             self._ledger.meet(self.view.conditions)
         self._ledger.serve(self.view.slot)
-        return [self._plan(stream, count) for stream, count in enumerate(counts)]
+        return [
+            self._plan(stream, count) if count or stream in self._postponed else ()
+            for stream, count in enumerate(counts)
+        ]
 
     def save(self) -> Value:
         if self.view.me != self.view.network.dispatcher:
@@ -84,9 +90,9 @@ class Planned(Routed):
         return Ledger(self.view.network, self.view.conditions)
 
     def _plan(self, stream: int, count: int) -> list[tuple[int, Plan]]:
-        sites = self.view.network.usable_sites(stream, self.view.conditions)
-        ledger = self._ledger
-        if self._is_cut_off(stream, sites):
+        conditions, ledger = self.view.conditions, self._ledger
+        sites, within = self.view.network.usable(stream, conditions)
+        if within is not conditions and (within or self._is_cut_off(stream, sites)):
             ledger = self._postpone(stream)
         elif stream in self._postponed:
             ledger.add(*self._postponed.pop(stream).entries())
@@ -107,12 +113,15 @@ class Planned(Routed):
 
 
 @lru_cache(maxsize=256)
-def _detour_times(network: Network, conditions: Conditions, sink: int) -> Sequence[float]:
+def _detour_times(
+    network: Network, conditions: Conditions, sink: int, size: int
+) -> Sequence[float]:
     """The slots from each node to `sink`, for a burst as large as the widest failed link can leave.
 
     By hops alone, what a wide link leaves behind at each failure could pile up at a thin one.
     """
-    capacity = conditions.capacity
-    pairs = zip(network.intact.capacity, capacity, strict=True)
-    burst = max((most for most, now in pairs if not now), default=median_low(capacity))
-    return conditions.distances(sink, lambda link: 1 + burst / capacity[link])
+    goodput, lags = conditions.goodput, conditions.lags
+    pairs = zip(network.intact.goodput, goodput, strict=True)
+    burst = max((most for most, now in pairs if not now), default=median_low(goodput))
+    burst = max(burst, size) if not network.is_plain else burst
+    return conditions.distances(sink, lambda pool: 1 + lags[pool] + burst / goodput[pool])

@@ -9,9 +9,11 @@ backlog.
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from heapq import heappop, heappush
-from itertools import chain
+from itertools import chain, groupby
+from operator import itemgetter
 
 from headrace.core.messages import Advert, Packet
+from headrace.core.network import PacketClass
 from headrace.core.paths import Route
 from headrace.core.policy import Move, Policy, Queue, View
 from headrace.core.values import Value
@@ -68,53 +70,66 @@ class Routed(Policy):
         self.lanes: dict[int, Lanes] = {}
         self._ports = {neighbour: port for port, neighbour in enumerate(view.neighbours)}
         self._heads: dict[int, list[tuple[int, int]]] = {}
-        """By neighbour: (born, class) of the oldest packets for it, as many as the link carries."""
+        """By neighbour: (born, class) of the oldest packets for it, as many as can start."""
 
-    def next_hop(self, route: Route, sink: int, tag: int) -> int:
+    def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
         return route[route.index(self.view.me) + 1]
 
     def queue(self, packet_class: int) -> Queue:
         kind = self.view.network.classes[packet_class]
-        item, sink = kind.item, kind.sink
-        self.lanes[packet_class] = Lanes(lambda p: self.next_hop(p.plan.note[item], sink, p.tag))
+        item = kind.item
+        self.lanes[packet_class] = Lanes(lambda p: self.next_hop(p.plan.note[item], kind, p.tag))
         return self.lanes[packet_class]
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
         return consecutive(tags, choice)
 
     def advertise(self) -> Value:
-        capacities, ports = self.view.capacities, self._ports
-        heads = self._heads
+        view, ports, heads = self.view, self._ports, self._heads
+        capacities, sizes = view.capacities, view.network.sizes
         heads.clear()
         for number, lanes in self.lanes.items():
             for neighbour in lanes.heaps:
                 if neighbour != NOWHERE:
-                    oldest = lanes.oldest(capacities[ports[neighbour]], neighbour)
+                    most = -(-capacities[ports[neighbour]] // sizes[number])
+                    oldest = lanes.oldest(most, neighbour)
                     heads.setdefault(neighbour, []).extend([(p.born, number) for p in oldest])
         if not heads:
             return None
         for neighbour, head in heads.items():
             head.sort()
             del head[capacities[ports[neighbour]] :]
-        return [(neighbour, [born for born, _ in heads[neighbour]]) for neighbour in sorted(heads)]
+        if view.network.is_plain:  # ages are enough where all packets are alike
+            return [(n, [born for born, _ in heads[n]]) for n in sorted(heads)]
+        return [(n, heads[n]) for n in sorted(heads) if heads[n] and view.shared[ports[n]]] or None
 
     def route(self, adverts: Sequence[Advert]) -> Iterator[Move]:
+        view = self.view
         for neighbour, head in sorted(self._heads.items()):
             port = self._ports[neighbour]
-            theirs = dict(adverts[port].extra or ()).get(self.view.me, ())
-            ours = head[: self._share(port, head, theirs)]
-            for number, count in Counter(number for _, number in ours).items():
+            if view.shared[port] and (theirs := dict(adverts[port].extra or ()).get(view.me)):
+                head = head[: self._share(port, head, theirs)]
+            classes = map(itemgetter(1), head)
+            if view.network.is_plain:
+                runs: Iterable[tuple[int, int]] = Counter(classes).items()
+            else:  # the last packet may outlast the slot, so the order matters
+                runs = ((number, len(list(run))) for number, run in groupby(classes))
+            for number, count in runs:
                 yield port, number, count
 
-    def _share(self, port: int, head: Sequence[tuple[int, int]], theirs: Sequence[int]) -> int:
-        """How many of the oldest packets at both ends of a link are at this end."""
-        view, count = self.view, len(head)
-        capacity = view.capacities[port]
-        if count + len(theirs) > capacity:
-            wins_ties = (view.me < view.neighbours[port]) == view.draw(port) % 2
-            # The packet that would take our last place is their (capacity - count)th.
-            while count and capacity - count < len(theirs):
-                if head[count - 1][0] < theirs[capacity - count] + wins_ties:
-                    break
-                count -= 1
-        return count
+    def _share(self, port: int, head: Sequence[tuple[int, int]], theirs: Sequence[Value]) -> int:
+        """How many of ours are among the oldest packets at both ends that the link can start."""
+        view = self.view
+        if view.network.is_plain:
+            if len(head) + len(theirs) <= view.capacities[port]:
+                return len(head)
+            theirs = [(born, 0) for born in theirs]
+        wins_ties = (view.me < view.neighbours[port]) == view.draw(port) % 2
+        budget, other = view.budget(), 0
+        for count, (born, number) in enumerate(head):
+            while other < len(theirs) and theirs[other][0] + wins_ties <= born:
+                budget.concede(port, theirs[other][1], 1)
+                other += 1
+            if not budget.take(port, number, 1):
+                return count
+        return len(head)

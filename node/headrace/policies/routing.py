@@ -1,17 +1,27 @@
-"""The paper's routing rule: backpressure over class pairs."""
+"""The paper's routing rule, backpressure over class pairs, and how several classes share a link."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from math import inf
 
 from headrace.core.messages import Advert
 from headrace.core.policy import Move, View, links_won
+
+Claim = tuple[float, int, int, int, bool]
+"""(weight, a random tie-break, class, packets wanted, whether they are at this end)."""
 
 
 def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
     """Gives each link whole to the class whose queues differ most across it, longer to shorter.
 
-    Where several links want one queue, the larger differential is served first.
+    Where several links want one queue, the larger differential is served first. Each direction of a
+    duplex link chooses for itself. Packets of different sizes follow `_claims_by_size`.
     """
+    if view.network.has_mixed_sizes:
+        return share_links(view, (_claims_by_size(view, *heard) for heard in enumerate(adverts)))
     won, moves = links_won(view, adverts, largest_differential), []
+    if view.network.arcs.any_duplex:
+        won = [link for link in won if view.shared[link[2]]]
+        won += filter(None, (_won_alone(view, *heard) for heard in enumerate(adverts)))
     won.sort(reverse=True)
     for _, _, port, packet_class in won:
         moves.append((port, packet_class, view.capacities[port]))
@@ -35,3 +45,73 @@ def largest_differential(here: Sequence[int], there: Sequence[int], draw: int) -
             tied.append(packet_class)
     best = tied[draw % len(tied)] if tied else 0
     return here[best] - there[best], best
+
+
+def share_links(view: View, claims: Iterable[Iterable[Claim]]) -> list[Move]:
+    """Serves our claims by weight, within what the other end's claims leave of each link.
+
+    `claims` has those of both ends for each port, strongest first, and a class at most once.
+    """
+    # One budget shares each link out. The other has only what the neighbours took of it.
+    both, room = view.budget(), view.budget()
+    ours, contested = [], set()
+    for port, on_link in enumerate(claims):
+        for weight, draw, number, wanted, is_ours in on_link:
+            if is_ours:
+                ours.append((weight, draw, port, number, wanted, both.take(port, number, wanted)))
+            elif granted := both.concede(port, number, wanted):
+                room.concede(port, number, granted)
+                if view.shared[port] and not view.network.is_plain:
+                    contested.add(port)  # one packet may outlast the slot, so the order must hold
+    moves, left = [], list(view.advert.lengths)
+    for _, _, port, number, wanted, granted in sorted(ours, reverse=True):
+        if held := left[number]:
+            wanted = wanted if wanted < held else held
+            if (
+                count := min(granted, held)
+                if port in contested
+                else room.take(port, number, wanted)
+            ):
+                left[number] -= count
+                moves.append((port, number, count))
+    return moves
+
+
+def _won_alone(view: View, port: int, advert: Advert) -> tuple[int, int, int, int] | None:
+    """What `links_won` would give for our direction of a duplex link."""
+    if view.shared[port]:
+        return None
+    here, draw = view.advert.lengths, view.draw(port)
+    there = [
+        theirs if theirs < mine and _leads_on(view, port, number) else mine
+        for number, (mine, theirs) in enumerate(zip(here, advert.lengths, strict=True))
+    ]
+    weight, packet_class = largest_differential(here, there, draw)
+    return (weight, draw, port, packet_class) if weight else None
+
+
+def _claims_by_size(view: View, port: int, advert: Advert) -> list[Claim]:
+    """By differential per unit of size, each for the packets that level its two queues.
+
+    Small packets come first by far. If they took the whole link, or tipped the balance and came
+    back in the next slot, a few of them could shut out the large ones for good.
+    """
+    if not view.capacities[port]:
+        return []
+    classes, neighbour, draw = view.network.classes, view.neighbours[port], view.draw(port)
+    claims = []
+    for number, (mine, theirs) in enumerate(zip(view.advert.lengths, advert.lengths, strict=True)):
+        if mine != theirs:
+            kind, gap, is_ours = classes[number], abs(mine - theirs), mine > theirs
+            wanted = gap if kind.sink in (view.me, neighbour) else gap // 2
+            if wanted and (view.shared[port] or (is_ours and _leads_on(view, port, number))):
+                claims.append(
+                    (gap / kind.size, draw * (number + 1) % 8191, number, wanted, is_ours)
+                )
+    return sorted(claims, reverse=True)
+
+
+def _leads_on(view: View, port: int, packet_class: int) -> bool:
+    """Beyond a one-way link there may be no way to the sink, and none back."""
+    sink = view.network.classes[packet_class].sink
+    return view.conditions.hops(sink)[view.neighbours[port]] < inf

@@ -1,4 +1,4 @@
-"""The baseline: each stream uses its best single site and fixed shortest paths, whatever the load.
+"""The baseline: each stream uses its best single site and fixed quickest paths, whatever the load.
 
 Its paths never change, so packets wait at a link that has failed. Only while its site cannot
 compute does it dispatch to the next best.
@@ -9,12 +9,15 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
+from operator import itemgetter
 
+from headrace.core.features import BASIC, REAL
 from headrace.core.messages import Advert, Plan
-from headrace.core.model import RESULT
-from headrace.core.network import Network
+from headrace.core.network import Network, Usable
 from headrace.core.paths import Paths
+from headrace.core.recipes import Step
 from headrace.core.values import Value
+from headrace.policies.embedding import offers
 from headrace.policies.routed import Routed
 
 
@@ -29,6 +32,7 @@ class SitePlan:
 
 class Static(Routed):
     name = "static"
+    supports = BASIC + REAL
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         compute = self.view.conditions.compute
@@ -45,45 +49,69 @@ class Static(Routed):
         best = SitePlan(Plan(0, ()), Counter(), Counter())
         ranked = []
         for stream, end in enumerate(network.destinations):
-            options = [_plan_at(network, stream, s, best) for s in network.sites[stream] or [end]]
+            sites = network.usable_sites(stream, network.intact) or [end]
+            options = [_plan_at(network, stream, site, best) for site in sites]
             options.sort(key=lambda option: (_strain(network, option), option.links.total()))
             best = options[0]
             ranked.append([option.plan for option in options])
         return ranked
 
 
+@dataclass(frozen=True)
+class Preference:
+    """Prices that put all the work that they can on one site, and then choose the lightest tree."""
+
+    site: int
+    elsewhere: int
+    """More than any tree's work."""
+
+    def carry(self, packet_class: int, origin: int) -> float:
+        return 0
+
+    def work(self, stage: Step, site: int) -> float:
+        return stage.cost * (1 if site == self.site else self.elsewhere)
+
+
 def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> SitePlan:
-    """All stages of the lightest tree on `site`."""
+    """All stages of the lightest tree on `site`, as far as `at` and one-way links allow."""
+    recipe, usable = network.recipes[stream], network.usable(stream, network.intact)
+    prices = Preference(site, 1 + sum(step.cost for step in recipe.steps()))
+    ways = offers(network, stream, usable if usable.within else Usable([site]), prices)
+    _, plan = min(ways, key=itemgetter(0))
     links, cpus = before.links.copy(), before.cpus.copy()
-    legs = {source: (node, site) for source, node in network.sources[stream].items()}
-    plan = Plan(0, ())
-    if trees := network.model.streams[stream].trees:
-        work, tree = min((sum(s.cost for s in tree), n) for n, tree in enumerate(trees))
-        cpus[site] += work
-        legs[RESULT] = (site, network.destinations[stream])
-        plan = Plan(tree, (site,) * len(trees[tree]))
-    routes = {}
-    for item, (start, end) in legs.items():
-        paths = Paths(network.adjacency, _lengths(network, links), {end: 0}, [start])
+    steps = recipe.trees[plan.tree] if recipe.trees else ()
+    starts = dict(network.sources[stream])
+    ends: dict[str, int] = {}
+    for step, node in zip(steps, plan.sites, strict=True):
+        cpus[node] += step.cost
+        starts[step.name] = node
+        ends |= dict.fromkeys(step.inputs, node)
+    routes, sizes = {}, recipe.sizes()
+    for item, start in starts.items():
+        end = ends.get(item, recipe.destination)
+        lengths = _lengths(network, links, sizes[item])
+        paths = Paths(network.arcs.entering, lengths, {end: 0}, [start])
         routes[item], used = paths.back_from(start)
-        links.update(used)
+        links.update(dict.fromkeys(used, sizes[item]))
     return SitePlan(plan._replace(note=routes), links, cpus)
 
 
-def _lengths(network: Network, load: Counter[int]) -> list[float]:
-    """Fewest hops, and of those the least loaded. A link that starts out dead is a last resort."""
-    nodes = len(network.names)
-    slight = 1 / (nodes * (1 + max(load.values(), default=0)))
+def _lengths(network: Network, load: Counter[int], size: int) -> list[float]:
+    """Quickest, and of those the least loaded. A link that starts out dead is a last resort."""
+    now, ever = network.initial, network.intact.crossings(size)
+    slots, nodes = now.crossings(size), len(network.names)
+    slight = 1 / (nodes * (size + max(load.values(), default=0)))
+    longest = nodes * max((time for time in slots if time < inf), default=1)
     return [
-        1 + slight * (load[link] + 1) / now if now else nodes if ever else inf
-        for link, (now, ever) in enumerate(
-            zip(network.initial.capacity, network.intact.capacity, strict=True)
-        )
+        slots[pool] + slight * (load[pool] + size) / max(1, goodput)
+        if goodput
+        else longest * ever[pool]
+        for pool, goodput in enumerate(now.goodput)
     ]
 
 
 def _strain(network: Network, option: SitePlan) -> float:
     """The slots that the busiest link or CPU spends per query: the inverse of the top rate."""
-    loads = [(work, network.initial.capacity[link]) for link, work in option.links.items()]
+    loads = [(work, network.initial.goodput[pool]) for pool, work in option.links.items()]
     loads += [(work, network.initial.compute[node]) for node, work in option.cpus.items()]
     return max((work / capacity if capacity else inf for work, capacity in loads), default=0)

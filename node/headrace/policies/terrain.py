@@ -1,15 +1,18 @@
 """The slopes and tolls of `biased`, which follow from the capacities between two events.
 
 They are counted in packets, so they need a scale. A stream takes it from the links that it would
-use in an empty network, so that no other link, however wide or thin, has any say in it.
+use in an empty network, so that no other link, however wide or thin, has any say in it. Where
+a packet takes many slots on such a link, that time is the stream's *beat*, and stands for a slot.
 """
 
-from collections.abc import Sequence
-from functools import lru_cache
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, lru_cache, partial
 from math import inf, isqrt
 from statistics import fmean, median_low
+from typing import NamedTuple
 
 from headrace.core.conditions import Conditions
+from headrace.core.model import RESULT
 from headrace.core.network import Network
 
 TOLL = 2
@@ -20,67 +23,112 @@ WAIT_WEIGHT = 1.5
 """A slot's wait for a CPU weighs as much as this many hops."""
 
 
+class Yardstick(NamedTuple):
+    """What a usual link does for one stream."""
+
+    scale: int
+    """Its packets per beat."""
+    beat: float
+    """The slots that it needs for the stream's largest packet, and at least 1."""
+
+
+class Slope(NamedTuple):
+    """For one size of packet of one stream, by pool and in packets."""
+
+    steps: Sequence[float]
+    """What the link's width adds to the height."""
+    delays: Sequence[float]
+    """What its time beyond one beat adds."""
+
+
 class Terrain:
     def __init__(self, network: Network, conditions: Conditions) -> None:
         self._network, self._conditions = network, conditions
-        self._scales = [self._scale(stream) for stream in range(len(network.sources))]
-        self._heights: dict[tuple[int, int], list[float]] = {}
-        self._gates: dict[int, list[int]] = {}
-        costs = [stage.cost for stream in network.model.streams for stage in stream.stages()]
-        self.slot_of_work = WAIT_WEIGHT * fmean(self._scales) / fmean(costs or [1])
+        self._yardsticks = [self._yardstick(stream) for stream in range(len(network.sources))]
+        self._slope, self._heights = cache(self._find_slope), cache(self._find_heights)
+        self._gates = cache(partial(_gates, conditions))
+        per_slot = fmean(scale / beat for scale, beat in self._yardsticks)
+        self.slot_of_work = WAIT_WEIGHT * per_slot / network.usual_cost
         """For each operation of a job's cost: what a slot's wait at a CPU weighs, in packets."""
 
     def heights(self, packet_class: int) -> Sequence[float]:
-        """Each node's distance from the class's sink, in packets; `inf` if it is cut off.
+        """Each node's distance from the class's sink, in packets; `inf` if it is cut off."""
+        kind = self._network.classes[packet_class]
+        return self._heights(kind.sink, kind.size, self._yardsticks[kind.stream])
 
-        A link as wide as the scale adds the scale, and one a quarter as wide twice that. No link
-        adds less than half of it, as a hop takes a slot on any link.
-        """
-        kind, capacity = self._network.classes[packet_class], self._conditions.capacity
-        scale = self._scales[kind.stream]
-        if (kind.sink, scale) not in self._heights:
-            self._heights[kind.sink, scale] = self._conditions.distances(
-                kind.sink, lambda link: max(scale // 2, isqrt(scale**3 // capacity[link]))
-            )
-        return self._heights[kind.sink, scale]
+    def bias(self, packet_class: int, start: int, end: int, pool: int) -> float:
+        """What the terrain adds to the pressure for a move over an arc.
 
-    def bias(self, packet_class: int, start: int, end: int) -> float:
-        """What the terrain adds to the pressure for a move over a working link.
-
-        It is `-inf` for a move into a dead end, from which the only way to the sink leads back.
+        A slow link leads steeply downhill, but gains nothing by that: its delay counts against it,
+        as far as it makes the way longer. A move that leads nowhere, or only back, has `-inf`.
         """
         kind, heights = self._network.classes[packet_class], self.heights(packet_class)
-        if kind.sink not in self._gates:
-            self._gates[kind.sink] = _gates(self._conditions, kind.sink)
-        if heights[start] == inf or self._gates[kind.sink][end] == start:
+        if inf in (heights[start], heights[end]) or not self._conditions.capacity[pool]:
             return -inf
+        if self._gates(kind.sink)[end] == start:
+            return -inf
+        yardstick = self._yardsticks[kind.stream]
+        step, delay = (part[pool] for part in self._slope(kind.size, yardstick))
         drop = heights[start] - heights[end]
-        return drop if drop > 0 else drop - TOLL * self._scales[kind.stream]
+        bias = min(drop, step) - min(delay, step + delay - drop)
+        return bias if drop > 0 else bias - TOLL * yardstick.scale
 
-    def _scale(self, stream: int) -> int:
-        """The median capacity on the paths of fewest hops between the stream's ends and sites.
+    def _find_heights(self, sink: int, size: int, yardstick: Yardstick) -> Sequence[float]:
+        steps, delays = self._slope(size, yardstick)
+        return self._conditions.distances(sink, lambda pool: steps[pool] + delays[pool])
+
+    def _find_slope(self, size: int, yardstick: Yardstick) -> Slope:
+        """A link as wide as the scale adds the scale, and one a quarter as wide twice that. No link
+        adds less than half of it, as a hop takes a slot on any link. Each further beat that a
+        packet spends on the link adds the scale again.
+        """
+        (scale, beat), steps, delays = yardstick, [], []
+        for goodput, lag in zip(self._conditions.goodput, self._conditions.lags, strict=True):
+            packets = max(1, goodput * beat / size)
+            steps.append(max(scale // 2, isqrt(int(scale**3 // round(packets)))))
+            slots = lag + max(0, size / goodput - beat) if goodput else 0
+            delays.append(round(scale * slots / beat, 6))
+        return Slope(steps, delays)
+
+    def _yardstick(self, stream: int) -> Yardstick:
+        """The median link on the paths of fewest hops between the stream's ends and sites.
 
         Wide links behind a thin one do not raise it: it is at most the width of the widest such
-        path, and at most what all sites together can be fed.
+        path, and at most what all sites together can be fed. Each end's links count in its packets.
         """
-        network, conditions = self._network, self._conditions
-        destination = network.destinations[stream]
-        sites = network.usable_sites(stream, conditions) or [destination]
-        ends = {destination, *network.sources[stream].values()}
-        used: set[int] = set()
-        for end in ends:
-            hops, reached = conditions.hops(end), set(sites)
-            waiting = list(reached)
-            for node in waiting:
-                for closer, link in conditions.adjacency[node]:
-                    if conditions.capacity[link] and hops[closer] < hops[node]:
-                        used.add(link)
-                        if closer not in reached:
-                            reached.add(closer)
-                            waiting.append(closer)
-        widths = [[conditions.widths(end)[site] for end in ends - {site}] or [0] for site in sites]
-        median = median_low([conditions.capacity[link] for link in used] or [0])
-        return max(LEAST_SCALE, int(min(median, max(map(max, widths)), sum(map(min, widths)))))
+        network, now = self._network, self._conditions
+        recipe = network.recipes[stream]
+        sites = network.usable_sites(stream, now) or [recipe.destination]
+        sizes = recipe.sizes()
+        largest = max(sizes.values())
+        ends = {(now.reversed, node, size) for _, node, size in recipe.sources}
+        ends.add((now, recipe.destination, sizes.get(RESULT, largest)))
+        used = {
+            pool
+            for conditions, end, size in ends
+            if size == largest
+            for pool in _on_fewest_hops(conditions, sites, end)
+        }
+        widths = [
+            [seen.widths(end)[site] / size for seen, end, size in ends if end != site] or [0]
+            for site in sites
+        ]
+        median = median_low([now.goodput[pool] for pool in used] or [0]) / largest
+        packets = min(median, max(map(max, widths)), sum(map(min, widths)))
+        beat = 1 / median if 0 < median < 1 else 1
+        return Yardstick(max(LEAST_SCALE, int(packets)), beat)
+
+
+def _on_fewest_hops(conditions: Conditions, starts: Iterable[int], end: int) -> Iterator[int]:
+    hops, reached = conditions.hops(end), set(starts)
+    waiting = list(reached)
+    for node in waiting:
+        for closer, pool in conditions.adjacency[node]:
+            if conditions.capacity[pool] and hops[closer] < hops[node]:
+                yield pool
+                if closer not in reached:
+                    reached.add(closer)
+                    waiting.append(closer)
 
 
 @lru_cache(maxsize=2)
@@ -95,16 +143,14 @@ def _gates(conditions: Conditions, sink: int) -> list[int]:
     A depth-first search gives them as it gives articulation points (Hopcroft and Tarjan).
     """
     order, parent, lowest = {sink: 0}, {}, {sink: 0}
-    path = [(sink, iter(conditions.adjacency[sink]))]
+    path = [(sink, _neighbours(conditions, sink))]
     while path:
-        node, pairs = path[-1]
-        for other, link in pairs:
-            if not conditions.capacity[link]:
-                continue
+        node, neighbours = path[-1]
+        for other in neighbours:
             if other not in order:
                 order[other] = lowest[other] = len(order)
                 parent[other] = node
-                path.append((other, iter(conditions.adjacency[other])))
+                path.append((other, _neighbours(conditions, other)))
                 break
             lowest[node] = min(lowest[node], order[other])
         else:
@@ -115,3 +161,10 @@ def _gates(conditions: Conditions, sink: int) -> list[int]:
     for node, above in parent.items():
         gates[node] = above if lowest[node] >= order[above] else gates[above]
     return gates
+
+
+def _neighbours(conditions: Conditions, node: int) -> Iterator[int]:
+    """Over links that work in either direction. What all of those paths pass, all real ones do."""
+    arcs, capacity = conditions.arcs, conditions.capacity
+    ports = zip(arcs.leaving[node], arcs.entering[node], strict=True)
+    return (other for (other, out), (_, into) in ports if capacity[out] or capacity[into])

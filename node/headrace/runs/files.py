@@ -18,6 +18,8 @@ from headrace.text import harmless
 
 FORMAT = 1
 """Of the folder as a whole: the manifest, results, slots and node logs."""
+BUSY_FORMAT = 2
+"""The same, but the node logs leave out idle slots."""
 
 MANIFEST = "run.json"
 SCENARIO = "scenario.yaml"
@@ -53,6 +55,10 @@ class Manifest:
     format: int = FORMAT
     plugins: tuple[str, ...] = ()
     """The SHA-256 of each plug-in file that it began with."""
+
+    @property
+    def only_busy(self) -> bool:
+        return self.format == BUSY_FORMAT
 
 
 class SlotRow(NamedTuple):
@@ -90,7 +96,7 @@ class Stranded(TypedDict):
     stream: str
     tag: int
     packets: list[dict[str, str]]
-    """Each has `node`, `queue` (Q, X or Y) and `class`."""
+    """Each has `node`, `queue` (Q, X, Y, or link if it is on its way to the node) and `class`."""
 
 
 def log_files(nodes: Sequence[str]) -> dict[str, str]:

@@ -36,12 +36,24 @@ class Folder:
             raise InputError(f"{path}: another headrace is writing to this folder")
 
     @classmethod
-    def create(cls, scenario: Scenario, out: Path | None, *, engine: str, logs: bool) -> Folder:
+    def create(
+        cls,
+        scenario: Scenario,
+        out: Path | None,
+        *,
+        engine: str,
+        logs: bool,
+        only_busy: bool = False,
+    ) -> Folder:
         """A new run's folder: exactly `out`, or one under `runs/`. Nothing is ever overwritten."""
         with file_errors(out or RUNS, "cannot make a run folder", RunError):
             path = out or fresh_folder(scenario.name)
             path.mkdir(parents=True, exist_ok=True)
-            folder = cls(path, Manifest(scenario.name, engine, logs, plugins=plugin_hashes()))
+            version = files.BUSY_FORMAT if logs and only_busy else files.FORMAT
+            manifest = Manifest(
+                scenario.name, engine, logs, format=version, plugins=plugin_hashes()
+            )
+            folder = cls(path, manifest)
             if any(path.iterdir()):
                 folder.close()
                 raise InputError(f"{path}: the folder is not empty. Choose another for the run.")

@@ -10,7 +10,7 @@ from typing import Annotated, NotRequired, TypedDict
 from msgspec import Meta
 
 from headrace.core.errors import InputError
-from headrace.core.model import RESULT, ComputeEvent, Model, Stream
+from headrace.core.model import RESULT, Amount, ComputeEvent, Model, Stream
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 
@@ -22,8 +22,11 @@ Sent = TypedDict(
         "tags": list[Count],
         "dummies": Count,
         "differential": NotRequired[int],
+        "attempts": NotRequired[list[Count]],
+        "under_way": NotRequired[bool],
     },
 )
+Landed = TypedDict("Landed", {"from": str, "class": str, "tags": list[Count], "dummies": Count})
 
 
 class Released(TypedDict):
@@ -39,9 +42,10 @@ class LogRecord(TypedDict):
     queues: dict[str, Count]
     draining: NotRequired[bool]
     sent: NotRequired[list[Sent]]
+    landed: NotRequired[list[Landed]]
     X: NotRequired[dict[str, Count]]
     Y: NotRequired[dict[str, Count]]
-    H: NotRequired[Count]
+    H: NotRequired[Count | Annotated[float, Meta(ge=0)]]
     born: NotRequired[dict[str, list[Count]]]
     computed: NotRequired[dict[str, list[Count]]]
     assigned: NotRequired[dict[str, Count]]
@@ -70,6 +74,7 @@ class NamedClass:
     """Where it leaves the network queues."""
     final: bool
     """Whether it is delivered at its sink. If not, it enters X there."""
+    size: Amount
 
 
 def class_name(stream: str, item: str, site: str) -> str:
@@ -105,4 +110,5 @@ def stages(model: Model) -> dict[str, tuple[str, str]]:
 
 def _kind(stream: Stream, item: str, site: str) -> NamedClass:
     final = item == RESULT or not stream.trees
-    return NamedClass(stream.name, item, site, stream.destination if final else site, final)
+    size = next((s.size for s in stream.stages() if s.name == item), stream.sizes.get(item, 1))
+    return NamedClass(stream.name, item, site, stream.destination if final else site, final, size)

@@ -6,6 +6,7 @@ from itertools import groupby
 from typing import Any
 
 from headrace.text import counted, harmless
+from headrace.units import SLOTS, Units
 
 Fields = Mapping[str, Any]
 
@@ -17,13 +18,15 @@ def describe_slot(
     record: Fields,
     heard: Mapping[str, Mapping[str, int]],
     received: Mapping[str, Sequence[Fields]] | None = None,
+    units: Units = SLOTS,
 ) -> str:
     """One line of a node's log as several readable ones, without a final line end.
 
     `heard` has each neighbour's advertised queues. `received` has, by neighbour, the entries of
     its `sent` that came to this node.
     """
-    title = f"slot {record['slot']}, node {record['node']}"
+    time = f" ({units.moment(record['slot'])})" if units.slot else ""
+    title = f"slot {record['slot']}{time}, node {record['node']}"
     lines = [title + " (drain)" * bool(record.get("draining"))]
     for verb, what in (*_state(record, heard), *_traffic(record, received or {}), *_work(record)):
         lines.append(f"  {verb:<10}{what}")
@@ -70,10 +73,16 @@ def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[t
 def _traffic(record: Fields, received: Mapping[str, Sequence[Fields]]) -> Iterator[tuple[str, str]]:
     for entry in record.get("sent", ()):
         why = f", on differential {entry['differential']}" if "differential" in entry else ""
-        yield "sent", f"to {entry['to']}: {_shipment(entry)}{why}"
+        if repeats := sum(entry.get("attempts", ())) - len(entry.get("attempts", ())):
+            why += f", with {counted(repeats, 'repeat')}"
+        verb = "started" if entry.get("under_way") else "sent"
+        yield verb, f"to {entry['to']}: {_shipment(entry)}{why}"
+    for entry in record.get("landed", ()):
+        yield "received", f"from {entry['from']}: {_shipment(entry)}"
     for sender, entries in received.items():
         for entry in entries:
-            yield "received", f"from {sender}: {_shipment(entry)}"
+            verb = "incoming" if entry.get("under_way") else "received"
+            yield verb, f"from {sender}: {_shipment(entry)}"
 
 
 def _shipment(entry: Fields) -> str:

@@ -7,7 +7,8 @@ from __future__ import annotations
 
 import hashlib
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from os import PathLike
@@ -21,9 +22,10 @@ from headrace.core.network import Network
 from headrace.runs import files
 from headrace.runs.files import Manifest, Result, Shape, SlotRow, Stranded
 from headrace.runs.folder import existing_folder, is_being_written
+from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.summary import Summary
-from headrace.runs.tables import TABLES, LinkRow, NodeRow, Table, link_rows, node_rows, result_table
+from headrace.runs.tables import TABLES, NodeRow, Table, link_table, node_rows, result_table
 from headrace.scenario import Scenario, load_recorded
 from headrace.text import harmless, suggestion
 
@@ -31,6 +33,14 @@ if TYPE_CHECKING:
     import pandas
 
 FOLLOW_SECONDS = 0.05
+
+
+@dataclass
+class _Bookmark:
+    """How much of a file has been read."""
+
+    line: int = 0
+    offset: int = 0
 
 
 class Run:
@@ -44,7 +54,7 @@ class Run:
             raise InputError(f"{given}: not a run: it has no {files.MANIFEST}")
         if not isinstance(fields := files.read_json(file), dict):
             raise InputError(f"{file}: not a JSON object")
-        if fields.get("format") != files.FORMAT:
+        if fields.get("format") not in (files.FORMAT, files.BUSY_FORMAT):
             raise InputError(f"{file}: format {fields.get('format')!r} is not one of this Headrace")
         self.manifest = files.shaped(fields, Manifest, file)
 
@@ -91,13 +101,8 @@ class Run:
                 raise InputError(f"{place}: not a row of {', '.join(SlotRow._fields)}") from None
 
     def log(self, node: str, start: int = 0) -> Iterator[LogRecord]:
-        """A node's record of each slot from `start` on."""
-        if not self.manifest.logs:
-            raise InputError(f"{self.path}: the run has no node logs: it was run with --no-logs")
-        if node not in self._log_files:
-            hint = suggestion(node, self._log_files)
-            raise InputError(harmless(f'{self.path}: no node "{node}".{hint}'))
-        return self._json_lines(self._log_files[node], LogRecord, start)
+        """A node's records from slot `start` on, as written: perhaps without its idle slots."""
+        return filter(None, self._log(node, start, patient=False))
 
     def records(
         self,
@@ -109,9 +114,10 @@ class Run:
     ) -> Iterator[list[LogRecord]]:
         """Slot by slot, the record of each of `nodes`, or of every node in the model's order.
 
-        With `follow`, it waits for more slots as long as the run is being written.
+        Idle slots that the logs leave out are put back. With `follow`, it waits for more slots as
+        long as the run is being written.
         """
-        logs = {node: self.log(node, start) for node in nodes or self.scenario.model.nodes}
+        logs = {node: self._whole_log(node, start) for node in nodes or self.scenario.model.nodes}
         # A slot's row is written after its records, so a slot that has one is whole.
         rows = islice(self._lines(files.SLOTS, follow), start + 1, stop and stop + 1)
         return (
@@ -127,8 +133,7 @@ class Run:
             case "slots":
                 return Table(SlotRow._fields, self.slots())
             case "links":
-                network = Network(self.scenario.model)
-                return Table(LinkRow._fields, link_rows(network, self.records()))
+                return link_table(Network(self.scenario.model), self.records())
             case "nodes":
                 return Table(NodeRow._fields, node_rows(self.records()))
         raise InputError(f"no table {name!r}. There are {', '.join(TABLES)}.")
@@ -154,6 +159,39 @@ class Run:
     def _log_files(self) -> dict[str, str]:
         return files.log_files(self.scenario.model.nodes)
 
+    @cached_property
+    def _idle_slots(self) -> IdleSlots:
+        ended = self.manifest.slots
+        return IdleSlots(self.scenario.model, self.scenario.slots if ended is None else ended)
+
+    def _whole_log(self, node: str, start: int) -> Iterator[LogRecord]:
+        if not self.manifest.only_busy:
+            return self.log(node, start)
+        lines = self._log(node, start, patient=not self.manifest.ending)
+        return self._idle_slots.filled(node, lines, start)
+
+    def _log(self, node: str, start: int, patient: bool) -> Iterator[LogRecord | None]:
+        """A `patient` one never ends, but gives None whenever it has reached the file's end."""
+        if not self.manifest.logs:
+            raise InputError(f"{self.path}: the run has no node logs: it was run with --no-logs")
+        if node not in self._log_files:
+            hint = suggestion(node, self._log_files)
+            raise InputError(harmless(f'{self.path}: no node "{node}".{hint}'))
+        if not self.manifest.only_busy:
+            return self._json_lines(self._log_files[node], LogRecord, start)
+        return self._busy_lines(self._log_files[node], start, patient)
+
+    def _busy_lines(self, name: str, start: int, patient: bool) -> Iterator[LogRecord | None]:
+        place = _Bookmark()
+        while True:
+            for record in self._decoded(name, LogRecord, self._lines(name, place=place)):
+                if record["slot"] >= start:
+                    start = 0  # so that a later line which is out of order is seen
+                    yield record
+            if not patient:
+                return
+            yield None
+
     def _record(self, log: Iterator[LogRecord], node: str, slot: int) -> LogRecord:
         try:
             record = next(log, None)
@@ -162,30 +200,39 @@ class Run:
         if record and record["slot"] == slot and record["node"] == node:
             return record
         found = f"slot {record['slot']} of node {record['node']}" if record else "the file's end"
-        place = f"{self.path / self._log_files[node]}:{slot + 1}"
+        place = f"{self.path / self._log_files[node]}" + f":{slot + 1}" * (
+            not self.manifest.only_busy
+        )
         message = f"{place}: expected slot {slot} of node {node}, and found {found}"
         raise DamagedLogError(harmless(message), node)
 
-    def _lines(self, name: str, follow: bool = False) -> Iterator[tuple[int, bytes]]:
+    def _lines(
+        self, name: str, follow: bool = False, place: _Bookmark | None = None
+    ) -> Iterator[tuple[int, bytes]]:
         """The file is open only while a block is read, as thousands may be read side by side."""
-        path, offset, number = self.path / name, 0, 0
+        path, place = self.path / name, place or _Bookmark()
         while True:
             with file_errors(path):
                 growing = follow and is_being_written(self.path)  # asked first: no line is missed
-                lines = _block(path, offset) if not growing or path.exists() else []
+                lines = _block(path, place.offset) if not growing or path.exists() else []
             if lines and not lines[-1].endswith(b"\n") and not self.manifest.ending:
                 lines.pop()
             if not lines:
                 if not growing:
                     return
                 time.sleep(FOLLOW_SECONDS)
-            yield from enumerate(lines, number + 1)
-            number += len(lines)
-            offset += sum(map(len, lines))
+            yield from enumerate(lines, place.line + 1)
+            place.line += len(lines)
+            place.offset += sum(map(len, lines))
 
     def _json_lines(self, name: str, shape: type[Shape], start: int = 0) -> Iterator[Shape]:
+        return self._decoded(name, shape, islice(self._lines(name), start, None))
+
+    def _decoded(
+        self, name: str, shape: type[Shape], lines: Iterable[tuple[int, bytes]]
+    ) -> Iterator[Shape]:
         decode = msgspec.json.Decoder(shape).decode
-        for number, line in islice(self._lines(name), start, None):
+        for number, line in lines:
             try:
                 yield decode(line)
             except (msgspec.DecodeError, ValueError, RecursionError) as error:

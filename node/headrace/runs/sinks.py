@@ -23,7 +23,7 @@ class Progress:
     rows: Sequence[SlotRow]
     results: Sequence[Result]
     logs: Mapping[str, bytes]
-    """By node: a JSON line for each row. Empty in a run without logs."""
+    """By node: a JSON line for each row, or for each busy one. Empty in a run without logs."""
     outcomes: Outcomes
     draining: bool
 

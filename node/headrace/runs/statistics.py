@@ -11,6 +11,7 @@ from itertools import islice, pairwise, repeat
 
 from headrace.bound.capacity import Capacity, Period, capacity, rate_spans
 from headrace.core.errors import InputError
+from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.core.outcomes import Outcomes
 from headrace.runs.delay import Census, delay_figures, under_way
@@ -114,6 +115,8 @@ def summarize(run: Recording) -> Summary:
         "seconds": manifest.seconds,
         "digest": run.digest(),
     }
+    if slot := scenario.model.units.slot:
+        summary["slot_seconds"], summary["rounding"] = slot, _rounding(scenario.model, summary)
     if knows_births:
         summary["streams"] = {
             name: _stream_figures(own, offers[name], judgements[name], measured)
@@ -130,6 +133,17 @@ def bound_of_run(run: Run, summary: Summary) -> Capacity:
     live_names = {name for name, workload in scenario.workloads.items() if not workload.arrivals}
     live = {n: own["offered"] for n, own in streams.items() if n in live_names}
     return capacity(replace(scenario, slots=summary["slots"] or 1), scenario.rates | live)
+
+
+def _rounding(model: Model, summary: Summary) -> float | None:
+    """Each hop and each operation ends with a slot, and each latency is cut to whole ones.
+
+    The logs are not read, so the hops of all of a query's packets stand for those of its slowest.
+    """
+    if summary["hops"] is None or summary["delay"]["mean"] is None:
+        return None
+    operations = max((len(tree) for stream in model.streams for tree in stream.trees), default=0)
+    return min(summary["hops"] + operations, summary["delay"]["mean"])
 
 
 def _sum_slots(run: Recording, measured: range, written: int) -> _SlotSums:

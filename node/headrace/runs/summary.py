@@ -105,5 +105,9 @@ class Summary(TypedDict):
     """Over the whole run."""
     seconds: float
     digest: str
+    slot_seconds: NotRequired[float]
+    """The length of a slot, if the scenario gives one. All other figures stay in slots."""
+    rounding: NotRequired[float | None]
+    """With it: the most by which whole slots can have put the mean delay off, either way."""
     live: NotRequired[LiveFigures]
     """Only in a run that read or published topics."""

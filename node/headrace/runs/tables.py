@@ -6,10 +6,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, TextIO
 
 from headrace.core.errors import InputError, RunError
+from headrace.core.features import is_real
+from headrace.core.grains import in_units
+from headrace.core.model import Amount
 from headrace.core.network import Network
 from headrace.runs.files import Result
 from headrace.runs.log_format import LogRecord
@@ -24,11 +28,21 @@ class LinkRow(NamedTuple):
     slot: int
     a: str
     b: str
-    capacity: int
+    capacity: Amount
+    """In this slot; of a duplex link, from `a` to `b`."""
     a_to_b: int
     b_to_a: int
     dummies: int
     """How many of those packets were dummies, in both directions together."""
+
+
+class SizedRow(NamedTuple):
+    """What a link's row has besides, in a model that the first release could not run."""
+
+    back: Amount | None
+    size_a_to_b: Amount
+    size_b_to_a: Amount
+    """Of the packets that were started in this slot, without repeats."""
 
 
 class NodeRow(NamedTuple):
@@ -39,7 +53,7 @@ class NodeRow(NamedTuple):
     Q: int
     X: int
     Y: int
-    H: int
+    H: Amount
     born: int
     sent: int
     received: int
@@ -61,22 +75,37 @@ def result_table(results: Iterable[Result]) -> Table:
     return Table(columns, (tuple(map(result.get, columns)) for result in results))
 
 
-def link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterator[LinkRow]:
-    draining = False
+def link_table(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Table:
+    columns = LinkRow._fields + SizedRow._fields * is_real(network.model)
+    return Table(columns, (row[: len(columns)] for row in _link_rows(network, slots)))
+
+
+def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterator[tuple[Any, ...]]:
+    draining, sizes = False, {kind.name: kind.size for kind in network.classes}
+    shown = partial(in_units, parts=network.grains.size)
     for slot, records in enumerate(slots):
         if not draining:  # the drain keeps the network as it finds it
-            capacities = network.conditions(slot).capacity
+            conditions = network.conditions(slot)
             draining = records[0].get("draining", False)
         packets: Counter[tuple[str, str]] = Counter()
         dummies: Counter[tuple[str, str]] = Counter()
+        volume: Counter[tuple[str, str]] = Counter()
         for record in records:
             for entry in record.get("sent", ()):
-                packets[record["node"], entry["to"]] += len(entry["tags"]) + entry["dummies"]
-                dummies[record["node"], entry["to"]] += entry["dummies"]
-        for link, capacity in zip(network.model.links, capacities, strict=True):
+                way, count = (record["node"], entry["to"]), len(entry["tags"]) + entry["dummies"]
+                packets[way] += count
+                dummies[way] += entry["dummies"]
+                volume[way] += count * sizes.get(entry["class"], 0)
+        for number, link in enumerate(network.model.links):
             there, back = (link.a, link.b), (link.b, link.a)
-            both = dummies[there] + dummies[back]
-            yield LinkRow(slot, *there, capacity, packets[there], packets[back], both)
+            capacity, both = shown(conditions.level(number, slot)), dummies[there] + dummies[back]
+            other = shown(conditions.level(network.arcs.back[number], slot))
+            yield (
+                *LinkRow(slot, *there, capacity, packets[there], packets[back], both),
+                *SizedRow(
+                    None if link.back is None else other, shown(volume[there]), shown(volume[back])
+                ),
+            )
 
 
 def node_rows(slots: Iterable[Sequence[LogRecord]]) -> Iterator[NodeRow]:
@@ -87,7 +116,9 @@ def node_rows(slots: Iterable[Sequence[LogRecord]]) -> Iterator[NodeRow]:
             for entry in record.get("sent", ()):
                 count = len(entry["tags"]) + entry["dummies"]
                 sent[record["node"]] += count
-                received[entry["to"]] += count
+                received[entry["to"]] += 0 if entry.get("under_way") else count
+            for landed in record.get("landed", ()):
+                received[record["node"]] += len(landed["tags"]) + landed["dummies"]
         for record in records:
             yield _node_row(record, sent[record["node"]], received[record["node"]])
 

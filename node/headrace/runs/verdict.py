@@ -62,14 +62,21 @@ class Scale:
 
 
 def _slope(network: Network, stream: int) -> float:
-    """About a link's capacity for each hop, and no more than the stream could ever use."""
+    """About a link's packets for each hop, and no more than the stream could ever use.
+
+    A link holds those of its latency too. Small packets wait in no greater numbers than large ones.
+    """
     conditions = network.initial
     widths = conditions.widths(network.destinations[stream])
     ends = [*network.sources[stream].values(), *network.sites[stream]]
     usable = max((widths[end] for end in ends if widths[end] < inf), default=0) or inf
-    slope = fmean([min(capacity, usable) for capacity in conditions.capacity if capacity] or [0])
+    size = max(network.recipes[stream].sizes().values())
+    links = zip(conditions.goodput, conditions.lags, strict=True)
+    packets = [max(1, min(goodput, usable) / size * (1 + lag)) for goodput, lag in links if goodput]
     sinks = (kind.sink for kind in network.classes if kind.stream == stream)
-    return slope * sum(hops for sink in sinks for hops in conditions.hops(sink) if hops < inf)
+    return fmean(packets or [0]) * sum(
+        h for sink in sinks for h in conditions.hops(sink) if h < inf
+    )
 
 
 def _held(network: Network, *sites: Sequence[int]) -> int:

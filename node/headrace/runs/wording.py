@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from headrace.core.outcomes import Outcomes
 from headrace.runs.summary import StreamFigures, Summary, UnderWay, Verdict
 from headrace.scenario import Scenario
-from headrace.text import counted, figure
+from headrace.text import counted
+from headrace.units import SLOTS, Units
 
 MISLEADING = (
     "* Misleading: the queries still under way wait longer. "
@@ -14,20 +15,36 @@ MISLEADING = (
 _URGENCY = ("unstable", "undecided", "stable")
 
 
-def starred(delay: str, misleading: bool, little: float | None = None) -> str:
+def starred(delay: str, misleading: bool, little: float | None = None, units: Units = SLOTS) -> str:
     """A delay for a table that has `MISLEADING` under it."""
     if not misleading:
         return delay
-    return f"{delay}*" if little is None else f"{delay}* ({figure(little)})"
+    return f"{delay}*" if little is None else f"{delay}* ({units.time_cell(little)})"
 
 
-def caveat(under_way: UnderWay | None, verdict: Verdict = "undecided") -> str | None:
+def caveat(under_way: UnderWay | None, units: Units, verdict: Verdict = "undecided") -> str | None:
     """What to say beside a delay that misleads."""
     if not (under_way and under_way["misleading"]):
         return None
     rising = "it keeps rising, and " if verdict == "unstable" else ""
-    little = figure(under_way["delay"])
+    little = units.time_cell(under_way["delay"])
     return f"misleading: {rising}with the unfinished queries, Little's law gives {little}"
+
+
+def caveat_of(summary: Summary) -> str | None:
+    return caveat(summary.get("under_way"), Units.of(summary), summary["verdict"])
+
+
+def rounding_note(summary: Summary) -> str | None:
+    if (rounding := summary.get("rounding")) is None:
+        return None
+    time = Units.of(summary).time
+    return f"up to {time(rounding, 2)} of the mean may be rounding to slots of {time(1)}"
+
+
+def growth_note(summary: Summary) -> str:
+    units = Units.of(summary)
+    return f"{round(summary['backlog']['growth'] * units.rate_factor, 2) or 0:+.2f} {units.per}"
 
 
 def proportions_note(summary: Summary) -> str:
@@ -37,7 +54,7 @@ def proportions_note(summary: Summary) -> str:
 
 def drain_ending(summary: Summary, scenario: Scenario) -> str:
     """Why a run has the ending `drain-limit`."""
-    limit = counted(scenario.drain_limit(summary["slots"]), "slot")
+    limit = scenario.model.units.time(scenario.drain_limit(summary["slots"]))
     outcomes = Outcomes._make(map(summary["queries"].get, Outcomes._fields))
     left = counted(outcomes.under_way, "query", "queries")
     why = f"it reached its limit (max_drain) of {limit}"
@@ -46,13 +63,14 @@ def drain_ending(summary: Summary, scenario: Scenario) -> str:
     return f"ended with {left} left: {why}"
 
 
-def stream_rows(streams: Mapping[str, StreamFigures]) -> list[list[str]]:
+def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list[str]]:
     """With their headings. The streams that are not known to be stable come first."""
     rows = [["Stream", "Offered", "Throughput", "Mean delay", "99% within", "Verdict"]]
     for name in sorted(streams, key=lambda name: _URGENCY.index(streams[name]["verdict"])):
         own = streams[name]
         delay, misleading = own["delay"], own["under_way"]["misleading"]
-        mean = starred(figure(delay["mean"]), misleading, own["under_way"]["delay"])
-        rates = figure(own["offered"]), figure(own["throughput"])
-        rows.append([name, *rates, mean, starred(figure(delay["p99"]), misleading), own["verdict"]])
+        mean = starred(units.time_cell(delay["mean"]), misleading, own["under_way"]["delay"], units)
+        rates = units.rate_cell(own["offered"]), units.rate_cell(own["throughput"])
+        p99 = starred(units.time_cell(delay["p99"]), misleading)
+        rows.append([name, *rates, mean, p99, own["verdict"]])
     return rows

@@ -5,7 +5,7 @@ inversion, so on one seed a higher rate never brings fewer queries in any slot.
 """
 
 from bisect import bisect
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
@@ -42,6 +42,27 @@ class Constant:
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         return _accumulated(repeat(1), rates, 1.0)
+
+
+@dataclass(frozen=True)
+class Bernoulli:
+    """One query with this chance, or none."""
+
+    rate: float
+
+    def peak(self, rate: float) -> int:
+        return 1
+
+    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
+        return (int(dice.uniform(slot) < rate) for slot, rate in enumerate(rates))
+
+
+BY_RATE: Mapping[str, Callable[[float], ArrivalProcess]] = {
+    "poisson": Poisson,
+    "constant": Constant,
+    "bernoulli": Bernoulli,
+}
+"""The processes that have nothing but a rate, by their keys."""
 
 
 @dataclass(frozen=True)

@@ -4,25 +4,28 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 
 from headrace.core import limits
-from headrace.core.model import ComputeEvent, LinkEvent, Model, PolicySettings
+from headrace.core.model import Amount, Model, PolicySettings
 from headrace.core.values import plain
 from headrace.policies import registry
 from headrace.scenario.document import Entry, to_python
 from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_data
 from headrace.scenario.events import read_events
+from headrace.scenario.feasibility import check_feasible
 from headrace.scenario.fields import Field, Record
+from headrace.scenario.quantities import Quantities, read_slot
 from headrace.scenario.spec import Live, ScenarioSpec, TopicSource, Workload
 from headrace.scenario.streams import StreamReader, read_topic
 from headrace.scenario.topology_section import TopologySection, read_topology_section
-from headrace.text import quoted
+from headrace.scenario.trees import Surroundings
 
 VERSION = 1
 KEYS = (
     *("version", "name", "topology", "compute", "streams", "policy", "slots", "warmup", "seed"),
-    *("events", "live", "max_backlog", "max_drain"),
+    *("slot", "events", "live", "max_backlog", "max_drain"),
 )
 POLICY_KEYS = tuple(field.name for field in fields(PolicySettings))
 LIVE_KEYS = tuple(field.name for field in fields(Live))
+CPU_KEYS = ("speed", "cores")
 _LARGEST = 2**63 - 1
 _YEAR = 365 * 86_400
 
@@ -33,36 +36,53 @@ class ScenarioDraft:
 
     document: Entry
     topology: TopologySection
+    after_topology: Quantities
+    """The reader as the topology left it."""
     recorded: bool
 
 
 def assemble(
-    document: Entry, name: str, recorded: bool, topology: TopologySection | None
+    document: Entry, name: str, recorded: bool, earlier: ScenarioDraft | None
 ) -> tuple[ScenarioSpec, ScenarioDraft]:
     """`recorded` leaves out whatever needs data files or plug-ins."""
     top = _top(Field(document))
-    topology = topology or read_topology_section(top["topology"])
-    reader = StreamReader(topology, recorded)
-    model, workloads = _model(top, reader)
-    live = _live(top, workloads)
-    slots = top["slots"].whole(1, limits.SLOTS) if "slots" in top else None
+    draft = _with_topology(top, recorded, earlier)
+    topology, quantities = draft.topology, draft.after_topology.copy()
+    compute, cores = _cpus(top, topology, quantities)
+    around = Surroundings(topology, compute, quantities, str if recorded else registry.operation)
+    reader = StreamReader(around, recorded)
+    model, workloads = _model(top, reader, cores)
+    live = _live(top, workloads, quantities)
+    slots = quantities.slots(top["slots"], 1) if "slots" in top else None
     if slots is None and all(workload.arrivals for workload in workloads.values()):
         slots = slots_of_data(top, model, workloads, reader.rows)
-    notes = [*topology.notes, *reader.notes]
+    notes = [*topology.notes, *quantities.notes, *reader.notes]
     scenario = ScenarioSpec(
         name=top.text("name") or name,
         model=model,
         workloads=workloads,
         slots=slots,
-        warmup=read_warmup(top, slots, live is not None, notes),
+        warmup=read_warmup(top, quantities, slots, live is not None, notes),
         live=live,
         max_backlog=top.whole("max_backlog", limits.BACKLOG, 1, _LARGEST),
         positions=topology.positions,
-        max_drain=top["max_drain"].whole(1, _LARGEST) if "max_drain" in top else None,
+        max_drain=quantities.slots(top["max_drain"], 1, _LARGEST) if "max_drain" in top else None,
     )
     notes += notes_on_duration(scenario, reader.rows)
     scenario = replace(scenario, notes=tuple(dict.fromkeys(notes)))
-    return scenario, ScenarioDraft(document, topology, recorded)
+    return scenario, draft
+
+
+def _with_topology(top: Record, recorded: bool, earlier: ScenarioDraft | None) -> ScenarioDraft:
+    document, quantities = top.field.entry, Quantities(read_slot(top.get("slot")))
+    if (
+        earlier
+        and earlier.after_topology.slot == quantities.slot
+        and earlier.document.value["topology"] is top["topology"].entry
+    ):
+        return replace(earlier, document=document)
+    topology = read_topology_section(top["topology"], quantities)
+    return ScenarioDraft(document, topology, quantities, recorded)
 
 
 def check_unnamed_policy(model: Model, document: Entry) -> None:
@@ -79,10 +99,25 @@ def _top(field: Field) -> Record:
     return field.record(KEYS)
 
 
-def _model(top: Record, reader: StreamReader) -> tuple[Model, dict[str, Workload]]:
-    topology = reader.topology
+def _cpus(
+    top: Record, topology: TopologySection, quantities: Quantities
+) -> tuple[dict[str, Amount], dict[str, int]]:
+    """The speed of each node's cores, and their number where it is more than one."""
     sites = top["compute"].pairs("nodes with their operations per slot") if "compute" in top else {}
-    compute = {topology.node(f, node): f.whole(0, limits.CAPACITY) for node, f in sites.items()}
+    compute, cores = {}, {}
+    for name, field in sites.items():
+        node, record = topology.node(field, name), field.record(CPU_KEYS, short_for="speed")
+        compute[node] = quantities.speed(record["speed"])
+        if (count := record.whole("cores", 1, 1, limits.CORES)) > 1:
+            cores[node] = count
+    return compute, cores
+
+
+def _model(
+    top: Record, reader: StreamReader, cores: Mapping[str, int]
+) -> tuple[Model, dict[str, Workload]]:
+    around = reader.around
+    topology, quantities = around.topology, around.quantities
     places = top["streams"].pairs("streams by name", limits.STREAMS)
     if not places:
         raise top["streams"].error("a scenario needs at least one stream")
@@ -92,21 +127,22 @@ def _model(top: Record, reader: StreamReader) -> tuple[Model, dict[str, Workload
     model = Model(
         nodes=topology.nodes,
         links=topology.links,
-        compute=compute,
+        compute=around.compute,
         streams=tuple(stream for stream, _ in read),
-        policy=_policy(policy),
-        events=read_events(top["events"], topology, compute, workloads) if "events" in top else (),
+        policy=_policy(policy, quantities),
+        events=read_events(top["events"], around, workloads) if "events" in top else (),
         seed=top.whole("seed", Model.seed, 0, _LARGEST),
+        cores=cores,
+        units=quantities.units,
     )
-    _check_queues(model, top["streams"])
-    _check_reachable(model, places)
+    check_feasible(model, top["streams"])
     if not reader.recorded and "policy" in top:
         _check_policy(model, policy)
     return model, workloads
 
 
-def _policy(record: Record) -> PolicySettings:
-    default = PolicySettings()
+def _policy(record: Record, quantities: Quantities) -> PolicySettings:
+    default, slots = PolicySettings(), quantities.slots
     options = {}
     if field := record.get("options"):
         field.pairs("a mapping of the plug-in's own settings")
@@ -119,8 +155,8 @@ def _policy(record: Record) -> PolicySettings:
         epsilon=record.number("epsilon", default.epsilon, 0, 1),
         threshold=record["threshold"].whole(0, limits.CAPACITY) if "threshold" in record else None,
         balancer=record.text("balancer") or default.balancer,
-        refresh=record.whole("refresh", default.refresh, 1, limits.SLOTS),
-        staleness=record.whole("staleness", default.staleness, 0, limits.SLOTS),
+        refresh=slots(record["refresh"], 1) if "refresh" in record else default.refresh,
+        staleness=slots(record["staleness"], 0) if "staleness" in record else default.staleness,
         options=options,
     )
 
@@ -134,70 +170,19 @@ def _check_policy(model: Model, record: Record) -> None:
         raise Field((changed[-1] if changed else name).entry, "policy").error(refusal)
 
 
-def _check_queues(model: Model, field: Field) -> None:
-    """Each source, inner stage and result has a class for every site."""
-    sites = len(model.compute)
-    classes = sum(
-        sites * (len(s.sources) + len({stage.name for stage in s.stages()})) if s.trees else 1
-        for s in model.streams
-    )
-    if classes * len(model.nodes) > limits.QUEUES:
-        raise field.error(
-            f"{len(model.nodes):,} nodes with {classes:,} packet classes need more queues than "
-            f"the limit of {limits.QUEUES:,}. List fewer nodes under `compute`"
-        )
-
-
-def _live(top: Record, workloads: dict[str, Workload]) -> Live | None:
+def _live(top: Record, workloads: dict[str, Workload], quantities: Quantities) -> Live | None:
     data = (source for workload in workloads.values() for source in workload.data.values())
     topics = {source.topic for source in data if isinstance(source, TopicSource)}
+    pace, seconds = float(quantities.slot or Live.pace), quantities.seconds
     if "live" not in top:
-        return Live() if topics else None
+        return Live(pace) if topics else None
     record = top["live"].record(LIVE_KEYS)
     results = read_topic(record["results"]) if "results" in record else None
     if results in topics:
         raise record["results"].error("a source reads this topic, so results would feed back")
     return Live(
-        pace=record.number("pace", Live.pace, 0, _YEAR),
-        expire=record.number("expire", Live.expire, 0.001, _YEAR),
+        pace=seconds(record["pace"], 0, _YEAR) if "pace" in record else pace,
+        expire=seconds(record["expire"], 0.001, _YEAR) if "expire" in record else Live.expire,
         max_waiting=record.whole("max_waiting", Live.max_waiting, 1, limits.CAPACITY),
         results=results,
     )
-
-
-def _check_reachable(model: Model, places: Mapping[str, Field]) -> None:
-    """A link or a site counts if it has capacity at any time."""
-    part = _parts(model)
-    sites = [node for node, operations in model.compute.items() if operations]
-    sites += [e.node for e in model.events if isinstance(e, ComputeEvent) and e.compute]
-    computing = {part[site] for site in sites}
-    for stream in model.streams:
-        place, destination = places[stream.name], quoted(stream.destination)
-        for source, node in stream.sources.items():
-            if part[node] != part[stream.destination]:
-                cause = f"no path of links with capacity from {quoted(node)} to {destination}"
-                raise place.pairs()["sources"].pairs()[source].error(cause)
-        if stream.trees and part[stream.destination] not in computing:
-            raise place.error(
-                f"no reachable site: no node connected to the sources and to {destination} "
-                "can compute. Give one of them operations per slot under `compute`"
-            )
-
-
-def _parts(model: Model) -> dict[str, str]:
-    """For each node, the first node of its connected part."""
-    neighbours: dict[str, list[str]] = {node: [] for node in model.nodes}
-    changes = [event for event in model.events if isinstance(event, LinkEvent)]
-    for links in (model.links, changes):
-        for link in links:
-            if link.capacity:
-                neighbours[link.a].append(link.b)
-                neighbours[link.b].append(link.a)
-    part: dict[str, str] = {}
-    for first in model.nodes:
-        waiting = [first]
-        while waiting:
-            if (node := waiting.pop()) not in part:
-                part[node] = first
-                waiting += neighbours[node]
-    return part

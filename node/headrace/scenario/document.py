@@ -18,6 +18,10 @@ TOO_DEEP = f"nested more than {limits.YAML_DEPTH} deep"
 TOO_MANY = f"more than {limits.YAML_VALUES:,} values, with aliases expanded"
 
 
+class PlacedError(InputError):
+    """It begins with its own file and line."""
+
+
 @dataclass(frozen=True)
 class Origin:
     """A file, a mapping or an override: its name in errors, and what its paths start from."""
@@ -28,7 +32,7 @@ class Origin:
 
     def error(self, line: int | None, cause: str) -> InputError:
         place = self.label if line is None or self.overrides else f"{self.label}:{line}"
-        return InputError(f"{place}: {cause}")
+        return PlacedError(f"{place}: {cause}")
 
 
 class Entry(NamedTuple):
@@ -96,7 +100,8 @@ def overridden(entry: Entry, path: Sequence[str], new: Entry, above: tuple[str, 
         return new
     if len(above) > limits.YAML_DEPTH:
         raise new.origin.error(None, TOO_DEEP)
-    if isinstance(entry.value, list):
+    is_link_key = above[:-1] == ("topology", "links") and not path[0].isdecimal()
+    if isinstance(entry.value, list) and not is_link_key:
         items = list(entry.value)
         if path[0] not in map(str, range(len(items))):
             cause = (
@@ -122,8 +127,13 @@ def _as_mapping(entry: Entry, above: tuple[str, ...], override: Origin) -> dict[
         return {}
     if above == ("topology",):
         return {"graph" if entry.text is None else "file": entry}
+    if above[:-1] == ("topology", "links") and isinstance(entry.value, list):
+        ends = entry._replace(value=entry.value[:2], text=None)
+        return {"ends": ends, **dict(zip(["capacity"], entry.value[2:], strict=False))}
     if above[-2:-1] == ("sources",):
         return {"node": entry}
+    if above[:-1] == ("compute",):
+        return {"speed": entry}
     if above and above[-1] in _SHORT_FOR:
         return {_SHORT_FOR[above[-1]]: entry}
     raise override.error(None, f"{'.'.join(above) or 'the scenario'} is one value, with no keys")

@@ -4,10 +4,10 @@ from collections.abc import Iterator, Mapping
 from itertools import accumulate, islice
 from math import inf
 
-from headrace.core import limits
 from headrace.core.model import Model
 from headrace.scenario.arrivals import FileCounts, counts, rate_events
 from headrace.scenario.fields import Record
+from headrace.scenario.quantities import Quantities
 from headrace.scenario.spec import ArrivalProcess, ScenarioSpec, Workload
 from headrace.text import quoted
 
@@ -44,16 +44,19 @@ def _end_of_rows(
     return next((slots for slots, total in enumerate(totals, 1) if total >= rows), None)
 
 
-def read_warmup(top: Record, slots: int | None, live: bool, notes: list[str]) -> int:
+def read_warmup(
+    top: Record, quantities: Quantities, slots: int | None, live: bool, notes: list[str]
+) -> int:
     default = 0 if live or slots is None else slots // 2
-    warmup = top.whole("warmup", default, 0, limits.SLOTS)
+    warmup = quantities.slots(top["warmup"], 0) if "warmup" in top else default
     if slots is None or warmup < slots:
         return warmup
-    cause = f"{warmup:,} leaves none of the {slots:,} slots to measure"
+    units = quantities.units
+    cause = f"{units.moment_cell(warmup)} leaves none of the {units.time(slots)} to measure"
     origin = top["warmup"].entry.origin
     if origin.overrides or ("slots" in top and top["slots"].entry.origin == origin):
         raise top["warmup"].error(f"{cause}. Make it less than `slots`")
-    notes.append(f"warmup: {cause}, so it is {default:,}.")
+    notes.append(f"warmup: {cause}, so it is {units.moment_cell(default)}.")
     return default
 
 
@@ -61,10 +64,11 @@ def notes_on_duration(scenario: ScenarioSpec, rows: Mapping[str, int]) -> Iterat
     """What the user may not expect of a run of this length."""
     if (slots := scenario.slots) is None:
         return
+    units = scenario.model.units
     if late := [event.at for event in scenario.model.events if event.at >= slots]:
         yield (
-            f"events: the run has {slots:,} slots, so these never happen: "
-            f"{len(late):,}, the first at slot {late[0]:,}."
+            f"events: the run has {units.time(slots)}, so these never happen: "
+            f"{len(late):,}, the first at {units.moment(late[0])}."
         )
     for name, workload in scenario.workloads.items():
         process = workload.arrivals
@@ -74,6 +78,7 @@ def notes_on_duration(scenario: ScenarioSpec, rows: Mapping[str, int]) -> Iterat
             end = _end_of_rows(scenario.model, name, process, rows[name], slots - 1)
             if end is not None:
                 yield (
-                    f"Stream {quoted(name)}: its {rows[name]:,} rows are used up after {end:,} "
-                    f"of the {slots:,} slots, and then it has no arrivals."
+                    f"Stream {quoted(name)}: its {rows[name]:,} rows are used up after "
+                    f"{units.time_cell(end)} of the {units.time(slots)}, "
+                    "and then it has no arrivals."
                 )

@@ -11,7 +11,7 @@ from unicodedata import normalize
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.scenario.document import Entry
+from headrace.scenario.document import Entry, PlacedError
 from headrace.text import quoted, shortened, suggestion
 
 CONTROL = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff]")
@@ -35,6 +35,8 @@ class Field:
         try:
             yield
         except InputError as error:
+            if isinstance(error, PlacedError):
+                raise
             raise self.error(str(error)) from None
 
     def expected(self, what: str) -> InputError:

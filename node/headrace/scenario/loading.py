@@ -14,9 +14,9 @@ from headrace.scenario.assembly import ScenarioDraft, assemble, check_unnamed_po
 from headrace.scenario.bundled import find_scenario
 from headrace.scenario.document import Entry, Origin, from_python, overridden
 from headrace.scenario.fields import CONTROL, Field
+from headrace.scenario.quantities import Quantities, exact
 from headrace.scenario.recording import as_mapping, written_arrivals
 from headrace.scenario.spec import ScenarioSpec
-from headrace.scenario.topology_section import TopologySection
 from headrace.scenario.yaml_reader import read_yaml
 from headrace.text import shortened
 
@@ -32,16 +32,16 @@ class Scenario(ScenarioSpec):
         /,
         *,
         policy: str | Mapping[str, object] | PolicySettings | None = None,
-        slots: int | None = None,
+        slots: int | str | None = None,
         seed: int | None = None,
-        warmup: int | None = None,
-        rate: float | None = None,
+        warmup: int | str | None = None,
+        rate: float | str | None = None,
     ) -> Scenario:
         """A changed copy, validated again. What was left to its default follows the change.
 
         `overrides` has dotted keys, as in `{"topology.capacity": 3}`. A `policy` given by name
         keeps the other policy settings. `rate` is the total: the streams, and their rate events,
-        keep their proportions.
+        keep their proportions. Text has a unit, as in `rate="30/s"`.
         """
         named: dict[str, object] = {"slots": slots, "seed": seed, "warmup": warmup}
         if isinstance(policy, str):
@@ -89,6 +89,18 @@ def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
     return given if isinstance(given, Scenario) else load_scenario(given)
 
 
+def quantities_of(scenario: ScenarioSpec) -> Quantities:
+    """For flags and arguments, which take the units that the scenario does."""
+    slot = scenario.model.units.slot
+    return Quantities(exact(slot) if slot else None)
+
+
+def total_rate(scenario: Scenario, written: object) -> float:
+    """In queries per slot, of a number or of text such as `30/s`."""
+    field = Field(_override("rate", written))
+    return quantities_of(scenario).rate(field, limits.ARRIVALS * limits.STREAMS)
+
+
 def check_default_policy(scenario: Scenario) -> None:
     """Before a run. Until then, a scenario that names no policy need not suit the default one."""
     if scenario.draft:
@@ -96,9 +108,9 @@ def check_default_policy(scenario: Scenario) -> None:
 
 
 def _scenario(
-    document: Entry, name: str, recorded: bool = False, topology: TopologySection | None = None
+    document: Entry, name: str, recorded: bool = False, earlier: ScenarioDraft | None = None
 ) -> Scenario:
-    spec, draft = assemble(document, name, recorded, topology)
+    spec, draft = assemble(document, name, recorded, earlier)
     scenario = Scenario(**vars(spec))
     object.__setattr__(scenario, "draft", draft)
     return scenario
@@ -127,8 +139,7 @@ def _document(scenario: Scenario) -> Entry:
 def _reassembled(scenario: Scenario, document: Entry) -> Scenario:
     if (draft := scenario.draft) is None:
         return _scenario(document, scenario.name)
-    same = document.value["topology"] is draft.document.value["topology"]
-    return _scenario(document, scenario.name, draft.recorded, draft.topology if same else None)
+    return _scenario(document, scenario.name, draft.recorded, draft)
 
 
 def _override(key: str, value: object) -> Entry:
@@ -145,8 +156,7 @@ def _with_overrides(document: Entry, overrides: Mapping[str, object]) -> Entry:
 
 def _at_rate(scenario: Scenario, wanted: object) -> Entry:
     """The document with every rate, also in events, scaled so that the streams total `wanted`."""
-    entry = _override("rate", wanted)
-    total = Field(entry).number(0, limits.ARRIVALS * limits.STREAMS)
+    origin, total = _override("rate", wanted).origin, total_rate(scenario, wanted)
     driven = {name: w.arrivals for name, w in scenario.workloads.items() if w.arrivals}
     if not driven:
         raise InputError(f"{scenario.name}: every stream is live, so there is no rate to set")
@@ -154,19 +164,20 @@ def _at_rate(scenario: Scenario, wanted: object) -> Entry:
     document = _document(scenario)
     for name, process in driven.items():
         share = process.rate / before if before else 1 / len(driven)
-        written = from_python(written_arrivals(process, total * share), entry.origin)
+        written = from_python(written_arrivals(process, total * share), origin)
         document = _replaced(document, ("streams", name, "arrivals"), written)
     if before and scenario.model.events:
         events = document.value["events"]
-        scaled = [_scaled(event, total, before, entry.origin) for event in events.value]
+        scaled = [_scaled(scenario, event, total, before, origin) for event in events.value]
         document = _replaced(document, ("events",), events._replace(value=scaled))
     return document
 
 
-def _scaled(event: Entry, total: float, before: float, origin: Origin) -> Entry:
+def _scaled(scenario: Scenario, event: Entry, total: float, before: float, origin: Origin) -> Entry:
     if (rate := event.value.get("rate")) is None or rate.value is None:
         return event
-    return _replaced(event, ("rate",), from_python(total * (rate.value / before), origin))
+    share = quantities_of(scenario).rate(Field(rate)) / before
+    return _replaced(event, ("rate",), from_python(total * share, origin))
 
 
 def _replaced(entry: Entry, path: tuple[str, ...], new: Entry) -> Entry:

@@ -4,13 +4,27 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
+from decimal import Decimal
 from typing import Any
 
-from headrace.core.model import Event, LinkEvent, Stream, Tree
-from headrace.scenario.arrivals import Bursts, Constant, FileCounts
+from headrace.core.model import (
+    Amount,
+    Bandwidth,
+    ComputeEvent,
+    Event,
+    Fading,
+    Link,
+    LinkDownEvent,
+    LinkEvent,
+    Model,
+    Stream,
+    Tree,
+)
+from headrace.scenario.arrivals import BY_RATE, Bursts, FileCounts
 from headrace.scenario.assembly import VERSION
 from headrace.scenario.spec import ArrivalProcess, FileSource, ScenarioSpec, TopicSource, Workload
 from headrace.text import yaml_string
+from headrace.units import Units
 
 _BARE = re.compile(r"(?!(?i:true|false|null|yes|no|on|off|y|n)$)[A-Za-z][A-Za-z0-9_-]*")
 _WIDTH = 88
@@ -22,10 +36,12 @@ def dump_scenario(scenario: ScenarioSpec) -> str:
 
 
 def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
-    model = scenario.model
+    """A key that the first release lacked is written only where it says something."""
+    model, units = scenario.model, scenario.model.units
     return {
         "version": VERSION,
         "name": scenario.name,
+        **({"slot": _with_unit(units.slot, "s")} if units.slot else {}),
         "policy": asdict(model.policy),
         "slots": scenario.slots,
         "warmup": scenario.warmup,
@@ -33,12 +49,12 @@ def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
         "max_backlog": scenario.max_backlog,
         **({"max_drain": scenario.max_drain} if scenario.max_drain else {}),
         "live": scenario.live and asdict(scenario.live),
-        "compute": dict(model.compute),
-        "streams": {s.name: _stream(s, scenario.workloads[s.name]) for s in model.streams},
-        "events": [_event(event) for event in model.events],
+        "compute": {node: _cpu(model, node) for node in model.compute},
+        "streams": {s.name: _stream(s, scenario.workloads[s.name], units) for s in model.streams},
+        "events": [_event(event, units) for event in model.events],
         "topology": {
             "nodes": list(model.nodes),
-            "links": [[link.a, link.b, link.capacity] for link in model.links],
+            "links": [_link(link, units) for link in model.links],
             "positions": {node: list(point) for node, point in scenario.positions.items()},
         },
     }
@@ -49,15 +65,55 @@ def written_arrivals(process: ArrivalProcess, rate: float) -> dict[str, Any]:
         return {**_source(process.source), "rate": rate}
     if isinstance(process, Bursts):
         return {"bursts": {**asdict(process), "rate": rate}}
-    return {"constant" if isinstance(process, Constant) else "poisson": rate}
+    return {next((k for k, kind in BY_RATE.items() if kind is type(process)), "poisson"): rate}
 
 
-def _stream(stream: Stream, workload: Workload) -> dict[str, Any]:
-    trees = [_tree(tree) for tree in stream.trees]
+def _with_unit(amount: float, unit: str, times: float = 1, over: float = 1) -> str:
+    number = Decimal(repr(amount)) * Decimal(repr(times)) / Decimal(repr(over))
+    return f"{number.normalize():f}{unit}"
+
+
+def _bandwidth(bandwidth: Bandwidth, units: Units) -> object:
+    if isinstance(bandwidth, Fading):
+        return asdict(bandwidth) | {"levels": [_bandwidth(n, units) for n in bandwidth.levels]}
+    return _with_unit(bandwidth, "bit/s", over=units.slot or 1) if units.bits else bandwidth
+
+
+def _capacities(link: Link | LinkEvent, units: Units) -> dict[str, Any]:
+    given = {"capacity": link.capacity, "back": link.back}
+    return {key: _bandwidth(value, units) for key, value in given.items() if value is not None}
+
+
+def _link(link: Link, units: Units) -> object:
+    keys = _capacities(link, units)
+    keys |= {key: value for key in ("latency", "loss") if (value := getattr(link, key))}
+    return {"ends": [link.a, link.b], **keys} if len(keys) > 1 else [link.a, link.b, *keys.values()]
+
+
+def _speed(speed: Amount, units: Units) -> object:
+    return _with_unit(speed, "x") if units.timed else speed
+
+
+def _cpu(model: Model, node: str) -> object:
+    speed = _speed(model.compute[node], model.units)
+    return {"speed": speed, "cores": model.cores[node]} if node in model.cores else speed
+
+
+def _size(size: Amount, units: Units) -> dict[str, Any]:
+    return {"size": _with_unit(size, "bit")} if units.bits else {} if size == 1 else {"size": size}
+
+
+def _stream(stream: Stream, workload: Workload, units: Units) -> dict[str, Any]:
+    trees = [_tree(tree, units) for tree in stream.trees]
     data, process = workload.data, workload.arrivals
+    details = {
+        name: _size(stream.sizes.get(name, 1), units)
+        | (_source(data[name]) if name in data else {})
+        for name in stream.sources
+    }
     return {
         "sources": {
-            name: {"node": node, **_source(data[name])} if name in data else node
+            name: {"node": node, **details[name]} if details[name] else node
             for name, node in stream.sources.items()
         },
         "operation": {"one_of": trees} if len(trees) > 1 else next(iter(trees), None),
@@ -71,17 +127,27 @@ def _source(source: FileSource | TopicSource) -> dict[str, Any]:
     return {"file": str(given.pop("path")), **given} if "path" in given else given
 
 
-def _tree(tree: Tree) -> dict[str, Any]:
+def _tree(tree: Tree, units: Units) -> dict[str, Any]:
     written: dict[str, dict[str, Any]] = {}
     for stage in tree:
-        inputs = [written.get(name, name) for name in stage.inputs]
-        written[stage.name] = {"op": stage.operation, "cost": stage.cost, "of": inputs}
+        written[stage.name] = {
+            "op": stage.operation,
+            "cost": _with_unit(stage.cost, "s", units.slot or 1) if units.timed else stage.cost,
+            **_size(stage.size, units),
+            **({"at": list(stage.at)} if stage.at else {}),
+            "of": [written.get(name, name) for name in stage.inputs],
+        }
     return written[tree[-1].name]
 
 
-def _event(event: Event) -> dict[str, Any]:
-    if isinstance(event, LinkEvent):
-        return {"at": event.at, "link": [event.a, event.b], "capacity": event.capacity}
+def _event(event: Event, units: Units) -> dict[str, Any]:
+    match event:
+        case LinkEvent(at, a, b):
+            return {"at": at, "link": [a, b], **_capacities(event, units)}
+        case LinkDownEvent(at, a, b, down):
+            return {"at": at, "link": [a, b], "down": down}
+        case ComputeEvent():
+            return asdict(event) | {"compute": _speed(event.compute, units)}
     return asdict(event)
 
 

@@ -4,29 +4,28 @@ from dataclasses import dataclass, field, replace
 
 from headrace.core import limits
 from headrace.core.model import RESULT, Stream, Tree
-from headrace.policies import registry
-from headrace.scenario.arrivals import Bursts, Constant, FileCounts, Poisson
+from headrace.scenario.arrivals import BY_RATE, Bernoulli, Bursts, FileCounts
 from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import survey
 from headrace.scenario.fields import Field, Record, keys_of
 from headrace.scenario.spec import ArrivalProcess, FileSource, TopicSource, Workload
 from headrace.scenario.text_files import sha256_of
-from headrace.scenario.topology_section import TopologySection
-from headrace.scenario.trees import read_trees
+from headrace.scenario.trees import Surroundings, read_trees
 from headrace.text import quoted
 
 KEYS = ("sources", "operation", "destination", "arrivals")
 _COLUMN = ("column", "decimal", "sha256")
+_ANY_SOURCE = ("node", "size")
 _SOURCE_KINDS = {"file": (*_COLUMN, "key", "day_first"), "topic": ("field", "key")}
-SOURCE_KEYS = keys_of(_SOURCE_KINDS, "node")
-_ARRIVAL_KINDS = {"poisson": (), "constant": (), "bursts": (), "file": (*_COLUMN, "rate")}
+SOURCE_KEYS = keys_of(_SOURCE_KINDS, *_ANY_SOURCE)
+_ARRIVAL_KINDS = {**dict.fromkeys([*BY_RATE, "bursts"], ()), "file": (*_COLUMN, "rate")}
 ARRIVAL_KEYS = keys_of(_ARRIVAL_KINDS)
 BURST_KEYS = ("rate", "on", "off")
 
 
 @dataclass
 class StreamReader:
-    topology: TopologySection
+    around: Surroundings
     recorded: bool
     """Take data files and operations on trust: they may be gone, and nothing will be run."""
     notes: list[str] = field(default_factory=list)
@@ -39,17 +38,19 @@ class StreamReader:
         sources = record["sources"].pairs("source names with their nodes", limits.SOURCES)
         if not sources:
             raise record["sources"].error("a stream needs at least one source")
-        nodes, data = {}, {}
+        nodes, data, sizes, topology = {}, {}, {}, self.around.topology
         for source, written in sources.items():
             _check_name(source, written)
             if source == RESULT:
                 raise written.error(f'"{RESULT}" names the output of a stream. Rename the source')
             details = written.record(SOURCE_KEYS, short_for="node")
-            nodes[source] = self.topology.node(details["node"])
-            if len(details.given) > 1:
+            nodes[source] = topology.node(details["node"])
+            if (size := self.around.size(details)) != 1:
+                sizes[source] = size
+            if details.given.keys() - _ANY_SOURCE:
                 data[source] = self._data(details)
         trees = self._trees(record, list(sources))
-        stream = Stream(name, nodes, trees, self.topology.node(record["destination"]))
+        stream = Stream(name, nodes, trees, topology.node(record["destination"]), sizes)
         _check_alike(data, sources)
         workload = Workload(self._arrivals(record, data), data)
         if workload.files and not self.recorded:
@@ -59,12 +60,10 @@ class StreamReader:
     def _trees(self, record: Record, sources: list[str]) -> tuple[Tree, ...]:
         if "operation" not in record and len(sources) == 1:
             return ()
-        return read_trees(
-            record["operation"], sources, str if self.recorded else registry.operation
-        )
+        return read_trees(record["operation"], sources, self.around)
 
     def _data(self, record: Record) -> FileSource | TopicSource:
-        if record.kind(_SOURCE_KINDS, ["node"]) == "file":
+        if record.kind(_SOURCE_KINDS, _ANY_SOURCE) == "file":
             return self._file(record)
         return TopicSource(read_topic(record["topic"]), record.text("field"), record.text("key"))
 
@@ -101,23 +100,22 @@ class StreamReader:
         if not stream["arrivals"].is_mapping:
             raise stream["arrivals"].expected("a mapping such as {poisson: 6}")
         record = stream["arrivals"].record(ARRIVAL_KEYS)
-        kind = record.kind(_ARRIVAL_KINDS)
+        kind, quantities = record.kind(_ARRIVAL_KINDS), self.around.quantities
         process: ArrivalProcess
         if kind == "file":
             process = self._replay(record)
         elif kind == "bursts":
             bursts = record[kind].record(BURST_KEYS, short_for="rate")
-            on = bursts.number("on", Bursts.on, 1, limits.SLOTS)
-            off = bursts.number("off", Bursts.off, 1, limits.SLOTS)
-            process = Bursts(read_rate(bursts["rate"]), on, off)
+            spans = (key for key in ("on", "off") if key in bursts)
+            lengths = {key: quantities.span(bursts[key], 1, limits.SLOTS) for key in spans}
+            process = Bursts(quantities.rate(bursts["rate"]), **lengths)
         else:
-            rate = read_rate(record[kind])
-            process = Poisson(rate) if kind == "poisson" else Constant(rate)
+            process = BY_RATE[kind](quantities.rate(record[kind]))
         check_peak(process, process.rate, record.get("rate") or record[kind])
         return process
 
     def _replay(self, record: Record) -> FileCounts:
-        source = self._file(record)
+        source, read_rate = self._file(record), self.around.quantities.rate
         if self.recorded:
             return FileCounts(read_rate(record["rate"]), source)
         with record.field.blamed():
@@ -127,11 +125,9 @@ class StreamReader:
         return replace(replay, rate=read_rate(record["rate"])) if "rate" in record else replay
 
 
-def read_rate(place: Field) -> float:
-    return place.number(0, limits.ARRIVALS)
-
-
 def check_peak(process: ArrivalProcess, rate: float, place: Field) -> None:
+    if isinstance(process, Bernoulli) and rate > 1:
+        raise place.error(f"`bernoulli` brings one query in a slot at most, and not {rate:g}")
     if (peak := process.peak(rate)) > limits.ARRIVALS:
         raise place.error(
             f"one slot could bring {peak:,} queries; the limit is {limits.ARRIVALS:,}"

@@ -3,23 +3,31 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 from headrace.core import limits
 from headrace.core.model import Link
 from headrace.scenario.fields import Field, Record, keys_of
+from headrace.scenario.link_keys import (
+    LINK_KEYS,
+    LinkKeys,
+    constant_keys,
+    is_by_distance,
+    is_directed,
+    merged,
+)
+from headrace.scenario.quantities import Quantities
 from headrace.scenario.text_files import existing
 from headrace.text import quoted
 
-_SPEEDS = ("speed", "per_packet")
+_IMPORTED = ("directed", "speed", "per_packet")
 KINDS = {
     "grid": (),
-    "links": ("nodes",),
-    "file": _SPEEDS,
-    "topohub": _SPEEDS,
-    "graph": _SPEEDS,
+    "links": ("nodes", "directed"),
+    "file": _IMPORTED,
+    "topohub": _IMPORTED,
+    "graph": _IMPORTED,
 }
-_ALWAYS = ("capacity", "positions")
+_ALWAYS = (*LINK_KEYS, "positions")
 KEYS = keys_of(KINDS, *_ALWAYS)
 _FAR = 1e300
 
@@ -32,6 +40,7 @@ class TopologySection:
     links: tuple[Link, ...]
     positions: Mapping[str, tuple[float, float]]
     notes: tuple[str, ...] = ()
+    coordinates: Mapping[str, tuple[float, float]] | None = None
 
     @cached_property
     def _names(self) -> dict[str, None]:
@@ -56,18 +65,19 @@ class TopologySection:
         return link
 
 
-def read_topology_section(field: Field) -> TopologySection:
+def read_topology_section(field: Field, quantities: Quantities) -> TopologySection:
     if isinstance(field.entry.value, list):
         raise field.expected("a mapping such as {links: [[a, b], [b, c]], capacity: 5}")
     record = field.record(KEYS, short_for="graph" if field.entry.text is None else "file")
     kind = record.kind(KINDS, _ALWAYS)
-    capacity = record["capacity"].whole(0, limits.CAPACITY) if "capacity" in record else None
+    if is_directed(record) and (other := record.get("back") or record.get("duplex")):
+        raise other.error("with `directed`, each direction has its own edges. Leave this out")
     if kind == "grid":
-        topology = _grid(record["grid"], record["capacity"].whole(0, limits.CAPACITY))
+        topology = _grid(record["grid"], record, quantities)
     elif kind == "links":
-        topology = _listed(record, capacity)
+        topology = _listed(record, quantities)
     else:
-        topology = _imported(record, kind, capacity)
+        topology = _imported(record, kind, quantities)
     if len(topology.nodes) > limits.NODES:
         raise field.error(f"{len(topology.nodes):,} nodes; the limit is {limits.NODES:,}")
     if "positions" in record:
@@ -75,7 +85,23 @@ def read_topology_section(field: Field) -> TopologySection:
             topology.node(f, key): _point(f) for key, f in record["positions"].pairs().items()
         }
         topology = replace(topology, positions={**topology.positions, **placed})
+    if is_by_distance(record):
+        return _by_distance(topology, record["latency"], kind, quantities)
     return topology
+
+
+def _by_distance(
+    topology: TopologySection, field: Field, kind: str, quantities: Quantities
+) -> TopologySection:
+    from headrace.scenario.topology.places import is_on_globe
+    from headrace.scenario.topology.properties import with_distances
+
+    places, notes = topology.coordinates or {}, list(topology.notes)
+    if not places and kind != "grid" and all(map(is_on_globe, topology.positions.values())):
+        places = topology.positions
+        notes.append("Took each position for a longitude and a latitude, to work out distances.")
+    links, more = with_distances(topology.links, places, field, quantities)
+    return replace(topology, links=links, notes=(*notes, *more))
 
 
 def _point(field: Field) -> tuple[float, float]:
@@ -84,7 +110,13 @@ def _point(field: Field) -> tuple[float, float]:
     return items[0].number(-_FAR, _FAR), items[1].number(-_FAR, _FAR)
 
 
-def _grid(field: Field, capacity: int) -> TopologySection:
+def _defaults(record: Record, quantities: Quantities) -> LinkKeys:
+    return LinkKeys.read(constant_keys(record), quantities)
+
+
+def _grid(field: Field, record: Record, quantities: Quantities) -> TopologySection:
+    if (keys := _defaults(record, quantities)).capacity is None:
+        raise record.field.error('the key "capacity" is missing')
     if len(sides := field.items("[rows, columns]")) != 2:
         raise field.expected("[rows, columns]")
     rows, columns = (side.whole(1, limits.NODES) for side in sides)
@@ -94,33 +126,40 @@ def _grid(field: Field, capacity: int) -> TopologySection:
     links = []
     for node in range(count):
         if (node + 1) % columns:
-            links.append(Link(str(node), str(node + 1), capacity))
+            links.append(keys.link(str(node), str(node + 1)))
         if node + columns < count:
-            links.append(Link(str(node), str(node + columns), capacity))
+            links.append(keys.link(str(node), str(node + columns)))
     positions = {str(n): (float(n % columns), float(-(n // columns))) for n in range(count)}
     return TopologySection(f"the {rows}x{columns} grid", tuple(positions), tuple(links), positions)
 
 
-def _listed(record: Record, default: int | None) -> TopologySection:
+def _listed(record: Record, quantities: Quantities) -> TopologySection:
     nodes: dict[str, None] = {}
     for field in record["nodes"].items(most=limits.NODES) if "nodes" in record else ():
         if (name := field.text()) in nodes:
             raise field.error(f"the node {quoted(name)} is listed twice")
         nodes[name] = None
+    defaults = _defaults(record, quantities)
+    if is_directed(record):
+        defaults = replace(defaults, back=0)
     links: dict[frozenset[str], Link] = {}
     parallel = loops = 0
     for field in record["links"].items(most=limits.LINKS):
-        link = _link(field, default)
+        link = _link(field, defaults, quantities, is_by_distance(record))
         for end in (link.a, link.b):
             nodes[field.among(end, nodes, "node", "nodes") if "nodes" in record else end] = None
         ends = frozenset((link.a, link.b))
         if link.a == link.b:
             loops += 1
         elif earlier := links.get(ends):
-            parallel += 1
-            links[ends] = replace(earlier, capacity=earlier.capacity + link.capacity)
-            if links[ends].capacity > limits.CAPACITY:
-                raise field.error(f"parallel links add up to more than {limits.CAPACITY:,}")
+            parallel += not (earlier.back == link.back == 0 and earlier.a == link.b)
+            if earlier.latency != link.latency:
+                raise field.error("the link is given twice, and a link has one latency")
+            try:
+                most = limits.BITS if quantities.units.bits else limits.CAPACITY
+                links[ends] = merged([earlier, link], most)
+            except ValueError as error:
+                raise field.error(f"the link {error}") from None
         else:
             links[ends] = link
     counts = {"parallel links added up": parallel, "self-loops dropped": loops}
@@ -128,34 +167,42 @@ def _listed(record: Record, default: int | None) -> TopologySection:
     return TopologySection("the topology", tuple(nodes), tuple(links.values()), {}, notes)
 
 
-def _link(field: Field, default: int | None) -> Link:
-    shape = "a link as [a, b] or [a, b, capacity]"
-    if len(items := field.items(shape)) not in (2, 3):
-        raise field.expected(shape)
-    capacity = items[2].whole(0, limits.CAPACITY) if len(items) == 3 else default
-    if capacity is None:
+def _link(field: Field, defaults: LinkKeys, quantities: Quantities, by_distance: bool) -> Link:
+    shape = "a link as [a, b], [a, b, capacity] or {ends: [a, b], ...}"
+    if field.is_mapping:
+        record = field.record(("ends", *LINK_KEYS))
+        ends, given = record["ends"].items("[a, b]"), record.given
+        if len(ends) != 2:
+            raise record["ends"].expected("[a, b]")
+        if by_distance and "latency" in record:
+            raise record["latency"].error("with `latency: distance`, no link has one of its own")
+    else:
+        if len(ends := field.items(shape)) not in (2, 3):
+            raise field.expected(shape)
+        given = dict(zip(["capacity"], ends[2:], strict=False))
+    keys = LinkKeys.read(given, quantities).over(defaults)
+    if keys.capacity is None:
         raise field.error("the link has no capacity. Write [a, b, 5], or set topology.capacity")
-    return Link(items[0].text(), items[1].text(), capacity)
+    return keys.link(ends[0].text(), ends[1].text())
 
 
-def _imported(record: Record, kind: str, capacity: int | None) -> TopologySection:
-    from headrace.scenario.topology import from_graph, from_topohub, read_topology
+def _imported(record: Record, kind: str, quantities: Quantities) -> TopologySection:
+    from headrace.scenario.topology import formats
+    from headrace.scenario.topology.settling import settle
 
     field = record[kind]
-    options: dict[str, Any] = {"capacity": capacity, "speed": record.text("speed")}
-    if "per_packet" in record:
-        options["per_packet"] = record["per_packet"].number(1 / _FAR, _FAR)
-    if kind == "file":
-        path = field.file()
-        with field.blamed():
-            label, found = path.name, read_topology(existing(path), **options)
-    elif kind == "topohub":
-        label = field.text()
-        with field.blamed():
-            found = from_topohub(label, **options)
-    else:
-        if not hasattr(field.entry.value, "adj"):
-            raise field.expected("a networkx graph")
-        with field.blamed():
-            label, found = "the graph", from_graph(field.entry.value, **options)
-    return TopologySection(label, found.nodes, found.links, found.positions, tuple(found.notes))
+    if kind == "graph" and not hasattr(field.entry.value, "adj"):
+        raise field.expected("a networkx graph")
+    path = field.file() if kind == "file" else None
+    label = path.name if path else field.text() if kind == "topohub" else "the graph"
+    with field.blamed():
+        if path:
+            draft = formats.draft_of_file(existing(path))
+        elif kind == "topohub":
+            draft = formats.draft_of_topohub(label)
+        else:
+            draft = formats.draft_of_graph(field.entry.value)
+        found = settle(draft, record, quantities)
+    return TopologySection(
+        label, found.nodes, found.links, found.positions, found.notes, found.coordinates
+    )

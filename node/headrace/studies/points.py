@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, NotRequired, TypedDict
 from headrace.runs.summary import StreamFigures, UnderWay, Verdict
 from headrace.runs.wording import starred
 from headrace.text import figure
+from headrace.units import Units
 
 Measure = Literal["throughput", "backlog", "delay", "p99", "hops"]
 
@@ -103,6 +104,8 @@ class StudyFigures(TypedDict):
     """By policy, then rate."""
     runs: list[Measurement]
     """By policy, then rate, then seed."""
+    slot_seconds: NotRequired[float]
+    """The length of a slot, if the scenario gives one. All other figures stay in slots."""
 
 
 def trial_of(measurement: Measurement) -> Trial:
@@ -162,24 +165,49 @@ def estimate(samples: Iterable[float | None]) -> Estimate:
     return {"mean": mean, "low": max(0.0, mean - reach), "high": mean + reach}
 
 
-def with_interval(estimate: Estimate) -> str:
+def with_interval(estimate: Estimate, factor: float = 1) -> str:
     mean, high = estimate["mean"], estimate["high"]
     if mean is None or high is None:
-        return figure(mean)
-    return f"{figure(mean)} ± {figure(high - mean, 2)}"
+        return figure(mean and mean * factor)
+    return f"{figure(mean * factor)} ± {figure((high - mean) * factor, 2)}"
 
 
-def point_delay(point: StreamPoint | Point, measure: Literal["delay", "p99"] = "delay") -> str:
+def rate_with_interval(estimate: Estimate, units: Units) -> str:
+    return with_interval(estimate, units.rate_factor) + "/s" * bool(units.slot)
+
+
+def point_delay(
+    point: StreamPoint | Point, units: Units, measure: Literal["delay", "p99"] = "delay"
+) -> str:
     little = point["little"]["mean"] if measure == "delay" and "little" in point else None
-    return starred(with_interval(point[measure]), point.get("misleading", False), little)
+    unit, factor = units.time_unit((mean := point[measure]["mean"]) or 0)
+    delay = with_interval(point[measure], factor) + f" {unit}" * bool(
+        units.slot and mean is not None
+    )
+    return starred(delay, point.get("misleading", False), little, units)
 
 
-def stream_point_rows(points: Sequence[Point]) -> list[list[str]]:
+def scale_of(figures: StudyFigures, measure: Measure) -> tuple[str, float]:
+    """The unit in which a chart shows a measure, and the factor to it."""
+    units = Units.of(figures)
+    if measure in ("delay", "p99"):
+        return units.time_unit(figures["floor"] or 1)
+    if measure == "throughput":
+        return f"queries {units.per}", units.rate_factor
+    return "packets", 1
+
+
+def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
     """With their headings, or nothing for a study of one stream."""
+    points, units = figures["points"], Units.of(figures)
     rows = [
         [
-            *(point["policy"], figure(point["rate"], 4), name),
-            *(with_interval(own["throughput"]), point_delay(own), own["verdict"]),
+            *(point["policy"], units.rate_cell(point["rate"], 4), name),
+            *(
+                rate_with_interval(own["throughput"], units),
+                point_delay(own, units),
+                own["verdict"],
+            ),
         ]
         for point in points
         if len(streams := point.get("streams", {})) > 1

@@ -166,7 +166,7 @@ def _run_missing(design: Design, runner: Runner, folder: StudyFolder, progress: 
 
 def _figures(design: Design, bound: Capacity, folder: StudyFolder) -> StudyFigures:
     runs, seeds = [folder.done[trial] for trial in design.trials], design.seeds
-    return {
+    figures: StudyFigures = {
         "format": FORMAT,
         "name": design.scenario.name,
         "fingerprint": folder.fingerprint,
@@ -179,6 +179,9 @@ def _figures(design: Design, bound: Capacity, folder: StudyFolder) -> StudyFigur
         "points": [point(runs[n : n + seeds], bound.capacity) for n in range(0, len(runs), seeds)],
         "runs": runs,
     }
+    if slot := design.scenario.model.units.slot:
+        figures["slot_seconds"] = slot
+    return figures
 
 
 def _by_stream(runs: Iterable[Measurement]) -> Iterator[Mapping[str, object]]:

@@ -16,7 +16,7 @@ import uvloop
 
 from headrace.core.group import Group
 from headrace.core.log_writer import contents
-from headrace.core.window import RawRecord
+from headrace.core.window import RawRecord, is_idle
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.recovery_log import FolderStorage, NameTakenError
@@ -74,11 +74,14 @@ def _free_name(state: Path) -> tuple[str, FolderStorage]:
 
 
 def print_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
-    network, received = group.network, receipts(records)
+    network, received, units = group.network, receipts(records), group.network.model.units
     for shipment in group.imported:
         entry = {"class": network.classes[shipment.packet_class].name, **contents(shipment.packets)}
+        entry["under_way"] = not network.is_plain
         received[network.names[shipment.receiver]][network.names[shipment.sender]].append(entry)
     for node, record in zip(group.nodes.values(), records, strict=False):
+        if units.slot and is_idle(record):
+            continue
         heard = {
             network.names[neighbour]: {
                 kind.name: length
@@ -86,6 +89,6 @@ def print_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
             }
             for neighbour, advert in zip(node.view.neighbours, node.heard, strict=True)
         }
-        text = describe_slot(record, heard, {n: received[record["node"]][n] for n in heard})
+        text = describe_slot(record, heard, {n: received[record["node"]][n] for n in heard}, units)
         sys.stdout.writelines(f"{run[:6]} {line}\n" for line in text.splitlines())
     sys.stdout.flush()

@@ -101,4 +101,7 @@ def _with_neighbours(counts: list[int]) -> list[int]:
 
 
 def _mean(total: int, count: int) -> float | None:
-    return round(total / count, 3) if count else None
+    """Rounded to keep a page small, but a rate of one query in 10,000 slots keeps its digits."""
+    if not count:
+        return None
+    return round(total / count, 3) if total >= count else float(f"{total / count:.3g}")

@@ -7,17 +7,27 @@ taken over the last few slots, though never across an event.
 from collections.abc import Iterable, Iterator, Sequence
 
 from headrace.core.conditions import Conditions
-from headrace.core.model import ComputeEvent, DownEvent, Event, LinkEvent, Model, RateEvent
+from headrace.core.grains import in_units
+from headrace.core.model import (
+    ComputeEvent,
+    DownEvent,
+    Event,
+    LinkDownEvent,
+    LinkEvent,
+    Model,
+    RateEvent,
+    mean_of,
+)
 from headrace.core.network import Network
 from headrace.runs import log_format
 from headrace.runs.log_format import LogRecord, Sent
 from headrace.runs.log_text import describe_slot, receipts
 from headrace.scenario import Scenario
-from headrace.text import figure
+from headrace.units import Units
 from headrace.web.page_data import Dummies, LinkState, MapFrame, NodeState, Place, Scene, SiteState
 
-SPAN = 20
-"""The most slots that a frame looks back on."""
+SPAN, LONGEST_SPAN = 20, 500
+"""The slots that a frame looks back on: so many for each of the network's tempo, up to a limit."""
 MOST_TOLD = 3
 """A frame has at most this many slots of each node's log."""
 TOLD_NODE_SLOTS = 150
@@ -44,10 +54,13 @@ def scene_of(
         nodes=_places(scenario),
         links=[(number[link.a], number[link.b]) for link in model.links],
         classes=[(c, f"{kind.stream}/{kind.item}") for c, kind in log_format.kinds(model).items()],
-        events=[(event.at, _in_words(event)) for event in model.events],
+        events=[(event.at, _in_words(event, model.units)) for event in model.events],
         bounds=list(bounds),
         floor=floor,
         logs=logs,
+        units=model.units,
+        delay_scale=model.units.time_unit(floor or 1),
+        sizes=[kind.size for kind in log_format.kinds(model).values()],
     )
 
 
@@ -78,21 +91,28 @@ def _sources_at(node: str, model: Model) -> list[str]:
     ]
 
 
-def _in_words(event: Event) -> str:
+def _in_words(event: Event, units: Units) -> str:
     match event:
-        case LinkEvent(_, a, b, capacity):
-            return f"link {a} – {b} " + (f"carries {capacity:,}" if capacity else "fails")
+        case LinkEvent(_, a, b, capacity, back):
+            forth = mean_of(capacity)
+            if back is not None and back != capacity:
+                both = f"{units.capacity(forth)}, and {units.capacity(mean_of(back))} back"
+                return f"link {a} – {b} carries {both}"
+            return f"link {a} – {b} " + (f"carries {units.capacity(forth)}" if forth else "fails")
+        case LinkDownEvent(_, a, b, down):
+            return f"link {a} – {b} " + ("goes down" if down else "comes back")
         case ComputeEvent(_, node, compute):
-            return f"the CPU of {node} " + (f"does {compute:,}" if compute else "stops")
+            return f"the CPU of {node} " + (f"does {units.speed(compute)}" if compute else "stops")
         case DownEvent(_, node, down):
             return f"node {node} " + ("goes down" if down else "comes back")
         case RateEvent(_, stream, rate):
-            return f"the rate of {stream} becomes {figure(rate)}"
+            return f"the rate of {stream} becomes {units.rate_cell(rate)}"
 
 
 class FrameBuilder:
     def __init__(self, model: Model) -> None:
         self._network = Network(model)
+        self.span = min(LONGEST_SPAN, SPAN * self._network.tempo)
         self._classes = {name: n for n, name in enumerate(log_format.kinds(model))}
         self._told = max(1, min(MOST_TOLD, TOLD_NODE_SLOTS // len(model.nodes)))
         self._ways: dict[tuple[str, str], tuple[int, int]] = {}
@@ -103,15 +123,15 @@ class FrameBuilder:
         """Of the last of these consecutive slots. The drain keeps the network as it finds it."""
         now = slots[-1][0]["slot"]
         conditions = self._network.conditions(now if drain is None else min(now, drain))
-        slots = [slot for slot in slots[-SPAN:] if slot[0]["slot"] >= conditions.since]
+        slots = [slot for slot in slots[-self.span :] if slot[0]["slot"] >= conditions.since]
         nodes = list(self._nodes(slots, conditions))
         return MapFrame(now, len(slots), nodes, self._links(slots, conditions))
 
     def _nodes(self, slots: Sequence[Slot], conditions: Conditions) -> Iterator[NodeState]:
-        texts = [_descriptions(slot) for slot in slots[-self._told :]]
+        texts = [_descriptions(slot, self._network.model.units) for slot in slots[-self._told :]]
         for node, record in enumerate(slots[-1]):
             site = SiteState(
-                conditions.compute[node],
+                in_units(conditions.compute[node], self._network.grains.work),
                 record.get("X", {}),
                 record.get("Y", {}),
                 record.get("H", 0),
@@ -125,15 +145,22 @@ class FrameBuilder:
             )
 
     def _links(self, slots: Sequence[Slot], conditions: Conditions) -> list[LinkState]:
-        flows: list[dict[int, list[int]]] = [{} for _ in conditions.capacity]
+        flows: list[dict[int, list[int]]] = [{} for _ in self._network.links]
         for slot in slots:
             for sender, entry in _shipments(slot):
                 link, way = self._ways[sender, entry["to"]]
                 both_ways = flows[link].setdefault(self._classes[entry["class"]], [0, 0])
                 both_ways[way] += len(entry["tags"]) + entry["dummies"]
+        network = self._network
+        capacity = [in_units(grains, network.grains.size) for grains in conditions.capacity]
         return [
-            LinkState(capacity, [(kind, there, back) for kind, (there, back) in flow.items()])
-            for capacity, flow in zip(conditions.capacity, flows, strict=True)
+            LinkState(
+                capacity[number],
+                [(kind, there, back) for kind, (there, back) in flows[number].items()],
+                None if link.back is None else capacity[network.arcs.back[number]],
+                link.loss,
+            )
+            for number, link in enumerate(network.model.links)
         ]
 
 
@@ -141,10 +168,10 @@ def _shipments(slot: Slot) -> Iterator[tuple[str, Sent]]:
     return ((record["node"], entry) for record in slot for entry in record.get("sent", ()))
 
 
-def _descriptions(slot: Slot) -> list[str]:
+def _descriptions(slot: Slot, units: Units) -> list[str]:
     """What the neighbours advertised is left out: the map shows it."""
     received = receipts(slot)
-    return [describe_slot(record, {}, received[record["node"]]) for record in slot]
+    return [describe_slot(record, {}, received[record["node"]], units) for record in slot]
 
 
 def _dummies(records: Sequence[LogRecord]) -> Dummies:

@@ -8,11 +8,14 @@ import threading
 import time
 from collections.abc import Sequence
 from functools import cached_property
+from itertools import islice
 
 import orjson
 
 from headrace.bound.capacity import capacity
+from headrace.core.features import is_real
 from headrace.runs.delay import under_way
+from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.reader import Run
 from headrace.runs.sinks import Progress
 from headrace.runs.summary import Summary
@@ -21,7 +24,7 @@ from headrace.scenario import Scenario
 from headrace.text import figure
 from headrace.web.conclusions import conclusion
 from headrace.web.curves import CurveBuilder
-from headrace.web.map_data import SPAN, FrameBuilder, scene_of
+from headrace.web.map_data import LONGEST_SPAN, SPAN, FrameBuilder, scene_of
 from headrace.web.page_data import Conclusion, Curves, MapFrame, Scene, State, Tile
 
 FRESH_SECONDS = 0.25
@@ -39,6 +42,7 @@ class Monitor:
         bound = capacity(scenario)  # a run needs it anyway, and it is cached
         self._bounds = [(period.start, period.capacity) for period in bound.periods]
         self._floor = bound.floor
+        self._kept = LONGEST_SPAN if is_real(scenario.model) else SPAN
 
         self._writing = threading.Lock()
         self._curves = CurveBuilder(scenario.slots)
@@ -58,7 +62,8 @@ class Monitor:
         now = progress.rows[-1].slot
         with self._writing:
             self._curves.add(progress.rows, progress.results)
-            self._recent = [*(p for p in self._recent if p.rows[-1].slot > now - SPAN), progress]
+            kept = (own for own in self._recent if own.rows[-1].slot > now - self._kept)
+            self._recent = [*kept, progress]
             if not progress.draining:
                 self._before_drain = self._recent
             elif self._drain is None or self._drain > now:
@@ -96,6 +101,10 @@ class Monitor:
     def _frames(self) -> FrameBuilder:
         return FrameBuilder(self._scenario.model)
 
+    @cached_property
+    def _idle_slots(self) -> IdleSlots:
+        return IdleSlots(self._scenario.model, self._scenario.slots)
+
     def _look(self) -> State:
         with self._writing:
             curves, recent, summary = self._curves.curves(), self._recent, self._summary
@@ -111,22 +120,23 @@ class Monitor:
         return State(so_far, curves, self._scenario.warmup, self._drain, self._frame(recent))
 
     def _so_far(self, latest: Progress, curves: Curves) -> Conclusion:
-        row, slots = latest.rows[-1], self._scenario.slots
-        headline = f"Slot {row.slot:,}" + (f" of {slots:,}" if slots else "")
+        row, slots, units = latest.rows[-1], self._scenario.slots, self._scenario.model.units
+        now = units.moment(row.slot).capitalize()
+        headline = now + (f" of {units.moment_cell(slots)}" if slots else "")
         if latest.draining:
-            headline = f"Slot {row.slot:,}: arrivals have stopped, and the network drains."
+            headline = f"{now}: arrivals have stopped, and the network drains."
         bound = [bound for start, bound in self._bounds if start <= row.slot][-1]
         whole = max(-2, -len(curves.slots))  # the last stretch may have only just begun
         delay, waiting = curves.delay[whole], latest.outcomes.under_way
         is_telling = waiting >= TELLING_QUERIES and not latest.draining
         lately = under_way(waiting, curves.delivered[whole] or 0, delay and LEEWAY * delay)
-        warning = caveat(lately) if is_telling else None
+        warning = caveat(lately, units) if is_telling else None
+        unit, factor = units.time_unit(delay or 0)
+        lately_note = f"{unit}, lately" + f"; {warning}" * bool(warning)
         tiles = [
-            Tile("Throughput", figure(curves.delivered[whole]), "queries per slot, lately"),
-            Tile("Bound", "∞" if bound is None else figure(bound), "queries per slot"),
-            Tile(
-                "Delay", figure(delay), f"slots, lately; {warning}" if warning else "slots, lately"
-            ),
+            Tile("Throughput", units.rate(curves.delivered[whole]), f"queries {units.per}, lately"),
+            Tile("Bound", "∞" if bound is None else units.rate(bound), f"queries {units.per}"),
+            Tile("Delay", figure(delay and delay * factor), lately_note),
             Tile("Backlog", f"{row.backlog:,}", "packets"),
             Tile("Delivered", f"{latest.delivered:,}", f"of {latest.created:,} queries"),
         ]
@@ -135,9 +145,11 @@ class Monitor:
     def _frame(self, recent: Sequence[Progress]) -> MapFrame | None:
         if not recent or not recent[-1].logs:
             return None
-        logs = [
-            b"".join(progress.logs[node] for progress in recent).splitlines()[-SPAN:]
-            for node in self._scenario.model.nodes
-        ]
-        slots = [list(map(orjson.loads, lines)) for lines in zip(*logs, strict=True)]
-        return self._frames.frame(slots, self._drain)
+        end = recent[-1].rows[-1].slot + 1
+        start = max(recent[0].rows[0].slot, end - self._frames.span)
+        logs = []
+        for node in self._scenario.model.nodes:
+            lines = b"".join(progress.logs[node] for progress in recent).splitlines()[start - end :]
+            records = (own for own in map(orjson.loads, lines) if own["slot"] >= start)
+            logs.append(islice(self._idle_slots.filled(node, records, start), end - start))
+        return self._frames.frame(list(zip(*logs, strict=True)), self._drain)

@@ -10,8 +10,10 @@ from msgspec import Meta, Struct
 
 from headrace.runs.log_format import Count
 from headrace.runs.summary import Verdict
+from headrace.units import SLOTS, Units
 
 Unit = Annotated[float, Meta(ge=0, le=1)]
+Measured = Count | Annotated[float, Meta(ge=0)]
 Curve = list[float | None]
 PageStatus = Verdict | Literal["running", "interrupted", "silent"]
 
@@ -39,6 +41,11 @@ class Scene(Struct, frozen=True):
     """The capacity from each of these slots on."""
     floor: float | None
     logs: bool
+    units: Units = SLOTS
+    delay_scale: tuple[str, float] = ("slots", 1)
+    """The unit of the delay's chart, and the factor from slots to it."""
+    sizes: list[Measured] = []
+    """By class."""
 
     def __post_init__(self) -> None:
         if any(end >= len(self.nodes) for link in self.links for end in link):
@@ -46,10 +53,10 @@ class Scene(Struct, frozen=True):
 
 
 class SiteState(Struct, frozen=True):
-    compute: Count
+    compute: Measured
     x: dict[str, Count]
     y: dict[str, Count]
-    h: Count
+    h: Measured
 
 
 class Dummies(Struct):
@@ -67,10 +74,12 @@ class NodeState(Struct, frozen=True):
     log: str
 
 
-class LinkState(Struct, frozen=True):
-    capacity: Count
+class LinkState(Struct, frozen=True, omit_defaults=True):
+    capacity: Measured
     flows: list[tuple[Count, Count, Count]]
     """(class, packets from the first end, packets from the second)."""
+    back: Measured | None = None
+    loss: Unit = 0
 
 
 class MapFrame(Struct, frozen=True):

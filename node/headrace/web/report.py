@@ -57,11 +57,12 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
     asked = _queries(run, summary, tags, stream)
     seen = sample_logs(run, summary, asked) if manifest.logs else Samples()
     bounds = [(period["start"], period["capacity"]) for period in summary["periods"]]
-    findings = [conclusions.closeness(summary), conclusions.delay_spent(summary, seen.split)]
+    spent = conclusions.delay_spent(summary, seen.split, seen.on_links)
+    findings, units = [conclusions.closeness(summary), spent], scenario.model.units
     if any(period.capacity is not None for period in bound.periods):
-        findings.insert(1, conclusions.limit(bound))
+        findings.insert(1, conclusions.limit(bound, units))
     if len(streams := summary.get("streams", {})) > 1:
-        findings.append(conclusions.by_stream(streams))
+        findings.append(conclusions.by_stream(streams, units))
     scene = scene_of(
         scenario,
         name=manifest.name,
@@ -114,6 +115,7 @@ def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
     links: dict[tuple[str, ...], int]
     nodes = {(node,): number for number, node in enumerate(model.nodes)}
     links = {(link.a, link.b): number for number, link in enumerate(model.links)}
+    links |= {ends[::-1]: number for ends, number in links.items()}
     for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True):
         places = (
             [part.nodes for part in diagnosis.bottlenecks or diagnosis.down] if diagnosis else []
@@ -123,7 +125,7 @@ def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
 
 def _missing(run: Run, summary: Summary, seen: Samples, tags: Collection[int]) -> Iterator[str]:
     if not run.finished:
-        written = counted(summary["slots"] + summary["drain"], "slot")
+        written = run.scenario.model.units.time(summary["slots"] + summary["drain"], 9)
         yield (
             f"The run has not finished: this is a report on the {written} written so far. "
             "If it was interrupted, “headrace resume” goes on with it."

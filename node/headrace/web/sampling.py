@@ -11,10 +11,10 @@ from math import ceil
 from headrace.core.errors import InputError
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
-from headrace.runs.trace.journey import Journey, Split
+from headrace.runs.trace.journey import Journey, LinkTime, Split
 from headrace.runs.trace.tracking import DelayMeter, QueryId, Tracker
 from headrace.web.conclusions import delay_parts
-from headrace.web.map_data import SPAN, FrameBuilder, Slot
+from headrace.web.map_data import FrameBuilder, Slot
 from headrace.web.page import packed
 
 MOST_FRAMES = 200
@@ -36,6 +36,7 @@ class Samples:
     split: Split | None = None
     damage: str | None = None
     """Why the logs could not be read to their end."""
+    on_links: LinkTime | None = None
 
 
 def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Samples:
@@ -53,8 +54,9 @@ def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Sampl
         damage = "a record names a link or a class that the scenario does not have"
     if not damage:
         journeys.add_undelivered(tracker.under_way(summary["ending"] == "stranded"))
-    split = None if damage else journeys.meter.mean()
-    return Samples(frames.frames, list(journeys.pages()), set(journeys.asked_for), split, damage)
+    split, on_links = None if damage else journeys.meter.mean(), journeys.meter.mean_on_links()
+    pages, traced = list(journeys.pages()), set(journeys.asked_for)
+    return Samples(frames.frames, pages, traced, split, damage, on_links)
 
 
 class _FrameSampler:
@@ -63,7 +65,7 @@ class _FrameSampler:
     def __init__(self, run: Run, summary: Summary) -> None:
         self.frames: list[tuple[int, str]] = []
         self._frames = FrameBuilder(run.scenario.model)
-        self._recent: deque[Slot] = deque(maxlen=SPAN)
+        self._recent: deque[Slot] = deque(maxlen=self._frames.span)
         self._drain = summary["slots"]
         self._step = ceil((summary["slots"] + summary["drain"]) / MOST_FRAMES)
 
@@ -123,7 +125,9 @@ class _JourneySampler:
             self.asked_for[query] = journey
 
     def _page(self, journey: Journey, why: str) -> tuple[str, str]:
-        outcome = "not delivered" if journey.delay is None else f"delay {journey.delay:,}"
+        units, split = journey.units, journey.split
+        delay = units.time_cell(journey.delay)
+        outcome = "not delivered" if journey.delay is None else f"delay {delay}"
         legs = [
             {
                 "item": leg.item,
@@ -134,6 +138,6 @@ class _JourneySampler:
         content = {
             "text": str(journey),
             "legs": legs,
-            "parts": delay_parts(journey.split) if journey.split else [],
+            "parts": delay_parts(split, journey.on_links, units) if split else [],
         }
         return f"{journey.stream} {journey.tag}: {outcome}{why}", packed(content)

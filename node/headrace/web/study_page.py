@@ -10,12 +10,14 @@ from headrace.studies.points import (
     StudyFigures,
     misleads,
     point_delay,
+    rate_with_interval,
+    scale_of,
     stream_point_rows,
     with_interval,
 )
 from headrace.studies.study_folder import PROGRESS, read_figures
 from headrace.text import counted, figure, listed, percent
-from headrace.web.conclusions import rate_in_words
+from headrace.units import Units
 from headrace.web.page import page
 from headrace.web.page_data import Conclusion, Tile
 
@@ -49,8 +51,9 @@ def _page(kind: str, figures: StudyFigures, conclusion: Conclusion) -> bytes:
         "missing": list(_missing(figures)),
         "figures": {**figures, "runs": None},
         "measures": list(MEASURES.items()),
-        "rows": [_row(point) for point in figures["points"]],
-        "streams": stream_point_rows(figures["points"]),
+        "scales": {name: scale_of(figures, name) for name in ("throughput", "backlog", "delay")},
+        "rows": [_row(point, Units.of(figures)) for point in figures["points"]],
+        "streams": stream_point_rows(figures),
         "footnote": MISLEADING if misleads(figures["points"]) else "",
     }
     return page("study", figures["name"], data)
@@ -66,13 +69,13 @@ def _missing(figures: StudyFigures) -> Iterator[str]:
 
 
 def _sweep_conclusion(figures: StudyFigures) -> Conclusion:
-    bound = figures["capacity"]
+    bound, units = figures["capacity"], Units.of(figures)
     highest = {
         policy: max(_stable_rates(figures["points"], policy), default=None)
         for policy in figures["policies"]
     }
-    tiles = [Tile("Bound", figure(bound), "queries per slot")]
-    tiles += (Tile(name, figure(rate), "highest stable rate") for name, rate in highest.items())
+    tiles = [Tile("Bound", units.rate(bound), f"queries {units.per}")]
+    tiles += (Tile(name, units.rate(rate), "highest stable rate") for name, rate in highest.items())
     best = max((rate for rate in highest.values() if rate is not None), default=None)
     if best is None:
         return Conclusion(
@@ -80,14 +83,15 @@ def _sweep_conclusion(figures: StudyFigures) -> Conclusion:
         )
     winners = listed([policy for policy, rate in highest.items() if rate == best])
     load = f", {percent(best / bound)} of the bound" if bound else ""
-    headline = f"{winners} kept up with {rate_in_words(best)}{load}."
+    headline = f"{winners} kept up with {units.queries(best)}{load}."
     return Conclusion(None, headline, _lead(figures), tiles)
 
 
 def _comparison_conclusion(figures: StudyFigures) -> Conclusion:
-    tiles = [Tile("Bound", figure(figures["capacity"]), "queries per slot")]
-    tiles += (Tile("Offered", figure(rate), "queries per slot") for rate in figures["rates"])
-    tiles.append(Tile("A query takes at least", figure(figures["floor"]), "slots"))
+    units, floor, (unit, factor) = Units.of(figures), figures["floor"], scale_of(figures, "delay")
+    rates = [("Bound", figures["capacity"]), *(("Offered", rate) for rate in figures["rates"])]
+    tiles = [Tile(name, units.rate(rate), f"queries {units.per}") for name, rate in rates]
+    tiles.append(Tile("A query takes at least", figure(floor and floor * factor), unit))
     stable = [point for point in figures["points"] if point["verdict"] == "stable"]
     timed = [point for point in stable if point["delay"]["mean"] is not None]
     timed = [point for point in timed if not point.get("misleading")]
@@ -97,9 +101,9 @@ def _comparison_conclusion(figures: StudyFigures) -> Conclusion:
         headline = f"{len(stable)} of {policies} kept up."
     if timed:
         best = min(timed, key=lambda point: point["delay"]["mean"] or 0)
-        delay = figure(best["delay"]["mean"])
+        delay = units.time(best["delay"]["mean"])
         among = "them" if len(timed) == len(stable) else "those whose delay does not mislead"
-        headline += f" Among {among}, {best['policy']} had the least delay, {delay} slots."
+        headline += f" Among {among}, {best['policy']} had the least delay, {delay}."
     return Conclusion(None, headline, _lead(figures), tiles)
 
 
@@ -117,10 +121,10 @@ def _lead(figures: StudyFigures) -> str:
     return lead
 
 
-def _row(point: Point) -> list[str]:
-    setting = [point["policy"], figure(point["rate"]), percent(point["load"])]
-    cells = [
-        point_delay(point, name) if name == "delay" or name == "p99" else with_interval(point[name])
-        for name in MEASURES
+def _row(point: Point, units: Units) -> list[str]:
+    return [
+        *(point["policy"], units.rate_cell(point["rate"]), percent(point["load"])),
+        *(rate_with_interval(point["throughput"], units), with_interval(point["backlog"])),
+        *(point_delay(point, units), point_delay(point, units, "p99")),
+        *(with_interval(point["hops"]), point["verdict"]),
     ]
-    return [*setting, *cells, point["verdict"]]

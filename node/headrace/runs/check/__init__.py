@@ -42,9 +42,12 @@ def check(run: Run | str | PathLike[str]) -> Findings:
     policy, totals = context.model.policy, files.totals
     if not context.is_paper:
         findings.notes.append(f"The choices of {policy.name} were held to the general rules only.")
+    elif context.model.cores:
+        findings.notes.append("The order of jobs was not checked on CPUs with several cores.")
     values = sum(stream.checked for stream in files.values.values())
     paper = ("backpressure", "fifo", "regulator", "oldest-first")
-    applies = dict.fromkeys(paper, context.is_paper) | {
+    applies = dict.fromkeys(paper, context.is_paper) | context.uses
+    applies |= {
         "threshold": context.is_paper and policy.threshold is not None,
         "shortest-sum": replay.balance is not None,
         "stranded": run.manifest.ending == "stranded",

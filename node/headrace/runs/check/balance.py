@@ -1,13 +1,15 @@
 """The balancing rule of π3: no other plan has a shorter sum of queues than the one chosen."""
 
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import inf, isclose
 
 from headrace.core.model import RESULT, Stream, Tree
 from headrace.runs.check.births import Cohort
 from headrace.runs.check.context import Context, Records
 from headrace.runs.log_format import class_name
+
+HasPath = Callable[[str, str], bool]
 
 
 class ShortestSumRule:
@@ -25,9 +27,12 @@ class ShortestSumRule:
         for cohort in cohorts:
             if not cohort.placements:
                 continue
-            stream, sites = cohort.stream, self._eligible(cohort.stream)
-            least = min(self._least(stream, tree, sites, {}) for tree in stream.trees)
-            chosen = min(self._least(stream, tree, sites, at) for tree, at in cohort.placements)
+            stream = cohort.stream
+            for sites, paths in self._options(stream):
+                least = min(self._least(stream, tree, sites, paths, {}) for tree in stream.trees)
+                if least < inf:
+                    break
+            chosen = min(self._least(stream, t, sites, paths, at) for t, at in cohort.placements)
             if not isclose(chosen, least, rel_tol=1e-12):
                 to = ", ".join(sorted(set(cohort.placements[0][1].values())))
                 why = f"the sum is {chosen:g}, and the shortest {least:g}"
@@ -35,36 +40,49 @@ class ShortestSumRule:
                 message = f"sent new queries of {stream.name} to {to}, where {cause}"
                 self._context.report("shortest-sum", self._dispatcher, message)
 
-    def _eligible(self, stream: Stream) -> list[str]:
-        """Dispatch skips the sites that cannot compute, and then those that are most cut off."""
-        network = self._context.network
+    def _options(self, stream: Stream) -> Iterator[tuple[list[str], HasPath]]:
+        """The sites that dispatch may use, and the paths. Later ones are for a cut.
+
+        It skips the sites that cannot compute, and then those that are most cut off. With `at` or
+        with directions, a plan must have all its paths: now if any has, or else at some time.
+        """
+        network, sites = self._context.network, self._context.network.sites(stream)
+        if self._context.uses["direction"] or any(stage.at for stage in stream.stages()):
+            yield list(filter(network.compute, sites)), lambda a, b: a in network.hops(b)
+            yield sites, lambda a, b: a in network.ever_reaching(b)
+            return
         reach = [network.hops(end) for end in (*stream.sources.values(), stream.destination)]
-        ranks = {
-            site: (network.compute(site) > 0, sum(site in hops for hops in reach))
-            for site in network.sites(stream.destination)
-        }
+        ranks = {n: (network.compute(n) > 0, sum(n in hops for hops in reach)) for n in sites}
         best = max(ranks.values(), default=None)
-        return [site for site in ranks if ranks[site] == best]
+        yield [site for site in ranks if ranks[site] == best], lambda *_: True
 
     def _least(
-        self, stream: Stream, tree: Tree, sites: Sequence[str], fixed: Mapping[str, str]
+        self,
+        stream: Stream,
+        tree: Tree,
+        sites: Sequence[str],
+        has_path: HasPath,
+        fixed: Mapping[str, str],
     ) -> float:
         """The shortest sum over the plans of `tree` that have the `fixed` stages at their sites."""
-        terms = self._past[0]
+        terms, context = self._past[0], self._context
+        weight = (context.network.work.one / context.operation) ** 2
 
-        def queue(node: str, item: str, site: str) -> int:
+        def queue(node: str, item: str, site: str) -> float:
+            if not has_path(node, stream.destination if item == RESULT else site):
+                return inf
             return terms[node]["queues"].get(class_name(stream.name, item, site), 0)
 
         sums: dict[str, dict[str, float]] = {s: {node: 0} for s, node in stream.sources.items()}
         for stage in tree:
             sums[stage.name] = {
-                site: stage.cost * terms[site].get("H", 0)
+                site: weight * stage.cost * terms[site].get("H", 0)
                 + sum(
                     min((s + queue(n, item, site) for n, s in sums[item].items()), default=inf)
                     for item in stage.inputs
                 )
                 for site in sites
-                if fixed.get(stage.name, site) == site
+                if fixed.get(stage.name, site) == site and site in (stage.at or [site])
             }
         totals = (s + self._result_weight * queue(n, RESULT, n) for n, s in sums[RESULT].items())
         return min(totals, default=inf)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from headrace.core.model import RESULT, Stream, Tree
 from headrace.runs.check.context import Context, OpenQuery, Records
+from headrace.runs.check.timeline import Ruler
 from headrace.runs.log_text import packets
 
 Embedding = tuple[Tree, dict[str, str]]
@@ -21,10 +22,15 @@ class Cohort:
     placements: Sequence[Embedding]
     """One for each tree that fits."""
 
-    def operations(self, site: str) -> tuple[int, int]:
+    def operations(self, site: str, work: Ruler) -> tuple[int, int]:
         """The least and the most that these queries ask of `site`."""
-        least = [sum(s.cost for s in t if at.get(s.name) == site) for t, at in self.placements]
-        most = [sum(s.cost for s in t if at.get(s.name, site) == site) for t, at in self.placements]
+        least, most = (
+            [
+                sum(work(s.cost) for s in t if at.get(s.name, unknown) == site)
+                for t, at in self.placements
+            ]
+            for unknown in (None, site)
+        )
         return min(least, default=0) * len(self.tags), max(most, default=0) * len(self.tags)
 
 
@@ -101,11 +107,24 @@ class Births:
         }
         root = next(iter(assigned)) if len(assigned) == 1 else None
         cohorts = [
-            Cohort(stream, tags, list(_placements(stream, sites, root)))
+            Cohort(stream, tags, self._allowed(stream, list(_placements(stream, sites, root))))
             for sites, tags in groups.items()
         ]
         self._check_plans(stream, cohorts, assigned)
         return cohorts
+
+    def _allowed(self, stream: Stream, placements: list[Embedding]) -> list[Embedding]:
+        def misplaced(tree: Tree, sites: Mapping[str, str]) -> list[str]:
+            pinned = (stage for stage in tree if stage.at and stage.name in sites)
+            return [
+                f"{s.name} to {sites[s.name]}" for s in pinned if sites[s.name] not in (s.at or ())
+            ]
+
+        allowed = [placement for placement in placements if not misplaced(*placement)]
+        if placements and not allowed:
+            cause = f"sent {stream.name}/{misplaced(*placements[0])[0]}, which `at` does not allow"
+            self._context.report("pinning", next(iter(stream.sources.values())), cause)
+        return allowed or placements
 
     def _check_plans(
         self, stream: Stream, cohorts: Sequence[Cohort], assigned: Mapping[str, int]

@@ -1,14 +1,14 @@
 """What every part of the checker knows: the model, the network now, and the open queries."""
 
-from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from headrace.core.model import ComputeEvent, DownEvent, LinkEvent, Model, Tree
+from headrace.core.model import Model, Tree
 from headrace.runs import log_format
 from headrace.runs.check.findings import FindingsBuilder
-from headrace.runs.log_format import LogRecord, possible_sites
+from headrace.runs.check.timeline import Timeline
+from headrace.runs.log_format import LogRecord
 
 PAPER_POLICIES = ("pi1", "pi2", "pi3", "pi3-bar")
 REGULATED = ("pi2", "pi3")
@@ -24,71 +24,6 @@ class Load(NamedTuple):
     dummies: int = 0
     order: Sequence[int] | None = None
     """The tags and the dummies in their order. None if the dummies come last."""
-
-
-class Timeline:
-    def __init__(self, model: Model) -> None:
-        self._events = deque(model.events)
-        self._compute = dict(model.compute)
-        self._links: dict[str, dict[str, int]] = {node: {} for node in model.nodes}
-        for link in model.links:
-            self._set(link.a, link.b, link.capacity)
-        self._hops: dict[str, Mapping[str, int]] = {}
-        self.down: set[str] = set()
-        self.draining = False
-
-        opened = {
-            frozenset((e.a, e.b)) for e in model.events if isinstance(e, LinkEvent) and e.capacity
-        }
-        self._sites = {}
-        for end in {stream.destination for stream in model.streams}:
-            ever = self._search(end, lambda a, b: self._links[a][b] or frozenset((a, b)) in opened)
-            self._sites[end] = [site for site in possible_sites(model) if site in ever]
-
-    def advance(self, slot: int, draining: bool) -> None:
-        """The drain meets the events of its first slot, and no later ones."""
-        while not self.draining and self._events and self._events[0].at <= slot:
-            self._hops = {}
-            match self._events.popleft():
-                case LinkEvent(_, a, b, capacity):
-                    self._set(a, b, capacity)
-                case ComputeEvent(_, node, compute):
-                    self._compute[node] = compute
-                case DownEvent(_, node, down):
-                    self.down = self.down | {node} if down else self.down - {node}
-        self.draining = draining
-
-    def are_neighbours(self, a: str, b: str) -> bool:
-        return b in self._links[a]
-
-    def capacity(self, a: str, b: str) -> int:
-        return 0 if a in self.down or b in self.down else self._links[a].get(b, 0)
-
-    def compute(self, node: str) -> int:
-        return 0 if node in self.down else self._compute.get(node, 0)
-
-    def hops(self, target: str) -> Mapping[str, int]:
-        """The fewest hops to `target` over working links, from each node that is not cut off."""
-        if target not in self._hops:
-            self._hops[target] = self._search(target, self.capacity)
-        return self._hops[target]
-
-    def sites(self, destination: str) -> list[str]:
-        """The nodes that can at some time compute, and reach `destination`."""
-        return self._sites[destination]
-
-    def _set(self, a: str, b: str, capacity: int) -> None:
-        self._links[a][b] = self._links[b][a] = capacity
-
-    def _search(self, target: str, works: Callable[[str, str], int]) -> dict[str, int]:
-        hops, frontier = {target: 0}, deque([target])
-        while frontier:
-            node = frontier.popleft()
-            for neighbour in self._links[node]:
-                if neighbour not in hops and works(node, neighbour):
-                    hops[neighbour] = hops[node] + 1
-                    frontier.append(neighbour)
-        return hops
 
 
 @dataclass(slots=True)
@@ -121,6 +56,19 @@ class Context:
         self.is_paper = model.policy.name in PAPER_POLICIES
         self.is_regulated = model.policy.name in REGULATED
         self.network = Timeline(model)
+        self.sizes = {name: self.network.size(kind.size) for name, kind in self.kinds.items()}
+        self.has_mixed_sizes = len(set(model.sizes())) > 1
+        costs = [self.network.work(cost) for cost in model.costs()]
+        self.operation = max(costs, default=1) if model.units.timed else self.network.work.one
+        """The work that the paper's sums and threshold count as one operation."""
+        self.uses = {
+            "sizes": any(size != 1 for size in self.sizes.values()),
+            "direction": any(link.back is not None for link in model.links),
+            "latency": any(link.latency for link in model.links),
+            "loss": any(link.loss for link in model.links),
+            "pinning": any(stage.at for stream in model.streams for stage in stream.stages()),
+        }
+        """The rules that apply only to some models, and whether they do to this one."""
         self.queries: dict[str, dict[int, OpenQuery]] = {name: {} for name in self.streams}
         self.findings = FindingsBuilder()
         self.report = self.findings.report
@@ -128,6 +76,7 @@ class Context:
     def check_names(self, record: LogRecord) -> None:
         """After this, a record's classes, stages and streams can be looked up."""
         classes = [*record["queues"], *(entry["class"] for entry in record.get("sent", ()))]
+        classes += (entry["class"] for entry in record.get("landed", ()))
         self._known(record, "class", [*classes, *record.get("born", ())], self.kinds)
         self._known(record, "stage", [*record.get("computed", ())], self.stages)
         streams = [*record.get("assigned", ()), *record.get("released", ())]

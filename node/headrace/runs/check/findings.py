@@ -7,7 +7,12 @@ from headrace.text import harmless
 
 RULES: Mapping[str, str] = {
     "format": "each log has a well-formed record for each slot",
-    "link-capacity": "no link carries more than its capacity, both directions together",
+    "link-capacity": "no link carries more than its capacity, in both directions if shared",
+    "sizes": "a packet takes its size of a link, which finishes it before it starts the next",
+    "direction": "nothing goes against a one-way link",
+    "latency": "each packet arrives its link's latency after its last part left",
+    "loss": "each packet takes the attempts that the seed gives it",
+    "pinning": "an operation runs only where `at` allows",
     "cpu-capacity": "no site does more operations than it can, cost and carry-over counted",
     "holding": "a node sends and releases only what it holds",
     "advert": "the logged Q, X, Y and H are those of the replay",
@@ -15,7 +20,7 @@ RULES: Mapping[str, str] = {
     "birth": "each query is born once at each of its sources",
     "delivery": "each query is delivered once, as it reaches its destination",
     "dummies": "dummies come from a regulator with an empty Y, and end at the destination",
-    "drain": "the drain goes along fewest hops, with no arrivals and no regulator",
+    "drain": "the drain goes along quickest paths, with no arrivals and no regulator",
     "results": "results.jsonl lists the deliveries of the logs",
     "values": "each result is its operation applied to its sources' data",
     "slots": "slots.csv has the counts of the logs",

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from headrace.core.model import RESULT
 from headrace.runs import files
 from headrace.runs.check.context import Context, OpenQuery, Records
-from headrace.runs.check.replay import Replay, ReplayedSlot
+from headrace.runs.check.replay import MOVING, Replay, ReplayedSlot
 from headrace.runs.check.results import Values
 from headrace.runs.files import SlotRow
 from headrace.runs.log_format import DamagedLogError
@@ -111,7 +111,8 @@ class Files:
         queries = [query for by_tag in context.queries.values() for query in by_tag.values()]
         work: Counter[str] = Counter()
         for query in queries:
-            most = max((sum(stage.cost for stage in tree) for tree in query.trees), default=0)
+            totals = (sum(context.network.work(s.cost) for s in tree) for tree in query.trees)
+            most = max(totals, default=0)
             work.update({site: most for site, _ in query.operands.values()})
         is_hopeless = any(0 < left * context.network.compute(s) < due for s, due in work.items())
         if not queries or (left > 0 and not is_hopeless):
@@ -138,6 +139,8 @@ class Files:
 
     def _could_go_on(self, query: OpenQuery, node: str, queue: str, name: str) -> bool:
         network = self._context.network
+        if queue in ("link", MOVING):
+            return queue == MOVING
         if queue == "Q":
             return node in network.hops(self._context.kinds[name].sink)
         if queue == "Y":

@@ -11,11 +11,13 @@ from headrace.runs.check.births import Births
 from headrace.runs.check.context import Context, Load, OpenQuery, Records
 from headrace.runs.check.sites import ReplayedSite, check_lengths
 from headrace.runs.check.traffic import check_links
+from headrace.runs.check.wires import Consignment, Wires, packet_count
 from headrace.runs.files import SlotRow
 from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
 
 DUMMY = -1
+MOVING = "a working link"
 
 
 class ReplayedQueue(Protocol):
@@ -104,6 +106,7 @@ class Replay:
             node: defaultdict(new_queue) for node in context.model.nodes
         }
         self._sites = {node: ReplayedSite(context, node) for node in context.sites}
+        self._wires = Wires(context)
         self._births = Births(context)
         balanced = context.is_paper and policy.balancer == "shortest-sum"
         self.balance = ShortestSumRule(context) if balanced else None
@@ -115,9 +118,10 @@ class Replay:
             self._context.check_names(record)
         if faults:
             return outcome
-        check_links(self._context, records)
-        moves = [move for record in records.values() for move in self._decide(record)]
-        outcome.hops = sum(len(load.tags) + load.dummies for *_, load in moves)
+        self._wires.begin()
+        check_links(self._context, records, self._wires)
+        outcome.hops = sum(map(self._decide, records.values()))
+        moves = [(c.receiver, c.name, c.load) for c in self._wires.arrivals(records)]
         outcome.born = self._dispatch(slot, records, row.arrivals)
         if faults:
             return outcome
@@ -133,13 +137,18 @@ class Replay:
 
     def backlog(self) -> int:
         waiting = sum(len(queue) for queues in self._queues.values() for queue in queues.values())
+        waiting += sum(len(c.load.tags) + c.load.dummies for c, _ in self._wires.under_way())
         return waiting + sum(
             s.x.total() + sum(map(len, s.y.values())) for s in self._sites.values()
         )
 
     def whereabouts(self) -> Iterator[tuple[OpenQuery, str, str, str]]:
-        """(query, node, Q or X or Y, class) for each packet that is not a dummy."""
+        """(query, node, place, class) for each packet that is not a dummy. The place is Q, X, Y,
+        a link that does not work, or `MOVING`."""
         kinds, queries = self._context.kinds, self._context.queries
+        for (_, node, name, load), arrives in self._wires.under_way():
+            place, held = MOVING if arrives else "link", queries[kinds[name].stream]
+            yield from ((held[tag], node, place, name) for tag in load.tags)
         for node, queues in self._queues.items():
             for name, queue in queues.items():
                 yield from ((queries[kinds[name].stream][t], node, "Q", name) for t in queue.tags())
@@ -151,8 +160,9 @@ class Replay:
             for item, (node, _) in query.operands.items():
                 yield query, node, "X", class_name(query.stream, item, node)
 
-    def _decide(self, record: LogRecord) -> Iterator[Transfer]:
-        node, report = record["node"], self._context.report
+    def _decide(self, record: LogRecord) -> int:
+        """Gives the number of packets sent."""
+        node, report, hops = record["node"], self._context.report, 0
         queues = self._queues[node]
         held = {name: len(queue) for name, queue in queues.items()}
         check_lengths(self._context, node, "Q", record["queues"], held)
@@ -160,7 +170,9 @@ class Replay:
             name, load = entry["class"], Load(entry["tags"], entry["dummies"])
             queue = queues[name]
             if taken := queue.take(load):
-                yield entry["to"], name, taken
+                hops += packet_count(entry)
+                if self._context.network.link(node, entry["to"]):
+                    self._wires.send(entry, Consignment(node, entry["to"], name, taken))
                 if not queue:
                     del queues[name]
                 continue
@@ -178,13 +190,14 @@ class Replay:
             report("cpu-capacity", node, "computed without a CPU")
         elif any(map(record.get, ("X", "Y", "H", "assigned", "released"))):
             report("holding", node, "logged the queues of a site, which it is not")
+        return hops
 
     def _dispatch(self, slot: int, records: Records, arrivals: int) -> list[OpenQuery]:
         cohorts = self._births.admit(slot, records, arrivals)
         if self.balance:
             self.balance.check(records, cohorts)
         for node, site in self._sites.items():
-            loads = [cohort.operations(node) for cohort in cohorts]
+            loads = [cohort.operations(node, self._context.network.work) for cohort in cohorts]
             site.take_on(sum(least for least, _ in loads), sum(most for _, most in loads))
         queries = self._context.queries
         return [queries[cohort.stream.name][tag] for cohort in cohorts for tag in cohort.tags]

@@ -1,95 +1,16 @@
-"""The replay of a computation node: its CPU, X, Y, H and the regulator.
-
-A log shows a job only when it ends. So time is counted in operations: `Cpu.clock` is how many the
-site could have done so far. A CPU works on one job at a time, which cannot begin before its last
-operand has come or before the job before it has ended.
-"""
+"""The replay of a computation node: its X, Y, H and the regulator."""
 
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from heapq import heappop, heappush
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator, Mapping
+from fractions import Fraction
+from math import ceil
 
 from headrace.core.model import RESULT
 from headrace.runs.check.context import Context, Load, OpenQuery
+from headrace.runs.check.cpus import Cores, Cpu, EndedJob
 from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
 from headrace.text import counted
-
-Age = tuple[int, int, int]
-"""(born, the stream's number, tag): the oldest sorts first."""
-
-
-class EndedJob(NamedTuple):
-    query: OpenQuery
-    cost: int
-    """If the logs do not show which root of a `one_of` it was, the cheapest one counts."""
-    ready: int
-    """The clock when its last operand came."""
-
-
-class Cpu:
-    def __init__(self, context: Context, node: str) -> None:
-        self._context, self._node = context, node
-        self.clock = 0
-        self._free = 0
-        """The earliest that the last job can have ended."""
-
-        self._numbers = {name: number for number, name in enumerate(context.streams)}
-        streams = context.model.streams
-        self._dearest = max((stage.cost for s in streams for stage in s.stages()), default=1)
-        self._knows_costs = all(len({tree[-1].cost for tree in s.trees}) < 2 for s in streams)
-        self._ready: dict[Age, int] = {}
-        """The clock when each query that surely has a job here got it."""
-        self._by_age: list[Age] = []
-        self._begun = 0
-        """The latest that the job at hand can have begun, in a CPU that never idles."""
-
-    def notice(self, query: OpenQuery) -> None:
-        """Takes note of a change in the operands of `query`."""
-        age = self._age(query)
-        if self._context.is_paper and age not in self._ready and query.has_job_at(self._node):
-            self._ready[age] = self.clock
-            heappush(self._by_age, age)
-
-    def run(self, jobs: Sequence[EndedJob], budget: int) -> None:
-        """A slot of `budget` operations, in which `jobs` ended."""
-        for job in jobs:
-            self._ready.pop(self._age(job.query), None)
-            self.notice(job.query)
-        start, free = self.clock, self._free
-        self.clock += budget
-        if jobs:
-            carried = max(min(job.cost - 1, start - max(free, job.ready)) for job in jobs)
-            operations = sum(job.cost for job in jobs) - carried
-            self._free = start + operations
-            self._begun = self._free if self._knows_costs else self.clock
-            if operations > budget:
-                cause = (
-                    f"its jobs need {operations} operations in this slot, and it can do {budget}"
-                )
-                self._context.report("cpu-capacity", self._node, cause)
-        while self._by_age and self._by_age[0] not in self._ready:
-            heappop(self._by_age)
-        if self._by_age:
-            self._check_passed_over(self._by_age[0], jobs, free)
-        else:
-            self._begun = self.clock
-
-    def _check_passed_over(self, oldest: Age, jobs: Sequence[EndedJob], free: int) -> None:
-        """Only a job that was begun before `oldest` was ready may end before it."""
-        waiting = f"tag {oldest[2]} of {self._context.model.streams[oldest[1]].name}"
-        younger = [job for job in jobs if self._age(job.query) > oldest]
-        for job in younger:
-            begun_before = self._dearest > 1 and max(free, job.ready) < self._ready[oldest]
-            if len(younger) > 1 or not begun_before:
-                cause = f"computed tag {job.query.tag} of {job.query.stream} before {waiting}"
-                self._context.report("oldest-first", self._node, cause)
-        if self.clock - self._begun >= self._dearest:
-            self._context.report("oldest-first", self._node, f"idled while {waiting} was ready")
-
-    def _age(self, query: OpenQuery) -> Age:
-        return query.born, self._numbers[query.stream], query.tag
 
 
 def check_lengths(
@@ -104,8 +25,8 @@ def check_lengths(
 class ReplayedSite:
     def __init__(self, context: Context, node: str) -> None:
         self._context, self._node = context, node
-        self._cpu = Cpu(context, node)
-        served = [s for s in context.model.streams if node in context.network.sites(s.destination)]
+        self._cpu = (Cores if node in context.model.cores else Cpu)(context, node)
+        served = [s for s in context.model.streams if node in context.network.sites(s)]
         self._most_operands = max((len(g.inputs) for s in served for g in s.stages()), default=0)
         self.x: Counter[str] = Counter()
         self.y: dict[str, list[int]] = {name: [] for name in context.streams}
@@ -117,10 +38,11 @@ class ReplayedSite:
         y = {stream: len(tags) for stream, tags in self.y.items() if tags}
         check_lengths(self._context, self._node, "X", record.get("X", {}), +self.x)
         check_lengths(self._context, self._node, "Y", record.get("Y", {}), y)
-        (least, most), h = self._h, record.get("H", 0)
+        work = self._context.network.work
+        (least, most), h = self._h, work(record.get("H", 0))
         if not least <= h <= most:
-            held = least if least == most else f"{least} to {most}"
-            self._report("advert", f"logged H = {h}, and the replay gives {held}")
+            held = " to ".join(map(work.shown, sorted({least, most})))
+            self._report("advert", f"logged H = {work.shown(h)}, and the replay gives {held}")
         self._h = h, h
 
     def take_on(self, least: int, most: int) -> None:
@@ -188,7 +110,7 @@ class ReplayedSite:
         spare = context.model.policy.threshold
         if spare is None or not context.is_paper or context.network.draining:
             return 0
-        return self._most_operands * capacity + spare
+        return self._most_operands * ceil(Fraction(capacity, context.operation)) + spare
 
     def _jobs(self, computed: Mapping[str, list[int]]) -> Iterator[EndedJob]:
         for name, tags in computed.items():
@@ -210,6 +132,11 @@ class ReplayedSite:
         ]
         if not fits:
             return None
+        if not (allowed := [(t, s) for t, s in fits if self._node in (s.at or [self._node])]):
+            self._report(
+                "pinning", f"computed {query.stream}/{name}, which `at` does not allow here"
+            )
+        fits = allowed or fits
         if len(fits) < len(query.trees):
             query.trees = [tree for tree, _ in fits]
         inputs = fits[0][1].inputs
@@ -219,9 +146,8 @@ class ReplayedSite:
         if name == RESULT:
             query.site = self._node
             self.y[query.stream].append(query.tag)
-        return EndedJob(
-            query, min(stage.cost for _, stage in fits), max(map(came.__getitem__, inputs))
-        )
+        cost = self._context.network.work(min(stage.cost for _, stage in fits))
+        return EndedJob(query, cost, max(map(came.__getitem__, inputs)))
 
     def _report(self, rule: str, message: str) -> None:
         self._context.report(rule, self._node, message)

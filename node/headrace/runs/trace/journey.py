@@ -1,4 +1,4 @@
-"""A query's journey as data and in words, and where its delay was spent.
+"""A query's journey, and where its delay was spent.
 
 Whatever happens in a slot is complete at its end, so each wait is a difference of slot numbers, and
 the parts of a delay add up to it exactly.
@@ -7,18 +7,46 @@ the parts of a delay add up to it exactly.
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
+from itertools import repeat
+from operator import add
 from typing import Any, NamedTuple
 
 from headrace.core.model import RESULT
-from headrace.text import counted, harmless
+from headrace.text import counted, figure, harmless
+from headrace.units import SLOTS, Units
 
 _Step = tuple[str, str]
 """When, and what."""
+LINK_WORDS = ("sending", "in repeats", "propagating")
+"""For the parts of `LinkTime`."""
+_EXACT = 9
+_FIRST_FIELDS = ("item", "inputs", "origin", "target", "made", "released", "hops", "used")
 
 
 class Hop(NamedTuple):
     slot: int
+    """That of its arrival."""
     to: str
+
+
+class Crossing(NamedTuple):
+    """How a hop went, where links take time."""
+
+    started: int
+    left: int
+    """The slot in which its last part left. Its latency came after."""
+    attempts: int
+
+
+class LinkTime(NamedTuple):
+    """The parts of `Split.moving`. Repeats are all attempts' share of the sending but one's."""
+
+    sending: float = 0
+    repeats: float = 0
+    propagation: float = 0
+
+    def plus(self, other: "LinkTime") -> "LinkTime":
+        return LinkTime._make(map(add, self, other))
 
 
 class Split(NamedTuple):
@@ -29,7 +57,9 @@ class Split(NamedTuple):
     queued: float
     """In a network queue, waiting for a link."""
     partner: float
-    """The last operand was still on its way, and another already waited for it at the site."""
+    """The last operand was still on its way, and another already waited for it at the site.
+
+    Where links take time it is 0, and those slots are told as the last operand spent them."""
     cpu: float
     """From the last operand's arrival to the end of the operation, which takes a slot at least."""
     regulator: float
@@ -56,6 +86,10 @@ class Leg:
     hops: tuple[Hop, ...]
     used: int | None
     """When it was paired, or delivered."""
+    crossings: tuple[Crossing, ...] = ()
+    """For each hop, unless the network is that of the paper."""
+    heading_for: str | None = None
+    """The far end of the link that it is still on."""
 
     @property
     def node(self) -> str:
@@ -70,9 +104,11 @@ class Leg:
 
     @property
     def queue(self) -> str | None:
-        """Q, X or Y: where it still waits at `node`."""
+        """Q, X, Y or link: where it still waits at `node`."""
         if self.used is not None:
             return None
+        if self.heading_for:
+            return "link"
         return "Y" if self.released is None else "Q" if self.arrived is None else "X"
 
 
@@ -86,14 +122,16 @@ class Journey:
     """In the order of their making."""
     stranded: bool = False
     """The run is over, and a cut kept it from being delivered."""
+    units: Units = SLOTS
 
     def __str__(self) -> str:
-        return "\n".join(map(harmless, _lines(self)))
+        return "\n".join(map(harmless, _Narration(self).lines()))
 
     def as_json(self) -> dict[str, Any]:
         legs = [
-            asdict(leg)
-            | {"hops": [hop._asdict() for hop in leg.hops]}
+            {key: value for key, value in asdict(leg).items() if key in _FIRST_FIELDS}
+            | {"hops": [hop._asdict() | (own._asdict() if own else {}) for hop, own in _timed(leg)]}
+            | ({"heading_for": leg.heading_for} if leg.heading_for else {})
             | {"arrived": leg.arrived, "node": leg.node, "queue": leg.queue}
             for leg in self.legs
         ]
@@ -104,6 +142,8 @@ class Journey:
             "delay": self.delay,
             "at": self.site,
             "stranded": self.stranded,
+            **({"on_links": self.on_links._asdict()} if self.on_links else {}),
+            **({"slot_seconds": self.units.slot} if self.units.slot else {}),
         }
 
     @property
@@ -120,24 +160,47 @@ class Journey:
         """None unless it was delivered."""
         if self.delivered is None:
             return None
-        by_item = {leg.item: leg for leg in self.legs}
         moving = queued = partner = cpu = regulator = 0
-        leg, arrived, awaited = self.legs[-1], self.delivered, self.delivered
-        while True:
-            released = _known(leg.released)
-            awaited = max(awaited, released)
-            hops = sum(hop.slot <= awaited for hop in leg.hops)
-            moving += hops
-            queued += awaited - released - hops
+        for leg, first, ready in self._critical_path():
+            released, arrived = _known(leg.released), _known(leg.arrived)
+            awaited = arrived if self.on_links else max(first, released)
+            hops = (hop.slot - (own.started if own else hop.slot) + 1 for hop, own in _timed(leg))
+            on_links = sum(n for n, hop in zip(hops, leg.hops, strict=True) if hop.slot <= awaited)
+            moving += on_links
+            queued += awaited - released - on_links
             partner += arrived - awaited
             regulator += released - leg.made
-            if not leg.inputs:
-                return Split(moving, queued, partner, cpu, regulator)
+            cpu += leg.made - ready
+        return Split(moving, queued, partner, cpu, regulator)
+
+    @cached_property
+    def on_links(self) -> LinkTime | None:
+        """None unless it was delivered, over links that take time."""
+        if self.delivered is None or not any(leg.crossings for leg in self.legs):
+            return None
+        total = LinkTime()
+        for leg, *_ in self._critical_path():
+            for hop, (started, left, attempts) in zip(leg.hops, leg.crossings, strict=True):
+                slots = left - started + 1
+                sending = -(-slots // attempts)
+                total = total.plus(LinkTime(sending, slots - sending, hop.slot - left))
+        return total
+
+    def _critical_path(self) -> Iterator[tuple[Leg, int, int]]:
+        """From the result back: each leg, when the first of it and its partners arrived, and when
+        all that it is made of was there."""
+        by_item = {leg.item: leg for leg in self.legs}
+        leg, first = self.legs[-1], _known(self.delivered)
+        while leg.inputs:
             arrivals = {item: _known(by_item[item].arrived) for item in leg.inputs}
             last = max(arrivals, key=arrivals.__getitem__)
-            arrived, awaited = arrivals[last], min(arrivals.values())
-            cpu += leg.made - arrived
-            leg = by_item[last]
+            yield leg, first, arrivals[last]
+            leg, first = by_item[last], min(arrivals.values())
+        yield leg, first, leg.made
+
+
+def _timed(leg: Leg) -> Iterator[tuple[Hop, Crossing | None]]:
+    return zip(leg.hops, leg.crossings or repeat(None), strict=False)
 
 
 def _known(slot: int | None) -> int:
@@ -145,67 +208,101 @@ def _known(slot: int | None) -> int:
     return slot
 
 
-def _lines(journey: Journey) -> list[str]:
-    title = f"Query {journey.tag} of {journey.stream}: born in slot {journey.born}, "
-    if journey.delay is None:
-        title += "stranded." if journey.stranded else "not delivered when the logs end."
-    else:
-        title += f"delivered in slot {journey.delivered}, after {counted(journey.delay, 'slot')}."
-    lines = [title]
-    for leg in journey.legs:
-        lines += [
-            "",
-            f"{leg.item}: from {leg.origin} to {leg.target}, {counted(len(leg.hops), 'hop')}",
-        ]
-        lines += (f"  {when:<18} {what}" for when, what in _steps(leg, journey))
-    if journey.split:
-        lines += ["", "The delay, along the critical path:", *_split(journey.split)]
-    return lines
+class _Narration:
+    """A journey in words. With units, the time of a step counts from the query's birth."""
 
+    def __init__(self, journey: Journey) -> None:
+        self._journey, self._units = journey, journey.units
 
-def _steps(leg: Leg, journey: Journey) -> Iterator[_Step]:
-    how = f"paired from {', '.join(leg.inputs)}" if leg.inputs else "born"
-    yield _during(leg.made, leg.made), f"{how} at {leg.origin}"
-    if leg.released is not None:
-        if leg.item == RESULT:
-            yield from _wait(leg.made + 1, leg.released - 1, f"waits in Y at {leg.origin}")
-            yield _during(leg.released, leg.released), "released"
-        node, since = leg.origin, leg.released
-        for slot, to in leg.hops:
-            yield from _wait(since + 1, slot - 1, f"queued at {node}")
-            yield _during(slot, slot), f"{node} -> {to}"
+    def lines(self) -> Iterator[str]:
+        journey = self._journey
+        title = f"Query {journey.tag} of {journey.stream}: born {self._in(journey.born)}, "
+        if journey.delivered is None:
+            yield title + ("stranded." if journey.stranded else "not delivered when the logs end.")
+        else:
+            after = self._units.time(journey.delay, _EXACT)
+            yield f"{title}delivered {self._in(journey.delivered)}, after {after}."
+        for leg in journey.legs:
+            yield ""
+            yield f"{leg.item}: from {leg.origin} to {leg.target}, {counted(len(leg.hops), 'hop')}"
+            yield from (f"  {when:<18} {what}" for when, what in self._steps(leg))
+        if journey.split:
+            yield from ("", "The delay, along the critical path:", *self._parts(journey.split))
+
+    def _in(self, slot: int) -> str:
+        return f"at {self._units.moment(slot)}" if self._units.slot else f"in slot {slot}"
+
+    def _steps(self, leg: Leg) -> Iterator[_Step]:
+        how = f"paired from {', '.join(leg.inputs)}" if leg.inputs else "born"
+        yield self._at(leg.made), f"{how} at {leg.origin}"
+        if leg.released is not None:
+            if leg.item == RESULT:
+                yield from self._over(leg.made + 1, leg.released - 1, f"waits in Y at {leg.origin}")
+                yield self._at(leg.released), "released"
+            yield from self._hops(leg, leg.released)
+        if leg.heading_for:
+            yield "from then on", f"on the link from {leg.node} to {leg.heading_for}"
+        elif leg.used is None:
+            yield "from then on", f"waits in {leg.queue} at {leg.node}"
+        elif users := [other for other in self._journey.legs if leg.item in other.inputs]:
+            yield from self._at_site(leg, users[0])
+        else:
+            yield self._at(leg.used), f"delivered at {leg.target}"
+
+    def _hops(self, leg: Leg, since: int) -> Iterator[_Step]:
+        node = leg.origin
+        for (slot, to), crossing in _timed(leg):
+            started, left, attempts = crossing or (slot, slot, 1)
+            yield from self._over(since + 1, started - 1, f"queued at {node}")
+            tries = f", in {attempts:,} attempts" * (attempts > 1)
+            yield from self._over(
+                started, left, f"{node} -> {to}{': sending' * bool(crossing)}{tries}"
+            )
+            yield from self._over(left + 1, slot, f"{node} -> {to}: propagating")
             node, since = to, slot
-    if leg.used is None:
-        yield "from then on", f"waits in {leg.queue} at {leg.node}"
-    elif users := [other for other in journey.legs if leg.item in other.inputs]:
-        yield from _at_site(leg, users[0], journey)
-    else:
-        yield _during(leg.used, leg.used), f"delivered at {leg.target}"
 
+    def _at_site(self, leg: Leg, output: Leg) -> Iterator[_Step]:
+        arrivals = {o.item: o.arrived or 0 for o in self._journey.legs if o.item in output.inputs}
+        last = max(arrivals, key=arrivals.__getitem__)
+        waits = f"waits in X at {leg.target} for"
+        yield from self._over(arrivals[leg.item] + 1, arrivals[last], f"{waits} {last}")
+        if self._units.slot:
+            on_cpu = f"waits for the CPU at {leg.target}, and is on it"
+            yield from self._over(arrivals[last] + 1, output.made, on_cpu)
+        else:
+            yield from self._over(arrivals[last] + 1, output.made - 1, f"{waits} the CPU")
+        yield self._at(output.made), f"paired into {output.item}"
 
-def _at_site(leg: Leg, output: Leg, journey: Journey) -> Iterator[_Step]:
-    arrivals = {o.item: o.arrived or 0 for o in journey.legs if o.item in output.inputs}
-    last = max(arrivals, key=arrivals.__getitem__)
-    waits = f"waits in X at {leg.target} for"
-    yield from _wait(arrivals[leg.item] + 1, arrivals[last], f"{waits} {last}")
-    yield from _wait(arrivals[last] + 1, output.made - 1, f"{waits} the CPU")
-    yield _during(output.made, output.made), f"paired into {output.item}"
+    def _at(self, slot: int) -> str:
+        if not self._units.slot:
+            return f"slot {slot}"
+        return f"{self._since_birth(slot)} {self._scale[0]}"
 
+    def _over(self, first: int, last: int, what: str) -> Iterator[_Step]:
+        if first > last:
+            return
+        if self._units.slot:
+            yield f"{self._since_birth(first - 1)}–{self._at(last)}", what
+        else:
+            yield self._at(first) if first == last else f"slots {first}–{last}", what
 
-def _wait(first: int, last: int, what: str) -> Iterator[_Step]:
-    if first <= last:
-        yield _during(first, last), what
+    @cached_property
+    def _scale(self) -> tuple[str, float]:
+        return self._units.time_unit(1)
 
+    def _since_birth(self, slot: int) -> str:
+        return figure((slot - self._journey.born) * self._scale[1], _EXACT)
 
-def _during(first: int, last: int) -> str:
-    return f"slot {first}" if first == last else f"slots {first}–{last}"
-
-
-def _split(split: Split) -> Iterator[str]:
-    parts = [
-        (split.transit, f"in transit ({split.moving} moving, {split.queued} queued for a link)"),
-        (split.partner, "waiting for a partner"),
-        (split.cpu, "waiting for the CPU, and on it"),
-        (split.regulator, "in the regulator"),
-    ]
-    return (f"  {slots:>6}  {where}" for slots, where in parts)
+    def _parts(self, split: Split) -> Iterator[str]:
+        transit = f"in transit ({split.moving} moving, {split.queued} queued for a link)"
+        parts = [(split.transit, transit), (split.partner, "waiting for a partner")]
+        if on_links := self._journey.on_links:
+            parts = [*zip(on_links, LINK_WORDS, strict=True), (split.queued, "queued for a link")]
+        parts += (
+            (split.cpu, "waiting for the CPU, and on it"),
+            (split.regulator, "in the regulator"),
+        )
+        unit, factor = self._scale
+        for slots, where in parts:
+            amount = f"{figure(slots * factor, _EXACT)} {unit}" if self._units.slot else slots
+            yield f"  {amount:>{9 if self._units.slot else 6}}  {where}"

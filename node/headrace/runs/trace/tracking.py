@@ -6,15 +6,17 @@ the run.
 
 from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from itertools import repeat
 from os import PathLike
 
 from headrace.core.errors import InputError
+from headrace.core.features import is_real
 from headrace.core.model import RESULT, Model
 from headrace.runs import log_format
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
-from headrace.runs.trace.journey import Hop, Journey, Leg, Split
+from headrace.runs.trace.journey import Crossing, Hop, Journey, Leg, LinkTime, Split
 from headrace.text import harmless, suggestion
 
 QueryId = tuple[str, int]
@@ -32,6 +34,16 @@ class _Trail:
     inputs: tuple[str, ...] = ()
     hops: list[Hop] = field(default_factory=list)
     used: int | None = None
+    crossings: list[Crossing] = field(default_factory=list)
+    started: tuple[int, str, int] | None = None
+    """(slot, far end, attempts) while it is on a link."""
+
+    def land(self, slot: int, latency: int) -> None:
+        if self.started is None:
+            raise LookupError
+        (first, to, attempts), self.started = self.started, None
+        self.hops.append(Hop(slot, to))
+        self.crossings.append(Crossing(first, slot - latency, attempts))
 
     def use(self, node: str, slot: int) -> None:
         here = self.hops[-1].to if self.hops else self.origin
@@ -41,14 +53,23 @@ class _Trail:
 
     def leg(self, item: str) -> Leg:
         times = self.made, self.released, tuple(self.hops), self.used
-        return Leg(item, self.inputs, self.origin, self.target, *times)
+        return Leg(
+            item,
+            self.inputs,
+            self.origin,
+            self.target,
+            *times,
+            tuple(self.crossings),
+            self.started[1] if self.started else None,
+        )
 
 
 class Tracker:
     """Follows the `wanted` queries, or all. It must be fed every slot, from the first."""
 
     def __init__(self, model: Model, wanted: Container[QueryId] | None = None) -> None:
-        self._wanted = wanted
+        self._wanted, self._units, self._is_real = wanted, model.units, is_real(model)
+        self._latencies = {frozenset((link.a, link.b)): link.latency for link in model.links}
         self._kinds = log_format.kinds(model)
         self._stages = log_format.stages(model)
         self._streams = {stream.name: stream for stream in model.streams}
@@ -75,7 +96,7 @@ class Tracker:
     def under_way(self, stranded: bool = False) -> list[Journey]:
         """The journeys that have begun and not ended."""
         return [
-            replace(_journey(stream, tag, trails, None), stranded=stranded)
+            replace(self._journey(stream, tag, trails, None), stranded=stranded)
             for stream, queries in self._open.items()
             for tag, trails in queries.items()
         ]
@@ -84,9 +105,22 @@ class Tracker:
         for entry in record.get("sent", ()):
             kind, hop = self._kinds[entry["class"]], Hop(record["slot"], entry["to"])
             queries, item = self._open[kind.stream], kind.item
-            for tag in entry["tags"]:
-                if tag in queries:
+            for tag, attempts in zip(
+                entry["tags"], entry.get("attempts") or repeat(1), strict=False
+            ):
+                if tag not in queries:
+                    continue
+                if not self._is_real:
                     queries[tag][item].hops.append(hop)
+                    continue
+                queries[tag][item].started = (*hop, max(1, attempts))
+                if not entry.get("under_way"):
+                    queries[tag][item].land(hop.slot, 0)
+        for landed in record.get("landed", ()):
+            kind = self._kinds[landed["class"]]
+            latency = self._latencies[frozenset((landed["from"], record["node"]))]
+            for trails in self._followed(kind.stream, landed["tags"]):
+                trails[kind.item].land(record["slot"], latency)
 
     def _make(self, record: LogRecord) -> None:
         slot, node = record["slot"], record["node"]
@@ -121,10 +155,16 @@ class Tracker:
             for tag in tags:
                 if trails := self._open[stream].pop(tag, None):
                     next(reversed(trails.values())).use(record["node"], record["slot"])
-                    journey = _journey(stream, tag, trails, record["slot"])
+                    journey = self._journey(stream, tag, trails, record["slot"])
                     if any(leg.used is None or leg.arrived is None for leg in journey.legs):
                         raise LookupError
                     yield journey
+
+    def _journey(
+        self, stream: str, tag: int, trails: dict[str, _Trail], delivered: int | None
+    ) -> Journey:
+        legs = tuple(trail.leg(item) for item, trail in trails.items())
+        return Journey(stream, tag, legs[0].made, delivered, legs, units=self._units)
 
     def _followed(self, stream: str, tags: Iterable[int]) -> list[dict[str, _Trail]]:
         queries = self._open[stream]
@@ -137,6 +177,7 @@ class DelayMeter:
     def __init__(self, summary: Summary) -> None:
         self._measured = range(summary["warmup"], summary["slots"])
         self._total = Split(0, 0, 0, 0, 0)
+        self._on_links: LinkTime | None = None
         self._count = 0
 
     def add(self, journey: Journey) -> bool:
@@ -145,11 +186,16 @@ class DelayMeter:
             return False
         assert journey.split, "it was delivered"
         self._total = Split._make(map(sum, zip(self._total, journey.split, strict=True)))
+        if journey.on_links:
+            self._on_links = journey.on_links.plus(self._on_links or LinkTime())
         self._count += 1
         return True
 
     def mean(self) -> Split | None:
         return Split._make(part / self._count for part in self._total) if self._count else None
+
+    def mean_on_links(self) -> LinkTime | None:
+        return self._on_links and LinkTime._make(part / self._count for part in self._on_links)
 
 
 def trace(run: Run | str | PathLike[str], tag: int, *, stream: str | None = None) -> Journey:
@@ -173,8 +219,3 @@ def streams_named(run: Run, name: str | None) -> list[str]:
     if name is not None and name not in names:
         raise InputError(harmless(f'{run.path}: no stream "{name}".{suggestion(name, names)}'))
     return names if name is None else [name]
-
-
-def _journey(stream: str, tag: int, trails: dict[str, _Trail], delivered: int | None) -> Journey:
-    legs = tuple(trail.leg(item) for item, trail in trails.items())
-    return Journey(stream, tag, legs[0].made, delivered, legs)

@@ -1,19 +1,21 @@
-"""Edges become links: one for a pair of nodes, with a whole number of packets per slot.
+"""Bundles the edges of each pair of nodes, and turns speeds into whole packets per slot.
 
 A number is taken for a capacity only if the user names its attribute, or the file calls it
 `capacity`. Weights, lengths and costs look just the same, and would give wrong results in silence.
 """
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.core.model import Link
+from headrace.core.model import Amount
+from headrace.scenario.quantities import exact
 from headrace.scenario.tabular import is_missing
 from headrace.scenario.topology.draft import Doubtful, Draft, RawEdge, lookup, number, some
-from headrace.text import counted, quoted, suggestion
+from headrace.text import counted, quoted, shortened, suggestion
 
 _BOOKKEEPING = {"id", "key", "edge id"}
 
@@ -22,39 +24,48 @@ _BOOKKEEPING = {"id", "key", "edge id"}
 class Sizing:
     """The user's options, as in a scenario's `topology`."""
 
-    capacity: int | None = None
+    capacity: Amount | None = None
     speed: str | None = None
     per_packet: float | None = None
 
 
-def bundle_edges(draft: Draft) -> tuple[list[list[RawEdge]], list[str]]:
+def bundle_edges(
+    draft: Draft, keeps_directions: bool = False
+) -> tuple[list[list[RawEdge]], list[str]]:
     """The edges of each link, in the order of their first, and notes on what was merged."""
     by_ends: dict[frozenset[str], list[RawEdge]] = {}
     for edge in draft.edges:
         if edge.a != edge.b:
             by_ends.setdefault(frozenset((edge.a, edge.b)), []).append(edge)
     bundles = list(by_ends.values())
-    return bundles, _merge_notes(draft, bundles)
+    return bundles, _merge_notes(draft, bundles, keeps_directions)
 
 
 def size_links(
     draft: Draft, bundles: list[list[RawEdge]], names: Mapping[str, str], sizing: Sizing
-) -> tuple[tuple[Link, ...], list[str]]:
-    """A link for each bundle, and notes on where the capacities came from."""
+) -> tuple[list[float], list[str]]:
+    """The capacity of each bundle, and notes on where the capacities came from."""
     speed = _speed_attribute(draft, sizing)
-    links = []
-    defaulted = 0
+    capacities, defaulted = [], 0
+    rounded: Counter[bool] = Counter()
     for edges in bundles:
         a, b = names[edges[0].a], names[edges[0].b]
         speeds = [_speed(draft, edge, speed) for edge in edges]
         defaulted += speeds.count(None)
         try:
-            links.append(Link(a, b, _capacity(speeds, speed, sizing)))
+            capacities.append(_capacity(speeds, speed, sizing))
         except ValueError as error:
             cause = f"the link from {quoted(a)} to {quoted(b)} {error}"
             hint = "" if speed else _hint(draft)
             raise draft.error(edges[0].line, cause + hint) from None
-    notes = []
+        if (packets := _packets(speeds, sizing)) % 1:
+            rounded[packets < 1] += 1
+    notes = [
+        f"Rounded the capacity of {counted(count, 'link')} "
+        f"{'up to 1 packet' if is_up else 'down to whole packets'} per slot. "
+        f"With `capacity: {{from: {shortened(str(speed))}}}` nothing is rounded."
+        for is_up, count in sorted(rounded.items(), reverse=True)
+    ]
     if speed and not sizing.speed:
         notes.append(f"Took capacities from the edge attribute {quoted(speed)}.")
     if speed and defaulted:
@@ -62,7 +73,7 @@ def size_links(
         notes.append(f"Gave capacity {sizing.capacity} to {without}.")
     if not speed and (unused := list(numeric_attributes(draft))):
         notes.append(f"Gave every edge capacity {sizing.capacity}, and did not use {some(unused)}.")
-    return tuple(links), notes
+    return capacities, notes
 
 
 def numeric_attributes(draft: Draft) -> dict[str, list[float]]:
@@ -96,23 +107,26 @@ def capacity_faults(draft: Draft) -> list[str]:
     return []
 
 
-def _speed_attribute(draft: Draft, sizing: Sizing) -> str | None:
-    if sizing.capacity is not None and not 0 <= sizing.capacity <= limits.CAPACITY:
-        raise draft.error(None, f"`capacity` must be from 0 to {limits.CAPACITY:,}")
-    if sizing.per_packet is not None and (number(sizing.per_packet) or 0) <= 0:
-        raise draft.error(None, "`per_packet` must be a number above 0")
-    present = dict.fromkeys(name for edge in draft.edges for name in edge.attributes)
-    wanted = sizing.speed or "capacity"
-    spellings = [name for name in present if name.casefold() == wanted.casefold()]
-    if spellings:
-        name = wanted if wanted in spellings else spellings[0]
-        if len(units := _units(draft, name)) > 1:
-            cause = f"{quoted(name)} is in several units ({some(units)})."
-            raise draft.error(None, cause + _hint(draft))
-        return name
-    if sizing.speed:
+def attribute_named(draft: Draft, wanted: str) -> str:
+    """As the file spells it."""
+    if not (spellings := _spellings(draft, wanted)):
         hint = suggestion(wanted, numeric_attributes(draft)) or _hint(draft)
         raise draft.error(None, f"no edge has the attribute {quoted(wanted)}.{hint}")
+    name = wanted if wanted in spellings else spellings[0]
+    if len(units := _units(draft, name)) > 1:
+        cause = f"{quoted(name)} is in several units ({some(units)})."
+        raise draft.error(None, cause + _hint(draft))
+    return name
+
+
+def _spellings(draft: Draft, wanted: str) -> list[str]:
+    present = dict.fromkeys(name for edge in draft.edges for name in edge.attributes)
+    return [name for name in present if name.casefold() == wanted.casefold()]
+
+
+def _speed_attribute(draft: Draft, sizing: Sizing) -> str | None:
+    if sizing.speed or _spellings(draft, "capacity"):
+        return attribute_named(draft, sizing.speed or "capacity")
     if sizing.per_packet is not None:
         raise draft.error(None, f"`per_packet` needs `speed`, to divide.{_hint(draft)}")
     return None
@@ -126,7 +140,7 @@ def _units(draft: Draft, name: str) -> list[str]:
 
 def _hint(draft: Draft) -> str:
     usable = list(numeric_attributes(draft))
-    return f" `speed` can name: {some(usable)}." if usable else ""
+    return f" The edges have these numbers: {some(usable)}." if usable else ""
 
 
 def _speed(draft: Draft, edge: RawEdge, attribute: str | None) -> Fraction | None:
@@ -134,26 +148,21 @@ def _speed(draft: Draft, edge: RawEdge, attribute: str | None) -> Fraction | Non
     if is_missing(value):
         return None
     if isinstance(value, Doubtful):
-        cause = f"{quoted(value)} may have thousands or decimals. Write it as 1200 or as 1.2."
-        raise draft.error(edge.line, cause)
+        raise draft.error(edge.line, value.complaint)
     amount = number(value)
     if amount is None or amount < 0:
         cause = f"{quoted(attribute)} is {quoted(value)}, which is not a plain number of 0 or more"
         raise draft.error(edge.line, cause)
-    return _exact(amount)
+    return exact(amount)
 
 
-def _exact(amount: float) -> Fraction:
-    """The decimal that was written, so that 0.3 / 0.1 is 3 and is not rounded down to 2."""
-    return Fraction(repr(float(amount)))
+def _packets(speeds: list[Fraction | None], sizing: Sizing) -> Fraction:
+    return sum(filter(None, speeds), Fraction()) / exact(sizing.per_packet or 1)
 
 
-def _capacity(speeds: list[Fraction | None], attribute: str | None, sizing: Sizing) -> int:
-    known = [speed for speed in speeds if speed is not None]
-    total = 0
-    if known:
-        is_shut = not any(known) and not sizing.speed and not sizing.per_packet
-        total = 0 if is_shut else max(1, sum(known) // _exact(sizing.per_packet or 1))
+def _capacity(speeds: list[Fraction | None], attribute: str | None, sizing: Sizing) -> float:
+    known, packets = [speed for speed in speeds if speed is not None], _packets(speeds, sizing)
+    total: float = max(1, int(packets)) if packets else 0
     if len(known) < len(speeds):
         if sizing.capacity is None:
             lacking = quoted(attribute) if attribute else "capacity"
@@ -167,17 +176,21 @@ def _capacity(speeds: list[Fraction | None], attribute: str | None, sizing: Sizi
     return total
 
 
-def _merge_notes(draft: Draft, bundles: list[list[RawEdge]]) -> list[str]:
+def _merge_notes(draft: Draft, bundles: list[list[RawEdge]], keeps_directions: bool) -> list[str]:
     notes = []
     if loops := len(draft.edges) - sum(map(len, bundles)):
         notes.append(f"Dropped {counted(loops, 'self-loop')}.")
     if parallel := [edges for edges in bundles if len(edges) > 1]:
         opposed = draft.directed and any(len({edge.a for edge in edges}) > 1 for edges in parallel)
+        by_direction = " by direction" * keeps_directions
         kind = "parallel or opposite" if opposed else "parallel"
         notes.append(
             f"Merged {sum(map(len, parallel)):,} {kind} edges into "
-            f"{counted(len(parallel), 'link')}, adding their capacities."
+            f"{counted(len(parallel), 'link')}, adding their capacities{by_direction}."
         )
-    if draft.directed and bundles:
-        notes.append("Ignored the edges' directions: a link's capacity is shared by both.")
+    if draft.directed and bundles and not keeps_directions:
+        notes.append(
+            "Ignored the edges' directions: a link's capacity is shared by both. "
+            "`directed: true` keeps them."
+        )
     return notes

@@ -44,6 +44,10 @@ class Doubtful:
     def __str__(self) -> str:
         return self.text
 
+    @property
+    def complaint(self) -> str:
+        return f"{quoted(self)} may have thousands or decimals. Write it as 1200 or as 1.2."
+
 
 class Draft:
     def __init__(self, origin: str) -> None:

@@ -3,22 +3,25 @@
 Each node gets a distinct name, which depends on the file's labels and ids but not on their order.
 """
 
-import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from pathlib import Path
 
 from headrace.core import limits
 from headrace.core.model import Link
+from headrace.scenario.document import Origin, from_python
+from headrace.scenario.fields import Field, Record
+from headrace.scenario.quantities import Quantities
 from headrace.scenario.spec import Position
 from headrace.scenario.topology.capacities import (
-    Sizing,
     bundle_edges,
     capacity_faults,
     numeric_attributes,
-    size_links,
 )
-from headrace.scenario.topology.draft import Draft, RawNode, lookup, number, some, tidied
+from headrace.scenario.topology.draft import Draft, RawNode, lookup, some, tidied
+from headrace.scenario.topology.places import find_coordinates, find_positions
+from headrace.scenario.topology.properties import LinkMaker
 from headrace.text import counted, quoted
 
 
@@ -32,15 +35,26 @@ class Topology:
     """x to the right and y up, on one scale. It may lack some nodes, or all."""
     notes: tuple[str, ...]
     """What was merged, renamed or defaulted, as sentences for the user."""
+    coordinates: Mapping[str, Position] = field(default_factory=dict)
+    """(longitude, latitude), of the nodes for which the file gives them by those names."""
 
 
-def settle(draft: Draft, sizing: Sizing) -> Topology:
+def settle(draft: Draft, keys: Record, quantities: Quantities) -> Topology:
+    """`keys` is a scenario's `topology` section."""
     draft.check()
     names, renamed = name_nodes(draft)
-    bundles, merged = bundle_edges(draft)
-    links, defaulted = size_links(draft, bundles, names, sizing)
+    maker = LinkMaker(keys, quantities, draft)
+    bundles, merged = bundle_edges(draft, maker.keeps_directions)
+    links, defaulted = maker.links(bundles, names)
     notes = (*draft.notes, *renamed, *merged, *defaulted)
-    return Topology(tuple(names.values()), links, find_positions(draft, names), notes)
+    positions, coordinates = find_positions(draft, names), find_coordinates(draft, names)
+    return Topology(tuple(names.values()), links, positions, notes, coordinates)
+
+
+def settle_with(draft: Draft, **keys: object) -> Topology:
+    """The same for keys from a program, and without units."""
+    section = Field(from_python(keys, Origin(draft.origin, Path())))
+    return settle(draft, section.record(keys), Quantities(None))
 
 
 def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
@@ -84,52 +98,9 @@ def _is_untidy(label: str) -> bool:
     return tidied(label) != label
 
 
-def find_positions(draft: Draft, names: Mapping[str, str]) -> dict[str, Position]:
-    """By name. Places on the globe win over places on a canvas; the two are never mixed."""
-    nodes = draft.nodes.values()
-    globe = {names[node.id]: point for node in nodes if (point := _on_globe(node.attributes))}
-    if globe:
-        return _project(globe)
-    return {names[node.id]: point for node in nodes if (point := _on_canvas(node.attributes))}
-
-
-def _point(x: object, y: object) -> Position | None:
-    across, up = number(x), number(y)
-    return None if across is None or up is None else (across, up)
-
-
-def _on_globe(attributes: Mapping[str, object]) -> Position | None:
-    longitude = lookup(attributes, "longitude", "lon", "lng", "long")
-    point = _point(longitude, lookup(attributes, "latitude", "lat"))
-    return point if point and abs(point[0]) <= 360 and abs(point[1]) <= 90 else None
-
-
-def _on_canvas(attributes: Mapping[str, object]) -> Position | None:
-    pos = lookup(attributes, "pos", "position")
-    if isinstance(pos, str):  # Graphviz writes "1,2!"
-        pos = pos.strip("()[]! ").replace(",", " ").split()
-    if isinstance(pos, list | tuple) and len(pos) >= 2:
-        return _point(pos[0], pos[1])
-    return _point(lookup(attributes, "x"), lookup(attributes, "y"))
-
-
-def _project(places: Mapping[str, Position]) -> dict[str, Position]:
-    """Equirectangular, and true to scale at the middle latitude.
-
-    The map is centred on the Pacific only if that makes it much narrower.
-    """
-    atlantic = [(longitude + 180) % 360 - 180 for longitude, _ in places.values()]
-    pacific = [longitude % 360 for longitude in atlantic]
-    is_narrower = max(pacific) - min(pacific) < 0.7 * (max(atlantic) - min(atlantic))
-    latitudes = [latitude for _, latitude in places.values()]
-    scale = math.cos(math.radians((min(latitudes) + max(latitudes)) / 2))
-    across = (round(longitude * scale, 5) for longitude in (pacific if is_narrower else atlantic))
-    return dict(zip(places, zip(across, latitudes, strict=True), strict=True))
-
-
 @dataclass(frozen=True)
 class Attribute:
-    """A number on the edges, which `speed` could name."""
+    """A number on the edges, which a link key could name."""
 
     name: str
     edges: int

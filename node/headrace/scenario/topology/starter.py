@@ -6,19 +6,34 @@ on the capacity, so no linear program is needed to be sure of it.
 
 import math
 import os
+import textwrap
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from headrace.core import limits
+from headrace.core.model import Link, mean_of
+from headrace.scenario.document import Origin, from_python
+from headrace.scenario.fields import Field
+from headrace.scenario.link_keys import LINK_KEYS
+from headrace.scenario.quantities import Quantities, read_slot
 from headrace.scenario.topology.capacities import Sizing
 from headrace.scenario.topology.draft import Draft
 from headrace.scenario.topology.formats import draft_of, is_topohub_name
-from headrace.scenario.topology.settling import Topology, TopologySurvey, settle, survey
-from headrace.text import harmless, yaml_string
+from headrace.scenario.topology.offers import ColumnOffer, column_offers
+from headrace.scenario.topology.places import find_coordinates
+from headrace.scenario.topology.settling import (
+    Topology,
+    TopologySurvey,
+    settle,
+    settle_with,
+    survey,
+)
+from headrace.scenario.yaml_reader import parse_yaml
+from headrace.text import harmless, listed, quoted, shortened, yaml_string
 
 _CAPACITY = 5
 _COMPUTE = 2
@@ -26,7 +41,11 @@ _SITES = 3
 _LOAD = 0.6
 _REACH = 4
 """The most hops from the middle to an end, since backpressure is slow between far ends."""
-_SPEEDS = ("linkspeedraw", "bw", "bandwidth", "speed")
+NOTE = "# Note: "
+"""Begins a comment that the user should see at once."""
+_FRAME_BITS, _COST_SLOTS, _RUN_SLOTS = 80_000, 5, 10_000
+_NEW_LINE = "\n"
+_DEFAULTS = {"capacity": "100Mbit/s", "latency": "0ms", "loss": "0"}
 
 
 @dataclass(frozen=True)
@@ -35,25 +54,36 @@ class _Roles:
     sites: tuple[str, ...]
     destination: str
     rate: float
+    """In queries per slot."""
 
 
-def starter_scenario(source: str, folder: Path) -> str:
-    """For a file or a TopoHub name. `folder` is where the scenario will be kept."""
+def starter_scenario(source: str, folder: Path, slot: str | None = None) -> str:
+    """For a file or a TopoHub name. `folder` is where the scenario will be kept.
+
+    With a `slot` such as `1ms` it is in real units, and uses the file's speeds and latencies.
+    """
     draft = draft_of(source)
     found = survey(draft)
-    sizing = _sizing(found)
-    placement = _place(settle(draft, sizing), draft)
     key, value = ("topohub", source) if is_topohub_name(source) else ("file", _path(source, folder))
-    sites = "".join(f"  {yaml_string(site)}: {_COMPUTE}\n" for site in placement.sites)
+    topology = f"topology:\n  {key}: {yaml_string(value)}"
+    body = _in_packets(draft, found, topology) if slot is None else _in_units(draft, topology, slot)
     return f"""\
 # A first scenario for {harmless(value)}: {len(found.nodes)} nodes, {len(found.links)} links.
 # `headrace topology` lists the nodes' names, and `headrace capacity` the highest rate.
 version: 1
+{body}seed: 1
+"""
 
-topology:
-  {key}: {yaml_string(value)}
+
+def _in_packets(draft: Draft, found: TopologySurvey, topology: str) -> str:
+    sizing = _sizing(found)
+    roles = _place(settle_with(draft, **vars(sizing)), draft, 1, _COMPUTE)
+    rate = math.floor(roles.rate * 100 + 1e-9) / 100
+    sites = "".join(f"  {yaml_string(site)}: {_COMPUTE}\n" for site in roles.sites)
+    return f"""
+{topology}
   capacity: {_CAPACITY}  # packets per slot, both directions together, of an edge that gives none
-{_speed_lines(found, sizing)}
+{_speed_lines(draft, found, sizing)}
 # The nodes that can combine data, with their operations per slot.
 compute:
 {sites}
@@ -62,18 +92,77 @@ streams:
     # A query takes one datum from each source. A bare node yields seeded whole numbers; for data
     # of your own, write {{node: NAME, file: readings.csv, column: value}}.
     sources:
-      x1: {yaml_string(placement.sources[0])}
-      x2: {yaml_string(placement.sources[1])}
+      x1: {yaml_string(roles.sources[0])}
+      x2: {yaml_string(roles.sources[1])}
     operation: sum  # or difference, product, mean, min, max, and, or, concat, join
-    destination: {yaml_string(placement.destination)}
-    arrivals: {{poisson: {placement.rate:g}}}  # queries per slot, safely below the capacity
+    destination: {yaml_string(roles.destination)}
+    arrivals: {{poisson: {rate:g}}}  # queries per slot, safely below the capacity
 
 # `biased` leans towards short routes. The paper's policy is `pi3`, whose queues take far longer
 # to settle on a large network.
 policy: biased
 slots: 2000
-seed: 1
 """
+
+
+def _in_units(draft: Draft, topology: str, slot: str) -> str:
+    origin = Origin(f"slot {shortened(slot)}", Path(), overrides=True)
+    quantities = Quantities(read_slot(Field(from_python(slot, origin))))
+    offers = {offer.key: offer for offer in column_offers(draft)}
+    lines = [line for offer in offers.values() for line in _link_key(offer)]
+    if "capacity" not in offers:
+        lines += [f"{NOTE}The file has no link speeds, so all links have this one."]
+        lines += [f"capacity: {_DEFAULTS['capacity']}"]
+    if "latency" not in offers and _has_distances(draft):
+        lines.append("latency: distance  # from the coordinates, at 200 km per ms")
+    lines.append("duplex: true  # each direction has the capacity to itself")
+    keys = Field(parse_yaml("\n".join(lines), Origin(draft.origin, Path(), overrides=True)))
+    section = keys.record(LINK_KEYS)
+    roles = _place(settle(draft, section, quantities), draft, _FRAME_BITS, 1 / _COST_SLOTS)
+    units = quantities.units
+    rate = units.rate(roles.rate, 2).replace(",", "")
+    cost, length = (units.time(n, 9).replace(",", "") for n in (_COST_SLOTS, _RUN_SLOTS))
+    sites = "".join(f"  {yaml_string(site)}: 1x\n" for site in roles.sites)
+    return f"""\
+slot: {"".join(slot.split())}  # each hop and each operation takes a whole number of slots
+
+{topology}
+{textwrap.indent(_NEW_LINE.join(lines), "  ")}
+
+# The nodes that can combine data, with their speeds. For more cores: {{speed: 1x, cores: 4}}.
+compute:
+{sites}
+streams:
+  total:
+    # A query takes one packet from each source. Give them the places and sizes of your own data.
+    sources:
+      x1: {{node: {yaml_string(roles.sources[0])}, size: {_FRAME_BITS // 8000}kB}}
+      x2: {{node: {yaml_string(roles.sources[1])}, size: 1kB}}
+    operation: {{op: sum, cost: {cost}, size: 1kB}}  # its time at speed 1x, and its result
+    destination: {yaml_string(roles.destination)}
+    arrivals: {{poisson: {rate}/s}}  # safely below the capacity
+
+policy: planned
+slots: {length}
+"""
+
+
+def _link_key(offer: ColumnOffer) -> Iterator[str]:
+    name, default = quoted(offer.attribute), _DEFAULTS[offer.key]
+    if offer.is_guess:
+        yield f"{NOTE}The file does not say that {name} is in {offer.unit}. Check it."
+    if not offer.is_complete:
+        yield f"{NOTE}Some edges have no {name}, and get the default, {default}."
+    unit = f", unit: {yaml_string(offer.unit) if offer.unit == '%' else offer.unit}" * bool(
+        offer.unit
+    )
+    rest = unit + f", default: {default}" * (not offer.is_complete)
+    yield f"{offer.key}: {{from: {yaml_string(offer.attribute)}{rest}}}"
+
+
+def _has_distances(draft: Draft) -> bool:
+    placed = find_coordinates(draft, {node: node for node in draft.nodes})
+    return any(edge.a != edge.b and {edge.a, edge.b} <= placed.keys() for edge in draft.edges)
 
 
 def _path(file: str, folder: Path) -> str:
@@ -98,26 +187,40 @@ def _unit(least: float, most: float) -> float:
     return 10.0 ** math.floor(math.log10(max(least / 2, most / limits.CAPACITY * 1e4, 1)))
 
 
-def _speed_lines(found: TopologySurvey, sizing: Sizing) -> str:
+def _speed_lines(draft: Draft, found: TopologySurvey, sizing: Sizing) -> str:
+    lines, offers = [], list(column_offers(draft))
     if sizing.per_packet:
-        return f"  per_packet: {sizing.per_packet:.0f}  # the file's capacities are divided by it\n"
-    for attribute in found.attributes:
-        if attribute.name.casefold() in _SPEEDS:
-            return (
-                "  # To use the file's link speeds, with the speed that makes a packet per slot:\n"
-                f"  # speed: {yaml_string(attribute.name)}\n"
-                f"  # per_packet: {_unit(attribute.least, attribute.most):.0f}\n"
+        lines.append(
+            f"per_packet: {sizing.per_packet:.0f}  # the file's capacities are divided by it"
+        )
+    speeds = {offer.attribute for offer in offers if offer.key == "capacity"}
+    for own in found.attributes:
+        if own.name in speeds and own.name.casefold() != "capacity":
+            lines.append(
+                "# To use the file's link speeds, with the speed that makes a packet per slot:"
             )
-    return ""
+            lines.append(f"# speed: {yaml_string(own.name)}")
+            lines.append(f"# per_packet: {_unit(own.least, own.most):.0f}")
+    if unused := [quoted(o.attribute) for o in offers if o.attribute.casefold() != "capacity"]:
+        lines.append(f"{NOTE}This scenario does not use the file's {listed(unused)}.")
+        lines.append(
+            f"{NOTE}For one that does, in seconds and bits, give `init` a --slot such as 1ms."
+        )
+    return "".join(f"  {line}\n" for line in lines)
 
 
-def _place(topology: Topology, draft: Draft) -> _Roles:
-    """Sites in the middle of the largest part; sources and destination apart, around them."""
+def _place(topology: Topology, draft: Draft, size: int, jobs: float) -> _Roles:
+    """Sites in the middle of the largest part; sources and destination apart, around them.
+
+    No packet is larger than `size`, and a site does `jobs` in a slot.
+    """
     import networkx as nx
 
     graph = nx.Graph()
     graph.add_edges_from(
-        (link.a, link.b, {"capacity": link.capacity}) for link in topology.links if link.capacity
+        (link.a, link.b, {"capacity": packets})
+        for link in topology.links
+        if (packets := _narrower(link) * (1 - link.loss) / size)
     )
     if not graph:
         raise draft.error(None, "no link can carry a packet, so there is nothing to run")
@@ -131,8 +234,12 @@ def _place(topology: Topology, draft: Draft) -> _Roles:
     first, second, destination = [*ends, middle, middle][:3]  # a tiny network has too few
     others = [node for node in near if node not in (middle, *ends)]
     sites = (middle, *sorted(others, key=lambda node: (hops[node], -len(graph[node]))))[:_SITES]
-    rate = _LOAD * _sure_rate(graph, middle, (first, second, destination))
-    return _Roles((first, second), sites, destination, math.floor(rate * 100 + 1e-9) / 100)
+    rate = _LOAD * min(jobs, _sure_rate(graph, middle, (first, second, destination)))
+    return _Roles((first, second), sites, destination, rate)
+
+
+def _narrower(link: Link) -> float:
+    return min(mean_of(own) for own in (link.capacity, link.back) if own is not None)
 
 
 def _spread(graph: Any, candidates: list[str], from_middle: Mapping[str, int]) -> list[str]:
@@ -152,10 +259,10 @@ def _spread(graph: Any, candidates: list[str], from_middle: Mapping[str, int]) -
 
 
 def _sure_rate(graph: Any, site: str, ends: tuple[str, ...]) -> float:
-    """What `site` alone can serve, with each of `ends` on one shortest route to it."""
+    """What the links to `site` can carry, with each of `ends` on one shortest route to it."""
     import networkx as nx
 
     routes = (nx.shortest_path(graph, site, end) for end in ends)
     uses = Counter(frozenset(hop) for route in routes for hop in pairwise(route))
     shares = (graph.edges[tuple(link)]["capacity"] / count for link, count in uses.items())
-    return float(min(_COMPUTE, *shares))
+    return float(min(shares, default=math.inf))

@@ -4,10 +4,10 @@
 class Chart {
   /**
    * `onPick(x)` is told of clicks. `points` marks each value, `log` is for the y axis, and `suffix`
-   * follows each value in the key.
+   * follows each value in the key. With `seconds`, x is in slots of that length, and shown as time.
    */
-  constructor(title, unit, { onPick, points = false, log = false, xLabel, suffix = "" } = {}) {
-    Object.assign(this, { onPick, points, log, xLabel, suffix });
+  constructor(title, unit, { onPick, points = false, log = false, xLabel, suffix, seconds } = {}) {
+    Object.assign(this, { onPick, points, log, xLabel, suffix, seconds });
     Object.assign(this, { lines: [], x: [], marks: [], bands: [] });
     this.key = html("div.key");
     this.now = html("div.now", { hidden: "" });
@@ -64,6 +64,9 @@ class Chart {
         ticks.map((tick) => (tick == null ? "" : tick < 1e5 ? figure(tick) : COMPACT.format(tick))),
     };
     const label = this.xLabel && { label: this.xLabel, labelFont: axis.font, labelSize: 16 };
+    const time = this.seconds && {
+      values: (_, ticks) => ticks.map((tick) => `${figure(tick * this.seconds)} s`),
+    };
     return {
       ...this.size(),
       padding: [14, 20, 0, 0],
@@ -74,7 +77,7 @@ class Chart {
         y: this.log ? { distr: 3 } : { range: (_, low, high) => [0, high * 1.08 || 1] },
       },
       axes: [
-        { ...axis, ...label, size: 20, space: 64, grid: { show: false } },
+        { ...axis, ...label, ...time, size: 20, space: 64, grid: { show: false } },
         { ...axis, size: 46, space: 22 },
       ],
       series: [{}, ...this.lines.map((line) => this.series(line))],

@@ -4,17 +4,19 @@
 class Curves {
   constructor(scene, onPick) {
     this.scene = scene;
+    const units = (this.units = new Units(scene));
+    const options = { onPick, seconds: units.slot };
     this.charts = {
-      throughput: new Chart("Throughput", "per slot", { onPick }),
-      backlog: new Chart("Backlog", "packets", { onPick }),
-      delay: new Chart("Delay", "slots", { onPick }),
-      shares: new Chart("Share per site", "%", { onPick, suffix: "%" }),
+      throughput: new Chart("Throughput", units.per, options),
+      backlog: new Chart("Backlog", "packets", options),
+      delay: new Chart("Delay", scene.delay_scale[0], options),
+      shares: new Chart("Share per site", "%", { ...options, suffix: "%" }),
     };
     const slots = [...new Set(scene.events.map(([slot]) => slot))];
     const numbers = new Map(slots.map((slot, n) => [slot, String(n + 1)]));
     this.marks = [...numbers];
     const events = scene.events.map(([slot, text]) =>
-      html("span", html("b", numbers.get(slot)), ` slot ${figure(slot)}: ${text}`),
+      html("span", html("b", numbers.get(slot)), ` ${units.moment(slot)}: ${text}`),
     );
     this.element = html(
       "div.pane.stack",
@@ -34,16 +36,18 @@ class Curves {
       [drain ?? Infinity, Infinity, "drain"],
     ];
     const bound = x.map((slot) => bounds.findLast(([start]) => start <= slot)?.[1] ?? null);
+    const rates = (values) => scaled(values, 1 / this.units.seconds),
+      delays = (values) => scaled(values, this.scene.delay_scale[1]);
     const lines = {
       throughput: [
-        { label: "delivered", values: curves.delivered, series: 0 },
-        { label: "arrived", values: curves.arrived, series: 1 },
-        { label: "bound", values: bound, guide: true, steps: true },
+        { label: "delivered", values: rates(curves.delivered), series: 0 },
+        { label: "arrived", values: rates(curves.arrived), series: 1 },
+        { label: "bound", values: rates(bound), guide: true, steps: true },
       ],
       backlog: [{ label: "in Q, X and Y", values: curves.backlog, series: 0 }],
       delay: [
-        { label: "mean", values: curves.delay, series: 0 },
-        { label: "floor", values: x.map(() => floor), guide: true },
+        { label: "mean", values: delays(curves.delay), series: 0 },
+        { label: "floor", values: delays(x.map(() => floor)), guide: true },
       ],
       shares: curves.shares.map(([label, values], series) => ({ label, values, series })),
     };

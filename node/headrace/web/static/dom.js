@@ -42,6 +42,7 @@ const byId = (id) => document.getElementById(id);
 const sum = (numbers) => numbers.reduce((total, number) => total + number, 0);
 const largest = (numbers, least) => numbers.reduce((most, number) => Math.max(most, number), least);
 const clamp = (value, low, high) => Math.min(high, Math.max(low, value));
+const scaled = (values, factor) => values.map((value) => (value == null ? null : value * factor));
 const colour = (series) => `var(--c${series % COLOURS})`;
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 

@@ -3,7 +3,7 @@
 
 class Inspector {
   constructor(scene, onSelect) {
-    this.scene = scene;
+    Object.assign(this, { scene, units: new Units(scene) });
     this.choice = html(
       "select",
       { onchange: () => onSelect(this.choice.selectedIndex) },
@@ -33,9 +33,7 @@ class Inspector {
       return;
     }
     const { site, dummies } = state;
-    const cpu =
-      site && `, ${figure(site.compute)} operation${site.compute === 1 ? "" : "s"} per slot`;
-    const since = frame.slot - frame.span + 1;
+    const cpu = site && `, ${this.units.cpu(site.compute)}`;
     fill(
       this.facts,
       html("p", roles, cpu, state.down && ", down"),
@@ -49,7 +47,7 @@ class Inspector {
       html(
         "p",
         html("b", "Dummies"),
-        ` in slots ${figure(since)} to ${figure(frame.slot)}: `,
+        ` ${this.units.during(frame.slot, frame.span)}: `,
         `${figure(dummies.made)} made, ${figure(dummies.sent)} sent on, ${figure(dummies.dropped)} dropped.`,
       ),
       html("h3", "Log ", html("small", "latest slot first")),
@@ -61,7 +59,9 @@ class Inspector {
     if (!site) return [q];
     const x = sum(Object.values(site.x)),
       y = sum(Object.values(site.y));
-    return [q, ["X", x, "to combine"], ["Y", y, "to release"], ["H", site.h, "work owed"]];
+    const [unit, factor] = this.units.timed ? this.scene.delay_scale : ["", 1];
+    const h = ["H", site.h * factor, unit ? `${unit} of work owed` : "work owed"];
+    return [q, ["X", x, "to combine"], ["Y", y, "to release"], h];
   }
 
   classes({ queues, site }, wanted) {

@@ -4,9 +4,10 @@
 const LEAST_NET_FLOW = 0.02;
 
 class Link {
-  /** `names` are those of its two ends. The map shows its halo while it sets the bound. */
-  constructor(names) {
-    this.names = names;
+  /** The map shows its halo while it sets the bound. */
+  constructor(ends, scene) {
+    const names = ends.map((end) => scene.nodes[end].name);
+    Object.assign(this, { names, sizes: scene.sizes, units: new Units(scene) });
     this.title = svg("title");
     this.halo = svg("line.halo");
     this.wire = svg("line.wire");
@@ -25,14 +26,26 @@ class Link {
   /** Without a `state` it is drawn idle. */
   draw(state, span, wanted) {
     const flows = state?.flows.filter(([kind]) => wanted(kind)) ?? [];
-    const [there, back] = [1, 2].map((way) => sum(flows.map((flow) => flow[way])) / span);
-    const capacity = state?.capacity || 1;
-    this.drawWire((there + back) / capacity, state?.capacity === 0);
-    this.drawArrow((there - back) / capacity);
-    const [a, b] = this.names;
-    const carried = `: ${figure(there)} to ${b} and ${figure(back)} to ${a}`;
-    this.title.textContent =
-      `${a} – ${b}` + (state ? `${carried}, of ${figure(state.capacity)} per slot` : "");
+    const [there, back] = [1, 2].map(
+      (way) => sum(flows.map((flow) => flow[way] * (this.sizes[flow[0]] ?? 1))) / span,
+    );
+    // A packet counts whole in the slot of its start, so a short span can hold more than it carries.
+    const use = (size, capacity) => Math.min(1, size / ((capacity || 1) * (1 - (state?.loss ?? 0))));
+    const out = use(there, state?.capacity),
+      into = use(back, state?.back ?? state?.capacity);
+    const busy = state?.back == null ? Math.min(1, out + into) : Math.max(out, into);
+    this.drawWire(busy, state?.capacity === 0 && !state.back);
+    this.drawArrow(out - into);
+    this.title.textContent = this.names.join(" – ") + (state ? this.carried(there, back, state) : "");
+  }
+
+  carried(there, back, state) {
+    const [a, b] = this.names,
+      { units } = this;
+    const capacities = [state.capacity, state.back].filter((capacity) => capacity != null);
+    const of = capacities.map((capacity) => units.bandwidth(capacity)).join(" and ");
+    const flow = `${units.bandwidth(there)} to ${b} and ${units.bandwidth(back)} to ${a}`;
+    return `: ${flow}, of ${of}${units.bits ? "" : ` ${units.per}`}`;
   }
 
   drawWire(use, failed) {

@@ -8,7 +8,7 @@ class NetworkMap {
   constructor(scene, onSelect) {
     Object.assign(this, { scene, onSelect, frame: null, wanted: () => true, legs: [] });
     this.halos = NO_HALOS;
-    this.links = scene.links.map((ends) => new Link(ends.map((end) => scene.nodes[end].name)));
+    this.links = scene.links.map((ends) => new Link(ends, scene));
     this.nodes = scene.nodes.map((place, n) => this.makeNode(place, n));
     this.routes = svg("g");
     this.names = svg("g.names", { "aria-hidden": true });
@@ -197,9 +197,10 @@ class NetworkMap {
         { width: 12, height: 12 },
         svg(`path.role.${role}`, { d: ROLES[role].outline(4.5), transform: "translate(6 6)" }),
       );
-    const { frame, halos } = this;
-    const since = halos.dated ? ` from slot ${figure(halos.start)}` : "";
-    const failures = frame?.links.some((link) => !link.capacity);
+    const { frame, halos } = this,
+      units = new Units(this.scene);
+    const since = halos.dated ? ` from ${units.moment(halos.start)}` : "";
+    const failures = frame?.links.some((link) => !(link.capacity || link.back));
     fill(
       this.key,
       Object.keys(ROLES).map((role) => html("span", mark(role), role)),
@@ -211,7 +212,7 @@ class NetworkMap {
         html(
           "span",
           stroke("var(--busy)", [], 4),
-          `use and ➤ net flow, over ${frame.span} slot${frame.span > 1 ? "s" : ""}`,
+          `use and ➤ net flow, over ${units.span(frame.span)}`,
         ),
     );
   }

@@ -1,9 +1,9 @@
 // Starts the report on a sweep, which gets curves over the rate, or a comparison, which gets bars.
 "use strict";
 
-const UNITS = { throughput: "queries per slot", backlog: "packets", delay: "slots" };
-
-function startStudy({ answer, missing, figures, measures, rows, streams, footnote, ...title }) {
+/** `scales` has the unit of each measure that gets a chart, and the factor to it. */
+function startStudy({ answer, missing, figures, measures, scales, ...rest }) {
+  const { rows, streams, footnote, ...title } = rest;
   showTitle(title);
   showAnswer(answer);
   showNotices(missing);
@@ -21,17 +21,20 @@ function startStudy({ answer, missing, figures, measures, rows, streams, footnot
     ),
   );
   const add = figures.rates.length > 1 ? addCurves : addBars;
-  for (const [measure, label] of measures) if (measure in UNITS) add(grid, figures, measure, label);
+  for (const [measure, label] of measures)
+    if (measure in scales) add(grid, figures, scales, measure, label);
   document.body.dataset.ready = "";
 }
 
-function addCurves(grid, { rates, policies, points, capacity, floor }, measure, label) {
+function addCurves(grid, { rates, policies, points, capacity, floor }, scales, measure, label) {
+  const [rateUnit, across] = scales.throughput,
+    [unit, up] = scales[measure];
   const options = {
     points: true,
     log: measure !== "throughput",
-    xLabel: "offered, in queries per slot",
+    xLabel: `offered, in ${rateUnit}`,
   };
-  const chart = new Chart(label, UNITS[measure], options);
+  const chart = new Chart(label, unit, options);
   chart.element.classList.add("card");
   grid.append(chart.element);
   const lines = policies.map((policy, series) => ({
@@ -44,13 +47,18 @@ function addCurves(grid, { rates, policies, points, capacity, floor }, measure, 
   if (measure === "delay" && floor)
     lines.push({ label: "floor", values: rates.map(() => floor), guide: true });
   const starred = points.filter((point) => measure === "delay" && point.misleading);
-  const places = starred.map(({ policy, rate }) => `${policy} at ${figure(rate)}`).join(", ");
+  const places = starred.map(({ policy, rate }) => `${policy} at ${figure(rate * across)}`).join(", ");
   if (places) chart.element.append(html("p.soft", `* Misleading: ${places}.`));
-  const range = [0, 1.03 * Math.max(rates.at(-1), capacity ?? 0)];
-  chart.show({ x: rates, range, lines, marks: capacity == null ? [] : [[capacity, "bound"]] });
+  chart.show({
+    x: scaled(rates, across),
+    range: [0, 1.03 * across * Math.max(rates.at(-1), capacity ?? 0)],
+    lines: lines.map((line) => ({ ...line, values: scaled(line.values, up) })),
+    marks: capacity == null ? [] : [[capacity * across, "bound"]],
+  });
 }
 
-function addBars(grid, { points }, measure, label) {
+function addBars(grid, { points }, scales, measure, label) {
+  const [unit, factor] = scales[measure];
   const most =
     largest(
       points.map((point) => point[measure].mean),
@@ -62,12 +70,12 @@ function addBars(grid, { points }, measure, label) {
       "div.bar",
       html("span", { style: { width: `${(100 * mean) / most}%`, background: colour(0) } }),
     ),
-    html("span", figure(mean), measure === "delay" && misleading && "*"),
+    html("span", figure(mean && mean * factor), measure === "delay" && misleading && "*"),
   ];
   grid.append(
     html(
       "div.card.stack",
-      html("h3", label, " ", html("small", UNITS[measure])),
+      html("h3", label, " ", html("small", unit)),
       html("div.rank", points.map(bar)),
     ),
   );

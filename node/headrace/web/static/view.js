@@ -114,7 +114,7 @@ class RunView {
     const frame = await entry.load();
     if (entry !== this.awaited) return;
     this.frame = frame;
-    this.clock.textContent = `slot ${figure(frame.slot)}`;
+    this.clock.textContent = this.curves.units.moment(frame.slot);
     set(this.slider, { "aria-valuetext": this.clock.textContent });
     this.curves.point(frame.slot);
     this.draw();

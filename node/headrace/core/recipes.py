@@ -1,0 +1,103 @@
+"""A stream in numbers and grains, and the least time that one of its queries can take."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from math import inf
+
+from headrace.core.grains import Grains, in_grains
+from headrace.core.links import Adjacency
+from headrace.core.model import Stage, Stream
+from headrace.core.paths import Paths
+
+
+@dataclass(frozen=True)
+class Step:
+    """A stage, with its cost and the size of its output in grains."""
+
+    name: str
+    operation: str
+    inputs: tuple[str, ...]
+    cost: int
+    size: int
+    at: frozenset[int] | None
+
+    def allows(self, site: int) -> bool:
+        return self.at is None or site in self.at
+
+
+@dataclass(frozen=True)
+class Recipe:
+    sources: tuple[tuple[str, int, int], ...]
+    """(name, node, size)."""
+    trees: tuple[tuple[Step, ...], ...]
+    destination: int
+
+    @classmethod
+    def of(cls, stream: Stream, index: Mapping[str, int], grains: Grains) -> "Recipe":
+        def step(stage: Stage) -> Step:
+            cost, size = in_grains(stage.cost, grains.work), in_grains(stage.size, grains.size)
+            at = None if stage.at is None else frozenset(index[site] for site in stage.at)
+            return Step(stage.name, stage.operation, stage.inputs, cost, size, at)
+
+        sources = tuple(
+            (name, index[node], in_grains(stream.sizes.get(name, 1), grains.size))
+            for name, node in stream.sources.items()
+        )
+        trees = tuple(tuple(map(step, tree)) for tree in stream.trees)
+        return cls(sources, trees, index[stream.destination])
+
+    def steps(self) -> Iterator[Step]:
+        return (step for tree in self.trees for step in tree)
+
+    def sizes(self) -> dict[str, int]:
+        """By item: a source, an inner stage or the result."""
+        return {name: size for name, _, size in self.sources} | {
+            step.name: step.size for step in self.steps()
+        }
+
+
+class LoneQuery:
+    """Follows one query through an empty network. A stage waits for its last input.
+
+    `crossing` gives the time of each pool for a size, and `working` that of a cost at a site.
+    """
+
+    def __init__(
+        self,
+        adjacency: Adjacency,
+        crossing: Callable[[int], Sequence[float]],
+        sites: Iterable[int],
+        working: Callable[[int, int], float],
+    ) -> None:
+        self._adjacency, self._crossing = adjacency, cache(crossing)
+        self._sites, self._working = list(sites), working
+        self._from_source = cache(lambda node, size: self._spread({node: 0}, size))
+
+    def time(self, recipe: Recipe) -> float:
+        """With the best tree and sites; `inf` if it cannot be delivered."""
+        if not recipe.trees:
+            [(_, node, size)] = recipe.sources
+            return self._from_source(node, size)[recipe.destination]
+        return min(self._follow(recipe, tree)[0] for tree in recipe.trees)
+
+    def sites(self, recipe: Recipe) -> set[int]:
+        """Those where a stage can get its inputs, in the trees that can be delivered."""
+        outcomes = (self._follow(recipe, tree) for tree in recipe.trees)
+        return {site for time, sites in outcomes if time < inf for site in sites}
+
+    def _follow(self, recipe: Recipe, tree: Sequence[Step]) -> tuple[float, set[int]]:
+        ready = {name: self._from_source(node, size) for name, node, size in recipe.sources}
+        sites: set[int] = set()
+        for step in tree:
+            done = {
+                site: start + self._working(step.cost, site)
+                for site in filter(step.allows, self._sites)
+                if (start := max(ready[item][site] for item in step.inputs)) < inf
+            }
+            sites.update(done)
+            ready[step.name] = self._spread(done, step.size)
+        return ready[tree[-1].name][recipe.destination], sites
+
+    def _spread(self, starts: Mapping[int, float], size: int) -> Sequence[float]:
+        return Paths(self._adjacency, self._crossing(size), starts).price

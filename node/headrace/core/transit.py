@@ -1,0 +1,216 @@
+"""One node's links, where packets have sizes, take time or must be repeated.
+
+A link starts a packet while it has capacity left in the slot, and finishes it before the next. The
+packet is handed to the receiver in the slot of its start, and the receiver holds it until it lands.
+Levels and attempts follow from the seed, so both ends work out the same from the slot's shipments,
+and no message is ever in flight between two slots.
+"""
+
+from collections.abc import Iterator, Sequence
+from itertools import count, islice
+from operator import attrgetter
+from typing import NamedTuple
+
+from msgspec.structs import replace
+
+from headrace.core.links import Budget
+from headrace.core.messages import Shipment
+from headrace.core.policy import View
+from headrace.core.policy_checks import refused
+from headrace.core.randomness import Dice
+from headrace.core.window import SavedTransit
+
+_DRAWS_PER_SLOT = 2**24
+"""More than the packets of one class that a link can start in a slot."""
+
+
+class Passage(NamedTuple):
+    """Packets that a link has started in this slot."""
+
+    shipment: Shipment
+    attempts: Sequence[int]
+    """For each packet, or none on a link without loss."""
+    lands: int | None
+    """The slot at whose end they arrive. None for a packet that the slot did not finish."""
+
+
+class Transit:
+    def __init__(self, view: View) -> None:
+        self._view, self._arcs = view, view.network.arcs
+        self._ports = {pool: port for port, (_, pool) in enumerate(self._arcs.leaving[view.me])}
+        self._pools = {(view.me, other): pool for other, pool in self._arcs.leaving[view.me]}
+        self._pools |= {(other, view.me): pool for other, pool in self._arcs.entering[view.me]}
+        self._dice: dict[tuple[int, int, int], Dice] = {}
+
+        self._owed: dict[int, int] = {}
+        """By pool: what is still to be sent of the packet that it has begun."""
+        self._begun: dict[int, Shipment] = {}
+        """By pool: that packet, if it is for this node."""
+        self._flying: dict[int, list[Shipment]] = {}
+        """What has fully left for this node, by the slot in which it lands."""
+        self.held = 0
+        """The packets that are under way to this node."""
+
+        # The slot at hand.
+        self._room: dict[int, int] = {}
+        self._capacities: list[int] = []
+        self._unsettled: set[int] = set()
+        """The pools whose room in the next slot may differ from that in this one."""
+        self._fading: set[int] = set()
+        self.departures: list[Passage] = []
+        self.landed: Sequence[Shipment] = ()
+        """What was started in an earlier slot, and has arrived in this one."""
+
+    def meet_conditions(self) -> None:
+        self._view.capacities = self._capacities = [0] * len(self._ports)
+        self._unsettled = set(self._pools.values())
+        self._fading = self._unsettled & self._view.conditions.faders.keys()
+
+    def open(self) -> None:
+        """Begins a slot. Begun packets go on, and the view gets the capacity that they leave."""
+        if not (self._unsettled or self._owed):
+            return
+        view, owed = self._view, self._owed
+        pools, self._unsettled = self._unsettled | owed.keys(), self._fading | owed.keys()
+        for pool in sorted(pools):
+            room = view.conditions.level(pool, view.slot) - owed.get(pool, 0)
+            if room < 0:
+                owed[pool], room = -room, 0
+            elif owed.pop(pool, 0) and (shipment := self._begun.pop(pool, None)):
+                self._flying.setdefault(view.slot + self._arcs.latency[pool], []).append(shipment)
+            self._room[pool] = room
+            if pool in self._ports:
+                self._capacities[self._ports[pool]] = room
+
+    def close(self, sent: Sequence[Shipment], received: Sequence[Shipment]) -> Sequence[Shipment]:
+        """Ends a slot. Gives what arrives in it, in order of sender."""
+        view = self._view
+        self.landed, self.departures = self._flying.pop(view.slot, ()), []
+        if not (sent or received or self.landed):
+            return ()
+        by_pool: dict[int, list[Shipment]] = {}
+        for shipment in (*sent, *received):
+            by_pool.setdefault(self._pools[shipment.sender, shipment.receiver], []).append(shipment)
+        arrived = list(self.landed)
+        parts: dict[int, list[Passage]] = {}
+        for pool, shipments in sorted(by_pool.items()):
+            parts |= zip(map(id, shipments), self._carry(pool, shipments), strict=True)
+        self.departures = [passage for shipment in sent for passage in parts[id(shipment)]]
+        for shipment, _, lands in (passage for own in received for passage in parts[id(own)]):
+            self.held += len(shipment.packets)
+            if lands is None:
+                self._begun[self._pools[shipment.sender, view.me]] = shipment
+            else:
+                (arrived if lands == view.slot else self._flying.setdefault(lands, [])).append(
+                    shipment
+                )
+        self.held -= sum(len(shipment.packets) for shipment in arrived)
+        return sorted(arrived, key=attrgetter("sender"))
+
+    def is_moving(self) -> bool:
+        """Whether a packet has just arrived, or is sure to."""
+        capacity = self._view.conditions.capacity
+        return bool(self.landed or self._flying) or any(capacity[pool] for pool in self._begun)
+
+    def budget(self) -> Budget:
+        return _SizedBudget(self._view, self)
+
+    def attempts(self, sender: int, receiver: int, number: int, first: int) -> Iterator[int] | None:
+        """Of this slot's packets of one class on an arc, from the `first` on. None without loss.
+
+        They go by a packet's place in its class, so one that is not sent changes no other class.
+        """
+        if not (loss := self._arcs.loss[self._pools[sender, receiver]]):
+            return None
+        if (dice := self._dice.get((sender, receiver, number))) is None:
+            network = self._view.network
+            purpose = network.names[sender], network.names[receiver], network.classes[number].name
+            dice = self._dice[sender, receiver, number] = Dice(network.model.seed, "loss", *purpose)
+        places = count(self._view.slot * _DRAWS_PER_SLOT + first)
+        return (_geometric(1 - dice.uniform(place), loss) for place in places)
+
+    def save(self) -> SavedTransit:
+        flying = {slot: list(shipments) for slot, shipments in self._flying.items()}
+        return SavedTransit(dict(self._owed), dict(self._begun), flying)
+
+    def restore(self, saved: SavedTransit) -> None:
+        self._owed, self._begun = dict(saved.owed), dict(saved.begun)
+        self._flying = {slot: list(shipments) for slot, shipments in saved.flying.items()}
+        self.held = sum(len(shipment.packets) for shipment in saved.shipments())
+
+    def _carry(self, pool: int, shipments: Sequence[Shipment]) -> list[list[Passage]]:
+        """What becomes of each shipment. Only the very last packet may outlast the slot.
+
+        If both ends have sent, that is the dearer one of their two last packets.
+        """
+        view, room = self._view, self._room[pool]
+        lands, total = view.slot + self._arcs.latency[pool], 0
+        passages: list[list[Passage]] = []
+        started: dict[tuple[int, int], int] = {}
+        lasts: dict[int, tuple[int, int, int]] = {}
+        for place, shipment in enumerate(shipments):
+            sender, number, packets = shipment.sender, shipment.packet_class, len(shipment.packets)
+            first, size = started.get((sender, number), 0), view.network.sizes[number]
+            started[sender, number] = first + packets
+            tries = list(
+                islice(self.attempts(sender, shipment.receiver, number, first) or (), packets)
+            )
+            total += size * (sum(tries) or packets)
+            lasts[sender] = size * (tries[-1] if tries else 1), sender, place
+            passages.append([Passage(shipment, tries, lands)])
+        if total > room:
+            cost, _, place = max(lasts.values())
+            [(shipment, attempts, _)] = passages[place]
+            if total - cost >= room:
+                other = view.network.names[shipment.sender + shipment.receiver - view.me]
+                raise refused(f"more packets than the link with {other} can start in this slot")
+            self._owed[pool] = total - room
+            whole, last = shipment.packets[:-1], shipment.packets[-1:]
+            passages[place] = [Passage(replace(shipment, packets=last), attempts[-1:], None)]
+            if whole:
+                passages[place].insert(
+                    0, Passage(replace(shipment, packets=whole), attempts[:-1], lands)
+                )
+        return passages
+
+
+class _SizedBudget(Budget):
+    """A packet fits if any capacity is left when its turn comes, whatever it will then cost."""
+
+    __slots__ = ("_started", "_transit", "_view")
+
+    def __init__(self, view: View, transit: Transit) -> None:
+        super().__init__(view.capacities, view.shared)
+        self._view, self._transit = view, transit
+        self._started: dict[tuple[int, int, int], int] = {}
+
+    def take(self, port: int, packet_class: int, wanted: int) -> int:
+        return self._book(port, self._view.me, self._view.neighbours[port], packet_class, wanted)
+
+    def concede(self, port: int, packet_class: int, wanted: int) -> int:
+        if not self._shared[port]:
+            return wanted
+        return self._book(port, self._view.neighbours[port], self._view.me, packet_class, wanted)
+
+    def _book(self, port: int, sender: int, receiver: int, number: int, wanted: int) -> int:
+        used, capacity = self.used.get(port, 0), self._capacities[port]
+        if used >= capacity:
+            return 0
+        size, first = self._view.network.sizes[number], self._started.get((port, sender, number), 0)
+        if attempts := self._transit.attempts(sender, receiver, number, first):
+            granted = 0
+            while granted < wanted and used < capacity:
+                granted, used = granted + 1, used + size * next(attempts)
+        else:
+            granted = min(wanted, -((used - capacity) // size))
+            used += size * granted
+        self.used[port], self._started[port, sender, number] = used, first + granted
+        return granted
+
+
+def _geometric(draw: float, loss: float) -> int:
+    """By inversion, with products: a logarithm differs between C libraries."""
+    attempts, all_failed = 1, loss
+    while draw <= all_failed:
+        attempts, all_failed = attempts + 1, all_failed * loss
+    return attempts

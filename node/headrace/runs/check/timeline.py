@@ -1,0 +1,170 @@
+"""The network as the checker sees it in each slot, in whole numbers of its own making."""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping
+from fractions import Fraction
+from functools import cached_property
+from heapq import heappop, heappush
+from math import ceil
+
+from headrace.core.model import (
+    Bandwidth,
+    ComputeEvent,
+    DownEvent,
+    Fading,
+    Link,
+    LinkDownEvent,
+    LinkEvent,
+    Model,
+    Stream,
+    levels_of,
+    mean_of,
+)
+from headrace.core.randomness import Dice
+from headrace.runs.log_format import possible_sites
+from headrace.text import figure
+
+
+class Ruler:
+    """Counts a family of decimals in whole numbers."""
+
+    def __init__(self, amounts: Iterable[float]) -> None:
+        self.one = 1
+        for amount in set(amounts):
+            while (Fraction(str(amount)) * self.one).denominator > 1:
+                self.one *= 10
+
+    def __call__(self, amount: float) -> int:
+        if isinstance(amount, int):
+            return amount * self.one
+        return round(Fraction(str(amount)) * self.one)
+
+    def shown(self, counted: int) -> str:
+        return str(counted) if self.one == 1 else figure(counted / self.one, 12)
+
+
+class Timeline:
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        levels = (level for bandwidth in model.bandwidths() for level in levels_of(bandwidth))
+        self.size = Ruler([*levels, *model.sizes()])
+        self.work = Ruler([*model.speeds(), *model.costs()])
+        self._events = deque(model.events)
+        self._speeds = dict(model.compute)
+        self._links: dict[str, dict[str, Link]] = {node: {} for node in model.nodes}
+        for link in model.links:
+            self._links[link.a][link.b] = self._links[link.b][link.a] = link
+        self._bandwidths: dict[tuple[str, str], Bandwidth] = {}
+        self._ever: set[tuple[str, str]] = set()
+        for holder in model.link_settings():
+            self._ever |= {arc for arc, own in self._arcs(holder).items() if mean_of(own)}
+        for link in model.links:
+            self._bandwidths |= self._arcs(link)
+        self._known: dict[tuple[str, int | None], Mapping[str, int]] = {}
+        self._ever_reaching: dict[str, Mapping[str, int]] = {}
+        self._shut: set[frozenset[str]] = set()
+        self.down: set[str] = set()
+        self.draining = False
+        self.slot = 0
+
+    def advance(self, slot: int, draining: bool) -> None:
+        """The drain meets the events of its first slot, and no later ones."""
+        while not self.draining and self._events and self._events[0].at <= slot:
+            self._known = {}
+            match self._events.popleft():
+                case LinkEvent() as event:
+                    self._bandwidths |= self._arcs(event)
+                case LinkDownEvent(_, a, b, down):
+                    (self._shut.add if down else self._shut.discard)(frozenset((a, b)))
+                case ComputeEvent(_, node, speed):
+                    self._speeds[node] = speed
+                case DownEvent(_, node, down):
+                    self.down = self.down | {node} if down else self.down - {node}
+        self.slot, self.draining = slot, draining
+
+    def link(self, a: str, b: str) -> Link | None:
+        return self._links[a].get(b)
+
+    def works(self, a: str, b: str) -> bool:
+        """Whether the way from `a` to `b` carries anything, if only by chance."""
+        return mean_of(self._bandwidth(a, b)) > 0
+
+    def capacity(self, a: str, b: str) -> int:
+        """From `a` to `b`, in this slot."""
+        bandwidth = self._bandwidth(a, b)
+        if not isinstance(bandwidth, Fading):
+            return self.size(bandwidth)
+        draw = Dice(self._model.seed, "fading", *sorted((a, b))).uniform(
+            self.slot // bandwidth.hold
+        )
+        below = 0.0
+        for level, chance in zip(bandwidth.levels, bandwidth.chances, strict=True):
+            if draw < (below := below + chance):
+                return self.size(level)
+        return self.size(bandwidth.levels[-1])
+
+    def compute(self, node: str) -> int:
+        """Of all its cores."""
+        speed = 0 if node in self.down else self._speeds.get(node, 0)
+        return self.work(speed) * self._model.cores.get(node, 1)
+
+    def hops(self, target: str) -> Mapping[str, int]:
+        """The fewest hops to `target` over working links, from each node that is not cut off."""
+        if (target, None) not in self._known:
+            self._known[target, None] = self._search(target, self.works)
+        return self._known[target, None]
+
+    def crossing(self, a: str, b: str, size: int) -> int:
+        """The whole slots that a packet takes, at the mean capacity and repeats; 0 if for ever."""
+        link = self._links[a][b]
+        goodput = mean_of(self._bandwidth(a, b)) * self.size.one * (1 - link.loss)
+        return link.latency + max(1, ceil(round(size / goodput, 6))) if goodput else 0
+
+    def times(self, target: str, size: int) -> Mapping[str, int]:
+        """As `hops`, but in crossings."""
+        if (target, size) not in self._known:
+            self._known[target, size] = self._search(target, lambda a, b: self.crossing(a, b, size))
+        return self._known[target, size]
+
+    def ever_reaching(self, target: str) -> Mapping[str, int]:
+        """As `hops`, but over all links that work at some time."""
+        if target not in self._ever_reaching:
+            self._ever_reaching[target] = self._search(target, lambda *arc: arc in self._ever)
+        return self._ever_reaching[target]
+
+    def sites(self, stream: Stream) -> list[str]:
+        """The nodes that can at some time compute for it, and reach its destination."""
+        return [
+            site
+            for site in self._possible_sites
+            if site in self.ever_reaching(stream.destination)
+            and any(stage.at is None or site in stage.at for stage in stream.stages())
+        ]
+
+    @cached_property
+    def _possible_sites(self) -> list[str]:
+        return possible_sites(self._model)
+
+    def _arcs(self, holder: Link | LinkEvent) -> dict[tuple[str, str], Bandwidth]:
+        is_shared = self._links[holder.a][holder.b].back is None
+        back = holder.capacity if is_shared else holder.back
+        forth = {(holder.a, holder.b): holder.capacity}
+        return forth if back is None else {**forth, (holder.b, holder.a): back}
+
+    def _bandwidth(self, a: str, b: str) -> Bandwidth:
+        if a in self.down or b in self.down or (self._shut and frozenset((a, b)) in self._shut):
+            return 0
+        return self._bandwidths[a, b]
+
+    def _search(self, target: str, length: Callable[[str, str], int]) -> dict[str, int]:
+        """A length of 0 is for an arc that cannot be used."""
+        found: dict[str, int] = {}
+        frontier = [(0, target)]
+        while frontier:
+            distance, node = heappop(frontier)
+            if node not in found:
+                found[node] = distance
+                for neighbour in self._links[node]:
+                    if neighbour not in found and (step := length(neighbour, node)):
+                        heappush(frontier, (distance + step, neighbour))
+        return found

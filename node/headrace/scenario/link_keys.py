@@ -1,0 +1,142 @@
+"""The keys of a link, wherever they stand, and how several links between two nodes become one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from math import fsum, isclose
+
+from headrace.core import limits
+from headrace.core.model import Bandwidth, Fading, Link, levels_of, mean_of
+from headrace.scenario.fields import Field, Record
+from headrace.scenario.quantities import Quantities, chance, decimal, exact
+
+LINK_KEYS = ("capacity", "duplex", "back", "latency", "loss", "delivery")
+FADING_KEYS = ("levels", "chances", "hold")
+FROM_KEYS = ("from", "unit", "default")
+
+
+@dataclass(frozen=True)
+class LinkKeys:
+    """None is for what was not given."""
+
+    capacity: Bandwidth | None = None
+    duplex: bool | None = None
+    back: Bandwidth | None = None
+    latency: int | None = None
+    loss: float | None = None
+
+    @classmethod
+    def read(cls, given: Mapping[str, Field], quantities: Quantities) -> LinkKeys:
+        for field in filter(is_from_file, given.values()):
+            raise field.error("`from` names an attribute of the edges, so it needs a topology file")
+        capacity, back = (
+            read_bandwidth(given[key], quantities) if key in given else None
+            for key in ("capacity", "back")
+        )
+        duplex = given["duplex"].flag() if "duplex" in given else None
+        if duplex is False and back is not None:
+            raise given["back"].error("a link with `back` is duplex. Leave out `duplex: false`")
+        latency = quantities.latency(given["latency"]) if "latency" in given else None
+        return cls(capacity, duplex, back, latency, _loss(given))
+
+    def over(self, defaults: LinkKeys) -> LinkKeys:
+        own = {key: value for key, value in vars(self).items() if value is not None}
+        return replace(defaults, **own, **({"back": None} if self.duplex is False else {}))
+
+    def link(self, a: str, b: str) -> Link:
+        assert self.capacity is not None, "each reader has its own advice on a missing capacity"
+        back = self.capacity if self.duplex and self.back is None else self.back
+        return Link(a, b, self.capacity, back, self.latency or 0, self.loss or 0.0)
+
+
+def is_by_distance(section: Record) -> bool:
+    return "latency" in section and section["latency"].entry.value == "distance"
+
+
+def is_directed(section: Record) -> bool:
+    return "directed" in section and section["directed"].flag()
+
+
+def is_from_file(field: Field) -> bool:
+    return field.is_mapping and not field.pairs().keys().isdisjoint(FROM_KEYS)
+
+
+def constant_keys(section: Record) -> dict[str, Field]:
+    """The link keys of a `topology`, but for a latency that is worked out later."""
+    keys = (key for key in LINK_KEYS if not (key == "latency" and is_by_distance(section)))
+    return {key: section[key] for key in keys if key in section}
+
+
+def read_bandwidth(field: Field, quantities: Quantities) -> Bandwidth:
+    if not field.is_mapping:
+        return quantities.capacity(field)
+    record = field.record(FADING_KEYS)
+    written = record["levels"].items("a list of capacities", limits.LEVELS)
+    if not (levels := list(map(quantities.capacity, written))):
+        raise record["levels"].expected("at least one capacity")
+    chances = [1 / len(levels)] * len(levels)
+    if "chances" in record:
+        chances = [float(chance(own)) for own in record["chances"].items("a list of chances")]
+        if len(chances) != len(levels):
+            raise record["chances"].expected(f"a chance for each of the {len(levels):,} levels")
+        if not isclose(total := fsum(chances), 1, abs_tol=1e-5):
+            raise record["chances"].error(f"the chances add up to {total:g}, and not to 1")
+    hold = quantities.slots(record["hold"], 1) if "hold" in record else 1
+    possible = [pair for pair in zip(levels, chances, strict=True) if pair[1]]
+    if len({level for level, _ in possible}) == 1:
+        return possible[0][0]
+    return Fading(tuple(level for level, _ in possible), tuple(p for _, p in possible), hold)
+
+
+def merged(links: Sequence[Link], most: int) -> Link:
+    """Capacities add up, by direction if they have one. It has the longest latency, and the loss
+    that keeps the sum of goodputs. Raises `ValueError` for links that cannot be one."""
+    first = links[0]
+    if len(links) == 1:
+        return first
+    ways: list[list[Bandwidth]] = [[], []]
+    for link in links:
+        if (link.back is None) != (first.back is None):
+            raise ValueError("is given both as duplex and as shared")
+        is_turned = link.back is not None and link.a != first.a
+        ways[is_turned].append(link.capacity)
+        ways[not is_turned] += [] if link.back is None else [link.back]
+    capacity, back = _sum(ways[0], most), _sum(ways[1], most) if ways[1] else None
+    weights = [mean_of(link.capacity) + mean_of(link.back or 0) for link in links]
+    loss = first.loss
+    if any(link.loss != loss for link in links) and any(weights):
+        lost = fsum(weight * link.loss for weight, link in zip(weights, links, strict=True))
+        loss = min(limits.LOSS, lost / fsum(weights))
+    return Link(first.a, first.b, capacity, back, max(link.latency for link in links), loss)
+
+
+def _sum(parts: Sequence[Bandwidth], most: int) -> Bandwidth:
+    parts = [part for part in parts if part] or [0]
+    first = parts[0]
+    if any(isinstance(part, Fading) for part in parts) and len(set(parts)) > 1:
+        raise ValueError("is given several times, and capacities that fade cannot be added up")
+    columns = zip(*map(levels_of, parts), strict=True)
+    levels = tuple(decimal(sum(map(exact, column), Fraction())) for column in columns)
+    if max(levels) > most:
+        raise ValueError(f"has parallel links that add up to more than {most:,} per slot")
+    return replace(first, levels=levels) if isinstance(first, Fading) else levels[0]
+
+
+def refuse_two_losses(given: Mapping[str, Field]) -> None:
+    if "loss" in given and "delivery" in given:
+        raise given["delivery"].error("`delivery` is 1 − `loss`. Give one of them")
+
+
+def _loss(given: Mapping[str, Field]) -> float | None:
+    refuse_two_losses(given)
+    if (field := given.get("loss") or given.get("delivery")) is None:
+        return None
+    loss = float(chance(field) if "loss" in given else 1 - chance(field))
+    if loss > limits.LOSS:
+        raise field.error(
+            f"with a loss of {loss:g} a packet would be repeated without end; the most is "
+            f"{limits.LOSS:g}. For a link that does not work, give capacity 0"
+        )
+    return loss

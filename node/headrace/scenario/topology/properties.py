@@ -1,0 +1,174 @@
+"""Gives a file's edges the link keys of a scenario: constants, attributes, or distances.
+
+A value from the file is read exactly as if it stood in the scenario, and an error names its line.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+from statistics import median_low
+
+from headrace.core import limits
+from headrace.core.model import Amount, Fading, Link
+from headrace.scenario.document import Entry, Origin
+from headrace.scenario.fields import Field, Record
+from headrace.scenario.link_keys import (
+    FROM_KEYS,
+    LinkKeys,
+    constant_keys,
+    is_directed,
+    is_from_file,
+    merged,
+    refuse_two_losses,
+)
+from headrace.scenario.quantities import Quantities, decimal, exact
+from headrace.scenario.spec import Position
+from headrace.scenario.tabular import is_missing, parse_value
+from headrace.scenario.topology.capacities import Sizing, attribute_named, size_links
+from headrace.scenario.topology.draft import Doubtful, Draft, RawEdge, number, some
+from headrace.scenario.topology.places import kilometres
+from headrace.text import counted, quoted
+
+KM_PER_SECOND = 200_000
+"""Light in fibre."""
+
+
+@dataclass(frozen=True)
+class EdgeAttribute:
+    """A key's `{from: NAME, unit: ms, default: 0}`."""
+
+    name: str
+    unit: str
+    default: Field | None
+
+    @classmethod
+    def read(cls, record: Record, draft: Draft) -> "EdgeAttribute":
+        name = attribute_named(draft, record["from"].text("an attribute's name"))
+        unit = record.text("unit") or ""
+        default = record.get("default")
+        if default and type(default.entry.value) in (int, float) and unit:
+            default = Field(
+                default.entry._replace(value=f"{default.entry.value}{unit}"), default.path
+            )
+        return cls(name, unit, default)
+
+    def of(self, edge: RawEdge, draft: Draft) -> Field:
+        cell = edge.attributes.get(self.name)
+        if is_missing(cell):
+            if self.default is None:
+                ends = f"{quoted(edge.a)} to {quoted(edge.b)}"
+                cause = f"the edge from {ends} has no {quoted(self.name)}. Give a `default`"
+                raise draft.error(edge.line, cause)
+            return self.default
+        if isinstance(cell, Doubtful):
+            raise draft.error(edge.line, cell.complaint)
+        value = parse_value(cell, ".") if isinstance(cell, str) else cell
+        if number(value) is not None and self.unit:
+            value = f"{value}{self.unit}"
+        return Field(Entry(value, str(value), Origin(draft.origin, Path()), edge.line), self.name)
+
+
+class LinkMaker:
+    """For one `topology` section with a file, a TopoHub network or a graph."""
+
+    def __init__(self, record: Record, quantities: Quantities, draft: Draft) -> None:
+        self._record, self._quantities, self._draft = record, quantities, draft
+        given = constant_keys(record)
+        refuse_two_losses(given)
+        self._attributes = {
+            key: EdgeAttribute.read(given.pop(key).record(FROM_KEYS), draft)
+            for key in list(given)
+            if is_from_file(given[key])
+        }
+        self._keys = LinkKeys.read(given, quantities)
+        self._directed = is_directed(record)
+        self.keeps_directions = self._directed or bool(self._keys.duplex)
+
+    def links(
+        self, bundles: Sequence[list[RawEdge]], names: Mapping[str, str]
+    ) -> tuple[tuple[Link, ...], list[str]]:
+        """A link for each bundle, and notes."""
+        ways = [self._ways(edges) for edges in bundles]
+        counted_out, notes = self._packets_per_slot([way for own in ways for way in own], names)
+        links, uneven = [], 0
+        for own in ways:
+            parts: list[Link] = []
+            for way in own:
+                share = LinkKeys(_part(next(counted_out), len(way))) if counted_out else LinkKeys()
+                parts += (self._link(edge, names, share, len(own) > 1) for edge in way)
+            uneven += len({(part.latency, part.loss) for part in parts}) > 1
+            try:
+                links.append(merged(parts, limits.BITS))
+            except ValueError as error:
+                cause = f"the link from {quoted(parts[0].a)} to {quoted(parts[0].b)} {error}"
+                raise self._draft.error(own[0][0].line, cause) from None
+        if uneven:
+            notes.append(
+                f"The edges of {counted(uneven, 'link')} differ in latency or loss. "
+                "Took the longest latency, and the mean loss."
+            )
+        return tuple(links), notes
+
+    def _ways(self, edges: list[RawEdge]) -> list[list[RawEdge]]:
+        """The edges by direction, if each direction is to keep a capacity of its own."""
+        forth = [edge for edge in edges if edge.a == edges[0].a]
+        back = [edge for edge in edges if edge.a != edges[0].a]
+        once_each_way = len(forth) == len(back) == 1 and self._keys.back is None
+        is_split = self._directed or (self._keys.duplex and once_each_way)
+        return [forth, back] if is_split and back else [edges]
+
+    def _link(
+        self, edge: RawEdge, names: Mapping[str, str], share: LinkKeys, is_split: bool
+    ) -> Link:
+        cells = {key: source.of(edge, self._draft) for key, source in self._attributes.items()}
+        keys = LinkKeys.read(cells, self._quantities).over(share.over(self._keys))
+        if self._directed or is_split:
+            keys = replace(keys, back=0)
+        return keys.link(names[edge.a], names[edge.b])
+
+    def _packets_per_slot(
+        self, groups: list[list[RawEdge]], names: Mapping[str, str]
+    ) -> tuple[Iterator[float] | None, list[str]]:
+        """Each group's capacity by `speed` and `per_packet`, unless `capacity` says otherwise."""
+        record, capacity = self._record, self._keys.capacity
+        if "capacity" in self._attributes or isinstance(capacity, Fading) or self._has_bits():
+            if field := record.get("speed") or record.get("per_packet"):
+                raise field.error("leave it out, and write `capacity: {from: NAME, unit: Mbit/s}`")
+            return None, []
+        per_packet = record["per_packet"].number(1e-300, 1e300) if "per_packet" in record else None
+        sizing = Sizing(capacity, record.text("speed"), per_packet)
+        capacities, notes = size_links(self._draft, groups, names, sizing)
+        self._quantities.plain_capacities(record.field)
+        return iter(capacities), notes
+
+    def _has_bits(self) -> bool:
+        return self._keys.capacity is not None and self._quantities.units.bits
+
+
+def _part(capacity: float, parts: int) -> Amount:
+    """It is not rounded, as the parts will be added up again."""
+    return decimal(capacity) if parts == 1 else capacity / parts
+
+
+def with_distances(
+    links: Sequence[Link], places: Mapping[str, Position], field: Field, quantities: Quantities
+) -> tuple[tuple[Link, ...], list[str]]:
+    """Latencies along great circles. `places` has (longitude, latitude) by node."""
+    if quantities.slot is None:
+        raise field.error("a distance is a time, so the scenario needs a `slot`, as in `slot: 1ms`")
+    per_slot = KM_PER_SECOND * quantities.slot
+    known = {
+        link: int(exact(round(kilometres(places[link.a], places[link.b]), 3)) / per_slot)
+        for link in links
+        if link.a in places and link.b in places
+    }
+    if not known:
+        raise field.error("no link has a longitude and a latitude at both of its ends")
+    usual, notes = median_low(known.values()), []
+    if lacking := len(links) - len(known):
+        nodes = list({end: 0 for link in links for end in (link.a, link.b) if end not in places})
+        notes.append(
+            f"Gave the median latency, {quantities.units.time(usual)}, to "
+            f"{counted(lacking, 'link')} at nodes without coordinates: {some(nodes)}."
+        )
+    return tuple(replace(link, latency=known.get(link, usual)) for link in links), notes
