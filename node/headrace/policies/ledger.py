@@ -41,6 +41,7 @@ class VirtualQueues:
     def __init__(self, capacity: Sequence[float], usual: float) -> None:
         self.capacity = capacity
         self._usual = usual
+        self.slot = 0
         self.work: dict[int, float] = {}
         self.recent: dict[int, float] = {}
 
@@ -56,11 +57,25 @@ class VirtualQueues:
     def behind(self, number: int) -> float:
         """How many later jobs one job holds up: ρ/(1 − ρ) at the recent load ρ."""
         recent = self.recent.get(number, 0)
-        spare = FINE * MEMORY * self.tempo(number) * self.capacity[number] - recent
+        slots, tempo = MEMORY, self.tempo(number)
+        if tempo > 1:  # a long memory may reach back before the run. This changes only at a fade
+            step = FADE_EVERY * tempo
+            slots = min(MEMORY * tempo, max(MEMORY, (self.slot // step + 1) * step))
+        spare = FINE * slots * self.capacity[number] - recent
         return recent / spare if recent < MOST_BEHIND * spare else MOST_BEHIND
+
+    def held_up(self, number: int, work: float, ahead: float) -> float:
+        """The work by which one job delays all later ones, if it finds `ahead` before it.
+
+        In an M/D/1 queue all who come before it is empty again wait for that job. Where jobs are no
+        longer than a slot, what is ahead is mostly of the same slot, and is left out.
+        """
+        long = 1 - 1 / self.tempo(number)
+        return (work + long * (ahead - work / 2)) * self.behind(number)
 
     def serve(self, slot: int, rests: bool) -> list[int]:
         """Lets one slot pass. Gives those that may have changed."""
+        self.slot = slot
         changed, left = list(self.work), {}
         for number, work in self.work.items():
             capacity = self.capacity[number]
@@ -114,7 +129,7 @@ class LinkPrices:
                 if share < 1:
                     felt += (1 - share) * min(work, FELT_WAIT * max(self._usual, goodput))
                 own = self._lags[pool] + (size / goodput if size > goodput else 1)
-                prices[pool] = own + (felt + size * queues.behind(pool)) / goodput
+                prices[pool] = own + (felt + queues.held_up(pool, size, share * work)) / goodput
         stale.clear()
         return prices
 
@@ -134,6 +149,7 @@ class Ledger:
         """
         self.conditions, usual = conditions, self._network.usual_size
         self._links.capacity, self._cpus.capacity = conditions.goodput, conditions.compute
+        self._links.slot = conditions.since
         self._prices = LinkPrices(self._links, conditions, usual)
         work = self._links.work
         for pool in sorted(pool for pool in work if not conditions.capacity[pool]):
@@ -200,7 +216,7 @@ class Ledger:
         """The wait counts in proportion to the cost, so that heavy jobs are the first to leave."""
         cpus, cores = self._cpus, self._network.cores[site]
         ahead = max(0, cpus.work.get(site, 0) / self._network.usual_cost - (cores - 1))
-        return cost * (cores + ahead + cpus.behind(site)) / cpus.capacity[site]
+        return cost * (cores + ahead + cpus.held_up(site, 1, ahead)) / cpus.capacity[site]
 
     def _paths(self, starts: dict[int, float], targets: Sequence[int], size: int) -> Paths:
         return Paths(self._network.adjacency, self._prices.of(size), starts, targets)

@@ -18,11 +18,13 @@ from math import hypot, inf, sqrt
 from statistics import fmean, linear_regression, median, stdev
 from typing import NamedTuple
 
+from headrace.core.features import is_real
 from headrace.core.network import Network
 from headrace.runs.files import SlotRow
 from headrace.runs.summary import Verdict
 from headrace.text import listed
 
+ROUTED = ("planned", "static")
 BLOCKS = 40
 LEAST_SLOTS = 1_000
 LEAST_QUERIES = 100
@@ -65,6 +67,7 @@ def _slope(network: Network, stream: int) -> float:
     """About a link's packets for each hop, and no more than the stream could ever use.
 
     A link holds those of its latency too. Small packets wait in no greater numbers than large ones.
+    Routes need no slope, and on a real network one would hide an overload for minutes.
     """
     conditions = network.initial
     widths = conditions.widths(network.destinations[stream])
@@ -73,6 +76,8 @@ def _slope(network: Network, stream: int) -> float:
     size = max(network.recipes[stream].sizes().values())
     links = zip(conditions.goodput, conditions.lags, strict=True)
     packets = [max(1, min(goodput, usable) / size * (1 + lag)) for goodput, lag in links if goodput]
+    if network.model.policy.name in ROUTED and is_real(network.model):
+        return sum(packets)
     sinks = (kind.sink for kind in network.classes if kind.stream == stream)
     return fmean(packets or [0]) * sum(
         h for sink in sinks for h in conditions.hops(sink) if h < inf
