@@ -44,7 +44,7 @@ class Curves {
         { label: "arrived", values: rates(curves.arrived), series: 1 },
         { label: "bound", values: rates(bound), guide: true, steps: true },
       ],
-      backlog: [{ label: "in Q, X and Y", values: curves.backlog, series: 0 }],
+      backlog: [{ label: "in the network", values: curves.backlog, series: 0 }],
       delay: [
         { label: "mean", values: delays(curves.delay), series: 0 },
         { label: "floor", values: delays(x.map(() => floor)), guide: true },
