@@ -6,6 +6,8 @@ It has a variable for each placement of a query, and a commodity for each pair o
 from fractions import Fraction
 from itertools import product
 
+from headrace.core.model import Fading
+
 
 def exact_bound(scenario, changes=()):
     """None if no rate is too high. `changes` adds to capacities, by a link's ends or (node,)."""
@@ -24,31 +26,44 @@ def exact_bound(scenario, changes=()):
         for number, (trips, work) in enumerate(_placements(one, sites)):
             put(one.name, (one.name, number), -1)
             for site, cost in work:
-                put((site,), (one.name, number), cost)
-            for pair in (trip for trip in trips if trip[0] != trip[1]):
-                pairs.add(pair)
-                put((pair, pair[1]), (one.name, number), 1)
+                put((site,), (one.name, number), _exact(cost))
+            for start, end, size in trips:
+                if start != end:
+                    pairs.add((start, end))
+                    put(((start, end), end), (one.name, number), _exact(size))
     for pair, link in product(sorted(pairs), model.links):
         for a, b in ((link.a, link.b), (link.b, link.a)):
-            put((link.a, link.b), (pair, a, b), 1)
+            pool = (link.a, link.b) if link.back is None else (a, b)
+            put(pool, (pair, a, b), 1 / (1 - _exact(link.loss)))
             # No node but the first of the pair gives away more than it gets.
             for node, sign in ((a, 1), (b, -1)):
                 if node != pair[0]:
                     put((pair, node), (pair, a, b), sign)
-    limits = {(link.a, link.b): link.capacity for link in model.links}
-    limits |= {(site,): model.compute[site] for site in sites}
+    limits = {(link.a, link.b): _exact(link.capacity) for link in model.links}
+    limits |= {(link.b, link.a): _exact(link.back) for link in model.links if link.back}
+    limits |= {(site,): _exact(model.compute[site]) * model.cores.get(site, 1) for site in sites}
     return _maximize([(row, limits.get(key, 0) + changes.get(key, 0)) for key, row in rows.items()])
 
 
+def _exact(amount):
+    if isinstance(amount, Fading):
+        return sum(
+            _exact(a) * _exact(p) for a, p in zip(amount.levels, amount.chances, strict=True)
+        )
+    return Fraction(str(amount))
+
+
 def _placements(stream, sites):
+    sizes = {name: stream.sizes.get(name, 1) for name in stream.sources}
+    sizes |= {stage.name: stage.size for stage in stream.stages()}
     if not stream.trees:
-        yield [(*stream.sources.values(), stream.destination)], []
+        yield [(*stream.sources.values(), stream.destination, *sizes.values())], []
     for stages in stream.trees:
-        for chosen in product(sites, repeat=len(stages)):
+        for chosen in product(*([n for n in sites if n in (s.at or sites)] for s in stages)):
             at = {**stream.sources, **{s.name: n for s, n in zip(stages, chosen, strict=True)}}
-            trips = [(at[item], at[s.name]) for s in stages for item in s.inputs]
+            trips = [(at[item], at[s.name], sizes[item]) for s in stages for item in s.inputs]
             work = [(at[s.name], s.cost) for s in stages]
-            yield [*trips, (at["result"], stream.destination)], work
+            yield [*trips, (at["result"], stream.destination, sizes["result"])], work
 
 
 def _maximize(constraints):

@@ -26,6 +26,8 @@ VARIANTS = [
     ("planned", "sum", FAILURE),  # ends with stranded queries
     ("static", "sum", []),
 ]
+REAL = ["pi3-bar", "biased", "planned", "static"]
+"""After the variants: on mixed networks, where packets are under way at snapshots and crashes."""
 LONGEST_RUN = 600  # simulated seconds
 
 
@@ -36,7 +38,7 @@ class Violation(Exception):
 def run_schedule(seed, trace=None):
     """Gives a count of each kind of fault that happened. Raises `Violation`."""
     random = Random(seed)
-    scenario, expected = undisturbed(random.randrange(len(VARIANTS)))
+    scenario, busy, expected = undisturbed(random.randrange(len(VARIANTS) + len(REAL)))
     world = World(random, weather(random), trace)
     timing = Timing(
         window=random.randint(1, 6),
@@ -48,7 +50,7 @@ def run_schedule(seed, trace=None):
     workers = [WorkerProcess(world, name) for name in ["a", "c", "e", "spare", "extra"]]
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch)
-        Folder.create(scenario, path, engine="mqtt", logs=True).close()
+        Folder.create(scenario, path, engine="mqtt", logs=True, only_busy=busy).close()
         runner = RunnerProcess(world, scenario, path, [w.name for w in workers], timing)
         try:
             while not runner.finished:
@@ -82,6 +84,44 @@ def restart_broker(world):
 
 @cache
 def undisturbed(variant):
+    scenario = _plain(variant) if variant < len(VARIANTS) else _real(variant - len(VARIANTS))
+    busy = variant >= len(VARIANTS) and variant % 2 == 0
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Folder.create(scenario, Path(scratch), engine="sim", logs=True, only_busy=busy)
+        Simulation.of(scenario, FolderSink(scenario, folder)).run()
+        folder.close()
+        return scenario, busy, contents(folder.path)
+
+
+def _real(variant):
+    links = [
+        {"ends": ["a", "b"], "latency": 3},
+        {"ends": ["a", "c"], "loss": 0.3, "back": 1.5},
+        {"ends": ["b", "d"], "back": 0},
+        {"ends": ["c", "d"], "capacity": {"levels": [0, 5], "hold": 2}},
+        {"ends": ["c", "e"], "latency": 1, "loss": 0.1},
+        {"ends": ["d", "e"], "duplex": True, "latency": 2},
+    ]
+    sources = {"x1": {"node": "a", "size": 4.5}, "x2": {"node": "b", "size": 0.5}, "x3": "d"}
+    operation = {**TREE, "cost": 2.5, "size": 2, "at": "d"}
+    stream = {"sources": sources, "operation": operation, "destination": "e"}
+    return build_scenario(
+        {
+            "topology": {"links": links, "capacity": 3},
+            "compute": {"c": 1.5, "d": {"speed": 1, "cores": 3}},
+            "streams": {"s": stream | {"arrivals": {"bernoulli": 0.6}}},
+            "policy": REAL[variant],
+            "events": [
+                {"at": 5, "link": ["a", "c"], "down": True},
+                {"at": 9, "link": ["a", "c"], "down": False},
+            ],
+            "slots": 14,
+            "seed": variant,
+        }
+    )
+
+
+def _plain(variant):
     policy, operation, events = VARIANTS[variant]
     stream = {
         "sources": {"x1": "a", "x2": "b", "x3": "d"},
@@ -90,7 +130,7 @@ def undisturbed(variant):
         "arrivals": {"poisson": 0.8},
     }
     links = [["a", "b"], ["a", "c"], ["b", "d"], ["c", "d"], ["c", "e"], ["d", "e"]]
-    scenario = build_scenario(
+    return build_scenario(
         {
             "version": 1,
             "topology": {"links": links, "capacity": 3},
@@ -102,11 +142,6 @@ def undisturbed(variant):
             "seed": variant,
         }
     )
-    with tempfile.TemporaryDirectory() as scratch:
-        folder = Folder.create(scenario, Path(scratch), engine="sim", logs=True)
-        Simulation.of(scenario, FolderSink(scenario, folder)).run()
-        folder.close()
-        return scenario, contents(folder.path)
 
 
 def contents(path):

@@ -6,6 +6,7 @@ import pytest
 
 from headrace.core import rounds
 from headrace.core.messages import SILENCE
+from headrace.core.transit import Transit
 from headrace.mqtt.host import Host
 from headrace.mqtt.recovery_log import RecoveryLog
 from tests.faults.schedule import Violation, run_schedule
@@ -78,3 +79,10 @@ def test_a_further_round_with_an_audience_of_its_own_needs_no_change_to_the_prot
     for seed in range(20):
         run_schedule(seed)
     assert len(heard) > 1000
+
+
+def test_the_simulator_catches_a_snapshot_without_the_packets_on_links(monkeypatch):
+    monkeypatch.setattr(Transit, "restore", lambda transit, saved: None)
+    with pytest.raises(Violation, match=r"seed \d+: "):
+        for seed in SEEDS:
+            run_schedule(seed)

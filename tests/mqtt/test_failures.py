@@ -168,3 +168,15 @@ def test_a_refused_decision_in_a_node_process_names_policy_node_and_slot(scenari
     words = ["run", scenario, "--plugin", plugin, "--set", "policy=greedy", *PATIENT]
     errors = headrace(*words, "--workers", 2, cwd=tmp_path, status=1).stderr
     assert 'policy "greedy" at node c, slot 7: refused 3 operations' in errors
+
+
+def test_a_real_network_equals_sim_though_nodes_die_with_packets_under_way(tmp_path):
+    words = ["run", "camera-yard", "--slots", "2s", "--rate", "35/s"]
+    with running(*words, "--workers", 3, *PATIENT, out=tmp_path / "mqtt") as run:
+        for node in ("mast", "centre"):
+            run.pass_slot(run.slots() + 220)
+            run.host_of(node).kill()
+        assert run.finish(0).count("restarting it") == 2
+    headrace(*words, "--engine", "sim", "--out", tmp_path / "sim")
+    assert_same_run(tmp_path / "sim", tmp_path / "mqtt")
+    headrace("check", tmp_path / "mqtt")

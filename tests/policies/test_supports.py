@@ -12,7 +12,7 @@ from tests.networks import line
 
 class Declares(Pi3Bar):
     name = "declares"
-    supports = (*Pi3Bar.supports, "duplex")
+    supports = ("trees", "sites", "duplex")
 
 
 class Inherits(Declares):
@@ -59,3 +59,22 @@ def test_the_basic_features_can_be_given_up_or_claimed_as_in_the_first_release()
     assert load_scenario("paper-grid", tree | {"policy": "waives"}).model.policy.name == "waives"
     with pytest.raises(InputError, match="modest is for one computation node, and there are 4"):
         load_scenario("paper-grid", {"policy": "modest"})
+
+
+@pytest.mark.parametrize(
+    ("feature", "changes"),
+    [
+        ("sizes", {"streams.total.sources.x1.size": 2}),
+        ("sizes", {"topology.capacity": 2.5}),
+        ("duplex", {"topology.duplex": True}),
+        ("latency", {"topology.latency": 1}),
+        ("loss", {"topology.loss": 0.1}),
+        ("fading", {"events": [{"at": 5, "link": [0, 1], "capacity": {"levels": [0, 5]}}]}),
+        ("pinning", {"streams.total.operation.at": 5}),
+        ("cores", {"compute.5.cores": 2}),
+        ("costs", {"compute.5": 0.5}),
+    ],
+)
+def test_each_feature_of_real_networks_is_refused_by_name(feature, changes):
+    with pytest.raises(InputError, match=f"waives does not support .*`{feature}`"):
+        load_scenario("paper-grid", changes | {"policy": "waives"})

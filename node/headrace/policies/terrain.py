@@ -91,10 +91,10 @@ class Terrain:
         return Slope(steps, delays)
 
     def _yardstick(self, stream: int) -> Yardstick:
-        """The median link on the paths of fewest hops between the stream's ends and sites.
+        """The median link on the quickest paths between the stream's ends and sites.
 
-        Wide links behind a thin one do not raise it: it is at most the width of the widest such
-        path, and at most what all sites together can be fed. Each end's links count in its packets.
+        Wide links behind a thin one do not raise it: it is at most the width of the widest path of
+        fewest hops, and at most what all sites together can be fed, in each end's own packets.
         """
         network, now = self._network, self._conditions
         recipe = network.recipes[stream]
@@ -107,7 +107,7 @@ class Terrain:
             pool
             for conditions, end, size in ends
             if size == largest
-            for pool in _on_fewest_hops(conditions, sites, end)
+            for pool in _on_quickest(conditions, sites, end, size)
         }
         widths = [
             [seen.widths(end)[site] / size for seen, end, size in ends if end != site] or [0]
@@ -119,12 +119,14 @@ class Terrain:
         return Yardstick(max(LEAST_SCALE, int(packets)), beat)
 
 
-def _on_fewest_hops(conditions: Conditions, starts: Iterable[int], end: int) -> Iterator[int]:
-    hops, reached = conditions.hops(end), set(starts)
+def _on_quickest(
+    conditions: Conditions, starts: Iterable[int], end: int, size: int
+) -> Iterator[int]:
+    times, crossings, reached = conditions.times(end, size), conditions.crossings(size), set(starts)
     waiting = list(reached)
     for node in waiting:
         for closer, pool in conditions.adjacency[node]:
-            if conditions.capacity[pool] and hops[closer] < hops[node]:
+            if times[closer] + crossings[pool] == times[node] < inf:
                 yield pool
                 if closer not in reached:
                     reached.add(closer)

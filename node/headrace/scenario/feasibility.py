@@ -21,7 +21,7 @@ def check_feasible(model: Model, streams: Field) -> None:
 
 
 def _check_digits(model: Model, field: Field) -> None:
-    grains = Grains.of(model)
+    grains, longer = Grains.of(model), ", or take a longer slot" * bool(model.units.slot)
     for what, largest, parts, most in (
         ("sizes and capacities", max(model.sizes()), grains.size, limits.SIZE_GRAINS),
         ("costs and speeds", max(model.costs(), default=0), grains.work, limits.WORK_GRAINS),
@@ -29,7 +29,7 @@ def _check_digits(model: Model, field: Field) -> None:
         if largest * parts > most:
             raise field.error(
                 f"the {what} need steps of {1 / parts:g}, and {largest:g} is more than {most:g} "
-                "of those. Write them with fewer decimals"
+                f"of those. Write them with fewer digits{longer}"
             )
 
 

@@ -1,0 +1,129 @@
+"""Link keys from a file's attributes and coordinates, and what `init` offers of them."""
+
+import pytest
+
+import headrace as api
+from headrace import InputError
+from headrace.core.model import Link
+from headrace.scenario.topology import read_topology
+from tests.support import headrace
+
+LINKS = "source,target,mbps,delay_ms\na,b,100,7.9\nb,c,20,\n"
+SPEED = {"capacity": {"from": "mbps", "unit": "Mbit/s"}}
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(text, name="links.csv", **keys):
+        (tmp_path / name).write_text(text)
+        source = {"node": "a", "size": "1kB"}
+        stream = {"sources": {"x": source}, "destination": "b", "arrivals": {"poisson": "1/s"}}
+        topology = {"file": str(tmp_path / name), **keys}
+        return api.build_scenario(
+            {"slot": "1ms", "topology": topology, "streams": {"s": stream}, "slots": 9}
+        )
+
+    return load
+
+
+def test_columns_become_capacities_and_latencies(load):
+    latency = {"from": "Delay_MS", "unit": "ms", "default": 2}
+    links = load(LINKS, **SPEED, latency=latency, loss=0.1).model.links
+    assert links == (Link("a", "b", 100_000, None, 7, 0.1), Link("b", "c", 20_000, None, 2, 0.1))
+
+
+def test_a_cell_may_have_its_own_unit(load):
+    [link] = load("source,target,mbps\na,b,2 MB/s\n", **SPEED).model.links
+    assert link.capacity == 16_000
+
+
+@pytest.mark.parametrize(
+    ("keys", "link"),
+    [
+        ({}, Link("a", "b", 30_000, None, 4)),
+        ({"duplex": True}, Link("a", "b", 10_000, 20_000, 4)),
+        ({"directed": True}, Link("a", "b", 10_000, 20_000, 4)),
+    ],
+)
+def test_an_edge_that_is_listed_once_each_way_keeps_one_latency(load, keys, link):
+    text = "source,target,mbps,ms\na,b,10,4\nb,a,20,4\n"
+    assert load(text, **SPEED, latency={"from": "ms", "unit": "ms"}, **keys).model.links == (link,)
+
+
+def test_a_directed_edge_is_one_way(load):
+    assert [link.back for link in load(LINKS, **SPEED, directed=True).model.links] == [0, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "cause"),
+    [
+        (
+            LINKS,
+            {"latency": {"from": "delay_ms"}},
+            r"links\.csv:3: .* has no .delay_ms.\. Give a `default`",
+        ),
+        (LINKS, {"latency": {"from": "delay"}}, 'Did you mean "delay_ms"'),
+        (LINKS, {"loss": {"from": "mbps"}}, r"links\.csv:2: mbps: expected a chance"),
+        (LINKS, {"latency": "distance"}, "no link has a longitude and a latitude"),
+        (LINKS, {"speed": "mbps"}, "topology.speed: leave it out"),
+        (LINKS, {"capacity": {"from": "mbps"}}, "has a unit, and mbps on line 2 has none"),
+        (LINKS, {"capacity": {"from": "mbps", "unit": "Mb"}}, 'the unit "Mb" is unknown'),
+        (LINKS.replace("20,", "fast,"), {}, r"links\.csv:3: mbps: expected a number"),
+        (LINKS, {"directed": True, "duplex": True}, "each direction has its own edges"),
+    ],
+)
+def test_a_mistake_names_its_place(load, text, keys, cause):
+    with pytest.raises(InputError, match=cause):
+        load(text, **(SPEED | keys))
+
+
+def test_latency_follows_the_great_circle(load):
+    paris, new_york = "Longitude 2.35 Latitude 48.86", "Longitude -74.01 Latitude 40.71"  # 5,837 km
+    nodes = f'node [id 0 label "a" {paris}] node [id 1 label "b" {new_york}] node [id 2 label "c"]'
+    text = f"graph [{nodes} edge [source 0 target 1] edge [source 1 target 2]]"
+    found = load(text, "map.gml", capacity="1Gbit/s", latency="distance")
+    assert [link.latency for link in found.model.links] == [29, 29]
+    assert 'median latency, 29 ms, to 1 link at nodes without coordinates: "c"' in found.notes[0]
+
+
+def test_a_speed_of_zero_stays_zero_and_rounding_up_is_told(tmp_path):
+    (tmp_path / "links.csv").write_text("source,target,mbps\na,b,0\nb,c,3\nc,d,20\n")
+    found = read_topology(tmp_path / "links.csv", speed="mbps", per_packet=10)
+    assert [link.capacity for link in found.links] == [0, 1, 2]
+    [note] = found.notes
+    assert note.startswith("Rounded the capacity of 1 link up to 1 packet per slot.")
+
+
+def test_init_names_the_columns_that_it_does_not_use_and_uses_them_with_a_slot(tmp_path):
+    (tmp_path / "links.csv").write_text(LINKS)
+    told = headrace("init", "links.csv", cwd=tmp_path).stderr
+    assert 'does not use the file\'s "mbps" and "delay_ms"' in told
+    told = headrace("init", "links.csv", "--slot", "1ms", "--out", "real.yaml", cwd=tmp_path).stderr
+    assert 'Some edges have no "delay_ms"' in told
+    real = api.load_scenario(tmp_path / "real.yaml")
+    assert real.model.links == (Link("a", "b", 100_000, 100_000, 7), Link("b", "c", 20_000, 20_000))
+    assert api.capacity(real).headroom > 1
+
+
+@pytest.mark.parametrize(
+    ("column", "unit"),
+    [("MBps", "MB/s"), ("Mbps", "Mbit/s"), ("speedGbps", "Gbit/s"), ("link_kbit", "kbit/s")],
+)
+def test_init_takes_the_unit_from_a_columns_name(tmp_path, column, unit):
+    (tmp_path / "links.csv").write_text(f"source,target,{column},rtt_ms\na,b,100,4\n")
+    text = api.init(tmp_path / "links.csv", slot="1ms")
+    assert f'capacity: {{from: "{column}", unit: {unit}}}' in text
+    assert "rtt" not in text.replace(str(tmp_path), "")
+
+
+def test_geant_runs_with_its_own_speeds_and_distances(shared, tmp_path):
+    text = api.init(
+        shared / "data/topologies/Geant2012.graphml", out=tmp_path / "g.yaml", slot="1ms"
+    )
+    assert "LinkSpeedRaw" in text
+    assert "latency: distance" in text
+    geant = api.load_scenario(tmp_path / "g.yaml").change(slots="0.3s")
+    assert max(link.latency for link in geant.model.links) >= 10
+    run = api.run(geant, engine="sim", out=tmp_path / "run")
+    assert run.summary["queries"]["delivered"] == run.summary["queries"]["created"] > 10
+    assert api.check(run).ok
