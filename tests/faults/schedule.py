@@ -100,7 +100,8 @@ def _real(variant):
         {"ends": ["b", "d"], "back": 0},
         {"ends": ["c", "d"], "capacity": {"levels": [0, 5], "hold": 2}},
         {"ends": ["c", "e"], "latency": 1, "loss": 0.1},
-        {"ends": ["d", "e"], "duplex": True, "latency": 2},
+        {"ends": ["e", "d"], "back": 0, "loss": 0.2},
+        {"ends": ["d", "e"], "back": 0, "latency": 2},
     ]
     sources = {"x1": {"node": "a", "size": 4.5}, "x2": {"node": "b", "size": 0.5}, "x3": "d"}
     operation = {**TREE, "cost": 2.5, "size": 2, "at": "d"}

@@ -16,7 +16,8 @@ from tests.support import headrace
 ONE = {
     "topology": {
         "links": [
-            {"ends": ["a", "b"], "capacity": 2, "latency": 3, "back": 1},
+            {"ends": ["b", "a"], "capacity": 1, "latency": 7, "loss": 0.9, "back": 0},
+            {"ends": ["a", "b"], "capacity": 2, "latency": 3, "back": 0},
             {"ends": ["b", "c"], "capacity": 4, "loss": 0.5},
         ]
     },

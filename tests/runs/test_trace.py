@@ -96,7 +96,7 @@ def test_a_stranded_query_shows_where_its_packets_are(tmp_path):
 
 def test_a_query_is_named_by_its_stream_and_tag(tmp_path):
     simulate(tmp_path, LINE, streams=dict.fromkeys(["one", "two"], LINE["streams"]["total"]))
-    assert "--stream: one, two" in headrace("trace", tmp_path, 0, status=2).stderr
+    assert "--stream: one and two" in headrace("trace", tmp_path, 0, status=2).stderr
     assert (
         "no query with tag 1" in headrace("trace", tmp_path, 1, "--stream", "two", status=2).stderr
     )

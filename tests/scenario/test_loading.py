@@ -56,7 +56,7 @@ EVENT = "slots: 100\nevents:\n  - "
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("slots", "slotz", 's.yaml:12: slotz: unknown key. Did you mean "slots"?'),
+        ("slots", "slotts", 's.yaml:12: slotts: unknown key. Did you mean "slots"?'),
         ("slots", "slot", 'needs its unit, as in 1ms. Did you mean "slots"?'),
         (
             "destination: Chicago",
@@ -133,8 +133,8 @@ def test_an_accent_matches_whether_it_is_one_character_or_two(load):
 def test_a_long_file_reads_like_a_short_one(load):
     padding = "# padding\n" * 2000
     assert load(LINE + padding) == load("%YAML 1.2\n---\n" + LINE + padding) == load(LINE)
-    with pytest.raises(InputError, match=r"s\.yaml:2012: slotz: unknown key"):
-        load(padding + LINE.replace("slots", "slotz"))
+    with pytest.raises(InputError, match=r"s\.yaml:2012: slotts: unknown key"):
+        load(padding + LINE.replace("slots", "slotts"))
 
 
 def test_inner_stages_are_numbered_through_all_the_trees_of_a_stream(load):

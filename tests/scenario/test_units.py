@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from benchmarks.real import mixed_network
-from headrace import InputError, build_scenario, load_scenario
+from headrace import InputError, build_scenario, capacity, load_scenario, sweep
 from headrace.core.model import Fading, Link, LinkEvent
 from headrace.scenario import dump_scenario
 from headrace.scenario.arrivals import arrivals
@@ -110,10 +110,14 @@ def test_times_are_divided_exactly():
         ("op: join", "op: join, at: [a]", '12: streams.s.operation.at.0: "a" has no CPU'),
         ("[b, c]", "[c, b]", '10: streams.s.sources.x: one-way links cut "a" off from "c"'),
         ("5/s", "5/day", 'the unit "/day" is unknown'),
-        ("poisson: 5/s", "bernoulli: 600/s", "one query in a slot at most, and not 1.2"),
+        (
+            "poisson: 5/s",
+            "bernoulli: 600/s",
+            "one query in a slot at most, and this is 1.2 per slot",
+        ),
         ("stream: s, rate: 600/min", "link: [a, b], capacity: 0, back: 0", "Make it `duplex`"),
-        ("20Mbit/s", "1.234567bit/s", "need steps of 1e-09, and 1.6e+06 is more than"),
-        ("0.1min", "0.5ms", "slots: expected a time from 1"),
+        ("20Mbit/s", "1.234567bit/s", "one of them has 9 decimals"),
+        ("0.1min", "0.5ms", "slots: expected a time from 1 to 1e+09 slots of 2 ms"),
     ],
 )
 def test_a_mistake_is_refused_with_its_place_and_cause(load, old, new, message):
@@ -158,6 +162,28 @@ def test_an_event_sets_both_directions_only_of_a_link_that_is_the_same_both_ways
     assert one_link({"poisson": 1}, capacity=2, back=back, events=events, slots=9).model.events == (
         event,
     )
+
+
+def test_a_links_own_duplex_wins_over_the_topologys_back():
+    for default in ({"back": 1}, {"directed": True}):
+        topology = {"links": [{"ends": ["b", "a"], "capacity": 5, "duplex": True}], **default}
+        assert one_link({"poisson": 1}, slots=9, topology=topology).model.links == (
+            Link("b", "a", 5, 5),
+        )
+
+
+def test_opposite_one_way_links_keep_their_own_latency_and_loss():
+    links = [{"ends": ["b", "a"], "latency": 9, "loss": 0.6}, {"ends": ["a", "b"], "latency": 2}]
+    site = one_link(
+        {"poisson": 1}, slots=9, topology={"links": links, "capacity": 5, "directed": True}
+    )
+    assert (capacity(site).capacity, capacity(site).floor, site.notes) == (5, 3, ())
+    assert build_scenario(YAML(typ="safe").load(dump_scenario(site))).model == site.model
+
+
+def test_a_list_of_rates_has_units_throughout_or_not_at_all(load, tmp_path):
+    with pytest.raises(InputError, match="a unit to every rate or to none"):
+        sweep(load(), rates=[10, 20, "30/s"], out=tmp_path / "sweep")
 
 
 def test_changes_take_units_and_a_new_slot_reads_the_links_again(load):

@@ -50,6 +50,12 @@ def test_an_edge_that_is_listed_once_each_way_keeps_one_latency(load, keys, link
     assert load(text, **SPEED, latency={"from": "ms", "unit": "ms"}, **keys).model.links == (link,)
 
 
+def test_each_direction_keeps_its_latency_and_a_dead_edge_has_no_say(load):
+    text = "source,target,mbps,ms\na,b,10,4\nb,a,20,200\na,b,0,600\n"
+    found = load(text, **SPEED, latency={"from": "ms", "unit": "ms"}, directed=True)
+    assert found.model.links == (Link("a", "b", 10_000, 20_000, 4, way_back=(200, 0)),)
+
+
 def test_a_directed_edge_is_one_way(load):
     assert [link.back for link in load(LINKS, **SPEED, directed=True).model.links] == [0, 0]
 
@@ -69,6 +75,8 @@ def test_a_directed_edge_is_one_way(load):
         (LINKS, {"capacity": {"from": "mbps"}}, "has a unit, and mbps on line 2 has none"),
         (LINKS, {"capacity": {"from": "mbps", "unit": "Mb"}}, 'the unit "Mb" is unknown'),
         (LINKS.replace("20,", "fast,"), {}, r"links\.csv:3: mbps: expected a number"),
+        (LINKS, {"capacity": {"from": "mbps", "unit": "1Mbit/s"}}, 'unit: the unit "1Mbit/s" is'),
+        (LINKS, {"loss": {"from": "mbps", "unit": "%", "default": "x"}}, "default: expected a"),
         (LINKS, {"directed": True, "duplex": True}, "each direction has its own edges"),
     ],
 )
@@ -105,15 +113,36 @@ def test_init_names_the_columns_that_it_does_not_use_and_uses_them_with_a_slot(t
     assert api.capacity(real).headroom > 1
 
 
+def offered(folder, header, row):
+    (folder / "links.csv").write_text(f"source,target,{header}\na,b,{row}\n")
+    text = api.init(folder / "links.csv", out=folder / "first.yaml", slot="1ms")
+    notes = [line for line in text.splitlines() if "# Note" in line]
+    return api.load_scenario(folder / "first.yaml").model.links[0], "".join(notes)
+
+
 @pytest.mark.parametrize(
-    ("column", "unit"),
-    [("MBps", "MB/s"), ("Mbps", "Mbit/s"), ("speedGbps", "Gbit/s"), ("link_kbit", "kbit/s")],
+    ("header", "bits", "slots"),
+    [
+        ("MBps,delay_ms", 16e6, 2000),
+        ("Mbps,delay (s)", 2e6, 2_000_000),
+        ("GBps,delay (µs)", 16e9, 2),
+        ("speedGbps,latencyMs", 2e9, 2000),
+        ("speed (kB/s),delay_ns", 16e3, 0),
+        ("link_kbit,ms", 2e3, 2000),
+    ],
 )
-def test_init_takes_the_unit_from_a_columns_name(tmp_path, column, unit):
-    (tmp_path / "links.csv").write_text(f"source,target,{column},rtt_ms\na,b,100,4\n")
-    text = api.init(tmp_path / "links.csv", slot="1ms")
-    assert f'capacity: {{from: "{column}", unit: {unit}}}' in text
-    assert "rtt" not in text.replace(str(tmp_path), "")
+def test_init_takes_the_unit_from_a_columns_name(tmp_path, header, bits, slots):
+    link, notes = offered(tmp_path, header, "2,2000")
+    assert (link.capacity * 1000, link.latency, notes) == (bits, slots, "")
+
+
+def test_init_only_mentions_a_column_that_may_be_something_else_or_cannot_be_read(tmp_path):
+    header = "traffic_mbps,capacity,timeout_ms,rtt_ms,latency,path_loss_db,loss"
+    link, notes = offered(tmp_path, header, "1,2,3,4,5 ms,80,7")
+    assert link == Link("a", "b", 2000, 2000, 5)
+    assert 'Did not use "traffic_mbps", "timeout_ms", "rtt_ms" and "path_loss_db"' in notes
+    assert 'does not say that "capacity" is in Mbit/s' in notes
+    assert "loss: expected a chance from 0 to 1, found 7" in notes
 
 
 def test_geant_runs_with_its_own_speeds_and_distances(shared, tmp_path):

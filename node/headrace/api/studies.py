@@ -45,6 +45,9 @@ def sweep(
         rates = [rate_at_load(scenario, load) for load in (LOADS if loads is None else loads)]
     elif loads is not None:
         raise InputError("give rates or loads, not both")
+    rates = list(rates)
+    if len({isinstance(rate, str) for rate in rates}) > 1:
+        raise InputError("give a unit to every rate or to none: a plain number is per slot")
     per_slot = {total_rate(scenario, rate) for rate in rates}
     names = [scenario.model.policy.name] if policies is None else list(dict.fromkeys(policies))
     design = Design("sweep", scenario, names, sorted(per_slot), seeds)

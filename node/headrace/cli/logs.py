@@ -3,6 +3,7 @@
 import argparse
 import json
 import re
+import sys
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -46,13 +47,16 @@ def execute(args: argparse.Namespace) -> int:
         )
     else:
         texts = _described(run, nodes, start, stop, args.follow)
-    text = None
+    text, is_silent = None, True
     for text in texts:
         if text:
+            is_silent = False
             print(text, flush=args.follow)
+    if text is not None and is_silent:
+        print("These nodes were idle in those slots.", file=sys.stderr)
     if text is None and start:
-        known = sum(1 for _ in run.slots())
-        raise InputError(f"--slots {args.slots}: the logs of {args.run} end before slot {known}")
+        known = run.scenario.model.units.moment(sum(1 for _ in run.slots()))
+        raise InputError(f"--slots {args.slots}: the logs of {args.run} end before {known}")
     return 0
 
 

@@ -56,8 +56,8 @@ FEATURES: Mapping[str, Callable[[Model], str | None]] = {
         lambda model: set(model.sizes()) != {1} or Grains.of(model).size > 1,
     ),
     "duplex": _links_with("`duplex` links", lambda link: link.back is not None),
-    "latency": _links_with("links with `latency`", lambda link: link.latency),
-    "loss": _links_with("links with `loss`", lambda link: link.loss),
+    "latency": _links_with("links with `latency`", lambda link: link.has_latency),
+    "loss": _links_with("links with `loss`", lambda link: link.has_loss),
     "fading": _model_with(
         "`fading` links", lambda model: any(isinstance(b, Fading) for b in model.bandwidths())
     ),

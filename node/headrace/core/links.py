@@ -36,9 +36,10 @@ class Arcs:
             own.sort()
         self.leaving: Adjacency = [[(other, out) for other, out, _ in own] for own in ports]
         self.entering: Adjacency = [[(other, into) for other, _, into in own] for own in ports]
-        self.latency = [links[number].latency for number in self.link]
-        self.loss = [links[number].loss for number in self.link]
-        self.any_duplex = len(self.pools) > len(links)
+        duplex = [link for link in links if link.back is not None]
+        self.latency = [link.latency for link in links] + [d.latency_from(d.b) for d in duplex]
+        self.loss = [link.loss for link in links] + [d.loss_from(d.b) for d in duplex]
+        self.any_duplex = bool(duplex)
 
     @cached_property
     def ends(self) -> Set[tuple[int, int]]:

@@ -57,6 +57,22 @@ class Link:
     """Slots on the wire, after the slot in which a packet's last part left."""
     loss: float = 0.0
     """The chance that one attempt fails, and is repeated at once."""
+    way_back: tuple[int, float] | None = None
+    """The latency and the loss from `b` to `a`, if that is a link of its own with others."""
+
+    def latency_from(self, sender: str) -> int:
+        return self.way_back[0] if self.way_back and sender == self.b else self.latency
+
+    def loss_from(self, sender: str) -> float:
+        return self.way_back[1] if self.way_back and sender == self.b else self.loss
+
+    @property
+    def has_latency(self) -> bool:
+        return bool(self.latency or self.latency_from(self.b))
+
+    @property
+    def has_loss(self) -> bool:
+        return bool(self.loss or self.loss_from(self.b))
 
 
 @dataclass(frozen=True)

@@ -88,7 +88,7 @@ class Network:
         self.has_mixed_sizes = len(set(self.sizes)) > 1
         self.is_plain = not (
             any(size != 1 for size in self.sizes)
-            or any(link.latency or link.loss for link in model.links)
+            or any(link.has_latency or link.has_loss for link in model.links)
             or any(isinstance(bandwidth, Fading) for bandwidth in model.bandwidths())
         )
         """Whether each link carries a fixed number of packets, and delivers them in their slot."""

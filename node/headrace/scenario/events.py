@@ -75,4 +75,9 @@ def _new_capacity(at: int, record: Record, around: Surroundings) -> LinkEvent:
     if "back" in record:
         back = read_bandwidth(record["back"], around.quantities)
     a, b = map(around.topology.node, record["link"].items())
+    if back is None and not capacity:
+        around.quantities.notes.append(
+            f"events: `capacity: 0` stops only the direction from {quoted(a)} to {quoted(b)}. "
+            "`down: true` stops both."
+        )
     return LinkEvent(at, a, b, capacity, back)

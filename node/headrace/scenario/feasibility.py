@@ -21,15 +21,18 @@ def check_feasible(model: Model, streams: Field) -> None:
 
 
 def _check_digits(model: Model, field: Field) -> None:
-    grains, longer = Grains.of(model), ", or take a longer slot" * bool(model.units.slot)
+    grains = Grains.of(model)
     for what, largest, parts, most in (
-        ("sizes and capacities", max(model.sizes()), grains.size, limits.SIZE_GRAINS),
-        ("costs and speeds", max(model.costs(), default=0), grains.work, limits.WORK_GRAINS),
+        ("size", max(model.sizes()), grains.size, limits.SIZE_GRAINS),
+        ("cost", max(model.costs(), default=0), grains.work, limits.WORK_GRAINS),
     ):
         if largest * parts > most:
+            family = "sizes and capacities" if what == "size" else "costs and speeds"
+            other = ", or choose a `slot` that makes them round" * bool(model.units.slot)
             raise field.error(
-                f"the {what} need steps of {1 / parts:g}, and {largest:g} is more than {most:g} "
-                f"of those. Write them with fewer digits{longer}"
+                f"the {family} are too far apart to be counted exactly. Per slot, one of them has "
+                f"{len(str(parts)) - 1} decimals, and the largest {what} would then have over "
+                f"{len(str(most)) - 1} digits. Round the finest or lower the largest{other}"
             )
 
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import fsum, isclose
+from typing import NamedTuple
 
 from headrace.core import limits
 from headrace.core.model import Bandwidth, Fading, Link, levels_of, mean_of
@@ -43,7 +44,7 @@ class LinkKeys:
 
     def over(self, defaults: LinkKeys) -> LinkKeys:
         own = {key: value for key, value in vars(self).items() if value is not None}
-        return replace(defaults, **own, **({"back": None} if self.duplex is False else {}))
+        return replace(defaults if self.duplex is None else replace(defaults, back=None), **own)
 
     def link(self, a: str, b: str) -> Link:
         assert self.capacity is not None, "each reader has its own advice on a missing capacity"
@@ -90,30 +91,53 @@ def read_bandwidth(field: Field, quantities: Quantities) -> Bandwidth:
     return Fading(tuple(level for level, _ in possible), tuple(p for _, p in possible), hold)
 
 
+class Strand(NamedTuple):
+    """One of several links between two nodes, in one direction or in both if they share it."""
+
+    capacity: Bandwidth
+    latency: int
+    loss: float
+
+
+def strands(links: Sequence[Link]) -> tuple[list[Strand], list[Strand]]:
+    """Those from the first link's first end, and those to it. Dead ones give way to others."""
+    ways: tuple[list[Strand], list[Strand]] = [], []
+    for link in links:
+        is_turned = link.back is not None and link.a != links[0].a
+        ways[is_turned].append(Strand(link.capacity, link.latency, link.loss))
+        if link.back is not None:
+            back = Strand(link.back, link.latency_from(link.b), link.loss_from(link.b))
+            ways[not is_turned].append(back)
+    forth, other = ([own for own in way if own.capacity] or way[:1] for way in ways)
+    return forth, other
+
+
 def merged(links: Sequence[Link], most: int) -> Link:
-    """Capacities add up, by direction if they have one. It has the longest latency, and the loss
+    """Capacities add up, by direction if they have one. Each has its longest latency, and the loss
     that keeps the sum of goodputs. Raises `ValueError` for links that cannot be one."""
     first = links[0]
     if len(links) == 1:
         return first
-    ways: list[list[Bandwidth]] = [[], []]
-    for link in links:
-        if (link.back is None) != (first.back is None):
-            raise ValueError("is given both as duplex and as shared")
-        is_turned = link.back is not None and link.a != first.a
-        ways[is_turned].append(link.capacity)
-        ways[not is_turned] += [] if link.back is None else [link.back]
-    capacity, back = _sum(ways[0], most), _sum(ways[1], most) if ways[1] else None
-    weights = [mean_of(link.capacity) + mean_of(link.back or 0) for link in links]
-    loss = first.loss
-    if any(link.loss != loss for link in links) and any(weights):
-        lost = fsum(weight * link.loss for weight, link in zip(weights, links, strict=True))
-        loss = min(limits.LOSS, lost / fsum(weights))
-    return Link(first.a, first.b, capacity, back, max(link.latency for link in links), loss)
+    if len({link.back is None for link in links}) > 1:
+        raise ValueError("is given both as duplex and as shared")
+    forth, *others = (_twined(way, most) for way in strands(links) if way)
+    if not others:
+        return Link(first.a, first.b, forth.capacity, None, forth.latency, forth.loss)
+    [back] = others
+    _, latency, loss = forth if forth.capacity else back
+    way_back = back[1:] if back.capacity and back[1:] != (latency, loss) else None
+    return Link(first.a, first.b, forth.capacity, back.capacity, latency, loss, way_back)
+
+
+def _twined(way: Sequence[Strand], most: int) -> Strand:
+    capacity, loss = _sum([own.capacity for own in way], most), way[0].loss
+    if any(own.loss != loss for own in way):
+        lost = fsum(mean_of(own.capacity) * own.loss for own in way)
+        loss = min(limits.LOSS, lost / mean_of(capacity))
+    return Strand(capacity, max(own.latency for own in way), loss)
 
 
 def _sum(parts: Sequence[Bandwidth], most: int) -> Bandwidth:
-    parts = [part for part in parts if part] or [0]
     first = parts[0]
     if any(isinstance(part, Fading) for part in parts) and len(set(parts)) > 1:
         raise ValueError("is given several times, and capacities that fade cannot be added up")

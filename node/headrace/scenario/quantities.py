@@ -19,6 +19,7 @@ from headrace.units import Units
 
 _PREFIXES = {"": 1, "k": 10**3, "M": 10**6, "G": 10**9, "T": 10**12}
 _SECONDS = {
+    "ns": Fraction(1, 10**9),
     **dict.fromkeys(["us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s"], Fraction(1, 10**6)),
     **{"ms": Fraction(1, 1000), "s": Fraction(1), "min": Fraction(60), "h": Fraction(3600)},
 }
@@ -195,7 +196,7 @@ class Quantities:
         value, has_unit = self._read(field, kind)
         if value < 0 or not least <= rounding(value) <= most:
             span = f"from {least:g} to {most:g}"
-            unit = "slots" if kind is TIME else "per slot"
+            unit = f"{'slots' if kind is TIME else 'per slot'} of {self.units.time(1)}"
             raise field.expected(f"{kind.noun} {span} {unit}" if has_unit else f"a number {span}")
         return rounding(value)
 

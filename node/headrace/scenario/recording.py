@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from decimal import Decimal
 from typing import Any
 
@@ -54,7 +54,7 @@ def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
         "events": [_event(event, units) for event in model.events],
         "topology": {
             "nodes": list(model.nodes),
-            "links": [_link(link, units) for link in model.links],
+            "links": [_link(own, units) for link in model.links for own in _as_written(link)],
             "positions": {node: list(point) for node, point in scenario.positions.items()},
         },
     }
@@ -82,6 +82,13 @@ def _bandwidth(bandwidth: Bandwidth, units: Units) -> object:
 def _capacities(link: Link | LinkEvent, units: Units) -> dict[str, Any]:
     given = {"capacity": link.capacity, "back": link.back}
     return {key: _bandwidth(value, units) for key, value in given.items() if value is not None}
+
+
+def _as_written(link: Link) -> list[Link]:
+    """Directions that differ in latency or loss are written as two one-way links."""
+    if link.way_back is None or link.back is None:
+        return [link]
+    return [replace(link, back=0), Link(link.b, link.a, link.back, 0, *link.way_back)]
 
 
 def _link(link: Link, units: Units) -> object:

@@ -127,7 +127,9 @@ class StreamReader:
 
 def check_peak(process: ArrivalProcess, rate: float, place: Field) -> None:
     if isinstance(process, Bernoulli) and rate > 1:
-        raise place.error(f"`bernoulli` brings one query in a slot at most, and not {rate:g}")
+        raise place.error(
+            f"`bernoulli` brings one query in a slot at most, and this is {rate:g} per slot"
+        )
     if (peak := process.peak(rate)) > limits.ARRIVALS:
         raise place.error(
             f"one slot could bring {peak:,} queries; the limit is {limits.ARRIVALS:,}"

@@ -14,6 +14,7 @@ from headrace.scenario.link_keys import (
     is_by_distance,
     is_directed,
     merged,
+    strands,
 )
 from headrace.scenario.quantities import Quantities
 from headrace.scenario.text_files import existing
@@ -153,8 +154,10 @@ def _listed(record: Record, quantities: Quantities) -> TopologySection:
             loops += 1
         elif earlier := links.get(ends):
             parallel += not (earlier.back == link.back == 0 and earlier.a == link.b)
-            if earlier.latency != link.latency:
-                raise field.error("the link is given twice, and a link has one latency")
+            if any(len({own.latency for own in way}) > 1 for way in strands([earlier, link])):
+                raise field.error(
+                    "the link is given twice with different latencies. Put a node on one"
+                )
             try:
                 most = limits.BITS if quantities.units.bits else limits.CAPACITY
                 links[ends] = merged([earlier, link], most)

@@ -5,6 +5,7 @@ taken over the last few slots, though never across an event.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
 
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
@@ -19,6 +20,7 @@ from headrace.core.model import (
     mean_of,
 )
 from headrace.core.network import Network
+from headrace.core.window import is_idle
 from headrace.runs import log_format
 from headrace.runs.log_format import LogRecord, Sent
 from headrace.runs.log_text import describe_slot, receipts
@@ -29,7 +31,7 @@ from headrace.web.page_data import Dummies, LinkState, MapFrame, NodeState, Plac
 SPAN, LONGEST_SPAN = 20, 500
 """The slots that a frame looks back on: so many for each of the network's tempo, up to a limit."""
 MOST_TOLD = 3
-"""A frame has at most this many slots of each node's log."""
+"""A frame has at most this many slots of each node's log; with `slot`, of its busy ones."""
 TOLD_NODE_SLOTS = 150
 """The most log entries of all nodes together, though each node gets at least one."""
 
@@ -128,7 +130,7 @@ class FrameBuilder:
         return MapFrame(now, len(slots), nodes, self._links(slots, conditions))
 
     def _nodes(self, slots: Sequence[Slot], conditions: Conditions) -> Iterator[NodeState]:
-        texts = [_descriptions(slot, self._network.model.units) for slot in slots[-self._told :]]
+        units, received = self._network.model.units, cache(lambda n: receipts(slots[n]))
         for node, record in enumerate(slots[-1]):
             site = SiteState(
                 in_units(conditions.compute[node], self._network.grains.work),
@@ -136,12 +138,17 @@ class FrameBuilder:
                 record.get("Y", {}),
                 record.get("H", 0),
             )
+            busy = [n for n, slot in enumerate(slots) if not (units.slot and is_idle(slot[node]))]
+            told = (
+                describe_slot(slots[n][node], {}, received(n)[record["node"]], units)
+                for n in reversed(busy[-self._told :] or [-1])
+            )  # without what the neighbours advertised, which the map shows
             yield NodeState(
                 queues=[(self._classes[name], count) for name, count in record["queues"].items()],
                 site=site if "H" in record else None,
                 dummies=_dummies([slot[node] for slot in slots]),
                 down=node in conditions.down,
-                log="\n".join(told[node] for told in reversed(texts)),
+                log="\n".join(told),
             )
 
     def _links(self, slots: Sequence[Slot], conditions: Conditions) -> list[LinkState]:
@@ -166,12 +173,6 @@ class FrameBuilder:
 
 def _shipments(slot: Slot) -> Iterator[tuple[str, Sent]]:
     return ((record["node"], entry) for record in slot for entry in record.get("sent", ()))
-
-
-def _descriptions(slot: Slot, units: Units) -> list[str]:
-    """What the neighbours advertised is left out: the map shows it."""
-    received = receipts(slot)
-    return [describe_slot(record, {}, received[record["node"]], units) for record in slot]
 
 
 def _dummies(records: Sequence[LogRecord]) -> Dummies:

@@ -64,8 +64,8 @@ class Context:
         self.uses = {
             "sizes": any(size != 1 for size in self.sizes.values()),
             "direction": any(link.back is not None for link in model.links),
-            "latency": any(link.latency for link in model.links),
-            "loss": any(link.loss for link in model.links),
+            "latency": any(link.has_latency for link in model.links),
+            "loss": any(link.has_loss for link in model.links),
             "pinning": any(stage.at for stream in model.streams for stage in stream.stages()),
         }
         """The rules that apply only to some models, and whether they do to this one."""

@@ -117,8 +117,8 @@ class Timeline:
     def crossing(self, a: str, b: str, size: int) -> int:
         """The whole slots that a packet takes, at the mean capacity and repeats; 0 if for ever."""
         link = self._links[a][b]
-        goodput = mean_of(self._bandwidth(a, b)) * self.size.one * (1 - link.loss)
-        return link.latency + max(1, ceil(round(size / goodput, 6))) if goodput else 0
+        goodput = mean_of(self._bandwidth(a, b)) * self.size.one * (1 - link.loss_from(a))
+        return link.latency_from(a) + max(1, ceil(round(size / goodput, 6))) if goodput else 0
 
     def times(self, target: str, size: int) -> Mapping[str, int]:
         """As `hops`, but in crossings."""

@@ -64,9 +64,7 @@ class Wires:
             self._rooms[way], self._unsent[way] = max(0, spare), -spare
             if spare >= 0:
                 del self._unsent[way]
-                self._due[self._network.slot + self._link(*way).latency].append(
-                    self._begun.pop(way)
-                )
+                self._due[self._network.slot + self._latency(way)].append(self._begun.pop(way))
 
     def room(self, a: str, b: str) -> int:
         """What a begun packet has left of this slot's capacity from `a` to `b`."""
@@ -86,7 +84,7 @@ class Wires:
             if self._taken[way] > self.room(*way):
                 self._check_excess(way, starts)
             for own, entry, *_ in starts:
-                is_late = bool(self._link(*way).latency) or id(entry) in self._unfinished
+                is_late = bool(self._latency(way)) or id(entry) in self._unfinished
                 if entry.get("under_way", False) != is_late:
                     logged = "as arriving at once" if is_late else "as under way"
                     cause = f"logged {_told(entry)} to {own[1]} {logged}, which it is not"
@@ -96,7 +94,7 @@ class Wires:
         way = self._way(consignment.sender, consignment.receiver)
         if id(entry) in self._unfinished:
             self._begun[way] = consignment
-        elif latency := self._link(*way).latency:
+        elif latency := self._latency(way):
             self._due[self._network.slot + latency].append(consignment)
         else:
             self._at_once.append(consignment)
@@ -130,20 +128,23 @@ class Wires:
         assert link, "only traffic between neighbours is replayed"
         return link
 
+    def _latency(self, way: Way) -> int:
+        return self._link(*way).latency_from(way[0])
+
     def _way(self, a: str, b: str) -> Way:
         link = self._link(a, b)
         return (link.a, link.b) if link.back is None else (a, b)
 
     def _timing_rule(self, way: Way) -> str:
         link = self._network.link(way[1], way[0])
-        if link and link.latency:
+        if link and link.latency_from(way[0]):
             return "latency"
         return next(
             (rule for rule in ("sizes", "loss", "latency") if self._context.uses[rule]), "format"
         )
 
     def _starts(self, way: Way, entries: Sequence[Sent]) -> Iterator[Start]:
-        loss, draws = self._link(*way).loss, {}
+        loss, draws = self._link(*way).loss_from(way[0]), {}
         for entry in entries:
             name, number, tries = entry["class"], packet_count(entry), [1]
             if loss and number <= _MOST_DRAWN:

@@ -17,7 +17,7 @@ from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Crossing, Hop, Journey, Leg, LinkTime, Split
-from headrace.text import harmless, suggestion
+from headrace.text import harmless, listed, suggestion
 
 QueryId = tuple[str, int]
 """(stream, tag)."""
@@ -69,7 +69,11 @@ class Tracker:
 
     def __init__(self, model: Model, wanted: Container[QueryId] | None = None) -> None:
         self._wanted, self._units, self._is_real = wanted, model.units, is_real(model)
-        self._latencies = {frozenset((link.a, link.b)): link.latency for link in model.links}
+        self._latencies = {
+            (a, b): link.latency_from(a)
+            for link in model.links
+            for a, b in ((link.a, link.b), (link.b, link.a))
+        }
         self._kinds = log_format.kinds(model)
         self._stages = log_format.stages(model)
         self._streams = {stream.name: stream for stream in model.streams}
@@ -118,7 +122,7 @@ class Tracker:
                     queries[tag][item].land(hop.slot, 0)
         for landed in record.get("landed", ()):
             kind = self._kinds[landed["class"]]
-            latency = self._latencies[frozenset((landed["from"], record["node"]))]
+            latency = self._latencies[landed["from"], record["node"]]
             for trails in self._followed(kind.stream, landed["tags"]):
                 trails[kind.item].land(record["slot"], latency)
 
@@ -203,7 +207,7 @@ def trace(run: Run | str | PathLike[str], tag: int, *, stream: str | None = None
     run = run if isinstance(run, Run) else Run(run)
     names = streams_named(run, stream)
     if len(names) > 1:
-        raise InputError(harmless(f"{run.path}: choose one with --stream: {', '.join(names)}"))
+        raise InputError(harmless(f"{run.path}: choose one with --stream: {listed(names)}"))
     tracker = Tracker(run.scenario.model, {(names[0], tag)})
     for records in run.records():
         for journey in tracker.feed(records):

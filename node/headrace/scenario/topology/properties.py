@@ -20,6 +20,7 @@ from headrace.scenario.link_keys import (
     is_from_file,
     merged,
     refuse_two_losses,
+    strands,
 )
 from headrace.scenario.quantities import Quantities, decimal, exact
 from headrace.scenario.spec import Position
@@ -42,14 +43,22 @@ class EdgeAttribute:
     default: Field | None
 
     @classmethod
-    def read(cls, record: Record, draft: Draft) -> "EdgeAttribute":
+    def read(
+        cls, key: str, record: Record, draft: Draft, quantities: Quantities
+    ) -> "EdgeAttribute":
+        """The unit and the default are tried out here, whether or not an edge needs them."""
         name = attribute_named(draft, record["from"].text("an attribute's name"))
-        unit = record.text("unit") or ""
-        default = record.get("default")
-        if default and type(default.entry.value) in (int, float) and unit:
-            default = Field(
-                default.entry._replace(value=f"{default.entry.value}{unit}"), default.path
-            )
+        unit, default = record.text("unit") or "", record.get("default")
+
+        def with_unit(field: Field, amount: object) -> Field:
+            return Field(field.entry._replace(value=f"{amount} {unit}"), field.path)
+
+        if unit:
+            LinkKeys.read({key: with_unit(record["unit"], 1)}, quantities)
+            if default and type(default.entry.value) in (int, float):
+                default = with_unit(default, default.entry.value)
+        if default:
+            LinkKeys.read({key: default}, quantities)
         return cls(name, unit, default)
 
     def of(self, edge: RawEdge, draft: Draft) -> Field:
@@ -64,7 +73,7 @@ class EdgeAttribute:
             raise draft.error(edge.line, cell.complaint)
         value = parse_value(cell, ".") if isinstance(cell, str) else cell
         if number(value) is not None and self.unit:
-            value = f"{value}{self.unit}"
+            value = f"{value} {self.unit}"
         return Field(Entry(value, str(value), Origin(draft.origin, Path()), edge.line), self.name)
 
 
@@ -76,7 +85,7 @@ class LinkMaker:
         given = constant_keys(record)
         refuse_two_losses(given)
         self._attributes = {
-            key: EdgeAttribute.read(given.pop(key).record(FROM_KEYS), draft)
+            key: EdgeAttribute.read(key, given.pop(key).record(FROM_KEYS), draft, quantities)
             for key in list(given)
             if is_from_file(given[key])
         }
@@ -96,7 +105,7 @@ class LinkMaker:
             for way in own:
                 share = LinkKeys(_part(next(counted_out), len(way))) if counted_out else LinkKeys()
                 parts += (self._link(edge, names, share, len(own) > 1) for edge in way)
-            uneven += len({(part.latency, part.loss) for part in parts}) > 1
+            uneven += any(len({strand[1:] for strand in way}) > 1 for way in strands(parts))
             try:
                 links.append(merged(parts, limits.BITS))
             except ValueError as error:
@@ -104,7 +113,7 @@ class LinkMaker:
                 raise self._draft.error(own[0][0].line, cause) from None
         if uneven:
             notes.append(
-                f"The edges of {counted(uneven, 'link')} differ in latency or loss. "
+                f"The parallel edges of {counted(uneven, 'link')} differ in latency or loss. "
                 "Took the longest latency, and the mean loss."
             )
         return tuple(links), notes

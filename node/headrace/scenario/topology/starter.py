@@ -15,9 +15,10 @@ from pathlib import Path
 from typing import Any
 
 from headrace.core import limits
+from headrace.core.errors import InputError
 from headrace.core.model import Link, mean_of
-from headrace.scenario.document import Origin, from_python
-from headrace.scenario.fields import Field
+from headrace.scenario.document import Origin
+from headrace.scenario.fields import Field, Record
 from headrace.scenario.link_keys import LINK_KEYS
 from headrace.scenario.quantities import Quantities, read_slot
 from headrace.scenario.topology.capacities import Sizing
@@ -45,7 +46,7 @@ NOTE = "# Note: "
 """Begins a comment that the user should see at once."""
 _FRAME_BITS, _COST_SLOTS, _RUN_SLOTS = 80_000, 5, 10_000
 _NEW_LINE = "\n"
-_DEFAULTS = {"capacity": "100Mbit/s", "latency": "0ms", "loss": "0"}
+_DEFAULTS = {"capacity": "100Mbit/s", "latency": "0ms", "loss": "0", "delivery": "100%"}
 
 
 @dataclass(frozen=True)
@@ -107,17 +108,9 @@ slots: 2000
 
 def _in_units(draft: Draft, topology: str, slot: str) -> str:
     origin = Origin(f"slot {shortened(slot)}", Path(), overrides=True)
-    quantities = Quantities(read_slot(Field(from_python(slot, origin))))
-    offers = {offer.key: offer for offer in column_offers(draft)}
-    lines = [line for offer in offers.values() for line in _link_key(offer)]
-    if "capacity" not in offers:
-        lines += [f"{NOTE}The file has no link speeds, so all links have this one."]
-        lines += [f"capacity: {_DEFAULTS['capacity']}"]
-    if "latency" not in offers and _has_distances(draft):
-        lines.append("latency: distance  # from the coordinates, at 200 km per ms")
-    lines.append("duplex: true  # each direction has the capacity to itself")
-    keys = Field(parse_yaml("\n".join(lines), Origin(draft.origin, Path(), overrides=True)))
-    section = keys.record(LINK_KEYS)
+    quantities = Quantities(read_slot(Field(parse_yaml(slot, origin))))
+    lines = list(_link_keys(draft, quantities))
+    section = _section(lines, draft)
     roles = _place(settle(draft, section, quantities), draft, _FRAME_BITS, 1 / _COST_SLOTS)
     units = quantities.units
     rate = units.rate(roles.rate, 2).replace(",", "")
@@ -145,6 +138,37 @@ streams:
 policy: planned
 slots: {length}
 """
+
+
+def _link_keys(draft: Draft, quantities: Quantities) -> Iterator[str]:
+    """For each key the first clear offer that can be read, and a note on every other."""
+    taken, unused = set(), []
+    for offer in column_offers(draft):
+        if not offer.is_clear or (family := offer.key.replace("delivery", "loss")) in taken:
+            unused.append(quoted(offer.attribute))
+            continue
+        lines = list(_link_key(offer))
+        speed = [f"capacity: {_DEFAULTS['capacity']}"] * (offer.key != "capacity")
+        try:
+            settle(draft, _section(lines + speed, draft), quantities.copy())
+        except InputError as error:
+            yield f"{NOTE}Did not use {quoted(offer.attribute)}: {harmless(str(error))}"
+        else:
+            taken.add(family)
+            yield from lines
+    if unused:
+        yield f"{NOTE}Did not use {listed(unused)}. To use one, name it after `from:`."
+    if "capacity" not in taken:
+        yield f"{NOTE}No link speeds were taken from the file, so all links have this one."
+        yield f"capacity: {_DEFAULTS['capacity']}"
+    if "latency" not in taken and _has_distances(draft):
+        yield "latency: distance  # from the coordinates, at 200 km per ms"
+    yield "duplex: true  # each direction has the capacity to itself"
+
+
+def _section(lines: list[str], draft: Draft) -> Record:
+    origin = Origin(draft.origin, Path(), overrides=True)
+    return Field(parse_yaml("\n".join(lines), origin)).record(LINK_KEYS)
 
 
 def _link_key(offer: ColumnOffer) -> Iterator[str]:
@@ -193,7 +217,7 @@ def _speed_lines(draft: Draft, found: TopologySurvey, sizing: Sizing) -> str:
         lines.append(
             f"per_packet: {sizing.per_packet:.0f}  # the file's capacities are divided by it"
         )
-    speeds = {offer.attribute for offer in offers if offer.key == "capacity"}
+    speeds = {offer.attribute for offer in offers if offer.key == "capacity" and offer.is_clear}
     for own in found.attributes:
         if own.name in speeds and own.name.casefold() != "capacity":
             lines.append(
