@@ -2,7 +2,6 @@
 
 import json
 from collections.abc import Iterable, Sequence
-from difflib import get_close_matches
 
 MOST_LISTED = 6
 LONGEST_QUOTE = 80
@@ -29,6 +28,8 @@ def harmless(line: str) -> str:
 
 def suggestion(wrong: str, valid: Iterable[str]) -> str:
     """The sentence ` Did you mean "x"?` for the nearest valid word, or nothing if none is near."""
+    from difflib import get_close_matches  # only for a mistake, so not in every node process
+
     spelled = {word.casefold(): word for word in valid}
     near = get_close_matches(wrong.casefold(), spelled, n=1)
     return f' Did you mean "{spelled[near[0]]}"?' if near else ""

@@ -9,7 +9,6 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from math import ceil, inf
-from statistics import median_low
 
 from headrace.core.conditions import Conditions
 from headrace.core.features import BASIC, REAL
@@ -21,6 +20,7 @@ from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.policies.ledger import Ledger
 from headrace.policies.routed import NOWHERE, Routed
+from headrace.policies.terrain import lower_median
 
 PLANS_PER_SLOT = 16
 """For one stream. Beyond so many queries, several share a plan."""
@@ -122,6 +122,6 @@ def _detour_times(
     """
     goodput, lags = conditions.goodput, conditions.lags
     pairs = zip(network.intact.goodput, goodput, strict=True)
-    burst = max((most for most, now in pairs if not now), default=median_low(goodput))
+    burst = max((most for most, now in pairs if not now), default=lower_median(goodput))
     burst = max(burst, size) if not network.is_plain else burst
     return conditions.distances(sink, lambda pool: 1 + lags[pool] + burst / goodput[pool])

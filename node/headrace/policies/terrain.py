@@ -7,8 +7,7 @@ a packet takes many slots on such a link, that time is the stream's *beat*, and 
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache, partial
-from math import inf, isqrt
-from statistics import fmean, median_low
+from math import fsum, inf, isqrt
 from typing import NamedTuple
 
 from headrace.core.conditions import Conditions
@@ -47,7 +46,7 @@ class Terrain:
         self._yardsticks = [self._yardstick(stream) for stream in range(len(network.sources))]
         self._slope, self._heights = cache(self._find_slope), cache(self._find_heights)
         self._gates = cache(partial(_gates, conditions))
-        per_slot = fmean(scale / beat for scale, beat in self._yardsticks)
+        per_slot = fsum(scale / beat for scale, beat in self._yardsticks) / len(self._yardsticks)
         self.slot_of_work = WAIT_WEIGHT * per_slot / network.usual_cost
         """For each operation of a job's cost: what a slot's wait at a CPU weighs, in packets."""
 
@@ -113,10 +112,15 @@ class Terrain:
             [seen.widths(end)[site] / size for seen, end, size in ends if end != site] or [0]
             for site in sites
         ]
-        median = median_low([now.goodput[pool] for pool in used] or [0]) / largest
+        median = lower_median([now.goodput[pool] for pool in used] or [0]) / largest
         packets = min(median, max(map(max, widths)), sum(map(min, widths)))
         beat = 1 / median if 0 < median < 1 else 1
         return Yardstick(max(LEAST_SCALE, int(packets)), beat)
+
+
+def lower_median(values: Sequence[float]) -> float:
+    """The `statistics` module would cost each node process a fifth of a megabyte."""
+    return sorted(values)[(len(values) - 1) // 2]
 
 
 def _on_quickest(

@@ -1,22 +1,13 @@
-"""A first scenario for a network, as commented YAML that runs as it is.
-
-Its rate is a share of one that a fixed route to a single site would carry. That is a lower bound
-on the capacity, so no linear program is needed to be sure of it.
-"""
+"""A first scenario for a network, as commented YAML that runs as it is."""
 
 import math
 import os
 import textwrap
-from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
-from itertools import pairwise
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.core.model import Link, mean_of
 from headrace.scenario.document import Origin
 from headrace.scenario.fields import Field, Record
 from headrace.scenario.link_keys import LINK_KEYS
@@ -26,8 +17,8 @@ from headrace.scenario.topology.draft import Draft
 from headrace.scenario.topology.formats import draft_of, is_topohub_name
 from headrace.scenario.topology.offers import ColumnOffer, column_offers
 from headrace.scenario.topology.places import find_coordinates
+from headrace.scenario.topology.roles import choose_roles
 from headrace.scenario.topology.settling import (
-    Topology,
     TopologySurvey,
     settle,
     settle_with,
@@ -38,24 +29,11 @@ from headrace.text import harmless, listed, quoted, shortened, yaml_string
 
 _CAPACITY = 5
 _COMPUTE = 2
-_SITES = 3
-_LOAD = 0.6
-_REACH = 4
-"""The most hops from the middle to an end, since backpressure is slow between far ends."""
 NOTE = "# Note: "
 """Begins a comment that the user should see at once."""
 _FRAME_BITS, _COST_SLOTS, _RUN_SLOTS = 80_000, 5, 10_000
 _NEW_LINE = "\n"
 _DEFAULTS = {"capacity": "100Mbit/s", "latency": "0ms", "loss": "0", "delivery": "100%"}
-
-
-@dataclass(frozen=True)
-class _Roles:
-    sources: tuple[str, str]
-    sites: tuple[str, ...]
-    destination: str
-    rate: float
-    """In queries per slot."""
 
 
 def starter_scenario(source: str, folder: Path, slot: str | None = None) -> str:
@@ -78,7 +56,7 @@ version: 1
 
 def _in_packets(draft: Draft, found: TopologySurvey, topology: str) -> str:
     sizing = _sizing(found)
-    roles = _place(settle_with(draft, **vars(sizing)), draft, 1, _COMPUTE)
+    roles = choose_roles(settle_with(draft, **vars(sizing)), draft, 1, _COMPUTE)
     rate = math.floor(roles.rate * 100 + 1e-9) / 100
     sites = "".join(f"  {yaml_string(site)}: {_COMPUTE}\n" for site in roles.sites)
     return f"""
@@ -111,7 +89,7 @@ def _in_units(draft: Draft, topology: str, slot: str) -> str:
     quantities = Quantities(read_slot(Field(parse_yaml(slot, origin))))
     lines = list(_link_keys(draft, quantities))
     section = _section(lines, draft)
-    roles = _place(settle(draft, section, quantities), draft, _FRAME_BITS, 1 / _COST_SLOTS)
+    roles = choose_roles(settle(draft, section, quantities), draft, _FRAME_BITS, 1 / _COST_SLOTS)
     units = quantities.units
     rate = units.rate(roles.rate, 2).replace(",", "")
     cost, length = (units.time(n, 9).replace(",", "") for n in (_COST_SLOTS, _RUN_SLOTS))
@@ -231,62 +209,3 @@ def _speed_lines(draft: Draft, found: TopologySurvey, sizing: Sizing) -> str:
             f"{NOTE}For one that does, in seconds and bits, give `init` a --slot such as 1ms."
         )
     return "".join(f"  {line}\n" for line in lines)
-
-
-def _place(topology: Topology, draft: Draft, size: int, jobs: float) -> _Roles:
-    """Sites in the middle of the largest part; sources and destination apart, around them.
-
-    No packet is larger than `size`, and a site does `jobs` in a slot.
-    """
-    import networkx as nx
-
-    graph = nx.Graph()
-    graph.add_edges_from(
-        (link.a, link.b, {"capacity": packets})
-        for link in topology.links
-        if (packets := _narrower(link) * (1 - link.loss) / size)
-    )
-    if not graph:
-        raise draft.error(None, "no link can carry a packet, so there is nothing to run")
-    order = {node: place for place, node in enumerate(topology.nodes)}
-    part = sorted(max(nx.connected_components(graph), key=len), key=order.__getitem__)
-    landmarks = [nx.shortest_path_length(graph, node) for node in part[:: len(part) // 50 + 1]]
-    middle = min(part, key=lambda node: (sum(hops[node] for hops in landmarks), -len(graph[node])))
-    hops = nx.single_source_shortest_path_length(graph, middle, cutoff=_REACH)
-    near = [node for node in part if node in hops]
-    ends = _spread(graph, [node for node in near if node != middle], hops)
-    first, second, destination = [*ends, middle, middle][:3]  # a tiny network has too few
-    others = [node for node in near if node not in (middle, *ends)]
-    sites = (middle, *sorted(others, key=lambda node: (hops[node], -len(graph[node]))))[:_SITES]
-    rate = _LOAD * min(jobs, _sure_rate(graph, middle, (first, second, destination)))
-    return _Roles((first, second), sites, destination, rate)
-
-
-def _narrower(link: Link) -> float:
-    return min(mean_of(own) for own in (link.capacity, link.back) if own is not None)
-
-
-def _spread(graph: Any, candidates: list[str], from_middle: Mapping[str, int]) -> list[str]:
-    """Up to three of `candidates`, each as far as can be from the middle and from the others."""
-    import networkx as nx
-
-    chosen: list[str] = []
-    distances = [from_middle]
-    while len(chosen) < min(3, len(candidates)):
-        node = max(
-            (node for node in candidates if node not in chosen),
-            key=lambda node: (sum(hops[node] for hops in distances), len(graph[node])),
-        )
-        chosen.append(node)
-        distances.append(nx.shortest_path_length(graph, node))
-    return chosen
-
-
-def _sure_rate(graph: Any, site: str, ends: tuple[str, ...]) -> float:
-    """What the links to `site` can carry, with each of `ends` on one shortest route to it."""
-    import networkx as nx
-
-    routes = (nx.shortest_path(graph, site, end) for end in ends)
-    uses = Counter(frozenset(hop) for route in routes for hop in pairwise(route))
-    shares = (graph.edges[tuple(link)]["capacity"] / count for link, count in uses.items())
-    return float(min(shares, default=math.inf))
