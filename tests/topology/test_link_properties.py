@@ -94,6 +94,14 @@ def test_latency_follows_the_great_circle(load):
     assert 'median latency, 29 ms, to 1 link at nodes without coordinates: "c"' in found.notes[0]
 
 
+def test_a_distance_holds_both_ways_where_the_directions_differ_in_loss(load):
+    nodes = 'node [id 0 label "a" lon 2.35 lat 48.86] node [id 1 label "b" lon -74.01 lat 40.71]'
+    text = f"graph [{nodes} edge [source 0 target 1 loss 0.1] edge [source 1 target 0 loss 0.2]]"
+    keys = {"capacity": "1Gbit/s", "latency": "distance", "loss": {"from": "loss"}}
+    [link] = load(text, "map.gml", **keys, directed=True).model.links
+    assert (link.latency, link.loss, link.way_back) == (29, 0.1, (29, 0.2))
+
+
 def test_a_speed_of_zero_stays_zero_and_rounding_up_is_told(tmp_path):
     (tmp_path / "links.csv").write_text("source,target,mbps\na,b,0\nb,c,3\nc,d,20\n")
     found = read_topology(tmp_path / "links.csv", speed="mbps", per_packet=10)

@@ -180,4 +180,9 @@ def with_distances(
             f"Gave the median latency, {quantities.units.time(usual)}, to "
             f"{counted(lacking, 'link')} at nodes without coordinates: {some(nodes)}."
         )
-    return tuple(replace(link, latency=known.get(link, usual)) for link in links), notes
+    return tuple(_with_latency(link, known.get(link, usual)) for link in links), notes
+
+
+def _with_latency(link: Link, latency: int) -> Link:
+    """Both ways, also where the way back has a loss of its own."""
+    return replace(link, latency=latency, way_back=link.way_back and (latency, link.way_back[1]))
