@@ -23,6 +23,5 @@ def delay_floors(network: Network, conditions: Conditions) -> list[int | None]:
     def working(cost: int, site: int) -> int:
         return -(-cost * network.cores[site] // conditions.compute[site])
 
-    sites = (node for node, operations in enumerate(conditions.compute) if operations)
-    query = LoneQuery(conditions.adjacency, crossing, sites, working)
+    query = LoneQuery(conditions.adjacency, crossing, conditions.cpus, working)
     return [int(time) if time < inf else None for time in map(query.time, network.recipes)]

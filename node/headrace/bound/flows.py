@@ -134,7 +134,7 @@ class FlowProgram:
 
     def _add_demand(self, number: int, demand: Demand) -> None:
         recipe, share = demand.recipe, demand.share * TYPICAL
-        sources, sizes = {name: node for name, node, _ in recipe.sources}, recipe.sizes()
+        sources, sizes = {name: node for name, node, _ in recipe.sources}, recipe.sizes
         if not recipe.trees:
             for name, node in sources.items():
                 self._connect(node, recipe.destination, RATE, sizes[name], share)

@@ -83,7 +83,7 @@ class Changes:
             yield self._pool(event.b, event.a), event.back
 
     def _pool(self, a: str, b: str) -> int:
-        return dict(self._arcs.leaving[self._index[a]])[self._index[b]]
+        return self._arcs.pool(self._index[a], self._index[b])
 
     def _counted(
         self, since: int, bandwidths: list[Bandwidth], speeds: Mapping[str, Amount], down: Set[int]

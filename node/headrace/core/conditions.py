@@ -64,6 +64,11 @@ class Conditions:
         return self.faders[pool].level(slot) if pool in self.faders else int(self.capacity[pool])
 
     @cached_property
+    def cpus(self) -> Sequence[int]:
+        """The nodes that can compute."""
+        return [node for node, operations in enumerate(self.compute) if operations]
+
+    @cached_property
     def goodput(self) -> Sequence[float]:
         """By pool: the mean size that it gets across in a slot, with repeats taken off."""
         pairs = zip(self.capacity, self.arcs.loss, strict=True)

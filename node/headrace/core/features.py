@@ -63,7 +63,7 @@ FEATURES: Mapping[str, Callable[[Model], str | None]] = {
     ),
     "pinning": _model_with(
         "`pinning` an operation with `at`",
-        lambda model: any(stage.at for stream in model.streams for stage in stream.stages()),
+        lambda model: any(stream.is_pinned for stream in model.streams),
     ),
     "cores": _model_with("CPUs with several `cores`", lambda model: model.cores),
     "costs": _model_with(

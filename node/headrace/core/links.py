@@ -53,6 +53,9 @@ class Arcs:
         turned.leaving, turned.entering = self.entering, self.leaving
         return turned
 
+    def pool(self, sender: int, receiver: int) -> int:
+        return dict(self.leaving[sender])[receiver]
+
     def is_duplex(self, pool: int) -> bool:
         return self.back[self.link[pool]] != self.link[pool]
 

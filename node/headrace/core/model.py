@@ -110,6 +110,10 @@ class Stream:
     def stages(self) -> Iterator[Stage]:
         return (stage for tree in self.trees for stage in tree)
 
+    @property
+    def is_pinned(self) -> bool:
+        return any(stage.at for stage in self.stages())
+
 
 @dataclass(frozen=True)
 class PolicySettings:

@@ -101,7 +101,7 @@ class Network:
     @cached_property
     def usual_size(self) -> float:
         """That of the packet to which a random bit of a query belongs."""
-        sizes = [size for recipe in self.recipes for size in recipe.sizes().values()]
+        sizes = [size for recipe in self.recipes for size in recipe.sizes.values()]
         return sum(size * size for size in sizes) / sum(sizes)
 
     @cached_property
@@ -117,7 +117,7 @@ class Network:
     def usable(self, stream: int, conditions: Conditions) -> Usable:
         known = self._usable.get(stream)
         if known is None or known[0] is not conditions:
-            if self.arcs.any_duplex or any(step.at for step in self.recipes[stream].steps()):
+            if self.arcs.any_duplex or self.model.streams[stream].is_pinned:
                 found = self._with_paths(stream, conditions)
             else:
                 found = self._least_cut_off(stream, conditions)
@@ -131,7 +131,7 @@ class Network:
         return _by_hops(conditions).time(self.recipes[stream]) < inf
 
     def link_between(self, a: str, b: str) -> int:
-        return self.arcs.link[dict(self.adjacency[self.index[a]])[self.index[b]]]
+        return self.arcs.link[self.arcs.pool(self.index[a], self.index[b])]
 
     def _least_cut_off(self, stream: int, conditions: Conditions) -> Usable:
         """Those that can compute come first."""
@@ -151,11 +151,10 @@ class Network:
         return Usable(tuple(site for site in sites if site in fed), within)
 
     def _sites(self) -> list[list[int]]:
-        able = [node for node, operations in enumerate(self.intact.compute) if operations]
         return [
             [
                 site
-                for site in able
+                for site in self.intact.cpus
                 if any(step.allows(site) for step in recipe.steps())
                 and self.intact.hops(recipe.destination)[site] < inf
             ]
@@ -164,7 +163,7 @@ class Network:
 
     def _classes(self) -> Iterator[PacketClass]:
         for number, stream in enumerate(self.model.streams):
-            end, sizes = self.destinations[number], self.recipes[number].sizes()
+            end, sizes = self.destinations[number], self.recipes[number].sizes
             inner = [stage.name for stage in stream.stages() if stage.name != RESULT]
             items = [*stream.sources, *inner, RESULT] if stream.trees else [*stream.sources]
             for site in self.sites[number] if stream.trees else [end]:
@@ -176,5 +175,5 @@ class Network:
 
 @lru_cache(maxsize=2)
 def _by_hops(conditions: Conditions) -> LoneQuery:
-    sites = (node for node, operations in enumerate(conditions.compute) if operations)
-    return LoneQuery(conditions.adjacency, lambda _: conditions.hop_lengths, sites, lambda *_: 0)
+    hops = conditions.hop_lengths
+    return LoneQuery(conditions.adjacency, lambda _: hops, conditions.cpus, lambda *_: 0)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from math import inf
 
 from headrace.core.grains import Grains, in_grains
@@ -50,7 +50,8 @@ class Recipe:
     def steps(self) -> Iterator[Step]:
         return (step for tree in self.trees for step in tree)
 
-    def sizes(self) -> dict[str, int]:
+    @cached_property
+    def sizes(self) -> Mapping[str, int]:
         """By item: a source, an inner stage or the result."""
         return {name: size for name, _, size in self.sources} | {
             step.name: step.size for step in self.steps()

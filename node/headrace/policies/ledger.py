@@ -182,7 +182,7 @@ class Ledger:
     def book(self, stream: int, sites: Sequence[int], queries: int) -> Plan:
         """The cheapest tree, sites and routes, with the work of `queries` added along them."""
         recipe = self._network.recipes[stream]
-        end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes()
+        end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes
         reach = {
             source: self._paths({node: 0}, sites or [end], size)
             for source, node, size in recipe.sources

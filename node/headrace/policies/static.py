@@ -86,7 +86,7 @@ def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> Site
         cpus[node] += step.cost
         starts[step.name] = node
         ends |= dict.fromkeys(step.inputs, node)
-    routes, sizes = {}, recipe.sizes()
+    routes, sizes = {}, recipe.sizes
     for item, start in starts.items():
         end = ends.get(item, recipe.destination)
         lengths = _lengths(network, links, sizes[item])

@@ -98,7 +98,7 @@ class Terrain:
         network, now = self._network, self._conditions
         recipe = network.recipes[stream]
         sites = network.usable_sites(stream, now) or [recipe.destination]
-        sizes = recipe.sizes()
+        sizes = recipe.sizes
         largest = max(sizes.values())
         ends = {(now.reversed, node, size) for _, node, size in recipe.sources}
         ends.add((now, recipe.destination, sizes.get(RESULT, largest)))

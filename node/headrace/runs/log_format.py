@@ -77,6 +77,10 @@ class NamedClass:
     size: Amount
 
 
+def packet_count(entry: Sent | Landed) -> int:
+    return len(entry["tags"]) + entry["dummies"]
+
+
 def class_name(stream: str, item: str, site: str) -> str:
     return f"{stream}/{item}@{site}"
 

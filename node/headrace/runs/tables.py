@@ -16,7 +16,7 @@ from headrace.core.grains import in_units
 from headrace.core.model import Amount
 from headrace.core.network import Network
 from headrace.runs.files import Result
-from headrace.runs.log_format import LogRecord
+from headrace.runs.log_format import LogRecord, packet_count
 from headrace.text import harmless
 
 TABLES = ("results", "slots", "links", "nodes")
@@ -92,7 +92,7 @@ def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterat
         volume: Counter[tuple[str, str]] = Counter()
         for record in records:
             for entry in record.get("sent", ()):
-                way, count = (record["node"], entry["to"]), len(entry["tags"]) + entry["dummies"]
+                way, count = (record["node"], entry["to"]), packet_count(entry)
                 packets[way] += count
                 dummies[way] += entry["dummies"]
                 volume[way] += count * sizes.get(entry["class"], 0)
@@ -114,11 +114,11 @@ def node_rows(slots: Iterable[Sequence[LogRecord]]) -> Iterator[NodeRow]:
         received: Counter[str] = Counter()
         for record in records:
             for entry in record.get("sent", ()):
-                count = len(entry["tags"]) + entry["dummies"]
+                count = packet_count(entry)
                 sent[record["node"]] += count
                 received[entry["to"]] += 0 if entry.get("under_way") else count
             for landed in record.get("landed", ()):
-                received[record["node"]] += len(landed["tags"]) + landed["dummies"]
+                received[record["node"]] += packet_count(landed)
         for record in records:
             yield _node_row(record, sent[record["node"]], received[record["node"]])
 

@@ -13,6 +13,7 @@ in the same way, and a run is stable only if all of its streams are.
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import pairwise
 from math import hypot, inf, sqrt
 from statistics import fmean, linear_regression, median, stdev
@@ -67,21 +68,26 @@ def _slope(network: Network, stream: int) -> float:
     """About a link's packets for each hop, and no more than the stream could ever use.
 
     A link holds those of its latency too. Small packets wait in no greater numbers than large ones.
-    Routes need no slope, and on a real network one would hide an overload for minutes.
     """
     conditions = network.initial
     widths = conditions.widths(network.destinations[stream])
     ends = [*network.sources[stream].values(), *network.sites[stream]]
     usable = max((widths[end] for end in ends if widths[end] < inf), default=0) or inf
-    size = max(network.recipes[stream].sizes().values())
+    size = max(network.recipes[stream].sizes.values())
     links = zip(conditions.goodput, conditions.lags, strict=True)
     packets = [max(1, min(goodput, usable) / size * (1 + lag)) for goodput, lag in links if goodput]
-    if network.model.policy.name in ROUTED and is_real(network.model):
+    if _needs_no_slope(network):
         return sum(packets)
     sinks = (kind.sink for kind in network.classes if kind.stream == stream)
     return fmean(packets or [0]) * sum(
         h for sink in sinks for h in conditions.hops(sink) if h < inf
     )
+
+
+@lru_cache(maxsize=1)  # it reads the whole model, and is asked for each stream
+def _needs_no_slope(network: Network) -> bool:
+    """Routes need none, and on a real network one would hide an overload for minutes."""
+    return network.model.policy.name in ROUTED and is_real(network.model)
 
 
 def _held(network: Network, *sites: Sequence[int]) -> int:

@@ -15,7 +15,7 @@ def check_feasible(model: Model, streams: Field) -> None:
     _check_queues(model, streams)
     _check_digits(model, streams)
     _check_reachable(model, streams.pairs())
-    is_pinned = any(stage.at for stream in model.streams for stage in stream.stages())
+    is_pinned = any(stream.is_pinned for stream in model.streams)
     if is_pinned or any(link.back is not None for link in model.links):
         _check_ways(Network(model), streams.pairs())
 

@@ -22,7 +22,7 @@ from headrace.core.model import (
 from headrace.core.network import Network
 from headrace.core.window import is_idle
 from headrace.runs import log_format
-from headrace.runs.log_format import LogRecord, Sent
+from headrace.runs.log_format import LogRecord, Sent, packet_count
 from headrace.runs.log_text import describe_slot, receipts
 from headrace.scenario import Scenario
 from headrace.units import Units
@@ -157,7 +157,7 @@ class FrameBuilder:
             for sender, entry in _shipments(slot):
                 link, way = self._ways[sender, entry["to"]]
                 both_ways = flows[link].setdefault(self._classes[entry["class"]], [0, 0])
-                both_ways[way] += len(entry["tags"]) + entry["dummies"]
+                both_ways[way] += packet_count(entry)
         network = self._network
         capacity = [in_units(grains, network.grains.size) for grains in conditions.capacity]
         return [

@@ -47,7 +47,7 @@ class ShortestSumRule:
         with directions, a plan must have all its paths: now if any has, or else at some time.
         """
         network, sites = self._context.network, self._context.network.sites(stream)
-        if self._context.uses["direction"] or any(stage.at for stage in stream.stages()):
+        if self._context.uses["direction"] or stream.is_pinned:
             yield list(filter(network.compute, sites)), lambda a, b: a in network.hops(b)
             yield sites, lambda a, b: a in network.ever_reaching(b)
             return

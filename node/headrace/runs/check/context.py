@@ -66,7 +66,7 @@ class Context:
             "direction": any(link.back is not None for link in model.links),
             "latency": any(link.has_latency for link in model.links),
             "loss": any(link.has_loss for link in model.links),
-            "pinning": any(stage.at for stream in model.streams for stage in stream.stages()),
+            "pinning": any(stream.is_pinned for stream in model.streams),
         }
         """The rules that apply only to some models, and whether they do to this one."""
         self.queries: dict[str, dict[int, OpenQuery]] = {name: {} for name in self.streams}

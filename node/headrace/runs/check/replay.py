@@ -11,9 +11,9 @@ from headrace.runs.check.births import Births
 from headrace.runs.check.context import Context, Load, OpenQuery, Records
 from headrace.runs.check.sites import ReplayedSite, check_lengths
 from headrace.runs.check.traffic import check_links
-from headrace.runs.check.wires import Consignment, Wires, packet_count
+from headrace.runs.check.wires import Consignment, Wires
 from headrace.runs.files import SlotRow
-from headrace.runs.log_format import LogRecord, class_name
+from headrace.runs.log_format import LogRecord, class_name, packet_count
 from headrace.runs.log_text import packets
 
 DUMMY = -1

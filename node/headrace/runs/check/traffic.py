@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from headrace.runs.check.context import Context, Records
-from headrace.runs.check.wires import Traffic, Way, Wires, packet_count
-from headrace.runs.log_format import Sent
+from headrace.runs.check.wires import Traffic, Way, Wires
+from headrace.runs.log_format import Sent, packet_count
 
 
 class Pull(NamedTuple):

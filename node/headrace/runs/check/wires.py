@@ -8,7 +8,7 @@ from typing import NamedTuple
 from headrace.core.model import Link
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context, Load, Records
-from headrace.runs.log_format import Sent
+from headrace.runs.log_format import Sent, packet_count
 from headrace.runs.log_text import packets
 from headrace.text import counted
 
@@ -34,10 +34,6 @@ class Start(NamedTuple):
     entry: Sent
     total: int
     last: int
-
-
-def packet_count(entry: Sent) -> int:
-    return len(entry["tags"]) + entry["dummies"]
 
 
 class Wires:
