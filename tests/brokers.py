@@ -18,8 +18,15 @@ LOOPBACK = "127.0.0.1"
 
 
 def free_port():
+    """A port that the system gives to nobody else for a minute, though a server may ask for it.
+
+    The end of a connection that closes first lingers in TIME_WAIT, and that keeps the port.
+    """
     with socket.create_server((LOOPBACK, 0)) as server:
-        return server.getsockname()[1]
+        address = server.getsockname()
+        with socket.create_connection(address):
+            server.accept()[0].close()
+        return address[1]
 
 
 class Mosquitto:
