@@ -1,12 +1,14 @@
 """Three policies on random networks that mix sizes, directions, latency, loss, fading and pins.
 
-    python -m benchmarks.real [COUNT]
+    python -m benchmarks.real [COUNT] [--radio]
 
 The figures are counted in slots, so they are the same on any machine.
 """
 
 import argparse
+from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from random import Random
 from statistics import median
 from typing import Any
@@ -23,9 +25,12 @@ QUERIES = 5_000
 SIZES: list[list[float]] = [[1], [2.5], [0.25, 1, 3], [0.02, 1, 4]]
 
 
-def loaded(seed: int, policy: str, load: float, queries: int = QUERIES) -> Scenario | None:
+def loaded(
+    seed: int, policy: str, load: float, queries: int = QUERIES, radio: bool = False
+) -> Scenario | None:
     """Long enough for the bound to carry so many queries. None if there is no bound."""
-    scenario = headrace.build_scenario(mixed_network(seed) | {"policy": policy})
+    keys = on_radio(mixed_network(seed)) if radio else mixed_network(seed)
+    scenario = headrace.build_scenario(keys | {"policy": policy})
     if not (bound := headrace.capacity(scenario).capacity):
         return None
     return scenario.change(rate=load * bound, slots=max(2_000, min(50_000, int(queries / bound))))
@@ -53,6 +58,21 @@ def mixed_network(seed: int, *, events: bool = False, deep: bool = True, sites: 
     changes = [_event(random, nodes, links, compute) for _ in range(4 * events)]
     keys = {"topology": {"links": links}, "compute": compute, "streams": streams}
     return keys | {"events": changes, "slots": 60, "seed": seed}
+
+
+def on_radio(keys: Keys, schedulers: Sequence[str] = ("greedy",)) -> Keys:
+    """The same network with most of its links on one of two channels."""
+    random, links = Random(f"radio {keys['seed']}"), []
+    for link in keys["topology"]["links"]:
+        channel = random.choice(["near", "near", "near", "far", "wired"])
+        shared = {key: value for key, value in link.items() if key not in ("duplex", "back")}
+        links.append(link if channel == "wired" else shared | {"channel": channel})
+    rules = ["node", "two-hop", "shared"]
+    channels = {
+        name: {"interference": random.choice(rules), "scheduler": random.choice(schedulers)}
+        for name in ("near", "far")
+    }
+    return keys | {"topology": {"links": links}, "channels": channels}
 
 
 def _capacity(random: Random) -> object:
@@ -104,8 +124,8 @@ def _event(random: Random, nodes: list[str], links: list[Keys], compute: Keys) -
     return {"at": random.randrange(60), **random.choice(kinds)}
 
 
-def _measure(job: tuple[int, str]) -> tuple[str, float] | None:
-    if not (scenario := loaded(*job, load=0.9)):
+def _measure(radio: bool, job: tuple[int, str]) -> tuple[str, float] | None:
+    if not (scenario := loaded(*job, load=0.8 if radio else 0.9, radio=radio)):
         return None
     figures = summary(scenario)
     return figures["verdict"], (figures["delay"]["mean"] or 0) / max(1, figures["floor"] or 0)
@@ -114,12 +134,14 @@ def _measure(job: tuple[int, str]) -> tuple[str, float] | None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=100)
-    seeds = range(FIRST_SEED, FIRST_SEED + parser.parse_args().count)
+    parser.add_argument("--radio", action="store_true", help="with greedy, at 80%% load")
+    args = parser.parse_args()
+    seeds, measure = range(FIRST_SEED, FIRST_SEED + args.count), partial(_measure, args.radio)
     print("| Policy | `stable` | `unstable` | Median | 9 in 10 within | Worst |")
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     with ProcessPoolExecutor() as pool:
         for policy in POLICIES:
-            runs = list(filter(None, pool.map(_measure, [(seed, policy) for seed in seeds])))
+            runs = list(filter(None, pool.map(measure, [(seed, policy) for seed in seeds])))
             verdicts, times = [verdict for verdict, _ in runs], sorted(time for _, time in runs)
             spread = median(times), times[len(times) * 9 // 10 - 1], times[-1]
             counts = f"{verdicts.count('stable')} of {len(runs)} | {verdicts.count('unstable')}"

@@ -30,7 +30,7 @@ settings.load_profile("seeded")
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     """A plug-in that one test loads is unknown to the next."""
-    for table in ("_policies", "_operations", "_files"):
+    for table in ("_policies", "_operations", "_schedulers", "_files"):
         monkeypatch.setattr(registry, table, dict(getattr(registry, table)))
 
 

@@ -15,6 +15,7 @@ from headrace.core.errors import InputError
 from headrace.scenario import (
     assembly,
     build_scenario,
+    channels,
     dump_scenario,
     events,
     link_keys,
@@ -58,6 +59,8 @@ def test_the_schema_has_exactly_the_loaders_keys(schema):
         "event": set(events.KEYS),
         "policy": set(assembly.POLICY_KEYS),
         "live": set(assembly.LIVE_KEYS),
+        "channel": set(channels.KEYS),
+        "random": set(topology_section.RANDOM_KEYS),
         "cpu": set(assembly.CPU_KEYS),
         "link": {"ends", *link_keys.LINK_KEYS},
         "fading": set(link_keys.FADING_KEYS),

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Literal
 
 from headrace.bound.capacity import capacity
+from headrace.bound.doubts import bound_text
 from headrace.core.errors import InputError, RunError
 from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
@@ -221,5 +222,5 @@ def _warn_of_overload(scenario: Scenario) -> None:
             units.rate(period.offered, 4),
             units.per,
             f" from {units.moment(period.start)}" if len(periods) > 1 else "",
-            units.rate(period.capacity, 4),
+            bound_text(period.capacity, period.doubts, lambda rate: units.rate(rate, 4)),
         )

@@ -1,4 +1,4 @@
-"""What holds the bound where it is: the links and CPUs that are full, or a cut."""
+"""What holds the bound where it is: the links, CPUs and air that are full, or a cut."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -7,7 +7,7 @@ from math import inf
 from typing import Literal, cast
 
 from headrace.bound.problem import Problem, proportions
-from headrace.bound.solving import solved, tidy
+from headrace.bound.solving import Solution, airtime_of, bound_of, solved, tidy
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.model import Amount
@@ -16,13 +16,15 @@ from headrace.text import listed
 
 NEGLIGIBLE = 1e-13
 """A gain below this part of the bound is rounding."""
+FAINT = 1e-7
+"""The same with radio, where a gain is the difference of two bounds."""
 
 
 @dataclass(frozen=True)
 class Bottleneck:
     """A link or CPU that is full in every way of carrying the bound."""
 
-    kind: Literal["link", "cpu"]
+    kind: Literal["link", "cpu", "air"]
     nodes: tuple[str, ...]
     """A link's two ends, or a CPU's node."""
     capacity: Amount
@@ -45,6 +47,21 @@ class RealBottleneck(Bottleneck):
     """With units, a round amount between a hundredth and a tenth of the capacity."""
     directed: bool = False
     """Whether it is only the direction of a duplex link from the first node to the second."""
+
+
+@dataclass(frozen=True)
+class AirBottleneck(Bottleneck):
+    """A place where airtime runs out. Its `nodes` are the ends that all its links share, if there
+    are any, or else all their ends. Its `capacity` is 1, and the `step` is added to each link."""
+
+    step: Amount = 1
+    channel: str = ""
+    links: tuple[tuple[str, ...], ...] = ()
+    """Those that use the air there."""
+
+    @property
+    def name(self) -> str:
+        return f"{self.channel} around {listed(self.nodes)}"
 
 
 @dataclass(frozen=True)
@@ -81,10 +98,13 @@ def in_words(parts: Sequence[Bottleneck | Failure]) -> str:
         "cpu": ("the CPU of", "the CPUs of"),
         "node": ("the node", "the nodes"),
         "link": ("the link", "the links"),
+        "air": ("the air around", "the air around"),
     }
     names = {kind: [p.name for p in parts if p.kind == kind] for kind in nouns}
+    names["air"] = list(dict.fromkeys(n for p in parts if p.kind == "air" for n in p.nodes))
+    count = sum(p.kind != "air" for p in parts) + bool(names["air"])
     groups = (f"{nouns[kind][len(own) > 1]} {listed(own)}" for kind, own in names.items() if own)
-    return f"{', and '.join(groups)} {'are' if len(parts) > 1 else 'is'}"
+    return f"{', and '.join(groups)} {'are' if count > 1 else 'is'}"
 
 
 def find_bottlenecks(
@@ -95,25 +115,63 @@ def find_bottlenecks(
     A dual price is only a ceiling on a gain: another limit may be as tight, or be met within the
     unit. But a ceiling of zero is exact, and saves the work.
     """
-    if not 0 < problem.rough_bound < inf:
+    if (solution := solved(problem)) is None:
         return ()
-    program, optimum = solved(problem)
-    solves = max(least_gains, effort // program.size)
+    program, optimum = solution.program, solution.optimum
+    solves = max(least_gains, effort // program.size) * (bound_of(problem).at_most is None)
     found: dict[int, Bottleneck] = {}
-    for resource in sorted(program.always_full(optimum), key=lambda r: -optimum.prices[r]):
-        own, more = _bottleneck(network, conditions, resource)
+    candidates = _candidates(network, conditions, solution)
+    for resource in sorted(candidates, key=lambda r: -optimum.prices[r]):
+        own, more = candidates[resource]
+        ceiling = sum(optimum.prices[raised] * amount for raised, amount in more.items())
         gain = None
-        if optimum.prices[resource] * more <= NEGLIGIBLE * optimum.rate:
+        if ceiling <= NEGLIGIBLE * optimum.rate and solution.time == 1:
             gain = 0.0
         elif solves:
             solves -= 1
-            gain = program.gain(optimum, resource, more)
-            gain = tidy(gain) if gain > NEGLIGIBLE * optimum.rate else 0.0
-        is_real = own.directed or network.model.units.slot
+            gain = _gain(problem, solution, more, max(1, least_gains))
+        is_real = own.directed or network.model.units.slot or own.kind == "air"
         plain = Bottleneck(own.kind, own.nodes, own.capacity, gain)
         found[resource] = replace(own, gain=gain) if is_real else plain
     in_order = (found[resource] for resource in sorted(found))
     return tuple(sorted(in_order, key=lambda b: (b.gain == 0, -(b.gain or 0))))
+
+
+def _candidates(
+    network: Network, conditions: Conditions, solution: Solution
+) -> dict[int, tuple[Bottleneck, Mapping[int, float]]]:
+    """By resource: each without its gain, and with what its step adds to which resources."""
+    program, used = solution.program, airtime_of(solution)
+    first_limit = len(network.arcs.pools) + len(network.names)
+    found: dict[int, tuple[Bottleneck, Mapping[int, float]]] = {}
+    places: dict[frozenset[int], int] = {}
+    for resource in program.always_full(solution.optimum):
+        if resource >= first_limit:
+            limit = program.air_limits[resource - first_limit]
+            places.setdefault(frozenset(used.keys() & limit), resource)
+        elif resource not in network.channel_of:
+            own, more = _bottleneck(network, conditions, resource)
+            found[resource] = own, {resource: more}
+    for links, resource in places.items():
+        if links and not any(links < other for other in places):
+            found[resource] = _air_bottleneck(network, conditions, sorted(links))
+    return found
+
+
+def _gain(
+    problem: Problem, solution: Solution, more: Mapping[int, float], parts: int
+) -> float | None:
+    """With radio it takes a whole new problem, with a part of the effort."""
+    optimum = solution.optimum
+    if problem.bands:
+        bound = bound_of(replace(problem.raised(more), effort=problem.effort // parts))
+        if bound.rate is None or bound.at_most:
+            return None
+        gain = bound.rate - optimum.rate
+    else:
+        [(resource, amount)] = more.items()
+        gain = solution.program.gain(optimum, resource, amount)
+    return tidy(gain) if gain > (FAINT if problem.bands else NEGLIGIBLE) * optimum.rate else 0.0
 
 
 def find_cut(network: Network, conditions: Conditions, rates: Mapping[str, float]) -> Diagnosis:
@@ -163,6 +221,18 @@ def _bottleneck(
     capacity = in_units(conditions.compute[node], grains.work)
     step = _round_step(capacity, 1) if units.timed else 1
     return RealBottleneck("cpu", (network.names[node],), capacity, None, step), step * grains.work
+
+
+def _air_bottleneck(
+    network: Network, conditions: Conditions, links: Sequence[int]
+) -> tuple[Bottleneck, Mapping[int, float]]:
+    thinnest, _ = _bottleneck(network, conditions, min(links, key=conditions.capacity.__getitem__))
+    ends = [set(network.links[link]) for link in links]
+    nodes = tuple(network.names[n] for n in sorted(set.intersection(*ends) or set.union(*ends)))
+    named = tuple(tuple(network.names[end] for end in network.links[link]) for link in links)
+    channel, step = network.channel_of[links[0]].name, thinnest.step
+    more = {link: step * network.grains.size * (1 - network.arcs.loss[link]) for link in links}
+    return AirBottleneck("air", nodes, 1, None, step, channel, named), more
 
 
 def _round_step(capacity: float, seconds: float) -> float:

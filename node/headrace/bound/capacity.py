@@ -5,16 +5,17 @@ out only when they are asked for.
 """
 
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from math import inf
 from os import PathLike
-from typing import Any
+from typing import Any, NamedTuple, cast
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
+from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.floor import delay_floors
 from headrace.bound.problem import Problem, pose, proportions
-from headrace.bound.solving import bound_of, solved, tidy
+from headrace.bound.solving import airtime_of, bound_of, solved, tidy
 from headrace.core.errors import InputError
 from headrace.core.model import Model, RateEvent
 from headrace.core.network import Network
@@ -25,6 +26,8 @@ FORMAT = 1
 GAIN_EFFORT = 100_000
 """Each gain takes a program of its own. Together they may have this many variables."""
 LEAST_GAINS = 4
+LEAST_EFFORT = 1_000
+"""For the bound of one period with radio."""
 MOST_DIAGNOSES = 200
 LEAST_DIAGNOSES = 8
 DIAGNOSED_LINKS = 20_000
@@ -40,10 +43,32 @@ class Period:
     """The first slot after it; None if the run has no set end."""
     capacity: float | None
     offered: float
+    at_most = cast(float | None, None)
+    samples = cast(int | None, None)
+    """As in `Capacity`. They are fields only of a `RoughPeriod`, so others keep the four above."""
 
     @property
     def overloaded(self) -> bool:
-        return self.capacity is not None and self.offered > self.capacity * (1 + 1e-9)
+        most = self.at_most or self.capacity
+        return most is not None and self.offered > most * (1 + 1e-9)
+
+    @property
+    def doubts(self) -> Doubts:
+        return Bound(self.capacity, self.at_most, self.samples).doubts
+
+
+@dataclass(frozen=True)
+class RoughPeriod(Period):
+    at_most: float | None = None
+    samples: int | None = None
+
+
+class LinkShare(NamedTuple):
+    """The share of the slots in which a radio link is active."""
+
+    nodes: tuple[str, ...]
+    channel: str
+    share: float
 
 
 @dataclass(frozen=True)
@@ -54,7 +79,8 @@ class Capacity:
     """
 
     capacity: float | None
-    """None if no rate is too high, because no query needs a link or a CPU."""
+    """None if no rate is too high, because no query needs a link or a CPU. With radio, see also
+    `at_most` and `samples`."""
     offered: float
     headroom: float | None
     """`capacity / offered`, where there is such a number."""
@@ -68,16 +94,45 @@ class Capacity:
     _problem: Problem = field(repr=False)
     _rates: Mapping[str, float] = field(repr=False)
     _slots: int | None = field(repr=False)
+    _bound: Bound = field(repr=False)
+
+    @property
+    def at_most(self) -> float | None:
+        """If the effort for an exact bound ran out, it is between `capacity` and this."""
+        return self._bound.at_most
+
+    @property
+    def samples(self) -> int | None:
+        """If the bound is an estimate: from so many of the ways in which radio links can fade."""
+        return self._bound.samples
+
+    @property
+    def doubts(self) -> Doubts:
+        return self._bound.doubts
+
+    @cached_property
+    def airtime(self) -> tuple[LinkShare, ...]:
+        """Of the radio links that are used at the bound, with little airtime. The largest first."""
+        network, solution = self._network, solved(self._problem)
+        shares = (
+            LinkShare(tuple(network.names[n] for n in network.links[link]), channel.name, share)
+            for link, share in (airtime_of(solution) if solution else {}).items()
+            for channel in [network.channel_of[link]]
+        )
+        return tuple(sorted(shares, key=lambda own: -own.share))
 
     @cached_property
     def shares(self) -> dict[str, float]:
-        """The fraction of all queries that each site finishes at the bound, with fewest hops."""
-        if not self.capacity:
+        """The fraction of all queries that each site finishes at the bound, with fewest hops.
+
+        With radio it is that of `airtime`.
+        """
+        if (solution := solved(self._problem)) is None:
             return {}
-        program, optimum = solved(self._problem)
+        way = solution.lean or solution.program.with_fewest_hops(solution.optimum)
         return {
-            self._network.names[site]: tidy(round(rate / optimum.rate, 14) or 0)
-            for site, rate in program.site_rates(optimum).items()
+            self._network.names[site]: tidy(round(rate / way.rate, 7 if solution.lean else 14) or 0)
+            for site, rate in solution.program.site_rates(way).items()
         }
 
     @cached_property
@@ -97,7 +152,7 @@ class Capacity:
         """The bound between events: a single period if there are none."""
         ends = [*(start for start, _ in self._spans[1:]), self._slots]
         return tuple(
-            Period(start, end, bound_of(self._pose(start, rates)), _sum(rates))
+            _period(start, end, bound_of(self._pose(start, rates)), _sum(rates))
             for (start, rates), end in zip(self._spans, ends, strict=True)
         )
 
@@ -133,6 +188,8 @@ class Capacity:
             "format": FORMAT,
             **({"slot_seconds": slot} if (slot := self._network.model.units.slot) else {}),
             **{name: getattr(self, name) for name in names},
+            **self.doubts,
+            **({"airtime": [own._asdict() for own in self.airtime]} if self._problem.bands else {}),
             "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks],
             "periods": [
                 asdict(period) | (asdict(diagnosis) if diagnosis else unknown)
@@ -145,7 +202,11 @@ class Capacity:
         return list(rate_spans(self._network.model, self._rates, self._slots))
 
     def _pose(self, slot: int, rates: Mapping[str, float]) -> Problem:
-        return pose(self._network, self._network.conditions(slot), rates)
+        """The later periods share one effort."""
+        problem = pose(self._network, self._network.conditions(slot), rates)
+        if problem == self._problem or not problem.bands:
+            return problem
+        return replace(problem, effort=max(LEAST_EFFORT, problem.effort // (len(self._spans) - 1)))
 
 
 def capacity(
@@ -157,7 +218,8 @@ def capacity(
     conditions = network.conditions(0)
     _, first = next(rate_spans(scenario.model, rates or scenario.rates, scenario.slots))
     problem = pose(network, conditions, first)
-    bound, offered = bound_of(problem), _sum(first)
+    found, offered = bound_of(problem), _sum(first)
+    bound = found.rate
     names = (stream.name for stream in scenario.model.streams)
     floors = dict(zip(names, delay_floors(network, conditions), strict=True))
     return Capacity(
@@ -171,6 +233,7 @@ def capacity(
         problem,
         first,
         scenario.slots,
+        found,
     )
 
 
@@ -205,6 +268,12 @@ def rate_spans(
         if isinstance(event, RateEvent):
             rates = {**rates, event.stream: event.rate}
     yield start, rates
+
+
+def _period(start: int, end: int | None, bound: Bound, offered: float) -> Period:
+    if bound.doubts:
+        return RoughPeriod(start, end, bound.rate, offered, bound.at_most, bound.samples)
+    return Period(start, end, bound.rate, offered)
 
 
 def _mean_floor(floors: Mapping[str, int | None], shares: Mapping[str, float]) -> float | None:

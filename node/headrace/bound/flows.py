@@ -6,17 +6,19 @@ site, and so can all that end at one: the program grows with the terminals, and 
 Where all links are shared, a flow may be reversed at no cost, and those two are one as well. Only
 packets of very different sizes are kept apart, or the small ones would be lost in rounding.
 
-Resources are numbered: the pools of the links, then a CPU for each node.
+Resources are numbered: the pools of the links, then a CPU for each node, then limits on airtime.
+A radio link has no capacity of its own, but what its shares of airtime give it: see `airtime`.
 
 The solver's tolerances are absolute, and a bound may be anything from 1e-9 to 1e10. So the program
 is posed in a unit of time in which the bound is about `TYPICAL`. Later questions are asked as steps
 away from the optimum, where a step of zero is feasible whatever was rounded.
 """
 
-from collections.abc import Hashable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import count
 from math import log2
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +28,9 @@ from scipy.optimize import linprog
 from headrace.bound.problem import Demand, Problem
 from headrace.core.errors import RunError
 from headrace.core.model import RESULT
+
+if TYPE_CHECKING:
+    from headrace.bound.airtime import Airtime
 
 Vector = NDArray[np.float64]
 Coefficient = tuple[int, int, float]
@@ -43,6 +48,18 @@ NOISE = 1e-8
 """A smaller value in a solution counts as zero."""
 SIZE_BITS = 8
 """The sizes in one commodity differ by a factor of less than 2 to this power."""
+HAIR = 1e-9
+HOP_COST = 1e-3
+"""Beside that of airtime."""
+RADIO_SECONDS = 60
+"""A program with radio is given up after so long, should its effort have been misjudged."""
+_LEAN = {"options": {"time_limit": RADIO_SECONDS}}
+_WITH_RADIO = {"method": "highs-ipm", **_LEAN}
+"""With limits on airtime, the simplex method can take twenty times as long to maximize."""
+
+
+class SolverError(RunError):
+    pass
 
 
 @dataclass(frozen=True)
@@ -56,7 +73,7 @@ class Optimum:
 
 
 class FlowProgram:
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, airtime: "Airtime | None" = None) -> None:
         """`problem` must have a bound that is neither zero nor unlimited."""
         self._problem = problem
         self._slots = TYPICAL / 2.0 ** round(log2(problem.rough_bound))
@@ -79,14 +96,36 @@ class FlowProgram:
         self._usage = sparse.diags(1 / divisors) @ usage
         self._units = self._slots / divisors
         """By resource: what one grain per slot is in its row."""
+        self._limits = self._capacities * self._units
+        self._first_share: int = self._usage.shape[1]
+        self.airtime = airtime
+        self.air_limits = airtime.limits() if airtime else []
+        """The last resources."""
+        if airtime:
+            self._add_airtime(airtime)
         self.size: int = self._usage.shape[1]
 
+    @property
+    def effort(self) -> float:
+        """What to maximize it and find the least airtime may cost, in the units of `Effort`."""
+        return float(10 + self._usage.nnz / 25 + 2 * (self.size / 1_000) ** 2)
+
     def maximize(self) -> Optimum:
-        limits = self._capacities * self._units
-        solution, prices = self._highest(limits, np.zeros(self.size))
-        spare = limits - self._usage @ solution
-        solution, spare = (np.where(v > NOISE, v, 0) for v in (solution, spare))
-        return Optimum(self._rate(solution), prices * self._units / self._slots, solution, spare)
+        solution, prices = self._highest(self._limits, np.zeros(self.size))
+        return self._optimum(solution, prices * self._units / self._slots)
+
+    def with_least_airtime(self, optimum: Optimum) -> Optimum:
+        """A solution that is short of the optimum by a hair, and takes no needless way or air."""
+        assert self.airtime, "only a program with radio has any"
+        costs, least = np.zeros(self.size), np.zeros(self.size)
+        costs[self._first_flow :], costs[self._first_share :] = HOP_COST, self.airtime.chances
+        least[RATE] = optimum.solution[RATE] * (1 - HAIR)
+        solution, _ = _solve(costs, self._usage, self._limits, self._balance, least, how=_LEAN)
+        return self._optimum(solution, optimum.prices)
+
+    def shares(self, optimum: Optimum) -> Vector:
+        """By column of the airtime."""
+        return optimum.solution[self._first_share :] / TYPICAL
 
     def gain(self, optimum: Optimum, resource: int, more: float) -> float:
         """What so much more of a resource adds to the rate."""
@@ -94,14 +133,17 @@ class FlowProgram:
         spare[resource] += more * self._units[resource]
         return self._rate(self._highest(spare, -optimum.solution)[0])
 
-    def site_rates(self, optimum: Optimum) -> dict[int, float]:
-        """The queries that each site finishes, in a way to carry the bound with the fewest hops."""
+    def with_fewest_hops(self, optimum: Optimum) -> Optimum:
         costs, least = np.zeros(self.size), -optimum.solution
         costs[self._first_flow :], least[RATE] = 1, 0
         step, _ = _solve(costs, self._usage, optimum.spare, self._balance, least)
+        return replace(optimum, solution=optimum.solution + step)
+
+    def site_rates(self, optimum: Optimum) -> dict[int, float]:
+        """The queries that each site finishes."""
         rates = dict.fromkeys(self._sites, 0.0)
         for site, column in self._roots:
-            rates[site] += float(optimum.solution[column] + step[column]) / self._slots
+            rates[site] += float(optimum.solution[column]) / self._slots
         return rates
 
     def always_full(self, optimum: Optimum) -> list[int]:
@@ -127,7 +169,26 @@ class FlowProgram:
     def _highest(self, limits: Vector, least: Vector) -> tuple[Vector, Vector]:
         costs = np.zeros(self.size)
         costs[RATE] = -TYPICAL
-        return _solve(costs, self._usage, limits, self._balance, least)
+        how = _WITH_RADIO if self.airtime else {}
+        return _solve(costs, self._usage, limits, self._balance, least, how=how)
+
+    def _optimum(self, solution: Vector, prices: Vector) -> Optimum:
+        spare = self._limits - self._usage @ solution
+        solution, spare = (np.where(v > NOISE, v, 0) for v in (solution, spare))
+        return Optimum(self._rate(solution), prices, solution, spare)
+
+    def _add_airtime(self, airtime: "Airtime") -> None:
+        """Shares are in units of 1 / `TYPICAL`."""
+        service, rows = airtime.service(), airtime.rows()
+        service.resize(len(self._limits), len(airtime.chances))
+        supply = sparse.diags(-self._limits / TYPICAL) @ service
+        self._usage = sparse.bmat([[self._usage, supply], [None, rows]], format="csr")
+        self._balance.resize(self._balance.shape[0], self._usage.shape[1])
+        self._limits[[link for zone in airtime.zones for link in zone.links]] = 0
+        whole = np.ones(rows.shape[0])
+        self._capacities = np.concatenate([self._capacities, whole])
+        self._units = np.concatenate([self._units, TYPICAL * whole])
+        self._limits = np.concatenate([self._limits, TYPICAL * whole])
 
     def _rate(self, solution: Vector) -> float:
         return float(solution[RATE]) * TYPICAL / self._slots
@@ -202,11 +263,12 @@ def _solve(
     balance: sparse.csr_matrix,
     least: Vector,
     most: Vector | float = np.inf,
+    how: Mapping[str, Any] = {},
 ) -> tuple[Vector, Vector]:
     """The solution, and the dual price of each row of `usage`."""
     zeros = np.zeros(balance.shape[0])
     bounds = np.column_stack(np.broadcast_arrays(least, most))
-    found = linprog(costs, usage, limits, balance, zeros, bounds, method="highs")
+    found = linprog(costs, usage, limits, balance, zeros, bounds, **how)
     if not found.success:
-        raise RunError(f"cannot compute the capacity: {found.message}")
+        raise SolverError(f"cannot compute the capacity: {found.message}")
     return found.x, -found.ineqlin.marginals

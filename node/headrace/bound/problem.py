@@ -1,14 +1,18 @@
 """All that the bound depends on, as a value, so that equal problems can be recognised."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from math import inf
 
 from headrace.core.conditions import Conditions
+from headrace.core.model import Interference
 from headrace.core.network import Network
+from headrace.core.radio import RadioChannel
 from headrace.core.recipes import LoneQuery, Recipe
 
+EFFORT = 30_000
 SHARPNESS = 8
 """A sum of powers as high as this is close to its largest term."""
 
@@ -21,15 +25,29 @@ class Demand:
 
 
 @dataclass(frozen=True)
+class Band:
+    """A radio channel."""
+
+    interference: Interference
+    ends: tuple[tuple[int, tuple[int, int]], ...]
+    """Of each link, whether it works or not."""
+    fades: tuple[tuple[int, tuple[tuple[float, float], ...]], ...]
+    """For each link that fades: its levels as multiples of their mean, each with its chance."""
+
+
+@dataclass(frozen=True)
 class Problem:
     """In grains."""
 
     arcs: tuple[tuple[int, int, int], ...]
     """(sender, receiver, pool): each link from its first end, and then each from its second."""
     capacity: tuple[float, ...]
-    """By pool: its goodput. Repeats and fading enter the bound through their means alone."""
-    compute: tuple[int, ...]
+    """By pool: its goodput. Only on a radio link does fading count beyond its mean."""
+    compute: tuple[float, ...]
     demands: tuple[Demand, ...]
+    bands: tuple[Band, ...] = ()
+    effort: int = EFFORT
+    """What a bound with radio may cost: see `Effort`."""
 
     @cached_property
     def rough_bound(self) -> float:
@@ -37,17 +55,42 @@ class Problem:
 
         It is 0 exactly if the bound is, and infinite if no query needs a link or a CPU.
         """
+        query = self._lone_query(self.capacity, SHARPNESS)
+        slots: float = max(d.share * query.time(d.recipe) ** (1 / SHARPNESS) for d in self.demands)
+        return 1 / slots if slots else inf
+
+    def raised(self, more: Mapping[int, float]) -> "Problem":
+        """With so much more of some resources, which are numbered as in `flows`."""
+        amounts = [own + more.get(n, 0) for n, own in enumerate((*self.capacity, *self.compute))]
+        pools = len(self.capacity)
+        return replace(self, capacity=tuple(amounts[:pools]), compute=tuple(amounts[pools:]))
+
+    def loose_range(self) -> tuple[float, float]:
+        """Rates below and above the bound, found without a program.
+
+        The network can serve one packet or job at a time. And it can do no more than keep every
+        wire, every CPU and as many radio links as ever fit busy with quickest paths.
+        """
+        peaks, busy = list(self.capacity), len(self.capacity) + sum(map(bool, self.compute))
+        for band in self.bands:
+            nodes = {end for _, ends in band.ends for end in ends}
+            busy += (1 if band.interference == "shared" else len(nodes) // 2) - len(band.ends)
+            for link, levels in band.fades:
+                peaks[link] *= max(level for level, _ in levels)
+        usual, best = self._lone_query(self.capacity, 1), self._lone_query(peaks, 1)
+        most = sum(d.share * len(d.recipe.sources) * usual.time(d.recipe) for d in self.demands)
+        return 1 / most, busy / sum(d.share * best.time(d.recipe) for d in self.demands)
+
+    def _lone_query(self, capacity: Sequence[float], power: int) -> LoneQuery:
         adjacency: list[list[tuple[int, int]]] = [[] for _ in self.compute]
         for sender, receiver, pool in self.arcs:
             adjacency[sender].append((receiver, pool))
-        query = LoneQuery(
+        return LoneQuery(
             adjacency,
-            lambda size: [(size / own) ** SHARPNESS if own else inf for own in self.capacity],
+            lambda size: [(size / own) ** power if own else inf for own in capacity],
             (node for node, operations in enumerate(self.compute) if operations),
-            lambda cost, site: (cost / self.compute[site]) ** SHARPNESS,
+            lambda cost, site: (cost / self.compute[site]) ** power,
         )
-        slots: float = max(d.share * query.time(d.recipe) ** (1 / SHARPNESS) for d in self.demands)
-        return 1 / slots if slots else inf
 
 
 def proportions(rates: Mapping[str, float]) -> dict[str, float]:
@@ -63,4 +106,18 @@ def pose(network: Network, conditions: Conditions, rates: Mapping[str, float]) -
     links = list(zip(network.links, network.arcs.back, strict=True))
     arcs = [(a, b, pool) for pool, (a, b) in enumerate(network.links)]
     arcs += [(b, a, pool) for (a, b), pool in links]
-    return Problem(tuple(arcs), tuple(conditions.goodput), tuple(conditions.compute), demands)
+    bands = tuple(_band(channel, conditions) for channel in network.channels)
+    goodput, compute = tuple(conditions.goodput), tuple(conditions.compute)
+    return Problem(tuple(arcs), goodput, compute, demands, bands)
+
+
+def _band(channel: RadioChannel, conditions: Conditions) -> Band:
+    fades = []
+    for link in sorted(channel.ends.keys() & conditions.faders):
+        fader, mean = conditions.faders[link], conditions.capacity[link]
+        chances = (high - low for low, high in pairwise([0, *fader.limits, 1]))
+        levels = zip(fader.levels, chances, strict=True)
+        fades.append(
+            (link, tuple((level / mean, chance) for level, chance in levels if chance > 0))
+        )
+    return Band(channel.interference, tuple(channel.ends.items()), tuple(fades))

@@ -2,34 +2,96 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
 from math import inf, isclose
 from typing import TYPE_CHECKING
 
+from headrace.bound.doubts import Bound
 from headrace.bound.problem import Problem
 
 if TYPE_CHECKING:
     from headrace.bound.flows import FlowProgram, Optimum
 
 
+@dataclass(frozen=True)
+class Solution:
+    program: FlowProgram
+    optimum: Optimum
+    lean: Optimum | None = None
+    """With radio: the way to carry the optimum whose shares of airtime were examined."""
+    time: float = 1
+    """The time that those shares need. It is above 1 only if the bound is a range."""
+
+
 @lru_cache(maxsize=256)
-def bound_of(problem: Problem) -> float | None:
-    """None if no rate is too high."""
-    if problem.rough_bound == inf:
-        return None
-    return problem.rough_bound and tidy(solved(problem)[1].rate)
+def bound_of(problem: Problem) -> Bound:
+    if problem.rough_bound in (0, inf):
+        return Bound(None if problem.rough_bound else 0.0)
+    return _solve(problem)[0]
+
+
+def solved(problem: Problem) -> Solution | None:
+    """None if the bound is zero or unlimited, or its program too large."""
+    return _solve(problem)[1] if 0 < problem.rough_bound < inf else None
 
 
 @lru_cache(maxsize=2)
-def solved(problem: Problem) -> tuple[FlowProgram, Optimum]:
+def _solve(problem: Problem) -> tuple[Bound, Solution | None]:
     from headrace.bound.flows import FlowProgram
 
+    if problem.bands:
+        return _solve_with_radio(problem)
     program = FlowProgram(problem)
-    return program, program.maximize()
+    optimum = program.maximize()
+    return Bound(tidy(optimum.rate)), Solution(program, optimum)
+
+
+def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
+    """Adds limits on airtime to the program until its shares are a mixture of conflict-free sets.
+
+    Each optimum on the way is a ceiling. If its shares need a time T above 1, a T-th of it can be
+    carried. So wherever the effort ends, the bound is known to be in a range.
+    """
+    from headrace.bound.airtime import Airtime
+    from headrace.bound.flows import FlowProgram, SolverError
+    from headrace.bound.mixtures import FITS, Effort, mix
+
+    airtime, effort = Airtime(problem), Effort(problem.effort)
+    (least, most), best = problem.loose_range(), None
+    while effort.affords((program := FlowProgram(problem, airtime)).effort):
+        try:
+            most = (optimum := program.maximize()).rate
+            lean = program.with_least_airtime(optimum)
+        except SolverError:
+            break
+        time = 1.0
+        for zone, _, shares in airtime.states(program.shares(lean)):
+            mixture = mix(zone, shares, effort)
+            zone.limits += (limit for limit in mixture.broken if limit not in zone.limits)
+            time = max(time, mixture.time)
+        if time <= FITS:
+            return Bound(tidy(most), None, airtime.samples), Solution(program, optimum, lean)
+        if most / time > least:
+            least, best = most / time, Solution(program, optimum, lean, time)
+        if len(airtime.limits()) == len(program.air_limits):
+            break
+    return Bound(tidy(least), tidy(most), airtime.samples), best
 
 
 def tidy(value: float) -> float:
     """Takes off rounding noise: a simple fraction that agrees to eleven digits, if there is one."""
     simple = float(Fraction(value).limit_denominator(10_000))
     return simple if isclose(simple, value, rel_tol=1e-11) else float(value)
+
+
+def airtime_of(solution: Solution) -> dict[int, float]:
+    """By radio link that is used: the share of the slots in which it is active."""
+    program, total = solution.program, defaultdict[int, float](float)
+    if program.airtime and solution.lean:
+        for _, chance, shares in program.airtime.states(program.shares(solution.lean)):
+            for link, share in shares.items():
+                total[link] += chance * share / solution.time
+    return {link: shown for link in sorted(total) if (shown := float(f"{total[link]:.7g}"))}

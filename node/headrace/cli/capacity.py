@@ -6,13 +6,17 @@ from collections.abc import Iterator
 
 from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
+from headrace.bound.doubts import bound_text
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.core.model import Model
+from headrace.policies.max_weight import MaxWeight
+from headrace.runs.wording import doubts_in_words
 from headrace.text import counted, figure, percent, table
 from headrace.units import Units
 
 DIGITS = 6
 MOST_BOTTLENECKS = 20
-MOST_FLOORS = 12
+MOST_LINKS = MOST_FLOORS = 12
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,19 +31,26 @@ def execute(args: argparse.Namespace) -> int:
         print(json.dumps(bound.as_json(), indent=2))
     else:
         units = scenario.model.units
-        overview = table(list(_overview(bound, scenario.model.policy.epsilon, units)), "<<")
-        parts = [overview, *(part(bound, units) for part in (_shares, _bottlenecks, _periods))]
+        overview = table(list(_overview(bound, scenario.model)), "<<")
+        parts = [
+            overview,
+            *(part(bound, units) for part in (_shares, _bottlenecks, _airtime, _periods)),
+        ]
         print("\n\n".join(filter(None, parts)))
     return 0
 
 
-def _overview(bound: Capacity, epsilon: float, units: Units) -> Iterator[tuple[str, str]]:
+def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
+    units = model.units
     if bound.capacity is None:
         yield "Capacity", "unlimited: every query starts at its destination, and needs no CPU"
     else:
         note = "" if bound.capacity else f": {bound.diagnoses[0]}"
         when = " before the first event" if len(bound.periods) > 1 else ""
-        yield "Capacity", f"{units.rate(bound.capacity, DIGITS)} queries {units.per}{when}{note}"
+        digits = 3 if bound.doubts else DIGITS
+        rate = bound_text(bound.capacity, bound.doubts, lambda own: units.rate(own, digits))
+        yield "Capacity", f"{rate} queries {units.per}{when}{note}"
+        yield from (("", note) for note in doubts_in_words(bound.capacity, bound.doubts, units))
     if bound.headroom:
         load = f"{percent(1 / bound.headroom)} of the capacity"
         yield (
@@ -47,7 +58,9 @@ def _overview(bound: Capacity, epsilon: float, units: Units) -> Iterator[tuple[s
             f"{units.rate_cell(bound.offered, DIGITS)}: {load}, headroom {figure(bound.headroom)}",
         )
     if bound.guaranteed:
-        policies = f"the regulated policies (pi2, pi3) with epsilon {epsilon:g}"
+        policies = f"the regulated policies (pi2, pi3) with epsilon {model.policy.epsilon:g}"
+        if any(channel.scheduler != MaxWeight.name for channel in model.channels.values()):
+            policies += f", but only under the scheduler {MaxWeight.name}"
         yield "Guaranteed", f"{units.rate_cell(bound.guaranteed, 4)} by {policies}"
     if bound.floor is not None:
         floors = [f"{name} {units.time_cell(floor)}" for name, floor in bound.floors.items()]
@@ -78,22 +91,37 @@ def _bottlenecks(bound: Capacity, units: Units) -> str:
     lines = [table(rows, "<>>>"[: len(rows[0])])]
     if rest:
         lines.append(f"and {counted(len(rest), 'other')}, which --json lists")
+    if any(bottleneck.kind == "air" for bottleneck in shown):
+        lines.append("Where airtime runs out, that is more capacity on each link which uses it.")
     if all(bottleneck.gain == 0 for bottleneck in bound.bottlenecks):
         lines.append("No single upgrade helps: several limits are equally tight.")
     return "\n".join(lines)
 
 
 def _row(own: Bottleneck, units: Units) -> tuple[str, ...]:
-    kind, shown = ("link", units.capacity) if own.kind == "link" else ("CPU", units.speed)
+    kind, shown = ("CPU", units.speed) if own.kind == "cpu" else ("link", units.capacity)
     gain = "not worked out" if own.gain is None else units.rate_cell(own.gain, 4)
+    if own.kind == "air":
+        return f"channel {own.name}", "all airtime", shown(own.step), gain
     return f"{kind} {own.name}", shown(own.capacity), shown(own.step), gain
+
+
+def _airtime(bound: Capacity, units: Units) -> str:
+    shown, rest = bound.airtime[:MOST_LINKS], bound.airtime[MOST_LINKS:]
+    rows = [(" – ".join(own.nodes), own.channel, percent(own.share)) for own in shown]
+    text = table([("Radio link", "Channel", "Airtime"), *rows], "<<>") if rows else ""
+    return text + f"\nand {counted(len(rest), 'other')}, which --json lists" * bool(rest)
 
 
 def _periods(bound: Capacity, units: Units) -> str:
     rows = [
         (
             units.moment_cell(period.start),
-            "unlimited" if period.capacity is None else units.rate_cell(period.capacity, DIGITS),
+            "unlimited"
+            if period.capacity is None
+            else bound_text(
+                period.capacity, period.doubts, lambda own: units.rate_cell(own, DIGITS)
+            ),
             units.rate_cell(period.offered, DIGITS),
             "overloaded" if period.overloaded else "",
             str(diagnosis or "not worked out"),

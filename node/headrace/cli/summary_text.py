@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
+from headrace.bound.doubts import bound_text
 from headrace.core.features import is_real
 from headrace.runs import files
 from headrace.runs.live_figures import figure_rows
@@ -105,7 +106,7 @@ def _throughput(summary: Summary) -> str:
     text = f"{throughput} queries {units.per}, of {offered} offered"
     if len(summary["periods"]) > 1 or summary["capacity"] is None:
         return text
-    bound = units.rate(summary["capacity"])
+    bound = bound_text(summary["capacity"], summary, units.rate)
     return f"{text}; the network can carry {bound}{proportions_note(summary)}"
 
 
@@ -136,7 +137,8 @@ def _periods(summary: Summary) -> str:
     rows += (
         (
             f"{moment(period['start'])} to {moment(period['end'] - before)}",
-            *map(units.rate_cell, (period["capacity"], period["offered"], period["throughput"])),
+            bound_text(period["capacity"], period, units.rate_cell),
+            *map(units.rate_cell, (period["offered"], period["throughput"])),
         )
         for period in islice(periods, MOST_ROWS)
     )

@@ -27,6 +27,10 @@ class PolicyError(RunError):
     """A policy failed, or made a decision that the model does not allow."""
 
 
+class SchedulerError(PolicyError):
+    """The same of a channel's scheduler. The message has its name and the slot."""
+
+
 class InternalError(RunError):
     """A node failed in Headrace's own code."""
 

@@ -17,6 +17,7 @@ REAL: tuple[str, ...] = (
     "pinning",
     "cores",
     "costs",
+    "radio",
 )
 """Those of real networks."""
 
@@ -61,6 +62,7 @@ FEATURES: Mapping[str, Callable[[Model], str | None]] = {
     "fading": _model_with(
         "`fading` links", lambda model: any(isinstance(b, Fading) for b in model.bandwidths())
     ),
+    "radio": _links_with("`radio` links", lambda link: link.channel is not None),
     "pinning": _model_with(
         "`pinning` an operation with `at`",
         lambda model: any(stream.is_pinned for stream in model.streams),

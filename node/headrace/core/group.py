@@ -8,6 +8,7 @@ stepped, and a node's randomness depends on the slot alone, so an idle node can 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter, itemgetter
 
+from headrace.core.contest import Air
 from headrace.core.drain import has_a_way
 from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
 from headrace.core.log_writer import LogWriter
@@ -17,6 +18,7 @@ from headrace.core.network import Network
 from headrace.core.node import Node
 from headrace.core.operations import Function
 from headrace.core.policy import Policy
+from headrace.core.radio import Scheduler
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
 from headrace.core.transit import Transit
@@ -32,6 +34,7 @@ class Group:
         members: Iterable[int],
         policy: type[Policy],
         operations: Mapping[str, Function],
+        schedulers: Mapping[str, Scheduler] = {},
     ) -> None:
         self.network = network
         self._turns = Dice(network.model.seed, "turn")
@@ -55,13 +58,15 @@ class Group:
         self._sites = [node.site for node in self.nodes.values() if node.site]
         self._lengths = [node.lengths for node in self.nodes.values()]
         self._transits = [node.transit for node in self.nodes.values() if node.transit]
+        self._radios = [(me, n.radio, n, gather) for me, n, gather in self._listeners if n.radio]
+        self._air = Air(network, self.nodes, schedulers) if network.channels else None
 
         # The slot at hand.
         self._arrivals: Arrivals | None = None
         self._adverts: dict[int, Advert] = {}
         self._inboxes: dict[int, list[Shipment]] = {me: [] for me in self.nodes}
         self._orders: Sequence[Order] = ()
-        self._hops = 0
+        self._hops = self._turn = 0
         self.imported: Sequence[Shipment] = ()
         """What the members have just received from outside."""
 
@@ -73,6 +78,7 @@ class Group:
     def advertise(self, heard: Parcel) -> Parcel:
         """Gives each member's advert."""
         slot, turn = self.slot, self._turns.bits(self.slot) | 1
+        self._turn = turn
         self._adverts = adverts = {}
         try:
             for me, node in self.nodes.items():
@@ -81,9 +87,31 @@ class Group:
             raise self._blame(me, error) from error
         return Parcel(adverts)
 
+    def bid(self, heard: Parcel) -> Parcel:
+        """Gives the members' bids for their radio links."""
+        assert self._air, "only a network with radio has this round"
+        self._adverts = adverts = {**heard.adverts, **self._adverts}
+        weights = {}
+        try:
+            for me, _, node, gather in self._radios:
+                if own := node.bids(gather(adverts)):
+                    weights[me] = own
+        except Exception as error:
+            raise self._blame(me, error) from error
+        return self._air.open(self.slot, self._turn, weights)
+
+    def contend(self, heard: Parcel) -> Parcel:
+        """Gives the members' next word on which links win and yield."""
+        assert self._air, "only a network with radio has this round"
+        return self._air.answer(heard)
+
     def decide(self, heard: Parcel) -> Parcel:
         """Gives the shipments that leave the group and, if it has the dispatcher, the orders."""
         adverts = {**heard.adverts, **self._adverts} if heard.adverts else self._adverts
+        if self._air:
+            standings = self._air.close(heard)
+            for me, radio, _, _ in self._radios:
+                radio.settle(standings.get(me, {}))
         inboxes = self._inboxes
         leaving: list[Shipment] = []
         orders: list[Order] = []
@@ -164,7 +192,7 @@ class Group:
         tally = Tally(0, backlog, self._hops, 0, self._hops > 0)
         if self._arrivals is None:
             tally.booked = max((e.slots_of_work() for e in self._endpoints), default=0)
-            if self._transits and not tally.progressed:
+            if (self._transits or self._air) and not tally.progressed:
                 tally.progressed = any(map(Transit.is_moving, self._transits)) or any(
                     has_a_way(node.view) for node in self.nodes.values()
                 )

@@ -1,6 +1,6 @@
 """Writes a node's slot as a log record, in the names that users know. Empty fields are left out."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from headrace.core.endpoint import Effects
 from headrace.core.grains import in_units
@@ -8,6 +8,7 @@ from headrace.core.messages import Packet, Shipment
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.node import Node
+from headrace.core.transceiver import Transceiver
 from headrace.core.transit import Transit
 from headrace.core.window import RawRecord
 
@@ -29,6 +30,8 @@ class LogWriter:
         }
         if node.draining:
             record["draining"] = True
+        if node.radio and node.radio.standings:
+            record["radio"] = list(self._contests(node, node.radio))
         if node.transit:
             self._add_transit(node, node.transit, record)
         elif node.sent:
@@ -41,6 +44,15 @@ class LogWriter:
                 record["H"] = in_units(view.advert.overload, view.network.grains.work)
             self._add(effects, record)
         return record
+
+    def _contests(self, node: Node, radio: Transceiver) -> Iterator[RawRecord]:
+        for link in sorted(radio.standings, key=radio.ports.__getitem__):
+            weight, number, won, rival = radio.standings[link]
+            other = self._nodes[node.view.neighbours[radio.ports[link]]]
+            entry = {"with": other, "weight": weight, "round": number, "won": won}
+            if rival is not None:
+                entry["yielded_to"] = [self._nodes[end] for end in node.view.network.links[rival]]
+            yield entry
 
     def _sent(self, node: Node, shipment: Shipment) -> RawRecord:
         number, tags = shipment.packet_class, real_tags(shipment.packets)

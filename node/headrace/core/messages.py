@@ -1,9 +1,9 @@
 """What nodes send to one another. All of it is immutable, and travels as msgpack arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from headrace.core.values import Value
 
@@ -66,6 +66,17 @@ class Order(Compact, frozen=True):
     """What the policy needs to give each tag its plan."""
 
 
+BIDS, WINS, YIELDS = range(3)
+
+
+class Bid(Compact, frozen=True):
+    """A word about one radio link in the contest for the air."""
+
+    link: int
+    weight: float
+    says: Annotated[int, Meta(ge=BIDS, le=YIELDS)]
+
+
 class Delivery(Compact, frozen=True, order=True):
     stream: int
     tag: int
@@ -75,31 +86,36 @@ class Delivery(Compact, frozen=True, order=True):
     error: str | None
 
 
-class Parcel(Compact, frozen=True):
+class Parcel(Compact, frozen=True, omit_defaults=True):
     """What some nodes say to others in one round."""
 
     adverts: Mapping[int, Advert] = {}
     shipments: Sequence[Shipment] = ()
     orders: Sequence[Order] = ()
+    bids: Mapping[int, Sequence[Bid]] = {}
+    """By speaker."""
 
     def __bool__(self) -> bool:
-        return bool(self.adverts or self.shipments or self.orders)
+        return bool(self.adverts or self.shipments or self.orders or self.bids)
 
     @classmethod
     def joined(cls, parcels: Iterable["Parcel"]) -> "Parcel":
         adverts: dict[int, Advert] = {}
         shipments: list[Shipment] = []
         orders: list[Order] = []
+        bids: dict[int, Sequence[Bid]] = {}
         for parcel in parcels:
             adverts.update(parcel.adverts)
             shipments += parcel.shipments
             orders += parcel.orders
-        return cls(adverts, shipments, orders)
+            bids |= parcel.bids
+        return cls(adverts, shipments, orders, bids)
 
     def common(self, speakers: Iterable[int]) -> "Parcel":
         """The part that is the same for all who hear these nodes."""
         adverts = {node: self.adverts[node] for node in speakers} if self.adverts else {}
-        return Parcel(adverts, (), self.orders)
+        bids = {n: self.bids[n] for n in speakers if n in self.bids} if self.bids else {}
+        return Parcel(adverts, (), self.orders, bids)
 
     def addressed(self, home_of: Mapping[int, str]) -> dict[str, "Parcel"]:
         """The rest, by the home of the node that it is for."""

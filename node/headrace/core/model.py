@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from math import fsum
 from operator import mul
-from typing import Any
+from typing import Any, Literal
 
 from headrace.units import SLOTS, Units
 
@@ -59,6 +59,8 @@ class Link:
     """The chance that one attempt fails, and is repeated at once."""
     way_back: tuple[int, float] | None = None
     """The latency and the loss from `b` to `a`, if that is a link of its own with others."""
+    channel: str | None = None
+    """None for a wire. A radio link has no `back`."""
 
     def latency_from(self, sender: str) -> int:
         return self.way_back[0] if self.way_back and sender == self.b else self.latency
@@ -73,6 +75,21 @@ class Link:
     @property
     def has_loss(self) -> bool:
         return bool(self.loss or self.loss_from(self.b))
+
+
+Interference = Literal["node", "two-hop", "shared"]
+GREEDY = "greedy"
+"""The scheduler that the nodes run among themselves. Any other runs at the dispatcher."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    """Radio links, of which two that conflict are never active in one slot."""
+
+    interference: Interference
+    scheduler: str = GREEDY
+    rounds: int = 4
+    """Of `GREEDY`."""
 
 
 @dataclass(frozen=True)
@@ -190,6 +207,8 @@ class Model:
     cores: Mapping[str, int] = field(default_factory=dict)
     """Of the nodes that have more than one."""
     units: Units = SLOTS
+    channels: Mapping[str, Channel] = field(default_factory=dict)
+    """Those that have links."""
 
     def link_settings(self) -> list[Link | LinkEvent]:
         return [*self.links, *(event for event in self.events if isinstance(event, LinkEvent))]

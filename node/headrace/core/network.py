@@ -15,6 +15,7 @@ from headrace.core.conditions import Conditions
 from headrace.core.grains import Grains
 from headrace.core.links import Arcs
 from headrace.core.model import RESULT, Fading, Model
+from headrace.core.radio import channels_of
 from headrace.core.recipes import LoneQuery, Recipe
 
 
@@ -51,6 +52,9 @@ class Network:
         self.links = [(self.index[link.a], self.index[link.b]) for link in model.links]
         self.arcs = Arcs(model.links, self.index)
         self.adjacency = self.arcs.leaving
+        self.channels = channels_of(model, self.links)
+        self.channel_of = {link: channel for channel in self.channels for link in channel.ends}
+        """By radio link."""
         self.grains = Grains.of(model)
         self.cores = [model.cores.get(name, 1) for name in self.names]
 
@@ -129,6 +133,9 @@ class Network:
 
     def can_deliver(self, stream: int, conditions: Conditions) -> bool:
         return _by_hops(conditions).time(self.recipes[stream]) < inf
+
+    def link_name(self, link: int) -> str:
+        return " – ".join(self.names[end] for end in self.links[link])
 
     def link_between(self, a: str, b: str) -> int:
         return self.arcs.link[self.arcs.pool(self.index[a], self.index[b])]

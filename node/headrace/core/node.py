@@ -2,13 +2,14 @@
 
 Every decision is taken from start-of-slot state. What arrives, is born or is released in a slot
 joins a queue in that order, after the slot's packets have left, and so can be used in the next.
-This module forwards. Where packets begin and end is the business of `endpoint`, and the time that
-they spend on a link that of `transit`.
+This module forwards. Where packets begin and end is the business of `endpoint`, the time that they
+spend on a link that of `transit`, and the air that of `transceiver`: a node with radio links also
+gives `bids` before it decides.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from headrace.core.drain import drain_moves
+from headrace.core.drain import drain_moves, drain_weights
 from headrace.core.endpoint import Endpoint
 from headrace.core.errors import CRASHES
 from headrace.core.links import Budget
@@ -18,6 +19,7 @@ from headrace.core.operations import Function
 from headrace.core.policy import Fifo, Move, Policy, View
 from headrace.core.policy_checks import (
     as_carried,
+    as_weights,
     asking_policy,
     bad_move,
     blamed,
@@ -27,6 +29,7 @@ from headrace.core.policy_checks import (
 )
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
+from headrace.core.transceiver import Transceiver
 from headrace.core.transit import Transit
 from headrace.core.window import Arrivals, Snapshot
 
@@ -43,6 +46,8 @@ class Node:
         view.shared, view.memos = network.arcs.shared(me), [[None] * 4 for _ in neighbours]
         self.transit = None if network.is_plain else Transit(view)
         view.budget = self.transit.budget if self.transit else self._plain_budget
+        has_radio = any(link in network.channel_of for _, link in network.adjacency[me])
+        self.radio = Transceiver(view, self.transit) if has_radio else None
         self.meet_conditions(0)
         self.lengths = view.lengths = [0] * len(network.classes)
         """The length of each network queue, kept current."""
@@ -66,10 +71,11 @@ class Node:
     def meet_conditions(self, slot: int) -> None:
         view = self.view
         view.conditions = now = view.network.conditions(slot)
+        view.capacities = capacities = [now.level(p, slot) for _, p in now.adjacency[view.me]]
         if self.transit:
-            self.transit.meet_conditions()
-        else:
-            view.capacities = [now.level(pool, slot) for _, pool in now.adjacency[view.me]]
+            self.transit.meet_conditions(capacities)
+        if self.radio:
+            self.radio.meet_conditions(capacities)
         self._budget = view.budget()
 
     def begin_drain(self, slot: int) -> None:
@@ -82,6 +88,8 @@ class Node:
         view.slot, view.turn = slot, turn
         if self.transit:
             self.transit.open()
+        if self.radio:
+            self.radio.open()
         try:
             extra = None if self.draining else self.policy.advertise()
         except CRASHES as error:
@@ -91,6 +99,19 @@ class Node:
         overload = self.site.h if self.site else 0
         view.advert = advert = Advert(tuple(self.lengths), overload, extra)
         return advert
+
+    def bids(self, adverts: Sequence[Advert]) -> Mapping[int, float]:
+        """The weight of each radio link that it wants."""
+        assert self.radio, "only a node with radio links is asked"
+        if not any(self.lengths):
+            return self.radio.bids({})
+        if self.draining:
+            return self.radio.bids(drain_weights(self.view, adverts))
+        try:
+            weights = self.policy.weigh(adverts)
+        except CRASHES as error:
+            raise blamed(error) from error
+        return self.radio.bids(as_weights(self.view, weights))
 
     def dispatch(self, arrivals: Arrivals, terms: Mapping[int, Advert]) -> list[Order]:
         """At the dispatcher: gives the slot's new queries their tags and a choice of plan."""
@@ -166,6 +187,7 @@ class Node:
             remembered,
             begun[1:],
             self.transit.save() if self.transit else None,
+            dict(self.radio.urgencies) if self.radio else None,
         )
 
     def restore(self, snapshot: Snapshot, slot: int) -> None:
@@ -183,6 +205,8 @@ class Node:
             self.lengths[number] = len(packets)
         if self.transit and snapshot.transit:
             self.transit.restore(snapshot.transit)
+        if self.radio and snapshot.urgencies:
+            self.radio.urgencies = dict(snapshot.urgencies)
         if self.site:
             self.site.h = snapshot.h
             self.site.begun = dict(filter(None, [snapshot.begun, *snapshot.also_begun]))

@@ -65,6 +65,9 @@ class View:
     """The size that each link can still carry in this slot, in grains."""
     shared: Sequence[bool] = ()
     """Whether both directions of the link draw on that capacity."""
+    radio: Mapping[int, float] = field(default_factory=dict)
+    """By port, of the radio links that work: the size that one gets across, on average, if it is
+    active in this slot."""
     queues: Sequence[Queue] = ()
     """By class, as is `lengths`."""
     lengths: Sequence[int] = ()
@@ -104,6 +107,12 @@ def links_won(
     return won
 
 
+def levelling(view: View, port: int, packet_class: int, gap: int) -> int:
+    """The packets that level two queues of a class which are `gap` apart: all, into its sink."""
+    is_last_hop = view.network.classes[packet_class].sink in (view.me, view.neighbours[port])
+    return gap if is_last_hop else gap // 2
+
+
 class Policy(ABC):
     name: ClassVar[str]
     honours: ClassVar[tuple[str, ...]] = ()
@@ -138,11 +147,32 @@ class Policy(ABC):
         """What to add to this slot's advert."""
         return None
 
+    def weigh(self, adverts: Sequence[Advert]) -> Mapping[int, float]:
+        """By port: how much it wants each link of `view.radio` for this node's own packets.
+
+        Asked only of a node that holds a packet. Backpressure's weight is the largest differential
+        times the packets that the link would carry.
+        """
+        view, weights = self.view, {}
+        sizes, is_mixed = view.network.sizes, view.network.has_mixed_sizes
+        held = [(number, length) for number, length in enumerate(view.advert.lengths) if length]
+        for port, rate in view.radio.items():
+            theirs, largest = adverts[port].lengths, 0.0
+            for number, length in held:
+                gap = length - theirs[number]
+                if gap / sizes[number] > largest and (
+                    not is_mixed or levelling(view, port, number, gap)
+                ):
+                    largest = gap / sizes[number]
+            weights[port] = largest * rate
+        return weights
+
     @abstractmethod
     def route(self, adverts: Sequence[Advert]) -> Iterable[Move]:
         """What to send, in order of service. Asked only of a node that holds a packet.
 
-        The two ends of a shared link must agree on its use from their two adverts alone.
+        The two ends of a shared link must agree on its use from their two adverts alone. A radio
+        link that is not active has capacity 0.
         """
 
     @abstractmethod

@@ -4,17 +4,19 @@ A node catches `CRASHES` only around its calls to the policy and the policy's qu
 fails is our own bug.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from math import inf
 from operator import index
 from typing import Any
 
 import msgpack
 
-from headrace.core.errors import CRASHES, PeerError, PolicyError, crash_report
+from headrace.core.errors import CRASHES, PeerError, PolicyError, SchedulerError, crash_report
 from headrace.core.messages import Packet, Plan
 from headrace.core.network import Network
 from headrace.core.policy import Queue, View
+from headrace.core.radio import RadioChannel, Scheduler
 from headrace.core.values import Value, untyped
 
 
@@ -63,6 +65,43 @@ def overused_link(view: View, port: int, excess: int) -> PolicyError:
     capacity, other = view.capacities[port], view.network.names[view.neighbours[port]]
     used = capacity + excess
     return refused(f"{used} packets on the link with {other}, which carries {capacity}")
+
+
+def as_weights(view: View, weights: object) -> dict[int, float]:
+    try:
+        found = {index(port): float(own) for port, own in weights.items()}  # type: ignore[attr-defined]
+        if all(0 <= port < len(view.neighbours) and 0 <= own < inf for port, own in found.items()):
+            return found
+    except (AttributeError, TypeError, ValueError, OverflowError):
+        pass
+    raise refused(
+        f"the weights {weights!r:.80}: `weigh` gives a mapping from ports below "
+        f"{len(view.neighbours)} to finite numbers, none negative"
+    )
+
+
+def scheduled(
+    network: Network,
+    scheduler: Scheduler,
+    weights: Mapping[int, float],
+    channel: RadioChannel,
+    slot: int,
+) -> list[int]:
+    """The scheduler's choice, without the links that have no weight."""
+    who = f'scheduler "{scheduler.name}" of channel "{channel.name}", slot {slot}'
+    try:
+        chosen = set(map(index, scheduler(dict(weights), channel, slot)))
+    except CRASHES as error:
+        raise SchedulerError(f"{who}: {blamed(error)}") from error
+    if strangers := chosen - channel.ends.keys():
+        raise SchedulerError(f"{who}: refused {min(strangers)}, which is no link of the channel")
+    links = [link for link in weights if link in chosen]
+    if len(fitting := channel.first_fit(links)) < len(links):
+        link = next(own for own in links if own not in fitting)
+        pair = link, next(own for own in fitting if channel.conflict(own, link))
+        both = " and ".join(map(network.link_name, pair))
+        raise SchedulerError(f"{who}: refused the links {both}, which conflict")
+    return links
 
 
 def verify_plan(network: Network, stream: int, plan: Plan) -> None:

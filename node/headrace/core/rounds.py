@@ -11,6 +11,8 @@ A round's place in the slot is its number in frames and recovery logs.
 
 from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
+from math import inf
 
 from headrace.core.errors import PeerError
 from headrace.core.group import Group
@@ -41,8 +43,22 @@ class Round:
 
 
 def rounds(network: Network) -> Sequence[Round]:
-    """Every model has the same two so far. One that needs more gets them here, and only it."""
-    return _WIRED
+    """Only a network with radio has the contest for the air between adverts and packets."""
+    return _with_contest(network) if network.channels else _WIRED
+
+
+@lru_cache(maxsize=2)
+def _with_contest(network: Network) -> Sequence[Round]:
+    contest = (
+        Round(
+            f"bids-{exchange + 1}",
+            partial(_bid_audience, exchange),
+            Group.contend if exchange else Group.bid,
+            _verify_bids,
+        )
+        for exchange in range(max(channel.exchanges for channel in network.channels))
+    )
+    return _WIRED[0], *contest, *_WIRED[1:]
 
 
 def play_alone(group: Group, arrivals: Arrivals | None) -> Tally:
@@ -63,6 +79,33 @@ def _packet_audience(network: Network, node: int) -> list[int]:
     """Its neighbours and, for the dispatcher's orders, every source and site."""
     neighbours = [neighbour for neighbour, _ in network.adjacency[node]]
     return [*neighbours, *network.coordinated] if node == network.dispatcher else neighbours
+
+
+def _bid_audience(exchange: int, network: Network, node: int) -> set[int]:
+    """The ends of rival links. A central scheduler hears every bid, and answers every node."""
+    audience: set[int] = set()
+    for channel in network.channels:
+        if exchange >= channel.exchanges:
+            continue
+        if not channel.is_central:
+            audience |= channel.rival_ends(node)
+        elif exchange == 0 and node in channel.neighbours:
+            audience.update(channel.neighbours[node], [network.dispatcher])
+        elif exchange == 1 and node == network.dispatcher:
+            audience.update(channel.neighbours)
+    return audience - {node}
+
+
+def _verify_bids(network: Network, border: Border, parcel: Parcel) -> None:
+    for speaker, bids in parcel.bids.items():
+        if speaker not in border.speakers:
+            raise PeerError("its bids are not those of its sender's nodes")
+        for bid in bids:
+            if (channel := network.channel_of.get(bid.link)) is None or not 0 < bid.weight < inf:
+                raise PeerError("it has a bid that is not a weight for a radio link")
+            is_umpire = channel.is_central and speaker == network.dispatcher
+            if not (is_umpire or speaker in channel.ends[bid.link]):
+                raise PeerError("it has a bid for a link that its speaker has not")
 
 
 def _verify_adverts(network: Network, border: Border, parcel: Parcel) -> None:

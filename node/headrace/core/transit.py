@@ -40,9 +40,10 @@ class Transit:
         self._ports = {pool: port for port, (_, pool) in enumerate(self._arcs.leaving[view.me])}
         self._pools = {(view.me, other): pool for other, pool in self._arcs.leaving[view.me]}
         self._pools |= {(other, view.me): pool for other, pool in self._arcs.entering[view.me]}
+        self._wires = {pool for pool in self._pools.values() if pool not in view.network.channel_of}
         self._dice: dict[tuple[int, int, int], Dice] = {}
 
-        self._owed: dict[int, int] = {}
+        self.owed: dict[int, int] = {}
         """By pool: what is still to be sent of the packet that it has begun."""
         self._begun: dict[int, Shipment] = {}
         """By pool: that packet, if it is for this node."""
@@ -61,26 +62,31 @@ class Transit:
         self.landed: Sequence[Shipment] = ()
         """What was started in an earlier slot, and has arrived in this one."""
 
-    def meet_conditions(self) -> None:
-        self._view.capacities = self._capacities = [0] * len(self._ports)
-        self._unsettled = set(self._pools.values())
+    def meet_conditions(self, capacities: list[int]) -> None:
+        """`capacities` is the list that the view shows."""
+        self._capacities = capacities
+        self._unsettled = set(self._wires)
         self._fading = self._unsettled & self._view.conditions.faders.keys()
 
     def open(self) -> None:
-        """Begins a slot. Begun packets go on, and the view gets the capacity that they leave."""
-        if not (self._unsettled or self._owed):
-            return
-        view, owed = self._view, self._owed
-        pools, self._unsettled = self._unsettled | owed.keys(), self._fading | owed.keys()
-        for pool in sorted(pools):
-            room = view.conditions.level(pool, view.slot) - owed.get(pool, 0)
-            if room < 0:
-                owed[pool], room = -room, 0
-            elif owed.pop(pool, 0) and (shipment := self._begun.pop(pool, None)):
-                self._flying.setdefault(view.slot + self._arcs.latency[pool], []).append(shipment)
-            self._room[pool] = room
-            if pool in self._ports:
-                self._capacities[self._ports[pool]] = room
+        """Begins a slot on the wired links. A radio link is served once it has won the air."""
+        if self._unsettled or self.owed:
+            busy = self._wires.intersection(self.owed)
+            pools, self._unsettled = self._unsettled | busy, self._fading | busy
+            for pool in sorted(pools):
+                self.serve(pool)
+
+    def serve(self, pool: int) -> None:
+        """A begun packet goes on, and the view gets the capacity that it leaves."""
+        view, owed = self._view, self.owed
+        room = view.conditions.level(pool, view.slot) - owed.get(pool, 0)
+        if room < 0:
+            owed[pool], room = -room, 0
+        elif owed.pop(pool, 0) and (shipment := self._begun.pop(pool, None)):
+            self._flying.setdefault(view.slot + self._arcs.latency[pool], []).append(shipment)
+        self._room[pool] = room
+        if pool in self._ports:
+            self._capacities[self._ports[pool]] = room
 
     def close(self, sent: Sequence[Shipment], received: Sequence[Shipment]) -> Sequence[Shipment]:
         """Ends a slot. Gives what arrives in it, in order of sender."""
@@ -131,10 +137,10 @@ class Transit:
 
     def save(self) -> SavedTransit:
         flying = {slot: list(shipments) for slot, shipments in self._flying.items()}
-        return SavedTransit(dict(self._owed), dict(self._begun), flying)
+        return SavedTransit(dict(self.owed), dict(self._begun), flying)
 
     def restore(self, saved: SavedTransit) -> None:
-        self._owed, self._begun = dict(saved.owed), dict(saved.begun)
+        self.owed, self._begun = dict(saved.owed), dict(saved.begun)
         self._flying = {slot: list(shipments) for slot, shipments in saved.flying.items()}
         self.held = sum(len(shipment.packets) for shipment in saved.shipments())
 
@@ -164,7 +170,7 @@ class Transit:
             if total - cost >= room:
                 other = view.network.names[shipment.sender + shipment.receiver - view.me]
                 raise refused(f"more packets than the link with {other} can start in this slot")
-            self._owed[pool] = total - room
+            self.owed[pool] = total - room
             whole, last = shipment.packets[:-1], shipment.packets[-1:]
             passages[place] = [Passage(replace(shipment, packets=last), attempts[-1:], None)]
             if whole:

@@ -63,6 +63,8 @@ class Snapshot(NamedTuple):
     also_begun: Sequence[tuple[Job, int]] = ()
     """On the CPU's other cores."""
     transit: SavedTransit | None = None
+    urgencies: Mapping[int, float] | None = None
+    """Those of its `Transceiver`."""
 
 
 class Tally(Struct, array_like=True):

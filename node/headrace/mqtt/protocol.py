@@ -10,7 +10,7 @@ from urllib.parse import quote
 import msgspec
 
 from headrace.core.messages import Compact
-from headrace.core.model import Amount, Event, Link, Model, PolicySettings, Stream
+from headrace.core.model import Amount, Channel, Event, Link, Model, PolicySettings, Stream
 from headrace.core.window import Report, Snapshot, Window
 from headrace.units import SLOTS, Units
 
@@ -28,6 +28,7 @@ class PackedModel(NamedTuple):
     """As text, since a seed may be longer than msgpack's integers."""
     cores: Mapping[str, int] = {}
     units: Units = SLOTS
+    channels: Mapping[str, Channel] = {}
 
     @classmethod
     def of(cls, model: Model) -> "PackedModel":

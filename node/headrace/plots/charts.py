@@ -9,6 +9,7 @@ from itertools import cycle
 from math import nan
 from typing import TYPE_CHECKING, Any
 
+from headrace.bound.doubts import bound_text
 from headrace.runs.wording import starred
 from headrace.studies.points import Estimate, Measure, StudyFigures, scale_of
 from headrace.text import counted, figure, harmless
@@ -150,7 +151,8 @@ def _draw_limits(axes: Axes, figures: StudyFigures, measure: Measure) -> None:
     bound, floor = (figures["capacity"] or 0) * across, (figures["floor"] or 0) * up
     values = [mean * up for point in figures["points"] if (mean := point[measure]["mean"])]
     if bound:
-        axes.axvline(bound, color=GUIDE, linestyle="--", label=f"bound {figure(bound)}")
+        told = bound_text(figures["capacity"], figures, Units.of(figures).rate)
+        axes.axvline(bound, color=GUIDE, linestyle="--", label=f"bound {told}")
         loads: Any = (lambda rate: rate / bound, lambda load: load * bound)
         top = axes.secondary_xaxis("top", functions=loads)
         top.set_xlabel("Load (fraction of the bound)")

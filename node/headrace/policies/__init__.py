@@ -4,6 +4,7 @@ from headrace.core.messages import Advert, Packet, Plan
 from headrace.core.model import Model
 from headrace.core.operations import Inputs, Operation
 from headrace.core.policy import Fifo, Move, Policy, Queue, View
+from headrace.core.radio import Medium, Scheduler
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.policies.biased import Biased
@@ -17,6 +18,7 @@ __all__ = [
     "Dice",
     "Fifo",
     "Inputs",
+    "Medium",
     "Model",
     "Move",
     "Operation",
@@ -26,6 +28,7 @@ __all__ = [
     "Plan",
     "Policy",
     "Queue",
+    "Scheduler",
     "Value",
     "View",
     "backpressure",

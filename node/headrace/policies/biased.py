@@ -110,10 +110,23 @@ class Biased(Pi3Bar):
         view = self.view
         return BiasedPrices(view, terms, terrain(view.network, view.conditions))
 
+    def weigh(self, adverts: Sequence[Advert]) -> dict[int, float]:
+        """The pressure that a link would relieve: of each packet that it can take, its class's."""
+        view, weights = self.view, {}
+        self._survey()
+        for port, rate in view.radio.items():
+            weight = 0.0
+            for pressure, _, number, wanted, _ in self._pressures(port, adverts[port]):
+                size = min(rate, wanted * view.network.sizes[number])
+                weight += pressure * size
+                if (rate := rate - size) <= 0:
+                    break
+            weights[port] = weight
+        return weights
+
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         view = self.view
-        if self._surveyed is not view.conditions:
-            self._survey()
+        self._survey()
         return share_links(view, map(self._claims, range(len(adverts)), adverts))
 
     def save(self) -> Value:
@@ -124,9 +137,10 @@ class Biased(Pi3Bar):
         self._sums = saved[1]
 
     def _claims(self, port: int, advert: Advert) -> list[Claim]:
+        return self._pressures(port, advert) if self.view.capacities[port] else []
+
+    def _pressures(self, port: int, advert: Advert) -> list[Claim]:
         """What both ends want of a link, strongest first: enough to even out each class."""
-        if not self.view.capacities[port]:
-            return []
         own, sizes = self.view.advert, self.view.network.sizes
         mine, my_levels = own.lengths, own.extra
         theirs, their_levels = advert.lengths, advert.extra or advert.lengths
@@ -148,6 +162,8 @@ class Biased(Pi3Bar):
 
     def _survey(self) -> None:
         view = self.view
+        if self._surveyed is view.conditions:
+            return
         self._surveyed = view.conditions
         me, bias = view.me, terrain(view.network, view.conditions).bias
         classes = range(len(view.network.classes))

@@ -6,7 +6,7 @@ gives to those behind it. Without that last part each query takes whatever is qu
 and a new site can make all of them slower. A link's R is its goodput.
 """
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from math import inf
 from typing import Any
 
@@ -16,6 +16,7 @@ from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.paths import Paths, Route
 from headrace.core.recipes import Step
+from headrace.policies.air_queues import AirQueues
 
 MEMORY, FADE_EVERY = 128, 16
 """Recent work is that of about MEMORY slots, times the tempo. It fades in steps."""
@@ -29,6 +30,8 @@ NEVER_RESTED = 5
 FELT_WAIT = 4
 """A small packet counts its whole wait only up to this many usual ones. Beyond that, prices are
 in proportion to size, which is what keeps the virtual queues stable."""
+FORESIGHT = 8
+"""To its rivals, a radio link seems booked for so many slots of its recent load as well."""
 SIZES_KEPT = 16
 
 SavedWork = Sequence[Any]
@@ -73,14 +76,25 @@ class VirtualQueues:
         long = 1 - 1 / self.tempo(number)
         return (work + long * (ahead - work / 2)) * self.behind(number)
 
-    def serve(self, slot: int, rests: bool) -> list[int]:
-        """Lets one slot pass. Gives those that may have changed."""
+    def waits(self) -> dict[int, float]:
+        """The slots for which each is booked, and those that its recent load makes likely."""
+        work, recent, weight = self.work, self.recent, FORESIGHT / (FINE * MEMORY)
+        return {
+            number: (work.get(number, 0) + weight * recent.get(number, 0)) / self.capacity[number]
+            for number in work.keys() | recent.keys()
+            if self.capacity[number]
+        }
+
+    def serve(self, slot: int, rests: bool, silent: Collection[int] = ()) -> list[int]:
+        """Lets one slot pass, for all but the `silent`. Gives those that may have changed."""
         self.slot = slot
         changed, left = list(self.work), {}
         for number, work in self.work.items():
             capacity = self.capacity[number]
             is_due = rests and (slot + number) % REST_EVERY == 0
-            if is_due and work <= NEVER_RESTED * self.tempo(number) * capacity:
+            if number in silent or (
+                is_due and work <= NEVER_RESTED * self.tempo(number) * capacity
+            ):
                 left[number] = work
             elif work > capacity:
                 left[number] = work - capacity
@@ -110,6 +124,12 @@ class LinkPrices:
         self._queues, self._lags, self._usual = queues, conditions.lags, usual_size
         self._known: dict[int, tuple[list[float], set[int]]] = {}
         """With the pools whose price is out of date."""
+        self._crowding: Mapping[int, float] = {}
+
+    def crowd(self, crowding: Mapping[int, float]) -> None:
+        """Takes what `AirQueues` adds in this slot."""
+        self.outdate(self._crowding.keys() | crowding.keys())
+        self._crowding = crowding
 
     def outdate(self, pools: Collection[int]) -> None:
         for _, stale in self._known.values():
@@ -130,6 +150,8 @@ class LinkPrices:
                     felt += (1 - share) * min(work, FELT_WAIT * max(self._usual, goodput))
                 own = self._lags[pool] + (size / goodput if size > goodput else 1)
                 prices[pool] = own + (felt + queues.held_up(pool, size, share * work)) / goodput
+                if pool in self._crowding:
+                    prices[pool] += share * self._crowding[pool]
         stale.clear()
         return prices
 
@@ -151,6 +173,7 @@ class Ledger:
         self._links.capacity, self._cpus.capacity = conditions.goodput, conditions.compute
         self._links.slot = conditions.since
         self._prices = LinkPrices(self._links, conditions, usual)
+        self._air = [AirQueues(own, conditions.goodput) for own in self._network.channels]
         work = self._links.work
         for pool in sorted(pool for pool in work if not conditions.capacity[pool]):
             a, b = self._network.arcs.pools[pool]
@@ -166,7 +189,11 @@ class Ledger:
         booked in full it would never catch up. So after an event each rests now and then.
         """
         rests = self.conditions.since > 0
-        self._prices.outdate(self._links.serve(slot, rests))
+        silent = {link for air in self._air for link in air.silent(self._links.work)}
+        self._prices.outdate(self._links.serve(slot, rests, silent))
+        if self._air:
+            waits = self._links.waits()
+            self._prices.crowd(dict(pair for air in self._air for pair in air.crowding(waits)))
         self._cpus.serve(slot, rests)
 
     def add(self, links: Sequence[SavedWork], cpus: Sequence[SavedWork]) -> None:

@@ -1,4 +1,4 @@
-"""Turns a user's Python file, or an installed entry point, into policy and operation classes.
+"""Turns a user's Python file, or an installed entry point, into the classes that it defines.
 
 A plug-in is code, and runs with the user's rights. So it is only ever named by a process's own
 command line, caller or installation: never by a scenario or a message.
@@ -19,13 +19,14 @@ from headrace.core import limits
 from headrace.core.errors import CRASHES, InputError, file_errors
 from headrace.core.operations import Operation
 from headrace.core.policy import Policy
+from headrace.core.radio import Scheduler
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
 
 def classes_in(path: Path) -> list[type[Any]]:
-    """Runs the file, and gives the policies and operations that it defines."""
+    """Runs the file, and gives the policies, operations and schedulers that it defines."""
     module = ModuleType(f"headrace_plugin_{sha256(bytes(path.resolve())).hexdigest()[:16]}")
     module.__file__ = str(path)
     source = _read(path)
@@ -36,13 +37,14 @@ def classes_in(path: Path) -> list[type[Any]]:
         found
         for found in vars(module).values()
         if isinstance(found, type)
-        and issubclass(found, Policy | Operation)
+        and issubclass(found, Policy | Operation | Scheduler)
         and found.__module__ == module.__name__
     )
     bases = {base for found in defined for base in found.__mro__[1:]}
     classes = [found for found in defined if "name" in vars(found) or found not in bases]
     if not classes:
-        raise InputError(f"{path}: defines no subclass of headrace.policies.Policy or Operation")
+        kinds = "headrace.policies.Policy, Operation or Scheduler"
+        raise InputError(f"{path}: defines no subclass of {kinds}")
     for found in classes:
         _verify(found, place_of(found, path))
     return classes
@@ -75,6 +77,12 @@ def installed_class(group: str, name: str, base: type) -> type[Any]:
     if vars(found)["name"] != name:
         raise InputError(f"{place}: the class must have the same `name` as its entry point")
     return found
+
+
+def installed_instance(group: str, name: str, base: type) -> Any:
+    found = installed_class(group, name, base)
+    with blamed_on(f"entry point {name}"):
+        return found()
 
 
 @contextmanager

@@ -1,18 +1,21 @@
-"""Finds policies and operations by name: built in, loaded from a file, or installed."""
+"""Finds policies, operations and schedulers by name: built in, loaded from a file, or installed."""
 
 import os
 from collections.abc import Iterable
 from hashlib import sha256
 from pathlib import Path
+from typing import Any
 
 from headrace.core.errors import CRASHES, InputError, PolicyError, crash_report
 from headrace.core.group import Group
-from headrace.core.model import Model
+from headrace.core.model import GREEDY, Model
 from headrace.core.network import Network
 from headrace.core.operations import OPERATIONS, Function, Operation
 from headrace.core.policy import Policy, unsupported
+from headrace.core.radio import Scheduler
 from headrace.policies import plugins
 from headrace.policies.biased import Biased
+from headrace.policies.max_weight import MaxWeight
 from headrace.policies.paper import Pi1, Pi2, Pi3, Pi3Bar
 from headrace.policies.planned import Planned
 from headrace.policies.static import Static
@@ -20,32 +23,36 @@ from headrace.text import suggestion
 
 POLICY_GROUP = "headrace.policies"
 OPERATION_GROUP = "headrace.operations"
+SCHEDULER_GROUP = "headrace.schedulers"
 
 _policies: dict[str, type[Policy]] = {
     policy.name: policy for policy in (Pi1, Pi2, Pi3, Pi3Bar, Biased, Planned, Static)
 }
 _operations: dict[str, Function] = dict(OPERATIONS)
+_schedulers: dict[str, Scheduler] = {MaxWeight.name: MaxWeight()}
 _files: dict[Path, str] = {}
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
-    """Runs a Python file, once, and registers all of its policies and operations, or none."""
+    """Runs a Python file, once, and registers all that it defines, or nothing."""
     path = Path(path)
     if (real := Path(os.path.realpath(path))) in _files:
         return
-    policies, operations = dict(_policies), dict(_operations)
+    tables: dict[type, dict[str, Any]] = {
+        Policy: _policies,
+        Operation: _operations,
+        Scheduler: _schedulers,
+    }
+    new: dict[tuple[type, str], Any] = {}
     for found in plugins.classes_in(path):
-        is_policy = issubclass(found, Policy)
-        if found.name in (policies if is_policy else operations):
-            cause = f'the name "{found.name}" is taken. Give {found.__name__} another'
+        kind, name = next(kind for kind in tables if issubclass(found, kind)), found.name
+        if name in tables[kind] or (kind, name) in new or (kind, name) == (Scheduler, GREEDY):
+            cause = f'the name "{name}" is taken. Give {found.__name__} another'
             raise InputError(f"{plugins.place_of(found, path)}: {cause}")
-        if is_policy:
-            policies[found.name] = found
-        else:
-            with plugins.blamed_on(str(path)):
-                operations[found.name] = found()
-    _policies.update(policies)
-    _operations.update(operations)
+        with plugins.blamed_on(str(path)):
+            new[kind, name] = found if kind is Policy else found()
+    for (kind, name), made in new.items():
+        tables[kind][name] = made
     _files[real] = sha256(real.read_bytes()).hexdigest()
 
 
@@ -86,21 +93,28 @@ def refusal(model: Model) -> str | None:
 def operation(name: str) -> Function:
     if name not in _operations:
         _require(name, "operation", operation_names())
-        found = plugins.installed_class(OPERATION_GROUP, name, Operation)
-        with plugins.blamed_on(f"entry point {name}"):
-            _operations[name] = found()
+        _operations[name] = plugins.installed_instance(OPERATION_GROUP, name, Operation)
     return _operations[name]
 
 
+def scheduler(name: str) -> Scheduler:
+    """One that runs at the dispatcher: any but `GREEDY`."""
+    if name not in _schedulers:
+        _require(name, "scheduler", [GREEDY, *(_schedulers | plugins.installed(SCHEDULER_GROUP))])
+        _schedulers[name] = plugins.installed_instance(SCHEDULER_GROUP, name, Scheduler)
+    return _schedulers[name]
+
+
 def build_group(network: Network, members: Iterable[int]) -> Group:
-    """New nodes with the policy and operations that their model names."""
+    """New nodes with the policy, operations and schedulers that their model names."""
     model = network.model
     policy = policy_class(model.policy.name)
     if cause := unsupported(policy, model):  # a worker's copy of a plug-in may be older
         raise PolicyError(cause)
     names = {stage.operation for stream in model.streams for stage in stream.stages()}
     operations = {name: operation(name) for name in names}
-    return Group(network, members, policy, operations)
+    central = [channel.scheduler for channel in network.channels if channel.is_central]
+    return Group(network, members, policy, operations, {name: scheduler(name) for name in central})
 
 
 def _require(name: str, kind: str, known: list[str]) -> None:

@@ -21,6 +21,9 @@ from headrace.policies.balancers import Assignment, consecutive
 
 NOWHERE = -1
 """The next hop of a packet that has no way to its sink."""
+AGEING = 0.25
+"""In a bid for the air, each slot of the oldest packet's age counts as so many packets more.
+Otherwise a rare stream would wait for ever beside a busy one."""
 
 
 class Lanes:
@@ -103,10 +106,22 @@ class Routed(Policy):
             return [(n, [born for born, _ in heads[n]]) for n in sorted(heads)]
         return [(n, heads[n]) for n in sorted(heads) if heads[n] and view.shared[ports[n]]] or None
 
+    def weigh(self, adverts: Sequence[Advert]) -> dict[int, float]:
+        """The packets that wait for a link, times those that it would carry."""
+        view, weights = self.view, dict.fromkeys(self.view.radio, 0.0)
+        sizes, ageing = view.network.sizes, AGEING / view.network.tempo
+        for number, lanes in self.lanes.items():
+            for neighbour, heap in lanes.heaps.items():
+                if (port := self._ports.get(neighbour, NOWHERE)) in weights:
+                    queue = len(heap) + ageing * (view.slot - heap[0].born)
+                    weights[port] += queue * view.radio[port] / sizes[number]
+        return weights
+
     def route(self, adverts: Sequence[Advert]) -> Iterator[Move]:
         view = self.view
         for neighbour, head in sorted(self._heads.items()):
-            port = self._ports[neighbour]
+            if not view.capacities[port := self._ports[neighbour]]:
+                continue
             if view.shared[port] and (theirs := dict(adverts[port].extra or ()).get(view.me)):
                 head = head[: self._share(port, head, theirs)]
             classes = map(itemgetter(1), head)

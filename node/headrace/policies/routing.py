@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from math import inf
 
 from headrace.core.messages import Advert
-from headrace.core.policy import Move, View, links_won
+from headrace.core.policy import Move, View, levelling, links_won
 
 Claim = tuple[float, int, int, int, bool]
 """(weight, a random tie-break, class, packets wanted, whether they are at this end)."""
@@ -98,15 +98,15 @@ def _claims_by_size(view: View, port: int, advert: Advert) -> list[Claim]:
     """
     if not view.capacities[port]:
         return []
-    classes, neighbour, draw = view.network.classes, view.neighbours[port], view.draw(port)
+    sizes, draw = view.network.sizes, view.draw(port)
     claims = []
     for number, (mine, theirs) in enumerate(zip(view.advert.lengths, advert.lengths, strict=True)):
         if mine != theirs:
-            kind, gap, is_ours = classes[number], abs(mine - theirs), mine > theirs
-            wanted = gap if kind.sink in (view.me, neighbour) else gap // 2
+            gap, is_ours = abs(mine - theirs), mine > theirs
+            wanted = levelling(view, port, number, gap)
             if wanted and (view.shared[port] or (is_ours and _leads_on(view, port, number))):
                 claims.append(
-                    (gap / kind.size, draw * (number + 1) % 8191, number, wanted, is_ours)
+                    (gap / sizes[number], draw * (number + 1) % 8191, number, wanted, is_ours)
                 )
     return sorted(claims, reverse=True)
 

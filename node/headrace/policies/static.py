@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import inf
+from math import fsum, inf
 from operator import itemgetter
 
 from headrace.core.features import BASIC, REAL
@@ -111,7 +111,12 @@ def _lengths(network: Network, load: Counter[int], size: int) -> list[float]:
 
 
 def _strain(network: Network, option: SitePlan) -> float:
-    """The slots that the busiest link or CPU spends per query: the inverse of the top rate."""
+    """The slots that the busiest link, CPU or air spends per query: the inverse of the top rate."""
     loads = [(work, network.initial.goodput[pool]) for pool, work in option.links.items()]
     loads += [(work, network.initial.compute[node]) for node, work in option.cpus.items()]
-    return max((work / capacity if capacity else inf for work, capacity in loads), default=0)
+    times = [work / capacity if capacity else inf for work, capacity in loads]
+    by_link = dict(zip(option.links, times, strict=False))
+    for channel in network.channels:
+        cliques = channel.cliques(by_link.keys() & channel.ends).values()
+        times += (fsum(map(by_link.__getitem__, clique)) for clique in cliques)
+    return max(times, default=0)

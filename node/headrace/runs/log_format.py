@@ -4,6 +4,7 @@ The reader holds each line to these types. Whether a record is true is for `chec
 looked up and never taken apart, since a node's own name may hold `/` and `@`.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Annotated, NotRequired, TypedDict
 
@@ -27,6 +28,16 @@ Sent = TypedDict(
     },
 )
 Landed = TypedDict("Landed", {"from": str, "class": str, "tags": list[Count], "dummies": Count})
+Contested = TypedDict(
+    "Contested",
+    {
+        "with": str,
+        "weight": Annotated[float, Meta(gt=0)],
+        "round": Count,
+        "won": bool,
+        "yielded_to": NotRequired[Annotated[list[str], Meta(min_length=2, max_length=2)]],
+    },
+)
 
 
 class Released(TypedDict):
@@ -41,6 +52,7 @@ class LogRecord(TypedDict):
     node: str
     queues: dict[str, Count]
     draining: NotRequired[bool]
+    radio: NotRequired[list[Contested]]
     sent: NotRequired[list[Sent]]
     landed: NotRequired[list[Landed]]
     X: NotRequired[dict[str, Count]]
@@ -79,6 +91,11 @@ class NamedClass:
 
 def packet_count(entry: Sent | Landed) -> int:
     return len(entry["tags"]) + entry["dummies"]
+
+
+def active_ways(records: Iterable[LogRecord]) -> set[tuple[str, str]]:
+    """(node, neighbour) for each radio link that won, by these records of one slot."""
+    return {(r["node"], own["with"]) for r in records for own in r.get("radio", ()) if own["won"]}
 
 
 def class_name(stream: str, item: str, site: str) -> str:

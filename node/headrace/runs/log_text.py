@@ -2,10 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import groupby
+from itertools import chain, groupby
 from typing import Any
 
-from headrace.text import counted, harmless
+from headrace.text import counted, figure, harmless
 from headrace.units import SLOTS, Units
 
 Fields = Mapping[str, Any]
@@ -28,7 +28,8 @@ def describe_slot(
     time = f" ({units.moment(record['slot'])})" if units.slot else ""
     title = f"slot {record['slot']}{time}, node {record['node']}"
     lines = [title + " (drain)" * bool(record.get("draining"))]
-    for verb, what in (*_state(record, heard), *_traffic(record, received or {}), *_work(record)):
+    parts = _state(record, heard), _air(record), _traffic(record, received or {}), _work(record)
+    for verb, what in chain(*parts):
         lines.append(f"  {verb:<10}{what}")
     return "\n".join(map(harmless, lines))
 
@@ -68,6 +69,13 @@ def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[t
         yield "site", f"X: {x}; Y: {y}; H: {record['H']}"
     for neighbour, queues in heard.items():
         yield "heard", f"{neighbour} holds {lengths(queues)}"
+
+
+def _air(record: Fields) -> Iterator[tuple[str, str]]:
+    for entry in sorted(record.get("radio", ()), key=lambda own: not own["won"]):
+        bid = f"the air with {entry['with']} (weight {figure(entry['weight'])})"
+        rival = f" to {' – '.join(entry['yielded_to'])}" if "yielded_to" in entry else ""
+        yield "won" if entry["won"] else "yielded", f"{bid}{rival} in round {entry['round']}"
 
 
 def _traffic(record: Fields, received: Mapping[str, Sequence[Fields]]) -> Iterator[tuple[str, str]]:

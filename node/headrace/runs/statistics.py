@@ -87,6 +87,7 @@ def summarize(run: Recording) -> Summary:
         "ending": manifest.ending,
         "drain": written - slots,
         "capacity": bound.capacity,
+        **bound.doubts,  # type: ignore[typeddict-item]
         "offered": sum(offers.values()) if measured else bound.offered,
         "arrived": sums.arrivals / span,
         "throughput": sums.deliveries / span,
@@ -256,6 +257,7 @@ def _measure_periods(run: Recording, periods: Sequence[Period], slots: int) -> l
             "start": period.start,
             "end": end,
             "capacity": period.capacity,
+            **period.doubts,
             "offered": period.offered,
             "throughput": count / (end - period.start),
         }

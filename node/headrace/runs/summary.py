@@ -2,6 +2,7 @@
 
 from typing import Literal, NotRequired, TypedDict
 
+from headrace.bound.doubts import Doubts
 from headrace.runs.files import Ending
 from headrace.runs.live_figures import LiveFigures
 
@@ -57,7 +58,7 @@ class Backlog(TypedDict):
     """Packets per slot."""
 
 
-class PeriodFigures(TypedDict):
+class PeriodFigures(Doubts):
     """The slots between two events, measured whole: the warm-up is not left out."""
 
     start: int
@@ -67,7 +68,7 @@ class PeriodFigures(TypedDict):
     throughput: float
 
 
-class Summary(TypedDict):
+class Summary(Doubts):
     format: int
     engine: str
     policy: str

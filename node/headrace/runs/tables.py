@@ -16,7 +16,7 @@ from headrace.core.grains import in_units
 from headrace.core.model import Amount
 from headrace.core.network import Network
 from headrace.runs.files import Result
-from headrace.runs.log_format import LogRecord, packet_count
+from headrace.runs.log_format import LogRecord, active_ways, packet_count
 from headrace.text import harmless
 
 TABLES = ("results", "slots", "links", "nodes")
@@ -43,6 +43,13 @@ class SizedRow(NamedTuple):
     size_a_to_b: Amount
     size_b_to_a: Amount
     """Of the packets that were started in this slot, without repeats."""
+
+
+class RadioRow(NamedTuple):
+    """And in one with radio. Both are empty for a wired link."""
+
+    channel: str | None
+    active: bool | None
 
 
 class NodeRow(NamedTuple):
@@ -77,6 +84,7 @@ def result_table(results: Iterable[Result]) -> Table:
 
 def link_table(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Table:
     columns = LinkRow._fields + SizedRow._fields * is_real(network.model)
+    columns += RadioRow._fields * bool(network.channels)
     return Table(columns, (row[: len(columns)] for row in _link_rows(network, slots)))
 
 
@@ -96,6 +104,7 @@ def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterat
                 packets[way] += count
                 dummies[way] += entry["dummies"]
                 volume[way] += count * sizes.get(entry["class"], 0)
+        active = active_ways(records)
         for number, link in enumerate(network.model.links):
             there, back = (link.a, link.b), (link.b, link.a)
             capacity, both = shown(conditions.level(number, slot)), dummies[there] + dummies[back]
@@ -105,6 +114,7 @@ def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterat
                 *SizedRow(
                     None if link.back is None else other, shown(volume[there]), shown(volume[back])
                 ),
+                *RadioRow(link.channel, None if link.channel is None else there in active),
             )
 
 

@@ -1,7 +1,8 @@
 """A run's figures in words, with a mark on each delay that misleads."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
+from headrace.bound.doubts import Doubts
 from headrace.core.outcomes import Outcomes
 from headrace.runs.summary import StreamFigures, Summary, UnderWay, Verdict
 from headrace.scenario import Scenario
@@ -50,6 +51,15 @@ def growth_note(summary: Summary) -> str:
 def proportions_note(summary: Summary) -> str:
     """What to add to a bound of several streams, whose sum may be higher if one falls behind."""
     return " with the streams in these proportions" * (len(summary.get("streams", {})) > 1)
+
+
+def doubts_in_words(rate: float | None, doubts: Doubts, units: Units) -> Iterator[str]:
+    """Sentences on a bound that is not exact, without their full stops."""
+    if most := doubts.get("capacity_at_most"):
+        span = f"{units.rate_cell(rate, 4)} and {units.rate_cell(most, 4)}"
+        yield f"An exact bound would take too long. It is between {span}; loads refer to the first"
+    if samples := doubts.get("capacity_samples"):
+        yield f"The bound is an estimate, from {samples:,} of the ways in which the links can fade"
 
 
 def drain_ending(summary: Summary, scenario: Scenario) -> str:

@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields, replace
 
 from headrace.core import limits
-from headrace.core.model import Amount, Model, PolicySettings
+from headrace.core.model import Amount, Channel, Model, PolicySettings
 from headrace.core.values import plain
 from headrace.policies import registry
+from headrace.scenario.channels import channel_records, read_channels
 from headrace.scenario.document import Entry, to_python
 from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_data
 from headrace.scenario.events import read_events
@@ -21,7 +22,7 @@ from headrace.scenario.trees import Surroundings
 VERSION = 1
 KEYS = (
     *("version", "name", "topology", "compute", "streams", "policy", "slots", "warmup", "seed"),
-    *("slot", "events", "live", "max_backlog", "max_drain"),
+    *("slot", "channels", "events", "live", "max_backlog", "max_drain"),
 )
 POLICY_KEYS = tuple(field.name for field in fields(PolicySettings))
 LIVE_KEYS = tuple(field.name for field in fields(Live))
@@ -39,6 +40,8 @@ class ScenarioDraft:
     after_topology: Quantities
     """The reader as the topology left it."""
     recorded: bool
+    channels: tuple[str, ...]
+    """The names with which the topology was read."""
 
 
 def assemble(
@@ -46,12 +49,14 @@ def assemble(
 ) -> tuple[ScenarioSpec, ScenarioDraft]:
     """`recorded` leaves out whatever needs data files or plug-ins."""
     top = _top(Field(document))
-    draft = _with_topology(top, recorded, earlier)
+    records = channel_records(top)
+    draft = _with_topology(top, tuple(records), recorded, earlier)
     topology, quantities = draft.topology, draft.after_topology.copy()
+    channels = read_channels(records, topology.nodes, topology.links, recorded, quantities.notes)
     compute, cores = _cpus(top, topology, quantities)
     around = Surroundings(topology, compute, quantities, str if recorded else registry.operation)
     reader = StreamReader(around, recorded)
-    model, workloads = _model(top, reader, cores)
+    model, workloads = _model(top, reader, cores, channels)
     live = _live(top, workloads, quantities)
     slots = quantities.slots(top["slots"], 1) if "slots" in top else None
     if slots is None and all(workload.arrivals for workload in workloads.values()):
@@ -73,16 +78,19 @@ def assemble(
     return scenario, draft
 
 
-def _with_topology(top: Record, recorded: bool, earlier: ScenarioDraft | None) -> ScenarioDraft:
+def _with_topology(
+    top: Record, channels: tuple[str, ...], recorded: bool, earlier: ScenarioDraft | None
+) -> ScenarioDraft:
     document, quantities = top.field.entry, Quantities(read_slot(top.get("slot")))
     if (
         earlier
         and earlier.after_topology.slot == quantities.slot
+        and earlier.channels == channels
         and earlier.document.value["topology"] is top["topology"].entry
     ):
         return replace(earlier, document=document)
-    topology = read_topology_section(top["topology"], quantities)
-    return ScenarioDraft(document, topology, quantities, recorded)
+    topology = read_topology_section(top["topology"], quantities, channels)
+    return ScenarioDraft(document, topology, quantities, recorded, channels)
 
 
 def check_unnamed_policy(model: Model, document: Entry) -> None:
@@ -114,7 +122,7 @@ def _cpus(
 
 
 def _model(
-    top: Record, reader: StreamReader, cores: Mapping[str, int]
+    top: Record, reader: StreamReader, cores: Mapping[str, int], channels: Mapping[str, Channel]
 ) -> tuple[Model, dict[str, Workload]]:
     around = reader.around
     topology, quantities = around.topology, around.quantities
@@ -134,6 +142,7 @@ def _model(
         seed=top.whole("seed", Model.seed, 0, _LARGEST),
         cores=cores,
         units=quantities.units,
+        channels=channels,
     )
     check_feasible(model, top["streams"])
     if not reader.recorded and "policy" in top:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from math import fsum, isclose
@@ -10,12 +10,15 @@ from typing import NamedTuple
 
 from headrace.core import limits
 from headrace.core.model import Bandwidth, Fading, Link, levels_of, mean_of
+from headrace.scenario.channels import WIRED
 from headrace.scenario.fields import Field, Record
 from headrace.scenario.quantities import Quantities, chance, decimal, exact
+from headrace.text import quoted, yaml_string
 
-LINK_KEYS = ("capacity", "duplex", "back", "latency", "loss", "delivery")
+LINK_KEYS = ("capacity", "duplex", "back", "latency", "loss", "delivery", "channel")
 FADING_KEYS = ("levels", "chances", "hold")
 FROM_KEYS = ("from", "unit", "default")
+HALF_DUPLEX = "a radio link is half-duplex"
 
 
 @dataclass(frozen=True)
@@ -27,9 +30,12 @@ class LinkKeys:
     back: Bandwidth | None = None
     latency: int | None = None
     loss: float | None = None
+    channel: str | None = None
 
     @classmethod
-    def read(cls, given: Mapping[str, Field], quantities: Quantities) -> LinkKeys:
+    def read(
+        cls, given: Mapping[str, Field], quantities: Quantities, channels: Collection[str] = ()
+    ) -> LinkKeys:
         for field in filter(is_from_file, given.values()):
             raise field.error("`from` names an attribute of the edges, so it needs a topology file")
         capacity, back = (
@@ -40,16 +46,28 @@ class LinkKeys:
         if duplex is False and back is not None:
             raise given["back"].error("a link with `back` is duplex. Leave out `duplex: false`")
         latency = quantities.latency(given["latency"]) if "latency" in given else None
-        return cls(capacity, duplex, back, latency, _loss(given))
+        channel = _channel(given["channel"], channels) if "channel" in given else None
+        if channel not in (None, WIRED) and (duplex or back is not None):
+            raise given["duplex" if duplex else "back"].error(f"{HALF_DUPLEX}. Leave this out")
+        return cls(capacity, duplex, back, latency, _loss(given), channel)
 
     def over(self, defaults: LinkKeys) -> LinkKeys:
         own = {key: value for key, value in vars(self).items() if value is not None}
+        if self.channel not in (None, WIRED):  # a default of `duplex` is for the wired links
+            defaults = replace(defaults, duplex=None)
         return replace(defaults if self.duplex is None else replace(defaults, back=None), **own)
 
     def link(self, a: str, b: str) -> Link:
+        """Raises `ValueError` for keys that cannot be those of one link."""
         assert self.capacity is not None, "each reader has its own advice on a missing capacity"
         back = self.capacity if self.duplex and self.back is None else self.back
-        return Link(a, b, self.capacity, back, self.latency or 0, self.loss or 0.0)
+        channel = None if self.channel == WIRED else self.channel
+        if channel is not None and back is not None:
+            raise ValueError(
+                f"is on the channel {quoted(channel)}, and {HALF_DUPLEX}, so it cannot be "
+                f"`duplex`, `directed` or have a `back`. A cable has `channel: {WIRED}`"
+            )
+        return Link(a, b, self.capacity, back, self.latency or 0, self.loss or 0.0, None, channel)
 
 
 def is_by_distance(section: Record) -> bool:
@@ -118,11 +136,14 @@ def merged(links: Sequence[Link], most: int) -> Link:
     first = links[0]
     if len(links) == 1:
         return first
+    if len(channels := dict.fromkeys(link.channel or WIRED for link in links)) > 1:
+        both = " and ".join(map(quoted, list(channels)[:2]))
+        raise ValueError(f"is given as {both}, but two nodes have one link. Put a node on one")
     if len({link.back is None for link in links}) > 1:
         raise ValueError("is given both as duplex and as shared")
     forth, *others = (_twined(way, most) for way in strands(links) if way)
     if not others:
-        return Link(first.a, first.b, forth.capacity, None, forth.latency, forth.loss)
+        return replace(first, capacity=forth.capacity, latency=forth.latency, loss=forth.loss)
     [back] = others
     _, latency, loss = forth if forth.capacity else back
     way_back = back[1:] if back.capacity and back[1:] != (latency, loss) else None
@@ -151,6 +172,15 @@ def _sum(parts: Sequence[Bandwidth], most: int) -> Bandwidth:
 def refuse_two_losses(given: Mapping[str, Field]) -> None:
     if "loss" in given and "delivery" in given:
         raise given["delivery"].error("`delivery` is 1 − `loss`. Give one of them")
+
+
+def _channel(field: Field, channels: Collection[str]) -> str:
+    if (name := field.text("a channel's name")) == WIRED:
+        return name
+    if not channels:
+        example = f"channels: {{{yaml_string(name)}: {{interference: node}}}}"
+        raise field.error(f"no channel {quoted(name)}. Declare it, as in `{example}`")
+    return field.among(name, channels, "channel", "channels")
 
 
 def _loss(given: Mapping[str, Field]) -> float | None:

@@ -38,6 +38,7 @@ def dump_scenario(scenario: ScenarioSpec) -> str:
 def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
     """A key that the first release lacked is written only where it says something."""
     model, units = scenario.model, scenario.model.units
+    channels = {name: asdict(channel) for name, channel in model.channels.items()}
     return {
         "version": VERSION,
         "name": scenario.name,
@@ -52,6 +53,7 @@ def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
         "compute": {node: _cpu(model, node) for node in model.compute},
         "streams": {s.name: _stream(s, scenario.workloads[s.name], units) for s in model.streams},
         "events": [_event(event, units) for event in model.events],
+        **({"channels": channels} if channels else {}),
         "topology": {
             "nodes": list(model.nodes),
             "links": [_link(own, units) for link in model.links for own in _as_written(link)],
@@ -93,7 +95,7 @@ def _as_written(link: Link) -> list[Link]:
 
 def _link(link: Link, units: Units) -> object:
     keys = _capacities(link, units)
-    keys |= {key: value for key in ("latency", "loss") if (value := getattr(link, key))}
+    keys |= {key: value for key in ("latency", "loss", "channel") if (value := getattr(link, key))}
     return {"ends": [link.a, link.b], **keys} if len(keys) > 1 else [link.a, link.b, *keys.values()]
 
 

@@ -1,6 +1,6 @@
-"""The `topology` section: a grid, a list of links, or a graph from elsewhere."""
+"""The `topology` section: a grid, a random mesh, a list of links, or a graph from elsewhere."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -23,6 +23,7 @@ from headrace.text import quoted
 _IMPORTED = ("directed", "speed", "per_packet")
 KINDS = {
     "grid": (),
+    "random": (),
     "links": ("nodes", "directed"),
     "file": _IMPORTED,
     "topohub": _IMPORTED,
@@ -30,6 +31,8 @@ KINDS = {
 }
 _ALWAYS = (*LINK_KEYS, "positions")
 KEYS = keys_of(KINDS, *_ALWAYS)
+RANDOM_KEYS = ("nodes", "degree", "seed")
+DEGREE = 8
 _FAR = 1e300
 
 
@@ -66,7 +69,9 @@ class TopologySection:
         return link
 
 
-def read_topology_section(field: Field, quantities: Quantities) -> TopologySection:
+def read_topology_section(
+    field: Field, quantities: Quantities, channels: Collection[str]
+) -> TopologySection:
     if isinstance(field.entry.value, list):
         raise field.expected("a mapping such as {links: [[a, b], [b, c]], capacity: 5}")
     record = field.record(KEYS, short_for="graph" if field.entry.text is None else "file")
@@ -74,11 +79,13 @@ def read_topology_section(field: Field, quantities: Quantities) -> TopologySecti
     if is_directed(record) and (other := record.get("back") or record.get("duplex")):
         raise other.error("with `directed`, each direction has its own edges. Leave this out")
     if kind == "grid":
-        topology = _grid(record["grid"], record, quantities)
+        topology = _grid(record["grid"], _of_all(record, quantities, channels))
+    elif kind == "random":
+        topology = _random(record["random"], _of_all(record, quantities, channels))
     elif kind == "links":
-        topology = _listed(record, quantities)
+        topology = _listed(record, quantities, channels)
     else:
-        topology = _imported(record, kind, quantities)
+        topology = _imported(record, kind, quantities, channels)
     if len(topology.nodes) > limits.NODES:
         raise field.error(f"{len(topology.nodes):,} nodes; the limit is {limits.NODES:,}")
     if "positions" in record:
@@ -98,7 +105,11 @@ def _by_distance(
     from headrace.scenario.topology.properties import with_distances
 
     places, notes = topology.coordinates or {}, list(topology.notes)
-    if not places and kind != "grid" and all(map(is_on_globe, topology.positions.values())):
+    if (
+        not places
+        and kind not in ("grid", "random")
+        and all(map(is_on_globe, topology.positions.values()))
+    ):
         places = topology.positions
         notes.append("Took each position for a longitude and a latitude, to work out distances.")
     links, more = with_distances(topology.links, places, field, quantities)
@@ -111,13 +122,28 @@ def _point(field: Field) -> tuple[float, float]:
     return items[0].number(-_FAR, _FAR), items[1].number(-_FAR, _FAR)
 
 
-def _defaults(record: Record, quantities: Quantities) -> LinkKeys:
-    return LinkKeys.read(constant_keys(record), quantities)
-
-
-def _grid(field: Field, record: Record, quantities: Quantities) -> TopologySection:
-    if (keys := _defaults(record, quantities)).capacity is None:
+def _of_all(record: Record, quantities: Quantities, channels: Collection[str]) -> LinkKeys:
+    """Where no link has keys of its own."""
+    if (keys := LinkKeys.read(constant_keys(record), quantities, channels)).capacity is None:
         raise record.field.error('the key "capacity" is missing')
+    return keys
+
+
+def _random(field: Field, keys: LinkKeys) -> TopologySection:
+    from headrace.scenario.random_mesh import random_mesh
+
+    record = field.record(RANDOM_KEYS, short_for="nodes")
+    count = record["nodes"].whole(2, limits.NODES)
+    degree = record.number("degree", min(DEGREE, count - 1), min(2, count - 1), count - 1)
+    if (links := round(count * degree / 2)) > limits.LINKS:
+        raise field.error(f"that makes {links:,} links; the limit is {limits.LINKS:,}")
+    points, pairs = random_mesh(count, links, record.whole("seed", 1, 0, 2**63 - 1))
+    positions = {str(node): point for node, point in enumerate(points)}
+    made = tuple(keys.link(str(a), str(b)) for a, b in pairs)
+    return TopologySection("the random mesh", tuple(positions), made, positions)
+
+
+def _grid(field: Field, keys: LinkKeys) -> TopologySection:
     if len(sides := field.items("[rows, columns]")) != 2:
         raise field.expected("[rows, columns]")
     rows, columns = (side.whole(1, limits.NODES) for side in sides)
@@ -134,19 +160,19 @@ def _grid(field: Field, record: Record, quantities: Quantities) -> TopologySecti
     return TopologySection(f"the {rows}x{columns} grid", tuple(positions), tuple(links), positions)
 
 
-def _listed(record: Record, quantities: Quantities) -> TopologySection:
+def _listed(record: Record, quantities: Quantities, channels: Collection[str]) -> TopologySection:
     nodes: dict[str, None] = {}
     for field in record["nodes"].items(most=limits.NODES) if "nodes" in record else ():
         if (name := field.text()) in nodes:
             raise field.error(f"the node {quoted(name)} is listed twice")
         nodes[name] = None
-    defaults = _defaults(record, quantities)
+    defaults = LinkKeys.read(constant_keys(record), quantities, channels)
     if is_directed(record):
         defaults = replace(defaults, back=0)
     links: dict[frozenset[str], Link] = {}
     parallel = loops = 0
     for field in record["links"].items(most=limits.LINKS):
-        link = _link(field, defaults, quantities, is_by_distance(record))
+        link = _link(field, defaults, quantities, channels, is_by_distance(record))
         for end in (link.a, link.b):
             nodes[field.among(end, nodes, "node", "nodes") if "nodes" in record else end] = None
         ends = frozenset((link.a, link.b))
@@ -170,7 +196,13 @@ def _listed(record: Record, quantities: Quantities) -> TopologySection:
     return TopologySection("the topology", tuple(nodes), tuple(links.values()), {}, notes)
 
 
-def _link(field: Field, defaults: LinkKeys, quantities: Quantities, by_distance: bool) -> Link:
+def _link(
+    field: Field,
+    defaults: LinkKeys,
+    quantities: Quantities,
+    channels: Collection[str],
+    by_distance: bool,
+) -> Link:
     shape = "a link as [a, b], [a, b, capacity] or {ends: [a, b], ...}"
     if field.is_mapping:
         record = field.record(("ends", *LINK_KEYS))
@@ -183,13 +215,18 @@ def _link(field: Field, defaults: LinkKeys, quantities: Quantities, by_distance:
         if len(ends := field.items(shape)) not in (2, 3):
             raise field.expected(shape)
         given = dict(zip(["capacity"], ends[2:], strict=False))
-    keys = LinkKeys.read(given, quantities).over(defaults)
+    keys = LinkKeys.read(given, quantities, channels).over(defaults)
     if keys.capacity is None:
         raise field.error("the link has no capacity. Write [a, b, 5], or set topology.capacity")
-    return keys.link(ends[0].text(), ends[1].text())
+    try:
+        return keys.link(ends[0].text(), ends[1].text())
+    except ValueError as error:
+        raise field.error(f"the link {error}") from None
 
 
-def _imported(record: Record, kind: str, quantities: Quantities) -> TopologySection:
+def _imported(
+    record: Record, kind: str, quantities: Quantities, channels: Collection[str]
+) -> TopologySection:
     from headrace.scenario.topology import formats
     from headrace.scenario.topology.settling import settle
 
@@ -205,7 +242,7 @@ def _imported(record: Record, kind: str, quantities: Quantities) -> TopologySect
             draft = formats.draft_of_topohub(label)
         else:
             draft = formats.draft_of_graph(field.entry.value)
-        found = settle(draft, record, quantities)
+        found = settle(draft, record, quantities, channels)
     return TopologySection(
         label, found.nodes, found.links, found.positions, found.notes, found.coordinates
     )

@@ -5,6 +5,7 @@ from math import sqrt
 from statistics import fmean, stdev
 from typing import Literal, NamedTuple, NotRequired, TypedDict
 
+from headrace.bound.doubts import Doubts
 from headrace.runs.summary import StreamFigures, UnderWay, Verdict
 from headrace.runs.wording import starred
 from headrace.text import figure
@@ -86,7 +87,7 @@ class Point(TypedDict):
     streams: NotRequired[dict[str, StreamPoint]]
 
 
-class StudyFigures(TypedDict):
+class StudyFigures(Doubts):
     """A whole file. A comparison has the fields of a sweep, and a single rate."""
 
     format: int

@@ -22,6 +22,7 @@ from headrace.core.errors import InputError
 from headrace.policies import registry
 from headrace.runs.folder import existing_folder
 from headrace.runs.tables import Table, write_csv
+from headrace.runs.wording import doubts_in_words
 from headrace.scenario import Scenario, dump_scenario
 from headrace.studies.cluster import run_on_dask
 from headrace.studies.points import FORMAT, Measurement, StudyFigures, Trial, point
@@ -121,6 +122,8 @@ def carry_out(
             "Warning: events change the bound or the rate. Rates, loads and the bound are given as "
             "before the first event; `headrace capacity` lists each period."
         )
+    for note in doubts_in_words(bound.capacity, bound.doubts, design.scenario.model.units):
+        log.warning("Note: %s.", note)
     path = None if out is None else Path(out)
     with closing(
         StudyFolder(design.kind, design.scenario.name, design.fingerprint, path)
@@ -171,6 +174,7 @@ def _figures(design: Design, bound: Capacity, folder: StudyFolder) -> StudyFigur
         "name": design.scenario.name,
         "fingerprint": folder.fingerprint,
         "capacity": bound.capacity,
+        **bound.doubts,  # type: ignore[typeddict-item]
         "floor": bound.floor,
         "policies": list(design.policies),
         "skipped": dict(design.skipped),

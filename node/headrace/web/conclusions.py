@@ -5,11 +5,13 @@ from collections.abc import Iterable, Mapping
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
+from headrace.bound.doubts import bound_text
 from headrace.runs.summary import StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
 from headrace.runs.wording import (
     MISLEADING,
     caveat_of,
+    doubts_in_words,
     growth_note,
     proportions_note,
     rounding_note,
@@ -33,7 +35,7 @@ def closeness(summary: Summary) -> Finding:
         rows = [
             [
                 units.moment_cell(p["start"]),
-                "∞" if p["capacity"] is None else units.rate_cell(p["capacity"]),
+                "∞" if p["capacity"] is None else bound_text(p["capacity"], p, units.rate_cell),
                 *map(units.rate_cell, (p["offered"], p["throughput"])),
             ]
             for p in periods[:MOST_NAMED]
@@ -45,12 +47,13 @@ def closeness(summary: Summary) -> Finding:
         return Finding(question, "There is no bound: no query needs a link or a CPU.")
     if not bound:
         return Finding(question, "The bound is 0: this network cannot deliver a query.")
-    throughput = summary["throughput"]
+    throughput, bound = summary["throughput"], summary.get("capacity_at_most", bound)
     text = (
         f"No policy can sustain more than {units.queries(bound)} here{proportions_note(summary)}. "
         f"The run was offered {percent(summary['offered'] / bound)} of that, and delivered "
         f"{percent(throughput / bound)}."
     )
+    text += "".join(f" {note}." for note in doubts_in_words(summary["capacity"], summary, units))
     if throughput > bound and (failing := _starved(summary)):
         text += f" It passed the bound only by leaving {listed(failing)} behind."
     parts = {"delivered": throughput, "unused": max(0, bound - throughput)}
@@ -86,7 +89,7 @@ def _limit_in_words(diagnosis: Diagnosis, units: Units) -> str:
     if diagnosis.cut_off:
         return f"The bound is 0: {diagnosis}."
     if not diagnosis.bottlenecks:
-        return "No single link or CPU is full in every way of carrying the bound."
+        return "Nothing is known to be full in every way of carrying the bound."
     text, best = f"At the bound, {diagnosis}.", diagnosis.bottlenecks[0]
     if best.gain:
         text += f" {_more_of(best, units)} would raise the bound by {units.rate_cell(best.gain)}."
@@ -100,7 +103,7 @@ def _more_of(own: Bottleneck, units: Units) -> str:
         more = f"{units.speed(own.step)} more" if units.timed else "One more operation per slot"
         return f"{more} at {own.name}"
     more = f"{units.capacity(own.step)} more" if units.bits else "One more packet per slot"
-    return f"{more} on {own.name}"
+    return f"{more} on {'each link of ' * (own.kind == 'air')}{own.name}"
 
 
 def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
@@ -195,7 +198,11 @@ def _tiles(summary: Summary) -> list[Tile]:
     first = " at first" * (len({period["capacity"] for period in summary["periods"]}) > 1)
     return [
         Tile("Throughput", units.rate(summary["throughput"]), f"queries {units.per}"),
-        Tile("Bound", "∞" if bound is None else units.rate(bound), f"queries {units.per}{first}"),
+        Tile(
+            "Bound",
+            "∞" if bound is None else bound_text(bound, summary, units.rate),
+            f"queries {units.per}{first}",
+        ),
         Tile("Mean delay", figure(delay["mean"] and delay["mean"] * factor), f"{unit}; {note}"),
         Tile("Mean backlog", figure(backlog["mean"]), f"packets; {growth_note(summary)}"),
         Tile("Delivered", f"{queries['delivered']:,}", f"of {queries['created']:,} queries"),

@@ -4,6 +4,7 @@ Under backpressure a link may turn round from one slot to the next, so its use a
 taken over the last few slots, though never across an event.
 """
 
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 
@@ -22,11 +23,20 @@ from headrace.core.model import (
 from headrace.core.network import Network
 from headrace.core.window import is_idle
 from headrace.runs import log_format
-from headrace.runs.log_format import LogRecord, Sent, packet_count
+from headrace.runs.log_format import LogRecord, Sent, active_ways, packet_count
 from headrace.runs.log_text import describe_slot, receipts
 from headrace.scenario import Scenario
 from headrace.units import Units
-from headrace.web.page_data import Dummies, LinkState, MapFrame, NodeState, Place, Scene, SiteState
+from headrace.web.page_data import (
+    Airspace,
+    Dummies,
+    LinkState,
+    MapFrame,
+    NodeState,
+    Place,
+    Scene,
+    SiteState,
+)
 
 SPAN, LONGEST_SPAN = 20, 500
 """The slots that a frame looks back on: so many for each of the network's tempo, up to a limit."""
@@ -63,7 +73,14 @@ def scene_of(
         units=model.units,
         delay_scale=model.units.time_unit(floor or 1),
         sizes=[kind.size for kind in log_format.kinds(model).values()],
+        channels=[_airspace(name, model) for name in model.channels],
     )
+
+
+def _airspace(name: str, model: Model) -> Airspace:
+    rule = model.channels[name].interference
+    links = [number for number, link in enumerate(model.links) if link.channel == name]
+    return Airspace(name, rule, links, {"node": 0, "two-hop": 1, "shared": None}[rule])
 
 
 def _places(scenario: Scenario) -> list[Place]:
@@ -158,7 +175,8 @@ class FrameBuilder:
                 link, way = self._ways[sender, entry["to"]]
                 both_ways = flows[link].setdefault(self._classes[entry["class"]], [0, 0])
                 both_ways[way] += packet_count(entry)
-        network = self._network
+        active = [active_ways(slot) for slot in slots]
+        network, won = self._network, Counter(way for own in active for way in own)
         capacity = [in_units(grains, network.grains.size) for grains in conditions.capacity]
         return [
             LinkState(
@@ -166,6 +184,8 @@ class FrameBuilder:
                 [(kind, there, back) for kind, (there, back) in flows[number].items()],
                 None if link.back is None else capacity[network.arcs.back[number]],
                 link.loss,
+                won[link.a, link.b],
+                (link.a, link.b) in active[-1],
             )
             for number, link in enumerate(network.model.links)
         ]

@@ -13,6 +13,7 @@ from itertools import islice
 import orjson
 
 from headrace.bound.capacity import capacity
+from headrace.bound.doubts import bound_text
 from headrace.core.features import is_real
 from headrace.runs.delay import under_way
 from headrace.runs.idle_slots import IdleSlots
@@ -40,7 +41,7 @@ class Monitor:
         self.name = scenario.name
         self._scenario, self._engine, self._logs = scenario, engine, logs
         bound = capacity(scenario)  # a run needs it anyway, and it is cached
-        self._bounds = [(period.start, period.capacity) for period in bound.periods]
+        self._periods = bound.periods
         self._floor = bound.floor
         self._kept = LONGEST_SPAN if is_real(scenario.model) else SPAN
 
@@ -82,7 +83,7 @@ class Monitor:
             name=self.name,
             engine=self._engine,
             logs=self._logs,
-            bounds=self._bounds,
+            bounds=[(period.start, period.capacity) for period in self._periods],
             floor=self._floor,
         )
 
@@ -125,7 +126,8 @@ class Monitor:
         headline = now + (f" of {units.moment_cell(slots)}" if slots else "")
         if latest.draining:
             headline = f"{now}: arrivals have stopped, and the network drains."
-        bound = [bound for start, bound in self._bounds if start <= row.slot][-1]
+        period = [period for period in self._periods if period.start <= row.slot][-1]
+        bound = bound_text(period.capacity, period.doubts, units.rate)
         whole = max(-2, -len(curves.slots))  # the last stretch may have only just begun
         delay, waiting = curves.delay[whole], latest.outcomes.under_way
         is_telling = waiting >= TELLING_QUERIES and not latest.draining
@@ -135,7 +137,7 @@ class Monitor:
         lately_note = f"{unit}, lately" + f"; {warning}" * bool(warning)
         tiles = [
             Tile("Throughput", units.rate(curves.delivered[whole]), f"queries {units.per}, lately"),
-            Tile("Bound", "∞" if bound is None else units.rate(bound), f"queries {units.per}"),
+            Tile("Bound", "∞" if period.capacity is None else bound, f"queries {units.per}"),
             Tile("Delay", figure(delay and delay * factor), lately_note),
             Tile("Backlog", f"{row.backlog:,}", "packets"),
             Tile("Delivered", f"{latest.delivered:,}", f"of {latest.created:,} queries"),

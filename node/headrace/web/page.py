@@ -21,7 +21,16 @@ PageKind = Literal["report", "live", "study"]
 _UPLOT = "vendor/uplot-1.6.32"
 _STYLES = [f"{_UPLOT}/uPlot.min.css", "page.css", "stage.css", "map.css"]
 _SHARED = [f"{_UPLOT}/uPlot.iife.min.js", "dom.js", "header.js", "chart.js"]
-_MAP = ["units.js", "labels.js", "spread.js", "viewport.js", "roles.js", "link.js", "map.js"]
+_MAP = [
+    "units.js",
+    "labels.js",
+    "spread.js",
+    "viewport.js",
+    "roles.js",
+    "radio.js",
+    "link.js",
+    "map.js",
+]
 _RUN_VIEW = [*_MAP, "inspector.js", "curves.js", "view.js"]
 _SCRIPTS: dict[PageKind, list[str]] = {
     "report": [*_SHARED, *_RUN_VIEW, "journeys.js", "report.js"],

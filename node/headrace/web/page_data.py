@@ -27,6 +27,17 @@ class Place(Struct, frozen=True):
     site: bool
 
 
+class Airspace(Struct, frozen=True):
+    """A radio channel."""
+
+    name: str
+    rule: str
+    links: list[Count]
+    hops: Count | None
+    """Links are rivals if their nearest ends are at most so many of its links apart. None if all
+    are."""
+
+
 class Scene(Struct, frozen=True):
     """What does not change while a run lasts."""
 
@@ -46,10 +57,13 @@ class Scene(Struct, frozen=True):
     """The unit of the delay's chart, and the factor from slots to it."""
     sizes: list[Measured] = []
     """By class."""
+    channels: list[Airspace] = []
 
     def __post_init__(self) -> None:
         if any(end >= len(self.nodes) for link in self.links for end in link):
             raise ValueError("a link ends at a node that is not there")
+        if any(link >= len(self.links) for own in self.channels for link in own.links):
+            raise ValueError("a channel has a link that is not there")
 
 
 class SiteState(Struct, frozen=True):
@@ -80,6 +94,10 @@ class LinkState(Struct, frozen=True, omit_defaults=True):
     """(class, packets from the first end, packets from the second)."""
     back: Measured | None = None
     loss: Unit = 0
+    won: Count = 0
+    """Of a radio link: the slots of the span in which it was active."""
+    active: bool = False
+    """And whether it was in the last."""
 
 
 class MapFrame(Struct, frozen=True):

@@ -7,6 +7,7 @@ from itertools import islice, takewhile
 from os import PathLike
 from pathlib import Path
 
+from headrace.bound.bottlenecks import AirBottleneck
 from headrace.bound.capacity import Capacity
 from headrace.core.errors import InputError, RunError
 from headrace.core.model import Model
@@ -117,9 +118,12 @@ def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
     links = {(link.a, link.b): number for number, link in enumerate(model.links)}
     links |= {ends[::-1]: number for ends, number in links.items()}
     for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True):
-        places = (
-            [part.nodes for part in diagnosis.bottlenecks or diagnosis.down] if diagnosis else []
-        )
+        parts = (diagnosis.bottlenecks or diagnosis.down) if diagnosis else ()
+        places = [
+            place
+            for part in parts
+            for place in (part.links if isinstance(part, AirBottleneck) else [part.nodes])
+        ]
         yield Halos(period.start, *([of[p] for p in places if p in of] for of in (nodes, links)))
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from headrace.bound.doubts import bound_text
 from headrace.runs.wording import MISLEADING
 from headrace.studies.points import (
     Measure,
@@ -74,7 +75,7 @@ def _sweep_conclusion(figures: StudyFigures) -> Conclusion:
         policy: max(_stable_rates(figures["points"], policy), default=None)
         for policy in figures["policies"]
     }
-    tiles = [Tile("Bound", units.rate(bound), f"queries {units.per}")]
+    tiles = [Tile("Bound", bound_text(bound, figures, units.rate), f"queries {units.per}")]
     tiles += (Tile(name, units.rate(rate), "highest stable rate") for name, rate in highest.items())
     best = max((rate for rate in highest.values() if rate is not None), default=None)
     if best is None:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from os import PathLike
 
 from headrace.core.errors import InputError
+from headrace.core.model import GREEDY
 from headrace.runs.check.context import Context, Records
 from headrace.runs.check.findings import RULES, Findings, Violation
 from headrace.runs.check.outputs import Files
@@ -44,6 +45,8 @@ def check(run: Run | str | PathLike[str]) -> Findings:
         findings.notes.append(f"The choices of {policy.name} were held to the general rules only.")
     elif context.model.cores:
         findings.notes.append("The order of jobs was not checked on CPUs with several cores.")
+    if any(channel.scheduler != GREEDY for channel in context.model.channels.values()):
+        findings.notes.append("Whether a central schedule was the heaviest was not checked.")
     values = sum(stream.checked for stream in files.values.values())
     paper = ("backpressure", "fifo", "regulator", "oldest-first")
     applies = dict.fromkeys(paper, context.is_paper) | context.uses

@@ -66,6 +66,8 @@ class Context:
             "direction": any(link.back is not None for link in model.links),
             "latency": any(link.has_latency for link in model.links),
             "loss": any(link.has_loss for link in model.links),
+            "interference": bool(model.channels),
+            "schedule": bool(model.channels),
             "pinning": any(stream.is_pinned for stream in model.streams),
         }
         """The rules that apply only to some models, and whether they do to this one."""

@@ -12,6 +12,8 @@ RULES: Mapping[str, str] = {
     "direction": "nothing goes against a one-way link",
     "latency": "each packet arrives its link's latency after its last part left",
     "loss": "each packet takes the attempts that the seed gives it",
+    "interference": "no two radio links that conflict are active in one slot",
+    "schedule": "a radio link sends only if it has won the air, by its scheduler's rule",
     "pinning": "an operation runs only where `at` allows",
     "cpu-capacity": "no site does more operations than it can, cost and carry-over counted",
     "holding": "a node sends and releases only what it holds",

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from headrace.core.model import RESULT
+from headrace.runs.check.air import AirRule
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births
 from headrace.runs.check.context import Context, Load, OpenQuery, Records
@@ -107,6 +108,7 @@ class Replay:
         }
         self._sites = {node: ReplayedSite(context, node) for node in context.sites}
         self._wires = Wires(context)
+        self._air = AirRule(context)
         self._births = Births(context)
         balanced = context.is_paper and policy.balancer == "shortest-sum"
         self.balance = ShortestSumRule(context) if balanced else None
@@ -118,7 +120,12 @@ class Replay:
             self._context.check_names(record)
         if faults:
             return outcome
-        self._wires.begin()
+        active = self._air.check(records)
+        if self._context.is_paper and not (faults or self._context.network.draining):
+            self._air.check_weights(records, self._wires.begun())
+        if faults:
+            return outcome
+        self._wires.begin(active)
         check_links(self._context, records, self._wires)
         outcome.hops = sum(map(self._decide, records.values()))
         moves = [(c.receiver, c.name, c.load) for c in self._wires.arrivals(records)]

@@ -1,7 +1,7 @@
 """The replay of the links: what fits in a slot, and when each packet must arrive."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
 
@@ -47,16 +47,22 @@ class Wires:
         self._due: dict[int, list[Consignment]] = defaultdict(list)
 
         # The slot at hand.
+        self._active: Collection[Link] = ()
         self._rooms: dict[Way, int] = {}
         self._taken: dict[Way, int] = {}
         self._unfinished: set[int] = set()
         """The `id` of each entry whose packet outlasts the slot."""
         self._at_once: list[Consignment] = []
 
-    def begin(self) -> None:
+    def begun(self) -> list[Link]:
+        return [self._link(*way) for way in self._unsent]
+
+    def begin(self, active: Collection[Link]) -> None:
+        """`active` has the radio links that carry anything in this slot."""
         self._rooms, self._taken, self._unfinished, self._at_once = {}, {}, set(), []
+        self._active = active
         for way, unsent in list(self._unsent.items()):
-            spare = self._network.capacity(*way) - unsent
+            spare = self._capacity(*way) - unsent
             self._rooms[way], self._unsent[way] = max(0, spare), -spare
             if spare >= 0:
                 del self._unsent[way]
@@ -65,7 +71,7 @@ class Wires:
     def room(self, a: str, b: str) -> int:
         """What a begun packet has left of this slot's capacity from `a` to `b`."""
         way = self._way(a, b)
-        return self._rooms[way] if way in self._rooms else self._network.capacity(a, b)
+        return self._rooms[way] if way in self._rooms else self._capacity(a, b)
 
     def has_room_left(self, a: str, b: str) -> bool:
         """After what was sent."""
@@ -123,6 +129,10 @@ class Wires:
         link = self._network.link(a, b)
         assert link, "only traffic between neighbours is replayed"
         return link
+
+    def _capacity(self, a: str, b: str) -> int:
+        link = self._link(a, b)
+        return self._network.capacity(a, b) if link.channel is None or link in self._active else 0
 
     def _latency(self, way: Way) -> int:
         return self._link(*way).latency_from(way[0])

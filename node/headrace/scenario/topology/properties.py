@@ -3,13 +3,15 @@
 A value from the file is read exactly as if it stood in the scenario, and an error names its line.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median_low
 
 from headrace.core import limits
+from headrace.core.errors import InputError
 from headrace.core.model import Amount, Fading, Link
+from headrace.scenario.channels import WIRED
 from headrace.scenario.document import Entry, Origin
 from headrace.scenario.fields import Field, Record
 from headrace.scenario.link_keys import (
@@ -26,7 +28,7 @@ from headrace.scenario.quantities import Quantities, decimal, exact
 from headrace.scenario.spec import Position
 from headrace.scenario.tabular import is_missing, parse_value
 from headrace.scenario.topology.capacities import Sizing, attribute_named, size_links
-from headrace.scenario.topology.draft import Doubtful, Draft, RawEdge, number, some
+from headrace.scenario.topology.draft import Doubtful, Draft, RawEdge, number, some, tidied
 from headrace.scenario.topology.places import kilometres
 from headrace.text import counted, quoted
 
@@ -77,19 +79,52 @@ class EdgeAttribute:
         return Field(Entry(value, str(value), Origin(draft.origin, Path()), edge.line), self.name)
 
 
+class EdgeChannels:
+    """`channel: {from: NAME}`. An edge whose value names no channel is wired."""
+
+    def __init__(self, record: Record, draft: Draft, channels: Collection[str]) -> None:
+        self._attribute = attribute_named(draft, record["from"].text("an attribute's name"))
+        self._channels = {name.casefold(): name for name in channels} | {n: n for n in channels}
+        given = {"channel": record["default"]} if "default" in record else {}
+        self._default = LinkKeys.read(given, Quantities(None), channels).channel or WIRED
+        if all(self.of(edge) == WIRED for edge in draft.edges):
+            values = [value for value in dict.fromkeys(map(self._value, draft.edges)) if value]
+            raise record.field.error(
+                f"no edge's {quoted(self._attribute)} names a channel, so all would be wired. "
+                f"Its values are {some(values)}: declare those of radio links under `channels`"
+            )
+
+    def of(self, edge: RawEdge) -> str:
+        if not (value := self._value(edge)):
+            return self._default
+        return self._channels.get(value) or self._channels.get(value.casefold(), WIRED)
+
+    def _value(self, edge: RawEdge) -> str:
+        """A column of numbers with gaps often has 6.0 for 6."""
+        cell = edge.attributes.get(self._attribute)
+        text = "" if is_missing(cell) else tidied(str(cell))
+        return text if text in self._channels else text.removesuffix(".0")
+
+
 class LinkMaker:
     """For one `topology` section with a file, a TopoHub network or a graph."""
 
-    def __init__(self, record: Record, quantities: Quantities, draft: Draft) -> None:
+    def __init__(
+        self, record: Record, quantities: Quantities, draft: Draft, channels: Collection[str]
+    ) -> None:
         self._record, self._quantities, self._draft = record, quantities, draft
         given = constant_keys(record)
         refuse_two_losses(given)
+        self._channels = None
+        if "channel" in given and is_from_file(given["channel"]):
+            written = given.pop("channel").record(("from", "default"))
+            self._channels = EdgeChannels(written, draft, channels)
         self._attributes = {
             key: EdgeAttribute.read(key, given.pop(key).record(FROM_KEYS), draft, quantities)
             for key in list(given)
             if is_from_file(given[key])
         }
-        self._keys = LinkKeys.read(given, quantities)
+        self._keys = LinkKeys.read(given, quantities, channels)
         self._directed = is_directed(record)
         self.keeps_directions = self._directed or bool(self._keys.duplex)
 
@@ -109,8 +144,7 @@ class LinkMaker:
             try:
                 links.append(merged(parts, limits.BITS))
             except ValueError as error:
-                cause = f"the link from {quoted(parts[0].a)} to {quoted(parts[0].b)} {error}"
-                raise self._draft.error(own[0][0].line, cause) from None
+                raise self._refusal(own[0][0], names, error) from None
         if uneven:
             notes.append(
                 f"The parallel edges of {counted(uneven, 'link')} differ in latency or loss. "
@@ -123,6 +157,8 @@ class LinkMaker:
         forth = [edge for edge in edges if edge.a == edges[0].a]
         back = [edge for edge in edges if edge.a != edges[0].a]
         once_each_way = len(forth) == len(back) == 1 and self._keys.back is None
+        if self._channels and self._channels.of(edges[0]) != WIRED:
+            return [edges]
         is_split = self._directed or (self._keys.duplex and once_each_way)
         return [forth, back] if is_split and back else [edges]
 
@@ -130,10 +166,20 @@ class LinkMaker:
         self, edge: RawEdge, names: Mapping[str, str], share: LinkKeys, is_split: bool
     ) -> Link:
         cells = {key: source.of(edge, self._draft) for key, source in self._attributes.items()}
-        keys = LinkKeys.read(cells, self._quantities).over(share.over(self._keys))
+        own = LinkKeys.read(cells, self._quantities)
+        if self._channels:
+            own = replace(own, channel=self._channels.of(edge))
+        keys = own.over(share.over(self._keys))
         if self._directed or is_split:
             keys = replace(keys, back=0)
-        return keys.link(names[edge.a], names[edge.b])
+        try:
+            return keys.link(names[edge.a], names[edge.b])
+        except ValueError as error:
+            raise self._refusal(edge, names, error) from None
+
+    def _refusal(self, edge: RawEdge, names: Mapping[str, str], error: ValueError) -> InputError:
+        cause = f"the link from {quoted(names[edge.a])} to {quoted(names[edge.b])} {error}"
+        return self._draft.error(edge.line, cause)
 
     def _packets_per_slot(
         self, groups: list[list[RawEdge]], names: Mapping[str, str]

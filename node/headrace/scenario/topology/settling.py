@@ -4,7 +4,7 @@ Each node gets a distinct name, which depends on the file's labels and ids but n
 """
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -39,11 +39,13 @@ class Topology:
     """(longitude, latitude), of the nodes for which the file gives them by those names."""
 
 
-def settle(draft: Draft, keys: Record, quantities: Quantities) -> Topology:
+def settle(
+    draft: Draft, keys: Record, quantities: Quantities, channels: Collection[str] = ()
+) -> Topology:
     """`keys` is a scenario's `topology` section."""
     draft.check()
     names, renamed = name_nodes(draft)
-    maker = LinkMaker(keys, quantities, draft)
+    maker = LinkMaker(keys, quantities, draft, channels)
     bundles, merged = bundle_edges(draft, maker.keeps_directions)
     links, defaulted = maker.links(bundles, names)
     notes = (*draft.notes, *renamed, *merged, *defaulted)

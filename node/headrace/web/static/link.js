@@ -1,18 +1,23 @@
-// One link on the map. Its weight shows its use, and its arrow the net flow.
+// One link on the map. Its weight shows its use, and its arrow the net flow. A radio link is dashed,
+// unless it is active in the slot shown.
 "use strict";
 
 const LEAST_NET_FLOW = 0.02;
 
 class Link {
   /** The map shows its halo while it sets the bound. */
-  constructor(ends, scene) {
+  constructor(ends, scene, channel, onChoose) {
     const names = ends.map((end) => scene.nodes[end].name);
-    Object.assign(this, { names, sizes: scene.sizes, units: new Units(scene) });
+    Object.assign(this, { names, channel, sizes: scene.sizes, units: new Units(scene) });
     this.title = svg("title");
     this.halo = svg("line.halo");
     this.wire = svg("line.wire");
     this.arrow = svg("path.arrow");
     this.group = svg("g.link", this.title, this.wire, this.arrow);
+    if (!channel) return;
+    this.band = svg("line.band");
+    this.wire.before(this.band);
+    set(this.group, { onclick: onChoose }).classList.add("radio");
   }
 
   /** `radius` is that of the nodes. */
@@ -21,6 +26,7 @@ class Link {
     const ends = { x1: from.x, y1: from.y, x2: to.x, y2: to.y };
     set(this.wire, ends);
     set(this.halo, { ...ends, "stroke-width": 8 + 0.5 * radius });
+    if (this.band) set(this.band, { ...ends, "stroke-width": 5 + 0.3 * radius });
   }
 
   /** Without a `state` it is drawn idle. */
@@ -36,7 +42,16 @@ class Link {
     const busy = state?.back == null ? Math.min(1, out + into) : Math.max(out, into);
     this.drawWire(busy, state?.capacity === 0 && !state.back);
     this.drawArrow(out - into);
-    this.title.textContent = this.names.join(" – ") + (state ? this.carried(there, back, state) : "");
+    this.group.classList.toggle("active", Boolean(state?.active));
+    this.title.textContent =
+      this.names.join(" – ") +
+      (state ? this.carried(there, back, state) : "") +
+      (this.channel ? this.onAir(state, span) : "");
+  }
+
+  onAir(state, span) {
+    const share = state ? `, active for ${figure((100 * (state.won ?? 0)) / span)}% of the time` : "";
+    return `; on channel ${this.channel.name}${share}`;
   }
 
   carried(there, back, state) {

@@ -8,7 +8,15 @@ class NetworkMap {
   constructor(scene, onSelect) {
     Object.assign(this, { scene, onSelect, frame: null, wanted: () => true, legs: [] });
     this.halos = NO_HALOS;
-    this.links = scene.links.map((ends) => new Link(ends, scene));
+    this.radio = new Radio(scene);
+    this.chosen = null;
+    this.menu = this.radio.menu((link) => this.choose(link));
+    this.links = scene.links.map(
+      (ends, n) =>
+        new Link(ends, scene, this.radio.channels.get(n), () =>
+          this.choose(n === this.chosen ? null : n),
+        ),
+    );
     this.nodes = scene.nodes.map((place, n) => this.makeNode(place, n));
     this.routes = svg("g");
     this.names = svg("g.names", { "aria-hidden": true });
@@ -41,6 +49,19 @@ class NetworkMap {
   select(selected) {
     this.nodes.forEach(({ group }, n) => set(group, { "aria-pressed": n === selected }));
     if (this.points) this.viewport.reveal(this.points[selected]);
+  }
+
+  /** Marks a radio link and its rivals, or with `null` none. */
+  choose(link) {
+    this.rivals = new Set(link === null ? [] : this.radio.rivals(link));
+    this.chosen = link;
+    this.menu.value = link ?? "";
+    this.links.forEach(({ group }, n) => {
+      group.classList.toggle("chosen", n === link);
+      group.classList.toggle("rival", this.rivals.has(n));
+    });
+    this.surface.classList.toggle("choosing", link !== null);
+    this.draw();
   }
 
   /** Draws the route of each of a journey's legs. */
@@ -207,6 +228,7 @@ class NetworkMap {
       halos.nodes.length + halos.links.length > 0 &&
         html("span", stroke("var(--halo)", [], 9), `sets the bound${since}`),
       failures && html("span", stroke("var(--c5)", [2, 3]), "down"),
+      this.radioKey(),
       frame && html("span", "packets in Q: 0", html("span.ramp"), figure(most)),
       frame &&
         html(
@@ -215,6 +237,17 @@ class NetworkMap {
           `use and ➤ net flow, over ${units.span(frame.span)}`,
         ),
     );
+  }
+
+  radioKey() {
+    const { radio, chosen, rivals, frame } = this;
+    if (!radio.channels.size) return null;
+    const counted = chosen !== null && `${rivals.size} rival${rivals.size === 1 ? "" : "s"}`;
+    return [
+      html("span", stroke("var(--soft)", [4, 3]), "radio"),
+      frame && html("span", stroke("var(--c2)", [], 4), "active in this slot"),
+      counted && html("span", stroke("var(--rival)", [], 8), `${counted} of ${radio.name(chosen)}`),
+    ];
   }
 
   /** Each link once, however often it was crossed, and shifted so that legs lie side by side. */

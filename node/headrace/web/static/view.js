@@ -28,6 +28,7 @@ class RunView {
           html(
             "div.row",
             scene.logs && html("label", "Class", this.filter),
+            scene.channels.length > 0 && html("label", "Rivals of", this.map.menu),
             this.map.viewport.controls,
           ),
           this.map.element,

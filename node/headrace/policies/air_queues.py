@@ -1,0 +1,39 @@
+"""What radio adds to the virtual queues of `planned`: links that share the air take turns, and each
+is dearer by the waits of its rivals.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from math import fsum
+
+from headrace.core.radio import RadioChannel
+from headrace.policies.terrain import lower_median
+
+RIVALS = 0.5
+"""The part of its rivals' waits that counts in a link's price."""
+
+
+class AirQueues:
+    """For one channel, between two events."""
+
+    def __init__(self, channel: RadioChannel, goodput: Sequence[float]) -> None:
+        self._channel, self._goodput = channel, goodput
+        self._working = {link for link in channel.ends if goodput[link]}
+        self._usual = lower_median([goodput[link] for link in self._working] or [0])
+
+    def silent(self, work: Mapping[int, float]) -> set[int]:
+        """The links with work that a greedy schedule leaves out of this slot."""
+        waiting = work.keys() & self._working
+        order = sorted(waiting, key=lambda link: (-work[link] * self._goodput[link], link))
+        return waiting.difference(self._channel.first_fit(order))
+
+    def crowding(self, waits: Mapping[int, float]) -> Iterator[tuple[int, float]]:
+        """What rivals add to the price of a usual packet, on each link that has busy ones.
+
+        A slow link keeps them waiting for longer, so it pays more in proportion.
+        """
+        channel, busy = self._channel, waits.keys() & self._working
+        at = {p: fsum(map(waits.__getitem__, own)) for p, own in channel.occupants(busy).items()}
+        for link in self._working if at else ():
+            if near := fsum([at.get(place, 0) for place in channel.disturbed(link)]):
+                rivals = near - waits.get(link, 0) * len(channel.occupied[link])
+                yield link, RIVALS * rivals * self._usual / self._goodput[link]

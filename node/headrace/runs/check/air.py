@@ -1,0 +1,154 @@
+"""The radio's rules: who was active in a slot, and whether the contest for the air can be true."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from math import isclose
+
+from headrace.core.model import GREEDY, Link
+from headrace.runs.check.context import Context, Records
+from headrace.runs.log_format import Contested
+
+Standings = Mapping[Link, Contested]
+
+
+class AirRule:
+    def __init__(self, context: Context) -> None:
+        self._context, self._network, self._channels = (
+            context,
+            context.network,
+            context.model.channels,
+        )
+        self._links = [link for link in context.model.links if link.channel is not None]
+        self._near: dict[tuple[str | None, str], set[str]] = {}
+        for link in self._links:
+            for end in (link.a, link.b):
+                self._near.setdefault((link.channel, end), set()).update((link.a, link.b))
+        self._standings: Standings = {}
+
+    def check(self, records: Records) -> set[Link]:
+        """Gives the links that won. One that sent counts as active, whatever its log claims."""
+        self._standings = standings = self._agreed(records)
+        if not self._links:
+            return set()
+        won = dict.fromkeys(link for link, own in standings.items() if own["won"])
+        senders = {
+            link: node
+            for node, record in records.items()
+            for entry in record.get("sent", ())
+            if (link := self._network.link(node, entry["to"])) and link.channel is not None
+        }
+        for link, other in self._conflicts(won | senders):
+            cause = f"the links {_name(other)} and {_name(link)} conflict, and both were active"
+            self._context.report("interference", senders.get(link, link.a), cause)
+        for link, node in senders.items():
+            if link not in won:
+                self._context.report("schedule", node, f"sent on {_name(link)}, which had not won")
+        if not self._context.findings.violations:
+            self._check_contest(standings)
+        return set(won)
+
+    def check_weights(self, records: Records, begun: Iterable[Link]) -> None:
+        """For the paper's policies. A link that had begun a packet may bid more."""
+        excused = set(begun)
+        for link in self._links:
+            due = self._backpressure(records, link)
+            logged = self._standings[link]["weight"] if link in self._standings else 0
+            if not (isclose(logged, due) or (logged > due and link in excused)):
+                cause = f"bid {logged:g} for {_name(link)}, where backpressure gives {due:g}"
+                self._context.report("backpressure", link.a, cause)
+
+    def _backpressure(self, records: Records, link: Link) -> float:
+        context, largest = self._context, 0.0
+        for here, there in ((link.a, link.b), (link.b, link.a)):
+            for name, held in records[here]["queues"].items():
+                gap = held - records[there]["queues"].get(name, 0)
+                if gap > 1 or not context.has_mixed_sizes or context.kinds[name].sink == there:
+                    largest = max(largest, gap / context.sizes[name])
+        return largest and largest * self._network.capacity(link.a, link.b) * (1 - link.loss)
+
+    def _agreed(self, records: Records) -> Standings:
+        """What both ends of each link say of it."""
+        said: dict[Link, list[tuple[str, Contested]]] = {}
+        for node, record in records.items():
+            for entry in record.get("radio", ()):
+                if (link := self._network.link(node, entry["with"])) and link.channel is not None:
+                    said.setdefault(link, []).append((node, entry))
+                else:
+                    self._context.report(
+                        "schedule", node, f"has no radio link with {entry['with']}"
+                    )
+        for link, ((node, entry), *others) in said.items():
+            if others != [(entry["with"], entry | {"with": node})]:
+                cause = f"the two ends of {_name(link)} do not log the same of its bid"
+                self._context.report("schedule", node, cause)
+        return {link: own[0][1] for link, own in said.items()}
+
+    def _reach(self, link: Link) -> set[tuple[str | None, str | None]]:
+        """Where another link of its channel must not end. None stands for anywhere."""
+        match self._channels[link.channel or ""].interference:
+            case "shared":
+                return {(link.channel, None)}
+            case "node":
+                nodes = {link.a, link.b}
+            case "two-hop":
+                nodes = self._near[link.channel, link.a] | self._near[link.channel, link.b]
+        return {(link.channel, node) for node in nodes}
+
+    def _conflicts(self, links: Iterable[Link]) -> Iterator[tuple[Link, Link]]:
+        taken: dict[tuple[str | None, str | None], Link] = {}
+        for link in links:
+            if other := next(filter(None, map(taken.get, _spots(link))), None):
+                yield link, other
+            taken |= dict.fromkeys(self._reach(link), link)
+
+    def _check_contest(self, standings: Standings) -> None:
+        by_spot: dict[tuple[str | None, str | None], list[Link]] = {}
+        for link in standings:
+            for spot in _spots(link):
+                by_spot.setdefault(spot, []).append(link)
+        for link, own in standings.items():
+            if own["won"]:
+                rivals = (other for spot in self._reach(link) for other in by_spot.get(spot, ()))
+                cause = self._wrong_win(link, own, [standings[other] for other in rivals])
+            else:
+                cause = self._wrong_loss(link, own)
+            if cause:
+                self._context.report("schedule", link.a, f"{_name(link)} {cause}")
+
+    def _wrong_win(self, link: Link, own: Contested, rivals: Iterable[Contested]) -> str | None:
+        channel = self._channels[link.channel or ""]
+        if channel.scheduler != GREEDY:
+            return None
+        if not 0 < own["round"] <= channel.rounds:
+            return f"won round {own['round']} of {channel.rounds}"
+        for rival in rivals:
+            if rival["round"] > own["round"]:
+                return f"won round {own['round']}, and a rival stayed in until {rival['round']}"
+            if rival["round"] == own["round"] and rival["weight"] > own["weight"]:
+                return f"won with weight {own['weight']:g} against a rival's {rival['weight']:g}"
+        return None
+
+    def _wrong_loss(self, link: Link, own: Contested) -> str | None:
+        channel = self._channels[link.channel or ""]
+        if "yielded_to" not in own:
+            is_built_in = channel.scheduler in (GREEDY, "max-weight")
+            return "yielded, but to no rival" if is_built_in else None
+        a, b = own["yielded_to"]
+        other = self._network.link(a, b) if (link.channel, a) in self._near else None
+        if other in (None, link) or other not in self._standings:
+            return f"yielded to {a} – {b}, which made no bid against it"
+        if self._reach(link).isdisjoint(_spots(other)):
+            return f"yielded to {a} – {b}, which is no rival"
+        theirs, is_last = self._standings[other], own["round"] == channel.rounds
+        if channel.scheduler == GREEDY and theirs["weight"] < own["weight"]:
+            return f"yielded to {a} – {b}, which is lighter"
+        if theirs["round"] != own["round"] or not (theirs["won"] or is_last):
+            return f"yielded to {a} – {b} in round {own['round']}, which that link did not win"
+        return None
+
+
+def _spots(link: Link) -> list[tuple[str | None, str | None]]:
+    return [(link.channel, link.a), (link.channel, link.b), (link.channel, None)]
+
+
+def _name(link: Link) -> str:
+    return f"{link.a} – {link.b}"
