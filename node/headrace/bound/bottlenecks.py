@@ -1,6 +1,6 @@
 """What holds the bound where it is: the links, CPUs and air that are full, or a cut."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from math import inf
@@ -152,9 +152,13 @@ def _candidates(
         elif resource not in network.channel_of:
             own, more = _bottleneck(network, conditions, resource)
             found[resource] = own, {resource: more}
+    around: dict[tuple[str, tuple[int, ...]], tuple[int, set[int]]] = {}
     for links, resource in places.items():
         if links and not any(links < other for other in places):
-            found[resource] = _air_bottleneck(network, conditions, sorted(links))
+            key = network.channel_of[min(links)].name, _middle(network, links)
+            around.setdefault(key, (resource, set()))[1].update(links)
+    for resource, together in around.values():
+        found[resource] = _air_bottleneck(network, conditions, sorted(together))
     return found
 
 
@@ -227,12 +231,16 @@ def _air_bottleneck(
     network: Network, conditions: Conditions, links: Sequence[int]
 ) -> tuple[Bottleneck, Mapping[int, float]]:
     thinnest, _ = _bottleneck(network, conditions, min(links, key=conditions.capacity.__getitem__))
-    ends = [set(network.links[link]) for link in links]
-    nodes = tuple(network.names[n] for n in sorted(set.intersection(*ends) or set.union(*ends)))
+    nodes = tuple(network.names[node] for node in _middle(network, links))
     named = tuple(tuple(network.names[end] for end in network.links[link]) for link in links)
     channel, step = network.channel_of[links[0]].name, thinnest.step
     more = {link: step * network.grains.size * (1 - network.arcs.loss[link]) for link in links}
     return AirBottleneck("air", nodes, 1, None, step, channel, named), more
+
+
+def _middle(network: Network, links: Iterable[int]) -> tuple[int, ...]:
+    ends = [set(network.links[link]) for link in links]
+    return tuple(sorted(set.intersection(*ends) or set.union(*ends)))
 
 
 def _round_step(capacity: float, seconds: float) -> float:

@@ -8,8 +8,8 @@ from math import fsum
 from headrace.core.radio import RadioChannel
 from headrace.policies.terrain import lower_median
 
-RIVALS = 0.5
-"""The part of its rivals' waits that counts in a link's price."""
+CROWDING = 0.5
+"""The part of the waits in each place that it disturbs which counts in a link's price."""
 
 
 class AirQueues:
@@ -27,13 +27,12 @@ class AirQueues:
         return waiting.difference(self._channel.first_fit(order))
 
     def crowding(self, waits: Mapping[int, float]) -> Iterator[tuple[int, float]]:
-        """What rivals add to the price of a usual packet, on each link that has busy ones.
+        """What the waits around it add to the price of a usual packet, by link.
 
-        A slow link keeps them waiting for longer, so it pays more in proportion.
+        A slow link takes more of that air, so it pays more in proportion.
         """
         channel, busy = self._channel, waits.keys() & self._working
         at = {p: fsum(map(waits.__getitem__, own)) for p, own in channel.occupants(busy).items()}
         for link in self._working if at else ():
             if near := fsum([at.get(place, 0) for place in channel.disturbed(link)]):
-                rivals = near - waits.get(link, 0) * len(channel.occupied[link])
-                yield link, RIVALS * rivals * self._usual / self._goodput[link]
+                yield link, CROWDING * near * self._usual / self._goodput[link]

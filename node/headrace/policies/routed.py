@@ -107,15 +107,21 @@ class Routed(Policy):
         return [(n, heads[n]) for n in sorted(heads) if heads[n] and view.shared[ports[n]]] or None
 
     def weigh(self, adverts: Sequence[Advert]) -> dict[int, float]:
-        """The packets that wait for a link, times those that it would carry."""
-        view, weights = self.view, dict.fromkeys(self.view.radio, 0.0)
-        sizes, ageing = view.network.sizes, AGEING / view.network.tempo
+        """What waits for a link times what it would carry, both in packets of the usual size.
+
+        If each packet counted alike, a few small ones would win slots that they cannot fill.
+        """
+        view, network = self.view, self.view.network
+        queues, ages = dict.fromkeys(view.radio, 0.0), dict.fromkeys(view.radio, 0)
         for number, lanes in self.lanes.items():
             for neighbour, heap in lanes.heaps.items():
-                if (port := self._ports.get(neighbour, NOWHERE)) in weights:
-                    queue = len(heap) + ageing * (view.slot - heap[0].born)
-                    weights[port] += queue * view.radio[port] / sizes[number]
-        return weights
+                if (port := self._ports.get(neighbour, NOWHERE)) in queues:
+                    queues[port] += len(heap) * network.sizes[number] / network.usual_size
+                    ages[port] = max(ages[port], view.slot - heap[0].born)
+        return {
+            port: (queues[port] + AGEING * ages[port] / network.tempo) * rate / network.usual_size
+            for port, rate in view.radio.items()
+        }
 
     def route(self, adverts: Sequence[Advert]) -> Iterator[Move]:
         view = self.view

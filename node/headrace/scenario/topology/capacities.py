@@ -5,7 +5,7 @@ A number is taken for a capacity only if the user names its attribute, or the fi
 """
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -27,6 +27,8 @@ class Sizing:
     capacity: Amount | None = None
     speed: str | None = None
     per_packet: float | None = None
+    used: Collection[str] = ()
+    """The attributes that other keys read."""
 
 
 def bundle_edges(
@@ -71,7 +73,7 @@ def size_links(
     if speed and defaulted:
         without = f"{counted(defaulted, 'edge')} without {quoted(speed)}"
         notes.append(f"Gave capacity {sizing.capacity} to {without}.")
-    if not speed and (unused := list(numeric_attributes(draft))):
+    if not speed and (unused := [n for n in numeric_attributes(draft) if n not in sizing.used]):
         notes.append(f"Gave every edge capacity {sizing.capacity}, and did not use {some(unused)}.")
     return capacities, notes
 

@@ -83,14 +83,14 @@ class EdgeChannels:
     """`channel: {from: NAME}`. An edge whose value names no channel is wired."""
 
     def __init__(self, record: Record, draft: Draft, channels: Collection[str]) -> None:
-        self._attribute = attribute_named(draft, record["from"].text("an attribute's name"))
+        self.name = attribute_named(draft, record["from"].text("an attribute's name"))
         self._channels = {name.casefold(): name for name in channels} | {n: n for n in channels}
         given = {"channel": record["default"]} if "default" in record else {}
         self._default = LinkKeys.read(given, Quantities(None), channels).channel or WIRED
         if all(self.of(edge) == WIRED for edge in draft.edges):
             values = [value for value in dict.fromkeys(map(self._value, draft.edges)) if value]
             raise record.field.error(
-                f"no edge's {quoted(self._attribute)} names a channel, so all would be wired. "
+                f"no edge's {quoted(self.name)} names a channel, so all would be wired. "
                 f"Its values are {some(values)}: declare those of radio links under `channels`"
             )
 
@@ -101,7 +101,7 @@ class EdgeChannels:
 
     def _value(self, edge: RawEdge) -> str:
         """A column of numbers with gaps often has 6.0 for 6."""
-        cell = edge.attributes.get(self._attribute)
+        cell = edge.attributes.get(self.name)
         text = "" if is_missing(cell) else tidied(str(cell))
         return text if text in self._channels else text.removesuffix(".0")
 
@@ -191,7 +191,8 @@ class LinkMaker:
                 raise field.error("leave it out, and write `capacity: {from: NAME, unit: Mbit/s}`")
             return None, []
         per_packet = record["per_packet"].number(1e-300, 1e300) if "per_packet" in record else None
-        sizing = Sizing(capacity, record.text("speed"), per_packet)
+        used = [own.name for own in (*self._attributes.values(), self._channels) if own]
+        sizing = Sizing(capacity, record.text("speed"), per_packet, used)
         capacities, notes = size_links(self._draft, groups, names, sizing)
         self._quantities.plain_capacities(record.field)
         return iter(capacities), notes
