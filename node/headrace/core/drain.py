@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 from math import fsum, inf
 
 from headrace.core.messages import Advert
-from headrace.core.policy import Move, View
+from headrace.core.policy import Move
+from headrace.core.view import View
 
 
 def drain_moves(view: View, adverts: Sequence[Advert]) -> Iterator[Move]:

@@ -12,10 +12,11 @@ from headrace.core import limits
 from headrace.core.errors import CRASHES
 from headrace.core.messages import Delivery, Order, Packet, Plan
 from headrace.core.model import RESULT
-from headrace.core.policy import Policy, View
+from headrace.core.policy import Policy
 from headrace.core.policy_checks import as_carried, blamed, refused, verify_plan, verify_tags
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
+from headrace.core.view import View
 from headrace.core.window import Arrivals, Batch
 
 SEEDED_VALUES = 100

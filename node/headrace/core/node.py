@@ -16,7 +16,7 @@ from headrace.core.links import Budget
 from headrace.core.messages import Advert, Order, Shipment
 from headrace.core.network import Network
 from headrace.core.operations import Function
-from headrace.core.policy import Fifo, Move, Policy, View
+from headrace.core.policy import Move, Policy
 from headrace.core.policy_checks import (
     as_carried,
     as_weights,
@@ -31,6 +31,7 @@ from headrace.core.randomness import Dice
 from headrace.core.site import Site
 from headrace.core.transceiver import Transceiver
 from headrace.core.transit import Transit
+from headrace.core.view import Fifo, View
 from headrace.core.window import Arrivals, Snapshot
 
 

@@ -6,17 +6,16 @@ global randomness, and nothing remembered that `save` leaves out. It is not aske
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, fields
-from typing import Any, ClassVar, Protocol
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields
+from typing import ClassVar
 
-from headrace.core.conditions import Conditions
 from headrace.core.features import BASIC, FEATURES, shortfall
-from headrace.core.links import Budget
-from headrace.core.messages import Advert, Packet, Plan
+from headrace.core.messages import Advert, Plan
 from headrace.core.model import Model, PolicySettings
-from headrace.core.network import Network
 from headrace.core.values import Value
+from headrace.core.view import Fifo, Queue, View
+from headrace.core.weights import backpressure_weights
 from headrace.text import suggestion
 
 Move = tuple[int, int, int]
@@ -26,63 +25,6 @@ LinkRule = Callable[[Sequence[int], Sequence[int], int], tuple[int, int]]
 
 _ALWAYS_ALLOWED = ("name", "options", "epsilon")
 """No policy refuses these. So one `epsilon` can serve policies with a regulator and without."""
-
-
-class Queue(Protocol):
-    """A new queue that is extended with the packets of an old one must behave as the old one did:
-    that is how a node recovers."""
-
-    def extend(self, packets: Iterable[Packet], /) -> None: ...
-
-    def take(self, count: int, neighbour: int, /) -> list[Packet]:
-        """Removes up to `count` packets to be sent to `neighbour`."""
-
-    def __len__(self) -> int: ...
-
-    def __iter__(self) -> Iterator[Packet]: ...
-
-
-class Fifo(list[Packet]):
-    """First in, first out. A list, because slicing one beats popping a deque packet by packet."""
-
-    def take(self, count: int, neighbour: int, /) -> list[Packet]:
-        packets = self[:count]
-        del self[:count]
-        return packets
-
-
-@dataclass(slots=True)
-class View:
-    """What a node knows at the start of a slot. The node keeps it current; a policy only reads."""
-
-    network: Network
-    me: int
-    neighbours: Sequence[int]
-    """By port, as are `capacities`, `salts` and the adverts that `route` is given."""
-    salts: Sequence[int]
-    conditions: Conditions
-    capacities: Sequence[int] = ()
-    """The size that each link can still carry in this slot, in grains."""
-    shared: Sequence[bool] = ()
-    """Whether both directions of the link draw on that capacity."""
-    radio: Mapping[int, float] = field(default_factory=dict)
-    """By port, of the radio links that work: the size that one gets across, on average, if it is
-    active in this slot."""
-    queues: Sequence[Queue] = ()
-    """By class, as is `lengths`."""
-    lengths: Sequence[int] = ()
-    advert: Advert = Advert((), 0, None)  # noqa: RUF009 (immutable)
-    memos: list[list[Any]] = field(default_factory=list)
-    """By port: the cache of `links_won`, which two nodes of one process share."""
-    slot: int = 0
-    turn: int = 1
-    """The slot's random odd number, the same at every node."""
-    budget: Callable[[], Budget] = field(init=False)
-    """Gives a new `Budget`, on which to try out what fits in this slot."""
-
-    def draw(self, port: int) -> int:
-        """32 random bits from (seed, slot, link): both ends of a link draw the same."""
-        return self.salts[port] * self.turn >> 32 & 0xFFFFFFFF
 
 
 def links_won(
@@ -105,12 +47,6 @@ def links_won(
         if weight > 0:
             won.append((weight, draw, port, packet_class))
     return won
-
-
-def levelling(view: View, port: int, packet_class: int, gap: int) -> int:
-    """The packets that level two queues of a class which are `gap` apart: all, into its sink."""
-    is_last_hop = view.network.classes[packet_class].sink in (view.me, view.neighbours[port])
-    return gap if is_last_hop else gap // 2
 
 
 class Policy(ABC):
@@ -150,22 +86,9 @@ class Policy(ABC):
     def weigh(self, adverts: Sequence[Advert]) -> Mapping[int, float]:
         """By port: how much it wants each link of `view.radio` for this node's own packets.
 
-        Asked only of a node that holds a packet. Backpressure's weight is the largest differential
-        times the packets that the link would carry.
+        Asked only of a node that holds a packet.
         """
-        view, weights = self.view, {}
-        sizes, is_mixed = view.network.sizes, view.network.has_mixed_sizes
-        held = [(number, length) for number, length in enumerate(view.advert.lengths) if length]
-        for port, rate in view.radio.items():
-            theirs, largest = adverts[port].lengths, 0.0
-            for number, length in held:
-                gap = length - theirs[number]
-                if gap / sizes[number] > largest and (
-                    not is_mixed or levelling(view, port, number, gap)
-                ):
-                    largest = gap / sizes[number]
-            weights[port] = largest * rate
-        return weights
+        return backpressure_weights(self.view, adverts)
 
     @abstractmethod
     def route(self, adverts: Sequence[Advert]) -> Iterable[Move]:

@@ -15,9 +15,9 @@ import msgpack
 from headrace.core.errors import CRASHES, PeerError, PolicyError, SchedulerError, crash_report
 from headrace.core.messages import Packet, Plan
 from headrace.core.network import Network
-from headrace.core.policy import Queue, View
 from headrace.core.radio import RadioChannel, Scheduler
 from headrace.core.values import Value, untyped
+from headrace.core.view import Queue, View
 
 
 def blamed(error: BaseException) -> PolicyError:

@@ -7,8 +7,8 @@ it, so until it is through, the link bids at least as it did when the packet beg
 from collections.abc import Mapping
 
 from headrace.core.contest import Standing
-from headrace.core.policy import View
 from headrace.core.transit import Transit
+from headrace.core.view import View
 
 LEAST_WEIGHT = 2.0**-20
 """Of a link that has begun a packet."""

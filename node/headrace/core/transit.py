@@ -15,9 +15,9 @@ from msgspec.structs import replace
 
 from headrace.core.links import Budget
 from headrace.core.messages import Shipment
-from headrace.core.policy import View
 from headrace.core.policy_checks import refused
 from headrace.core.randomness import Dice
+from headrace.core.view import View
 from headrace.core.window import SavedTransit
 
 _DRAWS_PER_SLOT = 2**24

@@ -3,10 +3,11 @@
 from headrace.core.messages import Advert, Packet, Plan
 from headrace.core.model import Model
 from headrace.core.operations import Inputs, Operation
-from headrace.core.policy import Fifo, Move, Policy, Queue, View
+from headrace.core.policy import Move, Policy
 from headrace.core.radio import Medium, Scheduler
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
+from headrace.core.view import Fifo, Queue, View
 from headrace.policies.biased import Biased
 from headrace.policies.paper import Pi3, Pi3Bar
 from headrace.policies.registry import load_plugin

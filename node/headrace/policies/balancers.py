@@ -14,9 +14,9 @@ from itertools import accumulate
 from operator import itemgetter
 
 from headrace.core.messages import Plan
-from headrace.core.policy import View
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
+from headrace.core.view import View
 from headrace.policies.embedding import Offer
 
 Quote = Callable[[int], Sequence[Offer]]

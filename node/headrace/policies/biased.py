@@ -19,9 +19,11 @@ from typing import ClassVar
 from headrace.core.conditions import Conditions
 from headrace.core.features import BASIC, REAL
 from headrace.core.messages import Advert, Packet
-from headrace.core.policy import Move, Queue, View
+from headrace.core.policy import Move
 from headrace.core.recipes import Step
 from headrace.core.values import Value
+from headrace.core.view import Queue, View
+from headrace.core.weights import relief
 from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
 from headrace.policies.embedding import Prices
 from headrace.policies.paper import Pi3Bar
@@ -112,16 +114,13 @@ class Biased(Pi3Bar):
 
     def weigh(self, adverts: Sequence[Advert]) -> dict[int, float]:
         """The pressure that a link would relieve: of each packet that it can take, its class's."""
-        view, weights = self.view, {}
         self._survey()
-        for port, rate in view.radio.items():
-            weight = 0.0
-            for pressure, _, number, wanted, _ in self._pressures(port, adverts[port]):
-                size = min(rate, wanted * view.network.sizes[number])
-                weight += pressure * size
-                if (rate := rate - size) <= 0:
-                    break
-            weights[port] = weight
+        sizes, weights = self.view.network.sizes, {}
+        for port, rate in self.view.radio.items():
+            claims = self._pressures(port, adverts[port])
+            weights[port] = relief(
+                ((own, count * sizes[n]) for own, _, n, count, _ in claims), rate
+            )
         return weights
 
     def route(self, adverts: Sequence[Advert]) -> list[Move]:

@@ -14,10 +14,11 @@ from headrace.core.features import BASIC, REAL, shortfall
 from headrace.core.messages import Advert
 from headrace.core.model import RESULT, Model, PolicySettings
 from headrace.core.network import Network, Usable
-from headrace.core.policy import Move, Policy, View
+from headrace.core.policy import Move, Policy
 from headrace.core.randomness import Dice
 from headrace.core.recipes import Step
 from headrace.core.values import Value
+from headrace.core.view import View
 from headrace.policies.balancers import BALANCERS, Assignment, Balancer, Weighted
 from headrace.policies.embedding import Offer, Prices, offers
 from headrace.policies.routing import backpressure

@@ -15,9 +15,9 @@ from headrace.core.features import BASIC, REAL
 from headrace.core.messages import Advert, Plan
 from headrace.core.network import Network, PacketClass
 from headrace.core.paths import Route
-from headrace.core.policy import View
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
+from headrace.core.view import View
 from headrace.policies.ledger import Ledger
 from headrace.policies.routed import NOWHERE, Routed
 from headrace.policies.terrain import lower_median

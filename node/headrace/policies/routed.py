@@ -15,8 +15,9 @@ from operator import itemgetter
 from headrace.core.messages import Advert, Packet
 from headrace.core.network import PacketClass
 from headrace.core.paths import Route
-from headrace.core.policy import Move, Policy, Queue, View
+from headrace.core.policy import Move, Policy
 from headrace.core.values import Value
+from headrace.core.view import Queue, View
 from headrace.policies.balancers import Assignment, consecutive
 
 NOWHERE = -1

@@ -4,7 +4,9 @@ from collections.abc import Iterable, Sequence
 from math import inf
 
 from headrace.core.messages import Advert
-from headrace.core.policy import Move, View, levelling, links_won
+from headrace.core.policy import Move, links_won
+from headrace.core.view import View
+from headrace.core.weights import levelling
 
 Claim = tuple[float, int, int, int, bool]
 """(weight, a random tie-break, class, packets wanted, whether they are at this end)."""

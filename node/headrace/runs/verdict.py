@@ -34,6 +34,7 @@ SIGNIFICANT = 3.5
 STEADY = 0.85
 """Growth in the second half over growth in the quarter before: 1 for a line, 0.71 for √t."""
 STOCK_MARGIN = 1.5
+MOST_OUTBID = 10
 MEDIAN_GAP = 0.954
 """The median distance between two normal samples, in standard deviations."""
 
@@ -68,6 +69,7 @@ def _slope(network: Network, stream: int) -> float:
     """About a link's packets for each hop, and no more than the stream could ever use.
 
     A link holds those of its latency too. Small packets wait in no greater numbers than large ones.
+    A slow radio link needs a longer queue to outbid a quick one.
     """
     conditions = network.initial
     widths = conditions.widths(network.destinations[stream])
@@ -75,11 +77,19 @@ def _slope(network: Network, stream: int) -> float:
     usable = max((widths[end] for end in ends if widths[end] < inf), default=0) or inf
     size = max(network.recipes[stream].sizes.values())
     links = zip(conditions.goodput, conditions.lags, strict=True)
-    packets = [max(1, min(goodput, usable) / size * (1 + lag)) for goodput, lag in links if goodput]
+    packets = {
+        pool: max(1, min(goodput, usable) / size * (1 + lag))
+        for pool, (goodput, lag) in enumerate(links)
+        if goodput
+    }
     if _needs_no_slope(network):
-        return sum(packets)
+        return sum(packets.values())
+    for channel in network.channels:
+        best = max(conditions.goodput[link] for link in channel.ends)
+        for link in packets.keys() & channel.ends:
+            packets[link] *= min(MOST_OUTBID, best / conditions.goodput[link])
     sinks = (kind.sink for kind in network.classes if kind.stream == stream)
-    return fmean(packets or [0]) * sum(
+    return fmean(packets.values() or [0]) * sum(
         h for sink in sinks for h in conditions.hops(sink) if h < inf
     )
 

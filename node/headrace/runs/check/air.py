@@ -50,20 +50,26 @@ class AirRule:
         """For the paper's policies. A link that had begun a packet may bid more."""
         excused = set(begun)
         for link in self._links:
-            due = self._backpressure(records, link)
+            ways = (link.a, link.b), (link.b, link.a)
+            due = max(self._backpressure(records, here, there, link) for here, there in ways)
             logged = self._standings[link]["weight"] if link in self._standings else 0
             if not (isclose(logged, due) or (logged > due and link in excused)):
                 cause = f"bid {logged:g} for {_name(link)}, where backpressure gives {due:g}"
                 self._context.report("backpressure", link.a, cause)
 
-    def _backpressure(self, records: Records, link: Link) -> float:
-        context, largest = self._context, 0.0
-        for here, there in ((link.a, link.b), (link.b, link.a)):
-            for name, held in records[here]["queues"].items():
-                gap = held - records[there]["queues"].get(name, 0)
-                if gap > 1 or not context.has_mixed_sizes or context.kinds[name].sink == there:
-                    largest = max(largest, gap / context.sizes[name])
-        return largest and largest * self._network.capacity(link.a, link.b) * (1 - link.loss)
+    def _backpressure(self, records: Records, here: str, there: str, link: Link) -> float:
+        context, theirs = self._context, records[there]["queues"]
+        gaps = {name: held - theirs.get(name, 0) for name, held in records[here]["queues"].items()}
+        order = sorted(gaps, key=lambda name: -gaps[name] / context.sizes[name])
+        weight, room = 0.0, self._network.capacity(here, there) * (1 - link.loss) if gaps else 0
+        for name in (name for name in order if gaps[name] > 0):
+            size, packets = context.sizes[name], room / context.sizes[name]
+            if context.has_mixed_sizes:
+                packets = min(
+                    packets, gaps[name] // (1 if context.kinds[name].sink == there else 2)
+                )
+            weight, room = weight + gaps[name] * packets, room - size * packets
+        return weight
 
     def _agreed(self, records: Records) -> Standings:
         """What both ends of each link say of it."""

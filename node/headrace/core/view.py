@@ -1,0 +1,67 @@
+"""What a node shows its policy: its queues, its links and the slot."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+from headrace.core.conditions import Conditions
+from headrace.core.links import Budget
+from headrace.core.messages import Advert, Packet
+from headrace.core.network import Network
+
+
+class Queue(Protocol):
+    """A new queue that is extended with the packets of an old one must behave as the old one did:
+    that is how a node recovers."""
+
+    def extend(self, packets: Iterable[Packet], /) -> None: ...
+
+    def take(self, count: int, neighbour: int, /) -> list[Packet]:
+        """Removes up to `count` packets to be sent to `neighbour`."""
+
+    def __len__(self) -> int: ...
+
+    def __iter__(self) -> Iterator[Packet]: ...
+
+
+class Fifo(list[Packet]):
+    """First in, first out. A list, because slicing one beats popping a deque packet by packet."""
+
+    def take(self, count: int, neighbour: int, /) -> list[Packet]:
+        packets = self[:count]
+        del self[:count]
+        return packets
+
+
+@dataclass(slots=True)
+class View:
+    """What a node knows at the start of a slot. The node keeps it current; a policy only reads."""
+
+    network: Network
+    me: int
+    neighbours: Sequence[int]
+    """By port, as are `capacities`, `salts` and the adverts that `route` is given."""
+    salts: Sequence[int]
+    conditions: Conditions
+    capacities: Sequence[int] = ()
+    """The size that each link can still carry in this slot, in grains."""
+    shared: Sequence[bool] = ()
+    """Whether both directions of the link draw on that capacity."""
+    radio: Mapping[int, float] = field(default_factory=dict)
+    """By port, of the radio links that work: the size that one gets across, on average, if it is
+    active in this slot."""
+    queues: Sequence[Queue] = ()
+    """By class, as is `lengths`."""
+    lengths: Sequence[int] = ()
+    advert: Advert = Advert((), 0, None)  # noqa: RUF009 (immutable)
+    memos: list[list[Any]] = field(default_factory=list)
+    """By port: the cache of `links_won`, which two nodes of one process share."""
+    slot: int = 0
+    turn: int = 1
+    """The slot's random odd number, the same at every node."""
+    budget: Callable[[], Budget] = field(init=False)
+    """Gives a new `Budget`, on which to try out what fits in this slot."""
+
+    def draw(self, port: int) -> int:
+        """32 random bits from (seed, slot, link): both ends of a link draw the same."""
+        return self.salts[port] * self.turn >> 32 & 0xFFFFFFFF
