@@ -1,12 +1,15 @@
 """The bound in exact fractions, the slow way, with nothing of the product's own program.
 
-It has a variable for each placement of a query, and a commodity for each pair of nodes.
+It has a variable for each placement of a query, and a commodity for each pair of nodes. With
+radio it has one for every conflict-free set in every state of a channel.
 """
 
 from fractions import Fraction
 from itertools import product
+from math import prod
 
 from headrace.core.model import Fading
+from tests.radio_networks import free_sets
 
 
 def exact_bound(scenario, changes=()):
@@ -42,14 +45,28 @@ def exact_bound(scenario, changes=()):
     limits = {(link.a, link.b): _exact(link.capacity) for link in model.links}
     limits |= {(link.b, link.a): _exact(link.back) for link in model.links if link.back}
     limits |= {(site,): _exact(model.compute[site]) * model.cores.get(site, 1) for site in sites}
+    for name, channel in model.channels.items():
+        own = {(link.a, link.b): link.capacity for link in model.links if link.channel == name}
+        limits |= dict.fromkeys(own, 0)
+        for number, state in enumerate(product(*map(_levels, own.values()))):
+            limits[name, "state", number] = prod(chance for _, chance in state)
+            levels = {ends: level for ends, (level, _) in zip(own, state, strict=True)}
+            for links in free_sets(channel.interference, own, [n for n in own if levels[n]]):
+                put((name, "state", number), (name, number, links), 1)
+                for ends in links:
+                    put(ends, (name, number, links), -levels[ends])
     return _maximize([(row, limits.get(key, 0) + changes.get(key, 0)) for key, row in rows.items()])
+
+
+def _levels(amount):
+    if isinstance(amount, Fading):
+        return [(_exact(a), _exact(p)) for a, p in zip(amount.levels, amount.chances, strict=True)]
+    return [(_exact(amount), 1)]
 
 
 def _exact(amount):
     if isinstance(amount, Fading):
-        return sum(
-            _exact(a) * _exact(p) for a, p in zip(amount.levels, amount.chances, strict=True)
-        )
+        return sum(level * chance for level, chance in _levels(amount))
     return Fraction(str(amount))
 
 

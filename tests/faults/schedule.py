@@ -28,6 +28,12 @@ VARIANTS = [
 ]
 REAL = ["pi3-bar", "biased", "planned", "static"]
 """After the variants: on mixed networks, where packets are under way at snapshots and crashes."""
+RADIO = [
+    ("planned", "node", "greedy"),
+    ("pi3-bar", "two-hop", "greedy"),
+    ("biased", "two-hop", "max-weight"),
+]
+"""After those: with rounds for the air, and packets that outlast the slots that their link wins."""
 LONGEST_RUN = 600  # simulated seconds
 
 
@@ -38,7 +44,7 @@ class Violation(Exception):
 def run_schedule(seed, trace=None):
     """Gives a count of each kind of fault that happened. Raises `Violation`."""
     random = Random(seed)
-    scenario, busy, expected = undisturbed(random.randrange(len(VARIANTS) + len(REAL)))
+    scenario, busy, expected = undisturbed(random.randrange(len(VARIANTS) + len(REAL) + len(RADIO)))
     world = World(random, weather(random), trace)
     timing = Timing(
         window=random.randint(1, 6),
@@ -84,7 +90,9 @@ def restart_broker(world):
 
 @cache
 def undisturbed(variant):
-    scenario = _plain(variant) if variant < len(VARIANTS) else _real(variant - len(VARIANTS))
+    kinds = [(_plain, VARIANTS), (_real, REAL), (_radio, RADIO)]
+    make, number = [(make, n) for make, own in kinds for n in range(len(own))][variant]
+    scenario = make(number)
     busy = variant >= len(VARIANTS) and variant % 2 == 0
     with tempfile.TemporaryDirectory() as scratch:
         folder = Folder.create(scenario, Path(scratch), engine="sim", logs=True, only_busy=busy)
@@ -120,6 +128,20 @@ def _real(variant):
             "seed": variant,
         }
     )
+
+
+def _radio(variant):
+    policy, rule, scheduler = RADIO[variant]
+    changes = {
+        "channels": {"air": {"interference": rule, "scheduler": scheduler}},
+        "topology.channel": "air",
+        "topology.loss": 0.2,
+        "topology.capacity": 6,
+        "streams.s.sources.x1.size": 4,
+    }
+    if scheduler == "greedy":
+        changes["channels"]["air"]["rounds"] = 2
+    return _plain(0).change(changes, policy=policy, slots=8)
 
 
 def _plain(variant):

@@ -70,6 +70,7 @@ def test_the_basic_features_can_be_given_up_or_claimed_as_in_the_first_release()
         ("latency", {"topology.latency": 1}),
         ("loss", {"topology.loss": 0.1}),
         ("fading", {"events": [{"at": 5, "link": [0, 1], "capacity": {"levels": [0, 5]}}]}),
+        ("radio", {"topology.channel": "air", "channels": {"air": "node"}}),
         ("pinning", {"streams.total.operation.at": 5}),
         ("cores", {"compute.5.cores": 2}),
         ("costs", {"compute.5": 0.5}),

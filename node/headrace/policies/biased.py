@@ -113,15 +113,10 @@ class Biased(Pi3Bar):
         return BiasedPrices(view, terms, terrain(view.network, view.conditions))
 
     def weigh(self, adverts: Sequence[Advert]) -> dict[int, float]:
-        """The pressure that a link would relieve: of each packet that it can take, its class's."""
+        """The pressure on each packet that a link would take."""
         self._survey()
-        sizes, weights = self.view.network.sizes, {}
-        for port, rate in self.view.radio.items():
-            claims = self._pressures(port, adverts[port])
-            weights[port] = relief(
-                ((own, count * sizes[n]) for own, _, n, count, _ in claims), rate
-            )
-        return weights
+        radio = self.view.radio
+        return {port: relief(self._worths(port, adverts[port]), radio[port]) for port in radio}
 
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         view = self.view
@@ -158,6 +153,17 @@ class Biased(Pi3Bar):
                     claims.append((pressure / sizes[number], tie, number, wanted, is_ours))
         claims.sort(reverse=True)
         return claims
+
+    def _worths(self, port: int, advert: Advert) -> Iterator[tuple[float, int]]:
+        """The slope of small packets is steep, as many fit in a slot. It counts in proportion to
+        their size, or each of them would win a slot for itself."""
+        network, mine, theirs = self.view.network, self.view.advert.extra, advert.extra
+        for worth, _, number, wanted, is_ours in self._pressures(port, advert):
+            if (size := network.sizes[number]) < network.usual_size:
+                gap = mine[number] - (theirs[number] if theirs else 0)
+                queued = min(worth, max(0, gap if is_ours else -gap) / size)
+                worth = queued + (worth - queued) * size / network.usual_size
+            yield worth, wanted * size
 
     def _survey(self) -> None:
         view = self.view

@@ -22,7 +22,11 @@ def channel_records(top: Record) -> dict[str, Record]:
     )
     if WIRED in written:
         raise written[WIRED].error("this name is for links without a channel. Choose another")
-    return {f.checked(name): f.record(KEYS, "interference") for name, f in written.items()}
+    return {
+        f.checked(name): f.record(KEYS, "interference")
+        for name, f in written.items()
+        if f.entry.value is not None
+    }
 
 
 def read_channels(
