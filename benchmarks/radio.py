@@ -1,4 +1,4 @@
-"""The public meshes in `../shared`: the time for their bounds, and the practical policies' delay."""
+"""The public meshes in `../shared`: the time for a bound, and the practical policies' delay."""
 
 import subprocess
 import sys

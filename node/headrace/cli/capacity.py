@@ -8,8 +8,7 @@ from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.doubts import bound_text
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
-from headrace.core.model import Model
-from headrace.policies.max_weight import MaxWeight
+from headrace.core.model import MAX_WEIGHT, Model
 from headrace.runs.wording import doubts_in_words
 from headrace.text import counted, figure, percent, table
 from headrace.units import Units
@@ -59,8 +58,8 @@ def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
         )
     if bound.guaranteed:
         policies = f"the regulated policies (pi2, pi3) with epsilon {model.policy.epsilon:g}"
-        if any(channel.scheduler != MaxWeight.name for channel in model.channels.values()):
-            policies += f", but only under the scheduler {MaxWeight.name}"
+        if any(channel.scheduler != MAX_WEIGHT for channel in model.channels.values()):
+            policies += f", but only under the scheduler {MAX_WEIGHT}"
         yield "Guaranteed", f"{units.rate_cell(bound.guaranteed, 4)} by {policies}"
     if bound.floor is not None:
         floors = [f"{name} {units.time_cell(floor)}" for name, floor in bound.floors.items()]

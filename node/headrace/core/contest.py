@@ -9,12 +9,11 @@ rivals. Both ends of a link hear all of that, so they agree, whatever groups the
 """
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from typing import NamedTuple
 
 from headrace.core.messages import BIDS, WINS, YIELDS, Bid, Parcel
 from headrace.core.network import Network
 from headrace.core.policy_checks import scheduled
-from headrace.core.radio import RadioChannel, Scheduler
+from headrace.core.radio import RadioChannel, Scheduler, Standing
 from headrace.core.randomness import Dice
 
 Rank = tuple[float, int, int]
@@ -23,16 +22,6 @@ Speech = Iterable[tuple[int, Bid]]
 """Each with its speaker."""
 
 _NOBODY: Rank = (0, 0, -1)
-
-
-class Standing(NamedTuple):
-    """How one link's bid ended."""
-
-    weight: float
-    round: int
-    won: bool
-    rival: int | None = None
-    """The link to which it yielded."""
 
 
 class Contest:

@@ -7,8 +7,8 @@ stepped, and a node's randomness depends on the slot alone, so an idle node can 
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from operator import attrgetter, itemgetter
+from typing import TYPE_CHECKING
 
-from headrace.core.contest import Air
 from headrace.core.drain import has_a_way
 from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
 from headrace.core.log_writer import LogWriter
@@ -23,6 +23,9 @@ from headrace.core.randomness import Dice
 from headrace.core.site import Site
 from headrace.core.transit import Transit
 from headrace.core.window import Arrivals, RawRecord, Snapshot, Tally
+
+if TYPE_CHECKING:
+    from headrace.core.contest import Air
 
 _sender, _held = attrgetter("sender"), attrgetter("held")
 
@@ -59,7 +62,11 @@ class Group:
         self._lengths = [node.lengths for node in self.nodes.values()]
         self._transits = [node.transit for node in self.nodes.values() if node.transit]
         self._radios = [(me, n.radio, n, gather) for me, n, gather in self._listeners if n.radio]
-        self._air = Air(network, self.nodes, schedulers) if network.channels else None
+        self._air: Air | None = None
+        if network.channels:
+            from headrace.core import contest  # a wired node's process does without
+
+            self._air = contest.Air(network, self.nodes, schedulers)
 
         # The slot at hand.
         self._arrivals: Arrivals | None = None

@@ -80,6 +80,7 @@ class Link:
 Interference = Literal["node", "two-hop", "shared"]
 GREEDY = "greedy"
 """The scheduler that the nodes run among themselves. Any other runs at the dispatcher."""
+MAX_WEIGHT = "max-weight"
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ still joins its ends: interference follows from where the nodes stand.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from headrace.core.model import GREEDY, Channel, Interference, Model
 
@@ -106,6 +106,16 @@ def channels_of(model: Model, ends: Sequence[tuple[int, int]]) -> list[RadioChan
         if link.channel is not None:
             members[link.channel][number] = ends[number]
     return [RadioChannel(name, own, members[name]) for name, own in model.channels.items()]
+
+
+class Standing(NamedTuple):
+    """How one link's bid ended."""
+
+    weight: float
+    round: int
+    won: bool
+    rival: int | None = None
+    """The link to which it yielded."""
 
 
 class Scheduler(ABC):

@@ -6,7 +6,7 @@ it, so until it is through, the link bids at least as it did when the packet beg
 
 from collections.abc import Mapping
 
-from headrace.core.contest import Standing
+from headrace.core.radio import Standing
 from headrace.core.transit import Transit
 from headrace.core.view import View
 

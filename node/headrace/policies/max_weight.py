@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from math import ceil, frexp, ldexp
 
 from headrace.core.errors import PolicyError
+from headrace.core.model import MAX_WEIGHT
 from headrace.core.radio import Medium, Scheduler
 
 PRECISION = 20
@@ -18,13 +19,13 @@ SEARCHED = 40
 """Up to so many links, networkx's search is quicker than an integer program."""
 TIE_BITS = 8
 """An integer program counts in floating point, so it settles the ties of only so many links."""
-MOST_LINKS = {"node": 1_500, "two-hop": 300}
+MOST_LINKS = {"node": 1_000, "two-hop": 250}
 MOST_SECONDS = 30
 """For one integer program."""
 
 
 class MaxWeight(Scheduler):
-    name = "max-weight"
+    name = MAX_WEIGHT
 
     @classmethod
     def refusal(cls, channel: Medium) -> str | None:

@@ -8,14 +8,13 @@ from typing import Any
 
 from headrace.core.errors import CRASHES, InputError, PolicyError, crash_report
 from headrace.core.group import Group
-from headrace.core.model import GREEDY, Model
+from headrace.core.model import GREEDY, MAX_WEIGHT, Model
 from headrace.core.network import Network
 from headrace.core.operations import OPERATIONS, Function, Operation
 from headrace.core.policy import Policy, unsupported
 from headrace.core.radio import Scheduler
 from headrace.policies import plugins
 from headrace.policies.biased import Biased
-from headrace.policies.max_weight import MaxWeight
 from headrace.policies.paper import Pi1, Pi2, Pi3, Pi3Bar
 from headrace.policies.planned import Planned
 from headrace.policies.static import Static
@@ -29,7 +28,7 @@ _policies: dict[str, type[Policy]] = {
     policy.name: policy for policy in (Pi1, Pi2, Pi3, Pi3Bar, Biased, Planned, Static)
 }
 _operations: dict[str, Function] = dict(OPERATIONS)
-_schedulers: dict[str, Scheduler] = {MaxWeight.name: MaxWeight()}
+_schedulers: dict[str, Scheduler] = {}
 _files: dict[Path, str] = {}
 
 
@@ -46,7 +45,8 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
     new: dict[tuple[type, str], Any] = {}
     for found in plugins.classes_in(path):
         kind, name = next(kind for kind in tables if issubclass(found, kind)), found.name
-        if name in tables[kind] or (kind, name) in new or (kind, name) == (Scheduler, GREEDY):
+        is_built_in = kind is Scheduler and name in (GREEDY, MAX_WEIGHT)
+        if is_built_in or name in tables[kind] or (kind, name) in new:
             cause = f'the name "{name}" is taken. Give {found.__name__} another'
             raise InputError(f"{plugins.place_of(found, path)}: {cause}")
         with plugins.blamed_on(str(path)):
@@ -99,8 +99,13 @@ def operation(name: str) -> Function:
 
 def scheduler(name: str) -> Scheduler:
     """One that runs at the dispatcher: any but `GREEDY`."""
+    if name == MAX_WEIGHT:
+        from headrace.policies.max_weight import MaxWeight  # not for every node's process
+
+        return MaxWeight()
     if name not in _schedulers:
-        _require(name, "scheduler", [GREEDY, *(_schedulers | plugins.installed(SCHEDULER_GROUP))])
+        own = _schedulers | plugins.installed(SCHEDULER_GROUP)
+        _require(name, "scheduler", [GREEDY, MAX_WEIGHT, *own])
         _schedulers[name] = plugins.installed_instance(SCHEDULER_GROUP, name, Scheduler)
     return _schedulers[name]
 

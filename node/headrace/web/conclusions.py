@@ -103,7 +103,7 @@ def _more_of(own: Bottleneck, units: Units) -> str:
         more = f"{units.speed(own.step)} more" if units.timed else "One more operation per slot"
         return f"{more} at {own.name}"
     more = f"{units.capacity(own.step)} more" if units.bits else "One more packet per slot"
-    return f"{more} on {'each link of ' * (own.kind == 'air')}{own.name}"
+    return f"{more} on {'each link of channel ' * (own.kind == 'air')}{own.name}"
 
 
 def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:

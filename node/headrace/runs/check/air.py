@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from math import isclose
 
-from headrace.core.model import GREEDY, Link
+from headrace.core.model import GREEDY, MAX_WEIGHT, Link
 from headrace.runs.check.context import Context, Records
 from headrace.runs.log_format import Contested
 
@@ -136,7 +136,7 @@ class AirRule:
     def _wrong_loss(self, link: Link, own: Contested) -> str | None:
         channel = self._channels[link.channel or ""]
         if "yielded_to" not in own:
-            is_built_in = channel.scheduler in (GREEDY, "max-weight")
+            is_built_in = channel.scheduler in (GREEDY, MAX_WEIGHT)
             return "yielded, but to no rival" if is_built_in else None
         a, b = own["yielded_to"]
         other = self._network.link(a, b) if (link.channel, a) in self._near else None
