@@ -17,7 +17,7 @@ LOADS = (0.3, 0.5, 0.7, 0.8, 0.85, 0.9, 0.95, 1.05)
 
 
 def draw_rule(axes, rule, out, quick):
-    grid = headrace.load_scenario("wireless-grid").change(slots=150 if quick else 20_000)
+    grid = headrace.load_scenario("wireless-grid").change(slots=40 if quick else 20_000)
     for (scheduler, marker), color in zip(SCHEDULERS.items(), COLORS, strict=False):
         figures = headrace.sweep(
             grid.change({"channels.air": {"interference": rule, "scheduler": scheduler}}),

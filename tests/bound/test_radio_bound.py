@@ -13,6 +13,7 @@ import headrace as api
 from headrace.bound import airtime, problem
 from headrace.bound.solving import bound_of
 from headrace.cli.summary_text import summary_text
+from headrace.core.errors import SolverError
 from headrace.web.conclusions import closeness
 from tests.bound.exact import exact_bound
 from tests.networks import scenario, simulated, stream
@@ -133,7 +134,7 @@ def test_a_link_that_is_down_still_makes_its_ends_rivals():
 @pytest.mark.parametrize("effort", [0, 30, 100, 300])
 def test_wherever_the_effort_ends_the_bound_is_in_the_range_given(effort):
     posed = api.capacity(wireless_grid("two-hop"))._problem
-    rate, at_most, _ = bound_of(replace(posed, effort=effort))
+    rate, at_most, *_ = bound_of(replace(posed, effort=effort))
     assert 0 < rate <= 72 / 37 <= at_most
 
 
@@ -143,17 +144,44 @@ def test_a_program_that_is_too_large_gives_a_range_and_the_run_goes_on(monkeypat
     run = simulated(wireless_grid(slots=20), tmp_path)
     assert run.summary["capacity"] < 50 / 13 < run.summary["capacity_at_most"]
     assert re.search(r"the network can carry [\d.]+ to [\d.]+", summary_text(run))
-    assert "An exact bound would take too long" in closeness(run.summary).text
+    assert "No exact bound was found" in closeness(run.summary).text
     assert api.capacity(run.scenario).as_json()["bottlenecks"] == []
 
 
 def test_too_many_states_are_sampled_and_the_bound_says_so(monkeypatch):
     """Ten links to one node: the channel carries 4 unless all have faded."""
-    monkeypatch.setattr(airtime, "MOST_SHARES", 3_000)
+    monkeypatch.setattr(airtime, "MOST_SHARES", 601)
     fading = {"levels": [0, 4], "chances": [0.8, 0.2]}
     bound = api.capacity(one_hop_streams([(n, "hub") for n in range(10)], fading, "shared"))
     assert bound.capacity == pytest.approx(4 * (1 - 0.8**10), rel=0.04)
     assert bound.as_json()["capacity_samples"] == 300
+
+
+def test_many_links_that_are_rarely_good_are_estimated_closely_and_never_called_overloaded():
+    fading = {"levels": [0, 4], "chances": [0.98, 0.02]}
+    bound = api.capacity(one_hop_streams([(n, "hub") for n in range(50)], fading, "shared"))
+    assert bound.capacity == pytest.approx(4 * (1 - 0.98**50), rel=0.05)
+    assert not bound.periods[0].overloaded
+
+
+def test_periods_get_a_whole_effort_in_turn(monkeypatch):
+    monkeypatch.setattr("headrace.bound.capacity.ALL_PERIODS", 0.005)
+    monkeypatch.setattr("headrace.bound.capacity.LEAST_EFFORT", 0)
+    speeds = [0.2, 3, 0.2, *(0.3 + n / 10 for n in range(12))]
+    events = [{"at": n + 1, "node": 5, "compute": speed} for n, speed in enumerate(speeds)]
+    bound = api.capacity(wireless_grid(more={"events": events}))
+    is_exact = [period.at_most is None for period in bound.periods]
+    assert is_exact == sorted(is_exact, reverse=True)
+    assert (is_exact[3], is_exact[-1], bound.diagnoses[-1]) == (True, False, None)
+
+
+def test_a_bound_stands_where_the_search_for_bottlenecks_fails(monkeypatch):
+    def fail(*_):
+        raise SolverError("no")
+
+    monkeypatch.setattr("headrace.bound.flows.FlowProgram.always_full", fail)
+    bound = api.capacity(ring())
+    assert (bound.capacity, str(bound.limit)) == (20, "nothing is known to be full")
 
 
 def test_a_level_that_is_rarer_than_any_sample_still_counts(monkeypatch):

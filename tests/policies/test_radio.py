@@ -53,6 +53,13 @@ def test_a_rare_stream_gets_the_air_beside_a_busy_one_under_planned():
     assert summary(cell)["streams"]["s2"]["delay"]["max"] < 80
 
 
+def test_a_rare_stream_on_a_slow_link_gets_the_air_under_planned():
+    links = {"links": [["a", "hub", 10], ["b", "hub", 1], ["c", "hub", 100]], "channel": "air"}
+    streams = [stream(n, "hub", rate, None) for n, rate in zip("abc", (5, 0.02, 5), strict=True)]
+    cell = scenario(links, {}, *streams, channels={"air": "node"}, policy="planned", slots=2_000)
+    assert summary(cell)["streams"]["s2"]["delay"]["mean"] < 20
+
+
 @pytest.mark.parametrize("policy", ["pi3-bar", "biased", "planned"])
 def test_small_packets_do_not_shut_large_ones_out_of_the_air(policy):
     links = {"links": [["a", "c"], ["b", "c"]], "capacity": 4, "channel": "air"}
@@ -119,6 +126,7 @@ def test_a_plug_in_sets_the_weights_and_brings_a_scheduler(tmp_path):
         ({"weights": "{0: -1}"}, "finite numbers, none negative"),
         ({"weights": "{9: 1}"}, "ports below 2"),
         ({"choice": "weights"}, 'scheduler "picks" of channel "air", slot .*, which conflict'),
+        ({"choice": "None"}, "refused None"),
         ({"choice": "[99]"}, "refused 99, which is no link of the channel"),
         ({"choice": "1 / 0"}, r"ZeroDivisionError.*own.py:\d+"),
     ],

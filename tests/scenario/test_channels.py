@@ -46,6 +46,15 @@ def test_a_value_in_a_file_that_names_no_channel_is_wired(tmp_path):
     assert channels(from_file(tmp_path, channel=default)) == ["wifi", None, "wifi", "6"]
 
 
+def test_a_note_says_which_values_were_taken_for_wired(tmp_path):
+    assert 'Took the edges whose "kind" is "fibre" for wired.' in from_file(tmp_path).notes
+
+
+def test_a_setting_can_be_added_to_the_short_form_of_a_channel():
+    short = with_topology({"channel": "air", "links": [["a", "b"]]})
+    assert short.change({"channels.air.rounds": 3}).model.channels["air"].rounds == 3
+
+
 def test_a_file_is_read_again_when_the_channels_change(tmp_path):
     changed = from_file(tmp_path).change({"channels.fibre": "node", "channels.wifi": None})
     assert channels(changed) == [None, "fibre", None, "6"]
@@ -64,7 +73,7 @@ def test_a_channel_without_links_is_noted_and_changes_nothing():
         ({"channels": None}, r'yaml:\d+: topology.channel: no channel "air". Declare it'),
         ({"topology.duplex": True}, "topology.duplex: a radio link is half-duplex"),
         ({"topology.back": 0}, "topology.back: a radio link is half-duplex"),
-        ({"channels.air.rounds": 1}, "channels.air.rounds: one round is too few"),
+        ({"channels.air.rounds": 1}, "channels.air.rounds: too few: in one round"),
         ({"channels.air.rounds": 33}, "at most 32"),
         ({"channels.air.interference": "twohop"}, 'Did you mean "two-hop"'),
         ({"channels.air.interference": None}, 'the key "interference" is missing'),

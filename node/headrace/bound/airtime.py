@@ -13,7 +13,6 @@ from dataclasses import dataclass, field
 from itertools import product
 from math import prod
 
-import networkx as nx
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
@@ -23,10 +22,12 @@ from headrace.core.radio import Medium
 from headrace.core.randomness import Dice
 
 MOST_SHARES = 12_000
-"""The states of all zones, times their links."""
+"""The links that work in a state, summed over the states of all zones."""
 DEARER = {"two-hop": 5}
 """Its links count so many times, as each of its states needs many limits."""
 LEAST_SAMPLES, MOST_SAMPLES = 30, 2_000
+
+_STEADY = [(1.0, 1.0)]
 
 Vector = NDArray[np.float64]
 Limit = Mapping[int, float]
@@ -48,31 +49,26 @@ class Zone:
 
 
 class Airtime:
-    """Its columns go by zone, state and link, and its rows by zone, state and limit."""
+    """Columns go by zone, state and working link, and rows by zone, state and limit."""
 
     def __init__(self, problem: Problem) -> None:
         self._pools = len(problem.capacity)
         parts = [(band, *part) for band in problem.bands for part in _parts(band, problem.capacity)]
-        fading = sum(
-            len(links) * DEARER.get(band.interference, 1)
-            for band, _, links in parts
-            if dict(band.fades).keys() & links
-        )
-        states = min(MOST_SAMPLES, max(LEAST_SAMPLES, MOST_SHARES // (fading or 1)))
-        self.zones = [
-            _zone(medium, links, dict(band.fades), states) for band, medium, links in parts
-        ]
-        self.chances = np.concatenate(
-            [[], *(np.repeat(z.chances, len(z.links)) for z in self.zones)]
-        )
+        fading = sum(_cost(band, links) for band, _, links in parts)
+        states = min(MOST_SAMPLES, max(LEAST_SAMPLES, int(MOST_SHARES / (fading or 1))))
+        self.zones = [_zone(own, links, dict(band.fades), states) for band, own, links in parts]
+        self._levels = np.concatenate([[], *(zone.levels.ravel() for zone in self.zones)])
+        self._kept = np.flatnonzero(self._levels)
+        chances = (np.repeat(zone.chances, len(zone.links)) for zone in self.zones)
+        self.chances = np.concatenate([[], *chances])[self._kept]
         """By column."""
         self.samples = states if any(zone.is_sample for zone in self.zones) else None
 
     def service(self) -> sparse.csr_matrix:
         """By pool and column: the part of its mean goodput that a link gets from a whole share."""
-        pools = [pool for zone in self.zones for _ in zone.chances for pool in zone.links]
-        parts = self.chances * np.concatenate([[], *(zone.levels.ravel() for zone in self.zones)])
-        return sparse.csr_matrix((parts, (pools, range(len(pools)))), (self._pools, len(pools)))
+        pools = np.array([pool for z in self.zones for _ in z.chances for pool in z.links], int)
+        parts, columns = self.chances * self._levels[self._kept], range(len(self._kept))
+        return sparse.csr_matrix((parts, (pools[self._kept], columns)), (self._pools, len(columns)))
 
     def rows(self) -> sparse.csr_matrix:
         blocks = [sparse.csr_matrix((0, 0))]
@@ -82,7 +78,7 @@ class Airtime:
             for row, limit in enumerate(zone.limits):
                 limits[row, [column[link] for link in limit]] = list(limit.values())
             blocks.append(sparse.kron(sparse.eye(len(zone.chances)), limits))
-        return sparse.block_diag(blocks, format="csr")
+        return sparse.block_diag(blocks, format="csr")[:, self._kept]
 
     def limits(self) -> list[Limit]:
         """By row."""
@@ -90,10 +86,11 @@ class Airtime:
 
     def states(self, shares: Vector) -> Iterator[tuple[Zone, float, dict[int, float]]]:
         """A solution's columns by state: its zone, its chance, and the shares above zero."""
-        column = 0
+        column, spread = 0, np.zeros(len(self._levels))
+        spread[self._kept] = shares
         for zone in self.zones:
             for chance in zone.chances:
-                own = shares[column : column + len(zone.links)]
+                own = spread[column : column + len(zone.links)]
                 column += len(own)
                 used = zip(zone.links, own.tolist(), strict=True)
                 yield zone, float(chance), {link: share for link, share in used if share}
@@ -101,6 +98,8 @@ class Airtime:
 
 def _parts(band: Band, goodput: Sequence[float]) -> Iterator[tuple[Medium, list[int]]]:
     """Each connected part, with its working links."""
+    import networkx as nx  # a wired bound does without
+
     graph = nx.Graph((*ends, {"link": link}) for link, ends in band.ends)
     for nodes in [graph] if band.interference == "shared" else nx.connected_components(graph):
         ends = dict(sorted((link, (a, b)) for a, b, link in graph.edges(nodes, "link")))
@@ -108,8 +107,17 @@ def _parts(band: Band, goodput: Sequence[float]) -> Iterator[tuple[Medium, list[
             yield Medium(band.interference, ends), working
 
 
+def _cost(band: Band, links: Sequence[int]) -> float:
+    """Of one more state of a part."""
+    fades = dict(band.fades)
+    if fades.keys().isdisjoint(links):
+        return 0
+    working = sum(p for link in links for level, p in fades.get(link, _STEADY) if level)
+    return working * DEARER.get(band.interference, 1)
+
+
 def _zone(medium: Medium, links: list[int], fades: Mapping[int, Levels], most: int) -> Zone:
-    ways = [fades.get(link, [(1.0, 1.0)]) for link in links]
+    ways = [fades.get(link, _STEADY) for link in links]
     if is_sample := prod(map(len, ways)) > most:
         chances = np.full(most, 1 / most)
         levels = np.column_stack([_sample(*own, most) for own in zip(links, ways, strict=True)])

@@ -9,11 +9,13 @@ from typing import Literal, cast
 from headrace.bound.problem import Problem, proportions
 from headrace.bound.solving import Solution, airtime_of, bound_of, solved, tidy
 from headrace.core.conditions import Conditions
+from headrace.core.errors import SolverError
 from headrace.core.grains import in_units
 from headrace.core.model import Amount
 from headrace.core.network import Network
 from headrace.text import listed
 
+_NOTHING = "nothing is known to be full"
 NEGLIGIBLE = 1e-13
 """A gain below this part of the bound is rounding."""
 FAINT = 1e-7
@@ -89,7 +91,7 @@ class Diagnosis:
         if self.cut_off:
             cause = f"{in_words(self.down)} down, so " if self.down else ""
             return f"{cause}{listed(self.cut_off)} cannot be delivered"
-        return f"{in_words(self.bottlenecks)} full" if self.bottlenecks else "nothing is full"
+        return f"{in_words(self.bottlenecks)} full" if self.bottlenecks else _NOTHING
 
 
 def in_words(parts: Sequence[Bottleneck | Failure]) -> str:
@@ -120,7 +122,10 @@ def find_bottlenecks(
     program, optimum = solution.program, solution.optimum
     solves = max(least_gains, effort // program.size) * (bound_of(problem).at_most is None)
     found: dict[int, Bottleneck] = {}
-    candidates = _candidates(network, conditions, solution)
+    try:
+        candidates = _candidates(network, conditions, solution)
+    except SolverError:  # the bound stands without them
+        return ()
     for resource in sorted(candidates, key=lambda r: -optimum.prices[r]):
         own, more = candidates[resource]
         ceiling = sum(optimum.prices[raised] * amount for raised, amount in more.items())

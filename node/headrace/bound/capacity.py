@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, cast
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
 from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.floor import delay_floors
-from headrace.bound.problem import Problem, pose, proportions
+from headrace.bound.problem import EFFORT, Problem, pose, proportions
 from headrace.bound.solving import airtime_of, bound_of, solved, tidy
 from headrace.core.errors import InputError
 from headrace.core.model import Model, RateEvent
@@ -26,8 +26,9 @@ FORMAT = 1
 GAIN_EFFORT = 100_000
 """Each gain takes a program of its own. Together they may have this many variables."""
 LEAST_GAINS = 4
+ALL_PERIODS = 3
 LEAST_EFFORT = 1_000
-"""For the bound of one period with radio."""
+"""With radio, periods get a whole effort until they have spent so many, and then each this much."""
 MOST_DIAGNOSES = 200
 LEAST_DIAGNOSES = 8
 DIAGNOSED_LINKS = 20_000
@@ -49,7 +50,8 @@ class Period:
 
     @property
     def overloaded(self) -> bool:
-        most = self.at_most or self.capacity
+        """Beyond doubt, which an estimate never is."""
+        most = None if self.samples else self.at_most or self.capacity
         return most is not None and self.offered > most * (1 + 1e-9)
 
     @property
@@ -95,6 +97,8 @@ class Capacity:
     _rates: Mapping[str, float] = field(repr=False)
     _slots: int | None = field(repr=False)
     _bound: Bound = field(repr=False)
+    _afforded: set[Problem] = field(default_factory=set, repr=False, compare=False)
+    """The periods with radio that had a whole effort."""
 
     @property
     def at_most(self) -> float | None:
@@ -151,10 +155,14 @@ class Capacity:
     def periods(self) -> tuple[Period, ...]:
         """The bound between events: a single period if there are none."""
         ends = [*(start for start, _ in self._spans[1:]), self._slots]
-        return tuple(
-            _period(start, end, bound_of(self._pose(start, rates)), _sum(rates))
-            for (start, rates), end in zip(self._spans, ends, strict=True)
-        )
+        periods, spent = [], 0.0
+        for (start, rates), end in zip(self._spans, ends, strict=True):
+            problem = self._pose(start, rates)
+            if problem.bands and problem not in self._afforded and spent < ALL_PERIODS * EFFORT:
+                self._afforded.add(problem)
+                spent += max(LEAST_EFFORT / 10, bound_of(problem).effort)
+            periods.append(_period(start, end, bound_of(self._within_means(problem)), _sum(rates)))
+        return tuple(periods)
 
     @cached_property
     def diagnoses(self) -> tuple[Diagnosis | None, ...]:
@@ -173,11 +181,13 @@ class Capacity:
             if periods[number].capacity == 0:
                 found[number] = find_cut(network, network.conditions(start), rates)
                 continue
-            problem = self._pose(start, rates)
+            problem = self._within_means(self._pose(start, rates))
             if problem not in known and len(known) < max(most, LEAST_DIAGNOSES):
                 now = network.conditions(start)
-                known[problem] = find_bottlenecks(network, now, problem, effort, least_gains=1)
-            if problem in known:
+                known[problem] = find_bottlenecks(
+                    network, now, problem, effort, 0 if problem.bands else 1
+                )
+            if problem in known and (known[problem] or not periods[number].at_most):
                 found[number] = Diagnosis(known[problem])
         return tuple(found)
 
@@ -202,11 +212,11 @@ class Capacity:
         return list(rate_spans(self._network.model, self._rates, self._slots))
 
     def _pose(self, slot: int, rates: Mapping[str, float]) -> Problem:
-        """The later periods share one effort."""
-        problem = pose(self._network, self._network.conditions(slot), rates)
-        if problem == self._problem or not problem.bands:
-            return problem
-        return replace(problem, effort=max(LEAST_EFFORT, problem.effort // (len(self._spans) - 1)))
+        return pose(self._network, self._network.conditions(slot), rates)
+
+    def _within_means(self, problem: Problem) -> Problem:
+        is_afforded = problem in self._afforded or not problem.bands
+        return problem if is_afforded else replace(problem, effort=LEAST_EFFORT)
 
 
 def capacity(

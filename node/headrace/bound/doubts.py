@@ -24,6 +24,8 @@ class Bound(NamedTuple):
     """If the effort ran out, the bound is between `rate` and this."""
     samples: int | None = None
     """If it is an estimate: from so many states of a fading channel."""
+    effort: float = 0
+    """What it cost: see `Effort`."""
 
     @property
     def doubts(self) -> Doubts:

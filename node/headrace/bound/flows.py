@@ -18,21 +18,17 @@ from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
 from math import log2
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.optimize import linprog
 
+from headrace.bound.airtime import Airtime, Vector
 from headrace.bound.problem import Demand, Problem
-from headrace.core.errors import RunError
+from headrace.core.errors import SolverError
 from headrace.core.model import RESULT
 
-if TYPE_CHECKING:
-    from headrace.bound.airtime import Airtime
-
-Vector = NDArray[np.float64]
 Coefficient = tuple[int, int, float]
 """(row, column, coefficient)."""
 Commodity = tuple[Hashable, int]
@@ -58,10 +54,6 @@ _WITH_RADIO = {"method": "highs-ipm", **_LEAN}
 """With limits on airtime, the simplex method can take twenty times as long to maximize."""
 
 
-class SolverError(RunError):
-    pass
-
-
 @dataclass(frozen=True)
 class Optimum:
     rate: float
@@ -73,7 +65,7 @@ class Optimum:
 
 
 class FlowProgram:
-    def __init__(self, problem: Problem, airtime: "Airtime | None" = None) -> None:
+    def __init__(self, problem: Problem, airtime: Airtime | None = None) -> None:
         """`problem` must have a bound that is neither zero nor unlimited."""
         self._problem = problem
         self._slots = TYPICAL / 2.0 ** round(log2(problem.rough_bound))
@@ -81,6 +73,10 @@ class FlowProgram:
         self._sites = [node for node, operations in enumerate(problem.compute) if operations]
         self._columns = count(RATE + 1)
         self._is_directed = len(problem.capacity) > len(problem.arcs) // 2
+        routed = [demand.recipe for demand in problem.demands if not demand.recipe.trees]
+        starts, ends = {own.sources[0][1] for own in routed}, {own.destination for own in routed}
+        self._by_destination = len(ends) < len(starts)
+        """Whether plain routing has fewer commodities that way."""
         self._commodities: dict[Commodity, int] = {}
         self._supplies: list[Coefficient] = []
         self._splits: list[Coefficient] = []
@@ -177,7 +173,7 @@ class FlowProgram:
         solution, spare = (np.where(v > NOISE, v, 0) for v in (solution, spare))
         return Optimum(self._rate(solution), prices, solution, spare)
 
-    def _add_airtime(self, airtime: "Airtime") -> None:
+    def _add_airtime(self, airtime: Airtime) -> None:
         """Shares are in units of 1 / `TYPICAL`."""
         service, rows = airtime.service(), airtime.rows()
         service.resize(len(self._limits), len(airtime.chances))
@@ -198,7 +194,11 @@ class FlowProgram:
         sources, sizes = {name: node for name, node, _ in recipe.sources}, recipe.sizes
         if not recipe.trees:
             for name, node in sources.items():
-                self._connect(node, recipe.destination, RATE, sizes[name], share)
+                if self._by_destination:
+                    inward = -share if self._is_directed else share
+                    self._connect(recipe.destination, node, RATE, sizes[name], inward)
+                else:
+                    self._connect(node, recipe.destination, RATE, sizes[name], share)
             return
         # The roots' rates add up to the stream's. Conservation passes them down to inner stages.
         self._splits.append((number, RATE, -share))

@@ -25,7 +25,7 @@ MOST_NODES = 200
 """Of the search tree of one integer program."""
 MOST_SECONDS = 20
 
-Shares = Mapping[int, float]
+ByLink = Mapping[int, float]
 
 
 class Effort:
@@ -51,7 +51,7 @@ class Mixture:
     broken: Sequence[Limit] = ()
 
 
-def mix(zone: Zone, shares: Shares, effort: Effort) -> Mixture:
+def mix(zone: Zone, shares: ByLink, effort: Effort) -> Mixture:
     """With a time above `FITS` and no broken limit, the effort has run out."""
     crowded = _crowded(zone.medium, shares)
     parts = [_mix_part(zone, part, effort) for part in _apart(zone.medium, crowded)]
@@ -59,7 +59,7 @@ def mix(zone: Zone, shares: Shares, effort: Effort) -> Mixture:
     return Mixture(max((part.time for part in parts), default=0), broken)
 
 
-def _crowded(medium: Medium, shares: Shares) -> Shares:
+def _crowded(medium: Medium, shares: ByLink) -> ByLink:
     """Without the links that would fit even if their rivals all took different slots."""
     while True:
         needs = _worst_needs(medium, shares)
@@ -69,7 +69,7 @@ def _crowded(medium: Medium, shares: Shares) -> Shares:
         shares = left
 
 
-def _worst_needs(medium: Medium, shares: Shares) -> Shares:
+def _worst_needs(medium: Medium, shares: ByLink) -> ByLink:
     """By link: its share and those of all its rivals."""
     if medium.interference == "shared":
         return dict.fromkeys(shares, sum(shares.values()))
@@ -80,7 +80,7 @@ def _worst_needs(medium: Medium, shares: Shares) -> Shares:
     }
 
 
-def _apart(medium: Medium, shares: Shares) -> Iterator[Shares]:
+def _apart(medium: Medium, shares: ByLink) -> Iterator[ByLink]:
     """Groups of links that have no rival in another. The small ones get the effort first."""
     graph = nx.Graph()
     for clique in medium.cliques(shares).values():
@@ -89,7 +89,7 @@ def _apart(medium: Medium, shares: Shares) -> Iterator[Shares]:
         yield {link: shares[link] for link in sorted(links)}
 
 
-def _mix_part(zone: Zone, shares: Shares, effort: Effort) -> Mixture:
+def _mix_part(zone: Zone, shares: ByLink, effort: Effort) -> Mixture:
     medium, links = zone.medium, list(shares)
     time = max(_worst_needs(medium, shares).values())
     if time <= FITS or not effort.affords(len(links) ** 2 / 1_000):
@@ -114,7 +114,7 @@ def _mix_part(zone: Zone, shares: Shares, effort: Effort) -> Mixture:
     return Mixture(time)
 
 
-def _in_turns(medium: Medium, shares: Shares) -> tuple[float, list[list[int]]]:
+def _in_turns(medium: Medium, shares: ByLink) -> tuple[float, list[list[int]]]:
     """A first mixture, which always serves the links in the busiest places."""
     left, time, sets = dict(shares), 0.0, []
     while left:
@@ -129,7 +129,7 @@ def _in_turns(medium: Medium, shares: Shares) -> tuple[float, list[list[int]]]:
     return time, sets
 
 
-def _broken_cliques(zone: Zone, shares: Shares, effort: Effort) -> list[Limit]:
+def _broken_cliques(zone: Zone, shares: ByLink, effort: Effort) -> list[Limit]:
     """Sets of links that all conflict, grown from each link. These are the commonest limits."""
     medium, order = zone.medium, sorted(shares, key=shares.__getitem__, reverse=True)
     if not effort.affords(len(order) ** 2 / 100):
@@ -153,7 +153,7 @@ def _clique(medium: Medium, links: Sequence[int]) -> list[int]:
     return clique
 
 
-def _least_time(shares: Shares, sets: Sequence[Sequence[int]]) -> tuple[float, dict[int, float]]:
+def _least_time(shares: ByLink, sets: Sequence[Sequence[int]]) -> tuple[float, dict[int, float]]:
     """With the prices that are above zero."""
     row = {link: number for number, link in enumerate(shares)}
     cells = [(row[link], column) for column, links in enumerate(sets) for link in links]
@@ -164,14 +164,14 @@ def _least_time(shares: Shares, sets: Sequence[Sequence[int]]) -> tuple[float, d
     return found.fun / 1_000, {link: float(price) for link, price in prices if price > 1e-9}
 
 
-def _paying_sets(medium: Medium, links: Sequence[int], prices: Shares) -> list[list[int]]:
+def _paying_sets(medium: Medium, links: Sequence[int], prices: ByLink) -> list[list[int]]:
     """Found greedily, from each of the dearest links."""
     order = sorted(prices, key=prices.__getitem__, reverse=True)
     sets = {frozenset(medium.first_fit([first, *order, *links])) for first in order[:20]}
     return sorted(sorted(chosen) for chosen in sets if _weight(chosen, prices) > FITS)
 
 
-def _heaviest_set(medium: Medium, prices: Shares, effort: Effort) -> tuple[list[int], float] | None:
+def _heaviest_set(medium: Medium, prices: ByLink, effort: Effort) -> tuple[list[int], float] | None:
     """With a ceiling on the weight of any set."""
     is_hard = medium.interference == "two-hop" and len(prices) > SEARCHED
     if not effort.affords(1 + len(prices) ** 2 / (20 if is_hard else 200)):
@@ -184,5 +184,5 @@ def _heaviest_set(medium: Medium, prices: Shares, effort: Effort) -> tuple[list[
     return chosen, _weight(chosen, prices)
 
 
-def _weight(links: Iterable[int], weights: Shares) -> float:
+def _weight(links: Iterable[int], weights: ByLink) -> float:
     return sum(weights.get(link, 0) for link in links)

@@ -11,9 +11,13 @@ from typing import TYPE_CHECKING
 
 from headrace.bound.doubts import Bound
 from headrace.bound.problem import Problem
+from headrace.core.errors import SolverError
 
 if TYPE_CHECKING:
     from headrace.bound.flows import FlowProgram, Optimum
+
+SETTLED = 1 + 1e-5
+"""A range as narrow as this is left by rounding, where capacities are far apart."""
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
     carried. So wherever the effort ends, the bound is known to be in a range.
     """
     from headrace.bound.airtime import Airtime
-    from headrace.bound.flows import FlowProgram, SolverError
+    from headrace.bound.flows import FlowProgram
     from headrace.bound.mixtures import FITS, Effort, mix
 
     airtime, effort = Airtime(problem), Effort(problem.effort)
@@ -72,13 +76,14 @@ def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
             mixture = mix(zone, shares, effort)
             zone.limits += (limit for limit in mixture.broken if limit not in zone.limits)
             time = max(time, mixture.time)
-        if time <= FITS:
-            return Bound(tidy(most), None, airtime.samples), Solution(program, optimum, lean)
-        if most / time > least:
-            least, best = most / time, Solution(program, optimum, lean, time)
-        if len(airtime.limits()) == len(program.air_limits):
+        if most / time > least or time <= FITS:
+            least, best = most / time, Solution(program, optimum, lean, time if time > FITS else 1)
+        if time <= FITS or len(airtime.limits()) == len(program.air_limits):
             break
-    return Bound(tidy(least), tidy(most), airtime.samples), best
+    spent = problem.effort - effort.left
+    if best and most <= least * SETTLED:
+        return Bound(tidy(most), None, airtime.samples, spent), best
+    return Bound(tidy(least), tidy(most), airtime.samples, spent), best
 
 
 def tidy(value: float) -> float:

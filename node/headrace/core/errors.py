@@ -31,6 +31,10 @@ class SchedulerError(PolicyError):
     """The same of a channel's scheduler. The message has its name and the slot."""
 
 
+class SolverError(RunError):
+    """A linear program could not be solved."""
+
+
 class InternalError(RunError):
     """A node failed in Headrace's own code."""
 

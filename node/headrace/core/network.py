@@ -114,6 +114,12 @@ class Network:
         goodputs = sorted(filter(None, self.intact.goodput)) or [inf]
         return max(1, int(self.usual_size / goodputs[len(goodputs) // 2]))
 
+    @cached_property
+    def quickest(self) -> dict[str, float]:
+        """By channel: the highest goodput that any of its links ever has."""
+        goodput = self.intact.goodput
+        return {own.name: max(goodput[link] for link in own.ends) for own in self.channels}
+
     def conditions(self, slot: int) -> Conditions:
         """The capacities in `slot`. Asked in slot order, it is one object until the next event."""
         return self._changes.at(slot)

@@ -90,7 +90,9 @@ def scheduled(
     """The scheduler's choice, without the links that have no weight."""
     who = f'scheduler "{scheduler.name}" of channel "{channel.name}", slot {slot}'
     try:
-        chosen = set(map(index, scheduler(dict(weights), channel, slot)))
+        if (choice := scheduler(dict(weights), channel, slot)) is None:
+            raise refused("None, where it must return its links")
+        chosen = set(map(index, choice))
     except CRASHES as error:
         raise SchedulerError(f"{who}: {blamed(error)}") from error
     if strangers := chosen - channel.ends.keys():

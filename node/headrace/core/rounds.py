@@ -58,7 +58,7 @@ def _with_contest(network: Network) -> Sequence[Round]:
         )
         for exchange in range(max(channel.exchanges for channel in network.channels))
     )
-    return _WIRED[0], *contest, *_WIRED[1:]
+    return *_WIRED[:-1], *contest, _WIRED[-1]
 
 
 def play_alone(group: Group, arrivals: Arrivals | None) -> Tally:

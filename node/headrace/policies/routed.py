@@ -8,6 +8,7 @@ backlog.
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import cached_property
 from heapq import heappop, heappush
 from itertools import chain, groupby
 from operator import itemgetter
@@ -119,9 +120,20 @@ class Routed(Policy):
                 if (port := self._ports.get(neighbour, NOWHERE)) in queues:
                     queues[port] += len(heap) * network.sizes[number] / network.usual_size
                     ages[port] = max(ages[port], view.slot - heap[0].born)
+        usual = network.usual_size
         return {
-            port: (queues[port] + AGEING * ages[port] / network.tempo) * rate / network.usual_size
+            port: (queues[port] + self._ageing[port] * ages[port]) * rate / usual
             for port, rate in view.radio.items()
+        }
+
+    @cached_property
+    def _ageing(self) -> dict[int, float]:
+        """By radio port. A slow link's is the larger, so that age weighs the same on all."""
+        network, goodput = self.view.network, self.view.network.intact.goodput
+        return {
+            port: AGEING / network.tempo * network.quickest[channel.name] / goodput[link]
+            for port, (_, link) in enumerate(network.adjacency[self.view.me])
+            if (channel := network.channel_of.get(link)) and goodput[link]
         }
 
     def route(self, adverts: Sequence[Advert]) -> Iterator[Move]:

@@ -85,9 +85,10 @@ def _slope(network: Network, stream: int) -> float:
     if _needs_no_slope(network):
         return sum(packets.values())
     for channel in network.channels:
-        best = max(conditions.goodput[link] for link in channel.ends)
         for link in packets.keys() & channel.ends:
-            packets[link] *= min(MOST_OUTBID, best / conditions.goodput[link])
+            packets[link] *= min(
+                MOST_OUTBID, network.quickest[channel.name] / conditions.goodput[link]
+            )
     sinks = (kind.sink for kind in network.classes if kind.stream == stream)
     return fmean(packets.values() or [0]) * sum(
         h for sink in sinks for h in conditions.hops(sink) if h < inf

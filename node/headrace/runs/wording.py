@@ -57,9 +57,10 @@ def doubts_in_words(rate: float | None, doubts: Doubts, units: Units) -> Iterato
     """Sentences on a bound that is not exact, without their full stops."""
     if most := doubts.get("capacity_at_most"):
         span = f"{units.rate_cell(rate, 4)} and {units.rate_cell(most, 4)}"
-        yield f"An exact bound would take too long. It is between {span}; loads refer to the first"
+        yield f"No exact bound was found within the effort. It is between {span}; loads refer to the first"
     if samples := doubts.get("capacity_samples"):
-        yield f"The bound is an estimate, from {samples:,} of the ways in which the links can fade"
+        ways = f"{samples:,} states of the fading links"
+        yield f"It is an estimate from {ways}, and too low if their good levels are rare"
 
 
 def drain_ending(summary: Summary, scenario: Scenario) -> str:

@@ -55,12 +55,12 @@ def _channel(record: Record) -> Channel:
     field = record["interference"]
     rule = field.among(field.text(), get_args(Interference), "rule of interference")
     scheduler = record.text("scheduler") or GREEDY
-    rounds = record.whole("rounds", Channel.rounds, 1, limits.ROUNDS)
+    rounds = record.whole("rounds", Channel.rounds, 1 if rule == "shared" else 0, limits.ROUNDS)
     if scheduler != GREEDY and rounds != Channel.rounds:
         raise record["rounds"].error(f"only {GREEDY} has rounds. Leave them out")
-    if rounds == 1 and rule != "shared":
+    if rounds < 2 and rule != "shared":
         raise record["rounds"].error(
-            "one round is too few: a link then waits for each heavier rival, even one that is not "
+            "too few: in one round a link waits for each heavier rival, even one that is not "
             "active itself, and links starve. Give 2 or more; the default is 4"
         )
     return Channel(cast(Interference, rule), scheduler, rounds)

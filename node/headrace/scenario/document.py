@@ -134,6 +134,8 @@ def _as_mapping(entry: Entry, above: tuple[str, ...], override: Origin) -> dict[
         return {"node": entry}
     if above[:-1] == ("compute",):
         return {"speed": entry}
+    if above[:-1] == ("channels",):
+        return {"interference": entry}
     if above and above[-1] in _SHORT_FOR:
         return {_SHORT_FOR[above[-1]]: entry}
     raise override.error(None, f"{'.'.join(above) or 'the scenario'} is one value, with no keys")

@@ -69,7 +69,8 @@ def _new_capacity(at: int, record: Record, around: Surroundings) -> LinkEvent:
     capacity = read_bandwidth(record["capacity"], around.quantities)
     if link.back is None:
         if "back" in record:
-            raise record["back"].error("both directions share this link. Make it `duplex`")
+            advice = "Leave this out" if link.channel else "Make it `duplex`"
+            raise record["back"].error(f"both directions share this link. {advice}")
         return LinkEvent(at, link.a, link.b, capacity)
     back = capacity if link.back == link.capacity else None
     if "back" in record:

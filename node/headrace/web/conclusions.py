@@ -48,8 +48,11 @@ def closeness(summary: Summary) -> Finding:
     if not bound:
         return Finding(question, "The bound is 0: this network cannot deliver a query.")
     throughput, bound = summary["throughput"], summary.get("capacity_at_most", bound)
+    claim = (
+        "The bound is about" if "capacity_samples" in summary else "No policy can sustain more than"
+    )
     text = (
-        f"No policy can sustain more than {units.queries(bound)} here{proportions_note(summary)}. "
+        f"{claim} {units.queries(bound)} here{proportions_note(summary)}. "
         f"The run was offered {percent(summary['offered'] / bound)} of that, and delivered "
         f"{percent(throughput / bound)}."
     )

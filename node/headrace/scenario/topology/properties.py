@@ -87,8 +87,11 @@ class EdgeChannels:
         self._channels = {name.casefold(): name for name in channels} | {n: n for n in channels}
         given = {"channel": record["default"]} if "default" in record else {}
         self._default = LinkKeys.read(given, Quantities(None), channels).channel or WIRED
-        if all(self.of(edge) == WIRED for edge in draft.edges):
-            values = [value for value in dict.fromkeys(map(self._value, draft.edges)) if value]
+        wired = [edge for edge in draft.edges if self.of(edge) == WIRED]
+        values = [value for value in dict.fromkeys(map(self._value, wired)) if value]
+        note = f"Took the edges whose {quoted(self.name)} is {some(values)} for wired."
+        self.notes = [note] * bool(values)
+        if len(wired) == len(draft.edges):
             raise record.field.error(
                 f"no edge's {quoted(self.name)} names a channel, so all would be wired. "
                 f"Its values are {some(values)}: declare those of radio links under `channels`"
@@ -150,7 +153,7 @@ class LinkMaker:
                 f"The parallel edges of {counted(uneven, 'link')} differ in latency or loss. "
                 "Took the longest latency, and the mean loss."
             )
-        return tuple(links), notes
+        return tuple(links), notes + (self._channels.notes if self._channels else [])
 
     def _ways(self, edges: list[RawEdge]) -> list[list[RawEdge]]:
         """The edges by direction, if each direction is to keep a capacity of its own."""
