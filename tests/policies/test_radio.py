@@ -57,7 +57,7 @@ def test_a_rare_stream_on_a_slow_link_gets_the_air_under_planned():
     links = {"links": [["a", "hub", 10], ["b", "hub", 1], ["c", "hub", 100]], "channel": "air"}
     streams = [stream(n, "hub", rate, None) for n, rate in zip("abc", (5, 0.02, 5), strict=True)]
     cell = scenario(links, {}, *streams, channels={"air": "node"}, policy="planned", slots=2_000)
-    assert summary(cell)["streams"]["s2"]["delay"]["mean"] < 20
+    assert summary(cell)["streams"]["s2"]["delay"]["max"] < 100  # by age times rate, thousands
 
 
 @pytest.mark.parametrize("policy", ["pi3-bar", "biased", "planned"])

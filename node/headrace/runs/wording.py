@@ -56,8 +56,8 @@ def proportions_note(summary: Summary) -> str:
 def doubts_in_words(rate: float | None, doubts: Doubts, units: Units) -> Iterator[str]:
     """Sentences on a bound that is not exact, without their full stops."""
     if most := doubts.get("capacity_at_most"):
-        span = f"{units.rate_cell(rate, 4)} and {units.rate_cell(most, 4)}"
-        yield f"No exact bound was found within the effort. It is between {span}; loads refer to the first"
+        span = f"{units.rate_cell(rate, 4)}, to which loads refer, and {units.rate_cell(most, 4)}"
+        yield f"No exact bound was found within the effort. It is between {span}"
     if samples := doubts.get("capacity_samples"):
         ways = f"{samples:,} states of the fading links"
         yield f"It is an estimate from {ways}, and too low if their good levels are rare"
