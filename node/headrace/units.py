@@ -82,6 +82,12 @@ class Units:
         name = _suited(per_slot * self.rate_factor, _SPEEDS)
         return f"{figure(per_slot * self.rate_factor / _SPEEDS[name], 4)} {name}"
 
+    def price(self, per_slot: float | None) -> str:
+        """As in `87 per slot` or `0.12 per hour`."""
+        if not self.slot or per_slot is None:
+            return f"{figure(per_slot, 4)} per slot" if per_slot is not None else NOTHING
+        return f"{figure(per_slot * 3600 / self.slot, 4)} per hour"
+
     def speed(self, per_slot: float) -> str:
         """Of a CPU."""
         return figure(per_slot, 7) + "x" * self.timed

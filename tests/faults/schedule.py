@@ -34,6 +34,8 @@ RADIO = [
     ("biased", "two-hop", "max-weight"),
 ]
 """After those: with rounds for the air, and packets that outlast the slots that their link wins."""
+FAIR = ["planned", "biased"]
+"""And last: in overload, with refusals and prices."""
 LONGEST_RUN = 600  # simulated seconds
 
 
@@ -44,7 +46,9 @@ class Violation(Exception):
 def run_schedule(seed, trace=None):
     """Gives a count of each kind of fault that happened. Raises `Violation`."""
     random = Random(seed)
-    scenario, busy, expected = undisturbed(random.randrange(len(VARIANTS) + len(REAL) + len(RADIO)))
+    scenario, busy, expected = undisturbed(
+        random.randrange(len(VARIANTS) + len(REAL) + len(RADIO) + len(FAIR))
+    )
     world = World(random, weather(random), trace)
     timing = Timing(
         window=random.randint(1, 6),
@@ -90,7 +94,7 @@ def restart_broker(world):
 
 @cache
 def undisturbed(variant):
-    kinds = [(_plain, VARIANTS), (_real, REAL), (_radio, RADIO)]
+    kinds = [(_plain, VARIANTS), (_real, REAL), (_radio, RADIO), (_fair, FAIR)]
     make, number = [(make, n) for make, own in kinds for n in range(len(own))][variant]
     scenario = make(number)
     busy = variant >= len(VARIANTS) and variant % 2 == 0
@@ -98,6 +102,7 @@ def undisturbed(variant):
         folder = Folder.create(scenario, Path(scratch), engine="sim", logs=True, only_busy=busy)
         Simulation.of(scenario, FolderSink(scenario, folder)).run()
         folder.close()
+        assert make is not _fair or (folder.path / "refused.jsonl").read_text()
         return scenario, busy, contents(folder.path)
 
 
@@ -144,6 +149,13 @@ def _radio(variant):
     return _plain(0).change(changes, policy=policy, slots=8)
 
 
+def _fair(variant):
+    changes = {"admission": "fair", "topology.price": 0.1, "compute.c.price": 0.3}
+    return _plain(0).change(
+        changes, policy={"name": FAIR[variant], "price_weight": 1}, rate=20, slots=9
+    )
+
+
 def _plain(variant):
     policy, operation, events = VARIANTS[variant]
     stream = {
@@ -168,5 +180,5 @@ def _plain(variant):
 
 
 def contents(path):
-    files = [*path.glob("**/*.jsonl"), path / "slots.csv"]
+    files = [*path.glob("**/*.jsonl"), *path.glob("*.csv")]
     return {str(file.relative_to(path)): file.read_bytes() for file in files}

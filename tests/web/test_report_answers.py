@@ -3,6 +3,7 @@
 from playwright.sync_api import expect
 
 import headrace
+from tests.economy import kelly_line
 from tests.networks import example, starved
 from tests.support import ROOT
 
@@ -68,3 +69,14 @@ def test_a_misleading_delay_is_marked_and_wins_no_comparison(tmp_path, read):
     page = read(headrace.write_report(study.path))
     expect(page.locator("h2")).to_contain_text("pi3-bar had the least delay")
     expect(page.locator("main")).to_contain_text("* Misleading")
+
+
+def test_a_report_ranks_failures_and_upgrades_and_tells_of_refusals_and_price(tmp_path, read):
+    network = kelly_line(slots=200).change({"topology.price": 1})
+    run = headrace.run(network, engine="sim", out=tmp_path)
+    page = read(headrace.write_report(run.path))
+    expect(page.locator("#answer h2")).to_contain_text("and refused 4")
+    expect(page.locator("#findings")).to_contain_text(f"cost {run.summary['price']:.4g} per slot")
+    failures, upgrades = page.get_by_role("region", name="What if").locator("article").all()
+    expect(failures.locator("tbody tr").first).to_contain_text("node b")
+    expect(upgrades).to_contain_text("A smallest set that does: link a – b, link b – c.")

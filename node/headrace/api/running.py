@@ -215,12 +215,14 @@ def _engine(
 
 def _warn_of_overload(scenario: Scenario) -> None:
     periods, units = capacity(scenario).periods, scenario.model.units
+    is_fair = scenario.model.admission == "fair"
     overloaded = [period for period in periods if period.overloaded]
     for period in overloaded[:3]:
         log.warning(
-            "Warning: %s queries %s are offered%s, and the network can carry %s. Queues will grow.",
+            "Warning: %s queries %s are offered%s, and the network can carry %s. %s.",
             units.rate(period.offered, 4),
             units.per,
             f" from {units.moment(period.start)}" if len(periods) > 1 else "",
             bound_text(period.capacity, period.doubts, lambda rate: units.rate(rate, 4)),
+            "Queries will be refused" if is_fair else "Queues will grow",
         )

@@ -11,11 +11,13 @@ from math import inf
 from os import PathLike
 from typing import Any, NamedTuple, cast
 
+from headrace.bound.allocation import fair_rates, least_price
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
 from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.floor import delay_floors
 from headrace.bound.problem import EFFORT, Problem, pose, proportions
 from headrace.bound.solving import airtime_of, bound_of, solved, tidy
+from headrace.bound.what_if import Outage, Upgrade, UpgradeSet, WhatIf
 from headrace.core.errors import InputError
 from headrace.core.model import Model, RateEvent
 from headrace.core.network import Network
@@ -191,6 +193,37 @@ class Capacity:
                 found[number] = Diagnosis(known[problem])
         return tuple(found)
 
+    @cached_property
+    def fair(self) -> dict[str, float] | None:
+        """By stream: the weighted proportionally fair rates, within the offered ones."""
+        streams = self._network.model.streams
+        rates = fair_rates(self._problem, self.offered, [own.weight for own in streams])
+        return None if rates is None else {s.name: rates.get(n, 0.0) for n, s in enumerate(streams)}
+
+    @cached_property
+    def least_price(self) -> float | None:
+        """Per slot, at the offered rates. None if they cannot be carried."""
+        network = self._network
+        pairs = zip(network.link_prices, network.arcs.loss, strict=True)
+        prices = [*(price / (1 - loss) for price, loss in pairs), *network.cpu_prices]
+        return least_price(self._problem, self.offered, prices)
+
+    def failures(self, progress: bool = False) -> tuple[Outage, ...]:
+        """What is left without each link and each node. The worst first."""
+        return self._what_if.failures(progress)
+
+    def upgrades(self, progress: bool = False) -> tuple[Upgrade, ...]:
+        """The bound with each full link or CPU doubled. The best first."""
+        return self._what_if.upgrades(self.limit.bottlenecks, progress)
+
+    def smallest_upgrade(self, progress: bool = False) -> UpgradeSet | None:
+        """Fewest links and CPUs that raise the bound if all are doubled. None if none is found."""
+        return self._what_if.smallest_upgrade(progress)
+
+    @property
+    def what_if_work(self) -> int:
+        return self._what_if.work()
+
     def as_json(self) -> dict[str, Any]:
         names = ("capacity", "offered", "headroom", "guaranteed", "floor", "floors", "shares")
         unknown = dict.fromkeys(asdict(Diagnosis()))
@@ -198,6 +231,8 @@ class Capacity:
             "format": FORMAT,
             **({"slot_seconds": slot} if (slot := self._network.model.units.slot) else {}),
             **{name: getattr(self, name) for name in names},
+            "least_price": self.least_price,
+            "fair": self.fair,
             **self.doubts,
             **({"airtime": [own._asdict() for own in self.airtime]} if self._problem.bands else {}),
             "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks],
@@ -206,6 +241,10 @@ class Capacity:
                 for period, diagnosis in zip(self.periods, self.diagnoses, strict=True)
             ],
         }
+
+    @cached_property
+    def _what_if(self) -> WhatIf:
+        return WhatIf(self._network, self._problem, self.offered)
 
     @cached_property
     def _spans(self) -> list[tuple[int, Mapping[str, float]]]:

@@ -65,13 +65,19 @@ class Optimum:
 
 
 class FlowProgram:
-    def __init__(self, problem: Problem, airtime: Airtime | None = None) -> None:
-        """`problem` must have a bound that is neither zero nor unlimited."""
+    def __init__(
+        self, problem: Problem, airtime: Airtime | None = None, apart: bool = False
+    ) -> None:
+        """`problem` must have a bound that is neither zero nor unlimited.
+
+        `apart` gives each demand a rate of its own, in the first columns.
+        """
         self._problem = problem
         self._slots = TYPICAL / 2.0 ** round(log2(problem.rough_bound))
         """In the program's unit of time. A power of two, so that scaling rounds nothing."""
         self._sites = [node for node, operations in enumerate(problem.compute) if operations]
-        self._columns = count(RATE + 1)
+        self._rates = len(problem.demands) if apart else 1
+        self._columns = count(self._rates)
         self._is_directed = len(problem.capacity) > len(problem.arcs) // 2
         routed = [demand.recipe for demand in problem.demands if not demand.recipe.trees]
         starts, ends = {own.sources[0][1] for own in routed}, {own.destination for own in routed}
@@ -83,10 +89,10 @@ class FlowProgram:
         self._work: list[Coefficient] = []
         self._roots: list[tuple[int, int]] = []
         for number, demand in enumerate(problem.demands):
-            self._add_demand(number, demand)
+            self._add_demand(number, demand, number if apart else RATE)
         self._first_flow = next(self._columns)
         self._balance, usage = self._matrices()
-        self._capacities = np.array([*problem.capacity, *problem.compute], dtype=float)
+        self._capacities = np.array(problem.resources, dtype=float)
         excess = np.maximum(1, self._capacities * self._slots / AMPLE)
         divisors = 2 ** np.ceil(np.log2(excess))
         self._usage = sparse.diags(1 / divisors) @ usage
@@ -115,9 +121,54 @@ class FlowProgram:
         assert self.airtime, "only a program with radio has any"
         costs, least = np.zeros(self.size), np.zeros(self.size)
         costs[self._first_flow :], costs[self._first_share :] = HOP_COST, self.airtime.chances
-        least[RATE] = optimum.solution[RATE] * (1 - HAIR)
+        least[: self._rates] = optimum.solution[: self._rates] * (1 - HAIR)
         solution, _ = _solve(costs, self._usage, self._limits, self._balance, least, how=_LEAN)
         return self._optimum(solution, optimum.prices)
+
+    def most_useful(self, utilities: Sequence[Sequence[tuple[float, float]]]) -> Optimum:
+        """With the demands `apart`. Each has a concave utility of its rate, in pieces that are a
+        width in queries per slot and a slope."""
+        owners = [(row, -1) for row, pieces in enumerate(utilities) for _ in pieces]
+        widths, slopes = np.array([piece for pieces in utilities for piece in pieces]).T
+        sums: list[Coefficient] = [
+            (row, self.size + n, sign) for n, (row, sign) in enumerate(owners)
+        ]
+        sums += ((n, n, own.share * TYPICAL) for n, own in enumerate(self._problem.demands))
+        total = self.size + len(owners)
+        balance, usage = self._balance.copy(), self._usage.copy()
+        for matrix in (balance, usage):
+            matrix.resize(matrix.shape[0], total)
+        solution, _ = _solve(
+            np.concatenate([np.zeros(self.size), -slopes]),
+            usage,
+            self._limits,
+            sparse.vstack([balance, _matrix(sums, len(utilities), total)]),
+            np.zeros(total),
+            np.concatenate([np.full(self.size, np.inf), widths * self._slots]),
+            how=_WITH_RADIO if self.airtime else {},
+        )
+        return self._optimum(solution[: self.size], np.zeros(len(self._limits)))
+
+    def cheapest(self, rate: float, prices: Sequence[float]) -> Optimum:
+        """A way to carry `rate` at the least of `prices`, which are by resource and per grain."""
+        costs, least = np.zeros(self.size), np.zeros(self.size)
+        costs[: self._first_share] = np.array(prices) @ self._loads()
+        costs *= TYPICAL / (costs.max() or 1)
+        if self.airtime:
+            costs[self._first_share :] = HOP_COST * self.airtime.chances
+        least[RATE] = rate * self._slots / TYPICAL
+        solution, _ = _solve(costs, self._usage, self._limits, self._balance, least)
+        return self._optimum(solution, np.zeros(len(self._limits)))
+
+    def loads(self, optimum: Optimum) -> Vector:
+        """By pool and CPU: the grains per slot that it gets through."""
+        loads: Vector = self._loads() @ optimum.solution[: self._first_share] / self._slots
+        return loads
+
+    def demand_rates(self, optimum: Optimum) -> list[float]:
+        """With the demands `apart`."""
+        columns = zip(self._problem.demands, optimum.solution.tolist(), strict=False)
+        return [demand.share * own * TYPICAL / self._slots for demand, own in columns]
 
     def shares(self, optimum: Optimum) -> Vector:
         """By column of the airtime."""
@@ -162,6 +213,12 @@ class FlowProgram:
         )
         return [int(r) for r in full[direction[self.size :] < 0.5] if self._capacities[r]]
 
+    def _loads(self) -> sparse.csr_matrix:
+        rows = len(self._problem.resources)
+        return (
+            sparse.diags(self._slots / self._units[:rows]) @ self._usage[:rows, : self._first_share]
+        )
+
     def _highest(self, limits: Vector, least: Vector) -> tuple[Vector, Vector]:
         costs = np.zeros(self.size)
         costs[RATE] = -TYPICAL
@@ -189,19 +246,19 @@ class FlowProgram:
     def _rate(self, solution: Vector) -> float:
         return float(solution[RATE]) * TYPICAL / self._slots
 
-    def _add_demand(self, number: int, demand: Demand) -> None:
+    def _add_demand(self, number: int, demand: Demand, rate: int) -> None:
         recipe, share = demand.recipe, demand.share * TYPICAL
         sources, sizes = {name: node for name, node, _ in recipe.sources}, recipe.sizes
         if not recipe.trees:
             for name, node in sources.items():
                 if self._by_destination:
                     inward = -share if self._is_directed else share
-                    self._connect(recipe.destination, node, RATE, sizes[name], inward)
+                    self._connect(recipe.destination, node, rate, sizes[name], inward)
                 else:
-                    self._connect(node, recipe.destination, RATE, sizes[name], share)
+                    self._connect(node, recipe.destination, rate, sizes[name], share)
             return
         # The roots' rates add up to the stream's. Conservation passes them down to inner stages.
-        self._splits.append((number, RATE, -share))
+        self._splits.append((number, rate, -share))
         for step in recipe.steps():
             for site in filter(step.allows, self._sites):
                 column = next(self._columns)

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-from headrace.bound.airtime import Limit, Zone
+from headrace.bound.airtime import Airtime, Limit, Vector, Zone
 from headrace.core.radio import Medium
 from headrace.policies.max_weight import SEARCHED, by_program, heaviest
 
@@ -51,7 +51,17 @@ class Mixture:
     broken: Sequence[Limit] = ()
 
 
-def mix(zone: Zone, shares: ByLink, effort: Effort) -> Mixture:
+def tighten(airtime: Airtime, solution: Vector, effort: Effort) -> float:
+    """Adds the limits that a solution's shares break. Gives the time that they need, or 1."""
+    time = 1.0
+    for zone, _, shares in airtime.states(solution):
+        mixture = _mix(zone, shares, effort)
+        zone.limits += (limit for limit in mixture.broken if limit not in zone.limits)
+        time = max(time, mixture.time)
+    return time
+
+
+def _mix(zone: Zone, shares: ByLink, effort: Effort) -> Mixture:
     """With a time above `FITS` and no broken limit, the effort has run out."""
     crowded = _crowded(zone.medium, shares)
     parts = [_mix_part(zone, part, effort) for part in _apart(zone.medium, crowded)]

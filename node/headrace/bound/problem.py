@@ -1,6 +1,6 @@
 """All that the bound depends on, as a value, so that equal problems can be recognised."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
@@ -22,6 +22,8 @@ class Demand:
     share: float
     """Its part of the total rate."""
     recipe: Recipe
+    stream: int
+    """Its number in the model."""
 
 
 @dataclass(frozen=True)
@@ -59,9 +61,23 @@ class Problem:
         slots: float = max(d.share * query.time(d.recipe) ** (1 / SHARPNESS) for d in self.demands)
         return 1 / slots if slots else inf
 
+    @property
+    def resources(self) -> tuple[float, ...]:
+        """The pools of the links, and then a CPU for each node."""
+        return *self.capacity, *self.compute
+
+    def servable(self) -> "Problem":
+        """Without the demands that are cut off. The others keep their shares."""
+        query = self._lone_query(self.capacity, 1)
+        return replace(self, demands=tuple(d for d in self.demands if query.time(d.recipe) < inf))
+
+    def scaled(self, resources: Iterable[int], factor: float) -> "Problem":
+        amounts = self.resources
+        return self.raised({number: (factor - 1) * amounts[number] for number in resources})
+
     def raised(self, more: Mapping[int, float]) -> "Problem":
-        """With so much more of some resources, which are numbered as in `flows`."""
-        amounts = [own + more.get(n, 0) for n, own in enumerate((*self.capacity, *self.compute))]
+        """With so much more of some `resources`."""
+        amounts = [own + more.get(n, 0) for n, own in enumerate(self.resources)]
         pools = len(self.capacity)
         return replace(self, capacity=tuple(amounts[:pools]), compute=tuple(amounts[pools:]))
 
@@ -101,8 +117,8 @@ def proportions(rates: Mapping[str, float]) -> dict[str, float]:
 
 def pose(network: Network, conditions: Conditions, rates: Mapping[str, float]) -> Problem:
     shares = proportions(rates)
-    streams = zip(network.model.streams, network.recipes, strict=True)
-    demands = tuple(Demand(shares[s.name], recipe) for s, recipe in streams if shares[s.name])
+    streams = enumerate(zip(network.model.streams, network.recipes, strict=True))
+    demands = tuple(Demand(shares[s.name], own, n) for n, (s, own) in streams if shares[s.name])
     links = list(zip(network.links, network.arcs.back, strict=True))
     arcs = [(a, b, pool) for pool, (a, b) in enumerate(network.links)]
     arcs += [(b, a, pool) for (a, b), pool in links]

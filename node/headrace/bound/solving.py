@@ -61,7 +61,7 @@ def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
     """
     from headrace.bound.airtime import Airtime
     from headrace.bound.flows import FlowProgram
-    from headrace.bound.mixtures import FITS, Effort, mix
+    from headrace.bound.mixtures import FITS, Effort, tighten
 
     airtime, effort = Airtime(problem), Effort(problem.effort)
     (least, most), best = problem.loose_range(), None
@@ -71,11 +71,7 @@ def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
             lean = program.with_least_airtime(optimum)
         except SolverError:
             break
-        time = 1.0
-        for zone, _, shares in airtime.states(program.shares(lean)):
-            mixture = mix(zone, shares, effort)
-            zone.limits += (limit for limit in mixture.broken if limit not in zone.limits)
-            time = max(time, mixture.time)
+        time = tighten(airtime, program.shares(lean), effort)
         if most / time > least or time <= FITS:
             least, best = most / time, Solution(program, optimum, lean, time if time > FITS else 1)
         if time <= FITS or len(airtime.limits()) == len(program.air_limits):

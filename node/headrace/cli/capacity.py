@@ -3,14 +3,16 @@
 import argparse
 import json
 from collections.abc import Iterator
+from dataclasses import asdict
 
 from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.doubts import bound_text
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.core.model import MAX_WEIGHT, Model
+from headrace.runs.what_if_tables import Upgrades, failure_rows
 from headrace.runs.wording import doubts_in_words
-from headrace.text import counted, figure, percent, table
+from headrace.text import counted, figure, harmless, percent, table
 from headrace.units import Units
 
 DIGITS = 6
@@ -21,21 +23,39 @@ MOST_LINKS = MOST_FLOORS = 12
 def configure(parser: argparse.ArgumentParser) -> None:
     add_scenario_arguments(parser)
     parser.add_argument("--json", action="store_true", help="print the figures as JSON")
+    parser.add_argument(
+        "--failures", action="store_true", help="rank every single link and node failure"
+    )
+    parser.add_argument(
+        "--upgrades", action="store_true", help="the bound with each full link or CPU doubled"
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
     scenario = scenario_from(args)
-    bound = capacity(scenario)
+    bound, units = capacity(scenario), scenario.model.units
+    outages = bound.failures(progress=True) if args.failures else None
+    upgrades = Upgrades.of(bound, progress=True) if args.upgrades else None
     if args.json:
-        print(json.dumps(bound.as_json(), indent=2))
-    else:
-        units = scenario.model.units
-        overview = table(list(_overview(bound, scenario.model)), "<<")
-        parts = [
-            overview,
-            *(part(bound, units) for part in (_shares, _bottlenecks, _airtime, _periods)),
-        ]
-        print("\n\n".join(filter(None, parts)))
+        figures = bound.as_json()
+        if outages is not None:
+            figures["failures"] = list(map(asdict, outages))
+        if upgrades:
+            figures["upgrades"] = list(map(asdict, upgrades.singles))
+            figures["smallest_upgrade"] = upgrades.together and asdict(upgrades.together)
+        print(json.dumps(figures, indent=2))
+        return 0
+    tables = (_fair, _shares, _bottlenecks, _airtime, _periods)
+    parts = [
+        table(list(_overview(bound, scenario.model)), "<<"),
+        *(t(bound, units) for t in tables),
+    ]
+    if outages is not None:
+        parts.append(table(failure_rows(outages, bound.offered, units), "<>>><"))
+    if upgrades:
+        rows = upgrades.rows(bound, units)
+        parts += table(rows, "<>>") if rows else "", harmless(upgrades.advice(bound, units))
+    print("\n\n".join(filter(None, parts)))
     return 0
 
 
@@ -61,11 +81,26 @@ def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
         if any(channel.scheduler != MAX_WEIGHT for channel in model.channels.values()):
             policies += f", but only under the scheduler {MAX_WEIGHT}"
         yield "Guaranteed", f"{units.rate_cell(bound.guaranteed, 4)} by {policies}"
+    if model.is_priced:
+        least = "none, as the offered rates cannot be carried"
+        if bound.least_price is not None or not bound.periods[0].overloaded:
+            least = f"{units.price(bound.least_price)}, at the offered rates"
+        yield "Least price", least
     if bound.floor is not None:
         floors = [f"{name} {units.time_cell(floor)}" for name, floor in bound.floors.items()]
         each = ", ".join(floors[:MOST_FLOORS]) + ", …" * (len(floors) > MOST_FLOORS)
         streams = f" ({each})" if len(bound.floors) > 1 else ""
         yield "Delay floor", f"at least {units.time(bound.floor)}, in an empty network{streams}"
+
+
+def _fair(bound: Capacity, units: Units) -> str:
+    if len(bound.floors) < 2 or not bound.periods[0].overloaded or not bound.fair:
+        return ""
+    rows = [(name, units.rate_cell(rate, 4)) for name, rate in bound.fair.items()]
+    rest = f"\nand {counted(len(rows) - MOST_FLOORS, 'other')}, which --json lists"
+    return table([("Stream", "Fair rate"), *rows[:MOST_FLOORS]], "<>") + rest * bool(
+        rows[MOST_FLOORS:]
+    )
 
 
 def _shares(bound: Capacity, units: Units) -> str:

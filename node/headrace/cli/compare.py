@@ -16,6 +16,7 @@ from headrace.studies.points import (
     Point,
     StudyFigures,
     point_delay,
+    point_verdict,
     rate_with_interval,
     ratio,
     with_interval,
@@ -54,7 +55,7 @@ def _text(figures: StudyFigures) -> str:
             *_against(point, "p99", floor, units),
             with_interval(point["backlog"]),
             with_interval(point["hops"]),
-            point["verdict"],
+            point_verdict(point),
         )
         for point in figures["points"]
     )

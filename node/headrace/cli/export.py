@@ -13,7 +13,9 @@ from headrace.runs.tables import TABLES, save_csv, write_csv
 def configure(parser: argparse.ArgumentParser) -> None:
     add_run_argument(parser)
     parser.add_argument(
-        "table", choices=TABLES, help="a row per query, slot, link and slot, or node and slot"
+        "table",
+        choices=TABLES,
+        help="a row per result, slot, link and slot, node and slot, refused query, or paid slot",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help="a new file to write it to")
 

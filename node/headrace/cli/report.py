@@ -25,5 +25,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    print(harmless(str(write_report(args.run, args.trace, stream=args.stream, out=args.out))))
+    written = write_report(args.run, args.trace, stream=args.stream, out=args.out, progress=True)
+    print(harmless(str(written)))
     return 0

@@ -17,11 +17,13 @@ from headrace.runs.wording import (
     caveat_of,
     drain_ending,
     growth_note,
+    on_time_share,
+    price_words,
     proportions_note,
     rounding_note,
     stream_rows,
 )
-from headrace.text import counted, figure, harmless, table
+from headrace.text import counted, figure, harmless, percent, table
 from headrace.units import Units
 
 MOST_ROWS = 12
@@ -73,6 +75,10 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Limit", f"at that rate {bound_of_run(run, summary).limit}"
     yield "Delay", _delay(summary)
     yield from (("", note) for note in (caveat_of(summary), rounding_note(summary)) if note)
+    if (on_time := on_time_share(summary)) is not None:
+        yield "On time", f"{percent(on_time)} of the delivered queries that have a deadline"
+    if run.scenario.model.is_priced:
+        yield "Price", price_words(summary, bound_of_run(run, summary))
     backlog, trend = summary["backlog"], growth_note(summary)
     yield "Backlog", f"{figure(backlog['mean'])} packets wait on average, changing by {trend}"
     if 1 < len(summary["shares"]) <= MOST_ROWS:
@@ -86,7 +92,8 @@ def _queries(summary: Summary) -> str:
     if not created:
         return "none arrived"
     stop = "; the run stopped at the backlog limit" if summary["ending"] == "backlog-limit" else ""
-    return f"{delivered:,} of {created:,} delivered{stop}"
+    refused = f", {count:,} refused" if (count := summary["queries"].get("refused")) else ""
+    return f"{delivered:,} of {created:,} delivered{refused}{stop}"
 
 
 def _stranded(run: Run) -> str:
@@ -120,7 +127,8 @@ def _delay(summary: Summary) -> str:
 
 
 def _streams(streams: Mapping[str, StreamFigures], units: Units) -> str:
-    lines = [table(stream_rows(streams, units)[: 1 + MOST_ROWS], "<>>>><", "  ")]
+    rows = stream_rows(streams, units)[: 1 + MOST_ROWS]
+    lines = [table(rows, f"<{'>' * (len(rows[0]) - 2)}<", "  ")]
     if len(streams) > MOST_ROWS:
         lines.append(f"and {counted(len(streams) - MOST_ROWS, 'more stream')} in {files.SUMMARY}")
     if any(own["under_way"]["misleading"] for own in streams.values()):
@@ -154,6 +162,8 @@ def _next_steps(run: Run) -> str:
     steps = [(f"headrace report {folder}", "a page with plots")]
     if run.summary["queries"]["stranded"]:
         saved.append(f"stranded queries in {files.STRANDED}")
+    if run.summary["queries"].get("refused"):
+        saved.append(f"refused queries in {files.REFUSED}")
     if run.manifest.logs:
         saved.append(f"a log for each node in {files.NODES}/")
         steps.append((f"headrace logs {folder}", "what each node did, slot by slot"))

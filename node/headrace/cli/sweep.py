@@ -5,7 +5,13 @@ import argparse
 from headrace.api.studies import LOADS, SEEDS, sweep
 from headrace.cli.scenario_options import add_scenario_arguments, amount, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
-from headrace.studies.points import StudyFigures, point_delay, rate_with_interval, with_interval
+from headrace.studies.points import (
+    StudyFigures,
+    point_delay,
+    point_verdict,
+    rate_with_interval,
+    with_interval,
+)
 from headrace.text import percent, table
 from headrace.units import Units
 
@@ -47,7 +53,7 @@ def _table(figures: StudyFigures) -> str:
             rate_with_interval(point["throughput"], units),
             with_interval(point["backlog"]),
             point_delay(point, units),
-            point["verdict"],
+            point_verdict(point),
         )
         for point in figures["points"]
     )

@@ -20,6 +20,7 @@ REAL: tuple[str, ...] = (
     "radio",
 )
 """Those of real networks."""
+ECONOMY: tuple[str, ...] = ("admission", "price_weight")
 
 
 def _trees(model: Model) -> str | None:
@@ -68,6 +69,8 @@ FEATURES: Mapping[str, Callable[[Model], str | None]] = {
         lambda model: any(stream.is_pinned for stream in model.streams),
     ),
     "cores": _model_with("CPUs with several `cores`", lambda model: model.cores),
+    "admission": _model_with("`admission: fair`", lambda model: model.admission == "fair"),
+    "price_weight": _model_with("`price_weight`", lambda model: model.policy.price_weight),
     "costs": _model_with(
         "`costs` and speeds that are times, or are not whole",
         lambda model: model.units.timed or Grains.of(model).work > 1,

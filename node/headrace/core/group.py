@@ -21,6 +21,7 @@ from headrace.core.policy import Policy
 from headrace.core.radio import Scheduler
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
+from headrace.core.spending import cpu_prices, link_prices
 from headrace.core.transit import Transit
 from headrace.core.window import Arrivals, RawRecord, Snapshot, Tally
 
@@ -126,7 +127,7 @@ class Group:
         try:
             me = self.network.dispatcher
             if me in self.nodes and self._arrivals is not None:
-                terms = {node: adverts[node] for node in self.network.coordinated}
+                terms = {node: adverts[node] for node in self.network.reporting}
                 orders = self.nodes[me].dispatch(self._arrivals, terms)
             for me, node, gather in self._listeners:  # noqa: B007 (`me` is the one to blame)
                 for shipment in node.decide(gather(adverts)):
@@ -197,6 +198,11 @@ class Group:
         backlog = sum(map(sum, self._lengths)) + sum(map(Site.backlog, self._sites))
         backlog += sum(map(_held, self._transits))
         tally = Tally(0, backlog, self._hops, 0, self._hops > 0)
+        if dispatcher := self.nodes.get(self.network.dispatcher):
+            tally.refusals += dispatcher.refused
+        for node in self.nodes.values() if self.network.is_priced else ():
+            tally.link_prices += link_prices(node)
+            tally.cpu_prices += cpu_prices(node)
         if self._arrivals is None:
             tally.booked = max((e.slots_of_work() for e in self._endpoints), default=0)
             if (self._transits or self._air) and not tally.progressed:

@@ -20,7 +20,7 @@ class Arcs:
         self.pools = [(index[link.a], index[link.b]) for link in links]
         """The two ends of each pool; if it is of one direction, the sender first."""
         self.link = list(range(len(links)))
-        """By pool, as are `latency` and `loss`: the number of its link."""
+        """By pool, as are `latency`, `loss` and `price`: the number of its link."""
         self.back = self.link.copy()
         """By link: the pool of the arc from its second end."""
         ports: list[list[tuple[int, int, int]]] = [[] for _ in index]
@@ -39,6 +39,7 @@ class Arcs:
         duplex = [link for link in links if link.back is not None]
         self.latency = [link.latency for link in links] + [d.latency_from(d.b) for d in duplex]
         self.loss = [link.loss for link in links] + [d.loss_from(d.b) for d in duplex]
+        self.price = [link.price for link in links] + [d.price_from(d.b) for d in duplex]
         self.any_duplex = bool(duplex)
 
     @cached_property

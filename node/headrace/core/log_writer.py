@@ -30,6 +30,8 @@ class LogWriter:
         }
         if node.draining:
             record["draining"] = True
+        if node.refused:
+            record["refused"] = {self._streams[own.stream]: [*own.tags] for own in node.refused}
         if node.radio and node.radio.standings:
             record["radio"] = list(self._contests(node, node.radio))
         if node.transit:

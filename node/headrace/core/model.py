@@ -57,16 +57,21 @@ class Link:
     """Slots on the wire, after the slot in which a packet's last part left."""
     loss: float = 0.0
     """The chance that one attempt fails, and is repeated at once."""
-    way_back: tuple[int, float] | None = None
-    """The latency and the loss from `b` to `a`, if that is a link of its own with others."""
+    way_back: tuple[int, float, float] | None = None
+    """The latency, loss and price from `b` to `a`, if that is a link of its own with others."""
     channel: str | None = None
     """None for a wire. A radio link has no `back`."""
+    price: float = 0.0
+    """Per unit of size that it sends, repeats included."""
 
     def latency_from(self, sender: str) -> int:
         return self.way_back[0] if self.way_back and sender == self.b else self.latency
 
     def loss_from(self, sender: str) -> float:
         return self.way_back[1] if self.way_back and sender == self.b else self.loss
+
+    def price_from(self, sender: str) -> float:
+        return self.way_back[2] if self.way_back and sender == self.b else self.price
 
     @property
     def has_latency(self) -> bool:
@@ -124,6 +129,10 @@ class Stream:
     destination: str
     sizes: Mapping[str, Amount] = field(default_factory=dict)
     """Of the sources' packets, by source name. One that is left out has size 1."""
+    weight: float = 1
+    """Its claim under fair admission."""
+    deadline: int | None = None
+    """A result with a longer delay is late."""
 
     def stages(self) -> Iterator[Stage]:
         return (stage for tree in self.trees for stage in tree)
@@ -147,6 +156,8 @@ class PolicySettings:
     """The age, in slots, of what the balancer and the regulator act on."""
     options: Mapping[str, Any] = field(default_factory=dict)
     """A plug-in's own settings."""
+    price_weight: float = 0
+    """The V of drift-plus-penalty: the slots or packets that a unit of price is worth."""
 
 
 @dataclass(frozen=True)
@@ -210,6 +221,13 @@ class Model:
     units: Units = SLOTS
     channels: Mapping[str, Channel] = field(default_factory=dict)
     """Those that have links."""
+    admission: Literal["all", "fair"] = "all"
+    prices: Mapping[str, float] = field(default_factory=dict)
+    """Of the CPUs that have one, per unit of cost."""
+
+    @property
+    def is_priced(self) -> bool:
+        return bool(self.prices) or any(own.price or own.price_from(own.b) for own in self.links)
 
     def link_settings(self) -> list[Link | LinkEvent]:
         return [*self.links, *(event for event in self.events if isinstance(event, LinkEvent))]

@@ -85,7 +85,21 @@ class Network:
         self.coordinated = sorted(
             {node for sources in self.sources for node in sources.values()}.union(*self.sites)
         )
-        """The sources and sites: they send their terms to the dispatcher, and get its orders."""
+        """The sources and sites: they get the dispatcher's orders."""
+        self.reporting = range(len(self.names)) if model.admission == "fair" else self.coordinated
+        """Those whose adverts it hears. To keep the backlog bounded, it must see all of it."""
+        self.is_priced = model.is_priced
+        self.link_prices = [price / self.grains.size for price in self.arcs.price]
+        self.cpu_prices = [model.prices.get(name, 0) / self.grains.work for name in self.names]
+        """By pool and by node, per grain."""
+        weight = model.policy.price_weight
+        self.tolls = [
+            weight * own / (1 - loss)
+            for own, loss in zip(self.link_prices, self.arcs.loss, strict=True)
+        ]
+        self.cpu_tolls = [weight * price for price in self.cpu_prices]
+        """The same with the policy's `price_weight`, and with the repeats to be expected."""
+        self.has_tolls = any(self.tolls)
         self._usable: dict[int, tuple[Conditions, Usable]] = {}
 
         self.sizes = [kind.size for kind in self.classes]

@@ -18,6 +18,7 @@ from headrace.core.network import Network
 from headrace.core.operations import Function
 from headrace.core.policy import Move, Policy
 from headrace.core.policy_checks import (
+    as_admitted,
     as_carried,
     as_weights,
     asking_policy,
@@ -32,7 +33,7 @@ from headrace.core.site import Site
 from headrace.core.transceiver import Transceiver
 from headrace.core.transit import Transit
 from headrace.core.view import Fifo, View
-from headrace.core.window import Arrivals, Snapshot
+from headrace.core.window import Arrivals, Refusals, Snapshot
 
 
 class Node:
@@ -68,6 +69,7 @@ class Node:
         # The slot at hand.
         self.heard: Sequence[Advert] = ()
         self.sent: Sequence[Shipment] = ()
+        self.refused: list[Refusals] = []
 
     def meet_conditions(self, slot: int) -> None:
         view = self.view
@@ -80,7 +82,7 @@ class Node:
         self._budget = view.budget()
 
     def begin_drain(self, slot: int) -> None:
-        self.draining, self._drain_start = True, slot
+        self.draining, self._drain_start, self.refused = True, slot, []
         with asking_policy():
             self.view.queues = [Fifo(queue) for queue in self.view.queues]
 
@@ -115,18 +117,22 @@ class Node:
         return self.radio.bids(as_weights(self.view, weights))
 
     def dispatch(self, arrivals: Arrivals, terms: Mapping[int, Advert]) -> list[Order]:
-        """At the dispatcher: gives the slot's new queries their tags and a choice of plan."""
-        counts = [batch.count for batch in arrivals]
+        """At the dispatcher: gives the slot's new queries their tags, and the admitted a plan."""
+        offered = tuple([batch.count for batch in arrivals])
         try:
+            counts = self.policy.admit(offered, terms)
+            counts = list(offered) if counts is offered else as_admitted(offered, counts)
             choices = as_carried(self.policy.dispatch(counts, terms), "a choice")
         except CRASHES as error:
             raise blamed(error) from error
         if not isinstance(choices, tuple) or len(choices) != len(counts):
             raise refused(f"the choices {choices!r:.80}: each stream needs exactly one")
-        orders = []
+        orders, self.refused = [], []
         for stream, count in enumerate(counts):
-            orders.append(Order(self._next_tags[stream], count, choices[stream]))
-            self._next_tags[stream] += count
+            orders.append(Order(first := self._next_tags[stream], count, choices[stream]))
+            self._next_tags[stream] += offered[stream]
+            if count < offered[stream]:
+                self.refused.append(Refusals(stream, first + count, offered[stream] - count))
         return orders
 
     def decide(self, adverts: Sequence[Advert]) -> Sequence[Shipment]:

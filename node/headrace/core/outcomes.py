@@ -9,6 +9,7 @@ class Outcomes(NamedTuple):
 
     created: int = 0
     delivered: int = 0
+    refused: int = 0
 
     @property
     def under_way(self) -> int:

@@ -23,8 +23,9 @@ Move = tuple[int, int, int]
 LinkRule = Callable[[Sequence[int], Sequence[int], int], tuple[int, int]]
 """From the queue lengths at this end and at the other, and a draw, to a weight and a class."""
 
-_ALWAYS_ALLOWED = ("name", "options", "epsilon")
-"""No policy refuses these. So one `epsilon` can serve policies with a regulator and without."""
+_ALWAYS_ALLOWED = ("name", "options", "epsilon", "price_weight")
+"""No policy refuses these. So one `epsilon` can serve policies with a regulator and without.
+`price_weight` is a feature, under `supports`."""
 
 
 def links_won(
@@ -98,11 +99,18 @@ class Policy(ABC):
         link that is not active has capacity 0.
         """
 
+    def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:
+        """At the dispatcher, each slot: how many of each stream's new queries may enter.
+
+        The later ones are refused, and `dispatch` is given these counts.
+        """
+        return counts
+
     @abstractmethod
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[Value]:
         """At the dispatcher, each slot: a choice for each stream's new queries, for `assign`.
 
-        `terms` has the advert of each source and site.
+        `terms` has the advert of each source and site; with `admission: fair`, of every node.
         """
 
     def assign(

@@ -80,6 +80,19 @@ def as_weights(view: View, weights: object) -> dict[int, float]:
     )
 
 
+def as_admitted(offered: Sequence[int], answer: Iterable[int]) -> list[int]:
+    try:
+        counts = list(map(index, answer))
+        if all(0 <= own <= most for own, most in zip(counts, offered, strict=True)):
+            return counts
+    except (TypeError, ValueError):
+        pass
+    raise refused(
+        f"to admit {answer!r:.80} of {list(offered)!r:.80}: `admit` gives a whole number for each "
+        "stream, from 0 to what it was offered"
+    )
+
+
 def scheduled(
     network: Network,
     scheduler: Scheduler,

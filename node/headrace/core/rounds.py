@@ -70,9 +70,9 @@ def play_alone(group: Group, arrivals: Arrivals | None) -> Tally:
 
 
 def _advert_audience(network: Network, node: int) -> list[int]:
-    """Its neighbours and, if it is a source or a site, the dispatcher."""
+    """Its neighbours and, if it reports to it, the dispatcher."""
     neighbours = [neighbour for neighbour, _ in network.adjacency[node]]
-    return [*neighbours, network.dispatcher] if node in network.coordinated else neighbours
+    return [*neighbours, network.dispatcher] if node in network.reporting else neighbours
 
 
 def _packet_audience(network: Network, node: int) -> list[int]:

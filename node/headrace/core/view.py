@@ -62,6 +62,11 @@ class View:
     budget: Callable[[], Budget] = field(init=False)
     """Gives a new `Budget`, on which to try out what fits in this slot."""
 
+    def toll(self, port: int, packet_class: int) -> float:
+        """The price of sending one packet, times `price_weight`."""
+        network = self.network
+        return network.tolls[network.adjacency[self.me][port][1]] * network.sizes[packet_class]
+
     def draw(self, port: int) -> int:
         """32 random bits from (seed, slot, link): both ends of a link draw the same."""
         return self.salts[port] * self.turn >> 32 & 0xFFFFFFFF

@@ -7,7 +7,7 @@ from headrace.core.view import View
 
 
 def backpressure_weights(view: View, adverts: Sequence[Advert]) -> dict[int, float]:
-    """By port: the largest differential, times the packets that the link would carry.
+    """By port: the largest differential less its toll, times the packets that the link would carry.
 
     Where sizes differ, a class counts only for the packets that it would send. Otherwise a few
     small ones would win slot after slot, and leave each nearly empty.
@@ -16,12 +16,17 @@ def backpressure_weights(view: View, adverts: Sequence[Advert]) -> dict[int, flo
     held = [(number, length) for number, length in enumerate(view.advert.lengths) if length]
     for port, rate in view.radio.items():
         theirs = adverts[port].lengths
-        gaps = [(length - theirs[n], n) for n, length in held if length > theirs[n]]
+        toll = view.network.tolls[view.network.adjacency[view.me][port][1]]
+        gaps = [
+            (length - theirs[n], n) for n, length in held if length - theirs[n] > toll * sizes[n]
+        ]
         if view.network.has_mixed_sizes:
-            claims = ((gap / sizes[n], levelling(view, port, n, gap) * sizes[n]) for gap, n in gaps)
+            claims = (
+                (gap / sizes[n] - toll, levelling(view, port, n, gap) * sizes[n]) for gap, n in gaps
+            )
             weights[port] = relief(sorted(claims, reverse=True), rate)
         elif gaps:
-            weights[port] = max(gaps)[0] / sizes[0] * rate
+            weights[port] = (max(gaps)[0] / sizes[0] - toll) * rate
     return weights
 
 

@@ -67,7 +67,19 @@ class Snapshot(NamedTuple):
     """Those of its `Transceiver`."""
 
 
-class Tally(Struct, array_like=True):
+class Refusals(NamedTuple):
+    """Consecutive queries of one stream that were not admitted."""
+
+    stream: int
+    first_tag: int
+    queries: int
+
+    @property
+    def tags(self) -> range:
+        return range(self.first_tag, self.first_tag + self.queries)
+
+
+class Tally(Struct, array_like=True, omit_defaults=True):
     """One slot of some nodes. The tallies of all nodes add up to a row of `slots.csv`."""
 
     computed: int = 0
@@ -80,6 +92,10 @@ class Tally(Struct, array_like=True):
     deliveries: list[Delivery] = []
     booked: int = 0
     """In the drain: the slots that the busiest CPU needs for the jobs that are ready."""
+    refusals: list[Refusals] = []
+    link_prices: list[float] = []
+    cpu_prices: list[float] = []
+    """In parts. Whoever has them all adds them up exactly, so that no grouping changes the sum."""
 
     def add(self, other: Tally) -> None:
         self.computed += other.computed
@@ -89,6 +105,9 @@ class Tally(Struct, array_like=True):
         self.progressed |= other.progressed
         self.deliveries += other.deliveries
         self.booked = max(self.booked, other.booked)
+        self.refusals += other.refusals
+        self.link_prices += other.link_prices
+        self.cpu_prices += other.cpu_prices
 
 
 @dataclass(frozen=True)

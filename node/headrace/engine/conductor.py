@@ -10,6 +10,7 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from math import fsum
 
 from headrace.core import limits
 from headrace.core.messages import Delivery, Packet
@@ -19,7 +20,7 @@ from headrace.core.outcomes import Outcomes
 from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.feeds import Feed
 from headrace.runs.checkpoint import Checkpoint
-from headrace.runs.files import Ending, Result, SlotRow, Stranded
+from headrace.runs.files import Ending, PriceRow, Refusal, Result, SlotRow, Stranded
 from headrace.runs.sinks import Progress, Sink
 from headrace.scenario import Scenario
 
@@ -48,7 +49,7 @@ class Conductor:
         self._sink, self._feed, self._observers = sink, feed, list(observers)
         self._granted = self._last_snapshot = origin.slot
         self._next_tags = list(origin.created or [0] * len(scenario.model.streams))
-        self._outcomes = Outcomes(sum(origin.created), origin.delivered)
+        self._outcomes = Outcomes(sum(origin.created), origin.delivered, origin.refused)
         self._keys = dict(origin.keys)
         self._drain_start = origin.drain_start
         self._backlog = 0
@@ -92,6 +93,8 @@ class Conductor:
     def _write(self, window: Window, reports: Sequence[Report]) -> None:
         rows: list[SlotRow] = []
         results: list[Result] = []
+        refusals: list[Refusal] = []
+        prices: list[PriceRow] = []
         for offset, arrivals in enumerate(window.arrivals):
             slot = window.start + offset
             if arrivals is None and self._drain_start is None:
@@ -104,6 +107,10 @@ class Conductor:
                 tally.add(report.tallies[offset])
             rows.append(self._count(slot, arrivals or (), tally))
             results += (self._result(slot, delivery) for delivery in sorted(tally.deliveries))
+            for own in tally.refusals:
+                refusals += (self._refusal(slot, own.stream, tag) for tag in own.tags)
+            if tally.link_prices or tally.cpu_prices:
+                prices.append(PriceRow(slot, fsum(tally.link_prices), fsum(tally.cpu_prices)))
             self._ending = self._ending_after(slot, tally)
             if self._ending:
                 break
@@ -114,7 +121,8 @@ class Conductor:
             logs = {n: b"".join(lines.splitlines(True)[: len(rows)]) for n, lines in logs.items()}
         if self.only_busy:
             logs = {node: _EMPTY_LINES.sub(b"", lines) for node, lines in logs.items()}
-        progress = Progress(rows, results, logs, self._outcomes, self._drain_start is not None)
+        draining = self._drain_start is not None
+        progress = Progress(rows, results, logs, self._outcomes, draining, refusals, prices)
         self._sink.write(progress)
         for observe in self._observers:
             observe(progress)
@@ -128,8 +136,19 @@ class Conductor:
         row = SlotRow(
             slot, born, tally.computed, delivered, tally.backlog, tally.hops, tally.dummies
         )
-        self._outcomes, self._backlog = self._outcomes.plus(row.outcomes), tally.backlog
+        ended = Outcomes(born, delivered, sum(own.queries for own in tally.refusals))
+        self._outcomes, self._backlog = self._outcomes.plus(ended), tally.backlog
         return row
+
+    def _refusal(self, slot: int, stream: int, tag: int) -> Refusal:
+        line: Refusal = {
+            "stream": self.scenario.model.streams[stream].name,
+            "tag": tag,
+            "born": slot,
+        }
+        if (stream, tag) in self._keys:
+            line["key"] = self._keys.pop((stream, tag))
+        return line
 
     def _result(self, slot: int, delivery: Delivery) -> Result:
         stream, tag, site = delivery.stream, delivery.tag, delivery.site
@@ -171,6 +190,7 @@ class Conductor:
             keys=self._keys,
             drain_start=self._drain_start,
             seconds=self._seconds(),
+            refused=self._outcomes.refused,
         )
         self._sink.store(checkpoint)
 

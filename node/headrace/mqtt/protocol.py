@@ -4,7 +4,7 @@ Any message may be lost, repeated or overtaken: none means anything but what it 
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 from urllib.parse import quote
 
 import msgspec
@@ -29,6 +29,8 @@ class PackedModel(NamedTuple):
     cores: Mapping[str, int] = {}
     units: Units = SLOTS
     channels: Mapping[str, Channel] = {}
+    admission: Literal["all", "fair"] = "all"
+    prices: Mapping[str, float] = {}
 
     @classmethod
     def of(cls, model: Model) -> "PackedModel":

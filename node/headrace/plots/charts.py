@@ -11,7 +11,14 @@ from typing import TYPE_CHECKING, Any
 
 from headrace.bound.doubts import bound_text
 from headrace.runs.wording import starred
-from headrace.studies.points import Estimate, Measure, StudyFigures, scale_of
+from headrace.studies.points import (
+    Estimate,
+    Measure,
+    StudyFigures,
+    kept_up,
+    point_verdict,
+    scale_of,
+)
 from headrace.text import counted, figure, harmless
 from headrace.units import Units
 
@@ -39,7 +46,7 @@ def sweep_images(figures: StudyFigures) -> dict[str, bytes]:
         page = new_page(6.8, 4.4)
         across, up = (scale_of(figures, own)[0] for own in ("throughput", measure))
         axes = page.add_subplot(xlabel=f"Offered rate ({across})", ylabel=f"{label} ({up})")
-        axes.set_title(f"{_title(figures)}; hollow marks are not known to be stable", fontsize=10)
+        axes.set_title(f"{_title(figures)}; hollow marks are not known to keep up", fontsize=10)
         for policy, color, marker in zip(figures["policies"], cycle(COLORS), cycle(MARKERS)):
             draw_curve(axes, figures, policy, measure, color=color, marker=marker, label=policy)
         _draw_limits(axes, figures, measure)
@@ -75,7 +82,7 @@ def comparison_images(figures: StudyFigures) -> dict[str, bytes]:
         _draw_bars(axes, [point[measure] for point in points], unit, stars)
     if any(point["misleading"] for point in points):
         page.supxlabel(STAR, fontsize=9)
-    names = [literal(f"{point['policy']} ({point['verdict']})") for point in points]
+    names = [literal(f"{point['policy']} ({point_verdict(point)})") for point in points]
     row[0].set_yticks(range(len(points)), names)
     row[0].invert_yaxis()
     return {"compare.png": png(page)}
@@ -116,12 +123,12 @@ def draw_curve(
     label: str,
     dashed: bool = False,
 ) -> None:
-    """One policy against the rate, with its confidence band. A stable point's mark is filled."""
+    """One policy against the rate, with its confidence band. Filled marks have kept up."""
     points = [point for point in figures["points"] if point["policy"] == policy]
     rates = [point["rate"] * Units.of(figures).rate_factor for point in points]
     estimates = [point[measure] for point in points]
     means, lows, highs = _columns(estimates, scale_of(figures, measure)[1])
-    stable = [n for n, point in enumerate(points) if point["verdict"] == "stable"]
+    stable = [n for n, point in enumerate(points) if kept_up(point)]
     axes.fill_between(rates, lows, highs, color=color, alpha=0.15, linewidth=0)
     axes.plot(rates, means, marker, color=color, markerfacecolor="white", markersize=5, zorder=3)
     axes.plot(

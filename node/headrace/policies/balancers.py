@@ -19,7 +19,7 @@ from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.embedding import Offer
 
-Quote = Callable[[int], Sequence[Offer]]
+Offers = Callable[[int], Sequence[Offer]]
 """Gives a stream's offers at this slot's prices."""
 Assignment = Iterable[tuple[Plan, Sequence[int]]]
 Shares = Sequence[tuple[int, Plan]]
@@ -52,7 +52,7 @@ class Balancer(ABC):
         self.view = view
 
     @abstractmethod
-    def choose(self, stream: int, count: int, quote: Quote) -> Value: ...
+    def choose(self, stream: int, count: int, quote: Offers) -> Value: ...
 
     @abstractmethod
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment: ...
@@ -71,7 +71,7 @@ class Balancer(ABC):
 class ShortestSum(Balancer):
     """The paper's rule: all of a slot's queries join the shortest sum of queues."""
 
-    def choose(self, stream: int, count: int, quote: Quote) -> Value:
+    def choose(self, stream: int, count: int, quote: Offers) -> Value:
         return min(quote(stream), key=itemgetter(0))[1] if count else None
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
@@ -81,7 +81,7 @@ class ShortestSum(Balancer):
 class ShortestSumPerQuery(Balancer):
     """The same rule for one query at a time, so that a slot's queries spread over the sites."""
 
-    def choose(self, stream: int, count: int, quote: Quote) -> Value:
+    def choose(self, stream: int, count: int, quote: Offers) -> Value:
         return level(quote(stream), count, self.rise(stream)) if count else None
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
@@ -99,7 +99,7 @@ class Weighted(Balancer):
         self._weights: list[Shares] = [() for _ in view.network.model.streams]
         self._arrived = [0] * len(self._weights)
 
-    def choose(self, stream: int, count: int, quote: Quote) -> Value:
+    def choose(self, stream: int, count: int, quote: Offers) -> Value:
         view = self.view
         self._arrived[stream] += count
         if (view.slot - view.conditions.since) % view.network.model.policy.refresh == 0:

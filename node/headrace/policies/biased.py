@@ -17,7 +17,7 @@ from math import inf
 from typing import ClassVar
 
 from headrace.core.conditions import Conditions
-from headrace.core.features import BASIC, REAL
+from headrace.core.features import BASIC, ECONOMY, REAL
 from headrace.core.messages import Advert, Packet
 from headrace.core.policy import Move
 from headrace.core.recipes import Step
@@ -72,17 +72,19 @@ class BiasedPrices:
     def work(self, stage: Step, site: int) -> float:
         """H counts as the slots of waiting that it means, or a slow CPU would be swamped.
 
-        So does the time that one operation takes there beyond a slot.
+        So does the time that one operation takes there beyond a slot, and its toll.
         """
         network, speed = self.view.network, self.view.conditions.compute[site] or 1
         wait = self.terms[site].overload / speed
         own = max(0, network.operation * network.cores[site] / speed - 1)
+        own += network.cpu_tolls[site] * network.usual_cost
         return stage.cost * (wait + own / WAIT_WEIGHT) * self.terrain.slot_of_work
 
 
 class Biased(Pi3Bar):
     name = "biased"
-    supports = BASIC + REAL
+    supports = BASIC + REAL + ECONOMY
+    depth, onset = 2, 1.5
     balancers: ClassVar[Mapping[str, type[Balancer]]] = {
         **BALANCERS,
         "shortest-sum": ShortestSumPerQuery,

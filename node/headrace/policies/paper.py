@@ -2,7 +2,7 @@
 those two on a network with one computation node. `threshold` gives the primed variants.
 """
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,7 +10,8 @@ from typing import ClassVar
 
 from msgspec.structs import astuple
 
-from headrace.core.features import BASIC, REAL, shortfall
+from headrace.core.conditions import Conditions
+from headrace.core.features import BASIC, ECONOMY, REAL, shortfall
 from headrace.core.messages import Advert
 from headrace.core.model import RESULT, Model, PolicySettings
 from headrace.core.network import Network, Usable
@@ -19,9 +20,11 @@ from headrace.core.randomness import Dice
 from headrace.core.recipes import Step
 from headrace.core.values import Value
 from headrace.core.view import View
+from headrace.policies.admission import FairAdmission, Quote
 from headrace.policies.balancers import BALANCERS, Assignment, Balancer, Weighted
 from headrace.policies.embedding import Offer, Prices, offers
 from headrace.policies.routing import backpressure
+from headrace.policies.terrain import terrain
 from headrace.text import suggestion
 
 
@@ -40,7 +43,8 @@ class QueuePrices:
 
     def work(self, stage: Step, site: int) -> float:
         product, unit = stage.cost * self.terms[site].overload, self.network.operation
-        return product if unit == 1 else product / unit**2
+        drift = product if unit == 1 else product / unit**2
+        return drift + stage.cost * toll if (toll := self.network.cpu_tolls[site]) else drift
 
 
 class Pi3Bar(Policy):
@@ -48,13 +52,20 @@ class Pi3Bar(Policy):
 
     name = "pi3-bar"
     honours = ("threshold", "balancer", "refresh", "staleness")
-    supports = BASIC + REAL
+    supports = BASIC + REAL + ECONOMY
+    depth: ClassVar[float] = 2.25
+    """For admission: the sum of queues that keeps the network busy, in `Terrain.standing`."""
+    onset: ClassVar[float] = 1.15
+    """And how many times as much it must first be."""
     balancers: ClassVar[Mapping[str, type[Balancer]]] = BALANCERS
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
         self._balancer = self.balancers[self.settings.balancer](view)
         self._terms: deque[Mapping[int, Advert]] = deque(maxlen=self.settings.staleness + 1)
+        is_gate = view.network.model.admission == "fair" and view.me == view.network.dispatcher
+        self._admission = FairAdmission(view, self.onset) if is_gate else None
+        self._enough: dict[int, tuple[Conditions, float]] = {}
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
@@ -74,6 +85,11 @@ class Pi3Bar(Policy):
         """What the balancer minimises."""
         return QueuePrices(self.view.network, terms)
 
+    def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:
+        if self._admission is None:
+            return counts
+        return self._admission.admit(counts, partial(self._entry_quote, self.prices(terms)))
+
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         self._terms.append(terms)
         quote = partial(self._quote, self.prices(self._terms[0]))
@@ -90,10 +106,13 @@ class Pi3Bar(Policy):
 
     def save(self) -> Value:
         history = [[(n, astuple(advert)) for n, advert in terms.items()] for terms in self._terms]
-        return self._balancer.save(), history
+        admission = [self._admission.save()] if self._admission else []
+        return self._balancer.save(), history, *admission
 
     def restore(self, saved: Value) -> None:
-        weights, history = saved
+        weights, history, *admission = saved
+        if self._admission:
+            self._admission.restore(*admission)
         self._balancer.restore(weights)
         self._terms.extend({node: Advert(*advert) for node, advert in terms} for terms in history)
 
@@ -103,6 +122,26 @@ class Pi3Bar(Policy):
         sites, within = view.network.usable(stream, view.conditions)
         shuffled = Usable(sorted(sites, key=Dice(view.turn, "site").bits), within)
         return offers(view.network, stream, shuffled, prices)
+
+    def _entry_quote(self, prices: Prices, stream: int) -> Quote:
+        """The price is the balancer's own: the shortest sum of queues.
+
+        The network is busy only once that is above what its dearest plan costs when it is empty.
+        """
+        network, now = self.view.network, self.view.conditions
+        if (known := self._enough.get(stream)) is None or known[0] is not now:
+            empty = self.prices(defaultdict(lambda: Advert((0,) * len(network.classes), 0, None)))
+            standing = self.depth * terrain(network, now).standing(stream)
+            self._enough[stream] = known = now, standing + max(self._plan_prices(empty, stream))
+        price, rise = min(self._plan_prices(prices, stream)), self._balancer.rise(stream)
+        return Quote(price, rise, price / known[1], (known[1] - price) / rise)
+
+    def _plan_prices(self, prices: Prices, stream: int) -> list[float]:
+        network = self.view.network
+        if network.recipes[stream].trees:
+            return [price for price, _ in self._quote(prices, stream)]
+        [(source, node)] = network.sources[stream].items()
+        return [prices.carry(network.class_of[stream, source, network.destinations[stream]], node)]
 
     @cached_property
     def _operands(self) -> int:
@@ -117,7 +156,7 @@ class Pi3(Pi3Bar):
     """π3: π̄3 with the regulator, which releases F = (1 + B)·Ã packets whatever Y holds."""
 
     name = "pi3"
-    supports = BASIC + REAL
+    supports = (*BASIC, *REAL, "admission")
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -154,11 +193,11 @@ class Pi1(Pi3Bar):
     """π1: one computation node, which combines all that it can and releases it at once."""
 
     name = "pi1"
-    supports = ("trees", *REAL)
+    supports = ("trees", *REAL, *ECONOMY)
 
 
 class Pi2(Pi3):
     """π2: π1 with the regulator, for networks whose raw and processed packets share links."""
 
     name = "pi2"
-    supports = REAL
+    supports = (*REAL, "admission")

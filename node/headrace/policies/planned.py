@@ -5,44 +5,60 @@ virtual queues stable by giving each query its cheapest sites and routes, and th
 """
 
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from math import ceil, inf
 
 from headrace.core.conditions import Conditions
-from headrace.core.features import BASIC, REAL
+from headrace.core.features import BASIC, ECONOMY, REAL
 from headrace.core.messages import Advert, Plan
 from headrace.core.network import Network, PacketClass
 from headrace.core.paths import Route
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.view import View
+from headrace.policies.admission import FairAdmission, Quote
 from headrace.policies.ledger import Ledger
 from headrace.policies.routed import NOWHERE, Routed
 from headrace.policies.terrain import lower_median
 
 PLANS_PER_SLOT = 16
 """For one stream. Beyond so many queries, several share a plan."""
+ONSET = 3
+"""Chance seldom makes queues so many times as deep as admission needs them."""
+PUNCTUAL = 0.9
+"""A query is admitted if it is expected within this part of its deadline."""
+WAITING = -2
+"""In place of a neighbour in an advert: the node's real queues, which admission needs."""
 _DETOURS = Dice(0, "detour")
 
 
 class Planned(Routed):
     name = "planned"
-    supports = BASIC + REAL
+    supports = BASIC + REAL + ECONOMY
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
         self._period = view.conditions.since
         self._postponed: dict[int, Ledger] = {}
         """By stream: work that was planned while the stream was cut off, and cannot begin yet."""
+        self._is_fair = view.network.model.admission == "fair"
+        is_gate = self._is_fair and view.me == view.network.dispatcher
+        self._admission = FairAdmission(view, ONSET) if is_gate else None
+        self._plans: list[list[tuple[int, Plan]]] = []
+        """For this slot's queries, by stream."""
 
     def advertise(self) -> Value:
         if self._period != self.view.conditions.since:
             self._period = self.view.conditions.since
             for lanes in self.lanes.values():
                 lanes.refile()
-        return super().advertise()
+        heads = super().advertise()
+        if self._is_fair and (waiting := self.waiting()):
+            return [*(heads or ()), (WAITING, sorted(waiting.items()))]
+        return heads
 
     def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
         """Along the route if the rest of it works, else closer to the sink: neither can loop.
@@ -63,20 +79,33 @@ class Planned(Routed):
             return NOWHERE
         return view.neighbours[bisect_right(ends, _DETOURS.bits(tag) % ends[-1])]
 
-    def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
-        if self._ledger.conditions.since != self.view.conditions.since:
-            self._ledger.meet(self.view.conditions)
-        self._ledger.serve(self.view.slot)
-        return [
-            self._plan(stream, count) if count or stream in self._postponed else ()
-            for stream, count in enumerate(counts)
+    def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:
+        """It plans here already, since only a query's plan shows whether it would be late."""
+        ledger, allowed = self._ledger, counts
+        if ledger.conditions.since != self.view.conditions.since:
+            ledger.meet(self.view.conditions)
+        ledger.serve(self.view.slot)
+        if self._admission and any(counts):
+            real = Counter[int]()
+            for advert in terms.values():
+                real.update(dict(dict(advert.extra or ()).get(WAITING, ())))
+            ledger.reconcile(real)
+            allowed = self._admission.admit(counts, self._quote)
+        self._plans = [
+            self._plan(stream, count) if count or stream in self._postponed else []
+            for stream, count in enumerate(allowed)
         ]
+        return [sum(size for size, _ in own) for own in self._plans] if self._admission else counts
+
+    def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[Value]:
+        return self._plans
 
     def save(self) -> Value:
         if self.view.me != self.view.network.dispatcher:
             return None
         postponed = [(stream, ledger.entries()) for stream, ledger in self._postponed.items()]
-        return self._ledger.entries(), postponed
+        admission = [self._admission.save()] if self._admission else []
+        return self._ledger.entries(), postponed, *admission
 
     def restore(self, saved: Value) -> None:
         self._period = self.view.conditions.since
@@ -84,6 +113,8 @@ class Planned(Routed):
             self._ledger.add(*saved[0])
             for stream, entries in saved[1]:
                 self._postpone(stream).add(*entries)
+            if self._admission:
+                self._admission.restore(saved[2])
 
     @cached_property
     def _ledger(self) -> Ledger:
@@ -98,7 +129,19 @@ class Planned(Routed):
             ledger.add(*self._postponed.pop(stream).entries())
         plans = min(count, PLANS_PER_SLOT)
         sizes = [(count + number) // plans for number in range(plans)]
-        return [(size, ledger.book(stream, sites, size)) for size in sizes]
+        deadline = self.view.network.model.streams[stream].deadline if self._admission else None
+        planned = []
+        for size in sizes:
+            booking = ledger.cheapest(stream, sites)
+            if deadline is not None and ledger.delay(booking, size) > deadline * PUNCTUAL:
+                break
+            ledger.book(booking, size)
+            planned.append((size, booking.plan))
+        return planned
+
+    def _quote(self, stream: int) -> Quote:
+        view = self.view
+        return self._ledger.quote(stream, view.network.usable_sites(stream, view.conditions))
 
     def _is_cut_off(self, stream: int, sites: Sequence[int]) -> bool:
         network, conditions = self.view.network, self.view.conditions

@@ -108,6 +108,16 @@ class Routed(Policy):
             return [(n, [born for born, _ in heads[n]]) for n in sorted(heads)]
         return [(n, heads[n]) for n in sorted(heads) if heads[n] and view.shared[ports[n]]] or None
 
+    def waiting(self) -> dict[int, int]:
+        """By pool: the size that waits here for it."""
+        network, sizes = self.view.network, Counter[int]()
+        for number, lanes in self.lanes.items():
+            for neighbour, heap in lanes.heaps.items():
+                if neighbour != NOWHERE:
+                    _, pool = network.adjacency[self.view.me][self._ports[neighbour]]
+                    sizes[pool] += len(heap) * network.sizes[number]
+        return sizes
+
     def weigh(self, adverts: Sequence[Advert]) -> dict[int, float]:
         """What waits for a link times what it would carry, both in packets of the usual size.
 

@@ -16,7 +16,8 @@ def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
     """Gives each link whole to the class whose queues differ most across it, longer to shorter.
 
     Where several links want one queue, the larger differential is served first. Each direction of a
-    duplex link chooses for itself. Packets of different sizes follow `_claims_by_size`.
+    duplex link chooses for itself. Packets of different sizes follow `_claims_by_size`. With
+    a `price_weight`, a differential must be larger than the packet's toll.
     """
     if view.network.has_mixed_sizes:
         return share_links(view, (_claims_by_size(view, *heard) for heard in enumerate(adverts)))
@@ -24,6 +25,8 @@ def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
     if view.network.arcs.any_duplex:
         won = [link for link in won if view.shared[link[2]]]
         won += filter(None, (_won_alone(view, *heard) for heard in enumerate(adverts)))
+    if view.network.has_tolls:
+        won = [link for link in won if link[0] > view.toll(*link[2:])]
     won.sort(reverse=True)
     for _, _, port, packet_class in won:
         moves.append((port, packet_class, view.capacities[port]))
@@ -106,6 +109,8 @@ def _claims_by_size(view: View, port: int, advert: Advert) -> list[Claim]:
         if mine != theirs:
             gap, is_ours = abs(mine - theirs), mine > theirs
             wanted = levelling(view, port, number, gap)
+            if view.network.has_tolls and gap <= view.toll(port, number):
+                continue
             if wanted and (view.shared[port] or (is_ours and _leads_on(view, port, number))):
                 claims.append(
                     (gap / sizes[number], draw * (number + 1) % 8191, number, wanted, is_ours)

@@ -45,6 +45,7 @@ class Terrain:
         self._network, self._conditions = network, conditions
         self._yardsticks = [self._yardstick(stream) for stream in range(len(network.sources))]
         self._slope, self._heights = cache(self._find_slope), cache(self._find_heights)
+        self.standing = cache(self._find_standing)
         self._gates = cache(partial(_gates, conditions))
         per_slot = fsum(scale / beat for scale, beat in self._yardsticks) / len(self._yardsticks)
         self.slot_of_work = WAIT_WEIGHT * per_slot / network.usual_cost
@@ -72,6 +73,22 @@ class Terrain:
         bias = min(drop, step) - min(delay, step + delay - drop)
         return bias if drop > 0 else bias - TOLL * yardstick.scale
 
+    def _find_standing(self, stream: int) -> float:
+        """The packets that a slot's worth on each hop of a query's shortest plan comes to.
+
+        With a `price_weight`, queues must also be able to outweigh the tolls of any way.
+        """
+        network, now = self._network, self._conditions
+        recipe = network.recipes[stream]
+        sites = network.usable_sites(stream, now) or [recipe.destination]
+        ends = [now.reversed.hops(node) for _, node, _ in recipe.sources]
+        ends.append(now.hops(recipe.destination))
+        hops = min(sum(own[site] + 1 for own in ends if own[site] < inf) for site in sites)
+        size = max(recipe.sizes.values())
+        scale, beat = self._yardsticks[stream]
+        packets = max(scale if beat == 1 else 1, lower_median(now.goodput or [0]) / size)
+        return max(1, hops) * (packets + size * max(network.tolls, default=0))
+
     def _find_heights(self, sink: int, size: int, yardstick: Yardstick) -> Sequence[float]:
         steps, delays = self._slope(size, yardstick)
         return self._conditions.distances(sink, lambda pool: steps[pool] + delays[pool])
@@ -79,13 +96,14 @@ class Terrain:
     def _find_slope(self, size: int, yardstick: Yardstick) -> Slope:
         """A link as wide as the scale adds the scale, and one a quarter as wide twice that. No link
         adds less than half of it, as a hop takes a slot on any link. Each further beat that a
-        packet spends on the link adds the scale again.
+        packet spends on the link adds the scale again, and its toll counts as so many slots.
         """
         (scale, beat), steps, delays = yardstick, [], []
-        for goodput, lag in zip(self._conditions.goodput, self._conditions.lags, strict=True):
+        now = self._conditions
+        for goodput, lag, toll in zip(now.goodput, now.lags, self._network.tolls, strict=True):
             packets = max(1, goodput * beat / size)
             steps.append(max(scale // 2, isqrt(int(scale**3 // round(packets)))))
-            slots = lag + max(0, size / goodput - beat) if goodput else 0
+            slots = lag + toll * size + max(0, size / goodput - beat) if goodput else 0
             delays.append(round(scale * slots / beat, 6))
         return Slope(steps, delays)
 

@@ -31,6 +31,7 @@ class Checkpoint:
     """By (stream, tag), for the queries under way that have one."""
     drain_start: int | None = None
     seconds: float = 0.0
+    refused: int = 0
 
     def store(self, folder: Folder) -> None:
         body = pack(self)

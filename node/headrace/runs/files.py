@@ -12,7 +12,6 @@ import msgspec
 import orjson
 
 from headrace.core.errors import InputError, file_errors
-from headrace.core.outcomes import Outcomes
 from headrace.core.values import Value
 from headrace.text import harmless
 
@@ -27,6 +26,8 @@ SUMMARY = "summary.json"
 RESULTS = "results.jsonl"
 SLOTS = "slots.csv"
 STRANDED = "stranded.jsonl"
+REFUSED = "refused.jsonl"
+PRICES = "prices.csv"
 ADMISSIONS = "admissions.jsonl"
 NODES = "nodes"
 PROCESSES = "processes.json"
@@ -72,9 +73,22 @@ class SlotRow(NamedTuple):
     hops: int
     dummies: int
 
-    @property
-    def outcomes(self) -> Outcomes:
-        return Outcomes(self.arrivals, self.delivered)
+
+class PriceRow(NamedTuple):
+    """A row of `prices.csv`, which has the slots in which anything was paid."""
+
+    slot: int
+    links: float
+    cpus: float
+
+
+class Refusal(TypedDict):
+    """A line of `refused.jsonl`."""
+
+    stream: str
+    tag: int
+    born: int
+    key: NotRequired[Value]
 
 
 class Result(TypedDict):

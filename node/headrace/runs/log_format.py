@@ -52,6 +52,7 @@ class LogRecord(TypedDict):
     node: str
     queues: dict[str, Count]
     draining: NotRequired[bool]
+    refused: NotRequired[dict[str, list[Count]]]
     radio: NotRequired[list[Contested]]
     sent: NotRequired[list[Sent]]
     landed: NotRequired[list[Landed]]

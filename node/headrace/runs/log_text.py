@@ -102,6 +102,8 @@ def _work(record: Fields) -> Iterator[tuple[str, str]]:
         yield "paired", f"{stage} {packets(tags)}"
     for name, tags in record.get("born", {}).items():
         yield "created", f"{name} {packets(tags)}"
+    for stream, tags in record.get("refused", {}).items():
+        yield "refused", f"{stream} {packets(tags)}"
     for stream, count in record.get("assigned", {}).items():
         yield "took on", f"{counted(count, 'new query', 'new queries')} of {stream}"
     for stream, released in record.get("released", {}).items():

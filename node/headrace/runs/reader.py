@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import hashlib
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -20,12 +20,12 @@ import msgspec
 from headrace.core.errors import InputError, file_errors
 from headrace.core.network import Network
 from headrace.runs import files
-from headrace.runs.files import Manifest, Result, Shape, SlotRow, Stranded
+from headrace.runs.files import Manifest, PriceRow, Refusal, Result, Shape, SlotRow, Stranded
 from headrace.runs.folder import existing_folder, is_being_written
 from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.summary import Summary
-from headrace.runs.tables import TABLES, NodeRow, Table, link_table, node_rows, result_table
+from headrace.runs.tables import TABLES, NodeRow, Table, json_table, link_table, node_rows
 from headrace.scenario import Scenario, load_recorded
 from headrace.text import harmless, suggestion
 
@@ -90,15 +90,19 @@ class Run:
 
     def slots(self) -> Iterator[SlotRow]:
         """A row for each slot, those of the drain included."""
-        for number, line in self._lines(files.SLOTS):
-            try:
-                if number > 1:
-                    yield SlotRow._make(map(int, line.split(b",")))
-                elif line.decode().rstrip() != ",".join(SlotRow._fields):
-                    raise ValueError
-            except (ValueError, TypeError):
-                place = f"{self.path / files.SLOTS}:{number}"
-                raise InputError(f"{place}: not a row of {', '.join(SlotRow._fields)}") from None
+        return self._rows(files.SLOTS, SlotRow._fields, lambda cells: SlotRow(*map(int, cells)))
+
+    def refusals(self) -> Iterator[Refusal]:
+        """In order of slot, stream and tag."""
+        return self._json_lines(files.REFUSED, Refusal) if self._has(files.REFUSED) else iter(())
+
+    def prices(self) -> Iterator[PriceRow]:
+        """A row for each slot in which anything was paid."""
+        if not self.scenario.model.is_priced:
+            return iter(())
+        return self._rows(
+            files.PRICES, PriceRow._fields, lambda own: PriceRow(int(own[0]), *map(float, own[1:]))
+        )
 
     def log(self, node: str, start: int = 0) -> Iterator[LogRecord]:
         """A node's records from slot `start` on, as written: perhaps without its idle slots."""
@@ -126,10 +130,14 @@ class Run:
         )
 
     def table(self, name: str) -> Table:
-        """The `columns` and `rows` of the table `results`, `slots`, `links` or `nodes`."""
+        """The `columns` and `rows` of one of `TABLES`."""
         match name:
             case "results":
-                return result_table(self.results())
+                return json_table(Result, self.results())
+            case "refused":
+                return json_table(Refusal, self.refusals())
+            case "prices":
+                return Table(PriceRow._fields, self.prices())
             case "slots":
                 return Table(SlotRow._fields, self.slots())
             case "links":
@@ -148,9 +156,9 @@ class Run:
         return pandas.DataFrame(list(chosen.rows), columns=chosen.columns)
 
     def digest(self) -> str:
-        """The SHA-256 of the results followed by the slots, as the files are now."""
+        """The SHA-256 of the results, slots, refusals and prices, as the files are now."""
         digest = hashlib.sha256()
-        for name in (files.RESULTS, files.SLOTS):
+        for name in (files.RESULTS, files.SLOTS, *filter(self._has, (files.REFUSED, files.PRICES))):
             for _, line in self._lines(name):
                 digest.update(line)
         return digest.hexdigest()
@@ -163,6 +171,22 @@ class Run:
     def _idle_slots(self) -> IdleSlots:
         ended = self.manifest.slots
         return IdleSlots(self.scenario.model, self.scenario.slots if ended is None else ended)
+
+    def _has(self, name: str) -> bool:
+        return (self.path / name).exists()
+
+    def _rows(
+        self, name: str, columns: Sequence[str], make: Callable[[list[bytes]], Shape]
+    ) -> Iterator[Shape]:
+        for number, line in self._lines(name):
+            try:
+                if number > 1:
+                    yield make(line.split(b","))
+                elif line.decode().rstrip() != ",".join(columns):
+                    raise ValueError
+            except (ValueError, TypeError):
+                place = f"{self.path / name}:{number}"
+                raise InputError(f"{place}: not a row of {', '.join(columns)}") from None
 
     def _whole_log(self, node: str, start: int) -> Iterator[LogRecord]:
         if not self.manifest.only_busy:

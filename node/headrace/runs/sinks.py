@@ -4,6 +4,7 @@ import hashlib
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Protocol
 
 import orjson
@@ -11,7 +12,7 @@ import orjson
 from headrace.core.outcomes import Outcomes
 from headrace.runs import files
 from headrace.runs.checkpoint import Checkpoint
-from headrace.runs.files import Manifest, Result, SlotRow, Stranded
+from headrace.runs.files import Manifest, PriceRow, Refusal, Result, SlotRow, Stranded
 from headrace.runs.folder import Folder
 from headrace.scenario import Scenario
 
@@ -26,6 +27,8 @@ class Progress:
     """By node: a JSON line for each row, or for each busy one. Empty in a run without logs."""
     outcomes: Outcomes
     draining: bool
+    refusals: Sequence[Refusal] = ()
+    prices: Sequence[PriceRow] = ()
 
     @property
     def created(self) -> int:
@@ -57,21 +60,29 @@ class FolderSink:
         self._folder = folder
         self._logs = files.log_files(scenario.model.nodes) if folder.manifest.logs else {}
         self._growing = [files.RESULTS, files.SLOTS, *self._logs.values()]
+        self._growing += [files.PRICES] * scenario.model.is_priced
+        self._is_fair = scenario.model.admission == "fair"
 
     def rewind(self) -> None:
-        self._folder.cut({name: self.origin.sizes.get(name, 0) for name in self._growing})
+        self._folder.cut({name: self.origin.sizes.get(name, 0) for name in self._files()})
         if not self.origin.slot:
             self._folder.append(files.SLOTS, _csv_lines([SlotRow._fields]))
+            if files.PRICES in self._growing:
+                self._folder.append(files.PRICES, _csv_lines([PriceRow._fields]))
 
     def write(self, progress: Progress) -> None:
         for node, lines in progress.logs.items():
             self._folder.append(self._logs[node], lines)
         self._folder.append(files.RESULTS, files.json_lines(progress.results))
+        if progress.refusals:
+            self._folder.append(files.REFUSED, files.json_lines(progress.refusals))
+        if progress.prices:
+            self._folder.append(files.PRICES, _csv_lines(progress.prices))
         # The rows go last, so that a reader finds the logs and results of each slot that has one.
         self._folder.append(files.SLOTS, _csv_lines(progress.rows))
 
     def store(self, checkpoint: Checkpoint) -> None:
-        sizes = {name: self._folder.size(name) for name in self._growing}
+        sizes = {name: self._folder.size(name) for name in self._files()}
         replace(checkpoint, sizes=sizes).store(self._folder)
 
     def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:
@@ -79,11 +90,16 @@ class FolderSink:
             self._folder.replace(files.STRANDED, files.json_lines(stranded))
         self._folder.declare(manifest)
 
+    def _files(self) -> list[str]:
+        """A plug-in may refuse queries in any scenario. Their file then begins with the first."""
+        refuses = self._is_fair or self._folder.size(files.REFUSED) > 0
+        return self._growing + [files.REFUSED] * refuses
+
 
 class MemorySink:
     """Keeps what a summary needs, compressed to a few bytes a query, and reads as a `Run` does.
 
-    Values and keys enter the digest, and are not kept.
+    The values and keys of results enter the digest, and are not kept.
     """
 
     def __init__(self, scenario: Scenario) -> None:
@@ -91,6 +107,8 @@ class MemorySink:
         self.manifest, self.origin = Manifest(scenario.name, "sim", logs=False), Checkpoint()
         self._rows: list[bytes] = []
         self._results: list[bytes] = []
+        self._refusals: list[bytes] = []
+        self._prices: list[bytes] = []
         self._hash = hashlib.sha256()
 
     def rewind(self) -> None:
@@ -101,6 +119,10 @@ class MemorySink:
         kept = [{**result, "value": None, "key": None} for result in progress.results]
         self._results.append(zlib.compress(orjson.dumps(kept), 1))
         self._rows.append(zlib.compress(orjson.dumps(list(map(tuple, progress.rows))), 1))
+        if progress.refusals:
+            self._refusals.append(zlib.compress(files.json_lines(progress.refusals), 1))
+        if progress.prices:
+            self._prices.append(zlib.compress(orjson.dumps(list(map(tuple, progress.prices))), 1))
 
     def store(self, checkpoint: Checkpoint) -> None:
         """Nothing can resume it."""
@@ -116,11 +138,25 @@ class MemorySink:
         for chunk in self._rows:
             yield from map(SlotRow._make, orjson.loads(zlib.decompress(chunk)))
 
+    def refusals(self) -> Iterator[Refusal]:
+        for chunk in self._refusals:
+            yield from map(orjson.loads, zlib.decompress(chunk).splitlines())
+
+    def prices(self) -> Iterator[PriceRow]:
+        for chunk in self._prices:
+            yield from map(PriceRow._make, orjson.loads(zlib.decompress(chunk)))
+
     def digest(self) -> str:
         digest = self._hash.copy()
         digest.update(_csv_lines([SlotRow._fields]))
         for row in self.slots():
             digest.update(_csv_lines([row]))
+        for chunk in self._refusals:
+            digest.update(zlib.decompress(chunk))
+        for own in (
+            chain([PriceRow._fields], self.prices()) if self.scenario.model.is_priced else ()
+        ):
+            digest.update(_csv_lines([own]))
         return digest.hexdigest()
 
 

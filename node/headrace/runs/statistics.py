@@ -7,7 +7,9 @@ from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice, pairwise, repeat
+from itertools import groupby, islice, pairwise, repeat, takewhile
+from math import fsum
+from operator import itemgetter
 
 from headrace.bound.capacity import Capacity, Period, capacity, rate_spans
 from headrace.core.errors import InputError
@@ -28,6 +30,7 @@ from headrace.runs.verdict import (
     judge_stream,
     overall,
     unless_stranded,
+    with_refusals,
 )
 from headrace.scenario.arrivals import arrivals
 
@@ -41,6 +44,7 @@ class _SlotSums:
     # Of the measured slots:
     arrivals: int = 0
     deliveries: int = 0
+    refusals: int = 0
     hops: int = 0
     backlog: int = 0
     backlog_moment: int = 0
@@ -51,7 +55,8 @@ class _SlotSums:
 class _StreamCounts:
     census: Census
     delays: Counter[int] = field(default_factory=Counter)
-    """Of the measured slots."""
+    refusals: int = 0
+    """Both are of the measured slots."""
 
 
 @dataclass
@@ -72,11 +77,14 @@ def summarize(run: Recording) -> Summary:
     sums = _sum_slots(run, measured, written)
     is_drained = not sums.outcomes.under_way
     counts = _count_results(run, measured, written, with_births=is_drained)
+    _count_refusals(run, counts, measured, written, with_births=is_drained)
     knows_births = is_drained or _count_births(run, counts, slots)
     rates = _rates(run, counts, slots)
     bound, offers = capacity(scenario, rates), _stream_offers(run, rates, measured)
     periods = _measure_periods(run, bound.periods, slots)
     judgement, judgements = _judge(run, counts if knows_births else None, slots)
+    refused = sums.refusals / (sums.arrivals or 1)
+    judgement = with_refusals(judgement, refused)
     delay = delay_figures(sum((own.delays for own in counts.streams.values()), Counter()))
     summary: Summary = {
         "format": FORMAT,
@@ -91,12 +99,15 @@ def summarize(run: Recording) -> Summary:
         "offered": sum(offers.values()) if measured else bound.offered,
         "arrived": sums.arrivals / span,
         "throughput": sums.deliveries / span,
+        "refused": refused,
+        "price": fsum(row.links + row.cpus for row in run.prices() if row.slot in measured) / span,
         "periods": periods,
         "queries": {
             "created": sums.outcomes.created,
             "delivered": sums.outcomes.delivered,
             "stranded": sums.outcomes.under_way if manifest.ending == "stranded" else 0,
             "failed": counts.failed,
+            "refused": sums.outcomes.refused,
         },
         "delay": delay,
         "under_way": under_way(
@@ -120,8 +131,10 @@ def summarize(run: Recording) -> Summary:
         summary["slot_seconds"], summary["rounding"] = slot, _rounding(scenario.model, summary)
     if knows_births:
         summary["streams"] = {
-            name: _stream_figures(own, offers[name], judgements[name], measured)
-            for name, own in counts.streams.items()
+            name: _stream_figures(own, offers[name], judgements[name], measured, stream.deadline)
+            for stream, (name, own) in zip(
+                scenario.model.streams, counts.streams.items(), strict=True
+            )
         }
     if isinstance(run, Run) and (live := read_figures(run.path)):
         summary["live"] = live
@@ -149,17 +162,46 @@ def _rounding(model: Model, summary: Summary) -> float | None:
 
 def _sum_slots(run: Recording, measured: range, written: int) -> _SlotSums:
     sums = _SlotSums()
-    for row in islice(run.slots(), written):
-        sums.outcomes = sums.outcomes.plus(row.outcomes)
+    for row, refused in zip(islice(run.slots(), written), _refusals_by_slot(run), strict=False):
+        sums.outcomes = sums.outcomes.plus(Outcomes(row.arrivals, row.delivered, refused))
         sums.dummies += row.dummies
         if row.slot in measured:
             sums.arrivals += row.arrivals
             sums.deliveries += row.delivered
+            sums.refusals += refused
             sums.hops += row.hops
             sums.under_way += sums.outcomes.under_way
             sums.backlog += row.backlog
             sums.backlog_moment += row.backlog * (row.slot - measured.start)
     return sums
+
+
+def _refusals_by_slot(run: Recording) -> Iterator[int]:
+    slot = 0
+    for born, lines in groupby(run.refusals(), itemgetter("born")):
+        yield from repeat(0, born - slot)
+        yield sum(1 for _ in lines)
+        slot = born + 1
+    yield from repeat(0)
+
+
+def _count_refusals(
+    run: Recording, counts: _ResultCounts, measured: range, written: int, with_births: bool
+) -> None:
+    """A refused query is born, and ends in the same slot."""
+    for line in takewhile(lambda line: line["born"] < written, run.refusals()):
+        own = _counts_of(run, counts, line["stream"])
+        own.refusals += line["born"] in measured
+        own.census.add(line["born"], -1)
+        if with_births:
+            own.census.add(line["born"], 1)
+
+
+def _counts_of(run: Recording, counts: _ResultCounts, stream: str) -> _StreamCounts:
+    if stream not in counts.streams:
+        place = run.path if isinstance(run, Run) else run.scenario.name
+        raise InputError(f"{place}: a result is of a stream that the scenario does not have")
+    return counts.streams[stream]
 
 
 def _count_results(
@@ -171,9 +213,7 @@ def _count_results(
         born, delivered = result["born"], result["delivered"]
         if delivered >= written:
             break
-        if (own := counts.streams.get(result["stream"])) is None:
-            place = run.path if isinstance(run, Run) else run.scenario.name
-            raise InputError(f"{place}: a result is of a stream that the scenario does not have")
+        own = _counts_of(run, counts, result["stream"])
         counts.failed += "error" in result
         own.census.add(delivered, -1)
         if with_births:
@@ -233,17 +273,25 @@ def _stream_offers(run: Recording, rates: Mapping[str, float], measured: range) 
 
 
 def _stream_figures(
-    own: _StreamCounts, offered: float, judgement: Judgement, measured: range
+    own: _StreamCounts, offered: float, judgement: Judgement, measured: range, deadline: int | None
 ) -> StreamFigures:
     throughput, delay = own.delays.total() / (len(measured) or 1), delay_figures(own.delays)
     waiting = own.census.mean(measured.start, measured.stop)
+    refused = own.refusals / (own.census.born(measured.start, measured.stop) or 1)
+    on_time = None
+    if deadline is not None and own.delays:
+        on_time = (
+            sum(n for slots, n in own.delays.items() if slots <= deadline) / own.delays.total()
+        )
     return {
         "offered": offered,
         "throughput": throughput,
         "delay": delay,
         "under_way": under_way(waiting, throughput, delay["mean"], judgement.verdict),
         "verdict": judgement.verdict,
-        "reason": judgement.reason,
+        "reason": with_refusals(judgement, refused).reason,
+        "refused": refused,
+        "on_time": on_time,
     }
 
 

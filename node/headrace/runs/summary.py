@@ -10,6 +10,9 @@ FORMAT = 1
 
 Verdict = Literal["stable", "unstable", "undecided"]
 
+MUCH_REFUSED = 0.01
+"""A run that refuses this share of its queries, or more, has not simply kept up."""
+
 
 class Queries(TypedDict):
     """Over the whole run, the drain included."""
@@ -19,6 +22,8 @@ class Queries(TypedDict):
     stranded: int
     failed: int
     """Delivered with an `error` in place of a value."""
+    refused: NotRequired[int]
+    """The first release wrote no figure on refusals, deadlines or prices."""
 
 
 class Delay(TypedDict):
@@ -50,6 +55,10 @@ class StreamFigures(TypedDict):
     under_way: UnderWay
     verdict: Verdict
     reason: str
+    refused: NotRequired[float]
+    """The share of its new queries."""
+    on_time: NotRequired[float | None]
+    """The share of its delivered queries. None without a deadline, or without such a query."""
 
 
 class Backlog(TypedDict):
@@ -85,6 +94,10 @@ class Summary(Doubts):
     arrived: float
     """The queries per slot that really came."""
     throughput: float
+    refused: NotRequired[float]
+    """The share of the queries that came."""
+    price: NotRequired[float]
+    """Per slot."""
     periods: list[PeriodFigures]
     queries: Queries
     delay: Delay

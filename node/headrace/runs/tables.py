@@ -4,7 +4,7 @@ import csv
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,11 +15,10 @@ from headrace.core.features import is_real
 from headrace.core.grains import in_units
 from headrace.core.model import Amount
 from headrace.core.network import Network
-from headrace.runs.files import Result
 from headrace.runs.log_format import LogRecord, active_ways, packet_count
 from headrace.text import harmless
 
-TABLES = ("results", "slots", "links", "nodes")
+TABLES = ("results", "slots", "links", "nodes", "refused", "prices")
 # Where `;` separates cells, a spreadsheet starts a new one there, and may see a formula in it.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r])")
 
@@ -77,9 +76,9 @@ class Table:
     rows: Iterator[Sequence[Any]]
 
 
-def result_table(results: Iterable[Result]) -> Table:
-    columns = tuple(Result.__annotations__)
-    return Table(columns, (tuple(map(result.get, columns)) for result in results))
+def json_table(shape: type, lines: Iterable[Mapping[str, object]]) -> Table:
+    columns = tuple(shape.__annotations__)
+    return Table(columns, (tuple(map(line.get, columns)) for line in lines))
 
 
 def link_table(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Table:

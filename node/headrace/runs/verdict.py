@@ -22,8 +22,8 @@ from typing import NamedTuple
 from headrace.core.features import is_real
 from headrace.core.network import Network
 from headrace.runs.files import SlotRow
-from headrace.runs.summary import Verdict
-from headrace.text import listed
+from headrace.runs.summary import MUCH_REFUSED, Verdict
+from headrace.text import listed, percent
 
 ROUTED = ("planned", "static")
 BLOCKS = 40
@@ -153,6 +153,16 @@ def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
     if stranded and judgement.verdict == "stable":
         return Judgement("undecided", "a cut near the end left queries stranded")
     return judgement
+
+
+def with_refusals(judgement: Judgement, refused: float) -> Judgement:
+    """A verdict is on the queues. One that they owe to refusals must say so."""
+    if refused < MUCH_REFUSED:
+        return judgement
+    joint = "but" if judgement.verdict == "stable" else "and"
+    reason, stop, advice = judgement.reason.partition(". ")
+    words = f"{reason}, {joint} {percent(refused)} of the queries were refused{stop}{advice}"
+    return Judgement(judgement.verdict, words)
 
 
 def overall(total: Judgement, streams: Mapping[str, Judgement]) -> Judgement:

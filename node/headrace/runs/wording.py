@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
+from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import Doubts
 from headrace.core.outcomes import Outcomes
-from headrace.runs.summary import StreamFigures, Summary, UnderWay, Verdict
+from headrace.runs.summary import MUCH_REFUSED, StreamFigures, Summary, UnderWay, Verdict
 from headrace.scenario import Scenario
-from headrace.text import counted
+from headrace.text import counted, percent
 from headrace.units import SLOTS, Units
 
 MISLEADING = (
@@ -63,10 +64,39 @@ def doubts_in_words(rate: float | None, doubts: Doubts, units: Units) -> Iterato
         yield f"It is an estimate from {ways}, and too low if their good levels are rare"
 
 
+def verdict_words(verdict: Verdict, refused: float | None) -> str:
+    """For a table."""
+    return f"{verdict}, refusing {percent(refused)}" if (refused or 0) >= MUCH_REFUSED else verdict
+
+
+def on_time_share(summary: Summary) -> float | None:
+    """Of the delivered queries of all streams that have a deadline."""
+    streams = summary.get("streams", {}).values()
+    timed = [
+        (own["throughput"], share) for own in streams if (share := own.get("on_time")) is not None
+    ]
+    return (
+        sum(rate * share for rate, share in timed) / sum(rate for rate, _ in timed)
+        if timed
+        else None
+    )
+
+
+def price_words(summary: Summary, bound: Capacity) -> str:
+    """The least price is of the first period's rates, so it is given only if those held."""
+    units = Units.of(summary)
+    is_comparable = len(summary["periods"]) == 1 and summary.get("refused", 0) < MUCH_REFUSED
+    least = bound.least_price if is_comparable else None
+    text = units.price(summary.get("price"))
+    return (
+        text if least is None else f"{text}; the offered rates cost at least {units.price(least)}"
+    )
+
+
 def drain_ending(summary: Summary, scenario: Scenario) -> str:
     """Why a run has the ending `drain-limit`."""
     limit = scenario.model.units.time(scenario.drain_limit(summary["slots"]))
-    outcomes = Outcomes._make(map(summary["queries"].get, Outcomes._fields))
+    outcomes = Outcomes._make(summary["queries"].get(name, 0) for name in Outcomes._fields)
     left = counted(outcomes.under_way, "query", "queries")
     why = f"it reached its limit (max_drain) of {limit}"
     if summary["drain"] < scenario.drain_limit(summary["slots"]):
@@ -77,11 +107,15 @@ def drain_ending(summary: Summary, scenario: Scenario) -> str:
 def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list[str]]:
     """With their headings. The streams that are not known to be stable come first."""
     rows = [["Stream", "Offered", "Throughput", "Mean delay", "99% within", "Verdict"]]
+    if has_deadlines := any(own.get("on_time") is not None for own in streams.values()):
+        rows[0].insert(-1, "On time")
     for name in sorted(streams, key=lambda name: _URGENCY.index(streams[name]["verdict"])):
         own = streams[name]
         delay, misleading = own["delay"], own["under_way"]["misleading"]
         mean = starred(units.time_cell(delay["mean"]), misleading, own["under_way"]["delay"], units)
         rates = units.rate_cell(own["offered"]), units.rate_cell(own["throughput"])
         p99 = starred(units.time_cell(delay["p99"]), misleading)
-        rows.append([name, *rates, mean, p99, own["verdict"]])
+        on_time = [percent(own.get("on_time"))] * has_deadlines
+        verdict = verdict_words(own["verdict"], own.get("refused"))
+        rows.append([name, *rates, mean, p99, *on_time, verdict])
     return rows

@@ -1,7 +1,8 @@
 """A whole document to a valid scenario. Loading, building and changing all come through here."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields, replace
+from typing import Literal, NamedTuple
 
 from headrace.core import limits
 from headrace.core.model import Amount, Channel, Model, PolicySettings
@@ -22,11 +23,11 @@ from headrace.scenario.trees import Surroundings
 VERSION = 1
 KEYS = (
     *("version", "name", "topology", "compute", "streams", "policy", "slots", "warmup", "seed"),
-    *("slot", "channels", "events", "live", "max_backlog", "max_drain"),
+    *("slot", "channels", "admission", "events", "live", "max_backlog", "max_drain"),
 )
 POLICY_KEYS = tuple(field.name for field in fields(PolicySettings))
 LIVE_KEYS = tuple(field.name for field in fields(Live))
-CPU_KEYS = ("speed", "cores")
+CPU_KEYS = ("speed", "cores", "price")
 _LARGEST = 2**63 - 1
 _YEAR = 365 * 86_400
 
@@ -53,15 +54,17 @@ def assemble(
     draft = _with_topology(top, tuple(records), recorded, earlier)
     topology, quantities = draft.topology, draft.after_topology.copy()
     channels = read_channels(records, topology.nodes, topology.links, recorded, quantities.notes)
-    compute, cores = _cpus(top, topology, quantities)
-    around = Surroundings(topology, compute, quantities, str if recorded else registry.operation)
+    cpus = _cpus(top, topology, quantities)
+    around = Surroundings(
+        topology, cpus.speeds, quantities, str if recorded else registry.operation
+    )
     reader = StreamReader(around, recorded)
-    model, workloads = _model(top, reader, cores, channels)
+    model, workloads = _model(top, reader, cpus, channels)
     live = _live(top, workloads, quantities)
     slots = quantities.slots(top["slots"], 1) if "slots" in top else None
     if slots is None and all(workload.arrivals for workload in workloads.values()):
         slots = slots_of_data(top, model, workloads, reader.rows)
-    notes = [*topology.notes, *quantities.notes, *reader.notes]
+    notes = [*topology.notes, *quantities.notes, *reader.notes, *_idle_settings(model)]
     scenario = ScenarioSpec(
         name=top.text("name") or name,
         model=model,
@@ -107,22 +110,29 @@ def _top(field: Field) -> Record:
     return field.record(KEYS)
 
 
-def _cpus(
-    top: Record, topology: TopologySection, quantities: Quantities
-) -> tuple[dict[str, Amount], dict[str, int]]:
-    """The speed of each node's cores, and their number where it is more than one."""
+class _Cpus(NamedTuple):
+    """By node. The last two leave out those with one core, and those without a price."""
+
+    speeds: dict[str, Amount]
+    cores: dict[str, int]
+    prices: dict[str, float]
+
+
+def _cpus(top: Record, topology: TopologySection, quantities: Quantities) -> _Cpus:
     sites = top["compute"].pairs("nodes with their operations per slot") if "compute" in top else {}
-    compute, cores = {}, {}
+    cpus = _Cpus({}, {}, {})
     for name, field in sites.items():
         node, record = topology.node(field, name), field.record(CPU_KEYS, short_for="speed")
-        compute[node] = quantities.speed(record["speed"])
+        cpus.speeds[node] = quantities.speed(record["speed"])
         if (count := record.whole("cores", 1, 1, limits.CORES)) > 1:
-            cores[node] = count
-    return compute, cores
+            cpus.cores[node] = count
+        if "price" in record and (price := quantities.cpu_price(record["price"])):
+            cpus.prices[node] = price
+    return cpus
 
 
 def _model(
-    top: Record, reader: StreamReader, cores: Mapping[str, int], channels: Mapping[str, Channel]
+    top: Record, reader: StreamReader, cpus: _Cpus, channels: Mapping[str, Channel]
 ) -> tuple[Model, dict[str, Workload]]:
     around = reader.around
     topology, quantities = around.topology, around.quantities
@@ -140,7 +150,9 @@ def _model(
         policy=_policy(policy, quantities),
         events=read_events(top["events"], around, workloads) if "events" in top else (),
         seed=top.whole("seed", Model.seed, 0, _LARGEST),
-        cores=cores,
+        cores=cpus.cores,
+        prices=cpus.prices,
+        admission=_admission(top),
         units=quantities.units,
         channels=channels,
     )
@@ -150,9 +162,22 @@ def _model(
     return model, workloads
 
 
+def _admission(top: Record) -> Literal["all", "fair"]:
+    field = top.get("admission")
+    is_fair = field and field.among(field.text(), ("all", "fair"), "rule of admission") == "fair"
+    return "fair" if is_fair else "all"
+
+
+def _idle_settings(model: Model) -> Iterator[str]:
+    if model.admission == "all" and any(stream.weight != 1 for stream in model.streams):
+        yield "A stream's `weight` does nothing for a built-in policy without `admission: fair`."
+    if model.policy.price_weight and not model.is_priced:
+        yield "`price_weight` has no effect, since no link or CPU has a `price`."
+
+
 def _policy(record: Record, quantities: Quantities) -> PolicySettings:
     default, slots = PolicySettings(), quantities.slots
-    options = {}
+    options, weight = {}, record.get("price_weight")
     if field := record.get("options"):
         field.pairs("a mapping of the plug-in's own settings")
         try:
@@ -167,6 +192,7 @@ def _policy(record: Record, quantities: Quantities) -> PolicySettings:
         refresh=slots(record["refresh"], 1) if "refresh" in record else default.refresh,
         staleness=slots(record["staleness"], 0) if "staleness" in record else default.staleness,
         options=options,
+        price_weight=quantities.span(weight, 0, limits.PRICE_WEIGHT) if weight else 0,
     )
 
 

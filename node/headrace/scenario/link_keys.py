@@ -15,7 +15,7 @@ from headrace.scenario.fields import Field, Record
 from headrace.scenario.quantities import Quantities, chance, decimal, exact
 from headrace.text import quoted, yaml_string
 
-LINK_KEYS = ("capacity", "duplex", "back", "latency", "loss", "delivery", "channel")
+LINK_KEYS = ("capacity", "duplex", "back", "latency", "loss", "delivery", "channel", "price")
 FADING_KEYS = ("levels", "chances", "hold")
 FROM_KEYS = ("from", "unit", "default")
 HALF_DUPLEX = "a radio link is half-duplex"
@@ -31,6 +31,7 @@ class LinkKeys:
     latency: int | None = None
     loss: float | None = None
     channel: str | None = None
+    price: float | None = None
 
     @classmethod
     def read(
@@ -49,7 +50,8 @@ class LinkKeys:
         channel = _channel(given["channel"], channels) if "channel" in given else None
         if channel not in (None, WIRED) and (duplex or back is not None):
             raise given["duplex" if duplex else "back"].error(f"{HALF_DUPLEX}. Leave this out")
-        return cls(capacity, duplex, back, latency, _loss(given), channel)
+        price = quantities.link_price(given["price"]) if "price" in given else None
+        return cls(capacity, duplex, back, latency, _loss(given), channel, price)
 
     def over(self, defaults: LinkKeys) -> LinkKeys:
         own = {key: value for key, value in vars(self).items() if value is not None}
@@ -67,7 +69,17 @@ class LinkKeys:
                 f"is on the channel {quoted(channel)}, and {HALF_DUPLEX}, so it cannot be "
                 f"`duplex`, `directed` or have a `back`. A cable has `channel: {WIRED}`"
             )
-        return Link(a, b, self.capacity, back, self.latency or 0, self.loss or 0.0, None, channel)
+        return Link(
+            a,
+            b,
+            self.capacity,
+            back,
+            self.latency or 0,
+            self.loss or 0.0,
+            None,
+            channel,
+            self.price or 0.0,
+        )
 
 
 def is_by_distance(section: Record) -> bool:
@@ -115,6 +127,7 @@ class Strand(NamedTuple):
     capacity: Bandwidth
     latency: int
     loss: float
+    price: float
 
 
 def strands(links: Sequence[Link]) -> tuple[list[Strand], list[Strand]]:
@@ -122,17 +135,22 @@ def strands(links: Sequence[Link]) -> tuple[list[Strand], list[Strand]]:
     ways: tuple[list[Strand], list[Strand]] = [], []
     for link in links:
         is_turned = link.back is not None and link.a != links[0].a
-        ways[is_turned].append(Strand(link.capacity, link.latency, link.loss))
+        ways[is_turned].append(Strand(link.capacity, link.latency, link.loss, link.price))
         if link.back is not None:
-            back = Strand(link.back, link.latency_from(link.b), link.loss_from(link.b))
+            back = Strand(
+                link.back,
+                link.latency_from(link.b),
+                link.loss_from(link.b),
+                link.price_from(link.b),
+            )
             ways[not is_turned].append(back)
     forth, other = ([own for own in way if own.capacity] or way[:1] for way in ways)
     return forth, other
 
 
 def merged(links: Sequence[Link], most: int) -> Link:
-    """Capacities add up, by direction if they have one. Each has its longest latency, and the loss
-    that keeps the sum of goodputs. Raises `ValueError` for links that cannot be one."""
+    """Capacities add up, by direction if they have one. Each has its longest latency, and the mean
+    loss and price by capacity. Raises `ValueError` for links that cannot be one."""
     first = links[0]
     if len(links) == 1:
         return first
@@ -143,19 +161,24 @@ def merged(links: Sequence[Link], most: int) -> Link:
         raise ValueError("is given both as duplex and as shared")
     forth, *others = (_twined(way, most) for way in strands(links) if way)
     if not others:
-        return replace(first, capacity=forth.capacity, latency=forth.latency, loss=forth.loss)
+        return replace(first, **forth._asdict())
     [back] = others
-    _, latency, loss = forth if forth.capacity else back
-    way_back = back[1:] if back.capacity and back[1:] != (latency, loss) else None
-    return Link(first.a, first.b, forth.capacity, back.capacity, latency, loss, way_back)
+    _, latency, loss, price = forth if forth.capacity else back
+    way_back = back[1:] if back.capacity and back[1:] != (latency, loss, price) else None
+    return Link(
+        first.a, first.b, forth.capacity, back.capacity, latency, loss, way_back, None, price
+    )
 
 
 def _twined(way: Sequence[Strand], most: int) -> Strand:
-    capacity, loss = _sum([own.capacity for own in way], most), way[0].loss
-    if any(own.loss != loss for own in way):
-        lost = fsum(mean_of(own.capacity) * own.loss for own in way)
-        loss = min(limits.LOSS, lost / mean_of(capacity))
-    return Strand(capacity, max(own.latency for own in way), loss)
+    capacity = _sum([own.capacity for own in way], most)
+
+    def mean(values: Sequence[float]) -> float:
+        parts = (mean_of(own.capacity) * value for own, value in zip(way, values, strict=True))
+        return values[0] if len(set(values)) == 1 else fsum(parts) / mean_of(capacity)
+
+    loss, price = mean([own.loss for own in way]), mean([own.price for own in way])
+    return Strand(capacity, max(own.latency for own in way), min(limits.LOSS, loss), price)
 
 
 def _sum(parts: Sequence[Bandwidth], most: int) -> Bandwidth:

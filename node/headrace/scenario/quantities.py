@@ -54,6 +54,11 @@ BANDWIDTH = Dimension(
 SPEED = Dimension("a speed", {"x": 1}, "x")
 SHARE = Dimension("a chance", {"%": Fraction(1, 100)}, "%")
 
+PER_SIZE = Dimension(
+    "a price per size", {f"/{u}": Fraction(1, n) for u, n in _BITS.items()}, "/GB or /MB"
+)
+PER_TIME = Dimension("a price per time", RATE.units, "/h or /s", 1)
+
 _LINKS, _CPUS = "Capacities and sizes", "Speeds and costs"
 
 
@@ -155,6 +160,12 @@ class Quantities:
     def cost(self, field: Field) -> Amount:
         return self._amount(field, TIME, _CPUS, may_be_zero=False)
 
+    def link_price(self, field: Field) -> float:
+        return self._price(field, PER_SIZE, _LINKS)
+
+    def cpu_price(self, field: Field) -> float:
+        return self._price(field, PER_TIME, _CPUS)
+
     def plain_capacities(self, field: Field) -> None:
         """Takes note of capacities without a unit that were read elsewhere."""
         self._match(_LINKS, Precedent(field, has_unit=False))
@@ -176,6 +187,15 @@ class Quantities:
             self.notes.append(f"Rounded capacities up to {limits.DIGITS} digits per slot.")
         return amount
 
+    def _price(self, field: Field, kind: Dimension, family: str) -> float:
+        """It has a unit just if what it is the price of has one."""
+        value, has_unit = self._read(field, kind)
+        if not 0 <= value <= limits.PRICE:
+            raise field.expected(f"a price from 0 to {limits.PRICE:g}")
+        if value:
+            self._match(family, Precedent(field, has_unit))
+        return float(value)
+
     def _match(self, family: str, new: Precedent) -> None:
         first = self.precedents.setdefault(family, new)
         if first.has_unit != new.has_unit:
@@ -183,6 +203,7 @@ class Quantities:
             place = first.field.path + (f" on line {line}" if line else "")
             has = "has a unit, and {} has none" if new.has_unit else "has no unit, and {} has one"
             rule = f"{family} have units throughout or not at all"
+            rule += ", and so do their prices" * ("price" in place + new.field.path)
             raise new.field.error(f"this {has.replace('{}', place)}. {rule}")
 
     def _within(

@@ -43,7 +43,8 @@ def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
         "version": VERSION,
         "name": scenario.name,
         **({"slot": _with_unit(units.slot, "s")} if units.slot else {}),
-        "policy": asdict(model.policy),
+        "policy": {k: v for k, v in asdict(model.policy).items() if v or k != "price_weight"},
+        **({"admission": model.admission} if model.admission != "all" else {}),
         "slots": scenario.slots,
         "warmup": scenario.warmup,
         "seed": model.seed,
@@ -87,15 +88,18 @@ def _capacities(link: Link | LinkEvent, units: Units) -> dict[str, Any]:
 
 
 def _as_written(link: Link) -> list[Link]:
-    """Directions that differ in latency or loss are written as two one-way links."""
+    """Directions that differ in latency, loss or price are written as two one-way links."""
     if link.way_back is None or link.back is None:
         return [link]
-    return [replace(link, back=0), Link(link.b, link.a, link.back, 0, *link.way_back)]
+    latency, loss, price = link.way_back
+    return [replace(link, back=0), Link(link.b, link.a, link.back, 0, latency, loss, price=price)]
 
 
 def _link(link: Link, units: Units) -> object:
     keys = _capacities(link, units)
     keys |= {key: value for key in ("latency", "loss", "channel") if (value := getattr(link, key))}
+    if link.price:
+        keys["price"] = _with_unit(link.price, "/GB", 8e9) if units.bits else link.price
     return {"ends": [link.a, link.b], **keys} if len(keys) > 1 else [link.a, link.b, *keys.values()]
 
 
@@ -104,8 +108,12 @@ def _speed(speed: Amount, units: Units) -> object:
 
 
 def _cpu(model: Model, node: str) -> object:
-    speed = _speed(model.compute[node], model.units)
-    return {"speed": speed, "cores": model.cores[node]} if node in model.cores else speed
+    units, keys = model.units, {"speed": _speed(model.compute[node], model.units)}
+    if node in model.cores:
+        keys["cores"] = model.cores[node]
+    if price := model.prices.get(node):
+        keys["price"] = _with_unit(price, "/h", 3600, units.slot or 1) if units.timed else price
+    return keys if len(keys) > 1 else keys["speed"]
 
 
 def _size(size: Amount, units: Units) -> dict[str, Any]:
@@ -128,6 +136,8 @@ def _stream(stream: Stream, workload: Workload, units: Units) -> dict[str, Any]:
         "operation": {"one_of": trees} if len(trees) > 1 else next(iter(trees), None),
         "destination": stream.destination,
         "arrivals": process and written_arrivals(process, process.rate),
+        **({"weight": stream.weight} if stream.weight != 1 else {}),
+        **({"deadline": stream.deadline} if stream.deadline else {}),
     }
 
 

@@ -13,7 +13,7 @@ from headrace.scenario.text_files import sha256_of
 from headrace.scenario.trees import Surroundings, read_trees
 from headrace.text import quoted
 
-KEYS = ("sources", "operation", "destination", "arrivals")
+KEYS = ("sources", "operation", "destination", "arrivals", "weight", "deadline")
 _COLUMN = ("column", "decimal", "sha256")
 _ANY_SOURCE = ("node", "size")
 _SOURCE_KINDS = {"file": (*_COLUMN, "key", "day_first"), "topic": ("field", "key")}
@@ -50,7 +50,10 @@ class StreamReader:
             if details.given.keys() - _ANY_SOURCE:
                 data[source] = self._data(details)
         trees = self._trees(record, list(sources))
-        stream = Stream(name, nodes, trees, topology.node(record["destination"]), sizes)
+        end, slots = topology.node(record["destination"]), self.around.quantities.slots
+        weight = record.number("weight", Stream.weight, 1 / limits.WEIGHT, limits.WEIGHT)
+        deadline = slots(record["deadline"], 1) if "deadline" in record else None
+        stream = Stream(name, nodes, trees, end, sizes, weight, deadline)
         _check_alike(data, sources)
         workload = Workload(self._arrivals(record, data), data)
         if workload.files and not self.recorded:

@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from headrace.bound.doubts import Doubts
 from headrace.runs.summary import StreamFigures, UnderWay, Verdict
-from headrace.runs.wording import starred
+from headrace.runs.wording import starred, verdict_words
 from headrace.text import figure
 from headrace.units import Units
 
@@ -45,6 +45,8 @@ class Measurement(TypedDict):
     digest: str
     under_way: NotRequired[UnderWay]
     streams: NotRequired[dict[str, StreamFigures]]
+    refused: NotRequired[float]
+    price: NotRequired[float]
 
 
 class Estimate(TypedDict):
@@ -64,6 +66,7 @@ class StreamPoint(TypedDict):
     little: Estimate
     misleading: bool
     verdict: Verdict
+    refused: NotRequired[Estimate]
 
 
 class Point(TypedDict):
@@ -85,6 +88,9 @@ class Point(TypedDict):
     misleading: NotRequired[bool]
     """Whether `delay` is, on any seed."""
     streams: NotRequired[dict[str, StreamPoint]]
+    refused: NotRequired[Estimate]
+    """The share of the queries."""
+    price: NotRequired[Estimate]
 
 
 class StudyFigures(Doubts):
@@ -131,6 +137,8 @@ def point(runs: Sequence[Measurement], capacity: float | None) -> Point:
         "verdict": _agreed(run["verdict"] for run in runs),
         "little": estimate(run["under_way"]["delay"] for run in runs),
         "misleading": any(run["under_way"]["misleading"] for run in runs),
+        "refused": estimate(run.get("refused", 0) for run in runs),
+        "price": estimate(run.get("price", 0) for run in runs),
         "streams": {
             name: _stream_point([run["streams"][name] for run in runs])
             for name in runs[0]["streams"]
@@ -146,7 +154,17 @@ def _stream_point(runs: Sequence[StreamFigures]) -> StreamPoint:
         "little": estimate(run["under_way"]["delay"] for run in runs),
         "misleading": any(run["under_way"]["misleading"] for run in runs),
         "verdict": _agreed(run["verdict"] for run in runs),
+        "refused": estimate(run.get("refused", 0) for run in runs),
     }
+
+
+def point_verdict(point: Point | StreamPoint) -> str:
+    return verdict_words(point["verdict"], point["refused"]["mean"] if "refused" in point else 0)
+
+
+def kept_up(point: Point) -> bool:
+    """Whether it was stable without refusing much."""
+    return point_verdict(point) == "stable"
 
 
 def _agreed(verdicts: Iterable[Verdict]) -> Verdict:
@@ -207,7 +225,7 @@ def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
             *(
                 rate_with_interval(own["throughput"], units),
                 point_delay(own, units),
-                own["verdict"],
+                point_verdict(own),
             ),
         ]
         for point in points

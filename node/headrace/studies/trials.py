@@ -40,6 +40,8 @@ def measure(scenario: Scenario, trial: Trial) -> Measurement:
         "digest": summary["digest"],
         "under_way": summary["under_way"],
         "streams": summary["streams"],
+        "refused": summary["refused"],
+        "price": summary["price"],
     }
 
 

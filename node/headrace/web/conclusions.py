@@ -6,13 +6,14 @@ from collections.abc import Iterable, Mapping
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import bound_text
-from headrace.runs.summary import StreamFigures, Summary
+from headrace.runs.summary import MUCH_REFUSED, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
 from headrace.runs.wording import (
     MISLEADING,
     caveat_of,
     doubts_in_words,
     growth_note,
+    on_time_share,
     proportions_note,
     rounding_note,
     stream_rows,
@@ -57,7 +58,9 @@ def closeness(summary: Summary) -> Finding:
         f"{percent(throughput / bound)}."
     )
     text += "".join(f" {note}." for note in doubts_in_words(summary["capacity"], summary, units))
-    if throughput > bound and (failing := _starved(summary)):
+    if throughput > bound and _refusing(summary):
+        text += " Admission changed the proportions."
+    elif throughput > bound and (failing := _starved(summary)):
         text += f" It passed the bound only by leaving {listed(failing)} behind."
     parts = {"delivered": throughput, "unused": max(0, bound - throughput)}
     scaled = ((name, rate * units.rate_factor) for name, rate in parts.items())
@@ -113,6 +116,8 @@ def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
     verdicts = Counter(own["verdict"] for own in streams.values())
     text = ", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common())
     text = f"Of {len(streams):,} streams: {text}."
+    if refusing := sum(own.get("refused", 0) >= MUCH_REFUSED for own in streams.values()):
+        text += f" Queries of {refusing:,} were refused."
     if any(own["under_way"]["misleading"] for own in streams.values()):
         text += f" {MISLEADING}"
     return Finding("How did each stream do?", text, rows=stream_rows(streams, units))
@@ -164,6 +169,12 @@ def _headline(summary: Summary) -> str:
     if stranded := summary["queries"]["stranded"]:
         return f"{counted(stranded, 'query was', 'queries were')} cut off, and never delivered."
     match summary["verdict"]:
+        case "stable" | "undecided" if (refused := summary.get("refused", 0)) >= MUCH_REFUSED:
+            return (
+                f"The network delivered {throughput} of {offered}, and refused {percent(refused)}."
+            )
+        case "stable" if refusing := _refusing(summary):
+            return f"The network kept up, but refused queries of {listed(refusing)}."
         case "stable":
             return f"The network kept up with {offered}."
         case "unstable" if failing := _starved(summary):
@@ -172,6 +183,11 @@ def _headline(summary: Summary) -> str:
             return f"The network fell behind: it delivered {throughput} of {offered}."
         case "undecided":
             return f"It is too early to tell whether the network keeps up with {offered}."
+
+
+def _refusing(summary: Summary) -> list[str]:
+    streams = summary.get("streams", {})
+    return [name for name, own in streams.items() if own.get("refused", 0) >= MUCH_REFUSED]
 
 
 def _starved(summary: Summary) -> list[str]:
@@ -199,6 +215,8 @@ def _tiles(summary: Summary) -> list[Tile]:
     unit, factor = units.time_unit(delay["mean"] or 0)
     note = caveat_of(summary) or f"99% within {units.time_cell(delay['p99'])}"
     first = " at first" * (len({period["capacity"] for period in summary["periods"]}) > 1)
+    refused = f"; {count:,} refused" if (count := queries.get("refused")) else ""
+    on_time = on_time_share(summary)
     return [
         Tile("Throughput", units.rate(summary["throughput"]), f"queries {units.per}"),
         Tile(
@@ -208,7 +226,14 @@ def _tiles(summary: Summary) -> list[Tile]:
         ),
         Tile("Mean delay", figure(delay["mean"] and delay["mean"] * factor), f"{unit}; {note}"),
         Tile("Mean backlog", figure(backlog["mean"]), f"packets; {growth_note(summary)}"),
-        Tile("Delivered", f"{queries['delivered']:,}", f"of {queries['created']:,} queries"),
+        Tile(
+            "Delivered", f"{queries['delivered']:,}", f"of {queries['created']:,} queries{refused}"
+        ),
+        *(
+            []
+            if on_time is None
+            else [Tile("On time", percent(on_time), "of those with a deadline")]
+        ),
     ]
 
 

@@ -135,12 +135,13 @@ class Monitor:
         warning = caveat(lately, units) if is_telling else None
         unit, factor = units.time_unit(delay or 0)
         lately_note = f"{unit}, lately" + f"; {warning}" * bool(warning)
+        refused = f"; {count:,} refused" if (count := latest.outcomes.refused) else ""
         tiles = [
             Tile("Throughput", units.rate(curves.delivered[whole]), f"queries {units.per}, lately"),
             Tile("Bound", "∞" if period.capacity is None else bound, f"queries {units.per}"),
             Tile("Delay", figure(delay and delay * factor), lately_note),
             Tile("Backlog", f"{row.backlog:,}", "packets"),
-            Tile("Delivered", f"{latest.delivered:,}", f"of {latest.created:,} queries"),
+            Tile("Delivered", f"{latest.delivered:,}", f"of {latest.created:,} queries{refused}"),
         ]
         return Conclusion("running", headline, "", tiles)
 

@@ -18,7 +18,7 @@ from headrace.runs.summary import Summary
 from headrace.runs.trace.tracking import QueryId, streams_named
 from headrace.runs.wording import drain_ending
 from headrace.text import counted
-from headrace.web import conclusions
+from headrace.web import conclusions, what_if
 from headrace.web.curves import CurveBuilder
 from headrace.web.map_data import scene_of
 from headrace.web.page import page
@@ -35,16 +35,18 @@ def write_report(
     *,
     stream: str | None = None,
     out: str | PathLike[str] | None = None,
+    progress: bool = False,
 ) -> Path:
     """Writes the report on a folder, as `report.html` in it or as `out`, and gives its path.
 
     `trace` has the tags of queries whose journeys must be in it: of `stream`, or of every stream.
+    With `progress`, a terminal shows how far the tables of failures and upgrades have come.
     """
     folder, tags = existing_folder(path, "a run"), list(trace)
     content = study_page(folder)
     if content is None:
         run = Run(folder)
-        folder, content = run.path, _run_page(run, tags, stream)
+        folder, content = run.path, _run_page(run, tags, stream, progress)
     elif tags:
         raise InputError(f"{folder}: a sweep or a comparison keeps no journeys to trace")
     target = folder / REPORT if out is None else Path(out)
@@ -52,7 +54,7 @@ def write_report(
     return target
 
 
-def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
+def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: bool) -> bytes:
     scenario, manifest = run.scenario, run.manifest
     summary, bound = _figures(run)
     asked = _queries(run, summary, tags, stream)
@@ -64,6 +66,8 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
         findings.insert(1, conclusions.limit(bound, units))
     if len(streams := summary.get("streams", {})) > 1:
         findings.append(conclusions.by_stream(streams, units))
+    if scenario.model.is_priced:
+        findings.append(what_if.price(summary, bound))
     scene = scene_of(
         scenario,
         name=manifest.name,
@@ -79,6 +83,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None) -> bytes:
             conclusions.conclusion(summary), curves, summary["warmup"], summary["slots"], None
         ),
         "findings": findings,
+        "whatIfs": list(what_if.what_ifs(bound, units, progress)),
         "halos": list(_halos(scenario.model, bound)),
         "missing": list(_missing(run, summary, seen, tags)),
         "frames": seen.frames,
@@ -143,7 +148,11 @@ def _missing(run: Run, summary: Summary, seen: Samples, tags: Collection[int]) -
         )
     if seen.damage:
         yield f"The replay and the journeys end where the node logs are damaged: {seen.damage}"
-    if absent := sorted(set(tags) - {tag for _, tag in seen.traced}):
+    if refused := sorted(
+        {own["tag"] for own in run.refusals() if own["tag"] in tags} if tags else ()
+    ):
+        yield f"A refused query has no journey: tag {', '.join(map(str, refused))}."
+    if absent := sorted(set(tags) - set(refused) - {tag for _, tag in seen.traced}):
         yield f"No journey was found for tag {', '.join(map(str, absent))}."
 
 

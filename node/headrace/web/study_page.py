@@ -9,8 +9,10 @@ from headrace.studies.points import (
     Measure,
     Point,
     StudyFigures,
+    kept_up,
     misleads,
     point_delay,
+    point_verdict,
     rate_with_interval,
     scale_of,
     stream_point_rows,
@@ -93,7 +95,7 @@ def _comparison_conclusion(figures: StudyFigures) -> Conclusion:
     rates = [("Bound", figures["capacity"]), *(("Offered", rate) for rate in figures["rates"])]
     tiles = [Tile(name, units.rate(rate), f"queries {units.per}") for name, rate in rates]
     tiles.append(Tile("A query takes at least", figure(floor and floor * factor), unit))
-    stable = [point for point in figures["points"] if point["verdict"] == "stable"]
+    stable = [point for point in figures["points"] if kept_up(point)]
     timed = [point for point in stable if point["delay"]["mean"] is not None]
     timed = [point for point in timed if not point.get("misleading")]
     headline = "No policy was shown to keep up."
@@ -109,7 +111,7 @@ def _comparison_conclusion(figures: StudyFigures) -> Conclusion:
 
 
 def _stable_rates(points: Sequence[Point], policy: str) -> list[float]:
-    return [p["rate"] for p in points if p["policy"] == policy and p["verdict"] == "stable"]
+    return [p["rate"] for p in points if p["policy"] == policy and kept_up(p)]
 
 
 def _lead(figures: StudyFigures) -> str:
@@ -119,6 +121,8 @@ def _lead(figures: StudyFigures) -> str:
     if undecided := sum(point["verdict"] == "undecided" for point in figures["points"]):
         verdicts = counted(undecided, "verdict is", "verdicts are")
         lead += f" {verdicts} undecided: longer runs may settle that."
+    if refusing := sum("refusing" in point_verdict(point) for point in figures["points"]):
+        lead += f" {counted(refusing, 'row')} refused queries, which does not count as keeping up."
     return lead
 
 
@@ -127,5 +131,5 @@ def _row(point: Point, units: Units) -> list[str]:
         *(point["policy"], units.rate_cell(point["rate"]), percent(point["load"])),
         *(rate_with_interval(point["throughput"], units), with_interval(point["backlog"])),
         *(point_delay(point, units), point_delay(point, units, "p99")),
-        *(with_interval(point["hops"]), point["verdict"]),
+        *(with_interval(point["hops"]), point_verdict(point)),
     ]

@@ -62,13 +62,14 @@ class AirRule:
         gaps = {name: held - theirs.get(name, 0) for name, held in records[here]["queues"].items()}
         order = sorted(gaps, key=lambda name: -gaps[name] / context.sizes[name])
         weight, room = 0.0, self._network.capacity(here, there) * (1 - link.loss) if gaps else 0
-        for name in (name for name in order if gaps[name] > 0):
+        for name in (name for name in order if gaps[name] > context.toll(here, link, name)):
             size, packets = context.sizes[name], room / context.sizes[name]
+            worth = gaps[name] - context.toll(here, link, name)
             if context.has_mixed_sizes:
                 packets = min(
                     packets, gaps[name] // (1 if context.kinds[name].sink == there else 2)
                 )
-            weight, room = weight + gaps[name] * packets, room - size * packets
+            weight, room = weight + worth * packets, room - size * packets
         return weight
 
     def _agreed(self, records: Records) -> Standings:

@@ -77,6 +77,7 @@ class ShortestSumRule:
         for stage in tree:
             sums[stage.name] = {
                 site: weight * stage.cost * terms[site].get("H", 0)
+                + context.model.policy.price_weight * context.model.prices.get(site, 0) * stage.cost
                 + sum(
                     min((s + queue(n, item, site) for n, s in sums[item].items()), default=inf)
                     for item in stage.inputs

@@ -37,13 +37,18 @@ class Cohort:
 class Births:
     def __init__(self, context: Context) -> None:
         self._context = context
+        self._dispatcher = next(iter(context.model.streams[0].sources.values()))
         self.created: Counter[str] = Counter()
+        """Refused ones included."""
+        self.refused: list[tuple[str, int]] = []
+        """In the slot at hand."""
 
     def admit(self, slot: int, records: Records, arrivals: int) -> list[Cohort]:
         """Opens the slot's new queries. `arrivals` decides where sources disagree on how many."""
         context = self._context
         seen = self._gather(records)
         cohorts: list[Cohort] = []
+        self.refused, claimed = [], self._refusals(records)
         for name, stream in context.streams.items():
             new = self._cohorts(stream, records, seen[name], arrivals)
             for cohort in new:
@@ -53,7 +58,26 @@ class Births:
                 }
                 self.created[name] += len(cohort.tags)
             cohorts += new
+            if tags := claimed.get(name):
+                self._refuse(name, tags)
         return cohorts
+
+    def _refusals(self, records: Records) -> Mapping[str, list[int]]:
+        context = self._context
+        for node, record in records.items():
+            is_allowed = node == self._dispatcher and context.uses["admission"]
+            if record.get("refused") and (context.network.draining or not is_allowed):
+                context.report("admission", node, "refused queries, which it may not do")
+        return records[self._dispatcher].get("refused", {})
+
+    def _refuse(self, stream: str, tags: list[int]) -> None:
+        """They must follow the slot's admitted ones, so that no tag is skipped or used twice."""
+        due = list(range(self.created[stream], self.created[stream] + len(tags)))
+        if tags != due:
+            cause = f"refused {packets(tags)} of {stream}, where the next are {packets(due)}"
+            self._context.report("admission", self._dispatcher, cause)
+        self.created[stream] += len(tags)
+        self.refused += ((stream, tag) for tag in tags)
 
     def _gather(self, records: Records) -> dict[str, dict[str, list[tuple[int, str]]]]:
         """(tag, site) by stream and source."""

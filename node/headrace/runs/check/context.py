@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from headrace.core.model import Model, Tree
+from headrace.core.model import Link, Model, Tree
 from headrace.runs import log_format
 from headrace.runs.check.findings import FindingsBuilder
 from headrace.runs.check.timeline import Timeline
 from headrace.runs.log_format import LogRecord
 
 PAPER_POLICIES = ("pi1", "pi2", "pi3", "pi3-bar")
+BUILT_IN = (*PAPER_POLICIES, "biased", "planned", "static")
 REGULATED = ("pi2", "pi3")
 
 Records = Mapping[str, LogRecord]
@@ -68,6 +69,8 @@ class Context:
             "loss": any(link.has_loss for link in model.links),
             "interference": bool(model.channels),
             "schedule": bool(model.channels),
+            "admission": model.admission == "fair" or model.policy.name not in BUILT_IN,
+            "prices": model.is_priced,
             "pinning": any(stream.is_pinned for stream in model.streams),
         }
         """The rules that apply only to some models, and whether they do to this one."""
@@ -75,13 +78,23 @@ class Context:
         self.findings = FindingsBuilder()
         self.report = self.findings.report
 
+    def toll(self, sender: str, link: Link, name: str) -> float:
+        """What a differential must exceed under a `price_weight`."""
+        per_grain = link.price_from(sender) / self.network.size.one
+        weighted = self.model.policy.price_weight * per_grain / (1 - link.loss_from(sender))
+        return weighted * self.sizes[name]
+
     def check_names(self, record: LogRecord) -> None:
         """After this, a record's classes, stages and streams can be looked up."""
         classes = [*record["queues"], *(entry["class"] for entry in record.get("sent", ()))]
         classes += (entry["class"] for entry in record.get("landed", ()))
         self._known(record, "class", [*classes, *record.get("born", ())], self.kinds)
         self._known(record, "stage", [*record.get("computed", ())], self.stages)
-        streams = [*record.get("assigned", ()), *record.get("released", ())]
+        streams = [
+            *record.get("assigned", ()),
+            *record.get("released", ()),
+            *record.get("refused", ()),
+        ]
         self._known(record, "stream", [*streams, *record.get("delivered", ())], self.streams)
 
     def _known(

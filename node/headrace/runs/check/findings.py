@@ -20,6 +20,8 @@ RULES: Mapping[str, str] = {
     "advert": "the logged Q, X, Y and H are those of the replay",
     "pairing": "a site combines only complete sets of packets with one tag",
     "birth": "each query is born once at each of its sources",
+    "admission": "each query is admitted or refused, once, and refused.jsonl lists the refused",
+    "prices": "prices.csv has the price of what the logs sent and computed",
     "delivery": "each query is delivered once, as it reaches its destination",
     "dummies": "dummies come from a regulator with an empty Y, and end at the destination",
     "drain": "the drain goes along quickest paths, with no arrivals and no regulator",

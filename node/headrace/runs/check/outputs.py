@@ -1,6 +1,7 @@
-"""Holds the run's other files to the replay: results, slots, stranded queries and the summary."""
+"""Holds the run's other files to the replay: results, slots, refusals, prices and the rest."""
 
 from collections import Counter, defaultdict
+from math import isclose
 
 from headrace.core.model import RESULT
 from headrace.runs import files
@@ -16,7 +17,7 @@ from headrace.runs.reader import Run
 class Files:
     def __init__(self, run: Run, context: Context, replay: Replay) -> None:
         self._run, self._context, self._replay = run, context, replay
-        self._results = run.results()
+        self._results, self._refusals, self._prices = run.results(), run.refusals(), run.prices()
         self._numbers = {name: number for number, name in enumerate(context.streams)}
         workloads = run.scenario.workloads
         self.values = {n: Values(context, s, workloads[n]) for n, s in context.streams.items()}
@@ -27,8 +28,12 @@ class Files:
         context = self._context
         for query in outcome.born:
             self.values[query.stream].expect(query)
+        for stream, tag in outcome.refused:
+            self._check_refusal(slot, stream, tag)
         if context.findings.violations:
             return
+        if context.uses["prices"]:
+            self._check_price(slot, records, outcome.link_price)
         for query in sorted(outcome.delivered, key=lambda q: (self._numbers[q.stream], q.tag)):
             self._check_result(slot, query)
         computed = sum(
@@ -37,7 +42,9 @@ class Files:
             for name, tags in records[site].get("computed", {}).items()
             if context.stages[name][1] == RESULT
         )
-        born, delivered, backlog = len(outcome.born), len(outcome.delivered), self._replay.backlog()
+        born, delivered = len(outcome.born) + len(outcome.refused), len(outcome.delivered)
+        backlog = self._replay.backlog()
+        self.totals["refused"] += len(outcome.refused)
         due = SlotRow(slot, born, computed, delivered, backlog, outcome.hops, outcome.dummies)
         for name, written, found in zip(SlotRow._fields, row, due, strict=True):
             if written != found:
@@ -58,6 +65,15 @@ class Files:
         if extra := next(self._results, None):
             cause = f"{files.RESULTS} has tag {extra['tag']} of {extra['stream']} once too often"
             context.report("results", None, cause)
+        if line := next(self._refusals, None):
+            cause = (
+                f"{files.REFUSED} has tag {line['tag']} of {line['stream']}, which no log refuses"
+            )
+            context.report("admission", None, cause)
+        if row := next(self._prices, None):
+            context.report(
+                "prices", None, f"{files.PRICES} has a row too many, for slot {row.slot}"
+            )
         if self._run.manifest.ending == "stranded":
             self._check_stranded()
         elif self._run.manifest.ending == "backlog-limit":
@@ -78,10 +94,11 @@ class Files:
     def check_summary(self) -> None:
         """The digest in any case, and the totals if the replay got to the end."""
         summary, findings = self._run.summary, self._context.findings
-        written = {**summary, **summary["queries"]}
+        written = {**summary, "refused": 0, **summary["queries"]}
         due: dict[str, object] = {"digest": self._run.digest()}
         if not findings.violations:
-            due |= {name: self.totals[name] for name in ("created", "delivered", "dummies")}
+            names = ("created", "delivered", "refused", "dummies")
+            due |= {name: self.totals[name] for name in names}
         findings.slot = None
         for name, found in due.items():
             if written.get(name) != found:
@@ -103,6 +120,32 @@ class Files:
             self._context.report("results", end, f"for {name}, {files.RESULTS} has {found}")
         else:
             self.values[query.stream].check(query, result)
+
+    def _check_refusal(self, slot: int, stream: str, tag: int) -> None:
+        self.values[stream].forget(tag)
+        line = next(self._refusals, None)
+        if not line or (line["stream"], line["tag"], line["born"]) != (stream, tag, slot):
+            cause = f"the next line of {files.REFUSED} is not that of tag {tag} of {stream}"
+            self._context.report("admission", None, cause)
+
+    def _check_price(self, slot: int, records: Records, links: float) -> None:
+        """The logs do not name a query's tree, so a stage's cost may be that of any of its name."""
+        context, least, most = self._context, 0.0, 0.0
+        for site, price in context.model.prices.items():
+            for name, tags in records[site].get("computed", {}).items():
+                stream, stage = context.stages[name]
+                costs = [own.cost for own in context.streams[stream].stages() if own.name == stage]
+                least += price * len(tags) * min(costs)
+                most += price * len(tags) * max(costs)
+        if not (links or most):
+            return
+        row = next(self._prices, None)
+        is_near = (
+            row and isclose(row.links, links) and isclose(row.cpus, min(max(row.cpus, least), most))
+        )
+        if not (row and row.slot == slot and is_near):
+            due = f"{links:g} for links and {least:g} for CPUs"
+            context.report("prices", None, f"the next row of {files.PRICES} does not have {due}")
 
     def _check_drain_limit(self, slots: int) -> None:
         """The drain has had all its slots, or some CPU holds more work than fits in the rest."""

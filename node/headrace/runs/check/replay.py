@@ -96,6 +96,8 @@ class ReplayedSlot:
     dummies: int = 0
     born: list[OpenQuery] = field(default_factory=list)
     delivered: list[OpenQuery] = field(default_factory=list)
+    refused: list[tuple[str, int]] = field(default_factory=list)
+    link_price: float = 0
 
 
 class Replay:
@@ -130,6 +132,7 @@ class Replay:
         outcome.hops = sum(map(self._decide, records.values()))
         moves = [(c.receiver, c.name, c.load) for c in self._wires.arrivals(records)]
         outcome.born = self._dispatch(slot, records, row.arrivals)
+        outcome.refused, outcome.link_price = self._births.refused, self._wires.price
         if faults:
             return outcome
         for node, record in records.items():

@@ -86,6 +86,11 @@ class Values:
         except (InputError, OSError) as error:
             self._give_up(str(error).rstrip("."))
 
+    def forget(self, tag: int) -> None:
+        """A refused query uses up its row of the files."""
+        self.expect(OpenQuery(self._stream.name, tag, 0, ()))
+        self._data.pop(tag, None)
+
     def check(self, query: OpenQuery, result: Result) -> None:
         if not self._able:
             return

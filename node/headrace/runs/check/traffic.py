@@ -75,9 +75,10 @@ class BackpressureRule:
     def _gaps(self, ways: Sequence[Way]) -> Iterator[tuple[Pull, int]]:
         context = self._context
         for sender, receiver in ways:
-            theirs = self._records[receiver]["queues"]
+            theirs, link = self._records[receiver]["queues"], context.network.link(sender, receiver)
             for name, held in self._records[sender]["queues"].items():
-                if (gap := held - theirs.get(name, 0)) > 0 and (
+                toll = context.toll(sender, link, name) if link and context.uses["prices"] else 0
+                if (gap := held - theirs.get(name, 0)) > toll and (
                     ways[1:] or receiver in context.network.hops(context.kinds[name].sink)
                 ):
                     yield Pull(sender, receiver, name), gap

@@ -47,6 +47,8 @@ class Wires:
         self._due: dict[int, list[Consignment]] = defaultdict(list)
 
         # The slot at hand.
+        self.price = 0.0
+        """Of the packets that were started."""
         self._active: Collection[Link] = ()
         self._rooms: dict[Way, int] = {}
         self._taken: dict[Way, int] = {}
@@ -60,7 +62,7 @@ class Wires:
     def begin(self, active: Collection[Link]) -> None:
         """`active` has the radio links that carry anything in this slot."""
         self._rooms, self._taken, self._unfinished, self._at_once = {}, {}, set(), []
-        self._active = active
+        self._active, self.price = active, 0
         for way, unsent in list(self._unsent.items()):
             spare = self._capacity(*way) - unsent
             self._rooms[way], self._unsent[way] = max(0, spare), -spare
@@ -83,6 +85,8 @@ class Wires:
             by_link[self._way(*way)] += self._starts(way, entries)
         for way, starts in by_link.items():
             self._taken[way] = sum(start.total for start in starts)
+            if price := self._link(*way).price_from(way[0]):
+                self.price += price * self._taken[way] / self._network.size.one
             if self._taken[way] > self.room(*way):
                 self._check_excess(way, starts)
             for own, entry, *_ in starts:

@@ -208,6 +208,11 @@ def trace(run: Run | str | PathLike[str], tag: int, *, stream: str | None = None
     names = streams_named(run, stream)
     if len(names) > 1:
         raise InputError(harmless(f"{run.path}: choose one with --stream: {listed(names)}"))
+    for line in run.refusals():
+        if (line["stream"], line["tag"]) == (names[0], tag):
+            when = run.scenario.model.units.moment(line["born"])
+            cause = f'query {tag} of "{names[0]}" was refused at {when}, so it has no journey'
+            raise InputError(harmless(f"{run.path}: {cause}"))
     tracker = Tracker(run.scenario.model, {(names[0], tag)})
     for records in run.records():
         for journey in tracker.feed(records):

@@ -150,8 +150,8 @@ class LinkMaker:
                 raise self._refusal(own[0][0], names, error) from None
         if uneven:
             notes.append(
-                f"The parallel edges of {counted(uneven, 'link')} differ in latency or loss. "
-                "Took the longest latency, and the mean loss."
+                f"The parallel edges of {counted(uneven, 'link')} differ in latency, loss or "
+                "price. Took the longest latency, and the mean loss and price."
             )
         return tuple(links), notes + (self._channels.notes if self._channels else [])
 
@@ -235,4 +235,4 @@ def with_distances(
 
 def _with_latency(link: Link, latency: int) -> Link:
     """Both ways, also where the way back has a loss of its own."""
-    return replace(link, latency=latency, way_back=link.way_back and (latency, link.way_back[1]))
+    return replace(link, latency=latency, way_back=link.way_back and (latency, *link.way_back[1:]))

@@ -51,9 +51,9 @@ function showNotices(notices) {
     );
 }
 
-function showFindings(findings) {
+function showFindings(findings, section = byId("findings")) {
   fill(
-    byId("findings"),
+    section,
     findings.map(({ question, text, parts, rows, items }) =>
       html(
         rows[0]?.length > 4 ? "article.card.stack.broad" : "article.card.stack",

@@ -3,9 +3,11 @@
 
 const PLAY_MILLISECONDS = 150;
 
-async function startReport({ scene, state, findings, halos, missing, frames, journeys, traced }) {
+async function startReport(data) {
+  const { scene, state, findings, whatIfs, halos, missing, frames, journeys, traced } = data;
   const view = new RunView(scene, halos);
   showFindings(findings);
+  showFindings(whatIfs, byId("content").appendChild(html("section.what-if", { "aria-label": "What if" })));
   showNotices(missing);
   view.showState(state);
   view.setReel(frames.map(([slot, frame]) => ({ slot, load: () => unpack(frame) })));

@@ -1,0 +1,46 @@
+"""The report's answers on price, failures and upgrades."""
+
+from collections.abc import Iterator
+
+from headrace.bound.capacity import Capacity
+from headrace.runs.summary import Summary
+from headrace.runs.what_if_tables import Upgrades, failure_rows, name_of
+from headrace.runs.wording import price_words
+from headrace.text import counted, listed
+from headrace.units import Units
+from headrace.web.page_data import Finding
+
+MOST_WORK = 1_000_000
+"""In variables of linear programs: about half a minute."""
+MOST_ROWS = 200
+FAILURES, UPGRADES = "Which failure hurts most?", "What to upgrade first?"
+
+
+def price(summary: Summary, bound: Capacity) -> Finding:
+    return Finding("What did it cost?", f"The run cost {price_words(summary, bound)}.")
+
+
+def what_ifs(bound: Capacity, units: Units, progress: bool) -> Iterator[Finding]:
+    """Of the network as it is in the first slot."""
+    if bound.what_if_work > MOST_WORK:
+        for question, flag in ((FAILURES, "--failures"), (UPGRADES, "--upgrades")):
+            yield Finding(question, f"That takes long here: run “headrace capacity {flag}”.")
+        return
+    outages = bound.failures(progress)
+    worst = [
+        own
+        for own in outages
+        if (own.carried, own.capacity) == (outages[0].carried, outages[0].capacity)
+    ]
+    names = listed([name_of(own) for own in worst])
+    left = (
+        ""
+        if worst[0].carried is None
+        else f", at most {units.queries(worst[0].carried)} can be served"
+    )
+    text = f"Without {'any one of ' * bool(worst[1:])}{names}{left}."
+    if rest := outages[MOST_ROWS:]:
+        text += f" The table leaves out the {counted(len(rest), 'mildest failure')}."
+    yield Finding(FAILURES, text, rows=failure_rows(outages[:MOST_ROWS], bound.offered, units))
+    upgrades = Upgrades.of(bound, progress)
+    yield Finding(UPGRADES, upgrades.advice(bound, units), rows=upgrades.rows(bound, units))
