@@ -5,6 +5,7 @@
 The figures are counted in slots, so they are the same on any machine.
 """
 
+import logging
 from concurrent.futures import ProcessPoolExecutor
 
 import headrace
@@ -13,7 +14,7 @@ from benchmarks.radio import MESHES
 from headrace import Scenario
 
 LOADS = (0.85, 1.15, 2)
-RANDOM = range(101, 105)
+RANDOM = range(301, 307)
 """The constants were chosen on lower seeds."""
 SLOTS = {"planned": 2_000, "biased": 4_000, "pi3": 16_000}
 
@@ -32,6 +33,7 @@ def networks(name: str, policy: str) -> list[Scenario]:
 
 def row(case: tuple[str, str]) -> str:
     """Of several networks, the worst of each figure."""
+    logging.disable(logging.WARNING)  # of the overload
     fair = [own.change({"admission": "fair"}) for own in networks(*case)]
     light, *heavy = ([summary(headrace.at_load(own, load)) for own in fair] for load in LOADS)
     cells = [f"{max(own['refused'] for own in light):.1%}"]

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from headrace.policies import registry
+from headrace.testbed.launcher import cores
 from tests.support import ROOT
 
 pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
@@ -25,6 +26,12 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Many tests wait for a broker or a timeout, so one more worker keeps the cores busy."""
+    return cores() + 1
 
 
 @pytest.fixture(autouse=True)

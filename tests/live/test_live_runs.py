@@ -152,3 +152,20 @@ def test_without_a_broker_or_with_a_dead_one_no_folder_is_made(plant):
     with pytest.raises(api.RunError, match="cannot reach the broker"):
         api.run("live-sensors", broker=plant.broker.url, **options)
     assert not plant.out.exists()
+
+
+def test_a_refused_live_query_is_counted_with_its_key_and_makes_room_for_the_next(plant):
+    cut = [{"at": 0, "link": ["a", "d"], "down": True}]
+    runner = plant.start(scenario(live={"max_waiting": 5}, events=cut, admission="fair"))
+    keys = iter(range(10_000))
+
+    def has_refused_more_than_can_wait():
+        plant.publish_pairs([next(keys), next(keys)])
+        return len(list(api.Run(plant.out).refusals())) > 12
+
+    eventually(has_refused_more_than_can_wait)
+    text = runner.stop()
+    refused = [own["key"] for own in api.Run(plant.out).refusals()]
+    assert (refused[:2], len(refused)) == ([0, 1], plant.counts()["admitted"])
+    assert f"0 of {len(refused)} delivered, {len(refused)} refused" in text
+    assert api.check(plant.out).ok

@@ -6,7 +6,7 @@ import headrace
 from benchmarks.policies import random_network, summary
 from headrace import InputError, PolicyError
 from tests.economy import kelly_line, priced_grid
-from tests.networks import grid, line
+from tests.networks import grid, line, scenario, stream
 from tests.radio_networks import public, wireless_grid
 
 
@@ -30,7 +30,7 @@ def test_planned_keeps_the_overloaded_grid_full_and_quick(load):
 @pytest.mark.parametrize(
     ("network", "policy", "slots", "least"),
     [
-        (random_network(7), "planned", 1_000, 0.97),
+        (random_network(103), "planned", 1_000, 0.97),
         (wireless_grid(), "planned", 1_000, 0.8),
         (grid(3), "biased", 1_000, 0.9),
         (grid(3), "pi3", 2_000, 0.9),
@@ -50,6 +50,34 @@ def test_the_rates_are_the_fair_ones(policy, weight):
     assert rates == pytest.approx(headrace.capacity(network).fair, rel=0.05)
 
 
+@pytest.mark.parametrize("policy", ["planned", "biased", "pi3"])
+def test_weights_count_on_a_wide_link_beside_a_thin_one_and_both_are_full(policy):
+    links = {"links": [["a", "b", 2], ["a", "c", 20]]}
+    streams = [
+        stream("a", end, rate, None) | {"weight": weight}
+        for end, rate in (("b", 4), ("c", 40))
+        for weight in (1, 3)
+    ]
+    network = scenario(links, {}, *streams, admission="fair", policy=policy, slots=1_000)
+    *thin, light, heavy = (own["throughput"] for own in summary(network)["streams"].values())
+    assert (sum(thin), light, heavy) == pytest.approx((2, 5, 15), rel=0.15)
+
+
+def test_a_deadline_is_kept_on_a_dear_quick_way_and_down_to_the_floor():
+    free = [["a", "m"], ["m", "n"], ["n", "b"]]
+    links = {"links": [{"ends": ["a", "b"], "price": 10}, *free], "capacity": 9}
+    keys = {"admission": "fair", "policy": {"name": "planned", "price_weight": 1}}
+    figures = summary(scenario(links, {}, stream("a", "b", 1, None) | {"deadline": 1}, **keys))
+    assert (figures["refused"], figures["delay"]["max"]) == (0, 1)
+
+
+@pytest.mark.parametrize("policy", ["biased", "pi3-bar"])
+def test_a_dear_link_that_no_query_needs_does_not_deepen_the_queues(policy):
+    links = {"links": [["a", "b"], ["b", "c"], {"ends": ["c", "z"], "price": 1_000}], "capacity": 4}
+    keys = {"admission": "fair", "policy": {"name": policy, "price_weight": 1}, "slots": 400}
+    assert summary(scenario(links, {}, stream("a", "c", 8, None), **keys))["delay"]["mean"] < 20
+
+
 def test_the_backlog_stays_bounded_where_real_links_fall_behind_the_virtual_ones():
     two_rounds = wireless_grid("node", more={"channels.air.rounds": 2, "topology.loss": 0.3})
     assert share(fair(two_rounds, 2, slots=4_000)) > 0.75
@@ -60,6 +88,12 @@ def test_the_camera_site_meets_its_deadline_in_overload(shared):
     figures = fair(public(shared, "camera-site").change(deadlines), 2, slots="12s")
     assert figures["throughput"] >= 0.8 * figures["capacity"]
     assert min(own["on_time"] for own in figures["streams"].values()) >= 0.95
+
+
+def test_streams_without_a_deadline_do_not_crowd_out_one_that_has_one(shared):
+    site = public(shared, "camera-site").change({"slot": "5ms", "streams.c1.deadline": "500ms"})
+    first, *others = fair(site, 2, slots="30s")["streams"].values()
+    assert first["throughput"] > 0.6 * max(own["throughput"] for own in others)
 
 
 @pytest.mark.parametrize("policy", ["planned", "biased", "pi3"])

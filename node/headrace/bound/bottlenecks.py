@@ -67,15 +67,18 @@ class AirBottleneck(Bottleneck):
 
 
 @dataclass(frozen=True)
-class Failure:
-    """Something that is down, and works at other times."""
-
+class Component:
     kind: Literal["link", "cpu", "node"]
     nodes: tuple[str, ...]
+    """A link's two ends, or a node."""
 
     @property
     def name(self) -> str:
         return " – ".join(self.nodes)
+
+
+class Failure(Component):
+    """Something that is down, and works at other times."""
 
 
 @dataclass(frozen=True)

@@ -2,10 +2,10 @@
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, TypeVar
+from typing import TypeVar
 
 from headrace.bound.allocation import can_carry, most_carried
-from headrace.bound.bottlenecks import FAINT, AirBottleneck, Bottleneck
+from headrace.bound.bottlenecks import FAINT, AirBottleneck, Bottleneck, Component
 from headrace.bound.problem import Problem
 from headrace.bound.solving import bound_of, solved
 from headrace.core.network import Network
@@ -14,17 +14,6 @@ MOST_TRIES = 100
 """Sets of upgrades. After so many, the last one is grown until it helps."""
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Component:
-    kind: Literal["link", "cpu", "node"]
-    nodes: tuple[str, ...]
-    """A link's two ends, or a node."""
-
-    @property
-    def name(self) -> str:
-        return " – ".join(self.nodes)
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,8 @@
 """All that a live run knows of its readings, as a function of the events that it has logged.
 
-At most `max_waiting` queries are open: matched, and not yet passed on as results. They wait here
-for the next slot, or are in the network. There is no I/O here, and time comes with the events.
+At most `max_waiting` queries are open: matched, and not yet refused or passed on as results. They
+wait here for the next slot, or are in the network. There is no I/O here, and time comes with the
+events.
 """
 
 from collections import Counter, OrderedDict, deque
@@ -36,12 +37,13 @@ class Heard(Struct, frozen=True, tag=True):
 
 
 class Passed(Struct, frozen=True, tag=True):
-    """How far `results.jsonl` has been read and published."""
+    """How far `results.jsonl` has been read and published, and `refused.jsonl` read."""
 
     offset: int = 0
     published: int = 0
     closed: int = 0
-    """The results among them that are of live streams."""
+    """The results and refusals among them that are of live streams."""
+    refused_offset: int = 0
 
 
 class NewSession(Struct, frozen=True, tag=True):

@@ -21,6 +21,7 @@ from headrace.live.intake import Intake
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
 from headrace.mqtt.client import Client
+from headrace.runs import files
 
 log = logging.getLogger(__name__)
 
@@ -48,6 +49,7 @@ class Relay:
         self.finishing = threading.Event()
         """Set by the feed: every result is in the file."""
         self._intake, self._results, self._topic, self._timeout = intake, results, topic, timeout
+        self._refused = results.with_name(files.REFUSED)
         topics = [] if intake.admissions.ended else intake.topics
         self._client = DurableClient(broker, intake.session, topics)
 
@@ -115,28 +117,35 @@ class Relay:
         gate = self._intake.gate
         while True:
             finishing = self.finishing.is_set()  # asked first, so that no line is missed
-            lines = self._lines_from(gate.passed.offset)
+            lines = _lines_from(self._results, gate.passed.offset)
+            refusals = []
+            if self._refused.exists():
+                refusals = _lines_from(self._refused, gate.passed.refused_offset)
             if not lines and finishing:
                 return
-            if lines:
-                if self._topic:
-                    await self._client.deliver(self._topic, [line.rstrip() for line in lines])
-                self._intake.commit(self._past(lines))
-            await asyncio.sleep(0 if lines else POLL_SECONDS)
+            if lines and self._topic:
+                await self._client.deliver(self._topic, [line.rstrip() for line in lines])
+            if lines or refusals:
+                self._intake.commit(self._past(lines, refusals))
+            await asyncio.sleep(0 if lines or refusals else POLL_SECONDS)
 
-    def _past(self, lines: list[bytes]) -> Passed:
-        gate = self._intake.gate
-        try:
-            closed = sum(orjson.loads(line)["stream"] in gate.matchers for line in lines)
-        except (ValueError, LookupError, TypeError):
-            raise RunError(f"{self._results}: the file is not as the run wrote it") from None
+    def _past(self, lines: list[bytes], refusals: list[bytes]) -> Passed:
+        before = self._intake.gate.passed
         return Passed(
-            gate.passed.offset + sum(map(len, lines)),
-            gate.passed.published + (len(lines) if self._topic else 0),
-            gate.passed.closed + closed,
+            before.offset + sum(map(len, lines)),
+            before.published + (len(lines) if self._topic else 0),
+            before.closed + self._live(self._results, lines) + self._live(self._refused, refusals),
+            before.refused_offset + sum(map(len, refusals)),
         )
 
-    def _lines_from(self, offset: int) -> list[bytes]:
-        with file_errors(self._results, kind=RunError), self._results.open("rb") as file:
-            file.seek(offset)
-            return [line for line in file.readlines(BATCH_BYTES) if line.endswith(b"\n")]
+    def _live(self, path: Path, lines: list[bytes]) -> int:
+        try:
+            return sum(orjson.loads(line)["stream"] in self._intake.gate.matchers for line in lines)
+        except (ValueError, LookupError, TypeError):
+            raise RunError(f"{path}: the file is not as the run wrote it") from None
+
+
+def _lines_from(path: Path, offset: int) -> list[bytes]:
+    with file_errors(path, kind=RunError), path.open("rb") as file:
+        file.seek(offset)
+        return [line for line in file.readlines(BATCH_BYTES) if line.endswith(b"\n")]

@@ -16,9 +16,15 @@ from headrace.core.values import Value
 from headrace.core.view import View
 
 AIM = 1.25
-"""The depth at which queries should be refused."""
+"""The depth at which queries should be refused. Below 1 none is, though each is paid for."""
+DEEPEST = 8
+"""None is admitted beyond this depth. K may be far too large for a stream on a thin link."""
 STEP = 0.02
 """The most by which one refusal changes K."""
+RESCUE = 0.1
+"""By which a stream that can owe no more raises K."""
+MOST_HASTE, CALM = 5, 0.9995
+"""For deadlines, queues are kept up to so many times shallower. That fades with each sale."""
 SAVINGS, SAVED_SLOTS = 30, 8
 """A stream can save, or owe, what it earns while so many queries come, or in so many slots."""
 SPREAD = 4
@@ -33,8 +39,8 @@ class Quote(NamedTuple):
     """What the query would add to that price."""
     depth: float
     """Its queues, as a multiple of those that keep the network busy."""
-    room: float
-    """The queries that would bring the depth to 1. They are never refused, though paid for."""
+    fill: float
+    """The queries that would add 1 to the depth."""
 
 
 class Account(NamedTuple):
@@ -52,6 +58,7 @@ class FairAdmission:
         self._weights = [stream.weight for stream in view.network.model.streams]
         self._wage = inf
         """K."""
+        self._haste = 1.0
         self._accounts = [Account()] * len(self._weights)
         self._deliverable: tuple[Conditions, list[bool]] | None = None
 
@@ -67,26 +74,38 @@ class FairAdmission:
             )
         ]
 
+    def make_room(self) -> None:
+        """A query would have been late for the queues alone. They must get shallower, or streams
+        without a deadline would crowd out those with one."""
+        self._haste = min(MOST_HASTE, self._haste * (1 + STEP))
+
     def save(self) -> Value:
-        return self._wage, list(map(tuple, self._accounts))
+        return self._wage, self._haste, list(map(tuple, self._accounts))
 
     def restore(self, saved: Value) -> None:
-        self._wage, self._accounts = saved[0], list(map(Account._make, saved[1]))
+        self._wage, self._haste = saved[:2]
+        self._accounts = list(map(Account._make, saved[2]))
 
     def _sell(self, stream: int, count: int, quote: Quote) -> int:
         slot, (balance, last, gap) = self._view.slot, self._accounts[stream]
         gap += ((slot - last) / count - gap) * (count / (count + SAVINGS) if gap else 1)
         admitted, weight = count, self._weights[stream]
         if self._wage == inf and quote.depth >= self._onset:
-            self._wage = AIM * quote.price / quote.depth / gap / weight
+            self._wage = quote.price / gap / weight * AIM / quote.depth
         if self._wage < inf and quote.rise:
             most = self._wage * weight * max(SAVED_SLOTS, SAVINGS * gap)
             balance = min(most, balance + self._wage * weight * (slot - last))
             price, funds = max(quote.price, quote.rise), max(0, balance)
             affordable = int(min(funds / price, sqrt(SPREAD * funds / quote.rise)))
-            admitted = min(count, max(affordable, ceil(quote.room)))
-            balance = max(-most, balance - admitted * price)
-            if admitted < count:
-                self._wage *= 1 + STEP * max(-1, 1 - quote.depth / AIM)
+            depth = self._haste * quote.depth
+            least, limit = (ceil((own - depth) * quote.fill / self._haste) for own in (1, DEEPEST))
+            admitted = max(0, min(count, limit, max(affordable, least)))
+            balance -= admitted * price
+            if balance < -most:  # the price holds nothing back here, so weights have no say
+                balance = -most
+                self._wage *= 1 + RESCUE
+            elif admitted < min(count, limit):
+                self._wage *= 1 + STEP * max(-1, 1 - depth / AIM)
+        self._haste = max(1, self._haste * CALM)
         self._accounts[stream] = Account(balance, slot, gap)
         return admitted

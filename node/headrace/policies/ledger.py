@@ -1,5 +1,6 @@
 """The dispatcher's books under `planned`: it finds a query's cheapest plan, and books its work."""
 
+from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from math import ceil, fsum, sqrt
 from typing import NamedTuple
@@ -14,11 +15,18 @@ from headrace.policies.admission import Quote
 from headrace.policies.air_queues import AirQueues
 from headrace.policies.virtual_queues import LinkPrices, LinkWaits, SavedWork, VirtualQueues
 
-BUSY_JOBS, BUSY_SLOTS = 6, 1.2
+BUSY_JOBS, BUSY_SLOTS = 8, 1.5
 """A queue of so many jobs, and of so many slots of work, keeps a plan busy. It may be spread over
 the plan's links and CPUs, which count by the root of their squares."""
+SPREAD_OVER = 1.7
+"""But by no more than so many times the longest, as each queue of a chain holds the same jobs."""
 BUSY_RADIO = 3
 """A radio link needs so many times as much, as it waits for its turn."""
+SCARCITY = 20
+"""While capacity is scarce, waits count so many times. Admission keeps them short, and a quick
+plan that wastes a full link would else beat a longer one that does not."""
+CAUTION = 1.5
+"""Against a deadline, waits count so many times."""
 SLACK = 3
 """A real queue may be so many of those longer than the virtual one."""
 
@@ -50,8 +58,14 @@ class Ledger:
         self.conditions, network = conditions, self._network
         self._links.capacity, self._cpus.capacity = conditions.goodput, conditions.compute
         self._links.slot = conditions.since
-        self._prices = LinkPrices(self._links, conditions, network)
-        self._waits = LinkWaits(self._links, conditions, network)
+        usual, free = network.usual_size, [0.0] * len(network.tolls)
+        self._prices = LinkPrices(self._links, conditions, usual, network.tolls)
+        self._times = LinkPrices(self._links, conditions, usual, free)
+        self._waits = LinkWaits(self._links, conditions, usual, free)
+        self._scarce = LinkPrices(self._links, conditions, usual, network.tolls, SCARCITY)
+        self._in_use = [self._prices]
+        if network.model.admission == "fair":
+            self._in_use += self._times, self._waits, self._scarce
         self._air = [AirQueues(own, conditions.goodput) for own in network.channels]
         work = self._links.work
         for pool in sorted(pool for pool in work if not conditions.capacity[pool]):
@@ -74,8 +88,8 @@ class Ledger:
         if self._air:
             waits = self._links.waits()
             crowding = dict(pair for air in self._air for pair in air.crowding(waits))
-            self._prices.crowd(crowding)
-            self._waits.crowd(crowding)
+            for prices in self._in_use:
+                prices.crowd(crowding)
         self._cpus.serve(slot, rests)
 
     def reconcile(self, real: Mapping[int, int]) -> None:
@@ -99,9 +113,15 @@ class Ledger:
         """All of its work, as `add` takes it."""
         return self._links.entries(), self._cpus.entries()
 
-    def cheapest(self, stream: int, sites: Sequence[int]) -> Booking:
+    def cheapest(self, stream: int, sites: Sequence[int], is_scarce: bool = False) -> Booking:
         """The tree, sites and routes of least price."""
+        if is_scarce:
+            return self._search(stream, sites, self._scarce, self._scarce_job_price)
         return self._search(stream, sites, self._prices, self._job_price)
+
+    def quickest(self, stream: int, sites: Sequence[int]) -> Booking:
+        """The same without tolls."""
+        return self._search(stream, sites, self._times, self._job_time)
 
     def book(self, booking: Booking, queries: int) -> None:
         for size, pools in booking.legs.values():
@@ -115,26 +135,26 @@ class Ledger:
         """By waits alone, so that a stream is let in as long as any way is free, however long."""
         network, links, cpus = self._network, self._links, self._cpus
         booking = self._search(stream, sites, self._waits, self._job_wait)
+        loads = Counter[int]()  # several packets of one query may cross one link
+        for size, pools in booking.legs.values():
+            loads.update(dict.fromkeys(pools, size))
+        usual_size = network.usual_size
         uses = [
-            (
-                links.work.get(pool, 0),
-                self._enough(pool),
-                size,
-                links.capacity[pool] * network.usual_size,
-            )
-            for size, pools in booking.legs.values()
-            for pool in pools
+            (links.work.get(n, 0), self._enough(n, own), own, links.capacity[n] * usual_size)
+            for n, own in loads.items()
         ]
         for step, site in booking.jobs:
             speed, usual = cpus.capacity[site], network.usual_cost
             enough = max(BUSY_SLOTS * speed, (BUSY_JOBS + network.cores[site] - 1) * usual)
             uses.append((cpus.work.get(site, 0), enough, step.cost, speed * usual))
-        depth = sqrt(fsum(work * work / (enough * enough) for work, enough, _, _ in uses))
+        depths = [work / enough for work, enough, _, _ in uses]
         return Quote(
-            booking.price,
+            price=booking.price,
             rise=max((own * own / scale for _, _, own, scale in uses), default=0),
-            depth=depth,
-            room=(1 - depth) * min((enough / own for _, enough, own, _ in uses), default=0),
+            depth=min(
+                sqrt(fsum(own * own for own in depths)), SPREAD_OVER * max(depths, default=0)
+            ),
+            fill=min((enough / own for _, enough, own, _ in uses), default=0),
         )
 
     def delay(self, booking: Booking, queries: int) -> float:
@@ -144,14 +164,14 @@ class Ledger:
         def arrival(item: str, start: float) -> float:
             size, pools = booking.legs[item]
             for pool in pools:
-                ahead = links.work.get(pool, 0) + queries * size
+                ahead = CAUTION * links.work.get(pool, 0) + queries * size
                 start += lags[pool] + max(1, ahead / links.capacity[pool])
             return start
 
         done: dict[str, float] = {}
         for step, site in booking.jobs:
             cores, speed = self._network.cores[site], cpus.capacity[site]
-            ahead = max(0, cpus.work.get(site, 0) + (queries - cores) * step.cost)
+            ahead = max(0, CAUTION * cpus.work.get(site, 0) + (queries - cores) * step.cost)
             ready = max(arrival(item, done.get(item, 0)) for item in step.inputs)
             done[step.name] = ready + ahead / speed + ceil(step.cost * cores / speed)
         return arrival(RESULT, done[RESULT]) if done else arrival(next(iter(booking.legs)), 0)
@@ -198,10 +218,15 @@ class Ledger:
         )
 
     def _job_price(self, site: int, cost: int) -> float:
+        return self._job_time(site, cost) + cost * self._network.cpu_tolls[site]
+
+    def _scarce_job_price(self, site: int, cost: int) -> float:
+        return self._job_price(site, cost) + (SCARCITY - 1) * self._job_wait(site, cost)
+
+    def _job_time(self, site: int, cost: int) -> float:
         """The wait counts in proportion to the cost, so that heavy jobs are the first to leave."""
         cpus, cores, ahead = self._cpus, self._network.cores[site], self._jobs_ahead(site)
-        slots = cost * (cores + ahead + cpus.held_up(site, 1, ahead)) / cpus.capacity[site]
-        return slots + cost * self._network.cpu_tolls[site]
+        return cost * (cores + ahead + cpus.held_up(site, 1, ahead)) / cpus.capacity[site]
 
     def _job_wait(self, site: int, cost: int) -> float:
         return cost * self._jobs_ahead(site) / self._cpus.capacity[site]
@@ -210,12 +235,14 @@ class Ledger:
         network = self._network
         return max(0, self._cpus.work.get(site, 0) / network.usual_cost - (network.cores[site] - 1))
 
-    def _enough(self, pool: int) -> float:
-        """The work that keeps a link busy."""
+    def _enough(self, pool: int, job: float = 0) -> float:
+        """The work that keeps a link busy, if a query brings it `job` or a usual packet."""
         network = self._network
-        work = max(BUSY_SLOTS * self._links.capacity[pool], BUSY_JOBS * network.usual_size)
+        work = max(
+            BUSY_SLOTS * self._links.capacity[pool], BUSY_JOBS * max(job, network.usual_size)
+        )
         return work * BUSY_RADIO if pool in network.channel_of else work
 
     def _outdate(self, pools: Collection[int]) -> None:
-        self._prices.outdate(pools)
-        self._waits.outdate(pools)
+        for prices in self._in_use:
+            prices.outdate(pools)

@@ -53,9 +53,9 @@ class Pi3Bar(Policy):
     name = "pi3-bar"
     honours = ("threshold", "balancer", "refresh", "staleness")
     supports = BASIC + REAL + ECONOMY
-    depth: ClassVar[float] = 2.25
+    depth: ClassVar[float] = 3
     """For admission: the sum of queues that keeps the network busy, in `Terrain.standing`."""
-    onset: ClassVar[float] = 1.15
+    onset: ClassVar[float] = 1
     """And how many times as much it must first be."""
     balancers: ClassVar[Mapping[str, type[Balancer]]] = BALANCERS
 
@@ -134,7 +134,7 @@ class Pi3Bar(Policy):
             standing = self.depth * terrain(network, now).standing(stream)
             self._enough[stream] = known = now, standing + max(self._plan_prices(empty, stream))
         price, rise = min(self._plan_prices(prices, stream)), self._balancer.rise(stream)
-        return Quote(price, rise, price / known[1], (known[1] - price) / rise)
+        return Quote(price, rise, price / known[1], known[1] / rise)
 
     def _plan_prices(self, prices: Prices, stream: int) -> list[float]:
         network = self.view.network

@@ -28,8 +28,8 @@ PLANS_PER_SLOT = 16
 """For one stream. Beyond so many queries, several share a plan."""
 ONSET = 3
 """Chance seldom makes queues so many times as deep as admission needs them."""
-PUNCTUAL = 0.9
-"""A query is admitted if it is expected within this part of its deadline."""
+SCARCE = 0.1
+"""Capacity is scarce for a stream once even its least loaded plan has this depth."""
 WAITING = -2
 """In place of a neighbour in an advert: the node's real queues, which admission needs."""
 _DETOURS = Dice(0, "detour")
@@ -82,6 +82,7 @@ class Planned(Routed):
     def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:
         """It plans here already, since only a query's plan shows whether it would be late."""
         ledger, allowed = self._ledger, counts
+        quotes: dict[int, Quote] = {}
         if ledger.conditions.since != self.view.conditions.since:
             ledger.meet(self.view.conditions)
         ledger.serve(self.view.slot)
@@ -90,12 +91,20 @@ class Planned(Routed):
             for advert in terms.values():
                 real.update(dict(dict(advert.extra or ()).get(WAITING, ())))
             ledger.reconcile(real)
-            allowed = self._admission.admit(counts, self._quote)
+            allowed = self._admission.admit(counts, lambda n: quotes.setdefault(n, self._quote(n)))
         self._plans = [
-            self._plan(stream, count) if count or stream in self._postponed else []
+            self._plan(stream, count, stream in quotes and quotes[stream].depth > SCARCE)
+            if count or stream in self._postponed
+            else []
             for stream, count in enumerate(allowed)
         ]
-        return [sum(size for size, _ in own) for own in self._plans] if self._admission else counts
+        if self._admission is None:
+            return counts
+        admitted = [sum(size for size, _ in own) for own in self._plans]
+        for stream in (n for n, count in enumerate(admitted) if count < allowed[n]):
+            if _can_be_punctual(self.view.network, self.view.conditions, stream):
+                self._admission.make_room()
+        return admitted
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[Value]:
         return self._plans
@@ -120,7 +129,7 @@ class Planned(Routed):
     def _ledger(self) -> Ledger:
         return Ledger(self.view.network, self.view.conditions)
 
-    def _plan(self, stream: int, count: int) -> list[tuple[int, Plan]]:
+    def _plan(self, stream: int, count: int, is_scarce: bool) -> list[tuple[int, Plan]]:
         conditions, ledger = self.view.conditions, self._ledger
         sites, within = self.view.network.usable(stream, conditions)
         if within is not conditions and (within or self._is_cut_off(stream, sites)):
@@ -132,9 +141,11 @@ class Planned(Routed):
         deadline = self.view.network.model.streams[stream].deadline if self._admission else None
         planned = []
         for size in sizes:
-            booking = ledger.cheapest(stream, sites)
-            if deadline is not None and ledger.delay(booking, size) > deadline * PUNCTUAL:
-                break
+            booking = ledger.cheapest(stream, sites, is_scarce)
+            if deadline is not None and ledger.delay(booking, size) > deadline:
+                booking = ledger.quickest(stream, sites)
+                if ledger.delay(booking, size) > deadline:
+                    break
             ledger.book(booking, size)
             planned.append((size, booking.plan))
         return planned
@@ -153,6 +164,14 @@ class Planned(Routed):
         if stream not in self._postponed:
             self._postponed[stream] = Ledger(self.view.network, self.view.network.intact)
         return self._postponed[stream]
+
+
+@lru_cache(maxsize=256)
+def _can_be_punctual(network: Network, conditions: Conditions, stream: int) -> bool:
+    """Whether a query would be admitted to an empty network."""
+    empty = Ledger(network, conditions)
+    delay = empty.delay(empty.quickest(stream, network.usable_sites(stream, conditions)), 1)
+    return delay <= (network.model.streams[stream].deadline or inf)
 
 
 @lru_cache(maxsize=256)

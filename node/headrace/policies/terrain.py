@@ -74,20 +74,21 @@ class Terrain:
         return bias if drop > 0 else bias - TOLL * yardstick.scale
 
     def _find_standing(self, stream: int) -> float:
-        """The packets that a slot's worth on each hop of a query's shortest plan comes to.
-
-        With a `price_weight`, queues must also be able to outweigh the tolls of any way.
-        """
+        """The packets that a slot's worth on each hop of a query's shortest plan comes to, with
+        the tolls that queues must outweigh there."""
         network, now = self._network, self._conditions
         recipe = network.recipes[stream]
         sites = network.usable_sites(stream, now) or [recipe.destination]
-        ends = [now.reversed.hops(node) for _, node, _ in recipe.sources]
-        ends.append(now.hops(recipe.destination))
-        hops = min(sum(own[site] + 1 for own in ends if own[site] < inf) for site in sites)
-        size = max(recipe.sizes.values())
-        scale, beat = self._yardsticks[stream]
+        ends = [(now.reversed, node) for _, node, _ in recipe.sources] + [(now, recipe.destination)]
+        size, (scale, beat) = max(recipe.sizes.values()), self._yardsticks[stream]
         packets = max(scale if beat == 1 else 1, lower_median(now.goodput or [0]) / size)
-        return max(1, hops) * (packets + size * max(network.tolls, default=0))
+        ways = [
+            seen.distances(end, lambda pool: packets + size * network.tolls[pool])
+            for seen, end in ends
+        ]
+        return max(
+            packets, min(fsum(way[n] + packets for way in ways if way[n] < inf) for n in sites)
+        )
 
     def _find_heights(self, sink: int, size: int, yardstick: Yardstick) -> Sequence[float]:
         steps, delays = self._slope(size, yardstick)

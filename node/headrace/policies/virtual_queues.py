@@ -11,7 +11,6 @@ from math import inf
 from typing import Any
 
 from headrace.core.conditions import Conditions
-from headrace.core.network import Network
 
 MEMORY, FADE_EVERY = 128, 16
 """Recent work is that of about MEMORY slots, times the tempo. It fades in steps."""
@@ -117,9 +116,17 @@ class VirtualQueues:
 class LinkPrices:
     """By size, the price of each pool. Each is worked out again only when it is needed."""
 
-    def __init__(self, queues: VirtualQueues, conditions: Conditions, network: Network) -> None:
-        self._queues, self._lags, self._usual = queues, conditions.lags, network.usual_size
-        self._tolls = network.tolls
+    def __init__(
+        self,
+        queues: VirtualQueues,
+        conditions: Conditions,
+        usual_size: float,
+        tolls: Sequence[float],
+        gain: float = 1,
+    ) -> None:
+        self._queues, self._lags, self._usual = queues, conditions.lags, usual_size
+        self._tolls, self._gain = tolls, gain
+        """Waits count `gain` times."""
         self._known: dict[int, tuple[list[float], set[int]]] = {}
         """With the pools whose price is out of date."""
         self._crowding: Mapping[int, float] = {}
@@ -152,9 +159,11 @@ class LinkPrices:
                 if share < 1:
                     felt += (1 - share) * min(work, FELT_WAIT * max(self._usual, goodput))
                 own = self._lags[pool] + (size / goodput if size > goodput else 1)
-                prices[pool] = own + (felt + queues.held_up(pool, size, share * work)) / goodput
+                prices[pool] = (
+                    own + (self._gain * felt + queues.held_up(pool, size, share * work)) / goodput
+                )
                 if pool in self._crowding:
-                    prices[pool] += share * self._crowding[pool]
+                    prices[pool] += self._gain * share * self._crowding[pool]
                 if toll := self._tolls[pool]:
                     prices[pool] += toll * size
 

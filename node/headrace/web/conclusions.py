@@ -117,7 +117,7 @@ def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
     text = ", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common())
     text = f"Of {len(streams):,} streams: {text}."
     if refusing := sum(own.get("refused", 0) >= MUCH_REFUSED for own in streams.values()):
-        text += f" Queries of {refusing:,} were refused."
+        text += f" {refusing:,} had queries refused."
     if any(own["under_way"]["misleading"] for own in streams.values()):
         text += f" {MISLEADING}"
     return Finding("How did each stream do?", text, rows=stream_rows(streams, units))

@@ -64,10 +64,10 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
     findings, units = [conclusions.closeness(summary), spent], scenario.model.units
     if any(period.capacity is not None for period in bound.periods):
         findings.insert(1, conclusions.limit(bound, units))
-    if len(streams := summary.get("streams", {})) > 1:
-        findings.append(conclusions.by_stream(streams, units))
     if scenario.model.is_priced:
         findings.append(what_if.price(summary, bound))
+    if len(streams := summary.get("streams", {})) > 1:
+        findings.append(conclusions.by_stream(streams, units))
     scene = scene_of(
         scenario,
         name=manifest.name,

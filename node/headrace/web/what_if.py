@@ -33,12 +33,9 @@ def what_ifs(bound: Capacity, units: Units, progress: bool) -> Iterator[Finding]
         if (own.carried, own.capacity) == (outages[0].carried, outages[0].capacity)
     ]
     names = listed([name_of(own) for own in worst])
-    left = (
-        ""
-        if worst[0].carried is None
-        else f", at most {units.queries(worst[0].carried)} can be served"
-    )
-    text = f"Without {'any one of ' * bool(worst[1:])}{names}{left}."
+    most = worst[0].carried
+    left = f"at most {units.queries(most)}" if most else "nothing" if most == 0 else "the least"
+    text = f"Without {'any one of ' * bool(worst[1:])}{names}, {left} can be served."
     if rest := outages[MOST_ROWS:]:
         text += f" The table leaves out the {counted(len(rest), 'mildest failure')}."
     yield Finding(FAILURES, text, rows=failure_rows(outages[:MOST_ROWS], bound.offered, units))
