@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from headrace.bound.bottlenecks import Component
 from headrace.bound.capacity import Capacity
-from headrace.bound.what_if import Component, Outage, Upgrade, UpgradeSet
+from headrace.bound.what_if import Outage, Upgrade, UpgradeSet
 from headrace.text import listed, percent
 from headrace.units import Units
 
