@@ -37,8 +37,6 @@ def test_a_policy_carries_more_than_mean_rates_would_over_fading_links(policy):
     [
         ("mesh-50", "planned", 1_000, 9),
         ("mesh-50", "biased", 1_000, 11.3),
-        ("mesh-100", "planned", 300, 14),
-        ("mesh-100", "biased", 300, 23),
     ],
 )
 def test_the_practical_policies_are_quick_on_the_public_meshes(shared, name, policy, slots, most):

@@ -59,7 +59,13 @@ def test_an_unfinished_run_is_summed_up_as_far_as_its_rows_go(tmp_path):
     (tmp_path / "slots.csv").write_text("".join(rows[:41]) + "40,1,")
     summary = summarize(Run(tmp_path))
     assert (summary["slots"], summary["warmup"], summary["ending"]) == (40, 20, None)
-    assert summary["queries"] == {"created": 40, "delivered": 37, "stranded": 0, "failed": 0}
+    assert summary["queries"] == {
+        "created": 40,
+        "delivered": 37,
+        "stranded": 0,
+        "failed": 0,
+        "refused": 0,
+    }
     assert summary["throughput"] == 1
 
     (tmp_path / "slots.csv").write_text(rows[0])
@@ -101,7 +107,13 @@ def test_each_period_is_measured_against_its_own_bound(tmp_path):
 
 def test_stranded_queries_are_counted_and_located(tmp_path):
     run = simulated(line(events=[{"at": 90, "link": ["a", "b"], "capacity": 0}]), tmp_path)
-    assert run.summary["queries"] == {"created": 100, "delivered": 89, "stranded": 11, "failed": 0}
+    assert run.summary["queries"] == {
+        "created": 100,
+        "delivered": 89,
+        "stranded": 11,
+        "failed": 0,
+        "refused": 0,
+    }
     assert "11 queries cut off" in words(run)
     assert "packets at a (11)" in words(run)
 

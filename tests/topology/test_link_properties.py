@@ -53,7 +53,7 @@ def test_an_edge_that_is_listed_once_each_way_keeps_one_latency(load, keys, link
 def test_each_direction_keeps_its_latency_and_a_dead_edge_has_no_say(load):
     text = "source,target,mbps,ms\na,b,10,4\nb,a,20,200\na,b,0,600\n"
     found = load(text, **SPEED, latency={"from": "ms", "unit": "ms"}, directed=True)
-    assert found.model.links == (Link("a", "b", 10_000, 20_000, 4, way_back=(200, 0)),)
+    assert found.model.links == (Link("a", "b", 10_000, 20_000, 4, way_back=(200, 0, 0)),)
 
 
 def test_a_directed_edge_is_one_way(load):
@@ -99,7 +99,7 @@ def test_a_distance_holds_both_ways_where_the_directions_differ_in_loss(load):
     text = f"graph [{nodes} edge [source 0 target 1 loss 0.1] edge [source 1 target 0 loss 0.2]]"
     keys = {"capacity": "1Gbit/s", "latency": "distance", "loss": {"from": "loss"}}
     [link] = load(text, "map.gml", **keys, directed=True).model.links
-    assert (link.latency, link.loss, link.way_back) == (29, 0.1, (29, 0.2))
+    assert (link.latency, link.loss, link.way_back) == (29, 0.1, (29, 0.2, 0))
 
 
 def test_a_speed_of_zero_stays_zero_and_rounding_up_is_told(tmp_path):

@@ -84,7 +84,7 @@ class BiasedPrices:
 class Biased(Pi3Bar):
     name = "biased"
     supports = BASIC + REAL + ECONOMY
-    depth, onset = 2, 1.5
+    depth, onset = 3, 1.5
     balancers: ClassVar[Mapping[str, type[Balancer]]] = {
         **BALANCERS,
         "shortest-sum": ShortestSumPerQuery,
