@@ -11,7 +11,7 @@ from math import ceil, fsum, inf, log
 from typing import TYPE_CHECKING
 
 from headrace.bound.problem import Problem
-from headrace.bound.solving import SETTLED, bound_of, tidy
+from headrace.bound.solving import SETTLED, bound_of, rounded, tidy
 from headrace.core.errors import SolverError
 
 if TYPE_CHECKING:
@@ -39,7 +39,7 @@ def most_carried(problem: Problem, offered: float) -> float | None:
     if len(rates) == 1:
         return tidy((bound_of(left).rate or 0) * left.demands[0].share)
     found = _Asker(left, apart=True).rates([[(rate, 1)] for rate in rates])
-    return None if found is None else _rounded(fsum(found), 8)
+    return None if found is None else rounded(fsum(found), 8)
 
 
 def fair_rates(
@@ -68,7 +68,7 @@ def fair_rates(
         if (finer := list(map(_refined, knots, rates))) == knots:
             break
         knots = finer
-    return {stream: _rounded(rate, 5) for stream, rate in zip(streams, rates or (), strict=True)}
+    return {stream: rounded(rate, 5) for stream, rate in zip(streams, rates or (), strict=True)}
 
 
 def least_price(problem: Problem, offered: float, prices: Sequence[float]) -> float | None:
@@ -79,7 +79,7 @@ def least_price(problem: Problem, offered: float, prices: Sequence[float]) -> fl
         return 0.0
     rate = min(offered, bound * (1 - 1e-9))
     found = _Asker(problem, apart=False).ask(lambda program: program.cheapest(rate, prices))
-    return None if found is None else _rounded(fsum(found[0].loads(found[1]) * prices), 8)
+    return None if found is None else rounded(fsum(found[0].loads(found[1]) * prices), 8)
 
 
 class _Asker:
@@ -119,10 +119,6 @@ class _Asker:
             if len(airtime.limits()) == len(program.air_limits):
                 break
         return None
-
-
-def _rounded(value: float, digits: int) -> float:
-    return float(f"{value:.{digits}g}")
 
 
 def _geometric(least: float, most: float) -> list[float]:

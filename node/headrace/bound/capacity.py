@@ -135,7 +135,7 @@ class Capacity:
         """
         if (solution := solved(self._problem)) is None:
             return {}
-        way = solution.lean or solution.program.with_fewest_hops(solution.optimum)
+        way = solution.way
         return {
             self._network.names[site]: tidy(round(rate / way.rate, 7 if solution.lean else 14) or 0)
             for site, rate in solution.program.site_rates(way).items()

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from math import inf, isclose
 from typing import TYPE_CHECKING
 
@@ -28,6 +28,11 @@ class Solution:
     """With radio: the way to carry the optimum whose shares of airtime were examined."""
     time: float = 1
     """The time that those shares need. It is above 1 only if the bound is a range."""
+
+    @cached_property
+    def way(self) -> Optimum:
+        """One way to carry the optimum: with the fewest hops, or with radio little airtime."""
+        return self.lean or self.program.with_fewest_hops(self.optimum)
 
 
 @lru_cache(maxsize=256)
@@ -88,6 +93,10 @@ def tidy(value: float) -> float:
     return simple if isclose(simple, value, rel_tol=1e-11) else float(value)
 
 
+def rounded(value: float, digits: int) -> float:
+    return float(f"{value:.{digits}g}")
+
+
 def airtime_of(solution: Solution) -> dict[int, float]:
     """By radio link that is used: the share of the slots in which it is active."""
     program, total = solution.program, defaultdict[int, float](float)
@@ -95,4 +104,4 @@ def airtime_of(solution: Solution) -> dict[int, float]:
         for _, chance, shares in program.airtime.states(program.shares(solution.lean)):
             for link, share in shares.items():
                 total[link] += chance * share / solution.time
-    return {link: shown for link in sorted(total) if (shown := float(f"{total[link]:.7g}"))}
+    return {link: shown for link in sorted(total) if (shown := rounded(total[link], 7))}

@@ -7,7 +7,7 @@ from typing import TypeVar
 from headrace.bound.allocation import can_carry, most_carried
 from headrace.bound.bottlenecks import FAINT, AirBottleneck, Bottleneck, Component
 from headrace.bound.problem import Problem
-from headrace.bound.solving import bound_of, solved
+from headrace.bound.solving import bound_of, rounded, solved
 from headrace.core.network import Network
 
 MOST_TRIES = 100
@@ -120,8 +120,9 @@ class WhatIf:
         """The resources of one way to carry the bound. Without any other, the bound stays."""
         if (solution := solved(self._problem)) is None or bound_of(self._problem).at_most:
             return set(range(len(self._problem.resources)))
-        way = solution.lean or solution.program.with_fewest_hops(solution.optimum)
-        return {number for number, load in enumerate(solution.program.loads(way)) if load > 0}
+        return {
+            number for number, load in enumerate(solution.program.loads(solution.way)) if load > 0
+        }
 
     def _without(self, part: Component, resources: set[int], used: set[int]) -> Outage:
         whole, network = self._problem, self._network
@@ -162,7 +163,7 @@ class WhatIf:
 def _badness(outage: Outage) -> tuple[float, int, float]:
     unlimited = float("inf")
     carried, capacity = (unlimited if n is None else n for n in (outage.carried, outage.capacity))
-    return float(f"{carried:.7g}"), -len(outage.cut_off), capacity
+    return rounded(carried, 7), -len(outage.cut_off), capacity
 
 
 def _hitting(sets: Sequence[Sequence[Component]]) -> list[Component]:

@@ -45,7 +45,6 @@ class Terrain:
         self._network, self._conditions = network, conditions
         self._yardsticks = [self._yardstick(stream) for stream in range(len(network.sources))]
         self._slope, self._heights = cache(self._find_slope), cache(self._find_heights)
-        self.standing = cache(self._find_standing)
         self._gates = cache(partial(_gates, conditions))
         per_slot = fsum(scale / beat for scale, beat in self._yardsticks) / len(self._yardsticks)
         self.slot_of_work = WAIT_WEIGHT * per_slot / network.usual_cost
@@ -73,7 +72,7 @@ class Terrain:
         bias = min(drop, step) - min(delay, step + delay - drop)
         return bias if drop > 0 else bias - TOLL * yardstick.scale
 
-    def _find_standing(self, stream: int) -> float:
+    def standing(self, stream: int) -> float:
         """The packets that a slot's worth on each hop of a query's shortest plan comes to, with
         the tolls that queues must outweigh there."""
         network, now = self._network, self._conditions
