@@ -15,6 +15,7 @@ from headrace.runs.summary import StreamFigures, Summary
 from headrace.runs.wording import (
     MISLEADING,
     caveat_of,
+    counters_in_words,
     drain_ending,
     growth_note,
     on_time_share,
@@ -79,6 +80,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "On time", f"{percent(on_time)} of the delivered queries that have a deadline"
     if run.scenario.model.is_priced:
         yield "Price", price_words(summary, bound_of_run(run, summary))
+    if "counters" in summary:
+        yield "Counted", counters_in_words(summary["counters"])
     backlog, trend = summary["backlog"], growth_note(summary)
     yield "Backlog", f"{figure(backlog['mean'])} packets wait on average, changing by {trend}"
     if 1 < len(summary["shares"]) <= MOST_ROWS:

@@ -61,6 +61,7 @@ class Group:
         self._endpoints = [node.endpoint for node in self.nodes.values() if node.endpoint]
         self._sites = [node.site for node in self.nodes.values() if node.site]
         self._lengths = [node.lengths for node in self.nodes.values()]
+        self._counted = [node.view.counted for node in self.nodes.values()]
         self._transits = [node.transit for node in self.nodes.values() if node.transit]
         self._radios = [(me, n.radio, n, gather) for me, n, gather in self._listeners if n.radio]
         self._air: Air | None = None
@@ -115,7 +116,9 @@ class Group:
 
     def decide(self, heard: Parcel) -> Parcel:
         """Gives the shipments that leave the group and, if it has the dispatcher, the orders."""
-        adverts = {**heard.adverts, **self._adverts} if heard.adverts else self._adverts
+        if heard.adverts:
+            self._adverts = {**heard.adverts, **self._adverts}
+        adverts = self._adverts
         if self._air:
             standings = self._air.close(heard)
             for me, radio, _, _ in self._radios:
@@ -127,8 +130,7 @@ class Group:
         try:
             me = self.network.dispatcher
             if me in self.nodes and self._arrivals is not None:
-                terms = {node: adverts[node] for node in self.network.reporting}
-                orders = self.nodes[me].dispatch(self._arrivals, terms)
+                orders = self.nodes[me].dispatch(self._arrivals, self.terms())
             for me, node, gather in self._listeners:  # noqa: B007 (`me` is the one to blame)
                 for shipment in node.decide(gather(adverts)):
                     inboxes.get(shipment.receiver, leaving).append(shipment)
@@ -137,6 +139,10 @@ class Group:
             raise self._blame(me, error) from error
         self._hops, self._orders = hops, orders
         return Parcel(shipments=leaving, orders=orders)
+
+    def terms(self) -> dict[int, Advert]:
+        """What the dispatcher has heard in this slot."""
+        return {node: self._adverts[node] for node in self.network.reporting}
 
     def finish(self, heard: Parcel) -> Tally:
         """Ends the slot with the shipments from outside and the dispatcher's orders."""
@@ -203,6 +209,8 @@ class Group:
         for node in self.nodes.values() if self.network.is_priced else ():
             tally.link_prices += link_prices(node)
             tally.cpu_prices += cpu_prices(node)
+        for counted in filter(None, self._counted):
+            tally.counted += counted.items()
         if self._arrivals is None:
             tally.booked = max((e.slots_of_work() for e in self._endpoints), default=0)
             if (self._transits or self._air) and not tally.progressed:

@@ -28,6 +28,8 @@ BACKLOG = 1_000_000  # packets in all queues, unless the scenario sets `max_back
 DRAIN = 100_000  # slots, unless the scenario sets `max_drain`; more after a long run
 DRAIN_PER_SLOT = 10  # of the run before it
 HOPELESS_DRAIN = 1_000  # slots, if a CPU has more work than it can do in the drain
+COUNTERS = 1_000  # of a plug-in, in one run
+COUNT = 1e18  # added to one at a time
 VALUE_DEPTH = 32  # lists and records inside one datum
 
 SCENARIO_BYTES = 8 * 2**20

@@ -32,6 +32,8 @@ class LogWriter:
             record["draining"] = True
         if node.refused:
             record["refused"] = {self._streams[own.stream]: [*own.tags] for own in node.refused}
+        if view.counted:
+            record["counted"] = view.counted
         if node.radio and node.radio.standings:
             record["radio"] = list(self._contests(node, node.radio))
         if node.transit:

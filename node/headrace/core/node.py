@@ -89,6 +89,7 @@ class Node:
     def advertise(self, slot: int, turn: int) -> Advert:
         view = self.view
         view.slot, view.turn = slot, turn
+        view.counted.clear()
         if self.transit:
             self.transit.open()
         if self.radio:

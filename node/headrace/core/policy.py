@@ -13,6 +13,7 @@ from typing import ClassVar
 from headrace.core.features import BASIC, FEATURES, shortfall
 from headrace.core.messages import Advert, Plan
 from headrace.core.model import Model, PolicySettings
+from headrace.core.policy_checks import as_count
 from headrace.core.values import Value
 from headrace.core.view import Fifo, Queue, View
 from headrace.core.weights import backpressure_weights
@@ -55,7 +56,7 @@ class Policy(ABC):
     honours: ClassVar[tuple[str, ...]] = ()
     """The fields of `PolicySettings` that it acts on. A scenario that sets another is refused."""
     supports: ClassVar[tuple[str, ...]] = BASIC
-    """The features of the model that it understands. It is never inherited: see `unsupported`."""
+    """The features of the model that it understands. It is never inherited: see `features_of`."""
     defaults: ClassVar[Mapping[str, Value]] = {}
     """Its own settings, which a scenario may change under `policy.options`."""
 
@@ -75,6 +76,11 @@ class Policy(ABC):
             if option not in cls.defaults:
                 return f"{cls.name} has no option {option!r}.{suggestion(option, cls.defaults)}"
         return None
+
+    def count(self, name: str, amount: float = 1) -> None:
+        """Adds to a counter of its own. The summary has its sum over all nodes, per slot."""
+        counted = self.view.counted
+        counted[name] = as_count(name, amount) + counted.get(name, 0)
 
     def queue(self, packet_class: int) -> Queue:
         """A new, empty network queue."""
@@ -138,9 +144,18 @@ class Policy(ABC):
         """Takes back what `save` gave. Lists come back as tuples."""
 
 
-def unsupported(policy: type[Policy], model: Model) -> str | None:
-    """Why `model` has too much for the policy, if it has. `Policy.refusal` cannot waive this.
+def takes(policy: type[Policy], setting: str) -> bool:
+    """Whether it can be given that field of `PolicySettings`."""
+    if setting in FEATURES:
+        return setting in features_of(policy)
+    return setting in (*_ALWAYS_ALLOWED, *policy.honours)
 
-    Only the class's own list counts, as a subclass may have replaced the rule that knew a feature.
-    """
-    return shortfall(policy.name, FEATURES.keys() - vars(policy).get("supports", BASIC), model)
+
+def features_of(policy: type[Policy]) -> tuple[str, ...]:
+    """Only the class's own list counts, as a subclass may have replaced the rule that knew one."""
+    return tuple(vars(policy).get("supports", BASIC))
+
+
+def unsupported(policy: type[Policy], model: Model) -> str | None:
+    """Why `model` has too much for the policy, if it has. `Policy.refusal` cannot waive this."""
+    return shortfall(policy.name, FEATURES.keys() - features_of(policy), model)

@@ -5,13 +5,14 @@ fails is our own bug.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from math import inf
 from operator import index
 from typing import Any
 
 import msgpack
 
+from headrace.core import limits
 from headrace.core.errors import CRASHES, PeerError, PolicyError, SchedulerError, crash_report
 from headrace.core.messages import Packet, Plan
 from headrace.core.network import Network
@@ -44,6 +45,15 @@ def as_carried(value: object, what: str) -> Value:
         return untyped(msgpack.packb(value))  # `pack` would let sets and dataclasses through
     except (TypeError, ValueError, OverflowError, PeerError) as error:
         raise refused(f"{what} that is not plain data: {error}") from None
+
+
+def as_count(name: object, amount: object) -> float:
+    if not (isinstance(name, str) and name.isidentifier() and len(name) <= limits.NAME_LENGTH):
+        raise refused(f"the counter {name!r:.80}: its name must be of letters, digits and `_`")
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(amount, str) and abs(number := float(amount)) <= limits.COUNT:  # type: ignore[arg-type]
+            return number
+    raise refused(f"to count {amount!r:.80} for {name}: expected a number within ±{limits.COUNT:g}")
 
 
 def bad_move(view: View, move: object) -> PolicyError:

@@ -59,6 +59,10 @@ class View:
     slot: int = 0
     turn: int = 1
     """The slot's random odd number, the same at every node."""
+    counted: dict[str, float] = field(default_factory=dict)
+    """What `Policy.count` has added up in this slot."""
+    steered: Mapping[int, int] = field(default_factory=dict)
+    """At the dispatcher, by stream: the site that a `Steered` policy wants for the new queries."""
     budget: Callable[[], Budget] = field(init=False)
     """Gives a new `Budget`, on which to try out what fits in this slot."""
 

@@ -95,7 +95,9 @@ class Tally(Struct, array_like=True, omit_defaults=True):
     refusals: list[Refusals] = []
     link_prices: list[float] = []
     cpu_prices: list[float] = []
-    """In parts. Whoever has them all adds them up exactly, so that no grouping changes the sum."""
+    counted: list[tuple[str, float]] = []
+    """These three are in parts. Whoever has them all adds them up exactly, so that no grouping
+    changes a sum."""
 
     def add(self, other: Tally) -> None:
         self.computed += other.computed
@@ -108,6 +110,7 @@ class Tally(Struct, array_like=True, omit_defaults=True):
         self.refusals += other.refusals
         self.link_prices += other.link_prices
         self.cpu_prices += other.cpu_prices
+        self.counted += other.counted
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,12 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from itertools import groupby
 from math import fsum
+from operator import itemgetter
 
 from headrace.core import limits
+from headrace.core.errors import PolicyError
 from headrace.core.messages import Delivery, Packet
 from headrace.core.model import RESULT
 from headrace.core.network import Network
@@ -20,7 +23,7 @@ from headrace.core.outcomes import Outcomes
 from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.feeds import Feed
 from headrace.runs.checkpoint import Checkpoint
-from headrace.runs.files import Ending, PriceRow, Refusal, Result, SlotRow, Stranded
+from headrace.runs.files import CounterLine, Ending, PriceRow, Refusal, Result, SlotRow, Stranded
 from headrace.runs.sinks import Progress, Sink
 from headrace.scenario import Scenario
 
@@ -53,6 +56,7 @@ class Conductor:
         self._keys = dict(origin.keys)
         self._drain_start = origin.drain_start
         self._backlog = 0
+        self._counters: set[str] = set()
         self._ending: Ending | None = None
         self._began: float | None = None
         feed.seek(origin.slot)
@@ -95,6 +99,7 @@ class Conductor:
         results: list[Result] = []
         refusals: list[Refusal] = []
         prices: list[PriceRow] = []
+        counters: list[CounterLine] = []
         for offset, arrivals in enumerate(window.arrivals):
             slot = window.start + offset
             if arrivals is None and self._drain_start is None:
@@ -111,6 +116,8 @@ class Conductor:
                 refusals += (self._refusal(slot, own.stream, tag) for tag in own.tags)
             if tally.link_prices or tally.cpu_prices:
                 prices.append(PriceRow(slot, fsum(tally.link_prices), fsum(tally.cpu_prices)))
+            if tally.counted:
+                counters += self._counter_lines(slot, tally)
             self._ending = self._ending_after(slot, tally)
             if self._ending:
                 break
@@ -122,7 +129,8 @@ class Conductor:
         if self.only_busy:
             logs = {node: _EMPTY_LINES.sub(b"", lines) for node, lines in logs.items()}
         draining = self._drain_start is not None
-        progress = Progress(rows, results, logs, self._outcomes, draining, refusals, prices)
+        outcomes = self._outcomes
+        progress = Progress(rows, results, logs, outcomes, draining, refusals, prices, counters)
         self._sink.write(progress)
         for observe in self._observers:
             observe(progress)
@@ -139,6 +147,17 @@ class Conductor:
         ended = Outcomes(born, delivered, sum(own.queries for own in tally.refusals))
         self._outcomes, self._backlog = self._outcomes.plus(ended), tally.backlog
         return row
+
+    def _counter_lines(self, slot: int, tally: Tally) -> list[CounterLine]:
+        lines = [
+            CounterLine(slot=slot, counter=name, sum=fsum(amount for _, amount in parts))
+            for name, parts in groupby(sorted(tally.counted), itemgetter(0))
+        ]
+        self._counters.update(line["counter"] for line in lines)
+        if len(self._counters) > limits.COUNTERS:
+            where = f'policy "{self.scenario.model.policy.name}", slot {slot}'
+            raise PolicyError(f"{where}: refused more than {limits.COUNTERS:,} counters")
+        return lines
 
     def _refusal(self, slot: int, stream: int, tag: int) -> Refusal:
         line: Refusal = {

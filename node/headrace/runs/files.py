@@ -28,6 +28,7 @@ SLOTS = "slots.csv"
 STRANDED = "stranded.jsonl"
 REFUSED = "refused.jsonl"
 PRICES = "prices.csv"
+COUNTERS = "counters.jsonl"
 ADMISSIONS = "admissions.jsonl"
 NODES = "nodes"
 PROCESSES = "processes.json"
@@ -80,6 +81,14 @@ class PriceRow(NamedTuple):
     slot: int
     links: float
     cpus: float
+
+
+class CounterLine(TypedDict):
+    """A line of `counters.jsonl`: what all nodes added to one of a plug-in's counters in a slot."""
+
+    slot: int
+    counter: str
+    sum: float
 
 
 class Refusal(TypedDict):

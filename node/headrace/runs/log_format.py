@@ -53,6 +53,7 @@ class LogRecord(TypedDict):
     queues: dict[str, Count]
     draining: NotRequired[bool]
     refused: NotRequired[dict[str, list[Count]]]
+    counted: NotRequired[dict[str, float]]
     radio: NotRequired[list[Contested]]
     sent: NotRequired[list[Sent]]
     landed: NotRequired[list[Landed]]

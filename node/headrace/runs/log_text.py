@@ -115,3 +115,5 @@ def _work(record: Fields) -> Iterator[tuple[str, str]]:
         yield "delivered", f"{stream} {packets(tags)}"
     if record.get("dropped"):
         yield "dropped", packets((), record["dropped"])
+    if counted_here := record.get("counted"):
+        yield "counted", ", ".join(f"{name} {figure(n, 6)}" for name, n in counted_here.items())

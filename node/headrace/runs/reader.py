@@ -20,7 +20,16 @@ import msgspec
 from headrace.core.errors import InputError, file_errors
 from headrace.core.network import Network
 from headrace.runs import files
-from headrace.runs.files import Manifest, PriceRow, Refusal, Result, Shape, SlotRow, Stranded
+from headrace.runs.files import (
+    CounterLine,
+    Manifest,
+    PriceRow,
+    Refusal,
+    Result,
+    Shape,
+    SlotRow,
+    Stranded,
+)
 from headrace.runs.folder import existing_folder, is_being_written
 from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.log_format import DamagedLogError, LogRecord
@@ -104,6 +113,11 @@ class Run:
             files.PRICES, PriceRow._fields, lambda own: PriceRow(int(own[0]), *map(float, own[1:]))
         )
 
+    def counters(self) -> Iterator[CounterLine]:
+        """Those of a plug-in, in order of slot and name."""
+        has_any = self._has(files.COUNTERS)
+        return self._json_lines(files.COUNTERS, CounterLine) if has_any else iter(())
+
     def log(self, node: str, start: int = 0) -> Iterator[LogRecord]:
         """A node's records from slot `start` on, as written: perhaps without its idle slots."""
         return filter(None, self._log(node, start, patient=False))
@@ -138,6 +152,8 @@ class Run:
                 return json_table(Refusal, self.refusals())
             case "prices":
                 return Table(PriceRow._fields, self.prices())
+            case "counters":
+                return json_table(CounterLine, self.counters())
             case "slots":
                 return Table(SlotRow._fields, self.slots())
             case "links":
@@ -148,17 +164,13 @@ class Run:
 
     def frame(self, name: str) -> pandas.DataFrame:
         """A table as a data frame."""
-        try:
-            import pandas
-        except ImportError:
-            raise InputError("data frames need pandas: pip install 'headrace[pandas]'") from None
-        chosen = self.table(name)
-        return pandas.DataFrame(list(chosen.rows), columns=chosen.columns)
+        return self.table(name).frame()
 
     def digest(self) -> str:
-        """The SHA-256 of the results, slots, refusals and prices, as the files are now."""
+        """The SHA-256 of the results, slots, refusals, prices and counters, as they are now."""
         digest = hashlib.sha256()
-        for name in (files.RESULTS, files.SLOTS, *filter(self._has, (files.REFUSED, files.PRICES))):
+        optional = filter(self._has, (files.REFUSED, files.PRICES, files.COUNTERS))
+        for name in (files.RESULTS, files.SLOTS, *optional):
             for _, line in self._lines(name):
                 digest.update(line)
         return digest.hexdigest()

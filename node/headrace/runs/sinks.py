@@ -5,14 +5,14 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
-from typing import Protocol
+from typing import Any, Protocol
 
 import orjson
 
 from headrace.core.outcomes import Outcomes
 from headrace.runs import files
 from headrace.runs.checkpoint import Checkpoint
-from headrace.runs.files import Manifest, PriceRow, Refusal, Result, SlotRow, Stranded
+from headrace.runs.files import CounterLine, Manifest, PriceRow, Refusal, Result, SlotRow, Stranded
 from headrace.runs.folder import Folder
 from headrace.scenario import Scenario
 
@@ -29,6 +29,7 @@ class Progress:
     draining: bool
     refusals: Sequence[Refusal] = ()
     prices: Sequence[PriceRow] = ()
+    counters: Sequence[CounterLine] = ()
 
     @property
     def created(self) -> int:
@@ -61,7 +62,7 @@ class FolderSink:
         self._logs = files.log_files(scenario.model.nodes) if folder.manifest.logs else {}
         self._growing = [files.RESULTS, files.SLOTS, *self._logs.values()]
         self._growing += [files.PRICES] * scenario.model.is_priced
-        self._is_fair = scenario.model.admission == "fair"
+        self._growing += [files.REFUSED] * (scenario.model.admission == "fair")
 
     def rewind(self) -> None:
         self._folder.cut({name: self.origin.sizes.get(name, 0) for name in self._files()})
@@ -78,6 +79,8 @@ class FolderSink:
             self._folder.append(files.REFUSED, files.json_lines(progress.refusals))
         if progress.prices:
             self._folder.append(files.PRICES, _csv_lines(progress.prices))
+        if progress.counters:
+            self._folder.append(files.COUNTERS, files.json_lines(progress.counters))
         # The rows go last, so that a reader finds the logs and results of each slot that has one.
         self._folder.append(files.SLOTS, _csv_lines(progress.rows))
 
@@ -91,9 +94,9 @@ class FolderSink:
         self._folder.declare(manifest)
 
     def _files(self) -> list[str]:
-        """A plug-in may refuse queries in any scenario. Their file then begins with the first."""
-        refuses = self._is_fair or self._folder.size(files.REFUSED) > 0
-        return self._growing + [files.REFUSED] * refuses
+        """A plug-in may refuse and count in any scenario. Those files begin with a first line."""
+        begun = filter(self._folder.size, (files.REFUSED, files.COUNTERS))
+        return list(dict.fromkeys([*self._growing, *begun]))
 
 
 class MemorySink:
@@ -109,6 +112,7 @@ class MemorySink:
         self._results: list[bytes] = []
         self._refusals: list[bytes] = []
         self._prices: list[bytes] = []
+        self._counters: list[bytes] = []
         self._hash = hashlib.sha256()
 
     def rewind(self) -> None:
@@ -123,6 +127,8 @@ class MemorySink:
             self._refusals.append(zlib.compress(files.json_lines(progress.refusals), 1))
         if progress.prices:
             self._prices.append(zlib.compress(orjson.dumps(list(map(tuple, progress.prices))), 1))
+        if progress.counters:
+            self._counters.append(zlib.compress(files.json_lines(progress.counters), 1))
 
     def store(self, checkpoint: Checkpoint) -> None:
         """Nothing can resume it."""
@@ -139,8 +145,10 @@ class MemorySink:
             yield from map(SlotRow._make, orjson.loads(zlib.decompress(chunk)))
 
     def refusals(self) -> Iterator[Refusal]:
-        for chunk in self._refusals:
-            yield from map(orjson.loads, zlib.decompress(chunk).splitlines())
+        return _json_lines(self._refusals)
+
+    def counters(self) -> Iterator[CounterLine]:
+        return _json_lines(self._counters)
 
     def prices(self) -> Iterator[PriceRow]:
         for chunk in self._prices:
@@ -157,7 +165,14 @@ class MemorySink:
             chain([PriceRow._fields], self.prices()) if self.scenario.model.is_priced else ()
         ):
             digest.update(_csv_lines([own]))
+        for chunk in self._counters:
+            digest.update(zlib.decompress(chunk))
         return digest.hexdigest()
+
+
+def _json_lines(chunks: Iterable[bytes]) -> Iterator[Any]:
+    for chunk in chunks:
+        yield from map(orjson.loads, zlib.decompress(chunk).splitlines())
 
 
 def _csv_lines(rows: Iterable[Iterable[object]]) -> bytes:

@@ -4,7 +4,7 @@ They are read as streams. What is kept is a few sums, and a count for each disti
 """
 
 from bisect import bisect_right
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby, islice, pairwise, repeat, takewhile
@@ -129,6 +129,8 @@ def summarize(run: Recording) -> Summary:
     }
     if slot := scenario.model.units.slot:
         summary["slot_seconds"], summary["rounding"] = slot, _rounding(scenario.model, summary)
+    if counters := _counter_sums(run, measured):
+        summary["counters"] = {name: counters[name] / span for name in sorted(counters)}
     if knows_births:
         summary["streams"] = {
             name: _stream_figures(own, offers[name], judgements[name], measured, stream.deadline)
@@ -173,6 +175,13 @@ def _sum_slots(run: Recording, measured: range, written: int) -> _SlotSums:
             sums.under_way += sums.outcomes.under_way
             sums.backlog += row.backlog
             sums.backlog_moment += row.backlog * (row.slot - measured.start)
+    return sums
+
+
+def _counter_sums(run: Recording, measured: range) -> dict[str, float]:
+    sums: dict[str, float] = defaultdict(float)
+    for line in run.counters():
+        sums[line["counter"]] += line["sum"] if line["slot"] in measured else 0
     return sums
 
 

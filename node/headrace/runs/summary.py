@@ -98,6 +98,8 @@ class Summary(Doubts):
     """The share of the queries that came."""
     price: NotRequired[float]
     """Per slot."""
+    counters: NotRequired[dict[str, float]]
+    """A plug-in's own, if it has any: each summed over the nodes, per slot."""
     periods: list[PeriodFigures]
     queries: Queries
     delay: Delay

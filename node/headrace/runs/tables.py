@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, TextIO
+from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
 from headrace.core.errors import InputError, RunError
 from headrace.core.features import is_real
@@ -18,7 +18,10 @@ from headrace.core.network import Network
 from headrace.runs.log_format import LogRecord, active_ways, packet_count
 from headrace.text import harmless
 
-TABLES = ("results", "slots", "links", "nodes", "refused", "prices")
+if TYPE_CHECKING:
+    import pandas
+
+TABLES = ("results", "slots", "links", "nodes", "refused", "prices", "counters")
 # Where `;` separates cells, a spreadsheet starts a new one there, and may see a formula in it.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r])")
 
@@ -74,6 +77,13 @@ class NodeRow(NamedTuple):
 class Table:
     columns: Sequence[str]
     rows: Iterator[Sequence[Any]]
+
+    def frame(self) -> "pandas.DataFrame":
+        try:
+            import pandas
+        except ImportError:
+            raise InputError("data frames need pandas: pip install 'headrace[pandas]'") from None
+        return pandas.DataFrame(list(self.rows), columns=self.columns)
 
 
 def json_table(shape: type, lines: Iterable[Mapping[str, object]]) -> Table:

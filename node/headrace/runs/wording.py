@@ -7,7 +7,7 @@ from headrace.bound.doubts import Doubts
 from headrace.core.outcomes import Outcomes
 from headrace.runs.summary import MUCH_REFUSED, StreamFigures, Summary, UnderWay, Verdict
 from headrace.scenario import Scenario
-from headrace.text import counted, percent
+from headrace.text import counted, figure, listed, percent
 from headrace.units import SLOTS, Units
 
 MISLEADING = (
@@ -91,6 +91,10 @@ def price_words(summary: Summary, bound: Capacity) -> str:
     return (
         text if least is None else f"{text}; the offered rates cost at least {units.price(least)}"
     )
+
+
+def counters_in_words(counters: Mapping[str, float]) -> str:
+    return f"{listed([f'{name} {figure(mean, 4)}' for name, mean in counters.items()])} per slot"
 
 
 def drain_ending(summary: Summary, scenario: Scenario) -> str:

@@ -71,6 +71,7 @@ class Context:
             "schedule": bool(model.channels),
             "admission": model.admission == "fair" or model.policy.name not in BUILT_IN,
             "prices": model.is_priced,
+            "counters": model.policy.name not in BUILT_IN,
             "pinning": any(stream.is_pinned for stream in model.streams),
         }
         """The rules that apply only to some models, and whether they do to this one."""

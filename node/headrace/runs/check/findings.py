@@ -22,6 +22,7 @@ RULES: Mapping[str, str] = {
     "birth": "each query is born once at each of its sources",
     "admission": "each query is admitted or refused, once, and refused.jsonl lists the refused",
     "prices": "prices.csv has the price of what the logs sent and computed",
+    "counters": "counters.jsonl has the sums of what the logs counted",
     "delivery": "each query is delivered once, as it reaches its destination",
     "dummies": "dummies come from a regulator with an empty Y, and end at the destination",
     "drain": "the drain goes along quickest paths, with no arrivals and no regulator",

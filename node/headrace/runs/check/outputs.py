@@ -1,6 +1,7 @@
 """Holds the run's other files to the replay: results, slots, refusals, prices and the rest."""
 
 from collections import Counter, defaultdict
+from fractions import Fraction
 from math import isclose
 
 from headrace.core.model import RESULT
@@ -18,6 +19,7 @@ class Files:
     def __init__(self, run: Run, context: Context, replay: Replay) -> None:
         self._run, self._context, self._replay = run, context, replay
         self._results, self._refusals, self._prices = run.results(), run.refusals(), run.prices()
+        self._counters = run.counters()
         self._numbers = {name: number for number, name in enumerate(context.streams)}
         workloads = run.scenario.workloads
         self.values = {n: Values(context, s, workloads[n]) for n, s in context.streams.items()}
@@ -34,6 +36,7 @@ class Files:
             return
         if context.uses["prices"]:
             self._check_price(slot, records, outcome.link_price)
+        self._check_counters(slot, records)
         for query in sorted(outcome.delivered, key=lambda q: (self._numbers[q.stream], q.tag)):
             self._check_result(slot, query)
         computed = sum(
@@ -74,6 +77,9 @@ class Files:
             context.report(
                 "prices", None, f"{files.PRICES} has a row too many, for slot {row.slot}"
             )
+        if count := next(self._counters, None):
+            cause = f"{files.COUNTERS} has a line too many, for slot {count['slot']}"
+            context.report("counters", None, cause)
         if self._run.manifest.ending == "stranded":
             self._check_stranded()
         elif self._run.manifest.ending == "backlog-limit":
@@ -146,6 +152,17 @@ class Files:
         if not (row and row.slot == slot and is_near):
             due = f"{links:g} for links and {least:g} for CPUs"
             context.report("prices", None, f"the next row of {files.PRICES} does not have {due}")
+
+    def _check_counters(self, slot: int, records: Records) -> None:
+        counted = [record["counted"] for record in records.values() if "counted" in record]
+        for name in sorted(set().union(*counted)):
+            due = sum(Fraction(own.get(name, 0)) for own in counted)
+            line = next(self._counters, None)
+            if not (
+                line and (line["slot"], line["counter"], line["sum"]) == (slot, name, float(due))
+            ):
+                cause = f"the next line of {files.COUNTERS} does not have {float(due):g} for {name}"
+                self._context.report("counters", None, cause)
 
     def _check_drain_limit(self, slots: int) -> None:
         """The drain has had all its slots, or some CPU holds more work than fits in the rest."""
