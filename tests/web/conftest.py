@@ -16,19 +16,23 @@ def browser(chromium):
 
 @pytest.fixture
 def visit(browser):
-    """`visit(url)` gives a page."""
+    """`visit(url)` gives a page. If it `outlives` its server, refused requests are no fault."""
     pages, problems = [], []
 
-    def visit(url, **options):
+    def visit(url, outlives=False, **options):
         def note(request):
             if not request.url.startswith(url):
                 problems.append(f"a request for {request.url}")
 
-        page = browser.new_page(viewport={"width": 1400, "height": 900}, **options)
+        def log(message):
+            if not (outlives and "net::ERR_" in message.text):
+                problems.append(message.text)
+
+        page = browser.new_page(**{"viewport": {"width": 1400, "height": 900}} | options)
         pages.append(page)
         page.on("request", note)
         page.on("pageerror", lambda error: problems.append(error.stack))
-        page.on("console", lambda message: problems.append(message.text))
+        page.on("console", log)
         page.goto(url)
         return page
 

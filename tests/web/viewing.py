@@ -10,6 +10,7 @@ import pytest
 
 from tests.support import HEADRACE
 
+PHONE = {"viewport": {"width": 390, "height": 844}, "has_touch": True}
 HOSTILE = "</script><b>"
 SITE, END = f"{HOSTILE}site", "<img src=x onerror=alert(1)>$data<!--"
 

@@ -2,6 +2,7 @@
 
 import argparse
 import os
+import shlex
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -62,12 +63,17 @@ def _run_watched(args: argparse.Namespace, scenario: Scenario) -> int:
     with local_view(monitor, args.port or 0) as view:
         print(f"Live view: {view.url}", file=sys.stderr, flush=True)
         run = _run(args, scenario, monitor)
+        view.parting = f"“headrace report {shlex.quote(str(run.path))}” makes the run's report."
+        if is_typed := _typed_at_a_prompt():
+            view.notice = "The run has ended. Its report is being made…"
         monitor.end(run)
         status = conclude(run, args)
-        if _typed_at_a_prompt():
+        if is_typed:
             with suppress(KeyboardInterrupt, EOFError):
                 print("\nWriting the report…", file=sys.stderr)
-                view.report = write_report(run.path).read_bytes()
+                report = write_report(run.path)
+                view.report, view.parting = report.read_bytes(), f"The report is in {report}."
+                view.notice = "The report is served until you press Enter in the terminal."
                 print(f"It is at {view.url}report until you press Enter.", file=sys.stderr)
                 input()
     return status

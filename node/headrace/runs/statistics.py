@@ -22,6 +22,7 @@ from headrace.runs.reader import Run
 from headrace.runs.sinks import MemorySink
 from headrace.runs.summary import FORMAT, Backlog, PeriodFigures, StreamFigures, Summary
 from headrace.runs.verdict import (
+    NO_DATA,
     Blocks,
     Judgement,
     Scale,
@@ -343,7 +344,7 @@ def _judge(
         total = unless_stranded(total, is_stranded)
         return total, dict.fromkeys(scenario.workloads, total)
     if counts is None:
-        unknown = Judgement("undecided", "without the data files, its streams cannot be judged")
+        unknown = Judgement("undecided", NO_DATA)
         return unknown if total.verdict == "stable" else total, {}
     blocks, streams = list(pairwise(block_edges(slots))), {}
     for number, (name, own) in enumerate(counts.streams.items()):

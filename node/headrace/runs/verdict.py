@@ -38,6 +38,12 @@ MOST_OUTBID = 10
 MEDIAN_GAP = 0.954
 """The median distance between two normal samples, in standard deviations."""
 
+TOO_FEW = "too few queries came in the second half to tell"
+FILLING = "the backlog grows, but a network this large may still be filling"
+LATE_CUT = "a cut near the end left queries stranded"
+NO_DATA = "without the data files, its streams cannot be judged"
+RUN_MORE = ". Run more slots"
+
 
 @dataclass(frozen=True)
 class Judgement:
@@ -151,7 +157,7 @@ def judge_stream(blocks: Blocks, slots: int, scale: Scale) -> Judgement:
 def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
     """A cut in the last slots leaves no trend, but nothing would have arrived from then on."""
     if stranded and judgement.verdict == "stable":
-        return Judgement("undecided", "a cut near the end left queries stranded")
+        return Judgement("undecided", LATE_CUT)
     return judgement
 
 
@@ -180,7 +186,7 @@ def overall(total: Judgement, streams: Mapping[str, Judgement]) -> Judgement:
 def _judge(blocks: Blocks, scale: Scale) -> Judgement:
     (backlog, arrivals), half = blocks, BLOCKS // 2
     if sum(arrivals[half:]) < LEAST_QUERIES:
-        return Judgement("undecided", "too few queries came in the second half to tell")
+        return Judgement("undecided", TOO_FEW)
     growth, earlier = _drift(backlog[half - 1 :]), _drift(backlog[half // 2 - 1 : half])
 
     if not growth.is_significant:
@@ -190,12 +196,11 @@ def _judge(blocks: Blocks, scale: Scale) -> Judgement:
         # A slight overload needs the whole run to show. The second half must have its part in it.
         whole = _drift(backlog)
         if not whole.is_significant or growth.mean < whole.mean / 2:
-            return Judgement("undecided", "the backlog rose, but not steadily. Run more slots")
+            return Judgement("undecided", f"the backlog rose, but not steadily{RUN_MORE}")
     if growth.mean + 2 * hypot(growth.error, earlier.error) < STEADY * earlier.mean:
-        return Judgement("undecided", "the backlog still grows, but more slowly. Run more slots")
+        return Judgement("undecided", f"the backlog still grows, but more slowly{RUN_MORE}")
     if backlog[-1] < STOCK_MARGIN * scale.stock:
-        reason = "the backlog grows, but a network this large may still be filling. Run more slots"
-        return Judgement("undecided", reason)
+        return Judgement("undecided", FILLING + RUN_MORE)
     return Judgement("unstable", "the backlog grows steadily: the network does not keep up")
 
 

@@ -8,6 +8,7 @@ from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import bound_text
 from headrace.runs.summary import MUCH_REFUSED, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
+from headrace.runs.verdict import RUN_MORE
 from headrace.runs.wording import (
     MISLEADING,
     caveat_of,
@@ -18,15 +19,19 @@ from headrace.runs.wording import (
     rounding_note,
     stream_rows,
 )
+from headrace.scenario import Scenario
 from headrace.text import counted, figure, listed, percent
 from headrace.units import Units
+from headrace.web.advice import advice
 from headrace.web.page_data import Conclusion, Finding, Tile
 
 MOST_NAMED = 6
 
 
-def conclusion(summary: Summary) -> Conclusion:
-    return Conclusion(summary["verdict"], _headline(summary), _lead(summary), _tiles(summary))
+def conclusion(summary: Summary, scenario: Scenario | None = None) -> Conclusion:
+    """With the scenario, one that is undecided says how to get an answer."""
+    how = advice(summary, scenario) if scenario else ""
+    return Conclusion(summary["verdict"], _headline(summary), _lead(summary), _tiles(summary), how)
 
 
 def closeness(summary: Summary) -> Finding:
@@ -198,7 +203,8 @@ def _starved(summary: Summary) -> list[str]:
 
 
 def _lead(summary: Summary) -> str:
-    lead = f"{summary['reason'][:1].upper()}{summary['reason'][1:]}."
+    reason = summary["reason"].removesuffix(RUN_MORE)
+    lead = f"{reason[:1].upper()}{reason[1:]}."
     if (units := Units.of(summary)).slot:
         start, end = units.moment(summary["warmup"]), units.moment(summary["slots"])
         lead += f" The figures cover the time from {start} to {end}."

@@ -111,7 +111,8 @@ class Monitor:
             curves, recent, summary = self._curves.curves(), self._recent, self._summary
         if summary:  # a drained network is empty, and shows nothing
             frame = self._frame(self._before_drain or recent)
-            return State(conclusion(summary), curves, summary["warmup"], summary["slots"], frame)
+            answer = conclusion(summary, self._scenario)
+            return State(answer, curves, summary["warmup"], summary["slots"], frame)
         so_far = (
             self._so_far(recent[-1], curves) if recent else Conclusion("running", "Starting…", "")
         )
@@ -126,6 +127,8 @@ class Monitor:
         headline = now + (f" of {units.moment_cell(slots)}" if slots else "")
         if latest.draining:
             headline = f"{now}: arrivals have stopped, and the network drains."
+            if not latest.outcomes.under_way:
+                headline = f"{now}: the run has ended, and its figures are being worked out."
         period = [period for period in self._periods if period.start <= row.slot][-1]
         bound = bound_text(period.capacity, period.doubts, units.rate)
         whole = max(-2, -len(curves.slots))  # the last stretch may have only just begun

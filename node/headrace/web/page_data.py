@@ -144,6 +144,8 @@ class Conclusion(Struct, frozen=True):
     headline: str
     lead: str
     tiles: list[Tile] = []
+    advice: str = ""
+    """How to get an answer, if there is none."""
 
 
 class Finding(Struct, frozen=True):
@@ -187,6 +189,8 @@ class Update(Struct, frozen=True):
     state: State | None = None
     notice: str = ""
     final: bool = False
-    """There is no need to ask again."""
+    """The server is about to stop."""
     replay: bool = False
     """The run's report is served too."""
+    parting: str = ""
+    """What the page is to add once the server has gone."""

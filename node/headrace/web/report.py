@@ -76,12 +76,10 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         bounds=bounds,
         floor=summary["floor"],
     )
-    curves = _curves(run, summary)
+    answer, curves = conclusions.conclusion(summary, scenario), _curves(run, summary)
     data = {
         "scene": scene,
-        "state": State(
-            conclusions.conclusion(summary), curves, summary["warmup"], summary["slots"], None
-        ),
+        "state": State(answer, curves, summary["warmup"], summary["slots"], None),
         "findings": findings,
         "whatIfs": list(what_if.what_ifs(bound, units, progress)),
         "halos": list(_halos(scenario.model, bound)),

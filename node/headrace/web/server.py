@@ -118,6 +118,10 @@ class LocalView:
     def __init__(self, monitor: Monitor, url: str) -> None:
         self.monitor, self.url = monitor, url
         self.report: bytes | None = None
+        self.notice = ""
+        """What the server does now that the run has ended."""
+        self.parting = ""
+        """Where to turn once the server has gone."""
         self._id = secrets.token_hex(8)
         self._polled = -inf
         self._closing = False
@@ -125,13 +129,13 @@ class LocalView:
 
     async def update(self, chosen: str | None, known: str | None) -> Update:
         self._polled = time.monotonic()
-        replay = self.report is not None
-        final = self._closing or replay
+        final = self._closing
+        replay = self.report is not None and not final
         scene = None if known == self._id else await asyncio.to_thread(lambda: self.monitor.scene)
         state = await asyncio.to_thread(self.monitor.state)
         if final:
             self._told.set()
-        return Update([], self._id, scene, state, final=final, replay=replay)
+        return Update([], self._id, scene, state, self.notice, final, replay, self.parting)
 
     def bid_farewell(self) -> None:
         self.monitor.end(None)

@@ -8,7 +8,7 @@ import logging
 import socket
 import time
 from dataclasses import dataclass, field
-from typing import NoReturn
+from typing import NoReturn, get_args
 
 from msgspec.structs import replace
 
@@ -16,6 +16,7 @@ from headrace.core.errors import PeerError
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.wire import RUN_ID
+from headrace.runs.summary import Verdict
 from headrace.text import harmless
 from headrace.web.bulletins import Here, News, Wish, decode, encode, view_topic, wish_topic
 from headrace.web.page_data import Scene, State, Update
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 MOST_RUNS = 20
 SILENT_SECONDS = 10.0
 _SILENCE = "Its runner has stopped, or has lost the broker. This is the last that was heard."
+_ENDED = "The run has ended. For its report, give its folder to “headrace report”."
 
 
 @dataclass
@@ -87,6 +89,8 @@ class Watcher:
         runs = [(key, f"{c.name} · {c.since} · {c.status}") for key, c in channels.items()]
         if channel.scene is None:
             return Update(runs, notice=notice or f"Waiting for {channel.name} to answer.")
+        if channel.status in get_args(Verdict):
+            notice = notice or _ENDED
         return Update(runs, run, None if known == run else channel.scene, channel.shown(), notice)
 
     def _receive(self, topic: str, payload: bytes) -> None:

@@ -1,19 +1,44 @@
 // The top of every page: its title, the theme, the answer, and what is missing.
 "use strict";
 
+const THEME_KEY = "headrace-theme";
+
 const masthead = {
   title: html("h1"),
   subtitle: html("span.soft"),
   controls: html("span.row.push"),
   theme: html("button", {
-    onclick: () => useTheme(document.documentElement.dataset.theme !== "dark"),
+    onclick: () => chooseTheme(document.documentElement.dataset.theme !== "dark"),
   }),
 };
 fill(byId("masthead"), html("span.brand", "Headrace"), Object.values(masthead));
 
 const darkSystem = matchMedia("(prefers-color-scheme: dark)");
-darkSystem.addEventListener("change", () => useTheme(darkSystem.matches));
-useTheme(darkSystem.matches);
+darkSystem.addEventListener("change", restoreTheme);
+restoreTheme();
+
+function restoreTheme() {
+  const chosen = withStorage((storage) => storage.getItem(THEME_KEY));
+  useTheme(chosen ? chosen === "dark" : darkSystem.matches);
+}
+
+/** Choosing the system's own theme goes back to following the system. */
+function chooseTheme(dark) {
+  useTheme(dark);
+  withStorage((storage) => {
+    if (dark === darkSystem.matches) storage.removeItem(THEME_KEY);
+    else storage.setItem(THEME_KEY, dark ? "dark" : "light");
+  });
+}
+
+/** A browser may deny a page its storage. */
+function withStorage(use) {
+  try {
+    return use(localStorage);
+  } catch {
+    return null;
+  }
+}
 
 function useTheme(dark) {
   document.documentElement.dataset.theme = dark ? "dark" : "light";
@@ -27,15 +52,21 @@ function showTitle({ name, subtitle }) {
   document.title = `${name} · Headrace`;
 }
 
-function showAnswer({ status, headline, lead, tiles }) {
+function showAnswer({ status, headline, lead, tiles, advice }) {
+  // Text that is drawn anew loses its selection, and could not be copied from a live page.
+  const box = byId("answer"),
+    shown = JSON.stringify([status, headline, lead, tiles, advice]);
+  if (box.shown === shown && box.hasChildNodes()) return;
+  box.shown = shown;
   const tile = ({ label, value, note }) =>
     html("div", html("dt", label), html("dd.value", value), html("dd.soft", note));
   fill(
-    byId("answer"),
+    box,
     html(
       "div",
       html("h2", status && html(`span.status.${status}`, status), " ", headline),
       html("p.lead", lead),
+      advice && html("p.advice", advice),
     ),
     html("dl.tiles", tiles.map(tile)),
   );

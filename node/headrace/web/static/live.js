@@ -2,13 +2,17 @@
 "use strict";
 
 const POLL_MILLISECONDS = 400;
+const PATIENCE_MILLISECONDS = 10_000;
 const MOST_FRAMES = 100;
+const STOPPED = "The server has stopped, so this page will not change.";
+const UNHEARD = "The server has stopped, or cannot be reached. This is the last that it sent.";
 
 class LivePage {
   constructor() {
     this.choice = html("select");
     this.chooser = html("label", { hidden: "" }, "Run", this.choice);
-    masthead.controls.append(this.chooser);
+    this.report = html("a.button", { href: "report", hidden: "" }, "Open the report and replay");
+    masthead.controls.append(this.chooser, this.report);
   }
 
   async start() {
@@ -16,33 +20,48 @@ class LivePage {
       const update = await this.fetch();
       if (update?.replay && !this.view) return location.replace("report");
       if (update) this.show(update);
-      else showNotices(["The server does not answer. This is the last that it sent."]);
-      if (update?.final) return;
+      else this.showGone(UNHEARD);
+      if (update?.final) return this.showGone(STOPPED);
       await new Promise((resume) => setTimeout(resume, POLL_MILLISECONDS * (update ? 1 : 5)));
     }
   }
 
   async fetch() {
     const query = new URLSearchParams({ run: this.choice.value, known: this.run ?? "" });
+    const overdue = setTimeout(() => this.showGone(UNHEARD), PATIENCE_MILLISECONDS);
     return fetch(`update?${query}`)
       .then((reply) => reply.json())
-      .catch(() => null);
+      .catch(() => null)
+      .finally(() => clearTimeout(overdue));
   }
 
-  show({ runs, run, scene, state, notice, replay }) {
+  show({ runs, run, scene, state, notice, replay, parting }) {
+    this.parting = parting;
     this.offer(runs);
     if (scene) this.begin(run, scene);
+    this.notify(notice);
+    this.report.hidden = !replay;
+    this.choice.disabled = false;
+    if (!state) return;
+    this.answer = state.answer;
+    this.view.showState(state);
+    if (state.frame) this.record(state.frame);
+    else this.view.curves.point(state.curves.slots.at(-1));
+  }
+
+  /** Nothing is left that needs the server, or that says that the run goes on. */
+  showGone(notice) {
+    this.notify([notice, this.parting].filter(Boolean).join(" "));
+    this.report.hidden = this.choice.disabled = true;
+    if (this.answer?.status === "running") showAnswer({ ...this.answer, status: "disconnected" });
+  }
+
+  notify(notice) {
     const bare = this.view?.scene.logs === false;
     showNotices([
       notice,
       bare ? "The run has no node logs (--no-logs), so the map shows no queues or link use." : "",
     ]);
-    if (replay)
-      masthead.controls.append(html("a.button", { href: "report" }, "Open the report and replay"));
-    if (!state) return;
-    this.view.showState(state);
-    if (state.frame) this.record(state.frame);
-    else this.view.curves.point(state.curves.slots.at(-1));
   }
 
   offer(runs) {
@@ -63,6 +82,7 @@ class LivePage {
   begin(run, scene) {
     this.run = run;
     this.frames = [];
+    this.answer = null;
     fill(byId("answer"));
     this.view = new RunView(scene);
     this.view.onSeek = () => this.follow(false);
