@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import socket
 import subprocess
@@ -50,8 +51,51 @@ def test_a_watched_mqtt_run_is_seen_to_its_end_and_equals_an_unwatched_one(tmp_p
             summary = json.loads(runner.communicate(timeout=60)[0])
     assert runner.returncode == 0
     assert_shows(page, summary)
+    expect(page.locator("#notices")).to_contain_text(
+        re.compile("has stopped.*“headrace report runs/")
+    )
     unwatched = headrace.run(line_of_four(tmp_path), engine="sim", out=tmp_path / "unwatched")
     assert (summary["engine"], summary["digest"]) == ("mqtt", unwatched.summary["digest"])
+
+
+def test_the_page_tells_of_the_report_being_made_and_of_the_server_going(tmp_path, visit):
+    gate = tmp_path / "gate"
+    os.mkfifo(gate)
+    scenario = line_of_four(tmp_path, events=[{"at": 20, "node": SITE, "compute": 4}], slots=40)
+    words = ["run", str(scenario), "--watch", "--engine", "sim", "--out", "run"]
+    script = f"""if True:
+        import runpy, sys
+        from headrace.web import report
+        write = report.write_report
+        report.write_report = lambda path: open("gate").read() or write(path)
+        sys.argv[1:] = {words!r}
+        runpy.run_module("headrace", run_name="__main__")"""
+    with at_terminal([sys.executable, "-c", script], tmp_path) as (process, screen):
+        page = visit(url_from(screen), outlives=True)
+        notices, link = page.locator("#notices"), page.get_by_role("link", name="Open the report")
+        expect(notices).to_have_text("The run has ended. Its report is being made…")
+        expect(page.locator("#events")).to_contain_text(f"slot 20: the CPU of {SITE} does 4")
+        expect(page.locator(".advice")).to_contain_text("--slots 2000")
+        assert not link.is_visible()
+        gate.write_text("")
+        expect(link).to_be_visible()
+        os.write(screen.fileno(), b"\n")
+        expect(notices).to_contain_text("The server has stopped")
+        expect(notices).to_contain_text("run/report.html")
+        assert not link.is_visible()
+        assert process.wait(60) == 0
+
+
+def test_a_page_whose_server_is_killed_no_longer_says_that_the_run_goes_on(tmp_path, visit):
+    events = [{"at": at, "node": SITE, "compute": 3} for at in (*range(1, 9), 90_000)]
+    scenario = line_of_four(tmp_path, events=events, **ENDLESS)
+    with started("run", scenario, "--watch", "--engine", "sim", cwd=tmp_path) as runner:
+        page = visit(url_from(runner.stderr), outlives=True)
+        expect(page.locator("#events button").last).to_contain_text("does 3 (to come)")
+        expect(page.locator(".latest")).to_contain_text("Last event, slot 8:")
+        runner.kill()
+    expect(page.locator("#notices")).to_contain_text("The server has stopped")
+    expect(page.locator("#answer .status")).to_have_text("disconnected")
 
 
 def test_a_script_is_not_held_up_though_it_has_a_terminal(tmp_path):
@@ -78,7 +122,7 @@ def test_watch_waits_for_its_broker_and_joins_runs_under_way(mosquitto, tmp_path
     broker = Mosquitto(mosquitto, tmp_path)
     endless = [line_of_four(tmp_path, "endless", **ENDLESS), "--out", tmp_path / "endless"]
     with started("watch", "--broker", broker.url, "--port", 0) as watcher:
-        page = visit(url_from(watcher.stdout))
+        page = visit(url_from(watcher.stdout), outlives=True)
         expect(page.locator("#notices")).to_have_text(f"Waiting for the broker at {broker.url}.")
         watcher.send_signal(signal.SIGSTOP)
         with broker, started("run", *endless, "--broker", broker.url, "--workers", 1) as runner:
@@ -104,13 +148,15 @@ def test_watch_waits_for_its_broker_and_joins_runs_under_way(mosquitto, tmp_path
             expect(page.locator("h1")).to_have_text("short")
             assert_shows(page, short.summary)
             expect(page.locator("output")).not_to_be_empty()
+            expect(page.locator("#notices")).to_contain_text("The run has ended. For its report")
 
             page.get_by_label("Run").select_option("")
             expect(page.locator("h1")).to_have_text("endless")
             runner.terminate()
             expect(page.locator("#answer .status")).to_have_text("interrupted")
-        page.close()
     assert watcher.returncode == 0
+    expect(page.locator("#notices")).to_contain_text("The server has stopped")
+    expect(page.get_by_label("Run")).to_be_disabled()
 
 
 def test_watch_ignores_what_is_malformed_and_bounds_the_runs_that_it_keeps(broker, tmp_path):

@@ -1,5 +1,6 @@
 """The report, opened from a file in Chromium."""
 
+import re
 import shutil
 from itertools import islice
 
@@ -20,7 +21,8 @@ EVENTS = [{"at": 100, "link": [5, 6], "capacity": 0}, {"at": 200, "link": [5, 6]
 def grid(tmp_path_factory):
     scenario = headrace.load_scenario(support.GRID).change({"events": EVENTS}, slots=600)
     run = headrace.run(scenario, engine="sim", out=tmp_path_factory.mktemp("grid"))
-    support.headrace("report", run.path, "--trace", 1234)
+    support.headrace("report", run.path, "--trace", 1234, "--out", run.path / "traced.html")
+    write_report(run.path)
     return run
 
 
@@ -95,17 +97,62 @@ def test_the_keyboard_reaches_a_node_and_its_queues_and_log(grid, read):
 
 
 def test_a_traced_query_is_told_as_the_trace_command_tells_it(grid, read):
-    page = read(grid.path / "report.html")
+    page = read(grid.path / "traced.html")
     title, _, steps = support.headrace("trace", grid.path, 1234).stdout.split("\n", 2)
     expect(page.get_by_label("The journey")).to_have_text(steps)
     expect(page.get_by_text(title)).to_be_visible()
     assert page.locator(".route").count() == 3
 
 
-def test_the_theme_follows_the_system_and_the_button(grid, read):
+def test_the_node_pane_and_the_captions_count_the_chosen_class_alone(grid, read):
+    page = read(grid.path / "report.html")
+    site, record = next((n, r) for n, r in records_at(grid, 599).items() if r.get("X") and r["Y"])
+    page.get_by_role("button", name=re.compile(f"^{site}, site")).click()
+    caption = page.locator(".names g", has_text=re.compile(f"^{site}X"))
+    for name in (f"total/{item}@{site}" for item in ("x1", "x2", "result")):
+        page.get_by_label("Class").select_option(name)
+        x, y = record["X"].get(name, 0), record["Y"]["total"] * ("result" in name)
+        q = record["queues"].get(name, 0)
+        assert tiles(page, ".pane") == {"Q": q, "X": x, "Y": y, "H": record["H"]}
+        expect(caption).to_have_text(f"{site}X {x} · Y {y}")
+    expect(page.locator(".queues")).to_contain_text("work owed, all classes")
+
+
+def test_the_list_of_nodes_is_in_natural_order(tmp_path, read):
+    links = [["n10", "b"], ["b", "n2"], ["n2", "a"], ["a", SITE], [SITE, END]]
+    scenario = line_of_four(tmp_path, topology={"links": links, "capacity": 5}, slots=5)
+    page = read(write_report(headrace.run(scenario, engine="sim", out=tmp_path / "run").path))
+    page.get_by_role("button", name="Node", exact=True).click()
+    menu = page.locator(".pane select").first
+    assert menu.locator("option").all_text_contents()[2:] == ["a", "b", "n2", "n10"]
+    menu.select_option(label="n10")
+    expect(page.get_by_label("The node's log")).to_contain_text("node n10")
+
+
+def test_a_drag_that_starts_on_a_node_moves_the_map_and_selects_nothing(grid, read):
+    page = read(grid.path / "report.html")
+    page.get_by_label("Zoom in").click()
+    node = page.locator(".node:has(.site)").first
+    node.hover()
+    before = node.bounding_box()
+    page.mouse.down()
+    page.mouse.move(before["x"] + 90, before["y"] + 70, steps=20)
+    page.mouse.up()
+    assert node.bounding_box() != before
+    assert page.locator(".node[aria-pressed=true]").count() == 0
+    node.click()
+    assert node.get_attribute("aria-pressed") == "true"
+
+
+def test_the_theme_follows_the_system_and_the_button_and_survives_a_reload(grid, read):
     page = read(grid.path / "report.html", color_scheme="dark")
     expect(page.locator("body")).to_have_css("color-scheme", "dark")
     page.get_by_role("button", name="Light theme").click()
+    expect(page.locator("body")).to_have_css("color-scheme", "light")
+    page.reload()
+    assert page.locator("html").get_attribute("data-theme") == "light"
+    page.get_by_role("button", name="Dark theme").click()
+    page.emulate_media(color_scheme="light")
     expect(page.locator("body")).to_have_css("color-scheme", "light")
 
 
@@ -119,7 +166,7 @@ def test_hostile_names_show_as_text(tmp_path, read):
     page.locator(".node:has(.site)").click()
     expect(page.get_by_label("The node's log")).to_contain_text(f"node {SITE}")
     assert page.title() == "<b>&amp; · Headrace"
-    for place in ("#findings", ".names", ".events", "select >> nth=0"):
+    for place in ("#findings", "#events", ".names", ".events", "select >> nth=0"):
         expect(page.locator(place)).to_contain_text(HOSTILE)
     assert page.locator("img, h1 b, svg b, pre b, #findings p b").count() == 0
 

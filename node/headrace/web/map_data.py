@@ -5,12 +5,13 @@ taken over the last few slots, though never across an event.
 """
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import cache
 
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.model import (
+    Bandwidth,
     ComputeEvent,
     DownEvent,
     Event,
@@ -66,7 +67,7 @@ def scene_of(
         nodes=_places(scenario),
         links=[(number[link.a], number[link.b]) for link in model.links],
         classes=[(c, f"{kind.stream}/{kind.item}") for c, kind in log_format.kinds(model).items()],
-        events=[(event.at, _in_words(event, model.units)) for event in model.events],
+        events=_events(model),
         bounds=list(bounds),
         floor=floor,
         logs=logs,
@@ -110,14 +111,22 @@ def _sources_at(node: str, model: Model) -> list[str]:
     ]
 
 
-def _in_words(event: Event, units: Units) -> str:
+def _events(model: Model) -> list[tuple[int, str]]:
+    duplex = {frozenset((link.a, link.b)) for link in model.links if link.back is not None}
+    return [(event.at, _in_words(event, model.units, duplex)) for event in model.events]
+
+
+def _in_words(event: Event, units: Units, duplex: Collection[frozenset[str]]) -> str:
+    def fate(bandwidth: Bandwidth) -> str:
+        return f"carries {units.capacity(mean)}" if (mean := mean_of(bandwidth)) else "fails"
+
     match event:
+        case LinkEvent(_, a, b, capacity, None) if frozenset((a, b)) in duplex:
+            return f"link {a} → {b} {fate(capacity)} in that direction only"
         case LinkEvent(_, a, b, capacity, back):
-            forth = mean_of(capacity)
             if back is not None and back != capacity:
-                both = f"{units.capacity(forth)}, and {units.capacity(mean_of(back))} back"
-                return f"link {a} – {b} carries {both}"
-            return f"link {a} – {b} " + (f"carries {units.capacity(forth)}" if forth else "fails")
+                return f"link {a} → {b} {fate(capacity)}, and {b} → {a} {fate(back)}"
+            return f"link {a} – {b} {fate(capacity)}"
         case LinkDownEvent(_, a, b, down):
             return f"link {a} – {b} " + ("goes down" if down else "comes back")
         case ComputeEvent(_, node, compute):

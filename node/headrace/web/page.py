@@ -31,7 +31,7 @@ _MAP = [
     "link.js",
     "map.js",
 ]
-_RUN_VIEW = [*_MAP, "inspector.js", "curves.js", "view.js"]
+_RUN_VIEW = [*_MAP, "inspector.js", "curves.js", "events.js", "view.js"]
 _SCRIPTS: dict[PageKind, list[str]] = {
     "report": [*_SHARED, *_RUN_VIEW, "journeys.js", "report.js"],
     "live": [*_SHARED, *_RUN_VIEW, "live.js"],

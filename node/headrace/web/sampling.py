@@ -138,6 +138,8 @@ class _JourneySampler:
         content = {
             "text": str(journey),
             "legs": legs,
+            "born": journey.born,
+            "delivered": journey.delivered,
             "parts": delay_parts(split, journey.on_links, units) if split else [],
         }
         return f"{journey.stream} {journey.tag}: {outcome}{why}", packed(content)

@@ -1,6 +1,9 @@
 // The four charts beside the map, and the list of the events that are marked on them.
 "use strict";
 
+// More marks than this would hide the curves. The slider has them all.
+const MOST_MARKS = 30;
+
 class Curves {
   constructor(scene, onPick) {
     this.scene = scene;
@@ -14,8 +17,8 @@ class Curves {
     };
     const slots = [...new Set(scene.events.map(([slot]) => slot))];
     const numbers = new Map(slots.map((slot, n) => [slot, String(n + 1)]));
-    this.marks = [...numbers];
-    const events = scene.events.map(([slot, text]) =>
+    this.marks = slots.length <= MOST_MARKS ? [...numbers] : [];
+    const events = (this.marks.length ? scene.events : []).map(([slot, text]) =>
       html("span", html("b", numbers.get(slot)), ` ${units.moment(slot)}: ${text}`),
     );
     this.element = html(

@@ -46,6 +46,9 @@ const scaled = (values, factor) => values.map((value) => (value == null ? null :
 const colour = (series) => `var(--c${series % COLOURS})`;
 const shorten = (text, most) => (text.length > most ? `${text.slice(0, most - 1)}…` : text);
 
+/** Compares names so that 2 comes before 10. */
+const naturally = new Intl.Collator("en", { numeric: true }).compare;
+
 const PRECISE = new Intl.NumberFormat("en", { maximumSignificantDigits: 3 });
 const WHOLE = new Intl.NumberFormat("en", { maximumFractionDigits: 0 });
 const COMPACT = new Intl.NumberFormat("en", { notation: "compact" });

@@ -6,8 +6,10 @@ class Inspector {
     Object.assign(this, { scene, units: new Units(scene) });
     this.choice = html(
       "select",
-      { onchange: () => onSelect(this.choice.selectedIndex) },
-      scene.nodes.map(({ name }) => html("option", name)),
+      { onchange: () => onSelect(Number(this.choice.value)) },
+      [...scene.nodes.entries()]
+        .sort(([, a], [, b]) => naturally(a.name, b.name))
+        .map(([value, { name }]) => html("option", { value }, name)),
     );
     this.facts = html("div.stack");
     this.log = html("pre", { tabindex: 0, "aria-label": "The node's log" });
@@ -15,11 +17,12 @@ class Inspector {
   }
 
   select(node) {
-    this.choice.selectedIndex = node;
+    this.choice.value = node;
   }
 
-  show(frame, wanted) {
-    const node = this.choice.selectedIndex,
+  /** Counts the classes that are `wanted`. If they are not all, the view is `filtered`. */
+  show(frame, wanted, filtered) {
+    const node = Number(this.choice.value),
       state = frame?.nodes[node];
     const roles = rolesOf(this.scene.nodes[node]) || "relay";
     this.log.hidden = !state;
@@ -33,44 +36,46 @@ class Inspector {
       return;
     }
     const { site, dummies } = state;
+    const q = new Map(state.queues.filter(([kind]) => wanted(kind)));
+    const held = waiting(this.scene, node, site, wanted);
+    const ofAll = filtered ? ", all classes" : "";
     const cpu = site && `, ${this.units.cpu(site.compute)}`;
     fill(
       this.facts,
       html("p", roles, cpu, state.down && ", down"),
       html(
         "dl.tiles.queues",
-        this.totals(state).map(([name, count, note]) =>
+        this.totals(q, held, site, ofAll).map(([name, count, note]) =>
           html("div", html("dt", name), html("dd.value", figure(count)), html("dd.soft", note)),
         ),
       ),
-      this.classes(state, wanted),
+      this.classes(q, held),
       html(
         "p",
         html("b", "Dummies"),
+        filtered && " of all classes",
         ` ${this.units.during(frame.slot, frame.span)}: `,
         `${figure(dummies.made)} made, ${figure(dummies.sent)} sent on, ${figure(dummies.dropped)} dropped.`,
       ),
-      html("h3", "Log ", html("small", "latest slot first")),
+      html("h3", "Log ", html("small", `latest slot first${ofAll}`)),
     );
   }
 
-  totals({ queues, site }) {
-    const q = ["Q", sum(queues.map(([, count]) => count)), "to send"];
-    if (!site) return [q];
-    const x = sum(Object.values(site.x)),
-      y = sum(Object.values(site.y));
+  totals(q, held, site, ofAll) {
+    const total = (counts) => sum([...counts.values()]);
+    const toSend = ["Q", total(q), "to send"];
+    if (!site) return [toSend];
     const [unit, factor] = this.units.timed ? this.scene.delay_scale : ["", 1];
-    const h = ["H", site.h * factor, unit ? `${unit} of work owed` : "work owed"];
-    return [q, ["X", x, "to combine"], ["Y", y, "to release"], h];
+    const h = ["H", site.h * factor, (unit ? `${unit} of work owed` : "work owed") + ofAll];
+    return [toSend, ["X", total(held.x), "to combine"], ["Y", total(held.y), "to release"], h];
   }
 
-  classes({ queues, site }, wanted) {
-    const q = new Map(queues),
-      x = new Map(Object.entries(site?.x ?? {}));
+  classes(q, held) {
+    const columns = held ? [q, held.x, held.y] : [q];
     const rows = this.scene.classes
-      .map(([name], kind) => [name, q.get(kind) ?? 0, x.get(name) ?? 0])
-      .filter(([, inQ, inX], kind) => wanted(kind) && inQ + inX > 0)
-      .map(([name, inQ, inX]) => [name, figure(inQ), ...(site ? [figure(inX)] : [])]);
-    return rows.length > 0 && table(["Class", "Q", ...(site ? ["X"] : [])], rows);
+      .map(([name], kind) => [name, columns.map((counts) => counts.get(kind) ?? 0)])
+      .filter(([, counts]) => sum(counts) > 0)
+      .map(([name, counts]) => [name, ...counts.map(figure)]);
+    return rows.length > 0 && table(["Class", "Q", ...(held ? ["X", "Y"] : [])], rows);
   }
 }

@@ -3,8 +3,8 @@
 
 class Journeys {
   /** Each journey is [label, packed]. */
-  constructor(journeys, map) {
-    Object.assign(this, { journeys, map, open: false });
+  constructor(journeys, view) {
+    Object.assign(this, { journeys, view, open: false });
     this.choice = html(
       "select",
       { onchange: () => this.show() },
@@ -22,14 +22,16 @@ class Journeys {
   }
 
   toggle(open) {
+    if (open === this.open) return;
     this.open = open;
-    if (open) this.show();
-    else this.map.trace([]);
+    if (open) this.shown = this.show();
+    else this.view.map.trace([]);
   }
 
+  /** The slider goes to the query's birth, so that the map is of the network that it crossed. */
   async show() {
     const index = this.choice.selectedIndex;
-    const { text, legs, parts } = await unpack(this.journeys[index][1]);
+    const { text, legs, parts, born, delivered } = await unpack(this.journeys[index][1]);
     if (!this.open || index !== this.choice.selectedIndex) return;
     const [title, , ...steps] = text.split("\n");
     const route = ({ item, route }, n) =>
@@ -46,6 +48,9 @@ class Journeys {
       html("div.key", "Hops, as on the map:", legs.map(route)),
     );
     fill(this.text, wrapped(steps));
-    this.map.trace(legs);
+    const units = new Units(this.view.scene);
+    const until = delivered == null ? "on" : `to ${units.moment(delivered)}`;
+    this.view.map.trace(legs, `from ${units.moment(born)} ${until}`);
+    await this.view.seekSlot(born);
   }
 }

@@ -64,15 +64,11 @@ class NetworkMap {
     this.draw();
   }
 
-  /** Draws the route of each of a journey's legs. */
-  trace(legs) {
-    this.legs = legs;
+  /** Draws the route of each of a journey's legs. `when` is its time in words. */
+  trace(legs, when) {
+    Object.assign(this, { legs, when });
     this.surface.classList.toggle("tracing", legs.length > 0);
-    if (this.points)
-      fill(
-        this.routes,
-        legs.map((leg, n) => this.route(leg.route, n)),
-      );
+    this.draw();
   }
 
   makeNode(place, n) {
@@ -85,8 +81,20 @@ class NetworkMap {
       count: svg("text.count"),
     };
     const group = svg("g.node", { role: "button", tabindex: n ? -1 : 0 }, Object.values(node));
-    set(group, { onclick: () => this.onSelect(n), onkeydown: (event) => this.press(event, n) });
+    set(group, {
+      onclick: (event) => this.onSelect(event.detail ? this.nearest(event) : n),
+      onkeydown: (event) => this.press(event, n),
+    });
     return { ...node, roles, group, halo: svg("circle.halo") };
+  }
+
+  /** Where nodes overlap, the one on top need not be the one that was aimed at. */
+  nearest({ clientX, clientY }) {
+    const box = this.surface.getBoundingClientRect();
+    const away = this.points.map((point) =>
+      distance(point, { x: clientX - box.x, y: clientY - box.y }),
+    );
+    return away.reduce((best, own, n) => (own < away[best] ? n : best), 0);
   }
 
   press(event, from) {
@@ -134,7 +142,6 @@ class NetworkMap {
       this.names,
       this.nodes.map((node) => node.label),
     );
-    this.trace(this.legs);
     this.draw();
   }
 
@@ -161,12 +168,16 @@ class NetworkMap {
     return lines.filter(Boolean).map((line) => shorten(line, 26));
   }
 
-  label({ lines, major }, { x, y, anchor }) {
-    return lines.map((line, n) =>
-      svg(
-        major && !n ? "text.major" : "text",
-        { x, y: y + 10 + LINE_HEIGHT * n, "text-anchor": anchor },
-        line,
+  label({ major }, { x, y, anchor, leader, lines }) {
+    return svg(
+      "g",
+      leader && svg("line.leader", leader),
+      lines.map((line, n) =>
+        svg(
+          major && !n ? "text.major" : "text",
+          { x, y: y + 10 + LINE_HEIGHT * n, "text-anchor": anchor },
+          line,
+        ),
       ),
     );
   }
@@ -183,7 +194,7 @@ class NetworkMap {
     this.links.forEach((link, n) =>
       link.draw(this.frame?.links[n], this.frame?.span ?? 1, this.wanted),
     );
-    this.drawKey(most);
+    this.drawKey(most, this.drawRoutes());
   }
 
   drawNode(n, queued, level) {
@@ -198,7 +209,8 @@ class NetworkMap {
     });
     count.textContent = numbered && queued ? COMPACT.format(queued) : "";
     set(count, { "font-size": clamp(0.8 * this.radius, 8, 13) });
-    if (label && place.site && this.scene.logs) label.at(-1).textContent = waitingAt(state?.site);
+    if (place.site && this.scene.logs && label?.querySelector("text + text"))
+      label.lastChild.textContent = waitingAt(waiting(this.scene, n, state?.site, this.wanted));
     group.classList.toggle("deep", level > 0.55);
     group.classList.toggle("down", Boolean(state?.down));
     title.textContent = [
@@ -211,7 +223,7 @@ class NetworkMap {
       .join(", ");
   }
 
-  drawKey(most) {
+  drawKey(most, hasGaps) {
     const mark = (role) =>
       svg(
         "svg",
@@ -228,6 +240,13 @@ class NetworkMap {
       halos.nodes.length + halos.links.length > 0 &&
         html("span", stroke("var(--halo)", [], 9), `sets the bound${since}`),
       failures && html("span", stroke("var(--c5)", [2, 3]), "down"),
+      this.legs.length > 0 &&
+        html(
+          "span",
+          stroke(colour(0), [], 3),
+          `the query's route ${this.when}`,
+          hasGaps && ", left out where a link is down in the slot shown",
+        ),
       this.radioKey(),
       frame && html("span", "packets in Q: 0", html("span.ramp"), figure(most)),
       frame &&
@@ -250,16 +269,31 @@ class NetworkMap {
     ];
   }
 
+  /** A route over a link that is down would make it look busy. Gives whether a hop was left out. */
+  drawRoutes() {
+    const down = new Set();
+    this.frame?.links.forEach(({ capacity, back }, n) => {
+      const [a, b] = this.scene.links[n];
+      if (!capacity) down.add(`${a},${b}`);
+      if (!(back ?? capacity)) down.add(`${b},${a}`);
+    });
+    const hops = this.legs.map(({ route }) => route.slice(1).map((to, n) => [route[n], to]));
+    const works = (hop) => !down.has(hop.join());
+    fill(
+      this.routes,
+      hops.map((own, n) => this.route(own.filter(works), n)),
+    );
+    return !hops.flat().every(works);
+  }
+
   /** Each link once, however often it was crossed, and shifted so that legs lie side by side. */
-  route(nodes, series) {
+  route(hops, series) {
     const shift = 3.5 * (series - (this.legs.length - 1) / 2);
     const at = (n) => `${this.points[n].x + shift},${this.points[n].y + shift}`;
-    const hops = nodes
-      .slice(1)
-      .map((to, n) => `M${at(Math.min(to, nodes[n]))}L${at(Math.max(to, nodes[n]))}`);
+    const lines = hops.map((ends) => `M${at(Math.min(...ends))}L${at(Math.max(...ends))}`);
     const dash = DASHES[series % DASHES.length].map((length) => 2 * length).join(" ");
     return svg("path.route", {
-      d: [...new Set(hops)].join(""),
+      d: [...new Set(lines)].join(""),
       style: { stroke: colour(series), "stroke-dasharray": dash },
     });
   }

@@ -24,12 +24,13 @@ class Radio {
   /** A menu of the radio links, for those who cannot point at one. */
   menu(onChoose) {
     const option = (link) => html("option", { value: link }, this.name(link));
+    const byName = (a, b) => naturally(this.name(a), this.name(b));
     const menu = html(
       "select",
       { onchange: () => onChoose(menu.value === "" ? null : Number(menu.value)) },
       html("option", { value: "" }, "no link"),
       this.scene.channels.map(({ name, rule, links }) =>
-        html("optgroup", { label: `${name} (${rule})` }, links.map(option)),
+        html("optgroup", { label: `${name} (${rule})` }, links.toSorted(byName).map(option)),
       ),
     );
     return menu;

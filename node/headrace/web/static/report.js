@@ -1,4 +1,4 @@
-// Starts the report on a run. It opens at the last slot before the drain.
+// Starts the report on a run. It opens at a traced query, or at the last slot before the drain.
 "use strict";
 
 const PLAY_MILLISECONDS = 150;
@@ -11,12 +11,13 @@ async function startReport(data) {
   showNotices(missing);
   view.showState(state);
   view.setReel(frames.map(([slot, frame]) => ({ slot, load: () => unpack(frame) })));
+  await view.seekSlot(state.drain - 1);
   if (journeys.length) {
-    const pane = new Journeys(journeys, view.map);
+    const pane = new Journeys(journeys, view);
     view.addPane("Journey", pane.element, (open) => pane.toggle(open));
     if (traced) view.open("Journey");
+    await pane.shown;
   }
-  await view.seekSlot(state.drain - 1);
   addPlayback(view);
   document.body.dataset.ready = "";
 }

@@ -1,4 +1,4 @@
-// What a node is for, as an outline and in words.
+// What a node is for, as an outline and in words, and what a site holds.
 "use strict";
 
 const ROLES = {
@@ -25,7 +25,17 @@ function rolesOf({ sources, site, destinations }) {
     .join(", ");
 }
 
-function waitingAt(site) {
-  const total = (queues) => COMPACT.format(sum(Object.values(queues)));
-  return site ? `X ${total(site.x)} · Y ${total(site.y)}` : "site";
+/** A site's X and Y, each by class, for the classes that are `wanted`. Null for any other node. */
+function waiting(scene, node, site, wanted) {
+  if (!site) return null;
+  const here = scene.nodes[node].name;
+  const results = Object.entries(site.y).map(([stream, n]) => [`${stream}/result@${here}`, n]);
+  const byClass = (counts) =>
+    new Map(counts.map(([name, n]) => [scene.kinds.get(name), n]).filter(([kind]) => wanted(kind)));
+  return { x: byClass(Object.entries(site.x)), y: byClass(results) };
+}
+
+function waitingAt(held) {
+  const total = (counts) => COMPACT.format(sum([...counts.values()]));
+  return held ? `X ${total(held.x)} · Y ${total(held.y)}` : "site";
 }

@@ -15,7 +15,9 @@ function isCrowded(places, links) {
 function spread(places, shape) {
   const [xs, ys] = ["x", "y"].map((axis) => places.map((place) => place[axis]));
   const natural = (largest(xs, 0) || 1e-3) / (largest(ys, 0) || 1e-3);
-  const width = clamp(shape, natural / MOST_STRETCH, natural * MOST_STRETCH);
+  // On an upright screen even a wide network may become square, or it would be a thin band.
+  const narrowest = Math.min(natural / MOST_STRETCH, shape < 1 ? 1 : Infinity);
+  const width = clamp(shape, narrowest, natural * MOST_STRETCH);
   const [across, up] = [evenOut(xs), evenOut(ys)];
   const points = places.map((_, n) => ({ x: width * across[n], y: up[n] }));
   if (points.length <= MOST_PARTED) part(points, 0.5 * Math.sqrt(width / points.length), width);

@@ -1,11 +1,15 @@
 // The view of a run that the report and the live page share: the map, its slider and its panes.
 "use strict";
 
+const SHEET_GAP = 40;
+
 class RunView {
   /** The slider steps through `reel`, whose entries are {slot, load}; `load()` gives a frame. */
   constructor(scene, halos = []) {
+    scene = { ...scene, kinds: new Map(scene.classes.map(([name], kind) => [name, kind])) };
     Object.assign(this, { scene, halos, reel: [], frame: null, panes: new Map(), onSeek() {} });
-    this.map = new NetworkMap(scene, (node) => this.select(node));
+    this.map = new NetworkMap(scene, (node) => this.tap(node));
+    this.events = new Events(scene, (slot) => this.showEvent(slot));
     this.curves = new Curves(scene, (slot) => this.seekSlot(slot));
     this.inspector = new Inspector(scene, (node) => this.select(node));
     this.filter = this.makeFilter();
@@ -13,8 +17,10 @@ class RunView {
     this.slider = html("input", { type: "range", min: 0, max: 0, "aria-label": "Time" });
     this.slider.oninput = () => this.seek(this.slider.valueAsNumber);
     this.clock = html("output", { "aria-live": "off" });
-    this.player = html("div.row.player", { hidden: "" }, this.play, this.slider, this.clock);
-    this.tabs = html("div.row");
+    const track = html("div.track", this.slider, this.events.marks);
+    this.player = html("div.row.player", { hidden: "" }, this.play, track, this.clock);
+    this.close = html("button.push.close", { onclick: () => this.closeSheet() }, "Close");
+    this.tabs = html("div.row", this.close);
     this.side = html("section.card.stack", { "aria-label": "Details" }, this.tabs);
 
     showTitle(scene);
@@ -34,6 +40,7 @@ class RunView {
           this.map.element,
           this.map.key,
           this.player,
+          this.events.latest,
         ),
         this.side,
       ),
@@ -67,7 +74,7 @@ class RunView {
   addPane(name, element, onToggle) {
     const tab = html("button", { "aria-pressed": false, onclick: () => this.open(name) }, name);
     element.hidden = true;
-    this.tabs.append(tab);
+    this.close.before(tab);
     this.side.append(element);
     this.panes.set(name, { tab, element, onToggle });
   }
@@ -83,19 +90,43 @@ class RunView {
   select(node) {
     this.inspector.select(node);
     this.map.select(node);
-    this.open("Node");
     this.draw();
+  }
+
+  /** On a narrow screen the pane lies over the foot of the window, and the node stays above it. */
+  tap(node) {
+    this.open("Node");
+    this.side.classList.add("sheet");
+    this.select(node);
+    if (getComputedStyle(this.side).position !== "sticky") return;
+    const { bottom } = this.map.nodes[node].group.getBoundingClientRect();
+    scrollBy(0, Math.max(0, bottom + SHEET_GAP + this.side.offsetHeight - innerHeight));
+  }
+
+  closeSheet() {
+    this.side.classList.remove("sheet");
+    this.open("Charts");
+  }
+
+  async showEvent(slot) {
+    await this.seekSlot(slot);
+    this.player.parentElement.scrollIntoView({ block: "nearest" });
   }
 
   showState(state) {
     showAnswer(state.answer);
     this.curves.show(state);
+    const { answer, curves, drain, frame } = state;
+    const unfinished = ["running", "interrupted", "silent"].includes(answer.status);
+    const slot = unfinished ? (frame?.slot ?? curves.slots.at(-1) ?? -1) : Infinity;
+    this.events.reach(Math.min(slot, (drain ?? Infinity) - 1), answer.status === "running");
   }
 
   setReel(reel) {
     this.reel = reel;
     this.slider.max = Math.max(0, reel.length - 1);
     this.player.hidden = !reel.length;
+    this.events.setReel(reel);
   }
 
   /** As the reader asks. */
@@ -104,9 +135,16 @@ class RunView {
     return this.showFrame(index);
   }
 
+  /** To the nearest frame that has the same events behind it, or else to the next one. */
   seekSlot(slot) {
-    const distances = this.reel.map((entry) => Math.abs(entry.slot - slot));
-    return this.reel.length && this.seek(distances.indexOf(Math.min(...distances)));
+    if (!this.reel.length) return null;
+    const events = this.events.countUpTo(slot);
+    const after = this.reel.findIndex((entry) => entry.slot >= slot);
+    if (after <= 0) return this.seek(after ? this.reel.length - 1 : 0);
+    const [early, late] = [after - 1, after].map((index) => this.reel[index].slot);
+    const fits = (other) => this.events.countUpTo(other) === events;
+    const goesBack = fits(early) && (!fits(late) || slot - early < late - slot);
+    return this.seek(goesBack ? after - 1 : after);
   }
 
   async showFrame(index) {
@@ -118,6 +156,7 @@ class RunView {
     this.clock.textContent = this.curves.units.moment(frame.slot);
     set(this.slider, { "aria-valuetext": this.clock.textContent });
     this.curves.point(frame.slot);
+    this.events.point(frame.slot);
     this.draw();
   }
 
@@ -127,6 +166,6 @@ class RunView {
     const slot = this.frame?.slot ?? Infinity;
     const halos = this.halos.findLast(({ start }) => start <= slot);
     this.map.show(this.frame, wanted, halos && { ...halos, dated: this.halos.length > 1 });
-    this.inspector.show(this.frame, wanted);
+    this.inspector.show(this.frame, wanted, Boolean(kinds));
   }
 }

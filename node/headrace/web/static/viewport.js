@@ -2,6 +2,8 @@
 "use strict";
 
 const MOST_ZOOM = 64;
+// A pointer that has moved more pixels than this since it was pressed drags, and does not click.
+const SLOP = { mouse: 4, other: 10 };
 
 class Viewport {
   constructor(surface, { nodes, links }, onChange) {
@@ -21,9 +23,7 @@ class Viewport {
         this.refit();
       };
     new ResizeObserver(() => surface.clientWidth && this.refit()).observe(surface);
-    surface.addEventListener("pointermove", (event) => {
-      if (event.buttons === 1 && this.zoom > 1) this.move(1, event.movementX, event.movementY);
-    });
+    this.watchDrags();
     surface.addEventListener("wheel", (event) => {
       if (!event.ctrlKey && !event.metaKey) return; // a plain wheel scrolls the page
       event.preventDefault();
@@ -37,6 +37,21 @@ class Viewport {
       html("button", { "aria-label": "Zoom in", onclick: () => this.move(2) }, "+"),
       html("button", { onclick: () => this.move(0) }, "Fit"),
     );
+  }
+
+  watchDrags() {
+    let pressed = null,
+      dragged = false;
+    set(this.surface, {
+      onpointerdown: (event) => ([pressed, dragged] = [event, false]),
+      onpointermove: (event) => {
+        if (event.buttons !== 1 || !pressed) return;
+        dragged ||= distance(event, pressed) > (SLOP[event.pointerType] ?? SLOP.other);
+        if (this.zoom > 1) this.move(1, event.movementX, event.movementY);
+      },
+    });
+    const swallow = (event) => dragged && event.detail && event.stopPropagation();
+    this.surface.addEventListener("click", swallow, { capture: true });
   }
 
   refit() {
