@@ -7,6 +7,7 @@ from importlib import import_module
 from headrace.testbed.launcher import cores
 
 NAMES = ["mqtt_speed", "traffic", "responsiveness", "sim_speed", "memory", "report_page", "radio"]
+NAMES += ["agent"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

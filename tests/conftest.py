@@ -70,3 +70,9 @@ def mosquitto(need) -> str:
 def chromium(need) -> str:
     found = map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])
     return need(next(filter(None, found), None), "Chromium")
+
+
+@pytest.fixture
+def no_plots(monkeypatch):
+    """A study's own images take longer than its runs."""
+    monkeypatch.setattr("headrace.api.studies.study_images", lambda *_: {})

@@ -5,6 +5,7 @@ import re
 import subprocess
 import sys
 from importlib import import_module
+from importlib.util import find_spec
 
 import pytest
 
@@ -61,6 +62,20 @@ def test_the_schedulers_are_drawn_against_the_bound(tmp_path):
     assert image.read_bytes().startswith(PNG)
     study = headrace.read_study(image.with_name("two-hop-max-weight"))
     assert study.figures["capacity"] == pytest.approx(72 / 37)
+
+
+def test_price_is_drawn_against_delay_with_the_least_price(tmp_path):
+    image = (
+        tmp_path / script("price_against_delay", "--quick", "--format=svg", folder=tmp_path).strip()
+    )
+    assert "least price: 87" in image.read_text()
+
+
+def test_a_learned_rule_does_over_mqtt_what_it_did_in_its_environment(need, tmp_path):
+    need(find_spec("gymnasium"), "Gymnasium")
+    output = script("learn_dispatch", "--slots=50", "--tries=2", folder=tmp_path)
+    _, trained, over_mqtt = (float(line.split()[0]) for line in output.splitlines()[1:])
+    assert trained == over_mqtt > 0
 
 
 def test_the_comparison_prints_the_same_on_a_testbed(rig, broker):

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from headrace.api.running import resume as resume
     from headrace.api.running import run as run
     from headrace.api.studies import compare as compare
+    from headrace.api.studies import search as search
     from headrace.api.studies import sweep as sweep
+    from headrace.api.study import Study as Study
+    from headrace.api.study import read_study as read_study
     from headrace.api.topologies import init as init
     from headrace.api.topologies import topology as topology
     from headrace.bound.capacity import Capacity as Capacity
@@ -33,13 +36,13 @@ if TYPE_CHECKING:
     from headrace.scenario import build_scenario as build_scenario
     from headrace.scenario import load_scenario as load_scenario
     from headrace.scenario.topology.settling import TopologySurvey as TopologySurvey
-    from headrace.studies.study import Study as Study
-    from headrace.studies.study import read_study as read_study
+    from headrace.studies.search import Sustained as Sustained
     from headrace.web.report import write_report as write_report
 
 _EXPORTS = {
     "api.running": ["resume", "run"],
-    "api.studies": ["compare", "sweep"],
+    "api.studies": ["compare", "search", "sweep"],
+    "api.study": ["Study", "read_study"],
     "api.topologies": ["init", "topology"],
     "bound.capacity": ["Capacity", "at_load", "capacity"],
     "core.errors": ["HeadraceError", "InputError", "PolicyError", "RunError"],
@@ -52,7 +55,7 @@ _EXPORTS = {
     "runs.trace.tracking": ["trace"],
     "scenario": ["Scenario", "build_scenario", "load_scenario"],
     "scenario.topology.settling": ["TopologySurvey"],
-    "studies.study": ["Study", "read_study"],
+    "studies.search": ["Sustained"],
     "web.report": ["write_report"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}

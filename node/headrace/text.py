@@ -1,6 +1,7 @@
 """Safe and readable wording, for every layer."""
 
 import json
+import re
 from collections.abc import Iterable, Sequence
 
 MOST_LISTED = 6
@@ -67,6 +68,11 @@ def shortened(text: str) -> str:
 
 def quoted(value: object) -> str:
     return f'"{shortened(str(value))}"'
+
+
+def file_name(text: str) -> str:
+    """A user's text as part of a name that is safe on any disk."""
+    return re.sub(r"^\.|[^A-Za-z0-9_.-]", "_", text)[:100]
 
 
 def yaml_string(text: str) -> str:

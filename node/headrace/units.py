@@ -37,6 +37,15 @@ class Units:
         """From a rate per slot to one that is `per` something."""
         return 1 / (self.slot or 1)
 
+    @property
+    def price_factor(self) -> float:
+        """From a price per slot to one per hour, if slots have a length."""
+        return 3600 / self.slot if self.slot else 1
+
+    @property
+    def price_per(self) -> str:
+        return "per hour" if self.slot else "per slot"
+
     def rate(self, per_slot: float | None, digits: int = 3) -> str:
         """For a sentence or a heading that says `per` what."""
         return figure(per_slot and per_slot * self.rate_factor, digits)
@@ -84,9 +93,9 @@ class Units:
 
     def price(self, per_slot: float | None) -> str:
         """As in `87 per slot` or `0.12 per hour`."""
-        if not self.slot or per_slot is None:
-            return f"{figure(per_slot, 4)} per slot" if per_slot is not None else NOTHING
-        return f"{figure(per_slot * 3600 / self.slot, 4)} per hour"
+        if per_slot is None:
+            return NOTHING
+        return f"{figure(per_slot * self.price_factor, 4)} {self.price_per}"
 
     def speed(self, per_slot: float) -> str:
         """Of a CPU."""

@@ -2,11 +2,13 @@
 
 import json
 import os
+import pickle
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from importlib.util import find_spec
 
 import pytest
@@ -14,10 +16,14 @@ import pytest
 from headrace import InputError, RunError
 from headrace.api.studies import sweep
 from headrace.studies import cluster
+from headrace.studies.points import Trial
 from tests.networks import example
-from tests.support import eventually, headrace
+from tests.support import ROOT, eventually, headrace
 
 DESIGN = {"rates": [2, 3], "policies": ["pi3", "biased"], "seeds": 2}
+DPP = ROOT / "scenarios" / "dpp.py"
+
+pytestmark = pytest.mark.usefixtures("no_plots")
 
 
 @pytest.fixture(scope="module")
@@ -39,12 +45,9 @@ def dask(need, tmp_path_factory):
         file = folder / "address.json"
         eventually(lambda: file.exists() and file.read_text().endswith("}"))
         address = json.loads(file.read_text())["address"]
-        yield address, [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in "12"]
-
-
-@pytest.fixture(autouse=True)
-def no_plots(monkeypatch):
-    monkeypatch.setattr("headrace.api.studies.sweep_images", lambda figures: {})
+        words = [address, "--nthreads", "1", "--no-nanny"]
+        words += ["--preload", f"import headrace; headrace.load_plugin({str(DPP)!r})"]
+        yield address, [start("worker", *words) for _ in "12"]
 
 
 def test_a_cluster_gives_the_local_result_without_the_files_and_despite_a_killed_worker(
@@ -76,13 +79,32 @@ def is_running_a_trial(folder):
     return any("data.csv" in files for _, _, files in os.walk(folder))
 
 
-def test_a_plug_in_does_not_travel_to_the_workers(dask, tmp_path):
-    plugin = "from headrace.policies import Pi3\nclass Mine(Pi3):\n    name = 'mine'\n"
-    (tmp_path / "mine.py").write_text(plugin)
-    words = ["triangle", "--plugin", "mine.py", "--policy", "mine", "--rate", 1, "--seeds", 1]
+def test_price_against_delay_with_a_plug_in_is_one_command_on_a_cluster_too(dask, tmp_path):
+    words = ["sweep", "priced-grid", "--plugin", DPP, "--policy", "dpp,biased,planned"]
+    words += ["--vary", "policy.options.V=0,8", "--vary", "policy.price_weight=0,5"]
+    words += ["--slots", 60, "--seeds", 1, "--plot", "price", "delay", "--format", "svg"]
+    headrace(*words, "--scheduler", dask[0], "--out", tmp_path / "dask")
+    headrace(*words, "--jobs", 1, "--out", tmp_path / "local")
+    for name in ("sweep.csv", "price-against-delay.svg"):
+        assert (tmp_path / "dask" / name).read_text() == (tmp_path / "local" / name).read_text()
+    drawn = (tmp_path / "dask" / "price-against-delay.svg").read_text()
+    assert all(label in drawn for label in ("dpp, by V", "biased, by", "least price: 87"))
+
+
+def test_a_plug_in_does_not_travel_and_another_version_of_it_is_refused(dask, tmp_path):
+    (tmp_path / "dpp.py").write_text(DPP.read_text().replace('"V": 1', '"V": 2'))
+    words = ["triangle", "--plugin", "dpp.py", "--policy", "dpp", "--rate", 1, "--seeds", 1]
     ran = headrace("sweep", *words, "--scheduler", dask[0], cwd=tmp_path, status=1)
-    assert "only its installed plug-ins" in ran.stderr
-    assert 'no policy "mine"' in ran.stderr
+    assert "its plug-in files differ" in ran.stderr
+
+
+def test_a_worker_without_the_plug_in_says_how_to_load_it():
+    triangle = example("triangle")
+    model = replace(triangle.model, policy=replace(triangle.model.policy, name="dpp"))
+    job = replace(triangle, model=model), Trial("dpp", 1, 1), ("a hash",)
+    answer = str(cluster._measure_remotely(pickle.dumps(job), pickle.dumps({})))
+    assert 'no policy "dpp"' in answer
+    assert "--preload" in answer
 
 
 def test_a_scheduler_that_is_not_there_is_named(need, tmp_path, monkeypatch):

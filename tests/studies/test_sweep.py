@@ -46,11 +46,6 @@ def done(triangle, tmp_path_factory):
     return sweep(triangle, **DESIGN, jobs=1, out=tmp_path_factory.mktemp("sweep"))
 
 
-@pytest.fixture
-def no_plots(monkeypatch):
-    monkeypatch.setattr("headrace.api.studies.sweep_images", lambda figures: {})
-
-
 def contents(folder):
     return {path.name: path.read_bytes() for path in folder.iterdir()}
 
@@ -155,7 +150,7 @@ def test_a_wrong_design_is_refused_before_a_folder_is_made(triangle, arguments, 
     [
         (lambda text: text[:200], "not JSON"),
         (lambda text: "[]", "Expected `object`, got `array`"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "format 2"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), "format 3"),
         (lambda text: text.replace('"mean"', '"average"', 1), r"`mean`.*points\[0\]\.throughput"),
         (lambda text: text.replace("undecided", "fine", 1), r"points\[0\]\.verdict"),
     ],

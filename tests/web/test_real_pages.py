@@ -29,7 +29,7 @@ def test_a_sweep_takes_rates_with_units_and_shows_them(tmp_path, read):
     text = read(headrace.write_report(tmp_path)).locator("body").inner_text()
     assert "20/s" in text
     assert " ms" in text
-    assert "slot" not in text
+    assert "slot" not in text.replace("--slots 80s", "")
 
 
 def test_the_live_view_fills_in_idle_slots(tmp_path):

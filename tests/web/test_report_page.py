@@ -8,7 +8,6 @@ import pytest
 from playwright.sync_api import expect
 
 import headrace
-from headrace.api.studies import compare, sweep
 from headrace.web.report import write_report
 from tests import support
 from tests.runs.folders import mean_split
@@ -229,25 +228,6 @@ def test_a_stranded_run_leads_with_that(tmp_path, read):
     expect(page.get_by_text(", stranded.")).to_be_visible()
 
 
-def test_sweeps_and_comparisons_show_their_figures(tmp_path, read):
-    scenario = headrace.load_scenario(line_of_four(tmp_path)).change(slots=1000)
-    options = {"policies": ["pi3", "static"], "seeds": 1, "jobs": 1}
-    swept = sweep(scenario, rates=[1, 4], out=tmp_path / "sweep", **options)
-    compared = compare(scenario, out=tmp_path / "compare", **options)
-    for study, headline, pictures in (
-        (swept, "kept up with 1 query per slot, 33.3% of the bound", "canvas"),
-        (compared, "static had the least delay", ".rank"),
-    ):
-        page = read(write_report(study.path))
-        expect(page.locator("h2")).to_contain_text(headline)
-        cells = page.locator("td:nth-child(6)").all_text_contents()
-        assert ["*" in cell for cell in cells] == [p["misleading"] for p in study.figures["points"]]
-        delays = (number(cell.partition("*")[0]) for cell in cells)
-        means = [point["delay"]["mean"] for point in study.figures["points"]]
-        assert list(delays) == pytest.approx(means, rel=0.005)
-        assert page.locator(pictures).count() == 3
-
-
 def test_a_crowded_backbone_is_spread_until_no_node_hides_another(shared, tmp_path, read):
     topology = shared / "data" / "topologies" / "Geant2012.graphml"
     support.headrace("init", topology, "--out", tmp_path / "geant.yaml")
@@ -294,10 +274,3 @@ def test_a_chart_shows_a_lone_value_and_looks_the_same_however_it_grew(grid, rea
     at_once = page.evaluate(picture, [values])
     assert page.evaluate(picture, [values[:1], values]) == at_once
     assert page.evaluate(picture, [[1, 9, None, None, None]]) != at_once
-
-
-def test_a_comparison_too_short_to_tell_does_not_say_that_policies_failed(tmp_path, read):
-    study = compare(line_of_four(tmp_path), policies=["pi3", "static"], jobs=1, out=tmp_path / "c")
-    assert {point["verdict"] for point in study.figures["points"]} == {"undecided"}
-    headline = read(write_report(study.path)).locator("h2").text_content()
-    assert headline.strip() == "No policy was shown to keep up."

@@ -1,22 +1,27 @@
-"""Sweeps over the load, and policies side by side.
+"""Sweeps, policies side by side, and the search for what a policy sustains.
 
 Arrivals depend on the seed alone, so each policy meets the very same ones.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 from os import PathLike
 
-from headrace.bound.capacity import rate_at_load
+from headrace.api.study import Study
+from headrace.bound.capacity import at_load
 from headrace.core.errors import InputError
-from headrace.plots.charts import comparison_images, sweep_images
+from headrace.plots.study_images import study_images
 from headrace.policies import registry
 from headrace.scenario import Scenario
-from headrace.scenario.loading import as_scenario, check_default_policy, total_rate
-from headrace.studies.study import Design, Study, carry_out, choose_runner
+from headrace.scenario.document import Entry
+from headrace.scenario.loading import as_scenario, check_default_policy, check_repeatable
+from headrace.scenario.tuning import Tuning
+from headrace.studies.design import Offering, Variations, design
+from headrace.studies.search import Sustained, search_load
+from headrace.studies.study import carry_out, choose_runner
 
 LOADS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.1)
 SEEDS = 3
+SEARCH_SEEDS = 2
 
 
 def sweep(
@@ -25,39 +30,42 @@ def sweep(
     rates: Iterable[float | str] | None = None,
     loads: Iterable[float] | None = None,
     policies: Iterable[str] | None = None,
+    vary: Variations | None = None,
     seeds: int = SEEDS,
     out: str | PathLike[str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
 ) -> Study:
-    """Simulates policies × rates × seeds, and writes `sweep.csv`, `sweep.json` and plots.
+    """Simulates policies × values × rates × seeds, and writes `sweep.csv`, `sweep.json` and plots.
 
-    `rates` are per slot, or text such as "30/s".
-    `loads` are rates as fractions of the capacity. The seeds count up from the scenario's. The runs
-    use `jobs` processes (all cores by default; with 1, this process), or the Dask `scheduler`. The
-    same call after an interruption makes only the runs that are missing.
+    A policy may have settings, as in "dpp(V=2)". `vary` has the values of dotted scenario keys.
+    `rates` are per slot, or text such as "30/s", and `loads` are fractions of each case's own
+    capacity. With `vary` and neither, each case has its scenario's rate.
+
+    The seeds count up from the scenario's. The runs use `jobs` processes (all cores by default;
+    with 1, this process), or the Dask `scheduler`. The same call after an interruption makes only
+    the runs that are missing.
     """
-    scenario = as_scenario(scenario)
+    scenario, levels = as_scenario(scenario), _levels(rates, loads)
+    if not (levels.kind or vary):
+        levels = Offering("load", LOADS)
+    policies, vary = _with_varied_policy(policies, vary)
     if policies is None:
         check_default_policy(scenario)
-    if rates is None:
-        rates = [rate_at_load(scenario, load) for load in (LOADS if loads is None else loads)]
-    elif loads is not None:
-        raise InputError("give rates or loads, not both")
-    rates = list(rates)
-    if len({isinstance(rate, str) for rate in rates}) > 1:
-        raise InputError("give a unit to every rate or to none: a plain number is per slot")
-    per_slot = {total_rate(scenario, rate) for rate in rates}
-    names = [scenario.model.policy.name] if policies is None else list(dict.fromkeys(policies))
-    design = Design("sweep", scenario, names, sorted(per_slot), seeds)
-    return carry_out(design, choose_runner(jobs, scheduler), sweep_images, out, progress)
+        policies = [scenario.model.policy.name]
+    runner = choose_runner(jobs, scheduler)
+    plan = design("sweep", scenario, policies, vary, levels, seeds)
+    return Study(*carry_out(plan, runner, lambda own: study_images(own, "sweep"), out, progress))
 
 
 def compare(
     scenario: Scenario | str | PathLike[str],
     *,
+    rate: float | str | None = None,
+    load: float | None = None,
     policies: Iterable[str] | None = None,
+    vary: Variations | None = None,
     seeds: int = 1,
     out: str | PathLike[str] | None = None,
     jobs: int | None = None,
@@ -66,19 +74,65 @@ def compare(
 ) -> Study:
     """Simulates each policy, and writes `compare.csv`, `compare.json` and `compare.png`.
 
-    By default every known policy takes part. One that refuses the scenario is listed under
-    `skipped`. The other arguments are those of `sweep`.
+    By default every known policy takes part, at the scenario's rate. One that refuses the scenario
+    is listed under `skipped`. The other arguments are those of `sweep`.
     """
-    scenario = as_scenario(scenario)
-    names = registry.policy_names() if policies is None else list(dict.fromkeys(policies))
-    skipped = {name: reason for name in names if (reason := _refusal(scenario, name))}
-    able = [name for name in names if name not in skipped]
-    if skipped and not able:
-        raise InputError("\n".join(skipped.values()))
-    design = Design("compare", scenario, able, [sum(scenario.rates.values())], seeds, skipped)
-    return carry_out(design, choose_runner(jobs, scheduler), comparison_images, out, progress)
+    scenario, (policies, vary) = as_scenario(scenario), _with_varied_policy(policies, vary)
+    levels = _levels(None if rate is None else [rate], None if load is None else [load])
+    if levels.kind and not vary:  # the folder's scenario then has that rate
+        scenario = scenario.change(rate=rate) if load is None else at_load(scenario, load)
+        levels = Offering()
+    names = registry.policy_names() if policies is None else policies
+    runner = choose_runner(jobs, scheduler)
+    plan = design("compare", scenario, names, vary, levels, seeds)
+    return Study(*carry_out(plan, runner, lambda own: study_images(own, "compare"), out, progress))
 
 
-def _refusal(scenario: Scenario, name: str) -> str | None:
-    model = replace(scenario.model, policy=replace(scenario.model.policy, name=name))
-    return registry.refusal(model)
+def search(
+    scenario: Scenario | str | PathLike[str],
+    policy: str | None = None,
+    *,
+    seeds: int = SEARCH_SEEDS,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool = False,
+) -> Sustained:
+    """The highest rate that a policy is shown to sustain, to 1% of the bound.
+
+    By default the policy is the scenario's. The other arguments are those of `sweep`.
+    """
+    check_repeatable(scenario := as_scenario(scenario))
+    if policy is None:
+        check_default_policy(scenario)
+    if seeds < 1:
+        raise InputError(f"seeds {seeds}: expected at least 1")
+    tuning = Tuning.of(policy or scenario.model.policy.name)
+    own = range(scenario.model.seed, scenario.model.seed + seeds)
+    runner = choose_runner(jobs, scheduler)
+    return search_load(tuning.applied(scenario), tuning.label, own, runner, progress)
+
+
+def _levels(rates: Iterable[float | str] | None, loads: Iterable[float] | None) -> Offering:
+    if rates is None:
+        return Offering() if loads is None else Offering("load", list(loads))
+    if loads is not None:
+        raise InputError("give rates or loads, not both")
+    rates = list(rates)
+    if len({isinstance(rate, str) for rate in rates}) > 1:
+        raise InputError("give a unit to every rate or to none: a plain number is per slot")
+    return Offering("rate", rates)
+
+
+def _with_varied_policy(
+    policies: Iterable[str] | None, vary: Variations | None
+) -> tuple[Iterable[str] | None, Variations]:
+    """To vary the policy is to list policies."""
+    rest = dict(vary or {})
+    for key in ("policy", "policy.name"):
+        if key in rest:
+            labels = [own.value if isinstance(own, Entry) else own for own in rest.pop(key)]
+            names = [label for label in labels if isinstance(label, str)]
+            if policies is not None or len(names) < len(labels):
+                raise InputError(f"vary {key}: list the policies once, as in pi3,dpp(V=2)")
+            policies = names
+    return policies, rest

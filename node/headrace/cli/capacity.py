@@ -2,16 +2,22 @@
 
 import argparse
 import json
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 
+from headrace.api.studies import SEARCH_SEEDS, search
 from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.doubts import bound_text
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
+from headrace.cli.study_options import add_policy_arguments
+from headrace.core.errors import InputError
 from headrace.core.model import MAX_WEIGHT, Model
 from headrace.runs.what_if_tables import Upgrades, failure_rows
 from headrace.runs.wording import doubts_in_words
+from headrace.scenario import Scenario
+from headrace.scenario.tuning import tunings
+from headrace.studies.search import Sustained
 from headrace.text import counted, figure, harmless, percent, table
 from headrace.units import Units
 
@@ -29,6 +35,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--upgrades", action="store_true", help="the bound with each full link or CPU doubled"
     )
+    group = parser.add_argument_group("search")
+    group.add_argument(
+        "--search",
+        action="store_true",
+        help="simulate, to find the highest rate that a policy sustains",
+    )
+    add_policy_arguments(group, "the scenario's", SEARCH_SEEDS)
 
 
 def execute(args: argparse.Namespace) -> int:
@@ -36,6 +49,7 @@ def execute(args: argparse.Namespace) -> int:
     bound, units = capacity(scenario), scenario.model.units
     outages = bound.failures(progress=True) if args.failures else None
     upgrades = Upgrades.of(bound, progress=True) if args.upgrades else None
+    searches = _search(scenario, args)
     if args.json:
         figures = bound.as_json()
         if outages is not None:
@@ -43,6 +57,8 @@ def execute(args: argparse.Namespace) -> int:
         if upgrades:
             figures["upgrades"] = list(map(asdict, upgrades.singles))
             figures["smallest_upgrade"] = upgrades.together and asdict(upgrades.together)
+        if searches:
+            figures["search"] = list(map(asdict, searches))
         print(json.dumps(figures, indent=2))
         return 0
     tables = (_fair, _shares, _bottlenecks, _airtime, _periods)
@@ -55,8 +71,42 @@ def execute(args: argparse.Namespace) -> int:
     if upgrades:
         rows = upgrades.rows(bound, units)
         parts += table(rows, "<>>") if rows else "", harmless(upgrades.advice(bound, units))
+    if searches:
+        parts.append(_sustained(searches, args.seeds, units))
     print("\n\n".join(filter(None, parts)))
     return 0
+
+
+def _search(scenario: Scenario, args: argparse.Namespace) -> list[Sustained]:
+    if not args.search:
+        if args.policy:
+            raise InputError("--policy needs --search: the bound is the same for every policy")
+        return []
+    tuned = tunings(args.policy or ())
+    for tuning in tuned:  # each refusal comes before the first run
+        tuning.applied(scenario)
+    shared = {name: getattr(args, name) for name in ("seeds", "jobs", "scheduler")}
+    labels: list[str | None] = [tuning.label for tuning in tuned] or [None]
+    return [search(scenario, label, progress=True, **shared) for label in labels]
+
+
+def _sustained(searches: Sequence[Sustained], seeds: int, units: Units) -> str:
+    rows = [
+        (own.policy, units.rate_cell(own.rate, 4), percent(own.load), percent(own.fails_at))
+        for own in searches
+    ]
+    lengths = [attempt.slots for own in searches for attempt in own.attempts]
+    span = " to ".join(dict.fromkeys(units.time_cell(own) for own in (min(lengths), max(lengths))))
+    span += " slots" * (not units.slot)
+    lines = [
+        table([("Policy", "Sustains", "of the bound", "Falls behind at"), *rows], "<>>>"),
+        f"From {counted(seeds, 'seed')} at each load, in runs of {span}.",
+    ]
+    if margin := max(own.margin or 0 for own in searches):
+        lines.append(f"Runs of that length may miss an overload of {figure(100 * margin, 2)}%.")
+    if any(attempt.finding == "undecided" for own in searches for attempt in own.attempts):
+        lines.append("Some loads stayed undecided, so more --slots may show a higher rate.")
+    return "\n".join(lines)
 
 
 def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:

@@ -1,33 +1,29 @@
 """`headrace compare`: the policies side by side on the same arrivals."""
 
 import argparse
+from collections.abc import Sequence
 from typing import Literal
 
 from headrace.api.studies import compare
-from headrace.cli.scenario_options import (
-    add_rate_arguments,
-    add_scenario_arguments,
-    at_chosen_rate,
-    scenario_from,
-)
+from headrace.cli.scenario_options import add_rate_arguments, add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
 from headrace.runs.wording import starred
-from headrace.studies.points import (
-    Point,
-    StudyFigures,
-    point_delay,
-    point_verdict,
-    rate_with_interval,
-    ratio,
-    with_interval,
+from headrace.studies.points import Point, mean_bound, points_of, ratio
+from headrace.studies.wording import (
+    BACKLOG,
+    BOUND,
+    DELAY,
+    HOPS,
+    P99,
+    RATE,
+    THROUGHPUT,
+    Column,
+    agree,
+    course_in_words,
+    point_bound,
 )
-from headrace.text import figure, harmless, percent, table
+from headrace.text import figure, harmless, percent
 from headrace.units import Units
-
-HEADER = (
-    *("Policy", "Throughput", "of bound", "Mean delay", "× floor", "p99 delay", "× floor"),
-    *("Backlog", "Hops/query", "Verdict"),
-)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -37,37 +33,38 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    scenario = at_chosen_rate(scenario_from(args), args)
-    study = compare(scenario, **study_arguments(args))
-    present(study, _text(study.figures), args.json)
+    scenario = scenario_from(args)
+    study = compare(scenario, rate=args.rate, load=args.load, **study_arguments(args, scenario))
+    points = points_of(study.figures)
+    share = "of mean bound" if any("course" in point for point in points) else "of bound"
+    columns = [
+        *[RATE] * (not agree(points, RATE.cell)),
+        THROUGHPUT,
+        Column(share, lambda point: percent(ratio(point["throughput"]["mean"], mean_bound(point)))),
+        *(DELAY, _times_floor("delay"), P99, _times_floor("p99"), BACKLOG, HOPS),
+    ]
+    present(study, columns, args, _heading(study.figures["name"], points))
     return 0
 
 
-def _text(figures: StudyFigures) -> str:
-    bound, floor, units = figures["capacity"], figures["floor"], Units.of(figures)
-    rows: list[tuple[str, ...]] = [HEADER]
-    rows += (
-        (
-            point["policy"],
-            rate_with_interval(point["throughput"], units),
-            percent(ratio(point["throughput"]["mean"], bound)),
-            *_against(point, "delay", floor, units),
-            *_against(point, "p99", floor, units),
-            with_interval(point["backlog"]),
-            with_interval(point["hops"]),
-            point_verdict(point),
-        )
-        for point in figures["points"]
+def _heading(name: str, points: Sequence[Point]) -> str:
+    """What all rows have in common."""
+    first, units = points[0], Units.of(points[0])
+    when = " at the start" * any("course" in point for point in points)
+    heading = harmless(name)
+    heading += (
+        f": offered {units.queries(first['rate'], 4)}{when}." if agree(points, RATE.cell) else "."
     )
-    heading = (
-        f"{harmless(figures['name'])}: offered {units.queries(figures['rates'][0], 4)}."
-        f" The bound is {units.rate(bound, 4)}, and a query takes at least {units.time(floor)}."
-    )
-    return f"{heading}\n\n{table(rows, '<>>>>>>>><')}"
+    if agree(points, BOUND.cell) and agree(points, lambda point: point["floor"]):
+        floor = f"a query takes at least {units.time(first['floor'])}{when}"
+        heading += f" The bound is {point_bound(first)}{' over time' * bool(when)}, and {floor}."
+    if when and agree(points, lambda point: "course" in point and course_in_words(point)):
+        heading += f"\n{course_in_words(first)}"
+    return heading
 
 
-def _against(
-    point: Point, measure: Literal["delay", "p99"], floor: float | None, units: Units
-) -> tuple[str, str]:
-    times = figure(ratio(point[measure]["mean"], floor))
-    return point_delay(point, units, measure), starred(times, point["misleading"])
+def _times_floor(measure: Literal["delay", "p99"]) -> Column:
+    def cell(point: Point) -> str:
+        return starred(figure(ratio(point[measure]["mean"], point["floor"])), point["misleading"])
+
+    return Column("× floor", cell)

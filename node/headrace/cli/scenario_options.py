@@ -44,11 +44,16 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
         if not equals or not (key := key.strip()):
             raise InputError(f"--set {quoted(setting)}: expected KEY=VALUE, as in seed=2")
         overrides.pop(key, None)  # so that they apply in the order given
-        overrides[key] = parse_yaml(text, Origin(shortened(label), Path.cwd(), overrides=True))
+        overrides[key] = flag_value(text, label)
     scenario = load_scenario(args.scenario, overrides)
     for note in scenario.notes:
         print(f"Note: {note}", file=sys.stderr)
     return scenario
+
+
+def flag_value(text: str, flag: str) -> Entry:
+    """YAML from the command line. An error in it names the flag."""
+    return parse_yaml(text, Origin(shortened(flag), Path.cwd(), overrides=True))
 
 
 def amount(text: str) -> float | str:

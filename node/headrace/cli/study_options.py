@@ -4,24 +4,32 @@ import argparse
 import json
 import shlex
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from headrace.api.study import Study
+from headrace.cli.plot import add_format_argument
+from headrace.cli.scenario_options import flag_value
+from headrace.core.errors import InputError
 from headrace.runs.wording import MISLEADING
-from headrace.studies.points import misleads, stream_point_rows
-from headrace.studies.study import Study
-from headrace.text import counted, harmless, table
+from headrace.scenario import Scenario
+from headrace.scenario.document import Entry
+from headrace.scenario.tuning import split_at_commas, tunings
+from headrace.studies.quantities import COUNTER, plottable, unplottable
+from headrace.studies.wording import Column, misleads, point_rows, stream_point_rows
+from headrace.text import counted, harmless, quoted, table
 
 MOST_STREAM_ROWS = 40
 
 
-def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: int) -> None:
+def add_policy_arguments(parser: argparse._ActionsContainer, policies: str, seeds: int) -> None:
+    """Those of any command that makes many runs."""
     parser.add_argument(
         "--policy",
-        type=_names,
-        action="extend",
+        action="append",
         metavar="A,B",
-        help=f"the policies (default: {policies})",
+        help=f"the policies, perhaps with settings as in 'dpp(V=2),pi3' (default: {policies})",
     )
     parser.add_argument(
         "--seeds",
@@ -30,41 +38,95 @@ def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: i
         metavar="N",
         help="how many seeds, counting up from the scenario's (default: %(default)s)",
     )
-    parser.add_argument(
-        "--out", type=Path, metavar="DIR", help="the folder (default: a new one under runs/)"
-    )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: all cores)")
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: int) -> None:
+    add_policy_arguments(parser, policies, seeds)
+    parser.add_argument(
+        "--vary",
+        action="append",
+        default=[],
+        metavar="KEY=A,B",
+        help="try these values of a scenario key, as in topology.capacity=3,5; may be repeated",
+    )
+    parser.add_argument(
+        "--plot",
+        action="append",
+        nargs=2,
+        default=[],
+        metavar=("Y", "X"),
+        help="also draw a figure or key against another, as in price delay; may be repeated",
+    )
+    add_format_argument(parser)
+    parser.add_argument(
+        "--out", type=Path, metavar="DIR", help="the folder (default: a new one under runs/)"
+    )
     parser.add_argument("--json", action="store_true", help="print all figures as JSON")
 
 
-def study_arguments(args: argparse.Namespace) -> dict[str, Any]:
+def study_arguments(args: argparse.Namespace, scenario: Scenario) -> dict[str, Any]:
+    vary = _variations(args.vary)
+    keys = [*vary, *(key for tuning in tunings(args.policy or ()) for key in tuning.settings)]
+    known = plottable(keys, scenario.workloads)
+    for name in (name for pair in args.plot for name in pair):
+        if name not in known and not name.startswith(COUNTER):
+            raise unplottable(name, known)
     shared = {name: getattr(args, name) for name in ("seeds", "out", "jobs", "scheduler")}
-    return {**shared, "policies": args.policy, "progress": True}
+    return {**shared, "policies": args.policy, "vary": vary, "progress": True}
 
 
-def present(study: Study, text: str, as_json: bool) -> None:
+def present(
+    study: Study, columns: Sequence[Column], args: argparse.Namespace, heading: str = ""
+) -> None:
     figures = study.figures
     for policy, reason in figures["skipped"].items():
         print(harmless(f"Skipped {policy}: {reason}"), file=sys.stderr)
     if stranding := sum(run["stranded"] > 0 for run in figures["runs"]):
         print(f"Warning: {counted(stranding, 'run')} left queries stranded.", file=sys.stderr)
-    if as_json:
-        print(json.dumps({"folder": str(study.path), **figures}, indent=2))
-        return
+    try:
+        images = [study.plot(y, x, format=args.format) for y, x in args.plot]
+    finally:  # a counter's name can be wrong, which must not cost the table
+        if args.json:
+            print(json.dumps({"folder": str(study.path), **figures}, indent=2))
+        else:
+            print(f"{heading}\n\n" * bool(heading) + _text(study, columns))
+    for image in images:
+        print(harmless(f"Drew {image}"), file=sys.stderr if args.json else sys.stdout)
+
+
+def _text(study: Study, columns: Sequence[Column]) -> str:
+    figures = study.figures
+    parts = [_table(point_rows(figures, columns))]
     if by_stream := stream_point_rows(figures):
-        text += "\n\n" + table(by_stream[: 1 + MOST_STREAM_ROWS], "<><>><")
+        parts.append(_table(by_stream[: 1 + MOST_STREAM_ROWS]))
         if (more := len(by_stream) - 1 - MOST_STREAM_ROWS) > 0:
-            text += f"\nand {counted(more, 'more row')}: see streams.csv"
+            parts[-1] += f"\nand {counted(more, 'more row')}: see streams.csv"
     if misleads(figures["points"]):
-        text += f"\n\n{MISLEADING}"
+        parts.append(MISLEADING)
     if (seeds := len(figures["seeds"])) > 1:
-        text += f"\n\nMeans of {seeds:,} seeds, ± their 95% confidence intervals."
+        parts.append(f"Means of {seeds:,} seeds, ± their 95% confidence intervals.")
     folder = harmless(str(study.path))
-    print(f"{text}\n\nSaved in {folder}, as CSV, JSON and plots. For one page with all of it:")
-    print(f"  headrace report {shlex.quote(folder)}")
+    parts.append(
+        f"Saved in {folder}, as CSV, JSON and plots. For one page with all of it:\n"
+        f"  headrace report {shlex.quote(folder)}"
+    )
+    return "\n\n".join(parts)
 
 
-def _names(text: str) -> list[str]:
-    return [name.strip() for name in text.split(",") if name.strip()]
+def _table(rows: Sequence[Sequence[str]]) -> str:
+    words = ("Policy", "Stream", "Verdict")
+    return table(rows, "".join("<" if heading in words else ">" for heading in rows[0]))
+
+
+def _variations(flags: Sequence[str]) -> dict[str, list[Entry]]:
+    """A key that is given again gains values."""
+    vary: dict[str, list[Entry]] = {}
+    for flag in flags:
+        key, _, text = map(str.strip, flag.partition("="))
+        if not (key and (values := split_at_commas(text))):
+            raise InputError(f"--vary {quoted(flag)}: expected KEY=A,B, as in policy.epsilon=0,0.1")
+        vary.setdefault(key, []).extend(flag_value(own, f"--vary {key}={own}") for own in values)
+    return vary

@@ -1,19 +1,11 @@
-"""`headrace sweep`: rates × policies × seeds."""
+"""`headrace sweep`: policies × values of scenario keys × rates × seeds."""
 
 import argparse
 
 from headrace.api.studies import LOADS, SEEDS, sweep
 from headrace.cli.scenario_options import add_scenario_arguments, amount, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
-from headrace.studies.points import (
-    StudyFigures,
-    point_delay,
-    point_verdict,
-    rate_with_interval,
-    with_interval,
-)
-from headrace.text import percent, table
-from headrace.units import Units
+from headrace.studies.wording import BACKLOG, DELAY, LOAD, RATE, THROUGHPUT
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -31,33 +23,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_numbers,
         action="extend",
         metavar="L,L",
-        help=f"fractions of the capacity (default: {','.join(map(str, LOADS))})",
+        help=f"fractions of the capacity (default: {','.join(map(str, LOADS))}; with --vary, the"
+        " scenario's own rate)",
     )
     add_study_arguments(parser, "the scenario's", SEEDS)
 
 
 def execute(args: argparse.Namespace) -> int:
-    study = sweep(scenario_from(args), rates=args.rate, loads=args.load, **study_arguments(args))
-    present(study, _table(study.figures), args.json)
+    scenario = scenario_from(args)
+    study = sweep(scenario, rates=args.rate, loads=args.load, **study_arguments(args, scenario))
+    present(study, [RATE, LOAD, THROUGHPUT, BACKLOG, DELAY], args)
     return 0
-
-
-def _table(figures: StudyFigures) -> str:
-    units = Units.of(figures)
-    rows = [("Policy", "Rate", "Load", "Throughput", "Backlog", "Delay", "Verdict")]
-    rows += (
-        (
-            point["policy"],
-            units.rate_cell(point["rate"], 4),
-            percent(point["load"]),
-            rate_with_interval(point["throughput"], units),
-            with_interval(point["backlog"]),
-            point_delay(point, units),
-            point_verdict(point),
-        )
-        for point in figures["points"]
-    )
-    return table(rows, "<>>>>><")
 
 
 def _amounts(text: str) -> list[float | str]:

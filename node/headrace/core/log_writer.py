@@ -33,7 +33,7 @@ class LogWriter:
         if node.refused:
             record["refused"] = {self._streams[own.stream]: [*own.tags] for own in node.refused}
         if view.counted:
-            record["counted"] = view.counted
+            record["counted"] = dict(view.counted)
         if node.radio and node.radio.standings:
             record["radio"] = list(self._contests(node, node.radio))
         if node.transit:

@@ -66,6 +66,12 @@ class View:
     budget: Callable[[], Budget] = field(init=False)
     """Gives a new `Budget`, on which to try out what fits in this slot."""
 
+    def price(self, port: int, packet_class: int) -> float:
+        """That of one attempt to send one packet."""
+        network = self.network
+        pool = network.adjacency[self.me][port][1]
+        return network.link_prices[pool] * network.sizes[packet_class]
+
     def toll(self, port: int, packet_class: int) -> float:
         """The price of sending one packet, times `price_weight`."""
         network = self.network

@@ -10,8 +10,10 @@ from headrace.core.values import Value
 from headrace.core.view import Fifo, Queue, View
 from headrace.policies.biased import Biased
 from headrace.policies.paper import Pi3, Pi3Bar
+from headrace.policies.planned import Planned
 from headrace.policies.registry import load_plugin
 from headrace.policies.routing import backpressure
+from headrace.policies.steered import SiteTerms, Steered
 
 __all__ = [
     "Advert",
@@ -27,9 +29,12 @@ __all__ = [
     "Pi3",
     "Pi3Bar",
     "Plan",
+    "Planned",
     "Policy",
     "Queue",
     "Scheduler",
+    "SiteTerms",
+    "Steered",
     "Value",
     "View",
     "backpressure",

@@ -113,15 +113,17 @@ class Ledger:
         """All of its work, as `add` takes it."""
         return self._links.entries(), self._cpus.entries()
 
-    def cheapest(self, stream: int, sites: Sequence[int], is_scarce: bool = False) -> Booking:
-        """The tree, sites and routes of least price."""
+    def cheapest(
+        self, stream: int, sites: Sequence[int], is_scarce: bool = False, last: int | None = None
+    ) -> Booking:
+        """The tree, sites and routes of least price, with the result computed at `last`, if any."""
         if is_scarce:
-            return self._search(stream, sites, self._scarce, self._scarce_job_price)
-        return self._search(stream, sites, self._prices, self._job_price)
+            return self._search(stream, sites, self._scarce, self._scarce_job_price, last)
+        return self._search(stream, sites, self._prices, self._job_price, last)
 
-    def quickest(self, stream: int, sites: Sequence[int]) -> Booking:
+    def quickest(self, stream: int, sites: Sequence[int], last: int | None = None) -> Booking:
         """The same without tolls."""
-        return self._search(stream, sites, self._times, self._job_time)
+        return self._search(stream, sites, self._times, self._job_time, last)
 
     def book(self, booking: Booking, queries: int) -> None:
         for size, pools in booking.legs.values():
@@ -182,6 +184,7 @@ class Ledger:
         sites: Sequence[int],
         prices: LinkPrices,
         job_price: Callable[[int, int], float],
+        last: int | None = None,
     ) -> Booking:
         recipe, adjacency = self._network.recipes[stream], self._network.adjacency
         end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes
@@ -197,7 +200,8 @@ class Ledger:
         roots = []
         for tree in trees:  # `reach` gets the price of having each stage's output anywhere
             for step in tree:
-                made = {site: job_price(site, step.cost) for site in filter(step.allows, sites)}
+                among = sites if last is None or step.name != RESULT else [last]
+                made = {site: job_price(site, step.cost) for site in filter(step.allows, among)}
                 for item in step.inputs:
                     price = reach[item].price
                     for site in made:

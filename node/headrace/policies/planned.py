@@ -139,11 +139,11 @@ class Planned(Routed):
         plans = min(count, PLANS_PER_SLOT)
         sizes = [(count + number) // plans for number in range(plans)]
         deadline = self.view.network.model.streams[stream].deadline if self._admission else None
-        planned = []
+        planned, last = [], self.view.steered.get(stream)
         for size in sizes:
-            booking = ledger.cheapest(stream, sites, is_scarce)
+            booking = ledger.cheapest(stream, sites, is_scarce, last)
             if deadline is not None and ledger.delay(booking, size) > deadline:
-                booking = ledger.quickest(stream, sites)
+                booking = ledger.quickest(stream, sites, last)
                 if ledger.delay(booking, size) > deadline:
                     break
             ledger.book(booking, size)

@@ -110,10 +110,13 @@ def scheduler(name: str) -> Scheduler:
     return _schedulers[name]
 
 
-def build_group(network: Network, members: Iterable[int]) -> Group:
-    """New nodes with the policy, operations and schedulers that their model names."""
+def build_group(
+    network: Network, members: Iterable[int], policy: type[Policy] | None = None
+) -> Group:
+    """New nodes with the operations and schedulers that their model names, and by default its
+    policy."""
     model = network.model
-    policy = policy_class(model.policy.name)
+    policy = policy or policy_class(model.policy.name)
     if cause := unsupported(policy, model):  # a worker's copy of a plug-in may be older
         raise PolicyError(cause)
     names = {stage.operation for stream in model.streams for stage in stream.stages()}

@@ -37,7 +37,9 @@ class Static(Routed):
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         compute = self.view.conditions.compute
         choices: list[Value] = []
-        for count, plans in zip(counts, self._ranked, strict=True):
+        for stream, (count, plans) in enumerate(zip(counts, self._ranked, strict=True)):
+            if (site := self.view.steered.get(stream)) is not None:
+                plans = [plan for plan in plans if plan.sites[-1] == site] or plans
             working = (plan for plan in plans if all(compute[site] for site in plan.sites))
             choices.append([(count, next(working, plans[0]))] if count else None)
         return choices

@@ -1,7 +1,6 @@
 """The names and the formats of a run folder's files, for its writer and its reader alike."""
 
 import codecs
-import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -13,7 +12,7 @@ import orjson
 
 from headrace.core.errors import InputError, file_errors
 from headrace.core.values import Value
-from headrace.text import harmless
+from headrace.text import file_name, harmless
 
 FORMAT = 1
 """Of the folder as a whole: the manifest, results, slots and node logs."""
@@ -124,7 +123,7 @@ class Stranded(TypedDict):
 
 def log_files(nodes: Sequence[str]) -> dict[str, str]:
     """Each node's log, relative to the folder: a name that is safe and distinct on any disk."""
-    safe = [re.sub(r"^\.|[^A-Za-z0-9_.-]", "_", node)[:100] for node in nodes]
+    safe = list(map(file_name, nodes))
     uses = Counter(name.lower() for name in safe)
     return {
         node: f"{NODES}/{name}.jsonl" if uses[name.lower()] == 1 else f"{NODES}/{name}~{n}.jsonl"

@@ -9,7 +9,7 @@ from headrace.core.model import Amount, Channel, Model, PolicySettings
 from headrace.core.values import plain
 from headrace.policies import registry
 from headrace.scenario.channels import channel_records, read_channels
-from headrace.scenario.document import Entry, to_python
+from headrace.scenario.document import Entry, PlacedError, to_python
 from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_data
 from headrace.scenario.events import read_events
 from headrace.scenario.feasibility import check_feasible
@@ -30,6 +30,14 @@ LIVE_KEYS = tuple(field.name for field in fields(Live))
 CPU_KEYS = ("speed", "cores", "price")
 _LARGEST = 2**63 - 1
 _YEAR = 365 * 86_400
+
+
+class UnsuitedPolicyError(PlacedError):
+    """The scenario is sound, but its policy refuses it."""
+
+    def __init__(self, message: str, reason: str = "") -> None:
+        super().__init__(message)
+        self.reason = reason
 
 
 @dataclass(frozen=True)
@@ -202,7 +210,8 @@ def _check_policy(model: Model, record: Record) -> None:
         refusal = registry.refusal(model)
     if refusal:
         changed = [field for field in record.given.values() if field.entry.origin.overrides]
-        raise Field((changed[-1] if changed else name).entry, "policy").error(refusal)
+        error = Field((changed[-1] if changed else name).entry, "policy").error(refusal)
+        raise UnsuitedPolicyError(str(error), refusal)
 
 
 def _live(top: Record, workloads: dict[str, Workload], quantities: Quantities) -> Live | None:

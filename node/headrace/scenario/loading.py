@@ -107,6 +107,11 @@ def check_default_policy(scenario: Scenario) -> None:
         check_unnamed_policy(scenario.model, scenario.draft.document)
 
 
+def check_repeatable(scenario: Scenario) -> None:
+    if scenario.live or not all(workload.arrivals for workload in scenario.workloads.values()):
+        raise InputError(f"{scenario.name}: a live scenario cannot be run again and again")
+
+
 def _scenario(
     document: Entry, name: str, recorded: bool = False, earlier: ScenarioDraft | None = None
 ) -> Scenario:

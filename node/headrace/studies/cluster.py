@@ -1,12 +1,12 @@
 """Runs trials on a Dask cluster that shares no folder with this machine.
 
 Data files travel as part of the task graph, which the scheduler keeps, so a worker may die at any
-time. Plug-ins do not travel: a worker knows those of its own installation.
+time. Plug-ins do not travel: a worker knows those that it has installed or loaded itself.
 """
 
 import logging
 import pickle
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
@@ -15,6 +15,7 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from headrace.core.errors import HeadraceError, InputError, RunError
+from headrace.policies import registry
 from headrace.runs.files import read_bytes
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import FileCounts
@@ -24,12 +25,15 @@ from headrace.studies.trials import Measurements, measure, scenario_of
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
+PRELOAD = """Plug-ins do not travel. Install them there, or start each worker as in:
+  dask worker ADDRESS --preload "import headrace; headrace.load_plugin('FILE')\""""
 
 
-def run_on_dask(address: str, base: Scenario, trials: Sequence[Trial]) -> Measurements:
+def run_on_dask(address: str, trials: Mapping[Trial, Scenario]) -> Measurements:
     dask = _distributed()
+    paths = {source.sha256: source.path for base in trials.values() for source in _sources(base)}
     # Pickled here, so that Dask does not search the values for its own keys and tasks.
-    contents = pickle.dumps({source.sha256: read_bytes(source.path) for source in _sources(base)})
+    contents = pickle.dumps({sha256: read_bytes(path) for sha256, path in paths.items()})
     with _without_tracebacks(), _connect(dask, address) as client:
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
@@ -39,11 +43,11 @@ def run_on_dask(address: str, base: Scenario, trials: Sequence[Trial]) -> Measur
         futures = {
             client.submit(
                 _measure_remotely,
-                pickle.dumps((replace(scenario_of(base, trial)), trial)),
+                pickle.dumps((replace(scenario_of(base, trial)), trial, registry.plugin_hashes())),
                 files,
                 pure=False,
             ): trial
-            for trial in trials
+            for trial, base in trials.items()
         }
         for future in dask.as_completed(futures, loop=client.loop):
             yield _result(dask, future, f"{address}: {futures[future]}")
@@ -91,12 +95,14 @@ def _result(dask: Any, future: Any, where: str) -> Measurement:
     except ImportError as error:
         raise RunError(f"{where}: the cluster needs this version of Headrace: {error}") from None
     if isinstance(answer, HeadraceError):
-        raise RunError(f"on a Dask worker, which has only its installed plug-ins: {answer}")
+        raise RunError(f"on a Dask worker: {answer}")
     return answer
 
 
 def _measure_remotely(job: bytes, contents: bytes) -> Measurement | HeadraceError:
-    scenario, trial = pickle.loads(job)
+    scenario, trial, plugins = pickle.loads(job)
+    if (own := registry.plugin_hashes()) and not set(plugins) <= set(own):
+        return RunError("its plug-in files differ from this command's. Restart it with the same")
     files = pickle.loads(contents)
     with TemporaryDirectory(prefix="headrace-") as scratch:
         copies = {}
@@ -108,6 +114,8 @@ def _measure_remotely(job: bytes, contents: bytes) -> Measurement | HeadraceErro
         workloads = {name: _moved(load, copies) for name, load in scenario.workloads.items()}
         try:
             return measure(replace(scenario, workloads=workloads), trial)
+        except InputError as error:
+            return InputError(f"{error}\n{PRELOAD}") if plugins and not own else error
         except HeadraceError as error:
             return error
 

@@ -1,21 +1,22 @@
-"""The fields of `sweep.json` and `compare.json`, how runs become a point, and points in words."""
+"""The fields of `sweep.json` and `compare.json`, and how runs become a point."""
 
-from collections.abc import Iterable, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from math import sqrt
 from statistics import fmean, stdev
-from typing import Literal, NamedTuple, NotRequired, TypedDict
+from typing import Literal, NamedTuple, NotRequired, TypedDict, cast
 
 from headrace.bound.doubts import Doubts
+from headrace.core.values import Value
 from headrace.runs.summary import StreamFigures, UnderWay, Verdict
-from headrace.runs.wording import starred, verdict_words
-from headrace.text import figure
-from headrace.units import Units
-
-Measure = Literal["throughput", "backlog", "delay", "p99", "hops"]
-
+from headrace.runs.wording import verdict_words
 
 FORMAT = 1
+VARIED_FORMAT = 2
+"""The same, but with varied keys: a policy and a rate no longer tell one point from another."""
 CONFIDENCE = 0.95
+
+Level = Literal["rate", "load"]
 
 
 class Trial(NamedTuple):
@@ -24,9 +25,12 @@ class Trial(NamedTuple):
     policy: str
     rate: float
     seed: int
+    varied: str = "{}"
+    """The values of the varied keys, as JSON."""
 
     def __str__(self) -> str:
-        return f"{self.policy} at rate {self.rate:g} with seed {self.seed}"
+        name = case_name(self.policy, json.loads(self.varied))
+        return f"{name} at rate {self.rate:g} with seed {self.seed}"
 
 
 class Measurement(TypedDict):
@@ -47,6 +51,9 @@ class Measurement(TypedDict):
     streams: NotRequired[dict[str, StreamFigures]]
     refused: NotRequired[float]
     price: NotRequired[float]
+    on_time: NotRequired[float | None]
+    counters: NotRequired[dict[str, float]]
+    varied: NotRequired[dict[str, Value]]
 
 
 class Estimate(TypedDict):
@@ -67,10 +74,33 @@ class StreamPoint(TypedDict):
     misleading: bool
     verdict: Verdict
     refused: NotRequired[Estimate]
+    on_time: NotRequired[Estimate]
 
 
-class Point(TypedDict):
-    """One policy at one rate."""
+class Course(TypedDict):
+    """What events make of the bound and the rate. None stands for no limit."""
+
+    lowest: float | None
+    highest: float | None
+    """These two are of the whole run, and the means are of the measured slots."""
+    mean: float | None
+    offered: float
+
+
+class PointBound(Doubts, total=False):
+    """Of a point's own scenario. All but `course` is of its first slot."""
+
+    capacity: float | None
+    floor: float | None
+    least_price: float | None
+    """Only where there are prices, and no `course`."""
+    course: Course
+    slots: int
+    slot_seconds: float
+
+
+class Point(PointBound):
+    """One policy at one rate, with one value of each varied key."""
 
     policy: str
     rate: float
@@ -91,59 +121,109 @@ class Point(TypedDict):
     refused: NotRequired[Estimate]
     """The share of the queries."""
     price: NotRequired[Estimate]
+    on_time: NotRequired[Estimate]
+    counters: NotRequired[dict[str, Estimate]]
+    varied: NotRequired[dict[str, Value]]
+    """It lacks a key that cannot change its policy."""
+    settings: NotRequired[dict[str, Value]]
+    """Those in the policy's label, by their keys in a scenario."""
 
 
 class StudyFigures(Doubts):
-    """A whole file. A comparison has the fields of a sweep, and a single rate."""
+    """A whole file. A comparison has the fields of a sweep."""
 
     format: int
     name: str
     fingerprint: str
-    """A hash of the scenario, the plug-ins and the list of runs."""
+    """A hash of the scenarios, the plug-ins and the list of runs."""
     capacity: float | None
     floor: float | None
+    """Each is None if the points differ in it."""
     policies: list[str]
     skipped: dict[str, str]
     """The policies that refused the scenario, with their reasons."""
     rates: list[float]
     seeds: list[int]
     points: list[Point]
-    """By policy, then rate."""
+    """By policy, then by each varied key, then by rate."""
     runs: list[Measurement]
-    """By policy, then rate, then seed."""
+    """In the same order, and then by seed."""
     slot_seconds: NotRequired[float]
     """The length of a slot, if the scenario gives one. All other figures stay in slots."""
+    varied: NotRequired[dict[str, list[Value]]]
+    level: NotRequired[Level | None]
+    """What is the same for all values of the varied keys. None if each has its scenario's rate."""
 
 
-def trial_of(measurement: Measurement) -> Trial:
-    return Trial(measurement["policy"], measurement["rate"], measurement["seed"])
+def trial_of(run: Measurement) -> Trial:
+    return Trial(run["policy"], run["rate"], run["seed"], json.dumps(run.get("varied", {})))
+
+
+def value_text(value: Value) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+def short_key(key: str) -> str:
+    """For a label, where the policy goes without saying."""
+    return key.removeprefix("policy.options.").removeprefix("policy.")
+
+
+def case_name(policy: str, values: Mapping[str, Value]) -> str:
+    """As in `dpp (V=2, slots=500)`."""
+    pairs = ", ".join(f"{short_key(key)}={value_text(value)}" for key, value in values.items())
+    return f"{policy} ({pairs})" if pairs else policy
+
+
+def points_of(figures: StudyFigures) -> list[Point]:
+    """Each with its bound, which an older file has only once for all."""
+    fields = dict(figures).items()
+    common = {key: value for key, value in fields if key in PointBound.__annotations__}
+    return [p if "capacity" in p else cast(Point, {**common, **p}) for p in figures["points"]]
 
 
 def ratio(value: float | None, unit: float | None) -> float | None:
     return value / unit if value is not None and unit else None
 
 
-def point(runs: Sequence[Measurement], capacity: float | None) -> Point:
-    """Sums up runs that differ only in their seeds."""
-    return {
-        "policy": runs[0]["policy"],
-        "rate": runs[0]["rate"],
-        "load": ratio(runs[0]["rate"], capacity),
+def times(own: Estimate, factor: float) -> Estimate:
+    mean, low, high = (end and end * factor for end in (own["mean"], own["low"], own["high"]))
+    return {"mean": mean, "low": low, "high": high}
+
+
+def mean_bound(point: Point) -> float | None:
+    """That which its throughput can be held against."""
+    return point["course"]["mean"] if "course" in point else point["capacity"]
+
+
+def point(runs: Sequence[Measurement], bound: PointBound, counters: Iterable[str] = ()) -> Point:
+    """Sums up runs that differ only in their seeds. A counter that a run lacks is 0 there."""
+    first = runs[0]
+    found: Point = {
+        "policy": first["policy"],
+        "rate": first["rate"],
+        "load": ratio(first["rate"], bound["capacity"]),
+        **bound,  # type: ignore[typeddict-item]
         "throughput": estimate(run["throughput"] for run in runs),
         "backlog": estimate(run["backlog"] for run in runs),
         "delay": estimate(run["delay"] for run in runs),
         "p99": estimate(run["p99"] for run in runs),
         "hops": estimate(run["hops"] for run in runs),
-        "verdict": _agreed(run["verdict"] for run in runs),
+        "verdict": agreed(run["verdict"] for run in runs),
         "little": estimate(run["under_way"]["delay"] for run in runs),
         "misleading": any(run["under_way"]["misleading"] for run in runs),
         "refused": estimate(run.get("refused", 0) for run in runs),
         "price": estimate(run.get("price", 0) for run in runs),
+        "on_time": estimate(run.get("on_time") for run in runs),
         "streams": {
-            name: _stream_point([run["streams"][name] for run in runs])
-            for name in runs[0]["streams"]
+            name: _stream_point([run["streams"][name] for run in runs]) for name in first["streams"]
         },
     }
+    for name in sorted(counters):
+        sums = (run.get("counters", {}).get(name, 0) for run in runs)
+        found.setdefault("counters", {})[name] = estimate(sums, signed=True)
+    if "varied" in first:
+        found["varied"] = first["varied"]
+    return found
 
 
 def _stream_point(runs: Sequence[StreamFigures]) -> StreamPoint:
@@ -153,8 +233,9 @@ def _stream_point(runs: Sequence[StreamFigures]) -> StreamPoint:
         "p99": estimate(run["delay"]["p99"] for run in runs),
         "little": estimate(run["under_way"]["delay"] for run in runs),
         "misleading": any(run["under_way"]["misleading"] for run in runs),
-        "verdict": _agreed(run["verdict"] for run in runs),
+        "verdict": agreed(run["verdict"] for run in runs),
         "refused": estimate(run.get("refused", 0) for run in runs),
+        "on_time": estimate(run.get("on_time") for run in runs),
     }
 
 
@@ -162,17 +243,22 @@ def point_verdict(point: Point | StreamPoint) -> str:
     return verdict_words(point["verdict"], point["refused"]["mean"] if "refused" in point else 0)
 
 
-def kept_up(point: Point) -> bool:
+def kept_up(point: Point | StreamPoint) -> bool:
     """Whether it was stable without refusing much."""
     return point_verdict(point) == "stable"
 
 
-def _agreed(verdicts: Iterable[Verdict]) -> Verdict:
+def fell_behind(point: Point | StreamPoint) -> bool:
+    """Whether it was unstable, or refused much."""
+    return point_verdict(point) not in ("stable", "undecided")
+
+
+def agreed(verdicts: Iterable[Verdict]) -> Verdict:
     first, *others = set(verdicts)
     return "undecided" if others else first
 
 
-def estimate(samples: Iterable[float | None]) -> Estimate:
+def estimate(samples: Iterable[float | None], signed: bool = False) -> Estimate:
     """Student's interval over independent runs. A run without the figure is left out."""
     values = [sample for sample in samples if sample is not None]
     if len(values) < 2:
@@ -181,64 +267,5 @@ def estimate(samples: Iterable[float | None]) -> Estimate:
 
     quantile = float(stdtrit(len(values) - 1, (1 + CONFIDENCE) / 2))
     mean, reach = fmean(values), quantile * stdev(values) / sqrt(len(values))
-    return {"mean": mean, "low": max(0.0, mean - reach), "high": mean + reach}
-
-
-def with_interval(estimate: Estimate, factor: float = 1) -> str:
-    mean, high = estimate["mean"], estimate["high"]
-    if mean is None or high is None:
-        return figure(mean and mean * factor)
-    return f"{figure(mean * factor)} ± {figure((high - mean) * factor, 2)}"
-
-
-def rate_with_interval(estimate: Estimate, units: Units) -> str:
-    return with_interval(estimate, units.rate_factor) + "/s" * bool(units.slot)
-
-
-def point_delay(
-    point: StreamPoint | Point, units: Units, measure: Literal["delay", "p99"] = "delay"
-) -> str:
-    little = point["little"]["mean"] if measure == "delay" and "little" in point else None
-    unit, factor = units.time_unit((mean := point[measure]["mean"]) or 0)
-    delay = with_interval(point[measure], factor) + f" {unit}" * bool(
-        units.slot and mean is not None
-    )
-    return starred(delay, point.get("misleading", False), little, units)
-
-
-def scale_of(figures: StudyFigures, measure: Measure) -> tuple[str, float]:
-    """The unit in which a chart shows a measure, and the factor to it."""
-    units = Units.of(figures)
-    if measure in ("delay", "p99"):
-        return units.time_unit(figures["floor"] or 1)
-    if measure == "throughput":
-        return f"queries {units.per}", units.rate_factor
-    return "packets", 1
-
-
-def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
-    """With their headings, or nothing for a study of one stream."""
-    points, units = figures["points"], Units.of(figures)
-    rows = [
-        [
-            *(point["policy"], units.rate_cell(point["rate"], 4), name),
-            *(
-                rate_with_interval(own["throughput"], units),
-                point_delay(own, units),
-                point_verdict(own),
-            ),
-        ]
-        for point in points
-        if len(streams := point.get("streams", {})) > 1
-        for name, own in streams.items()
-    ]
-    return rows and [["Policy", "Rate", "Stream", "Throughput", "Mean delay", "Verdict"], *rows]
-
-
-def misleads(points: Iterable[Point]) -> bool:
-    """Whether a table of these, or of their streams, needs `MISLEADING`."""
-    return any(
-        point.get("misleading")
-        or any(own["misleading"] for own in point.get("streams", {}).values())
-        for point in points
-    )
+    low = mean - reach
+    return {"mean": mean, "low": low if signed else max(0.0, low), "high": mean + reach}

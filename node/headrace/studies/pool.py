@@ -12,7 +12,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from multiprocessing.connection import Connection, Pipe, wait
@@ -27,15 +27,15 @@ from headrace.studies.trials import Measurements, measure, scenario_of
 GRACE_SECONDS = 3
 
 
-def run_in_pool(jobs: int, base: Scenario, trials: Sequence[Trial]) -> Measurements:
-    waiting = list(reversed(trials))
+def run_in_pool(jobs: int, trials: Mapping[Trial, Scenario]) -> Measurements:
+    waiting = list(trials.items())[::-1]
     with ExitStack() as stack:
         idle = [stack.enter_context(closing(_Worker())) for _ in range(min(jobs, len(trials)))]
         busy: dict[object, _Worker] = {}
         while waiting or busy:
             while waiting and idle:
                 worker = idle.pop()
-                worker.begin(base, waiting.pop())
+                worker.begin(*waiting.pop())
                 busy[worker.connection] = worker
             for connection in wait([worker.connection for worker in busy.values()]):
                 idle.append(busy.pop(connection))
@@ -59,7 +59,7 @@ class _Worker:
             except OSError as error:
                 raise RunError(f"cannot start a process for the runs: {error.strerror}") from None
 
-    def begin(self, base: Scenario, trial: Trial) -> None:
+    def begin(self, trial: Trial, base: Scenario) -> None:
         self._trial = trial
         scenario = replace(scenario_of(base, trial))  # without its draft
         with suppress(ConnectionError):  # `result` reports a worker that has died

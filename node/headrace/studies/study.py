@@ -1,102 +1,45 @@
-"""What a sweep and a comparison share: policies × rates × seeds, each run once, kept in a folder.
+"""Carries a design out: each run is made once, and kept in a folder.
 
 The figures follow from the design alone: not from where the runs were made, or in which order.
 """
 
-import hashlib
-import io
-import logging
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
 from functools import partial
-from itertools import product
 from os import PathLike
 from pathlib import Path
 
 from tqdm import tqdm
 
-from headrace.bound.capacity import Capacity, capacity
 from headrace.core.errors import InputError
-from headrace.policies import registry
-from headrace.runs.folder import existing_folder
-from headrace.runs.tables import Table, write_csv
-from headrace.runs.wording import doubts_in_words
-from headrace.scenario import Scenario, dump_scenario
+from headrace.scenario import dump_scenario
+from headrace.studies.bounds import point_bounds
 from headrace.studies.cluster import run_on_dask
-from headrace.studies.points import FORMAT, Measurement, StudyFigures, Trial, point
+from headrace.studies.design import Design
+from headrace.studies.points import (
+    FORMAT,
+    VARIED_FORMAT,
+    Measurement,
+    Point,
+    PointBound,
+    StudyFigures,
+    Trial,
+    point,
+)
 from headrace.studies.pool import run_in_pool
-from headrace.studies.study_folder import StudyFolder, StudyKind, read_figures
+from headrace.studies.study_folder import StudyFolder
+from headrace.studies.tables import csv_files
 from headrace.studies.trials import Runner, run_here
 from headrace.testbed.launcher import cores
 from headrace.text import counted, harmless
 
-log = logging.getLogger(__name__)
-
-MOST_RUNS = 100_000
-COLUMNS = ("policy", "rate", "seed", "throughput", "backlog", "delay", "verdict")
-STREAM_COLUMNS = (
-    *("policy", "rate", "seed", "stream", "offered", "throughput", "delay", "p99"),
-    *("little", "misleading", "verdict"),
-)
-
 Plotter = Callable[[StudyFigures], Mapping[str, bytes]]
 """Gives PNG images by file name."""
 
-
-@dataclass(frozen=True)
-class Study:
-    """A finished sweep or comparison."""
-
-    path: Path
-    figures: StudyFigures = field(repr=False)
-
-
-def read_study(folder: str | PathLike[str]) -> Study:
-    """The finished sweep or comparison in a folder."""
-    path = existing_folder(folder, "a study")
-    kind: StudyKind = "compare" if (path / "compare.json").is_file() else "sweep"
-    return Study(path, read_figures(path, kind))
-
-
-@dataclass(frozen=True)
-class Design:
-    kind: StudyKind
-    scenario: Scenario
-    policies: Sequence[str]
-    rates: Sequence[float]
-    seeds: int
-    skipped: Mapping[str, str] = field(default_factory=dict)
-
-    def __post_init__(self) -> None:
-        """Whatever would stop a run is refused here, before the first."""
-        scenario, runs = self.scenario, len(self.policies) * len(self.rates) * self.seeds
-        if scenario.live or not all(w.arrivals for w in scenario.workloads.values()):
-            raise InputError(f"{scenario.name}: a live scenario cannot be run again and again")
-        if runs < 1:
-            raise InputError("expected at least one policy, one rate and one seed")
-        if runs > MOST_RUNS:
-            raise InputError(f"{runs:,} runs are too many: the limit is {MOST_RUNS:,}")
-        for policy in self.policies:
-            scenario.change(policy=policy, seed=self.seed_range[-1])
-        for rate in self.rates:
-            scenario.change(rate=rate)
-
-    @property
-    def seed_range(self) -> range:
-        return range(self.scenario.model.seed, self.scenario.model.seed + self.seeds)
-
-    @property
-    def trials(self) -> list[Trial]:
-        return list(map(Trial._make, product(self.policies, self.rates, self.seed_range)))
-
-    @property
-    def fingerprint(self) -> str:
-        digest = hashlib.sha256(repr((self.kind, self.trials)).encode())
-        digest.update(dump_scenario(self.scenario).encode())
-        digest.update("".join(registry.plugin_hashes()).encode())
-        return digest.hexdigest()
+_SHARED = ("capacity", "capacity_at_most", "capacity_samples"), ("floor",), ("slot_seconds",)
+"""The fields that the study has too, if all of its points agree on them."""
 
 
 def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
@@ -115,16 +58,8 @@ def carry_out(
     plotter: Plotter,
     out: str | PathLike[str] | None,
     progress: bool,
-) -> Study:
-    bound = capacity(design.scenario)
-    if len({(period.capacity, period.offered) for period in bound.periods}) > 1:
-        log.warning(
-            "Warning: events change the bound or the rate. Rates, loads and the bound are given as "
-            "before the first event; `headrace capacity` lists each period."
-        )
-    for note in doubts_in_words(bound.capacity, bound.doubts, design.scenario.model.units):
-        log.warning("Note: %s.", note)
-    path = None if out is None else Path(out)
+) -> tuple[Path, StudyFigures]:
+    bounds, path = point_bounds(design), None if out is None else Path(out)
     with closing(
         StudyFolder(design.kind, design.scenario.name, design.fingerprint, path)
     ) as folder:
@@ -133,17 +68,16 @@ def carry_out(
         except KeyboardInterrupt as interruption:
             interruption.add_note("The finished runs are kept. To go on, repeat the command.")
             raise
-        figures = _figures(design, bound, folder)
+        figures = _figures(design, bounds, folder)
         files = {
             "scenario.yaml": dump_scenario(design.scenario).encode(),
-            f"{design.kind}.csv": _csv(COLUMNS, figures["runs"]),
-            "streams.csv": _csv(STREAM_COLUMNS, _by_stream(figures["runs"])),
+            **csv_files(figures, design.kind),
             **plotter(figures),
         }
         for name, content in files.items():
             folder.writer.replace(name, content)
         folder.finish(figures)
-    return Study(folder.path, figures)
+    return folder.path, figures
 
 
 def _run_missing(design: Design, runner: Runner, folder: StudyFolder, progress: bool) -> None:
@@ -160,43 +94,47 @@ def _run_missing(design: Design, runner: Runner, folder: StudyFolder, progress: 
     hidden = None if progress else True  # None: shown only on a terminal
     with (
         tqdm(total=len(trials), initial=done, unit="run", leave=False, disable=hidden) as bar,
-        closing(runner(design.scenario, missing)) as measurements,
+        closing(runner({trial: trials[trial] for trial in missing})) as measurements,
     ):
         for measurement in measurements:
             folder.add(measurement)
             bar.update()
 
 
-def _figures(design: Design, bound: Capacity, folder: StudyFolder) -> StudyFigures:
-    runs, seeds = [folder.done[trial] for trial in design.trials], design.seeds
+def _figures(design: Design, bounds: Sequence[PointBound], folder: StudyFolder) -> StudyFigures:
+    points = list(_points(design, bounds, folder.done))
     figures: StudyFigures = {
-        "format": FORMAT,
+        "format": VARIED_FORMAT if design.varied else FORMAT,
         "name": design.scenario.name,
         "fingerprint": folder.fingerprint,
-        "capacity": bound.capacity,
-        **bound.doubts,  # type: ignore[typeddict-item]
-        "floor": bound.floor,
-        "policies": list(design.policies),
+        "capacity": None,
+        "floor": None,
+        "policies": list(dict.fromkeys(case.tuning.label for case in design.cases)),
         "skipped": dict(design.skipped),
-        "rates": list(design.rates),
-        "seeds": list(design.seed_range),
-        "points": [point(runs[n : n + seeds], bound.capacity) for n in range(0, len(runs), seeds)],
-        "runs": runs,
+        "rates": sorted({own["rate"] for own in points}),
+        "seeds": list(design.seeds),
+        "points": points,
+        "runs": [folder.done[trial] for trial in design.trials],
     }
-    if slot := design.scenario.model.units.slot:
-        figures["slot_seconds"] = slot
+    for names in _SHARED:
+        first, *others = ({n: v for n, v in bound.items() if n in names} for bound in bounds)
+        if all(own == first for own in others):
+            figures.update(first)  # type: ignore[typeddict-item]
+    if design.varied:
+        figures["varied"], figures["level"] = dict(design.varied), design.level
     return figures
 
 
-def _by_stream(runs: Iterable[Measurement]) -> Iterator[Mapping[str, object]]:
-    for run in runs:
-        for name, own in run["streams"].items():
-            delay, under_way = own["delay"], own["under_way"]
-            delays = {"delay": delay["mean"], "p99": delay["p99"], "little": under_way["delay"]}
-            yield {**run, **own, **delays, "stream": name, "misleading": under_way["misleading"]}
-
-
-def _csv(columns: Sequence[str], rows: Iterable[Mapping[str, object]]) -> bytes:
-    text = io.StringIO(newline=None)
-    write_csv(Table(columns, ([row[column] for column in columns] for row in rows)), text)
-    return text.getvalue().encode()
+def _points(
+    design: Design, bounds: Iterable[PointBound], done: Mapping[Trial, Measurement]
+) -> Iterator[Point]:
+    counters: dict[str, set[str]] = defaultdict(set)
+    for trial, scenario in design.trials.items():
+        counters[scenario.model.policy.name].update(done[trial].get("counters", ()))
+    places = ((case, rate) for case in design.cases for rate in case.rates)
+    for (case, rate), bound in zip(places, bounds, strict=True):
+        runs = [done[case.trial(rate, seed)] for seed in design.seeds]
+        found = point(runs, bound, counters[case.tuning.name])
+        if case.settings:
+            found["settings"] = case.settings
+        yield found

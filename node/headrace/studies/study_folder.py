@@ -6,7 +6,6 @@ written last, and takes its place.
 
 from contextlib import suppress
 from pathlib import Path
-from typing import Literal
 
 from headrace.core.errors import InputError, RunError, file_errors
 from headrace.runs.files import (
@@ -19,9 +18,9 @@ from headrace.runs.files import (
     shaped,
 )
 from headrace.runs.folder import Folder, fresh_folder, is_being_written
-from headrace.studies.points import FORMAT, Measurement, StudyFigures, trial_of
+from headrace.studies.design import StudyKind
+from headrace.studies.points import FORMAT, VARIED_FORMAT, Measurement, StudyFigures, trial_of
 
-StudyKind = Literal["sweep", "compare"]
 PROGRESS = "progress.jsonl"
 
 
@@ -76,8 +75,9 @@ class StudyFolder:
         elif content.startswith(self._header):
             return self._continued(content)
         raise InputError(
-            f"{self.path}: the folder holds other runs: the scenario, plug-ins, rates, policies or"
-            " seeds differ. Choose another folder, or repeat the command that made this one."
+            f"{self.path}: the folder holds other runs: the scenario, plug-ins, policies, varied"
+            " keys, rates or seeds differ. Choose another folder, or repeat the command that made"
+            " this one."
         )
 
     def _continued(self, content: bytes) -> list[Measurement]:
@@ -98,6 +98,6 @@ def read_figures(folder: Path, kind: StudyKind) -> StudyFigures:
             raise InputError(f"{folder}: not finished. Repeat the command that began it.")
         raise InputError(f"{folder}: no {path.name}")
     found = read_json(path)
-    if isinstance(found, dict) and found.get("format", FORMAT) != FORMAT:
+    if isinstance(found, dict) and found.get("format", FORMAT) not in (FORMAT, VARIED_FORMAT):
         raise InputError(f"{path}: format {found['format']!r} is not one of this Headrace")
     return shaped(found, StudyFigures, path)

@@ -1,32 +1,36 @@
 """One run of a study: simulated in memory and without logs, and then measured."""
 
-from collections.abc import Callable, Generator, Sequence
+import json
+from collections.abc import Callable, Generator, Mapping
 
 from headrace.core.errors import HeadraceError
 from headrace.engine.simulation import Simulation
 from headrace.runs.sinks import MemorySink
 from headrace.runs.statistics import summarize
+from headrace.runs.wording import on_time_share
 from headrace.scenario import Scenario
 from headrace.studies.points import Measurement, Trial
 
 Measurements = Generator[Measurement, None, None]
-Runner = Callable[[Scenario, Sequence[Trial]], Measurements]
-"""Yields each trial's measurement, in any order. Closing the generator ends all its work."""
+Runner = Callable[[Mapping[Trial, Scenario]], Measurements]
+"""Yields each trial's measurement, in any order. Closing the generator ends all its work.
+
+The scenarios lack only their trials' rates and seeds."""
 
 
 def scenario_of(base: Scenario, trial: Trial) -> Scenario:
-    return base.change(policy=trial.policy, rate=trial.rate, seed=trial.seed)
+    return base.change(rate=trial.rate, seed=trial.seed)
 
 
 def measure(scenario: Scenario, trial: Trial) -> Measurement:
-    """Runs a scenario that already has the trial's policy, rate and seed."""
+    """Runs a scenario that already has all that the trial names."""
     try:
         sink = MemorySink(scenario)
         Simulation.of(scenario, sink).run()
         summary = summarize(sink)
     except HeadraceError as error:
         raise type(error)(f"{trial}: {error}") from None
-    return {
+    measurement: Measurement = {
         "policy": trial.policy,
         "rate": trial.rate,
         "seed": trial.seed,
@@ -42,9 +46,15 @@ def measure(scenario: Scenario, trial: Trial) -> Measurement:
         "streams": summary["streams"],
         "refused": summary["refused"],
         "price": summary["price"],
+        "on_time": on_time_share(summary),
     }
+    if "counters" in summary:
+        measurement["counters"] = summary["counters"]
+    if varied := json.loads(trial.varied):
+        measurement["varied"] = varied
+    return measurement
 
 
-def run_here(base: Scenario, trials: Sequence[Trial]) -> Measurements:
-    for trial in trials:
+def run_here(trials: Mapping[Trial, Scenario]) -> Measurements:
+    for trial, base in trials.items():
         yield measure(scenario_of(base, trial), trial)

@@ -51,6 +51,12 @@ def advice(summary: Summary, scenario: Scenario) -> str:
     return f"{text}."
 
 
+def longer_runs(slots: int, rate: float, units: Units) -> str:
+    """The flag for a study, whose runs may be undecided for any reason. `rate` is the least."""
+    for_queries = 2 * verdict.LEAST_QUERIES / rate if rate else 0
+    return _flag(max(LONGER * slots, MARGIN * max(verdict.LEAST_SLOTS, for_queries)), units)
+
+
 def _rate(summary: Summary, is_short: bool) -> float:
     """That of the queries which are too few. A run that is too short may not have seen any yet."""
     if is_short:

@@ -72,6 +72,11 @@ def closeness(summary: Summary) -> Finding:
     return Finding(question, text, _parts(scaled, "/s" if units.slot else ""))
 
 
+def counters(means: Mapping[str, float]) -> Finding:
+    rows = [["Counter", "Per slot"], *([name, figure(mean, 4)] for name, mean in means.items())]
+    return Finding("What did the policy count?", "Each is summed over the nodes.", rows=rows)
+
+
 def limit(bound: Capacity, units: Units) -> Finding:
     """Periods that have the same limit are told together."""
     question = "What is the limit?"

@@ -19,8 +19,8 @@ FORMAT = 1
 PageKind = Literal["report", "live", "study"]
 
 _UPLOT = "vendor/uplot-1.6.32"
-_STYLES = [f"{_UPLOT}/uPlot.min.css", "page.css", "stage.css", "map.css"]
-_SHARED = [f"{_UPLOT}/uPlot.iife.min.js", "dom.js", "header.js", "chart.js"]
+_STYLES = [f"{_UPLOT}/uPlot.min.css", "page.css", "stage.css", "map.css", "study.css"]
+_SHARED = [f"{_UPLOT}/uPlot.iife.min.js", "dom.js", "header.js", "axes.js"]
 _MAP = [
     "units.js",
     "labels.js",
@@ -31,11 +31,11 @@ _MAP = [
     "link.js",
     "map.js",
 ]
-_RUN_VIEW = [*_MAP, "inspector.js", "curves.js", "events.js", "view.js"]
+_RUN_VIEW = [*_MAP, "chart.js", "inspector.js", "curves.js", "events.js", "view.js"]
 _SCRIPTS: dict[PageKind, list[str]] = {
     "report": [*_SHARED, *_RUN_VIEW, "journeys.js", "report.js"],
     "live": [*_SHARED, *_RUN_VIEW, "live.js"],
-    "study": [*_SHARED, "study.js"],
+    "study": [*_SHARED, "study_plot.js", "study.js"],
 }
 
 

@@ -3,24 +3,21 @@
 
 class Chart {
   /**
-   * `onPick(x)` is told of clicks. `points` marks each value, `log` is for the y axis, and `suffix`
-   * follows each value in the key. With `seconds`, x is in slots of that length, and shown as time.
+   * `onPick(x)` is told of clicks, and `suffix` follows each value in the key. With `seconds`, x is
+   * in slots of that length, and shown as time.
    */
-  constructor(title, unit, { onPick, points = false, log = false, xLabel, suffix, seconds } = {}) {
-    Object.assign(this, { onPick, points, log, xLabel, suffix, seconds });
+  constructor(title, unit, { onPick, suffix, seconds } = {}) {
+    Object.assign(this, { onPick, suffix, seconds });
     Object.assign(this, { lines: [], x: [], marks: [], bands: [] });
     this.key = html("div.key");
     this.now = html("div.now", { hidden: "" });
     this.box = html("div.plot", { role: "img", "aria-label": `Chart of ${title}, in ${unit}` });
-    this.box.addEventListener("theme", () => this.plot?.redraw(false, true));
     this.element = html(
       "div.chart",
       html("div.row", html("h3", title, " ", html("small", unit)), this.key),
       this.box,
     );
-    new ResizeObserver(() => this.box.clientWidth && this.plot?.setSize(this.size())).observe(
-      this.box,
-    );
+    followPage(this.box, () => this.plot);
   }
 
   /** A line is {label, values, series, guide, steps}, a mark [x, label], a band [from, to, label]. */
@@ -28,8 +25,7 @@ class Chart {
     const labels = (list) => JSON.stringify(list.map((line) => line.label));
     const same = this.plot && labels(lines) === labels(this.lines);
     Object.assign(this, { x, range, lines, marks, bands });
-    const drawable = (value) => (this.log && !(value > 0) ? null : value);
-    const data = [x, ...lines.map((line) => line.values.map(drawable))];
+    const data = [x, ...lines.map((line) => line.values)];
     if (same) this.plot.setData(data);
     else {
       this.plot?.destroy();
@@ -45,39 +41,26 @@ class Chart {
     this.showValues();
   }
 
-  size() {
-    return { width: this.box.clientWidth || 300, height: this.box.clientHeight || 100 };
-  }
-
   paint(name) {
-    return getComputedStyle(this.box).getPropertyValue(name);
+    return paintOf(this.box, name);
   }
 
   options() {
-    const axis = {
-      stroke: () => this.paint("--soft"),
-      font: "11px system-ui, sans-serif",
-      grid: { stroke: () => this.paint("--rule"), width: 1 },
-      ticks: { show: false },
-      gap: 4,
-      values: (_, ticks) =>
-        ticks.map((tick) => (tick == null ? "" : tick < 1e5 ? figure(tick) : COMPACT.format(tick))),
-    };
-    const label = this.xLabel && { label: this.xLabel, labelFont: axis.font, labelSize: 16 };
+    const axis = plainAxis(this.box);
     const time = this.seconds && {
       values: (_, ticks) => ticks.map((tick) => `${figure(tick * this.seconds)} s`),
     };
     return {
-      ...this.size(),
+      ...plotSize(this.box),
       padding: [14, 20, 0, 0],
       legend: { show: false },
       cursor: { y: false, drag: { x: false }, points: { show: false } },
       scales: {
         x: { time: false, range: () => this.range },
-        y: this.log ? { distr: 3 } : { range: (_, low, high) => [0, high * 1.08 || 1] },
+        y: { range: (_, low, high) => [0, high * 1.08 || 1] },
       },
       axes: [
-        { ...axis, ...label, ...time, size: 20, space: 64, grid: { show: false } },
+        { ...axis, ...time, size: 20, space: 64, grid: { show: false } },
         { ...axis, size: 46, space: 22 },
       ],
       series: [{}, ...this.lines.map((line) => this.series(line))],
@@ -98,17 +81,17 @@ class Chart {
       points: {
         show: false,
         filter: (plot, n) => (line.guide ? null : this.dotted(plot.data[n])),
-        size: this.points ? 6 : 4,
+        size: 4,
         fill: paint,
       },
       ...(line.steps && { paths: uPlot.paths.stepped({ align: 1 }) }),
     };
   }
 
-  /** Which values get a dot. One without a neighbour needs it, since no line leads there. */
+  /** A value without a neighbour gets a dot, since no line leads there. */
   dotted(values) {
     const has = (n) => values[n] != null;
-    return [...values.keys()].filter((n) => has(n) && (this.points || !(has(n - 1) || has(n + 1))));
+    return [...values.keys()].filter((n) => has(n) && !(has(n - 1) || has(n + 1)));
   }
 
   style({ guide, series }) {

@@ -1,83 +1,49 @@
-// Starts the report on a sweep, which gets curves over the rate, or a comparison, which gets bars.
+// Starts the report on a study: plots where a policy has several points, and bars where it has one.
 "use strict";
 
-/** `scales` has the unit of each measure that gets a chart, and the factor to it. */
-function startStudy({ answer, missing, figures, measures, scales, ...rest }) {
-  const { rows, streams, footnote, ...title } = rest;
+function startStudy({ answer, notices, plots, barCharts, tables, footnote, ...title }) {
   showTitle(title);
   showAnswer(answer);
-  showNotices(missing);
-  const grid = html("div.grid");
-  const columns = ["Policy", "Rate", "Load", ...measures.map(([, label]) => label), "Verdict"];
-  const card = (headings, ...body) => html("div.card.wide", { tabindex: 0 }, table(headings, body));
+  showNotices(notices);
+  const charts = plots.map((plot) => new StudyPlot(plot));
+  const card = ([headings, ...rows]) =>
+    html("div.card", html("div.wide", { tabindex: 0 }, table(headings, rows)));
   fill(
     byId("content"),
     html(
-      "div.stack",
-      grid,
-      card(columns, ...rows),
-      streams.length > 0 && card(...streams),
+      "div.stack.study",
+      html(
+        "div.grid",
+        charts.map((chart) => chart.element),
+        barCharts.map(barChart),
+      ),
+      plots.length > 0 && markKey(),
+      tables.map(card),
       footnote && html("p.soft", footnote),
     ),
   );
-  const add = figures.rates.length > 1 ? addCurves : addBars;
-  for (const [measure, label] of measures)
-    if (measure in scales) add(grid, figures, scales, measure, label);
+  charts.forEach((chart) => chart.draw());
   document.body.dataset.ready = "";
 }
 
-function addCurves(grid, { rates, policies, points, capacity, floor }, scales, measure, label) {
-  const [rateUnit, across] = scales.throughput,
-    [unit, up] = scales[measure];
-  const options = {
-    points: true,
-    log: measure !== "throughput",
-    xLabel: `offered, in ${rateUnit}`,
-  };
-  const chart = new Chart(label, unit, options);
-  chart.element.classList.add("card");
-  grid.append(chart.element);
-  const lines = policies.map((policy, series) => ({
-    label: policy,
-    series,
-    values: rates.map(
-      (rate) => points.find((p) => p.policy === policy && p.rate === rate)?.[measure].mean ?? null,
-    ),
-  }));
-  if (measure === "delay" && floor)
-    lines.push({ label: "floor", values: rates.map(() => floor), guide: true });
-  const starred = points.filter((point) => measure === "delay" && point.misleading);
-  const places = starred.map(({ policy, rate }) => `${policy} at ${figure(rate * across)}`).join(", ");
-  if (places) chart.element.append(html("p.soft", `* Misleading: ${places}.`));
-  chart.show({
-    x: scaled(rates, across),
-    range: [0, 1.03 * across * Math.max(rates.at(-1), capacity ?? 0)],
-    lines: lines.map((line) => ({ ...line, values: scaled(line.values, up) })),
-    marks: capacity == null ? [] : [[capacity * across, "bound"]],
-  });
-}
-
-function addBars(grid, { points }, scales, measure, label) {
-  const [unit, factor] = scales[measure];
-  const most =
-    largest(
-      points.map((point) => point[measure].mean),
-      0,
-    ) || 1;
-  const bar = ({ policy, misleading, [measure]: { mean } }) => [
-    html("span", policy),
+function barChart({ title, unit, bars }) {
+  const ends = bars.map(({ value }) => Math.abs(value.high ?? value.mean));
+  const share = (value) => `${(100 * Math.abs(value)) / (largest(ends, 0) || 1)}%`;
+  const row = ({ name, value: { mean, low, high }, misleading, kept_up, verdict }) => [
+    html("span", name, !kept_up && html("small.soft", ` ${verdict}`)),
     html(
-      "div.bar",
-      html("span", { style: { width: `${(100 * mean) / most}%`, background: colour(0) } }),
+      "div.meter",
+      html(kept_up ? "span.filled" : "span.hollow", { style: { width: share(mean) } }),
+      low != null &&
+        low >= 0 &&
+        html("span.interval", { style: { left: share(low), width: share(high - low) } }),
     ),
-    html("span", figure(mean && mean * factor), measure === "delay" && misleading && "*"),
+    html("span", figure(mean), misleading && "*"),
   ];
-  grid.append(
-    html(
-      "div.card.stack",
-      html("h3", label, " ", html("small", unit)),
-      html("div.rank", points.map(bar)),
-    ),
+  return html(
+    "div.card.stack",
+    html("h3", title, " ", html("small", unit)),
+    html("div.rank", bars.map(row)),
   );
 }
 

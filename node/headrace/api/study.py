@@ -1,0 +1,55 @@
+"""A finished sweep or comparison, as figures, data frames and plots."""
+
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from headrace.core.errors import RunError, file_errors
+from headrace.plots.charts import image_format
+from headrace.plots.study_images import plot_image
+from headrace.runs.folder import existing_folder
+from headrace.studies.design import StudyKind
+from headrace.studies.points import StudyFigures
+from headrace.studies.quantities import check_measured
+from headrace.studies.study_folder import read_figures
+from headrace.studies.tables import study_table
+from headrace.text import file_name
+
+if TYPE_CHECKING:
+    import pandas
+
+
+@dataclass(frozen=True)
+class Study:
+    """A finished sweep or comparison."""
+
+    path: Path
+    figures: StudyFigures = field(repr=False)
+
+    def frame(self, name: str = "runs") -> "pandas.DataFrame":
+        """A row for each of the `runs`, of their `streams`, or of the `points` over the seeds."""
+        return study_table(self.figures, name).frame()
+
+    def plot(
+        self, y: str, x: str, out: str | PathLike[str] | None = None, *, format: str | None = None
+    ) -> Path:
+        """Draws a figure or a varied key against another, and gives the image's path.
+
+        By default that is `<y>-against-<x>.png` in the study's folder. `format` is png, svg or
+        pdf, and by default follows the ending of `out`.
+        """
+        name = f"{file_name(y)}-against-{file_name(x)}.{format or 'png'}"
+        path = self.path / name if out is None else Path(out)
+        check_measured(self.figures, y, x)
+        content = plot_image(self.figures, y, x, image_format(path, format))
+        with file_errors(path, "cannot write", RunError):
+            path.write_bytes(content)
+        return path
+
+
+def read_study(folder: str | PathLike[str]) -> Study:
+    """The finished sweep or comparison in a folder."""
+    path = existing_folder(folder, "a study")
+    kind: StudyKind = "compare" if (path / "compare.json").is_file() else "sweep"
+    return Study(path, read_figures(path, kind))

@@ -1,0 +1,235 @@
+"""One quantity of a study against another, as data. The images and the page both draw this.
+
+A point has a place: its policy, its settings, and its rate or load. A curve follows one of these
+coordinates, and joins the points that agree on the others.
+"""
+
+import json
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from math import log
+
+from headrace.core.values import Value
+from headrace.studies.points import (
+    Estimate,
+    Point,
+    StudyFigures,
+    case_name,
+    fell_behind,
+    kept_up,
+    point_verdict,
+    points_of,
+    short_key,
+    value_text,
+)
+from headrace.studies.quantities import LOG_SPAN, Quantity, quantity, settings_of
+from headrace.studies.wording import point_name
+from headrace.text import figure, shortened
+from headrace.units import Units
+
+LETTER, LINE = 0.011, 0.035
+"""The room that a caption takes, as shares of the axes."""
+_LEVELS = ("rate", "load")
+_LINEAR = (*_LEVELS, "capacity", "throughput", "refused", "on_time")
+"""Their axes are linear, and begin at 0."""
+
+
+@dataclass(frozen=True)
+class Mark:
+    x: Estimate
+    """Without a mean if the policy lacks the key on that axis: its `y` then holds for any."""
+    y: Estimate
+    kept_up: bool
+    fell_behind: bool
+    misleading: bool
+    caption: str
+    """Where it is along its curve, if no axis says that and there is room."""
+    description: str
+
+
+@dataclass(frozen=True)
+class PlotCurve:
+    label: str
+    marks: Sequence[Mark]
+
+
+@dataclass(frozen=True)
+class PlotAxis:
+    title: str
+    unit: str
+    categories: Sequence[str]
+    logarithmic: bool
+    span: tuple[float, float]
+    """It suits the means and the limits. A wide interval may go beyond it."""
+    limit: float | None
+    """If all points have the same."""
+    limit_name: str
+
+    def share(self, value: float) -> float:
+        """How far along it a value is."""
+        low, high, own = (log(n) if self.logarithmic else n for n in (*self.span, value))
+        return (own - low) / (high - low)
+
+
+@dataclass(frozen=True)
+class Plot:
+    x: PlotAxis
+    y: PlotAxis
+    curves: Sequence[PlotCurve]
+    limits: Sequence[Sequence[tuple[float, float]]]
+    """Lines through the limits of `y`, if the points differ in them."""
+
+
+def plot_of(figures: StudyFigures, y: str, x: str) -> Plot:
+    points, up, across = points_of(figures), quantity(figures, y), quantity(figures, x)
+    groups = _groups(figures, points, x)
+    keys = _keys(points)
+    curves, limits = [], []
+    for label, along, members in groups:
+        drawn = [p for p in members if up.of(p)["mean"] is not None]
+        drawn = [p for p in drawn if x in keys or across.of(p)["mean"] is not None]
+        if along in keys:
+            order = quantity(figures, along).of
+            drawn.sort(key=lambda point: order(point)["mean"] or 0)
+        is_shown = along is None or along in (x, y) or {along, x} <= {*_LEVELS}
+        told = None if is_shown else along
+        label += f", by {short_key(told)}" if told else ""
+        curves.append(PlotCurve(label, [_mark(figures, p, across, up, told) for p in drawn]))
+        places = [(across.of(point)["mean"], up.limit(point)) for point in drawn]
+        limits.append(tuple((a, b) for a, b in places if a is not None and b is not None))
+    horizontal, vertical = _axis(x, across, points, False), _axis(y, up, points, True)
+    return Plot(
+        horizontal,
+        vertical,
+        list(_uncrowded((curve for curve in curves if curve.marks), horizontal, vertical)),
+        [] if vertical.limit is not None else list(filter(None, dict.fromkeys(limits))),
+    )
+
+
+def main_axis(figures: StudyFigures) -> str | None:
+    """What a study's own plots have across. None if its policies have no curves along one thing."""
+    points, level = points_of(figures), _level(figures)
+    if level and len({_place(figures, point)[level] for point in points}) > 1:
+        return level if len({point["capacity"] for point in points}) > 1 else "rate"
+    names = Counter(point["policy"] for point in points)
+    moving = [point.get("varied", {}) for point in points if names[point["policy"]] > 1]
+    return next((key for key in _varying(moving)[::-1] if all(key in own for own in moving)), None)
+
+
+def _level(figures: StudyFigures) -> str | None:
+    return figures.get("level", "rate")
+
+
+def _keys(points: Iterable[Point]) -> set[str]:
+    return {key for point in points for key in settings_of(point)}
+
+
+def _place(figures: StudyFigures, point: Point) -> dict[str, Value]:
+    """The coordinates that a curve would rather follow come last."""
+    levels = {"rate": point["rate"] * Units.of(point).rate_factor, "load": point["load"] or 0}
+    level = {name: float(f"{levels[name]:.9g}")} if (name := _level(figures)) else {}
+    return {**level, **settings_of(point)}
+
+
+def _groups(
+    figures: StudyFigures, points: Sequence[Point], x: str
+) -> list[tuple[str, str | None, list[Point]]]:
+    """Each curve's label, the coordinate that it follows, and its points."""
+    families: dict[str, list[Point]] = defaultdict(list)
+    for point in points:
+        families[point["policy"].partition("(")[0].strip()].append(point)
+    across = _level(figures) if x in _LEVELS else x
+    shared = _varying([_place(figures, point) for point in points])
+    groups: list[tuple[str, str | None, list[Point]]] = []
+    for name, family in families.items():
+        places = [_place(figures, point) for point in family]
+        varying = _varying(places)
+        along = varying[-1] if varying else None
+        if x == "policy" or x in _keys(points) or across in varying:
+            along = across
+        curves: dict[str, list[Point]] = defaultdict(list)
+        for point, place in zip(family, places, strict=True):
+            own = point.get("settings", {})
+            is_labelled = along not in own
+            rest = {
+                key: value
+                for key, value in place.items()
+                if key != along and (key not in own if is_labelled else True)
+                if key in shared or key in own
+            }
+            curves[case_name(point["policy"] if is_labelled else name, rest)].append(point)
+        groups += ((label, along, members) for label, members in curves.items())
+    return groups
+
+
+def _varying(places: Sequence[Mapping[str, Value]]) -> list[str]:
+    """The coordinates that have several values among those places that have them."""
+    values = defaultdict(set)
+    for place in places:
+        for key, value in place.items():
+            values[key].add(json.dumps(value))
+    return [key for key, own in values.items() if len(own) > 1]
+
+
+def _mark(
+    figures: StudyFigures, point: Point, across: Quantity, up: Quantity, told: str | None
+) -> Mark:
+    place, x, y = _place(figures, point), across.of(point), up.of(point)
+    caption = shortened(value_text(place[told])) if told and told in place else ""
+    is_starred = across.misleads(point) or up.misleads(point)
+    name = f"{point_name(point)} at {Units.of(point).queries(point['rate'])}"
+    value = f"{up.title.lower()} {_in_words(y)} {up.unit}".rstrip()
+    description = f"{name}: {value}; {point_verdict(point)}"
+    return Mark(x, y, kept_up(point), fell_behind(point), is_starred, caption, description)
+
+
+def _uncrowded(curves: Iterable[PlotCurve], x: PlotAxis, y: PlotAxis) -> Iterator[PlotCurve]:
+    """Without the captions that would run into earlier ones."""
+    taken: list[tuple[float, float, float]] = []
+
+    def fitted(mark: Mark) -> Mark:
+        if not (mark.caption and mark.x["mean"] is not None and mark.y["mean"] is not None):
+            return mark
+        left, height = x.share(mark.x["mean"]), y.share(mark.y["mean"])
+        right = left + LETTER * (1 + len(mark.caption))
+        if any(a < right and left < b and abs(height - c) < LINE for a, b, c in taken):
+            return replace(mark, caption="")
+        taken.append((left, right, height))
+        return mark
+
+    return (PlotCurve(curve.label, list(map(fitted, curve.marks))) for curve in curves)
+
+
+def _in_words(own: Estimate) -> str:
+    span = "" if own["low"] is None else f" ({figure(own['low'])} to {figure(own['high'])})"
+    return figure(own["mean"]) + span
+
+
+def _axis(name: str, own: Quantity, points: Sequence[Point], is_upright: bool) -> PlotAxis:
+    limits = {limit and float(f"{limit:.9g}") for limit in map(own.limit, points)}
+    [limit] = limits if len(limits) == 1 else [None]
+    estimates, kind = list(map(own.of, points)), name.rpartition(".")[2]
+    means = [mean for estimate in estimates if (mean := estimate["mean"]) is not None]
+    means += filter(None, limits if is_upright else [limit])
+    low, high = min(means, default=0), max(means, default=0)
+    is_logarithmic = 0 < LOG_SPAN * low < high and kind not in _LINEAR and not own.categories
+    if own.categories:
+        span = -0.4, high + 0.4
+    elif is_logarithmic:
+        span = low / 1.5, high * 1.5
+    else:
+        span = _linear_span(low, high, estimates, kind in (*_LINEAR, "backlog"))
+    return PlotAxis(
+        own.title, own.unit, own.categories, is_logarithmic, span, limit, own.limit_name
+    )
+
+
+def _linear_span(
+    low: float, high: float, estimates: Iterable[Estimate], from_zero: bool
+) -> tuple[float, float]:
+    ends = [end for own in estimates for end in (own["low"], own["high"]) if end is not None]
+    reach = (high - low or abs(high)) / 2
+    low, high = max(min([low, *ends]), low - reach), min(max([high, *ends]), high + reach)
+    margin = 0.08 * ((high if from_zero else high - low) or abs(high) or 1)
+    return 0 if from_zero else low - margin, high + margin

@@ -1,0 +1,195 @@
+"""Whatever a study can be plotted by: its figures, those of a stream, counters and varied keys."""
+
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from headrace.core.errors import InputError
+from headrace.core.values import Value
+from headrace.studies.points import (
+    Estimate,
+    Point,
+    StreamPoint,
+    StudyFigures,
+    mean_bound,
+    points_of,
+    short_key,
+    times,
+    value_text,
+)
+from headrace.text import quoted, suggestion
+from headrace.units import Units
+
+LOG_SPAN = 12
+"""An axis is logarithmic if its values differ by more than this factor."""
+COUNTER = "counters."
+
+Measure = Literal["rate", "time", "price", "share", "packets", "number"]
+FIGURES: Mapping[str, tuple[str, Measure]] = {
+    "rate": ("Offered rate", "rate"),
+    "load": ("Load, as a fraction of the bound", "number"),
+    "capacity": ("Bound", "rate"),
+    "throughput": ("Throughput", "rate"),
+    "backlog": ("Mean backlog", "packets"),
+    "delay": ("Mean delay", "time"),
+    "p99": ("p99 delay", "time"),
+    "little": ("Mean delay by Little's law", "time"),
+    "hops": ("Packet hops per query", "number"),
+    "refused": ("Refused", "share"),
+    "on_time": ("On time", "share"),
+    "price": ("Price", "price"),
+}
+_EXACT = ("rate", "load", "capacity")
+_OF_STREAMS = [name for name in FIGURES if name in StreamPoint.__annotations__]
+_AMOUNT = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?) ?(\D*)")
+_UNKNOWN: Estimate = {"mean": None, "low": None, "high": None}
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """Its values are in its unit, which for a scenario with `slot` is one of seconds or hours."""
+
+    title: str
+    unit: str
+    of: Callable[[Point], Estimate]
+    limit: Callable[[Point], float | None] = lambda _: None
+    limit_name: str = ""
+    misleads: Callable[[Point], bool] = lambda _: False
+    categories: Sequence[str] = ()
+    """If it has any, a value is a place among them."""
+
+
+def quantity(figures: StudyFigures, name: str) -> Quantity:
+    points = points_of(figures)
+    keys = list(dict.fromkeys(key for point in points for key in settings_of(point)))
+    streams = dict.fromkeys(stream for point in points for stream in point.get("streams", ()))
+    counters = counter_names(points)
+    if name not in (known := [*plottable(keys, streams), *counters]):
+        raise unplottable(name, known)
+    if name in keys or name == "policy":
+        return _key(name, points)
+    if name in counters:
+        own = name.removeprefix(COUNTER)
+        return Quantity(own, "per slot", lambda p: p.get("counters", {}).get(own, _UNKNOWN))
+    stream, _, figure = name.removeprefix("streams.").rpartition(".")
+    return _figure(figure, stream, points)
+
+
+def check_measured(figures: StudyFigures, *names: str) -> None:
+    for name in names:
+        if all(own["mean"] is None for own in map(quantity(figures, name).of, points_of(figures))):
+            raise InputError(f"no run of this study has a value for {quoted(name)}")
+
+
+def plottable(keys: Iterable[str], streams: Iterable[str]) -> list[str]:
+    """All names but the counters, which only the runs can tell."""
+    of_streams = (f"streams.{stream}.{name}" for stream in streams for name in _OF_STREAMS)
+    return [*FIGURES, "policy", *keys, *of_streams]
+
+
+def unplottable(name: str, known: Sequence[str]) -> InputError:
+    whole = [own for own in known if own.endswith(f".{name}")]
+    hint = suggestion(whole[0] if whole else name, known) or (
+        f" There are {', '.join(FIGURES)}, policy, each varied key,"
+        f" streams.NAME.FIGURE and {COUNTER}NAME."
+    )
+    return InputError(f"nothing named {quoted(name)} to plot.{hint}")
+
+
+def counter_names(points: Iterable[Point]) -> list[str]:
+    return [COUNTER + name for name in sorted({n for p in points for n in p.get("counters", ())})]
+
+
+def settings_of(point: Point) -> dict[str, Value]:
+    """Those of its label, and the varied ones."""
+    return point.get("settings", {}) | point.get("varied", {})
+
+
+def _figure(name: str, stream: str, points: Sequence[Point]) -> Quantity:
+    title, dimension = FIGURES[name]
+    unit, factor = _scale(dimension, points[0])
+
+    def owner(point: Point) -> Mapping[str, Any]:
+        return point.get("streams", {}).get(stream, {}) if stream else point
+
+    def scaled(point: Point, value: float | None) -> float | None:
+        return value and value * factor(Units.of(point))
+
+    def of(point: Point) -> Estimate:
+        own: Any = owner(point).get(name)
+        return times(own if name not in _EXACT and own else _exactly(own), factor(Units.of(point)))
+
+    limit_name, limit = ("", lambda _: None) if stream else _limit(name, points)
+    return Quantity(
+        f"{title} of {stream}" if stream else title,
+        unit,
+        of,
+        lambda point: scaled(point, limit(point)),
+        limit_name,
+        lambda point: name in ("delay", "p99") and owner(point).get("misleading", False),
+    )
+
+
+def _scale(dimension: Measure, first: Point) -> tuple[str, Callable[[Units], float]]:
+    """The unit, and the factor to it from a point's own slots."""
+    units = Units.of(first)
+    match dimension:
+        case "rate":
+            return f"queries {units.per}", lambda own: own.rate_factor
+        case "price":
+            return units.price_per, lambda own: own.price_factor
+        case "time":
+            unit, factor = units.time_unit(first["floor"] or 1)
+            return unit, lambda own: factor * units.rate_factor / own.rate_factor
+        case "share":
+            return "%", lambda _: 100
+    return "packets" * (dimension == "packets"), lambda _: 1
+
+
+def _limit(name: str, points: Sequence[Point]) -> tuple[str, Callable[[Point], float | None]]:
+    when = " at the start" * any("course" in point for point in points)
+    match name:
+        case "rate":
+            return f"bound{when}", lambda point: point["capacity"]
+        case "load":
+            return f"bound{when}", lambda _: 1
+        case "throughput":
+            return "offered, up to the bound", _most_throughput
+        case "delay" | "p99" | "little":
+            return f"floor{when}", lambda point: point["floor"]
+        case "price":
+            return "least price", lambda point: point.get("least_price")
+    return "", lambda _: None
+
+
+def _most_throughput(point: Point) -> float:
+    offered = point["course"]["offered"] if "course" in point else point["rate"]
+    return offered if (bound := mean_bound(point)) is None else min(offered, bound)
+
+
+def _key(key: str, points: Sequence[Point]) -> Quantity:
+    """Numbers with one unit make a scale, unless they include 0 and differ very widely."""
+
+    def text(point: Point) -> str | None:
+        own = {"policy": point["policy"], **settings_of(point)}
+        return value_text(own[key]) if key in own else None
+
+    texts = [own for own in dict.fromkeys(map(text, points)) if own is not None]
+    amounts = {own: match for own in texts if (match := _AMOUNT.fullmatch(own))}
+    places = {own: float(match[1]) for own, match in amounts.items()}
+    units = {match[2] for own, match in amounts.items() if places[own]}
+    sizes = [abs(place) for place in places.values() if place] or [1]
+    is_wide = min(places.values(), default=0) <= 0 and max(sizes) > 3 * LOG_SPAN * min(sizes)
+    if is_listed := len(places) < len(texts) or len(units) > 1 or is_wide:
+        places = {own: place for place, own in enumerate(texts)}
+    return Quantity(
+        short_key(key),
+        "" if is_listed else "".join(units),
+        lambda point: _UNKNOWN if (own := text(point)) is None else _exactly(places[own]),
+        categories=texts if is_listed else (),
+    )
+
+
+def _exactly(value: float | None) -> Estimate:
+    return {"mean": value, "low": None, "high": None}

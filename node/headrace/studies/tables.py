@@ -1,0 +1,117 @@
+"""A study as tables, for its CSV files and its data frames. Figures are in slots."""
+
+import io
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from headrace.core.errors import InputError
+from headrace.runs.tables import Table, write_csv
+from headrace.studies.points import Measurement, Point, StudyFigures, points_of, value_text
+
+STUDY_TABLES = ("runs", "points", "streams")
+_RUN_COLUMNS = ("policy", "rate", "seed", "throughput", "backlog", "delay", "verdict")
+_STREAM_COLUMNS = (
+    *("policy", "rate", "seed", "stream", "offered", "throughput", "delay", "p99"),
+    *("little", "misleading", "verdict"),
+)
+_FIGURES = (
+    "throughput",
+    "backlog",
+    "delay",
+    "p99",
+    "little",
+    "hops",
+    "refused",
+    "price",
+    "on_time",
+)
+_BOUNDS = ("capacity", "load", "floor", "least_price")
+
+StudyRow = Mapping[str, Any]
+
+
+def study_table(figures: StudyFigures, name: str) -> Table:
+    """One of `STUDY_TABLES`, with every column."""
+    keys, counters = list(figures.get("varied", ())), _counter_columns(figures)
+    match name:
+        case "runs":
+            columns = ["policy", *keys, "rate", "seed", *_BOUNDS, *_FIGURES, *counters]
+            return _table([*columns, "misleading", "verdict", "stranded", "digest"], _runs(figures))
+        case "points":
+            ends = [own + end for own in (*_FIGURES, *counters) for end in ("", "_low", "_high")]
+            columns = ["policy", *keys, "rate", *_BOUNDS, *ends, "misleading", "verdict"]
+            return _table(columns, map(_point_row, points_of(figures)))
+        case "streams":
+            columns = [*_STREAM_COLUMNS, *keys, "refused", "on_time"]
+            return _table(columns, _streams(figures))
+    raise InputError(f"no table {name!r}. There are {', '.join(STUDY_TABLES)}.")
+
+
+def csv_files(figures: StudyFigures, kind: str) -> dict[str, bytes]:
+    """After their fixed columns come those that the study has a use for."""
+    keys, runs = list(figures.get("varied", ())), figures["runs"]
+    used = [name for name in ("refused", "on_time") if any(run.get(name) for run in runs)]
+    priced = ["price"] * any(run.get("price") for run in runs)
+    more = [*keys, *("capacity", "load") * bool(keys), *used, *priced, *_counter_columns(figures)]
+    return {
+        f"{kind}.csv": _csv(_table([*_RUN_COLUMNS, *more], _runs(figures))),
+        "streams.csv": _csv(_table([*_STREAM_COLUMNS, *keys, *used], _streams(figures))),
+    }
+
+
+def _counter_columns(figures: StudyFigures) -> list[str]:
+    names = set().union(*(point.get("counters", ()) for point in figures["points"]))
+    return [f"counters.{name}" for name in sorted(names)]
+
+
+def _runs(figures: StudyFigures) -> Iterator[StudyRow]:
+    points, seeds = points_of(figures), len(figures["seeds"])
+    for number, run in enumerate(figures["runs"]):
+        point = points[number // seeds]
+        counters = dict.fromkeys(point.get("counters", ()), 0.0) | run.get("counters", {})
+        yield {
+            **{name: point.get(name) for name in _BOUNDS},
+            **run,
+            **_under_way(run.get("under_way", {})),
+            **{f"counters.{name}": value for name, value in counters.items()},
+            **_key_cells(run),
+        }
+
+
+def _point_row(point: Point) -> StudyRow:
+    row: dict[str, Any] = dict(point)
+    estimates = {name: row[name] for name in _FIGURES if name in row}
+    estimates |= {f"counters.{name}": own for name, own in point.get("counters", {}).items()}
+    for name, own in estimates.items():
+        row |= {name: own["mean"], f"{name}_low": own["low"], f"{name}_high": own["high"]}
+    return row | _key_cells(point)
+
+
+def _streams(figures: StudyFigures) -> Iterator[StudyRow]:
+    for run in figures["runs"]:
+        for name, own in run.get("streams", {}).items():
+            delays = {"delay": own["delay"]["mean"], "p99": own["delay"]["p99"]}
+            shown = {"stream": name, **_under_way(own["under_way"]), **_key_cells(run)}
+            yield {**run, **own, **delays, **shown}
+
+
+def _under_way(figures: Mapping[str, Any]) -> StudyRow:
+    return {"little": figures.get("delay"), "misleading": figures.get("misleading")}
+
+
+def _key_cells(owner: Measurement | Point) -> dict[str, object]:
+    """A list or a mapping becomes text, by which a data frame can be grouped."""
+    return {
+        key: value_text(value) if isinstance(value, list | dict) else value
+        for key, value in owner.get("varied", {}).items()
+    }
+
+
+def _table(columns: Sequence[str], rows: Iterable[StudyRow]) -> Table:
+    return Table(columns, ([row.get(column) for column in columns] for row in rows))
+
+
+def _csv(table: Table) -> bytes:
+    text = io.StringIO(newline=None)
+    write_csv(table, text)
+    return text.getvalue().encode()

@@ -1,0 +1,54 @@
+"""The search for the highest rate that a policy sustains."""
+
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import headrace as api
+from headrace.scenario import dump_scenario
+from headrace.studies import search
+from headrace.studies.search import Attempt
+from tests.networks import line, scenario, stream
+from tests.support import headrace
+
+DIAMOND = {"links": [["a", "d", 3], ["a", "b", 7], ["b", "d", 7]]}
+
+
+def diamond(**more):
+    """It carries 10, and its shortest path 3."""
+    return scenario(DIAMOND, {}, stream(["a"], "d", 1, None), **more)
+
+
+def test_a_fixed_path_sustains_its_own_capacity_whatever_fails_later():
+    cut = [{"at": 50, "link": ["a", "d"], "capacity": 0}]
+    found = api.search(diamond(events=cut), "static", seeds=1, jobs=1)
+    assert found.rate == pytest.approx(10 * found.load)
+    assert 2.8 <= found.rate <= 3 * (1 + found.margin)
+    assert 0.3 < found.fails_at <= 0.35
+
+
+def test_the_command_finds_that_planned_nearly_reaches_the_bound(tmp_path):
+    (file := tmp_path / "line.yaml").write_text(dump_scenario(line(policy="pi3")))
+    words = ["capacity", file, "--policy", "planned", "--seeds", 1, "--jobs", 1]
+    [found] = json.loads(headrace(*words, "--search", "--json").stdout)["search"]
+    assert (found["policy"], found["load"], found["rate"]) == ("planned", 0.99, 1.98)
+    assert "needs --search" in headrace(*words, status=2).stderr
+
+
+@given(st.integers(0, 100), st.integers(0, 100), st.integers(0, 40))
+def test_undecided_loads_neither_count_as_sustained_nor_hide_those_that_are(held, gap, slow):
+    """Below `slow` a gradient has not yet built up, and in the gap nobody can tell."""
+    held = held if held > 2 * slow else 0
+
+    def attempt(_scenario, _label, load, *_):
+        step = round(100 * load)
+        finding = "sustained" if slow < step <= held else "undecided"
+        return Attempt(load, 1, "failed" if step > held + gap else finding)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(search, "_attempt", attempt)
+        found = search.search_load(line(), "planned", [1], None, False)
+    assert found.load == (min(held, 99) / 100 or None)
+    assert found.fails_at == ((held + gap + 1) / 100 if held + gap < 99 else None)

@@ -1,0 +1,141 @@
+"""The Gymnasium environment, and the plug-in that an agent's rule becomes."""
+
+from importlib.util import find_spec
+
+import pytest
+
+import headrace
+from benchmarks.real import mixed_network, on_radio
+from headrace.policies import Steered, registry
+from tests.networks import example, grid, starved
+from tests.support import ROOT
+
+
+@pytest.fixture
+def make(need):
+    need(find_spec("gymnasium"), "Gymnasium")
+    import gymnasium
+
+    import headrace.gym  # noqa: F401
+
+    return lambda scenario, **more: gymnasium.make(
+        "headrace/Dispatch-v0", scenario=scenario, **more
+    )
+
+
+def episode(env, rule, seed=None):
+    (observation, _), steps, is_over = env.reset(seed=seed), [], False
+    while not is_over:
+        assert observation in env.observation_space
+        observation, reward, _, is_over, info = env.step(rule(observation))
+        steps.append((reward, info))
+    return steps
+
+
+def restless(terms):
+    """It depends on every term, and at times picks a site that is not usable."""
+    sums = [int(sum(sum(site[:3]) + site[4] for site in sites)) for sites in terms]
+    return [(own + 1) % 2 for own in sums]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", ["paper-grid", "camera-yard", "wireless-grid"])
+def test_gymnasium_accepts_it_and_no_folder_is_made(name, make, tmp_path, monkeypatch):
+    from gymnasium.utils.env_checker import check_env
+
+    monkeypatch.chdir(tmp_path)
+    check_env(make(name).unwrapped)
+    assert list(tmp_path.iterdir()) == []
+
+
+@pytest.mark.parametrize("policy", ["pi3", "pi3-bar", "biased", "planned", "static"])
+def test_each_result_is_computed_where_the_agent_said_unless_that_site_is_dead(policy, tmp_path):
+    routing = registry.policy_class(policy)
+
+    class Third(Steered, routing):
+        name, supports = "third", routing.supports
+
+        def choose(self, terms):
+            assert terms[0][2].usable == (not 20 <= self.view.slot < 30)
+            return [2]
+
+    registry._policies["third"] = Third
+    events = [{"at": 20, "node": 9, "compute": 0}, {"at": 30, "node": 9, "compute": 2}]
+    network = grid().change({"events": events}, policy="third", slots=40, rate=1)
+    results = list(headrace.run(network, engine="sim", out=tmp_path).results())
+    assert len(results) > 20
+    assert all((own["at"] == "9") == (not 20 <= own["born"] < 30) for own in results)
+
+
+@pytest.mark.parametrize("policy", ["pi3-bar", "biased", "planned", "static"])
+@pytest.mark.parametrize("seed", range(4))
+def test_an_episode_is_the_run_of_the_same_rule_as_a_plug_in(seed, policy, make, tmp_path):
+    keys = mixed_network(seed, events=seed % 2)
+    keys = (on_radio(keys) if seed == 2 else keys) | {"slots": 60, "policy": policy}
+    keys["admission"] = "fair" if seed == 3 and policy != "static" else "all"
+    network, routing = headrace.build_scenario(keys), registry.policy_class(policy)
+    env = make(network)
+    ends = env.action_space.nvec
+
+    class Restless(Steered, routing):
+        name, supports = "restless", routing.supports
+
+        def choose(self, terms):
+            return restless(terms) % ends
+
+    registry._policies["restless"] = Restless
+    steps = episode(env, lambda terms: restless(terms) % ends, seed=5)
+    same = network.change({"max_drain": 1}, policy="restless", seed=5)
+    run = headrace.run(same, engine="sim", out=tmp_path)
+    rows = list(run.slots())[:60]
+    assert [(reward, info["delivered"]) for reward, info in steps] == [
+        (-row.backlog, row.delivered) for row in rows
+    ]
+    assert headrace.check(run).ok
+
+
+def test_the_observation_has_the_dispatchers_terms(make):
+    env = make(grid(slots=5, policy="pi3-bar").change({"streams.total.arrivals": {"constant": 6}}))
+    observation, _ = env.reset()
+    assert env.unwrapped.sites == {"total": ["5", "6", "9", "10"]}
+    assert observation.tolist() == [[[6, 0, 0, 0, 1]] * 4]
+    observation, reward, *_ = env.step([1])
+    assert (observation[0, 1].tolist(), reward) == ([6, 12, 0, 4, 1], -12)
+
+
+def test_episodes_differ_but_follow_from_the_seed(make):
+    def rewards():
+        env = make(grid(slots=20), policy="biased", reward=lambda info: info["delivered"])
+        return [[reward for reward, _ in episode(env, restless)] for _ in range(3)]
+
+    first, second, third = rewards()
+    assert rewards() == [first, second, third]
+    assert first != second != third
+    assert min(first) >= 0
+
+
+def test_misuse_is_refused_with_its_cause(make):
+    env = make(grid(slots=1)).unwrapped
+    env.reset()
+    with pytest.raises(headrace.PolicyError, match=r"refused the sites \[4\]"):
+        env.step([4])
+    episode(env, restless)
+    with pytest.raises(Exception, match="call reset"):
+        env.step([0])
+    for scenario, policy, cause in [
+        (starved(), None, "none has a site"),
+        (example("live-sensors"), None, "a live scenario"),
+        (grid(), "pi3(balancer=rendezvous)", "would ignore `balancer`"),
+    ]:
+        with pytest.raises(headrace.InputError, match=cause):
+            make(scenario, policy=policy)
+
+
+def test_a_plug_in_can_do_the_routing(make):
+    headrace.load_plugin(ROOT / "scenarios" / "dpp.py")
+    network = example("priced-grid").change(slots=30)
+    prices = [
+        sum(info["price"] for _, info in episode(make(network, policy=label), lambda _: [0]))
+        for label in ("dpp(V=0)", "dpp(V=50)")
+    ]
+    assert prices[0] > prices[1]
