@@ -162,7 +162,8 @@ def test_frames_have_prices_refusals_counters_and_streams(study):
 
 
 def test_a_counter_that_a_run_never_raised_is_zero_and_another_policy_lacks_it(study, priced):
-    forgone = study(priced, policies=["dpp(V=0),dpp(V=30),static"]).frame()["counters.forgone"]
+    done = study(priced, api.compare, policies=["dpp(V=0),dpp(V=30),static"])
+    forgone = done.frame()["counters.forgone"]
     assert forgone[0] == 0 < forgone[1]
     assert np.isnan(forgone[2])
 
