@@ -14,6 +14,8 @@ from headrace.runs.reader import Run
 from headrace.runs.sinks import FolderSink
 from tests.faults.world import Crash, Disk, Port, Weather, World
 
+RUNNER = "the runner"
+
 
 class Process:
     """Starts again a moment after each crash, with nothing but its disk."""
@@ -65,10 +67,10 @@ class CrashingFolder(Folder):
         self.world = world
 
     def append(self, name, lines):
-        self.world.append("folder", "the runner", lines, partial(super().append, name))
+        self.world.append("folder", RUNNER, lines, partial(super().append, name))
 
     def replace(self, name, content):
-        self.world.replace("folder", "the runner", content, partial(super().replace, name))
+        self.world.replace("folder", RUNNER, content, partial(super().replace, name))
 
 
 class RunnerProcess(Process):
@@ -76,9 +78,10 @@ class RunnerProcess(Process):
 
     period = 0.1
 
-    def __init__(self, world, scenario, path, workers, timing):
-        super().__init__(world, "the runner")
+    def __init__(self, world, scenario, path, workers, timing, fewest=2):
+        super().__init__(world, RUNNER)
         self.scenario, self.path, self.workers, self.timing = scenario, path, workers, timing
+        self.fewest = fewest
         self.folder = self.clock = None
 
     @property
@@ -93,7 +96,7 @@ class RunnerProcess(Process):
             random = self.world.random
             sink = FolderSink(self.scenario, self.folder)
             conductor = Conductor(self.scenario, sink, ScriptedFeed(self.scenario))
-            chosen = random.sample(self.workers, random.randint(2, len(self.workers)))
+            chosen = random.sample(self.workers, random.randint(self.fewest, len(self.workers)))
             placement = place(conductor.network, chosen)
             run = random.randbytes(8).hex()
             self.clock = Clock(run, conductor, placement, self.port, self.timing)

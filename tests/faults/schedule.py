@@ -11,8 +11,8 @@ from headrace.mqtt.clock import Timing
 from headrace.runs.folder import Folder
 from headrace.runs.sinks import FolderSink
 from headrace.scenario import build_scenario
-from tests.faults.processes import RunnerProcess, WorkerProcess
-from tests.faults.world import CRASH_POINTS, Weather, World
+from tests.faults.processes import RUNNER, RunnerProcess, WorkerProcess
+from tests.faults.world import CRASH_POINTS, Lane, Weather, World
 
 TREE = {"op": "max", "cost": 3, "of": [{"op": "sum", "of": ["x1", "x2"]}, "x3"]}
 FAILURE = [{"at": 5, "link": ["a", "c"], "capacity": 0}, {"at": 9, "node": "b", "down": True}]
@@ -36,6 +36,7 @@ RADIO = [
 """After those: with rounds for the air, and packets that outlast the slots that their link wins."""
 FAIR = ["planned", "biased"]
 """And last: in overload, with refusals and prices."""
+WORKERS = ["a", "c", "e", "spare", "extra"]
 LONGEST_RUN = 600  # simulated seconds
 
 
@@ -57,7 +58,9 @@ def run_schedule(seed, trace=None):
     )
     if random.random() < 0.3:
         world.after(random.uniform(0.3, 2), lambda: restart_broker(world))
-    workers = [WorkerProcess(world, name) for name in ["a", "c", "e", "spare", "extra"]]
+    workers = [WorkerProcess(world, name) for name in WORKERS]
+    if random.random() < 0.3:
+        thin_some_lines(world)
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch)
         Folder.create(scenario, path, engine="mqtt", logs=True, only_busy=busy).close()
@@ -85,6 +88,13 @@ def weather(random):
         for point in random.sample(CRASH_POINTS, 4)
     }
     return Weather(drop, repeat, straggle, chances, crashes_left=random.randint(1, 8))
+
+
+def thin_some_lines(world):
+    world.note("thin line")
+    for lanes in (world.uplinks, world.downlinks):
+        for name in world.random.sample([*WORKERS, RUNNER], 2):
+            lanes[name] = Lane(world, world.random.choice([3_000, 30_000]))
 
 
 def restart_broker(world):

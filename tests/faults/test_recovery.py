@@ -17,7 +17,8 @@ SEEDS = range(300)
 
 def test_no_schedule_of_faults_changes_a_run_and_every_kind_of_fault_is_tried():
     faults = sum(map(run_schedule, SEEDS), Counter())
-    assert faults.keys() == {*CRASH_POINTS, "drop", "repeat", "straggle", "broker restart"}
+    weather = {"drop", "repeat", "straggle", "broker restart", "thin line"}
+    assert faults.keys() == {*CRASH_POINTS, *weather}
 
 
 def test_a_schedule_replays_exactly_from_its_seed():

@@ -1,8 +1,9 @@
 """A network and disks that misbehave, and processes that crash, all from one random generator."""
 
 import heapq
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import count
 
 import msgpack
@@ -20,6 +21,11 @@ RUNNER_CRASH_POINTS = [
 CRASH_POINTS = WORKER_CRASH_POINTS + RUNNER_CRASH_POINTS
 
 
+def size(topic, payload):
+    """Of an MQTT publish."""
+    return 5 + len(topic) + len(payload)
+
+
 class Crash(BaseException):
     """Not an `Exception`: like SIGKILL, the code under test cannot catch it."""
 
@@ -35,6 +41,40 @@ class Weather:
     crashes_left: int
 
 
+class Lane:
+    """One direction of a thin line. Its connections take turns, and each keeps its order."""
+
+    TURN_BYTES = 1460
+
+    def __init__(self, world, rate):
+        self.world, self.rate, self.queues = world, rate, {}
+
+    def carry(self, port, size, arrive):
+        """Calls `arrive` when the last byte is through, unless the connection is closed first."""
+        if not self.queues:
+            self.world.after(0, self._begin_turn)
+        self.queues.setdefault(port, deque()).append((size, arrive))
+
+    def _begin_turn(self):
+        port, queue = next(iter(self.queues.items()))
+        self.world.after(
+            min(queue[0][0], self.TURN_BYTES) / self.rate, lambda: self._end_turn(port)
+        )
+
+    def _end_turn(self, port):
+        queue = self.queues.pop(port)
+        left, arrive = queue.popleft()
+        if port in self.world.ports:
+            if left > self.TURN_BYTES:
+                queue.appendleft((left - self.TURN_BYTES, arrive))
+            else:
+                self.world.after(0, arrive)
+            if queue:
+                self.queues[port] = queue
+        if self.queues:
+            self._begin_turn()
+
+
 @dataclass
 class World:
     random: object
@@ -42,6 +82,13 @@ class World:
     trace: object = None
     now: float = 0.0
     broker_back_at: float = 0.0
+    uplinks: dict = field(default_factory=dict)
+    downlinks: dict = field(default_factory=dict)
+    """The `Lane` of each process that has a thin line to the broker, or from it."""
+    in_order: bool = False
+    """Whether messages keep their order, as they do with a real broker."""
+    carried: Counter = field(default_factory=Counter)
+    """Bytes to and from the broker, by kind of message."""
     seen: Counter = field(default_factory=Counter)
     ports: list = field(default_factory=list)
     _agenda: list = field(default_factory=list)
@@ -86,7 +133,19 @@ class World:
         write(data)
         self.point(f"after {medium} replace", who)
 
-    def route(self, topic, payload, label):
+    def send(self, port, topic, payload, kind):
+        route = partial(self._route, port, topic, payload, kind)
+        self._pass(self.uplinks, port, size(topic, payload), kind, route)
+
+    def _pass(self, lanes, port, size, kind, arrive):
+        self.carried[kind] += size
+        if lane := lanes.get(port.name):
+            lane.carry(port, size, arrive)
+        else:
+            arrive()
+
+    def _route(self, sender, topic, payload, kind):
+        label = f"{kind} of {sender.name}"
         if self.now < self.broker_back_at:
             return
         _, _, rest = topic.split("/", 2)
@@ -95,17 +154,22 @@ class World:
                 if self.happens(self.weather.drop):
                     self.note("drop", f"{label} for {port.name}")
                     continue
-                self._carry(port, topic, payload)
+                self._carry(port, topic, payload, kind)
                 if self.happens(self.weather.repeat):
                     self.note("repeat", f"{label} for {port.name}")
-                    self._carry(port, topic, payload)
+                    self._carry(port, topic, payload, kind)
 
-    def _carry(self, port, topic, payload):
+    def _carry(self, port, topic, payload, kind):
         straggles = self.happens(self.weather.straggle)
         if straggles:
             self.note("straggle", f"{topic} for {port.name}")
         delay = self.random.uniform(0, 1.0 if straggles else 0.002)
-        self.after(delay, lambda: port in self.ports and port.deliver(topic, payload))
+        if self.in_order and not straggles:
+            delay = 0.001
+        arrive = partial(
+            self.after, delay, lambda: port in self.ports and port.deliver(topic, payload)
+        )
+        self._pass(self.downlinks, port, size(topic, payload), kind, arrive)
 
 
 class Port:
@@ -119,7 +183,7 @@ class Port:
     def publish(self, topic, payload):
         kind = msgpack.unpackb(payload, strict_map_key=False, use_list=False)[3]
         self.world.point(f"before {kind}", self.name)
-        self.world.route(topic, payload, f"{kind} of {self.name}")
+        self.world.send(self, topic, payload, kind)
         self.world.point(f"after {kind}", self.name)
 
     def subscribe(self, topics):

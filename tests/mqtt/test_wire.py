@@ -16,6 +16,7 @@ from headrace.core.messages import Advert, Order, Packet, Parcel, Plan, Shipment
 from headrace.core.values import pack, unpack
 from headrace.core.window import Batch, Report, Window
 from headrace.mqtt import protocol as m
+from headrace.mqtt import wire
 from headrace.mqtt.protocol import PackedModel
 from headrace.mqtt.wire import PROTOCOL, Decoder, OtherProtocolError, encode
 from headrace.scenario import build_scenario, load_scenario
@@ -155,8 +156,30 @@ def test_a_long_message_travels_in_parts_and_a_repeat_fills_a_gap():
     done = m.Done(0, Report([], {0: Random(0).randbytes(3 * limits.PUBLISH_BYTES)}, {}))
     parts, decoder = list(encode(RUN, "left", done)), Decoder()
     assert max(map(len, parts)) <= limits.PUBLISH_BYTES
-    assert [decoder.decode(TOPIC, part) for part in reversed(parts[1:])] == [None] * 3
+    assert [decoder.decode(TOPIC, part) for part in reversed(parts[1:])] == [None] * 127
     assert decoder.decode(TOPIC, next(encode(RUN, "left", done)))[2] == done
+
+
+def test_parts_that_complete_nothing_are_held_in_bounded_memory(monkeypatch):
+    monkeypatch.setattr(wire, "_MOST_PARTS", 2)
+    done = m.Done(0, Report([], {0: bytes(wire.PART_BYTES)}, {}))
+    (first, last), decoder = encode(RUN, "left", done), Decoder()
+    decoder.decode(TOPIC, first)
+    for number in range(2 * limits.PUBLISH_BYTES // wire.PART_BYTES):
+        decoder.decode(TOPIC, payload("right", m.Part(b"%d" % number, 0, 2, b"")))
+    assert decoder.decode(TOPIC, last) is None
+    assert decoder.decode(TOPIC, first)[2] == done
+
+
+@pytest.mark.parametrize(
+    "message", [m.Sent(2**62, 2**62, 1.0), m.Sent(-5, -5, 1.0), m.Need(-1, 99, 1.0), m.Again(7)]
+)
+def test_a_request_for_what_does_not_exist_harms_nothing(message):
+    worker, told = lone_worker("left")
+    sender = m.CLOCK if isinstance(message, m.Again) else "right"
+    for letter in [*CONVERSATION[:2], (sender, message), *CONVERSATION[2:]]:
+        worker.receive(TOPIC, payload(*letter), now=0)
+    assert (told[-1].slot, told[-1].round) == (1, 0)
 
 
 def test_a_worker_forgets_a_run_whose_clock_has_gone_quiet():

@@ -23,8 +23,8 @@ from typing import Any, NoReturn
 
 import aiomqtt
 from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import PINGREQ, MQTTMessage
 from paho.mqtt.client import Client as Paho
-from paho.mqtt.client import MQTTMessage
 
 from headrace.core.errors import RunError
 from headrace.mqtt.address import Broker
@@ -34,6 +34,8 @@ _library_log = logging.getLogger(f"{__name__}.aiomqtt")
 _library_log.disabled = True  # it raises what matters, and logs every publish
 
 KEEPALIVE = 4
+PING_BYTES = 16_384
+"""A ping follows each so many bytes that we publish. On a thin line, the answers show them move."""
 FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 
 Handler = Callable[[str, bytes], None]
@@ -97,26 +99,27 @@ class Client:
         self._idle: Paho | None = None
         """The connection, while no request waits or is under way."""
         self._has_connected = False
+        self._unpinged = 0
 
     def publish(self, topic: str, payload: bytes) -> None:
         if self._idle:
-            self._idle.publish(topic, payload)
+            self._publish(self._idle, topic, payload)
             return
 
         async def in_turn(mqtt: aiomqtt.Client) -> None:
-            mqtt._client.publish(topic, payload)
+            self._publish(mqtt._client, topic, payload)
 
         self._request(in_turn)
 
     def subscribe(self, topics: Iterable[str]) -> None:
         if wanted := [(topic, 0) for topic in topics]:
             self._topics |= dict.fromkeys(topic for topic, _ in wanted)
-            self._request(lambda mqtt: mqtt.subscribe(wanted))
+            self._request(lambda mqtt: mqtt.subscribe(wanted, timeout=math.inf))
 
     def unsubscribe(self, topics: Iterable[str]) -> None:
         if unwanted := list(topics):
             self._topics = {topic: None for topic in self._topics if topic not in unwanted}
-            self._request(lambda mqtt: mqtt.unsubscribe(unwanted))
+            self._request(lambda mqtt: mqtt.unsubscribe(unwanted, timeout=math.inf))
 
     async def flush(self, seconds: float) -> None:
         """Waits, but no longer than this, until all that was asked for so far has gone out."""
@@ -154,6 +157,13 @@ class Client:
                 self._requests = self._idle = None
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, LAST_RETRY)
+
+    def _publish(self, paho: Paho, topic: str, payload: bytes) -> None:
+        paho.publish(topic, payload)
+        self._unpinged += len(payload)
+        if self._unpinged >= PING_BYTES:
+            self._unpinged = 0
+            paho._send_simple_command(PINGREQ)
 
     def _is_sending(self) -> bool:
         return bool(self._requests) and (self._idle is None or self._idle.want_write())

@@ -1,8 +1,8 @@
 """The slot clock: it grants windows of slots, and commits each when every worker has reported.
 
-Inside a window a worker waits only for the peers that it needs. The clock has the protocol's one
-timer: when nothing is committed for a while it probes all workers, and each answer shows what was
-lost. It does no I/O of its own, and time is passed in.
+Inside a window a worker waits only for the peers that it needs. When nothing moves for a while the
+clock probes all workers, and each answer shows what was lost. It does no I/O of its own, and time
+is passed in.
 """
 
 import logging
@@ -16,10 +16,13 @@ from headrace.mqtt.placement import Placement
 from headrace.mqtt.protocol import (
     CLOCK,
     Absent,
+    Again,
+    Alive,
     Done,
     Failed,
     Hello,
     Message,
+    Missed,
     PackedModel,
     Probe,
     Setup,
@@ -30,23 +33,20 @@ from headrace.mqtt.protocol import (
     clock_topic,
     worker_topic,
 )
-from headrace.mqtt.wire import Decoder, Outlet, Transport
+from headrace.mqtt.repeats import Key, Repeats
+from headrace.mqtt.watchdog import Timing, Watchdog
+from headrace.mqtt.wire import PART_BYTES, Decoder, Outlet, Transport
+
+__all__ = ["Clock", "StalledError", "Timing"]
 
 log = logging.getLogger(__name__)
 
 
-@dataclass(frozen=True)
-class Timing:
-    timeout: float = 10.0
-    """Seconds without progress that end the run. Workers get three times that to start."""
-    probe: float = 0.2
-    """Seconds between probes."""
-    longest_quiet: float = 1.0
-    """The first probe waits for twice the time that the last window took, but at most this."""
-    window: int = 20
-    open_windows: int = 2
-    """With two windows open, no worker idles while the clock commits the earlier one."""
-    snapshot_every: int = 200
+SETUP, TICK, REPORT = range(3)
+"""The messages that the clock may have to have repeated."""
+
+SIGN_BYTES_PER_WORKER = 4096
+"""A sign of life goes to all workers, so the more there are, the fewer the clock sends."""
 
 
 class StalledError(RunError):
@@ -69,16 +69,21 @@ class Clock:
         timing: Timing,
     ) -> None:
         self._conductor, self._placement, self._timing = conductor, placement, timing
-        self._outlet = Outlet(transport, run, CLOCK)
+        self._outlet = Outlet(
+            transport,
+            run,
+            CLOCK,
+            call_topic(run),
+            max(PART_BYTES, SIGN_BYTES_PER_WORKER * len(placement)),
+        )
+        self._watchdog, self._repeats = Watchdog(timing), Repeats()
         self._decoder = Decoder()
         self._committed = conductor.origin.slot
         self._open: deque[Grant] = deque()
         self._reached: dict[str, int] = {}
         """The furthest slot that each worker has told of. A worker is ready once it is here."""
-        self._next_probe = self._last_commit = 0.0
-        # Waiting is counted in probes, so that a runner that was itself held up blames nobody.
-        self._probes_in_vain = 0
-        self._unanswered = dict.fromkeys(placement, 0)
+        self._heard = dict.fromkeys(placement, 0.0)
+        self._next_sign = 0.0
         transport.subscribe([clock_topic(run)])
 
     def receive(self, topic: str, payload: bytes, now: float) -> None:
@@ -86,23 +91,29 @@ class Clock:
             if letter := self._decoder.decode(topic, payload):
                 _, sender, message = letter
                 self._handle(sender, message, now)
+            else:
+                self._watchdog.note_progress(now)  # a part of a report
         except PeerError as error:
             log.warning("Dropped a message on %.200r: %s", topic, error)
-        self._grant()
+        self._grant(now)
 
     def poll(self, now: float) -> None:
         """To be called often. Raises `StalledError` when the timeout has passed."""
-        self._grant()
-        if now < self._next_probe or self._conductor.finished:
+        self._grant(now)
+        if self._conductor.finished:
             return
-        self._next_probe = now + self._timing.probe
-        self._probes_in_vain = self._probes_in_vain + 1 if self._open or not self._ready() else 0
+        is_due = self._watchdog.is_due(now, idle=self._ready() and not self._open)
         timeout = self._timing.timeout * (1 if self._ready() else 3)
-        if self._probes_in_vain * self._timing.probe > timeout:
+        if self._watchdog.waited > timeout:
             raise StalledError(self._diagnosis(timeout))
-        for worker in self._placement:
-            self._unanswered[worker] += 1
-            self._send(worker, Probe(self._committed))
+        if is_due:
+            for worker in self._placement:
+                self._send(worker, Probe(self._committed, now))
+        elif now >= self._next_sign:
+            self._outlet.show_life()  # to workers that wait while the data of others move
+        else:
+            return
+        self._next_sign = now + self._timing.timeout / 2
 
     def stop(self) -> None:
         self._outlet.send(call_topic(self._outlet.run), Stop())
@@ -112,14 +123,20 @@ class Clock:
             return  # a late answer to the roll call
         if worker not in self._placement:
             raise PeerError(f"{worker!r:.100} is not a worker of this run")
-        self._unanswered[worker] = 0
+        self._heard[worker] = self._watchdog.awake
         match message:
-            case Absent():
-                self._send(worker, self._setup(worker))
+            case Alive():
+                self._watchdog.note_progress(now)
+            case Missed():
+                self._watchdog.note_loss(now)
+            case Absent(stamp):
+                self._watchdog.note_answer(now, stamp)
+                self._set_up(worker, stamp, now)
             case Status():
-                self._catch_up(worker, message)
+                self._watchdog.note_answer(now, message.stamp)
+                self._catch_up(worker, message, now)
             case Done(start, report):
-                self._file(worker, start, report)
+                self._file(worker, start, report, now)
                 self._commit(now)
             case Failed(reason, by_policy):
                 raise (PolicyError if by_policy else RunError)(
@@ -131,27 +148,47 @@ class Clock:
     def _ready(self) -> bool:
         return len(self._reached) == len(self._placement)
 
-    def _grant(self) -> None:
+    def _grant(self, now: float) -> None:
         timing, conductor = self._timing, self._conductor
         while len(self._open) < timing.open_windows and self._ready() and not conductor.finished:
             window = conductor.grant(timing.window, timing.snapshot_every)
             if window is None:
                 return
+            if not self._open:
+                self._watchdog.end_idling(now)
             self._open.append(Grant(window))
             for worker in self._placement:
+                self._repeats.note((worker, window.start, TICK), now)
                 self._tick(worker, window)
 
-    def _catch_up(self, worker: str, status: Status) -> None:
-        """Repeats each tick that the worker lacks, or whose report it sent and we lack."""
+    def _set_up(self, worker: str, stamp: float, now: float) -> None:
+        if self._is_lost((worker, self._committed, SETUP), stamp, now):
+            if worker in self._reached:
+                self._reached[worker] = self._committed  # to catch up is to make progress
+            for grant in self._open:
+                self._repeats.drop((worker, grant.window.start, TICK))
+            self._send(worker, self._setup(worker))
+
+    def _catch_up(self, worker: str, status: Status, now: float) -> None:
+        """Repeats each tick that was lost, and asks again for each report that was."""
         if status.slot > self._reached.get(worker, -1):
             self._reached[worker] = status.slot
-            self._probes_in_vain = 0
-        for grant in self._open:
-            under_way = status.slot < grant.window.end <= status.granted
-            if worker not in grant.reports and not under_way:
-                self._tick(worker, grant.window)
+            self._watchdog.note_progress(now)
+        for window in (grant.window for grant in self._open if worker not in grant.reports):
+            if status.slot >= window.end:
+                if self._is_lost((worker, window.start, REPORT), status.stamp, now):
+                    self._send(worker, Again(window.start))
+            elif status.granted < window.end and self._is_lost(
+                (worker, window.start, TICK), status.stamp, now
+            ):
+                self._tick(worker, window)
 
-    def _file(self, worker: str, start: int, report: Report) -> None:
+    def _is_lost(self, key: Key, stamp: float, now: float) -> bool:
+        if is_lost := self._repeats.allow(key, stamp, now):
+            self._watchdog.note_loss(now)
+        return is_lost
+
+    def _file(self, worker: str, start: int, report: Report, now: float) -> None:
         for grant in self._open:
             if grant.window.start == start:
                 nodes = set(self._placement[worker])
@@ -161,16 +198,17 @@ class Clock:
                     or report.snapshots.keys() != (nodes if grant.window.snapshot else set())
                 ):
                     raise PeerError("the report does not fit its window and its worker's nodes")
-                grant.reports.setdefault(worker, report)
+                if worker not in grant.reports:
+                    grant.reports[worker] = report
+                    self._watchdog.note_progress(now)
 
     def _commit(self, now: float) -> None:
         while self._open and len(self._open[0].reports) == len(self._placement):
             grant = self._open.popleft()
             self._conductor.commit(grant.window, [grant.reports[w] for w in self._placement])
             self._committed = grant.window.end
-            quiet = min(2 * (now - self._last_commit), self._timing.longest_quiet)
-            self._next_probe = now + max(quiet, self._timing.probe)
-            self._last_commit, self._probes_in_vain = now, 0
+            self._repeats.forget(self._committed)
+            self._watchdog.begin_window(now)
             if self._conductor.finished:
                 self._open.clear()
 
@@ -207,8 +245,8 @@ class Clock:
         self._outlet.send(worker_topic(self._outlet.run, worker), message)
 
     def _diagnosis(self, timeout: float) -> str:
-        half = self._probes_in_vain // 2
-        silent = [worker for worker, probes in self._unanswered.items() if probes > half]
+        since = self._watchdog.awake - timeout / 2
+        silent = [worker for worker, heard in self._heard.items() if heard < since]
         if silent:
             more = f" and {len(silent) - 5} more" if len(silent) > 5 else ""
             names = ", ".join(map(self._describe, silent[:5]))

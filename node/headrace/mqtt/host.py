@@ -22,11 +22,14 @@ from headrace.core.window import Arrivals, RawRecord, Report, ReportBuilder, Win
 from headrace.mqtt.inbox import HORIZON, Inbox
 from headrace.mqtt.placement import contacts
 from headrace.mqtt.protocol import (
+    Again,
     Done,
     Frame,
     Message,
+    Missed,
     Need,
     Probe,
+    Sent,
     Setup,
     Status,
     Tick,
@@ -35,6 +38,7 @@ from headrace.mqtt.protocol import (
     worker_topic,
 )
 from headrace.mqtt.recovery_log import RecoveryLog, SavedHost, WindowInputs
+from headrace.mqtt.repeats import Repeats
 from headrace.mqtt.wire import Outlet
 from headrace.policies.registry import build_group
 
@@ -70,6 +74,9 @@ class Host:
         self._start = saved.slot  # of the window under way, or else of the next
         self._windows: dict[int, Window] = {}
         self._received: list[tuple[str, Frame]] = []
+        self._repeats = Repeats()
+        self._stamp = 0.0  # of the latest probe
+        self._probed_at = self._inbox.place
         self._steps = self._run()
 
         self._replaying = True
@@ -88,28 +95,52 @@ class Host:
         match message:
             case Tick(committed, window):
                 self._forget(committed)
-                if window.start in self._reports:
-                    self._tell_clock(self._reports[window.start])
-                elif self._start <= window.start < window.end <= self._start + HORIZON:
+                if self._start <= window.start < window.end <= self._start + HORIZON:
                     self._windows.setdefault(window.start, window)
-            case Probe(committed):
+            case Probe(committed, stamp):
                 self._forget(committed)
-                self.send_status()
-                for peer in sorted(self._inbox.missing()) if self._start in self._windows else ():
-                    self._outlet.send(worker_topic(self._outlet.run, peer), Need(self._group.slot))
-            case Need(slot) if sender in self._peers:
-                for frame in self._sent:
-                    if frame.slot >= slot and sender in self._contacts[frame.round].readers:
-                        self._outlet.send(worker_topic(self._outlet.run, sender), frame)
+                self._answer_probe(stamp)
+            case Again(start):
+                if start in self._reports:
+                    self._tell_clock(self._reports[start])
+            case Sent(slot, number, stamp):
+                if gap := self._inbox.first_gap(sender, (slot, number)):
+                    self._tell_peer(sender, Need(*gap, stamp))
+                    self._tell_clock(Missed())
+            case Need() if sender in self._peers:
+                self._repeat_frames(sender, message)
             case _:
                 raise PeerError(f"a {type(message).__name__} is not for a worker")
         next(self._steps)
 
-    def send_status(self) -> None:
+    def send_status(self, stamp: float = 0.0) -> None:
         granted = self._start
         while granted in self._windows:
             granted = self._windows[granted].end
-        self._tell_clock(Status(self._group.slot, granted))
+        self._tell_clock(Status(self._group.slot, granted, stamp))
+
+    def _answer_probe(self, stamp: float) -> None:
+        """If we have not moved since the last probe, a peer may lack one of our frames."""
+        self._stamp = max(self._stamp, stamp)
+        self.send_status(stamp)
+        if self._sent and self._probed_at == self._inbox.place:
+            last = self._sent[-1]
+            for peer in sorted(self._peers):
+                self._tell_peer(peer, Sent(last.slot, last.round, stamp))
+        self._probed_at = self._inbox.place
+
+    def _repeat_frames(self, peer: str, need: Need) -> None:
+        wanted = [
+            frame
+            for frame in self._sent
+            if (frame.slot, frame.round) >= (need.slot, need.round)
+            and peer in self._contacts[frame.round].readers
+        ]
+        if wanted and self._repeats.allow(
+            (peer, wanted[0].slot, wanted[0].round), need.stamp, self._stamp
+        ):
+            for frame in wanted:
+                self._tell_peer(peer, frame)
 
     def _run(self) -> Iterator[None]:
         """The host's life. It yields whenever it lacks an input."""
@@ -171,6 +202,10 @@ class Host:
         while self._sent and self._sent[0].slot < committed:
             self._sent.popleft()
         self._reports = {start: d for start, d in self._reports.items() if start >= committed}
+        self._repeats.forget(committed)
+
+    def _tell_peer(self, peer: str, message: Message) -> None:
+        self._outlet.send(worker_topic(self._outlet.run, peer), message)
 
     def _tell_clock(self, message: Message) -> None:
         self._outlet.send(clock_topic(self._outlet.run), message)

@@ -1,6 +1,7 @@
 """The protocol's messages and topics. docs/architecture.md tells how they fit together.
 
-Any message may be lost, repeated or overtaken: none means anything but what it says.
+Any message may be lost, repeated or overtaken: none means anything but what it says. A `stamp` is
+the clock's time when it sent a probe. Whatever that probe sets off repeats its stamp.
 """
 
 from collections.abc import Mapping, Sequence
@@ -66,7 +67,7 @@ class Setup(NamedTuple):
 
 
 class Tick(NamedTuple):
-    """Run this window; if you have, send its report again."""
+    """Run this window."""
 
     committed: int
     """All workers have logged their inputs before this slot, and the clock has their reports."""
@@ -74,9 +75,16 @@ class Tick(NamedTuple):
 
 
 class Probe(NamedTuple):
-    """Nothing has moved for a while. Say where you are, and ask your peers for what you lack."""
+    """Nothing has moved for a while. Say where you are, and if you are stuck, tell your peers."""
 
     committed: int
+    stamp: float = 0.0
+
+
+class Again(NamedTuple):
+    """Your report on the window that starts here was lost."""
+
+    start: int
 
 
 class Stop(NamedTuple):
@@ -94,11 +102,18 @@ class Hello(NamedTuple):
 class Absent(NamedTuple):
     """I do not host this run, or no longer: I was restarted."""
 
+    stamp: float = 0.0
+
 
 class Status(NamedTuple):
     slot: int
     granted: int
     """I have the ticks for all slots before this one."""
+    stamp: float = 0.0
+
+
+class Missed(NamedTuple):
+    """I have lost a peer's frame and asked for it. More may be lost, so probe again soon."""
 
 
 class Done(NamedTuple):
@@ -111,6 +126,13 @@ class Done(NamedTuple):
 class Failed(NamedTuple):
     reason: str
     by_policy: bool = False
+
+
+# From the runner to workers, and back.
+
+
+class Alive(NamedTuple):
+    """The run goes on. From a worker, it means that data have come or gone since the last one."""
 
 
 # Between workers.
@@ -130,14 +152,24 @@ class Frame(Compact, frozen=True):
     """By reader: the parcel that is addressed to its nodes."""
 
 
-class Need(NamedTuple):
-    """Send me your frames again, from this slot on."""
+class Sent(NamedTuple):
+    """I have sent my frames up to this one, so any that you lack by now were lost."""
 
     slot: int
+    round: int
+    stamp: float
+
+
+class Need(NamedTuple):
+    """Send me your frames again, from this one on."""
+
+    slot: int
+    round: int
+    stamp: float
 
 
 class Part(NamedTuple):
-    """A piece of a message that is too long for one publish."""
+    """A piece of a message that is too long to wait for in silence."""
 
     digest: bytes
     """Of the whole, so that the parts of a repeat fill the gaps of the original."""
@@ -151,13 +183,17 @@ Message = (
     | Setup
     | Tick
     | Probe
+    | Again
     | Stop
     | Hello
     | Absent
     | Status
+    | Missed
     | Done
     | Failed
+    | Alive
     | Frame
+    | Sent
     | Need
     | Part
 )

@@ -6,7 +6,6 @@ their place in every protocol version, so that a stranger can at least be named.
 
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from functools import lru_cache
 from hashlib import blake2b
 from typing import Literal, Protocol, get_args
@@ -16,7 +15,7 @@ import msgspec
 from headrace.core import limits
 from headrace.core.errors import PeerError, RunError
 from headrace.core.values import pack, typed, untyped
-from headrace.mqtt.protocol import Frame, Message, Part
+from headrace.mqtt.protocol import Alive, Frame, Message, Part, Setup, Tick, clock_topic
 
 PROTOCOL = 5
 RUN_ID = re.compile(r"[0-9a-f]{16}")
@@ -25,7 +24,14 @@ _KINDS: dict[str, type[Message]] = {kind.__name__: kind for kind in get_args(Mes
 _FRAMES = msgspec.msgpack.Decoder(tuple[int, str, str, Literal["Frame"], Frame])
 """Nearly every message is a frame, and this reads and checks one in a single pass. It cannot serve
 for users' values, whose arrays must arrive as tuples."""
-_PART_BYTES = limits.PUBLISH_BYTES - 4096
+
+PART_BYTES = 16_384
+"""A longer message travels in parts, so that both ends and the broker can see it move."""
+_USUAL_PARTS = 128
+"""Parts grow rather than pass this number, since a broker limits how many messages it queues."""
+_LONGEST_PART = limits.PUBLISH_BYTES - 4096
+_MOST_PARTS = limits.MESSAGE_BYTES // _LONGEST_PART + 1
+_CARGO = Setup, Tick, Frame
 
 Letter = tuple[str, str, Message]
 """(run, sender, message)"""
@@ -42,7 +48,7 @@ def encode(run: str, sender: str, message: Message) -> Iterator[bytes]:
     """The payloads that carry a message: one, unless it is long."""
     kind = type(message).__name__
     whole = pack((PROTOCOL, run, sender, kind, message))
-    if len(whole) <= limits.PUBLISH_BYTES:
+    if len(whole) <= PART_BYTES:
         yield whole
         return
     if len(whole) > limits.MESSAGE_BYTES:
@@ -51,10 +57,11 @@ def encode(run: str, sender: str, message: Message) -> Iterator[bytes]:
             f"{limits.MESSAGE_BYTES:,}. Use more workers, or a lower max_backlog."
         )
     digest = blake2b(whole, digest_size=16).digest()
-    starts = range(0, len(whole), _PART_BYTES)
+    size = min(max(PART_BYTES, len(whole) // _USUAL_PARTS + 1), _LONGEST_PART)
+    starts = range(0, len(whole), size)
     for number, start in enumerate(starts):
-        part = Part(digest, number, len(starts), whole[start : start + _PART_BYTES])
-        yield from encode(run, sender, part)
+        part = Part(digest, number, len(starts), whole[start : start + size])
+        yield pack((PROTOCOL, run, sender, "Part", part))
 
 
 class Decoder:
@@ -62,6 +69,7 @@ class Decoder:
 
     def __init__(self) -> None:
         self._partial: dict[bytes, dict[int, bytes]] = {}
+        self._held = 0
 
     def decode(self, topic: str, payload: bytes) -> Letter | None:
         """None for a part that completes nothing. Raises `PeerError` for what is not ours."""
@@ -74,20 +82,29 @@ class Decoder:
         return None if whole is None else _open(topic, whole)
 
     def _collect(self, part: Part) -> bytes | None:
-        most = limits.MESSAGE_BYTES // _PART_BYTES + 1
-        if not 0 <= part.number < part.total <= most:
+        if not 0 <= part.number < part.total <= _MOST_PARTS:
             raise PeerError(f"there is no part {part.number} of {part.total}")
         parts = self._partial[part.digest] = self._partial.pop(part.digest, {})
-        parts[part.number] = part.data
-        while sum(map(len, self._partial.values())) > most:
-            del self._partial[next(iter(self._partial))]  # the one that was added to longest ago
+        if part.number not in parts:
+            parts[part.number] = part.data
+            self._held += _weight(part.data)
+        while self._held > _MOST_PARTS * limits.PUBLISH_BYTES:
+            self._release(next(iter(self._partial)))  # the one that was added to longest ago
         if len(parts) < part.total:
             return None
         whole = b"".join(data for _, data in sorted(parts.items()))
-        self._partial.pop(part.digest, None)
+        self._release(part.digest)
         if blake2b(whole, digest_size=16).digest() != part.digest:
             raise PeerError("the parts of a message do not fit together")
         return whole
+
+    def _release(self, digest: bytes) -> None:
+        self._held -= sum(map(_weight, self._partial.pop(digest, {}).values()))
+
+
+def _weight(data: bytes) -> int:
+    """An empty part takes memory too."""
+    return max(len(data), PART_BYTES)
 
 
 def _open(topic: str, payload: bytes) -> Letter:
@@ -98,7 +115,7 @@ def _open(topic: str, payload: bytes) -> Letter:
         protocol = None
     if protocol != PROTOCOL:
         run, sender, message = _open_any(payload)
-    if run != _run_of(topic):
+    if run != run_of(topic):
         raise PeerError(f"it belongs to another run, {run!r:.40}")
     return run, sender, message
 
@@ -113,7 +130,7 @@ def _open_any(payload: bytes) -> Letter:
 
 
 @lru_cache(maxsize=256)
-def _run_of(topic: str) -> str | None:
+def run_of(topic: str) -> str | None:
     found = re.match(f"headrace/({RUN_ID.pattern})/", topic)
     return found[1] if found else None
 
@@ -128,14 +145,37 @@ class Transport(Protocol):
     def unsubscribe(self, topics: Iterable[str]) -> None: ...
 
 
-@dataclass(frozen=True)
 class Outlet:
-    """Sends messages of one run under one name."""
+    """Sends messages of one run under one name.
 
-    transport: Transport
-    run: str
-    name: str
+    The clock cannot see data move between workers, nor a worker data that go to another. So the
+    data are interspersed with signs of life, which arrive as fast as the line carries them.
+    """
+
+    def __init__(
+        self,
+        transport: Transport,
+        run: str,
+        name: str,
+        signs: str = "",
+        sign_every: int = PART_BYTES,
+    ) -> None:
+        """`signs` is the topic for signs of life, if it is not the clock's."""
+        self.run, self.name, self._sign_topic = run, name, signs or clock_topic(run)
+        self._transport, self._sign_every, self._untold = transport, sign_every, 0
 
     def send(self, topic: str, message: Message) -> None:
         for payload in encode(self.run, self.name, message):
-            self.transport.publish(topic, payload)
+            self._transport.publish(topic, payload)
+            if isinstance(message, _CARGO):
+                self.count(len(payload))
+
+    def count(self, moved: int) -> None:
+        """Notes bytes of data that were sent or received."""
+        self._untold += moved
+        if self._untold >= self._sign_every:
+            self.show_life()
+
+    def show_life(self) -> None:
+        self._untold = 0
+        self.send(self._sign_topic, Alive())

@@ -13,6 +13,8 @@ from headrace.mqtt.host import Host, Narrator
 from headrace.mqtt.protocol import (
     CLOCK,
     Absent,
+    Again,
+    Alive,
     Call,
     Failed,
     Frame,
@@ -27,13 +29,14 @@ from headrace.mqtt.protocol import (
     worker_topic,
 )
 from headrace.mqtt.recovery_log import RecoveryLog, Storage
-from headrace.mqtt.wire import RUN_ID, Decoder, OtherProtocolError, Outlet, Transport
+from headrace.mqtt.wire import Decoder, OtherProtocolError, Outlet, Transport, run_of
 
 log = logging.getLogger(__name__)
 
 
 @dataclass
 class HostedRun:
+    outlet: Outlet
     host: Host | Failed
     """A failure is kept in the host's place, to be told again if the clock did not hear it."""
     patience: float
@@ -60,12 +63,13 @@ class Worker:
     def receive(self, topic: str, payload: bytes, now: float) -> None:
         try:
             if letter := self._decoder.decode(topic, payload):
-                self._handle(*letter, now)
+                self._handle(*letter, len(payload), now)
+            elif run := run_of(topic):
+                self._note_part(run, now)
         except PeerError as error:
             log.warning("Dropped a message on %.200r: %s", topic, error)
-            run = topic.split("/")[1] if "/" in topic else ""
-            is_call = RUN_ID.fullmatch(run) and topic == call_topic(run)
-            if is_call and isinstance(error, OtherProtocolError):
+            run = run_of(topic)
+            if run and topic == call_topic(run) and isinstance(error, OtherProtocolError):
                 self._tell_clock(run, Hello(self._instance))  # so that the caller can name us
 
     def expire(self, now: float) -> None:
@@ -75,12 +79,20 @@ class Worker:
                 log.warning("Run %s: no word from its runner; cleaned up", run)
                 self._end(run)
 
-    def _handle(self, run: str, sender: str, message: Message, now: float) -> None:
+    def _note_part(self, run: str, now: float) -> None:
+        """The clock's probes wait behind a long message, so we answer without being asked."""
+        self._tell_clock(run, Alive())
+        if hosted := self.runs.get(run):
+            hosted.heard = now
+
+    def _handle(self, run: str, sender: str, message: Message, size: int, now: float) -> None:
         hosted = self.runs.get(run)
         if hosted and type(message) is Frame:  # nearly every message
             self._pass_on(run, hosted, sender, message)
+            hosted.heard = now
+            hosted.outlet.count(size)
             return
-        if isinstance(message, Call | Setup | Tick | Probe | Stop):
+        if isinstance(message, Call | Setup | Tick | Probe | Again | Alive | Stop):
             if sender != CLOCK:
                 raise PeerError(f"{sender!r:.100} is not the clock")
             if hosted:
@@ -92,10 +104,10 @@ class Worker:
                 self._end(run)
             case Setup() if not hosted:
                 self._begin(run, message, now)
-            case Probe() if not hosted:
-                self._tell_clock(run, Absent())
-            case Setup():
-                pass  # a repeat; the clock's next probe will find us
+            case Probe(_, stamp) if not hosted:
+                self._tell_clock(run, Absent(stamp))
+            case Setup() | Alive():
+                pass  # after a repeated setup, the clock's next probe will find us
             case _ if hosted:
                 self._pass_on(run, hosted, sender, message)
 
@@ -107,9 +119,9 @@ class Worker:
         try:
             host = Host(setup, outlet, recovery_log, self._narrator)
         except Exception as error:
-            self.runs[run] = HostedRun(self._fail(run, error), setup.patience, now, [])
+            self.runs[run] = HostedRun(outlet, self._fail(run, error), setup.patience, now, [])
             return
-        self.runs[run] = HostedRun(host, setup.patience, now, host.subscriptions)
+        self.runs[run] = HostedRun(outlet, host, setup.patience, now, host.subscriptions)
         log.info("Run %s: hosting %d of its nodes", run, len(setup.placement[self.name]))
         self._transport.subscribe(host.subscriptions)
         host.send_status()
