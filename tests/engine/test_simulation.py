@@ -43,15 +43,17 @@ def test_between_two_steps_the_nodes_hold_the_backlog_of_the_last_row():
     for slot in range(30):
         simulation.step()
         (row,), nodes = seen[-1].rows, simulation.group.nodes.values()
-        held = sum(sum(n.lengths) + (n.site.backlog() if n.site else 0) for n in nodes)
+        states = [node.save() for node in nodes]
+        held = sum(
+            len(own) for s in states for part in (s.queues, s.x, s.y) for own in part.values()
+        )
         assert (row.slot, row.backlog) == (slot, held)
     assert seen[-1].outcomes.under_way == sum(
         r.arrivals - r.delivered for p in seen for r in p.rows
     )
 
 
-def test_a_study_needs_no_temporary_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr("headrace.api.studies.sweep_images", lambda figures: {})
+def test_a_study_needs_no_temporary_folder(tmp_path, monkeypatch, no_plots):
     monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "not there"))
     triangle = headrace.load_scenario("triangle").change(slots=50)
     study = headrace.sweep(triangle, rates=[2], seeds=1, jobs=1, out=tmp_path / "study")

@@ -14,6 +14,7 @@ from headrace.core.messages import Delivery, Order, Packet, Plan
 from headrace.core.model import RESULT
 from headrace.core.policy import Policy
 from headrace.core.policy_checks import as_carried, blamed, refused, verify_plan, verify_tags
+from headrace.core.queues import NetworkQueues
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
 from headrace.core.view import View
@@ -22,6 +23,7 @@ from headrace.core.window import Arrivals, Batch
 SEEDED_VALUES = 100
 """A source without data yields whole numbers below this."""
 DUTIES_KEPT = 10_000
+_NOTHING: Mapping[int, int] = {}
 
 
 class Effects(Struct):
@@ -31,10 +33,11 @@ class Effects(Struct):
     y: Mapping[int, int] = {}
     """`x` by class and `y` by stream are the lengths at the start of the slot."""
     worked: bool = False
+    """Whether a job has ended or, in the drain, has gone on."""
+    computed: Sequence[tuple[int, str, Packet]] = ()
+    """(stream, stage name, output)."""
     born: list[tuple[int, Sequence[Packet]]] = []
     """(class, packets) from a source, or from an inner stage."""
-    computed: list[tuple[int, str, Packet]] = []
-    """(stream, stage name, output)."""
     assigned: dict[int, int] = {}
     """By stream: the new queries whose result will be computed here (the paper's Ã)."""
     released: list[tuple[int, Sequence[Packet]]] = []
@@ -54,13 +57,16 @@ class Duty(NamedTuple):
 
 
 class Endpoint:
-    def __init__(self, view: View, policy: Policy, site: Site | None, lengths: list[int]) -> None:
-        """`lengths` is the node's count of its network queues, which new packets add to."""
+    def __init__(
+        self, view: View, policy: Policy, site: Site | None, queues: NetworkQueues, is_trusted: bool
+    ) -> None:
+        """What a policy that `is_trusted` gives is neither verified nor copied."""
         self._view = view
         self._policy = policy
         self._site = site
-        self._lengths = lengths
+        self._queues, self._is_trusted = queues, is_trusted
         network = view.network
+        self._me, self._classes = view.me, network.classes
         self._streams = [
             stream
             for stream, sources in enumerate(network.sources)
@@ -75,17 +81,19 @@ class Endpoint:
         if (site := self._site) is None:
             self.effects = Effects()
             return
-        x, y = site.x.copy(), {stream: len(results) for stream, results in site.y.items()}
-        capacity = self._view.conditions.compute[self._view.me]
-        try:
-            budget = capacity if draining else self._policy.work(capacity, sum(x.values()))
-        except CRASHES as error:
-            raise blamed(error) from error
-        if not (isinstance(budget, int) and 0 <= budget <= capacity):
-            raise refused(f"{budget!r:.80} operations on a CPU that does {capacity}")
+        x, y = site.x.copy(), site.results_by_stream() if site.results else _NOTHING
+        budget = capacity = self._view.conditions.compute[self._me]
+        if not draining:
+            try:
+                budget = self._policy.work(capacity, site.held)
+            except CRASHES as error:
+                raise blamed(error) from error
+            if not (isinstance(budget, int) and 0 <= budget <= capacity):
+                raise refused(f"{budget!r:.80} operations on a CPU that does {capacity}")
         computed = site.work(budget)
-        worked = bool(computed or (budget and site.begun))
-        self.effects = Effects(x, y, worked, computed=computed)
+        self.effects = Effects(
+            x, y, bool(computed or (draining and budget and site.begun)), computed
+        )
 
     def slots_of_work(self) -> int:
         """How long the site's CPU needs for the jobs that are ready; 0 if it does not work."""
@@ -94,7 +102,7 @@ class Endpoint:
 
     def arrive(self, number: int, packets: Sequence[Packet]) -> None:
         """Takes packets out of the network at their sink."""
-        kind = self._view.network.classes[number]
+        kind = self._classes[number]
         if not kind.final:
             assert self._site, "operands are bound for sites"
             self._site.admit(number, packets)
@@ -113,11 +121,11 @@ class Endpoint:
             if orders[stream].queries:
                 operations += self._take_on(stream, orders[stream], arrivals[stream])
         if site := self._site:
-            view = self._view
-            site.h = max(0, site.h + operations - view.conditions.compute[view.me])
+            overload = site.h + operations - self._view.conditions.compute[self._me]
+            site.h = overload if overload > 0 else 0
             for stream, stage, packet in self.effects.computed:
                 if stage == RESULT:
-                    site.y[stream].append(packet)
+                    site.hold(stream, packet)
                 else:
                     self._originate(self._class_of(stream, stage, packet.plan), [packet])
             for stream in site.y:
@@ -125,38 +133,40 @@ class Endpoint:
 
     def _take_on(self, stream: int, order: Order, batch: Batch) -> int:
         """Makes this node's packets for a stream's new queries. Gives the operations due here."""
-        first = order.first_tag
+        first, is_trusted = order.first_tag, self._is_trusted
         tags = range(first, first + order.queries)
         try:
-            groups = [(p, chosen) for p, chosen in self._policy.assign(stream, tags, order.choice)]
-            if len(groups) != 1 or groups[0][1] != tags:
+            groups = self._policy.assign(stream, tags, order.choice)
+            if not is_trusted:
+                groups = [(plan, chosen) for plan, chosen in groups]
                 verify_tags(tags, [chosen for _, chosen in groups])
         except CRASHES as error:
             raise blamed(error) from error
-        slot, assigned, operations = self._view.slot, self.effects.assigned, 0
+        slot, assigned, operations = self._view.slot, 0, 0
         for plan, chosen in groups:
-            if not chosen:
+            if not (count := len(chosen)):
                 continue
-            sources, cost, is_root = self._duty(stream, plan)
-            operations += cost * len(chosen)
+            try:
+                sources, cost, is_root = self._duties[stream, plan.tree, plan.sites]
+            except (KeyError, TypeError, AttributeError):
+                sources, cost, is_root = self._duty(stream, plan)
+            operations += cost * count
             if is_root:
-                assigned[stream] = assigned.get(stream, 0) + len(chosen)
-            if sources and plan.note is not None:
+                assigned += count
+            if sources and not is_trusted and plan.note is not None:
                 plan = Plan(plan.tree, plan.sites, as_carried(plan.note, "a plan's note"))
             for source, dice, number in sources:
-                if (data := batch.values.get(source)) is None:
-                    packets = [Packet(t, slot, plan, dice.bits(t) % SEEDED_VALUES) for t in chosen]
-                else:
-                    packets = [Packet(t, slot, plan, data[t - first]) for t in chosen]
+                data, packets = batch.values.get(source), []
+                for tag in chosen:
+                    value = dice.bits(tag) % SEEDED_VALUES if data is None else data[tag - first]
+                    packets.append(Packet(tag, slot, plan, value))
                 self._originate(number, packets)
+        if assigned:
+            self.effects.assigned[stream] = assigned
         return operations
 
     def _duty(self, stream: int, plan: Plan) -> Duty:
         """Each placement is verified and worked out once, as most runs use only a few."""
-        try:
-            return self._duties[stream, plan.tree, plan.sites]
-        except (KeyError, TypeError, AttributeError):
-            pass
         network, me = self._view.network, self._view.me
         verify_plan(network, stream, plan)
         seed, described = network.model.seed, network.model.streams[stream]
@@ -180,7 +190,7 @@ class Endpoint:
             count = None if draining else self._policy.release(stream, assigned)
         except CRASHES as error:
             raise blamed(error) from error
-        if count == 0:
+        if count == 0 or (count is None and not site.results):
             return
         if count is not None and not (isinstance(count, int) and 0 < count <= limits.BACKLOG):
             raise refused(f"a release of {count!r:.80} packets")
@@ -200,12 +210,7 @@ class Endpoint:
         self._join(number, packets)
 
     def _join(self, number: int, packets: Sequence[Packet]) -> None:
-        view = self._view
-        if view.network.classes[number].sink == view.me:
+        if self._classes[number].sink == self._me:
             self.arrive(number, packets)
         else:
-            try:
-                view.queues[number].extend(packets)
-            except CRASHES as error:
-                raise blamed(error) from error
-            self._lengths[number] += len(packets)
+            self._queues.add(number, packets)

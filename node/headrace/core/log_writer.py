@@ -1,6 +1,6 @@
 """Writes a node's slot as a log record, in the names that users know. Empty fields are left out."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from headrace.core.endpoint import Effects
 from headrace.core.grains import in_units
@@ -43,11 +43,25 @@ class LogWriter:
         if node.endpoint:
             effects = node.endpoint.effects
             if node.site:
-                record["X"] = {classes[c]: n for c, n in effects.x.items() if n}
-                record["Y"] = {self._streams[s]: n for s, n in effects.y.items() if n}
-                record["H"] = in_units(view.advert.overload, view.network.grains.work)
+                self._add_site(node, effects.x, effects.y, view.advert.overload, record)
             self._add(effects, record)
         return record
+
+    def quiet_record(self, node: Node, slot: int) -> RawRecord:
+        """What `record` would give of a slot that `node` is about to sleep through."""
+        record: RawRecord = {"slot": slot, "node": self._nodes[node.view.me], "queues": {}}
+        if node.draining:
+            record["draining"] = True
+        if site := node.site:
+            self._add_site(node, site.x, site.results_by_stream(), site.h, record)
+        return record
+
+    def _add_site(
+        self, node: Node, x: Mapping[int, int], y: Mapping[int, int], h: int, record: RawRecord
+    ) -> None:
+        record["X"] = {self._classes[number]: n for number, n in x.items() if n}
+        record["Y"] = {self._streams[stream]: n for stream, n in y.items() if n}
+        record["H"] = in_units(h, node.view.network.grains.work)
 
     def _contests(self, node: Node, radio: Transceiver) -> Iterator[RawRecord]:
         for link in sorted(radio.standings, key=radio.ports.__getitem__):

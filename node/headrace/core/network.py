@@ -14,6 +14,7 @@ from headrace.core.changes import Changes
 from headrace.core.conditions import Conditions
 from headrace.core.grains import Grains
 from headrace.core.links import Arcs
+from headrace.core.messages import Advert
 from headrace.core.model import RESULT, Fading, Model
 from headrace.core.radio import channels_of
 from headrace.core.recipes import LoneQuery, Recipe
@@ -73,6 +74,11 @@ class Network:
         """For each stream, the nodes that could ever compute for it."""
         self.classes = list(self._classes())
         self.class_of = {(c.stream, c.item, c.site): n for n, c in enumerate(self.classes)}
+        self.sinks: dict[int, set[int]] = {}
+        """By node: the classes that leave the network queues there."""
+        for number, kind in enumerate(self.classes):
+            self.sinks.setdefault(kind.sink, set()).add(number)
+        self.empty_advert = Advert((0,) * len(self.classes), 0, None)
         self.consumer = [
             [
                 {item: number for number, stage in enumerate(tree) for item in stage.inputs}

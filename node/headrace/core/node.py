@@ -5,9 +5,12 @@ joins a queue in that order, after the slot's packets have left, and so can be u
 This module forwards. Where packets begin and end is the business of `endpoint`, the time that they
 spend on a link that of `transit`, and the air that of `transceiver`: a node with radio links also
 gives `bids` before it decides.
+
+A node with nothing to do need not be stepped: see `quiet_slots`. Stepping it is harmless.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from math import inf
 
 from headrace.core.drain import drain_moves, drain_weights
 from headrace.core.endpoint import Endpoint
@@ -20,6 +23,7 @@ from headrace.core.policy import Move, Policy
 from headrace.core.policy_checks import (
     as_admitted,
     as_carried,
+    as_choices,
     as_weights,
     asking_policy,
     bad_move,
@@ -28,11 +32,12 @@ from headrace.core.policy_checks import (
     refused,
     verify_taken,
 )
+from headrace.core.queues import NetworkQueues
 from headrace.core.randomness import Dice
 from headrace.core.site import Site
 from headrace.core.transceiver import Transceiver
 from headrace.core.transit import Transit
-from headrace.core.view import Fifo, View
+from headrace.core.view import View
 from headrace.core.window import Arrivals, Refusals, Snapshot
 
 
@@ -51,17 +56,20 @@ class Node:
         has_radio = any(link in network.channel_of for _, link in network.adjacency[me])
         self.radio = Transceiver(view, self.transit) if has_radio else None
         self.meet_conditions(0)
-        self.lengths = view.lengths = [0] * len(network.classes)
-        """The length of each network queue, kept current."""
+        self.queues = queues = NetworkQueues(view)
+        self.rests = bool(vars(policy).get("rests"))
+        self._is_trusted = policy.__module__.startswith("headrace.policies.")
+        """Built-in policies give data as it would come out of a message."""
         with asking_policy():
             self.policy = policy(view)
-            view.queues = [self.policy.queue(n) for n in range(len(network.classes))]
-        kinds = set(map(type, view.queues))
-        self._has_own_queues = any(not kind.__module__.startswith("headrace.") for kind in kinds)
+            queues.make = self.policy.queue
+            if not self.rests:
+                queues.make_all()
         self.site = Site(network, me, operations) if any(me in s for s in network.sites) else None
-        self._sinks = {n for n, kind in enumerate(network.classes) if kind.sink == me}
-        has_role = bool(self._sinks) or me in network.coordinated
-        self.endpoint = Endpoint(view, self.policy, self.site, self.lengths) if has_role else None
+        self._sinks = network.sinks.get(me, ())
+        self.endpoint = None
+        if self._sinks or me in network.coordinated:
+            self.endpoint = Endpoint(view, self.policy, self.site, queues, self._is_trusted)
         self._next_tags = [0] * len(model.streams)
         self._drain_start: int | None = None
         self.draining = False
@@ -69,7 +77,9 @@ class Node:
         # The slot at hand.
         self.heard: Sequence[Advert] = ()
         self.sent: Sequence[Shipment] = ()
-        self.refused: list[Refusals] = []
+        self.refused: Sequence[Refusals] = ()
+        self._used: dict[int, int] = {}
+        """By port of a plain network: the packets that have crossed, if any were ours."""
 
     def meet_conditions(self, slot: int) -> None:
         view = self.view
@@ -79,17 +89,55 @@ class Node:
             self.transit.meet_conditions(capacities)
         if self.radio:
             self.radio.meet_conditions(capacities)
-        self._budget = view.budget()
 
     def begin_drain(self, slot: int) -> None:
-        self.draining, self._drain_start, self.refused = True, slot, []
+        self.draining, self._drain_start = True, slot
         with asking_policy():
-            self.view.queues = [Fifo(queue) for queue in self.view.queues]
+            self.queues.make_plain()
+
+    def backlog(self) -> int:
+        """The packets that it holds, and those under way to it."""
+        site, transit = self.site, self.transit
+        held = self.queues.total + (transit.held if transit else 0)
+        return held + site.held + site.results if site else held
+
+    def quiet_slots(self, slot: int) -> float:
+        """How many slots, from this one on, need not be stepped, if no packet, order, event or bid
+        concerns it in them. Those pass by `pass_quietly`, and its advert is the `quiet_advert`."""
+        site, transit = self.site, self.transit
+        if self.draining:
+            is_sending = transit and (transit.held or transit.owed)
+            is_working = site and (site.results or site.operations_due())
+            return 0 if is_sending or is_working or self.queues.total else inf
+        try:
+            if self.queues.total or not (self.rests and self.policy.is_at_rest()):
+                return 0
+        except CRASHES as error:
+            raise blamed(error) from error
+        slots = transit.quiet_slots(slot) if transit else inf
+        if site and site.held:
+            return min(slots, site.quiet_slots(self.view.conditions.compute[self.view.me]))
+        return slots
+
+    def pass_quietly(self, slot: int, slots: int) -> None:
+        """So many, from that one on."""
+        view = self.view
+        view.slot = slot + slots - 1
+        if self.site:
+            self.site.pass_quietly(slots, view.conditions.compute[view.me])
+        if self.transit and self.transit.owed:
+            self.transit.pass_quietly(slot, slots)
+
+    def quiet_advert(self) -> Advert:
+        empty = self.view.network.empty_advert
+        return Advert(empty.lengths, self.site.h, None) if self.site and self.site.h else empty
 
     def advertise(self, slot: int, turn: int) -> Advert:
         view = self.view
         view.slot, view.turn = slot, turn
-        view.counted.clear()
+        if view.counted:
+            view.counted.clear()
+        self.refused = ()
         if self.transit:
             self.transit.open()
         if self.radio:
@@ -98,16 +146,16 @@ class Node:
             extra = None if self.draining else self.policy.advertise()
         except CRASHES as error:
             raise blamed(error) from error
-        if extra is not None:
+        if extra is not None and not self._is_trusted:
             extra = as_carried(extra, "an advert")
         overload = self.site.h if self.site else 0
-        view.advert = advert = Advert(tuple(self.lengths), overload, extra)
+        view.advert = advert = Advert(tuple(view.lengths), overload, extra)
         return advert
 
     def bids(self, adverts: Sequence[Advert]) -> Mapping[int, float]:
         """The weight of each radio link that it wants."""
         assert self.radio, "only a node with radio links is asked"
-        if not any(self.lengths):
+        if not self.queues.total:
             return self.radio.bids({})
         if self.draining:
             return self.radio.bids(drain_weights(self.view, adverts))
@@ -115,7 +163,7 @@ class Node:
             weights = self.policy.weigh(adverts)
         except CRASHES as error:
             raise blamed(error) from error
-        return self.radio.bids(as_weights(self.view, weights))
+        return self.radio.bids(weights if self._is_trusted else as_weights(self.view, weights))
 
     def dispatch(self, arrivals: Arrivals, terms: Mapping[int, Advert]) -> list[Order]:
         """At the dispatcher: gives the slot's new queries their tags, and the admitted a plan."""
@@ -123,24 +171,26 @@ class Node:
         try:
             counts = self.policy.admit(offered, terms)
             counts = list(offered) if counts is offered else as_admitted(offered, counts)
-            choices = as_carried(self.policy.dispatch(counts, terms), "a choice")
+            choices = self.policy.dispatch(counts, terms)
+            if not self._is_trusted:
+                choices = as_choices(choices, len(counts))
         except CRASHES as error:
             raise blamed(error) from error
-        if not isinstance(choices, tuple) or len(choices) != len(counts):
-            raise refused(f"the choices {choices!r:.80}: each stream needs exactly one")
-        orders, self.refused = [], []
+        orders, refusals = [], []
         for stream, count in enumerate(counts):
             orders.append(Order(first := self._next_tags[stream], count, choices[stream]))
             self._next_tags[stream] += offered[stream]
             if count < offered[stream]:
-                self.refused.append(Refusals(stream, first + count, offered[stream] - count))
+                refusals.append(Refusals(stream, first + count, offered[stream] - count))
+        self.refused = refusals
         return orders
 
     def decide(self, adverts: Sequence[Advert]) -> Sequence[Shipment]:
         """Sends and computes. `adverts` are the neighbours', by port."""
         self.heard = adverts
-        self._budget.used.clear()
-        if not any(self.lengths):
+        if self._used:
+            self._used.clear()
+        if not self.queues.total:
             self.sent = ()
         elif self.draining:
             self.sent = self._send(drain_moves(self.view, adverts))
@@ -157,24 +207,16 @@ class Node:
         self, shipments: Sequence[Shipment], orders: Sequence[Order], arrivals: Arrivals
     ) -> None:
         """Ends the slot. `shipments` are in order of sender; in the drain there are no orders."""
-        endpoint, ports, used = self.endpoint, self.ports, self._budget.used
+        endpoint, used, sinks = self.endpoint, self._used, self._sinks
         if self.transit:
             shipments = self.transit.close(self.sent, shipments)
         for shipment in shipments:
-            number, packets = shipment.packet_class, shipment.packets
-            count = len(packets)
-            if ports[shipment.sender] in used:  # else the sender's own budget has vouched for it
-                port = ports[shipment.sender]
-                if excess := count - self._budget.concede(port, number, count):
-                    raise overused_link(self.view, port, excess)
-            if endpoint and number in self._sinks:
-                endpoint.arrive(number, packets)
+            if used and self.ports[shipment.sender] in used:  # else the sender has vouched for it
+                self._share_link(self.ports[shipment.sender], len(shipment.packets))
+            if endpoint and shipment.packet_class in sinks:
+                endpoint.arrive(shipment.packet_class, shipment.packets)
             else:
-                try:
-                    self.view.queues[number].extend(packets)
-                except CRASHES as error:
-                    raise blamed(error) from error
-                self.lengths[number] += count
+                self.queues.add(shipment.packet_class, shipment.packets)
         if endpoint:
             endpoint.finish(orders, arrivals, self.draining)
 
@@ -182,7 +224,7 @@ class Node:
         site = self.site
         begun = list(site.begun.items()) if site else []
         with asking_policy():
-            queues = {n: list(queue) for n, queue in enumerate(self.view.queues) if len(queue)}
+            queues = self.queues.contents()
             remembered = as_carried(self.policy.save(), "a saved state")
         return Snapshot(
             queues,
@@ -202,15 +244,14 @@ class Node:
         """Takes up, in a new node, the state that was saved before `slot`."""
         drain_start = snapshot.drain_start
         self.meet_conditions(max(0, slot - 1) if drain_start is None else drain_start)
+        self.view.slot = slot - 1
         with asking_policy():
             self.policy.restore(snapshot.policy)
         if drain_start is not None:
             self.begin_drain(drain_start)
         self._next_tags = list(snapshot.next_tags)
         for number, packets in snapshot.queues.items():
-            with asking_policy():
-                self.view.queues[number].extend(packets)
-            self.lengths[number] = len(packets)
+            self.queues.add(number, packets)
         if self.transit and snapshot.transit:
             self.transit.restore(snapshot.transit)
         if self.radio and snapshot.urgencies:
@@ -218,7 +259,9 @@ class Node:
         if self.site:
             self.site.h = snapshot.h
             self.site.begun = dict(filter(None, [snapshot.begun, *snapshot.also_begun]))
-            self.site.y.update({stream: list(results) for stream, results in snapshot.y.items()})
+            for stream, results in snapshot.y.items():
+                for result in results:
+                    self.site.hold(stream, result)
             for number, packets in snapshot.x.items():
                 self.site.admit(number, packets)
 
@@ -230,24 +273,34 @@ class Node:
         that are is a matter of chance."""
         if moves is None:
             raise refused("None from `route`, which must return its moves")
-        view, transit, sent = self.view, self.transit, []
-        budget = transit.budget() if transit else self._budget
+        view, queues, used, sent = self.view, self.queues, self._used, []
+        budget, lengths = self.transit and self.transit.budget(), queues.lengths
         for move in moves:
             try:
                 port, number, count = move
-                neighbour, queue = view.neighbours[port], view.queues[number]
+                neighbour, held = view.neighbours[port], lengths[number]
                 if port | number | count < 0:
                     raise bad_move(view, move)
             except (TypeError, ValueError, IndexError):
                 raise bad_move(view, move) from None
-            if transit:
-                count = budget.take(port, number, min(count, self.lengths[number]))
-            if count and (packets := queue.take(count, neighbour)):
+            if budget:
+                count = budget.take(port, number, min(count, held))
+            if count and (packets := queues.by_class[number].take(count, neighbour)):
                 count = len(packets)
-                self.lengths[number] -= count
-                if self._has_own_queues:
-                    verify_taken(queue, packets, self.lengths[number])
-                if not transit and (excess := count - budget.take(port, number, count)):
-                    raise overused_link(view, port, excess)
+                lengths[number] = held - count
+                queues.total -= count
+                if not self._is_trusted:
+                    verify_taken(queues.by_class[number], packets, held - count)
+                if not budget:
+                    used[port] = total = used[port] + count if port in used else count
+                    if total > view.capacities[port]:
+                        raise overused_link(view, port, total)
                 sent.append(Shipment(view.me, neighbour, number, packets))
         return sent
+
+    def _share_link(self, port: int, count: int) -> None:
+        """The neighbour has used a link of a plain network on which we have sent too."""
+        if self.view.shared[port]:
+            self._used[port] += count
+            if self._used[port] > self.view.capacities[port]:
+                raise overused_link(self.view, port, self._used[port])

@@ -57,6 +57,9 @@ class Policy(ABC):
     """The fields of `PolicySettings` that it acts on. A scenario that sets another is refused."""
     supports: ClassVar[tuple[str, ...]] = BASIC
     """The features of the model that it understands. It is never inherited: see `features_of`."""
+    rests: ClassVar[bool] = False
+    """Whether a node may leave it unasked while `is_at_rest`, and make each queue only when it is
+    first needed. Like `supports`, it is never inherited."""
     defaults: ClassVar[Mapping[str, Value]] = {}
     """Its own settings, which a scenario may change under `policy.options`."""
 
@@ -135,6 +138,21 @@ class Policy(ABC):
         `assigned` is the number of the stream's queries that were sent this way in this slot.
         """
         return None
+
+    def is_at_rest(self) -> bool:
+        """At a node with no packet to send, if it `rests`: whether slots can pass unannounced.
+
+        Until a packet or a query comes, it must advertise nothing, work at full capacity, release
+        no more than it just has, and remember nothing new.
+        """
+        return True
+
+    def dispatches_idly(self) -> bool:
+        """If it `rests`: whether `admit` and `dispatch` must see the slots without new queries.
+
+        They always see those with an event.
+        """
+        return False
 
     def save(self) -> Value:
         """All that this instance remembers from slot to slot, for a snapshot."""

@@ -47,6 +47,12 @@ def as_carried(value: object, what: str) -> Value:
         raise refused(f"{what} that is not plain data: {error}") from None
 
 
+def as_choices(answer: object, streams: int) -> Sequence[Value]:
+    if not isinstance(choices := as_carried(answer, "a choice"), tuple) or len(choices) != streams:
+        raise refused(f"the choices {choices!r:.80}: each stream needs exactly one")
+    return choices
+
+
 def as_count(name: object, amount: object) -> float:
     if not (isinstance(name, str) and name.isidentifier() and len(name) <= limits.NAME_LENGTH):
         raise refused(f"the counter {name!r:.80}: its name must be of letters, digits and `_`")
@@ -71,9 +77,8 @@ def verify_taken(queue: Queue, packets: Sequence[object], left: int) -> None:
         )
 
 
-def overused_link(view: View, port: int, excess: int) -> PolicyError:
+def overused_link(view: View, port: int, used: int) -> PolicyError:
     capacity, other = view.capacities[port], view.network.names[view.neighbours[port]]
-    used = capacity + excess
     return refused(f"{used} packets on the link with {other}, which carries {capacity}")
 
 
@@ -150,7 +155,9 @@ def verify_plan(network: Network, stream: int, plan: Plan) -> None:
             raise refused(f"{plan!r:.80}: `at` does not allow {step.name} at {network.names[site]}")
 
 
-def verify_tags(tags: range, groups: Iterable[Sequence[Any]]) -> None:
+def verify_tags(tags: range, groups: list[Sequence[Any]]) -> None:
+    if groups == [tags]:
+        return
     assigned = sorted(index(tag) for group in groups for tag in group)
     if assigned != list(tags):
         raise refused(

@@ -63,6 +63,8 @@ def _with_contest(network: Network) -> Sequence[Round]:
 
 def play_alone(group: Group, arrivals: Arrivals | None) -> Tally:
     """A whole slot of a group that has every node, and so hears nothing from outside."""
+    if tally := group.skip(arrivals):
+        return tally
     group.begin(arrivals)
     for step in rounds(group.network):
         step.play(group, SILENCE)

@@ -6,10 +6,12 @@ before it begins the next, over as many slots as its cost needs.
 
 from collections.abc import Mapping, Sequence
 from heapq import heappop, heappush
+from math import inf
 
 from headrace.core.messages import DUMMY, Packet
 from headrace.core.network import Network
 from headrace.core.operations import Function, combine
+from headrace.core.recipes import Step
 
 Job = tuple[int, int, int, int, int]
 """(born, stream, tag, tree, stage): one operation of one query. Jobs sort oldest first."""
@@ -33,10 +35,27 @@ class Site:
             stream: [] for stream, sites in enumerate(network.sites) if me in sites
         }
         """The results of each stream that wait for the regulator."""
+        self.held = self.results = 0
+        """The packets in all of X, and in all of Y."""
         self.h = 0
+        self._stages: dict[tuple[int, int, int], tuple[Step, Function, list[int]]] = {}
+        """By (stream, tree, stage): its step, its function and the classes of its operands."""
 
-    def backlog(self) -> int:
-        return sum(self.x.values()) + sum(map(len, self.y.values()))
+    def results_by_stream(self) -> dict[int, int]:
+        return {stream: len(results) for stream, results in self.y.items()}
+
+    def quiet_slots(self, capacity: int) -> float:
+        """How many slots of full work will pass before a job begins or ends."""
+        if not (speed := capacity // self._cores) or not (self.begun or self._complete):
+            return inf
+        if self._complete and len(self.begun) < self._cores:
+            return 0
+        return (min(self.begun.values()) - 1) // speed
+
+    def pass_quietly(self, slots: int, capacity: int) -> None:
+        self.h = max(0, self.h - slots * capacity)
+        for job in self.begun:
+            self.begun[job] -= slots * (capacity // self._cores)
 
     def operations_due(self) -> int:
         """Of the jobs that have all their operands."""
@@ -48,46 +67,60 @@ class Site:
         stream, item, held = kind.stream, kind.item, self._operands
         consumer, trees = self._network.consumer[stream], self._trees[stream]
         self.x[packet_class] += len(packets)
+        self.held += len(packets)
         for packet in packets:
             tree = packet.plan.tree
             stage = consumer[tree][item]
             job = (packet.born, stream, packet.tag, tree, stage)
-            operands = held.setdefault(job, {})
-            operands[item] = packet
-            if len(operands) == len(trees[tree][stage].inputs) and job not in self.begun:
+            if job in held:
+                operands = held[job]
+                operands[item] = packet
+            else:
+                operands = held[job] = {item: packet}
+            step = trees[tree][stage]
+            if len(operands) == len(step.inputs) and not (self.begun and job in self.begun):
                 heappush(self._complete, job)
-                self._complete_cost += trees[tree][stage].cost
+                self._complete_cost += step.cost
 
     def work(self, budget: int) -> list[tuple[int, str, Packet]]:
         """Does up to `budget` operations. Gives (stream, stage name, output) for each job done."""
         done: list[tuple[int, str, Packet]] = []
-        x, class_of, me, complete = self.x, self._network.class_of, self._me, self._complete
-        now, end = 0, budget // self._cores  # time is counted in the work of one core
+        complete, cores, trees = self._complete, self._cores, self._trees
+        now, end = 0, budget // cores  # time is counted in the work of one core
         if not end or not (self.begun or complete):
             return done
-        running = sorted((needs, job) for job, needs in self.begun.items())
+        running = sorted(zip(self.begun.values(), self.begun, strict=True)) if self.begun else []
         while True:
-            while complete and len(running) < self._cores and now < end:
+            while complete and now < end and len(running) < cores:
                 job = heappop(complete)
-                cost = self._trees[job[1]][job[3]][job[4]].cost
+                cost = trees[job[1]][job[3]][job[4]].cost
                 self._complete_cost -= cost
                 heappush(running, (now + cost, job))
             if not running or running[0][0] > end:
-                self.begun = {job: ends - end for ends, job in sorted(running)}
-                return done
+                break
             now, job = heappop(running)
             _, stream, _, tree, number = job
-            step = self._trees[stream][tree][number]
-            for item in step.inputs:
-                x[class_of[stream, item, me]] -= 1
-            output = combine(step, self._operations[step.operation], self._operands.pop(job))
-            done.append((stream, step.name, output))
+            key = stream, tree, number
+            step, function, classes = self._stages.get(key) or self._look_up(key)
+            for packet_class in classes:
+                self.x[packet_class] -= 1
+            self.held -= len(classes)
+            done.append((stream, step.name, combine(step, function, self._operands.pop(job))))
+        if running or self.begun:
+            self.begun = {job: ends - end for ends, job in sorted(running)}
+        return done
+
+    def hold(self, stream: int, result: Packet) -> None:
+        """Puts a result into Y."""
+        self.y[stream].append(result)
+        self.results += 1
 
     def release(self, stream: int, count: int | None) -> list[Packet]:
         """Takes `count` packets from Y, with dummies for what it lacks; all of it for None."""
         results = self.y[stream]
         released = results[:count]
         del results[:count]
+        self.results -= len(released)
         return released if count is None else released + [DUMMY] * (count - len(released))
 
     def operands(self) -> dict[int, list[Packet]]:
@@ -97,3 +130,10 @@ class Site:
             for item, packet in operands.items():
                 held.setdefault(self._network.class_of[stream, item, self._me], []).append(packet)
         return held
+
+    def _look_up(self, key: tuple[int, int, int]) -> tuple[Step, Function, list[int]]:
+        stream, tree, number = key
+        step = self._trees[stream][tree][number]
+        classes = [self._network.class_of[stream, item, self._me] for item in step.inputs]
+        self._stages[key] = step, self._operations[step.operation], classes
+        return self._stages[key]

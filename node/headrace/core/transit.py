@@ -8,6 +8,7 @@ and no message is ever in flight between two slots.
 
 from collections.abc import Iterator, Sequence
 from itertools import count, islice
+from math import inf
 from operator import attrgetter
 from typing import NamedTuple
 
@@ -22,6 +23,7 @@ from headrace.core.window import SavedTransit
 
 _DRAWS_PER_SLOT = 2**24
 """More than the packets of one class that a link can start in a slot."""
+_sender = attrgetter("sender")
 
 
 class Passage(NamedTuple):
@@ -82,8 +84,8 @@ class Transit:
         room = view.conditions.level(pool, view.slot) - owed.get(pool, 0)
         if room < 0:
             owed[pool], room = -room, 0
-        elif owed.pop(pool, 0) and (shipment := self._begun.pop(pool, None)):
-            self._flying.setdefault(view.slot + self._arcs.latency[pool], []).append(shipment)
+        elif pool in owed:
+            self._finish(pool, view.slot)
         self._room[pool] = room
         if pool in self._ports:
             self._capacities[self._ports[pool]] = room
@@ -94,24 +96,47 @@ class Transit:
         self.landed, self.departures = self._flying.pop(view.slot, ()), []
         if not (sent or received or self.landed):
             return ()
-        by_pool: dict[int, list[Shipment]] = {}
-        for shipment in (*sent, *received):
-            by_pool.setdefault(self._pools[shipment.sender, shipment.receiver], []).append(shipment)
-        arrived = list(self.landed)
-        parts: dict[int, list[Passage]] = {}
-        for pool, shipments in sorted(by_pool.items()):
-            parts |= zip(map(id, shipments), self._carry(pool, shipments), strict=True)
-        self.departures = [passage for shipment in sent for passage in parts[id(shipment)]]
-        for shipment, _, lands in (passage for own in received for passage in parts[id(own)]):
+        arrived, departures = list(self.landed), self.departures
+        for shipment, passages in zip(
+            (*sent, *received), self._passages(sent, received), strict=True
+        ):
+            if shipment.sender == view.me:
+                departures += passages
+                continue
             self.held += len(shipment.packets)
-            if lands is None:
-                self._begun[self._pools[shipment.sender, view.me]] = shipment
+            for part, _, lands in passages:
+                if lands is None:
+                    self._begun[self._pools[part.sender, view.me]] = part
+                elif lands == view.slot:
+                    arrived.append(part)
+                else:
+                    self._flying.setdefault(lands, []).append(part)
+        for shipment in arrived:
+            self.held -= len(shipment.packets)
+        arrived.sort(key=_sender)
+        return arrived
+
+    def quiet_slots(self, slot: int) -> float:
+        """How many slots, from this one on, will pass with no arrival and at a known pace."""
+        conditions, first = self._view.conditions, min(self._flying) if self._flying else inf
+        for pool, owed in self.owed.items():
+            if pool in conditions.faders or pool not in self._wires:
+                return 0
+            if pool in self._begun and (level := conditions.capacity[pool]):
+                first = min(first, slot + (owed - 1) // level + self._arcs.latency[pool])
+        return first - slot
+
+    def pass_quietly(self, slot: int, slots: int) -> None:
+        """The begun packets go on for so many slots, from that one on."""
+        capacity, ends = self._view.conditions.capacity, []
+        for pool, owed in self.owed.items():
+            if owed > slots * (level := int(capacity[pool])):
+                self.owed[pool] = owed - slots * level
             else:
-                (arrived if lands == view.slot else self._flying.setdefault(lands, [])).append(
-                    shipment
-                )
-        self.held -= sum(len(shipment.packets) for shipment in arrived)
-        return sorted(arrived, key=attrgetter("sender"))
+                ends.append((slot + (owed - 1) // level, pool))
+        for last, pool in sorted(ends):
+            self._unsettled.add(pool)
+            self._finish(pool, last)
 
     def is_moving(self) -> bool:
         """Whether a packet has just arrived, or is sure to."""
@@ -144,6 +169,29 @@ class Transit:
         self._flying = {slot: list(shipments) for slot, shipments in saved.flying.items()}
         self.held = sum(len(shipment.packets) for shipment in saved.shipments())
 
+    def _passages(
+        self, sent: Sequence[Shipment], received: Sequence[Shipment]
+    ) -> Sequence[list[Passage]]:
+        """For each of these shipments, in that order."""
+        shipments, pools = [*sent, *received], self._pools
+        if not shipments:
+            return ()
+        if len(shipments) == 1:
+            return self._carry(pools[shipments[0].sender, shipments[0].receiver], shipments)
+        by_pool: dict[int, list[Shipment]] = {}
+        for shipment in shipments:
+            by_pool.setdefault(pools[shipment.sender, shipment.receiver], []).append(shipment)
+        parts: dict[int, list[Passage]] = {}
+        for pool, own in by_pool.items():
+            parts |= zip(map(id, own), self._carry(pool, own), strict=True)
+        return [parts[id(shipment)] for shipment in shipments]
+
+    def _finish(self, pool: int, slot: int) -> None:
+        """The last part of the pool's begun packet leaves in that slot."""
+        del self.owed[pool]
+        if shipment := self._begun.pop(pool, None):
+            self._flying.setdefault(slot + self._arcs.latency[pool], []).append(shipment)
+
     def _carry(self, pool: int, shipments: Sequence[Shipment]) -> list[list[Passage]]:
         """What becomes of each shipment. Only the very last packet may outlast the slot.
 
@@ -151,6 +199,7 @@ class Transit:
         """
         view, room = self._view, self._room[pool]
         lands, total = view.slot + self._arcs.latency[pool], 0
+        is_lossy = self._arcs.loss[pool] > 0
         passages: list[list[Passage]] = []
         started: dict[tuple[int, int], int] = {}
         lasts: dict[int, tuple[int, int, int]] = {}
@@ -158,9 +207,8 @@ class Transit:
             sender, number, packets = shipment.sender, shipment.packet_class, len(shipment.packets)
             first, size = started.get((sender, number), 0), view.network.sizes[number]
             started[sender, number] = first + packets
-            tries = list(
-                islice(self.attempts(sender, shipment.receiver, number, first) or (), packets)
-            )
+            draws = self.attempts(sender, shipment.receiver, number, first) if is_lossy else None
+            tries = list(islice(draws, packets)) if draws else []
             total += size * (sum(tries) or packets)
             lasts[sender] = size * (tries[-1] if tries else 1), sender, place
             passages.append([Passage(shipment, tries, lands)])

@@ -26,6 +26,8 @@ pack = msgspec.msgpack.encode
 
 def plain(value: object, depth: int = 0) -> Value:
     """`value` as a `Value`. Raises `ValueError`, with the cause, if it cannot be one."""
+    if type(value) is int and -(2**63) <= value < 2**63:  # by far the most common
+        return value
     if value is None or isinstance(value, bool):
         return value
     if isinstance(value, int):

@@ -99,6 +99,17 @@ class Tally(Struct, array_like=True, omit_defaults=True):
     """These three are in parts. Whoever has them all adds them up exactly, so that no grouping
     changes a sum."""
 
+    @classmethod
+    def total(cls, tallies: Iterable[Tally]) -> Tally:
+        whole = cls()
+        for tally in tallies:
+            whole.add(tally)
+        return whole
+
+    def is_idle(self) -> bool:
+        """Whether nothing was sent, computed, released, delivered or counted."""
+        return not (self.progressed or self.deliveries or self.counted)
+
     def add(self, other: Tally) -> None:
         self.computed += other.computed
         self.backlog += other.backlog
@@ -147,9 +158,11 @@ class ReportBuilder:
         self._lines: list[list[bytes]] = []
 
     def add(self, tally: Tally, records: Iterable[RawRecord]) -> None:
-        """`records` has one for each member in order, or none in a run without logs."""
+        """`records` has one for each member in order, or is `()` in a run without logs."""
         self._tallies.append(tally)
-        self._lines.append(list(map(self._line, records)))
+        if records:
+            line = self._line
+            self._lines.append([line(record) if record else b"" for record in records])
 
     def close(self, snapshots: Mapping[int, Snapshot]) -> Report:
         by_node = zip(self._members, zip(*self._lines, strict=True), strict=False)

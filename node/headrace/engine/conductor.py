@@ -10,9 +10,9 @@ import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from itertools import groupby
+from itertools import count, groupby
 from math import fsum
-from operator import itemgetter
+from operator import attrgetter, itemgetter
 
 from headrace.core import limits
 from headrace.core.errors import PolicyError
@@ -20,6 +20,7 @@ from headrace.core.messages import Delivery, Packet
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.outcomes import Outcomes
+from headrace.core.values import pack
 from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.feeds import Feed
 from headrace.runs.checkpoint import Checkpoint
@@ -29,12 +30,15 @@ from headrace.scenario import Scenario
 
 WINDOW_QUERIES = 20_000
 """A window ends early at this many queries, so that a burst cannot outrun the backlog limit."""
+WINDOW_BYTES = 2**21
+"""Or at so much data, as several copies of a window may be in memory."""
 WINDOW_NODE_SLOTS = 4_000
 """A large network gets short windows, so that no report is huge or long in coming."""
 PACKETS_PER_SLOT_SAVED = 10
 """Snapshots grow with the backlog. They are spaced so as to cost this many packets per slot."""
 
 
+_queries = attrgetter("count")
 _EMPTY_LINES = re.compile(rb"^\n+", re.MULTILINE)
 
 Observer = Callable[[Progress], None]
@@ -62,15 +66,22 @@ class Conductor:
         feed.seek(origin.slot)
         sink.rewind()
 
-    def grant(self, length: int, snapshot_every: int) -> Window | None:
-        """The next window, of up to `length` slots; None while no slot is due."""
+    def grant(self, length: int, snapshot_every: int, nodes: int | None = None) -> Window | None:
+        """The next window, of up to `length` slots; None while no slot is due.
+
+        `nodes` is the number that will have work in it, if that is known to be less than all.
+        """
         self._began = self._began or time.perf_counter()
-        length = max(1, min(length, WINDOW_NODE_SLOTS // len(self.network.names)))
+        length = max(1, min(length, WINDOW_NODE_SLOTS // (nodes or len(self.network.names))))
         slots: list[Arrivals | None] = []
-        queries = 0
-        while len(slots) < length and queries < WINDOW_QUERIES and self._feed.due():
-            slots.append(self._feed.take())
-            queries += sum(batch.count for batch in slots[-1] or ())
+        queries = size = 0
+        due, take = self._feed.due, self._feed.take
+        while len(slots) < length and queries < WINDOW_QUERIES and size < WINDOW_BYTES and due():
+            slots.append(arrivals := take())
+            for batch in arrivals or ():
+                if batch.count:
+                    queries += batch.count
+                    size += len(pack(batch.values)) if batch.values else 0
         if not slots:
             return None
         start, self._granted = self._granted, self._granted + len(slots)
@@ -100,18 +111,21 @@ class Conductor:
         refusals: list[Refusal] = []
         prices: list[PriceRow] = []
         counters: list[CounterLine] = []
-        for offset, arrivals in enumerate(window.arrivals):
-            slot = window.start + offset
+        tallies = zip(*(report.tallies for report in reports), strict=True)
+        for slot, arrivals, (tally, *others) in zip(count(window.start), window.arrivals, tallies):
             if arrivals is None and self._drain_start is None:
                 self._drain_start = slot
                 if not self._outcomes.under_way:
                     self._ending = "drained"
                     break
-            tally = Tally()
-            for report in reports:
-                tally.add(report.tallies[offset])
+            if others:
+                tally = Tally.total([tally, *others])
+            if arrivals and tally.is_idle() and not any(map(_queries, arrivals)):
+                rows.append(SlotRow(slot, 0, 0, 0, tally.backlog, 0, 0))
+                continue
             rows.append(self._count(slot, arrivals or (), tally))
-            results += (self._result(slot, delivery) for delivery in sorted(tally.deliveries))
+            for delivery in sorted(tally.deliveries):
+                results.append(self._result(slot, delivery))
             for own in tally.refusals:
                 refusals += (self._refusal(slot, own.stream, tag) for tag in own.tags)
             if tally.link_prices or tally.cpu_prices:
@@ -136,16 +150,21 @@ class Conductor:
             observe(progress)
 
     def _count(self, slot: int, arrivals: Arrivals, tally: Tally) -> SlotRow:
+        born, delivered, refused = 0, len(tally.deliveries), 0
         for stream, batch in enumerate(arrivals):
-            for tag, key in enumerate(batch.keys or (), self._next_tags[stream]):
-                self._keys[stream, tag] = key
-            self._next_tags[stream] += batch.count
-        born, delivered = sum(batch.count for batch in arrivals), len(tally.deliveries)
+            if batch.count:
+                for tag, key in enumerate(batch.keys or (), self._next_tags[stream]):
+                    self._keys[stream, tag] = key
+                self._next_tags[stream] += batch.count
+                born += batch.count
+        for own in tally.refusals:
+            refused += own.queries
         row = SlotRow(
             slot, born, tally.computed, delivered, tally.backlog, tally.hops, tally.dummies
         )
-        ended = Outcomes(born, delivered, sum(own.queries for own in tally.refusals))
-        self._outcomes, self._backlog = self._outcomes.plus(ended), tally.backlog
+        if born or delivered:
+            self._outcomes = self._outcomes.plus(Outcomes(born, delivered, refused))
+        self._backlog = tally.backlog
         return row
 
     def _counter_lines(self, slot: int, tally: Tally) -> list[CounterLine]:
@@ -179,7 +198,7 @@ class Conductor:
             "delivered": slot,
             "at": None if site is None else self.network.names[site],
         }
-        if (stream, tag) in self._keys:
+        if self._keys and (stream, tag) in self._keys:
             result["key"] = self._keys.pop((stream, tag))
         if delivery.error is not None:
             result["error"] = delivery.error

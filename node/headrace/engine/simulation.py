@@ -37,12 +37,15 @@ class Simulation:
     def step(self, slots: int = 1) -> bool:
         """Runs up to so many slots. False if it has finished, or a paced feed has none due."""
         conductor, group = self._conductor, self.group
-        window = None if self.finished else conductor.grant(slots, SNAPSHOT_EVERY)
-        if window is None:
+        if self.finished:
             return False
-        builder = ReportBuilder(list(group.nodes), conductor.only_busy)
+        nodes = None if conductor.logs else group.awake + 1
+        if (window := conductor.grant(slots, SNAPSHOT_EVERY, nodes)) is None:
+            return False
+        builder = ReportBuilder(list(group.nodes) if conductor.logs else (), conductor.only_busy)
         for arrivals in window.arrivals:
-            builder.add(play_alone(group, arrivals), group.records() if conductor.logs else ())
+            tally = play_alone(group, arrivals)
+            builder.add(tally, group.records(conductor.only_busy) if conductor.logs else ())
         conductor.commit(window, [builder.close(group.save() if window.snapshot else {})])
         return True
 

@@ -3,6 +3,7 @@ is dearer by the waits of its rivals.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import repeat
 from math import fsum
 
 from headrace.core.radio import RadioChannel
@@ -18,6 +19,7 @@ class AirQueues:
     def __init__(self, channel: RadioChannel, goodput: Sequence[float]) -> None:
         self._channel, self._goodput = channel, goodput
         self._working = {link for link in channel.ends if goodput[link]}
+        self._disturbed = {link: channel.disturbed(link) for link in self._working}
         self._usual = lower_median([goodput[link] for link in self._working] or [0])
 
     def silent(self, work: Mapping[int, float]) -> set[int]:
@@ -34,5 +36,5 @@ class AirQueues:
         channel, busy = self._channel, waits.keys() & self._working
         at = {p: fsum(map(waits.__getitem__, own)) for p, own in channel.occupants(busy).items()}
         for link in self._working if at else ():
-            if near := fsum([at.get(place, 0) for place in channel.disturbed(link)]):
+            if near := fsum(map(at.get, self._disturbed[link], repeat(0))):
                 yield link, CROWDING * near * self._usual / self._goodput[link]

@@ -42,9 +42,11 @@ def level(offers: Sequence[Offer], units: int, rise: float) -> Shares:
 
 def consecutive(tags: range, shares: Shares) -> Assignment:
     """Gives each plan its share of the tags, in order."""
+    assignment, start = [], tags.start
     for count, plan in shares:
-        yield Plan(*plan), tags[:count]
-        tags = tags[count:]
+        own = range(start, start := start + count)
+        assignment.append((plan if type(plan) is Plan else Plan(*plan), own))
+    return assignment
 
 
 class Balancer(ABC):
@@ -75,7 +77,7 @@ class ShortestSum(Balancer):
         return min(quote(stream), key=itemgetter(0))[1] if count else None
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
-        return [(Plan(*choice), tags)]
+        return [(choice if type(choice) is Plan else Plan(*choice), tags)]
 
 
 class ShortestSumPerQuery(Balancer):

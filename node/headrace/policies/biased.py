@@ -48,7 +48,11 @@ class OldestFirst:
 
     def take(self, count: int, neighbour: int, /) -> list[Packet]:
         heap = self._heap
-        return [heappop(heap) for _ in range(min(count, len(heap)))]
+        if count < len(heap):
+            return [heappop(heap)] if count == 1 else [heappop(heap) for _ in range(count)]
+        self._heap = []
+        heap.sort()
+        return heap
 
     def __len__(self) -> int:
         return len(self._heap)
@@ -84,6 +88,7 @@ class BiasedPrices:
 class Biased(Pi3Bar):
     name = "biased"
     supports = BASIC + REAL + ECONOMY
+    rests = True
     depth, onset = 3, 1.5
     balancers: ClassVar[Mapping[str, type[Balancer]]] = {
         **BALANCERS,
@@ -107,8 +112,13 @@ class Biased(Pi3Bar):
         lengths, sums, memory = self.view.lengths, self._sums, self._memory
         if not (any(lengths) or any(sums)):
             return None
-        self._sums = sums = [s + n + -s // memory for n, s in zip(lengths, sums, strict=True)]
-        return [n + GAIN * s // memory for n, s in zip(lengths, sums, strict=True)]
+        levels, kept = list(lengths), list(sums)
+        for number, total in enumerate(sums):
+            if total or lengths[number]:
+                kept[number] = total = total + lengths[number] + -total // memory
+                levels[number] += GAIN * total // memory
+        self._sums = kept
+        return tuple(levels)
 
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
         view = self.view
@@ -123,7 +133,12 @@ class Biased(Pi3Bar):
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         view = self.view
         self._survey()
-        return share_links(view, map(self._claims, range(len(adverts)), adverts))
+        pressures, capacities = self._pressures, view.capacities
+        claims = [pressures(n, own) if capacities[n] else [] for n, own in enumerate(adverts)]
+        return share_links(view, claims)
+
+    def is_at_rest(self) -> bool:
+        return not any(self._sums) and super().is_at_rest()
 
     def save(self) -> Value:
         return super().save(), self._sums
@@ -132,38 +147,45 @@ class Biased(Pi3Bar):
         super().restore(saved[0])
         self._sums = saved[1]
 
-    def _claims(self, port: int, advert: Advert) -> list[Claim]:
-        return self._pressures(port, advert) if self.view.capacities[port] else []
-
     def _pressures(self, port: int, advert: Advert) -> list[Claim]:
-        """What both ends want of a link, strongest first: enough to even out each class."""
-        own, sizes = self.view.advert, self.view.network.sizes
+        """What both ends want of a link, strongest first: enough to even out each class.
+
+        Both find the same, so where they live in one process the second takes the first's answer.
+        """
+        view = self.view
+        own, memo = view.advert, view.memos[port]
+        if memo[0] is advert and memo[1] is own and memo[2] is Biased:
+            return memo[3]  # type: ignore[no-any-return]
+        me, other, sizes = view.me, view.neighbours[port], view.network.sizes
         mine, my_levels = own.lengths, own.extra
         theirs, their_levels = advert.lengths, advert.extra or advert.lengths
-        claims, draw = [], self.view.draw(port)
+        claims, draw = [], view.draw(port)
         for number, out, back in self._biases[port]:
-            here, there = mine[number], theirs[number]
-            if here or there:
+            if mine[number] or theirs[number]:
                 difference = my_levels[number] - their_levels[number]
-                pressure, held, is_ours = difference + out, here, True
-                if pressure <= 0:
-                    pressure, held, is_ours = back - difference, there, False
-                if held and pressure > 0:
+                if (pressure := difference + out) > 0:
+                    held, holder = mine[number], me
+                elif (pressure := back - difference) > 0:
+                    held, holder = theirs[number], other
+                else:
+                    continue
+                if held:
                     half = (int(pressure) + 1) // 2
                     wanted = held if held < half else half
                     tie = draw * (number + 1) % 8191
-                    claims.append((pressure / sizes[number], tie, number, wanted, is_ours))
+                    claims.append((pressure / sizes[number], tie, number, wanted, holder))
         claims.sort(reverse=True)
+        memo[:] = own, advert, Biased, claims
         return claims
 
     def _worths(self, port: int, advert: Advert) -> Iterator[tuple[float, int]]:
         """The slope of small packets is steep, as many fit in a slot. It counts in proportion to
         their size, or each of them would win a slot for itself."""
         network, mine, theirs = self.view.network, self.view.advert.extra, advert.extra
-        for worth, _, number, wanted, is_ours in self._pressures(port, advert):
+        for worth, _, number, wanted, holder in self._pressures(port, advert):
             if (size := network.sizes[number]) < network.usual_size:
                 gap = mine[number] - (theirs[number] if theirs else 0)
-                queued = min(worth, max(0, gap if is_ours else -gap) / size)
+                queued = min(worth, max(0, gap if holder == self.view.me else -gap) / size)
                 worth = queued + (worth - queued) * size / network.usual_size
             yield worth, wanted * size
 

@@ -2,10 +2,12 @@
 
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
+from functools import lru_cache
 from math import ceil, fsum, sqrt
 from typing import NamedTuple
 
 from headrace.core.conditions import Conditions
+from headrace.core.links import Adjacency
 from headrace.core.messages import Plan
 from headrace.core.model import RESULT
 from headrace.core.network import Network
@@ -47,6 +49,9 @@ class Ledger:
         self._network = network
         self._links = VirtualQueues(conditions.goodput, network.usual_size)
         self._cpus = VirtualQueues(conditions.compute, network.operation)
+        self._adjacency = _thoroughfares(network)
+        self.served = -1
+        """The last slot that has passed."""
         self.meet(conditions)
 
     def meet(self, conditions: Conditions) -> None:
@@ -56,7 +61,8 @@ class Ledger:
         would multiply it at each failure.
         """
         self.conditions, network = conditions, self._network
-        self._links.capacity, self._cpus.capacity = conditions.goodput, conditions.compute
+        self._links.meet(conditions.goodput)
+        self._cpus.meet(conditions.compute)
         self._links.slot = conditions.since
         usual, free = network.usual_size, [0.0] * len(network.tolls)
         self._prices = LinkPrices(self._links, conditions, usual, network.tolls)
@@ -76,21 +82,29 @@ class Ledger:
                 work.update({other: max(displaced, work.get(other, 0)) for other in detour})
                 self._outdate(detour)
 
-    def serve(self, slot: int) -> None:
-        """Lets one slot pass.
+    def serve_until(self, slot: int) -> None:
+        """Lets all slots pass, up to and with this one.
 
         Work that an event has put behind its plan is in no virtual queue, and on a link that is
         booked in full it would never catch up. So after an event each rests now and then.
         """
+        slots, links = range(self.served + 1, slot + 1), self._links
+        if not slots:
+            return
+        self.served = slot
         rests = self.conditions.since > 0 and self._network.model.admission == "all"
-        silent = {link for air in self._air for link in air.silent(self._links.work)}
-        self._outdate(self._links.serve(slot, rests, silent))
+        self._cpus.serve(slots, rests)
+        while self._air and links.work and slots:
+            silent = {link for air in self._air for link in air.silent(links.work)}
+            self._outdate(links.serve(slots[:1], rests, silent))
+            slots = slots[1:]
+        if slots:
+            self._outdate(links.serve(slots, rests))
         if self._air:
-            waits = self._links.waits()
+            waits = links.waits()
             crowding = dict(pair for air in self._air for pair in air.crowding(waits))
             for prices in self._in_use:
                 prices.crowd(crowding)
-        self._cpus.serve(slot, rests)
 
     def reconcile(self, real: Mapping[int, int]) -> None:
         """Raises virtual queues that are far below the real ones, which are by pool.
@@ -126,12 +140,13 @@ class Ledger:
         return self._search(stream, sites, self._times, self._job_time, last)
 
     def book(self, booking: Booking, queries: int) -> None:
+        booked: list[int] = []
         for size, pools in booking.legs.values():
-            for pool in pools:
-                self._links.book(pool, queries * size)
-            self._outdate(pools)
+            self._links.book(pools, queries * size)
+            booked += pools
+        self._outdate(booked)
         for step, site in booking.jobs:
-            self._cpus.book(site, queries * step.cost)
+            self._cpus.book((site,), queries * step.cost)
 
     def quote(self, stream: int, sites: Sequence[int]) -> Quote:
         """By waits alone, so that a stream is let in as long as any way is free, however long."""
@@ -186,40 +201,39 @@ class Ledger:
         job_price: Callable[[int, int], float],
         last: int | None = None,
     ) -> Booking:
-        recipe, adjacency = self._network.recipes[stream], self._network.adjacency
+        recipe, adjacency = self._network.recipes[stream], self._adjacency
         end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes
-        reach = {
-            source: Paths(adjacency, prices.of(size), {node: 0}, sites or [end])
-            for source, node, size in recipe.sources
-        }
+        reach = {}
+        for source, node, size in recipe.sources:
+            reach[source] = Paths(adjacency, prices.of(size), {node: 0}, sites or [end])
         if not trees:
-            [(source, paths)] = reach.items()
-            nodes, pools = paths.back_from(end)
+            nodes, pools = reach[source].back_from(end)
             plan = Plan(0, (), {source: nodes[::-1]})
-            return Booking(plan, paths.price[end], {source: (sizes[source], pools)}, ())
-        roots = []
-        for tree in trees:  # `reach` gets the price of having each stage's output anywhere
-            for step in tree:
-                among = sites if last is None or step.name != RESULT else [last]
-                made = {site: job_price(site, step.cost) for site in filter(step.allows, among)}
-                for item in step.inputs:
-                    price = reach[item].price
-                    for site in made:
-                        made[site] += price[site]
-                targets = [end] if step.name == RESULT else sites
+            return Booking(plan, reach[source].price[end], {source: (size, pools)}, ())
+        best, number = None, 0
+        for other, tree in enumerate(trees):
+            for step in tree:  # `reach` gets the price of having each stage's output anywhere
+                is_root, made = step.name == RESULT, {}
+                for site in [last] if is_root and last is not None else sites:
+                    if step.at is None or site in step.at:
+                        made[site] = job_price(site, step.cost)
+                        for item in step.inputs:
+                            made[site] += reach[item].price[site]
+                targets = [end] if is_root else sites
                 reach[step.name] = Paths(adjacency, prices.of(step.size), made, targets)
-            roots.append(reach[RESULT])
-        number = min(range(len(trees)), key=lambda n: roots[n].price[end])
-        ways = {RESULT: roots[number].back_from(end)}
+            if best is None or reach[RESULT].price[end] < best.price[end]:
+                best, number = reach[RESULT], other
+        assert best, "there is a tree"
+        nodes, pools = best.back_from(end)
+        routes, legs, jobs = {RESULT: nodes[::-1]}, {RESULT: (sizes[RESULT], pools)}, []
         for step in reversed(trees[number]):
-            ways |= {item: reach[item].back_from(ways[step.name][0][-1]) for item in step.inputs}
-        placed = tuple([ways[step.name][0][-1] for step in trees[number]])
-        return Booking(
-            Plan(number, placed, {item: nodes[::-1] for item, (nodes, _) in ways.items()}),
-            roots[number].price[end],
-            {item: (sizes[item], pools) for item, (_, pools) in ways.items()},
-            list(zip(trees[number], placed, strict=True)),
-        )
+            jobs.append((step, site := routes[step.name][0]))
+            for item in step.inputs:
+                nodes, pools = reach[item].back_from(site)
+                routes[item], legs[item] = nodes[::-1], (sizes[item], pools)
+        jobs.reverse()
+        plan = Plan(number, tuple([site for _, site in jobs]), routes)
+        return Booking(plan, best.price[end], legs, jobs)
 
     def _job_price(self, site: int, cost: int) -> float:
         return self._job_time(site, cost) + cost * self._network.cpu_tolls[site]
@@ -250,3 +264,17 @@ class Ledger:
     def _outdate(self, pools: Collection[int]) -> None:
         for prices in self._in_use:
             prices.outdate(pools)
+
+
+@lru_cache(maxsize=2)
+def _thoroughfares(network: Network) -> Adjacency:
+    """Without the dead ends, however branched, in which no stream has any business."""
+    ports = [dict(own) for own in network.adjacency]
+    ends = {*network.coordinated, *network.destinations}
+    leaves = [node for node, own in enumerate(ports) if len(own) == 1]
+    for leaf in leaves:
+        if leaf not in ends and len(ports[leaf]) == 1:
+            neighbour, _ = ports[leaf].popitem()
+            del ports[neighbour][leaf]
+            leaves.append(neighbour)
+    return [list(own.items()) for own in ports]

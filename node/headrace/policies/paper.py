@@ -53,6 +53,7 @@ class Pi3Bar(Policy):
     name = "pi3-bar"
     honours = ("threshold", "balancer", "refresh", "staleness")
     supports = BASIC + REAL + ECONOMY
+    rests = True
     depth: ClassVar[float] = 3
     """For admission: the sum of queues that keeps the network busy, in `Terrain.standing`."""
     onset: ClassVar[float] = 1
@@ -104,6 +105,14 @@ class Pi3Bar(Policy):
         operations = -(-capacity // self.view.network.operation)
         return capacity if held >= self._operands * operations + threshold else 0
 
+    def is_at_rest(self) -> bool:
+        """With a threshold, a site may decline to work."""
+        view = self.view
+        return self.settings.threshold is None or not view.conditions.compute[view.me]
+
+    def dispatches_idly(self) -> bool:
+        return self.settings.staleness > 0 or isinstance(self._balancer, Weighted)
+
     def save(self) -> Value:
         history = [[(n, astuple(advert)) for n, advert in terms.items()] for terms in self._terms]
         admission = [self._admission.save()] if self._admission else []
@@ -130,7 +139,7 @@ class Pi3Bar(Policy):
         """
         network, now = self.view.network, self.view.conditions
         if (known := self._enough.get(stream)) is None or known[0] is not now:
-            empty = self.prices(defaultdict(lambda: Advert((0,) * len(network.classes), 0, None)))
+            empty = self.prices(defaultdict(lambda: network.empty_advert))
             standing = self.depth * terrain(network, now).standing(stream)
             self._enough[stream] = known = now, standing + max(self._plan_prices(empty, stream))
         price, rise = min(self._plan_prices(prices, stream)), self._balancer.rise(stream)
@@ -157,6 +166,7 @@ class Pi3(Pi3Bar):
 
     name = "pi3"
     supports = (*BASIC, *REAL, "admission")
+    rests = True
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -181,6 +191,12 @@ class Pi3(Pi3Bar):
         doubled = assigned and self._coins[stream].uniform(self.view.slot) < self.settings.epsilon
         return 2 * assigned if doubled else assigned
 
+    def is_at_rest(self) -> bool:
+        """A regulator that is stale counts the slots."""
+        view = self.view
+        is_stale = self.settings.staleness and any(view.me in own for own in view.network.sites)
+        return not is_stale and super().is_at_rest()
+
     def save(self) -> Value:
         return super().save(), list(map(list, self._unheard))
 
@@ -194,6 +210,7 @@ class Pi1(Pi3Bar):
 
     name = "pi1"
     supports = ("trees", *REAL, *ECONOMY)
+    rests = True
 
 
 class Pi2(Pi3):
@@ -201,3 +218,4 @@ class Pi2(Pi3):
 
     name = "pi2"
     supports = (*REAL, "admission")
+    rests = True

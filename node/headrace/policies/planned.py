@@ -38,6 +38,7 @@ _DETOURS = Dice(0, "detour")
 class Planned(Routed):
     name = "planned"
     supports = BASIC + REAL + ECONOMY
+    rests = True
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
@@ -53,11 +54,12 @@ class Planned(Routed):
     def advertise(self) -> Value:
         if self._period != self.view.conditions.since:
             self._period = self.view.conditions.since
-            for lanes in self.lanes.values():
-                lanes.refile()
+            self.refile()
+        if not self.lanes:
+            return None
         heads = super().advertise()
         if self._is_fair and (waiting := self.waiting()):
-            return [*(heads or ()), (WAITING, sorted(waiting.items()))]
+            return (*(heads or ()), (WAITING, tuple(sorted(waiting.items()))))
         return heads
 
     def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
@@ -84,8 +86,9 @@ class Planned(Routed):
         ledger, allowed = self._ledger, counts
         quotes: dict[int, Quote] = {}
         if ledger.conditions.since != self.view.conditions.since:
+            ledger.serve_until(self.view.slot - 1)
             ledger.meet(self.view.conditions)
-        ledger.serve(self.view.slot)
+        ledger.serve_until(self.view.slot)
         if self._admission and any(counts):
             real = Counter[int]()
             for advert in terms.values():
@@ -112,6 +115,7 @@ class Planned(Routed):
     def save(self) -> Value:
         if self.view.me != self.view.network.dispatcher:
             return None
+        self._ledger.serve_until(self.view.slot)
         postponed = [(stream, ledger.entries()) for stream, ledger in self._postponed.items()]
         admission = [self._admission.save()] if self._admission else []
         return self._ledger.entries(), postponed, *admission
@@ -119,6 +123,7 @@ class Planned(Routed):
     def restore(self, saved: Value) -> None:
         self._period = self.view.conditions.since
         if saved:
+            self._ledger.served = self.view.slot
             self._ledger.add(*saved[0])
             for stream, entries in saved[1]:
                 self._postpone(stream).add(*entries)
@@ -137,10 +142,10 @@ class Planned(Routed):
         elif stream in self._postponed:
             ledger.add(*self._postponed.pop(stream).entries())
         plans = min(count, PLANS_PER_SLOT)
-        sizes = [(count + number) // plans for number in range(plans)]
         deadline = self.view.network.model.streams[stream].deadline if self._admission else None
         planned, last = [], self.view.steered.get(stream)
-        for size in sizes:
+        for number in range(plans):
+            size = (count + number) // plans
             booking = ledger.cheapest(stream, sites, is_scarce, last)
             if deadline is not None and ledger.delay(booking, size) > deadline:
                 booking = ledger.quickest(stream, sites, last)

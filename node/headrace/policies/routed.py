@@ -6,8 +6,7 @@ link give its capacity to the same oldest packets. The work per slot follows the
 backlog.
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from heapq import heappop, heappush
 from itertools import chain, groupby
@@ -26,45 +25,74 @@ NOWHERE = -1
 AGEING = 0.25
 """In a bid for the air, each slot of the oldest packet's age counts as so many packets more.
 Otherwise a rare stream would wait for ever beside a busy one."""
+_born = itemgetter(0)
 
 
-class Lanes:
-    """The packets of one class at one node, in a heap for each next hop."""
+Head = Sequence[tuple[int, int]]
+"""(born, class) of the oldest packets for one link, as many as it can start."""
 
-    def __init__(self, next_hop: Callable[[Packet], int]) -> None:
-        self._next_hop = next_hop
+
+class Lane:
+    """The packets at one node that have the same next hop."""
+
+    __slots__ = ("capacity", "head", "heaps", "port", "said")
+
+    def __init__(self, port: int) -> None:
+        self.port = port
         self.heaps: dict[int, list[Packet]] = {}
+        """By class. None is empty."""
+        self.capacity = -1
+        """For which `head` and `said` were worked out. -1 once the packets have changed."""
+        self.head: Head = ()
+        self.said: Value = None
+        """Its part of the advert."""
+
+
+class LaneQueue:
+    """The packets of one class, which are spread over the lanes."""
+
+    def __init__(self, policy: "Routed", number: int) -> None:
+        self._policy, self._lanes, self._view = policy, policy.lanes, policy.view
+        self._number, self._kind = number, policy.view.network.classes[number]
 
     def extend(self, packets: Iterable[Packet], /) -> None:
+        lanes, number, view, kind = self._lanes, self._number, self._view, self._kind
+        me, failed = view.me, view.conditions.failed
         for packet in packets:
-            heappush(self.heaps.setdefault(self._next_hop(packet), []), packet)
+            route = packet.plan.note[kind.item]
+            if failed or me not in route:
+                neighbour = self._policy.next_hop(route, kind, packet.tag)
+            else:
+                neighbour = route[route.index(me) + 1]
+            if neighbour in lanes:
+                lane = lanes[neighbour]
+            else:
+                lane = lanes[neighbour] = self._policy.spare_lanes[neighbour]
+            lane.capacity = -1
+            if number in lane.heaps:
+                heappush(lane.heaps[number], packet)
+            else:
+                lane.heaps[number] = [packet]
 
     def take(self, count: int, neighbour: int, /) -> list[Packet]:
-        heap = self.heaps[neighbour]
-        if count >= len(heap):
-            return sorted(self.heaps.pop(neighbour))
-        return [heappop(heap) for _ in range(count)]
-
-    def oldest(self, count: int, neighbour: int) -> list[Packet]:
-        """What `take` would give, in any order."""
-        heap = self.heaps[neighbour]
-        if count >= len(heap):
-            return heap
-        packets = [heappop(heap) for _ in range(count)]
-        for packet in packets:
-            heappush(heap, packet)
-        return packets
-
-    def refile(self) -> None:
-        """Asks again for each packet's next hop."""
-        packets, self.heaps = list(self), {}
-        self.extend(packets)
+        lane = self._lanes[neighbour]
+        lane.capacity, heap = -1, lane.heaps[self._number]
+        if count < len(heap):
+            return [heappop(heap) for _ in range(count)]
+        del lane.heaps[self._number]
+        if not lane.heaps:
+            del self._lanes[neighbour]
+        heap.sort()
+        return heap
 
     def __len__(self) -> int:
-        return sum(map(len, self.heaps.values()))
+        return sum(map(len, self._heaps()))
 
     def __iter__(self) -> Iterator[Packet]:
-        return iter(sorted(chain.from_iterable(self.heaps.values())))
+        return iter(sorted(chain.from_iterable(self._heaps())))
+
+    def _heaps(self) -> Iterator[Sequence[Packet]]:
+        return (lane.heaps.get(self._number, ()) for lane in self._lanes.values())
 
 
 class Routed(Policy):
@@ -72,69 +100,71 @@ class Routed(Policy):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self.lanes: dict[int, Lanes] = {}
-        self._ports = {neighbour: port for port, neighbour in enumerate(view.neighbours)}
-        self._heads: dict[int, list[tuple[int, int]]] = {}
-        """By neighbour: (born, class) of the oldest packets for it, as many as can start."""
+        self.spare_lanes = {neighbour: Lane(port) for port, neighbour in enumerate(view.neighbours)}
+        self.spare_lanes[NOWHERE] = Lane(NOWHERE)
+        self.lanes: dict[int, Lane] = {}
+        """By neighbour: those that hold packets."""
+        self._open: list[Lane] = []
+        """In order of port: those that can start a packet in this slot."""
 
     def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
+        """Asked only while some link is down, or of a packet that has left its route."""
         return route[route.index(self.view.me) + 1]
 
     def queue(self, packet_class: int) -> Queue:
-        kind = self.view.network.classes[packet_class]
-        item = kind.item
-        self.lanes[packet_class] = Lanes(lambda p: self.next_hop(p.plan.note[item], kind, p.tag))
-        return self.lanes[packet_class]
+        return LaneQueue(self, packet_class)
+
+    def refile(self) -> None:
+        """Asks again for each packet's next hop."""
+        heaps = [own for lane in self.lanes.values() for own in lane.heaps.items()]
+        for lane in self.lanes.values():
+            lane.heaps = {}
+        self.lanes.clear()
+        for number, packets in heaps:
+            self.view.queues[number].extend(packets)
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
         return consecutive(tags, choice)
 
     def advertise(self) -> Value:
-        view, ports, heads = self.view, self._ports, self._heads
-        capacities, sizes = view.capacities, view.network.sizes
-        heads.clear()
-        for number, lanes in self.lanes.items():
-            for neighbour in lanes.heaps:
-                if neighbour != NOWHERE:
-                    most = -(-capacities[ports[neighbour]] // sizes[number])
-                    oldest = lanes.oldest(most, neighbour)
-                    heads.setdefault(neighbour, []).extend([(p.born, number) for p in oldest])
-        if not heads:
-            return None
-        for neighbour, head in heads.items():
-            head.sort()
-            del head[capacities[ports[neighbour]] :]
-        if view.network.is_plain:  # ages are enough where all packets are alike
-            return [(n, [born for born, _ in heads[n]]) for n in sorted(heads)]
-        return [(n, heads[n]) for n in sorted(heads) if heads[n] and view.shared[ports[n]]] or None
+        lanes, capacities, said = self.lanes, self.view.capacities, []
+        self._open = open_lanes = []
+        for neighbour in sorted(lanes) if len(lanes) > 1 else lanes:
+            lane = lanes[neighbour]
+            if neighbour != NOWHERE and (capacity := capacities[lane.port]):
+                if lane.capacity != capacity:
+                    self._survey(lane, neighbour, capacity)
+                open_lanes.append(lane)
+                if lane.said:
+                    said.append(lane.said)
+        return tuple(said) if said else None
 
     def waiting(self) -> dict[int, int]:
         """By pool: the size that waits here for it."""
-        network, sizes = self.view.network, Counter[int]()
-        for number, lanes in self.lanes.items():
-            for neighbour, heap in lanes.heaps.items():
-                if neighbour != NOWHERE:
-                    _, pool = network.adjacency[self.view.me][self._ports[neighbour]]
-                    sizes[pool] += len(heap) * network.sizes[number]
-        return sizes
+        sizes, ports = self.view.network.sizes, self.view.network.adjacency[self.view.me]
+        return {
+            ports[lane.port][1]: sum(len(heap) * sizes[n] for n, heap in lane.heaps.items())
+            for lane in self.lanes.values()
+            if lane.port != NOWHERE
+        }
 
     def weigh(self, adverts: Sequence[Advert]) -> dict[int, float]:
         """What waits for a link times what it would carry, both in packets of the usual size.
 
         If each packet counted alike, a few small ones would win slots that they cannot fill.
         """
-        view, network = self.view, self.view.network
-        queues, ages = dict.fromkeys(view.radio, 0.0), dict.fromkeys(view.radio, 0)
-        for number, lanes in self.lanes.items():
-            for neighbour, heap in lanes.heaps.items():
-                if (port := self._ports.get(neighbour, NOWHERE)) in queues:
-                    queues[port] += len(heap) * network.sizes[number] / network.usual_size
-                    ages[port] = max(ages[port], view.slot - heap[0].born)
-        usual = network.usual_size
-        return {
-            port: (queues[port] + self._ageing[port] * ages[port]) * rate / usual
-            for port, rate in view.radio.items()
-        }
+        view, weights = self.view, {}
+        sizes, usual = view.network.sizes, view.network.usual_size
+        for lane in self.lanes.values():
+            if rate := view.radio.get(lane.port):
+                queue, born = 0.0, view.slot
+                for number in sorted(lane.heaps):
+                    heap = lane.heaps[number]
+                    queue += len(heap) * sizes[number] / usual
+                    born = heap[0].born if heap[0].born < born else born
+                age = self._ageing[lane.port] * (view.slot - born)
+                weights[lane.port] = (queue + age) * rate / usual
+        return weights
 
     @cached_property
     def _ageing(self) -> dict[int, float]:
@@ -146,22 +176,47 @@ class Routed(Policy):
             if (channel := network.channel_of.get(link)) and goodput[link]
         }
 
-    def route(self, adverts: Sequence[Advert]) -> Iterator[Move]:
-        view = self.view
-        for neighbour, head in sorted(self._heads.items()):
-            if not view.capacities[port := self._ports[neighbour]]:
+    def route(self, adverts: Sequence[Advert]) -> list[Move]:
+        view, moves = self.view, []
+        for lane in self._open:
+            port, head = lane.port, lane.head
+            if not view.capacities[port]:
                 continue
-            if view.shared[port] and (theirs := dict(adverts[port].extra or ()).get(view.me)):
-                head = head[: self._share(port, head, theirs)]
-            classes = map(itemgetter(1), head)
-            if view.network.is_plain:
-                runs: Iterable[tuple[int, int]] = Counter(classes).items()
+            if lane.said and (extra := adverts[port].extra):
+                for addressee, theirs in extra:
+                    if addressee == view.me:
+                        head = head[: self._share(port, head, theirs)]
+            if len(lane.heaps) == 1:
+                if head:
+                    moves.append((port, head[0][1], len(head)))
+            elif view.network.is_plain:
+                counts: dict[int, int] = {}
+                for _, number in head:
+                    counts[number] = counts[number] + 1 if number in counts else 1
+                for number in counts:
+                    moves.append((port, number, counts[number]))
             else:  # the last packet may outlast the slot, so the order matters
-                runs = ((number, len(list(run))) for number, run in groupby(classes))
-            for number, count in runs:
-                yield port, number, count
+                runs = groupby(map(itemgetter(1), head))
+                moves += ((port, number, len(list(run))) for number, run in runs)
+        return moves
 
-    def _share(self, port: int, head: Sequence[tuple[int, int]], theirs: Sequence[Value]) -> int:
+    def _survey(self, lane: Lane, neighbour: int, capacity: int) -> None:
+        network, head = self.view.network, []
+        for number, heap in lane.heaps.items():
+            most = -(-capacity // network.sizes[number])
+            for packet in heap if len(heap) <= most else _oldest(heap, most):
+                head.append((packet.born, number))
+        head.sort()
+        del head[capacity:]
+        lane.capacity, lane.head = capacity, head
+        if not self.view.shared[lane.port]:
+            lane.said = None
+        elif network.is_plain:  # ages are enough where all packets are alike
+            lane.said = neighbour, tuple(map(_born, head))
+        else:
+            lane.said = neighbour, tuple(head)
+
+    def _share(self, port: int, head: Head, theirs: Sequence[Value]) -> int:
         """How many of ours are among the oldest packets at both ends that the link can start."""
         view = self.view
         if view.network.is_plain:
@@ -177,3 +232,10 @@ class Routed(Policy):
             if not budget.take(port, number, 1):
                 return count
         return len(head)
+
+
+def _oldest(heap: list[Packet], count: int) -> list[Packet]:
+    packets = [heappop(heap) for _ in range(count)]
+    for packet in packets:
+        heappush(heap, packet)
+    return packets

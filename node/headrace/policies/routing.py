@@ -8,8 +8,8 @@ from headrace.core.policy import Move, links_won
 from headrace.core.view import View
 from headrace.core.weights import levelling
 
-Claim = tuple[float, int, int, int, bool]
-"""(weight, a random tie-break, class, packets wanted, whether they are at this end)."""
+Claim = tuple[float, int, int, int, int]
+"""(weight, a random tie-break, class, packets wanted, the node that holds them)."""
 
 
 def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
@@ -57,16 +57,18 @@ def share_links(view: View, claims: Iterable[Iterable[Claim]]) -> list[Move]:
 
     `claims` has those of both ends for each port, strongest first, and a class at most once.
     """
+    if view.network.is_plain:
+        return _share_plain_links(view, claims)
     # One budget shares each link out. The other has only what the neighbours took of it.
     both, room = view.budget(), view.budget()
     ours, contested = [], set()
     for port, on_link in enumerate(claims):
-        for weight, draw, number, wanted, is_ours in on_link:
-            if is_ours:
+        for weight, draw, number, wanted, holder in on_link:
+            if holder == view.me:
                 ours.append((weight, draw, port, number, wanted, both.take(port, number, wanted)))
             elif granted := both.concede(port, number, wanted):
                 room.concede(port, number, granted)
-                if view.shared[port] and not view.network.is_plain:
+                if view.shared[port]:
                     contested.add(port)  # one packet may outlast the slot, so the order must hold
     moves, left = [], list(view.advert.lengths)
     for _, _, port, number, wanted, granted in sorted(ours, reverse=True):
@@ -79,6 +81,28 @@ def share_links(view: View, claims: Iterable[Iterable[Claim]]) -> list[Move]:
             ):
                 left[number] -= count
                 moves.append((port, number, count))
+    return moves
+
+
+def _share_plain_links(view: View, claims: Iterable[Iterable[Claim]]) -> list[Move]:
+    """The same where a budget is a number of packets."""
+    ours, room, me = [], list(view.capacities), view.me
+    for port, on_link in enumerate(claims):
+        unclaimed = room[port] if view.shared[port] else 0
+        for weight, draw, number, wanted, holder in on_link:
+            if holder == me:
+                ours.append((weight, draw, port, number, wanted))
+            elif unclaimed > 0:
+                room[port] -= wanted if wanted < unclaimed else unclaimed
+            unclaimed -= wanted
+    ours.sort(reverse=True)
+    moves, left = [], list(view.advert.lengths)
+    for _, _, port, number, count in ours:
+        count = count if count < left[number] else left[number]
+        if count := count if count < room[port] else room[port]:
+            left[number] -= count
+            room[port] -= count
+            moves.append((port, number, count))
     return moves
 
 
@@ -112,8 +136,9 @@ def _claims_by_size(view: View, port: int, advert: Advert) -> list[Claim]:
             if view.network.has_tolls and gap <= view.toll(port, number):
                 continue
             if wanted and (view.shared[port] or (is_ours and _leads_on(view, port, number))):
+                holder = view.me if is_ours else view.neighbours[port]
                 claims.append(
-                    (gap / sizes[number], draw * (number + 1) % 8191, number, wanted, is_ours)
+                    (gap / sizes[number], draw * (number + 1) % 8191, number, wanted, holder)
                 )
     return sorted(claims, reverse=True)
 

@@ -33,6 +33,7 @@ class SitePlan:
 class Static(Routed):
     name = "static"
     supports = BASIC + REAL
+    rests = True
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         compute = self.view.conditions.compute

@@ -111,7 +111,7 @@ def site_terms(
 @lru_cache(maxsize=8)
 def _last_sites(network: Network, conditions: Conditions) -> list[set[int]]:
     """By stream: those at which some plan has its last stage."""
-    empty = QueuePrices(network, defaultdict(lambda: Advert((0,) * len(network.classes), 0, None)))
+    empty = QueuePrices(network, defaultdict(lambda: network.empty_advert))
     return [
         {
             site

@@ -38,39 +38,39 @@ class VirtualQueues:
     """The virtual queues of all links, or of all CPUs. Only those with any work are kept."""
 
     def __init__(self, capacity: Sequence[float], usual: float) -> None:
-        self.capacity = capacity
         self._usual = usual
+        self.meet(capacity)
         self.slot = 0
         self.work: dict[int, float] = {}
         self.recent: dict[int, float] = {}
 
-    def book(self, number: int, work: int) -> None:
-        self.work[number] = self.work.get(number, 0) + work
-        self.recent[number] = self.recent.get(number, 0) + FINE * work
+    def meet(self, capacity: Sequence[float]) -> None:
+        self.capacity, usual = capacity, self._usual
+        self.tempos = [int(usual / own) if 0 < own < usual else 1 for own in capacity]
+        """The slots that a usual job takes at each, and at least 1."""
 
-    def tempo(self, number: int) -> int:
-        """The slots that a usual job takes there, and at least 1."""
-        capacity = self.capacity[number]
-        return int(self._usual / capacity) if 0 < capacity < self._usual else 1
-
-    def behind(self, number: int) -> float:
-        """How many later jobs one job holds up: ρ/(1 − ρ) at the recent load ρ."""
-        recent = self.recent.get(number, 0)
-        slots, tempo = MEMORY, self.tempo(number)
-        if tempo > 1:  # a long memory may reach back before the run. This changes only at a fade
-            step = FADE_EVERY * tempo
-            slots = min(MEMORY * tempo, max(MEMORY, (self.slot // step + 1) * step))
-        spare = FINE * slots * self.capacity[number] - recent
-        return recent / spare if recent < MOST_BEHIND * spare else MOST_BEHIND
+    def book(self, numbers: Iterable[int], amount: int) -> None:
+        work, recent = self.work, self.recent
+        for number in numbers:
+            work[number] = work.get(number, 0) + amount
+            recent[number] = recent.get(number, 0) + FINE * amount
 
     def held_up(self, number: int, work: float, ahead: float) -> float:
         """The work by which one job delays all later ones, if it finds `ahead` before it.
 
-        In an M/D/1 queue all who come before it is empty again wait for that job. Where jobs are no
-        longer than a slot, what is ahead is mostly of the same slot, and is left out.
+        It holds up ρ/(1 − ρ) jobs at the recent load ρ. In an M/D/1 queue all who come before it is
+        empty again wait for that job. Where jobs are no longer than a slot, what is ahead is mostly
+        of the same slot, and is left out.
         """
-        long = 1 - 1 / self.tempo(number)
-        return (work + long * (ahead - work / 2)) * self.behind(number)
+        if not (recent := self.recent.get(number)):
+            return 0
+        slots = MEMORY
+        if (tempo := self.tempos[number]) > 1:
+            step = FADE_EVERY * tempo  # a long memory may reach back before the run
+            slots = min(MEMORY * tempo, max(MEMORY, (self.slot // step + 1) * step))
+            work += (1 - 1 / tempo) * (ahead - work / 2)
+        spare = FINE * slots * self.capacity[number] - recent
+        return work * (recent / spare if recent < MOST_BEHIND * spare else MOST_BEHIND)
 
     def waits(self) -> dict[int, float]:
         """The slots for which each is booked, and those that its recent load makes likely."""
@@ -81,25 +81,32 @@ class VirtualQueues:
             if self.capacity[number]
         }
 
-    def serve(self, slot: int, rests: bool, silent: Collection[int] = ()) -> list[int]:
-        """Lets one slot pass, for all but the `silent`. Gives those that may have changed."""
-        self.slot = slot
+    def serve(self, slots: range, rests: bool, silent: Collection[int] = ()) -> list[int]:
+        """Lets these slots pass, for all but the `silent`. Gives those that may have changed."""
+        self.slot = slots[-1]
         changed, left = list(self.work), {}
         for number, work in self.work.items():
             capacity = self.capacity[number]
-            is_due = rests and (slot + number) % REST_EVERY == 0
-            if number in silent or (
-                is_due and work <= NEVER_RESTED * self.tempo(number) * capacity
-            ):
+            for slot in () if number in silent else slots:  # one by one, as rounding adds up
+                is_due = rests and (slot + number) % REST_EVERY == 0
+                if is_due and work <= NEVER_RESTED * self.tempos[number] * capacity:
+                    continue
+                if work <= capacity:
+                    break
+                work -= capacity
+            else:
                 left[number] = work
-            elif work > capacity:
-                left[number] = work - capacity
         self.work = left
-        if slot % FADE_EVERY == 0:
-            for number in [n for n in self.recent if slot // FADE_EVERY % self.tempo(n) == 0]:
+        first, last = -(-slots[0] // FADE_EVERY), slots[-1] // FADE_EVERY
+        for number in list(self.recent) if first <= last else ():
+            tempo, kept = self.tempos[number], self.recent[number]
+            if fades := last // tempo - (first - 1) // tempo:
                 changed.append(number)
-                if kept := self.recent.pop(number) * (MEMORY - FADE_EVERY) // MEMORY:
-                    self.recent[number] = kept
+                while fades and kept:
+                    fades, kept = fades - 1, kept * (MEMORY - FADE_EVERY) // MEMORY
+                self.recent[number] = kept
+                if not kept:
+                    del self.recent[number]
         return changed
 
     def entries(self) -> list[SavedWork]:
@@ -146,26 +153,26 @@ class LinkPrices:
                 del self._known[next(iter(self._known))]
             self._known[size] = [inf] * len(self._lags), set(range(len(self._lags)))
         prices, stale = self._known[size]
-        self._work_out(prices, stale, size)
-        stale.clear()
+        if stale:
+            self._work_out(prices, stale, size)
+            stale.clear()
         return prices
 
     def _work_out(self, prices: list[float], pools: Iterable[int], size: int) -> None:
-        queues, share = self._queues, size / self._usual
+        queues, share, gain = self._queues, size / self._usual, self._gain
+        capacity, booked, held_up = queues.capacity, queues.work, queues.held_up
+        lags, crowding, tolls = self._lags, self._crowding, self._tolls
         for pool in pools:
-            if goodput := queues.capacity[pool]:
-                work = queues.work.get(pool, 0)
-                felt = share * work
+            if goodput := capacity[pool]:
+                work = booked.get(pool, 0)
+                felt = ahead = share * work
                 if share < 1:
                     felt += (1 - share) * min(work, FELT_WAIT * max(self._usual, goodput))
-                own = self._lags[pool] + (size / goodput if size > goodput else 1)
-                prices[pool] = (
-                    own + (self._gain * felt + queues.held_up(pool, size, share * work)) / goodput
-                )
-                if pool in self._crowding:
-                    prices[pool] += self._gain * share * self._crowding[pool]
-                if toll := self._tolls[pool]:
-                    prices[pool] += toll * size
+                price = lags[pool] + (size / goodput if size > goodput else 1)
+                price += (gain * felt + held_up(pool, size, ahead)) / goodput
+                if pool in crowding:
+                    price += gain * share * crowding[pool]
+                prices[pool] = price + tolls[pool] * size if tolls[pool] else price
 
 
 class LinkWaits(LinkPrices):

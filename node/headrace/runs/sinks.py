@@ -73,8 +73,10 @@ class FolderSink:
 
     def write(self, progress: Progress) -> None:
         for node, lines in progress.logs.items():
-            self._folder.append(self._logs[node], lines)
-        self._folder.append(files.RESULTS, files.json_lines(progress.results))
+            if lines:
+                self._folder.append(self._logs[node], lines)
+        if progress.results:
+            self._folder.append(files.RESULTS, files.json_lines(progress.results))
         if progress.refusals:
             self._folder.append(files.REFUSED, files.json_lines(progress.refusals))
         if progress.prices:
@@ -175,5 +177,6 @@ def _json_lines(chunks: Iterable[bytes]) -> Iterator[Any]:
         yield from map(orjson.loads, zlib.decompress(chunk).splitlines())
 
 
-def _csv_lines(rows: Iterable[Iterable[object]]) -> bytes:
-    return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
+def _csv_lines(rows: Sequence[tuple[object, ...]]) -> bytes:
+    line = ",".join(["%s"] * len(rows[0])) + "\n" if rows else ""
+    return "".join(map(line.__mod__, rows)).encode()

@@ -87,7 +87,9 @@ def print_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
                 kind.name: length
                 for kind, length in zip(network.classes, advert.lengths, strict=True)
             }
-            for neighbour, advert in zip(node.view.neighbours, node.heard, strict=True)
+            for neighbour, advert in zip(
+                node.view.neighbours, group.heard_by(node.view.me), strict=True
+            )
         }
         text = describe_slot(record, heard, {n: received[record["node"]][n] for n in heard}, units)
         sys.stdout.writelines(f"{run[:6]} {line}\n" for line in text.splitlines())
