@@ -1,9 +1,10 @@
 """Plays a model's events, to give the conditions of any slot."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping, Set
+from collections.abc import Iterator, Mapping
 from itertools import accumulate
 from math import fsum
+from typing import NamedTuple
 
 from headrace.core.conditions import Conditions, Fader
 from headrace.core.grains import Grains, in_grains
@@ -13,6 +14,7 @@ from headrace.core.model import (
     Bandwidth,
     ComputeEvent,
     DownEvent,
+    Event,
     Fading,
     LinkDownEvent,
     LinkEvent,
@@ -23,20 +25,33 @@ from headrace.core.model import (
 from headrace.core.randomness import Dice
 
 
+class _Setting(NamedTuple):
+    """Of a pool, which keeps its bandwidth while it is down."""
+
+    bandwidth: Bandwidth
+    is_down: bool = False
+
+
 class Changes:
+    """Asked in slot order, it plays each event once. For an earlier slot it begins again."""
+
     def __init__(self, model: Model, index: Mapping[str, int], arcs: Arcs, grains: Grains) -> None:
         self._model, self._index, self._arcs, self._grains = model, index, arcs, grains
         self._events = [event for event in model.events if not isinstance(event, RateEvent)]
         self._starts = sorted({0, *(event.at for event in self._events)})
         self._bandwidths = [link.capacity for link in model.links]
         self._bandwidths += [link.back for link in model.links if link.back is not None]
-        self._current = self._from(0)
+        self._before_events = self._whole(self._bandwidths, model.compute)
+        self._rewind()
+        self._current = self._play_until(0)
 
     def at(self, slot: int) -> Conditions:
         """Asked in slot order, it is one object until the next event."""
         since = self._starts[bisect_right(self._starts, slot) - 1]
-        if self._current.since != since:
-            self._current = self._from(since)
+        if since != self._current.since:
+            if since < self._current.since:
+                self._rewind()
+            self._current = self._play_until(since)
         return self._current
 
     def intact(self) -> Conditions:
@@ -48,34 +63,56 @@ class Changes:
                     bandwidths[pool] = max(bandwidths[pool], bandwidth, key=mean_of)
             elif isinstance(event, ComputeEvent):
                 speeds[event.node] = max(speeds.get(event.node, 0), event.compute)
-        return self._counted(0, bandwidths, speeds, frozenset())
+        return self._whole(bandwidths, speeds)
 
-    def _from(self, since: int) -> Conditions:
-        bandwidths, speeds = self._bandwidths.copy(), dict(self._model.compute)
-        nodes: dict[int, bool] = {}
-        pools: dict[int, bool] = {}
-        for event in self._events:
-            match event:
-                case _ if event.at > since:
-                    break
-                case LinkEvent():
-                    for pool, bandwidth in self._settings(event):
-                        bandwidths[pool] = bandwidth
-                case LinkDownEvent(_, a, b, is_down):
-                    pools[self._pool(a, b)] = pools[self._pool(b, a)] = is_down
-                case ComputeEvent():
-                    speeds[event.node] = event.compute
-                case DownEvent():
-                    nodes[self._index[event.node]] = event.down
-        down = frozenset(node for node in nodes if nodes[node])
-        for node in down:
-            speeds[self._model.nodes[node]] = 0
-            for _, pool in (*self._arcs.leaving[node], *self._arcs.entering[node]):
-                pools[pool] = True
+    def _rewind(self) -> None:
+        self._current, self._played = self._before_events, 0
+        self._pools = [_Setting(bandwidth) for bandwidth in self._bandwidths]
+        self._speeds = dict(self._model.compute)
+        self._down: set[int] = set()
+
+    def _play_until(self, since: int) -> Conditions:
+        """Only the pools and CPUs that the new events touch are counted again."""
+        pools: set[int] = set()
+        nodes: set[int] = set()
+        while self._played < len(self._events) and self._events[self._played].at <= since:
+            self._play(self._events[self._played], pools, nodes)
+            self._played += 1
+        before, down = self._current, self._down
+        capacity, compute = list(before.capacity), list(before.compute)
+        faders = {pool: own for pool, own in before.faders.items() if pool not in pools}
         for pool in pools:
-            if pools[pool]:
-                bandwidths[pool] = 0
-        return self._counted(since, bandwidths, speeds, down)
+            bandwidth, is_down = self._pools[pool]
+            if is_down or not down.isdisjoint(self._arcs.pools[pool]):
+                bandwidth = 0
+            capacity[pool] = self._capacity(bandwidth)
+            if isinstance(bandwidth, Fading) and capacity[pool]:
+                faders[pool] = self._fader(pool, bandwidth)
+        for node in nodes:
+            name = self._model.nodes[node]
+            compute[node] = 0 if node in down else self._compute(name, self._speeds)
+        in_order = dict(sorted(faders.items()))
+        return Conditions(self._arcs, since, capacity, compute, frozenset(down), in_order)
+
+    def _play(self, event: Event, pools: set[int], nodes: set[int]) -> None:
+        """Adds what the event touches to `pools` and `nodes`."""
+        match event:
+            case LinkEvent():
+                for pool, bandwidth in self._settings(event):
+                    self._pools[pool] = self._pools[pool]._replace(bandwidth=bandwidth)
+                    pools.add(pool)
+            case LinkDownEvent(_, a, b, is_down):
+                for pool in (self._pool(a, b), self._pool(b, a)):
+                    self._pools[pool] = self._pools[pool]._replace(is_down=is_down)
+                    pools.add(pool)
+            case ComputeEvent():
+                self._speeds[event.node] = event.compute
+                nodes.add(self._index[event.node])
+            case DownEvent():
+                nodes.add(node := self._index[event.node])
+                (self._down.add if event.down else self._down.discard)(node)
+                arcs = (*self._arcs.leaving[node], *self._arcs.entering[node])
+                pools.update(pool for _, pool in arcs)
 
     def _settings(self, event: LinkEvent) -> Iterator[tuple[int, Bandwidth]]:
         yield self._pool(event.a, event.b), event.capacity
@@ -85,21 +122,24 @@ class Changes:
     def _pool(self, a: str, b: str) -> int:
         return self._arcs.pool(self._index[a], self._index[b])
 
-    def _counted(
-        self, since: int, bandwidths: list[Bandwidth], speeds: Mapping[str, Amount], down: Set[int]
-    ) -> Conditions:
-        model, (size, work) = self._model, self._grains
-        capacity = [
-            mean_of(own) * size if isinstance(own, Fading) else in_grains(own, size)
-            for own in bandwidths
-        ]
+    def _whole(self, bandwidths: list[Bandwidth], speeds: Mapping[str, Amount]) -> Conditions:
+        """With nothing down."""
+        capacity = list(map(self._capacity, bandwidths))
         faders = {
             pool: self._fader(pool, own)
             for pool, own in enumerate(bandwidths)
             if isinstance(own, Fading) and capacity[pool]
         }
-        compute = [in_grains(speeds.get(n, 0), work) * model.cores.get(n, 1) for n in model.nodes]
-        return Conditions(self._arcs, since, capacity, compute, frozenset(down), faders)
+        compute = [self._compute(node, speeds) for node in self._model.nodes]
+        return Conditions(self._arcs, 0, capacity, compute, frozenset(), faders)
+
+    def _capacity(self, bandwidth: Bandwidth) -> float:
+        if isinstance(bandwidth, Fading):
+            return mean_of(bandwidth) * self._grains.size
+        return in_grains(bandwidth, self._grains.size)
+
+    def _compute(self, node: str, speeds: Mapping[str, Amount]) -> int:
+        return in_grains(speeds.get(node, 0), self._grains.work) * self._model.cores.get(node, 1)
 
     def _fader(self, pool: int, fading: Fading) -> Fader:
         ends = sorted(self._model.nodes[end] for end in self._arcs.pools[pool])
