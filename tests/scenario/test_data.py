@@ -1,5 +1,6 @@
 import csv
 import random
+import tracemalloc
 from itertools import count
 
 import pytest
@@ -8,8 +9,9 @@ from hypothesis import strategies as st
 
 from headrace.core.errors import InputError
 from headrace.core.values import plain
-from headrace.scenario import build_scenario, load_scenario
+from headrace.scenario import build_scenario, load_scenario, tabular
 from headrace.scenario.arrivals import arrivals
+from headrace.scenario.data import columns, keys, spool
 from headrace.scenario.data.keys import normal_key
 from headrace.scenario.tabular import parse_value
 
@@ -181,6 +183,65 @@ def test_keys_match_in_the_first_sources_order_and_the_rest_is_counted(fed):
     ]
 
 
+def test_a_key_counts_only_if_each_of_three_files_has_it(fed):
+    scenario = fed("k,temp\n1,1\n2,2\n3,3\n", "k,temp\n3,4\n1,5\n", "k,temp\n2,6\n3,7\n", key="k")
+    assert delivered(scenario) == [(3, 4, 7)]
+    assert [note.split("left out: ")[1] for note in scenario.notes] == [
+        "2 (the first on line 2).",
+        "1 (on line 3).",
+        "1 (on line 2).",
+    ]
+
+
+def test_a_file_is_parsed_once_however_often_it_is_fed(fed, monkeypatch):
+    parsed, table = [], columns._table
+    monkeypatch.setattr(columns, "_table", lambda source: parsed.append(1) or table(source))
+    scenario = fed(CLEAN, CLEAN, key="date")
+    assert delivered(scenario) == delivered(scenario.change(seed=2)) == [(v, v) for v in VALUES]
+    assert len(parsed) == 2
+
+
+def test_memory_does_not_grow_with_rows_that_come_in_another_order(fed, monkeypatch):
+    monkeypatch.setattr(spool, "HELD_BYTES", 1_000)
+
+    def peak(count):
+        rows = [f"{n},{n}\n" for n in range(1, count + 1)]
+        contents = "".join(["k,temp\n", *rows]), "".join(["k,temp\n", *rows[::-1]])
+        tracemalloc.start()
+        scenario = fed(*contents, key="k")
+        most = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        assert delivered(scenario) == [(n, n) for n in range(1, count + 1)]
+        return most
+
+    assert (peak(6_000) - peak(2_000)) / 4_000 < 100  # to hold the keys takes 400 bytes a row
+
+
+def test_rows_that_find_no_room_on_the_disk_are_refused(fed, monkeypatch, tmp_path):
+    monkeypatch.setattr(spool, "HELD_BYTES", 10)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "gone"))
+    with pytest.raises(InputError, match="Set TMPDIR to a folder with room"):
+        fed(CLEAN)
+
+
+ZONES = st.sampled_from(["", "Z", "+00:00", "-05:30", "+24:00"])
+TIMES = st.tuples(st.datetimes().map(str), st.integers(10, 26), st.sampled_from("T "), ZONES).map(
+    lambda parts: parts[0][: parts[1]].replace(" ", parts[2]) + parts[3]
+)
+DIGITS = st.integers(1, 20).flatmap(lambda size: st.text("0129", min_size=size, max_size=size))
+
+
+@given(TIMES | DIGITS | st.sampled_from(["2024-01-01 24:00", "2016-12-31T23:59:60Z"]))
+@settings(max_examples=300)
+def test_the_short_cut_for_keys_changes_none(key):
+    assert normal_key(key) == keys._as_typed(key, None)
+
+
+@given(st.from_regex(r"-?[019]{1,4}(\.[019]{1,4})?", fullmatch=True) | DIGITS)
+def test_the_short_cut_for_numbers_changes_none(text):
+    assert repr(tabular.numbers_in(text)) == repr(tabular._numbers_by_pattern(text))
+
+
 def test_arrivals_end_with_the_rows(fed):
     scenario = fed(CLEAN)
     assert (scenario.slots, scenario.notes) == (2, ())
@@ -208,8 +269,20 @@ def test_a_time_has_one_normal_spelling(key):
 
 
 def test_different_keys_stay_different():
-    keys = ["May", "may", "May 2010", "1 May 2010", 2**60, 2**60 + 1, 10, 100, "0.1", "9:00", "a"]
-    assert len(set(map(normal_key, keys))) == len(keys)
+    written = [
+        "May",
+        "may",
+        "May 2010",
+        "1 May 2010",
+        2**60,
+        2**60 + 1,
+        10,
+        100,
+        "0.1",
+        "9:00",
+        "a",
+    ]
+    assert len(set(map(normal_key, written))) == len(written)
 
 
 @given(st.integers(-(2**63), 2**63 - 1) | st.floats(allow_nan=False, allow_infinity=False))

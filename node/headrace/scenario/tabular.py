@@ -31,6 +31,10 @@ _PATTERNS = {
 }
 _TO_PYTHON = {mark: str.maketrans(mark, ".", other + _SPACES) for mark, other in (".,", ",.")}
 _LONGEST = 400
+_PLAIN = re.compile(
+    r"(?P<thousands>-?[1-9]\d{0,2}\.\d{3})|-?\d{1,18}(?P<fraction>\.\d{1,30})?", re.ASCII
+)
+"""Numbers as programs print them, which are read the same but several times as quickly."""
 
 DELIMITERS = ";\t,|"
 """Semicolons go before commas, which may be decimal marks."""
@@ -43,6 +47,16 @@ def is_missing(value: object) -> bool:
 
 def numbers_in(text: str) -> dict[str, int | float]:
     """The number that `text` is under each decimal mark: `1,5` has one reading, `1,500` two."""
+    if not (plain := _PLAIN.fullmatch(text)):
+        return _numbers_by_pattern(text)
+    if plain.lastgroup == "fraction":
+        return {".": float(text)}
+    if plain.lastgroup == "thousands":
+        return {".": float(text), ",": int(text.replace(".", ""))}
+    return {".": (whole := int(text)), ",": whole}
+
+
+def _numbers_by_pattern(text: str) -> dict[str, int | float]:
     text = text if text.isascii() else text.translate(_TO_ASCII)
     found: dict[str, int | float] = {}
     for mark, pattern in _PATTERNS.items():

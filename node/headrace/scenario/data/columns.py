@@ -1,22 +1,24 @@
 """One column of a data file, as values or as counts of arrivals.
 
 It takes two passes, since the last row may be the one that shows what `1,234` or `01/02/2024`
-means in the first. Neither pass holds the rows.
+means in the first. The first pass parses the file, and spools the rows for the second.
 """
 
 from array import array
-from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from types import NoneType
 from typing import NamedTuple
 
 from headrace.core.errors import InputError
-from headrace.core.values import Value
+from headrace.core.values import Value, pack
 from headrace.scenario.data.delimited import delimited_table
 from headrace.scenario.data.json_lines import json_rows
 from headrace.scenario.data.keys import normal_key, shows_day_first
 from headrace.scenario.data.rows import DataTable, Row, RowNotes, error_at
+from headrace.scenario.data.spool import Spool
 from headrace.scenario.spec import FileSource
 from headrace.scenario.tabular import decimal_mark, numbers_in, parse_value, two_readings
 from headrace.scenario.text_files import lines_of, sha256_of
@@ -48,33 +50,47 @@ class Style:
     day_first: bool | None
 
 
-def readings(source: FileSource, row_notes: RowNotes) -> Iterator[Cell]:
+def require_unchanged(source: FileSource) -> None:
     if sha256_of(source.path) != source.sha256:
         raise InputError(f"{source.path}: the file has changed since the scenario was loaded")
-    style, table = style_of(source), _table(source)
-    for line, text, key, blank, units, comment in table.rows:
-        if comment:
-            row_notes.add("comments that could be rows, left out", line)
-            continue
-        is_parsed = isinstance(text, str) and not style.is_text
-        cell = parse_value(text, style.decimal) if is_parsed else text
-        if blank or (units and is_parsed and (text == "-" or isinstance(cell, str))):
-            if text is not None:
-                row_notes.add("rows of units or totals, left out", line)
-            yield Cell(line, None, None, None, blank=True)
-            continue
-        if table.row_names:
-            row_notes.add("rows whose first field has no heading, and was taken for a name", line)
-        if style.is_text and isinstance(text, str) and numbers_in(text):
-            row_notes.add("numbers in a column of mostly words, kept as text", line)
-        try:
-            match = None if key is None else normal_key(key, style.day_first)
-        except ValueError as error:
-            advice = (
-                ". Give the source `day_first: true` or `false`" if isinstance(key, str) else ""
-            )
-            raise error_at(source, line, f"{error}{advice}") from None
-        yield Cell(line, cell, key, match)
+
+
+class Column:
+    def __init__(self, source: FileSource) -> None:
+        """Makes the first pass."""
+        require_unchanged(source)
+        table, clues = _table(source), _Clues()
+        self._source, self._row_names = source, table.row_names
+        self._rows = Spool(map(pack, clues.gather(table.rows)))
+        self.style = clues.style(source, table)
+
+    def readings(self, row_notes: RowNotes) -> Iterator[Cell]:
+        source, style = self._source, self.style
+        for line, text, key, blank, units, comment in self._rows:
+            if comment:
+                row_notes.add("comments that could be rows, left out", line)
+                continue
+            is_parsed = isinstance(text, str) and not style.is_text
+            cell = parse_value(text, style.decimal) if is_parsed else text
+            if blank or (units and is_parsed and (text == "-" or isinstance(cell, str))):
+                if text is not None:
+                    row_notes.add("rows of units or totals, left out", line)
+                yield Cell(line, None, None, None, blank=True)
+                continue
+            if self._row_names:
+                row_notes.add(
+                    "rows whose first field has no heading, and was taken for a name", line
+                )
+            if style.is_text and isinstance(text, str) and numbers_in(text):
+                row_notes.add("numbers in a column of mostly words, kept as text", line)
+            try:
+                match = None if key is None else normal_key(key, style.day_first)
+            except ValueError as error:
+                advice = (
+                    ". Give the source `day_first: true` or `false`" if isinstance(key, str) else ""
+                )
+                raise error_at(source, line, f"{error}{advice}") from None
+            yield Cell(line, cell, key, match)
 
 
 def _table(source: FileSource) -> DataTable:
@@ -87,33 +103,42 @@ def _table(source: FileSource) -> DataTable:
     return delimited_table(source, lines_of(source.path))
 
 
-@lru_cache(maxsize=256)
-def style_of(source: FileSource) -> Style:
-    """A source has its file's hash, so what is cached is never stale."""
-    table = _table(source)
-    kinds: Counter[type] = Counter()
-    variety: defaultdict[type, set[str]] = defaultdict(set)
-    marks: set[str] = set()
-    unclear: dict[str, Row] = {}
-    orders: dict[bool, Row] = {}
-    for row in table.rows:
-        if isinstance(row.key, str) and (order := shows_day_first(row.key)) is not None:
-            orders.setdefault(order, row)
-        if isinstance(row.cell, str):
-            numbers = numbers_in(row.cell)
-            kinds[kind := float if numbers else type(parse_value(row.cell))] += 1
-            if len(variety[kind]) < _VARIETY:
-                variety[kind].add(row.cell[:40])
-            if len(numbers) == 1:
-                marks.update(numbers)
-            elif len(set(numbers.values())) > 1:
-                unclear.setdefault("," if "," in row.cell else ".", row)
-        elif row.cell is not None:
-            kinds[float] += 1
-    is_varied = len(variety[str]) > min(len(variety[float]), _VARIETY - 1)
-    is_text = is_varied and kinds[str] > kinds[float] + kinds[bool]
-    decimal = source.decimal or _decimal(source, table, marks, {} if is_text else unclear)
-    return Style(is_text, decimal, _day_first(source, orders))
+class _Clues:
+    """What the rows show of their column's style."""
+
+    def __init__(self) -> None:
+        self._kinds = dict.fromkeys((str, float, bool, NoneType), 0)
+        self._variety: defaultdict[type, set[str]] = defaultdict(set)
+        self._marks: set[str] = set()
+        self._unclear: dict[str, Row] = {}
+        self._orders: dict[bool, Row] = {}
+
+    def gather(self, rows: Iterable[Row]) -> Iterator[Row]:
+        """Passes them on."""
+        kinds, variety = self._kinds, self._variety
+        for row in rows:
+            if isinstance(row.key, str) and (order := shows_day_first(row.key)) is not None:
+                self._orders.setdefault(order, row)
+            if isinstance(cell := row.cell, str):
+                numbers = numbers_in(cell)
+                kinds[kind := float if numbers else type(parse_value(cell))] += 1
+                if len(variety[kind]) < _VARIETY:
+                    variety[kind].add(cell[:40])
+                if len(numbers) == 1:
+                    self._marks.update(numbers)
+                elif len(set(numbers.values())) > 1:
+                    self._unclear.setdefault("," if "," in cell else ".", row)
+            elif cell is not None:
+                kinds[float] += 1
+            yield row
+
+    def style(self, source: FileSource, table: DataTable) -> Style:
+        kinds, variety = self._kinds, self._variety
+        is_varied = len(variety[str]) > min(len(variety[float]), _VARIETY - 1)
+        is_text = is_varied and kinds[str] > kinds[float] + kinds[bool]
+        unclear = {} if is_text else self._unclear
+        decimal = source.decimal or _decimal(source, table, self._marks, unclear)
+        return Style(is_text, decimal, _day_first(source, self._orders))
 
 
 def _decimal(source: FileSource, table: DataTable, marks: set[str], unclear: dict[str, Row]) -> str:
@@ -145,7 +170,7 @@ class Counts:
 @lru_cache(maxsize=8)
 def read_counts(source: FileSource) -> Counts:
     counts, row_notes = array("q"), RowNotes(source)
-    for reading in readings(source, row_notes):
+    for reading in Column(source).readings(row_notes):
         if reading.blank:
             continue
         if reading.value is None:

@@ -107,7 +107,11 @@ def _below_titles(
 
 
 def spelling(names: list[str]) -> list[str]:
-    return [name.lstrip("# ").lower() for name in names if name]
+    return [_spelled(name) for name in names if name]
+
+
+def _spelled(name: str) -> str:
+    return name.lstrip("# ").lower()
 
 
 def with_row_names(header: Header, below: list[str], quotes: bool) -> Header | None:
@@ -161,7 +165,7 @@ def _rows(source: FileSource, header: Header, lines: Iterable[str]) -> Iterator[
             continue
         yield from held
         units = first and len(names) > 1 and not any(map(str.isdigit, "".join(cells)))
-        row = Row(line, _cell(cells, column), _cell(cells, key), units=units)
+        row = Row(line, _cell(cells, column), _cell(cells, key), False, units)
         held = [row] if column and not first and cells[0].lower().rstrip(":") in _TOTALS else []
         first = False
         if not held:
@@ -182,8 +186,9 @@ def _records(
             if len(split(written, header.delimiter)) == len(names):
                 yield line, None
             continue
-        cells = trimmed(written)
-        if cells and spelling(cells[-1:])[0] in headings:
+        stripped = list(map(str.strip, written))
+        cells = stripped if stripped and stripped[-1] else trimmed(written)
+        if cells and _spelled(cells[-1]) in headings:
             if spelling(cells) == headings:
                 continue
             if sorted(spelling(cells)) == sorted(headings):
@@ -195,7 +200,7 @@ def _records(
             raise error_at(source, line, f"{cause}. {advice}")
         is_comment = 0 < len(written) < len(names) and written[0].startswith(("#", "```"))
         if not is_comment:
-            yield line, [cell.strip() for cell in written]
+            yield line, stripped
 
 
 def _parsed(
@@ -211,7 +216,8 @@ def _parsed(
 
     def tidy() -> Iterator[str]:
         for number, text in enumerate(lines, header.line + 1):
-            if number == line and COMMENT.match(text):  # else it is inside a quoted cell
+            # A line on which no record begins is inside a quoted cell.
+            if text[:1] == "#" and number == line and COMMENT.match(text):
                 comments.append(text)
                 yield ""
             else:
@@ -229,5 +235,7 @@ def _parsed(
 def _cell(cells: list[str], index: int | None) -> str | None:
     if index is None or index >= len(cells):
         return None
-    text = _SPREADSHEET_TEXT.fullmatch(cells[index])
-    return (text[1] or text[2] if text else cells[index]) or None
+    cell = cells[index]
+    if cell[:1] in "='" and (text := _SPREADSHEET_TEXT.fullmatch(cell)):
+        return text[1] or text[2] or None
+    return cell or None

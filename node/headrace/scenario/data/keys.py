@@ -20,6 +20,11 @@ _MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec
 _COMPACT = re.compile(r"((?:19|20)\d{6})T?((?:\d\d){2,3}(?:Z|[-+]\d{4})?)?", re.ASCII)
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d\d?)?", re.ASCII)
 _OFFSET = re.compile(r":\d\d([.,]\d+)? ?(UTC|GMT)?[-+](?!00:?(00)?$)\d\d(:?\d\d)?$")
+_PRINTED = re.compile(
+    r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(?:Z|[-+]\d\d:\d\d)?)?"
+    r"|(?P<count>[1-9]\d{0,6})|(?P<seconds>[1-9]\d{8,9})|(?P<milliseconds>[1-9]\d{12})",
+    re.ASCII,
+)
 _EPOCH = datetime(1970, 1, 1)
 
 
@@ -32,7 +37,28 @@ def normal_key(key: Value, day_first: bool | None = None) -> str:
     """
     if not isinstance(key, str | int | float):
         raise ValueError("a key must be text or a number")
-    text = " ".join(unicodedata.normalize("NFKC", str(key)).split())
+    return _as_printed(text := str(key)) or _as_typed(text, day_first)
+
+
+def _as_printed(text: str) -> str | None:
+    """A short cut for the keys that programs print: counts, Unix times and ISO 8601."""
+    if not (printed := _PRINTED.fullmatch(text)):
+        return None
+    try:
+        match printed.lastgroup:
+            case "count":
+                return text
+            case "seconds":
+                return (_EPOCH + timedelta(0, int(text))).isoformat()
+            case "milliseconds":
+                return (_EPOCH + timedelta(0, 0, 1000 * int(text))).isoformat()
+        return _in_utc(datetime.fromisoformat(text.removesuffix("Z"))).isoformat()
+    except (ValueError, OverflowError):  # such as 24:00, or a leap second
+        return None
+
+
+def _as_typed(written: str, day_first: bool | None) -> str:
+    text = " ".join(unicodedata.normalize("NFKC", written).split())
     if len(text) > limits.NAME_LENGTH:
         return text
     orders = (
@@ -54,7 +80,7 @@ def normal_key(key: Value, day_first: bool | None = None) -> str:
 
 def shows_day_first(text: str) -> bool | None:
     """True for 13/01/2024, False for 01/13/2024, and None for a key that does not tell."""
-    if (date := _DATE.fullmatch(text)) and len(date[1]) <= 2:
+    if not text[:3].isdigit() and (date := _DATE.fullmatch(text)):
         first, second = int(date[1]) > 12, int(date[3]) > 12
         if first != second:
             return first

@@ -1,7 +1,7 @@
 """Pairs the rows of a stream's files into queries, by position or by key.
 
-A row that cannot be used takes its query out of every file, so it never shifts the pairing. By
-position nothing is held. By key, the keys seen are held, and the rows that came before their turn.
+A row that cannot be used takes its query out of every file, so it never shifts the pairing. The
+files are paired once, when they are surveyed, and runs are fed from a spool of the queries.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -10,10 +10,11 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from headrace.core.errors import InputError
-from headrace.core.values import Value
-from headrace.scenario.data.columns import Cell, readings, style_of
+from headrace.core.values import Value, pack
+from headrace.scenario.data.columns import Cell, Column, require_unchanged
 from headrace.scenario.data.keys import has_offset
 from headrace.scenario.data.rows import RowNotes, error_at
+from headrace.scenario.data.spool import Spool
 from headrace.scenario.spec import FileSource
 from headrace.text import quoted
 
@@ -21,13 +22,19 @@ Blame = Callable[[FileSource], AbstractContextManager[None]]
 """Gives a context that adds the source's place in the scenario to an error."""
 
 _EMPTY = "empty cells, whose queries are left out"
+_REPEATED = "repeated keys, left out after their first row"
 _UNMATCHED = "unmatched rows, left out"
 
 
 @dataclass(frozen=True)
 class DataSurvey:
-    queries: int
+    spool: Spool
+    """For each query, its key (or None) and then a datum from each source."""
     notes: tuple[str, ...]
+
+    @property
+    def queries(self) -> int:
+        return self.spool.items
 
 
 _surveys: dict[tuple[FileSource, ...], DataSurvey] = {}
@@ -36,23 +43,25 @@ _surveys: dict[tuple[FileSource, ...], DataSurvey] = {}
 
 def queries(sources: tuple[FileSource, ...]) -> Iterator[tuple[Value, ...]]:
     """For each query, its key (or None) and then a datum from each source."""
-    for row in _paired([_File(source, lambda _: nullcontext()) for source in sources]):
-        yield _as_result(row[0].key), *(reading.value for reading in row)
+    for source in sources:
+        require_unchanged(source)
+    values = iter(survey(sources, lambda _: nullcontext()).spool)
+    yield from zip(*[values] * (1 + len(sources)), strict=True)
 
 
 def survey(sources: tuple[FileSource, ...], blame: Blame) -> DataSurvey:
     """Reads every file to its end, so that a run meets no error in them."""
     if sources not in _surveys:
         files = [_File(source, blame) for source in sources]
-        count = sum(1 for _ in _paired(files))
+        spool = Spool(_by_key(files) if sources[0].key else _by_position(files))
         if not sources[0].key:
             _check_gaps(files)
-        if not count:
+        if not spool.items:
             _refuse_no_queries(files)
         notes = [note for file in files for note in file.notes()]
         if len({has_offset(file.first and file.first.key) for file in files}) > 1:
             notes.append(f"Keys without a time zone are taken as UTC, to match {_zoned(files)}.")
-        _surveys[sources] = DataSurvey(count, tuple(notes))
+        _surveys[sources] = DataSurvey(spool, tuple(notes))
     return _surveys[sources]
 
 
@@ -68,11 +77,13 @@ class _File:
         self.first: Cell | None = None
         self.gaps: dict[int, int] = {}
         """Where blank rows are: the number of rows above, and the line."""
+        with blame(source):
+            self._column = Column(source)
         self.rows = self._rows()
 
     def _rows(self) -> Iterator[Cell]:
         with self.blame(self.source):
-            for reading in readings(self.source, self.row_notes):
+            for reading in self._column.readings(self.row_notes):
                 if reading.blank:
                     self.gaps.setdefault(self.count, reading.line)
                     continue
@@ -86,77 +97,47 @@ class _File:
                 yield reading
 
     def is_stray(self, reading: Cell) -> bool:
-        return isinstance(reading.value, str) and not style_of(self.source).is_text
+        return isinstance(reading.value, str) and not self._column.style.is_text
 
-    def keyed(self) -> Iterator[Cell]:
-        """The rows that have a key and a value. Of rows with one key, the first counts."""
-        seen = set()
-        for reading in self.rows:
-            if reading.value is None:
+    def keyed(self, with_key: bool) -> Iterator[tuple[int, str, bytes]]:
+        """The rows that have a key and a value, to be joined."""
+        for line, value, key, match, _ in self.rows:
+            if value is None:
                 continue
-            if reading.match is None:
-                self.row_notes.add("rows without a key, left out", reading.line)
-            elif reading.match in seen:
-                self.row_notes.add("repeated keys, left out after their first row", reading.line)
+            if match is None:
+                self.row_notes.add("rows without a key, left out", line)
             else:
-                seen.add(reading.match)
-                yield reading
+                yield line, match, pack(_as_result(key)) + pack(value) if with_key else pack(value)
 
     def notes(self) -> Iterator[str]:
         yield from self.row_notes.notes()
         first = self.first.value if self.first else None
-        if style_of(self.source).is_text and any(map(str.isdigit, str(first))):
+        if self._column.style.is_text and any(map(str.isdigit, str(first))):
             cause = f"cells such as {quoted(str(first))} are text, not numbers"
             yield f"{self.row_notes.subject}: {cause}."
 
 
-def _paired(files: Sequence[_File]) -> Iterator[Sequence[Cell]]:
-    return _by_key(files) if files[0].source.key else _by_position(files)
-
-
-def _by_position(files: Sequence[_File]) -> Iterator[Sequence[Cell]]:
+def _by_position(files: Sequence[_File]) -> Iterator[bytes]:
     for row in zip_longest(*(file.rows for file in files)):
         if None in row:
-            _leave_out(files, row)
-        elif all(reading.value is not None for reading in row):
-            yield row
+            for file, reading in zip(files, row, strict=True):
+                if reading:
+                    file.row_notes.add(_UNMATCHED, reading.line)
+        elif None not in (values := [reading.value for reading in row]):
+            yield b"".join(map(pack, [None, *values]))
 
 
-def _by_key(files: Sequence[_File]) -> Iterator[Sequence[Cell]]:
-    others = [_Lookup(file) for file in files[1:]]
-    for reading in files[0].keyed():
-        row = [reading, *(other.take(reading.match) for other in others)]
-        if None in row:
-            _leave_out(files, row)
-        else:
-            yield list(filter(None, row))
-    for other in others:
-        other.finish()
+def _by_key(files: Sequence[_File]) -> Iterator[bytes]:
+    from headrace.scenario.data.joining import temporary_join  # few runs need SQLite
 
-
-def _leave_out(files: Sequence[_File], row: Sequence[Cell | None]) -> None:
-    for file, reading in zip(files, row, strict=True):
-        if reading:
-            file.row_notes.add(_UNMATCHED, reading.line)
-
-
-class _Lookup:
-    """Reads a file only as far as the key that is asked for."""
-
-    def __init__(self, file: _File) -> None:
-        self.row_notes = file.row_notes
-        self.rows = file.keyed()
-        self.early: dict[str | None, Cell] = {}
-
-    def take(self, match: str | None) -> Cell | None:
-        while match not in self.early and (reading := next(self.rows, None)):
-            self.early[reading.match] = reading
-        return self.early.pop(match, None)
-
-    def finish(self) -> None:
-        for rows in (self.early.values(), self.rows):
-            for reading in rows:
-                self.row_notes.add(_UNMATCHED, reading.line)
+    with temporary_join() as join:
+        for file in files:
+            repeated = join.add(file.keyed(with_key=file is files[0]))
+            file.row_notes.add(_REPEATED, repeated.first_line, repeated.rows)
+        yield from join.queries()
+        for number, file in enumerate(files):
+            unmatched = join.unmatched(number)
+            file.row_notes.add(_UNMATCHED, unmatched.first_line, unmatched.rows)
 
 
 def _as_result(key: Value) -> Value:

@@ -61,11 +61,13 @@ class RowNotes:
         self._counts: Counter[str] = Counter()
         self._first: dict[str, int] = {}
 
-    def add(self, what: str, line: int) -> None:
-        self._counts[what] += 1
-        self._first[what] = min(line, self._first.get(what, line))
+    def add(self, what: str, line: int, rows: int = 1) -> None:
+        """Of several rows, `line` is that of the first."""
+        if rows:
+            self._counts[what] += rows
+            self._first[what] = min(line, self._first.get(what, line))
 
     def notes(self) -> Iterator[str]:
-        for what, count in self._counts.items():
+        for what, count in sorted(self._counts.items(), key=lambda own: self._first[own[0]]):
             where = f"{'the first ' * (count > 1)}on line {self._first[what]:,}"
             yield f"{self.subject}: {what}: {count:,} ({where})."

@@ -1,0 +1,79 @@
+"""Joins rows by key in a temporary database, which goes to disk beyond a fixed amount of memory.
+
+So neither the order of the rows nor a key that one file lacks decides how much is held.
+"""
+
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing, contextmanager
+from typing import NamedTuple
+
+from headrace.core.errors import InputError
+from headrace.scenario.data.spool import NO_ROOM, SCRATCH
+
+CACHE_KIB = 32 * 1024
+
+KeyedRow = tuple[int, str, bytes]
+"""Its line, its key in the normal spelling, and what it adds to a query."""
+
+
+class LeftOut(NamedTuple):
+    rows: int
+    first_line: int
+
+
+class Join:
+    """Files are numbered in the order in which they are added."""
+
+    def __init__(self, database: sqlite3.Connection) -> None:
+        self._run, self._run_many = database.execute, database.executemany
+        self._tables: list[str] = []
+        self._matched = 0
+
+    def add(self, rows: Iterable[KeyedRow]) -> LeftOut:
+        """Of rows with one key, the first counts. It gives the others."""
+        self._tables.append(table := f"file{len(self._tables)}")
+        self._run(
+            f"CREATE TABLE {table}"
+            " (line INTEGER PRIMARY KEY, key TEXT UNIQUE, part BLOB, repeats DEFAULT 0, again)"
+        )
+        self._run_many(
+            f"INSERT INTO {table} (line, key, part) VALUES (?, ?, ?) ON CONFLICT (key)"
+            " DO UPDATE SET repeats = repeats + 1, again = coalesce(again, excluded.line)",
+            rows,
+        )
+        repeats = f"SELECT sum(repeats), min(again) FROM {table} WHERE repeats"
+        return LeftOut(*(found or 0 for found in self._run(repeats).fetchone()))
+
+    def queries(self) -> Iterator[bytes]:
+        """The parts of each key that every file has, in the order of the first file."""
+        others = (f"(SELECT part FROM {table} WHERE key = own.key)" for table in self._tables[1:])
+        columns = ", ".join(["part", *others])
+        for parts in self._run(f"SELECT {columns} FROM file0 AS own ORDER BY line"):
+            if None not in parts:
+                self._matched += 1
+                yield b"".join(parts)
+
+    def unmatched(self, file: int) -> LeftOut:
+        """Once the queries have been read."""
+        own = self._tables[file]
+        if not (rows := self._run(f"SELECT count(*) FROM {own}").fetchone()[0] - self._matched):
+            return LeftOut(0, 0)
+        lacks = (f"NOT EXISTS (SELECT 1 FROM {t} WHERE key = own.key)" for t in self._tables)
+        first = f"SELECT line FROM {own} AS own WHERE {' OR '.join(lacks)} ORDER BY line LIMIT 1"
+        return LeftOut(rows, self._run(first).fetchone()[0])
+
+
+@contextmanager
+def temporary_join() -> Iterator[Join]:
+    try:
+        with closing(sqlite3.connect("")) as database:
+            for setting in (
+                "journal_mode = OFF",
+                "temp_store = FILE",
+                f"cache_size = -{CACHE_KIB}",
+            ):
+                database.execute(f"PRAGMA {setting}")
+            yield Join(database)
+    except sqlite3.OperationalError as error:
+        raise InputError(f"{SCRATCH}: {NO_ROOM}: {error}") from None
