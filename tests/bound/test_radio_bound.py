@@ -141,6 +141,7 @@ def test_wherever_the_effort_ends_the_bound_is_in_the_range_given(effort):
 def test_a_program_that_is_too_large_gives_a_range_and_the_run_goes_on(monkeypatch, tmp_path):
     hasty = lambda *parts: replace(problem.pose(*parts), effort=0)  # noqa: E731
     monkeypatch.setattr("headrace.bound.capacity.pose", hasty)
+    monkeypatch.setattr("headrace.bound.periods.pose", hasty)
     run = simulated(wireless_grid(slots=20), tmp_path)
     assert run.summary["capacity"] < 50 / 13 < run.summary["capacity_at_most"]
     assert re.search(r"the network can carry [\d.]+ to [\d.]+", summary_text(run))
@@ -165,8 +166,8 @@ def test_many_links_that_are_rarely_good_are_estimated_closely_and_never_called_
 
 
 def test_periods_get_a_whole_effort_in_turn(monkeypatch):
-    monkeypatch.setattr("headrace.bound.capacity.ALL_PERIODS", 0.005)
-    monkeypatch.setattr("headrace.bound.capacity.LEAST_EFFORT", 0)
+    monkeypatch.setattr("headrace.bound.periods.ALL_PERIODS", 0.005)
+    monkeypatch.setattr("headrace.bound.periods.LEAST_EFFORT", 0)
     speeds = [0.2, 3, 0.2, *(0.3 + n / 10 for n in range(12))]
     events = [{"at": n + 1, "node": 5, "compute": speed} for n, speed in enumerate(speeds)]
     bound = api.capacity(wireless_grid(more={"events": events}))

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 import pytest
 
 from headrace import Run, build_scenario
+from headrace.runs.statistics import summarize
 from headrace.scenario import dump_scenario
 from tests.support import HEADRACE, eventually
 
@@ -126,7 +127,9 @@ class Plant:
 
     def counts(self):
         """The figures of the summary's `live` that are not 0."""
-        live = Run(self.out).summary["live"]
+        summary = Run(self.out).summary
+        assert summary == summarize(Run(self.out)), "the running sums are not those of the files"
+        live = summary["live"]
         return {name: count for name, count in live.items() if count and name != "sources"}
 
     def _spawn(self, command, *words, **options):

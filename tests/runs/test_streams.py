@@ -40,7 +40,7 @@ def test_lifo_under_overload_is_not_let_off_with_a_short_delay(tmp_path):
 
 @given(st.lists(st.tuples(st.integers(0, 30), st.integers(0, 20))), st.sets(st.integers(0, 40)))
 def test_the_census_counts_what_a_count_in_each_slot_would(queries, edges):
-    census, edges = Census(edges), sorted(edges)
+    census, edges = Census.of(edges), sorted(edges)
     for born, delay in queries:
         census.add(born + delay, -1)
         census.add(born, 1)

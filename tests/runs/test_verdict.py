@@ -6,9 +6,11 @@ import pytest
 from headrace import at_load
 from headrace.core.network import Network
 from headrace.runs.files import SlotRow
+from headrace.runs.sums import Sums
 from headrace.runs.verdict import Scale, judge
 from tests.networks import example, geant, grid, simulated
 
+GRID = grid()
 SLOTS = np.arange(8_000)
 
 
@@ -16,7 +18,13 @@ def verdict(backlog, arrivals=None, stock=100):
     arrivals = np.full(len(backlog), 8) if arrivals is None else arrivals
     series = zip(arrivals.tolist(), backlog.astype(int).tolist(), strict=True)
     rows = (SlotRow(slot, came, 0, 0, held, 0, 0) for slot, (came, held) in enumerate(series))
-    return judge(rows, len(backlog), Scale(packets=1, stock=stock)).verdict
+    return judged(rows, len(backlog), Scale(packets=1, stock=stock))
+
+
+def judged(rows, slots, scale):
+    sums = Sums.of(GRID, slots)
+    sums.add_rows(rows)
+    return judge(sums.backlog_blocks(), slots, scale).verdict
 
 
 def single_queue(arrivals, service=8):
@@ -100,7 +108,7 @@ def test_a_backbone_that_is_filling_its_queues_is_never_called_unstable(shared, 
     run = simulated(at_load(geant(shared), 0.95).change(slots=2_000), tmp_path)
     assert run.summary["backlog"]["growth"] > 0
     rows, scale = list(run.slots()), Scale.of(Network(run.scenario.model))
-    assert {judge(rows, n, scale).verdict for n in range(200, 2_001, 100)} == {"undecided"}
+    assert {judged(rows, n, scale) for n in range(200, 2_001, 100)} == {"undecided"}
 
 
 def test_a_slight_overload_shows_over_the_whole_run():

@@ -17,6 +17,7 @@ from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
 from headrace.engine.resuming import require_unedited
 from headrace.engine.simulation import Simulation
+from headrace.live.bookkeeping import Bookkeeper
 from headrace.live.feed import LiveFeed, StopRequest, check_live, uses_topics
 from headrace.mqtt.address import Broker
 from headrace.mqtt.clock import Timing
@@ -143,10 +144,13 @@ def _drive(
     scenario: Scenario, folder: Folder, engine: Engine, feed: Feed, observers: Iterable[Observer]
 ) -> Run:
     """Starts or continues the run in `folder`. The summary is written last, and marks it done."""
+    books = None
     if folder.manifest.ending is None:
-        engine(Conductor(scenario, FolderSink(scenario, folder), feed, observers), folder)
+        books = Bookkeeper(scenario, folder, feed) if scenario.is_live else None
+        sink = books or FolderSink(scenario, folder)
+        engine(Conductor(scenario, sink, books or feed, observers), folder)
     run = Run(folder.path)
-    folder.replace_json(files.SUMMARY, summarize(run))
+    folder.replace_json(files.SUMMARY, books.summary(run) if books else summarize(run))
     folder.remove(files.RECOVERY)
     return run
 
@@ -214,15 +218,23 @@ def _engine(
 
 
 def _warn_of_overload(scenario: Scenario) -> None:
-    periods, units = capacity(scenario).periods, scenario.model.units
+    bound, units = capacity(scenario), scenario.model.units
     is_fair = scenario.model.admission == "fair"
-    overloaded = [period for period in periods if period.overloaded]
+    overloaded = [period for period in bound.outlook if period.overloaded]
     for period in overloaded[:3]:
         log.warning(
             "Warning: %s queries %s are offered%s, and the network can carry %s. %s.",
             units.rate(period.offered, 4),
             units.per,
-            f" from {units.moment(period.start)}" if len(periods) > 1 else "",
+            f" from {units.moment(period.start)}" if bound.period_count > 1 else "",
             bound_text(period.capacity, period.doubts, lambda rate: units.rate(rate, 4)),
             "Queries will be refused" if is_fair else "Queues will grow",
+        )
+    unsettled = bound.period_count - sum(not period.is_unsettled for period in bound.outlook)
+    if unsettled and bound.period_count > 1:
+        log.warning(
+            "Note: %s of the %s periods between events could not be checked for overload quickly. "
+            "`headrace capacity` tries harder.",
+            f"{unsettled:,}",
+            f"{bound.period_count:,}",
         )

@@ -20,6 +20,8 @@ NEGLIGIBLE = 1e-13
 """A gain below this part of the bound is rounding."""
 FAINT = 1e-7
 """The same with radio, where a gain is the difference of two bounds."""
+GAIN_COST = 1_000_000
+"""The most that the gains of one problem may take, in the units of `Problem.cost`."""
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class Bottleneck:
     """Of all of a CPU's cores. Of a fading link, the mean."""
     gain: float | None
     """What one `step` more of it, and of nothing else, adds to the bound. None if it was not worked
-    out, which happens only when a large network has many bottlenecks."""
+    out, which happens only on a large network."""
     step = cast(Amount, 1)
     directed = False
     """These two are fields only of a `RealBottleneck`, so that others keep the four above."""
@@ -115,7 +117,8 @@ def in_words(parts: Sequence[Bottleneck | Failure]) -> str:
 def find_bottlenecks(
     network: Network, conditions: Conditions, problem: Problem, effort: int, least_gains: int
 ) -> tuple[Bottleneck, ...]:
-    """The greatest gain first. The programs for the gains may have `effort` variables together.
+    """The greatest gain first. The programs for the gains may have `effort` variables together,
+    or be `least_gains` in number, as far as `GAIN_COST` allows.
 
     A dual price is only a ceiling on a gain: another limit may be as tight, or be met within the
     unit. But a ceiling of zero is exact, and saves the work.
@@ -123,7 +126,8 @@ def find_bottlenecks(
     if (solution := solved(problem)) is None:
         return ()
     program, optimum = solution.program, solution.optimum
-    solves = max(least_gains, effort // program.size) * (bound_of(problem).at_most is None)
+    solves = min(max(least_gains, effort // program.size), GAIN_COST // problem.cost)
+    solves *= bound_of(problem).at_most is None
     found: dict[int, Bottleneck] = {}
     try:
         candidates = _candidates(network, conditions, solution)

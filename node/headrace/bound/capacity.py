@@ -4,22 +4,22 @@ The bound takes one linear program. Shares, bottlenecks and later periods take m
 out only when they are asked for.
 """
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from math import inf
 from os import PathLike
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 from headrace.bound.allocation import fair_rates, least_price
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
 from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.floor import delay_floors
-from headrace.bound.problem import EFFORT, Problem, pose, proportions
+from headrace.bound.periods import Period, PeriodBound, Span, period_bounds, rate_spans
+from headrace.bound.problem import Problem, pose, proportions
 from headrace.bound.solving import airtime_of, bound_of, solved, tidy
 from headrace.bound.what_if import Outage, Upgrade, UpgradeSet, WhatIf
 from headrace.core.errors import InputError
-from headrace.core.model import Model, RateEvent
 from headrace.core.network import Network
 from headrace.scenario import Scenario
 from headrace.scenario.loading import as_scenario
@@ -28,43 +28,15 @@ FORMAT = 1
 GAIN_EFFORT = 100_000
 """Each gain takes a program of its own. Together they may have this many variables."""
 LEAST_GAINS = 4
-ALL_PERIODS = 3
-LEAST_EFFORT = 1_000
-"""With radio, periods get a whole effort until they have spent so many, and then each this much."""
 MOST_DIAGNOSES = 200
 LEAST_DIAGNOSES = 8
 DIAGNOSED_LINKS = 20_000
 """A network of L links has DIAGNOSED_LINKS / L periods diagnosed, within the two limits above."""
-
-
-@dataclass(frozen=True)
-class Period:
-    """Slots in which no event changes a capacity or a rate."""
-
-    start: int
-    end: int | None
-    """The first slot after it; None if the run has no set end."""
-    capacity: float | None
-    offered: float
-    at_most = cast(float | None, None)
-    samples = cast(int | None, None)
-    """As in `Capacity`. They are fields only of a `RoughPeriod`, so others keep the four above."""
-
-    @property
-    def overloaded(self) -> bool:
-        """Beyond doubt, which an estimate never is."""
-        most = None if self.samples else self.at_most or self.capacity
-        return most is not None and self.offered > most * (1 + 1e-9)
-
-    @property
-    def doubts(self) -> Doubts:
-        return Bound(self.capacity, self.at_most, self.samples).doubts
-
-
-@dataclass(frozen=True)
-class RoughPeriod(Period):
-    at_most: float | None = None
-    samples: int | None = None
+DIAGNOSIS_COST = 3_000_000
+"""Nor more than DIAGNOSIS_COST / `Problem.cost` / 3 after the first, as each takes 3 programs."""
+CUT_LINKS = 1_000_000
+"""A cut is explained in the first CUT_LINKS / L periods that have one."""
+OUTLOOK_PERIODS, OUTLOOK_PART = 500, 0.075
 
 
 class LinkShare(NamedTuple):
@@ -99,8 +71,6 @@ class Capacity:
     _rates: Mapping[str, float] = field(repr=False)
     _slots: int | None = field(repr=False)
     _bound: Bound = field(repr=False)
-    _afforded: set[Problem] = field(default_factory=set, repr=False, compare=False)
-    """The periods with radio that had a whole effort."""
 
     @property
     def at_most(self) -> float | None:
@@ -155,16 +125,21 @@ class Capacity:
 
     @cached_property
     def periods(self) -> tuple[Period, ...]:
-        """The bound between events: a single period if there are none."""
-        ends = [*(start for start, _ in self._spans[1:]), self._slots]
-        periods, spent = [], 0.0
-        for (start, rates), end in zip(self._spans, ends, strict=True):
-            problem = self._pose(start, rates)
-            if problem.bands and problem not in self._afforded and spent < ALL_PERIODS * EFFORT:
-                self._afforded.add(problem)
-                spent += max(LEAST_EFFORT / 10, bound_of(problem).effort)
-            periods.append(_period(start, end, bound_of(self._within_means(problem)), _sum(rates)))
-        return tuple(periods)
+        """The bound between events: a single period if there are none.
+
+        Where the effort for many periods ran out, it is between `capacity` and `at_most`.
+        """
+        return self._periods(self._period_bounds)
+
+    @cached_property
+    def outlook(self) -> tuple[Period, ...]:
+        """The first `periods`, with a small part of their effort, so that a run can start soon."""
+        spans = self._spans[:OUTLOOK_PERIODS]
+        return self._periods(period_bounds(self._network, spans, OUTLOOK_PART))
+
+    @property
+    def period_count(self) -> int:
+        return len(self._spans)
 
     @cached_property
     def diagnoses(self) -> tuple[Diagnosis | None, ...]:
@@ -173,24 +148,21 @@ class Capacity:
         Of very many different periods only the first and those with the lowest bounds are worked
         out, and the others have None.
         """
-        network, periods = self._network, self.periods
-        most = min(MOST_DIAGNOSES, DIAGNOSED_LINKS // (len(network.links) or 1))
-        effort = GAIN_EFFORT // min(len(periods), LEAST_DIAGNOSES)
+        network, bounds, problems = self._network, self._period_bounds, self._tightest()
+        effort = GAIN_EFFORT // min(len(bounds), LEAST_DIAGNOSES)
+        cuts_left = max(LEAST_DIAGNOSES, CUT_LINKS // (len(network.links) or 1))
         known = {self._problem: self.bottlenecks}
-        found: list[Diagnosis | None] = [None] * len(periods)
-        for number in sorted(range(len(periods)), key=lambda n: periods[n].capacity or 0):
-            start, rates = self._spans[number]
-            if periods[number].capacity == 0:
+        found: list[Diagnosis | None] = [None] * len(bounds)
+        for number, ((start, rates), own) in enumerate(zip(self._spans, bounds, strict=True)):
+            if own.is_cut and cuts_left:
                 found[number] = find_cut(network, network.conditions(start), rates)
-                continue
-            problem = self._within_means(self._pose(start, rates))
-            if problem not in known and len(known) < max(most, LEAST_DIAGNOSES):
-                now = network.conditions(start)
-                known[problem] = find_bottlenecks(
-                    network, now, problem, effort, 0 if problem.bands else 1
-                )
-            if problem in known and (known[problem] or not periods[number].at_most):
-                found[number] = Diagnosis(known[problem])
+                cuts_left -= 1
+            elif problem := problems.get(number):
+                if problem not in known:
+                    now, least = network.conditions(start), 0 if problem.bands else 1
+                    known[problem] = find_bottlenecks(network, now, problem, effort, least)
+                if known[problem] or not own.bound.at_most:
+                    found[number] = Diagnosis(known[problem])
         return tuple(found)
 
     @cached_property
@@ -247,15 +219,36 @@ class Capacity:
         return WhatIf(self._network, self._problem, self.offered)
 
     @cached_property
-    def _spans(self) -> list[tuple[int, Mapping[str, float]]]:
+    def _spans(self) -> list[Span]:
         return list(rate_spans(self._network.model, self._rates, self._slots))
 
-    def _pose(self, slot: int, rates: Mapping[str, float]) -> Problem:
-        return pose(self._network, self._network.conditions(slot), rates)
+    @cached_property
+    def _period_bounds(self) -> list[PeriodBound]:
+        return period_bounds(self._network, self._spans)
 
-    def _within_means(self, problem: Problem) -> Problem:
-        is_afforded = problem in self._afforded or not problem.bands
-        return problem if is_afforded else replace(problem, effort=LEAST_EFFORT)
+    def _periods(self, bounds: Iterable[PeriodBound]) -> tuple[Period, ...]:
+        ends = [*(start for start, _ in self._spans[1:]), self._slots]
+        return tuple(
+            Period.of(start, end, own.bound, _sum(rates))
+            for (start, rates), end, own in zip(self._spans, ends, bounds, strict=False)
+        )
+
+    def _tightest(self) -> dict[int, Problem]:
+        """By period, the problems to diagnose. A range that no program gave has none."""
+        network, bounds = self._network, self._period_bounds
+        most = min(MOST_DIAGNOSES, DIAGNOSED_LINKS // (len(network.links) or 1))
+        most = min(max(most, LEAST_DIAGNOSES), 1 + DIAGNOSIS_COST // (3 * self._problem.cost))
+        chosen, problems = {self._problem}, {}
+        for number in sorted(range(len(bounds)), key=lambda n: bounds[n].bound.rate or 0):
+            (start, rates), (bound, problem) = self._spans[number], bounds[number]
+            if bounds[number].is_cut:
+                continue
+            if len(chosen) < most and (problem or not bound.at_most):
+                problem = problem or pose(network, network.conditions(start), rates)
+                chosen.add(problem)
+            if problem and problem in chosen:
+                problems[number] = problem
+        return problems
 
 
 def capacity(
@@ -301,28 +294,6 @@ def rate_at_load(scenario: Scenario, load: float) -> float:
     written = _sum(scenario.rates)  # not what is offered, if an event changes a rate in slot 0
     scale = written / bound.offered if written and bound.offered else 1
     return tidy(load * bound.capacity * scale)
-
-
-def rate_spans(
-    model: Model, rates: Mapping[str, float], slots: int | None
-) -> Iterator[tuple[int, Mapping[str, float]]]:
-    """The first slot of each period, and the streams' rates in it."""
-    start = 0
-    for event in model.events:
-        if slots is not None and event.at >= slots:
-            break
-        if event.at > start:
-            yield start, rates
-            start = event.at
-        if isinstance(event, RateEvent):
-            rates = {**rates, event.stream: event.rate}
-    yield start, rates
-
-
-def _period(start: int, end: int | None, bound: Bound, offered: float) -> Period:
-    if bound.doubts:
-        return RoughPeriod(start, end, bound.rate, offered, bound.at_most, bound.samples)
-    return Period(start, end, bound.rate, offered)
 
 
 def _mean_floor(floors: Mapping[str, int | None], shares: Mapping[str, float]) -> float | None:

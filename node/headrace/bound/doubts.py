@@ -1,4 +1,4 @@
-"""A bound with radio may be a range or an estimate. This is how every output says so."""
+"""A bound may be a range, or with radio an estimate. This is how every output says so."""
 
 from collections.abc import Callable
 from typing import NamedTuple, TypedDict

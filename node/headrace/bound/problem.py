@@ -1,8 +1,8 @@
 """All that the bound depends on, as a value, so that equal problems can be recognised."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from math import inf
 
@@ -41,7 +41,7 @@ class Band:
 class Problem:
     """In grains."""
 
-    arcs: tuple[tuple[int, int, int], ...]
+    arcs: tuple[tuple[int, int, int], ...] = field(hash=False)
     """(sender, receiver, pool): each link from its first end, and then each from its second."""
     capacity: tuple[float, ...]
     """By pool: its goodput. Only on a radio link does fading count beyond its mean."""
@@ -65,6 +65,27 @@ class Problem:
     def resources(self) -> tuple[float, ...]:
         """The pools of the links, and then a CPU for each node."""
         return *self.capacity, *self.compute
+
+    @cached_property
+    def cost(self) -> int:
+        """About the work of its linear program, in which 100,000 is about a second.
+
+        The solver's steps grow with the variables, and so does the work of each.
+        """
+        recipes = [demand.recipe for demand in self.demands]
+        starts = {node for own in recipes for _, node, _ in own.sources}
+        ends = {own.destination for own in recipes}
+        steps = [len(list(own.steps())) for own in recipes if own.trees]
+        inner = sum(steps) - len(steps)
+        commodities = len(starts) + len(ends) + inner if steps else min(len(starts), len(ends))
+        variables = commodities * len(self.arcs) + sum(steps) * sum(map(bool, self.compute))
+        return 500 + variables + variables**2 // 10_000
+
+    @cached_property
+    def least_times(self) -> tuple[float, ...]:
+        """By demand: the slots that a query takes if it keeps every link and CPU busy."""
+        query, busy = self._lone_query(self.capacity, 1), sum(map(bool, self.resources))
+        return tuple(query.time(demand.recipe) / (busy or 1) for demand in self.demands)
 
     def servable(self) -> "Problem":
         """Without the demands that are cut off. The others keep their shares."""
@@ -119,12 +140,16 @@ def pose(network: Network, conditions: Conditions, rates: Mapping[str, float]) -
     shares = proportions(rates)
     streams = enumerate(zip(network.model.streams, network.recipes, strict=True))
     demands = tuple(Demand(shares[s.name], own, n) for n, (s, own) in streams if shares[s.name])
-    links = list(zip(network.links, network.arcs.back, strict=True))
-    arcs = [(a, b, pool) for pool, (a, b) in enumerate(network.links)]
-    arcs += [(b, a, pool) for (a, b), pool in links]
     bands = tuple(_band(channel, conditions) for channel in network.channels)
     goodput, compute = tuple(conditions.goodput), tuple(conditions.compute)
-    return Problem(tuple(arcs), goodput, compute, demands, bands)
+    return Problem(_arcs(network), goodput, compute, demands, bands)
+
+
+@lru_cache(maxsize=1)  # the problems of all periods share them
+def _arcs(network: Network) -> tuple[tuple[int, int, int], ...]:
+    links = list(zip(network.links, network.arcs.back, strict=True))
+    forth = ((a, b, pool) for pool, (a, b) in enumerate(network.links))
+    return *forth, *((b, a, pool) for (a, b), pool in links)
 
 
 def _band(channel: RadioChannel, conditions: Conditions) -> Band:

@@ -4,17 +4,19 @@ import argparse
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
+from math import inf
 
 from headrace.api.studies import SEARCH_SEEDS, search
 from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.doubts import bound_text
+from headrace.bound.periods import Period
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_policy_arguments
 from headrace.core.errors import InputError
 from headrace.core.model import MAX_WEIGHT, Model
 from headrace.runs.what_if_tables import Upgrades, failure_rows
-from headrace.runs.wording import doubts_in_words
+from headrace.runs.wording import RANGES, doubts_in_words
 from headrace.scenario import Scenario
 from headrace.scenario.tuning import tunings
 from headrace.studies.search import Sustained
@@ -23,6 +25,7 @@ from headrace.units import Units
 
 DIGITS = 6
 MOST_BOTTLENECKS = 20
+MOST_PERIODS = 30
 MOST_LINKS = MOST_FLOORS = 12
 
 
@@ -177,6 +180,9 @@ def _bottlenecks(bound: Capacity, units: Units) -> str:
         lines.append(f"and {counted(len(rest), 'other')}, which --json lists")
     if any(bottleneck.kind == "air" for bottleneck in shown):
         lines.append("Where airtime runs out, that is more capacity on each link which uses it.")
+    if unknown := sum(bottleneck.gain is None for bottleneck in bound.bottlenecks):
+        gains = counted(unknown, "gain")
+        lines.append(f"The effort ran out before {gains}. To try one, raise it with --set.")
     if all(bottleneck.gain == 0 for bottleneck in bound.bottlenecks):
         lines.append("No single upgrade helps: several limits are equally tight.")
     return "\n".join(lines)
@@ -198,6 +204,18 @@ def _airtime(bound: Capacity, units: Units) -> str:
 
 
 def _periods(bound: Capacity, units: Units) -> str:
+    """Of many, the first and those that are nearest to overload."""
+    periods, notes = bound.periods, []
+    by_load = sorted(range(1, len(periods)), key=lambda number: -_least_load(periods[number]))
+    shown = [0, *sorted(by_load[: MOST_PERIODS - 1])]
+    if len(periods) > len(shown):
+        overloaded = sum(period.overloaded for period in periods)
+        notes.append(
+            f"These are the first and the most loaded of {len(periods):,} periods, which --json "
+            f"lists. Known to be overloaded: {overloaded:,}."
+        )
+    if ranges := sum(period.at_most is not None for period in periods):
+        notes.append(f"{RANGES} That was in {counted(ranges, 'period')}.")
     rows = [
         (
             units.moment_cell(period.start),
@@ -210,7 +228,12 @@ def _periods(bound: Capacity, units: Units) -> str:
             "overloaded" if period.overloaded else "",
             str(diagnosis or "not worked out"),
         )
-        for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True)
+        for period, diagnosis in ((periods[n], bound.diagnoses[n]) for n in shown)
     ]
     headings = ("From" if units.slot else "From slot", "Capacity", "Offered", "", "Limit")
-    return table([headings, *rows], ">>><<") if rows[1:] else ""
+    return "\n".join([table([headings, *rows], ">>><<"), *notes]) if rows[1:] else ""
+
+
+def _least_load(period: Period) -> float:
+    most = period.at_most or period.capacity
+    return 0 if most is None else period.offered / most if most else inf

@@ -3,7 +3,6 @@
 import shlex
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from itertools import islice
 
 from headrace.bound.doubts import bound_text
 from headrace.core.features import is_real
@@ -11,6 +10,7 @@ from headrace.runs import files
 from headrace.runs.live_figures import figure_rows
 from headrace.runs.reader import Run
 from headrace.runs.statistics import bound_of_run
+from headrace.runs.stretches import condensed
 from headrace.runs.summary import StreamFigures, Summary
 from headrace.runs.wording import (
     MISLEADING,
@@ -23,6 +23,7 @@ from headrace.runs.wording import (
     proportions_note,
     rounding_note,
     stream_rows,
+    stretch_notes,
 )
 from headrace.text import counted, figure, harmless, percent, table
 from headrace.units import Units
@@ -64,7 +65,7 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     if "live" in summary:
         yield from figure_rows(summary["live"])
     if failed := summary["queries"]["failed"]:
-        first = next(result for result in run.results() if "error" in result)
+        first = summary.get("first_failure") or next(r for r in run.results() if "error" in r)
         cause = f"{first['stream']} {first['tag']}: {first['error']}"
         yield "Failed", f"{counted(failed, 'result')} with an error for a value, first {cause}"
     if summary["queries"]["stranded"]:
@@ -140,7 +141,7 @@ def _streams(streams: Mapping[str, StreamFigures], units: Units) -> str:
 
 
 def _periods(summary: Summary) -> str:
-    periods, units = summary["periods"], Units.of(summary)
+    periods, units = condensed(summary["periods"], MOST_ROWS), Units.of(summary)
     moment, before = units.moment_cell, 0 if units.slot else 1
     rows: list[tuple[str, ...]] = [
         ("Time" if units.slot else "Slots", "Capacity", "Offered", "Throughput")
@@ -151,12 +152,9 @@ def _periods(summary: Summary) -> str:
             bound_text(period["capacity"], period, units.rate_cell),
             *map(units.rate_cell, (period["offered"], period["throughput"])),
         )
-        for period in islice(periods, MOST_ROWS)
+        for period in periods
     )
-    text = table(rows, "<>>>", "  ")
-    if len(periods) > MOST_ROWS:
-        text += f"\n  and {counted(len(periods) - MOST_ROWS, 'more period')} in {files.SUMMARY}"
-    return text
+    return "\n  ".join([table(rows, "<>>>", "  "), *stretch_notes(periods)])
 
 
 def _next_steps(run: Run) -> str:

@@ -32,6 +32,8 @@ class Checkpoint:
     drain_start: int | None = None
     seconds: float = 0.0
     refused: int = 0
+    sums: bytes = b""
+    """Of a live run: what its summary needs of the slots so far, in a format of its own."""
 
     def store(self, folder: Folder) -> None:
         body = pack(self)

@@ -4,52 +4,53 @@ Only a delivered query has a delay, so a policy that leaves its old queries lyin
 Little's law sees them: the mean number under way, over the throughput, is the mean delay of all.
 """
 
-from bisect import bisect_left, bisect_right
+from bisect import bisect_left
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
 from itertools import accumulate
 
+from headrace.runs.spans import SpanSums
 from headrace.runs.summary import Delay, UnderWay, Verdict
 
 TOLERANCE = 1.2
 """Little's delay may be this many times the measured one, and a slot more."""
 
 
+_BORN, _CHANGE, _MOMENT = range(3)
+
+
+@dataclass
 class Census:
     """The queries under way at the end of each slot, summed between given slots.
 
     It takes births and deliveries in any order, and its memory does not grow with their number.
     """
 
-    def __init__(self, edges: Iterable[int]) -> None:
-        self._edges = sorted(set(edges))
-        # Before each edge, and since the one before it:
-        self._born = [0] * (len(self._edges) + 1)
-        self._change = self._born.copy()
-        self._moment = self._born.copy()
+    spans: SpanSums
+
+    @classmethod
+    def of(cls, edges: Iterable[int]) -> "Census":
+        return cls(SpanSums.of(edges, 3))
 
     def add(self, slot: int, change: int) -> None:
         """Counts so many births, or with a negative number so many deliveries."""
-        span = bisect_right(self._edges, slot)
-        self._born[span] += max(0, change)
-        self._change[span] += change
-        self._moment[span] += change * slot
+        sums = self.spans.at(slot)
+        sums[_BORN] += max(0, change)
+        sums[_CHANGE] += change
+        sums[_MOMENT] += change * slot
 
     def born(self, start: int, end: int) -> int:
-        return sum(self._born[self._spans(start) : self._spans(end)])
+        return self.spans.between(start, end, _BORN)
 
     def left(self) -> int:
         """The queries that were never delivered."""
-        return sum(self._change)
+        return sum(row[_CHANGE] for row in self.spans.rows)
 
     def mean(self, start: int, end: int) -> float:
         return (self._area(end) - self._area(start)) / (end - start) if start < end else 0.0
 
     def _area(self, edge: int) -> int:
-        spans = self._spans(edge)
-        return edge * sum(self._change[:spans]) - sum(self._moment[:spans])
-
-    def _spans(self, edge: int) -> int:
-        return self._edges.index(edge) + 1
+        return edge * self.spans.before(edge, _CHANGE) - self.spans.before(edge, _MOMENT)
 
 
 def delay_figures(counts: Mapping[int, int]) -> Delay:

@@ -5,7 +5,6 @@ Until the run has ended, a last line without its line end is being written, and 
 
 from __future__ import annotations
 
-import hashlib
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -20,6 +19,7 @@ import msgspec
 from headrace.core.errors import InputError, file_errors
 from headrace.core.network import Network
 from headrace.runs import files
+from headrace.runs.digest import Digest
 from headrace.runs.files import (
     CounterLine,
     Manifest,
@@ -168,12 +168,7 @@ class Run:
 
     def digest(self) -> str:
         """The SHA-256 of the results, slots, refusals, prices and counters, as they are now."""
-        digest = hashlib.sha256()
-        optional = filter(self._has, (files.REFUSED, files.PRICES, files.COUNTERS))
-        for name in (files.RESULTS, files.SLOTS, *optional):
-            for _, line in self._lines(name):
-                digest.update(line)
-        return digest.hexdigest()
+        return Digest(self.path).value(has_ended=bool(self.manifest.ending))
 
     @cached_property
     def _log_files(self) -> dict[str, str]:

@@ -3,7 +3,7 @@
 from typing import Literal, NotRequired, TypedDict
 
 from headrace.bound.doubts import Doubts
-from headrace.runs.files import Ending
+from headrace.runs.files import Ending, Result
 from headrace.runs.live_figures import LiveFigures
 
 FORMAT = 1
@@ -12,6 +12,8 @@ Verdict = Literal["stable", "unstable", "undecided"]
 
 MUCH_REFUSED = 0.01
 """A run that refuses this share of its queries, or more, has not simply kept up."""
+MOST_PERIODS = 200
+"""More than these are joined into so many stretches."""
 
 
 class Queries(TypedDict):
@@ -72,6 +74,8 @@ class PeriodFigures(Doubts):
 
     start: int
     end: int
+    periods: NotRequired[int]
+    """Only in a stretch that stands for so many periods. Its other figures are their means."""
     capacity: float | None
     offered: float
     throughput: float
@@ -125,5 +129,7 @@ class Summary(Doubts):
     """The length of a slot, if the scenario gives one. All other figures stay in slots."""
     rounding: NotRequired[float | None]
     """With it: the most by which whole slots can have put the mean delay off, either way."""
+    first_failure: NotRequired[Result]
+    """Only in a live run: the first result that has an `error`, if there is one."""
     live: NotRequired[LiveFigures]
     """Only in a run that read or published topics."""

@@ -11,7 +11,7 @@ A small stream can starve unseen beside a large one. So each stream's queries un
 in the same way, and a run is stable only if all of its streams are.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import pairwise
@@ -21,7 +21,6 @@ from typing import NamedTuple
 
 from headrace.core.features import is_real
 from headrace.core.network import Network
-from headrace.runs.files import SlotRow
 from headrace.runs.summary import MUCH_REFUSED, Verdict
 from headrace.text import listed, percent
 
@@ -132,15 +131,18 @@ class _Drift(NamedTuple):
 _TOO_SHORT = Judgement("undecided", f"it takes at least {LEAST_SLOTS:,} slots to tell")
 
 
-def block_edges(slots: int) -> list[int]:
-    """The first slot of each block, and the last one's end. Odd slots are left out at the start."""
-    width, odd = divmod(slots, BLOCKS)
-    return [odd + width * block for block in range(BLOCKS + 1)]
+def block_edges(slots: int, grain: int = 1) -> list[int]:
+    """The first slot of each block, and the last one's end. All are multiples of `grain`.
+
+    Odd slots are left out at the start, and at the end those of an unfinished grain.
+    """
+    width, odd = divmod(slots // grain, BLOCKS)
+    return [(odd + width * block) * grain for block in range(BLOCKS + 1)]
 
 
-def judge(rows: Iterable[SlotRow], slots: int, scale: Scale) -> Judgement:
+def judge(blocks: Blocks, slots: int, scale: Scale) -> Judgement:
     """The packets of all streams together."""
-    return _TOO_SHORT if slots < LEAST_SLOTS else _judge(_blocks(rows, slots), scale)
+    return _TOO_SHORT if slots < LEAST_SLOTS else _judge(blocks, scale)
 
 
 def judge_stream(blocks: Blocks, slots: int, scale: Scale) -> Judgement:
@@ -202,17 +204,6 @@ def _judge(blocks: Blocks, scale: Scale) -> Judgement:
     if backlog[-1] < STOCK_MARGIN * scale.stock:
         return Judgement("undecided", FILLING + RUN_MORE)
     return Judgement("unstable", "the backlog grows steadily: the network does not keep up")
-
-
-def _blocks(rows: Iterable[SlotRow], slots: int) -> Blocks:
-    width, odd = divmod(slots, BLOCKS)
-    backlog, arrivals = [0] * BLOCKS, [0] * BLOCKS
-    for row in rows:
-        if odd <= row.slot < slots:
-            block = (row.slot - odd) // width
-            backlog[block] += row.backlog
-            arrivals[block] += row.arrivals
-    return Blocks([total / width for total in backlog], arrivals)
 
 
 def _drift(levels: Sequence[float]) -> _Drift:

@@ -1,11 +1,19 @@
 """A run's figures in words, with a mark on each delay that misleads."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import Doubts
 from headrace.core.outcomes import Outcomes
-from headrace.runs.summary import MUCH_REFUSED, StreamFigures, Summary, UnderWay, Verdict
+from headrace.runs.stretches import period_count
+from headrace.runs.summary import (
+    MUCH_REFUSED,
+    PeriodFigures,
+    StreamFigures,
+    Summary,
+    UnderWay,
+    Verdict,
+)
 from headrace.scenario import Scenario
 from headrace.text import counted, figure, listed, percent
 from headrace.units import SLOTS, Units
@@ -14,6 +22,7 @@ MISLEADING = (
     "* Misleading: the queries still under way wait longer. "
     "In brackets is the mean delay by Little's law, which counts them."
 )
+RANGES = "A range has the bound in it, where the effort for an exact one ran out."
 _URGENCY = ("unstable", "undecided", "stable")
 
 
@@ -62,6 +71,14 @@ def doubts_in_words(rate: float | None, doubts: Doubts, units: Units) -> Iterato
     if samples := doubts.get("capacity_samples"):
         ways = f"{samples:,} states of the fading links"
         yield f"It is an estimate from {ways}, and too low if their good levels are rare"
+
+
+def stretch_notes(shown: Sequence[PeriodFigures]) -> Iterator[str]:
+    """Sentences for a table of periods or stretches."""
+    if (count := period_count(shown)) > len(shown):
+        yield f"These are the means of {count:,} periods between events, in {len(shown)} stretches."
+    if any("capacity_at_most" in own for own in shown):
+        yield RANGES
 
 
 def verdict_words(verdict: Verdict, refused: float | None) -> str:

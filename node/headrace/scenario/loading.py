@@ -108,7 +108,7 @@ def check_default_policy(scenario: Scenario) -> None:
 
 
 def check_repeatable(scenario: Scenario) -> None:
-    if scenario.live or not all(workload.arrivals for workload in scenario.workloads.values()):
+    if scenario.is_live:
         raise InputError(f"{scenario.name}: a live scenario cannot be run again and again")
 
 

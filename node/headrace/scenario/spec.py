@@ -93,6 +93,11 @@ class ScenarioSpec:
             for name, workload in self.workloads.items()
         }
 
+    @property
+    def is_live(self) -> bool:
+        """Whether it runs in real time."""
+        return bool(self.live) or not all(own.arrivals for own in self.workloads.values())
+
     def drain_limit(self, start: int) -> int:
         """The most slots that a drain may take which begins with slot `start`."""
         return self.max_drain or max(limits.DRAIN, limits.DRAIN_PER_SLOT * start)

@@ -4,7 +4,8 @@ import logging
 from collections.abc import Sequence
 from math import fsum, inf
 
-from headrace.bound.capacity import Period, capacity
+from headrace.bound.capacity import capacity
+from headrace.bound.periods import Period
 from headrace.runs.wording import doubts_in_words
 from headrace.scenario import Scenario
 from headrace.studies.design import Design
@@ -27,6 +28,8 @@ def point_bounds(design: Design) -> list[PointBound]:
             "Warning: events change the bound or the rate. Rates and loads are given as before the"
             " first event; `headrace capacity` lists each period."
         )
+    if any("mean_at_most" in bound.get("course", ()) for bound in bounds):
+        notes["The effort for exact bounds ran out, so the mean bound is only a range"] = None
     for note in notes:
         log.warning("Note: %s.", note)
     return bounds
@@ -37,7 +40,7 @@ def _point_bound(scenario: Scenario) -> PointBound:
     assert slots, "only a live scenario has no end"
     own: PointBound = {"capacity": bound.capacity, "floor": bound.floor, "slots": slots}
     own.update(bound.doubts)  # type: ignore[typeddict-item]
-    if len({(period.capacity, period.offered) for period in bound.periods}) > 1:
+    if len({(own.capacity, own.at_most, own.offered) for own in bound.periods}) > 1:
         own["course"] = _course(bound.periods, range(scenario.warmup, slots))
     elif scenario.model.is_priced:
         own["least_price"] = bound.least_price if len(bound.periods) == 1 else None
@@ -52,13 +55,20 @@ def _course(periods: Sequence[Period], measured: range) -> Course:
         len(range(max(period.start, measured.start), period.end or 0)) / len(measured)
         for period in periods
     ]
-    mean = fsum(share * bound for share, bound in zip(shares, bounds, strict=True) if share)
-    return {
+    ceilings = [own.at_most or bound for own, bound in zip(periods, bounds, strict=True)]
+    mean, most = (
+        fsum(share * rate for share, rate in zip(shares, rates, strict=True) if share)
+        for rates in (bounds, ceilings)
+    )
+    course: Course = {
         "lowest": _finite(min(bounds)),
-        "highest": _finite(max(bounds)),
+        "highest": _finite(max(ceilings)),
         "mean": _finite(mean),
         "offered": fsum(share * own.offered for share, own in zip(shares, periods, strict=True)),
     }
+    if most > mean:
+        course["mean_at_most"] = most
+    return course
 
 
 def _finite(bound: float) -> float | None:

@@ -85,6 +85,8 @@ class Course(TypedDict):
     """These two are of the whole run, and the means are of the measured slots."""
     mean: float | None
     offered: float
+    mean_at_most: NotRequired[float]
+    """If some bounds are ranges, the mean is between `mean` and this."""
 
 
 class PointBound(Doubts, total=False):
@@ -191,7 +193,9 @@ def times(own: Estimate, factor: float) -> Estimate:
 
 
 def mean_bound(point: Point) -> float | None:
-    """That which its throughput can be held against."""
+    """That which its throughput can be held against. A mean that is only a range will not do."""
+    if "mean_at_most" in point.get("course", ()):
+        return None
     return point["course"]["mean"] if "course" in point else point["capacity"]
 
 

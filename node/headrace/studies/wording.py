@@ -67,6 +67,8 @@ def course_in_words(point: Point) -> str:
     """For a point whose events change the bound or the rate."""
     units, course = Units.of(point), point["course"]
     mean = "no limit" if course["mean"] is None else units.rate(course["mean"], 4)
+    if most := course.get("mean_at_most"):
+        mean += f" to {units.rate(most, 4)}"
     return (
         f"Over the measured slots, events leave a mean bound of {mean},"
         f" with {units.queries(course['offered'], 4)} offered."

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import bound_text
+from headrace.runs.stretches import condensed
 from headrace.runs.summary import MUCH_REFUSED, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
 from headrace.runs.verdict import RUN_MORE
@@ -18,6 +19,7 @@ from headrace.runs.wording import (
     proportions_note,
     rounding_note,
     stream_rows,
+    stretch_notes,
 )
 from headrace.scenario import Scenario
 from headrace.text import counted, figure, listed, percent
@@ -26,6 +28,7 @@ from headrace.web.advice import advice
 from headrace.web.page_data import Conclusion, Finding, Tile
 
 MOST_NAMED = 6
+MOST_ROWS = 12
 
 
 def conclusion(summary: Summary, scenario: Scenario | None = None) -> Conclusion:
@@ -35,20 +38,20 @@ def conclusion(summary: Summary, scenario: Scenario | None = None) -> Conclusion
 
 
 def closeness(summary: Summary) -> Finding:
-    question, bound, periods = "How close to the bound?", summary["capacity"], summary["periods"]
-    units = Units.of(summary)
-    if len({period["capacity"] for period in periods}) > 1:
+    question, bound, units = "How close to the bound?", summary["capacity"], Units.of(summary)
+    if _has_several_bounds(summary):
+        periods = condensed(summary["periods"], MOST_ROWS)
         rows = [
             [
                 units.moment_cell(p["start"]),
                 "∞" if p["capacity"] is None else bound_text(p["capacity"], p, units.rate_cell),
                 *map(units.rate_cell, (p["offered"], p["throughput"])),
             ]
-            for p in periods[:MOST_NAMED]
+            for p in periods
         ]
-        shown = f" These are the first of {len(periods):,} periods." * (len(periods) > MOST_NAMED)
+        text = " ".join(stretch_notes(periods)) or "Events moved the bound."
         headings = ["From" if units.slot else "From slot", "Bound", "Offered", "Delivered"]
-        return Finding(question, f"Events moved the bound.{shown}", rows=[headings, *rows])
+        return Finding(question, text, rows=[headings, *rows])
     if bound is None:
         return Finding(question, "There is no bound: no query needs a link or a CPU.")
     if not bound:
@@ -70,6 +73,13 @@ def closeness(summary: Summary) -> Finding:
     parts = {"delivered": throughput, "unused": max(0, bound - throughput)}
     scaled = ((name, rate * units.rate_factor) for name, rate in parts.items())
     return Finding(question, text, _parts(scaled, "/s" if units.slot else ""))
+
+
+def _has_several_bounds(summary: Summary) -> bool:
+    """Or may have: equal means and equal ranges can hide them."""
+    periods = summary["periods"]
+    is_rough = any("periods" in own or "capacity_at_most" in own for own in periods[1:])
+    return is_rough or len({own["capacity"] for own in periods}) > 1
 
 
 def counters(means: Mapping[str, float]) -> Finding:
@@ -225,7 +235,7 @@ def _tiles(summary: Summary) -> list[Tile]:
     units, bound = Units.of(summary), summary["capacity"]
     unit, factor = units.time_unit(delay["mean"] or 0)
     note = caveat_of(summary) or f"99% within {units.time_cell(delay['p99'])}"
-    first = " at first" * (len({period["capacity"] for period in summary["periods"]}) > 1)
+    first = " at first" * _has_several_bounds(summary)
     refused = f"; {count:,} refused" if (count := queries.get("refused")) else ""
     on_time = on_time_share(summary)
     return [

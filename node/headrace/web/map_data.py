@@ -5,9 +5,10 @@ taken over the last few slots, though never across an event.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
+from headrace.bound.periods import Period
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.model import (
@@ -56,7 +57,7 @@ def scene_of(
     name: str,
     engine: str,
     logs: bool,
-    bounds: Iterable[tuple[int, float | None]],
+    periods: Sequence[Period],
     floor: float | None,
 ) -> Scene:
     model = scenario.model
@@ -68,7 +69,7 @@ def scene_of(
         links=[(number[link.a], number[link.b]) for link in model.links],
         classes=[(c, f"{kind.stream}/{kind.item}") for c, kind in log_format.kinds(model).items()],
         events=_events(model),
-        bounds=list(bounds),
+        bounds=[(p.start, None if p.at_most and periods[1:] else p.capacity) for p in periods],
         floor=floor,
         logs=logs,
         units=model.units,

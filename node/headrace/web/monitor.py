@@ -40,9 +40,8 @@ class Monitor:
     def __init__(self, scenario: Scenario, *, engine: str, logs: bool) -> None:
         self.name = scenario.name
         self._scenario, self._engine, self._logs = scenario, engine, logs
-        bound = capacity(scenario)  # a run needs it anyway, and it is cached
-        self._periods = bound.periods
-        self._floor = bound.floor
+        self._bound = capacity(scenario)
+        """A run needs the first period's anyway. The others wait until a viewer asks."""
         self._kept = LONGEST_SPAN if is_real(scenario.model) else SPAN
 
         self._writing = threading.Lock()
@@ -83,8 +82,8 @@ class Monitor:
             name=self.name,
             engine=self._engine,
             logs=self._logs,
-            bounds=[(period.start, period.capacity) for period in self._periods],
-            floor=self._floor,
+            periods=self._bound.periods,
+            floor=self._bound.floor,
         )
 
     def state(self) -> State:
@@ -129,7 +128,7 @@ class Monitor:
             headline = f"{now}: arrivals have stopped, and the network drains."
             if not latest.outcomes.under_way:
                 headline = f"{now}: the run has ended, and its figures are being worked out."
-        period = [period for period in self._periods if period.start <= row.slot][-1]
+        period = [period for period in self._bound.periods if period.start <= row.slot][-1]
         bound = bound_text(period.capacity, period.doubts, units.rate)
         whole = max(-2, -len(curves.slots))  # the last stretch may have only just begun
         delay, waiting = curves.delay[whole], latest.outcomes.under_way

@@ -49,7 +49,7 @@ class Scene(Struct, frozen=True):
     """Each one's name, and that of its family: the classes that differ only in their site."""
     events: list[tuple[Count, str]]
     bounds: list[tuple[Count, float | None]]
-    """The capacity from each of these slots on."""
+    """The capacity from each of these slots on. None where there is no one figure to draw."""
     floor: float | None
     logs: bool
     units: Units = SLOTS

@@ -59,7 +59,6 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
     summary, bound = _figures(run)
     asked = _queries(run, summary, tags, stream)
     seen = sample_logs(run, summary, asked) if manifest.logs else Samples()
-    bounds = [(period["start"], period["capacity"]) for period in summary["periods"]]
     spent = conclusions.delay_spent(summary, seen.split, seen.on_links)
     findings, units = [conclusions.closeness(summary), spent], scenario.model.units
     if any(period.capacity is not None for period in bound.periods):
@@ -75,7 +74,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         name=manifest.name,
         engine=manifest.engine,
         logs=manifest.logs,
-        bounds=bounds,
+        periods=bound.periods,
         floor=summary["floor"],
     )
     answer, curves = conclusions.conclusion(summary, scenario), _curves(run, summary)

@@ -1,0 +1,161 @@
+"""The bound in each period between events, within an effort that is counted and not timed.
+
+Periods get a program each, in their order, while the effort lasts. If it will not last for all of
+them, a program is spared wherever those already solved settle the bound. When it has run out, they
+give a range.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
+from typing import NamedTuple, cast
+
+from headrace.bound.doubts import Bound, Doubts
+from headrace.bound.problem import EFFORT, Problem, pose, proportions
+from headrace.bound.solving import bound_of
+from headrace.core.model import Model, RateEvent
+from headrace.core.network import Network
+
+PERIOD_EFFORT, LEAST_PROGRAMS = 400_000, 3
+"""For all periods after the first: so much of `Problem.cost`, or so many programs if that is more.
+"""
+ALL_PERIODS = 3
+LEAST_EFFORT = 1_000
+"""With radio, periods get a whole effort until they have spent so many, and then each this much."""
+RADIO_COST = 5
+"""Of one unit of that lesser effort."""
+
+Span = tuple[int, Mapping[str, float]]
+"""The first slot of a period, and the streams' rates in it."""
+
+
+@dataclass(frozen=True)
+class Period:
+    """Slots in which no event changes a capacity or a rate."""
+
+    start: int
+    end: int | None
+    """The first slot after it; None if the run has no set end."""
+    capacity: float | None
+    offered: float
+    at_most = cast(float | None, None)
+    samples = cast(int | None, None)
+    """As in `Capacity`. They are fields only of a `RoughPeriod`, so others keep the four above."""
+
+    @staticmethod
+    def of(start: int, end: int | None, bound: Bound, offered: float) -> "Period":
+        if bound.doubts:
+            return RoughPeriod(start, end, bound.rate, offered, bound.at_most, bound.samples)
+        return Period(start, end, bound.rate, offered)
+
+    @property
+    def overloaded(self) -> bool:
+        """Beyond doubt, which an estimate never is."""
+        return not self.samples and self._exceeds(self.at_most or self.capacity)
+
+    @property
+    def is_unsettled(self) -> bool:
+        """Whether the bound is a range that has the offered rate in it."""
+        return self._exceeds(self.capacity) and not self._exceeds(self.at_most or self.capacity)
+
+    @property
+    def doubts(self) -> Doubts:
+        return Bound(self.capacity, self.at_most, self.samples).doubts
+
+    def _exceeds(self, rate: float | None) -> bool:
+        return rate is not None and self.offered > rate * (1 + 1e-9)
+
+
+@dataclass(frozen=True)
+class RoughPeriod(Period):
+    at_most: float | None = None
+    samples: int | None = None
+
+
+class PeriodBound(NamedTuple):
+    bound: Bound
+    problem: Problem | None
+    """With the effort that it was given. None if no program was solved for it."""
+
+    @property
+    def is_cut(self) -> bool:
+        return self.bound.rate == 0 and not self.bound.at_most
+
+
+def rate_spans(model: Model, rates: Mapping[str, float], slots: int | None) -> Iterator[Span]:
+    start = 0
+    for event in model.events:
+        if slots is not None and event.at >= slots:
+            break
+        if event.at > start:
+            yield start, rates
+            start = event.at
+        if isinstance(event, RateEvent):
+            rates = {**rates, event.stream: event.rate}
+    yield start, rates
+
+
+def period_bounds(network: Network, spans: Sequence[Span], part: float = 1) -> list[PeriodBound]:
+    """With that `part` of the whole effort."""
+    model, first = network.model, pose(network, network.initial, spans[0][1])
+    if len(spans) == 1:
+        return [PeriodBound(bound_of(first), first)]
+    events = tuple(event for event in model.events if not isinstance(event, RateEvent))
+    cpus = tuple(model.compute.items()), tuple(model.cores.items())
+    shares = tuple((start, *proportions(rates).values()) for start, rates in spans)
+    facts = model.nodes, model.links, cpus, tuple(network.recipes), events, shares
+    return _period_bounds(_Question(first, facts, part, network, spans))
+
+
+@dataclass(frozen=True)
+class _Question:
+    """Runs that differ only in policy, seed or total rate ask the same one."""
+
+    first: Problem
+    facts: object
+    part: float
+    network: Network = field(compare=False)
+    spans: Sequence[Span] = field(compare=False)
+
+
+@lru_cache(maxsize=4)
+def _period_bounds(question: _Question) -> list[PeriodBound]:
+    network, spans = question.network, question.spans
+    solver = _Solver(network, question.first, question.part, len(spans))
+    return [
+        solver.answer(pose(network, network.conditions(start), rates)) for start, rates in spans
+    ]
+
+
+class _Solver:
+    def __init__(self, network: Network, first: Problem, part: float, periods: int) -> None:
+        from headrace.bound.brackets import Brackets
+
+        every_stream = dict.fromkeys((stream.name for stream in network.model.streams), 1.0)
+        self._brackets = Brackets(pose(network, network.intact, every_stream))
+        self._cost, self._known = first.cost, dict[Problem, PeriodBound]()
+        self._left = first.cost + part * max(PERIOD_EFFORT, LEAST_PROGRAMS * first.cost)
+        self._radio_left = part * ALL_PERIODS * EFFORT
+        self._is_short = self._left < self._cost * periods
+
+    def answer(self, problem: Problem) -> PeriodBound:
+        if known := self._known.get(problem):
+            return known
+        is_spent = self._left < self._cost
+        if self._known and (self._is_short or is_spent):
+            bound = self._brackets.around(problem)
+            if is_spent or not bound.at_most:
+                return PeriodBound(bound, None)
+        self._known[problem] = found = self._solve(problem)
+        if self._is_short:
+            self._brackets.learn(problem)
+        return found
+
+    def _solve(self, problem: Problem) -> PeriodBound:
+        self._left -= self._cost
+        if problem.bands and self._radio_left > 0:
+            self._radio_left -= max(LEAST_EFFORT / 10, bound_of(problem).effort)
+        elif problem.bands:
+            problem = replace(problem, effort=LEAST_EFFORT)
+            self._left -= RADIO_COST * bound_of(problem).effort
+        return PeriodBound(bound_of(problem), problem)

@@ -1,0 +1,73 @@
+"""Adds up a run's sums from what it has recorded, in a folder or in memory, read as streams."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice, repeat, takewhile
+from typing import TypeVar
+
+from headrace.core.errors import InputError
+from headrace.runs.files import Refusal, Result
+from headrace.runs.live_figures import admitted_counts
+from headrace.runs.reader import Run
+from headrace.runs.sinks import MemorySink
+from headrace.runs.sums import Sums
+from headrace.scenario.arrivals import arrivals
+
+Recording = Run | MemorySink
+Query = TypeVar("Query", Result, Refusal)
+
+
+def recount(run: Recording) -> Sums:
+    """For a run that has not ended, of the slots written so far."""
+    written = sum(1 for _ in run.slots())
+    slots = min(n for n in (written, run.manifest.slots, run.scenario.slots) if n is not None)
+
+    def refusals() -> Iterator[Refusal]:
+        return takewhile(lambda line: line["born"] < written, run.refusals())
+
+    sums = Sums.of(run.scenario, slots)
+    sums.add_rows(islice(run.slots(), written))
+    is_drained = sums.outcomes.under_way == sum(1 for _ in refusals())
+    results = takewhile(lambda result: result["delivered"] < written, run.results())
+    sums.add_results(_of_its_streams(run, results), with_births=is_drained)
+    sums.add_refusals(_of_its_streams(run, refusals()), with_births=is_drained)
+    sums.add_prices(run.prices())
+    sums.add_counters(run.counters())
+    sums.knows_births = is_drained or _count_births(run, sums, slots)
+    return sums
+
+
+def _of_its_streams(run: Recording, queries: Iterable[Query]) -> Iterator[Query]:
+    streams = run.scenario.workloads
+    for query in queries:
+        if query["stream"] not in streams:
+            place = run.path if isinstance(run, Run) else run.scenario.name
+            raise InputError(f"{place}: a result is of a stream that the scenario does not have")
+        yield query
+
+
+def _count_births(run: Recording, sums: Sums, slots: int) -> bool:
+    """For a run with undelivered queries, which no result tells of. False if it cannot be done."""
+    try:
+        for row, born in zip(islice(run.slots(), slots), _births(run), strict=False):
+            if sum(born) != row.arrivals:
+                return False
+            sums.add_births(row.slot, born)
+    except InputError:  # a data file is gone
+        return False
+    return True
+
+
+def _births(run: Recording) -> Iterator[Sequence[int]]:
+    """Each slot's new queries by stream. `slots.csv` has only their sum, so they are redrawn."""
+    workloads = run.scenario.workloads
+    if len(workloads) == 1:
+        return ([row.arrivals] for row in run.slots())
+    is_live = not all(workload.arrivals for workload in workloads.values())
+    admitted: Iterator[Counter[str]] = repeat(Counter())
+    if is_live and isinstance(run, Run):
+        admitted = admitted_counts(run.path)
+    return (
+        [batch.count + live[name] for name, batch in zip(workloads, batches, strict=True)]
+        for batches, live in zip(arrivals(run.scenario), admitted, strict=False)
+    )
