@@ -137,7 +137,7 @@ def test_a_worker_that_is_killed_on_a_thin_line_catches_up(load, undisturbed, tm
 def test_frames_that_a_restarted_worker_is_sent_again_count_as_progress(undisturbed, tmp_path):
     scenario, expected, _ = undisturbed(many_values)
     testbed = Testbed(scenario, tmp_path)
-    testbed.world.downlinks["c"] = Lane(testbed.world, 0.7 * RATE)
+    testbed.world.downlinks["c"] = Lane(testbed.world, 0.6 * RATE)
     host = testbed.workers["c"]
     testbed.until(
         lambda: host.worker and any(r.host._group.slot == 3 for r in host.worker.runs.values())
