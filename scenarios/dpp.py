@@ -1,6 +1,6 @@
 """A plug-in: drift-plus-penalty, with a V of its own and a counter of the moves that it forgoes.
 
-headrace sweep priced-grid --plugin dpp.py --policy dpp --vary policy.options.V=0,2,8
+headrace sweep priced-grid --plugin dpp.py --policy dpp --vary policy.options.V=0,8,16
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,5 +1,7 @@
 """The Gymnasium environment, and the plug-in that an agent's rule becomes."""
 
+import pickle
+from copy import deepcopy
 from importlib.util import find_spec
 
 import pytest
@@ -103,11 +105,22 @@ def test_the_observation_has_the_dispatchers_terms(make):
     assert (observation[0, 1].tolist(), reward) == ([6, 12, 0, 4, 1], -12)
 
 
+def test_a_copy_goes_its_own_way_from_the_same_state(make):
+    env = make(grid(slots=30), policy="planned")
+    env.reset(seed=3)
+    for _ in range(10):
+        env.step([0])
+    copies = [env, deepcopy(env), pickle.loads(pickle.dumps(env.unwrapped))]
+    totals = [sum(own.step([n % 2])[1] for _ in range(15)) for n, own in enumerate(copies)]
+    assert totals[0] == totals[2] != totals[1]
+
+
 def test_episodes_differ_but_follow_from_the_seed(make):
     def rewards():
         env = make(grid(slots=20), policy="biased", reward=lambda info: info["delivered"])
-        return [[reward for reward, _ in episode(env, restless)] for _ in range(3)]
+        return [[reward for reward, _ in episode(env, restless, seed)] for seed in (1, None, None)]
 
+    assert make(grid()).reset()[1] != make(grid()).reset()[1]
     first, second, third = rewards()
     assert rewards() == [first, second, third]
     assert first != second != third
@@ -117,7 +130,7 @@ def test_episodes_differ_but_follow_from_the_seed(make):
 def test_misuse_is_refused_with_its_cause(make):
     env = make(grid(slots=1)).unwrapped
     env.reset()
-    with pytest.raises(headrace.PolicyError, match=r"refused the sites \[4\]"):
+    with pytest.raises(headrace.InputError, match=r"the action \[4\] is not one of"):
         env.step([4])
     episode(env, restless)
     with pytest.raises(Exception, match="call reset"):

@@ -3,7 +3,7 @@
 A step is a slot. The nodes are those of any run, stopped just before the dispatcher decides.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import fsum
 from os import PathLike
 from typing import Any
@@ -16,12 +16,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.core.errors import InputError
-from headrace.core.group import Group
 from headrace.core.messages import SILENCE
 from headrace.core.network import Network
-from headrace.core.policy import features_of
+from headrace.core.policy import features_of, rests
 from headrace.core.rounds import rounds
-from headrace.core.window import Arrivals, Batch, Tally
+from headrace.core.window import Batch, Tally
 from headrace.policies import registry
 from headrace.policies.steered import SiteTerms, Steered, site_terms
 from headrace.scenario import Scenario
@@ -58,7 +57,8 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
         else:
             scenario = Tuning.of(policy).applied(scenario)
         self.scenario, self._reward = scenario, reward
-        self._policy = self._steered_policy()
+        if cause := _agent(scenario).refusal(scenario.model):
+            raise InputError(f"{scenario.name}: with an agent, {cause}")
         network = Network(scenario.model)
         self.sites = {
             stream.name: [network.names[site] for site in sites]
@@ -70,60 +70,89 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
         shape = len(self.sites), max(map(len, network.sites)), len(SiteTerms._fields)
         self.observation_space = gymnasium.spaces.Box(0, np.finfo(np.float32).max, shape)
         self.action_space = gymnasium.spaces.MultiDiscrete([len(s) or 1 for s in network.sites])
-        self._shape, self._is_seeded = shape, False
-        self._action: Iterable[int] = ()
-        self._group: Group | None = None
-        self._arrivals: Iterator[Arrivals] = iter(())
+        self._shape, self._ends = shape, [range(len(sites) or 1) for sites in network.sites]
+        self._terms: Sequence[Sequence[SiteTerms]] = ()
+        self._array = np.zeros(shape, np.float32)
+        self._episode: _Episode | None = None
 
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[Observation, Info]:
-        """The episode is the run with that seed. Without one, the first has the scenario's, and
-        each later one is drawn from the last that was given."""
-        if seed is None and not self._is_seeded:
-            seed = self.scenario.model.seed
+        """The episode is the run with that seed. Without one, a seed is drawn."""
         super().reset(seed=seed)
-        self._is_seeded = True
         seed = int(self.np_random.integers(2**63)) if seed is None else seed
-        scenario = self.scenario.change(seed=seed)
-        network, self._arrivals = Network(scenario.model), arrivals(scenario)
-        self._group = registry.build_group(network, range(len(network.names)), self._policy)
-        return self._begin(self._group), {"seed": seed}
+        self._episode = _Episode(self.scenario.change(seed=seed))
+        return self._observation(self._episode), {"seed": seed}
 
     def step(self, action: NDArray[np.int64]) -> tuple[Observation, float, bool, bool, Info]:
-        group, self._group = self._group, None
-        if group is None:
+        if (episode := self._episode) is None:
             raise gymnasium.error.ResetNeeded("no episode is under way: call reset()")
-        self._action = np.ravel(action).tolist()
-        rounds(group.network)[-1].play(group, SILENCE)
-        tally = group.finish(SILENCE)
-        is_over = group.slot == self.scenario.slots or tally.backlog > self.scenario.max_backlog
-        info, observation = _info(group.slot - 1, tally), self._begin(group)
-        self._group = None if is_over else group
-        return observation, float(self._reward(info)), False, is_over, info
+        places = np.ravel(action).tolist()
+        if len(places) != len(self._ends) or not all(map(range.__contains__, self._ends, places)):
+            raise InputError(f"the action {places!r:.80} is not one of {self.action_space}")
+        slot, self._episode = episode.group.slot, None  # a policy that fails ends it
+        tally = episode.step(list(map(int, places)))
+        is_over = slot + 1 == self.scenario.slots or tally.backlog > self.scenario.max_backlog
+        self._episode, info = None if is_over else episode, _info(slot, tally)
+        return self._observation(episode), float(self._reward(info)), False, is_over, info
 
-    def _begin(self, group: Group) -> Observation:
+    def _observation(self, episode: "_Episode") -> Observation:
+        terms = episode.terms()
+        if terms is not self._terms:  # in most slots of a sparse network, nothing changes
+            self._terms, self._array = terms, np.zeros(self._shape, np.float32)
+            for stream, sites in enumerate(terms):
+                if sites:
+                    self._array[stream, : len(sites)] = sites
+        return self._array.copy()
+
+
+class _Episode:
+    """A run that waits for the dispatcher. It is copied or pickled by playing it again."""
+
+    def __init__(self, scenario: Scenario, actions: Iterable[Sequence[int]] = ()) -> None:
+        self._scenario, network = scenario, Network(scenario.model)
+        self._actions: list[Sequence[int]] = []
+        self._arrivals = arrivals(scenario)
+        self.group = registry.build_group(network, range(len(network.names)), _agent(scenario))
+        self._dispatcher: Any = self.group.nodes[network.dispatcher].policy
+        self._heard: object = None
+        self._terms: Sequence[Sequence[SiteTerms]] = ()
+        self._begin()
+        for action in actions:
+            self.step(action)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _Episode, (self._scenario, self._actions)
+
+    def step(self, action: Sequence[int]) -> Tally:
+        self._actions.append(action)
+        self._dispatcher.action = action
+        rounds(self.group.network)[-1].play(self.group, SILENCE)
+        tally = self.group.finish(SILENCE)
+        self._begin()
+        return tally
+
+    def terms(self) -> Sequence[Sequence[SiteTerms]]:
+        heard = self._counts, self.group.terms(), self._dispatcher.view.conditions
+        if heard != self._heard:
+            self._heard, self._terms = heard, site_terms(self._dispatcher.view, *heard[:2])
+        return self._terms
+
+    def _begin(self) -> None:
         """Plays a slot up to its last round, in which the dispatcher decides."""
-        network = group.network
-        batches = next(self._arrivals, None) or (Batch(0),) * len(self.sites)
-        group.begin(batches)
-        for step in rounds(network)[:-1]:
-            step.play(group, SILENCE)
-        view, counts = group.nodes[network.dispatcher].view, [batch.count for batch in batches]
-        observation = np.zeros(self._shape, np.float32)
-        for stream, sites in enumerate(site_terms(view, counts, group.terms())):
-            if sites:
-                observation[stream, : len(sites)] = sites
-        return observation
+        batches = next(self._arrivals, None) or (Batch(0),) * len(self._scenario.workloads)
+        self._counts = [batch.count for batch in batches]
+        self.group.begin(batches)
+        for step in rounds(self.group.network)[:-1]:
+            step.play(self.group, SILENCE)
 
-    def _steered_policy(self) -> type[Steered]:
-        routing = registry.policy_class(self.scenario.model.policy.name)
-        own = {"name": routing.name, "supports": features_of(routing)}
-        bases = (routing,) if issubclass(routing, Steered) else (Steered, routing)
-        policy: type[Steered] = type("Agent", bases, {**own, "choose": lambda *_: self._action})
-        if cause := policy.refusal(self.scenario.model):
-            raise InputError(f"{self.scenario.name}: with an agent, {cause}")
-        return policy
+
+def _agent(scenario: Scenario) -> type[Steered]:
+    """The scenario's policy, steered by its attribute `action`."""
+    routing = registry.policy_class(scenario.model.policy.name)
+    own = {"name": routing.name, "supports": features_of(routing), "rests": rests(routing)}
+    bases = (routing,) if issubclass(routing, Steered) else (Steered, routing)
+    return type("Agent", bases, {**own, "choose": lambda self, _: self.action})
 
 
 def _info(slot: int, tally: Tally) -> Info:

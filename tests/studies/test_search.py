@@ -52,3 +52,14 @@ def test_undecided_loads_neither_count_as_sustained_nor_hide_those_that_are(held
         found = search.search_load(line(), "planned", [1], None, False)
     assert found.load == (min(held, 99) / 100 or None)
     assert found.fails_at == ((held + gap + 1) / 100 if held + gap < 99 else None)
+
+
+def test_the_search_needs_no_data_follows_a_first_event_and_doubts_a_rare_stream(tmp_path):
+    (tmp_path / "few.csv").write_text("v\n1\n2\n")
+    links = {"links": [["a", "b", 4]]}
+    large, small = (stream(["a"], "b", 0, None) | {"arrivals": {"constant": 1}} for _ in "12")
+    large["sources"]["x1"] = {"node": "a", "file": str(tmp_path / "few.csv"), "column": "v"}
+    first = [{"at": 0, "stream": "s1", "rate": 9}]
+    found = api.search(scenario(links, {}, large, small, events=first), "static", seeds=1, jobs=1)
+    assert (found.load, found.rate) == (0.99, 3.96)
+    assert found.margin == pytest.approx(2 / (0.396 * 1_000) ** 0.5)

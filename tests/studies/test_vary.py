@@ -98,7 +98,7 @@ def test_a_policy_that_lacks_or_fixes_a_varied_setting_runs_once(study, priced):
     done = study(priced, policies=["dpp", "dpp(V=3)", "planned", "static"], vary=vary)
     cells = [[row[key] for key in ("policy", *vary)] for row in rows_of(done.path / "sweep.csv")]
     assert cells == [
-        *(["dpp", "0", ""], ["dpp", "8", ""], ["dpp(V=3)", "", ""]),
+        *(["dpp", "0", ""], ["dpp", "8", ""], ["dpp(V=3)", "3", ""]),
         *(["planned", "", "0"], ["planned", "", "5"], ["static", "", ""]),
     ]
     curves = plot_of(done.figures, "price", "delay").curves
@@ -110,6 +110,24 @@ def test_a_policy_that_lacks_or_fixes_a_varied_setting_runs_once(study, priced):
     by_v = plot_of(done.figures, "price", "policy.options.V")
     assert [mark.x["mean"] for mark in by_v.curves[0].marks] == [0, 3, 8]
     assert (by_v.curves[-1].marks[0].x["mean"], by_v.y.limit) == (None, 87)
+
+
+def test_a_policy_without_a_setting_in_its_label_is_drawn_at_its_default(study, priced):
+    done = study(priced, api.compare, policies=["planned(price_weight=5),planned"])
+    [curve] = plot_of(done.figures, "price", "policy.price_weight").curves
+    assert [mark.x["mean"] for mark in curve.marks] == [0, 5]
+    assert list(done.frame()["policy.price_weight"]) == [5, 0]
+
+
+def test_a_delay_that_misleads_is_drawn_by_littles_law(study):
+    done = study(line(4, slots=200), rates=[4])
+    [point], [curve] = done.figures["points"], plot_of(done.figures, "delay", "rate").curves
+    assert (curve.marks[0].y, curve.marks[0].misleading) == (point["little"], True)
+
+
+def test_loads_are_of_what_the_first_slot_is_offered(study):
+    done = study(one_link(events=[{"at": 0, "stream": "s1", "rate": 1}]), loads=[0.5])
+    assert done.figures["points"][0]["load"] == 0.5
 
 
 def test_a_comparison_skips_just_the_cases_that_a_policy_refuses(study):
@@ -129,13 +147,14 @@ def test_the_seed_and_the_policy_can_be_varied_too(study):
 
 def test_each_length_of_slot_is_drawn_in_seconds(study):
     network = one_link(slot="1ms", slots="0.2s").change({"streams.s1.arrivals.poisson": "500/s"})
-    done = study(network, vary={"slot": ["1ms", "2ms"]})
+    done = study(network, vary={"slot": ["2ms", "1000us"]})
     plot = plot_of(done.figures, "rate", "slot")
     [marks] = [curve.marks for curve in plot.curves]
     assert [(mark.x["mean"], mark.y["mean"]) for mark in marks] == [(1, 500), (2, 500)]
     delays = [mark.y["mean"] for mark in plot_of(done.figures, "delay", "slot").curves[0].marks]
     assert delays == pytest.approx([1, 2], rel=0.05)
     assert plot.x.unit == "ms"
+    assert list(done.frame()["slot_seconds"]) == [0.002, 0.001]
 
 
 def test_graphs_can_be_varied_and_other_ones_do_not_reuse_the_folder(study):
@@ -178,6 +197,9 @@ def test_a_counter_that_a_run_never_raised_is_zero_and_another_policy_lacks_it(s
         ({"vary": dict.fromkeys(["slots", "warmup"], range(1, 400))}, "too many"),
         ({"vary": {"policy.options.v": [1]}, "policies": ["dpp"]}, 'mean "policy.options.V"'),
         ({"vary": {"policy": ["pi3"]}, "policies": ["dpp"]}, "list the policies once"),
+        ({"vary": {"policy.epsilon": [0, 1]}, "policies": ["biased"]}, "does not change biased"),
+        ({"vary": {"topology.capacity": [1, 0]}}, r"in the case \S+ \(topology.capacity=0"),
+        ({"vary": {"rate": [1]}}, "Use --rate"),
         ({"policies": ["pi3-bar(V=2)"]}, 'pi3-bar has no option "V"'),
         ({"policies": ["dpp(V)"]}, "expected KEY=VALUE"),
         ({"policies": ["dpp(V=1,V=2)"]}, "given twice"),
@@ -215,6 +237,9 @@ def test_the_commands_vary_and_plot_in_each_format(tmp_path):
     assert (tmp_path / "p.pdf").read_bytes().startswith(b"%PDF")
     done = api.read_study("s")
     assert "[5, 4]" in done.plot("delay", "topology.grid", format="svg").read_text()
-    for y, out, cause in [("on_time", None, "has a value"), ("delay", "p.jpg", "png, svg, pdf")]:
+    for y, out, cause in [
+        ("on_time", None, "has a value"),
+        ("delay", "s/compare.json", "end in .png"),
+    ]:
         with pytest.raises(api.InputError, match=cause):
             done.plot(y, "rate", out)

@@ -3,7 +3,7 @@
 Arrivals depend on the seed alone, so each policy meets the very same ones.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from os import PathLike
 
 from headrace.api.study import Study
@@ -127,10 +127,13 @@ def _with_varied_policy(
     policies: Iterable[str] | None, vary: Variations | None
 ) -> tuple[Iterable[str] | None, Variations]:
     """To vary the policy is to list policies."""
+    if not isinstance(vary or {}, Mapping):
+        raise InputError('vary: expected keys with their values, as in {"slots": [100, 200]}')
     rest = dict(vary or {})
     for key in ("policy", "policy.name"):
         if key in rest:
-            labels = [own.value if isinstance(own, Entry) else own for own in rest.pop(key)]
+            given = [own] if isinstance(own := rest.pop(key), str) else own
+            labels = [own.value if isinstance(own, Entry) else own for own in given]
             names = [label for label in labels if isinstance(label, str)]
             if policies is not None or len(names) < len(labels):
                 raise InputError(f"vary {key}: list the policies once, as in pi3,dpp(V=2)")

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from math import inf
@@ -12,7 +13,7 @@ from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.doubts import bound_text
 from headrace.bound.periods import Period
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
-from headrace.cli.study_options import add_policy_arguments
+from headrace.cli.study_options import add_policy_arguments, running_arguments
 from headrace.core.errors import InputError
 from headrace.core.model import MAX_WEIGHT, Model
 from headrace.runs.what_if_tables import Upgrades, failure_rows
@@ -52,7 +53,7 @@ def execute(args: argparse.Namespace) -> int:
     bound, units = capacity(scenario), scenario.model.units
     outages = bound.failures(progress=True) if args.failures else None
     upgrades = Upgrades.of(bound, progress=True) if args.upgrades else None
-    searches = _search(scenario, args)
+    searches = _search(scenario, bound, args)
     if args.json:
         figures = bound.as_json()
         if outages is not None:
@@ -75,22 +76,25 @@ def execute(args: argparse.Namespace) -> int:
         rows = upgrades.rows(bound, units)
         parts += table(rows, "<>>") if rows else "", harmless(upgrades.advice(bound, units))
     if searches:
-        parts.append(_sustained(searches, args.seeds, units))
+        parts.append(_sustained(searches, args.seeds or SEARCH_SEEDS, units))
     print("\n\n".join(filter(None, parts)))
     return 0
 
 
-def _search(scenario: Scenario, args: argparse.Namespace) -> list[Sustained]:
+def _search(scenario: Scenario, bound: Capacity, args: argparse.Namespace) -> list[Sustained]:
     if not args.search:
-        if args.policy:
-            raise InputError("--policy needs --search: the bound is the same for every policy")
+        for name in ("policy", "seeds", "jobs", "scheduler"):
+            if getattr(args, name) is not None:
+                raise InputError(f"--{name} needs --search: the bound takes no simulation")
+        return []
+    if not bound.capacity:
+        print("Note: without a capacity above 0, there is nothing to search.", file=sys.stderr)
         return []
     tuned = tunings(args.policy or ())
     for tuning in tuned:  # each refusal comes before the first run
         tuning.applied(scenario)
-    shared = {name: getattr(args, name) for name in ("seeds", "jobs", "scheduler")}
     labels: list[str | None] = [tuning.label for tuning in tuned] or [None]
-    return [search(scenario, label, progress=True, **shared) for label in labels]
+    return [search(scenario, label, **running_arguments(args)) for label in labels]
 
 
 def _sustained(searches: Sequence[Sustained], seeds: int, units: Units) -> str:
@@ -107,7 +111,7 @@ def _sustained(searches: Sequence[Sustained], seeds: int, units: Units) -> str:
     ]
     if margin := max(own.margin or 0 for own in searches):
         lines.append(f"Runs of that length may miss an overload of {figure(100 * margin, 2)}%.")
-    if any(attempt.finding == "undecided" for own in searches for attempt in own.attempts):
+    if any(attempt.outcome == "undecided" for own in searches for attempt in own.attempts):
         lines.append("Some loads stayed undecided, so more --slots may show a higher rate.")
     return "\n".join(lines)
 

@@ -8,7 +8,7 @@ from headrace.api.studies import compare
 from headrace.cli.scenario_options import add_rate_arguments, add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
 from headrace.runs.wording import starred
-from headrace.studies.points import Point, mean_bound, points_of, ratio
+from headrace.studies.points import Point, at_the_start, mean_bound, points_of, ratio
 from headrace.studies.wording import (
     BACKLOG,
     BOUND,
@@ -50,7 +50,7 @@ def execute(args: argparse.Namespace) -> int:
 def _heading(name: str, points: Sequence[Point]) -> str:
     """What all rows have in common."""
     first, units = points[0], Units.of(points[0])
-    when = " at the start" * any("course" in point for point in points)
+    when = at_the_start(points)
     heading = harmless(name)
     heading += (
         f": offered {units.queries(first['rate'], 4)}{when}." if agree(points, RATE.cell) else "."

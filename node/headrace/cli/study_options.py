@@ -16,8 +16,8 @@ from headrace.runs.wording import MISLEADING
 from headrace.scenario import Scenario
 from headrace.scenario.document import Entry
 from headrace.scenario.tuning import split_at_commas, tunings
-from headrace.studies.quantities import COUNTER, plottable, unplottable
-from headrace.studies.wording import Column, misleads, point_rows, stream_point_rows
+from headrace.studies.quantities import COUNTER, counter_names, plottable, unplottable
+from headrace.studies.wording import MOST_COUNTERS, Column, misleads, point_rows, stream_point_rows
 from headrace.text import counted, harmless, quoted, table
 
 MOST_STREAM_ROWS = 40
@@ -34,9 +34,8 @@ def add_policy_arguments(parser: argparse._ActionsContainer, policies: str, seed
     parser.add_argument(
         "--seeds",
         type=int,
-        default=seeds,
         metavar="N",
-        help="how many seeds, counting up from the scenario's (default: %(default)s)",
+        help=f"how many seeds, counting up from the scenario's (default: {seeds})",
     )
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--jobs", type=int, metavar="N", help="runs at once (default: all cores)")
@@ -67,15 +66,26 @@ def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: i
     parser.add_argument("--json", action="store_true", help="print all figures as JSON")
 
 
+def running_arguments(args: argparse.Namespace) -> dict[str, Any]:
+    given = {name: getattr(args, name) for name in ("seeds", "jobs", "scheduler")}
+    return {"progress": True} | {name: own for name, own in given.items() if own is not None}
+
+
 def study_arguments(args: argparse.Namespace, scenario: Scenario) -> dict[str, Any]:
     vary = _variations(args.vary)
-    keys = [*vary, *(key for tuning in tunings(args.policy or ()) for key in tuning.settings)]
+    if args.format and not args.plot:
+        raise InputError("--format is that of --plot Y X, which is missing")
+    if "seed" in vary and args.seeds is not None:
+        raise InputError("give --seeds or --vary seed, not both")
+    keys = [
+        *(vary.keys() - {"seed", "policy.name"}),
+        *(key for tuning in tunings(args.policy or ()) for key in tuning.settings),
+    ]
     known = plottable(keys, scenario.workloads)
     for name in (name for pair in args.plot for name in pair):
         if name not in known and not name.startswith(COUNTER):
             raise unplottable(name, known)
-    shared = {name: getattr(args, name) for name in ("seeds", "out", "jobs", "scheduler")}
-    return {**shared, "policies": args.policy, "vary": vary, "progress": True}
+    return {**running_arguments(args), "out": args.out, "policies": args.policy, "vary": vary}
 
 
 def present(
@@ -86,15 +96,20 @@ def present(
         print(harmless(f"Skipped {policy}: {reason}"), file=sys.stderr)
     if stranding := sum(run["stranded"] > 0 for run in figures["runs"]):
         print(f"Warning: {counted(stranding, 'run')} left queries stranded.", file=sys.stderr)
-    try:
-        images = [study.plot(y, x, format=args.format) for y, x in args.plot]
-    finally:  # a counter's name can be wrong, which must not cost the table
-        if args.json:
-            print(json.dumps({"folder": str(study.path), **figures}, indent=2))
-        else:
-            print(f"{heading}\n\n" * bool(heading) + _text(study, columns))
-    for image in images:
-        print(harmless(f"Drew {image}"), file=sys.stderr if args.json else sys.stdout)
+    said, mistakes = [], []
+    for y, x in args.plot:  # a counter's name can be wrong, which must cost nothing else
+        try:
+            said.append(harmless(f"Drew {study.plot(y, x, format=args.format)}"))
+        except InputError as error:
+            mistakes.append(str(error))
+    if args.json:
+        print(json.dumps({"folder": str(study.path), **figures}, indent=2))
+    else:
+        print(f"{heading}\n\n" * bool(heading) + _text(study, columns))
+    for line in said:
+        print(line, file=sys.stderr if args.json else sys.stdout)
+    if mistakes:
+        raise InputError("\n".join(mistakes))
 
 
 def _text(study: Study, columns: Sequence[Column]) -> str:
@@ -104,6 +119,8 @@ def _text(study: Study, columns: Sequence[Column]) -> str:
         parts.append(_table(by_stream[: 1 + MOST_STREAM_ROWS]))
         if (more := len(by_stream) - 1 - MOST_STREAM_ROWS) > 0:
             parts[-1] += f"\nand {counted(more, 'more row')}: see streams.csv"
+    if (more := len(counter_names(figures["points"])) - MOST_COUNTERS) > 0:
+        parts.append(f"The CSV file has {counted(more, 'more counter')}.")
     if misleads(figures["points"]):
         parts.append(MISLEADING)
     if (seeds := len(figures["seeds"])) > 1:

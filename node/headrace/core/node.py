@@ -19,7 +19,7 @@ from headrace.core.links import Budget
 from headrace.core.messages import Advert, Order, Shipment
 from headrace.core.network import Network
 from headrace.core.operations import Function
-from headrace.core.policy import Move, Policy
+from headrace.core.policy import Move, Policy, is_built_in, rests
 from headrace.core.policy_checks import (
     as_admitted,
     as_carried,
@@ -57,8 +57,8 @@ class Node:
         self.radio = Transceiver(view, self.transit) if has_radio else None
         self.meet_conditions(0)
         self.queues = queues = NetworkQueues(view)
-        self.rests = bool(vars(policy).get("rests"))
-        self._is_trusted = policy.__module__.startswith("headrace.policies.")
+        self.rests = rests(policy)
+        self._is_trusted = is_built_in(policy)
         """Built-in policies give data as it would come out of a message."""
         with asking_policy():
             self.policy = policy(view)

@@ -169,6 +169,14 @@ def takes(policy: type[Policy], setting: str) -> bool:
     return setting in (*_ALWAYS_ALLOWED, *policy.honours)
 
 
+def is_built_in(policy: type[Policy]) -> bool:
+    return policy.__module__.startswith("headrace.policies.")
+
+
+def rests(policy: type[Policy]) -> bool:
+    return bool(vars(policy).get("rests"))
+
+
 def features_of(policy: type[Policy]) -> tuple[str, ...]:
     """Only the class's own list counts, as a subclass may have replaced the rule that knew one."""
     return tuple(vars(policy).get("supports", BASIC))

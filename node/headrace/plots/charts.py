@@ -32,8 +32,10 @@ def new_page(width: float, height: float) -> Figure:
 
 
 def image_format(path: Path, chosen: str | None = None) -> str:
-    if (found := (chosen or path.suffix[1:]).lower()) not in FORMATS:
-        raise InputError(harmless(f"{path}: a plot is one of {', '.join(FORMATS)}"))
+    """The name must fit, so that a plot replaces nothing but an image."""
+    allowed = [chosen] if chosen in FORMATS else list(FORMATS)
+    if (found := path.suffix[1:].lower()) not in allowed or chosen not in (None, found):
+        raise InputError(harmless(f"{path}: the name must end in .{', .'.join(allowed)}"))
     return found
 
 

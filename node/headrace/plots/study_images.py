@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import cycle
 from typing import TYPE_CHECKING, Any
 
@@ -24,12 +24,13 @@ from headrace.studies.points import (
     Estimate,
     Point,
     StudyFigures,
+    at_the_start,
     mean_bound,
     point_verdict,
     points_of,
     times,
 )
-from headrace.studies.quantities import quantity
+from headrace.studies.quantities import STAR, in_slots, quantity
 from headrace.studies.wording import agree, point_name
 from headrace.text import counted, figure, shortened
 from headrace.units import Units
@@ -39,8 +40,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MARKERS = "osD^vP"
-STAR = "* Misleading: the queries still under way wait longer"
-MOST_IN_KEY = 24
+MOST_IN_KEY = 14
+MOST_BANDS = 2
 MOST_BARS = 60
 
 
@@ -62,11 +63,14 @@ def _page(figures: StudyFigures, plot: Plot, x: str) -> Figure:
     page = new_page(9.6 if is_crowded else 6.8, 4.6)
     axes = page.add_subplot(xlabel=_label(plot.x), ylabel=_label(plot.y))
     axes.set_title(_title(figures), fontsize=10)
+    levels = sum(mark.x["mean"] is None for curve in plot.curves for mark in curve.marks)
     for number, (curve, color, marker) in enumerate(
         zip(plot.curves, cycle(COLORS), cycle(MARKERS))
     ):
         label = shortened(curve.label) if number < MOST_IN_KEY else ""
-        _draw_curve(axes, curve, f"{marker}-", color, label)
+        _draw_curve(axes, curve, f"{marker}-", color, label, levels <= MOST_BANDS)
+    if (more := len(plot.curves) - MOST_IN_KEY) > 0:
+        axes.plot([], [], " ", label=f"and {counted(more, 'more curve')}")
     _draw_limits(axes, plot)
     _scale(axes, plot, x)
     finish_axes(axes)
@@ -78,7 +82,9 @@ def _page(figures: StudyFigures, plot: Plot, x: str) -> Figure:
     return page
 
 
-def _draw_curve(axes: Axes, curve: PlotCurve, style: str, color: str, label: str) -> None:
+def _draw_curve(
+    axes: Axes, curve: PlotCurve, style: str, color: str, label: str, has_band: bool
+) -> None:
     marks = [mark for mark in curve.marks if mark.x["mean"] is not None]
     for mark in curve.marks:
         if mark.x["mean"] is None:
@@ -86,7 +92,7 @@ def _draw_curve(axes: Axes, curve: PlotCurve, style: str, color: str, label: str
             axes.axhline(
                 mean, color=color, linestyle="-.", label=literal(starred(label, mark.misleading))
             )
-            if mark.y["low"] is not None:
+            if has_band and mark.y["low"] is not None:
                 axes.axhspan(low, high, color=color, alpha=0.12, linewidth=0)
     if not marks:
         return
@@ -153,7 +159,7 @@ def _bars(figures: StudyFigures) -> Figure:
     page, title = new_page(12, 1.4 + 0.45 * len(points)), _title(figures)
     if agree(points, lambda point: point["rate"]):
         title += f"; offered {Units.of(points[0]).queries(points[0]['rate'])}"
-        title += " at the start" * any("course" in point for point in points)
+        title += at_the_start(points)
     if len(figures["points"]) > len(points):
         title += f"; the first {len(points)} of {len(figures['points']):,} rows"
     page.suptitle(title, fontsize=11)
@@ -187,8 +193,8 @@ def _panels(
         own = quantity(figures, name)
         unit, limits = relative.get(name, ("", [0]))
         if all(limits):
-            pairs: Iterable[tuple[Any, float]] = zip(points, limits, strict=True)
-            estimates = [times(point[name], 1 / limit) for point, limit in pairs]
+            pairs = zip(points, limits, strict=True)
+            estimates = [times(in_slots(point, name), 1 / limit) for point, limit in pairs]
         else:
             unit, estimates = own.unit, list(map(own.of, points))
         yield name, own.title + f"\n({unit})" * bool(unit), estimates

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from headrace.core.errors import InputError
-from headrace.core.policy import takes
+from headrace.core.policy import is_built_in, takes
 from headrace.policies import registry
+from headrace.policies.paper import Pi3
 from headrace.scenario.assembly import POLICY_KEYS
 from headrace.scenario.document import Entry, Origin
 from headrace.scenario.loading import Scenario
@@ -29,8 +30,7 @@ class Tuning:
 
     @classmethod
     def of(cls, label: str) -> "Tuning":
-        label = label.strip()
-        if not (match := _LABEL.fullmatch(label)):
+        if not (isinstance(label, str) and (match := _LABEL.fullmatch(label := label.strip()))):
             raise InputError(f"policy {quoted(label)}: expected a name, or as in dpp(V=2,W=1)")
         name, settings = match[1], {}
         options = registry.policy_class(name).defaults
@@ -55,6 +55,8 @@ class Tuning:
                 return bool(policy.defaults)
             case ["policy", "options", option, *_]:
                 return option in policy.defaults and f"{OPTIONS}.{option}" not in self.settings
+            case ["policy", "epsilon"] if is_built_in(policy) and not issubclass(policy, Pi3):
+                return False  # it has no regulator
             case ["policy", setting] if setting in _GENERAL:
                 return takes(policy, setting) and key not in self.settings
         return True

@@ -6,6 +6,7 @@ from math import fsum, inf
 
 from headrace.bound.capacity import capacity
 from headrace.bound.periods import Period
+from headrace.core.model import RateEvent
 from headrace.runs.wording import doubts_in_words
 from headrace.scenario import Scenario
 from headrace.studies.design import Design
@@ -39,6 +40,8 @@ def _point_bound(scenario: Scenario) -> PointBound:
     bound, slots = capacity(scenario), scenario.slots
     assert slots, "only a live scenario has no end"
     own: PointBound = {"capacity": bound.capacity, "floor": bound.floor, "slots": slots}
+    if any(isinstance(event, RateEvent) and not event.at for event in scenario.model.events):
+        own["offered"] = bound.offered
     own.update(bound.doubts)  # type: ignore[typeddict-item]
     if len({(own.capacity, own.at_most, own.offered) for own in bound.periods}) > 1:
         own["course"] = _course(bound.periods, range(scenario.warmup, slots))

@@ -97,7 +97,8 @@ def plot_of(figures: StudyFigures, y: str, x: str) -> Plot:
         label += f", by {short_key(told)}" if told else ""
         curves.append(PlotCurve(label, [_mark(figures, p, across, up, told) for p in drawn]))
         places = [(across.of(point)["mean"], up.limit(point)) for point in drawn]
-        limits.append(tuple((a, b) for a, b in places if a is not None and b is not None))
+        if told is None or len({limit for _, limit in places}) == 1:  # else it would zigzag
+            limits.append(tuple((a, b) for a, b in places if a is not None and b is not None))
     horizontal, vertical = _axis(x, across, points, False), _axis(y, up, points, True)
     return Plot(
         horizontal,
@@ -141,23 +142,23 @@ def _groups(
         families[point["policy"].partition("(")[0].strip()].append(point)
     across = _level(figures) if x in _LEVELS else x
     shared = _varying([_place(figures, point) for point in points])
+    level, several = _level(figures), [own for own in families.values() if len(own) > 1]
+    by_level = any(_varying([_place(figures, p) for p in own]) == [level] for own in several)
     groups: list[tuple[str, str | None, list[Point]]] = []
     for name, family in families.items():
         places = [_place(figures, point) for point in family]
         varying = _varying(places)
-        along = varying[-1] if varying else None
+        along = varying[0 if by_level else -1] if varying else None
         if x == "policy" or x in _keys(points) or across in varying:
             along = across
         curves: dict[str, list[Point]] = defaultdict(list)
         for point, place in zip(family, places, strict=True):
             own = point.get("settings", {})
             is_labelled = along not in own
-            rest = {
-                key: value
-                for key, value in place.items()
-                if key != along and (key not in own if is_labelled else True)
-                if key in shared or key in own
-            }
+            told = (
+                set(shared) - own.keys() if is_labelled else set(shared) - own.keys() | set(varying)
+            )
+            rest = {key: value for key, value in place.items() if key in told - {along}}
             curves[case_name(point["policy"] if is_labelled else name, rest)].append(point)
         groups += ((label, along, members) for label, members in curves.items())
     return groups

@@ -24,9 +24,9 @@ from headrace.scenario import Scenario, dump_scenario
 from headrace.scenario.assembly import UnsuitedPolicyError
 from headrace.scenario.document import Entry, to_python
 from headrace.scenario.loading import check_repeatable, total_rate
-from headrace.scenario.tuning import Tuning, tunings
-from headrace.studies.points import Level, Trial, case_name, value_text
-from headrace.text import listed, quoted, shortened, suggestion
+from headrace.scenario.tuning import OPTIONS, Tuning, tunings
+from headrace.studies.points import Level, Trial, case_name, short_key, value_text
+from headrace.text import harmless, listed, quoted, shortened, suggestion
 
 log = logging.getLogger(__name__)
 
@@ -46,9 +46,16 @@ class Case:
     """It lacks only a run's rate and seed."""
     rates: Sequence[float]
 
-    @property
-    def settings(self) -> dict[str, Value]:
-        return {key: _recorded(entry, 0) for key, entry in self.tuning.settings.items()}
+    def settings(self, keys: Iterable[str]) -> dict[str, Value]:
+        """Those of its label, and its values of these keys of other labels, if it has them."""
+        found = {key: _recorded(entry, 0) for key, entry in self.tuning.settings.items()}
+        model, defaults = self.scenario.model, registry.policy_class(self.tuning.name).defaults
+        for key in keys:
+            if key not in self.varied and self.tuning.is_open_to(key):
+                name, options = short_key(key), {**defaults, **model.policy.options}
+                value = options[name] if key.startswith(OPTIONS) else getattr(model.policy, name)
+                found[key] = _recorded(value, 0)
+        return found
 
     def trial(self, rate: float, seed: int) -> Trial:
         return Trial(self.tuning.label, rate, seed, json.dumps(self.varied))
@@ -64,7 +71,10 @@ class Offering:
 
     def rates(self, scenario: Scenario) -> list[float]:
         if self.kind == "load":
-            return sorted({rate_at_load(scenario, float(load)) for load in self.values})
+            loads = [load for load in self.values if not isinstance(load, str)]
+            if len(loads) < len(self.values):
+                raise InputError("a load is a number, such as 0.95")
+            return sorted({rate_at_load(scenario, load) for load in loads})
         if self.kind == "rate":
             return sorted({total_rate(scenario, rate) for rate in self.values})
         return [sum(scenario.rates.values())]
@@ -128,12 +138,17 @@ def design(
         for pairs in product(*own.values()):
             changes = {key: value for key, (value, _) in zip(own, pairs, strict=True)}
             varied = {key: shown for key, (_, shown) in zip(own, pairs, strict=True)}
+            name = case_name(tuning.label, varied)
             try:
                 changed = tuning.applied(scenario, changes)
             except UnsuitedPolicyError as error:
                 if kind == "sweep":
-                    raise
-                skipped[case_name(tuning.label, varied)] = error.reason
+                    raise InputError(harmless(f"{name}: {error.reason}")) from None
+                skipped[name] = error.reason
+            except InputError as error:
+                if varied:
+                    error.add_note(harmless(f"That is in the case {name}."))
+                raise
             else:
                 check_repeatable(changed)
                 cases.append(Case(tuning, varied, changed, levels.rates(changed)))
@@ -146,6 +161,8 @@ def design(
 
 def _values(key: str, values: Iterable[object]) -> list[tuple[object, Value]]:
     """Each once: as it was given, and as the study records it."""
+    if key in ("rate", "load"):
+        raise InputError(f"vary {key}: it is no key of a scenario. Use --{key}, or `{key}s`")
     if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
         raise InputError(f"vary {shortened(key)}: expected a list of values")
     pairs = [(value, _recorded(value, number)) for number, value in enumerate(values, 1)]

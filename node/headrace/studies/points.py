@@ -93,6 +93,8 @@ class PointBound(Doubts, total=False):
     """Of a point's own scenario. All but `course` is of its first slot."""
 
     capacity: float | None
+    offered: float
+    """Only if an event in that slot makes it differ from the rate."""
     floor: float | None
     least_price: float | None
     """Only where there are prices, and no `course`."""
@@ -128,7 +130,7 @@ class Point(PointBound):
     varied: NotRequired[dict[str, Value]]
     """It lacks a key that cannot change its policy."""
     settings: NotRequired[dict[str, Value]]
-    """Those in the policy's label, by their keys in a scenario."""
+    """Its values of those that any label has, by their keys in a scenario."""
 
 
 class StudyFigures(Doubts):
@@ -192,6 +194,11 @@ def times(own: Estimate, factor: float) -> Estimate:
     return {"mean": mean, "low": low, "high": high}
 
 
+def at_the_start(points: Iterable[Point]) -> str:
+    """What to add to a rate, a bound or a floor, if events change them."""
+    return " at the start" * any("course" in point for point in points)
+
+
 def mean_bound(point: Point) -> float | None:
     """That which its throughput can be held against. A mean that is only a range will not do."""
     if "mean_at_most" in point.get("course", ()):
@@ -205,7 +212,7 @@ def point(runs: Sequence[Measurement], bound: PointBound, counters: Iterable[str
     found: Point = {
         "policy": first["policy"],
         "rate": first["rate"],
-        "load": ratio(first["rate"], bound["capacity"]),
+        "load": ratio(bound.get("offered", first["rate"]), bound["capacity"]),
         **bound,  # type: ignore[typeddict-item]
         "throughput": estimate(run["throughput"] for run in runs),
         "backlog": estimate(run["backlog"] for run in runs),

@@ -7,11 +7,13 @@ from typing import Any, Literal
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value
+from headrace.scenario.quantities import BANDWIDTH, PER_SIZE, RATE, SIZE, TIME
 from headrace.studies.points import (
     Estimate,
     Point,
     StreamPoint,
     StudyFigures,
+    at_the_start,
     mean_bound,
     points_of,
     short_key,
@@ -24,6 +26,9 @@ from headrace.units import Units
 LOG_SPAN = 12
 """An axis is logarithmic if its values differ by more than this factor."""
 COUNTER = "counters."
+STAR = (
+    "* The queries still under way wait longer. A mean delay is drawn by Little's law, with them."
+)
 
 Measure = Literal["rate", "time", "price", "share", "packets", "number"]
 FIGURES: Mapping[str, tuple[str, Measure]] = {
@@ -40,7 +45,7 @@ FIGURES: Mapping[str, tuple[str, Measure]] = {
     "on_time": ("On time", "share"),
     "price": ("Price", "price"),
 }
-_EXACT = ("rate", "load", "capacity")
+MEASURED = [name for name in FIGURES if name not in ("rate", "load", "capacity")]
 _OF_STREAMS = [name for name in FIGURES if name in StreamPoint.__annotations__]
 _AMOUNT = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?) ?(\D*)")
 _UNKNOWN: Estimate = {"mean": None, "low": None, "high": None}
@@ -74,6 +79,13 @@ def quantity(figures: StudyFigures, name: str) -> Quantity:
         return Quantity(own, "per slot", lambda p: p.get("counters", {}).get(own, _UNKNOWN))
     stream, _, figure = name.removeprefix("streams.").rpartition(".")
     return _figure(figure, stream, points)
+
+
+def in_slots(point: Mapping[str, Any], name: str) -> Estimate:
+    """A mean delay that misleads could turn a trade-off round, so Little's law takes its place."""
+    own: Any = point.get("little" if name == "delay" and point.get("misleading") else name)
+    estimate: Estimate = own if name in MEASURED and own else _exactly(own)
+    return estimate
 
 
 def check_measured(figures: StudyFigures, *names: str) -> None:
@@ -117,8 +129,7 @@ def _figure(name: str, stream: str, points: Sequence[Point]) -> Quantity:
         return value and value * factor(Units.of(point))
 
     def of(point: Point) -> Estimate:
-        own: Any = owner(point).get(name)
-        return times(own if name not in _EXACT and own else _exactly(own), factor(Units.of(point)))
+        return times(in_slots(owner(point), name), factor(Units.of(point)))
 
     limit_name, limit = ("", lambda _: None) if stream else _limit(name, points)
     return Quantity(
@@ -148,7 +159,7 @@ def _scale(dimension: Measure, first: Point) -> tuple[str, Callable[[Units], flo
 
 
 def _limit(name: str, points: Sequence[Point]) -> tuple[str, Callable[[Point], float | None]]:
-    when = " at the start" * any("course" in point for point in points)
+    when = at_the_start(points)
     match name:
         case "rate":
             return f"bound{when}", lambda point: point["capacity"]
@@ -176,12 +187,13 @@ def _key(key: str, points: Sequence[Point]) -> Quantity:
         return value_text(own[key]) if key in own else None
 
     texts = [own for own in dict.fromkeys(map(text, points)) if own is not None]
-    amounts = {own: match for own in texts if (match := _AMOUNT.fullmatch(own))}
-    places = {own: float(match[1]) for own, match in amounts.items()}
-    units = {match[2] for own, match in amounts.items() if places[own]}
+    amounts = _in_one_unit(texts)
+    places = {own: number for own, (number, _) in amounts.items()}
+    units = {unit for number, unit in amounts.values() if number}
     sizes = [abs(place) for place in places.values() if place] or [1]
     is_wide = min(places.values(), default=0) <= 0 and max(sizes) > 3 * LOG_SPAN * min(sizes)
     if is_listed := len(places) < len(texts) or len(units) > 1 or is_wide:
+        texts.sort(key=lambda own: places[own] if is_wide and len(places) == len(texts) else 0)
         places = {own: place for place, own in enumerate(texts)}
     return Quantity(
         short_key(key),
@@ -189,6 +201,20 @@ def _key(key: str, points: Sequence[Point]) -> Quantity:
         lambda point: _UNKNOWN if (own := text(point)) is None else _exactly(places[own]),
         categories=texts if is_listed else (),
     )
+
+
+def _in_one_unit(texts: Iterable[str]) -> dict[str, tuple[float, str]]:
+    """The number and unit of each that is an amount. Units of one kind become the middle one."""
+    found = {own: (float(m[1]), m[2]) for own in texts if (m := _AMOUNT.fullmatch(own))}
+    units = [unit for _, unit in found.values() if unit]
+    for factors in (kind.units for kind in (TIME, RATE, SIZE, BANDWIDTH, PER_SIZE)):
+        if units and all(unit in factors for unit in units):
+            common = sorted(units, key=factors.__getitem__)[len(units) // 2]
+            return {
+                own: (number * factors[unit] / factors[common], common) if unit else (number, unit)
+                for own, (number, unit) in found.items()
+            }
+    return found
 
 
 def _exactly(value: float | None) -> Estimate:

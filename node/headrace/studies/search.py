@@ -8,13 +8,16 @@ from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from math import sqrt
-from typing import Literal
+from typing import Any, Literal
 
 from tqdm import tqdm
 
-from headrace.bound.capacity import rate_at_load
+from headrace.bound.capacity import capacity, rate_at_load, rate_spans
+from headrace.core.errors import InputError
+from headrace.core.model import RateEvent
 from headrace.runs.verdict import LEAST_SLOTS
 from headrace.scenario import Scenario
+from headrace.scenario.spec import Workload
 from headrace.studies.points import Trial, fell_behind, kept_up, point
 from headrace.studies.trials import Runner
 
@@ -24,16 +27,16 @@ LENGTHS = (1, 2, 4)
 """An undecided load is tried again with so many times the slots."""
 
 UNSEEN = 2
-"""Over the root of the queries that are judged: the overload that a verdict may miss."""
+"""Over the root of a stream's queries that are judged: the overload that a verdict may miss."""
 
-Showing = Literal["sustained", "failed", "undecided"]
+Outcome = Literal["sustained", "failed", "undecided"]
 
 
 @dataclass(frozen=True)
 class Attempt:
     load: float
     slots: int
-    finding: Showing
+    outcome: Outcome
 
 
 @dataclass(frozen=True)
@@ -54,35 +57,47 @@ class Sustained:
 def search_load(
     scenario: Scenario, label: str, seeds: Sequence[int], runner: Runner, progress: bool
 ) -> Sustained:
-    """On the network as it is in its first slot, to which the bound refers."""
-    if any(event.at for event in scenario.model.events):
-        events = tuple(event for event in scenario.model.events if not event.at)
-        scenario = replace(scenario, model=replace(scenario.model, events=events))
+    scenario = _steady(scenario)
+    if not (bound := capacity(scenario).capacity):
+        cause = "has no limit" if bound is None else "is 0"
+        raise InputError(f"{scenario.name}: the capacity {cause}, so there is nothing to search")
     attempts: dict[int, Attempt] = {}
     with tqdm(desc=label, unit=" loads", leave=False, disable=None if progress else True) as bar:
 
-        def finding(step: int) -> Showing:
+        def outcome(step: int) -> Outcome:
             if step not in attempts:
                 attempts[step] = _attempt(scenario, label, step / STEPS, seeds, runner)
                 bar.update()
-            return attempts[step].finding
+            return attempts[step].outcome
 
         low, fails = 0, STEPS  # at the bound itself, no queue is stable
         while fails - low > 1:
             step = (low + fails) // 2
-            low, fails = (low, step) if finding(step) == "failed" else (step, fails)
-        held = max((n for n in attempts if attempts[n].finding == "sustained"), default=0)
+            low, fails = (low, step) if outcome(step) == "failed" else (step, fails)
+        held = max((n for n in attempts if attempts[n].outcome == "sustained"), default=0)
         doubtful = min((n for n in attempts if n > held), default=fails)
         while doubtful - held > 1:
             step = (held + doubtful) // 2
-            held, doubtful = (step, doubtful) if finding(step) == "sustained" else (held, step)
-    failed = [own.load for own in attempts.values() if own.finding == "failed"]
+            held, doubtful = (step, doubtful) if outcome(step) == "sustained" else (held, step)
+    failed = [own.load for own in attempts.values() if own.outcome == "failed"]
     fails_at, tried = min(failed, default=None), tuple(attempts.values())
     if not held:
         return Sustained(label, None, None, fails_at, None, tried)
     rate = rate_at_load(scenario, held / STEPS)
-    margin = UNSEEN / sqrt(rate * attempts[held].slots / 2) if rate else None
+    rarest = min(filter(None, scenario.change(rate=rate).rates.values()))
+    margin = UNSEEN / sqrt(rarest * attempts[held].slots / 2)
     return Sustained(label, rate, held / STEPS, fails_at, margin, tried)
+
+
+def _steady(scenario: Scenario) -> Scenario:
+    """As it is in its first slot, to which the bound refers, and with data that never run out."""
+    model, workloads = scenario.model, dict(scenario.workloads)
+    _, rates = next(rate_spans(model, scenario.rates, 1))
+    for name, workload in workloads.items():
+        process: Any = workload.arrivals
+        workloads[name] = Workload(replace(process, rate=rates[name]))
+    events = tuple(e for e in model.events if not (e.at or isinstance(e, RateEvent)))
+    return replace(scenario, model=replace(model, events=events), workloads=workloads)
 
 
 def _attempt(

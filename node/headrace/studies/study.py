@@ -131,10 +131,11 @@ def _points(
     counters: dict[str, set[str]] = defaultdict(set)
     for trial, scenario in design.trials.items():
         counters[scenario.model.policy.name].update(done[trial].get("counters", ()))
+    labelled = dict.fromkeys(key for case in design.cases for key in case.tuning.settings)
     places = ((case, rate) for case in design.cases for rate in case.rates)
     for (case, rate), bound in zip(places, bounds, strict=True):
         runs = [done[case.trial(rate, seed)] for seed in design.seeds]
         found = point(runs, bound, counters[case.tuning.name])
-        if case.settings:
-            found["settings"] = case.settings
+        if settings := case.settings(labelled):
+            found["settings"] = settings
         yield found

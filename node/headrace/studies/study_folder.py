@@ -75,9 +75,9 @@ class StudyFolder:
         elif content.startswith(self._header):
             return self._continued(content)
         raise InputError(
-            f"{self.path}: the folder holds other runs: the scenario, plug-ins, policies, varied"
-            " keys, rates or seeds differ. Choose another folder, or repeat the command that made"
-            " this one."
+            f"{self.path}: the folder holds other runs: the scenario or its slots, the plug-ins,"
+            " policies, varied keys, rates or seeds differ. Choose another folder, or repeat the"
+            " command that made this one."
         )
 
     def _continued(self, content: bytes) -> list[Measurement]:

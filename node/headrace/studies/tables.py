@@ -7,23 +7,13 @@ from typing import Any
 from headrace.core.errors import InputError
 from headrace.runs.tables import Table, write_csv
 from headrace.studies.points import Measurement, Point, StudyFigures, points_of, value_text
+from headrace.studies.quantities import MEASURED, counter_names, settings_of
 
 STUDY_TABLES = ("runs", "points", "streams")
 _RUN_COLUMNS = ("policy", "rate", "seed", "throughput", "backlog", "delay", "verdict")
 _STREAM_COLUMNS = (
     *("policy", "rate", "seed", "stream", "offered", "throughput", "delay", "p99"),
     *("little", "misleading", "verdict"),
-)
-_FIGURES = (
-    "throughput",
-    "backlog",
-    "delay",
-    "p99",
-    "little",
-    "hops",
-    "refused",
-    "price",
-    "on_time",
 )
 _BOUNDS = ("capacity", "load", "floor", "least_price")
 
@@ -32,13 +22,15 @@ StudyRow = Mapping[str, Any]
 
 def study_table(figures: StudyFigures, name: str) -> Table:
     """One of `STUDY_TABLES`, with every column."""
-    keys, counters = list(figures.get("varied", ())), _counter_columns(figures)
+    points, counters = figures["points"], counter_names(figures["points"])
+    keys = [*dict.fromkeys(key for point in points for key in settings_of(point))]
+    keys += ["slot_seconds"] * any("slot_seconds" in point for point in points_of(figures))
     match name:
         case "runs":
-            columns = ["policy", *keys, "rate", "seed", *_BOUNDS, *_FIGURES, *counters]
+            columns = ["policy", *keys, "rate", "seed", *_BOUNDS, *MEASURED, *counters]
             return _table([*columns, "misleading", "verdict", "stranded", "digest"], _runs(figures))
         case "points":
-            ends = [own + end for own in (*_FIGURES, *counters) for end in ("", "_low", "_high")]
+            ends = [own + end for own in (*MEASURED, *counters) for end in ("", "_low", "_high")]
             columns = ["policy", *keys, "rate", *_BOUNDS, *ends, "misleading", "verdict"]
             return _table(columns, map(_point_row, points_of(figures)))
         case "streams":
@@ -52,35 +44,40 @@ def csv_files(figures: StudyFigures, kind: str) -> dict[str, bytes]:
     keys, runs = list(figures.get("varied", ())), figures["runs"]
     used = [name for name in ("refused", "on_time") if any(run.get(name) for run in runs)]
     priced = ["price"] * any(run.get("price") for run in runs)
-    more = [*keys, *("capacity", "load") * bool(keys), *used, *priced, *_counter_columns(figures)]
+    keys += ["slot_seconds"] * ("slot" in keys)
+    more = [
+        *keys,
+        *("capacity", "load") * bool(keys),
+        *used,
+        *priced,
+        *counter_names(figures["points"]),
+    ]
     return {
         f"{kind}.csv": _csv(_table([*_RUN_COLUMNS, *more], _runs(figures))),
         "streams.csv": _csv(_table([*_STREAM_COLUMNS, *keys, *used], _streams(figures))),
     }
 
 
-def _counter_columns(figures: StudyFigures) -> list[str]:
-    names = set().union(*(point.get("counters", ()) for point in figures["points"]))
-    return [f"counters.{name}" for name in sorted(names)]
+def _with_points(figures: StudyFigures) -> Iterator[tuple[Measurement, Point]]:
+    points, seeds = points_of(figures), len(figures["seeds"])
+    return ((run, points[number // seeds]) for number, run in enumerate(figures["runs"]))
 
 
 def _runs(figures: StudyFigures) -> Iterator[StudyRow]:
-    points, seeds = points_of(figures), len(figures["seeds"])
-    for number, run in enumerate(figures["runs"]):
-        point = points[number // seeds]
+    for run, point in _with_points(figures):
         counters = dict.fromkeys(point.get("counters", ()), 0.0) | run.get("counters", {})
         yield {
             **{name: point.get(name) for name in _BOUNDS},
             **run,
             **_under_way(run.get("under_way", {})),
             **{f"counters.{name}": value for name, value in counters.items()},
-            **_key_cells(run),
+            **_key_cells(point),
         }
 
 
 def _point_row(point: Point) -> StudyRow:
     row: dict[str, Any] = dict(point)
-    estimates = {name: row[name] for name in _FIGURES if name in row}
+    estimates = {name: row[name] for name in MEASURED if name in row}
     estimates |= {f"counters.{name}": own for name, own in point.get("counters", {}).items()}
     for name, own in estimates.items():
         row |= {name: own["mean"], f"{name}_low": own["low"], f"{name}_high": own["high"]}
@@ -88,10 +85,10 @@ def _point_row(point: Point) -> StudyRow:
 
 
 def _streams(figures: StudyFigures) -> Iterator[StudyRow]:
-    for run in figures["runs"]:
+    for run, point in _with_points(figures):
         for name, own in run.get("streams", {}).items():
             delays = {"delay": own["delay"]["mean"], "p99": own["delay"]["p99"]}
-            shown = {"stream": name, **_under_way(own["under_way"]), **_key_cells(run)}
+            shown = {"stream": name, **_under_way(own["under_way"]), **_key_cells(point)}
             yield {**run, **own, **delays, **shown}
 
 
@@ -99,11 +96,11 @@ def _under_way(figures: Mapping[str, Any]) -> StudyRow:
     return {"little": figures.get("delay"), "misleading": figures.get("misleading")}
 
 
-def _key_cells(owner: Measurement | Point) -> dict[str, object]:
-    """A list or a mapping becomes text, by which a data frame can be grouped."""
-    return {
-        key: value_text(value) if isinstance(value, list | dict) else value
-        for key, value in owner.get("varied", {}).items()
+def _key_cells(point: Point) -> dict[str, object]:
+    """A list, a mapping or a null becomes text, by which a data frame can be grouped."""
+    return {"slot_seconds": point.get("slot_seconds")} | {
+        key: value if isinstance(value, int | float) else value_text(value)
+        for key, value in settings_of(point).items()
     }
 
 

@@ -3,7 +3,14 @@
 from collections.abc import Iterator, Sequence
 from math import inf
 
-from headrace.studies.points import Point, StudyFigures, fell_behind, kept_up, point_verdict
+from headrace.studies.points import (
+    Point,
+    StudyFigures,
+    at_the_start,
+    fell_behind,
+    kept_up,
+    point_verdict,
+)
 from headrace.studies.wording import BOUND, RATE, agree, point_bound, point_name
 from headrace.text import counted, figure, listed, percent
 from headrace.units import Units
@@ -32,7 +39,7 @@ def study_conclusion(figures: StudyFigures, points: Sequence[Point]) -> Conclusi
 def _highest(kept: Sequence[Point]) -> str:
     first, *tied = top = _busiest(kept)
     load = f", {percent(first['load'])} of the bound" * bool(first["load"])
-    load += " at the start" * bool(load and "course" in first)
+    load += at_the_start(top) if load else ""
     rate = Units.of(first).queries(first["rate"]) + load * agree(top, BOUND.cell)
     headline = f"{listed(list(map(point_name, top)))} kept up with {rate}."
     return f"{headline} {_least(top, 'There')}" if tied else headline
@@ -88,7 +95,7 @@ def _rate_tiles(points: Sequence[Point]) -> Iterator[Tile]:
 
 def _offer_tiles(points: Sequence[Point]) -> Iterator[Tile]:
     first, units = points[0], Units.of(points[0])
-    when = ", at the start" * any("course" in point for point in points)
+    when = at_the_start(points)
     if agree(points, RATE.cell):
         yield Tile("Offered", units.rate(first["rate"]), f"queries {units.per}{when}")
     if agree(points, lambda point: Units.of(point).time(point["floor"])):
@@ -105,7 +112,7 @@ def _lead(figures: StudyFigures, points: Sequence[Point]) -> str:
         rates = (s["throughput"]["mean"] for p in undecided for s in p.get("streams", {}).values())
         flag = longer_runs(slots, min(filter(None, rates), default=0), Units.of(undecided[0]))
         lead += f" {counted(len(undecided), 'verdict is', 'verdicts are')} undecided."
-        lead += f" To get an answer, repeat the command with {flag}."
+        lead += f" To get an answer, repeat the command with {flag}, into a new folder."
     if refusing := sum("refusing" in point_verdict(point) for point in points):
         lead += f" {counted(refusing, 'row')} refused queries, which does not count as keeping up."
     return lead

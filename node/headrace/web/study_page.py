@@ -16,7 +16,7 @@ from headrace.studies.points import (
     point_verdict,
     points_of,
 )
-from headrace.studies.quantities import quantity
+from headrace.studies.quantities import STAR, quantity
 from headrace.studies.study_folder import PROGRESS, read_figures
 from headrace.studies.wording import (
     BACKLOG,
@@ -75,7 +75,7 @@ def _page(kind: str, folder: Path, figures: StudyFigures) -> bytes:
             f"{counted(len(own), 'value')} of {key}"
             for key, own in figures.get("varied", {}).items()
         ),
-        counted(len(figures["rates"]), "rate"),
+        counted(len(points) // len(set(map(point_name, points))), figures.get("level") or "rate"),
         counted(len(figures["seeds"]), "seed"),
     ]
     columns = [RATE, LOAD, THROUGHPUT, BACKLOG, DELAY, P99, HOPS]
@@ -87,6 +87,7 @@ def _page(kind: str, folder: Path, figures: StudyFigures) -> bytes:
         "plots": list(_plots(figures, names, x)),
         "barCharts": [] if x else [_bar_chart(figures, points, name) for name in names],
         "tables": list(filter(None, [point_rows(figures, columns), stream_point_rows(figures)])),
+        "star": STAR if misleads(points) else "",
         "footnote": MISLEADING if misleads(points) else "",
     }
     return page("study", figures["name"], data)
@@ -113,7 +114,7 @@ def _notices(folder: Path, figures: StudyFigures, points: Sequence[Point]) -> It
         notice = "Events change the bound or the rate. Rates and loads are those before the first."
         yield (
             f"{notice} {course_in_words(changing[0])}"
-            if agree(changing, course_in_words)
+            if len(changing) == len(points) and agree(points, course_in_words)
             else notice
         )
     elif "slots" not in points[0] and _has_events(folder):

@@ -1,7 +1,7 @@
 // Starts the report on a study: plots where a policy has several points, and bars where it has one.
 "use strict";
 
-function startStudy({ answer, notices, plots, barCharts, tables, footnote, ...title }) {
+function startStudy({ answer, notices, plots, barCharts, star, tables, footnote, ...title }) {
   showTitle(title);
   showAnswer(answer);
   showNotices(notices);
@@ -18,6 +18,7 @@ function startStudy({ answer, notices, plots, barCharts, tables, footnote, ...ti
         barCharts.map(barChart),
       ),
       plots.length > 0 && markKey(),
+      star && html("p.soft", star),
       tables.map(card),
       footnote && html("p.soft", footnote),
     ),
