@@ -172,7 +172,8 @@ def test_parts_that_complete_nothing_are_held_in_bounded_memory(monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "message", [m.Sent(2**62, 2**62, 1.0), m.Sent(-5, -5, 1.0), m.Need(-1, 99, 1.0), m.Again(7)]
+    "message",
+    [m.Reached(2**62, 2**62, 1.0), m.Reached(-5, -5, 1.0), m.Need(-1, 99, 1.0), m.Again(7)],
 )
 def test_a_request_for_what_does_not_exist_harms_nothing(message):
     worker, told = lone_worker("left")

@@ -29,7 +29,7 @@ from headrace.mqtt.protocol import (
     Missed,
     Need,
     Probe,
-    Sent,
+    Reached,
     Setup,
     Status,
     Tick,
@@ -57,18 +57,21 @@ class Host:
         self._members = sorted(setup.placement[me])
         self._group = build_group(network, self._members)
         self._contacts = [contacts(network, setup.placement, me, step) for step in rounds(network)]
-        self._inbox = Inbox(network, self._contacts, me)
+        self.inbox = Inbox(network, self._contacts, me)
         self._peers = frozenset().union(*(own.readers for own in self._contacts))
         self._worker_of = {node: peer for peer in self._peers for node in setup.placement[peer]}
         self._topics = [frame_topic(run, own.round.name, me) for own in self._contacts]
-        self.subscriptions = [
-            frame_topic(run, own.round.name, peer) for own in self._contacts for peer in own.senders
-        ]
+        self.senders = {
+            frame_topic(run, own.round.name, peer): peer
+            for own in self._contacts
+            for peer in own.senders
+        }
+        """The topics to subscribe to, each with the peer that publishes its frames there."""
 
         saved, logged = log.recover(SavedHost(setup.slot, setup.snapshots, [], []))
         if saved.slot:
             self._group.restore(saved.slot, saved.snapshots)
-        self._inbox.open(saved.slot, 0)
+        self.inbox.open(saved.slot, 0)
         self._sent = deque(saved.frames)
         self._reports = {done.start: done for done in saved.reports}
         self._start = saved.slot  # of the window under way, or else of the next
@@ -76,22 +79,20 @@ class Host:
         self._received: list[tuple[str, Frame]] = []
         self._repeats = Repeats()
         self._stamp = 0.0  # of the latest probe
-        self._probed_at = self._inbox.place
-        self._steps = self._run()
+        self._probed_at = self.inbox.place
+        self.advance = self._run().__next__
+        """Steps the nodes as far as their inputs reach. To be called when `inbox` fills a round."""
 
         self._replaying = True
         for window, frames in logged:
             self._windows[window.start] = window
             for sender, frame in frames:
-                self._inbox.put(sender, frame)
-            next(self._steps)
+                self.inbox.put(sender, frame)
+            self.advance()
         self._replaying = False
 
     def receive(self, sender: str, message: Message) -> None:
-        if isinstance(message, Frame):
-            if self._inbox.put(sender, message):
-                next(self._steps)
-            return
+        """Takes any message but a frame, which is for `inbox`."""
         match message:
             case Tick(committed, window):
                 self._forget(committed)
@@ -103,15 +104,15 @@ class Host:
             case Again(start):
                 if start in self._reports:
                     self._tell_clock(self._reports[start])
-            case Sent(slot, number, stamp):
-                if gap := self._inbox.first_gap(sender, (slot, number)):
+            case Reached(slot, number, stamp):
+                if gap := self.inbox.first_gap(sender, (slot, number)):
                     self._tell_peer(sender, Need(*gap, stamp))
                     self._tell_clock(Missed())
             case Need() if sender in self._peers:
                 self._repeat_frames(sender, message)
             case _:
                 raise PeerError(f"a {type(message).__name__} is not for a worker")
-        next(self._steps)
+        self.advance()
 
     def send_status(self, stamp: float = 0.0) -> None:
         granted = self._start
@@ -123,11 +124,11 @@ class Host:
         """If we have not moved since the last probe, a peer may lack one of our frames."""
         self._stamp = max(self._stamp, stamp)
         self.send_status(stamp)
-        if self._sent and self._probed_at == self._inbox.place:
+        if self._sent and self._probed_at == self.inbox.place:
             last = self._sent[-1]
             for peer in sorted(self._peers):
-                self._tell_peer(peer, Sent(last.slot, last.round, stamp))
-        self._probed_at = self._inbox.place
+                self._tell_peer(peer, Reached(last.slot, last.round, stamp))
+        self._probed_at = self.inbox.place
 
     def _repeat_frames(self, peer: str, need: Need) -> None:
         wanted = [
@@ -158,13 +159,16 @@ class Host:
         group.begin(arrivals)
         for number, own in enumerate(self._contacts):
             said = own.round.play(group, heard)
-            mail = self._inbox.open(group.slot, number)
+            mail = self.inbox.open(group.slot, number)
             if own.readers:
                 self._publish(number, said)
-            while len(mail.frames) < len(own.senders):
+            while mail.lacking:
                 yield
             self._received += mail.frames.items()
-            heard = Parcel.joined(mail.parcels)
+            parcels = mail.parcels
+            heard = (
+                Parcel.joined(parcels) if len(parcels) > 1 else parcels[0] if parcels else SILENCE
+            )
         tally = group.finish(heard)
         records: Iterable[RawRecord] = group.records() if self._logs else ()
         if self._narrator and not self._replaying:
@@ -174,11 +178,14 @@ class Host:
 
     def _publish(self, number: int, said: Parcel) -> None:
         common = said.common(self._contacts[number].speakers)
-        parcels = {peer: pack(own) for peer, own in said.addressed(self._worker_of).items()}
+        parcels = {}
+        if said.shipments:
+            for peer, own in said.addressed(self._worker_of).items():
+                parcels[peer] = pack(own)
         frame = Frame(self._group.slot, number, pack(common) if common else b"", parcels)
         self._sent.append(frame)
         if not self._replaying:
-            self._outlet.send(self._topics[number], frame)
+            self._outlet.send_frame(self._topics[number], frame)
 
     def _close(self, window: Window, report: Report) -> None:
         done = self._reports[window.start] = Done(window.start, report)

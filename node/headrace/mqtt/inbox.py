@@ -1,7 +1,7 @@
 """Holds peers' frames until their round comes: one of each, and none that cannot be true."""
 
-from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 
 from msgspec import Struct
 
@@ -16,58 +16,88 @@ HORIZON = 1000
 """No peer is this many slots ahead: the clock grants far fewer at a time."""
 
 
-class Mail(Struct):
+class Mail(Struct, gc=False):
     """The frames of one round of one slot, by sender, and what they hold for this worker."""
 
+    lacking: int
     frames: dict[str, Frame] = {}
     parcels: list[Parcel] = []
+    """Those that are not empty."""
+
+
+class Source(Struct):
+    """One peer in one round."""
+
+    verify: Callable[[Parcel], None]
+    common: bytes | None = None
+    parcel: Parcel = SILENCE
+    """What `common` was last found to hold. A peer with no news sends the same bytes again."""
 
 
 class Inbox:
     def __init__(self, network: Network, contacts: Sequence[Contacts], me: str) -> None:
         """`contacts` is by round."""
-        self._network, self._contacts, self._me = network, contacts, me
-        self._mail: dict[tuple[int, int], Mail] = defaultdict(Mail)
+        self._me = me
+        self._sources = {
+            number: {
+                peer: Source(partial(own.round.verify, network, border))
+                for peer, border in own.senders.items()
+            }
+            for number, own in enumerate(contacts)
+        }
+        self._mail: dict[tuple[int, int], Mail] = {}
         self.place = (0, 0)
         """The slot and round that are open."""
 
     def put(self, sender: str, frame: Frame) -> bool:
         """Tells whether this was the last frame that the open round lacked."""
-        key = slot, number = frame.slot, frame.round
-        if not 0 <= number < len(self._contacts):
-            raise PeerError(f"a slot has no round {number}")
-        if key < self.place:
-            return False
-        contacts = self._contacts[number]
-        if sender not in contacts.senders:
+        key = frame.slot, frame.round
+        if (sources := self._sources.get(frame.round)) is None:
+            raise PeerError(f"a slot has no round {frame.round}")
+        if (mail := self._mail.get(key)) is None:
+            if key < self.place:
+                return False
+            if frame.slot > self.place[0] + HORIZON:
+                raise PeerError(f"slot {frame.slot} is far ahead of the run")
+            mail = self._mail[key] = Mail(len(sources))
+        if (source := sources.get(sender)) is None:
             raise PeerError(f"{sender!r:.100} is not a peer")
-        if slot > self.place[0] + HORIZON:
-            raise PeerError(f"slot {slot} is far ahead of the run")
-        mail = self._mail[key]
         if sender in mail.frames:
             return False
-        parcel = unpack(frame.common, Parcel) if frame.common else SILENCE
+        common = frame.common
         if packed := frame.parcels.get(self._me):
-            own = unpack(packed, Parcel)
-            parcel = own if parcel is SILENCE else Parcel.joined([parcel, own])
-        contacts.round.verify(self._network, contacts.senders[sender], parcel)
-        mail.parcels.append(parcel)
+            parcel = unpack(packed, Parcel)
+            if common:
+                parcel = Parcel.joined([unpack(common, Parcel), parcel])
+            source.verify(parcel)
+        elif common == source.common:
+            parcel = source.parcel
+        else:
+            parcel = unpack(common, Parcel) if common else SILENCE
+            source.verify(parcel)
+            source.common, source.parcel = common, parcel
+        if parcel is not SILENCE:
+            mail.parcels.append(parcel)
         mail.frames[sender] = frame
-        return len(mail.frames) == len(contacts.senders) and key == self.place
+        mail.lacking -= 1
+        return not mail.lacking and key == self.place
 
     def open(self, slot: int, number: int) -> Mail:
         """The mail of this round, which fills as it comes. Earlier frames now count as repeats."""
-        if (slot, number) != self.place:
+        key = slot, number
+        if key != self.place:
             self._mail.pop(self.place, None)
-            self.place = (slot, number)
-        return self._mail[self.place]
+            self.place = key
+        if (mail := self._mail.get(key)) is None:
+            mail = self._mail[key] = Mail(len(self._sources[number]))
+        return mail
 
     def first_gap(self, sender: str, last: tuple[int, int]) -> tuple[int, int] | None:
         """The slot and round of the first frame that we lack from this peer, up to its last."""
         for slot in range(self.place[0], min(last[0], self.place[0] + HORIZON) + 1):
-            for number, contacts in enumerate(self._contacts):
+            for number, sources in self._sources.items():
                 key = slot, number
-                is_wanted = sender in contacts.senders and self.place <= key <= last
+                is_wanted = sender in sources and self.place <= key <= last
                 if is_wanted and not (key in self._mail and sender in self._mail[key].frames):
                     return key
         return None

@@ -152,7 +152,7 @@ class Frame(Compact, frozen=True):
     """By reader: the parcel that is addressed to its nodes."""
 
 
-class Sent(NamedTuple):
+class Reached(NamedTuple):
     """I have sent my frames up to this one, so any that you lack by now were lost."""
 
     slot: int
@@ -193,7 +193,7 @@ Message = (
     | Failed
     | Alive
     | Frame
-    | Sent
+    | Reached
     | Need
     | Part
 )

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from hashlib import blake2b
-from typing import Literal, Protocol, get_args
+from typing import Protocol, get_args
 
 import msgspec
 
@@ -21,9 +21,9 @@ PROTOCOL = 5
 RUN_ID = re.compile(r"[0-9a-f]{16}")
 
 _KINDS: dict[str, type[Message]] = {kind.__name__: kind for kind in get_args(Message)}
-_FRAMES = msgspec.msgpack.Decoder(tuple[int, str, str, Literal["Frame"], Frame])
-"""Nearly every message is a frame, and this reads and checks one in a single pass. It cannot serve
-for users' values, whose arrays must arrive as tuples."""
+_decode_frame = msgspec.msgpack.Decoder(Frame).decode
+"""This reads and checks a frame in a single pass. It cannot serve for users' values, whose arrays
+must arrive as tuples."""
 
 PART_BYTES = 16_384
 """A longer message travels in parts, so that both ends and the broker can see it move."""
@@ -62,6 +62,21 @@ def encode(run: str, sender: str, message: Message) -> Iterator[bytes]:
     for number, start in enumerate(starts):
         part = Part(digest, number, len(starts), whole[start : start + size])
         yield pack((PROTOCOL, run, sender, "Part", part))
+
+
+def frame_envelope(run: str, sender: str) -> bytes:
+    """What every payload begins with that holds a whole frame of this sender."""
+    return pack((PROTOCOL, run, sender, "Frame", None)).removesuffix(pack(None))
+
+
+def read_frame(envelope: bytes, payload: bytes) -> Frame | None:
+    """The short way for nearly every message. What it does not know is for a `Decoder`."""
+    if len(payload) > PART_BYTES or not payload.startswith(envelope):
+        return None
+    try:
+        return _decode_frame(payload[len(envelope) :])
+    except (msgspec.DecodeError, ValueError, RecursionError):
+        return None
 
 
 class Decoder:
@@ -108,13 +123,7 @@ def _weight(data: bytes) -> int:
 
 
 def _open(topic: str, payload: bytes) -> Letter:
-    message: Message
-    try:
-        protocol, run, sender, _, message = _FRAMES.decode(payload)
-    except (msgspec.DecodeError, ValueError, RecursionError):
-        protocol = None
-    if protocol != PROTOCOL:
-        run, sender, message = _open_any(payload)
+    run, sender, message = _open_any(payload)
     if run != run_of(topic):
         raise PeerError(f"it belongs to another run, {run!r:.40}")
     return run, sender, message
@@ -163,12 +172,22 @@ class Outlet:
         """`signs` is the topic for signs of life, if it is not the clock's."""
         self.run, self.name, self._sign_topic = run, name, signs or clock_topic(run)
         self._transport, self._sign_every, self._untold = transport, sign_every, 0
+        self._envelope = frame_envelope(run, name)
 
     def send(self, topic: str, message: Message) -> None:
         for payload in encode(self.run, self.name, message):
             self._transport.publish(topic, payload)
             if isinstance(message, _CARGO):
                 self.count(len(payload))
+
+    def send_frame(self, topic: str, frame: Frame) -> None:
+        """As `send`, the short way."""
+        payload = self._envelope + pack(frame)
+        if len(payload) > PART_BYTES:
+            self.send(topic, frame)
+        else:
+            self._transport.publish(topic, payload)
+            self.count(len(payload))
 
     def count(self, moved: int) -> None:
         """Notes bytes of data that were sent or received."""

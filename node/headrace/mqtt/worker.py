@@ -29,7 +29,15 @@ from headrace.mqtt.protocol import (
     worker_topic,
 )
 from headrace.mqtt.recovery_log import RecoveryLog, Storage
-from headrace.mqtt.wire import Decoder, OtherProtocolError, Outlet, Transport, run_of
+from headrace.mqtt.wire import (
+    Decoder,
+    OtherProtocolError,
+    Outlet,
+    Transport,
+    frame_envelope,
+    read_frame,
+    run_of,
+)
 
 log = logging.getLogger(__name__)
 
@@ -57,11 +65,18 @@ class Worker:
         self.runs: dict[str, HostedRun] = {}
         self._transport, self._storage, self._narrator = transport, storage, narrator
         self._decoder = Decoder()
+        self._peers: dict[str, tuple[HostedRun, str, bytes]] = {}
+        """By the topic of a peer's frames: the run, the peer, and the envelope of its frames."""
         self._instance = secrets.token_hex(8)
         transport.subscribe([call_topic(only_run or "+"), worker_topic(only_run or "+", name)])
 
     def receive(self, topic: str, payload: bytes, now: float) -> None:
         try:
+            if peer := self._peers.get(topic):
+                hosted, sender, envelope = peer
+                if frame := read_frame(envelope, payload):
+                    self._take_frame(hosted, sender, frame, len(payload), now)
+                    return
             if letter := self._decoder.decode(topic, payload):
                 self._handle(*letter, len(payload), now)
             elif run := run_of(topic):
@@ -87,11 +102,6 @@ class Worker:
 
     def _handle(self, run: str, sender: str, message: Message, size: int, now: float) -> None:
         hosted = self.runs.get(run)
-        if hosted and type(message) is Frame:  # nearly every message
-            self._pass_on(run, hosted, sender, message)
-            hosted.heard = now
-            hosted.outlet.count(size)
-            return
         if isinstance(message, Call | Setup | Tick | Probe | Again | Alive | Stop):
             if sender != CLOCK:
                 raise PeerError(f"{sender!r:.100} is not the clock")
@@ -108,6 +118,8 @@ class Worker:
                 self._tell_clock(run, Absent(stamp))
             case Setup() | Alive():
                 pass  # after a repeated setup, the clock's next probe will find us
+            case Frame() if hosted:
+                self._take_frame(hosted, sender, message, size, now)
             case _ if hosted:
                 self._pass_on(run, hosted, sender, message)
 
@@ -121,10 +133,26 @@ class Worker:
         except Exception as error:
             self.runs[run] = HostedRun(outlet, self._fail(run, error), setup.patience, now, [])
             return
-        self.runs[run] = HostedRun(outlet, host, setup.patience, now, host.subscriptions)
+        hosted = self.runs[run] = HostedRun(outlet, host, setup.patience, now, [*host.senders])
+        for topic, peer in host.senders.items():
+            self._peers[topic] = hosted, peer, frame_envelope(run, peer)
         log.info("Run %s: hosting %d of its nodes", run, len(setup.placement[self.name]))
-        self._transport.subscribe(host.subscriptions)
+        self._transport.subscribe(hosted.subscriptions)
         host.send_status()
+
+    def _take_frame(
+        self, hosted: HostedRun, sender: str, frame: Frame, size: int, now: float
+    ) -> None:
+        if isinstance(host := hosted.host, Host):
+            try:
+                if host.inbox.put(sender, frame):
+                    host.advance()
+            except PeerError:
+                raise
+            except Exception as error:
+                hosted.host = self._fail(hosted.outlet.run, error)
+            hosted.heard = now
+            hosted.outlet.count(size)
 
     def _pass_on(self, run: str, hosted: HostedRun, sender: str, message: Message) -> None:
         if isinstance(hosted.host, Failed):
@@ -148,6 +176,8 @@ class Worker:
     def _end(self, run: str) -> None:
         self._storage.discard(run)
         if hosted := self.runs.pop(run, None):
+            for topic in hosted.subscriptions:
+                del self._peers[topic]
             self._transport.unsubscribe(hosted.subscriptions)
             log.info("Run %s: ended", run)
 

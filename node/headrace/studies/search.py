@@ -12,7 +12,8 @@ from typing import Any, Literal
 
 from tqdm import tqdm
 
-from headrace.bound.capacity import capacity, rate_at_load, rate_spans
+from headrace.bound.capacity import capacity, rate_at_load
+from headrace.bound.periods import rate_spans
 from headrace.core.errors import InputError
 from headrace.core.model import RateEvent
 from headrace.runs.verdict import LEAST_SLOTS
