@@ -6,8 +6,8 @@ from importlib import import_module
 
 from headrace.testbed.launcher import cores
 
-NAMES = ["mqtt_speed", "traffic", "responsiveness", "sim_speed", "memory", "report_page", "radio"]
-NAMES += ["agent"]
+NAMES = ["idle", "sim_speed", "agent", "mqtt_speed", "traffic", "thin_line", "responsiveness"]
+NAMES += ["large_inputs", "memory", "report_page", "radio"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

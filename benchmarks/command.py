@@ -23,6 +23,7 @@ from headrace.testbed.private_broker import (
 )
 
 HEADRACE = [sys.executable, "-m", "headrace"]
+SHARED = Path(__file__).parent.parent.parent / "shared" / "scenarios"
 
 
 @dataclass(frozen=True)
@@ -72,3 +73,18 @@ def mosquitto(*settings: str) -> Iterator[tuple[Broker, Child]]:
     with tempfile.NamedTemporaryFile("w") as file, Children() as children:
         print(mosquitto_settings(broker), *settings, sep="\n", file=file, flush=True)
         yield broker, children.start("Mosquitto", broker_command(broker, program, Path(file.name)))
+
+
+def peak_memory(*words: object, environment: dict[str, str] | None = None) -> float:
+    """In MB, of the largest process. A small one starts it: a peak begins at the parent's size."""
+    code = (
+        "import resource, subprocess, sys;"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
+    )
+    command = [sys.executable, "-c", code, *HEADRACE, *map(str, words)]
+    return megabytes(int(subprocess.check_output(command, env=environment)))
+
+
+def megabytes(maxrss: int) -> float:
+    return maxrss * (1 if sys.platform == "darwin" else 1024) / 1e6

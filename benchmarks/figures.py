@@ -7,6 +7,7 @@ from statistics import median
 
 ROUNDS = 7
 _HOLDS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
+Target = tuple[str, float] | None
 
 
 @dataclass(frozen=True)
@@ -14,7 +15,7 @@ class Figure:
     what: str
     value: float
     unit: str
-    target: tuple[str, float] | None = None
+    target: Target = None
     detail: str = ""
 
     @property
@@ -23,19 +24,20 @@ class Figure:
 
     def row(self) -> str:
         target = f"{self.target[0]} {self.target[1]:g}{self.unit}" if self.target else ""
-        value = f"{self.value:,.0f}" if self.value >= 100 else f"{self.value:.2f}"
+        value = f"{self.value:,.{_digits(self.value)}f}"
         missed = " **missed**" * self.missed
         return f"| {self.what} | {value}{self.unit}{missed} | {target} | {self.detail} |"
 
 
 def ratio(
-    what: str, ours: Sequence[float], baseline: Sequence[float], of: str, target: tuple[str, float]
+    what: str, ours: Sequence[float], baseline: Sequence[float], of: str, target: Target = None
 ) -> Figure:
     """The median of the rounds' own ratios: a machine's speed drifts from one round to the next."""
     ratios = [one / other for one, other in zip(ours, baseline, strict=True)]
     digits = 0 if min(*ours, *baseline) >= 20 else 2
     detail = f"{median(ours):,.{digits}f} against {median(baseline):,.{digits}f} {of}"
-    spread = f"; {min(ratios):.2f} to {max(ratios):.2f}×" if len(ratios) > 1 else ""
+    places = _digits(median(ratios))
+    spread = f"; {min(ratios):.{places}f} to {max(ratios):.{places}f}×" if len(ratios) > 1 else ""
     return Figure(what, median(ratios), "×", target, detail + spread)
 
 
@@ -47,3 +49,7 @@ def in_turns(contenders: Mapping[str, Callable[[], float]]) -> dict[str, list[fl
 
 def medians(contenders: Mapping[str, Callable[[], float]]) -> dict[str, float]:
     return {name: median(found) for name, found in in_turns(contenders).items()}
+
+
+def _digits(value: float) -> int:
+    return 0 if value >= 100 else 2 if value >= 0.1 else 3

@@ -1,6 +1,4 @@
-"""Inputs that are large but within the limits: many events, nodes and rows, and an old live run.
-
-    python -m benchmarks.large_inputs
+"""Inputs that are large but within the limits: events, nodes, rows, values and a live run's age.
 
 Each case has a process of its own, so that it finds nothing imported or remembered. Times are of
 the CPU.
@@ -9,7 +7,6 @@ the CPU.
 import logging
 import random
 import resource
-import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
@@ -21,6 +18,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import headrace
+from benchmarks import release
+from benchmarks.command import megabytes, peak_memory
 from benchmarks.figures import Figure, ratio
 from headrace.cli.summary_text import summary_text
 from headrace.runs.sinks import Progress
@@ -44,6 +43,7 @@ def measure() -> Iterator[Figure]:
         for side, events in ((32, 100), (4, 10_000)):
             yield from _many_events(Path(scratch), side, events)
         yield from _many_rows(Path(scratch))
+        yield from _large_values(Path(scratch))
     bound, gains = _apart(_bound_and_gains, 100)
     yield ratio("Bottlenecks of 10,000 nodes against their bound", [gains], [bound], "s", ("≤", 1))
     (young, _), (old, reread) = (_apart(_stop, slots) for slots in (AGE, 10 * AGE))
@@ -75,6 +75,20 @@ def _many_rows(folder: Path) -> Iterator[Figure]:
         seconds, grown = _apart(_feed, folder)
         what = f"Loading and feeding {ROWS:,} row pairs, keyed by {kind}"
         yield Figure(what, seconds, " s", ("≤", 30), f"peak memory grew by {grown:.0f} MB")
+
+
+def _large_values(folder: Path) -> Iterator[Figure]:
+    data, file = folder / "large.csv", folder / "large.yaml"
+    data.write_text("value\n" + f"{'x' * 50_000}\n" * 2_000)
+    sources = {name: {"node": name, "file": data, "column": "value"} for name in "ab"}
+    file.write_text(dump_scenario(_pair(sources, 20).change({"streams.total.operation": "max"})))
+    released = release.environment()
+    for number, engine in enumerate((["--engine", "sim"], ["--workers", "2"])):
+        run = ["run", file, *engine, "--out"]
+        now = peak_memory(*run, folder / f"now-{number}")
+        then = peak_memory(*run, folder / f"then-{number}", environment=released)
+        what = f"Memory for 2,000 pairs of 50 kB with `{' '.join(engine)}`, against the release"
+        yield ratio(what, [now], [then], "MB", ("≤", 0.5))
 
 
 def _grid(side: int, events: int, slots: int, speed: int = 2) -> headrace.Scenario:
@@ -163,17 +177,10 @@ def _feed(folder: Path) -> tuple[float, float]:
 
 
 def _peak() -> float:
-    """In MB."""
-    most = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return most * (1 if sys.platform == "darwin" else 1024) / 1e6
+    return megabytes(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)
 
 
 def _apart(case: Callable[[Any], T], given: object) -> T:
     """A peak of memory begins at the parent's size, so the process is forked from a small one."""
     with ProcessPoolExecutor(1, get_context("forkserver"), logging.disable) as pool:
         return pool.submit(case, given).result()
-
-
-if __name__ == "__main__":
-    for figure in measure():
-        print(figure.row(), flush=True)

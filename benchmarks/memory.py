@@ -1,12 +1,10 @@
 """Peak memory: of a node process, and of the commands when a run is ten times as long."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.command import HEADRACE, grid_run
+from benchmarks.command import grid_run, peak_memory
 from benchmarks.figures import Figure, ratio
 
 SLOTS = 3_000
@@ -29,20 +27,8 @@ def _peaks(slots: int) -> dict[str, float]:
         sim, mqtt = Path(scratch, "sim"), Path(scratch, "mqtt")
         run = ["run", "paper-grid", "--slots", slots, "--out"]
         return {
-            "run --engine sim": _peak(*run, sim, "--engine", "sim"),
-            "run --workers 2": _peak(*run, mqtt, "--workers", 2),
-            "check": _peak("check", sim),
-            "report": _peak("report", sim),
+            "run --engine sim": peak_memory(*run, sim, "--engine", "sim"),
+            "run --workers 2": peak_memory(*run, mqtt, "--workers", 2),
+            "check": peak_memory("check", sim),
+            "report": peak_memory("report", sim),
         }
-
-
-def _peak(*words: object) -> float:
-    """In MB, of the largest process. A small one starts it: a peak begins at the parent's size."""
-    command = [*HEADRACE, *map(str, words)]
-    code = (
-        "import resource, subprocess, sys;"
-        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
-        "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
-    )
-    peak = int(subprocess.check_output([sys.executable, "-c", code, *command]))
-    return peak * (1 if sys.platform == "darwin" else 1024) / 1e6

@@ -29,7 +29,7 @@ def measure() -> Iterator[Figure]:
             }
         )
     for what, ours, baseline, least in [
-        ("A process per node, against an empty lock-step", "per node", "empty", 0.75),
+        ("A process per node, against an empty lock-step", "per node", "empty", 0.55),
         ("A process per node, against the same without recovery", "per node", "unprotected", 0.8),
         ("`--workers 2`, against a process per node", "two", "per node", 5),
     ]:

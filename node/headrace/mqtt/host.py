@@ -170,7 +170,8 @@ class Host:
                 Parcel.joined(parcels) if len(parcels) > 1 else parcels[0] if parcels else SILENCE
             )
         tally = group.finish(heard)
-        records: Iterable[RawRecord] = group.records() if self._logs else ()
+        only_busy = self._only_busy and not self._narrator
+        records: Iterable[RawRecord] = group.records(only_busy) if self._logs else ()
         if self._narrator and not self._replaying:
             records = list(records)
             self._narrator(self._outlet.run, group, records)
