@@ -5,7 +5,7 @@ from collections import Counter
 import pytest
 
 from headrace.core import rounds
-from headrace.core.messages import SILENCE
+from headrace.core.messages import Order, Parcel
 from headrace.core.transit import Transit
 from headrace.mqtt.host import Host
 from headrace.mqtt.recovery_log import RecoveryLog
@@ -74,8 +74,11 @@ def test_a_further_round_with_an_audience_of_its_own_needs_no_change_to_the_prot
     def next_node(network, node):
         return [(node + 1) % len(network.names)]
 
+    def tell_the_slot(group, _):
+        return Parcel(orders=[Order(group.slot, 0, None)])
+
     heard = []
-    extra = rounds.Round("extra", next_node, lambda *_: SILENCE, lambda *parts: heard.append(parts))
+    extra = rounds.Round("extra", next_node, tell_the_slot, lambda *parts: heard.append(parts))
     monkeypatch.setattr(rounds, "_WIRED", (extra, *rounds._WIRED))
     for seed in range(20):
         run_schedule(seed)

@@ -17,7 +17,7 @@ from headrace.studies.wording import (
     P99,
     RATE,
     THROUGHPUT,
-    Column,
+    StudyColumn,
     agree,
     course_in_words,
     point_bound,
@@ -40,7 +40,9 @@ def execute(args: argparse.Namespace) -> int:
     columns = [
         *[RATE] * (not agree(points, RATE.cell)),
         THROUGHPUT,
-        Column(share, lambda point: percent(ratio(point["throughput"]["mean"], mean_bound(point)))),
+        StudyColumn(
+            share, lambda point: percent(ratio(point["throughput"]["mean"], mean_bound(point)))
+        ),
         *(DELAY, _times_floor("delay"), P99, _times_floor("p99"), BACKLOG, HOPS),
     ]
     present(study, columns, args, _heading(study.figures["name"], points))
@@ -63,8 +65,8 @@ def _heading(name: str, points: Sequence[Point]) -> str:
     return heading
 
 
-def _times_floor(measure: Literal["delay", "p99"]) -> Column:
+def _times_floor(measure: Literal["delay", "p99"]) -> StudyColumn:
     def cell(point: Point) -> str:
         return starred(figure(ratio(point[measure]["mean"], point["floor"])), point["misleading"])
 
-    return Column("× floor", cell)
+    return StudyColumn("× floor", cell)

@@ -17,7 +17,13 @@ from headrace.scenario import Scenario
 from headrace.scenario.document import Entry
 from headrace.scenario.tuning import split_at_commas, tunings
 from headrace.studies.quantities import COUNTER, counter_names, plottable, unplottable
-from headrace.studies.wording import MOST_COUNTERS, Column, misleads, point_rows, stream_point_rows
+from headrace.studies.wording import (
+    MOST_COUNTERS,
+    StudyColumn,
+    misleads,
+    point_rows,
+    stream_point_rows,
+)
 from headrace.text import counted, harmless, quoted, table
 
 MOST_STREAM_ROWS = 40
@@ -89,7 +95,7 @@ def study_arguments(args: argparse.Namespace, scenario: Scenario) -> dict[str, A
 
 
 def present(
-    study: Study, columns: Sequence[Column], args: argparse.Namespace, heading: str = ""
+    study: Study, columns: Sequence[StudyColumn], args: argparse.Namespace, heading: str = ""
 ) -> None:
     figures = study.figures
     for policy, reason in figures["skipped"].items():
@@ -112,7 +118,7 @@ def present(
         raise InputError("\n".join(mistakes))
 
 
-def _text(study: Study, columns: Sequence[Column]) -> str:
+def _text(study: Study, columns: Sequence[StudyColumn]) -> str:
     figures = study.figures
     parts = [_table(point_rows(figures, columns))]
     if by_stream := stream_point_rows(figures):

@@ -25,7 +25,7 @@ class Mail(Struct, gc=False):
     """Those that are not empty."""
 
 
-class Source(Struct):
+class Correspondent(Struct):
     """One peer in one round."""
 
     verify: Callable[[Parcel], None]
@@ -40,7 +40,7 @@ class Inbox:
         self._me = me
         self._sources = {
             number: {
-                peer: Source(partial(own.round.verify, network, border))
+                peer: Correspondent(partial(own.round.verify, network, border))
                 for peer, border in own.senders.items()
             }
             for number, own in enumerate(contacts)

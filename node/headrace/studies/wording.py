@@ -23,7 +23,7 @@ from headrace.units import Units
 MOST_COUNTERS = 4
 
 
-class Column(NamedTuple):
+class StudyColumn(NamedTuple):
     heading: str
     cell: Callable[[Point], str]
 
@@ -79,22 +79,22 @@ def agree(points: Iterable[Point], cell: Callable[[Point], object]) -> bool:
     return len(set(map(cell, points))) == 1
 
 
-RATE = Column("Rate", lambda p: Units.of(p).rate_cell(p["rate"], 4))
-LOAD = Column("Load", lambda p: percent(p["load"]))
-BOUND = Column("Bound", lambda p: point_bound(p) + "/s" * ("slot_seconds" in p))
-THROUGHPUT = Column("Throughput", lambda p: rate_with_interval(p["throughput"], Units.of(p)))
-BACKLOG = Column("Backlog", lambda p: with_interval(p["backlog"]))
-DELAY = Column("Mean delay", lambda p: point_delay(p, Units.of(p)))
-P99 = Column("p99 delay", lambda p: point_delay(p, Units.of(p), "p99"))
-HOPS = Column("Hops/query", lambda p: with_interval(p["hops"]))
+RATE = StudyColumn("Rate", lambda p: Units.of(p).rate_cell(p["rate"], 4))
+LOAD = StudyColumn("Load", lambda p: percent(p["load"]))
+BOUND = StudyColumn("Bound", lambda p: point_bound(p) + "/s" * ("slot_seconds" in p))
+THROUGHPUT = StudyColumn("Throughput", lambda p: rate_with_interval(p["throughput"], Units.of(p)))
+BACKLOG = StudyColumn("Backlog", lambda p: with_interval(p["backlog"]))
+DELAY = StudyColumn("Mean delay", lambda p: point_delay(p, Units.of(p)))
+P99 = StudyColumn("p99 delay", lambda p: point_delay(p, Units.of(p), "p99"))
+HOPS = StudyColumn("Hops/query", lambda p: with_interval(p["hops"]))
 
 
-def point_rows(figures: StudyFigures, columns: Sequence[Column]) -> list[list[str]]:
+def point_rows(figures: StudyFigures, columns: Sequence[StudyColumn]) -> list[list[str]]:
     """With their headings: the policy and keys, `columns`, what else it has, and the verdict."""
     points = points_of(figures)
     own = [BOUND] * (not agree(points, BOUND.cell))
     extras = [_extra(figures, name) for name in extra_figures(points) if name != "refused"]
-    chosen = [*_names(figures), *own, *columns, *extras, Column("Verdict", point_verdict)]
+    chosen = [*_names(figures), *own, *columns, *extras, StudyColumn("Verdict", point_verdict)]
     return [[c.heading for c in chosen], *([c.cell(point) for c in chosen] for point in points)]
 
 
@@ -136,18 +136,21 @@ def misleads(points: Iterable[Point]) -> bool:
     )
 
 
-def _names(figures: StudyFigures) -> list[Column]:
-    return [Column("Policy", lambda point: point["policy"]), *map(_key, figures.get("varied", ()))]
+def _names(figures: StudyFigures) -> list[StudyColumn]:
+    return [
+        StudyColumn("Policy", lambda point: point["policy"]),
+        *map(_key, figures.get("varied", ())),
+    ]
 
 
-def _key(key: str) -> Column:
+def _key(key: str) -> StudyColumn:
     def cell(point: Point) -> str:
         return value_text(own[key]) if key in (own := point.get("varied", {})) else NOTHING
 
-    return Column(short_key(key), cell)
+    return StudyColumn(short_key(key), cell)
 
 
-def _extra(figures: StudyFigures, name: str) -> Column:
+def _extra(figures: StudyFigures, name: str) -> StudyColumn:
     own = quantity(figures, name)
     unit = "" if own.unit == "per slot" else f" ({own.unit})"
-    return Column(own.title + unit, lambda point: with_interval(own.of(point)))
+    return StudyColumn(own.title + unit, lambda point: with_interval(own.of(point)))
