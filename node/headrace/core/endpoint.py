@@ -26,7 +26,7 @@ DUTIES_KEPT = 10_000
 _NOTHING: Mapping[int, int] = {}
 
 
-class Effects(Struct):
+class Effects(Struct, gc=False):
     """What a source, site or destination did besides forwarding. `Struct` copies empty defaults."""
 
     x: Mapping[int, int] = {}
@@ -79,7 +79,8 @@ class Endpoint:
     def compute(self, draining: bool) -> None:
         """Begins the slot's effects with the site's work, from start-of-slot state."""
         if (site := self._site) is None:
-            self.effects = Effects()
+            if (last := self.effects).born or last.delivered or last.dropped:
+                self.effects = Effects()
             return
         x, y = site.x.copy(), site.results_by_stream() if site.results else _NOTHING
         budget = capacity = self._view.conditions.compute[self._me]

@@ -14,6 +14,7 @@ class Paths:
     """Dijkstra from several starts, each with a price of its own, until `targets` are settled.
 
     Without targets it settles every node. `lengths` is by pool, and an infinite one is never used.
+    A path is given up at a node where its price is not below that node's entry in `ceilings`.
     """
 
     def __init__(
@@ -22,8 +23,9 @@ class Paths:
         lengths: Sequence[float],
         starts: Mapping[int, float],
         targets: Collection[int] = (),
+        ceilings: list[float] | None = None,
     ) -> None:
-        self.price = price = [inf] * len(adjacency)
+        self.price = price = ceilings or [inf] * len(adjacency)
         """By node. Final for the targets."""
         self._via: dict[int, tuple[int, int]] = {}
         via, unsettled = self._via, set(targets)

@@ -15,7 +15,7 @@ class Dice:
     __slots__ = ("key",)
 
     def __init__(self, seed: int, *purpose: str) -> None:
-        label = "".join(f"{len(part)}:{part}" for part in (str(seed), *purpose))
+        label = "".join([f"{len(part)}:{part}" for part in (str(seed), *purpose)])
         self.key = int.from_bytes(blake2b(label.encode(), digest_size=8).digest())
 
     def bits(self, position: int) -> int:

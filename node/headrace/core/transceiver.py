@@ -52,14 +52,14 @@ class Transceiver:
         capacities = self._capacities
         for port, level in self._levels.items():
             capacities[port] = level
-        for link, owed in self._begun().items():
+        for link, owed in self._begun().items() if self._transit else ():
             capacities[self.ports[link]] = max(0, capacities[self.ports[link]] - owed)
 
     def bids(self, weights: Mapping[int, float]) -> dict[int, float]:
         """From the policy's weights by port, to ours by link."""
         self._weights, rates = weights, self._rates
         bids = {self._links[port]: own for port, own in weights.items() if own and port in rates}
-        for link in self._begun():
+        for link in self._begun() if self._transit else ():
             if rate := rates.get(self.ports[link]):
                 bids[link] = max(bids.get(link, LEAST_WEIGHT), self.urgencies.get(link, 0) * rate)
         return bids

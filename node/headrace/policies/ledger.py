@@ -31,6 +31,8 @@ CAUTION = 1.5
 """Against a deadline, waits count so many times."""
 SLACK = 3
 """A real queue may be so many of those longer than the virtual one."""
+MARGIN = 1 + 1e-9
+"""Keeps a path that only rounding makes dearer than another."""
 
 
 class Booking(NamedTuple):
@@ -72,6 +74,8 @@ class Ledger:
         self._in_use = [self._prices]
         if network.model.admission == "fair":
             self._in_use += self._times, self._waits, self._scarce
+        self._routes: dict[int, Sequence[int]] = {}
+        """By stream: the pools of its last route. They save work, and change no answer."""
         self._air = [AirQueues(own, conditions.goodput) for own in network.channels]
         work = self._links.work
         for pool in sorted(pool for pool in work if not conditions.capacity[pool]):
@@ -203,13 +207,11 @@ class Ledger:
     ) -> Booking:
         recipe, adjacency = self._network.recipes[stream], self._adjacency
         end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes
+        if not trees:
+            return self._route(stream, prices)
         reach = {}
         for source, node, size in recipe.sources:
-            reach[source] = Paths(adjacency, prices.of(size), {node: 0}, sites or [end])
-        if not trees:
-            nodes, pools = reach[source].back_from(end)
-            plan = Plan(0, (), {source: nodes[::-1]})
-            return Booking(plan, reach[source].price[end], {source: (size, pools)}, ())
+            reach[source] = Paths(adjacency, prices.of(size), {node: 0}, sites)
         best, number = None, 0
         for other, tree in enumerate(trees):
             for step in tree:  # `reach` gets the price of having each stage's output anywhere
@@ -235,6 +237,23 @@ class Ledger:
         plan = Plan(number, tuple([site for _, site in jobs]), routes)
         return Booking(plan, best.price[end], legs, jobs)
 
+    def _route(self, stream: int, prices: LinkPrices) -> Booking:
+        """For plain routing. The search leaves out every path that cannot beat the last route."""
+        recipe = self._network.recipes[stream]
+        [(source, start, size)], end = recipe.sources, recipe.destination
+        lengths, ceilings = prices.of(size), None
+        if (
+            last := self._routes.get(stream)
+        ) and prices is not self._waits:  # a hop costs 1 or more
+            limit = MARGIN * sum([lengths[pool] for pool in last])
+            ceilings = [limit - hops for hops in self.conditions.hops(end)]
+        paths = Paths(self._adjacency, lengths, {start: 0}, [end], ceilings)
+        nodes, pools = paths.back_from(end)
+        self._routes[stream] = pools
+        return Booking(
+            Plan(0, (), {source: nodes[::-1]}), paths.price[end], {source: (size, pools)}, ()
+        )
+
     def _job_price(self, site: int, cost: int) -> float:
         return self._job_time(site, cost) + cost * self._network.cpu_tolls[site]
 
@@ -251,7 +270,8 @@ class Ledger:
 
     def _jobs_ahead(self, site: int) -> float:
         network = self._network
-        return max(0, self._cpus.work.get(site, 0) / network.usual_cost - (network.cores[site] - 1))
+        ahead = self._cpus.work.get(site, 0) / network.usual_cost - (network.cores[site] - 1)
+        return ahead if ahead > 0 else 0
 
     def _enough(self, pool: int, job: float = 0) -> float:
         """The work that keeps a link busy, if a query brings it `job` or a usual packet."""

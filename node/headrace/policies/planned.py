@@ -135,14 +135,14 @@ class Planned(Routed):
         return Ledger(self.view.network, self.view.conditions)
 
     def _plan(self, stream: int, count: int, is_scarce: bool) -> list[tuple[int, Plan]]:
-        conditions, ledger = self.view.conditions, self._ledger
-        sites, within = self.view.network.usable(stream, conditions)
-        if within is not conditions and (within or self._is_cut_off(stream, sites)):
+        network, conditions, ledger = self.view.network, self.view.conditions, self._ledger
+        sites, within = network.usable(stream, conditions)
+        if within is not conditions and (within or _is_cut_off(network, conditions, stream)):
             ledger = self._postpone(stream)
         elif stream in self._postponed:
             ledger.add(*self._postponed.pop(stream).entries())
         plans = min(count, PLANS_PER_SLOT)
-        deadline = self.view.network.model.streams[stream].deadline if self._admission else None
+        deadline = network.model.streams[stream].deadline if self._admission else None
         planned, last = [], self.view.steered.get(stream)
         for number in range(plans):
             size = (count + number) // plans
@@ -159,16 +159,20 @@ class Planned(Routed):
         view = self.view
         return self._ledger.quote(stream, view.network.usable_sites(stream, view.conditions))
 
-    def _is_cut_off(self, stream: int, sites: Sequence[int]) -> bool:
-        network, conditions = self.view.network, self.view.conditions
-        hops = conditions.hops(network.destinations[stream])
-        needed = [*network.sources[stream].values(), *sites]
-        return any(hops[n] == inf for n in needed) or not all(conditions.compute[n] for n in sites)
-
     def _postpone(self, stream: int) -> Ledger:
         if stream not in self._postponed:
             self._postponed[stream] = Ledger(self.view.network, self.view.network.intact)
         return self._postponed[stream]
+
+
+@lru_cache(maxsize=256)
+def _is_cut_off(network: Network, conditions: Conditions, stream: int) -> bool:
+    hops, sites = (
+        conditions.hops(network.destinations[stream]),
+        network.usable_sites(stream, conditions),
+    )
+    needed = [*network.sources[stream].values(), *sites]
+    return any(hops[n] == inf for n in needed) or not all(conditions.compute[n] for n in sites)
 
 
 @lru_cache(maxsize=256)
