@@ -32,7 +32,9 @@ def measure() -> Iterator[Figure]:
         ("planned", 6, SLOTS, 2),
         ("planned", 0.03, 10 * SLOTS, 4),
     ]:
-        run = partial(_speed, GRID, "--policy", policy, "--rate", rate, "--slots", slots)
+        run = partial(
+            _speed, GRID, "--set", f"policy.name={policy}", "--rate", rate, "--slots", slots
+        )
         found = in_turns({"now": run, "then": partial(run, environment=released)})
         what = f"The grid under `{policy}` at {rate} queries per slot, against the release"
         yield ratio(what, found["now"], found["then"], "slots/s", ("≥", least))
@@ -52,7 +54,7 @@ def with_idle_tree(grid: headrace.Scenario, nodes: int) -> headrace.Scenario:
 def _idle_tree(file: Path) -> Iterator[Figure]:
     file.write_text(dump_scenario(with_idle_tree(headrace.load_scenario(GRID), IDLE_NODES)))
     for policy in ("planned", "biased"):
-        words = ["--policy", policy, "--slots", SLOTS]
+        words = ["--set", f"policy.name={policy}", "--slots", SLOTS]
         found = in_turns(
             {"tree": partial(_speed, file, *words), "grid": partial(_speed, GRID, *words)}
         )
@@ -86,7 +88,7 @@ def _real_networks() -> Iterator[Figure]:
         {
             "grid": partial(_speed, GRID, "--slots", SLOTS),
             "camera-site": partial(_speed, SHARED / "camera-site.yaml"),
-            "mesh-100": partial(_speed, SHARED / "mesh-100.yaml", "--policy", "planned"),
+            "mesh-100": partial(_speed, SHARED / "mesh-100.yaml", "--set", "policy.name=planned"),
         }
     )
     for name, least in {"camera-site": 4, "mesh-100": 0.05}.items():
