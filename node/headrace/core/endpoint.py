@@ -82,7 +82,8 @@ class Endpoint:
             if (last := self.effects).born or last.delivered or last.dropped:
                 self.effects = Effects()
             return
-        x, y = site.x.copy(), site.results_by_stream() if site.results else _NOTHING
+        x = site.x.copy() if site.held else _NOTHING
+        y = site.results_by_stream() if site.results else _NOTHING
         budget = capacity = self._view.conditions.compute[self._me]
         if not draining:
             try:

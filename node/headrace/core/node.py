@@ -24,12 +24,11 @@ from headrace.core.policy_checks import (
     as_admitted,
     as_carried,
     as_choices,
+    as_moves,
     as_weights,
     asking_policy,
-    bad_move,
     blamed,
     overused_link,
-    refused,
     verify_taken,
 )
 from headrace.core.queues import NetworkQueues
@@ -271,26 +270,17 @@ class Node:
     def _send(self, moves: Iterable[Move]) -> list[Shipment]:
         """A plain link refuses too many packets. Any other starts those that fit, since how many
         that are is a matter of chance."""
-        if moves is None:
-            raise refused("None from `route`, which must return its moves")
         view, queues, used, sent = self.view, self.queues, self._used, []
         budget, lengths = self.transit and self.transit.budget(), queues.lengths
-        for move in moves:
-            try:
-                port, number, count = move
-                neighbour, held = view.neighbours[port], lengths[number]
-                if port | number | count < 0:
-                    raise bad_move(view, move)
-            except (TypeError, ValueError, IndexError):
-                raise bad_move(view, move) from None
+        for port, number, count in moves if self._is_trusted else as_moves(view, moves):
             if budget:
-                count = budget.take(port, number, min(count, held))
+                count = budget.take(port, number, min(count, lengths[number]))
+            neighbour = view.neighbours[port]
             if count and (packets := queues.by_class[number].take(count, neighbour)):
-                count = len(packets)
-                lengths[number] = held - count
+                lengths[number] -= (count := len(packets))
                 queues.total -= count
                 if not self._is_trusted:
-                    verify_taken(queues.by_class[number], packets, held - count)
+                    verify_taken(queues.by_class[number], packets, lengths[number])
                 if not budget:
                     used[port] = total = used[port] + count if port in used else count
                     if total > view.capacities[port]:

@@ -43,7 +43,8 @@ class Paths:
                     break
             for neighbour, link in adjacency[node]:
                 if (there := here + lengths[link]) < price[neighbour]:
-                    price[neighbour], via[neighbour] = there, (node, link)
+                    price[neighbour] = there
+                    via[neighbour] = node, link
                     heappush(frontier, (there, neighbour))
 
     def back_from(self, node: int) -> tuple[Route, list[int]]:

@@ -62,11 +62,22 @@ def as_count(name: object, amount: object) -> float:
     raise refused(f"to count {amount!r:.80} for {name}: expected a number within ±{limits.COUNT:g}")
 
 
-def bad_move(view: View, move: object) -> PolicyError:
-    return refused(
-        f"the move {move!r:.80}: a move is three whole numbers, a port below "
-        f"{len(view.neighbours)}, a class below {len(view.queues)} and a count, none negative"
-    )
+def as_moves(view: View, moves: Iterable[Any] | None) -> Iterator[tuple[int, int, int]]:
+    if moves is None:
+        raise refused("None from `route`, which must return its moves")
+    ports, classes = len(view.neighbours), len(view.queues)
+    for move in moves:
+        try:
+            port, number, count = move
+            is_sound = port | number | count >= 0 and port < ports and number < classes
+        except (TypeError, ValueError):
+            is_sound = False
+        if not is_sound:
+            raise refused(
+                f"the move {move!r:.80}: a move is three whole numbers, a port below "
+                f"{ports}, a class below {classes} and a count, none negative"
+            )
+        yield port, number, count
 
 
 def verify_taken(queue: Queue, packets: Sequence[object], left: int) -> None:

@@ -238,13 +238,12 @@ class Ledger:
         return Booking(plan, best.price[end], legs, jobs)
 
     def _route(self, stream: int, prices: LinkPrices) -> Booking:
-        """For plain routing. The search leaves out every path that cannot beat the last route."""
+        """For plain routing. The search leaves out every path that cannot beat the last route,
+        as each hop that is left costs 1 or more, unless only waits count."""
         recipe = self._network.recipes[stream]
         [(source, start, size)], end = recipe.sources, recipe.destination
         lengths, ceilings = prices.of(size), None
-        if (
-            last := self._routes.get(stream)
-        ) and prices is not self._waits:  # a hop costs 1 or more
+        if prices is not self._waits and (last := self._routes.get(stream)):
             limit = MARGIN * sum([lengths[pool] for pool in last])
             ceilings = [limit - hops for hops in self.conditions.hops(end)]
         paths = Paths(self._adjacency, lengths, {start: 0}, [end], ceilings)

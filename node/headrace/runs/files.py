@@ -4,6 +4,7 @@ import codecs
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
 
@@ -148,8 +149,11 @@ def read_json(path: Path) -> Any:
     return parse_json(read_bytes(path).removeprefix(codecs.BOM_UTF8), path)
 
 
+_json_line = partial(orjson.dumps, option=orjson.OPT_APPEND_NEWLINE)
+
+
 def json_lines(records: Iterable[object]) -> bytes:
-    return b"".join(orjson.dumps(record) + b"\n" for record in records)
+    return b"".join(map(_json_line, records))
 
 
 def shaped(found: object, shape: type[Shape], place: object) -> Shape:
