@@ -5,7 +5,6 @@ from pathlib import Path
 
 from headrace.mqtt.address import Broker
 from headrace.policies import load_plugin
-from headrace.runs.files import RUNS
 
 
 def add_broker_arguments(parser: argparse.ArgumentParser, purpose: str) -> None:
@@ -49,6 +48,8 @@ def load_plugins(args: argparse.Namespace) -> None:
 
 
 def add_run_argument(parser: argparse.ArgumentParser) -> None:
+    from headrace.runs.files import RUNS
+
     parser.add_argument(
         "run",
         nargs="?",

@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import accumulate, pairwise
 from math import ceil, inf
+from typing import TYPE_CHECKING
 
 from headrace.core.conditions import Conditions
 from headrace.core.features import BASIC, ECONOMY, REAL
@@ -20,9 +21,11 @@ from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.admission import FairAdmission, Quote
-from headrace.policies.ledger import Ledger
 from headrace.policies.routed import NOWHERE, Routed
 from headrace.policies.terrain import lower_median
+
+if TYPE_CHECKING:
+    from headrace.policies.ledger import Ledger
 
 PLANS_PER_SLOT = 16
 """For one stream. Beyond so many queries, several share a plan."""
@@ -131,8 +134,8 @@ class Planned(Routed):
                 self._admission.restore(saved[2])
 
     @cached_property
-    def _ledger(self) -> Ledger:
-        return Ledger(self.view.network, self.view.conditions)
+    def _ledger(self) -> "Ledger":
+        return _new_ledger(self.view.network, self.view.conditions)
 
     def _plan(self, stream: int, count: int, is_scarce: bool) -> list[tuple[int, Plan]]:
         network, conditions, ledger = self.view.network, self.view.conditions, self._ledger
@@ -159,10 +162,16 @@ class Planned(Routed):
         view = self.view
         return self._ledger.quote(stream, view.network.usable_sites(stream, view.conditions))
 
-    def _postpone(self, stream: int) -> Ledger:
+    def _postpone(self, stream: int) -> "Ledger":
         if stream not in self._postponed:
-            self._postponed[stream] = Ledger(self.view.network, self.view.network.intact)
+            self._postponed[stream] = _new_ledger(self.view.network, self.view.network.intact)
         return self._postponed[stream]
+
+
+def _new_ledger(network: Network, conditions: Conditions) -> "Ledger":
+    from headrace.policies.ledger import Ledger  # for the dispatcher's process alone
+
+    return Ledger(network, conditions)
 
 
 @lru_cache(maxsize=256)
@@ -178,7 +187,7 @@ def _is_cut_off(network: Network, conditions: Conditions, stream: int) -> bool:
 @lru_cache(maxsize=256)
 def _can_be_punctual(network: Network, conditions: Conditions, stream: int) -> bool:
     """Whether a query would be admitted to an empty network."""
-    empty = Ledger(network, conditions)
+    empty = _new_ledger(network, conditions)
     delay = empty.delay(empty.quickest(stream, network.usable_sites(stream, conditions)), 1)
     return delay <= (network.model.streams[stream].deadline or inf)
 

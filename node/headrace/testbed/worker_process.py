@@ -1,27 +1,21 @@
-"""A worker as a process: its connection, its timer, its folder and its readable lines."""
+"""A worker as a process: its connection, its timer and its folder."""
 
 import asyncio
 import logging
 import os
 import signal
 import socket
-import sys
 import time
-from collections.abc import Sequence
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
 
 import uvloop
 
-from headrace.core.group import Group
-from headrace.core.log_writer import contents
-from headrace.core.window import RawRecord, is_idle
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.recovery_log import FolderStorage, NameTakenError
 from headrace.mqtt.worker import Worker
-from headrace.runs.log_text import describe_slot, receipts
 
 log = logging.getLogger(__name__)
 
@@ -33,10 +27,15 @@ def stand_by(
     name, storage = (name, FolderStorage(state, name)) if name else _free_name(state)
     log.info("Worker %s stands by", name)
     wake_politely()
+    narrator = None
+    if narrate:
+        from headrace.testbed import narration  # a launcher's many workers do without
+
+        narrator = narration.print_slot
 
     async def serve() -> None:
         client = Client(broker)
-        worker = Worker(name, client, storage, print_slot if narrate else None, only_run)
+        worker = Worker(name, client, storage, narrator, only_run)
         serving = asyncio.create_task(
             client.serve(lambda topic, payload: worker.receive(topic, payload, time.monotonic()))
         )
@@ -71,26 +70,3 @@ def _free_name(state: Path) -> tuple[str, FolderStorage]:
         except NameTakenError:
             continue
     raise AssertionError
-
-
-def print_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
-    network, received, units = group.network, receipts(records), group.network.model.units
-    for shipment in group.imported:
-        entry = {"class": network.classes[shipment.packet_class].name, **contents(shipment.packets)}
-        entry["under_way"] = not network.is_plain
-        received[network.names[shipment.receiver]][network.names[shipment.sender]].append(entry)
-    for node, record in zip(group.nodes.values(), records, strict=False):
-        if units.slot and is_idle(record):
-            continue
-        heard = {
-            network.names[neighbour]: {
-                kind.name: length
-                for kind, length in zip(network.classes, advert.lengths, strict=True)
-            }
-            for neighbour, advert in zip(
-                node.view.neighbours, group.heard_by(node.view.me), strict=True
-            )
-        }
-        text = describe_slot(record, heard, {n: received[record["node"]][n] for n in heard}, units)
-        sys.stdout.writelines(f"{run[:6]} {line}\n" for line in text.splitlines())
-    sys.stdout.flush()
