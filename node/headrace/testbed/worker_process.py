@@ -1,6 +1,7 @@
 """A worker as a process: its connection, its timer and its folder."""
 
 import asyncio
+import gc
 import logging
 import os
 import signal
@@ -32,6 +33,8 @@ def stand_by(
         from headrace.testbed import narration  # a launcher's many workers do without
 
         narrator = narration.print_slot
+    gc.collect()
+    gc.freeze()  # the modules stay, so the collector need not look at them again
 
     async def serve() -> None:
         client = Client(broker)
