@@ -58,3 +58,10 @@ def test_a_study_needs_no_temporary_folder(tmp_path, monkeypatch, no_plots):
     triangle = headrace.load_scenario("triangle").change(slots=50)
     study = headrace.sweep(triangle, rates=[2], seeds=1, jobs=1, out=tmp_path / "study")
     assert study.figures["runs"][0]["throughput"] > 0
+
+
+def test_one_overload_gets_one_warning_however_many_events_fall_in_it(tmp_path, caplog):
+    events = [{"at": at, "link": [12, 13], "capacity": 5 + at} for at in range(1, 6)]
+    grid = headrace.load_scenario("paper-grid").change({"events": events}, rate=9, slots=10)
+    headrace.run(grid, engine="sim", logs=False, out=tmp_path)
+    assert caplog.text.count("Queues will grow") == 1

@@ -193,3 +193,43 @@ def test_a_plugin_that_calls_exit_does_not_pass_for_success(words, status, line,
         assert re.search(rf"it called sys.exit\(0\) \(.*leaving.py:{line}\)", done.stderr)
     else:
         assert re.search(r"Failed .*leave: it called sys.exit\(0\)", done.stdout)
+
+
+WATCHFUL = """
+class Counting:
+    def __init__(self, inner):
+        self.inner, self.held = inner, 0
+
+    def extend(self, packets):
+        self.held += len(packets)
+        self.inner.extend(packets)
+
+    def take(self, count, neighbour):
+        packets = self.inner.take(count, neighbour)
+        self.held -= len(packets)
+        return packets
+
+    def __len__(self):
+        return self.held
+
+    def __iter__(self):
+        return iter(self.inner)
+
+class Watchful(BASE):
+    name = "watchful"
+
+    def queue(self, packet_class):
+        return Counting(super().queue(packet_class))
+
+    def advertise(self):
+        said = super().advertise()
+        return said and said + []
+"""
+
+
+@pytest.mark.parametrize("base", ["Biased", "Planned"])
+def test_a_subclass_may_wrap_its_queues_and_extend_its_advert_as_a_list(base, plugin):
+    load_plugin(plugin(HEAD + WATCHFUL.replace("BASE", base)))
+    events = [{"at": 20, "link": [5, 6], "down": True}]
+    grid = load_scenario(GRID).change({"events": events}, slots=40)
+    assert play(grid.change(policy="watchful")) == play(grid.change(policy=base.lower()))

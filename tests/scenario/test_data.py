@@ -335,3 +335,7 @@ def test_the_abilene_temperatures_give_every_hour_of_the_year(shared, tmp_path, 
     assert len(expected) == 8759
     assert delivered(scenario) == expected
     assert not [note for note in scenario.notes if ".csv" in note]
+
+
+def test_a_cell_may_be_as_long_as_a_line(fed):
+    assert delivered(fed(f"temp\n{'x' * 900_000}\n")) == [("x" * 900_000,)]

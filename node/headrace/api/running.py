@@ -5,7 +5,9 @@ import shlex
 from collections.abc import Callable, Iterable
 from contextlib import closing
 from dataclasses import replace
+from itertools import groupby
 from math import inf
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Literal
@@ -220,7 +222,8 @@ def _engine(
 def _warn_of_overload(scenario: Scenario) -> None:
     bound, units = capacity(scenario), scenario.model.units
     is_fair = scenario.model.admission == "fair"
-    overloaded = [period for period in bound.outlook if period.overloaded]
+    alike = groupby(bound.outlook, attrgetter("offered", "capacity"))
+    overloaded = [first for _, (first, *_) in alike if first.overloaded]
     for period in overloaded[:3]:
         log.warning(
             "Warning: %s queries %s are offered%s, and the network can carry %s. %s.",

@@ -142,8 +142,8 @@ class Policy(ABC):
     def is_at_rest(self) -> bool:
         """At a node with no packet to send, if it `rests`: whether slots can pass unannounced.
 
-        Until a packet or a query comes, it must advertise nothing, work at full capacity, release
-        no more than it just has, and remember nothing new.
+        Until a packet or a query comes, it must advertise and count nothing, work at full capacity,
+        release no more than it just has, and remember nothing new.
         """
         return True
 

@@ -55,7 +55,8 @@ class View:
     lengths: Sequence[int] = ()
     advert: Advert = Advert((), 0, None)  # noqa: RUF009 (immutable)
     memos: list[list[Any]] = field(default_factory=list)
-    """By port: the cache of `links_won`, which two nodes of one process share."""
+    """By port, shared by both ends in one process: the two adverts, the rule that last judged
+    them, and its answer."""
     slot: int = 0
     turn: int = 1
     """The slot's random odd number, the same at every node."""

@@ -118,7 +118,7 @@ class Biased(Pi3Bar):
                 kept[number] = total = total + lengths[number] + -total // memory
                 levels[number] += GAIN * total // memory
         self._sums = kept
-        return tuple(levels)
+        return levels
 
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
         view = self.view

@@ -62,7 +62,7 @@ class Planned(Routed):
             return None
         heads = super().advertise()
         if self._is_fair and (waiting := self.waiting()):
-            return (*(heads or ()), (WAITING, tuple(sorted(waiting.items()))))
+            return [*(heads or ()), (WAITING, sorted(waiting.items()))]
         return heads
 
     def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:

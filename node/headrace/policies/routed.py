@@ -15,7 +15,7 @@ from operator import itemgetter
 from headrace.core.messages import Advert, Packet
 from headrace.core.network import PacketClass
 from headrace.core.paths import Route
-from headrace.core.policy import Move, Policy
+from headrace.core.policy import Move, Policy, is_built_in
 from headrace.core.values import Value
 from headrace.core.view import Queue, View
 from headrace.policies.balancers import Assignment, consecutive
@@ -54,13 +54,14 @@ class LaneQueue:
     def __init__(self, policy: "Routed", number: int) -> None:
         self._policy, self._lanes, self._view = policy, policy.lanes, policy.view
         self._number, self._kind = number, policy.view.network.classes[number]
+        self._is_plug_in = not is_built_in(type(policy))
 
     def extend(self, packets: Iterable[Packet], /) -> None:
         lanes, number, view, kind = self._lanes, self._number, self._view, self._kind
-        me, failed = view.me, view.conditions.failed
+        me, must_ask = view.me, view.conditions.failed or self._is_plug_in
         for packet in packets:
             route = packet.plan.note[kind.item]
-            if failed or me not in route:
+            if must_ask or me not in route:
                 neighbour = self._policy.next_hop(route, kind, packet.tag)
             else:
                 neighbour = route[route.index(me) + 1]
@@ -108,7 +109,7 @@ class Routed(Policy):
         """In order of port: those that can start a packet in this slot."""
 
     def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
-        """Asked only while some link is down, or of a packet that has left its route."""
+        """A built-in policy is asked only while a link is down, or if a packet is off its route."""
         return route[route.index(self.view.me) + 1]
 
     def queue(self, packet_class: int) -> Queue:
@@ -121,7 +122,7 @@ class Routed(Policy):
             lane.heaps = {}
         self.lanes.clear()
         for number, packets in heaps:
-            self.view.queues[number].extend(packets)
+            LaneQueue(self, number).extend(packets)  # a subclass's wrapper has seen them
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
         return consecutive(tags, choice)
@@ -137,7 +138,7 @@ class Routed(Policy):
                 open_lanes.append(lane)
                 if lane.said:
                     said.append(lane.said)
-        return tuple(said) if said else None
+        return said or None
 
     def waiting(self) -> dict[int, int]:
         """By pool: the size that waits here for it."""

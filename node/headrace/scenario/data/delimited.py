@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
+from headrace.core import limits
 from headrace.scenario.data.rows import DataTable, Row, error_at, matches, no_column
 from headrace.scenario.spec import FileSource
 from headrace.scenario.tabular import (
@@ -223,6 +224,7 @@ def _parsed(
             else:
                 yield padding.sub("", text) if '" ' in text else text
 
+    csv.field_size_limit(max(csv.field_size_limit(), limits.ROW_BYTES))
     reader = csv.reader(tidy(), delimiter=header.delimiter, skipinitialspace=True, strict=True)
     try:
         for record in reader:
