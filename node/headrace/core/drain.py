@@ -4,10 +4,15 @@ Backpressure needs a gradient, and the last packets have none. Here every packet
 closer, so a drain ends, and if nothing moves or has a way to, nothing ever will.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import cache, lru_cache
+from itertools import compress
 from math import fsum, inf
+from operator import or_
 
+from headrace.core.conditions import Conditions
 from headrace.core.messages import Advert
+from headrace.core.network import Network
 from headrace.core.policy import Move
 from headrace.core.view import View
 
@@ -18,6 +23,8 @@ def drain_moves(view: View, adverts: Sequence[Advert]) -> Iterator[Move]:
     for port, advert in enumerate(adverts):
         claims = _claims(view, port, advert) if view.capacities[port] else ()
         for negative_length, number, is_mine in sorted(claims):
+            if not negative_length:
+                break
             if not is_mine:
                 budget.concede(port, number, -negative_length)
             elif count := budget.take(port, number, -negative_length):
@@ -39,16 +46,30 @@ def has_a_way(view: View) -> bool:
     return any(view.conditions.hops(kind.sink)[view.me] < inf for kind in waiting)
 
 
-def _claims(view: View, port: int, advert: Advert) -> Iterator[tuple[int, int, bool]]:
+def _claims(view: View, port: int, advert: Advert) -> list[tuple[int, int, bool]]:
     """(minus its length, class, whether it is ours) for each queue that the link brings closer."""
-    classes, conditions = view.network.classes, view.conditions
-    neighbour, pool = conditions.adjacency[view.me][port]
-    for number, (mine, theirs) in enumerate(zip(view.advert.lengths, advert.lengths, strict=True)):
-        if mine or theirs:
-            kind = classes[number]
-            times = conditions.times(kind.sink, kind.size)
-            crossing = conditions.crossings(kind.size)[pool]
-            if times[view.me] == times[neighbour] + crossing < inf:
-                yield -mine, number, True
-            elif times[neighbour] == times[view.me] + crossing < inf:
-                yield -theirs, number, False
+    me, conditions, claims = view.me, view.conditions, []
+    neighbour, pool = conditions.adjacency[me][port]
+    mine, theirs, descent = view.advert.lengths, advert.lengths, _descents(view.network, conditions)
+    for number in compress(range(len(mine)), map(or_, mine, theirs)):
+        times, crossings = descent(number)
+        here, there = times[me], times[neighbour]
+        if here == there + crossings[pool] < inf:
+            claims.append((-mine[number], number, True))
+        elif there == here + crossings[pool] < inf:
+            claims.append((-theirs[number], number, False))
+    return claims
+
+
+@lru_cache(maxsize=2)
+def _descents(
+    network: Network, conditions: Conditions
+) -> Callable[[int], tuple[Sequence[float], Sequence[float]]]:
+    """By class: each node's time to its sink, and its time on each pool."""
+
+    @cache
+    def descent(number: int) -> tuple[Sequence[float], Sequence[float]]:
+        kind = network.classes[number]
+        return conditions.times(kind.sink, kind.size), conditions.crossings(kind.size)
+
+    return descent
