@@ -6,7 +6,7 @@ of all nodes at a window's end are a consistent cut, whatever processes the node
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -152,28 +152,26 @@ class ReportBuilder:
     """Collects a report slot by slot."""
 
     def __init__(self, members: Sequence[int], only_busy: bool = False) -> None:
-        self._members = members
-        self._line: Callable[[RawRecord], bytes] = _busy_line if only_busy else orjson.dumps
+        self._members, self._only_busy = members, only_busy
         self._tallies: list[Tally] = []
-        self._lines: list[list[bytes]] = []
+        self._logs: list[bytearray] = []
+        """By member. Lines are not kept apart, since orjson gives each a page of memory."""
 
     def add(self, tally: Tally, records: Iterable[RawRecord]) -> None:
         """`records` has one for each member in order, or is `()` in a run without logs."""
         self._tallies.append(tally)
         if records:
-            line = self._line
-            self._lines.append([line(record) if record else b"" for record in records])
+            self._logs = self._logs or [bytearray() for _ in self._members]
+            for log, record in zip(self._logs, records, strict=True):
+                if record and not (self._only_busy and is_idle(record)):
+                    log += orjson.dumps(record)
+                log += b"\n"
 
     def close(self, snapshots: Mapping[int, Snapshot]) -> Report:
-        by_node = zip(self._members, zip(*self._lines, strict=True), strict=False)
-        logs = {node: b"\n".join(lines) + b"\n" for node, lines in by_node}
+        logs = dict(zip(self._members, map(bytes, self._logs), strict=False))
         return Report(self._tallies, logs, snapshots)
 
 
 def is_idle(record: Mapping[str, Any]) -> bool:
     """Whether the node held nothing and did nothing."""
     return not any(record[key] for key in record.keys() - {"slot", "node", "draining"})
-
-
-def _busy_line(record: RawRecord) -> bytes:
-    return b"" if is_idle(record) else orjson.dumps(record)

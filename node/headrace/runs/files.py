@@ -4,7 +4,6 @@ import codecs
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
 
@@ -149,11 +148,11 @@ def read_json(path: Path) -> Any:
     return parse_json(read_bytes(path).removeprefix(codecs.BOM_UTF8), path)
 
 
-_json_line = partial(orjson.dumps, option=orjson.OPT_APPEND_NEWLINE)
-
-
 def json_lines(records: Iterable[object]) -> bytes:
-    return b"".join(map(_json_line, records))
+    lines = bytearray()
+    for record in records:  # not joined, since orjson gives each line a page of memory
+        lines += orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE)
+    return bytes(lines)
 
 
 def shaped(found: object, shape: type[Shape], place: object) -> Shape:
