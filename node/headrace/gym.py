@@ -4,6 +4,7 @@ A step is a slot. The nodes are those of any run, stopped just before the dispat
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from itertools import chain
 from math import fsum
 from os import PathLike
 from typing import Any
@@ -72,7 +73,9 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
         self.action_space = gymnasium.spaces.MultiDiscrete([len(s) or 1 for s in network.sites])
         self._shape, self._ends = shape, [range(len(sites) or 1) for sites in network.sites]
         self._terms: Sequence[Sequence[SiteTerms]] = ()
-        self._array = np.zeros(shape, np.float32)
+        self._array, self._used = np.zeros(shape, np.float32), np.zeros(shape, bool)
+        for stream, sites in enumerate(network.sites):
+            self._used[stream, : len(sites)] = True
         self._episode: _Episode | None = None
 
     def reset(
@@ -99,10 +102,9 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
     def _observation(self, episode: "_Episode") -> Observation:
         terms = episode.terms()
         if terms is not self._terms:  # in most slots of a sparse network, nothing changes
-            self._terms, self._array = terms, np.zeros(self._shape, np.float32)
-            for stream, sites in enumerate(terms):
-                if sites:
-                    self._array[stream, : len(sites)] = sites
+            self._terms = terms
+            flat = chain.from_iterable(chain.from_iterable(terms))  # NumPy is slow on named tuples
+            self._array[self._used] = np.fromiter(flat, np.float32)
         return self._array.copy()
 
 

@@ -88,38 +88,43 @@ class Steered(Policy):
 def site_terms(
     view: View, counts: Sequence[int], terms: Mapping[int, Advert]
 ) -> list[list[SiteTerms]]:
-    network = view.network
-    class_of, usable = network.class_of, _last_sites(network, view.conditions)
-    return [
-        [
-            SiteTerms(
-                count,
-                sum(
-                    terms[node].lengths[class_of[stream, source, site]]
-                    for source, node in network.sources[stream].items()
-                ),
-                terms[site].lengths[class_of[stream, RESULT, site]],
-                terms[site].overload / network.operation,
-                site in usable[stream],
-            )
-            for site in network.sites[stream]
-        ]
-        for stream, count in enumerate(counts)
-    ]
+    found, operation = [], view.network.operation
+    for count, sites in zip(counts, _readings(view.network, view.conditions), strict=True):
+        own = []
+        for site, operands, result, usable in sites:
+            advert, waiting = terms[site], 0
+            for node, packet_class in operands:
+                waiting += terms[node].lengths[packet_class]
+            results, overload = advert.lengths[result], advert.overload / operation
+            own.append(SiteTerms(count, waiting, results, overload, usable))
+        found.append(own)
+    return found
+
+
+class _Reading(NamedTuple):
+    """Where a site's terms stand in the adverts."""
+
+    site: int
+    operands: Sequence[tuple[int, int]]
+    """(node, class) for each source."""
+    result: int
+    usable: bool
 
 
 @lru_cache(maxsize=8)
-def _last_sites(network: Network, conditions: Conditions) -> list[set[int]]:
-    """By stream: those at which some plan has its last stage."""
+def _readings(network: Network, conditions: Conditions) -> list[list[_Reading]]:
+    """By stream and site. A site is usable if some plan has its last stage there."""
+    found, class_of = [], network.class_of
     empty = QueuePrices(network, defaultdict(lambda: network.empty_advert))
-    return [
-        {
-            site
-            for _, plan in offers(network, stream, network.usable(stream, conditions), empty)
-            for site in plan.sites[-1:]
-        }
-        for stream in range(len(network.sites))
-    ]
+    for stream, (sources, sites) in enumerate(zip(network.sources, network.sites, strict=True)):
+        plans = offers(network, stream, network.usable(stream, conditions), empty)
+        last = {site for _, plan in plans for site in plan.sites[-1:]}
+        own = []
+        for site in sites:
+            operands = [(node, class_of[stream, source, site]) for source, node in sources.items()]
+            own.append(_Reading(site, operands, class_of[stream, RESULT, site], site in last))
+        found.append(own)
+    return found
 
 
 def _as_places(answer: Iterable[int], seen: Sequence[Sequence[SiteTerms]]) -> list[int]:
