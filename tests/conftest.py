@@ -1,5 +1,6 @@
 """Fixtures for what a machine may lack. A missing one skips the test, and fails it in CI."""
 
+import gc
 import os
 import shutil
 import signal
@@ -16,6 +17,8 @@ pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
 
 # A shell's background job ignores Ctrl-C, and the commands under test would inherit that.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+# The tests fill the cores already, and each process that loads NumPy would spin threads on them.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 settings.register_profile(
     "seeded",
@@ -32,6 +35,12 @@ settings.load_profile("seeded")
 def pytest_xdist_auto_num_workers():
     """Many tests wait for a broker or a timeout, so one more worker keeps the cores busy."""
     return cores() + 1
+
+
+def pytest_collection_finish():
+    """The modules and tests stay, so the collector need not look at them during each run."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(autouse=True)
