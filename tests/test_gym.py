@@ -105,6 +105,16 @@ def test_the_observation_has_the_dispatchers_terms(make):
     assert (observation[0, 1].tolist(), reward) == ([6, 12, 0, 4, 1], -12)
 
 
+def test_a_stream_with_fewer_sites_is_padded_and_an_observation_stays_as_it_was(make):
+    plain = {"sources": {"x": 0}, "destination": 15, "arrivals": {"constant": 2}}
+    streams = {"plain": plain, "total": plain | {"sources": {"x": 0, "y": 3}, "operation": "sum"}}
+    env = make(grid(slots=5, policy="pi3-bar").change({"streams": streams}))
+    first, _ = env.reset()
+    second, *_ = env.step([0, 1])
+    assert first.tolist() == [[[0] * 5] * 4, [[2, 0, 0, 0, 1]] * 4]
+    assert second[:, :, 1].tolist() == [[0, 0, 0, 0], [0, 4, 0, 0]]
+
+
 def test_a_copy_goes_its_own_way_from_the_same_state(make):
     env = make(grid(slots=30), policy="planned")
     env.reset(seed=3)

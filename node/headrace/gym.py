@@ -71,7 +71,7 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
         shape = len(self.sites), max(map(len, network.sites)), len(SiteTerms._fields)
         self.observation_space = gymnasium.spaces.Box(0, np.finfo(np.float32).max, shape)
         self.action_space = gymnasium.spaces.MultiDiscrete([len(s) or 1 for s in network.sites])
-        self._shape, self._ends = shape, [range(len(sites) or 1) for sites in network.sites]
+        self._ends = [range(len(sites) or 1) for sites in network.sites]
         self._terms: Sequence[Sequence[SiteTerms]] = ()
         self._array, self._used = np.zeros(shape, np.float32), np.zeros(shape, bool)
         for stream, sites in enumerate(network.sites):
