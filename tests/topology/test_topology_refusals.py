@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.scenario.topology import draft, read_topology
-from tests.topology.samples import CSV, FORMATS, GML, GRAPHML, JSON
+from tests.topology.samples import CSV, FORMATS, GML, GRAPHML, JSON, SECTIONED
 
+SAMPLES = FORMATS | SECTIONED
 ENTITY = (
     '<!DOCTYPE graphml [\n<!ENTITY a "x">]>\n<graphml><graph><node id="&a;"/></graph></graphml>'
 )
@@ -20,7 +21,7 @@ BROKEN = [
     (gzip.compress(CSV.encode(), mtime=0), ": this is not text"),
     ("digraph net {\n a -> b\n}", ": this looks like Graphviz DOT"),
     ("version: 1\ntopology: {}", ": this looks like a scenario"),
-    ("<gexf/>", ':1: this XML is "gexf", not GraphML'),
+    ("<plan/>", ':1: this XML is "plan", not GraphML'),
     (ENTITY, ":2: XML entities are not expanded"),
     ("\n" + GRAPHML.replace("</graph>", ""), ":13: not valid XML"),
     (GRAPHML.replace('target="2"', 'target="9"'), ':10: an edge ends at "9"'),
@@ -72,7 +73,7 @@ def test_options_that_give_no_capacity_are_refused(read, options, message):
         read("from,to,Mbps\na,b,10\n", **options)
 
 
-@pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
+@pytest.mark.parametrize("text", SAMPLES.values(), ids=SAMPLES)
 @pytest.mark.parametrize(
     ("module", "limit", "value"),
     [
@@ -115,10 +116,10 @@ PIECES = st.binary(max_size=3) | st.sampled_from(
 )
 
 
-@settings(max_examples=500)
+@settings(max_examples=700)
 @given(
-    st.sampled_from(list(FORMATS.values())),
-    st.lists(st.tuples(st.integers(0, 1000), st.integers(0, 8), PIECES), max_size=3),
+    st.sampled_from(list(SAMPLES.values())),
+    st.lists(st.tuples(st.integers(0, 1200), st.integers(0, 8), PIECES), max_size=3),
 )
 def test_a_damaged_file_is_read_soundly_or_refused(sound_or_refused, text, edits):
     content = bytearray(text.encode())

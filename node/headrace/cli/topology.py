@@ -8,7 +8,7 @@ from dataclasses import asdict
 from pathlib import Path
 
 from headrace.api.topologies import topology
-from headrace.scenario.topology.settling import TopologySurvey
+from headrace.scenario.topology.settling import Attribute, TopologySurvey
 from headrace.text import counted, harmless
 
 
@@ -16,7 +16,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "file",
         metavar="FILE",
-        help="GraphML, GML, JSON, an edge list or CSV; or a TopoHub name, such as topozoo/Abilene",
+        help="GraphML, GEXF, GML, JSON, SNDlib, containerlab, an edge list or CSV; "
+        "or a TopoHub name, such as topozoo/Abilene",
     )
     parser.add_argument("--json", action="store_true", help="print JSON")
     parser.add_argument(
@@ -44,9 +45,7 @@ def _describe(source: str, found: TopologySurvey) -> str:
         "Nodes, each with its links": _adjacency(found),
         "Parts": _parts(found) if len(found.parts) > 1 else [],
         "Edge attributes that a link key or `speed` can name": [
-            f"{harmless(attribute.name)}: {_short(attribute.least)} to {_short(attribute.most)}, "
-            f"on {attribute.edges:,} of {counted(found.edges, 'edge')}"
-            for attribute in found.attributes
+            _attribute(attribute, found.edges) for attribute in found.attributes
         ]
         or ["none, so give `capacity`"],
         "Notes": list(found.notes),
@@ -59,6 +58,14 @@ def _describe(source: str, found: TopologySurvey) -> str:
     placed = f"coordinates for {counted(len(found.positions), 'node')}"
     heading = f"{harmless(source)}: {summary}; {placed if found.positions else 'no coordinates'}"
     return "\n\n".join([heading, *blocks])
+
+
+def _attribute(attribute: Attribute, edges: int) -> str:
+    use = f". With a `slot`, write `{attribute.link_key}`" if attribute.link_key else ""
+    return (
+        f"{harmless(attribute.name)}: {_short(attribute.least)} to {_short(attribute.most)}, "
+        f"on {attribute.edges:,} of {counted(edges, 'edge')}{use}"
+    )
 
 
 def _adjacency(found: TopologySurvey) -> list[str]:

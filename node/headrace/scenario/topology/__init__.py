@@ -21,7 +21,7 @@ __all__ = ["Topology", "from_graph", "from_topohub", "read_topology"]
 
 
 def read_topology(path: str | PathLike[str], **keys: Any) -> Topology:
-    """Reads GraphML, GML, node-link or YAFS JSON, an edge list or CSV, told apart by content."""
+    """Reads a file in any of the formats, which are told apart by content."""
     return settle_with(draft_of_file(Path(path)), **keys)
 
 

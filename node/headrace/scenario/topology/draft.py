@@ -49,12 +49,24 @@ class Doubtful:
         return f"{quoted(self)} may have thousands or decimals. Write it as 1200 or as 1.2."
 
 
+@dataclass(frozen=True, slots=True)
+class Meaning:
+    """What a format says of an edge attribute. It is offered to the user, and never applied."""
+
+    key: str
+    """The link key that it could give."""
+    unit: str
+    is_sure: bool = True
+    """Whether all writers of the format keep to that unit."""
+
+
 class Draft:
     def __init__(self, origin: str) -> None:
         self.origin = origin
         self.nodes: dict[str, RawNode] = {}
         self.edges: list[RawEdge] = []
         self.notes: list[str] = []
+        self.meanings: dict[str, Meaning] = {}
         self.directed = False
         self._values = 0
 

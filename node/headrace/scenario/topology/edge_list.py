@@ -15,11 +15,17 @@ from headrace.core.errors import InputError
 from headrace.scenario.tabular import decimal_mark, is_missing, numbers_in
 from headrace.scenario.topology.draft import Doubtful, Draft, number, some
 from headrace.scenario.topology.edge_rows import PREAMBLE, EdgeRow, EdgeTable, split_rows
+from headrace.scenario.topology.other_tables import (
+    refuse_adjacency_list,
+    refuse_matrix,
+    refuse_nodes_by_header,
+    refuse_nodes_by_shape,
+)
+from headrace.scenario.topology.sections import is_inet, read_inet
 from headrace.text import counted, quoted
 
 _SPACED = re.compile(r"(?<=\d)['\u2019\s](?=\d{3}(?!\d))")
 _ARROWS = {"->", "<->", "-->", "--", "→", "↔"}
-_MATRIX = "this is an adjacency matrix. List one edge on each line."
 
 _END_WORDS = [
     ("source", "target"),
@@ -41,15 +47,31 @@ _NODE = re.compile(r"node|site|router|switch|device|host|city|station", re.IGNOR
 def read_edge_list(text: str, draft: Draft) -> None:
     table = split_rows(text, draft)
     table = replace(table, rows=list(map(_without_arrow, table.rows)))
-    _refuse_matrix(table.rows, draft)
+    if is_inet(table.rows):
+        read_inet(table.rows, draft)
+    else:
+        _read_edges(table, draft)
+
+
+def _read_edges(table: EdgeTable, draft: Draft) -> None:
+    above = [table.last_comment, *table.rows[:1]]
+    if not any(_named_ends(row, _END_WORDS) for row in above):
+        refuse_matrix(table.rows, draft)
     header, rows = split_header(table, draft)
     if not rows:
         raise draft.error(None, "there are no edges in it")
-    if header is None:
-        _refuse_uneven(rows, draft)
-    elif _has_row_names(header, rows):
+    if header and _has_row_names(header, rows):
         rows = [replace(row, cells=row.cells[1:]) for row in rows]
     ends = end_columns(header, draft) if header else (0, 1)
+    if header is None:
+        refuse_adjacency_list(rows, draft)
+        refuse_nodes_by_shape(rows, draft)
+        _refuse_uneven(rows, draft)
+    elif not _named_ends(header, _END_WORDS + _END_LETTERS):
+        refuse_nodes_by_header(header, ends, rows, draft)
+        refuse_nodes_by_shape(
+            [replace(row, cells=row.cells[ends[0] :] or [""]) for row in rows], draft
+        )
     columns = {
         name: list(_with_numbers(cells, table.separator))
         for name, cells in _columns(header, rows, ends, draft).items()
@@ -97,17 +119,6 @@ def _refuse_uneven(rows: list[EdgeRow], draft: Draft) -> None:
         lacks_a_number = widths == {2, 3} and is_number(row.cell(2) or first.cell(2))
         if len(widths) > 1 and 1 not in widths and not lacks_a_number:
             raise _misfit(row, f"line {first.line} has {len(first.cells)}", draft)
-    if len(rows) == len(first.cells) > 2 and all(
-        number(row.cell(place)) == 0 for place, row in enumerate(rows)
-    ):
-        raise draft.error(first.line, _MATRIX)
-
-
-def _refuse_matrix(rows: list[EdgeRow], draft: Draft) -> None:
-    """One with the same names along its top and down its side."""
-    side = [row.cell(0) for row in rows[1:]]
-    if len(side) > 2 and side in (rows[0].cells, rows[0].cells[1:]) and len(rows[1].cells) > 3:
-        raise draft.error(rows[0].line, _MATRIX)
 
 
 def _without_arrow(row: EdgeRow) -> EdgeRow:
@@ -115,11 +126,12 @@ def _without_arrow(row: EdgeRow) -> EdgeRow:
 
 
 def _misfit(row: EdgeRow, expected: str, draft: Draft) -> InputError:
-    return draft.error(
-        row.line,
-        f"{counted(len(row.cells), 'cell')}, but {expected}. "
-        "A line holds one edge; a name with a space or a comma needs quotation marks.",
+    advice = (
+        "A line holds one edge, so a matrix, an adjacency list or a table of nodes is not read."
+        if all(map(is_number, row.cells))
+        else "A line holds one edge; a name with a space or a comma needs quotation marks."
     )
+    return draft.error(row.line, f"{counted(len(row.cells), 'cell')}, but {expected}. {advice}")
 
 
 def _columns(

@@ -2,14 +2,17 @@
 
 import ast
 import csv
+import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain, islice
 
 from headrace.core import limits
-from headrace.scenario.tabular import delimiters_in, trimmed, without_quoted
+from headrace.scenario.tabular import trimmed, without_quoted
 from headrace.scenario.topology.draft import Draft, tidied
+from headrace.scenario.topology.separators import Separator, separator_of
 
 PREAMBLE = 50
 """Rows that may come before the first edge: titles, counts and the header."""
@@ -17,6 +20,9 @@ PREAMBLE = 50
 _LINE_LENGTH = 100_000
 _COMMENT = re.compile(r"(?:#|%|//)+|sep=.$|```")
 _REMARK = re.compile(r"\s#\s.*")
+_ATTRIBUTES = re.compile(r"""[\s,;|]\{ ?['"}]""")
+_TUPLES = re.compile(r'\A(\([^()",]++,[^()"]++\))([\s,;|]++)(\([^()",]++,[^()"]++\))')
+"""How networkx writes the nodes of a grid: `(0, 0) (0, 1)`."""
 _NO_SYNTAX = str.maketrans("", "", '"{}')
 
 
@@ -26,7 +32,7 @@ class EdgeRow:
     cells: list[str]
     """Stripped, and without the empty ones at the end."""
     named: dict[str, object]
-    """From the `{'capacity': 5}` that networkx ends a line with."""
+    """From the `{'capacity': 5}` that ends a line, as Python or as JSON writes it."""
 
     def cell(self, index: int) -> str:
         return self.cells[index] if index < len(self.cells) else ""
@@ -41,11 +47,13 @@ class EdgeTable:
 
 
 def split_rows(text: str, draft: Draft) -> EdgeTable:
-    data = (content for _, content in _lines(text, draft) if not _COMMENT.match(content.lstrip()))
-    separator = _separator(list(islice(data, 4 * PREAMBLE)))
+    data = (own for _, own in numbered_lines(text, draft) if not _COMMENT.match(own.lstrip()))
+    separator = separator_of(list(map(_bare, islice(data, 4 * PREAMBLE))))
+    if separator.note:
+        draft.notes.append(separator.note)
     rows: list[EdgeRow] = []
     comment = ""
-    lines = _lines(text, draft)
+    lines = numbered_lines(text, draft)
     for line, content in lines:
         if mark := _COMMENT.match(content.lstrip()):
             if not rows:
@@ -57,7 +65,7 @@ def split_rows(text: str, draft: Draft) -> EdgeTable:
         if len(rows) > limits.LINKS + PREAMBLE:
             raise draft.error(line, f"more than {limits.LINKS:,} edges, which is the limit")
     above = _row(max(1, rows[0].line - 1) if rows else 1, comment, lines, separator, draft)
-    return EdgeTable(separator, _without_margin(rows), above)
+    return EdgeTable(separator.mark, _without_margin(rows), above)
 
 
 def _without_margin(rows: list[EdgeRow]) -> list[EdgeRow]:
@@ -72,7 +80,8 @@ def _without_margin(rows: list[EdgeRow]) -> list[EdgeRow]:
     return rows
 
 
-def _lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
+def numbered_lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
+    """Those that are not blank."""
     line, position = 1, 0
     for match in re.finditer(r"[^\n]+", text):
         line += text.count("\n", position, match.start())
@@ -84,28 +93,40 @@ def _lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
             yield line, match[0]
 
 
-def _separator(lines: list[str]) -> str:
-    """The likeliest delimiter, or a space if far more lines are split by spaces."""
-    bare = [without_quoted(_REMARK.sub("", line.strip()).partition(" {")[0]) for line in lines]
-    best, count = next(iter(delimiters_in(bare).items()))
-    spaced = sum(bool(re.match(r"[^\s,;|]+ +[^\s,;|]", line)) for line in bare)
-    mixed = best == "\t" and spaced and all(len(line.split("\t")[0].split()) > 1 for line in bare)
-    return " " if mixed or not count or spaced > 2 * count + 2 else best
+def _bare(line: str) -> str:
+    """Without the parts whose punctuation says nothing of the table."""
+    content, _ = _taken_apart(_REMARK.sub("", line.strip()))
+    return without_quoted(content.partition(" {")[0])
+
+
+def _taken_apart(content: str) -> tuple[str, str]:
+    """The cells of a line, and the attributes in braces after them."""
+    content = _TUPLES.sub(r'"\1"\2"\3"', content)
+    whole = content.rstrip(" \t,;")
+    found = _ATTRIBUTES.search(whole) if whole.endswith("}") else None
+    return (whole[: found.start()], whole[found.start() + 1 :]) if found else (content, "")
 
 
 def _row(
-    line: int, content: str, following: Iterator[tuple[int, str]], separator: str, draft: Draft
+    line: int,
+    content: str,
+    following: Iterator[tuple[int, str]],
+    separator: Separator,
+    draft: Draft,
 ) -> EdgeRow:
     """Takes lines from `following` only to finish a quoted cell."""
-    named: dict[str, object] = {}
-    if content.rstrip().endswith("}") and (found := re.search(r"[\s,;|]\{['}]", content)):
-        content, named = (
-            content[: found.start()],
-            _literal(content[found.start() + 1 :], line, draft),
-        )
-    if separator == " ":
-        content = _REMARK.sub("", content.replace("\t", " ")).strip()
-    reader = csv.reader([content, ""], delimiter=separator, skipinitialspace=True)
+    if separator.mark == " ":
+        content = content.replace("\t", " ")
+        content = content if content.rstrip().endswith("}") else _REMARK.sub("", content)
+    content, braces = _taken_apart(content)
+    named = _attributes(braces) if braces else {}
+    if named is None:
+        raise draft.error(line, "the attributes in { } are not plain values")
+    if separator.joins_ends:
+        content = content.replace(separator.joins_ends, " ", 1)
+    if separator.mark == " ":
+        content = content.strip()
+    reader = csv.reader([content, ""], delimiter=separator.mark, skipinitialspace=True)
     cells = next(reader)
     if reader.line_num > 1:
         whole = (f"{part}\n" for _, part in chain([(line, content)], islice(following, PREAMBLE)))
@@ -113,13 +134,19 @@ def _row(
             cells = next(csv.reader(whole, reader.dialect, strict=True))
         except csv.Error:
             raise draft.error(line, "a quotation mark is never closed") from None
-    draft.admit(len(cells) + len(named), line, siblings=len(cells))
+    draft.admit(len(cells), line, siblings=len(cells))
+    cells = trimmed(cells)
+    if len(cells) > 2 and cells[-1].startswith("{") and (quoted := _attributes(cells[-1])):
+        named |= quoted  # a CSV writer puts the braces in quotation marks
+        cells = trimmed(cells[:-1])
+    draft.admit(len(named), line, siblings=len(named))
     return EdgeRow(line, trimmed(list(map(tidied, cells))), named)
 
 
-def _literal(source: str, line: int, draft: Draft) -> dict[str, object]:
-    try:
-        found = ast.literal_eval(re.sub(r"np\.\w+\(([^()]*)\)", r"\1", source))
-        return {str(key): value for key, value in found.items()}
-    except (ValueError, SyntaxError, TypeError, AttributeError, RecursionError, MemoryError):
-        raise draft.error(line, "the attributes in { } are not plain values") from None
+def _attributes(source: str) -> dict[str, object] | None:
+    python = re.sub(r"np\.\w+\(([^()]*)\)", r"\1", source)
+    for parse, text in ((json.loads, source), (ast.literal_eval, python)):
+        with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+            if isinstance(found := parse(text), dict):
+                return {str(key): value for key, value in found.items()}
+    return None

@@ -15,21 +15,32 @@ from typing import Any
 from headrace.core import limits
 from headrace.core.errors import InputError, file_errors
 from headrace.scenario.text_files import UNREADABLE, encoding_of, existing
-from headrace.scenario.topology.draft import Draft
+from headrace.scenario.topology.containerlab import is_containerlab, read_containerlab
+from headrace.scenario.topology.draft import Draft, Meaning
 from headrace.scenario.topology.edge_list import read_edge_list
+from headrace.scenario.topology.foreign import foreign_xml, refuse_foreign_text
 from headrace.scenario.topology.gml import read_gml
-from headrace.scenario.topology.graphml import read_graphml
+from headrace.scenario.topology.graphml import GexfReader, GraphmlReader
 from headrace.scenario.topology.node_link import read_node_link
+from headrace.scenario.topology.sections import read_brite, read_repetita
+from headrace.scenario.topology.sndlib import SndlibReader, read_sndlib
+from headrace.scenario.topology.xml_elements import Element, ElementReader, read_elements
 from headrace.text import quoted, suggestion
 
 Reader = Callable[[str, Draft], None]
 
 _FORMATS = "GraphML, GML, node-link JSON, an edge list or CSV"
 _BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link}
-_FOREIGN = {
-    "Graphviz DOT": re.compile(r"^(?:strict )?(?:di)?graph\b[^\n\[{]{0,200}\s?\{", re.MULTILINE),
-    "Pajek": re.compile(r"^\*vertices\b", re.MULTILINE | re.IGNORECASE),
-    "a scenario": re.compile(r"^topology:", re.MULTILINE),
+_BY_LINE: dict[str, Reader] = {
+    r"\?SNDlib native|NODES *+\( *+$": read_sndlib,
+    r"Topology: *+\( *+\d++ Nodes": read_brite,
+    r"NODES(?: ++\d++)?\s++(?:#.*+\s++)*+label\s++x\s++y": read_repetita,
+}
+"""By how a line near the top begins."""
+_BY_ROOT: dict[str, Callable[[Draft], ElementReader]] = {
+    "graphml": GraphmlReader,
+    "gexf": GexfReader,
+    "network": SndlibReader,
 }
 
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
@@ -38,7 +49,9 @@ _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 def draft_of_file(path: Path, origin: str | None = None) -> Draft:
     draft = Draft(origin or str(path))
     text = _text(path, draft)
-    _reader(text[: 2**16].lstrip(), path.suffix.lower(), draft)(text, draft)
+    _reader(text[: 2**16].lstrip(), path.name.lower(), draft)(text, draft)
+    if "latencies.intra" in path.name.lower():  # Rocketfuel's weights.intra looks just the same
+        draft.meanings["column3"] = Meaning("latency", "ms")
     return draft
 
 
@@ -74,17 +87,29 @@ def _declared_encoding(start: bytes) -> str | None:
         return None
 
 
-def _reader(start: str, suffix: str, draft: Draft) -> Reader:
+def _reader(start: str, name: str, draft: Draft) -> Reader:
     if start.startswith("<"):
-        return read_graphml
+        return _read_xml
     if re.match(r'\{|\[\s*[\[{"]', start):
         return read_node_link
-    for name, pattern in _FOREIGN.items():
-        if pattern.search(start):
-            raise draft.error(None, f"this looks like {name}. A topology is {_FORMATS}.")
+    if ".clab.y" in name or is_containerlab(start):
+        return read_containerlab
+    for pattern, reader in _BY_LINE.items():
+        if re.search(f"^(?:{pattern})", start, re.MULTILINE):
+            return reader
+    refuse_foreign_text(start, draft)
     if re.search(r"(?:^|\s)graph\s*+\[", start, re.IGNORECASE):
         return read_gml
-    return _BY_SUFFIX.get(suffix, read_edge_list)
+    return _BY_SUFFIX.get(Path(name).suffix, read_edge_list)
+
+
+def _read_xml(text: str, draft: Draft) -> None:
+    def reader_for(root: Element) -> ElementReader:
+        if root.name not in _BY_ROOT:
+            raise draft.error(root.line, foreign_xml(root.name))
+        return _BY_ROOT[root.name](draft)
+
+    read_elements(text, draft, reader_for)
 
 
 def draft_of_graph(graph: Any) -> Draft:

@@ -1,147 +1,160 @@
-"""GraphML, as networkx, the Internet Topology Zoo, Gephi and yEd write it.
+"""GraphML, as networkx, the Internet Topology Zoo, Gephi and yEd write it, and Gephi's GEXF.
 
-Expat is driven directly: it gives line numbers, builds no tree, and lets us refuse an entity
-when it is declared, before anything could expand it.
+Both declare attributes with defaults, and may nest nodes in a node that only groups them.
 """
 
-import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from xml.parsers import expat
 
 from headrace.scenario.topology.draft import Draft, number
-from headrace.text import quoted
-
-_TAG_LENGTH = 100_000
-_VOCABULARY = 10_000
-"""Distinct names of elements and XML attributes. Expat keeps each one that it meets."""
+from headrace.scenario.topology.xml_elements import Element
 
 
 @dataclass
 class _Item:
     """A node or an edge whose end tag is still to come."""
 
-    tag: dict[str, str]
-    line: int
+    element: Element
     attributes: dict[str, object] = field(default_factory=dict)
     is_group: bool = False
 
 
-def read_graphml(text: str, draft: Draft) -> None:
-    if tag := re.search(rf"<\w[^<>]{{{_TAG_LENGTH}}}", text):
-        cause = f"a tag is over {_TAG_LENGTH:,} characters, which is the limit"
-        raise draft.error(text.count("\n", 0, tag.start()) + 1, cause)
-    _GraphmlReader(draft).read(text)
+class _GraphReader:
+    """What the two formats share."""
 
-
-class _GraphmlReader:
     def __init__(self, draft: Draft) -> None:
         self.draft = draft
-        self.vocabulary: dict[str, str] = {}
-        self.parser = expat.ParserCreate(intern=self.vocabulary)
-        self.path: list[tuple[str, dict[str, str]]] = []
         self.items: list[_Item] = []
-        self.texts: list[list[str]] = [[]]  # one for each open element, and the document
-        self.names: dict[str, str] = {}
         self.defaults: dict[str, dict[str, object]] = {"node": {}, "edge": {}}
-        self.groups: list[_Item] = []
-        self.graphs = 0
-        self.skipped_lines = 0
+        self.groups: set[str] = set()
+        self.has_graph = False
 
-    def read(self, text: str) -> None:
-        parser = self.parser
-        parser.buffer_text = True
-        parser.StartElementHandler = self.start
-        parser.EndElementHandler = self.end
-        parser.CharacterDataHandler = lambda data: self.texts[-1].append(data)
-        parser.EntityDeclHandler = parser.SkippedEntityHandler = self.refuse_entity
-        parser.AttlistDeclHandler = self.refuse_defaults
-        self.skipped_lines = text.count("\n", 0, text.index("<"))  # XML allows none before <?xml
-        try:
-            parser.Parse(text.lstrip(), True)
-        except expat.ExpatError as error:
-            cause = f"not valid XML: {expat.ErrorString(error.code)}"
-            raise self.draft.error(error.lineno + self.skipped_lines, cause) from None
-        self.keep_linked_groups()
+    def open_graph(self, element: Element) -> None:
+        if self.has_graph:
+            raise self.draft.error(element.line, "a second graph. Keep one network in a file.")
+        self.has_graph = True
 
-    @property
-    def line(self) -> int:
-        return self.parser.CurrentLineNumber + self.skipped_lines
+    def open_item(self, element: Element) -> None:
+        defaults = self.defaults[element.name]
+        self.draft.admit(len(defaults), element.line)
+        self.items.append(_Item(element, dict(defaults)))
 
-    def refuse_entity(self, name: str, *_: object) -> None:
-        cause = f"XML entities are not expanded. Write out the text of {quoted(name)}."
-        raise self.draft.error(self.line, cause)
+    def is_open_item(self, element: Element) -> bool:
+        return bool(self.items) and self.items[-1].element is element
 
-    def refuse_defaults(self, *_: object) -> None:
-        raise self.draft.error(self.line, "<!ATTLIST> is not read. Remove the DOCTYPE.")
+    def give(self, name: str, value: object, line: int) -> None:
+        attributes = self.items[-1].attributes
+        attributes[name] = value
+        self.draft.admit(0, line, siblings=len(attributes))
 
-    def start(self, qualified: str, tag: dict[str, str]) -> None:
-        name = qualified.rpartition(":")[2]
-        parent = self.path[-1][0] if self.path else None
-        self.path.append((name, tag))
-        self.texts.append([])
-        self.draft.admit(1, self.line, depth=len(self.path), siblings=len(self.names))
-        if len(self.vocabulary) > _VOCABULARY:
-            cause = f"more than {_VOCABULARY:,} kinds of tag, which is the limit"
-            raise self.draft.error(self.line, cause)
-        if parent is None and name != "graphml":
-            cause = f"this XML is {quoted(name)}, not GraphML. Export the network as GraphML."
-            raise self.draft.error(self.line, cause)
+    def close_item(self) -> None:
+        item = self.items.pop()
+        tag, line = item.element.tag, item.element.line
+        if item.element.name == "edge":
+            self.draft.add_edge(tag.get("source"), tag.get("target"), item.attributes, line)
+            return
+        self.draft.add_node(tag.get("id"), item.attributes, line)
+        if item.is_group:
+            self.groups.add(tag["id"].strip())
+
+    def finish(self) -> None:
+        """A box drawn around nodes is a node itself only if an edge ends on it."""
+        for id in self.groups - {end for edge in self.draft.edges for end in (edge.a, edge.b)}:
+            del self.draft.nodes[id]
+
+
+class GraphmlReader(_GraphReader):
+    def __init__(self, draft: Draft) -> None:
+        super().__init__(draft)
+        self.names: dict[str, str] = {}
+
+    def start(self, element: Element, above: Sequence[Element]) -> None:
+        name, tag = element.name, element.tag
         if name == "key" and "id" in tag:
             self.names[tag["id"]] = tag.get("attr.name", tag["id"])
+            self.draft.admit(0, element.line, siblings=len(self.names))
         elif name == "graph":
-            self.start_graph(tag)
+            self.draft.directed |= tag.get("edgedefault") == "directed"
+            if self.items:
+                self.items[-1].is_group = True
+            else:
+                self.open_graph(element)
         elif name == "hyperedge":
-            raise self.draft.error(self.line, "a hyperedge is not a link between two nodes")
-        elif name in self.defaults and parent == "graph":
-            self.items.append(_Item(tag, self.line, dict(self.defaults[name])))
+            raise self.draft.error(element.line, "a hyperedge is not a link between two nodes")
+        elif name in self.defaults and above[-1].name == "graph":
+            self.open_item(element)
         elif name == "Geometry" and self.items:
             self.place_on_canvas(tag)
-
-    def start_graph(self, tag: dict[str, str]) -> None:
-        self.draft.directed |= tag.get("edgedefault") == "directed"
-        if self.items:
-            self.items[-1].is_group = True
-            return
-        self.graphs += 1
-        if self.graphs > 1:
-            raise self.draft.error(self.line, "a second graph. Keep one network in a file.")
 
     def place_on_canvas(self, box: dict[str, str]) -> None:
         """yEd gives a box by its top left corner, with y pointing down."""
         x, y, width, height = (number(box.get(key)) or 0 for key in ("x", "y", "width", "height"))
         self.items[-1].attributes.setdefault("pos", (x + width / 2, -y - height / 2))
 
-    def end(self, _: str) -> None:
-        name, tag = self.path.pop()
-        parent, parent_tag = self.path[-1] if self.path else ("", {})
-        text = "".join(self.texts.pop()).strip()
-        if name in self.defaults and parent == "graph":
-            self.finish(name, self.items.pop())
-        elif name == "default" and parent == "key" and parent_tag.get("id") in self.names:
+    def end(self, element: Element, above: Sequence[Element]) -> None:
+        name, parent, text = element.name, above[-1], element.text
+        if self.is_open_item(element):
+            self.close_item()
+        elif name == "default" and parent.name == "key" and parent.tag.get("id") in self.names:
             for kind, defaults in self.defaults.items():
-                if parent_tag.get("for", "all") in (kind, "all"):
-                    defaults[self.names[parent_tag["id"]]] = text
+                if parent.tag.get("for", "all") in (kind, "all"):
+                    defaults[self.names[parent.tag["id"]]] = text
         elif text and self.items:
-            attributes = self.items[-1].attributes
-            if name == "data" and parent in self.defaults:
-                key = tag.get("key", "")
-                attributes[self.names.get(key, key)] = text
-            elif name in ("NodeLabel", "Label.Text") and not attributes.get("label"):
-                attributes["label"] = text
-            self.draft.admit(0, self.line, siblings=len(attributes))
+            if name == "data" and parent.name in self.defaults:
+                key = element.tag.get("key", "")
+                self.give(self.names.get(key, key), text, element.line)
+            elif name in ("NodeLabel", "Label.Text") and not self.items[-1].attributes.get("label"):
+                self.give("label", text, element.line)
 
-    def finish(self, kind: str, item: _Item) -> None:
-        self.draft.admit(len(self.defaults[kind]), item.line)
-        if kind == "edge":
-            ends = item.tag.get("source"), item.tag.get("target")
-            self.draft.add_edge(*ends, item.attributes, item.line)
-            return
-        self.draft.add_node(item.tag.get("id"), item.attributes, item.line)
-        if item.is_group:
-            self.groups.append(item)
 
-    def keep_linked_groups(self) -> None:
-        """A box drawn around nodes is a node itself only if an edge ends on it."""
-        ends = {end for edge in self.draft.edges for end in (edge.a, edge.b)}
-        for id in {group.tag["id"].strip() for group in self.groups} - ends:
-            del self.draft.nodes[id]
+class GexfReader(_GraphReader):
+    def __init__(self, draft: Draft) -> None:
+        super().__init__(draft)
+        self.titles: dict[tuple[str, str], str] = {}
+        """By class and id, since nodes and edges number their attributes separately."""
+        self.is_dynamic = False
+
+    def start(self, element: Element, above: Sequence[Element]) -> None:
+        name, tag, parent = element.name, element.tag, above[-1]
+        self.is_dynamic |= not tag.keys().isdisjoint(("start", "end", "timestamp"))
+        if name == "graph":
+            self.open_graph(element)
+            self.draft.directed = tag.get("defaultedgetype") == "directed"
+        elif name == "attribute" and "id" in tag:
+            self.titles[parent.tag.get("class", "node"), tag["id"]] = tag.get("title", tag["id"])
+            self.draft.admit(0, element.line, siblings=len(self.titles))
+        elif name in self.defaults and parent.name == f"{name}s":
+            self.start_item(element)
+        elif name == "attvalue" and self.items:
+            key = tag.get("for", tag.get("id", ""))
+            title = self.titles.get((self.items[-1].element.name, key), key)
+            self.give(title, tag.get("value"), element.line)
+        elif name == "position" and self.items:
+            self.give("pos", (tag.get("x"), tag.get("y")), element.line)
+
+    def start_item(self, element: Element) -> None:
+        tag = element.tag
+        if self.items:
+            self.items[-1].is_group = True
+        self.draft.directed |= element.name == "edge" and tag.get("type") == "directed"
+        self.open_item(element)
+        for key in ("label", "weight", "kind"):
+            if key in tag:
+                self.give(key, tag[key], element.line)
+
+    def end(self, element: Element, above: Sequence[Element]) -> None:
+        if self.is_open_item(element):
+            self.close_item()
+        elif element.name == "default" and above[-1].name == "attribute":
+            kind = above[-2].tag.get("class", "node")
+            title = self.titles.get((kind, above[-1].tag.get("id", "")))
+            if title and kind in self.defaults:
+                self.defaults[kind][title] = element.text
+
+    def finish(self) -> None:
+        super().finish()
+        if self.is_dynamic:
+            self.draft.notes.append(
+                "The graph changes over time. Took every node and edge that it ever has, "
+                "and the last value that is listed for each attribute."
+            )

@@ -1,13 +1,20 @@
-"""JSON with a list of nodes and a list of edges: networkx's, TopoHub's, D3's and YAFS's."""
+"""JSON with a list of nodes and a list of edges.
+
+networkx, TopoHub, D3 and YAFS write it, and community networks as meshviewer or NetJSON maps.
+"""
 
 import json
 import re
 from typing import Any
 
 from headrace.scenario.topology.draft import Draft, lookup
+from headrace.scenario.topology.foreign import foreign_json
+from headrace.scenario.topology.json_ends import refers_by_place, resolve_ends
 
 _STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{},]', re.DOTALL)
 _ENDS = (("source", "target"), ("s", "d"), ("from", "to"), ("src", "dst"))
+_IDS = ("id", "name", "label", "node_id")
+_EDGES = ("edges", "links", "link")
 
 
 class _Object(dict[str, Any]):
@@ -16,25 +23,52 @@ class _Object(dict[str, Any]):
 
 
 def read_node_link(text: str, draft: Draft) -> None:
-    document = _parse(text, draft)
-    edges = _list(document, draft, "edges", "links", "link")
+    document = _unwrapped(_parse(text, draft), draft)
+    edges = _list(document, draft, *_EDGES)
     if edges is None:
         cause = "expected an object with a list of `edges` or `links` (or `link`, from YAFS)"
-        raise draft.error(1, cause)
+        raise draft.error(1, foreign_json(document) or cause)
     draft.directed = document.get("directed") is True
     nodes = _list(document, draft, "nodes", "entity")
     ends = [_ends(edge, draft) for edge in edges]
     for edge, (a, b) in zip(edges, ends, strict=True):
-        draft.add_edge(a, b, _attributes(edge), _line(edge))
-    if nodes is None:
+        draft.add_edge(a, b, _edge_attributes(edge), _line(edge))
+    if not nodes:
         draft.add_ends_as_nodes()
         return
-    by_place = _refers_by_place(nodes, {end for pair in ends for end in pair})
-    for place, node in enumerate(nodes):
-        attributes = _attributes(node)
+    ids = list(map(_id, nodes))
+    by_place = refers_by_place(ids, {end for pair in ends for end in pair}, document)
+    for place, (id, node) in enumerate(zip(ids, nodes, strict=True)):
+        attributes = _node_attributes(node)
         if by_place and lookup(attributes, "label", "name") is None:
-            attributes = {**attributes, "label": _id(node)}
-        draft.add_node(place if by_place else _id(node), attributes, _line(node))
+            attributes["label"] = id
+        draft.add_node(place if by_place else id, attributes, _line(node))
+    if not by_place:
+        resolve_ends(draft)
+    elif any(str(id).isdecimal() and str(id) != str(place) for place, id in enumerate(ids)):
+        draft.notes.append("Took the ends of the edges for places in the list of nodes, from 0.")
+
+
+def _unwrapped(document: Any, draft: Draft) -> Any:
+    """The graph within a NetJSON collection, an older meshviewer map or a JSON Graph file.
+
+    A bare list of objects, as pandas writes a table, is the list of edges.
+    """
+    if isinstance(document, list) and document and isinstance(document[0], _Object):
+        graph = _Object(edges=document)
+        graph.line = 1
+        return graph
+    if not isinstance(document, _Object) or lookup(document, *_EDGES) is not None:
+        return document
+    inner = lookup(document, "collection", "batadv", "graph")
+    graphs = [
+        graph
+        for graph in (inner if isinstance(inner, list) else [inner])
+        if isinstance(graph, _Object) and lookup(graph, *_EDGES) is not None
+    ]
+    if len(graphs) > 1:
+        raise draft.error(graphs[1].line, "a second graph. Keep one network in a file.")
+    return graphs[0] if graphs else document
 
 
 def _parse(text: str, draft: Draft) -> Any:
@@ -106,6 +140,26 @@ def _attributes(item: object) -> dict[str, object]:
     return item if isinstance(item, dict) else {}
 
 
+def _edge_attributes(edge: object) -> dict[str, object]:
+    """NetJSON keeps all but the cost under `properties`."""
+    own = _attributes(edge)
+    if not isinstance(properties := own.get("properties"), dict):
+        return own
+    return {**own, **{f"properties.{name}": value for name, value in properties.items()}}
+
+
+def _node_attributes(node: object) -> dict[str, object]:
+    """Maps keep a node's coordinates under `location`, and meshviewer its name as `hostname`."""
+    own = dict(_attributes(node))
+    location = own.get("location") or _attributes(own.get("properties")).get("location")
+    if isinstance(location, dict):
+        own.setdefault("lat", lookup(location, "latitude", "lat"))
+        own.setdefault("lon", lookup(location, "longitude", "lon", "lng"))
+    if lookup(own, "id", "name", "label") is None:
+        own["label"] = own.get("hostname")
+    return own
+
+
 def _scalar(value: object) -> object:
     """An id as Python had it: networkx writes the grid node (0, 1) as a list."""
     if isinstance(value, list):
@@ -116,7 +170,7 @@ def _scalar(value: object) -> object:
 
 
 def _id(node: object) -> object:
-    return _scalar(lookup(node, "id", "name", "label") if isinstance(node, dict) else node)
+    return _scalar(lookup(node, *_IDS) if isinstance(node, dict) else node)
 
 
 def _ends(edge: object, draft: Draft) -> tuple[object, object]:
@@ -129,13 +183,3 @@ def _ends(edge: object, draft: Draft) -> tuple[object, object]:
             if a in keys and b in keys:
                 return _scalar(edge.pop(keys[a])), _scalar(edge.pop(keys[b]))
     raise draft.error(_line(edge), "an edge needs `source` and `target` (or `s` and `d`)")
-
-
-def _refers_by_place(nodes: list[Any], mentioned: set[object]) -> bool:
-    """D3 and networkx 1 count places in the list. With numbers for ids, that would be a guess."""
-    ids = {str(_id(node)) for node in nodes}
-    return (
-        bool(mentioned)
-        and all(isinstance(end, int) for end in mentioned)
-        and not any(id.isdecimal() for id in ids)
-    )

@@ -20,6 +20,7 @@ from headrace.scenario.topology.capacities import (
     numeric_attributes,
 )
 from headrace.scenario.topology.draft import Draft, RawNode, lookup, some, tidied
+from headrace.scenario.topology.offers import column_offers, nameless_advice
 from headrace.scenario.topology.places import find_coordinates, find_positions
 from headrace.scenario.topology.properties import LinkMaker
 from headrace.text import counted, quoted
@@ -108,6 +109,8 @@ class Attribute:
     edges: int
     least: float
     most: float
+    link_key: str | None = None
+    """The line that uses it in a scenario with a `slot`, if the file says what it is."""
 
 
 @dataclass(frozen=True)
@@ -129,17 +132,20 @@ def survey(draft: Draft) -> TopologySurvey:
     bundles, merged = bundle_edges(draft)
     nodes = tuple(names.values())
     links = tuple((names[edges[0].a], names[edges[0].b]) for edges in bundles)
+    keys = {
+        o.attribute: o.as_link_key() for o in column_offers(draft) if o.is_clear and not o.is_guess
+    }
     return TopologySurvey(
         nodes=nodes,
         links=links,
         edges=sum(map(len, bundles)),
         parts=_parts(nodes, links),
         attributes=tuple(
-            Attribute(name, len(values), min(values), max(values))
+            Attribute(name, len(values), min(values), max(values), keys.get(name))
             for name, values in numeric_attributes(draft).items()
         ),
         positions=find_positions(draft, names),
-        notes=(*draft.notes, *renamed, *merged, *capacity_faults(draft)),
+        notes=(*draft.notes, *renamed, *merged, *capacity_faults(draft), *nameless_advice(draft)),
     )
 
 

@@ -15,7 +15,7 @@ from headrace.scenario.quantities import Quantities, read_slot
 from headrace.scenario.topology.capacities import Sizing
 from headrace.scenario.topology.draft import Draft
 from headrace.scenario.topology.formats import draft_of, is_topohub_name
-from headrace.scenario.topology.offers import ColumnOffer, column_offers
+from headrace.scenario.topology.offers import DEFAULTS, ColumnOffer, column_offers, nameless_advice
 from headrace.scenario.topology.places import find_coordinates
 from headrace.scenario.topology.roles import choose_roles
 from headrace.scenario.topology.settling import (
@@ -33,7 +33,6 @@ NOTE = "# Note: "
 """Begins a comment that the user should see at once."""
 _FRAME_BITS, _COST_SLOTS, _RUN_SLOTS = 80_000, 5, 10_000
 _NEW_LINE = "\n"
-_DEFAULTS = {"capacity": "100Mbit/s", "latency": "0ms", "loss": "0", "delivery": "100%"}
 
 
 def starter_scenario(source: str, folder: Path, slot: str | None = None) -> str:
@@ -126,7 +125,7 @@ def _link_keys(draft: Draft, quantities: Quantities) -> Iterator[str]:
             unused.append(quoted(offer.attribute))
             continue
         lines = list(_link_key(offer))
-        speed = [f"capacity: {_DEFAULTS['capacity']}"] * (offer.key != "capacity")
+        speed = [f"capacity: {DEFAULTS['capacity']}"] * (offer.key != "capacity")
         try:
             settle(draft, _section(lines + speed, draft), quantities.copy())
         except InputError as error:
@@ -136,9 +135,10 @@ def _link_keys(draft: Draft, quantities: Quantities) -> Iterator[str]:
             yield from lines
     if unused:
         yield f"{NOTE}Did not use {listed(unused)}. To use one, name it after `from:`."
+    yield from (NOTE + advice for advice in nameless_advice(draft))
     if "capacity" not in taken:
         yield f"{NOTE}No link speeds were taken from the file, so all links have this one."
-        yield f"capacity: {_DEFAULTS['capacity']}"
+        yield f"capacity: {DEFAULTS['capacity']}"
     if "latency" not in taken and _has_distances(draft):
         yield "latency: distance  # from the coordinates, at 200 km per ms"
     yield "duplex: true  # each direction has the capacity to itself"
@@ -150,16 +150,12 @@ def _section(lines: list[str], draft: Draft) -> Record:
 
 
 def _link_key(offer: ColumnOffer) -> Iterator[str]:
-    name, default = quoted(offer.attribute), _DEFAULTS[offer.key]
+    name, default = quoted(offer.attribute), DEFAULTS[offer.key]
     if offer.is_guess:
         yield f"{NOTE}The file does not say that {name} is in {offer.unit}. Check it."
     if not offer.is_complete:
         yield f"{NOTE}Some edges have no {name}, and get the default, {default}."
-    unit = f", unit: {yaml_string(offer.unit) if offer.unit == '%' else offer.unit}" * bool(
-        offer.unit
-    )
-    rest = unit + f", default: {default}" * (not offer.is_complete)
-    yield f"{offer.key}: {{from: {yaml_string(offer.attribute)}{rest}}}"
+    yield offer.as_link_key()
 
 
 def _has_distances(draft: Draft) -> bool:
@@ -203,9 +199,16 @@ def _speed_lines(draft: Draft, found: TopologySurvey, sizing: Sizing) -> str:
             )
             lines.append(f"# speed: {yaml_string(own.name)}")
             lines.append(f"# per_packet: {_unit(own.least, own.most):.0f}")
-    if unused := [quoted(o.attribute) for o in offers if o.attribute.casefold() != "capacity"]:
+    if unused := [_described(o, draft) for o in offers if o.attribute.casefold() != "capacity"]:
         lines.append(f"{NOTE}This scenario does not use the file's {listed(unused)}.")
         lines.append(
             f"{NOTE}For one that does, in seconds and bits, give `init` a --slot such as 1ms."
         )
+    lines += (NOTE + advice for advice in nameless_advice(draft))
     return "".join(f"  {line}\n" for line in lines)
+
+
+def _described(offer: ColumnOffer, draft: Draft) -> str:
+    """With its meaning, where that comes from the format and not from its name."""
+    meaning = f" (a {offer.key} in {offer.unit})" * (offer.attribute in draft.meanings)
+    return quoted(offer.attribute) + meaning

@@ -1,0 +1,135 @@
+"""SNDlib networks, in the native format and as XML. Demands and paths are not read.
+
+Most instances are design problems, whose links have no capacity yet, only modules on offer. The
+native format writes 0 for that and XML writes nothing. Such a link is not dead: it has no
+`capacity`, so the scenario's applies.
+"""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from headrace.scenario.topology.draft import Draft, number
+from headrace.scenario.topology.edge_rows import numbered_lines
+from headrace.scenario.topology.places import is_on_globe
+from headrace.scenario.topology.xml_elements import Element
+from headrace.text import counted, quoted
+
+_SECTION = re.compile(r"([A-Z_]++)\s*+\(\s*+(\)?)")
+_WORD = r"([^\s()]++)\s*+"
+_NODE = re.compile(rf"{_WORD}(?:\(\s*+(?:{_WORD}{_WORD})?\))?")
+_LINK = re.compile(rf"{_WORD}\(\s*+{_WORD}{_WORD}\)\s*+(?:{_WORD * 4}(?:\(([^()]*+)\))?)?")
+_SHAPES = {
+    "NODES": (_NODE, "NAME ( LONGITUDE LATITUDE )"),
+    "LINKS": (_LINK, "ID ( SOURCE TARGET ) CAPACITY COST COST COST ( MODULES )"),
+}
+
+
+def read_sndlib(text: str, draft: Draft) -> None:
+    for section, line, content in _entries(text, draft):
+        pattern, shape = _SHAPES[section]
+        if not (found := pattern.fullmatch(content)):
+            raise draft.error(line, f"not valid SNDlib: expected {shape}, not {quoted(content)}")
+        draft.admit(len(content.split()), line)
+        if section == "NODES":
+            draft.add_node(found[1], {"x": found[2], "y": found[3]}, line)
+            continue
+        _, a, b, installed, _, routing, setup, modules = found.groups()
+        attributes = _link_attributes(installed, (modules or "").split()[::2], routing, setup)
+        draft.add_edge(a, b, attributes, line)
+    _finish(draft, may_be_on_globe=True)
+
+
+def _entries(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
+    """The lines of the sections that are read. Others may nest brackets over several lines."""
+    section, opened, depth = "", 0, 0
+    for line, whole in numbered_lines(text, draft):
+        content = whole.partition("#")[0].strip()
+        if not depth:
+            if found := _SECTION.fullmatch(content):
+                section, opened, depth = found[1], line, int(not found[2])
+            elif content and not content.startswith("?"):
+                cause = f'expected a section such as "LINKS (", not {quoted(content)}'
+                raise draft.error(line, f"not valid SNDlib: {cause}")
+        elif section not in _SHAPES or content == ")":
+            depth = max(0, depth + content.count("(") - content.count(")"))
+        elif content:
+            yield section, line, content
+    if depth:
+        cause = f'the "(" after {quoted(section)} is never closed. Is the file cut short?'
+        raise draft.error(opened, cause)
+
+
+class SndlibReader:
+    """For XML."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.draft = draft
+        self.values: dict[tuple[str, str], str] = {}
+        """Of the open node or link, by the names of the parent and of the element."""
+        self.modules: list[str] = []
+        self.has_structure = False
+        self.may_be_on_globe = True
+
+    def start(self, element: Element, above: Sequence[Element]) -> None:
+        self.has_structure |= element.name == "networkStructure"
+        if element.name == "nodes":
+            self.may_be_on_globe = element.tag.get("coordinatesType") != "pixel"
+        elif element.name in ("node", "link"):
+            self.values, self.modules = {}, []
+
+    def end(self, element: Element, above: Sequence[Element]) -> None:
+        if len(above) < 3 or above[1].name != "networkStructure":
+            return
+        path, get = (above[-1].name, element.name), self.values.get
+        if path == ("nodes", "node"):
+            place = {axis: get(("coordinates", axis)) for axis in "xy"}
+            self.draft.add_node(element.tag.get("id"), place, element.line)
+        elif path == ("links", "link"):
+            a, b, routing, setup = (
+                get(("link", name)) for name in ("source", "target", "routingCost", "setupCost")
+            )
+            installed = get(("preInstalledModule", "capacity"))
+            attributes = _link_attributes(installed, self.modules, routing, setup)
+            self.draft.add_edge(a, b, attributes, element.line)
+        elif path == ("addModule", "capacity"):
+            self.modules.append(element.text)
+        else:
+            self.values[path] = element.text
+
+    def finish(self) -> None:
+        if not self.has_structure:
+            cause = "this XML has no <networkStructure>, so it is not an SNDlib network."
+            raise self.draft.error(None, f"{cause} Export the network as GraphML.")
+        _finish(self.draft, self.may_be_on_globe)
+
+
+def _link_attributes(
+    installed: str | None, modules: list[str], routing: str | None, setup: str | None
+) -> dict[str, object]:
+    attributes = {
+        "capacity": None if number(installed) == 0 else installed,
+        "module_capacity": min(modules, key=lambda size: number(size) or 0, default=None),
+        "routing_cost": routing,
+        "setup_cost": setup,
+    }
+    return {name: value for name, value in attributes.items() if value is not None}
+
+
+def _finish(draft: Draft, may_be_on_globe: bool) -> None:
+    """The native format does not say whether its coordinates are degrees or pixels."""
+    points = {
+        id: (x, y)
+        for id, node in draft.nodes.items()
+        if (x := number(node.attributes["x"])) is not None
+        and (y := number(node.attributes["y"])) is not None
+    }
+    if may_be_on_globe and all(map(is_on_globe, points.values())):
+        for id, (x, y) in points.items():
+            draft.nodes[id] = replace(draft.nodes[id], attributes={"lon": x, "lat": y})
+    if bare := [edge for edge in draft.edges if "capacity" not in edge.attributes]:
+        has_modules = any("module_capacity" in edge.attributes for edge in bare)
+        draft.notes.append(
+            f"No capacity is installed on {counted(len(bare), 'edge')}, so the scenario's applies."
+            + ' The smallest module on offer is "module_capacity".' * has_modules
+        )
