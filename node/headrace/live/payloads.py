@@ -1,7 +1,7 @@
 """A sensor's message to a reading. Numbers, fields and keys are read as they are in data files."""
 
 import json
-from typing import Any, NamedTuple
+from typing import Any
 
 import orjson
 
@@ -9,6 +9,7 @@ from headrace.core import limits
 from headrace.core.values import Value, plain
 from headrace.scenario.data.json_lines import field_of
 from headrace.scenario.data.keys import normal_key
+from headrace.scenario.sensors.readings import Reading
 from headrace.scenario.spec import TopicSource
 from headrace.scenario.tabular import parse_value
 
@@ -16,14 +17,6 @@ KEPT_BYTES = 4096
 """The most that a value and its key may take as JSON, so that a bound on count bounds memory."""
 
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)
-
-
-class Reading(NamedTuple):
-    value: Value
-    key: Value = None
-    """As written."""
-    match: str | None = None
-    """The key in its normal spelling."""
 
 
 def read_payload(payload: bytes, source: TopicSource) -> Reading:

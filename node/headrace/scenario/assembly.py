@@ -14,9 +14,10 @@ from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_
 from headrace.scenario.events import read_events
 from headrace.scenario.feasibility import check_feasible
 from headrace.scenario.fields import Field, Record
-from headrace.scenario.quantities import Quantities, read_slot
+from headrace.scenario.quantities import Quantities, read_slot, wall_time
+from headrace.scenario.sources import read_topic
 from headrace.scenario.spec import Live, ScenarioSpec, TopicSource, Workload
-from headrace.scenario.streams import StreamReader, read_topic
+from headrace.scenario.streams import StreamReader
 from headrace.scenario.topology_section import TopologySection, read_topology_section
 from headrace.scenario.trees import Surroundings
 
@@ -29,7 +30,6 @@ POLICY_KEYS = tuple(field.name for field in fields(PolicySettings))
 LIVE_KEYS = tuple(field.name for field in fields(Live))
 CPU_KEYS = ("speed", "cores", "price")
 _LARGEST = 2**63 - 1
-_YEAR = 365 * 86_400
 
 
 class UnsuitedPolicyError(PlacedError):
@@ -217,16 +217,16 @@ def _check_policy(model: Model, record: Record) -> None:
 def _live(top: Record, workloads: dict[str, Workload], quantities: Quantities) -> Live | None:
     data = (source for workload in workloads.values() for source in workload.data.values())
     topics = {source.topic for source in data if isinstance(source, TopicSource)}
-    pace, seconds = float(quantities.slot or Live.pace), quantities.seconds
+    pace = float(quantities.slot or Live.pace)
     if "live" not in top:
         return Live(pace) if topics else None
     record = top["live"].record(LIVE_KEYS)
-    results = read_topic(record["results"]) if "results" in record else None
+    results = read_topic(record["results"], False) if "results" in record else None
     if results in topics:
         raise record["results"].error("a source reads this topic, so results would feed back")
     return Live(
-        pace=seconds(record["pace"], 0, _YEAR) if "pace" in record else pace,
-        expire=seconds(record["expire"], 0.001, _YEAR) if "expire" in record else Live.expire,
+        pace=wall_time(record["pace"], 0) if "pace" in record else pace,
+        expire=wall_time(record["expire"], 0.001) if "expire" in record else Live.expire,
         max_waiting=record.whole("max_waiting", Live.max_waiting, 1, limits.CAPACITY),
         results=results,
     )

@@ -29,6 +29,7 @@ _BITS = {
     **{"KiB": 8 * 2**10, "MiB": 8 * 2**20, "GiB": 8 * 2**30},
 }
 _QUANTITY = re.compile(r"([-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][-+]?\d{1,2})?)\s*(\D.*)")
+_YEAR = 365 * 86_400
 _SMALLEST = Fraction(1, 10**12)
 
 
@@ -90,6 +91,16 @@ def read_slot(field: Field | None) -> Fraction | None:
     return exact(float(seconds))
 
 
+def wall_time(field: Field, least: float) -> float:
+    """In seconds, as a plain number is. It needs no `slot`, since it is not counted in slots."""
+    if not isinstance(field.entry.value, str):
+        return field.number(least, _YEAR)
+    seconds = float(_parse(field, TIME)[0])
+    if not least <= seconds <= _YEAR:
+        raise field.expected(f"a time from {least:g} s to a year")
+    return seconds
+
+
 def exact(number: float) -> Fraction:
     """The decimal that was written, and not the float's binary value."""
     return Fraction(repr(number))
@@ -131,15 +142,6 @@ class Quantities:
     def span(self, field: Field, least: float, most: float) -> float:
         """In slots, which need not be whole."""
         return float(self._within(field, TIME, least, most))
-
-    def seconds(self, field: Field, least: float, most: float) -> float:
-        """For the few keys that count wall-clock time, where a plain number is in seconds."""
-        if not isinstance(field.entry.value, str):
-            return field.number(least, most)
-        seconds = self._read(field, TIME)[0] * (self.slot or 1)
-        if not least <= seconds <= most:
-            raise field.expected(f"a time from {least:g} s to {most:g} s")
-        return float(seconds)
 
     def latency(self, field: Field) -> int:
         """Rounded down, since a hop takes a slot anyway."""

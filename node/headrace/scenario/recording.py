@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, replace
+from dataclasses import asdict, fields, replace
 from decimal import Decimal
 from typing import Any
 
@@ -22,7 +22,14 @@ from headrace.core.model import (
 )
 from headrace.scenario.arrivals import BY_RATE, Bursts, FileCounts
 from headrace.scenario.assembly import VERSION
-from headrace.scenario.spec import ArrivalProcess, FileSource, ScenarioSpec, TopicSource, Workload
+from headrace.scenario.spec import (
+    ArrivalProcess,
+    FileSource,
+    ScenarioSpec,
+    Sensor,
+    TopicSource,
+    Workload,
+)
 from headrace.text import yaml_string
 from headrace.units import Units
 
@@ -143,6 +150,8 @@ def _stream(stream: Stream, workload: Workload, units: Units) -> dict[str, Any]:
 
 def _source(source: FileSource | TopicSource) -> dict[str, Any]:
     given = {key: value for key, value in asdict(source).items() if value is not None}
+    shared = {own.name: given.pop(own.name, None) for own in fields(Sensor)}
+    given |= {key: dict(own) if key == "where" else own for key, own in shared.items() if own}
     return {"file": str(given.pop("path")), **given} if "path" in given else given
 
 

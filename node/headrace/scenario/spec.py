@@ -24,11 +24,36 @@ class ArrivalProcess(Protocol):
         """The queries of each slot, given the mean rate that holds in each."""
 
 
+Key = str | tuple[str, ...] | None
+"""A column or field, or several that make a key together, as a date and a time do."""
+
+
 @dataclass(frozen=True)
-class FileSource:
+class SourceWindow:
+    every: float
+    """In seconds."""
+    take: str
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensor:
+    """What files and topics have in common. Values are spelled as the scenario spells them."""
+
+    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
+    """Columns or fields, each with the values of which a reading must have one."""
+    missing: tuple[str, ...] = ()
+    """More values that mean "no reading"."""
+    type: str | None = None
+    """`text` or `number`, where the values are not to be guessed at."""
+    hold: bool = False
+    window: SourceWindow | None = None
+
+
+@dataclass(frozen=True)
+class FileSource(Sensor):
     path: Path
     column: str
-    key: str | None
+    key: Key
     sha256: str
     decimal: str | None = None
     """The column's decimal mark, where its numbers do not show it."""
@@ -37,10 +62,24 @@ class FileSource:
 
 
 @dataclass(frozen=True)
-class TopicSource:
+class TopicSource(Sensor):
     topic: str
     field: str | None
-    key: str | None
+    key: Key
+    decoder: str | None = None
+    """The plug-in that reads its payloads."""
+
+
+def key_names(key: Key) -> tuple[str, ...]:
+    return (key,) if isinstance(key, str) else key or ()
+
+
+@dataclass(frozen=True)
+class Publish:
+    topic: str | None = None
+    """None stands for `Live.results`."""
+    when: str | None = None
+    """A formula over `value`."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +90,9 @@ class Workload:
     """None for a live stream, whose readings are its arrivals."""
     data: Mapping[str, FileSource | TopicSource] = field(default_factory=dict)
     """By source name. A source that is left out yields seeded whole numbers."""
+    within: float | None = None
+    """How many seconds apart the readings of a query may be, if their keys need not be equal."""
+    publish: Publish | None = None
 
     @property
     def files(self) -> dict[str, FileSource]:

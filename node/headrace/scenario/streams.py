@@ -8,17 +8,13 @@ from headrace.scenario.arrivals import BY_RATE, Bernoulli, Bursts, FileCounts
 from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import survey
 from headrace.scenario.fields import Field, Record, keys_of
+from headrace.scenario.sources import COLUMN_KEYS, PLACE_KEYS, SOURCE_KEYS, read_file, read_source
 from headrace.scenario.spec import ArrivalProcess, FileSource, TopicSource, Workload
-from headrace.scenario.text_files import sha256_of
 from headrace.scenario.trees import Surroundings, read_trees
 from headrace.text import quoted
 
 KEYS = ("sources", "operation", "destination", "arrivals", "weight", "deadline")
-_COLUMN = ("column", "decimal", "sha256")
-_ANY_SOURCE = ("node", "size")
-_SOURCE_KINDS = {"file": (*_COLUMN, "key", "day_first"), "topic": ("field", "key")}
-SOURCE_KEYS = keys_of(_SOURCE_KINDS, *_ANY_SOURCE)
-_ARRIVAL_KINDS = {**dict.fromkeys([*BY_RATE, "bursts"], ()), "file": (*_COLUMN, "rate")}
+_ARRIVAL_KINDS = {**dict.fromkeys([*BY_RATE, "bursts"], ()), "file": (*COLUMN_KEYS, "rate")}
 ARRIVAL_KEYS = keys_of(_ARRIVAL_KINDS)
 BURST_KEYS = ("rate", "on", "off")
 
@@ -47,8 +43,8 @@ class StreamReader:
             nodes[source] = topology.node(details["node"])
             if (size := self.around.size(details)) != 1:
                 sizes[source] = size
-            if details.given.keys() - _ANY_SOURCE:
-                data[source] = self._data(details)
+            if details.given.keys() - PLACE_KEYS:
+                data[source] = read_source(details, self.recorded)
         trees = self._trees(record, list(sources))
         end, slots = topology.node(record["destination"]), self.around.quantities.slots
         weight = record.number("weight", Stream.weight, 1 / limits.WEIGHT, limits.WEIGHT)
@@ -64,27 +60,6 @@ class StreamReader:
         if "operation" not in record and len(sources) == 1:
             return ()
         return read_trees(record["operation"], sources, self.around)
-
-    def _data(self, record: Record) -> FileSource | TopicSource:
-        if record.kind(_SOURCE_KINDS, _ANY_SOURCE) == "file":
-            return self._file(record)
-        return TopicSource(read_topic(record["topic"]), record.text("field"), record.text("key"))
-
-    def _file(self, record: Record) -> FileSource:
-        path, column = record["file"].file(), record["column"].text()
-        if self.recorded:
-            digest = record["sha256"].text()
-        else:
-            with record["file"].blamed():
-                digest = sha256_of(path)
-            if record.text("sha256") not in (None, digest):
-                raise record["sha256"].error(f"{path} has changed since its hash was recorded")
-        if record.text("decimal") not in (None, ".", ","):
-            raise record["decimal"].expected('"." or ","')
-        day_first = record["day_first"].flag() if "day_first" in record else None
-        return FileSource(
-            path, column, record.text("key"), digest, record.text("decimal"), day_first
-        )
 
     def _survey(self, name: str, workload: Workload, places: dict[str, Field]) -> None:
         files = tuple(workload.files.values())
@@ -118,7 +93,7 @@ class StreamReader:
         return process
 
     def _replay(self, record: Record) -> FileCounts:
-        source, read_rate = self._file(record), self.around.quantities.rate
+        source, read_rate = read_file(record, self.recorded), self.around.quantities.rate
         if self.recorded:
             return FileCounts(read_rate(record["rate"]), source)
         with record.field.blamed():
@@ -137,15 +112,6 @@ def check_peak(process: ArrivalProcess, rate: float, place: Field) -> None:
         raise place.error(
             f"one slot could bring {peak:,} queries; the limit is {limits.ARRIVALS:,}"
         )
-
-
-def read_topic(place: Field) -> str:
-    topic = place.text("an MQTT topic", 1000)
-    if "+" in topic or "#" in topic:
-        raise place.error(f"{quoted(topic)} has a wildcard; name one topic")
-    if topic.startswith("headrace/"):
-        raise place.error("topics under headrace/ carry the runs themselves; choose another")
-    return topic
 
 
 def _check_name(name: str, place: Field) -> None:

@@ -1,0 +1,93 @@
+"""One source's rows as pairing takes them, and the notes on those that it cannot use."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import AbstractContextManager
+
+from headrace.core.values import Value, pack
+from headrace.scenario.data.columns import Cell, Column
+from headrace.scenario.data.rows import RowNotes, error_at
+from headrace.scenario.spec import FileSource
+from headrace.text import quoted
+
+Blame = Callable[[FileSource], AbstractContextManager[None]]
+"""Gives a context that adds the source's place in the scenario to an error."""
+
+_EMPTY = "empty cells, whose queries are left out"
+
+
+class SourceRows:
+    """One source's rows, and what has been seen of them so far."""
+
+    def __init__(self, source: FileSource, blame: Blame) -> None:
+        self.source = source
+        self.blame = blame
+        self.row_notes = RowNotes(source)
+        self.count = 0
+        self.has_value = False
+        self.first: Cell | None = None
+        self.gaps: dict[int, int] = {}
+        """Where blank rows are: the number of rows above, and the line."""
+        with blame(source):
+            self._column = Column(source)
+        self.rows = self._rows()
+
+    def _rows(self) -> Iterator[Cell]:
+        with self.blame(self.source):
+            for reading in self._column.readings(self.row_notes):
+                if reading.blank:
+                    self.gaps.setdefault(self.count, reading.line)
+                    continue
+                self.count += 1
+                self.has_value |= reading.value is not None
+                self.first = self.first or reading
+                if reading.value is None:
+                    self.row_notes.add(_EMPTY, reading.line)
+                elif self.is_stray(reading):
+                    self.row_notes.add("cells of text among numbers, kept as text", reading.line)
+                yield reading
+
+    def is_stray(self, reading: Cell) -> bool:
+        return isinstance(reading.value, str) and not self._column.style.is_text
+
+    def keyed(self, with_key: bool) -> Iterator[tuple[int, str, bytes]]:
+        """The rows that have a key and a value, to be joined."""
+        for line, value, key, match, _ in self.rows:
+            if value is None:
+                continue
+            if match is None:
+                self.row_notes.add("rows without a key, left out", line)
+            else:
+                yield line, match, pack(as_result(key)) + pack(value) if with_key else pack(value)
+
+    def notes(self) -> Iterator[str]:
+        yield from self.row_notes.notes()
+        first = self.first.value if self.first else None
+        if self._column.style.is_text and any(map(str.isdigit, str(first))):
+            cause = f"cells such as {quoted(str(first))} are text, not numbers"
+            yield f"{self.row_notes.subject}: {cause}."
+
+
+def as_result(key: Value) -> Value:
+    """A key that is plainly a whole number is one, whichever format it came from."""
+    is_whole = isinstance(key, str) and key.isdecimal() and len(key) < 19 and key == str(int(key))
+    return int(key) if is_whole else key
+
+
+def check_gaps(files: Sequence[SourceRows]) -> None:
+    """By position, a blank row is layout only if that leaves the files in step."""
+    gapped = [(f, {n: line for n, line in f.gaps.items() if n < f.count}) for f in files]
+    uneven = len({file.count for file in files}) > 1
+    unlike = len({tuple(gaps) for _, gaps in gapped if gaps}) > 1
+    shortest = min(file.count for file in files)
+    for file, gaps in gapped:
+        with file.blame(file.source):
+            if gaps and (uneven or unlike):
+                cause = "this row may be layout or a missing reading, and the files' rows differ"
+                advice = "Delete it, write NA in its cell, or match the rows by `key`"
+                raise error_at(file.source, min(gaps.values()), f"{cause}. {advice}")
+            if file.count > shortest and file.first and file.is_stray(file.first):
+                cause = (
+                    "this row may be a second line of the header, and the files differ in length"
+                )
+                advice = "Delete it, or match the rows by `key`"
+                raise error_at(file.source, file.first.line, f"{cause}. {advice}")
