@@ -37,5 +37,7 @@ YAML_DEPTH = 64
 YAML_VALUES = 1_000_000  # after aliases are expanded
 TOPOLOGY_BYTES = 32 * 2**20
 ROW_BYTES = 2**20  # one line of a data file, or one live reading
+UNPACKED_BYTES = 64 * 2**20  # of a compressed file of any size
+UNPACKED_RATIO = 200  # of a larger one, to its size on disk
 PUBLISH_BYTES = 2**20  # one MQTT payload; a longer message travels in parts
 MESSAGE_BYTES = 256 * 2**20  # one message, all parts together
