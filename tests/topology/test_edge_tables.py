@@ -44,8 +44,16 @@ def test_cells_are_split_so_that_the_edges_make_a_network(read, text, expected):
     assert links(read(text)) == expected
 
 
-def test_a_separator_that_stays_in_doubt_is_noted(read):
-    assert 'so "BW Hof" is a node' in read("Ulm,BW Hof,BY\nUlm,BW Kiel,SH\n").notes[0]
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("Ulm,BW Hof,BY\nUlm,BW Kiel,SH\n", 'so "BW Hof" is a node'),
+        ("a,b fibre 3\nb,c radio 4\n", 'so "b fibre 3" is a node'),
+        ("a b capacity=3\nb c capacity=4\n", 'Took "capacity=3" for text'),
+    ],
+)
+def test_a_line_that_stays_in_doubt_is_noted(read, text, note):
+    assert note in read(text).notes[0]
 
 
 @pytest.fixture(scope="module")
@@ -104,9 +112,12 @@ RING = nx.to_numpy_array(nx.cycle_graph(5))
         ("x y\n3.5 12\n8.5 14\n", "table of positions"),
         ("Site;Latitude;Longitude\nUlm;48,4;9,9\nHof;50,3;11,9\n", "table of positions"),
         ("code,town,lat,lon\nU,Ulm,48.4,9.9\nH,Hof,50.3,11.9\n", "table of positions"),
-        ("1 21.5 23\n2 24.5 20\n3 19.5 19\n4 22.5 15\n", "table of nodes or positions"),
-        ("0 510 220\n1 730 940\n2 160 380\n", "table of nodes or positions"),
-        ("Ulm 9.99 48.4\nHof 11.92 50.31\nKiel 10.13 54.32\n", "table of nodes or positions"),
+        ("1 21.5 23\n2 24.5 20\n3 19.5 19\n4 22.5 15\n", "table of nodes, positions"),
+        ("0 510 220\n1 730 940\n2 160 380\n", "table of nodes, positions"),
+        ("Ulm 9.99 48.4\nHof 11.92 50.31\nKiel 10.13 54.32\n", "table of nodes, positions"),
+        ("date,temp\nMon,39.4\nTue,39.2\nWed,39.4\n", "or readings"),
+        ("name,cpu\na,1\nb,2\nc,4\n\nsource,target\na,b\nb,c\n", "table of nodes"),
+        ("(a, b)\n(b, c)\n", "in brackets"),
         ("Id,Label\n1,Ulm\n2,Hof\n3,Kiel\n", "table of nodes"),
         ("name,role,cores\ngate,edge,2\nyard,edge,2\nrack,core,16\n", "table of nodes"),
         ("0 1.5 2\n1 7.5 9\n2 3.5 8\n0 1 4\n1 2 6\n", "above line 4 look like nodes"),

@@ -1,5 +1,6 @@
 """`headrace topology` and `headrace init`."""
 
+import gzip
 import json
 from pathlib import Path
 
@@ -62,6 +63,12 @@ def test_init_names_the_scenario_for_the_file_or_prints_it(capsys):
     printed = capsys.readouterr().out
     assert main(["init", "net.csv"]) == 0
     assert Path("net.yaml").read_text(encoding="utf-8") == printed
+
+
+def test_init_names_the_scenario_for_what_a_compressed_file_holds():
+    Path("map.csv.gz").write_bytes(gzip.compress(CSV.encode()))
+    assert main(["init", "map.csv.gz"]) == 0
+    assert load_scenario(Path("map.yaml")).model.nodes == ("Köln", "New York", "Oslo")
 
 
 def test_a_scenario_moves_with_its_topology(tmp_path):

@@ -1,6 +1,9 @@
 """Each format, as its writers really write it."""
 
+import bz2
+import gzip
 import json
+import lzma
 
 import networkx as nx
 import pytest
@@ -14,6 +17,12 @@ from tests.topology.samples import CSV, FORMATS, GRAPHML, LINKS, capacities
 @pytest.mark.parametrize("newline", ["\n", "\r\n"])
 def test_format_encoding_and_line_ends_make_no_difference(read, text, encoding, newline):
     assert capacities(read(text.replace("\n", newline).encode(encoding))) == LINKS
+
+
+@pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
+@pytest.mark.parametrize("compress", [gzip.compress, bz2.compress, lzma.compress])
+def test_compression_makes_no_difference(read, text, compress):
+    assert capacities(read(compress(text.encode("utf-16")))) == LINKS
 
 
 def test_xml_is_read_in_the_encoding_that_it_declares(read):
@@ -145,7 +154,11 @@ def test_headers_and_counts_are_told_from_edges(read, text, links):
 
 @pytest.mark.parametrize(
     ("text", "note"),
-    [("von,nach\na,b\nb,c\n", "If it is a header"), ("Oslo,b\nb,OSLO\n", "differ only in case")],
+    [
+        ("von,nach\na,b\nb,c\n", "If it is a header"),
+        ("Oslo,b\nb,OSLO\n", "differ only in case"),
+        ("1,2.0\n2,3.0\n", '"2.0", "2"'),
+    ],
 )
 def test_a_doubt_about_a_table_is_noted(read, text, note):
     assert note in " ".join(read(text).notes)

@@ -18,7 +18,10 @@ ENTITY = (
 )
 BROKEN = [
     (" \n", ": the file is empty"),
-    (gzip.compress(CSV.encode(), mtime=0), ": this is not text"),
+    (CSV + "\0", ": this is not text"),
+    (gzip.compress(CSV.encode(), mtime=0)[:-9], ": a gzip file that is cut short"),
+    (gzip.compress(bytes(257) + b"ustar\0", mtime=0), ": this is a tar archive. Unpack it"),
+    (b"PK\x03\x04\0xl/workbook.xml", ": this is an Excel workbook .* as CSV"),
     ("digraph net {\n a -> b\n}", ": this looks like Graphviz DOT"),
     ("version: 1\ntopology: {}", ": this looks like a scenario"),
     ("<plan/>", ':1: this XML is "plan", not GraphML'),
@@ -87,6 +90,14 @@ def test_every_format_keeps_every_limit(read, monkeypatch, text, module, limit, 
     monkeypatch.setattr(module, limit, value)
     with pytest.raises(InputError, match="which is the limit"):
         read(text)
+
+
+def test_the_size_limit_holds_for_what_a_compressed_file_unpacks_to(read, monkeypatch):
+    monkeypatch.setattr(limits, "TOPOLOGY_BYTES", 1000)
+    packed = gzip.compress(CSV.encode() + b"\n" * 1000)
+    assert len(packed) < 1000
+    with pytest.raises(InputError, match=r"the file holds over .* which is the limit"):
+        read(packed)
 
 
 @pytest.fixture(scope="module")

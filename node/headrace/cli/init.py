@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from headrace.api.topologies import init
+from headrace.scenario.topology.formats import plain_name
 from headrace.scenario.topology.starter import NOTE
 
 
@@ -27,7 +28,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    out = None if args.out == "-" else Path(args.out or f"{Path(args.file).stem}.yaml")
+    stem = Path(plain_name(Path(args.file))).stem
+    out = None if args.out == "-" else Path(args.out or f"{stem}.yaml")
     text = init(args.file, out=out, slot=args.slot)
     for line in map(str.strip, text.splitlines()):
         if line.startswith(NOTE):

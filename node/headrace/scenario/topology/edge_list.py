@@ -66,7 +66,9 @@ def _read_edges(table: EdgeTable, draft: Draft) -> None:
     if header is None:
         refuse_adjacency_list(rows, draft)
         refuse_nodes_by_shape(rows, draft)
+        _refuse_brackets(rows, draft)
         _refuse_uneven(rows, draft)
+        _note_unread_attributes(rows, draft)
     elif not _named_ends(header, _END_WORDS + _END_LETTERS):
         refuse_nodes_by_header(header, ends, rows, draft)
         refuse_nodes_by_shape(
@@ -85,9 +87,15 @@ def _read_edges(table: EdgeTable, draft: Draft) -> None:
         attributes = {name: cells[place] for name, cells in columns.items()}
         draft.add_edge(a, b, {**attributes, **row.named}, row.line)
     draft.add_ends_as_nodes()
-    spellings = Counter(map(str.casefold, draft.nodes))
-    if alike := [node for node in draft.nodes if spellings[node.casefold()] > 1]:
-        draft.notes.append(f"Kept apart names that differ only in case: {some(alike)}.")
+    spellings = Counter(map(_loosely, draft.nodes))
+    if alike := [node for node in draft.nodes if spellings[_loosely(node)] > 1]:
+        draft.notes.append(f'Kept apart names that differ only in case or a ".0": {some(alike)}.')
+
+
+def _loosely(name: str) -> str:
+    """A column of numbers with gaps often has 6.0 for 6."""
+    whole = name.removesuffix(".0")
+    return whole if whole.isdecimal() else name.casefold()
 
 
 def _with_numbers(cells: list[str], separator: str) -> Iterator[object]:
@@ -119,6 +127,21 @@ def _refuse_uneven(rows: list[EdgeRow], draft: Draft) -> None:
         lacks_a_number = widths == {2, 3} and is_number(row.cell(2) or first.cell(2))
         if len(widths) > 1 and 1 not in widths and not lacks_a_number:
             raise _misfit(row, f"line {first.line} has {len(first.cells)}", draft)
+
+
+def _refuse_brackets(rows: list[EdgeRow], draft: Draft) -> None:
+    """As a program prints pairs: `(a, b)`."""
+    if all(re.fullmatch(r"[(\[][^)\]]*", row.cells[0]) for row in rows):
+        raise draft.error(rows[0].line, "the edges are in brackets. Write each as a,b")
+
+
+def _note_unread_attributes(rows: list[EdgeRow], draft: Draft) -> None:
+    cells = (cell for row in rows for cell in row.cells[2:])
+    if cell := next((cell for cell in cells if re.match(r"\{\w|\w+=", cell)), None):
+        draft.notes.append(
+            f'Took {quoted(cell)} for text. An attribute is written {{"capacity": 5}}, '
+            "or has a column with a header."
+        )
 
 
 def _without_arrow(row: EdgeRow) -> EdgeRow:

@@ -88,6 +88,12 @@ def refuse_foreign_text(start: str, draft: Draft) -> None:
             raise draft.error(None, f"this looks like {format.name}. {format.advice}")
 
 
+def foreign_binary(kind: str) -> str:
+    """The cause for refusing a file that `binary_format` has named."""
+    advice = "Unpack it, and give the file in it." if kind.endswith("archive") else _AS_CSV
+    return f"this is {kind}. {advice}"
+
+
 def foreign_xml(root: str) -> str:
     """The cause for refusing XML with this root."""
     if root.casefold() == "html":

@@ -4,21 +4,21 @@ A file's format is told from its content, since file names often mislead.
 """
 
 import codecs
+import io
 import os
 import re
 from collections.abc import Callable
-from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from headrace.core import limits
-from headrace.core.errors import InputError, file_errors
-from headrace.scenario.text_files import UNREADABLE, encoding_of, existing
+from headrace.core.errors import InputError
+from headrace.scenario.text_files import START_BYTES, binary_format, encoding_of, existing, opened
 from headrace.scenario.topology.containerlab import is_containerlab, read_containerlab
 from headrace.scenario.topology.draft import Draft, Meaning
 from headrace.scenario.topology.edge_list import read_edge_list
-from headrace.scenario.topology.foreign import foreign_xml, refuse_foreign_text
+from headrace.scenario.topology.foreign import foreign_binary, foreign_xml, refuse_foreign_text
 from headrace.scenario.topology.gml import read_gml
 from headrace.scenario.topology.graphml import GexfReader, GraphmlReader
 from headrace.scenario.topology.node_link import read_node_link
@@ -29,7 +29,6 @@ from headrace.text import quoted, suggestion
 
 Reader = Callable[[str, Draft], None]
 
-_FORMATS = "GraphML, GML, node-link JSON, an edge list or CSV"
 _BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link}
 _BY_LINE: dict[str, Reader] = {
     r"\?SNDlib native|NODES *+\( *+$": read_sndlib,
@@ -49,25 +48,31 @@ _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 def draft_of_file(path: Path, origin: str | None = None) -> Draft:
     draft = Draft(origin or str(path))
     text = _text(path, draft)
-    _reader(text[: 2**16].lstrip(), path.name.lower(), draft)(text, draft)
-    if "latencies.intra" in path.name.lower():  # Rocketfuel's weights.intra looks just the same
+    name = plain_name(path).lower()
+    _reader(text[: 2**16].lstrip(), name, draft)(text, draft)
+    if "latencies.intra" in name:  # Rocketfuel's weights.intra looks just the same
         draft.meanings["column3"] = Meaning("latency", "ms")
     return draft
 
 
+def plain_name(path: Path) -> str:
+    """Without the ending of a compressed file."""
+    return path.stem if path.suffix.lower() in (".gz", ".bz2", ".xz") else path.name
+
+
 def _text(path: Path, draft: Draft) -> str:
-    with file_errors(draft.origin, UNREADABLE):
-        if existing(path).stat().st_size > limits.TOPOLOGY_BYTES:
-            cause = f"the file is over {limits.TOPOLOGY_BYTES // 2**20} MiB, which is the limit"
-            raise draft.error(None, cause)
-        with path.open("rb") as file:
-            encoding = encoding_of(iter(partial(file.read, 2**16), b""))
-            file.seek(0)
-            if encoding == "cp1252":
-                encoding = _declared_encoding(file.read(200)) or encoding
-        text = path.read_text(encoding, errors="replace").lstrip("\ufeff")
+    with opened(existing(path)) as file:
+        content = file.read(limits.TOPOLOGY_BYTES + 1)
+    if kind := binary_format(content[:START_BYTES]):
+        raise draft.error(None, foreign_binary(kind))
+    if len(content) > limits.TOPOLOGY_BYTES:
+        cause = f"the file holds over {limits.TOPOLOGY_BYTES // 2**20} MiB, which is the limit"
+        raise draft.error(None, cause)
+    if (encoding := encoding_of([content])) == "cp1252":
+        encoding = _declared_encoding(content[:200]) or encoding
+    text = io.TextIOWrapper(io.BytesIO(content), encoding, "replace").read().lstrip("\ufeff")
     if "\0" in text:
-        raise draft.error(None, f"this is not text. Unpack it, or save it as {_FORMATS}.")
+        raise draft.error(None, "this is not text. Save the network as GraphML or CSV.")
     if encoding != "utf-8" and (broken := text.find("\ufffd")) >= 0:
         cause = "not text in UTF-8, UTF-16 or Windows-1252. Save it in UTF-8."
         raise draft.error(text.count("\n", 0, broken) + 1, cause)

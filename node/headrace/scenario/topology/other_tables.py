@@ -25,7 +25,9 @@ _AXIS = re.compile(
     r"(?:pos|position|coord|loc)?(?:[xy]|lat|latitude|lon|long|lng|longitude|easting|northing)"
     r"(?:pos|position|coord|coordinate|loc|k?m|deg)?"
 )
-_PROPERTY = re.compile(r"(?:node)?(?:label|name|type|kind|role|description|cpus?|cores|ram|memory)")
+_PROPERTY = re.compile(
+    r"(?:node)?(?:label|name|type|kind|role|description|cpus?|cores|ram|memory|ip)"
+)
 _IDENTITY = re.compile(r"(?:node|sensor|mote|site|host|device)?(?:id|name|label)?")
 _NO_EDGE = re.compile(r"0|[-+]?inf(?:inity)?|∞|x|-1(?:\.0*)?|0[.,]0*(?:e[-+]0+)?", re.IGNORECASE)
 
@@ -63,7 +65,8 @@ def _is_square(grid: Grid, top: int, left: int) -> bool:
     is_hollow = all(map(_is_no_edge, diagonal))
     is_symmetric = body == [list(column) for column in zip(*body, strict=True)]
     if size > 3:
-        return is_hollow or (is_symmetric and len(diagonal) == 1) or (size > 8 and not top)
+        stands_out = len(diagonal) == 1 and any(len(set(cells)) > 1 for cells in body)
+        return is_hollow or (is_symmetric and stands_out) or (size > 8 and not top)
     if top or left:
         return is_hollow and is_symmetric
     return is_hollow or (is_symmetric and diagonal == {"1"})
@@ -114,10 +117,12 @@ def refuse_nodes_by_header(
 def refuse_nodes_by_shape(rows: list[EdgeRow], draft: Draft) -> None:
     """For any table whose ends are not named: ids that occur once, beside measures."""
     first = _words(rows[0])
-    is_heading = len(first) > 1 and first[0] and _IDENTITY.fullmatch(first[0])
-    if is_heading and _PROPERTY.fullmatch(first[1]) and not relays(row.cells for row in rows):
+    is_apart = set(rows[0].cells[:2]).isdisjoint(end for row in rows[1:] for end in row.cells[:2])
+    is_heading = is_apart and len(first) > 1 and not numbers_in(rows[0].cells[1])
+    if is_heading and first[0] and _IDENTITY.fullmatch(first[0]) and _PROPERTY.fullmatch(first[1]):
         cause = f"this is a table of nodes ({some(rows[0].cells)}), not of edges. {_NODES}"
         raise draft.error(rows[0].line, cause)
+    rows = rows[is_heading:]
     leading: dict[str, Sequence[str]] = {}
     for row in rows:
         if row.cells[0] in leading:
@@ -127,7 +132,7 @@ def refuse_nodes_by_shape(rows: list[EdgeRow], draft: Draft) -> None:
     if not _are_measures(list(leading.values())):
         return
     if not rest:
-        cause = f"this looks like a table of nodes or positions, not of edges. {_NODES}"
+        cause = f"this looks like a table of nodes, positions or readings, not of edges. {_NODES}"
         raise draft.error(rows[0].line, cause)
     if all(leading.keys() >= set(row.cells[:2]) for row in rest):
         doubt = f"the rows above line {rest[0].line} look like nodes with their positions"
@@ -148,7 +153,7 @@ def _are_measures(grid: Grid) -> bool:
     if 2 * len(seconds.difference(ids)) <= len(grid):
         return False
     if _has_fraction(seconds):
-        return True
+        return not (_has_fraction(ids) and relays(grid))  # nodes may be called 1.1 and 1.2
     values = [number(cell) or 0 for cell in seconds]
     is_sparse = max(values) - min(values) >= 2 * len(values)
     has_two_axes = all(len(cells) > 2 and numbers_in(cells[2]) for cells in grid)

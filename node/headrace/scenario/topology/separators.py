@@ -71,12 +71,11 @@ def _delimiter_or_spaces(lines: list[str], mark: str) -> Separator:
     is_symmetric = all(first == second for first, second in marks)
     if ends_in_numbers and (is_symmetric or any(len(row) < 2 for row in cells)):
         return Separator(" ")
-    is_paired = all(row == [1, 0] for row in marks) and all(
-        numbers_in(word) for row in words for word in row[1:]
-    )
-    if is_paired and relays(row[0].split(mark) for row in words):
+    is_paired = all(row == [1, 0] for row in marks)
+    pairs_meet = is_paired and relays(row[0].split(mark) for row in words) > 0
+    if pairs_meet and all(numbers_in(word) for row in words for word in row[1:]):
         return Separator(" ", mark, f"Took {quoted(words[0][0])} for the two ends of an edge.")
-    if is_paired or (is_symmetric and not all(numbers_in(row[-1]) for row in cells)):
+    if pairs_meet or (is_symmetric and not all(numbers_in(row[-1]) for row in cells)):
         note = (
             f"Split the lines at {quoted(mark)}, so {quoted(cells[0][1])} is a node. "
             "If spaces separate the cells, put quotation marks around each name."
