@@ -11,8 +11,8 @@ from headrace.live.payloads import KEPT_BYTES, read_payload
 from headrace.scenario.spec import TopicSource
 
 
-def read(payload, field=None, key=None):
-    return read_payload(payload, TopicSource("topic", field, key))
+def read(payload, field=None, key=None, **options):
+    return read_payload(payload, TopicSource("topic", field, key, **options))
 
 
 @pytest.mark.parametrize(
@@ -31,6 +31,17 @@ def read(payload, field=None, key=None):
         (b'{"AM2301": {"Temperature": 7}}', "am2301.temperature", 7),
         (b'{"v": "open"}', "v", "open"),
         (b'{"x": [1, 2]}', None, {"x": (1, 2)}),
+        (b"ON", None, True),
+        (b"off\n", "state", False),
+        (b'{"state": "ON"}', "state", "ON"),
+        ("21.5 °C".encode(), "v", 21.5),
+        (b'{"v": "9,5%"}', "v", 9.5),
+        (b"007", None, 7),
+        (b"0012345678905", None, "0012345678905"),
+        (b"12345E10", "v", "12345E10"),
+        (b'{"v": "00123E10"}', "v", "00123E10"),
+        (b'{"items": [{"val": 3}, {"val": 4}]}', "items.1.val", 4),
+        (b'[{"n": "temp", "v": 3}]', "0.v", 3),
     ],
 )
 def test_a_payload_is_read_as_sensors_write_it(payload, field, value):
@@ -52,6 +63,9 @@ def test_a_payload_is_read_as_sensors_write_it(payload, field, value):
         (b'{"v": 1', "neither JSON nor a number"),
         (b"offline", "neither JSON nor a number"),
         (b"1,234", "could be"),
+        (b"+0123,1", "quality code"),
+        (b"unavailable", "missing"),
+        (b'"open"', "no field 'v'"),
         (b"\xff\xfe", "UTF-8"),
         pytest.param(b"[" * 200_000, "too deep", id="deep"),
         pytest.param(b" " * 2**20 + b"1", "longer than", id="long payload"),
@@ -77,6 +91,49 @@ def test_keys_match_however_time_is_spelled_and_an_unclear_date_only_as_written(
     assert len(set(map(match, spellings))) == 1
     assert match("01/02/2024") == match(" 01/02/2024")
     assert match("01/02/2024") not in (match("2024-01-02"), match("2024-02-01"))
+
+
+def test_a_type_ends_the_guessing():
+    for text in ["ON", "21.50", "null", "door ajar", "[warn] low"]:
+        assert read(text.encode(), type="text").value == text
+    assert read(b'{"v": 7}', "v", type="text").value == "7"
+    assert read(b"00012345", type="number").value == 12345
+    for payload in [b"ON", b'{"v": "open"}', b'{"v": [1]}']:
+        with pytest.raises(ValueError, match="not a number"):
+            read(payload, "v", type="number")
+
+
+@pytest.mark.parametrize("payload", [b"-127", b"-127,00", b"-127 C", b'{"v": -127.0}', b"ERR"])
+def test_a_value_that_is_listed_as_missing_is_invalid(payload):
+    with pytest.raises(ValueError, match="listed as `missing`"):
+        read(payload, "v", missing=("-127", "ERR"))
+
+
+def test_where_leaves_out_other_messages_whatever_else_they_lack():
+    def own(**record):
+        return read(orjson.dumps(record), "v", where=(("id", ("7", "8")), ("ok", ("true",))))
+
+    assert own(id=7.0, ok=True, v=1).value == own(id="8", ok="TRUE", v=1).value == 1
+    assert own(id=9, ok=True) is own(id=7, ok=1, v=1) is own(v=1) is None
+
+
+def test_a_decoder_stands_in_for_json():
+    source = TopicSource("topic", "all.1", "t")
+    found = read_payload(b"\xff\x07", source, lambda raw: {"all": tuple(raw), "t": 5})
+    assert found == (7, 5, "5")
+
+
+def test_a_key_may_be_several_fields_or_nanoseconds():
+    payload = b'{"v": 1, "day": "2025-03-01", "at": "12:00", "ns": 1740830400000000000}'
+    assert read(payload, "v", ("day", "at")) == (1, "2025-03-01 12:00", "2025-03-01T12:00:00")
+    assert read(payload, "v", "ns").match == "2025-03-01T12:00:00"
+
+
+def test_a_reading_in_another_unit_than_the_first_is_invalid():
+    source, units = TopicSource("topic", None, None), {}
+    assert [read_payload(p, source, units=units).value for p in (b"900 W", b"5W")] == [900, 5]
+    with pytest.raises(ValueError, match="is not in W"):
+        read_payload(b"1.2 kW", source, units=units)
 
 
 DOCUMENTS = st.recursive(

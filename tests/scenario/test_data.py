@@ -130,7 +130,8 @@ def test_a_cell_is_read_in_the_light_of_its_column(fed, content, values):
         ('{"temp": ' + "[" * 100_000, {}, ":1: the record is nested too deep"),
         ('{"temp": 1e999}', {}, ":1: inf is not a finite number"),
         ("temp\n" + "1" * 2**21, {}, ":2: a line may have at most"),
-        (b"PK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ":1: not text"),
+        (b"PK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ": this is a zip archive"),
+        (b"QK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ":1: not text"),
         ("", {}, "the file is empty"),
         ("date,temp\n", {}, "no rows below its header"),
         ("date,temp\n1,\n", {}, 'every cell of the column "temp" is empty'),
@@ -195,7 +196,7 @@ def test_a_key_counts_only_if_each_of_three_files_has_it(fed):
 
 def test_a_file_is_parsed_once_however_often_it_is_fed(fed, monkeypatch):
     parsed, table = [], columns._table
-    monkeypatch.setattr(columns, "_table", lambda source: parsed.append(1) or table(source))
+    monkeypatch.setattr(columns, "_table", lambda *given: parsed.append(1) or table(*given))
     scenario = fed(CLEAN, CLEAN, key="date")
     assert delivered(scenario) == delivered(scenario.change(seed=2)) == [(v, v) for v in VALUES]
     assert len(parsed) == 2

@@ -1,55 +1,123 @@
 """A sensor's message to a reading. Numbers, fields and keys are read as they are in data files."""
 
 import json
+from collections.abc import Callable
 from typing import Any
 
 import orjson
 
 from headrace.core import limits
 from headrace.core.values import Value, plain
+from headrace.scenario.data.cells import (
+    Style,
+    accepted_measure,
+    as_text,
+    is_code,
+    may_have_quality,
+    read_cell,
+    spellings,
+)
 from headrace.scenario.data.json_lines import field_of
-from headrace.scenario.data.keys import normal_key
+from headrace.scenario.data.keys import joint_key, normal_key
 from headrace.scenario.sensors.readings import Reading
-from headrace.scenario.spec import TopicSource
-from headrace.scenario.tabular import parse_value
+from headrace.scenario.spec import TopicSource, key_names
+from headrace.text import quoted
 
 KEPT_BYTES = 4096
 """The most that a value and its key may take as JSON, so that a bound on count bounds memory."""
 
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)
+_SWITCH = {"on": True, "off": False}
 
 
-def read_payload(payload: bytes, source: TopicSource) -> Reading:
-    """Raises `ValueError`, with the cause, if the payload holds no reading for this source."""
-    document = _document(payload)
-    is_record = isinstance(document, dict)
-    value = _field(document, source.field) if source.field and is_record else plain(document)
-    if source.field and not is_record and isinstance(value, str | tuple):
-        raise ValueError(f"no field {source.field!r}")
-    if isinstance(value, str):
-        value = parse_value(value)
-    if value is None:
-        raise ValueError("the value is missing or not finite")
-    key = _field(document, source.key) if source.key else None
-    if len(orjson.dumps((value, key))) > KEPT_BYTES:
-        raise ValueError(f"the value and its key take more than {KEPT_BYTES:,} bytes")
-    return Reading(value, key, _match(key) if source.key else None)
+def read_payload(
+    payload: bytes,
+    source: TopicSource,
+    decode: Callable[[bytes], object] | None = None,
+    units: dict[TopicSource, str] | None = None,
+) -> Reading | None:
+    """None if `where` leaves it out. Raises `ValueError`, with the cause, for a bad one.
 
-
-def _document(payload: bytes) -> Any:
+    `decode` stands in for the parsing of JSON. In `units`, which the caller keeps between calls,
+    each source's first unit is noted, so that `1.2 kW` after `900 W` is invalid.
+    """
     if len(payload) > limits.ROW_BYTES:
         raise ValueError(f"it is longer than {limits.ROW_BYTES:,} bytes")
+    document = decode(payload) if decode else _document(payload, source)
+    if not all(_has(document, name, values) for name, values in source.where):
+        return None
+    cell = _cell(document, source)
+    value = _value(cell, source)
+    is_word = isinstance(document, str) and isinstance(value, str) and not is_code(value)
+    if source.field and is_word and not source.type:
+        raise ValueError(f"no field {source.field!r}")
+    parts = [_field(document, name) for name in key_names(source.key)]
+    key = " ".join(map(as_text, parts)) if len(parts) > 1 else next(iter(parts), None)
+    if len(orjson.dumps((value, key))) > KEPT_BYTES:
+        raise ValueError(f"the value and its key take more than {KEPT_BYTES:,} bytes")
+    match = _match(parts) if parts else None
+    if units is not None and isinstance(cell, str) and not isinstance(value, str):
+        _require_one_unit(cell.strip(), source, units)
+    return Reading(value, key, match)
+
+
+def _document(payload: bytes, source: TopicSource) -> Any:
     try:
         text = payload.decode("utf-8-sig").rstrip("\0").strip()  # firmware sends C strings
-        return _DECODER.decode(text)
     except UnicodeError:
         raise ValueError("it is not UTF-8 text") from None
+    is_bare = not text.startswith(("{", "[", '"'))
+    if is_bare and (source.type == "text" or is_code(text)):
+        return text
+    try:
+        return _DECODER.decode(text)
     except RecursionError:
         raise ValueError("it is nested too deep") from None
     except json.JSONDecodeError:
-        if isinstance(value := parse_value(text), str):
+        if spellings(source.missing).has(text) or (source.type == "text" and not source.field):
+            return text
+        if text.lower() in _SWITCH:
+            return _SWITCH[text.lower()]
+        if isinstance(read_cell(text, Style(source.type)), str):
             raise ValueError("it is neither JSON nor a number") from None
-        return value
+        return text
+
+
+def _has(document: Any, name: str, values: tuple[str, ...]) -> bool:
+    """A record without the field is of another kind, and not invalid."""
+    try:
+        return spellings(values).has(field_of(document, name))
+    except KeyError:
+        if isinstance(document, dict | list | tuple):
+            return False
+        raise ValueError(f"no field {name!r}") from None
+
+
+def _cell(document: Any, source: TopicSource) -> Value:
+    """A bare value serves whatever the `field`."""
+    if source.field and isinstance(document, dict | list | tuple):
+        return _field(document, source.field)
+    return plain(document)
+
+
+def _value(cell: Value, source: TopicSource) -> Value:
+    missing = spellings(source.missing)
+    if missing.has(cell):
+        raise ValueError("the value is listed as `missing`")
+    if isinstance(cell, str) and not source.type and may_have_quality(cell.strip()):
+        raise ValueError(f"{quoted(cell)} could be a value and its quality code, or one number")
+    value = read_cell(cell, Style(source.type))
+    if value is None:
+        raise ValueError("the value is missing or not finite")
+    if missing.has(value):
+        raise ValueError("the value is listed as `missing`")
+    return value
+
+
+def _require_one_unit(text: str, source: TopicSource, units: dict[TopicSource, str]) -> None:
+    measure = accepted_measure(text, Style(source.type))
+    if measure and measure.unit and units.setdefault(source, measure.unit) != measure.unit:
+        raise ValueError(f"{quoted(text)} is not in {units[source]}, as earlier readings are")
 
 
 def _field(document: Any, name: str) -> Value:
@@ -61,10 +129,10 @@ def _field(document: Any, name: str) -> Value:
         raise ValueError("it is nested too deep") from None
 
 
-def _match(key: Value) -> str:
-    if not isinstance(key, str | int | float) or not str(key).strip():
+def _match(parts: list[Value]) -> str:
+    if not all(isinstance(part, str | int | float) and str(part).strip() for part in parts):
         raise ValueError("the key is not text or a number")
     try:
-        return normal_key(key)
+        return joint_key(parts) if len(parts) > 1 else normal_key(parts[0])
     except ValueError:  # 01/02/2024: no later reading can be awaited to tell day from month
-        return str(key).strip()
+        return " ".join(str(part).strip() for part in parts)

@@ -5,29 +5,41 @@ means in the first. The first pass parses the file, and spools the rows for the 
 """
 
 from array import array
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from types import NoneType
+from pathlib import Path
 from typing import NamedTuple
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value, pack
+from headrace.scenario.data.cells import as_text, is_code, is_word, read_cell, spellings
+from headrace.scenario.data.clues import Clues
 from headrace.scenario.data.delimited import delimited_table
-from headrace.scenario.data.json_lines import json_rows
-from headrace.scenario.data.keys import normal_key, shows_day_first
-from headrace.scenario.data.rows import DataTable, Row, RowNotes, error_at
+from headrace.scenario.data.doubts import MissingCodes
+from headrace.scenario.data.json_lines import json_table
+from headrace.scenario.data.keys import joint_key, normal_key
+from headrace.scenario.data.parquet import parquet_table
+from headrace.scenario.data.rows import BLANK, HEADING, UNITS, DataTable, RowNotes, error_at
 from headrace.scenario.data.spool import Spool
+from headrace.scenario.data.workbook import is_workbook, workbook_table
 from headrace.scenario.spec import FileSource
-from headrace.scenario.tabular import decimal_mark, numbers_in, parse_value, two_readings
-from headrace.scenario.text_files import lines_of, sha256_of
+from headrace.scenario.tabular import numbers_in, parse_value
+from headrace.scenario.text_files import (
+    PARQUET,
+    START_BYTES,
+    XLSX,
+    ZIP,
+    binary_format,
+    lines_of,
+    opened,
+    sha256_of,
+)
 from headrace.text import quoted
 
-_VARIETY = 1000
-"""Different words, and different numbers, are counted up to this."""
-
 _LARGEST = 2**53
+_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_LAYOUT = "rows of units or totals, left out"
 
 
 class Cell(NamedTuple):
@@ -35,19 +47,11 @@ class Cell(NamedTuple):
     value: Value
     """None for an empty cell."""
     key: Value
-    """As written."""
+    """As written. A key of several columns has spaces between them."""
     match: str | None
     """The key in its normal spelling."""
     blank: bool = False
     """Not a row of data, but a line that is empty or has units or a total."""
-
-
-@dataclass(frozen=True)
-class Style:
-    is_text: bool
-    """Where words are more and more varied than numbers, `007` and `NA` are words too."""
-    decimal: str
-    day_first: bool | None
 
 
 def require_unchanged(source: FileSource) -> None:
@@ -56,107 +60,106 @@ def require_unchanged(source: FileSource) -> None:
 
 
 class Column:
-    def __init__(self, source: FileSource) -> None:
+    def __init__(self, source: FileSource, notes: RowNotes) -> None:
         """Makes the first pass."""
         require_unchanged(source)
-        table, clues = _table(source), _Clues()
-        self._source, self._row_names = source, table.row_names
+        table, clues = _table(source, notes), Clues(source)
+        self._source, self._notes, self._row_names = source, notes, table.row_names
         self._rows = Spool(map(pack, clues.gather(table.rows)))
-        self.style = clues.style(source, table)
+        self._style = clues.style(table, notes)
+        self._day_first = clues.day_first()
+        self.is_wordy = clues.is_wordy
 
-    def readings(self, row_notes: RowNotes) -> Iterator[Cell]:
-        source, style = self._source, self.style
-        for line, text, key, blank, units, comment in self._rows:
-            if comment:
-                row_notes.add("comments that could be rows, left out", line)
+    def is_stray(self, value: Value) -> bool:
+        """Whether `value` is a word among numbers."""
+        if not isinstance(value, str) or self.is_wordy or self._source.type:
+            return False
+        return not is_code(value, self._style.has_codes)
+
+    def readings(self) -> Iterator[Cell]:
+        source, notes, decimal = self._source, self._notes, self._style.decimal
+        is_plain = not (self.is_wordy or self._style.has_codes or source.missing or source.type)
+        is_joint, codes = isinstance(source.key, tuple), MissingCodes()
+        for line, cell, key, role in self._rows:
+            if role == HEADING and not self.is_wordy:
+                notes.add(_LAYOUT, line)
                 continue
-            is_parsed = isinstance(text, str) and not style.is_text
-            cell = parse_value(text, style.decimal) if is_parsed else text
-            if blank or (units and is_parsed and (text == "-" or isinstance(cell, str))):
-                if text is not None:
-                    row_notes.add("rows of units or totals, left out", line)
+            if role == BLANK or (role == UNITS and self._is_unit(cell)):
+                if cell is not None:
+                    notes.add(_LAYOUT, line)
                 yield Cell(line, None, None, None, blank=True)
                 continue
             if self._row_names:
-                row_notes.add(
-                    "rows whose first field has no heading, and was taken for a name", line
-                )
-            if style.is_text and isinstance(text, str) and numbers_in(text):
-                row_notes.add("numbers in a column of mostly words, kept as text", line)
+                notes.add("rows whose first field has no heading, and was taken for a name", line)
+            # Most cells are bare numbers in a column of them, and need none of the other rules.
+            value = parse_value(cell, decimal) if is_plain and type(cell) is str else None
+            if value is None or type(value) is str:
+                value = self._value(line, cell)
+            if type(value) in (float, int) and not codes.least <= value <= codes.most:
+                codes.see(line, value)
             try:
-                match = None if key is None else normal_key(key, style.day_first)
+                if key is None:
+                    match = None
+                elif is_joint:
+                    match, key = joint_key(key, self._day_first), " ".join(map(as_text, key))
+                else:
+                    match = normal_key(key, self._day_first)
             except ValueError as error:
-                advice = (
-                    ". Give the source `day_first: true` or `false`" if isinstance(key, str) else ""
-                )
+                advice = ". Give the source `day_first: true` or `false`" * _is_text(key, is_joint)
                 raise error_at(source, line, f"{error}{advice}") from None
-            yield Cell(line, cell, key, match)
+            yield Cell(line, value, key, match)
+        codes.report(notes)
+
+    def _is_unit(self, cell: Value) -> bool:
+        if not isinstance(cell, str) or self.is_wordy:
+            return False
+        return cell == "-" or is_word(cell)
+
+    def _value(self, line: int, cell: Value) -> Value:
+        source, style = self._source, self._style
+        if self.is_wordy and not source.type:
+            if isinstance(value := cell, str) and numbers_in(cell):
+                self._notes.add("numbers in a column of mostly words, kept as text", line)
+        else:
+            try:
+                value = read_cell(cell, style)
+            except ValueError as error:
+                advice = "If it means that there is no reading, list it under `missing`"
+                raise error_at(source, line, f"{error}. {advice}") from None
+        if source.missing and spellings(source.missing).has(value, style.decimal or "."):
+            return None
+        return value
 
 
-def _table(source: FileSource) -> DataTable:
-    start = next((line.lstrip() for line in lines_of(source.path) if line.strip()), None)
+def _is_text(key: Value, is_joint: bool) -> bool:
+    return all(isinstance(part, str | int | float) for part in (key if is_joint else [key]))
+
+
+def _table(source: FileSource, notes: RowNotes) -> DataTable:
+    path = source.path
+    with opened(path) as file:
+        kind, is_packed = binary_format(file.read(START_BYTES)), not file.seekable()
+    if kind == PARQUET and not is_packed:
+        return parquet_table(source, notes)
+    if kind in (XLSX, ZIP) and not is_packed and is_workbook(path):
+        return workbook_table(source, notes)
+    if kind:
+        raise _other_format(path, kind, is_packed)
+    start = next((line.lstrip() for line in lines_of(path) if line.strip()), None)
     if start is None:
-        raise InputError(f"{source.path}: the file is empty")
-    named = source.path.suffix.lower() in (".json", ".jsonl", ".ndjson")
-    if named or start.startswith(('{"', '{ "', "{}")):
-        return DataTable(json_rows(source, lines_of(source.path)))
-    return delimited_table(source, lines_of(source.path))
+        raise InputError(f"{path}: the file is empty")
+    named = (path.with_suffix("") if is_packed else path).suffix.lower() in _JSON_SUFFIXES
+    if named or path.suffix.lower() in _JSON_SUFFIXES or start.startswith(('{"', '{ "', "{}")):
+        return json_table(source, lines_of(path), notes)
+    return delimited_table(source, lines_of(path), notes)
 
 
-class _Clues:
-    """What the rows show of their column's style."""
-
-    def __init__(self) -> None:
-        self._kinds = dict.fromkeys((str, float, bool, NoneType), 0)
-        self._variety: defaultdict[type, set[str]] = defaultdict(set)
-        self._marks: set[str] = set()
-        self._unclear: dict[str, Row] = {}
-        self._orders: dict[bool, Row] = {}
-
-    def gather(self, rows: Iterable[Row]) -> Iterator[Row]:
-        """Passes them on."""
-        kinds, variety = self._kinds, self._variety
-        for row in rows:
-            if isinstance(row.key, str) and (order := shows_day_first(row.key)) is not None:
-                self._orders.setdefault(order, row)
-            if isinstance(cell := row.cell, str):
-                numbers = numbers_in(cell)
-                kinds[kind := float if numbers else type(parse_value(cell))] += 1
-                if len(variety[kind]) < _VARIETY:
-                    variety[kind].add(cell[:40])
-                if len(numbers) == 1:
-                    self._marks.update(numbers)
-                elif len(set(numbers.values())) > 1:
-                    self._unclear.setdefault("," if "," in cell else ".", row)
-            elif cell is not None:
-                kinds[float] += 1
-            yield row
-
-    def style(self, source: FileSource, table: DataTable) -> Style:
-        kinds, variety = self._kinds, self._variety
-        is_varied = len(variety[str]) > min(len(variety[float]), _VARIETY - 1)
-        is_text = is_varied and kinds[str] > kinds[float] + kinds[bool]
-        unclear = {} if is_text else self._unclear
-        decimal = source.decimal or _decimal(source, table, self._marks, unclear)
-        return Style(is_text, decimal, _day_first(source, self._orders))
-
-
-def _decimal(source: FileSource, table: DataTable, marks: set[str], unclear: dict[str, Row]) -> str:
-    usual = "," if table.semicolons else "."
-    for row in unclear.values():
-        if not decimal_mark(row.cell, marks, usual):
-            advice = 'Give the source `decimal: "."` or `decimal: ","`'
-            raise error_at(source, row.line, f"{two_readings(row.cell)}. {advice}")
-    return next(iter(marks)) if len(marks) == 1 else usual
-
-
-def _day_first(source: FileSource, orders: dict[bool, Row]) -> bool | None:
-    allowed = next(iter(orders), None) if source.day_first is None else source.day_first
-    if allowed is not None and (row := orders.get(not allowed)):
-        first, other = ("day", "month") if allowed else ("month", "day")
-        cause = f"this date has the {other} first, but the column has the {first} first"
-        raise error_at(source, row.line, cause)
-    return allowed
+def _other_format(path: Path, kind: str, is_packed: bool) -> InputError:
+    if is_packed:
+        return InputError(f"{path}: this is {kind} inside a compressed file. Unpack it")
+    if kind in (XLSX, ZIP):
+        return InputError(f"{path}: this is {ZIP}, or a damaged workbook. Unpack it")
+    return InputError(f"{path}: this is {kind}. Save the data as CSV, JSON Lines, xlsx or Parquet")
 
 
 @dataclass(frozen=True)
@@ -170,7 +173,7 @@ class Counts:
 @lru_cache(maxsize=8)
 def read_counts(source: FileSource) -> Counts:
     counts, row_notes = array("q"), RowNotes(source)
-    for reading in Column(source).readings(row_notes):
+    for reading in Column(source, row_notes).readings():
         if reading.blank:
             continue
         if reading.value is None:

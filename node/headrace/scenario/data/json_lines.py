@@ -1,17 +1,32 @@
-"""A record on each line. A column is a field, or a dotted path to one in nested records."""
+"""A record on each line. A column is a field, or a dotted path into nested records and lists."""
 
 import json
 from collections.abc import Iterable, Iterator
 from typing import Any
 
 from headrace.core.values import Value, plain
-from headrace.scenario.data.rows import Row, error_at, matches, no_column
-from headrace.scenario.spec import FileSource
+from headrace.scenario.data.doubts import Labels
+from headrace.scenario.data.rows import (
+    DataTable,
+    Row,
+    RowNotes,
+    error_at,
+    matches,
+    no_column,
+    wanted_names,
+)
+from headrace.scenario.data.selection import Selection
+from headrace.scenario.spec import FileSource, key_names
 from headrace.text import quoted
 
 
 def field_of(record: Any, name: str) -> Value:
     """Raises `KeyError` if there is no such field, and `ValueError` if it is unclear or unfit."""
+    if isinstance(record, list | tuple):
+        index, _, inner = name.partition(".")
+        if not index.isdecimal() or int(index) >= len(record):
+            raise KeyError(name)
+        return field_of(record[int(index)], inner) if inner else plain(record[int(index)])
     if not isinstance(record, dict):
         raise KeyError(name)
     found = [name] if name in record else matches(name, record)
@@ -25,29 +40,55 @@ def field_of(record: Any, name: str) -> Value:
     return field_of(record[found[0]], inner)
 
 
-def json_rows(source: FileSource, lines: Iterable[str]) -> Iterator[Row]:
-    unseen = [name for name in (source.column, source.key) if name]
-    first: tuple[int, list[str]] | None = None
+def json_table(source: FileSource, lines: Iterable[str], notes: RowNotes) -> DataTable:
+    return DataTable(record_rows(source, _records(source, lines), notes))
 
-    def cell(record: dict[str, Any], name: str | None) -> Value:
+
+def record_rows(
+    source: FileSource, records: Iterable[tuple[int, dict[str, Any]]], notes: RowNotes
+) -> Iterator[Row]:
+    """Of records with their lines. A field must be in one of them, and may be lacking in others."""
+    unseen, keys = dict.fromkeys(wanted_names(source)), key_names(source.key)
+    first: tuple[int, list[str]] | None = None
+    selection, labels = Selection(source), None
+
+    def cell(record: dict[str, Any], name: str) -> Value:
         try:
-            value = field_of(record, name) if name else None
+            value = field_of(record, name)
         except KeyError:
             return None
-        while name in unseen:
-            unseen.remove(name)
+        unseen.pop(name, None)
         return value.strip() or None if isinstance(value, str) else value
 
+    for number, record in records:
+        first = first or (number, list(record))
+        try:
+            if source.where and not selection.keeps([cell(record, n) for n, _ in source.where]):
+                continue
+            parts = tuple(cell(record, name) for name in keys) if keys else (None,)
+            key = None if None in parts else parts if len(parts) > 1 else parts[0]
+            yield Row(number, cell(record, source.column), key)
+        except ValueError as error:
+            raise error_at(source, number, str(error)) from None
+        labels = labels or Labels(source, {name: name for name in record})
+        if labels.is_watching:
+            labels.see(record)
+    if not any(name in unseen for name, _ in source.where):
+        selection.require_some()
+    if first and unseen:
+        lacking = next((name for name, _ in source.where if name in unseen), next(iter(unseen)))
+        raise no_column(source, first[0], lacking, first[1])
+    if labels:
+        labels.report(notes)
+
+
+def _records(source: FileSource, lines: Iterable[str]) -> Iterator[tuple[int, dict[str, Any]]]:
     for number, line in enumerate(lines, 1):
         if line.strip() and not line.lstrip().startswith(("#", "//")):
             try:
-                record = _record(line)
-                yield Row(number, cell(record, source.column), cell(record, source.key))
+                yield number, _record(line)
             except ValueError as error:
                 raise error_at(source, number, str(error)) from None
-            first = first or (number, list(record))
-    if first and unseen:
-        raise no_column(source, first[0], unseen[0], first[1])
 
 
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)

@@ -1,13 +1,18 @@
 """One spelling for each key, so that rows and readings match however their writers spell time."""
 
+import json
 import re
 import unicodedata
+from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
+from functools import cache
+from typing import Any
 
 from headrace.core import limits
 from headrace.core.values import Value
+from headrace.scenario.data.cells import is_code
 from headrace.text import quoted
 
 _DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})(?:[Tt ,_]+(.+))?", re.ASCII)
@@ -19,10 +24,17 @@ _CLOCK = re.compile(
 _MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.IGNORECASE)
 _COMPACT = re.compile(r"((?:19|20)\d{6})T?((?:\d\d){2,3}(?:Z|[-+]\d{4})?)?", re.ASCII)
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d\d?)?", re.ASCII)
-_OFFSET = re.compile(r":\d\d([.,]\d+)? ?(UTC|GMT)?[-+](?!00:?(00)?$)\d\d(:?\d\d)?$")
+_OFFSET = re.compile(r":\d\d([.,]\d+)? ?([AP]M )?(UTC|GMT)?[-+](?!00?:?(00)?$)\d\d?(:?\d\d)?$")
+_ZONE_REMARK = re.compile(r"(?<=[-+]\d{4}) \([^()]*\)$")
+"""JavaScript puts the name of the zone after its offset."""
+_BEFORE_OFFSET = re.compile(r"(?<![a-z])(?:GMT|UTC) ?(?=[-+]\d)", re.IGNORECASE)
+"""dateutil reads `GMT+2` as POSIX does, as two hours behind. People and JavaScript mean ahead."""
+_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\dT00:00:00", re.ASCII)
+_CALENDAR = re.compile(r"(19|20)\d\d( \d\d?){2,5}", re.ASCII)
 _PRINTED = re.compile(
     r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,6})?)?(?:Z|[-+]\d\d:\d\d)?)?"
-    r"|(?P<count>[1-9]\d{0,6})|(?P<seconds>[1-9]\d{8,9})|(?P<milliseconds>[1-9]\d{12})",
+    r"|(?P<count>[1-9]\d{0,6})|(?P<seconds>[1-9]\d{8,9})|(?P<milliseconds>[1-9]\d{12})"
+    r"|(?P<microseconds>[1-9]\d{15})|(?P<nanoseconds>[1-9]\d{18})",
     re.ASCII,
 )
 _EPOCH = datetime(1970, 1, 1)
@@ -31,13 +43,40 @@ _EPOCH = datetime(1970, 1, 1)
 def normal_key(key: Value, day_first: bool | None = None) -> str:
     """Text that is equal for keys that mean the same.
 
-    A time becomes ISO 8601 in UTC. One without a zone is taken to be in UTC, and Unix seconds and
-    milliseconds are times too. Raises `ValueError` for a key that is not text or a number, and,
-    without `day_first`, for a date such as 01/02/2024.
+    A time becomes ISO 8601 in UTC. One without a zone is taken to be in UTC, and Unix times are
+    times too. Raises `ValueError` for a key that is not text or a number, and, without
+    `day_first`, for a date such as 01/02/2024.
     """
     if not isinstance(key, str | int | float):
         raise ValueError("a key must be text or a number")
     return _as_printed(text := str(key)) or _as_typed(text, day_first)
+
+
+def joint_key(parts: Sequence[Value], day_first: bool | None = None) -> str:
+    """The same for a key of several columns.
+
+    A date beside a time of day is one time, and so are a year, a month, a day and what follows.
+    """
+    keys = [normal_key(part, day_first) for part in parts]
+    if _CALENDAR.fullmatch(" ".join(keys)) and all(map(str.isdigit, keys)):
+        with suppress(ValueError):
+            year, month, day, hours, minutes, seconds = [*map(int, keys), 0, 0, 0][:6]
+            if hours <= 24 and minutes < 60 and seconds < 60:
+                clock = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+                return (datetime(year, month, day) + clock).isoformat()
+    keys = _with_one_time(keys, [_tidy(str(part)) for part in parts])
+    return keys[0] if len(keys) == 1 else json.dumps(keys, ensure_ascii=False)
+
+
+def _with_one_time(keys: list[str], written: list[str]) -> list[str]:
+    for date in (n for n, key in enumerate(keys) if _MIDNIGHT.fullmatch(key)):
+        for clock in (date + 1, date - 1):
+            if 0 <= clock < len(keys) and not _NUMBER.fullmatch(written[clock]):
+                with suppress(ValueError, OverflowError):
+                    moment = datetime.fromisoformat(keys[date]) + _time_of_day(written[clock])
+                    first = min(date, clock)
+                    return [*keys[:first], moment.isoformat(), *keys[first + 2 :]]
+    return keys
 
 
 def _as_printed(text: str) -> str | None:
@@ -52,14 +91,22 @@ def _as_printed(text: str) -> str | None:
                 return (_EPOCH + timedelta(0, int(text))).isoformat()
             case "milliseconds":
                 return (_EPOCH + timedelta(0, 0, 1000 * int(text))).isoformat()
+            case "microseconds":
+                return (_EPOCH + timedelta(0, 0, int(text))).isoformat()
+            case "nanoseconds":
+                return _from_nanoseconds(int(text))
         return _in_utc(datetime.fromisoformat(text.removesuffix("Z"))).isoformat()
     except (ValueError, OverflowError):  # such as 24:00, or a leap second
         return None
 
 
+def _tidy(written: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", written).split())
+
+
 def _as_typed(written: str, day_first: bool | None) -> str:
-    text = " ".join(unicodedata.normalize("NFKC", written).split())
-    if len(text) > limits.NAME_LENGTH:
+    text = _tidy(written)
+    if len(text) > limits.NAME_LENGTH or (is_code(text) and not text.isdigit()):
         return text
     orders = (
         [True, False] if day_first is None and _order_matters(text) else [day_first is not False]
@@ -70,7 +117,10 @@ def _as_typed(written: str, day_first: bool | None) -> str:
     if moments:
         return moments.pop().isoformat()
     if _NUMBER.fullmatch(text):
-        digits = f"{Decimal(text.replace(',', '.')):f}"
+        number = Decimal(text.replace(",", "."))
+        if 10**17 <= number < 10**19 and number == int(number):
+            return _from_nanoseconds(int(number))
+        digits = f"{number:f}"
         return digits.rstrip("0").rstrip(".") if "." in digits else digits
     if ":" in text:
         with suppress(ValueError):
@@ -87,9 +137,15 @@ def shows_day_first(text: str) -> bool | None:
     return None
 
 
+def date_among(parts: Sequence[Value]) -> str | None:
+    """Of a key of several columns. `09.30.00` beside another date is the time of day."""
+    dates = [part for part in parts if isinstance(part, str) and _DATE.fullmatch(part)]
+    return min(dates, key=lambda date: bool(_CLOCK.fullmatch(date)), default=None)
+
+
 def has_offset(key: Value) -> bool:
     """Whether `key` is a time in a zone other than UTC."""
-    return isinstance(key, str) and _OFFSET.search(key) is not None
+    return isinstance(key, str) and bool(_OFFSET.search(_ZONE_REMARK.sub("", key)))
 
 
 def _order_matters(text: str) -> bool:
@@ -99,6 +155,7 @@ def _order_matters(text: str) -> bool:
 
 
 def _moment(text: str, day_first: bool) -> datetime | None:
+    text = _ZONE_REMARK.sub("", text) if text.endswith(")") else text
     with suppress(ValueError, ArithmeticError):
         if date := _DATE.fullmatch(text):
             return _day(date[1], date[3], date[4], day_first) + _time_of_day(date[5] or "0:00")
@@ -117,9 +174,13 @@ def _day(first: str, second: str, third: str, day_first: bool) -> datetime:
         return datetime(int(first), int(second), int(third))
     if len(third) not in (2, 4):
         raise ValueError("not a year")
-    year = int(third) + (0 if len(third) == 4 else 2000 if int(third) < 69 else 1900)
+    year = int(third) if len(third) == 4 else _full_year(int(third))
     day, month = (first, second) if day_first else (second, first)
     return datetime(year, int(month), int(day))
+
+
+def _full_year(two_digits: int) -> int:
+    return two_digits + (2000 if two_digits < 69 else 1900)
 
 
 def _time_of_day(text: str) -> timedelta:
@@ -138,16 +199,36 @@ def _time_of_day(text: str) -> timedelta:
 
 
 def _unix_time(number: Decimal) -> datetime | None:
-    """From 1973 to 2286, a span in which seconds and milliseconds cannot be confused."""
-    for per_second in (1, 1000):
+    """From 1973 to 2286, a span in which seconds and their fractions cannot be confused."""
+    for per_second in (1, 10**3, 10**6):
         if 10**8 <= number / per_second < 10**10:
             return _EPOCH + timedelta(microseconds=int(number * 10**6 / per_second))
     return None
 
 
+def _from_nanoseconds(count: int) -> str:
+    """No digit is rounded off, since a number of this length may as well be an identifier."""
+    microseconds, rest = divmod(count, 1000)
+    moment = _EPOCH + timedelta(0, 0, microseconds)
+    return f"{moment.isoformat(timespec='microseconds')}{rest:03}" if rest else moment.isoformat()
+
+
+@cache
+def _month_name_parser() -> Any:
+    """Left to itself, dateutil picks the century by today's date."""
+    from dateutil.parser import parser, parserinfo
+
+    def convert(year: int, century_specified: bool = False) -> int:
+        return year if century_specified or year > 99 else _full_year(year)
+
+    words = parserinfo()
+    words.convertyear = convert
+    return parser(words)
+
+
 def _with_month_name(text: str) -> datetime | None:
     """Only a whole date counts: `May` alone may be somebody's name."""
-    from dateutil.parser import parse
+    parse, text = _month_name_parser().parse, _BEFORE_OFFSET.sub(" ", text)
 
     def zone(name: str | None, offset: int | None) -> int | None:
         if name and offset is None:

@@ -3,27 +3,34 @@
 import unicodedata
 from collections import Counter
 from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.core.values import Value
-from headrace.scenario.spec import FileSource
-from headrace.text import quoted, suggestion
+from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.tabular import numbers_in
+from headrace.text import quoted, shortened, suggestion
+
+DATA = 0
+BLANK = 1
+"""The row is layout, unless it is a gap in the data: it is empty, or a closing total."""
+UNITS = 2
+"""The row is just below the header and has no digit: over numbers, it may give their units."""
+HEADING = 3
+"""The row is just below the header, and has words where the rows below have times and numbers."""
 
 
 class Row(NamedTuple):
     line: int
     cell: Value
-    """Text without padding, or a value from JSON. None if there is nothing."""
+    """Text without padding, or a value from a format that has types. None if there is nothing."""
     key: Value
-    blank: bool = False
-    """The row is layout, unless it is a gap in the data: it is empty, or a closing total."""
-    units: bool = False
-    """The row is just below the header and has no digit: over numbers, it gives their units."""
-    comment: bool = False
-    """The line is a comment, though it has as many fields as a row."""
+    """A tuple, if it is of several columns."""
+    role: int = DATA
 
 
 @dataclass(frozen=True)
@@ -33,6 +40,11 @@ class DataTable:
     """Programs write semicolons where the comma is the decimal mark."""
     row_names: bool = False
     """Each row has a first field that the header does not name."""
+
+
+def wanted_names(source: FileSource) -> list[str]:
+    """The columns that a file must have."""
+    return [source.column, *key_names(source.key), *(name for name, _ in source.where)]
 
 
 def folded(name: str) -> str:
@@ -52,7 +64,21 @@ def error_at(source: FileSource, line: int, cause: str) -> InputError:
 def no_column(source: FileSource, line: int, wanted: str, names: Collection[str]) -> InputError:
     some = [name[: limits.NAME_LENGTH] for name in names if name and name.isprintable()][:100]
     hint = suggestion(wanted, some) or f" Its columns are: {', '.join(map(quoted, some[:20]))}"
+    if any(map(numbers_in, some)):
+        hint += f"{'.' * (not hint.endswith('?'))} Without a header, name them column1, column2..."
     return error_at(source, line, f"no column {quoted(wanted)}.{hint}")
+
+
+@contextmanager
+def library_errors(path: Path, kind: str) -> Iterator[None]:
+    """A library that meets a damaged file fails with whatever its parsers raise."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = shortened(str(error) or type(error).__name__)
+        raise InputError(f"{path}: {kind} that cannot be read: {cause}") from None
 
 
 class RowNotes:
@@ -60,6 +86,11 @@ class RowNotes:
         self.subject = f"{source.path.name}, column {source.column}"
         self._counts: Counter[str] = Counter()
         self._first: dict[str, int] = {}
+        self._remarks: list[str] = []
+
+    def remark(self, sentence: str) -> None:
+        """On the column as a whole."""
+        self._remarks.append(f"{self.subject}: {sentence}.")
 
     def add(self, what: str, line: int, rows: int = 1) -> None:
         """Of several rows, `line` is that of the first."""
@@ -68,6 +99,7 @@ class RowNotes:
             self._first[what] = min(line, self._first.get(what, line))
 
     def notes(self) -> Iterator[str]:
+        yield from self._remarks
         for what, count in sorted(self._counts.items(), key=lambda own: self._first[own[0]]):
             where = f"{'the first ' * (count > 1)}on line {self._first[what]:,}"
             yield f"{self.subject}: {what}: {count:,} ({where})."

@@ -28,12 +28,12 @@ class SourceRows:
         self.gaps: dict[int, int] = {}
         """Where blank rows are: the number of rows above, and the line."""
         with blame(source):
-            self._column = Column(source)
+            self._column = Column(source, self.row_notes)
         self.rows = self._rows()
 
     def _rows(self) -> Iterator[Cell]:
         with self.blame(self.source):
-            for reading in self._column.readings(self.row_notes):
+            for reading in self._column.readings():
                 if reading.blank:
                     self.gaps.setdefault(self.count, reading.line)
                     continue
@@ -42,12 +42,12 @@ class SourceRows:
                 self.first = self.first or reading
                 if reading.value is None:
                     self.row_notes.add(_EMPTY, reading.line)
-                elif self.is_stray(reading):
+                elif type(reading.value) is str and self.is_stray(reading):
                     self.row_notes.add("cells of text among numbers, kept as text", reading.line)
                 yield reading
 
     def is_stray(self, reading: Cell) -> bool:
-        return isinstance(reading.value, str) and not self._column.style.is_text
+        return self._column.is_stray(reading.value)
 
     def keyed(self, with_key: bool) -> Iterator[tuple[int, str, bytes]]:
         """The rows that have a key and a value, to be joined."""
@@ -62,7 +62,7 @@ class SourceRows:
     def notes(self) -> Iterator[str]:
         yield from self.row_notes.notes()
         first = self.first.value if self.first else None
-        if self._column.style.is_text and any(map(str.isdigit, str(first))):
+        if self._column.is_wordy and not self.source.type and any(map(str.isdigit, str(first))):
             cause = f"cells such as {quoted(str(first))} are text, not numbers"
             yield f"{self.row_notes.subject}: {cause}."
 

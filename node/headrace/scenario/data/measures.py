@@ -1,0 +1,55 @@
+"""Numbers as dashboards and ledgers dress them: `21.5 °C`, `9.5%`, `$3.25`, `(3.25)`, `3.25-`.
+
+Only a unit that we know makes a number of a cell, so `12 Oak` and the seat `14C` stay text.
+"""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from headrace.scenario.tabular import numbers_in
+
+_CURRENCY = "[$€£¥₹]"
+_SIMPLE = (
+    r"(?:[nμumcdhkKMGT]?(?:Wh|Wp|W|VArh?|varh?|VAh?|V|Ah|A|Hz|Pa|bar|J|N|Ω|[Oo]hms?|Sv|Bq|mol|S"
+    r"|lx|lm|g|m|[lL]|s|B|bit|bps)|[KMGT]iB|°[CFK]?|deg ?[CF]?|[CFK]|[%‰]|% ?(?:RH|rH|rh)|RH"
+    r"|pp[mbt]|dB[mAi]?|dB\(A\)|[Ll]ux|psi|atm|mmHg|inHg|rpm|RPM|bpm|mph|kph|kn|kt|ft|mi|in|lbs?"
+    rf"|oz|gal|t|sec|min|h|hr|d|NTU|{_CURRENCY}|EUR|USD|GBP|CHF)(?:\^?[23])?"
+)
+_KNOWN = re.compile(rf"{_SIMPLE}(?:/{_SIMPLE}){{0,2}}")
+_MEASURE = re.compile(
+    rf"(?P<sign>[-+−]?)(?:(?P<before>{_CURRENCY}) ?)?"
+    r"(?P<number>[-+−]?[.,]?\d(?:[\d.,'\u2019 ]*\d)?(?:[eE][-+]?\d+)?)(?P<minus>-?)"
+    r"(?P<gap> *)(?P<after>(?:[^\W\d_]|[°%‰$€£¥₹]).{0,15})?"
+)
+_LONGEST = 60
+
+
+class Measure(NamedTuple):
+    number: str
+    """With its sign in front, and its decimal mark as written."""
+    unit: str
+    is_sure: bool
+    """`2A`, `(3)` and `5 crates` are numbers only where something else says so."""
+
+
+def measure_in(text: str) -> Measure | None:
+    """For a cell that is not a bare number."""
+    if len(text) > _LONGEST:
+        return None
+    text = unicodedata.normalize("NFKC", text.replace("º", "°"))
+    is_bracketed = text.startswith("(") and text.endswith(")")
+    if not (found := _MEASURE.fullmatch(text[1:-1].strip() if is_bracketed else text)):
+        return None
+    sign, before, digits, minus, gap, after = found.groups("")
+    number = "-" * is_bracketed + minus + sign + digits
+    unit = before or after
+    is_known = bool(_KNOWN.fullmatch(unit))
+    if not numbers_in(number) or (before and after) or (minus and after and not gap):
+        return None
+    if unit and not is_known and (not gap or " " in unit):
+        return None
+    is_whole = digits.lstrip("-+−").isdigit()
+    could_be_label = is_whole and not gap and unit.isalpha() and len(unit) == 1 and unit not in "VW"
+    is_sure = is_known and not could_be_label if unit else not is_whole
+    return Measure(number, unit.replace(" ", ""), is_sure)

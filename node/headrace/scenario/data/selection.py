@@ -1,0 +1,46 @@
+"""A source's `where`: which rows are its own, and what to say if none is."""
+
+from collections.abc import Sequence
+
+from headrace.core.errors import InputError
+from headrace.core.values import Value
+from headrace.scenario.data.cells import as_text, spellings
+from headrace.scenario.spec import FileSource
+from headrace.text import listed, quoted, suggestion
+
+_REMEMBERED = 1000
+"""Different values of a column."""
+
+
+class Selection:
+    def __init__(self, source: FileSource) -> None:
+        self._source = source
+        self._wanted = [spellings(values) for _, values in source.where]
+        self._seen: list[dict[str, None]] = [{} for _ in source.where]
+        self._matched = [False] * len(source.where)
+        self._has_rows = self._has_kept = False
+
+    def keeps(self, cells: Sequence[Value]) -> bool:
+        """Given a row's cell for each column of `where`."""
+        matches = [wanted.has(cell) for wanted, cell in zip(self._wanted, cells, strict=True)]
+        if not self._has_kept:
+            self._has_rows, self._has_kept = True, all(matches)
+            for n, (cell, seen) in enumerate(zip(cells, self._seen, strict=True)):
+                self._matched[n] |= matches[n]
+                if cell is not None and len(seen) < _REMEMBERED:
+                    seen[as_text(cell)[:200]] = None
+        return all(matches)
+
+    def require_some(self) -> None:
+        """Once every row has been seen."""
+        if self._has_kept or not self._has_rows:
+            return
+        start = f"{self._source.path}: `where` matches no row"
+        for (name, values), seen, matched in zip(
+            self._source.where, self._seen, self._matched, strict=True
+        ):
+            if not matched:
+                has = f"has {listed(list(map(quoted, seen)))}" if seen else "is empty"
+                cause = f"the column {quoted(name)} {has}, not {' or '.join(map(quoted, values))}"
+                raise InputError(f"{start}: {cause}.{suggestion(values[0], seen)}")
+        raise InputError(f"{start}: each of its values is in some row, but no row has them all")

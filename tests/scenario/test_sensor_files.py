@@ -1,0 +1,370 @@
+"""Files as loggers, dashboards and databases write them are read rightly, or refused."""
+
+import gzip
+import json
+import sys
+import zipfile
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
+from io import BytesIO
+from itertools import count
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from headrace.core import limits
+from headrace.core.errors import InputError
+from headrace.live.payloads import read_payload
+from headrace.scenario import build_scenario
+from headrace.scenario.arrivals import arrivals
+from headrace.scenario.data.keys import has_offset, joint_key, normal_key
+from headrace.scenario.spec import TopicSource
+
+TOPOLOGY = {"grid": [1, 2], "capacity": 1}
+LONG = "room,day,v\nattic,2024-05-01,1\nattic,2024-05-02,2\nshed,2024-05-01,7\nshed,2024-05-02,8\n"
+
+
+@pytest.fixture(scope="module")
+def saved(tmp_path_factory):
+    folder, numbers = tmp_path_factory.mktemp("sensors"), count()
+
+    def saved(content):
+        path = folder / f"{next(numbers)}.dat"
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return saved
+
+
+@pytest.fixture(scope="module")
+def read(saved):
+    """The values of a file's column `v`, or its pairs with another's, and the notes."""
+
+    def read(content, other=None, **options):
+        sources = {"a": {"node": 0, "file": saved(content), "column": "v", **options}}
+        if other:
+            key = {"key": "t"} if "key" in options else {}
+            sources["b"] = {"node": 0, "file": saved(other), "column": "v", **key}
+        stream = {"sources": sources, "operation": "sum", "destination": 0}
+        streams = {"s": {**stream, "arrivals": {"constant": 100}}}
+        scenario = build_scenario({"topology": TOPOLOGY, "compute": {0: 1}, "streams": streams})
+        rows = [row for (b,) in arrivals(scenario) for row in zip(*b.values.values(), strict=True)]
+        return rows if other else [value for (value,) in rows], "\n".join(scenario.notes)
+
+    return read
+
+
+def column(*cells):
+    return "n,v\n" + "".join(f'{n},"{cell}"\n' for n, cell in enumerate(cells))
+
+
+def records(*values):
+    return "".join(json.dumps({"v": value}) + "\n" for value in values)
+
+
+def workbook(**sheets):
+    from openpyxl import Workbook
+
+    book, file = Workbook(write_only=True), BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file)
+    return file.getvalue()
+
+
+def parquet(**columns):
+    import pyarrow.parquet
+
+    pyarrow.parquet.write_table(pyarrow.table(columns), file := BytesIO(), row_group_size=5000)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize("written", [column, records])
+@pytest.mark.parametrize(
+    ("cells", "options", "values"),
+    [
+        (["9.5 °C", "21°C", "−3 ℃"], {}, [9.5, 21, -3]),
+        (["9,5%", "100 %"], {}, [9.5, 100]),
+        (["1.5A", "2A", "2.5A"], {}, [1.5, 2, 2.5]),
+        (["12 µg/m³", "1 200,5 μg/m3"], {}, [12, 1200.5]),
+        (["$1,200.50", "-$3", "($4.25)"], {}, [1200.5, -3, -4.25]),
+        (["(3.25)", "3.25-", "(4)", "5-", "6"], {}, [-3.25, -3.25, -4, -5, 6]),
+        (["(1)", "(2)"], {}, ["(1)", "(2)"]),
+        (["12A", "14C", "3F"], {}, ["12A", "14C", "3F"]),
+        (["12 Oak", "3rd", "5 m"], {}, ["12 Oak", "3rd", "5 m"]),
+        (["0012345678905", "00123E10", "21.5"], {}, ["0012345678905", "00123E10", 21.5]),
+        (["4006381333931", "NA", "0012345678905"], {}, ["4006381333931", "0012345678905"]),
+        (["007", "012", "1e3", "4006381333931"], {}, [7, 12, 1000.0, 4006381333931]),
+        (["00012345", "3 crates"], {"type": "number"}, [12345, 3]),
+        (["007", "NA", "", "1,200", "5 W"], {"type": "text"}, ["007", "NA", "1,200", "5 W"]),
+        (["unavailable", "20.5", "unknown", "unavailable"], {}, [20.5]),
+        (["open", "unknown", "shut"], {}, ["open", "unknown", "shut"]),
+        (["1,5", "-200,0", "-200", "2"], {"missing": -200}, [1.5, 2]),
+        (["1,200", "-999.9", "2,5"], {"missing": -999.9}, [1.2, 2.5]),
+        (["9.999", "0.5", "9999"], {"missing": 9999}, [9.999, 0.5]),
+        (["E1", "E2", "5"], {"missing": ["E1", "E2"]}, [5]),
+        (["-99 °C", "4 °C"], {"missing": -99}, [4]),
+        (["true", "1"], {"missing": True}, [1]),
+        (["+0123,1", "-0045,1"], {"decimal": ","}, [123.1, -45.1]),
+    ],
+)
+def test_cells_mean_the_same_in_csv_and_json(read, written, cells, options, values):
+    assert repr(read(written(*cells), **options)[0]) == repr(values)
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "values"),
+    [
+        (LONG, {"where": {"Room": "shed"}}, [7, 8]),
+        (LONG, {"where": {"room": ["shed", "attic"], "day": "2024-05-02"}}, [2, 8]),
+        ("id,v\n1,open\n2.0,007\n1,shut\n1,ajar\n", {"where": {"id": 2}}, [7]),
+        ("id,v\na,5 W\nb,3 V\n", {"where": {"id": "b"}}, [3]),
+        ('{"ok": true, "v": 1}\n{"ok": 1, "v": 2}\n{"v": 3}', {"where": {"ok": True}}, [1]),
+        ('{"a": [{"v": 1}, {"v": 2}]}\n{"a": [{"v": 3}]}', {"column": "a.1.v"}, [2]),
+        (records(1.5, True, [1]), {"type": "text"}, ["1.5", "true", "[1]"]),
+        ("n;v\n1;+0123,1\n", {}, [123.1]),
+        ("Mast 4\n  n    v\n  1  2.5\n 10\t3\n", {}, [2.5, 3]),
+        ("n v\n1 2,5\n2 3,5\n", {}, [2.5, 3.5]),
+        ('"n" "v"\n"1" 4 5\n"2" 6 7\n', {}, [5, 7]),
+        ('site v\n"Low field" 5\n', {}, [5]),
+        ("t v\n2024-05-01 10:00 5\n", {}, [5]),
+        ("#YY MM v\n#yr mo m/s\n2024 05 MM\n2024 06 4\n", {"missing": "MM"}, [4]),
+        ("n v w\n1 2 3\n2 4\n3 5 6\n", {}, [2, 5]),
+        ("1 2.5 a\n2 3.5 b\n", {"column": "column2"}, [2.5, 3.5]),
+        ("Run 7\n\n1;2,5\n2;3\n", {"column": "column2"}, [2.5, 3]),
+        ("a,1,\nb,2,\na,3,x\n", {"column": "column2", "where": {"column1": "a"}}, [1, 3]),
+        ("4\n5\n", {"column": "column1"}, [4, 5]),
+        ("4 W\n5 W\n", {"column": "column1"}, [4, 5]),
+        ("Column2,Column1\n1,2\n", {"column": "column1"}, [2]),
+        (gzip.compress(LONG.encode("utf-16"), mtime=0), {}, [1, 2, 7, 8]),
+        (gzip.compress(records(1, 2).encode(), mtime=0), {}, [1, 2]),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_table_is_read_however_it_is_laid_out(read, content, options, values):
+    assert read(content, **options)[0] == values
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        '"TOA5","Pier","CR6"\n"TIMESTAMP","RECORD","v"\n"TS","RN","W/m^2"\n"","","Smp"\n',
+        '"TOA5","Pier","CR6"\n"TIMESTAMP","RECORD","v"\n"TS","RN",""\n"","",""\n',
+        "t,n,v\nUTC,,m/s2\n,,mean\n,,probe B\n",
+        "t,n,v\nUTC,count,\n",
+    ],
+)
+def test_more_lines_of_header_shift_no_pairing(read, header):
+    pairs, notes = read(header + "2024-05-01,0,1\n2024-05-02,1,2\n", "v\n10\n20\n30\n")
+    assert pairs == [(1, 10), (2, 20)] and "left out" in notes
+
+
+@pytest.mark.parametrize("row", ["NA,NA", "start,", "start,NA"])
+def test_a_first_row_without_a_reading_is_no_header(read, row):
+    assert read(f"n,v\n{row}\n1,2\n", "v\n10\n20\n")[0] == [(2, 20)]
+
+
+@pytest.mark.parametrize(
+    ("content", "options", "message"),
+    [
+        (LONG, {"where": {"room": "sheds"}}, 'has "attic" and "shed", not "sheds". Did you mean'),
+        (LONG, {"where": {"room": "shed", "v": 1}}, "no row has them all"),
+        (LONG, {"where": {"rooms": "shed"}}, 'no column "rooms"'),
+        (records(1), {"where": {"room": "shed"}}, 'no column "room"'),
+        ('{"id": 4, "v": 1}', {"where": {"id": 5}}, 'the column "id" has "4", not "5"'),
+        (column("900 W", "1.2 kW"), {}, ':3: "1.2 kW" has another unit than "900 W" (line 2)'),
+        (column("1,200 W"), {}, "could be 1200 or 1.2"),
+        (column("+0211,1", "+9999,9"), {}, ':2: "+0211,1" could be a value and its quality code'),
+        (column("1", "ERR"), {"type": "number"}, ':3: "ERR" is not a number. If it means'),
+        (column("0x1F"), {"type": "number"}, "is not a number"),
+        ("1,2\n3,4\n", {}, "Without a header, name them column1"),
+        ("1 2\n3 4\n", {"column": "column3"}, 'no column "column3"'),
+        ("1 2\n3 4\n5 6 7\n", {"column": "column2"}, ":3: 3 fields, but most rows have 2"),
+        ("time value\n1 2\n", {}, 'Its columns are: "time", "value"'),
+        ("air v\n21.5 °C\n", {}, 'no column "v"'),
+        ("Roof v\nt,w\n2024-05-01 10:00,5\n", {}, 'no column "v"'),
+        ("d,h,v\n01/02/2024,9:00,1\n", {"key": ["d", "h"]}, "`day_first: true`"),
+        (b"SQLite format 3\0", {}, "this is an SQLite database. Save the data as"),
+        (gzip.compress(b"%PDF-1.7", mtime=0), {}, "a PDF document inside a compressed file"),
+        (b"PAR1\x15\0\0\0PAR1", {}, "a Parquet file that cannot be read"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_what_cannot_be_read_safely_is_refused_with_its_cause(read, content, options, message):
+    with pytest.raises(InputError, match=r"\d\.dat") as refusal:
+        read(content, **options)
+    assert message in str(refusal.value)
+
+
+@pytest.mark.parametrize(
+    ("content", "note"),
+    [
+        (LONG, '`where: {"room": "attic"}`'),
+        (LONG.replace("room", "what"), '`where: {"what": "attic"}`'),
+        ("mote,v\n" + "1,5\n" * 300 + "2,6\n", '`where: {"mote": "1"}`'),
+        ('{"sensor": "a", "v": 1}\n{"sensor": "b", "v": 1}\n' * 2, '`where: {"sensor": "a"}`'),
+        (column(2, 1479, -200), "-200 (first on line 4) is used as a number"),
+        (column(-12, 30, 9999.9), "`missing: [9999.9]`"),
+        (column("5 kW", 6), "Numbers without a unit are taken to have it too: 1"),
+        (column("02134"), "`type: text` keeps their zeros"),
+        (column("0012345678905"), "`type: number` reads them as numbers"),
+    ],
+    ids=lambda value: str(value)[:30],
+)
+def test_a_doubt_is_noted_with_the_key_that_settles_it(read, content, note):
+    assert note in read(content)[1]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "day,sky,v\n2024-05-01,sun,1\n2024-05-02,fog,2\n2024-05-03,sun,3\n2024-05-04,fog,4\n",
+        "id,station,v\n1,pier,1\n2,pier,2\n3,pier,3\n",
+        column(-200, -350, 120),
+        column(999, 980, 990),
+    ],
+)
+def test_an_ordinary_file_gets_no_note(read, content):
+    assert read(content)[1] == ""
+
+
+def test_counts_take_where_and_missing(saved):
+    file = saved("gate,n\neast,3\nwest,9\neast,-1\neast,2\n")
+    counts = {"file": file, "column": "n", "where": {"gate": "east"}, "missing": -1}
+    stream = {"sources": {"x": 0}, "destination": 1, "arrivals": counts}
+    scenario = build_scenario({"topology": TOPOLOGY, "streams": {"s": stream}})
+    assert [batch.count for (batch,) in arrivals(scenario)] == [3, 0, 2]
+
+
+@pytest.mark.parametrize(
+    ("content", "key"),
+    [
+        ("d;h;v\n13/05/2024;09.30.00;1\n01/06/2024;00.00.00;2\n", ["d", "h"]),
+        ("d,h,v\n5/13/24,9:30 AM,1\n5/31/24,24:00,2\n", ["h", "d"]),
+        ("y m d h i v\n2024 05 13 09 30 1\n2024 6 1 0 0 2\n", list("ymdhi")),
+        ('{"d": 20240513, "h": "11:30+02:00", "v": 1}\n{"d": "2024-06-01", "h": "0:00", "v": 2}',
+         ["d", "h"]),
+        ("t,v\n1715592600000000000,1\n1717200000000000,2\n", "t"),
+    ],
+)  # fmt: skip
+def test_a_time_in_several_columns_or_finer_units_matches_one_in_iso(read, content, key):
+    other = "t,v\n2024-06-01,20\n2024-05-13T09:30Z,10\n"
+    assert read(content, other, key=key)[0] == [(1, 10), (2, 20)]
+
+
+def test_a_key_of_several_columns_keeps_its_parts_apart():
+    keys = [("a b", "c"), ("a", "b c"), (1, 23), (12, 3), ("2024-05-01", 9), ("2024-05-01", 10)]
+    assert len(set(map(joint_key, keys))) == len(keys)
+    assert joint_key(["pier", "007"]) == joint_key(["pier", 7])
+    assert joint_key(["pier", "1.5.2024", "9:00"]) == joint_key(["pier", "2024-05-01T09:00Z"])
+
+
+@pytest.mark.parametrize(
+    "key",
+    [
+        "Mon May 13 2024 11:30:00 GMT+0200 (Central European Summer Time)",
+        "Mon May 13 2024 04:30:00 GMT-0500",
+        "13 May 2024 15:00 UTC+05:30",
+        "May 13, 2024, 11:30 AM GMT+2",
+        "2024-05-13 11:30:00 GMT+0200 (CEST)",
+    ],
+)
+def test_an_offset_after_gmt_is_ahead_if_it_has_a_plus(key):
+    assert (normal_key(key), has_offset(key)) == ("2024-05-13T09:30:00", True)
+
+
+def test_a_year_of_two_digits_has_one_century_however_the_month_is_spelled():
+    for year in range(100):
+        assert normal_key(f"01-Mar-{year:02}") == normal_key(f"01/03/{year:02}", day_first=True)
+
+
+def test_long_numbers_and_codes_stay_different_keys():
+    keys = [1715592600000000001, 1715592600000000002, "00123E10", "01230E09"]
+    assert len(set(map(normal_key, keys))) == len(keys)
+
+
+@settings(max_examples=50, derandomize=True)
+@given(st.datetimes(datetime(1974, 1, 1), datetime(2260, 1, 1)))
+def test_a_unix_time_in_micro_or_nanoseconds_is_its_iso_time(moment):
+    micro = (moment - datetime(1970, 1, 1)) // timedelta(microseconds=1)
+    assert normal_key(micro) == normal_key(micro * 1000) == moment.isoformat()
+
+
+@settings(max_examples=50, derandomize=True)
+@given(
+    st.decimals(-(10**5), 10**5, places=2),
+    st.sampled_from(["{}", "{} °C", "{}%", "{}kWh", "{} m/s", "€{}"]),
+    st.sampled_from(".,"),
+)
+def test_a_measure_is_its_number_in_a_file_and_in_a_payload(read, number, dress, mark):
+    cell = dress.format(str(number).replace(".", mark))
+    assert read(column(cell))[0] == [float(number)]
+    assert read_payload(cell.encode(), TopicSource("t", None, None)).value == float(number)
+
+
+def test_a_workbook_is_read_from_the_sheet_that_has_the_columns(read):
+    rows = [
+        ["Pier, May"],
+        [],
+        [None, "day", "at", "v"],
+        [None, date(2024, 5, 13), time(9, 30), 1.234, None, "checked"],
+        [None, datetime(2024, 6, 1), time(0), "2,5"],
+        [None, date(2024, 6, 2), time(0), "#DIV/0!"],
+    ]
+    other = "t,v\n2024-06-01,20\n2024-05-13T09:30Z,10\n2024-06-02,30\n"
+    pairs, notes = read(workbook(About=[["By the pier"]], Log=rows), other, key=["day", "at"])
+    assert pairs == [(1.234, 10), (2.5, 20)] and "(on line 6)" in notes
+    assert read(workbook(Log=[[1, 2], [3, 4]]), column="column2")[0] == [2, 4]
+
+
+def test_of_two_sheets_with_the_column_one_must_be_named(read):
+    content = workbook(May=[["v"], [1]], June=[["v"], [2]])
+    with pytest.raises(InputError, match='as in `column: "May!v"`'):
+        read(content)
+    assert read(content, column="June!v")[0] == [2]
+
+
+def test_a_damaged_workbook_is_refused(read):
+    whole, damaged = zipfile.ZipFile(BytesIO(workbook(Log=[["v"], [1]]))), BytesIO()
+    with zipfile.ZipFile(damaged, "w") as archive:
+        for name in whole.namelist():
+            archive.writestr(name, whole.read(name)[: -30 if "sheet1" in name else None])
+    with pytest.raises(InputError, match=r"\(xlsx\) that cannot be read"):
+        read(damaged.getvalue())
+
+
+def test_parquet_keeps_its_types_and_times(read):
+    import pyarrow
+
+    times = [datetime(2024, 5, 13, hour, tzinfo=UTC) for hour in (9, 10, 11)]
+    content = parquet(
+        t=pyarrow.array(times, pyarrow.timestamp("ns", "Europe/Oslo")),
+        v=pyarrow.array([21.3, float("nan"), 1.234], pyarrow.float32()),
+        room=["attic", "attic", "shed"],
+        deep=[{"all": [Decimal("1.50")]}, None, {"all": []}],
+    )
+    other = "t,v\n2024-05-13 11:00,2\n2024-05-13 09:00,1\n"
+    assert read(content, other, key="t")[0] == [(21.3, 1), (1.234, 2)]
+    assert read(content, where={"room": "shed"})[0] == [1.234]
+    assert read(content, column="deep.all.0")[0] == [1.5]
+
+
+def test_a_binary_file_that_unpacks_to_too_much_is_refused(read, monkeypatch):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", 100_000)
+    monkeypatch.setattr(limits, "UNPACKED_RATIO", 5)
+    sheet = [["v"], *([f"{n}{'x' * 9000}"] for n in range(20))]
+    for content in (workbook(Log=sheet), parquet(v=[0] * 50_000), parquet(v=["x" * 9000] * 20)):
+        with pytest.raises(InputError, match="unpacks to more than 100,000 bytes"):
+            read(content)
+
+
+def test_a_missing_library_is_named_by_its_extra(read, monkeypatch):
+    files = {"xlsx": workbook(Log=[["v"], [1]]), "parquet": parquet(v=[1])}
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
+    for extra, content in files.items():
+        with pytest.raises(InputError, match=rf"headrace\[{extra}\]"):
+            read(content)
