@@ -35,6 +35,12 @@ def scenario(key="t", sources=(), streams=(), live=(), **more):
     )
 
 
+def without_time(published):
+    """The result as `results.jsonl` has it."""
+    assert "time" in published
+    return {key: value for key, value in published.items() if key != "time"}
+
+
 class Runner:
     """A `headrace` process."""
 
@@ -81,19 +87,20 @@ class Plant:
         """From now on the broker keeps the results for `read`."""
         self.tool("mosquitto_sub", *self._reader, "-E")
 
-    def read(self, count):
+    def read(self, count, timed=False):
         """The next results on the topic."""
         text = self.tool("mosquitto_sub", *self._reader, "-C", str(count))
-        return [json.loads(line) for line in text.splitlines()]
+        found = [json.loads(line) for line in text.splitlines()]
+        return found if timed else list(map(without_time, found))
 
-    def read_all(self):
+    def read_all(self, timed=False):
         """What is on the topic up to now: a marker shows where that ends."""
         self.tool("mosquitto_pub", "-q", "1", "-t", RESULTS, "-m", "null")
         command = ["mosquitto_sub", *self._address, *self._reader, "-W", "120"]
         with subprocess.Popen(command, stdout=subprocess.PIPE) as reader:
             found = list(iter(lambda: json.loads(reader.stdout.readline()), None))
             reader.kill()
-        return found
+        return found if timed else list(map(without_time, found))
 
     def publish(self, source, *payloads, flags=("-q", "1")):
         lines = "".join(f"{p if isinstance(p, str) else json.dumps(p)}\n" for p in payloads)
@@ -130,7 +137,11 @@ class Plant:
         summary = Run(self.out).summary
         assert summary == summarize(Run(self.out)), "the running sums are not those of the files"
         live = summary["live"]
-        return {name: count for name, count in live.items() if count and name != "sources"}
+        return {
+            name: count
+            for name, count in live.items()
+            if count and name not in ("sources", "waited")
+        }
 
     def _spawn(self, command, *words, **options):
         self._started += 1

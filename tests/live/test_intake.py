@@ -66,7 +66,7 @@ def test_a_record_torn_at_any_byte_is_as_if_it_had_not_been_written(folder, name
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'{"format":1}', b'{"format":2}', "format 2"),
+        (b'{"format":', b'{"format":1', "format 1[12]"),
         (b'"total"', b"total", ":2: the line is damaged"),
         (b'"total"', b'"other"', "not slot 0|does not fit"),
     ],
@@ -136,5 +136,80 @@ async def test_a_crash_at_the_log_neither_loses_nor_repeats_a_reading(plant, fol
             plant.publish("a", 1, 2, 3, 4)
         with pytest.raises(InterruptedError):
             await asyncio.wait_for(listening, 60)
-    waiting = running.gate.matchers["total"].waiting["a"]
+    waiting = running.gate.matchers["total"].partners.waiting["a"]
     assert [held.reading.value for held in waiting.values()] == [1, 2, 3, 4]
+
+
+class Clock:
+    now = 0.0
+
+    def monotonic(self):
+        return self.now
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    monkeypatch.setattr(intake, "time", clock := Clock())
+    return clock
+
+
+def test_keys_that_just_miss_are_shown_within_a_few_readings(folder, caplog):
+    listener = start(folder, scenario())
+    for second in range(1_740_830_400, 1_740_830_409):
+        assert bool(caplog.text) == (second > 1_740_830_402)
+        listener.receive(message("a", {"t": second, "v": 1}))
+        listener.receive(message("b", {"t": second + 0.137, "v": 1}))
+    [warning] = caplog.messages
+    assert "\"2025-03-01T12:00:01.137000\" in b ('plant/b'), 0.137 s apart" in warning
+
+
+def test_keyless_sensors_at_different_rates_get_a_warning_and_their_wait_is_counted(
+    folder, caplog, clock
+):
+    listener = start(folder)
+    for clock.now in range(10):
+        for source in "ab" if clock.now % 2 == 0 else "a":
+            listener.receive(message(source, 1))
+    [warning] = caplog.messages
+    assert "drift apart: 3 readings on 'plant/a' wait for partners" in warning
+    assert listener.figures()["waited"] == {"mean": 2, "max": 4}
+
+
+def test_sensors_in_step_get_no_warning_and_a_retained_message_does_at_once(folder, caplog, clock):
+    listener = start(folder, scenario())
+    for clock.now in range(9):
+        for source in "ab":
+            listener.receive(message(source, {"t": clock.now, "v": 1}))
+    assert not caplog.messages
+    listener.receive(message("a", 1)._replace(retained=True))
+    assert "dropped 1 reading on 'plant/a' so far: retained" in caplog.text
+
+
+def test_a_topic_on_which_nothing_comes_is_named(folder, caplog, clock):
+    listener = start(folder, scenario())
+    for clock.now in range(3):
+        listener.receive(message("a", {"t": clock.now, "v": 1}))
+    assert "nothing has come on 'plant/b'" in caplog.text
+
+
+def test_no_window_closes_while_the_runner_or_the_broker_is_away(folder, clock):
+    window = {"node": "a", "topic": "plant/a", "window": {"every": 10, "take": "sum"}}
+    plan = scenario(streams={"total": {"sources": {"a": window}, "destination": "d"}})
+    start(folder, plan).receive(message("a", 1))
+    clock.now, listener = 100, start(folder, plan)
+    for clock.now in (200, 300):
+        listener.pause()
+        listener.tick()
+        listener.receive(message("a", 1))
+    clock.now += 10
+    listener.tick()
+    assert values(start(folder, plan).admit().queries) == [(3,)]
+
+
+def test_a_readings_log_of_the_first_format_is_resumed(folder):
+    waiting = {"a": {"1": [0.5, [7, None, None]]}, "b": {}}
+    gate = [0.5, {"total": [waiting, {}, {"a": {}, "b": {}}, 1]}, [], 0, {"type": "Passed"}, {}]
+    heard = {"type": "Heard", "at": 1, "readings": [["total", "b", [8, None, None]]]}
+    lines = [{"format": 1}, {"type": "Saved", "session": "old", "gate": gate}, heard]
+    folder.replace(intake.FILE, "".join(f"{json.dumps(line)}\n" for line in lines).encode())
+    assert values(start(folder).admit().queries) == [(7, 8)]

@@ -21,6 +21,7 @@ from headrace.scenario import (
     link_keys,
     load_recorded,
     load_scenario,
+    sources,
     streams,
     topology_section,
     trees,
@@ -53,6 +54,9 @@ def test_the_schema_has_exactly_the_loaders_keys(schema):
         "topology": set(topology_section.KEYS) - {"graph"},  # only a program can give one
         "stream": set(streams.KEYS),
         "source": set(streams.SOURCE_KEYS),
+        "window": set(sources.WINDOW_KEYS),
+        "match": set(streams.MATCH_KEYS),
+        "publish": set(streams.PUBLISH_KEYS),
         "arrivals": set(streams.ARRIVAL_KEYS),
         "bursts": set(streams.BURST_KEYS),
         "stage": set(trees.KEYS),

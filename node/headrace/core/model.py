@@ -13,6 +13,7 @@ from typing import Any, Literal
 
 from headrace.units import SLOTS, Units
 
+FORMULA = "formula"
 RESULT = "result"
 """The name of a stream's final output, and so of the root stage of each of its trees."""
 
@@ -110,6 +111,8 @@ class Stage:
     """Of its output. The roots of one stream's trees all have the same."""
     at: tuple[str, ...] | None = None
     """The sites that may run it, if not all."""
+    formula: str | None = None
+    """An expression over `inputs`. `operation` is then `FORMULA`, and only names it in errors."""
 
 
 Tree = tuple[Stage, ...]

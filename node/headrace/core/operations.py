@@ -1,4 +1,4 @@
-"""The operations that a site can apply to a complete set of packets."""
+"""What is done to data: a site's operations on a complete set of packets, and decoders."""
 
 import operator
 from abc import ABC, abstractmethod
@@ -25,6 +25,16 @@ class Operation(ABC):
     @abstractmethod
     def __call__(self, inputs: Inputs) -> object:
         """The output for one query. An exception becomes that query's `error`."""
+
+
+class Decoder(ABC):
+    """A plug-in that reads the payloads of a topic, where they are neither JSON nor numbers."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def __call__(self, payload: bytes) -> object:
+        """A value, or a record to take `field` and `key` from. An exception drops the reading."""
 
 
 def _arithmetic(combine: Callable[[Value, Value], Value]) -> Callable[[Inputs], Value]:
@@ -59,6 +69,14 @@ OPERATIONS: Mapping[str, Function] = {
     "concat": _concat,
     "join": dict,
 }
+
+
+def function_of(stage: Step, operations: Mapping[str, Function]) -> Function:
+    if stage.formula is None:
+        return operations[stage.operation]
+    from headrace.core.formulas import Formula  # not for every node's process
+
+    return Formula(stage.formula, stage.inputs)
 
 
 def combine(stage: Step, function: Function, operands: Mapping[str, Packet]) -> Packet:

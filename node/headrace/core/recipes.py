@@ -21,6 +21,7 @@ class Step:
     cost: int
     size: int
     at: frozenset[int] | None
+    formula: str | None = None
 
     def allows(self, site: int) -> bool:
         return self.at is None or site in self.at
@@ -38,7 +39,7 @@ class Recipe:
         def step(stage: Stage) -> Step:
             cost, size = in_grains(stage.cost, grains.work), in_grains(stage.size, grains.size)
             at = None if stage.at is None else frozenset(index[site] for site in stage.at)
-            return Step(stage.name, stage.operation, stage.inputs, cost, size, at)
+            return Step(stage.name, stage.operation, stage.inputs, cost, size, at, stage.formula)
 
         sources = tuple(
             (name, index[node], in_grains(stream.sizes.get(name, 1), grains.size))

@@ -10,7 +10,7 @@ from math import inf
 
 from headrace.core.messages import DUMMY, Packet
 from headrace.core.network import Network
-from headrace.core.operations import Function, combine
+from headrace.core.operations import Function, combine, function_of
 from headrace.core.recipes import Step
 
 Job = tuple[int, int, int, int, int]
@@ -135,5 +135,5 @@ class Site:
         stream, tree, number = key
         step = self._trees[stream][tree][number]
         classes = [self._network.class_of[stream, item, self._me] for item in step.inputs]
-        self._stages[key] = step, self._operations[step.operation], classes
+        self._stages[key] = step, function_of(step, self._operations), classes
         return self._stages[key]

@@ -13,11 +13,11 @@ from headrace.core.errors import InputError
 from headrace.core.values import plain
 from headrace.core.window import Batch
 from headrace.live.lines import Lines
-from headrace.live.matching import MatchedQuery
 from headrace.runs import files
 from headrace.runs.checkpoint import shorter_than_left
 from headrace.runs.folder import Folder
 from headrace.scenario import Scenario
+from headrace.scenario.sensors.matching import MatchedQuery
 
 FORMAT = 1
 FILE = files.ADMISSIONS

@@ -45,11 +45,14 @@ class DurableClient(Client):
         """As `serve`, in the session."""
         await self._stay_connected(lambda failure: self._rejoin(listener, failure), give_up_after)
 
-    async def deliver(self, topic: str, payloads: Sequence[bytes]) -> None:
-        """Returns once the broker has them all. After a lost connection all are sent again."""
+    async def deliver(self, messages: Sequence[tuple[str, bytes]]) -> None:
+        """Each is a topic and a payload. Returns once the broker has them all.
+
+        After a lost connection all are sent again.
+        """
 
         def publish(mqtt: aiomqtt.Client) -> Awaitable[object]:
-            return asyncio.gather(*(mqtt.publish(topic, p, 1, timeout=math.inf) for p in payloads))
+            return asyncio.gather(*(mqtt.publish(*own, 1, timeout=math.inf) for own in messages))
 
         await self._insist(publish)
 

@@ -12,8 +12,8 @@ from headrace.core.errors import InputError
 from headrace.core.window import Arrivals
 from headrace.engine.feeds import Pace, ScriptedFeed
 from headrace.live.admissions import Admission
-from headrace.live.gate import topic_sources
 from headrace.live.intake import Intake
+from headrace.live.publishing import Outlets
 from headrace.live.relay import Relay, reach
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import Background
@@ -31,7 +31,11 @@ P = ParamSpec("P")
 
 
 def uses_topics(scenario: Scenario) -> bool:
-    return bool(topic_sources(scenario) or (scenario.live and scenario.live.results))
+    return _has_sensors(scenario) or bool(scenario.outlets)
+
+
+def _has_sensors(scenario: Scenario) -> bool:
+    return any(workload.topics for workload in scenario.workloads.values())
 
 
 def check_live(scenario: Scenario, broker: Broker | None) -> None:
@@ -45,7 +49,7 @@ def check_live(scenario: Scenario, broker: Broker | None) -> None:
         )
     Background(reach(broker)).result()
     policy = scenario.model.policy
-    if topic_sources(scenario) and (policy.threshold or issubclass(policy_class(policy.name), Pi3)):
+    if _has_sensors(scenario) and (policy.threshold or issubclass(policy_class(policy.name), Pi3)):
         log.warning(
             "Warning: policy %s holds results back until later readings come or the run stops. "
             "For prompt results, use the policy planned.",
@@ -73,7 +77,7 @@ class LiveFeed:
         self._slot = 0
         folder.append(files.RESULTS, b"")
         results = folder.path / files.RESULTS
-        self._relay = Relay(self._intake, broker, results, live.results, timeout)
+        self._relay = Relay(self._intake, broker, results, Outlets(scenario), timeout)
         self._background = Background(self._relay.run(stop_wanted))
 
     def seek(self, slot: int) -> None:

@@ -6,16 +6,20 @@ events.
 """
 
 from collections import Counter, OrderedDict, deque
+from math import inf
 from typing import NamedTuple
 
 from msgspec import Struct, convert
 
-from headrace.live.matching import MatchedQuery, Matcher, SavedMatcher
-from headrace.live.payloads import Reading
-from headrace.runs.live_figures import FATES, Fate, LiveFigures
+from headrace.runs.live_figures import FATES, SENSOR_FATES, LiveFigures
 from headrace.scenario import Scenario
-from headrace.scenario.spec import Live, TopicSource
+from headrace.scenario.sensors.matching import MatchedQuery, Matcher, SavedMatcher
+from headrace.scenario.sensors.partners import Limits
+from headrace.scenario.sensors.readings import Fate, Reading
+from headrace.scenario.spec import Live
 
+GRACE_SECONDS = 2.0
+"""How long a window stays open after its end, if no later reading closes it."""
 RECEIPTS = 1024
 """Far more than a broker has under way, and far fewer than the 65,535 numbers that it reuses."""
 
@@ -34,6 +38,15 @@ class Heard(Struct, frozen=True, tag=True):
     readings: list[tuple[str, str, Reading | Fate]]
     """For each stream and source on its topic: the reading, or why there is none."""
     receipt: Receipt | None = None
+    retained: bool = False
+
+
+class Elapsed(Struct, frozen=True, tag=True):
+    """Time has passed without a message, and a window or a choice of partners fell due."""
+
+    at: float
+    is_last: bool = False
+    """No more readings will be taken."""
 
 
 class Passed(Struct, frozen=True, tag=True):
@@ -44,13 +57,16 @@ class Passed(Struct, frozen=True, tag=True):
     closed: int = 0
     """The results and refusals among them that are of live streams."""
     refused_offset: int = 0
+    stamped: int = 0
+    time: str = ""
+    """Results from `offset` to `stamped` are being published, and carry this time."""
 
 
 class NewSession(Struct, frozen=True, tag=True):
     """The broker numbers its messages anew."""
 
 
-GateEvent = Heard | Passed | NewSession
+GateEvent = Heard | Elapsed | Passed | NewSession
 
 
 class SavedGate(NamedTuple):
@@ -62,24 +78,16 @@ class SavedGate(NamedTuple):
     receipts: dict[int, int]
 
 
-def topic_sources(scenario: Scenario) -> dict[tuple[str, str], TopicSource]:
-    """By stream and source."""
-    return {
-        (stream, name): source
-        for stream, workload in scenario.workloads.items()
-        for name, source in workload.data.items()
-        if isinstance(source, TopicSource)
-    }
-
-
 class Gate:
     def __init__(self, scenario: Scenario, live: Live) -> None:
-        self._live = live
+        self._live, limits = live, Limits(live.expire, live.max_waiting)
+        workloads = {name: own for name, own in scenario.workloads.items() if own.topics}
         self.matchers = {
-            stream: Matcher(stream, list(workload.data), live)
-            for stream, workload in scenario.workloads.items()
-            if workload.arrivals is None
+            name: Matcher(name, own, limits, GRACE_SECONDS) for name, own in workloads.items()
         }
+        self._timed = [self.matchers[name] for name, own in workloads.items() if own.is_timed]
+        has_where = any(source.where for own in workloads.values() for source in own.data.values())
+        self._fates = (*FATES, *SENSOR_FATES) if self._timed or has_where else FATES
         self.now = 0.0
         self.ready = deque[MatchedQuery]()
         self.admitted = 0
@@ -90,6 +98,11 @@ class Gate:
     def open(self) -> int:
         return len(self.ready) + self.admitted - self.passed.closed
 
+    @property
+    def due(self) -> float:
+        """When an `Elapsed` would next decide something."""
+        return min((matcher.due for matcher in self._timed), default=inf)
+
     def has_heard(self, receipt: Receipt) -> bool:
         return self._receipts.get(receipt.number) == receipt.checksum
 
@@ -97,10 +110,16 @@ class Gate:
         match event:
             case Heard():
                 self._hear(event)
+            case Elapsed(at, is_last):
+                self.now = at
+                for matcher in self._timed:
+                    self.ready += matcher.advance(at, self._room(), is_last)
             case Passed():
                 self.passed = event
             case NewSession():
                 self._receipts.clear()
+                for matcher in self._timed:
+                    matcher.forget_retained()
 
     def admit(self, count: int) -> None:
         """The oldest ready queries enter the network. This changes no later event's effect."""
@@ -114,16 +133,20 @@ class Gate:
         total = Counter[Fate]()
         unadmitted = Counter(query.stream for query in self.ready)
         for stream, matcher in self.matchers.items():
-            matcher.expire(now)
-            for source, held in matcher.waiting.items():
-                fates = matcher.fates[source].copy()
-                fates["used"] -= unadmitted[stream]
-                fates["leftover"] = unadmitted[stream] + len(held)
-                sources[f"{stream}/{source}"] = {fate: fates[fate] for fate in FATES}
+            matcher.partners.expire(now)
+            for source, counted in matcher.tally.fates.items():
+                fates, unused = counted.copy(), unadmitted[stream] * (source in matcher.starters)
+                fates["used"] -= unused
+                fates["leftover"] = unused + matcher.waiting(source)
+                sources[f"{stream}/{source}"] = {fate: fates[fate] for fate in self._fates}
                 total += fates
         counts: dict[str, object] = {"readings": total.total()}
-        counts |= {fate: total[fate] for fate in FATES}
+        counts |= {fate: total[fate] for fate in self._fates}
         counts |= {"sources": sources, "admitted": self.admitted}
+        waits = [matcher.waits for matcher in self.matchers.values()]
+        if queries := sum(own.queries for own in waits):
+            mean, most = sum(own.total for own in waits) / queries, max(own.most for own in waits)
+            counts["waited"] = {"mean": round(mean, 6), "max": round(most, 6)}
         return convert({**counts, "published": self.passed.published}, LiveFigures)
 
     def save(self) -> SavedGate:
@@ -147,8 +170,9 @@ class Gate:
         for stream, source, reading in heard.readings:
             matcher = self.matchers[stream]
             if isinstance(reading, str):
-                matcher.fates[source][reading] += 1
-            elif query := matcher.offer(
-                source, reading, heard.at, room=self.open < self._live.max_waiting
-            ):
-                self.ready.append(query)
+                matcher.tally.fates[source][reading] += 1
+            else:
+                self.ready += matcher.offer(source, reading, heard.at, self._room(), heard.retained)
+
+    def _room(self) -> int:
+        return self._live.max_waiting - self.open

@@ -3,35 +3,40 @@
 An event is logged before it takes effect, and so before its message is acknowledged. A query
 leaves the gate only after its admission is recorded. The log is a snapshot and the events since,
 and is replaced by a new snapshot when they outweigh it. Time stands still while the runner is
-away, so a reading does not expire while its partner waits at the broker.
+away, so a reading does not expire, nor a window close, while others wait at the broker.
 """
 
 import logging
 import threading
 import time
 import zlib
-from collections import Counter, defaultdict
+from collections import defaultdict
+from functools import partial
 from itertools import islice
 
 from msgspec import Struct
 
 from headrace.core import limits
-from headrace.core.errors import InputError
+from headrace.core.errors import CRASHES, InputError
+from headrace.core.values import Value, plain
 from headrace.live.admissions import Admission, Admissions
 from headrace.live.durable_client import Envelope
-from headrace.live.gate import Gate, GateEvent, Heard, NewSession, Receipt, SavedGate, topic_sources
+from headrace.live.gate import Elapsed, Gate, GateEvent, Heard, NewSession, Receipt, SavedGate
 from headrace.live.lines import Lines
-from headrace.live.payloads import Reading, read_payload
+from headrace.live.notices import Notices, Tenfold
+from headrace.live.payloads import read_payload
 from headrace.mqtt.client import fresh_identifier
+from headrace.policies import registry
 from headrace.runs import files
 from headrace.runs.folder import Folder
-from headrace.runs.live_figures import DROPPED, Fate, LiveFigures
+from headrace.runs.live_figures import LiveFigures
 from headrace.scenario import Scenario
+from headrace.scenario.sensors.readings import Fate, Reading
 from headrace.scenario.spec import Live
 
 log = logging.getLogger(__name__)
 
-FORMAT = 1
+FORMAT = 2
 FILE = f"{files.RECOVERY}/readings"
 SLACK_BYTES = 2**18
 """The events may take this much more than the snapshot before them."""
@@ -50,7 +55,16 @@ class Intake:
         self.session = fresh_identifier()
         self.messages = 0
         """How many this process has heard."""
-        self._sources = topic_sources(scenario)
+        self._sources = {
+            (stream, name): source
+            for stream, workload in scenario.workloads.items()
+            for name, source in workload.topics.items()
+        }
+        losses = Tenfold()
+        self._notices = {
+            stream: Notices(stream, scenario.workloads[stream], matcher, losses)
+            for stream, matcher in self.gate.matchers.items()
+        }
         self._readers: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for reader, source in self._sources.items():
             self._readers[source.topic].append(reader)
@@ -64,8 +78,8 @@ class Intake:
         else:
             self.gate.admitted = self.admissions.queries
         self._room = self._compact()
-        self._epoch = time.monotonic() - self.gate.now
-        self._told = Counter[tuple[str, str, Fate]]()
+        self._epoch: float | None = None
+        """What `time.monotonic` was at the gate's time 0, once time runs."""
 
     def receive(self, envelope: Envelope) -> None:
         readers = self._readers.get(envelope.topic)
@@ -77,10 +91,20 @@ class Intake:
         if receipt and envelope.resent and self.gate.has_heard(receipt):
             return  # logged already: it was the acknowledgement that got lost
         readings = [(*reader, self._read(reader, envelope)) for reader in readers]
-        self.commit(Heard(self._now(), readings, receipt))
-        for reader in readers:
-            for fate in ("expired", "refused"):
-                self._warn(reader, fate, self.gate.matchers[reader[0]].fates[reader[1]][fate])
+        self.commit(Heard(now := self._now(), readings, receipt, envelope.retained))
+        for stream in dict(readers):
+            self._notices[stream].tell(now)
+
+    def tick(self, is_last: bool = False) -> None:
+        """Call it often while the broker is there. `is_last`: no more readings will be taken."""
+        if self.gate.due <= (now := self._now()) or is_last:
+            self.commit(Elapsed(now, is_last))
+            for notices in self._notices.values():
+                notices.tell(now, is_last)
+
+    def pause(self) -> None:
+        """Time stands still from the last event until the next call that needs it."""
+        self._epoch = None
 
     def begin_session(self) -> None:
         if self._had_session and self.topics and not self.admissions.ended:
@@ -107,24 +131,24 @@ class Intake:
             return self.gate.figures(self._now())
 
     def _now(self) -> float:
-        return time.monotonic() - self._epoch
+        if self._epoch is None:
+            self._epoch = time.monotonic() - self.gate.now
+        return max(self.gate.now, time.monotonic() - self._epoch)
 
     def _read(self, reader: tuple[str, str], envelope: Envelope) -> Reading | Fate:
-        if envelope.retained:
+        (stream, name), source = reader, self._sources[reader]
+        if envelope.retained and not source.hold:
             return "retained"  # of unknown age, and sent again at each subscription
         try:
-            return read_payload(envelope.payload, self._sources[reader])
+            decode = partial(_decoded, source.decoder) if source.decoder else None
+            if (reading := read_payload(envelope.payload, source, decode)) is None:
+                return "filtered"
+            if cause := self.gate.matchers[stream].unfit(name, reading):
+                raise ValueError(cause)
         except ValueError as error:
-            count = self.gate.matchers[reader[0]].fates[reader[1]]["invalid"] + 1
-            self._warn(reader, "invalid", count, f" The last, {envelope.payload[:40]!r}: {error}.")
+            self._notices[stream].last_invalid[name] = f"{envelope.payload[:40]!r}: {error}"
             return "invalid"
-
-    def _warn(self, reader: tuple[str, str], fate: Fate, count: int, detail: str = "") -> None:
-        """Tells of the first loss of each kind, and again whenever there are ten times as many."""
-        if count and count >= 10 * self._told[*reader, fate]:
-            self._told[*reader, fate] = count
-            readings = f"{count:,} reading{'s' * (count > 1)} on {self._sources[reader].topic!r}"
-            log.warning("Warning: dropped %s so far: %s.%s", readings, DROPPED[fate], detail)
+        return reading
 
     def _compact(self) -> int:
         """Gives the bytes that may be added before the next time."""
@@ -152,3 +176,10 @@ class Intake:
         if not 0 <= since_snapshot <= len(self.gate.ready):
             raise misfit
         self.gate.admit(since_snapshot)
+
+
+def _decoded(decoder: str, payload: bytes) -> Value:
+    try:
+        return plain(registry.decoder(decoder)(payload))
+    except CRASHES as error:  # one bad payload must not end the run, whatever it provokes
+        raise ValueError(f"{decoder}: {type(error).__name__}: {str(error)!r:.200}") from None

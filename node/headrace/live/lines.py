@@ -38,10 +38,10 @@ class Lines(Generic[Item]):
         return len(line)
 
     def recover(self) -> Iterator[Item]:
-        """The records. A torn last one is cut off when it is reached."""
+        """The records, which an earlier version may have written. A torn last one is cut off."""
         with file_errors(self.path), self.path.open("rb") as file:
             header = file.readline()
-            if (found := self._decode(header, 1, _Header).format) != self._version:
+            if not 1 <= (found := self._decode(header, 1, _Header).format) <= self._version:
                 raise InputError(f"{self.path}: format {found} is not one of this Headrace")
             for number, line in enumerate(file, 2):
                 if line.endswith(b"\n"):

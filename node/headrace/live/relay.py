@@ -8,16 +8,20 @@ resumed run writes the same bytes again, and publishing goes on when the file pa
 import asyncio
 import logging
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from datetime import UTC, datetime
+from io import BytesIO
 from pathlib import Path
+from typing import Any
 
 import orjson
+from msgspec.structs import replace
 
 from headrace.core.errors import RunError, file_errors
 from headrace.live.durable_client import DurableClient
-from headrace.live.gate import Passed
 from headrace.live.intake import Intake
+from headrace.live.publishing import Outlets, stamped_line
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
 from headrace.mqtt.client import Client
@@ -42,13 +46,14 @@ class Relay:
     """Its events are how other threads talk to it."""
 
     def __init__(
-        self, intake: Intake, broker: Broker, results: Path, topic: str | None, timeout: float
+        self, intake: Intake, broker: Broker, results: Path, outlets: Outlets, timeout: float
     ) -> None:
         self.deaf = threading.Event()
         """Set by the relay: no more readings will be taken."""
         self.finishing = threading.Event()
         """Set by the feed: every result is in the file."""
-        self._intake, self._results, self._topic, self._timeout = intake, results, topic, timeout
+        self._intake, self._results = intake, results
+        self._outlets, self._timeout = outlets, timeout
         self._refused = results.with_name(files.REFUSED)
         topics = [] if intake.admissions.ended else intake.topics
         self._client = DurableClient(broker, intake.session, topics)
@@ -69,6 +74,10 @@ class Relay:
             if self._client.connected.is_set() != was_connected:
                 was_connected = not was_connected
                 self._announce(was_connected)
+            if was_connected:
+                intake.tick()
+            else:
+                intake.pause()
             await asyncio.sleep(POLL_SECONDS)
         if stop_wanted():
             log.warning("Stopping: the queries under way are delivered first. Ctrl-C interrupts.")
@@ -76,6 +85,8 @@ class Relay:
             with suppress(TimeoutError):
                 async with asyncio.timeout(self._timeout):
                     await self._hear_out()
+        if intake.topics and not intake.admissions.ended:
+            intake.tick(is_last=True)
         self.deaf.set()
         while True:
             reached, finishing = intake.gate.passed, self.finishing.is_set()
@@ -89,9 +100,9 @@ class Relay:
         if not connected:
             log.warning("Lost the broker at %s; reconnecting.", url)
             return
-        more = f" and {len(topics) - 5} more" if len(topics) > 5 else ""
-        heard = f"Listening to {', '.join(map(repr, topics[:5]))}{more}" if topics else "Connected"
-        told = f" Results go to {self._topic!r}." if self._topic else ""
+        heard = f"Listening to {_some(topics)}" if topics else "Connected"
+        outlets = list(dict.fromkeys(self._outlets.topics.values()))
+        told = f" Results go to {_some(outlets)}." if outlets else ""
         log.warning("%s at %s.%s Ctrl-C stops the run.", heard, url, told)
 
     async def _hear_out(self) -> None:
@@ -117,35 +128,57 @@ class Relay:
         gate = self._intake.gate
         while True:
             finishing = self.finishing.is_set()  # asked first, so that no line is missed
-            lines = _lines_from(self._results, gate.passed.offset)
+            lines = _lines_from(self._results, gate.passed.offset, gate.passed.stamped)
             refusals = []
             if self._refused.exists():
                 refusals = _lines_from(self._refused, gate.passed.refused_offset)
             if not lines and finishing:
                 return
-            if lines and self._topic:
-                await self._client.deliver(self._topic, [line.rstrip() for line in lines])
             if lines or refusals:
-                self._intake.commit(self._past(lines, refusals))
+                await self._pass(lines, refusals)
             await asyncio.sleep(0 if lines or refusals else POLL_SECONDS)
 
-    def _past(self, lines: list[bytes], refusals: list[bytes]) -> Passed:
-        before = self._intake.gate.passed
-        return Passed(
-            before.offset + sum(map(len, lines)),
-            before.published + (len(lines) if self._topic else 0),
-            before.closed + self._live(self._results, lines) + self._live(self._refused, refusals),
-            before.refused_offset + sum(map(len, refusals)),
+    async def _pass(self, lines: list[bytes], refusals: list[bytes]) -> None:
+        """The time is logged before it is sent, so that a repeat after a crash has the same."""
+        gate, results = self._intake.gate, _parsed(self._results, lines)
+        end = gate.passed.offset + sum(map(len, lines))
+        topics = list(map(self._outlets.topic_for, results))
+        if any(topics) and gate.passed.stamped <= gate.passed.offset:
+            now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+            self._intake.commit(replace(gate.passed, stamped=end, time=now))
+        before, routed = gate.passed, zip(topics, lines, strict=True)
+        if messages := [(to, stamped_line(line, before.time)) for to, line in routed if to]:
+            await self._client.deliver(messages)
+        closed = [*results, *_parsed(self._refused, refusals)]
+        self._intake.commit(
+            replace(
+                before,
+                offset=end,
+                published=before.published + len(messages),
+                closed=before.closed + sum(own["stream"] in gate.matchers for own in closed),
+                refused_offset=before.refused_offset + sum(map(len, refusals)),
+            )
         )
 
-    def _live(self, path: Path, lines: list[bytes]) -> int:
-        try:
-            return sum(orjson.loads(line)["stream"] in self._intake.gate.matchers for line in lines)
-        except (ValueError, LookupError, TypeError):
-            raise RunError(f"{path}: the file is not as the run wrote it") from None
+
+def _some(topics: Sequence[str]) -> str:
+    more = f" and {len(topics) - 5} more" if len(topics) > 5 else ""
+    return ", ".join(map(repr, topics[:5])) + more
 
 
-def _lines_from(path: Path, offset: int) -> list[bytes]:
+def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:
+    try:
+        records = [orjson.loads(line) for line in lines]
+        if all(isinstance(record["stream"], str) for record in records):
+            return records
+    except (ValueError, LookupError, TypeError):
+        pass
+    raise RunError(f"{path}: the file is not as the run wrote it")
+
+
+def _lines_from(path: Path, offset: int, end: int = 0) -> list[bytes]:
+    """Some whole lines. They stop at `end`, if that lies ahead."""
     with file_errors(path, kind=RunError), path.open("rb") as file:
         file.seek(offset)
-        return [line for line in file.readlines(BATCH_BYTES) if line.endswith(b"\n")]
+        lines = BytesIO(file.read(end - offset)) if end > offset else file.readlines(BATCH_BYTES)
+        return [line for line in lines if line.endswith(b"\n")]

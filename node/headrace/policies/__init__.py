@@ -2,7 +2,7 @@
 
 from headrace.core.messages import Advert, Packet, Plan
 from headrace.core.model import Model
-from headrace.core.operations import Inputs, Operation
+from headrace.core.operations import Decoder, Inputs, Operation
 from headrace.core.policy import Move, Policy
 from headrace.core.radio import Medium, Scheduler
 from headrace.core.randomness import Dice
@@ -18,6 +18,7 @@ from headrace.policies.steered import SiteTerms, Steered
 __all__ = [
     "Advert",
     "Biased",
+    "Decoder",
     "Dice",
     "Fifo",
     "Inputs",

@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any
 
 from headrace.core import limits
 from headrace.core.errors import CRASHES, InputError, file_errors
-from headrace.core.operations import Operation
+from headrace.core.operations import Decoder, Operation
 from headrace.core.policy import Policy
 from headrace.core.radio import Scheduler
 
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 def classes_in(path: Path) -> list[type[Any]]:
-    """Runs the file, and gives the policies, operations and schedulers that it defines."""
+    """Runs the file, and gives the plug-in classes that it defines."""
     module = ModuleType(f"headrace_plugin_{sha256(bytes(path.resolve())).hexdigest()[:16]}")
     module.__file__ = str(path)
     source = _read(path)
@@ -37,13 +37,13 @@ def classes_in(path: Path) -> list[type[Any]]:
         found
         for found in vars(module).values()
         if isinstance(found, type)
-        and issubclass(found, Policy | Operation | Scheduler)
+        and issubclass(found, Policy | Operation | Scheduler | Decoder)
         and found.__module__ == module.__name__
     )
     bases = {base for found in defined for base in found.__mro__[1:]}
     classes = [found for found in defined if "name" in vars(found) or found not in bases]
     if not classes:
-        kinds = "headrace.policies.Policy, Operation or Scheduler"
+        kinds = "headrace.policies.Policy, Operation, Scheduler or Decoder"
         raise InputError(f"{path}: defines no subclass of {kinds}")
     for found in classes:
         _verify(found, place_of(found, path))

@@ -1,4 +1,4 @@
-"""Finds policies, operations and schedulers by name: built in, loaded from a file, or installed."""
+"""Finds policies and the other kinds of plug-in by name: built in, from a file, or installed."""
 
 import os
 from collections.abc import Iterable
@@ -10,7 +10,7 @@ from headrace.core.errors import CRASHES, InputError, PolicyError, crash_report
 from headrace.core.group import Group
 from headrace.core.model import GREEDY, MAX_WEIGHT, Model
 from headrace.core.network import Network
-from headrace.core.operations import OPERATIONS, Function, Operation
+from headrace.core.operations import OPERATIONS, Decoder, Function, Operation
 from headrace.core.policy import Policy, unsupported
 from headrace.core.radio import Scheduler
 from headrace.policies import plugins
@@ -23,12 +23,14 @@ from headrace.text import suggestion
 POLICY_GROUP = "headrace.policies"
 OPERATION_GROUP = "headrace.operations"
 SCHEDULER_GROUP = "headrace.schedulers"
+DECODER_GROUP = "headrace.decoders"
 
 _policies: dict[str, type[Policy]] = {
     policy.name: policy for policy in (Pi1, Pi2, Pi3, Pi3Bar, Biased, Planned, Static)
 }
 _operations: dict[str, Function] = dict(OPERATIONS)
 _schedulers: dict[str, Scheduler] = {}
+_decoders: dict[str, Decoder] = {}
 _files: dict[Path, str] = {}
 
 
@@ -41,6 +43,7 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
         Policy: _policies,
         Operation: _operations,
         Scheduler: _schedulers,
+        Decoder: _decoders,
     }
     new: dict[tuple[type, str], Any] = {}
     for found in plugins.classes_in(path):
@@ -97,6 +100,13 @@ def operation(name: str) -> Function:
     return _operations[name]
 
 
+def decoder(name: str) -> Decoder:
+    if name not in _decoders:
+        _require(name, "decoder", list(_decoders | plugins.installed(DECODER_GROUP)))
+        _decoders[name] = plugins.installed_instance(DECODER_GROUP, name, Decoder)
+    return _decoders[name]
+
+
 def scheduler(name: str) -> Scheduler:
     """One that runs at the dispatcher: any but `GREEDY`."""
     if name == MAX_WEIGHT:
@@ -119,13 +129,14 @@ def build_group(
     policy = policy or policy_class(model.policy.name)
     if cause := unsupported(policy, model):  # a worker's copy of a plug-in may be older
         raise PolicyError(cause)
-    names = {stage.operation for stream in model.streams for stage in stream.stages()}
-    operations = {name: operation(name) for name in names}
+    stages = (stage for stream in model.streams for stage in stream.stages())
+    operations = {s.operation: operation(s.operation) for s in stages if s.formula is None}
     central = [channel.scheduler for channel in network.channels if channel.is_central]
     return Group(network, members, policy, operations, {name: scheduler(name) for name in central})
 
 
 def _require(name: str, kind: str, known: list[str]) -> None:
     if name not in known:
-        advice = f" Choose from {', '.join(known)}, or load your own with --plugin FILE"
+        choice = f" Choose from {', '.join(known)}, or load" if known else " Load"
+        advice = f"{choice} your own with --plugin FILE"
         raise InputError(f'no {kind} "{name}".{suggestion(name, known) or advice}')

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from headrace.core.errors import InputError
 from headrace.runs.files import Refusal, Result
-from headrace.runs.live_figures import admitted_counts
+from headrace.runs.live_figures import admitted
 from headrace.runs.reader import Run
 from headrace.runs.sinks import MemorySink
 from headrace.runs.sums import Sums
@@ -64,10 +64,10 @@ def _births(run: Recording) -> Iterator[Sequence[int]]:
     if len(workloads) == 1:
         return ([row.arrivals] for row in run.slots())
     is_live = not all(workload.arrivals for workload in workloads.values())
-    admitted: Iterator[Counter[str]] = repeat(Counter())
+    counts: Iterator[Counter[str]] = repeat(Counter())
     if is_live and isinstance(run, Run):
-        admitted = admitted_counts(run.path)
+        counts = (Counter(query["stream"] for query in slot) for slot in admitted(run.path))
     return (
         [batch.count + live[name] for name, batch in zip(workloads, batches, strict=True)]
-        for batches, live in zip(arrivals(run.scenario), admitted, strict=False)
+        for batches, live in zip(arrivals(run.scenario), counts, strict=False)
     )

@@ -167,11 +167,11 @@ def _batches(model: Model, stream: str, workload: Workload) -> Iterator[Batch]:
     if workload.arrivals is None:
         return repeat(Batch(0))
     wanted = counts(model, stream, workload.arrivals)
-    return _from_files(wanted, workload.files) if workload.files else map(_seeded, wanted)
+    return _from_files(wanted, workload) if workload.files else map(_seeded, wanted)
 
 
-def _from_files(wanted: Iterator[int], files: Mapping[str, FileSource]) -> Iterator[Batch]:
-    rows = queries(tuple(files.values()))
+def _from_files(wanted: Iterator[int], workload: Workload) -> Iterator[Batch]:
+    rows, files = queries(workload), workload.files
     keyed = any(source.key for source in files.values())
     nothing = [()] * (len(files) + 1)
     for count in wanted:

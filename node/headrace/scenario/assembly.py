@@ -16,7 +16,7 @@ from headrace.scenario.feasibility import check_feasible
 from headrace.scenario.fields import Field, Record
 from headrace.scenario.quantities import Quantities, read_slot, wall_time
 from headrace.scenario.sources import read_topic
-from headrace.scenario.spec import Live, ScenarioSpec, TopicSource, Workload
+from headrace.scenario.spec import Live, ScenarioSpec, Workload
 from headrace.scenario.streams import StreamReader
 from headrace.scenario.topology_section import TopologySection, read_topology_section
 from headrace.scenario.trees import Surroundings
@@ -68,7 +68,8 @@ def assemble(
     )
     reader = StreamReader(around, recorded)
     model, workloads = _model(top, reader, cpus, channels)
-    live = _live(top, workloads, quantities)
+    live = _live(top, workloads, quantities, recorded)
+    _check_outlets(top, workloads, live)
     slots = quantities.slots(top["slots"], 1) if "slots" in top else None
     if slots is None and all(workload.arrivals for workload in workloads.values()):
         slots = slots_of_data(top, model, workloads, reader.rows)
@@ -214,19 +215,34 @@ def _check_policy(model: Model, record: Record) -> None:
         raise UnsuitedPolicyError(str(error), refusal)
 
 
-def _live(top: Record, workloads: dict[str, Workload], quantities: Quantities) -> Live | None:
-    data = (source for workload in workloads.values() for source in workload.data.values())
-    topics = {source.topic for source in data if isinstance(source, TopicSource)}
+def _live(
+    top: Record, workloads: dict[str, Workload], quantities: Quantities, recorded: bool
+) -> Live | None:
+    """Results from files alone are published as fast as they come, unless `live` sets a pace."""
     pace = float(quantities.slot or Live.pace)
     if "live" not in top:
-        return Live(pace) if topics else None
+        if any(workload.topics for workload in workloads.values()):
+            return Live(pace)
+        return Live(0) if any(workload.publish for workload in workloads.values()) else None
     record = top["live"].record(LIVE_KEYS)
-    results = read_topic(record["results"], False) if "results" in record else None
-    if results in topics:
-        raise record["results"].error("a source reads this topic, so results would feed back")
+    results = read_topic(record["results"], recorded) if "results" in record else None
     return Live(
         pace=wall_time(record["pace"], 0) if "pace" in record else pace,
         expire=wall_time(record["expire"], 0.001) if "expire" in record else Live.expire,
         max_waiting=record.whole("max_waiting", Live.max_waiting, 1, limits.CAPACITY),
         results=results,
     )
+
+
+def _check_outlets(top: Record, workloads: dict[str, Workload], live: Live | None) -> None:
+    read = {source.topic for own in workloads.values() for source in own.topics.values()}
+    feeds_back = "a source reads this topic, so results would feed back"
+    if live and live.results in read:
+        raise top["live"].pairs()["results"].error(feeds_back)
+    for name, stream in top["streams"].pairs().items():
+        if not (publish := workloads[name].publish):
+            continue
+        if publish.topic in read:
+            raise stream.pairs()["publish"].error(feeds_back)
+        if not (publish.topic or (live and live.results)):
+            raise stream.pairs()["publish"].error("give it a `topic`, or set `live.results`")

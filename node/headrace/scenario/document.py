@@ -90,7 +90,13 @@ def to_python(entry: Entry) -> object:
     return entry.value
 
 
-_SHORT_FOR = {"policy": "name", "operation": "op", "bursts": "rate"}
+_SHORT_FOR = {
+    "policy": "name",
+    "operation": "op",
+    "bursts": "rate",
+    "window": "every",
+    "publish": "topic",
+}
 """`policy: pi3` is short for `policy: {name: pi3}`, and so on."""
 
 

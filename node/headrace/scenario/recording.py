@@ -145,6 +145,8 @@ def _stream(stream: Stream, workload: Workload, units: Units) -> dict[str, Any]:
         "arrivals": process and written_arrivals(process, process.rate),
         **({"weight": stream.weight} if stream.weight != 1 else {}),
         **({"deadline": stream.deadline} if stream.deadline else {}),
+        **({} if workload.within is None else {"match": {"within": workload.within}}),
+        **({"publish": asdict(workload.publish)} if workload.publish else {}),
     }
 
 
@@ -159,7 +161,8 @@ def _tree(tree: Tree, units: Units) -> dict[str, Any]:
     written: dict[str, dict[str, Any]] = {}
     for stage in tree:
         written[stage.name] = {
-            "op": stage.operation,
+            **({"formula": stage.formula} if stage.formula else {"op": stage.operation}),
+            **({"name": stage.name} if stage.name.isidentifier() and stage != tree[-1] else {}),
             "cost": _with_unit(stage.cost, "s", units.slot or 1) if units.timed else stage.cost,
             **_size(stage.size, units),
             **({"at": list(stage.at)} if stage.at else {}),

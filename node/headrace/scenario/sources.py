@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from headrace.core import limits
+from headrace.policies import registry
 from headrace.scenario.fields import Field, Record, keys_of
 from headrace.scenario.quantities import wall_time
 from headrace.scenario.spec import FileSource, Key, SourceWindow, TopicSource
@@ -30,6 +31,9 @@ def read_source(record: Record, recorded: bool) -> FileSource | TopicSource:
     if record.kind(_KINDS, PLACE_KEYS) == "file":
         return read_file(record, recorded)
     topic = read_topic(record["topic"], recorded)
+    if "decoder" in record and not recorded:
+        with record["decoder"].blamed():
+            registry.decoder(record["decoder"].text())
     source = TopicSource(topic, record.text("field"), _key(record), record.text("decoder"))
     return _as_sensor(source, record)
 
@@ -72,7 +76,7 @@ def _as_sensor(source: Source, record: Record) -> Source:
         source,
         where=tuple((own.checked(name), _one_or_more(own)) for name, own in where.items()),
         missing=_one_or_more(record["missing"]) if "missing" in record else (),
-        type=kind and kind.among(kind.text(), ("text", "number"), "type"),
+        type=kind.among(kind.text(), ("text", "number"), "type") if kind else None,
         hold="hold" in record and record["hold"].flag(),
         window=_window(record["window"]) if "window" in record else None,
     )

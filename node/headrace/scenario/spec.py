@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Protocol
+from typing import ClassVar, Protocol
 
 from headrace.core import limits
 from headrace.core.model import Model
@@ -79,7 +79,9 @@ class Publish:
     topic: str | None = None
     """None stands for `Live.results`."""
     when: str | None = None
-    """A formula over `value`."""
+    """A formula over `NAMES`."""
+
+    NAMES: ClassVar = ("value",)
 
 
 @dataclass(frozen=True)
@@ -97,6 +99,15 @@ class Workload:
     @property
     def files(self) -> dict[str, FileSource]:
         return {name: data for name, data in self.data.items() if isinstance(data, FileSource)}
+
+    @property
+    def topics(self) -> dict[str, TopicSource]:
+        return {name: data for name, data in self.data.items() if isinstance(data, TopicSource)}
+
+    @property
+    def is_timed(self) -> bool:
+        """Whether its readings need more than equal keys or their order to make queries."""
+        return self.within is not None or any(d.hold or d.window for d in self.data.values())
 
 
 @dataclass(frozen=True)
@@ -139,6 +150,13 @@ class ScenarioSpec:
     def is_live(self) -> bool:
         """Whether it runs in real time."""
         return bool(self.live) or not all(own.arrivals for own in self.workloads.values())
+
+    @property
+    def outlets(self) -> dict[str, str]:
+        """The topic of each stream whose results are published."""
+        common = self.live and self.live.results
+        own = {name: w.publish and w.publish.topic for name, w in self.workloads.items()}
+        return {name: topic for name in own if (topic := own[name] or common)}
 
     def drain_limit(self, start: int) -> int:
         """The most slots that a drain may take which begins with slot `start`."""

@@ -8,12 +8,22 @@ from headrace.scenario.arrivals import BY_RATE, Bernoulli, Bursts, FileCounts
 from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import survey
 from headrace.scenario.fields import Field, Record, keys_of
-from headrace.scenario.sources import COLUMN_KEYS, PLACE_KEYS, SOURCE_KEYS, read_file, read_source
-from headrace.scenario.spec import ArrivalProcess, FileSource, TopicSource, Workload
-from headrace.scenario.trees import Surroundings, read_trees
+from headrace.scenario.quantities import wall_time
+from headrace.scenario.sources import (
+    COLUMN_KEYS,
+    PLACE_KEYS,
+    SOURCE_KEYS,
+    read_file,
+    read_source,
+    read_topic,
+)
+from headrace.scenario.spec import ArrivalProcess, FileSource, Publish, TopicSource, Workload
+from headrace.scenario.trees import Surroundings, read_formula, read_trees
 from headrace.text import quoted
 
-KEYS = ("sources", "operation", "destination", "arrivals", "weight", "deadline")
+KEYS = ("sources", "operation", "destination", "arrivals", "weight", "deadline", "match", "publish")
+MATCH_KEYS = ("within",)
+PUBLISH_KEYS = ("topic", "when")
 _ARRIVAL_KINDS = {**dict.fromkeys([*BY_RATE, "bursts"], ()), "file": (*COLUMN_KEYS, "rate")}
 ARRIVAL_KEYS = keys_of(_ARRIVAL_KINDS)
 BURST_KEYS = ("rate", "on", "off")
@@ -51,7 +61,8 @@ class StreamReader:
         deadline = slots(record["deadline"], 1) if "deadline" in record else None
         stream = Stream(name, nodes, trees, end, sizes, weight, deadline)
         _check_alike(data, sources)
-        workload = Workload(self._arrivals(record, data), data)
+        publish = self._publish(record["publish"]) if "publish" in record else None
+        workload = Workload(self._arrivals(record, data), data, _within(record, data), publish)
         if workload.files and not self.recorded:
             self._survey(name, workload, sources)
         return stream, workload
@@ -61,10 +72,17 @@ class StreamReader:
             return ()
         return read_trees(record["operation"], sources, self.around)
 
+    def _publish(self, place: Field) -> Publish:
+        record = place.record(PUBLISH_KEYS, short_for="topic")
+        return Publish(
+            read_topic(record["topic"], self.recorded) if "topic" in record else None,
+            read_formula(record["when"], Publish.NAMES) if "when" in record else None,
+        )
+
     def _survey(self, name: str, workload: Workload, places: dict[str, Field]) -> None:
         files = tuple(workload.files.values())
         blame = dict(zip(files, (places[source] for source in workload.files), strict=True))
-        found = survey(files, lambda source: blame[source].blamed())
+        found = survey(workload, lambda source: blame[source].blamed())
         self.rows[name] = found.queries
         self.notes += found.notes
 
@@ -120,12 +138,27 @@ def _check_name(name: str, place: Field) -> None:
         raise place.error(cause)
 
 
+def _within(stream: Record, data: dict[str, FileSource | TopicSource]) -> float | None:
+    if "match" not in stream:
+        return None
+    place = stream["match"].record(MATCH_KEYS)["within"]
+    starters = [source for source in data.values() if not source.hold]
+    if not starters:
+        raise place.error("there is nothing to match: no source has a `file` or a `topic`")
+    if isinstance(starters[0], FileSource) and starters[0].key is None:
+        raise place.error("the rows of a file need a `key` that gives their time")
+    return wall_time(place, 0)
+
+
 def _check_alike(data: dict[str, FileSource | TopicSource], places: dict[str, Field]) -> None:
-    """The sources of one stream must have one way to pair their data."""
-    first = next(iter(data), "")
+    """The sources of one stream must have one way to pair their data. A held one needs no key."""
+    first = next((name for name, source in data.items() if not source.hold), None)
     for name, source in data.items():
+        if first is None:
+            raise places[name].error("a held source starts no query, and here all are held")
         if type(source) is not type(data[first]):
             raise places[name].error("a stream cannot have both files and topics as sources")
-        if (source.key is None) != (data[first].key is None):
+        is_free = source.hold and (source.key is None or isinstance(source, TopicSource))
+        if (source.key is None) != (data[first].key is None) and not is_free:
             cause = f'only one of {quoted(first)} and {quoted(name)} has a "key"; give both one'
             raise places[name].error(cause)

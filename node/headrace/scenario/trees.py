@@ -1,11 +1,11 @@
 """A stream's `operation`: one name, a tree of operations, or `one_of` several trees."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 
 from headrace.core import limits
-from headrace.core.model import RESULT, Amount, Stage, Tree
+from headrace.core.model import FORMULA, RESULT, Amount, Stage, Tree
 from headrace.scenario.fields import Field, Record
 from headrace.scenario.quantities import Quantities
 from headrace.scenario.topology_section import TopologySection
@@ -13,7 +13,7 @@ from headrace.text import quoted
 
 _MISSING = 'the key "{}" is missing. The {} have units, so it has no default: write as in `{}`'
 
-KEYS = ("op", "cost", "size", "at", "of")
+KEYS = ("op", "formula", "name", "cost", "size", "at", "of")
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class _TreeReader:
         self.sources = sources
         self.around = around
         self.numbers: Counter[str] = Counter()
+        self.names = {RESULT}
         self.used: set[str] = set()
 
     def tree(self, field: Field) -> Tree:
@@ -83,23 +84,38 @@ class _TreeReader:
         if depth > limits.TREE_DEPTH:
             raise field.error(f"the tree is more than {limits.TREE_DEPTH} operations deep")
         record = field.record(KEYS, short_for="op")
+        operation = self.operation(record)
+        cost, size = self.around.cost(record), self.around.size(record)
+        at = self.around.sites(record["at"]) if "at" in record else None
+        stages, inputs = [], []
+        if depth == 1 and "of" not in record:
+            self.used.update(inputs := list(self.sources))
+        else:
+            for operand in record["of"].items("a list of sources and operations", limits.SOURCES):
+                if operand.is_mapping:
+                    stages += self.stages(operand, depth + 1)
+                inputs.append(stages[-1].name if operand.is_mapping else self.source(operand))
+            if not inputs:
+                raise record["of"].expected("at least one input")
+        if depth == 1 and "name" in record:
+            raise record["name"].error(f'the last operation gives the "{RESULT}", and has no name')
+        name = RESULT if depth == 1 else self.name(record, operation)
+        formula = None
+        if "formula" in record:
+            if unnamed := [own for own in stages if own.name in inputs and "#" in own.name]:
+                cause = f"a formula names its inputs, so give `{unnamed[0].operation}` a `name`"
+                raise record["of"].error(cause)
+            formula = read_formula(record["formula"], inputs)
+        return [*stages, Stage(name, operation, tuple(inputs), cost, size, at, formula)]
+
+    def operation(self, record: Record) -> str:
+        if "formula" in record:
+            record.kind({"formula": (), "op": ()}, KEYS[2:])
+            return FORMULA
         operation = record["op"].text("an operation's name")
         with record["op"].blamed():
             self.around.verify(operation)
-        cost, size = self.around.cost(record), self.around.size(record)
-        at = self.around.sites(record["at"]) if "at" in record else None
-        if depth == 1 and "of" not in record:
-            self.used.update(self.sources)
-            return [Stage(RESULT, operation, tuple(self.sources), cost, size, at)]
-        stages, inputs = [], []
-        for operand in record["of"].items("a list of sources and operations", limits.SOURCES):
-            if operand.is_mapping:
-                stages += self.stages(operand, depth + 1)
-            inputs.append(stages[-1].name if operand.is_mapping else self.source(operand))
-        if not inputs:
-            raise record["of"].expected("at least one input")
-        name = RESULT if depth == 1 else self.name(field, operation)
-        return [*stages, Stage(name, operation, tuple(inputs), cost, size, at)]
+        return operation
 
     def source(self, field: Field) -> str:
         name = field.among(field.text("a source's name"), self.sources, "source", "this stream")
@@ -108,9 +124,29 @@ class _TreeReader:
         self.used.add(name)
         return name
 
-    def name(self, field: Field, operation: str) -> str:
-        self.numbers[operation] += 1
-        name = f"{operation}#{self.numbers[operation]}"
+    def name(self, record: Record, operation: str) -> str:
+        if field := record.get("name"):
+            if not (name := field.text()).isidentifier():
+                raise field.expected("a name of letters, digits and _")
+        else:
+            self.numbers[operation] += 1
+            name = f"{operation}#{self.numbers[operation]}"
         if name in self.sources:
-            raise field.error(f"this stage is named {quoted(name)}, as a source is. Rename that")
+            cause = f"this stage is named {quoted(name)}, as a source is. Rename that"
+            raise record.field.error(cause)
+        if name in self.names:
+            raise record.field.error(f"the name {quoted(name)} is taken in this stream")
+        self.names.add(name)
         return name
+
+
+def read_formula(field: Field, names: Collection[str]) -> str:
+    """It may be written over several lines."""
+    from headrace.core.formulas import Formula  # few scenarios need its library
+
+    text = (field.entry.text or "").replace("\n", " ").replace("\t", " ").strip()
+    if not text:
+        raise field.expected("a formula, in quotes")
+    with field.blamed():
+        Formula(text, names)
+    return text

@@ -131,4 +131,5 @@ def _moved(workload: Workload, copies: Mapping[FileSource, FileSource]) -> Workl
     arrivals = workload.arrivals
     if isinstance(arrivals, FileCounts):
         arrivals = replace(arrivals, source=copies[arrivals.source])
-    return Workload(arrivals, {name: copies[source] for name, source in workload.files.items()})
+    data = {name: copies[source] for name, source in workload.files.items()}
+    return replace(workload, arrivals=arrivals, data=data)

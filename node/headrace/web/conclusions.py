@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import bound_text
+from headrace.runs.live_figures import LiveFigures, fates_in_words, figure_rows
 from headrace.runs.stretches import condensed
 from headrace.runs.summary import MUCH_REFUSED, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
@@ -85,6 +86,13 @@ def _has_several_bounds(summary: Summary) -> bool:
 def counters(means: Mapping[str, float]) -> Finding:
     rows = [["Counter", "Per slot"], *([name, figure(mean, 4)] for name, mean in means.items())]
     return Finding("What did the policy count?", "Each is summed over the nodes.", rows=rows)
+
+
+def readings(figures: LiveFigures) -> Finding:
+    text = " ".join(f"{label}: {words}." for label, words in figure_rows(figures))
+    rows = [[name, fates_in_words(fates)] for name, fates in figures["sources"].items()]
+    heading = ["Source", "Readings"]
+    return Finding("What became of the readings?", text, rows=[heading, *rows[:MOST_ROWS]])
 
 
 def limit(bound: Capacity, units: Units) -> Finding:

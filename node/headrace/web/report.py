@@ -65,6 +65,8 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         findings.insert(1, conclusions.limit(bound, units))
     if scenario.model.is_priced:
         findings.append(what_if.price(summary, bound))
+    if "live" in summary and summary["live"]["readings"]:
+        findings.append(conclusions.readings(summary["live"]))
     if "counters" in summary:
         findings.append(conclusions.counters(summary["counters"]))
     if len(streams := summary.get("streams", {})) > 1:

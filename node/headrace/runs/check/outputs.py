@@ -22,7 +22,9 @@ class Files:
         self._counters = run.counters()
         self._numbers = {name: number for number, name in enumerate(context.streams)}
         workloads = run.scenario.workloads
-        self.values = {n: Values(context, s, workloads[n]) for n, s in context.streams.items()}
+        self.values = {
+            n: Values(context, s, workloads[n], run.path) for n, s in context.streams.items()
+        }
         self.totals: Counter[str] = Counter()
         """The counts of the slots that were found sound."""
 

@@ -1,19 +1,24 @@
 """Works out each result again, from its sources' data and with arithmetic of its own.
 
-The logs hold tags and no values. Seeded data follow from the scenario, and a file's from the file,
-if it is still as the run found it. Live readings and plug-in operations are not in the folder.
+The logs hold tags and no values. Seeded data follow from the scenario, live data from the
+admissions, and a file's from the file, if it is still as the run found it. A formula is evaluated
+as the nodes do it, so what is checked is that it got the right data. Plug-ins are not at hand.
 """
 
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import reduce
+from functools import cache, reduce
+from itertools import chain
+from pathlib import Path
 from typing import Any
 
 from headrace.core.errors import InputError
-from headrace.core.model import RESULT, Stream, Tree
+from headrace.core.formulas import Formula
+from headrace.core.model import RESULT, Stage, Stream, Tree
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context, OpenQuery
 from headrace.runs.files import Result
+from headrace.runs.live_figures import admitted
 from headrace.scenario.data.pairing import queries
 from headrace.scenario.spec import Workload
 
@@ -59,30 +64,30 @@ _OPERATIONS: Mapping[str, Callable[[Mapping[str, Any]], Any]] = {
 class Values:
     """Checks the results of one stream."""
 
-    def __init__(self, context: Context, stream: Stream, workload: Workload) -> None:
-        self._context, self._stream, self._files = context, stream, workload.files
+    def __init__(self, context: Context, stream: Stream, workload: Workload, folder: Path) -> None:
+        self._context, self._stream, self._sources = context, stream, workload.data
         seed, seeded = context.model.seed, [s for s in stream.sources if s not in workload.data]
         self._dice = {source: Dice(seed, "value", stream.name, source) for source in seeded}
-        self._rows: Iterator[tuple[Any, ...]] = queries(tuple(self._files.values()))
+        self._rows = (
+            _live_rows(folder, stream.name, workload) if workload.topics else queries(workload)
+        )
         self._data: dict[int, tuple[Any, ...]] = {}
-        """By tag: the key and the files' data of each open query."""
+        """By tag: the key and the sources' data of each open query."""
         self._read = 0
         self._able = True
         self.checked = 0
-        if len(self._files) < len(workload.data):
-            self._give_up("its readings were live")
-        elif unknown := {stage.operation for stage in stream.stages()} - _OPERATIONS.keys():
+        if unknown := {s.operation for s in stream.stages() if not s.formula} - {*_OPERATIONS}:
             self._give_up(f"{min(unknown)} is a plug-in")
-        elif missing := [file.path for file in self._files.values() if not file.path.is_file()]:
+        elif missing := [file.path for file in workload.files.values() if not file.path.is_file()]:
             self._give_up(f"{missing[0]} is gone")
 
     def expect(self, query: OpenQuery) -> None:
         try:
-            while self._able and self._files and self._read <= query.tag:
+            while self._able and self._sources and self._read <= query.tag:
                 self._data[self._read] = next(self._rows)
                 self._read += 1
         except StopIteration:
-            self._report(f"tag {query.tag} of {query.stream} is beyond the rows of its files")
+            self._report(f"tag {query.tag} of {query.stream} is beyond the end of its data")
         except (InputError, OSError) as error:
             self._give_up(str(error).rstrip("."))
 
@@ -94,15 +99,15 @@ class Values:
     def check(self, query: OpenQuery, result: Result) -> None:
         if not self._able:
             return
-        key, *row = self._data.pop(query.tag) if self._files else [None]
-        data = dict(zip(self._files, row, strict=True))
+        key, *row = self._data.pop(query.tag) if self._sources else [None]
+        data = dict(zip(self._sources, row, strict=True))
         data |= {source: dice.bits(query.tag) % SEEDED_BELOW for source, dice in self._dice.items()}
         due = [_evaluate(tree, data) for tree in query.trees] or list(data.values())
         found = FAILED if "error" in result else _as_tuples(result["value"])
         name = f"tag {query.tag} of {query.stream}"
         if found not in due:
             self._report(f"{name} is {_shown(found)}, and should be {_shown(due[0])}")
-        if any(file.key for file in self._files.values()) and _as_tuples(result.get("key")) != key:
+        if _as_tuples(result.get("key")) != key:
             self._report(f"{name} has the key {_shown(result.get('key'))}, not {_shown(key)}")
         self.checked += 1
 
@@ -116,12 +121,23 @@ class Values:
         self._context.report("values", self._stream.destination, message)
 
 
+def _live_rows(folder: Path, stream: str, workload: Workload) -> Iterator[tuple[Any, ...]]:
+    for query in chain.from_iterable(admitted(folder)):
+        if query["stream"] == stream:
+            yield _as_tuples([query.get("key"), *map(query["values"].get, workload.data)])
+
+
+@cache
+def _function(stage: Stage) -> Callable[[Mapping[str, Any]], Any]:
+    return Formula(stage.formula, stage.inputs) if stage.formula else _OPERATIONS[stage.operation]
+
+
 def _evaluate(tree: Tree, data: Mapping[str, Any]) -> Any:
     known = dict(data)
     for stage in tree:
         try:
-            value = _OPERATIONS[stage.operation]({item: known[item] for item in stage.inputs})
-        except (TypeError, OverflowError):
+            value = _function(stage)({item: known[item] for item in stage.inputs})
+        except (TypeError, ValueError, OverflowError):
             return FAILED
         too_wide = isinstance(value, int) and value not in range(-(2**63), 2**63)
         if value is FAILED or too_wide or (isinstance(value, float) and not math.isfinite(value)):

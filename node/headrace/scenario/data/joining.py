@@ -4,7 +4,7 @@ So neither the order of the rows nor a key that one file lacks decides how much 
 """
 
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from typing import NamedTuple
 
@@ -27,8 +27,9 @@ class Join:
 
     def __init__(self, database: sqlite3.Connection) -> None:
         self._run, self._run_many = database.execute, database.executemany
+        self._define = database.create_function
         self._tables: list[str] = []
-        self._matched = 0
+        self.matched = 0
 
     def add(self, rows: Iterable[KeyedRow]) -> LeftOut:
         """Of rows with one key, the first counts. It gives the others."""
@@ -51,13 +52,24 @@ class Join:
         columns = ", ".join(["part", *others])
         for parts in self._run(f"SELECT {columns} FROM file0 AS own ORDER BY line"):
             if None not in parts:
-                self._matched += 1
+                self.matched += 1
                 yield b"".join(parts)
+
+    def ordered(
+        self, file: int, rank: Callable[[str], int | None]
+    ) -> Iterator[tuple[int | None, int, str, bytes]]:
+        """Each row after the rank of its key, lowest first, and those with none before all."""
+        self._define(name := f"rank{file}", 1, rank, deterministic=True)
+        table = self._tables[file]
+        return self._run(f"SELECT {name}(key) AS rank, line, key, part FROM {table} ORDER BY rank")
+
+    def keys(self, file: int) -> Iterator[str]:
+        return (key for (key,) in self._run(f"SELECT key FROM {self._tables[file]} ORDER BY line"))
 
     def unmatched(self, file: int) -> LeftOut:
         """Once the queries have been read."""
         own = self._tables[file]
-        if not (rows := self._run(f"SELECT count(*) FROM {own}").fetchone()[0] - self._matched):
+        if not (rows := self._run(f"SELECT count(*) FROM {own}").fetchone()[0] - self.matched):
             return LeftOut(0, 0)
         lacks = (f"NOT EXISTS (SELECT 1 FROM {t} WHERE key = own.key)" for t in self._tables)
         first = f"SELECT line FROM {own} AS own WHERE {' OR '.join(lacks)} ORDER BY line LIMIT 1"

@@ -1,13 +1,15 @@
-"""Pairs the rows of a stream's files into queries, by position or by key.
+"""Pairs the rows of a stream's files into queries, by position, by key or by time.
 
 A row that cannot be used takes its query out of every file, so it never shifts the pairing. The
 files are paired once, when they are surveyed, and runs are fed from a spool of the queries.
 """
 
-from collections.abc import Iterator, Sequence
+from collections import deque
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from itertools import zip_longest
+from itertools import repeat, zip_longest
+from typing import TYPE_CHECKING
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value, pack
@@ -15,8 +17,13 @@ from headrace.scenario.data.columns import require_unchanged
 from headrace.scenario.data.keys import has_offset
 from headrace.scenario.data.source_rows import Blame, SourceRows, check_gaps
 from headrace.scenario.data.spool import Spool
-from headrace.scenario.spec import FileSource
+from headrace.scenario.data.timelines import EARLY, Timelines
+from headrace.scenario.sensors.mismatch import nearest_keys
+from headrace.scenario.spec import Workload
 from headrace.text import quoted
+
+if TYPE_CHECKING:
+    from headrace.scenario.data.joining import Join
 
 _REPEATED = "repeated keys, left out after their first row"
 _UNMATCHED = "unmatched rows, left out"
@@ -33,66 +40,121 @@ class DataSurvey:
         return self.spool.items
 
 
-_surveys: dict[tuple[FileSource, ...], DataSurvey] = {}
+_surveys: dict[tuple[object, ...], DataSurvey] = {}
 """A cache, so that a sweep reads its data once. Each source has its file's hash in it."""
 
 
-def queries(sources: tuple[FileSource, ...]) -> Iterator[tuple[Value, ...]]:
-    """For each query, its key (or None) and then a datum from each source."""
-    for source in sources:
+def queries(workload: Workload) -> Iterator[tuple[Value, ...]]:
+    """For each query, its key (or None) and then a datum from each file."""
+    for source in workload.files.values():
         require_unchanged(source)
-    values = iter(survey(sources, lambda _: nullcontext()).spool)
-    yield from zip(*[values] * (1 + len(sources)), strict=True)
+    values = iter(survey(workload, lambda _: nullcontext()).spool)
+    yield from zip(*[values] * (1 + len(workload.files)), strict=True)
 
 
-def survey(sources: tuple[FileSource, ...], blame: Blame) -> DataSurvey:
+def survey(workload: Workload, blame: Blame) -> DataSurvey:
     """Reads every file to its end, so that a run meets no error in them."""
-    if sources not in _surveys:
-        files = [SourceRows(source, blame) for source in sources]
-        spool = Spool(_by_key(files) if sources[0].key else _by_position(files))
-        if not sources[0].key:
-            check_gaps(files)
+    if (asked := (workload.within, *workload.files.values())) not in _surveys:
+        _surveys[asked] = _Pairing(workload, blame).survey()
+    return _surveys[asked]
+
+
+class _Pairing:
+    def __init__(self, workload: Workload, blame: Blame) -> None:
+        self._workload = workload
+        self._named = {name: SourceRows(source, blame) for name, source in workload.files.items()}
+        self._files = list(self._named.values())
+        self._keyed = [file for file in self._files if file.source.key]
+        self._notes: list[str] = []
+        self._nearest = ""
+        """Words on the nearest keys, if most rows of the first file have no partner."""
+
+    def survey(self) -> DataSurvey:
+        files, keyed = self._files, self._keyed
+        spool = Spool(self._by_key() if keyed else self._by_position())
+        if not keyed:
+            check_gaps([file for file in files if file.gaps or not file.source.hold])
         if not spool.items:
-            _refuse_no_queries(files)
-        notes = [note for file in files for note in file.notes()]
-        if len({has_offset(file.first and file.first.key) for file in files}) > 1:
-            notes.append(f"Keys without a time zone are taken as UTC, to match {_zoned(files)}.")
-        _surveys[sources] = DataSurvey(spool, tuple(notes))
-    return _surveys[sources]
+            _refuse_no_queries(files, self._nearest)
+        notes = [*(note for file in files for note in file.notes()), *self._notes]
+        if self._nearest:
+            notes.append(f"Most rows have no partner. {self._nearest}.")
+        if len({has_offset(file.first and file.first.key) for file in keyed}) > 1:
+            notes.append(f"Keys without a time zone are taken as UTC, to match {_zoned(keyed)}.")
+        return DataSurvey(spool, tuple(notes))
 
+    def _by_position(self) -> Iterator[bytes]:
+        held = {file: _latest_values(file) for file in self._files if file.source.hold}
+        starters = [file for file in self._files if file not in held]
+        for row in zip_longest(*(file.rows for file in starters)):
+            if None in row:
+                for file, reading in zip(starters, row, strict=True):
+                    if reading:
+                        file.row_notes.add(_UNMATCHED, reading.line)
+                continue
+            cells = iter(row)
+            values = [next(held[f]) if f in held else next(cells).value for f in self._files]
+            if None not in values:
+                yield b"".join(map(pack, [None, *values]))
+            elif held and all(reading.value is not None for reading in row):
+                starters[0].row_notes.add(EARLY, row[0].line)
+        for file in held:
+            deque(file.rows, maxlen=0)
 
-def _by_position(files: Sequence[SourceRows]) -> Iterator[bytes]:
-    for row in zip_longest(*(file.rows for file in files)):
-        if None in row:
-            for file, reading in zip(files, row, strict=True):
-                if reading:
-                    file.row_notes.add(_UNMATCHED, reading.line)
-        elif None not in (values := [reading.value for reading in row]):
-            yield b"".join(map(pack, [None, *values]))
+    def _by_key(self) -> Iterator[bytes]:
+        from headrace.scenario.data.joining import temporary_join  # few runs need SQLite
 
+        is_timed = self._workload.is_timed
+        with temporary_join() as join:
+            for file in self._keyed:
+                repeated = join.add(file.keyed(with_key=is_timed or file is self._keyed[0]))
+                file.row_notes.add(_REPEATED, repeated.first_line, repeated.rows)
+            made, unmatched = yield from self._in_time(join) if is_timed else self._equal(join)
+            keys = {
+                f"{name} ({file.source.path.name})": join.keys(self._keyed.index(file))
+                for name, file in self._named.items()
+                if not file.source.hold and next(join.keys(self._keyed.index(file)), None)
+            }
+            is_windowed = any(file.source.window for file in self._files)
+            if unmatched > made and len(keys) > 1 and not is_windowed:
+                self._nearest = nearest_keys(keys, self._workload.within)
 
-def _by_key(files: Sequence[SourceRows]) -> Iterator[bytes]:
-    from headrace.scenario.data.joining import temporary_join  # few runs need SQLite
-
-    with temporary_join() as join:
-        for file in files:
-            repeated = join.add(file.keyed(with_key=file is files[0]))
-            file.row_notes.add(_REPEATED, repeated.first_line, repeated.rows)
+    def _equal(self, join: "Join") -> Generator[bytes, None, tuple[int, int]]:
+        """Gives the queries made, and the fewest rows of any file that were left unmatched."""
         yield from join.queries()
-        for number, file in enumerate(files):
-            unmatched = join.unmatched(number)
-            file.row_notes.add(_UNMATCHED, unmatched.first_line, unmatched.rows)
+        unmatched = [join.unmatched(number) for number in range(len(self._files))]
+        for file, (rows, line) in zip(self._files, unmatched, strict=True):
+            file.row_notes.add(_UNMATCHED, line, rows)
+        return join.matched, min(rows for rows, _ in unmatched)
+
+    def _in_time(self, join: "Join") -> Generator[bytes, None, tuple[int, int]]:
+        timelines = Timelines(self._workload, self._named, join)
+        yield from timelines.queries()
+        self._notes += timelines.notes()
+        return timelines.outcome()
 
 
-def _refuse_no_queries(files: Sequence[SourceRows]) -> None:
+def _latest_values(file: SourceRows) -> Iterator[Value]:
+    """Without keys, a held value serves from its own row on, and beyond the end of its file."""
+    latest = None
+    for reading in file.rows:
+        latest = latest if reading.value is None else reading.value
+        yield latest
+    yield from repeat(latest)
+
+
+def _refuse_no_queries(files: Sequence[SourceRows], nearest: str) -> None:
     file = next((file for file in files if not file.has_value), files[0])
     if not file.count:
         cause = "the file has no rows below its header"
     elif not file.has_value:
         cause = f"every cell of the column {quoted(file.source.column)} is empty"
-    elif file.source.key and len(files) > 1:
-        keys = " and ".join(quoted(str(f.first.key)) for f in files if f.first)
-        cause = f"no key has a value in every file. The first keys are {keys}"
+    elif nearest:
+        cause = f"no key has a value in every file. {nearest}"
+    elif any(own.source.hold for own in files):
+        cause = "no row has its partners and is as late as the first value of every held source"
+    elif file.source.window:
+        cause = "no window has a value in every file"
     else:
         cause = "no row has a value for every source"
     with file.blame(file.source):

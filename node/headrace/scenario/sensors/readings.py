@@ -1,8 +1,33 @@
 """A reading, its time, and what can become of it."""
 
-from typing import NamedTuple
+from collections import Counter
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Literal, NamedTuple
 
 from headrace.core.values import Value
+
+MICROSECONDS = 10**6
+_EPOCH, _TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
+_FURTHEST = 5 * 10**10 * MICROSECONDS
+"""From 1970. Beyond that are placeholders such as the year 1, and numbers that are no times."""
+
+Fate = Literal[
+    "used",
+    "invalid",
+    "retained",
+    "repeated",
+    "expired",
+    "refused",
+    "leftover",
+    "filtered",
+    "held",
+    "merged",
+    "spare",
+    "early",
+    "late",
+]
 
 
 class Reading(NamedTuple):
@@ -11,3 +36,51 @@ class Reading(NamedTuple):
     """As written."""
     match: str | None = None
     """The key in its normal spelling."""
+
+
+class Waiting(NamedTuple):
+    since: float
+    """When it arrived, in seconds."""
+    reading: Reading
+    held: dict[str, Value] | None = None
+    """With a reading of the first source: the values of the held sources at that time."""
+
+    @property
+    def moment(self) -> int:
+        """In microseconds: the time of its key, or else of its arrival."""
+        moment = moment_of(self.reading.match) if self.reading.match else None
+        return round(self.since * MICROSECONDS) if moment is None else moment
+
+
+class Tally:
+    def __init__(self, sources: Iterable[str]) -> None:
+        self.fates = {source: Counter[Fate]() for source in sources}
+        self.first: dict[tuple[str, Fate], Reading] = {}
+
+    def add(self, source: str, fate: Fate, reading: Reading) -> None:
+        self.fates[source][fate] += 1
+        self.first.setdefault((source, fate), reading)
+
+
+def moment_of(match: str) -> int | None:
+    """The time of a key in its normal spelling, in microseconds. A plain number is in seconds."""
+    try:
+        if match[4:5] == "-" and "T" in match:
+            moment: int | Decimal = (datetime.fromisoformat(match) - _EPOCH) // _TICK
+        else:  # a time of day has three parts
+            parts = reversed(match.split(":", 2))
+            moment = MICROSECONDS * sum(60**n * Decimal(part) for n, part in enumerate(parts))
+        return int(moment) if -_FURTHEST < moment < _FURTHEST else None
+    except (ValueError, TypeError, ArithmeticError):
+        return None
+
+
+def stamped(value: Value, moment: int, like: str) -> Reading:
+    """A reading whose key is `moment`: a date and time if the key `like` is one, else seconds."""
+    if "T" in like:
+        match = (_EPOCH + moment * _TICK).isoformat()
+        return Reading(value, f"{match}Z", match)
+    if ":" in like:
+        return Reading(value, match := str(moment * _TICK), match)
+    seconds = Decimal(moment) / MICROSECONDS
+    return Reading(value, float(seconds) if seconds % 1 else int(seconds), f"{seconds:f}")

@@ -1,0 +1,99 @@
+"""Plays a stream's files in order of time to the matcher that live readings go through.
+
+So `match.within`, `hold` and `window` mean the same for files as for topics. A row arrives at the
+time of its key, and at equal times the held sources come first.
+"""
+
+from collections.abc import Iterator, Mapping
+from heapq import merge
+from math import inf
+from operator import itemgetter
+from sys import maxsize
+from typing import TYPE_CHECKING
+
+from headrace.core.values import Value, pack, untyped
+from headrace.scenario.data.rows import error_at
+from headrace.scenario.data.source_rows import SourceRows
+from headrace.scenario.sensors.matching import Matcher
+from headrace.scenario.sensors.partners import Limits
+from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, moment_of
+from headrace.scenario.spec import Workload
+from headrace.text import quoted
+
+if TYPE_CHECKING:
+    from headrace.scenario.data.joining import Join
+
+EARLY = "rows from before a held source's first value, left out"
+_PROMPT = Limits(patience=1e-3, most=maxsize)
+"""No row is late, so none need wait longer than its stream's own keys ask."""
+
+_LEFT_OUT: dict[Fate, str] = {
+    "expired": "unmatched {}, left out",
+    "spare": "{} that were nearest to none, left out",
+    "early": EARLY,
+    "invalid": "rows that would make their window's sum too large, left out",
+}
+
+
+class Timelines:
+    def __init__(self, workload: Workload, files: Mapping[str, SourceRows], join: "Join") -> None:
+        """`join` has the rows of each file that has a key, as their key and their value."""
+        self._files, self._join = files, join
+        self._matcher = Matcher("", workload, _PROMPT, grace=0)
+
+    def queries(self) -> Iterator[bytes]:
+        matcher, origin, now = self._matcher, None, 0.0
+        keyed = [name for name, file in self._files.items() if file.source.key]
+        for name, file in self._files.items():
+            if name not in keyed and (constant := _constant(file)) is not None:
+                matcher.offer(name, Reading(constant), now, maxsize)
+        held_first = sorted(enumerate(keyed), key=lambda own: own[1] in matcher.starters)
+        lines = (self._timeline(number, name) for number, name in held_first)
+        for moment, name, reading in merge(*lines, key=itemgetter(0)):
+            origin = moment if origin is None else origin
+            now = (moment - origin) / MICROSECONDS
+            for query in matcher.offer(name, reading, now, maxsize):
+                yield b"".join(map(pack, [query.key, *query.values.values()]))
+        for query in matcher.advance(now, maxsize, is_last=True):
+            yield b"".join(map(pack, [query.key, *query.values.values()]))
+        matcher.partners.expire(inf)
+
+    def outcome(self) -> tuple[int, int]:
+        """The queries made, and the fewest rows of any file that found no partner."""
+        fates = [self._matcher.tally.fates[name] for name in self._matcher.starters]
+        return fates[0]["used"], min(own["expired"] + own["spare"] for own in fates)
+
+    def notes(self) -> Iterator[str]:
+        """Once the queries have been read."""
+        tally = self._matcher.tally
+        for name, file in self._files.items():
+            for fate, words in _LEFT_OUT.items():
+                if count := tally.fates[name][fate]:
+                    what = words.format("windows" if file.source.window else "rows")
+                    where = f"{'the first ' * (count > 1)}at {quoted(tally.first[name, fate].key)}"
+                    yield f"{file.row_notes.subject}: {what}: {count:,} ({where})."
+
+    def _timeline(self, number: int, name: str) -> Iterator[tuple[int, str, Reading]]:
+        file = self._files[name]
+        with file.blame(file.source):
+            for moment, line, match, part in self._join.ordered(number, moment_of):
+                key, value = untyped(b"\x92" + part)  # msgpack's mark for an array of two
+                reading = Reading(value, key, match)
+                if moment is None:
+                    cause = f"the key {quoted(key)} is not a time or a number of seconds"
+                    raise error_at(file.source, line, f"{cause}, which this stream needs")
+                if file.source.window and (unfit := self._matcher.unfit(name, reading)):
+                    advice = "List such words under `missing`"
+                    raise error_at(file.source, line, f"{quoted(value)}: {unfit}. {advice}")
+                yield moment, name, reading
+
+
+def _constant(file: SourceRows) -> Value:
+    """The value of a held file that has no key, beside files that have."""
+    cells = (cell for cell in file.rows if cell.value is not None)
+    first = next(cells, None)
+    if first and (other := next((cell for cell in cells if cell.value != first.value), None)):
+        with file.blame(file.source):
+            cause = "the held value changes here. Give the source a `key`, to say when"
+            raise error_at(file.source, other.line, cause)
+    return first and first.value

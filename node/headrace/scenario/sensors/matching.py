@@ -1,0 +1,230 @@
+"""One stream's readings to queries: through windows, beside held values, and to their partners.
+
+Every reading is waiting, or is counted under exactly one fate. What the passing of time decides is
+decided as of the moment that it fell due, so it does not matter how often `advance` is called.
+"""
+
+import zlib
+from collections import Counter, OrderedDict, deque
+from collections.abc import Iterator, Mapping
+from math import inf
+from typing import NamedTuple
+
+import msgspec
+
+from headrace.core.values import Value
+from headrace.scenario.sensors.partners import Equal, Limits, Nearest, Partners, Row
+from headrace.scenario.sensors.readings import (
+    Fate,
+    Reading,
+    Tally,
+    Waiting,
+    moment_of,
+)
+from headrace.scenario.sensors.windows import SavedWindows, Windows
+from headrace.scenario.spec import Workload
+
+_KNOWN = 32
+"""How many of a held source's values are recognised when the broker hands one over again."""
+_RECENT = 8
+
+
+class MatchedQuery(msgspec.Struct, frozen=True, omit_defaults=True):
+    stream: str
+    values: dict[str, Value]
+    """By source."""
+    key: Value = None
+    """As the first source wrote it."""
+
+
+class Waits(NamedTuple):
+    """In seconds, from the arrival of a query's first reading until the query was made."""
+
+    queries: int = 0
+    total: float = 0
+    most: float = 0
+
+
+class SavedMatcher(NamedTuple):
+    waiting: dict[str, dict[str, Waiting]]
+    matched: dict[str, float]
+    fates: dict[str, dict[Fate, int]]
+    serial: int
+    clocks: Mapping[str, int] = {}
+    windows: Mapping[str, SavedWindows] = {}
+    held: Mapping[str, Value] = {}
+    known: Mapping[str, list[int]] = {}
+    waits: Waits = Waits()
+
+
+class Matcher:
+    def __init__(self, stream: str, workload: Workload, limits: Limits, grace: float) -> None:
+        """`grace` is that of `Windows`. The patience of `limits` is on top of what is needed."""
+        self._stream, self._sources = stream, workload.data
+        self.starters = [name for name, source in workload.data.items() if not source.hold]
+        """The sources that are not held."""
+        self.tally = Tally(workload.data)
+        self.waits = Waits()
+        self.recent = {name: deque[Reading](maxlen=_RECENT) for name in self.starters}
+        """The latest readings since the last query, to show why none is made. Not saved."""
+        self._held: dict[str, Value] = {}
+        self._known: dict[str, list[int]] = {}
+        self._room = 0
+        self._made: list[MatchedQuery] = []
+
+        windows = {name: source.window for name, source in workload.data.items() if source.window}
+        longest, within = max((own.every for own in windows.values()), default=0), workload.within
+        limits = limits._replace(patience=limits.patience + longest + 2 * (within or 0))
+        self._windows = {n: Windows(own, grace, limits.patience) for n, own in windows.items()}
+        self.partners: Partners = (
+            Equal(self.starters, limits, self.tally)
+            if within is None
+            else Nearest(self.starters, limits, self.tally, within)
+        )
+        lengths = {name in windows and windows[name].every for name in self.starters}
+        self._has_keys = workload.data[self.starters[0]].key is not None
+        self._by_window = within is None and len(lengths) == 1 and all(lengths)
+        self._needs_time = {*windows, *(() if within is None else self.starters)}
+        self.in_order = within is None and not self._has_keys and not self._by_window
+        """Whether readings pair by nothing but their order."""
+
+    @property
+    def due(self) -> float:
+        """When `advance` next has something to do."""
+        return min([self.partners.due, *(own.due for own in self._windows.values())])
+
+    @property
+    def lacking(self) -> list[str]:
+        """The held sources that have no value yet."""
+        return [n for n, source in self._sources.items() if source.hold and n not in self._held]
+
+    def waiting(self, source: str) -> int:
+        is_open = source in self._windows and self._windows[source].open is not None
+        return len(self.partners.waiting.get(source, ())) + is_open
+
+    def unfit(self, source: str, reading: Reading) -> str | None:
+        """Why this reading must not be offered, if so."""
+        if source in self._windows and not self._windows[source].takes(reading.value):
+            return "its window needs a number"
+        if source in self._needs_time and reading.match and moment_of(reading.match) is None:
+            return "its key is not a time or a number of seconds"
+        return None
+
+    def offer(
+        self, source: str, reading: Reading, now: float, room: int, retained: bool = False
+    ) -> list[MatchedQuery]:
+        """The queries that are made by now. Those beyond `room` are refused."""
+        self._begin(now, room)
+        if self._sources[source].hold and not self._is_news(source, reading, retained):
+            self.tally.add(source, "retained", reading)
+        elif not self._sources[source].hold and self.lacking:
+            self.tally.add(source, "early", reading)
+        else:
+            is_first = self._held and source == self.starters[0]
+            self._enter(source, Waiting(now, reading, dict(self._held) if is_first else None))
+        return self._made
+
+    def advance(self, now: float, room: int, is_last: bool = False) -> list[MatchedQuery]:
+        """As `offer`, without a reading. After the last, what waits makes do with what came."""
+        self._begin(now, room)
+        if is_last:
+            for source, windows in self._windows.items():
+                if windows.open:
+                    self._pass_on(source, windows.close(now))
+            self._make(self.partners.settle(inf), now)
+        return self._made
+
+    def forget_retained(self) -> None:
+        """In a new session, whatever the broker hands over may be news."""
+        self._known.clear()
+
+    def save(self) -> SavedMatcher:
+        partners = self.partners
+        return SavedMatcher(
+            {source: dict(waiting) for source, waiting in partners.waiting.items()},
+            dict(partners.used),
+            {source: dict(counts) for source, counts in self.tally.fates.items()},
+            partners.serial,
+            dict(partners.clocks),
+            {source: windows.save() for source, windows in self._windows.items()},
+            dict(self._held),
+            {source: list(known) for source, known in self._known.items()},
+            self.waits,
+        )
+
+    def restore(self, saved: SavedMatcher) -> None:
+        """Into a matcher that is new."""
+        partners = self.partners
+        for source in self.starters:
+            for name, waiting in saved.waiting[source].items():
+                partners.keep(source, name, waiting)
+        for source, windows in self._windows.items():
+            windows.restore(saved.windows[source])
+        self.tally.fates = {source: Counter(saved.fates[source]) for source in self._sources}
+        partners.used, partners.serial = OrderedDict(saved.matched), saved.serial
+        partners.clocks, self._held = dict(saved.clocks), dict(saved.held)
+        self._known, self.waits = dict(saved.known), saved.waits
+
+    def _begin(self, now: float, room: int) -> None:
+        self._room, self._made = room, []
+        while (due := self.due) <= now:
+            self._expire(due)
+            for source, windows in self._windows.items():
+                if windows.due <= due:
+                    self._pass_on(source, windows.close(due))
+        self._expire(now)
+
+    def _expire(self, now: float) -> None:
+        """A reading that goes may have stood before others that are certain."""
+        self.partners.expire(now)
+        self._make(self.partners.settle(now), now)
+
+    def _is_news(self, source: str, reading: Reading, retained: bool) -> bool:
+        """A retained value comes again at each reconnection, and must not undo a later one."""
+        known = self._known.setdefault(source, [])
+        if (checksum := zlib.crc32(msgspec.json.encode(reading))) in known:
+            return not retained
+        known.insert(0 if retained else len(known), checksum)
+        del known[1 : max(1, len(known) - _KNOWN)]  # the first was handed over, or came first
+        return True
+
+    def _enter(self, source: str, new: Waiting) -> None:
+        if not (windows := self._windows.get(source)):
+            self._pass_on(source, new)
+            return
+        moment = new.moment
+        if windows.is_late(moment, new.since):
+            self.tally.add(source, "late", new.reading)
+            return
+        if windows.is_before(moment):
+            self._pass_on(source, windows.close(new.since))
+        if fate := windows.add(new, moment):
+            self.tally.add(source, fate, new.reading)
+
+    def _pass_on(self, source: str, new: Waiting) -> None:
+        if self._sources[source].hold:
+            self._held[source] = new.reading.value
+            self.tally.add(source, "held", new.reading)
+            return
+        if source in self._windows and not (self._has_keys or self._by_window):
+            new = new._replace(reading=Reading(new.reading.value))
+        self.recent[source].append(new.reading)
+        row = self.partners.offer(source, new)
+        self._make(iter([row]) if row else self.partners.settle(new.since), new.since)
+
+    def _make(self, rows: Iterator[Row], now: float) -> None:
+        for row in rows:
+            has_room = len(self._made) < self._room
+            for source, part in row.items():
+                self.tally.add(source, "used" if has_room else "refused", part.reading)
+                self.recent[source].clear()
+            if has_room:
+                self.partners.remember(row, now)
+                self._made.append(self._query(row))
+                wait, (queries, total, most) = now - min(p.since for p in row.values()), self.waits
+                self.waits = Waits(queries + 1, total + wait, max(most, wait))
+
+    def _query(self, row: Row) -> MatchedQuery:
+        first = row[self.starters[0]]
+        values = {name: part.reading.value for name, part in row.items()} | (first.held or {})
+        return MatchedQuery(self._stream, {n: values[n] for n in self._sources}, first.reading.key)

@@ -1,0 +1,101 @@
+"""Sums up one source's readings as one for each window of their time.
+
+Windows begin at whole multiples of their length, so those of all sources are in step. One window
+is open at a time, and it takes the same room however many readings it has.
+"""
+
+from collections.abc import Callable
+from math import inf, isfinite
+from typing import NamedTuple
+
+from headrace.core.values import Value
+from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, Waiting, stamped
+from headrace.scenario.spec import SourceWindow
+
+_FOLDS: dict[str, Callable[[Value, Value], Value]] = {
+    "mean": lambda total, value: total + value,
+    "sum": lambda total, value: total + value,
+    "min": min,
+    "max": max,
+    "count": lambda _, value: value,
+    "last": lambda _, value: value,
+}
+
+
+class OpenWindow(NamedTuple):
+    number: int
+    readings: int
+    total: Value
+    last: Waiting
+    due: float
+    """When it closes, unless a reading of a later window comes first."""
+
+
+class SavedWindows(NamedTuple):
+    open: OpenWindow | None = None
+    closed: int | None = None
+    """The number of the last window that was closed."""
+    heard: float = 0
+    """When a reading was last added."""
+
+
+class Windows:
+    def __init__(self, window: SourceWindow, grace: float, patience: float) -> None:
+        """By their keys, readings may be `grace` seconds slower to arrive than the one before."""
+        self._length, self._take = round(window.every * MICROSECONDS), window.take
+        self._grace, self._patience = grace, patience
+        self.open, self._closed, self._heard = SavedWindows()
+
+    @property
+    def due(self) -> float:
+        return self.open.due if self.open else inf
+
+    def takes(self, value: Value) -> bool:
+        return self._take in ("count", "last") or isinstance(value, int | float)
+
+    def is_before(self, moment: int) -> bool:
+        """Whether the open window must be closed before a reading of this time is added."""
+        return self.open is not None and self.open.number != moment // self._length
+
+    def is_late(self, moment: int, now: float) -> bool:
+        """If none has been in time for long, the sensor's clock was set back, and is followed."""
+        closed = self.open.number - 1 if self.open else self._closed
+        is_past = closed is not None and moment // self._length <= closed
+        return is_past and now - self._heard < self._patience
+
+    def add(self, new: Waiting, moment: int) -> Fate | None:
+        """The first reading stands for its window, and so has no fate yet."""
+        number, before, total = moment // self._length, self.open, new.reading.value
+        if before and new.reading.match and new.reading.match == before.last.reading.match:
+            return "repeated"
+        if before:
+            total = _FOLDS[self._take](before.total, total)
+        if not _fits(total):
+            return "invalid"
+        due = new.since + ((number + 1) * self._length - moment) / MICROSECONDS
+        due = round(due + (self._grace if new.reading.match else 0), 6)
+        self._heard = new.since
+        self.open = OpenWindow(number, before.readings + 1 if before else 1, total, new, due)
+        return "merged" if before else None
+
+    def close(self, now: float) -> Waiting:
+        """The window's reading. Its key is the window's start, if its readings had keys."""
+        assert self.open
+        number, count, total, last, _ = self.open
+        self.open, self._closed = None, number
+        value = count if self._take == "count" else total / count if self._take == "mean" else total
+        if like := last.reading.match:
+            return Waiting(now, stamped(value, number * self._length, like), last.held)
+        return Waiting(now, Reading(value, None, str(number)), last.held)
+
+    def save(self) -> SavedWindows:
+        return SavedWindows(self.open, self._closed, self._heard)
+
+    def restore(self, saved: SavedWindows) -> None:
+        self.open, self._closed, self._heard = saved
+
+
+def _fits(total: Value) -> bool:
+    if isinstance(total, int):
+        return -(2**63) <= total < 2**63
+    return not isinstance(total, float) or isfinite(total)
