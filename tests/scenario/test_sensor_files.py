@@ -136,6 +136,7 @@ def test_cells_mean_the_same_in_csv_and_json(read, written, cells, options, valu
         ("1 2.5 a\n2 3.5 b\n", {"column": "column2"}, [2.5, 3.5]),
         ("Run 7\n\n1;2,5\n2;3\n", {"column": "column2"}, [2.5, 3]),
         ("a,1,\nb,2,\na,3,x\n", {"column": "column2", "where": {"column1": "a"}}, [1, 3]),
+        ("Run 7,,\n,,\n1,2,3\n4,5,6\n", {"column": "column2"}, [2, 5]),
         ("4\n5\n", {"column": "column1"}, [4, 5]),
         ("4 W\n5 W\n", {"column": "column1"}, [4, 5]),
         ("Column2,Column1\n1,2\n", {"column": "column1"}, [2]),
@@ -184,6 +185,7 @@ def test_a_first_row_without_a_reading_is_no_header(read, row):
         ("1 2\n3 4\n", {"column": "column3"}, 'no column "column3"'),
         ("1 2\n3 4\n5 6 7\n", {"column": "column2"}, ":3: 3 fields, but most rows have 2"),
         ("time value\n1 2\n", {}, 'Its columns are: "time", "value"'),
+        ("n wind speed v\n1 2 3\n", {}, ":1: 4 names between spaces, but most rows have 3"),
         ("air v\n21.5 °C\n", {}, 'no column "v"'),
         ("Roof v\nt,w\n2024-05-01 10:00,5\n", {}, 'no column "v"'),
         ("d,h,v\n01/02/2024,9:00,1\n", {"key": ["d", "h"]}, "`day_first: true`"),
@@ -229,6 +231,11 @@ def test_a_doubt_is_noted_with_the_key_that_settles_it(read, content, note):
 )
 def test_an_ordinary_file_gets_no_note(read, content):
     assert read(content)[1] == ""
+
+
+def test_rows_that_where_only_just_misses_are_counted(read):
+    values, notes = read(LONG + "Shed,2024-05-03,9\n", where={"room": "shed"})
+    assert values == [7, 8] and "for their case or punctuation: 1 (on line 6)" in notes
 
 
 def test_counts_take_where_and_missing(saved):

@@ -78,14 +78,16 @@ def parse_value(text: str, decimal: str | None = None) -> Value:
     """
     text = text.strip()
     numbers = numbers_in(text)
+    if decimal in numbers:
+        return numbers[decimal]
     if not numbers:
         is_unusable = is_missing(text) or text.lower() in _FAILED
         return None if is_unusable else _FLAGS.get(text.lower(), text)
     if len(numbers) == 1:
         return next(iter(numbers.values()))
-    if decimal is None and "," in text:
+    if "," in text:
         raise ValueError(two_readings(text))
-    return numbers[decimal or "."]
+    return numbers["."]
 
 
 def decimal_mark(cell: str, shown: Collection[str], usual: str | None) -> str | None:

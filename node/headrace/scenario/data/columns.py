@@ -39,6 +39,7 @@ from headrace.text import quoted
 
 _LARGEST = 2**53
 _JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_NUMBERS = (float, int)
 _LAYOUT = "rows of units or totals, left out"
 
 
@@ -95,7 +96,7 @@ class Column:
             value = parse_value(cell, decimal) if is_plain and type(cell) is str else None
             if value is None or type(value) is str:
                 value = self._value(line, cell)
-            if type(value) in (float, int) and not codes.least <= value <= codes.most:
+            if type(value) in _NUMBERS and not codes.least <= value <= codes.most:
                 codes.see(line, value)
             try:
                 if key is None:

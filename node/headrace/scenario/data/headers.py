@@ -52,25 +52,25 @@ def find_header(source: FileSource, sample: list[str], delimiter: str | None = N
     wanted = wanted_names(source)
     header = _likeliest(source, sample, delimiter)
     if not all(matches(name, header.names) for name in wanted):
-        if not delimiter and (between_spaces := _spaced(wanted, sample)):
+        if not delimiter and (between_spaces := _spaced(source, wanted, sample)):
             header = between_spaces
         elif all(map(_NUMBERED.fullmatch, wanted)):
             header = _without_names(sample, delimiter)
     for name in wanted:
         found = matches(name, header.names)
         if not found:
-            raise no_column(source, max(header.line, 1), name, _offered(header, sample))
+            raise no_column(source, max(header.line, 1), name, _offered(source, header, sample))
         if len(found) > 1:
             cause = f"two columns are named {quoted(name)}. Rename one"
             raise error_at(source, header.line, cause)
     return header
 
 
-def _offered(header: Header, sample: list[str]) -> list[str]:
+def _offered(source: FileSource, header: Header, sample: list[str]) -> list[str]:
     """The names to show in place of one that is not there."""
-    if len(header.names) == 1 and (found := _spaced(header.names[0].split()[:SAMPLE], sample)):
-        return found.names
-    return header.names
+    words = header.names[0].split()[:SAMPLE] if len(header.names) == 1 else []
+    found = _spaced(source, words, sample) if words else None
+    return (found or header).names
 
 
 def _likeliest(source: FileSource, sample: list[str], known: str | None) -> Header:
@@ -173,16 +173,19 @@ def _without_names(sample: list[str], delimiter: str | None) -> Header:
     if delimiter == SPACES and all(map(_is_measure, rows)):
         delimiter, width = ";", 1
 
+    have_numbers_first = 2 * sum(map(_begins_with_number, rows)) > len(rows)
+
     def is_title(line: str) -> bool:
-        is_narrow = _width(line, delimiter) != width and not NUMERIC.match(line.lstrip(' "'))
-        return is_narrow or bool(COMMENT.match(line))
+        is_padded = have_numbers_first and len(split(line, delimiter)) < width
+        is_narrow = is_padded or _width(line, delimiter) != width
+        return (is_narrow and not _begins_with_number(line)) or bool(COMMENT.match(line))
 
     titles = next((n for n, line in enumerate(sample) if not is_title(line)), 0)
     names = [f"column{n}" for n in range(1, width + 1)]
     return Header(titles, delimiter, names, is_written=False)
 
 
-def _spaced(wanted: list[str], sample: list[str]) -> Header | None:
+def _spaced(source: FileSource, wanted: list[str], sample: list[str]) -> Header | None:
     """The last line above the numbers that has the wanted names between spaces."""
     header = None
     for number, line in enumerate(sample, 1):
@@ -196,10 +199,13 @@ def _spaced(wanted: list[str], sample: list[str]) -> Header | None:
         return None
     if _delimiter_of(rows) != SPACES or all(map(_is_measure, rows)):
         return None
-    extra = _usual_width(rows, SPACES) - len(header.names)
-    if extra > 0 and _usual_width(list(map(with_whole_times, rows)), SPACES) == len(header.names):
+    width, names = _usual_width(rows, SPACES), header.names
+    if width > len(names) == _usual_width(list(map(with_whole_times, rows)), SPACES):
         return replace(header, has_whole_times=True)
-    return header if extra >= 0 else None
+    if 1 < width < len(names):
+        cause = f"{len(names)} names between spaces, but most rows have {width} fields"
+        raise error_at(source, header.line, f"{cause}. Quote a name that has a space in it")
+    return header if width > 1 else None
 
 
 def spaced(line: str) -> str:
@@ -209,6 +215,10 @@ def spaced(line: str) -> str:
 
 def with_whole_times(line: str) -> str:
     return _DATE_AND_TIME.sub(r'"\1 \2"', line)
+
+
+def _begins_with_number(line: str) -> bool:
+    return bool(NUMERIC.match(line.lstrip(' \t"')))
 
 
 def _is_measure(line: str) -> bool:
@@ -227,8 +237,9 @@ def _delimiter_of(rows: list[str]) -> str:
 
 
 def _width(line: str, delimiter: str) -> int:
-    bare = without_quoted(line)
-    return len(bare.split()) if delimiter == SPACES else bare.count(delimiter) + 1
+    if delimiter == SPACES:
+        return len(split(spaced(line), SPACES))
+    return without_quoted(line).count(delimiter) + 1
 
 
 def _usual_width(rows: list[str], delimiter: str) -> int:

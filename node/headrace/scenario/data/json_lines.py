@@ -22,6 +22,8 @@ from headrace.text import quoted
 
 def field_of(record: Any, name: str) -> Value:
     """Raises `KeyError` if there is no such field, and `ValueError` if it is unclear or unfit."""
+    if type(record) is dict and name in record:  # by far the most common
+        return plain(record[name])
     if isinstance(record, list | tuple):
         index, _, inner = name.partition(".")
         if not index.isdecimal() or int(index) >= len(record):
@@ -49,8 +51,9 @@ def record_rows(
 ) -> Iterator[Row]:
     """Of records with their lines. A field must be in one of them, and may be lacking in others."""
     unseen, keys = dict.fromkeys(wanted_names(source)), key_names(source.key)
+    tested = [name for name, _ in source.where]
     first: tuple[int, list[str]] | None = None
-    selection, labels = Selection(source), None
+    selection, labels = Selection(source, notes), None
 
     def cell(record: dict[str, Any], name: str) -> Value:
         try:
@@ -63,21 +66,23 @@ def record_rows(
     for number, record in records:
         first = first or (number, list(record))
         try:
-            if source.where and not selection.keeps([cell(record, n) for n, _ in source.where]):
+            if tested and not selection.keeps(number, [cell(record, name) for name in tested]):
                 continue
-            parts = tuple(cell(record, name) for name in keys) if keys else (None,)
-            key = None if None in parts else parts if len(parts) > 1 else parts[0]
+            key = cell(record, keys[0]) if keys else None
+            if len(keys) > 1:
+                parts = tuple(cell(record, name) for name in keys)
+                key = None if None in parts else parts
             yield Row(number, cell(record, source.column), key)
         except ValueError as error:
             raise error_at(source, number, str(error)) from None
         labels = labels or Labels(source, {name: name for name in record})
         if labels.is_watching:
             labels.see(record)
-    if not any(name in unseen for name, _ in source.where):
+    lacking = [name for name in tested if name in unseen]
+    if not lacking:
         selection.require_some()
     if first and unseen:
-        lacking = next((name for name, _ in source.where if name in unseen), next(iter(unseen)))
-        raise no_column(source, first[0], lacking, first[1])
+        raise no_column(source, first[0], [*lacking, *unseen][0], first[1])
     if labels:
         labels.report(notes)
 

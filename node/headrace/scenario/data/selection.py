@@ -1,26 +1,30 @@
 """A source's `where`: which rows are its own, and what to say if none is."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value
 from headrace.scenario.data.cells import as_text, spellings
+from headrace.scenario.data.rows import RowNotes, folded
 from headrace.scenario.spec import FileSource
 from headrace.text import listed, quoted, suggestion
 
 _REMEMBERED = 1000
 """Different values of a column."""
+_LONGEST = 200
 
 
 class Selection:
-    def __init__(self, source: FileSource) -> None:
-        self._source = source
+    def __init__(self, source: FileSource, notes: RowNotes) -> None:
+        self._source, self._notes = source, notes
+        self._rough = [set(map(_roughly, values)) for _, values in source.where]
         self._wanted = [spellings(values) for _, values in source.where]
         self._seen: list[dict[str, None]] = [{} for _ in source.where]
         self._matched = [False] * len(source.where)
         self._has_rows = self._has_kept = False
 
-    def keeps(self, cells: Sequence[Value]) -> bool:
+    def keeps(self, line: int, cells: Sequence[Value]) -> bool:
         """Given a row's cell for each column of `where`."""
         matches = [wanted.has(cell) for wanted, cell in zip(self._wanted, cells, strict=True)]
         if not self._has_kept:
@@ -28,8 +32,15 @@ class Selection:
             for n, (cell, seen) in enumerate(zip(cells, self._seen, strict=True)):
                 self._matched[n] |= matches[n]
                 if cell is not None and len(seen) < _REMEMBERED:
-                    seen[as_text(cell)[:200]] = None
-        return all(matches)
+                    seen[as_text(cell)[:_LONGEST]] = None
+        if all(matches):
+            return True
+        if all(
+            match or (isinstance(cell, str) and _roughly(cell[:_LONGEST]) in rough)
+            for match, cell, rough in zip(matches, cells, self._rough, strict=True)
+        ):
+            self._notes.add("rows that `where` leaves out for their case or punctuation", line)
+        return False
 
     def require_some(self) -> None:
         """Once every row has been seen."""
@@ -44,3 +55,8 @@ class Selection:
                 cause = f"the column {quoted(name)} {has}, not {' or '.join(map(quoted, values))}"
                 raise InputError(f"{start}: {cause}.{suggestion(values[0], seen)}")
         raise InputError(f"{start}: each of its values is in some row, but no row has them all")
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _roughly(text: str) -> str:
+    return folded(text).rstrip(".,;:! ")

@@ -22,7 +22,7 @@ _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'([-+\d].*)')
 _TOA5 = re.compile(r'"?TOA5\b')
 """Campbell's loggers put a line of units and one of statistics below the header."""
-_MOST_HEADINGS = 8
+_MOST_HEADINGS = 3
 
 
 def table_rows(
@@ -31,11 +31,10 @@ def table_rows(
     """`top` is the first line of the file."""
     names, column = header.names, header.place(source.column)
     keys = [header.place(name) for name in key_names(source.key)]
-    key = keys[0] if len(keys) == 1 else None
     tested = [header.place(name) for name, _ in source.where]
-    selection, labels = Selection(source), Labels(source, dict(enumerate(names)))
+    selection, labels = Selection(source, notes), Labels(source, dict(enumerate(names)))
     records = _without_repeats(source, header, records)
-    start = list(islice(records, _MOST_HEADINGS))
+    start = list(islice(records, 2 * _MOST_HEADINGS + 2))
     if _TOA5.match(top) and header.line == 2:
         while start and start[0][0] <= 4 and not any(map(NUMERIC.match, start[0][1][:1])):
             notes.add("lines of the logger's header, left out", start.pop(0)[0])
@@ -47,11 +46,11 @@ def table_rows(
             if not held and not tested and (len(cells) > 1 or len(names) == 1):
                 yield Row(line, None, None, DATA if cells == [""] else BLANK)
             continue
-        if tested and not selection.keeps([_cell(cells, place) for place in tested]):
+        if tested and not selection.keeps(line, [_cell(cells, place) for place in tested]):
             continue
         if held:
             yield held.pop()
-        own_key = _joint(cells, keys) if len(keys) > 1 else _cell(cells, key)
+        own_key = _cell(cells, keys[0]) if len(keys) == 1 else _joint(cells, keys) if keys else None
         row = Row(line, _cell(cells, column), own_key, roles.get(line, DATA))
         if column and not first and cells[0].lower().rstrip(":") in _TOTALS:
             held.append(row)
@@ -70,11 +69,12 @@ def _without_repeats(
 ) -> Iterator[Record]:
     """Files that are joined end to end repeat the header."""
     headings = spelling(header.names)
+    endings = {"", *(name[-1:] for name in headings)}
     for record in records:
         line, cells = record
-        if cells and not cells[-1]:
-            cells = trimmed(cells)
-        if cells and spelled(cells[-1]) in headings:
+        # The last letter clears most rows, and quickly.
+        is_like = cells and cells[-1][-1:].lower() in endings and (cells := trimmed(cells))
+        if is_like and spelled(cells[-1]) in headings:
             if header.is_repeated_in(cells):
                 continue
             if sorted(spelling(cells)) == sorted(headings):
@@ -86,7 +86,7 @@ def _without_repeats(
 def _roles_at_start(start: list[Record], column: int, width: int) -> dict[int, int]:
     """By line. Words above several columns of numbers and times are surely not readings."""
     above = next((n for n, (_, cells) in enumerate(start) if any(map(NUMERIC.match, cells))), 0)
-    if above:
+    if 0 < above <= _MOST_HEADINGS:
         numeric = {n for n, cell in enumerate(start[above][1]) if NUMERIC.match(cell)}
         words = {line: found for line, cells in start[:above] if (found := _words_in(cells))}
         worded = numeric & set().union(*words.values())
@@ -106,8 +106,8 @@ def _joint(cells: list[str], places: list[int]) -> tuple[str | None, ...] | None
     return None if None in parts else parts
 
 
-def _cell(cells: list[str], index: int | None) -> str | None:
-    if index is None or index >= len(cells):
+def _cell(cells: list[str], index: int) -> str | None:
+    if index >= len(cells):
         return None
     cell = cells[index]
     if cell[:1] in "='" and (text := _SPREADSHEET_TEXT.fullmatch(cell)):
