@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from headrace.engine.feeds import Pace
 from headrace.live.gate import Gate, Heard, Passed, SavedGate
-from headrace.live.payloads import Reading
+from headrace.scenario.sensors.readings import Reading
 from tests.live.plant import scenario
 
 LOOSE = scenario()

@@ -153,14 +153,25 @@ def clock(monkeypatch):
     return clock
 
 
-def test_keys_that_just_miss_are_shown_within_a_few_readings(folder, caplog):
+def test_keys_that_just_miss_are_shown_within_a_few_readings(folder, caplog, clock):
     listener = start(folder, scenario())
-    for second in range(1_740_830_400, 1_740_830_409):
-        assert bool(caplog.text) == (second > 1_740_830_402)
-        listener.receive(message("a", {"t": second, "v": 1}))
-        listener.receive(message("b", {"t": second + 0.137, "v": 1}))
+    for clock.now in range(9):
+        assert bool(caplog.text) == (clock.now > 2)
+        listener.receive(message("a", {"t": 1_740_830_400 + clock.now, "v": 1}))
+        listener.receive(message("b", {"t": 1_740_830_400.137 + clock.now, "v": 1}))
     [warning] = caplog.messages
     assert "\"2025-03-01T12:00:01.137000\" in b ('plant/b'), 0.137 s apart" in warning
+
+
+def test_neither_a_lagging_batch_nor_repeats_are_taken_for_keys_that_miss(folder, caplog, clock):
+    listener = start(folder, scenario())
+    for source, keys in [("a", range(3, 9)), ("b", range(9)), ("a", [8] * 4), ("b", [8] * 4)]:
+        for key in keys:
+            listener.receive(message(source, {"t": key, "v": 1}))
+    clock.now = 5
+    listener.tick()
+    assert "no query" not in caplog.text
+    assert "dropped 1 reading on 'plant/a' so far: repeated" in caplog.text
 
 
 def test_keyless_sensors_at_different_rates_get_a_warning_and_their_wait_is_counted(
@@ -187,8 +198,10 @@ def test_sensors_in_step_get_no_warning_and_a_retained_message_does_at_once(fold
 
 def test_a_topic_on_which_nothing_comes_is_named(folder, caplog, clock):
     listener = start(folder, scenario())
-    for clock.now in range(3):
-        listener.receive(message("a", {"t": clock.now, "v": 1}))
+    for key in range(3):
+        listener.receive(message("a", {"t": key, "v": 1}))
+    clock.now = 2
+    listener.tick()
     assert "nothing has come on 'plant/b'" in caplog.text
 
 
@@ -213,3 +226,13 @@ def test_a_readings_log_of_the_first_format_is_resumed(folder):
     lines = [{"format": 1}, {"type": "Saved", "session": "old", "gate": gate}, heard]
     folder.replace(intake.FILE, "".join(f"{json.dumps(line)}\n" for line in lines).encode())
     assert values(start(folder).admit().queries) == [(7, 8)]
+
+
+def test_a_reading_in_another_unit_is_invalid_also_after_a_restart(folder, caplog):
+    start(folder).receive(message("a", "900 W"))
+    start(folder)  # so that the next one starts from a snapshot
+    listener = start(folder)
+    for source, value in [("a", "1.2 kW"), ("a", "950 W"), ("b", "1 kW"), ("b", 2)]:
+        listener.receive(message(source, value))
+    assert values(listener.admit().queries) == [(900, 1), (950, 2)]
+    assert "it is in kW, and earlier readings are in W" in caplog.text

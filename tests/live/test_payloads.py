@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from headrace.core.values import plain
 from headrace.live.payloads import KEPT_BYTES, read_payload
+from headrace.scenario.sensors.readings import Reading
 from headrace.scenario.spec import TopicSource
 
 
@@ -120,20 +121,20 @@ def test_where_leaves_out_other_messages_whatever_else_they_lack():
 def test_a_decoder_stands_in_for_json():
     source = TopicSource("topic", "all.1", "t")
     found = read_payload(b"\xff\x07", source, lambda raw: {"all": tuple(raw), "t": 5})
-    assert found == (7, 5, "5")
+    assert found == Reading(7, 5, "5")
 
 
 def test_a_key_may_be_several_fields_or_nanoseconds():
     payload = b'{"v": 1, "day": "2025-03-01", "at": "12:00", "ns": 1740830400000000000}'
-    assert read(payload, "v", ("day", "at")) == (1, "2025-03-01 12:00", "2025-03-01T12:00:00")
+    assert read(payload, "v", ("day", "at")) == Reading(
+        1, "2025-03-01 12:00", "2025-03-01T12:00:00"
+    )
     assert read(payload, "v", "ns").match == "2025-03-01T12:00:00"
 
 
-def test_a_reading_in_another_unit_than_the_first_is_invalid():
-    source, units = TopicSource("topic", None, None), {}
-    assert [read_payload(p, source, units=units).value for p in (b"900 W", b"5W")] == [900, 5]
-    with pytest.raises(ValueError, match="is not in W"):
-        read_payload(b"1.2 kW", source, units=units)
+def test_a_reading_names_the_unit_that_it_was_written_with():
+    readings = [read_payload(p, TopicSource("topic", None, None)) for p in (b"1.2 kW", b"5W", b"5")]
+    assert [(own.value, own.unit) for own in readings] == [(1.2, "kW"), (5, "W"), (5, "")]
 
 
 DOCUMENTS = st.recursive(

@@ -85,6 +85,24 @@ def test_an_open_window_and_a_held_value_outlive_a_kill(plant):
     assert plant.totals() == [(0, 109), (3600, 103)]
 
 
+@pytest.mark.parametrize("is_retained", [True, False])
+def test_after_a_kill_a_retained_value_counts_only_if_the_broker_has_changed_it(plant, is_retained):
+    """The set-point goes from 10 to 20. While the runner is away, it goes back or stays."""
+    plant.publish("b", 10, flags=["-r"])
+    held = {"node": "b", "topic": "plant/b", "hold": True}
+    runner = plant.start(scenario(key=None, sources={"b": held}))
+    plant.publish("b", 20, flags=["-r"] * is_retained)
+    readings = plant.out / "recovery" / "readings"
+    eventually(lambda: '"readings":[],' in readings.read_text())  # the broker has been asked
+    runner.kill()
+    if is_retained:
+        plant.publish("b", 10, flags=["-r"])
+    runner = plant.resume().says("Listening")
+    plant.publish("a", 1)
+    runner.stop()
+    assert [result["value"] for result in plant.results()] == [11 if is_retained else 21]
+
+
 DECODER = """
 from headrace.policies import Decoder
 

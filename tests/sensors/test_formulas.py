@@ -28,6 +28,7 @@ def value_of(text):
         ("door == 'open' and door != 3", True),
         ("1 if fan else 2", 2),
         ("pump == 'ON' and fan == false", True),
+        ("fan == 0 and fan == 'off' and fan * 5 + pump == 1", True),
         ("t if pump else 1 / 0", 20),
     ],
 )
@@ -138,6 +139,7 @@ def test_a_formula_stands_in_a_tree_and_both_engines_and_check_agree(tmp_path):
     [
         ({"formula": "a + d"}, "abc", "streams.s.operation.formula: character 5 .* no input"),
         ({"formula": "1 + 2"}, "123", 'cannot name its input "1"'),
+        ({"formula": "max(a", "b)": None}, "abc", "a comma in quotes"),
         ({"formula": "a", "op": "sum"}, "abc", "does not go with"),
         ({"formula": "c", "of": ["c", {"op": "sum", "of": ["a", "b"]}]}, "abc", "a `name`"),
         ({"one_of": [TREE, TREE]}, "abc", 'the name "m" is taken'),

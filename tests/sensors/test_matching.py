@@ -21,11 +21,11 @@ class Bench:
         self._made = lambda: Matcher("s", Workload(None, data, within), Limits(*limits), grace=2)
         self.matcher, self.key, self.queries = self._made(), key, []
 
-    def hear(self, source, time, value=None, at=None, retained=False):
+    def hear(self, source, time, value=None, at=None):
         value = time if value is None else value
         reading = Reading(value, time, str(time)) if self.key else Reading(value)
         now = time if at is None else at
-        self.queries += self.matcher.offer(source, reading, now, ROOM, retained)
+        self.queries += self.matcher.offer(source, reading, now, ROOM)
         return self
 
     def wait(self, until, is_last=False):
@@ -103,20 +103,30 @@ def test_a_held_value_serves_from_its_arrival_on_and_starts_nothing():
     assert [query.key for query in bench.queries] == [2, 5]
 
 
-def test_a_retained_value_that_comes_again_does_not_undo_a_later_one():
-    bench = Bench(key=None, a={}, limit={"hold": True})
-    bench.hear("limit", 0, 20, retained=True)
-    for value in range(100, 200):
-        bench.hear("limit", 1, value)
-    bench.restart()
-    bench.hear("limit", 2, 20, retained=True).hear("a", 3)
-    bench.hear("limit", 4, 22, retained=True).hear("a", 5)
-    bench.matcher.forget_retained()
-    assert bench.hear("limit", 6, 20, retained=True).hear("a", 7).rows == [
-        (3, 199),
-        (5, 22),
-        (7, 20),
-    ]
+def test_a_held_window_is_closed_by_the_keys_of_a_backlog():
+    bench = Bench(a={}, h={"hold": True, "window": SourceWindow(1, "last")})
+    for source, time, value in [("h", 0.5, 100), ("a", 3.5, 1), ("h", 4, 200), ("a", 8, 1)]:
+        bench.hear(source, time, value, at=0)
+    assert bench.rows == [(1, 100), (1, 200)]
+
+
+def test_a_wild_time_costs_neither_the_readings_that_wait_nor_later_windows():
+    near, windows = Bench(0.4, a={}, b={}), Bench(a={"window": SourceWindow(10, "sum")})
+    near.hear("a", 1).hear("a", 2).hear("b", 9999, at=2).hear("b", 1, at=2).hear("b", 2)
+    assert near.rows == [(1, 1), (2, 2)]
+    windows.hear("a", 1).hear("a", 9999, at=2).hear("a", 11, at=3).hear("a", 12)
+    assert (windows.wait(20, is_last=True), windows.fates("a")["invalid"]) == ([(1,), (23,)], 1)
+
+
+def test_a_lost_partner_does_not_hold_up_the_next_query():
+    assert Bench(0.4, a={}, b={}).hear("a", 1).hear("a", 2).hear("b", 2.25).rows == [(2, 2.25)]
+
+
+def test_a_window_counts_a_batch_that_is_sent_again_once_and_takes_a_switch_for_a_number():
+    bench = Bench(a={"window": SourceWindow(10, "mean")})
+    for time, value in [(1, "ON"), (2, "off"), (1, "ON"), (3, True), (4, "ON"), (2, "off")]:
+        bench.hear("a", time, value, at=5).restart()
+    assert bench.wait(5, is_last=True) == [(0.75,)]
 
 
 @pytest.mark.parametrize(
@@ -137,7 +147,9 @@ def test_the_window_of_a_sensor_that_falls_silent_closes_by_itself():
 
 
 def test_windows_follow_a_clock_that_is_set_back_for_good():
-    bench = Bench(a={"window": SourceWindow(10, "count")}).hear("a", 5000, at=0)
+    bench = (
+        Bench(a={"window": SourceWindow(10, "count")}).hear("a", 5000, at=0).hear("a", 5001, at=0)
+    )
     for time in range(1, 91):
         bench.hear("a", time)
     assert [query.key for query in bench.queries] == [5000, 70, 80]

@@ -105,8 +105,8 @@ def test_windows_join_files_of_different_rates_and_the_run_can_be_checked(file, 
 def test_a_row_that_its_stream_cannot_use_is_refused_with_its_line(file):
     with pytest.raises(InputError, match=r'a.csv:3: the key "noon" is not a time'):
         plan({"a": file("a", "1=1 noon=2", window="1s")})
-    with pytest.raises(InputError, match=r'b.csv:4: "off": its window needs a number'):
-        plan({"a": file("b", "1=1 2=2 3=off", window="1s")})
+    with pytest.raises(InputError, match=r'b.csv:4: "err": its window needs a number'):
+        plan({"a": file("b", "1=1 2=2 3=err", window="1s")})
     with pytest.raises(InputError, match="need a `key`"):
         plan({"a": file("c", "1 2"), "b": file("c", "1 2")}, match={"within": 1})
 

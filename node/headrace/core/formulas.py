@@ -17,37 +17,25 @@ from simpleeval import SimpleEval
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.core.values import Value
+from headrace.core.values import Value, as_flag
 from headrace.text import quoted, suggestion
 
 _CONSTANTS = {"pi": math.pi, "e": math.e, "true": True, "false": False}
-_SWITCH = {"on": True, "off": False}
 _MOST_DIGITS = 308
-LENGTH = 2_000
-DEPTH = 120
 
 
 def holds(value: Value) -> bool:
     """Text is no condition, since "no" would count as true. `ON` and `OFF` are the exception."""
-    if not isinstance(flag := _as_flag(value), int | float):
+    if not isinstance(flag := as_flag(value), int | float):
         raise ValueError(f"{value!r:.60} is neither true nor false")
     return bool(flag)
-
-
-def _as_flag(value: Value) -> Value:
-    return _SWITCH.get(value.lower(), value) if isinstance(value, str) else value
-
-
-def _equal(a: Value, b: Value) -> bool:
-    has_flag = isinstance(a, bool) or isinstance(b, bool)
-    return bool(_as_flag(a) == _as_flag(b) if has_flag else a == b)
 
 
 def _numeric(name: str, function: Callable[..., Any]) -> Callable[..., Value]:
     """Its errors are in our words, since they enter the digest and Python's change with time."""
 
-    def apply(*numbers: Value) -> Value:
-        for number in numbers:
+    def apply(*operands: Value) -> Value:
+        for number in (numbers := list(map(as_flag, operands))):
             if not isinstance(number, int | float):
                 raise ValueError(f"{number!r:.60} is not a number")
         try:
@@ -102,8 +90,8 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Value]] = {
     ast.LtE: _numeric("<=", operator.le),
     ast.Gt: _numeric(">", operator.gt),
     ast.GtE: _numeric(">=", operator.ge),
-    ast.Eq: _equal,
-    ast.NotEq: lambda a, b: not _equal(a, b),
+    ast.Eq: lambda a, b: as_flag(a) == as_flag(b),
+    ast.NotEq: lambda a, b: as_flag(a) != as_flag(b),
     ast.Not: lambda a: not holds(a),
 }
 _CALLS = {name: _numeric(name, own.apply) for name, own in _FUNCTIONS.items()} | {"holds": holds}
@@ -145,8 +133,8 @@ class _Parser:
 
     def parse(self) -> ast.expr:
         text = self._text
-        if len(text) > LENGTH or not text.isprintable():
-            raise InputError(f"a formula has at most {LENGTH:,} plain characters")
+        if len(text) > limits.FORMULA_LENGTH or not text.isprintable():
+            raise InputError(f"a formula has at most {limits.FORMULA_LENGTH:,} plain characters")
         try:
             with warnings.catch_warnings(action="ignore"):
                 tree = ast.parse(text, mode="eval").body
@@ -160,8 +148,8 @@ class _Parser:
         return self._checked(tree, 1)
 
     def _checked(self, node: ast.expr, depth: int) -> ast.expr:
-        if depth > DEPTH:
-            raise self._error_at(node, f"more than {DEPTH} operations deep")
+        if depth > limits.FORMULA_DEPTH:
+            raise self._error_at(node, f"more than {limits.FORMULA_DEPTH} operations deep")
         for operand in self._operands(node):
             self._checked(operand, depth + 1)
         if isinstance(node, ast.BoolOp):

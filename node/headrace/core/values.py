@@ -19,6 +19,8 @@ from headrace.core.errors import PeerError
 Value = Any
 """None, a bool, a 64-bit int, a finite float, text, or a tuple or text-keyed dict of values."""
 
+_SWITCH = {"on": True, "off": False}
+
 T = TypeVar("T")
 
 pack = msgspec.msgpack.encode
@@ -47,6 +49,11 @@ def plain(value: object, depth: int = 0) -> Value:
     if isinstance(value, Mapping) and all(isinstance(key, str) for key in value):
         return {plain(key): plain(item, depth + 1) for key, item in value.items()}
     raise ValueError(f"a {type(value).__name__} is not plain data")
+
+
+def as_flag(value: Value) -> Value:
+    """True and false for the texts ON and OFF, in any case. Any other value stays as it is."""
+    return _SWITCH.get(value.lower(), value) if isinstance(value, str) else value
 
 
 def unpack(data: bytes, kind: type[T]) -> T:

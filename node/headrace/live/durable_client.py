@@ -56,6 +56,10 @@ class DurableClient(Client):
 
         await self._insist(publish)
 
+    def ask_retained(self, topics: Sequence[str]) -> None:
+        """A subscription that is made again brings its retained message, and loses none."""
+        self._request(lambda mqtt: mqtt.subscribe([(topic, 1) for topic in topics]))
+
     async def leave(self, topics: Sequence[str]) -> None:
         """Returns once the broker has ended these subscriptions. It may still have messages."""
         self._topics = {topic: None for topic in self._topics if topic not in topics}

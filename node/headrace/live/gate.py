@@ -6,6 +6,7 @@ events.
 """
 
 from collections import Counter, OrderedDict, deque
+from collections.abc import Mapping
 from math import inf
 from typing import NamedTuple
 
@@ -38,7 +39,8 @@ class Heard(Struct, frozen=True, tag=True):
     readings: list[tuple[str, str, Reading | Fate]]
     """For each stream and source on its topic: the reading, or why there is none."""
     receipt: Receipt | None = None
-    retained: bool = False
+    retained: tuple[str, int] | None = None
+    """Its topic and checksum, if it is the one that the broker retains there."""
 
 
 class Elapsed(Struct, frozen=True, tag=True):
@@ -76,6 +78,7 @@ class SavedGate(NamedTuple):
     admitted: int
     passed: Passed
     receipts: dict[int, int]
+    retained: Mapping[str, int] = {}
 
 
 class Gate:
@@ -92,6 +95,8 @@ class Gate:
         self.ready = deque[MatchedQuery]()
         self.admitted = 0
         self.passed = Passed()
+        self.retained: dict[str, int] = {}
+        """By topic: the checksum of the message that the broker was last known to retain."""
         self._receipts = OrderedDict[int, int]()
 
     @property
@@ -118,8 +123,7 @@ class Gate:
                 self.passed = event
             case NewSession():
                 self._receipts.clear()
-                for matcher in self._timed:
-                    matcher.forget_retained()
+                self.retained.clear()
 
     def admit(self, count: int) -> None:
         """The oldest ready queries enter the network. This changes no later event's effect."""
@@ -151,17 +155,19 @@ class Gate:
 
     def save(self) -> SavedGate:
         matchers = {stream: matcher.save() for stream, matcher in self.matchers.items()}
-        ready, receipts = list(self.ready), dict(self._receipts)
-        return SavedGate(self.now, matchers, ready, self.admitted, self.passed, receipts)
+        ready, receipts, retained = list(self.ready), dict(self._receipts), dict(self.retained)
+        return SavedGate(self.now, matchers, ready, self.admitted, self.passed, receipts, retained)
 
     def restore(self, saved: SavedGate) -> None:
         for stream, matcher in self.matchers.items():
             matcher.restore(saved.matchers[stream])
         self.now, self.admitted, self.passed = saved.now, saved.admitted, saved.passed
         self.ready, self._receipts = deque(saved.ready), OrderedDict(saved.receipts)
+        self.retained = dict(saved.retained)
 
     def _hear(self, heard: Heard) -> None:
         self.now = heard.at
+        self.retained.update([heard.retained] if heard.retained else [])
         if heard.receipt:
             self._receipts[heard.receipt.number] = heard.receipt.checksum
             self._receipts.move_to_end(heard.receipt.number)
@@ -172,7 +178,7 @@ class Gate:
             if isinstance(reading, str):
                 matcher.tally.fates[source][reading] += 1
             else:
-                self.ready += matcher.offer(source, reading, heard.at, self._room(), heard.retained)
+                self.ready += matcher.offer(source, reading, heard.at, self._room())
 
     def _room(self) -> int:
         return self._live.max_waiting - self.open

@@ -4,6 +4,10 @@ An event is logged before it takes effect, and so before its message is acknowle
 leaves the gate only after its admission is recorded. The log is a snapshot and the events since,
 and is replaced by a new snapshot when they outweigh it. Time stands still while the runner is
 away, so a reading does not expire, nor a window close, while others wait at the broker.
+
+A retained message is handed over at each reconnection. For a held source it is news only if the
+broker has changed it meanwhile, or else it would undo a later value that was not retained. MQTT 3
+does not tell a subscriber which messages are retained, so after each held value we ask.
 """
 
 import logging
@@ -38,6 +42,7 @@ log = logging.getLogger(__name__)
 
 FORMAT = 2
 FILE = f"{files.RECOVERY}/readings"
+NOTICE_SECONDS = 0.5
 SLACK_BYTES = 2**18
 """The events may take this much more than the snapshot before them."""
 
@@ -69,6 +74,10 @@ class Intake:
         for reader, source in self._sources.items():
             self._readers[source.topic].append(reader)
         self.topics = list(self._readers)
+        self._held_topics = {source.topic for source in self._sources.values() if source.hold}
+        self._to_ask: set[str] = set()
+        self._asked: set[str] = set()
+        """The topics whose retained messages, on this connection, are answers and no readings."""
 
         self._lock = threading.Lock()
         self._log = Lines[SavedIntake | GateEvent](folder, FILE, FORMAT, SavedIntake | GateEvent)
@@ -78,6 +87,7 @@ class Intake:
         else:
             self.gate.admitted = self.admissions.queries
         self._room = self._compact()
+        self._next_notice = 0.0
         self._epoch: float | None = None
         """What `time.monotonic` was at the gate's time 0, once time runs."""
 
@@ -90,21 +100,40 @@ class Intake:
         receipt = Receipt(envelope.number, checksum) if envelope.number else None
         if receipt and envelope.resent and self.gate.has_heard(receipt):
             return  # logged already: it was the acknowledgement that got lost
-        readings = [(*reader, self._read(reader, envelope)) for reader in readers]
-        self.commit(Heard(now := self._now(), readings, receipt, envelope.retained))
+        retained = (envelope.topic, checksum) if envelope.retained else None
+        if retained and envelope.topic in self._asked:
+            self.commit(Heard(self._now(), [], receipt, retained))
+            return
+        if not retained and envelope.topic in self._held_topics:
+            self._to_ask.add(envelope.topic)
+        is_known = bool(retained) and self.gate.retained.get(envelope.topic) == checksum
+        readings = [(*reader, self._read(reader, envelope, is_known)) for reader in readers]
+        self.commit(Heard(now := self._now(), readings, receipt, retained))
         for stream in dict(readers):
             self._notices[stream].tell(now)
+
+    def to_ask(self) -> list[str]:
+        """The topics to subscribe to again, so that the broker shows what it retains there.
+
+        Call it only when all that the connection's first subscription brought has come.
+        """
+        topics, self._to_ask = list(self._to_ask), set()
+        self._asked.update(topics)
+        return topics
 
     def tick(self, is_last: bool = False) -> None:
         """Call it often while the broker is there. `is_last`: no more readings will be taken."""
         if self.gate.due <= (now := self._now()) or is_last:
             self.commit(Elapsed(now, is_last))
+        if now >= self._next_notice or is_last:
+            self._next_notice = now + NOTICE_SECONDS
             for notices in self._notices.values():
                 notices.tell(now, is_last)
 
     def pause(self) -> None:
-        """Time stands still from the last event until the next call that needs it."""
-        self._epoch = None
+        """The broker is away. Time stands still from the last event until it is next needed."""
+        self._epoch, self._next_notice = None, 0
+        self._asked.clear()
 
     def begin_session(self) -> None:
         if self._had_session and self.topics and not self.admissions.ended:
@@ -135,9 +164,9 @@ class Intake:
             self._epoch = time.monotonic() - self.gate.now
         return max(self.gate.now, time.monotonic() - self._epoch)
 
-    def _read(self, reader: tuple[str, str], envelope: Envelope) -> Reading | Fate:
+    def _read(self, reader: tuple[str, str], envelope: Envelope, is_known: bool) -> Reading | Fate:
         (stream, name), source = reader, self._sources[reader]
-        if envelope.retained and not source.hold:
+        if is_known or (envelope.retained and not source.hold):
             return "retained"  # of unknown age, and sent again at each subscription
         try:
             decode = partial(_decoded, source.decoder) if source.decoder else None

@@ -16,7 +16,7 @@ log = logging.getLogger(__name__)
 FEW = 3
 """So many readings without a partner are no accident."""
 LAG_SECONDS = 2.0
-_TOLD: tuple[Fate, ...] = ("invalid", "retained", "early", "late", "expired", "refused")
+_TOLD: tuple[Fate, ...] = ("invalid", "retained", "early", "late", "repeated", "expired", "refused")
 
 
 class Tenfold:
@@ -46,12 +46,12 @@ class Notices:
             for fate in _TOLD:
                 count = matcher.tally.fates[name][fate]
                 is_usual = fate == "retained" and source.hold
-                if count and not is_usual and self._losses.is_news((source, fate), count):
+                if count and not is_usual and self._losses.is_news((source.topic, fate), count):
                     readings = f"{counted(count, 'reading')} on {source.topic!r}"
                     cause = f"{DROPPED[fate]}.{self._detail(name, fate)}"
                     log.warning("Warning: dropped %s so far: %s", readings, cause)
         if len(matcher.starters) > 1:
-            self._tell_of_keys(1 if is_last and not matcher.waits.queries else FEW)
+            self._tell_of_keys(now, is_hopeless=is_last and not matcher.waits.queries)
             self._tell_of_lag(now)
 
     def _detail(self, name: str, fate: Fate) -> str:
@@ -59,20 +59,26 @@ class Notices:
             return f" The last, {self.last_invalid[name]}."
         if fate == "retained":
             return " Its age is unknown. For a set-point, give the source `hold: true`."
+        if fate == "repeated":
+            return " Of the readings with one key, the first counts."
         if fate == "early" and (lacking := self._matcher.lacking):
             return f" There is none yet from {self._topics(lacking)}."
         return ""
 
-    def _tell_of_keys(self, least: int) -> None:
+    def _tell_of_keys(self, now: float, is_hopeless: bool) -> None:
         recent = self._matcher.recent
-        if min(map(len, recent.values())) < least or not self._sources[next(iter(recent))].key:
+        if not (all(recent.values()) and self._sources[next(iter(recent))].key):
             return
-        if self._tenfold.is_news("keys", 1):
+        waited = now - min(readings[0].since for readings in recent.values())
+        is_clear = min(map(len, recent.values())) >= FEW and waited >= LAG_SECONDS
+        has_many = all(len(readings) == readings.maxlen for readings in recent.values())
+        queries = self._matcher.waits.queries
+        if (is_clear or has_many or is_hopeless) and self._tenfold.is_news("keys", 1 + queries):
             keys = {
-                f"{name} ({self._topics([name])})": [reading.match or "" for reading in readings]
+                f"{name} ({self._topics([name])})": [own.reading.match or "" for own in readings]
                 for name, readings in recent.items()
             }
-            self._warn(f"its readings do not match. {nearest_keys(keys, self._within)}")
+            self._warn(f"its latest readings made no query. {nearest_keys(keys, self._within)}")
 
     def _tell_of_lag(self, now: float) -> None:
         matcher, waiting = self._matcher, self._matcher.partners.waiting

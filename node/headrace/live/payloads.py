@@ -7,7 +7,7 @@ from typing import Any
 import orjson
 
 from headrace.core import limits
-from headrace.core.values import Value, plain
+from headrace.core.values import Value, as_flag, plain
 from headrace.scenario.data.cells import (
     Style,
     accepted_measure,
@@ -27,19 +27,14 @@ KEPT_BYTES = 4096
 """The most that a value and its key may take as JSON, so that a bound on count bounds memory."""
 
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)
-_SWITCH = {"on": True, "off": False}
 
 
 def read_payload(
-    payload: bytes,
-    source: TopicSource,
-    decode: Callable[[bytes], object] | None = None,
-    units: dict[TopicSource, str] | None = None,
+    payload: bytes, source: TopicSource, decode: Callable[[bytes], object] | None = None
 ) -> Reading | None:
     """None if `where` leaves it out. Raises `ValueError`, with the cause, for a bad one.
 
-    `decode` stands in for the parsing of JSON. In `units`, which the caller keeps between calls,
-    each source's first unit is noted, so that `1.2 kW` after `900 W` is invalid.
+    `decode` stands in for the parsing of JSON.
     """
     if len(payload) > limits.ROW_BYTES:
         raise ValueError(f"it is longer than {limits.ROW_BYTES:,} bytes")
@@ -55,10 +50,9 @@ def read_payload(
     key = " ".join(map(as_text, parts)) if len(parts) > 1 else next(iter(parts), None)
     if len(orjson.dumps((value, key))) > KEPT_BYTES:
         raise ValueError(f"the value and its key take more than {KEPT_BYTES:,} bytes")
-    match = _match(parts) if parts else None
-    if units is not None and isinstance(cell, str) and not isinstance(value, str):
-        _require_one_unit(cell.strip(), source, units)
-    return Reading(value, key, match)
+    is_measured = isinstance(cell, str) and not isinstance(value, str)
+    measure = accepted_measure(cell.strip(), Style(source.type)) if is_measured else None
+    return Reading(value, key, _match(parts) if parts else None, measure.unit if measure else "")
 
 
 def _document(payload: bytes, source: TopicSource) -> Any:
@@ -76,8 +70,8 @@ def _document(payload: bytes, source: TopicSource) -> Any:
     except json.JSONDecodeError:
         if spellings(source.missing).has(text) or (source.type == "text" and not source.field):
             return text
-        if text.lower() in _SWITCH:
-            return _SWITCH[text.lower()]
+        if isinstance(flag := as_flag(text), bool):
+            return flag
         if isinstance(read_cell(text, Style(source.type)), str):
             raise ValueError("it is neither JSON nor a number") from None
         return text
@@ -112,12 +106,6 @@ def _value(cell: Value, source: TopicSource) -> Value:
     if missing.has(value):
         raise ValueError("the value is listed as `missing`")
     return value
-
-
-def _require_one_unit(text: str, source: TopicSource, units: dict[TopicSource, str]) -> None:
-    measure = accepted_measure(text, Style(source.type))
-    if measure and measure.unit and units.setdefault(source, measure.unit) != measure.unit:
-        raise ValueError(f"{quoted(text)} is not in {units[source]}, as earlier readings are")
 
 
 def _field(document: Any, name: str) -> Value:

@@ -69,7 +69,7 @@ class Relay:
 
     async def _attend(self, stop_wanted: Callable[[], bool]) -> None:
         """Goes through the phases of the run, and never returns."""
-        intake, was_connected = self._intake, False
+        intake, was_connected, heard = self._intake, False, -1
         while not (stop_wanted() or intake.admissions.ended or self.finishing.is_set()):
             if self._client.connected.is_set() != was_connected:
                 was_connected = not was_connected
@@ -78,6 +78,9 @@ class Relay:
                 intake.tick()
             else:
                 intake.pause()
+            if heard == intake.messages and was_connected and (topics := intake.to_ask()):
+                self._client.ask_retained(topics)
+            heard = intake.messages if was_connected else -1
             await asyncio.sleep(POLL_SECONDS)
         if stop_wanted():
             log.warning("Stopping: the queries under way are delivered first. Ctrl-C interrupts.")

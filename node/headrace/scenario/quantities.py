@@ -22,6 +22,7 @@ _SECONDS = {
     "ns": Fraction(1, 10**9),
     **dict.fromkeys(["us", "\N{MICRO SIGN}s", "\N{GREEK SMALL LETTER MU}s"], Fraction(1, 10**6)),
     **{"ms": Fraction(1, 1000), "s": Fraction(1), "min": Fraction(60), "h": Fraction(3600)},
+    "d": Fraction(86_400),
 }
 _BITS = {
     **{f"{prefix}bit": factor for prefix, factor in _PREFIXES.items()},

@@ -1,5 +1,6 @@
 """A stream's `operation`: one name, a tree of operations, or `one_of` several trees."""
 
+import re
 from collections import Counter
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -49,7 +50,7 @@ class Surroundings:
 
 def read_trees(field: Field, sources: Sequence[str], around: Surroundings) -> tuple[Tree, ...]:
     roots = [field]
-    if field.is_mapping and "one_of" in (record := field.record((*KEYS, "one_of"))):
+    if field.is_mapping and "one_of" in (record := _record(field, (*KEYS, "one_of"))):
         record.kind({"one_of": ()})
         if not (roots := record["one_of"].items("a list of trees", limits.TREES)):
             raise record["one_of"].expected("at least one tree")
@@ -58,6 +59,14 @@ def read_trees(field: Field, sources: Sequence[str], around: Surroundings) -> tu
         if tree[-1].size != trees[0][-1].size:
             raise root.error("the trees give the same result, so its `size` must be the same too")
     return trees
+
+
+def _record(field: Field, keys: Sequence[str]) -> Record:
+    """Within braces, YAML ends a formula at its first comma, and takes the rest for keys."""
+    pairs = field.pairs() if field.is_mapping else {}
+    if "formula" in pairs and any(")" in key for key in pairs):
+        raise pairs["formula"].error("put a formula that has a comma in quotes")
+    return field.record(keys, short_for="op")
 
 
 class _TreeReader:
@@ -83,7 +92,7 @@ class _TreeReader:
     def stages(self, field: Field, depth: int) -> list[Stage]:
         if depth > limits.TREE_DEPTH:
             raise field.error(f"the tree is more than {limits.TREE_DEPTH} operations deep")
-        record = field.record(KEYS, short_for="op")
+        record = _record(field, KEYS)
         operation = self.operation(record)
         cost, size = self.around.cost(record), self.around.size(record)
         at = self.around.sites(record["at"]) if "at" in record else None
@@ -144,7 +153,7 @@ def read_formula(field: Field, names: Collection[str]) -> str:
     """It may be written over several lines."""
     from headrace.core.formulas import Formula  # few scenarios need its library
 
-    text = (field.entry.text or "").replace("\n", " ").replace("\t", " ").strip()
+    text = re.sub(r"\s", " ", field.entry.text or "").strip()
     if not text:
         raise field.expected("a formula, in quotes")
     with field.blamed():

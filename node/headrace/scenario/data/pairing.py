@@ -153,8 +153,9 @@ def _refuse_no_queries(files: Sequence[SourceRows], nearest: str) -> None:
         cause = f"no key has a value in every file. {nearest}"
     elif any(own.source.hold for own in files):
         cause = "no row has its partners and is as late as the first value of every held source"
-    elif file.source.window:
-        cause = "no window has a value in every file"
+    elif any(own.source.window for own in files):
+        advice = "Give all the same `window`, or the stream `match: {within: TIME}`"
+        cause = f"no window's start is a key in every file. {advice}"
     else:
         cause = "no row has a value for every source"
     with file.blame(file.source):

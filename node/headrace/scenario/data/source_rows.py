@@ -12,8 +12,6 @@ from headrace.text import quoted
 Blame = Callable[[FileSource], AbstractContextManager[None]]
 """Gives a context that adds the source's place in the scenario to an error."""
 
-_EMPTY = "empty cells, whose queries are left out"
-
 
 class SourceRows:
     """One source's rows, and what has been seen of them so far."""
@@ -22,6 +20,8 @@ class SourceRows:
         self.source = source
         self.blame = blame
         self.row_notes = RowNotes(source)
+        has_own_query = not (source.hold or source.window)
+        self._empty = f"empty cells, {'whose queries are ' * has_own_query}left out"
         self.count = 0
         self.has_value = False
         self.first: Cell | None = None
@@ -41,7 +41,7 @@ class SourceRows:
                 self.has_value |= reading.value is not None
                 self.first = self.first or reading
                 if reading.value is None:
-                    self.row_notes.add(_EMPTY, reading.line)
+                    self.row_notes.add(self._empty, reading.line)
                 elif type(reading.value) is str and self.is_stray(reading):
                     self.row_notes.add("cells of text among numbers, kept as text", reading.line)
                 yield reading

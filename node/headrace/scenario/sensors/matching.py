@@ -4,7 +4,6 @@ Every reading is waiting, or is counted under exactly one fate. What the passing
 decided as of the moment that it fell due, so it does not matter how often `advance` is called.
 """
 
-import zlib
 from collections import Counter, OrderedDict, deque
 from collections.abc import Iterator, Mapping
 from math import inf
@@ -24,8 +23,6 @@ from headrace.scenario.sensors.readings import (
 from headrace.scenario.sensors.windows import SavedWindows, Windows
 from headrace.scenario.spec import Workload
 
-_KNOWN = 32
-"""How many of a held source's values are recognised when the broker hands one over again."""
 _RECENT = 8
 
 
@@ -53,22 +50,23 @@ class SavedMatcher(NamedTuple):
     clocks: Mapping[str, int] = {}
     windows: Mapping[str, SavedWindows] = {}
     held: Mapping[str, Value] = {}
-    known: Mapping[str, list[int]] = {}
     waits: Waits = Waits()
+    units: Mapping[str, str] = {}
 
 
 class Matcher:
     def __init__(self, stream: str, workload: Workload, limits: Limits, grace: float) -> None:
-        """`grace` is that of `Windows`. The patience of `limits` is on top of what is needed."""
+        """`grace` is that of `Windows`. Readings may wait for the longest window and for their
+        nearest partner, and then for the patience of `limits`."""
         self._stream, self._sources = stream, workload.data
         self.starters = [name for name, source in workload.data.items() if not source.hold]
         """The sources that are not held."""
         self.tally = Tally(workload.data)
         self.waits = Waits()
-        self.recent = {name: deque[Reading](maxlen=_RECENT) for name in self.starters}
+        self.recent = {name: deque[Waiting](maxlen=_RECENT) for name in self.starters}
         """The latest readings since the last query, to show why none is made. Not saved."""
         self._held: dict[str, Value] = {}
-        self._known: dict[str, list[int]] = {}
+        self._units: dict[str, str] = {}
         self._room = 0
         self._made: list[MatchedQuery] = []
 
@@ -104,24 +102,28 @@ class Matcher:
 
     def unfit(self, source: str, reading: Reading) -> str | None:
         """Why this reading must not be offered, if so."""
+        if reading.unit and (unit := self._units.get(source, reading.unit)) != reading.unit:
+            return f"it is in {reading.unit}, and earlier readings are in {unit}"
         if source in self._windows and not self._windows[source].takes(reading.value):
             return "its window needs a number"
         if source in self._needs_time and reading.match and moment_of(reading.match) is None:
             return "its key is not a time or a number of seconds"
         return None
 
-    def offer(
-        self, source: str, reading: Reading, now: float, room: int, retained: bool = False
-    ) -> list[MatchedQuery]:
+    def offer(self, source: str, reading: Reading, now: float, room: int) -> list[MatchedQuery]:
         """The queries that are made by now. Those beyond `room` are refused."""
         self._begin(now, room)
-        if self._sources[source].hold and not self._is_news(source, reading, retained):
-            self.tally.add(source, "retained", reading)
-        elif not self._sources[source].hold and self.lacking:
-            self.tally.add(source, "early", reading)
-        else:
-            is_first = self._held and source == self.starters[0]
-            self._enter(source, Waiting(now, reading, dict(self._held) if is_first else None))
+        if reading.unit:
+            self._units[source] = reading.unit
+        new = Waiting(now, reading)
+        if not self._sources[source].hold:
+            held = self._hold_up_to(new)
+            if self.lacking:
+                self.tally.add(source, "early", reading)
+                return self._made
+            if held and source == self.starters[0]:
+                new = Waiting(now, reading, held)
+        self._enter(source, new)
         return self._made
 
     def advance(self, now: float, room: int, is_last: bool = False) -> list[MatchedQuery]:
@@ -134,10 +136,6 @@ class Matcher:
             self._make(self.partners.settle(inf), now)
         return self._made
 
-    def forget_retained(self) -> None:
-        """In a new session, whatever the broker hands over may be news."""
-        self._known.clear()
-
     def save(self) -> SavedMatcher:
         partners = self.partners
         return SavedMatcher(
@@ -148,8 +146,8 @@ class Matcher:
             dict(partners.clocks),
             {source: windows.save() for source, windows in self._windows.items()},
             dict(self._held),
-            {source: list(known) for source, known in self._known.items()},
             self.waits,
+            dict(self._units),
         )
 
     def restore(self, saved: SavedMatcher) -> None:
@@ -163,7 +161,7 @@ class Matcher:
         self.tally.fates = {source: Counter(saved.fates[source]) for source in self._sources}
         partners.used, partners.serial = OrderedDict(saved.matched), saved.serial
         partners.clocks, self._held = dict(saved.clocks), dict(saved.held)
-        self._known, self.waits = dict(saved.known), saved.waits
+        self.waits, self._units = saved.waits, dict(saved.units)
 
     def _begin(self, now: float, room: int) -> None:
         self._room, self._made = room, []
@@ -179,20 +177,22 @@ class Matcher:
         self.partners.expire(now)
         self._make(self.partners.settle(now), now)
 
-    def _is_news(self, source: str, reading: Reading, retained: bool) -> bool:
-        """A retained value comes again at each reconnection, and must not undo a later one."""
-        known = self._known.setdefault(source, [])
-        if (checksum := zlib.crc32(msgspec.json.encode(reading))) in known:
-            return not retained
-        known.insert(0 if retained else len(known), checksum)
-        del known[1 : max(1, len(known) - _KNOWN)]  # the first was handed over, or came first
-        return True
+    def _hold_up_to(self, new: Waiting) -> dict[str, Value] | None:
+        """The held values. A window that ends by this reading's key is closed first, as a backlog
+        comes too quickly for the clock to close it."""
+        for source, windows in self._windows.items():
+            own = self._sources[source]
+            if own.hold and own.key and self._has_keys and windows.has_ended(new.moment):
+                self._pass_on(source, windows.close(new.since))
+        return dict(self._held) or None
 
     def _enter(self, source: str, new: Waiting) -> None:
         if not (windows := self._windows.get(source)):
             self._pass_on(source, new)
             return
         moment = new.moment
+        if stray := windows.drop_stray(moment):
+            self.tally.add(source, "invalid", stray)
         if windows.is_late(moment, new.since):
             self.tally.add(source, "late", new.reading)
             return
@@ -208,7 +208,10 @@ class Matcher:
             return
         if source in self._windows and not (self._has_keys or self._by_window):
             new = new._replace(reading=Reading(new.reading.value))
-        self.recent[source].append(new.reading)
+        if self.partners.has_seen(source, new.reading):
+            self.tally.add(source, "repeated", new.reading)
+            return
+        self.recent[source].append(new)
         row = self.partners.offer(source, new)
         self._make(iter([row]) if row else self.partners.settle(new.since), new.since)
 

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
-from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Tally, Waiting
+from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, Tally, Waiting
 
 Row = dict[str, Waiting]
 """By source, in the order of the stream."""
@@ -34,15 +34,15 @@ class Partners(ABC):
         self.clocks: dict[str, int] = {}
         """The time of each source's last reading, where that matters."""
 
+    def has_seen(self, source: str, reading: Reading) -> bool:
+        """Whether its key is waiting already, or was used."""
+        if (match := reading.match) is None:
+            return False
+        return match in self.waiting[source] or self._identity(source, match) in self.used
+
+    @abstractmethod
     def offer(self, source: str, new: Waiting) -> Row | None:
-        """The row that this reading completes at once."""
-        match = new.reading.match
-        if match is not None and (
-            match in self.waiting[source] or self._identity(source, match) in self.used
-        ):
-            self._tally.add(source, "repeated", new.reading)
-            return None
-        return self._place(source, new)
+        """The row that this reading completes at once. Its key must not have been seen."""
 
     @property
     def due(self) -> float:
@@ -71,9 +71,6 @@ class Partners(ABC):
     def keep(self, source: str, name: str, reading: Waiting) -> None:
         self.waiting[source][name] = reading
 
-    @abstractmethod
-    def _place(self, source: str, new: Waiting) -> Row | None: ...
-
     def _identity(self, source: str, match: str) -> str:
         return match
 
@@ -101,7 +98,7 @@ class Equal(Partners):
     gives up the new reading, so that those that wait keep their partners.
     """
 
-    def _place(self, source: str, new: Waiting) -> Row | None:
+    def offer(self, source: str, new: Waiting) -> Row | None:
         match = new.reading.match
         others = (waiting for name, waiting in self.waiting.items() if name != source)
         if not all(waiting if match is None else match in waiting for waiting in others):
@@ -163,17 +160,23 @@ class Nearest(Partners):
         return {source: self._choice(source, moment) for source in self._others}
 
     def _choice(self, source: str, moment: int) -> _Choice:
-        own, clock = self._by_time[source], self.clocks.get(source, -inf)
+        """The search for a partner is given up only for the sake of a later reading's.
+
+        So a wild time from one source costs no reading of another.
+        """
+        own = self._by_time[source]
         place = bisect_left(own, (moment,))
         around = own[max(0, place - 1) : place + 1]
         nearest = min(around, key=lambda entry: abs(entry[0] - moment), default=None)
         if nearest is None or abs(early := moment - nearest[0]) > self._reach:
-            return _Choice(None, -inf if clock > moment + self._reach else inf)
-        if early <= 0 or clock >= moment + early:
+            last = self._by_time[self._first][-1][0]
+            is_passed = place < len(own) and own[place][0] <= last + self._reach
+            return _Choice(None, -inf if is_passed else inf)
+        if early <= 0 or self.clocks[source] >= moment + early:
             return _Choice(nearest[2], -inf)
         return _Choice(nearest[2], nearest[1] + 2 * early / MICROSECONDS)
 
-    def _place(self, source: str, new: Waiting) -> None:
+    def offer(self, source: str, new: Waiting) -> None:
         self.clocks[source] = new.moment
         self._wait(source, new)
 

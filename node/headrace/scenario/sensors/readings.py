@@ -36,6 +36,8 @@ class Reading(NamedTuple):
     """As written."""
     match: str | None = None
     """The key in its normal spelling."""
+    unit: str = ""
+    """That of a number which was written with one."""
 
 
 class Waiting(NamedTuple):

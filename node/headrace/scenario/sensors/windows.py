@@ -1,17 +1,20 @@
 """Sums up one source's readings as one for each window of their time.
 
 Windows begin at whole multiples of their length, so those of all sources are in step. One window
-is open at a time, and it takes the same room however many readings it has.
+is open at a time. Of its readings it keeps a running total, and the latest keys.
 """
 
-from collections.abc import Callable
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
 from math import inf, isfinite
 from typing import NamedTuple
 
-from headrace.core.values import Value
+from headrace.core.values import Value, as_flag
 from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, Waiting, stamped
 from headrace.scenario.spec import SourceWindow
 
+_MOST_KEYS = 10_000
+"""How far back in a window a repeat is recognised."""
 _FOLDS: dict[str, Callable[[Value, Value], Value]] = {
     "mean": lambda total, value: total + value,
     "sum": lambda total, value: total + value,
@@ -37,6 +40,7 @@ class SavedWindows(NamedTuple):
     """The number of the last window that was closed."""
     heard: float = 0
     """When a reading was last added."""
+    keys: Sequence[str] = ()
 
 
 class Windows:
@@ -44,18 +48,34 @@ class Windows:
         """By their keys, readings may be `grace` seconds slower to arrive than the one before."""
         self._length, self._take = round(window.every * MICROSECONDS), window.take
         self._grace, self._patience = grace, patience
-        self.open, self._closed, self._heard = SavedWindows()
+        self.open: OpenWindow | None = None
+        self._closed: int | None = None
+        self._heard = 0.0
+        self._keys = OrderedDict[str, None]()
 
     @property
     def due(self) -> float:
         return self.open.due if self.open else inf
 
     def takes(self, value: Value) -> bool:
-        return self._take in ("count", "last") or isinstance(value, int | float)
+        return self._take in ("count", "last") or isinstance(as_flag(value), int | float)
 
     def is_before(self, moment: int) -> bool:
         """Whether the open window must be closed before a reading of this time is added."""
         return self.open is not None and self.open.number != moment // self._length
+
+    def has_ended(self, moment: int) -> bool:
+        return self.open is not None and self.open.number < moment // self._length
+
+    def drop_stray(self, moment: int) -> Reading | None:
+        """Takes back a lone reading far ahead, if this one goes on where the others left off."""
+        stray, patience = self.open, self._patience * MICROSECONDS
+        if not stray or stray.readings > 1 or stray.last.moment - moment <= patience:
+            return None
+        if self._closed is not None and moment // self._length < self._closed:
+            return None
+        self.open = None
+        return stray.last.reading
 
     def is_late(self, moment: int, now: float) -> bool:
         """If none has been in time for long, the sensor's clock was set back, and is followed."""
@@ -65,9 +85,12 @@ class Windows:
 
     def add(self, new: Waiting, moment: int) -> Fate | None:
         """The first reading stands for its window, and so has no fate yet."""
-        number, before, total = moment // self._length, self.open, new.reading.value
-        if before and new.reading.match and new.reading.match == before.last.reading.match:
+        number, before, match = moment // self._length, self.open, new.reading.match
+        if not before:
+            self._keys.clear()
+        elif match in self._keys:
             return "repeated"
+        total = new.reading.value if self._take == "last" else as_flag(new.reading.value)
         if before:
             total = _FOLDS[self._take](before.total, total)
         if not _fits(total):
@@ -75,6 +98,10 @@ class Windows:
         due = new.since + ((number + 1) * self._length - moment) / MICROSECONDS
         due = round(due + (self._grace if new.reading.match else 0), 6)
         self._heard = new.since
+        if match:
+            self._keys[match] = None
+        if len(self._keys) > _MOST_KEYS:
+            self._keys.popitem(last=False)
         self.open = OpenWindow(number, before.readings + 1 if before else 1, total, new, due)
         return "merged" if before else None
 
@@ -89,10 +116,11 @@ class Windows:
         return Waiting(now, Reading(value, None, str(number)), last.held)
 
     def save(self) -> SavedWindows:
-        return SavedWindows(self.open, self._closed, self._heard)
+        return SavedWindows(self.open, self._closed, self._heard, list(self._keys))
 
     def restore(self, saved: SavedWindows) -> None:
-        self.open, self._closed, self._heard = saved
+        self.open, self._closed, self._heard, keys = saved
+        self._keys = OrderedDict.fromkeys(keys)
 
 
 def _fits(total: Value) -> bool:
