@@ -7,7 +7,7 @@ from headrace.engine.conductor import Conductor
 from headrace.engine.feeds import ScriptedFeed
 from headrace.mqtt.clock import Clock
 from headrace.mqtt.placement import place
-from headrace.mqtt.wire import Decoder
+from headrace.mqtt.wire import LetterDecoder
 from headrace.mqtt.worker import Worker
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
@@ -113,6 +113,6 @@ def lone_worker(name, logs=()):
     """A worker in a calm world, with these recovery logs by run, and the list of what it sends."""
     world, told = World(Random(0), Weather(0, 0, 0, {}, 0)), []
     port, disk = Port(world, name, None), Disk(world, name)
-    port.publish = lambda topic, data: told.append(Decoder().decode(topic, data)[2])
+    port.publish = lambda topic, data: told.append(LetterDecoder().decode(topic, data)[2])
     disk.files.update(logs)
     return Worker(name, port, disk), told

@@ -18,7 +18,7 @@ from headrace.core.window import Batch, Report, Window
 from headrace.mqtt import protocol as m
 from headrace.mqtt import wire
 from headrace.mqtt.protocol import PackedModel
-from headrace.mqtt.wire import PROTOCOL, Decoder, OtherProtocolError, encode
+from headrace.mqtt.wire import PROTOCOL, LetterDecoder, OtherProtocolError, encode
 from headrace.scenario import build_scenario, load_scenario
 from tests.faults.processes import lone_worker
 from tests.strategies import scenarios
@@ -67,7 +67,7 @@ def with_a_bottomless_field():
 
 @pytest.mark.parametrize("frame", FRAMES)
 def test_a_frame_arrives_as_it_was_sent(frame):
-    assert Decoder().decode(TOPIC, payload("right", frame)) == (RUN, "right", frame)
+    assert LetterDecoder().decode(TOPIC, payload("right", frame)) == (RUN, "right", frame)
 
 
 def test_a_users_value_arrives_with_its_tuples():
@@ -84,7 +84,7 @@ def test_a_model_arrives_as_it_was_sent(document):
 @given(st.binary(max_size=40) | VALUES.map(msgpack.packb))
 def test_noise_is_refused_with_our_own_error(noise):
     with pytest.raises(PeerError):
-        Decoder().decode(TOPIC, noise)
+        LetterDecoder().decode(TOPIC, noise)
 
 
 def replace_somewhere(tree, data):
@@ -109,7 +109,7 @@ def test_a_worker_outlives_any_altered_message(altered, data):
             *envelope, body = msgpack.unpackb(sent, strict_map_key=False)
             sent = msgpack.packb([*envelope, replace_somewhere(body, data)])
             with suppress(PeerError):
-                assert type(Decoder().decode(TOPIC, sent)[2]) is type(message)
+                assert type(LetterDecoder().decode(TOPIC, sent)[2]) is type(message)
         worker.receive(TOPIC, sent, now=0)
     worker.receive(m.call_topic(RUN), payload(m.CLOCK, m.Call()), now=0)
     assert isinstance(told[-1], m.Hello)
@@ -149,12 +149,12 @@ def test_a_foreign_message_is_logged_and_dropped_and_the_run_goes_on(sent, cause
 @pytest.mark.parametrize("rest", [["anything"], ["Frame", FRAMES[0]]])
 def test_another_protocol_version_is_named(rest):
     with pytest.raises(OtherProtocolError, match=f"'old' speaks protocol version {PROTOCOL + 1}"):
-        Decoder().decode(TOPIC, pack([PROTOCOL + 1, RUN, "old", *rest]))
+        LetterDecoder().decode(TOPIC, pack([PROTOCOL + 1, RUN, "old", *rest]))
 
 
 def test_a_long_message_travels_in_parts_and_a_repeat_fills_a_gap():
     done = m.Done(0, Report([], {0: Random(0).randbytes(3 * limits.PUBLISH_BYTES)}, {}))
-    parts, decoder = list(encode(RUN, "left", done)), Decoder()
+    parts, decoder = list(encode(RUN, "left", done)), LetterDecoder()
     assert max(map(len, parts)) <= limits.PUBLISH_BYTES
     assert [decoder.decode(TOPIC, part) for part in reversed(parts[1:])] == [None] * 127
     assert decoder.decode(TOPIC, next(encode(RUN, "left", done)))[2] == done
@@ -163,7 +163,7 @@ def test_a_long_message_travels_in_parts_and_a_repeat_fills_a_gap():
 def test_parts_that_complete_nothing_are_held_in_bounded_memory(monkeypatch):
     monkeypatch.setattr(wire, "_MOST_PARTS", 2)
     done = m.Done(0, Report([], {0: bytes(wire.PART_BYTES)}, {}))
-    (first, last), decoder = encode(RUN, "left", done), Decoder()
+    (first, last), decoder = encode(RUN, "left", done), LetterDecoder()
     decoder.decode(TOPIC, first)
     for number in range(2 * limits.PUBLISH_BYTES // wire.PART_BYTES):
         decoder.decode(TOPIC, payload("right", m.Part(b"%d" % number, 0, 2, b"")))

@@ -35,7 +35,7 @@ from headrace.mqtt.protocol import (
 )
 from headrace.mqtt.repeats import Key, Repeats
 from headrace.mqtt.watchdog import Timing, Watchdog
-from headrace.mqtt.wire import PART_BYTES, Decoder, Outlet, Transport
+from headrace.mqtt.wire import PART_BYTES, LetterDecoder, Outlet, Transport
 
 __all__ = ["Clock", "StalledError", "Timing"]
 
@@ -77,7 +77,7 @@ class Clock:
             max(PART_BYTES, SIGN_BYTES_PER_WORKER * len(placement)),
         )
         self._watchdog, self._repeats = Watchdog(timing), Repeats()
-        self._decoder = Decoder()
+        self._decoder = LetterDecoder()
         self._committed = conductor.origin.slot
         self._open: deque[Grant] = deque()
         self._reached: dict[str, int] = {}

@@ -1,4 +1,4 @@
-"""Messages as bytes. What `Decoder` lets through has the right types all the way down.
+"""Messages as bytes. What `LetterDecoder` lets through has the right types all the way down.
 
 A payload is the msgpack array (protocol, run, sender, kind, body). The first three fields keep
 their place in every protocol version, so that a stranger can at least be named.
@@ -70,7 +70,7 @@ def frame_envelope(run: str, sender: str) -> bytes:
 
 
 def read_frame(envelope: bytes, payload: bytes) -> Frame | None:
-    """The short way for nearly every message. What it does not know is for a `Decoder`."""
+    """The short way for nearly every message. What it does not know is for a `LetterDecoder`."""
     if len(payload) > PART_BYTES or not payload.startswith(envelope):
         return None
     try:
@@ -79,7 +79,7 @@ def read_frame(envelope: bytes, payload: bytes) -> Frame | None:
         return None
 
 
-class Decoder:
+class LetterDecoder:
     """Checks payloads, and puts long messages together again in bounded memory."""
 
     def __init__(self) -> None:

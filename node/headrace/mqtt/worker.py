@@ -30,7 +30,7 @@ from headrace.mqtt.protocol import (
 )
 from headrace.mqtt.recovery_log import RecoveryLog, Storage
 from headrace.mqtt.wire import (
-    Decoder,
+    LetterDecoder,
     OtherProtocolError,
     Outlet,
     Transport,
@@ -64,7 +64,7 @@ class Worker:
         self.name = name
         self.runs: dict[str, HostedRun] = {}
         self._transport, self._storage, self._narrator = transport, storage, narrator
-        self._decoder = Decoder()
+        self._decoder = LetterDecoder()
         self._peers: dict[str, tuple[HostedRun, str, bytes]] = {}
         """By the topic of a peer's frames: the run, the peer, and the envelope of its frames."""
         self._instance = secrets.token_hex(8)

@@ -7,7 +7,7 @@ from headrace.core import limits
 from headrace.policies import registry
 from headrace.scenario.fields import Field, Record, keys_of
 from headrace.scenario.quantities import wall_time
-from headrace.scenario.spec import FileSource, Key, SourceWindow, TopicSource
+from headrace.scenario.spec import FileSource, KeyNames, SourceWindow, TopicSource
 from headrace.scenario.text_files import sha256_of
 from headrace.text import quoted
 
@@ -23,7 +23,7 @@ WINDOW_KEYS = ("every", "take")
 TAKES = ("mean", "min", "max", "sum", "count", "last")
 _SHARED = ("$share/", "$queue/")
 
-Source = TypeVar("Source", FileSource, TopicSource)
+AnySource = TypeVar("AnySource", FileSource, TopicSource)
 
 
 def read_source(record: Record, recorded: bool) -> FileSource | TopicSource:
@@ -69,7 +69,7 @@ def read_topic(place: Field, recorded: bool) -> str:
     return topic
 
 
-def _as_sensor(source: Source, record: Record) -> Source:
+def _as_sensor(source: AnySource, record: Record) -> AnySource:
     where = record["where"].pairs("columns with their values", 100) if "where" in record else {}
     kind = record.get("type")
     sensor = replace(
@@ -85,7 +85,7 @@ def _as_sensor(source: Source, record: Record) -> Source:
     return sensor
 
 
-def _key(record: Record) -> Key:
+def _key(record: Record) -> KeyNames:
     names = _one_or_more(record["key"], "a name") if "key" in record else ()
     return names if len(names) > 1 else next(iter(names), None)
 

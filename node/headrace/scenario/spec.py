@@ -24,7 +24,7 @@ class ArrivalProcess(Protocol):
         """The queries of each slot, given the mean rate that holds in each."""
 
 
-Key = str | tuple[str, ...] | None
+KeyNames = str | tuple[str, ...] | None
 """A column or field, or several that make a key together, as a date and a time do."""
 
 
@@ -53,7 +53,7 @@ class Sensor:
 class FileSource(Sensor):
     path: Path
     column: str
-    key: Key
+    key: KeyNames
     sha256: str
     decimal: str | None = None
     """The column's decimal mark, where its numbers do not show it."""
@@ -65,12 +65,12 @@ class FileSource(Sensor):
 class TopicSource(Sensor):
     topic: str
     field: str | None
-    key: Key
+    key: KeyNames
     decoder: str | None = None
     """The plug-in that reads its payloads."""
 
 
-def key_names(key: Key) -> tuple[str, ...]:
+def key_names(key: KeyNames) -> tuple[str, ...]:
     return (key,) if isinstance(key, str) else key or ()
 
 

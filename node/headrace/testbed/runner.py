@@ -15,7 +15,7 @@ from headrace.mqtt.client import Client, Handler
 from headrace.mqtt.clock import Clock, StalledError, Timing
 from headrace.mqtt.placement import place
 from headrace.mqtt.protocol import CLOCK, Call, Hello, call_topic, clock_topic
-from headrace.mqtt.wire import Decoder, OtherProtocolError, Outlet
+from headrace.mqtt.wire import LetterDecoder, OtherProtocolError, Outlet
 from headrace.runs import files
 from headrace.runs.folder import Folder
 from headrace.testbed.children import Children
@@ -42,7 +42,7 @@ class RollCall:
 
     def __init__(self, client: Client, run: str) -> None:
         self._client, self._run = client, run
-        self._decoder = Decoder()
+        self._decoder = LetterDecoder()
         self._instances: dict[str, str] = {}
         client.subscribe([clock_topic(run)])
 

@@ -22,7 +22,7 @@ from headrace.scenario.data.headers import (
     with_whole_times,
 )
 from headrace.scenario.data.rows import DataTable, RowNotes, error_at
-from headrace.scenario.data.table import Record, table_rows
+from headrace.scenario.data.table import TableLine, table_rows
 from headrace.scenario.spec import FileSource
 from headrace.scenario.tabular import split, trimmed
 from headrace.text import quoted
@@ -49,7 +49,7 @@ def delimited_table(source: FileSource, lines: Iterator[str], notes: RowNotes) -
 
 def _records(
     source: FileSource, header: Header, lines: Iterable[str], notes: RowNotes
-) -> Iterator[Record]:
+) -> Iterator[TableLine]:
     """Without comments. One that has the shape of a row is counted."""
     width = len(header.names)
     for line, written in _parsed(source, header, lines):

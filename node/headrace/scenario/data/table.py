@@ -15,7 +15,7 @@ from headrace.scenario.data.selection import Selection
 from headrace.scenario.spec import FileSource, key_names
 from headrace.scenario.tabular import trimmed
 
-Record = tuple[int, list[str]]
+TableLine = tuple[int, list[str]]
 """Its line, and its cells without padding."""
 
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
@@ -26,7 +26,7 @@ _MOST_HEADINGS = 3
 
 
 def table_rows(
-    source: FileSource, header: Header, records: Iterator[Record], notes: RowNotes, top: str
+    source: FileSource, header: Header, records: Iterator[TableLine], notes: RowNotes, top: str
 ) -> Iterator[Row]:
     """`top` is the first line of the file."""
     names, column = header.names, header.place(source.column)
@@ -65,8 +65,8 @@ def table_rows(
 
 
 def _without_repeats(
-    source: FileSource, header: Header, records: Iterable[Record]
-) -> Iterator[Record]:
+    source: FileSource, header: Header, records: Iterable[TableLine]
+) -> Iterator[TableLine]:
     """Files that are joined end to end repeat the header."""
     headings = spelling(header.names)
     endings = {"", *(name[-1:] for name in headings)}
@@ -83,7 +83,7 @@ def _without_repeats(
         yield record
 
 
-def _roles_at_start(start: list[Record], column: int, width: int) -> dict[int, int]:
+def _roles_at_start(start: list[TableLine], column: int, width: int) -> dict[int, int]:
     """By line. Words above several columns of numbers and times are surely not readings."""
     above = next((n for n, (_, cells) in enumerate(start) if any(map(NUMERIC.match, cells))), 0)
     if 0 < above <= _MOST_HEADINGS:

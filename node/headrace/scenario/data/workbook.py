@@ -18,7 +18,7 @@ from headrace.core.errors import InputError
 from headrace.core.values import Value, plain
 from headrace.scenario.data.headers import SAMPLE, Header, find_header
 from headrace.scenario.data.rows import DataTable, Row, RowNotes, library_errors, matches
-from headrace.scenario.data.table import Record, table_rows
+from headrace.scenario.data.table import TableLine, table_rows
 from headrace.scenario.spec import FileSource
 from headrace.scenario.text_files import XLSX, require_modest
 from headrace.text import listed, quoted
@@ -103,7 +103,7 @@ def _as_line(cells: list[str]) -> str:
     return "\t".join('"{}"'.format(cell.replace('"', '""')) if cell else "" for cell in cells)
 
 
-def _records(path: Path, sheet: Any) -> Iterator[Record]:
+def _records(path: Path, sheet: Any) -> Iterator[TableLine]:
     with library_errors(path, XLSX):
         sheet.reset_dimensions()  # some programs state a size that is too small
         for line, row in enumerate(sheet.iter_rows(values_only=True), 1):

@@ -12,11 +12,11 @@ from typing import NamedTuple
 import msgspec
 
 from headrace.core.values import Value
-from headrace.scenario.sensors.partners import Equal, Limits, Nearest, Partners, Row
+from headrace.scenario.sensors.partners import Equal, Limits, Nearest, Partnered, Partners
 from headrace.scenario.sensors.readings import (
     Fate,
+    FateCounts,
     Reading,
-    Tally,
     Waiting,
     moment_of,
 )
@@ -61,7 +61,7 @@ class Matcher:
         self._stream, self._sources = stream, workload.data
         self.starters = [name for name, source in workload.data.items() if not source.hold]
         """The sources that are not held."""
-        self.tally = Tally(workload.data)
+        self.tally = FateCounts(workload.data)
         self.waits = Waits()
         self.recent = {name: deque[Waiting](maxlen=_RECENT) for name in self.starters}
         """The latest readings since the last query, to show why none is made. Not saved."""
@@ -215,7 +215,7 @@ class Matcher:
         row = self.partners.offer(source, new)
         self._make(iter([row]) if row else self.partners.settle(new.since), new.since)
 
-    def _make(self, rows: Iterator[Row], now: float) -> None:
+    def _make(self, rows: Iterator[Partnered], now: float) -> None:
         for row in rows:
             has_room = len(self._made) < self._room
             for source, part in row.items():
@@ -227,7 +227,7 @@ class Matcher:
                 wait, (queries, total, most) = now - min(p.since for p in row.values()), self.waits
                 self.waits = Waits(queries + 1, total + wait, max(most, wait))
 
-    def _query(self, row: Row) -> MatchedQuery:
+    def _query(self, row: Partnered) -> MatchedQuery:
         first = row[self.starters[0]]
         values = {name: part.reading.value for name, part in row.items()} | (first.held or {})
         return MatchedQuery(self._stream, {n: values[n] for n in self._sources}, first.reading.key)

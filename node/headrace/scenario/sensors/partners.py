@@ -11,9 +11,9 @@ from collections.abc import Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
-from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, Tally, Waiting
+from headrace.scenario.sensors.readings import MICROSECONDS, Fate, FateCounts, Reading, Waiting
 
-Row = dict[str, Waiting]
+Partnered = dict[str, Waiting]
 """By source, in the order of the stream."""
 
 
@@ -24,7 +24,7 @@ class Limits(NamedTuple):
 
 
 class Partners(ABC):
-    def __init__(self, sources: Sequence[str], limits: Limits, tally: Tally) -> None:
+    def __init__(self, sources: Sequence[str], limits: Limits, tally: FateCounts) -> None:
         self._limits, self._tally = limits, tally
         self.waiting = {source: OrderedDict[str, Waiting]() for source in sources}
         """Each source's readings, oldest first, by key or else by serial number."""
@@ -41,7 +41,7 @@ class Partners(ABC):
         return match in self.waiting[source] or self._identity(source, match) in self.used
 
     @abstractmethod
-    def offer(self, source: str, new: Waiting) -> Row | None:
+    def offer(self, source: str, new: Waiting) -> Partnered | None:
         """The row that this reading completes at once. Its key must not have been seen."""
 
     @property
@@ -49,11 +49,11 @@ class Partners(ABC):
         """When `settle` will next have something to decide, if no reading comes first."""
         return inf
 
-    def settle(self, now: float) -> Iterator[Row]:
+    def settle(self, now: float) -> Iterator[Partnered]:
         """The rows that are certain by now."""
         return iter(())
 
-    def remember(self, row: Row, now: float) -> None:
+    def remember(self, row: Partnered, now: float) -> None:
         for source, part in row.items():
             if part.reading.match is not None:
                 self.used[self._identity(source, part.reading.match)] = now
@@ -98,7 +98,7 @@ class Equal(Partners):
     gives up the new reading, so that those that wait keep their partners.
     """
 
-    def offer(self, source: str, new: Waiting) -> Row | None:
+    def offer(self, source: str, new: Waiting) -> Partnered | None:
         match = new.reading.match
         others = (waiting for name, waiting in self.waiting.items() if name != source)
         if not all(waiting if match is None else match in waiting for waiting in others):
@@ -125,7 +125,9 @@ class Nearest(Partners):
     seconds late: by a reading, or else 2 d seconds after that partner arrived.
     """
 
-    def __init__(self, sources: Sequence[str], limits: Limits, tally: Tally, within: float) -> None:
+    def __init__(
+        self, sources: Sequence[str], limits: Limits, tally: FateCounts, within: float
+    ) -> None:
         super().__init__(sources, limits, tally)
         self._first, *self._others = sources
         self._reach = round(within * MICROSECONDS)
@@ -137,7 +139,7 @@ class Nearest(Partners):
             return inf
         return _certain(self._choices(self._by_time[self._first][0][0]))
 
-    def settle(self, now: float) -> Iterator[Row]:
+    def settle(self, now: float) -> Iterator[Partnered]:
         while leading := self._by_time[self._first]:
             moment, _, name = leading[0]
             choices = self._choices(moment)

@@ -54,7 +54,7 @@ class Waiting(NamedTuple):
         return round(self.since * MICROSECONDS) if moment is None else moment
 
 
-class Tally:
+class FateCounts:
     def __init__(self, sources: Iterable[str]) -> None:
         self.fates = {source: Counter[Fate]() for source in sources}
         self.first: dict[tuple[str, Fate], Reading] = {}
