@@ -10,7 +10,7 @@ from functools import lru_cache
 import orjson
 
 from headrace.core.values import Value
-from headrace.scenario.data.measures import Measurement, measure_in
+from headrace.scenario.data.measures import WithUnit, measure_in
 from headrace.scenario.tabular import numbers_in, parse_value
 from headrace.text import quoted
 
@@ -65,7 +65,7 @@ def _guessed(text: str, style: Style) -> Value:
     return parse_value(measure.number, style.decimal) if measure else text
 
 
-def accepted_measure(text: str, style: Style) -> Measurement | None:
+def accepted_measure(text: str, style: Style) -> WithUnit | None:
     measure = measure_in(text)
     if measure and (measure.is_sure or style.type == "number" or measure.unit in style.units):
         return measure

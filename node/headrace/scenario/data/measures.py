@@ -25,7 +25,7 @@ _MEASURE = re.compile(
 _LONGEST = 60
 
 
-class Measurement(NamedTuple):
+class WithUnit(NamedTuple):
     number: str
     """With its sign in front, and its decimal mark as written."""
     unit: str
@@ -33,7 +33,7 @@ class Measurement(NamedTuple):
     """`2A`, `(3)` and `5 crates` are numbers only where something else says so."""
 
 
-def measure_in(text: str) -> Measurement | None:
+def measure_in(text: str) -> WithUnit | None:
     """For a cell that is not a bare number."""
     if len(text) > _LONGEST:
         return None
@@ -52,4 +52,4 @@ def measure_in(text: str) -> Measurement | None:
     is_whole = digits.lstrip("-+−").isdigit()
     could_be_label = is_whole and not gap and unit.isalpha() and len(unit) == 1 and unit not in "VW"
     is_sure = is_known and not could_be_label if unit else not is_whole
-    return Measurement(number, unit.replace(" ", ""), is_sure)
+    return WithUnit(number, unit.replace(" ", ""), is_sure)

@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from typing import Literal, NamedTuple
 
 from headrace.core.values import Value
@@ -64,6 +65,7 @@ class FateCounts:
         self.first.setdefault((source, fate), reading)
 
 
+@lru_cache(maxsize=1024)
 def moment_of(match: str) -> int | None:
     """The time of a key in its normal spelling, in microseconds. A plain number is in seconds."""
     try:
