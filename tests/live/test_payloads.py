@@ -65,6 +65,8 @@ def test_a_payload_is_read_as_sensors_write_it(payload, field, value):
         (b"offline", "neither JSON nor a number"),
         (b"1,234", "could be"),
         (b"+0123,1", "quality code"),
+        (b'{"v": "1.2K"}', "could be a unit, or a multiple"),
+        (b"21C", "`type: number` reads it as 21"),
         (b"unavailable", "missing"),
         (b'"open"', "no field 'v'"),
         (b"\xff\xfe", "UTF-8"),
@@ -129,6 +131,7 @@ def test_a_key_may_be_several_fields_or_nanoseconds():
     assert read(payload, "v", ("day", "at")) == Reading(
         1, "2025-03-01 12:00", "2025-03-01T12:00:00"
     )
+    assert read(b'{"v": 1, "d": 20250301, "t": 1200}', "v", ("d", "t")).match.endswith("T12:00:00")
     assert read(payload, "v", "ns").match == "2025-03-01T12:00:00"
 
 

@@ -87,6 +87,9 @@ def parquet(**columns):
     ("cells", "options", "values"),
     [
         (["9.5 °C", "21°C", "−3 ℃"], {}, [9.5, 21, -3]),
+        (["9.5C", "21C", "10C"], {}, [9.5, 21, 10]),
+        (["0", "1.2 kW"], {}, [0, 1.2]),
+        (["295.1K", "300"], {"type": "number"}, [295.1, 300]),
         (["9,5%", "100 %"], {}, [9.5, 100]),
         (["1.5A", "2A", "2.5A"], {}, [1.5, 2, 2.5]),
         (["12 µg/m³", "1 200,5 μg/m3"], {}, [12, 1200.5]),
@@ -126,6 +129,13 @@ def test_cells_mean_the_same_in_csv_and_json(read, written, cells, options, valu
         ('{"a": [{"v": 1}, {"v": 2}]}\n{"a": [{"v": 3}]}', {"column": "a.1.v"}, [2]),
         (records(1.5, True, [1]), {"type": "text"}, ["1.5", "true", "[1]"]),
         ("n;v\n1;+0123,1\n", {}, [123.1]),
+        ("date time v\n2024-05-01 10:00 5\n", {}, [5]),
+        ("d t v\n2024-05-01 10:00 5\n", {"key": ["d", "t"]}, [5]),
+        ("time v rh\n9:00 AM 5.5 40\n", {}, [5.5]),
+        (",0,1\n0,1,2.5\n1,2,3.5\n", {"column": "1"}, [2.5, 3.5]),
+        ("site,2022,2023\na,1,2023\n", {"column": "2023"}, [2023]),
+        ("id,v\n1.10,3\n1.1,4\n", {"where": {"id": "1.10"}}, [3]),
+        ("id,v\n007,3\n7,4\n", {"where": {"id": "007"}}, [3]),
         ("Mast 4\n  n    v\n  1  2.5\n 10\t3\n", {}, [2.5, 3]),
         ("n v\n1 2,5\n2 3,5\n", {}, [2.5, 3.5]),
         ('"n" "v"\n"1" 4 5\n"2" 6 7\n', {}, [5, 7]),
@@ -177,6 +187,12 @@ def test_a_first_row_without_a_reading_is_no_header(read, row):
         (records(1), {"where": {"room": "shed"}}, 'no column "room"'),
         ('{"id": 4, "v": 1}', {"where": {"id": 5}}, 'the column "id" has "4", not "5"'),
         (column("900 W", "1.2 kW"), {}, ':3: "1.2 kW" has another unit than "900 W" (line 2)'),
+        (column("5 kW", 6), {}, '"6" (line 3) has none. Give the source `type: number`'),
+        (records(900, "1.2 kW"), {}, ':2: "1.2 kW" has a unit, and "900" (line 1) has none'),
+        (column("1.2K", "3.4K"), {}, 'the K of "1.2K" could be a unit, or a multiple'),
+        ("time t v note\n2024-01-01 09:00 5.5 40\n", {}, 'may fill "time" alone, or "t" too'),
+        ("time t v\n9:00 AM 5.5\n", {}, '"9:00 AM" may fill "time" alone'),
+        (",0,1\n0,1,2.5\n1,2,3.5\n2,3,4\n", {"column": "2"}, ':1: no column "2"'),
         (column("1,200 W"), {}, "could be 1200 or 1.2"),
         (column("+0211,1", "+9999,9"), {}, ':2: "+0211,1" could be a value and its quality code'),
         (column("1", "ERR"), {"type": "number"}, ':3: "ERR" is not a number. If it means'),
@@ -210,7 +226,11 @@ def test_what_cannot_be_read_safely_is_refused_with_its_cause(read, content, opt
         ('{"sensor": "a", "v": 1}\n{"sensor": "b", "v": 1}\n' * 2, '`where: {"sensor": "a"}`'),
         (column(2, 1479, -200), "-200 (first on line 4) is used as a number"),
         (column(-12, 30, 9999.9), "`missing: [9999.9]`"),
-        (column("5 kW", 6), "Numbers without a unit are taken to have it too: 1"),
+        (column("5 kW", 0), "Numbers without a unit are taken to have it too: 1"),
+        (column("10132,1", "10140,5"), "but could be a value and its quality code"),
+        ("n;v\n1;+0123,1\n", "but could be a value and its quality code"),
+        (column("9 lpm", "10 lpm"), "`type: number` reads it as 9"),
+        (column(1, 2, "9 knots"), "`type: number` reads it as 9"),
         (column("02134"), "`type: text` keeps their zeros"),
         (column("0012345678905"), "`type: number` reads them as numbers"),
     ],
@@ -226,6 +246,10 @@ def test_a_doubt_is_noted_with_the_key_that_settles_it(read, content, note):
         "day,sky,v\n2024-05-01,sun,1\n2024-05-02,fog,2\n2024-05-03,sun,3\n2024-05-04,fog,4\n",
         "id,station,v\n1,pier,1\n2,pier,2\n3,pier,3\n",
         column(-200, -350, 120),
+        column("10132,1", "10140,2", "10141,7"),
+        "date,rh,v\n" + "".join(f"2024-05-0{1 + n // 4},{40 + n % 5 // 2},1\n" for n in range(32)),
+        "n,weekday,v\n" + "".join(f"{n},{n % 7},1\n" for n in range(40)),
+        "".join(f'{{"sensor": {{"rh": {40 + n // 3}}}, "v": 1}}\n' for n in range(9)),
         column(999, 980, 990),
     ],
 )
@@ -236,6 +260,131 @@ def test_an_ordinary_file_gets_no_note(read, content):
 def test_rows_that_where_only_just_misses_are_counted(read):
     values, notes = read(LONG + "Shed,2024-05-03,9\n", where={"room": "shed"})
     assert values == [7, 8] and "for their case or punctuation: 1 (on line 6)" in notes
+
+
+TIMED = "2024-01-01,5,1\n2024-01-02,6,1\n"
+TWO, THREE = "v\n10\n20\n", "v\n10\n20\n30\n"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "day,v,w\nMon,offline,offline\nTue,5,1\nWed,6,1\n",
+        "time,v,w\nboot,offline,1\n" + TIMED,
+        "time,v,w\nheight,2 m,10 m\n" + TIMED,
+        "time,v,w\nSerial,20481234,20481235\nUnit,C,C\n" + TIMED,
+    ],
+)
+def test_a_row_that_may_be_a_reading_is_layout_only_if_the_files_stay_in_step(read, content):
+    assert read(content, TWO)[0] == [(5, 10), (6, 20)]
+    with pytest.raises(InputError, match=":2: this row may be layout or a missing reading"):
+        read(content, THREE)
+
+
+@pytest.mark.parametrize("row", ["Mon,ERR,ERR,ERR", "Mon,NA,off,off"])
+def test_a_first_row_that_is_known_to_have_no_reading_keeps_its_place(read, row):
+    content = f"day,v,w,x\n{row}\nTue,5,1,1\nWed,6,1,1\n"
+    assert read(content, THREE, missing="ERR")[0] == [(5, 20), (6, 30)]
+
+
+LOGGED = '"TOA5","a","CR6","1","OS"\n"TIMESTAMP","v"\n"TS","C"\n"","Avg"\n"2024-01-01 00:00",{}\n'
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "time,v,w\n" + TIMED + "Tiefstwert,5,1\nMax,6,1\nAverage,5.5,1\n",
+        "n,v\n1,5\n2,6\n\nMin,5\nMax,6\n",
+        "agency\tdatetime\tv\n5s\t20d\t14n\nUSGS\t2024-01-01\t5\nUSGS\t2024-01-02\t6\n",
+        LOGGED.format(5) + LOGGED.format(6),
+        "t,v\nUTC,C\n09:00,5\nt,v\nUTC,C\n09:01,6\n",
+        "name,v\nAnn,5\nMax,6\n",
+        "id,v,repaired\na,5,never\nb,6,2024-01-01\n",
+    ],
+)
+def test_words_in_place_of_times_tell_layout_from_readings(read, content):
+    assert read(content)[0] == [5, 6]
+    assert read(content, THREE)[0] == [(5, 10), (6, 20)]
+
+
+def test_a_clock_that_is_not_set_loses_no_readings(read):
+    assert read("t,v\nunset,1\nunset,2\n09:00,3\nlost,4\nlost,5\n")[0] == [1, 2, 3, 4, 5]
+
+
+def test_joined_logger_files_must_have_the_same_columns(read):
+    with pytest.raises(InputError, match=":7: a header with other columns"):
+        read(LOGGED.format(5) + LOGGED.format(6).replace('"v"', '"w"'))
+
+
+@pytest.mark.parametrize("heading", ["deviceName", "dev_eui", "zone", "Messstelle"])
+@pytest.mark.parametrize("stagger", [0, 1])
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ("attic", "shed"),
+        ("1", "2"),
+        ("10.0.0.1", "10.0.0.2"),
+        ("00:11:22:33:44:55", "00:11:22:33:44:66"),
+        ("356938035643809", "356938035643810"),
+    ],
+)
+def test_sensors_that_take_turns_are_noted_whatever_their_names(read, heading, stagger, labels):
+    rows = [f"09:0{n // 2}:0{n % 2 * stagger},{labels[n % 2]},{n}\n" for n in range(6)]
+    assert f'{{"{heading}": "{labels[0]}"}}' in read("".join([f"time,{heading},v\n", *rows]))[1]
+
+
+def test_sensors_are_noted_without_a_header_and_in_nested_records(read):
+    rows = "".join(f"09:0{n // 2},{n % 2},{n}\n" for n in range(4))
+    assert '{"column2": "0"}' in read(rows, column="column3")[1]
+    nested = "".join(json.dumps({"tags": {"sensor": s}, "v": 1}) + "\n" for s in "aabb")
+    assert '{"tags.sensor": "a"}' in read(nested)[1]
+
+
+@pytest.mark.parametrize(
+    "code", ["-9999999", "-3276.8", "6553.5", "327.67", "9.969209968386869e+36", "-3.4028235e+38"]
+)
+def test_a_likely_code_is_noted_as_missing_would_take_it(read, code):
+    assert f"`missing: [{code}]`" in read(column(20, code, 21))[1]
+    assert read(column(20, code, 21), missing=code)[0] == [20, 21]
+
+
+def test_where_tells_of_empty_cells_and_of_several_spellings(read):
+    notes = read("id,v\n1.1,1\n,2\n1.10,3\n", where={"id": 1.1})[1]
+    assert "for an empty cell: 1 (on line 3)" in notes and 'takes "1.1" and "1.10"' in notes
+
+
+def test_a_merged_label_belongs_to_each_of_its_rows(read):
+    from openpyxl import Workbook
+
+    book, file = Workbook(), BytesIO()
+    for row in [["room", "v"], ["a", 1], [None, 2], [None, 3], ["b", 4]]:
+        book.active.append(row)
+    book.active.merge_cells("A2:A3")
+    book.save(file)
+    assert read(file.getvalue(), where={"room": "a"})[0] == [1, 2]
+
+
+@pytest.mark.parametrize("key", ["2024-01-13T15:00Z", "2024-01-13 15:00+00:00", "1705158000"])
+def test_keys_that_are_in_utc_get_no_note_on_zones(read, key):
+    assert read("t,v\n2024-01-13 17:00+02:00,1\n", f"t,v\n{key},2\n", key="t") == ([(1, 2)], "")
+
+
+@pytest.mark.parametrize(
+    ("rows", "clock"),
+    [
+        ("20240113,1500,1", "15:00"),
+        ("20240113,150000,1", "15:00"),
+        ("2024-01-13,15,1", "15:00"),
+        ("2024-01-13,15,1\n2024-01-13,1500,7", "00:15"),
+    ],
+)
+def test_a_time_of_day_in_bare_digits_is_read_in_the_light_of_its_column(read, rows, clock):
+    assert read(f"d,t,v\n{rows}\n", f"t,v\n2024-01-13T{clock}Z,2\n", key=["d", "t"])[0] == [(1, 2)]
+
+
+def test_a_number_beside_a_date_is_no_time_unless_its_heading_says_so(read):
+    with pytest.raises(InputError, match="2024-01-13T00:00:00, 15"):
+        read("d,id,v\n2024-01-13,15,1\n", "t,v\n2024-01-13T15:00Z,2\n", key=["d", "id"])
 
 
 def test_counts_take_where_and_missing(saved):

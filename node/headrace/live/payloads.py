@@ -12,13 +12,15 @@ from headrace.scenario.data.cells import (
     Style,
     accepted_measure,
     as_text,
+    doubt_of_unit,
     is_code,
     may_have_quality,
+    number_hint,
     read_cell,
     spellings,
 )
 from headrace.scenario.data.json_lines import field_of
-from headrace.scenario.data.keys import joint_key, normal_key
+from headrace.scenario.data.keys import clock_among, clock_widths, joint_key, normal_key
 from headrace.scenario.sensors.readings import Reading
 from headrace.scenario.spec import TopicSource, key_names
 from headrace.text import quoted
@@ -45,14 +47,17 @@ def read_payload(
     value = _value(cell, source)
     is_word = isinstance(document, str) and isinstance(value, str) and not is_code(value)
     if source.field and is_word and not source.type:
-        raise ValueError(f"no field {source.field!r}")
+        raise ValueError(f"no field {source.field!r}{number_hint(str(document))}")
     parts = [_field(document, name) for name in key_names(source.key)]
     key = " ".join(map(as_text, parts)) if len(parts) > 1 else next(iter(parts), None)
     if len(orjson.dumps((value, key))) > KEPT_BYTES:
         raise ValueError(f"the value and its key take more than {KEPT_BYTES:,} bytes")
     is_measured = isinstance(cell, str) and not isinstance(value, str)
     measure = accepted_measure(cell.strip(), Style(source.type)) if is_measured else None
-    return Reading(value, key, _match(parts) if parts else None, measure.unit if measure else "")
+    if measure and not source.type and (doubt := doubt_of_unit(as_text(cell).strip())):
+        raise ValueError(doubt)
+    match = _match(parts, source) if parts else None
+    return Reading(value, key, match, measure.unit if measure else "")
 
 
 def _document(payload: bytes, source: TopicSource) -> Any:
@@ -73,14 +78,14 @@ def _document(payload: bytes, source: TopicSource) -> Any:
         if isinstance(flag := as_flag(text), bool):
             return flag
         if isinstance(read_cell(text, Style(source.type)), str):
-            raise ValueError("it is neither JSON nor a number") from None
+            raise ValueError(f"it is neither JSON nor a number{number_hint(text)}") from None
         return text
 
 
 def _has(document: Any, name: str, values: tuple[str, ...]) -> bool:
     """A record without the field is of another kind, and not invalid."""
     try:
-        return spellings(values).has(field_of(document, name))
+        return spellings(values, True).has(field_of(document, name))
     except KeyError:
         if isinstance(document, dict | list | tuple):
             return False
@@ -117,10 +122,22 @@ def _field(document: Any, name: str) -> Value:
         raise ValueError("it is nested too deep") from None
 
 
-def _match(parts: list[Value]) -> str:
+def _match(parts: list[Value], source: TopicSource) -> str:
     if not all(isinstance(part, str | int | float) and str(part).strip() for part in parts):
         raise ValueError("the key is not text or a number")
     try:
-        return joint_key(parts) if len(parts) > 1 else normal_key(parts[0])
+        return (
+            normal_key(parts[0])
+            if len(parts) == 1
+            else joint_key(parts, None, _clock(parts, source))
+        )
     except ValueError:  # 01/02/2024: no later reading can be awaited to tell day from month
         return " ".join(str(part).strip() for part in parts)
+
+
+def _clock(parts: list[Value], source: TopicSource) -> tuple[int, int] | None:
+    """Without a column to go by, `15` may be 15:00 or 00:15, so it takes more digits."""
+    place = clock_among(key_names(source.key))
+    if place is None or not 2 < len(digits := str(parts[place])) <= 6 or not digits.isdecimal():
+        return None
+    return (place, min(widths)) if (widths := clock_widths(digits)) else None

@@ -17,6 +17,7 @@ from headrace.text import quoted
 _CODE = re.compile(r"0\d{7,}|(0\d+|\d{4,})[eE]\d+|0[eE]\d\d+", re.ASCII)
 _LIKE_A_CODE = re.compile(r"\d{8,}|\d+[eE]\d+", re.ASCII)
 _WITH_QUALITY = re.compile(r"[-+]?0\d{3,},\d", re.ASCII)
+_WITH_MULTIPLE = re.compile(r"\d[KB]$")
 _NO_STATE = {"unavailable", "unknown"}
 """Home Assistant's words for a sensor without a reading."""
 
@@ -40,6 +41,20 @@ def is_code(text: str, among_codes: bool = False) -> bool:
 def may_have_quality(text: str) -> bool:
     """Whether `text` is shaped like `+0123,1`, as weather archives write a value and its flag."""
     return bool(_WITH_QUALITY.fullmatch(text))
+
+
+def doubt_of_unit(text: str) -> str | None:
+    """Why a number with a unit cannot be read without `type: number`, if so."""
+    if _WITH_MULTIPLE.search(text):
+        cause = f"the {text[-1]} of {quoted(text)} could be a unit, or a multiple as in 1K for 1000"
+        return f"{cause}. Give the source `type: number` if it is a unit, or `type: text`"
+    return None
+
+
+def number_hint(text: str) -> str:
+    """A sentence to add to a message on text, if it may be a number with a unit."""
+    measure = measure_in(text)
+    return f". `type: number` reads it as {measure.number}" if measure else ""
 
 
 def read_cell(cell: Value, style: Style) -> Value:
@@ -83,20 +98,31 @@ def as_text(cell: Value) -> str:
 class Spellings:
     """The values of a `where` or a `missing`. Numbers and flags are compared by value."""
 
-    def __init__(self, texts: tuple[str, ...]) -> None:
+    def __init__(self, texts: tuple[str, ...], are_labels: bool = False) -> None:
+        """A label with zeros to spare, such as `1.10` or `007`, matches no other text."""
         self._texts = {text.strip() for text in texts}
-        self._values = {_comparable(text, ".") for text in self._texts} - {None}
+        values = {text: _comparable(text, ".") for text in self._texts}
+        self._values = set(values.values()) - {None}
+        self._respelled = {
+            value
+            for text, value in values.items()
+            if value is not None and not (are_labels and _is_padded(text, value))
+        }
 
     def has(self, cell: Value, decimal: str = ".") -> bool:
         if isinstance(cell, str):
             text = cell.strip()
-            return text in self._texts or _comparable(text, decimal) in self._values
+            return text in self._texts or _comparable(text, decimal) in self._respelled
         if isinstance(cell, bool):
             return str(cell).lower() in self._values
         return isinstance(cell, int | float) and cell in self._values
 
 
 spellings = lru_cache(maxsize=1024)(Spellings)
+
+
+def _is_padded(text: str, value: float | str) -> bool:
+    return text != str(value) and text.strip("0") == str(value).strip("0")
 
 
 def _comparable(text: str, decimal: str) -> float | str | None:

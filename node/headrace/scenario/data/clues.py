@@ -1,22 +1,25 @@
 """What the rows of a column show of its style. What they leave open is refused, not guessed."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from types import NoneType
 
+from headrace.core.values import Value
 from headrace.scenario.data.cells import (
     Style,
     accepted_measure,
+    as_text,
+    doubt_of_unit,
     is_code,
     may_have_quality,
     read_cell,
     spellings,
 )
-from headrace.scenario.data.keys import date_among, shows_day_first
+from headrace.scenario.data.keys import clock_among, clock_widths, date_among, shows_day_first
 from headrace.scenario.data.measures import measure_in
-from headrace.scenario.data.rows import HEADING, DataTable, Row, RowNotes, error_at
-from headrace.scenario.spec import FileSource
+from headrace.scenario.data.rows import DATA, DOUBTFUL, HEADING, DataTable, Row, RowNotes, error_at
+from headrace.scenario.spec import FileSource, key_names
 from headrace.scenario.tabular import decimal_mark, numbers_in, two_readings
 from headrace.text import quoted
 
@@ -24,6 +27,8 @@ _VARIETY = 1000
 """Different words, and different numbers, are counted up to this."""
 _PADDED = re.compile(r"0\d{4,}", re.ASCII)
 _FIXED_WIDTH = re.compile(r"[-+]?\d{4,},\d", re.ASCII)
+_USUAL_QUALITY = ("1", "5", "9")
+"""The codes of weather archives for a value that is good or is missing."""
 
 
 class Clues:
@@ -38,8 +43,13 @@ class Clues:
         """The first row with each unit."""
         self._dressed = 0
         """The numbers that have a unit."""
-        self._bracketed = 0
-        """Cells such as `(3)`, which are numbers among numbers."""
+        self._unsure: Counter[str] = Counter()
+        """By unit, cells such as `(3)` and `21C`, which are numbers beside `4` and `9.5C`."""
+        self._bare: Row | None = None
+        """The first number, other than zero, that has no unit."""
+        self._wide: Row | None = None
+        self._clock = clock_among(key_names(source.key))
+        self._clock_widths = frozenset((2, 4, 6))
         self._code: Row | None = None
         self._padded: Row | None = None
         self._quality: Row | None = None
@@ -49,13 +59,13 @@ class Clues:
         kinds, variety = self._kinds, self._variety
         missing = spellings(self._source.missing) if self._source.missing else None
         for row in rows:
-            key = date_among(row.key) if type(row.key) is tuple else row.key
+            key = self._see_joint(row.key, row.role) if type(row.key) is tuple else row.key
             if isinstance(key, str) and (order := shows_day_first(key)) is not None:
                 self._orders.setdefault(order, row)
             cell = row.cell
             if missing and missing.has(cell, ".") and missing.has(cell, ","):
-                row = row._replace(cell=None)
-            elif row.role == HEADING:
+                row = row._replace(cell=None, role=DATA if row.role == DOUBTFUL else row.role)
+            elif row.role >= HEADING:
                 pass
             elif isinstance(cell, str):
                 if numbers := numbers_in(cell):
@@ -63,6 +73,8 @@ class Clues:
                     if "." not in cell and len(cell) > 3:
                         self._see_digits(row)
                     self._see_marks(row, numbers)
+                    if not self._bare and any(numbers.values()):
+                        self._bare = row
                 else:
                     kind = self._see_text(row)
                 kinds[kind] += 1
@@ -70,7 +82,21 @@ class Clues:
                     variety[kind].add(cell[:40])
             elif cell is not None:
                 kinds[float] += 1
+                if not self._bare and cell:
+                    self._bare = row
             yield row
+
+    def _see_joint(self, parts: tuple[Value, ...], role: int) -> str | None:
+        """Gives the date among them."""
+        if self._clock is not None and not role and (part := str(parts[self._clock])).isdecimal():
+            self._clock_widths &= clock_widths(part[:7])
+        return date_among(parts)
+
+    def clock(self) -> tuple[int, int] | None:
+        """For `joint_key`. Only the whole column shows whether `15` is 15:00 or 00:15."""
+        if self._clock is None or not self._clock_widths:
+            return None
+        return self._clock, min(self._clock_widths)
 
     def _see_marks(self, row: Row, numbers: dict[str, int | float]) -> None:
         if len(numbers) == 1:
@@ -86,6 +112,8 @@ class Clues:
                 self._padded = row
             elif not self._quality and may_have_quality(row.cell):
                 self._quality = row
+        elif not self._wide and "," in row.cell:
+            self._wide = row
 
     def _see_text(self, row: Row) -> type:
         style = Style("number" if self._source.type == "number" else None)
@@ -96,17 +124,22 @@ class Clues:
                 if len(self._units) < 2:
                     self._units.setdefault(measure.unit, row)
             return float
-        if (measure := measure_in(row.cell)) and not measure.unit:
-            self._bracketed += 1
+        measure = measure_in(row.cell)
+        if measure and len(measure.unit) < 2 and not doubt_of_unit(row.cell):
+            self._unsure[measure.unit] += 1
         return type(read_cell(row.cell, Style()))
+
+    @property
+    def _shown_units(self) -> frozenset[str]:
+        return frozenset([*self._units, ""] if self._kinds[float] else [])
 
     @property
     def is_wordy(self) -> bool:
         """Where words are more and more varied than numbers, `007` and `NA` are words too."""
         kinds, variety = self._kinds, self._variety
-        bracketed = self._bracketed if kinds[float] else 0
+        unsure = sum(self._unsure[unit] for unit in self._shown_units)
         is_varied = len(variety[str]) > min(len(variety[float]), _VARIETY - 1)
-        is_mostly_words = kinds[str] - bracketed > kinds[float] + kinds[bool] + bracketed
+        is_mostly_words = kinds[str] - unsure > kinds[float] + kinds[bool] + unsure
         return is_varied and is_mostly_words and self._source.type != "number"
 
     def style(self, table: DataTable, notes: RowNotes) -> Style:
@@ -118,6 +151,7 @@ class Clues:
             return Style(source.type, source.decimal or shown)
         if not source.decimal:
             self._require_clear_mark(usual)
+            self._doubt_quality(usual, notes)
         has_codes = bool(self._code) and not source.type
         if self._code and has_codes:
             notes.remark(
@@ -136,11 +170,19 @@ class Clues:
             if not decimal_mark(row.cell, self._marks, usual):
                 advice = 'Give the source `decimal: "."` or `decimal: ","`'
                 raise error_at(self._source, row.line, f"{two_readings(row.cell)}. {advice}")
-        are_alike = all(map(_FIXED_WIDTH.fullmatch, self._variety[float]))
-        if (flagged := self._quality) and usual == "." and are_alike:
-            cause = f"{quoted(flagged.cell)} could be a value and its quality code, or one number"
-            advice = 'Give the source `decimal: ","` if it is one number, or `type: text`'
-            raise error_at(self._source, flagged.line, f"{cause}. {advice}")
+
+    def _doubt_quality(self, usual: str, notes: RowNotes) -> None:
+        """Semicolons speak for a decimal comma, and so do last digits that vary."""
+        cells, row = self._variety[float], self._quality or self._wide
+        if not row or not all(map(_FIXED_WIDTH.fullmatch, cells)):
+            return
+        cause = "could be a value and its quality code, or one number"
+        advice = 'Give the source `decimal: ","` if it is one number, or `type: text`'
+        if self._quality and usual == ".":
+            raise error_at(self._source, row.line, f"{quoted(row.cell)} {cause}. {advice}")
+        are_usual = sum(cell.endswith(_USUAL_QUALITY) for cell in cells) >= 0.75 * len(cells)
+        if are_usual and (self._quality or usual == "."):
+            notes.remark(f"{_shown(row)} is read with a decimal comma, but {cause}. {advice}")
 
     def _one_unit(self, notes: RowNotes) -> frozenset[str]:
         bare = self._kinds[float] - self._dressed
@@ -150,9 +192,19 @@ class Clues:
             advice = "Export the column in one unit, or give the source `type: text`"
             raise error_at(self._source, other.line, f"{cause}. {advice}")
         for unit, row in self._units.items():
+            if not self._source.type:
+                self._require_clear_unit(unit, row)
             others = f". Numbers without a unit are taken to have it too: {bare:,}" if bare else ""
             notes.remark(f"cells such as {_shown(row)} are read as numbers of {unit}{others}")
-        return frozenset([*self._units, ""] if self._kinds[float] else [])
+        return self._shown_units
+
+    def _require_clear_unit(self, unit: str, row: Row) -> None:
+        if doubt := doubt_of_unit(row.cell):
+            raise error_at(self._source, row.line, doubt)
+        if self._bare:
+            cause = f"{quoted(row.cell)} has a unit, and {_shown(self._bare)} has none"
+            advice = f"Give the source `type: number` if all are in {unit}, or `type: text`"
+            raise error_at(self._source, row.line, f"{cause}. {advice}")
 
     def day_first(self) -> bool | None:
         source, orders = self._source, self._orders
@@ -165,4 +217,4 @@ class Clues:
 
 
 def _shown(row: Row) -> str:
-    return f"{quoted(row.cell)} (line {row.line:,})"
+    return f"{quoted(as_text(row.cell))} (line {row.line:,})"

@@ -13,14 +13,21 @@ from typing import NamedTuple
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value, pack
-from headrace.scenario.data.cells import as_text, is_code, is_word, read_cell, spellings
+from headrace.scenario.data.cells import Style, as_text, is_code, is_word, read_cell, spellings
 from headrace.scenario.data.clues import Clues
 from headrace.scenario.data.delimited import delimited_table
 from headrace.scenario.data.doubts import MissingCodes
 from headrace.scenario.data.json_lines import json_table
 from headrace.scenario.data.keys import joint_key, normal_key
 from headrace.scenario.data.parquet import parquet_table
-from headrace.scenario.data.rows import BLANK, HEADING, UNITS, DataTable, RowNotes, error_at
+from headrace.scenario.data.rows import (
+    BLANK,
+    DOUBTFUL,
+    HEADING,
+    DataTable,
+    RowNotes,
+    error_at,
+)
 from headrace.scenario.data.spool import Spool
 from headrace.scenario.data.workbook import is_workbook, workbook_table
 from headrace.scenario.spec import FileSource
@@ -69,6 +76,7 @@ class Column:
         self._rows = Spool(map(pack, clues.gather(table.rows)))
         self._style = clues.style(table, notes)
         self._day_first = clues.day_first()
+        self._clock = clues.clock()
         self.is_wordy = clues.is_wordy
 
     def is_stray(self, value: Value) -> bool:
@@ -85,8 +93,8 @@ class Column:
             if role == HEADING and not self.is_wordy:
                 notes.add(_LAYOUT, line)
                 continue
-            if role == BLANK or (role == UNITS and self._is_unit(cell)):
-                if cell is not None:
+            if role and self._may_be_layout(role, cell):
+                if cell is not None or role == DOUBTFUL:
                     notes.add(_LAYOUT, line)
                 yield Cell(line, None, None, None, blank=True)
                 continue
@@ -102,7 +110,8 @@ class Column:
                 if key is None:
                     match = None
                 elif is_joint:
-                    match, key = joint_key(key, self._day_first), " ".join(map(as_text, key))
+                    match = joint_key(key, self._day_first, self._clock)
+                    key = " ".join(map(as_text, key))
                 else:
                     match = normal_key(key, self._day_first)
             except ValueError as error:
@@ -111,10 +120,13 @@ class Column:
             yield Cell(line, value, key, match)
         codes.report(notes)
 
-    def _is_unit(self, cell: Value) -> bool:
-        if not isinstance(cell, str) or self.is_wordy:
-            return False
-        return cell == "-" or is_word(cell)
+    def _may_be_layout(self, role: int, cell: Value) -> bool:
+        if role == BLANK or self.is_wordy:
+            return role == BLANK
+        if isinstance(cell, str) and (cell == "-" or is_word(cell)):
+            return True
+        is_absent = isinstance(cell, str) and read_cell(cell, Style(decimal=".")) is None
+        return role == DOUBTFUL and not is_absent
 
     def _value(self, line: int, cell: Value) -> Value:
         source, style = self._source, self._style

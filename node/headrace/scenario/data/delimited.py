@@ -21,8 +21,9 @@ from headrace.scenario.data.headers import (
     with_row_names,
     with_whole_times,
 )
+from headrace.scenario.data.layout import TOA5, TableLine
 from headrace.scenario.data.rows import DataTable, RowNotes, error_at
-from headrace.scenario.data.table import TableLine, table_rows
+from headrace.scenario.data.table import table_rows
 from headrace.scenario.spec import FileSource
 from headrace.scenario.tabular import split, trimmed
 from headrace.text import quoted
@@ -71,7 +72,9 @@ def _records(
 
 
 def _require_no_more(source: FileSource, header: Header, line: int, cells: list[str]) -> None:
-    if len(cells) > len(header.names) and not header.is_repeated_in(cells):
+    if len(cells) > len(header.names) and not (
+        header.is_repeated_in(cells) or TOA5.match(cells[0])
+    ):
         others = f"the header on line {header.line} has" if header.is_written else "most rows have"
         cause = f"{len(cells)} fields, but {others} {len(header.names)}"
         advice = f"Name every column, and quote a value with {quoted(header.delimiter)} in it"

@@ -8,9 +8,10 @@ import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
+from headrace.scenario.data.keys import names_a_clock
 from headrace.scenario.data.measures import measure_in
 from headrace.scenario.data.rows import error_at, matches, no_column, wanted_names
-from headrace.scenario.spec import FileSource
+from headrace.scenario.spec import FileSource, key_names
 from headrace.scenario.tabular import DELIMITERS, delimiters_in, numbers_in, split, without_quoted
 from headrace.text import quoted
 
@@ -21,7 +22,9 @@ NUMERIC = re.compile(r"[-+−($€£]{0,2}[.,]?\d")
 """How a number or a time begins."""
 _NUMBERED = re.compile(r"column[1-9]\d{0,3}", re.IGNORECASE)
 _DECIMAL_COMMA = re.compile(r"(?<!\S)[-+]?\d+,\d+(?!\S)")
-_DATE_AND_TIME = re.compile(r"(?<!\S)(\d{1,4}[-/.]\d\d?[-/.]\d{1,4}) +(\d\d?:\d\d\S*)")
+_SPACED_TIME = re.compile(
+    r"(?<!\S)(\d{1,4}[-/.]\d\d?[-/.]\d{1,4} +\d\d?:\d\d\S*( +[AP]M\b)?|\d\d?:[\d:]+ +[AP]M\b)"
+)
 _SPLIT_NUMBER = re.compile(r"(^|,) *[-+]?\d+,\d+ *(,|$)")
 """A decimal comma without quotes also makes a row one field longer than its header."""
 _POINT_NUMBER = re.compile(r"(^|,) *[-+]?\d+\.\d+ *(,|$)")
@@ -106,7 +109,22 @@ def _likeliest(source: FileSource, sample: list[str], known: str | None) -> Head
             and not sample[c.line - 1].startswith("#")
         ]
         best = _below_titles(source, best, rivals, sample)
+        if any(map(numbers_in, wanted)):
+            best = _above_rows(wanted, best, candidates)
     return best
+
+
+def _above_rows(wanted: list[str], best: Header, candidates: list[Header]) -> Header:
+    """A heading that is a number may be in any row too, so the first line that has it wins.
+
+    A line of numbers just below another that is as wide is a row, whatever it holds.
+    """
+    wide = [
+        c for c in candidates if c.delimiter == best.delimiter and len(c.names) >= len(best.names)
+    ]
+    best = next(c for c in wide if all(matches(name, c.names) for name in wanted))
+    is_row = all(map(NUMERIC.match, best.names)) and any(c.line == best.line - 1 for c in wide)
+    return wide[0] if is_row and len(best.names) > 1 else best
 
 
 def _below_titles(
@@ -205,7 +223,26 @@ def _spaced(source: FileSource, wanted: list[str], sample: list[str]) -> Header 
     if 1 < width < len(names):
         cause = f"{len(names)} names between spaces, but most rows have {width} fields"
         raise error_at(source, header.line, f"{cause}. Quote a name that has a space in it")
+    if width == len(names):
+        _require_named_times(source, header, rows)
     return header if width > 1 else None
+
+
+def _require_named_times(source: FileSource, header: Header, rows: list[str]) -> None:
+    """A time in two fields under one heading hides that the rows lack their last field."""
+    for row in map(spaced, rows):
+        found, cells = _SPACED_TIME.search(row), split(row, SPACES)
+        if not found or found[0] in cells or len(cells) != len(header.names):
+            continue
+        place = len(split(row[: found.start()], SPACES))
+        first, second = [*header.names[place:], "", ""][:2]
+        is_named = len(second) > 1 and names_a_clock(second) and found[0][-1] != "M"
+        is_key = all(matches(name, key_names(source.key)) for name in (first, second))
+        is_after = any(matches(name, header.names[place + 1 :]) for name in wanted_names(source))
+        if is_after and not (is_named or is_key):
+            cause = f"{quoted(found[0])} may fill {quoted(first)} alone, or {quoted(second)} too"
+            advice = f"If both, give the source `key: [{first}, {second}]`. If not, quote the times"
+            raise error_at(source, header.line, f"{cause}. {advice}")
 
 
 def spaced(line: str) -> str:
@@ -214,7 +251,7 @@ def spaced(line: str) -> str:
 
 
 def with_whole_times(line: str) -> str:
-    return _DATE_AND_TIME.sub(r'"\1 \2"', line)
+    return _SPACED_TIME.sub(r'"\1"', line)
 
 
 def _begins_with_number(line: str) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 from headrace.core.values import Value, plain
-from headrace.scenario.data.doubts import Labels
+from headrace.scenario.data.labels import Labels, fields_in
 from headrace.scenario.data.rows import (
     DataTable,
     Row,
@@ -75,12 +75,12 @@ def record_rows(
             yield Row(number, cell(record, source.column), key)
         except ValueError as error:
             raise error_at(source, number, str(error)) from None
-        labels = labels or Labels(source, {name: name for name in record})
+        labels = labels or Labels(source, dict(fields_in(record)))
         if labels.is_watching:
             labels.see(record)
     lacking = [name for name in tested if name in unseen]
     if not lacking:
-        selection.require_some()
+        selection.finish()
     if first and unseen:
         raise no_column(source, first[0], [*lacking, *unseen][0], first[1])
     if labels:

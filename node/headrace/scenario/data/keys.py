@@ -1,13 +1,12 @@
 """One spelling for each key, so that rows and readings match however their writers spell time."""
 
-import json
 import re
 import unicodedata
 from collections.abc import Sequence
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from headrace.core import limits
@@ -25,6 +24,15 @@ _MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec
 _COMPACT = re.compile(r"((?:19|20)\d{6})T?((?:\d\d){2,3}(?:Z|[-+]\d{4})?)?", re.ASCII)
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d\d?)?", re.ASCII)
 _OFFSET = re.compile(r":\d\d([.,]\d+)? ?([AP]M )?(UTC|GMT)?[-+](?!00?:?(00)?$)\d\d?(:?\d\d)?$")
+_IN_UTC = re.compile(
+    r"\d ?[Zz]\b|UTC|GMT|:\d\d([.,]\d+)? ?[-+]00|(?<![\d.,])(\d{9,10}|\d{13}|\d{16}|\d{19})(?!\d)"
+)
+"""A time that says it is in UTC, or a Unix time."""
+_NAMES_A_CLOCK = re.compile(
+    r"time|zeit|(?<![a-z])(ts?|h|hh(:?mm(:?ss)?)?|hr(mn)?|hour|clock|utc|gmt|stunde|heure|h?ora"
+    r"|tijd|tid)(?![a-z])",
+    re.IGNORECASE,
+)
 _ZONE_REMARK = re.compile(r"(?<=[-+]\d{4}) \([^()]*\)$")
 """JavaScript puts the name of the zone after its offset."""
 _BEFORE_OFFSET = re.compile(r"(?<![a-z])(?:GMT|UTC) ?(?=[-+]\d)", re.IGNORECASE)
@@ -52,20 +60,57 @@ def normal_key(key: Value, day_first: bool | None = None) -> str:
     return _as_printed(text := str(key)) or _as_typed(text, day_first)
 
 
-def joint_key(parts: Sequence[Value], day_first: bool | None = None) -> str:
+def joint_key(
+    parts: Sequence[Value], day_first: bool | None = None, clock: tuple[int, int] | None = None
+) -> str:
     """The same for a key of several columns.
 
     A date beside a time of day is one time, and so are a year, a month, a day and what follows.
+    `clock` has the place and the width of a part that is a time of day in bare digits.
     """
     keys = [normal_key(part, day_first) for part in parts]
     if _CALENDAR.fullmatch(" ".join(keys)) and all(map(str.isdigit, keys)):
         with suppress(ValueError):
             year, month, day, hours, minutes, seconds = [*map(int, keys), 0, 0, 0][:6]
             if hours <= 24 and minutes < 60 and seconds < 60:
-                clock = timedelta(hours=hours, minutes=minutes, seconds=seconds)
-                return (datetime(year, month, day) + clock).isoformat()
-    keys = _with_one_time(keys, [_tidy(str(part)) for part in parts])
-    return keys[0] if len(keys) == 1 else json.dumps(keys, ensure_ascii=False)
+                since = timedelta(hours=hours, minutes=minutes, seconds=seconds)
+                return (datetime(year, month, day) + since).isoformat()
+    written = [_tidy(str(part)) for part in parts]
+    if clock and written[clock[0]].isdecimal():
+        written[clock[0]] = _with_colons(written[clock[0]], clock[1])
+    keys = _with_one_time(keys, written)
+    return keys[0] if len(keys) == 1 else ", ".join(map(_as_part, keys))
+
+
+def _as_part(key: str) -> str:
+    """Quoted as in CSV, so that different parts never give the same key."""
+    return '"{}"'.format(key.replace('"', '""')) if "," in key or '"' in key else key
+
+
+def names_a_clock(heading: str) -> bool:
+    return bool(_NAMES_A_CLOCK.search(heading))
+
+
+def clock_among(names: Sequence[str]) -> int | None:
+    """Of a key's columns, the last whose heading says that it may hold the time of day."""
+    places = [place for place, name in enumerate(names) if names_a_clock(name)]
+    return places[-1] if places and len(names) > 1 else None
+
+
+@lru_cache(maxsize=4096)
+def clock_widths(digits: str) -> frozenset[int]:
+    """Those under which `digits` is a time of day: 2 for HH, 4 for HHMM and 6 for HHMMSS."""
+    widths = set()
+    for width in (2, 4, 6):
+        with suppress(ValueError):
+            if len(digits) <= width and _time_of_day(_with_colons(digits, width)) <= timedelta(1):
+                widths.add(width)
+    return frozenset(widths)
+
+
+def _with_colons(digits: str, width: int) -> str:
+    full = digits.zfill(width).ljust(6, "0")
+    return f"{full[:2]}:{full[2:4]}:{full[4:]}"
 
 
 def _with_one_time(keys: list[str], written: list[str]) -> list[str]:
@@ -146,6 +191,19 @@ def date_among(parts: Sequence[Value]) -> str | None:
 def has_offset(key: Value) -> bool:
     """Whether `key` is a time in a zone other than UTC."""
     return isinstance(key, str) and bool(_OFFSET.search(_ZONE_REMARK.sub("", key)))
+
+
+def lacks_zone(key: Value) -> bool:
+    """Whether `key`, if it is a time, leaves open which zone it is in."""
+    return key is not None and not (has_offset(key) or _IN_UTC.search(str(key)))
+
+
+def is_time(text: str) -> bool:
+    """Whether `text` is a date, a time of day or both."""
+    if len(text) > limits.NAME_LENGTH:
+        return False
+    is_clock = ":" in text and _CLOCK.fullmatch(text)
+    return bool(is_clock or _moment(text, True) or _moment(text, False))
 
 
 def _order_matters(text: str) -> bool:

@@ -33,6 +33,10 @@ class WithUnit(NamedTuple):
     """`2A`, `(3)` and `5 crates` are numbers only where something else says so."""
 
 
+def is_unit(text: str) -> bool:
+    return bool(_KNOWN.fullmatch(text))
+
+
 def measure_in(text: str) -> WithUnit | None:
     """For a cell that is not a bare number."""
     if len(text) > _LONGEST:
@@ -44,7 +48,7 @@ def measure_in(text: str) -> WithUnit | None:
     sign, before, digits, minus, gap, after = found.groups("")
     number = "-" * is_bracketed + minus + sign + digits
     unit = before or after
-    is_known = bool(_KNOWN.fullmatch(unit))
+    is_known = is_unit(unit)
     if not numbers_in(number) or (before and after) or (minus and after and not gap):
         return None
     if unit and not is_known and (not gap or " " in unit):

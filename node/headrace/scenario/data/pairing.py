@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from headrace.core.errors import InputError
 from headrace.core.values import Value, pack
 from headrace.scenario.data.columns import require_unchanged
-from headrace.scenario.data.keys import has_offset
+from headrace.scenario.data.keys import has_offset, lacks_zone
 from headrace.scenario.data.source_rows import Blame, SourceRows, check_gaps
 from headrace.scenario.data.spool import Spool
 from headrace.scenario.data.timelines import EARLY, Timelines
@@ -79,7 +79,8 @@ class _Pairing:
         notes = [*(note for file in files for note in file.notes()), *self._notes]
         if self._nearest:
             notes.append(f"Most rows have no partner. {self._nearest}.")
-        if len({has_offset(file.first and file.first.key) for file in keyed}) > 1:
+        firsts = [file.first.key for file in keyed if file.first]
+        if any(map(has_offset, firsts)) and any(map(lacks_zone, firsts)):
             notes.append(f"Keys without a time zone are taken as UTC, to match {_zoned(keyed)}.")
         return DataSurvey(spool, tuple(notes))
 

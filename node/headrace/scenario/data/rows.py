@@ -21,7 +21,9 @@ BLANK = 1
 UNITS = 2
 """The row is just below the header and has no digit: over numbers, it may give their units."""
 HEADING = 3
-"""The row is just below the header, and has words where the rows below have times and numbers."""
+"""The row is a line of the header: it has no reading, and words stand where times do below."""
+DOUBTFUL = 4
+"""The row looks like a line of the header, but a row of readings can look the same."""
 
 
 class Row(NamedTuple):

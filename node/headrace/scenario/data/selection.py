@@ -19,7 +19,9 @@ class Selection:
     def __init__(self, source: FileSource, notes: RowNotes) -> None:
         self._source, self._notes = source, notes
         self._rough = [set(map(_roughly, values)) for _, values in source.where]
-        self._wanted = [spellings(values) for _, values in source.where]
+        self._wanted = [spellings(values, True) for _, values in source.where]
+        self._kept: set[tuple[int, str]] = set()
+        """The cells that were taken, each with the number of its column in `where`."""
         self._seen: list[dict[str, None]] = [{} for _ in source.where]
         self._matched = [False] * len(source.where)
         self._has_rows = self._has_kept = False
@@ -34,16 +36,27 @@ class Selection:
                 if cell is not None and len(seen) < _REMEMBERED:
                     seen[as_text(cell)[:_LONGEST]] = None
         if all(matches):
+            for n, cell in enumerate(cells):
+                if type(cell) is str and len(self._kept) < _REMEMBERED:
+                    self._kept.add((n, cell[:_LONGEST]))
             return True
-        if all(
-            match or (isinstance(cell, str) and _roughly(cell[:_LONGEST]) in rough)
-            for match, cell, rough in zip(matches, cells, self._rough, strict=True)
-        ):
+        missed = [n for n, match in enumerate(matches) if not match]
+        if all(cells[n] is None for n in missed):
+            self._notes.add("rows that `where` leaves out for an empty cell", line)
+        elif all(self._is_near(n, cells[n]) for n in missed):
             self._notes.add("rows that `where` leaves out for their case or punctuation", line)
         return False
 
-    def require_some(self) -> None:
-        """Once every row has been seen."""
+    def _is_near(self, n: int, cell: Value) -> bool:
+        return isinstance(cell, str) and _roughly(cell[:_LONGEST]) in self._rough[n]
+
+    def finish(self) -> None:
+        """Once every row has been seen. Raises `InputError` if none was kept."""
+        for n, (name, values) in enumerate(self._source.where):
+            taken = sorted(cell for own, cell in self._kept if own == n)
+            if len(taken) > len(values):
+                shown = listed(list(map(quoted, taken)))
+                self._notes.remark(f"`where` takes {shown} in the column {quoted(name)} alike")
         if self._has_kept or not self._has_rows:
             return
         start = f"{self._source.path}: `where` matches no row"

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager
 
 from headrace.core.values import Value, pack
+from headrace.scenario.data.cells import number_hint
 from headrace.scenario.data.columns import Cell, Column
 from headrace.scenario.data.rows import RowNotes, error_at
 from headrace.scenario.spec import FileSource
@@ -25,6 +26,8 @@ class SourceRows:
         self.count = 0
         self.has_value = False
         self.first: Cell | None = None
+        self._stray = ""
+        """The first cell of text among numbers."""
         self.gaps: dict[int, int] = {}
         """Where blank rows are: the number of rows above, and the line."""
         with blame(source):
@@ -44,6 +47,7 @@ class SourceRows:
                     self.row_notes.add(self._empty, reading.line)
                 elif type(reading.value) is str and self.is_stray(reading):
                     self.row_notes.add("cells of text among numbers, kept as text", reading.line)
+                    self._stray = self._stray or reading.value
                 yield reading
 
     def is_stray(self, reading: Cell) -> bool:
@@ -61,9 +65,11 @@ class SourceRows:
 
     def notes(self) -> Iterator[str]:
         yield from self.row_notes.notes()
-        first = self.first.value if self.first else None
-        if self._column.is_wordy and not self.source.type and any(map(str.isdigit, str(first))):
-            cause = f"cells such as {quoted(str(first))} are text, not numbers"
+        first = str(self.first.value if self.first else None)
+        is_wordy = self._column.is_wordy and not self.source.type
+        text = first if is_wordy else self._stray
+        if number_hint(text) or (is_wordy and any(map(str.isdigit, text))):
+            cause = f"cells such as {quoted(text)} are text, not numbers{number_hint(text)}"
             yield f"{self.row_notes.subject}: {cause}."
 
 

@@ -3,6 +3,7 @@
 The sheet is the one that has the wanted columns, or the one that `Sheet!column` names.
 """
 
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -17,14 +18,16 @@ from typing import Any
 from headrace.core.errors import InputError
 from headrace.core.values import Value, plain
 from headrace.scenario.data.headers import SAMPLE, Header, find_header
+from headrace.scenario.data.layout import TableLine
 from headrace.scenario.data.rows import DataTable, Row, RowNotes, library_errors, matches
-from headrace.scenario.data.table import TableLine, table_rows
-from headrace.scenario.spec import FileSource
+from headrace.scenario.data.table import table_rows
+from headrace.scenario.spec import FileSource, key_names
 from headrace.scenario.text_files import XLSX, require_modest
 from headrace.text import listed, quoted
 
 _MOST_ROWS = 2**20
 """Of a sheet, in Excel."""
+_MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
 
 
 class _Number(str):
@@ -53,13 +56,47 @@ def _rows(source: FileSource, notes: RowNotes) -> Iterator[Row]:
             source, sheets = replace(source, column=column), {named[0]: sheets[named[0]]}
         sheet, header, top = _sheet_with_columns(source, sheets)
         width = len(header.names)
-        records = (
+        records: Iterator[TableLine] = (
             (line, (cells + [""] * width)[:width] if any(cells[:width]) or width > 1 else [])
             for line, cells in islice(_records(source.path, sheet), header.line, None)
         )
+        if labels := [*key_names(source.key), *(name for name, _ in source.where)]:
+            with library_errors(source.path, XLSX):
+                merged = _merged_cells(sheet)
+            records = _filled(records, {header.place(name) for name in labels}, merged)
         for row in table_rows(source, header, records, notes, top):
             key = tuple(map(_typed, row.key)) if type(row.key) is tuple else _typed(row.key)
             yield row._replace(cell=_typed(row.cell), key=key)
+
+
+def _merged_cells(sheet: Any) -> dict[tuple[int, int], int]:
+    """The last line of each, by its first line and its column.
+
+    openpyxl gives them only for a sheet that it holds whole in memory.
+    """
+    from openpyxl.utils import column_index_from_string
+
+    merged, text = {}, b""
+    with sheet._get_source() as xml:
+        while chunk := xml.read(2**20):
+            text = text[-100:] + chunk
+            for letters, first, last in _MERGED.findall(text):
+                merged[int(first), column_index_from_string(letters.decode()) - 1] = int(last)
+    return merged
+
+
+def _filled(
+    records: Iterator[TableLine], places: set[int], merged: dict[tuple[int, int], int]
+) -> Iterator[TableLine]:
+    """A merged label is stored in its first row only, but belongs to every row that it spans."""
+    spans = dict.fromkeys(places, (0, ""))
+    for line, cells in records:
+        for place in places if any(cells) else ():
+            if (line, place) in merged:
+                spans[place] = merged[line, place], cells[place]
+            elif line <= spans[place][0]:
+                cells[place] = spans[place][1]
+        yield line, cells
 
 
 @contextmanager
