@@ -6,7 +6,6 @@ in doubt goes into the notes.
 """
 
 import re
-from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import compress, takewhile
@@ -16,7 +15,9 @@ from headrace.scenario.tabular import decimal_mark, is_missing, numbers_in
 from headrace.scenario.topology.draft import Doubtful, Draft, number, some
 from headrace.scenario.topology.edge_rows import PREAMBLE, EdgeRow, EdgeTable, split_rows
 from headrace.scenario.topology.other_tables import (
+    note_other_reading,
     refuse_adjacency_list,
+    refuse_interactions,
     refuse_matrix,
     refuse_nodes_by_header,
     refuse_nodes_by_shape,
@@ -63,13 +64,15 @@ def _read_edges(table: EdgeTable, draft: Draft) -> None:
     if header and _has_row_names(header, rows):
         rows = [replace(row, cells=row.cells[1:]) for row in rows]
     ends = end_columns(header, draft) if header else (0, 1)
+    are_named = header is not None and _named_ends(header, _END_WORDS + _END_LETTERS)
     if header is None:
+        refuse_interactions(rows, draft)
         refuse_adjacency_list(rows, draft)
         refuse_nodes_by_shape(rows, draft)
         _refuse_brackets(rows, draft)
         _refuse_uneven(rows, draft)
         _note_unread_attributes(rows, draft)
-    elif not _named_ends(header, _END_WORDS + _END_LETTERS):
+    elif not are_named:
         refuse_nodes_by_header(header, ends, rows, draft)
         refuse_nodes_by_shape(
             [replace(row, cells=row.cells[ends[0] :] or [""]) for row in rows], draft
@@ -87,15 +90,8 @@ def _read_edges(table: EdgeTable, draft: Draft) -> None:
         attributes = {name: cells[place] for name, cells in columns.items()}
         draft.add_edge(a, b, {**attributes, **row.named}, row.line)
     draft.add_ends_as_nodes()
-    spellings = Counter(map(_loosely, draft.nodes))
-    if alike := [node for node in draft.nodes if spellings[_loosely(node)] > 1]:
-        draft.notes.append(f'Kept apart names that differ only in case or a ".0": {some(alike)}.')
-
-
-def _loosely(name: str) -> str:
-    """A column of numbers with gaps often has 6.0 for 6."""
-    whole = name.removesuffix(".0")
-    return whole if whole.isdecimal() else name.casefold()
+    if not are_named and ends == (0, 1):
+        note_other_reading(rows, draft)
 
 
 def _with_numbers(cells: list[str], separator: str) -> Iterator[object]:

@@ -12,7 +12,7 @@ from itertools import chain, islice
 from headrace.core import limits
 from headrace.scenario.tabular import trimmed, without_quoted
 from headrace.scenario.topology.draft import Draft, tidied
-from headrace.scenario.topology.separators import Separator, separator_of
+from headrace.scenario.topology.separators import GAP, Separator, separator_of, with_tabs
 
 PREAMBLE = 50
 """Rows that may come before the first edge: titles, counts and the header."""
@@ -115,8 +115,9 @@ def _row(
     draft: Draft,
 ) -> EdgeRow:
     """Takes lines from `following` only to finish a quoted cell."""
-    if separator.mark == " ":
-        content = content.replace("\t", " ")
+    mark = separator.mark
+    if mark in (" ", GAP):
+        content = content.replace("\t", mark)
         content = content if content.rstrip().endswith("}") else _REMARK.sub("", content)
     content, braces = _taken_apart(content)
     named = _attributes(braces) if braces else {}
@@ -124,9 +125,11 @@ def _row(
         raise draft.error(line, "the attributes in { } are not plain values")
     if separator.joins_ends:
         content = content.replace(separator.joins_ends, " ", 1)
-    if separator.mark == " ":
+    if mark == " ":
         content = content.strip()
-    reader = csv.reader([content, ""], delimiter=separator.mark, skipinitialspace=True)
+    elif mark == GAP:
+        content, mark = with_tabs(content), "\t"
+    reader = csv.reader([content, ""], delimiter=mark, skipinitialspace=True)
     cells = next(reader)
     if reader.line_num > 1:
         whole = (f"{part}\n" for _, part in chain([(line, content)], islice(following, PREAMBLE)))

@@ -88,6 +88,10 @@ def refuse_foreign_text(start: str, draft: Draft) -> None:
             raise draft.error(None, f"this looks like {format.name}. {format.advice}")
 
 
+def refuse_sif(text: str, draft: Draft) -> None:
+    raise draft.error(None, f"this looks like Cytoscape SIF. {_AS_CSV}")
+
+
 def foreign_binary(kind: str) -> str:
     """The cause for refusing a file that `binary_format` has named."""
     advice = "Unpack it, and give the file in it." if kind.endswith("archive") else _AS_CSV
@@ -108,6 +112,12 @@ def foreign_json(document: object) -> str | None:
         for key, (name, advice) in _JSON.items():
             if key in document:
                 return f"this looks like {name}. {advice}"
+        nodes = document.get("nodes")
+        listed = list(nodes.values()) if isinstance(nodes, dict) else nodes
+        if isinstance(listed, list) and any(
+            isinstance(n, dict) and "nodeinfo" in n for n in listed
+        ):
+            return "this is meshviewer's list of nodes. Give its meshviewer.json or graph.json."
     rows = document if isinstance(document, list) else []
     if len(rows) > 2 and all(isinstance(row, list) and len(row) == len(rows) for row in rows):
         return f"this looks like an adjacency matrix. {_AS_CSV}"

@@ -18,7 +18,12 @@ from headrace.scenario.text_files import START_BYTES, binary_format, encoding_of
 from headrace.scenario.topology.containerlab import is_containerlab, read_containerlab
 from headrace.scenario.topology.draft import Draft, Meaning
 from headrace.scenario.topology.edge_list import read_edge_list
-from headrace.scenario.topology.foreign import foreign_binary, foreign_xml, refuse_foreign_text
+from headrace.scenario.topology.foreign import (
+    foreign_binary,
+    foreign_xml,
+    refuse_foreign_text,
+    refuse_sif,
+)
 from headrace.scenario.topology.gml import read_gml
 from headrace.scenario.topology.graphml import GexfReader, GraphmlReader
 from headrace.scenario.topology.node_link import read_node_link
@@ -29,7 +34,7 @@ from headrace.text import quoted, suggestion
 
 Reader = Callable[[str, Draft], None]
 
-_BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link}
+_BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link, ".sif": refuse_sif}
 _BY_LINE: dict[str, Reader] = {
     r"\?SNDlib native|NODES *+\( *+$": read_sndlib,
     r"Topology: *+\( *+\d++ Nodes": read_brite,

@@ -15,6 +15,7 @@ _STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{},]', re.DOTALL)
 _ENDS = (("source", "target"), ("s", "d"), ("from", "to"), ("src", "dst"))
 _IDS = ("id", "name", "label", "node_id")
 _EDGES = ("edges", "links", "link")
+_WRAPPERS = ("data", "attributes", "attrs", "attr", "metadata", "props")
 
 
 class _Object(dict[str, Any]):
@@ -141,18 +142,27 @@ def _attributes(item: object) -> dict[str, object]:
 
 
 def _edge_attributes(edge: object) -> dict[str, object]:
-    """NetJSON keeps all but the cost under `properties`."""
+    """NetJSON keeps all but the cost under `properties`. Others wrap them in `data` or the like."""
     own = _attributes(edge)
-    if not isinstance(properties := own.get("properties"), dict):
-        return own
-    return {**own, **{f"properties.{name}": value for name, value in properties.items()}}
+    inner: dict[str, object] = {}
+    for key, group in own.items():
+        if not isinstance(group, dict):
+            continue
+        if key == "properties":
+            inner |= {f"properties.{name}": value for name, value in group.items()}
+        elif key.casefold() in _WRAPPERS or lookup(group, "capacity") is not None:
+            inner |= group
+    return inner | own
 
 
 def _node_attributes(node: object) -> dict[str, object]:
-    """Maps keep a node's coordinates under `location`, and meshviewer its name as `hostname`."""
+    """Maps keep a node's coordinates under `location`, and meshviewer its name as `hostname`.
+
+    A router whose owner gave no place may report 0, 0.
+    """
     own = dict(_attributes(node))
     location = own.get("location") or _attributes(own.get("properties")).get("location")
-    if isinstance(location, dict):
+    if isinstance(location, dict) and any(location.values()):
         own.setdefault("lat", lookup(location, "latitude", "lat"))
         own.setdefault("lon", lookup(location, "longitude", "lon", "lng"))
     if lookup(own, "id", "name", "label") is None:

@@ -1,7 +1,8 @@
 """Tables that are not edge lists: matrices, adjacency lists, and tables of nodes or positions.
 
 Their first two columns would make a network too, of the wrong nodes. A header that names `source`
-and `target` always settles that a table lists edges, so each refusal can be overruled.
+and `target` always settles that a table lists edges, so each refusal can be overruled. Where
+the rows make a plausible network too, they are read as edges with a note.
 """
 
 import re
@@ -11,7 +12,9 @@ from itertools import pairwise, takewhile
 from headrace.scenario.tabular import is_missing, numbers_in
 from headrace.scenario.topology.draft import Draft, number, some
 from headrace.scenario.topology.edge_rows import EdgeRow
+from headrace.scenario.topology.foreign import refuse_sif
 from headrace.scenario.topology.separators import relays
+from headrace.text import quoted
 
 Grid = Sequence[Sequence[str]]
 
@@ -29,13 +32,15 @@ _PROPERTY = re.compile(
     r"(?:node)?(?:label|name|type|kind|role|description|cpus?|cores|ram|memory|ip)"
 )
 _IDENTITY = re.compile(r"(?:node|sensor|mote|site|host|device)?(?:id|name|label)?")
+_BITS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+_INTERACTION = re.compile(r"p[pd]|interacts.*")
 _NO_EDGE = re.compile(r"0|[-+]?inf(?:inity)?|∞|x|-1(?:\.0*)?|0[.,]0*(?:e[-+]0+)?", re.IGNORECASE)
 
 
 def refuse_matrix(rows: list[EdgeRow], draft: Draft) -> None:
     """With or without counts above it, and names along its top and down its side."""
     rows = rows[len(list(takewhile(lambda row: len(row.cells) == 1, rows[:2]))) :]
-    grid = [row.cells for row in rows]
+    grid = [[_BITS.get(cell.lower(), cell) for cell in row.cells] for row in rows]
     if len(grid) < 3:
         return
     is_binary = all(len(cells) > 3 and {"0", "1", "-1"}.issuperset(cells) for cells in grid)
@@ -43,6 +48,7 @@ def refuse_matrix(rows: list[EdgeRow], draft: Draft) -> None:
         raise draft.error(rows[0].line, f"this is an incidence matrix. {_RELIST}")
     side = [cells[0] for cells in grid[1:]]
     is_named = len(side) > 2 and side in (grid[0], grid[0][1:]) and len(grid[1]) > 3
+    is_named |= grid[0] == ["", *side]
     if (
         is_binary
         or is_named
@@ -66,10 +72,24 @@ def _is_square(grid: Grid, top: int, left: int) -> bool:
     is_symmetric = body == [list(column) for column in zip(*body, strict=True)]
     if size > 3:
         stands_out = len(diagonal) == 1 and any(len(set(cells)) > 1 for cells in body)
-        return is_hollow or (is_symmetric and stands_out) or (size > 8 and not top)
+        if is_hollow or (is_symmetric and stands_out) or _are_distances(body):
+            return True
+        ends = [[*cells, ""][:2] for cells in grid]
+        return size > 8 and not top and (any(a == b for a, b in ends) or _falls_apart(ends))
     if top or left:
         return is_hollow and is_symmetric
     return is_hollow or (is_symmetric and diagonal == {"1"})
+
+
+def _are_distances(body: Grid) -> bool:
+    """Whether each row is least on the diagonal, and all are within a quarter of their mirrors."""
+    values = [[number(cell) or 0 for cell in cells] for cells in body]
+    return all(
+        row[i] < value and abs(value - values[j][i]) <= max(1, value / 4)
+        for i, row in enumerate(values)
+        for j, value in enumerate(row)
+        if i != j
+    )
 
 
 def _is_no_edge(cell: str) -> bool:
@@ -129,14 +149,16 @@ def refuse_nodes_by_shape(rows: list[EdgeRow], draft: Draft) -> None:
             break
         leading[row.cells[0]] = row.cells
     rest = rows[len(leading) :]
-    if not _are_measures(list(leading.values())):
+    grid = list(leading.values())
+    if not _are_measures(grid):
         return
-    if not rest:
+    is_measured = _has_fraction(cells[1] for cells in grid)
+    if not rest and (is_measured or _are_points(grid)):
         cause = f"this looks like a table of nodes, positions or readings, not of edges. {_NODES}"
         raise draft.error(rows[0].line, cause)
-    if all(leading.keys() >= set(row.cells[:2]) for row in rest):
+    if rest and all(leading.keys() >= set(row.cells[:2]) for row in rest):
         doubt = f"the rows above line {rest[0].line} look like nodes with their positions"
-        if _has_fraction(cells[1] for cells in leading.values()):
+        if is_measured:
             raise draft.error(rows[0].line, f"{doubt}. Remove them. {_OVERRULE}")
         draft.notes.append(f"Read every row as an edge, but {doubt}. If they are, remove them.")
 
@@ -150,7 +172,7 @@ def _are_measures(grid: Grid) -> bool:
     is_counted = all(a is not None and b == a + 1 for a, b in pairwise(places))
     if _has_fraction(seconds) and (is_counted or not any(places)):
         return len(seconds.difference(ids)) > 1
-    if 2 * len(seconds.difference(ids)) <= len(grid):
+    if 2 * len(seconds.difference(ids)) <= len(grid) and not _is_lattice(grid):
         return False
     if _has_fraction(seconds):
         return not (_has_fraction(ids) and relays(grid))  # nodes may be called 1.1 and 1.2
@@ -158,6 +180,65 @@ def _are_measures(grid: Grid) -> bool:
     is_sparse = max(values) - min(values) >= 2 * len(values)
     has_two_axes = all(len(cells) > 2 and numbers_in(cells[2]) for cells in grid)
     return has_two_axes and is_sparse and (is_counted or not any(places))
+
+
+def _are_points(grid: Grid) -> bool:
+    """Whether the second and third cells are distinct pairs of numbers, on one scale."""
+    points = {(number(cells[1]), number(cells[2])) for cells in grid if len(cells) > 2}
+    known = [(x, y) for x, y in points if x is not None and y is not None]
+    if len(known) < len(grid):
+        return False
+    xs, ys = zip(*known, strict=True)
+    return bool(max(min(xs), min(ys)) < min(max(xs), max(ys)))
+
+
+def _is_lattice(grid: Grid) -> bool:
+    """Whether the points fill a grid of at least three by three."""
+    if not _are_points(grid):
+        return False
+    across, up = (len({cells[axis] for cells in grid}) for axis in (1, 2))
+    return min(across, up) > 2 and across * up == len(grid)
+
+
+def refuse_interactions(rows: list[EdgeRow], draft: Draft) -> None:
+    """SIF has the kind of an edge between its ends, and a node without edges on its own."""
+    grid = [row.cells for row in rows if len(row.cells) > 1]
+    if grid and all(len(cells) > 2 and _INTERACTION.fullmatch(cells[1]) for cells in grid):
+        refuse_sif("", draft)
+
+
+def note_other_reading(rows: list[EdgeRow], draft: Draft) -> None:
+    """For rows that are read as edges, although nothing names their ends."""
+    if doubt := _other_reading([row.cells for row in rows]):
+        draft.notes.append(f"Read each row as an edge, but {doubt}. {_OVERRULE}")
+
+
+def _other_reading(grid: Grid) -> str | None:
+    named = [cells[:3:2] for cells in grid if len(cells) > 2 and not numbers_in(cells[2])]
+    if relays(named) and not relays(grid):
+        return f"{quoted(grid[0][1])} may be a port or a kind of link, with the far end after it"
+    if len(grid) < 3:
+        return None
+    is_square = len(grid) > 4 and all(len(cells) == len(grid) for cells in grid)
+    if is_square and all(numbers_in(cell) for cells in grid for cell in cells):
+        return "the table is square, so it may be a matrix"
+    has_ids = len({cells[0] for cells in grid}) == len(grid)
+    if has_ids and _is_lattice(grid):
+        return "the second and third columns make a grid, so they may be positions"
+    if _falls_apart(grid) or (has_ids and _are_points(grid) and _has_parts(grid)):
+        return "the network falls into parts, so this may be a table of nodes or positions"
+    return None
+
+
+def _falls_apart(grid: Grid) -> bool:
+    """Whether few names are at both ends, and the rows as edges make several networks."""
+    return 2 * relays(grid) < len({cells[1] for cells in grid}) and _has_parts(grid)
+
+
+def _has_parts(grid: Grid) -> bool:
+    import networkx as nx
+
+    return not nx.is_connected(nx.Graph((cells[0], cells[1]) for cells in grid))
 
 
 def _has_fraction(cells: Iterable[str]) -> bool:

@@ -3,6 +3,7 @@
 Each node gets a distinct name, which depends on the file's labels and ids but not on their order.
 """
 
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -89,7 +90,20 @@ def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
         notes.append(
             f"Tidied the spaces or signs of {counted(len(changed), 'label')}: {some(changed)}."
         )
+    spellings = Counter(map(_loosely, names.values()))
+    if alike := [name for name in names.values() if spellings[_loosely(name)] > 1]:
+        notes.append(
+            'Kept apart names that differ only in case, letter width, final punctuation or a ".0": '
+            f"{some(alike)}. If they are one node, spell them alike."
+        )
     return names, notes
+
+
+def _loosely(name: str) -> str:
+    """Without the slips of typing. A column of numbers with gaps often has 6.0 for 6."""
+    plain = unicodedata.normalize("NFKC", name).casefold().rstrip(" .,;:!?。、") or name
+    whole = plain.removesuffix(".0")
+    return whole if whole.isdecimal() else plain
 
 
 def _written(node: RawNode) -> str:
