@@ -15,7 +15,7 @@ from headrace.text import counted
 
 _OUTSIDE = ("host", "mgmt-net", "macvlan")
 """Stand in for a node where a link leaves the lab."""
-_TEMPLATE = re.compile(r"\{\{-?\s*+(?:range|if|\$\w+\s*+:=)")
+_TEMPLATE = re.compile(r"\{\{-?\s*+(?:range|if|template|\$\w+\s*+:=)|: ++\{\{")
 
 
 def is_containerlab(start: str) -> bool:

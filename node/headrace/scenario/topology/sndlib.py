@@ -51,6 +51,8 @@ def _entries(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
             elif content and not content.startswith("?"):
                 cause = f'expected a section such as "LINKS (", not {quoted(content)}'
                 raise draft.error(line, f"not valid SNDlib: {cause}")
+        elif section == "META" and content != ")":
+            continue  # Its values are free text, whose brackets need not pair up.
         elif section not in _SHAPES or content == ")":
             depth = max(0, depth + content.count("(") - content.count(")"))
         elif content:
@@ -118,6 +120,9 @@ def _link_attributes(
 
 def _finish(draft: Draft, may_be_on_globe: bool) -> None:
     """The native format does not say whether its coordinates are degrees or pixels."""
+    if not draft.edges:
+        cause = "this SNDlib file has no links, as in a traffic matrix. Give the network's file."
+        raise draft.error(None, cause)
     points = {
         id: (x, y)
         for id, node in draft.nodes.items()
