@@ -189,3 +189,9 @@ def test_restarts_and_ticks_change_nothing_and_each_reading_has_one_fate(
         counted = sum(calm.fates(source).values()) + calm.matcher.waiting(source)
         assert counted == sum(step[0] == source for step in steps)
     assert calm.fates("a").get("used", 0) == calm.fates("b").get("used", 0) == len(calm.queries)
+
+
+@pytest.mark.parametrize("huge", [2**63 - 1, 1e308])
+def test_a_reading_that_would_overflow_its_window_is_invalid(huge):
+    bench = Bench(a={"window": SourceWindow(10, "sum")}).hear("a", 1, huge).hear("a", 2, huge)
+    assert (bench.wait(2, is_last=True), bench.fates("a")) == ([(huge,)], {"invalid": 1, "used": 1})

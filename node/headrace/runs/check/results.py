@@ -46,6 +46,7 @@ def _joined(inputs: Mapping[str, Any]) -> Any:
     return sum((value if isinstance(value, tuple) else (value,) for value in inputs.values()), ())
 
 
+_formula = cache(Formula)
 _total = _fold(lambda a, b: a + b)
 _OPERATIONS: Mapping[str, Callable[[Mapping[str, Any]], Any]] = {
     "sum": _total,
@@ -127,9 +128,8 @@ def _live_rows(folder: Path, stream: str, workload: Workload) -> Iterator[tuple[
             yield _as_tuples([query.get("key"), *map(query["values"].get, workload.data)])
 
 
-@cache
 def _function(stage: Stage) -> Callable[[Mapping[str, Any]], Any]:
-    return Formula(stage.formula, stage.inputs) if stage.formula else _OPERATIONS[stage.operation]
+    return _formula(stage.formula, stage.inputs) if stage.formula else _OPERATIONS[stage.operation]
 
 
 def _evaluate(tree: Tree, data: Mapping[str, Any]) -> Any:

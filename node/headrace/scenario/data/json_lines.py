@@ -22,7 +22,7 @@ from headrace.text import quoted
 
 def field_of(record: Any, name: str) -> Value:
     """Raises `KeyError` if there is no such field, and `ValueError` if it is unclear or unfit."""
-    if type(record) is dict and name in record:  # by far the most common
+    if isinstance(record, dict) and name in record:  # by far the most common
         return plain(record[name])
     if isinstance(record, list | tuple):
         index, _, inner = name.partition(".")
@@ -31,7 +31,7 @@ def field_of(record: Any, name: str) -> Value:
         return field_of(record[int(index)], inner) if inner else plain(record[int(index)])
     if not isinstance(record, dict):
         raise KeyError(name)
-    found = [name] if name in record else matches(name, record)
+    found = matches(name, record)
     if len(found) > 1:
         raise ValueError(f"{quoted(name)} could be {quoted(found[0])} or {quoted(found[1])}")
     if found:

@@ -67,7 +67,7 @@ class _Pairing:
         self._keyed = [file for file in self._files if file.source.key]
         self._notes: list[str] = []
         self._nearest = ""
-        """Words on the nearest keys, if most rows of the first file have no partner."""
+        """Words on the nearest keys, if most rows of every file have no partner."""
 
     def survey(self) -> DataSurvey:
         files, keyed = self._files, self._keyed
@@ -111,14 +111,16 @@ class _Pairing:
                 repeated = join.add(file.keyed(with_key=is_timed or file is self._keyed[0]))
                 file.row_notes.add(_REPEATED, repeated.first_line, repeated.rows)
             made, unmatched = yield from self._in_time(join) if is_timed else self._equal(join)
-            keys = {
-                f"{name} ({file.source.path.name})": join.keys(self._keyed.index(file))
-                for name, file in self._named.items()
-                if not file.source.hold and next(join.keys(self._keyed.index(file)), None)
-            }
-            is_windowed = any(file.source.window for file in self._files)
-            if unmatched > made and len(keys) > 1 and not is_windowed:
-                self._nearest = nearest_keys(keys, self._workload.within)
+            if unmatched > made and not any(file.source.window for file in self._files):
+                self._nearest = self._nearest_keys(join)
+
+    def _nearest_keys(self, join: "Join") -> str:
+        keys = {
+            f"{name} ({file.source.path.name})": join.keys(self._keyed.index(file))
+            for name, file in self._named.items()
+            if not file.source.hold and next(join.keys(self._keyed.index(file)), None)
+        }
+        return nearest_keys(keys, self._workload.within) if len(keys) > 1 else ""
 
     def _equal(self, join: "Join") -> Generator[bytes, None, tuple[int, int]]:
         """Gives the queries made, and the fewest rows of any file that were left unmatched."""

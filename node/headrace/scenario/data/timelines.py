@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 from headrace.core.values import Value, pack, untyped
 from headrace.scenario.data.rows import error_at
 from headrace.scenario.data.source_rows import SourceRows
-from headrace.scenario.sensors.matching import Matcher
+from headrace.scenario.sensors.matching import MatchedQuery, Matcher
 from headrace.scenario.sensors.partners import Limits
 from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, moment_of
 from headrace.scenario.spec import Workload
@@ -42,6 +42,9 @@ class Timelines:
         self._matcher = Matcher("", workload, _PROMPT, grace=0)
 
     def queries(self) -> Iterator[bytes]:
+        return (b"".join(map(pack, [own.key, *own.values.values()])) for own in self._matched())
+
+    def _matched(self) -> Iterator[MatchedQuery]:
         matcher, origin, now = self._matcher, None, 0.0
         keyed = [name for name, file in self._files.items() if file.source.key]
         for name, file in self._files.items():
@@ -52,10 +55,8 @@ class Timelines:
         for moment, name, reading in merge(*lines, key=itemgetter(0)):
             origin = moment if origin is None else origin
             now = (moment - origin) / MICROSECONDS
-            for query in matcher.offer(name, reading, now, maxsize):
-                yield b"".join(map(pack, [query.key, *query.values.values()]))
-        for query in matcher.advance(now, maxsize, is_last=True):
-            yield b"".join(map(pack, [query.key, *query.values.values()]))
+            yield from matcher.offer(name, reading, now, maxsize)
+        yield from matcher.advance(now, maxsize, is_last=True)
         matcher.partners.expire(inf)
 
     def outcome(self) -> tuple[int, int]:

@@ -6,18 +6,19 @@ is open at a time. Of its readings it keeps a running total, and the latest keys
 
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from math import inf, isfinite
+from math import inf
+from operator import add
 from typing import NamedTuple
 
-from headrace.core.values import Value, as_flag
+from headrace.core.values import Value, as_flag, plain
 from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, Waiting, stamped
 from headrace.scenario.spec import SourceWindow
 
 _MOST_KEYS = 10_000
 """How far back in a window a repeat is recognised."""
 _FOLDS: dict[str, Callable[[Value, Value], Value]] = {
-    "mean": lambda total, value: total + value,
-    "sum": lambda total, value: total + value,
+    "mean": add,
+    "sum": add,
     "min": min,
     "max": max,
     "count": lambda _, value: value,
@@ -91,9 +92,9 @@ class Windows:
         elif match in self._keys:
             return "repeated"
         total = new.reading.value if self._take == "last" else as_flag(new.reading.value)
-        if before:
-            total = _FOLDS[self._take](before.total, total)
-        if not _fits(total):
+        try:
+            total = plain(_FOLDS[self._take](before.total, total)) if before else total
+        except ValueError:  # the sum has outgrown what a packet may carry
             return "invalid"
         due = new.since + ((number + 1) * self._length - moment) / MICROSECONDS
         due = round(due + (self._grace if new.reading.match else 0), 6)
@@ -121,9 +122,3 @@ class Windows:
     def restore(self, saved: SavedWindows) -> None:
         self.open, self._closed, self._heard, keys = saved
         self._keys = OrderedDict.fromkeys(keys)
-
-
-def _fits(total: Value) -> bool:
-    if isinstance(total, int):
-        return -(2**63) <= total < 2**63
-    return not isinstance(total, float) or isfinite(total)
