@@ -109,10 +109,10 @@ class RunnerProcess(Process):
             self.clock.poll(self.world.now)
 
 
-def lone_worker(name, logs=()):
+def lone_worker(name, logs=(), narrator=None):
     """A worker in a calm world, with these recovery logs by run, and the list of what it sends."""
     world, told = World(Random(0), Weather(0, 0, 0, {}, 0)), []
     port, disk = Port(world, name, None), Disk(world, name)
     port.publish = lambda topic, data: told.append(LetterDecoder().decode(topic, data)[2])
     disk.files.update(logs)
-    return Worker(name, port, disk), told
+    return Worker(name, port, disk, narrator), told

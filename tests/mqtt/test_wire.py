@@ -183,6 +183,17 @@ def test_a_request_for_what_does_not_exist_harms_nothing(message):
     assert (told[-1].slot, told[-1].round) == (1, 0)
 
 
+def test_a_worker_calls_a_run_by_its_name_and_makes_that_harmless(caplog):
+    told = []
+    worker, _ = lone_worker("left", narrator=lambda name, *_: told.append(name))
+    caplog.set_level(logging.INFO)
+    named = (m.CLOCK, SETUP._replace(name="grid\x1b[2J"))
+    for letter in [named, *CONVERSATION[1:], (m.CLOCK, m.Stop())]:
+        worker.receive(TOPIC, payload(*letter), now=0)
+    assert told == [r"grid\x1b[2J"]
+    assert caplog.messages == [f"Run {told[0]}: hosting 8 of its nodes", f"Run {told[0]}: ended"]
+
+
 def test_a_worker_forgets_a_run_whose_clock_has_gone_quiet():
     worker, _ = lone_worker("left")
     worker.receive(TOPIC, payload(m.CLOCK, SETUP), now=0)

@@ -2,6 +2,7 @@
 
 import re
 import sys
+from types import SimpleNamespace
 
 import msgpack
 import pytest
@@ -19,6 +20,7 @@ from headrace.mqtt.protocol import (
     frame_topic,
     worker_topic,
 )
+from headrace.testbed import runner
 from tests import support
 from tests.support import HEADRACE, eventually
 from tests.testbed.rig import PATIENCE
@@ -63,10 +65,10 @@ def test_a_worker_of_another_protocol_version_is_named_and_lives_on(rig, broker)
 def test_workers_clean_up_after_a_vanished_runner_and_take_the_next_run(rig, broker):
     workers = rig.workers(broker.url, "one", "two")
     words = ["run", "triangle", "--slots=10000000", "--testbed", "--workers=2", "--timeout=5"]
-    runner = rig.start("runner", [*HEADRACE, *words], HEADRACE_BROKER=broker.url)
-    eventually(lambda: len(rig.recovery_logs()) >= 2 or not runner.alive, PATIENCE)
-    assert runner.alive, runner.output
-    runner.process.kill()
+    doomed = rig.start("runner", [*HEADRACE, *words], HEADRACE_BROKER=broker.url)
+    eventually(lambda: len(rig.recovery_logs()) >= 2 or not doomed.alive, PATIENCE)
+    assert doomed.alive, doomed.output
+    doomed.process.kill()
 
     for worker in workers:
         worker.says("no word from its runner")
@@ -90,13 +92,16 @@ def nonsense(run):
     }
 
 
-def test_malformed_oversized_and_foreign_messages_are_logged_and_dropped(rig, broker, caplog):
+def test_malformed_oversized_and_foreign_messages_are_logged_and_dropped(
+    rig, broker, caplog, monkeypatch
+):
+    run = "5" * 16
+    monkeypatch.setattr(runner, "secrets", SimpleNamespace(token_hex=lambda _: run))
     worker, _ = rig.workers(broker.url, "one", "two")
     sent = {}
 
     def disturb(_):
         if not sent:
-            run = re.search(r"Run (\w+): hosting", worker.output)[1]
             topics = [call_topic(run), worker_topic(run, "one")]
             topics += [frame_topic(run, "packets", "two"), clock_topic(run)]
             sent.update(dict.fromkeys(topics, nonsense(run)))
@@ -105,6 +110,7 @@ def test_malformed_oversized_and_foreign_messages_are_logged_and_dropped(rig, br
 
     rig.assert_equals_sim(run_triangle(rig, broker, 2, observers=[disturb]))
     assert worker.alive
+    assert "Run run: hosting" in worker.output
     assert len(sent) == 4
     for topic, payloads in sent.items():
         causes = re.findall(f"Dropped a message on '{topic}': (.*)", worker.output + caplog.text)

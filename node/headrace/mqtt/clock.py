@@ -36,6 +36,7 @@ from headrace.mqtt.protocol import (
 from headrace.mqtt.repeats import Key, Repeats
 from headrace.mqtt.watchdog import Timing, Watchdog
 from headrace.mqtt.wire import PART_BYTES, LetterDecoder, Outlet, Transport
+from headrace.text import harmless
 
 __all__ = ["Clock", "StalledError", "Timing"]
 
@@ -67,7 +68,10 @@ class Clock:
         placement: Placement,
         transport: Transport,
         timing: Timing,
+        name: str = "",
     ) -> None:
+        """`run` is the token in the run's topics, and `name` is what workers call it in print."""
+        self._name = harmless(name)
         self._conductor, self._placement, self._timing = conductor, placement, timing
         self._outlet = Outlet(
             transport,
@@ -222,6 +226,7 @@ class Clock:
             self._conductor.logs,
             patience=3 * self._timing.timeout,
             only_busy=self._conductor.only_busy,
+            name=self._name,
         )
 
     def _tick(self, worker: str, window: Window) -> None:

@@ -41,9 +41,17 @@ from headrace.mqtt.recovery_log import RecoveryLog, SavedHost, WindowInputs
 from headrace.mqtt.repeats import Repeats
 from headrace.mqtt.wire import Outlet
 from headrace.policies.registry import build_group
+from headrace.text import harmless
 
 Narrator = Callable[[str, Group, Sequence[RawRecord]], None]
-"""Is told of each slot as it ends: the run, the group and its log records."""
+"""Is told of each slot as it ends: the run's name, the group and its log records."""
+
+_LONGEST_NAME = 255
+
+
+def run_name(run: str, setup: Setup) -> str:
+    """Fit for a terminal, whatever the setup holds."""
+    return harmless(setup.name[:_LONGEST_NAME]) or run
 
 
 class Host:
@@ -53,6 +61,7 @@ class Host:
         """Starts from the log if it has anything, and else from the setup. Sends nothing."""
         network, run, me = Network(setup.model.unpack()), outlet.run, outlet.name
         self._outlet, self._log, self._narrator = outlet, log, narrator
+        self._name = run_name(run, setup)
         self._logs, self._only_busy = setup.logs, setup.only_busy
         self._members = sorted(setup.placement[me])
         self._group = build_group(network, self._members)
@@ -174,7 +183,7 @@ class Host:
         records: Iterable[RawRecord] = group.records(only_busy) if self._logs else ()
         if self._narrator and not self._replaying:
             records = list(records)
-            self._narrator(self._outlet.run, group, records)
+            self._narrator(self._name, group, records)
         builder.add(tally, records)
 
     def _publish(self, number: int, said: Parcel) -> None:

@@ -64,6 +64,8 @@ class Setup(NamedTuple):
     """Seconds without a word from the clock after which the run counts as abandoned."""
     only_busy: bool = False
     """Whether the logs leave out idle slots."""
+    name: str = ""
+    """What people call the run: the name of its folder. It is only ever shown."""
 
 
 class Tick(NamedTuple):

@@ -17,7 +17,7 @@ from headrace.core.errors import PeerError, RunError
 from headrace.core.values import pack, typed, untyped
 from headrace.mqtt.protocol import Alive, Frame, Message, Part, Setup, Tick, clock_topic
 
-PROTOCOL = 7
+PROTOCOL = 8
 RUN_ID = re.compile(r"[0-9a-f]{16}")
 
 _KINDS: dict[str, type[Message]] = {kind.__name__: kind for kind in get_args(Message)}

@@ -9,7 +9,7 @@ import secrets
 from dataclasses import dataclass
 
 from headrace.core.errors import HeadraceError, PeerError, PolicyError
-from headrace.mqtt.host import Host, Narrator
+from headrace.mqtt.host import Host, Narrator, run_name
 from headrace.mqtt.protocol import (
     CLOCK,
     Absent,
@@ -44,6 +44,7 @@ log = logging.getLogger(__name__)
 
 @dataclass
 class HostedRun:
+    name: str
     outlet: Outlet
     host: Host | Failed
     """A failure is kept in the host's place, to be told again if the clock did not hear it."""
@@ -91,7 +92,7 @@ class Worker:
         """Forgets the runs whose runner has vanished."""
         for run, hosted in list(self.runs.items()):
             if now - hosted.heard > hosted.patience:
-                log.warning("Run %s: no word from its runner; cleaned up", run)
+                log.warning("Run %s: no word from its runner; cleaned up", hosted.name)
                 self._end(run)
 
     def _note_part(self, run: str, now: float) -> None:
@@ -124,19 +125,19 @@ class Worker:
                 self._pass_on(run, hosted, sender, message)
 
     def _begin(self, run: str, setup: Setup, now: float) -> None:
-        outlet, recovery_log = (
-            Outlet(self._transport, run, self.name),
-            RecoveryLog(self._storage.file(run)),
-        )
+        name, outlet = run_name(run, setup), Outlet(self._transport, run, self.name)
+        recovery_log = RecoveryLog(self._storage.file(run))
         try:
             host = Host(setup, outlet, recovery_log, self._narrator)
         except Exception as error:
-            self.runs[run] = HostedRun(outlet, self._fail(run, error), setup.patience, now, [])
+            failed = self._fail(run, name, error)
+            self.runs[run] = HostedRun(name, outlet, failed, setup.patience, now, [])
             return
-        hosted = self.runs[run] = HostedRun(outlet, host, setup.patience, now, [*host.senders])
+        hosted = HostedRun(name, outlet, host, setup.patience, now, [*host.senders])
+        self.runs[run] = hosted
         for topic, peer in host.senders.items():
             self._peers[topic] = hosted, peer, frame_envelope(run, peer)
-        log.info("Run %s: hosting %d of its nodes", run, len(setup.placement[self.name]))
+        log.info("Run %s: hosting %d of its nodes", name, len(setup.placement[self.name]))
         self._transport.subscribe(hosted.subscriptions)
         host.send_status()
 
@@ -150,7 +151,7 @@ class Worker:
             except PeerError:
                 raise
             except Exception as error:
-                hosted.host = self._fail(hosted.outlet.run, error)
+                hosted.host = self._fail(hosted.outlet.run, hosted.name, error)
             hosted.heard = now
             hosted.outlet.count(size)
 
@@ -164,12 +165,12 @@ class Worker:
         except PeerError:
             raise
         except Exception as error:
-            hosted.host = self._fail(run, error)
+            hosted.host = self._fail(run, hosted.name, error)
 
-    def _fail(self, run: str, error: Exception) -> Failed:
+    def _fail(self, run: str, name: str, error: Exception) -> Failed:
         reason = str(error) if isinstance(error, HeadraceError) else repr(error)
         failed = Failed(reason, isinstance(error, PolicyError))
-        log.info("Run %s failed: %s", run, failed.reason)
+        log.info("Run %s failed: %s", name, failed.reason)
         self._tell_clock(run, failed)
         return failed
 
@@ -179,7 +180,7 @@ class Worker:
             for topic in hosted.subscriptions:
                 del self._peers[topic]
             self._transport.unsubscribe(hosted.subscriptions)
-            log.info("Run %s: ended", run)
+            log.info("Run %s: ended", hosted.name)
 
     def _tell_clock(self, run: str, message: Message) -> None:
         Outlet(self._transport, run, self.name).send(clock_topic(run), message)

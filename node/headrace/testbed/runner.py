@@ -91,7 +91,8 @@ class MqttEngine:
     def __call__(self, conductor: Conductor, folder: Folder) -> None:
         try:
             with Children() as children:
-                Background(self._conduct(conductor, Launcher(children, folder))).result()
+                launcher = Launcher(children, folder)
+                Background(self._conduct(conductor, launcher, folder.path.name)).result()
         finally:
             folder.remove(files.PROCESSES)
 
@@ -107,7 +108,7 @@ class MqttEngine:
         seconds = self._timing.timeout if testbed and self.workers else CONNECT_SECONDS
         return await _while_serving(client, roll.receive, call, seconds)
 
-    async def _conduct(self, conductor: Conductor, launcher: Launcher) -> None:
+    async def _conduct(self, conductor: Conductor, launcher: Launcher, name: str) -> None:
         network = conductor.network
         placement = place(network, self._standing or local_workers(network, self.workers))
         if not (self._broker or self._mosquitto) and len(placement) > MANY_WORKERS:
@@ -121,7 +122,7 @@ class MqttEngine:
             launcher.start_workers(self._run, broker, network, placement)
         launcher.record()
         client = Client(broker)
-        clock = Clock(self._run, conductor, placement, client, self._timing)
+        clock = Clock(self._run, conductor, placement, client, self._timing, name)
 
         async def keep_time() -> None:
             supervised = 0.0
