@@ -23,6 +23,10 @@ class RunError(HeadraceError):
     """A run could not go on: a broker, a worker or the disk failed."""
 
 
+class OutageError(RunError):
+    """A worker or the broker is away or out of reach. Unlike other faults, this one may pass."""
+
+
 class PolicyError(RunError):
     """A policy failed, or made a decision that the model does not allow."""
 

@@ -18,7 +18,7 @@ from typing import Any
 import orjson
 from msgspec.structs import replace
 
-from headrace.core.errors import RunError, file_errors
+from headrace.core.errors import OutageError, RunError, file_errors
 from headrace.live.durable_client import DurableClient
 from headrace.live.intake import Intake
 from headrace.live.publishing import Outlets, stamped_line
@@ -96,7 +96,9 @@ class Relay:
             await asyncio.sleep(self._timeout)
             if finishing and intake.gate.passed == reached:
                 url = self._client.broker.url
-                raise RunError(f"{url}: the broker is gone, and some results are not yet published")
+                raise OutageError(
+                    f"{url}: the broker is gone, and some results are not yet published"
+                )
 
     def _announce(self, connected: bool) -> None:
         url, topics = self._client.broker.url, self._intake.topics

@@ -26,7 +26,7 @@ from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import PINGREQ, MQTTMessage
 from paho.mqtt.client import Client as Paho
 
-from headrace.core.errors import RunError
+from headrace.core.errors import OutageError, RunError
 from headrace.mqtt.address import Broker
 
 log = logging.getLogger(__name__)
@@ -248,4 +248,4 @@ class Client:
         reason = cause.strerror or cause if isinstance(cause, OSError) else None
         if isinstance(cause, TimeoutError) or not reason:
             reason = "no MQTT answer. Is the port right, and does it need mqtts://?"
-        raise RunError(f"{url}: cannot reach the broker: {reason}") from None
+        raise OutageError(f"{url}: cannot reach the broker: {reason}") from None

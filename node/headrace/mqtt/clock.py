@@ -9,7 +9,7 @@ import logging
 from collections import deque
 from dataclasses import dataclass, field, replace
 
-from headrace.core.errors import PeerError, PolicyError, RunError
+from headrace.core.errors import OutageError, PeerError, PolicyError, RunError
 from headrace.core.window import Batch, Report, Window
 from headrace.engine.conductor import Conductor
 from headrace.mqtt.placement import Placement
@@ -50,7 +50,7 @@ SIGN_BYTES_PER_WORKER = 4096
 """A sign of life goes to all workers, so the more there are, the fewer the clock sends."""
 
 
-class StalledError(RunError):
+class StalledError(OutageError):
     """Nothing has moved for the length of the timeout."""
 
 

@@ -7,7 +7,7 @@ import time
 from collections.abc import Awaitable, Callable
 from typing import TypeVar
 
-from headrace.core.errors import PeerError, RunError
+from headrace.core.errors import OutageError, PeerError, RunError
 from headrace.engine.conductor import Conductor
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import Background
@@ -67,7 +67,7 @@ class RollCall:
             if known < (expected or 1) and calls * CALL_EVERY > seconds:
                 url = self._client.broker.url
                 found = f"only {known} of {expected} workers" if known else "no workers"
-                raise RunError(
+                raise OutageError(
                     f"{url}: {found} answered within {seconds:g} s. "
                     f"Start them with: headrace worker --broker {url}"
                 )
@@ -137,7 +137,9 @@ class MqttEngine:
             except StalledError:
                 if client.connected.is_set():
                     raise
-                raise RunError(f"{broker.url}: the broker is gone, and did not come back") from None
+                raise OutageError(
+                    f"{broker.url}: the broker is gone, and did not come back"
+                ) from None
 
         async def keep_time_then_stop() -> None:
             try:
