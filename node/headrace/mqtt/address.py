@@ -4,6 +4,7 @@ A password comes from the environment or a file, never from a command line, and 
 """
 
 import os
+import socket
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -13,6 +14,8 @@ from headrace.core.errors import InputError
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
 LOOPBACK = "127.0.0.1"
+COMPOSE_PORT = 11883
+"""Where compose publishes its broker, since a Mosquitto service may hold the usual port."""
 VARIABLES = [f"HEADRACE_{name}" for name in ("USERNAME", "PASSWORD", "PASSWORD_FILE", "CA_FILE")]
 
 
@@ -38,7 +41,7 @@ class Broker:
         ca_file: str | os.PathLike[str] | None = None,
     ) -> "Broker":
         """The broker at `url`. What is not given comes from the `HEADRACE_*` variables."""
-        url = url or os.environ.get("HEADRACE_BROKER") or f"mqtt://{LOOPBACK}"
+        url = url or os.environ.get("HEADRACE_BROKER") or _on_this_machine()
         scheme, host, port, user = _split(url)
         username = username or user or os.environ.get("HEADRACE_USERNAME") or None
         password_file = _path(password_file, "HEADRACE_PASSWORD_FILE")
@@ -81,6 +84,15 @@ class Broker:
         values = [self.username, self.password, None, self.ca_file]
         ours = {name: str(value or "") for name, value in zip(VARIABLES, values, strict=True)}
         return {**os.environ, **ours}
+
+
+def _on_this_machine() -> str:
+    """The broker of a compose testbed if one is up, and else the one at the usual port."""
+    try:
+        socket.create_connection((LOOPBACK, COMPOSE_PORT), timeout=1).close()
+    except OSError:
+        return f"mqtt://{LOOPBACK}"
+    return f"mqtt://{LOOPBACK}:{COMPOSE_PORT}"
 
 
 def _split(url: str) -> tuple[str, str, int, str]:
