@@ -4,6 +4,10 @@
 
 Capacities are very uneven, some parts are of no use to any query, and on every other network links
 keep failing and returning. The figures are counted in slots, so they are the same on any machine.
+
+The table in docs/policies.md is of 100 networks. On those that flap, four links fail in turn, for 5
+to 100 slots each. The constants of both policies were chosen on 40 other seeds. `make test` holds
+the first ten networks to `stable`, and to 15 times the floor for `biased` and 4 for `planned`.
 """
 
 import argparse

@@ -4,6 +4,9 @@
 
 FOLDER holds Abilene.graphml and Geant2012.graphml of the Internet Topology Zoo. Without it they
 are left out. The figures are counted in slots, so they are the same on any machine.
+
+A delay is the mean of the queries delivered in the second half of the run. Besides the delays, it
+prints their ratios, and the lower share that `biased` and `planned` deliver at 98% load.
 """
 
 import argparse

@@ -2,7 +2,8 @@
 
     python -m benchmarks.real [COUNT] [--radio]
 
-The figures are counted in slots, so they are the same on any machine.
+A network has 4 to 9 nodes. It is offered 90% of its bound, for the time in which the bound carries
+5,000 queries. The figures are counted in slots, so they are the same on any machine.
 """
 
 import argparse

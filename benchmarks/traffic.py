@@ -1,4 +1,20 @@
-"""The model of docs/performance.md against Mosquitto's own counters, and the broker's CPU time."""
+"""A model of a run's traffic against Mosquitto's own counters, and the broker's CPU time.
+
+Each of W workers publishes two frames per slot, and more with radio. The clock's ticks and the
+workers' reports add 2W messages for each window of 20 slots. So a slot has:
+
+    publishes        2W + W/10
+    deliveries       the peers that need each frame, summed, + W/10
+    bytes published  90 W + (7 + K) A + 16 P + 0.07 B + the log lines
+
+K is the number of classes, A the nodes whose adverts another worker needs, P the packets that cross
+between workers, and B the backlog, which travels in snapshots. The constants are typical sizes in
+msgpack, with small numbers as values.
+
+With a process for each of N nodes, and L links, that is 2.1 N publishes and 4L + N/10 deliveries,
+and 2 more for each source or site that is no neighbour of the dispatcher. The counters include the
+run's set-up, and the CPU time is per message in or out.
+"""
 
 import asyncio
 from collections.abc import Iterator

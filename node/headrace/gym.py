@@ -1,6 +1,7 @@
 """The dispatcher's choice of sites as a Gymnasium environment. Importing this registers it.
 
 A step is a slot. The nodes are those of any run, stopped just before the dispatcher decides.
+Nothing is written to disk. A deep copy or a pickle plays the episode again up to its slot.
 """
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -50,7 +51,10 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
         reward: Callable[[Mapping[str, Any]], float] = minus_backlog,
         render_mode: None = None,
     ) -> None:
-        """`policy` routes, by default the scenario's. `reward` is given each step's `info`."""
+        """`scenario` is a file, an example's name or a `Scenario`. `policy` routes, by default the
+        scenario's, and may have settings, as in `pi3(epsilon=0.1)`. `reward` is given each step's
+        `info`.
+        """
         scenario = as_scenario(scenario)
         check_repeatable(scenario)
         if policy is None:
@@ -81,7 +85,10 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
     def reset(
         self, *, seed: int | None = None, options: Info | None = None
     ) -> tuple[Observation, Info]:
-        """The episode is the run with that seed. Without one, a seed is drawn."""
+        """The episode is the run with that seed.
+
+        Without one, a seed is drawn, from the last that was given if any, and `info` has it.
+        """
         super().reset(seed=seed)
         seed = int(self.np_random.integers(2**63)) if seed is None else seed
         self._episode = _Episode(self.scenario.change(seed=seed))

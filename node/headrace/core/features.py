@@ -1,4 +1,7 @@
-"""The parts of the model that a policy may not understand. Each policy lists those that it does."""
+"""The parts of the model that a policy may not understand. Each policy lists those that it does.
+
+So when a release adds a feature, an older plug-in is refused on the scenarios that use it.
+"""
 
 from collections.abc import Callable, Collection, Mapping
 

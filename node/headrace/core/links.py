@@ -3,6 +3,15 @@
 A link has an arc in each direction, and each arc draws on a *pool* of capacity. Both arcs share the
 link's own pool, which has the link's number. If the link has `back`, the arc from its second end
 has a pool to itself, numbered after all the links.
+
+To add a property of links:
+
+1. Give `Link` in `model` a field. Read it in `scenario/link_keys.py`, and write it in
+   `scenario/recording.py` and `schema.json`. `Network` turns a model's decimals into grains.
+2. Give it its effect. A `Budget` says what fits in a slot, `transit` has the time that packets
+   spend on a link, and `Conditions` has the means and distances that policies and the bound use.
+3. Name it in `features`. Every policy is then refused on it until its `supports` lists it.
+4. Teach it to `bound/flows.py`, and to `runs/check/wires.py` with logic of its own.
 """
 
 from collections.abc import Mapping, Sequence, Set

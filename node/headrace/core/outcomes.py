@@ -1,4 +1,9 @@
-"""What has become of a run's queries. Whoever asks whether any is left, asks this."""
+"""What has become of a run's queries. Whoever asks whether any is left, asks this.
+
+To add a way for a query to end, add a field to `Outcomes`, and one of that name to the summary's
+`queries`. Count it in `Conductor._count`. Keep it in the checkpoint, and in a file beside
+`slots.csv`, whose columns are fixed.
+"""
 
 from operator import add
 from typing import NamedTuple

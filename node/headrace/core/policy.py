@@ -81,7 +81,11 @@ class Policy(ABC):
         return None
 
     def count(self, name: str, amount: float = 1) -> None:
-        """Adds to a counter of its own. The summary has its sum over all nodes, per slot."""
+        """Adds to a counter of its own. The summary has its sum over all nodes, per slot.
+
+        Any method that is asked in a slot may count. `name` is a Python identifier, and a run may
+        have `limits.COUNTERS` of them.
+        """
         counted = self.view.counted
         counted[name] = as_count(name, amount) + counted.get(name, 0)
 
@@ -105,7 +109,8 @@ class Policy(ABC):
         """What to send, in order of service. Asked only of a node that holds a packet.
 
         The two ends of a shared link must agree on its use from their two adverts alone. A radio
-        link that is not active has capacity 0.
+        link that is not active has capacity 0. With sizes, latency, loss or fading, the node sends
+        only the moves that its link can start, and refuses none for being too many.
         """
 
     def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:

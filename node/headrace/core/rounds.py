@@ -7,6 +7,10 @@
     tally = group.finish(heard)
 
 A round's place in the slot is its number in frames and recovery logs.
+
+To add a round, add a `Round` to what `rounds` gives. Since its place is stored, do so only for the
+models that need it. A new kind of message is a field of `Parcel`. Topics, placement, recovery and
+the test driver all follow from that list.
 """
 
 from collections.abc import Callable, Collection, Iterable, Sequence

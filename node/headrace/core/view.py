@@ -17,7 +17,7 @@ class Queue(Protocol):
     def extend(self, packets: Iterable[Packet], /) -> None: ...
 
     def take(self, count: int, neighbour: int, /) -> list[Packet]:
-        """Removes up to `count` packets to be sent to `neighbour`."""
+        """Gives up to `count` packets to be sent to `neighbour`, and removes exactly those."""
 
     def __len__(self) -> int: ...
 
@@ -74,7 +74,7 @@ class View:
         return network.link_prices[pool] * network.sizes[packet_class]
 
     def toll(self, port: int, packet_class: int) -> float:
-        """The price of sending one packet, times `price_weight`."""
+        """The price of sending one packet, with its repeats, times `price_weight`."""
         network = self.network
         return network.tolls[network.adjacency[self.me][port][1]] * network.sizes[packet_class]
 

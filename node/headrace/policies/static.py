@@ -1,7 +1,7 @@
 """The baseline: each stream uses its best single site and fixed quickest paths, whatever the load.
 
 Its paths never change, so packets wait at a link that has failed. Only while its site cannot
-compute does it dispatch to the next best.
+compute does it dispatch to the next best. A stage that `at` keeps from that site runs on another.
 """
 
 from collections import Counter

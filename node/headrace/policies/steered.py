@@ -1,6 +1,7 @@
 """Leaves the choice of each stream's site to one function, and all else to another policy.
 
-That function sees what an agent sees in `headrace.gym`, and answers as it does.
+That function sees what an agent sees in `headrace.gym`, and answers as it does. The other
+policy's own `dispatch` and `balancer` are not used. Inner stages go where they are cheapest.
 """
 
 from abc import abstractmethod

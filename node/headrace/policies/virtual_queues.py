@@ -3,7 +3,9 @@
 A virtual queue V rises by the work assigned and falls by the capacity R each slot. A job's price is
 the delay that it adds to all queries, in slots: its own time, its wait of V/R, and the wait that it
 gives to those behind it. Without that last part each query takes whatever is quickest for itself,
-and a new site can make all of them slower. A link's R is its goodput.
+and a new site can make all of them slower. A link's R is its goodput: its mean capacity, less the
+repeats. On a real network a job's own time includes its size, the latency, and the mean wait for a
+link that has faded out, since the dispatcher knows no current level.
 """
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
