@@ -6,6 +6,9 @@ that is how the bound gains by serving a link while it is good.
 
 The shares of a state must be a mixture of conflict-free sets. The program knows that only through
 *limits*, which hold for every such set. `mixtures` finds the ones that it lacks.
+
+A part of a channel is sampled if it has over 2,000 states, or if its states times its working links
+exceed 12,000, which is 2,400 under `two-hop`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence

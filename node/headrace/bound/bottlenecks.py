@@ -1,4 +1,9 @@
-"""What holds the bound where it is: the links, CPUs and air that are full, or a cut."""
+"""What holds the bound where it is: the links, CPUs and air that are full, or a cut.
+
+A gain comes from solving again, with one more packet or operation per slot, or with units a round
+step of 1% to 10%. On the paper's grid with C = 3, ten links are full and every gain is 0. A link or
+CPU whose spare capacity is below the solver's precision may be listed too, with a gain of 0.
+"""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -3,6 +3,10 @@
 A small program finds the least time in which the sets known so far give each link its share. Its
 duals price the links, and the heaviest set at those prices is the next column. If no set pays and
 the time is above 1, the prices are a limit that every mixture keeps and these shares break.
+
+Limits per node would not be enough: a ring of five links of 10 carries 20, where they would say 25.
+Nor would mean rates: two links of one cell that each carry 0 or 4 give 3 and not 2, since one can
+send while the other has faded.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence

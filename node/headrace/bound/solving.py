@@ -1,4 +1,7 @@
-"""Solves each problem once. SciPy is imported only when a program is needed."""
+"""Solves each problem once. SciPy is imported only when a program is needed.
+
+With radio, no program of over about 100,000 variables is solved, and the range is then very wide.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,8 @@
-"""The bound after each single failure, and with each full link or CPU doubled."""
+"""The bound after each single failure, and with each full link or CPU doubled.
+
+Failures are ranked by the offered rates that can still be carried, and not by the bound, so that
+one dead camera does not rank with the core switch. A link is doubled in both directions.
+"""
 
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace

@@ -2,6 +2,10 @@
 
 A point has a place: its policy, its settings, and its rate or load. A curve follows one of these
 coordinates, and joins the points that agree on the others.
+
+That is the key or the rate that is across. Between two figures it is the last key that the curve's
+policy varies, or the rate if some policy varies nothing else. A policy that lacks the key across is
+a level line.
 """
 
 import json

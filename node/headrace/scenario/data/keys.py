@@ -1,4 +1,9 @@
-"""One spelling for each key, so that rows and readings match however their writers spell time."""
+"""One spelling for each key, so that rows and readings match however their writers spell time.
+
+A two-digit year is from 1969 to 2068. A time may be split over columns, and under a heading such as
+`time`, `1500` and `15` are times of day. Times are compared to the microsecond, except that Unix
+nanoseconds keep every digit.
+"""
 
 import re
 import unicodedata

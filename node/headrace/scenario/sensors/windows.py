@@ -2,6 +2,10 @@
 
 Windows begin at whole multiples of their length, so those of all sources are in step. One window
 is open at a time. Of its readings it keeps a running total, and the latest keys.
+
+A lone reading from far in the future ends the open window early. It is dropped if the next is back
+in time before its own window has closed. If all readings are late for longer than `live.expire` and
+a window, the sensor's clock is taken to have been set back.
 """
 
 from collections import OrderedDict

@@ -146,7 +146,10 @@ def number(value: object) -> float | None:
 
 
 def tidied(text: str) -> str:
-    """How a label or a cell is spelled as a name: on one line, and without invisible signs."""
+    """How a label or a cell is spelled as a name: on one line, and without invisible signs.
+
+    Accents are composed, so that names which look the same are equal.
+    """
     if not text.isprintable():
         shown = (letter for letter in text if unicodedata.category(letter) != "Cf")
         text = "".join(letter if letter.isprintable() else " " for letter in shown)

@@ -62,7 +62,10 @@ def settle_with(draft: Draft, **keys: object) -> Topology:
 
 
 def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:
-    """Id to name, and notes on the names that are not plain labels."""
+    """Id to name, and notes on the names that are not plain labels.
+
+    A name that is made from an id, and is already taken, gets `#id` once more.
+    """
     labels = {id: tidied(_written(node)) for id, node in draft.nodes.items()}
     uses = Counter(labels.values())
     repeated = [id for id, label in labels.items() if label and uses[label] > 1]
