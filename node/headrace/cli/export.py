@@ -6,8 +6,10 @@ from pathlib import Path
 
 from headrace.cli.options import add_run_argument
 from headrace.core.errors import RunError
+from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
-from headrace.runs.tables import TABLES, save_csv, write_csv
+from headrace.runs.tables import TABLES, Table, save_csv, write_csv
+from headrace.runs.wording import removal_note
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -22,10 +24,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    chosen = Run(args.run).table(args.table)
-    if args.out:
-        save_csv(chosen, args.out)
-        return 0
+    run = Run(args.run)
+    with none_removed(run.path, run.manifest):
+        if removal := removal_note(run):
+            print(removal, file=sys.stderr)
+        if args.out:
+            save_csv(run.table(args.table), args.out)
+        else:
+            _print(run.table(args.table))
+    return 0
+
+
+def _print(chosen: Table) -> None:
     try:
         write_csv(chosen, sys.stdout)
         sys.stdout.flush()
@@ -33,4 +43,3 @@ def execute(args: argparse.Namespace) -> int:
         raise
     except OSError as error:
         raise RunError(f"standard output: cannot write: {error.strerror}") from None
-    return 0

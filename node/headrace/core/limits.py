@@ -43,3 +43,4 @@ UNPACKED_BYTES = 64 * 2**20  # of a compressed file of any size
 UNPACKED_RATIO = 200  # of a larger one, to its size on disk
 PUBLISH_BYTES = 2**20  # one MQTT payload; a longer message travels in parts
 MESSAGE_BYTES = 256 * 2**20  # one message, all parts together
+LEAST_KEPT = 10**6  # bytes of `live.keep`: each part needs tens of kB to say how it begins

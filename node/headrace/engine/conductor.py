@@ -7,7 +7,6 @@ comes after the last slot is discarded.
 
 import re
 import time
-from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, groupby
@@ -16,8 +15,7 @@ from operator import attrgetter, itemgetter
 
 from headrace.core import limits
 from headrace.core.errors import PolicyError
-from headrace.core.messages import Delivery, Packet
-from headrace.core.model import RESULT
+from headrace.core.messages import Delivery
 from headrace.core.network import Network
 from headrace.core.outcomes import Outcomes
 from headrace.core.values import pack
@@ -25,6 +23,7 @@ from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.feeds import Feed
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import CounterLine, Ending, PriceRow, Refusal, Result, SlotRow, Stranded
+from headrace.runs.network_state import stranded_queries
 from headrace.runs.sinks import Progress, Sink
 from headrace.scenario import Scenario
 
@@ -86,8 +85,8 @@ class Conductor:
             return None
         start, self._granted = self._granted, self._granted + len(slots)
         spacing = max(snapshot_every, self._backlog // PACKETS_PER_SLOT_SAVED)
-        snapshot = self._ending == "stranded" or self._granted >= self._last_snapshot + spacing
-        if snapshot:
+        is_due = self._ending == "stranded" or self._granted >= self._last_snapshot + spacing
+        if snapshot := self._sink.asks_for_checkpoint() or is_due:
             self._last_snapshot = self._granted
         return Window(start, slots, snapshot)
 
@@ -99,7 +98,7 @@ class Conductor:
         if self._ending == "stranded":
             # Nothing moves any more, so any later snapshot shows where the packets are stuck.
             if window.snapshot:
-                self._finish(_stranded_queries(self.network, snapshots))
+                self._finish(stranded_queries(self.network, snapshots))
         elif self._ending:
             self._finish()
         elif window.snapshot:
@@ -245,26 +244,3 @@ class Conductor:
     def _seconds(self) -> float:
         assert self._began, "a window was granted before any was committed"
         return self.origin.seconds + time.perf_counter() - self._began
-
-
-def _stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> list[Stranded]:
-    """Those that a cut network could not deliver, with the places of their packets."""
-    places: dict[tuple[int, int], list[dict[str, str]]] = defaultdict(list)
-    for node, snapshot in sorted(snapshots.items()):
-        y = {network.class_of[stream, RESULT, node]: held for stream, held in snapshot.y.items()}
-        inbound: dict[int, list[Packet]] = defaultdict(list)
-        for shipment in snapshot.transit.shipments() if snapshot.transit else ():
-            inbound[shipment.packet_class] += shipment.packets
-        held = {"Q": snapshot.queues, "X": snapshot.x, "Y": y, "link": inbound}
-        for queue, by_class in held.items():
-            for number, packets in sorted(by_class.items()):
-                kind = network.classes[number]
-                place = {"node": network.names[node], "queue": queue, "class": kind.name}
-                for packet in packets:
-                    if packet.tag >= 0:
-                        places[kind.stream, packet.tag].append(place)
-    streams = network.model.streams
-    return [
-        Stranded(stream=streams[stream].name, tag=tag, packets=packets)
-        for (stream, tag), packets in sorted(places.items())
-    ]

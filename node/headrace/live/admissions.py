@@ -39,24 +39,26 @@ class Admission(Struct, frozen=True, omit_defaults=True):
 
 
 class Admissions:
+    """Of the newest part, which is as far back as a run can go. The counts are of the whole run."""
+
     def __init__(self, scenario: Scenario, folder: Folder) -> None:
-        self._lines = Lines[Admission](folder, FILE, FORMAT, Admission)
-        self._folder = folder
-        self.slots = self.queries = 0
+        self._folder, part = folder, folder.parts[-1]
+        live = (name for name, workload in scenario.workloads.items() if not workload.arrivals)
+        self.slots, self.queries = part.slot, sum(part.start.created.get(name, 0) for name in live)
         self.ended = False
-        if not self._lines.path.exists():
-            self._lines.restart()
-        for admission in self._lines.recover():
+        self._lines = self._open()
+        for number, admission in enumerate(self._lines.recover(), 2):
             if self.ended or admission.slot != self.slots or not _fits(admission, scenario):
                 cause = f"this is not slot {self.slots} of the run's scenario"
-                raise InputError(f"{self._lines.path}:{self.slots + 2}: {cause}")
+                raise InputError(f"{self._lines.path}:{number}: {cause}")
             self._count(admission)
 
     def since(self, slot: int) -> Iterator[Admission]:
         """Those recorded so far, from `slot` on, without the start of the drain."""
         if slot > self.slots and not self.ended:
-            raise shorter_than_left(self._folder, FILE)
-        return islice(self._lines.recover(), slot, self.slots)
+            raise shorter_than_left(self._folder, self._folder.growing(FILE))
+        first = self._folder.parts[-1].slot
+        return islice(self._open().recover(), slot - first, self.slots - first)
 
     def record(self, queries: Sequence[MatchedQuery]) -> Admission:
         return self._write(Admission(self.slots, queries or ()))
@@ -65,7 +67,15 @@ class Admissions:
         if not self.ended:
             self._write(Admission(self.slots, drain=True))
 
+    def _open(self) -> Lines[Admission]:
+        lines = Lines[Admission](self._folder, self._folder.growing(FILE), FORMAT, Admission)
+        if not lines.path.exists():
+            lines.restart()
+        return lines
+
     def _write(self, admission: Admission) -> Admission:
+        if admission.slot == self._folder.parts[-1].slot:
+            self._lines = self._open()
         self._lines.append(admission)
         self._count(admission)
         return admission

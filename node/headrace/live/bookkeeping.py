@@ -1,18 +1,21 @@
 """Keeps a live run's sums while it goes on, so that stopping it does not take reading it again.
 
 The sums are stored inside each checkpoint, so after a kill they go back with the files.
+
+With `live.keep` it also begins the new parts, each at a checkpoint. No later slot is let begin
+until then, so that no admission is recorded in the part before its own.
 """
 
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
-import msgspec
-
 from headrace.core.window import Arrivals
 from headrace.engine.feeds import Feed
+from headrace.live.feed import LiveFeed
+from headrace.live.retention import Retention
 from headrace.runs.checkpoint import Checkpoint
-from headrace.runs.digest import Digest
+from headrace.runs.digest import ChainedDigest, Digest
 from headrace.runs.files import Manifest, Stranded
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
@@ -22,19 +25,26 @@ from headrace.runs.summary import Summary
 from headrace.runs.sums import Sums
 from headrace.scenario import Scenario
 
-FORMAT = 1
-"""The first byte of the stored sums. JSON follows, as their numbers may pass 64 bits."""
-
 
 class Bookkeeper:
     """Stands in for both the run's feed and its sink, since only the feed knows whose births a
     slot has."""
 
-    def __init__(self, scenario: Scenario, folder: Folder, feed: Feed) -> None:
+    def __init__(
+        self, scenario: Scenario, folder: Folder, feed: Feed, live: LiveFeed | None
+    ) -> None:
+        """`live` is the feed's own source, in a run with topics."""
         self._sink, self._feed = FolderSink(scenario, folder), feed
         self.manifest, self.origin = self._sink.manifest, self._sink.origin
-        self._sums = _restored(self.origin.sums) if self.origin.slot else Sums.of(scenario, None)
-        self._digest = Digest(folder.path)
+        stored = self.origin.sums
+        self._sums = Sums.decoded(stored) if self.origin.slot else Sums.of(scenario, None)
+        keep = scenario.live and scenario.live.keep
+        self._retention = Retention(scenario, keep, folder, live) if keep else None
+        self._digest: Digest | ChainedDigest = (
+            self._retention.digest if self._retention else Digest(folder.path)
+        )
+        self._is_draining = self._awaits_part = False
+        self._taken = self.origin.slot
         self._births = deque[list[int]]()
         """Of the slots before the drain that were taken, and are not yet written."""
 
@@ -42,10 +52,12 @@ class Bookkeeper:
         self._feed.seek(slot)
 
     def due(self) -> bool:
-        return self._feed.due()
+        return not self._awaits_part and self._feed.due()
 
     def take(self) -> Arrivals | None:
         arrivals = self._feed.take()
+        self._is_draining = arrivals is None
+        self._taken += 1
         if self._sums and arrivals is not None:
             self._births.append([batch.count for batch in arrivals])
         return arrivals
@@ -53,6 +65,11 @@ class Bookkeeper:
     def rewind(self) -> None:
         self._sink.rewind()
         self._digest.follow()
+
+    def asks_for_checkpoint(self) -> bool:
+        if self._retention and not self._is_draining:
+            self._awaits_part = self._retention.part_is_due()
+        return self._awaits_part
 
     def write(self, progress: Progress) -> None:
         self._sink.write(progress)
@@ -68,9 +85,13 @@ class Bookkeeper:
             sums.add_counters(progress.counters)
 
     def store(self, checkpoint: Checkpoint) -> None:
-        stored = bytes([FORMAT]) + msgspec.json.encode(self._sums) if self._sums else b""
-        self._sink.store(replace(checkpoint, sums=stored))
+        checkpoint = replace(checkpoint, sums=self._sums.encoded() if self._sums else b"")
+        self._sink.store(checkpoint)
         self._digest.follow()
+        if self._awaits_part and checkpoint.slot == self._taken:
+            assert self._retention and self._sums, "a run with `keep` has always stored its sums"
+            self._retention.begin_part(checkpoint, self._sums, self._sink.empty_files())
+            self._awaits_part = False
 
     def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:
         self._sink.end(manifest, stranded)
@@ -82,8 +103,3 @@ class Bookkeeper:
         if self._sums and self._sums.measured:
             return summary_of(run, self._sums, self._digest.value(has_ended=True))
         return summarize(run)
-
-
-def _restored(stored: bytes) -> Sums | None:
-    """None if the checkpoint has none that can be read. The files then give the summary."""
-    return msgspec.json.decode(stored[1:], type=Sums) if stored[:1] == bytes([FORMAT]) else None

@@ -12,7 +12,9 @@ from typing import NamedTuple
 
 from msgspec import Struct, convert
 
+from headrace.runs import files
 from headrace.runs.live_figures import FATES, SENSOR_FATES, LiveFigures
+from headrace.runs.parts import PartStart
 from headrace.scenario import Scenario
 from headrace.scenario.sensors.matching import MatchedQuery, Matcher, SavedMatcher
 from headrace.scenario.sensors.partners import Limits
@@ -62,6 +64,8 @@ class Passed(Struct, frozen=True, tag=True):
     stamped: int = 0
     time: str = ""
     """Results from `offset` to `stamped` are being published, and carry this time."""
+    unconfirmed: int = 0
+    """Those of `published` that went to a broker that would not tell of a denial."""
 
 
 class NewSession(Struct, frozen=True, tag=True):
@@ -108,6 +112,13 @@ class Gate:
         """When an `Elapsed` would next decide something."""
         return min((matcher.due for matcher in self._timed), default=inf)
 
+    def begin(self, admitted: int, oldest: PartStart) -> None:
+        """For a run without a log of events. What `live.keep` has removed had been passed on."""
+        closed = (oldest.created.get(s, 0) - oldest.under_way.get(s, 0) for s in self.matchers)
+        results, refusals = (oldest.offsets.get(name, 0) for name in (files.RESULTS, files.REFUSED))
+        self.admitted = admitted
+        self.passed = Passed(results, closed=sum(closed), refused_offset=refusals)
+
     def has_heard(self, receipt: Receipt) -> bool:
         return self._receipts.get(receipt.number) == receipt.checksum
 
@@ -151,6 +162,8 @@ class Gate:
         if queries := sum(own.queries for own in waits):
             mean, most = sum(own.total for own in waits) / queries, max(own.most for own in waits)
             counts["waited"] = {"mean": round(mean, 6), "max": round(most, 6)}
+        if self.passed.unconfirmed:
+            counts["unconfirmed"] = self.passed.unconfirmed
         return convert({**counts, "published": self.passed.published}, LiveFigures)
 
     def save(self) -> SavedGate:

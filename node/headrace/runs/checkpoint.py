@@ -5,12 +5,14 @@ from __future__ import annotations
 import zlib
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from headrace.core.errors import InputError, PeerError
 from headrace.core.values import Value, pack, unpack, untyped
 from headrace.core.window import Snapshot
 from headrace.runs import files
 from headrace.runs.folder import Folder
+from headrace.runs.parts import CHECKPOINT, Part
 
 FORMAT = 1
 FILE = f"{files.RECOVERY}/checkpoint"
@@ -35,34 +37,44 @@ class Checkpoint:
     sums: bytes = b""
     """Of a live run: what its summary needs of the slots so far, in a format of its own."""
 
-    def store(self, folder: Folder) -> None:
+    def encoded(self) -> bytes:
         body = pack(self)
-        folder.replace(FILE, pack((FORMAT, zlib.crc32(body), body)))
+        return pack((FORMAT, zlib.crc32(body), body))
 
     @classmethod
     def load(cls, folder: Folder) -> Checkpoint:
-        path = folder.path / FILE
+        """The latest. A part begins with one, for a run cannot go back beyond its newest part."""
+        part, path = folder.parts[-1], folder.path / FILE
+        checkpoint = cls._read(path, _remedy(folder, "Delete it")) if path.exists() else cls()
+        if checkpoint.slot <= part.slot:
+            return cls.at_start_of(part)
+        for name, size in checkpoint.sizes.items():
+            if folder.size(name) < size:
+                raise shorter_than_left(folder, name)
+        return checkpoint
+
+    @classmethod
+    def at_start_of(cls, part: Part) -> Checkpoint:
+        return cls._read(part.path / CHECKPOINT, "Put back a whole copy.") if part.slot else cls()
+
+    @classmethod
+    def _read(cls, path: Path, remedy: str) -> Checkpoint:
         try:
             version, checksum, body = untyped(path.read_bytes())
             if version != FORMAT:
                 raise InputError(f"{path}: format {version} is of a newer Headrace")
             if zlib.crc32(body) != checksum:
                 raise ValueError
-            checkpoint = unpack(body, cls)
-        except FileNotFoundError:
-            return cls()
+            return unpack(body, cls)
         except (OSError, ValueError, TypeError, PeerError):
-            raise InputError(
-                f"{path}: the checkpoint is damaged. Delete it to resume from the first slot."
-            ) from None
-        for name, size in checkpoint.sizes.items():
-            if folder.size(name) < size:
-                raise shorter_than_left(folder, name)
-        return checkpoint
+            raise InputError(f"{path}: the checkpoint is damaged. {remedy}") from None
 
 
 def shorter_than_left(folder: Folder, name: str) -> InputError:
-    return InputError(
-        f"{folder.path / name}: the file is shorter than the run left it. Put back a whole copy,"
-        f" or delete {folder.path / FILE} to resume from the first slot."
-    )
+    remedy = _remedy(folder, f"Put back a whole copy, or delete {folder.path / FILE}")
+    return InputError(f"{folder.path / name}: the file is shorter than the run left it. {remedy}")
+
+
+def _remedy(folder: Folder, action: str) -> str:
+    slot = folder.parts[-1].slot
+    return f"{action} to resume from {f'slot {slot:,}' if slot else 'the first slot'}."

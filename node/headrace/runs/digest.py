@@ -1,13 +1,20 @@
-"""The digest of a run folder: the SHA-256 of its results, slots, refusals, prices and counters."""
+"""The digest of a run folder: the SHA-256 of its results, slots, refusals, prices and counters.
+
+That takes all their bytes, which a run with `live.keep` does not have. Its digest is the SHA-256 of
+five chains, one for each file: a chain is hashed with each line in turn, to give the next. So it
+can go on from the start of any part, and does not depend on where the parts begin.
+"""
 
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from headrace.core.errors import file_errors
 from headrace.runs import files
+from headrace.runs.parts import Part
 
 BLOCK_BYTES = 2**18
+FILES = (files.RESULTS, files.SLOTS, files.REFUSED, files.PRICES, files.COUNTERS)
 
 
 class Digest:
@@ -26,11 +33,42 @@ class Digest:
     def value(self, has_ended: bool) -> str:
         self.follow(has_ended)
         digest = self._results.copy()
-        optional = (self._folder / name for name in (files.REFUSED, files.PRICES, files.COUNTERS))
+        optional = (self._folder / name for name in FILES[2:])
         for path in (self._folder / files.SLOTS, *filter(Path.exists, optional)):
             for block in _blocks(path, 0, has_ended):
                 digest.update(block)
         return digest.hexdigest()
+
+
+class ChainedDigest:
+    def __init__(self, parts: Callable[[], Sequence[Part]], first: Part) -> None:
+        """It reads from `first` on. `parts` gives those that the folder has when it is asked."""
+        self._parts, self._slot = parts, first.slot
+        self.chains = {name: first.start.chains.get(name, "") for name in FILES}
+        self._hashed = dict.fromkeys(FILES, 0)
+
+    def follow(self, has_ended: bool = False) -> None:
+        """Takes in the lines that were added since the last call."""
+        for part in self._parts():
+            if part.slot > self._slot:
+                self._slot, self._hashed = part.slot, dict.fromkeys(FILES, 0)
+            for name in FILES:
+                if part.slot == self._slot and (part.path / name).exists():
+                    self._extend(part.path / name, has_ended)
+
+    def value(self, has_ended: bool) -> str:
+        self.follow(has_ended)
+        chains = (bytes.fromhex(chain).ljust(32, b"\0") for chain in self.chains.values())
+        return hashlib.sha256(b"".join(chains)).hexdigest()
+
+    def _extend(self, path: Path, has_ended: bool) -> None:
+        chain = bytes.fromhex(self.chains[path.name])
+        for block in _blocks(path, self._hashed[path.name], has_ended):
+            has_header = path.suffix == ".csv" and not self._hashed[path.name]
+            for line in block.splitlines(keepends=True)[has_header:]:
+                chain = hashlib.sha256(chain + line).digest()
+            self._hashed[path.name] += len(block)
+        self.chains[path.name] = chain.hex()
 
 
 def _blocks(path: Path, offset: int, has_ended: bool) -> Iterator[bytes]:

@@ -18,6 +18,8 @@ FORMAT = 1
 """Of the folder as a whole: the manifest, results, slots and node logs."""
 BUSY_FORMAT = 2
 """The same, but the node logs leave out idle slots."""
+PARTED_FORMATS = {FORMAT: 3, BUSY_FORMAT: 4}
+"""The same two with `live.keep`: the files that grow are in parts."""
 
 MANIFEST = "run.json"
 SCENARIO = "scenario.yaml"
@@ -29,7 +31,10 @@ REFUSED = "refused.jsonl"
 PRICES = "prices.csv"
 COUNTERS = "counters.jsonl"
 ADMISSIONS = "admissions.jsonl"
+OPTIONAL = (REFUSED, COUNTERS)
+"""A plug-in may refuse and count in any scenario, so these two may begin with their first line."""
 NODES = "nodes"
+PARTS = "parts"
 PROCESSES = "processes.json"
 RECOVERY = "recovery"
 """Holds what only `resume` needs, and goes when the run has ended."""
@@ -59,7 +64,11 @@ class Manifest:
 
     @property
     def only_busy(self) -> bool:
-        return self.format == BUSY_FORMAT
+        return self.format in (BUSY_FORMAT, PARTED_FORMATS[BUSY_FORMAT])
+
+    @property
+    def is_parted(self) -> bool:
+        return self.format in PARTED_FORMATS.values()
 
 
 class SlotRow(NamedTuple):
@@ -110,6 +119,19 @@ class Result(TypedDict):
     at: str | None
     key: NotRequired[Value]
     error: NotRequired[str]
+
+
+class AdmittedQuery(TypedDict):
+    stream: str
+    values: dict[str, Value]
+    key: NotRequired[Value]
+
+
+class AdmissionLine(TypedDict, total=False):
+    """A line of `admissions.jsonl`. Its header has no `slot`."""
+
+    slot: int
+    queries: list[AdmittedQuery]
 
 
 class Stranded(TypedDict):

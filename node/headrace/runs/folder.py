@@ -11,25 +11,32 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
+from functools import cached_property
 from itertools import count
 from pathlib import Path
 
+import msgspec
 import orjson
 
 from headrace.core.errors import InputError, RunError, file_errors
 from headrace.policies.registry import plugin_hashes
 from headrace.runs import files
 from headrace.runs.files import RUNS, Manifest
+from headrace.runs.parts import START, Part, PartStart, locked, part_name, parts_of
 from headrace.scenario import Scenario, dump_scenario
+
+_NEW_PART, _OLD_PART = f"{files.PARTS}/.new", f"{files.PARTS}/.old"
 
 
 class Folder:
     def __init__(self, path: Path, manifest: Manifest) -> None:
         self.path = path
         self.manifest = manifest
+        self.part_bytes = 0
+        """How much the newest part has grown."""
         self._lock = os.open(path, os.O_RDONLY)
         if not _acquire(self._lock, fcntl.LOCK_EX, attempts=10):
             os.close(self._lock)
@@ -50,6 +57,8 @@ class Folder:
             path = out or fresh_folder(scenario.name)
             path.mkdir(parents=True, exist_ok=True)
             version = files.BUSY_FORMAT if logs and only_busy else files.FORMAT
+            if scenario.live and scenario.live.keep:
+                version = files.PARTED_FORMATS[version]
             manifest = Manifest(
                 scenario.name, engine, logs, format=version, plugins=plugin_hashes()
             )
@@ -61,6 +70,8 @@ class Folder:
             recorded = dump_scenario(scenario).encode()
             for name in (files.SCENARIO_AS_BEGUN, files.SCENARIO):
                 folder.replace(name, recorded)
+            if manifest.is_parted:
+                folder.begin_part(0, PartStart(), {})
             folder.declare(folder.manifest)
         except RunError:
             folder.close()
@@ -68,6 +79,37 @@ class Folder:
         if out is None:
             _point_latest_at(path)
         return folder
+
+    @cached_property
+    def parts(self) -> Sequence[Part]:
+        """Replaced and never changed, so that another thread may read it."""
+        return parts_of(self.path, self.manifest)
+
+    def growing(self, name: str) -> str:
+        """The name that a growing file has now: in the newest part."""
+        return f"{part_name(self.parts[-1].slot)}/{name}" if self.manifest.is_parted else name
+
+    def begin_part(self, slot: int, start: PartStart, contents: Mapping[str, bytes]) -> None:
+        self.remove(_NEW_PART)
+        for name, content in {**contents, START: msgspec.json.encode(start) + b"\n"}.items():
+            self.replace(f"{_NEW_PART}/{name}", content)
+        with self._writing(part_name(slot)) as path:
+            (self.path / _NEW_PART).rename(path)
+        self.parts, self.part_bytes = parts_of(self.path, self.manifest), 0
+
+    def remove_oldest_part(self) -> bool:
+        """False if a reader has locked it."""
+        oldest, *others = self.parts
+        self.remove(_OLD_PART)
+        with self._writing(_OLD_PART) as path:
+            try:
+                with locked(oldest, fcntl.LOCK_EX | fcntl.LOCK_NB):
+                    oldest.path.rename(path)
+            except BlockingIOError:
+                return False
+        self.parts = others
+        self.remove(_OLD_PART)
+        return True
 
     def declare(self, manifest: Manifest) -> None:
         self.manifest = manifest
@@ -79,7 +121,7 @@ class Folder:
     def replace(self, name: str, content: bytes) -> None:
         """A reader, or a crash, finds the old content or the new, never a part."""
         with self._writing(name) as path:
-            path.parent.mkdir(exist_ok=True)
+            path.parent.mkdir(parents=True, exist_ok=True)
             draft = path.with_name(f".{path.name}.new")
             try:
                 draft.write_bytes(content)
@@ -88,6 +130,8 @@ class Folder:
                 draft.unlink(missing_ok=True)
 
     def append(self, name: str, lines: bytes) -> None:
+        if name.startswith(files.PARTS):
+            self.part_bytes += len(lines)
         # Opened each time: a large network has more logs than a process may keep open.
         with self._writing(name) as path, path.open("ab", buffering=0) as file:
             size = file.tell()

@@ -1,26 +1,21 @@
-"""Reads a run folder, finished or not, as streams: memory does not grow with the run's length.
-
-Until the run has ended, a last line without its line end is being written, and is passed over.
-"""
+"""Reads a run folder, finished or not, as streams: memory does not grow with the run's length."""
 
 from __future__ import annotations
 
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from itertools import islice
 from os import PathLike
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 import msgspec
 
-from headrace.core.errors import InputError, file_errors
+from headrace.core.errors import InputError
 from headrace.core.network import Network
 from headrace.runs import files
-from headrace.runs.digest import Digest
+from headrace.runs.digest import ChainedDigest, Digest
 from headrace.runs.files import (
+    AdmissionLine,
     CounterLine,
     Manifest,
     PriceRow,
@@ -30,9 +25,11 @@ from headrace.runs.files import (
     SlotRow,
     Stranded,
 )
-from headrace.runs.folder import existing_folder, is_being_written
+from headrace.runs.folder import existing_folder
 from headrace.runs.idle_slots import IdleSlots
+from headrace.runs.line_reader import LineReader
 from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.parts import Part, parts_of
 from headrace.runs.summary import Summary
 from headrace.runs.tables import TABLES, NodeRow, Table, json_table, link_table, node_rows
 from headrace.scenario import Scenario, load_recorded
@@ -40,16 +37,6 @@ from headrace.text import harmless, suggestion
 
 if TYPE_CHECKING:
     import pandas
-
-FOLLOW_SECONDS = 0.05
-
-
-@dataclass
-class _Bookmark:
-    """How much of a file has been read."""
-
-    line: int = 0
-    offset: int = 0
 
 
 class Run:
@@ -63,7 +50,7 @@ class Run:
             raise InputError(f"{given}: not a run: it has no {files.MANIFEST}")
         if not isinstance(fields := files.read_json(file), dict):
             raise InputError(f"{file}: not a JSON object")
-        if fields.get("format") not in (files.FORMAT, files.BUSY_FORMAT):
+        if fields.get("format") not in (*files.PARTED_FORMATS, *files.PARTED_FORMATS.values()):
             raise InputError(f"{file}: format {fields.get('format')!r} is not one of this Headrace")
         self.manifest = files.shaped(fields, Manifest, file)
 
@@ -88,14 +75,31 @@ class Run:
         file = self.path / files.SUMMARY
         return files.shaped(files.read_json(file), Summary, file)
 
+    @property
+    def first_slot(self) -> int:
+        """The earliest that the folder holds: 0, unless `live.keep` has removed some."""
+        return self._parts()[0].slot
+
+    @property
+    def first_part(self) -> Part:
+        """With its start already read, since a run that goes on may remove it at any time."""
+        part = self._parts()[0]
+        try:
+            part.start  # noqa: B018
+        except InputError:
+            if part == self._parts()[0]:
+                raise
+            return self.first_part
+        return part
+
     def results(self) -> Iterator[Result]:
         """In order of delivery slot, stream and tag."""
-        return self._json_lines(files.RESULTS, Result)
+        return self._decoded(self._lines(files.RESULTS), Result)
 
     def stranded(self) -> Iterator[Stranded]:
         if self.manifest.ending != "stranded":
             return iter(())
-        return self._json_lines(files.STRANDED, Stranded)
+        return self._decoded(self._lines(files.STRANDED, Part(self.path)), Stranded)
 
     def slots(self) -> Iterator[SlotRow]:
         """A row for each slot, those of the drain included."""
@@ -103,7 +107,7 @@ class Run:
 
     def refusals(self) -> Iterator[Refusal]:
         """In order of slot, stream and tag."""
-        return self._json_lines(files.REFUSED, Refusal) if self._has(files.REFUSED) else iter(())
+        return self._decoded(self._lines(files.REFUSED), Refusal)
 
     def prices(self) -> Iterator[PriceRow]:
         """A row for each slot in which anything was paid."""
@@ -115,8 +119,12 @@ class Run:
 
     def counters(self) -> Iterator[CounterLine]:
         """Those of a plug-in, in order of slot and name."""
-        has_any = self._has(files.COUNTERS)
-        return self._json_lines(files.COUNTERS, CounterLine) if has_any else iter(())
+        return self._decoded(self._lines(files.COUNTERS), CounterLine)
+
+    def admissions(self) -> Iterator[AdmissionLine]:
+        """Of a run with topics: a line for each slot, with its new queries."""
+        lines = self._decoded(self._lines(files.ADMISSIONS), AdmissionLine)
+        return (line for line in lines if "slot" in line)
 
     def log(self, node: str, start: int = 0) -> Iterator[LogRecord]:
         """A node's records from slot `start` on, as written: perhaps without its idle slots."""
@@ -135,12 +143,15 @@ class Run:
         Idle slots that the logs leave out are put back. With `follow`, it waits for more slots as
         long as the run is being written.
         """
+        start = max(start, self.first_slot)
         logs = {node: self._whole_log(node, start) for node in nodes or self.scenario.model.nodes}
         # A slot's row is written after its records, so a slot that has one is whole.
-        rows = islice(self._lines(files.SLOTS, follow), start + 1, stop and stop + 1)
+        part = self._part_with(start)
+        rows = (number for number, _ in self._lines(files.SLOTS, part, follow) if number > 1)
+        end = None if stop is None else max(0, stop - part.slot)
         return (
             [self._record(log, node, slot) for node, log in logs.items()]
-            for slot, _ in enumerate(rows, start)
+            for slot, _ in enumerate(islice(rows, start - part.slot, end), start)
         )
 
     def table(self, name: str) -> Table:
@@ -168,7 +179,9 @@ class Run:
 
     def digest(self) -> str:
         """The SHA-256 of the results, slots, refusals, prices and counters, as they are now."""
-        return Digest(self.path).value(has_ended=bool(self.manifest.ending))
+        parted = self.manifest.is_parted
+        digest = ChainedDigest(self._parts, self.first_part) if parted else Digest(self.path)
+        return digest.value(has_ended=bool(self.manifest.ending))
 
     @cached_property
     def _log_files(self) -> dict[str, str]:
@@ -179,20 +192,24 @@ class Run:
         ended = self.manifest.slots
         return IdleSlots(self.scenario.model, self.scenario.slots if ended is None else ended)
 
-    def _has(self, name: str) -> bool:
-        return (self.path / name).exists()
+    def _parts(self) -> list[Part]:
+        return parts_of(self.path, self.manifest)
+
+    def _part_with(self, slot: int) -> Part:
+        oldest, *later = self._parts()
+        return next((part for part in reversed(later) if part.slot <= slot), oldest)
 
     def _rows(
         self, name: str, columns: Sequence[str], make: Callable[[list[bytes]], Shape]
     ) -> Iterator[Shape]:
-        for number, line in self._lines(name):
+        for number, line in (lines := self._lines(name)):
             try:
                 if number > 1:
                     yield make(line.split(b","))
                 elif line.decode().rstrip() != ",".join(columns):
                     raise ValueError
             except (ValueError, TypeError):
-                place = f"{self.path / name}:{number}"
+                place = f"{lines.path}:{number}"
                 raise InputError(f"{place}: not a row of {', '.join(columns)}") from None
 
     def _whole_log(self, node: str, start: int) -> Iterator[LogRecord]:
@@ -208,14 +225,16 @@ class Run:
         if node not in self._log_files:
             hint = suggestion(node, self._log_files)
             raise InputError(harmless(f'{self.path}: no node "{node}".{hint}'))
+        lines = self._lines(self._log_files[node], self._part_with(start))
         if not self.manifest.only_busy:
-            return self._json_lines(self._log_files[node], LogRecord, start)
-        return self._busy_lines(self._log_files[node], start, patient)
+            return self._decoded(lines, LogRecord, skip=max(0, start - lines.part.slot))
+        return self._busy_lines(lines, start, patient)
 
-    def _busy_lines(self, name: str, start: int, patient: bool) -> Iterator[LogRecord | None]:
-        place = _Bookmark()
+    def _busy_lines(
+        self, lines: LineReader, start: int, patient: bool
+    ) -> Iterator[LogRecord | None]:
         while True:
-            for record in self._decoded(name, LogRecord, self._lines(name, place=place)):
+            for record in self._decoded(lines, LogRecord):
                 if record["slot"] >= start:
                     start = 0  # so that a later line which is out of order is seen
                     yield record
@@ -231,46 +250,19 @@ class Run:
         if record and record["slot"] == slot and record["node"] == node:
             return record
         found = f"slot {record['slot']} of node {record['node']}" if record else "the file's end"
-        place = f"{self.path / self._log_files[node]}" + f":{slot + 1}" * (
-            not self.manifest.only_busy
-        )
+        part = self._part_with(slot)
+        line = "" if self.manifest.only_busy else f":{slot - part.slot + 1}"
+        place = f"{part.path / self._log_files[node]}{line}"
         message = f"{place}: expected slot {slot} of node {node}, and found {found}"
         raise DamagedLogError(harmless(message), node)
 
-    def _lines(
-        self, name: str, follow: bool = False, place: _Bookmark | None = None
-    ) -> Iterator[tuple[int, bytes]]:
-        """The file is open only while a block is read, as thousands may be read side by side."""
-        path, place = self.path / name, place or _Bookmark()
-        while True:
-            with file_errors(path):
-                growing = follow and is_being_written(self.path)  # asked first: no line is missed
-                lines = _block(path, place.offset) if not growing or path.exists() else []
-            if lines and not lines[-1].endswith(b"\n") and not self.manifest.ending:
-                lines.pop()
-            if not lines:
-                if not growing:
-                    return
-                time.sleep(FOLLOW_SECONDS)
-            yield from enumerate(lines, place.line + 1)
-            place.line += len(lines)
-            place.offset += sum(map(len, lines))
+    def _lines(self, name: str, part: Part | None = None, follow: bool = False) -> LineReader:
+        return LineReader(self.path, self.manifest, name, part or self._parts()[0], follow)
 
-    def _json_lines(self, name: str, shape: type[Shape], start: int = 0) -> Iterator[Shape]:
-        return self._decoded(name, shape, islice(self._lines(name), start, None))
-
-    def _decoded(
-        self, name: str, shape: type[Shape], lines: Iterable[tuple[int, bytes]]
-    ) -> Iterator[Shape]:
+    def _decoded(self, lines: LineReader, shape: type[Shape], skip: int = 0) -> Iterator[Shape]:
         decode = msgspec.json.Decoder(shape).decode
-        for number, line in lines:
+        for number, line in islice(lines, skip, None):
             try:
                 yield decode(line)
             except (msgspec.DecodeError, ValueError, RecursionError) as error:
-                raise InputError(harmless(f"{self.path / name}:{number}: {error}")) from None
-
-
-def _block(path: Path, offset: int) -> list[bytes]:
-    with path.open("rb") as file:
-        file.seek(offset)
-        return file.readlines(32_768)
+                raise InputError(harmless(f"{lines.path}:{number}: {error}")) from None

@@ -6,8 +6,8 @@ from itertools import islice, repeat, takewhile
 from typing import TypeVar
 
 from headrace.core.errors import InputError
+from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import Refusal, Result
-from headrace.runs.live_figures import admitted
 from headrace.runs.reader import Run
 from headrace.runs.sinks import MemorySink
 from headrace.runs.sums import Sums
@@ -19,21 +19,33 @@ Query = TypeVar("Query", Result, Refusal)
 
 def recount(run: Recording) -> Sums:
     """For a run that has not ended, of the slots written so far."""
-    written = sum(1 for _ in run.slots())
+    first = run.first_slot
+    written = first + sum(1 for _ in run.slots())
     slots = min(n for n in (written, run.manifest.slots, run.scenario.slots) if n is not None)
 
     def refusals() -> Iterator[Refusal]:
         return takewhile(lambda line: line["born"] < written, run.refusals())
 
-    sums = Sums.of(run.scenario, slots)
-    sums.add_rows(islice(run.slots(), written))
-    is_drained = sums.outcomes.under_way == sum(1 for _ in refusals())
+    sums = _removed(run, slots) if isinstance(run, Run) and first else Sums.of(run.scenario, slots)
+    sums.add_rows(islice(run.slots(), written - first))
+    is_drained = not first and sums.outcomes.under_way == sum(1 for _ in refusals())
     results = takewhile(lambda result: result["delivered"] < written, run.results())
     sums.add_results(_of_its_streams(run, results), with_births=is_drained)
     sums.add_refusals(_of_its_streams(run, refusals()), with_births=is_drained)
     sums.add_prices(run.prices())
     sums.add_counters(run.counters())
     sums.knows_births = is_drained or _count_births(run, sums, slots)
+    return sums
+
+
+def _removed(run: Run, slots: int) -> Sums:
+    """The sums of the slots that `live.keep` has removed, ready for the others to be added."""
+    part = run.first_part
+    if (sums := Sums.decoded(Checkpoint.at_start_of(part).sums)) is None:
+        raise InputError(f"{part.path}: its sums are of a newer Headrace")
+    if sums.warmup >= slots:
+        sums.warmup = max(part.slot, slots // 2)
+    sums.reach(slots, is_end=True)
     return sums
 
 
@@ -48,8 +60,9 @@ def _of_its_streams(run: Recording, queries: Iterable[Query]) -> Iterator[Query]
 
 def _count_births(run: Recording, sums: Sums, slots: int) -> bool:
     """For a run with undelivered queries, which no result tells of. False if it cannot be done."""
+    rows = islice(run.slots(), slots - run.first_slot)
     try:
-        for row, born in zip(islice(run.slots(), slots), _births(run), strict=False):
+        for row, born in zip(rows, _births(run), strict=False):
             if sum(born) != row.arrivals:
                 return False
             sums.add_births(row.slot, born)
@@ -66,8 +79,9 @@ def _births(run: Recording) -> Iterator[Sequence[int]]:
     is_live = not all(workload.arrivals for workload in workloads.values())
     counts: Iterator[Counter[str]] = repeat(Counter())
     if is_live and isinstance(run, Run):
-        counts = (Counter(query["stream"] for query in slot) for slot in admitted(run.path))
+        counts = (Counter(q["stream"] for q in own.get("queries", ())) for own in run.admissions())
+    scripted = islice(arrivals(run.scenario), run.first_slot, None)
     return (
         [batch.count + live[name] for name, batch in zip(workloads, batches, strict=True)]
-        for batches, live in zip(arrivals(run.scenario), counts, strict=False)
+        for batches, live in zip(scripted, counts, strict=False)
     )

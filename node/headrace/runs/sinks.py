@@ -11,6 +11,7 @@ import orjson
 
 from headrace.core.outcomes import Outcomes
 from headrace.runs import files
+from headrace.runs.checkpoint import FILE as CHECKPOINT_FILE
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import CounterLine, Manifest, PriceRow, Refusal, Result, SlotRow, Stranded
 from headrace.runs.folder import Folder
@@ -48,6 +49,9 @@ class Sink(Protocol):
     def rewind(self) -> None:
         """Called once, first: drops whatever was written after `origin`."""
 
+    def asks_for_checkpoint(self) -> bool:
+        """Called as each window is granted: whether it must end with one."""
+
     def write(self, progress: Progress) -> None: ...
 
     def store(self, checkpoint: Checkpoint) -> None: ...
@@ -65,40 +69,49 @@ class FolderSink:
         self._growing += [files.REFUSED] * (scenario.model.admission == "fair")
 
     def rewind(self) -> None:
-        self._folder.cut({name: self.origin.sizes.get(name, 0) for name in self._files()})
-        if not self.origin.slot:
-            self._folder.append(files.SLOTS, _csv_lines([SlotRow._fields]))
-            if files.PRICES in self._growing:
-                self._folder.append(files.PRICES, _csv_lines([PriceRow._fields]))
+        folder, sizes = self._folder, self.origin.sizes
+        folder.cut({name: sizes.get(name, 0) for name in self._files()})
+        folder.part_bytes = sum(sizes.values())
+        if self.origin.slot == folder.parts[-1].slot:
+            for name, header in self.empty_files().items():
+                self._append(name, header)
+
+    def empty_files(self) -> dict[str, bytes]:
+        """The content that the files of a part begin with."""
+        headers: dict[str, Sequence[tuple[str, ...]]]
+        headers = {files.SLOTS: [SlotRow._fields], files.PRICES: [PriceRow._fields]}
+        return {name: _csv_lines(headers.get(name, [])) for name in self._growing}
+
+    def asks_for_checkpoint(self) -> bool:
+        return False
 
     def write(self, progress: Progress) -> None:
         for node, lines in progress.logs.items():
-            if lines:
-                self._folder.append(self._logs[node], lines)
-        if progress.results:
-            self._folder.append(files.RESULTS, files.json_lines(progress.results))
-        if progress.refusals:
-            self._folder.append(files.REFUSED, files.json_lines(progress.refusals))
-        if progress.prices:
-            self._folder.append(files.PRICES, _csv_lines(progress.prices))
-        if progress.counters:
-            self._folder.append(files.COUNTERS, files.json_lines(progress.counters))
+            self._append(self._logs[node], lines)
+        self._append(files.RESULTS, files.json_lines(progress.results))
+        self._append(files.REFUSED, files.json_lines(progress.refusals))
+        self._append(files.PRICES, _csv_lines(progress.prices))
+        self._append(files.COUNTERS, files.json_lines(progress.counters))
         # The rows go last, so that a reader finds the logs and results of each slot that has one.
-        self._folder.append(files.SLOTS, _csv_lines(progress.rows))
+        self._append(files.SLOTS, _csv_lines(progress.rows))
 
     def store(self, checkpoint: Checkpoint) -> None:
         sizes = {name: self._folder.size(name) for name in self._files()}
-        replace(checkpoint, sizes=sizes).store(self._folder)
+        self._folder.replace(CHECKPOINT_FILE, replace(checkpoint, sizes=sizes).encoded())
 
     def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:
         if manifest.ending == "stranded":
             self._folder.replace(files.STRANDED, files.json_lines(stranded))
         self._folder.declare(manifest)
 
+    def _append(self, name: str, lines: bytes) -> None:
+        if lines:
+            self._folder.append(self._folder.growing(name), lines)
+
     def _files(self) -> list[str]:
-        """A plug-in may refuse and count in any scenario. Those files begin with a first line."""
-        begun = filter(self._folder.size, (files.REFUSED, files.COUNTERS))
-        return list(dict.fromkeys([*self._growing, *begun]))
+        growing = self._folder.growing
+        begun = filter(self._folder.size, map(growing, files.OPTIONAL))
+        return list(dict.fromkeys([*map(growing, self._growing), *begun]))
 
 
 class MemorySink:
@@ -106,6 +119,8 @@ class MemorySink:
 
     The values and keys of results enter the digest, and are not kept.
     """
+
+    first_slot = 0
 
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
@@ -119,6 +134,9 @@ class MemorySink:
 
     def rewind(self) -> None:
         """It is new, and has nothing to drop."""
+
+    def asks_for_checkpoint(self) -> bool:
+        return False
 
     def write(self, progress: Progress) -> None:
         self._hash.update(files.json_lines(progress.results))

@@ -110,6 +110,8 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         summary["first_failure"] = sums.first_failure
     if isinstance(run, Run) and (live := read_figures(run.path)):
         summary["live"] = live
+    if isinstance(run, Run) and (oldest := run.first_part).slot:
+        summary["removed"] = {"slots": oldest.slot, "results": oldest.start.delivered}
     return summary
 
 

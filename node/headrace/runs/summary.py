@@ -69,6 +69,13 @@ class Backlog(TypedDict):
     """Packets per slot."""
 
 
+class Removed(TypedDict):
+    """The run's first slots, and the results that were delivered in them."""
+
+    slots: int
+    results: int
+
+
 class PeriodFigures(Doubts):
     """The slots between two events, measured whole: the warm-up is not left out."""
 
@@ -133,3 +140,5 @@ class Summary(Doubts):
     """Only in a live run: the first result that has an `error`, if there is one."""
     live: NotRequired[LiveFigures]
     """Only in a run that read or published topics."""
+    removed: NotRequired[Removed]
+    """Only if `live.keep` has removed anything. The other figures still cover it."""

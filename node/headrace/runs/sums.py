@@ -10,6 +10,8 @@ from dataclasses import dataclass, field
 from itertools import pairwise
 from math import fsum
 
+import msgspec
+
 from headrace.core import limits
 from headrace.core.outcomes import Outcomes
 from headrace.runs.delay import Census
@@ -18,6 +20,8 @@ from headrace.runs.spans import SpanSums
 from headrace.runs.verdict import BLOCKS, Blocks, block_edges
 from headrace.scenario import Scenario
 
+FORMAT = 1
+"""The first byte of stored sums. JSON follows, as their numbers may pass 64 bits."""
 MOST_GRAINS = 32 * BLOCKS
 MOST_PRICES = 100
 
@@ -69,6 +73,14 @@ class Sums:
         streams = {name: StreamSums(Census.of(edges)) for name in scenario.workloads}
         periods = SpanSums.of([0, *(event.at for event in scenario.model.events)])
         return cls(warmup, slots, grain, streams, Census.of(edges), SpanSums.of(edges), periods)
+
+    @classmethod
+    def decoded(cls, stored: bytes) -> "Sums | None":
+        """None if a checkpoint has none that can be read."""
+        return msgspec.json.decode(stored[1:], type=cls) if stored[:1] == bytes([FORMAT]) else None
+
+    def encoded(self) -> bytes:
+        return bytes([FORMAT]) + msgspec.json.encode(self)
 
     @property
     def measured(self) -> range:

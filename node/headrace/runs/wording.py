@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import Doubts
 from headrace.core.outcomes import Outcomes
+from headrace.runs.reader import Run
 from headrace.runs.stretches import period_count
 from headrace.runs.summary import (
     MUCH_REFUSED,
@@ -123,6 +124,17 @@ def drain_ending(summary: Summary, scenario: Scenario) -> str:
     if summary["drain"] < scenario.drain_limit(summary["slots"]):
         why = f"a CPU has more work than it can do within the limit (max_drain) of {limit}"
     return f"ended with {left} left: {why}"
+
+
+def removal_note(run: Run) -> str | None:
+    """What `live.keep` has removed by now, as a sentence."""
+    if not (oldest := run.first_part).slot:
+        return None
+    moment, results = run.scenario.model.units.moment(oldest.slot), oldest.start.delivered
+    return (
+        f"live.keep has removed the logs and {counted(results, 'result')} from before {moment}"
+        f" ({oldest.start.time:%Y-%m-%d %H:%M:%S %Z})."
+    )
 
 
 def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list[str]]:

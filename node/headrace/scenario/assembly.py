@@ -14,9 +14,17 @@ from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_
 from headrace.scenario.events import read_events
 from headrace.scenario.feasibility import check_feasible
 from headrace.scenario.fields import Field, Record
-from headrace.scenario.quantities import Quantities, read_slot, wall_time
+from headrace.scenario.quantities import (
+    SIZE,
+    TIME,
+    Quantities,
+    disk_size,
+    is_in,
+    read_slot,
+    wall_time,
+)
 from headrace.scenario.sources import read_topic
-from headrace.scenario.spec import Live, ScenarioSpec, Workload
+from headrace.scenario.spec import Keep, Live, ScenarioSpec, Workload
 from headrace.scenario.streams import StreamReader
 from headrace.scenario.topology_section import TopologySection, read_topology_section
 from headrace.scenario.trees import Surroundings
@@ -231,6 +239,18 @@ def _live(
         expire=wall_time(record["expire"], 0.001) if "expire" in record else Live.expire,
         max_waiting=record.whole("max_waiting", Live.max_waiting, 1, limits.CAPACITY),
         results=results,
+        keep=_keep(record["keep"]) if "keep" in record else None,
+    )
+
+
+def _keep(field: Field) -> Keep:
+    short_for = "age" if is_in(field, TIME) else "size" if is_in(field, SIZE) else None
+    record = field.record(("age", "size"), short_for) if short_for or field.is_mapping else None
+    if record is None or not ("age" in record or "size" in record):
+        raise field.expected("an age or a size, as in 7d, 500MB or {age: 7d, size: 500MB}")
+    return Keep(
+        age=wall_time(record["age"], 1) if "age" in record else None,
+        size=disk_size(record["size"], limits.LEAST_KEPT) if "size" in record else None,
     )
 
 

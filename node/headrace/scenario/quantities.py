@@ -102,6 +102,21 @@ def wall_time(field: Field, least: float) -> float:
     return seconds
 
 
+def disk_size(field: Field, least: int) -> int:
+    """In bytes, as a plain number is."""
+    amount, has_unit = _parse(field, SIZE)
+    size = round(amount / 8 if has_unit else amount)
+    if not least <= size <= 10**15:
+        raise field.expected(f"a size from {least / 10**6:g}MB to 1000TB")
+    return size
+
+
+def is_in(field: Field, kind: Dimension) -> bool:
+    """Whether it is written with one of that dimension's units."""
+    found = _QUANTITY.fullmatch(str(field.entry.value).strip())
+    return found is not None and "".join(found[2].split()) in kind.units
+
+
 def exact(number: float) -> Fraction:
     """The decimal that was written, and not the float's binary value."""
     return Fraction(repr(number))

@@ -57,7 +57,8 @@ def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
         "seed": model.seed,
         "max_backlog": scenario.max_backlog,
         **({"max_drain": scenario.max_drain} if scenario.max_drain else {}),
-        "live": scenario.live and asdict(scenario.live),
+        "live": scenario.live
+        and {k: v for k, v in asdict(scenario.live).items() if v or k != "keep"},
         "compute": {node: _cpu(model, node) for node in model.compute},
         "streams": {s.name: _stream(s, scenario.workloads[s.name], units) for s in model.streams},
         "events": [_event(event, units) for event in model.events],

@@ -111,11 +111,22 @@ class Workload:
 
 
 @dataclass(frozen=True)
+class Keep:
+    """What a live run keeps of its logs and results. Either limit removes."""
+
+    age: float | None = None
+    """In seconds of the wall clock."""
+    size: int | None = None
+    """In bytes."""
+
+
+@dataclass(frozen=True)
 class Live:
     pace: float = 0.1
     expire: float = 60.0
     max_waiting: int = 10_000
     results: str | None = None
+    keep: Keep | None = None
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,12 @@ from headrace.bound.capacity import Capacity
 from headrace.core.errors import InputError, RunError
 from headrace.core.model import Model
 from headrace.runs.folder import existing_folder
+from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.statistics import bound_of_run, summarize
 from headrace.runs.summary import Summary
 from headrace.runs.trace.tracking import QueryId, streams_named
-from headrace.runs.wording import drain_ending
+from headrace.runs.wording import drain_ending, removal_note
 from headrace.text import counted
 from headrace.web import conclusions, what_if
 from headrace.web.curves import CurveBuilder
@@ -46,7 +47,8 @@ def write_report(
     content = study_page(folder)
     if content is None:
         run = Run(folder)
-        folder, content = run.path, _run_page(run, tags, stream, progress)
+        with none_removed(run.path, run.manifest):
+            folder, content = run.path, _run_page(run, tags, stream, progress)
     elif tags:
         raise InputError(f"{folder}: a sweep or a comparison keeps no journeys to trace")
     target = folder / REPORT if out is None else Path(out)
@@ -113,7 +115,7 @@ def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | No
 def _curves(run: Run, summary: Summary) -> Curves:
     builder, written = CurveBuilder(summary["slots"]), summary["slots"] + summary["drain"]
     results = takewhile(lambda result: result["delivered"] < written, run.results())
-    builder.add(islice(run.slots(), written), results)
+    builder.add(islice(run.slots(), written - run.first_slot), results)
     return builder.curves()
 
 
@@ -139,6 +141,11 @@ def _missing(run: Run, summary: Summary, seen: Samples, tags: Collection[int]) -
         yield (
             f"The run has not finished: this is a report on the {written} written so far. "
             "If it was interrupted, “headrace resume” goes on with it."
+        )
+    if removal := removal_note(run):
+        yield (
+            f"{removal} The curves, the map, the journeys and the split of the delay begin there. "
+            "The other figures cover the whole run."
         )
     if summary["ending"] == "drain-limit":
         yield f"The drain was {drain_ending(summary, run.scenario)}."

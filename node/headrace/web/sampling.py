@@ -67,7 +67,7 @@ class _FrameSampler:
         self._frames = FrameBuilder(run.scenario.model)
         self._recent: deque[Slot] = deque(maxlen=self._frames.span)
         self._drain = summary["slots"]
-        self._step = ceil((summary["slots"] + summary["drain"]) / MOST_FRAMES)
+        self._step = ceil((summary["slots"] + summary["drain"] - run.first_slot) / MOST_FRAMES)
 
     def add(self, records: Slot) -> None:
         self._recent.append(records)
@@ -89,7 +89,8 @@ class _JourneySampler:
         self._asked = asked
         self._numbers = {node: n for n, node in enumerate(run.scenario.model.nodes)}
         self.meter = DelayMeter(summary)
-        self._step = ceil(summary["queries"]["delivered"] / MOST_JOURNEYS) or 1
+        kept = summary["queries"]["delivered"] - run.first_part.start.delivered
+        self._step = ceil(kept / MOST_JOURNEYS) or 1
         self._seen = 0
         self._slowest: list[Journey] = []
         self._undelivered: list[Journey] = []

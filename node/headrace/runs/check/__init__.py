@@ -15,7 +15,9 @@ from headrace.runs.check.findings import RULES, Findings, Violation
 from headrace.runs.check.outputs import Files
 from headrace.runs.check.replay import Replay
 from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
+from headrace.runs.wording import removal_note
 
 __all__ = ["RULES", "Findings", "Violation", "check"]
 
@@ -23,6 +25,11 @@ __all__ = ["RULES", "Findings", "Violation", "check"]
 def check(run: Run | str | PathLike[str]) -> Findings:
     """Raises `InputError` for a run without node logs. A damaged file is a violation."""
     run = run if isinstance(run, Run) else Run(run)
+    with none_removed(run.path, run.manifest):
+        return _check(run)
+
+
+def _check(run: Run) -> Findings:
     slots = run.records()
     context = Context(run.scenario.model)
     findings, replay = context.findings, Replay(context)
@@ -37,6 +44,10 @@ def check(run: Run | str | PathLike[str]) -> Findings:
     except InputError as error:
         findings.report(
             "format", error.node if isinstance(error, DamagedLogError) else None, str(error)
+        )
+    if removal := removal_note(run):
+        findings.notes.append(
+            f"{removal} The replay begins there, with the packets that the run had recorded."
         )
     if not finished:
         findings.notes.append("The run has not finished. What it has written so far was checked.")
@@ -71,9 +82,11 @@ def check(run: Run | str | PathLike[str]) -> Findings:
 def _replay(
     run: Run, slots: Iterable[list[LogRecord]], context: Context, replay: Replay, files: Files
 ) -> None:
-    findings = context.findings
-    findings.slot = 0
-    for slot, (row, lines) in enumerate(zip(run.slots(), slots, strict=False)):
+    findings, first = context.findings, run.first_part
+    findings.slot = first.slot
+    if first.slot:
+        replay.open_at(first)
+    for slot, (row, lines) in enumerate(zip(run.slots(), slots, strict=False), first.slot):
         records = {record["node"]: record for record in lines}
         context.network.advance(slot, _is_draining(run, context, slot, records))
         outcome = replay.step(slot, records, row)

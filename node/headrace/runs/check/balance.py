@@ -21,9 +21,13 @@ class ShortestSumRule:
         self._dispatcher, self._reporting = homes[0], {*homes, *context.sites}
         self._past: deque[Records] = deque(maxlen=model.policy.staleness + 1)
         """The latest slots. The balancer acts on the oldest of them."""
+        self.knows_past = True
+        """False if the replay begins after slot 0."""
 
     def check(self, records: Records, cohorts: Sequence[Cohort]) -> None:
         self._past.append({node: records[node] for node in self._reporting})
+        if not (self.knows_past or len(self._past) == self._past.maxlen):
+            return
         for cohort in cohorts:
             if not cohort.placements:
                 continue

@@ -40,6 +40,11 @@ class Cpu:
         self._begun = 0
         """The latest that the job at hand can have begun, in a CPU that never idles."""
 
+    def allow_begun_jobs(self) -> None:
+        """Any job whose operands are here now may be all but done, whichever is the oldest."""
+        self.clock = self._begun = self._dearest
+        self._ready = dict.fromkeys(self._ready, self.clock)
+
     def notice(self, query: OpenQuery) -> None:
         """Takes note of a change in the operands of `query`."""
         age = self._age(query)
@@ -98,6 +103,11 @@ class Cores:
         self._carried = 0
         """The most work that can have been done on jobs that have not ended."""
         self.clock = 0
+
+    def allow_begun_jobs(self) -> None:
+        """Each core may be all but done with a job whose operands are here now."""
+        self._carried = self._most_carried
+        self.clock = self._most_carried + self._cores
 
     def notice(self, query: OpenQuery) -> None:
         """The order of jobs is not checked."""

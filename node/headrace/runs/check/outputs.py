@@ -21,10 +21,7 @@ class Files:
         self._results, self._refusals, self._prices = run.results(), run.refusals(), run.prices()
         self._counters = run.counters()
         self._numbers = {name: number for number, name in enumerate(context.streams)}
-        workloads = run.scenario.workloads
-        self.values = {
-            n: Values(context, s, workloads[n], run.path) for n, s in context.streams.items()
-        }
+        self.values = {name: Values(context, own, run) for name, own in context.streams.items()}
         self.totals: Counter[str] = Counter()
         """The counts of the slots that were found sound."""
 
@@ -61,7 +58,7 @@ class Files:
 
     def check_ending(self) -> None:
         """For a run that has ended, once all its slots have been replayed."""
-        context, slots = self._context, self.totals["slots"]
+        context, slots = self._context, self._run.first_slot + self.totals["slots"]
         context.findings.slot = slots
         for node in context.model.nodes:
             if next(self._run.log(node, slots), None):
@@ -105,8 +102,10 @@ class Files:
         written = {**summary, "refused": 0, **summary["queries"]}
         due: dict[str, object] = {"digest": self._run.digest()}
         if not findings.violations:
-            names = ("created", "delivered", "refused", "dummies")
-            due |= {name: self.totals[name] for name in names}
+            start = self._run.first_part.start
+            before = {"created": sum(start.created.values()), "delivered": start.delivered}
+            before |= {"refused": start.refused, "dummies": start.dummies}
+            due |= {name: count + self.totals[name] for name, count in before.items()}
         findings.slot = None
         for name, found in due.items():
             if written.get(name) != found:

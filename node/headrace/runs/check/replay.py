@@ -10,12 +10,14 @@ from headrace.runs.check.air import AirRule
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births
 from headrace.runs.check.context import Context, Load, OpenQuery, Records
+from headrace.runs.check.opening import opening_packets
 from headrace.runs.check.sites import ReplayedSite, check_lengths
 from headrace.runs.check.traffic import check_links
 from headrace.runs.check.wires import Consignment, Wires
 from headrace.runs.files import SlotRow
 from headrace.runs.log_format import LogRecord, class_name, packet_count
 from headrace.runs.log_text import packets
+from headrace.runs.parts import Part
 
 DUMMY = -1
 MOVING = "a working link"
@@ -114,6 +116,26 @@ class Replay:
         self._births = Births(context)
         balanced = context.is_paper and policy.balancer == "shortest-sum"
         self.balance = ShortestSumRule(context) if balanced else None
+
+    def open_at(self, part: Part) -> None:
+        """Before the first step, if the slots before that part are gone."""
+        self._births.created.update(part.start.created)
+        for own in opening_packets(self._context, part):
+            tags = [tag for tag in own.tags if tag >= 0]
+            load = Load(tags, len(own.tags) - len(tags), [max(DUMMY, tag) for tag in own.tags])
+            if own.queue == "Q":
+                self._queues[own.node][own.name].put(load)
+            elif own.queue == "X":
+                self._sites[own.node].admit(own.name, tags)
+            elif own.queue == "Y":
+                self._sites[own.node].y[self._context.kinds[own.name].stream] += tags
+            else:
+                consignment = Consignment(own.sender or "", own.node, own.name, load)
+                self._wires.restore(consignment, own.lands, own.unsent)
+        for site in self._sites.values():
+            site.forget_past()
+        if self.balance:
+            self.balance.knows_past = False
 
     def step(self, slot: int, records: Records, row: SlotRow) -> ReplayedSlot:
         """Each phase needs the one before to be sound, so it stops after one that is not."""

@@ -8,8 +8,7 @@ as the nodes do it, so what is checked is that it got the right data. Plug-ins a
 import math
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, reduce
-from itertools import chain
-from pathlib import Path
+from itertools import chain, islice
 from typing import Any
 
 from headrace.core.errors import InputError
@@ -18,7 +17,7 @@ from headrace.core.model import RESULT, Stage, Stream, Tree
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context, OpenQuery
 from headrace.runs.files import Result
-from headrace.runs.live_figures import admitted
+from headrace.runs.reader import Run
 from headrace.scenario.data.pairing import queries
 from headrace.scenario.spec import Workload
 
@@ -65,16 +64,20 @@ _OPERATIONS: Mapping[str, Callable[[Mapping[str, Any]], Any]] = {
 class Values:
     """Checks the results of one stream."""
 
-    def __init__(self, context: Context, stream: Stream, workload: Workload, folder: Path) -> None:
+    def __init__(self, context: Context, stream: Stream, run: Run) -> None:
+        workload = run.scenario.workloads[stream.name]
         self._context, self._stream, self._sources = context, stream, workload.data
         seed, seeded = context.model.seed, [s for s in stream.sources if s not in workload.data]
         self._dice = {source: Dice(seed, "value", stream.name, source) for source in seeded}
+        self._first = self._read = run.first_part.start.created.get(stream.name, 0)
+        """The data of earlier queries went with the slots that `live.keep` removed."""
         self._rows = (
-            _live_rows(folder, stream.name, workload) if workload.topics else queries(workload)
+            _live_rows(run, stream.name, workload)
+            if workload.topics
+            else islice(queries(workload), self._first, None)
         )
         self._data: dict[int, tuple[Any, ...]] = {}
         """By tag: the key and the sources' data of each open query."""
-        self._read = 0
         self._able = True
         self.checked = 0
         if unknown := {s.operation for s in stream.stages() if not s.formula} - {*_OPERATIONS}:
@@ -98,7 +101,7 @@ class Values:
         self._data.pop(tag, None)
 
     def check(self, query: OpenQuery, result: Result) -> None:
-        if not self._able:
+        if not self._able or query.tag < self._first:
             return
         key, *row = self._data.pop(query.tag) if self._sources else [None]
         data = dict(zip(self._sources, row, strict=True))
@@ -122,8 +125,8 @@ class Values:
         self._context.report("values", self._stream.destination, message)
 
 
-def _live_rows(folder: Path, stream: str, workload: Workload) -> Iterator[tuple[Any, ...]]:
-    for query in chain.from_iterable(admitted(folder)):
+def _live_rows(run: Run, stream: str, workload: Workload) -> Iterator[tuple[Any, ...]]:
+    for query in chain.from_iterable(line.get("queries", ()) for line in run.admissions()):
         if query["stream"] == stream:
             yield _as_tuples([query.get("key"), *map(query["values"].get, workload.data)])
 

@@ -12,6 +12,8 @@ from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
 from headrace.text import counted
 
+_ANY_WORK = 2**256
+
 
 def check_lengths(
     context: Context, node: str, queue: str, logged: Mapping[str, int], held: Mapping[str, int]
@@ -33,6 +35,12 @@ class ReplayedSite:
         self._h = 0, 0
         """The least and the most that H can be. They differ until the logs show a tree's plan."""
         self._assigned: deque[Mapping[str, int]] = deque(maxlen=context.model.policy.staleness + 1)
+        self._knows_past = True
+
+    def forget_past(self) -> None:
+        """For a replay that begins after slot 0, once X has been filled."""
+        self._h, self._knows_past = (0, _ANY_WORK), False
+        self._cpu.allow_begun_jobs()
 
     def check_advert(self, record: LogRecord) -> None:
         y = {stream: len(tags) for stream, tags in self.y.items() if tags}
@@ -101,7 +109,8 @@ class ReplayedSite:
         elif context.is_regulated:
             is_known = len(self._assigned) == self._assigned.maxlen
             assigned = self._assigned[0].get(stream, 0) if is_known else 0
-            if count not in (assigned, 2 * assigned if context.model.policy.epsilon else assigned):
+            allowed = assigned, 2 * assigned if context.model.policy.epsilon else assigned
+            if count not in allowed and (is_known or self._knows_past):
                 self._report("regulator", f"{released} for {assigned} assigned to it")
 
     def _threshold(self, capacity: int) -> int:

@@ -56,6 +56,14 @@ class Wires:
         """The `id` of each entry whose packet outlasts the slot."""
         self._at_once: list[Consignment] = []
 
+    def restore(self, consignment: Consignment, lands: int | None, unsent: float) -> None:
+        """Of packets that are under way when the replay begins."""
+        if lands is None:
+            way = self._way(consignment.sender, consignment.receiver)
+            self._begun[way], self._unsent[way] = consignment, self._network.size(unsent)
+        else:
+            self._due[lands].append(consignment)
+
     def begun(self) -> list[Link]:
         return [self._link(*way) for way in self._unsent]
 

@@ -14,9 +14,11 @@ from headrace.core.features import is_real
 from headrace.core.model import RESULT, Model
 from headrace.runs import log_format
 from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Crossing, Hop, Journey, Leg, LinkTime, Split
+from headrace.runs.wording import removal_note
 from headrace.text import harmless, listed, suggestion
 
 QueryId = tuple[str, int]
@@ -65,7 +67,7 @@ class _Trail:
 
 
 class Tracker:
-    """Follows the `wanted` queries, or all. It must be fed every slot, from the first."""
+    """Follows the `wanted` queries, or all, that are born in the slots that it is fed."""
 
     def __init__(self, model: Model, wanted: Container[QueryId] | None = None) -> None:
         self._wanted, self._units, self._is_real = wanted, model.units, is_real(model)
@@ -208,18 +210,26 @@ def trace(run: Run | str | PathLike[str], tag: int, *, stream: str | None = None
     names = streams_named(run, stream)
     if len(names) > 1:
         raise InputError(harmless(f"{run.path}: choose one with --stream: {listed(names)}"))
+    with none_removed(run.path, run.manifest):
+        return _trace(run, names[0], tag)
+
+
+def _trace(run: Run, stream: str, tag: int) -> Journey:
+    if 0 <= tag < (first := run.first_part.start.created.get(stream, 0)):
+        cause = f'{removal_note(run)} The journeys of "{stream}" begin with tag {first}'
+        raise InputError(harmless(f"{run.path}: {cause}"))
     for line in run.refusals():
-        if (line["stream"], line["tag"]) == (names[0], tag):
+        if (line["stream"], line["tag"]) == (stream, tag):
             when = run.scenario.model.units.moment(line["born"])
-            cause = f'query {tag} of "{names[0]}" was refused at {when}, so it has no journey'
+            cause = f'query {tag} of "{stream}" was refused at {when}, so it has no journey'
             raise InputError(harmless(f"{run.path}: {cause}"))
-    tracker = Tracker(run.scenario.model, {(names[0], tag)})
+    tracker = Tracker(run.scenario.model, {(stream, tag)})
     for records in run.records():
         for journey in tracker.feed(records):
             return journey
     for journey in tracker.under_way(run.manifest.ending == "stranded"):
         return journey
-    raise InputError(harmless(f'{run.path}: "{names[0]}" has no query with tag {tag}'))
+    raise InputError(harmless(f'{run.path}: "{stream}" has no query with tag {tag}'))
 
 
 def streams_named(run: Run, name: str | None) -> list[str]:

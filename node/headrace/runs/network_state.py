@@ -1,0 +1,65 @@
+"""Turns the nodes' snapshots into the packets that they hold, under the names of the logs."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from typing import get_args
+
+from headrace.core.grains import in_units
+from headrace.core.messages import Packet, Shipment
+from headrace.core.model import RESULT
+from headrace.core.network import Network
+from headrace.core.window import Snapshot
+from headrace.runs.files import Stranded
+from headrace.runs.parts import Queue, Waiting
+
+
+def waiting_packets(network: Network, snapshots: Mapping[int, Snapshot]) -> Iterator[Waiting]:
+    names, classes = network.names, network.classes
+    for node, snapshot in sorted(snapshots.items()):
+        y = {network.class_of[stream, RESULT, node]: held for stream, held in snapshot.y.items()}
+        held: dict[Queue, Mapping[int, Sequence[Packet]]]
+        held = {"Q": snapshot.queues, "X": snapshot.x, "Y": y}
+        for queue, by_class in held.items():
+            for number, packets in by_class.items():
+                yield Waiting(names[node], queue, classes[number].name, *_tags_and_births(packets))
+        if transit := snapshot.transit:
+            for pool, shipment in transit.begun.items():
+                yield _on_link(network, shipment, None, transit.owed[pool])
+            for slot, landing in transit.flying.items():
+                yield from (_on_link(network, shipment, slot, 0) for shipment in landing)
+
+
+def stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> list[Stranded]:
+    """Those that a cut network could not deliver, with the places of their packets."""
+    numbers = {kind.name: number for number, kind in enumerate(network.classes)}
+
+    def order(own: Waiting) -> tuple[int, int, int]:
+        return network.index[own.node], get_args(Queue).index(own.queue), numbers[own.name]
+
+    places: dict[tuple[int, int], list[dict[str, str]]] = defaultdict(list)
+    for own in sorted(waiting_packets(network, snapshots), key=order):
+        place = {"node": own.node, "queue": own.queue, "class": own.name}
+        for tag in own.tags:
+            if tag >= 0:
+                places[network.classes[numbers[own.name]].stream, tag].append(place)
+    streams = network.model.streams
+    return [
+        Stranded(stream=streams[stream].name, tag=tag, packets=packets)
+        for (stream, tag), packets in sorted(places.items())
+    ]
+
+
+def _on_link(network: Network, shipment: Shipment, lands: int | None, owed: int) -> Waiting:
+    return Waiting(
+        network.names[shipment.receiver],
+        "link",
+        network.classes[shipment.packet_class].name,
+        *_tags_and_births(shipment.packets),
+        sender=network.names[shipment.sender],
+        lands=lands,
+        unsent=in_units(owed, network.grains.size),
+    )
+
+
+def _tags_and_births(packets: Sequence[Packet]) -> tuple[list[int], list[int]]:
+    return [packet.tag for packet in packets], [packet.born for packet in packets]
