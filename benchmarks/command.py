@@ -16,9 +16,9 @@ import psutil
 from headrace.mqtt.address import Broker
 from headrace.testbed.children import Child, Children
 from headrace.testbed.private_broker import (
-    broker_command,
     find_mosquitto,
     free_address,
+    mosquitto_command,
     mosquitto_settings,
 )
 
@@ -72,7 +72,7 @@ def mosquitto(*settings: str) -> Iterator[tuple[Broker, Child]]:
         raise SystemExit("this benchmark needs Mosquitto")
     with tempfile.NamedTemporaryFile("w") as file, Children() as children:
         print(mosquitto_settings(broker), *settings, sep="\n", file=file, flush=True)
-        yield broker, children.start("Mosquitto", broker_command(broker, program, Path(file.name)))
+        yield broker, children.start("Mosquitto", mosquitto_command(program, Path(file.name)))
 
 
 def peak_memory(*words: object, environment: dict[str, str] | None = None) -> float:

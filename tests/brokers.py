@@ -6,27 +6,19 @@ scope or other settings.
 
 import getpass
 import re
-import socket
 import subprocess
 
 import psutil
 import pytest
 
+from headrace.testbed.private_broker import free_address
 from tests.support import ROOT, eventually
 
 LOOPBACK = "127.0.0.1"
 
 
 def free_port():
-    """A port that the system gives to nobody else for a minute, though a server may ask for it.
-
-    The end of a connection that closes first lingers in TIME_WAIT, and that keeps the port.
-    """
-    with socket.create_server((LOOPBACK, 0)) as server:
-        address = server.getsockname()
-        with socket.create_connection(address):
-            server.accept()[0].close()
-        return address[1]
+    return free_address().port
 
 
 class Mosquitto:

@@ -1,4 +1,9 @@
-"""One seeded fault schedule: a run in bad weather must equal the same run on `sim`."""
+"""One seeded fault schedule: a run in bad weather must equal the same run on `sim`.
+
+The seed chooses the policy, the placement, the rates of drops, repeats and delays, the bandwidth, a
+broker outage, and crashes at named points: before and after each kind of message and each write,
+and in the middle of an append. Over a third of the seeds have packets under way on links.
+"""
 
 import tempfile
 from functools import cache

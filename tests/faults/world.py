@@ -186,7 +186,7 @@ class Port:
         self.world.send(self, topic, payload, kind)
         self.world.point(f"after {kind}", self.name)
 
-    def subscribe(self, topics):
+    def subscribe(self, topics, denied=None):
         self.topics.update(topics)
 
     def unsubscribe(self, topics):

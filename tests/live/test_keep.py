@@ -25,7 +25,7 @@ from tests import support
 from tests.economy import kelly_line, priced_grid
 from tests.live import plant as plants
 from tests.live.test_bookkeeping import CUT, interrupt_at, paced
-from tests.networks import example, line
+from tests.networks import SITES, example, line
 from tests.radio_networks import two_fading_links, wireless_grid
 from tests.real_networks import grid_with
 from tests.runs.folders import edited
@@ -77,7 +77,7 @@ def test_the_rest_of_a_random_run_is_whole_wherever_it_is_cut(mapping, every, be
 
 def awkward_networks():
     slow = {"sizes": (2.5, 7, 1.5), "latency": 2, "loss": 0.2}
-    cores = {"compute": {node: {"speed": 0.3, "cores": 2} for node in "5 6 9 10".split()}}
+    cores = {"compute": {node: {"speed": 0.3, "cores": 2} for node in SITES}}
     yield "slow-links", grid_with(0.8, **slow).change(policy="pi3-bar")
     yield "duplex", grid_with(0.8, **slow, duplex=True).change(policy="biased")
     yield "cores", grid_with(3).change(cores, policy="planned")
@@ -176,7 +176,8 @@ def test_nothing_is_removed_under_a_check_and_a_slow_reader_is_told(tmp_path):
         with suppress(KeyboardInterrupt):
             simulate(paced(), tmp_path, observers=[interrupt_at(850)])
         run = Run(tmp_path)
-        assert next(rows := run.slots()).slot == 700
+        rows = run.slots()
+        assert next(rows).slot == 700
         with none_removed(run.path, run.manifest), suppress(KeyboardInterrupt):
             headrace.resume(tmp_path, observers=[interrupt_at(1_500)])
         assert run.first_slot == 700

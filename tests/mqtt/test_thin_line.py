@@ -8,7 +8,8 @@ import paho.mqtt.client
 import headrace
 from benchmarks.baselines.thin_proxy import thin_line
 from headrace.mqtt.address import Broker
-from headrace.mqtt.client import KEEPALIVE, Client
+from headrace.mqtt.client import Client
+from headrace.mqtt.connection import KEEPALIVE
 from headrace.mqtt.wire import PART_BYTES
 from tests.mqtt.runs import assert_same_run
 

@@ -161,11 +161,11 @@ def test_a_long_message_travels_in_parts_and_a_repeat_fills_a_gap():
 
 
 def test_parts_that_complete_nothing_are_held_in_bounded_memory(monkeypatch):
-    monkeypatch.setattr(wire, "_MOST_PARTS", 2)
+    monkeypatch.setattr(wire, "_MOST_HELD", 2 * wire.PART_BYTES)
     done = m.Done(0, Report([], {0: bytes(wire.PART_BYTES)}, {}))
     (first, last), decoder = encode(RUN, "left", done), LetterDecoder()
     decoder.decode(TOPIC, first)
-    for number in range(2 * limits.PUBLISH_BYTES // wire.PART_BYTES):
+    for number in range(8):
         decoder.decode(TOPIC, payload("right", m.Part(b"%d" % number, 0, 2, b"")))
     assert decoder.decode(TOPIC, last) is None
     assert decoder.decode(TOPIC, first)[2] == done

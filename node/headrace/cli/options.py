@@ -1,6 +1,7 @@
 """Arguments that several commands share. Node processes import this, so it must stay light."""
 
 import argparse
+import os
 from pathlib import Path
 
 from headrace.mqtt.address import Broker
@@ -23,11 +24,28 @@ def add_broker_arguments(parser: argparse.ArgumentParser, purpose: str) -> None:
         metavar="FILE",
         help="the authority that signed the broker's certificate; or set HEADRACE_CA_FILE",
     )
+    group.add_argument(
+        "--cert-file",
+        type=Path,
+        metavar="FILE",
+        help="our own certificate, if the broker asks for one; or set HEADRACE_CERT_FILE",
+    )
+    group.add_argument(
+        "--key-file",
+        type=Path,
+        metavar="FILE",
+        help="its key, if that is in a file of its own; or set HEADRACE_KEY_FILE",
+    )
 
 
 def broker_from(args: argparse.Namespace) -> Broker:
     return Broker.at(
-        args.broker, username=args.username, password_file=args.password_file, ca_file=args.ca_file
+        args.broker,
+        username=args.username,
+        password_file=args.password_file,
+        ca_file=args.ca_file,
+        cert_file=args.cert_file,
+        key_file=args.key_file,
     )
 
 
@@ -55,5 +73,14 @@ def add_run_argument(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default=RUNS / "latest",
         metavar="RUN",
-        help="a run folder (default: %(default)s)",
+        type=run_folder,
+        help="a run's folder, or its name in ./runs (default: %(default)s)",
     )
+
+
+def run_folder(given: str) -> str:
+    """A bare name that is no folder here stands for that in `runs/`, if there is one."""
+    from headrace.runs.files import RUNS
+
+    is_name = bool(given) and os.sep not in given and not os.path.isdir(given)  # noqa: PTH112
+    return str(RUNS / given) if is_name and os.path.isdir(RUNS / given) else given  # noqa: PTH112

@@ -21,6 +21,7 @@ from headrace.runs.wording import (
     on_time_share,
     price_words,
     proportions_note,
+    removal_note,
     rounding_note,
     stream_rows,
     stretch_notes,
@@ -170,4 +171,6 @@ def _next_steps(run: Run) -> str:
         steps.append((f"headrace logs {folder}", "what each node did, slot by slot"))
         steps.append((f"headrace check {folder}", "verify the run against the model's rules"))
     commands = table([(command, f"# {purpose}") for command, purpose in steps], "<<", "  ")
-    return f"Saved in {harmless(str(run.path))}: {', '.join(saved)}. Next:\n{commands}"
+    home = harmless(str(run.path / files.PARTS / "*" if run.manifest.is_parted else run.path))
+    removal = f"{note}\n" if (note := removal_note(run)) else ""
+    return f"{removal}Saved in {home}: {', '.join(saved)}. Next:\n{commands}"

@@ -1,17 +1,15 @@
-"""The adapter for messages that must not be lost: live readings and their results."""
+"""The adapter for live readings, which must not be lost."""
 
 import asyncio
 import logging
-import math
-from collections.abc import Awaitable, Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, NoReturn, Protocol
 
 import aiomqtt
 from paho.mqtt.client import MQTTMessage
 
-from headrace.core.errors import RunError
 from headrace.mqtt.address import Broker
-from headrace.mqtt.client import FIRST_RETRY, Client, Request
+from headrace.mqtt.client import Client
 
 log = logging.getLogger(__name__)
 
@@ -36,6 +34,8 @@ class Listener(Protocol):
 class DurableClient(Client):
     """QoS 1 in a session that the broker keeps while we are away."""
 
+    _subscription_qos = 1
+
     def __init__(self, broker: Broker, session: str, topics: Iterable[str]) -> None:
         super().__init__(broker)
         self._identifier = session
@@ -45,24 +45,13 @@ class DurableClient(Client):
         """As `serve`, in the session."""
         await self._stay_connected(lambda failure: self._rejoin(listener, failure), give_up_after)
 
-    async def deliver(self, messages: Sequence[tuple[str, bytes]]) -> None:
-        """Each is a topic and a payload. Returns once the broker has them all.
-
-        After a lost connection all are sent again.
-        """
-
-        def publish(mqtt: aiomqtt.Client) -> Awaitable[object]:
-            return asyncio.gather(*(mqtt.publish(*own, 1, timeout=math.inf) for own in messages))
-
-        await self._insist(publish)
-
     def ask_retained(self, topics: Sequence[str]) -> None:
         """A subscription that is made again brings its retained message, and loses none."""
-        self._request(lambda mqtt: mqtt.subscribe([(topic, 1) for topic in topics]))
+        self._request(lambda mqtt: self._subscribe(mqtt, list(topics)))
 
     async def leave(self, topics: Sequence[str]) -> None:
         """Returns once the broker has ended these subscriptions. It may still have messages."""
-        self._topics = {topic: None for topic in self._topics if topic not in topics}
+        self._forget(topics)
         await self._insist(lambda mqtt: mqtt.unsubscribe(list(topics)))
 
     async def end_session(self) -> None:
@@ -72,28 +61,6 @@ class DurableClient(Client):
                 pass
         except aiomqtt.MqttError:
             log.warning("%s: could not remove the session %s", self.broker.url, self._identifier)
-
-    async def _insist(self, request: Request) -> None:
-        """Makes the request on each connection in turn, until one of them sees it through."""
-        done = asyncio.Event()
-
-        async def noted(mqtt: aiomqtt.Client) -> None:
-            await request(mqtt)
-            done.set()
-
-        while not done.is_set():
-            await self.connected.wait()
-            requests = self._requests
-            self._request(noted)
-            while self._requests is requests and not done.is_set():
-                await self.flush(FIRST_RETRY)
-
-    async def _subscribe_anew(self, mqtt: aiomqtt.Client) -> None:
-        topics = list(self._topics)
-        answers = await mqtt.subscribe([(topic, 1) for topic in topics])
-        for topic, answer in zip(topics, answers, strict=False):
-            if answer not in (0, 1):
-                raise RunError(f"{self.broker.url}: the broker does not let us read {topic!r}")
 
     def _rejoin(self, listener: Listener, failure: asyncio.Future[None]) -> aiomqtt.Client:
         """aiomqtt hides the DUP and session flags, and acknowledges all: so this goes to paho."""

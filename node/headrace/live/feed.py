@@ -1,33 +1,28 @@
 """The feed of a live run: recorded slots at full speed, then new ones in real time."""
 
 import logging
-import signal
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
-from typing import ParamSpec
+from collections.abc import Callable, Iterator, Mapping
 
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, OutageError
 from headrace.core.window import Arrivals
 from headrace.engine.feeds import Pace, ScriptedFeed
 from headrace.live.admissions import Admission
 from headrace.live.intake import Intake
 from headrace.live.publishing import Outlets
-from headrace.live.relay import Relay, reach
+from headrace.live.relay import Relay
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import Background
+from headrace.mqtt.client import reach
 from headrace.policies.paper import Pi3
 from headrace.policies.registry import policy_class
 from headrace.runs import files
 from headrace.runs.folder import Folder
-from headrace.runs.live_figures import FIGURES
+from headrace.runs.live_figures import FIGURES, SourceCounts
 from headrace.scenario import Scenario
 from headrace.scenario.spec import Live
 
 log = logging.getLogger(__name__)
-
-P = ParamSpec("P")
 
 
 def uses_topics(scenario: Scenario) -> bool:
@@ -75,12 +70,12 @@ class LiveFeed:
         self._admissions = self._intake.admissions
         self._recorded: Iterator[Admission] = iter(())
         self._slot = 0
-        folder.append(files.RESULTS, b"")
-        results = folder.path / files.RESULTS
-        self._relay = Relay(self._intake, broker, results, Outlets(scenario), timeout)
+        self._relay = Relay(self._intake, broker, folder, Outlets(scenario), timeout)
         self._background = Background(self._relay.run(stop_wanted))
 
     def seek(self, slot: int) -> None:
+        """Each attempt at the run calls it, and may go back to slots that were taken before."""
+        self._scripted = ScriptedFeed(self._scenario)
         self._scripted.seek(slot)
         self._recorded = self._admissions.since(slot)
         self._slot = slot
@@ -88,8 +83,7 @@ class LiveFeed:
     def due(self) -> bool:
         if self._background.outcome.done():
             self._background.result()  # before `finish`, the relay can only have failed
-        is_settled = self._slot < self._admissions.slots or self._admissions.ended
-        return is_settled or self._relay.deaf.is_set() or self._pace.due(time.monotonic())
+        return self.is_replaying() or self._relay.deaf.is_set() or self._pace.due(time.monotonic())
 
     def take(self) -> Arrivals | None:
         scripted = self._scripted.take()
@@ -102,6 +96,28 @@ class LiveFeed:
             admission.batch(stream.name) if stream.name in self._intake.gate.matchers else batch
             for stream, batch in zip(self._scenario.model.streams, scripted, strict=True)
         )
+
+    def readings(self) -> list[SourceCounts]:
+        return self._intake.counts()
+
+    def has_failed(self) -> bool:
+        """Whether an outage has ended its listening. Any other fault of it is raised."""
+        try:
+            if self._background.outcome.done():
+                self._background.result()
+        except OutageError:
+            return True
+        return False
+
+    def is_replaying(self) -> bool:
+        """Whether the record of admissions goes beyond the slots that were taken."""
+        return self._slot < self._admissions.slots or self._admissions.ended
+
+    def has_published(self, offsets: Mapping[str, int]) -> bool:
+        """Whether the relay is done with the results and refusals before these offsets."""
+        passed = self._intake.gate.passed
+        reached = {files.RESULTS: passed.offset, files.REFUSED: passed.refused_offset}
+        return all(reached[name] >= offsets[name] for name in reached)
 
     def finish(self) -> None:
         """Once the run has ended: publishes the last results, and leaves the counts."""
@@ -118,35 +134,3 @@ class LiveFeed:
             return None
         self._pace.step(time.monotonic())
         return self._intake.admit()
-
-
-class StopRequest:
-    """Catches the first `KeyboardInterrupt` where it is raised, so that it unwinds no engine."""
-
-    def __init__(self) -> None:
-        self._wanted = False
-
-    def wanted(self) -> bool:
-        return self._wanted
-
-    def shield(self, function: Callable[P, object]) -> Callable[P, None]:
-        def shielded(*args: P.args, **kwargs: P.kwargs) -> None:
-            try:
-                function(*args, **kwargs)
-            except KeyboardInterrupt:
-                if self._wanted:
-                    raise
-                self._wanted = True
-
-        return shielded
-
-    @contextmanager
-    def on_signals(self) -> Iterator[None]:
-        """A signal that is ignored, or that kills the process, is left so."""
-        with ExitStack() as restore:
-            if threading.current_thread() is threading.main_thread():
-                for number in (signal.SIGINT, signal.SIGTERM):
-                    if callable(handler := signal.getsignal(number)):
-                        restore.callback(signal.signal, number, handler)
-                        signal.signal(number, self.shield(handler))
-            yield

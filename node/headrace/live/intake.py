@@ -33,7 +33,7 @@ from headrace.mqtt.client import fresh_identifier
 from headrace.policies import registry
 from headrace.runs import files
 from headrace.runs.folder import Folder
-from headrace.runs.live_figures import LiveFigures
+from headrace.runs.live_figures import LiveFigures, SourceCounts
 from headrace.scenario import Scenario
 from headrace.scenario.sensors.readings import Fate, Reading
 from headrace.scenario.spec import Live
@@ -85,7 +85,7 @@ class Intake:
         if self._had_session:
             self._recover()
         else:
-            self.gate.admitted = self.admissions.queries
+            self.gate.begin(self.admissions.queries, folder.parts[0].start)
         self._room = self._compact()
         self._next_notice = 0.0
         self._epoch: float | None = None
@@ -158,6 +158,15 @@ class Intake:
     def figures(self) -> LiveFigures:
         with self._lock:
             return self.gate.figures(self._now())
+
+    def counts(self) -> list[SourceCounts]:
+        """Unlike `figures`, it changes nothing, so any thread may ask at any time."""
+        with self._lock:
+            return [
+                SourceCounts(stream, source, matcher.waiting(source), dict(fates))
+                for stream, matcher in self.gate.matchers.items()
+                for source, fates in matcher.tally.fates.items()
+            ]
 
     def _now(self) -> float:
         if self._epoch is None:

@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 FEW = 3
 """So many readings without a partner are no accident."""
 LAG_SECONDS = 2.0
+SILENT_SECONDS = 60.0
+"""A topic that has had no message for this long since the run began may be denied to us."""
 _TOLD: tuple[Fate, ...] = ("invalid", "retained", "early", "late", "repeated", "expired", "refused")
 
 
@@ -50,9 +52,23 @@ class Notices:
                     readings = f"{counted(count, 'reading')} on {source.topic!r}"
                     cause = f"{DROPPED[fate]}.{self._detail(name, fate)}"
                     log.warning("Warning: dropped %s so far: %s", readings, cause)
+            if now >= SILENT_SECONDS or is_last:
+                self._tell_of_silence(name)
         if len(matcher.starters) > 1:
             self._tell_of_keys(now, is_hopeless=is_last and not matcher.waits.queries)
             self._tell_of_lag(now)
+
+    def _is_silent(self, name: str) -> bool:
+        return not (self._matcher.waiting(name) or self._matcher.tally.fates[name].total())
+
+    def _tell_of_silence(self, name: str) -> None:
+        topic = self._sources[name].topic
+        if self._is_silent(name) and self._losses.is_news((topic, "silence"), 1):
+            log.warning(
+                "Warning: nothing has come on %r. If its sensor has published, this account may "
+                "lack the right to read it, which Mosquitto does not report.",
+                topic,
+            )
 
     def _detail(self, name: str, fate: Fate) -> str:
         if fate == "invalid" and name in self.last_invalid:
@@ -89,7 +105,7 @@ class Notices:
             return
         ahead = f"{len(waiting[name]):,} readings on {self._topics([name])} wait for partners"
         ahead += f", the oldest for {figure(lag, 2)} s"
-        silent = [n for n in waiting if not (matcher.waiting(n) or matcher.tally.fates[n].total())]
+        silent = list(filter(self._is_silent, waiting))
         if silent:
             if self._tenfold.is_news("silence", 1):
                 self._warn(f"{ahead}, and nothing has come on {self._topics(silent)}")

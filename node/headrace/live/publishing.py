@@ -1,12 +1,16 @@
-"""Which results go to which topic, and in what form."""
+"""Which results go to which topic, in what form, and whether the broker took them."""
 
 import logging
 from collections import Counter
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NoReturn
 
+from headrace.core.errors import OutageError, RunError
 from headrace.core.formulas import Formula, holds
 from headrace.live.notices import Tenfold
+from headrace.mqtt.address import Broker
+from headrace.mqtt.client import ignore
+from headrace.mqtt.confirming_client import ConfirmingClient
 from headrace.scenario import Scenario
 from headrace.scenario.spec import Publish
 from headrace.text import counted, harmless, quoted
@@ -44,6 +48,34 @@ class Outlets:
                     harmless(str(error)),
                 )
             return None
+
+
+class Publisher:
+    """It has a connection of its own, so a result that the broker hangs up on costs no reading."""
+
+    def __init__(self, broker: Broker) -> None:
+        self._client = ConfirmingClient(broker)
+
+    @property
+    def confirms(self) -> bool:
+        return self._client.confirms
+
+    @property
+    def refusal(self) -> RunError | None:
+        return self._client.refusal
+
+    async def serve(self, give_up_after: float) -> NoReturn:
+        await self._client.serve(ignore, give_up_after)
+
+    async def deliver(self, messages: Sequence[tuple[str, bytes]]) -> None:
+        """Each is a topic and a payload. Raises `RunError` unless the broker takes them all."""
+        if rejection := await self._client.deliver(messages):
+            topic, size, reason = rejection
+            raise (OutageError if reason == "Quota exceeded" else RunError)(
+                f"{self._client.broker.url}: the broker did not take a result of {size:,} bytes "
+                f"for {topic!r}: {reason}. This account must be allowed to write there, at that "
+                "size. The result is kept, and is published when the run is resumed."
+            )
 
 
 def stamped_line(line: bytes, time: str) -> bytes:

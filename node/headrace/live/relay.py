@@ -21,47 +21,41 @@ from msgspec.structs import replace
 from headrace.core.errors import OutageError, RunError, file_errors
 from headrace.live.durable_client import DurableClient
 from headrace.live.intake import Intake
-from headrace.live.publishing import Outlets, stamped_line
+from headrace.live.publishing import Outlets, Publisher, stamped_line
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
-from headrace.mqtt.client import Client
+from headrace.mqtt.client import CONNECT_SECONDS
 from headrace.runs import files
+from headrace.runs.folder import Folder
+from headrace.runs.parts import Part
 
 log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.01
-CONNECT_SECONDS = 2.0
 BATCH_BYTES = 8192
-
-
-async def reach(broker: Broker) -> None:
-    """Raises `RunError` unless the broker is there and lets us in."""
-    client = Client(broker)
-    await first_of(
-        client.serve(lambda topic, payload: None, CONNECT_SECONDS), client.connected.wait()
-    )
 
 
 class Relay:
     """Its events are how other threads talk to it."""
 
     def __init__(
-        self, intake: Intake, broker: Broker, results: Path, outlets: Outlets, timeout: float
+        self, intake: Intake, broker: Broker, folder: Folder, outlets: Outlets, timeout: float
     ) -> None:
         self.deaf = threading.Event()
         """Set by the relay: no more readings will be taken."""
         self.finishing = threading.Event()
         """Set by the feed: every result is in the file."""
-        self._intake, self._results = intake, results
+        self._intake, self._folder = intake, folder
         self._outlets, self._timeout = outlets, timeout
-        self._refused = results.with_name(files.REFUSED)
         topics = [] if intake.admissions.ended else intake.topics
         self._client = DurableClient(broker, intake.session, topics)
+        self._publisher = Publisher(broker)
 
     async def run(self, stop_wanted: Callable[[], bool]) -> None:
         """Returns when every result is published and the session is gone."""
         await first_of(
             self._client.listen(self._intake, self._timeout),
+            *([self._publisher.serve(self._timeout)] if self._outlets.topics else []),
             self._pass_results_and_settle(),
             self._attend(stop_wanted),
         )
@@ -96,7 +90,7 @@ class Relay:
             await asyncio.sleep(self._timeout)
             if finishing and intake.gate.passed == reached:
                 url = self._client.broker.url
-                raise OutageError(
+                raise self._publisher.refusal or OutageError(
                     f"{url}: the broker is gone, and some results are not yet published"
                 )
 
@@ -133,10 +127,9 @@ class Relay:
         gate = self._intake.gate
         while True:
             finishing = self.finishing.is_set()  # asked first, so that no line is missed
-            lines = _lines_from(self._results, gate.passed.offset, gate.passed.stamped)
-            refusals = []
-            if self._refused.exists():
-                refusals = _lines_from(self._refused, gate.passed.refused_offset)
+            parts, passed = self._folder.parts, gate.passed
+            lines = _lines_from(parts, files.RESULTS, passed.offset, passed.stamped)
+            refusals = _lines_from(parts, files.REFUSED, passed.refused_offset)
             if not lines and finishing:
                 return
             if lines or refusals:
@@ -145,7 +138,7 @@ class Relay:
 
     async def _pass(self, lines: list[bytes], refusals: list[bytes]) -> None:
         """The time is logged before it is sent, so that a repeat after a crash has the same."""
-        gate, results = self._intake.gate, _parsed(self._results, lines)
+        gate, results = self._intake.gate, _parsed(self._folder.path / files.RESULTS, lines)
         end = gate.passed.offset + sum(map(len, lines))
         topics = list(map(self._outlets.topic_for, results))
         if any(topics) and gate.passed.stamped <= gate.passed.offset:
@@ -153,13 +146,14 @@ class Relay:
             self._intake.commit(replace(gate.passed, stamped=end, time=now))
         before, routed = gate.passed, zip(topics, lines, strict=True)
         if messages := [(to, stamped_line(line, before.time)) for to, line in routed if to]:
-            await self._client.deliver(messages)
-        closed = [*results, *_parsed(self._refused, refusals)]
+            await self._publisher.deliver(messages)
+        closed = [*results, *_parsed(self._folder.path / files.REFUSED, refusals)]
         self._intake.commit(
             replace(
                 before,
                 offset=end,
                 published=before.published + len(messages),
+                unconfirmed=before.unconfirmed + (0 if self._publisher.confirms else len(messages)),
                 closed=before.closed + sum(own["stream"] in gate.matchers for own in closed),
                 refused_offset=before.refused_offset + sum(map(len, refusals)),
             )
@@ -181,9 +175,12 @@ def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:
     raise RunError(f"{path}: the file is not as the run wrote it")
 
 
-def _lines_from(path: Path, offset: int, end: int = 0) -> list[bytes]:
-    """Some whole lines. They stop at `end`, if that lies ahead."""
+def _lines_from(parts: Sequence[Part], name: str, offset: int, end: int = 0) -> list[bytes]:
+    """Some whole lines. They stop at `end`, if that lies ahead. Offsets count in all parts."""
+    part = next(own for own in reversed(parts) if own.start.offsets.get(name, 0) <= offset)
+    if not (path := part.path / name).exists():
+        return []
     with file_errors(path, kind=RunError), path.open("rb") as file:
-        file.seek(offset)
+        file.seek(offset - part.start.offsets.get(name, 0))
         lines = BytesIO(file.read(end - offset)) if end > offset else file.readlines(BATCH_BYTES)
         return [line for line in lines if line.endswith(b"\n")]

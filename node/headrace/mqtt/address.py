@@ -8,15 +8,15 @@ import socket
 import ssl
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NoReturn
 from urllib.parse import unquote, urlsplit
 
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, file_errors
 
 PORTS = {"mqtt": 1883, "mqtts": 8883}
 LOOPBACK = "127.0.0.1"
 COMPOSE_PORT = 11883
 """Where compose publishes its broker, since a Mosquitto service may hold the usual port."""
-VARIABLES = [f"HEADRACE_{name}" for name in ("USERNAME", "PASSWORD", "PASSWORD_FILE", "CA_FILE")]
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,10 @@ class Broker:
     password: str | None = field(default=None, repr=False)
     password_file: Path | None = field(default=None, compare=False)
     """Where the password was read, if from a file."""
+    cert_file: Path | None = None
+    """Our own certificate, for a broker that asks for one."""
+    key_file: Path | None = None
+    """Its key, unless that is in `cert_file` too."""
 
     @classmethod
     def at(
@@ -39,6 +43,8 @@ class Broker:
         username: str | None = None,
         password_file: str | os.PathLike[str] | None = None,
         ca_file: str | os.PathLike[str] | None = None,
+        cert_file: str | os.PathLike[str] | None = None,
+        key_file: str | os.PathLike[str] | None = None,
     ) -> "Broker":
         """The broker at `url`. What is not given comes from the `HEADRACE_*` variables."""
         url = url or os.environ.get("HEADRACE_BROKER") or _on_this_machine()
@@ -48,12 +54,22 @@ class Broker:
         password = _read(password_file) if password_file else os.environ.get("HEADRACE_PASSWORD")
         if password and not username:
             raise InputError("a password needs a user name: set HEADRACE_USERNAME or --username")
-        ca_file = _path(ca_file, "HEADRACE_CA_FILE")
         broker = cls(
-            host, port, scheme == "mqtts", ca_file, username, password or None, password_file
+            host,
+            port,
+            tls=scheme == "mqtts",
+            ca_file=_path(ca_file, "HEADRACE_CA_FILE"),
+            username=username,
+            password=password or None,
+            password_file=password_file,
+            cert_file=_path(cert_file, "HEADRACE_CERT_FILE"),
+            key_file=_path(key_file, "HEADRACE_KEY_FILE"),
         )
-        if ca_file and not broker.tls:
-            raise InputError(f"{broker.url}: a CA file is given, but TLS needs an mqtts:// address")
+        if broker.key_file and not broker.cert_file:
+            raise InputError("a key needs its certificate: set HEADRACE_CERT_FILE or --cert-file")
+        if (broker.ca_file or broker.cert_file) and not broker.tls:
+            given = "a CA file" if broker.ca_file else "a client certificate"
+            raise InputError(f"{broker.url}: {given} is given, but TLS needs an mqtts:// address")
         broker.tls_context()
         return broker
 
@@ -63,11 +79,19 @@ class Broker:
         return f"{'mqtts' if self.tls else 'mqtt'}://{host}:{self.port}"
 
     def tls_context(self) -> ssl.SSLContext | None:
+        """It verifies the broker's chain and host name, alike in every version of Python."""
+        if not self.tls:
+            return None
         try:
-            return ssl.create_default_context(cafile=self.ca_file) if self.tls else None
+            context = ssl.create_default_context(cafile=self.ca_file)
         except OSError as error:
             cause = "no certificate in it" if isinstance(error, ssl.SSLError) else error.strerror
             raise InputError(f"{self.ca_file}: cannot use the CA file: {cause}") from None
+        # Python 3.13 sets this, and so demands extensions that Mosquitto's own recipe leaves out.
+        context.verify_flags &= ~ssl.VERIFY_X509_STRICT
+        if self.cert_file:
+            _load_certificate(context, self.cert_file, self.key_file or self.cert_file)
+        return context
 
     def options(self) -> list[str]:
         """The words of a command line that reach this broker as we do. None is the password."""
@@ -76,14 +100,42 @@ class Broker:
             "--username": self.username,
             "--password-file": self.password_file,
             "--ca-file": self.ca_file,
+            "--cert-file": self.cert_file,
+            "--key-file": self.key_file,
         }
         return [word for option, value in given.items() if value for word in (option, str(value))]
 
     def environment(self) -> dict[str, str]:
         """Our environment, changed so that a child process finds exactly these credentials."""
-        values = [self.username, self.password, None, self.ca_file]
-        ours = {name: str(value or "") for name, value in zip(VARIABLES, values, strict=True)}
-        return {**os.environ, **ours}
+        ours = {
+            "HEADRACE_USERNAME": self.username,
+            "HEADRACE_PASSWORD": self.password,
+            "HEADRACE_PASSWORD_FILE": None,
+            "HEADRACE_CA_FILE": self.ca_file,
+            "HEADRACE_CERT_FILE": self.cert_file,
+            "HEADRACE_KEY_FILE": self.key_file,
+        }
+        return {**os.environ, **{name: str(value or "") for name, value in ours.items()}}
+
+
+def _load_certificate(context: ssl.SSLContext, cert_file: Path, key_file: Path) -> None:
+    def refuse_to_prompt() -> NoReturn:
+        raise InputError(
+            f"{key_file}: the key is encrypted, and workers cannot ask for its pass phrase. "
+            "Make a plain copy with: openssl pkey -in KEY -out PLAIN_KEY"
+        )
+
+    for path in (cert_file, key_file):  # OpenSSL would not say which it cannot read
+        with file_errors(path):
+            path.open("rb").close()
+    try:
+        context.load_cert_chain(cert_file, key_file, refuse_to_prompt)
+    except ssl.SSLError as error:
+        if error.reason in ("KEY_VALUES_MISMATCH", "NO_CERTIFICATE_ASSIGNED"):
+            raise InputError(f"{key_file}: it is not the key of {cert_file}") from None
+        key = "its key, or give --key-file" if key_file == cert_file else f"its key in {key_file}"
+        cause = error.reason or f"expected PEM text with a certificate, and {key}"
+        raise InputError(f"{cert_file}: cannot use the client certificate: {cause}") from None
 
 
 def _on_this_machine() -> str:

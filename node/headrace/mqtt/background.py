@@ -9,11 +9,22 @@ from typing import Any, Generic, TypeVar
 
 import uvloop
 
+from headrace.core.errors import RunError
+from headrace.mqtt import open_files
+
+LOOP_FILES = 16
+"""An event loop and its connections need no more open files than this."""
+
 T = TypeVar("T")
 
 
 class Background(Generic[T]):
     def __init__(self, work: Coroutine[Any, Any, T]) -> None:
+        try:
+            open_files.require_more(LOOP_FILES, "cannot start an event loop")
+        except RunError:
+            work.close()
+            raise
         self.loop = uvloop.new_event_loop()
         self.outcome: Future[T] = Future()
         self._task = self.loop.create_task(work)

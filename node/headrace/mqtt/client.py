@@ -1,8 +1,8 @@
 """The one adapter to aiomqtt: a connection that comes back by itself, and calls that never wait.
 
 Requests go out in the order made, so a message published after a subscription finds it in place.
-What is published while the connection is down is lost, as QoS 0 allows. `DurableClient` is for
-the messages that must not be.
+What is published while the connection is down is lost, as QoS 0 allows. `DurableClient` and
+`ConfirmingClient` are for the messages that must not be.
 
 aiomqtt connects, subscribes and watches the socket. Frames go to and from its paho client directly:
 aiomqtt would spend a task, an event and a confirmation on each, which is a third of a slot's time.
@@ -15,30 +15,30 @@ import math
 import random
 import re
 import secrets
-import socket
-import ssl
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterable
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable
 from contextlib import asynccontextmanager, suppress
 from typing import Any, NoReturn
 
 import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
 from paho.mqtt.client import PINGREQ, MQTTMessage
 from paho.mqtt.client import Client as Paho
 
-from headrace.core.errors import OutageError, RunError
+from headrace.core.errors import RunError
 from headrace.mqtt.address import Broker
+from headrace.mqtt.background import first_of
+from headrace.mqtt.connection import KEEPALIVE, Connection, absence, refusal
 
 log = logging.getLogger(__name__)
-_library_log = logging.getLogger(f"{__name__}.aiomqtt")
-_library_log.disabled = True  # it raises what matters, and logs every publish
 
-KEEPALIVE = 4
+CONNECT_SECONDS = 2.0
+"""How long to wait for a broker that ought to be there."""
 PING_BYTES = 16_384
 """A ping follows each so many bytes that we publish. On a thin line, the answers show them move."""
 FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 
 Handler = Callable[[str, bytes], None]
+Denied = Callable[[RunError], None]
+"""Is told that the broker has refused a subscription."""
 Request = Callable[[aiomqtt.Client], Awaitable[object]]
 Opener = Callable[[asyncio.Future[None]], aiomqtt.Client]
 """Prepares a connection, which is to end with the error that is put into the future."""
@@ -47,6 +47,16 @@ Opener = Callable[[asyncio.Future[None]], aiomqtt.Client]
 def fresh_identifier() -> str:
     """Within the 23 letters and digits that every broker must accept."""
     return f"headrace{secrets.token_hex(7)}"
+
+
+async def reach(broker: Broker, patience: float = CONNECT_SECONDS) -> None:
+    """Raises `RunError` unless the broker is there and lets us in."""
+    client = Client(broker)
+    await first_of(client.serve(ignore, patience), client.connected.wait())
+
+
+def ignore(_topic: str, _payload: bytes) -> None:
+    """The handler of a client that subscribes to nothing."""
 
 
 def _report_unless_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -90,11 +100,15 @@ def _write_at_once(paho: Paho) -> None:
 
 
 class Client:
+    _subscription_qos = 0
+
     def __init__(self, broker: Broker) -> None:
         self.broker = broker
         self.connected = asyncio.Event()
         """Set while the connection is up and every subscription is in place."""
-        self._topics: dict[str, None] = {}
+        self.refusal: RunError | None = None
+        """Why the broker does not let us back in, while that is so."""
+        self._topics: dict[str, Denied | None] = {}
         self._requests: asyncio.Queue[Request] | None = None
         self._idle: Paho | None = None
         """The connection, while no request waits or is under way."""
@@ -111,14 +125,15 @@ class Client:
 
         self._request(in_turn)
 
-    def subscribe(self, topics: Iterable[str]) -> None:
-        if wanted := [(topic, 0) for topic in topics]:
-            self._topics |= dict.fromkeys(topic for topic, _ in wanted)
-            self._request(lambda mqtt: mqtt.subscribe(wanted, timeout=math.inf))
+    def subscribe(self, topics: Iterable[str], denied: Denied | None = None) -> None:
+        """If the broker refuses one, `denied` is told, or else `serve` raises."""
+        if wanted := list(topics):
+            self._topics |= dict.fromkeys(wanted, denied)
+            self._request(lambda mqtt: self._subscribe(mqtt, wanted, math.inf))
 
     def unsubscribe(self, topics: Iterable[str]) -> None:
         if unwanted := list(topics):
-            self._topics = {topic: None for topic in self._topics if topic not in unwanted}
+            self._forget(unwanted)
             self._request(lambda mqtt: mqtt.unsubscribe(unwanted, timeout=math.inf))
 
     async def flush(self, seconds: float) -> None:
@@ -149,14 +164,43 @@ class Client:
                     pause = FIRST_RETRY
                     log.info("Lost the broker at %s; reconnecting", self.broker.url)
                 elif not self._has_connected:
-                    self._judge(error, out_of_time=loop.time() >= deadline)
+                    if fault := await refusal(self.broker, error):
+                        raise fault from None
+                    if loop.time() >= deadline:
+                        raise absence(self.broker, error) from None
                     if pause == FIRST_RETRY:
                         log.info("Waiting for a broker at %s", self.broker.url)
+                else:
+                    self._note_refusal(await refusal(self.broker, error))
             finally:
                 self.connected.clear()
                 self._requests = self._idle = None
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, LAST_RETRY)
+
+    def _note_refusal(self, fault: RunError | None) -> None:
+        if fault and not self.refusal:
+            log.warning("Warning: %s", fault)
+        self.refusal = fault
+
+    def _forget(self, topics: Collection[str]) -> None:
+        self._topics = {topic: own for topic, own in self._topics.items() if topic not in topics}
+
+    async def _insist(self, request: Request, tries: float = math.inf) -> bool:
+        """Makes the request on each connection in turn. Tells whether one saw it through."""
+        done = asyncio.Event()
+
+        async def noted(mqtt: aiomqtt.Client) -> None:
+            await request(mqtt)
+            done.set()
+
+        while tries > 0 and not done.is_set():
+            await self.connected.wait()
+            requests, tries = self._requests, tries - 1
+            self._request(noted)
+            while self._requests is requests and not done.is_set():
+                await self.flush(FIRST_RETRY)
+        return done.is_set()
 
     def _publish(self, paho: Paho, topic: str, payload: bytes) -> None:
         paho.publish(topic, payload)
@@ -186,20 +230,7 @@ class Client:
         return mqtt
 
     def _connection(self, identifier: str, **options: Any) -> aiomqtt.Client:
-        broker = self.broker
-        return aiomqtt.Client(
-            broker.host,
-            broker.port,
-            identifier=identifier,
-            username=broker.username,
-            password=broker.password,
-            tls_context=broker.tls_context(),
-            keepalive=KEEPALIVE,
-            timeout=KEEPALIVE,
-            socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
-            logger=_library_log,
-            **options,
-        )
+        return Connection(self.broker, identifier, **options)
 
     async def _session(self, opener: Opener) -> None:
         failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
@@ -220,32 +251,25 @@ class Client:
         _write_at_once(mqtt._client)
         self._requests = requests = asyncio.Queue[Request]()
         if self._topics:
-            await self._subscribe_anew(mqtt)
+            await self._subscribe(mqtt, list(self._topics))
             _heed_cancellation()
-        self._has_connected = True
+            log.info("Connected to %s", self.broker.url)
+        self._has_connected, self.refusal = True, None
         self.connected.set()
-        log.info("Connected to %s", self.broker.url)
         while True:
             self._idle = mqtt._client if requests.empty() else None
             await (await requests.get())(mqtt)
             _heed_cancellation()
 
-    async def _subscribe_anew(self, mqtt: aiomqtt.Client) -> None:
-        await mqtt.subscribe([(topic, 0) for topic in self._topics])
-
-    def _judge(self, error: aiomqtt.MqttError, out_of_time: bool) -> None:
-        """Raises if a first connection that failed so is not worth another try."""
-        url, cause = self.broker.url, error.__context__
-        if isinstance(error, MqttConnectError) and error.rc != "Server unavailable":
-            wrong = "wrong user name or password" if self.broker.username else "it needs a password"
-            raise RunError(f"{url}: the broker refused us: {wrong} ({error.rc})") from None
-        if isinstance(cause, ssl.SSLCertVerificationError):
-            raise RunError(f"{url}: bad certificate: {cause.verify_message}") from None
-        if not out_of_time:
-            return
-        if isinstance(cause, ssl.SSLError | ConnectionResetError) and self.broker.tls:
-            raise RunError(f"{url}: the TLS handshake failed. Is this a TLS port?") from None
-        reason = cause.strerror or cause if isinstance(cause, OSError) else None
-        if isinstance(cause, TimeoutError) or not reason:
-            reason = "no MQTT answer. Is the port right, and does it need mqtts://?"
-        raise OutageError(f"{url}: cannot reach the broker: {reason}") from None
+    async def _subscribe(
+        self, mqtt: aiomqtt.Client, topics: list[str], seconds: float = KEEPALIVE
+    ) -> None:
+        wanted = [(topic, self._subscription_qos) for topic in topics]
+        for topic, answer in zip(
+            topics, await mqtt.subscribe(wanted, timeout=seconds), strict=False
+        ):
+            if answer not in (0, 1) and topic in self._topics:
+                fault = RunError(f"{self.broker.url}: the broker does not let us read {topic!r}")
+                if not (denied := self._topics[topic]):
+                    raise fault
+                denied(fault)

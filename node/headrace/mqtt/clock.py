@@ -15,6 +15,7 @@ from headrace.engine.conductor import Conductor
 from headrace.mqtt.placement import Placement
 from headrace.mqtt.protocol import (
     CLOCK,
+    PACKET_BYTES,
     Absent,
     Again,
     Alive,
@@ -38,7 +39,7 @@ from headrace.mqtt.watchdog import Timing, Watchdog
 from headrace.mqtt.wire import PART_BYTES, LetterDecoder, Outlet, Transport
 from headrace.text import harmless
 
-__all__ = ["Clock", "StalledError", "Timing"]
+__all__ = ["Clock", "StalledError", "StuckError", "Timing"]
 
 log = logging.getLogger(__name__)
 
@@ -52,6 +53,10 @@ SIGN_BYTES_PER_WORKER = 4096
 
 class StalledError(OutageError):
     """Nothing has moved for the length of the timeout."""
+
+
+class StuckError(StalledError):
+    """Nothing has moved, though every worker answers."""
 
 
 @dataclass
@@ -69,6 +74,7 @@ class Clock:
         transport: Transport,
         timing: Timing,
         name: str = "",
+        packet_bytes: int = PACKET_BYTES,
     ) -> None:
         """`run` is the token in the run's topics, and `name` is what workers call it in print."""
         self._name = harmless(name)
@@ -79,6 +85,7 @@ class Clock:
             CLOCK,
             call_topic(run),
             max(PART_BYTES, SIGN_BYTES_PER_WORKER * len(placement)),
+            packet_bytes,
         )
         self._watchdog, self._repeats = Watchdog(timing), Repeats()
         self._decoder = LetterDecoder()
@@ -109,7 +116,7 @@ class Clock:
         is_due = self._watchdog.is_due(now, idle=self._ready() and not self._open)
         timeout = self._timing.timeout * (1 if self._ready() else 3)
         if self._watchdog.waited > timeout:
-            raise StalledError(self._diagnosis(timeout))
+            raise self._diagnosis(timeout)
         if is_due:
             for worker in self._placement:
                 self._send(worker, Probe(self._committed, now))
@@ -142,8 +149,8 @@ class Clock:
             case Done(start, report):
                 self._file(worker, start, report, now)
                 self._commit(now)
-            case Failed(reason, by_policy):
-                raise (PolicyError if by_policy else RunError)(
+            case Failed(reason, by_policy, is_outage):
+                raise (PolicyError if by_policy else OutageError if is_outage else RunError)(
                     f"{self._describe(worker)}: {reason}"
                 )
             case _:
@@ -227,6 +234,7 @@ class Clock:
             patience=3 * self._timing.timeout,
             only_busy=self._conductor.only_busy,
             name=self._name,
+            packet_bytes=self._outlet.packet_bytes,
         )
 
     def _tick(self, worker: str, window: Window) -> None:
@@ -249,16 +257,20 @@ class Clock:
     def _send(self, worker: str, message: Message) -> None:
         self._outlet.send(worker_topic(self._outlet.run, worker), message)
 
-    def _diagnosis(self, timeout: float) -> str:
+    def _diagnosis(self, timeout: float) -> StalledError:
         since = self._watchdog.awake - timeout / 2
         silent = [worker for worker, heard in self._heard.items() if heard < since]
         if silent:
             more = f" and {len(silent) - 5} more" if len(silent) > 5 else ""
             names = ", ".join(map(self._describe, silent[:5]))
-            return f"{names}{more}: no answer for {timeout:g} s, at slot {self._committed}"
+            return StalledError(
+                f"{names}{more}: no answer for {timeout:g} s, at slot {self._committed}"
+            )
         last = min(self._placement, key=lambda worker: self._reached.get(worker, -1))
         slot = self._reached.get(last, self._committed)
-        return f"{self._describe(last)}: it answers, but is stuck in slot {slot} for {timeout:g} s"
+        return StuckError(
+            f"{self._describe(last)}: it answers, but is stuck in slot {slot} for {timeout:g} s"
+        )
 
     def _describe(self, worker: str) -> str:
         names = [self._conductor.network.names[node] for node in self._placement[worker]]

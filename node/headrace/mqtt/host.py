@@ -12,7 +12,7 @@ deterministic, so whatever it then sends again is what it sent before.
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 
-from headrace.core.errors import PeerError, RunError
+from headrace.core.errors import OutageError, PeerError
 from headrace.core.group import Group
 from headrace.core.messages import SILENCE, Parcel
 from headrace.core.network import Network
@@ -215,7 +215,7 @@ class Host:
 
     def _forget(self, committed: int) -> None:
         if committed > self._start:
-            raise RunError(f"it came back without its recovery log of slots before {committed}")
+            raise OutageError(f"it came back without its recovery log of slots before {committed}")
         while self._sent and self._sent[0].slot < committed:
             self._sent.popleft()
         self._reports = {start: d for start, d in self._reports.items() if start >= committed}

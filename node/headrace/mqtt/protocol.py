@@ -15,6 +15,9 @@ from headrace.core.model import Amount, Channel, Event, Link, Model, PolicySetti
 from headrace.core.window import Report, Snapshot, Window
 from headrace.units import SLOTS, Units
 
+PACKET_BYTES = 128_000
+"""No MQTT packet of a run is longer. Hosted brokers commonly allow 128 KB."""
+
 _EVENTS = {kind.__name__: kind for kind in get_args(Event)}
 
 
@@ -66,6 +69,8 @@ class Setup(NamedTuple):
     """Whether the logs leave out idle slots."""
     name: str = ""
     """What people call the run: the name of its folder. It is only ever shown."""
+    packet_bytes: int = PACKET_BYTES
+    """The most that an MQTT packet of this run may take."""
 
 
 class Tick(NamedTuple):
@@ -128,6 +133,8 @@ class Done(NamedTuple):
 class Failed(NamedTuple):
     reason: str
     by_policy: bool = False
+    is_outage: bool = False
+    """Whether the run can go on from its checkpoint."""
 
 
 # From the runner to workers, and back.

@@ -5,7 +5,7 @@ their place in every protocol version, so that a stranger can at least be named.
 """
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from hashlib import blake2b
 from typing import Protocol, get_args
@@ -15,7 +15,16 @@ import msgspec
 from headrace.core import limits
 from headrace.core.errors import PeerError, RunError
 from headrace.core.values import pack, typed, untyped
-from headrace.mqtt.protocol import Alive, Frame, Message, Part, Setup, Tick, clock_topic
+from headrace.mqtt.protocol import (
+    PACKET_BYTES,
+    Alive,
+    Frame,
+    Message,
+    Part,
+    Setup,
+    Tick,
+    clock_topic,
+)
 
 PROTOCOL = 8
 RUN_ID = re.compile(r"[0-9a-f]{16}")
@@ -27,10 +36,15 @@ must arrive as tuples."""
 
 PART_BYTES = 16_384
 """A longer message travels in parts, so that both ends and the broker can see it move."""
+LEAST_PACKET_BYTES = 8192
+"""A run can make do with a broker that states a limit as low as this."""
+_WRAPPING_BYTES = 4096
+"""The most that a packet holds beside a part: its topic and envelope, with the longest names."""
 _USUAL_PARTS = 128
 """Parts grow rather than pass this number, since a broker limits how many messages it queues."""
-_LONGEST_PART = limits.PUBLISH_BYTES - 4096
-_MOST_PARTS = limits.MESSAGE_BYTES // _LONGEST_PART + 1
+_SHORTEST_PART = LEAST_PACKET_BYTES - _WRAPPING_BYTES
+_MOST_PARTS = limits.MESSAGE_BYTES // _SHORTEST_PART
+_MOST_HELD = limits.MESSAGE_BYTES + limits.PUBLISH_BYTES
 _CARGO = Setup, Tick, Frame
 
 Letter = tuple[str, str, Message]
@@ -44,11 +58,18 @@ class OtherProtocolError(PeerError):
         )
 
 
-def encode(run: str, sender: str, message: Message) -> Iterator[bytes]:
+def _longest_part(packet_bytes: int) -> int:
+    return min(max(LEAST_PACKET_BYTES, packet_bytes), PACKET_BYTES) - _WRAPPING_BYTES
+
+
+def encode(
+    run: str, sender: str, message: Message, packet_bytes: int = PACKET_BYTES
+) -> Iterator[bytes]:
     """The payloads that carry a message: one, unless it is long."""
     kind = type(message).__name__
     whole = pack((PROTOCOL, run, sender, kind, message))
-    if len(whole) <= PART_BYTES:
+    longest = _longest_part(packet_bytes)
+    if len(whole) <= min(PART_BYTES, longest):
         yield whole
         return
     if len(whole) > limits.MESSAGE_BYTES:
@@ -57,7 +78,7 @@ def encode(run: str, sender: str, message: Message) -> Iterator[bytes]:
             f"{limits.MESSAGE_BYTES:,}. Use more workers, or a lower max_backlog."
         )
     digest = blake2b(whole, digest_size=16).digest()
-    size = min(max(PART_BYTES, len(whole) // _USUAL_PARTS + 1), _LONGEST_PART)
+    size = min(max(PART_BYTES, len(whole) // _USUAL_PARTS + 1), longest)
     starts = range(0, len(whole), size)
     for number, start in enumerate(starts):
         part = Part(digest, number, len(starts), whole[start : start + size])
@@ -103,7 +124,7 @@ class LetterDecoder:
         if part.number not in parts:
             parts[part.number] = part.data
             self._held += _weight(part.data)
-        while self._held > _MOST_PARTS * limits.PUBLISH_BYTES:
+        while self._held > _MOST_HELD:
             self._release(next(iter(self._partial)))  # the one that was added to longest ago
         if len(parts) < part.total:
             return None
@@ -119,7 +140,7 @@ class LetterDecoder:
 
 def _weight(data: bytes) -> int:
     """An empty part takes memory too."""
-    return max(len(data), PART_BYTES)
+    return max(len(data), _SHORTEST_PART)
 
 
 def _open(topic: str, payload: bytes) -> Letter:
@@ -149,7 +170,9 @@ class Transport(Protocol):
 
     def publish(self, topic: str, payload: bytes) -> None: ...
 
-    def subscribe(self, topics: Iterable[str]) -> None: ...
+    def subscribe(
+        self, topics: Iterable[str], denied: Callable[[RunError], None] | None = None
+    ) -> None: ...
 
     def unsubscribe(self, topics: Iterable[str]) -> None: ...
 
@@ -168,14 +191,17 @@ class Outlet:
         name: str,
         signs: str = "",
         sign_every: int = PART_BYTES,
+        packet_bytes: int = PACKET_BYTES,
     ) -> None:
         """`signs` is the topic for signs of life, if it is not the clock's."""
         self.run, self.name, self._sign_topic = run, name, signs or clock_topic(run)
         self._transport, self._sign_every, self._untold = transport, sign_every, 0
         self._envelope = frame_envelope(run, name)
+        self.packet_bytes = packet_bytes
+        self._longest_whole = min(PART_BYTES, _longest_part(packet_bytes))
 
     def send(self, topic: str, message: Message) -> None:
-        for payload in encode(self.run, self.name, message):
+        for payload in encode(self.run, self.name, message, self.packet_bytes):
             self._transport.publish(topic, payload)
             if isinstance(message, _CARGO):
                 self.count(len(payload))
@@ -183,7 +209,7 @@ class Outlet:
     def send_frame(self, topic: str, frame: Frame) -> None:
         """As `send`, the short way."""
         payload = self._envelope + pack(frame)
-        if len(payload) > PART_BYTES:
+        if len(payload) > self._longest_whole:
             self.send(topic, frame)
         else:
             self._transport.publish(topic, payload)

@@ -8,7 +8,7 @@ import logging
 import secrets
 from dataclasses import dataclass
 
-from headrace.core.errors import HeadraceError, PeerError, PolicyError
+from headrace.core.errors import HeadraceError, OutageError, PeerError, PolicyError
 from headrace.mqtt.host import Host, Narrator, run_name
 from headrace.mqtt.protocol import (
     CLOCK,
@@ -125,7 +125,8 @@ class Worker:
                 self._pass_on(run, hosted, sender, message)
 
     def _begin(self, run: str, setup: Setup, now: float) -> None:
-        name, outlet = run_name(run, setup), Outlet(self._transport, run, self.name)
+        name = run_name(run, setup)
+        outlet = Outlet(self._transport, run, self.name, packet_bytes=setup.packet_bytes)
         recovery_log = RecoveryLog(self._storage.file(run))
         try:
             host = Host(setup, outlet, recovery_log, self._narrator)
@@ -138,7 +139,12 @@ class Worker:
         for topic, peer in host.senders.items():
             self._peers[topic] = hosted, peer, frame_envelope(run, peer)
         log.info("Run %s: hosting %d of its nodes", name, len(setup.placement[self.name]))
-        self._transport.subscribe(hosted.subscriptions)
+
+        def give_up(denial: Exception) -> None:
+            if isinstance(hosted.host, Host):
+                hosted.host = self._fail(run, name, denial)
+
+        self._transport.subscribe(hosted.subscriptions, give_up)
         host.send_status()
 
     def _take_frame(
@@ -169,7 +175,7 @@ class Worker:
 
     def _fail(self, run: str, name: str, error: Exception) -> Failed:
         reason = str(error) if isinstance(error, HeadraceError) else repr(error)
-        failed = Failed(reason, isinstance(error, PolicyError))
+        failed = Failed(reason, isinstance(error, PolicyError), isinstance(error, OutageError))
         log.info("Run %s failed: %s", name, failed.reason)
         self._tell_clock(run, failed)
         return failed

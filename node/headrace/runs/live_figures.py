@@ -1,18 +1,16 @@
 """What became of a live run's readings: the `live` object of its summary."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
+from collections.abc import Iterator, Mapping
 from pathlib import Path
-from typing import NotRequired, TypedDict
+from typing import NamedTuple, NotRequired, TypedDict
 
 import msgspec
 
 from headrace.core.errors import InputError
-from headrace.core.values import Value
-from headrace.runs import files
+from headrace.runs.log_format import Count
 from headrace.scenario.sensors.readings import Fate
-from headrace.text import figure
+from headrace.text import counted, figure
 
 FIGURES = "live.json"
 """Written when the run ends, before the summary. It has the format of the folder."""
@@ -69,7 +67,18 @@ class LiveFigures(TypedDict):
     """Queries."""
     published: int
     """Results, each counted once."""
+    unconfirmed: NotRequired[int]
+    """Those of them that went over MQTT 3.1.1, where a broker may deny one without a word."""
     waited: NotRequired[Waited]
+
+
+class SourceCounts(NamedTuple):
+    """A source's readings so far, in a run that goes on."""
+
+    stream: str
+    source: str
+    waiting: Count
+    fates: dict[Fate, Count]
 
 
 def read_figures(folder: Path) -> LiveFigures | None:
@@ -99,26 +108,8 @@ def figure_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
     if (waited := figures.get("waited")) and waited["max"]:
         mean, most = figure(waited["mean"], 2), figure(waited["max"], 2)
         yield "Matching", f"{mean} s on average, at most {most} s. Delay does not count this wait"
-    if published := figures["published"]:
-        yield "Published", f"{published:,} result{'s' * (published > 1)}"
-
-
-class AdmittedQuery(TypedDict):
-    stream: str
-    values: dict[str, Value]
-    key: NotRequired[Value]
-
-
-class _Admitted(TypedDict, total=False):
-    queries: list[AdmittedQuery]
-
-
-def admitted(folder: Path) -> Iterator[Sequence[AdmittedQuery]]:
-    """For each slot that a live run has recorded, its new queries."""
-    path, decode = folder / files.ADMISSIONS, msgspec.json.Decoder(_Admitted).decode
-    try:
-        with path.open("rb") as file:
-            for line in islice(file, 1, None):
-                yield decode(line).get("queries", ())
-    except (OSError, ValueError, msgspec.DecodeError) as error:
-        raise InputError(f"{path}: cannot read: {error}") from None
+    unconfirmed = figures.get("unconfirmed", 0)
+    if published := figures["published"] - unconfirmed:
+        yield "Published", counted(published, "result")
+    if unconfirmed:
+        yield "Sent", f"{counted(unconfirmed, 'result')}, which only MQTT 5 would have confirmed"

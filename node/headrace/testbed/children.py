@@ -41,6 +41,12 @@ class Children:
         self._children.append(child)
         return child
 
+    def dismiss(self, child: Child) -> None:
+        """Ends it for good."""
+        self._children.remove(child)
+        child.process.kill()
+        child.process.wait()
+
     def revive(self) -> bool:
         """Restarts each child that a signal ended, and tells whether there was one.
 

@@ -1,13 +1,17 @@
 """The processes of a run on this machine: a private broker if it needs one, and its workers."""
 
+import asyncio
 import logging
 import os
 import sys
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from headrace.core.errors import RunError
 from headrace.core.network import Network
+from headrace.mqtt import open_files
 from headrace.mqtt.address import Broker
 from headrace.mqtt.placement import Placement
 from headrace.policies.registry import plugin_files
@@ -15,14 +19,18 @@ from headrace.runs import files
 from headrace.runs.folder import Folder
 from headrace.testbed import private_broker
 from headrace.testbed.children import Child, Children
+from headrace.text import counted
 
 PROCESS_BYTES = 35 * 2**20
 PROCESSES_PER_CORE = 32
+MANY_WORKERS = 4
+MOSQUITTO_START_SECONDS = 10
 
 log = logging.getLogger(__name__)
 
 WORKER_STATE = f"{files.RECOVERY}/workers"
 BROKER_SETTINGS = f"{files.RECOVERY}/mosquitto.conf"
+_BROKER = "the private broker"
 
 
 def cores() -> int:
@@ -55,6 +63,14 @@ def local_workers(network: Network, count: int | None) -> Sequence[str]:
     return [f"{prefix}{number}" for number in range(1, count + 1)]
 
 
+def _make_room_for(workers: int, other_files: int) -> None:
+    """A broker that is out of files turns workers away without a word."""
+    needed = workers + 1 + other_files
+    if open_files.make_room(needed) < needed:
+        failure = f"{_BROKER} needs {needed} open files for {counted(workers, 'worker')}"
+        raise open_files.shortage(failure, ", or use fewer --workers")
+
+
 class Launcher:
     """Keeps the processes alive, and `processes.json` current."""
 
@@ -63,13 +79,49 @@ class Launcher:
         self._broker: Child | None = None
         self._workers: list[tuple[Child, list[str]]] = []
 
-    def start_broker(self, mosquitto: str | None) -> Broker:
+    async def start_broker(self, mosquitto: str | None, workers: int) -> Broker:
+        """amqtt stands in for a Mosquitto that is missing, or that cannot start."""
+        if mosquitto:
+            _make_room_for(workers, private_broker.MOSQUITTO_FILES)
+            try:
+                return await self._start_mosquitto(mosquitto)
+            except RunError as error:
+                if not private_broker.may_fall_back():
+                    raise
+                log.warning(
+                    "Warning: %s. Using the built-in broker, which is slower: keep it to "
+                    "--workers %d, or give --broker.",
+                    *(error, MANY_WORKERS),
+                )
+        elif workers > MANY_WORKERS:
+            log.warning(
+                "Using the built-in broker. With Mosquitto installed, or with --workers %d, "
+                "this run would be several times as fast.",
+                MANY_WORKERS,
+            )
+        _make_room_for(workers, private_broker.AMQTT_FILES)
+        broker = private_broker.free_address()
+        self._broker = self._children.start(_BROKER, private_broker.amqtt_command(broker))
+        return broker
+
+    async def _start_mosquitto(self, program: str) -> Broker:
         broker = private_broker.free_address()
         self._folder.replace(BROKER_SETTINGS, private_broker.mosquitto_settings(broker).encode())
         settings = (self._folder.path / BROKER_SETTINGS).absolute()
-        command = private_broker.broker_command(broker, mosquitto, settings)
-        self._broker = self._children.start("the private broker", command)
+        child = self._children.start(_BROKER, private_broker.mosquitto_command(program, settings))
+        deadline = time.monotonic() + MOSQUITTO_START_SECONDS
+        while not private_broker.listens(broker):
+            status = child.process.poll()
+            if status is not None or time.monotonic() > deadline:
+                self._children.dismiss(child)
+                cause = "does not listen" if status is None else f"exited with status {status}"
+                raise RunError(f"Mosquitto cannot start: {program} {cause}")
+            await asyncio.sleep(0.005)
+        self._broker = child
         return broker
+
+    def name_of(self, broker: Broker) -> str:
+        return f"{_BROKER} (process {self._broker.process.pid})" if self._broker else broker.url
 
     def start_workers(
         self, run: str, broker: Broker, network: Network, placement: Placement

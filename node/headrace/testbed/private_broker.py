@@ -11,29 +11,51 @@ from headrace.core.errors import InputError
 from headrace.mqtt.address import LOOPBACK, Broker
 from headrace.scenario.bundled import bundled
 
+MOSQUITTO_FILES, AMQTT_FILES = 7, 14
+"""The files that each has open beside its connections."""
+_CHOICE = "HEADRACE_PRIVATE_BROKER"
 _SYSTEM_FOLDERS = ["/usr/sbin", "/usr/local/sbin", "/opt/homebrew/sbin"]
 
 
 def free_address() -> Broker:
+    """For a minute the system gives its port to nobody else, though a server may ask for it.
+
+    The end of a connection that closes first lingers in TIME_WAIT, and that keeps the port.
+    """
     with socket.create_server((LOOPBACK, 0)) as server:
-        return Broker(LOOPBACK, server.getsockname()[1])
+        address = server.getsockname()
+        with socket.create_connection(address):
+            server.accept()[0].close()
+        return Broker(LOOPBACK, address[1])
+
+
+def listens(broker: Broker) -> bool:
+    with socket.socket() as caller:
+        caller.settimeout(1)
+        return caller.connect_ex((broker.host, broker.port)) == 0
+
+
+def may_fall_back() -> bool:
+    return not os.environ.get(_CHOICE)
 
 
 def find_mosquitto() -> str | None:
     """None if amqtt is to be used. `HEADRACE_PRIVATE_BROKER` can insist on either."""
-    wanted = os.environ.get("HEADRACE_PRIVATE_BROKER", "")
+    wanted = os.environ.get(_CHOICE, "")
     if wanted not in ("", "mosquitto", "amqtt"):
-        raise InputError(f'HEADRACE_PRIVATE_BROKER: "{wanted}" is neither mosquitto nor amqtt')
+        raise InputError(f'{_CHOICE}: "{wanted}" is neither mosquitto nor amqtt')
     found = shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), *_SYSTEM_FOLDERS]))
     if wanted == "mosquitto" and not found:
-        raise InputError("HEADRACE_PRIVATE_BROKER: Mosquitto is not installed")
+        raise InputError(f"{_CHOICE}: Mosquitto is not installed")
     return None if wanted == "amqtt" else found
 
 
-def broker_command(broker: Broker, mosquitto: str | None, configuration: Path) -> list[str]:
+def mosquitto_command(program: str, configuration: Path) -> list[str]:
     """`configuration` must hold what `mosquitto_settings` gives."""
-    if mosquitto:
-        return [mosquitto, "-c", str(configuration)]
+    return [program, "-c", str(configuration)]
+
+
+def amqtt_command(broker: Broker) -> list[str]:
     return [sys.executable, "-P", "-m", "headrace.testbed.amqtt_broker", str(broker.port)]
 
 

@@ -4,17 +4,20 @@ import asyncio
 import logging
 import secrets
 import time
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable, Callable, Collection
 from typing import TypeVar
 
 from headrace.core.errors import OutageError, PeerError, RunError
+from headrace.core.network import Network
 from headrace.engine.conductor import Conductor
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import Background
-from headrace.mqtt.client import Client, Handler
-from headrace.mqtt.clock import Clock, StalledError, Timing
+from headrace.mqtt.broker_check import Needs, check_broker, check_long_messages
+from headrace.mqtt.client import CONNECT_SECONDS, Client, Handler
+from headrace.mqtt.clock import Clock, StalledError, StuckError, Timing
+from headrace.mqtt.connection import TurnedAwayError
 from headrace.mqtt.placement import place
-from headrace.mqtt.protocol import CLOCK, Call, Hello, call_topic, clock_topic
+from headrace.mqtt.protocol import CLOCK, PACKET_BYTES, Call, Hello, call_topic, clock_topic
 from headrace.mqtt.wire import LetterDecoder, OtherProtocolError, Outlet
 from headrace.runs import files
 from headrace.runs.folder import Folder
@@ -31,8 +34,6 @@ log = logging.getLogger(__name__)
 
 POLL_SECONDS = 0.01
 SUPERVISE_SECONDS = 0.1
-CONNECT_SECONDS = 2.0
-MANY_WORKERS = 4
 
 T = TypeVar("T")
 
@@ -69,7 +70,8 @@ class RollCall:
                 found = f"only {known} of {expected} workers" if known else "no workers"
                 raise OutageError(
                     f"{url}: {found} answered within {seconds:g} s. "
-                    f"Start them with: headrace worker --broker {url}"
+                    f"Start them with: headrace worker --broker {url}\n"
+                    "If they run, see that their accounts and ours may read and write headrace/#."
                 )
             Outlet(self._client, self._run, CLOCK).send(call_topic(self._run), Call())
             await asyncio.sleep(CALL_EVERY)
@@ -97,32 +99,39 @@ class MqttEngine:
             folder.remove(files.PROCESSES)
 
     async def _muster(self, broker: Broker, testbed: bool) -> list[str]:
+        # Who waits for a number of workers is starting a testbed, and waits for its broker too.
+        seconds = self._timing.timeout if testbed and self.workers else CONNECT_SECONDS
+        await check_broker(broker, self._needs([]), seconds)
+        if not testbed:
+            return []
         client = Client(broker)
         roll = RollCall(client, self._run)
 
         async def call() -> list[str]:
             await client.connected.wait()
-            return await roll.take(self.workers, self._timing.timeout) if testbed else []
+            return await roll.take(self.workers, self._timing.timeout)
 
-        # Who waits for a number of workers is starting a testbed, and waits for its broker too.
-        seconds = self._timing.timeout if testbed and self.workers else CONNECT_SECONDS
         return await _while_serving(client, roll.receive, call, seconds)
 
+    def _needs(self, workers: Collection[str], network: Network | None = None) -> Needs:
+        """Workers that we start use our account."""
+        own = Needs.of_runner(workers)
+        return own if self.testbed else own | Needs.of_workers(workers, network)
+
     async def _conduct(self, conductor: Conductor, launcher: Launcher, name: str) -> None:
-        network = conductor.network
+        network, patience = conductor.network, 3 * self._timing.timeout
         placement = place(network, self._standing or local_workers(network, self.workers))
-        if not (self._broker or self._mosquitto) and len(placement) > MANY_WORKERS:
-            log.warning(
-                "Using the built-in broker. With Mosquitto installed, or with --workers %d, "
-                "this run would be several times as fast.",
-                MANY_WORKERS,
-            )
-        broker = self._broker or launcher.start_broker(self._mosquitto)
+        needs = self._needs(placement, network)
+        if broker := self._broker:
+            packet_bytes = await check_broker(broker, needs, patience)
+        else:
+            broker = await launcher.start_broker(self._mosquitto, len(placement))
+            packet_bytes = PACKET_BYTES
         if not self._standing:
             launcher.start_workers(self._run, broker, network, placement)
         launcher.record()
         client = Client(broker)
-        clock = Clock(self._run, conductor, placement, client, self._timing, name)
+        clock = Clock(self._run, conductor, placement, client, self._timing, name, packet_bytes)
 
         async def keep_time() -> None:
             supervised = 0.0
@@ -134,12 +143,9 @@ class MqttEngine:
                         launcher.supervise()
                     clock.poll(now)
                     await asyncio.sleep(POLL_SECONDS)
-            except StalledError:
-                if client.connected.is_set():
-                    raise
-                raise OutageError(
-                    f"{broker.url}: the broker is gone, and did not come back"
-                ) from None
+            except StalledError as stall:
+                await _suspect_broker(stall, client, launcher.name_of(broker), needs, packet_bytes)
+                raise
 
         async def keep_time_then_stop() -> None:
             try:
@@ -151,7 +157,27 @@ class MqttEngine:
         def receive(topic: str, payload: bytes) -> None:
             clock.receive(topic, payload, time.monotonic())
 
-        await _while_serving(client, receive, keep_time_then_stop, 3 * self._timing.timeout)
+        await _while_serving(client, receive, keep_time_then_stop, patience)
+
+
+async def _suspect_broker(
+    stall: StalledError, client: Client, name: str, needs: Needs, packet_bytes: int
+) -> None:
+    """The clock can only blame workers. This raises if the stall is the fault of their broker."""
+    gone = OutageError(f"{name}: the broker is gone or stopped, and did not come back")
+    if not client.connected.is_set():
+        raise client.refusal or gone from None
+    try:
+        await check_broker(client.broker, needs, patience=0)
+        if isinstance(stall, StuckError):
+            await check_long_messages(client.broker, packet_bytes, patience=0)
+    except TurnedAwayError:
+        raise OutageError(
+            f"{name}: the broker takes no more connections, and each worker needs one. Raise its "
+            f"limits on connections and on open files, or use fewer workers. ({stall})"
+        ) from None
+    except OutageError:
+        raise gone from None
 
 
 async def _while_serving(
