@@ -141,7 +141,7 @@ def test_watch_waits_for_its_broker_and_joins_runs_under_way(mosquitto, tmp_path
             expect(page.locator("output")).not_to_have_text(paused)
 
             short = headrace.run(
-                line_of_four(tmp_path, "short"), broker=broker.url, workers=1, out=tmp_path / "s"
+                line_of_four(tmp_path), broker=broker.url, workers=1, out=tmp_path / "short"
             )
             finished = page.locator("option", has_text="short").filter(has_not_text="running")
             page.get_by_label("Run").select_option(finished.get_attribute("value"))

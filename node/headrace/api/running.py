@@ -2,9 +2,9 @@
 
 import logging
 import shlex
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import groupby
 from math import inf
 from operator import attrgetter
@@ -12,15 +12,17 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
+from headrace.api.auto_resume import Persistence, claim, run_to_take_up
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
 from headrace.core.errors import InputError, RunError
+from headrace.core.window import Arrivals
 from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
 from headrace.engine.resuming import require_unedited
 from headrace.engine.simulation import Simulation
 from headrace.live.bookkeeping import Bookkeeper
-from headrace.live.feed import LiveFeed, StopRequest, check_live, uses_topics
+from headrace.live.feed import LiveFeed, check_live, uses_topics
 from headrace.mqtt.address import Broker
 from headrace.mqtt.clock import Timing
 from headrace.policies import registry
@@ -30,11 +32,13 @@ from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
 from headrace.runs.sinks import FolderSink
 from headrace.runs.statistics import summarize
+from headrace.runs.stopping import StopRequest
 from headrace.scenario import Scenario
 from headrace.scenario.loading import as_scenario, check_default_policy, load_to_resume
 from headrace.testbed.runner import MqttEngine
 from headrace.text import quoted
 from headrace.web.broadcast import broadcast
+from headrace.web.monitor import Monitor
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +47,56 @@ LOGS = ("all", "busy")
 
 Engine = Callable[[Conductor, Folder], None]
 """Drives the nodes until the conductor has finished."""
+
+
+@dataclass(frozen=True)
+class _Venue:
+    """Where a run takes place. Its results do not depend on that."""
+
+    engine: str
+    workers: int | None
+    broker: Broker | None
+    testbed: bool
+    timeout: float
+    auto_resume: bool
+
+    def __post_init__(self) -> None:
+        if self.engine not in ENGINES:
+            raise InputError(f'no engine "{self.engine}": choose {" or ".join(ENGINES)}')
+        if not 1 <= self.timeout < inf:
+            raise InputError(f"timeout {self.timeout:g}: expected 1 second or more")
+        if self.engine == "sim" and (self.testbed or self.workers is not None):
+            raise InputError("the sim engine is one process: it takes no workers and no testbed")
+        if self.workers is not None and self.workers < 1:
+            raise InputError(f"workers {self.workers}: a run needs at least one")
+
+    def first_engine(self, scenario: Scenario, stop: StopRequest | None = None) -> Engine:
+        persistence = Persistence(self.auto_resume, stop)
+        persistence.outlast(lambda: check_live(scenario, self.broker))
+        return persistence.outlast(self.new_engine)
+
+    def new_engine(self) -> Engine:
+        """It serves one attempt, as its run id fences off the workers of those before."""
+        if self.engine == "sim":
+            return lambda conductor, _: Simulation(conductor).run()
+        timing = Timing(self.timeout)
+        return MqttEngine(self.broker, testbed=self.testbed, workers=self.workers, timing=timing)
+
+    def resume_command(self, folder: Folder) -> str:
+        words = ["headrace", "resume", str(folder.path)]
+        if self.broker:
+            words += self.broker.options()
+        if self.testbed:  # with whichever workers are left
+            words.append("--testbed")
+        elif self.workers:
+            words += ["--workers", str(self.workers)]
+        if self.timeout != Timing.timeout:
+            words += ["--timeout", f"{self.timeout:g}"]
+        if self.auto_resume:
+            words.append("--auto-resume")
+        for path in registry.plugin_files():
+            words += ["--plugin", str(path)]
+        return shlex.join(words)
 
 
 def run(
@@ -55,6 +109,7 @@ def run(
     broker: Broker | str | None = None,
     testbed: bool = False,
     timeout: float = Timing.timeout,
+    auto_resume: bool = False,
     observers: Iterable[Observer] = (),
 ) -> Run:
     """Runs a scenario, or the one in a file, and gives its run folder to read.
@@ -63,6 +118,10 @@ def run(
     unless `broker` is given. With `testbed` it uses the workers that stand by at the broker, and
     `workers` is how many to wait for. `timeout` is how many seconds a worker or the broker may be
     away. Each observer is told of the slots as they are written.
+
+    With `auto_resume`, a longer absence is waited out, and the run goes on from its checkpoint.
+    An interrupted run of the same scenario is then taken up in place of a new one: the one in
+    `out`, or without `out` the newest that was begun with `auto_resume` at the same broker.
 
     `logs` is "all", "busy" to leave out each node's idle slots, or False. True stands for "busy" if
     the scenario sets `slot`, and else for "all".
@@ -76,13 +135,18 @@ def run(
         raise InputError(f"logs {quoted(logs)}: choose {' or '.join(LOGS)}")
     only_busy = logs == "busy" if isinstance(logs, str) else bool(scenario.model.units.slot)
     _warn_of_overload(scenario)
-    broker = _broker(broker, testbed)
-    check_live(scenario, broker)
-    driver = _engine(engine, workers, broker, testbed, timeout)
+    venue = _Venue(engine, workers, _broker(broker, testbed), testbed, timeout, auto_resume)
     path = None if out is None else Path(out)
+    if auto_resume and (own := run_to_take_up(scenario, path, venue.broker)):
+        log.warning("Taking up the interrupted run in %s.", own.path)
+        return _resume(own, venue, observers)
+    driver = venue.first_engine(scenario)
     folder = Folder.create(scenario, path, engine=engine, logs=bool(logs), only_busy=only_busy)
     with closing(folder):
-        return _conduct(scenario, folder, driver, observers, broker, timeout)
+        stop = StopRequest(folder.path)
+        if auto_resume:
+            claim(folder, venue.broker)
+        return _conduct(scenario, folder, venue, driver, stop, observers)
 
 
 def resume(
@@ -93,6 +157,7 @@ def resume(
     broker: Broker | str | None = None,
     testbed: bool = False,
     timeout: float = Timing.timeout,
+    auto_resume: bool = False,
     observers: Iterable[Observer] = (),
 ) -> Run:
     """Finishes an interrupted run from its last checkpoint, on its own engine or another.
@@ -103,120 +168,144 @@ def resume(
     if found.finished:
         log.warning("%s: the run had finished already", found.path)
         return found
+    engine = engine or found.manifest.engine
+    venue = _Venue(engine, workers, _broker(broker, testbed), testbed, timeout, auto_resume)
+    return _resume(found, venue, observers)
+
+
+def _resume(found: Run, venue: _Venue, observers: Iterable[Observer]) -> Run:
     scenario = load_to_resume(found.path / files.SCENARIO)
     if not set(found.manifest.plugins) <= set(registry.plugin_hashes()):
         log.warning(
             "Warning: a plug-in file that the run began with has changed, or is not given. "
             "The slots before the checkpoint stay as the old one made them."
         )
-    engine = engine or found.manifest.engine
-    broker = _broker(broker, testbed)
-    check_live(scenario, broker)
-    driver = _engine(engine, workers, broker, testbed, timeout)
     with closing(Folder(found.path, found.manifest)) as held:
+        stop = StopRequest(held.path)
         require_unedited(found, scenario, Checkpoint.load(held))
-        held.declare(replace(Run(found.path).manifest, engine=engine))
+        with stop.interrupting():
+            driver = venue.first_engine(scenario, stop)
+        held.declare(replace(Run(found.path).manifest, engine=venue.engine))
         held.remove(files.PROCESSES)
-        return _conduct(scenario, held, driver, observers, broker, timeout)
+        return _conduct(scenario, held, venue, driver, stop, observers)
 
 
 def _conduct(
     scenario: Scenario,
     folder: Folder,
+    venue: _Venue,
     engine: Engine,
+    stop: StopRequest,
     observers: Iterable[Observer],
-    broker: Broker | None,
-    timeout: float,
 ) -> Run:
     try:
-        with broadcast(scenario, folder, broker) as for_watchers:
+        with stop.interrupting(), broadcast(scenario, folder, venue.broker) as for_watchers:
             observers = [*for_watchers, *observers]
-            if broker and uses_topics(scenario):
-                return _conduct_live(scenario, folder, engine, observers, broker, timeout)
-            live = scenario.live
-            feed = PacedFeed(scenario, live.pace) if live else ScriptedFeed(scenario)
-            return _drive(scenario, folder, engine, feed, observers)
+            with closing(_Attempts(scenario, folder, venue, engine, stop, observers)) as attempts:
+                return attempts.until_done()
     except (RunError, KeyboardInterrupt) as error:
-        command = _resume_command(folder, engine, broker, timeout)
-        error.add_note(f"What was written is kept. To go on: {command}")
+        error.add_note(f"What was written is kept. To go on: {venue.resume_command(folder)}")
         raise
 
 
-def _drive(
-    scenario: Scenario, folder: Folder, engine: Engine, feed: Feed, observers: Iterable[Observer]
-) -> Run:
-    """Starts or continues the run in `folder`. The summary is written last, and marks it done."""
-    books = None
-    if folder.manifest.ending is None:
-        books = Bookkeeper(scenario, folder, feed) if scenario.is_live else None
-        sink = books or FolderSink(scenario, folder)
-        engine(Conductor(scenario, sink, books or feed, observers), folder)
-    run = Run(folder.path)
-    folder.replace_json(files.SUMMARY, books.summary(run) if books else summarize(run))
-    folder.remove(files.RECOVERY)
-    return run
+class _Attempts:
+    """A live run's feed outlasts them, so it takes and logs readings while a worker is away."""
 
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: Folder,
+        venue: _Venue,
+        engine: Engine,
+        stop: StopRequest,
+        observers: Sequence[Observer],
+    ) -> None:
+        self._scenario, self._folder, self._venue, self._stop = scenario, folder, venue, stop
+        self._unused: Engine | None = engine
+        self._feed: LiveFeed | None = None
+        self._monitors = [observer for observer in observers if isinstance(observer, Monitor)]
+        shielded = list(map(stop.shield, observers))
+        self._persistence = Persistence(venue.auto_resume, stop, shielded, self._show_outage)
+        for monitor in self._monitors:
+            monitor.begin(folder.path)
+            monitor.readings = lambda: self._feed.readings() if self._feed else []
 
-def _resume_command(folder: Folder, engine: Engine, broker: Broker | None, timeout: float) -> str:
-    words = ["headrace", "resume", str(folder.path)]
-    if broker:
-        words += broker.options()
-    if isinstance(engine, MqttEngine):
-        if engine.testbed:  # with whichever workers are left
-            words.append("--testbed")
-        elif engine.workers:
-            words += ["--workers", str(engine.workers)]
-    if timeout != Timing.timeout:
-        words += ["--timeout", f"{timeout:g}"]
-    for path in registry.plugin_files():
-        words += ["--plugin", str(path)]
-    return shlex.join(words)
+    def until_done(self) -> Run:
+        return self._persistence.outlast(self._attempt)
 
+    def close(self) -> None:
+        if self._feed:
+            self._feed.close()
 
-def _conduct_live(
-    scenario: Scenario,
-    folder: Folder,
-    engine: Engine,
-    observers: Iterable[Observer],
-    broker: Broker,
-    timeout: float,
-) -> Run:
-    """The feed finishes before the summary is written, as that marks the run done."""
+    def _attempt(self) -> Run:
+        scenario, broker = self._scenario, self._venue.broker
+        if broker and uses_topics(scenario):
+            return self._attempt_live(broker)
+        feed = PacedFeed(scenario, scenario.live.pace) if scenario.live else ScriptedFeed(scenario)
+        return self._drive(self._engine(), feed)
 
-    def drive_and_finish(conductor: Conductor, folder: Folder) -> None:
-        engine(conductor, folder)
-        feed.finish()
+    def _attempt_live(self, broker: Broker) -> Run:
+        """The feed finishes before the summary is written, as that marks the run done."""
 
-    stop = StopRequest()
-    with (
-        stop.on_signals(),
-        closing(LiveFeed(scenario, folder, broker, timeout, stop.wanted)) as feed,
-    ):
-        if folder.manifest.ending:  # it was interrupted after its last slot
+        def drive_and_finish(conductor: Conductor, folder: Folder) -> None:
+            engine(conductor, folder)
             feed.finish()
-        return _drive(scenario, folder, drive_and_finish, feed, map(stop.shield, observers))
+
+        if self._feed and self._feed.has_failed():
+            self._feed = None
+        has_ended = self._folder.manifest.ending  # it was interrupted after its last slot
+        engine = self._engine()
+        with self._stop.gently():
+            feed = self._feed = self._feed or LiveFeed(
+                self._scenario, self._folder, broker, self._venue.timeout, self._stop.wanted
+            )
+            if has_ended:
+                feed.finish()
+            return self._drive(drive_and_finish, feed)
+
+    def _engine(self) -> Engine:
+        engine, self._unused = self._unused, None
+        return engine or self._venue.new_engine()
+
+    def _drive(self, engine: Engine, feed: Feed) -> Run:
+        """Starts or continues the run. The summary is written last, and marks it done."""
+        scenario, folder, books = self._scenario, self._folder, None
+        if folder.manifest.ending is None:
+            feed = _HeedingFeed(feed, self._stop)
+            books = Bookkeeper(scenario, folder, feed, self._feed) if scenario.is_live else None
+            sink = books or FolderSink(scenario, folder)
+            engine(Conductor(scenario, sink, books or feed, [self._persistence]), folder)
+        run = Run(folder.path)
+        folder.replace_json(files.SUMMARY, books.summary(run) if books else summarize(run))
+        folder.remove(files.RECOVERY)
+        return run
+
+    def _show_outage(self, cause: str) -> None:
+        for monitor in self._monitors:
+            monitor.note_outage(cause)
+
+
+class _HeedingFeed:
+    """An engine keeps asking whether a slot is due, so that is where a request to stop is seen."""
+
+    def __init__(self, feed: Feed, stop: StopRequest) -> None:
+        self._feed, self._stop = feed, stop
+
+    def seek(self, slot: int) -> None:
+        self._feed.seek(slot)
+
+    def due(self) -> bool:
+        self._stop.heed()
+        return self._feed.due()
+
+    def take(self) -> Arrivals | None:
+        return self._feed.take()
 
 
 def _broker(broker: Broker | str | None, testbed: bool) -> Broker | None:
     if isinstance(broker, Broker):
         return broker
     return Broker.at(broker) if broker or testbed else None
-
-
-def _engine(
-    name: str, workers: int | None, broker: Broker | None, testbed: bool, timeout: float
-) -> Engine:
-    if name not in ENGINES:
-        raise InputError(f'no engine "{name}": choose {" or ".join(ENGINES)}')
-    if not 1 <= timeout < inf:
-        raise InputError(f"timeout {timeout:g}: expected 1 second or more")
-    if name == "sim":
-        if testbed or workers is not None:
-            raise InputError("the sim engine is one process: it takes no workers and no testbed")
-        return lambda conductor, _: Simulation(conductor).run()
-    if workers is not None and workers < 1:
-        raise InputError(f"workers {workers}: a run needs at least one")
-    return MqttEngine(broker, testbed=testbed, workers=workers, timing=Timing(timeout))
 
 
 def _warn_of_overload(scenario: Scenario) -> None:

@@ -46,6 +46,12 @@ def add_engine_arguments(parser: argparse.ArgumentParser, default: str | None) -
         metavar="SECONDS",
         help="how long a worker or the broker may be away (default: %(default)g)",
     )
+    group.add_argument(
+        "--auto-resume",
+        action="store_true",
+        help="wait for a worker or the broker that stays away, and go on from the checkpoint"
+        + "; take up an interrupted run of this scenario, if there is one" * bool(default),
+    )
     add_broker_arguments(parser, "use this broker, and start no private one")
 
 
@@ -75,6 +81,7 @@ def engine_options(args: argparse.Namespace, scenario: Scenario) -> Iterator[dic
             "broker": broker_from(args) if args.broker or args.testbed else None,
             "testbed": args.testbed,
             "timeout": args.timeout,
+            "auto_resume": args.auto_resume,
             "observers": [show],
         }
 

@@ -22,6 +22,7 @@ COMMANDS = {
     "report": "write a run, sweep or comparison as one HTML page",
     "export": "write a run's results or time series as CSV",
     "resume": "finish an interrupted run",
+    "runs": "list the runs in ./runs, or stop one",
     "capacity": "compute the highest query rate that a network can carry",
     "sweep": "run policies × values of any keys × rates × seeds, and plot them",
     "compare": "put policies side by side on the same arrivals",
@@ -32,6 +33,7 @@ COMMANDS = {
     "worker": "stand by at a broker to host nodes",
     "compose": "print a compose file with a service per node",
     "watch": "serve a live view of the runs at a broker",
+    "completion": "print a script that has a shell complete these commands",
 }
 
 
@@ -43,7 +45,8 @@ class _ShowVersion(argparse.Action):
         parser.exit()
 
 
-def parser_for(chosen: str | None) -> argparse.ArgumentParser:
+def parser_for(*chosen: str) -> argparse.ArgumentParser:
+    """It has every command, and the arguments of the chosen ones."""
     parser = argparse.ArgumentParser(
         prog="headrace",
         description="Backpressure for in-network computation, as real processes over MQTT.",
@@ -53,7 +56,7 @@ def parser_for(chosen: str | None) -> argparse.ArgumentParser:
     commands = parser.add_subparsers(metavar="COMMAND", required=True)
     for name, purpose in COMMANDS.items():
         command = commands.add_parser(name, help=purpose, description=purpose)
-        if name == chosen:
+        if name in chosen:
             module = import_module(f"headrace.cli.{name}")
             module.configure(command)
             command.set_defaults(execute=module.execute)
@@ -65,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     words = sys.argv[1:] if argv is None else argv
     try:
-        args = parser_for(words[0] if words else None).parse_args(words)
+        args = parser_for(*words[:1]).parse_args(words)
         status: int = args.execute(args)
         sys.stdout.flush()
         return status

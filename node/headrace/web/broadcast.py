@@ -12,7 +12,6 @@ from contextlib import contextmanager, suppress
 
 from msgspec.structs import replace
 
-from headrace.core import limits
 from headrace.core.errors import PeerError
 from headrace.engine.conductor import Observer
 from headrace.mqtt.address import Broker
@@ -28,6 +27,7 @@ from headrace.web.bulletins import (
     Wish,
     decode,
     encode,
+    pieces,
     view_topic,
     wish_topic,
 )
@@ -48,6 +48,7 @@ def broadcast(
         yield []
         return
     monitor = Monitor(scenario, engine=folder.manifest.engine, logs=folder.manifest.logs)
+    monitor.begin(folder.path)
     broadcaster = _Broadcaster(monitor, Client(broker))
     background = Background(broadcaster.serve())
     try:
@@ -90,7 +91,7 @@ class _Broadcaster:
 
     async def _beacon(self) -> None:
         while await self._client.connected.wait():
-            self._send(Here(self._monitor.name[: limits.NAME_LENGTH]))
+            self._send(Here(self._monitor.name))
             await asyncio.sleep(BEACON_SECONDS)
 
     async def _answer(self) -> None:
@@ -101,10 +102,11 @@ class _Broadcaster:
                 scene = await asyncio.to_thread(lambda: self._monitor.scene)
                 self._scene_wished = False
                 if not self._send(News(scene=scene)):
-                    raise PeerError("its network is too large for one message")
+                    raise PeerError("its network is too large for the live view")
             state = await asyncio.to_thread(self._monitor.state)
-            if not self._send(News(state=state)):
-                self._send(News(state=replace(state, frame=None)))
+            counts = await asyncio.to_thread(self._monitor.counts)
+            if not self._send(News(state=state, counts=counts)):
+                self._send(News(state=replace(state, frame=None), counts=counts))
             await self._client.flush(seconds=1)
             if last:
                 return
@@ -112,5 +114,6 @@ class _Broadcaster:
 
     def _send(self, bulletin: Bulletin) -> bool:
         if payload := encode(bulletin):
-            self._client.publish(view_topic(self._run), payload)
+            for piece in pieces(payload):
+                self._client.publish(view_topic(self._run), piece)
         return payload is not None

@@ -2,6 +2,9 @@
 
 A payload is a version byte and deflated JSON. Nothing is retained, and anything may be lost: the
 runner keeps saying that it is there, and a watcher keeps asking for what it lacks.
+
+A long payload travels in pieces, since a broker may allow no packet over 128 KB. Each piece is the
+version byte 2, a byte for its number, a byte for the number of pieces, and its share.
 """
 
 import zlib
@@ -12,9 +15,12 @@ from msgspec import Meta, Struct
 
 from headrace.core import limits
 from headrace.core.errors import PeerError
+from headrace.web.counts import RunCounts
 from headrace.web.page_data import Scene, State
 
-VERSION = 1
+VERSION, PIECE_VERSION = 1, 2
+PIECE_BYTES = 120_000
+MOST_PIECES = 9
 MOST_BYTES = 32 * 2**20
 """Once inflated."""
 
@@ -36,6 +42,7 @@ class News(Struct, frozen=True, tag=True):
 
     scene: Scene | None = None
     state: State | None = None
+    counts: RunCounts | None = None
 
 
 Bulletin = Here | Wish | News
@@ -50,10 +57,38 @@ def wish_topic(run: str) -> str:
 
 
 def encode(bulletin: Bulletin) -> bytes | None:
-    """None if it is too long for one publish."""
+    """None if it is too long, even in pieces."""
     text = msgspec.json.encode(bulletin)
     payload = bytes([VERSION]) + zlib.compress(text, 3)
-    return payload if len(payload) <= limits.PUBLISH_BYTES and len(text) <= MOST_BYTES else None
+    fits = len(payload) <= MOST_PIECES * PIECE_BYTES and len(text) <= MOST_BYTES
+    return payload if fits else None
+
+
+def pieces(payload: bytes) -> list[bytes]:
+    """What to publish for it. A short one goes as it is."""
+    shares = [payload[at : at + PIECE_BYTES] for at in range(0, len(payload), PIECE_BYTES)]
+    if len(shares) == 1:
+        return shares
+    return [bytes([PIECE_VERSION, n, len(shares)]) + share for n, share in enumerate(shares)]
+
+
+class PieceJoiner:
+    """For one sender. A payload that has lost a piece is dropped."""
+
+    def __init__(self) -> None:
+        self._shares: list[bytes] = []
+
+    def add(self, piece: bytes) -> bytes | None:
+        """Gives a payload when it is whole."""
+        if piece[:1] != bytes([PIECE_VERSION]):
+            return piece
+        if not (3 < len(piece) <= 3 + PIECE_BYTES and piece[1] < piece[2] <= MOST_PIECES):
+            raise PeerError("it is not a piece of a message of the live view")
+        _, number, count = piece[:3]
+        earlier = self._shares if number else []
+        shares = [*earlier, piece[3:]] if number == len(earlier) else []
+        self._shares = shares if len(shares) < count else []
+        return b"".join(shares) if len(shares) == count else None
 
 
 def decode(payload: bytes) -> Bulletin:

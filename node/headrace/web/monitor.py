@@ -6,24 +6,29 @@ viewer asks, on the viewer's thread, and in no more than a tenth of the time.
 
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import deepcopy
 from functools import cached_property
 from itertools import islice
+from pathlib import Path
 
 import orjson
 
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
+from headrace.core import limits
 from headrace.core.features import is_real
 from headrace.runs.delay import under_way
 from headrace.runs.idle_slots import IdleSlots
+from headrace.runs.live_figures import SourceCounts
 from headrace.runs.reader import Run
 from headrace.runs.sinks import Progress
 from headrace.runs.summary import Summary
 from headrace.runs.wording import caveat
 from headrace.scenario import Scenario
-from headrace.text import figure
+from headrace.text import figure, harmless
 from headrace.web.conclusions import conclusion
+from headrace.web.counts import RunCounts, StreamCounts, count_results
 from headrace.web.curves import CurveBuilder
 from headrace.web.map_data import LONGEST_SPAN, SPAN, FrameBuilder, scene_of
 from headrace.web.page_data import Conclusion, Curves, MapFrame, Scene, State, Tile
@@ -38,7 +43,9 @@ way, and if Little's law gives this many times as much."""
 
 class Monitor:
     def __init__(self, scenario: Scenario, *, engine: str, logs: bool) -> None:
-        self.name = scenario.name
+        self.name = ""
+        """That of the run's folder, once it has one."""
+        self.readings: Callable[[], list[SourceCounts]] = list
         self._scenario, self._engine, self._logs = scenario, engine, logs
         self._bound = capacity(scenario)
         """A run needs the first period's anyway. The others wait until a viewer asks."""
@@ -46,22 +53,33 @@ class Monitor:
 
         self._writing = threading.Lock()
         self._curves = CurveBuilder(scenario.slots)
+        self._streams = {stream.name: StreamCounts() for stream in scenario.model.streams}
         self._recent: Sequence[Progress] = ()
         self._before_drain: Sequence[Progress] = ()
         self._drain = scenario.slots
         self._summary: Summary | None = None
         self._ended = False
+        self._outage = ""
 
         self._viewing = threading.Lock()
         self._shown: tuple[State, bool] | None = None
         self._stale_at = 0.0
+
+    def begin(self, folder: Path) -> None:
+        self.name = harmless(folder.resolve().name)[: limits.NAME_LENGTH]
+
+    def note_outage(self, cause: str) -> None:
+        """It lasts until the next slot is written."""
+        self._outage = cause
 
     def __call__(self, progress: Progress) -> None:
         if not progress.rows:
             return
         now = progress.rows[-1].slot
         with self._writing:
+            self._outage = ""
             self._curves.add(progress.rows, progress.results)
+            count_results(progress.results, self._streams)
             kept = (own for own in self._recent if own.rows[-1].slot > now - self._kept)
             self._recent = [*kept, progress]
             if not progress.draining:
@@ -97,6 +115,24 @@ class Monitor:
                 self._stale_at = time.monotonic() + max(FRESH_SECONDS, cost / DUTY)
             return self._shown[0]
 
+    def counts(self) -> RunCounts | None:
+        """None before the first slot, as the totals of a resumed run are not known until then."""
+        sources = self.readings()
+        with self._writing:
+            if not self._recent:
+                return None
+            row, outcomes = self._recent[-1].rows[-1], self._recent[-1].outcomes
+            return RunCounts(
+                slots=row.slot + 1,
+                created=outcomes.created,
+                delivered=outcomes.delivered,
+                refused=outcomes.refused,
+                under_way=outcomes.under_way,
+                backlog=row.backlog,
+                streams=deepcopy(self._streams),
+                sources=sources,
+            )
+
     @cached_property
     def _frames(self) -> FrameBuilder:
         return FrameBuilder(self._scenario.model)
@@ -118,6 +154,9 @@ class Monitor:
         if self._ended:
             lead = "“headrace resume” goes on from where it stopped."
             so_far = Conclusion("interrupted", "The run was interrupted.", lead, so_far.tiles)
+        elif cause := self._outage:
+            headline = "The run goes on by itself once the outage is over."
+            so_far = Conclusion("waiting", headline, cause, so_far.tiles)
         return State(so_far, curves, self._scenario.warmup, self._drain, self._frame(recent))
 
     def _so_far(self, latest: Progress, curves: Curves) -> Conclusion:
@@ -130,7 +169,7 @@ class Monitor:
                 headline = f"{now}: the run has ended, and its figures are being worked out."
         period = [period for period in self._bound.periods if period.start <= row.slot][-1]
         bound = bound_text(period.capacity, period.doubts, units.rate)
-        whole = max(-2, -len(curves.slots))  # the last stretch may have only just begun
+        whole = curves.lately
         delay, waiting = curves.delay[whole], latest.outcomes.under_way
         is_telling = waiting >= TELLING_QUERIES and not latest.draining
         lately = under_way(waiting, curves.delivered[whole] or 0, delay and LEEWAY * delay)

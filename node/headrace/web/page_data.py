@@ -15,7 +15,7 @@ from headrace.units import SLOTS, Units
 Unit = Annotated[float, Meta(ge=0, le=1)]
 Measured = Count | Annotated[float, Meta(ge=0)]
 Curve = list[float | None]
-PageStatus = Verdict | Literal["running", "interrupted", "silent"]
+PageStatus = Verdict | Literal["running", "waiting", "interrupted", "silent"]
 
 
 class Place(Struct, frozen=True):
@@ -129,6 +129,11 @@ class Curves(Struct, frozen=True):
         curves = [self.arrived, self.delivered, self.backlog, self.delay]
         if any(len(c) != len(self.slots) for c in (*curves, *(c for _, c in self.shares))):
             raise ValueError("the curves differ in length")
+
+    @property
+    def lately(self) -> int:
+        """The index of the latest stretch that is whole. The last may have only just begun."""
+        return max(-2, -len(self.slots))
 
 
 class Tile(Struct, frozen=True):

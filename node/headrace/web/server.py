@@ -9,7 +9,7 @@ import secrets
 import socket
 import threading
 import time
-from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterable, Iterator
 from contextlib import asynccontextmanager, contextmanager
 from ipaddress import ip_address
 from math import inf
@@ -66,24 +66,27 @@ def url_of(listener: socket.socket) -> str:
 
 
 @asynccontextmanager
-async def serving(source: Source, listener: socket.socket) -> AsyncIterator[None]:
+async def serving(
+    source: Source, listener: socket.socket, more: Iterable[web.RouteDef] = ()
+) -> AsyncIterator[None]:
     live = page("live", "Live view")
 
     async def index(_: web.Request) -> web.Response:
-        return _reply(live, "text/html")
+        return reply(live, "text/html")
 
     async def report(_: web.Request) -> web.Response:
         if source.report is None:
             raise web.HTTPNotFound
-        return _reply(source.report, "text/html")
+        return reply(source.report, "text/html")
 
     async def update(request: web.Request) -> web.Response:
         found = await source.update(request.query.get("run"), request.query.get("known"))
-        return _reply(msgspec.json.encode(found), "application/json")
+        return reply(msgspec.json.encode(found), "application/json")
 
     private = _is_loopback(listener.getsockname()[0])
     app = web.Application(middlewares=[_only_our_name] if private else [])
     app.add_routes([web.get("/", index), web.get("/report", report), web.get("/update", update)])
+    app.add_routes(more)
     runner = web.AppRunner(app, access_log=None, shutdown_timeout=0.5)
     await runner.setup()
     try:
@@ -110,8 +113,10 @@ def _is_loopback(host: str) -> bool:
         return False
 
 
-def _reply(body: bytes, kind: str) -> web.Response:
-    return web.Response(body=body, content_type=kind, charset="utf-8", headers=HEADERS)
+def reply(body: bytes, kind: str, status: int = 200) -> web.Response:
+    return web.Response(
+        body=body, status=status, content_type=kind, charset="utf-8", headers=HEADERS
+    )
 
 
 class LocalView:
@@ -130,6 +135,8 @@ class LocalView:
     async def update(self, chosen: str | None, known: str | None) -> Update:
         self._polled = time.monotonic()
         final = self._closing
+        if not (self.monitor.name or final):
+            return Update([], notice="Waiting for the run to start.")
         replay = self.report is not None and not final
         scene = None if known == self._id else await asyncio.to_thread(lambda: self.monitor.scene)
         state = await asyncio.to_thread(self.monitor.state)

@@ -1,15 +1,19 @@
 """`headrace watch`: keeps what the runners at a broker have told it, for browsers to poll.
 
-It asks each run once for its scene, and for more only while a browser looks. Anyone at the broker
-can write to it, so it checks what arrives and remembers a bounded number of runs.
+It asks each run once for its scene, and for more only when a browser or Prometheus asks.
+Anyone at the broker can write to it, so it checks what arrives and remembers a bounded number of
+runs.
 """
 
+import asyncio
 import logging
 import socket
 import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NoReturn, get_args
 
+from aiohttp import web
 from msgspec.structs import replace
 
 from headrace.core.errors import PeerError
@@ -18,14 +22,28 @@ from headrace.mqtt.client import Client
 from headrace.mqtt.wire import RUN_ID
 from headrace.runs.summary import Verdict
 from headrace.text import harmless
-from headrace.web.bulletins import Here, News, Wish, decode, encode, view_topic, wish_topic
+from headrace.web import metrics
+from headrace.web.bulletins import (
+    Here,
+    News,
+    PieceJoiner,
+    Wish,
+    decode,
+    encode,
+    view_topic,
+    wish_topic,
+)
+from headrace.web.counts import RunCounts
 from headrace.web.page_data import Scene, State, Update
-from headrace.web.server import serving
+from headrace.web.server import reply, serving
 
 log = logging.getLogger(__name__)
 
 MOST_RUNS = 20
 SILENT_SECONDS = 10.0
+SCRAPE_SECONDS = 2.0
+"""A scrape waits so long for fresh figures, and then gets the last that were heard."""
+_ALIVE = ("running", "waiting")
 _SILENCE = "Its runner has stopped, or has lost the broker. This is the last that was heard."
 _ENDED = "The run has ended. For its report, give its folder to “headrace report”."
 
@@ -39,19 +57,24 @@ class _WatchedRun:
     heard: float = field(default_factory=time.monotonic)
     scene: Scene | None = None
     state: State | None = None
+    counts: RunCounts | None = None
+    joiner: PieceJoiner = field(default_factory=PieceJoiner)
+    answered: asyncio.Event = field(default_factory=asyncio.Event)
 
     @property
     def status(self) -> str:
         status = (self.state and self.state.answer.status) or "running"
         silent = time.monotonic() > self.heard + SILENT_SECONDS
-        return "silent" if status == "running" and silent else status
+        return "silent" if status in _ALIVE and silent else status
 
     def take(self, news: News) -> None:
         scene, state = self.scene or news.scene, news.state or self.state
         if scene and state and state.frame and not state.frame.fits(scene):
             self.state = None
             raise PeerError("its frame is not of its network")
-        self.scene, self.state = scene, state
+        self.scene, self.state, self.counts = scene, state, news.counts or self.counts
+        if news.state:
+            self.answered.set()
 
     def shown(self) -> State | None:
         if self.state and self.status == "silent":
@@ -72,7 +95,8 @@ class Watcher:
     async def serve(self, listener: socket.socket) -> NoReturn:
         """Until it is cancelled. A broker that is not there is waited for."""
         self._client.subscribe([view_topic("+")])
-        async with serving(self, listener):
+        routes = [web.get("/health", self._health), web.get("/metrics", self._metrics)]
+        async with serving(self, listener, routes):
             await self._client.serve(self._receive)
 
     async def update(self, chosen: str | None, known: str | None) -> Update:
@@ -80,7 +104,7 @@ class Watcher:
         notice = "" if self._client.connected.is_set() else f"Waiting for the broker at {url}."
         if not channels:
             return Update([], notice=notice or f"Waiting for a run at {url}.")
-        running = [run for run, channel in channels.items() if channel.status == "running"]
+        running = [run for run, channel in channels.items() if channel.status in _ALIVE]
         latest = running[-1] if running else max(channels, key=lambda run: channels[run].heard)
         run = chosen if chosen and chosen in channels else latest
         channel = channels[run]
@@ -93,6 +117,27 @@ class Watcher:
             notice = notice or _ENDED
         return Update(runs, run, None if known == run else channel.scene, channel.shown(), notice)
 
+    async def _health(self, _: web.Request) -> web.Response:
+        if self._client.connected.is_set():
+            return reply(b"ok\n", "text/plain")
+        return reply(f"no broker at {self._client.broker.url}\n".encode(), "text/plain", 503)
+
+    async def _metrics(self, _: web.Request) -> web.Response:
+        is_connected = self._client.connected.is_set()
+        asked = {run: c for run, c in self._channels.items() if is_connected and c.status in _ALIVE}
+        for run, channel in asked.items():
+            channel.answered.clear()
+            self._wish(run)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(SCRAPE_SECONDS):
+                for channel in asked.values():
+                    await channel.answered.wait()
+        # A resumed run comes under its old name. Of namesakes, the latest that is alive counts.
+        channels = sorted(self._channels.values(), key=lambda c: c.status in _ALIVE)
+        runs = {c.name: metrics.MeteredRun(c.status, c.scene, c.state, c.counts) for c in channels}
+        text = metrics.exposition(self._client.connected.is_set(), runs)
+        return reply(text, metrics.CONTENT_TYPE)
+
     def _receive(self, topic: str, payload: bytes) -> None:
         run = topic.removeprefix("headrace/").removesuffix("/view")
         try:
@@ -104,7 +149,10 @@ class Watcher:
             self._complained = True
 
     def _hear(self, run: str, payload: bytes) -> None:
-        bulletin = decode(payload)
+        known = self._channels.get(run)
+        if (whole := (known.joiner if known else PieceJoiner()).add(payload)) is None:
+            return
+        bulletin = decode(whole)
         if isinstance(bulletin, Here) and run not in self._channels:
             self._make_room()
             self._channels[run] = _WatchedRun(bulletin.name)

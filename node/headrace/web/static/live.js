@@ -53,7 +53,8 @@ class LivePage {
   showGone(notice) {
     this.notify([notice, this.parting].filter(Boolean).join(" "));
     this.report.hidden = this.choice.disabled = true;
-    if (this.answer?.status === "running") showAnswer({ ...this.answer, status: "disconnected" });
+    if (["running", "waiting"].includes(this.answer?.status))
+      showAnswer({ ...this.answer, status: "disconnected" });
   }
 
   notify(notice) {

@@ -117,7 +117,7 @@ class RunView {
     showAnswer(state.answer);
     this.curves.show(state);
     const { answer, curves, drain, frame } = state;
-    const unfinished = ["running", "interrupted", "silent"].includes(answer.status);
+    const unfinished = ["running", "waiting", "interrupted", "silent"].includes(answer.status);
     const slot = unfinished ? (frame?.slot ?? curves.slots.at(-1) ?? -1) : Infinity;
     this.events.reach(Math.min(slot, (drain ?? Infinity) - 1), answer.status === "running");
   }

@@ -1,0 +1,134 @@
+"""What a run needs to go on by itself: to wait out an outage, and to find its folder again.
+
+Each attempt starts from the checkpoint, as `resume` does, so this adds nothing to recovery itself.
+"""
+
+import hashlib
+import logging
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+import orjson
+
+from headrace.core.errors import InputError, OutageError
+from headrace.engine.conductor import Observer
+from headrace.mqtt.address import Broker
+from headrace.runs import files
+from headrace.runs.folder import Folder
+from headrace.runs.listing import runs_in, state_of
+from headrace.runs.reader import Run
+from headrace.runs.sinks import Progress
+from headrace.runs.stopping import LOOK_SECONDS, StopRequest
+from headrace.scenario import Scenario, dump_scenario
+
+log = logging.getLogger(__name__)
+
+FIRST_PAUSE, LONGEST_PAUSE = 1.0, 30.0
+FORMAT = 1
+FILE = f"{files.RECOVERY}/auto-resume.json"
+
+T = TypeVar("T")
+
+
+class Persistence:
+    """Repeats what an outage has ended. As an observer, it passes each slot on once."""
+
+    def __init__(
+        self,
+        is_on: bool,
+        stop: StopRequest | None = None,
+        observers: Sequence[Observer] = (),
+        on_outage: Callable[[str], None] = lambda cause: None,
+    ) -> None:
+        self._is_on, self._stop = is_on, stop
+        self._observers, self._on_outage = observers, on_outage
+        self._pause, self._cause = FIRST_PAUSE, ""
+        self._unseen = 0
+        """The first slot that the observers have not had."""
+
+    def outlast(self, attempt: Callable[[], T]) -> T:
+        while True:
+            try:
+                return attempt()
+            except OutageError as outage:
+                if not self._is_on or (self._stop and self._stop.wanted()):
+                    raise
+                self._tell(str(outage))
+            self._wait()
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.rows:
+            if progress.rows[-1].slot < self._unseen:
+                return
+            if progress.rows[0].slot < self._unseen:
+                progress = _from_slot(self._unseen, progress)
+            if self._cause:
+                log.warning("The run goes on, at slot %s.", f"{progress.rows[0].slot:,}")
+                self._pause, self._cause = FIRST_PAUSE, ""
+            self._unseen = progress.rows[-1].slot + 1
+        for observe in self._observers:
+            observe(progress)
+
+    def _tell(self, cause: str) -> None:
+        if cause != self._cause:
+            self._cause = cause
+            self._on_outage(cause)
+            log.warning("%s\nWaiting, and trying again for as long as it takes.", cause)
+
+    def _wait(self) -> None:
+        end = time.monotonic() + self._pause
+        self._pause = min(2 * self._pause, LONGEST_PAUSE)
+        while time.monotonic() < end:
+            if self._stop:
+                self._stop.heed()
+            time.sleep(LOOK_SECONDS)
+
+
+def _from_slot(start: int, progress: Progress) -> Progress:
+    def lines(text: bytes) -> bytes:
+        return b"".join(own for own in text.splitlines(True) if orjson.loads(own)["slot"] >= start)
+
+    return replace(
+        progress,
+        rows=[row for row in progress.rows if row.slot >= start],
+        results=[result for result in progress.results if result["delivered"] >= start],
+        logs={node: lines(text) for node, text in progress.logs.items()},
+        refusals=[refusal for refusal in progress.refusals if refusal["born"] >= start],
+        prices=[row for row in progress.prices if row.slot >= start],
+        counters=[line for line in progress.counters if line["slot"] >= start],
+    )
+
+
+def claim(folder: Folder, broker: Broker | None) -> None:
+    """Marks a new run as one that a runner at this broker may take up unasked."""
+    folder.replace_json(FILE, _claim(broker))
+
+
+def run_to_take_up(scenario: Scenario, out: Path | None, broker: Broker | None) -> Run | None:
+    """The interrupted run of this very scenario in `out`, or else the newest that was claimed."""
+
+    def is_same(run: Run) -> bool:
+        with suppress(InputError, OSError):
+            return state_of(run) == "interrupted" and dump_scenario(run.scenario) == recorded
+        return False
+
+    def is_claimed(run: Run) -> bool:
+        with suppress(InputError):
+            return bool(files.read_json(run.path / FILE) == _claim(broker))
+        return False
+
+    recorded = dump_scenario(scenario)
+    if out is None:
+        candidates = list(filter(is_claimed, runs_in(files.RUNS)))
+    else:
+        candidates = [Run(out)] if (out / files.MANIFEST).is_file() else []
+    return next(filter(is_same, reversed(candidates)), None)
+
+
+def _claim(broker: Broker | None) -> dict[str, object]:
+    """A run folder holds no broker's address, so this has its hash."""
+    return {"format": FORMAT, "broker": broker and hashlib.sha256(broker.url.encode()).hexdigest()}

@@ -1,0 +1,44 @@
+"""What a runner counts for the metrics of `headrace watch`. Its size does not grow with the run."""
+
+from collections.abc import Iterable
+from typing import Annotated
+
+from msgspec import Meta, Struct, field
+
+from headrace.runs.files import Result
+from headrace.runs.live_figures import SourceCounts
+from headrace.runs.log_format import Count
+
+DELAY_BOUNDS = [2**power for power in range(17)]
+"""In slots. A last bucket has the delays beyond them."""
+_BUCKETS = len(DELAY_BOUNDS) + 1
+
+
+class StreamCounts(Struct):
+    """The results of a stream since its runner started."""
+
+    buckets: Annotated[list[Count], Meta(min_length=_BUCKETS, max_length=_BUCKETS)] = field(
+        default_factory=lambda: [0] * _BUCKETS
+    )
+    delay: Count = 0
+    """The sum, in slots."""
+    failed: Count = 0
+
+
+class RunCounts(Struct, frozen=True):
+    slots: Count
+    created: Count
+    delivered: Count
+    refused: Count
+    under_way: Count
+    backlog: Count
+    streams: dict[str, StreamCounts]
+    sources: list[SourceCounts]
+
+
+def count_results(results: Iterable[Result], streams: dict[str, StreamCounts]) -> None:
+    for result in results:
+        own, delay = streams[result["stream"]], result["delivered"] - result["born"]
+        own.buckets[min(max(delay - 1, 0).bit_length(), _BUCKETS - 1)] += 1
+        own.delay += delay
+        own.failed += "error" in result

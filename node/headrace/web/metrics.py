@@ -1,0 +1,135 @@
+"""The runs that `headrace watch` knows, as Prometheus metrics.
+
+Times and rates are in seconds and sizes in bytes where the scenario has units. Without them a
+metric has another name, so that no series mixes slots with seconds.
+"""
+
+from collections.abc import Iterable, Mapping
+from itertools import accumulate
+from typing import NamedTuple, get_args
+
+from prometheus_client import Metric, generate_latest
+
+from headrace.runs.live_figures import DROPPED, SourceCounts
+from headrace.runs.summary import Verdict
+from headrace.web.counts import DELAY_BOUNDS, RunCounts, StreamCounts
+from headrace.web.page_data import MapFrame, Scene, State
+
+CONTENT_TYPE = "text/plain; version=0.0.4"
+STATES = ("running", "waiting", "silent", "interrupted", "finished")
+
+_GAUGES = {
+    "broker_connected": "1 while the watcher is connected to its broker.",
+    "run_state": "1 for the state that the run is in.",
+    "slot_seconds": "The modelled length of a slot.",
+    "backlog_packets": "Packets in all queues and on links.",
+    "queue_packets": "Packets in a node's network queues (Q), operands (X) and results (Y).",
+    "queue_bytes": "The size of the packets in a node's network queues.",
+    "queries_under_way": "Queries that are neither delivered nor refused.",
+    "throughput_per_second": "Queries delivered lately, per modelled second.",
+    "throughput_per_slot": "Queries delivered lately, per slot.",
+    "readings_waiting": "Readings that wait for their partners.",
+}
+_COUNTERS = {
+    "slots": "Slots that were run.",
+    "queries_created": "Queries that arrived.",
+    "queries_delivered": "Queries whose result was delivered.",
+    "queries_refused": "Queries that admission refused.",
+    "queries_failed": "Results with an error, since the runner started.",
+    "readings_used": "Readings that made a query.",
+    "readings_dropped": "Readings that were lost, by cause.",
+}
+_HISTOGRAMS = {
+    "delay_seconds": "Modelled time from a query's birth to its delivery.",
+    "delay_slots": "Slots from a query's birth to its delivery.",
+}
+
+
+class MeteredRun(NamedTuple):
+    status: str
+    scene: Scene | None
+    state: State | None
+    counts: RunCounts | None
+
+
+def exposition(is_connected: bool, runs: Mapping[str, MeteredRun]) -> bytes:
+    """`runs` is by name."""
+    families = _Families()
+    families.add("broker_connected", is_connected)
+    for name, run in runs.items():
+        families.add_run(name, run)
+    return generate_latest(families)
+
+
+class _Families:
+    def __init__(self) -> None:
+        kinds = {"gauge": _GAUGES, "counter": _COUNTERS, "histogram": _HISTOGRAMS}
+        self._metrics = {
+            name: Metric(f"headrace_{name}", meaning, kind)
+            for kind, meanings in kinds.items()
+            for name, meaning in meanings.items()
+        }
+
+    def collect(self) -> Iterable[Metric]:
+        return (metric for metric in self._metrics.values() if metric.samples)
+
+    def add(self, name: str, value: float, suffix: str = "", **labels: str) -> None:
+        metric = self._metrics[name]
+        metric.add_sample(metric.name + ("_total" if name in _COUNTERS else suffix), labels, value)
+
+    def add_run(self, run: str, metered: MeteredRun) -> None:
+        status, scene, state, counts = metered
+        status = "finished" if status in get_args(Verdict) else status
+        for own in STATES:
+            self.add("run_state", own == status, run=run, state=own)
+        if not (scene and state and counts):
+            return
+        self._add_totals(run, counts)
+        if seconds := scene.units.slot:
+            self.add("slot_seconds", seconds, run=run)
+        for stream, results in counts.streams.items():
+            self._add_stream(results, seconds, run=run, stream=stream)
+        for source in counts.sources:
+            self._add_source(source, run=run, stream=source.stream, source=source.source)
+        if status == "finished":  # its page shows the time before the drain
+            return
+        if status == "running" and state.curves.slots:
+            lately = (state.curves.delivered[state.curves.lately] or 0) * scene.units.rate_factor
+            self.add(f"throughput_per_{'second' if seconds else 'slot'}", lately, run=run)
+        if state.frame:
+            self._add_queues(run, scene, state.frame)
+
+    def _add_totals(self, run: str, counts: RunCounts) -> None:
+        self.add("slots", counts.slots, run=run)
+        self.add("backlog_packets", counts.backlog, run=run)
+        self.add("queries_created", counts.created, run=run)
+        self.add("queries_delivered", counts.delivered, run=run)
+        self.add("queries_refused", counts.refused, run=run)
+        self.add("queries_under_way", counts.under_way, run=run)
+
+    def _add_stream(self, counts: StreamCounts, seconds: float | None, **labels: str) -> None:
+        name, factor = ("delay_seconds", seconds) if seconds else ("delay_slots", 1)
+        bounds = [*(repr(float(bound * factor)) for bound in DELAY_BOUNDS), "+Inf"]
+        for bound, count in zip(bounds, accumulate(counts.buckets), strict=True):
+            self.add(name, count, "_bucket", **labels, le=bound)
+        self.add(name, sum(counts.buckets), "_count", **labels)
+        self.add(name, counts.delay * factor, "_sum", **labels)
+        self.add("queries_failed", counts.failed, **labels)
+
+    def _add_source(self, counts: SourceCounts, **labels: str) -> None:
+        self.add("readings_waiting", counts.waiting, **labels)
+        self.add("readings_used", counts.fates.get("used", 0), **labels)
+        for fate in DROPPED:
+            self.add("readings_dropped", counts.fates.get(fate, 0), **labels, cause=fate)
+
+    def _add_queues(self, run: str, scene: Scene, frame: MapFrame) -> None:
+        sizes = dict(enumerate(scene.sizes))
+        for place, node in zip(scene.nodes, frame.nodes, strict=True):
+            held = {"Q": sum(packets for _, packets in node.queues)}
+            if node.site:
+                held |= {"X": sum(node.site.x.values()), "Y": sum(node.site.y.values())}
+            for queue, packets in held.items():
+                self.add("queue_packets", packets, run=run, node=place.name, queue=queue)
+            if scene.units.bits:
+                bits = sum(sizes.get(kind, 0) * packets for kind, packets in node.queues)
+                self.add("queue_bytes", bits / 8, run=run, node=place.name)
