@@ -1,15 +1,21 @@
 # One image for workers, the runner and the live view. docs/testbed.md shows how to run it.
-FROM python:3.11-slim-bookworm AS build
-WORKDIR /src
-COPY pyproject.toml README.md ./
-COPY broker/mosquitto.conf broker/
-COPY scenarios scenarios/
-COPY node node/
-RUN python -m venv /opt/headrace && /opt/headrace/bin/pip install --no-cache-dir .
-
 FROM python:3.11-slim-bookworm
-COPY --from=build /opt/headrace /opt/headrace
-RUN install -d -o 10001 -g 10001 /var/lib/headrace
+WORKDIR /src
+
+# The libraries come first, so that a change to the code is built in seconds and downloads nothing.
+COPY pyproject.toml ./
+RUN python -c 'import tomllib; file = tomllib.load(open("pyproject.toml", "rb")); \
+extras = file["project"]["optional-dependencies"]; \
+print(*file["build-system"]["requires"], *file["project"]["dependencies"], \
+      *extras["parquet"], *extras["xlsx"], sep="\n")' > requirements.txt \
+    && python -m venv /opt/headrace \
+    && /opt/headrace/bin/pip install --quiet --no-cache-dir --requirement requirements.txt \
+    && install -d -o 10001 -g 10001 /var/lib/headrace
+
+# .dockerignore lists what this copies.
+COPY . .
+RUN /opt/headrace/bin/pip install --quiet --no-cache-dir --no-index --no-build-isolation .
+
 # Any user may write to this home: compose runs the runner as the owner of ./runs.
 ENV PATH=/opt/headrace/bin:$PATH PYTHONUNBUFFERED=1 HOME=/var/tmp
 USER 10001:10001

@@ -9,13 +9,22 @@ MOSQUITTO := $(shell PATH="$$PATH:/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin" 
 # Where PYTHONDONTWRITEBYTECODE is set, each node process would otherwise compile the package.
 COMPILE := $(BIN)/python -m compileall -q node
 
-.PHONY: demo test lint bench
+# Whose Docker engine test-compose uses: `yours`, or a `private` one that lasts as long as the test.
+ENGINE ?= $(shell docker version >/dev/null 2>&1 && echo yours || echo private)
+ON_yours := env
+ON_private := PYTHON=$(BIN)/python .ci/private-engine run
+
+.PHONY: demo test test-compose lint bench
 
 demo: $(VENV)/.has-headrace
 	$(BIN)/headrace run scenarios/paper-grid.yaml --slots 1000 $(if $(MOSQUITTO),,--workers 4)
 
 test: $(VENV)/.has-dev
 	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+
+test-compose: $(VENV)/.has-dev
+	$(or $(ON_$(ENGINE)),$(error ENGINE=$(ENGINE): expected yours or private)) \
+		$(BIN)/python -m pytest --exitfirst --durations=0 tests/testbed/under_docker.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

@@ -5,14 +5,20 @@ import sys
 import pytest
 
 from headrace import Run
+from headrace.cli.main import main
 from headrace.runs.log_text import describe_slot, packets
-from tests.runs.folders import LINE, log_file, simulate
+from tests.runs.folders import LINE, SUM, log_file, simulate
 from tests.support import HEADRACE, eventually, headrace
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     return simulate(tmp_path_factory.mktemp("logs"))
+
+
+def told(capsys, run, *words):
+    assert main(["logs", str(run.path), *words]) == 0
+    return capsys.readouterr().out
 
 
 def test_a_story_tells_all_that_a_node_did():
@@ -98,11 +104,38 @@ def test_json_gives_the_chosen_records_with_every_field(run):
 
 
 @pytest.mark.parametrize(
+    ("words", "same"),
+    [
+        ("--tail=3", "--slots={last_three}:"),
+        ("--tail=3 --follow", "--slots={last_three}:"),
+        ("--tail=2 --slots=10:20", "--slots=18:20"),
+        (f"--tail={10**30} --slots=50:", "--slots=50:"),
+    ],
+)
+def test_tail_tells_the_last_of_the_chosen_slots(run, capsys, words, same):
+    same = same.format(last_three=len(list(run.slots())) - 3)
+    assert told(capsys, run, *words.split()) == told(capsys, run, same) != ""
+
+
+def test_tail_passes_over_the_idle_slots_of_busy_logs(tmp_path, capsys):
+    streams = {"total": {**SUM, "arrivals": {"poisson": 0.02}}}
+    run = simulate(tmp_path, LINE, logs="busy", streams=streams, slots=600, policy="planned")
+    words = ["--json", "--node=a", "--node=d"]
+    records = list(map(json.loads, told(capsys, run, *words).splitlines()))
+    first, *_, last = sorted({record["slot"] for record in records})[-7:]
+    assert last - first > 7
+    tail = told(capsys, run, *words, "--tail=7").splitlines()
+    assert list(map(json.loads, tail)) == [own for own in records if own["slot"] >= first]
+
+
+@pytest.mark.parametrize(
     ("words", "cause"),
     [
         (["--node", "E"], 'Did you mean "e"?'),
         (["--slots", "9:3"], "expected A:B"),
         (["--slots", "5000:"], "end before slot"),
+        (["--slots", "5000:", "--tail", "3"], "end before slot"),
+        (["--tail", "0"], "--tail 0: expected"),
     ],
 )
 def test_a_wrong_choice_is_refused(run, words, cause):

@@ -60,6 +60,12 @@ class Rig:
             worker.says("Connected")
         return started
 
+    def end(self):
+        for service in self.services.values():
+            service.process.kill()
+        for service in self.services.values():
+            service.process.wait()
+
     def recovery_logs(self):
         return [path for path in (self.folder / "state").rglob("*") if path.is_file()]
 
@@ -81,7 +87,4 @@ def _node_logs(run):
 def rig(tmp_path):
     made = Rig(tmp_path)
     yield made
-    for service in made.services.values():
-        service.process.kill()
-    for service in made.services.values():
-        service.process.wait()
+    made.end()

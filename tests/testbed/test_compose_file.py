@@ -78,7 +78,30 @@ def test_the_image_is_built_once_ports_are_on_loopback_and_logs_are_bounded(conf
     for name, service in services.items():
         assert service["logging"]["options"]["max-size"]
         assert service["restart"] == ("no" if name == "runner" else "unless-stopped")
-        assert name == "broker" or service["pull_policy"] == "never"
+        pull = {"broker": None, "watch": "build"}.get(name, "never")
+        assert service.get("pull_policy") == pull
+        assert pull != "never" or "watch" in service["depends_on"]
+
+
+@pytest.mark.parametrize(
+    ("words", "slots"),
+    [
+        ("triangle --slots=5", 20),
+        ("paper-grid", 20),
+        ("paper-grid --slots=100000", 1000),
+        ("dew-point", 2000),
+        ("dew-point --set=live.pace=0", 100_000),
+    ],
+)
+def test_the_longer_a_run_the_more_slots_a_node_tells_in_a_line(compose, config, words, slots):
+    services = config(compose(ROOT, *words.split()), ROOT)
+    commands = [own["command"] for name, own in services.items() if name.startswith("node-")]
+    assert {command[-2] for command in commands} == {f"--tell={slots}"}
+
+
+def test_only_a_runner_whose_run_has_no_end_is_restarted(compose):
+    assert services_in(compose(ROOT, "dew-point"))["runner"]["restart"] == "unless-stopped"
+    assert services_in(compose(ROOT, "dew-point", "--slots=99"))["runner"]["restart"] == "no"
 
 
 def test_awkward_names_stay_text(tmp_path, compose, config):
@@ -93,7 +116,7 @@ def test_awkward_names_stay_text(tmp_path, compose, config):
     assert sorted(node["command"][-1] for node in nodes) == sorted(f"--name={n}" for n in AWKWARD)
     assert services["node-new-york"]["command"][-1] == "--name=new-york"
     assert services["runner"]["command"][2:5] == [f"./{file}", "--set=name=$x", "--slots=5"]
-    assert services["runner"]["build"]["context"] == str(ROOT)
+    assert services["watch"]["build"]["context"] == str(ROOT)
     assert Path(services["broker"]["volumes"][0]["source"]).is_file()
 
 
@@ -164,7 +187,7 @@ def test_a_plug_in_reaches_the_runner_and_every_node(tmp_path):
 
 def test_the_image_can_be_built_from_a_git_url_but_not_from_just_any_folder(tmp_path, compose):
     url = "https://example.org/headrace.git#main"
-    assert services_in(compose(tmp_path, "triangle", "--build", url))["runner"]["build"] == url
+    assert services_in(compose(tmp_path, "triangle", "--build", url))["watch"]["build"] == url
     assert main(["compose", "triangle", "--build", str(tmp_path)]) == 2
 
 

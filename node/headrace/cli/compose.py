@@ -50,7 +50,7 @@ def execute(args: argparse.Namespace) -> int:
     arguments += [f"--{key}={n}" for key in ("slots", "seed") if (n := vars(args)[key]) is not None]
     mounts = mounts_for(scenario, file, project)
     text = compose_file(
-        scenario.model.nodes,
+        scenario,
         arguments,
         mounts,
         project=project,

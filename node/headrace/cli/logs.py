@@ -4,15 +4,19 @@ import argparse
 import json
 import re
 import sys
+from collections import deque
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from pathlib import Path
 
 from headrace.cli.options import add_run_argument
 from headrace.core.errors import InputError
 from headrace.core.window import is_idle
+from headrace.runs.listing import described
 from headrace.runs.log_format import LogRecord
 from headrace.runs.log_text import describe_slot, receipts
 from headrace.runs.reader import Run
+from headrace.runs.wording import removal_note
 from headrace.scenario.document import Origin, from_python
 from headrace.scenario.fields import Field
 from headrace.scenario.loading import quantities_of
@@ -31,14 +35,33 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="from slot A to the one before B, or times as in 1s:1.5s; either may be left out, "
         "and A alone is one slot",
     )
+    parser.add_argument(
+        "--tail",
+        type=int,
+        metavar="N",
+        help="only the last N of those slots; with busy logs, idle ones do not count",
+    )
     parser.add_argument("--follow", action="store_true", help="wait for more until the run ends")
     parser.add_argument("--json", action="store_true", help="print the records, one to a line")
 
 
 def execute(args: argparse.Namespace) -> int:
+    if args.tail is not None and args.tail < 1:
+        raise InputError(f"--tail {args.tail}: expected a number of slots from 1")
     run = Run(args.run)
     start, stop = _slots(args.slots, run)
     nodes = list(dict.fromkeys(args.node or run.scenario.model.nodes))
+    end = _end(run)
+    if stop is not None and stop <= run.first_slot:
+        first = run.scenario.model.units.moment(run.first_slot)
+        raise InputError(f"--slots {args.slots}: `live.keep` has removed all before {first}")
+    if args.tail and start < end:
+        last = _last(
+            args.tail, run, nodes, range(max(start, run.first_slot), min(stop or end, end))
+        )
+        start, stop = last.start, stop if args.follow else last.stop
+    if start < run.first_slot:
+        print(removal_note(run), file=sys.stderr)
     if args.json:
         slots = run.records(nodes, start, stop, follow=args.follow)
         texts: Iterator[str] = (
@@ -46,7 +69,7 @@ def execute(args: argparse.Namespace) -> int:
             for records in slots
         )
     else:
-        texts = _described(run, nodes, start, stop, args.follow)
+        texts = _stories(run, nodes, start, stop, args.follow)
     text, is_silent = None, True
     for text in texts:
         if text:
@@ -55,12 +78,30 @@ def execute(args: argparse.Namespace) -> int:
     if text is not None and is_silent:
         print("These nodes were idle in those slots.", file=sys.stderr)
     if text is None and start:
-        known = run.scenario.model.units.moment(sum(1 for _ in run.slots()))
+        known = run.scenario.model.units.moment(_end(run))
         raise InputError(f"--slots {args.slots}: the logs of {args.run} end before {known}")
     return 0
 
 
-def _described(
+def _end(run: Run) -> int:
+    """The first slot that is not yet written."""
+    last = described(run).slot
+    return run.first_slot if last is None else last + 1
+
+
+def _last(count: int, run: Run, nodes: Sequence[str], slots: range) -> range:
+    """The end of `slots` that has `count` of them to tell. It is empty only if `slots` is."""
+    if not run.manifest.only_busy:
+        return slots[-count:]
+    busy: set[int] = set()
+    for node in nodes:
+        own = (record["slot"] for record in run.log(node, slots.start))
+        busy.update(deque(takewhile(slots.__contains__, own), min(count, len(slots))))
+    latest = sorted(busy)[-count:]
+    return range(latest[0], latest[-1] + 1) if latest else slots[-1:]
+
+
+def _stories(
     run: Run, nodes: Sequence[str], start: int, stop: int | None, follow: bool
 ) -> Iterator[str]:
     neighbours: dict[str, list[str]] = {node: [] for node in nodes}

@@ -25,13 +25,43 @@ def describe_slot(
     `heard` has each neighbour's advertised queues. `received` has, by neighbour, the entries of
     its `sent` that came to this node.
     """
-    time = f" ({units.moment(record['slot'])})" if units.slot else ""
-    title = f"slot {record['slot']}{time}, node {record['node']}"
-    lines = [title + " (drain)" * bool(record.get("draining"))]
+    lines = [f"slot {_title(record, units)}"]
     parts = _state(record, heard), _air(record), _traffic(record, received or {}), _work(record)
     for verb, what in chain(*parts):
         lines.append(f"  {verb:<10}{what}")
     return "\n".join(map(harmless, lines))
+
+
+def describe_stretch(start: int, last: Fields, totals: Mapping[str, int], units: Units) -> str:
+    """A node's slots from `start` to that of the record `last`, in one line: its queues in the last
+    of them, and the `totals` of its `traffic` in all."""
+    queues = last["queues"]
+    held = f"{sum(queues.values())} in {counted(len(queues), 'queue')}" if queues else "nothing"
+    parts = [f"held {held}"]
+    if "H" in last:
+        parts.append(f"X {sum(last['X'].values())}, Y {sum(last['Y'].values())}, H {last['H']}")
+    parts.append(", ".join(f"{verb} {n}" for verb, n in totals.items() if n) or "no traffic")
+    slots = f"slots {start}–" if start < last["slot"] else "slot "
+    return harmless(f"{slots}{_title(last, units)}: {'; '.join(parts)}")
+
+
+def traffic(record: Fields, received: Mapping[str, Sequence[Fields]]) -> dict[str, int]:
+    """How many packets a node handled in a slot, by verb. Those on a link count dummies, and are
+    received in the slot in which they are sent."""
+
+    def carried(entries: Iterable[Fields]) -> int:
+        return sum(len(entry["tags"]) + entry["dummies"] for entry in entries)
+
+    def tagged(key: str) -> int:
+        return sum(map(len, record.get(key, {}).values()))
+
+    return {
+        "created": tagged("born"),
+        "received": carried(chain(*received.values())),
+        "sent": carried(record.get("sent", ())),
+        "paired": tagged("computed"),
+        "delivered": tagged("delivered"),
+    }
 
 
 def receipts(records: Iterable[Fields]) -> dict[str, dict[str, list[Fields]]]:
@@ -60,6 +90,12 @@ def packets(tags: Sequence[int], dummies: int = 0) -> str:
 
 def lengths(queues: Mapping[str, int]) -> str:
     return ", ".join(f"{count} {name}" for name, count in queues.items() if count) or "nothing"
+
+
+def _title(record: Fields, units: Units) -> str:
+    time = f" ({units.moment(record['slot'])})" if units.slot else ""
+    drain = " (drain)" if record.get("draining") else ""
+    return f"{record['slot']}{time}, node {record['node']}{drain}"
 
 
 def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[tuple[str, str]]:

@@ -15,9 +15,11 @@ from itertools import chain, count
 from pathlib import Path
 from urllib.parse import unquote, urlsplit
 
+from headrace.mqtt.address import COMPOSE_PORT
 from headrace.scenario import Scenario
 from headrace.scenario.bundled import bundled_scenarios
 from headrace.scenario.document import Entry
+from headrace.scenario.spec import Live
 from headrace.text import yaml_string
 
 PORTABLE_FOLDER = Path("/project")
@@ -25,24 +27,36 @@ HOME = Path("/var/tmp")
 """The image's, as the Dockerfile sets it."""
 
 BROKER = "mqtt://broker:1883"
+HEALTH_FILE = "/tmp/connected"
 SLUG_LENGTH = 40
+
+TOLD_LINES = 2000
+"""About the most lines that the nodes together print before a run's drain."""
+LEAST_TOLD_SLOTS = 20
+TOLD_SECONDS = 60
+"""Between a node's lines, in a run that lasts until it is stopped."""
+QUICKEST_SLOT_SECONDS = 0.001
 
 _FILE = """\
 # A Headrace testbed, printed by `headrace compose`. Save it in the folder where that was run.
 #
-#   docker compose up                 run the scenario once, and stay up
-#   docker compose logs -f {example:<10} follow one node
+#   docker compose up                     run the scenario once, and stay up
+#   HEADRACE_TELL=all docker compose up   the same, and each node tells all of every slot
+#   docker compose logs -f {example:<14} follow one node
 #   docker compose run --rm runner headrace run triangle --testbed
 #
-# The live view is at http://127.0.0.1:8080, and run folders land in ./runs.
+# The live view is at http://127.0.0.1:8080, the broker at mqtt://127.0.0.1:{port}, and run folders
+# land in ./runs.
 
 x-logging: &logging
   driver: json-file
   options: {{max-size: 10m, max-file: "3"}}
 
+x-health: &health {{interval: 10s, timeout: 10s, retries: 2, start_period: 2m}}
+
 x-headrace: &headrace
-  image: {image}
-  pull_policy: never  # it is built once, and by no one else
+  image: "${{HEADRACE_IMAGE:-{image}}}"
+  pull_policy: never
   init: true
   security_opt: ["no-new-privileges:true"]
   logging: *logging
@@ -51,13 +65,17 @@ x-node: &node
   <<: *headrace
   restart: unless-stopped
   cap_drop: [ALL]{node_volumes}
+  depends_on: [watch]  # for the image
+  healthcheck:
+    <<: *health
+    test: 'find {health_file} -newermt "-10 seconds" | grep -q .'
 
 services:
   broker:
     image: eclipse-mosquitto:2.0.22
     command: [mosquitto, -c, /etc/mosquitto.conf]
     volumes:{broker_volumes}
-    ports: ["127.0.0.1:${{HEADRACE_BROKER_PORT:-1883}}:1883"]
+    ports: ["127.0.0.1:${{HEADRACE_BROKER_PORT:-{port}}}:1883"]
     healthcheck:
       test: [CMD, mosquitto_pub, -h, 127.0.0.1, -p, "1883", -t, health, -n, -q, "1"]
       interval: 2s
@@ -67,7 +85,7 @@ services:
     logging: *logging
 
   runner:
-    <<: *headrace{build}
+    <<: *headrace
     # Root only until it has become the owner of ./runs, so that you own what it writes. If Docker
     # made that folder, as root, it goes to the owner of this one.
     user: "0:0"
@@ -82,19 +100,36 @@ services:
     environment: {{HEADRACE_BROKER: {broker}}}
     working_dir: {folder}
     volumes:{runner_volumes}
-    restart: "no"
+    restart: {runner_restart}
+    stop_grace_period: 1m  # a live run drains, and publishes its last results
     depends_on:
       broker: {{condition: service_healthy}}
-{started}
+      watch: {{condition: service_started}}
+{healthy_nodes}
   watch:
-    <<: *headrace
+    <<: *headrace{build}
     command: {watch}
     ports: ["127.0.0.1:${{HEADRACE_WATCH_PORT:-8080}}:8080"]
     restart: unless-stopped
     cap_drop: [ALL]
+    healthcheck:
+      <<: *health
+      test:
+        - CMD
+        - bash
+        - -ec
+        - |
+          exec 3<>/dev/tcp/127.0.0.1/8080
+          printf 'GET /health HTTP/1.0\\r\\n\\r\\n' >&3
+          grep -q '^HTTP/1.. 200 ' <&3
     depends_on:
       broker: {{condition: service_healthy}}
 {nodes}"""
+
+_BUILD = """
+    # The other services wait for this one, so each `up` or `run` brings their image up to date.
+    build: {context}
+    pull_policy: build"""
 
 
 @dataclass(frozen=True)
@@ -150,7 +185,7 @@ def image_name() -> str:
 
 
 def compose_file(
-    nodes: Sequence[str],
+    scenario: Scenario,
     arguments: Sequence[str],
     mounts: Mounts,
     *,
@@ -158,14 +193,18 @@ def compose_file(
     build: Path | str | None,
     plugins: Sequence[Path] = (),
 ) -> str:
-    """The runner does `headrace run` with `arguments`. `build` is the image's context: a checkout
-    or a git URL. Without it the image must be there already."""
+    """The runner does `headrace run` with `arguments`, which give `scenario`. `build` is the
+    image's context: a checkout or a git URL. Without it the image must be there already."""
+    nodes = scenario.model.nodes
     services = service_names(nodes)
     shared = {Path("/plugins", str(n), file.name): file for n, file in enumerate(plugins, 1)}
     loading = [f"--plugin={target}" for target in shared]
     checkout = build if isinstance(build, Path) else _bundle()
     run = ["run", *arguments, *loading, "--testbed", f"--workers={len(nodes)}", "--timeout=60"]
+    run += ["--auto-resume"]
     worker = ["worker", f"--broker={BROKER}", "--state=/var/lib/headrace", *loading]
+    worker += [f"--health-file={HEALTH_FILE}"]
+    tell = f'"--tell=${{HEADRACE_TELL:-{slots_per_line(scenario)}}}"'
 
     def volumes(files: dict[Path, Path], indent: int = 6) -> str:
         bound = (
@@ -178,24 +217,38 @@ def compose_file(
     context = _place(build, project) if isinstance(build, Path) else build
     return _FILE.format(
         example=services[nodes[min(5, len(nodes) - 1)]],
-        image=_text(image_name()),
+        image=image_name(),
+        port=COMPOSE_PORT,
+        health_file=HEALTH_FILE,
         node_volumes=f"\n  volumes:{volumes(shared, 4)}" if shared else "",
         broker_volumes=volumes({Path("/etc/mosquitto.conf"): checkout / "broker/mosquitto.conf"}),
-        build=f"\n    build: {_text(context)}" if context else "",
+        build=_BUILD.format(context=_text(context)) if context else "",
         run=_command(run),
+        runner_restart='"no"' if scenario.slots else "unless-stopped",
         broker=_text(BROKER),
         folder=_text(mounts.folder),
         runner_volumes=volumes({**own, **mounts.files, **shared}),
-        started="".join(
-            f"      {name}: {{condition: service_started}}\n"
-            for name in ["watch", *services.values()]
+        healthy_nodes="".join(
+            f"      {name}: {{condition: service_healthy}}\n" for name in services.values()
         ),
         watch=_command(["watch", f"--broker={BROKER}", "--host=0.0.0.0", "--port=8080"]),
         nodes="".join(
-            f"\n  {name}:\n    <<: *node\n    command: {_command([*worker, f'--name={node}'])}\n"
+            f"\n  {name}:\n    <<: *node\n"
+            f"    command: [headrace, {_words(worker)},\n"
+            f"              {tell}, {_text(f'--name={node}')}]\n"
             for node, name in services.items()
         ),
     )
+
+
+def slots_per_line(scenario: Scenario) -> int:
+    """A round number of slots that a node tells in one line, so that the output can be read."""
+    if scenario.slots:
+        least = len(scenario.model.nodes) * scenario.slots / TOLD_LINES
+    else:
+        least = TOLD_SECONDS / max((scenario.live or Live()).pace, QUICKEST_SLOT_SECONDS)
+    round_numbers: Iterator[int] = (digit * 10**power for power in count() for digit in (1, 2, 5))
+    return next(n for n in round_numbers if n >= max(least, LEAST_TOLD_SLOTS))
 
 
 def service_names(nodes: Sequence[str]) -> dict[str, str]:
@@ -248,7 +301,11 @@ def _bind(source: str, target: Path, writable: bool) -> str:
 
 
 def _command(words: Iterable[str]) -> str:
-    return f"[headrace, {', '.join(map(_text, words))}]"
+    return f"[headrace, {_words(words)}]"
+
+
+def _words(words: Iterable[str]) -> str:
+    return ", ".join(map(_text, words))
 
 
 def _text(value: str | Path) -> str:

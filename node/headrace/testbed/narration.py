@@ -1,20 +1,63 @@
-"""The readable lines that a standing worker prints for its nodes' slots."""
+"""The readable lines that a standing worker prints for its nodes: all of each slot, or in brief.
+
+Every line begins with the run's name, since a worker may host several runs at once.
+"""
 
 import sys
-from collections.abc import Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
 
 from headrace.core.group import Group
 from headrace.core.log_writer import contents
 from headrace.core.window import RawRecord, is_idle
-from headrace.runs.log_text import describe_slot, receipts
+from headrace.runs.log_text import Fields, describe_slot, describe_stretch, receipts, traffic
 
 
-def print_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
-    network, received, units = group.network, receipts(records), group.network.model.units
-    for shipment in group.imported:
-        entry = {"class": network.classes[shipment.packet_class].name, **contents(shipment.packets)}
-        entry["under_way"] = not network.is_plain
-        received[network.names[shipment.receiver]][network.names[shipment.sender]].append(entry)
+def tell_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
+    """Prints the whole story of the slot that has just ended."""
+    _print(run, _stories(group, records))
+
+
+@dataclass
+class _Stretch:
+    """What a group's nodes have done since their last line."""
+
+    start: int
+    traffic: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    busy: set[str] = field(default_factory=set)
+
+
+class BriefNarrator:
+    """Prints one line for each node in every so many slots."""
+
+    def __init__(self, slots: int) -> None:
+        self._slots = slots
+        self._stretches = WeakKeyDictionary[Group, _Stretch]()  # a run's entry goes with the run
+
+    def __call__(self, run: str, group: Group, records: Sequence[RawRecord]) -> None:
+        if not (stretch := self._stretches.get(group)):
+            stretch = self._stretches[group] = _Stretch(group.slot - 1)
+        received = _received(group, records)
+        for record in records:
+            node = record["node"]
+            if received[node] or not is_idle(record):
+                stretch.busy.add(node)
+                stretch.traffic[node].update(traffic(record, received[node]))
+        if group.slot % self._slots == 0:
+            del self._stretches[group]
+            units = group.network.model.units
+            lines = (
+                describe_stretch(stretch.start, record, stretch.traffic[record["node"]], units)
+                for record in records
+                if record["node"] in stretch.busy or not units.slot
+            )
+            _print(run, lines)
+
+
+def _stories(group: Group, records: Sequence[RawRecord]) -> Iterator[str]:
+    network, received, units = group.network, _received(group, records), group.network.model.units
     for node, record in zip(group.nodes.values(), records, strict=False):
         if units.slot and is_idle(record):
             continue
@@ -28,5 +71,21 @@ def print_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
             )
         }
         text = describe_slot(record, heard, {n: received[record["node"]][n] for n in heard}, units)
-        sys.stdout.writelines(f"{run[:6]} {line}\n" for line in text.splitlines())
+        yield from text.splitlines()
+
+
+def _received(
+    group: Group, records: Sequence[RawRecord]
+) -> Mapping[str, Mapping[str, list[Fields]]]:
+    """By receiver and then sender: what came from the group's own nodes, and from outside."""
+    network, received = group.network, receipts(records)
+    for shipment in group.imported:
+        entry = {"class": network.classes[shipment.packet_class].name, **contents(shipment.packets)}
+        entry["under_way"] = not network.is_plain
+        received[network.names[shipment.receiver]][network.names[shipment.sender]].append(entry)
+    return received
+
+
+def _print(run: str, lines: Iterable[str]) -> None:
+    sys.stdout.write("".join(f"{run} {line}\n" for line in lines))
     sys.stdout.flush()

@@ -9,12 +9,16 @@ import socket
 import time
 from contextlib import suppress
 from itertools import count
+from math import inf
 from pathlib import Path
 
 import uvloop
 
+from headrace.core.errors import file_errors
 from headrace.mqtt.address import Broker
+from headrace.mqtt.broker_check import Needs, check_broker
 from headrace.mqtt.client import Client
+from headrace.mqtt.host import Narrator
 from headrace.mqtt.recovery_log import FolderStorage, NameTakenError
 from headrace.mqtt.worker import Worker
 
@@ -22,32 +26,46 @@ log = logging.getLogger(__name__)
 
 
 def stand_by(
-    broker: Broker, name: str | None, state: Path, *, narrate: bool, only_run: str | None = None
+    broker: Broker,
+    name: str | None,
+    state: Path,
+    *,
+    narrator: Narrator | None,
+    only_run: str | None = None,
+    health_file: Path | None = None,
 ) -> None:
-    """Hosts nodes until SIGTERM or SIGINT."""
+    """Hosts nodes until SIGTERM or SIGINT.
+
+    `health_file` is touched each second while we have our broker, and are not stuck in a slot.
+    """
     name, storage = (name, FolderStorage(state, name)) if name else _free_name(state)
+    if health_file:
+        with file_errors(health_file, "cannot keep the health file"):
+            health_file.touch()
+            os.utime(health_file, (0, 0))  # we have no broker yet
     log.info("Worker %s stands by", name)
     wake_politely()
-    narrator = None
-    if narrate:
-        from headrace.testbed import narration  # a launcher's many workers do without
-
-        narrator = narration.print_slot
     gc.collect()
     gc.freeze()  # the modules stay, so the collector need not look at them again
 
     async def serve() -> None:
         client = Client(broker)
         worker = Worker(name, client, storage, narrator, only_run)
-        serving = asyncio.create_task(
-            client.serve(lambda topic, payload: worker.receive(topic, payload, time.monotonic()))
-        )
+
+        async def check_and_serve() -> None:
+            if not only_run:  # a launcher has made the check for its workers
+                await check_broker(broker, Needs.of_workers([name]), patience=inf)
+            await client.serve(lambda topic, data: worker.receive(topic, data, time.monotonic()))
+
+        serving = asyncio.create_task(check_and_serve())
         for number in (signal.SIGTERM, signal.SIGINT):
             asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
         while not serving.done():
             if not only_run:  # a launcher's workers end with their runner, which may be suspended
                 worker.expire(time.monotonic())
             storage.sweep(worker.runs)
+            if health_file and client.connected.is_set():
+                _show_health(health_file)
             await asyncio.wait([serving], timeout=1)
         if not serving.cancelled():
             serving.result()
@@ -62,6 +80,12 @@ def wake_politely() -> None:
     """
     with suppress(AttributeError, OSError):
         os.sched_setscheduler(0, os.SCHED_BATCH, os.sched_param(0))
+
+
+def _show_health(file: Path) -> None:
+    """A file that cannot be touched grows old, and so tells of the fault."""
+    with suppress(OSError):
+        file.touch()
 
 
 def _free_name(state: Path) -> tuple[str, FolderStorage]:
