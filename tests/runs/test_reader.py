@@ -40,7 +40,7 @@ def test_a_run_that_has_ended_keeps_a_last_line_without_its_line_end(folder):
 @pytest.mark.parametrize(
     ("name", "old", "new", "cause"),
     [
-        ("run.json", '"format": 1', '"format": 3', "run.json: format 3"),
+        ("run.json", '"format": 1', '"format": 5', "run.json: format 5"),
         ("run.json", '"logs": true', '"logs": "yes"', r"run.json: .*\$\.logs"),
         ("summary.json", '"warmup"', '"warm"', "summary.json: .*warmup"),
         ("slots.csv", "slot,arrivals", "arrivals,slot", "slots.csv:1: "),

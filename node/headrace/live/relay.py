@@ -27,7 +27,7 @@ from headrace.mqtt.background import first_of
 from headrace.mqtt.client import CONNECT_SECONDS
 from headrace.runs import files
 from headrace.runs.folder import Folder
-from headrace.runs.parts import Part
+from headrace.runs.parts import FolderPart
 
 log = logging.getLogger(__name__)
 
@@ -175,7 +175,7 @@ def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:
     raise RunError(f"{path}: the file is not as the run wrote it")
 
 
-def _lines_from(parts: Sequence[Part], name: str, offset: int, end: int = 0) -> list[bytes]:
+def _lines_from(parts: Sequence[FolderPart], name: str, offset: int, end: int = 0) -> list[bytes]:
     """Some whole lines. They stop at `end`, if that lies ahead. Offsets count in all parts."""
     part = next(own for own in reversed(parts) if own.start.offsets.get(name, 0) <= offset)
     if not (path := part.path / name).exists():

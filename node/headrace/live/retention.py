@@ -17,7 +17,7 @@ from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.digest import ChainedDigest
 from headrace.runs.folder import Folder
 from headrace.runs.network_state import waiting_packets
-from headrace.runs.parts import CHECKPOINT, PACKETS, Part, PartStart
+from headrace.runs.parts import CHECKPOINT, PACKETS, FolderPart, PartStart
 from headrace.runs.sums import Sums
 from headrace.scenario import Scenario
 from headrace.scenario.spec import Keep
@@ -74,5 +74,5 @@ class Retention:
                 return
 
 
-def _age(part: Part) -> float:
+def _age(part: FolderPart) -> float:
     return (datetime.now(UTC) - part.start.time).total_seconds()

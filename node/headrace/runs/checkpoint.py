@@ -12,7 +12,7 @@ from headrace.core.values import Value, pack, unpack, untyped
 from headrace.core.window import Snapshot
 from headrace.runs import files
 from headrace.runs.folder import Folder
-from headrace.runs.parts import CHECKPOINT, Part
+from headrace.runs.parts import CHECKPOINT, FolderPart
 
 FORMAT = 1
 FILE = f"{files.RECOVERY}/checkpoint"
@@ -54,7 +54,7 @@ class Checkpoint:
         return checkpoint
 
     @classmethod
-    def at_start_of(cls, part: Part) -> Checkpoint:
+    def at_start_of(cls, part: FolderPart) -> Checkpoint:
         return cls._read(part.path / CHECKPOINT, "Put back a whole copy.") if part.slot else cls()
 
     @classmethod

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from headrace.core.errors import file_errors
 from headrace.runs import files
-from headrace.runs.parts import Part
+from headrace.runs.parts import FolderPart
 
 BLOCK_BYTES = 2**18
 FILES = (files.RESULTS, files.SLOTS, files.REFUSED, files.PRICES, files.COUNTERS)
@@ -41,7 +41,7 @@ class Digest:
 
 
 class ChainedDigest:
-    def __init__(self, parts: Callable[[], Sequence[Part]], first: Part) -> None:
+    def __init__(self, parts: Callable[[], Sequence[FolderPart]], first: FolderPart) -> None:
         """It reads from `first` on. `parts` gives those that the folder has when it is asked."""
         self._parts, self._slot = parts, first.slot
         self.chains = {name: first.start.chains.get(name, "") for name in FILES}

@@ -25,7 +25,7 @@ from headrace.core.errors import InputError, RunError, file_errors
 from headrace.policies.registry import plugin_hashes
 from headrace.runs import files
 from headrace.runs.files import RUNS, Manifest
-from headrace.runs.parts import START, Part, PartStart, locked, part_name, parts_of
+from headrace.runs.parts import START, FolderPart, PartStart, locked, part_name, parts_of
 from headrace.scenario import Scenario, dump_scenario
 
 _NEW_PART, _OLD_PART = f"{files.PARTS}/.new", f"{files.PARTS}/.old"
@@ -81,7 +81,7 @@ class Folder:
         return folder
 
     @cached_property
-    def parts(self) -> Sequence[Part]:
+    def parts(self) -> Sequence[FolderPart]:
         """Replaced and never changed, so that another thread may read it."""
         return parts_of(self.path, self.manifest)
 

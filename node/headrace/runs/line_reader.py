@@ -11,7 +11,7 @@ from pathlib import Path
 from headrace.core.errors import InputError, file_errors
 from headrace.runs import files
 from headrace.runs.folder import is_being_written
-from headrace.runs.parts import Part, parts_of
+from headrace.runs.parts import FolderPart, parts_of
 
 FOLLOW_SECONDS = 0.05
 BLOCK_BYTES = 32_768
@@ -21,10 +21,10 @@ class LineReader:
     """Gives each line with its number in `path`. Iterating again goes on from the last line."""
 
     def __init__(
-        self, folder: Path, manifest: files.Manifest, name: str, part: Part, follow: bool
+        self, folder: Path, manifest: files.Manifest, name: str, part: FolderPart, follow: bool
     ) -> None:
         self._folder, self._manifest, self._name, self._follow = folder, manifest, name, follow
-        self._next: Part | None = None
+        self._next: FolderPart | None = None
         self._enter(part)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
@@ -44,11 +44,11 @@ class LineReader:
             else:
                 return
 
-    def _enter(self, part: Part) -> None:
+    def _enter(self, part: FolderPart) -> None:
         self.part, self.path = part, part.path / self._name
         self._line, self._offset, self._next = 0, 0, None
 
-    def _later_parts(self) -> list[Part]:
+    def _later_parts(self) -> list[FolderPart]:
         if self.part.path == self._folder:
             return []
         return [own for own in parts_of(self._folder, self._manifest) if own.slot > self.part.slot]

@@ -10,18 +10,22 @@ from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.window import Snapshot
 from headrace.runs.files import Stranded
-from headrace.runs.parts import Queue, Waiting
+from headrace.runs.parts import QueueName, WaitingPackets
 
 
-def waiting_packets(network: Network, snapshots: Mapping[int, Snapshot]) -> Iterator[Waiting]:
+def waiting_packets(
+    network: Network, snapshots: Mapping[int, Snapshot]
+) -> Iterator[WaitingPackets]:
     names, classes = network.names, network.classes
     for node, snapshot in sorted(snapshots.items()):
         y = {network.class_of[stream, RESULT, node]: held for stream, held in snapshot.y.items()}
-        held: dict[Queue, Mapping[int, Sequence[Packet]]]
+        held: dict[QueueName, Mapping[int, Sequence[Packet]]]
         held = {"Q": snapshot.queues, "X": snapshot.x, "Y": y}
         for queue, by_class in held.items():
             for number, packets in by_class.items():
-                yield Waiting(names[node], queue, classes[number].name, *_tags_and_births(packets))
+                yield WaitingPackets(
+                    names[node], queue, classes[number].name, *_tags_and_births(packets)
+                )
         if transit := snapshot.transit:
             for pool, shipment in transit.begun.items():
                 yield _on_link(network, shipment, None, transit.owed[pool])
@@ -33,8 +37,8 @@ def stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> lis
     """Those that a cut network could not deliver, with the places of their packets."""
     numbers = {kind.name: number for number, kind in enumerate(network.classes)}
 
-    def order(own: Waiting) -> tuple[int, int, int]:
-        return network.index[own.node], get_args(Queue).index(own.queue), numbers[own.name]
+    def order(own: WaitingPackets) -> tuple[int, int, int]:
+        return network.index[own.node], get_args(QueueName).index(own.queue), numbers[own.name]
 
     places: dict[tuple[int, int], list[dict[str, str]]] = defaultdict(list)
     for own in sorted(waiting_packets(network, snapshots), key=order):
@@ -49,8 +53,8 @@ def stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> lis
     ]
 
 
-def _on_link(network: Network, shipment: Shipment, lands: int | None, owed: int) -> Waiting:
-    return Waiting(
+def _on_link(network: Network, shipment: Shipment, lands: int | None, owed: int) -> WaitingPackets:
+    return WaitingPackets(
         network.names[shipment.receiver],
         "link",
         network.classes[shipment.packet_class].name,

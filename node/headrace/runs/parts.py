@@ -30,7 +30,7 @@ START = "start.json"
 PACKETS = "packets.json"
 CHECKPOINT = "checkpoint"
 
-Queue = Literal["Q", "X", "Y", "link"]
+QueueName = Literal["Q", "X", "Y", "link"]
 Chain = Annotated[str, Meta(pattern="^([0-9a-f]{64})?$")]
 
 
@@ -51,11 +51,13 @@ class PartStart(Struct, frozen=True, kw_only=True):
     """Where the digest of each file stands."""
 
 
-class Waiting(Struct, frozen=True, omit_defaults=True, rename={"name": "class", "sender": "from"}):
+class WaitingPackets(
+    Struct, frozen=True, omit_defaults=True, rename={"name": "class", "sender": "from"}
+):
     """An item of `packets.json`: packets of one class that are in one place when a part begins."""
 
     node: str
-    queue: Queue
+    queue: QueueName
     name: str
     tags: list[int]
     born: list[int]
@@ -68,7 +70,7 @@ class Waiting(Struct, frozen=True, omit_defaults=True, rename={"name": "class", 
 
 
 @dataclass(frozen=True)
-class Part:
+class FolderPart:
     path: Path
     slot: int = 0
     """Its first."""
@@ -83,9 +85,9 @@ class Part:
             raise InputError(f"{path}: format {fields.get('format')!r} is not one of this Headrace")
         return files.shaped(fields, PartStart, path)
 
-    def packets(self) -> list[Waiting]:
+    def packets(self) -> list[WaitingPackets]:
         path = self.path / PACKETS
-        return files.shaped(files.read_json(path), list[Waiting], path)
+        return files.shaped(files.read_json(path), list[WaitingPackets], path)
 
     def size(self) -> int:
         with file_errors(self.path):
@@ -97,19 +99,19 @@ def part_name(slot: int) -> str:
     return f"{files.PARTS}/{slot:012}"
 
 
-def parts_of(folder: Path, manifest: files.Manifest) -> list[Part]:
+def parts_of(folder: Path, manifest: files.Manifest) -> list[FolderPart]:
     """Those that it has now, oldest first."""
     if not manifest.is_parted:
-        return [Part(folder)]
+        return [FolderPart(folder)]
     with file_errors(home := folder / files.PARTS):
         names = [path.name for path in home.iterdir() if path.name.isdecimal()]
     if not names:
         raise InputError(f"{home}: it has no part, so the run's slots are gone")
-    return [Part(home / name, int(name)) for name in sorted(names, key=int)]
+    return [FolderPart(home / name, int(name)) for name in sorted(names, key=int)]
 
 
 @contextmanager
-def locked(part: Part, mode: int) -> Iterator[None]:
+def locked(part: FolderPart, mode: int) -> Iterator[None]:
     descriptor = os.open(part.path, os.O_RDONLY)
     try:
         fcntl.flock(descriptor, mode)

@@ -29,7 +29,7 @@ from headrace.runs.folder import existing_folder
 from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.line_reader import LineReader
 from headrace.runs.log_format import DamagedLogError, LogRecord
-from headrace.runs.parts import Part, parts_of
+from headrace.runs.parts import FolderPart, parts_of
 from headrace.runs.summary import Summary
 from headrace.runs.tables import TABLES, NodeRow, Table, json_table, link_table, node_rows
 from headrace.scenario import Scenario, load_recorded
@@ -81,7 +81,7 @@ class Run:
         return self._parts()[0].slot
 
     @property
-    def first_part(self) -> Part:
+    def first_part(self) -> FolderPart:
         """With its start already read, since a run that goes on may remove it at any time."""
         part = self._parts()[0]
         try:
@@ -99,7 +99,7 @@ class Run:
     def stranded(self) -> Iterator[Stranded]:
         if self.manifest.ending != "stranded":
             return iter(())
-        return self._decoded(self._lines(files.STRANDED, Part(self.path)), Stranded)
+        return self._decoded(self._lines(files.STRANDED, FolderPart(self.path)), Stranded)
 
     def slots(self) -> Iterator[SlotRow]:
         """A row for each slot, those of the drain included."""
@@ -192,10 +192,10 @@ class Run:
         ended = self.manifest.slots
         return IdleSlots(self.scenario.model, self.scenario.slots if ended is None else ended)
 
-    def _parts(self) -> list[Part]:
+    def _parts(self) -> list[FolderPart]:
         return parts_of(self.path, self.manifest)
 
-    def _part_with(self, slot: int) -> Part:
+    def _part_with(self, slot: int) -> FolderPart:
         oldest, *later = self._parts()
         return next((part for part in reversed(later) if part.slot <= slot), oldest)
 
@@ -256,7 +256,7 @@ class Run:
         message = f"{place}: expected slot {slot} of node {node}, and found {found}"
         raise DamagedLogError(harmless(message), node)
 
-    def _lines(self, name: str, part: Part | None = None, follow: bool = False) -> LineReader:
+    def _lines(self, name: str, part: FolderPart | None = None, follow: bool = False) -> LineReader:
         return LineReader(self.path, self.manifest, name, part or self._parts()[0], follow)
 
     def _decoded(self, lines: LineReader, shape: type[Shape], skip: int = 0) -> Iterator[Shape]:

@@ -21,7 +21,7 @@ def tell_slot(run: str, group: Group, records: Sequence[RawRecord]) -> None:
 
 
 @dataclass
-class _Stretch:
+class _Untold:
     """What a group's nodes have done since their last line."""
 
     start: int
@@ -34,11 +34,11 @@ class BriefNarrator:
 
     def __init__(self, slots: int) -> None:
         self._slots = slots
-        self._stretches = WeakKeyDictionary[Group, _Stretch]()  # a run's entry goes with the run
+        self._stretches = WeakKeyDictionary[Group, _Untold]()  # a run's entry goes with the run
 
     def __call__(self, run: str, group: Group, records: Sequence[RawRecord]) -> None:
         if not (stretch := self._stretches.get(group)):
-            stretch = self._stretches[group] = _Stretch(group.slot - 1)
+            stretch = self._stretches[group] = _Untold(group.slot - 1)
         received = _received(group, records)
         for record in records:
             node = record["node"]

@@ -9,11 +9,11 @@ from collections.abc import Iterator
 
 from headrace.core.errors import InputError
 from headrace.runs.check.context import Context, OpenQuery
-from headrace.runs.parts import PACKETS, Part, Waiting
+from headrace.runs.parts import PACKETS, FolderPart, WaitingPackets
 from headrace.text import harmless
 
 
-def opening_packets(context: Context, part: Part) -> Iterator[Waiting]:
+def opening_packets(context: Context, part: FolderPart) -> Iterator[WaitingPackets]:
     """Opens their queries as it gives them."""
     for own in part.packets():
         if not _fits(context, own):
@@ -32,7 +32,7 @@ def opening_packets(context: Context, part: Part) -> Iterator[Waiting]:
             raise InputError(harmless(f"{part.path / PACKETS}: {cause}"))
 
 
-def _fits(context: Context, own: Waiting) -> bool:
+def _fits(context: Context, own: WaitingPackets) -> bool:
     kind = context.kinds.get(own.name)
     if not kind or own.node not in context.model.nodes or len(own.tags) != len(own.born):
         return False

@@ -17,7 +17,7 @@ from headrace.runs.check.wires import Consignment, Wires
 from headrace.runs.files import SlotRow
 from headrace.runs.log_format import LogRecord, class_name, packet_count
 from headrace.runs.log_text import packets
-from headrace.runs.parts import Part
+from headrace.runs.parts import FolderPart
 
 DUMMY = -1
 MOVING = "a working link"
@@ -117,7 +117,7 @@ class Replay:
         balanced = context.is_paper and policy.balancer == "shortest-sum"
         self.balance = ShortestSumRule(context) if balanced else None
 
-    def open_at(self, part: Part) -> None:
+    def open_at(self, part: FolderPart) -> None:
         """Before the first step, if the slots before that part are gone."""
         self._births.created.update(part.start.created)
         for own in opening_packets(self._context, part):
