@@ -47,6 +47,10 @@ class Mosquitto:
         eventually(self._listens)
         return self
 
+    @property
+    def output(self):
+        return self._log.read_text()
+
     def kill(self):
         if self.process:
             self.process.kill()
@@ -60,7 +64,7 @@ class Mosquitto:
 
     def _listens(self):
         """Asks about our own process: to connect might be to find a stranger on the port."""
-        assert self.process.poll() is None, self._log.read_text()
+        assert self.process.poll() is None, self.output
         sockets = psutil.Process(self.process.pid).net_connections("tcp")
         return any(found.status == psutil.CONN_LISTEN for found in sockets)
 

@@ -1,9 +1,10 @@
-"""A broker that wants a password and TLS: on loopback, and across network namespaces."""
+"""Passwords, TLS and client certificates: on loopback, and across network namespaces."""
 
 import os
 import secrets
 import shlex
 import shutil
+import ssl
 import subprocess
 from contextlib import ExitStack
 from pathlib import Path
@@ -13,6 +14,7 @@ import psutil
 import pytest
 
 import headrace
+from headrace.mqtt.client import reach
 from tests.brokers import LOOPBACK, Mosquitto
 from tests.support import HEADRACE
 from tests.testbed.rig import PATIENCE
@@ -23,8 +25,8 @@ SUBNET = "10.77.0"
 HUB = f"{SUBNET}.1"
 
 
-def call(*command):
-    subprocess.run(list(map(str, command)), check=True, capture_output=True)
+def call(*command, **options):
+    subprocess.run(list(map(str, command)), check=True, capture_output=True, **options)
 
 
 @pytest.fixture(scope="module")
@@ -199,3 +201,102 @@ def test_a_password_in_the_address_is_refused_and_not_repeated(rig, secured):
     assert worker.process.wait(PATIENCE) == 2
     assert "HEADRACE_PASSWORD" in worker.output
     assert_password_is_nowhere(rig)
+
+
+@pytest.fixture(scope="module")
+def recipe(need, tmp_path_factory):
+    """A folder of certificates made as `man mosquitto-tls` says, but with keys that are quick."""
+    openssl = need(shutil.which("openssl"), "OpenSSL")
+    folder = tmp_path_factory.mktemp("recipe")
+
+    def make(words):
+        call(openssl, *words.split(), cwd=folder)
+
+    for name in ("ca", "other", "server", "client", "stranger"):
+        make(f"ecparam -genkey -name prime256v1 -noout -out {name}.key")
+    for ca in ("ca", "other"):
+        make(f"req -new -x509 -days 2 -extensions v3_ca -key {ca}.key -out {ca}.crt -subj /CN={ca}")
+    for name, ca in [("server", "ca"), ("client", "ca"), ("stranger", "other")]:
+        make(f"req -out {name}.csr -key {name}.key -new -subj /CN=localhost")
+        signer = f"-CA {ca}.crt -CAkey {ca}.key -CAcreateserial"
+        make(f"x509 -req -in {name}.csr {signer} -out {name}.crt -days 2")
+    make("pkey -in client.key -des3 -passout pass:secret -out encrypted.key")
+    both = [(folder / name).read_text() for name in ("client.crt", "client.key")]
+    (folder / "both.pem").write_text("".join(both))
+    return folder
+
+
+@pytest.fixture(scope="module")
+def demanding(mosquitto, recipe):
+    """It has the recipe's certificate for localhost, and wants one of each client."""
+    settings = [f"cafile {recipe}/ca.crt", "require_certificate true"]
+    settings += [f"certfile {recipe}/server.crt", f"keyfile {recipe}/server.key"]
+    with Mosquitto(mosquitto, recipe, settings, scheme="mqtts") as broker:
+        yield broker
+
+
+@pytest.fixture
+def certified(demanding, recipe, monkeypatch):
+    """Gives the address of `demanding`, with the files that it wants unless others are named.
+
+    Python's default context is as strict here as it is from 3.13.
+    """
+    lenient = ssl.create_default_context
+
+    def strict(**options):
+        context = lenient(**options)
+        context.verify_flags |= ssl.VERIFY_X509_STRICT | ssl.VERIFY_X509_PARTIAL_CHAIN
+        return context
+
+    def address(host="localhost", **changes):
+        names = {"ca_file": "ca.crt", "cert_file": "client.crt", "key_file": "client.key"} | changes
+        files = {option: name and recipe / name for option, name in names.items()}
+        return headrace.Broker.at(f"mqtts://{host}:{demanding.port}", **files)
+
+    monkeypatch.setattr(ssl, "create_default_context", strict)
+    return address
+
+
+def test_certificates_of_mosquittos_recipe_serve_a_runner_and_its_workers(rig, certified):
+    scenario = headrace.load_scenario("triangle", {"slots": 20})
+    options = {"broker": certified(), "workers": 1, "timeout": PATIENCE}
+    rig.assert_equals_sim(headrace.run(scenario, out=rig.folder / "run", **options))
+
+
+def test_a_worker_takes_its_client_certificate_from_its_options(rig, certified):
+    broker = certified()
+    rig.worker("east", broker.url, *broker.options()).says("Connected")
+
+
+async def test_a_client_certificate_may_share_a_file_with_its_key(certified):
+    await reach(certified(cert_file="both.pem", key_file=None))
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"ca_file": "other.crt"}, "bad certificate.*--ca-file"),
+        ({"host": LOOPBACK}, "bad certificate: IP address mismatch.*subjectAltName"),
+        ({"cert_file": None, "key_file": None}, "wants a client certificate.*--cert-file"),
+        ({"cert_file": "stranger.crt", "key_file": "stranger.key"}, "refused our cert.*stranger"),
+    ],
+)
+def test_a_certificate_that_either_end_refuses_is_named(tmp_path, certified, changes, message):
+    with pytest.raises(headrace.RunError, match=message):
+        headrace.run("triangle", broker=certified(**changes), out=tmp_path / "run")
+    assert not (tmp_path / "run").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"key_file": "stranger.key"}, "stranger.key: it is not the key of .*client.crt"),
+        ({"key_file": "encrypted.key"}, "encrypted.key: the key is encrypted.*openssl pkey"),
+        ({"key_file": "lost.key"}, "lost.key: cannot read"),
+        ({"key_file": None}, "client.crt: cannot use.*give --key-file"),
+        ({"cert_file": None}, "a key needs its certificate"),
+    ],
+)
+def test_a_key_that_cannot_serve_is_named_before_any_connection(certified, changes, message):
+    with pytest.raises(headrace.InputError, match=message):
+        certified(**changes)

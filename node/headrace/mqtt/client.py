@@ -81,6 +81,8 @@ async def _closing(paho: Paho) -> AsyncIterator[None]:
     finally:
         paho._sock_close()
         paho.on_socket_close = paho.on_socket_unregister_write = None
+        # The thread that connects cannot be cancelled, and may open its socket later.
+        paho.on_socket_open = lambda *_: paho._sock_close()
 
 
 def _write_at_once(paho: Paho) -> None:

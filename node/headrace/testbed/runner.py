@@ -10,8 +10,9 @@ from typing import TypeVar
 from headrace.core.errors import OutageError, PeerError, RunError
 from headrace.core.network import Network
 from headrace.engine.conductor import Conductor
+from headrace.mqtt import open_files
 from headrace.mqtt.address import Broker
-from headrace.mqtt.background import Background
+from headrace.mqtt.background import LOOP_FILES, Background
 from headrace.mqtt.broker_check import Needs, check_broker, check_long_messages
 from headrace.mqtt.client import CONNECT_SECONDS, Client, Handler
 from headrace.mqtt.clock import Clock, StalledError, StuckError, Timing
@@ -29,11 +30,10 @@ CALL_EVERY = 0.1
 QUIET_CALLS = 6
 """The roll is closed after this many calls in a row that no new worker answered."""
 FIRST_ANSWER_SECONDS = 4.0
-
-log = logging.getLogger(__name__)
-
 POLL_SECONDS = 0.01
 SUPERVISE_SECONDS = 0.1
+
+log = logging.getLogger(__name__)
 
 T = TypeVar("T")
 
@@ -84,6 +84,7 @@ class MqttEngine:
         self, broker: Broker | None, *, testbed: bool, workers: int | None, timing: Timing
     ) -> None:
         """Makes sure of a given broker, and of a testbed's workers, before a run has a folder."""
+        open_files.require_more(LOOP_FILES, "cannot start a run")
         self._run = secrets.token_hex(8)
         self._broker, self._timing = broker, timing
         self._mosquitto = None if broker else find_mosquitto()

@@ -15,7 +15,9 @@ from pathlib import Path
 import uvloop
 
 from headrace.core.errors import file_errors
+from headrace.mqtt import open_files
 from headrace.mqtt.address import Broker
+from headrace.mqtt.background import LOOP_FILES
 from headrace.mqtt.broker_check import Needs, check_broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.host import Narrator
@@ -38,6 +40,7 @@ def stand_by(
 
     `health_file` is touched each second while we have our broker, and are not stuck in a slot.
     """
+    open_files.require_more(LOOP_FILES, "cannot start a worker")
     name, storage = (name, FolderStorage(state, name)) if name else _free_name(state)
     if health_file:
         with file_errors(health_file, "cannot keep the health file"):
