@@ -260,6 +260,19 @@ def test_the_curves_of_a_long_run_are_spread_out_from_its_start(grid, read):
     assert 0.4 < share_of_axis <= 1
 
 
+def test_the_curves_fill_the_axis_when_only_the_last_slots_are_kept(tmp_path, read):
+    bounded = {"slots": 3000, "live": {"pace": 0, "keep": "1MB"}}
+    run = headrace.run(headrace.load_scenario("triangle", bounded), engine="sim", out=tmp_path)
+    page = read(write_report(run.path))
+    start, end = page.evaluate("""() => {
+        const {scene, state} = pageData(), curves = new Curves(scene);
+        curves.show(state);
+        return curves.charts.backlog.range;
+    }""")
+    assert 1000 < run.first_slot - 20 < start <= run.first_slot < 3000 < end
+    expect(page.get_by_text("In the logs that are left, it spent")).to_be_visible()
+
+
 def test_a_chart_shows_a_lone_value_and_looks_the_same_however_it_grew(grid, read):
     page = read(grid.path / "report.html")
     picture = """async steps => {

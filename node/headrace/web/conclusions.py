@@ -168,7 +168,10 @@ def delay_spent(summary: Summary, split: Split | None, on_links: LinkTime | None
     where, largest, _ = max(parts, key=lambda part: part[1])
     if mean:
         share = percent(largest / sum(part[1] for part in parts))
-        text += f", {share} of {'it' if units.slot else 'them'} {where}"
+        if summary.get("removed", {}).get("slots"):
+            text += f". In the logs that are left, it spent {share} of its time {where}"
+        else:
+            text += f", {share} of {'it' if units.slot else 'them'} {where}"
     if not on_links:
         moving, queued = figure(round(split.moving, 2)), figure(round(split.queued, 2))
         text += f". Transit is {moving} on links and {queued} in queues"

@@ -31,9 +31,12 @@ class Curves {
   show({ curves, warmup, drain }) {
     const { bounds, floor } = this.scene,
       x = curves.slots;
-    // A long run that has only begun would be a sliver on an axis that reached to its end.
-    const last = x.at(-1) ?? 0,
-      end = Math.max(1, last, Math.min(drain ?? 0, 1.25 * (last + 1)));
+    // The axis keeps close to the curves, which would be a sliver if a long run has only begun, or
+    // has only its last slots left.
+    const [first = 0, second = first + 1] = x,
+      last = x.at(-1) ?? 0;
+    const start = Math.max(0, first - (second - first)),
+      end = Math.max(start + 1, last, Math.min(drain ?? 0, start + 1.25 * (last + 1 - start)));
     const bands = [
       [0, warmup, "warm-up"],
       [drain ?? Infinity, Infinity, "drain"],
@@ -56,7 +59,7 @@ class Curves {
     };
     this.charts.shares.element.hidden = !this.scene.nodes.some((node) => node.site);
     for (const [name, chart] of Object.entries(this.charts)) {
-      chart.show({ x, range: [0, end], lines: lines[name], marks: this.marks, bands });
+      chart.show({ x, range: [start, end], lines: lines[name], marks: this.marks, bands });
     }
   }
 
