@@ -1,8 +1,8 @@
 """A live run with `keep`, stopped after some slots and after ten times as many.
 
-It is the dew-point example on a real broker, at a slot every 0.5 ms. Its sensors report once in 20
-slots, as they do at its own pace, and every result is published. A run without `keep` shows that
-these slots would fill a disk.
+It is the dew-point example on a real broker, 200 times as fast: a slot takes 0.5 ms, the sensors
+report once in 20 slots, and keys are remembered for 0.3 s in place of 60. Every result is
+published. Even the shorter run fills its `keep`. A run without it shows what these slots take.
 """
 
 import json
@@ -25,7 +25,7 @@ from headrace import InputError, Run, check
 from headrace.mqtt.address import Broker
 from headrace.runs.listing import described
 
-SLOTS, ROUNDS = 15_000, 3
+SLOTS, ROUNDS = 20_000, 3
 SLOTS_PER_READING = 20
 KEEP = "1MB"
 FLAT = ("≤", 1.2)
@@ -55,7 +55,8 @@ def _cost(broker: Broker, slots: int, keep: str) -> Cost:
     with tempfile.TemporaryDirectory() as scratch:
         out = Path(scratch, "run")
         command = [*HEADRACE, "run", "dew-point", "--engine", "sim", "--json", "--out", out]
-        command += ["--broker", broker.url, "--set", f"live={{pace: 0.5ms, keep: {keep}}}"]
+        live = f"live={{pace: 0.5ms, expire: 0.3s, keep: {keep}}}"
+        command += ["--broker", broker.url, "--set", live]
         with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
             try:
                 run = Underway(process, out)
