@@ -113,8 +113,8 @@ def goes_on(runner, folder):
 
 
 def grid_run(project):
-    (folder,) = (project.folder / "runs").glob("paper-grid-*")
-    return headrace.Run(folder)
+    """That of `up`. Names sort by time, and the script's runs come later."""
+    return headrace.Run(min((project.folder / "runs").glob("paper-grid-*")))
 
 
 def fetched(project, path):
