@@ -54,14 +54,20 @@ def test_a_live_run_outlasts_a_worker_and_its_runner_and_keeps_each_reading_once
     published += plant.read(1)
     runner.says("The run goes on")
 
-    runner.process.kill()
-    runner.process.wait()
-    plant.publish_pairs(range(11, 20))
+    for service in runner, rig.services["two"]:
+        service.process.kill()
+        service.process.wait()
+    plant.publish_pairs(range(11, 19))
     again = rig.start("again", command)
     again.says(f"Taking up the interrupted run in runs/{plant.out.name}")
+    again.says(WAITING)
+    for source, value in ("a", 19), ("b", 190):  # it listens, though it lacks a worker
+        plant.publish(source, {"t": 19, "v": value}, flags=("-q", "0"))
+    rig.worker("two", broker.url, "--quiet")
     eventually(lambda: len(plant.totals()) == 20)
     assert [run.state for run in listing(plant.out.parent)] == ["running"]
-    assert "finished" in headrace("runs", "stop", plant.out.name, cwd=rig.folder).stdout
+    stopped = headrace("runs", "stop", plant.out.name, "--json", cwd=rig.folder).stdout
+    assert [run["state"] for run in json.loads(stopped)["runs"]] == ["finished"]
     assert again.process.wait(60) == 0
 
     assert plant.totals() == [(key, 11 * key) for key in range(20)]
@@ -116,11 +122,11 @@ def test_of_a_window_that_is_run_again_an_observer_gets_only_the_new_slots(tmp_p
         out=tmp_path / "run",
         observers=[first.append],
     )
-    persistence = auto_resume.Persistence(True, observers=[seen.append])
+    once = auto_resume.OncePerSlot([seen.append])
     whole = first[0]
-    persistence(api.Progress(whole.rows[:7], [], {}, whole.outcomes, False))
+    once(api.Progress(whole.rows[:7], [], {}, whole.outcomes, False))
     for progress in first:
-        persistence(progress)
+        once(progress)
     assert [row for own in seen for row in own.rows] == list(run.slots())
     later = [result for result in run.results() if result["delivered"] >= 7]
     assert [result for own in seen for result in own.results] == later != list(run.results())
@@ -154,7 +160,7 @@ def test_the_pauses_grow_to_a_limit_and_only_an_outage_is_waited_out(monkeypatch
     with monkeypatch.context() as patch, pytest.raises(api.RunError, match="disk"):
         patch.setattr(auto_resume.time, "monotonic", lambda: now[0])
         patch.setattr(auto_resume.time, "sleep", lambda _: now.append(now.pop() + 0.25))
-        auto_resume.Persistence(True).outlast(attempt)
+        auto_resume.Retries(True).outlast(attempt)
     assert [after - before for before, after in pairwise(attempts)] == [1, 2, 4, 8, 16, 30, 30, 30]
     assert caplog.text.count(WAITING) == 1
 

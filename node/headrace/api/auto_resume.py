@@ -34,21 +34,17 @@ FILE = f"{files.RECOVERY}/auto-resume.json"
 T = TypeVar("T")
 
 
-class Persistence:
-    """Repeats what an outage has ended. As an observer, it passes each slot on once."""
+class Retries:
+    """Repeats what an outage has ended, if it is on."""
 
     def __init__(
         self,
         is_on: bool,
         stop: StopRequest | None = None,
-        observers: Sequence[Observer] = (),
         on_outage: Callable[[str], None] = lambda cause: None,
     ) -> None:
-        self._is_on, self._stop = is_on, stop
-        self._observers, self._on_outage = observers, on_outage
+        self._is_on, self._stop, self._on_outage = is_on, stop, on_outage
         self._pause, self._cause = FIRST_PAUSE, ""
-        self._unseen = 0
-        """The first slot that the observers have not had."""
 
     def outlast(self, attempt: Callable[[], T]) -> T:
         while True:
@@ -60,18 +56,11 @@ class Persistence:
                 self._tell(str(outage))
             self._wait()
 
-    def __call__(self, progress: Progress) -> None:
-        if progress.rows:
-            if progress.rows[-1].slot < self._unseen:
-                return
-            if progress.rows[0].slot < self._unseen:
-                progress = _from_slot(self._unseen, progress)
-            if self._cause:
-                log.warning("The run goes on, at slot %s.", f"{progress.rows[0].slot:,}")
-                self._pause, self._cause = FIRST_PAUSE, ""
-            self._unseen = progress.rows[-1].slot + 1
-        for observe in self._observers:
-            observe(progress)
+    def note_progress(self, progress: Progress) -> None:
+        """A new slot shows that the outage is over."""
+        if progress.rows and self._cause:
+            log.warning("The run goes on, at slot %s.", f"{progress.rows[0].slot:,}")
+            self._pause, self._cause = FIRST_PAUSE, ""
 
     def _tell(self, cause: str) -> None:
         if cause != self._cause:
@@ -86,6 +75,25 @@ class Persistence:
             if self._stop:
                 self._stop.heed()
             time.sleep(LOOK_SECONDS)
+
+
+class OncePerSlot:
+    """Keeps from observers the slots that an attempt runs again."""
+
+    def __init__(self, observers: Sequence[Observer]) -> None:
+        self._observers = observers
+        self._unseen = 0
+        """The first slot that the observers have not had."""
+
+    def __call__(self, progress: Progress) -> None:
+        if progress.rows:
+            if progress.rows[-1].slot < self._unseen:
+                return
+            if progress.rows[0].slot < self._unseen:
+                progress = _from_slot(self._unseen, progress)
+            self._unseen = progress.rows[-1].slot + 1
+        for observe in self._observers:
+            observe(progress)
 
 
 def _from_slot(start: int, progress: Progress) -> Progress:

@@ -12,7 +12,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from headrace.api.auto_resume import Persistence, claim, run_to_take_up
+from headrace.api.auto_resume import OncePerSlot, Retries, claim, run_to_take_up
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
 from headrace.core.errors import InputError, RunError
@@ -70,10 +70,11 @@ class _Venue:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers {self.workers}: a run needs at least one")
 
-    def first_engine(self, scenario: Scenario, stop: StopRequest | None = None) -> Engine:
-        persistence = Persistence(self.auto_resume, stop)
-        persistence.outlast(lambda: check_live(scenario, self.broker))
-        return persistence.outlast(self.new_engine)
+    def first_engine(self, scenario: Scenario) -> Engine:
+        """Comes before the folder is touched, so that a run which cannot start changes nothing."""
+        retries = Retries(self.auto_resume)
+        retries.outlast(lambda: check_live(scenario, self.broker))
+        return retries.outlast(self.new_engine)
 
     def new_engine(self) -> Engine:
         """It serves one attempt, as its run id fences off the workers of those before."""
@@ -183,8 +184,10 @@ def _resume(found: Run, venue: _Venue, observers: Iterable[Observer]) -> Run:
     with closing(Folder(found.path, found.manifest)) as held:
         stop = StopRequest(held.path)
         require_unedited(found, scenario, Checkpoint.load(held))
-        with stop.interrupting():
-            driver = venue.first_engine(scenario, stop)
+        if venue.auto_resume:  # it must not wait for workers before it takes readings again
+            with stop.interrupting():
+                Retries(True, stop).outlast(lambda: check_live(scenario, venue.broker))
+        driver = None if venue.auto_resume else venue.first_engine(scenario)
         held.declare(replace(Run(found.path).manifest, engine=venue.engine))
         held.remove(files.PROCESSES)
         return _conduct(scenario, held, venue, driver, stop, observers)
@@ -194,7 +197,7 @@ def _conduct(
     scenario: Scenario,
     folder: Folder,
     venue: _Venue,
-    engine: Engine,
+    engine: Engine | None,
     stop: StopRequest,
     observers: Iterable[Observer],
 ) -> Run:
@@ -216,22 +219,22 @@ class _Attempts:
         scenario: Scenario,
         folder: Folder,
         venue: _Venue,
-        engine: Engine,
+        engine: Engine | None,
         stop: StopRequest,
         observers: Sequence[Observer],
     ) -> None:
         self._scenario, self._folder, self._venue, self._stop = scenario, folder, venue, stop
-        self._unused: Engine | None = engine
+        self._unused = engine
         self._feed: LiveFeed | None = None
         self._monitors = [observer for observer in observers if isinstance(observer, Monitor)]
-        shielded = list(map(stop.shield, observers))
-        self._persistence = Persistence(venue.auto_resume, stop, shielded, self._show_outage)
+        self._retries = Retries(venue.auto_resume, stop, self._show_outage)
+        self._observer = OncePerSlot([self._retries.note_progress, *map(stop.shield, observers)])
         for monitor in self._monitors:
             monitor.begin(folder.path)
             monitor.readings = lambda: self._feed.readings() if self._feed else []
 
     def until_done(self) -> Run:
-        return self._persistence.outlast(self._attempt)
+        return self._retries.outlast(self._attempt)
 
     def close(self) -> None:
         if self._feed:
@@ -254,13 +257,13 @@ class _Attempts:
         if self._feed and self._feed.has_failed():
             self._feed = None
         has_ended = self._folder.manifest.ending  # it was interrupted after its last slot
-        engine = self._engine()
         with self._stop.gently():
             feed = self._feed = self._feed or LiveFeed(
                 self._scenario, self._folder, broker, self._venue.timeout, self._stop.wanted
             )
             if has_ended:
                 feed.finish()
+            engine = self._engine()
             return self._drive(drive_and_finish, feed)
 
     def _engine(self) -> Engine:
@@ -274,7 +277,7 @@ class _Attempts:
             feed = _HeedingFeed(feed, self._stop)
             books = Bookkeeper(scenario, folder, feed, self._feed) if scenario.is_live else None
             sink = books or FolderSink(scenario, folder)
-            engine(Conductor(scenario, sink, books or feed, [self._persistence]), folder)
+            engine(Conductor(scenario, sink, books or feed, [self._observer]), folder)
         run = Run(folder.path)
         folder.replace_json(files.SUMMARY, books.summary(run) if books else summarize(run))
         folder.remove(files.RECOVERY)

@@ -22,6 +22,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     purpose = "stop a run as Ctrl-C would, and wait until it has ended"
     stop = actions.add_parser("stop", help=purpose, description=purpose)
     stop.add_argument("run", type=run_folder, metavar="RUN", help="a run's name, or its folder")
+    stop.add_argument(
+        "--json", action="store_true", default=argparse.SUPPRESS, help="print its entry as JSON"
+    )
 
 
 def execute(args: argparse.Namespace) -> int:
