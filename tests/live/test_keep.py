@@ -3,11 +3,13 @@
 import json
 import shutil
 from contextlib import contextmanager, suppress
+from itertools import islice
 from math import inf
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from unittest.mock import patch
 
+import msgspec
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -15,8 +17,9 @@ from hypothesis import strategies as st
 import headrace
 from headrace import InputError, Run
 from headrace.runs.folder import Folder
+from headrace.runs.line_reader import LineReader
 from headrace.runs.listing import described
-from headrace.runs.parts import none_removed
+from headrace.runs.parts import FolderPart, none_removed
 from headrace.runs.statistics import summarize
 from headrace.runs.tables import TABLES
 from headrace.scenario import dump_scenario, load_recorded
@@ -206,8 +209,9 @@ def alter_a_result(part):
 
 
 def miscount(part):
-    start = json.loads((part / "start.json").read_text())
-    (part / "start.json").write_text(json.dumps(start | {"delivered": start["delivered"] + 1}))
+    start = FolderPart(part).start
+    wrong = msgspec.structs.replace(start, delivered=start.delivered + 1)
+    (part / "start.json").write_bytes(msgspec.json.encode(wrong.sealed()))
 
 
 def lose_the_next_part(part):
@@ -229,6 +233,32 @@ def test_a_damaged_start_is_named(rest, name, content):
     except InputError as error:
         said = str(error)
     assert name in said
+
+
+@pytest.mark.parametrize("edit", [{"offsets": {}}, {"created": {}}, {"dummies": 10**6}])
+def test_an_edited_start_is_refused_though_it_has_the_right_shape(rest, edit):
+    file = rest.first_part.path / "start.json"
+    file.write_text(json.dumps(json.loads(file.read_text()) | edit))
+    with pytest.raises(InputError, match=r"start\.json: the file is not as the run wrote it"):
+        rest.digest()
+
+
+def test_a_follower_goes_on_when_a_part_that_it_has_read_is_removed(rest):
+    oldest = rest.first_part
+    slots = rest.records(follow=True)
+    read = list(islice(slots, 75 - oldest.slot))
+    rows = rest.path / "parts" / f"{75:012}" / "slots.csv"
+    assert rows.exists() and read[-1][0]["slot"] == 74
+    with pytest.MonkeyPatch.context() as patch:
+        enter = LineReader._enter
+
+        def enter_and_remove(reader, part):
+            """As when a run goes on after an outage that was longer than its `keep`."""
+            enter(reader, part)
+            shutil.rmtree(oldest.path, ignore_errors=True)
+
+        patch.setattr(LineReader, "_enter", enter_and_remove)
+        assert list(slots) == list(rest.records(start=75)) != []
 
 
 def test_each_command_says_what_was_removed(rest):

@@ -91,7 +91,8 @@ class Folder:
 
     def begin_part(self, slot: int, start: PartStart, contents: Mapping[str, bytes]) -> None:
         self.remove(_NEW_PART)
-        for name, content in {**contents, START: msgspec.json.encode(start) + b"\n"}.items():
+        contents = {**contents, START: msgspec.json.encode(start.sealed()) + b"\n"}
+        for name, content in contents.items():
             self.replace(f"{_NEW_PART}/{name}", content)
         with self._writing(part_name(slot)) as path:
             (self.path / _NEW_PART).rename(path)

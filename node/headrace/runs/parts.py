@@ -11,6 +11,7 @@ from __future__ import annotations
 
 import fcntl
 import os
+import zlib
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -19,7 +20,8 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field
+from msgspec import Meta, Struct, field, json
+from msgspec.structs import replace
 
 from headrace.core.errors import InputError, file_errors
 from headrace.runs import files
@@ -49,6 +51,12 @@ class PartStart(Struct, frozen=True, kw_only=True):
     """The bytes of results and refusals, by file name."""
     chains: Mapping[str, Chain] = {}
     """Where the digest of each file stands."""
+    checksum: Count = 0
+
+    def sealed(self) -> PartStart:
+        """With the checksum of its other fields, since a resumed run builds on them."""
+        others = json.encode(replace(self, checksum=0), order="sorted")
+        return replace(self, checksum=zlib.crc32(others))
 
 
 class WaitingPackets(
@@ -73,7 +81,7 @@ class WaitingPackets(
 class FolderPart:
     path: Path
     slot: int = 0
-    """Its first."""
+    """The first slot that it holds."""
 
     @cached_property
     def start(self) -> PartStart:
@@ -83,7 +91,10 @@ class FolderPart:
         fields = files.read_json(path)
         if isinstance(fields, dict) and fields.get("format") != FORMAT:
             raise InputError(f"{path}: format {fields.get('format')!r} is not one of this Headrace")
-        return files.shaped(fields, PartStart, path)
+        start = files.shaped(fields, PartStart, path)
+        if start != start.sealed():
+            raise InputError(f"{path}: the file is not as the run wrote it. Put back a whole copy.")
+        return start
 
     def packets(self) -> list[WaitingPackets]:
         path = self.path / PACKETS

@@ -146,13 +146,17 @@ class Run:
         start = max(start, self.first_slot)
         logs = {node: self._whole_log(node, start) for node in nodes or self.scenario.model.nodes}
         # A slot's row is written after its records, so a slot that has one is whole.
-        part = self._part_with(start)
-        rows = (number for number, _ in self._lines(files.SLOTS, part, follow) if number > 1)
-        end = None if stop is None else max(0, stop - part.slot)
-        return (
-            [self._record(log, node, slot) for node, log in logs.items()]
-            for slot, _ in enumerate(islice(rows, start - part.slot, end), start)
-        )
+        table = self._lines(files.SLOTS, first := self._part_with(start), follow)
+        rows = (number for number, _ in table if number > 1)
+        end = None if stop is None else max(0, stop - first.slot)
+
+        def records_of(slot: int) -> list[LogRecord]:
+            if follow and start < slot == table.part.slot:  # the part before may be gone by now
+                logs.update({node: self._whole_log(node, slot) for node in logs})
+            return [self._record(log, node, slot) for node, log in logs.items()]
+
+        slots = enumerate(islice(rows, start - first.slot, end), start)
+        return (records_of(slot) for slot, _ in slots)
 
     def table(self, name: str) -> Table:
         """The `columns` and `rows` of one of `TABLES`."""
