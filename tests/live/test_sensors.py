@@ -101,6 +101,7 @@ def test_after_a_kill_a_retained_value_counts_only_if_the_broker_has_changed_it(
     plant.publish("a", 1)
     runner.stop()
     assert [result["value"] for result in plant.results()] == [11 if is_retained else 21]
+    assert "retained" not in plant.counts()  # a value that is heard again is no lost reading
 
 
 DECODER = """

@@ -107,7 +107,11 @@ class Intake:
         if not retained and envelope.topic in self._held_topics:
             self._to_ask.add(envelope.topic)
         is_known = bool(retained) and self.gate.retained.get(envelope.topic) == checksum
-        readings = [(*reader, self._read(reader, envelope, is_known)) for reader in readers]
+        readings = [
+            (*reader, self._read(reader, envelope))
+            for reader in readers
+            if not (is_known and self._sources[reader].hold)
+        ]
         self.commit(Heard(now := self._now(), readings, receipt, retained))
         for stream in dict(readers):
             self._notices[stream].tell(now)
@@ -173,9 +177,9 @@ class Intake:
             self._epoch = time.monotonic() - self.gate.now
         return max(self.gate.now, time.monotonic() - self._epoch)
 
-    def _read(self, reader: tuple[str, str], envelope: Envelope, is_known: bool) -> Reading | Fate:
+    def _read(self, reader: tuple[str, str], envelope: Envelope) -> Reading | Fate:
         (stream, name), source = reader, self._sources[reader]
-        if is_known or (envelope.retained and not source.hold):
+        if envelope.retained and not source.hold:
             return "retained"  # of unknown age, and sent again at each subscription
         try:
             decode = partial(_decoded, source.decoder) if source.decoder else None
