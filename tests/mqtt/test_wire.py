@@ -191,7 +191,10 @@ def test_a_worker_calls_a_run_by_its_name_and_makes_that_harmless(caplog):
     for letter in [named, *CONVERSATION[1:], (m.CLOCK, m.Stop())]:
         worker.receive(TOPIC, payload(*letter), now=0)
     assert told == [r"grid\x1b[2J"]
-    assert caplog.messages == [f"Run {told[0]}: hosting 8 of its nodes", f"Run {told[0]}: ended"]
+    assert caplog.messages == [
+        f"Run {told[0]}: hosting 8 of its nodes",
+        f"Run {told[0]}: its nodes have left",
+    ]
 
 
 def test_a_worker_forgets_a_run_whose_clock_has_gone_quiet():

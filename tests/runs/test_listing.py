@@ -35,7 +35,7 @@ def listed(command):
     return {run["name"]: run for run in json.loads(command("runs", "--json"))["runs"]}
 
 
-def test_runs_are_listed_with_their_state_and_last_slot_and_junk_is_passed_over(command):
+def test_runs_are_listed_with_their_state_and_last_slot_and_junk_is_passed_over(command, caplog):
     def look_and_interrupt(progress):
         during.update(listed(command))
         raise KeyboardInterrupt
@@ -53,6 +53,7 @@ def test_runs_are_listed_with_their_state_and_last_slot_and_junk_is_passed_over(
     os.mkfifo("runs/pipe/run.json")
 
     found = listed(command)
+    assert all(f"runs/{name}/run.json" in caplog.text for name in ("torn", "list", "newer"))
     assert during["cut\x1b"]["state"] == "running"
     assert {name: (run["scenario"], run["state"], run["slot"]) for name, run in found.items()} == {
         "done": ("triangle", "finished", list(done.slots())[-1].slot),

@@ -264,12 +264,12 @@ class Clock:
             more = f" and {len(silent) - 5} more" if len(silent) > 5 else ""
             names = ", ".join(map(self._describe, silent[:5]))
             return StalledError(
-                f"{names}{more}: no answer for {timeout:g} s, at slot {self._committed}"
+                f"{names}{more}: no answer for {timeout:g} s, at slot {self._committed:,}"
             )
         last = min(self._placement, key=lambda worker: self._reached.get(worker, -1))
         slot = self._reached.get(last, self._committed)
         return StuckError(
-            f"{self._describe(last)}: it answers, but is stuck in slot {slot} for {timeout:g} s"
+            f"{self._describe(last)}: it answers, but is stuck in slot {slot:,} for {timeout:g} s"
         )
 
     def _describe(self, worker: str) -> str:

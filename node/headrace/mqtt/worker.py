@@ -186,7 +186,7 @@ class Worker:
             for topic in hosted.subscriptions:
                 del self._peers[topic]
             self._transport.unsubscribe(hosted.subscriptions)
-            log.info("Run %s: ended", hosted.name)
+            log.info("Run %s: its nodes have left", hosted.name)
 
     def _tell_clock(self, run: str, message: Message) -> None:
         Outlet(self._transport, run, self.name).send(clock_topic(run), message)

@@ -1,8 +1,9 @@
 """The runs in a folder, each from its manifest and the end of one file, however long it is."""
 
+import logging
 import os
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -13,6 +14,9 @@ from headrace.runs import files
 from headrace.runs.folder import is_being_written
 from headrace.runs.parts import parts_of
 from headrace.runs.reader import Run
+from headrace.text import harmless
+
+log = logging.getLogger(__name__)
 
 TAIL_BYTES = 1024
 """More than two rows of `slots.csv`."""
@@ -35,20 +39,30 @@ class ListedRun:
 
 
 def runs_in(parent: Path) -> Iterator[Run]:
-    """Passes over links, such as `latest`, and all that is not a run that can be read."""
+    """Passes over links, such as `latest`, and what is no run. It warns of a damaged one."""
     with file_errors(parent):
         paths = sorted(parent.iterdir()) if parent.exists() else []
     for path in paths:
-        with suppress(InputError, OSError):
-            if not path.is_symlink():
+        with _unless_damaged():
+            if not path.is_symlink() and (path / files.MANIFEST).is_file():
                 yield Run(path)
+
+
+@contextmanager
+def _unless_damaged() -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        log.warning("Warning: %s", harmless(str(error)))
+    except OSError:
+        pass  # it was removed meanwhile, or is another user's
 
 
 def listing(parent: Path) -> list[ListedRun]:
     """The one that was written last comes last."""
     found = []
     for run in runs_in(parent):
-        with suppress(InputError, OSError):  # it is damaged, or was removed meanwhile
+        with _unless_damaged():
             found.append(described(run))
     return sorted(found, key=lambda run: run.updated)
 

@@ -43,7 +43,7 @@ class Dimension(NamedTuple):
     """The power of the slot's length that turns it into the model's unit."""
 
 
-TIME = Dimension("a time", _SECONDS, "us, ms, s, min or h", -1)
+TIME = Dimension("a time", _SECONDS, "us, ms, s, min, h or d", -1)
 RATE = Dimension("a rate", {f"/{u}": 1 / n for u, n in _SECONDS.items()}, "/s, /min or /h", 1)
 SIZE = Dimension("a size", _BITS, "bit, B, kbit, kB, Mbit, MB, GB, KiB or MiB")
 BANDWIDTH = Dimension(

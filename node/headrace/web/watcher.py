@@ -50,7 +50,7 @@ _ENDED = "The run has ended. For its report, give its folder to “headrace repo
 
 @dataclass
 class _WatchedRun:
-    """One run."""
+    """What was last heard of a run."""
 
     name: str
     since: str = field(default_factory=lambda: time.strftime("%H:%M:%S %Z"))
@@ -89,7 +89,7 @@ class Watcher:
 
     def __init__(self, broker: Broker) -> None:
         self._client = Client(broker)
-        self._channels: dict[str, _WatchedRun] = {}
+        self._watched: dict[str, _WatchedRun] = {}
         self._complained = False
 
     async def serve(self, listener: socket.socket) -> NoReturn:
@@ -100,22 +100,22 @@ class Watcher:
             await self._client.serve(self._receive)
 
     async def update(self, chosen: str | None, known: str | None) -> Update:
-        channels, url = self._channels, self._client.broker.url
+        watched, url = self._watched, self._client.broker.url
         notice = "" if self._client.connected.is_set() else f"Waiting for the broker at {url}."
-        if not channels:
+        if not watched:
             return Update([], notice=notice or f"Waiting for a run at {url}.")
-        running = [run for run, channel in channels.items() if channel.status in _ALIVE]
-        latest = running[-1] if running else max(channels, key=lambda run: channels[run].heard)
-        run = chosen if chosen and chosen in channels else latest
-        channel = channels[run]
+        running = [run for run, own in watched.items() if own.status in _ALIVE]
+        latest = running[-1] if running else max(watched, key=lambda run: watched[run].heard)
+        run = chosen if chosen and chosen in watched else latest
+        own = watched[run]
         if run in running:
             self._wish(run)
-        runs = [(key, f"{c.name} · {c.since} · {c.status}") for key, c in channels.items()]
-        if channel.scene is None:
-            return Update(runs, notice=notice or f"Waiting for {channel.name} to answer.")
-        if channel.status in get_args(Verdict):
+        runs = [(key, f"{own.name} · {own.since} · {own.status}") for key, own in watched.items()]
+        if own.scene is None:
+            return Update(runs, notice=notice or f"Waiting for {own.name} to answer.")
+        if own.status in get_args(Verdict):
             notice = notice or _ENDED
-        return Update(runs, run, None if known == run else channel.scene, channel.shown(), notice)
+        return Update(runs, run, None if known == run else own.scene, own.shown(), notice)
 
     async def _health(self, _: web.Request) -> web.Response:
         if self._client.connected.is_set():
@@ -124,17 +124,22 @@ class Watcher:
 
     async def _metrics(self, _: web.Request) -> web.Response:
         is_connected = self._client.connected.is_set()
-        asked = {run: c for run, c in self._channels.items() if is_connected and c.status in _ALIVE}
-        for run, channel in asked.items():
-            channel.answered.clear()
+        asked = {
+            run: own for run, own in self._watched.items() if is_connected and own.status in _ALIVE
+        }
+        for run, own in asked.items():
+            own.answered.clear()
             self._wish(run)
         with suppress(TimeoutError):
             async with asyncio.timeout(SCRAPE_SECONDS):
-                for channel in asked.values():
-                    await channel.answered.wait()
+                for own in asked.values():
+                    await own.answered.wait()
         # A resumed run comes under its old name. Of namesakes, the latest that is alive counts.
-        channels = sorted(self._channels.values(), key=lambda c: c.status in _ALIVE)
-        runs = {c.name: metrics.MeteredRun(c.status, c.scene, c.state, c.counts) for c in channels}
+        watched = sorted(self._watched.values(), key=lambda own: own.status in _ALIVE)
+        runs = {
+            own.name: metrics.MeteredRun(own.status, own.scene, own.state, own.counts)
+            for own in watched
+        }
         text = metrics.exposition(self._client.connected.is_set(), runs)
         return reply(text, metrics.CONTENT_TYPE)
 
@@ -149,24 +154,24 @@ class Watcher:
             self._complained = True
 
     def _hear(self, run: str, payload: bytes) -> None:
-        known = self._channels.get(run)
+        known = self._watched.get(run)
         if (whole := (known.joiner if known else PieceJoiner()).add(payload)) is None:
             return
         bulletin = decode(whole)
-        if isinstance(bulletin, Here) and run not in self._channels:
+        if isinstance(bulletin, Here) and run not in self._watched:
             self._make_room()
-            self._channels[run] = _WatchedRun(bulletin.name)
-        if channel := self._channels.get(run):
-            channel.heard = time.monotonic()
+            self._watched[run] = _WatchedRun(bulletin.name)
+        if own := self._watched.get(run):
+            own.heard = time.monotonic()
             if isinstance(bulletin, News):
-                channel.take(bulletin)
-            elif channel.scene is None:
+                own.take(bulletin)
+            elif own.scene is None:
                 self._wish(run)
 
     def _make_room(self) -> None:
-        if len(self._channels) >= MOST_RUNS:
-            del self._channels[min(self._channels, key=lambda run: self._channels[run].heard)]
+        if len(self._watched) >= MOST_RUNS:
+            del self._watched[min(self._watched, key=lambda run: self._watched[run].heard)]
 
     def _wish(self, run: str) -> None:
-        if payload := encode(Wish(scene=self._channels[run].scene is None)):
+        if payload := encode(Wish(scene=self._watched[run].scene is None)):
             self._client.publish(wish_topic(run), payload)
