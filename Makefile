@@ -8,19 +8,24 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 MOSQUITTO := $(shell PATH="$$PATH:/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin" command -v mosquitto)
 # Where PYTHONDONTWRITEBYTECODE is set, each node process would otherwise compile the package.
 COMPILE := $(BIN)/python -m compileall -q node
+PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Whose Docker engine test-compose uses: `yours`, or a `private` one that lasts as long as the test.
 ENGINE ?= $(shell docker version >/dev/null 2>&1 && echo yours || echo private)
 ON_yours := env
 ON_private := PYTHON=$(BIN)/python .ci/private-engine run
 
-.PHONY: demo test test-compose lint bench
+.PHONY: demo test test-long test-compose lint bench
 
 demo: $(VENV)/.has-headrace
 	$(BIN)/headrace run scenarios/paper-grid.yaml --slots 1000 $(if $(MOSQUITTO),,--workers 4)
 
 test: $(VENV)/.has-dev
-	$(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m 'not long'
+	@echo "Left out: the long simulations of the policies (make test-long) and Docker (make test-compose)."
+
+test-long: $(VENV)/.has-dev
+	$(PYTEST) -m long
 
 test-compose: $(VENV)/.has-dev
 	$(or $(ON_$(ENGINE)),$(error ENGINE=$(ENGINE): expected yours or private)) \

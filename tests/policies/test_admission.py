@@ -78,6 +78,7 @@ def test_a_dear_link_that_no_query_needs_does_not_deepen_the_queues(policy):
     assert summary(scenario(links, {}, stream("a", "c", 8, None), **keys))["delay"]["mean"] < 20
 
 
+@pytest.mark.long
 def test_the_backlog_stays_bounded_where_real_links_fall_behind_the_virtual_ones():
     two_rounds = wireless_grid("node", more={"channels.air.rounds": 2, "topology.loss": 0.3})
     assert share(fair(two_rounds, 2, slots=4_000)) > 0.75

@@ -28,6 +28,7 @@ def routing(links, rate, events=(), slots=1200):
     return build_scenario(keys | {"slots": slots})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("seed", range(10))
 def test_uneven_networks_with_spare_parts_and_flapping_links_are_stable_and_quick(policy, seed):
@@ -108,6 +109,7 @@ def test_a_cloud_behind_a_thin_uplink_does_not_slow_planned(cost, shared):
     assert delay(with_cloud) <= 1.1 * delay(both.change({"compute": {"server": cost}}))
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("seed", [*range(5), 3009, 3018, 3028])
 def test_another_site_or_link_costs_planned_at_most_a_tenth(seed):
     dice, keys = random.Random(seed), uneven_network(seed) | {"policy": "planned", "slots": 1200}

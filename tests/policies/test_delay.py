@@ -18,6 +18,7 @@ def delay(scenario, policy, slots=2500):
     return summary(scenario.change(policy=policy, slots=slots))["delay"]["mean"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("operations", "pi3"), [(2, 172), (3, 162)])
 def test_the_grid_is_quick_at_95_percent_of_capacity(operations, pi3):
     scenario = at_load(paper_grid(operations), 0.95)
@@ -25,6 +26,7 @@ def test_the_grid_is_quick_at_95_percent_of_capacity(operations, pi3):
     assert delay(scenario, "planned") <= 1.7 * 7
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "pi3", "planned"), [("Abilene", 98, 1.7 * 6), ("Geant2012", 356, 2.5 * 5)]
 )
@@ -34,6 +36,7 @@ def test_real_backbones_are_quick_at_95_percent_of_capacity(name, pi3, planned, 
     assert delay(scenario, "planned") <= planned
 
 
+@pytest.mark.long
 def test_uneven_capacities_need_no_tuning():
     scenario = at_load(random_network(1), 0.9)
     pi3 = delay(scenario, "pi3", 4000)
@@ -41,6 +44,7 @@ def test_uneven_capacities_need_no_tuning():
     assert delay(scenario, "planned") <= pi3 / 10
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", QUICK)
 def test_98_percent_of_the_offer_is_delivered_at_98_percent_of_capacity(policy):
     scenario = at_load(paper_grid(3), 0.98).change(policy=policy, slots=3000)
@@ -63,6 +67,7 @@ TWO_STREAMS = {
 }
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", QUICK)
 @pytest.mark.parametrize(
     ("changes", "bound"), [(THREE, 10), (tree(1), 6), (tree(2), 4), (TWO_STREAMS, 9)]

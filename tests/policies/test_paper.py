@@ -61,6 +61,7 @@ def test_dummies_cost_pi2_some_of_the_capacity_of_the_spur(rate, verdict):
     assert summary(example("spur").change(rate=rate))["verdict"] == verdict
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("seed", "policy"),
     [

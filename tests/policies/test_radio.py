@@ -15,12 +15,14 @@ def verdict(rule, scheduler, policy, load):
     return summary(headrace.at_load(grid, load))["verdict"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ["pi3", "pi3-bar"])
 @pytest.mark.parametrize("rule", ["node", "two-hop", "shared"])
 def test_max_weight_is_stable_near_the_bound(rule, policy):
     assert verdict(rule, "max-weight", policy, 0.9) == "stable"
 
 
+@pytest.mark.long
 def test_greedy_gives_up_more_under_two_hop_interference():
     assert verdict("node", "greedy", "pi3-bar", 0.9) == "stable"
     assert verdict("two-hop", "greedy", "pi3-bar", 0.75) == "stable"

@@ -12,12 +12,14 @@ from tests.real_networks import grid_with
 ADAPTIVE = ["pi3-bar", "biased", "planned"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ADAPTIVE)
 @pytest.mark.parametrize("seed", range(1000, 1004))
 def test_a_mixed_network_is_stable_at_90_percent_of_its_bound(policy, seed):
     assert summary(loaded(seed, policy, 0.9, queries=2500))["verdict"] == "stable"
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", [*ADAPTIVE, "static"])
 @pytest.mark.parametrize("seed", range(1000, 1003))
 def test_no_policy_delivers_more_than_the_bound(policy, seed):
