@@ -32,7 +32,7 @@ def fingerprints(run):
     return {"digest": run.digest(), "logs": hashlib.sha256(logs).hexdigest()}
 
 
-def interrupt(scenario, out, observer=lambda progress: None, **options):
+def interrupt(scenario, out, observer=lambda progress: None, logs=False, **options):
     """Leaves a checkpoint before slot 20, and five more slots in the files."""
 
     def stop(progress):
@@ -42,9 +42,10 @@ def interrupt(scenario, out, observer=lambda progress: None, **options):
 
     with (
         patch.multiple("headrace.engine.simulation", WINDOW=5, SNAPSHOT_EVERY=20),
+        patch("headrace.engine.conductor.PACKETS_PER_SLOT_SAVED", 10**6),
         suppress(headrace.RunError),
     ):
-        headrace.run(scenario, engine="sim", logs=False, out=out, observers=[stop], **options)
+        headrace.run(scenario, engine="sim", logs=logs, out=out, observers=[stop], **options)
     assert Path(out, "recovery", "checkpoint").is_file()
 
 

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-import tarfile
 from pathlib import Path
 
 import pytest
@@ -17,19 +16,6 @@ STORED = Path(__file__).parent / "1"
 PINNED = json.loads((STORED / "digests.json").read_text())
 MAY_IMPROVE = ("biased", "planned")
 FIXED = [name for name in PINNED if not name.startswith(MAY_IMPROVE)]
-
-
-@pytest.fixture
-def stored(tmp_path):
-    """`stored(name)` gives a copy of a folder that the release wrote."""
-
-    def unpack(name):
-        with tarfile.open(STORED / "folders.tar.xz") as archive:
-            members = [m for m in archive if m.name.startswith(f"./{name}/")]
-            archive.extractall(tmp_path, members, filter="data")
-        return tmp_path / name
-
-    return unpack
 
 
 @pytest.mark.parametrize("name", FIXED)
