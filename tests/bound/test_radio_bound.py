@@ -117,7 +117,7 @@ def test_a_cpu_can_be_the_limit_of_a_radio_network_and_its_gain_ends_at_the_air(
 def test_the_command_gives_the_place_and_each_links_airtime():
     text = headrace("capacity", "wireless-grid").stdout
     assert "channel air around 5 " in text
-    assert "only under the scheduler max-weight" in text
+    assert "Guaranteed" not in text
     figures = json.loads(json.dumps(api.capacity(wireless_grid("shared")).as_json()))
     assert sum(own["share"] for own in figures["airtime"]) == pytest.approx(1, rel=1e-5)
 

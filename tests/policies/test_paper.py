@@ -88,7 +88,8 @@ def test_a_random_network_is_stable_below_its_bound_and_unstable_above(seed, pol
     sites = 1 if policy["name"] in ("pi1", "pi2") else 2
     scenario = random_network(seed, nodes=6, links=8, sites=sites).change(policy=policy)
     bound = capacity(scenario)
-    assert summary(scenario.change(rate=0.9 * bound.guaranteed))["verdict"] == "stable"
+    proven = bound.capacity / (1 + scenario.model.policy.epsilon)
+    assert summary(scenario.change(rate=0.9 * proven))["verdict"] == "stable"
     overloaded = summary(scenario.change(rate=1.15 * bound.capacity, slots=6000))
     assert overloaded["verdict"] == "unstable"
     assert overloaded["throughput"] <= 1.01 * bound.capacity

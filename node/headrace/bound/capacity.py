@@ -15,6 +15,7 @@ from headrace.bound.allocation import fair_rates, least_price
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
 from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.floor import delay_floors
+from headrace.bound.guarantee import proven_policies
 from headrace.bound.periods import Period, PeriodBound, Span, period_bounds, rate_spans
 from headrace.bound.problem import Problem, pose, proportions
 from headrace.bound.solving import airtime_of, bound_of, solved, tidy
@@ -60,8 +61,6 @@ class Capacity:
     offered: float
     headroom: float | None
     """`capacity / offered`, where there is such a number."""
-    guaranteed: float | None
-    """λ*/(1+ε): below it the regulated policies are proven stable."""
     floor: float | None
     """The least possible mean delay in slots. None if a stream is cut off."""
     floors: Mapping[str, int | None]
@@ -85,6 +84,18 @@ class Capacity:
     @property
     def doubts(self) -> Doubts:
         return self._bound.doubts
+
+    @cached_property
+    def guaranteed_by(self) -> tuple[str, ...]:
+        """The policies that run this scenario, and are proven stable on it below `guaranteed`."""
+        return proven_policies(self._network.model)
+
+    @property
+    def guaranteed(self) -> float | None:
+        """λ*/(1+ε). None where the proof does not hold."""
+        if self.capacity is None or not self.guaranteed_by:
+            return None
+        return self.capacity / (1 + self._network.model.policy.epsilon)
 
     @cached_property
     def airtime(self) -> tuple[LinkShare, ...]:
@@ -203,6 +214,7 @@ class Capacity:
             "format": FORMAT,
             **({"slot_seconds": slot} if (slot := self._network.model.units.slot) else {}),
             **{name: getattr(self, name) for name in names},
+            "guaranteed_by": self.guaranteed_by,
             "least_price": self.least_price,
             "fair": self.fair,
             **self.doubts,
@@ -268,7 +280,6 @@ def capacity(
         bound,
         offered,
         tidy(bound / offered) if bound is not None and offered else None,
-        None if bound is None else bound / (1 + scenario.model.policy.epsilon),
         _mean_floor(floors, proportions(first)),
         floors,
         network,

@@ -15,13 +15,13 @@ from headrace.bound.periods import Period
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_policy_arguments, running_arguments
 from headrace.core.errors import InputError
-from headrace.core.model import MAX_WEIGHT, Model
+from headrace.core.model import Model
 from headrace.runs.what_if_tables import Upgrades, failure_rows
 from headrace.runs.wording import RANGES, doubts_in_words
 from headrace.scenario import Scenario
 from headrace.scenario.tuning import tunings
 from headrace.studies.search import Sustained
-from headrace.text import counted, figure, harmless, percent, table
+from headrace.text import counted, figure, harmless, listed, percent, table
 from headrace.units import Units
 
 DIGITS = 6
@@ -134,9 +134,7 @@ def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
             f"{units.rate_cell(bound.offered, DIGITS)}: {load}, headroom {figure(bound.headroom)}",
         )
     if bound.guaranteed:
-        policies = f"the regulated policies (pi2, pi3) with epsilon {model.policy.epsilon:g}"
-        if any(channel.scheduler != MAX_WEIGHT for channel in model.channels.values()):
-            policies += f", but only under the scheduler {MAX_WEIGHT}"
+        policies = f"{listed(bound.guaranteed_by)} with epsilon {model.policy.epsilon:g}"
         yield "Guaranteed", f"{units.rate_cell(bound.guaranteed, 4)} by {policies}"
     if model.is_priced:
         least = "none, as the offered rates cannot be carried"
