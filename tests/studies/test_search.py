@@ -21,12 +21,68 @@ def diamond(**more):
     return scenario(DIAMOND, {}, stream(["a"], "d", 1, None), **more)
 
 
-def test_a_fixed_path_sustains_its_own_capacity_whatever_fails_later():
-    cut = [{"at": 50, "link": ["a", "d"], "capacity": 0}]
+def test_a_fixed_path_sustains_its_own_capacity_whatever_fails_after_the_run():
+    cut = [{"at": 100, "link": ["a", "d"], "capacity": 0}]
     found = api.search(diamond(events=cut), "static", seeds=1, jobs=1)
     assert found.rate == pytest.approx(10 * found.load)
     assert 2.8 <= found.rate <= 3 * (1 + found.margin)
     assert 0.3 < found.fails_at <= 0.35
+
+
+def thin(capacity, *events, **more):
+    """One link, with constant arrivals."""
+    steady = stream(["a"], "b", 0, None) | {"arrivals": {"constant": 1}}
+    keys = {"events": list(events), "policy": "static", "slots": 2_000}
+    return scenario({"links": [["a", "b", capacity]]}, {}, steady, **(keys | more))
+
+
+def link_event(at, **keys):
+    return {"at": at, "link": ["a", "b"], **keys}
+
+
+def flapping(*levels):
+    return thin(1, *(link_event(at, capacity=levels[at // 10 % 2]) for at in range(0, 2_000, 10)))
+
+
+@pytest.mark.long
+@pytest.mark.parametrize(
+    ("network", "rate"),
+    [
+        (thin(4, link_event(10, capacity=1)), 1),
+        (thin(60, link_event(1_980, capacity=1)), 1),
+        (thin(1, link_event(10, capacity=2)), 2),
+        (thin(1, link_event(0, down=True), link_event(20, down=False)), 1),
+        (thin(1, link_event(1_990, down=True), link_event(2_010, down=False)), 1),
+        (flapping(0, 2), 1),
+        (flapping(3, 1), 2),
+        (thin(2, {"at": 500, "stream": "s1", "rate": 2}), 1),
+    ],
+    ids=[
+        "thins",
+        "thins late",
+        "widens",
+        "starts cut",
+        "ends cut",
+        "flaps",
+        "dips",
+        "rate doubles",
+    ],
+)
+def test_the_search_keeps_the_events(network, rate):
+    assert api.search(network, seeds=1, jobs=1).rate == pytest.approx(rate, rel=0.05)
+
+
+def test_nothing_is_sustained_where_the_network_ends_cut_for_good(tmp_path):
+    (file := tmp_path / "cut.yaml").write_text(dump_scenario(thin(1, link_event(1_990, down=True))))
+    *_, row, note = headrace("capacity", file, "--search", "--jobs", 1).stdout.splitlines()
+    assert row.split() == ["static", "–", "–", "–"]
+    assert note.endswith("At its end the bound is 0.")
+
+
+def test_a_stream_that_begins_later_is_searched_from_then_on():
+    later = thin(1, {"at": 20, "stream": "s1", "rate": 5})
+    silent = later.change({"streams.s1.arrivals.constant": 0})
+    assert api.search(silent, seeds=1, jobs=1).rate == pytest.approx(1, rel=0.02)
 
 
 def test_the_command_finds_that_planned_nearly_reaches_the_bound(tmp_path):

@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 import headrace
 from tests.economy import kelly_line
-from tests.networks import example, starved
+from tests.networks import example, line, starved
 from tests.support import ROOT
 
 
@@ -34,6 +34,18 @@ def test_the_limit_is_that_of_each_period_and_the_map_follows_the_slider(tmp_pat
     assert halos(page) == {"a – b", "b – c", "c – n"}
     slide_to(page, 100)
     assert halos(page) == {"n"}
+
+
+def test_after_a_lasting_event_the_report_advises_what_helps_from_then_on(tmp_path, read):
+    thinning = line(2, events=[{"at": 10, "link": ["b", "c"], "capacity": 1}], warmup=0)
+    page = read(report(thinning, tmp_path))
+    expect(page.locator("#answer")).to_contain_text("Bound1.1queries per slot on average")
+    findings = page.locator("#findings")
+    expect(findings).to_contain_text("The run was offered 182% of that")
+    expect(findings).to_contain_text("slot shown.From slot 10: At the bound, the link b – c is")
+    expect(findings).to_contain_text("That limit holds for 90% of the run.")
+    upgrades = page.get_by_role("region", name="What if").locator("article").last
+    expect(upgrades).to_contain_text("Doubling the link b – c helps most: to 2 queries per slot.")
 
 
 def test_a_cut_is_named_and_no_more_cpu_is_advised_for_it(tmp_path, read):

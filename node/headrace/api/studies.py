@@ -41,7 +41,7 @@ def sweep(
 
     A policy may have settings, as in "dpp(V=2)". `vary` has the values of dotted scenario keys.
     `rates` are per slot, or text such as "30/s", and `loads` are fractions of each case's own
-    capacity. With `vary` and neither, each case has its scenario's rate.
+    capacity in its first slot. With `vary` and neither, each case has its scenario's rate.
 
     The seeds count up from the scenario's. The runs use `jobs` processes (all cores by default;
     with 1, this process), or the Dask `scheduler`. The same call after an interruption makes only
@@ -99,7 +99,8 @@ def search(
 ) -> Sustained:
     """The highest rate that a policy is shown to sustain, to 1% of the bound.
 
-    By default the policy is the scenario's. The other arguments are those of `sweep`.
+    The runs keep the scenario's events. By default the policy is the scenario's. The other
+    arguments are those of `sweep`.
     """
     check_repeatable(scenario := as_scenario(scenario))
     if policy is None:

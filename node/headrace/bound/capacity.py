@@ -16,10 +16,12 @@ from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, 
 from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.floor import delay_floors
 from headrace.bound.guarantee import proven_policies
-from headrace.bound.periods import Period, PeriodBound, Span, period_bounds, rate_spans
+from headrace.bound.periods import Course, Period, PeriodBound, Span, period_bounds, rate_spans
 from headrace.bound.problem import Problem, pose, proportions
+from headrace.bound.situations import situations_of
 from headrace.bound.solving import airtime_of, bound_of, solved, tidy
-from headrace.bound.what_if import Outage, Upgrade, UpgradeSet, WhatIf
+from headrace.bound.variations import UpgradeSet
+from headrace.bound.what_if import Baseline, Outage, Upgrade, WhatIf
 from headrace.core.errors import InputError
 from headrace.core.network import Network
 from headrace.scenario import Scenario
@@ -52,7 +54,8 @@ class LinkShare(NamedTuple):
 class Capacity:
     """Rates are in queries per slot, summed over the streams.
 
-    All but `periods` and `diagnoses` is of slot 0.
+    The periods, their course and diagnoses, failures and upgrades are of the whole run. All else
+    is of slot 0.
     """
 
     capacity: float | None
@@ -142,6 +145,15 @@ class Capacity:
         """
         return self._periods(self._period_bounds)
 
+    @property
+    def varies(self) -> bool:
+        """Whether events change the bound or the total rate."""
+        return len({(own.capacity, own.at_most, own.offered) for own in self.periods}) > 1
+
+    @cached_property
+    def course(self) -> Course:
+        return Course.of(self.periods)
+
     @cached_property
     def outlook(self) -> tuple[Period, ...]:
         """The first `periods`, with a small part of their effort, so that a run can start soon."""
@@ -191,13 +203,17 @@ class Capacity:
         prices = [*(price / (1 - loss) for price, loss in pairs), *network.cpu_prices]
         return least_price(self._problem, self.offered, prices)
 
+    @property
+    def baseline(self) -> Baseline:
+        return self._what_if.baseline
+
     def failures(self, progress: bool = False) -> tuple[Outage, ...]:
         """What is left without each link and each node. The worst first."""
         return self._what_if.failures(progress)
 
     def upgrades(self, progress: bool = False) -> tuple[Upgrade, ...]:
         """The bound with each full link or CPU doubled. The best first."""
-        return self._what_if.upgrades(self.limit.bottlenecks, progress)
+        return self._what_if.upgrades(progress)
 
     def smallest_upgrade(self, progress: bool = False) -> UpgradeSet | None:
         """Fewest links and CPUs that raise the bound if all are doubled. None if none is found."""
@@ -220,6 +236,7 @@ class Capacity:
             **self.doubts,
             **({"airtime": [own._asdict() for own in self.airtime]} if self._problem.bands else {}),
             "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks],
+            "course": asdict(self.course),
             "periods": [
                 asdict(period) | (asdict(diagnosis) if diagnosis else unknown)
                 for period, diagnosis in zip(self.periods, self.diagnoses, strict=True)
@@ -228,7 +245,7 @@ class Capacity:
 
     @cached_property
     def _what_if(self) -> WhatIf:
-        return WhatIf(self._network, self._problem, self.offered)
+        return WhatIf(self._network, *situations_of(self._network, self._spans, self.periods))
 
     @cached_property
     def _spans(self) -> list[Span]:

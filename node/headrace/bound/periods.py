@@ -5,14 +5,15 @@ them, a program is spared wherever those already solved settle the bound. When i
 give a range.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from math import fsum, inf
 from typing import NamedTuple, cast
 
 from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.problem import EFFORT, Problem, pose, proportions
-from headrace.bound.solving import bound_of
+from headrace.bound.solving import bound_of, tidy
 from headrace.core.model import Model, RateEvent
 from headrace.core.network import Network
 
@@ -72,6 +73,43 @@ class RoughPeriod(Period):
     samples: int | None = None
 
 
+@dataclass(frozen=True)
+class Course:
+    """What events make of the bound and the rate. None stands for no limit."""
+
+    lowest: float | None
+    highest: float | None
+    mean: float | None
+    mean_at_most: float | None
+    """If some bounds are ranges, the mean is between `mean` and this."""
+    offered: float
+    overloaded: float
+    """The share of the slots that is known to be."""
+
+    @staticmethod
+    def of(periods: Sequence[Period], since: int = 0) -> "Course":
+        """`lowest` and `highest` are of the whole run, and the others of the slots from `since`."""
+        shares = shares_of_run(periods, since)
+
+        def mean(rates: Iterable[float]) -> float:
+            return fsum(share * rate for share, rate in zip(shares, rates, strict=True) if share)
+
+        bounds = [inf if own.capacity is None else own.capacity for own in periods]
+        ceilings = [own.at_most or bound for own, bound in zip(periods, bounds, strict=True)]
+        least, most = mean(bounds), mean(ceilings)
+        lowest, highest, usual = (
+            None if rate == inf else tidy(rate) for rate in (min(bounds), max(ceilings), least)
+        )
+        return Course(
+            lowest,
+            highest,
+            usual,
+            most if most > least else None,
+            tidy(mean(own.offered for own in periods)),
+            tidy(mean(own.overloaded for own in periods)),
+        )
+
+
 class PeriodBound(NamedTuple):
     bound: Bound
     problem: Problem | None
@@ -93,6 +131,13 @@ def rate_spans(model: Model, rates: Mapping[str, float], slots: int | None) -> I
         if isinstance(event, RateEvent):
             rates = {**rates, event.stream: event.rate}
     yield start, rates
+
+
+def shares_of_run(periods: Sequence[Period], since: int = 0) -> list[float]:
+    """Each period's share of the slots from `since` on. One that never ends has them all."""
+    if (end := periods[-1].end) is None:
+        return [float(own.end is None) for own in periods]
+    return [len(range(max(own.start, since), own.end or 0)) / (end - since) for own in periods]
 
 
 def period_bounds(network: Network, spans: Sequence[Span], part: float = 1) -> list[PeriodBound]:

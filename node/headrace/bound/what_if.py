@@ -1,23 +1,35 @@
 """The bound after each single failure, and with each full link or CPU doubled.
 
+Each figure is a mean over the whole run: of its periods, weighted by their length. A mean of bounds
+leaves out the periods that have no limit.
+
 Failures are ranked by the offered rates that can still be carried, and not by the bound, so that
 one dead camera does not rank with the core switch. A link is doubled in both directions.
 """
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from math import inf
 
-from headrace.bound.allocation import can_carry, most_carried
-from headrace.bound.bottlenecks import FAINT, AirBottleneck, Bottleneck, Component
-from headrace.bound.problem import Problem
-from headrace.bound.solving import bound_of, rounded, solved
+from headrace.bound.bottlenecks import Component
+from headrace.bound.situations import Situation, weighted_mean
+from headrace.bound.solving import rounded, tidy
+from headrace.bound.variations import Remains, Resources, UpgradeSet, Variations, shown
 from headrace.core.network import Network
 
-MOST_TRIES = 100
-"""Sets of upgrades. After so many, the last one is grown until it helps."""
 
-T = TypeVar("T")
+@dataclass(frozen=True)
+class Baseline:
+    """The run as it is, to hold failures and upgrades against."""
+
+    capacity: float | None
+    offered: float
+    headroom: float | None
+    """`capacity` over what is offered while there is a limit, where there is such a number."""
+    samples: int | None
+    """If all figures are estimates: from so many periods."""
 
 
 @dataclass(frozen=True)
@@ -25,10 +37,11 @@ class Outage(Component):
     """What is left without one link or node."""
 
     capacity: float | None
-    """With all streams in their proportions, and so 0 if one is cut off."""
+    """With all streams in their proportions, and so 0 while one is cut off."""
     carried: float | None
     """The most of the offered rates that can still be served. None if it was not settled."""
     cut_off: tuple[str, ...]
+    """The streams that it cuts off at some time."""
 
 
 @dataclass(frozen=True)
@@ -37,152 +50,101 @@ class Upgrade(Component):
     """The bound with it doubled: a link in both directions."""
 
 
-@dataclass(frozen=True)
-class UpgradeSet:
-    parts: tuple[Component, ...]
-    capacity: float
-    """The bound with all of them doubled."""
-    is_smallest: bool
-    """Whether no smaller set helps. If not, the search was cut short."""
-
-
 class WhatIf:
-    def __init__(self, network: Network, problem: Problem, offered: float) -> None:
-        self._network, self._problem, self._offered = network, problem, offered
-        self._bound, names = bound_of(problem).rate, network.names
-        self._parts: dict[Component, set[int]] = {
-            Component("link", (names[a], names[b])): {link, network.arcs.back[link]}
-            for link, (a, b) in enumerate(network.links)
-        }
-        """With their resources, as are `_nodes`."""
-        self._nodes: dict[Component, set[int]] = {}
-        for node, name in enumerate(names):
-            cpu, arcs = len(problem.capacity) + node, network.arcs
-            self._parts[Component("cpu", (name,))] = {cpu}
-            pools = {pool for _, pool in (*arcs.leaving[node], *arcs.entering[node])}
-            self._nodes[Component("node", (name,))] = {cpu, *pools}
+    def __init__(
+        self, network: Network, situations: Sequence[Situation], samples: int | None
+    ) -> None:
+        self._network = network
+        self._parts, self._nodes = _resources(network)
+        self._varied = [Variations(network, own, self._parts) for own in situations]
+        self._shares = [own.share for own in situations]
+        offers = [weighted_mean(own.offers, own.offers.values()) for own in situations]
+        bounds = [own.bound for own in self._varied]
+        limited = (None if own is None else rate for own, rate in zip(bounds, offers, strict=True))
+        bound, load = self._mean(bounds), self._mean(limited)
+        headroom = tidy(bound / load) if bound is not None and load else None
+        self.baseline = Baseline(bound, self._mean(offers) or 0.0, headroom, samples)
 
     def work(self) -> int:
         """About the variables of all the programs that the failures take."""
-        solution, used = solved(self._problem), self._used()
-        parts = sum(
-            not used.isdisjoint(own) for own in (*self._parts.values(), *self._nodes.values())
-        )
-        return (
-            parts
-            * (solution.program.size if solution else len(used))
-            * (5 if self._problem.bands else 1)
-        )
+        widest = max(self._varied, key=lambda own: own.bound or 0)
+        return len(self._varied) * widest.work([*self._parts.values(), *self._nodes.values()])
 
     def failures(self, progress: bool) -> tuple[Outage, ...]:
-        """The worst first. A link that is down already is left out."""
-        amounts, used = self._problem.resources, self._used()
+        """The worst first. A link that is down throughout is left out."""
+        working = {pool for own in self._varied for pool in own.working}
         parts = {
             part: own
             for part, own in self._parts.items()
-            if part.kind == "link" and any(amounts[pool] for pool in own)
+            if part.kind == "link" and not working.isdisjoint(own)
         } | self._nodes
-        found = [
-            self._without(part, parts[part], used) for part in _shown(parts, "Failures", progress)
-        ]
-        return tuple(sorted(found, key=_badness))
+        remains = defaultdict[Component, list[Remains]](list)
+        for own, part in shown(list(product(self._varied, parts)), "Failures", progress):
+            remains[part].append(own.without(part, parts[part]))
+        return tuple(sorted((self._outage(*own) for own in remains.items()), key=_badness))
 
-    def upgrades(self, full: Iterable[Bottleneck], progress: bool) -> tuple[Upgrade, ...]:
-        """The best first."""
-        found = [
-            Upgrade(part.kind, part.nodes, self._doubled([part]))
-            for part in _shown(self._among(full), "Upgrades", progress)
-        ]
+    def upgrades(self, progress: bool) -> tuple[Upgrade, ...]:
+        """Of the parts that are full at some time. The best first."""
+        pairs = [(own, part) for own in self._varied for part in own.full]
+        for own, part in shown(pairs, "Upgrades", progress):
+            own.doubled((part,))
+        full = {part for _, part in pairs}
+        found = (
+            Upgrade(part.kind, part.nodes, self._doubled((part,)))
+            for part in self._parts
+            if part in full
+        )
         return tuple(sorted(found, key=lambda own: -own.capacity))
 
     def smallest_upgrade(self, progress: bool) -> UpgradeSet | None:
-        """Fewest parts that raise the bound if all are doubled.
+        """Each situation has a smallest set that helps. This one adds most for each of its parts.
 
-        If a set does not help, the dual prices prove it, and for every set that has none of the
-        other priced parts. So the next try is a smallest set that meets all such proofs so far.
+        So a part that helps for a moment does not hide a set that helps for the rest of the run.
         """
-        owner = {resource: part for part, own in self._parts.items() for resource in own}
-        proofs: list[list[Component]] = []
-        chosen: list[Component] = []
-        for tries in _shown(range(MOST_TRIES + len(self._parts)), "Sets of upgrades", progress):
-            problem = self._with_doubled(chosen)
-            if (rate := self._doubled(chosen)) > (self._bound or 0):
-                return UpgradeSet(
-                    tuple(filter(chosen.__contains__, self._parts)), rate, tries <= MOST_TRIES
-                )
-            if (solution := solved(problem)) is None or bound_of(problem).at_most:
-                break
-            worths = solution.optimum.prices[: len(owner)] * problem.resources
-            priced = (owner[n] for n, worth in enumerate(worths) if worth > 1e-9 * rate)
-            proofs.append([part for part in dict.fromkeys(priced) if part not in chosen])
-            if not proofs[-1]:
-                break
-            chosen = _hitting(proofs) if tries < MOST_TRIES else [*chosen, proofs[-1][0]]
-        return None
+        worths = defaultdict[tuple[Component, ...], float](float)
+        least = inf
+        for own, share in zip(self._varied, self._shares, strict=True):
+            if own.bound and (found := own.smallest_upgrade(progress)):
+                worths[found.parts] += share * (found.capacity - own.bound) / len(found.parts)
+                least = min(least, len(found.parts) if found.is_smallest else 1)
+        if not worths:
+            return None
+        best = max(worths, key=worths.__getitem__)
+        return UpgradeSet(best, self._doubled(best), len(best) == least)
 
-    def _used(self) -> set[int]:
-        """The resources of one way to carry the bound. Without any other, the bound stays."""
-        if (solution := solved(self._problem)) is None or bound_of(self._problem).at_most:
-            return set(range(len(self._problem.resources)))
-        return {
-            number for number, load in enumerate(solution.program.loads(solution.way)) if load > 0
-        }
-
-    def _without(self, part: Component, resources: set[int], used: set[int]) -> Outage:
-        whole, network = self._problem, self._network
-        node = network.index[part.nodes[0]] if part.kind == "node" else None
-        demands = tuple(
-            own
-            for own in whole.demands
-            if node not in (own.recipe.destination, *network.sources[own.stream].values())
+    def _outage(self, part: Component, remains: Sequence[Remains]) -> Outage:
+        capacities, carried, cut_off = zip(*remains, strict=True)
+        streams = self._network.model.streams
+        return Outage(
+            part.kind,
+            part.nodes,
+            self._mean(capacities),
+            None if None in carried else self._mean(carried),
+            tuple(streams[number].name for number in sorted(set().union(*cut_off))),
         )
-        is_spare = used.isdisjoint(resources) and demands == whole.demands
-        if is_spare and (can_carry(whole, self._offered) or len(demands) == 1):
-            return Outage(
-                part.kind, part.nodes, self._bound, most_carried(whole, self._offered), ()
-            )
-        left = replace(whole.scaled(resources, 0), demands=demands).servable()
-        cut_off = {own.stream for own in whole.demands} - {own.stream for own in left.demands}
-        capacity = 0.0 if cut_off else self._bound if is_spare else bound_of(left).rate
-        names = tuple(network.model.streams[stream].name for stream in sorted(cut_off))
-        return Outage(part.kind, part.nodes, capacity, most_carried(left, self._offered), names)
 
-    def _among(self, full: Iterable[Bottleneck]) -> list[Component]:
-        named = {
-            frozenset(nodes)
-            for own in full
-            for nodes in (own.links if isinstance(own, AirBottleneck) else [own.nodes])
-        }
-        return [part for part in self._parts if frozenset(part.nodes) in named]
+    def _doubled(self, parts: tuple[Component, ...]) -> float:
+        return self._mean(own.doubled(parts) for own in self._varied) or 0.0
 
-    def _with_doubled(self, parts: Iterable[Component]) -> Problem:
-        return self._problem.scaled((own for part in parts for own in self._parts[part]), 2)
+    def _mean(self, rates: Iterable[float | None]) -> float | None:
+        return weighted_mean(rates, self._shares)
 
-    def _doubled(self, parts: Iterable[Component]) -> float:
-        """A gain that may be rounding is none."""
-        before, after = self._bound or 0, bound_of(self._with_doubled(parts)).rate or 0
-        return after if after > before * (1 + FAINT) else before
+
+def _resources(network: Network) -> tuple[Resources, Resources]:
+    """Those of each link and CPU, and those of each node."""
+    names, arcs = network.names, network.arcs
+    parts = {
+        Component("link", (names[a], names[b])): {link, arcs.back[link]}
+        for link, (a, b) in enumerate(network.links)
+    }
+    nodes = {}
+    for node, name in enumerate(names):
+        cpu = len(arcs.pools) + node
+        pools = {pool for _, pool in (*arcs.leaving[node], *arcs.entering[node])}
+        parts[Component("cpu", (name,))], nodes[Component("node", (name,))] = {cpu}, {cpu, *pools}
+    return parts, nodes
 
 
 def _badness(outage: Outage) -> tuple[float, int, float]:
-    unlimited = float("inf")
-    carried, capacity = (unlimited if n is None else n for n in (outage.carried, outage.capacity))
+    carried, capacity = (inf if n is None else n for n in (outage.carried, outage.capacity))
     return rounded(carried, 7), -len(outage.cut_off), capacity
-
-
-def _hitting(sets: Sequence[Sequence[Component]]) -> list[Component]:
-    """A smallest set with a member of each."""
-    from scipy.optimize import LinearConstraint, milp
-
-    parts = list(dict.fromkeys(part for own in sets for part in own))
-    meets = LinearConstraint([[part in own for part in parts] for own in map(set, sets)], lb=1)
-    found = milp([1] * len(parts), integrality=1, bounds=(0, 1), constraints=meets)
-    return [part for part, taken in zip(parts, found.x, strict=True) if taken > 0.5]
-
-
-def _shown(items: Collection[T], title: str, progress: bool) -> Iterable[T]:
-    """With a bar on a terminal, once it takes over a second."""
-    from tqdm import tqdm
-
-    bar: Iterable[T] = tqdm(items, title, leave=False, delay=1, disable=None if progress else True)
-    return bar

@@ -16,7 +16,7 @@ from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_policy_arguments, running_arguments
 from headrace.core.errors import InputError
 from headrace.core.model import Model
-from headrace.runs.what_if_tables import Upgrades, failure_rows
+from headrace.runs.what_if_tables import Upgrades, basis, failure_rows
 from headrace.runs.wording import RANGES, doubts_in_words
 from headrace.scenario import Scenario
 from headrace.scenario.tuning import tunings
@@ -56,6 +56,8 @@ def execute(args: argparse.Namespace) -> int:
     searches = _search(scenario, bound, args)
     if args.json:
         figures = bound.as_json()
+        if args.failures or args.upgrades:
+            figures["baseline"] = asdict(bound.baseline)
         if outages is not None:
             figures["failures"] = list(map(asdict, outages))
         if upgrades:
@@ -65,18 +67,20 @@ def execute(args: argparse.Namespace) -> int:
             figures["search"] = list(map(asdict, searches))
         print(json.dumps(figures, indent=2))
         return 0
-    tables = (_fair, _shares, _bottlenecks, _airtime, _periods)
-    parts = [
-        table(list(_overview(bound, scenario.model)), "<<"),
-        *(t(bound, units) for t in tables),
-    ]
+    overview = table(list(_overview(bound, scenario.model)), "<<")
+    parts = [overview, *(part(bound, units) for part in (_fair, _shares, _bottlenecks, _airtime))]
+    if len(bound.periods) > 1:
+        parts[0] = f"At the start, until {units.moment(bound.periods[1].start)}:\n{overview}"
+        parts = [_whole_run(bound, units), _periods(bound, units), *parts]
+    if args.failures or args.upgrades:
+        parts.append(basis(bound, units))
     if outages is not None:
-        parts.append(table(failure_rows(outages, bound.offered, units), "<>>><"))
+        parts.append(table(failure_rows(outages, bound.baseline.offered, units), "<>>><"))
     if upgrades:
-        rows = upgrades.rows(bound, units)
-        parts += table(rows, "<>>") if rows else "", harmless(upgrades.advice(bound, units))
+        rows = upgrades.rows(units)
+        parts += table(rows, "<>>") if rows else "", harmless(upgrades.advice(units))
     if searches:
-        parts.append(_sustained(searches, args.seeds or SEARCH_SEEDS, units))
+        parts.append(_sustained(searches, args.seeds or SEARCH_SEEDS, bound, units))
     print("\n\n".join(filter(None, parts)))
     return 0
 
@@ -87,7 +91,7 @@ def _search(scenario: Scenario, bound: Capacity, args: argparse.Namespace) -> li
             if getattr(args, name) is not None:
                 raise InputError(f"--{name} needs --search: the bound takes no simulation")
         return []
-    if not bound.capacity:
+    if not bound.baseline.capacity:
         print("Note: without a capacity above 0, there is nothing to search.", file=sys.stderr)
         return []
     tuned = tunings(args.policy or ())
@@ -97,23 +101,43 @@ def _search(scenario: Scenario, bound: Capacity, args: argparse.Namespace) -> li
     return [search(scenario, label, **running_arguments(args)) for label in labels]
 
 
-def _sustained(searches: Sequence[Sustained], seeds: int, units: Units) -> str:
+def _sustained(searches: Sequence[Sustained], seeds: int, bound: Capacity, units: Units) -> str:
     rows = [
         (own.policy, units.rate_cell(own.rate, 4), percent(own.load), percent(own.fails_at))
         for own in searches
     ]
-    lengths = [attempt.slots for own in searches for attempt in own.attempts]
-    span = " to ".join(dict.fromkeys(units.time_cell(own) for own in (min(lengths), max(lengths))))
-    span += " slots" * (not units.slot)
-    lines = [
-        table([("Policy", "Sustains", "of the bound", "Falls behind at"), *rows], "<>>>"),
-        f"From {counted(seeds, 'seed')} at each load, in runs of {span}.",
-    ]
+    lines = [table([("Policy", "Sustains", "of the bound", "Falls behind at"), *rows], "<>>>")]
+    if lengths := sorted({attempt.slots for own in searches for attempt in own.attempts}):
+        span = " to ".join(dict.fromkeys(map(units.time_cell, (lengths[0], lengths[-1]))))
+        span += " slots" * (not units.slot)
+        lines.append(f"From {counted(seeds, 'seed')} at each load, in runs of {span}.")
+    if bound.varies:
+        last = _bound_cell(bound.periods[-1], units)
+        lines.append(f"Percentages are of the run's mean bound. At its end the bound is {last}.")
+    if len({period.offered for period in bound.periods}) > 1:
+        lines.append("A rate is that with which arrivals begin. Later ones keep their proportions.")
     if margin := max(own.margin or 0 for own in searches):
         lines.append(f"Runs of that length may miss an overload of {figure(100 * margin, 2)}%.")
     if any(attempt.outcome == "undecided" for own in searches for attempt in own.attempts):
         lines.append("Some loads stayed undecided, so more --slots may show a higher rate.")
     return "\n".join(lines)
+
+
+def _whole_run(bound: Capacity, units: Units) -> str:
+    course, last = bound.course, bound.periods[-1]
+    if last.end is None:
+        return f"After the last event:\nCapacity  {_bound_cell(last, units)}"
+    capacity = "unlimited at times"
+    if course.mean is not None:
+        most = f" to {units.rate(course.mean_at_most, 4)}" if course.mean_at_most else ""
+        capacity = f"{units.rate(course.mean, 4)}{most} queries {units.per} on average"
+    if course.lowest != course.mean and not course.mean_at_most:
+        capacity += f", and {units.rate(course.lowest, 4)} at worst"
+    offered = f"{units.rate_cell(course.offered, 4)} on average"
+    if course.overloaded:
+        share = "at least " * bool(course.mean_at_most) + percent(course.overloaded)
+        offered += f": too much for {share} of the time"
+    return "Over the whole run:\n" + table([("Capacity", capacity), ("Offered", offered)], "<<")
 
 
 def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
@@ -122,10 +146,9 @@ def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
         yield "Capacity", "unlimited: every query starts at its destination, and needs no CPU"
     else:
         note = "" if bound.capacity else f": {bound.diagnoses[0]}"
-        when = " before the first event" if len(bound.periods) > 1 else ""
         digits = 3 if bound.doubts else DIGITS
         rate = bound_text(bound.capacity, bound.doubts, lambda own: units.rate(own, digits))
-        yield "Capacity", f"{rate} queries {units.per}{when}{note}"
+        yield "Capacity", f"{rate} queries {units.per}{note}"
         yield from (("", note) for note in doubts_in_words(bound.capacity, bound.doubts, units))
     if bound.headroom:
         load = f"{percent(1 / bound.headroom)} of the capacity"
@@ -221,11 +244,7 @@ def _periods(bound: Capacity, units: Units) -> str:
     rows = [
         (
             units.moment_cell(period.start),
-            "unlimited"
-            if period.capacity is None
-            else bound_text(
-                period.capacity, period.doubts, lambda own: units.rate_cell(own, DIGITS)
-            ),
+            _bound_cell(period, units),
             units.rate_cell(period.offered, DIGITS),
             "overloaded" if period.overloaded else "",
             str(diagnosis or "not worked out"),
@@ -233,7 +252,13 @@ def _periods(bound: Capacity, units: Units) -> str:
         for period, diagnosis in ((periods[n], bound.diagnoses[n]) for n in shown)
     ]
     headings = ("From" if units.slot else "From slot", "Capacity", "Offered", "", "Limit")
-    return "\n".join([table([headings, *rows], ">>><<"), *notes]) if rows[1:] else ""
+    return "\n".join([table([headings, *rows], ">>><<"), *notes])
+
+
+def _bound_cell(period: Period, units: Units) -> str:
+    if period.capacity is None:
+        return "unlimited"
+    return bound_text(period.capacity, period.doubts, lambda own: units.rate_cell(own, DIGITS))
 
 
 def _least_load(period: Period) -> float:

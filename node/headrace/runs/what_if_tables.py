@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 from headrace.bound.bottlenecks import Component
 from headrace.bound.capacity import Capacity
-from headrace.bound.what_if import Outage, Upgrade, UpgradeSet
+from headrace.bound.variations import UpgradeSet
+from headrace.bound.what_if import Outage, Upgrade
 from headrace.text import listed, percent
 from headrace.units import Units
 
@@ -14,44 +15,60 @@ DIGITS = 5
 
 @dataclass(frozen=True)
 class Upgrades:
+    before: float | None
+    """The bound without any."""
     singles: Sequence[Upgrade]
     together: UpgradeSet | None
-    """Only if no single one helps."""
+    """Only if it helps more than any single one."""
 
     @classmethod
     def of(cls, bound: Capacity, progress: bool) -> "Upgrades":
-        singles = bound.upgrades(progress)
-        helps = any(own.capacity > (bound.capacity or 0) for own in singles)
-        return cls(
-            singles, None if helps or not bound.capacity else bound.smallest_upgrade(progress)
-        )
+        singles, together = bound.upgrades(progress), bound.smallest_upgrade(progress)
+        is_better = together and all(together.capacity > own.capacity for own in singles)
+        return cls(bound.baseline.capacity, singles, together if is_better else None)
 
-    def rows(self, bound: Capacity, units: Units) -> list[list[str]]:
+    def rows(self, units: Units) -> list[list[str]]:
         """With their headings, unless there are none."""
         rows = [
             [
                 name_of(own),
                 units.rate_cell(own.capacity, DIGITS),
-                f"+{percent(own.capacity / rate - 1)}",
+                f"+{percent(own.capacity / self.before - 1)}",
             ]
             for own in self.singles
-            if (rate := bound.capacity)
+            if self.before
         ]
         return rows and [["Doubled", "Capacity", "Gain"], *rows]
 
-    def advice(self, bound: Capacity, units: Units) -> str:
-        if not bound.capacity:
-            return (
-                f"No upgrade helps a bound that is {'unlimited' if bound.capacity is None else 0}."
-            )
-        if self.singles and (best := self.singles[0]).capacity > bound.capacity:
+    def advice(self, units: Units) -> str:
+        if not self.before:
+            return f"No upgrade helps a bound that is {'unlimited' if self.before is None else 0}."
+        best = next((own for own in self.singles if own.capacity > self.before), None)
+        if together := self.together:
+            lead = "No single upgrade helps" + " as much as a set" * bool(best)
+            which = "A smallest set that does" if together.is_smallest else "A set that does"
+            lead += ": " if best else f". {which}: "
+            names = ", ".join(map(name_of, together.parts))
+            return f"{lead}{names}. Doubled, they give {units.queries(together.capacity, 4)}."
+        if best:
             return f"Doubling the {name_of(best)} helps most: to {units.queries(best.capacity, 4)}."
-        if (together := self.together) is None:
-            return "No single upgrade helps, and no set that does was found."
-        which = "A smallest set that does" if together.is_smallest else "A set that does"
-        names = ", ".join(map(name_of, together.parts))
-        rate = units.queries(together.capacity, 4)
-        return f"No single upgrade helps. {which}: {names}. Doubled, they give {rate}."
+        return "No single upgrade helps, and no set that does was found."
+
+
+def basis(bound: Capacity, units: Units) -> str:
+    """A sentence on the time that the failures and upgrades are of. Empty without events."""
+    periods, baseline = bound.periods, bound.baseline
+    if len(periods) == 1:
+        return ""
+    if periods[-1].end is None:
+        return "The run has no end, so these figures are of the time after its last event."
+    text = "These are means over the whole run"
+    if baseline.samples:
+        text += f", estimated from {baseline.samples:,} of its {len(periods):,} periods"
+    if baseline.capacity is None:
+        return f"{text}."
+    when = " while it has a limit" * (bound.course.mean is None)
+    return f"{text}. As it is, its mean bound{when} is {units.queries(baseline.capacity, 4)}."
 
 
 def failure_rows(outages: Sequence[Outage], offered: float, units: Units) -> list[list[str]]:

@@ -1,16 +1,15 @@
 """The bound that each point of a study is held against."""
 
 import logging
-from collections.abc import Sequence
-from math import fsum, inf
 
 from headrace.bound.capacity import capacity
-from headrace.bound.periods import Period
+from headrace.bound.periods import Course
 from headrace.core.model import RateEvent
 from headrace.runs.wording import doubts_in_words
 from headrace.scenario import Scenario
+from headrace.studies import points
 from headrace.studies.design import Design
-from headrace.studies.points import Course, PointBound
+from headrace.studies.points import PointBound
 
 log = logging.getLogger(__name__)
 
@@ -43,8 +42,8 @@ def _point_bound(scenario: Scenario) -> PointBound:
     if any(isinstance(event, RateEvent) and not event.at for event in scenario.model.events):
         own["offered"] = bound.offered
     own.update(bound.doubts)  # type: ignore[typeddict-item]
-    if len({(own.capacity, own.at_most, own.offered) for own in bound.periods}) > 1:
-        own["course"] = _course(bound.periods, range(scenario.warmup, slots))
+    if bound.varies:
+        own["course"] = _stored(Course.of(bound.periods, scenario.warmup))
     elif scenario.model.is_priced:
         own["least_price"] = bound.least_price if len(bound.periods) == 1 else None
     if slot := scenario.model.units.slot:
@@ -52,27 +51,13 @@ def _point_bound(scenario: Scenario) -> PointBound:
     return own
 
 
-def _course(periods: Sequence[Period], measured: range) -> Course:
-    bounds = [inf if period.capacity is None else period.capacity for period in periods]
-    shares = [
-        len(range(max(period.start, measured.start), period.end or 0)) / len(measured)
-        for period in periods
-    ]
-    ceilings = [own.at_most or bound for own, bound in zip(periods, bounds, strict=True)]
-    mean, most = (
-        fsum(share * rate for share, rate in zip(shares, rates, strict=True) if share)
-        for rates in (bounds, ceilings)
-    )
-    course: Course = {
-        "lowest": _finite(min(bounds)),
-        "highest": _finite(max(ceilings)),
-        "mean": _finite(mean),
-        "offered": fsum(share * own.offered for share, own in zip(shares, periods, strict=True)),
+def _stored(course: Course) -> points.Course:
+    stored: points.Course = {
+        "lowest": course.lowest,
+        "highest": course.highest,
+        "mean": course.mean,
+        "offered": course.offered,
     }
-    if most > mean:
-        course["mean_at_most"] = most
-    return course
-
-
-def _finite(bound: float) -> float | None:
-    return None if bound == inf else bound
+    if course.mean_at_most:
+        stored["mean_at_most"] = course.mean_at_most
+    return stored

@@ -2,20 +2,25 @@
 
 A verdict may be undecided, near the limit and also at low loads, where a gradient builds slowly. So
 the lowest load that fails is found first, and then the highest below it that is sustained.
+
+The runs keep the scenario's events. A load is a share of the whole run's mean bound, and scales all
+rates alike, those of events too.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from math import sqrt
+from itertools import pairwise
+from math import fsum, inf, sqrt
 from typing import Any, Literal
 
 from tqdm import tqdm
 
-from headrace.bound.capacity import capacity, rate_at_load
-from headrace.bound.periods import rate_spans
+from headrace.bound.capacity import capacity
+from headrace.bound.periods import Period, rate_spans, shares_of_run
+from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
-from headrace.core.model import RateEvent
+from headrace.core.model import Event, RateEvent
 from headrace.runs.verdict import LEAST_SLOTS
 from headrace.scenario import Scenario
 from headrace.scenario.spec import Workload
@@ -23,7 +28,7 @@ from headrace.studies.points import Trial, fell_behind, kept_up, point
 from headrace.studies.trials import Runner
 
 STEPS = 100
-"""The loads that it may try divide the bound into so many."""
+"""The loads that it may try divide the lowest bound of any period into so many."""
 LENGTHS = (1, 2, 4)
 """An undecided load is tried again with so many times the slots."""
 
@@ -46,8 +51,9 @@ class Sustained:
 
     policy: str
     rate: float | None
+    """The total with which arrivals begin."""
     load: float | None
-    """That rate as a share of the bound. Each is None if no load was shown to be sustained."""
+    """As a share of the run's mean bound. Each is None if no load was shown to be sustained."""
     fails_at: float | None
     """The lowest load at which every seed fell behind, if one below the bound did."""
     margin: float | None
@@ -58,57 +64,104 @@ class Sustained:
 def search_load(
     scenario: Scenario, label: str, seeds: Sequence[int], runner: Runner, progress: bool
 ) -> Sustained:
-    scenario = _steady(scenario)
-    if not (bound := capacity(scenario).capacity):
-        cause = "has no limit" if bound is None else "is 0"
+    bound = capacity(scenario := _endless(scenario))
+    if not (headroom := bound.baseline.headroom):
+        cause = "is 0" if bound.baseline.capacity == 0 else "has no limit"
         raise InputError(f"{scenario.name}: the capacity {cause}, so there is nothing to search")
+    periods, events = bound.periods, scenario.model.events
+    within = tuple(own for own in events if own.at < (scenario.slots or 0))
+    if periods[-1].capacity != 0:  # an outage that outlasts the run still has to end
+        scenario = _with_events(scenario, within)
+    # The answer may lie far below the mean bound, so the steps are parts of the lowest one.
+    steps = round(STEPS * headroom / min(filter(None, [headroom, *map(_headroom, periods)])))
+    lasting = _lasting_headroom(periods) if within == events else inf
+    full, too_much = _scaled(scenario, headroom), round(steps * min(1, lasting / headroom))
     attempts: dict[int, Attempt] = {}
     with tqdm(desc=label, unit=" loads", leave=False, disable=None if progress else True) as bar:
 
-        def outcome(step: int) -> Outcome:
-            if step not in attempts:
-                attempts[step] = _attempt(scenario, label, step / STEPS, seeds, runner)
+        def narrowed(is_past: Callable[[Outcome], bool], low: int, high: int) -> tuple[int, int]:
+            """Narrows the two down to a step, or to 1% if that is more."""
+            while high - low > max(1, low // STEPS):
+                step = (low + high) // 2
+                attempts[step] = _attempt(full, label, step / steps, seeds, runner)
                 bar.update()
-            return attempts[step].outcome
+                low, high = (low, step) if is_past(attempts[step].outcome) else (step, high)
+            return low, high
 
-        low, fails = 0, STEPS  # at the bound itself, no queue is stable
-        while fails - low > 1:
-            step = (low + fails) // 2
-            low, fails = (low, step) if outcome(step) == "failed" else (step, fails)
+        _, fails = narrowed(lambda own: own == "failed", 0, too_much)
         held = max((n for n in attempts if attempts[n].outcome == "sustained"), default=0)
         doubtful = min((n for n in attempts if n > held), default=fails)
-        while doubtful - held > 1:
-            step = (held + doubtful) // 2
-            held, doubtful = (step, doubtful) if outcome(step) == "sustained" else (held, step)
+        held, _ = narrowed(lambda own: own != "sustained", held, doubtful)
     failed = [own.load for own in attempts.values() if own.outcome == "failed"]
     fails_at, tried = min(failed, default=None), tuple(attempts.values())
     if not held:
         return Sustained(label, None, None, fails_at, None, tried)
-    rate = rate_at_load(scenario, held / STEPS)
-    rarest = min(filter(None, scenario.change(rate=rate).rates.values()))
-    margin = UNSEEN / sqrt(rarest * attempts[held].slots / 2)
-    return Sustained(label, rate, held / STEPS, fails_at, margin, tried)
+    load, slots = held / steps, attempts[held].slots
+    rate = tidy(load * headroom * next(own.offered for own in periods if own.offered))
+    return Sustained(label, rate, load, fails_at, _margin(_scaled(full, load), slots), tried)
 
 
-def _steady(scenario: Scenario) -> Scenario:
-    """As it is in its first slot, to which the bound refers, and with data that never run out."""
-    model, workloads = scenario.model, dict(scenario.workloads)
-    _, rates = next(rate_spans(model, scenario.rates, 1))
-    for name, workload in workloads.items():
-        process: Any = workload.arrivals
-        workloads[name] = Workload(replace(process, rate=rates[name]))
-    events = tuple(e for e in model.events if not (e.at or isinstance(e, RateEvent)))
-    return replace(scenario, model=replace(model, events=events), workloads=workloads)
+def _endless(scenario: Scenario) -> Scenario:
+    """With data that never run out, and with equal rates if it never has any."""
+    model = scenario.model
+    if not any(any(own.values()) for _, own in rate_spans(model, scenario.rates, scenario.slots)):
+        events = (own for own in model.events if not isinstance(own, RateEvent))
+        scenario = _with_events(scenario, events).change(rate=1)
+    workloads = {name: Workload(own.arrivals) for name, own in scenario.workloads.items()}
+    return replace(scenario, workloads=workloads)
+
+
+def _scaled(scenario: Scenario, factor: float) -> Scenario:
+    """Unlike a change of the total rate, this also scales a run that begins without arrivals."""
+
+    def times(holder: Any) -> Any:
+        return replace(holder, rate=tidy(factor * holder.rate))
+
+    events = (times(own) if isinstance(own, RateEvent) else own for own in scenario.model.events)
+    workloads = {name: Workload(times(own.arrivals)) for name, own in scenario.workloads.items()}
+    return replace(_with_events(scenario, events), workloads=workloads)
+
+
+def _with_events(scenario: Scenario, events: Iterable[Event]) -> Scenario:
+    return replace(scenario, model=replace(scenario.model, events=tuple(events)))
+
+
+def _headroom(period: Period) -> float:
+    """Of a range, by its upper end."""
+    most = period.at_most or period.capacity
+    return most / period.offered if most is not None and period.offered else inf
+
+
+def _lasting_headroom(periods: Sequence[Period]) -> float:
+    """That of the last period, which may be too short for a verdict to see an overload in it.
+
+    It is no limit if the run has been as badly off for as long before: that is one dip of many.
+    """
+    *earlier, (last, share) = zip(map(_headroom, periods), shares_of_run(periods), strict=True)
+    return inf if fsum(own for headroom, own in earlier if headroom <= last) >= share else last
 
 
 def _attempt(
-    scenario: Scenario, label: str, load: float, seeds: Sequence[int], runner: Runner
+    full: Scenario, label: str, load: float, seeds: Sequence[int], runner: Runner
 ) -> Attempt:
-    rate, shortest = rate_at_load(scenario, load), max(scenario.slots or 0, 2 * LEAST_SLOTS)
+    """`full` has the rates of a load of 1. With events, refusals count from the first slot."""
+    scenario, shortest = _scaled(full, load), max(full.slots or 0, 2 * LEAST_SLOTS)
+    rate, has_events = sum(scenario.rates.values()), any(own.at for own in full.model.events)
     for factor in LENGTHS:
-        longer = scenario.change(slots=(slots := factor * shortest), warmup=slots // 2)
+        slots = factor * shortest
+        longer = scenario.change(slots=slots, warmup=0 if has_events else slots // 2)
         with closing(runner({Trial(label, rate, seed): longer for seed in seeds})) as runs:
             found = point(sorted(runs, key=lambda run: run["seed"]), {"capacity": None})
         if kept_up(found) or fell_behind(found):
             return Attempt(load, slots, "sustained" if kept_up(found) else "failed")
     return Attempt(load, slots, "undecided")
+
+
+def _margin(scenario: Scenario, slots: int) -> float | None:
+    """That of the stream with the fewest queries in the half of the run that is judged."""
+    spans = list(rate_spans(scenario.model, scenario.rates, slots))
+    queries = dict.fromkeys(scenario.rates, 0.0)
+    for (start, rates), (end, _) in pairwise([*spans, (slots, {})]):
+        for name, rate in rates.items():
+            queries[name] += rate * len(range(max(start, slots // 2), end))
+    return max((UNSEEN / sqrt(own) for own in queries.values() if own), default=None)

@@ -1,14 +1,15 @@
 """What a run showed, in plain words, for the top of its page."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import bound_text
+from headrace.bound.periods import shares_of_run
 from headrace.runs.live_figures import LiveFigures, fates_in_words, figure_rows
-from headrace.runs.stretches import condensed
-from headrace.runs.summary import MUCH_REFUSED, StreamFigures, Summary
+from headrace.runs.stretches import condensed, joined
+from headrace.runs.summary import MUCH_REFUSED, PeriodFigures, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
 from headrace.runs.verdict import RUN_MORE
 from headrace.runs.wording import (
@@ -50,7 +51,7 @@ def closeness(summary: Summary) -> Finding:
             ]
             for p in periods
         ]
-        text = " ".join(stretch_notes(periods)) or "Events moved the bound."
+        text = " ".join([_moved_bound(summary), *stretch_notes(periods)])
         headings = ["From" if units.slot else "From slot", "Bound", "Offered", "Delivered"]
         return Finding(question, text, rows=[headings, *rows])
     if bound is None:
@@ -61,11 +62,7 @@ def closeness(summary: Summary) -> Finding:
     claim = (
         "The bound is about" if "capacity_samples" in summary else "No policy can sustain more than"
     )
-    text = (
-        f"{claim} {units.queries(bound)} here{proportions_note(summary)}. "
-        f"The run was offered {percent(summary['offered'] / bound)} of that, and delivered "
-        f"{percent(throughput / bound)}."
-    )
+    text = f"{claim} {units.queries(bound)} here{proportions_note(summary)}. {_use(summary, bound)}"
     text += "".join(f" {note}." for note in doubts_in_words(summary["capacity"], summary, units))
     if throughput > bound and _refusing(summary):
         text += " Admission changed the proportions."
@@ -74,6 +71,26 @@ def closeness(summary: Summary) -> Finding:
     parts = {"delivered": throughput, "unused": max(0, bound - throughput)}
     scaled = ((name, rate * units.rate_factor) for name, rate in parts.items())
     return Finding(question, text, _parts(scaled, "/s" if units.slot else ""))
+
+
+def _use(summary: Summary, bound: float) -> str:
+    offered, delivered = percent(summary["offered"] / bound), percent(summary["throughput"] / bound)
+    return f"The run was offered {offered} of that, and delivered {delivered}."
+
+
+def _moved_bound(summary: Summary) -> str:
+    mean, units = _measured(summary), Units.of(summary)
+    if not (bound := mean["capacity"]) or "capacity_at_most" in mean:
+        return "Events moved the bound."
+    text = f"Events moved the bound. In the measured slots its mean was {units.queries(bound)}."
+    return f"{text} {_use(summary, bound)}"
+
+
+def _measured(summary: Summary) -> PeriodFigures:
+    """The means of the periods, over the slots that the throughput covers."""
+    start, periods = summary["warmup"], summary["periods"]
+    measured = [own | {"start": max(start, own["start"])} for own in periods if own["end"] > start]
+    return joined(measured or periods)
 
 
 def _has_several_bounds(summary: Summary) -> bool:
@@ -96,26 +113,28 @@ def readings(figures: LiveFigures) -> Finding:
 
 
 def limit(bound: Capacity, units: Units) -> Finding:
-    """Periods that have the same limit are told together."""
-    question = "What is the limit?"
-    starts: dict[Diagnosis | None, list[str]] = {}
-    for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True):
-        starts.setdefault(diagnosis, []).append(units.moment_cell(period.start))
+    """Periods that have the same limit are told together, and the longest-lasting limit first."""
+    question, periods = "What is the limit?", bound.periods
+    starts = defaultdict[Diagnosis | None, list[str]](list)
+    shares = defaultdict[Diagnosis | None, float](float)
+    for period, own, share in zip(periods, bound.diagnoses, shares_of_run(periods), strict=True):
+        starts[own].append(units.moment_cell(period.start))
+        shares[own] += share
     unknown = starts.pop(None, [])
-    told = [
-        (slots, _limit_in_words(diagnosis, units))
-        for diagnosis, slots in starts.items()
-        if diagnosis
-    ]
+    told = sorted(filter(None, starts), key=lambda own: -shares[own])
     if len(told) == 1 and not unknown:
-        return Finding(question, told[0][1])
+        return Finding(question, _limit_in_words(told[0], units))
     text = "It moves with the events, and the map marks that of the slot shown."
     if len(told) > MOST_NAMED:
-        text += f" These are the first of {len(told):,} limits."
+        text += f" Of {len(told):,} limits, these last longest."
     if unknown:
         text += f" For {counted(len(unknown), 'period')} it was not worked out."
     since = "From" if units.slot else "From slot"
-    items = [f"{since} {listed(slots)}: {words}" for slots, words in told[:MOST_NAMED]]
+    items = [
+        f"{since} {listed(starts[own])}: {_limit_in_words(own, units)} "
+        f"That limit holds for {percent(shares[own])} of the run."
+        for own in told[:MOST_NAMED]
+    ]
     return Finding(question, text, items=items)
 
 
@@ -243,18 +262,18 @@ def _lead(summary: Summary) -> str:
 
 def _tiles(summary: Summary) -> list[Tile]:
     queries, delay, backlog = summary["queries"], summary["delay"], summary["backlog"]
-    units, bound = Units.of(summary), summary["capacity"]
+    units, has_moved = Units.of(summary), _has_several_bounds(summary)
+    bound = _measured(summary) if has_moved else summary
     unit, factor = units.time_unit(delay["mean"] or 0)
     note = caveat_of(summary) or f"99% within {units.time_cell(delay['p99'])}"
-    first = " at first" * _has_several_bounds(summary)
     refused = f"; {count:,} refused" if (count := queries.get("refused")) else ""
     on_time = on_time_share(summary)
     return [
         Tile("Throughput", units.rate(summary["throughput"]), f"queries {units.per}"),
         Tile(
             "Bound",
-            "∞" if bound is None else bound_text(bound, summary, units.rate),
-            f"queries {units.per}{first}",
+            "∞" if bound["capacity"] is None else bound_text(bound["capacity"], bound, units.rate),
+            f"queries {units.per}{' on average' * has_moved}",
         ),
         Tile("Mean delay", figure(delay["mean"] and delay["mean"] * factor), f"{unit}; {note}"),
         Tile("Mean backlog", figure(backlog["mean"]), f"packets; {growth_note(summary)}"),

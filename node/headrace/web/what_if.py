@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from headrace.bound.capacity import Capacity
 from headrace.runs.summary import Summary
-from headrace.runs.what_if_tables import Upgrades, failure_rows, name_of
+from headrace.runs.what_if_tables import Upgrades, basis, failure_rows, name_of
 from headrace.runs.wording import price_words
 from headrace.text import counted, listed
 from headrace.units import Units
@@ -21,7 +21,6 @@ def price(summary: Summary, bound: Capacity) -> Finding:
 
 
 def what_ifs(bound: Capacity, units: Units, progress: bool) -> Iterator[Finding]:
-    """Of the network as it is in the first slot."""
     if bound.what_if_work > MOST_WORK:
         for question, flag in ((FAILURES, "--failures"), (UPGRADES, "--upgrades")):
             yield Finding(question, f"That takes long here: run “headrace capacity {flag}”.")
@@ -38,6 +37,8 @@ def what_ifs(bound: Capacity, units: Units, progress: bool) -> Iterator[Finding]
     text = f"Without {'any one of ' * bool(worst[1:])}{names}, {left} can be served."
     if rest := outages[MOST_ROWS:]:
         text += f" The table leaves out the {counted(len(rest), 'mildest failure')}."
-    yield Finding(FAILURES, text, rows=failure_rows(outages[:MOST_ROWS], bound.offered, units))
+    rows = failure_rows(outages[:MOST_ROWS], bound.baseline.offered, units)
+    note = basis(bound, units)
+    yield Finding(FAILURES, f"{text} {note}".strip(), rows=rows)
     upgrades = Upgrades.of(bound, progress)
-    yield Finding(UPGRADES, upgrades.advice(bound, units), rows=upgrades.rows(bound, units))
+    yield Finding(UPGRADES, f"{upgrades.advice(units)} {note}".strip(), rows=upgrades.rows(units))

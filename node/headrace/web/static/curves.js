@@ -44,6 +44,7 @@ class Curves {
     const bound = x.map((slot) => bounds.findLast(([start]) => start <= slot)?.[1] ?? null);
     const rates = (values) => scaled(values, 1 / this.units.seconds),
       delays = (values) => scaled(values, this.scene.delay_scale[1]);
+    const floorLabel = bounds.length > 1 ? "floor at first" : "floor";
     const lines = {
       throughput: [
         { label: "delivered", values: rates(curves.delivered), series: 0 },
@@ -53,7 +54,7 @@ class Curves {
       backlog: [{ label: "in the network", values: curves.backlog, series: 0 }],
       delay: [
         { label: "mean", values: delays(curves.delay), series: 0 },
-        { label: "floor", values: delays(x.map(() => floor)), guide: true },
+        { label: floorLabel, values: delays(x.map(() => floor)), guide: true },
       ],
       shares: curves.shares.map(([label, values], series) => ({ label, values, series })),
     };

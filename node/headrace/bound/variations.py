@@ -1,0 +1,160 @@
+"""One situation of a run, with links, CPUs or nodes taken out or doubled."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+from headrace.bound.allocation import can_carry, most_carried
+from headrace.bound.bottlenecks import FAINT, AirBottleneck, Component, find_bottlenecks
+from headrace.bound.problem import Problem
+from headrace.bound.situations import Situation, weighted_mean
+from headrace.bound.solving import bound_of, solved
+from headrace.core.network import Network
+
+MOST_TRIES = 100
+"""Sets of upgrades. After so many, the last one is grown until it helps."""
+
+T = TypeVar("T")
+Resources = dict[Component, set[int]]
+
+
+@dataclass(frozen=True)
+class UpgradeSet:
+    parts: tuple[Component, ...]
+    capacity: float
+    """The bound with all of them doubled."""
+    is_smallest: bool
+    """Whether it is known that no smaller set helps."""
+
+
+class Remains(NamedTuple):
+    capacity: float | None
+    carried: float | None
+    cut_off: Collection[int]
+
+
+class Variations:
+    def __init__(self, network: Network, situation: Situation, parts: Resources) -> None:
+        self._network, self._situation, self._parts = network, situation, parts
+        self._problem = problem = situation.problem
+        self.bound = bound_of(problem).rate
+        self.working = [pool for pool, amount in enumerate(problem.capacity) if amount]
+        self._doublings: dict[tuple[Component, ...], float] = {}
+
+    def work(self, parts: Iterable[set[int]]) -> int:
+        solution = solved(self._problem)
+        size = solution.program.size if solution else len(self._used)
+        programs = sum(not self._used.isdisjoint(own) for own in parts)
+        return programs * size * (5 if self._problem.bands else 1)
+
+    def without(self, part: Component, resources: set[int]) -> Remains:
+        whole, network = self._problem, self._network
+        node = network.index[part.nodes[0]] if part.kind == "node" else None
+        demands = tuple(
+            own
+            for own in whole.demands
+            if node not in (own.recipe.destination, *network.sources[own.stream].values())
+        )
+        is_spare = self._used.isdisjoint(resources) and demands == whole.demands
+        if is_spare and (can_carry(whole, max(self._situation.offers)) or len(demands) == 1):
+            return self._unharmed
+        left = replace(whole.scaled(resources, 0), demands=demands).servable()
+        is_cut = len(left.demands) < len(whole.demands)
+        capacity = 0.0 if is_cut else self.bound if is_spare else bound_of(left).rate
+        return Remains(capacity, self._carried(left), self._served - _streams(left))
+
+    @cached_property
+    def full(self) -> list[Component]:
+        """The parts that are full in every way of carrying the bound."""
+        conditions = self._network.conditions(self._situation.start)
+        named = {
+            frozenset(nodes)
+            for own in find_bottlenecks(self._network, conditions, self._problem, 0, 0)
+            for nodes in (own.links if isinstance(own, AirBottleneck) else [own.nodes])
+        }
+        return [part for part in self._parts if frozenset(part.nodes) in named]
+
+    def doubled(self, parts: tuple[Component, ...]) -> float | None:
+        """A gain that may be rounding is none.
+
+        More of what is never full is no gain either, unless a quicker radio link saves airtime.
+        """
+        if not self.bound or not (self._problem.bands or set(parts).intersection(self.full)):
+            return self.bound
+        if parts not in self._doublings:
+            after = bound_of(self._with_doubled(parts)).rate or 0
+            self._doublings[parts] = after if after > self.bound * (1 + FAINT) else self.bound
+        return self._doublings[parts]
+
+    def smallest_upgrade(self, progress: bool) -> UpgradeSet | None:
+        """Fewest parts that raise the bound if all are doubled. It must be above 0, and limited.
+
+        If a set does not help, the dual prices prove it, and for every set that has none of the
+        other priced parts. So the next try is a smallest set that meets all such proofs so far.
+        """
+        owner = {resource: part for part, own in self._parts.items() for resource in own}
+        proofs: list[list[Component]] = []
+        candidates: list[tuple[Component, ...]] = [(), *((part,) for part in self.full)]
+        chosen = max(candidates, key=lambda own: self.doubled(own) or 0)
+        for tries in shown(range(MOST_TRIES + len(self._parts)), "Sets of upgrades", progress):
+            problem = self._with_doubled(chosen)
+            if (rate := self.doubled(chosen) or 0) > (self.bound or 0):
+                in_order = tuple(filter(chosen.__contains__, self._parts))
+                return UpgradeSet(in_order, rate, tries <= MOST_TRIES)
+            if (solution := solved(problem)) is None or bound_of(problem).at_most:
+                break
+            worths = solution.optimum.prices[: len(owner)] * problem.resources
+            priced = (owner[n] for n, worth in enumerate(worths) if worth > 1e-9 * rate)
+            proofs.append([part for part in dict.fromkeys(priced) if part not in chosen])
+            if not proofs[-1]:
+                break
+            chosen = _hitting(proofs) if tries < MOST_TRIES else (*chosen, proofs[-1][0])
+        return None
+
+    @cached_property
+    def _used(self) -> set[int]:
+        """The resources of one way to carry the bound. Without any other, the bound stays."""
+        if (solution := solved(self._problem)) is None or bound_of(self._problem).at_most:
+            return set(range(len(self._problem.resources)))
+        return {
+            number for number, load in enumerate(solution.program.loads(solution.way)) if load > 0
+        }
+
+    @cached_property
+    def _served(self) -> set[int]:
+        return _streams(self._problem.servable())
+
+    @cached_property
+    def _unharmed(self) -> Remains:
+        return Remains(self.bound, self._carried(self._problem), ())
+
+    def _carried(self, problem: Problem) -> float | None:
+        offers = self._situation.offers
+        rates = [most_carried(problem, offered) for offered in offers]
+        return None if None in rates else weighted_mean(rates, offers.values())
+
+    def _with_doubled(self, parts: Iterable[Component]) -> Problem:
+        return self._problem.scaled((own for part in parts for own in self._parts[part]), 2)
+
+
+def _streams(problem: Problem) -> set[int]:
+    return {demand.stream for demand in problem.demands}
+
+
+def _hitting(sets: Sequence[Sequence[Component]]) -> tuple[Component, ...]:
+    """A smallest set with a member of each."""
+    from scipy.optimize import LinearConstraint, milp
+
+    parts = list(dict.fromkeys(part for own in sets for part in own))
+    meets = LinearConstraint([[part in own for part in parts] for own in map(set, sets)], lb=1)
+    found = milp([1] * len(parts), integrality=1, bounds=(0, 1), constraints=meets)
+    return tuple(part for part, taken in zip(parts, found.x, strict=True) if taken > 0.5)
+
+
+def shown(items: Collection[T], title: str, progress: bool) -> Iterable[T]:
+    """With a bar on a terminal, once it takes over a second."""
+    from tqdm import tqdm
+
+    bar: Iterable[T] = tqdm(items, title, leave=False, delay=1, disable=None if progress else True)
+    return bar
