@@ -1,6 +1,7 @@
 """What users wrote for the release, and stored with it, still works. See `store.py`."""
 
 import json
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -71,7 +72,11 @@ def test_a_live_run_resumes_with_what_it_had_admitted(stored, broker):
 
 
 def test_a_script_and_a_plugin_get_what_they_got(tmp_path):
-    said = subprocess.check_output([sys.executable, SCRIPT], cwd=tmp_path)
+    """With the changelog's upgrade step: a scenario with events states the warm-up that it had."""
+    upgraded = SCRIPT.read_text().replace('"slots": 100,', '"slots": 100, "warmup": 50,')
+    (tmp_path / "script.py").write_text(upgraded)
+    shutil.copy(SCRIPT.with_name("plugin.py"), tmp_path)
+    said = subprocess.check_output([sys.executable, "script.py"], cwd=tmp_path)
     assert json.loads(said) == json.loads((STORED / "script.json").read_text())
 
 

@@ -53,6 +53,15 @@ def test_a_run_resumes_with_the_meaning_that_it_had(name, stored):
     assert api.check(run).ok
 
 
+@pytest.mark.parametrize("name", ["no-policy", "no-phase", "default-bursts", "both-ways"])
+def test_a_run_folders_scenario_gives_that_run_again_without_a_warning(name, stored, tmp_path):
+    scenario = api.load_scenario(stored(f"finished/{name}") / "scenario.yaml")
+    assert not scenario.warnings
+    assert (
+        api.run(scenario, engine="sim", out=tmp_path / "again").digest() == PINNED[name]["digest"]
+    )
+
+
 @pytest.mark.parametrize("logs", ["all", "busy"])
 def test_a_run_that_has_lost_its_first_parts_opens_in_every_reader(logs, stored, capsys):
     run = api.Run(stored(f"kept/{logs}"))

@@ -97,7 +97,7 @@ def test_a_run_that_meets_the_backlog_limit_in_its_warmup_is_unstable(tmp_path):
 
 def test_each_period_is_measured_against_its_own_bound(tmp_path):
     events = [{"at": 40, "node": "b", "compute": 1}, {"at": 75, "stream": "s1", "rate": 0}]
-    run = simulated(line(rate=2, events=events), tmp_path)
+    run = simulated(line(rate=2, events=events, warmup=50), tmp_path)
     periods = [tuple(period.values()) for period in run.summary["periods"]]
     assert periods[2] == (75, 100, 1, 0, 1)
     assert [period[:4] for period in periods[:2]] == [(0, 40, 2, 2), (40, 75, 1, 2)]

@@ -95,12 +95,14 @@ def test_a_wide_spare_link_does_not_hide_an_overload(tmp_path):
 
 def test_the_streams_add_up_and_a_run_without_a_whole_drain_gives_the_same(tmp_path):
     events = [{"at": 900, "stream": "s1", "rate": 10}]
-    whole = simulated(starved(events=events), tmp_path / "whole").summary
+    whole = simulated(starved(events=events, warmup=600), tmp_path / "whole").summary
     streams = whole["streams"].values()
     assert whole["streams"]["s1"]["offered"] == 15
     assert sum(own["throughput"] for own in streams) == pytest.approx(whole["throughput"])
     assert sum(o["under_way"]["mean"] for o in streams) == pytest.approx(whole["under_way"]["mean"])
-    cut_short = simulated(starved(events=events, max_drain=1), tmp_path / "short").summary
+    cut_short = simulated(
+        starved(events=events, warmup=600, max_drain=1), tmp_path / "short"
+    ).summary
     assert (cut_short["ending"], cut_short["streams"]) == ("drain-limit", whole["streams"])
 
 

@@ -56,9 +56,9 @@ def test_the_total_rate_keeps_the_proportions_of_streams_and_their_events(grid):
 
 
 def test_slots_that_came_from_the_rows_follow_the_rate(with_files):
-    assert (with_files.slots, with_files.warmup) == (30, 15)
+    assert with_files.slots == 30
     slower = pickle.loads(pickle.dumps(with_files)).change(rate=1)
-    assert (slower.slots, slower.warmup) == (60, 30)
+    assert slower.slots == 60
     with pytest.raises(InputError, match="set `slots`"):
         with_files.change(rate=0)
 
@@ -115,7 +115,7 @@ def test_options_apply_in_order_and_notes_go_to_standard_error(capsys):
     assert (scenario.model.compute, scenario.slots) == ({"6": 4, "5": 3}, 10)
     assert scenario.model.seed == 0
     printed = capsys.readouterr()
-    assert (printed.out, "never happen" in printed.err) == ("", True)
+    assert (printed.out, "only act on its drain" in printed.err) == ("", True)
 
 
 @pytest.mark.parametrize(

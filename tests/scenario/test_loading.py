@@ -168,7 +168,7 @@ def test_events_are_sorted_count_towards_reachability_and_are_noted_when_late(lo
         ComputeEvent(9, "b", 1),
         RateEvent(100, "total", 2),
     )
-    assert "never happen: 1, the first at slot 100" in scenario.notes[0]
+    assert "only act on its drain: 1, the first at slot 100" in scenario.notes[0]
 
 
 def test_a_site_in_another_part_of_the_network_is_not_reachable(load):
@@ -177,7 +177,7 @@ def test_a_site_in_another_part_of_the_network_is_not_reachable(load):
 
 
 def test_parallel_links_add_up_and_self_loops_go(load):
-    scenario = load(LINE.replace("[a, b]", "[a, b], [b, a, 1], [a, a]"))
+    scenario = load(LINE.replace("[a, b]", "[a, b], [a, b, 1], [a, a]"))
     assert scenario.model.links == (Link("a", "b", 6), Link("b", "Chicago", 4))
     assert len(scenario.notes) == 2
 

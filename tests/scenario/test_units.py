@@ -110,11 +110,10 @@ def test_times_are_divided_exactly():
         ("op: join", "op: join, at: [a]", '12: streams.s.operation.at.0: "a" has no CPU'),
         ("[b, c]", "[c, b]", '10: streams.s.sources.x: one-way links cut "a" off from "c"'),
         ("5/s", "5/day", 'the unit "/day" is unknown'),
-        (
-            "poisson: 5/s",
-            "bernoulli: 600/s",
-            "one query in a slot at most, and this is 1.2 per slot",
-        ),
+        ("poisson: 5/s", "poisson: 5slots", 'the unit "slots" is unknown. Give a rate'),
+        ("poisson: 5/s", "poisson: -1/slot", "a rate from 0 to 100000 per slot"),
+        ("poisson: 5/s", "poisson: 5/s, phase: 0.5", '"phase" does not go with "poisson"'),
+        ("poisson: 5/s", "constant: 5/s, phase: 90", "phase: expected a number from 0 to 1"),
         ("stream: s, rate: 600/min", "link: [a, b], capacity: 0, back: 0", "Make it `duplex`"),
         ("20Mbit/s", "1.234567bit/s", "one of them has 9 decimals"),
         ("0.1min", "0.5ms", "slots: expected a time from 1 to 1e+09 slots of 2 ms"),
@@ -133,8 +132,8 @@ def test_a_site_beyond_a_one_way_link_or_without_speed_is_refused(load):
         load(
             SITE.replace("destination: c", "destination: b").replace("op: join", "op: join, at: c")
         )
-    with pytest.raises(InputError, match='"b", whose CPU has speed 0 throughout'):
-        load(SITE.replace("b: 1x", "b: 0").replace("op: join", "op: join, at: [b, c]"))
+    with pytest.raises(InputError, match="none that `at` allows has a speed above 0"):
+        load(SITE.replace("b: 1x", "b: 0").replace("op: join", "op: join, at: b"))
 
 
 def test_a_link_takes_the_topologys_keys_unless_it_has_its_own():

@@ -3,6 +3,7 @@
 import argparse
 import sys
 from pathlib import Path
+from typing import Any
 
 from headrace.bound.capacity import at_load
 from headrace.cli.options import add_plugin_argument, load_plugins
@@ -53,15 +54,12 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
 
 def flag_value(text: str, flag: str) -> Entry:
     """YAML from the command line. An error in it names the flag."""
-    return parse_yaml(text, Origin(shortened(flag), Path.cwd(), overrides=True))
+    return parse_yaml(text, Origin(shortened(flag), Path.cwd(), overrides=True, author="flag"))
 
 
-def amount(text: str) -> float | str:
-    """A number, or text with a unit, which only the scenario can make sense of."""
-    try:
-        return float(text)
-    except ValueError:
-        return text
+def amount(text: str) -> Any:
+    """A value of `--rate` as it was written, since only the scenario can make sense of it."""
+    return flag_value(text, f"--rate {text.strip()}")
 
 
 def add_rate_arguments(parser: argparse.ArgumentParser) -> None:
@@ -70,7 +68,7 @@ def add_rate_arguments(parser: argparse.ArgumentParser) -> None:
         "--rate",
         type=amount,
         metavar="R",
-        help="queries per slot, or as in 30/s; streams keep their proportions",
+        help="queries per slot; with `slot`, as in 30/s or 5/slot. Streams keep their proportions",
     )
     offered.add_argument(
         "--load", type=float, metavar="L", help="the rate as a fraction of the capacity, as in 0.95"

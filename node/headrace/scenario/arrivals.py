@@ -5,12 +5,13 @@ inversion, so on one seed a higher rate never brings fewer queries in any slot.
 """
 
 from bisect import bisect
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
 from functools import lru_cache
 from itertools import accumulate, chain, cycle, islice, repeat
 from math import ceil, sqrt
+from typing import ClassVar
 
 from headrace.core.model import Model, RateEvent
 from headrace.core.randomness import Dice
@@ -35,34 +36,35 @@ class Poisson:
 
 @dataclass(frozen=True)
 class Constant:
+    """Evenly spaced. The first query comes after `phase` of a period, or a whole one if it is 0."""
+
+    rate: float
+    phase: float = 0.0
+    is_drawn: bool = field(default=False, compare=False)
+    """Whether the phase follows from the seed, so that another seed has another."""
+
+    @classmethod
+    def drawn(cls, rate: float, seed: int, stream: str) -> "Constant":
+        return cls(rate, Dice(seed, "phase", stream).bits(0) % 10**6 / 10**6, is_drawn=True)
+
+    def peak(self, rate: float) -> int:
+        return ceil(rate)
+
+    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
+        return _accumulated(repeat(1), rates, 1.0, -Fraction(repr(self.phase)) % 1)
+
+
+@dataclass(frozen=True)
+class Bernoulli:
+    """The whole part of the rate, and one more query with the chance that is left."""
+
     rate: float
 
     def peak(self, rate: float) -> int:
         return ceil(rate)
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
-        return _accumulated(repeat(1), rates, 1.0)
-
-
-@dataclass(frozen=True)
-class Bernoulli:
-    """One query with this chance, or none."""
-
-    rate: float
-
-    def peak(self, rate: float) -> int:
-        return 1
-
-    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
-        return (int(dice.uniform(slot) < rate) for slot, rate in enumerate(rates))
-
-
-BY_RATE: Mapping[str, Callable[[float], ArrivalProcess]] = {
-    "poisson": Poisson,
-    "constant": Constant,
-    "bernoulli": Bernoulli,
-}
-"""The processes that have nothing but a rate, by their keys."""
+        return (int(rate) + (dice.uniform(slot) < rate % 1) for slot, rate in enumerate(rates))
 
 
 @dataclass(frozen=True)
@@ -72,6 +74,9 @@ class Bursts:
     rate: float
     on: float = 10.0
     off: float = 30.0
+
+    SECONDS: ClassVar = {"on": 0.1, "off": 0.3}
+    """The default lengths in a scenario with `slot`."""
 
     def peak(self, rate: float) -> int:
         return _poisson_span(rate * (self.on + self.off) / self.on)[1]
@@ -106,9 +111,11 @@ class FileCounts:
         return _accumulated(cycle(found.counts), rates, found.mean)
 
 
-def _accumulated(weights: Iterable[int], rates: Iterable[float], mean: float) -> Iterator[int]:
+def _accumulated(
+    weights: Iterable[int], rates: Iterable[float], mean: float, head_start: Fraction = Fraction(0)
+) -> Iterator[int]:
     """Each weight times rate / mean, with what is left of a query carried over without loss."""
-    current, carry, numerator, denominator = 0.0, 0, 0, 1
+    current, carry, numerator, denominator = 0.0, head_start.numerator, 0, head_start.denominator
     for weight, rate in zip(weights, rates, strict=False):
         if rate != current:
             owed = Fraction(carry, denominator).limit_denominator(10**12)

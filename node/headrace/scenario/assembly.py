@@ -10,10 +10,11 @@ from headrace.core.values import plain
 from headrace.policies import registry
 from headrace.scenario.channels import channel_records, read_channels
 from headrace.scenario.document import Entry, PlacedError, to_python
-from headrace.scenario.duration import notes_on_duration, read_warmup, slots_of_data
+from headrace.scenario.duration import is_steady, notes_on_duration, read_warmup, slots_of_data
 from headrace.scenario.events import read_events
 from headrace.scenario.feasibility import check_feasible
 from headrace.scenario.fields import Field, Record
+from headrace.scenario.plain_numbers import plain_number_warnings
 from headrace.scenario.quantities import (
     SIZE,
     TIME,
@@ -74,7 +75,7 @@ def assemble(
     around = Surroundings(
         topology, cpus.speeds, quantities, str if recorded else registry.operation
     )
-    reader = StreamReader(around, recorded)
+    reader = StreamReader(around, top.whole("seed", Model.seed, 0, _LARGEST), recorded)
     model, workloads = _model(top, reader, cpus, channels)
     live = _live(top, workloads, quantities, recorded)
     _check_outlets(top, workloads, live)
@@ -87,15 +88,15 @@ def assemble(
         model=model,
         workloads=workloads,
         slots=slots,
-        warmup=read_warmup(top, quantities, slots, live is not None, notes),
+        warmup=read_warmup(top, quantities, slots, not live and is_steady(model, workloads), notes),
         live=live,
         max_backlog=top.whole("max_backlog", limits.BACKLOG, 1, _LARGEST),
         positions=topology.positions,
         max_drain=quantities.slots(top["max_drain"], 1, _LARGEST) if "max_drain" in top else None,
     )
     notes += notes_on_duration(scenario, reader.rows)
-    scenario = replace(scenario, notes=tuple(dict.fromkeys(notes)))
-    return scenario, draft
+    warnings = tuple(plain_number_warnings(quantities.plain_numbers, model.units))
+    return replace(scenario, notes=tuple(dict.fromkeys(notes)), warnings=warnings), draft
 
 
 def _with_topology(
@@ -164,9 +165,9 @@ def _model(
         links=topology.links,
         compute=around.compute,
         streams=tuple(stream for stream, _ in read),
-        policy=_policy(policy, quantities),
+        policy=_policy(policy, _default_policy(quantities, workloads), quantities),
         events=read_events(top["events"], around, workloads) if "events" in top else (),
-        seed=top.whole("seed", Model.seed, 0, _LARGEST),
+        seed=reader.seed,
         cores=cpus.cores,
         prices=cpus.prices,
         admission=_admission(top),
@@ -192,8 +193,14 @@ def _idle_settings(model: Model) -> Iterator[str]:
         yield "`price_weight` has no effect, since no link or CPU has a `price`."
 
 
-def _policy(record: Record, quantities: Quantities) -> PolicySettings:
-    default, slots = PolicySettings(), quantities.slots
+def _default_policy(quantities: Quantities, workloads: Mapping[str, Workload]) -> PolicySettings:
+    """The paper's policy moves a query only when others push it, which suits no real system."""
+    is_real = quantities.slot or any(workload.topics for workload in workloads.values())
+    return PolicySettings("planned") if is_real else PolicySettings()
+
+
+def _policy(record: Record, default: PolicySettings, quantities: Quantities) -> PolicySettings:
+    slots = quantities.slots
     options, weight = {}, record.get("price_weight")
     if field := record.get("options"):
         field.pairs("a mapping of the plug-in's own settings")

@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from headrace.core import limits
 from headrace.core.errors import InputError
@@ -22,6 +22,10 @@ class PlacedError(InputError):
     """It begins with its own file and line."""
 
 
+Author = Literal["file", "flag", "program"]
+"""Where a person wrote a value, unless a program did."""
+
+
 @dataclass(frozen=True)
 class Origin:
     """A file, a mapping or an override: its name in errors, and what its paths start from."""
@@ -29,6 +33,7 @@ class Origin:
     label: str
     folder: Path
     overrides: bool = False
+    author: Author = "program"
 
     def error(self, line: int | None, cause: str) -> InputError:
         place = self.label if line is None or self.overrides else f"{self.label}:{line}"
@@ -88,6 +93,13 @@ def to_python(entry: Entry) -> object:
     if isinstance(entry.value, list):
         return [to_python(inner) for inner in entry.value]
     return entry.value
+
+
+def replaced(entry: Entry, keys: Sequence[str], new: Entry) -> Entry:
+    """`entry` with `new` under these keys, each but the last of which leads to a mapping."""
+    key, *rest = keys
+    inner = replaced(entry.value[key], rest, new) if rest else new
+    return entry._replace(value={**entry.value, key: inner})
 
 
 _SHORT_FOR = {

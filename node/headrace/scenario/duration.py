@@ -44,10 +44,16 @@ def _end_of_rows(
     return next((slots for slots, total in enumerate(totals, 1) if total >= rows), None)
 
 
+def is_steady(model: Model, workloads: Mapping[str, Workload]) -> bool:
+    """Whether one part of a run is like any other, so that its start can be left out."""
+    replays = any(isinstance(workload.arrivals, FileCounts) for workload in workloads.values())
+    return not (model.events or replays)
+
+
 def read_warmup(
-    top: Record, quantities: Quantities, slots: int | None, live: bool, notes: list[str]
+    top: Record, quantities: Quantities, slots: int | None, steady: bool, notes: list[str]
 ) -> int:
-    default = 0 if live or slots is None else slots // 2
+    default = slots // 2 if steady and slots else 0
     warmup = quantities.slots(top["warmup"], 0) if "warmup" in top else default
     if slots is None or warmup < slots:
         return warmup
@@ -67,7 +73,7 @@ def notes_on_duration(scenario: ScenarioSpec, rows: Mapping[str, int]) -> Iterat
     units = scenario.model.units
     if late := [event.at for event in scenario.model.events if event.at >= slots]:
         yield (
-            f"events: the run has {units.time(slots)}, so these never happen: "
+            f"events: the run has {units.time(slots)}, so these can only act on its drain: "
             f"{len(late):,}, the first at {units.moment(late[0])}."
         )
     for name, workload in scenario.workloads.items():

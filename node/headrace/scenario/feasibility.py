@@ -45,14 +45,10 @@ def _check_ways(network: Network, places: Mapping[str, Field]) -> None:
             if intact.hops(network.destinations[number])[node] == inf:
                 cause = f"one-way links cut {quoted(network.names[node])} off from {destination}"
                 raise place.pairs()["sources"].pairs()[source].error(cause)
-        for site in (site for stage in stream.stages() for site in stage.at or ()):
-            if not intact.compute[network.index[site]]:
-                cause = f"`at` names {quoted(site)}, whose CPU has speed 0 throughout"
-                raise place.pairs()["operation"].error(cause)
         if not network.can_deliver(number, intact):
             raise place.pairs()["operation"].error(
-                f"no site will do: none that `at` allows can be reached from all the sources and "
-                f"can reach {destination}. Mind the one-way links"
+                "no site will do: none that `at` allows has a speed above 0, can be reached from "
+                f"all the sources and can reach {destination}. Mind the one-way links"
             )
 
 

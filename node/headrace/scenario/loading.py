@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import logging
 import os
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from headrace.core import limits
@@ -12,13 +13,17 @@ from headrace.core.errors import InputError
 from headrace.core.model import PolicySettings
 from headrace.scenario.assembly import ScenarioDraft, assemble, check_unnamed_policy
 from headrace.scenario.bundled import find_scenario
-from headrace.scenario.document import Entry, Origin, from_python, overridden
+from headrace.scenario.document import Entry, Origin, from_python, overridden, replaced
 from headrace.scenario.fields import CONTROL, Field
 from headrace.scenario.quantities import Quantities, exact
-from headrace.scenario.recording import as_mapping, written_arrivals
+from headrace.scenario.recording import as_mapping
 from headrace.scenario.spec import ScenarioSpec
+from headrace.scenario.stored import is_stored, read_stored
+from headrace.scenario.streams import with_rate
 from headrace.scenario.yaml_reader import read_yaml
-from headrace.text import shortened
+from headrace.text import harmless, shortened
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -41,7 +46,7 @@ class Scenario(ScenarioSpec):
 
         `overrides` has dotted keys, as in `{"topology.capacity": 3}`. A `policy` given by name
         keeps the other policy settings. `rate` is the total: the streams, and their rate events,
-        keep their proportions. Text has a unit, as in `rate="30/s"`.
+        keep their proportions. A number is per slot, and text has a unit, as in `rate="30/s"`.
         """
         named: dict[str, object] = {"slots": slots, "seed": seed, "warmup": warmup}
         if isinstance(policy, str):
@@ -65,19 +70,21 @@ def load_scenario(
     `overrides` has dotted keys, as in `{"policy.name": "pi3-bar"}`. `None` removes a key.
     """
     found = find_scenario(Path(path))
-    return _scenario(_with_overrides(read_yaml(found), overrides or {}), _name_of(found))
+    document = read_stored(found) if is_stored(found) else read_yaml(found)
+    scenario = _scenario(_with_overrides(document, overrides or {}), _name_of(found))
+    for warning in scenario.warnings:
+        log.warning("Warning: %s", harmless(warning))
+    return scenario
 
 
 def load_recorded(path: str | os.PathLike[str]) -> Scenario:
     """Reads a run's scenario.yaml without its data files and plug-ins: to look at, not to run."""
-    return _scenario(
-        read_yaml(Path(path), limits.TOPOLOGY_BYTES), _name_of(Path(path)), recorded=True
-    )
+    return _scenario(read_stored(Path(path)), _name_of(Path(path)), recorded=True)
 
 
 def load_to_resume(path: Path) -> Scenario:
-    """Reads a run's scenario.yaml, which may be as large as a topology, and its data files."""
-    return _scenario(read_yaml(path, limits.TOPOLOGY_BYTES), _name_of(path))
+    """Reads a run's scenario.yaml and its data files."""
+    return _scenario(read_stored(path), _name_of(path))
 
 
 def build_scenario(mapping: Mapping[str, object], name: str = "scenario") -> Scenario:
@@ -138,7 +145,7 @@ def _as_name(text: str) -> str:
 def _document(scenario: Scenario) -> Entry:
     if scenario.draft:
         return scenario.draft.document
-    return from_python(as_mapping(scenario), Origin(scenario.name, Path.cwd()))
+    return from_python(as_mapping(scenario, any_seed=True), Origin(scenario.name, Path.cwd()))
 
 
 def _reassembled(scenario: Scenario, document: Entry) -> Scenario:
@@ -161,7 +168,8 @@ def _with_overrides(document: Entry, overrides: Mapping[str, object]) -> Entry:
 
 def _at_rate(scenario: Scenario, wanted: object) -> Entry:
     """The document with every rate, also in events, scaled so that the streams total `wanted`."""
-    origin, total = _override("rate", wanted).origin, total_rate(scenario, wanted)
+    total = total_rate(scenario, wanted)
+    origin = replace(_override("rate", wanted).origin, author="program")
     driven = {name: w.arrivals for name, w in scenario.workloads.items() if w.arrivals}
     if not driven:
         raise InputError(f"{scenario.name}: every stream is live, so there is no rate to set")
@@ -169,12 +177,13 @@ def _at_rate(scenario: Scenario, wanted: object) -> Entry:
     document = _document(scenario)
     for name, process in driven.items():
         share = process.rate / before if before else 1 / len(driven)
-        written = from_python(written_arrivals(process, total * share), origin)
-        document = _replaced(document, ("streams", name, "arrivals"), written)
+        written = document.value["streams"].value[name].value["arrivals"]
+        written = with_rate(written, from_python(total * share, origin))
+        document = replaced(document, ("streams", name, "arrivals"), written)
     if before and scenario.model.events:
         events = document.value["events"]
         scaled = [_scaled(scenario, event, total, before, origin) for event in events.value]
-        document = _replaced(document, ("events",), events._replace(value=scaled))
+        document = replaced(document, ("events",), events._replace(value=scaled))
     return document
 
 
@@ -182,11 +191,4 @@ def _scaled(scenario: Scenario, event: Entry, total: float, before: float, origi
     if (rate := event.value.get("rate")) is None or rate.value is None:
         return event
     share = quantities_of(scenario).rate(Field(rate)) / before
-    return _replaced(event, ("rate",), from_python(total * share, origin))
-
-
-def _replaced(entry: Entry, path: tuple[str, ...], new: Entry) -> Entry:
-    if not path:
-        return new
-    inner = _replaced(entry.value[path[0]], path[1:], new)
-    return entry._replace(value={**entry.value, path[0]: inner})
+    return replaced(event, ("rate",), from_python(total * share, origin))

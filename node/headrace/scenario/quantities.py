@@ -14,6 +14,7 @@ from typing import NamedTuple
 from headrace.core import limits
 from headrace.core.model import Amount
 from headrace.scenario.fields import Field
+from headrace.scenario.plain_numbers import PlainNumber
 from headrace.text import quoted, shortened
 from headrace.units import Units
 
@@ -29,7 +30,8 @@ _BITS = {
     **{f"{prefix}B": 8 * factor for prefix, factor in _PREFIXES.items()},
     **{"KiB": 8 * 2**10, "MiB": 8 * 2**20, "GiB": 8 * 2**30},
 }
-_QUANTITY = re.compile(r"([-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE][-+]?\d{1,2})?)\s*(\D.*)")
+_NUMBER = r"[-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE](?:-\d{1,3}|\+?\d{1,2}))?"
+_QUANTITY = re.compile(rf"({_NUMBER})\s*(\D.*)")
 _YEAR = 365 * 86_400
 _SMALLEST = Fraction(1, 10**12)
 
@@ -60,6 +62,12 @@ PER_SIZE = Dimension(
     "a price per size", {f"/{u}": Fraction(1, n) for u, n in _BITS.items()}, "/GB or /MB"
 )
 PER_TIME = Dimension("a price per time", RATE.units, "/h or /s", 1)
+
+_IN_SLOTS = {
+    TIME.noun: Dimension(TIME.noun, {"slots": 1, "slot": 1}, "slots"),
+    RATE.noun: Dimension(RATE.noun, {"/slot": 1}, "/slot"),
+}
+"""The units that say what a plain number means."""
 
 _LINKS, _CPUS = "Capacities and sizes", "Speeds and costs"
 
@@ -136,10 +144,13 @@ class Quantities:
         self.slot = slot
         self.precedents: dict[str, Precedent] = {}
         self.notes: list[str] = []
+        self.plain_numbers: list[PlainNumber] = []
+        """The rates and times that may have been meant in seconds."""
 
     def copy(self) -> "Quantities":
         other = Quantities(self.slot)
         other.precedents, other.notes = dict(self.precedents), list(self.notes)
+        other.plain_numbers = list(self.plain_numbers)
         return other
 
     @property
@@ -152,8 +163,13 @@ class Quantities:
     def slots(self, field: Field, least: int, most: int = limits.SLOTS) -> int:
         """A time is rounded to the nearest slot."""
         if not isinstance(field.entry.value, str):
-            return field.whole(least, most)
+            field.whole(least, most)
         return int(self._within(field, TIME, least, most, round))
+
+    def at_least_a_slot(self, seconds: float) -> float:
+        """In slots, which need not be whole."""
+        assert self.slot, "only a scenario with `slot` has seconds"
+        return max(1.0, float(exact(seconds) / self.slot))
 
     def span(self, field: Field, least: float, most: float) -> float:
         """In slots, which need not be whole."""
@@ -232,11 +248,17 @@ class Quantities:
         most: float,
         rounding: Callable[[Fraction], Fraction | int] = Fraction,
     ) -> Fraction | int:
-        value, has_unit = self._read(field, kind)
+        in_slots = _IN_SLOTS[kind.noun]
+        value, has_unit = (
+            _parse(field, in_slots) if is_in(field, in_slots) else self._read(field, kind)
+        )
         if value < 0 or not least <= rounding(value) <= most:
             span = f"from {least:g} to {most:g}"
-            unit = f"{'slots' if kind is TIME else 'per slot'} of {self.units.time(1)}"
+            unit = "slots" if kind is TIME else "per slot"
+            unit += f" of {self.units.time(1)}" * bool(self.slot)
             raise field.expected(f"{kind.noun} {span} {unit}" if has_unit else f"a number {span}")
+        if self.slot and not has_unit and (plain := PlainNumber(field, kind is RATE)).is_doubtful():
+            self.plain_numbers.append(plain)
         return rounding(value)
 
     def _read(self, field: Field, kind: Dimension) -> tuple[Fraction, bool]:

@@ -17,10 +17,12 @@ from headrace.core.model import (
     LinkDownEvent,
     LinkEvent,
     Model,
+    PolicySettings,
+    RateEvent,
     Stream,
     Tree,
 )
-from headrace.scenario.arrivals import BY_RATE, Bursts, FileCounts
+from headrace.scenario.arrivals import Bernoulli, Bursts, Constant, FileCounts
 from headrace.scenario.assembly import VERSION
 from headrace.scenario.spec import (
     ArrivalProcess,
@@ -37,30 +39,35 @@ _BARE = re.compile(r"(?!(?i:true|false|null|yes|no|on|off|y|n)$)[A-Za-z][A-Za-z0
 _WIDTH = 88
 
 
-def dump_scenario(scenario: ScenarioSpec) -> str:
+def dump_scenario(scenario: ScenarioSpec, any_seed: bool = False) -> str:
     """The text of a run folder's scenario.yaml. Data files appear by absolute path and hash."""
-    return "".join(f"{line}\n" for line in _block(as_mapping(scenario), ""))
+    return "".join(f"{line}\n" for line in _block(as_mapping(scenario, any_seed), ""))
 
 
-def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
-    """A key that the first release lacked is written only where it says something."""
+def as_mapping(scenario: ScenarioSpec, any_seed: bool = False) -> dict[str, Any]:
+    """A key that the first release lacked is written only where it says something.
+
+    With `any_seed`, what was drawn from the seed is left out, for another seed to draw again.
+    """
     model, units = scenario.model, scenario.model.units
     channels = {name: asdict(channel) for name, channel in model.channels.items()}
     return {
         "version": VERSION,
         "name": scenario.name,
         **({"slot": _with_unit(units.slot, "s")} if units.slot else {}),
-        "policy": {k: v for k, v in asdict(model.policy).items() if v or k != "price_weight"},
+        "policy": _policy(model.policy, units),
         **({"admission": model.admission} if model.admission != "all" else {}),
         "slots": scenario.slots,
-        "warmup": scenario.warmup,
+        "warmup": _time(scenario.warmup, units),
         "seed": model.seed,
         "max_backlog": scenario.max_backlog,
-        **({"max_drain": scenario.max_drain} if scenario.max_drain else {}),
+        **({"max_drain": _time(scenario.max_drain, units)} if scenario.max_drain else {}),
         "live": scenario.live
         and {k: v for k, v in asdict(scenario.live).items() if v or k != "keep"},
         "compute": {node: _cpu(model, node) for node in model.compute},
-        "streams": {s.name: _stream(s, scenario.workloads[s.name], units) for s in model.streams},
+        "streams": {
+            s.name: _stream(s, scenario.workloads[s.name], units, any_seed) for s in model.streams
+        },
         "events": [_event(event, units) for event in model.events],
         **({"channels": channels} if channels else {}),
         "topology": {
@@ -71,12 +78,30 @@ def as_mapping(scenario: ScenarioSpec) -> dict[str, Any]:
     }
 
 
-def written_arrivals(process: ArrivalProcess, rate: float) -> dict[str, Any]:
-    if isinstance(process, FileCounts):
-        return {**_source(process.source), "rate": rate}
-    if isinstance(process, Bursts):
-        return {"bursts": {**asdict(process), "rate": rate}}
-    return {next((k for k, kind in BY_RATE.items() if kind is type(process)), "poisson"): rate}
+def _time(slots: float, units: Units) -> object:
+    return f"{slots!r}slots" if slots and units.slot else slots
+
+
+def _rate(per_slot: float, units: Units) -> object:
+    return f"{per_slot!r}/slot" if per_slot and units.slot else per_slot
+
+
+def _policy(policy: PolicySettings, units: Units) -> dict[str, Any]:
+    keys = {key: value for key, value in asdict(policy).items() if value or key != "price_weight"}
+    return keys | {key: _time(keys[key], units) for key in ("refresh", "staleness")}
+
+
+def _arrivals(process: ArrivalProcess, units: Units, any_seed: bool) -> dict[str, Any]:
+    rate = _rate(process.rate, units)
+    match process:
+        case FileCounts(source=source):
+            return {**_source(source), "rate": rate}
+        case Bursts(on=on, off=off):
+            return {"bursts": {"rate": rate, "on": _time(on, units), "off": _time(off, units)}}
+        case Constant(phase=phase, is_drawn=is_drawn):
+            is_said = (phase or units.slot) and not (any_seed and is_drawn)
+            return {"constant": rate, **({"phase": phase} if is_said else {})}
+    return {"bernoulli" if isinstance(process, Bernoulli) else "poisson": rate}
 
 
 def _with_unit(amount: float, unit: str, times: float = 1, over: float = 1) -> str:
@@ -86,7 +111,8 @@ def _with_unit(amount: float, unit: str, times: float = 1, over: float = 1) -> s
 
 def _bandwidth(bandwidth: Bandwidth, units: Units) -> object:
     if isinstance(bandwidth, Fading):
-        return asdict(bandwidth) | {"levels": [_bandwidth(n, units) for n in bandwidth.levels]}
+        levels = [_bandwidth(level, units) for level in bandwidth.levels]
+        return asdict(bandwidth) | {"levels": levels, "hold": _time(bandwidth.hold, units)}
     return _with_unit(bandwidth, "bit/s", over=units.slot or 1) if units.bits else bandwidth
 
 
@@ -105,7 +131,8 @@ def _as_written(link: Link) -> list[Link]:
 
 def _link(link: Link, units: Units) -> object:
     keys = _capacities(link, units)
-    keys |= {key: value for key in ("latency", "loss", "channel") if (value := getattr(link, key))}
+    given = {"latency": _time(link.latency, units), "loss": link.loss, "channel": link.channel}
+    keys |= {key: value for key, value in given.items() if value}
     if link.price:
         keys["price"] = _with_unit(link.price, "/GB", 8e9) if units.bits else link.price
     return {"ends": [link.a, link.b], **keys} if len(keys) > 1 else [link.a, link.b, *keys.values()]
@@ -128,7 +155,7 @@ def _size(size: Amount, units: Units) -> dict[str, Any]:
     return {"size": _with_unit(size, "bit")} if units.bits else {} if size == 1 else {"size": size}
 
 
-def _stream(stream: Stream, workload: Workload, units: Units) -> dict[str, Any]:
+def _stream(stream: Stream, workload: Workload, units: Units, any_seed: bool) -> dict[str, Any]:
     trees = [_tree(tree, units) for tree in stream.trees]
     data, process = workload.data, workload.arrivals
     details = {
@@ -143,9 +170,9 @@ def _stream(stream: Stream, workload: Workload, units: Units) -> dict[str, Any]:
         },
         "operation": {"one_of": trees} if len(trees) > 1 else next(iter(trees), None),
         "destination": stream.destination,
-        "arrivals": process and written_arrivals(process, process.rate),
+        "arrivals": process and _arrivals(process, units, any_seed),
         **({"weight": stream.weight} if stream.weight != 1 else {}),
-        **({"deadline": stream.deadline} if stream.deadline else {}),
+        **({"deadline": _time(stream.deadline, units)} if stream.deadline else {}),
         **({} if workload.within is None else {"match": {"within": workload.within}}),
         **({"publish": asdict(workload.publish)} if workload.publish else {}),
     }
@@ -173,14 +200,17 @@ def _tree(tree: Tree, units: Units) -> dict[str, Any]:
 
 
 def _event(event: Event, units: Units) -> dict[str, Any]:
+    at = {"at": _time(event.at, units)}
     match event:
-        case LinkEvent(at, a, b):
-            return {"at": at, "link": [a, b], **_capacities(event, units)}
-        case LinkDownEvent(at, a, b, down):
-            return {"at": at, "link": [a, b], "down": down}
+        case LinkEvent(_, a, b):
+            return at | {"link": [a, b], **_capacities(event, units)}
+        case LinkDownEvent(_, a, b, down):
+            return at | {"link": [a, b], "down": down}
         case ComputeEvent():
-            return asdict(event) | {"compute": _speed(event.compute, units)}
-    return asdict(event)
+            return asdict(event) | at | {"compute": _speed(event.compute, units)}
+        case RateEvent():
+            return asdict(event) | at | {"rate": _rate(event.rate, units)}
+    return asdict(event) | at
 
 
 def _block(mapping: Mapping[str, Any], indent: str) -> Iterator[str]:

@@ -148,6 +148,8 @@ class ScenarioSpec:
     """What reading merged, renamed, defaulted or skipped, as sentences for the user."""
     max_drain: int | None = None
     """The most slots of the drain, if not the default: see `drain_limit`."""
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    """What was written in a way that may not mean what its author did."""
 
     @property
     def rates(self) -> dict[str, float]:

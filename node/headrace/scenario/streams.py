@@ -4,9 +4,10 @@ from dataclasses import dataclass, field, replace
 
 from headrace.core import limits
 from headrace.core.model import RESULT, Stream, Tree
-from headrace.scenario.arrivals import BY_RATE, Bernoulli, Bursts, FileCounts
+from headrace.scenario.arrivals import Bernoulli, Bursts, Constant, FileCounts, Poisson
 from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import survey
+from headrace.scenario.document import Entry, replaced
 from headrace.scenario.fields import Field, Record, keys_of
 from headrace.scenario.quantities import wall_time
 from headrace.scenario.sources import (
@@ -24,7 +25,13 @@ from headrace.text import quoted
 KEYS = ("sources", "operation", "destination", "arrivals", "weight", "deadline", "match", "publish")
 MATCH_KEYS = ("within",)
 PUBLISH_KEYS = ("topic", "when")
-_ARRIVAL_KINDS = {**dict.fromkeys([*BY_RATE, "bursts"], ()), "file": (*COLUMN_KEYS, "rate")}
+_ARRIVAL_KINDS = {
+    "poisson": (),
+    "constant": ("phase",),
+    "bernoulli": (),
+    "bursts": (),
+    "file": (*COLUMN_KEYS, "rate"),
+}
 ARRIVAL_KEYS = keys_of(_ARRIVAL_KINDS)
 BURST_KEYS = ("rate", "on", "off")
 
@@ -32,6 +39,7 @@ BURST_KEYS = ("rate", "on", "off")
 @dataclass
 class StreamReader:
     around: Surroundings
+    seed: int
     recorded: bool
     """Take data files and operations on trust: they may be gone, and nothing will be run."""
     notes: list[str] = field(default_factory=list)
@@ -62,7 +70,9 @@ class StreamReader:
         stream = Stream(name, nodes, trees, end, sizes, weight, deadline)
         _check_alike(data, sources)
         publish = self._publish(record["publish"]) if "publish" in record else None
-        workload = Workload(self._arrivals(record, data), data, _within(record, data), publish)
+        workload = Workload(
+            self._arrivals(name, record, data), data, _within(record, data), publish
+        )
         if workload.files and not self.recorded:
             self._survey(name, workload, sources)
         return stream, workload
@@ -87,7 +97,7 @@ class StreamReader:
         self.notes += found.notes
 
     def _arrivals(
-        self, stream: Record, data: dict[str, FileSource | TopicSource]
+        self, name: str, stream: Record, data: dict[str, FileSource | TopicSource]
     ) -> ArrivalProcess | None:
         if any(isinstance(source, TopicSource) for source in data.values()):
             if "arrivals" in stream:
@@ -101,14 +111,29 @@ class StreamReader:
         if kind == "file":
             process = self._replay(record)
         elif kind == "bursts":
-            bursts = record[kind].record(BURST_KEYS, short_for="rate")
-            spans = (key for key in ("on", "off") if key in bursts)
-            lengths = {key: quantities.span(bursts[key], 1, limits.SLOTS) for key in spans}
-            process = Bursts(quantities.rate(bursts["rate"]), **lengths)
+            process = self._bursts(record[kind].record(BURST_KEYS, short_for="rate"))
+        elif kind == "constant":
+            process = self._constant(name, record)
         else:
-            process = BY_RATE[kind](quantities.rate(record[kind]))
+            process = (Poisson if kind == "poisson" else Bernoulli)(quantities.rate(record[kind]))
         check_peak(process, process.rate, record.get("rate") or record[kind])
         return process
+
+    def _constant(self, stream: str, record: Record) -> Constant:
+        """Real sensors that nobody has synchronised do not fire together."""
+        rate = self.around.quantities.rate(record["constant"])
+        if self.around.quantities.slot and "phase" not in record:
+            return Constant.drawn(rate, self.seed, stream)
+        return Constant(rate, record.number("phase", Constant.phase, 0, 1))
+
+    def _bursts(self, record: Record) -> Bursts:
+        quantities, lengths = self.around.quantities, {}
+        for key, seconds in Bursts.SECONDS.items():
+            if key in record:
+                lengths[key] = quantities.span(record[key], 1, limits.SLOTS)
+            elif quantities.slot:
+                lengths[key] = quantities.at_least_a_slot(seconds)
+        return Bursts(quantities.rate(record["rate"]), **lengths)
 
     def _replay(self, record: Record) -> FileCounts:
         source, read_rate = read_file(record, self.recorded), self.around.quantities.rate
@@ -121,11 +146,15 @@ class StreamReader:
         return replace(replay, rate=read_rate(record["rate"])) if "rate" in record else replay
 
 
+def with_rate(arrivals: Entry, rate: Entry) -> Entry:
+    """Sound `arrivals` at another rate. All else stays as it was written, or left out."""
+    record = Field(arrivals).record(ARRIVAL_KEYS)
+    kind = record.kind(_ARRIVAL_KINDS)
+    keys = ["rate"] if kind == "file" else [kind, "rate"] if record[kind].is_mapping else [kind]
+    return replaced(arrivals, keys, rate)
+
+
 def check_peak(process: ArrivalProcess, rate: float, place: Field) -> None:
-    if isinstance(process, Bernoulli) and rate > 1:
-        raise place.error(
-            f"`bernoulli` brings one query in a slot at most, and this is {rate:g} per slot"
-        )
     if (peak := process.peak(rate)) > limits.ARRIVALS:
         raise place.error(
             f"one slot could bring {peak:,} queries; the limit is {limits.ARRIVALS:,}"

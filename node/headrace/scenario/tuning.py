@@ -34,7 +34,7 @@ class Tuning:
             raise InputError(f"policy {quoted(label)}: expected a name, or as in dpp(V=2,W=1)")
         name, settings = match[1], {}
         options = registry.policy_class(name).defaults
-        origin = Origin(shortened(label), Path.cwd(), overrides=True)
+        origin = Origin(shortened(label), Path.cwd(), overrides=True, author="flag")
         for part in split_at_commas(match[2] or ""):
             key, _, text = map(str.strip, part.partition("="))
             if not text:

@@ -15,7 +15,7 @@ from ruamel.yaml.reader import ReaderError
 
 from headrace.core import limits
 from headrace.core.errors import InputError, file_errors
-from headrace.scenario.document import TOO_DEEP, TOO_MANY, Entry, Origin
+from headrace.scenario.document import TOO_DEEP, TOO_MANY, Author, Entry, Origin
 from headrace.scenario.text_files import UNREADABLE, encoding_of
 from headrace.text import quoted, shortened
 
@@ -38,8 +38,10 @@ _TAGS = {
 }
 
 
-def read_yaml(path: Path, most_bytes: int = limits.SCENARIO_BYTES) -> Entry:
-    origin = Origin(str(path), path.absolute().parent)
+def read_yaml(
+    path: Path, most_bytes: int = limits.SCENARIO_BYTES, author: Author = "file"
+) -> Entry:
+    origin = Origin(str(path), path.absolute().parent, author=author)
     with file_errors(path, UNREADABLE), path.open("rb") as file:
         content = file.read(most_bytes + 1)
     if len(content) > most_bytes:

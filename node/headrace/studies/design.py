@@ -155,6 +155,9 @@ def design(
     if not cases:
         raise InputError("\n".join(dict.fromkeys(skipped.values())))
     _check_cases(cases, levels, max(seed_list))
+    for warning in dict.fromkeys(own for case in cases for own in case.scenario.warnings):
+        if warning not in scenario.warnings:
+            log.warning("Warning: %s", harmless(warning))
     shown = {key: [value for _, value in own] for key, own in given.items()}
     return Design(kind, scenario, cases, seed_list, shown, levels.kind, skipped)
 

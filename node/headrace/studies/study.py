@@ -70,7 +70,7 @@ def carry_out(
             raise
         figures = _figures(design, bounds, folder)
         files = {
-            "scenario.yaml": dump_scenario(design.scenario).encode(),
+            "scenario.yaml": dump_scenario(design.scenario, any_seed=True).encode(),
             **csv_files(figures, design.kind),
             **plotter(figures),
         }

@@ -76,8 +76,8 @@ class StudyFolder:
             return self._continued(content)
         raise InputError(
             f"{self.path}: the folder holds other runs: the scenario or its slots, the plug-ins,"
-            " policies, varied keys, rates or seeds differ. Choose another folder, or repeat the"
-            " command that made this one."
+            " policies, varied keys, rates or seeds differ, or a default has changed since. Choose"
+            " another folder, or repeat the command that made this one."
         )
 
     def _continued(self, content: bytes) -> list[Measurement]:
