@@ -56,7 +56,7 @@ def test_gexf_from_networkx_keeps_its_directions(read):
     text = "\n".join(nx.generate_gexf(graph))
     [link] = read(text, directed=True).links
     assert (link.a, link.capacity, link.back) == ("a", 2, 5)
-    assert "Ignored the edges' directions" in " ".join(read(text).notes)
+    assert read(text).links == (link,)
 
 
 def test_containerlab_leaves_out_the_links_that_leave_the_lab(read):
@@ -79,7 +79,7 @@ def test_containerlab_names_stay_text(read):
     ("text", "speed", "expected", "place"),
     [
         (BRITE, "bandwidth", {("1", "0"): 3, ("1", "2"): 7}, (12, 40)),
-        (REPETITA, "bw", {("Ulm", "Hof"): 6000, ("Hof", "Kiel"): 7000}, (9.99, 48.4)),
+        (REPETITA, "bw", {("Ulm", "Hof"): 3000, ("Hof", "Kiel"): 7000}, (9.99, 48.4)),
         (INET, "weight", {("0", "1"): 3, ("1", "2"): 7}, (120, 400)),
     ],
 )

@@ -40,7 +40,8 @@ def test_a_cell_may_have_its_own_unit(load):
 @pytest.mark.parametrize(
     ("keys", "link"),
     [
-        ({}, Link("a", "b", 30_000, None, 4)),
+        ({}, Link("a", "b", 10_000, 20_000, 4)),
+        ({"duplex": False}, Link("a", "b", 30_000, None, 4)),
         ({"duplex": True}, Link("a", "b", 10_000, 20_000, 4)),
         ({"directed": True}, Link("a", "b", 10_000, 20_000, 4)),
     ],

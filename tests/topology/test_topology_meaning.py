@@ -16,7 +16,7 @@ def gml(*nodes):
 
 
 def test_parallel_edges_add_up_and_self_loops_are_dropped(read):
-    topology = read("a b\nb a\na a\nb c\n", capacity=5)
+    topology = read("a b\na b\na a\nb c\n", capacity=5)
     assert capacities(topology) == {("a", "b"): 10, ("b", "c"): 5}
     assert topology.notes == (
         "Dropped 1 self-loop.",
@@ -94,7 +94,7 @@ def test_a_networkx_graph_keeps_its_names_capacities_and_layout():
     nx.set_node_attributes(graph, "router", "label")
     nx.set_node_attributes(graph, nx.circular_layout(graph), "pos")
     topology = from_graph(graph, capacity=1)
-    assert capacities(topology) == {("0", "1"): 5, ("1", "2"): 1}
+    assert [(link.capacity, link.back) for link in topology.links] == [(2, 3), (1, None)]
     assert topology.positions["0"] == pytest.approx((1, 0), abs=1e-6)
     assert any("directions" in note for note in topology.notes)
 

@@ -13,7 +13,7 @@ from headrace.core.model import Bandwidth, Fading, Link, levels_of, mean_of
 from headrace.scenario.channels import WIRED
 from headrace.scenario.fields import Field, Record
 from headrace.scenario.quantities import Quantities, chance, decimal, exact
-from headrace.text import quoted, yaml_string
+from headrace.text import counted, quoted, yaml_string
 
 LINK_KEYS = ("capacity", "duplex", "back", "latency", "loss", "delivery", "channel", "price")
 FADING_KEYS = ("levels", "chances", "hold")
@@ -55,7 +55,7 @@ class LinkKeys:
 
     def over(self, defaults: LinkKeys) -> LinkKeys:
         own = {key: value for key, value in vars(self).items() if value is not None}
-        if self.channel not in (None, WIRED):  # a default of `duplex` is for the wired links
+        if self.channel not in (None, WIRED) and defaults.duplex:  # that is for the wired links
             defaults = replace(defaults, duplex=None)
         return replace(defaults if self.duplex is None else replace(defaults, back=None), **own)
 
@@ -146,6 +146,35 @@ def strands(links: Sequence[Link]) -> tuple[list[Strand], list[Strand]]:
             ways[not is_turned].append(back)
     forth, other = ([own for own in way if own.capacity] or way[:1] for way in ways)
     return forth, other
+
+
+def is_listed_each_way(starts: Sequence[str], keys: Sequence[LinkKeys]) -> bool:
+    """Whether the edges between two nodes, which start at these ends, are a link's two directions.
+
+    They are not if their keys say what each edge carries both ways.
+    """
+    is_open = all(own.duplex is not False and own.back is None for own in keys)
+    return is_open and 2 * starts.count(starts[0]) == len(starts)
+
+
+def of_directions(links: Sequence[Link], most: int) -> Link:
+    """One link of edges that each stand for one direction. Raises `ValueError` as `merged` does.
+
+    A radio link cannot be duplex, so there the direction that delivers less stands for both.
+    """
+    first = links[0]
+    if first.channel is None or any(link.channel != first.channel for link in links):
+        return merged([replace(link, back=0) for link in links], most)
+    ways = (merged([own for own in links if own.a == end], most) for end in (first.a, first.b))
+    worse = min(ways, key=lambda way: mean_of(way.capacity) * (1 - way.loss))
+    return replace(worse, a=first.a, b=first.b)
+
+
+def each_way_note(links: int) -> str:
+    return (
+        f"Took edges that are listed each way for the two directions of {counted(links, 'link')}. "
+        "With `duplex: false` they are parallel links, which add up."
+    )
 
 
 def merged(links: Sequence[Link], most: int) -> Link:

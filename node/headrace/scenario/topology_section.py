@@ -1,8 +1,9 @@
 """The `topology` section: a grid, a random mesh, a list of links, or a graph from elsewhere."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 from headrace.core import limits
 from headrace.core.model import Link
@@ -11,9 +12,12 @@ from headrace.scenario.link_keys import (
     LINK_KEYS,
     LinkKeys,
     constant_keys,
+    each_way_note,
     is_by_distance,
     is_directed,
+    is_listed_each_way,
     merged,
+    of_directions,
     strands,
 )
 from headrace.scenario.quantities import Quantities
@@ -160,6 +164,14 @@ def _grid(field: Field, keys: LinkKeys) -> TopologySection:
     return TopologySection(f"the {rows}x{columns} grid", tuple(positions), tuple(links), positions)
 
 
+class _Edge(NamedTuple):
+    """An item of `links`."""
+
+    field: Field
+    keys: LinkKeys
+    link: Link
+
+
 def _listed(record: Record, quantities: Quantities, channels: Collection[str]) -> TopologySection:
     nodes: dict[str, None] = {}
     for field in record["nodes"].items(most=limits.NODES) if "nodes" in record else ():
@@ -169,40 +181,50 @@ def _listed(record: Record, quantities: Quantities, channels: Collection[str]) -
     defaults = LinkKeys.read(constant_keys(record), quantities, channels)
     if is_directed(record):
         defaults = replace(defaults, back=0)
-    links: dict[frozenset[str], Link] = {}
-    parallel = loops = 0
+    bundles: dict[frozenset[str], list[_Edge]] = {}
+    loops = 0
     for field in record["links"].items(most=limits.LINKS):
-        link = _link(field, defaults, quantities, channels, is_by_distance(record))
-        for end in (link.a, link.b):
+        edge = _edge(field, defaults, quantities, channels, is_by_distance(record))
+        for end in (ends := (edge.link.a, edge.link.b)):
             nodes[field.among(end, nodes, "node", "nodes") if "nodes" in record else end] = None
-        ends = frozenset((link.a, link.b))
-        if link.a == link.b:
+        if edge.link.a == edge.link.b:
             loops += 1
-        elif earlier := links.get(ends):
-            parallel += not (earlier.back == link.back == 0 and earlier.a == link.b)
-            if any(len({own.latency for own in way}) > 1 for way in strands([earlier, link])):
-                raise field.error(
-                    "the link is given twice with different latencies. Put a node on one"
-                )
-            try:
-                most = limits.BITS if quantities.units.bits else limits.CAPACITY
-                links[ends] = merged([earlier, link], most)
-            except ValueError as error:
-                raise field.error(f"the link {error}") from None
         else:
-            links[ends] = link
+            bundles.setdefault(frozenset(ends), []).append(edge)
+    most = limits.BITS if quantities.units.bits else limits.CAPACITY
+    links, parallel, each_way = [], 0, 0
+    for edges in bundles.values():
+        starts = [edge.link.a for edge in edges]
+        is_split = is_listed_each_way(starts, [edge.keys for edge in edges])
+        links.append(_joined(edges, is_split, most))
+        is_by_direction = is_split or all(edge.link.back == 0 for edge in edges)
+        parallel += len(edges) - (len(set(starts)) if is_by_direction else 1)
+        each_way += is_split
     counts = {"parallel links added up": parallel, "self-loops dropped": loops}
-    notes = tuple(f"topology.links: {what}: {count}." for what, count in counts.items() if count)
-    return TopologySection("the topology", tuple(nodes), tuple(links.values()), {}, notes)
+    notes = [f"topology.links: {what}: {count}." for what, count in counts.items() if count]
+    notes += [each_way_note(each_way)] * bool(each_way)
+    return TopologySection("the topology", tuple(nodes), tuple(links), {}, tuple(notes))
 
 
-def _link(
+def _joined(edges: Sequence[_Edge], is_split: bool, most: int) -> Link:
+    """The one link of two nodes."""
+    links, last = [edge.link for edge in edges], edges[-1].field
+    ways = strands([replace(link, back=0) for link in links] if is_split else links)
+    if any(len({strand.latency for strand in way}) > 1 for way in ways):
+        raise last.error("the link is given twice with different latencies. Put a node on one")
+    try:
+        return (of_directions if is_split else merged)(links, most)
+    except ValueError as error:
+        raise last.error(f"the link {error}") from None
+
+
+def _edge(
     field: Field,
     defaults: LinkKeys,
     quantities: Quantities,
     channels: Collection[str],
     by_distance: bool,
-) -> Link:
+) -> _Edge:
     shape = "a link as [a, b], [a, b, capacity] or {ends: [a, b], ...}"
     if field.is_mapping:
         record = field.record(("ends", *LINK_KEYS))
@@ -219,7 +241,7 @@ def _link(
     if keys.capacity is None:
         raise field.error("the link has no capacity. Write [a, b, 5], or set topology.capacity")
     try:
-        return keys.link(ends[0].text(), ends[1].text())
+        return _Edge(field, keys, keys.link(ends[0].text(), ends[1].text()))
     except ValueError as error:
         raise field.error(f"the link {error}") from None
 

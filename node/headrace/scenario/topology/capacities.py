@@ -5,13 +5,14 @@ A number is taken for a capacity only if the user names its attribute, or the fi
 """
 
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 
 from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.core.model import Amount
+from headrace.scenario.link_keys import LinkKeys, each_way_note, is_listed_each_way
 from headrace.scenario.quantities import exact
 from headrace.scenario.tabular import is_missing
 from headrace.scenario.topology.draft import Doubtful, Draft, RawEdge, lookup, number, some
@@ -31,16 +32,27 @@ class Sizing:
     """The attributes that other keys read."""
 
 
-def bundle_edges(
-    draft: Draft, keeps_directions: bool = False
-) -> tuple[list[list[RawEdge]], list[str]]:
-    """The edges of each link, in the order of their first, and notes on what was merged."""
+Ways = list[list[RawEdge]]
+"""The edges of one link: all together, or by direction if each has a capacity of its own."""
+
+
+def bundle_edges(draft: Draft) -> list[list[RawEdge]]:
+    """The edges of each link, in the order of their first."""
     by_ends: dict[frozenset[str], list[RawEdge]] = {}
     for edge in draft.edges:
         if edge.a != edge.b:
             by_ends.setdefault(frozenset((edge.a, edge.b)), []).append(edge)
-    bundles = list(by_ends.values())
-    return bundles, _merge_notes(draft, bundles, keeps_directions)
+    return list(by_ends.values())
+
+
+def ways_of(
+    draft: Draft, edges: list[RawEdge], keys: Sequence[LinkKeys] = (), directed: bool = False
+) -> Ways:
+    """`keys` and `directed` are what a scenario says of these edges."""
+    starts = [edge.a for edge in edges]
+    if directed or (draft.directed is not False and is_listed_each_way(starts, keys)):
+        return [[edge for edge in edges if edge.a == start] for start in dict.fromkeys(starts)]
+    return [edges]
 
 
 def size_links(
@@ -178,21 +190,27 @@ def _capacity(speeds: list[Fraction | None], attribute: str | None, sizing: Sizi
     return total
 
 
-def _merge_notes(draft: Draft, bundles: list[list[RawEdge]], keeps_directions: bool) -> list[str]:
-    notes = []
-    if loops := len(draft.edges) - sum(map(len, bundles)):
+def merge_notes(
+    draft: Draft, links: Sequence[Ways], directed: bool = False, duplex: bool = False
+) -> list[str]:
+    notes, ways = [], [way for own in links for way in own]
+    if loops := len(draft.edges) - sum(map(len, ways)):
         notes.append(f"Dropped {counted(loops, 'self-loop')}.")
-    if parallel := [edges for edges in bundles if len(edges) > 1]:
-        opposed = draft.directed and any(len({edge.a for edge in edges}) > 1 for edges in parallel)
-        by_direction = " by direction" * keeps_directions
+    if parallel := [own for own in links if any(len(way) > 1 for way in own)]:
+        opposed = draft.directed and any(len({edge.a for edge in way}) > 1 for way in ways)
+        by_direction = " by direction" * (directed or duplex or min(map(len, parallel)) > 1)
         kind = "parallel or opposite" if opposed else "parallel"
         notes.append(
-            f"Merged {sum(map(len, parallel)):,} {kind} edges into "
+            f"Merged {sum(len(way) for own in parallel for way in own):,} {kind} edges into "
             f"{counted(len(parallel), 'link')}, adding their capacities{by_direction}."
         )
-    if draft.directed and bundles and not keeps_directions:
+    if directed:
+        return notes
+    if each_way := len(ways) - len(links):
+        notes.append(each_way_note(each_way))
+    if draft.directed and each_way < len(links) and not duplex:
         notes.append(
-            "Ignored the edges' directions: a link's capacity is shared by both. "
-            "`directed: true` keeps them."
+            f"Ignored the edges' directions on {counted(len(links) - each_way, 'link')}: the "
+            "capacity is shared by both. `directed: true` keeps them."
         )
     return notes

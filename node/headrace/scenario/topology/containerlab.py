@@ -36,6 +36,7 @@ def read_containerlab(text: str, draft: Draft) -> None:
     for name, node in topology["nodes"].pairs("a mapping of the nodes by name").items():
         labels = _scalars(_keys(node).get("labels"), draft)
         draft.add_node(name, _place(labels), node.entry.line)
+    draft.directed = False  # each link of a lab is a cable of its own
     outward = 0
     for link in topology["links"].items() if "links" in topology else ():
         keys = _keys(link)

@@ -67,7 +67,8 @@ class Draft:
         self.edges: list[RawEdge] = []
         self.notes: list[str] = []
         self.meanings: dict[str, Meaning] = {}
-        self.directed = False
+        self.directed: bool | None = None
+        """What the file says of its edges, if anything."""
         self._values = 0
 
     def error(self, line: int | None, cause: str) -> InputError:
@@ -89,6 +90,11 @@ class Draft:
         a = self._identifier(a, "an edge has no source", line)
         b = self._identifier(b, "an edge has no target", line)
         self.edges.append(RawEdge(a, b, attributes, line))
+
+    def declare(self, word: object, directed: object, undirected: object) -> None:
+        """Takes note of a word that may say which the edges are. One directed part decides."""
+        if word in (directed, undirected):
+            self.directed = self.directed or word == directed
 
     def add_ends_as_nodes(self) -> None:
         """For a file that lists only edges."""

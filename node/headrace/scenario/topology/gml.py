@@ -99,7 +99,8 @@ def _close(done: _List, stack: list[_List], draft: Draft) -> None:
         ends = _single(done, "source", draft), _single(done, "target", draft)
         draft.add_edge(*ends, entries, done.line)
     else:
-        draft.directed |= path == ["graph"] and lookup(entries, "directed") == "1"
+        if path == ["graph"]:
+            draft.declare(lookup(entries, "directed"), "1", "0")
         stack[-1].add(done.key, entries)
 
 

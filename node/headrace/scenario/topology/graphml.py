@@ -74,7 +74,7 @@ class GraphmlReader(_GraphReader):
             self.names[tag["id"]] = tag.get("attr.name", tag["id"])
             self.draft.admit(0, element.line, siblings=len(self.names))
         elif name == "graph":
-            self.draft.directed |= tag.get("edgedefault") == "directed"
+            self.draft.declare(tag.get("edgedefault"), "directed", "undirected")
             if self.items:
                 self.items[-1].is_group = True
             else:
@@ -82,6 +82,7 @@ class GraphmlReader(_GraphReader):
         elif name == "hyperedge":
             raise self.draft.error(element.line, "a hyperedge is not a link between two nodes")
         elif name in self.defaults and above[-1].name == "graph":
+            self.draft.declare(tag.get("directed"), "true", "false")
             self.open_item(element)
         elif name == "Geometry" and self.items:
             self.place_on_canvas(tag)
@@ -119,7 +120,7 @@ class GexfReader(_GraphReader):
         self.is_dynamic |= not tag.keys().isdisjoint(("start", "end", "timestamp"))
         if name == "graph":
             self.open_graph(element)
-            self.draft.directed = tag.get("defaultedgetype") == "directed"
+            self.draft.declare(tag.get("defaultedgetype"), "directed", "undirected")
         elif name == "attribute" and "id" in tag:
             self.titles[parent.tag.get("class", "node"), tag["id"]] = tag.get("title", tag["id"])
             self.draft.admit(0, element.line, siblings=len(self.titles))
@@ -136,7 +137,8 @@ class GexfReader(_GraphReader):
         tag = element.tag
         if self.items:
             self.items[-1].is_group = True
-        self.draft.directed |= element.name == "edge" and tag.get("type") == "directed"
+        if element.name == "edge":
+            self.draft.declare(tag.get("type"), "directed", "undirected")
         self.open_item(element)
         for key in ("label", "weight", "kind"):
             if key in tag:

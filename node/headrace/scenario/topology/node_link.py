@@ -29,7 +29,7 @@ def read_node_link(text: str, draft: Draft) -> None:
     if edges is None:
         cause = "expected an object with a list of `edges` or `links` (or `link`, from YAFS)"
         raise draft.error(1, foreign_json(document) or cause)
-    draft.directed = document.get("directed") is True
+    draft.declare(document.get("directed"), True, False)
     nodes = _list(document, draft, "nodes", "entity")
     ends = [_ends(edge, draft) for edge in edges]
     for edge, (a, b) in zip(edges, ends, strict=True):

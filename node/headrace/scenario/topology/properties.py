@@ -21,13 +21,22 @@ from headrace.scenario.link_keys import (
     is_directed,
     is_from_file,
     merged,
+    of_directions,
     refuse_two_losses,
     strands,
 )
 from headrace.scenario.quantities import Quantities, decimal, exact
 from headrace.scenario.spec import Position
 from headrace.scenario.tabular import is_missing, parse_value
-from headrace.scenario.topology.capacities import Sizing, attribute_named, size_links
+from headrace.scenario.topology.capacities import (
+    Sizing,
+    Ways,
+    attribute_named,
+    bundle_edges,
+    merge_notes,
+    size_links,
+    ways_of,
+)
 from headrace.scenario.topology.draft import Doubtful, Draft, RawEdge, number, some, tidied
 from headrace.scenario.topology.places import kilometres
 from headrace.text import counted, quoted
@@ -76,7 +85,8 @@ class EdgeAttribute:
         value = parse_value(cell, ".") if isinstance(cell, str) else cell
         if number(value) is not None and self.unit:
             value = f"{value} {self.unit}"
-        return Field(Entry(value, str(value), Origin(draft.origin, Path()), edge.line), self.name)
+        origin = Origin(draft.origin, Path(), author="file")
+        return Field(Entry(value, str(value), origin, edge.line), self.name)
 
 
 class EdgeChannels:
@@ -129,25 +139,25 @@ class LinkMaker:
         }
         self._keys = LinkKeys.read(given, quantities, channels)
         self._directed = is_directed(record)
-        self.keeps_directions = self._directed or bool(self._keys.duplex)
 
-    def links(
-        self, bundles: Sequence[list[RawEdge]], names: Mapping[str, str]
-    ) -> tuple[tuple[Link, ...], list[str]]:
-        """A link for each bundle, and notes."""
-        ways = [self._ways(edges) for edges in bundles]
-        counted_out, notes = self._packets_per_slot([way for own in ways for way in own], names)
+    def links(self, names: Mapping[str, str]) -> tuple[tuple[Link, ...], list[str]]:
+        """A link for each pair of nodes that has an edge, and notes."""
+        bundles = [self._ways(edges) for edges in bundle_edges(self._draft)]
+        notes = merge_notes(self._draft, bundles, self._directed, bool(self._keys.duplex))
+        counted_out, sized = self._packets_per_slot([way for own in bundles for way in own], names)
+        notes += sized
         links, uneven = [], 0
-        for own in ways:
-            parts: list[Link] = []
-            for way in own:
+        for ways in bundles:
+            parts = []
+            for way in ways:
                 share = LinkKeys(_part(next(counted_out), len(way))) if counted_out else LinkKeys()
-                parts += (self._link(edge, names, share, len(own) > 1) for edge in way)
-            uneven += any(len({strand[1:] for strand in way}) > 1 for way in strands(parts))
+                parts.append([self._link(edge, names, share) for edge in way])
+            uneven += any(len({s[1:] for s in own}) > 1 for way in parts for own in strands(way))
+            join = of_directions if len(ways) > 1 else merged
             try:
-                links.append(merged(parts, limits.BITS))
+                links.append(join([link for way in parts for link in way], limits.BITS))
             except ValueError as error:
-                raise self._refusal(own[0][0], names, error) from None
+                raise self._refusal(ways[0][0], names, error) from None
         if uneven:
             notes.append(
                 f"The parallel edges of {counted(uneven, 'link')} differ in latency, loss or "
@@ -155,25 +165,20 @@ class LinkMaker:
             )
         return tuple(links), notes + (self._channels.notes if self._channels else [])
 
-    def _ways(self, edges: list[RawEdge]) -> list[list[RawEdge]]:
-        """The edges by direction, if each direction is to keep a capacity of its own."""
-        forth = [edge for edge in edges if edge.a == edges[0].a]
-        back = [edge for edge in edges if edge.a != edges[0].a]
-        once_each_way = len(forth) == len(back) == 1 and self._keys.back is None
-        if self._channels and self._channels.of(edges[0]) != WIRED:
+    def _ways(self, edges: list[RawEdge]) -> Ways:
+        if len(edges) == 1:
             return [edges]
-        is_split = self._directed or (self._keys.duplex and once_each_way)
-        return [forth, back] if is_split and back else [edges]
+        keys = [self._own_keys(edge).over(self._keys) for edge in edges]
+        return ways_of(self._draft, edges, keys, self._directed)
 
-    def _link(
-        self, edge: RawEdge, names: Mapping[str, str], share: LinkKeys, is_split: bool
-    ) -> Link:
+    def _own_keys(self, edge: RawEdge) -> LinkKeys:
         cells = {key: source.of(edge, self._draft) for key, source in self._attributes.items()}
         own = LinkKeys.read(cells, self._quantities)
-        if self._channels:
-            own = replace(own, channel=self._channels.of(edge))
-        keys = own.over(share.over(self._keys))
-        if self._directed or is_split:
+        return replace(own, channel=self._channels.of(edge)) if self._channels else own
+
+    def _link(self, edge: RawEdge, names: Mapping[str, str], share: LinkKeys) -> Link:
+        keys = self._own_keys(edge).over(share.over(self._keys))
+        if self._directed:
             keys = replace(keys, back=0)
         try:
             return keys.link(names[edge.a], names[edge.b])

@@ -41,7 +41,8 @@ def read_brite(text: str, draft: Draft) -> None:
         draft.add_node(node.pop("id"), node, line)
     for line, edge in edges.records("edge", "id from to length delay bandwidth", draft):
         draft.add_edge(edge.pop("from"), edge.pop("to"), edge, line)
-    draft.directed = any(row.cells[-1] == "D" for row in edges.rows)
+    for row in edges.rows:
+        draft.declare(row.cells[-1], "D", "U")
 
 
 def read_repetita(text: str, draft: Draft) -> None:

@@ -18,7 +18,9 @@ from headrace.scenario.spec import Position
 from headrace.scenario.topology.capacities import (
     bundle_edges,
     capacity_faults,
+    merge_notes,
     numeric_attributes,
+    ways_of,
 )
 from headrace.scenario.topology.draft import Draft, RawNode, lookup, some, tidied
 from headrace.scenario.topology.offers import column_offers, nameless_advice
@@ -47,10 +49,8 @@ def settle(
     """`keys` is a scenario's `topology` section."""
     draft.check()
     names, renamed = name_nodes(draft)
-    maker = LinkMaker(keys, quantities, draft, channels)
-    bundles, merged = bundle_edges(draft, maker.keeps_directions)
-    links, defaulted = maker.links(bundles, names)
-    notes = (*draft.notes, *renamed, *merged, *defaulted)
+    links, on_links = LinkMaker(keys, quantities, draft, channels).links(names)
+    notes = (*draft.notes, *renamed, *on_links)
     positions, coordinates = find_positions(draft, names), find_coordinates(draft, names)
     return Topology(tuple(names.values()), links, positions, notes, coordinates)
 
@@ -146,7 +146,8 @@ def survey(draft: Draft) -> TopologySurvey:
     """Needs no capacities, so it also works on a file whose speeds are wrong."""
     draft.check()
     names, renamed = name_nodes(draft)
-    bundles, merged = bundle_edges(draft)
+    bundles = bundle_edges(draft)
+    merged = merge_notes(draft, [ways_of(draft, edges) for edges in bundles])
     nodes = tuple(names.values())
     links = tuple((names[edges[0].a], names[edges[0].b]) for edges in bundles)
     keys = {

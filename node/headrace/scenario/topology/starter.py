@@ -60,7 +60,7 @@ def _in_packets(draft: Draft, found: TopologySurvey, topology: str) -> str:
     sites = "".join(f"  {yaml_string(site)}: {_COMPUTE}\n" for site in roles.sites)
     return f"""
 {topology}
-  capacity: {_CAPACITY}  # packets per slot, both directions together, of an edge that gives none
+  capacity: {_CAPACITY}  # packets per slot, of an edge that gives none
 {_speed_lines(draft, found, sizing)}
 # The nodes that can combine data, with their operations per slot.
 compute:
