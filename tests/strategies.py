@@ -97,5 +97,5 @@ def _event(nodes, links, compute, streams, slots):
         {"node": st.sampled_from(nodes), "down": st.booleans()},
         {"stream": st.sampled_from(streams), "rate": st.integers(0, 4)},
     ]
-    at = st.integers(0, slots - 1)
+    at = st.integers(0, slots + 3)  # some come in the drain
     return st.one_of([st.fixed_dictionaries({"at": at, **kind}) for kind in kinds])

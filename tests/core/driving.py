@@ -61,7 +61,7 @@ def _step(groups, batches):
     heard = [SILENCE] * len(groups)
     for group in groups:
         group.begin(batches)
-    for step in rounds(network):
+    for step in rounds(network, groups[0].relocates):
         mail = {str(k): [] for k in range(len(groups))}
         for group, before in reversed(list(zip(groups, heard, strict=True))):
             said, home = carried(step.play(group, before), Parcel), homes[min(group.nodes)]

@@ -36,9 +36,14 @@ def interrupt_at(slot):
 
 @pytest.fixture
 def read(monkeypatch):
-    """The names of the files that are read line by line."""
+    """The names of the files that are read line by line, but for the few lines of the meters."""
     names, lines = [], Run._lines
-    monkeypatch.setattr(Run, "_lines", lambda *a, **k: names.append(a[1]) or lines(*a, **k))
+
+    def noting(run, name, *more, **options):
+        names.extend({name} - {"meters.jsonl"})
+        return lines(run, name, *more, **options)
+
+    monkeypatch.setattr(Run, "_lines", noting)
     return names
 
 

@@ -46,12 +46,6 @@ def test_a_run_that_hit_the_backlog_limit_passes(tmp_path):
     assert "backlog limit" in findings.notes[0]
 
 
-def test_the_drain_ignores_events_after_its_first_slot(tmp_path):
-    run = simulate(tmp_path, LINE, events=[{"at": 2, "link": ["c", "d"], "capacity": 0}])
-    assert run.manifest.ending == "drained"
-    assert check(run).ok
-
-
 def test_an_unfinished_run_is_checked_as_far_as_it_goes(tmp_path):
     run = simulate(tmp_path)
     (tmp_path / "summary.json").unlink()

@@ -29,9 +29,9 @@ def test_the_series_add_up_to_the_slots(run):
     assert nodes.released.sum() == len(run.frame("results"))
 
 
-def test_a_link_shows_its_capacity_as_events_and_the_drain_leave_it(run):
+def test_a_link_shows_its_capacity_as_events_leave_it_in_the_drain_too(run):
     link = run.frame("links").query("a == 'a' and b == 'b'")
-    assert list(link.capacity) == [3] * 20 + [1] * (len(link) - 20)
+    assert list(link.capacity) == [3] * 20 + [1] * 41 + [0] * (len(link) - 61)
     assert len(link) > 62
 
 

@@ -23,7 +23,7 @@ def folder(tmp_path):
 def test_a_folder_of_format_1_opens_whole_and_passes_check():
     run = Run(STORED)
     summary, findings = run.summary, check(run)
-    assert (run.manifest.format, run.scenario.model.nodes) == (1, ("s1", "s2", "d"))
+    assert (run.manifest.only_busy, run.scenario.model.nodes) == (False, ("s1", "s2", "d"))
     assert run.digest() == summary["digest"]
     assert len(list(run.records())) == summary["slots"] + summary["drain"]
     assert findings.violations == ()
@@ -40,7 +40,7 @@ def test_a_run_that_has_ended_keeps_a_last_line_without_its_line_end(folder):
 @pytest.mark.parametrize(
     ("name", "old", "new", "cause"),
     [
-        ("run.json", '"format": 1', '"format": 5', "run.json: format 5"),
+        ("run.json", '"format": 1', '"format": 6', "run.json: format 6"),
         ("run.json", '"logs": true', '"logs": "yes"', r"run.json: .*\$\.logs"),
         ("summary.json", '"warmup"', '"warm"', "summary.json: .*warmup"),
         ("slots.csv", "slot,arrivals", "arrivals,slot", "slots.csv:1: "),

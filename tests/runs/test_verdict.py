@@ -5,10 +5,15 @@ import pytest
 
 from headrace import at_load
 from headrace.core.network import Network
+from headrace.engine.simulation import Simulation
 from headrace.runs.files import SlotRow
+from headrace.runs.sinks import MemorySink
+from headrace.runs.statistics import summarize
+from headrace.runs.stock import Scale
 from headrace.runs.sums import Sums
-from headrace.runs.verdict import Scale, judge
-from tests.networks import example, geant, grid, simulated
+from headrace.runs.verdict import Strain, judge
+from tests.networks import example, geant, grid, scenario, simulated, stream
+from tests.real_networks import one_link
 
 GRID = grid()
 SLOTS = np.arange(8_000)
@@ -24,7 +29,7 @@ def verdict(backlog, arrivals=None, stock=100):
 def judged(rows, slots, scale):
     sums = Sums.of(GRID, slots)
     sums.add_rows(rows)
-    return judge(sums.backlog_blocks(), slots, scale).verdict
+    return judge(sums.backlog_blocks(), slots, scale, Strain()).verdict
 
 
 def single_queue(arrivals, service=8):
@@ -116,3 +121,76 @@ def test_a_slight_overload_shows_over_the_whole_run():
     walks = ((arrivals, np.cumsum(arrivals - 1)) for arrivals in draws)
     verdicts = Counter(verdict(np.maximum(0, walk), arrivals, stock=2) for arrivals, walk in walks)
     assert verdicts["unstable"] >= 28
+
+
+def summary(scenario):
+    sink = MemorySink(scenario := scenario.change({"max_drain": 1}))
+    Simulation.of(scenario, sink).run()
+    return summarize(sink)
+
+
+def sharing(rates, arrivals="poisson", **more):
+    """Streams on one link of 1, and a last one with a link of its own."""
+    streams = [stream(["a"], "b", operation=None) | {"arrivals": {arrivals: own}} for own in rates]
+    links = {"links": [["a", "b", 1], ["c", "d", 2]]}
+    keys = {"policy": "planned", "slots": 1_000} | more
+    return scenario(links, {}, *streams, stream(["c"], "d", 1, None), **keys)
+
+
+@pytest.mark.parametrize("seeds", [3, pytest.param(50, marks=pytest.mark.long)])
+@pytest.mark.parametrize("arrivals", ["poisson", "bursts"])
+def test_no_run_and_no_stream_is_stable_at_105_percent(arrivals, seeds):
+    runs = [summary(sharing([0.35, 0.7], arrivals, seed=seed)) for seed in range(seeds)]
+    for run in runs:
+        assert "stable" not in {own["verdict"] for own in (run, *list(run["streams"].values())[:2])}
+    assert "stable" in {run["streams"]["s3"]["verdict"] for run in runs}
+
+
+def test_a_policy_that_overloads_a_link_below_the_bound_is_not_stable():
+    links = {"links": [["a", "b", 1], ["a", "c", 1], ["c", "b", 1]]}
+    large = stream([{"node": "a", "size": 4}], "b", 1.06 / 4, None)
+    direct = scenario(links, {}, large, policy="static", slots=1_200)
+    runs = [summary(direct.change(seed=seed)) for seed in range(12)]
+    full = [run["verdict"] for run in runs if run["busy"][0]["share"] == 1]
+    assert len(full) > 5
+    assert "stable" not in full
+
+
+def test_a_link_that_is_exactly_full_without_chance_is_stable():
+    assert summary(one_link({"constant": 2}, capacity=2, slots=1_000))["verdict"] == "stable"
+
+
+def test_links_that_take_turns_are_stable_though_each_period_has_a_bound_of_zero():
+    events = [
+        {"at": at, "link": link, "down": (at // 10 + turn) % 2 == 0}
+        for at in range(0, 1_200, 10)
+        for turn, link in enumerate([["a", "m"], ["m", "b"]])
+    ]
+    links = {"links": [["a", "m", 4], ["m", "b", 4]]}
+    relay = scenario(links, {}, stream(["a"], "b", 1, None), events=events, policy="static")
+    assert summary(relay.change(slots=1_000))["verdict"] == "stable"
+    assert summary(relay.change(slots=1_000, rate=2.1))["verdict"] != "stable"
+
+
+@pytest.mark.parametrize(("ends", "is_stable"), [(False, False), (True, True)])
+def test_an_overload_in_the_last_slots_counts_if_nothing_ends_it(ends, is_stable):
+    events = [{"at": 990, "link": ["a", "b"], "capacity": 0.5}]
+    events += [{"at": 1_010, "link": ["a", "b"], "capacity": 2}] * ends
+    late = one_link({"constant": 1}, capacity=2, slots=1_000, events=events)
+    assert (summary(late)["verdict"] == "stable") == is_stable
+
+
+@pytest.mark.parametrize("more", [{}, {"max_backlog": 200}])
+def test_backpressure_that_fills_a_wide_link_to_nowhere_is_never_unstable(more):
+    links = {"links": [["a", "hub", 2], ["b", "hub", 2], ["hub", "d", 2], ["hub", "store", 5_000]]}
+    filling = summary(
+        scenario(links, {"hub": 9}, stream(["a", "b"], "d", 1.6), slots=1_500, **more)
+    )
+    assert filling["backlog"]["growth"] > 0.1
+    assert filling["verdict"] == "undecided"
+
+
+def test_that_link_does_not_excuse_an_overload():
+    links = {"links": [["a", "d", 2], ["a", "store", 5_000]]}
+    overloaded = scenario(links, {}, stream(["a"], "d", 2.6, None), slots=1_000)
+    assert summary(overloaded)["verdict"] == "unstable"

@@ -13,12 +13,14 @@ from headrace.runs.statistics import bound_of_run
 from headrace.runs.stretches import condensed
 from headrace.runs.summary import StreamFigures, Summary
 from headrace.runs.wording import (
+    ABOVE_BOUND,
     MISLEADING,
+    busy_name,
     caveat_of,
     counters_in_words,
     drain_ending,
     growth_note,
-    on_time_share,
+    on_time_note,
     price_words,
     proportions_note,
     removal_note,
@@ -31,6 +33,7 @@ from headrace.units import Units
 
 MOST_ROWS = 12
 MOST_PLACES = 5
+MOST_BUSY = 4
 
 
 def summary_text(run: Run) -> str:
@@ -74,21 +77,25 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     if summary["ending"] == "drain-limit":
         yield "Drain", drain_ending(summary, run.scenario)
     yield "Throughput", _throughput(summary)
+    if "above_bound" in summary:
+        yield "", f"it is above that because {ABOVE_BOUND[summary['above_bound']]}"
     if is_real(run.scenario.model) and len(summary["periods"]) == 1 and summary["capacity"]:
         yield "Limit", f"at that rate {bound_of_run(run, summary).limit}"
     yield "Delay", _delay(summary)
     yield from (("", note) for note in (caveat_of(summary), rounding_note(summary)) if note)
-    if (on_time := on_time_share(summary)) is not None:
-        yield "On time", f"{percent(on_time)} of the delivered queries that have a deadline"
+    if on_time := summary.get("on_time"):
+        yield "On time", f"{percent(on_time['share'])} {on_time_note(on_time)}"
     if run.scenario.model.is_priced:
         yield "Price", price_words(summary, bound_of_run(run, summary))
     if "counters" in summary:
         yield "Counted", counters_in_words(summary["counters"])
     backlog, trend = summary["backlog"], growth_note(summary)
     yield "Backlog", f"{figure(backlog['mean'])} packets wait on average, changing by {trend}"
-    if 1 < len(summary["shares"]) <= MOST_ROWS:
-        shares = (f"{share:.0%} at {site}" for site, share in summary["shares"].items())
-        yield "Computed", ", ".join(shares)
+    if busiest := [own for own in summary.get("busy", [])[:MOST_BUSY] if own["share"]]:
+        yield "Busiest", ", ".join(f"{busy_name(own)} {percent(own['share'])}" for own in busiest)
+    if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:
+        shares = (f"{percent(share)} at {site}" for site, share in work.items())
+        yield "Computed", f"of all work, {', '.join(shares)}"
     yield "Verdict", f"{summary['verdict']}: {summary['reason']}"
 
 

@@ -38,7 +38,7 @@ class Changes:
     def __init__(self, model: Model, index: Mapping[str, int], arcs: Arcs, grains: Grains) -> None:
         self._model, self._index, self._arcs, self._grains = model, index, arcs, grains
         self._events = [event for event in model.events if not isinstance(event, RateEvent)]
-        self._starts = sorted({0, *(event.at for event in self._events)})
+        self.starts = sorted({0, *(event.at for event in self._events)})
         self._bandwidths = [link.capacity for link in model.links]
         self._bandwidths += [link.back for link in model.links if link.back is not None]
         self._before_events = self._whole(self._bandwidths, model.compute)
@@ -47,7 +47,7 @@ class Changes:
 
     def at(self, slot: int) -> Conditions:
         """Asked in slot order, it is one object until the next event."""
-        since = self._starts[bisect_right(self._starts, slot) - 1]
+        since = self.starts[bisect_right(self.starts, slot) - 1]
         if since != self._current.since:
             if since < self._current.since:
                 self._rewind()

@@ -1,7 +1,7 @@
 """Forwarding once arrivals have stopped: towards the sink along quickest paths, within capacity.
 
 Backpressure needs a gradient, and the last packets have none. Here every packet that moves gets
-closer, so a drain ends, and if nothing moves or has a way to, nothing ever will.
+closer, so a drain ends, and if nothing moves or has a way to, nothing will until the next event.
 """
 
 from collections.abc import Callable, Iterator, Sequence

@@ -13,18 +13,19 @@ from headrace.core.drain import has_a_way
 from headrace.core.endpoint import Effects
 from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
 from headrace.core.log_writer import LogWriter
-from headrace.core.messages import SILENCE, Advert, Order, Parcel, Shipment
-from headrace.core.model import RESULT, RateEvent
+from headrace.core.messages import SILENCE, Advert, Order, Parcel, Relocation, Shipment, Sighting
+from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.node import Node
 from headrace.core.operations import Function
-from headrace.core.policy import Policy
+from headrace.core.policy import Policy, relocates
 from headrace.core.policy_checks import asking_policy
 from headrace.core.radio import Scheduler, Standing
 from headrace.core.randomness import Dice
+from headrace.core.relocation import lost_sites, relocations, sightings
 from headrace.core.roster import Roster
 from headrace.core.spending import cpu_prices, link_prices
-from headrace.core.window import Arrivals, RawRecord, Snapshot, Tally
+from headrace.core.window import Arrivals, Meters, RawRecord, Snapshot, Tally
 
 if TYPE_CHECKING:
     from headrace.core.contest import Air
@@ -44,7 +45,9 @@ class Group:
         self.network = network
         self._turns = Dice(network.model.seed, "turn")
         self._log_writer = LogWriter(network)
-        self._event_slots = {e.at for e in network.model.events if not isinstance(e, RateEvent)}
+        self._event_slots = network.event_slots
+        has_choice = any(len(sites) > 1 for sites in network.sites)
+        self.relocates = relocates(policy) and has_choice and bool(network.event_slots)
         self.slot = 0
         """The slot under way, or else the next."""
         self.nodes: dict[int, Node] = {}
@@ -86,6 +89,8 @@ class Group:
         """Those that were awake at its start, in order."""
         self._inboxes: dict[int, list[Shipment]] = {}
         self._orders: Sequence[Order] = ()
+        self._sightings: list[Sighting] = []
+        self._relocations: Sequence[Relocation] = ()
         self._hops = self._turn = 0
         self.imported: Sequence[Shipment] = ()
         """What the members have just received from outside."""
@@ -108,15 +113,39 @@ class Group:
     def begin(self, arrivals: Arrivals | None) -> None:
         """Begins a slot, which is one of the drain if `arrivals` is None."""
         slot, self._arrivals = self.slot, arrivals
-        self._has_news = not self._draining and (
-            arrivals is None or slot in self._event_slots or not self._has_begun
+        draining = arrivals is None
+        self._has_news = (
+            slot in self._event_slots or draining != self._draining or not self._has_begun
         )
         if self._has_news:
-            self._meet(slot, draining=arrivals is None)
+            self._meet(slot, draining)
         self._roster.open(slot)
+
+    def sight(self, heard: Parcel) -> Parcel:
+        """Gives the members' packets that are bound for a lost site, once an event has acted."""
+        network, self._sightings = self.network, []
+        if self.slot not in self._event_slots:
+            return SILENCE
+        if lost_sites(network, now := network.conditions(self.slot)):
+            try:
+                for me, node in self.nodes.items():
+                    self._sightings += sightings(network, now, me, node.packets())
+            except Exception as error:
+                raise self._blame(me, error) from error
+        return Parcel(sightings=self._sightings)
+
+    def relocate(self, heard: Parcel) -> Parcel:
+        """Gives the queries' new sites, if it has the dispatcher."""
+        if not (self._dispatcher and (seen := [*self._sightings, *heard.sightings])):
+            return SILENCE
+        now = self._dispatcher.view.conditions
+        self._relocations = list(relocations(self.network, now, seen))
+        return Parcel(relocations=self._relocations)
 
     def advertise(self, heard: Parcel) -> Parcel:
         """Gives the adverts that it knows, which include each member's."""
+        if moved := self._relocations or heard.relocations:
+            self._relabel(moved)
         slot, turn = self.slot, self._turns.bits(self.slot) | 1
         roster, adverts, may_sleep = self._roster, self._adverts, not self._has_news
         self._turn, self._stepped = turn, (stepped := [])
@@ -240,6 +269,18 @@ class Group:
             else:
                 yield {} if only_busy else writer.quiet_record(node, slot)
 
+    def meters(self) -> Meters:
+        """Between two slots."""
+        links: dict[int, float] = {}
+        cpus = {}
+        for me in self.nodes:
+            node = self._roster.caught_up(me, self.slot)
+            for pool, size in node.link_meters().items():
+                links[pool] = links.get(pool, 0) + size
+            if node.site:
+                cpus[me] = node.site.meter()
+        return Meters(links, cpus)
+
     def save(self) -> dict[int, Snapshot]:
         snapshots = {}
         try:
@@ -259,15 +300,22 @@ class Group:
             raise self._blame(me, error) from error
 
     def _meet(self, slot: int, draining: bool) -> None:
-        """Tells the nodes of new events and of the drain, which keeps the network as it is."""
+        """Tells the nodes of new events and of the drain."""
         self._has_begun, self._draining = True, draining
         self._roster.wake_all(slot)
         try:
             for me, node in self.nodes.items():  # noqa: B007 (`me` is the one to blame)
-                if not node.draining:
-                    node.meet_conditions(slot)
-                    if draining:
-                        node.begin_drain(slot)
+                node.meet_conditions(slot)
+                if draining and not node.draining:
+                    node.begin_drain(slot)
+        except Exception as error:
+            raise self._blame(me, error) from error
+
+    def _relabel(self, moved: Sequence[Relocation]) -> None:
+        sites, self._relocations = {(own.stream, own.tag): own.sites for own in moved}, ()
+        try:
+            for me, node in self.nodes.items():  # noqa: B007 (`me` is the one to blame)
+                node.relabel(self.slot, sites)
         except Exception as error:
             raise self._blame(me, error) from error
 
@@ -305,6 +353,8 @@ class Group:
     def _blame(self, me: int, error: Exception) -> RunError:
         """Names the node and the slot of a failure, and the policy if the fault is its own."""
         where = f"node {self.network.names[me]}, slot {self.slot}"
+        if isinstance(error.__cause__ or error, MemoryError):
+            return RunError(f"out of memory at {where}. Lower max_backlog, or the rate")
         if isinstance(error, PolicyError):
             return PolicyError(f'policy "{self.network.model.policy.name}" at {where}: {error}')
         return InternalError(f"a bug in Headrace, at {where}: {crash_report(error)}")

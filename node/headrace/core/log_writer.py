@@ -30,6 +30,11 @@ class LogWriter:
         }
         if node.draining:
             record["draining"] = True
+        if node.relabelled[0] == view.slot and (changed := node.relabelled[1]):
+            record["relocated"] = [
+                {"class": classes[old], "as": classes[new], "tags": sorted(tags)}
+                for (old, new), tags in sorted(changed.items())
+            ]
         if node.refused:
             record["refused"] = {self._streams[own.stream]: [*own.tags] for own in node.refused}
         if view.counted:

@@ -66,6 +66,24 @@ class Order(Compact, frozen=True):
     """What the policy needs to give each tag its plan."""
 
 
+class Sighting(Compact, frozen=True):
+    """Packets at one node, or on their way to it, whose plan has a site that is lost."""
+
+    node: int
+    packet_class: int
+    tree: int
+    sites: tuple[int, ...]
+    tags: Sequence[int]
+
+
+class Relocation(Compact, frozen=True):
+    """The dispatcher's word to all nodes on the new sites of one query."""
+
+    stream: int
+    tag: int
+    sites: tuple[int, ...]
+
+
 BIDS, WINS, YIELDS = range(3)
 
 
@@ -94,9 +112,12 @@ class Parcel(Compact, frozen=True, omit_defaults=True):
     orders: Sequence[Order] = ()
     bids: Mapping[int, Sequence[Bid]] = {}
     """By speaker."""
+    sightings: Sequence[Sighting] = ()
+    relocations: Sequence[Relocation] = ()
 
     def __bool__(self) -> bool:
-        return bool(self.adverts or self.shipments or self.orders or self.bids)
+        usual = self.adverts or self.shipments or self.orders or self.bids
+        return bool(usual or self.sightings or self.relocations)
 
     @classmethod
     def joined(cls, parcels: Iterable["Parcel"]) -> "Parcel":
@@ -104,18 +125,22 @@ class Parcel(Compact, frozen=True, omit_defaults=True):
         shipments: list[Shipment] = []
         orders: list[Order] = []
         bids: dict[int, Sequence[Bid]] = {}
+        sightings: list[Sighting] = []
+        relocations: list[Relocation] = []
         for parcel in parcels:
             adverts.update(parcel.adverts)
             shipments += parcel.shipments
             orders += parcel.orders
             bids |= parcel.bids
-        return cls(adverts, shipments, orders, bids)
+            sightings += parcel.sightings
+            relocations += parcel.relocations
+        return cls(adverts, shipments, orders, bids, sightings, relocations)
 
     def common(self, speakers: Iterable[int]) -> "Parcel":
         """The part that is the same for all who hear these nodes."""
         adverts = {node: self.adverts[node] for node in speakers} if self.adverts else {}
         bids = {n: self.bids[n] for n in speakers if n in self.bids} if self.bids else {}
-        return Parcel(adverts, (), self.orders, bids)
+        return Parcel(adverts, (), self.orders, bids, self.sightings, self.relocations)
 
     def addressed(self, home_of: Mapping[int, str]) -> dict[str, "Parcel"]:
         """The rest, by the home of the node that it is for."""

@@ -217,7 +217,7 @@ class Model:
     streams: tuple[Stream, ...]
     policy: PolicySettings = PolicySettings()
     events: tuple[Event, ...] = ()
-    """In order of `at`; each holds from that slot on. The drain keeps the network as it is."""
+    """In order of `at`; each holds from that slot on, in the drain too."""
     seed: int = 1
     cores: Mapping[str, int] = field(default_factory=dict)
     """Of the nodes that have more than one."""

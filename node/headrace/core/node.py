@@ -16,7 +16,7 @@ from headrace.core.drain import drain_moves, drain_weights
 from headrace.core.endpoint import Endpoint
 from headrace.core.errors import CRASHES
 from headrace.core.links import Budget
-from headrace.core.messages import Advert, Order, Shipment
+from headrace.core.messages import Advert, Order, Packet, Shipment
 from headrace.core.network import Network
 from headrace.core.operations import Function
 from headrace.core.policy import Move, Policy, is_built_in, rests
@@ -33,6 +33,7 @@ from headrace.core.policy_checks import (
 )
 from headrace.core.queues import NetworkQueues
 from headrace.core.randomness import Dice
+from headrace.core.relocation import Relabeller
 from headrace.core.site import Site
 from headrace.core.transceiver import Transceiver
 from headrace.core.transit import Transit
@@ -50,7 +51,9 @@ class Node:
         self.ports = {neighbour: port for port, neighbour in enumerate(neighbours)}
         self.view = view = View(network, me, neighbours, salts, network.initial)
         view.shared, view.memos = network.arcs.shared(me), [[None] * 4 for _ in neighbours]
-        self.transit = None if network.is_plain else Transit(view)
+        self._carried = [0.0] * len(neighbours)
+        """By port: the size that it has started to send."""
+        self.transit = None if network.is_plain else Transit(view, self._carried)
         view.budget = self.transit.budget if self.transit else self._plain_budget
         has_radio = any(link in network.channel_of for _, link in network.adjacency[me])
         self.radio = Transceiver(view, self.transit) if has_radio else None
@@ -77,6 +80,8 @@ class Node:
         self.heard: Sequence[Advert] = ()
         self.sent: Sequence[Shipment] = ()
         self.refused: Sequence[Refusals] = ()
+        self.relabelled: tuple[int, Mapping[tuple[int, int], Sequence[int]]] = (-1, {})
+        """The last slot in which queries were relocated, and what a `Relabeller` changed here."""
         self._used: dict[int, int] = {}
         """By port of a plain network: the packets that have crossed, if any were ours."""
 
@@ -94,11 +99,49 @@ class Node:
         with asking_policy():
             self.queues.make_plain()
 
+    def packets(self) -> list[tuple[int, Sequence[Packet]]]:
+        """Those in Q and X and on their way here, with their classes."""
+        with asking_policy():
+            held: list[tuple[int, Sequence[Packet]]] = list(self.queues.contents().items())
+        held += self.site.operands().items() if self.site else ()
+        coming = self.transit.save().shipments() if self.transit else ()
+        return held + [(shipment.packet_class, shipment.packets) for shipment in coming]
+
+    def relabel(self, slot: int, sites: Mapping[tuple[int, int], tuple[int, ...]]) -> None:
+        """Binds the packets of some queries, by stream and tag, for new sites."""
+        relabel, site = Relabeller(self.view.network, sites), self.site
+        if self.transit:
+            self.transit.relabel(relabel)
+        if site:
+            site.relabel(relabel)
+        with asking_policy():
+            queued = self.queues.contents().items()
+            touched = {n: new for n, old in queued if (new := relabel(n, old)) != {n: old}}
+            for number in touched:
+                self.queues.empty(number)
+        for number, packets in (own for new in touched.values() for own in new.items()):
+            if site and number in self._sinks:
+                site.admit(number, packets)
+            else:
+                self.queues.add(number, packets)
+        self.relabelled = slot, relabel.changed
+
     def backlog(self) -> int:
         """The packets that it holds, and those under way to it."""
         site, transit = self.site, self.transit
         held = self.queues.total + (transit.held if transit else 0)
         return held + site.held + site.results if site else held
+
+    def link_meters(self) -> dict[int, float]:
+        """By pool: the size that it has started, less what has yet to leave for this node.
+
+        Those of a link's two ends add up to what has been sent.
+        """
+        ports = zip(self.view.network.adjacency[self.view.me], self._carried, strict=True)
+        meters = {pool: size for (_, pool), size in ports if size}
+        for pool, unsent in self.transit.unsent().items() if self.transit else ():
+            meters[pool] = meters.get(pool, 0) - unsent
+        return meters
 
     def quiet_slots(self, slot: int) -> float:
         """How many slots, from this one on, need not be stepped, if no packet, order, event or bid
@@ -237,18 +280,21 @@ class Node:
             begun[1:],
             self.transit.save() if self.transit else None,
             dict(self.radio.urgencies) if self.radio else None,
+            tuple(self._carried),
+            site.worked if site else 0,
         )
 
     def restore(self, snapshot: Snapshot, slot: int) -> None:
         """Takes up, in a new node, the state that was saved before `slot`."""
         drain_start = snapshot.drain_start
-        self.meet_conditions(max(0, slot - 1) if drain_start is None else drain_start)
+        self.meet_conditions(max(0, slot - 1))
         self.view.slot = slot - 1
         with asking_policy():
             self.policy.restore(snapshot.policy)
         if drain_start is not None:
             self.begin_drain(drain_start)
         self._next_tags = list(snapshot.next_tags)
+        self._carried[: len(snapshot.carried)] = snapshot.carried
         for number, packets in snapshot.queues.items():
             self.queues.add(number, packets)
         if self.transit and snapshot.transit:
@@ -256,7 +302,7 @@ class Node:
         if self.radio and snapshot.urgencies:
             self.radio.urgencies = dict(snapshot.urgencies)
         if self.site:
-            self.site.h = snapshot.h
+            self.site.h, self.site.worked = snapshot.h, snapshot.worked
             self.site.begun = dict(filter(None, [snapshot.begun, *snapshot.also_begun]))
             for stream, results in snapshot.y.items():
                 for result in results:
@@ -282,6 +328,7 @@ class Node:
                 if not self._is_trusted:
                     verify_taken(queues.by_class[number], packets, lengths[number])
                 if not budget:
+                    self._carried[port] += count
                     used[port] = total = used[port] + count if port in used else count
                     if total > view.capacities[port]:
                         raise overused_link(view, port, total)

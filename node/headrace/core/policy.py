@@ -60,6 +60,9 @@ class Policy(ABC):
     rests: ClassVar[bool] = False
     """Whether a node may leave it unasked while `is_at_rest`, and make each queue only when it is
     first needed. Like `supports`, it is never inherited."""
+    relocates: ClassVar[bool] = False
+    """Whether its queries leave a site that dies, if none of their data is there. Their plans then
+    lose their notes, and each of their queues is made anew. It is never inherited."""
     defaults: ClassVar[Mapping[str, Value]] = {}
     """Its own settings, which a scenario may change under `policy.options`."""
 
@@ -180,6 +183,10 @@ def is_built_in(policy: type[Policy]) -> bool:
 
 def rests(policy: type[Policy]) -> bool:
     return bool(vars(policy).get("rests"))
+
+
+def relocates(policy: type[Policy]) -> bool:
+    return bool(vars(policy).get("relocates"))
 
 
 def features_of(policy: type[Policy]) -> tuple[str, ...]:

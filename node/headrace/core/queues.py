@@ -40,6 +40,11 @@ class NetworkQueues:
         self.lengths[number] += count
         self.total += count
 
+    def empty(self, number: int) -> None:
+        self.by_class[number] = self.make(number)
+        self.total -= self.lengths[number]
+        self.lengths[number] = 0
+
     def contents(self) -> dict[int, list[Packet]]:
         """Of those that are not empty."""
         held = enumerate(self.lengths) if self.total else ()

@@ -2,7 +2,7 @@
 
     group.begin(arrivals)
     heard = SILENCE
-    for step in rounds(network):
+    for step in rounds(network, group.relocates):
         heard = exchange(step.play(group, heard))   # with the other groups, if there are any
     tally = group.finish(heard)
 
@@ -44,15 +44,22 @@ class Round:
     """From what a group heard from outside in the round before, to what it says in this one."""
     verify: Callable[[Network, Border, Parcel], None]
     """Raises `PeerError` for a parcel that cannot have come across that border."""
+    slots: Collection[int] | None = None
+    """If nothing is ever said in it but in these, no other slot need wait for it."""
+
+    def is_due(self, slot: int) -> bool:
+        return self.slots is None or slot in self.slots
 
 
-def rounds(network: Network) -> Sequence[Round]:
-    """Only a network with radio has the contest for the air between adverts and packets."""
-    return _with_contest(network) if network.channels else _WIRED
-
-
-@lru_cache(maxsize=2)
-def _with_contest(network: Network) -> Sequence[Round]:
+@lru_cache(maxsize=4)
+def rounds(network: Network, relocates: bool = False) -> Sequence[Round]:
+    """Only a group that `relocates` has two rounds before the adverts, and only a network with
+    radio has the contest for the air after them."""
+    events = network.event_slots
+    relocation = (
+        Round("packets,sightings", _to_dispatcher, Group.sight, _verify_sightings, events),
+        Round("packets,relocations", _from_dispatcher, Group.relocate, _verify_sites, events),
+    )
     contest = (
         Round(
             f"bids-{exchange + 1}",
@@ -60,9 +67,9 @@ def _with_contest(network: Network) -> Sequence[Round]:
             Group.contend if exchange else Group.bid,
             _verify_bids,
         )
-        for exchange in range(max(channel.exchanges for channel in network.channels))
+        for exchange in range(max((channel.exchanges for channel in network.channels), default=0))
     )
-    return *_WIRED[:-1], *contest, _WIRED[-1]
+    return *relocation * relocates, _ADVERTS, *contest, _PACKETS
 
 
 def play_alone(group: Group, arrivals: Arrivals | None) -> Tally:
@@ -70,9 +77,17 @@ def play_alone(group: Group, arrivals: Arrivals | None) -> Tally:
     if tally := group.skip(arrivals):
         return tally
     group.begin(arrivals)
-    for step in rounds(group.network):
+    for step in rounds(group.network, group.relocates):
         step.play(group, SILENCE)
     return group.finish(SILENCE)
+
+
+def _to_dispatcher(network: Network, node: int) -> list[int]:
+    return [network.dispatcher]
+
+
+def _from_dispatcher(network: Network, node: int) -> range:
+    return range(len(network.names) * (node == network.dispatcher))
 
 
 def _advert_audience(network: Network, node: int) -> list[int]:
@@ -100,6 +115,19 @@ def _bid_audience(exchange: int, network: Network, node: int) -> set[int]:
         elif exchange == 1 and node == network.dispatcher:
             audience.update(channel.neighbours)
     return audience - {node}
+
+
+def _verify_sightings(network: Network, border: Border, parcel: Parcel) -> None:
+    for own in parcel.sightings:
+        if own.node not in border.speakers or not 0 <= own.packet_class < len(network.classes):
+            raise PeerError("it has packets of a node or class that its sender has not")
+
+
+def _verify_sites(network: Network, border: Border, parcel: Parcel) -> None:
+    for own in parcel.relocations:
+        is_stream = 0 <= own.stream < len(network.sites)
+        if not (is_stream and all(site in network.sites[own.stream] for site in own.sites)):
+            raise PeerError("it sends a query to a site that its stream has not")
 
 
 def _verify_bids(network: Network, border: Border, parcel: Parcel) -> None:
@@ -130,7 +158,5 @@ def _verify_packets(network: Network, border: Border, parcel: Parcel) -> None:
             raise PeerError("it has packets for a link or class that its sender has not")
 
 
-_WIRED = (
-    Round("adverts", _advert_audience, Group.advertise, _verify_adverts),
-    Round("packets", _packet_audience, Group.decide, _verify_packets),
-)
+_ADVERTS = Round("adverts", _advert_audience, Group.advertise, _verify_adverts)
+_PACKETS = Round("packets", _packet_audience, Group.decide, _verify_packets)

@@ -12,6 +12,7 @@ from headrace.core.messages import DUMMY, Packet
 from headrace.core.network import Network
 from headrace.core.operations import Function, combine, function_of
 from headrace.core.recipes import Step
+from headrace.core.relocation import Relabeller
 
 Job = tuple[int, int, int, int, int]
 """(born, stream, tag, tree, stage): one operation of one query. Jobs sort oldest first."""
@@ -38,6 +39,8 @@ class Site:
         self.held = self.results = 0
         """The packets in all of X, and in all of Y."""
         self.h = 0
+        self.worked = 0.0
+        """The cost of all the jobs that it has begun."""
         self._stages: dict[tuple[int, int, int], tuple[Step, Function, list[int]]] = {}
         """By (stream, tree, stage): its step, its function and the classes of its operands."""
 
@@ -60,6 +63,10 @@ class Site:
     def operations_due(self) -> int:
         """Of the jobs that have all their operands."""
         return self._complete_cost + sum(self.begun.values())
+
+    def meter(self) -> float:
+        """The work that it has done."""
+        return self.worked - sum(self.begun.values())
 
     def admit(self, packet_class: int, packets: Sequence[Packet]) -> None:
         """Puts operands into X."""
@@ -95,6 +102,7 @@ class Site:
                 job = heappop(complete)
                 cost = trees[job[1]][job[3]][job[4]].cost
                 self._complete_cost -= cost
+                self.worked += cost
                 heappush(running, (now + cost, job))
             if not running or running[0][0] > end:
                 break
@@ -130,6 +138,13 @@ class Site:
             for item, packet in operands.items():
                 held.setdefault(self._network.class_of[stream, item, self._me], []).append(packet)
         return held
+
+    def relabel(self, relabel: Relabeller) -> None:
+        """An operand keeps its site and class, but a later stage of its plan may have moved."""
+        for (_, stream, *_), operands in self._operands.items():
+            for item, packet in operands.items():
+                number = self._network.class_of[stream, item, self._me]
+                [operands[item]] = relabel(number, [packet])[number]
 
     def _look_up(self, key: tuple[int, int, int]) -> tuple[Step, Function, list[int]]:
         stream, tree, number = key

@@ -18,6 +18,7 @@ from headrace.core.links import Budget
 from headrace.core.messages import Shipment
 from headrace.core.policy_checks import refused
 from headrace.core.randomness import Dice
+from headrace.core.relocation import Relabeller
 from headrace.core.view import View
 from headrace.core.window import SavedTransit
 
@@ -37,8 +38,9 @@ class Passage(NamedTuple):
 
 
 class Transit:
-    def __init__(self, view: View) -> None:
-        self._view, self._arcs = view, view.network.arcs
+    def __init__(self, view: View, carried: list[float]) -> None:
+        """It adds the size that the node starts on each port to `carried`."""
+        self._view, self._arcs, self._carried = view, view.network.arcs, carried
         self._ports = {pool: port for port, (_, pool) in enumerate(self._arcs.leaving[view.me])}
         self._pools = {(view.me, other): pool for other, pool in self._arcs.leaving[view.me]}
         self._pools |= {(other, view.me): pool for other, pool in self._arcs.entering[view.me]}
@@ -143,6 +145,10 @@ class Transit:
         capacity = self._view.conditions.capacity
         return bool(self.landed or self._flying) or any(capacity[pool] for pool in self._begun)
 
+    def unsent(self) -> dict[int, int]:
+        """By pool: what is still to be sent of a packet for this node."""
+        return {pool: self.owed[pool] for pool in self._begun}
+
     def budget(self) -> Budget:
         return _SizedBudget(self._view, self)
 
@@ -159,6 +165,18 @@ class Transit:
             dice = self._dice[sender, receiver, number] = Dice(network.model.seed, "loss", *purpose)
         places = count(self._view.slot * _DRAWS_PER_SLOT + first)
         return (_geometric(1 - dice.uniform(place), loss) for place in places)
+
+    def relabel(self, relabel: Relabeller) -> None:
+        """Of the packets that are under way to this node."""
+
+        def parts(shipment: Shipment) -> Iterator[Shipment]:
+            for number, packets in relabel(shipment.packet_class, shipment.packets).items():
+                yield replace(shipment, packet_class=number, packets=packets)
+
+        for pool in sorted(self._begun):
+            [self._begun[pool]] = parts(self._begun[pool])
+        for slot, landing in sorted(self._flying.items()):
+            self._flying[slot] = [part for shipment in landing for part in parts(shipment)]
 
     def save(self) -> SavedTransit:
         flying = {slot: list(shipments) for slot, shipments in self._flying.items()}
@@ -209,7 +227,9 @@ class Transit:
             started[sender, number] = first + packets
             draws = self.attempts(sender, shipment.receiver, number, first) if is_lossy else None
             tries = list(islice(draws, packets)) if draws else []
-            total += size * (sum(tries) or packets)
+            total += (cost := size * (sum(tries) or packets))
+            if sender == view.me:
+                self._carried[self._ports[pool]] += cost
             lasts[sender] = size * (tries[-1] if tries else 1), sender, place
             passages.append([Passage(shipment, tries, lands)])
         if total > room:

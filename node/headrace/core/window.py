@@ -65,6 +65,19 @@ class Snapshot(NamedTuple):
     transit: SavedTransit | None = None
     urgencies: Mapping[int, float] | None = None
     """Those of its `Transceiver`."""
+    carried: Sequence[float] = ()
+    """By port, the size that it has started to send."""
+    worked: float = 0
+    """The cost of the jobs that it has begun."""
+
+
+class Meters(NamedTuple):
+    """What some nodes have done so far, in grains. They are floats, as they may pass 64 bits."""
+
+    links: Mapping[int, float]
+    """By pool: the size sent, with dummies and repeats."""
+    cpus: Mapping[int, float]
+    """By node."""
 
 
 class Refusals(NamedTuple):
@@ -131,6 +144,8 @@ class Window:
     """For each of its slots; None for a slot of the drain."""
     snapshot: bool = False
     """Whether the nodes save their state at its end."""
+    readings: Sequence[int] = ()
+    """The slots at whose start their meters are read."""
 
     @property
     def end(self) -> int:
@@ -146,6 +161,8 @@ class Report:
     logs: Mapping[int, bytes]
     """By node: a line for each slot, which is JSON, or empty if it is left out of the log."""
     snapshots: Mapping[int, Snapshot]
+    meters: Mapping[int, Meters] = field(default_factory=dict)
+    """By slot."""
 
 
 class ReportBuilder:
@@ -153,6 +170,7 @@ class ReportBuilder:
 
     def __init__(self, members: Sequence[int], only_busy: bool = False) -> None:
         self._members, self._only_busy = members, only_busy
+        self.meters: dict[int, Meters] = {}
         self._tallies: list[Tally] = []
         self._logs: list[bytearray] = []
         """By member. Lines are not kept apart, since orjson gives each a page of memory."""
@@ -169,7 +187,7 @@ class ReportBuilder:
 
     def close(self, snapshots: Mapping[int, Snapshot]) -> Report:
         logs = dict(zip(self._members, map(bytes, self._logs), strict=False))
-        return Report(self._tallies, logs, snapshots)
+        return Report(self._tallies, logs, snapshots, self.meters)
 
 
 def is_idle(record: Mapping[str, Any]) -> bool:

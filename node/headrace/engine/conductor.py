@@ -7,6 +7,7 @@ comes after the last slot is discarded.
 
 import re
 import time
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from itertools import count, groupby
@@ -23,16 +24,19 @@ from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.feeds import Feed
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import CounterLine, Ending, PriceRow, Refusal, Result, SlotRow, Stranded
+from headrace.runs.meters import meter_line, reading_slots
 from headrace.runs.network_state import stranded_queries
 from headrace.runs.sinks import Progress, Sink
 from headrace.scenario import Scenario
 
-WINDOW_QUERIES = 20_000
-"""A window ends early at this many queries, so that a burst cannot outrun the backlog limit."""
+WINDOW_PACKETS = 40_000
+"""A window ends early at this many births, so that a burst cannot outrun the backlog limit."""
 WINDOW_BYTES = 2**21
 """Or at so much data, as several copies of a window may be in memory."""
 WINDOW_NODE_SLOTS = 4_000
 """A large network gets short windows, so that no report is huge or long in coming."""
+RUN_AHEAD = 3 * WINDOW_NODE_SLOTS
+"""No engine plays so many slots beyond the last: two open windows, and one for a snapshot."""
 PACKETS_PER_SLOT_SAVED = 10
 """Snapshots grow with the backlog. They are spaced so as to cost this many packets per slot."""
 
@@ -58,6 +62,14 @@ class Conductor:
         self._outcomes = Outcomes(sum(origin.created), origin.delivered, origin.refused)
         self._keys = dict(origin.keys)
         self._drain_start = origin.drain_start
+        self._event_slots = sorted(self.network.event_slots)
+        self._sources = [len(sources) for sources in self.network.sources]
+        self._most_born = max(scenario.max_backlog, limits.BACKLOG)
+        self._flood = self._unborn = 0
+        """The packets of a slot that would bring more than that, once it has been met and once
+        the run has reached it. It is granted as a slot of the drain."""
+        self._readings = reading_slots(scenario) if origin.drain_start is None else []
+        """The slots at whose start the meters are read. None are left once arrivals have ended."""
         self._backlog = 0
         self._counters: set[str] = set()
         self._ending: Ending | None = None
@@ -73,14 +85,18 @@ class Conductor:
         self._began = self._began or time.perf_counter()
         length = max(1, min(length, WINDOW_NODE_SLOTS // (nodes or len(self.network.names))))
         slots: list[Arrivals | None] = []
-        queries = size = 0
+        packets = size = 0
         due, take = self._feed.due, self._feed.take
-        while len(slots) < length and queries < WINDOW_QUERIES and size < WINDOW_BYTES and due():
-            slots.append(arrivals := take())
-            for batch in arrivals or ():
+        while len(slots) < length and packets < WINDOW_PACKETS and size < WINDOW_BYTES and due():
+            arrivals, born = None if self._flood else take(), 0
+            for stream, batch in enumerate(arrivals or ()):
                 if batch.count:
-                    queries += batch.count
+                    born += batch.count * self._sources[stream]
                     size += len(pack(batch.values)) if batch.values else 0
+            if born > self._most_born:
+                self._flood, arrivals = born, None
+            packets += born
+            slots.append(arrivals)
         if not slots:
             return None
         start, self._granted = self._granted, self._granted + len(slots)
@@ -88,7 +104,15 @@ class Conductor:
         is_due = self._ending == "stranded" or self._granted >= self._last_snapshot + spacing
         if snapshot := self._sink.asks_for_checkpoint() or is_due:
             self._last_snapshot = self._granted
-        return Window(start, slots, snapshot)
+        return Window(start, slots, snapshot, self._readings_among(start, slots))
+
+    def _readings_among(self, start: int, slots: Sequence[Arrivals | None]) -> list[int]:
+        readings, end = self._readings, start + len(slots) - slots.count(None)
+        due = readings[bisect_left(readings, start) : bisect_left(readings, end)]
+        if readings and slots[-1] is None:
+            self._readings = []
+            due.append(end)
+        return due
 
     def commit(self, window: Window, reports: Sequence[Report]) -> None:
         """Takes the reports of all nodes on the oldest window that is still open."""
@@ -114,8 +138,9 @@ class Conductor:
         for slot, arrivals, (tally, *others) in zip(count(window.start), window.arrivals, tallies):
             if arrivals is None and self._drain_start is None:
                 self._drain_start = slot
-                if not self._outcomes.under_way:
-                    self._ending = "drained"
+                if self._flood or not self._outcomes.under_way:
+                    self._ending = "backlog-limit" if self._flood else "drained"
+                    self._unborn = self._flood
                     break
             if others:
                 tally = Tally.total([tally, *others])
@@ -141,9 +166,15 @@ class Conductor:
             logs = {n: b"".join(lines.splitlines(True)[: len(rows)]) for n, lines in logs.items()}
         if self.only_busy:
             logs = {node: _EMPTY_LINES.sub(b"", lines) for node, lines in logs.items()}
-        draining = self._drain_start is not None
-        outcomes = self._outcomes
-        progress = Progress(rows, results, logs, outcomes, draining, refusals, prices, counters)
+        meters = [
+            meter_line(self.network, own, [report.meters[own] for report in reports])
+            for own in window.readings
+            if own <= slot
+        ]
+        outcomes, draining = self._outcomes, self._drain_start is not None
+        progress = Progress(
+            rows, results, logs, outcomes, draining, refusals, prices, counters, meters
+        )
         self._sink.write(progress)
         for observe in self._observers:
             observe(progress)
@@ -211,12 +242,21 @@ class Conductor:
             return "backlog-limit"
         if not self._outcomes.under_way:
             return "drained"
-        if not tally.progressed:
-            return "stranded"
         spent = slot + 1 - self._drain_start
         left = self.scenario.drain_limit(self._drain_start) - spent
-        is_hopeless = spent >= limits.HOPELESS_DRAIN and tally.booked > left
+        if not tally.progressed and not self._has_event(slot, left + RUN_AHEAD):
+            return "stranded"
+        is_hopeless = (
+            spent >= limits.HOPELESS_DRAIN
+            and tally.booked > left
+            and not self._has_event(slot, left)
+        )
         return "drain-limit" if left <= 0 or is_hopeless else None
+
+    def _has_event(self, slot: int, within: int) -> bool:
+        """Whether the network changes in one of so many slots after that one."""
+        slots = self._event_slots
+        return bisect_right(slots, slot) < bisect_right(slots, slot + within)
 
     def _checkpoint(self, slot: int, snapshots: Mapping[int, Snapshot]) -> None:
         checkpoint = Checkpoint(
@@ -237,6 +277,7 @@ class Conductor:
             ending=self._ending,
             slots=self._drain_start,
             seconds=self._seconds(),
+            unborn=self._unborn,
         )
         self._sink.end(ended, stranded)
         self.finished = True

@@ -44,6 +44,8 @@ class Simulation:
             return False
         builder = ReportBuilder(list(group.nodes) if conductor.logs else (), conductor.only_busy)
         for arrivals in window.arrivals:
+            if group.slot in window.readings:
+                builder.meters[group.slot] = group.meters()
             tally = play_alone(group, arrivals)
             builder.add(tally, group.records(conductor.only_busy) if conductor.logs else ())
         conductor.commit(window, [builder.close(group.save() if window.snapshot else {})])

@@ -37,7 +37,7 @@ class Bookkeeper:
         self._sink, self._feed = FolderSink(scenario, folder), feed
         self.manifest, self.origin = self._sink.manifest, self._sink.origin
         stored = self.origin.sums
-        self._sums = Sums.decoded(stored) if self.origin.slot else Sums.of(scenario, None)
+        self._sums = Sums.decoded(stored, scenario) if self.origin.slot else Sums.of(scenario, None)
         keep = scenario.live and scenario.live.keep
         self._retention = Retention(scenario, keep, folder, live) if keep else None
         self._digest: Digest | ChainedDigest = (

@@ -65,7 +65,8 @@ class Host:
         self._logs, self._only_busy = setup.logs, setup.only_busy
         self._members = sorted(setup.placement[me])
         self._group = build_group(network, self._members)
-        self._contacts = [contacts(network, setup.placement, me, step) for step in rounds(network)]
+        steps = rounds(network, self._group.relocates)
+        self._contacts = [contacts(network, setup.placement, me, step) for step in steps]
         self.inbox = Inbox(network, self._contacts, me)
         self._peers = frozenset().union(*(own.readers for own in self._contacts))
         self._worker_of = {node: peer for peer in self._peers for node in setup.placement[peer]}
@@ -160,6 +161,8 @@ class Host:
             window = self._windows[self._start]
             builder = ReportBuilder(self._members, self._only_busy)
             for arrivals in window.arrivals:
+                if self._group.slot in window.readings:
+                    builder.meters[self._group.slot] = self._group.meters()
                 yield from self._slot(arrivals, builder)
             self._close(window, builder.close(self._group.save() if window.snapshot else {}))
 
@@ -167,6 +170,8 @@ class Host:
         group, heard = self._group, SILENCE
         group.begin(arrivals)
         for number, own in enumerate(self._contacts):
+            if not own.round.is_due(group.slot):
+                continue
             said = own.round.play(group, heard)
             mail = self.inbox.open(group.slot, number)
             if own.readers:

@@ -37,7 +37,7 @@ class Correspondent(Struct):
 class Inbox:
     def __init__(self, network: Network, contacts: Sequence[Contacts], me: str) -> None:
         """`contacts` is by round."""
-        self._me = me
+        self._me, self._rounds = me, [own.round for own in contacts]
         self._sources = {
             number: {
                 peer: Correspondent(partial(own.round.verify, network, border))
@@ -57,6 +57,8 @@ class Inbox:
         if (mail := self._mail.get(key)) is None:
             if key < self.place:
                 return False
+            if not self._rounds[frame.round].is_due(frame.slot):
+                raise PeerError(f"slot {frame.slot} has no round {frame.round}")
             if frame.slot > self.place[0] + HORIZON:
                 raise PeerError(f"slot {frame.slot} is far ahead of the run")
             mail = self._mail[key] = Mail(len(sources))
@@ -98,6 +100,7 @@ class Inbox:
             for number, sources in self._sources.items():
                 key = slot, number
                 is_wanted = sender in sources and self.place <= key <= last
+                is_wanted &= self._rounds[number].is_due(slot)
                 if is_wanted and not (key in self._mail and sender in self._mail[key].frames):
                     return key
         return None

@@ -224,4 +224,7 @@ def worker_topic(run: str, worker: str) -> str:
 
 
 def frame_topic(run: str, round_name: str, worker: str) -> str:
-    return f"headrace/{run}/{round_name}/{quote(worker, safe='')}"
+    """A round named `packets,x` has its topics among those of `packets`, and needs no rights of
+    its own."""
+    level, comma, rest = round_name.partition(",")
+    return f"headrace/{run}/{level}/{quote(worker, safe='')}{comma}{rest}"

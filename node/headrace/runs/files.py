@@ -14,12 +14,8 @@ from headrace.core.errors import InputError, file_errors
 from headrace.core.values import Value
 from headrace.text import file_name, harmless
 
-FORMAT = 1
-"""Of the folder as a whole: the manifest, results, slots and node logs."""
-BUSY_FORMAT = 2
-"""The same, but the node logs leave out idle slots."""
-PARTED_FORMATS = {FORMAT: 3, BUSY_FORMAT: 4}
-"""The same two with `live.keep`: the files that grow are in parts."""
+FORMAT = 5
+"""Of the folder as a whole: the manifest, results, slots, meters and node logs."""
 
 MANIFEST = "run.json"
 SCENARIO = "scenario.yaml"
@@ -30,6 +26,7 @@ STRANDED = "stranded.jsonl"
 REFUSED = "refused.jsonl"
 PRICES = "prices.csv"
 COUNTERS = "counters.jsonl"
+METERS = "meters.jsonl"
 ADMISSIONS = "admissions.jsonl"
 OPTIONAL = (REFUSED, COUNTERS)
 """A plug-in may refuse and count in any scenario, so these two may begin with their first line."""
@@ -61,14 +58,14 @@ class Manifest:
     format: int = FORMAT
     plugins: tuple[str, ...] = ()
     """The SHA-256 of each plug-in file that it began with."""
-
-    @property
-    def only_busy(self) -> bool:
-        return self.format in (BUSY_FORMAT, PARTED_FORMATS[BUSY_FORMAT])
-
-    @property
-    def is_parted(self) -> bool:
-        return self.format in PARTED_FORMATS.values()
+    only_busy: bool = False
+    """Whether the node logs leave out idle slots."""
+    is_parted: bool = False
+    """Whether the files that grow are in parts, as with `live.keep`."""
+    events_in_drain: bool = True
+    """False in a run that an earlier release began."""
+    unborn: int = 0
+    """The packets that the next slot would have brought, if those alone ended the run."""
 
 
 class SlotRow(NamedTuple):
@@ -97,6 +94,15 @@ class CounterLine(TypedDict):
     slot: int
     counter: str
     sum: float
+
+
+class MeterLine(TypedDict):
+    """A line of `meters.jsonl`: all that was sent and computed before a slot."""
+
+    slot: int
+    links: list[tuple[str, str, float]]
+    """The two ends and the size, with dummies and repeats; of a duplex link, by direction."""
+    cpus: dict[str, float]
 
 
 class Refusal(TypedDict):

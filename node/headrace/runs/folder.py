@@ -56,11 +56,13 @@ class Folder:
         with file_errors(out or RUNS, "cannot make a run folder", RunError):
             path = out or fresh_folder(scenario.name)
             path.mkdir(parents=True, exist_ok=True)
-            version = files.BUSY_FORMAT if logs and only_busy else files.FORMAT
-            if scenario.live and scenario.live.keep:
-                version = files.PARTED_FORMATS[version]
             manifest = Manifest(
-                scenario.name, engine, logs, format=version, plugins=plugin_hashes()
+                scenario.name,
+                engine,
+                logs,
+                plugins=plugin_hashes(),
+                only_busy=logs and only_busy,
+                is_parted=bool(scenario.live and scenario.live.keep),
             )
             folder = cls(path, manifest)
             if any(path.iterdir()):

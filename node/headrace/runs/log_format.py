@@ -28,6 +28,9 @@ Sent = TypedDict(
     },
 )
 Landed = TypedDict("Landed", {"from": str, "class": str, "tags": list[Count], "dummies": Count})
+Relocated = TypedDict("Relocated", {"class": str, "as": str, "tags": list[Count]})
+
+
 Contested = TypedDict(
     "Contested",
     {
@@ -52,6 +55,7 @@ class LogRecord(TypedDict):
     node: str
     queues: dict[str, Count]
     draining: NotRequired[bool]
+    relocated: NotRequired[list[Relocated]]
     refused: NotRequired[dict[str, list[Count]]]
     counted: NotRequired[dict[str, float]]
     radio: NotRequired[list[Contested]]

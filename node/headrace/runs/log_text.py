@@ -99,6 +99,8 @@ def _title(record: Fields, units: Units) -> str:
 
 
 def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[tuple[str, str]]:
+    for entry in record.get("relocated", ()):
+        yield "relocated", f"{entry['class']} {packets(entry['tags'])} as {entry['as']}"
     yield "held", lengths(record.get("queues", {}))
     if "H" in record:
         x, y = lengths(record.get("X", {})), lengths(record.get("Y", {}))

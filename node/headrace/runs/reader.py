@@ -17,7 +17,7 @@ from headrace.runs.digest import ChainedDigest, Digest
 from headrace.runs.files import (
     AdmissionLine,
     CounterLine,
-    Manifest,
+    MeterLine,
     PriceRow,
     Refusal,
     Result,
@@ -29,6 +29,7 @@ from headrace.runs.folder import existing_folder
 from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.line_reader import LineReader
 from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.migration import as_played, read_manifest
 from headrace.runs.parts import FolderPart, parts_of
 from headrace.runs.summary import Summary
 from headrace.runs.tables import TABLES, NodeRow, Table, json_table, link_table, node_rows
@@ -48,11 +49,7 @@ class Run:
         file = self.path / files.MANIFEST
         if not file.is_file():
             raise InputError(f"{given}: not a run: it has no {files.MANIFEST}")
-        if not isinstance(fields := files.read_json(file), dict):
-            raise InputError(f"{file}: not a JSON object")
-        if fields.get("format") not in (*files.PARTED_FORMATS, *files.PARTED_FORMATS.values()):
-            raise InputError(f"{file}: format {fields.get('format')!r} is not one of this Headrace")
-        self.manifest = files.shaped(fields, Manifest, file)
+        self.manifest = read_manifest(file)
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -62,7 +59,7 @@ class Run:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return load_recorded(self.path / files.SCENARIO)
+        return as_played(load_recorded(self.path / files.SCENARIO), self.manifest)
 
     @property
     def finished(self) -> bool:
@@ -120,6 +117,12 @@ class Run:
     def counters(self) -> Iterator[CounterLine]:
         """Those of a plug-in, in order of slot and name."""
         return self._decoded(self._lines(files.COUNTERS), CounterLine)
+
+    def meters(self) -> Iterator[MeterLine]:
+        """What each link had sent and each CPU had done, before a few of the slots."""
+        if not (self.path / files.METERS).exists():
+            return iter(())
+        return self._decoded(self._lines(files.METERS, FolderPart(self.path)), MeterLine)
 
     def admissions(self) -> Iterator[AdmissionLine]:
         """Of a run with topics: a line for each slot, with its new queries."""

@@ -41,7 +41,7 @@ def recount(run: Recording) -> Sums:
 def _removed(run: Run, slots: int) -> Sums:
     """The sums of the slots that `live.keep` has removed, ready for the others to be added."""
     part = run.first_part
-    if (sums := Sums.decoded(Checkpoint.at_start_of(part).sums)) is None:
+    if (sums := Sums.decoded(Checkpoint.at_start_of(part).sums, run.scenario)) is None:
         raise InputError(f"{part.path}: its sums are of a newer Headrace")
     if sums.warmup >= slots:
         sums.warmup = max(part.slot, slots // 2)

@@ -13,8 +13,18 @@ from headrace.core.outcomes import Outcomes
 from headrace.runs import files
 from headrace.runs.checkpoint import FILE as CHECKPOINT_FILE
 from headrace.runs.checkpoint import Checkpoint
-from headrace.runs.files import CounterLine, Manifest, PriceRow, Refusal, Result, SlotRow, Stranded
+from headrace.runs.files import (
+    CounterLine,
+    Manifest,
+    MeterLine,
+    PriceRow,
+    Refusal,
+    Result,
+    SlotRow,
+    Stranded,
+)
 from headrace.runs.folder import Folder
+from headrace.runs.reader import Run
 from headrace.scenario import Scenario
 
 
@@ -31,6 +41,7 @@ class Progress:
     refusals: Sequence[Refusal] = ()
     prices: Sequence[PriceRow] = ()
     counters: Sequence[CounterLine] = ()
+    meters: Sequence[MeterLine] = ()
 
     @property
     def created(self) -> int:
@@ -72,6 +83,8 @@ class FolderSink:
         folder, sizes = self._folder, self.origin.sizes
         folder.cut({name: sizes.get(name, 0) for name in self._files()})
         folder.part_bytes = sum(sizes.values())
+        read = (line for line in Run(folder.path).meters() if line["slot"] < self.origin.slot)
+        folder.replace(files.METERS, files.json_lines(read))
         if self.origin.slot == folder.parts[-1].slot:
             for name, header in self.empty_files().items():
                 self._append(name, header)
@@ -92,6 +105,8 @@ class FolderSink:
         self._append(files.REFUSED, files.json_lines(progress.refusals))
         self._append(files.PRICES, _csv_lines(progress.prices))
         self._append(files.COUNTERS, files.json_lines(progress.counters))
+        if progress.meters:  # the file outlasts the parts
+            self._folder.append(files.METERS, files.json_lines(progress.meters))
         # The rows go last, so that a reader finds the logs and results of each slot that has one.
         self._append(files.SLOTS, _csv_lines(progress.rows))
 
@@ -130,6 +145,7 @@ class MemorySink:
         self._refusals: list[bytes] = []
         self._prices: list[bytes] = []
         self._counters: list[bytes] = []
+        self._meters: list[MeterLine] = []
         self._hash = hashlib.sha256()
 
     def rewind(self) -> None:
@@ -143,6 +159,7 @@ class MemorySink:
         kept = [{**result, "value": None, "key": None} for result in progress.results]
         self._results.append(zlib.compress(orjson.dumps(kept), 1))
         self._rows.append(zlib.compress(orjson.dumps(list(map(tuple, progress.rows))), 1))
+        self._meters += progress.meters
         if progress.refusals:
             self._refusals.append(zlib.compress(files.json_lines(progress.refusals), 1))
         if progress.prices:
@@ -169,6 +186,9 @@ class MemorySink:
 
     def counters(self) -> Iterator[CounterLine]:
         return _json_lines(self._counters)
+
+    def meters(self) -> Iterator[MeterLine]:
+        return iter(self._meters)
 
     def prices(self) -> Iterator[PriceRow]:
         for chunk in self._prices:

@@ -1,16 +1,19 @@
 """A run's summary, from the sums of its slots and results."""
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from math import fsum
 
 from headrace.bound.capacity import Capacity, capacity
-from headrace.bound.periods import Period, rate_spans
+from headrace.bound.periods import Period
 from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs.delay import delay_figures, under_way
+from headrace.runs.judging import judge_run
 from headrace.runs.live_figures import read_figures
+from headrace.runs.meters import Use, uses
+from headrace.runs.overload import mean_rates
 from headrace.runs.reader import Run
 from headrace.runs.recounting import Recording, recount
 from headrace.runs.stretches import condensed
@@ -18,21 +21,14 @@ from headrace.runs.summary import (
     FORMAT,
     MOST_PERIODS,
     Backlog,
+    Excess,
+    OnTime,
     PeriodFigures,
     StreamFigures,
     Summary,
 )
 from headrace.runs.sums import StreamSums, Sums
-from headrace.runs.verdict import (
-    NO_DATA,
-    Judgement,
-    Scale,
-    judge,
-    judge_stream,
-    overall,
-    unless_stranded,
-    with_refusals,
-)
+from headrace.runs.verdict import Judgement, with_refusals
 
 
 def summarize(run: Recording) -> Summary:
@@ -45,8 +41,9 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     scenario, manifest, measured = run.scenario, run.manifest, sums.measured
     slots, span = measured.stop, len(measured) or 1
     arrived, rates = sums.census.born(measured.start, slots), _rates(run, sums)
-    bound, offers = capacity(scenario, rates), _stream_offers(run, rates, measured)
-    judgement, judgements = _judge(run, sums)
+    bound, offers = capacity(scenario, rates), mean_rates(scenario.model, rates, measured)
+    network, is_settled = Network(scenario.model), manifest.ending in ("drained", "stranded")
+    judgement, judgements = judge_run(run, sums, network, rates, bound.periods)
     refused = sums.refusals / (arrived or 1)
     judgement = with_refusals(judgement, refused)
     delays = sum((Counter(own.delays) for own in sums.streams.values()), Counter[int]())
@@ -85,7 +82,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         "backlog": _backlog(sums, span),
         "hops": sums.hops / sums.deliveries if sums.deliveries else None,
         "shares": {
-            site: sums.sites[site] / delays.total()
+            site: sums.sites[site] / sum(sums.sites.values())
             for site in scenario.model.compute
             if site in sums.sites
         },
@@ -101,11 +98,15 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         summary["counters"] = {name: counters[name] / span for name in sorted(counters)}
     if sums.knows_births:
         summary["streams"] = {
-            name: _stream_figures(own, offers[name], judgements[name], measured, stream.deadline)
-            for stream, (name, own) in zip(
-                scenario.model.streams, sums.streams.items(), strict=True
-            )
+            name: _stream_figures(own, offers[name], judgements[name], measured, is_settled)
+            for name, own in sums.streams.items()
         }
+        if timed := [own for own in sums.streams.values() if own.deadline is not None]:
+            summary["on_time"] = _on_time(timed, measured, is_settled)
+    if (used := uses(network, run.meters(), measured)) is not None:
+        summary["work"], summary["busy"] = _work(used, scenario.model), [use.busy for use in used]
+    if excess := _excess(summary, used or (), scenario.model):
+        summary["above_bound"] = excess
     if scenario.is_live and sums.first_failure:
         summary["first_failure"] = sums.first_failure
     if isinstance(run, Run) and (live := read_figures(run.path)):
@@ -143,27 +144,14 @@ def _rates(run: Recording, sums: Sums) -> dict[str, float]:
     return rates
 
 
-def _stream_offers(run: Recording, rates: Mapping[str, float], measured: range) -> dict[str, float]:
-    spans = list(rate_spans(run.scenario.model, rates, measured.stop))
-    ends = [*(start for start, _ in spans[1:]), measured.stop]
-    offers = dict.fromkeys(rates, 0.0)
-    for (start, held), end in zip(spans, ends, strict=True):
-        if (overlap := end - max(start, measured.start)) > 0:
-            for name, rate in held.items():
-                offers[name] += overlap / len(measured) * rate
-    return offers
-
-
 def _stream_figures(
-    own: StreamSums, offered: float, judgement: Judgement, measured: range, deadline: int | None
+    own: StreamSums, offered: float, judgement: Judgement, measured: range, is_settled: bool
 ) -> StreamFigures:
     delivered = sum(own.delays.values())
     throughput, delay = delivered / (len(measured) or 1), delay_figures(own.delays)
     waiting = own.census.mean(measured.start, measured.stop)
     refused = own.refusals / (own.census.born(measured.start, measured.stop) or 1)
-    on_time = None
-    if deadline is not None and own.delays:
-        on_time = sum(n for slots, n in own.delays.items() if slots <= deadline) / delivered
+    on_time = None if own.deadline is None else _on_time([own], measured, is_settled)["share"]
     return {
         "offered": offered,
         "throughput": throughput,
@@ -200,23 +188,32 @@ def _backlog(sums: Sums, n: int) -> Backlog:
     return {"mean": total / n, "growth": covariance / (n**3 - n) if n > 1 else 0.0}
 
 
-def _judge(run: Recording, sums: Sums) -> tuple[Judgement, dict[str, Judgement]]:
-    """The run, and each of its streams if their births are known."""
-    scenario, network, slots = run.scenario, Network(run.scenario.model), sums.measured.stop
-    if stopped := run.manifest.ending == "backlog-limit":
-        limit = f"{scenario.max_backlog:,} packets"
-        total = Judgement("unstable", f"the backlog passed its limit (max_backlog) of {limit}")
-    else:
-        total = judge(sums.backlog_blocks(), slots, Scale.of(network))
-    is_stranded = run.manifest.ending == "stranded"
-    if len(scenario.workloads) == 1:
-        total = unless_stranded(total, is_stranded)
-        return total, dict.fromkeys(scenario.workloads, total)
-    if not sums.knows_births:
-        unknown = Judgement("undecided", NO_DATA)
-        return unknown if total.verdict == "stable" else total, {}
-    streams = {}
-    for number, (name, own) in enumerate(sums.streams.items()):
-        trend = judge_stream(sums.stream_blocks(name), slots, Scale.of_stream(network, number))
-        streams[name] = unless_stranded(trend, is_stranded and own.census.left() > 0)
-    return total if stopped else overall(total, streams), streams
+def _on_time(streams: Iterable[StreamSums], measured: range, is_settled: bool) -> OnTime:
+    """Once a run `is_settled`, no query that it has left will be delivered."""
+    born = punctual = refused = pending = 0
+    for own in streams:
+        born += own.census.born(measured.start, measured.stop)
+        punctual, refused = punctual + own.punctual, refused + own.refusals
+        pending += 0 if is_settled else sum(own.pending.values())
+    judged = born - refused - pending
+    return {"share": punctual / judged if judged else None, "refused": refused / (born or 1)}
+
+
+def _work(used: Sequence[Use], model: Model) -> dict[str, float]:
+    done = {use.busy["nodes"][0]: use.used for use in used if use.busy["kind"] == "cpu"}
+    return {site: done[site] / fsum(done.values()) for site in model.nodes if done.get(site)}
+
+
+def _excess(summary: Summary, used: Sequence[Use], model: Model) -> Excess | None:
+    """The bound is for the long run, and for the streams in their offered proportions. The cause
+    is the mix of streams if that accounts for most of the excess."""
+    bound = summary.get("capacity_at_most", summary["capacity"])
+    if bound is None or len(summary["periods"]) > 1 or summary["throughput"] <= bound * (1 + 1e-9):
+        return None
+    streams = [own for own in summary.get("streams", {}).values() if own["offered"]]
+    in_proportion = [own["throughput"] / own["offered"] * summary["offered"] for own in streams]
+    if in_proportion and min(in_proportion) < (bound + summary["throughput"]) / 2:
+        return "mix"
+    if any(use.is_lucky and use.used for use in used):
+        return "fading"
+    return "loss" if any(link.has_loss for link in model.links) else "backlog"

@@ -10,6 +10,8 @@ FORMAT = 1
 
 Verdict = Literal["stable", "unstable", "undecided"]
 
+Excess = Literal["mix", "fading", "loss", "backlog"]
+
 MUCH_REFUSED = 0.01
 """A run that refuses this share of its queries, or more, has not simply kept up."""
 MOST_PERIODS = 200
@@ -60,7 +62,24 @@ class StreamFigures(TypedDict):
     refused: NotRequired[float]
     """The share of its new queries."""
     on_time: NotRequired[float | None]
-    """The share of its delivered queries. None without a deadline, or without such a query."""
+    """The share of its new, admitted queries that met their deadline, if it has any such."""
+
+
+class Busy(TypedDict):
+    kind: Literal["link", "cpu"]
+    nodes: list[str]
+    share: float
+    """Of all that it could carry or do."""
+    directed: NotRequired[bool]
+    """Only for one direction of a duplex link: from the first node to the second."""
+
+
+class OnTime(TypedDict):
+    """Of the new queries of all streams that have a deadline."""
+
+    share: float | None
+    """Of those that were admitted. One that is under way counts once its deadline has passed."""
+    refused: float
 
 
 class Backlog(TypedDict):
@@ -124,7 +143,15 @@ class Summary(Doubts):
     hops: float | None
     """Packet hops, those of dummies included, per delivered query."""
     shares: dict[str, float]
-    """By site: the fraction of the delivered queries that it finished."""
+    """By site: the fraction of the delivered results that it finished."""
+    work: NotRequired[dict[str, float]]
+    """By site: the fraction of all work that it did, inner stages included."""
+    busy: NotRequired[list[Busy]]
+    """Each link and CPU that had any capacity, busiest first. Both need two readings of meters."""
+    on_time: NotRequired[OnTime]
+    """Only if a stream has a deadline."""
+    above_bound: NotRequired[Excess]
+    """Only if the throughput is above the bound of a run without events: why it is."""
     verdict: Verdict
     reason: str
     """Why that verdict, in words."""

@@ -20,7 +20,7 @@ from headrace.runs.spans import SpanSums
 from headrace.runs.verdict import BLOCKS, Blocks, block_edges
 from headrace.scenario import Scenario
 
-FORMAT = 1
+FORMAT = 2
 """The first byte of stored sums. JSON follows, as their numbers may pass 64 bits."""
 MOST_GRAINS = 32 * BLOCKS
 MOST_PRICES = 100
@@ -32,6 +32,11 @@ class StreamSums:
     delays: dict[int, int] = field(default_factory=dict)
     refusals: int = 0
     """Both are of the measured slots."""
+    deadline: int | None = None
+    punctual: int = 0
+    """The queries that were born in those, and met the deadline."""
+    pending: dict[int, int] = field(default_factory=dict)
+    """By slot of birth: those that are under way, and could still meet it."""
 
 
 @dataclass
@@ -70,14 +75,25 @@ class Sums:
         warmup = scenario.warmup if slots is None or scenario.warmup < slots else slots // 2
         grain = _grain(slots or 0) if scenario.is_live else 1
         edges = _edges(warmup, slots, grain)
-        streams = {name: StreamSums(Census.of(edges)) for name in scenario.workloads}
+        streams = {
+            s.name: StreamSums(Census.of(edges), deadline=s.deadline)
+            for s in scenario.model.streams
+        }
         periods = SpanSums.of([0, *(event.at for event in scenario.model.events)])
         return cls(warmup, slots, grain, streams, Census.of(edges), SpanSums.of(edges), periods)
 
     @classmethod
-    def decoded(cls, stored: bytes) -> "Sums | None":
+    def decoded(cls, stored: bytes, scenario: Scenario) -> "Sums | None":
         """None if a checkpoint has none that can be read."""
-        return msgspec.json.decode(stored[1:], type=cls) if stored[:1] == bytes([FORMAT]) else None
+        if not stored or stored[0] not in (1, FORMAT):
+            return None
+        sums = msgspec.json.decode(stored[1:], type=cls)
+        for stream in scenario.model.streams if stored[0] == 1 else ():
+            if (deadline := stream.deadline) is not None:  # format 1 has only the delays
+                own = sums.streams[stream.name]
+                own.deadline = deadline
+                own.punctual = sum(n for delay, n in own.delays.items() if delay <= deadline)
+        return sums
 
     def encoded(self) -> bytes:
         return bytes([FORMAT]) + msgspec.json.encode(self)
@@ -116,12 +132,15 @@ class Sums:
                 self.deliveries += delivered
                 self.hops += hops
                 self.backlog_moment += backlog * (slot - measured.start)
+        for own in self.streams.values():
+            if own.pending:
+                own.pending = {b: n for b, n in own.pending.items() if n and self._is_open(own, b)}
 
     def add_births(self, slot: int, counts: Sequence[int]) -> None:
         """By stream. The rows have only their sum."""
         for own, count in zip(self.streams.values(), counts, strict=True):
             if count:
-                own.census.add(slot, count)
+                self._add_born(own, slot, count)
 
     def add_results(self, results: Iterable[Result], with_births: bool = False) -> None:
         measured = self.measured
@@ -131,9 +150,12 @@ class Sums:
             if "error" in result:
                 self.failed += 1
                 self.first_failure = self.first_failure or result
-            own.census.add(delivered, -1)
             if with_births:
-                own.census.add(born, 1)
+                self._add_born(own, born, 1)
+            own.census.add(delivered, -1)
+            if own.deadline is not None:
+                own.punctual += born in measured and delivered - born <= own.deadline
+                self._add_pending(own, born, -1)
             if delivered in measured:
                 own.delays[delivered - born] = own.delays.get(delivered - born, 0) + 1
                 if (site := result["at"]) is not None:
@@ -148,9 +170,10 @@ class Sums:
             self.refusals += born in measured
             own.refusals += born in measured
             self.census.add(born, -1)
-            own.census.add(born, -1)
             if with_births:
-                own.census.add(born, 1)
+                self._add_born(own, born, 1)
+            own.census.add(born, -1)
+            self._add_pending(own, born, -1)
 
     def add_prices(self, rows: Iterable[PriceRow]) -> None:
         measured = self.measured
@@ -175,6 +198,18 @@ class Sums:
         """With its queries under way for a backlog."""
         census, spans = self.streams[stream].census, self._blocks()
         return Blocks([census.mean(*own) for own in spans], [census.born(*own) for own in spans])
+
+    def _add_born(self, own: StreamSums, slot: int, count: int) -> None:
+        own.census.add(slot, count)
+        self._add_pending(own, slot, count)
+
+    def _add_pending(self, own: StreamSums, born: int, change: int) -> None:
+        if self._is_open(own, born):
+            own.pending[born] = own.pending.get(born, 0) + change
+
+    def _is_open(self, own: StreamSums, born: int) -> bool:
+        """Whether a measured query's deadline is beyond the slots that are written."""
+        return own.deadline is not None and born >= max(self.warmup, self.written - own.deadline)
 
     def _blocks(self) -> list[tuple[int, int]]:
         return list(pairwise(block_edges(self.measured.stop, self.grain)))

@@ -98,13 +98,11 @@ def link_table(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Table:
 
 
 def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterator[tuple[Any, ...]]:
-    draining, sizes = False, {kind.name: kind.size for kind in network.classes}
+    sizes = {kind.name: kind.size for kind in network.classes}
     shown = partial(in_units, parts=network.grains.size)
     for records in slots:
         slot = records[0]["slot"]
-        if not draining:  # the drain keeps the network as it finds it
-            conditions = network.conditions(slot)
-            draining = records[0].get("draining", False)
+        conditions = network.conditions(slot)
         packets: Counter[tuple[str, str]] = Counter()
         dummies: Counter[tuple[str, str]] = Counter()
         volume: Counter[tuple[str, str]] = Counter()

@@ -1,7 +1,8 @@
 """Whether a run's queues are stable, judged from the backlog that was measured.
 
-Neither the bound nor the offered rate is consulted, so a verdict can confirm or refute them. Each
-of `stable` and `unstable` needs evidence of its own, and what has neither is `undecided`.
+Each of `stable` and `unstable` needs evidence of its own, and what has neither is `undecided`. A
+short run can hide an overload, so the bound and a link that is never idle can rule `stable` out.
+But only measured growth makes a run `unstable`, so a verdict can still confirm the bound.
 
 The run is cut into equal blocks, and the second half is judged. A queue that is always busy moves
 as a random walk, so growth is tested on the steps between block means. A test on the means
@@ -13,18 +14,15 @@ in the same way, and a run is stable only if all of its streams are.
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
 from itertools import pairwise
-from math import hypot, inf, sqrt
+from math import hypot, sqrt
 from statistics import fmean, linear_regression, median, stdev
 from typing import NamedTuple
 
-from headrace.core.features import is_real
-from headrace.core.network import Network
+from headrace.runs.stock import Scale
 from headrace.runs.summary import MUCH_REFUSED, Verdict
 from headrace.text import listed, percent
 
-ROUTED = ("planned", "static")
 BLOCKS = 40
 LEAST_SLOTS = 1_000
 LEAST_QUERIES = 100
@@ -33,13 +31,17 @@ SIGNIFICANT = 3.5
 STEADY = 0.85
 """Growth in the second half over growth in the quarter before: 1 for a line, 0.71 for √t."""
 STOCK_MARGIN = 1.5
-MOST_OUTBID = 10
+SLIGHTEST = 1.05
+"""Where the network is full, `stable` must rule out an overload of this factor."""
 MEDIAN_GAP = 0.954
 """The median distance between two normal samples, in standard deviations."""
 
 TOO_FEW = "too few queries came in the second half to tell"
 FILLING = "the backlog grows, but a network this large may still be filling"
-LATE_CUT = "a cut near the end left queries stranded"
+STRANDED = "a failure left queries stranded"
+OVERLOADED = "more is offered than the network can carry"
+FULL = "the network is full, and so short a run could hide an overload"
+STOPPED = "the network may still have been filling when the backlog passed"
 NO_DATA = "without the data files, its streams cannot be judged"
 RUN_MORE = ". Run more slots"
 
@@ -50,64 +52,15 @@ class Judgement:
     reason: str
 
 
-@dataclass(frozen=True)
-class Scale:
-    """What counts as many packets in one network."""
+class Strain(NamedTuple):
+    """What is known of the second half besides its backlog."""
 
-    packets: int
-    """The most that one query brings."""
-    stock: float
-    """What backpressure may hold just to give every queue a slope towards its sink."""
-
-    @classmethod
-    def of(cls, network: Network) -> "Scale":
-        stock = sum(_slope(network, number) for number in range(len(network.sources)))
-        return cls(max(map(len, network.sources)), stock + _held(network, *network.sites))
-
-    @classmethod
-    def of_stream(cls, network: Network, stream: int) -> "Scale":
-        """For its queries under way, which are at most as many as its packets."""
-        return cls(1, _slope(network, stream) + _held(network, network.sites[stream]))
-
-
-def _slope(network: Network, stream: int) -> float:
-    """About a link's packets for each hop, and no more than the stream could ever use.
-
-    A link holds those of its latency too. Small packets wait in no greater numbers than large ones.
-    A slow radio link needs a longer queue to outbid a quick one.
-    """
-    conditions = network.initial
-    widths = conditions.widths(network.destinations[stream])
-    ends = [*network.sources[stream].values(), *network.sites[stream]]
-    usable = max((widths[end] for end in ends if widths[end] < inf), default=0) or inf
-    size = max(network.recipes[stream].sizes.values())
-    links = zip(conditions.goodput, conditions.lags, strict=True)
-    packets = {
-        pool: max(1, min(goodput, usable) / size * (1 + lag))
-        for pool, (goodput, lag) in enumerate(links)
-        if goodput
-    }
-    if _needs_no_slope(network):
-        return sum(packets.values())
-    for channel in network.channels:
-        for link in packets.keys() & channel.ends:
-            packets[link] *= min(
-                MOST_OUTBID, network.quickest[channel.name] / conditions.goodput[link]
-            )
-    sinks = (kind.sink for kind in network.classes if kind.stream == stream)
-    return fmean(packets.values() or [0]) * sum(
-        h for sink in sinks for h in conditions.hops(sink) if h < inf
-    )
-
-
-@lru_cache(maxsize=1)  # it reads the whole model, and is asked for each stream
-def _needs_no_slope(network: Network) -> bool:
-    """Routes need none, and on a real network one would hide an overload for minutes."""
-    return network.model.policy.name in ROUTED and is_real(network.model)
-
-
-def _held(network: Network, *sites: Sequence[int]) -> int:
-    return len(set().union(*sites)) * (network.model.policy.threshold or 0)
+    is_full: bool = False
+    """Some link or CPU was never idle, or more was offered than the bound."""
+    is_overloaded: bool = False
+    """The latter, and nothing will refuse the excess."""
+    is_steady: bool = False
+    """And that held throughout, so it is no failure that the network is recovering from."""
 
 
 class Blocks(NamedTuple):
@@ -127,6 +80,10 @@ class _Drift(NamedTuple):
     def is_significant(self) -> bool:
         return self.mean > SIGNIFICANT * self.error
 
+    @property
+    def most(self) -> float:
+        return self.mean + SIGNIFICANT * self.error
+
 
 _TOO_SHORT = Judgement("undecided", f"it takes at least {LEAST_SLOTS:,} slots to tell")
 
@@ -140,26 +97,47 @@ def block_edges(slots: int, grain: int = 1) -> list[int]:
     return [(odd + width * block) * grain for block in range(BLOCKS + 1)]
 
 
-def judge(blocks: Blocks, slots: int, scale: Scale) -> Judgement:
+def judge(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Judgement:
     """The packets of all streams together."""
-    return _TOO_SHORT if slots < LEAST_SLOTS else _judge(blocks, scale)
+    if slots < LEAST_SLOTS:
+        return _TOO_SHORT
+    if not strain.is_overloaded:
+        return _unless_hidden(_judge(blocks, scale), blocks, scale, strain)
+    found = _judge(blocks, Scale(scale.packets, stock=0))
+    if found.verdict == "unstable" or found.reason == TOO_FEW:
+        return found
+    if strain.is_steady and (whole := _drift(blocks.backlog)).mean > whole.error:
+        return Judgement("unstable", f"{OVERLOADED}, and the backlog has grown")
+    return Judgement("undecided", f"{OVERLOADED}, but the backlog has no clear trend{RUN_MORE}")
 
 
-def judge_stream(blocks: Blocks, slots: int, scale: Scale) -> Judgement:
+def judge_stop(limit: int, unborn: int, scale: Scale, strain: Strain) -> Judgement:
+    """A run that met its `max_backlog`. `unborn` is as in its manifest."""
+    words = f"its limit (max_backlog) of {limit:,} packets"
+    if unborn:
+        return Judgement("unstable", f"one slot would add {unborn:,} to the backlog, over {words}")
+    if strain.is_overloaded or limit >= STOCK_MARGIN * scale.stock:
+        return Judgement("unstable", f"the backlog passed {words}")
+    return Judgement("undecided", f"{STOPPED} {words}. Raise that")
+
+
+def judge_stream(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Judgement:
     """A rare stream has too few queries for a trend. It is stable if they do not linger."""
     if slots < LEAST_SLOTS:
         return _TOO_SHORT
     under_way, came = sum(blocks.backlog[BLOCKS // 2 :]), sum(blocks.arrivals[BLOCKS // 2 :])
     # By Little's law, a query stays for a block at most. The last ones must not be stuck either.
     if under_way <= came < LEAST_QUERIES and blocks.backlog[-1] <= sum(blocks.arrivals[-2:]):
-        return Judgement("stable", "its few queries do not linger" if came else "it is idle")
-    return _judge(blocks, scale)
+        found = Judgement("stable", "its few queries do not linger" if came else "it is idle")
+    else:
+        found = _judge(blocks, scale)
+    return _unless_hidden(found, blocks, scale, strain)
 
 
 def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
     """A cut in the last slots leaves no trend, but nothing would have arrived from then on."""
     if stranded and judgement.verdict == "stable":
-        return Judgement("undecided", LATE_CUT)
+        return Judgement("undecided", STRANDED)
     return judgement
 
 
@@ -204,6 +182,16 @@ def _judge(blocks: Blocks, scale: Scale) -> Judgement:
     if backlog[-1] < STOCK_MARGIN * scale.stock:
         return Judgement("undecided", FILLING + RUN_MORE)
     return Judgement("unstable", "the backlog grows steadily: the network does not keep up")
+
+
+def _unless_hidden(found: Judgement, blocks: Blocks, scale: Scale, strain: Strain) -> Judgement:
+    """Under strain, growth must be significantly below that of the slightest overload."""
+    half = BLOCKS // 2
+    growth, came = _drift(blocks.backlog[half - 1 :]), fmean(blocks.arrivals[half:])
+    overload = (1 - 1 / SLIGHTEST) * came * scale.packets
+    if strain.is_full and found.verdict == "stable" and growth.most > overload:
+        return Judgement("undecided", FULL + RUN_MORE)
+    return found
 
 
 def _drift(levels: Sequence[float]) -> _Drift:

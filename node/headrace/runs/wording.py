@@ -9,6 +9,9 @@ from headrace.runs.reader import Run
 from headrace.runs.stretches import period_count
 from headrace.runs.summary import (
     MUCH_REFUSED,
+    Busy,
+    Excess,
+    OnTime,
     PeriodFigures,
     StreamFigures,
     Summary,
@@ -24,6 +27,12 @@ MISLEADING = (
     "In brackets is the mean delay by Little's law, which counts them."
 )
 RANGES = "A range has the bound in it, where the effort for an exact one ran out."
+ABOVE_BOUND: Mapping[Excess, str] = {
+    "mix": "the streams were delivered in other proportions than they are offered",
+    "fading": "a fading link was better than its mean in the measured time",
+    "loss": "lossy links needed few repeats, or queries had passed the limit in the warm-up",
+    "backlog": "some of these queries had passed the limit in the warm-up",
+}
 _URGENCY = ("unstable", "undecided", "stable")
 
 
@@ -80,6 +89,8 @@ def stretch_notes(shown: Sequence[PeriodFigures]) -> Iterator[str]:
         yield f"These are the means of {count:,} periods between events, in {len(shown)} stretches."
     if any("capacity_at_most" in own for own in shown):
         yield RANGES
+    if any(own["capacity"] is not None and own["throughput"] > own["capacity"] for own in shown):
+        yield "A period can deliver more than its bound: by chance, or out of earlier queues."
 
 
 def verdict_words(verdict: Verdict, refused: float | None) -> str:
@@ -88,16 +99,20 @@ def verdict_words(verdict: Verdict, refused: float | None) -> str:
 
 
 def on_time_share(summary: Summary) -> float | None:
-    """Of the delivered queries of all streams that have a deadline."""
-    streams = summary.get("streams", {}).values()
-    timed = [
-        (own["throughput"], share) for own in streams if (share := own.get("on_time")) is not None
-    ]
-    return (
-        sum(rate * share for rate, share in timed) / sum(rate for rate, _ in timed)
-        if timed
-        else None
-    )
+    return summary["on_time"]["share"] if "on_time" in summary else None
+
+
+def on_time_note(figures: OnTime) -> str:
+    """To follow the share."""
+    if not figures["refused"]:
+        return "of the queries that have a deadline"
+    refused = percent(figures["refused"])
+    return f"of the admitted queries that have a deadline; {refused} were refused"
+
+
+def busy_name(busy: Busy) -> str:
+    ends = (" → " if busy.get("directed") else " – ").join(busy["nodes"])
+    return f"{'CPU of' if busy['kind'] == 'cpu' else 'link'} {ends}"
 
 
 def price_words(summary: Summary, bound: Capacity) -> str:

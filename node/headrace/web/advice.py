@@ -6,6 +6,7 @@ from math import ceil, floor, log10
 from headrace.core import limits
 from headrace.core.network import Network
 from headrace.runs import verdict
+from headrace.runs.stock import Scale
 from headrace.runs.summary import Summary
 from headrace.scenario import Scenario
 from headrace.units import Units
@@ -25,10 +26,12 @@ def advice(summary: Summary, scenario: Scenario) -> str:
         return "To get an answer, put the data files back and make the report again."
     if summary["ending"] is None and slots < (scenario.slots or 0):
         return "To get an answer, first let the run finish."
-    if verdict.LATE_CUT in reason:
+    if verdict.STOPPED in reason:
+        return "To get an answer, raise max_backlog."
+    if verdict.STRANDED in reason:
         return (
-            "To get an answer, end the cut with a later event, or see what it does to the backlog "
-            f"with {_flag(2 * slots, units)}."
+            "To get an answer, end the failure with a later event, or see what it does to the "
+            f"backlog with {_flag(2 * slots, units)}."
         )
     needed: float = max(MARGIN * verdict.LEAST_SLOTS, LONGER * slots)
     is_short = slots < verdict.LEAST_SLOTS
@@ -69,7 +72,7 @@ def _rate(summary: Summary, is_short: bool) -> float:
 
 def _slots_to_fill(summary: Summary, scenario: Scenario) -> float:
     """Until the backlog is more than a network that only fills could hold. 0 if it never is."""
-    stock = verdict.STOCK_MARGIN * verdict.Scale.of(Network(scenario.model)).stock
+    stock = verdict.STOCK_MARGIN * Scale.of(Network(scenario.model)).stock
     growth = summary["backlog"]["growth"]
     return MARGIN * stock / growth if MARGIN * stock < growth * limits.SLOTS else 0
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
 from headrace.bound.periods import Period
+from headrace.core import limits
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.model import (
@@ -114,7 +115,8 @@ def _sources_at(node: str, model: Model) -> list[str]:
 
 def _events(model: Model) -> list[tuple[int, str]]:
     duplex = {frozenset((link.a, link.b)) for link in model.links if link.back is not None}
-    return [(event.at, _in_words(event, model.units, duplex)) for event in model.events]
+    events = (event for event in model.events if event.at < limits.NEVER)
+    return [(event.at, _in_words(event, model.units, duplex)) for event in events]
 
 
 def _in_words(event: Event, units: Units, duplex: Collection[frozenset[str]]) -> str:
@@ -148,10 +150,10 @@ class FrameBuilder:
         for number, link in enumerate(model.links):
             self._ways[link.a, link.b], self._ways[link.b, link.a] = (number, 0), (number, 1)
 
-    def frame(self, slots: Sequence[Slot], drain: int | None) -> MapFrame:
-        """Of the last of these consecutive slots. The drain keeps the network as it finds it."""
+    def frame(self, slots: Sequence[Slot]) -> MapFrame:
+        """Of the last of these consecutive slots."""
         now = slots[-1][0]["slot"]
-        conditions = self._network.conditions(now if drain is None else min(now, drain))
+        conditions = self._network.conditions(now)
         slots = [slot for slot in slots[-self.span :] if slot[0]["slot"] >= conditions.since]
         nodes = list(self._nodes(slots, conditions))
         return MapFrame(now, len(slots), nodes, self._links(slots, conditions))

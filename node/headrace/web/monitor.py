@@ -196,4 +196,4 @@ class Monitor:
             lines = b"".join(progress.logs[node] for progress in recent).splitlines()[start - end :]
             records = (own for own in map(orjson.loads, lines) if own["slot"] >= start)
             logs.append(islice(self._idle_slots.filled(node, records, start), end - start))
-        return self._frames.frame(list(zip(*logs, strict=True)), self._drain)
+        return self._frames.frame(list(zip(*logs, strict=True)))

@@ -72,7 +72,7 @@ class _FrameSampler:
     def add(self, records: Slot) -> None:
         self._recent.append(records)
         if self._is_due(slot := records[0]["slot"]):
-            self.frames.append((slot, packed(self._frames.frame(list(self._recent), self._drain))))
+            self.frames.append((slot, packed(self._frames.frame(list(self._recent)))))
             while self.frames[1:] and sum(len(frame) for _, frame in self.frames) > FRAME_BYTES:
                 self._step *= 2
                 self.frames = [frame for frame in self.frames if self._is_due(frame[0])]

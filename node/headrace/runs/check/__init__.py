@@ -39,6 +39,7 @@ def _check(run: Run) -> Findings:
         _replay(run, slots, context, replay, files)
         if run.manifest.ending and not findings.violations:
             files.check_ending()
+        findings.violations += [] if findings.violations else files.meters.faults
         if finished:
             files.check_summary()
     except InputError as error:
@@ -65,6 +66,7 @@ def _check(run: Run) -> Findings:
         "threshold": context.is_paper and policy.threshold is not None,
         "shortest-sum": replay.balance is not None,
         "stranded": run.manifest.ending == "stranded",
+        "meters": files.meters.applies,
         "summary": finished,
         "values": values > 0,
     }
@@ -86,6 +88,7 @@ def _replay(
     findings.slot = first.slot
     if first.slot:
         replay.open_at(first)
+    files.meters.read(run.meters(), first.slot)
     for slot, (row, lines) in enumerate(zip(run.slots(), slots, strict=False), first.slot):
         records = {record["node"]: record for record in lines}
         context.network.advance(slot, _is_draining(run, context, slot, records))

@@ -1,7 +1,7 @@
 """New queries: their tags at each source, and as much of their plans as the logs show."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from headrace.core.model import RESULT, Stream, Tree
@@ -174,6 +174,19 @@ class Births:
             report(
                 "birth", home, f"sites took on {count} of {due.total()} queries of {stream.name}"
             )
+
+
+def check_together(context: Context, places: Iterable[tuple[OpenQuery, str, str, str]]) -> None:
+    """`places` are as the replay's `whereabouts`. The inputs of a stage must head for one site."""
+    heading: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)
+    for query, _, _, name in places:
+        heading[query.id][context.kinds[name].item] = context.kinds[name].site
+    for (stream, tag), sites in heading.items():
+        if not any(
+            all(len({sites[item] for item in stage.inputs if item in sites}) < 2 for stage in tree)
+            for tree in context.queries[stream][tag].trees
+        ):
+            context.report("relocation", None, f"the operands of tag {tag} of {stream} were parted")
 
 
 def _placements(stream: Stream, sites: Sequence[str], root: str | None) -> Iterator[Embedding]:

@@ -12,6 +12,7 @@ from headrace.runs.log_format import LogRecord
 
 PAPER_POLICIES = ("pi1", "pi2", "pi3", "pi3-bar")
 BUILT_IN = (*PAPER_POLICIES, "biased", "planned", "static")
+STAYING = (*PAPER_POLICIES, "static")
 REGULATED = ("pi2", "pi3")
 
 Records = Mapping[str, LogRecord]
@@ -40,6 +41,10 @@ class OpenQuery:
     """Its packets in X, by item: the site, and that site's `Cpu.clock` when the packet came."""
     site: str | None = None
     """Where its result was computed."""
+
+    @property
+    def id(self) -> tuple[str, int]:
+        return self.stream, self.tag
 
     def has_job_at(self, site: str) -> bool:
         """Whether `site` holds all the operands of some stage, whichever the tree is."""
@@ -72,12 +77,18 @@ class Context:
             "admission": model.admission == "fair" or model.policy.name not in BUILT_IN,
             "prices": model.is_priced,
             "counters": model.policy.name not in BUILT_IN,
+            "relocation": bool(model.events) and model.policy.name not in STAYING,
             "pinning": any(stream.is_pinned for stream in model.streams),
         }
         """The rules that apply only to some models, and whether they do to this one."""
         self.queries: dict[str, dict[int, OpenQuery]] = {name: {} for name in self.streams}
         self.findings = FindingsBuilder()
         self.report = self.findings.report
+
+    def costs(self, name: str) -> list[float]:
+        """Of a stage in the logs. They do not name a query's tree, so any of that name will do."""
+        stream, stage = self.stages[name]
+        return [own.cost for own in self.streams[stream].stages() if own.name == stage]
 
     def toll(self, sender: str, link: Link, name: str) -> float:
         """What a differential must exceed under a `price_weight`."""
@@ -89,6 +100,7 @@ class Context:
         """After this, a record's classes, stages and streams can be looked up."""
         classes = [*record["queues"], *(entry["class"] for entry in record.get("sent", ()))]
         classes += (entry["class"] for entry in record.get("landed", ()))
+        classes += (entry[key] for entry in record.get("relocated", ()) for key in ("class", "as"))
         self._known(record, "class", [*classes, *record.get("born", ())], self.kinds)
         self._known(record, "stage", [*record.get("computed", ())], self.stages)
         streams = [

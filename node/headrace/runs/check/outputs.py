@@ -7,6 +7,7 @@ from math import isclose
 from headrace.core.model import RESULT
 from headrace.runs import files
 from headrace.runs.check.context import Context, OpenQuery, Records
+from headrace.runs.check.meters import MeterRule
 from headrace.runs.check.replay import MOVING, Replay, ReplayedSlot
 from headrace.runs.check.results import Values
 from headrace.runs.files import SlotRow
@@ -20,6 +21,7 @@ class Files:
         self._run, self._context, self._replay = run, context, replay
         self._results, self._refusals, self._prices = run.results(), run.refusals(), run.prices()
         self._counters = run.counters()
+        self.meters = MeterRule(context, replay.wires)
         self._numbers = {name: number for number, name in enumerate(context.streams)}
         self.values = {name: Values(context, own, run) for name, own in context.streams.items()}
         self.totals: Counter[str] = Counter()
@@ -52,6 +54,8 @@ class Files:
             if written != found:
                 cause = f"{files.SLOTS} has {name} = {written}, and the logs give {found}"
                 context.report("slots", None, cause)
+        self.meters.add(records)
+        self.meters.check(slot + 1)
         self.totals.update(
             slots=1, created=born, delivered=delivered, hops=due.hops, dummies=due.dummies
         )
@@ -83,7 +87,8 @@ class Files:
             self._check_stranded()
         elif self._run.manifest.ending == "backlog-limit":
             context.findings.notes.append("The run stopped at its backlog limit, without a drain.")
-            if (backlog := self._replay.backlog()) <= self._run.scenario.max_backlog:
+            backlog = self._replay.backlog() + self._run.manifest.unborn
+            if backlog <= self._run.scenario.max_backlog:
                 context.report("slots", None, f"the run ends at a backlog of only {backlog}")
         elif self._run.manifest.ending == "drain-limit":
             context.findings.notes.append(
@@ -136,12 +141,10 @@ class Files:
             self._context.report("admission", None, cause)
 
     def _check_price(self, slot: int, records: Records, links: float) -> None:
-        """The logs do not name a query's tree, so a stage's cost may be that of any of its name."""
         context, least, most = self._context, 0.0, 0.0
         for site, price in context.model.prices.items():
             for name, tags in records[site].get("computed", {}).items():
-                stream, stage = context.stages[name]
-                costs = [own.cost for own in context.streams[stream].stages() if own.name == stage]
+                costs = context.costs(name)
                 least += price * len(tags) * min(costs)
                 most += price * len(tags) * max(costs)
         if not (links or most):
@@ -165,10 +168,15 @@ class Files:
                 cause = f"the next line of {files.COUNTERS} does not have {float(due):g} for {name}"
                 self._context.report("counters", None, cause)
 
+    @property
+    def _drain_end(self) -> int:
+        """The first slot beyond its limit."""
+        start = self._run.manifest.slots or 0
+        return start + self._run.scenario.drain_limit(start)
+
     def _check_drain_limit(self, slots: int) -> None:
         """The drain has had all its slots, or some CPU holds more work than fits in the rest."""
-        context, start = self._context, self._run.manifest.slots or 0
-        left = self._run.scenario.drain_limit(start) - (slots - start)
+        context, left = self._context, self._drain_end - slots
         queries = [query for by_tag in context.queries.values() for query in by_tag.values()]
         work: Counter[str] = Counter()
         for query in queries:
@@ -176,11 +184,14 @@ class Files:
             most = max(totals, default=0)
             work.update({site: most for site, _ in query.operands.values()})
         is_hopeless = any(0 < left * context.network.compute(s) < due for s, due in work.items())
-        if not queries or (left > 0 and not is_hopeless):
+        may_change = context.network.changes_before(self._drain_end)
+        if not queries or (left > 0 and (may_change or not is_hopeless)):
             context.report("drain", None, f"the drain was ended {left:,} slots before its limit")
 
     def _check_stranded(self) -> None:
         report = self._context.report
+        if self._context.network.changes_before(self._drain_end):
+            report("stranded", None, "the drain did not wait for an event that was to come")
         places: dict[tuple[str, int], Counter[tuple[str, ...]]] = defaultdict(Counter)
         for query, node, queue, name in self._replay.whereabouts():
             places[query.stream, query.tag][node, queue, name] += 1

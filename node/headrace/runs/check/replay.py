@@ -8,7 +8,7 @@ from typing import Protocol
 from headrace.core.model import RESULT
 from headrace.runs.check.air import AirRule
 from headrace.runs.check.balance import ShortestSumRule
-from headrace.runs.check.births import Births
+from headrace.runs.check.births import Births, check_together
 from headrace.runs.check.context import Context, Load, OpenQuery, Records
 from headrace.runs.check.opening import opening_packets
 from headrace.runs.check.sites import ReplayedSite, check_lengths
@@ -111,7 +111,7 @@ class Replay:
             node: defaultdict(new_queue) for node in context.model.nodes
         }
         self._sites = {node: ReplayedSite(context, node) for node in context.sites}
-        self._wires = Wires(context)
+        self.wires = Wires(context)
         self._air = AirRule(context)
         self._births = Births(context)
         balanced = context.is_paper and policy.balancer == "shortest-sum"
@@ -131,7 +131,7 @@ class Replay:
                 self._sites[own.node].y[self._context.kinds[own.name].stream] += tags
             else:
                 consignment = Consignment(own.sender or "", own.node, own.name, load)
-                self._wires.restore(consignment, own.lands, own.unsent)
+                self.wires.restore(consignment, own.lands, own.unsent)
         for site in self._sites.values():
             site.forget_past()
         if self.balance:
@@ -144,17 +144,19 @@ class Replay:
             self._context.check_names(record)
         if faults:
             return outcome
+        if relocating := [record for record in records.values() if "relocated" in record]:
+            self._relocate(relocating)
         active = self._air.check(records)
         if self._context.is_paper and not (faults or self._context.network.draining):
-            self._air.check_weights(records, self._wires.begun())
+            self._air.check_weights(records, self.wires.begun())
         if faults:
             return outcome
-        self._wires.begin(active)
-        check_links(self._context, records, self._wires)
+        self.wires.begin(active)
+        check_links(self._context, records, self.wires)
         outcome.hops = sum(map(self._decide, records.values()))
-        moves = [(c.receiver, c.name, c.load) for c in self._wires.arrivals(records)]
+        moves = [(c.receiver, c.name, c.load) for c in self.wires.arrivals(records)]
         outcome.born = self._dispatch(slot, records, row.arrivals)
-        outcome.refused, outcome.link_price = self._births.refused, self._wires.price
+        outcome.refused, outcome.link_price = self._births.refused, self.wires.price
         if faults:
             return outcome
         for node, record in records.items():
@@ -169,7 +171,7 @@ class Replay:
 
     def backlog(self) -> int:
         waiting = sum(len(queue) for queues in self._queues.values() for queue in queues.values())
-        waiting += sum(len(c.load.tags) + c.load.dummies for c, _ in self._wires.under_way())
+        waiting += sum(len(c.load.tags) + c.load.dummies for c, _ in self.wires.under_way())
         return waiting + sum(
             s.x.total() + sum(map(len, s.y.values())) for s in self._sites.values()
         )
@@ -178,7 +180,7 @@ class Replay:
         """(query, node, place, class) for each packet that is not a dummy. The place is Q, X, Y,
         a link that does not work, or `MOVING`."""
         kinds, queries = self._context.kinds, self._context.queries
-        for (_, node, name, load), arrives in self._wires.under_way():
+        for (_, node, name, load), arrives in self.wires.under_way():
             place, held = MOVING if arrives else "link", queries[kinds[name].stream]
             yield from ((held[tag], node, place, name) for tag in load.tags)
         for node, queues in self._queues.items():
@@ -192,6 +194,29 @@ class Replay:
             for item, (node, _) in query.operands.items():
                 yield query, node, "X", class_name(query.stream, item, node)
 
+    def _relocate(self, records: list[LogRecord]) -> None:
+        context, moved = self._context, set[tuple[str, int]]()
+        may_move = context.uses["relocation"] and context.network.since == context.network.slot
+        for node, entry in ((r["node"], entry) for r in records for entry in r["relocated"]):
+            old, new, tags = entry["class"], entry["as"], set(entry["tags"])
+            was, now = context.kinds[old], context.kinds[new]
+            if not may_move or now.final or (was.stream, was.item) != (now.stream, now.item):
+                context.report("relocation", node, f"made {new} of {old}, which it may not do")
+                return
+            moved.update((now.stream, tag) for tag in tags)
+            queued = Load(sorted(tags - self.wires.relabel(node, old, new, tags)))
+            if not self._queues[node][old].take(queued):
+                cause = f"relocated {old} {packets(queued.tags)} without holding them all"
+                context.report("holding", node, cause)
+            elif node == now.sink:
+                self._sites[node].admit(new, queued.tags)
+            else:
+                self._queues[node][new].put(queued)
+            for name in (old, new):
+                if not self._queues[node][name]:
+                    del self._queues[node][name]
+        check_together(context, (own for own in self.whereabouts() if own[0].id in moved))
+
     def _decide(self, record: LogRecord) -> int:
         """Gives the number of packets sent."""
         node, report, hops = record["node"], self._context.report, 0
@@ -204,7 +229,7 @@ class Replay:
             if taken := queue.take(load):
                 hops += packet_count(entry)
                 if self._context.network.link(node, entry["to"]):
-                    self._wires.send(entry, Consignment(node, entry["to"], name, taken))
+                    self.wires.send(entry, Consignment(node, entry["to"], name, taken))
                 if not queue:
                     del queues[name]
                 continue

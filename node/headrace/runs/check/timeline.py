@@ -16,6 +16,7 @@ from headrace.core.model import (
     LinkDownEvent,
     LinkEvent,
     Model,
+    RateEvent,
     Stream,
     levels_of,
     mean_of,
@@ -65,12 +66,12 @@ class Timeline:
         self._shut: set[frozenset[str]] = set()
         self.down: set[str] = set()
         self.draining = False
-        self.slot = 0
+        self.slot = self.since = 0
+        """The slot at hand, and that of the latest event."""
 
     def advance(self, slot: int, draining: bool) -> None:
-        """The drain meets the events of its first slot, and no later ones."""
-        while not self.draining and self._events and self._events[0].at <= slot:
-            self._known = {}
+        while self._events and self._events[0].at <= slot:
+            self._known, self.since = {}, self._events[0].at
             match self._events.popleft():
                 case LinkEvent() as event:
                     self._bandwidths |= self._arcs(event)
@@ -81,6 +82,10 @@ class Timeline:
                 case DownEvent(_, node, down):
                     self.down = self.down | {node} if down else self.down - {node}
         self.slot, self.draining = slot, draining
+
+    def changes_before(self, slot: int) -> bool:
+        """Whether an event to come changes a link or a CPU before that slot."""
+        return any(e.at < slot and not isinstance(e, RateEvent) for e in self._events)
 
     def link(self, a: str, b: str) -> Link | None:
         return self._links[a].get(b)

@@ -1,6 +1,6 @@
 """The replay of the links: what fits in a slot, and when each packet must arrive."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import count
 from typing import NamedTuple
@@ -44,6 +44,7 @@ class Wires:
         self._unsent: dict[Way, int] = {}
         """What each link has yet to send of the packet that it has begun."""
         self._begun: dict[Way, Consignment] = {}
+        self._started: Counter[Way] = Counter()
         self._due: dict[int, list[Consignment]] = defaultdict(list)
 
         # The slot at hand.
@@ -61,8 +62,32 @@ class Wires:
         if lands is None:
             way = self._way(consignment.sender, consignment.receiver)
             self._begun[way], self._unsent[way] = consignment, self._network.size(unsent)
+            self._started[way] = self._unsent[way]
         else:
             self._due[lands].append(consignment)
+
+    def relabel(self, node: str, old: str, new: str, tags: set[int]) -> set[int]:
+        """Gives another class to those of these packets that are under way to `node`, and tells
+        which they were."""
+        found: set[int] = set()
+
+        def parts(own: Consignment) -> list[Consignment]:
+            if (own.receiver, own.name) != (node, old):
+                return [own]
+            moving = [tag for tag in own.load.tags if tag in tags]
+            staying = [tag for tag in own.load.tags if tag not in tags]
+            found.update(moving)
+            pairs = (old, staying), (new, moving)
+            return [own._replace(name=name, load=Load(some)) for name, some in pairs if some]
+
+        self._begun = {way: parts(own)[0] for way, own in self._begun.items()}
+        for landing in self._due.values():
+            landing[:] = [part for own in landing for part in parts(own)]
+        return found
+
+    def meters(self) -> dict[Way, int]:
+        """The size that each link has sent since the replay began."""
+        return {way: size - self._unsent.get(way, 0) for way, size in self._started.items()}
 
     def begun(self) -> list[Link]:
         return [self._link(*way) for way in self._unsent]
@@ -93,6 +118,7 @@ class Wires:
             by_link[self._way(*way)] += self._starts(way, entries)
         for way, starts in by_link.items():
             self._taken[way] = sum(start.total for start in starts)
+            self._started[way] += self._taken[way]
             if price := self._link(*way).price_from(way[0]):
                 self.price += price * self._taken[way] / self._network.size.one
             if self._taken[way] > self.room(*way):

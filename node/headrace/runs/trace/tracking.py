@@ -87,6 +87,10 @@ class Tracker:
         ended: list[Journey] = []
         try:
             for record in records:
+                for entry in record.get("relocated", ()):
+                    kind = self._kinds[entry["as"]]
+                    for trails in self._followed(kind.stream, entry["tags"]):
+                        trails[kind.item].target = kind.sink
                 self._move(record)
                 if "born" in record or "computed" in record or "released" in record:
                     self._make(record)

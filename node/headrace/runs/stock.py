@@ -1,0 +1,78 @@
+"""The working stock: what a network may hold while it only fills, before it carries its load."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import inf
+from statistics import fmean
+
+from headrace.core.network import Network
+
+ROUTED = ("planned", "static")
+MOST_OUTBID = 10
+
+
+@dataclass(frozen=True)
+class Scale:
+    """What counts as many packets in one network."""
+
+    packets: int
+    """The most that one query brings."""
+    stock: float
+
+    @classmethod
+    def of(cls, network: Network) -> "Scale":
+        stock = sum(_on_the_way(network, number, inf) for number in range(len(network.sources)))
+        return cls(max(map(len, network.sources)), stock + _at_sites(network, *network.sites))
+
+    @classmethod
+    def of_stream(cls, network: Network, stream: int, is_overloaded: bool) -> "Scale":
+        """For its queries under way, which are at most as many as its packets.
+
+        Where some stream is known to fall behind, a wide link that it cannot use excuses nothing.
+        """
+        usable = _widest_way(network, stream) if is_overloaded else inf
+        stock = _on_the_way(network, stream, usable) + _at_sites(network, network.sites[stream])
+        return cls(1, stock)
+
+
+def is_routed(network: Network) -> bool:
+    """Whether packets follow routes. Otherwise they follow slopes, and go back and forth."""
+    return network.model.policy.name in ROUTED
+
+
+def _on_the_way(network: Network, stream: int, usable: float) -> float:
+    """Routes fill each link once. A slope needs about a link's packets for each hop of each class,
+    and backpressure fills a wide link whether it leads anywhere or not.
+
+    A link holds the packets of its latency too. Small packets wait in no greater numbers than large
+    ones. A slow radio link needs a longer queue to outbid a quick one.
+    """
+    conditions, size = network.intact, max(network.recipes[stream].sizes.values())
+    usable = _widest_way(network, stream) if is_routed(network) else usable
+    links = zip(conditions.goodput, conditions.lags, strict=True)
+    packets = {
+        pool: max(1, min(goodput, usable) / size * (1 + lag))
+        for pool, (goodput, lag) in enumerate(links)
+        if goodput
+    }
+    if is_routed(network):
+        return sum(packets.values())
+    for channel in network.channels:
+        for link in packets.keys() & channel.ends:
+            outbid = network.quickest[channel.name] / conditions.goodput[link]
+            packets[link] *= min(MOST_OUTBID, outbid)
+    sinks = (kind.sink for kind in network.classes if kind.stream == stream)
+    hops = sum(own for sink in sinks for own in conditions.hops(sink) if own < inf)
+    return fmean(packets.values() or [0]) * hops
+
+
+def _widest_way(network: Network, stream: int) -> float:
+    widths = network.intact.widths(network.destinations[stream])
+    ends = [*network.sources[stream].values(), *network.sites[stream]]
+    return max((widths[end] for end in ends if widths[end] < inf), default=0) or inf
+
+
+def _at_sites(network: Network, *sites: Sequence[int]) -> int:
+    """A job on each core, and what a threshold holds back."""
+    threshold = network.model.policy.threshold or 0
+    return sum(network.cores[site] + threshold for site in set().union(*sites))
