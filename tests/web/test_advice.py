@@ -48,7 +48,7 @@ def test_a_page_with_units_advises_a_time_that_the_flag_takes(tmp_path, read):
     ("event", "words"),
     [
         ({"at": 400, "stream": "total", "rate": 0}, "needs arrivals up to its end"),
-        ({"at": 998, "link": [SITE, END], "capacity": 0}, "end the cut with a later event"),
+        ({"at": 998, "link": [SITE, END], "capacity": 0}, "end the failure with a later event"),
     ],
 )
 def test_what_more_slots_would_not_cure_has_its_own_advice(tmp_path, event, words):
@@ -57,9 +57,9 @@ def test_what_more_slots_would_not_cure_has_its_own_advice(tmp_path, event, word
 
 
 def test_a_network_that_may_be_filling_is_told_how_long_an_overload_takes_to_show(tmp_path):
-    wide = {"links": [["a", SITE], ["b", SITE], [SITE, END]], "capacity": 1000}
+    wide = {"links": [["a", SITE], ["b", SITE], [SITE, END], [SITE, "store", 9000]], "capacity": 2}
     scenario = headrace.load_scenario(line_of_four(tmp_path, topology=wide, slots=1000))
-    reason, words = advised(scenario.change(policy="static", rate=4), tmp_path / "run")
+    reason, words = advised(scenario.change(policy="pi3", rate=1.6), tmp_path / "run")
     assert "still be filling" in reason
     first, last = map(int, re.findall(r"--slots (\d+)", words))
     assert 4000 == first < last

@@ -61,7 +61,8 @@ def test_each_stream_has_its_row_in_a_report_and_in_a_study(tmp_path, read):
     page = read(report(starved(), tmp_path / "run"))
     expect(page.locator("h2")).to_contain_text("The network fell behind with s2.")
     expect(page.locator("#findings")).to_contain_text("passed the bound only by leaving s2 behind")
-    rows = [row.split("\t") for row in page.locator("#findings tbody tr").all_inner_texts()]
+    busy, _, *rows = (r.split("\t") for r in page.locator("#findings tbody tr").all_inner_texts())
+    assert busy == ["link b – d", "100%"]
     assert [(row[0], row[-1]) for row in rows] == [("s2", "unstable"), ("s1", "stable")]
 
     study = headrace.compare(starved(), policies=["static"], out=tmp_path / "study", jobs=1)

@@ -140,6 +140,21 @@ def shares_of_run(periods: Sequence[Period], since: int = 0) -> list[float]:
     return [len(range(max(own.start, since), own.end or 0)) / (end - since) for own in periods]
 
 
+def headroom_of(period: Period) -> float:
+    """Of a range, by its upper end."""
+    most = period.at_most or period.capacity
+    return most / period.offered if most is not None and period.offered else inf
+
+
+def lasting_headroom(periods: Sequence[Period]) -> float:
+    """That of the last period, which may be too short for a verdict to see an overload in it.
+
+    It is no limit if the run has been as badly off for as long before: that is one dip of many.
+    """
+    *earlier, (last, share) = zip(map(headroom_of, periods), shares_of_run(periods), strict=True)
+    return inf if fsum(own for headroom, own in earlier if headroom <= last) >= share else last
+
+
 def period_bounds(network: Network, spans: Sequence[Span], part: float = 1) -> list[PeriodBound]:
     """With that `part` of the whole effort."""
     model, first = network.model, pose(network, network.initial, spans[0][1])

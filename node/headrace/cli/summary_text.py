@@ -27,6 +27,7 @@ from headrace.runs.wording import (
     rounding_note,
     stream_rows,
     stretch_notes,
+    work_words,
 )
 from headrace.text import counted, figure, harmless, percent, table
 from headrace.units import Units
@@ -94,8 +95,7 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     if busiest := [own for own in summary.get("busy", [])[:MOST_BUSY] if own["share"]]:
         yield "Busiest", ", ".join(f"{busy_name(own)} {percent(own['share'])}" for own in busiest)
     if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:
-        shares = (f"{percent(share)} at {site}" for site, share in work.items())
-        yield "Computed", f"of all work, {', '.join(shares)}"
+        yield "Computed", f"{work_words(work)}, by work"
     yield "Verdict", f"{summary['verdict']}: {summary['reason']}"
 
 
@@ -135,6 +135,7 @@ def _delay(summary: Summary) -> str:
         return "unknown: no query was delivered in the measured slots"
     text = f"{units.time(delay['mean'])} on average, 99% within {units.time_cell(delay['p99'])}"
     least = f"an empty network would take at least {units.time_cell(floor)}"
+    least += " at the start" * (len(summary["periods"]) > 1)
     return text if floor is None else f"{text}; {least}"
 
 

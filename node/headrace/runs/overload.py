@@ -4,10 +4,10 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import fsum
 
-from headrace.bound.periods import Period, rate_spans
+from headrace.bound.periods import Period, lasting_headroom, rate_spans
 from headrace.bound.problem import pose
 from headrace.bound.solving import bound_of
-from headrace.core.model import Model, RateEvent
+from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs.meters import conditions_in
 
@@ -42,13 +42,11 @@ def _end(period: Period, span: range) -> int:
 
 
 def _ends_overloaded(network: Network, periods: Sequence[Period], span: range) -> bool:
-    """A last period that no event ends, and that has outlasted each earlier overload, is taken to
-    be for good. A shorter one may be a dip like those before."""
-    *earlier, last = (period for period in periods if period.start < span.stop)
-    has_end = any(e.at > last.start for e in network.model.events if not isinstance(e, RateEvent))
-    longest = max((_end(p, span) - p.start for p in earlier if p.overloaded), default=0)
-    is_lasting = not has_end and span.stop - last.start > longest
-    return last.start > span.start and last.overloaded and is_lasting
+    """Whether it ends in an overload that is too young to show in a mean, and is there to stay."""
+    ran = [replace(own, end=_end(own, span)) for own in periods if own.start < span.stop]
+    if ran[-1].start <= span.start or max(network.event_slots, default=0) > ran[-1].start:
+        return False
+    return ran[-1].overloaded and lasting_headroom(ran) < 1
 
 
 def _exceeds_mean_network(network: Network, rates: Mapping[str, float], span: range) -> bool:

@@ -136,7 +136,7 @@ def judge_stream(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Ju
 
 def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
     """A cut in the last slots leaves no trend, but nothing would have arrived from then on."""
-    if stranded and judgement.verdict == "stable":
+    if stranded and judgement.verdict != "unstable" and judgement != _TOO_SHORT:
         return Judgement("undecided", STRANDED)
     return judgement
 

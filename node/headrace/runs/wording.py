@@ -98,16 +98,16 @@ def verdict_words(verdict: Verdict, refused: float | None) -> str:
     return f"{verdict}, refusing {percent(refused)}" if (refused or 0) >= MUCH_REFUSED else verdict
 
 
-def on_time_share(summary: Summary) -> float | None:
-    return summary["on_time"]["share"] if "on_time" in summary else None
-
-
 def on_time_note(figures: OnTime) -> str:
     """To follow the share."""
     if not figures["refused"]:
         return "of the queries that have a deadline"
     refused = percent(figures["refused"])
     return f"of the admitted queries that have a deadline; {refused} were refused"
+
+
+def work_words(work: Mapping[str, float]) -> str:
+    return ", ".join(f"{percent(share)} at {site}" for site, share in work.items())
 
 
 def busy_name(busy: Busy) -> str:

@@ -11,13 +11,13 @@ from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from itertools import pairwise
-from math import fsum, inf, sqrt
+from math import inf, sqrt
 from typing import Any, Literal
 
 from tqdm import tqdm
 
 from headrace.bound.capacity import capacity
-from headrace.bound.periods import Period, rate_spans, shares_of_run
+from headrace.bound.periods import headroom_of, lasting_headroom, rate_spans
 from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
 from headrace.core.model import Event, RateEvent
@@ -73,8 +73,8 @@ def search_load(
     if periods[-1].capacity != 0:  # an outage that outlasts the run still has to end
         scenario = _with_events(scenario, within)
     # The answer may lie far below the mean bound, so the steps are parts of the lowest one.
-    steps = round(STEPS * headroom / min(filter(None, [headroom, *map(_headroom, periods)])))
-    lasting = _lasting_headroom(periods) if within == events else inf
+    steps = round(STEPS * headroom / min(filter(None, [headroom, *map(headroom_of, periods)])))
+    lasting = lasting_headroom(periods) if within == events else inf
     full, too_much = _scaled(scenario, headroom), round(steps * min(1, lasting / headroom))
     attempts: dict[int, Attempt] = {}
     with tqdm(desc=label, unit=" loads", leave=False, disable=None if progress else True) as bar:
@@ -124,21 +124,6 @@ def _scaled(scenario: Scenario, factor: float) -> Scenario:
 
 def _with_events(scenario: Scenario, events: Iterable[Event]) -> Scenario:
     return replace(scenario, model=replace(scenario.model, events=tuple(events)))
-
-
-def _headroom(period: Period) -> float:
-    """Of a range, by its upper end."""
-    most = period.at_most or period.capacity
-    return most / period.offered if most is not None and period.offered else inf
-
-
-def _lasting_headroom(periods: Sequence[Period]) -> float:
-    """That of the last period, which may be too short for a verdict to see an overload in it.
-
-    It is no limit if the run has been as badly off for as long before: that is one dip of many.
-    """
-    *earlier, (last, share) = zip(map(_headroom, periods), shares_of_run(periods), strict=True)
-    return inf if fsum(own for headroom, own in earlier if headroom <= last) >= share else last
 
 
 def _attempt(

@@ -7,7 +7,6 @@ from headrace.core.errors import HeadraceError
 from headrace.engine.simulation import Simulation
 from headrace.runs.sinks import MemorySink
 from headrace.runs.statistics import summarize
-from headrace.runs.wording import on_time_share
 from headrace.scenario import Scenario
 from headrace.studies.points import Measurement, Trial
 
@@ -46,7 +45,7 @@ def measure(scenario: Scenario, trial: Trial) -> Measurement:
         "streams": summary["streams"],
         "refused": summary["refused"],
         "price": summary["price"],
-        "on_time": on_time_share(summary),
+        "on_time": summary["on_time"]["share"] if "on_time" in summary else None,
     }
     if "counters" in summary:
         measurement["counters"] = summary["counters"]

@@ -1,7 +1,7 @@
 """What a run showed, in plain words, for the top of its page."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
@@ -9,19 +9,22 @@ from headrace.bound.doubts import bound_text
 from headrace.bound.periods import shares_of_run
 from headrace.runs.live_figures import LiveFigures, fates_in_words, figure_rows
 from headrace.runs.stretches import condensed, joined
-from headrace.runs.summary import MUCH_REFUSED, PeriodFigures, StreamFigures, Summary
+from headrace.runs.summary import MUCH_REFUSED, Busy, PeriodFigures, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
 from headrace.runs.verdict import RUN_MORE
 from headrace.runs.wording import (
+    ABOVE_BOUND,
     MISLEADING,
+    busy_name,
     caveat_of,
     doubts_in_words,
     growth_note,
-    on_time_share,
+    on_time_note,
     proportions_note,
     rounding_note,
     stream_rows,
     stretch_notes,
+    work_words,
 )
 from headrace.scenario import Scenario
 from headrace.text import counted, figure, listed, percent
@@ -31,6 +34,7 @@ from headrace.web.page_data import Conclusion, Finding, Tile
 
 MOST_NAMED = 6
 MOST_ROWS = 12
+MOST_BUSY = 6
 
 
 def conclusion(summary: Summary, scenario: Scenario | None = None) -> Conclusion:
@@ -64,10 +68,12 @@ def closeness(summary: Summary) -> Finding:
     )
     text = f"{claim} {units.queries(bound)} here{proportions_note(summary)}. {_use(summary, bound)}"
     text += "".join(f" {note}." for note in doubts_in_words(summary["capacity"], summary, units))
-    if throughput > bound and _refusing(summary):
+    if (excess := summary.get("above_bound")) == "mix" and _refusing(summary):
         text += " Admission changed the proportions."
-    elif throughput > bound and (failing := _starved(summary)):
+    elif excess == "mix" and (failing := _starved(summary)):
         text += f" It passed the bound only by leaving {listed(failing)} behind."
+    elif excess:
+        text += f" It passed the bound because {ABOVE_BOUND[excess]}."
     parts = {"delivered": throughput, "unused": max(0, bound - throughput)}
     scaled = ((name, rate * units.rate_factor) for name, rate in parts.items())
     return Finding(question, text, _parts(scaled, "/s" if units.slot else ""))
@@ -98,6 +104,15 @@ def _has_several_bounds(summary: Summary) -> bool:
     periods = summary["periods"]
     is_rough = any("periods" in own or "capacity_at_most" in own for own in periods[1:])
     return is_rough or len({own["capacity"] for own in periods}) > 1
+
+
+def busiest(busy: Sequence[Busy], work: Mapping[str, float]) -> Finding:
+    used = [own for own in busy if own["share"]]
+    rows = [[busy_name(own), percent(own["share"])] for own in used[:MOST_BUSY]]
+    text = f"Of {len(busy):,} links and CPUs, {len(used):,} were used."
+    if 1 < len(work) <= MOST_ROWS:
+        text += f" The work was done {work_words(work)}."
+    return Finding("What was busy?", text, rows=rows and [["Busiest", "Share used"], *rows])
 
 
 def counters(means: Mapping[str, float]) -> Finding:
@@ -267,7 +282,7 @@ def _tiles(summary: Summary) -> list[Tile]:
     unit, factor = units.time_unit(delay["mean"] or 0)
     note = caveat_of(summary) or f"99% within {units.time_cell(delay['p99'])}"
     refused = f"; {count:,} refused" if (count := queries.get("refused")) else ""
-    on_time = on_time_share(summary)
+    on_time = summary.get("on_time")
     return [
         Tile("Throughput", units.rate(summary["throughput"]), f"queries {units.per}"),
         Tile(
@@ -283,7 +298,7 @@ def _tiles(summary: Summary) -> list[Tile]:
         *(
             []
             if on_time is None
-            else [Tile("On time", percent(on_time), "of those with a deadline")]
+            else [Tile("On time", percent(on_time["share"]), on_time_note(on_time))]
         ),
     ]
 

@@ -65,6 +65,8 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
     findings, units = [conclusions.closeness(summary), spent], scenario.model.units
     if any(period.capacity is not None for period in bound.periods):
         findings.insert(1, conclusions.limit(bound, units))
+    if busy := summary.get("busy"):
+        findings.insert(-1, conclusions.busiest(busy, summary["work"]))
     if scenario.model.is_priced:
         findings.append(what_if.price(summary, bound))
     if "live" in summary and summary["live"]["readings"]:
@@ -97,8 +99,8 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
 
 
 def _figures(run: Run) -> tuple[Summary, Capacity]:
-    """A summary that the first release wrote is worked out again, as its delay was too low."""
-    summary = run.summary if run.finished and "streams" in run.summary else summarize(run)
+    """A summary that an earlier release wrote has no `busy`. It is worked out again."""
+    summary = run.summary if run.finished and "busy" in run.summary else summarize(run)
     return summary, bound_of_run(run, summary)
 
 
