@@ -4,7 +4,7 @@ A lone packet then rolls to its sink and need not wait for a gradient of others 
 the load needs a gradient against the slope, a queue's recent mean counts too, so a short standing
 queue does the work of a long one. A move that does not lead downhill pays a toll: without it, the
 queue before a bottleneck spills over all other links at once, and leaves the bottleneck idle.
-`terrain` has the slopes and the tolls.
+`terrain` has the slopes and the tolls, and `forecast` what a slope hides from the dispatcher.
 
 Slope and toll are bounded and the mean follows the queue, so under load this is backpressure on
 scaled queues, and keeps its capacity.
@@ -12,20 +12,22 @@ scaled queues, and keeps its capacity.
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from heapq import heappop, heappush
 from math import inf
 from typing import ClassVar
 
 from headrace.core.conditions import Conditions
 from headrace.core.features import BASIC, ECONOMY, REAL
-from headrace.core.messages import Advert, Packet
+from headrace.core.messages import Advert, Packet, Plan
 from headrace.core.policy import Move
 from headrace.core.recipes import Step
 from headrace.core.values import Value
 from headrace.core.view import Queue, View
 from headrace.core.weights import relief
 from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
-from headrace.policies.embedding import Prices
+from headrace.policies.embedding import Prices, legs
+from headrace.policies.forecast import Forecast, ForeseenPrices
 from headrace.policies.paper import Pi3Bar
 from headrace.policies.routing import Claim, share_links
 from headrace.policies.terrain import WAIT_WEIGHT, Terrain, terrain
@@ -103,6 +105,7 @@ class Biased(Pi3Bar):
         self._surveyed: Conditions | None = None
         self._biases: list[list[tuple[int, float, float]]] = []
         """By port: each class, with the terrain's bias for a move out and for a move in."""
+        self._forecast = Forecast(view)
 
     def queue(self, packet_class: int) -> Queue:
         return OldestFirst()
@@ -124,6 +127,17 @@ class Biased(Pi3Bar):
         view = self.view
         return BiasedPrices(view, terms, terrain(view.network, view.conditions))
 
+    def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
+        """The balancer adds the forecast to its prices, and the forecast learns of its choices."""
+        self._terms.append(terms)
+        quote = partial(self._quote, ForeseenPrices(self.prices(self._terms[0]), self._forecast))
+        choices = [self._balancer.choose(n, count, quote) for n, count in enumerate(counts)]
+        for stream, shares in enumerate(choices):
+            for share, plan in shares or ():
+                queries = counts[stream] * share / sum(own for own, _ in shares)
+                self._forecast.book(legs(self.view.network, stream, Plan(*plan)), queries)
+        return choices
+
     def weigh(self, adverts: Sequence[Advert]) -> dict[int, float]:
         """The pressure on each packet that a link would take."""
         self._survey()
@@ -141,11 +155,13 @@ class Biased(Pi3Bar):
         return not any(self._sums) and super().is_at_rest()
 
     def save(self) -> Value:
-        return super().save(), self._sums
+        return super().save(), self._sums, self._forecast.save()
 
     def restore(self, saved: Value) -> None:
+        """Earlier releases saved no forecast."""
         super().restore(saved[0])
         self._sums = saved[1]
+        self._forecast.restore(saved[2] if saved[2:] else ())
 
     def _pressures(self, port: int, advert: Advert) -> list[Claim]:
         """What both ends want of a link, strongest first: enough to even out each class.

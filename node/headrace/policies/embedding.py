@@ -1,8 +1,9 @@
 """Finds the cheapest way to place a query's stages on sites, whatever the prices are."""
 
+from collections.abc import Iterator
 from math import inf
 from operator import itemgetter
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from headrace.core.messages import Plan
 from headrace.core.model import RESULT
@@ -11,6 +12,13 @@ from headrace.core.recipes import Step
 
 Offer = tuple[float, Plan]
 """A plan with its price."""
+
+
+class Leg(NamedTuple):
+    """The journey of one of a query's packets, to the sink of its class."""
+
+    packet_class: int
+    origin: int
 
 
 class Prices(Protocol):
@@ -57,3 +65,16 @@ def offers(network: Network, stream: int, usable: Usable, prices: Prices) -> lis
             if (total := total + carry(class_of[stream, RESULT, site], site)) < inf:
                 found.append((total, Plan(number, tuple(map(placed.__getitem__, ways)))))
     return found or [(0, Plan(0, ()))]
+
+
+def legs(network: Network, stream: int, plan: Plan) -> Iterator[Leg]:
+    """One for each source and each stage. A stream that has no plan to offer has none."""
+    origins, trees = dict(network.sources[stream]), network.recipes[stream].trees
+    if not trees:
+        [(source, node)] = origins.items()
+        yield Leg(network.class_of[stream, source, network.destinations[stream]], node)
+    elif plan.sites:
+        for stage, site in zip(trees[plan.tree], plan.sites, strict=True):
+            yield from (Leg(network.class_of[stream, n, site], origins[n]) for n in stage.inputs)
+            origins[stage.name] = site
+        yield Leg(network.class_of[stream, RESULT, origins[RESULT]], origins[RESULT])

@@ -5,7 +5,7 @@ use in an empty network, so that no other link, however wide or thin, has any sa
 a packet takes many slots on such a link, that time is the stream's *beat*, and stands for a slot.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache, lru_cache, partial
 from math import fsum, inf, isqrt
 from typing import NamedTuple
@@ -19,7 +19,7 @@ TOLL = 2
 LEAST_SCALE = 3
 """A slope of fewer packets is lost among the chance lengths of queues."""
 WAIT_WEIGHT = 1.5
-"""A slot's wait for a CPU weighs as much as this many hops."""
+"""A slot's wait for a CPU or a link weighs as much as this many hops."""
 
 
 class Yardstick(NamedTuple):
@@ -38,6 +38,8 @@ class Slope(NamedTuple):
     """What the link's width adds to the height."""
     delays: Sequence[float]
     """What its time beyond one beat adds."""
+    lengths: Sequence[float]
+    """Both together; `inf` if it has failed."""
 
 
 class Terrain:
@@ -55,6 +57,19 @@ class Terrain:
         kind = self._network.classes[packet_class]
         return self._heights(kind.sink, kind.size, self._yardsticks[kind.stream])
 
+    def lengths(self, packet_class: int, waits: Mapping[int, float]) -> list[float]:
+        """By pool: what it adds to the class's height, with so many slots of waiting at some.
+
+        A wait weighs in proportion to the packet's size, as that at a CPU does to the job's cost.
+        """
+        kind = self._network.classes[packet_class]
+        scale, beat = yardstick = self._yardsticks[kind.stream]
+        share = kind.size / max(self._network.recipes[kind.stream].sizes.values())
+        lengths = list(self._slope(kind.size, yardstick).lengths)
+        for pool, slots in waits.items():
+            lengths[pool] += WAIT_WEIGHT * share * scale * slots / beat
+        return lengths
+
     def bias(self, packet_class: int, start: int, end: int, pool: int) -> float:
         """What the terrain adds to the pressure for a move over an arc.
 
@@ -67,7 +82,8 @@ class Terrain:
         if self._gates(kind.sink)[end] == start:
             return -inf
         yardstick = self._yardsticks[kind.stream]
-        step, delay = (part[pool] for part in self._slope(kind.size, yardstick))
+        slope = self._slope(kind.size, yardstick)
+        step, delay = slope.steps[pool], slope.delays[pool]
         drop = heights[start] - heights[end]
         bias = min(drop, step) - min(delay, step + delay - drop)
         return bias if drop > 0 else bias - TOLL * yardstick.scale
@@ -90,8 +106,7 @@ class Terrain:
         )
 
     def _find_heights(self, sink: int, size: int, yardstick: Yardstick) -> Sequence[float]:
-        steps, delays = self._slope(size, yardstick)
-        return self._conditions.distances(sink, lambda pool: steps[pool] + delays[pool])
+        return self._conditions.distances(sink, self._slope(size, yardstick).lengths.__getitem__)
 
     def _find_slope(self, size: int, yardstick: Yardstick) -> Slope:
         """A link as wide as the scale adds the scale, and one a quarter as wide twice that. No link
@@ -105,7 +120,9 @@ class Terrain:
             steps.append(max(scale // 2, isqrt(int(scale**3 // round(packets)))))
             slots = lag + toll * size + max(0, size / goodput - beat) if goodput else 0
             delays.append(round(scale * slots / beat, 6))
-        return Slope(steps, delays)
+        parts = zip(steps, delays, now.goodput, strict=True)
+        lengths = [step + delay if goodput else inf for step, delay, goodput in parts]
+        return Slope(steps, delays, lengths)
 
     def _yardstick(self, stream: int) -> Yardstick:
         """The median link on the quickest paths between the stream's ends and sites.
