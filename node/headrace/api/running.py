@@ -29,7 +29,7 @@ from headrace.policies import registry
 from headrace.runs import files
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.folder import Folder
-from headrace.runs.migration import as_played, to_go_on
+from headrace.runs.migration import model_as_played, to_go_on
 from headrace.runs.reader import Run
 from headrace.runs.sinks import FolderSink
 from headrace.runs.statistics import summarize
@@ -186,7 +186,7 @@ def _resume(found: Run, venue: _Venue, observers: Iterable[Observer]) -> Run:
         stop = StopRequest(held.path)
         require_unedited(found, scenario, checkpoint := Checkpoint.load(held))
         manifest = to_go_on(scenario, Run(found.path).manifest, checkpoint)
-        scenario = as_played(scenario, manifest)
+        scenario = replace(scenario, model=model_as_played(scenario, manifest))
         if venue.auto_resume:  # it must not wait for workers before it takes readings again
             with stop.interrupting():
                 Retries(True, stop).outlast(lambda: check_live(scenario, venue.broker))

@@ -71,7 +71,10 @@ def add_rate_arguments(parser: argparse.ArgumentParser) -> None:
         help="queries per slot; with `slot`, as in 30/s or 5/slot. Streams keep their proportions",
     )
     offered.add_argument(
-        "--load", type=float, metavar="L", help="the rate as a fraction of the capacity, as in 0.95"
+        "--load",
+        type=float,
+        metavar="L",
+        help="the rate as a fraction of slot 0's capacity, as in 0.95",
     )
 
 

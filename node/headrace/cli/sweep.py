@@ -16,14 +16,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_amounts,
         action="extend",
         metavar="R,R",
-        help="total queries per slot, or as in 30/s",
+        help="total queries per slot; with `slot`, as in 30/s or 5/slot",
     )
     axis.add_argument(
         "--load",
         type=_numbers,
         action="extend",
         metavar="L,L",
-        help=f"fractions of the capacity (default: {','.join(map(str, LOADS))}; with --vary, the"
+        help=f"fractions of slot 0's capacity (default: {','.join(map(str, LOADS))}; with --vary, the"
         " scenario's own rate)",
     )
     add_study_arguments(parser, "the scenario's", SEEDS)

@@ -25,7 +25,6 @@ QUEUES = 2_000_000  # nodes times packet classes
 EVENTS = 10_000
 NAME_LENGTH = 200
 SLOTS = 10**9
-NEVER = 2**62  # a slot that no run reaches
 ARRIVALS = 100_000  # queries of one stream in one slot
 BACKLOG = 1_000_000  # packets in all queues, unless the scenario sets `max_backlog`
 DRAIN = 100_000  # slots, unless the scenario sets `max_drain`; more after a long run

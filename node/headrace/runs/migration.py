@@ -7,12 +7,14 @@ A folder is migrated in memory as it is opened, so no other module knows of thos
 from dataclasses import replace
 from pathlib import Path
 
-from headrace.core import limits
 from headrace.core.errors import InputError
+from headrace.core.model import Model
 from headrace.runs import files
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import Manifest
 from headrace.scenario import Scenario
+
+_NEVER = 2**62
 
 
 def read_manifest(file: Path) -> Manifest:
@@ -30,16 +32,16 @@ def read_manifest(file: Path) -> Manifest:
     return files.shaped(fields, Manifest, file)
 
 
-def as_played(scenario: Scenario, manifest: Manifest) -> Scenario:
-    """The folder's scenario. Events that its drain did not meet are put off for good.
+def model_as_played(scenario: Scenario, manifest: Manifest) -> Model:
+    """That of the folder's scenario, in which events that its drain did not meet never come.
 
     To drop them would renumber the classes of a checkpoint, as an event can make a site.
     """
     last = scenario.slots if manifest.slots is None else manifest.slots
     if manifest.events_in_drain or last is None:
-        return scenario
-    events = (e if e.at <= last else replace(e, at=limits.NEVER) for e in scenario.model.events)
-    return replace(scenario, model=replace(scenario.model, events=tuple(events)))
+        return scenario.model
+    events = (e if e.at <= last else replace(e, at=_NEVER) for e in scenario.model.events)
+    return replace(scenario.model, events=tuple(events))
 
 
 def to_go_on(scenario: Scenario, manifest: Manifest, checkpoint: Checkpoint) -> Manifest:

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 import msgspec
 
 from headrace.core.errors import InputError
+from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs import files
 from headrace.runs.digest import ChainedDigest, Digest
@@ -29,7 +30,7 @@ from headrace.runs.folder import existing_folder
 from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.line_reader import LineReader
 from headrace.runs.log_format import DamagedLogError, LogRecord
-from headrace.runs.migration import as_played, read_manifest
+from headrace.runs.migration import model_as_played, read_manifest
 from headrace.runs.parts import FolderPart, parts_of
 from headrace.runs.summary import Summary
 from headrace.runs.tables import TABLES, NodeRow, Table, json_table, link_table, node_rows
@@ -59,7 +60,12 @@ class Run:
 
     @cached_property
     def scenario(self) -> Scenario:
-        return as_played(load_recorded(self.path / files.SCENARIO), self.manifest)
+        return load_recorded(self.path / files.SCENARIO)
+
+    @cached_property
+    def model(self) -> Model:
+        """The scenario's, for whoever follows the network into the drain."""
+        return model_as_played(self.scenario, self.manifest)
 
     @property
     def finished(self) -> bool:
@@ -175,7 +181,7 @@ class Run:
             case "slots":
                 return Table(SlotRow._fields, self.slots())
             case "links":
-                return link_table(Network(self.scenario.model), self.records())
+                return link_table(Network(self.model), self.records())
             case "nodes":
                 return Table(NodeRow._fields, node_rows(self.records()))
         raise InputError(f"no table {name!r}. There are {', '.join(TABLES)}.")

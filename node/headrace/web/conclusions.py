@@ -111,7 +111,7 @@ def busiest(busy: Sequence[Busy], work: Mapping[str, float]) -> Finding:
     rows = [[busy_name(own), percent(own["share"])] for own in used[:MOST_BUSY]]
     text = f"Of {len(busy):,} links and CPUs, {len(used):,} were used."
     if 1 < len(work) <= MOST_ROWS:
-        text += f" The work was done {work_words(work)}."
+        text += f" Shares of the work: {work_words(work)}."
     return Finding("What was busy?", text, rows=rows and [["Busiest", "Share used"], *rows])
 
 

@@ -9,7 +9,6 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
 from headrace.bound.periods import Period
-from headrace.core import limits
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.model import (
@@ -115,8 +114,7 @@ def _sources_at(node: str, model: Model) -> list[str]:
 
 def _events(model: Model) -> list[tuple[int, str]]:
     duplex = {frozenset((link.a, link.b)) for link in model.links if link.back is not None}
-    events = (event for event in model.events if event.at < limits.NEVER)
-    return [(event.at, _in_words(event, model.units, duplex)) for event in events]
+    return [(event.at, _in_words(event, model.units, duplex)) for event in model.events]
 
 
 def _in_words(event: Event, units: Units, duplex: Collection[frozenset[str]]) -> str:

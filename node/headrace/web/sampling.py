@@ -64,7 +64,7 @@ class _FrameSampler:
 
     def __init__(self, run: Run, summary: Summary) -> None:
         self.frames: list[tuple[int, str]] = []
-        self._frames = FrameBuilder(run.scenario.model)
+        self._frames = FrameBuilder(run.model)
         self._recent: deque[Slot] = deque(maxlen=self._frames.span)
         self._drain = summary["slots"]
         self._step = ceil((summary["slots"] + summary["drain"] - run.first_slot) / MOST_FRAMES)

@@ -31,7 +31,7 @@ def check(run: Run | str | PathLike[str]) -> Findings:
 
 def _check(run: Run) -> Findings:
     slots = run.records()
-    context = Context(run.scenario.model)
+    context = Context(run.model)
     findings, replay = context.findings, Replay(context)
     files = Files(run, context, replay)
     finished = run.finished

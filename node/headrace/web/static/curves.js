@@ -13,7 +13,7 @@ class Curves {
       throughput: new Chart("Throughput", units.per, options),
       backlog: new Chart("Backlog", "packets", options),
       delay: new Chart("Delay", scene.delay_scale[0], options),
-      shares: new Chart("Share per site", "%", { ...options, suffix: "%" }),
+      shares: new Chart("Results per site", "%", { ...options, suffix: "%" }),
     };
     const slots = [...new Set(scene.events.map(([slot]) => slot))];
     const numbers = new Map(slots.map((slot, n) => [slot, String(n + 1)]));
