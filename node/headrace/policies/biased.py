@@ -29,11 +29,12 @@ from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
 from headrace.policies.embedding import Prices, legs
 from headrace.policies.forecast import Forecast, ForeseenPrices
 from headrace.policies.paper import Pi3Bar
+from headrace.policies.parts import parts
 from headrace.policies.routing import Claim, share_links
 from headrace.policies.terrain import WAIT_WEIGHT, Terrain, terrain
 
 MEMORY = 128
-"""The slots over which a queue's mean is taken, for each slot of the network's tempo."""
+"""The slots over which a queue's mean is taken, for each slot of the terrain's tempo."""
 GAIN = 4
 """How many times the mean counts, on top of the queue itself."""
 
@@ -81,10 +82,10 @@ class BiasedPrices:
         So does the time that one operation takes there beyond a slot, and its toll.
         """
         network, speed = self.view.network, self.view.conditions.compute[site] or 1
-        wait = self.terms[site].overload / speed
-        own = max(0, network.operation * network.cores[site] / speed - 1)
-        own += network.cpu_tolls[site] * network.usual_cost
-        return stage.cost * (wait + own / WAIT_WEIGHT) * self.terrain.slot_of_work
+        wait, part = self.terms[site].overload / speed, parts(network)[site]
+        own = max(0, part.operation * network.cores[site] / speed - 1)
+        own += network.cpu_tolls[site] * part.usual_cost
+        return stage.cost * (wait + own / WAIT_WEIGHT) * self.terrain.slot_of_work(part)
 
 
 class Biased(Pi3Bar):
@@ -99,8 +100,10 @@ class Biased(Pi3Bar):
 
     def __init__(self, view: View) -> None:
         super().__init__(view)
-        self._memory = MEMORY * view.network.tempo
-        self._sums: Sequence[int] = [0] * len(view.network.classes)
+        network = view.network
+        self._part = parts(network)[view.me]
+        self._memory = MEMORY * terrain(network, network.intact).tempo(self._part)
+        self._sums: Sequence[int] = [0] * len(network.classes)
         """By class: `_memory` times the queue's mean."""
         self._surveyed: Conditions | None = None
         self._biases: list[list[tuple[int, float, float]]] = []
@@ -197,12 +200,13 @@ class Biased(Pi3Bar):
     def _worths(self, port: int, advert: Advert) -> Iterator[tuple[float, int]]:
         """The slope of small packets is steep, as many fit in a slot. It counts in proportion to
         their size, or each of them would win a slot for itself."""
-        network, mine, theirs = self.view.network, self.view.advert.extra, advert.extra
+        sizes, usual = self.view.network.sizes, self._part.usual_size
+        mine, theirs = self.view.advert.extra, advert.extra
         for worth, _, number, wanted, holder in self._pressures(port, advert):
-            if (size := network.sizes[number]) < network.usual_size:
+            if (size := sizes[number]) < usual:
                 gap = mine[number] - (theirs[number] if theirs else 0)
                 queued = min(worth, max(0, gap if holder == self.view.me else -gap) / size)
-                worth = queued + (worth - queued) * size / network.usual_size
+                worth = queued + (worth - queued) * size / usual
             yield worth, wanted * size
 
     def _survey(self) -> None:

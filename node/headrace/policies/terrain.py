@@ -13,6 +13,7 @@ from typing import NamedTuple
 from headrace.core.conditions import Conditions
 from headrace.core.model import RESULT
 from headrace.core.network import Network
+from headrace.policies.parts import Part
 
 TOLL = 2
 """A move that does not lead downhill costs this many scales."""
@@ -48,9 +49,11 @@ class Terrain:
         self._yardsticks = [self._yardstick(stream) for stream in range(len(network.sources))]
         self._slope, self._heights = cache(self._find_slope), cache(self._find_heights)
         self._gates = cache(partial(_gates, conditions))
-        per_slot = fsum(scale / beat for scale, beat in self._yardsticks) / len(self._yardsticks)
-        self.slot_of_work = WAIT_WEIGHT * per_slot / network.usual_cost
-        """For each operation of a job's cost: what a slot's wait at a CPU weighs, in packets."""
+        self.slot_of_work = cache(self._find_slot_of_work)
+
+    def tempo(self, part: Part) -> int:
+        """The longest beat of its streams, in whole slots."""
+        return int(max((self._yardsticks[stream].beat for stream in part.streams), default=1))
 
     def heights(self, packet_class: int) -> Sequence[float]:
         """Each node's distance from the class's sink, in packets; `inf` if it is cut off."""
@@ -104,6 +107,12 @@ class Terrain:
         return max(
             packets, min(fsum(way[n] + packets for way in ways if way[n] < inf) for n in sites)
         )
+
+    def _find_slot_of_work(self, part: Part) -> float:
+        """For each operation of a job's cost: what a slot's wait at a CPU weighs, in packets."""
+        yardsticks = [self._yardsticks[stream] for stream in part.streams]
+        per_slot = fsum(scale / beat for scale, beat in yardsticks) / len(yardsticks)
+        return WAIT_WEIGHT * per_slot / part.usual_cost
 
     def _find_heights(self, sink: int, size: int, yardstick: Yardstick) -> Sequence[float]:
         return self._conditions.distances(sink, self._slope(size, yardstick).lengths.__getitem__)
