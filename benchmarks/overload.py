@@ -9,8 +9,8 @@ import logging
 from concurrent.futures import ProcessPoolExecutor
 
 import headrace
+from benchmarks.command import SHARED
 from benchmarks.policies import paper_grid, random_network, summary
-from benchmarks.radio import MESHES
 from headrace import Scenario
 
 LOADS = (0.85, 1.15, 2)
@@ -21,7 +21,7 @@ SLOTS = {"planned": 2_000, "biased": 4_000, "pi3": 16_000}
 
 def networks(name: str, policy: str) -> list[Scenario]:
     if name == "Camera site":
-        site = headrace.load_scenario(MESHES / "camera-site.yaml")
+        site = headrace.load_scenario(SHARED / "camera-site.yaml")
         return [site.change(policy=policy, slots="40s")]
     made = {
         "Grid, C = 3": [paper_grid(3)],
@@ -53,7 +53,7 @@ def unchecked(policy: str) -> str:
 
 def main() -> None:
     cases = [(name, policy) for name in ("Grid, C = 3", "Random networks") for policy in SLOTS]
-    cases += [("Radio grid", "planned"), *[("Camera site", "planned")] * MESHES.is_dir()]
+    cases += [("Radio grid", "planned"), *[("Camera site", "planned")] * SHARED.is_dir()]
     print("| Network | Policy | Refused at 85% | Of the bound at 115% | At 200% ", end="")
     print("| Delay / floor | `stable` |\n| --- | --- | ---: | ---: | ---: | ---: | ---: |")
     with ProcessPoolExecutor() as pool:
