@@ -1,11 +1,17 @@
 """Fair admission, deadlines and the weight of prices."""
 
+from random import Random
+
 import pytest
 
 import headrace
+from benchmarks.awkward import uneven_network
 from benchmarks.policies import random_network, summary
 from headrace import InputError, PolicyError
-from tests.economy import kelly_line, priced_grid
+from headrace.core.network import Network
+from headrace.policies.fair_shares import fair_shares
+from tests.core.driving import play
+from tests.economy import kelly_line, overloaded_mix, priced_grid
 from tests.networks import grid, line, scenario, stream
 from tests.radio_networks import public, wireless_grid
 
@@ -17,6 +23,23 @@ def fair(network, load, **changes):
 def share(figures):
     assert figures["verdict"] == "stable"
     return figures["throughput"] / figures["capacity"]
+
+
+def rates(network):
+    return [figures["throughput"] for figures in summary(network)["streams"].values()]
+
+
+def crowded_network(seed):
+    """An uneven network with several more streams, of which most are offered far too much."""
+    random, keys = Random(seed), uneven_network(seed)
+    nodes = sorted({end for link in keys["topology"]["links"] for end in link[:2]})
+    for number in range(random.randint(2, 5)):
+        start, end = random.sample(nodes, 2)
+        keys["streams"][f"p{number}"] = {"sources": {"x": start}, "destination": end}
+    for one in keys["streams"].values():
+        one["arrivals"] = {"poisson": random.choice([0.3, 3, 10, 30, 60])}
+        one["weight"] = random.choice([1, 1, 3, 9])
+    return headrace.build_scenario(keys | {"admission": "fair"})
 
 
 @pytest.mark.parametrize("load", [1.15, 2])
@@ -45,22 +68,84 @@ def test_little_is_lost_in_overload_and_little_refused_below_it(network, policy,
 @pytest.mark.parametrize("policy", ["planned", "biased", "pi3", "pi3-bar"])
 @pytest.mark.parametrize("weight", [1, 4])
 def test_the_rates_are_the_fair_ones(policy, weight):
-    network = kelly_line(weight, policy=policy)
-    rates = {name: own["throughput"] for name, own in summary(network)["streams"].items()}
-    assert rates == pytest.approx(headrace.capacity(network).fair, rel=0.05)
+    network = kelly_line(weight, policy=policy, slots=1_000)
+    assert rates(network) == pytest.approx(list(headrace.capacity(network).fair.values()), rel=0.05)
 
 
 @pytest.mark.parametrize("policy", ["planned", "biased", "pi3"])
-def test_weights_count_on_a_wide_link_beside_a_thin_one_and_both_are_full(policy):
-    links = {"links": [["a", "b", 2], ["a", "c", 20]]}
+def test_weights_count_on_a_thin_link_beside_a_wide_one(policy):
+    links = {"links": [["a", "b", 0.5], ["a", "c", 12]]}
     streams = [
         stream("a", end, rate, None) | {"weight": weight}
-        for end, rate in (("b", 4), ("c", 40))
-        for weight in (1, 3)
+        for end, rate, weight in (("b", 1, 1), ("b", 1, 4), ("c", 12, 1), ("c", 12, 3))
     ]
     network = scenario(links, {}, *streams, admission="fair", policy=policy, slots=1_000)
-    *thin, light, heavy = (own["throughput"] for own in summary(network)["streams"].values())
-    assert (sum(thin), light, heavy) == pytest.approx((2, 5, 15), rel=0.15)
+    assert rates(network) == pytest.approx([0.1, 0.4, 3, 9], rel=0.1)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("policy", ["planned", "biased"])
+@pytest.mark.parametrize("seed", [1, 2])
+def test_the_rates_are_fair_on_uneven_networks(policy, seed):
+    network = crowded_network(seed).change(policy=policy, slots=1_500)
+    assert rates(network) == pytest.approx(list(headrace.capacity(network).fair.values()), rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_dispatchers_fair_rates_are_those_of_the_linear_program(seed):
+    crowded = crowded_network(seed)
+    network = Network(crowded.model)
+    demands = dict(enumerate(load.arrivals.rate for load in crowded.workloads.values()))
+    shares = fair_shares(network, network.initial, demands)
+    found = [min(demand, shares[stream].rate) for stream, demand in demands.items()]
+    assert found == pytest.approx(list(headrace.capacity(crowded).fair.values()), rel=0.04)
+
+
+@pytest.mark.parametrize("policy", ["planned", "biased", "pi3"])
+def test_bursts_that_fit_are_admitted(policy):
+    bursty = stream("a", "c", 1, None) | {"arrivals": {"bursts": 2}}
+    links = {"links": [["a", "b"], ["b", "c"]], "capacity": 4}
+    network = scenario(links, {}, bursty, admission="fair", policy=policy, slots=3_000)
+    assert summary(network)["refused"] < 0.02
+
+
+def test_queues_are_short_again_in_an_overload_that_follows_bursts_and_a_silence():
+    keys = {"admission": "fair", "policy": "planned", "slots": 2_000, "warmup": 1_700}
+    steps = ((300, 8), (350, 1), (500, 8), (550, 0), (1_000, 8))
+    events = [{"at": at, "stream": "s1", "rate": rate} for at, rate in steps]
+    network = scenario({"links": [["a", "b", 4]]}, {}, stream("a", "b", 1, None), **keys)
+    figures = summary(network.change({"events": events}))
+    assert figures["throughput"] > 3.9
+    assert figures["delay"]["mean"] < 6
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("seed", [101, 106])
+def test_biased_stays_within_ten_times_the_floor_in_overload(seed):
+    figures = fair(random_network(seed), 2, policy="biased", slots=3_000)
+    assert share(figures) >= 0.97
+    assert figures["delay"]["mean"] <= 10 * figures["floor"]
+
+
+def in_step(links, *differences, **keys):
+    """Streams from a to b, which all send a packet in the same one of every four slots."""
+    same = stream("a", "b", 1, None) | {"arrivals": {"constant": 0.25}}
+    streams = (same | difference for difference in differences)
+    return scenario({"links": links}, {}, *streams, policy="planned", slots=2_400, **keys)
+
+
+@pytest.mark.parametrize("weights", [(1, 1, 1), (1, 4), (4, 1)])
+def test_streams_with_a_deadline_share_by_weight_and_not_by_order(weights):
+    streams = ({"weight": weight, "deadline": 20} for weight in weights)
+    network = in_step([["a", "b", 0.25]], *streams, admission="fair")
+    assert rates(network) == pytest.approx([w / sum(weights) / 4 for w in weights], rel=0.1)
+
+
+@pytest.mark.parametrize("links", [[["a", "b", 1]], [[*ends, 0.5] for ends in ("ab", "am", "mb")]])
+def test_without_admission_planned_serves_no_stream_first(links):
+    network = in_step(links, {}, {}, {})
+    delays = [own["delay"]["mean"] for own in summary(network)["streams"].values()]
+    assert max(delays) < 1.15 * min(delays)
 
 
 def test_a_deadline_is_kept_on_a_dear_quick_way_and_down_to_the_floor():
@@ -103,6 +188,13 @@ def test_a_stream_that_is_cut_off_is_refused_and_strands_nothing(policy):
     figures = summary(kelly_line(rate=1, policy=policy, slots=50, events=cut))
     assert [own["refused"] for own in figures["streams"].values()] == [1, 0, 1]
     assert figures["ending"] == "drained"
+
+
+@pytest.mark.parametrize("policy", ["planned", "biased", "pi3"])
+def test_admission_goes_on_the_same_after_a_restart(policy):
+    network = headrace.build_scenario(overloaded_mix(1, policy))
+    restarted = play(network, restarts=range(3, 40, 4), drain=False)
+    assert restarted.records == play(network, drain=False).records
 
 
 def test_a_deadline_without_admission_only_counts():

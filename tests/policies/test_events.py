@@ -1,5 +1,6 @@
 """Policies on a network that changes."""
 
+from itertools import cycle
 from statistics import fmean
 
 import pytest
@@ -40,6 +41,34 @@ def test_planned_packets_turn_back_from_a_route_that_has_just_failed():
     early = [slot for slot, delivery in transcript.deliveries() if delivery.born < 100]
     assert len(early) == 200
     assert max(early) <= 104
+
+
+def flapping_ring(failing, span, rate, slots):
+    """From 0 to 3 on a ring of six. One link is always down, so it carries 3 queries a slot."""
+    events = []
+    for at, n in zip(range(0, slots, span), cycle(failing)):
+        events += link(at, n, (n + 1) % 6, 0), link(at + span, n, (n + 1) % 6, 3)
+    stream = {"sources": {"x": 0}, "destination": 3, "arrivals": {"constant": rate}}
+    topology = {"links": [[n, (n + 1) % 6] for n in range(6)], "capacity": 3}
+    keys = {"topology": topology, "streams": {"s": stream}, "events": events[:-1]}
+    return build_scenario(keys | {"policy": "planned", "slots": slots})
+
+
+@pytest.mark.parametrize(("failing", "span"), [(range(6), 5), (range(6), 2), ((2, 3), 5)])
+def test_planned_loses_no_capacity_to_links_that_keep_failing(failing, span):
+    transcript = play(flapping_ring(failing, span, 2.95, 600), drain=False)
+    assert delivered(transcript, 300, 600) >= 0.99 * 2.95 * 300
+
+
+def test_packets_that_sit_out_a_failure_do_the_same_after_a_restart():
+    ring = flapping_ring((2, 3), 5, 2.95, 60)
+    assert play(ring, restarts=range(1, 60)) == play(ring)
+
+
+def test_packets_that_were_long_held_up_still_leave_a_link_that_stays_down():
+    events = {"at": 60, "stream": "s", "rate": 0}, link(50, "b", "d", 0)
+    transcript = play(square("planned", *events, rate=9, slots=250), drain=False)
+    assert transcript.tallies[-1].backlog == 0
 
 
 def test_static_keeps_its_paths_and_waits_for_the_link():

@@ -1,20 +1,16 @@
 """The dispatcher's books under `planned`: it finds a query's cheapest plan, and books its work."""
 
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
-from functools import lru_cache
-from math import ceil, fsum, sqrt
-from typing import NamedTuple
+from collections.abc import Collection, Mapping, Sequence
+from math import ceil, fsum, inf, sqrt
 
 from headrace.core.conditions import Conditions
-from headrace.core.links import Adjacency
-from headrace.core.messages import Plan
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.paths import Paths
-from headrace.core.recipes import Step
 from headrace.policies.admission import Quote
 from headrace.policies.air_queues import AirQueues
+from headrace.policies.plan_search import Booking, JobPrice, cheapest_plan, cheapest_route
 from headrace.policies.virtual_queues import LinkPrices, LinkWaits, SavedWork, VirtualQueues
 
 BUSY_JOBS, BUSY_SLOTS = 8, 1.5
@@ -35,23 +31,11 @@ MARGIN = 1 + 1e-9
 """Keeps a path that only rounding makes dearer than another."""
 
 
-class Booking(NamedTuple):
-    """One query's plan, with all that it needs."""
-
-    plan: Plan
-    price: float
-    legs: Mapping[str, tuple[int, Sequence[int]]]
-    """By item: its size, and the pools that it crosses."""
-    jobs: Sequence[tuple[Step, int]]
-    """Each stage with its site, inputs first."""
-
-
 class Ledger:
     def __init__(self, network: Network, conditions: Conditions) -> None:
         self._network = network
         self._links = VirtualQueues(conditions.goodput, network.usual_size)
         self._cpus = VirtualQueues(conditions.compute, network.operation)
-        self._adjacency = _thoroughfares(network)
         self.served = -1
         """The last slot that has passed."""
         self.meet(conditions)
@@ -159,24 +143,15 @@ class Ledger:
         loads = Counter[int]()  # several packets of one query may cross one link
         for size, pools in booking.legs.values():
             loads.update(dict.fromkeys(pools, size))
-        usual_size = network.usual_size
-        uses = [
-            (links.work.get(n, 0), self._enough(n, own), own, links.capacity[n] * usual_size)
-            for n, own in loads.items()
-        ]
+        uses = [(links.work.get(n, 0), self._enough(n, load), load) for n, load in loads.items()]
         for step, site in booking.jobs:
-            speed, usual = cpus.capacity[site], network.usual_cost
-            enough = max(BUSY_SLOTS * speed, (BUSY_JOBS + network.cores[site] - 1) * usual)
-            uses.append((cpus.work.get(site, 0), enough, step.cost, speed * usual))
-        depths = [work / enough for work, enough, _, _ in uses]
-        return Quote(
-            price=booking.price,
-            rise=max((own * own / scale for _, _, own, scale in uses), default=0),
-            depth=min(
-                sqrt(fsum(own * own for own in depths)), SPREAD_OVER * max(depths, default=0)
-            ),
-            fill=min((enough / own for _, enough, own, _ in uses), default=0),
-        )
+            jobs = BUSY_JOBS + network.cores[site] - 1
+            enough = max(BUSY_SLOTS * cpus.capacity[site], jobs * network.usual_cost)
+            uses.append((cpus.work.get(site, 0), enough, step.cost))
+        depths = [work / enough for work, enough, _ in uses]
+        depth = min(sqrt(fsum(d * d for d in depths)), SPREAD_OVER * max(depths, default=0))
+        queries = min((enough / load for _, enough, load in uses if load), default=inf)
+        return Quote(depth * queries if depth else 0, queries)
 
     def delay(self, booking: Booking, queries: int) -> float:
         """The slots that the last of so many new queries can expect to take."""
@@ -202,56 +177,25 @@ class Ledger:
         stream: int,
         sites: Sequence[int],
         prices: LinkPrices,
-        job_price: Callable[[int, int], float],
+        job_price: JobPrice,
         last: int | None = None,
     ) -> Booking:
-        recipe, adjacency = self._network.recipes[stream], self._adjacency
-        end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes
-        if not trees:
-            return self._route(stream, prices)
-        reach = {}
-        for source, node, size in recipe.sources:
-            reach[source] = Paths(adjacency, prices.of(size), {node: 0}, sites)
-        best, number = None, 0
-        for other, tree in enumerate(trees):
-            for step in tree:  # `reach` gets the price of having each stage's output anywhere
-                is_root, made = step.name == RESULT, {}
-                for site in [last] if is_root and last is not None else sites:
-                    if step.at is None or site in step.at:
-                        made[site] = job_price(site, step.cost)
-                        for item in step.inputs:
-                            made[site] += reach[item].price[site]
-                targets = [end] if is_root else sites
-                reach[step.name] = Paths(adjacency, prices.of(step.size), made, targets)
-            if best is None or reach[RESULT].price[end] < best.price[end]:
-                best, number = reach[RESULT], other
-        assert best, "there is a tree"
-        nodes, pools = best.back_from(end)
-        routes, legs, jobs = {RESULT: nodes[::-1]}, {RESULT: (sizes[RESULT], pools)}, []
-        for step in reversed(trees[number]):
-            jobs.append((step, site := routes[step.name][0]))
-            for item in step.inputs:
-                nodes, pools = reach[item].back_from(site)
-                routes[item], legs[item] = nodes[::-1], (sizes[item], pools)
-        jobs.reverse()
-        plan = Plan(number, tuple([site for _, site in jobs]), routes)
-        return Booking(plan, best.price[end], legs, jobs)
+        if self._network.recipes[stream].trees:
+            return cheapest_plan(self._network, stream, sites, prices.of, job_price, last)
+        return self._route(stream, prices)
 
     def _route(self, stream: int, prices: LinkPrices) -> Booking:
         """For plain routing. The search leaves out every path that cannot beat the last route,
         as each hop that is left costs 1 or more, unless only waits count."""
-        recipe = self._network.recipes[stream]
-        [(source, start, size)], end = recipe.sources, recipe.destination
-        lengths, ceilings = prices.of(size), None
+        recipe, ceilings = self._network.recipes[stream], None
+        [(source, _, size)] = recipe.sources
         if prices is not self._waits and (last := self._routes.get(stream)):
+            lengths = prices.of(size)
             limit = MARGIN * sum([lengths[pool] for pool in last])
-            ceilings = [limit - hops for hops in self.conditions.hops(end)]
-        paths = Paths(self._adjacency, lengths, {start: 0}, [end], ceilings)
-        nodes, pools = paths.back_from(end)
-        self._routes[stream] = pools
-        return Booking(
-            Plan(0, (), {source: nodes[::-1]}), paths.price[end], {source: (size, pools)}, ()
-        )
+            ceilings = [limit - hops for hops in self.conditions.hops(recipe.destination)]
+        booking = cheapest_route(self._network, stream, prices.of, ceilings)
+        self._routes[stream] = booking.legs[source][1]
+        return booking
 
     def _job_price(self, site: int, cost: int) -> float:
         return self._job_time(site, cost) + cost * self._network.cpu_tolls[site]
@@ -283,17 +227,3 @@ class Ledger:
     def _outdate(self, pools: Collection[int]) -> None:
         for prices in self._in_use:
             prices.outdate(pools)
-
-
-@lru_cache(maxsize=2)
-def _thoroughfares(network: Network) -> Adjacency:
-    """Without the dead ends, however branched, in which no stream has any business."""
-    ports = [dict(own) for own in network.adjacency]
-    ends = {*network.coordinated, *network.destinations}
-    leaves = [node for node, own in enumerate(ports) if len(own) == 1]
-    for leaf in leaves:
-        if leaf not in ends and len(ports[leaf]) == 1:
-            neighbour, _ = ports[leaf].popitem()
-            del ports[neighbour][leaf]
-            leaves.append(neighbour)
-    return [list(own.items()) for own in ports]

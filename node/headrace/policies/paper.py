@@ -2,15 +2,14 @@
 those two on a network with one computation node. `threshold` gives the primed variants.
 """
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import ClassVar
+from typing import TYPE_CHECKING, ClassVar
 
 from msgspec.structs import astuple
 
-from headrace.core.conditions import Conditions
 from headrace.core.features import BASIC, ECONOMY, REAL, shortfall
 from headrace.core.messages import Advert
 from headrace.core.model import RESULT, Model, PolicySettings
@@ -20,12 +19,14 @@ from headrace.core.randomness import Dice
 from headrace.core.recipes import Step
 from headrace.core.values import Value
 from headrace.core.view import View
-from headrace.policies.admission import FairAdmission, Quote
+from headrace.policies.admission import FairAdmission
 from headrace.policies.balancers import BALANCERS, Assignment, Balancer, Weighted
 from headrace.policies.embedding import Offer, Prices, offers
 from headrace.policies.routing import backpressure
-from headrace.policies.terrain import terrain
 from headrace.text import suggestion
+
+if TYPE_CHECKING:
+    from headrace.policies.gauges import Gauge
 
 
 @dataclass(frozen=True)
@@ -54,10 +55,6 @@ class Pi3Bar(Policy):
     honours = ("threshold", "balancer", "refresh", "staleness")
     supports = BASIC + REAL + ECONOMY
     rests = True
-    depth: ClassVar[float] = 3
-    """For admission: the sum of queues that keeps the network busy, in `Terrain.standing`."""
-    onset: ClassVar[float] = 1
-    """And how many times as much it must first be."""
     balancers: ClassVar[Mapping[str, type[Balancer]]] = BALANCERS
 
     def __init__(self, view: View) -> None:
@@ -65,8 +62,7 @@ class Pi3Bar(Policy):
         self._balancer = self.balancers[self.settings.balancer](view)
         self._terms: deque[Mapping[int, Advert]] = deque(maxlen=self.settings.staleness + 1)
         is_gate = view.network.model.admission == "fair" and view.me == view.network.dispatcher
-        self._admission = FairAdmission(view, self.onset) if is_gate else None
-        self._enough: dict[int, tuple[Conditions, float]] = {}
+        self._admission = FairAdmission(view) if is_gate else None
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
@@ -87,9 +83,15 @@ class Pi3Bar(Policy):
         return QueuePrices(self.view.network, terms)
 
     def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:
-        if self._admission is None:
+        if (admission := self._admission) is None:
             return counts
-        return self._admission.admit(counts, partial(self._entry_quote, self.prices(terms)))
+        admitted = [0] * len(counts)
+        for stream, count in enumerate(counts):
+            if count and admission.can_deliver(stream):
+                quote = self._gauge.quote(stream, terms, admission.rate(stream))
+                admitted[stream] = admission.allow(stream, count, quote)
+                admission.charge(stream, count, admitted[stream], quote)
+        return admitted
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         self._terms.append(terms)
@@ -132,25 +134,15 @@ class Pi3Bar(Policy):
         shuffled = Usable(sorted(sites, key=Dice(view.turn, "site").bits), within)
         return offers(view.network, stream, shuffled, prices)
 
-    def _entry_quote(self, prices: Prices, stream: int) -> Quote:
-        """The price is the balancer's own: the shortest sum of queues.
+    @cached_property
+    def _gauge(self) -> "Gauge":
+        from headrace.policies.gauges import Gauge  # for the dispatcher's process alone
 
-        The network is busy only once that is above what its dearest plan costs when it is empty.
-        """
-        network, now = self.view.network, self.view.conditions
-        if (known := self._enough.get(stream)) is None or known[0] is not now:
-            empty = self.prices(defaultdict(lambda: network.empty_advert))
-            standing = self.depth * terrain(network, now).standing(stream)
-            self._enough[stream] = known = now, standing + max(self._plan_prices(empty, stream))
-        price, rise = min(self._plan_prices(prices, stream)), self._balancer.rise(stream)
-        return Quote(price, rise, price / known[1], known[1] / rise)
+        return Gauge(self.view, self.prices, self._dummies())
 
-    def _plan_prices(self, prices: Prices, stream: int) -> list[float]:
-        network = self.view.network
-        if network.recipes[stream].trees:
-            return [price for price, _ in self._quote(prices, stream)]
-        [(source, node)] = network.sources[stream].items()
-        return [prices.carry(network.class_of[stream, source, network.destinations[stream]], node)]
+    def _dummies(self) -> float:
+        """The part that it adds to the results."""
+        return 0
 
     @cached_property
     def _operands(self) -> int:
@@ -203,6 +195,9 @@ class Pi3(Pi3Bar):
     def restore(self, saved: Value) -> None:
         super().restore(saved[0])
         self._unheard = list(map(deque, saved[1]))
+
+    def _dummies(self) -> float:
+        return self.settings.epsilon
 
 
 class Pi1(Pi3Bar):

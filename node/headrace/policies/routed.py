@@ -62,7 +62,7 @@ class LaneQueue:
         for packet in packets:
             route = packet.plan.note[kind.item]
             if must_ask or me not in route:
-                neighbour = self._policy.next_hop(route, kind, packet.tag)
+                neighbour = self._policy.lane_for(packet, kind)
             else:
                 neighbour = route[route.index(me) + 1]
             if neighbour in lanes:
@@ -108,9 +108,16 @@ class Routed(Policy):
         self._open: list[Lane] = []
         """In order of port: those that can start a packet in this slot."""
 
-    def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
+    def lane_for(self, packet: Packet, kind: PacketClass) -> int:
         """A built-in policy is asked only while a link is down, or if a packet is off its route."""
+        return self.next_hop(packet.plan.note[kind.item], kind, packet.tag)
+
+    def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
         return route[route.index(self.view.me) + 1]
+
+    def seniority(self, packet: tuple[int, int]) -> tuple[int, ...]:
+        """The order of service, from a packet's slot of birth and its class."""
+        return packet
 
     def queue(self, packet_class: int) -> Queue:
         return LaneQueue(self, packet_class)
@@ -207,7 +214,7 @@ class Routed(Policy):
             most = -(-capacity // network.sizes[number])
             for packet in heap if len(heap) <= most else _oldest(heap, most):
                 head.append((packet.born, number))
-        head.sort()
+        head.sort(key=self.seniority if len(lane.heaps) > 1 else None)
         del head[capacity:]
         lane.capacity, lane.head = capacity, head
         if not self.view.shared[lane.port]:

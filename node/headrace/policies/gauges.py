@@ -1,0 +1,124 @@
+"""What backpressure quotes to admission: a stream's queue, and how much keeps the network busy.
+
+The paper's policies move a packet only down a gradient of others. That fills the whole network
+before it is busy, so what counts is the top of the gradient, at the sources. On a slope, as under
+`biased`, packets gather at the bottleneck and reach the sources last. There all of them count.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Mapping
+from math import fsum, inf
+from typing import NamedTuple
+
+from headrace.core.conditions import Conditions
+from headrace.core.messages import Advert
+from headrace.core.network import Network
+from headrace.core.view import View
+from headrace.policies.admission import Quote
+from headrace.policies.embedding import Prices, offers
+from headrace.policies.fair_shares import fair_shares
+from headrace.policies.plan_search import Booking, cheapest_plan
+from headrace.policies.terrain import lower_median
+
+GRADIENT = 3
+"""The paper's policies need so many slots' worth of packets for each hop."""
+GRADIENT_TOLERANCE, GRADIENT_GIVE = 0.03, 15
+"""They reach a rate slowly, and need far longer queues on a thin link among wide ones."""
+TRIPS = 2
+"""A slope needs so many times the packets that are under way if none waits."""
+SLOPE_TOLERANCE = 0.002
+"""So few are enough for only some networks, so on a slope the least shortfall raises the limit."""
+
+Terms = Mapping[int, Advert]
+
+
+class Need(NamedTuple):
+    """The queue with which one stream keeps the network busy, between two events."""
+
+    conditions: Conditions
+    queries: float
+    full_rate: float | None = None
+    """On a slope it is so many queries for each of its rate, which is at most this."""
+
+
+class Gauge:
+    def __init__(self, view: View, prices: Callable[[Terms], Prices], dummies: float) -> None:
+        """`dummies` is the part that the regulator adds to the results."""
+        self._view, self._prices, self._dummies = view, prices, dummies
+        self._classes: list[list[int]] = [[] for _ in view.network.recipes]
+        for number, kind in enumerate(view.network.classes):
+            self._classes[kind.stream].append(number)
+        self._empty = defaultdict[int, Advert](lambda: view.network.empty_advert)
+        self._needs: dict[int, Need] = {}
+
+    def quote(self, stream: int, terms: Terms, ration: float) -> Quote:
+        need = self._needs.get(stream)
+        if need is None or need.conditions is not self._view.conditions:
+            need = self._on_slope(stream) if self._is_sloped(stream) else self._on_gradient(stream)
+            self._needs[stream] = need
+        if need.full_rate is None:
+            queued = min(self._sums_of_queues(stream, terms))
+            return Quote(queued, need.queries, GRADIENT_TOLERANCE + self._dummies, GRADIENT_GIVE)
+        enough = need.queries * max(1, min(ration, need.full_rate))
+        return Quote(self._backlog(stream, terms), enough, SLOPE_TOLERANCE)
+
+    def _is_sloped(self, stream: int) -> bool:
+        """On a slope, to carry a packet has a price even in an empty network."""
+        carry, sources = self._prices(self._empty).carry, self._view.network.sources[stream]
+        return any(carry(n, node) for n in self._classes[stream] for node in sources.values())
+
+    def _on_slope(self, stream: int) -> Need:
+        network, now = self._view.network, self._view.conditions
+        legs = _quickest(network, now, stream).legs.values()
+        steps = sum(len(pools) + 1 for _, pools in legs) / len(network.sources[stream])
+        return Need(now, TRIPS * steps, fair_shares(network, now, {stream: inf})[stream].rate)
+
+    def _on_gradient(self, stream: int) -> Need:
+        """With the tolls that queues must outweigh, on the quickest way and at the dearest site."""
+        network, now = self._view.network, self._view.conditions
+        legs = _quickest(network, now, stream).legs.values()
+        hops = [(size, pool) for size, pools in legs for pool in pools]
+        largest = max(size for size, _ in legs)
+        width = lower_median([now.goodput[n] / size for size, n in hops if size == largest] or [0])
+        packets = (len(hops) + len(legs)) * max(1, width)
+        packets += fsum(size * network.tolls[pool] for size, pool in hops)
+        dearest = max(self._sums_of_queues(stream, self._empty))
+        return Need(now, GRADIENT * packets / self._rise(stream) + dearest)
+
+    def _sums_of_queues(self, stream: int, terms: Terms) -> list[float]:
+        """The balancer's, in queries."""
+        network, prices = self._view.network, self._prices(terms)
+        sources = network.sources[stream]
+        if not network.recipes[stream].trees:
+            [node], [number] = sources.values(), self._classes[stream]
+            return [prices.carry(number, node)]
+        found = offers(network, stream, network.usable(stream, self._view.conditions), prices)
+        return [price / self._rise(stream) for price, _ in found]
+
+    def _rise(self, stream: int) -> int:
+        """What a query adds to that sum: a packet at each source, and an operation to H."""
+        recipe = self._view.network.recipes[stream]
+        return len(recipe.sources) + bool(recipe.trees)
+
+    def _backlog(self, stream: int, terms: Terms) -> float:
+        """In queries, and without what a failure has stranded."""
+        network, now = self._view.network, self._view.conditions
+        recipe, sites = network.recipes[stream], network.usable_sites(stream, now)
+        packets = 0
+        for number in self._classes[stream]:
+            kind = network.classes[number]
+            if kind.final or kind.site in sites:
+                hops = now.hops(kind.sink)
+                packets += sum([terms[n].lengths[number] for n in terms if hops[n] < inf])
+        queries = packets / len(recipe.sources)
+        if work := sum([terms[site].overload for site in sites]):
+            queries += work / sum(step.cost for step in recipe.trees[0])
+        return queries
+
+
+def _quickest(network: Network, now: Conditions, stream: int) -> Booking:
+    def slots(size: int) -> list[float]:
+        pairs = zip(now.crossings(size), network.tolls, strict=True)
+        return [crossing + size * toll for crossing, toll in pairs]
+
+    return cheapest_plan(network, stream, network.usable_sites(stream, now), slots, lambda *_: 0)
