@@ -95,7 +95,7 @@ def _ratios(kind: str, policy: str, seed: int) -> list[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Mean delay with a resource, over that without.")
-    parser.add_argument("count", nargs="?", type=int, default=30, help="of networks of each kind")
+    parser.add_argument("count", nargs="?", type=int, default=20, help="of networks of each kind")
     parser.add_argument("--policy", default="biased")
     args = parser.parse_args()
     seeds = range(FIRST_SEED, FIRST_SEED + args.count)
