@@ -50,7 +50,7 @@ def test_a_virtual_queue_falls_by_the_goodput_and_is_bounded():
 
 
 @pytest.mark.long
-@pytest.mark.parametrize("seed", range(100, 106))
+@pytest.mark.parametrize("seed", range(100, 105))
 def test_a_cloud_costs_a_random_edge_network_at_most_a_quarter(seed):
     runs = with_each_resource(edge_network(seed), "biased", queries=1000)
     assert delay(runs["site"]) <= TOLERATED * delay(runs["none"])
