@@ -30,8 +30,6 @@ ALL = None
 
 ONE_SITE = ("pi1", "pi2")
 BACKPRESSURE = (*ONE_SITE, "pi3", "pi3-bar")
-OLDEST_FIRST = ("planned", "static")
-"""Of two queries of one slot, their links serve the earlier stream's first."""
 ADMITTING = ("pi3", "biased", "planned")
 """The other policies of the paper admit as `pi3` does."""
 LINKS = [("a", "hub", 4), ("b", "hub", 6), ("hub", "near", 6), ("near", "end", 3)]
@@ -113,8 +111,6 @@ def breaches(network, policy, change):
         rise = fall = min(chance, BLUNTEST * fmean(old))
         if figure == "delay" and change is relations.with_finer_slot:
             fall += inf if policy in BACKPRESSURE else fmean(before["rounding", ALL])
-        if figure == "delay" and change is relations.reordered and policy in OLDEST_FIRST:
-            rise = fall = rise if stream is ALL else inf
         if not -fall <= fmean(new) - fmean(old) <= rise:
             found[figure, stream] = fmean(old), fmean(new)
     return found
