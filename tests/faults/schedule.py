@@ -22,6 +22,14 @@ from tests.faults.world import CRASH_POINTS, Lane, Weather, World
 TREE = {"op": "max", "cost": 3, "of": [{"op": "sum", "of": ["x1", "x2"]}, "x3"]}
 FAILURE = [{"at": 5, "link": ["a", "c"], "capacity": 0}, {"at": 9, "node": "b", "down": True}]
 REPAIR = [{"at": 13, "node": "b", "down": False}]
+DEATH = [
+    {"at": 4, "node": "d", "compute": 0},
+    {"at": 7, "node": "d", "compute": 2},
+    {"at": 10, "node": "c", "down": True},
+    {"at": 13, "node": "c", "down": False},
+    {"at": 19, "node": "d", "compute": 0},  # in the drain
+    {"at": 26, "node": "d", "compute": 2},
+]
 VARIANTS = [
     ({"name": "pi3", "epsilon": 0.3}, "sum", []),
     ({"name": "pi3", "balancer": "round-robin", "staleness": 3}, "sum", FAILURE + REPAIR),
@@ -30,6 +38,8 @@ VARIANTS = [
     ("planned", TREE, FAILURE + REPAIR),
     ("planned", "sum", FAILURE),  # ends with stranded queries
     ("static", "sum", []),
+    ("planned", TREE, DEATH),
+    ("biased", TREE, DEATH),
 ]
 REAL = ["pi3-bar", "biased", "planned", "static"]
 """After the variants: on mixed networks, where packets are under way at snapshots and crashes."""
@@ -118,6 +128,8 @@ def undisturbed(variant):
         Simulation.of(scenario, FolderSink(scenario, folder)).run()
         folder.close()
         assert make is not _fair or (folder.path / "refused.jsonl").read_text()
+        logs = b"".join(path.read_bytes() for path in folder.path.glob("nodes/*"))
+        assert make is not _plain or VARIANTS[variant][2] is not DEATH or b"relocated" in logs
         return scenario, busy, contents(folder.path)
 
 
@@ -179,6 +191,8 @@ def _plain(variant):
         "destination": "e",
         "arrivals": {"poisson": 0.8},
     }
+    if events is DEATH:  # no source is a site, and there is always a query that can leave
+        stream |= {"sources": {"x1": "a", "x2": "b", "x3": "b"}, "arrivals": {"constant": 1.5}}
     links = [["a", "b"], ["a", "c"], ["b", "d"], ["c", "d"], ["c", "e"], ["d", "e"]]
     return build_scenario(
         {

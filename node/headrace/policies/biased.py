@@ -91,7 +91,7 @@ class BiasedPrices:
 class Biased(Pi3Bar):
     name = "biased"
     supports = BASIC + REAL + ECONOMY
-    rests = True
+    rests = relocates = True
     depth, onset = 3, 1.5
     balancers: ClassVar[Mapping[str, type[Balancer]]] = {
         **BALANCERS,

@@ -39,7 +39,7 @@ Plans = list[tuple[int, Plan]]
 class Planned(Routed):
     name = "planned"
     supports = BASIC + REAL + ECONOMY
-    rests = True
+    rests = relocates = True
 
     def __init__(self, view: View) -> None:
         super().__init__(view)

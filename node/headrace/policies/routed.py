@@ -60,7 +60,7 @@ class LaneQueue:
         lanes, number, view, kind = self._lanes, self._number, self._view, self._kind
         me, must_ask = view.me, view.conditions.failed or self._is_plug_in
         for packet in packets:
-            route = packet.plan.note[kind.item]
+            route = note[kind.item] if (note := packet.plan.note) else ()
             if must_ask or me not in route:
                 neighbour = self._policy.lane_for(packet, kind)
             else:
@@ -120,6 +120,11 @@ class Routed(Policy):
         return packet
 
     def queue(self, packet_class: int) -> Queue:
+        for neighbour, lane in list(self.lanes.items()):
+            if lane.heaps.pop(packet_class, None):
+                lane.capacity = -1
+                if not lane.heaps:
+                    del self.lanes[neighbour]
         return LaneQueue(self, packet_class)
 
     def refile(self) -> None:
