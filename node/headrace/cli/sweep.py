@@ -23,8 +23,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=_numbers,
         action="extend",
         metavar="L,L",
-        help=f"fractions of slot 0's capacity (default: {','.join(map(str, LOADS))}; with --vary, the"
-        " scenario's own rate)",
+        help=f"fractions of slot 0's capacity (default: {','.join(map(str, LOADS))}; with --vary,"
+        " the scenario's own rate)",
     )
     add_study_arguments(parser, "the scenario's", SEEDS)
 
