@@ -15,6 +15,7 @@ PLACES = ("s1", "s2", "r1", "r2", *SITES, "d")
 WAYS = [("s1", "r1"), ("s2", "r2"), ("r1", "r2"), ("r1", "a"), ("r2", "b"), ("r1", "c")]
 WAYS += [("r2", "c"), ("a", "d"), ("b", "d"), ("c", "d")]
 TREE = {"op": "max", "of": [{"op": "sum", "cost": 2, "of": ["x1", "x2"]}, "x3"]}
+PINNED = {"one_of": [{"op": "sum", "at": "a"}, {"op": "sum", "at": "b"}, TREE | {"at": "c"}]}
 DEATHS = {
     "down": lambda site, is_dead: [{"node": site, "down": is_dead}],
     "no CPU": lambda site, is_dead: [{"node": site, "compute": 0 if is_dead else 2}],
@@ -48,7 +49,7 @@ def failing_yards(draw, returns):
     return site, yard(
         draw(st.sampled_from(MOVING)),
         events,
-        draw(st.sampled_from(["sum", TREE])),
+        draw(st.sampled_from(["sum", TREE, PINNED])),
         draw(st.sampled_from([0, 2])),
         draw(st.sampled_from([1, 5.5])),
         seed=draw(st.integers(0, 999)),

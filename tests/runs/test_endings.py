@@ -80,3 +80,12 @@ def test_running_out_of_memory_is_not_called_a_bug(tmp_path, monkeypatch):
     with pytest.raises(headrace.RunError, match="out of memory at node c") as raised:
         simulate(tmp_path, LINE)
     assert not isinstance(raised.value, InternalError)
+
+
+def test_admission_refuses_a_flood_and_the_run_goes_on(tmp_path):
+    flood = stream(["a"] * 100, "b", 0.1) | {"deadline": 15}
+    events = [{"at": 5, "stream": "s1", "rate": 11_000}, {"at": 6, "stream": "s1", "rate": 0.1}]
+    keys = {"events": events, "admission": "fair", "policy": "planned", "slots": 10}
+    flooded = scenario({"links": [["a", "b", 200]]}, {"b": 2}, flood, **keys)
+    summary = headrace.run(flooded, engine="sim", out=tmp_path, logs=False).summary
+    assert (summary["ending"], summary["queries"]["refused"] > 10_000) == ("drained", True)

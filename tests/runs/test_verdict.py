@@ -194,3 +194,56 @@ def test_that_link_does_not_excuse_an_overload():
     links = {"links": [["a", "d", 2], ["a", "store", 5_000]]}
     overloaded = scenario(links, {}, stream(["a"], "d", 2.6, None), slots=1_000)
     assert summary(overloaded)["verdict"] == "unstable"
+
+
+DROP = {"at": 800, "link": ["a", "b"], "capacity": 0.7}
+
+
+@pytest.mark.parametrize(
+    "events",
+    [
+        [DROP, {"at": 950, "link": ["c", "d"], "capacity": 3}],
+        [DROP, {"at": 10**6, "link": ["a", "b"], "capacity": 3}],
+        [DROP | {"capacity": 0.69}, DROP | {"at": 950}],
+        [{"at": 800, "stream": "s1", "rate": 1.16}, {"at": 950, "stream": "s1", "rate": 1.15}],
+    ],
+    ids=["elsewhere", "far off", "in steps", "rates"],
+)
+def test_no_later_event_hides_a_lasting_overload(events):
+    runs = (summary(sharing([0.8], events=events, seed=seed)) for seed in range(3))
+    assert "stable" not in {run["verdict"] for run in runs}
+
+
+def test_counts_from_a_file_are_held_to_the_bound_where_they_are_high(tmp_path):
+    (file := tmp_path / "counts.csv").write_text("n\n" + "0\n" * 500 + "2\n" * 4 + "1\n" * 496)
+    counted = one_link({"file": str(file), "column": "n"}, capacity=1, slots=1_000)
+    assert "more is offered" in summary(counted)["reason"]
+
+
+@pytest.mark.parametrize(
+    ("link", "site", "operation"),
+    [
+        ({"capacity": 1}, {"speed": 1, "cores": 600}, {"cost": 1_000}),
+        ({"capacity": 0.01, "latency": 1_200}, 9, {"size": 0.001}),
+    ],
+    ids=["long jobs", "small results on a long link"],
+)
+def test_a_pipeline_that_outlasts_the_run_is_not_unstable(link, site, operation):
+    links = {"links": [{"ends": ["a", "b"], **link}]}
+    query = stream(["a", "a"], "b", 0.5, {"op": "sum"} | operation)
+    run = summary(scenario(links, {"a": site}, query, policy="planned", slots=1_000))
+    assert (run["verdict"], run["backlog"]["growth"] > 0.3) == ("undecided", True)
+
+
+def test_a_stream_that_never_waits_is_stable_beside_an_overload():
+    links = {"links": [["a", "b", 1], {"ends": ["c", "d"], "capacity": 50, "latency": 30}]}
+    streams = stream(["a"], "b", 2, None), stream(["c"], "d", 0.3, None)
+    run = summary(scenario(links, {}, *streams, policy="planned", slots=1_000))
+    assert [own["verdict"] for own in run["streams"].values()] == ["unstable", "stable"]
+
+
+def test_a_near_cpu_that_is_kept_full_at_a_light_load_is_no_doubt():
+    links = {"links": [{"ends": ["a", "cloud"], "capacity": 50, "latency": 150}]}
+    query = stream(["a"], "a", 0.3, {"op": "sum", "cost": 10})
+    run = summary(scenario(links, {"a": 0.8, "cloud": 40}, query, policy="planned", slots=2_000))
+    assert (run["busy"][0]["share"], run["verdict"]) == (1, "stable")

@@ -119,3 +119,24 @@ def test_the_search_needs_no_data_follows_a_first_event_and_doubts_a_rare_stream
     found = api.search(scenario(links, {}, large, small, events=first), "static", seeds=1, jobs=1)
     assert (found.load, found.rate) == (0.99, 3.96)
     assert found.margin == pytest.approx(2 / (0.396 * 1_000) ** 0.5)
+
+
+@pytest.mark.parametrize(
+    ("events", "most"),
+    [
+        ([{"at": 500, "stream": "s1", "rate": 0.1}], 0.4),
+        (
+            [
+                {"at": 1_900, "link": ["a", "b"], "capacity": 0.2},
+                {"at": 1_960, "link": ["b", "c"], "capacity": 3},
+            ],
+            0.2,
+        ),
+    ],
+    ids=["a lull after the peak", "an event elsewhere after a lasting drop"],
+)
+def test_no_rate_is_tried_that_the_run_could_not_keep_up(events, most, monkeypatch):
+    monkeypatch.setattr(search, "_attempt", lambda *given: Attempt(given[2], 2_000, "sustained"))
+    links = {"links": [["a", "b"], ["b", "c"]], "capacity": 0.4}
+    link = scenario(links, {}, stream(["a"], "b", 1, None), events=events, slots=2_000)
+    assert 0.97 * most < search.search_load(link, "planned", [1], None, False).rate < most

@@ -8,6 +8,7 @@ give a range.
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
+from itertools import groupby
 from math import fsum, inf
 from typing import NamedTuple, cast
 
@@ -146,13 +147,15 @@ def headroom_of(period: Period) -> float:
     return most / period.offered if most is not None and period.offered else inf
 
 
-def lasting_headroom(periods: Sequence[Period]) -> float:
-    """That of the last period, which may be too short for a verdict to see an overload in it.
-
-    It is no limit if the run has been as badly off for as long before: that is one dip of many.
-    """
-    *earlier, (last, share) = zip(map(headroom_of, periods), shares_of_run(periods), strict=True)
-    return inf if fsum(own for headroom, own in earlier if headroom <= last) >= share else last
+def ends_overloaded(periods: Sequence[Period], factor: float = 1) -> bool:
+    """Whether, at so many times its rates, the run ends in an overload that has outlasted each one
+    that it came out of. A shorter one may be one dip of many."""
+    pairs = zip(periods, shares_of_run(periods), strict=True)
+    *earlier, (is_overloaded, last) = (
+        (flag, fsum(share for _, share in stretch))
+        for flag, stretch in groupby(pairs, lambda own: headroom_of(own[0]) * (1 + 1e-9) < factor)
+    )
+    return is_overloaded and all(share < last for flag, share in earlier if flag)
 
 
 def period_bounds(network: Network, spans: Sequence[Span], part: float = 1) -> list[PeriodBound]:

@@ -13,7 +13,16 @@ from headrace.core.drain import has_a_way
 from headrace.core.endpoint import Effects
 from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
 from headrace.core.log_writer import LogWriter
-from headrace.core.messages import SILENCE, Advert, Order, Parcel, Relocation, Shipment, Sighting
+from headrace.core.messages import (
+    SILENCE,
+    Advert,
+    Order,
+    Parcel,
+    Plan,
+    Relocation,
+    Shipment,
+    Sighting,
+)
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.node import Node
@@ -312,10 +321,11 @@ class Group:
             raise self._blame(me, error) from error
 
     def _relabel(self, moved: Sequence[Relocation]) -> None:
-        sites, self._relocations = {(own.stream, own.tag): own.sites for own in moved}, ()
+        plans = {(own.stream, own.tag): Plan(own.tree, own.sites) for own in moved}
+        self._relocations = ()
         try:
             for me, node in self.nodes.items():  # noqa: B007 (`me` is the one to blame)
-                node.relabel(self.slot, sites)
+                node.relabel(self.slot, plans)
         except Exception as error:
             raise self._blame(me, error) from error
 

@@ -77,10 +77,11 @@ class Sighting(Compact, frozen=True):
 
 
 class Relocation(Compact, frozen=True):
-    """The dispatcher's word to all nodes on the new sites of one query."""
+    """The dispatcher's word to all nodes on the new plan of one query."""
 
     stream: int
     tag: int
+    tree: int
     sites: tuple[int, ...]
 
 

@@ -11,12 +11,14 @@ A node with nothing to do need not be stepped: see `quiet_slots`. Stepping it is
 
 from collections.abc import Iterable, Mapping, Sequence
 from math import inf
+from operator import mul
 
+from headrace.core import limits
 from headrace.core.drain import drain_moves, drain_weights
 from headrace.core.endpoint import Endpoint
 from headrace.core.errors import CRASHES
 from headrace.core.links import Budget
-from headrace.core.messages import Advert, Order, Packet, Shipment
+from headrace.core.messages import Advert, Order, Packet, Plan, Shipment
 from headrace.core.network import Network
 from headrace.core.operations import Function
 from headrace.core.policy import Move, Policy, is_built_in, rests
@@ -72,6 +74,7 @@ class Node:
         self.endpoint = None
         if self._sinks or me in network.coordinated:
             self.endpoint = Endpoint(view, self.policy, self.site, queues, self._is_trusted)
+        self._is_fair = model.admission == "fair"
         self._next_tags = [0] * len(model.streams)
         self._drain_start: int | None = None
         self.draining = False
@@ -107,9 +110,9 @@ class Node:
         coming = self.transit.save().shipments() if self.transit else ()
         return held + [(shipment.packet_class, shipment.packets) for shipment in coming]
 
-    def relabel(self, slot: int, sites: Mapping[tuple[int, int], tuple[int, ...]]) -> None:
-        """Binds the packets of some queries, by stream and tag, for new sites."""
-        relabel, site = Relabeller(self.view.network, sites), self.site
+    def relabel(self, slot: int, plans: Mapping[tuple[int, int], Plan]) -> None:
+        """Gives the packets of some queries, by stream and tag, their new plans."""
+        relabel, site = Relabeller(self.view.network, plans), self.site
         if self.transit:
             self.transit.relabel(relabel)
         if site:
@@ -211,8 +214,9 @@ class Node:
         """At the dispatcher: gives the slot's new queries their tags, and the admitted a plan."""
         offered = tuple([batch.count for batch in arrivals])
         try:
-            counts = self.policy.admit(offered, terms)
-            counts = list(offered) if counts is offered else as_admitted(offered, counts)
+            asked = self._within_memory(offered) if self._is_fair else offered
+            counts = self.policy.admit(asked, terms)
+            counts = list(asked) if counts is asked else as_admitted(asked, counts)
             choices = self.policy.dispatch(counts, terms)
             if not self._is_trusted:
                 choices = as_choices(choices, len(counts))
@@ -309,6 +313,13 @@ class Node:
                     self.site.hold(stream, result)
             for number, packets in snapshot.x.items():
                 self.site.admit(number, packets)
+
+    def _within_memory(self, offered: tuple[int, ...]) -> tuple[int, ...]:
+        """Admission is never asked to let in more packets at once than any backlog should hold."""
+        packets = sum(map(mul, offered, map(len, self.view.network.sources)))
+        if packets <= limits.BACKLOG:
+            return offered
+        return tuple(count * limits.BACKLOG // packets for count in offered)
 
     def _plain_budget(self) -> Budget:
         return Budget(self.view.capacities, self.view.shared)

@@ -2,7 +2,8 @@
 
 No node knows where a query's other packets are. So in a slot with an event, before the adverts,
 each node tells the dispatcher of its packets whose plan has a lost site. The dispatcher gives a
-query new sites if all of its packets can get there from where they are, and tells every node.
+query new sites if all of its packets can get there from where they are, and tells every node. Of a
+`one_of`, it may take another tree as long as no operand has reached a site.
 
 A packet that has reached its site, or is on the link to it, holds its stage there. So a query's
 operands are never parted, and one that must wait goes on once the site is back.
@@ -18,6 +19,7 @@ from msgspec.structs import replace
 
 from headrace.core.conditions import Conditions
 from headrace.core.messages import Packet, Plan, Relocation, Sighting
+from headrace.core.model import RESULT
 from headrace.core.network import Network
 
 Sites = tuple[int, ...]
@@ -64,40 +66,57 @@ def relocations(
             places[tag, kind.stream, own.tree, own.sites][kind.item] = own.node
     booked = Counter[int]()
     for (tag, stream, tree, sites), at in sorted(places.items()):
-        query = _Query(network, conditions, stream, Plan(tree, sites), at)
-        if query.quickest(booked, may_move=False) is None and (placed := query.quickest(booked)):
-            for stage, site in placed.items():
-                booked[site] += network.recipes[stream].trees[tree][stage].cost
-            yield Relocation(stream, tag, tuple(placed.get(*old) for old in enumerate(sites)))
+        if plan := _Query(network, conditions, stream, at, booked).better(Plan(tree, sites)):
+            yield Relocation(stream, tag, plan.tree, plan.sites)
 
 
 class _Query:
     def __init__(
-        self, network: Network, now: Conditions, stream: int, plan: Plan, at: Mapping[str, int]
+        self,
+        network: Network,
+        now: Conditions,
+        stream: int,
+        at: Mapping[str, int],
+        booked: Counter[int],
     ) -> None:
-        """`at` has the node of each of its packets, by item."""
+        """`at` has the node of each of its packets, by item, and `booked` the work by site."""
         self._recipe, self._sites = network.recipes[stream], network.sites[stream]
-        self._now, self._plan, self._at = now, plan, at
+        self._now, self._at, self._booked = now, at, booked
 
-    def quickest(self, booked: Counter[int], may_move: bool = True) -> dict[int, int] | None:
-        """The site of each stage that is still to be done. None if it cannot be delivered."""
-        steps, compute = self._recipe.trees[self._plan.tree], self._now.compute
+    def better(self, old: Plan) -> Plan | None:
+        """Books and gives a plan that works, if the old one does not."""
+        trees, at = self._recipe.trees, self._at
+        if self._quickest(old.tree, dict(enumerate(old.sites)))[0] < inf:
+            return None
+        stages = enumerate(zip(trees[old.tree], old.sites, strict=True))
+        held = {n: site for n, (step, site) in stages if site in map(at.get, step.inputs)}
+        is_untouched = not held and all(name in at for name, *_ in self._recipe.sources)
+        options = range(len(trees)) if is_untouched else [old.tree]
+        ways = {tree: self._quickest(tree, held) for tree in options}
+        time, _, placed = ways[tree := min(ways, key=lambda own: ways[own][0])]
+        if time == inf:
+            return None
+        for stage, site in placed.items():
+            self._booked[site] += trees[tree][stage].cost
+        sites = (placed[n] if n in placed else old.sites[n] for n in range(len(trees[tree])))
+        return Plan(tree, tuple(sites))
+
+    def _quickest(self, tree: int, held: Mapping[int, int]) -> Way:
+        """To the destination, over the stages that are still to be done. `held` has fixed sites."""
+        steps, compute = self._recipe.trees[tree], self._now.compute
         ways: dict[str, list[Way]] = {item: [(0, node, {})] for item, node in self._at.items()}
-        for stage, (step, old) in enumerate(zip(steps, self._plan.sites, strict=True)):
+        for stage, step in enumerate(steps):
             if not ways.keys() >= set(step.inputs):
                 continue
-            is_held = not may_move or old in map(self._at.get, step.inputs)
             ways[step.name] = []
-            for site in [old] if is_held else filter(step.allows, self._sites):
+            for site in [held[stage]] if stage in held else filter(step.allows, self._sites):
                 if compute[site]:
                     inputs = [self._brought(ways[item], item, site) for item in step.inputs]
-                    wait = (booked[site] + step.cost) / compute[site]
+                    wait = (self._booked[site] + step.cost) / compute[site]
                     placed = {n: own for _, _, below in inputs for n, own in below.items()}
                     time = max(map(itemgetter(0), inputs)) + wait
                     ways[step.name].append((time, site, placed | {stage: site}))
-        root = steps[-1].name
-        time, _, placed = self._brought(ways[root], root, self._recipe.destination)
-        return placed if time < inf else None
+        return self._brought(ways[RESULT], RESULT, self._recipe.destination)
 
     def _brought(self, ways: Sequence[Way], item: str, target: int) -> Way:
         times = self._now.times(target, self._recipe.sizes[item])
@@ -108,9 +127,9 @@ class _Query:
 class Relabeller:
     """Gives one node's packets their new plans and classes, and keeps a note of it for its log."""
 
-    def __init__(self, network: Network, sites: Mapping[tuple[int, int], Sites]) -> None:
-        """`sites` is by stream and tag."""
-        self._network, self._sites = network, sites
+    def __init__(self, network: Network, plans: Mapping[tuple[int, int], Plan]) -> None:
+        """`plans` is by stream and tag."""
+        self._network, self._plans = network, plans
         self.changed: dict[tuple[int, int], list[int]] = {}
         """By the old class and the new: the tags."""
 
@@ -120,11 +139,11 @@ class Relabeller:
         by_class = defaultdict(list)
         for packet in packets:
             new = number
-            if sites := self._sites.get((kind.stream, packet.tag)):
-                stage = network.consumer[kind.stream][tree := packet.plan.tree][kind.item]
-                new = network.class_of[kind.stream, kind.item, sites[stage]]
-                packet = replace(packet, plan=Plan(tree, sites))
-            if new != number:
-                self.changed.setdefault((number, new), []).append(packet.tag)
+            if plan := self._plans.get((kind.stream, packet.tag)):
+                stage = network.consumer[kind.stream][plan.tree][kind.item]
+                new = network.class_of[kind.stream, kind.item, plan.sites[stage]]
+                if new != number or plan.tree != packet.plan.tree:
+                    self.changed.setdefault((number, new), []).append(packet.tag)
+                packet = replace(packet, plan=plan)
             by_class[new].append(packet)
         return by_class

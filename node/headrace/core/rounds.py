@@ -126,8 +126,9 @@ def _verify_sightings(network: Network, border: Border, parcel: Parcel) -> None:
 def _verify_sites(network: Network, border: Border, parcel: Parcel) -> None:
     for own in parcel.relocations:
         is_stream = 0 <= own.stream < len(network.sites)
-        if not (is_stream and all(site in network.sites[own.stream] for site in own.sites)):
-            raise PeerError("it sends a query to a site that its stream has not")
+        is_tree = is_stream and 0 <= own.tree < len(network.recipes[own.stream].trees)
+        if not (is_tree and all(site in network.sites[own.stream] for site in own.sites)):
+            raise PeerError("it gives a query a tree or a site that its stream has not")
 
 
 def _verify_bids(network: Network, border: Border, parcel: Parcel) -> None:

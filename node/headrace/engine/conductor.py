@@ -63,7 +63,9 @@ class Conductor:
         self._keys = dict(origin.keys)
         self._drain_start = origin.drain_start
         self._event_slots = sorted(self.network.event_slots)
-        self._sources = [len(sources) for sources in self.network.sources]
+        is_fair = scenario.model.admission == "fair"
+        self._births = [1 if is_fair else len(sources) for sources in self.network.sources]
+        """By stream: the packets of a query. One that admission may refuse counts once."""
         self._most_born = max(scenario.max_backlog, limits.BACKLOG)
         self._flood = self._unborn = 0
         """The packets of a slot that would bring more than that, once it has been met and once
@@ -91,7 +93,7 @@ class Conductor:
             arrivals, born = None if self._flood else take(), 0
             for stream, batch in enumerate(arrivals or ()):
                 if batch.count:
-                    born += batch.count * self._sources[stream]
+                    born += batch.count * self._births[stream]
                     size += len(pack(batch.values)) if batch.values else 0
             if born > self._most_born:
                 self._flood, arrivals = born, None

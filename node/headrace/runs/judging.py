@@ -1,12 +1,13 @@
 """Gathers what `verdict` needs to know of a run, and judges it and each of its streams."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
+from headrace.bound.capacity import Capacity
 from headrace.bound.periods import Period
 from headrace.core.network import Network
 from headrace.runs import verdict
 from headrace.runs.meters import uses
-from headrace.runs.overload import is_overloaded, mean_rates, periods_of
+from headrace.runs.overload import mean_period, mean_rates, periods_of, stays_overloaded
 from headrace.runs.recounting import Recording
 from headrace.runs.stock import Scale, is_routed
 from headrace.runs.summary import MUCH_REFUSED
@@ -15,19 +16,18 @@ from headrace.runs.verdict import BLOCKS, Judgement, Strain
 from headrace.scenario.arrivals import FileCounts
 
 FULL = 0.995
-"""What is busier than this counts as never idle."""
+"""What is busier than this counts as never idle. A link tells only under a policy with routes, as
+any other may send packets back and forth at any load."""
+ADAPTIVE, NEAR = ("pi3", "pi3-bar", "biased", "planned"), 0.8
+"""Below that share of the bound, these keep a part full only because it is the best."""
 
 
 def judge_run(
-    run: Recording,
-    sums: Sums,
-    network: Network,
-    rates: Mapping[str, float],
-    periods: Sequence[Period],
+    run: Recording, sums: Sums, network: Network, rates: Mapping[str, float], bound: Capacity
 ) -> tuple[Judgement, dict[str, Judgement]]:
     """The streams are judged only if their births are known. `rates` are before any event."""
     scenario, manifest, slots = run.scenario, run.manifest, sums.measured.stop
-    scale, strain = Scale.of(network), _strain(run, sums, network, rates, periods)
+    scale, strain = Scale.of(network), _strain(run, sums, network, rates, bound)
     if stopped := manifest.ending == "backlog-limit":
         total = verdict.judge_stop(scenario.max_backlog, manifest.unborn, scale, strain)
     else:
@@ -41,20 +41,17 @@ def judge_run(
     streams = {}
     for number, (name, own) in enumerate(sums.streams.items()):
         scale = Scale.of_stream(network, number, strain.is_overloaded)
-        trend = verdict.judge_stream(sums.stream_blocks(name), slots, scale, strain)
+        blocks, floor = sums.stream_blocks(name), bound.floors[name] or 0
+        felt = strain if blocks.delay(slots) > floor + 1 else Strain()  # else it never waits
+        trend = verdict.judge_stream(blocks, slots, scale, felt)
         streams[name] = verdict.unless_stranded(trend, is_stranded and own.census.left() > 0)
     return total if stopped else verdict.overall(total, streams), streams
 
 
 def _strain(
-    run: Recording,
-    sums: Sums,
-    network: Network,
-    rates: Mapping[str, float],
-    periods: Sequence[Period],
+    run: Recording, sums: Sums, network: Network, rates: Mapping[str, float], bound: Capacity
 ) -> Strain:
-    """A run that refuses queries is meant to be full. So are links that packets may cross back and
-    forth, at any load."""
+    """A run that refuses queries is meant to be full."""
     measured = sums.measured
     half = range(measured.stop // 2, measured.stop)
     refuses = any(
@@ -63,14 +60,25 @@ def _strain(
     )
     if refuses or not half:
         return Strain()
-    offered = mean_rates(network.model, rates, half) | _counted_rates(run, sums)
+    periods, counted = periods_of(bound.periods, half), _counted_rates(run, sums)
+    if counted or any(_is_loaded(own, 1) for own in periods):
+        mean = mean_period(network, mean_rates(network.model, rates, half) | counted, half)
+        if mean.overloaded or stays_overloaded(network, bound.periods, rates, half.stop):
+            is_steady = mean.overloaded and (bool(counted) or all(p.overloaded for p in periods))
+            is_refused = network.model.admission == "fair"
+            return Strain(is_full=True) if is_refused else Strain(True, True, is_steady)
+        if _is_loaded(mean, 1):  # the bound is a range or an estimate
+            return Strain(is_full=True)
+        periods.append(mean)
+    if network.model.policy.name in ADAPTIVE and not any(_is_loaded(p, NEAR) for p in periods):
+        return Strain()
     telling = ("link", "cpu") if is_routed(network) else ("cpu",)
     used = uses(network, run.meters(), half) or ()
-    if not is_overloaded(network, periods, offered, half):
-        return Strain(any(u.busy["kind"] in telling and u.busy["share"] > FULL for u in used))
-    if network.model.admission == "fair":
-        return Strain(is_full=True)
-    return Strain(True, True, all(period.overloaded for period in periods_of(periods, half)))
+    return Strain(any(own.busy["kind"] in telling and own.busy["share"] > FULL for own in used))
+
+
+def _is_loaded(period: Period, share: float) -> bool:
+    return period.capacity is not None and period.offered > share * period.capacity * (1 + 1e-9)
 
 
 def _counted_rates(run: Recording, sums: Sums) -> dict[str, float]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from math import fsum
 
-from headrace.bound.periods import Period, lasting_headroom, rate_spans
+from headrace.bound.periods import Period, ends_overloaded, rate_spans
 from headrace.bound.problem import pose
 from headrace.bound.solving import bound_of
 from headrace.core.model import Model
@@ -25,33 +25,31 @@ def mean_rates(model: Model, rates: Mapping[str, float], span: range) -> dict[st
 
 
 def periods_of(periods: Sequence[Period], span: range) -> list[Period]:
-    return [p for p in periods if p.start < span.stop and _end(p, span) > span.start]
+    """Those that overlap it, cut off at its end."""
+    begun = (own for own in periods if own.start < span.stop)
+    cut = (replace(own, end=min(own.end or span.stop, span.stop)) for own in begun)
+    return [own for own in cut if (own.end or 0) > span.start]
 
 
-def is_overloaded(
-    network: Network, periods: Sequence[Period], rates: Mapping[str, float], span: range
+def stays_overloaded(
+    network: Network, periods: Sequence[Period], rates: Mapping[str, float], slots: int
 ) -> bool:
-    """`rates` are the streams' means over `span`, which ends with the run's arrivals."""
-    if not any(period.overloaded for period in periods_of(periods, span)):
+    """Whether the run ends in an overload that is too young to fill its second half, but would
+    fill a next run of its length. `rates` are before any event."""
+    ran = periods_of(periods, range(slots))
+    is_young = not all(own.overloaded for own in periods_of(ran, range(slots // 2, slots)))
+    if not (is_young and ran[-1].overloaded and ends_overloaded(ran)):
         return False
-    return _ends_overloaded(network, periods, span) or _exceeds_mean_network(network, rates, span)
+    next_run = range(slots, 2 * slots)
+    return mean_period(network, mean_rates(network.model, rates, next_run), next_run).overloaded
 
 
-def _end(period: Period, span: range) -> int:
-    return min(period.end or span.stop, span.stop)
+def mean_period(network: Network, rates: Mapping[str, float], span: range) -> Period:
+    """The slots of `span` as one, in which the streams are offered these `rates`.
 
-
-def _ends_overloaded(network: Network, periods: Sequence[Period], span: range) -> bool:
-    """Whether it ends in an overload that is too young to show in a mean, and is there to stay."""
-    ran = [replace(own, end=_end(own, span)) for own in periods if own.start < span.stop]
-    if ran[-1].start <= span.start or max(network.event_slots, default=0) > ran[-1].start:
-        return False
-    return ran[-1].overloaded and lasting_headroom(ran) < 1
-
-
-def _exceeds_mean_network(network: Network, rates: Mapping[str, float], span: range) -> bool:
-    """Queues carry packets over from one period to the next, so the mean of the periods' bounds is
-    no limit. The bound at the mean capacities is one, with each radio link at its best."""
+    Queues carry packets over from one period to the next, so the mean of the periods' bounds is
+    no limit. The bound at the mean capacities is one, with each radio link at its best.
+    """
     held = [(own, len(slots) / len(span)) for own, slots in conditions_in(network, span)]
     problem = pose(network, network.intact if held[1:] else held[0][0], rates)
     if held[1:]:
@@ -61,4 +59,4 @@ def _exceeds_mean_network(network: Network, rates: Mapping[str, float], span: ra
         )
         compute = tuple(fsum(c.compute[n] * w for c, w in held) for n in network.index.values())
         problem = replace(problem, capacity=capacity, compute=compute)
-    return Period.of(span.start, span.stop, bound_of(problem), fsum(rates.values())).overloaded
+    return Period.of(span.start, span.stop, bound_of(problem), fsum(rates.values()))

@@ -43,7 +43,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     arrived, rates = sums.census.born(measured.start, slots), _rates(run, sums)
     bound, offers = capacity(scenario, rates), mean_rates(scenario.model, rates, measured)
     network, is_settled = Network(scenario.model), manifest.ending in ("drained", "stranded")
-    judgement, judgements = judge_run(run, sums, network, rates, bound.periods)
+    judgement, judgements = judge_run(run, sums, network, rates, bound)
     refused = sums.refusals / (arrived or 1)
     judgement = with_refusals(judgement, refused)
     delays = sum((Counter(own.delays) for own in sums.streams.values()), Counter[int]())

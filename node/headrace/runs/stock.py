@@ -44,14 +44,14 @@ def _on_the_way(network: Network, stream: int, usable: float) -> float:
     """Routes fill each link once. A slope needs about a link's packets for each hop of each class,
     and backpressure fills a wide link whether it leads anywhere or not.
 
-    A link holds the packets of its latency too. Small packets wait in no greater numbers than large
-    ones. A slow radio link needs a longer queue to outbid a quick one.
+    Small packets wait in no greater numbers than large ones, but more of them fit in a link's
+    latency. A slow radio link needs a longer queue to outbid a quick one.
     """
-    conditions, size = network.intact, max(network.recipes[stream].sizes.values())
+    conditions, sizes = network.intact, network.recipes[stream].sizes.values()
     usable = _widest_way(network, stream) if is_routed(network) else usable
     links = zip(conditions.goodput, conditions.lags, strict=True)
     packets = {
-        pool: max(1, min(goodput, usable) / size * (1 + lag))
+        pool: max(1, min(goodput, usable) * (1 / max(sizes) + lag / min(sizes)))
         for pool, (goodput, lag) in enumerate(links)
         if goodput
     }
@@ -73,6 +73,6 @@ def _widest_way(network: Network, stream: int) -> float:
 
 
 def _at_sites(network: Network, *sites: Sequence[int]) -> int:
-    """A job on each core, and what a threshold holds back."""
-    threshold = network.model.policy.threshold or 0
-    return sum(network.cores[site] + threshold for site in set().union(*sites))
+    """The operands of a job on each core, and what a threshold holds back."""
+    operands, threshold = max(map(len, network.sources)), network.model.policy.threshold or 0
+    return sum(network.cores[site] * operands + threshold for site in set().union(*sites))

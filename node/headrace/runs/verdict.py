@@ -69,6 +69,11 @@ class Blocks(NamedTuple):
     backlog: Sequence[float]
     arrivals: Sequence[int]
 
+    def delay(self, slots: int) -> float:
+        """In the second half of a run of that length, by Little's law."""
+        half = BLOCKS // 2
+        return sum(self.backlog[half:]) * slots / BLOCKS / max(1, sum(self.arrivals[half:]))
+
 
 class _Drift(NamedTuple):
     """In packets per block."""

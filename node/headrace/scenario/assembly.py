@@ -225,6 +225,8 @@ def _check_policy(model: Model, record: Record) -> None:
     with name.blamed():
         refusal = registry.refusal(model)
     if refusal:
+        if record.given and "name" not in record.given:
+            refusal += f", or give a `name`, as {model.policy.name} is only the default"
         changed = [field for field in record.given.values() if field.entry.origin.overrides]
         error = Field((changed[-1] if changed else name).entry, "policy").error(refusal)
         raise UnsuitedPolicyError(str(error), refusal)

@@ -7,20 +7,21 @@ The runs keep the scenario's events. A load is a share of the whole run's mean b
 rates alike, those of events too.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
-from itertools import pairwise
-from math import inf, sqrt
+from math import sqrt
 from typing import Any, Literal
 
 from tqdm import tqdm
 
 from headrace.bound.capacity import capacity
-from headrace.bound.periods import headroom_of, lasting_headroom, rate_spans
+from headrace.bound.periods import Period, ends_overloaded, headroom_of, rate_spans
 from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
 from headrace.core.model import Event, RateEvent
+from headrace.runs.overload import mean_rates
 from headrace.runs.verdict import LEAST_SLOTS
 from headrace.scenario import Scenario
 from headrace.scenario.spec import Workload
@@ -74,8 +75,13 @@ def search_load(
         scenario = _with_events(scenario, within)
     # The answer may lie far below the mean bound, so the steps are parts of the lowest one.
     steps = round(STEPS * headroom / min(filter(None, [headroom, *map(headroom_of, periods)])))
-    lasting = lasting_headroom(periods) if within == events else inf
-    full, too_much = _scaled(scenario, headroom), round(steps * min(1, lasting / headroom))
+    highest = _highest_factor(periods)
+
+    def is_too_much(step: int) -> bool:
+        factor = headroom * step / steps * (1 + 1e-6)  # at the bound itself, no queue is stable
+        return factor > highest or (within == events and ends_overloaded(periods, factor))
+
+    full, too_much = _scaled(scenario, headroom), bisect_left(range(steps), True, key=is_too_much)
     attempts: dict[int, Attempt] = {}
     with tqdm(desc=label, unit=" loads", leave=False, disable=None if progress else True) as bar:
 
@@ -99,6 +105,12 @@ def search_load(
     load, slots = held / steps, attempts[held].slots
     rate = tidy(load * headroom * next(own.offered for own in periods if own.offered))
     return Sustained(label, rate, load, fails_at, _margin(_scaled(full, load), slots), tried)
+
+
+def _highest_factor(periods: Sequence[Period]) -> float:
+    """A peak that no period could carry is not sustained, though a lull may work it off."""
+    best = max(headroom_of(own) * own.offered for own in periods if own.offered)
+    return best / max(own.offered for own in periods)
 
 
 def _endless(scenario: Scenario) -> Scenario:
@@ -144,9 +156,5 @@ def _attempt(
 
 def _margin(scenario: Scenario, slots: int) -> float | None:
     """That of the stream with the fewest queries in the half of the run that is judged."""
-    spans = list(rate_spans(scenario.model, scenario.rates, slots))
-    queries = dict.fromkeys(scenario.rates, 0.0)
-    for (start, rates), (end, _) in pairwise([*spans, (slots, {})]):
-        for name, rate in rates.items():
-            queries[name] += rate * len(range(max(start, slots // 2), end))
-    return max((UNSEEN / sqrt(own) for own in queries.values() if own), default=None)
+    rates = mean_rates(scenario.model, scenario.rates, half := range(slots // 2, slots))
+    return max((UNSEEN / sqrt(own * len(half)) for own in rates.values() if own), default=None)

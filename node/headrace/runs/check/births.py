@@ -182,9 +182,12 @@ def check_together(context: Context, places: Iterable[tuple[OpenQuery, str, str,
     for query, _, _, name in places:
         heading[query.id][context.kinds[name].item] = context.kinds[name].site
     for (stream, tag), sites in heading.items():
+        query, described = context.queries[stream][tag], context.streams[stream]
+        if sites.keys() == described.sources.keys():
+            query.trees = described.trees  # it may have taken another
         if not any(
             all(len({sites[item] for item in stage.inputs if item in sites}) < 2 for stage in tree)
-            for tree in context.queries[stream][tag].trees
+            for tree in query.trees
         ):
             context.report("relocation", None, f"the operands of tag {tag} of {stream} were parted")
 

@@ -204,6 +204,8 @@ class Replay:
                 context.report("relocation", node, f"made {new} of {old}, which it may not do")
                 return
             moved.update((now.stream, tag) for tag in tags)
+            if old == new:  # only its tree has changed
+                continue
             queued = Load(sorted(tags - self.wires.relabel(node, old, new, tags)))
             if not self._queues[node][old].take(queued):
                 cause = f"relocated {old} {packets(queued.tags)} without holding them all"
@@ -215,7 +217,7 @@ class Replay:
             for name in (old, new):
                 if not self._queues[node][name]:
                     del self._queues[node][name]
-        check_together(context, (own for own in self.whereabouts() if own[0].id in moved))
+        check_together(context, [own for own in self.whereabouts() if own[0].id in moved])
 
     def _decide(self, record: LogRecord) -> int:
         """Gives the number of packets sent."""
