@@ -79,7 +79,7 @@ def test_a_further_round_with_an_audience_of_its_own_needs_no_change_to_the_prot
 
     heard = []
     extra = rounds.Round("extra", next_node, tell_the_slot, lambda *parts: heard.append(parts))
-    monkeypatch.setattr(rounds, "_WIRED", (extra, *rounds._WIRED))
+    monkeypatch.setattr("headrace.mqtt.host.rounds", lambda *of: (extra, *rounds.rounds(*of)))
     for seed in range(20):
         run_schedule(seed)
     assert len(heard) > 1000

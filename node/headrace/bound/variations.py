@@ -34,7 +34,7 @@ class Remains(NamedTuple):
     cut_off: Collection[int]
 
 
-class Variations:
+class Alternatives:
     def __init__(self, network: Network, situation: Situation, parts: Resources) -> None:
         self._network, self._situation, self._parts = network, situation, parts
         self._problem = problem = situation.problem

@@ -16,7 +16,7 @@ from math import inf
 from headrace.bound.bottlenecks import Component
 from headrace.bound.situations import Situation, weighted_mean
 from headrace.bound.solving import rounded, tidy
-from headrace.bound.variations import Remains, Resources, UpgradeSet, Variations, shown
+from headrace.bound.variations import Alternatives, Remains, Resources, UpgradeSet, shown
 from headrace.core.network import Network
 
 
@@ -56,7 +56,7 @@ class WhatIf:
     ) -> None:
         self._network = network
         self._parts, self._nodes = _resources(network)
-        self._varied = [Variations(network, own, self._parts) for own in situations]
+        self._varied = [Alternatives(network, own, self._parts) for own in situations]
         self._shares = [own.share for own in situations]
         offers = [weighted_mean(own.offers, own.offers.values()) for own in situations]
         bounds = [own.bound for own in self._varied]

@@ -23,7 +23,7 @@ from headrace.core.model import RESULT
 from headrace.core.network import Network
 
 Sites = tuple[int, ...]
-Way = tuple[float, int, dict[int, int]]
+Supply = tuple[float, int, dict[int, int]]
 """To have an item: the slots that it takes, the node that then has it, and its stages' sites."""
 
 
@@ -101,10 +101,10 @@ class _Query:
         sites = (placed[n] if n in placed else old.sites[n] for n in range(len(trees[tree])))
         return Plan(tree, tuple(sites))
 
-    def _quickest(self, tree: int, held: Mapping[int, int]) -> Way:
+    def _quickest(self, tree: int, held: Mapping[int, int]) -> Supply:
         """To the destination, over the stages that are still to be done. `held` has fixed sites."""
         steps, compute = self._recipe.trees[tree], self._now.compute
-        ways: dict[str, list[Way]] = {item: [(0, node, {})] for item, node in self._at.items()}
+        ways: dict[str, list[Supply]] = {item: [(0, node, {})] for item, node in self._at.items()}
         for stage, step in enumerate(steps):
             if not ways.keys() >= set(step.inputs):
                 continue
@@ -118,7 +118,7 @@ class _Query:
                     ways[step.name].append((time, site, placed | {stage: site}))
         return self._brought(ways[RESULT], RESULT, self._recipe.destination)
 
-    def _brought(self, ways: Sequence[Way], item: str, target: int) -> Way:
+    def _brought(self, ways: Sequence[Supply], item: str, target: int) -> Supply:
         times = self._now.times(target, self._recipe.sizes[item])
         options = ((time + times[node], target, placed) for time, node, placed in ways)
         return min(options, key=itemgetter(0), default=(inf, target, {}))

@@ -92,7 +92,6 @@ class Biased(Pi3Bar):
     name = "biased"
     supports = BASIC + REAL + ECONOMY
     rests = relocates = True
-    depth, onset = 3, 1.5
     balancers: ClassVar[Mapping[str, type[Balancer]]] = {
         **BALANCERS,
         "shortest-sum": ShortestSumPerQuery,

@@ -14,7 +14,7 @@ Offer = tuple[float, Plan]
 """A plan with its price."""
 
 
-class Leg(NamedTuple):
+class Haul(NamedTuple):
     """The journey of one of a query's packets, to the sink of its class."""
 
     packet_class: int
@@ -67,14 +67,14 @@ def offers(network: Network, stream: int, usable: Usable, prices: Prices) -> lis
     return found or [(0, Plan(0, ()))]
 
 
-def legs(network: Network, stream: int, plan: Plan) -> Iterator[Leg]:
+def legs(network: Network, stream: int, plan: Plan) -> Iterator[Haul]:
     """One for each source and each stage. A stream that has no plan to offer has none."""
     origins, trees = dict(network.sources[stream]), network.recipes[stream].trees
     if not trees:
         [(source, node)] = origins.items()
-        yield Leg(network.class_of[stream, source, network.destinations[stream]], node)
+        yield Haul(network.class_of[stream, source, network.destinations[stream]], node)
     elif plan.sites:
         for stage, site in zip(trees[plan.tree], plan.sites, strict=True):
-            yield from (Leg(network.class_of[stream, n, site], origins[n]) for n in stage.inputs)
+            yield from (Haul(network.class_of[stream, n, site], origins[n]) for n in stage.inputs)
             origins[stage.name] = site
-        yield Leg(network.class_of[stream, RESULT, origins[RESULT]], origins[RESULT])
+        yield Haul(network.class_of[stream, RESULT, origins[RESULT]], origins[RESULT])

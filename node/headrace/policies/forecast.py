@@ -19,7 +19,7 @@ from headrace.core.paths import Paths
 from headrace.core.recipes import Step
 from headrace.core.values import Value
 from headrace.core.view import View
-from headrace.policies.embedding import Leg, Prices
+from headrace.policies.embedding import Haul, Prices
 from headrace.policies.terrain import terrain
 
 MEMORY, GAIN = 512, 4
@@ -70,7 +70,7 @@ class Forecast:
         self._searches: dict[tuple[int, int, int, bool], Paths] = {}
         """They hold while the waits and the conditions do."""
 
-    def surcharge(self, leg: Leg) -> float:
+    def surcharge(self, leg: Haul) -> float:
         """What the waits add to the height of a leg, on the way that is lowest with them."""
         view = self._view
         self._look_ahead()
@@ -80,7 +80,7 @@ class Forecast:
         paths, end = self._search(leg)
         return round(paths.price[end] - height, 6) if height < inf else 0
 
-    def book(self, legs: Iterable[Leg], packets: float) -> None:
+    def book(self, legs: Iterable[Haul], packets: float) -> None:
         """The prices of this slot stay as they are, so the order of the streams has no say."""
         view, queues = self._view, self._queues
         self._look_ahead()
@@ -113,7 +113,7 @@ class Forecast:
             self._searches.clear()
         self._slot, self._conditions, self._waits = slot, now, waits
 
-    def _search(self, leg: Leg) -> tuple[Paths, int]:
+    def _search(self, leg: Haul) -> tuple[Paths, int]:
         """From the end that the legs of all sites have in common. Gives the other end too."""
         network = self._view.network
         kind = network.classes[leg.packet_class]
@@ -133,7 +133,7 @@ class ForeseenPrices:
     forecast: Forecast
 
     def carry(self, packet_class: int, origin: int) -> float:
-        surcharge = self.forecast.surcharge(Leg(packet_class, origin))
+        surcharge = self.forecast.surcharge(Haul(packet_class, origin))
         return self.heard.carry(packet_class, origin) + surcharge
 
     def work(self, stage: Step, site: int) -> float:

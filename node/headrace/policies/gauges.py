@@ -32,7 +32,7 @@ SLOPE_TOLERANCE = 0.002
 Terms = Mapping[int, Advert]
 
 
-class Need(NamedTuple):
+class BusyQueue(NamedTuple):
     """The queue with which one stream keeps the network busy, between two events."""
 
     conditions: Conditions
@@ -49,7 +49,7 @@ class Gauge:
         for number, kind in enumerate(view.network.classes):
             self._classes[kind.stream].append(number)
         self._empty = defaultdict[int, Advert](lambda: view.network.empty_advert)
-        self._needs: dict[int, Need] = {}
+        self._needs: dict[int, BusyQueue] = {}
 
     def quote(self, stream: int, terms: Terms, ration: float) -> Quote:
         need = self._needs.get(stream)
@@ -67,13 +67,13 @@ class Gauge:
         carry, sources = self._prices(self._empty).carry, self._view.network.sources[stream]
         return any(carry(n, node) for n in self._classes[stream] for node in sources.values())
 
-    def _on_slope(self, stream: int) -> Need:
+    def _on_slope(self, stream: int) -> BusyQueue:
         network, now = self._view.network, self._view.conditions
         legs = _quickest(network, now, stream).legs.values()
         steps = sum(len(pools) + 1 for _, pools in legs) / len(network.sources[stream])
-        return Need(now, TRIPS * steps, fair_shares(network, now, {stream: inf})[stream].rate)
+        return BusyQueue(now, TRIPS * steps, fair_shares(network, now, {stream: inf})[stream].rate)
 
-    def _on_gradient(self, stream: int) -> Need:
+    def _on_gradient(self, stream: int) -> BusyQueue:
         """With the tolls that queues must outweigh, on the quickest way and at the dearest site."""
         network, now = self._view.network, self._view.conditions
         legs = _quickest(network, now, stream).legs.values()
@@ -83,7 +83,7 @@ class Gauge:
         packets = (len(hops) + len(legs)) * max(1, width)
         packets += fsum(size * network.tolls[pool] for size, pool in hops)
         dearest = max(self._sums_of_queues(stream, self._empty))
-        return Need(now, GRADIENT * packets / self._rise(stream) + dearest)
+        return BusyQueue(now, GRADIENT * packets / self._rise(stream) + dearest)
 
     def _sums_of_queues(self, stream: int, terms: Terms) -> list[float]:
         """The balancer's, in queries."""

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from headrace.core.network import Network
 
 
-class Part(NamedTuple):
+class Island(NamedTuple):
     """With `Network`'s `usual_size`, `usual_cost` and `operation`, for these streams alone."""
 
     streams: tuple[int, ...]
@@ -21,9 +21,9 @@ class Part(NamedTuple):
 
 
 @lru_cache(maxsize=2)
-def parts(network: Network) -> Sequence[Part]:
+def parts(network: Network) -> Sequence[Island]:
     """By node."""
-    found: dict[int, Part] = {}
+    found: dict[int, Island] = {}
     for first in range(len(network.names)):
         if first not in found:
             found |= dict.fromkeys(nodes := _joined_to(network, first), _part(network, nodes))
@@ -39,10 +39,10 @@ def _joined_to(network: Network, first: int) -> set[int]:
     return reached
 
 
-def _part(network: Network, nodes: set[int]) -> Part:
+def _part(network: Network, nodes: set[int]) -> Island:
     streams = tuple(n for n, end in enumerate(network.destinations) if end in nodes)
     sizes = [size for n in streams for size in network.recipes[n].sizes.values()] or [1]
     costs = [step.cost for n in streams for step in network.recipes[n].steps()] or [1]
     operation = max(costs) if network.model.units.timed else network.grains.work
     usual_size = sum(size * size for size in sizes) / sum(sizes)
-    return Part(streams, usual_size, sum(costs) / len(costs), operation)
+    return Island(streams, usual_size, sum(costs) / len(costs), operation)

@@ -20,7 +20,7 @@ from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.admission import FairAdmission
 from headrace.policies.detours import Detours
-from headrace.policies.routed import Routed
+from headrace.policies.routed import Routed, route_of
 
 if TYPE_CHECKING:
     from headrace.policies.ledger import Ledger
@@ -70,8 +70,8 @@ class Planned(Routed):
         return born, draw, number
 
     def lane_for(self, packet: Packet, kind: PacketClass) -> int:
-        route = packet.plan.note[kind.item]
-        hop = self._detours.holding_hop(route, kind, packet.born)
+        route = route_of(packet, kind)
+        hop = self._detours.holding_hop(route, kind, packet.born) if route else None
         return self.next_hop(route, kind, packet.tag) if hop is None else hop
 
     def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:

@@ -32,6 +32,11 @@ Head = Sequence[tuple[int, int]]
 """(born, class) of the oldest packets for one link, as many as it can start."""
 
 
+def route_of(packet: Packet, kind: PacketClass) -> Route:
+    """A query that has left a dead site has no routes."""
+    return packet.plan.note[kind.item] if packet.plan.note else ()
+
+
 class Lane:
     """The packets at one node that have the same next hop."""
 
@@ -60,7 +65,7 @@ class LaneQueue:
         lanes, number, view, kind = self._lanes, self._number, self._view, self._kind
         me, must_ask = view.me, view.conditions.failed or self._is_plug_in
         for packet in packets:
-            route = note[kind.item] if (note := packet.plan.note) else ()
+            route = route_of(packet, kind)
             if must_ask or me not in route:
                 neighbour = self._policy.lane_for(packet, kind)
             else:
@@ -110,7 +115,7 @@ class Routed(Policy):
 
     def lane_for(self, packet: Packet, kind: PacketClass) -> int:
         """A built-in policy is asked only while a link is down, or if a packet is off its route."""
-        return self.next_hop(packet.plan.note[kind.item], kind, packet.tag)
+        return self.next_hop(route_of(packet, kind), kind, packet.tag)
 
     def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
         return route[route.index(self.view.me) + 1]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from headrace.core.conditions import Conditions
 from headrace.core.model import RESULT
 from headrace.core.network import Network
-from headrace.policies.parts import Part
+from headrace.policies.parts import Island
 
 TOLL = 2
 """A move that does not lead downhill costs this many scales."""
@@ -51,7 +51,7 @@ class Terrain:
         self._gates = cache(partial(_gates, conditions))
         self.slot_of_work = cache(self._find_slot_of_work)
 
-    def tempo(self, part: Part) -> int:
+    def tempo(self, part: Island) -> int:
         """The longest beat of its streams, in whole slots."""
         return int(max((self._yardsticks[stream].beat for stream in part.streams), default=1))
 
@@ -91,24 +91,7 @@ class Terrain:
         bias = min(drop, step) - min(delay, step + delay - drop)
         return bias if drop > 0 else bias - TOLL * yardstick.scale
 
-    def standing(self, stream: int) -> float:
-        """The packets that a slot's worth on each hop of a query's shortest plan comes to, with
-        the tolls that queues must outweigh there."""
-        network, now = self._network, self._conditions
-        recipe = network.recipes[stream]
-        sites = network.usable_sites(stream, now) or [recipe.destination]
-        ends = [(now.reversed, node) for _, node, _ in recipe.sources] + [(now, recipe.destination)]
-        size, (scale, beat) = max(recipe.sizes.values()), self._yardsticks[stream]
-        packets = max(scale if beat == 1 else 1, lower_median(now.goodput or [0]) / size)
-        ways = [
-            seen.distances(end, lambda pool: packets + size * network.tolls[pool])
-            for seen, end in ends
-        ]
-        return max(
-            packets, min(fsum(way[n] + packets for way in ways if way[n] < inf) for n in sites)
-        )
-
-    def _find_slot_of_work(self, part: Part) -> float:
+    def _find_slot_of_work(self, part: Island) -> float:
         """For each operation of a job's cost: what a slot's wait at a CPU weighs, in packets."""
         yardsticks = [self._yardsticks[stream] for stream in part.streams]
         per_slot = fsum(scale / beat for scale, beat in yardsticks) / len(yardsticks)

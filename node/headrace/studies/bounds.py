@@ -51,8 +51,8 @@ def _point_bound(scenario: Scenario) -> PointBound:
     return own
 
 
-def _stored(course: Course) -> points.Course:
-    stored: points.Course = {
+def _stored(course: Course) -> points.CourseFigures:
+    stored: points.CourseFigures = {
         "lowest": course.lowest,
         "highest": course.highest,
         "mean": course.mean,

@@ -77,7 +77,7 @@ class StreamPoint(TypedDict):
     on_time: NotRequired[Estimate]
 
 
-class Course(TypedDict):
+class CourseFigures(TypedDict):
     """What events make of the bound and the rate. None stands for no limit."""
 
     lowest: float | None
@@ -98,7 +98,7 @@ class PointBound(Doubts, total=False):
     floor: float | None
     least_price: float | None
     """Only where there are prices, and no `course`."""
-    course: Course
+    course: CourseFigures
     slots: int
     slot_seconds: float
 
