@@ -20,14 +20,13 @@ from headrace.policies.fair_shares import fair_shares
 from headrace.policies.plan_search import Booking, cheapest_plan
 from headrace.policies.terrain import lower_median
 
-GRADIENT = 3
-"""The paper's policies need so many slots' worth of packets for each hop."""
-GRADIENT_TOLERANCE, GRADIENT_GIVE = 0.03, 15
-"""They reach a rate slowly, and need far longer queues on a thin link among wide ones."""
+GRADIENT, GRADIENT_GIVE = 2, 15
+"""The paper's policies need so many slots' worth of packets for each hop. On a thin link among wide
+ones they need far more, so their limits give way readily."""
 TRIPS = 2
 """A slope needs so many times the packets that are under way if none waits."""
-SLOPE_TOLERANCE = 0.002
-"""So few are enough for only some networks, so on a slope the least shortfall raises the limit."""
+TOLERANCE = 0.002
+"""Either is enough for only some networks, so the least shortfall raises a limit."""
 
 Terms = Mapping[int, Advert]
 
@@ -58,9 +57,9 @@ class Gauge:
             self._needs[stream] = need
         if need.full_rate is None:
             queued = min(self._sums_of_queues(stream, terms))
-            return Quote(queued, need.queries, GRADIENT_TOLERANCE + self._dummies, GRADIENT_GIVE)
+            return Quote(queued, need.queries, TOLERANCE + self._dummies, GRADIENT_GIVE)
         enough = need.queries * max(1, min(ration, need.full_rate))
-        return Quote(self._backlog(stream, terms), enough, SLOPE_TOLERANCE)
+        return Quote(self._backlog(stream, terms), enough, TOLERANCE)
 
     def _is_sloped(self, stream: int) -> bool:
         """On a slope, to carry a packet has a price even in an empty network."""
