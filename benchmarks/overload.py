@@ -15,7 +15,7 @@ from headrace import Scenario
 
 LOADS = (0.85, 1.15, 2)
 RANDOM = range(301, 307)
-"""The constants were chosen on lower seeds."""
+"""The constants of `planned` and `biased` were chosen on lower seeds."""
 SLOTS = {"planned": 2_000, "biased": 4_000, "pi3": 16_000}
 
 
