@@ -9,6 +9,8 @@ from headrace.core.network import Network
 
 ROUTED = ("planned", "static")
 MOST_OUTBID = 10
+STEEPENED = 8
+"""Admission lets a slope get about so many times as steep, until a stream has its fair rate."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,8 @@ def _on_the_way(network: Network, stream: int, usable: float) -> float:
             packets[link] *= min(MOST_OUTBID, outbid)
     sinks = (kind.sink for kind in network.classes if kind.stream == stream)
     hops = sum(own for sink in sinks for own in conditions.hops(sink) if own < inf)
-    return fmean(packets.values() or [0]) * hops
+    steepness = STEEPENED if network.model.admission == "fair" else 1
+    return steepness * fmean(packets.values() or [0]) * hops
 
 
 def _widest_way(network: Network, stream: int) -> float:
