@@ -10,6 +10,7 @@ from headrace.core.network import Network
 from headrace.core.paths import Paths
 from headrace.policies.admission import Quote
 from headrace.policies.air_queues import AirQueues
+from headrace.policies.parts import parts
 from headrace.policies.plan_search import Booking, JobPrice, cheapest_plan, cheapest_route
 from headrace.policies.virtual_queues import LinkPrices, LinkWaits, SavedWork, VirtualQueues
 
@@ -33,7 +34,7 @@ MARGIN = 1 + 1e-9
 
 class Ledger:
     def __init__(self, network: Network, conditions: Conditions) -> None:
-        self._network = network
+        self._network, self._islands = network, parts(network)
         self._links = VirtualQueues(conditions.goodput, network.usual_size)
         self._cpus = VirtualQueues(conditions.compute, network.operation)
         self.served = -1
@@ -146,7 +147,7 @@ class Ledger:
         uses = [(links.work.get(n, 0), self._enough(n, load), load) for n, load in loads.items()]
         for step, site in booking.jobs:
             jobs = BUSY_JOBS + network.cores[site] - 1
-            enough = max(BUSY_SLOTS * cpus.capacity[site], jobs * network.usual_cost)
+            enough = max(BUSY_SLOTS * cpus.capacity[site], jobs * self._islands[site].usual_cost)
             uses.append((cpus.work.get(site, 0), enough, step.cost))
         depths = [work / enough for work, enough, _ in uses]
         depth = min(sqrt(fsum(d * d for d in depths)), SPREAD_OVER * max(depths, default=0))
@@ -212,8 +213,8 @@ class Ledger:
         return cost * self._jobs_ahead(site) / self._cpus.capacity[site]
 
     def _jobs_ahead(self, site: int) -> float:
-        network = self._network
-        ahead = self._cpus.work.get(site, 0) / network.usual_cost - (network.cores[site] - 1)
+        network, usual = self._network, self._islands[site].usual_cost
+        ahead = self._cpus.work.get(site, 0) / usual - (network.cores[site] - 1)
         return ahead if ahead > 0 else 0
 
     def _enough(self, pool: int, job: float = 0) -> float:

@@ -18,8 +18,8 @@ from headrace.scenario.arrivals import FileCounts
 FULL = 0.995
 """What is busier than this counts as never idle. A link tells only under a policy with routes, as
 any other may send packets back and forth at any load."""
-ADAPTIVE, NEAR = ("pi3", "pi3-bar", "biased", "planned"), 0.8
-"""Below that share of the bound, these keep a part full only because it is the best."""
+ADAPTIVE = ("pi3", "pi3-bar", "biased", "planned")
+"""These turn to other ways when they must. Below the bound, a part is full as it is the best."""
 
 
 def judge_run(
@@ -61,24 +61,24 @@ def _strain(
     if refuses or not half:
         return Strain()
     periods, counted = periods_of(bound.periods, half), _counted_rates(run, sums)
-    if counted or any(_is_loaded(own, 1) for own in periods):
+    if counted or any(map(_may_be_overloaded, periods)):
         mean = mean_period(network, mean_rates(network.model, rates, half) | counted, half)
         if mean.overloaded or stays_overloaded(network, bound.periods, rates, half.stop):
             is_steady = mean.overloaded and (bool(counted) or all(p.overloaded for p in periods))
             is_refused = network.model.admission == "fair"
             return Strain(is_full=True) if is_refused else Strain(True, True, is_steady)
-        if _is_loaded(mean, 1):  # the bound is a range or an estimate
+        if _may_be_overloaded(mean):
             return Strain(is_full=True)
-        periods.append(mean)
-    if network.model.policy.name in ADAPTIVE and not any(_is_loaded(p, NEAR) for p in periods):
+    if network.model.policy.name in ADAPTIVE:
         return Strain()
     telling = ("link", "cpu") if is_routed(network) else ("cpu",)
     used = uses(network, run.meters(), half) or ()
     return Strain(any(own.busy["kind"] in telling and own.busy["share"] > FULL for own in used))
 
 
-def _is_loaded(period: Period, share: float) -> bool:
-    return period.capacity is not None and period.offered > share * period.capacity * (1 + 1e-9)
+def _may_be_overloaded(period: Period) -> bool:
+    """Also where its bound is only an estimate, or the lower end of a range."""
+    return period.capacity is not None and period.offered > period.capacity * (1 + 1e-9)
 
 
 def _counted_rates(run: Recording, sums: Sums) -> dict[str, float]:
