@@ -106,7 +106,7 @@ def test_hundreds_of_periods_are_summed_up_and_their_ranges_shown(programs, monk
     listing = command._periods(capacity(many), many.model.units)
     assert listing.count("\n") < 35 and "A range has the bound in it" in listing
     assert Monitor(many, engine="sim", logs=False).scene.bounds[-1] == (599, None)
-    course = _point_bound(many)["course"]
+    course = _point_bound(many.change(warmup=300))["course"]
     assert course["mean"] < 400 < course["mean_at_most"]
 
 
