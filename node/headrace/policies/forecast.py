@@ -20,6 +20,7 @@ from headrace.core.recipes import Step
 from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.embedding import Haul, Prices
+from headrace.policies.plan_search import thoroughfares
 from headrace.policies.terrain import terrain
 
 MEMORY, GAIN = 512, 4
@@ -120,8 +121,7 @@ class Forecast:
         start, end = (kind.sink, leg.origin) if kind.final else (leg.origin, kind.sink)
         if (key := (kind.stream, kind.size, start, kind.final)) not in self._searches:
             lengths = terrain(network, self._view.conditions).lengths(leg.packet_class, self._waits)
-            arcs = network.arcs.entering if kind.final else network.arcs.leaving
-            self._searches[key] = Paths(arcs, lengths, {start: 0})
+            self._searches[key] = Paths(thoroughfares(network, kind.final), lengths, {start: 0})
         return self._searches[key], end
 
 

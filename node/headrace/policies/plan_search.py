@@ -37,7 +37,7 @@ def cheapest_plan(
     last: int | None = None,
 ) -> Booking:
     """With the result computed at `last`, if that is given."""
-    recipe, adjacency = network.recipes[stream], _thoroughfares(network)
+    recipe, adjacency = network.recipes[stream], thoroughfares(network)
     end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes
     if not trees:
         return cheapest_route(network, stream, pool_prices)
@@ -76,16 +76,16 @@ def cheapest_route(
     """For a stream without an operation. `ceilings` are those of `Paths`."""
     recipe = network.recipes[stream]
     [(source, start, size)], end = recipe.sources, recipe.destination
-    paths = Paths(_thoroughfares(network), pool_prices(size), {start: 0}, [end], ceilings)
+    paths = Paths(thoroughfares(network), pool_prices(size), {start: 0}, [end], ceilings)
     nodes, pools = paths.back_from(end)
     plan = Plan(0, (), {source: nodes[::-1]})
     return Booking(plan, paths.price[end], {source: (size, pools)}, ())
 
 
-@lru_cache(maxsize=2)
-def _thoroughfares(network: Network) -> Adjacency:
+@lru_cache(maxsize=4)
+def thoroughfares(network: Network, backwards: bool = False) -> Adjacency:
     """Without the dead ends, however branched, in which no stream has any business."""
-    ports = [dict(own) for own in network.adjacency]
+    ports = [dict(own) for own in (network.arcs.entering if backwards else network.arcs.leaving)]
     ends = {*network.coordinated, *network.destinations}
     leaves = [node for node, own in enumerate(ports) if len(own) == 1]
     for leaf in leaves:
