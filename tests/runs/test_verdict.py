@@ -93,6 +93,7 @@ def test_too_few_slots_or_queries_are_undecided():
     assert verdict(0 * SLOTS, arrivals=1 * (SLOTS % 100 == 0)) == "undecided"
 
 
+@pytest.mark.long
 @pytest.mark.filterwarnings("ignore:.*offered")
 @pytest.mark.parametrize(
     ("scenario", "expected"),
@@ -109,6 +110,7 @@ def test_real_runs_get_their_verdicts(scenario, expected, tmp_path):
     assert simulated(scenario(), tmp_path).summary["verdict"] == expected
 
 
+@pytest.mark.long
 def test_a_backbone_that_is_filling_its_queues_is_never_called_unstable(shared, tmp_path):
     run = simulated(at_load(geant(shared), 0.95).change(slots=2_000), tmp_path)
     assert run.summary["backlog"]["growth"] > 0
@@ -146,6 +148,7 @@ def test_no_run_and_no_stream_is_stable_at_105_percent(arrivals, seeds):
     assert "stable" in {run["streams"]["s3"]["verdict"] for run in runs}
 
 
+@pytest.mark.long
 def test_a_policy_that_overloads_a_link_below_the_bound_is_not_stable():
     links = {"links": [["a", "b", 1], ["a", "c", 1], ["c", "b", 1]]}
     large = stream([{"node": "a", "size": 4}], "b", 1.06 / 4, None)
