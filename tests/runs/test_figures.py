@@ -56,6 +56,7 @@ def test_busy_is_the_sum_of_both_directions_in_the_logs_with_the_dummies(tmp_pat
     run = simulate(tmp_path)
     links = run.frame("links").query("30 <= slot < 60").groupby(["a", "b"]).sum()
     assert links.dummies.sum() > 0
+    assert "back and forth" in summary_text(run)
     for ends, share in ((links.a_to_b + links.b_to_a) / links.capacity).items():
         assert shares(run)["link", *ends] == pytest.approx(share)
 

@@ -16,6 +16,7 @@ from headrace.runs.wording import (
     ABOVE_BOUND,
     MISLEADING,
     busy_name,
+    busy_note,
     caveat_of,
     counters_in_words,
     drain_ending,
@@ -94,6 +95,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     yield "Backlog", f"{figure(backlog['mean'])} packets wait on average, changing by {trend}"
     if busiest := [own for own in summary.get("busy", [])[:MOST_BUSY] if own["share"]]:
         yield "Busiest", ", ".join(f"{busy_name(own)} {percent(own['share'])}" for own in busiest)
+        if note := busy_note(summary):
+            yield "", note
     if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:
         yield "Computed", f"{work_words(work)}, by work"
     yield "Verdict", f"{summary['verdict']}: {summary['reason']}"

@@ -106,6 +106,12 @@ def on_time_note(figures: OnTime) -> str:
     return f"of the admitted queries that have a deadline; {refused} were refused"
 
 
+def busy_note(summary: Summary) -> str | None:
+    if summary["policy"] in ("pi1", "pi2", "pi3", "pi3-bar"):
+        return "backpressure also sends packets back and forth, so a full link need not be a limit"
+    return None
+
+
 def work_words(work: Mapping[str, float]) -> str:
     return ", ".join(f"{percent(share)} at {site}" for site, share in work.items())
 

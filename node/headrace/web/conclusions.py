@@ -1,7 +1,7 @@
 """What a run showed, in plain words, for the top of its page."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
@@ -9,13 +9,14 @@ from headrace.bound.doubts import bound_text
 from headrace.bound.periods import shares_of_run
 from headrace.runs.live_figures import LiveFigures, fates_in_words, figure_rows
 from headrace.runs.stretches import condensed, joined
-from headrace.runs.summary import MUCH_REFUSED, Busy, PeriodFigures, StreamFigures, Summary
+from headrace.runs.summary import MUCH_REFUSED, PeriodFigures, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
 from headrace.runs.verdict import RUN_MORE
 from headrace.runs.wording import (
     ABOVE_BOUND,
     MISLEADING,
     busy_name,
+    busy_note,
     caveat_of,
     doubts_in_words,
     growth_note,
@@ -106,10 +107,13 @@ def _has_several_bounds(summary: Summary) -> bool:
     return is_rough or len({own["capacity"] for own in periods}) > 1
 
 
-def busiest(busy: Sequence[Busy], work: Mapping[str, float]) -> Finding:
+def busiest(summary: Summary) -> Finding:
+    busy, work = summary["busy"], summary["work"]
     used = [own for own in busy if own["share"]]
     rows = [[busy_name(own), percent(own["share"])] for own in used[:MOST_BUSY]]
     text = f"Of {len(busy):,} links and CPUs, {len(used):,} were used."
+    if note := busy_note(summary):
+        text = f"{note.capitalize()}."
     if 1 < len(work) <= MOST_ROWS:
         text += f" Shares of the work: {work_words(work)}."
     return Finding("What was busy?", text, rows=rows and [["Busiest", "Share used"], *rows])

@@ -65,8 +65,8 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
     findings, units = [conclusions.closeness(summary), spent], scenario.model.units
     if any(period.capacity is not None for period in bound.periods):
         findings.insert(1, conclusions.limit(bound, units))
-    if busy := summary.get("busy"):
-        findings.insert(-1, conclusions.busiest(busy, summary["work"]))
+    if summary.get("busy"):
+        findings.insert(-1, conclusions.busiest(summary))
     if scenario.model.is_priced:
         findings.append(what_if.price(summary, bound))
     if "live" in summary and summary["live"]["readings"]:
