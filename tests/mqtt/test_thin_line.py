@@ -1,15 +1,12 @@
 """Real clients, workers and a real broker, behind a proxy that passes few bytes a second."""
 
 import asyncio
-import time
-
-import paho.mqtt.client
 
 import headrace
 from benchmarks.baselines.thin_proxy import thin_line
+from headrace.mqtt import connection
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
-from headrace.mqtt.connection import KEEPALIVE
 from headrace.mqtt.wire import PART_BYTES
 from tests.mqtt.runs import assert_same_run
 
@@ -33,9 +30,8 @@ def test_a_run_on_a_thin_line_sends_few_more_bytes_and_changes_nothing(broker, t
 
 
 async def test_a_connection_outlives_pings_that_wait_behind_data(broker, monkeypatch):
-    """One client sends over a thin line and hears nothing, and another receives over one. paho's
-    clock is made to run fast, so that each second is longer than the keep-alive."""
-    monkeypatch.setattr(paho.mqtt.client, "time_func", lambda: 1.2 * KEEPALIVE * time.monotonic())
+    """One client sends over a thin line and hears nothing, and another receives over one."""
+    monkeypatch.setattr(connection, "KEEPALIVE", 1)
     parts, rate, heard = 30, 10 * PART_BYTES, {"up": [], "down": []}
     with thin_line(broker.port, up=rate) as up, thin_line(broker.port, down=rate) as down:
         clients = [Client(Broker.at(url)) for url in (up.url, down.url, broker.url)]

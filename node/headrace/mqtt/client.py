@@ -9,39 +9,41 @@ aiomqtt would spend a task, an event and a confirmation on each, which is a thir
 """
 
 import asyncio
-import errno
 import logging
 import math
 import random
-import re
 import secrets
-from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterable
-from contextlib import asynccontextmanager, suppress
-from typing import Any, NoReturn
+from collections.abc import Awaitable, Callable, Collection, Iterable, Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+from typing import Any, NoReturn, TypeVar
 
 import aiomqtt
-from paho.mqtt.client import PINGREQ, MQTTMessage
-from paho.mqtt.client import Client as Paho
+from paho.mqtt.client import MQTTMessage
 
 from headrace.core.errors import RunError
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
-from headrace.mqtt.connection import KEEPALIVE, Connection, absence, refusal
+from headrace.mqtt.connection import Connection
+from headrace.mqtt.internals import heed_cancellation, report_unless_closed
+from headrace.mqtt.refusals import absence, refusal
 
 log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 2.0
 """How long to wait for a broker that ought to be there."""
-PING_BYTES = 16_384
-"""A ping follows each so many bytes that we publish. On a thin line, the answers show them move."""
+FILTERS, FILTER_BYTES = 8, 4096
+"""The most in one packet. AWS IoT takes 8 filters, and a broker may limit a packet to 8 KiB."""
 FIRST_RETRY, LAST_RETRY = 0.05, 1.0
 
 Handler = Callable[[str, bytes], None]
 Denied = Callable[[RunError], None]
 """Is told that the broker has refused a subscription."""
-Request = Callable[[aiomqtt.Client], Awaitable[object]]
-Opener = Callable[[asyncio.Future[None]], aiomqtt.Client]
+Request = Callable[[Connection], Awaitable[object]]
+Opener = Callable[[asyncio.Future[None]], Connection]
 """Prepares a connection, which is to end with the error that is put into the future."""
+
+T = TypeVar("T")
 
 
 def fresh_identifier() -> str:
@@ -59,46 +61,29 @@ def ignore(_topic: str, _payload: bytes) -> None:
     """The handler of a client that subscribes to nothing."""
 
 
-def _report_unless_closed(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """aiomqtt begins to watch its socket one turn of the loop later, when it may be closed."""
-    is_closed = getattr(context.get("exception"), "errno", None) == errno.EBADF
-    if not (is_closed and re.search("add_(reader|writer)", context["message"])):
-        loop.default_exception_handler(context)
+def _batches(topics: Iterable[str]) -> Iterator[list[str]]:
+    batch: list[str] = []
+    for topic in topics:
+        if batch and (
+            len(batch) == FILTERS or len("".join([*batch, topic]).encode()) > FILTER_BYTES
+        ):
+            yield batch
+            batch = []
+        batch.append(topic)
+    if batch:
+        yield batch
 
 
-def _heed_cancellation() -> None:
-    """aiomqtt waits with `wait_for`, which in Python 3.11 drops a cancellation that comes together
-    with the result. The task still counts it."""
-    if (task := asyncio.current_task()) and task.cancelling():
-        raise asyncio.CancelledError
-
-
-@asynccontextmanager
-async def _closing(paho: Paho) -> AsyncIterator[None]:
-    """aiomqtt leaves a half-made connection to the garbage collector, when its loop is gone."""
+async def _in_batches(
+    mqtt: Connection, topics: Iterable[str], ask: Callable[[list[str]], Awaitable[T]]
+) -> list[T]:
+    """All go out before the first answer is back, so any number takes one round trip."""
+    answers = [asyncio.create_task(mqtt.answer(partial(ask, own))) for own in _batches(topics)]
     try:
-        yield
+        return await asyncio.gather(*answers)
     finally:
-        paho._sock_close()
-        paho.on_socket_close = paho.on_socket_unregister_write = None
-        # The thread that connects cannot be cancelled, and may open its socket later.
-        paho.on_socket_open = lambda *_: paho._sock_close()
-
-
-def _write_at_once(paho: Paho) -> None:
-    """Tries the socket first, and has aiomqtt wait for it only when it is full."""
-    loop = asyncio.get_running_loop()
-    write_when_ready: Any = paho.on_socket_register_write
-
-    def write(*socket_and_more: Any) -> None:
-        paho.loop_write()
-        if paho.want_write() and paho.socket():
-            write_when_ready(*socket_and_more)
-
-    def write_soon(*socket_and_more: Any) -> None:
-        loop.call_soon(write, *socket_and_more)
-
-    paho.on_socket_register_write = write_soon
+        for answer in answers:
+            answer.cancel()
 
 
 class Client:
@@ -112,18 +97,20 @@ class Client:
         """Why the broker does not let us back in, while that is so."""
         self._topics: dict[str, Denied | None] = {}
         self._requests: asyncio.Queue[Request] | None = None
-        self._idle: Paho | None = None
+        self._idle: Connection | None = None
         """The connection, while no request waits or is under way."""
         self._has_connected = False
-        self._unpinged = 0
+        self._ending: asyncio.Future[None] | None = None
+        """Is done when the latest connection has ended."""
+        self._downgraded: set[str] = set()
 
     def publish(self, topic: str, payload: bytes) -> None:
         if self._idle:
-            self._publish(self._idle, topic, payload)
+            self._idle.send(topic, payload)
             return
 
-        async def in_turn(mqtt: aiomqtt.Client) -> None:
-            self._publish(mqtt._client, topic, payload)
+        async def in_turn(mqtt: Connection) -> None:
+            mqtt.send(topic, payload)
 
         self._request(in_turn)
 
@@ -131,12 +118,12 @@ class Client:
         """If the broker refuses one, `denied` is told, or else `serve` raises."""
         if wanted := list(topics):
             self._topics |= dict.fromkeys(wanted, denied)
-            self._request(lambda mqtt: self._subscribe(mqtt, wanted, math.inf))
+            self._request(lambda mqtt: self._subscribe(mqtt, wanted))
 
     def unsubscribe(self, topics: Iterable[str]) -> None:
         if unwanted := list(topics):
             self._forget(unwanted)
-            self._request(lambda mqtt: mqtt.unsubscribe(unwanted, timeout=math.inf))
+            self._request(lambda mqtt: self._unsubscribe(mqtt, unwanted))
 
     async def flush(self, seconds: float) -> None:
         """Waits, but no longer than this, until all that was asked for so far has gone out."""
@@ -155,13 +142,14 @@ class Client:
 
     async def _stay_connected(self, opener: Opener, give_up_after: float) -> NoReturn:
         loop = asyncio.get_running_loop()
-        loop.set_exception_handler(_report_unless_closed)
+        loop.set_exception_handler(report_unless_closed)
         deadline, pause = loop.time() + give_up_after, FIRST_RETRY
         while True:
+            self._ending = loop.create_future()
             try:
                 await self._session(opener)
             except aiomqtt.MqttError as error:
-                _heed_cancellation()
+                heed_cancellation()
                 if self.connected.is_set():
                     pause = FIRST_RETRY
                     log.info("Lost the broker at %s; reconnecting", self.broker.url)
@@ -177,6 +165,7 @@ class Client:
             finally:
                 self.connected.clear()
                 self._requests = self._idle = None
+                self._ending.set_result(None)
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, LAST_RETRY)
 
@@ -190,36 +179,29 @@ class Client:
 
     async def _insist(self, request: Request, tries: float = math.inf) -> bool:
         """Makes the request on each connection in turn. Tells whether one saw it through."""
-        done = asyncio.Event()
+        done: asyncio.Future[None] = asyncio.get_running_loop().create_future()
 
-        async def noted(mqtt: aiomqtt.Client) -> None:
+        async def noted(mqtt: Connection) -> None:
             await request(mqtt)
-            done.set()
+            done.set_result(None)
 
-        while tries > 0 and not done.is_set():
+        while tries > 0 and not done.done():
             await self.connected.wait()
-            requests, tries = self._requests, tries - 1
-            self._request(noted)
-            while self._requests is requests and not done.is_set():
-                await self.flush(FIRST_RETRY)
-        return done.is_set()
-
-    def _publish(self, paho: Paho, topic: str, payload: bytes) -> None:
-        paho.publish(topic, payload)
-        self._unpinged += len(payload)
-        if self._unpinged >= PING_BYTES:
-            self._unpinged = 0
-            paho._send_simple_command(PINGREQ)
+            if self._ending and self.connected.is_set():
+                tries -= 1
+                self._request(noted)
+                await asyncio.wait([done, self._ending], return_when=asyncio.FIRST_COMPLETED)
+        return done.done()
 
     def _is_sending(self) -> bool:
-        return bool(self._requests) and (self._idle is None or self._idle.want_write())
+        return bool(self._requests) and (self._idle is None or self._idle.paho.want_write())
 
     def _request(self, request: Request) -> None:
         if self._requests:
             self._idle = None
             self._requests.put_nowait(request)
 
-    def _open(self, handler: Handler, failure: asyncio.Future[None]) -> aiomqtt.Client:
+    def _open(self, handler: Handler, failure: asyncio.Future[None]) -> Connection:
         def on_message(_client: object, _data: object, message: MQTTMessage) -> None:
             try:
                 if not failure.done():
@@ -228,50 +210,70 @@ class Client:
                 failure.set_exception(error)
 
         mqtt = self._connection(fresh_identifier())
-        mqtt._client.on_message, mqtt._client.on_publish = on_message, None
+        mqtt.paho.on_message, mqtt.paho.on_publish = on_message, None
         return mqtt
 
-    def _connection(self, identifier: str, **options: Any) -> aiomqtt.Client:
+    def _connection(self, identifier: str, **options: Any) -> Connection:
         return Connection(self.broker, identifier, **options)
 
     async def _session(self, opener: Opener) -> None:
         failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         mqtt = opener(failure)
-        async with _closing(mqtt._client), mqtt:
-            _heed_cancellation()
-            # No message comes out of `messages`, but it raises when the connection is lost.
-            lost = asyncio.ensure_future(anext(mqtt.messages))
-            sending = asyncio.create_task(self._send(mqtt))
-            ends: list[asyncio.Future[Any]] = [failure, lost, sending]
-            try:
-                await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
-            finally:
-                errors = [end.exception() for end in ends if not end.cancel()]
-            raise next(error for error in errors if error)
+        try:
+            async with mqtt:
+                heed_cancellation()
+                # No message comes out of `messages`, but it raises when the connection is lost.
+                lost = asyncio.ensure_future(anext(mqtt.messages))
+                sending = asyncio.create_task(self._send(mqtt))
+                ends: list[asyncio.Future[Any]] = [failure, lost, sending]
+                try:
+                    await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+                finally:
+                    errors = [end.exception() for end in ends if not end.cancel()]
+                raise next(error for error in errors if error)
+        finally:
+            mqtt.abandon()
 
-    async def _send(self, mqtt: aiomqtt.Client) -> NoReturn:
-        _write_at_once(mqtt._client)
+    async def _send(self, mqtt: Connection) -> NoReturn:
+        mqtt.write_at_once()
         self._requests = requests = asyncio.Queue[Request]()
         if self._topics:
             await self._subscribe(mqtt, list(self._topics))
-            _heed_cancellation()
+            heed_cancellation()
             log.info("Connected to %s", self.broker.url)
         self._has_connected, self.refusal = True, None
         self.connected.set()
         while True:
-            self._idle = mqtt._client if requests.empty() else None
+            self._idle = mqtt if requests.empty() else None
             await (await requests.get())(mqtt)
-            _heed_cancellation()
+            heed_cancellation()
 
-    async def _subscribe(
-        self, mqtt: aiomqtt.Client, topics: list[str], seconds: float = KEEPALIVE
-    ) -> None:
-        wanted = [(topic, self._subscription_qos) for topic in topics]
-        for topic, answer in zip(
-            topics, await mqtt.subscribe(wanted, timeout=seconds), strict=False
-        ):
-            if answer not in (0, 1) and topic in self._topics:
+    async def _subscribe(self, mqtt: Connection, topics: Sequence[str]) -> None:
+        qos = self._subscription_qos
+
+        def ask(batch: list[str]) -> Awaitable[Sequence[Any]]:
+            return mqtt.subscribe([(topic, qos) for topic in batch], timeout=math.inf)
+
+        answers = [answer for batch in await _in_batches(mqtt, topics, ask) for answer in batch]
+        grants = dict(zip(topics, answers, strict=False))
+        for topic, grant in grants.items():
+            if grant.is_failure and topic in self._topics:
                 fault = RunError(f"{self.broker.url}: the broker does not let us read {topic!r}")
                 if not (denied := self._topics[topic]):
                     raise fault
                 denied(fault)
+        self._note_downgrades([topic for topic, grant in grants.items() if grant.value < qos])
+
+    async def _unsubscribe(self, mqtt: Connection, topics: Sequence[str]) -> None:
+        """When this returns, all that the broker sent before its answer has been handled."""
+        await _in_batches(mqtt, topics, partial(mqtt.unsubscribe, timeout=math.inf))
+
+    def _note_downgrades(self, topics: list[str]) -> None:
+        if news := [topic for topic in topics if topic not in self._downgraded]:
+            self._downgraded.update(news)
+            log.warning(
+                "Warning: %s: the broker grants only QoS 0 for %s, so readings that come while "
+                "the runner is away are lost. In Mosquitto, raise max_qos.",
+                self.broker.url,
+                ", ".join(map(repr, news[:5])) + (f" and {len(news) - 5} more" if news[5:] else ""),
+            )

@@ -13,6 +13,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client, Opener
+from headrace.mqtt.connection import Connection
 
 HANG_UPS = 3
 """A message that ends so many connections in a row is the reason why they end."""
@@ -43,7 +44,7 @@ class ConfirmingClient(Client):
         """
         rejections: list[Rejection | None] = []
 
-        async def publish(mqtt: aiomqtt.Client) -> None:
+        async def publish(mqtt: Connection) -> None:
             rejections.append(await self._publish_all(mqtt, messages))
 
         if await self._insist(publish, HANG_UPS):
@@ -56,11 +57,11 @@ class ConfirmingClient(Client):
         return None
 
     async def _publish_all(
-        self, mqtt: aiomqtt.Client, messages: Sequence[tuple[str, bytes]]
+        self, mqtt: Connection, messages: Sequence[tuple[str, bytes]]
     ) -> Rejection | None:
         """aiomqtt hides the reason in an acknowledgement, so this goes to paho."""
         answers = asyncio.Queue[tuple[int, ReasonCode]]()
-        paho = mqtt._client
+        paho = mqtt.paho
         paho.on_publish = lambda _client, _data, mid, reason, _: answers.put_nowait((mid, reason))
         sent, rejection = {}, None
         for topic, payload in messages:
@@ -89,16 +90,15 @@ class ConfirmingClient(Client):
             self.confirms = False
         await super()._session(opener)
 
-    def _connection(self, identifier: str, **options: Any) -> aiomqtt.Client:
+    def _connection(self, identifier: str, **options: Any) -> Connection:
         version = aiomqtt.ProtocolVersion.V5 if self.confirms else aiomqtt.ProtocolVersion.V311
         mqtt = super()._connection(identifier, protocol=version, **options)
-        paho = mqtt._client
+        paho = mqtt.paho
         tell_aiomqtt: Any = paho.on_connect
 
         def on_connect(client: object, data: object, flags: Any, reason: Any, terms: Any) -> None:
             self.packet_limit = getattr(terms, "MaximumPacketSize", None)
-            most = getattr(terms, "ReceiveMaximum", paho.max_inflight_messages)
-            paho._max_inflight_messages = min(most, paho.max_inflight_messages)
+            mqtt.limit_in_flight(getattr(terms, "ReceiveMaximum", paho.max_inflight_messages))
             tell_aiomqtt(client, data, flags, reason, terms)
 
         paho.on_connect = on_connect

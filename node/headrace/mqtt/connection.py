@@ -1,41 +1,51 @@
-"""One attempt at a connection, and what it means when that fails.
+"""One connection to a broker, and the one rule for waiting on it.
 
-A failure is either a refusal, which no waiting cures, or an absence, which is worth another try.
+No wait has a time limit of its own, since an answer may be behind any amount of data, ours or the
+broker's. The connection ends when no byte at all has come for two keep-alives. A request counts as
+dropped only once the broker has answered a ping that was sent after it.
 """
 
 import asyncio
-import errno
 import logging
 import socket
-import ssl
-from typing import Any, Self
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any, Self, TypeVar
 
 import aiomqtt
-from aiomqtt.exceptions import MqttConnectError
 
-from headrace.core.errors import OutageError, RunError
-from headrace.mqtt import open_files
+from headrace.core.errors import OutageError
 from headrace.mqtt.address import Broker
+from headrace.mqtt.internals import HookedClient
 
 _library_log = logging.getLogger(f"{__name__}.aiomqtt")
 _library_log.disabled = True  # it raises what matters, and logs every publish
 
 KEEPALIVE = 4
-_ALERT_SECONDS = 0.5
-_BUSY = ("Server unavailable", "Server busy", "Quota exceeded", "Connection rate exceeded")
-_NAME_MISMATCHES = (62, 64)
-"""OpenSSL's codes for a certificate of another host name, and of another IP address."""
+"""In seconds. A broker hangs up when it has heard nothing of us for one and a half times this."""
+PING_BYTES = 16_384
+"""A ping follows each so many bytes that we publish. On a thin line, the answers show them move."""
+ASKS = 3
+"""A request that the broker drops so many times ends the connection."""
+_TICKS = 4
+"""In a keep-alive. Silence is counted in ticks, so that our own slowness does not count."""
+
+T = TypeVar("T")
 
 
 class HangUpError(aiomqtt.MqttError):
     """The other end took the connection, and closed it without an MQTT answer."""
 
 
+class UnansweredError(aiomqtt.MqttError):
+    """The broker answers pings, but not what we asked."""
+
+
 class TurnedAwayError(OutageError):
     """Something listens at the broker's address, but it takes no connection just now."""
 
 
-class Connection(aiomqtt.Client):
+class Connection(HookedClient):
     def __init__(self, broker: Broker, identifier: str, **options: Any) -> None:
         super().__init__(
             broker.host,
@@ -51,6 +61,19 @@ class Connection(aiomqtt.Client):
             **options,
         )
         self._is_opening = False
+        self._silent_ticks = self._unpinged_bytes = self._pings = self._pongs = 0
+        self._ping_due = time.monotonic() + self._keepalive_seconds / 2
+        self._ponged = asyncio.Event()
+        tell_aiomqtt: Any = self.paho.on_disconnect
+
+        def on_disconnect(client: object, data: object, flags: Any, reason: Any, more: Any) -> None:
+            # aiomqtt would wait out its timeout for an answer on the closed connection.
+            if self._is_opening:
+                is_silence = reason == "Keep alive timeout"
+                self.fail_opening((aiomqtt.MqttError if is_silence else HangUpError)())
+            tell_aiomqtt(client, data, flags, reason, more)
+
+        self.paho.on_disconnect = on_disconnect
 
     async def __aenter__(self) -> Self:
         self._is_opening = True
@@ -59,79 +82,74 @@ class Connection(aiomqtt.Client):
         finally:
             self._is_opening = False
 
-    def _on_disconnect(self, *arguments: Any, **more: Any) -> None:
-        """aiomqtt would wait out its timeout for an answer on the closed connection."""
-        if self._is_opening and not self._connected.done():
-            is_silence = arguments[3] == "Keep alive timeout"
-            self._connected.set_exception((aiomqtt.MqttError if is_silence else HangUpError)())
-        super()._on_disconnect(*arguments, **more)
+    def send(self, topic: str, payload: bytes) -> None:
+        """Publishes at QoS 0."""
+        self.paho.publish(topic, payload)
+        self._unpinged_bytes += len(payload)
+        if self._unpinged_bytes >= PING_BYTES:
+            self._ping()
 
+    async def answer(self, ask: Callable[[], Awaitable[T]], asks: int = ASKS) -> T:
+        """Makes a request, and again if the broker drops it. The first answer to any counts."""
+        asked: list[asyncio.Future[Any]] = []
+        try:
+            for _ in range(asks):
+                asked.append(asyncio.ensure_future(ask()))
+                overtaken = asyncio.create_task(self._overtaken())
+                try:
+                    await asyncio.wait([*asked, overtaken], return_when=asyncio.FIRST_COMPLETED)
+                finally:
+                    overtaken.cancel()
+                for request in asked:
+                    if request.done():
+                        answer: T = request.result()
+                        return answer
+            raise UnansweredError
+        finally:
+            for request in asked:
+                if not request.cancel():
+                    request.exception()
 
-async def refusal(broker: Broker, error: aiomqtt.MqttError) -> RunError | None:
-    """What the user must change, if the attempt failed because the broker or we refused it."""
-    url, cause = broker.url, error.__context__
-    if isinstance(error, MqttConnectError) and error.rc not in _BUSY:
-        wrong = "wrong user name or password" if broker.username else "it needs a password"
-        return RunError(f"{url}: the broker refused us: {wrong} ({error.rc})")
-    if isinstance(cause, ssl.SSLCertVerificationError):
-        remedy = "Give its authority with --ca-file, and see that neither has expired"
-        if cause.verify_code in _NAME_MISMATCHES:
-            remedy = "Use the name in it for --broker. An IP address must be in its subjectAltName"
-        return RunError(f"{url}: bad certificate: {cause.verify_message.rstrip('.')}. {remedy}.")
-    if isinstance(cause, OSError) and cause.errno == errno.EMFILE:
-        return open_files.shortage(f"{url}: cannot connect")
-    cuts = ssl.SSLError, ConnectionResetError, BrokenPipeError
-    is_cut = isinstance(error, HangUpError) or isinstance(cause, cuts)
-    if broker.tls and is_cut and (alert := await asyncio.to_thread(_tls_alert, broker)):
-        if broker.cert_file:
-            return RunError(
-                f"{url}: the broker refused our certificate {broker.cert_file} ({alert}). "
-                "It must be in date, and signed by an authority that the broker trusts."
-            )
-        wants = "wants" if alert == "certificate required" else "seems to want"
-        return RunError(
-            f"{url}: the broker {wants} a client certificate ({alert}). "
-            "Give --cert-file and --key-file."
-        )
-    return None
+    async def _overtaken(self) -> None:
+        """A broker that has to look up our rights may answer a ping first, so it is given time."""
+        earlier = self._pings
+        await asyncio.sleep(KEEPALIVE)
+        await self._pong_beyond(earlier)
 
+    async def _pong_beyond(self, count: int) -> None:
+        """Answers to pings bear no number and may be dropped, so this pings until they add up."""
+        while self._pongs <= count:
+            self._ponged.clear()
+            self._ping()
+            await self._ponged.wait()
 
-def absence(broker: Broker, error: aiomqtt.MqttError) -> RunError:
-    """What to say when attempts that were not refused have failed for long enough."""
-    cause, failure = error.__context__, f"{broker.url}: cannot reach the broker"
-    if isinstance(cause, ssl.SSLError | ConnectionResetError) and broker.tls:
-        return TurnedAwayError(f"{broker.url}: the TLS handshake failed. Is this a TLS port?")
-    if isinstance(error, MqttConnectError):
-        return TurnedAwayError(f"{failure}: it takes no connection ({error.rc})")
-    if isinstance(error, HangUpError):
-        return TurnedAwayError(
-            f"{failure}: it hangs up with no MQTT answer. "
-            "Is the port right, does it need mqtts://, or is it full?"
-        )
-    reason = cause.strerror or cause if isinstance(cause, OSError) else None
-    if isinstance(cause, TimeoutError) or not reason:
-        reason = "no MQTT answer. Is the port right, and does it need mqtts://?"
-    return OutageError(f"{failure}: {reason}")
+    @property
+    def _keepalive_seconds(self) -> float:
+        """In MQTT 5 the broker may ask for less than we did."""
+        return min(self.paho.keepalive or KEEPALIVE, KEEPALIVE)
 
+    async def _keep_alive(self) -> None:
+        while self.paho.socket() and self._silent_ticks < 2 * _TICKS:
+            self._ping_if_due()
+            await asyncio.sleep(self._keepalive_seconds / _TICKS)
+            self._silent_ticks += 1
+        if self.paho.socket():
+            self.time_out()
 
-def _tls_alert(broker: Broker) -> str | None:
-    """The broker's objection to our certificate, or to its absence, from a handshake of our own.
+    def _after_read(self) -> None:
+        self._silent_ticks = 0
+        self._ping_if_due()  # all the messages of a TLS record are handled in one turn of the loop
 
-    In TLS 1.3 that comes after the handshake, where paho takes it for a lost connection.
-    """
-    context = broker.tls_context()
-    assert context
-    try:
-        with (
-            socket.create_connection((broker.host, broker.port), KEEPALIVE) as plain,
-            context.wrap_socket(plain, server_hostname=broker.host) as secured,
-        ):
-            secured.settimeout(_ALERT_SECONDS)
-            secured.recv(1)
-    except ssl.SSLError as error:
-        alert = (error.reason or "").partition("_ALERT_")[2].replace("_", " ").lower()
-        if "certificate" in alert or alert in ("unknown ca", "decrypt error", "handshake failure"):
-            return alert
-    except OSError:
-        pass
-    return None
+    def _after_pong(self) -> None:
+        self._pongs += 1
+        self._ponged.set()
+
+    def _ping_if_due(self) -> None:
+        if time.monotonic() >= self._ping_due and self.paho.is_connected():
+            self._ping()
+            self.paho.loop_write()
+
+    def _ping(self) -> None:
+        self._pings, self._unpinged_bytes = self._pings + 1, 0
+        self._ping_due = time.monotonic() + self._keepalive_seconds / 2
+        self.queue_ping()
