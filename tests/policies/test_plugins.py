@@ -129,7 +129,7 @@ class Faulty(Pi3Bar):
 
 
 @pytest.mark.parametrize("engine", ["sim", "mqtt"])
-def test_a_faulty_policy_is_heard_and_named_and_its_mended_run_goes_on_with_a_warning(
+def test_a_faulty_policy_is_heard_and_named_and_its_mended_run_goes_on_if_told_to(
     engine, plugin, tmp_path
 ):
     words = ["triangle", "--slots=50", "--engine", engine, "--timeout=60", "--out", tmp_path / "r"]
@@ -139,7 +139,8 @@ def test_a_faulty_policy_is_heard_and_named_and_its_mended_run_goes_on_with_a_wa
     assert "slot 30: refused None from `route`" in failed.stderr
     plugin(FAULTY.replace("30", "3000"))
     advised = shlex.split(failed.stderr.partition("To go on: headrace")[2])
-    assert "has changed" in headrace(*advised).stderr
+    assert "mine.py changed" in headrace(*advised, status=2).stderr
+    assert "Warning" in headrace(*advised, "--accept-changed-plugins").stderr
 
 
 def test_a_built_in_policy_does_not_read_the_installed_packages():

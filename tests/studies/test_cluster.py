@@ -2,21 +2,20 @@
 
 import json
 import os
-import pickle
+import re
 import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import replace
 from importlib.util import find_spec
 
 import pytest
 
-from headrace import InputError, RunError
+from headrace import InputError, RunError, load_plugin
 from headrace.api.studies import sweep
 from headrace.studies import cluster
-from headrace.studies.points import Trial
+from tests.code_copies import copy_of_headrace
 from tests.networks import example
 from tests.support import ROOT, eventually, headrace
 
@@ -26,28 +25,52 @@ DPP = ROOT / "scenarios" / "dpp.py"
 pytestmark = pytest.mark.usefixtures("no_plots")
 
 
+WITHOUT_HEADRACE = "import sys; sys.modules['headrace'] = None"
+
+
+class Cluster(ExitStack):
+    """Its scheduler cannot import Headrace."""
+
+    def __init__(self, folders):
+        super().__init__()
+        self._folders = folders
+        words = ["--port", "0", "--scheduler-file", "address.json", "--preload", WITHOUT_HEADRACE]
+        _, folder = self._start("scheduler", words, {})
+        self._file = folder / "address.json"
+
+    @property
+    def address(self):
+        eventually(lambda: self._file.exists() and self._file.read_text().endswith("}"))
+        return json.loads(self._file.read_text())["address"]
+
+    def worker(self, name, preload="import sys", **variables):
+        words = [self.address, "--name", name, "--nthreads", "1", "--no-nanny"]
+        return self._start("worker", [*words, "--preload", preload], variables)
+
+    def _start(self, role, words, variables):
+        folder = self._folders.mktemp(role)
+        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *words]
+        command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+        environment = {**os.environ, "TMPDIR": str(folder), **variables}
+        process = self.enter_context(subprocess.Popen(command, cwd=folder, env=environment))
+        self.callback(process.kill)
+        return process, folder
+
+
 @pytest.fixture(scope="module")
 def dask(need, tmp_path_factory):
     """The scheduler's address, and each worker's process with its folder."""
     need(find_spec("distributed"), "Dask")
+    with Cluster(tmp_path_factory) as made:
+        preload = f"import headrace; headrace.load_plugin({str(DPP)!r})"
+        yield made.address, [made.worker(name, preload) for name in ("one", "two")]
 
-    def start(role, *words):
-        folder = tmp_path_factory.mktemp(role)
-        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", *words]
-        command += ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        environment = {**os.environ, "TMPDIR": str(folder)}
-        process = stack.enter_context(subprocess.Popen(command, cwd=folder, env=environment))
-        stack.callback(process.kill)
-        return process, folder
 
-    with ExitStack() as stack:
-        _, folder = start("scheduler", "--port", "0", "--scheduler-file", "address.json")
-        file = folder / "address.json"
-        eventually(lambda: file.exists() and file.read_text().endswith("}"))
-        address = json.loads(file.read_text())["address"]
-        words = [address, "--nthreads", "1", "--no-nanny"]
-        words += ["--preload", f"import headrace; headrace.load_plugin({str(DPP)!r})"]
-        yield address, [start("worker", *words) for _ in "12"]
+@pytest.fixture
+def empty(need, tmp_path_factory):
+    need(find_spec("distributed"), "Dask")
+    with Cluster(tmp_path_factory) as made:
+        yield made
 
 
 def test_a_cluster_gives_the_local_result_without_the_files_and_despite_a_killed_worker(
@@ -95,16 +118,40 @@ def test_a_plug_in_does_not_travel_and_another_version_of_it_is_refused(dask, tm
     (tmp_path / "dpp.py").write_text(DPP.read_text().replace('"V": 1', '"V": 2'))
     words = ["triangle", "--plugin", "dpp.py", "--policy", "dpp", "--rate", 1, "--seeds", 1]
     ran = headrace("sweep", *words, "--scheduler", dask[0], cwd=tmp_path, status=1)
-    assert "its plug-in files differ" in ran.stderr
+    assert re.search(f"worker (one|two) at tcp://.*another version .* {DPP}", ran.stderr)
 
 
-def test_a_worker_without_the_plug_in_says_how_to_load_it():
-    triangle = example("triangle")
-    model = replace(triangle.model, policy=replace(triangle.model.policy, name="dpp"))
-    job = replace(triangle, model=model), Trial("dpp", 1, 1), ("a hash",)
-    answer = str(cluster._measure_remotely(pickle.dumps(job), pickle.dumps({})))
-    assert 'no policy "dpp"' in answer
-    assert "--preload" in answer
+def test_a_worker_without_the_plug_in_says_how_to_load_it(dask, tmp_path):
+    load_plugin(ROOT / "scenarios" / "lifo.py")
+    with pytest.raises(RunError, match=r'(?s)worker (one|two) .*no policy "lifo".*--preload'):
+        sweep("triangle", policies=["lifo"], rates=[1], seeds=1, scheduler=dask[0], out=tmp_path)
+
+
+def test_only_workers_need_headrace_and_only_the_plug_ins_in_use(dask, tmp_path):
+    load_plugin(ROOT / "scenarios" / "lifo.py")
+    scenario = example("triangle").change(slots=50)
+    remote = sweep(scenario, **DESIGN, scheduler=dask[0], out=tmp_path / "dask")
+    assert remote.figures == sweep(scenario, **DESIGN, jobs=1, out=tmp_path / "local").figures
+
+
+@pytest.mark.long
+def test_a_worker_that_joins_a_sweep_with_other_code_is_named(empty, tmp_path):
+    first, _ = empty.worker("first")
+    scenario, out = example("triangle").change(slots=3_000), tmp_path / "sweep"
+    with ThreadPoolExecutor() as thread:
+        going = thread.submit(sweep, scenario, seeds=5, scheduler=empty.address, out=out)
+        eventually(lambda: any("digest" in file.read_text() for file in out.glob("*.jsonl")))
+        first.kill()
+        empty.worker("late", **copy_of_headrace(tmp_path / "late", "runs/statistics.py"))
+        with pytest.raises(RunError, match=r"worker late at .*another version .*/late/headrace"):
+            going.result(timeout=200)
+
+
+@pytest.mark.long
+def test_a_worker_without_headrace_is_named(empty, tmp_path):
+    empty.worker("bare", WITHOUT_HEADRACE)
+    with pytest.raises(RunError, match=r"worker bare at .*lacks this version of Headrace"):
+        sweep("triangle", rates=[1], seeds=1, scheduler=empty.address, out=tmp_path)
 
 
 def test_a_scheduler_that_is_not_there_is_named(need, tmp_path, monkeypatch):

@@ -19,7 +19,7 @@ from headrace.core.errors import InputError, RunError
 from headrace.core.window import Arrivals
 from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
-from headrace.engine.resuming import require_unedited
+from headrace.engine.resuming import require_same_plugins, require_unedited, with_plugins
 from headrace.engine.simulation import Simulation
 from headrace.live.bookkeeping import Bookkeeper
 from headrace.live.feed import LiveFeed, check_live, uses_topics
@@ -112,6 +112,7 @@ def run(
     testbed: bool = False,
     timeout: float = Timing.timeout,
     auto_resume: bool = False,
+    accept_changed_plugins: bool = False,
     observers: Iterable[Observer] = (),
 ) -> Run:
     """Runs a scenario, or the one in a file, and gives its run folder to read.
@@ -124,6 +125,7 @@ def run(
     With `auto_resume`, a longer absence is waited out, and the run goes on from its checkpoint.
     An interrupted run of the same scenario is then taken up in place of a new one: the one in
     `out`, or without `out` the newest that was begun with `auto_resume` at the same broker.
+    `accept_changed_plugins` is then as in `resume`.
 
     `logs` is "all", "busy" to leave out each node's idle slots, or False. True stands for "busy" if
     the scenario sets `slot`, and else for "all".
@@ -141,11 +143,12 @@ def run(
     path = None if out is None else Path(out)
     if auto_resume and (own := run_to_take_up(scenario, path, venue.broker)):
         log.warning("Taking up the interrupted run in %s.", own.path)
-        return _resume(own, venue, observers)
+        return _resume(own, venue, observers, accept_changed_plugins)
     driver = venue.first_engine(scenario)
     folder = Folder.create(scenario, path, engine=engine, logs=bool(logs), only_busy=only_busy)
     with closing(folder):
         stop = StopRequest(folder.path)
+        folder.declare(with_plugins(folder.manifest, scenario))
         if auto_resume:
             claim(folder, venue.broker)
         return _conduct(scenario, folder, venue, driver, stop, observers)
@@ -160,11 +163,13 @@ def resume(
     testbed: bool = False,
     timeout: float = Timing.timeout,
     auto_resume: bool = False,
+    accept_changed_plugins: bool = False,
     observers: Iterable[Observer] = (),
 ) -> Run:
     """Finishes an interrupted run from its last checkpoint, on its own engine or another.
 
-    It needs the run folder and the scenario's data files, and nothing from the old workers.
+    It needs the run folder and the scenario's data files, and nothing from the old workers. It
+    refuses a plug-in that has changed since the run began, unless `accept_changed_plugins` is set.
     """
     found = Run(folder)
     if found.finished:
@@ -172,16 +177,12 @@ def resume(
         return found
     engine = engine or found.manifest.engine
     venue = _Venue(engine, workers, _broker(broker, testbed), testbed, timeout, auto_resume)
-    return _resume(found, venue, observers)
+    return _resume(found, venue, observers, accept_changed_plugins)
 
 
-def _resume(found: Run, venue: _Venue, observers: Iterable[Observer]) -> Run:
+def _resume(found: Run, venue: _Venue, observers: Iterable[Observer], accept_changed: bool) -> Run:
     scenario = load_to_resume(found.path / files.SCENARIO)
-    if not set(found.manifest.plugins) <= set(registry.plugin_hashes()):
-        log.warning(
-            "Warning: a plug-in file that the run began with has changed, or is not given. "
-            "The slots before the checkpoint stay as the old one made them."
-        )
+    require_same_plugins(found, scenario, accept_changed)
     with closing(Folder(found.path, found.manifest)) as held:
         stop = StopRequest(held.path)
         require_unedited(found, scenario, checkpoint := Checkpoint.load(held))
@@ -191,7 +192,7 @@ def _resume(found: Run, venue: _Venue, observers: Iterable[Observer]) -> Run:
             with stop.interrupting():
                 Retries(True, stop).outlast(lambda: check_live(scenario, venue.broker))
         driver = None if venue.auto_resume else venue.first_engine(scenario)
-        held.declare(replace(manifest, engine=venue.engine))
+        held.declare(with_plugins(replace(manifest, engine=venue.engine), scenario))
         held.remove(files.PROCESSES)
         return _conduct(scenario, held, venue, driver, stop, observers)
 

@@ -52,6 +52,11 @@ def add_engine_arguments(parser: argparse.ArgumentParser, default: str | None) -
         help="wait for a worker or the broker that stays away, and go on from the checkpoint"
         + "; take up an interrupted run of this scenario, if there is one" * bool(default),
     )
+    group.add_argument(
+        "--accept-changed-plugins",
+        action="store_true",
+        help="go on with an interrupted run although a plug-in has changed since it began",
+    )
     add_broker_arguments(parser, "use this broker, and start no private one")
 
 
@@ -82,6 +87,7 @@ def engine_options(args: argparse.Namespace, scenario: Scenario) -> Iterator[dic
             "testbed": args.testbed,
             "timeout": args.timeout,
             "auto_resume": args.auto_resume,
+            "accept_changed_plugins": args.accept_changed_plugins,
             "observers": [show],
         }
 

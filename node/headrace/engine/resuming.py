@@ -1,17 +1,55 @@
-"""Makes sure that an interrupted run goes on with the scenario that it began with."""
+"""Makes sure that an interrupted run goes on with the scenario and plug-ins that it began with."""
 
+import logging
 import shlex
+from dataclasses import replace
 from itertools import islice
 
 from headrace.core.errors import InputError, RunError
 from headrace.core.network import Network
-from headrace.policies.registry import build_group
+from headrace.policies.code_hashes import Code, hashes
+from headrace.policies.registry import build_group, plugin_code
 from headrace.runs import files
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario, load_recorded
 from headrace.scenario.arrivals import arrivals
 from headrace.scenario.recording import as_mapping
+from headrace.scenario.spec import TopicSource
+from headrace.text import listed
+
+log = logging.getLogger(__name__)
+
+
+def decoders_of(scenario: Scenario) -> list[str]:
+    sources = (source for load in scenario.workloads.values() for source in load.data.values())
+    return [own.decoder for own in sources if isinstance(own, TopicSource) and own.decoder]
+
+
+def with_plugins(manifest: files.Manifest, scenario: Scenario) -> files.Manifest:
+    """The manifest of a run that goes on with the plug-ins that are loaded now."""
+    code = plugin_code(scenario.model, decoders_of(scenario))
+    return replace(manifest, plugins=tuple(dict.fromkeys(hashes(code))), has_packages=True)
+
+
+def require_same_plugins(run: Run, scenario: Scenario, accept_changed: bool) -> None:
+    """Only those that the scenario uses count."""
+    code = plugin_code(scenario.model, decoders_of(scenario))
+    changed = {f"the {own.name} {own.place}": None for own in code if _is_new(own, run.manifest)}
+    if not changed:
+        return
+    fact = f"{run.path}: {listed(list(changed))} changed after the run began"
+    if not accept_changed:
+        raise InputError(
+            f"{fact}, so its results would be those of two versions. Put the old one back, or go "
+            "on with --accept-changed-plugins (in Python, accept_changed_plugins=True)."
+        )
+    log.warning("Warning: %s. The slots before the checkpoint stay as they were made.", fact)
+
+
+def _is_new(code: Code, manifest: files.Manifest) -> bool:
+    is_recorded = manifest.has_packages or code.as_stored is not None
+    return is_recorded and {code.sha256, code.as_stored}.isdisjoint(manifest.plugins)
 
 
 def require_unedited(run: Run, scenario: Scenario, checkpoint: Checkpoint) -> None:

@@ -37,6 +37,8 @@ from headrace.mqtt.protocol import (
 from headrace.mqtt.repeats import Key, Repeats
 from headrace.mqtt.watchdog import Timing, Watchdog
 from headrace.mqtt.wire import PART_BYTES, LetterDecoder, Outlet, Transport
+from headrace.policies.code_hashes import hashes
+from headrace.policies.registry import node_code
 from headrace.text import harmless
 
 __all__ = ["Clock", "StalledError", "StuckError", "Timing"]
@@ -89,6 +91,7 @@ class Clock:
         )
         self._watchdog, self._repeats = Watchdog(timing), Repeats()
         self._decoder = LetterDecoder()
+        self._code = hashes(node_code(conductor.network.model))
         self._committed = conductor.origin.slot
         self._open: deque[Grant] = deque()
         self._reached: dict[str, int] = {}
@@ -235,6 +238,7 @@ class Clock:
             only_busy=self._conductor.only_busy,
             name=self._name,
             packet_bytes=self._outlet.packet_bytes,
+            code=self._code,
         )
 
     def _tick(self, worker: str, window: Window) -> None:

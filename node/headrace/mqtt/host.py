@@ -40,7 +40,8 @@ from headrace.mqtt.protocol import (
 from headrace.mqtt.recovery_log import RecoveryLog, SavedHost, WindowInputs
 from headrace.mqtt.repeats import Repeats
 from headrace.mqtt.wire import Outlet
-from headrace.policies.registry import build_group
+from headrace.policies.code_hashes import require_same
+from headrace.policies.registry import build_group, node_code
 from headrace.text import harmless
 
 Narrator = Callable[[str, Group, Sequence[RawRecord]], None]
@@ -60,6 +61,7 @@ class Host:
     ) -> None:
         """Starts from the log if it has anything, and else from the setup. Sends nothing."""
         network, run, me = Network(setup.model.unpack()), outlet.run, outlet.name
+        require_same(node_code(network.model), setup.code)
         self._outlet, self._log, self._narrator = outlet, log, narrator
         self._name = run_name(run, setup)
         self._logs, self._only_busy = setup.logs, setup.only_busy

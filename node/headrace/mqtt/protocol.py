@@ -71,6 +71,8 @@ class Setup(NamedTuple):
     """What people call the run: the name of its folder. It is only ever shown."""
     packet_bytes: int = PACKET_BYTES
     """The most that an MQTT packet of this run may take."""
+    code: Sequence[str] = ()
+    """The hashes of Headrace and of the model's plug-ins. Refuse the run if yours differ."""
 
 
 class Tick(NamedTuple):

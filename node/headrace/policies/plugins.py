@@ -20,16 +20,23 @@ from headrace.core.errors import CRASHES, InputError, file_errors
 from headrace.core.operations import Decoder, Operation
 from headrace.core.policy import Policy
 from headrace.core.radio import Scheduler
+from headrace.policies.code_hashes import Code, file_code, is_given, package_code, package_of
 
 if TYPE_CHECKING:
     from importlib.metadata import EntryPoint
 
+_KINDS = Policy | Operation | Scheduler | Decoder
+_file_code: dict[str, Code] = {}
+"""By the name of the module that a plug-in's file was run in."""
+_class_code: dict[type, list[Code]] = {}
 
-def classes_in(path: Path) -> list[type[Any]]:
-    """Runs the file, and gives the plug-in classes that it defines."""
+
+def run_file(path: Path) -> tuple[Code, list[type[Any]]]:
+    """Gives the code as it was run, and the plug-in classes that it defines."""
     module = ModuleType(f"headrace_plugin_{sha256(bytes(path.resolve())).hexdigest()[:16]}")
     module.__file__ = str(path)
     source = _read(path)
+    code = _file_code[module.__name__] = file_code(path.absolute(), source)
     sys.modules[module.__name__] = module  # dataclasses and pickle look their module up there
     with blamed_on(str(path)):
         exec(compile(source, str(path), "exec", dont_inherit=True), vars(module))
@@ -37,7 +44,7 @@ def classes_in(path: Path) -> list[type[Any]]:
         found
         for found in vars(module).values()
         if isinstance(found, type)
-        and issubclass(found, Policy | Operation | Scheduler | Decoder)
+        and issubclass(found, _KINDS)
         and found.__module__ == module.__name__
     )
     bases = {base for found in defined for base in found.__mro__[1:]}
@@ -47,7 +54,20 @@ def classes_in(path: Path) -> list[type[Any]]:
         raise InputError(f"{path}: defines no subclass of {kinds}")
     for found in classes:
         _verify(found, place_of(found, path))
-    return classes
+        _note_code(found, module.__name__)
+    return code, classes
+
+
+def code_of(defined: type) -> list[Code]:
+    """The file or package of a plug-in, and of those that it derives from, as they were loaded."""
+    return _class_code.get(defined, [])
+
+
+def _note_code(defined: type, home: str) -> None:
+    modules = [home, *(base.__module__ for base in defined.__mro__ if issubclass(base, _KINDS))]
+    foreign = (own for own in modules if own in sys.modules and not is_given(own))
+    code = (_file_code.get(module) or package_code(package_of(module)) for module in foreign)
+    _class_code[defined] = list(dict.fromkeys(code))
 
 
 def place_of(defined: type, path: Path) -> str:
@@ -76,6 +96,7 @@ def installed_class(group: str, name: str, base: type) -> type[Any]:
     _verify(found, place)
     if vars(found)["name"] != name:
         raise InputError(f"{place}: the class must have the same `name` as its entry point")
+    _note_code(found, entry.module)
     return found
 
 

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable
-from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +14,7 @@ from headrace.core.policy import Policy, unsupported
 from headrace.core.radio import Scheduler
 from headrace.policies import plugins
 from headrace.policies.biased import Biased
+from headrace.policies.code_hashes import NODE_CODE, Code
 from headrace.policies.paper import Pi1, Pi2, Pi3, Pi3Bar
 from headrace.policies.planned import Planned
 from headrace.policies.static import Static
@@ -31,7 +31,7 @@ _policies: dict[str, type[Policy]] = {
 _operations: dict[str, Function] = dict(OPERATIONS)
 _schedulers: dict[str, Scheduler] = {}
 _decoders: dict[str, Decoder] = {}
-_files: dict[Path, str] = {}
+_files: dict[Path, Code] = {}
 
 
 def load_plugin(path: str | os.PathLike[str]) -> None:
@@ -46,7 +46,8 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
         Decoder: _decoders,
     }
     new: dict[tuple[type, str], Any] = {}
-    for found in plugins.classes_in(path):
+    code, classes = plugins.run_file(path)
+    for found in classes:
         kind, name = next(kind for kind in tables if issubclass(found, kind)), found.name
         is_built_in = kind is Scheduler and name in (GREEDY, MAX_WEIGHT)
         if is_built_in or name in tables[kind] or (kind, name) in new:
@@ -56,7 +57,7 @@ def load_plugin(path: str | os.PathLike[str]) -> None:
             new[kind, name] = found if kind is Policy else found()
     for (kind, name), made in new.items():
         tables[kind][name] = made
-    _files[real] = sha256(real.read_bytes()).hexdigest()
+    _files[real] = code
 
 
 def plugin_files() -> list[Path]:
@@ -66,7 +67,20 @@ def plugin_files() -> list[Path]:
 
 def plugin_hashes() -> tuple[str, ...]:
     """The SHA-256 of each plug-in file, as it was when it was loaded."""
-    return tuple(_files.values())
+    return tuple(code.as_stored or code.sha256 for code in _files.values())
+
+
+def plugin_code(model: Model, decoders: Iterable[str] = ()) -> list[Code]:
+    """Of the plug-ins that the model names, and of those decoders, in a fixed order."""
+    schedulers = sorted({channel.scheduler for channel in model.channels.values()} - {GREEDY})
+    made = [*_operations_of(model).values(), *map(scheduler, schedulers), *map(decoder, decoders)]
+    classes = [policy_class(model.policy.name), *map(type, made)]
+    return [code for found in classes for code in plugins.code_of(found)]
+
+
+def node_code(model: Model) -> list[Code]:
+    """All that the model's nodes run. Every process that hosts some must have the same."""
+    return [NODE_CODE, *plugin_code(model)]
 
 
 def policy_names() -> list[str]:
@@ -127,12 +141,16 @@ def build_group(
     policy."""
     model = network.model
     policy = policy or policy_class(model.policy.name)
-    if cause := unsupported(policy, model):  # a worker's copy of a plug-in may be older
+    if cause := unsupported(policy, model):
         raise PolicyError(cause)
-    stages = (stage for stream in model.streams for stage in stream.stages())
-    operations = {s.operation: operation(s.operation) for s in stages if s.formula is None}
+    operations = _operations_of(model)
     central = [channel.scheduler for channel in network.channels if channel.is_central]
     return Group(network, members, policy, operations, {name: scheduler(name) for name in central})
+
+
+def _operations_of(model: Model) -> dict[str, Function]:
+    stages = (stage for stream in model.streams for stage in stream.stages())
+    return {s.operation: operation(s.operation) for s in stages if s.formula is None}
 
 
 def _require(name: str, kind: str, known: list[str]) -> None:

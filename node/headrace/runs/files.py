@@ -57,7 +57,7 @@ class Manifest:
     seconds: float = 0.0
     format: int = FORMAT
     plugins: tuple[str, ...] = ()
-    """The SHA-256 of each plug-in file that it began with."""
+    """The SHA-256 of each file or installed package whose plug-ins it uses."""
     only_busy: bool = False
     """Whether the node logs leave out idle slots."""
     is_parted: bool = False
@@ -66,6 +66,8 @@ class Manifest:
     """False in a run that an earlier release began."""
     unborn: int = 0
     """The packets that the next slot would have brought, if those alone ended the run."""
+    has_packages: bool = False
+    """Whether `plugins` covers installed packages. Earlier releases recorded only files."""
 
 
 class SlotRow(NamedTuple):

@@ -1,27 +1,28 @@
 """Runs trials on a Dask cluster that shares no folder with this machine.
 
 Data files travel as part of the task graph, which the scheduler keeps, so a worker may die at any
-time. Plug-ins do not travel: a worker knows those that it has installed or loaded itself.
+time. Plug-ins do not travel: a worker knows those that it has installed or loaded itself. Each
+trial has the hashes of the code that it needs, so a worker is checked whenever it joins.
 """
 
 import logging
 import pickle
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, cast
 
 from headrace.core.errors import HeadraceError, InputError, RunError
-from headrace.policies import registry
+from headrace.policies.code_hashes import NODE_CODE, hashes, import_node_code, require_same
 from headrace.runs.files import read_bytes
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import FileCounts
 from headrace.scenario.spec import FileSource, Workload
 from headrace.studies.points import Measurement, Trial
-from headrace.studies.trials import Measurements, measure, scenario_of
+from headrace.studies.trials import TRIAL_CODE, Measurements, measure, scenario_of, trial_code
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -40,17 +41,36 @@ def run_on_dask(address: str, trials: Mapping[Trial, Scenario]) -> Measurements:
         except TimeoutError:
             raise RunError(f"{address}: no Dask worker came within {WORKER_SECONDS} s") from None
         files = client.submit(bytes, contents, pure=False)
+        task = _task()
         futures = {
-            client.submit(
-                _measure_remotely,
-                pickle.dumps((replace(scenario_of(base, trial)), trial, registry.plugin_hashes())),
-                files,
-                pure=False,
-            ): trial
+            client.submit(task, *_job(base, trial), files, pure=False): trial
             for trial, base in trials.items()
         }
         for future in dask.as_completed(futures, loop=client.loop):
             yield _result(dask, future, f"{address}: {futures[future]}")
+
+
+def _job(base: Scenario, trial: Trial) -> tuple[tuple[str, ...], bytes]:
+    scenario = replace(scenario_of(base, trial))  # without its draft
+    return hashes(trial_code(scenario)), pickle.dumps((scenario, trial))
+
+
+def _task() -> Callable[..., tuple[str, Measurement | str]]:
+    """Dask sends an inner function by value. So the scheduler, which unpickles every task, needs no
+    Headrace, and a worker that lacks it can still give its name."""
+
+    def trial(*job: Any) -> tuple[str, Any]:
+        from distributed import get_worker
+
+        worker = get_worker()
+        name = " at ".join(dict.fromkeys([str(worker.name), worker.address]))
+        try:
+            from headrace.studies.cluster import measure_for_client
+        except ImportError as error:
+            return name, f"it lacks this version of Headrace: {error}"
+        return name, measure_for_client(*job)
+
+    return trial
 
 
 def _distributed() -> Any:
@@ -87,23 +107,34 @@ def _connect(dask: Any, address: str) -> Any:
 
 def _result(dask: Any, future: Any, where: str) -> Measurement:
     try:
-        answer: Measurement | HeadraceError = future.result()
+        worker, answer = cast(tuple[str, Measurement | str], future.result())
     except dask.KilledWorker:
         raise RunError(f"{where}: every worker that took this run has died") from None
     except (CancelledError, OSError) as error:
         raise RunError(f"{where}: the cluster failed: {error}") from None
-    except ImportError as error:
-        raise RunError(f"{where}: the cluster needs this version of Headrace: {error}") from None
-    if isinstance(answer, HeadraceError):
-        raise RunError(f"on a Dask worker: {answer}")
+    if isinstance(answer, str):
+        raise RunError(f"Dask worker {worker}: {answer}")
     return answer
 
 
-def _measure_remotely(job: bytes, contents: bytes) -> Measurement | HeadraceError:
-    scenario, trial, plugins = pickle.loads(job)
-    if (own := registry.plugin_hashes()) and not set(plugins) <= set(own):
-        return RunError("its plug-in files differ from this command's. Restart it with the same")
-    files = pickle.loads(contents)
+def measure_for_client(code: Sequence[str], job: bytes, contents: bytes) -> Measurement | str:
+    """Gives the measurement, or why there is none. Other versions of Headrace call this too."""
+    try:
+        require_same([TRIAL_CODE, NODE_CODE], code)  # Other code might misread the job.
+        import_node_code()
+        scenario, trial = pickle.loads(job)
+        try:
+            require_same(trial_code(scenario), code)
+        except InputError as missing:
+            return f"{missing}\n{PRELOAD}"
+        return _measure_with_copies(scenario, trial, pickle.loads(contents))
+    except HeadraceError as error:
+        return str(error)
+
+
+def _measure_with_copies(
+    scenario: Scenario, trial: Trial, files: Mapping[str, bytes]
+) -> Measurement:
     with TemporaryDirectory(prefix="headrace-") as scratch:
         copies = {}
         for number, source in enumerate(_sources(scenario)):
@@ -112,12 +143,7 @@ def _measure_remotely(job: bytes, contents: bytes) -> Measurement | HeadraceErro
             copy.write_bytes(files[source.sha256])
             copies[source] = replace(source, path=copy)
         workloads = {name: _moved(load, copies) for name, load in scenario.workloads.items()}
-        try:
-            return measure(replace(scenario, workloads=workloads), trial)
-        except InputError as error:
-            return InputError(f"{error}\n{PRELOAD}") if plugins and not own else error
-        except HeadraceError as error:
-            return error
+        return measure(replace(scenario, workloads=workloads), trial)
 
 
 def _sources(scenario: Scenario) -> Iterator[FileSource]:

@@ -20,9 +20,10 @@ from pathlib import Path
 
 from headrace.core.errors import HeadraceError, RunError
 from headrace.policies import registry
+from headrace.policies.code_hashes import hashes, require_same
 from headrace.scenario import Scenario
 from headrace.studies.points import Measurement, Trial
-from headrace.studies.trials import Measurements, measure, scenario_of
+from headrace.studies.trials import Measurements, measure, scenario_of, trial_code
 
 GRACE_SECONDS = 3
 
@@ -63,7 +64,7 @@ class _Worker:
         self._trial = trial
         scenario = replace(scenario_of(base, trial))  # without its draft
         with suppress(ConnectionError):  # `result` reports a worker that has died
-            self.connection.send((scenario, trial))
+            self.connection.send((scenario, trial, hashes(trial_code(scenario))))
 
     def result(self) -> Measurement:
         try:
@@ -88,12 +89,13 @@ class _Worker:
 
 def _serve(connection: Connection, plugins: Sequence[str]) -> None:
     while True:
-        scenario, trial = connection.recv()
+        scenario, trial, code = connection.recv()
         answer: Measurement | HeadraceError
         try:
             for plugin in plugins:
                 registry.load_plugin(Path(plugin))
             plugins = ()
+            require_same(trial_code(scenario), code, f"{trial}: its process")
             answer = measure(scenario, trial)
         except HeadraceError as error:
             answer = error

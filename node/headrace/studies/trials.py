@@ -5,6 +5,8 @@ from collections.abc import Callable, Generator, Mapping
 
 from headrace.core.errors import HeadraceError
 from headrace.engine.simulation import Simulation
+from headrace.policies import registry
+from headrace.policies.code_hashes import Code, headrace_code
 from headrace.runs.sinks import MemorySink
 from headrace.runs.statistics import summarize
 from headrace.scenario import Scenario
@@ -15,6 +17,14 @@ Runner = Callable[[Mapping[Trial, Scenario]], Measurements]
 """Yields each trial's measurement, in any order. Closing the generator ends all its work.
 
 The scenarios lack only their trials' rates and seeds."""
+
+TRIAL_CODE = headrace_code(["scenario", "bound", "runs", "engine", "studies"])
+"""The parts of Headrace, beside those of its nodes, that decide what a trial measures."""
+
+
+def trial_code(scenario: Scenario) -> list[Code]:
+    """A process that measures for another must have the same."""
+    return [TRIAL_CODE, *registry.node_code(scenario.model)]
 
 
 def scenario_of(base: Scenario, trial: Trial) -> Scenario:

@@ -23,6 +23,7 @@ from headrace.mqtt.client import Client
 from headrace.mqtt.host import Narrator
 from headrace.mqtt.recovery_log import FolderStorage, NameTakenError
 from headrace.mqtt.worker import Worker
+from headrace.policies.code_hashes import import_node_code
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +47,8 @@ def stand_by(
         with file_errors(health_file, "cannot keep the health file"):
             health_file.touch()
             os.utime(health_file, (0, 0))  # we have no broker yet
+    if not only_run:  # a launcher's many workers stay small, and end with their run
+        import_node_code()
     log.info("Worker %s stands by", name)
     wake_politely()
     gc.collect()

@@ -1,0 +1,43 @@
+"""Plug-ins and copies of Headrace in several versions, for processes that must agree on theirs."""
+
+import os
+import shutil
+from pathlib import Path
+
+import headrace
+
+SCALED = """from headrace.policies import Operation
+
+class Scaled(Operation):
+    name = "scaled"
+
+    def __call__(self, inputs):
+        return 2 * sum(inputs.values())
+"""
+OLDER = SCALED.replace("2 *", "3 *")
+USES_IT = {"streams.total.operation": "scaled", "slots": 120}
+PACKAGE = Path(headrace.__file__).parent
+
+
+def write(path, text):
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(text.encode())
+    return path
+
+
+def install(site, factor):
+    """A package with an entry point, whose factor is in another module than its class."""
+    write(site / "scales/__init__.py", "")
+    write(site / "scales/factor.py", f"FACTOR = {factor}\n")
+    write(site / "scales/ops.py", "from .factor import FACTOR\n" + SCALED.replace("2", "FACTOR"))
+    write(site / "scales-1.dist-info/METADATA", "Metadata-Version: 2.1\nName: scales\nVersion: 1\n")
+    entry = "[headrace.operations]\nscaled = scales.ops:Scaled\n"
+    write(site / "scales-1.dist-info/entry_points.txt", entry)
+    return {"PYTHONPATH": os.pathsep.join([str(site), str(PACKAGE.parent)])}
+
+
+def copy_of_headrace(folder, edited):
+    shutil.copytree(PACKAGE, folder / "headrace", ignore=shutil.ignore_patterns("static"))
+    with (folder / "headrace" / edited).open("a") as file:
+        file.write("EDITED = True\n")
+    return {"PYTHONPATH": str(folder)}
