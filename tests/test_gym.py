@@ -40,7 +40,7 @@ def restless(terms):
     return [(own + 1) % 2 for own in sums]
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*maximum value is infinity")
 @pytest.mark.parametrize("name", ["paper-grid", "camera-yard", "wireless-grid"])
 def test_gymnasium_accepts_it_and_no_folder_is_made(name, make, tmp_path, monkeypatch):
     from gymnasium.utils.env_checker import check_env
@@ -94,6 +94,11 @@ def test_an_episode_is_the_run_of_the_same_rule_as_a_plug_in(seed, policy, make,
         (-row.backlog, row.delivered) for row in rows
     ]
     assert headrace.check(run).ok
+
+
+def test_the_observation_has_no_upper_bound(make):
+    space = make("triangle").observation_space
+    assert (space.is_bounded("below"), space.bounded_above.any()) == (True, False)
 
 
 def test_the_observation_has_the_dispatchers_terms(make):

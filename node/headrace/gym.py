@@ -73,7 +73,7 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
         if not any(network.sites):
             raise InputError(f"{scenario.name}: no stream has an operation, so none has a site")
         shape = len(self.sites), max(map(len, network.sites)), len(SiteTerms._fields)
-        self.observation_space = gymnasium.spaces.Box(0, np.finfo(np.float32).max, shape)
+        self.observation_space = gymnasium.spaces.Box(0, np.inf, shape)
         self.action_space = gymnasium.spaces.MultiDiscrete([len(s) or 1 for s in network.sites])
         self._ends = [range(len(sites) or 1) for sites in network.sites]
         self._terms: Sequence[Sequence[SiteTerms]] = ()

@@ -22,12 +22,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from headrace.bound.airtime import Airtime, Vector
 from headrace.bound.problem import Demand, Problem
-from headrace.core.errors import SolverError
 from headrace.core.model import RESULT
+from headrace.policies.highs import linprog
 
 Coefficient = tuple[int, int, float]
 """(row, column, coefficient)."""
@@ -326,6 +325,4 @@ def _solve(
     zeros = np.zeros(balance.shape[0])
     bounds = np.column_stack(np.broadcast_arrays(least, most))
     found = linprog(costs, usage, limits, balance, zeros, bounds, **how)
-    if not found.success:
-        raise SolverError(f"cannot compute the capacity: {found.message}")
     return found.x, -found.ineqlin.marginals

@@ -15,10 +15,10 @@ from dataclasses import dataclass
 import networkx as nx
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from headrace.bound.airtime import Airtime, Limit, Vector, Zone
 from headrace.core.radio import Medium
+from headrace.policies.highs import linprog
 from headrace.policies.max_weight import SEARCHED, by_program, heaviest
 
 FITS = 1 + 1e-7

@@ -56,9 +56,14 @@ class Period:
         return not self.samples and self._exceeds(self.at_most or self.capacity)
 
     @property
+    def may_be_overloaded(self) -> bool:
+        """Also where the bound is only an estimate, or the lower end of a range."""
+        return self._exceeds(self.capacity)
+
+    @property
     def is_unsettled(self) -> bool:
         """Whether the bound is a range that has the offered rate in it."""
-        return self._exceeds(self.capacity) and not self._exceeds(self.at_most or self.capacity)
+        return self.may_be_overloaded and not self._exceeds(self.at_most or self.capacity)
 
     @property
     def doubts(self) -> Doubts:

@@ -77,9 +77,9 @@ def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
         try:
             most = (optimum := program.maximize()).rate
             lean = program.with_least_airtime(optimum)
+            time = tighten(airtime, program.shares(lean), effort)
         except SolverError:
             break
-        time = tighten(airtime, program.shares(lean), effort)
         if most / time > least or time <= FITS:
             least, best = most / time, Solution(program, optimum, lean, time if time > FITS else 1)
         if time <= FITS or len(airtime.limits()) == len(program.air_limits):

@@ -11,6 +11,7 @@ from headrace.bound.problem import Problem
 from headrace.bound.situations import Situation, weighted_mean
 from headrace.bound.solving import bound_of, solved
 from headrace.core.network import Network
+from headrace.policies.highs import milp
 
 MOST_TRIES = 100
 """Sets of upgrades. After so many, the last one is grown until it helps."""
@@ -144,7 +145,7 @@ def _streams(problem: Problem) -> set[int]:
 
 def _hitting(sets: Sequence[Sequence[Component]]) -> tuple[Component, ...]:
     """A smallest set with a member of each."""
-    from scipy.optimize import LinearConstraint, milp
+    from scipy.optimize import LinearConstraint
 
     parts = list(dict.fromkeys(part for own in sets for part in own))
     meets = LinearConstraint([[part in own for part in parts] for own in map(set, sets)], lb=1)

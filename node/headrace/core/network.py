@@ -119,7 +119,6 @@ class Network:
         )
         """Whether each link carries a fixed number of packets, and delivers them in their slot."""
         costs = [step.cost for recipe in self.recipes for step in recipe.steps()]
-        self.usual_cost = sum(costs) / len(costs) if costs else 1
         self.operation = max(costs, default=1) if model.units.timed else self.grains.work
         """The work that counts as one operation beside a packet. Where costs are times, which
         have no such unit, it is the largest cost."""

@@ -12,6 +12,7 @@ from math import ceil, frexp, ldexp
 from headrace.core.errors import PolicyError
 from headrace.core.model import MAX_WEIGHT
 from headrace.core.radio import Medium, Scheduler
+from headrace.policies.highs import milp
 
 PRECISION = 20
 """Weights are rounded up to so many bits of the heaviest."""
@@ -66,7 +67,7 @@ def by_program(
     """The heaviest set that HiGHS finds within `limits`. With it comes a ceiling on the weight of
     any set, or None if this one is proven best."""
     from scipy import sparse
-    from scipy.optimize import LinearConstraint, milp
+    from scipy.optimize import LinearConstraint
 
     column = {link: number for number, link in enumerate(weights)}
     cliques = medium.cliques(weights).values()
@@ -74,6 +75,7 @@ def by_program(
     matrix = sparse.csr_matrix(([1] * len(cells), tuple(zip(*cells, strict=True))))
     found = milp(
         [-float(weight) for weight in weights.values()],
+        may_stop=True,
         integrality=1,
         bounds=(0, 1),
         constraints=LinearConstraint(matrix, ub=1),

@@ -12,7 +12,7 @@ from headrace.core.network import Network
 
 
 class Island(NamedTuple):
-    """With `Network`'s `usual_size`, `usual_cost` and `operation`, for these streams alone."""
+    """With `Network`'s `usual_size` and `operation`, and the mean cost, for these streams alone."""
 
     streams: tuple[int, ...]
     usual_size: float

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 from headrace.bound.capacity import Capacity
-from headrace.bound.periods import Period
 from headrace.core.network import Network
 from headrace.runs import verdict
 from headrace.runs.meters import uses
@@ -61,24 +60,19 @@ def _strain(
     if refuses or not half:
         return Strain()
     periods, counted = periods_of(bound.periods, half), _counted_rates(run, sums)
-    if counted or any(map(_may_be_overloaded, periods)):
+    if counted or any(period.may_be_overloaded for period in periods):
         mean = mean_period(network, mean_rates(network.model, rates, half) | counted, half)
         if mean.overloaded or stays_overloaded(network, bound.periods, rates, half.stop):
             is_steady = mean.overloaded and (bool(counted) or all(p.overloaded for p in periods))
             is_refused = network.model.admission == "fair"
             return Strain(is_full=True) if is_refused else Strain(True, True, is_steady)
-        if _may_be_overloaded(mean):
+        if mean.may_be_overloaded:
             return Strain(is_full=True)
     if network.model.policy.name in ADAPTIVE:
         return Strain()
     telling = ("link", "cpu") if is_routed(network) else ("cpu",)
     used = uses(network, run.meters(), half) or ()
     return Strain(any(own.busy["kind"] in telling and own.busy["share"] > FULL for own in used))
-
-
-def _may_be_overloaded(period: Period) -> bool:
-    """Also where its bound is only an estimate, or the lower end of a range."""
-    return period.capacity is not None and period.offered > period.capacity * (1 + 1e-9)
 
 
 def _counted_rates(run: Recording, sums: Sums) -> dict[str, float]:
