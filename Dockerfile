@@ -7,10 +7,14 @@ COPY pyproject.toml ./
 RUN python -c 'import tomllib; file = tomllib.load(open("pyproject.toml", "rb")); \
 extras = file["project"]["optional-dependencies"]; \
 print(*file["build-system"]["requires"], *file["project"]["dependencies"], \
-      *extras["parquet"], *extras["xlsx"], sep="\n")' > requirements.txt \
+      *extras["parquet"], *extras["topohub"], *extras["xlsx"], sep="\n")' > requirements.txt \
     && python -m venv /opt/headrace \
     && /opt/headrace/bin/pip install --quiet --no-cache-dir --requirement requirements.txt \
     && install -d -o 10001 -g 10001 /var/lib/headrace
+
+# What plug-ins import. `headrace compose` fills this in.
+ARG LIBRARIES=""
+RUN [ -z "$LIBRARIES" ] || /opt/headrace/bin/pip install --quiet --no-cache-dir $LIBRARIES
 
 # .dockerignore lists what this copies.
 COPY . .

@@ -5,6 +5,9 @@ import os
 import re
 import shutil
 import subprocess
+import sys
+import tomllib
+from importlib.metadata import version
 from pathlib import Path
 
 import pytest
@@ -16,6 +19,7 @@ import headrace
 from headrace.cli.main import main
 from headrace.testbed.compose import service_names
 from tests import support
+from tests.code_copies import install
 from tests.support import ROOT
 from tests.testbed.rig import clean_environment
 
@@ -183,6 +187,66 @@ def test_a_plug_in_reaches_the_runner_and_every_node(tmp_path):
     for name in ("runner", "node-s1", "node-s2", "node-d"):
         (mount,) = [v for v in services[name]["volumes"] if v["source"] == "./mine.py"]
         assert f"--plugin={mount['target']}" in services[name]["command"]
+
+
+def test_the_image_has_every_extra_that_a_scenario_can_need():
+    dockerfile = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
+    [listing] = re.findall(r"python -c '(.*?)'", dockerfile)
+    in_image = subprocess.check_output([sys.executable, "-c", listing], cwd=ROOT, text=True)
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    readers = "".join(map(Path.read_text, (ROOT / "node/headrace/scenario").rglob("*.py")))
+    used = set(re.findall(r'(?:import |from |find_spec\(")(\w+)', readers))
+    needed = {
+        line
+        for extra, lines in project["optional-dependencies"].items()
+        for line in lines
+        if extra not in ("test", "dev") and re.match(r"\w+", line)[0] in used
+    }
+    assert any(line.startswith("topohub") for line in needed)
+    assert needed <= set(in_image.splitlines())
+
+
+NEEDY = """import numpy, psutil
+from headrace.policies import Pi3
+from lab.tuning import NAME
+
+try:
+    import a_library_that_is_not_there
+except ImportError:
+    pass
+
+class Needy(Pi3):
+    name = NAME
+"""
+
+
+def test_a_container_gets_the_packages_and_modules_that_plug_ins_need(tmp_path):
+    host, root = tmp_path / "host", tmp_path / "container"
+    environment = os.environ | install(host / "site", 2)
+    write(host / "site/lab/tuning.py", "from names import NAME\n")
+    write(host / "site/names.py", "NAME = 'needy'\n")
+    write(host / "site/unrelated.py", "")
+    write(host / "needy.py", NEEDY)
+    words = ["compose", "triangle", "--plugin=needy.py", "--set=policy=needy", "--slots=20"]
+    done = support.headrace(
+        *words, "--set=streams.total.operation=scaled", cwd=host, env=environment
+    )
+    services, pin = services_in(done.stdout), f"psutil=={version('psutil')}"
+    assert services["watch"]["build"] == {"context": str(ROOT), "args": {"LIBRARIES": pin}}
+    assert pin in done.stderr
+    assert "unrelated" not in done.stdout
+
+    runner, node = services["runner"], services["node-s1"]
+    assert node["volumes"] == [own for own in runner["volumes"] if "/plugins" in own["target"]]
+    assert node["environment"]["PYTHONPATH"] == runner["environment"]["PYTHONPATH"]
+    for volume in node["volumes"]:
+        target = Path(f"{root}{volume['target']}")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        (host / volume["source"]).rename(target)
+    command = runner["command"][1 : runner["command"].index("--testbed")]
+    command = [word.replace("=/plugins", f"={root}/plugins") for word in command]
+    path = os.pathsep.join([f"{root}{node['environment']['PYTHONPATH']}", str(ROOT / "node")])
+    support.headrace(*command, "--engine=sim", cwd=root, env=os.environ | {"PYTHONPATH": path})
 
 
 def test_the_image_can_be_built_from_a_git_url_but_not_from_just_any_folder(tmp_path, compose):

@@ -10,7 +10,8 @@ import sys
 import pytest
 
 import headrace
-from headrace.policies import code_hashes
+from headrace.engine.resuming import plugins_of
+from headrace.policies import code_hashes, registry
 from tests import support
 from tests.code_copies import OLDER, SCALED, USES_IT, copy_of_headrace, install, write
 
@@ -121,6 +122,22 @@ def test_a_plug_in_differs_if_one_that_it_derives_from_does(tmp_path, monkeypatc
     assert f"{parent} changed" in refused.stderr
 
 
+def test_each_kind_of_plug_in_counts_and_a_decoder_only_for_the_runner(tmp_path):
+    call = "    def __call__(self, *given): ...\n"
+    bodies = {"Pi3": "    supports = Pi3.supports\n"}
+    bodies |= dict.fromkeys(["Operation", "Scheduler", "Decoder"], call)
+    for kind, body in bodies.items():
+        head = f"from headrace.policies import {kind}\nclass Mine({kind}):\n    name = 'mine'\n"
+        headrace.load_plugin(write(tmp_path / f"{kind}.py", head + body))
+    sources = {name: {"node": "0", "topic": name, "decoder": "mine"} for name in "ab"}
+    stream = {"sources": sources, "operation": "mine", "destination": "1"}
+    changes = {"policy": "mine", "channels.air.scheduler": "mine", "streams": {"s": stream}}
+    scenario = headrace.load_scenario("wireless-grid", changes)
+    assert {code.place.stem for code in plugins_of(scenario)} == set(bodies)
+    of_nodes = {code.place.stem for code in registry.node_code(scenario.model)}
+    assert of_nodes == {"headrace", "Pi3", "Operation", "Scheduler"}
+
+
 def test_a_hash_is_of_the_sources_alone(tmp_path, monkeypatch):
     def hash_of(folder, files):
         for name, text in files.items():
@@ -165,8 +182,8 @@ def reload(monkeypatch):
     """Loads a plug-in as a new process would."""
 
     def reload(path):
-        monkeypatch.setattr(headrace.policies.registry, "_files", {})
-        headrace.policies.registry._operations.pop("scaled", None)
+        monkeypatch.setattr(registry, "_files", {})
+        registry._operations.pop("scaled", None)
         if path:
             headrace.load_plugin(path)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.core.errors import InputError
-from headrace.policies.registry import plugin_files
+from headrace.engine.resuming import plugins_of
 from headrace.scenario.bundled import find_scenario
 from headrace.scenario.loading import check_default_policy
 from headrace.testbed.compose import (
@@ -16,6 +16,7 @@ from headrace.testbed.compose import (
     is_checkout,
     mounts_for,
 )
+from headrace.testbed.plugin_needs import plugin_needs
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -38,6 +39,13 @@ def execute(args: argparse.Namespace) -> int:
             "Give --build with a checkout or git URL to have compose build it.",
             file=sys.stderr,
         )
+    plugins = plugin_needs(plugins_of(scenario))
+    if plugins.libraries:
+        how, libraries = "gets from PyPI" if build else "must have", " ".join(plugins.libraries)
+        print(
+            f"Note: for the plug-ins, the image {how} {libraries}",
+            file=sys.stderr,
+        )
     given = Path(args.scenario)
     file = find_scenario(given)
     is_example = file != given
@@ -55,7 +63,7 @@ def execute(args: argparse.Namespace) -> int:
         mounts,
         project=project,
         build=build,
-        plugins=plugin_files(),
+        plugins=plugins,
     )
     sys.stdout.buffer.write(text.encode())
     return 0

@@ -21,24 +21,26 @@ from headrace.text import listed
 log = logging.getLogger(__name__)
 
 
-def decoders_of(scenario: Scenario) -> list[str]:
+def plugins_of(scenario: Scenario) -> list[Code]:
+    """Those of its nodes, and the runner's decoders."""
     sources = (source for load in scenario.workloads.values() for source in load.data.values())
-    return [own.decoder for own in sources if isinstance(own, TopicSource) and own.decoder]
+    decoders = (own.decoder for own in sources if isinstance(own, TopicSource) and own.decoder)
+    return plugin_code(scenario.model, decoders)
 
 
 def with_plugins(manifest: files.Manifest, scenario: Scenario) -> files.Manifest:
     """The manifest of a run that goes on with the plug-ins that are loaded now."""
-    code = plugin_code(scenario.model, decoders_of(scenario))
-    return replace(manifest, plugins=tuple(dict.fromkeys(hashes(code))), has_packages=True)
+    distinct = dict.fromkeys(hashes(plugins_of(scenario)))
+    return replace(manifest, plugins=tuple(distinct), has_packages=True)
 
 
 def require_same_plugins(run: Run, scenario: Scenario, accept_changed: bool) -> None:
     """Only those that the scenario uses count."""
-    code = plugin_code(scenario.model, decoders_of(scenario))
-    changed = {f"the {own.name} {own.place}": None for own in code if _is_new(own, run.manifest)}
+    code = dict.fromkeys(plugins_of(scenario))
+    changed = [f"the {own.name} {own.place}" for own in code if _is_new(own, run.manifest)]
     if not changed:
         return
-    fact = f"{run.path}: {listed(list(changed))} changed after the run began"
+    fact = f"{run.path}: {listed(changed)} changed after the run began"
     if not accept_changed:
         raise InputError(
             f"{fact}, so its results would be those of two versions. Put the old one back, or go "
@@ -48,7 +50,7 @@ def require_same_plugins(run: Run, scenario: Scenario, accept_changed: bool) -> 
 
 
 def _is_new(code: Code, manifest: files.Manifest) -> bool:
-    is_recorded = manifest.has_packages or code.as_stored is not None
+    is_recorded = manifest.has_packages or not code.package
     return is_recorded and {code.sha256, code.as_stored}.isdisjoint(manifest.plugins)
 
 

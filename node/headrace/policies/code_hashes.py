@@ -30,6 +30,8 @@ class Code(NamedTuple):
     sha256: str
     as_stored: str | None = None
     """For a plug-in's file: the hash of its very bytes, which stored runs and studies have."""
+    package: str | None = None
+    """For a plug-in that was imported: the name of its package or lone module."""
 
 
 def file_code(path: Path, source: bytes) -> Code:
@@ -42,9 +44,9 @@ def package_code(package: str) -> Code:
     module = sys.modules[package]
     file = Path(getattr(module, "__file__", None) or package)
     if hasattr(module, "__path__"):
-        return Code("plug-in package", file.parent, _hash_all(file.parent, [""]))
+        return Code("plug-in package", file.parent, _hash_all(file.parent, [""]), package=package)
     file = file.with_name(f"{package.rpartition('.')[2]}.py")  # it may run compiled
-    return Code("plug-in", file, _hash(_read(file) if file.is_file() else b""))
+    return Code("plug-in", file, _hash(_read(file) if file.is_file() else b""), package=package)
 
 
 def is_given(module: str) -> bool:

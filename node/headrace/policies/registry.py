@@ -24,6 +24,7 @@ POLICY_GROUP = "headrace.policies"
 OPERATION_GROUP = "headrace.operations"
 SCHEDULER_GROUP = "headrace.schedulers"
 DECODER_GROUP = "headrace.decoders"
+GROUPS = (POLICY_GROUP, OPERATION_GROUP, SCHEDULER_GROUP, DECODER_GROUP)
 
 _policies: dict[str, type[Policy]] = {
     policy.name: policy for policy in (Pi1, Pi2, Pi3, Pi3Bar, Biased, Planned, Static)

@@ -108,7 +108,7 @@ class Design:
         digest = hashlib.sha256(f"({self.kind!r}, [{', '.join(runs)}])".encode())
         digest.update(dump_scenario(self.scenario).encode())
         code = (own for case in self.cases for own in registry.plugin_code(case.scenario.model))
-        packages = dict.fromkeys(own.sha256 for own in code if own.as_stored is None)
+        packages = dict.fromkeys(own.sha256 for own in code if own.package)
         digest.update("".join([*registry.plugin_hashes(), *packages]).encode())
         for case in self.cases if self.varied else ():
             digest.update((json.dumps(case.varied) + dump_scenario(case.scenario)).encode())

@@ -20,11 +20,13 @@ from headrace.scenario import Scenario
 from headrace.scenario.bundled import bundled_scenarios
 from headrace.scenario.document import Entry
 from headrace.scenario.spec import Live
+from headrace.testbed.plugin_needs import PluginNeeds
 from headrace.text import yaml_string
 
 PORTABLE_FOLDER = Path("/project")
 HOME = Path("/var/tmp")
 """The image's, as the Dockerfile sets it."""
+MODULES = Path("/plugins/modules")
 
 BROKER = "mqtt://broker:1883"
 HEALTH_FILE = "/tmp/connected"
@@ -64,7 +66,7 @@ x-headrace: &headrace
 x-node: &node
   <<: *headrace
   restart: unless-stopped
-  cap_drop: [ALL]{node_volumes}
+  cap_drop: [ALL]{node_environment}{node_volumes}
   depends_on: [watch]  # for the image
   healthcheck:
     <<: *health
@@ -97,7 +99,7 @@ services:
         exec setpriv $$(stat -c '--reuid=%u --regid=%g' runs) --clear-groups -- "$$@"
       - entrypoint
     command: {run}
-    environment: {{HEADRACE_BROKER: {broker}}}
+    environment: {{HEADRACE_BROKER: {broker}{runner_environment}}}
     working_dir: {folder}
     volumes:{runner_volumes}
     restart: {runner_restart}
@@ -191,14 +193,16 @@ def compose_file(
     *,
     project: Path,
     build: Path | str | None,
-    plugins: Sequence[Path] = (),
+    plugins: PluginNeeds,
 ) -> str:
     """The runner does `headrace run` with `arguments`, which give `scenario`. `build` is the
     image's context: a checkout or a git URL. Without it the image must be there already."""
     nodes = scenario.model.nodes
     services = service_names(nodes)
-    shared = {Path("/plugins", str(n), file.name): file for n, file in enumerate(plugins, 1)}
+    shared = {Path("/plugins", str(n), file.name): file for n, file in enumerate(plugins.files, 1)}
     loading = [f"--plugin={target}" for target in shared]
+    shared |= {MODULES / target: source for target, source in plugins.modules.items()}
+    python_path = f"PYTHONPATH: {MODULES}" if plugins.modules else ""
     checkout = build if isinstance(build, Path) else _bundle()
     run = ["run", *arguments, *loading, "--testbed", f"--workers={len(nodes)}", "--timeout=60"]
     run += ["--auto-resume"]
@@ -214,15 +218,16 @@ def compose_file(
         return "".join(f"\n{' ' * indent}- {line}" for line in bound)
 
     own = {mounts.folder: project, mounts.folder / "runs": project / "runs"}
-    context = _place(build, project) if isinstance(build, Path) else build
     return _FILE.format(
         example=services[nodes[min(5, len(nodes) - 1)]],
         image=image_name(),
         port=COMPOSE_PORT,
         health_file=HEALTH_FILE,
+        node_environment=python_path and f"\n  environment: {{{python_path}}}",
+        runner_environment=python_path and f", {python_path}",
         node_volumes=f"\n  volumes:{volumes(shared, 4)}" if shared else "",
         broker_volumes=volumes({Path("/etc/mosquitto.conf"): checkout / "broker/mosquitto.conf"}),
-        build=_BUILD.format(context=_text(context)) if context else "",
+        build=_build(build, project, plugins.libraries) if build else "",
         run=_command(run),
         runner_restart='"no"' if scenario.slots else "unless-stopped",
         broker=_text(BROKER),
@@ -239,6 +244,13 @@ def compose_file(
             for node, name in services.items()
         ),
     )
+
+
+def _build(source: Path | str, project: Path, libraries: Sequence[str]) -> str:
+    context = _text(_place(source, project) if isinstance(source, Path) else source)
+    if libraries:
+        context = f"{{context: {context}, args: {{LIBRARIES: {_text(' '.join(libraries))}}}}}"
+    return _BUILD.format(context=context)
 
 
 def slots_per_line(scenario: Scenario) -> int:
