@@ -74,7 +74,10 @@ class CrashingFolder(Folder):
 
 
 class RunnerProcess(Process):
-    """Each start after the first is a `headrace resume`, with the nodes placed anew."""
+    """Each start after the first is a `headrace resume`, with the nodes placed anew.
+
+    With a `disk`, each crash is a power cut.
+    """
 
     period = 0.1
 
@@ -82,7 +85,7 @@ class RunnerProcess(Process):
         super().__init__(world, RUNNER)
         self.scenario, self.path, self.workers, self.timing = scenario, path, workers, timing
         self.fewest = fewest
-        self.folder = self.clock = None
+        self.folder = self.clock = self.disk = None
 
     @property
     def finished(self):
@@ -91,6 +94,9 @@ class RunnerProcess(Process):
     def start(self):
         if self.folder:
             self.folder.close()
+            if self.disk:
+                self.world.note("power cut")
+                self.disk.cut_power(self.path, self.world.random)
         self.folder, self.clock = CrashingFolder(self.world, self.path), None
         if not self.finished:
             random = self.world.random

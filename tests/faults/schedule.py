@@ -3,19 +3,22 @@
 The seed chooses the policy, the placement, the rates of drops, repeats and delays, the bandwidth, a
 broker outage, and crashes at named points: before and after each kind of message and each write,
 and in the middle of an append. Over a third of the seeds have packets under way on links.
+In every other one, a crash of the runner is a power cut.
 """
 
 import tempfile
+from contextlib import nullcontext
 from functools import cache
 from pathlib import Path
 from random import Random
 
-from headrace.core.errors import RunError
+from headrace.core.errors import InputError, RunError
 from headrace.engine.simulation import Simulation
 from headrace.mqtt.clock import Timing
 from headrace.runs.folder import Folder
 from headrace.runs.sinks import FolderSink
 from headrace.scenario import build_scenario
+from tests.faults.power import VolatileDisk
 from tests.faults.processes import RUNNER, RunnerProcess, WorkerProcess
 from tests.faults.world import CRASH_POINTS, Lane, Weather, World
 
@@ -76,16 +79,18 @@ def run_schedule(seed, trace=None):
     workers = [WorkerProcess(world, name) for name in WORKERS]
     if random.random() < 0.3:
         thin_some_lines(world)
-    with tempfile.TemporaryDirectory() as scratch:
-        path = Path(scratch)
+    power = VolatileDisk() if seed % 2 else nullcontext()
+    with tempfile.TemporaryDirectory() as scratch, power as disk:
+        (path := Path(scratch) / "run").mkdir()
         Folder.create(scenario, path, engine="mqtt", logs=True, only_busy=busy).close()
         runner = RunnerProcess(world, scenario, path, [w.name for w in workers], timing)
+        runner.disk = disk
         try:
             while not runner.finished:
                 world.step()
                 if world.now > LONGEST_RUN:
                     raise Violation(f"seed {seed}: the run does not end")
-        except RunError as error:
+        except (InputError, RunError) as error:
             raise Violation(f"seed {seed}: {error}") from error
         finally:
             runner.folder.close()

@@ -9,6 +9,7 @@ from headrace.core.messages import Order, Parcel
 from headrace.core.transit import Transit
 from headrace.mqtt.host import Host
 from headrace.mqtt.recovery_log import RecoveryLog
+from headrace.runs.sinks import FolderSink
 from tests.faults.schedule import Violation, run_schedule
 from tests.faults.world import CRASH_POINTS
 
@@ -17,7 +18,7 @@ SEEDS = range(300)
 
 def test_no_schedule_of_faults_changes_a_run_and_every_kind_of_fault_is_tried():
     faults = sum(map(run_schedule, SEEDS), Counter())
-    weather = {"drop", "repeat", "straggle", "broker restart", "thin line"}
+    weather = {"drop", "repeat", "straggle", "broker restart", "thin line", "power cut"}
     assert faults.keys() == {*CRASH_POINTS, *weather}
 
 
@@ -60,8 +61,18 @@ def keep_a_torn_record(monkeypatch):
     monkeypatch.setattr(RecoveryLog, "recover", careless)
 
 
+def store_a_checkpoint_before_its_files_are_synced(monkeypatch):
+    monkeypatch.setattr(FolderSink, "_sync", lambda _: None)
+
+
 @pytest.mark.parametrize(
-    "plant", [acknowledge_before_logging, leave_sent_frames_out_of_the_snapshot, keep_a_torn_record]
+    "plant",
+    [
+        acknowledge_before_logging,
+        leave_sent_frames_out_of_the_snapshot,
+        keep_a_torn_record,
+        store_a_checkpoint_before_its_files_are_synced,
+    ],
 )
 def test_the_simulator_catches_a_planted_bug(plant, monkeypatch):
     plant(monkeypatch)

@@ -2,7 +2,8 @@
 
 The log is one file in the worker's own folder. It is appended to, or replaced whole by a new
 snapshot, which keeps it bounded. A crash can tear the last record only, and that record was never
-acknowledged. Writes are not synced: they outlive the process, not the machine.
+acknowledged. Only snapshots are synced. A power cut can shorten the log, which the host then finds
+out from the clock, and the run goes on from the runner's checkpoint.
 """
 
 import fcntl
@@ -153,8 +154,10 @@ class _DiskFile:
 
     def replace(self, data: bytes) -> None:
         draft = self.path.with_suffix(".new")
-        with _explained(self.path):
-            draft.write_bytes(data)
+        with _explained(self.path), draft.open("wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
             draft.replace(self.path)
 
 

@@ -2,16 +2,18 @@
 
 One process at a time holds it, by a lock that dies with the process. A file is either replaced
 whole or appended to in whole lines, so what was written stays readable when the disk fills up.
+A replaced file outlives a power cut at once, and appended lines do after `sync`.
 """
 
 from __future__ import annotations
 
+import errno
 import fcntl
 import os
 import re
 import shutil
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from functools import cached_property
@@ -22,7 +24,6 @@ import msgspec
 import orjson
 
 from headrace.core.errors import InputError, RunError, file_errors
-from headrace.policies.registry import plugin_hashes
 from headrace.runs import files
 from headrace.runs.files import RUNS, Manifest
 from headrace.runs.parts import START, FolderPart, PartStart, locked, part_name, parts_of
@@ -60,7 +61,6 @@ class Folder:
                 scenario.name,
                 engine,
                 logs,
-                plugins=plugin_hashes(),
                 only_busy=logs and only_busy,
                 is_parted=bool(scenario.live and scenario.live.keep),
             )
@@ -75,6 +75,8 @@ class Folder:
             if manifest.is_parted:
                 folder.begin_part(0, PartStart(), {})
             folder.declare(folder.manifest)
+            with suppress(RunError):  # we may lack the right to read the folder above
+                folder.sync([".."])
         except RunError:
             folder.close()
             raise
@@ -98,6 +100,7 @@ class Folder:
             self.replace(f"{_NEW_PART}/{name}", content)
         with self._writing(part_name(slot)) as path:
             (self.path / _NEW_PART).rename(path)
+        self.sync([files.PARTS])
         self.parts, self.part_bytes = parts_of(self.path, self.manifest), 0
 
     def remove_oldest_part(self) -> bool:
@@ -111,6 +114,7 @@ class Folder:
             except BlockingIOError:
                 return False
         self.parts = others
+        self.sync([files.PARTS])
         self.remove(_OLD_PART)
         return True
 
@@ -128,9 +132,17 @@ class Folder:
             draft = path.with_name(f".{path.name}.new")
             try:
                 draft.write_bytes(content)
+                _sync(draft)
                 draft.replace(path)
             finally:
                 draft.unlink(missing_ok=True)
+        self.sync(folders_of([name]))
+
+    def sync(self, names: Iterable[str]) -> None:
+        """Waits until the disk has what is in these files, or the names in these folders."""
+        for name in names:
+            with self._writing(name) as path:
+                _sync(path)
 
     def append(self, name: str, lines: bytes) -> None:
         if name.startswith(files.PARTS):
@@ -170,6 +182,22 @@ class Folder:
         path = self.path / name
         with file_errors(path, "cannot write", RunError):
             yield path
+
+
+def folders_of(names: Iterable[str]) -> list[str]:
+    """Those on the way to these files, from the run folder on."""
+    return sorted({str(folder) for name in names for folder in Path(name).parents}, reverse=True)
+
+
+def _sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some shared folders have no sync
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def existing_folder(path: str | os.PathLike[str], purpose: str) -> Path:

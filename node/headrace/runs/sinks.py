@@ -23,7 +23,7 @@ from headrace.runs.files import (
     SlotRow,
     Stranded,
 )
-from headrace.runs.folder import Folder
+from headrace.runs.folder import Folder, folders_of
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario
 
@@ -111,13 +111,20 @@ class FolderSink:
         self._append(files.SLOTS, _csv_lines(progress.rows))
 
     def store(self, checkpoint: Checkpoint) -> None:
+        self._sync()
         sizes = {name: self._folder.size(name) for name in self._files()}
         self._folder.replace(CHECKPOINT_FILE, replace(checkpoint, sizes=sizes).encoded())
 
     def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:
+        self._sync()
         if manifest.ending == "stranded":
             self._folder.replace(files.STRANDED, files.json_lines(stranded))
         self._folder.declare(manifest)
+
+    def _sync(self) -> None:
+        """Comes before anything that vouches for the files."""
+        names = [*self._files(), files.METERS]
+        self._folder.sync([*names, *folders_of(names)])
 
     def _append(self, name: str, lines: bytes) -> None:
         if lines:
