@@ -7,6 +7,7 @@ from importlib import import_module
 from headrace.testbed.launcher import cores
 
 NAMES = ["idle", "sim_speed", "agent", "mqtt_speed", "traffic", "thin_line", "responsiveness"]
+NAMES += ["readings"]
 NAMES += ["large_inputs", "memory", "long_run", "report_page", "radio"]
 
 if __name__ == "__main__":

@@ -23,7 +23,7 @@ streams:
     sources:
       t: *air
       rh: *humidity
-      wall: {node: south, topic: cellar/wall, hold: true}  # reports seldom, and is retained
+      wall: {node: south, topic: cellar/wall, hold: 6h}  # reports seldom, and is retained
     match: {within: 1s}
     operation:
       formula: round(wall - dew, 2)

@@ -104,6 +104,8 @@ class Units:
 
 SLOTS = Units()
 """Those of a scenario without `slot`."""
+SECONDS = Units(1.0)
+"""For figures of the wall clock."""
 
 
 def _suited(amount: float, units: Mapping[str, float]) -> str:

@@ -11,9 +11,11 @@ import pytest
 from headrace import Run, build_scenario
 from headrace.runs.statistics import summarize
 from headrace.scenario import dump_scenario
+from tests.brokers import Mosquitto
 from tests.support import HEADRACE, eventually
 
 RESULTS = "plant/totals"
+BY_THE_CLOCK = ("seconds", "offered", "throughput", "delay", "streams")
 
 
 def scenario(key="t", sources=(), streams=(), live=(), **more):
@@ -140,7 +142,7 @@ class Plant:
         return {
             name: count
             for name, count in live.items()
-            if count and name not in ("sources", "waited")
+            if count and name not in ("sources", "waited", *BY_THE_CLOCK)
         }
 
     def _spawn(self, command, *words, **options):
@@ -156,4 +158,14 @@ def plant(need, broker, tmp_path):
     """Its processes end with the test."""
     need(shutil.which("mosquitto_pub") and shutil.which("mosquitto_sub"), "Mosquitto's clients")
     with ExitStack() as cleanup:
+        yield Plant(broker, tmp_path, cleanup)
+
+
+@pytest.fixture
+def stock_plant(need, mosquitto, tmp_path):
+    """At a Mosquitto with no settings at all, which listens on loopback."""
+    need(shutil.which("mosquitto_pub") and shutil.which("mosquitto_sub"), "Mosquitto's clients")
+    broker = Mosquitto(mosquitto, tmp_path)
+    broker.command = [mosquitto, "-p", str(broker.port)]
+    with broker, ExitStack() as cleanup:
         yield Plant(broker, tmp_path, cleanup)

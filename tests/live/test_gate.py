@@ -2,9 +2,10 @@ import msgspec
 from hypothesis import given
 from hypothesis import strategies as st
 
-from headrace.engine.feeds import Pace
-from headrace.live.gate import Gate, Heard, Passed, SavedGate
-from headrace.scenario.sensors.readings import Reading
+from headrace.engine.pace import Pace
+from headrace.live.events import Heard, Passed
+from headrace.live.gate import Gate, SavedGate
+from headrace.scenario.sensors.readings import UNTIMED, Arrival, Reading
 from tests.live.plant import scenario
 
 LOOSE = scenario()
@@ -15,13 +16,13 @@ def gate_of(plan):
     return Gate(plan, plan.live)
 
 
-def hear(gate, source, value, key=None, at=0.0):
+def hear(gate, source, value, key=None, at=0.0, arrival=UNTIMED):
     reading = Reading(value, key, None if key is None else str(key))
-    gate.apply(Heard(at, [("total", source, reading)]))
+    gate.apply(Heard(at, [("total", source, reading)], arrival=arrival))
 
 
 def pairs(gate):
-    return [(query.values["a"], query.values["b"]) for query in gate.ready]
+    return [(query.values["a"], query.values["b"]) for query in gate.ready["total"]]
 
 
 @given(st.lists(st.tuples(st.sampled_from("ab"), st.integers(0, 8))))
@@ -77,10 +78,10 @@ def test_queries_in_the_network_take_room_until_their_results_are_passed_on():
     for key in range(6):
         if key == 5:
             gate.apply(Passed(closed=1))
-        gate.admit(len(gate.ready))
+        gate.admit({"total": len(gate.ready["total"])})
         for source in "ab":
             hear(gate, source, key, key)
-    assert (gate.admitted, pairs(gate), gate.figures(0)["refused"]) == (3, [(5, 5)], 4)
+    assert (gate.admitted["total"], pairs(gate), gate.figures(0)["refused"]) == (3, [(5, 5)], 4)
 
 
 STEPS = st.lists(
@@ -92,12 +93,14 @@ STEPS = st.lists(
 def play(gate, steps, keyed):
     for step, number, pause in steps:
         if step == "admit":
-            gate.admit(min(number, len(gate.ready)))
+            gate.admit({"total": min(number, len(gate.ready["total"]))})
         elif step == "deliver":
-            gate.apply(Passed(closed=min(gate.admitted, gate.passed.closed + number)))
+            gate.apply(Passed(closed=min(gate.admitted["total"], gate.passed.closed + number)))
         else:
-            hear(gate, step, number, number if keyed else None, gate.now + pause)
-        yield gate.save()
+            now = gate.now + pause
+            reading = "missing" if number == 5 else Reading(number, *[number, str(number)] * keyed)
+            gate.apply(Heard(now, [("total", step, reading)], arrival=Arrival(1000 + now, 0)))
+        yield msgspec.json.decode(msgspec.json.encode(gate.save()), type=SavedGate)
 
 
 @given(STEPS, st.booleans())
@@ -105,7 +108,7 @@ def test_every_reading_has_one_fate_and_nothing_outgrows_max_waiting(steps, keye
     gate = gate_of(TIGHT)
     for saved in play(gate, steps, keyed):
         matcher = saved.matchers["total"]
-        assert len(saved.ready) + saved.admitted - saved.passed.closed <= 3
+        assert len(saved.ready) + saved.admitted["total"] - saved.passed.closed <= 3
         assert max(map(len, [matcher.matched, *matcher.waiting.values()])) <= 3
     figures = gate.figures(gate.now)
     for source in "ab":
@@ -118,7 +121,7 @@ def test_every_reading_has_one_fate_and_nothing_outgrows_max_waiting(steps, keye
 def test_a_restored_gate_goes_on_as_the_original_does(before, after, keyed):
     original, restored = gate_of(TIGHT), gate_of(TIGHT)
     *_, saved = play(original, before, keyed)
-    restored.restore(msgspec.json.decode(msgspec.json.encode(saved), type=SavedGate))
+    restored.restore(saved)
     assert list(play(restored, after, keyed)) == list(play(original, after, keyed))
 
 

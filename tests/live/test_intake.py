@@ -2,28 +2,29 @@
 
 import asyncio
 import json
-from contextlib import closing
 
 import pytest
 
 from headrace import Broker, InputError
 from headrace.live import admissions, intake
-from headrace.live.durable_client import DurableClient, Envelope
-from headrace.live.gate import Passed
-from headrace.runs.folder import Folder
+from headrace.live.durable_client import DurableClient
+from headrace.live.events import Passed
+from headrace.live.reception import Envelope
 from tests.live.plant import scenario
 
 KEYLESS = scenario(key=None)
 
 
-@pytest.fixture
-def folder(tmp_path):
-    with closing(Folder.create(KEYLESS, tmp_path / "log", engine="sim", logs=False)) as made:
-        yield made
+class OneByOne(intake.Intake):
+    """Each message is a batch of its own."""
+
+    def receive(self, envelope):
+        super().receive(envelope)
+        self.sync()
 
 
 def start(folder, plan=KEYLESS):
-    return intake.Intake(plan, plan.live, folder)
+    return OneByOne(plan, plan.live, folder)
 
 
 def message(source, value, number=0, resent=False):
@@ -66,7 +67,7 @@ def test_a_record_torn_at_any_byte_is_as_if_it_had_not_been_written(folder, name
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'{"format":', b'{"format":1', "format 1[12]"),
+        (b'{"format":', b'{"format":1', "format 1[23]"),
         (b'"total"', b"total", ":2: the line is damaged"),
         (b'"total"', b'"other"', "not slot 0|does not fit"),
     ],
@@ -93,19 +94,6 @@ def test_the_readings_log_stays_bounded(folder):
     assert start(folder).figures() == running.figures()
 
 
-def test_only_a_message_that_is_sent_again_in_the_same_session_is_taken_for_a_repeat(folder):
-    running = start(folder)
-    running.receive(message("a", 1, number=7))
-    running.receive(message("a", 1, number=7, resent=True))
-    assert running.figures()["readings"] == 1
-    running.receive(message("a", 1, number=7))
-    running.receive(message("a", 1, number=8, resent=True))
-    running.receive(message("a", 2, number=8, resent=True))
-    running.begin_session()
-    running.receive(message("a", 1, number=7, resent=True))
-    assert running.figures()["readings"] == 5
-
-
 def test_a_message_on_a_topic_that_no_source_reads_is_ignored(folder):
     running = start(folder)
     running.receive(message("other", 1))
@@ -116,7 +104,10 @@ class Crashing:
     """Dies at the reading 2, before or after it is logged, and in both cases ends at 4."""
 
     def __init__(self, inner, moment=None):
-        self.inner, self.moment, self.begin_session = inner, moment, inner.begin_session
+        self.inner, self.moment = inner, moment
+
+    def __getattr__(self, name):
+        return getattr(self.inner, name)
 
     def receive(self, envelope):
         if (envelope.payload, self.moment) != (b"2", "before"):
@@ -133,24 +124,13 @@ async def test_a_crash_at_the_log_neither_loses_nor_repeats_a_reading(plant, fol
         listening = asyncio.create_task(client.listen(Crashing(running, crash), 60))
         if crash:
             await asyncio.wait_for(client.connected.wait(), 60)
+            while running.gate.receipts.findings.numbering == "unknown":
+                await asyncio.to_thread(plant.publish, "a", {"battery": 1})
             plant.publish("a", 1, 2, 3, 4)
         with pytest.raises(InterruptedError):
             await asyncio.wait_for(listening, 60)
     waiting = running.gate.matchers["total"].partners.waiting["a"]
     assert [held.reading.value for held in waiting.values()] == [1, 2, 3, 4]
-
-
-class Clock:
-    now = 0.0
-
-    def monotonic(self):
-        return self.now
-
-
-@pytest.fixture
-def clock(monkeypatch):
-    monkeypatch.setattr(intake, "time", clock := Clock())
-    return clock
 
 
 def test_keys_that_just_miss_are_shown_within_a_few_readings(folder, caplog, clock):
@@ -181,9 +161,14 @@ def test_keyless_sensors_at_different_rates_get_a_warning_and_their_wait_is_coun
     for clock.now in range(10):
         for source in "ab" if clock.now % 2 == 0 else "a":
             listener.receive(message(source, 1))
-    [warning] = caplog.messages
-    assert "drift apart: 3 readings on 'plant/a' wait for partners" in warning
-    assert listener.figures()["waited"] == {"mean": 2, "max": 4}
+    assert "dropped 1 reading on 'plant/a' so far: expired" in caplog.text
+    assert "in time on 'plant/b'" in caplog.text
+    assert listener.figures()["waited"] == {"mean": 0, "max": 0}
+    for clock.now in (10 + n / 10 for n in range(40)):
+        for source in "ab" if round(clock.now * 10) % 3 == 0 else "a":
+            listener.receive(message(source, 1))
+    assert "drift apart" in caplog.text
+    assert listener.figures()["waited"]["max"] == pytest.approx(2, abs=0.11)
 
 
 def test_sensors_in_step_get_no_warning_and_a_retained_message_does_at_once(folder, caplog, clock):
@@ -232,7 +217,47 @@ def test_a_reading_in_another_unit_is_invalid_also_after_a_restart(folder, caplo
     start(folder).receive(message("a", "900 W"))
     start(folder)  # so that the next one starts from a snapshot
     listener = start(folder)
-    for source, value in [("a", "1.2 kW"), ("a", "950 W"), ("b", "1 kW"), ("b", 2)]:
+    for source, value in [("a", "1.2 kW"), ("a", "950 W"), ("b", "1 kW"), ("b", 2), ("b", 3)]:
         listener.receive(message(source, value))
-    assert values(listener.admit().queries) == [(900, 1), (950, 2)]
+    assert values(listener.admit().queries) == [(900, 1), (950, 3)]
     assert "it is in kW, and earlier readings are in W" in caplog.text
+
+
+@pytest.mark.parametrize("key", ["t", None])
+def test_a_sensor_that_stops_is_named_within_a_few_periods_and_once(folder, caplog, clock, key):
+    listener, told = start(folder, scenario(key)), []
+    for clock.now in range(40):
+        for source in "ab" if clock.now < 10 else "a":
+            listener.receive(message(source, {"t": clock.now, "v": 1}))
+        told += [clock.now] * (len(caplog.messages) - len(told))
+    assert told == [12]
+    assert "nothing has come on 'plant/b' for 3 s, and 3 readings on 'plant/a'" in caplog.text
+
+
+def test_each_cause_of_invalid_readings_is_told_but_not_each_reading(folder, caplog):
+    listener = start(folder)
+    for payload in ["junk", "more junk", "unavailable", {"w": 1}, "1,234", "1,235", "unknown"]:
+        listener.receive(message("a", payload))
+    causes = ["no field 'v'", "is missing", "could be 1"]
+    assert [sum(cause in told for told in caplog.messages) for cause in causes] == [1, 1, 1]
+    assert len(caplog.messages) == 3
+
+
+def test_a_log_of_the_second_format_gives_each_stream_its_own_admissions(folder):
+    alone = {"sources": {"x": {"node": "a", "topic": "plant/x"}}, "destination": "d"}
+    plan = scenario(key=None, streams={"total": alone, "door": alone})
+    matcher = [{"x": {}}, {}, {"x": {}}, 0]
+    ready = [{"stream": stream, "values": {"x": 1}} for stream in ("door", "total")]
+    gate = [0, {"total": matcher, "door": matcher}, ready, 1, {"type": "Passed"}, {}]
+    heard = {"type": "Heard", "at": 1, "readings": [["door", "x", [2, None, None]]]}
+    slots = [{"slot": 0, "queries": ready[1:]}, {"slot": 1, "queries": ready[:1]}]
+    files = {
+        intake.FILE: [{"format": 2}, {"type": "Saved", "session": "old", "gate": gate}, heard],
+        admissions.FILE: [{"format": 1}, *slots],
+    }
+    for name, lines in files.items():
+        folder.replace(name, "".join(f"{json.dumps(line)}\n" for line in lines).encode())
+    for _ in range(2):
+        gate = start(folder, plan).gate
+        assert gate.admitted == {"total": 1, "door": 1}
+        assert [values(line) for line in gate.ready.values()] == [[(1,)], [(2,)]]

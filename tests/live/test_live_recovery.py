@@ -85,7 +85,25 @@ def test_a_killed_broker_is_survived_and_a_waiting_reading_still_finds_its_partn
     assert plant.read_all()[-1] == plant.results()[-1]
 
 
-def test_results_that_the_broker_was_not_there_for_are_published_on_resuming(plant):
+def test_results_that_the_broker_was_not_there_for_at_the_end_are_published_on_resuming(plant):
+    def kill_broker(progress):
+        if not sent:
+            sent.append(plant.publish_pairs(range(5)))
+        elif progress.created:
+            plant.broker.kill()
+
+    sent, options = [], {"broker": plant.broker.url, "timeout": 1}
+    plan = scenario(slots=40, live={"pace": 0.02})
+    with pytest.raises(api.RunError, match="some results are not yet published"):
+        api.run(plan, engine="sim", out=plant.out, observers=[kill_broker], **options)
+    plant.broker.start()
+    plant.subscribe()
+    api.resume(plant.out, **options)
+    assert plant.read_all() == plant.results() != []
+
+
+@pytest.mark.long
+def test_a_run_that_is_stopped_while_its_broker_is_away_can_be_resumed(plant):
     runner = plant.start(scenario(live={"pace": 3600}), "--timeout", 3)
     plant.publish_pairs(range(5))
     plant.publish("b", "last")
@@ -93,10 +111,10 @@ def test_results_that_the_broker_was_not_there_for_are_published_on_resuming(pla
     plant.broker.kill()
     runner.says("Lost the broker").process.terminate()
     runner.wait(status=1)
-    runner.says("some results are not yet published")
+    runner.says("may still hold readings")
     plant.broker.start()
     plant.subscribe()
-    plant.resume().wait()
+    plant.resume().says("Listening").stop()
     assert plant.totals() == totals(range(5))
     assert plant.read_all() == plant.results()
 

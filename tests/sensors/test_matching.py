@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from headrace.scenario.sensors.matching import Matcher, SavedMatcher
 from headrace.scenario.sensors.partners import Limits
 from headrace.scenario.sensors.readings import Reading
-from headrace.scenario.spec import SourceWindow, TopicSource, Workload
+from headrace.scenario.spec import Hold, SourceWindow, TopicSource, Workload
 
 ROOM = 10**6
 
@@ -96,7 +96,7 @@ def test_a_reach_or_a_window_longer_than_the_patience_is_still_waited_for():
 
 
 def test_a_held_value_serves_from_its_arrival_on_and_starts_nothing():
-    bench = Bench(limit={"hold": True}, a={}, b={})
+    bench = Bench(limit={"hold": Hold()}, a={}, b={})
     bench.hear("a", 0).hear("limit", 1, 20).hear("a", 2).hear("limit", 3, 25).hear("b", 2, at=4)
     assert bench.hear("b", 5).hear("a", 5).hear("limit", 6, 30).rows == [(20, 2, 2), (25, 5, 5)]
     assert (bench.fates("limit"), bench.fates("a")) == ({"held": 3}, {"early": 1, "used": 2})
@@ -104,7 +104,7 @@ def test_a_held_value_serves_from_its_arrival_on_and_starts_nothing():
 
 
 def test_a_held_window_is_closed_by_the_keys_of_a_backlog():
-    bench = Bench(a={}, h={"hold": True, "window": SourceWindow(1, "last")})
+    bench = Bench(a={}, h={"hold": Hold(), "window": SourceWindow(1, "last")})
     for source, time, value in [("h", 0.5, 100), ("a", 3.5, 1), ("h", 4, 200), ("a", 8, 1)]:
         bench.hear(source, time, value, at=0)
     assert bench.rows == [(1, 100), (1, 200)]
@@ -172,7 +172,7 @@ STEPS = st.lists(
 def test_restarts_and_ticks_change_nothing_and_each_reading_has_one_fate(
     steps, a, b, h, within, key
 ):
-    calm, shaken = (Bench(within, key, (5, 3), a=a, b=b, h=h | {"hold": True}) for _ in range(2))
+    calm, shaken = (Bench(within, key, (5, 3), a=a, b=b, h=h | {"hold": Hold()}) for _ in range(2))
     now = 10
     for number, (source, pause, skew, is_shaken) in enumerate(steps):
         if is_shaken and shaken.matcher.due <= now + pause / 8:

@@ -72,7 +72,7 @@ def test_a_held_row_serves_from_its_own_time_on(file):
     limit = file("limit", "2=20 4=25 9=99", hold=True)
     scenario = plan({"limit": limit, "a": file("a", "1=1 2=2 3=3 4=4 5=5")})
     assert rows(scenario) == [(2, 20, 2), (3, 20, 3), (4, 25, 4), (5, 25, 5)]
-    assert "before a held source's first value, left out: 1" in scenario.notes[0]
+    assert "for which a held source had no value, left out: 1" in scenario.notes[0]
 
 
 def test_without_a_key_a_held_file_is_a_constant_or_fills_forward(file):
@@ -137,3 +137,40 @@ def test_a_recorded_scenario_keeps_every_key(tmp_path):
     )
     (path := tmp_path / "again.yaml").write_text(dump_scenario(scenario))
     assert load_scenario(path).workloads == scenario.workloads
+
+
+@pytest.mark.parametrize(
+    ("hold", "due"),
+    [
+        (True, [(1, 1, 20), (3, 3, 20), (7, 7, 25), (9, 9, 25)]),
+        ("always", [(1, 1, 20), (3, 3, 20), (5, 5, 20), (7, 7, 25), (9, 9, 25)]),
+        ("2s", [(1, 1, 20, 1), (7, 7, 25, 1)]),
+    ],
+)
+def test_a_held_row_ends_with_a_missing_value_or_by_age_but_not_with_an_empty_cell(
+    file, tmp_path, hold, due
+):
+    limit = file("limit", "0=20 2= 2.5=NA 4=unavailable 6=25", hold=hold)
+    scenario = plan({"a": file("a", "1=1 3=3 5=5 7=7 9=9"), "limit": limit})
+    assert rows(scenario) == due
+    run = api.run(scenario, engine="sim", out=tmp_path / "run")
+    assert [own.get("held_age") for own in run.results()] == [1 if row[3:] else None for row in due]
+    assert run.scenario.workloads == scenario.workloads
+    assert api.check(run).values == len(due)
+
+
+def test_a_stored_run_that_says_hold_true_holds_over_missing_values(file, tmp_path):
+    limit = file("limit", "0=20 2=unavailable", hold="always")
+    run = api.run(plan({"a": file("a", "1=1 3=3"), "h": limit}), engine="sim", out=tmp_path / "run")
+    stored = run.path / "scenario.yaml"
+    stored.write_text(stored.read_text().replace("hold: always", "hold: true"))
+    assert "hold: true" in stored.read_text()
+    assert rows(api.Run(run.path).scenario) == [(1, 1, 20), (3, 3, 20)]
+
+
+@pytest.mark.parametrize(
+    ("hold", "cause"), [("yes", "true, false, always, or a time"), (0, "0.001"), ("1h", "`key`")]
+)
+def test_a_hold_that_means_nothing_is_refused(file, hold, cause):
+    with pytest.raises(InputError, match=f"hold: .*{cause}"):
+        plan({"a": file("a", "1 2"), "h": file("h", "7", hold=hold)})

@@ -62,7 +62,7 @@ def test_watch_tells_of_its_broker_and_of_a_live_runs_figures(mosquitto, tmp_pat
             plant.publish("a", "nonsense", {"t": 99, "v": 1})
             plant.publish_pairs(range(5))
             plant.read(5)
-            now = eventually(lambda: (found := scrape())("queries_delivered_total") == 5 and found)
+            now = eventually(lambda: (found := scrape())("live_delay_seconds_count") == 5 and found)
             assert get(f"{url}health") == (200, "ok\n")
             assert json.loads(get(f"{url}update")[1])["scene"]["name"] == AWKWARD
             runner.terminate()
@@ -76,8 +76,35 @@ def test_watch_tells_of_its_broker_and_of_a_live_runs_figures(mosquitto, tmp_pat
     assert now("readings_used_total", run=AWKWARD, stream="total") == 10
     delays = [result["delivered"] - result["born"] for result in headrace.Run(out).results()]
     assert (now("delay_slots_count"), now("delay_slots_sum")) == (5, sum(delays))
-    assert now("throughput_per_slot") is not None
+    assert now("throughput_per_slot") is None
+    assert now("throughput_per_second") >= 0 == now("messages_missed_total")
+    live = headrace.Run(out).summary["live"]["delay"]
+    assert now("live_delay_seconds_count") == now("live_delay_seconds_bucket", le="500.0") == 5
+    assert now("live_delay_seconds_sum") == pytest.approx(5 * live["mean"], abs=1e-4)
+    assert now("live_delay_seconds_bucket", le="0.001") == 0
     assert now("delay_seconds_count") is now("queue_bytes") is None
+
+
+def test_no_total_falls_and_no_result_counts_twice_when_a_run_is_resumed(tmp_path):
+    def until(slot):
+        def look(progress):
+            shown.append(monitor.counts())
+            if progress.rows[-1].slot >= slot:
+                raise KeyboardInterrupt
+
+        monitor = Monitor(plan, engine="sim", logs=False)
+        return [monitor, look]
+
+    plan, shown = headrace.load_scenario("triangle"), []
+    with pytest.raises(KeyboardInterrupt):
+        headrace.run(plan, engine="sim", out=tmp_path, logs=False, observers=until(450))
+    before = shown[-1]
+    with pytest.raises(KeyboardInterrupt):
+        headrace.resume(tmp_path, observers=until(750))
+    totals = [(own.slots, own.delivered) for own in shown if own]
+    assert totals == sorted(totals)
+    counted = [sum(sum(s.buckets) for s in own.streams.values()) for own in (before, shown[-1])]
+    assert sum(counted) == shown[-1].delivered > before.delivered
 
 
 def test_a_scenario_with_units_is_told_in_seconds_and_bytes(tmp_path):

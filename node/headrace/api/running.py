@@ -235,7 +235,7 @@ class _Attempts:
         self._observer = OncePerSlot([self._retries.note_progress, *map(stop.shield, observers)])
         for monitor in self._monitors:
             monitor.begin(folder.path)
-            monitor.readings = lambda: self._feed.readings() if self._feed else []
+            monitor.readings = lambda: self._feed.readings() if self._feed else None
 
     def until_done(self) -> Run:
         return self._retries.outlast(self._attempt)

@@ -2,12 +2,12 @@
 
 import shlex
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 from headrace.bound.doubts import bound_text
 from headrace.core.features import is_real
 from headrace.runs import files
-from headrace.runs.live_figures import figure_rows
+from headrace.runs.live_figures import figure_rows, wall_clock_rows, wall_clock_stream_rows
 from headrace.runs.reader import Run
 from headrace.runs.statistics import bound_of_run
 from headrace.runs.stretches import condensed
@@ -42,8 +42,12 @@ def summary_text(run: Run) -> str:
     """Several lines, without a line end after the last."""
     summary = run.summary
     parts = [_heading(run), table(list(_figures(run)), "<<", "  ")]
+    live = summary["live"].get("streams", {}) if "live" in summary else {}
     if len(streams := summary.get("streams", {})) > 1:
-        parts.append(_streams(streams, Units.of(summary)))
+        if live:
+            parts.append(_stream_table(wall_clock_stream_rows(live)))
+        if scripted := {name: own for name, own in streams.items() if name not in live}:
+            parts.append(_streams(scripted, Units.of(summary)))
     if len(summary["periods"]) > 1:
         parts.append(_periods(summary))
     return "\n\n".join([*parts, _next_steps(run)])
@@ -78,12 +82,14 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Stranded", _stranded(run)
     if summary["ending"] == "drain-limit":
         yield "Drain", drain_ending(summary, run.scenario)
-    yield "Throughput", _throughput(summary)
+    by_the_clock = list(wall_clock_rows(summary["live"])) if "live" in summary else []
+    yield from by_the_clock
+    yield "In the model" if by_the_clock else "Throughput", _throughput(summary)
     if "above_bound" in summary:
         yield "", f"it is above that because {ABOVE_BOUND[summary['above_bound']]}"
     if is_real(run.scenario.model) and len(summary["periods"]) == 1 and summary["capacity"]:
         yield "Limit", f"at that rate {bound_of_run(run, summary).limit}"
-    yield "Delay", _delay(summary)
+    yield "Its delay" if by_the_clock else "Delay", _delay(summary)
     yield from (("", note) for note in (caveat_of(summary), rounding_note(summary)) if note)
     if on_time := summary.get("on_time"):
         yield "On time", f"{percent(on_time['share'])} {on_time_note(on_time)}"
@@ -143,13 +149,17 @@ def _delay(summary: Summary) -> str:
 
 
 def _streams(streams: Mapping[str, StreamFigures], units: Units) -> str:
-    rows = stream_rows(streams, units)[: 1 + MOST_ROWS]
-    lines = [table(rows, f"<{'>' * (len(rows[0]) - 2)}<", "  ")]
-    if len(streams) > MOST_ROWS:
-        lines.append(f"and {counted(len(streams) - MOST_ROWS, 'more stream')} in {files.SUMMARY}")
+    lines = [_stream_table(stream_rows(streams, units), last="<")]
     if any(own["under_way"]["misleading"] for own in streams.values()):
         lines.append(MISLEADING)
     return "\n  ".join(lines)
+
+
+def _stream_table(rows: Sequence[Sequence[str]], last: str = ">") -> str:
+    text = table(rows[: 1 + MOST_ROWS], f"<{'>' * (len(rows[0]) - 2)}{last}", "  ")
+    if (more := len(rows) - 1 - MOST_ROWS) > 0:
+        text += f"\n  and {counted(more, 'more stream')} in {files.SUMMARY}"
+    return text
 
 
 def _periods(summary: Summary) -> str:

@@ -213,6 +213,8 @@ class Node:
     def dispatch(self, arrivals: Arrivals, terms: Mapping[int, Advert]) -> list[Order]:
         """At the dispatcher: gives the slot's new queries their tags, and the admitted a plan."""
         offered = tuple([batch.count for batch in arrivals])
+        if self._is_fair:
+            self.view.overdue = [n for n, batch in enumerate(arrivals) if batch.is_overdue]
         try:
             asked = self._within_memory(offered) if self._is_fair else offered
             counts = self.policy.admit(asked, terms)

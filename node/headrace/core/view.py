@@ -1,6 +1,6 @@
 """What a node shows its policy: its queues, its links and the slot."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -64,6 +64,8 @@ class View:
     """What `Policy.count` has added up in this slot."""
     steered: Mapping[int, int] = field(default_factory=dict)
     """At the dispatcher, by stream: the site that a `Steered` policy wants for the new queries."""
+    overdue: Collection[int] = ()
+    """At the dispatcher: the streams whose new queries are a backlog, and are not to be refused."""
     budget: Callable[[], Budget] = field(init=False)
     """Gives a new `Budget`, on which to try out what fits in this slot."""
 

@@ -30,6 +30,10 @@ class Batch:
     """Source name to `count` data. A source that is left out yields seeded whole numbers."""
     keys: Sequence[Value] | None = None
     """The key of each query, if the stream's sources are matched by key."""
+    held_ages: Sequence[float | None] | None = None
+    """The age of each query's oldest held value, if its result is to tell that."""
+    is_overdue: bool = False
+    """The run itself has kept these queries waiting, so admission lets them all in."""
 
 
 Arrivals = tuple[Batch, ...]

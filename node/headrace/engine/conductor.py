@@ -60,7 +60,7 @@ class Conductor:
         self._granted = self._last_snapshot = origin.slot
         self._next_tags = list(origin.created or [0] * len(scenario.model.streams))
         self._outcomes = Outcomes(sum(origin.created), origin.delivered, origin.refused)
-        self._keys = dict(origin.keys)
+        self._keys, self._held_ages = dict(origin.keys), dict(origin.held_ages)
         self._drain_start = origin.drain_start
         self._event_slots = sorted(self.network.event_slots)
         is_fair = scenario.model.admission == "fair"
@@ -187,6 +187,8 @@ class Conductor:
             if batch.count:
                 for tag, key in enumerate(batch.keys or (), self._next_tags[stream]):
                     self._keys[stream, tag] = key
+                for tag, age in enumerate(batch.held_ages or (), self._next_tags[stream]):
+                    self._held_ages[stream, tag] = age
                 self._next_tags[stream] += batch.count
                 born += batch.count
         for own in tally.refusals:
@@ -218,6 +220,7 @@ class Conductor:
         }
         if (stream, tag) in self._keys:
             line["key"] = self._keys.pop((stream, tag))
+        self._held_ages.pop((stream, tag), None)
         return line
 
     def _result(self, slot: int, delivery: Delivery) -> Result:
@@ -234,6 +237,8 @@ class Conductor:
             result["key"] = self._keys.pop((stream, tag))
         if delivery.error is not None:
             result["error"] = delivery.error
+        if self._held_ages and (age := self._held_ages.pop((stream, tag), None)) is not None:
+            result["held_age"] = age
         return result
 
     def _ending_after(self, slot: int, tally: Tally) -> Ending | None:
@@ -270,6 +275,7 @@ class Conductor:
             drain_start=self._drain_start,
             seconds=self._seconds(),
             refused=self._outcomes.refused,
+            held_ages=self._held_ages,
         )
         self._sink.store(checkpoint)
 

@@ -6,10 +6,9 @@ from itertools import islice
 from typing import Protocol
 
 from headrace.core.window import Arrivals
+from headrace.engine.pace import Pace
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import arrivals
-
-CATCH_UP_SECONDS = 1.0
 
 
 class Feed(Protocol):
@@ -39,21 +38,6 @@ class ScriptedFeed:
 
     def take(self) -> Arrivals | None:
         return next(self._slots, None)
-
-
-class Pace:
-    """A slot every so many seconds, without drift. After a stall it makes up one second at most."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
-        self._next: float | None = None
-
-    def due(self, now: float) -> bool:
-        return self._next is None or now >= self._next
-
-    def step(self, now: float) -> None:
-        began = now if self._next is None else max(self._next, now - CATCH_UP_SECONDS)
-        self._next = began + self._seconds
 
 
 class PacedFeed(ScriptedFeed):

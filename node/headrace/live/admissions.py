@@ -1,7 +1,8 @@
 """`admissions.jsonl`: what the wall clock decided, a line for each slot.
 
 A line is written before its slot is granted, and is never taken back. So the scenario and this
-file fix the run, and whatever a run has published, a resumed run computes again.
+file fix the run, and whatever a run has published, a resumed run computes again. `Intake` says when
+it is synced.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,7 +20,7 @@ from headrace.runs.folder import Folder
 from headrace.scenario import Scenario
 from headrace.scenario.sensors.matching import MatchedQuery
 
-FORMAT = 1
+FORMAT = 2
 FILE = files.ADMISSIONS
 
 
@@ -28,6 +29,8 @@ class Admission(Struct, frozen=True, omit_defaults=True):
     queries: Sequence[MatchedQuery] = ()
     drain: bool = False
     """The drain begins with this slot, and the file ends."""
+    overdue: Sequence[str] = ()
+    """The streams whose queries are a backlog, which admission does not refuse."""
 
     def batch(self, stream: str) -> Batch:
         """`plain` makes a value the same whether it is fresh or was read back from JSON."""
@@ -35,7 +38,9 @@ class Admission(Struct, frozen=True, omit_defaults=True):
         if not own:
             return Batch(0)
         values = {name: [plain(query.values[name]) for query in own] for name in own[0].values}
-        return Batch(len(own), values, None if own[0].key is None else [q.key for q in own])
+        keys = None if own[0].key is None else [query.key for query in own]
+        ages = None if own[-1].held_age is None else [query.held_age for query in own]
+        return Batch(len(own), values, keys, ages, stream in self.overdue)
 
 
 class Admissions:
@@ -44,7 +49,8 @@ class Admissions:
     def __init__(self, scenario: Scenario, folder: Folder) -> None:
         self._folder, part = folder, folder.parts[-1]
         live = (name for name, workload in scenario.workloads.items() if not workload.arrivals)
-        self.slots, self.queries = part.slot, sum(part.start.created.get(name, 0) for name in live)
+        self.slots = part.slot
+        self.queries = {name: part.start.created.get(name, 0) for name in live}
         self.ended = False
         self._lines = self._open()
         for number, admission in enumerate(self._lines.recover(), 2):
@@ -60,8 +66,11 @@ class Admissions:
         first = self._folder.parts[-1].slot
         return islice(self._open().recover(), slot - first, self.slots - first)
 
-    def record(self, queries: Sequence[MatchedQuery]) -> Admission:
-        return self._write(Admission(self.slots, queries or ()))
+    def record(self, queries: Sequence[MatchedQuery], overdue: Sequence[str]) -> Admission:
+        return self._write(Admission(self.slots, queries or (), overdue=overdue or ()))
+
+    def sync(self) -> None:
+        self._lines.sync()
 
     def end(self) -> None:
         if not self.ended:
@@ -82,7 +91,8 @@ class Admissions:
 
     def _count(self, admission: Admission) -> None:
         self.slots += not admission.drain
-        self.queries += len(admission.queries)
+        for query in admission.queries:
+            self.queries[query.stream] += 1
         self.ended = admission.drain
 
 

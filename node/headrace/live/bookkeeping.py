@@ -34,7 +34,7 @@ class Bookkeeper:
         self, scenario: Scenario, folder: Folder, feed: Feed, live: LiveFeed | None
     ) -> None:
         """`live` is the feed's own source, in a run with topics."""
-        self._sink, self._feed = FolderSink(scenario, folder), feed
+        self._sink, self._feed, self._live = FolderSink(scenario, folder), feed, live
         self.manifest, self.origin = self._sink.manifest, self._sink.origin
         stored = self.origin.sums
         self._sums = Sums.decoded(stored, scenario) if self.origin.slot else Sums.of(scenario, None)
@@ -86,6 +86,8 @@ class Bookkeeper:
 
     def store(self, checkpoint: Checkpoint) -> None:
         checkpoint = replace(checkpoint, sums=self._sums.encoded() if self._sums else b"")
+        if self._live:
+            self._live.sync()
         self._sink.store(checkpoint)
         self._digest.follow()
         if self._awaits_part and checkpoint.slot == self._taken:
@@ -94,6 +96,8 @@ class Bookkeeper:
             self._awaits_part = False
 
     def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:
+        if self._live:
+            self._live.sync()
         self._sink.end(manifest, stranded)
         if self._sums:
             self._sums.reach(self._sums.written, is_end=True)

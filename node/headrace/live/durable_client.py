@@ -1,34 +1,26 @@
-"""The adapter for live readings, which must not be lost."""
+"""The adapter for live readings, which must not be lost.
+
+A broker answers a request only after all that it sent before. So a round trip shows that it has our
+acknowledgements, and one that brings no message shows that it holds none.
+"""
 
 import asyncio
 import logging
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any, NamedTuple, NoReturn, Protocol
+from collections.abc import Iterable, Sequence
+from functools import partial
+from typing import Any, NoReturn
 
 import aiomqtt
-from paho.mqtt.client import MQTTMessage
 
+from headrace.live.reception import FEW, LULL_SECONDS, Listener, Reception
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
+from headrace.mqtt.connection import Connection
 
 log = logging.getLogger(__name__)
 
-
-class Envelope(NamedTuple):
-    topic: str
-    payload: bytes
-    number: int
-    """The packet identifier, which a message keeps when it is sent again. 0 at QoS 0."""
-    resent: bool
-    retained: bool
-
-
-class Listener(Protocol):
-    def receive(self, envelope: Envelope) -> None:
-        """The message is acknowledged when this returns, and never if it raises."""
-
-    def begin_session(self) -> None:
-        """The broker had no session of ours: it holds nothing for us, and numbers anew."""
+_NO_TOPIC = "headrace/none"
+"""To unsubscribe from it is a request that changes nothing."""
 
 
 class DurableClient(Client):
@@ -40,19 +32,26 @@ class DurableClient(Client):
         super().__init__(broker)
         self._identifier = session
         self._topics = dict.fromkeys(topics)
+        self._reception: Reception | None = None
+        self._finding: list[asyncio.Task[None]] = []
 
     async def listen(self, listener: Listener, give_up_after: float) -> NoReturn:
         """As `serve`, in the session."""
-        await self._stay_connected(lambda failure: self._rejoin(listener, failure), give_up_after)
+        try:
+            await self._stay_connected(partial(self._rejoin, listener), give_up_after)
+        finally:
+            self._follow(None)
 
     def ask_retained(self, topics: Sequence[str]) -> None:
         """A subscription that is made again brings its retained message, and loses none."""
-        self._request(lambda mqtt: self._subscribe(mqtt, list(topics)))
+        self._request(lambda mqtt: self._subscribe(mqtt, topics))
 
     async def leave(self, topics: Sequence[str]) -> None:
-        """Returns once the broker has ended these subscriptions. It may still have messages."""
+        """Returns once the broker has ended these subscriptions, and has sent all that it holds."""
         self._forget(topics)
-        await self._insist(lambda mqtt: mqtt.unsubscribe(list(topics)))
+        await self._insist(lambda mqtt: self._unsubscribe(mqtt, topics))
+        while await self._round_trip() or await self._round_trip(LULL_SECONDS):
+            pass
 
     async def end_session(self) -> None:
         """Has the broker drop the session and all that it holds. `listen` must have ended."""
@@ -62,30 +61,55 @@ class DurableClient(Client):
         except aiomqtt.MqttError:
             log.warning("%s: could not remove the session %s", self.broker.url, self._identifier)
 
-    def _rejoin(self, listener: Listener, failure: asyncio.Future[None]) -> aiomqtt.Client:
+    async def _round_trip(self, pause: float = 0) -> int:
+        """Gives the messages that came meanwhile, or 1 more if the connection was lost.
+
+        `pause` is for a broker that takes a moment to fetch what it has stored.
+        """
+        await self.connected.wait()
+        own = self._reception
+        assert own, "a connection has one before it is subscribed"
+        before = own.messages
+        own.acknowledge()
+        await asyncio.sleep(pause)
+        await self._insist(lambda mqtt: self._unsubscribe(mqtt, [_NO_TOPIC]))
+        return own.messages - before + (own is not self._reception)
+
+    def _follow(self, reception: Reception | None) -> None:
+        """Turns from the last connection to this one."""
+        for task in self._finding:
+            task.cancel()
+        self._reception = reception
+        if reception:
+            finding = self._find_end_of_backlog(reception), self._find_numbers_free(reception)
+            self._finding = list(map(asyncio.create_task, finding))
+
+    async def _find_end_of_backlog(self, reception: Reception) -> None:
+        """New readings may come with every round trip, but fewer than a backlog fills it with."""
+        if reception.is_backlog:
+            most = await self._round_trip(LULL_SECONDS)
+            while most and (brought := await self._round_trip()) >= min(most, FEW):
+                most = max(most, brought)
+            reception.end_backlog()
+
+    async def _find_numbers_free(self, reception: Reception) -> None:
+        await reception.acknowledged.wait()
+        await self._round_trip()
+        reception.could_reuse = True
+
+    def _rejoin(self, listener: Listener, failure: asyncio.Future[None]) -> Connection:
         """aiomqtt hides the DUP and session flags, and acknowledges all: so this goes to paho."""
         mqtt = self._connection(self._identifier, clean_session=False)
-        paho = mqtt._client
+        paho, reception = mqtt.paho, Reception(mqtt.paho, listener, failure)
         tell_aiomqtt: Any = paho.on_connect
 
-        def attempt(step: Callable[[], None]) -> bool:
-            try:
-                if not failure.done():
-                    step()
-            except Exception as error:
-                failure.set_exception(error)
-            return not failure.done()
-
         def on_connect(client: object, data: object, flags: Any, reason: Any, more: object) -> None:
-            if not reason.is_failure and not flags.session_present:
-                attempt(listener.begin_session)
+            if not reason.is_failure:
+                reception.begin(flags.session_present)
+                self._follow(reception)
             tell_aiomqtt(client, data, flags, reason, more)
 
-        def on_message(_client: object, _data: object, m: MQTTMessage) -> None:
-            envelope = Envelope(m.topic, bytes(m.payload), m.mid if m.qos else 0, m.dup, m.retain)
-            if attempt(lambda: listener.receive(envelope)):
-                paho.ack(m.mid, m.qos)
-
         paho.manual_ack_set(True)
-        paho.on_connect, paho.on_message = on_connect, on_message
+        paho.on_connect = on_connect
+        paho.on_message = lambda _client, _data, message: reception.take(message)
         return mqtt

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 
 from headrace.core.errors import InputError, OutageError
 from headrace.core.window import Arrivals
-from headrace.engine.feeds import Pace, ScriptedFeed
+from headrace.engine.feeds import ScriptedFeed
+from headrace.engine.pace import Pace
 from headrace.live.admissions import Admission
 from headrace.live.intake import Intake
 from headrace.live.publishing import Outlets
@@ -18,7 +19,7 @@ from headrace.policies.paper import Pi3
 from headrace.policies.registry import policy_class
 from headrace.runs import files
 from headrace.runs.folder import Folder
-from headrace.runs.live_figures import FIGURES, SourceCounts
+from headrace.runs.live_figures import FIGURES, LiveCounts
 from headrace.scenario import Scenario
 from headrace.scenario.spec import Live
 
@@ -65,7 +66,7 @@ class LiveFeed:
         live = scenario.live or Live()
         self._scenario, self._folder = scenario, folder
         self._scripted = ScriptedFeed(scenario)
-        self._pace = Pace(live.pace)
+        self._pace_seconds, self._pace = live.pace, Pace(live.pace)
         self._intake = Intake(scenario, live, folder)
         self._admissions = self._intake.admissions
         self._recorded: Iterator[Admission] = iter(())
@@ -78,9 +79,11 @@ class LiveFeed:
         self._scripted = ScriptedFeed(self._scenario)
         self._scripted.seek(slot)
         self._recorded = self._admissions.since(slot)
-        self._slot = slot
+        self._slot, self._pace = slot, Pace(self._pace_seconds)
 
     def due(self) -> bool:
+        if not self._relay.rewound.is_set():
+            self._relay.rewound.set()
         if self._background.outcome.done():
             self._background.result()  # before `finish`, the relay can only have failed
         return self.is_replaying() or self._relay.deaf.is_set() or self._pace.due(time.monotonic())
@@ -89,7 +92,7 @@ class LiveFeed:
         scripted = self._scripted.take()
         admission = None if scripted is None else next(self._recorded, None) or self._admit()
         if scripted is None or admission is None:
-            self._admissions.end()
+            self._intake.end_admissions()
             return None
         self._slot += 1
         return tuple(
@@ -97,8 +100,12 @@ class LiveFeed:
             for stream, batch in zip(self._scenario.model.streams, scripted, strict=True)
         )
 
-    def readings(self) -> list[SourceCounts]:
+    def readings(self) -> LiveCounts:
         return self._intake.counts()
+
+    def sync(self) -> None:
+        """Comes before anything that vouches for the slots so far."""
+        self._intake.sync_all()
 
     def has_failed(self) -> bool:
         """Whether an outage has ended its listening. Any other fault of it is raised."""
@@ -114,13 +121,15 @@ class LiveFeed:
         return self._slot < self._admissions.slots or self._admissions.ended
 
     def has_published(self, offsets: Mapping[str, int]) -> bool:
-        """Whether the relay is done with the results and refusals before these offsets."""
+        """Whether the relay is done for good with the results and refusals before these offsets."""
         passed = self._intake.gate.passed
+        self.sync()
         reached = {files.RESULTS: passed.offset, files.REFUSED: passed.refused_offset}
         return all(reached[name] >= offsets[name] for name in reached)
 
     def finish(self) -> None:
         """Once the run has ended: publishes the last results, and leaves the counts."""
+        self._relay.rewound.set()
         self._relay.finishing.set()
         self._background.result()
         self._folder.replace_json(FIGURES, self._intake.figures())
@@ -130,7 +139,8 @@ class LiveFeed:
         self._background.cancel()
 
     def _admit(self) -> Admission | None:
-        if self._admissions.ended or (self._relay.deaf.is_set() and not self._intake.gate.ready):
+        is_closing = self._relay.deaf.is_set()
+        if self._admissions.ended or (is_closing and not any(self._intake.gate.ready.values())):
             return None
         self._pace.step(time.monotonic())
-        return self._intake.admit()
+        return self._intake.admit(is_closing)

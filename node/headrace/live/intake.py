@@ -1,9 +1,13 @@
 """The gate behind its write-ahead log, for the relay's thread and the conductor's to share.
 
-An event is logged before it takes effect, and so before its message is acknowledged. A query
-leaves the gate only after its admission is recorded. The log is a snapshot and the events since,
-and is replaced by a new snapshot when they outweigh it. Time stands still while the runner is
-away, so a reading does not expire, nor a window close, while others wait at the broker.
+An event is logged before it takes effect, and a query leaves the gate only after its admission is
+recorded. The log is a snapshot and the events since, and is replaced by a new snapshot when they
+outweigh it. Time stands still while the runner is away, so a reading does not expire, nor a window
+close, while others wait at the broker.
+
+A power cut keeps any amount of each file beyond what was synced. So the log is synced before a
+message is acknowledged and before its query is admitted. The admissions are synced before a
+snapshot counts them, and before anything that follows from them is passed on.
 
 A retained message is handed over at each reconnection. For a held source it is news only if the
 broker has changed it meanwhile, or else it would undo a later value that was not retained. MQTT 3
@@ -14,35 +18,43 @@ import logging
 import threading
 import time
 import zlib
-from collections import defaultdict
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import islice
+from math import inf
 
 from msgspec import Struct
 
-from headrace.core import limits
 from headrace.core.errors import CRASHES, InputError
 from headrace.core.values import Value, plain
 from headrace.live.admissions import Admission, Admissions
-from headrace.live.durable_client import Envelope
-from headrace.live.gate import Elapsed, Gate, GateEvent, Heard, NewSession, Receipt, SavedGate
+from headrace.live.catching_up import CatchUp
+from headrace.live.events import CaughtUp, Elapsed, GateEvent, Heard, NewSession, NoValue
+from headrace.live.gate import Gate, SavedGate
 from headrace.live.lines import Lines
-from headrace.live.notices import Notices, Tenfold
-from headrace.live.payloads import read_payload
+from headrace.live.notices import Notices, OverflowNotices, Tenfold
+from headrace.live.payloads import MissingValueError, NoFieldError, read_payload
+from headrace.live.receipts import Receipt
+from headrace.live.reception import Envelope
 from headrace.mqtt.client import fresh_identifier
 from headrace.policies import registry
 from headrace.runs import files
 from headrace.runs.folder import Folder
-from headrace.runs.live_figures import LiveFigures, SourceCounts
+from headrace.runs.live_figures import LiveCounts, LiveFigures, SourceCounts
+from headrace.runs.wall_clock import WallDelays
 from headrace.scenario import Scenario
-from headrace.scenario.sensors.readings import Fate, Reading
+from headrace.scenario.sensors.matching import MatchedQuery
+from headrace.scenario.sensors.readings import Arrival, Fate, Reading
 from headrace.scenario.spec import Live
 
 log = logging.getLogger(__name__)
 
-FORMAT = 2
+FORMAT = 3
 FILE = f"{files.RECOVERY}/readings"
 NOTICE_SECONDS = 0.5
+HELD_UP_SECONDS, HELD_UP_SLOTS = 0.25, 3
+"""When no slot has begun for this long, what comes is a backlog of the run's own making."""
 SLACK_BYTES = 2**18
 """The events may take this much more than the snapshot before them."""
 
@@ -65,11 +77,6 @@ class Intake:
             for stream, workload in scenario.workloads.items()
             for name, source in workload.topics.items()
         }
-        losses = Tenfold()
-        self._notices = {
-            stream: Notices(stream, scenario.workloads[stream], matcher, losses)
-            for stream, matcher in self.gate.matchers.items()
-        }
         self._readers: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for reader, source in self._sources.items():
             self._readers[source.topic].append(reader)
@@ -87,34 +94,63 @@ class Intake:
         else:
             self.gate.begin(self.admissions.queries, folder.parts[0].start)
         self._room = self._compact()
-        self._next_notice = 0.0
         self._epoch: float | None = None
         """What `time.monotonic` was at the gate's time 0, once time runs."""
 
+        self._catch_up = CatchUp(scenario)
+        self._longest_slot = max(HELD_UP_SECONDS, HELD_UP_SLOTS * live.pace)
+        self._held_up_from = -inf
+        self._fresh = Counter[str]()
+        """By stream: the queries since the last slot that are no backlog."""
+
+        losses = Tenfold()
+        self._notices = {
+            stream: Notices(stream, scenario.workloads[stream], matcher, losses, self.gate.now)
+            for stream, matcher in self.gate.matchers.items()
+        }
+        self._overflow = OverflowNotices(self.gate.receipts)
+        self._next_notice = 0.0
+        self._to_tell: set[str] = set()
+        """The streams that have had readings since the last sync."""
+
     def receive(self, envelope: Envelope) -> None:
-        readers = self._readers.get(envelope.topic)
-        if not readers:
+        if not (readers := self._readers.get(topic := envelope.topic)):
             return  # amqtt sends every retained message to every client
         self.messages += 1
-        checksum = zlib.crc32(envelope.payload, zlib.crc32(envelope.topic.encode()))
-        receipt = Receipt(envelope.number, checksum) if envelope.number else None
-        if receipt and envelope.resent and self.gate.has_heard(receipt):
+        checksum = zlib.crc32(envelope.payload, zlib.crc32(topic.encode()))
+        receipt = Receipt(envelope.number, checksum, envelope.resent, envelope.could_reuse)
+        if self.gate.receipts.is_repeat(receipt):
             return  # logged already: it was the acknowledgement that got lost
-        retained = (envelope.topic, checksum) if envelope.retained else None
-        if retained and envelope.topic in self._asked:
-            self.commit(Heard(self._now(), [], receipt, retained))
-            return
-        if not retained and envelope.topic in self._held_topics:
-            self._to_ask.add(envelope.topic)
-        is_known = bool(retained) and self.gate.retained.get(envelope.topic) == checksum
+        now, arrival = self._now(), self._arrival(envelope.queued)
+        retained = (topic, checksum) if envelope.retained else None
+        if retained and topic in self._asked:
+            readers = []
+        elif not retained and topic in self._held_topics:
+            self._to_ask.add(topic)
+        is_known = bool(retained) and self.gate.retained.get(topic) == checksum
         readings = [
             (*reader, self._read(reader, envelope))
             for reader in readers
             if not (is_known and self._sources[reader].hold)
         ]
-        self.commit(Heard(now := self._now(), readings, receipt, retained))
-        for stream in dict(readers):
-            self._notices[stream].tell(now)
+        self.commit(Heard(now, readings, receipt if receipt.number else None, retained, arrival))
+        for stream, source in readers:
+            self._notices[stream].note_reading(source, now)
+            self._to_tell.add(stream)
+
+    def sync(self) -> None:
+        """What has been received may then be acknowledged."""
+        with self._lock:
+            self._log.sync()
+        self._overflow.tell()
+        while self._to_tell:
+            self._notices[self._to_tell.pop()].tell(self.gate.now)
+
+    def sync_all(self) -> None:
+        """The admissions too. Any thread may call it."""
+        with self._lock:
+            self.admissions.sync()
+            self._log.sync()
 
     def to_ask(self) -> list[str]:
         """The topics to subscribe to again, so that the broker shows what it retains there.
@@ -125,14 +161,21 @@ class Intake:
         self._asked.update(topics)
         return topics
 
-    def tick(self, is_last: bool = False) -> None:
-        """Call it often while the broker is there. `is_last`: no more readings will be taken."""
-        if self.gate.due <= (now := self._now()) or is_last:
-            self.commit(Elapsed(now, is_last))
-        if now >= self._next_notice or is_last:
+    def tick(self) -> None:
+        """Call it often while the broker is there."""
+        if self.gate.due <= (now := self._now()):
+            self.commit(Elapsed(now, False, self._arrival()))
+        if now >= self._next_notice:
             self._next_notice = now + NOTICE_SECONDS
             for notices in self._notices.values():
-                notices.tell(now, is_last)
+                notices.tell(now)
+
+    def end_listening(self) -> None:
+        """If slots are still to come, the readings that wait make do with what came."""
+        is_last = not self.admissions.ended
+        self.commit(Elapsed(now := self._now(), is_last, self._arrival()))
+        for notices in self._notices.values():
+            notices.tell(now, is_last=True)
 
     def pause(self) -> None:
         """The broker is away. Time stands still from the last event until it is next needed."""
@@ -143,41 +186,69 @@ class Intake:
         if self._had_session and self.topics and not self.admissions.ended:
             log.warning("Warning: the broker lost our session, and any readings that it held.")
         self._had_session = True
-        self.commit(NewSession())
+        self.commit(NewSession(time.time()))
+
+    def end_backlog(self, messages: int) -> None:
+        self.commit(CaughtUp(messages))
+        self._overflow.tell()
 
     def commit(self, event: GateEvent) -> None:
         with self._lock:
             self._room -= self._log.append(event)
-            self.gate.apply(event)
+            made = self.gate.apply(event)
+            if made and isinstance(event, Heard | Elapsed) and not event.arrival.is_backlog:
+                self._fresh.update(query.stream for query in made)
             if self._room < 0:
                 self._room = self._compact()
 
-    def admit(self) -> Admission:
-        """Gives the next slot the queries that are ready."""
+    def admit(self, is_closing: bool = False) -> Admission:
+        """Gives the next slot its queries. `is_closing`: no more readings will be taken."""
         with self._lock:
-            admission = self.admissions.record(list(islice(self.gate.ready, limits.ARRIVALS)))
-            self.gate.admit(len(admission.queries))
+            ready = self.gate.ready
+            lines = {stream: len(line) for stream, line in ready.items()}
+            fresh, self._fresh = self._fresh, Counter()
+            counts, overdue = self._catch_up.release(
+                self.admissions.slots, lines, fresh, is_closing
+            )
+            if queries := [own for s, count in counts.items() for own in islice(ready[s], count)]:
+                self._log.sync()
+            admission = self.admissions.record(queries, overdue)
+            self.gate.admit(counts)
+            self._held_up_from = time.monotonic() + self._longest_slot
             return admission
+
+    def end_admissions(self) -> None:
+        with self._lock:
+            self.admissions.end()
 
     def figures(self) -> LiveFigures:
         with self._lock:
             return self.gate.figures(self._now())
 
-    def counts(self) -> list[SourceCounts]:
+    def counts(self) -> LiveCounts:
         """Unlike `figures`, it changes nothing, so any thread may ask at any time."""
         with self._lock:
-            return [
-                SourceCounts(stream, source, matcher.waiting(source), dict(fates))
-                for stream, matcher in self.gate.matchers.items()
-                for source, fates in matcher.tally.fates.items()
-            ]
+            gate, delays = self.gate, self.gate.stopwatch.delays
+            return LiveCounts(
+                [
+                    SourceCounts(stream, source, matcher.waiting(source), dict(fates))
+                    for stream, matcher in gate.matchers.items()
+                    for source, fates in matcher.tally.fates.items()
+                ],
+                {s: WallDelays.joined([delays.get(s, WallDelays())]) for s in gate.matchers},
+                gate.receipts.findings.missed,
+            )
+
+    def _arrival(self, queued: float | None = 0) -> Arrival:
+        is_backlog = queued is None or time.monotonic() > self._held_up_from
+        return Arrival(round(time.time(), 6), queued and round(queued, 3), is_backlog)
 
     def _now(self) -> float:
         if self._epoch is None:
             self._epoch = time.monotonic() - self.gate.now
         return max(self.gate.now, time.monotonic() - self._epoch)
 
-    def _read(self, reader: tuple[str, str], envelope: Envelope) -> Reading | Fate:
+    def _read(self, reader: tuple[str, str], envelope: Envelope) -> Reading | NoValue | Fate:
         (stream, name), source = reader, self._sources[reader]
         if envelope.retained and not source.hold:
             return "retained"  # of unknown age, and sent again at each subscription
@@ -188,12 +259,15 @@ class Intake:
             if cause := self.gate.matchers[stream].unfit(name, reading):
                 raise ValueError(cause)
         except ValueError as error:
-            self._notices[stream].last_invalid[name] = f"{envelope.payload[:40]!r}: {error}"
-            return "invalid"
+            self._notices[stream].note_invalid(name, envelope.payload, str(error))
+            if isinstance(error, NoFieldError):
+                return "invalid"
+            return "missing" if isinstance(error, MissingValueError) else "unreadable"
         return reading
 
     def _compact(self) -> int:
         """Gives the bytes that may be added before the next time."""
+        self.admissions.sync()
         return self._log.restart(SavedIntake(self.session, self.gate.save())) + SLACK_BYTES
 
     def _recover(self) -> None:
@@ -204,20 +278,32 @@ class Intake:
             raise
 
     def _replay(self) -> None:
+        gate, total = self.gate, self.admissions.queries
         misfit = InputError(f"{self._log.path}: the log does not fit the run's admissions")
+        saved, made = None, []
         try:
             for record in self._log.recover():
                 if isinstance(record, SavedIntake):
-                    self.session = record.session
-                    self.gate.restore(record.gate)
+                    self.session, saved = record.session, record.gate
+                    gate.restore(saved)
                 else:
-                    self.gate.apply(record)
+                    made += gate.apply(record)
         except KeyError:  # a stream or source that the scenario does not have
             raise misfit from None
-        since_snapshot = self.admissions.queries - self.gate.admitted
-        if not 0 <= since_snapshot <= len(self.gate.ready):
+        if saved and isinstance(saved.admitted, int):
+            if not 0 <= (count := sum(total.values()) - saved.admitted) <= len(saved.ready + made):
+                raise misfit
+            gate.admitted = _before(total, (saved.ready + made)[:count])
+        since_snapshot = {stream: total[stream] - own for stream, own in gate.admitted.items()}
+        if not all(0 <= count <= len(gate.ready[s]) for s, count in since_snapshot.items()):
             raise misfit
-        self.gate.admit(since_snapshot)
+        gate.admit(since_snapshot)
+
+
+def _before(total: Mapping[str, int], admitted: Iterable[MatchedQuery]) -> dict[str, int]:
+    """Formats 1 and 2 admitted the queries of all streams in the order in which they were made."""
+    since = Counter(query.stream for query in admitted)
+    return {stream: count - since[stream] for stream, count in total.items()}
 
 
 def _decoded(decoder: str, payload: bytes) -> Value:

@@ -1,7 +1,7 @@
 """A versioned file of JSON lines in the run folder, which a crash can tear only at its end.
 
-A line counts once it has its line end. Writes go to the operating system and are not synced: they
-outlive the process, not the machine.
+A line counts once it has its line end, and outlives a power cut once it is synced. Of the lines
+after that, a power cut may leave some, or zeros in their place.
 """
 
 from collections.abc import Iterator
@@ -24,6 +24,7 @@ class Lines(Generic[Item]):
         self.path = folder.path / name
         self._folder, self._name, self._version = folder, name, version
         self._shape = shape
+        self._is_synced = False
 
     def restart(self, *records: Item) -> int:
         """Replaces the whole file at once, and gives its size."""
@@ -35,19 +36,25 @@ class Lines(Generic[Item]):
         """Gives the bytes added."""
         line = _line(record)
         self._folder.append(self._name, line)
+        self._is_synced = False
         return len(line)
 
+    def sync(self) -> None:
+        if not self._is_synced:
+            self._folder.sync([self._name])
+            self._is_synced = True
+
     def recover(self) -> Iterator[Item]:
-        """The records, which an earlier version may have written. A torn last one is cut off."""
+        """The records, which an earlier version may have written. A torn end is cut off."""
         with file_errors(self.path), self.path.open("rb") as file:
             header = file.readline()
             if not 1 <= (found := self._decode(header, 1, _Header).format) <= self._version:
                 raise InputError(f"{self.path}: format {found} is not one of this Headrace")
             for number, line in enumerate(file, 2):
-                if line.endswith(b"\n"):
-                    yield self._decode(line, number, self._shape)
-                else:
+                if b"\0" in line or not line.endswith(b"\n"):
                     self._folder.cut({self._name: file.tell() - len(line)})
+                    return
+                yield self._decode(line, number, self._shape)
 
     def _decode(self, line: bytes, number: int, shape: Any) -> Any:
         try:

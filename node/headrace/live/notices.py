@@ -1,10 +1,13 @@
 """Tells the user, while the run goes on, of readings that are dropped or do not match."""
 
 import logging
+import re
 from collections import Counter
 from collections.abc import Mapping
+from itertools import islice
 
-from headrace.runs.live_figures import DROPPED
+from headrace.live.receipts import Receipts
+from headrace.runs.live_figures import DROPPED, FULL_QUEUE
 from headrace.scenario.sensors.matching import Matcher
 from headrace.scenario.sensors.mismatch import nearest_keys
 from headrace.scenario.sensors.readings import Fate
@@ -18,6 +21,10 @@ FEW = 3
 LAG_SECONDS = 2.0
 SILENT_SECONDS = 60.0
 """A topic that has had no message for this long since the run began may be denied to us."""
+MOST_CAUSES = 20
+"""Of the invalid readings of one source. Any others are told together."""
+_PARTICULARS = re.compile(r"""'.*'|".*"|\d+""")
+_LONGER_QUEUE = "Give the broker a longer queue: in Mosquitto, `max_queued_messages 1000000`"
 _TOLD: tuple[Fate, ...] = ("invalid", "retained", "early", "late", "repeated", "expired", "refused")
 
 
@@ -33,30 +40,75 @@ class Tenfold:
         return is_news
 
 
+class OverflowNotices:
+    def __init__(self, receipts: Receipts) -> None:
+        self._receipts, self._tenfold = receipts, Tenfold()
+        self._missed, self._was_full = receipts.findings.missed, receipts.findings.was_full
+
+    def tell(self) -> None:
+        missed, was_full = self._receipts.findings.missed, self._receipts.findings.was_full
+        if missed > self._missed and self._tenfold.is_news("missed", missed):
+            log.warning(
+                "Warning: by its numbers, the broker has dropped %s so far. Its queue for us seems "
+                "to have overflowed. %s.",
+                counted(missed, "message"),
+                _LONGER_QUEUE,
+            )
+        elif was_full and not self._was_full:
+            log.warning("Warning: %s. %s.", FULL_QUEUE, _LONGER_QUEUE)
+        self._was_full = was_full
+
+
 class Notices:
-    def __init__(self, stream: str, workload: Workload, matcher: Matcher, losses: Tenfold) -> None:
+    def __init__(
+        self, stream: str, workload: Workload, matcher: Matcher, losses: Tenfold, now: float
+    ) -> None:
         """Streams share `losses`, so that what two lose of one topic is told once."""
         self._stream, self._within, self._matcher = stream, workload.within, matcher
         self._sources: Mapping[str, TopicSource] = workload.topics
         self._losses, self._tenfold = losses, Tenfold()
-        self.last_invalid: dict[str, str] = {}
-        """By source: the payload and its fault."""
+        self._causes = {name: Counter[str]() for name in self._sources}
+        """By source: its invalid readings, by the kind of their fault."""
+        self._earlier = {name: fates["invalid"] for name, fates in matcher.tally.fates.items()}
+        self._began = now
+        self._spoke: dict[str, float] = {}
+        self._longest_pause: dict[str, float] = {}
+        self._stopped: set[str] = set()
+        """The sources that we have called silent, and that have not spoken since."""
+
+    def note_reading(self, name: str, now: float) -> None:
+        pause = now - self._spoke.get(name, now)
+        self._longest_pause[name] = max(pause, self._longest_pause.get(name, 0))
+        self._spoke[name] = now
+        self._stopped.discard(name)
+
+    def note_invalid(self, name: str, payload: bytes, cause: str) -> None:
+        causes, topic = self._causes[name], self._sources[name].topic
+        kind = _PARTICULARS.sub("", cause) if not cause.startswith("no field") else cause
+        kind = kind if kind in causes or len(causes) < MOST_CAUSES else ""
+        causes[kind] += 1
+        if self._losses.is_news((topic, "invalid", kind), causes[kind]):
+            self._tell_of_loss(name, causes[kind], f"invalid. The last, {payload[:40]!r}: {cause}.")
 
     def tell(self, now: float, is_last: bool = False) -> None:
         matcher = self._matcher
         for name, source in self._sources.items():
             for fate in _TOLD:
                 count = matcher.tally.fates[name][fate]
+                if fate == "invalid":  # those that `note_invalid` has not had
+                    count -= self._earlier[name] + self._causes[name].total()
                 is_usual = fate == "retained" and source.hold
                 if count and not is_usual and self._losses.is_news((source.topic, fate), count):
-                    readings = f"{counted(count, 'reading')} on {source.topic!r}"
-                    cause = f"{DROPPED[fate]}.{self._detail(name, fate)}"
-                    log.warning("Warning: dropped %s so far: %s", readings, cause)
+                    self._tell_of_loss(name, count, f"{DROPPED[fate]}.{self._detail(name, fate)}")
             if now >= SILENT_SECONDS or is_last:
                 self._tell_of_silence(name)
         if len(matcher.starters) > 1:
             self._tell_of_keys(now, is_hopeless=is_last and not matcher.waits.queries)
             self._tell_of_lag(now)
+
+    def _tell_of_loss(self, name: str, count: int, cause: str) -> None:
+        readings = f"{counted(count, 'reading')} on {self._sources[name].topic!r}"
+        log.warning("Warning: dropped %s so far: %s", readings, cause)
 
     def _is_silent(self, name: str) -> bool:
         return not (self._matcher.waiting(name) or self._matcher.tally.fates[name].total())
@@ -71,14 +123,16 @@ class Notices:
             )
 
     def _detail(self, name: str, fate: Fate) -> str:
-        if fate == "invalid" and name in self.last_invalid:
-            return f" The last, {self.last_invalid[name]}."
+        if fate == "invalid":
+            return " Its time is far ahead of the others, or its window's sum is too large."
+        if fate == "expired" and (others := [n for n in self._matcher.starters if n != name]):
+            return f" No partner with a value came in time on {self._topics(others)}."
         if fate == "retained":
             return " Its age is unknown. For a set-point, give the source `hold: true`."
         if fate == "repeated":
             return " Of the readings with one key, the first counts."
-        if fate == "early" and (lacking := self._matcher.lacking):
-            return f" There is none yet from {self._topics(lacking)}."
+        if fate == "early" and (lacking := self._matcher.held.lacking):
+            return f" None has come on {self._topics(lacking)}, or the last is missing or too old."
         return ""
 
     def _tell_of_keys(self, now: float, is_hopeless: bool) -> None:
@@ -109,12 +163,27 @@ class Notices:
         if silent:
             if self._tenfold.is_news("silence", 1):
                 self._warn(f"{ahead}, and nothing has come on {self._topics(silent)}")
+        elif stopped := [own for own in waiting if self._has_stopped(own, name, now)]:
+            if not self._stopped.issuperset(stopped):
+                self._stopped.update(stopped)
+                quiet = now - max(self._spoke.get(own, self._began) for own in stopped)
+                self._warn(
+                    f"nothing has come on {self._topics(stopped)} for {figure(quiet, 2)} s, "
+                    f"and {ahead}"
+                )
         elif matcher.in_order and self._tenfold.is_news("drift", int(lag)):
             self._warn(
                 f"its sources drift apart: {ahead}. Without a key they pair in order of arrival, "
-                "so results are that late. Give the stream `match: {within: TIME}`, "
-                "or the slower source `hold: true`"
+                "and those that are far apart are dropped. Give the stream "
+                "`match: {within: TIME}`, or the slower source `hold: true`"
             )
+
+    def _has_stopped(self, name: str, ahead: str, now: float) -> bool:
+        """Whether it has been quiet for far longer than ever, while `ahead` has gone on."""
+        spoke, waiting = self._spoke.get(name, self._began), self._matcher.partners.waiting[ahead]
+        oldest_of_few = next(islice(reversed(waiting.values()), FEW - 1, None))
+        patience = max(LAG_SECONDS, 2 * self._longest_pause.get(name, 0))
+        return oldest_of_few.since > spoke and now - spoke >= patience
 
     def _topics(self, names: list[str]) -> str:
         return listed([repr(self._sources[name].topic) for name in names])

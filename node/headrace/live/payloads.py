@@ -31,6 +31,14 @@ KEPT_BYTES = 4096
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)
 
 
+class MissingValueError(ValueError):
+    """The sensor says that it has no value."""
+
+
+class NoFieldError(ValueError):
+    """The record is of another kind than the sensor's readings."""
+
+
 def read_payload(
     payload: bytes, source: TopicSource, decode: Callable[[bytes], object] | None = None
 ) -> Reading | None:
@@ -89,7 +97,7 @@ def _has(document: Any, name: str, values: tuple[str, ...]) -> bool:
     except KeyError:
         if isinstance(document, dict | list | tuple):
             return False
-        raise ValueError(f"no field {name!r}") from None
+        raise NoFieldError(f"no field {name!r}") from None
 
 
 def _cell(document: Any, source: TopicSource) -> Value:
@@ -102,14 +110,14 @@ def _cell(document: Any, source: TopicSource) -> Value:
 def _value(cell: Value, source: TopicSource) -> Value:
     missing = spellings(source.missing)
     if missing.has(cell):
-        raise ValueError("the value is listed as `missing`")
+        raise MissingValueError("the value is listed as `missing`")
     if isinstance(cell, str) and not source.type and may_have_quality(cell.strip()):
         raise ValueError(f"{quoted(cell)} could be a value and its quality code, or one number")
     value = read_cell(cell, Style(source.type))
     if value is None:
-        raise ValueError("the value is missing or not finite")
+        raise MissingValueError("the value is missing or not finite")
     if missing.has(value):
-        raise ValueError("the value is listed as `missing`")
+        raise MissingValueError("the value is listed as `missing`")
     return value
 
 
@@ -117,7 +125,7 @@ def _field(document: Any, name: str) -> Value:
     try:
         return field_of(document, name)
     except KeyError:
-        raise ValueError(f"no field {name!r}") from None
+        raise NoFieldError(f"no field {name!r}") from None
     except RecursionError:
         raise ValueError("it is nested too deep") from None
 

@@ -8,6 +8,7 @@ resumed run writes the same bytes again, and publishing goes on when the file pa
 import asyncio
 import logging
 import threading
+import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -20,6 +21,7 @@ from msgspec.structs import replace
 
 from headrace.core.errors import OutageError, RunError, file_errors
 from headrace.live.durable_client import DurableClient
+from headrace.live.events import Answered
 from headrace.live.intake import Intake
 from headrace.live.publishing import Outlets, Publisher, stamped_line
 from headrace.mqtt.address import Broker
@@ -43,6 +45,8 @@ class Relay:
     ) -> None:
         self.deaf = threading.Event()
         """Set by the relay: no more readings will be taken."""
+        self.rewound = threading.Event()
+        """Set by the feed: the files have no lines left whose admissions a power cut took."""
         self.finishing = threading.Event()
         """Set by the feed: every result is in the file."""
         self._intake, self._folder = intake, folder
@@ -64,6 +68,7 @@ class Relay:
     async def _attend(self, stop_wanted: Callable[[], bool]) -> None:
         """Goes through the phases of the run, and never returns."""
         intake, was_connected, heard = self._intake, False, -1
+        has_listened = not intake.admissions.ended
         while not (stop_wanted() or intake.admissions.ended or self.finishing.is_set()):
             if self._client.connected.is_set() != was_connected:
                 was_connected = not was_connected
@@ -78,12 +83,8 @@ class Relay:
             await asyncio.sleep(POLL_SECONDS)
         if stop_wanted():
             log.warning("Stopping: the queries under way are delivered first. Ctrl-C interrupts.")
-        if intake.topics and await self._connects():
-            with suppress(TimeoutError):
-                async with asyncio.timeout(self._timeout):
-                    await self._hear_out()
-        if intake.topics and not intake.admissions.ended:
-            intake.tick(is_last=True)
+        if intake.topics:
+            await self._stop_listening(has_listened)
         self.deaf.set()
         while True:
             reached, finishing = intake.gate.passed, self.finishing.is_set()
@@ -104,17 +105,39 @@ class Relay:
         told = f" Results go to {_some(outlets)}." if outlets else ""
         log.warning("%s at %s.%s Ctrl-C stops the run.", heard, url, told)
 
-    async def _hear_out(self) -> None:
-        """Takes what the broker already has for us: until a round trip brings nothing more."""
-        await self._client.leave(self._intake.topics)
-        heard = None
-        while heard != self._intake.messages:
-            heard = self._intake.messages
-            await self._client.leave(self._intake.topics)
+    async def _stop_listening(self, has_listened: bool) -> None:
+        """After the last slot, readings are only counted. Before it, none may be left behind."""
+        intake = self._intake
+        if not intake.admissions.ended:
+            if not await self._hear_out() and not intake.admissions.ended:
+                raise OutageError(
+                    f"{self._client.broker.url}: the broker has not answered for "
+                    f"{self._timeout:g} s, and may still hold readings. So the run has not ended, "
+                    "and its session is kept. Resume it to take them, and then stop it again."
+                )
+        elif await self._connects():
+            await self._hear_out()
+        if has_listened:
+            intake.end_listening()
+
+    async def _hear_out(self) -> bool:
+        """Takes what the broker holds, for as long as that flows. Tells whether it got all."""
+        leaving, heard = asyncio.create_task(self._client.leave(self._intake.topics)), None
+        try:
+            while heard != self._intake.messages and not leaving.done():
+                heard = self._intake.messages
+                await asyncio.wait([leaving], timeout=self._timeout)
+            if leaving.done():
+                leaving.result()
+            return leaving.done()
+        finally:
+            leaving.cancel()
 
     async def _pass_results_and_settle(self) -> None:
         """A connection that was left half made could bring the session back after its end."""
+        await _until(self.rewound)
         await self._pass_results()
+        await _until(self.deaf)
         await self._connects()
 
     async def _connects(self) -> bool:
@@ -140,24 +163,36 @@ class Relay:
         """The time is logged before it is sent, so that a repeat after a crash has the same."""
         gate, results = self._intake.gate, _parsed(self._folder.path / files.RESULTS, lines)
         end = gate.passed.offset + sum(map(len, lines))
+        self._intake.sync_all()
         topics = list(map(self._outlets.topic_for, results))
         if any(topics) and gate.passed.stamped <= gate.passed.offset:
             now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
             self._intake.commit(replace(gate.passed, stamped=end, time=now))
         before, routed = gate.passed, zip(topics, lines, strict=True)
         if messages := [(to, stamped_line(line, before.time)) for to, line in routed if to]:
+            self._intake.sync_all()
             await self._publisher.deliver(messages)
-        closed = [*results, *_parsed(self._folder.path / files.REFUSED, refusals)]
+        delivered, refused = (
+            [(own["stream"], own["tag"]) for own in records if own["stream"] in gate.matchers]
+            for records in (results, _parsed(self._folder.path / files.REFUSED, refusals))
+        )
+        if delivered or refused:
+            self._intake.commit(Answered(time.time(), delivered, refused))
         self._intake.commit(
             replace(
                 before,
                 offset=end,
                 published=before.published + len(messages),
                 unconfirmed=before.unconfirmed + (0 if self._publisher.confirms else len(messages)),
-                closed=before.closed + sum(own["stream"] in gate.matchers for own in closed),
+                closed=before.closed + len(delivered) + len(refused),
                 refused_offset=before.refused_offset + sum(map(len, refusals)),
             )
         )
+
+
+async def _until(event: threading.Event) -> None:
+    while not event.is_set():  # noqa: ASYNC110 (another thread sets it)
+        await asyncio.sleep(POLL_SECONDS)
 
 
 def _some(topics: Sequence[str]) -> str:
@@ -168,7 +203,7 @@ def _some(topics: Sequence[str]) -> str:
 def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:
     try:
         records = [orjson.loads(line) for line in lines]
-        if all(isinstance(record["stream"], str) for record in records):
+        if all(type(own["stream"]) is str and type(own["tag"]) is int for own in records):
             return records
     except (ValueError, LookupError, TypeError):
         pass

@@ -251,7 +251,11 @@ class Clock:
         slots = [
             arrivals
             and tuple(
-                Batch(batch.count, {s: batch.values[s] for s in sources if s in batch.values})
+                Batch(
+                    batch.count,
+                    {s: batch.values[s] for s in sources if s in batch.values},
+                    is_overdue=batch.is_overdue,
+                )
                 for batch, sources in zip(arrivals, own, strict=True)
             )
             for arrivals in window.arrivals

@@ -181,6 +181,8 @@ class FairAdmission:
         elif DOUBT * account.demand(slot) < account.rate < inf:
             account.ration(inf)
             self._find_rivals()
+        if stream in self._view.overdue:
+            return count
         limit = account.queue(quote) * self._leeway(account, quote)
         leaving = min(account.rate, account.offered / account.slots)
         return max(0, ceil(min(count, limit + leaving - quote.queued)))

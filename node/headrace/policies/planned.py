@@ -148,7 +148,8 @@ class Planned(Routed):
         elif stream in self._postponed:
             ledger.add(*self._postponed.pop(stream).entries())
         plans = min(count, PLANS_PER_SLOT)
-        deadline = network.model.streams[stream].deadline if self._admission else None
+        may_refuse = self._admission and stream not in self.view.overdue
+        deadline = network.model.streams[stream].deadline if may_refuse else None
         planned, last = [], self.view.steered.get(stream)
         for number in range(plans):
             size = (count + number) // plans

@@ -36,6 +36,8 @@ class Checkpoint:
     refused: int = 0
     sums: bytes = b""
     """Of a live run: what its summary needs of the slots so far, in a format of its own."""
+    held_ages: Mapping[tuple[int, int], float | None] = field(default_factory=dict)
+    """As `keys`."""
 
     def encoded(self) -> bytes:
         body = pack(self)

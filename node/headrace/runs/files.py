@@ -127,12 +127,15 @@ class Result(TypedDict):
     at: str | None
     key: NotRequired[Value]
     error: NotRequired[str]
+    held_age: NotRequired[float]
 
 
 class AdmittedQuery(TypedDict):
     stream: str
     values: dict[str, Value]
     key: NotRequired[Value]
+    held_age: NotRequired[float]
+    heard: NotRequired[float]
 
 
 class AdmissionLine(TypedDict, total=False):
@@ -140,6 +143,7 @@ class AdmissionLine(TypedDict, total=False):
 
     slot: int
     queries: list[AdmittedQuery]
+    overdue: list[str]
 
 
 class Stranded(TypedDict):

@@ -9,8 +9,10 @@ import msgspec
 
 from headrace.core.errors import InputError
 from headrace.runs.log_format import Count
+from headrace.runs.wall_clock import WallDelay, WallDelays, WallFigures
 from headrace.scenario.sensors.readings import Fate
 from headrace.text import counted, figure
+from headrace.units import SECONDS
 
 FIGURES = "live.json"
 """Written when the run ends, before the summary. It has the format of the folder."""
@@ -22,7 +24,7 @@ DROPPED: dict[Fate, str] = {
     "expired": "expired unmatched",
     "refused": "refused at max_waiting",
     "leftover": "still waiting at the end",
-    "early": "before a held source's first value",
+    "early": "without a held value",
     "late": "too late for their window",
 }
 SET_ASIDE: dict[Fate, str] = {
@@ -35,6 +37,10 @@ SET_ASIDE: dict[Fate, str] = {
 SENSOR_FATES: tuple[Fate, ...] = (*SET_ASIDE, "early", "late")
 """These are listed only for a scenario with `where`, `hold`, `window` or `match`."""
 FATES: tuple[Fate, ...] = ("used", *(fate for fate in DROPPED if fate not in SENSOR_FATES))
+FULL_QUEUE = (
+    "the backlog at the broker was just as long as Mosquitto's default queue, "
+    "which seems to have overflowed and lost the later readings"
+)
 
 
 class Waited(TypedDict):
@@ -70,6 +76,16 @@ class LiveFigures(TypedDict):
     unconfirmed: NotRequired[int]
     """Those of them that went over MQTT 3.1.1, where a broker may deny one without a word."""
     waited: NotRequired[Waited]
+    missed: NotRequired[int]
+    """The messages that the broker dropped, as far as its numbers show."""
+    queue_was_full: NotRequired[bool]
+    """It seems to have dropped more, and no later number told how many."""
+    seconds: NotRequired[float]
+    """From when the run first listened until it last did. The others are by the wall clock too."""
+    offered: NotRequired[float]
+    throughput: NotRequired[float]
+    delay: NotRequired[WallDelay | None]
+    streams: NotRequired[dict[str, WallFigures]]
 
 
 class SourceCounts(NamedTuple):
@@ -79,6 +95,13 @@ class SourceCounts(NamedTuple):
     source: str
     waiting: Count
     fates: dict[Fate, Count]
+
+
+class LiveCounts(NamedTuple):
+    sources: list[SourceCounts]
+    delays: dict[str, WallDelays]
+    """By stream."""
+    missed: Count
 
 
 def read_figures(folder: Path) -> LiveFigures | None:
@@ -105,11 +128,39 @@ def figure_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
     if figures["sources"]:
         total = sum(map(Counter, figures["sources"].values()), Counter[Fate]())
         yield "Readings", fates_in_words(total)
+    if missed := figures.get("missed"):
+        yield "Lost", f"{counted(missed, 'more message')}, which the broker numbered and dropped"
+    if figures.get("queue_was_full"):
+        yield "Lost", f"an unknown number: {FULL_QUEUE}"
     if (waited := figures.get("waited")) and waited["max"]:
         mean, most = figure(waited["mean"], 2), figure(waited["max"], 2)
-        yield "Matching", f"{mean} s on average, at most {most} s. Delay does not count this wait"
+        yield "Matching", f"{mean} s on average from a query's first reading, at most {most} s"
     unconfirmed = figures.get("unconfirmed", 0)
     if published := figures["published"] - unconfirmed:
         yield "Published", counted(published, "result")
     if unconfirmed:
         yield "Sent", f"{counted(unconfirmed, 'result')}, which only MQTT 5 would have confirmed"
+
+
+def wall_clock_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
+    """None for a run that an earlier release began, or that has no sensors."""
+    if "seconds" in figures:
+        throughput, offered = figure(figures["throughput"]), figure(figures["offered"])
+        span = f"over {figure(figures['seconds'])} s by the wall clock"
+        yield "Throughput", f"{throughput} live queries per second, of {offered} offered, {span}"
+    if delay := figures.get("delay"):
+        mean, p99 = SECONDS.time(delay["mean"]), SECONDS.time(delay["p99"])
+        yield (
+            "Delay",
+            f"{mean} on average from a query's last reading to its result, 99% within {p99}",
+        )
+
+
+def wall_clock_stream_rows(streams: Mapping[str, WallFigures]) -> list[list[str]]:
+    """With their headings."""
+    rows = [["Live stream", "Offered", "Throughput", "Mean delay", "99% within"]]
+    for name, own in streams.items():
+        rates = map(SECONDS.rate_cell, (own["offered"], own["throughput"]))
+        delays = (delay["mean"], delay["p99"]) if (delay := own["delay"]) else (None, None)
+        rows.append([name, *rates, *map(SECONDS.time, delays)])
+    return rows

@@ -171,7 +171,9 @@ class Run:
         """The `columns` and `rows` of one of `TABLES`."""
         match name:
             case "results":
-                return json_table(Result, self.results())
+                sources = (s for own in self.scenario.workloads.values() for s in own.data.values())
+                unused = () if any(source.hold for source in sources) else ["held_age"]
+                return json_table(Result, self.results(), unused)
             case "refused":
                 return json_table(Refusal, self.refusals())
             case "prices":

@@ -86,8 +86,10 @@ class Table:
         return pandas.DataFrame(list(self.rows), columns=self.columns)
 
 
-def json_table(shape: type, lines: Iterable[Mapping[str, object]]) -> Table:
-    columns = tuple(shape.__annotations__)
+def json_table(
+    shape: type, lines: Iterable[Mapping[str, object]], unused: Sequence[str] = ()
+) -> Table:
+    columns = tuple(name for name in shape.__annotations__ if name not in unused)
     return Table(columns, (tuple(map(line.get, columns)) for line in lines))
 
 

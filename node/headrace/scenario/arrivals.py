@@ -180,7 +180,9 @@ def _batches(model: Model, stream: str, workload: Workload) -> Iterator[Batch]:
 def _from_files(wanted: Iterator[int], workload: Workload) -> Iterator[Batch]:
     rows, files = queries(workload), workload.files
     keyed = any(source.key for source in files.values())
-    nothing = [()] * (len(files) + 1)
+    nothing = [()] * (1 + len(files) + workload.has_hold_limit)
     for count in wanted:
         keys, *columns = list(zip(*islice(rows, count), strict=True)) or nothing
-        yield Batch(len(keys), dict(zip(files, columns, strict=True)), keys if keyed else None)
+        ages = columns.pop() if workload.has_hold_limit else None
+        values = dict(zip(files, columns, strict=True))
+        yield Batch(len(keys), values, keys if keyed else None, ages)

@@ -7,7 +7,7 @@ from headrace.core import limits
 from headrace.policies import registry
 from headrace.scenario.fields import Field, Record, keys_of
 from headrace.scenario.quantities import wall_time
-from headrace.scenario.spec import FileSource, KeyNames, SourceWindow, TopicSource
+from headrace.scenario.spec import HOLDS, FileSource, Hold, KeyNames, SourceWindow, TopicSource
 from headrace.scenario.text_files import sha256_of
 from headrace.text import quoted
 
@@ -49,11 +49,13 @@ def read_file(record: Record, recorded: bool) -> FileSource:
             raise record["sha256"].error(f"{path} has changed since its hash was recorded")
     if record.text("decimal") not in (None, ".", ","):
         raise record["decimal"].expected('"." or ","')
-    if "window" in record and "key" not in record:
-        raise record["window"].error("the rows of a file need a `key` that gives their time")
     day_first = record["day_first"].flag() if "day_first" in record else None
     source = FileSource(path, column, _key(record), digest, record.text("decimal"), day_first)
-    return _as_sensor(source, record)
+    source = _as_sensor(source, record)
+    if not source.key and (source.window or (source.hold and source.hold.seconds)):
+        place = record["window" if source.window else "hold"]
+        raise place.error("the rows of a file need a `key` that gives their time")
+    return source
 
 
 def read_topic(place: Field, recorded: bool) -> str:
@@ -77,7 +79,7 @@ def _as_sensor(source: AnySource, record: Record) -> AnySource:
         where=tuple((own.checked(name), _one_or_more(own)) for name, own in where.items()),
         missing=_one_or_more(record["missing"]) if "missing" in record else (),
         type=kind.among(kind.text(), ("text", "number"), "type") if kind else None,
-        hold="hold" in record and record["hold"].flag(),
+        hold=_hold(record["hold"]) if "hold" in record else None,
         window=_window(record["window"]) if "window" in record else None,
     )
     if sensor.type == "text" and sensor.window and sensor.window.take not in ("count", "last"):
@@ -95,6 +97,16 @@ def _one_or_more(field: Field, what: str = "a value") -> tuple[str, ...]:
     if not (items := field.items(most=limits.SOURCES) if is_list else [field]):
         raise field.expected(f"{what}, or a list of them")
     return tuple(item.text(what) for item in items)
+
+
+def _hold(field: Field) -> Hold | None:
+    if isinstance(value := field.entry.value, bool):
+        return Hold() if value else None
+    if isinstance(value, int | float) or (isinstance(value, str) and not value[:1].isalpha()):
+        return Hold(wall_time(field, 0.001))
+    if isinstance(value, str) and value in HOLDS:
+        return HOLDS[value]
+    raise field.expected("true, false, always, or a time such as 10min")
 
 
 def _window(field: Field) -> SourceWindow:

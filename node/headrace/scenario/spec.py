@@ -35,6 +35,18 @@ class SourceWindow:
     take: str
 
 
+@dataclass(frozen=True)
+class Hold:
+    """What ends a held value, beside the next."""
+
+    seconds: float | None = None
+    ends_when_missing: bool = True
+
+
+HOLDS = {"until-missing": Hold(), "always": Hold(ends_when_missing=False)}
+"""Those without an age, by the words for them."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Sensor:
     """What files and topics have in common. Values are spelled as the scenario spells them."""
@@ -45,7 +57,7 @@ class Sensor:
     """More values that mean "no reading"."""
     type: str | None = None
     """`text` or `number`, where the values are not to be guessed at."""
-    hold: bool = False
+    hold: Hold | None = None
     window: SourceWindow | None = None
 
 
@@ -108,6 +120,10 @@ class Workload:
     def is_timed(self) -> bool:
         """Whether its readings need more than equal keys or their order to make queries."""
         return self.within is not None or any(d.hold or d.window for d in self.data.values())
+
+    @property
+    def has_hold_limit(self) -> bool:
+        return any(data.hold and data.hold.seconds for data in self.data.values())
 
 
 @dataclass(frozen=True)

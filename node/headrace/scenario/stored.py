@@ -1,7 +1,8 @@
 """Opens a run folder's scenario.yaml with the meaning that it had when the run began.
 
 A run records every default that its release knew. So a key that the file lacks came later, and is
-given here the value that describes what the release did.
+given here the value that describes what the release did. So is `hold: true`, which is now recorded
+as `until-missing`.
 """
 
 from pathlib import Path
@@ -23,6 +24,10 @@ def read_stored(path: Path) -> Entry:
         if "constant" in arrivals and "phase" not in arrivals:
             in_step = from_python(0, document.origin)
             document = replaced(document, ("streams", name, "arrivals", "phase"), in_step)
+        for source, keys in _pairs(_pairs(stream).get("sources")).items():
+            if (hold := _pairs(keys).get("hold")) and hold.value is True:
+                place = ("streams", name, "sources", source, "hold")
+                document = replaced(document, place, from_python("always", document.origin))
     return document
 
 

@@ -7,7 +7,13 @@ from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import bound_text
 from headrace.bound.periods import shares_of_run
-from headrace.runs.live_figures import LiveFigures, fates_in_words, figure_rows
+from headrace.runs.live_figures import (
+    LiveFigures,
+    fates_in_words,
+    figure_rows,
+    wall_clock_rows,
+    wall_clock_stream_rows,
+)
 from headrace.runs.stretches import condensed, joined
 from headrace.runs.summary import MUCH_REFUSED, PeriodFigures, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
@@ -129,6 +135,13 @@ def readings(figures: LiveFigures) -> Finding:
     rows = [[name, fates_in_words(fates)] for name, fates in figures["sources"].items()]
     heading = ["Source", "Readings"]
     return Finding("What became of the readings?", text, rows=[heading, *rows[:MOST_ROWS]])
+
+
+def wall_clock(figures: LiveFigures) -> Finding:
+    text = " ".join(f"{label}: {words}." for label, words in wall_clock_rows(figures))
+    rows = wall_clock_stream_rows(streams) if len(streams := figures["streams"]) > 1 else []
+    others = "The other figures on this page are in the model's time."
+    return Finding("What did subscribers see?", f"{text} {others}", rows=rows[: 1 + MOST_ROWS])
 
 
 def limit(bound: Capacity, units: Units) -> Finding:

@@ -8,6 +8,7 @@ from msgspec import Meta, Struct, field
 from headrace.runs.files import Result
 from headrace.runs.live_figures import SourceCounts
 from headrace.runs.log_format import Count
+from headrace.runs.wall_clock import WallDelays
 
 DELAY_BOUNDS = [2**power for power in range(17)]
 """In slots. A last bucket has the delays beyond them."""
@@ -34,6 +35,11 @@ class RunCounts(Struct, frozen=True):
     backlog: Count
     streams: dict[str, StreamCounts]
     sources: list[SourceCounts]
+    wall_delays: dict[str, WallDelays] = {}
+    """By live stream."""
+    missed: Count = 0
+    per_second: float | None = None
+    """Of a run in real time: the queries delivered lately, by the wall clock."""
 
 
 def count_results(results: Iterable[Result], streams: dict[str, StreamCounts]) -> None:

@@ -12,11 +12,14 @@ from prometheus_client import Metric, generate_latest
 
 from headrace.runs.live_figures import DROPPED, SourceCounts
 from headrace.runs.summary import Verdict
+from headrace.runs.wall_clock import WallDelays
 from headrace.web.counts import DELAY_BOUNDS, RunCounts, StreamCounts
 from headrace.web.page_data import MapFrame, Scene, State
 
 CONTENT_TYPE = "text/plain; version=0.0.4"
 STATES = ("running", "waiting", "silent", "interrupted", "finished")
+WALL_BOUNDS = [step * 10**power for power in range(6) for step in (1, 2, 5)]
+"""In milliseconds."""
 
 _GAUGES = {
     "broker_connected": "1 while the watcher is connected to its broker.",
@@ -26,7 +29,7 @@ _GAUGES = {
     "queue_packets": "Packets in a node's network queues (Q), operands (X) and results (Y).",
     "queue_bytes": "The size of the packets in a node's network queues.",
     "queries_under_way": "Queries that are neither delivered nor refused.",
-    "throughput_per_second": "Queries delivered lately, per modelled second.",
+    "throughput_per_second": "Queries delivered lately, per second: real if live, else modelled.",
     "throughput_per_slot": "Queries delivered lately, per slot.",
     "readings_waiting": "Readings that wait for their partners.",
 }
@@ -38,10 +41,12 @@ _COUNTERS = {
     "queries_failed": "Results with an error, since the runner started.",
     "readings_used": "Readings that made a query.",
     "readings_dropped": "Readings that were lost, by cause.",
+    "messages_missed": "Messages that the broker dropped, as far as its numbers show.",
 }
 _HISTOGRAMS = {
     "delay_seconds": "Modelled time from a query's birth to its delivery.",
     "delay_slots": "Slots from a query's birth to its delivery.",
+    "live_delay_seconds": "Wall-clock time from a query's last reading to its result.",
 }
 
 
@@ -91,9 +96,15 @@ class _Families:
             self._add_stream(results, seconds, run=run, stream=stream)
         for source in counts.sources:
             self._add_source(source, run=run, stream=source.stream, source=source.source)
+        for stream, delays in counts.wall_delays.items():
+            self._add_wall_delays(delays, run=run, stream=stream)
+        if counts.sources:
+            self.add("messages_missed", counts.missed, run=run)
         if status == "finished":  # its page shows the time before the drain
             return
-        if status == "running" and state.curves.slots:
+        if status == "running" and counts.per_second is not None:
+            self.add("throughput_per_second", counts.per_second, run=run)
+        elif status == "running" and state.curves.slots:
             lately = (state.curves.delivered[state.curves.lately] or 0) * scene.units.rate_factor
             self.add(f"throughput_per_{'second' if seconds else 'slot'}", lately, run=run)
         if state.frame:
@@ -109,12 +120,23 @@ class _Families:
 
     def _add_stream(self, counts: StreamCounts, seconds: float | None, **labels: str) -> None:
         name, factor = ("delay_seconds", seconds) if seconds else ("delay_slots", 1)
-        bounds = [*(repr(float(bound * factor)) for bound in DELAY_BOUNDS), "+Inf"]
-        for bound, count in zip(bounds, accumulate(counts.buckets), strict=True):
-            self.add(name, count, "_bucket", **labels, le=bound)
-        self.add(name, sum(counts.buckets), "_count", **labels)
-        self.add(name, counts.delay * factor, "_sum", **labels)
+        bounds, totals = [bound * factor for bound in DELAY_BOUNDS], accumulate(counts.buckets)
+        self._add_histogram(name, bounds, list(totals), counts.delay * factor, labels)
         self.add("queries_failed", counts.failed, **labels)
+
+    def _add_wall_delays(self, delays: WallDelays, **labels: str) -> None:
+        bounds = [bound / 1000 for bound in WALL_BOUNDS]
+        totals = [*map(delays.within, WALL_BOUNDS), delays.count]
+        self._add_histogram("live_delay_seconds", bounds, totals, delays.total, labels)
+
+    def _add_histogram(
+        self, name: str, bounds: list[float], totals: list[int], sum_: float, labels: dict[str, str]
+    ) -> None:
+        """`totals` has the count within each bound, and then the whole count."""
+        for bound, total in zip([*map(repr, map(float, bounds)), "+Inf"], totals, strict=True):
+            self.add(name, total, "_bucket", **labels, le=bound)
+        self.add(name, totals[-1], "_count", **labels)
+        self.add(name, sum_, "_sum", **labels)
 
     def _add_source(self, counts: SourceCounts, **labels: str) -> None:
         self.add("readings_waiting", counts.waiting, **labels)

@@ -6,6 +6,7 @@ viewer asks, on the viewer's thread, and in no more than a tenth of the time.
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import cached_property
@@ -20,7 +21,8 @@ from headrace.core import limits
 from headrace.core.features import is_real
 from headrace.runs.delay import under_way
 from headrace.runs.idle_slots import IdleSlots
-from headrace.runs.live_figures import SourceCounts
+from headrace.runs.listing import described
+from headrace.runs.live_figures import LiveCounts
 from headrace.runs.reader import Run
 from headrace.runs.sinks import Progress
 from headrace.runs.summary import Summary
@@ -35,6 +37,7 @@ from headrace.web.page_data import Conclusion, Curves, MapFrame, Scene, State, T
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1
+LATELY_SECONDS = 10.0
 TELLING_QUERIES = 100
 LEEWAY = 2
 """A moment's figures are noisy. The delay is called misleading only with so many queries under
@@ -45,7 +48,7 @@ class Monitor:
     def __init__(self, scenario: Scenario, *, engine: str, logs: bool) -> None:
         self.name = ""
         """That of the run's folder, once it has one."""
-        self.readings: Callable[[], list[SourceCounts]] = list
+        self.readings: Callable[[], LiveCounts | None] = lambda: None
         self._scenario, self._engine, self._logs = scenario, engine, logs
         self._bound = capacity(scenario)
         """A run needs the first period's anyway. The others wait until a viewer asks."""
@@ -60,6 +63,10 @@ class Monitor:
         self._summary: Summary | None = None
         self._ended = False
         self._outage = ""
+        self._counted = -1
+        """The last slot that an earlier runner wrote, and so may have shown."""
+        self._delivered = deque[tuple[float, int]]()
+        """The total at some moments of the last seconds."""
 
         self._viewing = threading.Lock()
         self._shown: tuple[State, bool] | None = None
@@ -67,6 +74,7 @@ class Monitor:
 
     def begin(self, folder: Path) -> None:
         self.name = harmless(folder.resolve().name)[: limits.NAME_LENGTH]
+        self._counted = -1 if (last := described(Run(folder)).slot) is None else last
 
     def note_outage(self, cause: str) -> None:
         """It lasts until the next slot is written."""
@@ -79,7 +87,10 @@ class Monitor:
         with self._writing:
             self._outage = ""
             self._curves.add(progress.rows, progress.results)
-            count_results(progress.results, self._streams)
+            news = (own for own in progress.results if own["delivered"] > self._counted)
+            count_results(news, self._streams)
+            if now >= self._counted:
+                self._note_delivered(progress.delivered)
             kept = (own for own in self._recent if own.rows[-1].slot > now - self._kept)
             self._recent = [*kept, progress]
             if not progress.draining:
@@ -116,11 +127,13 @@ class Monitor:
             return self._shown[0]
 
     def counts(self) -> RunCounts | None:
-        """None before the first slot, as the totals of a resumed run are not known until then."""
-        sources = self.readings()
+        """None until a resumed run is as far as it had been, so that no total ever falls."""
+        live = self.readings() or LiveCounts([], {}, 0)
         with self._writing:
-            if not self._recent:
+            if not self._delivered:
                 return None
+            then, delivered = self._delivered[0]
+            seconds = max(FRESH_SECONDS, time.monotonic() - then)
             row, outcomes = self._recent[-1].rows[-1], self._recent[-1].outcomes
             return RunCounts(
                 slots=row.slot + 1,
@@ -130,8 +143,20 @@ class Monitor:
                 under_way=outcomes.under_way,
                 backlog=row.backlog,
                 streams=deepcopy(self._streams),
-                sources=sources,
+                sources=live.sources,
+                wall_delays=live.delays,
+                missed=live.missed,
+                per_second=(outcomes.delivered - delivered) / seconds
+                if self._scenario.is_live
+                else None,
             )
+
+    def _note_delivered(self, total: int) -> None:
+        now, totals = time.monotonic(), self._delivered
+        if not totals or now > totals[-1][0] + FRESH_SECONDS:
+            totals.append((now, total))
+        while totals[0][0] < now - LATELY_SECONDS:
+            totals.popleft()
 
     @cached_property
     def _frames(self) -> FrameBuilder:

@@ -71,6 +71,8 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         findings.append(what_if.price(summary, bound))
     if "live" in summary and summary["live"]["readings"]:
         findings.append(conclusions.readings(summary["live"]))
+        if "seconds" in summary["live"]:
+            findings.insert(0, conclusions.wall_clock(summary["live"]))
     if "counters" in summary:
         findings.append(conclusions.counters(summary["counters"]))
     if len(streams := summary.get("streams", {})) > 1:

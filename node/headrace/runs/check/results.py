@@ -77,7 +77,7 @@ class Values:
             else islice(queries(workload), self._first, None)
         )
         self._data: dict[int, tuple[Any, ...]] = {}
-        """By tag: the key and the sources' data of each open query."""
+        """By tag: the key and the sources' data of each open query, and any held value's age."""
         self._able = True
         self.checked = 0
         if unknown := {s.operation for s in stream.stages() if not s.formula} - {*_OPERATIONS}:
@@ -104,6 +104,7 @@ class Values:
         if not self._able or query.tag < self._first:
             return
         key, *row = self._data.pop(query.tag) if self._sources else [None]
+        age = row.pop() if len(row) > len(self._sources) else None
         data = dict(zip(self._sources, row, strict=True))
         data |= {source: dice.bits(query.tag) % SEEDED_BELOW for source, dice in self._dice.items()}
         due = [_evaluate(tree, data) for tree in query.trees] or list(data.values())
@@ -113,6 +114,8 @@ class Values:
             self._report(f"{name} is {_shown(found)}, and should be {_shown(due[0])}")
         if _as_tuples(result.get("key")) != key:
             self._report(f"{name} has the key {_shown(result.get('key'))}, not {_shown(key)}")
+        if result.get("held_age") != age:
+            self._report(f"{name} has the held_age {result.get('held_age')}, not {age}")
         self.checked += 1
 
     def _give_up(self, cause: str) -> None:
@@ -128,7 +131,8 @@ class Values:
 def _live_rows(run: Run, stream: str, workload: Workload) -> Iterator[tuple[Any, ...]]:
     for query in chain.from_iterable(line.get("queries", ()) for line in run.admissions()):
         if query["stream"] == stream:
-            yield _as_tuples([query.get("key"), *map(query["values"].get, workload.data)])
+            data = map(query["values"].get, workload.data)
+            yield _as_tuples([query.get("key"), *data, query.get("held_age")])
 
 
 def _function(stage: Stage) -> Callable[[Mapping[str, Any]], Any]:

@@ -31,7 +31,7 @@ from headrace.scenario.data.rows import (
 from headrace.scenario.data.spool import Spool
 from headrace.scenario.data.workbook import is_workbook, workbook_table
 from headrace.scenario.spec import FileSource
-from headrace.scenario.tabular import numbers_in, parse_value
+from headrace.scenario.tabular import is_missing, numbers_in, parse_value
 from headrace.scenario.text_files import (
     PARQUET,
     START_BYTES,
@@ -60,6 +60,8 @@ class Cell(NamedTuple):
     """The key in its normal spelling."""
     blank: bool = False
     """Not a row of data, but a line that is empty or has units or a total."""
+    says_missing: bool = False
+    """It has its sensor's word or code for "no value". `NA` only stands for an empty cell."""
 
 
 def require_unchanged(source: FileSource) -> None:
@@ -117,7 +119,7 @@ class Column:
             except ValueError as error:
                 advice = ". Give the source `day_first: true` or `false`" * _is_text(key, is_joint)
                 raise error_at(source, line, f"{error}{advice}") from None
-            yield Cell(line, value, key, match)
+            yield Cell(line, value, key, match, False, value is None and not is_missing(cell))
         codes.report(notes)
 
     def _may_be_layout(self, role: int, cell: Value) -> bool:

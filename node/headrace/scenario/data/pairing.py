@@ -32,7 +32,7 @@ _UNMATCHED = "unmatched rows, left out"
 @dataclass(frozen=True)
 class DataSurvey:
     spool: Spool
-    """For each query, its key (or None) and then a datum from each source."""
+    """Of what `queries` gives."""
     notes: tuple[str, ...]
 
     @property
@@ -45,11 +45,12 @@ _surveys: dict[tuple[object, ...], DataSurvey] = {}
 
 
 def queries(workload: Workload) -> Iterator[tuple[Value, ...]]:
-    """For each query, its key (or None) and then a datum from each file."""
+    """For each query: its key or None, a datum from each file, and if a `hold` has a limit, the age
+    of the oldest held value."""
     for source in workload.files.values():
         require_unchanged(source)
     values = iter(survey(workload, lambda _: nullcontext()).spool)
-    yield from zip(*[values] * (1 + len(workload.files)), strict=True)
+    yield from zip(*[values] * (1 + len(workload.files) + workload.has_hold_limit), strict=True)
 
 
 def survey(workload: Workload, blame: Blame) -> DataSurvey:
@@ -141,7 +142,8 @@ def _latest_values(file: SourceRows) -> Iterator[Value]:
     """Without keys, a held value serves from its own row on, and beyond the end of its file."""
     latest = None
     for reading in file.rows:
-        latest = latest if reading.value is None else reading.value
+        if reading.value is not None or (reading.says_missing and file.is_ended_by_missing):
+            latest = reading.value
         yield latest
     yield from repeat(latest)
 
@@ -155,7 +157,7 @@ def _refuse_no_queries(files: Sequence[SourceRows], nearest: str) -> None:
     elif nearest:
         cause = f"no key has a value in every file. {nearest}"
     elif any(own.source.hold for own in files):
-        cause = "no row has its partners and is as late as the first value of every held source"
+        cause = "no row has its partners, and a value from every held source"
     elif any(own.source.window for own in files):
         advice = "Give all the same `window`, or the stream `match: {within: TIME}`"
         cause = f"no window's start is a key in every file. {advice}"

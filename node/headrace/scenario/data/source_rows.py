@@ -23,6 +23,7 @@ class SourceRows:
         self.row_notes = RowNotes(source)
         has_own_query = not (source.hold or source.window)
         self._empty = f"empty cells, {'whose queries are ' * has_own_query}left out"
+        self.is_ended_by_missing = bool(source.hold and source.hold.ends_when_missing)
         self.count = 0
         self.has_value = False
         self.first: Cell | None = None
@@ -54,9 +55,9 @@ class SourceRows:
         return self._column.is_stray(reading.value)
 
     def keyed(self, with_key: bool) -> Iterator[tuple[int, str, bytes]]:
-        """The rows that have a key and a value, to be joined."""
-        for line, value, key, match, _ in self.rows:
-            if value is None:
+        """The rows that have a key, and a value or the end of a held one, to be joined."""
+        for line, value, key, match, _, says_missing in self.rows:
+            if value is None and not (says_missing and self.is_ended_by_missing):
                 continue
             if match is None:
                 self.row_notes.add("rows without a key, left out", line)

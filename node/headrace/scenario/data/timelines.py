@@ -23,7 +23,7 @@ from headrace.text import quoted
 if TYPE_CHECKING:
     from headrace.scenario.data.joining import Join
 
-EARLY = "rows from before a held source's first value, left out"
+EARLY = "rows for which a held source had no value, left out"
 _PROMPT = Limits(patience=1e-3, most=maxsize)
 """No row is late, so none need wait longer than its stream's own keys ask."""
 
@@ -40,9 +40,12 @@ class Timelines:
         """`join` has the rows of each file that has a key, as their key and their value."""
         self._files, self._join = files, join
         self._matcher = Matcher("", workload, _PROMPT, grace=0)
+        self._tells_age = workload.has_hold_limit
 
     def queries(self) -> Iterator[bytes]:
-        return (b"".join(map(pack, [own.key, *own.values.values()])) for own in self._matched())
+        for own in self._matched():
+            age = [own.held_age] * self._tells_age
+            yield b"".join(map(pack, [own.key, *own.values.values(), *age]))
 
     def _matched(self) -> Iterator[MatchedQuery]:
         matcher, origin, now = self._matcher, None, 0.0
@@ -55,7 +58,10 @@ class Timelines:
         for moment, name, reading in merge(*lines, key=itemgetter(0)):
             origin = moment if origin is None else origin
             now = (moment - origin) / MICROSECONDS
-            yield from matcher.offer(name, reading, now, maxsize)
+            if reading.value is None:
+                yield from matcher.skip(name, True, now, maxsize)
+            else:
+                yield from matcher.offer(name, reading, now, maxsize)
         yield from matcher.advance(now, maxsize, is_last=True)
         matcher.partners.expire(inf)
 
@@ -83,7 +89,8 @@ class Timelines:
                 if moment is None:
                     cause = f"the key {quoted(key)} is not a time or a number of seconds"
                     raise error_at(file.source, line, f"{cause}, which this stream needs")
-                if file.source.window and (unfit := self._matcher.unfit(name, reading)):
+                is_summed = file.source.window and value is not None
+                if is_summed and (unfit := self._matcher.unfit(name, reading)):
                     advice = "List such words under `missing`"
                     raise error_at(file.source, line, f"{quoted(value)}: {unfit}. {advice}")
                 yield moment, name, reading

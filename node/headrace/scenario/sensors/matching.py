@@ -12,8 +12,11 @@ from typing import NamedTuple
 import msgspec
 
 from headrace.core.values import Value
-from headrace.scenario.sensors.partners import Equal, Limits, Nearest, Partnered, Partners
+from headrace.scenario.sensors.holding import HeldValues, SavedAges
+from headrace.scenario.sensors.partners import Equal, InOrder, Limits, Nearest, Partnered, Partners
 from headrace.scenario.sensors.readings import (
+    UNTIMED,
+    Arrival,
     Fate,
     FateCounts,
     Reading,
@@ -32,6 +35,10 @@ class MatchedQuery(msgspec.Struct, frozen=True, omit_defaults=True):
     """By source."""
     key: Value = None
     """As the first source wrote it."""
+    held_age: float | None = None
+    """That of its oldest held value, in seconds."""
+    heard: float = 0
+    """The Unix time at which its last reading was read from a topic."""
 
 
 class Waits(NamedTuple):
@@ -52,6 +59,9 @@ class SavedMatcher(NamedTuple):
     held: Mapping[str, Value] = {}
     waits: Waits = Waits()
     units: Mapping[str, str] = {}
+    ages: SavedAges = SavedAges()
+    periods: Mapping[str, float] = {}
+    refused: int = 0
 
 
 class Matcher:
@@ -63,9 +73,11 @@ class Matcher:
         """The sources that are not held."""
         self.tally = FateCounts(workload.data)
         self.waits = Waits()
+        self.refused = 0
+        """The queries that there was no room for."""
         self.recent = {name: deque[Waiting](maxlen=_RECENT) for name in self.starters}
         """The latest readings since the last query, to show why none is made. Not saved."""
-        self._held: dict[str, Value] = {}
+        self.held = HeldValues(workload.data)
         self._units: dict[str, str] = {}
         self._room = 0
         self._made: list[MatchedQuery] = []
@@ -74,31 +86,26 @@ class Matcher:
         longest, within = max((own.every for own in windows.values()), default=0), workload.within
         limits = limits._replace(patience=limits.patience + longest + 2 * (within or 0))
         self._windows = {n: Windows(own, grace, limits.patience) for n, own in windows.items()}
-        self.partners: Partners = (
-            Equal(self.starters, limits, self.tally)
-            if within is None
-            else Nearest(self.starters, limits, self.tally, within)
-        )
         lengths = {name in windows and windows[name].every for name in self.starters}
         self._has_keys = workload.data[self.starters[0]].key is not None
         self._by_window = within is None and len(lengths) == 1 and all(lengths)
         self._needs_time = {*windows, *(() if within is None else self.starters)}
         self.in_order = within is None and not self._has_keys and not self._by_window
         """Whether readings pair by nothing but their order."""
+        self.partners: Partners = (
+            (InOrder if self.in_order else Equal)(self.starters, limits, self.tally)
+            if within is None
+            else Nearest(self.starters, limits, self.tally, within)
+        )
 
     @property
     def due(self) -> float:
         """When `advance` next has something to do."""
         return min([self.partners.due, *(own.due for own in self._windows.values())])
 
-    @property
-    def lacking(self) -> list[str]:
-        """The held sources that have no value yet."""
-        return [n for n, source in self._sources.items() if source.hold and n not in self._held]
-
     def waiting(self, source: str) -> int:
         is_open = source in self._windows and self._windows[source].open is not None
-        return len(self.partners.waiting.get(source, ())) + is_open
+        return len(self.partners.waiting.get(source, ())) - self.partners.gaps[source] + is_open
 
     def unfit(self, source: str, reading: Reading) -> str | None:
         """Why this reading must not be offered, if so."""
@@ -110,25 +117,40 @@ class Matcher:
             return "its key is not a time or a number of seconds"
         return None
 
-    def offer(self, source: str, reading: Reading, now: float, room: int) -> list[MatchedQuery]:
+    def offer(
+        self, source: str, reading: Reading, now: float, room: int, arrival: Arrival = UNTIMED
+    ) -> list[MatchedQuery]:
         """The queries that are made by now. Those beyond `room` are refused."""
-        self._begin(now, room)
+        self._begin(now, room, arrival)
         if reading.unit:
             self._units[source] = reading.unit
-        new = Waiting(now, reading)
+        new = Waiting(now, reading, wall=arrival.wall)
+        if self._sources[source].hold:
+            self.held.note_reading(source)
+            self._enter(source, new)
+            return self._made
+        self._close_held_windows(new)
+        if joined := self.held.joined(new, arrival):
+            self._enter(source, joined)
+        else:
+            self.tally.add(source, "early", reading)
+            self._keep_place(source, now)
+        return self._made
+
+    def skip(
+        self, source: str, is_missing: bool, now: float, room: int, arrival: Arrival = UNTIMED
+    ) -> list[MatchedQuery]:
+        """As `offer`, for a reading that says that it has no value, or that cannot be read."""
+        self._begin(now, room, arrival)
         if not self._sources[source].hold:
-            held = self._hold_up_to(new)
-            if self.lacking:
-                self.tally.add(source, "early", reading)
-                return self._made
-            if held and source == self.starters[0]:
-                new = Waiting(now, reading, held)
-        self._enter(source, new)
+            self._keep_place(source, now)
+        elif is_missing:
+            self.held.note_missing(source)
         return self._made
 
     def advance(self, now: float, room: int, is_last: bool = False) -> list[MatchedQuery]:
         """As `offer`, without a reading. After the last, what waits makes do with what came."""
-        self._begin(now, room)
+        self._begin(now, room, UNTIMED)
         if is_last:
             for source, windows in self._windows.items():
                 if windows.open:
@@ -145,9 +167,12 @@ class Matcher:
             partners.serial,
             dict(partners.clocks),
             {source: windows.save() for source, windows in self._windows.items()},
-            dict(self._held),
+            dict(self.held.values),
             self.waits,
             dict(self._units),
+            self.held.save(),
+            dict(partners.periods),
+            self.refused,
         )
 
     def restore(self, saved: SavedMatcher) -> None:
@@ -160,11 +185,12 @@ class Matcher:
             windows.restore(saved.windows[source])
         self.tally.fates = {source: Counter(saved.fates[source]) for source in self._sources}
         partners.used, partners.serial = OrderedDict(saved.matched), saved.serial
-        partners.clocks, self._held = dict(saved.clocks), dict(saved.held)
-        self.waits, self._units = saved.waits, dict(saved.units)
+        partners.clocks, partners.periods = dict(saved.clocks), dict(saved.periods)
+        self.held.restore(saved.held, saved.ages)
+        self.waits, self.refused, self._units = saved.waits, saved.refused, dict(saved.units)
 
-    def _begin(self, now: float, room: int) -> None:
-        self._room, self._made = room, []
+    def _begin(self, now: float, room: int, arrival: Arrival) -> None:
+        self._room, self._made, self.partners.arrival = room, [], arrival
         while (due := self.due) <= now:
             self._expire(due)
             for source, windows in self._windows.items():
@@ -177,14 +203,19 @@ class Matcher:
         self.partners.expire(now)
         self._make(self.partners.settle(now), now)
 
-    def _hold_up_to(self, new: Waiting) -> dict[str, Value] | None:
-        """The held values. A window that ends by this reading's key is closed first, as a backlog
-        comes too quickly for the clock to close it."""
+    def _close_held_windows(self, new: Waiting) -> None:
+        """Those that end by this reading's key: a backlog comes too quickly for the clock."""
         for source, windows in self._windows.items():
             own = self._sources[source]
             if own.hold and own.key and self._has_keys and windows.has_ended(new.moment):
                 self._pass_on(source, windows.close(new.since))
-        return dict(self._held) or None
+
+    def _keep_place(self, source: str, now: float) -> None:
+        """So that its partners go with it. Events that were logged without a wall time were first
+        played without such places."""
+        if self.in_order and source not in self._windows and self.partners.arrival.wall:
+            row = self.partners.offer(source, Waiting(now, Reading(None), is_gap=True))
+            self._make(iter([row] if row else []), now)
 
     def _enter(self, source: str, new: Waiting) -> None:
         if not (windows := self._windows.get(source)):
@@ -203,7 +234,7 @@ class Matcher:
 
     def _pass_on(self, source: str, new: Waiting) -> None:
         if self._sources[source].hold:
-            self._held[source] = new.reading.value
+            self.held.put(source, new)
             self.tally.add(source, "held", new.reading)
             return
         if source in self._windows and not (self._has_keys or self._by_window):
@@ -217,11 +248,15 @@ class Matcher:
 
     def _make(self, rows: Iterator[Partnered], now: float) -> None:
         for row in rows:
-            has_room = len(self._made) < self._room
+            fate: Fate = "used" if len(self._made) < self._room else "refused"
+            if self.in_order and any(part.is_gap for part in row.values()):
+                fate = "expired"
             for source, part in row.items():
-                self.tally.add(source, "used" if has_room else "refused", part.reading)
+                if not part.is_gap:
+                    self.tally.add(source, fate, part.reading)
                 self.recent[source].clear()
-            if has_room:
+            self.refused += fate == "refused"
+            if fate == "used":
                 self.partners.remember(row, now)
                 self._made.append(self._query(row))
                 wait, (queries, total, most) = now - min(p.since for p in row.values()), self.waits
@@ -230,4 +265,10 @@ class Matcher:
     def _query(self, row: Partnered) -> MatchedQuery:
         first = row[self.starters[0]]
         values = {name: part.reading.value for name, part in row.items()} | (first.held or {})
-        return MatchedQuery(self._stream, {n: values[n] for n in self._sources}, first.reading.key)
+        return MatchedQuery(
+            self._stream,
+            {name: values[name] for name in self._sources},
+            first.reading.key,
+            first.held_age,
+            max(part.wall for part in row.values()),
+        )

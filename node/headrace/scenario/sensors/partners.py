@@ -6,12 +6,26 @@ has more than `most` readings waiting.
 
 from abc import ABC, abstractmethod
 from bisect import bisect_left, insort
-from collections import OrderedDict
+from collections import Counter, OrderedDict
 from collections.abc import Iterator, Sequence
 from math import inf
 from typing import NamedTuple
 
-from headrace.scenario.sensors.readings import MICROSECONDS, Fate, FateCounts, Reading, Waiting
+from headrace.scenario.sensors.readings import (
+    MICROSECONDS,
+    UNTIMED,
+    Fate,
+    FateCounts,
+    Reading,
+    Waiting,
+)
+
+STEADY_SECONDS = 0.5
+"""Readings at least so far apart show their sensor's period. Closer ones may be a burst."""
+BURST_SECONDS = 2.0
+"""How far a reading of a burst, or of a fast sensor, may be from its partner."""
+REACH = 0.75
+"""The same for a steady sensor, in periods. By then its next reading is much the nearer one."""
 
 Partnered = dict[str, Waiting]
 """By source, in the order of the stream."""
@@ -21,6 +35,7 @@ class Limits(NamedTuple):
     patience: float
     """The seconds that a reading may wait, and that a used key is remembered."""
     most: int
+    most_in_backlog: int = 0
 
 
 class Partners(ABC):
@@ -33,6 +48,12 @@ class Partners(ABC):
         self.serial = 0
         self.clocks: dict[str, int] = {}
         """The time of each source's last reading, where that matters."""
+        self.periods: dict[str, float] = {}
+        """The seconds between its last two, likewise."""
+        self.gaps = Counter[str]()
+        """By source: how many of those that wait only keep a place."""
+        self.arrival = UNTIMED
+        """That of the message which is being offered."""
 
     def has_seen(self, source: str, reading: Reading) -> bool:
         """Whether its key is waiting already, or was used."""
@@ -70,6 +91,7 @@ class Partners(ABC):
 
     def keep(self, source: str, name: str, reading: Waiting) -> None:
         self.waiting[source][name] = reading
+        self.gaps[source] += reading.is_gap
 
     def _identity(self, source: str, match: str) -> str:
         return match
@@ -81,14 +103,19 @@ class Partners(ABC):
         waiting, match = self.waiting[source], new.reading.match
         self.serial += 1
         self.keep(source, name := str(self.serial) if match is None else match, new)
-        if len(waiting) > self._limits.most:
+        if len(waiting) > max(
+            self._limits.most, self._limits.most_in_backlog * self.arrival.is_backlog
+        ):
             self._drop(source, name if keep_oldest else next(iter(waiting)), "refused")
 
     def _take(self, source: str, name: str) -> Waiting:
-        return self.waiting[source].pop(name)
+        taken = self.waiting[source].pop(name)
+        self.gaps[source] -= taken.is_gap
+        return taken
 
     def _drop(self, source: str, name: str, fate: Fate) -> None:
-        self._tally.add(source, fate, self._take(source, name).reading)
+        if not (taken := self._take(source, name)).is_gap:
+            self._tally.add(source, fate, taken.reading)
 
 
 class Equal(Partners):
@@ -108,6 +135,29 @@ class Equal(Partners):
             name: new if name == source else self._take(name, match or next(iter(waiting)))
             for name, waiting in self.waiting.items()
         }
+
+
+class InOrder(Equal):
+    """Without keys, only the times of arrival can show that a reading has lost its partner.
+
+    So a new reading does not take one that came much earlier. That one is given up, and the sources
+    are in step again. A source's first reading has no period to go by, and waits like a keyed one.
+    """
+
+    def offer(self, source: str, new: Waiting) -> Partnered | None:
+        if source in self.clocks:
+            self.periods[source] = (new.moment - self.clocks[source]) / MICROSECONDS
+        self.clocks[source] = new.moment
+        if (queued := self.arrival.queued) is not None:
+            for other, waiting in self.waiting.items():
+                horizon = new.since - queued - self._reach(other, source)
+                while other != source and waiting and next(iter(waiting.values())).since < horizon:
+                    self._drop(other, next(iter(waiting)), "expired")
+        return super().offer(source, new)
+
+    def _reach(self, source: str, partner: str) -> float:
+        period = self.periods.get(source, self.periods.get(partner, inf))
+        return REACH * period if period >= STEADY_SECONDS else BURST_SECONDS
 
 
 class _Choice(NamedTuple):

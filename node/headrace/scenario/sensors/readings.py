@@ -41,12 +41,32 @@ class Reading(NamedTuple):
     """That of a number which was written with one."""
 
 
+class Arrival(NamedTuple):
+    """What is known of when a message came, beside the time at which it was read."""
+
+    wall: float = 0
+    """The Unix time at which it was read. It is 0 for the row of a file."""
+    queued: float | None = None
+    """The most seconds that it may have waited to be read, if that is known."""
+    is_backlog: bool = False
+    """It came while the run was away or held up, and so no limit on load applies to it."""
+
+
+UNTIMED = Arrival()
+
+
 class Waiting(NamedTuple):
     since: float
     """When it arrived, in seconds."""
     reading: Reading
     held: dict[str, Value] | None = None
-    """With a reading of the first source: the values of the held sources at that time."""
+    """The values of the held sources at that time."""
+    held_age: float | None = None
+    """That of the oldest of them, in seconds."""
+    wall: float = 0
+    """As in `Arrival`."""
+    is_gap: bool = False
+    """It has had its fate, and only keeps its place among readings that pair by their order."""
 
     @property
     def moment(self) -> int:

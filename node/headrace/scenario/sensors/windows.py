@@ -117,8 +117,8 @@ class Windows:
         self.open, self._closed = None, number
         value = count if self._take == "count" else total / count if self._take == "mean" else total
         if like := last.reading.match:
-            return Waiting(now, stamped(value, number * self._length, like), last.held)
-        return Waiting(now, Reading(value, None, str(number)), last.held)
+            return last._replace(since=now, reading=stamped(value, number * self._length, like))
+        return last._replace(since=now, reading=Reading(value, None, str(number)))
 
     def save(self) -> SavedWindows:
         return SavedWindows(self.open, self._closed, self._heard, list(self._keys))

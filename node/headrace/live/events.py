@@ -1,0 +1,70 @@
+"""The lines of the readings log. `at` is the gate's time, and `wall` the Unix time."""
+
+from typing import Literal
+
+from msgspec import Struct
+
+from headrace.live.receipts import Receipt
+from headrace.scenario.sensors.readings import UNTIMED, Arrival, Fate, Reading
+
+NoValue = Literal["missing", "unreadable"]
+"""An invalid reading of the source's own sensor, which a record of another kind is not."""
+
+
+class Heard(Struct, frozen=True, tag=True, omit_defaults=True):
+    """One message."""
+
+    at: float
+    readings: list[tuple[str, str, Reading | NoValue | Fate]]
+    """For each stream and source on its topic: the reading, or why there is none."""
+    receipt: Receipt | None = None
+    retained: tuple[str, int] | None = None
+    """Its topic and checksum, if it is the one that the broker retains there."""
+    arrival: Arrival = UNTIMED
+
+
+class Elapsed(Struct, frozen=True, tag=True):
+    """Time has passed without a message, and a window or a choice of partners fell due."""
+
+    at: float
+    is_last: bool = False
+    """No more readings will be taken, and those that wait make do with what came."""
+    arrival: Arrival = UNTIMED
+
+
+class Passed(Struct, frozen=True, tag=True):
+    """How far `results.jsonl` has been read and published, and `refused.jsonl` read."""
+
+    offset: int = 0
+    published: int = 0
+    closed: int = 0
+    """The results and refusals among them that are of live streams."""
+    refused_offset: int = 0
+    stamped: int = 0
+    time: str = ""
+    """Results from `offset` to `stamped` are being published, and carry this time."""
+    unconfirmed: int = 0
+    """Those of `published` that went to a broker that would not tell of a denial."""
+
+
+class Answered(Struct, frozen=True, tag=True):
+    """The stream and tag of live queries that are passed on now. Only the first time counts."""
+
+    wall: float
+    results: list[tuple[str, int]]
+    refusals: list[tuple[str, int]]
+
+
+class NewSession(Struct, frozen=True, tag=True):
+    """The broker numbers its messages anew."""
+
+    wall: float = 0
+
+
+class CaughtUp(Struct, frozen=True, tag=True):
+    """The broker has sent the messages that it kept while we were away."""
+
+    messages: int
+
+
+GateEvent = Heard | Elapsed | Passed | Answered | NewSession | CaughtUp

@@ -1,0 +1,120 @@
+"""The messages of one connection, which are acknowledged in batches.
+
+A batch ends when the socket has no more for now. The listener syncs once for all of it, so a slow
+disk makes batches longer and costs little throughput.
+"""
+
+import asyncio
+import time
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
+
+from paho.mqtt.client import Client as Paho
+from paho.mqtt.client import MQTTMessage
+
+BATCH_SECONDS = 0.02
+FEW = 10
+"""A broker that sends fewer in one go has no more. Most allow twice as many to be under way."""
+LULL_SECONDS = 0.1
+"""What follows a full batch within this time was waiting behind it."""
+
+
+class Envelope(NamedTuple):
+    topic: str
+    payload: bytes
+    number: int
+    """The packet identifier, which a message keeps when it is sent again. 0 at QoS 0."""
+    resent: bool
+    retained: bool
+    could_reuse: bool = False
+    """The broker is known to have had an acknowledgement of ours before it sent this."""
+    queued: float | None = 0
+    """The most seconds that it may have waited for us. None in the backlog of an absence."""
+
+
+class Listener(Protocol):
+    def receive(self, envelope: Envelope) -> None:
+        """The message is never acknowledged if this raises."""
+
+    def sync(self) -> None:
+        """The messages so far are acknowledged when this returns."""
+
+    def begin_session(self) -> None:
+        """The broker had no session of ours: it holds nothing for us, and numbers anew."""
+
+    def end_backlog(self, messages: int) -> None:
+        """The broker has sent all that it kept for us in an absence."""
+
+
+class Reception:
+    def __init__(self, paho: Paho, listener: Listener, failure: asyncio.Future[None]) -> None:
+        """An error of the listener is put into `failure`, and nothing is taken after it."""
+        self.messages = self.kept = 0
+        """All so far, and those among them that a broker would queue."""
+        self.is_backlog = self.could_reuse = False
+        self.acknowledged = asyncio.Event()
+        self._paho, self._listener, self._failure = paho, listener, failure
+        self._batch: list[MQTTMessage] = []
+        self._batch_began = self._busy_since = self._busy_until = 0.0
+
+    def begin(self, has_session: bool) -> None:
+        self.is_backlog = has_session
+        if not has_session:
+            self._attempt(self._listener.begin_session)
+
+    def take(self, message: MQTTMessage) -> None:
+        now = time.monotonic()
+        if not self._batch:
+            self._batch_began = now
+            self._busy_since = self._busy_since if now < self._busy_until else now
+            asyncio.get_running_loop().call_soon(self._look_for_more, 0)
+        envelope = Envelope(
+            message.topic,
+            bytes(message.payload),
+            message.mid if message.qos else 0,
+            message.dup,
+            message.retain,
+            self.could_reuse,
+            None if self.is_backlog else now - self._busy_since,
+        )
+        if self._attempt(lambda: self._listener.receive(envelope)):
+            self._batch.append(message)
+            self.messages += 1
+            self.kept += bool(message.qos and not message.retain)
+        else:
+            self.acknowledge()
+
+    def acknowledge(self, has_more: bool = False) -> None:
+        """Ends the batch."""
+        batch, self._batch = self._batch, []
+        if not (batch and self._attempt(self._listener.sync, even_after_failure=True)):
+            return
+        for message in batch:
+            self._paho.ack(message.mid, message.qos)
+            if message.qos:
+                self.acknowledged.set()
+        if has_more or len(batch) >= FEW:
+            self._busy_until = time.monotonic() + LULL_SECONDS
+
+    def end_backlog(self) -> None:
+        self.is_backlog = False
+        self._attempt(lambda: self._listener.end_backlog(self.kept))
+
+    def _look_for_more(self, seen: int) -> None:
+        """The loop reads the socket once between two calls."""
+        has_more = len(self._batch) > seen
+        if has_more and not (seen and time.monotonic() > self._batch_began + BATCH_SECONDS):
+            asyncio.get_running_loop().call_soon(self._look_for_more, len(self._batch))
+        else:
+            self.acknowledge(has_more)
+
+    def _attempt(self, step: Callable[[], None], even_after_failure: bool = False) -> bool:
+        if self._failure.done() and not even_after_failure:
+            return False
+        try:
+            step()
+        except Exception as error:
+            if not self._failure.done():
+                self._failure.set_exception(error)
+            return False
+        return True

@@ -1,0 +1,41 @@
+"""Times each live query by the wall clock, from its last reading to its result."""
+
+from msgspec import Struct
+
+from headrace.live.events import Answered
+from headrace.runs.wall_clock import WallDelays, WallFigures
+
+
+class Stopwatch(Struct):
+    """All times are Unix times, so that an outage counts."""
+
+    heard: dict[str, dict[int, float]] = {}
+    """By stream and tag, of the open queries."""
+    delays: dict[str, WallDelays] = {}
+    """By stream."""
+    began: float = 0
+    latest: float = 0
+    """When the run first listened, and when it last did. `began` stays 0 if that is not known."""
+
+    def start(self, stream: str, tag: int, heard: float) -> None:
+        if heard:
+            self.heard.setdefault(stream, {})[tag] = heard
+
+    def stop(self, answered: Answered) -> None:
+        for stream, tag in answered.refusals:
+            self.heard.get(stream, {}).pop(tag, None)
+        for stream, tag in answered.results:
+            if heard := self.heard.get(stream, {}).pop(tag, None):
+                self.delays.setdefault(stream, WallDelays()).add(max(0, answered.wall - heard))
+
+    def figures(self, queries: dict[str, int]) -> dict[str, object]:
+        """`queries` has those that each stream was offered. It gives fields of `LiveFigures`."""
+        if not (queries and 0 < self.began < self.latest):
+            return {}
+        seconds = self.latest - self.began
+        streams: dict[str, WallFigures] = {
+            stream: self.delays.get(stream, WallDelays()).figures(count, seconds)
+            for stream, count in queries.items()
+        }
+        together = WallDelays.joined(self.delays.values()).figures(sum(queries.values()), seconds)
+        return {"seconds": round(seconds, 3), **together, "streams": streams}
