@@ -12,6 +12,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 import headrace as api
 from headrace.engine import pace
 from headrace.runs.wall_clock import WallDelays
+from headrace.web.conclusions import conclusion
 from tests.live.plant import scenario
 from tests.support import ROOT, eventually
 
@@ -110,3 +111,6 @@ def test_rates_are_by_the_wall_clock_when_slots_fall_behind(plant):
     rate = pytest.approx(60 / summary["live"]["seconds"], rel=1e-3)
     assert summary["live"]["offered"] == summary["live"]["throughput"] == rate
     assert summary["offered"] / summary["slot_seconds"] > 40
+    throughput, delay, *_ = conclusion(summary).tiles
+    assert float(throughput.value) == pytest.approx(summary["live"]["throughput"], rel=0.01)
+    assert "by the wall clock" in delay.note

@@ -1,7 +1,7 @@
 """What a run showed, in plain words, for the top of its page."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
@@ -35,7 +35,7 @@ from headrace.runs.wording import (
 )
 from headrace.scenario import Scenario
 from headrace.text import counted, figure, listed, percent
-from headrace.units import Units
+from headrace.units import SECONDS, Units
 from headrace.web.advice import advice
 from headrace.web.page_data import Conclusion, Finding, Tile
 
@@ -140,7 +140,7 @@ def readings(figures: LiveFigures) -> Finding:
 def wall_clock(figures: LiveFigures) -> Finding:
     text = " ".join(f"{label}: {words}." for label, words in wall_clock_rows(figures))
     rows = wall_clock_stream_rows(streams) if len(streams := figures["streams"]) > 1 else []
-    others = "The other figures on this page are in the model's time."
+    others = "The bound, and all that follows here, is in the model's time."
     return Finding("What did subscribers see?", f"{text} {others}", rows=rows[: 1 + MOST_ROWS])
 
 
@@ -300,14 +300,19 @@ def _tiles(summary: Summary) -> list[Tile]:
     note = caveat_of(summary) or f"99% within {units.time_cell(delay['p99'])}"
     refused = f"; {count:,} refused" if (count := queries.get("refused")) else ""
     on_time = summary.get("on_time")
+    real = list(_wall_clock_tiles(summary["live"])) if "live" in summary else []
     return [
-        Tile("Throughput", units.rate(summary["throughput"]), f"queries {units.per}"),
+        *(real or [Tile("Throughput", units.rate(summary["throughput"]), f"queries {units.per}")]),
         Tile(
             "Bound",
             "∞" if bound["capacity"] is None else bound_text(bound["capacity"], bound, units.rate),
             f"queries {units.per}{' on average' * has_moved}",
         ),
-        Tile("Mean delay", figure(delay["mean"] and delay["mean"] * factor), f"{unit}; {note}"),
+        Tile(
+            "Modelled delay" if real else "Mean delay",
+            figure(delay["mean"] and delay["mean"] * factor),
+            f"{unit}; {note}",
+        ),
         Tile("Mean backlog", figure(backlog["mean"]), f"packets; {growth_note(summary)}"),
         Tile(
             "Delivered", f"{queries['delivered']:,}", f"of {queries['created']:,} queries{refused}"
@@ -318,6 +323,15 @@ def _tiles(summary: Summary) -> list[Tile]:
             else [Tile("On time", percent(on_time["share"]), on_time_note(on_time))]
         ),
     ]
+
+
+def _wall_clock_tiles(figures: LiveFigures) -> Iterator[Tile]:
+    if "seconds" in figures:
+        yield Tile("Throughput", figure(figures["throughput"]), "live queries per second")
+    if delay := figures.get("delay"):
+        unit, factor = SECONDS.time_unit(delay["mean"])
+        note = f"{unit} by the wall clock; 99% within {SECONDS.time(delay['p99'])}"
+        yield Tile("Mean delay", figure(delay["mean"] * factor), note)
 
 
 def _parts(parts: Iterable[tuple[str, float]], unit: str) -> list[tuple[str, float, str]]:
