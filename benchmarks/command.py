@@ -12,6 +12,8 @@ from pathlib import Path
 from typing import Any
 
 import psutil
+from paho.mqtt.client import Client
+from paho.mqtt.enums import CallbackAPIVersion
 
 from headrace.mqtt.address import Broker
 from headrace.testbed.children import Child, Children
@@ -73,6 +75,19 @@ def mosquitto(*settings: str) -> Iterator[tuple[Broker, Child]]:
     with tempfile.NamedTemporaryFile("w") as file, Children() as children:
         print(mosquitto_settings(broker), *settings, sep="\n", file=file, flush=True)
         yield broker, children.start("Mosquitto", mosquitto_command(program, Path(file.name)))
+
+
+@contextmanager
+def plain_client(broker: Broker) -> Iterator[Client]:
+    """paho as it comes, like any other program on the broker."""
+    client = Client(CallbackAPIVersion.VERSION2)
+    client.connect(broker.host, broker.port)
+    client.loop_start()
+    try:
+        yield client
+    finally:
+        client.disconnect()
+        client.loop_stop()
 
 
 def peak_memory(*words: object, environment: dict[str, str] | None = None) -> float:

@@ -11,15 +11,14 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
 import psutil
 from paho.mqtt.client import Client
-from paho.mqtt.enums import CallbackAPIVersion
 
-from benchmarks.command import HEADRACE, Underway, mosquitto
+from benchmarks.command import HEADRACE, Underway, mosquitto, plain_client
 from benchmarks.figures import Figure, ratio
 from headrace import InputError, Run, check
 from headrace.mqtt.address import Broker
@@ -61,7 +60,7 @@ def _cost(broker: Broker, slots: int, keep: str) -> Cost:
             try:
                 run = Underway(process, out)
                 run.until(out.exists)  # by then it has reached the broker
-                with _connected(broker) as sensors:
+                with plain_client(broker) as sensors:
                     disk, memory = _feed(run, sensors, slots)
                 began = time.perf_counter()
                 process.send_signal(signal.SIGTERM)
@@ -93,15 +92,3 @@ def _feed(run: Underway, sensors: Client, slots: int) -> tuple[int, int]:
             humidity = {"time": second + 0.137, "humidity": 70}
             sensors.publish("cellar/humidity", json.dumps(humidity), qos=1)
     return disk, memory
-
-
-@contextmanager
-def _connected(broker: Broker) -> Iterator[Client]:
-    client = Client(CallbackAPIVersion.VERSION2)
-    client.connect(broker.host, broker.port)
-    client.loop_start()
-    try:
-        yield client
-    finally:
-        client.disconnect()
-        client.loop_stop()

@@ -53,11 +53,12 @@ class Caller:
 
 
 class MockBroker:
-    def __init__(self):
+    def __init__(self, tls=None):
+        self._tls = tls
         self.seen, self.taken, self.callers = Counter(), [], []
 
     async def __aenter__(self):
-        self._server = await asyncio.start_server(self._attend, LOOPBACK)
+        self._server = await asyncio.start_server(self._attend, LOOPBACK, ssl=self._tls)
         self.address = Broker(port=self._server.sockets[0].getsockname()[1])
         return self
 

@@ -29,6 +29,8 @@ ASKS = 3
 """A request that the broker drops so many times ends the connection."""
 _TICKS = 4
 """In a keep-alive. Silence is counted in ticks, so that our own slowness does not count."""
+_QUICKACK: int | None = getattr(socket, "TCP_QUICKACK", None)
+"""Only Linux has it."""
 
 T = TypeVar("T")
 
@@ -139,6 +141,14 @@ class Connection(HookedClient):
     def _after_read(self) -> None:
         self._silent_ticks = 0
         self._ping_if_due()  # all the messages of a TLS record are handled in one turn of the loop
+        if not self.paho.want_write():
+            self._acknowledge_bytes()
+
+    def _acknowledge_bytes(self) -> None:
+        """A broker with Nagle's algorithm holds a small packet until TCP has acknowledged the last,
+        which the kernel puts off for 40 ms unless we write. The option does not last."""
+        if _QUICKACK and isinstance(open_socket := self.paho.socket(), socket.socket):
+            open_socket.setsockopt(socket.IPPROTO_TCP, _QUICKACK, 1)
 
     def _after_pong(self) -> None:
         self._pongs += 1
