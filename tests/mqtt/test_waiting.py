@@ -12,31 +12,17 @@ from tests.brokers import Mosquitto
 from tests.mock_broker import MockBroker, serving, until
 
 
-@pytest.fixture
-def hasty(monkeypatch):
-    """Shortens our own patience. The broker is still asked for a whole number of seconds."""
-    monkeypatch.setattr(connection, "KEEPALIVE", 0.1)
-    open_connection = connection.HookedClient.__init__
-
-    def ask_for_a_second(*arguments, **options):
-        open_connection(*arguments, **options | {"keepalive": 1, "timeout": 20})
-
-    monkeypatch.setattr(connection.HookedClient, "__init__", ask_for_a_second)
-
-
 @pytest.mark.long
 async def test_answers_and_pings_may_wait_behind_a_backlog_for_many_keep_alives(
     mosquitto, tmp_path, monkeypatch
 ):
-    """The handler sends something now and then, as one does that acknowledges."""
+    """Mosquitto hangs up, too, unless our pings reach it meanwhile."""
     monkeypatch.setattr(connection, "KEEPALIVE", 1)
     heard = []
 
     def handle_slowly(_topic, payload):
         heard.append(int(payload))
         time.sleep(0.01)
-        if len(heard) > 250:
-            slow.publish("progress", b"")
 
     with Mosquitto(mosquitto, tmp_path, ["log_type notice"]) as broker:
         slow, sender = Client(Broker.at(broker.url)), Client(Broker.at(broker.url))
@@ -44,11 +30,11 @@ async def test_answers_and_pings_may_wait_behind_a_backlog_for_many_keep_alives(
         async with serving(slow, handle_slowly), serving(sender):
             await slow.connected.wait()
             await sender.connected.wait()
-            for number in range(700):
+            for number in range(500):
                 sender.publish("readings", b"%d" % number)
-            await until(lambda: len(heard) > 450)
+            await until(lambda: len(heard) > 100)
             await slow._insist(lambda mqtt: slow._unsubscribe(mqtt, ["readings"]))
-            assert heard == list(range(700))
+            assert heard == list(range(500))
     assert broker.output.count("New client connected") == 2
 
 

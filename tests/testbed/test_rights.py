@@ -12,6 +12,7 @@ import pytest
 
 import headrace
 from headrace.mqtt.background import first_of
+from headrace.mqtt.broker_check import Needs, check_broker
 from headrace.testbed import private_broker
 from headrace.web.watcher import Watcher
 from tests.brokers import LOOPBACK, Mosquitto
@@ -29,6 +30,13 @@ user writer
 topic write headrace/#
 user caller
 topic write headrace/+/call
+
+user outdated
+topic read headrace/+/call
+topic read headrace/+/worker/+
+topic write headrace/+/clock
+topic readwrite headrace/+/adverts/+
+topic readwrite headrace/+/packets/+
 
 user live
 topic read plant/+
@@ -89,6 +97,29 @@ async def test_the_documented_rights_suffice_for_runner_workers_and_watch(rig, g
         watching = first_of(watcher.serve(listener), watch())
         _, done = await asyncio.gather(watching, asyncio.to_thread(run))
     rig.assert_equals_sim(done)
+    assert "Warning" not in rig.services["east"].output
+
+
+@pytest.mark.long
+def test_the_documented_rights_let_workers_repair_what_a_restart_lost(rig, guarded):
+    workers = [rig.worker(name, guarded.url, "--username=worker") for name in ("east", "west")]
+
+    def restart_one(_):
+        if len(workers) == 2:
+            workers[0].process.kill()
+            workers[0].process.wait()
+            workers.append(rig.worker("east", guarded.url, "--username=worker"))
+
+    options = {"testbed": True, "workers": 2, "timeout": 20, "out": rig.folder / "run"}
+    triangle = headrace.load_scenario("triangle", {"slots": 200})
+    broker = account(guarded, "runner")
+    rig.assert_equals_sim(headrace.run(triangle, broker=broker, observers=[restart_one], **options))
+
+
+async def test_a_worker_that_cannot_write_to_its_peers_is_warned_and_let_in(guarded, caplog):
+    assert await check_broker(account(guarded, "outdated"), Needs.of_workers(["east"]), PATIENCE)
+    (warning,) = caplog.messages
+    assert warning.endswith("Give it the right to read and write headrace/+/worker/+.")
 
 
 @pytest.mark.parametrize(
@@ -170,3 +201,17 @@ def test_results_that_a_broker_without_mqtt_5_cannot_confirm_are_not_called_publ
     assert "1 result, which only MQTT 5 would have confirmed" in summary
     assert "Published" not in summary
     assert plant.counts()["unconfirmed"] == 1
+
+
+@pytest.mark.long
+def test_a_broker_with_only_qos_0_carries_a_live_run_whose_results_are_unconfirmed(
+    mosquitto, tmp_path, plant_at
+):
+    with Mosquitto(mosquitto, tmp_path, ["max_qos 0"]) as broker:
+        plant = plant_at(broker)
+        runner = plant.start(scenario(), "--workers=2", engine="mqtt")
+        for source in "ab":
+            plant.publish(source, {"t": 1, "v": 2}, flags=())
+        assert "Published" not in runner.stop()
+    runner.says("grants only QoS 0 for 'plant/a', 'plant/b'").says("it confirms no result")
+    assert (plant.totals(), plant.counts()["unconfirmed"]) == ([(1, 4)], 1)

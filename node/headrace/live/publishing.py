@@ -1,21 +1,25 @@
 """Which results go to which topic, in what form, and whether the broker took them."""
 
+import asyncio
 import logging
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
-from headrace.core.errors import OutageError, RunError
+from headrace.core.errors import RunError
 from headrace.core.formulas import Formula, holds
 from headrace.live.notices import Tenfold
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import ignore
 from headrace.mqtt.confirming_client import ConfirmingClient
+from headrace.mqtt.refusals import DENIALS, TOO_LARGE
 from headrace.scenario import Scenario
 from headrace.scenario.spec import Publish
 from headrace.text import counted, harmless, quoted
 
 log = logging.getLogger(__name__)
+
+_LIKELY_REMEDY = "Its log may say why. It must let this account write there, at that size and QoS 1"
 
 
 class Outlets:
@@ -62,19 +66,39 @@ class Publisher:
 
     @property
     def refusal(self) -> RunError | None:
-        return self._client.refusal
+        """Why the broker keeps us out or takes no results, while that is so."""
+        return self._client.refusal or self._client.setback
 
     async def serve(self, give_up_after: float) -> NoReturn:
-        await self._client.serve(ignore, give_up_after)
+        warning = asyncio.create_task(self._warn_of_qos_0())
+        try:
+            await self._client.serve(ignore, give_up_after)
+        finally:
+            warning.cancel()
 
     async def deliver(self, messages: Sequence[tuple[str, bytes]]) -> None:
-        """Each is a topic and a payload. Raises `RunError` unless the broker takes them all."""
+        """Each is a topic and a payload. Raises `RunError` unless the broker takes them all.
+
+        It waits for as long as the broker is away or busy.
+        """
         if rejection := await self._client.deliver(messages):
             topic, size, reason = rejection
-            raise (OutageError if reason == "Quota exceeded" else RunError)(
+            remedy = DENIALS.get(reason, _LIKELY_REMEDY)
+            if reason == TOO_LARGE and (limit := self._client.packet_limit):
+                reason = f"its packet limit is {limit:,} bytes"
+            raise RunError(
                 f"{self._client.broker.url}: the broker did not take a result of {size:,} bytes "
-                f"for {topic!r}: {reason}. This account must be allowed to write there, at that "
-                "size. The result is kept, and is published when the run is resumed."
+                f"for {topic!r}: {reason}. {remedy}. "
+                "The result is kept, and is published when the run is resumed."
+            )
+
+    async def _warn_of_qos_0(self) -> None:
+        await self._client.connected.wait()
+        if not self._client.qos:
+            log.warning(
+                "Warning: %s: the broker takes only QoS 0, so it confirms no result, and one "
+                "that it denies or drops goes unnoticed. In Mosquitto, raise max_qos.",
+                self._client.broker.url,
             )
 
 

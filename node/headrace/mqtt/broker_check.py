@@ -5,6 +5,7 @@ is certain counts as a fault: an account may have just the rights that its part 
 """
 
 import asyncio
+import logging
 import secrets
 from collections.abc import Awaitable, Callable, Collection, Iterable
 from contextlib import suppress
@@ -17,7 +18,7 @@ from headrace.core.rounds import rounds
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
 from headrace.mqtt.client import reach
-from headrace.mqtt.confirming_client import ConfirmingClient
+from headrace.mqtt.confirming_client import ConfirmingClient, Rejection
 from headrace.mqtt.protocol import (
     CLOCK,
     PACKET_BYTES,
@@ -27,15 +28,21 @@ from headrace.mqtt.protocol import (
     frame_topic,
     worker_topic,
 )
+from headrace.mqtt.refusals import DENIALS, NOT_AUTHORIZED, ReadDeniedError
 from headrace.mqtt.wire import LEAST_PACKET_BYTES, encode
+
+log = logging.getLogger(__name__)
 
 TRIAL_SECONDS = 60
 """A trial that takes this much longer than the wait for the broker has lost the broker."""
 ECHO_SECONDS = 0.3
 ECHO_TRIES = 3
 """A broker may pass a message on after it has acknowledged it, or be slow to subscribe us."""
+_QUICK_RETRIES = 2
 _ANY_RUN = "+"
 _USUAL_ROUNDS = "adverts", "packets"
+_RIGHTS = "Give this account the right to read and write headrace/#"
+_OWN_TOPICS = "The broker must allow the topics under headrace/, and wildcards in them"
 
 T = TypeVar("T")
 
@@ -46,6 +53,9 @@ class Needs:
 
     reads: frozenset[str]
     writes: frozenset[str]
+    repairs: frozenset[str] = frozenset()
+    """Of the topics read, those that workers write to make good a lost frame. A run that loses
+    none does without."""
 
     @classmethod
     def of_runner(cls, workers: Iterable[str] = ()) -> "Needs":
@@ -60,10 +70,14 @@ class Needs:
         steps = [step.name for step in rounds(network)] if network else _USUAL_ROUNDS
         frames = {frame_topic(_ANY_RUN, step, name) for step in steps for name in names}
         runner = cls.of_runner(names)
-        return cls(runner.writes | frames, runner.reads | frames)
+        return cls(
+            runner.writes | frames, runner.reads | frames, runner.writes - {call_topic(_ANY_RUN)}
+        )
 
     def __or__(self, other: "Needs") -> "Needs":
-        return Needs(self.reads | other.reads, self.writes | other.writes)
+        return Needs(
+            self.reads | other.reads, self.writes | other.writes, self.repairs | other.repairs
+        )
 
 
 async def check_broker(broker: Broker, needs: Needs, patience: float) -> int:
@@ -94,7 +108,8 @@ async def _with_trial(
 
     async def give_up() -> None:
         await asyncio.sleep(patience + TRIAL_SECONDS)
-        raise trial.client.refusal or OutageError(f"{broker.url}: the broker has stopped answering")
+        silence = OutageError(f"{broker.url}: the broker has stopped answering")
+        raise trial.client.refusal or trial.client.setback or silence
 
     await first_of(trial.client.serve(trial.receive, patience), work_when_connected(), give_up())
     return outcome[0]
@@ -102,7 +117,7 @@ async def _with_trial(
 
 class _Trial:
     def __init__(self, broker: Broker) -> None:
-        self.client = ConfirmingClient(broker)
+        self.client = ConfirmingClient(broker, qos_without_5=0)
         self._broker, self._run = broker, secrets.token_hex(8)
         (self._token,) = encode(self._run, CLOCK, Alive())
         self._awaited: set[str] = set()
@@ -122,18 +137,21 @@ class _Trial:
             )
         reads, writes = self._topics(needs.reads), self._topics(needs.writes)
         if rejection := await self.client.deliver([(topic, self._token) for topic in writes]):
-            raise self._denial("write", rejection.topic, rejection.reason)
+            raise self._write_fault(rejection)
         self.client.subscribe(reads, self._fail_to_read)
         # Silence shows that we may not read a topic only if our message is known to be on it.
         written = [
             topic
             for topic in reads
-            if topic in writes
-            or (self.client.confirms and not await self.client.deliver([(topic, self._token)]))
+            if topic in writes or (self.client.confirms and await self._passes(topic, self._token))
         ]
         if silent := await self._unechoed(written, self._token):
             right = "read" if self.client.confirms else "both write and read"
             raise self._denial(right, min(silent), "a trial message did not come back")
+        for topic in self._topics(needs.repairs):
+            if topic not in written and not await self._passes(topic, self._token):
+                self._warn_of_no_repairs()
+                break
         await self.client.flush(seconds=1)
         return limit
 
@@ -141,10 +159,8 @@ class _Trial:
         topic = worker_topic(self._run, self._run)
         self.client.subscribe([topic], lambda _: None)
 
-        async def passes(size: int) -> bool:
-            if self.client.confirms:
-                return not await self.client.deliver([(topic, bytes(size))])
-            return not await self._unechoed([topic], bytes(size))
+        def passes(size: int) -> Awaitable[bool]:
+            return self._passes(topic, bytes(size))
 
         size = packet_bytes - 2 * len(topic)
         if not await passes(1) or await passes(size):
@@ -156,6 +172,13 @@ class _Trial:
             f"passes, and one of {size:,} does not. It must allow {packet_bytes:,}, or state its "
             "limit. In Mosquitto, use max_packet_size in place of message_size_limit."
         )
+
+    async def _passes(self, topic: str, payload: bytes) -> bool:
+        """Unless the broker confirms messages, we must have subscribed. A no is expected here, so
+        it is not doubted for long."""
+        if await self.client.deliver([(topic, payload)], _QUICK_RETRIES):
+            return False
+        return self.client.confirms or not await self._unechoed([topic], payload)
 
     async def _unechoed(self, topics: Iterable[str], payload: bytes) -> set[str]:
         self._awaited = set(topics)
@@ -171,15 +194,29 @@ class _Trial:
     def _topics(self, patterns: Iterable[str]) -> list[str]:
         return sorted(pattern.replace(_ANY_RUN, self._run, 1) for pattern in patterns)
 
+    def _warn_of_no_repairs(self) -> None:
+        log.warning(
+            "Warning: %s: this account cannot write to other workers, so a run ends if the broker "
+            "loses a frame or a worker is restarted. Give it the right to read and write %s.",
+            self._broker.url,
+            worker_topic(_ANY_RUN, "") + "+",
+        )
+
     def _fail_to_read(self, error: RunError) -> None:
-        raise self._remedied(str(error))
+        raise self._fault(
+            str(error), _RIGHTS if isinstance(error, ReadDeniedError) else _OWN_TOPICS
+        )
+
+    def _write_fault(self, rejection: Rejection) -> RunError:
+        topic, _, reason = rejection
+        if reason == NOT_AUTHORIZED or reason not in DENIALS:
+            return self._denial("write", topic, reason)
+        fault = f"{self._broker.url}: the broker does not take a message for {topic!r} ({reason})"
+        return self._fault(fault, DENIALS[reason])
 
     def _denial(self, right: str, topic: str, evidence: str) -> RunError:
-        url = self._broker.url
-        return self._remedied(f"{url}: the broker does not let us {right} {topic!r} ({evidence})")
+        fault = f"{self._broker.url}: the broker does not let us {right} {topic!r} ({evidence})"
+        return self._fault(fault, _RIGHTS)
 
-    def _remedied(self, fault: str) -> RunError:
-        return RunError(
-            f"{fault.replace(self._run, _ANY_RUN)}. "
-            "Give this account the right to read and write headrace/#."
-        )
+    def _fault(self, fault: str, remedy: str) -> RunError:
+        return RunError(f"{fault.replace(self._run, _ANY_RUN)}. {remedy}.")

@@ -26,7 +26,7 @@ from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
 from headrace.mqtt.connection import Connection
 from headrace.mqtt.internals import heed_cancellation, report_unless_closed
-from headrace.mqtt.refusals import absence, refusal
+from headrace.mqtt.refusals import absence, refusal, subscription_refusal
 
 log = logging.getLogger(__name__)
 
@@ -219,20 +219,15 @@ class Client:
     async def _session(self, opener: Opener) -> None:
         failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
         mqtt = opener(failure)
-        try:
-            async with mqtt:
-                heed_cancellation()
-                # No message comes out of `messages`, but it raises when the connection is lost.
-                lost = asyncio.ensure_future(anext(mqtt.messages))
-                sending = asyncio.create_task(self._send(mqtt))
-                ends: list[asyncio.Future[Any]] = [failure, lost, sending]
-                try:
-                    await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
-                finally:
-                    errors = [end.exception() for end in ends if not end.cancel()]
-                raise next(error for error in errors if error)
-        finally:
-            mqtt.abandon()
+        async with mqtt.opened():
+            lost = asyncio.create_task(mqtt.until_lost())
+            sending = asyncio.create_task(self._send(mqtt))
+            ends: list[asyncio.Future[Any]] = [failure, lost, sending]
+            try:
+                await asyncio.wait(ends, return_when=asyncio.FIRST_COMPLETED)
+            finally:
+                errors = [end.exception() for end in ends if not end.cancel()]
+            raise next(error for error in errors if error)
 
     async def _send(self, mqtt: Connection) -> NoReturn:
         mqtt.write_at_once()
@@ -258,7 +253,8 @@ class Client:
         grants = dict(zip(topics, answers, strict=False))
         for topic, grant in grants.items():
             if grant.is_failure and topic in self._topics:
-                fault = RunError(f"{self.broker.url}: the broker does not let us read {topic!r}")
+                if not (fault := subscription_refusal(self.broker, topic, str(grant))):
+                    raise aiomqtt.MqttCodeError(grant)  # the next connection subscribes again
                 if not (denied := self._topics[topic]):
                     raise fault
                 denied(fault)

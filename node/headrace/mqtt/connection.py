@@ -9,14 +9,15 @@ import asyncio
 import logging
 import socket
 import time
-from collections.abc import Awaitable, Callable
-from typing import Any, Self, TypeVar
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager, suppress
+from typing import Any, NoReturn, Self, TypeVar
 
 import aiomqtt
 
 from headrace.core.errors import OutageError
 from headrace.mqtt.address import Broker
-from headrace.mqtt.internals import HookedClient
+from headrace.mqtt.internals import HookedClient, heed_cancellation
 
 _library_log = logging.getLogger(f"{__name__}.aiomqtt")
 _library_log.disabled = True  # it raises what matters, and logs every publish
@@ -37,6 +38,10 @@ T = TypeVar("T")
 
 class HangUpError(aiomqtt.MqttError):
     """The other end took the connection, and closed it without an MQTT answer."""
+
+
+class LostError(aiomqtt.MqttError):
+    """The broker had let us in, and the connection has ended."""
 
 
 class UnansweredError(aiomqtt.MqttError):
@@ -62,6 +67,8 @@ class Connection(HookedClient):
             logger=_library_log,
             **options,
         )
+        self.farewell: str | None = None
+        """The name of the MQTT 5 reason for which it ended, unless the broker just hung up."""
         self._is_opening = False
         self._silent_ticks = self._unpinged_bytes = self._pings = self._pongs = 0
         self._ping_due = time.monotonic() + self._keepalive_seconds / 2
@@ -69,13 +76,24 @@ class Connection(HookedClient):
         tell_aiomqtt: Any = self.paho.on_disconnect
 
         def on_disconnect(client: object, data: object, flags: Any, reason: Any, more: Any) -> None:
-            # aiomqtt would wait out its timeout for an answer on the closed connection.
-            if self._is_opening:
-                is_silence = reason == "Keep alive timeout"
+            is_silence = reason == "Keep alive timeout"
+            if is_silence or flags.is_disconnect_packet_from_server:
+                self.farewell = str(reason)
+            if self._is_opening:  # aiomqtt would wait out its timeout on the closed connection
                 self.fail_opening((aiomqtt.MqttError if is_silence else HangUpError)())
             tell_aiomqtt(client, data, flags, reason, more)
 
         self.paho.on_disconnect = on_disconnect
+
+    @asynccontextmanager
+    async def opened(self) -> AsyncIterator[None]:
+        """As aiomqtt's own `async with`, but no socket outlives it, however it ends."""
+        try:
+            async with self:
+                heed_cancellation()
+                yield
+        finally:
+            self.abandon()
 
     async def __aenter__(self) -> Self:
         self._is_opening = True
@@ -83,6 +101,12 @@ class Connection(HookedClient):
             return await super().__aenter__()
         finally:
             self._is_opening = False
+
+    async def until_lost(self) -> NoReturn:
+        """No message comes out of aiomqtt's queue, but it raises when the connection is lost."""
+        with suppress(aiomqtt.MqttError):
+            await anext(self.messages)
+        raise LostError
 
     def send(self, topic: str, payload: bytes) -> None:
         """Publishes at QoS 0."""
@@ -111,6 +135,10 @@ class Connection(HookedClient):
             for request in asked:
                 if not request.cancel():
                     request.exception()
+
+    async def round_trip(self) -> None:
+        """Returns once the broker has read all that we have sent."""
+        await self._pong_beyond(self._pings)
 
     async def _overtaken(self) -> None:
         """A broker that has to look up our rights may answer a ping first, so it is given time."""

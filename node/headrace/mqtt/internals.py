@@ -10,8 +10,11 @@ from abc import ABC, abstractmethod
 from typing import Any
 
 import aiomqtt
-from paho.mqtt.client import PINGREQ
+from aiomqtt.exceptions import MqttConnectError
+from paho.mqtt.client import CONNACK_REFUSED_PROTOCOL_VERSION, PINGREQ
 from paho.mqtt.enums import MQTTErrorCode
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.reasoncodes import ReasonCode
 
 
 class HookedClient(aiomqtt.Client, ABC):
@@ -20,7 +23,7 @@ class HookedClient(aiomqtt.Client, ABC):
     def __init__(self, host: str, port: int, **options: Any) -> None:
         super().__init__(host, port, **options)
         self.paho = paho = self._client
-        read = paho.loop_read
+        read, take_connack = paho.loop_read, paho._handle_connack
 
         def read_and_tell() -> MQTTErrorCode:
             status = read()
@@ -31,7 +34,16 @@ class HookedClient(aiomqtt.Client, ABC):
             self._after_pong()
             return MQTTErrorCode.MQTT_ERR_SUCCESS
 
-        vars(paho).update(loop_read=read_and_tell, _handle_pingresp=take_pong)
+        def take_any_connack() -> MQTTErrorCode:
+            """paho reports a refusal of MQTT 3.1.1 as it does a packet that makes no sense."""
+            if paho._in_packet["packet"] == bytes([0, CONNACK_REFUSED_PROTOCOL_VERSION]):
+                reason = ReasonCode(PacketTypes.CONNACK, "Unsupported protocol version")
+                self.fail_opening(MqttConnectError(reason))
+            return take_connack()
+
+        vars(paho).update(
+            loop_read=read_and_tell, _handle_pingresp=take_pong, _handle_connack=take_any_connack
+        )
 
     @abstractmethod
     def _after_read(self) -> None:
