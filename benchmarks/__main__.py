@@ -7,8 +7,7 @@ from importlib import import_module
 from headrace.testbed.launcher import cores
 
 NAMES = ["idle", "sim_speed", "agent", "mqtt_speed", "traffic", "thin_line", "responsiveness"]
-NAMES += ["readings"]
-NAMES += ["large_inputs", "memory", "long_run", "report_page", "radio", "stock_broker"]
+NAMES += ["large_inputs", "memory", "long_run", "report_page", "radio", "stock_broker", "readings"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

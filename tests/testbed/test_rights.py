@@ -198,7 +198,7 @@ def test_results_that_a_broker_without_mqtt_5_cannot_confirm_are_not_called_publ
     runner = plant.start(scenario())
     plant.publish_pairs([1])
     summary = runner.stop()
-    assert "1 result, which only MQTT 5 would have confirmed" in summary
+    assert "1 result, which only MQTT 5 at QoS 1 would have confirmed" in summary
     assert "Published" not in summary
     assert plant.counts()["unconfirmed"] == 1
 

@@ -74,7 +74,7 @@ class LiveFigures(TypedDict):
     published: int
     """Results, each counted once."""
     unconfirmed: NotRequired[int]
-    """Those of them that went over MQTT 3.1.1, where a broker may deny one without a word."""
+    """Those of them that went over MQTT 3.1.1 or at QoS 0, where a broker may deny one without a word."""
     waited: NotRequired[Waited]
     missed: NotRequired[int]
     """The messages that the broker dropped, as far as its numbers show."""
@@ -139,7 +139,10 @@ def figure_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
     if published := figures["published"] - unconfirmed:
         yield "Published", counted(published, "result")
     if unconfirmed:
-        yield "Sent", f"{counted(unconfirmed, 'result')}, which only MQTT 5 would have confirmed"
+        yield (
+            "Sent",
+            f"{counted(unconfirmed, 'result')}, which only MQTT 5 at QoS 1 would have confirmed",
+        )
 
 
 def wall_clock_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
