@@ -15,7 +15,7 @@ from tests.brokers import Mosquitto
 from tests.support import HEADRACE, eventually
 
 RESULTS = "plant/totals"
-BY_THE_CLOCK = ("seconds", "offered", "throughput", "delay", "streams")
+BY_THE_CLOCK = ("seconds", "offered", "throughput", "delay", "queued", "streams")
 
 
 def scenario(key="t", sources=(), streams=(), live=(), **more):

@@ -1,7 +1,9 @@
 """Readings that pile up while a run is away, held up or slow."""
 
 import signal
+import time
 from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from hypothesis import given
@@ -14,10 +16,12 @@ from headrace.engine.feeds import ScriptedFeed
 from headrace.engine.simulation import Simulation
 from headrace.live.catching_up import CatchUp
 from headrace.live.events import Passed
+from headrace.live.hold_ups import HoldUps
 from headrace.runs.sinks import MemorySink
 from headrace.scenario.sensors.readings import Arrival
 from tests.live.plant import scenario
-from tests.live.test_gate import TIGHT, gate_of, hear, pairs
+from tests.live.test_gate import TIGHT, TIGHT_IN_ORDER, gate_of, hear, pairs
+from tests.live.test_wall_clock import Subscriber
 from tests.support import eventually
 
 BACKLOG = Arrival(1, None, True)
@@ -43,7 +47,7 @@ def test_a_backlog_is_not_held_to_max_waiting_and_leaves_new_readings_their_room
             for n in numbers:
                 hear(gate, source, n, n if keyed else None, **how)
 
-    gate = gate_of(TIGHT)
+    gate = gate_of(TIGHT if keyed else TIGHT_IN_ORDER)
     pair(range(50), arrival=BACKLOG)
     for n in range(50, 55):
         pair([n])
@@ -77,7 +81,7 @@ class Returning(ScriptedFeed):
         fresh = int((self.slot + 1) * self.rate) - int(self.slot * self.rate)
         self.line += fresh + self.backlog * (self.slot == 200)
         counts, overdue = self.catch_up.release(
-            self.slot, {"total": self.line}, {"total": fresh}, False
+            self.slot, {"total": self.line}, {"total": fresh}, "open"
         )
         self.slot, self.line = self.slot + 1, self.line - counts["total"]
         self.lines.append(self.line)
@@ -124,15 +128,40 @@ def test_a_stream_without_a_backlog_never_waits_behind_another(slots):
     catch_up, line = CatchUp(TWO), 0
     for slot, (late, fresh) in enumerate(slots):
         line += late
-        counts, overdue = catch_up.release(slot, {"total": line, "door": fresh}, {"door": fresh}, 0)
+        counts, overdue = catch_up.release(
+            slot, {"total": line, "door": fresh}, {"door": fresh}, "open"
+        )
         line -= counts["total"]
         assert (counts["door"], "door" in overdue, line >= 0) == (fresh, False, True)
 
 
 def test_a_backlog_that_is_cut_off_waits_for_the_repair_or_the_end():
     cut = scenario(events=[{"at": 0, "link": ["a", "d"], "down": True}])
-    assert CatchUp(cut).release(0, {"total": 9}, {}, False)[0]["total"] <= 1
-    assert CatchUp(cut).release(0, {"total": 9}, {}, True)[0] == {"total": 9}
+    assert CatchUp(cut).release(0, {"total": 9}, {}, "open")[0]["total"] <= 1
+    assert CatchUp(cut).release(0, {"total": 9}, {}, "closing")[0] == {"total": 9}
+
+
+def test_the_last_slot_takes_the_whole_backlog_and_the_drain_delivers_it(plant):
+    def feed_and_stall(progress):
+        if not sent:
+            sent.append(plant.publish_pairs(range(300)))
+            eventually(lambda: (plant.out / "recovery/readings").read_text().count("Heard") == 600)
+
+    sent, options = [], {"broker": plant.broker.url, "engine": "sim", "out": plant.out}
+    plan = scenario(compute={"d": 2}, admission="fair", slots=10, live={"pace": 0.01})
+    api.run(plan, observers=[lambda _: sent or time.sleep(0.3), feed_and_stall], **options)
+    assert len(plant.results()) == 300
+
+
+def test_a_stall_is_a_hold_up_unless_slots_keep_overrunning():
+    hold_ups, excused = HoldUps(0.05), []
+    for begun in [3, 3.05, 5, 6, 8, *(8 + n / 5 for n in range(1, 30)), 20]:
+        excused += [begun] * hold_ups.is_held_up(begun)
+        hold_ups.note_slot(begun)
+    assert excused == [3, 5, 20]
+    assert not hold_ups.is_held_up(22)
+    hold_ups.note_outage()
+    assert hold_ups.is_held_up(22)
 
 
 @pytest.mark.parametrize("engine", ["sim", pytest.param("mqtt", marks=pytest.mark.long)])
@@ -161,25 +190,37 @@ def test_a_stop_waits_for_as_long_as_readings_flow(plant, qos):
     runner = plant.start(scenario(sources=sources), "--plugin", plugin, "--timeout", 3)
     for source in "ab":
         plant.publish(source, *range(500), flags=["-q", qos])
-    assert "1,000 of 1,000 used" in runner.stop()
+    text = runner.stop()
+    assert "1,000 of 1,000 used" in text
+    assert "more at the broker, as the runner was busy" in text
+    runner.says("not keeping up")
     assert [result["value"] for result in plant.results()] == list(range(0, 1000, 2))
+
+
+@pytest.mark.long
+def test_a_runner_that_is_half_busy_is_not_said_to_fall_behind(plant):
+    (plugin := plant.folder / "slow.py").write_text(SLOW)
+    api.load_plugin(plugin)
+    sources = {s: {"node": s, "topic": f"plant/{s}", "decoder": "slow"} for s in "ab"}
+    runner = plant.start(scenario(sources=sources), "--plugin", plugin)
+    Subscriber(plant.broker, "plant/totals").play(60, 0.045, lambda: {"plant/a": 1, "plant/b": 1})
+    assert "runner was busy" not in runner.stop()
 
 
 @pytest.mark.long
 def test_a_stop_that_may_leave_readings_keeps_the_session_and_exits_1(plant):
     runner = plant.start(scenario(streams={"total": ALONE}), "--timeout", 2)
-    for value in range(2):  # The broker shows that it does not use a number again.
-        plant.publish("a", value)
-        plant.read(1)
+    plant.publish("a", 0)
+    plant.read(1)
     runner.process.send_signal(signal.SIGSTOP)
-    plant.publish("a", *range(2, 100))
+    plant.publish("a", *range(1, 100))
     plant.broker.process.send_signal(signal.SIGSTOP)
     runner.process.terminate()
     runner.process.send_signal(signal.SIGCONT)
     runner.wait(status=1)
     runner.says("may still hold readings").says("headrace resume")
     plant.broker.process.send_signal(signal.SIGCONT)
-    plant.resume().says("Listening").stop()
+    plant.resume().says("was being stopped").says("Listening").stop()
     assert [result["value"] for result in plant.results()] == list(range(100))
 
 
@@ -193,7 +234,7 @@ def test_an_overflow_of_mosquittos_default_queue_is_told(stock_plant, later):
     if later:
         plant.publish("a", 3000)
         runner.says("has dropped 2,000 messages")
-    assert ("2,000 more messages" if later else "an unknown number") in runner.stop()
+    assert ("2,000 more messages" if later else "Maybe lost") in runner.stop()
     lost = {"missed": 2000} if later else {"queue_was_full": True}
     assert plant.counts() == dict.fromkeys(["readings", "used", "admitted"], 1000 + later) | lost
 
@@ -204,3 +245,17 @@ def test_our_own_brokers_settings_keep_a_long_backlog(plant):
     plant.publish("a", *range(30_000))
     plant.resume().says("Listening").stop()
     assert plant.counts() == dict.fromkeys(["readings", "used", "admitted"], 30_000)
+
+
+@pytest.mark.long
+@pytest.mark.parametrize("logged", [5, 200])
+def test_a_kill_in_the_first_burst_repeats_no_reading(plant, logged):
+    runner = plant.start(scenario(streams={"total": ALONE}, live={"results": None}))
+    with ThreadPoolExecutor() as sensor:
+        sensor.submit(plant.publish, "a", *range(3000))
+        log = plant.out / "recovery" / "readings"
+        while log.read_text().count("Heard") < logged:
+            pass
+        runner.kill()
+    plant.resume().says("Listening").stop()
+    assert [result["value"] for result in plant.results()] == list(range(3000))

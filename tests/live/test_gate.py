@@ -10,6 +10,7 @@ from tests.live.plant import scenario
 
 LOOSE = scenario()
 TIGHT = scenario(live={"max_waiting": 3, "expire": 10})
+TIGHT_IN_ORDER = scenario(key=None, live={"max_waiting": 3, "expire": 10})
 
 
 def gate_of(plan):
@@ -38,7 +39,7 @@ def test_each_key_that_every_source_has_makes_one_query_of_its_first_readings(re
 
 @given(st.lists(st.sampled_from("ab")))
 def test_readings_without_a_key_pair_in_order_of_arrival(sources):
-    gate = gate_of(LOOSE)
+    gate = gate_of(scenario(key=None))
     for value, source in enumerate(sources):
         hear(gate, source, value)
     own = [[n for n, source in enumerate(sources) if source == name] for name in "ab"]
@@ -64,7 +65,7 @@ def test_a_key_may_come_again_once_it_has_expired():
 
 
 def test_a_full_source_keeps_its_newest_keys_or_else_its_order():
-    keyed, keyless = gate_of(TIGHT), gate_of(TIGHT)
+    keyed, keyless = gate_of(TIGHT), gate_of(TIGHT_IN_ORDER)
     for source in "ab":
         for n in range(5):
             hear(keyed, source, n, n)
@@ -105,7 +106,7 @@ def play(gate, steps, keyed):
 
 @given(STEPS, st.booleans())
 def test_every_reading_has_one_fate_and_nothing_outgrows_max_waiting(steps, keyed):
-    gate = gate_of(TIGHT)
+    gate = gate_of(TIGHT if keyed else TIGHT_IN_ORDER)
     for saved in play(gate, steps, keyed):
         matcher = saved.matchers["total"]
         assert len(saved.ready) + saved.admitted["total"] - saved.passed.closed <= 3
@@ -119,7 +120,7 @@ def test_every_reading_has_one_fate_and_nothing_outgrows_max_waiting(steps, keye
 
 @given(STEPS, STEPS, st.booleans())
 def test_a_restored_gate_goes_on_as_the_original_does(before, after, keyed):
-    original, restored = gate_of(TIGHT), gate_of(TIGHT)
+    original, restored = (gate_of(TIGHT if keyed else TIGHT_IN_ORDER) for _ in range(2))
     *_, saved = play(original, before, keyed)
     restored.restore(saved)
     assert list(play(restored, after, keyed)) == list(play(original, after, keyed))

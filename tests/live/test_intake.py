@@ -124,8 +124,6 @@ async def test_a_crash_at_the_log_neither_loses_nor_repeats_a_reading(plant, fol
         listening = asyncio.create_task(client.listen(Crashing(running, crash), 60))
         if crash:
             await asyncio.wait_for(client.connected.wait(), 60)
-            while running.gate.receipts.findings.numbering == "unknown":
-                await asyncio.to_thread(plant.publish, "a", {"battery": 1})
             plant.publish("a", 1, 2, 3, 4)
         with pytest.raises(InterruptedError):
             await asyncio.wait_for(listening, 60)
@@ -163,7 +161,7 @@ def test_keyless_sensors_at_different_rates_get_a_warning_and_their_wait_is_coun
             listener.receive(message(source, 1))
     assert "dropped 1 reading on 'plant/a' so far: expired" in caplog.text
     assert "in time on 'plant/b'" in caplog.text
-    assert listener.figures()["waited"] == {"mean": 0, "max": 0}
+    assert listener.figures()["waited"] == {"mean": 1.4, "max": 2}
     for clock.now in (10 + n / 10 for n in range(40)):
         for source in "ab" if round(clock.now * 10) % 3 == 0 else "a":
             listener.receive(message(source, 1))

@@ -15,33 +15,52 @@ from tests.live.plant import scenario
 from tests.mock_broker import CONNACK, MockBroker, until
 
 
-def heard(*numbers, could_reuse=True):
+def heard(*numbers):
     receipts = Receipts()
-    for place, number in enumerate(numbers):
-        receipts.add(Receipt(number, 7, could_reuse=could_reuse and place > 0))
+    for number in numbers:
+        receipts.add(Receipt(number, 7))
     return receipts
 
 
 @pytest.mark.parametrize(
-    ("numbers", "could_reuse", "is_repeat"),
+    ("numbers", "resent", "is_repeat"),
     [
-        ([1, 2], True, True),
-        ([900, 17], True, True),
-        ([1], True, False),
-        ([1, 2, 3], False, False),
-        ([1, 1, 2], True, False),
-        ([1, 2, 3, 1, 4], True, False),
+        ([1, 2], 2, True),
+        ([900, 17, 4], 17, True),
+        ([1], 1, False),
+        ([1, 2, 3], 1, False),
+        ([1, 1, 2], 2, False),
+        ([1, 2, 3, 1, 4], 4, False),
+        ([1, 2, 1, *range(3, 2000)], 1999, True),
     ],
 )
-def test_only_a_broker_that_has_shown_that_it_counts_on_sends_repeats(
-    numbers, could_reuse, is_repeat
-):
-    receipts = heard(*numbers, could_reuse=could_reuse)
-    assert receipts.is_repeat(Receipt(numbers[-1], 7, is_resent=True)) == is_repeat
-    assert not receipts.is_repeat(Receipt(numbers[-1], 7))
-    assert not receipts.is_repeat(Receipt(numbers[-1], 8, is_resent=True))
+def test_only_a_message_that_cannot_be_a_new_one_is_a_repeat(numbers, resent, is_repeat):
+    receipts = heard(*numbers)
+    assert receipts.is_repeat(Receipt(resent, 7, is_resent=True)) == is_repeat
+    assert not receipts.is_repeat(Receipt(resent, 7))
+    assert not receipts.is_repeat(Receipt(resent, 8, is_resent=True))
     receipts.begin_session()
-    assert not receipts.is_repeat(Receipt(numbers[-1], 7, is_resent=True))
+    assert not receipts.is_repeat(Receipt(resent, 7, is_resent=True))
+
+
+@given(st.lists(st.sampled_from(["send", "send", "read", "read", "acknowledge", "crash"])))
+def test_no_message_is_lost_at_a_broker_that_takes_the_lowest_free_number(steps):
+    receipts, under_way, unread, acknowledged, logged, sent = Receipts(), {}, [], [], set(), 0
+    for step in [*steps, "crash", *["read"] * len(steps)]:
+        if step == "send":
+            number = min(set(range(1, 99)) - under_way.keys())
+            under_way[number], sent = sent, sent + 1
+            unread.append(Receipt(number, 7))
+        elif step == "read" and unread:
+            if not receipts.is_repeat(receipt := unread.pop(0)):
+                receipts.add(receipt)
+                logged.add(under_way[receipt.number])
+            acknowledged.append(receipt.number)
+        elif step == "acknowledge" and acknowledged:
+            del under_way[acknowledged.pop(0)]
+        elif step == "crash":
+            unread, acknowledged = [Receipt(number, 7, True) for number in under_way], []
+    assert logged == set(range(sent))
 
 
 @given(st.sampled_from([0, NUMBERS - 20]), st.sets(st.integers(5, 60)))
@@ -52,7 +71,13 @@ def test_the_messages_that_mosquitto_numbered_and_dropped_are_counted(start, dro
 
 
 @pytest.mark.parametrize(
-    "numbers", [[1, 2, 3, 4, 5, 2, 9], [5, 900, 17, 18, 4000], [9000, 9001, 9002, 9003, 1, 2]]
+    "numbers",
+    [
+        [1, 2, 3, 4, 5, 2, 9],
+        [5, 900, 17, 18, 4000],
+        [*range(60000, 60004), 1, 2],
+        [*range(3000, 3004), 90],
+    ],
 )
 def test_other_ways_to_number_are_not_taken_for_drops(numbers):
     assert heard(*numbers).findings.missed == 0

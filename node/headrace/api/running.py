@@ -288,6 +288,8 @@ class _Attempts:
         return run
 
     def _show_outage(self, cause: str) -> None:
+        if self._feed:
+            self._feed.note_outage()
         for monitor in self._monitors:
             monitor.note_outage(cause)
 

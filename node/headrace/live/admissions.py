@@ -10,7 +10,7 @@ from itertools import islice
 
 from msgspec import Struct
 
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, file_errors
 from headrace.core.values import plain
 from headrace.core.window import Batch
 from headrace.live.lines import Lines
@@ -39,8 +39,10 @@ class Admission(Struct, frozen=True, omit_defaults=True):
             return Batch(0)
         values = {name: [plain(query.values[name]) for query in own] for name in own[0].values}
         keys = None if own[0].key is None else [query.key for query in own]
-        ages = None if own[-1].held_age is None else [query.held_age for query in own]
-        return Batch(len(own), values, keys, ages, stream in self.overdue)
+        ages = [query.held_age for query in own]
+        return Batch(
+            len(own), values, keys, ages if set(ages) != {None} else None, stream in self.overdue
+        )
 
 
 class Admissions:
@@ -68,6 +70,11 @@ class Admissions:
 
     def record(self, queries: Sequence[MatchedQuery], overdue: Sequence[str]) -> Admission:
         return self._write(Admission(self.slots, queries or (), overdue=overdue or ()))
+
+    def last_written(self) -> float:
+        """The Unix time of the last slot, to within the file system's precision."""
+        with file_errors(self._lines.path):
+            return self._lines.path.stat().st_mtime
 
     def sync(self) -> None:
         self._lines.sync()

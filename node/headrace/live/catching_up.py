@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Mapping
 from functools import cached_property
 from math import inf, sqrt
+from typing import Literal
 
 from headrace.core import limits
 from headrace.core.conditions import Conditions
@@ -19,6 +20,10 @@ from headrace.scenario import Scenario
 
 LEAST_SPARE = 0.1
 """A stream that leaves less of its share is overloaded. Its line shrinks as if it left this."""
+
+Phase = Literal["open", "closing", "last"]
+"""Once a run is closing, no more readings come, and a stream that is cut off awaits no repair. Its
+last slot takes all that is ready, and leaves it to the drain."""
 
 
 class CatchUp:
@@ -33,24 +38,23 @@ class CatchUp:
         self._shares_of: tuple[Conditions, int, set[str]] | None = None
 
     def release(
-        self, slot: int, ready: Mapping[str, int], fresh: Mapping[str, int], is_closing: bool
+        self, slot: int, ready: Mapping[str, int], fresh: Mapping[str, int], phase: Phase
     ) -> tuple[dict[str, int], list[str]]:
         """Gives the counts, and the streams that admission must not refuse.
 
-        `fresh` are those of `ready` that came in good time since the last slot. `is_closing`: no
-        more will come, so a stream that is cut off does not wait for a repair.
+        `fresh` are those of `ready` that came in good time since the last slot.
         """
         counts = {stream: min(count, limits.ARRIVALS) for stream, count in ready.items()}
         self._credit = {s: self._credit.get(s, 1) for s in ready if ready[s] > fresh.get(s, 0)}
-        if not self._credit:
+        if not self._credit or phase == "last":
             self._slots, self._fresh = 0, Counter()
-            return counts, []
+            return counts, list(self._credit)
         self._slots += 1
         self._fresh.update(fresh)
         self._review(self._network.conditions(slot))
         overdue = []
         for stream, credit in self._credit.items():
-            share = self._shares.get(stream, inf if is_closing else 0)
+            share = self._shares.get(stream, 0 if phase == "open" else inf)
             seen = self._fresh[stream]  # A few slots say little, and get the benefit of the doubt.
             spare = share - max(0, seen - 2 * sqrt(seen)) / self._slots
             credit = min(credit + max(spare, LEAST_SPARE * share) / 2, limits.ARRIVALS)

@@ -1,7 +1,7 @@
 """The adapter for live readings, which must not be lost.
 
-A broker answers a request only after all that it sent before. So a round trip shows that it has our
-acknowledgements, and one that brings no message shows that it holds none.
+A broker answers a request only after all that it sent before. So a round trip that follows our
+acknowledgements, and brings no message, shows that it holds none.
 """
 
 import asyncio
@@ -12,13 +12,15 @@ from typing import Any, NoReturn
 
 import aiomqtt
 
-from headrace.live.reception import FEW, LULL_SECONDS, Listener, Reception
+from headrace.live.reception import FEW, Listener, Reception
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.connection import Connection
 
 log = logging.getLogger(__name__)
 
+FETCH_SECONDS = 0.1
+"""A broker may take a moment to fetch what it has stored."""
 _NO_TOPIC = "headrace/none"
 """To unsubscribe from it is a request that changes nothing."""
 
@@ -33,7 +35,7 @@ class DurableClient(Client):
         self._identifier = session
         self._topics = dict.fromkeys(topics)
         self._reception: Reception | None = None
-        self._finding: list[asyncio.Task[None]] = []
+        self._tasks: list[asyncio.Task[None]] = []
 
     async def listen(self, listener: Listener, give_up_after: float) -> NoReturn:
         """As `serve`, in the session."""
@@ -50,7 +52,7 @@ class DurableClient(Client):
         """Returns once the broker has ended these subscriptions, and has sent all that it holds."""
         self._forget(topics)
         await self._insist(lambda mqtt: self._unsubscribe(mqtt, topics))
-        while await self._round_trip() or await self._round_trip(LULL_SECONDS):
+        while await self._round_trip() or await self._round_trip(FETCH_SECONDS):
             pass
 
     async def end_session(self) -> None:
@@ -62,10 +64,7 @@ class DurableClient(Client):
             log.warning("%s: could not remove the session %s", self.broker.url, self._identifier)
 
     async def _round_trip(self, pause: float = 0) -> int:
-        """Gives the messages that came meanwhile, or 1 more if the connection was lost.
-
-        `pause` is for a broker that takes a moment to fetch what it has stored.
-        """
+        """Gives the messages that came meanwhile, or 1 more if the connection was lost."""
         await self.connected.wait()
         own = self._reception
         assert own, "a connection has one before it is subscribed"
@@ -77,25 +76,20 @@ class DurableClient(Client):
 
     def _follow(self, reception: Reception | None) -> None:
         """Turns from the last connection to this one."""
-        for task in self._finding:
+        for task in self._tasks:
             task.cancel()
         self._reception = reception
         if reception:
-            finding = self._find_end_of_backlog(reception), self._find_numbers_free(reception)
-            self._finding = list(map(asyncio.create_task, finding))
+            work = self._find_end_of_backlog(reception), reception.watch_for_stalls()
+            self._tasks = list(map(asyncio.create_task, work))
 
     async def _find_end_of_backlog(self, reception: Reception) -> None:
         """New readings may come with every round trip, but fewer than a backlog fills it with."""
-        if reception.is_backlog:
-            most = await self._round_trip(LULL_SECONDS)
-            while most and (brought := await self._round_trip()) >= min(most, FEW):
-                most = max(most, brought)
-            reception.end_backlog()
-
-    async def _find_numbers_free(self, reception: Reception) -> None:
-        await reception.acknowledged.wait()
-        await self._round_trip()
-        reception.could_reuse = True
+        await self.connected.wait()
+        most = await self._round_trip(FETCH_SECONDS) if reception.is_backlog else 0
+        while most and (brought := await self._round_trip()) >= min(most, FEW):
+            most = max(most, brought)
+        reception.end_backlog()
 
     def _rejoin(self, listener: Listener, failure: asyncio.Future[None]) -> Connection:
         """aiomqtt hides the DUP and session flags, and acknowledges all: so this goes to paho."""

@@ -67,4 +67,8 @@ class CaughtUp(Struct, frozen=True, tag=True):
     messages: int
 
 
-GateEvent = Heard | Elapsed | Passed | Answered | NewSession | CaughtUp
+class Leaving(Struct, frozen=True, tag=True):
+    """The subscriptions are about to end, so the broker will keep nothing more for us."""
+
+
+GateEvent = Heard | Elapsed | Passed | Answered | NewSession | CaughtUp | Leaving

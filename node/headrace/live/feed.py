@@ -107,6 +107,9 @@ class LiveFeed:
         """Comes before anything that vouches for the slots so far."""
         self._intake.sync_all()
 
+    def note_outage(self) -> None:
+        self._intake.hold_ups.note_outage()
+
     def has_failed(self) -> bool:
         """Whether an outage has ended its listening. Any other fault of it is raised."""
         try:
@@ -143,4 +146,6 @@ class LiveFeed:
         if self._admissions.ended or (is_closing and not any(self._intake.gate.ready.values())):
             return None
         self._pace.step(time.monotonic())
-        return self._intake.admit(is_closing)
+        if self._slot + 1 == self._scenario.slots:
+            return self._intake.admit("last")
+        return self._intake.admit("closing" if is_closing else "open")

@@ -13,7 +13,16 @@ from typing import NamedTuple
 
 from msgspec import convert
 
-from headrace.live.events import Answered, CaughtUp, Elapsed, GateEvent, Heard, NewSession, Passed
+from headrace.live.events import (
+    Answered,
+    CaughtUp,
+    Elapsed,
+    GateEvent,
+    Heard,
+    Leaving,
+    NewSession,
+    Passed,
+)
 from headrace.live.receipts import Findings, Receipts
 from headrace.live.stopwatch import Stopwatch
 from headrace.runs import files
@@ -43,6 +52,7 @@ class SavedGate(NamedTuple):
     findings: Findings | None = None
     stopwatch: Stopwatch | None = None
     excused: int = 0
+    has_left: bool = False
 
 
 class Gate:
@@ -53,9 +63,9 @@ class Gate:
         self.matchers = {
             name: Matcher(name, own, limits, GRACE_SECONDS) for name, own in workloads.items()
         }
-        self._timed = [self.matchers[name] for name, own in workloads.items() if own.is_timed]
+        is_timed = any(own.is_timed for own in workloads.values())
         has_where = any(source.where for own in workloads.values() for source in own.data.values())
-        self._fates = (*FATES, *SENSOR_FATES) if self._timed or has_where else FATES
+        self._fates = (*FATES, *SENSOR_FATES) if is_timed or has_where else FATES
         self.now = 0.0
         self.ready = {stream: deque[MatchedQuery]() for stream in workloads}
         self.admitted = dict.fromkeys(workloads, 0)
@@ -63,6 +73,7 @@ class Gate:
         self.retained: dict[str, int] = {}
         """By topic: the checksum of the message that the broker was last known to retain."""
         self.receipts, self.stopwatch = Receipts(), Stopwatch()
+        self.has_left = False
         self._made = 0
         self._excused = 0
         """So many open queries are a backlog, or stand in its place, and take no room."""
@@ -74,7 +85,7 @@ class Gate:
     @property
     def due(self) -> float:
         """When an `Elapsed` would next decide something."""
-        return min((matcher.due for matcher in self._timed), default=inf)
+        return min((matcher.due for matcher in self.matchers.values()), default=inf)
 
     def begin(self, admitted: Mapping[str, int], oldest: PartStart) -> None:
         """For a run without a log of events. What `live.keep` has removed had been passed on."""
@@ -91,7 +102,7 @@ class Gate:
                 made = self._hear(event)
             case Elapsed(at, is_last, arrival):
                 self._note_time(at, arrival)
-                for matcher in self._timed:
+                for matcher in self.matchers.values():
                     made += self._keep(matcher.advance(at, self._room(arrival), is_last), arrival)
             case Passed():
                 self.passed = event
@@ -105,6 +116,8 @@ class Gate:
                     self.stopwatch.began = wall
             case CaughtUp(messages):
                 self.receipts.end_backlog(messages)
+            case Leaving():
+                self.has_left = True
         return made
 
     def admit(self, counts: Mapping[str, int]) -> None:
@@ -157,6 +170,7 @@ class Gate:
             self.receipts.findings,
             self.stopwatch,
             self._excused,
+            self.has_left,
         )
 
     def restore(self, saved: SavedGate) -> None:
@@ -172,7 +186,7 @@ class Gate:
         self._made, self._excused = admitted + len(saved.ready), saved.excused
         self.receipts.checksums = OrderedDict(saved.receipts)
         self.receipts.findings = saved.findings or Findings()
-        self.stopwatch = saved.stopwatch or Stopwatch()
+        self.stopwatch, self.has_left = saved.stopwatch or Stopwatch(), saved.has_left
 
     def _hear(self, heard: Heard) -> list[MatchedQuery]:
         now, arrival, made = heard.at, heard.arrival, []
@@ -193,7 +207,8 @@ class Gate:
         return made
 
     def _note_time(self, now: float, arrival: Arrival) -> None:
-        self.now, self.stopwatch.latest = now, max(self.stopwatch.latest, arrival.wall)
+        self.now = now
+        self.stopwatch.note(arrival)
 
     def _room(self, arrival: Arrival) -> int:
         excused = self._max_backlog if arrival.is_backlog else self._excused

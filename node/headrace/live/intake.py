@@ -10,8 +10,9 @@ message is acknowledged and before its query is admitted. The admissions are syn
 snapshot counts them, and before anything that follows from them is passed on.
 
 A retained message is handed over at each reconnection. For a held source it is news only if the
-broker has changed it meanwhile, or else it would undo a later value that was not retained. MQTT 3
-does not tell a subscriber which messages are retained, so after each held value we ask.
+broker has changed it and has sent nothing else on its topic. Otherwise it would undo a later value
+that was not retained. MQTT 3 does not tell a subscriber which messages are retained, so after each
+held value we ask.
 """
 
 import logging
@@ -22,18 +23,18 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import islice
-from math import inf
 
 from msgspec import Struct
 
 from headrace.core.errors import CRASHES, InputError
 from headrace.core.values import Value, plain
 from headrace.live.admissions import Admission, Admissions
-from headrace.live.catching_up import CatchUp
+from headrace.live.catching_up import CatchUp, Phase
 from headrace.live.events import CaughtUp, Elapsed, GateEvent, Heard, NewSession, NoValue
 from headrace.live.gate import Gate, SavedGate
+from headrace.live.hold_ups import HoldUps
 from headrace.live.lines import Lines
-from headrace.live.notices import Notices, OverflowNotices, Tenfold
+from headrace.live.notices import BrokerNotices, Notices, Tenfold
 from headrace.live.payloads import MissingValueError, NoFieldError, read_payload
 from headrace.live.receipts import Receipt
 from headrace.live.reception import Envelope
@@ -53,8 +54,6 @@ log = logging.getLogger(__name__)
 FORMAT = 3
 FILE = f"{files.RECOVERY}/readings"
 NOTICE_SECONDS = 0.5
-HELD_UP_SECONDS, HELD_UP_SLOTS = 0.25, 3
-"""When no slot has begun for this long, what comes is a backlog of the run's own making."""
 SLACK_BYTES = 2**18
 """The events may take this much more than the snapshot before them."""
 
@@ -91,6 +90,11 @@ class Intake:
         self._had_session = self._log.path.exists()
         if self._had_session:
             self._recover()
+            if self.gate.has_left and not self.admissions.ended:
+                log.warning(
+                    "Warning: the run was being stopped, and has missed the readings since."
+                )
+            self.gate.has_left = False
         else:
             self.gate.begin(self.admissions.queries, folder.parts[0].start)
         self._room = self._compact()
@@ -98,8 +102,9 @@ class Intake:
         """What `time.monotonic` was at the gate's time 0, once time runs."""
 
         self._catch_up = CatchUp(scenario)
-        self._longest_slot = max(HELD_UP_SECONDS, HELD_UP_SLOTS * live.pace)
-        self._held_up_from = -inf
+        self.hold_ups = HoldUps(live.pace)
+        self._away_since = self.admissions.last_written()
+        """The Unix time since which the broker has kept our messages, or 0 while it does not."""
         self._fresh = Counter[str]()
         """By stream: the queries since the last slot that are no backlog."""
 
@@ -108,7 +113,7 @@ class Intake:
             stream: Notices(stream, scenario.workloads[stream], matcher, losses, self.gate.now)
             for stream, matcher in self.gate.matchers.items()
         }
-        self._overflow = OverflowNotices(self.gate.receipts)
+        self._broker_notices = BrokerNotices(self.gate.receipts)
         self._next_notice = 0.0
         self._to_tell: set[str] = set()
         """The streams that have had readings since the last sync."""
@@ -118,12 +123,12 @@ class Intake:
             return  # amqtt sends every retained message to every client
         self.messages += 1
         checksum = zlib.crc32(envelope.payload, zlib.crc32(topic.encode()))
-        receipt = Receipt(envelope.number, checksum, envelope.resent, envelope.could_reuse)
+        receipt = Receipt(envelope.number, checksum, envelope.resent)
         if self.gate.receipts.is_repeat(receipt):
             return  # logged already: it was the acknowledgement that got lost
         now, arrival = self._now(), self._arrival(envelope.queued)
         retained = (topic, checksum) if envelope.retained else None
-        if retained and topic in self._asked:
+        if retained and (topic in self._asked or topic in self._to_ask):
             readers = []
         elif not retained and topic in self._held_topics:
             self._to_ask.add(topic)
@@ -137,12 +142,13 @@ class Intake:
         for stream, source in readers:
             self._notices[stream].note_reading(source, now)
             self._to_tell.add(stream)
+        self._broker_notices.note_wait(envelope.queued or 0)
 
     def sync(self) -> None:
         """What has been received may then be acknowledged."""
         with self._lock:
             self._log.sync()
-        self._overflow.tell()
+        self._broker_notices.tell()
         while self._to_tell:
             self._notices[self._to_tell.pop()].tell(self.gate.now)
 
@@ -180,6 +186,7 @@ class Intake:
     def pause(self) -> None:
         """The broker is away. Time stands still from the last event until it is next needed."""
         self._epoch, self._next_notice = None, 0
+        self._away_since = self._away_since or time.time()
         self._asked.clear()
 
     def begin_session(self) -> None:
@@ -189,32 +196,32 @@ class Intake:
         self.commit(NewSession(time.time()))
 
     def end_backlog(self, messages: int) -> None:
+        self._away_since = 0
         self.commit(CaughtUp(messages))
-        self._overflow.tell()
+        self._broker_notices.tell()
 
     def commit(self, event: GateEvent) -> None:
         with self._lock:
             self._room -= self._log.append(event)
             made = self.gate.apply(event)
-            if made and isinstance(event, Heard | Elapsed) and not event.arrival.is_backlog:
+            is_kept = isinstance(event, Heard) and event.arrival.queued is None
+            if made and not (is_kept or self.hold_ups.is_stalled(time.monotonic())):
                 self._fresh.update(query.stream for query in made)
             if self._room < 0:
                 self._room = self._compact()
 
-    def admit(self, is_closing: bool = False) -> Admission:
-        """Gives the next slot its queries. `is_closing`: no more readings will be taken."""
+    def admit(self, phase: Phase = "open") -> Admission:
+        """Gives the next slot its queries."""
         with self._lock:
             ready = self.gate.ready
             lines = {stream: len(line) for stream, line in ready.items()}
             fresh, self._fresh = self._fresh, Counter()
-            counts, overdue = self._catch_up.release(
-                self.admissions.slots, lines, fresh, is_closing
-            )
+            counts, overdue = self._catch_up.release(self.admissions.slots, lines, fresh, phase)
             if queries := [own for s, count in counts.items() for own in islice(ready[s], count)]:
                 self._log.sync()
             admission = self.admissions.record(queries, overdue)
             self.gate.admit(counts)
-            self._held_up_from = time.monotonic() + self._longest_slot
+            self.hold_ups.note_slot(time.monotonic())
             return admission
 
     def end_admissions(self) -> None:
@@ -240,8 +247,10 @@ class Intake:
             )
 
     def _arrival(self, queued: float | None = 0) -> Arrival:
-        is_backlog = queued is None or time.monotonic() > self._held_up_from
-        return Arrival(round(time.time(), 6), queued and round(queued, 3), is_backlog)
+        now = round(time.time(), 6)
+        if queued is None:
+            return Arrival(now, None, True, self._away_since or now)
+        return Arrival(now, round(queued, 3), self.hold_ups.is_held_up(time.monotonic()))
 
     def _now(self) -> float:
         if self._epoch is None:

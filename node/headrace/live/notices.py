@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from itertools import islice
 
 from headrace.live.receipts import Receipts
-from headrace.runs.live_figures import DROPPED, FULL_QUEUE
+from headrace.runs.live_figures import DROPPED, FULL_QUEUE, LONG_QUEUED
 from headrace.scenario.sensors.matching import Matcher
 from headrace.scenario.sensors.mismatch import nearest_keys
 from headrace.scenario.sensors.readings import Fate
@@ -40,10 +40,21 @@ class Tenfold:
         return is_news
 
 
-class OverflowNotices:
+class BrokerNotices:
+    """Of what waits at the broker, or is lost there."""
+
     def __init__(self, receipts: Receipts) -> None:
         self._receipts, self._tenfold = receipts, Tenfold()
         self._missed, self._was_full = receipts.findings.missed, receipts.findings.was_full
+
+    def note_wait(self, seconds: float) -> None:
+        if self._tenfold.is_news("queued", int(seconds / LONG_QUEUED)):
+            log.warning(
+                "Warning: the runner is not keeping up with its readings, which may have waited "
+                "%s s at the broker. The delay that it reports leaves that out. Is a decoder, the "
+                "disk or the machine slow?",
+                figure(seconds, 2),
+            )
 
     def tell(self) -> None:
         missed, was_full = self._receipts.findings.missed, self._receipts.findings.was_full

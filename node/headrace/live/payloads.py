@@ -20,7 +20,7 @@ from headrace.scenario.data.cells import (
     spellings,
 )
 from headrace.scenario.data.json_lines import field_of
-from headrace.scenario.data.keys import clock_among, clock_widths, joint_key, normal_key
+from headrace.scenario.data.keys import clock_among, clock_widths, joint_key, lacks_zone, normal_key
 from headrace.scenario.sensors.readings import Reading
 from headrace.scenario.spec import TopicSource, key_names
 from headrace.text import quoted
@@ -65,7 +65,8 @@ def read_payload(
     if measure and not source.type and (doubt := doubt_of_unit(as_text(cell).strip())):
         raise ValueError(doubt)
     match = _match(parts, source) if parts else None
-    return Reading(value, key, match, measure.unit if measure else "")
+    is_local = bool(source.hold) and lacks_zone(key)
+    return Reading(value, key, match, measure.unit if measure else "", is_local)
 
 
 def _document(payload: bytes, source: TopicSource) -> Any:

@@ -1,14 +1,16 @@
 """What the numbers of a session's messages tell: which is a repeat, and how many were dropped.
 
 A broker may give a number to a new message as soon as we have acknowledged the last that had it.
-Then a second `ON` that is sent again after a crash looks just like the first one sent again. So a
-message is taken for a repeat only from a broker that has shown that it counts on instead.
+Then a second `ON` that is sent again after a crash looks just like the first one sent again. Such a
+broker begins with the number that has been free for longest, or is lowest, which is the oldest that
+we know. So a message is taken for a repeat only if its number is not that one, and if none has
+lately come twice.
 
-Mosquitto counts by one, and also numbers the messages that its queue has no room for.
+Mosquitto counts on by one, and also numbers the messages that its queue has no room for.
 """
 
 from collections import OrderedDict
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from msgspec import Struct
 
@@ -20,7 +22,7 @@ STEPS = 3
 USUAL_QUEUE = 1_000
 """Mosquitto's default limit on the messages that it keeps for a client."""
 UNDER_WAY = 20
-"""Mosquitto keeps up to so many more, which it had sent before we went."""
+"""It keeps up to so many more, which it had sent before we went."""
 
 
 class Receipt(NamedTuple):
@@ -29,15 +31,14 @@ class Receipt(NamedTuple):
     number: int
     checksum: int
     is_resent: bool = False
-    could_reuse: bool = False
-    """The broker had a used number free when it sent this."""
 
 
 class Findings(Struct):
-    numbering: Literal["unknown", "counts on", "reuses"] = "unknown"
+    unused: int = REMEMBERED
+    """The new numbers since one was used again, up to `REMEMBERED`."""
     steps: int = 0
     missed: int = 0
-    """The messages that it numbered and did not send."""
+    """The messages that the broker numbered and did not send."""
     was_full: bool = False
     """A backlog was as long as a usual queue, and no later number has told what came after it."""
 
@@ -49,19 +50,20 @@ class Receipts:
         self.findings = Findings()
 
     def is_repeat(self, receipt: Receipt) -> bool:
-        return self.findings.numbering == "counts on" and self._may_be_repeat(receipt)
+        if not self._looks_like_repeat(receipt):
+            return False
+        return self.findings.unused == REMEMBERED and receipt.number != next(iter(self.checksums))
 
     def add(self, receipt: Receipt) -> None:
-        if self._may_be_repeat(receipt):
-            return
         findings, checksums = self.findings, self.checksums
-        if checksums.pop(receipt.number, None) is not None:
-            findings.numbering = "reuses"
-        elif checksums and findings.numbering != "reuses":
-            if receipt.could_reuse:
-                findings.numbering = "counts on"
-            self._step(next(reversed(checksums)), receipt.number)
+        if receipt.number not in checksums:
+            if checksums and findings.unused == REMEMBERED:
+                self._step(next(reversed(checksums)), receipt.number)
+            findings.unused = min(findings.unused + 1, REMEMBERED)
+        elif not self._looks_like_repeat(receipt):
+            findings.unused = 0
         checksums[receipt.number] = receipt.checksum
+        checksums.move_to_end(receipt.number)
         if len(checksums) > REMEMBERED:
             checksums.popitem(last=False)
 
@@ -72,13 +74,15 @@ class Receipts:
         self.checksums.clear()
         self.findings = Findings(missed=self.findings.missed, was_full=self.findings.was_full)
 
-    def _may_be_repeat(self, receipt: Receipt) -> bool:
+    def _looks_like_repeat(self, receipt: Receipt) -> bool:
         return receipt.is_resent and self.checksums.get(receipt.number) == receipt.checksum
 
     def _step(self, last: int, number: int) -> None:
+        """A broker may begin anew with each connection, or go back to a state that it had saved."""
         findings, skipped = self.findings, (number - last - 1) % NUMBERS
+        is_back = skipped > NUMBERS / 2 and not findings.was_full
         if findings.steps < STEPS:
             findings.steps = 0 if skipped else findings.steps + 1
-        elif not skipped or number > 1:  # some brokers begin anew with each connection
+        elif not (skipped and (number == 1 or is_back)):
             findings.missed += skipped
             findings.was_full = False

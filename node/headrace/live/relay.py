@@ -21,7 +21,7 @@ from msgspec.structs import replace
 
 from headrace.core.errors import OutageError, RunError, file_errors
 from headrace.live.durable_client import DurableClient
-from headrace.live.events import Answered
+from headrace.live.events import Answered, Leaving
 from headrace.live.intake import Intake
 from headrace.live.publishing import Outlets, Publisher, stamped_line
 from headrace.mqtt.address import Broker
@@ -109,6 +109,8 @@ class Relay:
         """After the last slot, readings are only counted. Before it, none may be left behind."""
         intake = self._intake
         if not intake.admissions.ended:
+            intake.commit(Leaving())
+            intake.sync()
             if not await self._hear_out() and not intake.admissions.ended:
                 raise OutageError(
                     f"{self._client.broker.url}: the broker has not answered for "

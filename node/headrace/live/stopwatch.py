@@ -4,6 +4,7 @@ from msgspec import Struct
 
 from headrace.live.events import Answered
 from headrace.runs.wall_clock import WallDelays, WallFigures
+from headrace.scenario.sensors.readings import Arrival
 
 
 class Stopwatch(Struct):
@@ -16,6 +17,14 @@ class Stopwatch(Struct):
     began: float = 0
     latest: float = 0
     """When the run first listened, and when it last did. `began` stays 0 if that is not known."""
+    queued: float = 0
+    """The most seconds that a reading may have waited at the broker while the run listened."""
+
+    def note(self, arrival: Arrival) -> None:
+        self.latest, self.queued = (
+            max(self.latest, arrival.wall),
+            max(self.queued, arrival.queued or 0),
+        )
 
     def start(self, stream: str, tag: int, heard: float) -> None:
         if heard:
@@ -38,4 +47,4 @@ class Stopwatch(Struct):
             for stream, count in queries.items()
         }
         together = WallDelays.joined(self.delays.values()).figures(sum(queries.values()), seconds)
-        return {"seconds": round(seconds, 3), **together, "streams": streams}
+        return {"seconds": round(seconds, 3), **together, "queued": self.queued, "streams": streams}

@@ -41,6 +41,8 @@ FULL_QUEUE = (
     "the backlog at the broker was just as long as Mosquitto's default queue, "
     "which seems to have overflowed and lost the later readings"
 )
+LONG_QUEUED = 1.0
+"""In seconds: a wait for the runner that is worth a word."""
 
 
 class Waited(TypedDict):
@@ -74,7 +76,7 @@ class LiveFigures(TypedDict):
     published: int
     """Results, each counted once."""
     unconfirmed: NotRequired[int]
-    """Those of them that went over MQTT 3.1.1 or at QoS 0, where a broker may deny one without a word."""
+    """Those of them that went over MQTT 3.1.1 or at QoS 0, where a denial goes unnoticed."""
     waited: NotRequired[Waited]
     missed: NotRequired[int]
     """The messages that the broker dropped, as far as its numbers show."""
@@ -85,6 +87,8 @@ class LiveFigures(TypedDict):
     offered: NotRequired[float]
     throughput: NotRequired[float]
     delay: NotRequired[WallDelay | None]
+    queued: NotRequired[float]
+    """The most that a reading may have waited for a busy runner. `delay` leaves that out."""
     streams: NotRequired[dict[str, WallFigures]]
 
 
@@ -131,7 +135,7 @@ def figure_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
     if missed := figures.get("missed"):
         yield "Lost", f"{counted(missed, 'more message')}, which the broker numbered and dropped"
     if figures.get("queue_was_full"):
-        yield "Lost", f"an unknown number: {FULL_QUEUE}"
+        yield "Maybe lost", FULL_QUEUE
     if (waited := figures.get("waited")) and waited["max"]:
         mean, most = figure(waited["mean"], 2), figure(waited["max"], 2)
         yield "Matching", f"{mean} s on average from a query's first reading, at most {most} s"
@@ -157,6 +161,8 @@ def wall_clock_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
             "Delay",
             f"{mean} on average from a query's last reading to its result, 99% within {p99}",
         )
+    if (queued := figures.get("queued", 0)) > LONG_QUEUED:
+        yield "Queued", f"up to {SECONDS.time(queued)} more at the broker, as the runner was busy"
 
 
 def wall_clock_stream_rows(streams: Mapping[str, WallFigures]) -> list[list[str]]:

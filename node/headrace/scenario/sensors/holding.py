@@ -11,11 +11,15 @@ from headrace.core.values import Value
 from headrace.scenario.sensors.readings import MICROSECONDS, Arrival, Waiting, moment_of
 from headrace.scenario.spec import Sensor
 
+ZONE_SECONDS = 12 * 3600
+"""A local time may be so far behind UTC."""
+
 
 class HeldSince(NamedTuple):
     at: float
+    """As `Waiting.since`."""
     wall: float
-    """These two are as in `Waiting`."""
+    """The Unix time that its age counts from, or 0 in a file."""
     date: float | None
     """The Unix time of its key, or of its window's end, if the key is a date."""
 
@@ -36,12 +40,18 @@ class HeldValues:
         self._ended: set[str] = set()
         """The sources whose last word was a missing value. Their open windows give none."""
 
-    def put(self, source: str, new: Waiting) -> None:
-        if source not in self._ended:
-            date, window = _date_of(new), self._sources[source].window
-            end = date + window.every if date is not None and window else date
-            self.values[source] = new.reading.value
-            self._since[source] = HeldSince(new.since, new.wall, end)
+    def put(self, source: str, new: Waiting, arrival: Arrival) -> None:
+        """A value without a date, which came at some time in an absence, is as old as that."""
+        if source in self._ended:
+            return
+        date, wall = _date_of(new), arrival.away_since or new.wall
+        if date is not None:
+            date += window.every if (window := self._sources[source].window) else 0
+            wall = new.wall and min(new.wall, date + ZONE_SECONDS * new.reading.is_local)
+        self.values[source], self._since[source] = (
+            new.reading.value,
+            HeldSince(new.since, wall, date),
+        )
 
     def note_reading(self, source: str) -> None:
         self._ended.discard(source)
@@ -55,15 +65,16 @@ class HeldValues:
         """The reading with the values that hold for it. None if one is `lacking`."""
         if not self._holds:
             return new
-        ages = {name: self._age(since, new, arrival) for name, since in self._since.items()}
+        ages = {name: _age(self._since.get(name), new, arrival) for name in self._holds}
         self.lacking = [
             name
             for name, hold in self._holds.items()
-            if name not in self.values or ages.get(name, 0) > (hold.seconds or inf)
+            if name not in self.values or (ages[name] or 0) > (hold.seconds or inf)
         ]
         if self.lacking:
             return None
-        oldest = round(max(0.0, *ages.values()), 3) if len(ages) == len(self._holds) else None
+        known = [age for age in ages.values() if age is not None]
+        oldest = round(max(0.0, *known), 3) if len(known) == len(ages) else None
         return new._replace(held=dict(self.values), held_age=oldest)
 
     def save(self) -> SavedAges:
@@ -72,18 +83,14 @@ class HeldValues:
     def restore(self, values: Mapping[str, Value], ages: SavedAges) -> None:
         self.values, self._since, self._ended = dict(values), dict(ages.since), set(ages.ended)
 
-    def _age(self, held: HeldSince, new: Waiting, arrival: Arrival) -> float:
-        """By the two dates, or else since the value came, and at least as its own date says.
 
-        A reading that the broker kept came at some time in an outage, which is not held against it.
-        """
-        if held.date is not None and (date := _date_of(new)) is not None:
-            return date - held.date
-        if arrival.queued is None or not (held.wall and new.wall):
-            waited = new.since - held.at
-        else:
-            waited = new.wall - held.wall
-        return waited if held.date is None else waited + max(0, held.wall - held.date)
+def _age(held: HeldSince | None, new: Waiting, arrival: Arrival) -> float | None:
+    """None for a reading without a date that came at some time in an absence."""
+    if held and held.date is not None and (date := _date_of(new)) is not None:
+        return date - held.date
+    if held is None or arrival.away_since:
+        return None
+    return new.wall - held.wall if held.wall else new.since - held.at
 
 
 def _date_of(waiting: Waiting) -> float | None:

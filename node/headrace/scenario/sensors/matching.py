@@ -13,7 +13,8 @@ import msgspec
 
 from headrace.core.values import Value
 from headrace.scenario.sensors.holding import HeldValues, SavedAges
-from headrace.scenario.sensors.partners import Equal, InOrder, Limits, Nearest, Partnered, Partners
+from headrace.scenario.sensors.in_order import InOrder, Rhythm
+from headrace.scenario.sensors.partners import Equal, Limits, Nearest, Partnered, Partners
 from headrace.scenario.sensors.readings import (
     UNTIMED,
     Arrival,
@@ -60,7 +61,7 @@ class SavedMatcher(NamedTuple):
     waits: Waits = Waits()
     units: Mapping[str, str] = {}
     ages: SavedAges = SavedAges()
-    periods: Mapping[str, float] = {}
+    rhythm: Rhythm | None = None
     refused: int = 0
 
 
@@ -171,7 +172,7 @@ class Matcher:
             self.waits,
             dict(self._units),
             self.held.save(),
-            dict(partners.periods),
+            partners.rhythm if isinstance(partners, InOrder) else None,
             self.refused,
         )
 
@@ -185,7 +186,9 @@ class Matcher:
             windows.restore(saved.windows[source])
         self.tally.fates = {source: Counter(saved.fates[source]) for source in self._sources}
         partners.used, partners.serial = OrderedDict(saved.matched), saved.serial
-        partners.clocks, partners.periods = dict(saved.clocks), dict(saved.periods)
+        partners.clocks = dict(saved.clocks)
+        if isinstance(partners, InOrder):
+            partners.rhythm = saved.rhythm
         self.held.restore(saved.held, saved.ages)
         self.waits, self.refused, self._units = saved.waits, saved.refused, dict(saved.units)
 
@@ -214,8 +217,8 @@ class Matcher:
         """So that its partners go with it. Events that were logged without a wall time were first
         played without such places."""
         if self.in_order and source not in self._windows and self.partners.arrival.wall:
-            row = self.partners.offer(source, Waiting(now, Reading(None), is_gap=True))
-            self._make(iter([row] if row else []), now)
+            self.partners.offer(source, Waiting(now, Reading(None), is_gap=True))
+            self._make(self.partners.settle(now), now)
 
     def _enter(self, source: str, new: Waiting) -> None:
         if not (windows := self._windows.get(source)):
@@ -234,7 +237,7 @@ class Matcher:
 
     def _pass_on(self, source: str, new: Waiting) -> None:
         if self._sources[source].hold:
-            self.held.put(source, new)
+            self.held.put(source, new, self.partners.arrival)
             self.tally.add(source, "held", new.reading)
             return
         if source in self._windows and not (self._has_keys or self._by_window):

@@ -1,4 +1,4 @@
-"""Finds the readings that belong together: by equal keys, by order of arrival, or nearest in time.
+"""Finds the readings that belong together: by equal keys, or nearest in time.
 
 A reading that is offered is either waiting, given back in a row, or counted as dropped. No source
 has more than `most` readings waiting.
@@ -19,13 +19,6 @@ from headrace.scenario.sensors.readings import (
     Reading,
     Waiting,
 )
-
-STEADY_SECONDS = 0.5
-"""Readings at least so far apart show their sensor's period. Closer ones may be a burst."""
-BURST_SECONDS = 2.0
-"""How far a reading of a burst, or of a fast sensor, may be from its partner."""
-REACH = 0.75
-"""The same for a steady sensor, in periods. By then its next reading is much the nearer one."""
 
 Partnered = dict[str, Waiting]
 """By source, in the order of the stream."""
@@ -48,8 +41,6 @@ class Partners(ABC):
         self.serial = 0
         self.clocks: dict[str, int] = {}
         """The time of each source's last reading, where that matters."""
-        self.periods: dict[str, float] = {}
-        """The seconds between its last two, likewise."""
         self.gaps = Counter[str]()
         """By source: how many of those that wait only keep a place."""
         self.arrival = UNTIMED
@@ -119,45 +110,14 @@ class Partners(ABC):
 
 
 class Equal(Partners):
-    """By key, or without keys in order of arrival.
-
-    A full source gives up its oldest key, which is the least likely to be matched. Without keys it
-    gives up the new reading, so that those that wait keep their partners.
-    """
+    """By key. A full source gives up its oldest, which is the least likely to be matched."""
 
     def offer(self, source: str, new: Waiting) -> Partnered | None:
-        match = new.reading.match
-        others = (waiting for name, waiting in self.waiting.items() if name != source)
-        if not all(waiting if match is None else match in waiting for waiting in others):
-            self._wait(source, new, keep_oldest=match is None)
+        match = new.reading.match or ""
+        if not all(match in waiting for name, waiting in self.waiting.items() if name != source):
+            self._wait(source, new)
             return None
-        return {
-            name: new if name == source else self._take(name, match or next(iter(waiting)))
-            for name, waiting in self.waiting.items()
-        }
-
-
-class InOrder(Equal):
-    """Without keys, only the times of arrival can show that a reading has lost its partner.
-
-    So a new reading does not take one that came much earlier. That one is given up, and the sources
-    are in step again. A source's first reading has no period to go by, and waits like a keyed one.
-    """
-
-    def offer(self, source: str, new: Waiting) -> Partnered | None:
-        if source in self.clocks:
-            self.periods[source] = (new.moment - self.clocks[source]) / MICROSECONDS
-        self.clocks[source] = new.moment
-        if (queued := self.arrival.queued) is not None:
-            for other, waiting in self.waiting.items():
-                horizon = new.since - queued - self._reach(other, source)
-                while other != source and waiting and next(iter(waiting.values())).since < horizon:
-                    self._drop(other, next(iter(waiting)), "expired")
-        return super().offer(source, new)
-
-    def _reach(self, source: str, partner: str) -> float:
-        period = self.periods.get(source, self.periods.get(partner, inf))
-        return REACH * period if period >= STEADY_SECONDS else BURST_SECONDS
+        return {name: new if name == source else self._take(name, match) for name in self.waiting}
 
 
 class _Choice(NamedTuple):

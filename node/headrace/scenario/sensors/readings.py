@@ -39,6 +39,8 @@ class Reading(NamedTuple):
     """The key in its normal spelling."""
     unit: str = ""
     """That of a number which was written with one."""
+    is_local: bool = False
+    """Whether its key is a time that names no zone."""
 
 
 class Arrival(NamedTuple):
@@ -50,6 +52,8 @@ class Arrival(NamedTuple):
     """The most seconds that it may have waited to be read, if that is known."""
     is_backlog: bool = False
     """It came while the run was away or held up, and so no limit on load applies to it."""
+    away_since: float = 0
+    """For one that the broker kept in an absence: the Unix time at which that began."""
 
 
 UNTIMED = Arrival()

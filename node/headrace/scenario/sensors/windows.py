@@ -117,7 +117,10 @@ class Windows:
         self.open, self._closed = None, number
         value = count if self._take == "count" else total / count if self._take == "mean" else total
         if like := last.reading.match:
-            return last._replace(since=now, reading=stamped(value, number * self._length, like))
+            reading = stamped(value, number * self._length, like)
+            return last._replace(
+                since=now, reading=reading._replace(is_local=last.reading.is_local)
+            )
         return last._replace(since=now, reading=Reading(value, None, str(number)))
 
     def save(self) -> SavedWindows:
