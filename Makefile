@@ -22,7 +22,7 @@ demo: $(VENV)/.has-headrace
 
 test: $(VENV)/.has-dev
 	$(PYTEST) -m 'not long'
-	@echo "Left out: the long simulations of the policies (make test-long) and Docker (make test-compose)."
+	@echo "Left out: long simulations and slow failures (make test-long) and Docker (make test-compose)."
 
 test-long: $(VENV)/.has-dev
 	$(PYTEST) -m long

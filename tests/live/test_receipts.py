@@ -67,7 +67,7 @@ def test_no_message_is_lost_at_a_broker_that_takes_the_lowest_free_number(steps)
 def test_the_messages_that_mosquitto_numbered_and_dropped_are_counted(start, dropped):
     dropped -= {NUMBERS - start - 1}  # a step to the number 1 may be a new beginning
     sent = [(start + n) % NUMBERS + 1 for n in range(62) if n not in dropped]
-    assert heard(*sent).findings.missed == len(dropped)
+    assert heard(*sent).numbering.missed == len(dropped)
 
 
 @pytest.mark.parametrize(
@@ -80,18 +80,18 @@ def test_the_messages_that_mosquitto_numbered_and_dropped_are_counted(start, dro
     ],
 )
 def test_other_ways_to_number_are_not_taken_for_drops(numbers):
-    assert heard(*numbers).findings.missed == 0
+    assert heard(*numbers).numbering.missed == 0
 
 
 def test_a_backlog_of_the_default_queues_length_is_suspect_until_the_next_number():
     receipts = heard(*range(1, 1000))
     receipts.end_backlog(999)
-    assert not receipts.findings.was_full
+    assert not receipts.numbering.was_full
     receipts.add(Receipt(1000, 7))
     receipts.end_backlog(1000)
-    assert receipts.findings.was_full
+    assert receipts.numbering.was_full
     receipts.add(Receipt(1001, 7))
-    assert (receipts.findings.was_full, receipts.findings.missed) == (False, 0)
+    assert (receipts.numbering.was_full, receipts.numbering.missed) == (False, 0)
 
 
 class LowestFree(MockBroker):

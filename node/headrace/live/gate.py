@@ -23,7 +23,7 @@ from headrace.live.events import (
     NewSession,
     Passed,
 )
-from headrace.live.receipts import Findings, Receipts
+from headrace.live.receipts import Numbering, Receipts
 from headrace.live.stopwatch import Stopwatch
 from headrace.runs import files
 from headrace.runs.live_figures import FATES, SENSOR_FATES, LiveFigures
@@ -49,7 +49,7 @@ class SavedGate(NamedTuple):
     passed: Passed
     receipts: dict[int, int]
     retained: Mapping[str, int] = {}
-    findings: Findings | None = None
+    numbering: Numbering | None = None
     stopwatch: Stopwatch | None = None
     excused: int = 0
     has_left: bool = False
@@ -148,11 +148,11 @@ class Gate:
         if queries := sum(own.queries for own in waits):
             mean, most = sum(own.total for own in waits) / queries, max(own.most for own in waits)
             counts["waited"] = {"mean": round(mean, 6), "max": round(most, 6)}
-        findings = self.receipts.findings
+        numbering = self.receipts.numbering
         doubts = {
             "unconfirmed": self.passed.unconfirmed,
-            "missed": findings.missed,
-            "queue_was_full": findings.was_full,
+            "missed": numbering.missed,
+            "queue_was_full": numbering.was_full,
         }
         counts |= {name: own for name, own in doubts.items() if own}
         counts |= self.stopwatch.figures(offered)
@@ -167,7 +167,7 @@ class Gate:
             self.passed,
             dict(self.receipts.checksums),
             self.retained,
-            self.receipts.findings,
+            self.receipts.numbering,
             self.stopwatch,
             self._excused,
             self.has_left,
@@ -185,7 +185,7 @@ class Gate:
         self.now, self.passed, self.retained = saved.now, saved.passed, dict(saved.retained)
         self._made, self._excused = admitted + len(saved.ready), saved.excused
         self.receipts.checksums = OrderedDict(saved.receipts)
-        self.receipts.findings = saved.findings or Findings()
+        self.receipts.numbering = saved.numbering or Numbering()
         self.stopwatch, self.has_left = saved.stopwatch or Stopwatch(), saved.has_left
 
     def _hear(self, heard: Heard) -> list[MatchedQuery]:

@@ -243,7 +243,7 @@ class Intake:
                     for source, fates in matcher.tally.fates.items()
                 ],
                 {s: WallDelays.joined([delays.get(s, WallDelays())]) for s in gate.matchers},
-                gate.receipts.findings.missed,
+                gate.receipts.numbering.missed,
             )
 
     def _arrival(self, queued: float | None = 0) -> Arrival:

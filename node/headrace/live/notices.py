@@ -45,7 +45,7 @@ class BrokerNotices:
 
     def __init__(self, receipts: Receipts) -> None:
         self._receipts, self._tenfold = receipts, Tenfold()
-        self._missed, self._was_full = receipts.findings.missed, receipts.findings.was_full
+        self._missed, self._was_full = receipts.numbering.missed, receipts.numbering.was_full
 
     def note_wait(self, seconds: float) -> None:
         if self._tenfold.is_news("queued", int(seconds / LONG_QUEUED)):
@@ -57,7 +57,7 @@ class BrokerNotices:
             )
 
     def tell(self) -> None:
-        missed, was_full = self._receipts.findings.missed, self._receipts.findings.was_full
+        missed, was_full = self._receipts.numbering.missed, self._receipts.numbering.was_full
         if missed > self._missed and self._tenfold.is_news("missed", missed):
             log.warning(
                 "Warning: by its numbers, the broker has dropped %s so far. Its queue for us seems "

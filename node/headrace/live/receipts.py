@@ -33,7 +33,9 @@ class Receipt(NamedTuple):
     is_resent: bool = False
 
 
-class Findings(Struct):
+class Numbering(Struct):
+    """What the numbers so far have shown."""
+
     unused: int = REMEMBERED
     """The new numbers since one was used again, up to `REMEMBERED`."""
     steps: int = 0
@@ -47,42 +49,42 @@ class Receipts:
     def __init__(self) -> None:
         self.checksums = OrderedDict[int, int]()
         """By number, oldest first."""
-        self.findings = Findings()
+        self.numbering = Numbering()
 
     def is_repeat(self, receipt: Receipt) -> bool:
         if not self._looks_like_repeat(receipt):
             return False
-        return self.findings.unused == REMEMBERED and receipt.number != next(iter(self.checksums))
+        return self.numbering.unused == REMEMBERED and receipt.number != next(iter(self.checksums))
 
     def add(self, receipt: Receipt) -> None:
-        findings, checksums = self.findings, self.checksums
+        numbering, checksums = self.numbering, self.checksums
         if receipt.number not in checksums:
-            if checksums and findings.unused == REMEMBERED:
+            if checksums and numbering.unused == REMEMBERED:
                 self._step(next(reversed(checksums)), receipt.number)
-            findings.unused = min(findings.unused + 1, REMEMBERED)
+            numbering.unused = min(numbering.unused + 1, REMEMBERED)
         elif not self._looks_like_repeat(receipt):
-            findings.unused = 0
+            numbering.unused = 0
         checksums[receipt.number] = receipt.checksum
         checksums.move_to_end(receipt.number)
         if len(checksums) > REMEMBERED:
             checksums.popitem(last=False)
 
     def end_backlog(self, messages: int) -> None:
-        self.findings.was_full |= 0 <= messages - USUAL_QUEUE <= UNDER_WAY
+        self.numbering.was_full |= 0 <= messages - USUAL_QUEUE <= UNDER_WAY
 
     def begin_session(self) -> None:
         self.checksums.clear()
-        self.findings = Findings(missed=self.findings.missed, was_full=self.findings.was_full)
+        self.numbering = Numbering(missed=self.numbering.missed, was_full=self.numbering.was_full)
 
     def _looks_like_repeat(self, receipt: Receipt) -> bool:
         return receipt.is_resent and self.checksums.get(receipt.number) == receipt.checksum
 
     def _step(self, last: int, number: int) -> None:
         """A broker may begin anew with each connection, or go back to a state that it had saved."""
-        findings, skipped = self.findings, (number - last - 1) % NUMBERS
-        is_back = skipped > NUMBERS / 2 and not findings.was_full
-        if findings.steps < STEPS:
-            findings.steps = 0 if skipped else findings.steps + 1
+        numbering, skipped = self.numbering, (number - last - 1) % NUMBERS
+        is_back = skipped > NUMBERS / 2 and not numbering.was_full
+        if numbering.steps < STEPS:
+            numbering.steps = 0 if skipped else numbering.steps + 1
         elif not (skipped and (number == 1 or is_back)):
-            findings.missed += skipped
-            findings.was_full = False
+            numbering.missed += skipped
+            numbering.was_full = False
