@@ -87,6 +87,7 @@ def test_the_comparison_prints_the_same_on_a_testbed(rig, broker):
     assert worker.output.count("hosting 16 of its nodes") == 2
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "runs"), [("one_run", 1), ("ramp_to_overload", 5), ("link_failure", 7)]
 )

@@ -68,6 +68,7 @@ def assert_is_the_rest(kept, whole):
     assert list(kept.results()) == [own for own in whole.results() if own["delivered"] >= first]
 
 
+@pytest.mark.long
 @settings(max_examples=20)
 @given(scenarios(slots=(20, 40)), st.integers(1, 6), st.integers(1, 14))
 def test_the_rest_of_a_random_run_is_whole_wherever_it_is_cut(mapping, every, before):

@@ -85,6 +85,7 @@ def test_a_killed_broker_is_survived_and_a_waiting_reading_still_finds_its_partn
     assert plant.read_all()[-1] == plant.results()[-1]
 
 
+@pytest.mark.long
 def test_results_that_the_broker_was_not_there_for_at_the_end_are_published_on_resuming(plant):
     def kill_broker(progress):
         if not sent:

@@ -186,6 +186,7 @@ def test_what_came_in_an_outage_is_given_no_age_that_it_may_not_have(folder, clo
     assert served(listener) == [(1, 1, None), *[(2, 1, 3600)] * (hold is True)]
 
 
+@pytest.mark.long
 def test_a_retained_value_does_not_undo_what_the_broker_kept_after_it(plant):
     plant.start(held(True)).kill()
     plant.publish("b", 20, flags=["-q", "1", "-r"])

@@ -129,6 +129,7 @@ def test_eleven_processes_deliver_every_temperature_difference_once(shared, tmp_
     headrace("check", tmp_path)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("name", "slots"), [("Istar", 40), ("IntNetworkmap", 40), ("Kdl", 500)])
 def test_real_backbones_run_over_mqtt(name, slots, shared, tmp_path):
     headrace("init", shared / f"data/topologies/{name}.graphml", "--out", tmp_path / "s.yaml")

@@ -69,6 +69,7 @@ def test_an_interrupted_run_leaves_no_process_and_says_how_to_go_on(number, scen
     assert not (tmp_path / "processes.json").exists()
 
 
+@pytest.mark.long
 def test_a_stalled_node_ends_the_run_by_name_and_it_is_resumed(scenario, undisturbed, tmp_path):
     with running("run", scenario, "--timeout", 5, out=tmp_path) as run:
         run.pass_slot(220)

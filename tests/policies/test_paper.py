@@ -22,6 +22,7 @@ def example(name):
     return load_scenario(ROOT / "scenarios" / f"{name}.yaml")
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("operations", "rate", "regulated", "unregulated"),
     [
@@ -44,6 +45,7 @@ def test_the_grid_has_its_known_delays(operations, rate, delay):
     assert found["delay"]["mean"] == pytest.approx(found["under_way"]["delay"], rel=0.05)
 
 
+@pytest.mark.long
 def test_an_overloaded_grid_delivers_its_capacity_and_is_unstable():
     found = summary(paper_grid(2).change(rate=8.5, slots=20_000))
     assert found["throughput"] == pytest.approx(8, abs=0.05)

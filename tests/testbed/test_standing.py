@@ -118,6 +118,7 @@ def test_a_brief_line_has_the_queues_and_the_traffic_of_the_node_logs(rig, broke
         assert told == {**+tagged, "sent": sent[node], "received": received[node]}
 
 
+@pytest.mark.long
 def test_the_health_file_is_fresh_only_while_the_worker_has_its_broker(rig, mosquitto):
     broker, file = Mosquitto(mosquitto, rig.folder), rig.folder / "health"
     file.touch()  # as an earlier life of the worker left it

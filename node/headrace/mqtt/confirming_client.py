@@ -32,9 +32,9 @@ _HEADER_BYTES = 10
 """The most that a packet of ours holds beside its topic and payload."""
 _LOST = "it hangs up before we publish"
 
-Message = tuple[str, bytes]
+Publication = tuple[str, bytes]
 """A topic and a payload."""
-Outcomes = AsyncIterator[tuple[int, str | None]]
+Replies = AsyncIterator[tuple[int, str | None]]
 """As they become known: a message's index, and the reason if the broker did not take it."""
 
 
@@ -66,7 +66,7 @@ class ConfirmingClient(Client):
         return self._speaks_5 and self.qos > 0
 
     async def deliver(
-        self, messages: Sequence[Message], retries: int = RETRIES
+        self, messages: Sequence[Publication], retries: int = RETRIES
     ) -> Rejection | None:
         """Returns once the broker has all, or has rejected one. Some may be sent more than once."""
         untaken = dict(enumerate(messages))
@@ -76,14 +76,14 @@ class ConfirmingClient(Client):
                     return Rejection(topic, len(payload), reason)
         return None
 
-    async def _objection(self, message: Message, retries: int) -> str | None:
+    async def _objection(self, message: Publication, retries: int) -> str | None:
         for pause in islice(_pauses(), retries):
             if (reason := await self._offer({0: message})) not in VAGUE:
                 return reason
             await asyncio.sleep(pause)
         return await self._offer({0: message})
 
-    async def _offer(self, untaken: dict[int, Message]) -> str | None:
+    async def _offer(self, untaken: dict[int, Publication]) -> str | None:
         """Removes what the broker takes, and gives its reason for the rest, unless that passes."""
         pauses, has_warned = _pauses(), False
         while (reason := await self._offer_once(untaken)) and reason not in {*DENIALS, *VAGUE}:
@@ -95,7 +95,7 @@ class ConfirmingClient(Client):
         self.setback = None
         return reason
 
-    async def _offer_once(self, untaken: dict[int, Message]) -> str | None:
+    async def _offer_once(self, untaken: dict[int, Publication]) -> str | None:
         used: Connection | None = None
         reason: str | None = _LOST
 
@@ -115,7 +115,7 @@ class ConfirmingClient(Client):
         await self._insist(publish, tries=1)
         return (used.farewell or reason) if used and reason == HUNG_UP else reason
 
-    async def _publish(self, mqtt: Connection, untaken: dict[int, Message]) -> str | None:
+    async def _publish(self, mqtt: Connection, untaken: dict[int, Publication]) -> str | None:
         """Gives the reason for the first that the broker does not take."""
         fitting = list(takewhile(lambda place: self._fits(*untaken[place]), untaken))
         messages = [untaken[place] for place in fitting]
@@ -181,7 +181,7 @@ class ConfirmingClient(Client):
         return mqtt
 
 
-async def _acknowledged(mqtt: Connection, messages: Sequence[Message]) -> Outcomes:
+async def _acknowledged(mqtt: Connection, messages: Sequence[Publication]) -> Replies:
     """At QoS 1. aiomqtt hides the reason in an acknowledgement, so this goes to paho."""
     answers = asyncio.Queue[tuple[int, ReasonCode]]()
     mqtt.paho.on_publish = lambda _client, _data, mid, reason, _: answers.put_nowait((mid, reason))
@@ -191,7 +191,7 @@ async def _acknowledged(mqtt: Connection, messages: Sequence[Message]) -> Outcom
         yield sent[mid], str(reason) if reason.is_failure else None
 
 
-async def _sent(mqtt: Connection, messages: Sequence[Message]) -> Outcomes:
+async def _sent(mqtt: Connection, messages: Sequence[Publication]) -> Replies:
     """At QoS 0, all that can be known is that the broker has read them and has not hung up."""
     for message in messages:
         mqtt.send(*message)
