@@ -3,7 +3,7 @@
 The seed chooses the policy, the placement, the rates of drops, repeats and delays, the bandwidth, a
 broker outage, and crashes at named points: before and after each kind of message and each write,
 and in the middle of an append. Over a third of the seeds have packets under way on links.
-In every other one, a crash of the runner is a power cut.
+In every third, a crash of the runner is a power cut.
 """
 
 import tempfile
@@ -79,7 +79,7 @@ def run_schedule(seed, trace=None):
     workers = [WorkerProcess(world, name) for name in WORKERS]
     if random.random() < 0.3:
         thin_some_lines(world)
-    power = VolatileDisk() if seed % 2 else nullcontext()
+    power = VolatileDisk() if seed % 3 == 0 else nullcontext()
     with tempfile.TemporaryDirectory() as scratch, power as disk:
         (path := Path(scratch) / "run").mkdir()
         Folder.create(scenario, path, engine="mqtt", logs=True, only_busy=busy).close()

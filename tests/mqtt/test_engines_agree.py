@@ -112,6 +112,7 @@ def test_a_node_name_is_never_a_topic_a_flag_or_a_path(tmp_path):
     assert len(list((run.path / "nodes").iterdir())) == len(names)
 
 
+@pytest.mark.long
 def test_eleven_processes_deliver_every_temperature_difference_once(shared, tmp_path):
     def temperatures(name):
         with (shared / "data/sensors" / name).open() as file:

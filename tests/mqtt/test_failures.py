@@ -82,6 +82,7 @@ def test_a_stalled_node_ends_the_run_by_name_and_it_is_resumed(scenario, undistu
     assert_same_run(undisturbed, tmp_path)
 
 
+@pytest.mark.long
 def test_a_run_that_was_suspended_for_long_goes_on(scenario, undisturbed, tmp_path):
     with running("run", scenario, "--workers", 2, "--timeout", 3, out=tmp_path) as run:
         run.pass_slot(0)

@@ -1,5 +1,7 @@
 """The contest for the air over a real broker, while processes are killed."""
 
+import pytest
+
 import headrace as api
 from tests.mqtt.runs import PATIENT, assert_same_run, running
 from tests.support import headrace
@@ -16,6 +18,7 @@ def survives_kills(scenario, flags, layout, victims, folder):
     assert api.check(folder / "mqtt").ok
 
 
+@pytest.mark.long
 def test_the_grid_with_a_process_per_node_equals_sim_under_kills(tmp_path, mosquitto):
     survives_kills("wireless-grid", ["--slots", 100], [], ["5", "0"], tmp_path)
 

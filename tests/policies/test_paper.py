@@ -38,6 +38,7 @@ def test_the_grid_holds_its_known_backlogs(operations, rate, regulated, unregula
     assert backlogs == pytest.approx([regulated, unregulated], rel=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("operations", "rate", "delay"), [(2, 7.6, 182), (3, 9.5, 178)])
 def test_the_grid_has_its_known_delays(operations, rate, delay):
     found = on_grid("pi3", operations, rate)

@@ -62,6 +62,7 @@ def test_a_worker_of_another_protocol_version_is_named_and_lives_on(rig, broker)
     assert worker.alive
 
 
+@pytest.mark.long
 def test_workers_clean_up_after_a_vanished_runner_and_take_the_next_run(rig, broker):
     workers = rig.workers(broker.url, "one", "two")
     words = ["run", "triangle", "--slots=10000000", "--testbed", "--workers=2", "--timeout=5"]

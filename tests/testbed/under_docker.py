@@ -129,6 +129,13 @@ def test_run_works_before_any_up_and_reads_xlsx_and_parquet(project, cold):
     assert sorted(r["value"] for r in run.results()) == [n * n - n for n in range(50)]
 
 
+def test_the_image_reads_topohub(project, cold):
+    done = project.call(
+        "docker", "run", "--rm", project.name, "headrace", "init", "topozoo/Abilene"
+    )
+    assert "Abilene" in done.stdout
+
+
 def test_what_the_runner_writes_belongs_to_the_owner_of_the_checkout(project, cold):
     assert {path.lstat().st_uid for path in (project.folder / "runs").rglob("*")} == {OWNER}
 
