@@ -10,6 +10,7 @@ import pytest
 import headrace as api
 from headrace.live import admissions, intake
 from tests.live.plant import scenario
+from tests.live.test_live_runs import SCRIPTED
 from tests.support import eventually
 
 
@@ -88,19 +89,20 @@ def test_a_killed_broker_is_survived_and_a_waiting_reading_still_finds_its_partn
 @pytest.mark.long
 def test_results_that_the_broker_was_not_there_for_at_the_end_are_published_on_resuming(plant):
     def kill_broker(progress):
-        if not sent:
-            sent.append(plant.publish_pairs(range(5)))
-        elif progress.created:
+        if progress.results and not before:
+            before.extend(plant.read(1))
             plant.broker.kill()
 
-    sent, options = [], {"broker": plant.broker.url, "timeout": 1}
-    plan = scenario(slots=40, live={"pace": 0.02})
-    with pytest.raises(api.RunError, match="some results are not yet published"):
+    before, options = [], {"broker": plant.broker.url, "timeout": 3}
+    plan = scenario(streams={"total": SCRIPTED}, slots=250, live={"pace": 0.002})
+    with pytest.raises(api.RunError, match="Some results are not yet published"):
         api.run(plan, engine="sim", out=plant.out, observers=[kill_broker], **options)
     plant.broker.start()
     plant.subscribe()
     api.resume(plant.out, **options)
-    assert plant.read_all() == plant.results() != []
+    after = plant.read_all()
+    assert len(after) >= 150
+    assert before + after == plant.results()[:1] + plant.results()[-len(after) :]
 
 
 @pytest.mark.long

@@ -90,10 +90,9 @@ class Relay:
             reached, finishing = intake.gate.passed, self.finishing.is_set()
             await asyncio.sleep(self._timeout)
             if finishing and intake.gate.passed == reached:
-                url = self._client.broker.url
-                raise self._publisher.refusal or OutageError(
-                    f"{url}: the broker is gone, and some results are not yet published"
-                )
+                gone = OutageError(f"{self._client.broker.url}: the broker is gone")
+                cause = self._publisher.refusal or gone
+                raise type(cause)(f"{str(cause).rstrip('.')}. Some results are not yet published.")
 
     def _announce(self, connected: bool) -> None:
         url, topics = self._client.broker.url, self._intake.topics
