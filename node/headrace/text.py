@@ -20,6 +20,11 @@ def listed(items: Sequence[str]) -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def first_few(items: Sequence[str], most: int = 5) -> str:
+    """As in `a, b` or `a, b and 3 more`."""
+    return ", ".join(items[:most]) + (f" and {len(items) - most} more" if items[most:] else "")
+
+
 def harmless(line: str) -> str:
     """`line` with an escape in place of each character that a terminal might obey."""
     if line.isprintable():

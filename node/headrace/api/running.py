@@ -19,7 +19,7 @@ from headrace.core.errors import InputError, RunError
 from headrace.core.window import Arrivals
 from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
-from headrace.engine.resuming import require_same_plugins, require_unedited, with_plugins
+from headrace.engine.resuming import plugins_to_record, require_same_plugins, require_unedited
 from headrace.engine.simulation import Simulation
 from headrace.live.bookkeeping import Bookkeeper
 from headrace.live.feed import LiveFeed, check_live, uses_topics
@@ -145,10 +145,12 @@ def run(
         log.warning("Taking up the interrupted run in %s.", own.path)
         return _resume(own, venue, observers, accept_changed_plugins)
     driver = venue.first_engine(scenario)
-    folder = Folder.create(scenario, path, engine=engine, logs=bool(logs), only_busy=only_busy)
+    plugins = plugins_to_record(scenario)
+    folder = Folder.create(
+        scenario, path, engine=engine, logs=bool(logs), only_busy=only_busy, plugins=plugins
+    )
     with closing(folder):
         stop = StopRequest(folder.path)
-        folder.declare(with_plugins(folder.manifest, scenario))
         if auto_resume:
             claim(folder, venue.broker)
         return _conduct(scenario, folder, venue, driver, stop, observers)
@@ -192,7 +194,8 @@ def _resume(found: Run, venue: _Venue, observers: Iterable[Observer], accept_cha
             with stop.interrupting():
                 Retries(True, stop).outlast(lambda: check_live(scenario, venue.broker))
         driver = None if venue.auto_resume else venue.first_engine(scenario)
-        held.declare(with_plugins(replace(manifest, engine=venue.engine), scenario))
+        plugins = plugins_to_record(scenario)
+        held.declare(replace(manifest, engine=venue.engine, plugins=plugins, has_packages=True))
         held.remove(files.PROCESSES)
         return _conduct(scenario, held, venue, driver, stop, observers)
 

@@ -2,7 +2,6 @@
 
 import logging
 import shlex
-from dataclasses import replace
 from itertools import islice
 
 from headrace.core.errors import InputError, RunError
@@ -28,10 +27,9 @@ def plugins_of(scenario: Scenario) -> list[Code]:
     return plugin_code(scenario.model, decoders)
 
 
-def with_plugins(manifest: files.Manifest, scenario: Scenario) -> files.Manifest:
-    """The manifest of a run that goes on with the plug-ins that are loaded now."""
-    distinct = dict.fromkeys(hashes(plugins_of(scenario)))
-    return replace(manifest, plugins=tuple(distinct), has_packages=True)
+def plugins_to_record(scenario: Scenario) -> tuple[str, ...]:
+    """The manifest's `plugins`, for a run with those that are loaded now."""
+    return tuple(dict.fromkeys(hashes(plugins_of(scenario))))
 
 
 def require_same_plugins(run: Run, scenario: Scenario, accept_changed: bool) -> None:

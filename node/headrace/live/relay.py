@@ -30,6 +30,7 @@ from headrace.mqtt.client import CONNECT_SECONDS
 from headrace.runs import files
 from headrace.runs.folder import Folder
 from headrace.runs.parts import FolderPart
+from headrace.text import first_few
 
 log = logging.getLogger(__name__)
 
@@ -99,9 +100,9 @@ class Relay:
         if not connected:
             log.warning("Lost the broker at %s; reconnecting.", url)
             return
-        heard = f"Listening to {_some(topics)}" if topics else "Connected"
-        outlets = list(dict.fromkeys(self._outlets.topics.values()))
-        told = f" Results go to {_some(outlets)}." if outlets else ""
+        heard = f"Listening to {first_few(list(map(repr, topics)))}" if topics else "Connected"
+        outlets = list(map(repr, dict.fromkeys(self._outlets.topics.values())))
+        told = f" Results go to {first_few(outlets)}." if outlets else ""
         log.warning("%s at %s.%s Ctrl-C stops the run.", heard, url, told)
 
     async def _stop_listening(self, has_listened: bool) -> None:
@@ -194,11 +195,6 @@ class Relay:
 async def _until(event: threading.Event) -> None:
     while not event.is_set():  # noqa: ASYNC110 (another thread sets it)
         await asyncio.sleep(POLL_SECONDS)
-
-
-def _some(topics: Sequence[str]) -> str:
-    more = f" and {len(topics) - 5} more" if len(topics) > 5 else ""
-    return ", ".join(map(repr, topics[:5])) + more
 
 
 def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:

@@ -27,6 +27,7 @@ from headrace.mqtt.background import first_of
 from headrace.mqtt.connection import Connection
 from headrace.mqtt.internals import heed_cancellation, report_unless_closed
 from headrace.mqtt.refusals import absence, refusal, subscription_refusal
+from headrace.text import first_few
 
 log = logging.getLogger(__name__)
 
@@ -271,5 +272,5 @@ class Client:
                 "Warning: %s: the broker grants only QoS 0 for %s, so readings that come while "
                 "the runner is away are lost. In Mosquitto, raise max_qos.",
                 self.broker.url,
-                ", ".join(map(repr, news[:5])) + (f" and {len(news) - 5} more" if news[5:] else ""),
+                first_few(list(map(repr, news))),
             )

@@ -39,7 +39,7 @@ from headrace.mqtt.watchdog import Timing, Watchdog
 from headrace.mqtt.wire import PART_BYTES, LetterDecoder, Outlet, Transport
 from headrace.policies.code_hashes import hashes
 from headrace.policies.registry import node_code
-from headrace.text import harmless
+from headrace.text import first_few, harmless
 
 __all__ = ["Clock", "StalledError", "StuckError", "Timing"]
 
@@ -269,10 +269,9 @@ class Clock:
         since = self._watchdog.awake - timeout / 2
         silent = [worker for worker, heard in self._heard.items() if heard < since]
         if silent:
-            more = f" and {len(silent) - 5} more" if len(silent) > 5 else ""
-            names = ", ".join(map(self._describe, silent[:5]))
+            names = first_few(list(map(self._describe, silent)))
             return StalledError(
-                f"{names}{more}: no answer for {timeout:g} s, at slot {self._committed:,}"
+                f"{names}: no answer for {timeout:g} s, at slot {self._committed:,}"
             )
         last = min(self._placement, key=lambda worker: self._reached.get(worker, -1))
         slot = self._reached.get(last, self._committed)
@@ -284,5 +283,4 @@ class Clock:
         names = [self._conductor.network.names[node] for node in self._placement[worker]]
         if names == [worker]:
             return f"node {worker}"
-        shown = ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
-        return f"worker {worker} (node{'s' * (len(names) > 1)} {shown})"
+        return f"worker {worker} (node{'s' * (len(names) > 1)} {first_few(names, 8)})"

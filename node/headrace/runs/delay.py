@@ -4,11 +4,10 @@ Only a delivered query has a delay, so a policy that leaves its old queries lyin
 Little's law sees them: the mean number under way, over the throughput, is the mean delay of all.
 """
 
-from bisect import bisect_left
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from itertools import accumulate
 
+from headrace.runs.percentiles import percentiles
 from headrace.runs.spans import SpanSums
 from headrace.runs.summary import Delay, UnderWay, Verdict
 
@@ -54,18 +53,12 @@ class Census:
 
 
 def delay_figures(counts: Mapping[int, int]) -> Delay:
-    """From a count for each delay. A percentile is the least that so many did not exceed."""
+    """From a count for each delay."""
     if not counts:
         return {"mean": None, "p50": None, "p99": None, "max": None}
-    delays = sorted(counts)
-    ranks = list(accumulate(counts[delay] for delay in delays))
-    total = ranks[-1]
-    return {
-        "mean": sum(delay * count for delay, count in counts.items()) / total,
-        "p50": delays[bisect_left(ranks, total * 50 / 100)],
-        "p99": delays[bisect_left(ranks, total * 99 / 100)],
-        "max": delays[-1],
-    }
+    mean = sum(delay * count for delay, count in counts.items()) / sum(counts.values())
+    p50, p99 = percentiles(counts, 50, 99)
+    return {"mean": mean, "p50": p50, "p99": p99, "max": max(counts)}
 
 
 def under_way(

@@ -52,6 +52,7 @@ class Folder:
         engine: str,
         logs: bool,
         only_busy: bool = False,
+        plugins: tuple[str, ...] = (),
     ) -> Folder:
         """A new run's folder: exactly `out`, or one under `runs/`. Nothing is ever overwritten."""
         with file_errors(out or RUNS, "cannot make a run folder", RunError):
@@ -61,6 +62,8 @@ class Folder:
                 scenario.name,
                 engine,
                 logs,
+                plugins=plugins,
+                has_packages=True,
                 only_busy=logs and only_busy,
                 is_parted=bool(scenario.live and scenario.live.keep),
             )

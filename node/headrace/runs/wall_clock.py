@@ -1,15 +1,14 @@
 """A live run's rates and delays as its sensors and subscribers meet them: in real seconds."""
 
-from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable
-from itertools import accumulate
 from math import ceil
 from typing import TypedDict
 
 from msgspec import Struct
 
 from headrace.runs.log_format import Count
+from headrace.runs.percentiles import percentiles
 
 DIGITS = 3
 
@@ -65,9 +64,8 @@ class WallDelays(Struct):
         return WallFigures(offered=rates[0], throughput=rates[1], delay=self._delay())
 
     def _delay(self) -> WallDelay | None:
-        if not (buckets := sorted(self.counts)):
+        if not self.counts:
             return None
-        sums, most = list(accumulate(map(self.counts.__getitem__, buckets))), round(self.most, 6)
-        p50, p99 = (buckets[bisect_left(sums, share * sums[-1])] / 1000 for share in (0.5, 0.99))
-        mean = round(self.total / sums[-1], 6)
-        return WallDelay(mean=mean, p50=min(p50, most), p99=min(p99, most), max=most)
+        most = round(self.most, 6)
+        p50, p99 = (min(bucket / 1000, most) for bucket in percentiles(self.counts, 50, 99))
+        return WallDelay(mean=round(self.total / self.count, 6), p50=p50, p99=p99, max=most)

@@ -180,9 +180,10 @@ def _batches(model: Model, stream: str, workload: Workload) -> Iterator[Batch]:
 def _from_files(wanted: Iterator[int], workload: Workload) -> Iterator[Batch]:
     rows, files = queries(workload), workload.files
     keyed = any(source.key for source in files.values())
-    nothing = [()] * (1 + len(files) + workload.has_hold_limit)
+    has_ages = workload.has_hold_limit
+    nothing = [()] * (1 + len(files) + has_ages)
     for count in wanted:
         keys, *columns = list(zip(*islice(rows, count), strict=True)) or nothing
-        ages = columns.pop() if workload.has_hold_limit else None
+        ages = columns.pop() if has_ages else None
         values = dict(zip(files, columns, strict=True))
         yield Batch(len(keys), values, keys if keyed else None, ages)

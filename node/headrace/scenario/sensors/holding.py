@@ -48,10 +48,8 @@ class HeldValues:
         if date is not None:
             date += window.every if (window := self._sources[source].window) else 0
             wall = new.wall and min(new.wall, date + ZONE_SECONDS * new.reading.is_local)
-        self.values[source], self._since[source] = (
-            new.reading.value,
-            HeldSince(new.since, wall, date),
-        )
+        self.values[source] = new.reading.value
+        self._since[source] = HeldSince(new.since, wall, date)
 
     def note_reading(self, source: str) -> None:
         self._ended.discard(source)
