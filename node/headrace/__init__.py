@@ -7,6 +7,10 @@ on first use, because every node process imports this package and must stay smal
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from headrace.build import prefer_compiled
+
+prefer_compiled()
+
 if TYPE_CHECKING:
     from headrace.api.running import resume as resume
     from headrace.api.running import run as run

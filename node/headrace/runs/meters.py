@@ -8,7 +8,6 @@ that ends early has a reading near each end of its measured slots, and the file 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
 
 from headrace.core.conditions import Conditions, Fader
 from headrace.core.grains import in_units
@@ -19,7 +18,6 @@ from headrace.runs.summary import Busy
 from headrace.scenario import Scenario
 
 _DOUBLINGS = 40
-_DRAWS_AT_ONCE = 2**16
 
 
 def reading_slots(scenario: Scenario) -> list[int]:
@@ -112,12 +110,7 @@ def _capacities(network: Network, span: range) -> tuple[list[float], list[float]
 
 
 def _drawn(fader: Fader, slots: range) -> float:
-    """The sum of its levels. The dice take a whole array of positions as they take one."""
-    import numpy as np
-
-    total, levels = 0.0, np.array(fader.levels, float)
-    for start in slots[::_DRAWS_AT_ONCE]:
-        end = min(start + _DRAWS_AT_ONCE, slots.stop)
-        positions: Any = np.arange(start, end, dtype=np.uint64) // fader.hold
-        total += levels[np.searchsorted(fader.limits, fader.dice.uniform(positions), "right")].sum()
-    return total
+    """The sum of its levels, each of which holds from a multiple of `hold`."""
+    hold = fader.hold
+    edges = [slots.start, *range((slots.start // hold + 1) * hold, slots.stop, hold), slots.stop]
+    return float(sum(fader.level(start) * (end - start) for start, end in pairwise(edges)))
