@@ -7,7 +7,11 @@ PYTHON ?= $(shell for python in python3 python3.14 python3.13 python3.12 python3
 # Without it the broker is in Python, and too slow for a demo with a process per node.
 MOSQUITTO := $(shell PATH="$$PATH:/usr/sbin:/usr/local/sbin:/opt/homebrew/sbin" command -v mosquitto)
 # Where PYTHONDONTWRITEBYTECODE is set, each node process would otherwise compile the package.
-COMPILE := $(BIN)/python -m compileall -q node
+BYTECODE := $(BIN)/python -m compileall -q node
+# It compiles only what has changed. Without a C compiler it does nothing, and the first run says so.
+COMPILE := $(BIN)/python hatch_build.py
+# The targets compile, where their progress can be seen, so the install need not.
+INSTALL := HEADRACE_BUILD=python $(BIN)/python -m pip install --quiet --disable-pip-version-check
 PYTEST := $(BIN)/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
 # Whose Docker engine test-compose uses: `yours`, or a `private` one that lasts as long as the test.
@@ -15,19 +19,30 @@ ENGINE ?= $(shell docker version >/dev/null 2>&1 && echo yours || echo private)
 ON_yours := env
 ON_private := PYTHON=$(BIN)/python .ci/private-engine run
 
-.PHONY: demo test test-long test-compose lint bench
+.PHONY: demo compile current test test-long test-interpreted test-compose lint bench
 
 demo: $(VENV)/.has-headrace
+	@$(COMPILE)
 	$(BIN)/headrace run scenarios/paper-grid.yaml --slots 1000 $(if $(MOSQUITTO),,--workers 4)
 
-test: $(VENV)/.has-dev
-	$(PYTEST) -m 'not long'
-	@echo "Left out: long simulations and slow failures (make test-long) and Docker (make test-compose)."
+compile: $(VENV)/.has-headrace
+	HEADRACE_BUILD=compiled $(COMPILE)
 
-test-long: $(VENV)/.has-dev
+current: $(VENV)/.has-dev
+	@$(COMPILE)
+
+test: current
+	$(PYTEST) -m 'not long'
+	@echo "Left out: long simulations and slow failures (make test-long), the interpreted core" \
+		"(make test-interpreted) and Docker (make test-compose)."
+
+test-long: current
 	$(PYTEST) -m long
 
-test-compose: $(VENV)/.has-dev
+test-interpreted: $(VENV)/.has-dev
+	HEADRACE_BUILD=python $(PYTEST) -m 'not long' tests/core tests/policies/test_digests.py tests/release
+
+test-compose: current
 	$(or $(ON_$(ENGINE)),$(error ENGINE=$(ENGINE): expected yours or private)) \
 		$(BIN)/python -m pytest --exitfirst --durations=0 tests/testbed/under_docker.py
 
@@ -37,7 +52,7 @@ lint: $(VENV)/.has-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: $(VENV)/.has-dev
+bench: current
 	$(BIN)/python -m benchmarks
 
 $(VENV)/.made:
@@ -49,11 +64,11 @@ $(VENV)/.made:
 	@touch $@
 
 $(VENV)/.has-headrace: pyproject.toml | $(VENV)/.made
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
-	@$(COMPILE)
+	$(INSTALL) --editable '.[compile]'
+	@$(BYTECODE)
 	@touch $@
 
 $(VENV)/.has-dev: pyproject.toml | $(VENV)/.made
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
-	@$(COMPILE)
+	$(INSTALL) --editable '.[dev]'
+	@$(BYTECODE)
 	@touch $@ $(VENV)/.has-headrace

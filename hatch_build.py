@@ -1,16 +1,18 @@
 """Compiles the hot modules with Cython: as a hook of the build, and as `python hatch_build.py`.
 
-`node/headrace/build.py` says which modules those are, and where they go. Each is made again only
-if its source, or a `.pxd` that it reads, has changed.
+`node/headrace/build.py` says which modules those are, and where they go. A compiled file is named
+after all that it was made from, so it is made again only if its source or a `.pxd` that it reads
+has changed. The manifest is replaced last, so a build that fails or is killed spoils nothing.
 """
 
+import fcntl
 import os
 import runpy
 import shutil
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -32,6 +34,8 @@ DIRECTIVES = {
 FLAGS = ["-O2", "-g0", "-w", "-ffp-contract=off"]
 """A fused multiply-add would round otherwise than the interpreter does."""
 MACROS = [("CYTHON_CLINE_IN_TRACEBACK", "0")]
+PROBE = "probe"
+"""A module of a few lines of C, which shows within a second whether anything can be compiled."""
 
 
 class CompileError(Exception):
@@ -39,72 +43,104 @@ class CompileError(Exception):
 
 
 class CompileHook(BuildHookInterface):
+    """An editable install compiles in the checkout. A wheel only borrows what is there."""
+
     def initialize(self, version, build_data):
-        if self.target_name != "wheel":
-            return
-        is_compiled = compile_or_fall_back()
         if version == "editable":
+            compile_or_fall_back(build.PACKAGE)
             return
-        files = (
-            [build.STAMP, *build.FOLDER.glob(f"*{build.SUFFIX}")]
-            if is_compiled
-            else [build.FAILURE]
-        )
-        for file in files if os.environ.get("HEADRACE_BUILD") != "python" else ():
-            build_data["force_include"][str(file)] = str(file.relative_to(build.PACKAGE.parent))
+        self._scratch = tempfile.TemporaryDirectory()
+        package = Path(self._scratch.name)
+        with suppress(OSError):
+            shutil.copytree(build.PACKAGE / build.MANIFEST.parent, package / build.MANIFEST.parent)
+        is_compiled = compile_or_fall_back(package)
+        shipped = build.MANIFEST.parent if is_compiled else build.REASON
         build_data["pure_python"], build_data["infer_tag"] = not is_compiled, is_compiled
+        build_data["force_include"][str(package / shipped)] = f"headrace/{shipped}"
+
+    def finalize(self, version, build_data, artifact_path):
+        if version != "editable":
+            self._scratch.cleanup()
 
 
-def compile_or_fall_back():
-    """Gives whether there is a compiled core."""
+def compile_or_fall_back(package):
+    """Leaves the compiled core in that folder, or else the reason. Gives whether it compiled."""
     wanted = os.environ.get("HEADRACE_BUILD") or None
     if wanted not in (None, "compiled", "python"):
         raise SystemExit(f"HEADRACE_BUILD={wanted}: expected compiled or python")
+    manifest, reason = package / build.MANIFEST, package / build.REASON
+    manifest.parent.mkdir(parents=True, exist_ok=True)
     if wanted == "python":
-        shutil.rmtree(build.FOLDER, ignore_errors=True)
+        reason.write_text(build.DECLINED)
         return False
-    try:
-        _compile_all()
-    except CompileError as error:
-        if wanted:
-            raise SystemExit(f"HEADRACE_BUILD=compiled, but compiling failed:\n{error}") from None
-        build.FAILURE.write_text(str(error))
-        return False
+    with reason.with_name("lock").open("w") as lock, tempfile.TemporaryDirectory() as scratch:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        try:
+            _compile_all(_snapshot(Path(scratch, "headrace")), manifest)
+        except CompileError as error:
+            reason.write_text(str(error), "utf-8")
+            if wanted:
+                raise SystemExit(f"Cannot compile the core. {error}") from None
+            if not str(error).startswith(build.NO_COMPILER):  # the first run tells of that
+                print(f"Cannot compile the core. {error}", file=sys.stderr)
+            return False
+        reason.unlink(missing_ok=True)
     return True
 
 
-def _compile_all():
-    from Cython import __version__
-    from Cython.Build.Dependencies import create_dependency_tree
-    from Cython.Compiler.Main import Context
+def _snapshot(copy):
+    """Of the hot files, so that an edit during the build cannot get into it."""
+    for file in build.hot_files(build.PACKAGE):
+        place = file.relative_to(build.PACKAGE)
+        (copy / place.parent).mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(file, copy / place)
+        for folder in place.parents:
+            (copy / folder / "__init__.py").touch()
+    return copy
 
-    sources = build.hot_sources()
-    stamp = build.fingerprint(sources)
-    tree = create_dependency_tree(Context([str(build.PACKAGE.parent)], {}))
-    recipe = __version__.encode() + Path(__file__).read_bytes()
-    keys = {RUNTIME: sha256(recipe).hexdigest()}
-    for source in sorted(sources, key=lambda own: -own.stat().st_size):
-        inputs = sorted({str(source), *tree.all_dependencies(str(source))})
-        content = b"".join(Path(own).read_bytes() for own in inputs)
-        name = ".".join(source.relative_to(build.PACKAGE.parent).with_suffix("").parts)
-        keys[name] = sha256(recipe + content).hexdigest()
-    build.FOLDER.mkdir(parents=True, exist_ok=True)
-    wanted = {build.compiled_file(name): f"{name}.{key}" for name, key in keys.items()}
-    current = {file for file, mark in wanted.items() if (build.FOLDER / mark).exists()}
-    marks = {build.FOLDER / wanted[file] for file in current if file.exists()}
-    for file in {*build.FOLDER.iterdir()} - current - marks:
+
+def _compile_all(sources, manifest):
+    folder = manifest.parent
+    with suppress(FileNotFoundError, IndexError, ValueError):  # no manifest, or a damaged one
+        for line in manifest.read_text().split("\n")[1:]:
+            if not build.preload(folder, [line]):
+                (folder / line.split()[1]).unlink(missing_ok=True)
+    files = {name: folder / f"{name}.{key[:16]}.so" for name, key in _keys(sources).items()}
+    if missing := [name for name, file in files.items() if not file.exists()]:
+        try:
+            _make(PROBE, sources, sources.with_name("probe.so"))
+        except CompileError as error:
+            raise CompileError(f"{build.NO_COMPILER}\n{error}") from None
+        print(f"Compiling {len(missing)} of {len(files)} modules", file=sys.stderr)
+        with ThreadPoolExecutor(_cores()) as pool:
+            jobs = [pool.submit(_make, name, sources, files[name]) for name in missing]
+            try:
+                for job in as_completed(jobs):
+                    job.result()
+            finally:
+                pool.shutdown(cancel_futures=True)
+    made_from = build.fingerprint(sources, build.hot_files(sources))
+    _replace(manifest, build.manifest_text(made_from, files).encode())
+    for file in {*folder.iterdir()} - {manifest, *files.values()}:
         file.unlink()
 
-    def make(name):
-        if not (file := build.compiled_file(name)).exists():
-            done = subprocess.run([sys.executable, __file__, name], capture_output=True, text=True)
-            if done.returncode:
-                raise CompileError((done.stdout + done.stderr).strip())
-            (build.FOLDER / wanted[file]).touch()
 
-    with ThreadPoolExecutor(_cores()) as pool:
-        list(pool.map(make, keys))
-    build.STAMP.write_text(stamp)
+def _keys(sources):
+    """By module, the largest first: a hash of all that its compiled file is made from."""
+    from Cython import __version__
+    from Cython.Build.Dependencies import DependencyTree
+    from Cython.Compiler.Main import Context
+
+    tree = DependencyTree(Context([str(sources.parent)], {}))
+    recipe = __version__.encode() + Path(__file__).read_bytes()
+    keys = {RUNTIME: sha256(recipe).hexdigest()}
+    modules = (file for file in build.hot_files(sources) if file.suffix == ".py")
+    for module in sorted(modules, key=lambda own: -own.stat().st_size):
+        inputs = sorted(Path(own) for own in tree.all_dependencies(str(module)))
+        ours = build.fingerprint(sources, (own for own in inputs if own.is_relative_to(sources)))
+        name = ".".join(module.relative_to(sources.parent).with_suffix("").parts)
+        keys[name] = sha256(recipe + ours.encode()).hexdigest()
+    return keys
 
 
 def _cores():
@@ -113,31 +149,54 @@ def _cores():
     return os.cpu_count()
 
 
-def _compile(name):
-    """In a process of its own, as Cython keeps state."""
-    from Cython.Build import cythonize
-    from setuptools import Distribution, Extension
+def _replace(file, content):
+    partial = file.with_suffix(".partial")
+    partial.write_bytes(content)
+    partial.replace(file)
 
-    os.chdir(build.PACKAGE.parent)  # tracebacks then name no folder of this machine
-    sources = [] if name == RUNTIME else [f"{name.replace('.', '/')}.py"]
-    extension = Extension(name, sources, extra_compile_args=FLAGS, define_macros=MACROS)
-    with tempfile.TemporaryDirectory(dir=build.FOLDER.parent) as scratch:
-        extensions = cythonize(
-            [extension],
-            build_dir=scratch,
-            compiler_directives=DIRECTIVES,
-            shared_utility_qualified_name=RUNTIME,
-            quiet=True,
-        )
-        command = Distribution({"ext_modules": extensions}).get_command_obj("build_ext")
-        command.build_lib = command.build_temp = scratch
+
+def _make(name, sources, file):
+    """In a process of its own, as Cython keeps state. Tracebacks name files from its folder."""
+    command = [sys.executable, Path(__file__).absolute(), name, file.absolute()]
+    done = subprocess.run(
+        command, cwd=sources.parent, capture_output=True, text=True, errors="replace"
+    )
+    if done.returncode:
+        raise CompileError(f"{name}: {(done.stdout + done.stderr).strip()}")
+
+
+def _compile(name, file):
+    from Cython.Build import cythonize
+    from Cython.Compiler.Errors import PyrexError
+    from setuptools import Distribution, Extension
+    from setuptools.errors import BaseError, CCompilerError
+
+    scratch = Path(f"build-{name}")
+    extension = Extension(name, [], extra_compile_args=FLAGS, define_macros=MACROS)
+    try:
+        if name == PROBE:
+            Path("probe.c").write_text("#include <Python.h>\nint version = PY_VERSION_HEX;\n")
+            extension.sources = ["probe.c"]
+        else:
+            extension.sources = [] if name == RUNTIME else [f"{name.replace('.', '/')}.py"]
+            (extension,) = cythonize(
+                [extension],
+                build_dir=str(scratch),
+                compiler_directives=DIRECTIVES,
+                shared_utility_qualified_name=RUNTIME,
+                quiet=True,
+            )
+        command = Distribution({"ext_modules": [extension]}).get_command_obj("build_ext")
+        command.build_lib = command.build_temp = str(scratch)
         command.ensure_finalized()
         command.run()
-        Path(command.get_ext_fullpath(name)).replace(build.compiled_file(name))
+    except (PyrexError, BaseError, CCompilerError) as error:
+        raise SystemExit(str(error)) from None
+    _replace(Path(file), Path(command.get_ext_fullpath(name)).read_bytes())
 
 
 if __name__ == "__main__":
     if sys.argv[1:]:
         _compile(*sys.argv[1:])
-    elif not compile_or_fall_back() and build.FAILURE.exists():
-        print(build.FAILURE.read_text(), file=sys.stderr)
+    else:
+        compile_or_fall_back(build.PACKAGE)

@@ -1,10 +1,11 @@
-"""Plug-ins and copies of Headrace in several versions, for processes that must agree on theirs."""
+"""Plug-ins and copies of Headrace in several versions, to be built or to be told apart."""
 
 import os
 import shutil
 from pathlib import Path
 
 import headrace
+from tests.support import ROOT
 
 SCALED = """from headrace.policies import Operation
 
@@ -41,3 +42,26 @@ def copy_of_headrace(folder, edited):
     with (folder / "headrace" / edited).open("a") as file:
         file.write("EDITED = True\n")
     return {"PYTHONPATH": str(folder)}
+
+
+def checkout_copy(folder, *left_out):
+    """What an install needs of the checkout, and its build."""
+    checkout = folder / "checkout"
+    for name in ("node", "scenarios", "broker"):
+        shutil.copytree(ROOT / name, checkout / name, ignore=shutil.ignore_patterns(*left_out))
+    for name in ("hatch_build.py", "pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, checkout)
+    return checkout
+
+
+def small_checkout(folder):
+    """One that compiles in seconds: its only hot modules are two new ones, `lower` and `upper`."""
+    checkout = checkout_copy(folder, "*.pxd", "_compiled")
+    core = checkout / "node/headrace/core"
+    write(core / "lower.py", "class Box:\n    def __init__(self):\n        self.held = 42\n")
+    write(core / "lower.pxd", "cdef class Box:\n    cdef public long long held, spare\n")
+    answer = "def answer():\n    box = lower.Box()\n    return box.held\n"
+    write(core / "upper.py", "from headrace.core import lower\n" + answer)
+    types = "cimport cython\nfrom headrace.core.lower cimport Box\n"
+    write(core / "upper.pxd", types + "@cython.locals(box=Box)\ncpdef answer()\n")
+    return checkout

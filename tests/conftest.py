@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 from hypothesis import HealthCheck, settings
 
+from headrace import build
 from headrace.policies import registry
 from headrace.testbed.launcher import cores
 from tests.support import ROOT
@@ -19,6 +20,8 @@ pytest_plugins = ["tests.brokers", "tests.testbed.rig"]
 signal.signal(signal.SIGINT, signal.default_int_handler)
 # The tests fill the cores already, and each process that loads NumPy would spin threads on them.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# The commands under test run as this process does, and give no note about it.
+os.environ["HEADRACE_BUILD"] = "" if build.STATE == "compiled" else "python"
 
 settings.register_profile(
     "seeded",
@@ -35,6 +38,10 @@ settings.load_profile("seeded")
 def pytest_xdist_auto_num_workers():
     """Many tests wait for a broker or a timeout, so one more worker keeps the cores busy."""
     return cores() + 1
+
+
+def pytest_report_header():
+    return f"core: {'compiled' if build.STATE == 'compiled' else f'interpreted ({build.STATE})'}"
 
 
 def pytest_collection_finish():
@@ -60,6 +67,12 @@ def need():
         return found
 
     return need
+
+
+@pytest.fixture(scope="session")
+def compiled(need):
+    """This process runs the compiled core, and so a C compiler was there."""
+    need(build.STATE == "compiled", f"the compiled core ({build.STATE}; see `make compile`)")
 
 
 @pytest.fixture(scope="session")

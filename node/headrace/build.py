@@ -2,67 +2,107 @@
 
 A module is compiled if a `.pxd` stands beside it. The compiled files are kept apart from the
 sources, with a fingerprint of what they were made from, and are used only while that holds. They
-know one another's layout in memory, so it is all of them or none.
+know one another's layout in memory, so it is all of them or none: all are loaded here, and each is
+executed when it is first imported. A later build cannot change them under a running process.
 
 `hatch_build.py` makes them, and reads this file before Headrace is installed.
 """
 
 import os
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterable
 from hashlib import sha256
 from importlib.machinery import EXTENSION_SUFFIXES, ExtensionFileLoader, ModuleSpec
-from importlib.util import spec_from_file_location
 from pathlib import Path
+from types import ModuleType
 from typing import Literal
 
 PACKAGE = Path(__file__).parent
-SUFFIX = EXTENSION_SUFFIXES[0]
-FOLDER = PACKAGE / "_compiled" / SUFFIX.split(".")[1]
-"""Each kind of Python has its own."""
-STAMP = FOLDER / "fingerprint"
-FAILURE = FOLDER / "failure"
-"""Says why the last build did not compile."""
+MANIFEST = Path("_compiled", EXTENSION_SUFFIXES[0].split(".")[1], "manifest")
+"""Within the package. Each kind of Python has its own, with the compiled files beside it."""
+REASON = Path("_compiled", "reason")
+"""Within the package: why the last build did not compile. It is an error, or begins as below."""
+NO_COMPILER = "There is no C compiler, or Python's headers are missing."
+DECLINED = "HEADRACE_BUILD=python was set."
 
-BuildState = Literal["compiled", "skipped", "failed", "stale"]
-
-
-def hot_sources() -> list[Path]:
-    return sorted(types.with_suffix(".py") for types in PACKAGE.glob("*/*.pxd"))
+BuildState = Literal["compiled", "declined", "no compiler", "failed", "stale", "broken"]
 
 
-def fingerprint(sources: Sequence[Path]) -> str:
-    """Of these modules and their types."""
+def hot_files(package: Path) -> list[Path]:
+    """Each `.pxd`, and the module that it belongs to."""
+    types = (file for file in package.rglob("*.pxd") if file.stem.isidentifier())
+    return sorted(own for file in types for own in (file, file.with_suffix(".py")) if own.exists())
+
+
+def fingerprint(package: Path, files: Iterable[Path]) -> str:
     digest = sha256()
-    for file in (own for source in sources for own in (source, source.with_suffix(".pxd"))):
-        digest.update(sha256(file.read_bytes() if file.exists() else b"").digest())
+    for file in files:
+        digest.update(bytes(file.relative_to(package)) + sha256(file.read_bytes()).digest())
     return digest.hexdigest()
 
 
-def compiled_file(module: str) -> Path:
-    return FOLDER / f"{module}{SUFFIX}"
+def manifest_text(made_from: str, files: dict[str, Path]) -> str:
+    lines = (f"{module} {file.name} {file.stat().st_size}" for module, file in files.items())
+    return "\n".join([made_from, *lines])
 
 
-def _state() -> BuildState:
-    if os.environ.get("HEADRACE_BUILD") == "python":
-        return "skipped"
-    if not STAMP.exists():
-        return "failed" if FAILURE.exists() else "skipped"
-    return "compiled" if STAMP.read_text() == fingerprint(hot_sources()) else "stale"
+class Preloaded(ExtensionFileLoader):
+    """Loads its file at once, or raises `ImportError`."""
+
+    def __init__(self, module: str, file: Path) -> None:
+        super().__init__(module, str(file))
+        self.spec = ModuleSpec(module, self, origin=str(file))
+        self.spec.has_location = True
+        self._module = super().create_module(self.spec)
+
+    def create_module(self, spec: ModuleSpec) -> ModuleType:
+        return self._module
+
+
+def preload(folder: Path, lines: Iterable[str]) -> dict[str, ModuleSpec] | None:
+    """The modules that a manifest lists after its fingerprint, or None if one cannot be loaded."""
+    specs = {}
+    try:
+        for module, name, size in map(str.split, lines):
+            if (folder / name).stat().st_size != int(size):  # a cut file would crash the process
+                return None
+            specs[module] = Preloaded(module, folder / name).spec
+    except (ImportError, OSError, ValueError):
+        return None
+    return specs
+
+
+def is_declined() -> bool:
+    return os.environ.get("HEADRACE_BUILD") == "python"
+
+
+def _decide() -> tuple[BuildState, dict[str, ModuleSpec]]:
+    if is_declined():
+        return "declined", {}
+    made_from, *lines = _text(MANIFEST).split("\n")
+    if made_from and made_from == fingerprint(PACKAGE, hot_files(PACKAGE)):
+        specs = preload(PACKAGE / MANIFEST.parent, lines)
+        return ("compiled", specs) if specs else ("broken", {})
+    known: dict[str, BuildState] = {"": "stale", NO_COMPILER: "no compiler", DECLINED: "declined"}
+    return known.get(_text(REASON).partition("\n")[0], "failed"), {}
+
+
+def _text(file: Path) -> str:
+    try:
+        return (PACKAGE / file).read_text("utf-8", errors="replace")
+    except OSError:
+        return ""
+
+
+STATE, _SPECS = _decide()
 
 
 class _CompiledFinder:
     @staticmethod
     def find_spec(name: str, path: object = None, target: object = None) -> ModuleSpec | None:
-        if not (name.startswith("headrace.") and (file := compiled_file(name)).exists()):
-            return None
-        return spec_from_file_location(name, file, loader=ExtensionFileLoader(name, str(file)))
-
-
-STATE = _state()
+        return _SPECS.get(name)
 
 
 def prefer_compiled() -> None:
     """Comes before any hot module is imported."""
-    if STATE == "compiled":
-        sys.meta_path.insert(0, _CompiledFinder)
+    sys.meta_path.insert(0, _CompiledFinder)

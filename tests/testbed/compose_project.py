@@ -18,7 +18,7 @@ HAS_OWN_NETWORK = bool(os.environ.get("PRIVATE_ENGINE"))
 """Then the file's own ports are used. Elsewhere they may be in use, so free ones are chosen."""
 
 CHECKOUT = ["Dockerfile", ".dockerignore", "docker-compose.yml", "pyproject.toml", "README.md"]
-CHECKOUT += ["broker", "node", "scenarios"]
+CHECKOUT += ["hatch_build.py", "broker", "node", "scenarios"]
 
 
 def compose_program():

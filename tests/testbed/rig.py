@@ -13,8 +13,9 @@ PATIENCE = 120
 
 def clean_environment(**variables):
     """Without the settings of whoever runs the tests, and with Python's usual buffering."""
-    inherited = ("HEADRACE_", "PYTHONUNBUFFERED")
-    return {k: v for k, v in os.environ.items() if not k.startswith(inherited)} | variables
+    theirs = ("HEADRACE_", "PYTHONUNBUFFERED")
+    kept = (name for name in os.environ if name == "HEADRACE_BUILD" or not name.startswith(theirs))
+    return {name: os.environ[name] for name in kept} | variables
 
 
 class Service:

@@ -191,7 +191,7 @@ def test_a_plug_in_reaches_the_runner_and_every_node(tmp_path):
 
 def test_the_image_has_every_extra_that_a_scenario_can_need():
     dockerfile = (ROOT / "Dockerfile").read_text().replace("\\\n", "")
-    [listing] = re.findall(r"python -c '(.*?)'", dockerfile)
+    *_, listing = re.findall(r"python -c '(.*?)'", dockerfile)
     in_image = subprocess.check_output([sys.executable, "-c", listing], cwd=ROOT, text=True)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     readers = "".join(map(Path.read_text, (ROOT / "node/headrace/scenario").rglob("*.py")))
@@ -200,7 +200,7 @@ def test_the_image_has_every_extra_that_a_scenario_can_need():
         line
         for extra, lines in project["optional-dependencies"].items()
         for line in lines
-        if extra not in ("test", "dev") and re.match(r"\w+", line)[0] in used
+        if extra not in ("compile", "test", "dev") and re.match(r"\w+", line)[0] in used
     }
     assert any(line.startswith("topohub") for line in needed)
     assert needed <= set(in_image.splitlines())

@@ -157,6 +157,7 @@ def test_the_hash_of_a_worker_covers_all_of_headrace_that_it_imports():
     code += "c.import_node_code(); print(*sys.modules)"
     modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
     parts = {module.split(".")[1] for module in modules if module.startswith("headrace.")}
+    parts -= {"build", "_runtime"}  # compiled or not, the nodes do the same
     assert parts == {part.removesuffix(".py") for part in code_hashes.NODE_PARTS}
     assert "headrace.policies.ledger" in modules
     assert "numpy" not in modules

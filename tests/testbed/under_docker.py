@@ -24,6 +24,7 @@ pytestmark = pytest.mark.timeout(2 * PATIENCE)
 NODES = [f"node-{n}" for n in range(16)]
 RUN = ["run", "--rm", "runner", "headrace", "run"]
 NEW_CODE = "This is the new code"
+COMPILING = r"Compiling \d+ of \d+ modules"
 
 SHEETS = """
 version: 1
@@ -136,6 +137,12 @@ def test_the_image_reads_topohub(project, cold):
     assert "Abilene" in done.stdout
 
 
+def test_the_image_has_the_compiled_core_and_no_compiler(project, cold):
+    script = "headrace --version && ! command -v gcc"
+    done = project.call("docker", "run", "--rm", project.name, "sh", "-c", script)
+    assert done.stdout.endswith(" (compiled)\n")
+
+
 def test_what_the_runner_writes_belongs_to_the_owner_of_the_checkout(project, cold):
     assert {path.lstat().st_uid for path in (project.folder / "runs").rglob("*")} == {OWNER}
 
@@ -143,6 +150,11 @@ def test_what_the_runner_writes_belongs_to_the_owner_of_the_checkout(project, co
 def test_up_runs_the_new_code_in_every_service(up):
     told = re.findall(rf"(?m)^\W*(\S+)-1 +\| {NEW_CODE}", up)
     assert set(told) == {"runner", "watch", *NODES}
+
+
+def test_a_change_outside_the_core_does_not_compile_it_again(cold, up):
+    assert re.search(COMPILING, cold) or not HAS_OWN_NETWORK  # your engine may have it cached
+    assert not re.search(COMPILING, up)
 
 
 def test_up_prints_a_summary_among_under_3000_lines_with_a_whole_build(project, cold, up):

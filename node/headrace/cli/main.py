@@ -12,6 +12,8 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from headrace import build
+from headrace.cli.build_note import build_note
 from headrace.core.errors import HeadraceError, InputError
 
 COMMANDS = {
@@ -35,13 +37,15 @@ COMMANDS = {
     "watch": "serve a live view of the runs at a broker",
     "completion": "print a script that has a shell complete these commands",
 }
+_STEP_NODES = {"run", "resume", "sweep", "compare", "worker"}
 
 
 class _ShowVersion(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib.metadata import version  # too heavy for every node process
 
-        print(f"headrace {version('headrace')}")
+        core = "compiled" if build.STATE == "compiled" else "interpreted"
+        print(f"headrace {version('headrace')} ({core})")
         parser.exit()
 
 
@@ -69,6 +73,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     words = sys.argv[1:] if argv is None else argv
     try:
         args = parser_for(*words[:1]).parse_args(words)
+        is_launched = words[0] == "worker" and args.run  # its runner has given the note
+        if words[0] in _STEP_NODES and not is_launched and (note := build_note()):
+            print(note, file=sys.stderr)
         status: int = args.execute(args)
         sys.stdout.flush()
         return status
