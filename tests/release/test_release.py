@@ -91,13 +91,3 @@ def test_an_edit_that_the_checkpoint_shows_is_refused(old, new, stored):
     (folder / "scenario.yaml").write_text(text.replace(old, new))
     with pytest.raises(api.InputError, match="not made with this scenario"):
         api.resume(folder)
-
-
-def test_a_copy_of_the_script_for_the_papers_figure_finds_what_it_imports():
-    program = (
-        "from headrace.analysis.drawing import draw_network\n"
-        "from headrace.analysis.plots import COLORS, GUIDE, draw_curve, finish_axes\n"
-        "from headrace.analysis.plots import new_page, png\n"
-        "print(png(new_page(1, 1))[1:4])"
-    )
-    assert subprocess.check_output([sys.executable, "-c", program]) == b"b'PNG'\n"

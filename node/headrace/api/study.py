@@ -10,9 +10,10 @@ from headrace.plots.charts import image_format
 from headrace.plots.study_images import plot_image
 from headrace.runs.folder import existing_folder
 from headrace.studies.design import StudyKind
+from headrace.studies.migration import migrated
 from headrace.studies.points import StudyFigures
 from headrace.studies.quantities import check_measured
-from headrace.studies.study_folder import read_figures
+from headrace.studies.study_folder import read_stored
 from headrace.studies.tables import study_table
 from headrace.text import file_name
 
@@ -26,10 +27,11 @@ class Study:
 
     path: Path
     figures: StudyFigures = field(repr=False)
+    """As they are in its file."""
 
     def frame(self, name: str = "runs") -> "pandas.DataFrame":
         """A row for each of the `runs`, of their `streams`, or of the `points` over the seeds."""
-        return study_table(self.figures, name).frame()
+        return study_table(migrated(self.figures, self.path), name).frame()
 
     def plot(
         self, y: str, x: str, out: str | PathLike[str] | None = None, *, format: str | None = None
@@ -41,8 +43,8 @@ class Study:
         """
         name = f"{file_name(y)}-against-{file_name(x)}.{format or 'png'}"
         path = self.path / name if out is None else Path(out)
-        check_measured(self.figures, y, x)
-        content = plot_image(self.figures, y, x, image_format(path, format))
+        check_measured(figures := migrated(self.figures, self.path), y, x)
+        content = plot_image(figures, y, x, image_format(path, format))
         with file_errors(path, "cannot write", RunError):
             path.write_bytes(content)
         return path
@@ -52,4 +54,6 @@ def read_study(folder: str | PathLike[str]) -> Study:
     """The finished sweep or comparison in a folder."""
     path = existing_folder(folder, "a study")
     kind: StudyKind = "compare" if (path / "compare.json").is_file() else "sweep"
-    return Study(path, read_figures(path, kind))
+    stored = read_stored(path, kind)
+    migrated(stored, path / f"{kind}.json")  # a damaged file is refused at once
+    return Study(path, stored)

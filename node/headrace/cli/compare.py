@@ -8,7 +8,7 @@ from headrace.api.studies import compare
 from headrace.cli.scenario_options import add_rate_arguments, add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_study_arguments, present, study_arguments
 from headrace.runs.wording import starred
-from headrace.studies.points import Point, at_the_start, mean_bound, points_of, ratio
+from headrace.studies.points import Point, at_the_start, mean_bound, ratio
 from headrace.studies.wording import (
     BACKLOG,
     BOUND,
@@ -35,7 +35,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def execute(args: argparse.Namespace) -> int:
     scenario = scenario_from(args)
     study = compare(scenario, rate=args.rate, load=args.load, **study_arguments(args, scenario))
-    points = points_of(study.figures)
+    points = study.figures["points"]
     share = "of mean bound" if any("course" in point for point in points) else "of bound"
     columns = [
         *[RATE] * (not agree(points, RATE.cell)),

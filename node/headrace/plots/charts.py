@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from headrace.core.errors import InputError
-from headrace.studies.points import Estimate, StudyFigures, kept_up, points_of
+from headrace.studies.points import Estimate, StudyFigures, kept_up
 from headrace.studies.quantities import quantity
 from headrace.text import harmless
 
@@ -76,7 +76,7 @@ def draw_curve(
     dashed: bool = False,
 ) -> None:
     """For a figure of several sweeps: one policy against the rate, with its confidence band."""
-    points = [point for point in points_of(figures) if point["policy"] == policy]
+    points = [point for point in figures["points"] if point["policy"] == policy]
     rates, _, _ = columns(map(quantity(figures, "rate").of, points))
     means, lows, highs = columns(map(quantity(figures, measure).of, points))
     axes.fill_between(rates, lows, highs, color=color, alpha=0.15, linewidth=0)

@@ -27,7 +27,6 @@ from headrace.studies.points import (
     at_the_start,
     mean_bound,
     point_verdict,
-    points_of,
     times,
 )
 from headrace.studies.quantities import STAR, in_slots, quantity
@@ -155,7 +154,7 @@ def _label(axis: PlotAxis) -> str:
 
 
 def _bars(figures: StudyFigures) -> Figure:
-    points = points_of(figures)[:MOST_BARS]
+    points = figures["points"][:MOST_BARS]
     page, title = new_page(12, 1.4 + 0.45 * len(points)), _title(figures)
     if agree(points, lambda point: point["rate"]):
         title += f"; offered {Units.of(points[0]).queries(points[0]['rate'])}"

@@ -23,7 +23,6 @@ from headrace.studies.points import (
     fell_behind,
     kept_up,
     point_verdict,
-    points_of,
     short_key,
     value_text,
 )
@@ -86,7 +85,7 @@ class Plot:
 
 
 def plot_of(figures: StudyFigures, y: str, x: str) -> Plot:
-    points, up, across = points_of(figures), quantity(figures, y), quantity(figures, x)
+    points, up, across = figures["points"], quantity(figures, y), quantity(figures, x)
     groups = _groups(figures, points, x)
     keys = _keys(points)
     curves, limits = [], []
@@ -114,7 +113,7 @@ def plot_of(figures: StudyFigures, y: str, x: str) -> Plot:
 
 def main_axis(figures: StudyFigures) -> str | None:
     """What a study's own plots have across. None if its policies have no curves along one thing."""
-    points, level = points_of(figures), _level(figures)
+    points, level = figures["points"], _level(figures)
     if level and len({_place(figures, point)[level] for point in points}) > 1:
         return level if len({point["capacity"] for point in points}) > 1 else "rate"
     names = Counter(point["policy"] for point in points)

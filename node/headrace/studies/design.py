@@ -100,19 +100,17 @@ class Design:
         }
 
     @property
+    def plugin_hashes(self) -> list[str]:
+        """Of the files that are loaded, and of the installed packages that a case uses."""
+        used = (code for case in self.cases for code in registry.plugin_code(case.scenario.model))
+        packages = dict.fromkeys(code.sha256 for code in used if code.package)
+        return [*registry.plugin_hashes(), *packages]
+
+    @cached_property
     def fingerprint(self) -> str:
-        """Without varied keys it is that of the first release, whose folders it must find."""
-        runs = (
-            f"Trial(policy={t.policy!r}, rate={t.rate!r}, seed={t.seed!r})" for t in self.trials
-        )
-        digest = hashlib.sha256(f"({self.kind!r}, [{', '.join(runs)}])".encode())
-        digest.update(dump_scenario(self.scenario).encode())
-        code = (own for case in self.cases for own in registry.plugin_code(case.scenario.model))
-        packages = dict.fromkeys(own.sha256 for own in code if own.package)
-        digest.update("".join([*registry.plugin_hashes(), *packages]).encode())
-        for case in self.cases if self.varied else ():
-            digest.update((json.dumps(case.varied) + dump_scenario(case.scenario)).encode())
-        return digest.hexdigest()
+        scenarios = [dump_scenario(case.scenario) for case in self.cases]
+        facts = self.kind, list(self.trials), scenarios, self.plugin_hashes
+        return hashlib.sha256(json.dumps(facts).encode()).hexdigest()
 
 
 def design(

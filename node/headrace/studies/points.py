@@ -4,11 +4,11 @@ import json
 from collections.abc import Iterable, Mapping, Sequence
 from math import sqrt
 from statistics import fmean, stdev
-from typing import Literal, NamedTuple, NotRequired, TypedDict, cast
+from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from headrace.bound.doubts import Doubts
 from headrace.core.values import Value
-from headrace.runs.summary import StreamFigures, UnderWay, Verdict
+from headrace.runs.summary import MUCH_REFUSED, StreamFigures, UnderWay, Verdict
 from headrace.runs.wording import verdict_words
 
 FORMAT = 1
@@ -34,7 +34,7 @@ class Trial(NamedTuple):
 
 
 class Measurement(TypedDict):
-    """One run's figures, as in its summary. The first release wrote none of the optional ones."""
+    """One run's figures, as in its summary. A stored run may lack the optional ones."""
 
     policy: str
     rate: float
@@ -64,6 +64,9 @@ class Estimate(TypedDict):
     high: float | None
 
 
+UNKNOWN: Estimate = {"mean": None, "low": None, "high": None}
+
+
 class StreamPoint(TypedDict):
     """One stream of a point."""
 
@@ -73,8 +76,8 @@ class StreamPoint(TypedDict):
     little: Estimate
     misleading: bool
     verdict: Verdict
-    refused: NotRequired[Estimate]
-    on_time: NotRequired[Estimate]
+    refused: Estimate
+    on_time: Estimate
 
 
 class CourseFigures(TypedDict):
@@ -117,15 +120,15 @@ class Point(PointBound):
     hops: Estimate
     verdict: Verdict
     """That of every seed, and `undecided` if they differ."""
-    little: NotRequired[Estimate]
+    little: Estimate
     """The mean delay by Little's law."""
-    misleading: NotRequired[bool]
+    misleading: bool
     """Whether `delay` is, on any seed."""
-    streams: NotRequired[dict[str, StreamPoint]]
-    refused: NotRequired[Estimate]
+    streams: dict[str, StreamPoint]
+    refused: Estimate
     """The share of the queries."""
-    price: NotRequired[Estimate]
-    on_time: NotRequired[Estimate]
+    price: Estimate
+    on_time: Estimate
     counters: NotRequired[dict[str, Estimate]]
     varied: NotRequired[dict[str, Value]]
     """It lacks a key that cannot change its policy."""
@@ -178,13 +181,6 @@ def case_name(policy: str, values: Mapping[str, Value]) -> str:
     return f"{policy} ({pairs})" if pairs else policy
 
 
-def points_of(figures: StudyFigures) -> list[Point]:
-    """Each with its bound, which an older file has only once for all."""
-    fields = dict(figures).items()
-    common = {key: value for key, value in fields if key in PointBound.__annotations__}
-    return [p if "capacity" in p else cast(Point, {**common, **p}) for p in figures["points"]]
-
-
 def ratio(value: float | None, unit: float | None) -> float | None:
     return value / unit if value is not None and unit else None
 
@@ -222,9 +218,9 @@ def point(runs: Sequence[Measurement], bound: PointBound, counters: Iterable[str
         "verdict": agreed(run["verdict"] for run in runs),
         "little": estimate(run["under_way"]["delay"] for run in runs),
         "misleading": any(run["under_way"]["misleading"] for run in runs),
-        "refused": estimate(run.get("refused", 0) for run in runs),
-        "price": estimate(run.get("price", 0) for run in runs),
-        "on_time": estimate(run.get("on_time") for run in runs),
+        "refused": estimate(run["refused"] for run in runs),
+        "price": estimate(run["price"] for run in runs),
+        "on_time": estimate(run["on_time"] for run in runs),
         "streams": {
             name: _stream_point([run["streams"][name] for run in runs]) for name in first["streams"]
         },
@@ -245,23 +241,25 @@ def _stream_point(runs: Sequence[StreamFigures]) -> StreamPoint:
         "little": estimate(run["under_way"]["delay"] for run in runs),
         "misleading": any(run["under_way"]["misleading"] for run in runs),
         "verdict": agreed(run["verdict"] for run in runs),
-        "refused": estimate(run.get("refused", 0) for run in runs),
-        "on_time": estimate(run.get("on_time") for run in runs),
+        "refused": estimate(run["refused"] for run in runs),
+        "on_time": estimate(run["on_time"] for run in runs),
     }
 
 
 def point_verdict(point: Point | StreamPoint) -> str:
-    return verdict_words(point["verdict"], point["refused"]["mean"] if "refused" in point else 0)
+    return verdict_words(point["verdict"], point["refused"]["mean"])
+
+
+def refused_much(point: Point | StreamPoint) -> bool:
+    return (point["refused"]["mean"] or 0) >= MUCH_REFUSED
 
 
 def kept_up(point: Point | StreamPoint) -> bool:
-    """Whether it was stable without refusing much."""
-    return point_verdict(point) == "stable"
+    return point["verdict"] == "stable" and not refused_much(point)
 
 
 def fell_behind(point: Point | StreamPoint) -> bool:
-    """Whether it was unstable, or refused much."""
-    return point_verdict(point) not in ("stable", "undecided")
+    return point["verdict"] == "unstable" or refused_much(point)
 
 
 def agreed(verdicts: Iterable[Verdict]) -> Verdict:

@@ -9,13 +9,13 @@ from headrace.core.errors import InputError
 from headrace.core.values import Value
 from headrace.scenario.quantities import BANDWIDTH, PER_SIZE, RATE, SIZE, TIME
 from headrace.studies.points import (
+    UNKNOWN,
     Estimate,
     Point,
     StreamPoint,
     StudyFigures,
     at_the_start,
     mean_bound,
-    points_of,
     short_key,
     times,
     value_text,
@@ -48,7 +48,6 @@ FIGURES: Mapping[str, tuple[str, Measure]] = {
 MEASURED = [name for name in FIGURES if name not in ("rate", "load", "capacity")]
 _OF_STREAMS = [name for name in FIGURES if name in StreamPoint.__annotations__]
 _AMOUNT = re.compile(r"(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?) ?(\D*)")
-_UNKNOWN: Estimate = {"mean": None, "low": None, "high": None}
 
 
 @dataclass(frozen=True)
@@ -66,9 +65,9 @@ class Quantity:
 
 
 def quantity(figures: StudyFigures, name: str) -> Quantity:
-    points = points_of(figures)
+    points = figures["points"]
     keys = list(dict.fromkeys(key for point in points for key in settings_of(point)))
-    streams = dict.fromkeys(stream for point in points for stream in point.get("streams", ()))
+    streams = dict.fromkeys(stream for point in points for stream in point["streams"])
     counters = counter_names(points)
     if name not in (known := [*plottable(keys, streams), *counters]):
         raise unplottable(name, known)
@@ -76,7 +75,7 @@ def quantity(figures: StudyFigures, name: str) -> Quantity:
         return _key(name, points)
     if name in counters:
         own = name.removeprefix(COUNTER)
-        return Quantity(own, "per slot", lambda p: p.get("counters", {}).get(own, _UNKNOWN))
+        return Quantity(own, "per slot", lambda p: p.get("counters", {}).get(own, UNKNOWN))
     stream, _, figure = name.removeprefix("streams.").rpartition(".")
     return _figure(figure, stream, points)
 
@@ -90,7 +89,7 @@ def in_slots(point: Mapping[str, Any], name: str) -> Estimate:
 
 def check_measured(figures: StudyFigures, *names: str) -> None:
     for name in names:
-        if all(own["mean"] is None for own in map(quantity(figures, name).of, points_of(figures))):
+        if all(own["mean"] is None for own in map(quantity(figures, name).of, figures["points"])):
             raise InputError(f"no run of this study has a value for {quoted(name)}")
 
 
@@ -123,7 +122,7 @@ def _figure(name: str, stream: str, points: Sequence[Point]) -> Quantity:
     unit, factor = _scale(dimension, points[0])
 
     def owner(point: Point) -> Mapping[str, Any]:
-        return point.get("streams", {}).get(stream, {}) if stream else point
+        return point["streams"].get(stream, {}) if stream else point
 
     def scaled(point: Point, value: float | None) -> float | None:
         return value and value * factor(Units.of(point))
@@ -198,7 +197,7 @@ def _key(key: str, points: Sequence[Point]) -> Quantity:
     return Quantity(
         short_key(key),
         "" if is_listed else "".join(units),
-        lambda point: _UNKNOWN if (own := text(point)) is None else _exactly(places[own]),
+        lambda point: UNKNOWN if (own := text(point)) is None else _exactly(places[own]),
         categories=texts if is_listed else (),
     )
 

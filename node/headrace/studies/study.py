@@ -60,9 +60,7 @@ def carry_out(
     progress: bool,
 ) -> tuple[Path, StudyFigures]:
     bounds, path = point_bounds(design), None if out is None else Path(out)
-    with closing(
-        StudyFolder(design.kind, design.scenario.name, design.fingerprint, path)
-    ) as folder:
+    with closing(StudyFolder(design, path)) as folder:
         try:
             _run_missing(design, runner, folder, progress)
         except KeyboardInterrupt as interruption:
@@ -106,7 +104,7 @@ def _figures(design: Design, bounds: Sequence[PointBound], folder: StudyFolder) 
     figures: StudyFigures = {
         "format": VARIED_FORMAT if design.varied else FORMAT,
         "name": design.scenario.name,
-        "fingerprint": folder.fingerprint,
+        "fingerprint": design.fingerprint,
         "capacity": None,
         "floor": None,
         "policies": list(dict.fromkeys(case.tuning.label for case in design.cases)),

@@ -6,6 +6,7 @@ written last, and takes its place.
 
 from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from headrace.core.errors import InputError, RunError, file_errors
 from headrace.runs.files import (
@@ -18,25 +19,24 @@ from headrace.runs.files import (
     shaped,
 )
 from headrace.runs.folder import Folder, fresh_folder, is_being_written
-from headrace.studies.design import StudyKind
+from headrace.studies.design import Design, StudyKind
+from headrace.studies.migration import earlier_fingerprint, migrated
 from headrace.studies.points import FORMAT, VARIED_FORMAT, Measurement, StudyFigures, trial_of
 
 PROGRESS = "progress.jsonl"
 
 
 class StudyFolder:
-    def __init__(self, kind: StudyKind, name: str, fingerprint: str, out: Path | None) -> None:
+    def __init__(self, design: Design, out: Path | None) -> None:
         """Opens `out`. Without one: this study's unfinished folder under `runs/`, or a new one."""
-        self._file = f"{kind}.json"
-        self.fingerprint = fingerprint
-        self._header = json_lines([{"format": FORMAT, "fingerprint": fingerprint}])
+        name, self._file = design.scenario.name, f"{design.kind}.json"
+        self._header = _header(design.fingerprint)
         with file_errors(out or RUNS, "cannot make a folder", RunError):
-            self.path = out or self._unfinished() or fresh_folder(f"{name}-{kind}")
+            self.path = out or self._unfinished() or fresh_folder(f"{name}-{design.kind}")
             self.path.mkdir(parents=True, exist_ok=True)
             self.writer = Folder(self.path, Manifest(name, "sim", logs=False))
         try:
-            # The first release measured delay otherwise, so its runs are made again.
-            self.done = {trial_of(m): m for m in self._recorded(kind) if "streams" in m}
+            self.done = {trial_of(run): run for run in self._recorded(design)}
         except BaseException:
             self.close()
             raise
@@ -61,27 +61,31 @@ class StudyFolder:
                     return progress.parent
         return None
 
-    def _recorded(self, kind: StudyKind) -> list[Measurement]:
+    def _recorded(self, design: Design) -> list[Measurement]:
         names = {path.name for path in self.path.iterdir() if not path.name.startswith(".")}
+        progress = read_bytes(self.path / PROGRESS) if PROGRESS in names else b""
+        if progress.startswith(self._header):
+            return self._continued(progress)
         if self._file in names:
-            figures = read_figures(self.path, kind)
-            if figures["fingerprint"] == self.fingerprint:
+            figures = read_figures(self.path, design.kind)
+            if figures["fingerprint"] == design.fingerprint:
                 return figures["runs"]
-        elif PROGRESS not in names or (content := read_bytes(self.path / PROGRESS)) == self._header:
-            if names - {PROGRESS}:
-                raise InputError(f"{self.path}: the folder is not empty. Choose another.")
-            self.writer.replace(PROGRESS, self._header)
-            return []
-        elif content.startswith(self._header):
-            return self._continued(content)
-        raise InputError(
-            f"{self.path}: the folder holds other runs: the scenario or its slots, the plug-ins,"
-            " policies, varied keys, rates or seeds differ, or a default has changed since. Choose"
-            " another folder, or repeat the command that made this one."
-        )
+            is_free = figures["fingerprint"] == earlier_fingerprint(design)
+        elif progress:
+            is_free = progress.startswith(_header(earlier_fingerprint(design)))
+        elif not (is_free := names <= {PROGRESS}):
+            raise InputError(f"{self.path}: the folder is not empty. Choose another.")
+        if not is_free:
+            raise InputError(
+                f"{self.path}: the folder holds other runs: the scenario or its slots, the"
+                " plug-ins, policies, varied keys, rates or seeds differ, or a default has changed"
+                " since. Choose another folder, or repeat the command that made this one."
+            )
+        self.writer.replace(PROGRESS, self._header)
+        return []
 
     def _continued(self, content: bytes) -> list[Measurement]:
-        """A last line that was cut short is dropped, and its run is made again."""
+        """A last line that was cut short is cut off, and its run is made again."""
         *lines, torn = content.split(b"\n")
         self.writer.cut({PROGRESS: len(content) - len(torn)})
         path = self.path / PROGRESS
@@ -91,7 +95,15 @@ class StudyFolder:
         ]
 
 
+def _header(fingerprint: str) -> bytes:
+    return json_lines([{"format": FORMAT, "fingerprint": fingerprint}])
+
+
 def read_figures(folder: Path, kind: StudyKind) -> StudyFigures:
+    return migrated(read_stored(folder, kind), folder / f"{kind}.json")
+
+
+def read_stored(folder: Path, kind: StudyKind) -> Any:
     path = folder / f"{kind}.json"
     if not path.is_file():
         if (folder / PROGRESS).is_file():
@@ -100,4 +112,4 @@ def read_figures(folder: Path, kind: StudyKind) -> StudyFigures:
     found = read_json(path)
     if isinstance(found, dict) and found.get("format", FORMAT) not in (FORMAT, VARIED_FORMAT):
         raise InputError(f"{path}: format {found['format']!r} is not one of this Headrace")
-    return shaped(found, StudyFigures, path)
+    return found

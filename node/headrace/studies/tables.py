@@ -6,7 +6,7 @@ from typing import Any
 
 from headrace.core.errors import InputError
 from headrace.runs.tables import Table, write_csv
-from headrace.studies.points import Measurement, Point, StudyFigures, points_of, value_text
+from headrace.studies.points import Measurement, Point, StudyFigures, value_text
 from headrace.studies.quantities import MEASURED, counter_names, settings_of
 
 STUDY_TABLES = ("runs", "points", "streams")
@@ -24,7 +24,7 @@ def study_table(figures: StudyFigures, name: str) -> Table:
     """One of `STUDY_TABLES`, with every column."""
     points, counters = figures["points"], counter_names(figures["points"])
     keys = [*dict.fromkeys(key for point in points for key in settings_of(point))]
-    keys += ["slot_seconds"] * any("slot_seconds" in point for point in points_of(figures))
+    keys += ["slot_seconds"] * any("slot_seconds" in point for point in figures["points"])
     match name:
         case "runs":
             columns = ["policy", *keys, "rate", "seed", *_BOUNDS, *MEASURED, *counters]
@@ -32,7 +32,7 @@ def study_table(figures: StudyFigures, name: str) -> Table:
         case "points":
             ends = [own + end for own in (*MEASURED, *counters) for end in ("", "_low", "_high")]
             columns = ["policy", *keys, "rate", *_BOUNDS, *ends, "misleading", "verdict"]
-            return _table(columns, map(_point_row, points_of(figures)))
+            return _table(columns, map(_point_row, figures["points"]))
         case "streams":
             columns = [*_STREAM_COLUMNS, *keys, "refused", "on_time"]
             return _table(columns, _streams(figures))
@@ -59,7 +59,7 @@ def csv_files(figures: StudyFigures, kind: str) -> dict[str, bytes]:
 
 
 def _with_points(figures: StudyFigures) -> Iterator[tuple[Measurement, Point]]:
-    points, seeds = points_of(figures), len(figures["seeds"])
+    points, seeds = figures["points"], len(figures["seeds"])
     return ((run, points[number // seeds]) for number, run in enumerate(figures["runs"]))
 
 
@@ -77,7 +77,7 @@ def _runs(figures: StudyFigures) -> Iterator[StudyRow]:
 
 def _point_row(point: Point) -> StudyRow:
     row: dict[str, Any] = dict(point)
-    estimates = {name: row[name] for name in MEASURED if name in row}
+    estimates = {name: row[name] for name in MEASURED}
     estimates |= {f"counters.{name}": own for name, own in point.get("counters", {}).items()}
     for name, own in estimates.items():
         row |= {name: own["mean"], f"{name}_low": own["low"], f"{name}_high": own["high"]}

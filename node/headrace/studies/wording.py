@@ -12,7 +12,6 @@ from headrace.studies.points import (
     StudyFigures,
     case_name,
     point_verdict,
-    points_of,
     short_key,
     value_text,
 )
@@ -46,12 +45,12 @@ def rate_with_interval(estimate: Estimate, units: Units) -> str:
 def point_delay(
     point: StreamPoint | Point, units: Units, measure: Literal["delay", "p99"] = "delay"
 ) -> str:
-    little = point["little"]["mean"] if measure == "delay" and "little" in point else None
+    little = point["little"]["mean"] if measure == "delay" else None
     unit, factor = units.time_unit((mean := point[measure]["mean"]) or 0)
     delay = with_interval(point[measure], factor) + f" {unit}" * bool(
         units.slot and mean is not None
     )
-    return starred(delay, point.get("misleading", False), little, units)
+    return starred(delay, point["misleading"], little, units)
 
 
 def point_bound(point: Point) -> str:
@@ -91,7 +90,7 @@ HOPS = StudyColumn("Hops/query", lambda p: with_interval(p["hops"]))
 
 def point_rows(figures: StudyFigures, columns: Sequence[StudyColumn]) -> list[list[str]]:
     """With their headings: the policy and keys, `columns`, what else it has, and the verdict."""
-    points = points_of(figures)
+    points = figures["points"]
     own = [BOUND] * (not agree(points, BOUND.cell))
     extras = [_extra(figures, name) for name in extra_figures(points) if name != "refused"]
     chosen = [*_names(figures), *own, *columns, *extras, StudyColumn("Verdict", point_verdict)]
@@ -101,9 +100,9 @@ def point_rows(figures: StudyFigures, columns: Sequence[StudyColumn]) -> list[li
 def extra_figures(points: Sequence[Point]) -> list[str]:
     """The names of those that only some studies have."""
     used = {
-        "refused": any("refused" in p and p["refused"]["mean"] for p in points),
-        "on_time": any("on_time" in p and p["on_time"]["mean"] is not None for p in points),
-        "price": any("price" in p and p["price"]["mean"] for p in points),
+        "refused": any(p["refused"]["mean"] for p in points),
+        "on_time": any(p["on_time"]["mean"] is not None for p in points),
+        "price": any(p["price"]["mean"] for p in points),
     }
     return [*filter(used.get, used), *counter_names(points)[:MOST_COUNTERS]]
 
@@ -119,8 +118,8 @@ def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
             point_delay(own, Units.of(point)),
             point_verdict(own),
         ]
-        for point in points_of(figures)
-        if len(streams := point.get("streams", {})) > 1
+        for point in figures["points"]
+        if len(streams := point["streams"]) > 1
         for name, own in streams.items()
     ]
     headings = [*(c.heading for c in names), "Stream", "Throughput", "Mean delay", "Verdict"]
@@ -130,8 +129,7 @@ def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
 def misleads(points: Iterable[Point]) -> bool:
     """Whether a table of these, or of their streams, needs `MISLEADING`."""
     return any(
-        point.get("misleading")
-        or any(own["misleading"] for own in point.get("streams", {}).values())
+        point["misleading"] or any(own["misleading"] for own in point["streams"].values())
         for point in points
     )
 

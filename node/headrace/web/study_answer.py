@@ -9,7 +9,7 @@ from headrace.studies.points import (
     at_the_start,
     fell_behind,
     kept_up,
-    point_verdict,
+    refused_much,
 )
 from headrace.studies.wording import BOUND, RATE, agree, point_bound, point_name
 from headrace.text import counted, figure, listed, percent
@@ -59,7 +59,7 @@ def _least(points: Sequence[Point], where: str) -> str:
     """A delay that misleads gives way to that by Little's law, which counts every query."""
 
     def delay(point: Point) -> float:
-        own = point["little" if point.get("misleading") else "delay"]["mean"]
+        own = point["little" if point["misleading"] else "delay"]["mean"]
         return inf if own is None else own / Units.of(point).rate_factor
 
     best, *others = sorted(points, key=delay)
@@ -67,12 +67,12 @@ def _least(points: Sequence[Point], where: str) -> str:
         return ""
     units = Units.of(best)
     time = units.time(delay(best) * units.rate_factor)
-    time += " by Little's law" * best.get("misleading", False)
+    time += " by Little's law" * best["misleading"]
     if others and delay(others[0]) < inf:
         second, reach = others[0], (best["delay"]["high"] or 0) / units.rate_factor
         is_close = (
             second["delay"]["low"] is not None
-            and not second.get("misleading")
+            and not second["misleading"]
             and (second["delay"]["low"] / Units.of(second).rate_factor <= reach)
         )
         if is_close or delay(second) == delay(best):
@@ -109,10 +109,10 @@ def _lead(figures: StudyFigures, points: Sequence[Point]) -> str:
         lead = f"Each figure is the mean of {seeds:,} seeds, with its 95% confidence interval."
     if undecided := [point for point in points if point["verdict"] == "undecided"]:
         slots = max(point.get("slots", 0) for point in undecided)
-        rates = (s["throughput"]["mean"] for p in undecided for s in p.get("streams", {}).values())
+        rates = (s["throughput"]["mean"] for p in undecided for s in p["streams"].values())
         flag = longer_runs(slots, min(filter(None, rates), default=0), Units.of(undecided[0]))
         lead += f" {counted(len(undecided), 'verdict is', 'verdicts are')} undecided."
         lead += f" To get an answer, repeat the command with {flag}, into a new folder."
-    if refusing := sum("refusing" in point_verdict(point) for point in points):
+    if refusing := sum(map(refused_much, points)):
         lead += f" {counted(refusing, 'row')} refused queries, which does not count as keeping up."
     return lead

@@ -4,17 +4,15 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from headrace.runs import files
 from headrace.runs.wording import MISLEADING
-from headrace.scenario import load_recorded
 from headrace.studies.curves import Plot, main_axis, plot_of
+from headrace.studies.migration import shortcomings
 from headrace.studies.points import (
     Estimate,
     Point,
     StudyFigures,
     kept_up,
     point_verdict,
-    points_of,
 )
 from headrace.studies.quantities import STAR, quantity
 from headrace.studies.study_folder import PROGRESS, read_figures
@@ -67,7 +65,7 @@ def study_page(folder: Path) -> bytes | None:
 
 
 def _page(kind: str, folder: Path, figures: StudyFigures) -> bytes:
-    points, x = points_of(figures), main_axis(figures)
+    points, x = figures["points"], main_axis(figures)
     names = [*CHARTED, *extra_figures(points)]
     sizes = [
         counted(len(figures["policies"]), "policy", "policies"),
@@ -117,16 +115,4 @@ def _notices(folder: Path, figures: StudyFigures, points: Sequence[Point]) -> It
             if len(changing) == len(points) and agree(points, course_in_words)
             else notice
         )
-    elif "slots" not in points[0] and _has_events(folder):
-        yield "The bound, the rates and the loads are those before the scenario's first event."
-    if not all("streams" in point for point in points):
-        yield (
-            "An earlier Headrace made this study. It left the slowest queries out of the delays, "
-            "and did not judge each stream. Repeat the command to measure it again."
-        )
-
-
-def _has_events(folder: Path) -> bool:
-    """For an older study, whose points do not say."""
-    path = folder / files.SCENARIO
-    return path.is_file() and bool(load_recorded(path).model.events)
+    yield from shortcomings(folder, figures)
