@@ -92,7 +92,7 @@ class Alternatives:
         """Fewest parts that raise the bound if all are doubled. It must be above 0, and limited.
 
         If a set does not help, the dual prices prove it, and for every set that has none of the
-        other priced parts. So the next try is a smallest set that meets all such proofs so far.
+        other priced parts. So the next try is a smallest set with a part of each proof so far.
         """
         owner = {resource: part for part, own in self._parts.items() for resource in own}
         proofs: list[list[Component]] = []
@@ -148,8 +148,8 @@ def _hitting(sets: Sequence[Sequence[Component]]) -> tuple[Component, ...]:
     from scipy.optimize import LinearConstraint
 
     parts = list(dict.fromkeys(part for own in sets for part in own))
-    meets = LinearConstraint([[part in own for part in parts] for own in map(set, sets)], lb=1)
-    found = milp([1] * len(parts), integrality=1, bounds=(0, 1), constraints=meets)
+    hits_each = LinearConstraint([[part in own for part in parts] for own in map(set, sets)], lb=1)
+    found = milp([1] * len(parts), integrality=1, bounds=(0, 1), constraints=hits_each)
     return tuple(part for part, taken in zip(parts, found.x, strict=True) if taken > 0.5)
 
 

@@ -58,7 +58,7 @@ class DurableClient(Client):
     async def end_session(self) -> None:
         """Has the broker drop the session and all that it holds. `listen` must have ended."""
         try:
-            async with self._connection(self._identifier, clean_session=True):
+            async with self._connection(self._identifier, clean_session=True).opened():
                 pass
         except aiomqtt.MqttError:
             log.warning("%s: could not remove the session %s", self.broker.url, self._identifier)

@@ -65,7 +65,7 @@ class Publisher:
         return self._client.confirms
 
     @property
-    def refusal(self) -> RunError | None:
+    def obstacle(self) -> RunError | None:
         """Why the broker keeps us out or takes no results, while that is so."""
         return self._client.refusal or self._client.setback
 

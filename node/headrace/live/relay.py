@@ -92,7 +92,7 @@ class Relay:
             await asyncio.sleep(self._timeout)
             if finishing and intake.gate.passed == reached:
                 gone = OutageError(f"{self._client.broker.url}: the broker is gone")
-                cause = self._publisher.refusal or gone
+                cause = self._publisher.obstacle or gone
                 raise type(cause)(f"{str(cause).rstrip('.')}. Some results are not yet published.")
 
     def _announce(self, connected: bool) -> None:

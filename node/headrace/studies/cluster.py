@@ -16,13 +16,19 @@ from tempfile import TemporaryDirectory
 from typing import Any, cast
 
 from headrace.core.errors import HeadraceError, InputError, RunError
-from headrace.policies.code_hashes import NODE_CODE, hashes, import_node_code, require_same
+from headrace.policies.code_hashes import NODE_CODE, import_node_code, require_same
 from headrace.runs.files import read_bytes
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import FileCounts
 from headrace.scenario.spec import FileSource, Workload
 from headrace.studies.points import Measurement, Trial
-from headrace.studies.trials import TRIAL_CODE, Measurements, measure, scenario_of, trial_code
+from headrace.studies.trials import (
+    TRIAL_CODE,
+    Measurements,
+    for_another_process,
+    measure,
+    trial_code,
+)
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -51,8 +57,8 @@ def run_on_dask(address: str, trials: Mapping[Trial, Scenario]) -> Measurements:
 
 
 def _job(base: Scenario, trial: Trial) -> tuple[tuple[str, ...], bytes]:
-    scenario = replace(scenario_of(base, trial))  # without its draft
-    return hashes(trial_code(scenario)), pickle.dumps((scenario, trial))
+    scenario, code = for_another_process(base, trial)
+    return code, pickle.dumps((scenario, trial))
 
 
 def _task() -> Callable[..., tuple[str, Measurement | str]]:
@@ -85,15 +91,15 @@ def _distributed() -> Any:
 def _without_tracebacks() -> Iterator[None]:
     """Dask's client logs one when it loses the scheduler, which our own message says better."""
 
-    def is_plain(record: logging.LogRecord) -> bool:
+    def has_no_traceback(record: logging.LogRecord) -> bool:
         return not record.exc_info
 
     logger = logging.getLogger("distributed.client")
-    logger.addFilter(is_plain)
+    logger.addFilter(has_no_traceback)
     try:
         yield
     finally:
-        logger.removeFilter(is_plain)
+        logger.removeFilter(has_no_traceback)
 
 
 def _connect(dask: Any, address: str) -> Any:

@@ -14,16 +14,15 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
-from dataclasses import replace
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
 
 from headrace.core.errors import HeadraceError, RunError
 from headrace.policies import registry
-from headrace.policies.code_hashes import hashes, require_same
+from headrace.policies.code_hashes import require_same
 from headrace.scenario import Scenario
 from headrace.studies.points import Measurement, Trial
-from headrace.studies.trials import Measurements, measure, scenario_of, trial_code
+from headrace.studies.trials import Measurements, for_another_process, measure, trial_code
 
 GRACE_SECONDS = 3
 
@@ -62,9 +61,8 @@ class _Worker:
 
     def begin(self, trial: Trial, base: Scenario) -> None:
         self._trial = trial
-        scenario = replace(scenario_of(base, trial))  # without its draft
         with suppress(ConnectionError):  # `result` reports a worker that has died
-            self.connection.send((scenario, trial, hashes(trial_code(scenario))))
+            self.connection.send((trial, *for_another_process(base, trial)))
 
     def result(self) -> Measurement:
         try:
@@ -89,7 +87,7 @@ class _Worker:
 
 def _serve(connection: Connection, plugins: Sequence[str]) -> None:
     while True:
-        scenario, trial, code = connection.recv()
+        trial, scenario, code = connection.recv()
         answer: Measurement | HeadraceError
         try:
             for plugin in plugins:

@@ -2,11 +2,12 @@
 
 import json
 from collections.abc import Callable, Generator, Mapping
+from dataclasses import replace
 
 from headrace.core.errors import HeadraceError
 from headrace.engine.simulation import Simulation
 from headrace.policies import registry
-from headrace.policies.code_hashes import Code, headrace_code
+from headrace.policies.code_hashes import Code, hashes, headrace_code
 from headrace.runs.sinks import MemorySink
 from headrace.runs.statistics import summarize
 from headrace.scenario import Scenario
@@ -29,6 +30,12 @@ def trial_code(scenario: Scenario) -> list[Code]:
 
 def scenario_of(base: Scenario, trial: Trial) -> Scenario:
     return base.change(rate=trial.rate, seed=trial.seed)
+
+
+def for_another_process(base: Scenario, trial: Trial) -> tuple[Scenario, tuple[str, ...]]:
+    """The trial's scenario without its draft, and the hashes of its `trial_code` here."""
+    scenario = replace(scenario_of(base, trial))
+    return scenario, hashes(trial_code(scenario))
 
 
 def measure(scenario: Scenario, trial: Trial) -> Measurement:
