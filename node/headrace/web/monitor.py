@@ -18,7 +18,6 @@ import orjson
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
 from headrace.core import limits
-from headrace.core.features import is_real
 from headrace.runs.delay import under_way
 from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.listing import described
@@ -32,7 +31,7 @@ from headrace.text import figure, harmless
 from headrace.web.conclusions import conclusion
 from headrace.web.counts import RunCounts, StreamCounts, count_results
 from headrace.web.curves import CurveBuilder
-from headrace.web.map_data import LONGEST_SPAN, SPAN, FrameBuilder, scene_of
+from headrace.web.map_data import FrameBuilder, scene_of
 from headrace.web.page_data import Conclusion, Curves, MapFrame, Scene, State, Tile
 
 FRESH_SECONDS = 0.25
@@ -52,7 +51,7 @@ class Monitor:
         self._scenario, self._engine, self._logs = scenario, engine, logs
         self._bound = capacity(scenario)
         """A run needs the first period's anyway. The others wait until a viewer asks."""
-        self._kept = LONGEST_SPAN if is_real(scenario.model) else SPAN
+        self._frames = FrameBuilder(scenario.model)
 
         self._writing = threading.Lock()
         self._curves = CurveBuilder(scenario.slots)
@@ -91,7 +90,7 @@ class Monitor:
             count_results(news, self._streams)
             if now >= self._counted:
                 self._note_delivered(progress.delivered)
-            kept = (own for own in self._recent if own.rows[-1].slot > now - self._kept)
+            kept = (own for own in self._recent if own.rows[-1].slot > now - self._frames.span)
             self._recent = [*kept, progress]
             if not progress.draining:
                 self._before_drain = self._recent
@@ -157,10 +156,6 @@ class Monitor:
             totals.append((now, total))
         while totals[0][0] < now - LATELY_SECONDS:
             totals.popleft()
-
-    @cached_property
-    def _frames(self) -> FrameBuilder:
-        return FrameBuilder(self._scenario.model)
 
     @cached_property
     def _idle_slots(self) -> IdleSlots:

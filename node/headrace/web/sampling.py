@@ -127,6 +127,7 @@ class _JourneySampler:
 
     def _page(self, journey: Journey, why: str) -> tuple[str, str]:
         units, split = journey.units, journey.split
+        on_links = journey.on_links if journey.hops_take_time else None
         delay = units.time_cell(journey.delay)
         outcome = "not delivered" if journey.delay is None else f"delay {delay}"
         legs = [
@@ -141,6 +142,6 @@ class _JourneySampler:
             "legs": legs,
             "born": journey.born,
             "delivered": journey.delivered,
-            "parts": delay_parts(split, journey.on_links, units) if split else [],
+            "parts": delay_parts(split, on_links, units) if split else [],
         }
         return f"{journey.stream} {journey.tag}: {outcome}{why}", packed(content)

@@ -5,9 +5,9 @@ the parts of a delay add up to it exactly.
 """
 
 from collections.abc import Iterator
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import repeat
+from math import inf
 from operator import add
 from typing import Any, NamedTuple
 
@@ -20,7 +20,7 @@ _Step = tuple[str, str]
 LINK_WORDS = ("sending", "in repeats", "propagating")
 """For the parts of `LinkTime`."""
 _EXACT = 9
-_FIRST_FIELDS = ("item", "inputs", "origin", "target", "made", "released", "hops", "used")
+_LEG_FIELDS = ("item", "inputs", "origin", "target", "made", "released", "used", "arrived", "node")
 
 
 class Hop(NamedTuple):
@@ -30,7 +30,7 @@ class Hop(NamedTuple):
 
 
 class Crossing(NamedTuple):
-    """How a hop went, where links take time."""
+    """How a hop went."""
 
     started: int
     left: int
@@ -59,7 +59,7 @@ class Split(NamedTuple):
     partner: float
     """The last operand was still on its way, and another already waited for it at the site.
 
-    Where links take time it is 0, and those slots are told as the last operand spent them."""
+    Where hops take time it is 0, and those slots are told as the last operand spent them."""
     cpu: float
     """From the last operand's arrival to the end of the operation, which takes a slot at least."""
     regulator: float
@@ -87,7 +87,7 @@ class Leg:
     used: int | None
     """When it was paired, or delivered."""
     crossings: tuple[Crossing, ...] = ()
-    """For each hop, unless the network is that of the paper."""
+    """For each hop."""
     heading_for: str | None = None
     """The far end of the link that it is still on."""
 
@@ -123,16 +123,17 @@ class Journey:
     stranded: bool = False
     """The run is over, and a cut kept it from being delivered."""
     units: Units = SLOTS
+    hops_take_time: bool = False
+    """Then a wait for a partner is told as that partner spent it, or it would hide that time."""
 
     def __str__(self) -> str:
         return "\n".join(map(harmless, _Narration(self).lines()))
 
     def as_json(self) -> dict[str, Any]:
         legs = [
-            {key: value for key, value in asdict(leg).items() if key in _FIRST_FIELDS}
-            | {"hops": [hop._asdict() | (own._asdict() if own else {}) for hop, own in _timed(leg)]}
+            {name: getattr(leg, name) for name in (*_LEG_FIELDS, "queue")}
+            | {"hops": [hop._asdict() | crossing._asdict() for hop, crossing in _timed(leg)]}
             | ({"heading_for": leg.heading_for} if leg.heading_for else {})
-            | {"arrived": leg.arrived, "node": leg.node, "queue": leg.queue}
             for leg in self.legs
         ]
         return {
@@ -161,11 +162,11 @@ class Journey:
         if self.delivered is None:
             return None
         moving = queued = partner = cpu = regulator = 0
-        for leg, first, ready in self._critical_path():
+        for leg, awaited, ready in self._critical_path():
             released, arrived = _known(leg.released), _known(leg.arrived)
-            awaited = arrived if self.on_links else max(first, released)
-            hops = (hop.slot - (own.started if own else hop.slot) + 1 for hop, own in _timed(leg))
-            on_links = sum(n for n, hop in zip(hops, leg.hops, strict=True) if hop.slot <= awaited)
+            on_links = sum(
+                hop.slot - crossing.started + 1 for hop, crossing in _timed(leg, awaited)
+            )
             moving += on_links
             queued += awaited - released - on_links
             partner += arrived - awaited
@@ -175,32 +176,38 @@ class Journey:
 
     @cached_property
     def on_links(self) -> LinkTime | None:
-        """None unless it was delivered, over links that take time."""
-        if self.delivered is None or not any(leg.crossings for leg in self.legs):
+        """None unless it was delivered over some link."""
+        if self.delivered is None or not any(leg.hops for leg in self.legs):
             return None
         total = LinkTime()
-        for leg, *_ in self._critical_path():
-            for hop, (started, left, attempts) in zip(leg.hops, leg.crossings, strict=True):
+        for leg, awaited, _ in self._critical_path():
+            for hop, (started, left, attempts) in _timed(leg, awaited):
                 slots = left - started + 1
                 sending = -(-slots // attempts)
                 total = total.plus(LinkTime(sending, slots - sending, hop.slot - left))
         return total
 
     def _critical_path(self) -> Iterator[tuple[Leg, int, int]]:
-        """From the result back: each leg, when the first of it and its partners arrived, and when
-        all that it is made of was there."""
+        """From the result back: each leg, the slot after which its time counts as a partner's wait
+        for it, and when all that it is made of was there."""
+
+        def awaited(leg: Leg, first: int) -> int:
+            return _known(leg.arrived) if self.hops_take_time else max(first, _known(leg.released))
+
         by_item = {leg.item: leg for leg in self.legs}
         leg, first = self.legs[-1], _known(self.delivered)
         while leg.inputs:
             arrivals = {item: _known(by_item[item].arrived) for item in leg.inputs}
             last = max(arrivals, key=arrivals.__getitem__)
-            yield leg, first, arrivals[last]
+            yield leg, awaited(leg, first), arrivals[last]
             leg, first = by_item[last], min(arrivals.values())
-        yield leg, first, leg.made
+        yield leg, awaited(leg, first), leg.made
 
 
-def _timed(leg: Leg) -> Iterator[tuple[Hop, Crossing | None]]:
-    return zip(leg.hops, leg.crossings or repeat(None), strict=False)
+def _timed(leg: Leg, until: float = inf) -> Iterator[tuple[Hop, Crossing]]:
+    """The hops that ended by then."""
+    pairs = zip(leg.hops, leg.crossings, strict=True)
+    return ((hop, crossing) for hop, crossing in pairs if hop.slot <= until)
 
 
 def _known(slot: int | None) -> int:
@@ -250,14 +257,11 @@ class _Narration:
             yield self._at(leg.used), f"delivered at {leg.target}"
 
     def _hops(self, leg: Leg, since: int) -> Iterator[_Step]:
-        node = leg.origin
-        for (slot, to), crossing in _timed(leg):
-            started, left, attempts = crossing or (slot, slot, 1)
+        node, sending = leg.origin, ": sending" * self._journey.hops_take_time
+        for (slot, to), (started, left, attempts) in _timed(leg):
             yield from self._over(since + 1, started - 1, f"queued at {node}")
             tries = f", in {attempts:,} attempts" * (attempts > 1)
-            yield from self._over(
-                started, left, f"{node} -> {to}{': sending' * bool(crossing)}{tries}"
-            )
+            yield from self._over(started, left, f"{node} -> {to}{sending}{tries}")
             yield from self._over(left + 1, slot, f"{node} -> {to}: propagating")
             node, since = to, slot
 
@@ -296,7 +300,7 @@ class _Narration:
     def _parts(self, split: Split) -> Iterator[str]:
         transit = f"in transit ({split.moving} moving, {split.queued} queued for a link)"
         parts = [(split.transit, transit), (split.partner, "waiting for a partner")]
-        if on_links := self._journey.on_links:
+        if self._journey.hops_take_time and (on_links := self._journey.on_links):
             parts = [*zip(on_links, LINK_WORDS, strict=True), (split.queued, "queued for a link")]
         parts += (
             (split.cpu, "waiting for the CPU, and on it"),

@@ -10,7 +10,6 @@ from itertools import repeat
 from os import PathLike
 
 from headrace.core.errors import InputError
-from headrace.core.features import is_real
 from headrace.core.model import RESULT, Model
 from headrace.runs import log_format
 from headrace.runs.log_format import DamagedLogError, LogRecord
@@ -70,7 +69,8 @@ class Tracker:
     """Follows the `wanted` queries, or all, that are born in the slots that it is fed."""
 
     def __init__(self, model: Model, wanted: Container[QueryId] | None = None) -> None:
-        self._wanted, self._units, self._is_real = wanted, model.units, is_real(model)
+        self._wanted, self._units = wanted, model.units
+        self._hops_take_time = _hops_take_time(model)
         self._latencies = {
             (a, b): link.latency_from(a)
             for link in model.links
@@ -119,9 +119,6 @@ class Tracker:
                 entry["tags"], entry.get("attempts") or repeat(1), strict=False
             ):
                 if tag not in queries:
-                    continue
-                if not self._is_real:
-                    queries[tag][item].hops.append(hop)
                     continue
                 queries[tag][item].started = (*hop, max(1, attempts))
                 if not entry.get("under_way"):
@@ -174,11 +171,19 @@ class Tracker:
         self, stream: str, tag: int, trails: dict[str, _Trail], delivered: int | None
     ) -> Journey:
         legs = tuple(trail.leg(item) for item, trail in trails.items())
-        return Journey(stream, tag, legs[0].made, delivered, legs, units=self._units)
+        return Journey(
+            stream, tag, legs[0].made, delivered, legs, False, self._units, self._hops_take_time
+        )
 
     def _followed(self, stream: str, tags: Iterable[int]) -> list[dict[str, _Trail]]:
         queries = self._open[stream]
         return [queries[tag] for tag in tags if tag in queries]
+
+
+def _hops_take_time(model: Model) -> bool:
+    """Whether the time of a hop says anything. A packet of size 1 on an ideal link takes a slot."""
+    slow = any(link.has_latency or link.has_loss for link in model.links)
+    return slow or bool(model.units.slot) or set(model.sizes()) != {1}
 
 
 class DelayMeter:
@@ -196,7 +201,7 @@ class DelayMeter:
             return False
         assert journey.split, "it was delivered"
         self._total = Split._make(map(sum, zip(self._total, journey.split, strict=True)))
-        if journey.on_links:
+        if journey.hops_take_time and journey.on_links:
             self._on_links = journey.on_links.plus(self._on_links or LinkTime())
         self._count += 1
         return True
