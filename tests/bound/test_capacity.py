@@ -238,4 +238,4 @@ def test_the_command_names_the_bottleneck_and_an_overloaded_period():
     event = "events=[{at: 50, link: [hub, n], capacity: 3}]"
     words = " ".join(headrace("capacity", "spur", "--set", event).stdout.split())
     assert "link hub – n 6 0.3333" in words
-    assert "50 1 1.75 overloaded the link hub – n is full" in words
+    assert "50 to 19,999 1 1.75 overloaded the link hub – n is full" in words

@@ -250,3 +250,12 @@ def test_a_near_cpu_that_is_kept_full_at_a_light_load_is_no_doubt():
     query = stream(["a"], "a", 0.3, {"op": "sum", "cost": 10})
     run = summary(scenario(links, {"a": 0.8, "cloud": 40}, query, policy="planned", slots=2_000))
     assert (run["busy"][0]["share"], run["verdict"]) == (1, "stable")
+
+
+@pytest.mark.parametrize("policy", ["pi3", "biased", "planned", "static"])
+def test_the_working_stock_does_not_jump_between_a_size_of_1_and_one_near_it(policy):
+    def stock(size):
+        sized = GRID.change({"streams.total.sources.x2.size": size}, policy=policy)
+        return Scale.of(Network(sized.model)).stock
+
+    assert [stock(0.999), stock(1.001)] == pytest.approx([stock(1)] * 2, rel=0.002)

@@ -1,5 +1,6 @@
 """An undecided page says how to get an answer."""
 
+import json
 import re
 
 import pytest
@@ -54,6 +55,16 @@ def test_a_page_with_units_advises_a_time_that_the_flag_takes(tmp_path, read):
 def test_what_more_slots_would_not_cure_has_its_own_advice(tmp_path, event, words):
     scenario = line_of_four(tmp_path, policy="static", slots=1000, events=[event])
     assert words in advised(headrace.load_scenario(scenario), tmp_path / "run")[1]
+
+
+def test_a_stored_summary_without_its_cause_still_gets_the_right_advice(tmp_path):
+    cut = {"at": 998, "link": [SITE, END], "capacity": 0}
+    scenario = line_of_four(tmp_path, policy="static", slots=1000, events=[cut])
+    run = headrace.run(scenario, engine="sim", logs=False, out=tmp_path / "run")
+    stored = dict(run.summary)
+    assert stored.pop("cause") == "stranded"
+    (run.path / "summary.json").write_text(json.dumps(stored))
+    assert "end the failure with a later event" in headrace.write_report(run.path).read_text()
 
 
 def test_a_network_that_may_be_filling_is_told_how_long_an_overload_takes_to_show(tmp_path):

@@ -17,7 +17,7 @@ from headrace.cli.study_options import add_policy_arguments, running_arguments
 from headrace.core.errors import InputError
 from headrace.core.model import Model
 from headrace.runs.what_if_tables import Upgrades, basis, failure_rows
-from headrace.runs.wording import RANGES, doubts_in_words
+from headrace.runs.wording import RANGES, capacity_cell, doubts_in_words, period_rows
 from headrace.scenario import Scenario
 from headrace.scenario.tuning import tunings
 from headrace.studies.search import Sustained
@@ -95,7 +95,7 @@ def _search(scenario: Scenario, bound: Capacity, args: argparse.Namespace) -> li
         print("Note: without a capacity above 0, there is nothing to search.", file=sys.stderr)
         return []
     tuned = tunings(args.policy or ())
-    for tuning in tuned:  # each refusal comes before the first run
+    for tuning in tuned:  # a policy that cannot run the scenario says so before the first run
         tuning.applied(scenario)
     labels: list[str | None] = [tuning.label for tuning in tuned] or [None]
     return [search(scenario, label, **running_arguments(args)) for label in labels]
@@ -112,7 +112,7 @@ def _sustained(searches: Sequence[Sustained], seeds: int, bound: Capacity, units
         span += " slots" * (not units.slot)
         lines.append(f"From {counted(seeds, 'seed')} at each load, in runs of {span}.")
     if bound.varies:
-        last = _bound_cell(bound.periods[-1], units)
+        last = capacity_cell(bound.periods[-1], units, DIGITS)
         lines.append(f"Percentages are of the run's mean bound. At its end the bound is {last}.")
     if len({period.offered for period in bound.periods}) > 1:
         lines.append("A rate is that with which arrivals begin. Later ones keep their proportions.")
@@ -126,7 +126,7 @@ def _sustained(searches: Sequence[Sustained], seeds: int, bound: Capacity, units
 def _whole_run(bound: Capacity, units: Units) -> str:
     course, last = bound.course, bound.periods[-1]
     if last.end is None:
-        return f"After the last event:\nCapacity  {_bound_cell(last, units)}"
+        return f"After the last event:\nCapacity  {capacity_cell(last, units, DIGITS)}"
     capacity = "unlimited at times"
     if course.mean is not None:
         most = f" to {units.rate(course.mean_at_most, 4)}" if course.mean_at_most else ""
@@ -175,10 +175,12 @@ def _fair(bound: Capacity, units: Units) -> str:
     if len(bound.floors) < 2 or not bound.periods[0].overloaded or not bound.fair:
         return ""
     rows = [(name, units.rate_cell(rate, 4)) for name, rate in bound.fair.items()]
-    rest = f"\nand {counted(len(rows) - MOST_FLOORS, 'other')}, which --json lists"
-    return table([("Stream", "Fair rate"), *rows[:MOST_FLOORS]], "<>") + rest * bool(
-        rows[MOST_FLOORS:]
-    )
+    return table([("Stream", "Fair rate"), *rows[:MOST_FLOORS]], "<>") + _others(rows[MOST_FLOORS:])
+
+
+def _others(left_out: Sequence[object]) -> str:
+    """To follow a table."""
+    return f"\nand {counted(len(left_out), 'other')}, which --json lists" if left_out else ""
 
 
 def _shares(bound: Capacity, units: Units) -> str:
@@ -200,9 +202,7 @@ def _bottlenecks(bound: Capacity, units: Units) -> str:
     ]
     if not (units.bits or units.timed):
         rows = [(*row[:2], row[3]) for row in [(*rows[0][:3], "One more adds"), *rows[1:]]]
-    lines = [table(rows, "<>>>"[: len(rows[0])])]
-    if rest:
-        lines.append(f"and {counted(len(rest), 'other')}, which --json lists")
+    lines = [table(rows, "<>>>"[: len(rows[0])]) + _others(rest)]
     if any(bottleneck.kind == "air" for bottleneck in shown):
         lines.append("Where airtime runs out, that is more capacity on each link which uses it.")
     if unknown := sum(bottleneck.gain is None for bottleneck in bound.bottlenecks):
@@ -225,7 +225,7 @@ def _airtime(bound: Capacity, units: Units) -> str:
     shown, rest = bound.airtime[:MOST_LINKS], bound.airtime[MOST_LINKS:]
     rows = [(" – ".join(own.nodes), own.channel, percent(own.share)) for own in shown]
     text = table([("Radio link", "Channel", "Airtime"), *rows], "<<>") if rows else ""
-    return text + f"\nand {counted(len(rest), 'other')}, which --json lists" * bool(rest)
+    return text + _others(rest)
 
 
 def _periods(bound: Capacity, units: Units) -> str:
@@ -241,24 +241,11 @@ def _periods(bound: Capacity, units: Units) -> str:
         )
     if ranges := sum(period.at_most is not None for period in periods):
         notes.append(f"{RANGES} That was in {counted(ranges, 'period')}.")
-    rows = [
-        (
-            units.moment_cell(period.start),
-            _bound_cell(period, units),
-            units.rate_cell(period.offered, DIGITS),
-            "overloaded" if period.overloaded else "",
-            str(diagnosis or "not worked out"),
-        )
-        for period, diagnosis in ((periods[n], bound.diagnoses[n]) for n in shown)
-    ]
-    headings = ("From" if units.slot else "From slot", "Capacity", "Offered", "", "Limit")
-    return "\n".join([table([headings, *rows], ">>><<"), *notes])
-
-
-def _bound_cell(period: Period, units: Units) -> str:
-    if period.capacity is None:
-        return "unlimited"
-    return bound_text(period.capacity, period.doubts, lambda own: units.rate_cell(own, DIGITS))
+    headings, *rows = period_rows([periods[number] for number in shown], units, DIGITS)
+    for row, number in zip(rows, shown, strict=True):
+        limit = bound.diagnoses[number] or "not worked out"
+        row += "overloaded" * periods[number].overloaded, str(limit)
+    return "\n".join([table([[*headings, "", "Limit"], *rows], "<>><<"), *notes])
 
 
 def _least_load(period: Period) -> float:

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from headrace.bound.doubts import bound_text
-from headrace.core.features import is_real
 from headrace.runs import files
 from headrace.runs.live_figures import figure_rows, wall_clock_rows, wall_clock_stream_rows
 from headrace.runs.reader import Run
@@ -28,6 +27,7 @@ from headrace.runs.wording import (
     rounding_note,
     stream_rows,
     stretch_notes,
+    stretch_rows,
     work_words,
 )
 from headrace.text import counted, figure, harmless, percent, table
@@ -87,7 +87,7 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     yield "In the model" if by_the_clock else "Throughput", _throughput(summary)
     if "above_bound" in summary:
         yield "", f"it is above that because {ABOVE_BOUND[summary['above_bound']]}"
-    if is_real(run.scenario.model) and len(summary["periods"]) == 1 and summary["capacity"]:
+    if len(summary["periods"]) == 1 and summary["capacity"]:
         yield "Limit", f"at that rate {bound_of_run(run, summary).limit}"
     yield "Its delay" if by_the_clock else "Delay", _delay(summary)
     yield from (("", note) for note in (caveat_of(summary), rounding_note(summary)) if note)
@@ -163,19 +163,8 @@ def _stream_table(rows: Sequence[Sequence[str]], last: str = ">") -> str:
 
 
 def _periods(summary: Summary) -> str:
-    periods, units = condensed(summary["periods"], MOST_ROWS), Units.of(summary)
-    moment, before = units.moment_cell, 0 if units.slot else 1
-    rows: list[tuple[str, ...]] = [
-        ("Time" if units.slot else "Slots", "Capacity", "Offered", "Throughput")
-    ]
-    rows += (
-        (
-            f"{moment(period['start'])} to {moment(period['end'] - before)}",
-            bound_text(period["capacity"], period, units.rate_cell),
-            *map(units.rate_cell, (period["offered"], period["throughput"])),
-        )
-        for period in periods
-    )
+    periods = condensed(summary["periods"], MOST_ROWS)
+    rows = stretch_rows(periods, Units.of(summary))
     return "\n  ".join([table(rows, "<>>>", "  "), *stretch_notes(periods)])
 
 

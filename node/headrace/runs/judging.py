@@ -7,8 +7,9 @@ from headrace.core.network import Network
 from headrace.runs import verdict
 from headrace.runs.meters import uses
 from headrace.runs.overload import mean_period, mean_rates, periods_of, stays_overloaded
+from headrace.runs.policy_traits import traits_of
 from headrace.runs.recounting import Recording
-from headrace.runs.stock import Scale, is_routed
+from headrace.runs.stock import Scale
 from headrace.runs.summary import MUCH_REFUSED
 from headrace.runs.sums import Sums
 from headrace.runs.verdict import BLOCKS, Judgement, Strain
@@ -17,8 +18,6 @@ from headrace.scenario.arrivals import FileCounts
 FULL = 0.995
 """What is busier than this counts as never idle. A link tells only under a policy with routes, as
 any other may send packets back and forth at any load."""
-ADAPTIVE = ("pi3", "pi3-bar", "biased", "planned")
-"""These turn to other ways when they must. Below the bound, a part is full as it is the best."""
 
 
 def judge_run(
@@ -36,7 +35,7 @@ def judge_run(
         total = verdict.unless_stranded(total, is_stranded)
         return total, dict.fromkeys(scenario.workloads, total)
     if not sums.knows_births:
-        return Judgement("undecided", verdict.NO_DATA) if total.verdict == "stable" else total, {}
+        return verdict.NO_DATA if total.verdict == "stable" else total, {}
     streams = {}
     for number, (name, own) in enumerate(sums.streams.items()):
         scale = Scale.of_stream(network, number, strain.is_overloaded)
@@ -68,9 +67,9 @@ def _strain(
             return Strain(is_full=True) if is_refused else Strain(True, True, is_steady)
         if mean.may_be_overloaded:
             return Strain(is_full=True)
-    if network.model.policy.name in ADAPTIVE:
+    if (traits := traits_of(network.model.policy.name)).adapts:
         return Strain()
-    telling = ("link", "cpu") if is_routed(network) else ("cpu",)
+    telling = ("link", "cpu") if traits.has_routes else ("cpu",)
     used = uses(network, run.meters(), half) or ()
     return Strain(any(own.busy["kind"] in telling and own.busy["share"] > FULL for own in used))
 

@@ -36,6 +36,15 @@ def summarize(run: Recording) -> Summary:
     return summary_of(run, recount(run), run.digest())
 
 
+def current_summary(run: Run) -> Summary:
+    """The stored one, unless there is none yet, or it lacks what an earlier release left out."""
+    if not run.finished:
+        return summarize(run)
+    stored = run.summary
+    is_whole = "busy" in stored and ("cause" in stored or stored["verdict"] != "undecided")
+    return stored if is_whole else summarize(run)
+
+
 def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     """It reads none of the files that grow."""
     scenario, manifest, measured = run.scenario, run.manifest, sums.measured
@@ -47,7 +56,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     refused = sums.refusals / (arrived or 1)
     judgement = with_refusals(judgement, refused)
     delays = sum((Counter(own.delays) for own in sums.streams.values()), Counter[int]())
-    delay = delay_figures(delays)
+    delay, computed = delay_figures(delays), sum(sums.sites.values())
     summary: Summary = {
         "format": FORMAT,
         "engine": manifest.engine,
@@ -82,7 +91,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         "backlog": _backlog(sums, span),
         "hops": sums.hops / sums.deliveries if sums.deliveries else None,
         "shares": {
-            site: sums.sites[site] / sum(sums.sites.values())
+            site: sums.sites[site] / computed
             for site in scenario.model.compute
             if site in sums.sites
         },
@@ -92,6 +101,8 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         "seconds": manifest.seconds,
         "digest": digest,
     }
+    if judgement.cause:
+        summary["cause"] = judgement.cause
     if slot := scenario.model.units.slot:
         summary["slot_seconds"], summary["rounding"] = slot, _rounding(scenario.model, summary)
     if counters := sums.counters:
@@ -152,7 +163,7 @@ def _stream_figures(
     waiting = own.census.mean(measured.start, measured.stop)
     refused = own.refusals / (own.census.born(measured.start, measured.stop) or 1)
     on_time = None if own.deadline is None else _on_time([own], measured, is_settled)["share"]
-    return {
+    figures: StreamFigures = {
         "offered": offered,
         "throughput": throughput,
         "delay": delay,
@@ -162,6 +173,9 @@ def _stream_figures(
         "refused": refused,
         "on_time": on_time,
     }
+    if judgement.cause:
+        figures["cause"] = judgement.cause
+    return figures
 
 
 def _measure_periods(sums: Sums, periods: Sequence[Period]) -> list[PeriodFigures]:
@@ -201,7 +215,8 @@ def _on_time(streams: Iterable[StreamSums], measured: range, is_settled: bool) -
 
 def _work(used: Sequence[Use], model: Model) -> dict[str, float]:
     done = {use.busy["nodes"][0]: use.used for use in used if use.busy["kind"] == "cpu"}
-    return {site: done[site] / fsum(done.values()) for site in model.nodes if done.get(site)}
+    total = fsum(done.values())
+    return {site: done[site] / total for site in model.nodes if done.get(site)}
 
 
 def _excess(summary: Summary, used: Sequence[Use], model: Model) -> Excess | None:

@@ -6,8 +6,8 @@ from math import inf
 from statistics import fmean
 
 from headrace.core.network import Network
+from headrace.runs.policy_traits import traits_of
 
-ROUTED = ("planned", "static")
 MOST_OUTBID = 10
 STEEPENED = 8
 """Admission lets a slope get about so many times as steep, until a stream has its fair rate."""
@@ -37,11 +37,6 @@ class Scale:
         return cls(1, stock)
 
 
-def is_routed(network: Network) -> bool:
-    """Whether packets follow routes. Otherwise they follow slopes, and go back and forth."""
-    return network.model.policy.name in ROUTED
-
-
 def _on_the_way(network: Network, stream: int, usable: float) -> float:
     """Routes fill each link once. A slope needs about a link's packets for each hop of each class,
     and backpressure fills a wide link whether it leads anywhere or not.
@@ -50,14 +45,15 @@ def _on_the_way(network: Network, stream: int, usable: float) -> float:
     latency. A slow radio link needs a longer queue to outbid a quick one.
     """
     conditions, sizes = network.intact, network.recipes[stream].sizes.values()
-    usable = _widest_way(network, stream) if is_routed(network) else usable
+    has_routes = traits_of(network.model.policy.name).has_routes
+    usable = _widest_way(network, stream) if has_routes else usable
     links = zip(conditions.goodput, conditions.lags, strict=True)
     packets = {
         pool: max(1, min(goodput, usable) * (1 / max(sizes) + lag / min(sizes)))
         for pool, (goodput, lag) in enumerate(links)
         if goodput
     }
-    if is_routed(network):
+    if has_routes:
         return sum(packets.values())
     for channel in network.channels:
         for link in packets.keys() & channel.ends:

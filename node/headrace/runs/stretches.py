@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import fsum
 
 from headrace.bound.doubts import Bound
+from headrace.bound.periods import Period
 from headrace.bound.solving import tidy
 from headrace.runs.summary import PeriodFigures
 
@@ -19,6 +20,12 @@ def condensed(periods: Sequence[PeriodFigures], most: int) -> list[PeriodFigures
 
 def period_count(periods: Sequence[PeriodFigures]) -> int:
     return sum(own.get("periods", 1) for own in periods)
+
+
+def period_of(figures: PeriodFigures) -> Period:
+    doubts = figures.get("capacity_at_most"), figures.get("capacity_samples")
+    bound = Bound(figures["capacity"], *doubts)
+    return Period.of(figures["start"], figures["end"], bound, figures["offered"])
 
 
 def joined(parts: Sequence[PeriodFigures]) -> PeriodFigures:

@@ -10,6 +10,9 @@ FORMAT = 1
 
 Verdict = Literal["stable", "unstable", "undecided"]
 
+Cause = Literal["short", "few", "unclear", "filling", "full", "stranded", "stopped", "no-data"]
+"""Why a run is undecided."""
+
 Excess = Literal["mix", "fading", "loss", "backlog"]
 
 MUCH_REFUSED = 0.01
@@ -59,6 +62,7 @@ class StreamFigures(TypedDict):
     under_way: UnderWay
     verdict: Verdict
     reason: str
+    cause: NotRequired[Cause]
     refused: NotRequired[float]
     """The share of its new queries."""
     on_time: NotRequired[float | None]
@@ -155,6 +159,8 @@ class Summary(Doubts):
     verdict: Verdict
     reason: str
     """Why that verdict, in words."""
+    cause: NotRequired[Cause]
+    """Only if it is undecided."""
     dummies: int
     """Over the whole run."""
     seconds: float

@@ -13,14 +13,14 @@ in the same way, and a run is stable only if all of its streams are.
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import hypot, sqrt
 from statistics import fmean, linear_regression, median, stdev
 from typing import NamedTuple
 
 from headrace.runs.stock import Scale
-from headrace.runs.summary import MUCH_REFUSED, Verdict
+from headrace.runs.summary import MUCH_REFUSED, Cause, Verdict
 from headrace.text import listed, percent
 
 BLOCKS = 40
@@ -36,13 +36,7 @@ SLIGHTEST = 1.05
 MEDIAN_GAP = 0.954
 """The median distance between two normal samples, in standard deviations."""
 
-TOO_FEW = "too few queries came in the second half to tell"
-FILLING = "the backlog grows, but a network this large may still be filling"
-STRANDED = "a failure left queries stranded"
 OVERLOADED = "more is offered than the network can carry"
-FULL = "the network is full, and so short a run could hide an overload"
-STOPPED = "the network may still have been filling when the backlog passed"
-NO_DATA = "without the data files, its streams cannot be judged"
 RUN_MORE = ". Run more slots"
 
 
@@ -50,6 +44,16 @@ RUN_MORE = ". Run more slots"
 class Judgement:
     verdict: Verdict
     reason: str
+    cause: Cause | None = None
+    """Only if it is undecided."""
+
+
+def _undecided(cause: Cause, reason: str) -> Judgement:
+    return Judgement("undecided", reason, cause)
+
+
+NO_DATA = _undecided("no-data", "without the data files, its streams cannot be judged")
+_TOO_SHORT = _undecided("short", f"it takes at least {LEAST_SLOTS:,} slots to tell")
 
 
 class Strain(NamedTuple):
@@ -90,16 +94,13 @@ class _Drift(NamedTuple):
         return self.mean + SIGNIFICANT * self.error
 
 
-_TOO_SHORT = Judgement("undecided", f"it takes at least {LEAST_SLOTS:,} slots to tell")
+def block_edges(slots: int, step: int = 1) -> list[int]:
+    """The first slot of each block, and the last one's end. All are multiples of `step`.
 
-
-def block_edges(slots: int, grain: int = 1) -> list[int]:
-    """The first slot of each block, and the last one's end. All are multiples of `grain`.
-
-    Odd slots are left out at the start, and at the end those of an unfinished grain.
+    Odd slots are left out at the start, and at the end those of an unfinished step.
     """
-    width, odd = divmod(slots // grain, BLOCKS)
-    return [(odd + width * block) * grain for block in range(BLOCKS + 1)]
+    width, odd = divmod(slots // step, BLOCKS)
+    return [(odd + width * block) * step for block in range(BLOCKS + 1)]
 
 
 def judge(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Judgement:
@@ -109,21 +110,22 @@ def judge(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Judgement
     if not strain.is_overloaded:
         return _unless_hidden(_judge(blocks, scale), blocks, scale, strain)
     found = _judge(blocks, Scale(scale.packets, stock=0))
-    if found.verdict == "unstable" or found.reason == TOO_FEW:
+    if found.verdict == "unstable" or found.cause == "few":
         return found
     if strain.is_steady and (whole := _drift(blocks.backlog)).mean > whole.error:
         return Judgement("unstable", f"{OVERLOADED}, and the backlog has grown")
-    return Judgement("undecided", f"{OVERLOADED}, but the backlog has no clear trend{RUN_MORE}")
+    return _undecided("unclear", f"{OVERLOADED}, but the backlog has no clear trend{RUN_MORE}")
 
 
 def judge_stop(limit: int, unborn: int, scale: Scale, strain: Strain) -> Judgement:
-    """A run that met its `max_backlog`. `unborn` is as in its manifest."""
+    """A run that passed its `max_backlog`. `unborn` is as in its manifest."""
     words = f"its limit (max_backlog) of {limit:,} packets"
     if unborn:
         return Judgement("unstable", f"one slot would add {unborn:,} to the backlog, over {words}")
     if strain.is_overloaded or limit >= STOCK_MARGIN * scale.stock:
         return Judgement("unstable", f"the backlog passed {words}")
-    return Judgement("undecided", f"{STOPPED} {words}. Raise that")
+    reason = f"the network may still have been filling when the backlog passed {words}"
+    return _undecided("stopped", f"{reason}. Raise that")
 
 
 def judge_stream(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Judgement:
@@ -142,7 +144,7 @@ def judge_stream(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Ju
 def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
     """A cut in the last slots leaves no trend, but nothing would have arrived from then on."""
     if stranded and judgement.verdict != "unstable" and judgement != _TOO_SHORT:
-        return Judgement("undecided", STRANDED)
+        return _undecided("stranded", "a failure left queries stranded")
     return judgement
 
 
@@ -153,7 +155,7 @@ def with_refusals(judgement: Judgement, refused: float) -> Judgement:
     joint = "but" if judgement.verdict == "stable" else "and"
     reason, stop, advice = judgement.reason.partition(". ")
     words = f"{reason}, {joint} {percent(refused)} of the queries were refused{stop}{advice}"
-    return Judgement(judgement.verdict, words)
+    return replace(judgement, reason=words)
 
 
 def overall(total: Judgement, streams: Mapping[str, Judgement]) -> Judgement:
@@ -164,14 +166,15 @@ def overall(total: Judgement, streams: Mapping[str, Judgement]) -> Judgement:
         return Judgement("unstable", f"the backlog of {listed(failing)} grows steadily")
     if (doubtful := named("undecided")) and total.verdict == "stable":
         others = f" ({listed(doubtful[1:])} undecided too)" if doubtful[1:] else ""
-        return Judgement("undecided", f"for {doubtful[0]}{others}, {streams[doubtful[0]].reason}")
+        first = streams[doubtful[0]]
+        return replace(first, reason=f"for {doubtful[0]}{others}, {first.reason}")
     return total
 
 
 def _judge(blocks: Blocks, scale: Scale) -> Judgement:
     (backlog, arrivals), half = blocks, BLOCKS // 2
     if sum(arrivals[half:]) < LEAST_QUERIES:
-        return Judgement("undecided", TOO_FEW)
+        return _undecided("few", "too few queries came in the second half to tell")
     growth, earlier = _drift(backlog[half - 1 :]), _drift(backlog[half // 2 - 1 : half])
 
     if not growth.is_significant:
@@ -181,11 +184,12 @@ def _judge(blocks: Blocks, scale: Scale) -> Judgement:
         # A slight overload needs the whole run to show. The second half must have its part in it.
         whole = _drift(backlog)
         if not whole.is_significant or growth.mean < whole.mean / 2:
-            return Judgement("undecided", f"the backlog rose, but not steadily{RUN_MORE}")
+            return _undecided("unclear", f"the backlog rose, but not steadily{RUN_MORE}")
     if growth.mean + 2 * hypot(growth.error, earlier.error) < STEADY * earlier.mean:
-        return Judgement("undecided", f"the backlog still grows, but more slowly{RUN_MORE}")
+        return _undecided("unclear", f"the backlog still grows, but more slowly{RUN_MORE}")
     if backlog[-1] < STOCK_MARGIN * scale.stock:
-        return Judgement("undecided", FILLING + RUN_MORE)
+        reason = "the backlog grows, but a network this large may still be filling"
+        return _undecided("filling", reason + RUN_MORE)
     return Judgement("unstable", "the backlog grows steadily: the network does not keep up")
 
 
@@ -195,7 +199,8 @@ def _unless_hidden(found: Judgement, blocks: Blocks, scale: Scale, strain: Strai
     growth, came = _drift(blocks.backlog[half - 1 :]), fmean(blocks.arrivals[half:])
     overload = (1 - 1 / SLIGHTEST) * came * scale.packets
     if strain.is_full and found.verdict == "stable" and growth.most > overload:
-        return Judgement("undecided", FULL + RUN_MORE)
+        reason = "the network is full, and so short a run could hide an overload"
+        return _undecided("full", reason + RUN_MORE)
     return found
 
 

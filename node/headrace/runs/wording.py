@@ -1,12 +1,15 @@
 """A run's figures in words, with a mark on each delay that misleads."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
 
 from headrace.bound.capacity import Capacity
-from headrace.bound.doubts import Doubts
+from headrace.bound.doubts import Doubts, bound_text
+from headrace.bound.periods import Period
 from headrace.core.outcomes import Outcomes
+from headrace.runs.policy_traits import traits_of
 from headrace.runs.reader import Run
-from headrace.runs.stretches import period_count
+from headrace.runs.stretches import period_count, period_of
 from headrace.runs.summary import (
     MUCH_REFUSED,
     Busy,
@@ -83,6 +86,32 @@ def doubts_in_words(rate: float | None, doubts: Doubts, units: Units) -> Iterato
         yield f"It is an estimate from {ways}, and too low if their good levels are rare"
 
 
+def period_rows(periods: Sequence[Period], units: Units, digits: int = 3) -> list[list[str]]:
+    """With their headings: the columns with which each table of periods begins."""
+    moment = units.moment_cell
+    rows = [["Time" if units.slot else "Slots", "Capacity", "Offered"]]
+    for period in periods:
+        when = f"from {moment(period.start)}"
+        if period.end is not None:  # a time is given by its end, and slots by the last one
+            when = f"{moment(period.start)} to {moment(period.end - (not units.slot))}"
+        offered = units.rate_cell(period.offered, digits)
+        rows.append([when, capacity_cell(period, units, digits), offered])
+    return rows
+
+
+def capacity_cell(period: Period, units: Units, digits: int) -> str:
+    if period.capacity is None:
+        return "unlimited"
+    return bound_text(period.capacity, period.doubts, partial(units.rate_cell, digits=digits))
+
+
+def stretch_rows(shown: Sequence[PeriodFigures], units: Units) -> list[list[str]]:
+    """The table of a run's periods or stretches, with what each delivered."""
+    rows = period_rows(list(map(period_of, shown)), units)
+    column = ["Throughput", *(units.rate_cell(stretch["throughput"]) for stretch in shown)]
+    return [[*row, cell] for row, cell in zip(rows, column, strict=True)]
+
+
 def stretch_notes(shown: Sequence[PeriodFigures]) -> Iterator[str]:
     """Sentences for a table of periods or stretches."""
     if (count := period_count(shown)) > len(shown):
@@ -107,7 +136,7 @@ def on_time_note(figures: OnTime) -> str:
 
 
 def busy_note(summary: Summary) -> str | None:
-    if summary["policy"] in ("pi1", "pi2", "pi3", "pi3-bar"):
+    if traits_of(summary["policy"]).wanders:
         return "backpressure also sends packets back and forth, so a full link need not be a limit"
     return None
 

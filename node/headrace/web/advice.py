@@ -21,21 +21,21 @@ def advice(summary: Summary, scenario: Scenario) -> str:
     """Empty if the run has a verdict."""
     if summary["verdict"] != "undecided":
         return ""
-    reason, slots, units = summary["reason"], summary["slots"], scenario.model.units
-    if verdict.NO_DATA in reason:
+    cause, slots, units = summary.get("cause"), summary["slots"], scenario.model.units
+    if cause == "no-data":
         return "To get an answer, put the data files back and make the report again."
     if summary["ending"] is None and slots < (scenario.slots or 0):
         return "To get an answer, first let the run finish."
-    if verdict.STOPPED in reason:
+    if cause == "stopped":
         return "To get an answer, raise max_backlog."
-    if verdict.STRANDED in reason:
+    if cause == "stranded":
         return (
             "To get an answer, end the failure with a later event, or see what it does to the "
             f"backlog with {_flag(2 * slots, units)}."
         )
     needed: float = max(MARGIN * verdict.LEAST_SLOTS, LONGER * slots)
     is_short = slots < verdict.LEAST_SLOTS
-    if is_short or verdict.TOO_FEW in reason:
+    if is_short or cause == "few":
         rate = _rate(summary, is_short)
         if not rate and slots:
             return (
@@ -49,7 +49,7 @@ def advice(summary: Summary, scenario: Scenario) -> str:
     text = f"To get an answer, run it again with {_flag(needed, units)}"
     if any(workload.files for workload in scenario.workloads.values()):
         text += ", and with data files that last as long"
-    if verdict.FILLING in reason and (full := _slots_to_fill(summary, scenario)) > needed:
+    if cause == "filling" and (full := _slots_to_fill(summary, scenario)) > needed:
         text += f". If the backlog goes on growing at this pace, it takes {_flag(full, units)}"
     return f"{text}."
 
@@ -65,7 +65,7 @@ def _rate(summary: Summary, is_short: bool) -> float:
     if is_short:
         return summary["offered"]
     streams = summary.get("streams", {})
-    rare = [own["offered"] for own in streams.values() if verdict.TOO_FEW in own["reason"]]
+    rare = [own["offered"] for own in streams.values() if own.get("cause") == "few"]
     arrived = summary["arrived"] and summary["periods"][-1]["offered"]
     return arrived and min(filter(None, rare), default=arrived)
 

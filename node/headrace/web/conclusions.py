@@ -31,6 +31,7 @@ from headrace.runs.wording import (
     rounding_note,
     stream_rows,
     stretch_notes,
+    stretch_rows,
     work_words,
 )
 from headrace.scenario import Scenario
@@ -54,17 +55,8 @@ def closeness(summary: Summary) -> Finding:
     question, bound, units = "How close to the bound?", summary["capacity"], Units.of(summary)
     if _has_several_bounds(summary):
         periods = condensed(summary["periods"], MOST_ROWS)
-        rows = [
-            [
-                units.moment_cell(p["start"]),
-                "∞" if p["capacity"] is None else bound_text(p["capacity"], p, units.rate_cell),
-                *map(units.rate_cell, (p["offered"], p["throughput"])),
-            ]
-            for p in periods
-        ]
         text = " ".join([_moved_bound(summary), *stretch_notes(periods)])
-        headings = ["From" if units.slot else "From slot", "Bound", "Offered", "Delivered"]
-        return Finding(question, text, rows=[headings, *rows])
+        return Finding(question, text, rows=stretch_rows(periods, units))
     if bound is None:
         return Finding(question, "There is no bound: no query needs a link or a CPU.")
     if not bound:

@@ -14,7 +14,7 @@ from headrace.core.model import Model
 from headrace.runs.folder import existing_folder
 from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
-from headrace.runs.statistics import bound_of_run, summarize
+from headrace.runs.statistics import bound_of_run, current_summary
 from headrace.runs.summary import Summary
 from headrace.runs.trace.tracking import QueryId, streams_named
 from headrace.runs.wording import drain_ending, removal_note
@@ -58,7 +58,8 @@ def write_report(
 
 def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: bool) -> bytes:
     scenario, manifest = run.scenario, run.manifest
-    summary, bound = _figures(run)
+    summary = current_summary(run)
+    bound = bound_of_run(run, summary)
     asked = _queries(run, summary, tags, stream)
     seen = sample_logs(run, summary, asked) if manifest.logs else Samples()
     spent = conclusions.delay_spent(summary, seen.split, seen.on_links)
@@ -98,12 +99,6 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         "traced": bool(seen.traced),
     }
     return page("report", manifest.name, data)
-
-
-def _figures(run: Run) -> tuple[Summary, Capacity]:
-    """A summary that an earlier release wrote has no `busy`. It is worked out again."""
-    summary = run.summary if run.finished and "busy" in run.summary else summarize(run)
-    return summary, bound_of_run(run, summary)
 
 
 def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | None) -> set[QueryId]:
