@@ -56,7 +56,9 @@ def sweep(
         policies = [scenario.model.policy.name]
     runner = choose_runner(jobs, scheduler)
     plan = design("sweep", scenario, policies, vary, levels, seeds)
-    return Study(*carry_out(plan, runner, lambda own: study_images(own, "sweep"), out, progress))
+    return Study(
+        *carry_out(plan, runner, lambda figures: study_images(figures, "sweep"), out, progress)
+    )
 
 
 def compare(
@@ -85,7 +87,9 @@ def compare(
     names = registry.policy_names() if policies is None else policies
     runner = choose_runner(jobs, scheduler)
     plan = design("compare", scenario, names, vary, levels, seeds)
-    return Study(*carry_out(plan, runner, lambda own: study_images(own, "compare"), out, progress))
+    return Study(
+        *carry_out(plan, runner, lambda figures: study_images(figures, "compare"), out, progress)
+    )
 
 
 def search(
@@ -108,9 +112,9 @@ def search(
     if seeds < 1:
         raise InputError(f"seeds {seeds}: expected at least 1")
     tuning = Tuning.of(policy or scenario.model.policy.name)
-    own = range(scenario.model.seed, scenario.model.seed + seeds)
+    seed_range = range(scenario.model.seed, scenario.model.seed + seeds)
     runner = choose_runner(jobs, scheduler)
-    return search_load(tuning.applied(scenario), tuning.label, own, runner, progress)
+    return search_load(tuning.applied(scenario), tuning.label, seed_range, runner, progress)
 
 
 def _levels(rates: Iterable[float | str] | None, loads: Iterable[float] | None) -> Offering:
@@ -133,8 +137,8 @@ def _with_varied_policy(
     rest = dict(vary or {})
     for key in ("policy", "policy.name"):
         if key in rest:
-            given = [own] if isinstance(own := rest.pop(key), str) else own
-            labels = [own.value if isinstance(own, Entry) else own for own in given]
+            given = [varied] if isinstance(varied := rest.pop(key), str) else varied
+            labels = [value.value if isinstance(value, Entry) else value for value in given]
             names = [label for label in labels if isinstance(label, str)]
             if policies is not None or len(names) < len(labels):
                 raise InputError(f"vary {key}: list the policies once, as in pi3,dpp(V=2)")

@@ -59,7 +59,9 @@ class Airtime:
         parts = [(band, *part) for band in problem.bands for part in _parts(band, problem.capacity)]
         fading = sum(_cost(band, links) for band, _, links in parts)
         states = min(MOST_SAMPLES, max(LEAST_SAMPLES, int(MOST_SHARES / (fading or 1))))
-        self.zones = [_zone(own, links, dict(band.fades), states) for band, own, links in parts]
+        self.zones = [
+            _zone(medium, links, dict(band.fades), states) for band, medium, links in parts
+        ]
         self._levels = np.concatenate([[], *(zone.levels.ravel() for zone in self.zones)])
         self._kept = np.flatnonzero(self._levels)
         chances = (np.repeat(zone.chances, len(zone.links)) for zone in self.zones)
@@ -93,9 +95,9 @@ class Airtime:
         spread[self._kept] = shares
         for zone in self.zones:
             for chance in zone.chances:
-                own = spread[column : column + len(zone.links)]
-                column += len(own)
-                used = zip(zone.links, own.tolist(), strict=True)
+                in_state = spread[column : column + len(zone.links)]
+                column += len(in_state)
+                used = zip(zone.links, in_state.tolist(), strict=True)
                 yield zone, float(chance), {link: share for link, share in used if share}
 
 
@@ -123,7 +125,7 @@ def _zone(medium: Medium, links: list[int], fades: Mapping[int, Levels], most: i
     ways = [fades.get(link, _STEADY) for link in links]
     if is_sample := prod(map(len, ways)) > most:
         chances = np.full(most, 1 / most)
-        levels = np.column_stack([_sample(*own, most) for own in zip(links, ways, strict=True)])
+        levels = np.column_stack([_sample(*way, most) for way in zip(links, ways, strict=True)])
     else:
         states = np.array(list(product(*ways)))
         chances, levels = states[:, :, 1].prod(axis=1), states[:, :, 0]

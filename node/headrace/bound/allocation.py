@@ -61,7 +61,7 @@ def fair_rates(
     asker, scale = _Asker(left, apart=True), fsum(most) / load / min(claims) ** 0.5
     for _ in range(MOST_REFINEMENTS):
         rates = asker.rates(
-            [_logarithm(own, scale * w) for own, w in zip(knots, claims, strict=True)]
+            [_logarithm(points, scale * w) for points, w in zip(knots, claims, strict=True)]
         )
         if rates is None:
             return None

@@ -115,7 +115,11 @@ def in_words(parts: Sequence[Bottleneck | Failure]) -> str:
     names = {kind: [p.name for p in parts if p.kind == kind] for kind in nouns}
     names["air"] = list(dict.fromkeys(n for p in parts if p.kind == "air" for n in p.nodes))
     count = sum(p.kind != "air" for p in parts) + bool(names["air"])
-    groups = (f"{nouns[kind][len(own) > 1]} {listed(own)}" for kind, own in names.items() if own)
+    groups = (
+        f"{nouns[kind][len(parts_named) > 1]} {listed(parts_named)}"
+        for kind, parts_named in names.items()
+        if parts_named
+    )
     return f"{', and '.join(groups)} {'are' if count > 1 else 'is'}"
 
 
@@ -139,7 +143,7 @@ def find_bottlenecks(
     except SolverError:  # the bound stands without them
         return ()
     for resource in sorted(candidates, key=lambda r: -optimum.prices[r]):
-        own, more = candidates[resource]
+        bottleneck, more = candidates[resource]
         ceiling = sum(optimum.prices[raised] * amount for raised, amount in more.items())
         gain = None
         if ceiling <= NEGLIGIBLE * optimum.rate and solution.time == 1:
@@ -147,9 +151,9 @@ def find_bottlenecks(
         elif solves:
             solves -= 1
             gain = _gain(problem, solution, more, max(1, least_gains))
-        is_real = own.directed or network.model.units.slot or own.kind == "air"
-        plain = Bottleneck(own.kind, own.nodes, own.capacity, gain)
-        found[resource] = replace(own, gain=gain) if is_real else plain
+        is_real = bottleneck.directed or network.model.units.slot or bottleneck.kind == "air"
+        plain = Bottleneck(bottleneck.kind, bottleneck.nodes, bottleneck.capacity, gain)
+        found[resource] = replace(bottleneck, gain=gain) if is_real else plain
     in_order = (found[resource] for resource in sorted(found))
     return tuple(sorted(in_order, key=lambda b: (b.gain == 0, -(b.gain or 0))))
 
@@ -167,8 +171,8 @@ def _candidates(
             limit = program.air_limits[resource - first_limit]
             places.setdefault(frozenset(used.keys() & limit), resource)
         elif resource not in network.channel_of:
-            own, more = _bottleneck(network, conditions, resource)
-            found[resource] = own, {resource: more}
+            bottleneck, more = _bottleneck(network, conditions, resource)
+            found[resource] = bottleneck, {resource: more}
     around: dict[tuple[str, tuple[int, ...]], tuple[int, set[int]]] = {}
     for links, resource in places.items():
         if links and not any(links < other for other in places):

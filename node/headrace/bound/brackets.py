@@ -55,7 +55,9 @@ class Brackets:
         """Exact if it can be, and else a range that has the bound in it."""
         least, most = self._proven(problem) if self._proofs else (0.0, inf)
         if most == inf:
-            time = sum(own.share * self._intact.least_times[own.stream] for own in problem.demands)
+            time = sum(
+                demand.share * self._intact.least_times[demand.stream] for demand in problem.demands
+            )
             if not time:
                 return Bound(None)
             most = 1 / time

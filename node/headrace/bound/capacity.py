@@ -109,7 +109,7 @@ class Capacity:
             for link, share in (airtime_of(solution) if solution else {}).items()
             for channel in [network.channel_of[link]]
         )
-        return tuple(sorted(shares, key=lambda own: -own.share))
+        return tuple(sorted(shares, key=lambda link: -link.share))
 
     @cached_property
     def shares(self) -> dict[str, float]:
@@ -148,7 +148,9 @@ class Capacity:
     @property
     def varies(self) -> bool:
         """Whether events change the bound or the total rate."""
-        return len({(own.capacity, own.at_most, own.offered) for own in self.periods}) > 1
+        return (
+            len({(period.capacity, period.at_most, period.offered) for period in self.periods}) > 1
+        )
 
     @cached_property
     def course(self) -> Course:
@@ -176,15 +178,17 @@ class Capacity:
         cuts_left = max(LEAST_DIAGNOSES, CUT_LINKS // (len(network.links) or 1))
         known = {self._problem: self.bottlenecks}
         found: list[Diagnosis | None] = [None] * len(bounds)
-        for number, ((start, rates), own) in enumerate(zip(self._spans, bounds, strict=True)):
-            if own.is_cut and cuts_left:
+        for number, ((start, rates), period_bound) in enumerate(
+            zip(self._spans, bounds, strict=True)
+        ):
+            if period_bound.is_cut and cuts_left:
                 found[number] = find_cut(network, network.conditions(start), rates)
                 cuts_left -= 1
             elif problem := problems.get(number):
                 if problem not in known:
                     now, least = network.conditions(start), 0 if problem.bands else 1
                     known[problem] = find_bottlenecks(network, now, problem, effort, least)
-                if known[problem] or not own.bound.at_most:
+                if known[problem] or not period_bound.bound.at_most:
                     found[number] = Diagnosis(known[problem])
         return tuple(found)
 
@@ -192,7 +196,7 @@ class Capacity:
     def fair(self) -> dict[str, float] | None:
         """By stream: the weighted proportionally fair rates, within the offered ones."""
         streams = self._network.model.streams
-        rates = fair_rates(self._problem, self.offered, [own.weight for own in streams])
+        rates = fair_rates(self._problem, self.offered, [stream.weight for stream in streams])
         return None if rates is None else {s.name: rates.get(n, 0.0) for n, s in enumerate(streams)}
 
     @cached_property
@@ -234,7 +238,11 @@ class Capacity:
             "least_price": self.least_price,
             "fair": self.fair,
             **self.doubts,
-            **({"airtime": [own._asdict() for own in self.airtime]} if self._problem.bands else {}),
+            **(
+                {"airtime": [link._asdict() for link in self.airtime]}
+                if self._problem.bands
+                else {}
+            ),
             "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks],
             "course": asdict(self.course),
             "periods": [
@@ -258,8 +266,8 @@ class Capacity:
     def _periods(self, bounds: Iterable[PeriodBound]) -> tuple[Period, ...]:
         ends = [*(start for start, _ in self._spans[1:]), self._slots]
         return tuple(
-            Period.of(start, end, own.bound, _sum(rates))
-            for (start, rates), end, own in zip(self._spans, ends, bounds, strict=False)
+            Period.of(start, end, solved_period.bound, _sum(rates))
+            for (start, rates), end, solved_period in zip(self._spans, ends, bounds, strict=False)
         )
 
     def _tightest(self) -> dict[int, Problem]:

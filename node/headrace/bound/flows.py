@@ -79,7 +79,10 @@ class FlowProgram:
         self._columns = count(self._rates)
         self._is_directed = len(problem.capacity) > len(problem.arcs) // 2
         routed = [demand.recipe for demand in problem.demands if not demand.recipe.trees]
-        starts, ends = {own.sources[0][1] for own in routed}, {own.destination for own in routed}
+        starts, ends = (
+            {recipe.sources[0][1] for recipe in routed},
+            {recipe.destination for recipe in routed},
+        )
         self._by_destination = len(ends) < len(starts)
         """Whether plain routing has fewer commodities that way."""
         self._commodities: dict[Commodity, int] = {}
@@ -132,7 +135,7 @@ class FlowProgram:
         sums: list[Coefficient] = [
             (row, self.size + n, sign) for n, (row, sign) in enumerate(owners)
         ]
-        sums += ((n, n, own.share * TYPICAL) for n, own in enumerate(self._problem.demands))
+        sums += ((n, n, demand.share * TYPICAL) for n, demand in enumerate(self._problem.demands))
         total = self.size + len(owners)
         balance, usage = self._balance.copy(), self._usage.copy()
         for matrix in (balance, usage):
@@ -167,7 +170,7 @@ class FlowProgram:
     def demand_rates(self, optimum: Optimum) -> list[float]:
         """With the demands `apart`."""
         columns = zip(self._problem.demands, optimum.solution.tolist(), strict=False)
-        return [demand.share * own * TYPICAL / self._slots for demand, own in columns]
+        return [demand.share * scaled * TYPICAL / self._slots for demand, scaled in columns]
 
     def shares(self, optimum: Optimum) -> Vector:
         """By column of the airtime."""

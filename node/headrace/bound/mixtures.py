@@ -132,7 +132,9 @@ def _in_turns(medium: Medium, shares: ByLink) -> tuple[float, list[list[int]]]:
     """A first mixture, which always serves the links in the busiest places."""
     left, time, sets = dict(shares), 0.0, []
     while left:
-        busy = {at: sum(map(left.__getitem__, own)) for at, own in medium.occupants(left).items()}
+        busy = {
+            at: sum(map(left.__getitem__, links)) for at, links in medium.occupants(left).items()
+        }
         need = {link: sorted(-busy[at] for at in medium.occupied[link]) for link in left}
         chosen = medium.first_fit(sorted(left, key=need.__getitem__))
         time += (turn := min(left[link] for link in chosen))

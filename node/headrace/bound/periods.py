@@ -100,8 +100,8 @@ class Course:
         def mean(rates: Iterable[float]) -> float:
             return fsum(share * rate for share, rate in zip(shares, rates, strict=True) if share)
 
-        bounds = [inf if own.capacity is None else own.capacity for own in periods]
-        ceilings = [own.at_most or bound for own, bound in zip(periods, bounds, strict=True)]
+        bounds = [inf if period.capacity is None else period.capacity for period in periods]
+        ceilings = [period.at_most or bound for period, bound in zip(periods, bounds, strict=True)]
         least, most = mean(bounds), mean(ceilings)
         lowest, highest, usual = (
             None if rate == inf else tidy(rate) for rate in (min(bounds), max(ceilings), least)
@@ -111,8 +111,8 @@ class Course:
             highest,
             usual,
             most if most > least else None,
-            tidy(mean(own.offered for own in periods)),
-            tidy(mean(own.overloaded for own in periods)),
+            tidy(mean(period.offered for period in periods)),
+            tidy(mean(period.overloaded for period in periods)),
         )
 
 
@@ -142,8 +142,10 @@ def rate_spans(model: Model, rates: Mapping[str, float], slots: int | None) -> I
 def shares_of_run(periods: Sequence[Period], since: int = 0) -> list[float]:
     """Each period's share of the slots from `since` on. One that never ends has them all."""
     if (end := periods[-1].end) is None:
-        return [float(own.end is None) for own in periods]
-    return [len(range(max(own.start, since), own.end or 0)) / (end - since) for own in periods]
+        return [float(period.end is None) for period in periods]
+    return [
+        len(range(max(period.start, since), period.end or 0)) / (end - since) for period in periods
+    ]
 
 
 def headroom_of(period: Period) -> float:
@@ -158,7 +160,7 @@ def ends_overloaded(periods: Sequence[Period], factor: float = 1) -> bool:
     pairs = zip(periods, shares_of_run(periods), strict=True)
     *earlier, (is_overloaded, last) = (
         (flag, fsum(share for _, share in stretch))
-        for flag, stretch in groupby(pairs, lambda own: headroom_of(own[0]) * (1 + 1e-9) < factor)
+        for flag, stretch in groupby(pairs, lambda pair: headroom_of(pair[0]) * (1 + 1e-9) < factor)
     )
     return is_overloaded and all(share < last for flag, share in earlier if flag)
 

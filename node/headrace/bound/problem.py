@@ -73,9 +73,9 @@ class Problem:
         The solver's steps grow with the variables, and so does the work of each.
         """
         recipes = [demand.recipe for demand in self.demands]
-        starts = {node for own in recipes for _, node, _ in own.sources}
-        ends = {own.destination for own in recipes}
-        steps = [len(list(own.steps())) for own in recipes if own.trees]
+        starts = {node for recipe in recipes for _, node, _ in recipe.sources}
+        ends = {recipe.destination for recipe in recipes}
+        steps = [len(list(recipe.steps())) for recipe in recipes if recipe.trees]
         inner = sum(steps) - len(steps)
         commodities = len(starts) + len(ends) + inner if steps else min(len(starts), len(ends))
         variables = commodities * len(self.arcs) + sum(steps) * sum(map(bool, self.compute))
@@ -98,7 +98,7 @@ class Problem:
 
     def raised(self, more: Mapping[int, float]) -> "Problem":
         """With so much more of some `resources`."""
-        amounts = [own + more.get(n, 0) for n, own in enumerate(self.resources)]
+        amounts = [amount + more.get(n, 0) for n, amount in enumerate(self.resources)]
         pools = len(self.capacity)
         return replace(self, capacity=tuple(amounts[:pools]), compute=tuple(amounts[pools:]))
 
@@ -124,7 +124,7 @@ class Problem:
             adjacency[sender].append((receiver, pool))
         return LoneQuery(
             adjacency,
-            lambda size: [(size / own) ** power if own else inf for own in capacity],
+            lambda size: [(size / goodput) ** power if goodput else inf for goodput in capacity],
             (node for node, operations in enumerate(self.compute) if operations),
             lambda cost, site: (cost / self.compute[site]) ** power,
         )
@@ -139,7 +139,9 @@ def proportions(rates: Mapping[str, float]) -> dict[str, float]:
 def pose(network: Network, conditions: Conditions, rates: Mapping[str, float]) -> Problem:
     shares = proportions(rates)
     streams = enumerate(zip(network.model.streams, network.recipes, strict=True))
-    demands = tuple(Demand(shares[s.name], own, n) for n, (s, own) in streams if shares[s.name])
+    demands = tuple(
+        Demand(shares[s.name], recipe, n) for n, (s, recipe) in streams if shares[s.name]
+    )
     bands = tuple(_band(channel, conditions) for channel in network.channels)
     goodput, compute = tuple(conditions.goodput), tuple(conditions.compute)
     return Problem(_arcs(network), goodput, compute, demands, bands)

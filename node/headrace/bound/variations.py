@@ -46,16 +46,16 @@ class Alternatives:
     def work(self, parts: Iterable[set[int]]) -> int:
         solution = solved(self._problem)
         size = solution.program.size if solution else len(self._used)
-        programs = sum(not self._used.isdisjoint(own) for own in parts)
+        programs = sum(not self._used.isdisjoint(resources) for resources in parts)
         return programs * size * (5 if self._problem.bands else 1)
 
     def without(self, part: Component, resources: set[int]) -> Remains:
         whole, network = self._problem, self._network
         node = network.index[part.nodes[0]] if part.kind == "node" else None
         demands = tuple(
-            own
-            for own in whole.demands
-            if node not in (own.recipe.destination, *network.sources[own.stream].values())
+            demand
+            for demand in whole.demands
+            if node not in (demand.recipe.destination, *network.sources[demand.stream].values())
         )
         is_spare = self._used.isdisjoint(resources) and demands == whole.demands
         if is_spare and (can_carry(whole, max(self._situation.offers)) or len(demands) == 1):
@@ -71,8 +71,10 @@ class Alternatives:
         conditions = self._network.conditions(self._situation.start)
         named = {
             frozenset(nodes)
-            for own in find_bottlenecks(self._network, conditions, self._problem, 0, 0)
-            for nodes in (own.links if isinstance(own, AirBottleneck) else [own.nodes])
+            for bottleneck in find_bottlenecks(self._network, conditions, self._problem, 0, 0)
+            for nodes in (
+                bottleneck.links if isinstance(bottleneck, AirBottleneck) else [bottleneck.nodes]
+            )
         }
         return [part for part in self._parts if frozenset(part.nodes) in named]
 
@@ -94,10 +96,12 @@ class Alternatives:
         If a set does not help, the dual prices prove it, and for every set that has none of the
         other priced parts. So the next try is a smallest set with a part of each proof so far.
         """
-        owner = {resource: part for part, own in self._parts.items() for resource in own}
+        owner = {
+            resource: part for part, resources in self._parts.items() for resource in resources
+        }
         proofs: list[list[Component]] = []
         candidates: list[tuple[Component, ...]] = [(), *((part,) for part in self.full)]
-        chosen = max(candidates, key=lambda own: self.doubled(own) or 0)
+        chosen = max(candidates, key=lambda parts: self.doubled(parts) or 0)
         for tries in shown(range(MOST_TRIES + len(self._parts)), "Sets of upgrades", progress):
             problem = self._with_doubled(chosen)
             if (rate := self.doubled(chosen) or 0) > (self.bound or 0):
@@ -136,7 +140,9 @@ class Alternatives:
         return None if None in rates else weighted_mean(rates, offers.values())
 
     def _with_doubled(self, parts: Iterable[Component]) -> Problem:
-        return self._problem.scaled((own for part in parts for own in self._parts[part]), 2)
+        return self._problem.scaled(
+            (resource for part in parts for resource in self._parts[part]), 2
+        )
 
 
 def _streams(problem: Problem) -> set[int]:
@@ -147,8 +153,10 @@ def _hitting(sets: Sequence[Sequence[Component]]) -> tuple[Component, ...]:
     """A smallest set with a member of each."""
     from scipy.optimize import LinearConstraint
 
-    parts = list(dict.fromkeys(part for own in sets for part in own))
-    hits_each = LinearConstraint([[part in own for part in parts] for own in map(set, sets)], lb=1)
+    parts = list(dict.fromkeys(part for members in sets for part in members))
+    hits_each = LinearConstraint(
+        [[part in members for part in parts] for members in map(set, sets)], lb=1
+    )
     found = milp([1] * len(parts), integrality=1, bounds=(0, 1), constraints=hits_each)
     return tuple(part for part, taken in zip(parts, found.x, strict=True) if taken > 0.5)
 

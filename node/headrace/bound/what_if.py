@@ -56,45 +56,49 @@ class WhatIf:
     ) -> None:
         self._network = network
         self._parts, self._nodes = _resources(network)
-        self._varied = [Alternatives(network, own, self._parts) for own in situations]
-        self._shares = [own.share for own in situations]
-        offers = [weighted_mean(own.offers, own.offers.values()) for own in situations]
-        bounds = [own.bound for own in self._varied]
-        limited = (None if own is None else rate for own, rate in zip(bounds, offers, strict=True))
+        self._varied = [Alternatives(network, situation, self._parts) for situation in situations]
+        self._shares = [situation.share for situation in situations]
+        offers = [
+            weighted_mean(situation.offers, situation.offers.values()) for situation in situations
+        ]
+        bounds = [varied.bound for varied in self._varied]
+        limited = (
+            None if most is None else rate for most, rate in zip(bounds, offers, strict=True)
+        )
         bound, load = self._mean(bounds), self._mean(limited)
         headroom = tidy(bound / load) if bound is not None and load else None
         self.baseline = Baseline(bound, self._mean(offers) or 0.0, headroom, samples)
 
     def work(self) -> int:
         """About the variables of all the programs that the failures take."""
-        widest = max(self._varied, key=lambda own: own.bound or 0)
+        widest = max(self._varied, key=lambda varied: varied.bound or 0)
         return len(self._varied) * widest.work([*self._parts.values(), *self._nodes.values()])
 
     def failures(self, progress: bool) -> tuple[Outage, ...]:
         """The worst first. A link that is down throughout is left out."""
-        working = {pool for own in self._varied for pool in own.working}
+        working = {pool for varied in self._varied for pool in varied.working}
         parts = {
-            part: own
-            for part, own in self._parts.items()
-            if part.kind == "link" and not working.isdisjoint(own)
+            part: resources
+            for part, resources in self._parts.items()
+            if part.kind == "link" and not working.isdisjoint(resources)
         } | self._nodes
         remains = defaultdict[Component, list[Remains]](list)
-        for own, part in shown(list(product(self._varied, parts)), "Failures", progress):
-            remains[part].append(own.without(part, parts[part]))
-        return tuple(sorted((self._outage(*own) for own in remains.items()), key=_badness))
+        for varied, part in shown(list(product(self._varied, parts)), "Failures", progress):
+            remains[part].append(varied.without(part, parts[part]))
+        return tuple(sorted((self._outage(*pair) for pair in remains.items()), key=_badness))
 
     def upgrades(self, progress: bool) -> tuple[Upgrade, ...]:
         """Of the parts that are full at some time. The best first."""
-        pairs = [(own, part) for own in self._varied for part in own.full]
-        for own, part in shown(pairs, "Upgrades", progress):
-            own.doubled((part,))
+        pairs = [(varied, part) for varied in self._varied for part in varied.full]
+        for varied, part in shown(pairs, "Upgrades", progress):
+            varied.doubled((part,))
         full = {part for _, part in pairs}
         found = (
             Upgrade(part.kind, part.nodes, self._doubled((part,)))
             for part in self._parts
             if part in full
         )
-        return tuple(sorted(found, key=lambda own: -own.capacity))
+        return tuple(sorted(found, key=lambda upgrade: -upgrade.capacity))
 
     def smallest_upgrade(self, progress: bool) -> UpgradeSet | None:
         """Each situation has a smallest set that helps. This one adds most for each of its parts.
@@ -103,9 +107,9 @@ class WhatIf:
         """
         worths = defaultdict[tuple[Component, ...], float](float)
         least = inf
-        for own, share in zip(self._varied, self._shares, strict=True):
-            if own.bound and (found := own.smallest_upgrade(progress)):
-                worths[found.parts] += share * (found.capacity - own.bound) / len(found.parts)
+        for varied, share in zip(self._varied, self._shares, strict=True):
+            if varied.bound and (found := varied.smallest_upgrade(progress)):
+                worths[found.parts] += share * (found.capacity - varied.bound) / len(found.parts)
                 least = min(least, len(found.parts) if found.is_smallest else 1)
         if not worths:
             return None
@@ -124,7 +128,7 @@ class WhatIf:
         )
 
     def _doubled(self, parts: tuple[Component, ...]) -> float:
-        return self._mean(own.doubled(parts) for own in self._varied) or 0.0
+        return self._mean(varied.doubled(parts) for varied in self._varied) or 0.0
 
     def _mean(self, rates: Iterable[float | None]) -> float | None:
         return weighted_mean(rates, self._shares)

@@ -103,11 +103,11 @@ def _search(scenario: Scenario, bound: Capacity, args: argparse.Namespace) -> li
 
 def _sustained(searches: Sequence[Sustained], seeds: int, bound: Capacity, units: Units) -> str:
     rows = [
-        (own.policy, units.rate_cell(own.rate, 4), percent(own.load), percent(own.fails_at))
-        for own in searches
+        (found.policy, units.rate_cell(found.rate, 4), percent(found.load), percent(found.fails_at))
+        for found in searches
     ]
     lines = [table([("Policy", "Sustains", "of the bound", "Falls behind at"), *rows], "<>>>")]
-    if lengths := sorted({attempt.slots for own in searches for attempt in own.attempts}):
+    if lengths := sorted({attempt.slots for found in searches for attempt in found.attempts}):
         span = " to ".join(dict.fromkeys(map(units.time_cell, (lengths[0], lengths[-1]))))
         span += " slots" * (not units.slot)
         lines.append(f"From {counted(seeds, 'seed')} at each load, in runs of {span}.")
@@ -116,9 +116,9 @@ def _sustained(searches: Sequence[Sustained], seeds: int, bound: Capacity, units
         lines.append(f"Percentages are of the run's mean bound. At its end the bound is {last}.")
     if len({period.offered for period in bound.periods}) > 1:
         lines.append("A rate is that with which arrivals begin. Later ones keep their proportions.")
-    if margin := max(own.margin or 0 for own in searches):
+    if margin := max(found.margin or 0 for found in searches):
         lines.append(f"Runs of that length may miss an overload of {figure(100 * margin, 2)}%.")
-    if any(attempt.outcome == "undecided" for own in searches for attempt in own.attempts):
+    if any(attempt.outcome == "undecided" for found in searches for attempt in found.attempts):
         lines.append("Some loads stayed undecided, so more --slots may show a higher rate.")
     return "\n".join(lines)
 
@@ -147,7 +147,7 @@ def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
     else:
         note = "" if bound.capacity else f": {bound.diagnoses[0]}"
         digits = 3 if bound.doubts else DIGITS
-        rate = bound_text(bound.capacity, bound.doubts, lambda own: units.rate(own, digits))
+        rate = bound_text(bound.capacity, bound.doubts, lambda amount: units.rate(amount, digits))
         yield "Capacity", f"{rate} queries {units.per}{note}"
         yield from (("", note) for note in doubts_in_words(bound.capacity, bound.doubts, units))
     if bound.headroom:
@@ -213,17 +213,17 @@ def _bottlenecks(bound: Capacity, units: Units) -> str:
     return "\n".join(lines)
 
 
-def _row(own: Bottleneck, units: Units) -> tuple[str, ...]:
-    kind, shown = ("CPU", units.speed) if own.kind == "cpu" else ("link", units.capacity)
-    gain = "not worked out" if own.gain is None else units.rate_cell(own.gain, 4)
-    if own.kind == "air":
-        return f"channel {own.name}", "all airtime", shown(own.step), gain
-    return f"{kind} {own.name}", shown(own.capacity), shown(own.step), gain
+def _row(bottleneck: Bottleneck, units: Units) -> tuple[str, ...]:
+    kind, shown = ("CPU", units.speed) if bottleneck.kind == "cpu" else ("link", units.capacity)
+    gain = "not worked out" if bottleneck.gain is None else units.rate_cell(bottleneck.gain, 4)
+    if bottleneck.kind == "air":
+        return f"channel {bottleneck.name}", "all airtime", shown(bottleneck.step), gain
+    return f"{kind} {bottleneck.name}", shown(bottleneck.capacity), shown(bottleneck.step), gain
 
 
 def _airtime(bound: Capacity, units: Units) -> str:
     shown, rest = bound.airtime[:MOST_LINKS], bound.airtime[MOST_LINKS:]
-    rows = [(" – ".join(own.nodes), own.channel, percent(own.share)) for own in shown]
+    rows = [(" – ".join(link.nodes), link.channel, percent(link.share)) for link in shown]
     text = table([("Radio link", "Channel", "Airtime"), *rows], "<<>") if rows else ""
     return text + _others(rest)
 

@@ -65,7 +65,7 @@ def execute(args: argparse.Namespace) -> int:
     if args.json:
         slots = run.records(nodes, start, stop, follow=args.follow)
         texts: Iterator[str] = (
-            "\n".join(json.dumps(own) for own in records if _is_shown(run, own))
+            "\n".join(json.dumps(record) for record in records if _is_shown(run, record))
             for records in slots
         )
     else:
@@ -95,8 +95,8 @@ def _last(count: int, run: Run, nodes: Sequence[str], slots: range) -> range:
         return slots[-count:]
     busy: set[int] = set()
     for node in nodes:
-        own = (record["slot"] for record in run.log(node, slots.start))
-        busy.update(deque(takewhile(slots.__contains__, own), min(count, len(slots))))
+        logged = (record["slot"] for record in run.log(node, slots.start))
+        busy.update(deque(takewhile(slots.__contains__, logged), min(count, len(slots))))
     latest = sorted(busy)[-count:]
     return range(latest[0], latest[-1] + 1) if latest else slots[-1:]
 

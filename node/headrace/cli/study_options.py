@@ -74,7 +74,7 @@ def add_study_arguments(parser: argparse.ArgumentParser, policies: str, seeds: i
 
 def running_arguments(args: argparse.Namespace) -> dict[str, Any]:
     given = {name: getattr(args, name) for name in ("seeds", "jobs", "scheduler")}
-    return {"progress": True} | {name: own for name, own in given.items() if own is not None}
+    return {"progress": True} | {name: value for name, value in given.items() if value is not None}
 
 
 def study_arguments(args: argparse.Namespace, scenario: Scenario) -> dict[str, Any]:
@@ -151,5 +151,5 @@ def _variations(flags: Sequence[str]) -> dict[str, list[Entry]]:
         key, _, text = map(str.strip, flag.partition("="))
         if not (key and (values := split_at_commas(text))):
             raise InputError(f"--vary {quoted(flag)}: expected KEY=A,B, as in policy.epsilon=0,0.1")
-        vary.setdefault(key, []).extend(flag_value(own, f"--vary {key}={own}") for own in values)
+        vary.setdefault(key, []).extend(flag_value(text, f"--vary {key}={text}") for text in values)
     return vary

@@ -46,7 +46,7 @@ def summary_text(run: Run) -> str:
     if len(streams := summary.get("streams", {})) > 1:
         if live:
             parts.append(_stream_table(wall_clock_stream_rows(live)))
-        if scripted := {name: own for name, own in streams.items() if name not in live}:
+        if scripted := {name: stream for name, stream in streams.items() if name not in live}:
             parts.append(_streams(scripted, Units.of(summary)))
     if len(summary["periods"]) > 1:
         parts.append(_periods(summary))
@@ -99,8 +99,11 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Counted", counters_in_words(summary["counters"])
     backlog, trend = summary["backlog"], growth_note(summary)
     yield "Backlog", f"{figure(backlog['mean'])} packets wait on average, changing by {trend}"
-    if busiest := [own for own in summary.get("busy", [])[:MOST_BUSY] if own["share"]]:
-        yield "Busiest", ", ".join(f"{busy_name(own)} {percent(own['share'])}" for own in busiest)
+    if busiest := [part for part in summary.get("busy", [])[:MOST_BUSY] if part["share"]]:
+        yield (
+            "Busiest",
+            ", ".join(f"{busy_name(part)} {percent(part['share'])}" for part in busiest),
+        )
         if note := busy_note(summary):
             yield "", note
     if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:
@@ -150,7 +153,7 @@ def _delay(summary: Summary) -> str:
 
 def _streams(streams: Mapping[str, StreamFigures], units: Units) -> str:
     lines = [_stream_table(stream_rows(streams, units), last="<")]
-    if any(own["under_way"]["misleading"] for own in streams.values()):
+    if any(stream["under_way"]["misleading"] for stream in streams.values()):
         lines.append(MISLEADING)
     return "\n  ".join(lines)
 

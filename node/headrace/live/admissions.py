@@ -34,14 +34,20 @@ class Admission(Struct, frozen=True, omit_defaults=True):
 
     def batch(self, stream: str) -> Batch:
         """`plain` makes a value the same whether it is fresh or was read back from JSON."""
-        own = [query for query in self.queries if query.stream == stream]
-        if not own:
+        queries = [query for query in self.queries if query.stream == stream]
+        if not queries:
             return Batch(0)
-        values = {name: [plain(query.values[name]) for query in own] for name in own[0].values}
-        keys = None if own[0].key is None else [query.key for query in own]
-        ages = [query.held_age for query in own]
+        values = {
+            name: [plain(query.values[name]) for query in queries] for name in queries[0].values
+        }
+        keys = None if queries[0].key is None else [query.key for query in queries]
+        ages = [query.held_age for query in queries]
         return Batch(
-            len(own), values, keys, ages if set(ages) != {None} else None, stream in self.overdue
+            len(queries),
+            values,
+            keys,
+            ages if set(ages) != {None} else None,
+            stream in self.overdue,
         )
 
 

@@ -77,4 +77,6 @@ class CatchUp:
                 if demand and network.can_deliver(number, now):
                     demands[number] = demand
             shares = fair_shares(network, now, demands) if demands else {}
-            self._shares = {network.model.streams[n].name: own.rate for n, own in shares.items()}
+            self._shares = {
+                network.model.streams[n].name: share.rate for n, share in shares.items()
+            }

@@ -66,13 +66,13 @@ class DurableClient(Client):
     async def _round_trip(self, pause: float = 0) -> int:
         """Gives the messages that came meanwhile, or 1 more if the connection was lost."""
         await self.connected.wait()
-        own = self._reception
-        assert own, "a connection has one before it is subscribed"
-        before = own.messages
-        own.acknowledge()
+        reception = self._reception
+        assert reception, "a connection has one before it is subscribed"
+        before = reception.messages
+        reception.acknowledge()
         await asyncio.sleep(pause)
         await self._insist(lambda mqtt: self._unsubscribe(mqtt, [_NO_TOPIC]))
-        return own.messages - before + (own is not self._reception)
+        return reception.messages - before + (reception is not self._reception)
 
     def _follow(self, reception: Reception | None) -> None:
         """Turns from the last connection to this one."""

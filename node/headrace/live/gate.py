@@ -59,12 +59,17 @@ class Gate:
     def __init__(self, scenario: Scenario, live: Live) -> None:
         self._max_waiting, self._max_backlog = live.max_waiting, scenario.max_backlog
         limits = Limits(live.expire, live.max_waiting, scenario.max_backlog)
-        workloads = {name: own for name, own in scenario.workloads.items() if own.topics}
-        self.matchers = {
-            name: Matcher(name, own, limits, GRACE_SECONDS) for name, own in workloads.items()
+        workloads = {
+            name: workload for name, workload in scenario.workloads.items() if workload.topics
         }
-        is_timed = any(own.is_timed for own in workloads.values())
-        has_where = any(source.where for own in workloads.values() for source in own.data.values())
+        self.matchers = {
+            name: Matcher(name, workload, limits, GRACE_SECONDS)
+            for name, workload in workloads.items()
+        }
+        is_timed = any(workload.is_timed for workload in workloads.values())
+        has_where = any(
+            source.where for workload in workloads.values() for source in workload.data.values()
+        )
         self._fates = (*FATES, *SENSOR_FATES) if is_timed or has_where else FATES
         self.now = 0.0
         self.ready = {stream: deque[MatchedQuery]() for stream in workloads}
@@ -145,8 +150,11 @@ class Gate:
         counts |= {fate: total[fate] for fate in self._fates}
         counts |= {"sources": sources, "admitted": sum(self.admitted.values())}
         waits = [matcher.waits for matcher in self.matchers.values()]
-        if queries := sum(own.queries for own in waits):
-            mean, most = sum(own.total for own in waits) / queries, max(own.most for own in waits)
+        if queries := sum(wait.queries for wait in waits):
+            mean, most = (
+                sum(wait.total for wait in waits) / queries,
+                max(wait.most for wait in waits),
+            )
             counts["waited"] = {"mean": round(mean, 6), "max": round(most, 6)}
         numbering = self.receipts.numbering
         doubts = {
@@ -154,7 +162,7 @@ class Gate:
             "missed": numbering.missed,
             "queue_was_full": numbering.was_full,
         }
-        counts |= {name: own for name, own in doubts.items() if own}
+        counts |= {name: count for name, count in doubts.items() if count}
         counts |= self.stopwatch.figures(offered)
         return convert({**counts, "published": self.passed.published}, LiveFigures)
 

@@ -217,7 +217,9 @@ class Intake:
             lines = {stream: len(line) for stream, line in ready.items()}
             fresh, self._fresh = self._fresh, Counter()
             counts, overdue = self._catch_up.release(self.admissions.slots, lines, fresh, phase)
-            if queries := [own for s, count in counts.items() for own in islice(ready[s], count)]:
+            if queries := [
+                query for s, count in counts.items() for query in islice(ready[s], count)
+            ]:
                 self._log.sync()
             admission = self.admissions.record(queries, overdue)
             self.gate.admit(counts)
@@ -303,7 +305,9 @@ class Intake:
             if not 0 <= (count := sum(total.values()) - saved.admitted) <= len(saved.ready + made):
                 raise misfit
             gate.admitted = _before(total, (saved.ready + made)[:count])
-        since_snapshot = {stream: total[stream] - own for stream, own in gate.admitted.items()}
+        since_snapshot = {
+            stream: total[stream] - before for stream, before in gate.admitted.items()
+        }
         if not all(0 <= count <= len(gate.ready[s]) for s, count in since_snapshot.items()):
             raise misfit
         gate.admit(since_snapshot)

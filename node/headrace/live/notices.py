@@ -156,14 +156,16 @@ class Notices:
         queries = self._matcher.waits.queries
         if (is_clear or has_many or is_hopeless) and self._tenfold.is_news("keys", 1 + queries):
             keys = {
-                f"{name} ({self._topics([name])})": [own.reading.match or "" for own in readings]
+                f"{name} ({self._topics([name])})": [
+                    waiter.reading.match or "" for waiter in readings
+                ]
                 for name, readings in recent.items()
             }
             self._warn(f"its latest readings made no query. {nearest_keys(keys, self._within)}")
 
     def _tell_of_lag(self, now: float) -> None:
         matcher, waiting = self._matcher, self._matcher.partners.waiting
-        name = max(waiting, key=lambda own: len(waiting[own]))
+        name = max(waiting, key=lambda source: len(waiting[source]))
         if len(waiting[name]) < FEW:
             return
         if (lag := now - next(iter(waiting[name].values())).since) < LAG_SECONDS:
@@ -174,10 +176,10 @@ class Notices:
         if silent:
             if self._tenfold.is_news("silence", 1):
                 self._warn(f"{ahead}, and nothing has come on {self._topics(silent)}")
-        elif stopped := [own for own in waiting if self._has_stopped(own, name, now)]:
+        elif stopped := [source for source in waiting if self._has_stopped(source, name, now)]:
             if not self._stopped.issuperset(stopped):
                 self._stopped.update(stopped)
-                quiet = now - max(self._spoke.get(own, self._began) for own in stopped)
+                quiet = now - max(self._spoke.get(source, self._began) for source in stopped)
                 self._warn(
                     f"nothing has come on {self._topics(stopped)} for {figure(quiet, 2)} s, "
                     f"and {ahead}"

@@ -175,7 +175,11 @@ class Relay:
             self._intake.sync_all()
             await self._publisher.deliver(messages)
         delivered, refused = (
-            [(own["stream"], own["tag"]) for own in records if own["stream"] in gate.matchers]
+            [
+                (record["stream"], record["tag"])
+                for record in records
+                if record["stream"] in gate.matchers
+            ]
             for records in (results, _parsed(self._folder.path / files.REFUSED, refusals))
         )
         if delivered or refused:
@@ -200,7 +204,7 @@ async def _until(event: threading.Event) -> None:
 def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:
     try:
         records = [orjson.loads(line) for line in lines]
-        if all(type(own["stream"]) is str and type(own["tag"]) is int for own in records):
+        if all(type(record["stream"]) is str and type(record["tag"]) is int for record in records):
             return records
     except (ValueError, LookupError, TypeError):
         pass
@@ -209,7 +213,7 @@ def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:
 
 def _lines_from(parts: Sequence[FolderPart], name: str, offset: int, end: int = 0) -> list[bytes]:
     """Some whole lines. They stop at `end`, if that lies ahead. Offsets count in all parts."""
-    part = next(own for own in reversed(parts) if own.start.offsets.get(name, 0) <= offset)
+    part = next(part for part in reversed(parts) if part.start.offsets.get(name, 0) <= offset)
     if not (path := part.path / name).exists():
         return []
     with file_errors(path, kind=RunError), path.open("rb") as file:

@@ -45,7 +45,7 @@ class Retention:
         folder, before = self._folder, self._folder.parts[-1].start
         start = PartStart(
             created=dict(zip(sums.streams, checkpoint.created, strict=True)),
-            under_way={name: own.census.left() for name, own in sums.streams.items()},
+            under_way={name: stream.census.left() for name, stream in sums.streams.items()},
             delivered=sums.delivered,
             refused=sums.refused,
             dummies=sums.dummies,

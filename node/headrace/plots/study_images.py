@@ -120,17 +120,17 @@ def _draw_limits(axes: Axes, plot: Plot) -> None:
 def _scale(axes: Axes, plot: Plot, x: str) -> None:
     from matplotlib.ticker import LogLocator
 
-    for name, axis, own in (("x", plot.x, axes.xaxis), ("y", plot.y, axes.yaxis)):
+    for name, axis, ticks in (("x", plot.x, axes.xaxis), ("y", plot.y, axes.yaxis)):
         axes.set(**{f"{name}scale": "log" if axis.logarithmic else "linear"})
         if axis.categories:
-            own.set_ticks(
+            ticks.set_ticks(
                 range(len(axis.categories)), [literal(shortened(c)) for c in axis.categories]
             )
         elif axis.logarithmic:
             is_short = axis.span[1] < 1000 * axis.span[0]
-            own.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,)))
-            own.set_minor_formatter("")
-            own.set_major_formatter(lambda value, _: figure(value))
+            ticks.set_major_locator(LogLocator(subs=(1, 2, 5) if is_short else (1,)))
+            ticks.set_minor_formatter("")
+            ticks.set_major_formatter(lambda value, _: figure(value))
         axes.set(**{f"{name}lim": axis.span})
     if sum(map(len, plot.x.categories)) > 60:
         axes.tick_params("x", labelrotation=30, labelsize=8)
@@ -189,14 +189,14 @@ def _panels(
     }
     priced = ["price"] * any(point["price"]["mean"] for point in points)
     for name in ("throughput", "delay", "p99", "backlog", "hops", *priced):
-        own = quantity(figures, name)
+        shown = quantity(figures, name)
         unit, limits = relative.get(name, ("", [0]))
         if all(limits):
             pairs = zip(points, limits, strict=True)
             estimates = [times(in_slots(point, name), 1 / limit) for point, limit in pairs]
         else:
-            unit, estimates = own.unit, list(map(own.of, points))
-        yield name, own.title + f"\n({unit})" * bool(unit), estimates
+            unit, estimates = shown.unit, list(map(shown.of, points))
+        yield name, shown.title + f"\n({unit})" * bool(unit), estimates
 
 
 def _draw_bars(axes: Axes, estimates: Sequence[Estimate], stars: Sequence[bool]) -> None:
@@ -204,8 +204,11 @@ def _draw_bars(axes: Axes, estimates: Sequence[Estimate], stars: Sequence[bool])
     places = range(len(means))
     axes.barh(places, means, 0.65, color=[COLORS[place % len(COLORS)] for place in places])
     axes.hlines(places, lows, highs, color=GUIDE)
-    for place, own in enumerate(estimates):
-        label, end = starred(figure(own["mean"]), stars[place]), own["high"] or own["mean"] or 0
+    for place, estimate in enumerate(estimates):
+        label, end = (
+            starred(figure(estimate["mean"]), stars[place]),
+            estimate["high"] or estimate["mean"] or 0,
+        )
         axes.annotate(label, (end, place), (3, 0), textcoords="offset points", va="center")
     axes.margins(x=0.35)
     axes.set_xlim(left=0)

@@ -37,12 +37,12 @@ def judge_run(
     if not sums.knows_births:
         return verdict.NO_DATA if total.verdict == "stable" else total, {}
     streams = {}
-    for number, (name, own) in enumerate(sums.streams.items()):
+    for number, (name, stream) in enumerate(sums.streams.items()):
         scale = Scale.of_stream(network, number, strain.is_overloaded)
         blocks, floor = sums.stream_blocks(name), bound.floors[name] or 0
         felt = strain if blocks.delay(slots) > floor + 1 else Strain()  # else it never waits
         trend = verdict.judge_stream(blocks, slots, scale, felt)
-        streams[name] = verdict.unless_stranded(trend, is_stranded and own.census.left() > 0)
+        streams[name] = verdict.unless_stranded(trend, is_stranded and stream.census.left() > 0)
     return total if stopped else verdict.overall(total, streams), streams
 
 
@@ -53,8 +53,8 @@ def _strain(
     measured = sums.measured
     half = range(measured.stop // 2, measured.stop)
     refuses = any(
-        own.refusals >= MUCH_REFUSED * max(1, own.census.born(measured.start, measured.stop))
-        for own in sums.streams.values()
+        stream.refusals >= MUCH_REFUSED * max(1, stream.census.born(measured.start, measured.stop))
+        for stream in sums.streams.values()
     )
     if refuses or not half:
         return Strain()
@@ -71,7 +71,7 @@ def _strain(
         return Strain()
     telling = ("link", "cpu") if traits.has_routes else ("cpu",)
     used = uses(network, run.meters(), half) or ()
-    return Strain(any(own.busy["kind"] in telling and own.busy["share"] > FULL for own in used))
+    return Strain(any(use.busy["kind"] in telling and use.busy["share"] > FULL for use in used))
 
 
 def _counted_rates(run: Recording, sums: Sums) -> dict[str, float]:

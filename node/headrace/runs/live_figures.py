@@ -168,8 +168,8 @@ def wall_clock_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
 def wall_clock_stream_rows(streams: Mapping[str, WallFigures]) -> list[list[str]]:
     """With their headings."""
     rows = [["Live stream", "Offered", "Throughput", "Mean delay", "99% within"]]
-    for name, own in streams.items():
-        rates = map(SECONDS.rate_cell, (own["offered"], own["throughput"]))
-        delays = (delay["mean"], delay["p99"]) if (delay := own["delay"]) else (None, None)
+    for name, stream in streams.items():
+        rates = map(SECONDS.rate_cell, (stream["offered"], stream["throughput"]))
+        delays = (delay["mean"], delay["p99"]) if (delay := stream["delay"]) else (None, None)
         rows.append([name, *rates, *map(SECONDS.time, delays)])
     return rows

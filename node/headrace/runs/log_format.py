@@ -101,7 +101,7 @@ def packet_count(entry: Sent | Landed) -> int:
 
 def active_ways(records: Iterable[LogRecord]) -> set[tuple[str, str]]:
     """(node, neighbour) for each radio link that won, by these records of one slot."""
-    return {(r["node"], own["with"]) for r in records for own in r.get("radio", ()) if own["won"]}
+    return {(r["node"], bid["with"]) for r in records for bid in r.get("radio", ()) if bid["won"]}
 
 
 def class_name(stream: str, item: str, site: str) -> str:

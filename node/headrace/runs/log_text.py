@@ -110,7 +110,7 @@ def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[t
 
 
 def _air(record: Fields) -> Iterator[tuple[str, str]]:
-    for entry in sorted(record.get("radio", ()), key=lambda own: not own["won"]):
+    for entry in sorted(record.get("radio", ()), key=lambda bid: not bid["won"]):
         bid = f"the air with {entry['with']} (weight {figure(entry['weight'])})"
         rival = f" to {' – '.join(entry['yielded_to'])}" if "yielded_to" in entry else ""
         yield "won" if entry["won"] else "yielded", f"{bid}{rival} in round {entry['round']}"

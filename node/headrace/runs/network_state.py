@@ -37,15 +37,15 @@ def stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> lis
     """Those that a cut network could not deliver, with the places of their packets."""
     numbers = {kind.name: number for number, kind in enumerate(network.classes)}
 
-    def order(own: WaitingPackets) -> tuple[int, int, int]:
-        return network.index[own.node], get_args(QueueName).index(own.queue), numbers[own.name]
+    def order(held: WaitingPackets) -> tuple[int, int, int]:
+        return network.index[held.node], get_args(QueueName).index(held.queue), numbers[held.name]
 
     places: dict[tuple[int, int], list[dict[str, str]]] = defaultdict(list)
-    for own in sorted(waiting_packets(network, snapshots), key=order):
-        place = {"node": own.node, "queue": own.queue, "class": own.name}
-        for tag in own.tags:
+    for waiting in sorted(waiting_packets(network, snapshots), key=order):
+        place = {"node": waiting.node, "queue": waiting.queue, "class": waiting.name}
+        for tag in waiting.tags:
             if tag >= 0:
-                places[network.classes[numbers[own.name]].stream, tag].append(place)
+                places[network.classes[numbers[waiting.name]].stream, tag].append(place)
     streams = network.model.streams
     return [
         Stranded(stream=streams[stream].name, tag=tag, packets=packets)

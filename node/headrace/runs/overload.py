@@ -26,9 +26,9 @@ def mean_rates(model: Model, rates: Mapping[str, float], span: range) -> dict[st
 
 def periods_of(periods: Sequence[Period], span: range) -> list[Period]:
     """Those that overlap it, cut off at its end."""
-    begun = (own for own in periods if own.start < span.stop)
-    cut = (replace(own, end=min(own.end or span.stop, span.stop)) for own in begun)
-    return [own for own in cut if (own.end or 0) > span.start]
+    begun = (period for period in periods if period.start < span.stop)
+    cut = (replace(period, end=min(period.end or span.stop, span.stop)) for period in begun)
+    return [period for period in cut if (period.end or 0) > span.start]
 
 
 def stays_overloaded(
@@ -37,7 +37,7 @@ def stays_overloaded(
     """Whether the run ends in an overload that is too young to fill its second half, but would
     fill a next run of its length. `rates` are before any event."""
     ran = periods_of(periods, range(slots))
-    is_young = not all(own.overloaded for own in periods_of(ran, range(slots // 2, slots)))
+    is_young = not all(period.overloaded for period in periods_of(ran, range(slots // 2, slots)))
     if not (is_young and ran[-1].overloaded and ends_overloaded(ran)):
         return False
     next_run = range(slots, 2 * slots)
@@ -50,7 +50,9 @@ def mean_period(network: Network, rates: Mapping[str, float], span: range) -> Pe
     Queues carry packets over from one period to the next, so the mean of the periods' bounds is
     no limit. The bound at the mean capacities is one, with each radio link at its best.
     """
-    held = [(own, len(slots) / len(span)) for own, slots in conditions_in(network, span)]
+    held = [
+        (conditions, len(slots) / len(span)) for conditions, slots in conditions_in(network, span)
+    ]
     problem = pose(network, network.intact if held[1:] else held[0][0], rates)
     if held[1:]:
         capacity = tuple(

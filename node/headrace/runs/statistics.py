@@ -55,7 +55,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     judgement, judgements = judge_run(run, sums, network, rates, bound)
     refused = sums.refusals / (arrived or 1)
     judgement = with_refusals(judgement, refused)
-    delays = sum((Counter(own.delays) for own in sums.streams.values()), Counter[int]())
+    delays = sum((Counter(stream.delays) for stream in sums.streams.values()), Counter[int]())
     delay, computed = delay_figures(delays), sum(sums.sites.values())
     summary: Summary = {
         "format": FORMAT,
@@ -109,10 +109,10 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         summary["counters"] = {name: counters[name] / span for name in sorted(counters)}
     if sums.knows_births:
         summary["streams"] = {
-            name: _stream_figures(own, offers[name], judgements[name], measured, is_settled)
-            for name, own in sums.streams.items()
+            name: _stream_figures(stream, offers[name], judgements[name], measured, is_settled)
+            for name, stream in sums.streams.items()
         }
-        if timed := [own for own in sums.streams.values() if own.deadline is not None]:
+        if timed := [stream for stream in sums.streams.values() if stream.deadline is not None]:
             summary["on_time"] = _on_time(timed, measured, is_settled)
     if (used := uses(network, run.meters(), measured)) is not None:
         summary["work"], summary["busy"] = _work(used, scenario.model), [use.busy for use in used]
@@ -131,7 +131,7 @@ def bound_of_run(run: Run, summary: Summary) -> Capacity:
     """For the slots that the run had, and with live streams at the rates that were measured."""
     scenario, streams = run.scenario, summary.get("streams", {})
     live_names = {name for name, workload in scenario.workloads.items() if not workload.arrivals}
-    live = {n: own["offered"] for n, own in streams.items() if n in live_names}
+    live = {n: stream["offered"] for n, stream in streams.items() if n in live_names}
     return capacity(replace(scenario, slots=summary["slots"] or 1), scenario.rates | live)
 
 
@@ -156,13 +156,13 @@ def _rates(run: Recording, sums: Sums) -> dict[str, float]:
 
 
 def _stream_figures(
-    own: StreamSums, offered: float, judgement: Judgement, measured: range, is_settled: bool
+    stream: StreamSums, offered: float, judgement: Judgement, measured: range, is_settled: bool
 ) -> StreamFigures:
-    delivered = sum(own.delays.values())
-    throughput, delay = delivered / (len(measured) or 1), delay_figures(own.delays)
-    waiting = own.census.mean(measured.start, measured.stop)
-    refused = own.refusals / (own.census.born(measured.start, measured.stop) or 1)
-    on_time = None if own.deadline is None else _on_time([own], measured, is_settled)["share"]
+    delivered = sum(stream.delays.values())
+    throughput, delay = delivered / (len(measured) or 1), delay_figures(stream.delays)
+    waiting = stream.census.mean(measured.start, measured.stop)
+    refused = stream.refusals / (stream.census.born(measured.start, measured.stop) or 1)
+    on_time = None if stream.deadline is None else _on_time([stream], measured, is_settled)["share"]
     figures: StreamFigures = {
         "offered": offered,
         "throughput": throughput,
@@ -205,10 +205,10 @@ def _backlog(sums: Sums, n: int) -> Backlog:
 def _on_time(streams: Iterable[StreamSums], measured: range, is_settled: bool) -> OnTime:
     """Once a run `is_settled`, no query that it has left will be delivered."""
     born = punctual = refused = pending = 0
-    for own in streams:
-        born += own.census.born(measured.start, measured.stop)
-        punctual, refused = punctual + own.punctual, refused + own.refusals
-        pending += 0 if is_settled else sum(own.pending.values())
+    for stream in streams:
+        born += stream.census.born(measured.start, measured.stop)
+        punctual, refused = punctual + stream.punctual, refused + stream.refusals
+        pending += 0 if is_settled else sum(stream.pending.values())
     judged = born - refused - pending
     return {"share": punctual / judged if judged else None, "refused": refused / (born or 1)}
 
@@ -225,8 +225,10 @@ def _excess(summary: Summary, used: Sequence[Use], model: Model) -> Excess | Non
     bound = summary.get("capacity_at_most", summary["capacity"])
     if bound is None or len(summary["periods"]) > 1 or summary["throughput"] <= bound * (1 + 1e-9):
         return None
-    streams = [own for own in summary.get("streams", {}).values() if own["offered"]]
-    in_proportion = [own["throughput"] / own["offered"] * summary["offered"] for own in streams]
+    streams = [stream for stream in summary.get("streams", {}).values() if stream["offered"]]
+    in_proportion = [
+        stream["throughput"] / stream["offered"] * summary["offered"] for stream in streams
+    ]
     if in_proportion and min(in_proportion) < (bound + summary["throughput"]) / 2:
         return "mix"
     if any(use.is_lucky and use.used for use in used):

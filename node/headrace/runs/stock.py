@@ -60,7 +60,7 @@ def _on_the_way(network: Network, stream: int, usable: float) -> float:
             outbid = network.quickest[channel.name] / conditions.goodput[link]
             packets[link] *= min(MOST_OUTBID, outbid)
     sinks = (kind.sink for kind in network.classes if kind.stream == stream)
-    hops = sum(own for sink in sinks for own in conditions.hops(sink) if own < inf)
+    hops = sum(distance for sink in sinks for distance in conditions.hops(sink) if distance < inf)
     steepness = STEEPENED if network.model.admission == "fair" else 1
     return steepness * fmean(packets.values() or [0]) * hops
 

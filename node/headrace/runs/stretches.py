@@ -19,7 +19,7 @@ def condensed(periods: Sequence[PeriodFigures], most: int) -> list[PeriodFigures
 
 
 def period_count(periods: Sequence[PeriodFigures]) -> int:
-    return sum(own.get("periods", 1) for own in periods)
+    return sum(period.get("periods", 1) for period in periods)
 
 
 def period_of(figures: PeriodFigures) -> Period:
@@ -38,7 +38,7 @@ def joined(parts: Sequence[PeriodFigures]) -> PeriodFigures:
 
     bound = Bound(None)
     if len(least := [p["capacity"] for p in parts if p["capacity"] is not None]) == len(parts):
-        most = [p.get("capacity_at_most", own) for p, own in zip(parts, least, strict=True)]
+        most = [p.get("capacity_at_most", rate) for p, rate in zip(parts, least, strict=True)]
         samples = [p["capacity_samples"] for p in parts if "capacity_samples" in p]
         bound = Bound(mean(least), None if most == least else mean(most), min(samples, default=0))
     return {
@@ -47,6 +47,6 @@ def joined(parts: Sequence[PeriodFigures]) -> PeriodFigures:
         "periods": period_count(parts),
         "capacity": bound.rate,
         **bound.doubts,
-        "offered": mean([own["offered"] for own in parts]),
-        "throughput": mean([own["throughput"] for own in parts]),
+        "offered": mean([part["offered"] for part in parts]),
+        "throughput": mean([part["throughput"] for part in parts]),
     }

@@ -24,18 +24,18 @@ class Upgrades:
     @classmethod
     def of(cls, bound: Capacity, progress: bool) -> "Upgrades":
         singles, together = bound.upgrades(progress), bound.smallest_upgrade(progress)
-        is_better = together and all(together.capacity > own.capacity for own in singles)
+        is_better = together and all(together.capacity > single.capacity for single in singles)
         return cls(bound.baseline.capacity, singles, together if is_better else None)
 
     def rows(self, units: Units) -> list[list[str]]:
         """With their headings, unless there are none."""
         rows = [
             [
-                name_of(own),
-                units.rate_cell(own.capacity, DIGITS),
-                f"+{percent(own.capacity / self.before - 1)}",
+                name_of(single),
+                units.rate_cell(single.capacity, DIGITS),
+                f"+{percent(single.capacity / self.before - 1)}",
             ]
-            for own in self.singles
+            for single in self.singles
             if self.before
         ]
         return rows and [["Doubled", "Capacity", "Gain"], *rows]
@@ -43,7 +43,7 @@ class Upgrades:
     def advice(self, units: Units) -> str:
         if not self.before:
             return f"No upgrade helps a bound that is {'unlimited' if self.before is None else 0}."
-        best = next((own for own in self.singles if own.capacity > self.before), None)
+        best = next((single for single in self.singles if single.capacity > self.before), None)
         if together := self.together:
             lead = "No single upgrade helps" + " as much as a set" * bool(best)
             which = "A smallest set that does" if together.is_smallest else "A set that does"
@@ -74,11 +74,17 @@ def basis(bound: Capacity, units: Units) -> str:
 def failure_rows(outages: Sequence[Outage], offered: float, units: Units) -> list[list[str]]:
     """With their headings."""
     rows = [["Without", "Still carried", "Of offered", "Capacity", "Cut off"]]
-    for own in outages:
-        carried = "not worked out" if own.carried is None else units.rate_cell(own.carried, DIGITS)
-        share = percent(own.carried / offered if offered and own.carried is not None else None)
-        capacity = "unlimited" if own.capacity is None else units.rate_cell(own.capacity, DIGITS)
-        rows.append([name_of(own), carried, share, capacity, listed(own.cut_off or [""])])
+    for outage in outages:
+        carried = (
+            "not worked out" if outage.carried is None else units.rate_cell(outage.carried, DIGITS)
+        )
+        share = percent(
+            outage.carried / offered if offered and outage.carried is not None else None
+        )
+        capacity = (
+            "unlimited" if outage.capacity is None else units.rate_cell(outage.capacity, DIGITS)
+        )
+        rows.append([name_of(outage), carried, share, capacity, listed(outage.cut_off or [""])])
     return rows
 
 

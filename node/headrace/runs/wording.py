@@ -116,9 +116,12 @@ def stretch_notes(shown: Sequence[PeriodFigures]) -> Iterator[str]:
     """Sentences for a table of periods or stretches."""
     if (count := period_count(shown)) > len(shown):
         yield f"These are the means of {count:,} periods between events, in {len(shown)} stretches."
-    if any("capacity_at_most" in own for own in shown):
+    if any("capacity_at_most" in period for period in shown):
         yield RANGES
-    if any(own["capacity"] is not None and own["throughput"] > own["capacity"] for own in shown):
+    if any(
+        period["capacity"] is not None and period["throughput"] > period["capacity"]
+        for period in shown
+    ):
         yield "A period can deliver more than its bound: by chance, or out of earlier queues."
 
 
@@ -190,15 +193,17 @@ def removal_note(run: Run) -> str | None:
 def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list[str]]:
     """With their headings. The streams that are not known to be stable come first."""
     rows = [["Stream", "Offered", "Throughput", "Mean delay", "99% within", "Verdict"]]
-    if has_deadlines := any(own.get("on_time") is not None for own in streams.values()):
+    if has_deadlines := any(stream.get("on_time") is not None for stream in streams.values()):
         rows[0].insert(-1, "On time")
     for name in sorted(streams, key=lambda name: _URGENCY.index(streams[name]["verdict"])):
-        own = streams[name]
-        delay, misleading = own["delay"], own["under_way"]["misleading"]
-        mean = starred(units.time_cell(delay["mean"]), misleading, own["under_way"]["delay"], units)
-        rates = units.rate_cell(own["offered"]), units.rate_cell(own["throughput"])
+        stream = streams[name]
+        delay, misleading = stream["delay"], stream["under_way"]["misleading"]
+        mean = starred(
+            units.time_cell(delay["mean"]), misleading, stream["under_way"]["delay"], units
+        )
+        rates = units.rate_cell(stream["offered"]), units.rate_cell(stream["throughput"])
         p99 = starred(units.time_cell(delay["p99"]), misleading)
-        on_time = [percent(own.get("on_time"))] * has_deadlines
-        verdict = verdict_words(own["verdict"], own.get("refused"))
+        on_time = [percent(stream.get("on_time"))] * has_deadlines
+        verdict = verdict_words(stream["verdict"], stream.get("refused"))
         rows.append([name, *rates, mean, p99, *on_time, verdict])
     return rows

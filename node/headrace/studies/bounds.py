@@ -38,17 +38,17 @@ def point_bounds(design: Design) -> list[PointBound]:
 def _point_bound(scenario: Scenario) -> PointBound:
     bound, slots = capacity(scenario), scenario.slots
     assert slots, "only a live scenario has no end"
-    own: PointBound = {"capacity": bound.capacity, "floor": bound.floor, "slots": slots}
+    found: PointBound = {"capacity": bound.capacity, "floor": bound.floor, "slots": slots}
     if any(isinstance(event, RateEvent) and not event.at for event in scenario.model.events):
-        own["offered"] = bound.offered
-    own.update(bound.doubts)  # type: ignore[typeddict-item]
+        found["offered"] = bound.offered
+    found.update(bound.doubts)  # type: ignore[typeddict-item]
     if bound.varies:
-        own["course"] = _stored(Course.of(bound.periods, scenario.warmup))
+        found["course"] = _stored(Course.of(bound.periods, scenario.warmup))
     elif scenario.model.is_priced:
-        own["least_price"] = bound.least_price if len(bound.periods) == 1 else None
+        found["least_price"] = bound.least_price if len(bound.periods) == 1 else None
     if slot := scenario.model.units.slot:
-        own["slot_seconds"] = slot
-    return own
+        found["slot_seconds"] = slot
+    return found
 
 
 def _stored(course: Course) -> points.CourseFigures:

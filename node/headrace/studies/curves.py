@@ -71,8 +71,8 @@ class PlotAxis:
 
     def share(self, value: float) -> float:
         """How far along it a value is."""
-        low, high, own = (log(n) if self.logarithmic else n for n in (*self.span, value))
-        return (own - low) / (high - low)
+        low, high, place = (log(n) if self.logarithmic else n for n in (*self.span, value))
+        return (place - low) / (high - low)
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,9 @@ def main_axis(figures: StudyFigures) -> str | None:
         return level if len({point["capacity"] for point in points}) > 1 else "rate"
     names = Counter(point["policy"] for point in points)
     moving = [point.get("varied", {}) for point in points if names[point["policy"]] > 1]
-    return next((key for key in _varying(moving)[::-1] if all(key in own for own in moving)), None)
+    return next(
+        (key for key in _varying(moving)[::-1] if all(key in varied for varied in moving)), None
+    )
 
 
 def _level(figures: StudyFigures) -> str | None:
@@ -145,8 +147,8 @@ def _groups(
         families[point["policy"].partition("(")[0].strip()].append(point)
     across = _level(figures) if x in _LEVELS else x
     shared = _varying([_place(figures, point) for point in points])
-    level, several = _level(figures), [own for own in families.values() if len(own) > 1]
-    by_level = any(_varying([_place(figures, p) for p in own]) == [level] for own in several)
+    level, several = _level(figures), [family for family in families.values() if len(family) > 1]
+    by_level = any(_varying([_place(figures, p) for p in family]) == [level] for family in several)
     groups: list[tuple[str, str | None, list[Point]]] = []
     for name, family in families.items():
         places = [_place(figures, point) for point in family]
@@ -156,10 +158,12 @@ def _groups(
             along = across
         curves: dict[str, list[Point]] = defaultdict(list)
         for point, place in zip(family, places, strict=True):
-            own = point.get("settings", {})
-            is_labelled = along not in own
+            settings = point.get("settings", {})
+            is_labelled = along not in settings
             told = (
-                set(shared) - own.keys() if is_labelled else set(shared) - own.keys() | set(varying)
+                set(shared) - settings.keys()
+                if is_labelled
+                else set(shared) - settings.keys() | set(varying)
             )
             rest = {key: value for key, value in place.items() if key in told - {along}}
             curves[case_name(point["policy"] if is_labelled else name, rest)].append(point)
@@ -173,7 +177,7 @@ def _varying(places: Sequence[Mapping[str, Value]]) -> list[str]:
     for place in places:
         for key, value in place.items():
             values[key].add(json.dumps(value))
-    return [key for key, own in values.items() if len(own) > 1]
+    return [key for key, seen in values.items() if len(seen) > 1]
 
 
 def _mark(
@@ -205,34 +209,49 @@ def _uncrowded(curves: Iterable[PlotCurve], x: PlotAxis, y: PlotAxis) -> Iterato
     return (PlotCurve(curve.label, list(map(fitted, curve.marks))) for curve in curves)
 
 
-def _in_words(own: Estimate) -> str:
-    span = "" if own["low"] is None else f" ({figure(own['low'])} to {figure(own['high'])})"
-    return figure(own["mean"]) + span
+def _in_words(estimate: Estimate) -> str:
+    span = (
+        ""
+        if estimate["low"] is None
+        else f" ({figure(estimate['low'])} to {figure(estimate['high'])})"
+    )
+    return figure(estimate["mean"]) + span
 
 
-def _axis(name: str, own: Quantity, points: Sequence[Point], is_upright: bool) -> PlotAxis:
-    limits = {limit and float(f"{limit:.9g}") for limit in map(own.limit, points)}
+def _axis(name: str, measure: Quantity, points: Sequence[Point], is_upright: bool) -> PlotAxis:
+    limits = {limit and float(f"{limit:.9g}") for limit in map(measure.limit, points)}
     [limit] = limits if len(limits) == 1 else [None]
-    estimates, kind = list(map(own.of, points)), name.rpartition(".")[2]
+    estimates, kind = list(map(measure.of, points)), name.rpartition(".")[2]
     means = [mean for estimate in estimates if (mean := estimate["mean"]) is not None]
     means += filter(None, limits if is_upright else [limit])
     low, high = min(means, default=0), max(means, default=0)
-    is_logarithmic = 0 < LOG_SPAN * low < high and kind not in _LINEAR and not own.categories
-    if own.categories:
+    is_logarithmic = 0 < LOG_SPAN * low < high and kind not in _LINEAR and not measure.categories
+    if measure.categories:
         span = -0.4, high + 0.4
     elif is_logarithmic:
         span = low / 1.5, high * 1.5
     else:
         span = _linear_span(low, high, estimates, kind in (*_LINEAR, "backlog"))
     return PlotAxis(
-        own.title, own.unit, own.categories, is_logarithmic, span, limit, own.limit_name
+        measure.title,
+        measure.unit,
+        measure.categories,
+        is_logarithmic,
+        span,
+        limit,
+        measure.limit_name,
     )
 
 
 def _linear_span(
     low: float, high: float, estimates: Iterable[Estimate], from_zero: bool
 ) -> tuple[float, float]:
-    ends = [end for own in estimates for end in (own["low"], own["high"]) if end is not None]
+    ends = [
+        end
+        for estimate in estimates
+        for end in (estimate["low"], estimate["high"])
+        if end is not None
+    ]
     reach = (high - low or abs(high)) / 2
     low, high = max(min([low, *ends]), low - reach), min(max([high, *ends]), high + reach)
     margin = 0.08 * ((high if from_zero else high - low) or abs(high) or 1)

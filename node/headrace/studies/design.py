@@ -123,21 +123,21 @@ def design(
 ) -> Design:
     """A comparison leaves out a policy that refuses its scenario. In a sweep that is an error."""
     check_repeatable(scenario)
-    tuned, given = tunings(policies), {key: _values(key, own) for key, own in vary.items()}
+    tuned, given = tunings(policies), {key: _values(key, values) for key, values in vary.items()}
     first = scenario.model.seed
     seed_list: Sequence[int] = range(first, first + seeds)
     if "seed" in given:
-        seed_list = [scenario.change({"seed": own}).model.seed for own, _ in given.pop("seed")]
+        seed_list = [scenario.change({"seed": seed}).model.seed for seed, _ in given.pop("seed")]
     _check_keys(tuned, given)
-    choices = [{key: own for key, own in given.items() if t.is_open_to(key)} for t in tuned]
-    count = sum(prod(map(len, own.values())) for own in choices)
+    choices = [{key: values for key, values in given.items() if t.is_open_to(key)} for t in tuned]
+    count = sum(prod(map(len, choice.values())) for choice in choices)
     _check_size(count * len(seed_list) * (len(levels.values) if levels.kind else 1))
 
     cases, skipped = [], {}
-    for tuning, own in zip(tuned, choices, strict=True):
-        for pairs in product(*own.values()):
-            changes = {key: value for key, (value, _) in zip(own, pairs, strict=True)}
-            varied = {key: shown for key, (_, shown) in zip(own, pairs, strict=True)}
+    for tuning, choice in zip(tuned, choices, strict=True):
+        for pairs in product(*choice.values()):
+            changes = {key: value for key, (value, _) in zip(choice, pairs, strict=True)}
+            varied = {key: shown for key, (_, shown) in zip(choice, pairs, strict=True)}
             name = case_name(tuning.label, varied)
             try:
                 changed = tuning.applied(scenario, changes)
@@ -155,10 +155,10 @@ def design(
     if not cases:
         raise InputError("\n".join(dict.fromkeys(skipped.values())))
     _check_cases(cases, levels, max(seed_list))
-    for warning in dict.fromkeys(own for case in cases for own in case.scenario.warnings):
+    for warning in dict.fromkeys(warning for case in cases for warning in case.scenario.warnings):
         if warning not in scenario.warnings:
             log.warning("Warning: %s", harmless(warning))
-    shown = {key: [value for _, value in own] for key, own in given.items()}
+    shown = {key: [value for _, value in pairs] for key, pairs in given.items()}
     return Design(kind, scenario, cases, seed_list, shown, levels.kind, skipped)
 
 
@@ -237,7 +237,9 @@ def _without_effect(cases: Sequence[Case]) -> Iterator[str]:
         alike = defaultdict(list)
         for case in (case for case in cases if key in case.varied):
             alike[case.tuning.label, json.dumps({**case.varied, key: None})].append(case.scenario)
-        if all(others and all(own == first for own in others) for first, *others in alike.values()):
+        if all(
+            others and all(other == first for other in others) for first, *others in alike.values()
+        ):
             yield key
 
 

@@ -185,8 +185,10 @@ def ratio(value: float | None, unit: float | None) -> float | None:
     return value / unit if value is not None and unit else None
 
 
-def times(own: Estimate, factor: float) -> Estimate:
-    mean, low, high = (end and end * factor for end in (own["mean"], own["low"], own["high"]))
+def times(figure: Estimate, factor: float) -> Estimate:
+    mean, low, high = (
+        end and end * factor for end in (figure["mean"], figure["low"], figure["high"])
+    )
     return {"mean": mean, "low": low, "high": high}
 
 

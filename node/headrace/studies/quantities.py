@@ -74,22 +74,25 @@ def quantity(figures: StudyFigures, name: str) -> Quantity:
     if name in keys or name == "policy":
         return _key(name, points)
     if name in counters:
-        own = name.removeprefix(COUNTER)
-        return Quantity(own, "per slot", lambda p: p.get("counters", {}).get(own, UNKNOWN))
+        counter = name.removeprefix(COUNTER)
+        return Quantity(counter, "per slot", lambda p: p.get("counters", {}).get(counter, UNKNOWN))
     stream, _, figure = name.removeprefix("streams.").rpartition(".")
     return _figure(figure, stream, points)
 
 
 def in_slots(point: Mapping[str, Any], name: str) -> Estimate:
     """A mean delay that misleads could turn a trade-off round, so Little's law takes its place."""
-    own: Any = point.get("little" if name == "delay" and point.get("misleading") else name)
-    estimate: Estimate = own if name in MEASURED and own else _exactly(own)
+    found: Any = point.get("little" if name == "delay" and point.get("misleading") else name)
+    estimate: Estimate = found if name in MEASURED and found else _exactly(found)
     return estimate
 
 
 def check_measured(figures: StudyFigures, *names: str) -> None:
     for name in names:
-        if all(own["mean"] is None for own in map(quantity(figures, name).of, figures["points"])):
+        if all(
+            estimate["mean"] is None
+            for estimate in map(quantity(figures, name).of, figures["points"])
+        ):
             raise InputError(f"no run of this study has a value for {quoted(name)}")
 
 
@@ -100,7 +103,7 @@ def plottable(keys: Iterable[str], streams: Iterable[str]) -> list[str]:
 
 
 def unplottable(name: str, known: Sequence[str]) -> InputError:
-    whole = [own for own in known if own.endswith(f".{name}")]
+    whole = [full for full in known if full.endswith(f".{name}")]
     hint = suggestion(whole[0] if whole else name, known) or (
         f" There are {', '.join(FIGURES)}, policy, each varied key,"
         f" streams.NAME.FIGURE and {COUNTER}NAME."
@@ -146,12 +149,12 @@ def _scale(dimension: Measure, first: Point) -> tuple[str, Callable[[Units], flo
     units = Units.of(first)
     match dimension:
         case "rate":
-            return f"queries {units.per}", lambda own: own.rate_factor
+            return f"queries {units.per}", lambda slots: slots.rate_factor
         case "price":
-            return units.price_per, lambda own: own.price_factor
+            return units.price_per, lambda slots: slots.price_factor
         case "time":
             unit, factor = units.time_unit(first["floor"] or 1)
-            return unit, lambda own: factor * units.rate_factor / own.rate_factor
+            return unit, lambda slots: factor * units.rate_factor / slots.rate_factor
         case "share":
             return "%", lambda _: 100
     return "packets" * (dimension == "packets"), lambda _: 1
@@ -182,36 +185,36 @@ def _key(key: str, points: Sequence[Point]) -> Quantity:
     """Numbers with one unit make a scale, unless they include 0 and differ very widely."""
 
     def text(point: Point) -> str | None:
-        own = {"policy": point["policy"], **settings_of(point)}
-        return value_text(own[key]) if key in own else None
+        settings = {"policy": point["policy"], **settings_of(point)}
+        return value_text(settings[key]) if key in settings else None
 
-    texts = [own for own in dict.fromkeys(map(text, points)) if own is not None]
+    texts = [label for label in dict.fromkeys(map(text, points)) if label is not None]
     amounts = _in_one_unit(texts)
-    places = {own: number for own, (number, _) in amounts.items()}
+    places = {label: number for label, (number, _) in amounts.items()}
     units = {unit for number, unit in amounts.values() if number}
     sizes = [abs(place) for place in places.values() if place] or [1]
     is_wide = min(places.values(), default=0) <= 0 and max(sizes) > 3 * LOG_SPAN * min(sizes)
     if is_listed := len(places) < len(texts) or len(units) > 1 or is_wide:
-        texts.sort(key=lambda own: places[own] if is_wide and len(places) == len(texts) else 0)
-        places = {own: place for place, own in enumerate(texts)}
+        texts.sort(key=lambda label: places[label] if is_wide and len(places) == len(texts) else 0)
+        places = {label: place for place, label in enumerate(texts)}
     return Quantity(
         short_key(key),
         "" if is_listed else "".join(units),
-        lambda point: UNKNOWN if (own := text(point)) is None else _exactly(places[own]),
+        lambda point: UNKNOWN if (label := text(point)) is None else _exactly(places[label]),
         categories=texts if is_listed else (),
     )
 
 
 def _in_one_unit(texts: Iterable[str]) -> dict[str, tuple[float, str]]:
     """The number and unit of each that is an amount. Units of one kind become the middle one."""
-    found = {own: (float(m[1]), m[2]) for own in texts if (m := _AMOUNT.fullmatch(own))}
+    found = {text: (float(m[1]), m[2]) for text in texts if (m := _AMOUNT.fullmatch(text))}
     units = [unit for _, unit in found.values() if unit]
     for factors in (kind.units for kind in (TIME, RATE, SIZE, BANDWIDTH, PER_SIZE)):
         if units and all(unit in factors for unit in units):
             common = sorted(units, key=factors.__getitem__)[len(units) // 2]
             return {
-                own: (number * factors[unit] / factors[common], common) if unit else (number, unit)
-                for own, (number, unit) in found.items()
+                text: (number * factors[unit] / factors[common], common) if unit else (number, unit)
+                for text, (number, unit) in found.items()
             }
     return found
 

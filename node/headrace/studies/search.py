@@ -70,7 +70,7 @@ def search_load(
         cause = "is 0" if bound.baseline.capacity == 0 else "has no limit"
         raise InputError(f"{scenario.name}: the capacity {cause}, so there is nothing to search")
     periods, events = bound.periods, scenario.model.events
-    within = tuple(own for own in events if own.at < (scenario.slots or 0))
+    within = tuple(event for event in events if event.at < (scenario.slots or 0))
     if periods[-1].capacity != 0:  # an outage that outlasts the run still has to end
         scenario = _with_events(scenario, within)
     # The answer may lie far below the mean bound, so the steps are parts of the lowest one.
@@ -94,32 +94,34 @@ def search_load(
                 low, high = (low, step) if is_past(attempts[step].outcome) else (step, high)
             return low, high
 
-        _, fails = narrowed(lambda own: own == "failed", 0, too_much)
+        _, fails = narrowed(lambda outcome: outcome == "failed", 0, too_much)
         held = max((n for n in attempts if attempts[n].outcome == "sustained"), default=0)
         doubtful = min((n for n in attempts if n > held), default=fails)
-        held, _ = narrowed(lambda own: own != "sustained", held, doubtful)
-    failed = [own.load for own in attempts.values() if own.outcome == "failed"]
+        held, _ = narrowed(lambda outcome: outcome != "sustained", held, doubtful)
+    failed = [attempt.load for attempt in attempts.values() if attempt.outcome == "failed"]
     fails_at, tried = min(failed, default=None), tuple(attempts.values())
     if not held:
         return Sustained(label, None, None, fails_at, None, tried)
     load, slots = held / steps, attempts[held].slots
-    rate = tidy(load * headroom * next(own.offered for own in periods if own.offered))
+    rate = tidy(load * headroom * next(period.offered for period in periods if period.offered))
     return Sustained(label, rate, load, fails_at, _margin(_scaled(full, load), slots), tried)
 
 
 def _highest_factor(periods: Sequence[Period]) -> float:
     """A peak that no period could carry is not sustained, though a lull may work it off."""
-    best = max(headroom_of(own) * own.offered for own in periods if own.offered)
-    return best / max(own.offered for own in periods)
+    best = max(headroom_of(period) * period.offered for period in periods if period.offered)
+    return best / max(period.offered for period in periods)
 
 
 def _endless(scenario: Scenario) -> Scenario:
     """With data that never run out, and with equal rates if it never has any."""
     model = scenario.model
-    if not any(any(own.values()) for _, own in rate_spans(model, scenario.rates, scenario.slots)):
-        events = (own for own in model.events if not isinstance(own, RateEvent))
+    if not any(
+        any(rates.values()) for _, rates in rate_spans(model, scenario.rates, scenario.slots)
+    ):
+        events = (event for event in model.events if not isinstance(event, RateEvent))
         scenario = _with_events(scenario, events).change(rate=1)
-    workloads = {name: Workload(own.arrivals) for name, own in scenario.workloads.items()}
+    workloads = {name: Workload(workload.arrivals) for name, workload in scenario.workloads.items()}
     return replace(scenario, workloads=workloads)
 
 
@@ -129,8 +131,12 @@ def _scaled(scenario: Scenario, factor: float) -> Scenario:
     def times(holder: Any) -> Any:
         return replace(holder, rate=tidy(factor * holder.rate))
 
-    events = (times(own) if isinstance(own, RateEvent) else own for own in scenario.model.events)
-    workloads = {name: Workload(times(own.arrivals)) for name, own in scenario.workloads.items()}
+    events = (
+        times(event) if isinstance(event, RateEvent) else event for event in scenario.model.events
+    )
+    workloads = {
+        name: Workload(times(workload.arrivals)) for name, workload in scenario.workloads.items()
+    }
     return replace(_with_events(scenario, events), workloads=workloads)
 
 
@@ -143,7 +149,7 @@ def _attempt(
 ) -> Attempt:
     """`full` has the rates of a load of 1. With events, refusals count from the first slot."""
     scenario, shortest = _scaled(full, load), max(full.slots or 0, 2 * LEAST_SLOTS)
-    rate, has_events = sum(scenario.rates.values()), any(own.at for own in full.model.events)
+    rate, has_events = sum(scenario.rates.values()), any(event.at for event in full.model.events)
     for factor in LENGTHS:
         slots = factor * shortest
         longer = scenario.change(slots=slots, warmup=0 if has_events else slots // 2)
@@ -157,4 +163,4 @@ def _attempt(
 def _margin(scenario: Scenario, slots: int) -> float | None:
     """That of the stream with the fewest queries in the half of the run that is judged."""
     rates = mean_rates(scenario.model, scenario.rates, half := range(slots // 2, slots))
-    return max((UNSEEN / sqrt(own * len(half)) for own in rates.values() if own), default=None)
+    return max((UNSEEN / sqrt(rate * len(half)) for rate in rates.values() if rate), default=None)

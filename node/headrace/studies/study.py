@@ -109,14 +109,14 @@ def _figures(design: Design, bounds: Sequence[PointBound], folder: StudyFolder) 
         "floor": None,
         "policies": list(dict.fromkeys(case.tuning.label for case in design.cases)),
         "skipped": dict(design.skipped),
-        "rates": sorted({own["rate"] for own in points}),
+        "rates": sorted({found["rate"] for found in points}),
         "seeds": list(design.seeds),
         "points": points,
         "runs": [folder.done[trial] for trial in design.trials],
     }
     for names in _SHARED:
         first, *others = ({n: v for n, v in bound.items() if n in names} for bound in bounds)
-        if all(own == first for own in others):
+        if all(other == first for other in others):
             figures.update(first)  # type: ignore[typeddict-item]
     if design.varied:
         figures["varied"], figures["level"] = dict(design.varied), design.level

@@ -30,7 +30,9 @@ def study_table(figures: StudyFigures, name: str) -> Table:
             columns = ["policy", *keys, "rate", "seed", *_BOUNDS, *MEASURED, *counters]
             return _table([*columns, "misleading", "verdict", "stranded", "digest"], _runs(figures))
         case "points":
-            ends = [own + end for own in (*MEASURED, *counters) for end in ("", "_low", "_high")]
+            ends = [
+                column + end for column in (*MEASURED, *counters) for end in ("", "_low", "_high")
+            ]
             columns = ["policy", *keys, "rate", *_BOUNDS, *ends, "misleading", "verdict"]
             return _table(columns, map(_point_row, figures["points"]))
         case "streams":
@@ -78,18 +80,24 @@ def _runs(figures: StudyFigures) -> Iterator[StudyRow]:
 def _point_row(point: Point) -> StudyRow:
     row: dict[str, Any] = dict(point)
     estimates = {name: row[name] for name in MEASURED}
-    estimates |= {f"counters.{name}": own for name, own in point.get("counters", {}).items()}
-    for name, own in estimates.items():
-        row |= {name: own["mean"], f"{name}_low": own["low"], f"{name}_high": own["high"]}
+    estimates |= {
+        f"counters.{name}": estimate for name, estimate in point.get("counters", {}).items()
+    }
+    for name, estimate in estimates.items():
+        row |= {
+            name: estimate["mean"],
+            f"{name}_low": estimate["low"],
+            f"{name}_high": estimate["high"],
+        }
     return row | _key_cells(point)
 
 
 def _streams(figures: StudyFigures) -> Iterator[StudyRow]:
     for run, point in _with_points(figures):
-        for name, own in run.get("streams", {}).items():
-            delays = {"delay": own["delay"]["mean"], "p99": own["delay"]["p99"]}
-            shown = {"stream": name, **_under_way(own["under_way"]), **_key_cells(point)}
-            yield {**run, **own, **delays, **shown}
+        for name, stream in run.get("streams", {}).items():
+            delays = {"delay": stream["delay"]["mean"], "p99": stream["delay"]["p99"]}
+            shown = {"stream": name, **_under_way(stream["under_way"]), **_key_cells(point)}
+            yield {**run, **stream, **delays, **shown}
 
 
 def _under_way(figures: Mapping[str, Any]) -> StudyRow:

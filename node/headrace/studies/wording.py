@@ -91,9 +91,9 @@ HOPS = StudyColumn("Hops/query", lambda p: with_interval(p["hops"]))
 def point_rows(figures: StudyFigures, columns: Sequence[StudyColumn]) -> list[list[str]]:
     """With their headings: the policy and keys, `columns`, what else it has, and the verdict."""
     points = figures["points"]
-    own = [BOUND] * (not agree(points, BOUND.cell))
+    bound = [BOUND] * (not agree(points, BOUND.cell))
     extras = [_extra(figures, name) for name in extra_figures(points) if name != "refused"]
-    chosen = [*_names(figures), *own, *columns, *extras, StudyColumn("Verdict", point_verdict)]
+    chosen = [*_names(figures), *bound, *columns, *extras, StudyColumn("Verdict", point_verdict)]
     return [[c.heading for c in chosen], *([c.cell(point) for c in chosen] for point in points)]
 
 
@@ -114,13 +114,13 @@ def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
         [
             *(column.cell(point) for column in names),
             name,
-            rate_with_interval(own["throughput"], Units.of(point)),
-            point_delay(own, Units.of(point)),
-            point_verdict(own),
+            rate_with_interval(stream["throughput"], Units.of(point)),
+            point_delay(stream, Units.of(point)),
+            point_verdict(stream),
         ]
         for point in figures["points"]
         if len(streams := point["streams"]) > 1
-        for name, own in streams.items()
+        for name, stream in streams.items()
     ]
     headings = [*(c.heading for c in names), "Stream", "Throughput", "Mean delay", "Verdict"]
     return rows and [headings, *rows]
@@ -129,7 +129,7 @@ def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
 def misleads(points: Iterable[Point]) -> bool:
     """Whether a table of these, or of their streams, needs `MISLEADING`."""
     return any(
-        point["misleading"] or any(own["misleading"] for own in point["streams"].values())
+        point["misleading"] or any(stream["misleading"] for stream in point["streams"].values())
         for point in points
     )
 
@@ -143,12 +143,12 @@ def _names(figures: StudyFigures) -> list[StudyColumn]:
 
 def _key(key: str) -> StudyColumn:
     def cell(point: Point) -> str:
-        return value_text(own[key]) if key in (own := point.get("varied", {})) else NOTHING
+        return value_text(varied[key]) if key in (varied := point.get("varied", {})) else NOTHING
 
     return StudyColumn(short_key(key), cell)
 
 
 def _extra(figures: StudyFigures, name: str) -> StudyColumn:
-    own = quantity(figures, name)
-    unit = "" if own.unit == "per slot" else f" ({own.unit})"
-    return StudyColumn(own.title + unit, lambda point: with_interval(own.of(point)))
+    extra = quantity(figures, name)
+    unit = "" if extra.unit == "per slot" else f" ({extra.unit})"
+    return StudyColumn(extra.title + unit, lambda point: with_interval(extra.of(point)))

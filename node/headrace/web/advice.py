@@ -65,7 +65,7 @@ def _rate(summary: Summary, is_short: bool) -> float:
     if is_short:
         return summary["offered"]
     streams = summary.get("streams", {})
-    rare = [own["offered"] for own in streams.values() if own.get("cause") == "few"]
+    rare = [stream["offered"] for stream in streams.values() if stream.get("cause") == "few"]
     arrived = summary["arrived"] and summary["periods"][-1]["offered"]
     return arrived and min(filter(None, rare), default=arrived)
 

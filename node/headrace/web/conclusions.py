@@ -94,21 +94,25 @@ def _moved_bound(summary: Summary) -> str:
 def _measured(summary: Summary) -> PeriodFigures:
     """The means of the periods, over the slots that the throughput covers."""
     start, periods = summary["warmup"], summary["periods"]
-    measured = [own | {"start": max(start, own["start"])} for own in periods if own["end"] > start]
+    measured = [
+        period | {"start": max(start, period["start"])}
+        for period in periods
+        if period["end"] > start
+    ]
     return joined(measured or periods)
 
 
 def _has_several_bounds(summary: Summary) -> bool:
     """Or may have: equal means and equal ranges can hide them."""
     periods = summary["periods"]
-    is_rough = any("periods" in own or "capacity_at_most" in own for own in periods[1:])
-    return is_rough or len({own["capacity"] for own in periods}) > 1
+    is_rough = any("periods" in period or "capacity_at_most" in period for period in periods[1:])
+    return is_rough or len({period["capacity"] for period in periods}) > 1
 
 
 def busiest(summary: Summary) -> Finding:
     busy, work = summary["busy"], summary["work"]
-    used = [own for own in busy if own["share"]]
-    rows = [[busy_name(own), percent(own["share"])] for own in used[:MOST_BUSY]]
+    used = [part for part in busy if part["share"]]
+    rows = [[busy_name(part), percent(part["share"])] for part in used[:MOST_BUSY]]
     text = f"Of {len(busy):,} links and CPUs, {len(used):,} were used."
     if note := busy_note(summary):
         text = f"{note.capitalize()}."
@@ -141,11 +145,13 @@ def limit(bound: Capacity, units: Units) -> Finding:
     question, periods = "What is the limit?", bound.periods
     starts = defaultdict[Diagnosis | None, list[str]](list)
     shares = defaultdict[Diagnosis | None, float](float)
-    for period, own, share in zip(periods, bound.diagnoses, shares_of_run(periods), strict=True):
-        starts[own].append(units.moment_cell(period.start))
-        shares[own] += share
+    for period, diagnosis, share in zip(
+        periods, bound.diagnoses, shares_of_run(periods), strict=True
+    ):
+        starts[diagnosis].append(units.moment_cell(period.start))
+        shares[diagnosis] += share
     unknown = starts.pop(None, [])
-    told = sorted(filter(None, starts), key=lambda own: -shares[own])
+    told = sorted(filter(None, starts), key=lambda diagnosis: -shares[diagnosis])
     if len(told) == 1 and not unknown:
         return Finding(question, _limit_in_words(told[0], units))
     text = "It moves with the events, and the map marks that of the slot shown."
@@ -155,9 +161,9 @@ def limit(bound: Capacity, units: Units) -> Finding:
         text += f" For {counted(len(unknown), 'period')} it was not worked out."
     since = "From" if units.slot else "From slot"
     items = [
-        f"{since} {listed(starts[own])}: {_limit_in_words(own, units)} "
-        f"That limit holds for {percent(shares[own])} of the run."
-        for own in told[:MOST_NAMED]
+        f"{since} {listed(starts[diagnosis])}: {_limit_in_words(diagnosis, units)} "
+        f"That limit holds for {percent(shares[diagnosis])} of the run."
+        for diagnosis in told[:MOST_NAMED]
     ]
     return Finding(question, text, items=items)
 
@@ -175,21 +181,23 @@ def _limit_in_words(diagnosis: Diagnosis, units: Units) -> str:
     return text
 
 
-def _more_of(own: Bottleneck, units: Units) -> str:
-    if own.kind == "cpu":
-        more = f"{units.speed(own.step)} more" if units.timed else "One more operation per slot"
-        return f"{more} at {own.name}"
-    more = f"{units.capacity(own.step)} more" if units.bits else "One more packet per slot"
-    return f"{more} on {'each link of channel ' * (own.kind == 'air')}{own.name}"
+def _more_of(bottleneck: Bottleneck, units: Units) -> str:
+    if bottleneck.kind == "cpu":
+        more = (
+            f"{units.speed(bottleneck.step)} more" if units.timed else "One more operation per slot"
+        )
+        return f"{more} at {bottleneck.name}"
+    more = f"{units.capacity(bottleneck.step)} more" if units.bits else "One more packet per slot"
+    return f"{more} on {'each link of channel ' * (bottleneck.kind == 'air')}{bottleneck.name}"
 
 
 def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
-    verdicts = Counter(own["verdict"] for own in streams.values())
+    verdicts = Counter(stream["verdict"] for stream in streams.values())
     text = ", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common())
     text = f"Of {len(streams):,} streams: {text}."
-    if refusing := sum(own.get("refused", 0) >= MUCH_REFUSED for own in streams.values()):
+    if refusing := sum(stream.get("refused", 0) >= MUCH_REFUSED for stream in streams.values()):
         text += f" {refusing:,} had queries refused."
-    if any(own["under_way"]["misleading"] for own in streams.values()):
+    if any(stream["under_way"]["misleading"] for stream in streams.values()):
         text += f" {MISLEADING}"
     return Finding("How did each stream do?", text, rows=stream_rows(streams, units))
 
@@ -261,13 +269,13 @@ def _headline(summary: Summary) -> str:
 
 def _refusing(summary: Summary) -> list[str]:
     streams = summary.get("streams", {})
-    return [name for name, own in streams.items() if own.get("refused", 0) >= MUCH_REFUSED]
+    return [name for name, stream in streams.items() if stream.get("refused", 0) >= MUCH_REFUSED]
 
 
 def _starved(summary: Summary) -> list[str]:
     """The unstable streams, unless all are."""
     streams = summary.get("streams", {})
-    failing = [name for name, own in streams.items() if own["verdict"] == "unstable"]
+    failing = [name for name, stream in streams.items() if stream["verdict"] == "unstable"]
     return failing if len(failing) < len(streams) else []
 
 

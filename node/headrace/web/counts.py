@@ -44,7 +44,7 @@ class RunCounts(Struct, frozen=True):
 
 def count_results(results: Iterable[Result], streams: dict[str, StreamCounts]) -> None:
     for result in results:
-        own, delay = streams[result["stream"]], result["delivered"] - result["born"]
-        own.buckets[min(max(delay - 1, 0).bit_length(), _BUCKETS - 1)] += 1
-        own.delay += delay
-        own.failed += "error" in result
+        counts, delay = streams[result["stream"]], result["delivered"] - result["born"]
+        counts.buckets[min(max(delay - 1, 0).bit_length(), _BUCKETS - 1)] += 1
+        counts.delay += delay
+        counts.failed += "error" in result

@@ -84,9 +84,9 @@ def _shares(counts: list[Counter[str | None]]) -> list[tuple[str, Curve]]:
     """In percent of those that were computed, for the busiest sites and the others together."""
     total = sum(counts, Counter[str | None]())
     sites = [site for site, _ in total.most_common() if site is not None]
-    own = sites if len(sites) <= MOST_SITES else sites[: MOST_SITES - 1]
-    groups = [(site, [site]) for site in sorted(own, key=lambda name: (len(name), name))]
-    if others := sites[len(own) :]:
+    named = sites if len(sites) <= MOST_SITES else sites[: MOST_SITES - 1]
+    groups = [(site, [site]) for site in sorted(named, key=lambda name: (len(name), name))]
+    if others := sites[len(named) :]:
         groups.append((f"{len(others):,} others", others))
     totals = _with_neighbours([count.total() - count[None] for count in counts])
     curves = []

@@ -186,7 +186,7 @@ class FrameBuilder:
                 both_ways = flows[link].setdefault(self._classes[entry["class"]], [0, 0])
                 both_ways[way] += packet_count(entry)
         active = [active_ways(slot) for slot in slots]
-        network, won = self._network, Counter(way for own in active for way in own)
+        network, won = self._network, Counter(way for ways in active for way in ways)
         capacity = [in_units(grains, network.grains.size) for grains in conditions.capacity]
         return [
             LinkState(

@@ -85,8 +85,8 @@ class _Families:
     def add_run(self, run: str, metered: MeteredRun) -> None:
         status, scene, state, counts = metered
         status = "finished" if status in get_args(Verdict) else status
-        for own in STATES:
-            self.add("run_state", own == status, run=run, state=own)
+        for name in STATES:
+            self.add("run_state", name == status, run=run, state=name)
         if not (scene and state and counts):
             return
         self._add_totals(run, counts)

@@ -86,11 +86,15 @@ class Monitor:
         with self._writing:
             self._outage = ""
             self._curves.add(progress.rows, progress.results)
-            news = (own for own in progress.results if own["delivered"] > self._counted)
+            news = (result for result in progress.results if result["delivered"] > self._counted)
             count_results(news, self._streams)
             if now >= self._counted:
                 self._note_delivered(progress.delivered)
-            kept = (own for own in self._recent if own.rows[-1].slot > now - self._frames.span)
+            kept = (
+                earlier
+                for earlier in self._recent
+                if earlier.rows[-1].slot > now - self._frames.span
+            )
             self._recent = [*kept, progress]
             if not progress.draining:
                 self._before_drain = self._recent
@@ -214,6 +218,6 @@ class Monitor:
         logs = []
         for node in self._scenario.model.nodes:
             lines = b"".join(progress.logs[node] for progress in recent).splitlines()[start - end :]
-            records = (own for own in map(orjson.loads, lines) if own["slot"] >= start)
+            records = (record for record in map(orjson.loads, lines) if record["slot"] >= start)
             logs.append(islice(self._idle_slots.filled(node, records, start), end - start))
         return self._frames.frame(list(zip(*logs, strict=True)))

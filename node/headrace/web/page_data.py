@@ -62,7 +62,7 @@ class Scene(Struct, frozen=True):
     def __post_init__(self) -> None:
         if any(end >= len(self.nodes) for link in self.links for end in link):
             raise ValueError("a link ends at a node that is not there")
-        if any(link >= len(self.links) for own in self.channels for link in own.links):
+        if any(link >= len(self.links) for channel in self.channels for link in channel.links):
             raise ValueError("a channel has a link that is not there")
 
 

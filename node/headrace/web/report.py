@@ -156,7 +156,7 @@ def _missing(run: Run, summary: Summary, seen: Samples, tags: Collection[int]) -
     if seen.damage:
         yield f"The replay and the journeys end where the node logs are damaged: {seen.damage}"
     if refused := sorted(
-        {own["tag"] for own in run.refusals() if own["tag"] in tags} if tags else ()
+        {refusal["tag"] for refusal in run.refusals() if refusal["tag"] in tags} if tags else ()
     ):
         yield f"A refused query has no journey: tag {', '.join(map(str, refused))}."
     if absent := sorted(set(tags) - set(refused) - {tag for _, tag in seen.traced}):

@@ -59,8 +59,8 @@ def _least(points: Sequence[Point], where: str) -> str:
     """A delay that misleads gives way to that by Little's law, which counts every query."""
 
     def delay(point: Point) -> float:
-        own = point["little" if point["misleading"] else "delay"]["mean"]
-        return inf if own is None else own / Units.of(point).rate_factor
+        mean = point["little" if point["misleading"] else "delay"]["mean"]
+        return inf if mean is None else mean / Units.of(point).rate_factor
 
     best, *others = sorted(points, key=delay)
     if delay(best) == inf:

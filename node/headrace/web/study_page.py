@@ -70,8 +70,8 @@ def _page(kind: str, folder: Path, figures: StudyFigures) -> bytes:
     sizes = [
         counted(len(figures["policies"]), "policy", "policies"),
         *(
-            f"{counted(len(own), 'value')} of {key}"
-            for key, own in figures.get("varied", {}).items()
+            f"{counted(len(values), 'value')} of {key}"
+            for key, values in figures.get("varied", {}).items()
         ),
         counted(len(points) // len(set(map(point_name, points))), figures.get("level") or "rate"),
         counted(len(figures["seeds"]), "seed"),
@@ -99,11 +99,12 @@ def _plots(figures: StudyFigures, names: Sequence[str], x: str | None) -> Iterat
 
 
 def _bar_chart(figures: StudyFigures, points: Sequence[Point], name: str) -> BarChart:
-    own = quantity(figures, name)
+    charted = quantity(figures, name)
     bars = [
-        Bar(point_name(p), own.of(p), own.misleads(p), kept_up(p), point_verdict(p)) for p in points
+        Bar(point_name(p), charted.of(p), charted.misleads(p), kept_up(p), point_verdict(p))
+        for p in points
     ]
-    return BarChart(own.title, own.unit, bars)
+    return BarChart(charted.title, charted.unit, bars)
 
 
 def _notices(folder: Path, figures: StudyFigures, points: Sequence[Point]) -> Iterator[str]:

@@ -104,18 +104,20 @@ class Watcher:
         notice = "" if self._client.connected.is_set() else f"Waiting for the broker at {url}."
         if not watched:
             return Update([], notice=notice or f"Waiting for a run at {url}.")
-        running = [run for run, own in watched.items() if own.status in _ALIVE]
+        running = [run for run, seen in watched.items() if seen.status in _ALIVE]
         latest = running[-1] if running else max(watched, key=lambda run: watched[run].heard)
         run = chosen if chosen and chosen in watched else latest
-        own = watched[run]
+        picked = watched[run]
         if run in running:
             self._wish(run)
-        runs = [(key, f"{own.name} · {own.since} · {own.status}") for key, own in watched.items()]
-        if own.scene is None:
-            return Update(runs, notice=notice or f"Waiting for {own.name} to answer.")
-        if own.status in get_args(Verdict):
+        runs = [
+            (key, f"{seen.name} · {seen.since} · {seen.status}") for key, seen in watched.items()
+        ]
+        if picked.scene is None:
+            return Update(runs, notice=notice or f"Waiting for {picked.name} to answer.")
+        if picked.status in get_args(Verdict):
             notice = notice or _ENDED
-        return Update(runs, run, None if known == run else own.scene, own.shown(), notice)
+        return Update(runs, run, None if known == run else picked.scene, picked.shown(), notice)
 
     async def _health(self, _: web.Request) -> web.Response:
         if self._client.connected.is_set():
@@ -125,20 +127,22 @@ class Watcher:
     async def _metrics(self, _: web.Request) -> web.Response:
         is_connected = self._client.connected.is_set()
         asked = {
-            run: own for run, own in self._watched.items() if is_connected and own.status in _ALIVE
+            run: seen
+            for run, seen in self._watched.items()
+            if is_connected and seen.status in _ALIVE
         }
-        for run, own in asked.items():
-            own.answered.clear()
+        for run, seen in asked.items():
+            seen.answered.clear()
             self._wish(run)
         with suppress(TimeoutError):
             async with asyncio.timeout(SCRAPE_SECONDS):
-                for own in asked.values():
-                    await own.answered.wait()
+                for seen in asked.values():
+                    await seen.answered.wait()
         # A resumed run comes under its old name. Of namesakes, the latest that is alive counts.
-        watched = sorted(self._watched.values(), key=lambda own: own.status in _ALIVE)
+        watched = sorted(self._watched.values(), key=lambda seen: seen.status in _ALIVE)
         runs = {
-            own.name: metrics.MeteredRun(own.status, own.scene, own.state, own.counts)
-            for own in watched
+            seen.name: metrics.MeteredRun(seen.status, seen.scene, seen.state, seen.counts)
+            for seen in watched
         }
         text = metrics.exposition(self._client.connected.is_set(), runs)
         return reply(text, metrics.CONTENT_TYPE)
@@ -161,11 +165,11 @@ class Watcher:
         if isinstance(bulletin, Here) and run not in self._watched:
             self._make_room()
             self._watched[run] = _WatchedRun(bulletin.name)
-        if own := self._watched.get(run):
-            own.heard = time.monotonic()
+        if seen := self._watched.get(run):
+            seen.heard = time.monotonic()
             if isinstance(bulletin, News):
-                own.take(bulletin)
-            elif own.scene is None:
+                seen.take(bulletin)
+            elif seen.scene is None:
                 self._wish(run)
 
     def _make_room(self) -> None:

@@ -27,11 +27,11 @@ def what_ifs(bound: Capacity, units: Units, progress: bool) -> Iterator[Finding]
         return
     outages = bound.failures(progress)
     worst = [
-        own
-        for own in outages
-        if (own.carried, own.capacity) == (outages[0].carried, outages[0].capacity)
+        outage
+        for outage in outages
+        if (outage.carried, outage.capacity) == (outages[0].carried, outages[0].capacity)
     ]
-    names = listed([name_of(own) for own in worst])
+    names = listed([name_of(outage) for outage in worst])
     most = worst[0].carried
     left = f"at most {units.queries(most)}" if most else "nothing" if most == 0 else "the least"
     text = f"Without {'any one of ' * bool(worst[1:])}{names}, {left} can be served."
