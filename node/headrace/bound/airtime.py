@@ -42,7 +42,7 @@ Levels = Sequence[tuple[float, float]]
 class Zone:
     medium: Medium
     links: Sequence[int]
-    """Those that work."""
+    """Those that work, and are on no dead end."""
     chances: Vector
     """By state."""
     levels: Vector
@@ -56,7 +56,7 @@ class Airtime:
 
     def __init__(self, problem: Problem) -> None:
         self._pools = len(problem.capacity)
-        parts = [(band, *part) for band in problem.bands for part in _parts(band, problem.capacity)]
+        parts = [(band, *part) for band in problem.bands for part in _parts(band, problem)]
         fading = sum(_cost(band, links) for band, _, links in parts)
         states = min(MOST_SAMPLES, max(LEAST_SAMPLES, int(MOST_SHARES / (fading or 1))))
         self.zones = [
@@ -101,14 +101,14 @@ class Airtime:
                 yield zone, float(chance), {link: share for link, share in used if share}
 
 
-def _parts(band: Band, goodput: Sequence[float]) -> Iterator[tuple[Medium, list[int]]]:
+def _parts(band: Band, problem: Problem) -> Iterator[tuple[Medium, list[int]]]:
     """Each connected part, with its working links."""
     import networkx as nx  # a wired bound does without
 
     graph = nx.Graph((*ends, {"link": link}) for link, ends in band.ends)
     for nodes in [graph] if band.interference == "shared" else nx.connected_components(graph):
         ends = dict(sorted((link, (a, b)) for a, b, link in graph.edges(nodes, "link")))
-        if working := [link for link in ends if goodput[link]]:
+        if working := [link for link in ends if problem.capacity[link] and link in problem.pools]:
             yield Medium(band.interference, ends), working
 
 

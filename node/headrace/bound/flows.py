@@ -77,7 +77,7 @@ class FlowProgram:
         self._sites = [node for node, operations in enumerate(problem.compute) if operations]
         self._rates = len(problem.demands) if apart else 1
         self._columns = count(self._rates)
-        self._is_directed = len(problem.capacity) > len(problem.arcs) // 2
+        self._is_directed = len(problem.pools) > len(problem.arcs) // 2
         routed = [demand.recipe for demand in problem.demands if not demand.recipe.trees]
         starts, ends = (
             {recipe.sources[0][1] for recipe in routed},
@@ -299,8 +299,9 @@ class FlowProgram:
         load = sparse.kron(sizes, _matrix(draws, len(problem.capacity), arcs))
         supplies = _matrix(self._supplies, commodities * nodes, width)
         splits = _matrix(self._splits, len(problem.demands), width)
+        balance = sparse.bmat([[supplies, inflow], [splits, None]], format="csr")
         return (
-            sparse.bmat([[supplies, inflow], [splits, None]], format="csr"),
+            balance[balance.getnnz(axis=1) > 0],
             sparse.bmat([[None, load], [_matrix(self._work, nodes, width), None]], format="csr"),
         )
 

@@ -9,8 +9,11 @@ Nor would mean rates: two links of one cell that each carry 0 or 4 give 3 and no
 send while the other has faded.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache, reduce
+from operator import or_
 
 import networkx as nx
 import numpy as np
@@ -161,11 +164,20 @@ def _broken_cliques(zone: Zone, shares: ByLink, effort: Effort) -> list[Limit]:
 
 def _clique(medium: Medium, links: Sequence[int]) -> list[int]:
     """Each link in turn, if it conflicts with all that were taken before it."""
-    clique, left = [], list(dict.fromkeys(links))
-    while left:
-        clique.append(left[0])
-        silenced = set(medium.disturbed(left[0]))
-        left = [link for link in left[1:] if not silenced.isdisjoint(medium.occupied[link])]
+    order, at = list(dict.fromkeys(links)), defaultdict[int, int](int)
+    for number, link in enumerate(order):
+        for place in medium.occupied[link]:
+            at[place] |= 1 << number  # a set of links is a bit for each, as a hub has thousands
+
+    @cache
+    def rivals_from(place: int) -> int:
+        near = medium.neighbours[place] if medium.interference == "two-hop" else [place]
+        return reduce(or_, map(at.__getitem__, near))
+
+    clique, left = [], (1 << len(order)) - 1
+    while first := left & -left:
+        clique.append(link := order[first.bit_length() - 1])
+        left &= reduce(or_, map(rivals_from, medium.occupied[link])) & ~first
     return clique
 
 

@@ -42,7 +42,7 @@ class Problem:
     """In grains."""
 
     arcs: tuple[tuple[int, int, int], ...] = field(hash=False)
-    """(sender, receiver, pool): each link from its first end, and then each from its second."""
+    """(sender, receiver, pool), for both directions of each link that is not on a dead end."""
     capacity: tuple[float, ...]
     """By pool: its goodput. Only on a radio link does fading count beyond its mean."""
     compute: tuple[float, ...]
@@ -60,6 +60,11 @@ class Problem:
         query = self._lone_query(self.capacity, SHARPNESS)
         slots: float = max(d.share * query.time(d.recipe) ** (1 / SHARPNESS) for d in self.demands)
         return 1 / slots if slots else inf
+
+    @cached_property
+    def pools(self) -> frozenset[int]:
+        """Those that have an arc."""
+        return frozenset(pool for _, _, pool in self.arcs)
 
     @property
     def resources(self) -> tuple[float, ...]:
@@ -149,9 +154,27 @@ def pose(network: Network, conditions: Conditions, rates: Mapping[str, float]) -
 
 @lru_cache(maxsize=1)  # the problems of all periods share them
 def _arcs(network: Network) -> tuple[tuple[int, int, int], ...]:
-    links = list(zip(network.links, network.arcs.back, strict=True))
-    forth = ((a, b, pool) for pool, (a, b) in enumerate(network.links))
-    return *forth, *((b, a, pool) for (a, b), pool in links)
+    links, ends = network.links, _dead_ends(network)
+    kept = [(link, a, b) for link, (a, b) in enumerate(links) if a not in ends and b not in ends]
+    forth = ((a, b, link) for link, a, b in kept)
+    return *forth, *((b, a, network.arcs.back[link]) for link, a, b in kept)
+
+
+def _dead_ends(network: Network) -> set[int]:
+    """The nodes of each branch that leads to no source, CPU or destination. No flow needs them."""
+    needed = {*network.intact.cpus, *network.destinations}
+    needed.update(node for sources in network.sources for node in sources.values())
+    neighbours: list[set[int]] = [set() for _ in network.names]
+    for a, b in network.links:
+        neighbours[a].add(b)
+        neighbours[b].add(a)
+    ends, doubtful = set(), list(range(len(neighbours)))
+    while doubtful:
+        if (node := doubtful.pop()) not in needed and len(neighbours[node]) == 1:
+            ends.add(node)
+            doubtful.append(stem := neighbours[node].pop())
+            neighbours[stem].remove(node)
+    return ends
 
 
 def _band(channel: RadioChannel, conditions: Conditions) -> Band:
