@@ -90,7 +90,7 @@ def plain_client(broker: Broker) -> Iterator[Client]:
         client.loop_stop()
 
 
-def peak_memory(*words: object, environment: dict[str, str] | None = None) -> float:
+def peak_memory(*words: object) -> float:
     """In MB, of the largest process. A small one starts it: a peak begins at the parent's size."""
     code = (
         "import resource, subprocess, sys;"
@@ -98,7 +98,7 @@ def peak_memory(*words: object, environment: dict[str, str] | None = None) -> fl
         "print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"
     )
     command = [sys.executable, "-c", code, *HEADRACE, *map(str, words)]
-    return megabytes(int(subprocess.check_output(command, env=environment)))
+    return megabytes(int(subprocess.check_output(command)))
 
 
 def megabytes(maxrss: int) -> float:

@@ -1,9 +1,13 @@
 """What a benchmark reports, and how two speeds are compared fairly on a noisy machine."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+import platform
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from statistics import median
+
+from headrace import build
+from headrace.testbed.launcher import cores
 
 ROUNDS = 7
 _HOLDS = {"≥": operator.ge, "≤": operator.le, "<": operator.lt}
@@ -41,14 +45,29 @@ def ratio(
     return Figure(what, median(ratios), "×", target, detail + spread)
 
 
-def in_turns(contenders: Mapping[str, Callable[[], float]]) -> dict[str, list[float]]:
+def in_turns(
+    contenders: Mapping[str, Callable[[], float]], rounds: int = ROUNDS
+) -> dict[str, list[float]]:
     """Each one's figure in each round. They take turns, so that a slow minute hits all alike."""
-    rounds = [{name: measure() for name, measure in contenders.items()} for _ in range(ROUNDS)]
-    return {name: [found[name] for found in rounds] for name in contenders}
+    played = [{name: measure() for name, measure in contenders.items()} for _ in range(rounds)]
+    return {name: [found[name] for found in played] for name in contenders}
 
 
 def medians(contenders: Mapping[str, Callable[[], float]]) -> dict[str, float]:
     return {name: median(found) for name, found in in_turns(contenders).items()}
+
+
+def print_table(figures: Iterable[Figure]) -> None:
+    """Row by row, as they are measured. It exits with an error if a target was missed."""
+    core = "compiled" if build.STATE == "compiled" else f"interpreted ({build.STATE})"
+    print(f"{cores()} cores, {platform.machine()}, Python {platform.python_version()}, {core}\n")
+    print("| What | Measured | Target | From |\n| --- | ---: | ---: | --- |")
+    missed = 0
+    for figure in figures:
+        print(figure.row(), flush=True)
+        missed += figure.missed
+    if missed:
+        raise SystemExit(f"\n{missed} missed.")
 
 
 def _digits(value: float) -> int:

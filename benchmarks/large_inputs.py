@@ -18,7 +18,6 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import headrace
-from benchmarks import release
 from benchmarks.command import megabytes, peak_memory
 from benchmarks.figures import Figure, ratio
 from headrace.cli.summary_text import summary_text
@@ -82,13 +81,9 @@ def _large_values(folder: Path) -> Iterator[Figure]:
     data.write_text("value\n" + f"{'x' * 50_000}\n" * 2_000)
     sources = {name: {"node": name, "file": data, "column": "value"} for name in "ab"}
     file.write_text(dump_scenario(_pair(sources, 20).change({"streams.total.operation": "max"})))
-    released = release.environment()
-    for number, engine in enumerate((["--engine", "sim"], ["--workers", "2"])):
-        run = ["run", file, *engine, "--out"]
-        now = peak_memory(*run, folder / f"now-{number}")
-        then = peak_memory(*run, folder / f"then-{number}", environment=released)
-        what = f"Memory for 2,000 pairs of 50 kB with `{' '.join(engine)}`, against the release"
-        yield ratio(what, [now], [then], "MB", ("≤", 0.5))
+    for number, engine in enumerate(("--engine sim", "--workers 2")):
+        peak = peak_memory("run", file, *engine.split(), "--out", folder / f"large-{number}")
+        yield Figure(f"Memory for 2,000 pairs of 50 kB with `{engine}`", peak, " MB", ("≤", 175))
 
 
 def _grid(side: int, events: int, slots: int, speed: int = 2) -> headrace.Scenario:

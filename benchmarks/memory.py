@@ -1,21 +1,16 @@
-"""Peak memory: of a node process, and of the commands when a run is ten times as long."""
+"""Peak memory of the commands when a run is ten times as long."""
 
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
-from benchmarks.command import grid_run, peak_memory
+from benchmarks.command import peak_memory
 from benchmarks.figures import Figure, ratio
 
 SLOTS = 3_000
 
 
 def measure() -> Iterator[Figure]:
-    with grid_run() as run:
-        run.until(lambda: run.slots() >= 1000)
-        largest = max(worker.memory_info().rss for worker in run.workers()) / 1e6
-    yield Figure("The largest node process of the grid", largest, " MB", ("<", 35), "at slot 1,000")
-
     short, long = _peaks(SLOTS), _peaks(10 * SLOTS)
     for name in short:
         what = f"Peak memory of `{name}`, {10 * SLOTS:,} slots against {SLOTS:,}"

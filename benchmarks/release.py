@@ -11,7 +11,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-COMMIT = "cdd8f0b"
+COMMIT = "eabaf1b"
 ROOT = Path(__file__).parent.parent
 HOME = ROOT / ".tools" / f"release-{COMMIT}"
 
