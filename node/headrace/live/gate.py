@@ -45,7 +45,7 @@ class SavedGate(NamedTuple):
     matchers: dict[str, SavedMatcher]
     ready: list[MatchedQuery]
     admitted: int | dict[str, int]
-    """By stream. Formats 1 and 2 have the sum."""
+    """By stream. It is read through `migration`."""
     passed: Passed
     receipts: dict[int, int]
     retained: Mapping[str, int] = {}
@@ -151,10 +151,8 @@ class Gate:
         counts |= {"sources": sources, "admitted": sum(self.admitted.values())}
         waits = [matcher.waits for matcher in self.matchers.values()]
         if queries := sum(wait.queries for wait in waits):
-            mean, most = (
-                sum(wait.total for wait in waits) / queries,
-                max(wait.most for wait in waits),
-            )
+            mean = sum(wait.total for wait in waits) / queries
+            most = max(wait.most for wait in waits)
             counts["waited"] = {"mean": round(mean, 6), "max": round(most, 6)}
         numbering = self.receipts.numbering
         doubts = {
@@ -181,17 +179,15 @@ class Gate:
             self.has_left,
         )
 
-    def restore(self, saved: SavedGate) -> None:
-        """Into a gate that is new. A sum of admissions leaves `admitted` to the caller."""
+    def restore(self, saved: SavedGate, admitted: Mapping[str, int]) -> None:
+        """Into a gate that is new."""
         for stream, matcher in self.matchers.items():
             matcher.restore(saved.matchers[stream])
         for query in saved.ready:
             self.ready[query.stream].append(query)
-        if not isinstance(admitted := saved.admitted, int):
-            self.admitted = {stream: admitted[stream] for stream in self.matchers}
-            admitted = sum(self.admitted.values())
+        self.admitted = {stream: admitted[stream] for stream in self.matchers}
         self.now, self.passed, self.retained = saved.now, saved.passed, dict(saved.retained)
-        self._made, self._excused = admitted + len(saved.ready), saved.excused
+        self._made, self._excused = sum(admitted.values()) + len(saved.ready), saved.excused
         self.receipts.checksums = OrderedDict(saved.receipts)
         self.receipts.numbering = saved.numbering or Numbering()
         self.stopwatch, self.has_left = saved.stopwatch or Stopwatch(), saved.has_left

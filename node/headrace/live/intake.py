@@ -20,7 +20,6 @@ import threading
 import time
 import zlib
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
 from functools import partial
 from itertools import islice
 
@@ -34,6 +33,7 @@ from headrace.live.events import CaughtUp, Elapsed, GateEvent, Heard, NewSession
 from headrace.live.gate import Gate, SavedGate
 from headrace.live.hold_ups import HoldUps
 from headrace.live.lines import Lines
+from headrace.live.migration import admitted_by_stream
 from headrace.live.notices import BrokerNotices, Notices, Tenfold
 from headrace.live.payloads import MissingValueError, NoFieldError, read_payload
 from headrace.live.receipts import Receipt
@@ -45,7 +45,6 @@ from headrace.runs.folder import Folder
 from headrace.runs.live_figures import LiveCounts, LiveFigures, SourceCounts
 from headrace.runs.wall_clock import WallDelays
 from headrace.scenario import Scenario
-from headrace.scenario.sensors.matching import MatchedQuery
 from headrace.scenario.sensors.readings import Arrival, Fate, Reading
 from headrace.scenario.spec import Live
 
@@ -89,7 +88,7 @@ class Intake:
         self._log = Lines[SavedIntake | GateEvent](folder, FILE, FORMAT, SavedIntake | GateEvent)
         self._had_session = self._log.path.exists()
         if self._had_session:
-            self._recover()
+            self._recover(Gate(scenario, live))
             if self.gate.has_left and not self.admissions.ended:
                 log.warning(
                     "Warning: the run was being stopped, and has missed the readings since."
@@ -217,9 +216,8 @@ class Intake:
             lines = {stream: len(line) for stream, line in ready.items()}
             fresh, self._fresh = self._fresh, Counter()
             counts, overdue = self._catch_up.release(self.admissions.slots, lines, fresh, phase)
-            if queries := [
-                query for s, count in counts.items() for query in islice(ready[s], count)
-            ]:
+            queries = [query for s, count in counts.items() for query in islice(ready[s], count)]
+            if queries:
                 self._log.sync()
             admission = self.admissions.record(queries, overdue)
             self.gate.admit(counts)
@@ -281,42 +279,30 @@ class Intake:
         self.admissions.sync()
         return self._log.restart(SavedIntake(self.session, self.gate.save())) + SLACK_BYTES
 
-    def _recover(self) -> None:
+    def _recover(self, scratch: Gate) -> None:
         try:
-            self._replay()
+            self._replay(scratch)
         except InputError as error:
             error.add_note("Delete that file to resume without the readings that were waiting.")
             raise
 
-    def _replay(self) -> None:
+    def _replay(self, scratch: Gate) -> None:
         gate, total = self.gate, self.admissions.queries
         misfit = InputError(f"{self._log.path}: the log does not fit the run's admissions")
-        saved, made = None, []
+        records = list(self._log.recover())
+        events = [record for record in records if not isinstance(record, SavedIntake)]
         try:
-            for record in self._log.recover():
-                if isinstance(record, SavedIntake):
-                    self.session, saved = record.session, record.gate
-                    gate.restore(saved)
-                else:
-                    made += gate.apply(record)
-        except KeyError:  # a stream or source that the scenario does not have
+            if records and isinstance(saved := records[0], SavedIntake):
+                self.session = saved.session
+                gate.restore(saved.gate, admitted_by_stream(saved.gate, events, total, scratch))
+            for event in events:
+                gate.apply(event)
+        except LookupError:  # such as a stream or source that the scenario does not have
             raise misfit from None
-        if saved and isinstance(saved.admitted, int):
-            if not 0 <= (count := sum(total.values()) - saved.admitted) <= len(saved.ready + made):
-                raise misfit
-            gate.admitted = _before(total, (saved.ready + made)[:count])
-        since_snapshot = {
-            stream: total[stream] - before for stream, before in gate.admitted.items()
-        }
-        if not all(0 <= count <= len(gate.ready[s]) for s, count in since_snapshot.items()):
+        since = {stream: total[stream] - before for stream, before in gate.admitted.items()}
+        if not all(0 <= count <= len(gate.ready[stream]) for stream, count in since.items()):
             raise misfit
-        gate.admit(since_snapshot)
-
-
-def _before(total: Mapping[str, int], admitted: Iterable[MatchedQuery]) -> dict[str, int]:
-    """Formats 1 and 2 admitted the queries of all streams in the order in which they were made."""
-    since = Counter(query.stream for query in admitted)
-    return {stream: count - since[stream] for stream, count in total.items()}
+        gate.admit(since)
 
 
 def _decoded(decoder: str, payload: bytes) -> Value:
