@@ -56,9 +56,7 @@ def sweep(
         policies = [scenario.model.policy.name]
     runner = choose_runner(jobs, scheduler)
     plan = design("sweep", scenario, policies, vary, levels, seeds)
-    return Study(
-        *carry_out(plan, runner, lambda figures: study_images(figures, "sweep"), out, progress)
-    )
+    return Study(*carry_out(plan, runner, study_images, out, progress))
 
 
 def compare(
@@ -87,9 +85,7 @@ def compare(
     names = registry.policy_names() if policies is None else policies
     runner = choose_runner(jobs, scheduler)
     plan = design("compare", scenario, names, vary, levels, seeds)
-    return Study(
-        *carry_out(plan, runner, lambda figures: study_images(figures, "compare"), out, progress)
-    )
+    return Study(*carry_out(plan, runner, study_images, out, progress))
 
 
 def search(

@@ -49,6 +49,11 @@ class Bottleneck:
     def name(self) -> str:
         return (" → " if self.directed else " – ").join(self.nodes)
 
+    @property
+    def places(self) -> Sequence[tuple[str, ...]]:
+        """The `nodes` of each link or CPU that it is made of."""
+        return [self.nodes]
+
 
 @dataclass(frozen=True)
 class RealBottleneck(Bottleneck):
@@ -71,6 +76,10 @@ class AirBottleneck(Bottleneck):
     @property
     def name(self) -> str:
         return f"{self.channel} around {listed(self.nodes)}"
+
+    @property
+    def places(self) -> Sequence[tuple[str, ...]]:
+        return self.links
 
 
 @dataclass(frozen=True)
@@ -116,9 +125,7 @@ def in_words(parts: Sequence[Bottleneck | Failure]) -> str:
     names["air"] = list(dict.fromkeys(n for p in parts if p.kind == "air" for n in p.nodes))
     count = sum(p.kind != "air" for p in parts) + bool(names["air"])
     groups = (
-        f"{nouns[kind][len(parts_named) > 1]} {listed(parts_named)}"
-        for kind, parts_named in names.items()
-        if parts_named
+        f"{nouns[kind][len(named) > 1]} {listed(named)}" for kind, named in names.items() if named
     )
     return f"{', and '.join(groups)} {'are' if count > 1 else 'is'}"
 

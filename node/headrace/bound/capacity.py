@@ -148,9 +148,8 @@ class Capacity:
     @property
     def varies(self) -> bool:
         """Whether events change the bound or the total rate."""
-        return (
-            len({(period.capacity, period.at_most, period.offered) for period in self.periods}) > 1
-        )
+        figures = {(period.capacity, period.at_most, period.offered) for period in self.periods}
+        return len(figures) > 1
 
     @cached_property
     def course(self) -> Course:
@@ -178,17 +177,15 @@ class Capacity:
         cuts_left = max(LEAST_DIAGNOSES, CUT_LINKS // (len(network.links) or 1))
         known = {self._problem: self.bottlenecks}
         found: list[Diagnosis | None] = [None] * len(bounds)
-        for number, ((start, rates), period_bound) in enumerate(
-            zip(self._spans, bounds, strict=True)
-        ):
-            if period_bound.is_cut and cuts_left:
+        for number, (start, rates) in enumerate(self._spans):
+            if bounds[number].is_cut and cuts_left:
                 found[number] = find_cut(network, network.conditions(start), rates)
                 cuts_left -= 1
             elif problem := problems.get(number):
                 if problem not in known:
                     now, least = network.conditions(start), 0 if problem.bands else 1
                     known[problem] = find_bottlenecks(network, now, problem, effort, least)
-                if known[problem] or not period_bound.bound.at_most:
+                if known[problem] or not bounds[number].bound.at_most:
                     found[number] = Diagnosis(known[problem])
         return tuple(found)
 
@@ -230,6 +227,7 @@ class Capacity:
     def as_json(self) -> dict[str, Any]:
         names = ("capacity", "offered", "headroom", "guaranteed", "floor", "floors", "shares")
         unknown = dict.fromkeys(asdict(Diagnosis()))
+        airtime = [link._asdict() for link in self.airtime]
         return {
             "format": FORMAT,
             **({"slot_seconds": slot} if (slot := self._network.model.units.slot) else {}),
@@ -238,11 +236,7 @@ class Capacity:
             "least_price": self.least_price,
             "fair": self.fair,
             **self.doubts,
-            **(
-                {"airtime": [link._asdict() for link in self.airtime]}
-                if self._problem.bands
-                else {}
-            ),
+            **({"airtime": airtime} if self._problem.bands else {}),
             "bottlenecks": [asdict(bottleneck) for bottleneck in self.bottlenecks],
             "course": asdict(self.course),
             "periods": [

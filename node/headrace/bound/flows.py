@@ -79,10 +79,8 @@ class FlowProgram:
         self._columns = count(self._rates)
         self._is_directed = len(problem.pools) > len(problem.arcs) // 2
         routed = [demand.recipe for demand in problem.demands if not demand.recipe.trees]
-        starts, ends = (
-            {recipe.sources[0][1] for recipe in routed},
-            {recipe.destination for recipe in routed},
-        )
+        starts = {recipe.sources[0][1] for recipe in routed}
+        ends = {recipe.destination for recipe in routed}
         self._by_destination = len(ends) < len(starts)
         """Whether plain routing has fewer commodities that way."""
         self._commodities: dict[Commodity, int] = {}

@@ -3,10 +3,11 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import chain
 from typing import NamedTuple, TypeVar
 
 from headrace.bound.allocation import can_carry, most_carried
-from headrace.bound.bottlenecks import FAINT, AirBottleneck, Component, find_bottlenecks
+from headrace.bound.bottlenecks import FAINT, Component, find_bottlenecks
 from headrace.bound.problem import Problem
 from headrace.bound.situations import Situation, weighted_mean
 from headrace.bound.solving import bound_of, solved
@@ -58,7 +59,7 @@ class Alternatives:
             if node not in (demand.recipe.destination, *network.sources[demand.stream].values())
         )
         is_spare = self._used.isdisjoint(resources) and demands == whole.demands
-        if is_spare and (can_carry(whole, max(self._situation.offers)) or len(demands) == 1):
+        if is_spare and (len(demands) == 1 or self._carries_all):
             return self._unharmed
         left = replace(whole.scaled(resources, 0), demands=demands).servable()
         is_cut = len(left.demands) < len(whole.demands)
@@ -69,13 +70,8 @@ class Alternatives:
     def full(self) -> list[Component]:
         """The parts that are full in every way of carrying the bound."""
         conditions = self._network.conditions(self._situation.start)
-        named = {
-            frozenset(nodes)
-            for bottleneck in find_bottlenecks(self._network, conditions, self._problem, 0, 0)
-            for nodes in (
-                bottleneck.links if isinstance(bottleneck, AirBottleneck) else [bottleneck.nodes]
-            )
-        }
+        bottlenecks = find_bottlenecks(self._network, conditions, self._problem, 0, 0)
+        named = {frozenset(nodes) for bottleneck in bottlenecks for nodes in bottleneck.places}
         return [part for part in self._parts if frozenset(part.nodes) in named]
 
     def doubled(self, parts: tuple[Component, ...]) -> float | None:
@@ -127,6 +123,10 @@ class Alternatives:
         }
 
     @cached_property
+    def _carries_all(self) -> bool:
+        return can_carry(self._problem, max(self._situation.offers))
+
+    @cached_property
     def _served(self) -> set[int]:
         return _streams(self._problem.servable())
 
@@ -140,9 +140,7 @@ class Alternatives:
         return None if None in rates else weighted_mean(rates, offers.values())
 
     def _with_doubled(self, parts: Iterable[Component]) -> Problem:
-        return self._problem.scaled(
-            (resource for part in parts for resource in self._parts[part]), 2
-        )
+        return self._problem.scaled(chain.from_iterable(map(self._parts.__getitem__, parts)), 2)
 
 
 def _streams(problem: Problem) -> set[int]:

@@ -100,10 +100,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     backlog, trend = summary["backlog"], growth_note(summary)
     yield "Backlog", f"{figure(backlog['mean'])} packets wait on average, changing by {trend}"
     if busiest := [part for part in summary.get("busy", [])[:MOST_BUSY] if part["share"]]:
-        yield (
-            "Busiest",
-            ", ".join(f"{busy_name(part)} {percent(part['share'])}" for part in busiest),
-        )
+        shares = (f"{busy_name(part)} {percent(part['share'])}" for part in busiest)
+        yield "Busiest", ", ".join(shares)
         if note := busy_note(summary):
             yield "", note
     if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:

@@ -37,18 +37,11 @@ class Admission(Struct, frozen=True, omit_defaults=True):
         queries = [query for query in self.queries if query.stream == stream]
         if not queries:
             return Batch(0)
-        values = {
-            name: [plain(query.values[name]) for query in queries] for name in queries[0].values
-        }
+        names, is_overdue = queries[0].values, stream in self.overdue
+        values = {name: [plain(query.values[name]) for query in queries] for name in names}
         keys = None if queries[0].key is None else [query.key for query in queries]
         ages = [query.held_age for query in queries]
-        return Batch(
-            len(queries),
-            values,
-            keys,
-            ages if set(ages) != {None} else None,
-            stream in self.overdue,
-        )
+        return Batch(len(queries), values, keys, ages if set(ages) != {None} else None, is_overdue)
 
 
 class Admissions:

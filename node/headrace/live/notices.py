@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from itertools import islice
 
 from headrace.live.receipts import Receipts
-from headrace.runs.live_figures import DROPPED, FULL_QUEUE, LONG_QUEUED
+from headrace.runs.live_figures import FULL_QUEUE, LONG_QUEUED, LOSSES
 from headrace.scenario.sensors.matching import Matcher
 from headrace.scenario.sensors.mismatch import nearest_keys
 from headrace.scenario.sensors.readings import Fate
@@ -110,7 +110,7 @@ class Notices:
                     count -= self._earlier[name] + self._causes[name].total()
                 is_usual = fate == "retained" and source.hold
                 if count and not is_usual and self._losses.is_news((source.topic, fate), count):
-                    self._tell_of_loss(name, count, f"{DROPPED[fate]}.{self._detail(name, fate)}")
+                    self._tell_of_loss(name, count, f"{LOSSES[fate]}.{self._detail(name, fate)}")
             if now >= SILENT_SECONDS or is_last:
                 self._tell_of_silence(name)
         if len(matcher.starters) > 1:

@@ -205,10 +205,8 @@ def _draw_bars(axes: Axes, estimates: Sequence[Estimate], stars: Sequence[bool])
     axes.barh(places, means, 0.65, color=[COLORS[place % len(COLORS)] for place in places])
     axes.hlines(places, lows, highs, color=GUIDE)
     for place, estimate in enumerate(estimates):
-        label, end = (
-            starred(figure(estimate["mean"]), stars[place]),
-            estimate["high"] or estimate["mean"] or 0,
-        )
+        label = starred(figure(estimate["mean"]), stars[place])
+        end = estimate["high"] or estimate["mean"] or 0
         axes.annotate(label, (end, place), (3, 0), textcoords="offset points", va="center")
     axes.margins(x=0.35)
     axes.set_xlim(left=0)

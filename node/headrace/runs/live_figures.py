@@ -17,7 +17,7 @@ from headrace.units import SECONDS
 FIGURES = "live.json"
 """Written when the run ends, before the summary. It has the format of the folder."""
 
-DROPPED: dict[Fate, str] = {
+LOSSES: dict[Fate, str] = {
     "invalid": "invalid",
     "retained": "retained from earlier",
     "repeated": "repeated",
@@ -36,7 +36,7 @@ SET_ASIDE: dict[Fate, str] = {
 """What the scenario asked for, and so no loss."""
 SENSOR_FATES: tuple[Fate, ...] = (*SET_ASIDE, "early", "late")
 """These are listed only for a scenario with `where`, `hold`, `window` or `match`."""
-FATES: tuple[Fate, ...] = ("used", *(fate for fate in DROPPED if fate not in SENSOR_FATES))
+FATES: tuple[Fate, ...] = ("used", *(fate for fate in LOSSES if fate not in SENSOR_FATES))
 FULL_QUEUE = (
     "the backlog at the broker was just as long as Mosquitto's default queue, "
     "which seems to have overflowed and lost the later readings"
@@ -122,7 +122,7 @@ def read_figures(folder: Path) -> LiveFigures | None:
 def fates_in_words(fates: Mapping[Fate, int]) -> str:
     if not (readings := sum(fates.values())):
         return "none came"
-    others = (f"{fates[f]:,} {words}" for f, words in (SET_ASIDE | DROPPED).items() if fates.get(f))
+    others = (f"{fates[f]:,} {words}" for f, words in (SET_ASIDE | LOSSES).items() if fates.get(f))
     used = f"{fates.get('used', 0):,} of {readings:,} used"
     return ", ".join(others if fates.get("held") == readings else [used, *others])
 

@@ -50,9 +50,7 @@ def mean_period(network: Network, rates: Mapping[str, float], span: range) -> Pe
     Queues carry packets over from one period to the next, so the mean of the periods' bounds is
     no limit. The bound at the mean capacities is one, with each radio link at its best.
     """
-    held = [
-        (conditions, len(slots) / len(span)) for conditions, slots in conditions_in(network, span)
-    ]
+    held = [(state, len(slots) / len(span)) for state, slots in conditions_in(network, span)]
     problem = pose(network, network.intact if held[1:] else held[0][0], rates)
     if held[1:]:
         capacity = tuple(

@@ -75,15 +75,10 @@ def failure_rows(outages: Sequence[Outage], offered: float, units: Units) -> lis
     """With their headings."""
     rows = [["Without", "Still carried", "Of offered", "Capacity", "Cut off"]]
     for outage in outages:
-        carried = (
-            "not worked out" if outage.carried is None else units.rate_cell(outage.carried, DIGITS)
-        )
-        share = percent(
-            outage.carried / offered if offered and outage.carried is not None else None
-        )
-        capacity = (
-            "unlimited" if outage.capacity is None else units.rate_cell(outage.capacity, DIGITS)
-        )
+        left, bound = outage.carried, outage.capacity
+        carried = "not worked out" if left is None else units.rate_cell(left, DIGITS)
+        share = percent(left / offered if offered and left is not None else None)
+        capacity = "unlimited" if bound is None else units.rate_cell(bound, DIGITS)
         rows.append([name_of(outage), carried, share, capacity, listed(outage.cut_off or [""])])
     return rows
 

@@ -118,10 +118,7 @@ def stretch_notes(shown: Sequence[PeriodFigures]) -> Iterator[str]:
         yield f"These are the means of {count:,} periods between events, in {len(shown)} stretches."
     if any("capacity_at_most" in period for period in shown):
         yield RANGES
-    if any(
-        period["capacity"] is not None and period["throughput"] > period["capacity"]
-        for period in shown
-    ):
+    if any(p["capacity"] is not None and p["throughput"] > p["capacity"] for p in shown):
         yield "A period can deliver more than its bound: by chance, or out of earlier queues."
 
 
@@ -198,9 +195,8 @@ def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list
     for name in sorted(streams, key=lambda name: _URGENCY.index(streams[name]["verdict"])):
         stream = streams[name]
         delay, misleading = stream["delay"], stream["under_way"]["misleading"]
-        mean = starred(
-            units.time_cell(delay["mean"]), misleading, stream["under_way"]["delay"], units
-        )
+        little = stream["under_way"]["delay"]
+        mean = starred(units.time_cell(delay["mean"]), misleading, little, units)
         rates = units.rate_cell(stream["offered"]), units.rate_cell(stream["throughput"])
         p99 = starred(units.time_cell(delay["p99"]), misleading)
         on_time = [percent(stream.get("on_time"))] * has_deadlines

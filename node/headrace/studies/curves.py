@@ -118,9 +118,8 @@ def main_axis(figures: StudyFigures) -> str | None:
         return level if len({point["capacity"] for point in points}) > 1 else "rate"
     names = Counter(point["policy"] for point in points)
     moving = [point.get("varied", {}) for point in points if names[point["policy"]] > 1]
-    return next(
-        (key for key in _varying(moving)[::-1] if all(key in varied for varied in moving)), None
-    )
+    keys = reversed(_varying(moving))
+    return next((key for key in keys if all(key in varied for varied in moving)), None)
 
 
 def _level(figures: StudyFigures) -> str | None:
@@ -160,11 +159,7 @@ def _groups(
         for point, place in zip(family, places, strict=True):
             settings = point.get("settings", {})
             is_labelled = along not in settings
-            told = (
-                set(shared) - settings.keys()
-                if is_labelled
-                else set(shared) - settings.keys() | set(varying)
-            )
+            told = set(shared) - settings.keys() | set(() if is_labelled else varying)
             rest = {key: value for key, value in place.items() if key in told - {along}}
             curves[case_name(point["policy"] if is_labelled else name, rest)].append(point)
         groups += ((label, along, members) for label, members in curves.items())
@@ -210,11 +205,8 @@ def _uncrowded(curves: Iterable[PlotCurve], x: PlotAxis, y: PlotAxis) -> Iterato
 
 
 def _in_words(estimate: Estimate) -> str:
-    span = (
-        ""
-        if estimate["low"] is None
-        else f" ({figure(estimate['low'])} to {figure(estimate['high'])})"
-    )
+    low, high = estimate["low"], estimate["high"]
+    span = "" if low is None else f" ({figure(low)} to {figure(high)})"
     return figure(estimate["mean"]) + span
 
 
@@ -232,26 +224,14 @@ def _axis(name: str, measure: Quantity, points: Sequence[Point], is_upright: boo
         span = low / 1.5, high * 1.5
     else:
         span = _linear_span(low, high, estimates, kind in (*_LINEAR, "backlog"))
-    return PlotAxis(
-        measure.title,
-        measure.unit,
-        measure.categories,
-        is_logarithmic,
-        span,
-        limit,
-        measure.limit_name,
-    )
+    title, unit, categories = measure.title, measure.unit, measure.categories
+    return PlotAxis(title, unit, categories, is_logarithmic, span, limit, measure.limit_name)
 
 
 def _linear_span(
     low: float, high: float, estimates: Iterable[Estimate], from_zero: bool
 ) -> tuple[float, float]:
-    ends = [
-        end
-        for estimate in estimates
-        for end in (estimate["low"], estimate["high"])
-        if end is not None
-    ]
+    ends = [end for e in estimates for end in (e["low"], e["high"]) if end is not None]
     reach = (high - low or abs(high)) / 2
     low, high = max(min([low, *ends]), low - reach), min(max([high, *ends]), high + reach)
     margin = 0.08 * ((high if from_zero else high - low) or abs(high) or 1)

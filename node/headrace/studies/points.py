@@ -186,9 +186,8 @@ def ratio(value: float | None, unit: float | None) -> float | None:
 
 
 def times(figure: Estimate, factor: float) -> Estimate:
-    mean, low, high = (
-        end and end * factor for end in (figure["mean"], figure["low"], figure["high"])
-    )
+    ends = figure["mean"], figure["low"], figure["high"]
+    mean, low, high = (end and end * factor for end in ends)
     return {"mean": mean, "low": low, "high": high}
 
 

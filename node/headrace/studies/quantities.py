@@ -89,10 +89,8 @@ def in_slots(point: Mapping[str, Any], name: str) -> Estimate:
 
 def check_measured(figures: StudyFigures, *names: str) -> None:
     for name in names:
-        if all(
-            estimate["mean"] is None
-            for estimate in map(quantity(figures, name).of, figures["points"])
-        ):
+        estimates = map(quantity(figures, name).of, figures["points"])
+        if all(estimate["mean"] is None for estimate in estimates):
             raise InputError(f"no run of this study has a value for {quoted(name)}")
 
 

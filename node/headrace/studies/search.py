@@ -116,9 +116,8 @@ def _highest_factor(periods: Sequence[Period]) -> float:
 def _endless(scenario: Scenario) -> Scenario:
     """With data that never run out, and with equal rates if it never has any."""
     model = scenario.model
-    if not any(
-        any(rates.values()) for _, rates in rate_spans(model, scenario.rates, scenario.slots)
-    ):
+    spans = rate_spans(model, scenario.rates, scenario.slots)
+    if not any(any(rates.values()) for _, rates in spans):
         events = (event for event in model.events if not isinstance(event, RateEvent))
         scenario = _with_events(scenario, events).change(rate=1)
     workloads = {name: Workload(workload.arrivals) for name, workload in scenario.workloads.items()}

@@ -17,7 +17,7 @@ from headrace.core.errors import InputError
 from headrace.scenario import dump_scenario
 from headrace.studies.bounds import point_bounds
 from headrace.studies.cluster import run_on_dask
-from headrace.studies.design import Design
+from headrace.studies.design import Design, StudyKind
 from headrace.studies.points import (
     FORMAT,
     VARIED_FORMAT,
@@ -35,7 +35,7 @@ from headrace.studies.trials import Runner, run_here
 from headrace.testbed.launcher import cores
 from headrace.text import counted, harmless
 
-Plotter = Callable[[StudyFigures], Mapping[str, bytes]]
+Plotter = Callable[[StudyFigures, StudyKind], Mapping[str, bytes]]
 """Gives PNG images by file name."""
 
 _SHARED = ("capacity", "capacity_at_most", "capacity_samples"), ("floor",), ("slot_seconds",)
@@ -70,7 +70,7 @@ def carry_out(
         files = {
             "scenario.yaml": dump_scenario(design.scenario, any_seed=True).encode(),
             **csv_files(figures, design.kind),
-            **plotter(figures),
+            **plotter(figures, design.kind),
         }
         for name, content in files.items():
             folder.writer.replace(name, content)

@@ -7,7 +7,7 @@ from typing import Any
 from headrace.core.errors import InputError
 from headrace.runs.tables import Table, write_csv
 from headrace.studies.points import Measurement, Point, StudyFigures, value_text
-from headrace.studies.quantities import MEASURED, counter_names, settings_of
+from headrace.studies.quantities import COUNTER, MEASURED, counter_names, settings_of
 
 STUDY_TABLES = ("runs", "points", "streams")
 _RUN_COLUMNS = ("policy", "rate", "seed", "throughput", "backlog", "delay", "verdict")
@@ -16,6 +16,8 @@ _STREAM_COLUMNS = (
     *("little", "misleading", "verdict"),
 )
 _BOUNDS = ("capacity", "load", "floor", "least_price")
+_SUFFIXES = {"mean": "", "low": "_low", "high": "_high"}
+"""Of the columns of an estimate."""
 
 StudyRow = Mapping[str, Any]
 
@@ -30,9 +32,7 @@ def study_table(figures: StudyFigures, name: str) -> Table:
             columns = ["policy", *keys, "rate", "seed", *_BOUNDS, *MEASURED, *counters]
             return _table([*columns, "misleading", "verdict", "stranded", "digest"], _runs(figures))
         case "points":
-            ends = [
-                column + end for column in (*MEASURED, *counters) for end in ("", "_low", "_high")
-            ]
+            ends = [n + suffix for n in (*MEASURED, *counters) for suffix in _SUFFIXES.values()]
             columns = ["policy", *keys, "rate", *_BOUNDS, *ends, "misleading", "verdict"]
             return _table(columns, map(_point_row, figures["points"]))
         case "streams":
@@ -72,7 +72,7 @@ def _runs(figures: StudyFigures) -> Iterator[StudyRow]:
             **{name: point.get(name) for name in _BOUNDS},
             **run,
             **_under_way(run.get("under_way", {})),
-            **{f"counters.{name}": value for name, value in counters.items()},
+            **{COUNTER + name: value for name, value in counters.items()},
             **_key_cells(point),
         }
 
@@ -80,15 +80,9 @@ def _runs(figures: StudyFigures) -> Iterator[StudyRow]:
 def _point_row(point: Point) -> StudyRow:
     row: dict[str, Any] = dict(point)
     estimates = {name: row[name] for name in MEASURED}
-    estimates |= {
-        f"counters.{name}": estimate for name, estimate in point.get("counters", {}).items()
-    }
+    estimates |= {COUNTER + name: mean for name, mean in point.get("counters", {}).items()}
     for name, estimate in estimates.items():
-        row |= {
-            name: estimate["mean"],
-            f"{name}_low": estimate["low"],
-            f"{name}_high": estimate["high"],
-        }
+        row |= {name + suffix: estimate[end] for end, suffix in _SUFFIXES.items()}
     return row | _key_cells(point)
 
 

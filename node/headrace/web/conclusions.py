@@ -94,11 +94,7 @@ def _moved_bound(summary: Summary) -> str:
 def _measured(summary: Summary) -> PeriodFigures:
     """The means of the periods, over the slots that the throughput covers."""
     start, periods = summary["warmup"], summary["periods"]
-    measured = [
-        period | {"start": max(start, period["start"])}
-        for period in periods
-        if period["end"] > start
-    ]
+    measured = [p | {"start": max(start, p["start"])} for p in periods if p["end"] > start]
     return joined(measured or periods)
 
 
@@ -145,11 +141,9 @@ def limit(bound: Capacity, units: Units) -> Finding:
     question, periods = "What is the limit?", bound.periods
     starts = defaultdict[Diagnosis | None, list[str]](list)
     shares = defaultdict[Diagnosis | None, float](float)
-    for period, diagnosis, share in zip(
-        periods, bound.diagnoses, shares_of_run(periods), strict=True
-    ):
-        starts[diagnosis].append(units.moment_cell(period.start))
-        shares[diagnosis] += share
+    for period, found, share in zip(periods, bound.diagnoses, shares_of_run(periods), strict=True):
+        starts[found].append(units.moment_cell(period.start))
+        shares[found] += share
     unknown = starts.pop(None, [])
     told = sorted(filter(None, starts), key=lambda diagnosis: -shares[diagnosis])
     if len(told) == 1 and not unknown:
@@ -181,14 +175,12 @@ def _limit_in_words(diagnosis: Diagnosis, units: Units) -> str:
     return text
 
 
-def _more_of(bottleneck: Bottleneck, units: Units) -> str:
-    if bottleneck.kind == "cpu":
-        more = (
-            f"{units.speed(bottleneck.step)} more" if units.timed else "One more operation per slot"
-        )
-        return f"{more} at {bottleneck.name}"
-    more = f"{units.capacity(bottleneck.step)} more" if units.bits else "One more packet per slot"
-    return f"{more} on {'each link of channel ' * (bottleneck.kind == 'air')}{bottleneck.name}"
+def _more_of(part: Bottleneck, units: Units) -> str:
+    if part.kind == "cpu":
+        more = f"{units.speed(part.step)} more" if units.timed else "One more operation per slot"
+        return f"{more} at {part.name}"
+    more = f"{units.capacity(part.step)} more" if units.bits else "One more packet per slot"
+    return f"{more} on {'each link of channel ' * (part.kind == 'air')}{part.name}"
 
 
 def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
@@ -203,11 +195,8 @@ def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
 
 
 def delay_spent(summary: Summary, split: Split | None, on_links: LinkTime | None) -> Finding:
-    question, mean, units = (
-        "Where was the delay spent?",
-        summary["delay"]["mean"],
-        Units.of(summary),
-    )
+    question = "Where was the delay spent?"
+    mean, units = summary["delay"]["mean"], Units.of(summary)
     if mean is None:
         return Finding(question, "No query was delivered in the measured slots.")
     text = f"A query took {units.time(mean)} on average"

@@ -10,7 +10,7 @@ from typing import NamedTuple, get_args
 
 from prometheus_client import Metric, generate_latest
 
-from headrace.runs.live_figures import DROPPED, SourceCounts
+from headrace.runs.live_figures import LOSSES, SourceCounts
 from headrace.runs.summary import Verdict
 from headrace.runs.wall_clock import WallDelays
 from headrace.web.counts import DELAY_BOUNDS, RunCounts, StreamCounts
@@ -141,7 +141,7 @@ class _Families:
     def _add_source(self, counts: SourceCounts, **labels: str) -> None:
         self.add("readings_waiting", counts.waiting, **labels)
         self.add("readings_used", counts.fates.get("used", 0), **labels)
-        for fate in DROPPED:
+        for fate in LOSSES:
             self.add("readings_dropped", counts.fates.get(fate, 0), **labels, cause=fate)
 
     def _add_queues(self, run: str, scene: Scene, frame: MapFrame) -> None:

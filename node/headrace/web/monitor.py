@@ -90,11 +90,8 @@ class Monitor:
             count_results(news, self._streams)
             if now >= self._counted:
                 self._note_delivered(progress.delivered)
-            kept = (
-                earlier
-                for earlier in self._recent
-                if earlier.rows[-1].slot > now - self._frames.span
-            )
+            since = now - self._frames.span
+            kept = (earlier for earlier in self._recent if earlier.rows[-1].slot > since)
             self._recent = [*kept, progress]
             if not progress.draining:
                 self._before_drain = self._recent

@@ -7,7 +7,7 @@ from itertools import islice, takewhile
 from os import PathLike
 from pathlib import Path
 
-from headrace.bound.bottlenecks import AirBottleneck
+from headrace.bound.bottlenecks import Diagnosis
 from headrace.bound.capacity import Capacity
 from headrace.core.errors import InputError, RunError
 from headrace.core.model import Model
@@ -125,12 +125,9 @@ def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
     links = {(link.a, link.b): number for number, link in enumerate(model.links)}
     links |= {ends[::-1]: number for ends, number in links.items()}
     for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True):
-        parts = (diagnosis.bottlenecks or diagnosis.down) if diagnosis else ()
-        places = [
-            place
-            for part in parts
-            for place in (part.links if isinstance(part, AirBottleneck) else [part.nodes])
-        ]
+        diagnosis = diagnosis or Diagnosis()
+        places = [place for bottleneck in diagnosis.bottlenecks for place in bottleneck.places]
+        places += (failure.nodes for failure in diagnosis.down)
         yield Halos(period.start, *([of[p] for p in places if p in of] for of in (nodes, links)))
 
 

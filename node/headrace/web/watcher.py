@@ -126,11 +126,8 @@ class Watcher:
 
     async def _metrics(self, _: web.Request) -> web.Response:
         is_connected = self._client.connected.is_set()
-        asked = {
-            run: seen
-            for run, seen in self._watched.items()
-            if is_connected and seen.status in _ALIVE
-        }
+        alive = {run: seen for run, seen in self._watched.items() if seen.status in _ALIVE}
+        asked = alive if is_connected else {}
         for run, seen in asked.items():
             seen.answered.clear()
             self._wish(run)

@@ -8,8 +8,8 @@ class Events {
   constructor(scene, onPick) {
     Object.assign(this, { onPick, units: new Units(scene), reel: [], passed: 0, running: false });
     // The events of one slot share a number, which the charts show too.
-    this.all = [...Map.groupBy(scene.events, ([slot]) => slot)].map(([slot, own], n) => {
-      const texts = own.map(([, text]) => text);
+    this.all = [...Map.groupBy(scene.events, ([slot]) => slot)].map(([slot, group], n) => {
+      const texts = group.map(([, text]) => text);
       return { slot, texts, number: String(n + 1) };
     });
     this.strip = fill(byId("events"));
@@ -40,7 +40,7 @@ class Events {
     const byFrame = Map.groupBy(held, ({ slot }) => reel.findIndex((entry) => entry.slot >= slot));
     fill(
       this.marks,
-      [...byFrame].map(([index, own]) => this.mark(index < 0 ? reel.length - 1 : index, own)),
+      [...byFrame].map(([n, events]) => this.mark(n < 0 ? reel.length - 1 : n, events)),
     );
   }
 

@@ -94,7 +94,7 @@ class NetworkMap {
     const away = this.points.map((point) =>
       distance(point, { x: clientX - box.x, y: clientY - box.y }),
     );
-    return away.reduce((best, own, n) => (own < away[best] ? n : best), 0);
+    return away.reduce((best, gap, n) => (gap < away[best] ? n : best), 0);
   }
 
   press(event, from) {
@@ -281,7 +281,7 @@ class NetworkMap {
     const works = (hop) => !down.has(hop.join());
     fill(
       this.routes,
-      hops.map((own, n) => this.route(own.filter(works), n)),
+      hops.map((leg, n) => this.route(leg.filter(works), n)),
     );
     return !hops.flat().every(works);
   }

@@ -4,7 +4,8 @@
 class Radio {
   constructor(scene) {
     this.scene = scene;
-    this.channels = new Map(scene.channels.flatMap((own) => own.links.map((link) => [link, own])));
+    const members = (channel) => channel.links.map((link) => [link, channel]);
+    this.channels = new Map(scene.channels.flatMap(members));
   }
 
   /** The links that can never be active together with `link`. */
