@@ -175,7 +175,14 @@ def test_each_period_has_its_own_bottlenecks_or_its_cut():
     ]
     fourth = bound.as_json()["periods"][3]
     assert fourth["bottlenecks"] == (
-        {"kind": "link", "nodes": ("n", "d"), "capacity": 2, "gain": 1},
+        {
+            "kind": "link",
+            "nodes": ("n", "d"),
+            "capacity": 2,
+            "gain": 1,
+            "step": 1,
+            "directed": False,
+        },
     )
 
 
@@ -231,7 +238,14 @@ def test_the_command_prints_the_bound_as_json():
     assert (printed["capacity"], printed["headroom"], printed["floor"]) == (8, 8 / 6, 7)
     assert printed["guaranteed"] == pytest.approx(8 / 1.01)
     assert printed["shares"] == {str(site): 0.25 for site in SITES}
-    assert printed["bottlenecks"][0] == {"kind": "cpu", "nodes": ["5"], "capacity": 2, "gain": 1}
+    assert printed["bottlenecks"][0] == {
+        "kind": "cpu",
+        "nodes": ["5"],
+        "capacity": 2,
+        "gain": 1,
+        "step": 1,
+        "directed": False,
+    }
 
 
 def test_the_command_names_the_bottleneck_and_an_overloaded_period():

@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from decimal import Decimal
 from math import inf
-from typing import Literal, cast
+from typing import Literal
 
 from headrace.bound.problem import Problem, proportions
 from headrace.bound.solving import Solution, airtime_of, bound_of, solved, tidy
@@ -41,9 +41,10 @@ class Bottleneck:
     gain: float | None
     """What one `step` more of it, and of nothing else, adds to the bound. None if it was not worked
     out, which happens only on a large network."""
-    step = cast(Amount, 1)
-    directed = False
-    """These two are fields only of a `RealBottleneck`, so that others keep the four above."""
+    step: Amount = 1
+    """With units, a round amount between a hundredth and a tenth of the capacity."""
+    directed: bool = False
+    """Whether it is only the direction of a duplex link from the first node to the second."""
 
     @property
     def name(self) -> str:
@@ -56,19 +57,10 @@ class Bottleneck:
 
 
 @dataclass(frozen=True)
-class RealBottleneck(Bottleneck):
-    step: Amount = 1
-    """With units, a round amount between a hundredth and a tenth of the capacity."""
-    directed: bool = False
-    """Whether it is only the direction of a duplex link from the first node to the second."""
-
-
-@dataclass(frozen=True)
 class AirBottleneck(Bottleneck):
     """A place where airtime runs out. Its `nodes` are the ends that all its links share, if there
     are any, or else all their ends. Its `capacity` is 1, and the `step` is added to each link."""
 
-    step: Amount = 1
     channel: str = ""
     links: tuple[tuple[str, ...], ...] = ()
     """Those that use the air there."""
@@ -158,9 +150,7 @@ def find_bottlenecks(
         elif solves:
             solves -= 1
             gain = _gain(problem, solution, more, max(1, least_gains))
-        is_real = bottleneck.directed or network.model.units.slot or bottleneck.kind == "air"
-        plain = Bottleneck(bottleneck.kind, bottleneck.nodes, bottleneck.capacity, gain)
-        found[resource] = replace(bottleneck, gain=gain) if is_real else plain
+        found[resource] = replace(bottleneck, gain=gain)
     in_order = (found[resource] for resource in sorted(found))
     return tuple(sorted(in_order, key=lambda b: (b.gain == 0, -(b.gain or 0))))
 
@@ -247,12 +237,12 @@ def _bottleneck(
         ends = tuple(network.names[node] for node in arcs.pools[resource])
         capacity = in_units(conditions.capacity[resource], grains.size)
         step = _round_step(capacity, units.slot or 1) if units.bits else 1
-        link = RealBottleneck("link", ends, capacity, None, step, arcs.is_duplex(resource))
+        link = Bottleneck("link", ends, capacity, None, step, arcs.is_duplex(resource))
         return link, step * grains.size * (1 - arcs.loss[resource])
     node = resource - len(arcs.pools)
     capacity = in_units(conditions.compute[node], grains.work)
     step = _round_step(capacity, 1) if units.timed else 1
-    return RealBottleneck("cpu", (network.names[node],), capacity, None, step), step * grains.work
+    return Bottleneck("cpu", (network.names[node],), capacity, None, step), step * grains.work
 
 
 def _air_bottleneck(
@@ -263,7 +253,7 @@ def _air_bottleneck(
     named = tuple(tuple(network.names[end] for end in network.links[link]) for link in links)
     channel, step = network.channel_of[links[0]].name, thinnest.step
     more = {link: step * network.grains.size * (1 - network.arcs.loss[link]) for link in links}
-    return AirBottleneck("air", nodes, 1, None, step, channel, named), more
+    return AirBottleneck("air", nodes, 1, None, step, channel=channel, links=named), more
 
 
 def _middle(network: Network, links: Iterable[int]) -> tuple[int, ...]:

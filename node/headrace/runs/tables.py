@@ -11,7 +11,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
 from headrace.core.errors import InputError, RunError
-from headrace.core.features import is_real
 from headrace.core.grains import in_units
 from headrace.core.model import Amount
 from headrace.core.network import Network
@@ -36,19 +35,15 @@ class LinkRow(NamedTuple):
     b_to_a: int
     dummies: int
     """How many of those packets were dummies, in both directions together."""
-
-
-class SizedRow(NamedTuple):
-    """What a link's row has besides, in a model that the first release could not run."""
-
     back: Amount | None
+    """The capacity from `b` to `a`, if the link is duplex."""
     size_a_to_b: Amount
     size_b_to_a: Amount
     """Of the packets that were started in this slot, without repeats."""
 
 
 class RadioRow(NamedTuple):
-    """And in one with radio. Both are empty for a wired link."""
+    """What a link's row has besides in a model with radio. Both are empty for a wired link."""
 
     channel: str | None
     active: bool | None
@@ -94,8 +89,7 @@ def json_table(
 
 
 def link_table(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Table:
-    columns = LinkRow._fields + SizedRow._fields * is_real(network.model)
-    columns += RadioRow._fields * bool(network.channels)
+    columns = LinkRow._fields + RadioRow._fields * bool(network.channels)
     return Table(columns, (row[: len(columns)] for row in _link_rows(network, slots)))
 
 
@@ -119,11 +113,11 @@ def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterat
             there, back = (link.a, link.b), (link.b, link.a)
             capacity, both = shown(conditions.level(number, slot)), dummies[there] + dummies[back]
             other = shown(conditions.level(network.arcs.back[number], slot))
+            duplex = None if link.back is None else other
+            counts = packets[there], packets[back], both
+            totals = shown(volume[there]), shown(volume[back])
             yield (
-                *LinkRow(slot, *there, capacity, packets[there], packets[back], both),
-                *SizedRow(
-                    None if link.back is None else other, shown(volume[there]), shown(volume[back])
-                ),
+                *LinkRow(slot, *there, capacity, *counts, duplex, *totals),
                 *RadioRow(link.channel, None if link.channel is None else there in active),
             )
 
