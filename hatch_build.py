@@ -12,7 +12,7 @@ import shutil
 import subprocess
 import sys
 import tempfile
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from hashlib import sha256
 from pathlib import Path
@@ -27,11 +27,12 @@ RUNTIME = "headrace._runtime"
 DIRECTIVES = {
     "language_level": 3,
     "annotation_typing": False,  # only the .pxd gives C types
+    "infer_types": True,
     "overflowcheck": True,
     "nonecheck": True,
     "auto_pickle": False,
 }
-FLAGS = ["-O2", "-g0", "-w", "-ffp-contract=off"]
+FLAGS = ["-O2", "-g0", "-w", "-fno-plt", "-ffp-contract=off"]
 """A fused multiply-add would round otherwise than the interpreter does."""
 MACROS = [("CYTHON_CLINE_IN_TRACEBACK", "0")]
 PROBE = "probe"
@@ -108,17 +109,13 @@ def _compile_all(sources, manifest):
     files = {name: folder / f"{name}.{key[:16]}.so" for name, key in _keys(sources).items()}
     if missing := [name for name, file in files.items() if not file.exists()]:
         try:
-            _make(PROBE, sources, sources.with_name("probe.so"))
+            _make(sources, {PROBE: sources.with_name("probe.so")})
         except CompileError as error:
             raise CompileError(f"{build.NO_COMPILER}\n{error}") from None
         print(f"Compiling {len(missing)} of {len(files)} modules", file=sys.stderr)
-        with ThreadPoolExecutor(_cores()) as pool:
-            jobs = [pool.submit(_make, name, sources, files[name]) for name in missing]
-            try:
-                for job in as_completed(jobs):
-                    job.result()
-            finally:
-                pool.shutdown(cancel_futures=True)
+        shares = [missing[first :: _cores()] for first in range(min(_cores(), len(missing)))]
+        with ThreadPoolExecutor(len(shares)) as pool:
+            list(pool.map(lambda names: _make(sources, {n: files[n] for n in names}), shares))
     made_from = build.fingerprint(sources, build.hot_files(sources))
     _replace(manifest, build.manifest_text(made_from, files).encode())
     for file in {*folder.iterdir()} - {manifest, *files.values()}:
@@ -135,9 +132,9 @@ def _keys(sources):
     recipe = __version__.encode() + Path(__file__).read_bytes()
     keys = {RUNTIME: sha256(recipe).hexdigest()}
     modules = (file for file in build.hot_files(sources) if file.suffix == ".py")
-    for module in sorted(modules, key=lambda own: -own.stat().st_size):
-        inputs = sorted(Path(own) for own in tree.all_dependencies(str(module)))
-        ours = build.fingerprint(sources, (own for own in inputs if own.is_relative_to(sources)))
+    for module in sorted(modules, key=lambda file: -file.stat().st_size):
+        inputs = sorted(Path(file) for file in tree.all_dependencies(str(module)))
+        ours = build.fingerprint(sources, (file for file in inputs if file.is_relative_to(sources)))
         name = ".".join(module.relative_to(sources.parent).with_suffix("").parts)
         keys[name] = sha256(recipe + ours.encode()).hexdigest()
     return keys
@@ -155,14 +152,18 @@ def _replace(file, content):
     partial.replace(file)
 
 
-def _make(name, sources, file):
-    """In a process of its own, as Cython keeps state. Tracebacks name files from its folder."""
-    command = [sys.executable, Path(__file__).absolute(), name, file.absolute()]
+def _make(sources, files):
+    """In one new process, since Cython takes longer to start than to translate a module.
+
+    Tracebacks name the sources from that process's folder.
+    """
+    command = [sys.executable, Path(__file__).absolute()]
+    command += (word for name, file in files.items() for word in (name, file.absolute()))
     done = subprocess.run(
         command, cwd=sources.parent, capture_output=True, text=True, errors="replace"
     )
     if done.returncode:
-        raise CompileError(f"{name}: {(done.stdout + done.stderr).strip()}")
+        raise CompileError((done.stdout + done.stderr).strip())
 
 
 def _compile(name, file):
@@ -191,12 +192,12 @@ def _compile(name, file):
         command.ensure_finalized()
         command.run()
     except (PyrexError, BaseError, CCompilerError) as error:
-        raise SystemExit(str(error)) from None
+        raise SystemExit(f"{name}: {error}") from None
     _replace(Path(file), Path(command.get_ext_fullpath(name)).read_bytes())
 
 
 if __name__ == "__main__":
-    if sys.argv[1:]:
-        _compile(*sys.argv[1:])
-    else:
+    for name, file in zip(sys.argv[1::2], sys.argv[2::2], strict=True):
+        _compile(name, file)
+    if not sys.argv[1:]:
         compile_or_fall_back(build.PACKAGE)

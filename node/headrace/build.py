@@ -31,7 +31,9 @@ BuildState = Literal["compiled", "declined", "no compiler", "failed", "stale", "
 def hot_files(package: Path) -> list[Path]:
     """Each `.pxd`, and the module that it belongs to."""
     types = (file for file in package.rglob("*.pxd") if file.stem.isidentifier())
-    return sorted(own for file in types for own in (file, file.with_suffix(".py")) if own.exists())
+    return sorted(
+        path for file in types for path in (file, file.with_suffix(".py")) if path.exists()
+    )
 
 
 def fingerprint(package: Path, files: Iterable[Path]) -> str:

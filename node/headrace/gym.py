@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.core.errors import InputError
-from headrace.core.messages import SILENCE
+from headrace.core.messages import DELIVERED, REFUSED, SILENCE
 from headrace.core.network import Network
 from headrace.core.policy import features_of, rests
 from headrace.core.rounds import rounds
@@ -159,18 +159,19 @@ class _Episode:
 def _agent(scenario: Scenario) -> type[Steered]:
     """The scenario's policy, steered by its attribute `action`."""
     routing = registry.policy_class(scenario.model.policy.name)
-    own = {"name": routing.name, "supports": features_of(routing), "rests": rests(routing)}
+    fields = {"name": routing.name, "supports": features_of(routing), "rests": rests(routing)}
     bases = (routing,) if issubclass(routing, Steered) else (Steered, routing)
-    return type("Agent", bases, {**own, "choose": lambda self, _: self.action})
+    return type("Agent", bases, {**fields, "choose": lambda self, _: self.action})
 
 
 def _info(slot: int, tally: Tally) -> Info:
+    delays = [slot - end.born for end in tally.ended if end.reason == DELIVERED]
     return {
         "slot": slot,
         "backlog": tally.backlog,
-        "delivered": len(tally.deliveries),
-        "delays": [slot - delivery.born for delivery in tally.deliveries],
-        "refused": sum(own.queries for own in tally.refusals),
+        "delivered": len(delays),
+        "delays": delays,
+        "refused": sum(end.queries for end in tally.ended if end.reason == REFUSED),
         "price": fsum(tally.link_prices + tally.cpu_prices),
     }
 

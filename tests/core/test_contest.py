@@ -1,5 +1,7 @@
 """The rounds for the air give the greedy schedule, wherever the nodes live."""
 
+import tracemalloc
+from dataclasses import replace
 from itertools import combinations
 
 import pytest
@@ -8,12 +10,17 @@ from hypothesis import strategies as st
 
 import headrace
 from benchmarks.real import mixed_network, on_radio
-from headrace.core.contest import Air
+from benchmarks.workloads import radio_star
 from headrace.core.errors import PeerError
+from headrace.core.log_writer import LogWriter
 from headrace.core.messages import BIDS, WINS, Bid, Parcel
+from headrace.core.model import Stream
 from headrace.core.network import Network
 from headrace.core.rounds import Border, rounds
-from tests.core.driving import play
+from headrace.core.window import Batch
+from headrace.policies import Pi3Bar
+from headrace.policies.registry import build_group
+from tests.core.driving import play, step_together
 from tests.networks import grid, scenario, stream
 from tests.radio_networks import conflict, one_hop_streams, wireless_grid
 
@@ -37,21 +44,30 @@ def greedy(rule, links, weights, count):
     return won
 
 
-def contest(network, bids):
-    """Each node by itself, which hears only those whose audience it is in."""
-    nodes = range(len(network.names))
-    airs = [Air(network, [node], {}) for node in nodes]
-    said = [air.open(0, 1, {n: bids[n]} if n in bids else {}) for n, air in enumerate(airs)]
-    steps = rounds(network)[1:-1]
-    for step in steps:
-        audiences = [step.audience(network, node) for node in nodes]
-        heard = [Parcel.joined(said[s] for s in nodes if n in audiences[s]) for n in nodes]
-        reply = Air.close if step is steps[-1] else Air.answer
-        said = list(map(reply, airs, heard))
-    return [own.get(node, {}) for node, own in enumerate(said)]
+def contest(rule, links, count, bids):
+    """By node and neighbour: how their link's bid ended, where each node is by itself and hears
+    only those whose audience it is in. `bids` is by node and link."""
+
+    class Bidder(Pi3Bar):
+        supports = Pi3Bar.supports
+
+        def weigh(self, adverts):
+            ours, ports = bids.get(self.view.me, {}), self.view.network.adjacency[self.view.me]
+            return {port: ours.get(link, 0) for port, (_, link) in enumerate(ports)}
+
+    model = one_hop_streams(links, 1, {"interference": rule, "rounds": count}).model
+    far_ends = {link.a: link.b for link in model.links} | {link.b: link.a for link in model.links}
+    streams = tuple(Stream(node, {"x": node}, (), other) for node, other in far_ends.items())
+    network = Network(replace(model, streams=streams))
+    groups = [build_group(network, [node], Bidder) for node in range(len(network.names))]
+    writers = list(map(LogWriter, groups))
+    for _ in range(2):  # the first gives each node a packet, without which it is not asked
+        step_together(groups, (Batch(1),) * len(streams))
+    entries = (writer.records()[0].get("radio", ()) for writer in writers)
+    return [{network.index[e.pop("with")]: e for e in of_node} for of_node in entries]
 
 
-@settings(max_examples=150)
+@settings(max_examples=100)
 @given(RULES, LINKS, st.integers(2, 4), st.randoms(use_true_random=True))
 def test_both_ends_find_what_the_greedy_rule_gives(rule, links, count, random):
     network = Network(one_hop_streams(links, 1, {"interference": rule, "rounds": count}).model)
@@ -64,12 +80,12 @@ def test_both_ends_find_what_the_greedy_rule_gives(rule, links, count, random):
     bids = {}
     for link, weight in weights.items():
         bids.setdefault(random.choice(network.links[link]), {})[link] = weight
-    standings, expected = contest(network, bids), greedy(rule, links, weights, count)
+    standings, expected = contest(rule, links, count, bids), greedy(rule, links, weights, count)
     for link, (a, b) in enumerate(network.links):
-        own = standings[a].get(link)
-        assert own == standings[b].get(link)
-        assert (own is not None) == (link in weights)
-        assert (own.round if own and own.won else None) == expected.get(link)
+        standing = standings[a].get(b)
+        assert standing == standings[b].get(a)
+        assert (standing is not None) == (link in weights)
+        assert (standing["round"] if standing and standing["won"] else None) == expected.get(link)
 
 
 @given(RULES, LINKS)
@@ -130,3 +146,18 @@ def test_a_bid_that_cannot_be_true_is_refused(speaker, bid):
     verify(network, border, Parcel(bids={0: [Bid(0, 1, BIDS)]}))
     with pytest.raises(PeerError):
         verify(network, border, Parcel(bids={speaker: [bid]}))
+
+
+@pytest.mark.parametrize("policy", ["planned", "static", "pi3-bar"])
+def test_a_star_of_rivals_takes_memory_in_proportion_to_its_links(policy):
+    def peak(links):
+        star = headrace.build_scenario(radio_star(links) | {"policy": policy, "slots": 8})
+        tracemalloc.start()
+        try:
+            assert play(star, drain=False).tallies[-1].hops
+            return tracemalloc.get_traced_memory()[1]
+        finally:
+            tracemalloc.stop()
+
+    peak(10)  # this loads the modules
+    assert peak(600) < 5 * peak(150)

@@ -10,10 +10,10 @@ from headrace.core.errors import PolicyError, RunError
 from headrace.core.group import Group
 from headrace.core.network import Network
 from headrace.core.operations import OPERATIONS
-from headrace.core.rounds import play_alone
-from headrace.core.site import Site
 from headrace.core.window import Batch
 from headrace.policies import Fifo, Pi3Bar, Plan
+from headrace.policies.static import Static
+from tests.core.driving import play_alone
 from tests.support import GRID
 
 PLAN = Plan(0, (5,))
@@ -127,21 +127,50 @@ def test_an_answer_of_the_wrong_shape_is_the_policys_fault(answer):
         run_with(assign=lambda *_: answer)
 
 
-@pytest.mark.parametrize("method", ["work", "admit", "release", "operands"])
-def test_a_bug_of_our_own_is_not_blamed_on_the_policy(method, monkeypatch):
-    monkeypatch.setattr(Site, method, lambda *_: 1 / 0)
+@pytest.mark.parametrize("table", ["consumer", "class_of"])
+def test_a_bug_of_our_own_is_not_blamed_on_the_policy(table):
+    class Broken(dict):
+        def __missing__(self, _):
+            return 1 / 0
+
+    network = Network(load_scenario(GRID, {"policy": "static"}).model)
+    group = Group(network, range(16), Static, OPERATIONS)
+    play_alone(group, (Batch(0),))  # in which the policy has done with the table
+    setattr(network, table, Broken())
     with pytest.raises(
         RunError, match=r"^a bug in Headrace, at node .*ZeroDivisionError"
     ) as caught:
-        run_with()
+        for _ in range(10):
+            play_alone(group, (Batch(8),))
     assert not isinstance(caught.value, PolicyError)
 
 
 @pytest.mark.parametrize(
     "take",
-    [lambda q, count, _: q[:count], lambda q, count, to: [p.tag for p in Fifo.take(q, count, to)]],
+    [
+        lambda q, count, _: list(q)[:count],
+        lambda q, count, to: [p.tag for p in Fifo.take(q, count, to)],
+    ],
     ids=["keeps them", "gives no packets"],
 )
 def test_a_faulty_queue_is_the_policys_fault(take):
     with pytest.raises(PolicyError, match="must give packets and remove just those"):
         run_with(queue=lambda *_: type("Faulty", (Fifo,), {"take": take})())
+
+
+def test_a_policy_that_knows_sizes_may_ask_for_more_than_fits():
+    def flood(self, adverts):
+        return [(0, number, 10**30) for number in range(12)] if self.view.me == 0 else []
+
+    assert run_with(route=flood, supports=Pi3Bar.supports)[1].queues
+
+
+def test_a_policy_that_replaces_assign_is_asked_at_every_source_and_site():
+    asked = set()
+
+    def assign(self, stream, tags, choice):
+        asked.add(self.view.me)
+        return [(PLAN, tags)]
+
+    run_with(assign=assign)
+    assert asked == {0, 3, 5, 6, 9, 10}

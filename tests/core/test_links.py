@@ -10,13 +10,12 @@ from hypothesis import strategies as st
 
 from headrace.core.errors import PolicyError
 from headrace.core.group import Group
-from headrace.core.links import Budget
 from headrace.core.model import DownEvent, Link, Model, Stream
 from headrace.core.network import Network
 from headrace.core.paths import Paths
-from headrace.core.rounds import play_alone
 from headrace.core.window import Batch
 from headrace.policies import Pi3Bar
+from tests.core.driving import play_alone
 
 OPPOSED = (Stream("east", {"x": "a"}, (), "b"), Stream("west", {"x": "b"}, (), "a"))
 
@@ -31,12 +30,13 @@ def opposed_streams(link):
 
 
 def delivered(tally):
-    return [sum(d.stream == stream for d in tally.deliveries) for stream in (0, 1)]
+    return [sum(d.stream == stream for d in tally.ended) for stream in (0, 1)]
 
 
 @given(st.integers(0, 9), st.booleans(), st.lists(st.tuples(st.booleans(), st.integers(0, 9))))
 def test_a_budget_grants_all_that_fits_and_no_more(capacity, shared, requests):
-    budget = Budget([capacity], [shared])
+    group = opposed_streams(Link("a", "b", capacity, back=None if shared else 1))
+    budget = group.nodes[0].view.budget()
     granted = [(budget.take if ours else budget.concede)(0, 0, n) for ours, n in requests]
     drawn = [(n, g) for (ours, n), g in zip(requests, granted, strict=True) if ours or shared]
     assert sum(g for _, g in drawn) == min(capacity, sum(n for n, _ in drawn))
@@ -75,6 +75,6 @@ def test_distances_follow_the_direction_of_each_arc_as_in_networkx(seed):
     to_zero = dict(nx.shortest_path_length(arcs, target=0, weight="weight"))
     from_zero = nx.shortest_path_length(arcs, source=0)
     assert now.distances(0, now.capacity.__getitem__) == [to_zero.get(n, inf) for n in graph]
-    paths = Paths(now.adjacency, now.hop_lengths, {0: 0})
-    assert paths.price == [from_zero.get(n, inf) for n in graph]
+    paths = Paths(now.arcs.forwards).search(now.hop_lengths, {0: 0})
+    assert list(map(paths.price, graph)) == [from_zero.get(n, inf) for n in graph]
     assert all(nx.is_path(arcs, paths.back_from(n)[0][::-1]) for n in from_zero)

@@ -3,19 +3,28 @@
 import pytest
 
 from headrace import build_scenario
-from headrace.core.messages import Packet, Plan
-from headrace.core.model import Stage
-from headrace.core.operations import OPERATIONS, combine
+from headrace.core.model import Link, Model, PolicySettings, Stage, Stream
+from headrace.core.network import Network
+from headrace.core.reporting import Solo
+from headrace.core.window import Batch
+from headrace.policies.registry import build_group
 from tests.core.driving import play
 
 
-def packet(value, error=None):
-    return Packet(7, 3, Plan(0, (1,)), value, error)
-
-
 def output(operation, first, second):
-    stage = Stage("result", operation, ("a", "b"))
-    return combine(stage, OPERATIONS[operation], {"b": second, "a": first})
+    return ending((Stage("result", operation, ("a", "b")),), first, second)
+
+
+def ending(stages, first, second):
+    """The value and the error of one query, whose second operand reaches the site first."""
+    stream = Stream("s", {"a": "far", "b": "site"}, (stages,), "site")
+    links, policy = (Link("far", "site", 1),), PolicySettings("planned")
+    solo = Solo(
+        build_group(Network(Model(("far", "site"), links, {"site": 1}, (stream,), policy)), [0, 1])
+    )
+    slots = [(Batch(1, {"a": [first], "b": [second]}),), *[(Batch(0),)] * 4]
+    [ended] = [ended for batches in slots for ended in solo.slot(batches).ended]
+    return ended.value, ended.error
 
 
 @pytest.mark.parametrize(
@@ -30,7 +39,7 @@ def output(operation, first, second):
     ],
 )
 def test_operands_are_taken_in_the_order_written(operation, a, b, value):
-    assert output(operation, packet(a), packet(b)) == packet(value)
+    assert output(operation, a, b) == (value, None)
 
 
 @pytest.mark.parametrize(
@@ -41,16 +50,17 @@ def test_operands_are_taken_in_the_order_written(operation, a, b, value):
     ],
 )
 def test_a_failure_becomes_the_error_of_its_query(a, b, cause):
-    assert output("product", packet(a), packet(b)) == packet(None, f"product: {cause}")
+    assert output("product", a, b) == (None, f"product: {cause}")
 
 
 @pytest.mark.parametrize("operation", ["and", "or"])
 def test_text_is_neither_true_nor_false(operation):
-    assert "b is 'off'" in output(operation, packet(True), packet("off")).error
+    assert "b is 'off'" in output(operation, True, "off")[1]
 
 
 def test_an_error_passes_through_later_stages_unchanged():
-    assert output("sum", packet(1), packet(None, "earlier")) == packet(None, "earlier")
+    stages = Stage("inner", "sum", ("a",)), Stage("result", "product", ("b", "inner"))
+    assert ending(stages, "x", 1) == (None, "sum: a is 'x', which is not a number")
 
 
 def test_work_that_does_not_fit_in_a_slot_carries_over():

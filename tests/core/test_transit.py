@@ -10,10 +10,9 @@ from benchmarks.real import mixed_network
 from headrace import PolicyError, build_scenario
 from headrace.core.group import Group
 from headrace.core.network import Network
-from headrace.core.rounds import play_alone
 from headrace.core.window import Batch
 from headrace.policies import Pi3Bar
-from tests.core.driving import play
+from tests.core.driving import play, play_alone
 from tests.networks import scenario, stream
 from tests.real_networks import one_link
 
@@ -79,6 +78,8 @@ def test_each_core_runs_one_operation_at_its_own_speed():
 
 def test_two_ends_that_both_fill_a_shared_link_are_refused():
     class Flood(Pi3Bar):
+        supports = Pi3Bar.supports
+
         def route(self, adverts):
             return [(0, self.view.me, 99)]
 
@@ -86,7 +87,7 @@ def test_two_ends_that_both_fill_a_shared_link_are_refused():
     model = scenario({"links": [["a", "b", 2.5]]}, {}, east, west).model
     group = Group(Network(model), [0, 1], Flood, {})
     play_alone(group, (Batch(9), Batch(9)))
-    with pytest.raises(PolicyError, match="more packets than the link with b can start"):
+    with pytest.raises(PolicyError, match=r"6 packets on the link with b, which carries 2\.5 in"):
         play_alone(group, (Batch(0), Batch(0)))
 
 

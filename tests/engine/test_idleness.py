@@ -2,7 +2,6 @@
 
 import tracemalloc
 from collections import Counter
-from unittest.mock import patch
 
 import pytest
 from hypothesis import given, settings
@@ -10,16 +9,14 @@ from hypothesis import given, settings
 import headrace
 from benchmarks.idle import with_idle_tree
 from benchmarks.real import mixed_network, on_radio
-from headrace.core.group import Group
 from headrace.core.network import Network
-from headrace.core.node import Node
-from headrace.core.roster import Roster
-from headrace.core.rounds import play_alone
-from headrace.core.window import Batch
+from headrace.core.reporting import Solo
 from headrace.engine.simulation import Simulation
 from headrace.policies import Pi3Bar
+from headrace.policies.registry import build_group, policy_class
 from headrace.runs.sinks import MemorySink
 from headrace.runs.statistics import summarize
+from headrace.scenario.arrivals import arrivals
 from tests.core.driving import play
 from tests.networks import grid, scenario, stream
 from tests.real_networks import one_link
@@ -28,9 +25,9 @@ from tests.strategies import scenarios
 
 def assert_same_without_sleep(keys):
     built = headrace.build_scenario(keys)
-    with patch.object(Roster, "retire", return_value=False):
-        wakeful = play(built)
-    assert play(built) == wakeful
+    policy = policy_class(built.model.policy.name)
+    traits = {"supports": policy.supports, "relocates": policy.relocates}
+    assert play(built) == play(built, policy=type("Wakeful", (policy,), traits))
 
 
 @settings(max_examples=40)
@@ -49,17 +46,15 @@ def test_nor_on_slow_links_slow_cpus_and_radio(policy, seed):
     assert_same_without_sleep(on_radio(keys) if seed % 3 == 0 else keys)
 
 
-@pytest.fixture
-def steps(monkeypatch):
-    """By name: the slots in which each node was stepped."""
-    counted, advertise = Counter(), Node.advertise
-
-    def counting(node, slot, turn):
-        counted[node.view.network.names[node.view.me]] += 1
-        return advertise(node, slot, turn)
-
-    monkeypatch.setattr(Node, "advertise", counting)
-    return counted
+def steps(built, policy=None, drain=0):
+    """By name: the slots in which each node was stepped. And the queries that ended."""
+    network, counted, ended = Network(built.model), Counter(), []
+    group = build_group(network, range(len(network.names)), policy)
+    solo = Solo(group)
+    for batches in [*arrivals(built), *[None] * drain]:
+        ended += solo.slot(batches).ended
+        counted.update(network.names[me] for me, node in group.nodes.items() if node.is_awake)
+    return counted, ended
 
 
 def simulate(built):
@@ -69,16 +64,17 @@ def simulate(built):
 
 
 @pytest.mark.parametrize("policy", ["planned", "biased"])
-def test_idle_nodes_are_stepped_only_as_the_run_and_its_drain_begin(policy, steps):
-    simulate(with_idle_tree(grid(policy=policy, slots=200), 200))
-    assert steps["0"] >= 200
-    assert max(steps[f"t{number}"] for number in range(15, 200)) == 2
+def test_idle_nodes_are_stepped_only_as_the_run_and_its_drain_begin(policy):
+    counted, _ = steps(with_idle_tree(grid(policy=policy, slots=200), 200), drain=50)
+    assert counted["0"] >= 200
+    assert max(counted[f"t{number}"] for number in range(15, 200)) == 2
 
 
-def test_a_packet_that_is_long_on_its_link_costs_a_few_steps(steps):
+def test_a_packet_that_is_long_on_its_link_costs_a_few_steps():
     slow = one_link({"constant": 1 / 1000}, size=300, capacity=1, latency=400, slots=3_999)
-    assert len(play(slow).deliveries()) == 3
-    assert steps.total() < 30
+    counted, ended = steps(slow)
+    assert len(ended) == 3
+    assert counted.total() < 30
 
 
 def test_a_node_has_queues_only_for_the_classes_that_have_passed_it():
@@ -91,12 +87,10 @@ def test_a_node_has_queues_only_for_the_classes_that_have_passed_it():
 
 
 @pytest.mark.parametrize("says_so", [False, True])
-def test_a_plug_in_is_asked_in_every_slot_unless_it_says_that_it_rests(says_so, steps):
+def test_a_plug_in_is_asked_in_every_slot_unless_it_says_that_it_rests(says_so):
     mine = type("Mine", (Pi3Bar,), {"rests": True} if says_so else {})
-    group = Group(Network(grid(policy="pi3-bar").model), range(16), mine, {"sum": sum})
-    for _ in range(10):
-        play_alone(group, (Batch(0),))
-    assert set(steps.values()) == {1 if says_so else 10}
+    counted, _ = steps(grid(policy="pi3-bar", slots=10).change(rate=0), mine)
+    assert set(counted.values()) == {1 if says_so else 10}
 
 
 def test_large_values_are_in_memory_a_few_at_a_time(tmp_path):

@@ -42,8 +42,7 @@ def test_between_two_steps_the_nodes_hold_the_backlog_of_the_last_row():
     simulation = Simulation.of(scenario, MemorySink(scenario), [seen.append])
     for slot in range(30):
         simulation.step()
-        (row,), nodes = seen[-1].rows, simulation.group.nodes.values()
-        states = [node.save() for node in nodes]
+        (row,), states = seen[-1].rows, simulation.group.save().values()
         held = sum(
             len(own) for s in states for part in (s.queues, s.x, s.y) for own in part.values()
         )

@@ -6,7 +6,7 @@ import pytest
 
 from headrace.core import rounds
 from headrace.core.messages import Order, Parcel
-from headrace.core.transit import Transit
+from headrace.core.window import SavedTransit
 from headrace.mqtt.host import Host
 from headrace.mqtt.recovery_log import RecoveryLog
 from headrace.runs.sinks import FolderSink
@@ -85,11 +85,13 @@ def test_a_further_round_with_an_audience_of_its_own_needs_no_change_to_the_prot
     def next_node(network, node):
         return [(node + 1) % len(network.names)]
 
-    def tell_the_slot(group, _):
+    def tell_the_slot(group):
         return Parcel(orders=[Order(group.slot, 0, None)])
 
     heard = []
-    extra = rounds.Round("extra", next_node, tell_the_slot, lambda *parts: heard.append(parts))
+    extra = rounds.Round(
+        "extra", next_node, lambda *_: None, tell_the_slot, lambda *parts: heard.append(parts)
+    )
     monkeypatch.setattr("headrace.mqtt.host.rounds", lambda *of: (extra, *rounds.rounds(*of)))
     for seed in range(20):
         run_schedule(seed)
@@ -97,7 +99,7 @@ def test_a_further_round_with_an_audience_of_its_own_needs_no_change_to_the_prot
 
 
 def test_the_simulator_catches_a_snapshot_without_the_packets_on_links(monkeypatch):
-    monkeypatch.setattr(Transit, "restore", lambda transit, saved: None)
+    monkeypatch.setattr(SavedTransit, "__bool__", lambda saved: False, raising=False)
     with pytest.raises(Violation, match=r"seed \d+: "):
         for seed in SEEDS:
             run_schedule(seed)

@@ -122,7 +122,7 @@ def test_every_reading_has_one_fate_and_nothing_outgrows_max_waiting(steps, keye
 def test_a_restored_gate_goes_on_as_the_original_does(before, after, keyed):
     original, restored = (gate_of(TIGHT if keyed else TIGHT_IN_ORDER) for _ in range(2))
     *_, saved = play(original, before, keyed)
-    restored.restore(saved)
+    restored.restore(saved, saved.admitted)
     assert list(play(restored, after, keyed)) == list(play(original, after, keyed))
 
 

@@ -74,7 +74,7 @@ async def test_what_passes_is_waited_out_and_nothing_taken_is_repeated(way, reas
         request.getfixturevalue("hasty")
     async with Objecting(way, reason, times) as broker, publishing(broker.address) as publisher:
         await publisher.deliver(RESULTS)
-        assert (publisher.refusal, publisher.confirms) == (None, True)
+        assert (publisher.obstacle, publisher.confirms) == (None, True)
     assert sorted(broker.taken) == RESULTS
 
 
@@ -82,8 +82,8 @@ async def test_a_broker_that_stays_busy_is_named_once_and_is_an_outage(caplog):
     async with Objecting("disconnect", BUSY, -1) as broker, publishing(broker.address) as publisher:
         delivery = asyncio.create_task(publisher.deliver(RESULTS))
         await until(lambda: broker.times < -10)
-        assert isinstance(publisher.refusal, OutageError)
-        assert "Server busy" in str(publisher.refusal)
+        assert isinstance(publisher.obstacle, OutageError)
+        assert "Server busy" in str(publisher.obstacle)
         broker.times = 0
         await delivery
     (warning,) = [line for line in caplog.messages if line.startswith("Warning")]

@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 from headrace.core import limits
 from headrace.core.errors import PeerError
-from headrace.core.messages import Advert, Order, Packet, Parcel, Plan, Shipment
+from headrace.core.messages import FlatAdvert, FlatPacket, Order, Parcel, Plan, Shipment
 from headrace.core.values import pack, unpack
 from headrace.core.window import Batch, Report, Window
 from headrace.mqtt import protocol as m
@@ -29,8 +29,8 @@ TOPIC = m.worker_topic(RUN, "left")
 PLACEMENT = {"left": list(range(8)), "right": list(range(8, 16))}
 SETUP = m.Setup(PackedModel.of(load_scenario(GRID).model), PLACEMENT, 0, {}, True, 30.0)
 TICK = m.Tick(0, Window(0, [(Batch(3),), None]))
-ADVERTS = {node: Advert((0,) * 12, 0, None) for node in range(8, 12)}
-PACKET = Packet(0, 0, Plan(0, (5,)), {"a": (1, 2.5, "ü")})
+ADVERTS = {node: FlatAdvert((0,) * 12, 0, None) for node in range(8, 12)}
+PACKET = FlatPacket(0, 0, Plan(0, (5,)), {"a": (1, 2.5, "ü")})
 PARCELS = [
     Parcel(adverts=ADVERTS),
     Parcel(shipments=[Shipment(9, 5, 0, [PACKET])]),

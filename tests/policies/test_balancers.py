@@ -1,21 +1,22 @@
 """Each balancer's rule, from prices to weights and from weights to tags."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 
 import pytest
 
 from benchmarks.policies import paper_grid
 from headrace.core.network import Network
-from headrace.policies import Plan, View
+from headrace.policies import Pi3Bar, Plan
 from headrace.policies.balancers import ROUND, Rendezvous, RoundRobin, level
+from headrace.policies.embedding import QueuePrices
+from headrace.policies.registry import build_group
 from tests.core.driving import play
 
 WEIGHTS = {5: 120, 6: 80, 9: 30, 10: 3}
 
 
 def view():
-    network = Network(paper_grid(2).model)
-    return View(network, 0, [], [], network.initial)
+    return build_group(Network(paper_grid(2).model), [0]).nodes[0].view
 
 
 def sites_of(balancer, tags, weights):
@@ -44,10 +45,23 @@ def test_rendezvous_moves_only_the_tags_of_a_site_that_is_taken_away():
 
 
 def test_weights_hold_until_they_are_refreshed():
-    seen = view()
-    balancer, asked = RoundRobin(seen), []
-    for seen.slot in range(25):
-        balancer.choose(0, 1, lambda _: asked.append(seen.slot) or [(0, Plan(0, (5,)))])
+    asked = []
+
+    class Watched(Pi3Bar):
+        def prices(self, terms):
+            return Noting(self.view)
+
+    class Noting(QueuePrices):
+        def __init__(self, seen):
+            super().__init__(seen.network, defaultdict(lambda: seen.network.empty_advert))
+            self.slot = seen.slot
+
+        def work(self, cost, site):
+            asked.extend({self.slot} - set(asked))
+            return 0
+
+    settings = {"policy": {"name": "pi3-bar", "balancer": "round-robin"}}
+    play(paper_grid(2).change(settings, slots=25), drain=False, policy=Watched)
     assert asked == [0, 10, 20]
 
 

@@ -103,5 +103,5 @@ def test_static_uses_the_site_that_carries_most_and_no_other():
     transcript = play(
         paper_grid(2).change(changes, policy="static", rate=8, slots=200), drain=False
     )
-    assert {delivery.site for _, delivery in transcript.deliveries()} == {9}
-    assert sum(len(tally.deliveries) for tally in transcript.tallies[100:]) == 400
+    assert {delivery.node for _, delivery in transcript.deliveries()} == {9}
+    assert sum(len(tally.ended) for tally in transcript.tallies[100:]) == 400

@@ -25,7 +25,7 @@ def link(at, a, b, capacity):
 
 
 def delivered(transcript, start, end):
-    return sum(len(tally.deliveries) for tally in transcript.tallies[start:end])
+    return sum(len(tally.ended) for tally in transcript.tallies[start:end])
 
 
 @pytest.mark.parametrize("policy", ADAPTIVE)

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.policies import summary
 from benchmarks.resources import TOLERATED, edge_network, with_each_resource
-from headrace.policies.forecast import LONGEST, VirtualQueue
+from headrace.policies.forecast import LONGEST, ForeseenQueue
 from tests.core.driving import play
 from tests.networks import scenario, stream
 
@@ -44,9 +44,14 @@ def test_a_restart_keeps_the_forecast():
 
 
 def test_a_virtual_queue_falls_by_the_goodput_and_is_bounded():
-    queue = VirtualQueue(slot=0).joined(packets=5, size=2, goodput=3)
-    assert [queue.served(slot, 3).length for slot in (1, 3, 4, 99)] == [7, 1, 0, 0]
-    assert queue.joined(packets=10**6, size=2, goodput=3).length == 3 * LONGEST
+    queue, lengths = ForeseenQueue(slot=0), []
+    queue.join(packets=5, size=2, goodput=3)
+    for slot in (1, 3, 4, 99):
+        queue.serve(slot, 3)
+        lengths.append(queue.length)
+    assert lengths == [7, 1, 0, 0]
+    queue.join(packets=10**6, size=2, goodput=3)
+    assert queue.length == 3 * LONGEST
 
 
 @pytest.mark.long

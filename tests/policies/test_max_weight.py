@@ -43,7 +43,7 @@ def test_a_schedule_that_takes_too_long_ends_the_run_and_is_never_a_guess(monkey
 def test_only_the_dispatchers_process_imports_a_solver():
     code = """
 import sys
-from headrace.core.messages import SILENCE
+from headrace.core.messages import BIDS, SILENCE, Bid, Parcel
 from headrace.core.network import Network
 from headrace.core.model import Channel, Link, Model, Stream
 from headrace.policies.registry import build_group
@@ -51,9 +51,9 @@ links = Link("a", "b", 1, channel="air"), Link("b", "c", 1, channel="air")
 channels = {"air": Channel("node", "max-weight")}
 model = Model(("a", "b", "c"), links, {}, (Stream("s", {"x": "a"}, (), "c"),), channels=channels)
 for members in ([1, 2], [0]):
-    air = build_group(Network(model), members)._air
-    air.open(0, 1, {members[0]: {0: 1.0, 1: 2.0}})
-    air.answer(SILENCE)
+    group = build_group(Network(model), members)
+    group.bid(SILENCE)
+    group.contend(Parcel(bids={1: [Bid(0, 1.0, BIDS), Bid(1, 2.0, BIDS)]}))
     print(sorted({"networkx", "scipy", "numpy"} & set(sys.modules)))
 """
     others, dispatcher = subprocess.check_output(

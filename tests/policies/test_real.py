@@ -60,7 +60,7 @@ def test_a_lone_query_passes_a_slow_cpu_for_a_quick_one(policy):
     links, compute = {"links": [["a", "b", "1Gbit/s"]]}, {"a": "0.1x", "b": "1x"}
     rare = only | {"arrivals": {"constant": "5/s"}}
     sent = play(scenario(links, compute, rare, slot="1ms", slots="1s", policy=policy))
-    assert {(own.site, slot - own.born) for slot, own in sent.deliveries()} == {(1, 11)}
+    assert {(own.node, slot - own.born) for slot, own in sent.deliveries()} == {(1, 11)}
 
 
 @pytest.mark.parametrize("policy", ["pi3", *ADAPTIVE, "static"])

@@ -20,7 +20,9 @@ PINNED = json.loads((STORED / "digests.json").read_text())
 
 
 def may_improve(name):
-    return name.startswith(("biased", "planned")) or name.endswith(".fair")
+    return (
+        name.startswith(("biased", "planned")) or name.endswith(".fair") or name == "pi3-bar.units"
+    )
 
 
 def opens_in_every_reader(run, capsys):

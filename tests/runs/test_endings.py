@@ -4,7 +4,7 @@ import pytest
 
 import headrace
 from headrace.core.errors import InternalError
-from headrace.core.site import Site
+from headrace.policies import Pi3Bar, Policy
 from tests.networks import scenario, stream
 from tests.runs.folders import LINE, named, replace_text, simulate
 from tests.strategies import POLICIES
@@ -76,7 +76,8 @@ def test_running_out_of_memory_is_not_called_a_bug(tmp_path, monkeypatch):
     def exhausted(*_):
         raise MemoryError
 
-    monkeypatch.setattr(Site, "admit", exhausted)
+    monkeypatch.setattr(Policy, "work", exhausted)
+    monkeypatch.setattr(Pi3Bar, "work", exhausted)
     with pytest.raises(headrace.RunError, match="out of memory at node c") as raised:
         simulate(tmp_path, LINE)
     assert not isinstance(raised.value, InternalError)

@@ -78,6 +78,7 @@ def test_a_worker_can_describe_slots_without_loading_more_of_the_package():
     loaded = subprocess.check_output([sys.executable, "-c", program], text=True).split()
     assert sorted(name for name in loaded if "headrace" in name) == [
         "headrace",
+        "headrace.build",
         "headrace.runs",
         "headrace.runs.log_text",
         "headrace.text",

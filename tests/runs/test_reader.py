@@ -6,9 +6,11 @@ The stored folder stands for the runs on users' disks: never write it again to m
 import shutil
 from pathlib import Path
 
+import orjson
 import pytest
 
 from headrace import InputError, Run, check
+from headrace.runs.files import json_lines
 from headrace.runs.statistics import summarize
 from tests.runs.folders import mean_split, replace_text
 
@@ -52,3 +54,9 @@ def test_a_damaged_file_is_named_with_the_cause(folder, name, old, new, cause):
     with pytest.raises(InputError, match=cause):
         run = Run(folder)
         assert [run.summary, *run.slots(), *run.results()]
+
+
+@pytest.mark.parametrize("value", [1, '},{"stream":', [{"a": 1}, {"stream": 2}]])
+def test_each_record_gets_one_line_whatever_its_values_hold(value):
+    records = [{"stream": "s", "value": value}, {"stream": "t", "value": None}]
+    assert list(map(orjson.loads, json_lines(records).splitlines())) == records

@@ -5,11 +5,17 @@ Never write them again to make a test pass.
 """
 
 import shutil
+import struct
+import zlib
 from pathlib import Path
+from types import SimpleNamespace
 
 from headrace import Run, resume
+from headrace.core.messages import Ended
+from headrace.core.values import pack
 from headrace.mqtt import protocol as m
 from headrace.mqtt.protocol import PackedModel
+from headrace.mqtt.recovery_log import RecoveryLog
 from headrace.mqtt.wire import encode
 from tests.faults.processes import lone_worker
 
@@ -31,3 +37,14 @@ def test_a_worker_replays_its_recovery_log():
     (payload,) = encode(RUN, m.CLOCK, setup)
     worker.receive(m.worker_topic(RUN, "s2"), payload, now=0)
     assert told == [m.Status(slot=25, granted=25)]
+
+
+def test_the_refusals_in_a_first_recovery_log_become_ended_queries():
+    delivery, refusals = (0, 3, 1, 2, 7, None), (1, 8, 2)
+    tallies = [(), (0, 0, 0, 0, True, [delivery], 0, [refusals], [0.5])]
+    body = pack((20, {}, [], [(18, {"tallies": tallies, "logs": {}, "snapshots": {}})]))
+    stored = b"headrace recovery log 1\n" + struct.pack(">II", len(body), zlib.crc32(body)) + body
+    saved, _ = RecoveryLog(SimpleNamespace(read=lambda: stored)).recover(None)
+    idle, busy = saved.reports[0].report.tallies
+    assert (idle.ended, busy.link_prices) == ((), (0.5,))
+    assert busy.ended == (Ended(*delivery), Ended(1, 8, 19, None, reason="refused", queries=2))

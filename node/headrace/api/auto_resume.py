@@ -98,7 +98,9 @@ class OncePerSlot:
 
 def _from_slot(start: int, progress: Progress) -> Progress:
     def lines(text: bytes) -> bytes:
-        return b"".join(own for own in text.splitlines(True) if orjson.loads(own)["slot"] >= start)
+        return b"".join(
+            line for line in text.splitlines(True) if orjson.loads(line)["slot"] >= start
+        )
 
     return replace(
         progress,

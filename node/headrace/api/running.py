@@ -16,7 +16,6 @@ from headrace.api.auto_resume import OncePerSlot, Retries, claim, run_to_take_up
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
 from headrace.core.errors import InputError, RunError
-from headrace.core.window import Arrivals
 from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
 from headrace.engine.resuming import plugins_to_record, require_same_plugins, require_unedited
@@ -141,9 +140,9 @@ def run(
     _warn_of_overload(scenario)
     venue = _Venue(engine, workers, _broker(broker, testbed), testbed, timeout, auto_resume)
     path = None if out is None else Path(out)
-    if auto_resume and (own := run_to_take_up(scenario, path, venue.broker)):
-        log.warning("Taking up the interrupted run in %s.", own.path)
-        return _resume(own, venue, observers, accept_changed_plugins)
+    if auto_resume and (earlier := run_to_take_up(scenario, path, venue.broker)):
+        log.warning("Taking up the interrupted run in %s.", earlier.path)
+        return _resume(earlier, venue, observers, accept_changed_plugins)
     driver = venue.first_engine(scenario)
     plugins = plugins_to_record(scenario)
     folder = Folder.create(
@@ -281,10 +280,10 @@ class _Attempts:
         """Starts or continues the run. The summary is written last, and marks it done."""
         scenario, folder, books = self._scenario, self._folder, None
         if folder.manifest.ending is None:
-            feed = _HeedingFeed(feed, self._stop)
             books = Bookkeeper(scenario, folder, feed, self._feed) if scenario.is_live else None
             sink = books or FolderSink(scenario, folder)
-            engine(Conductor(scenario, sink, books or feed, [self._observer]), folder)
+            conductor = Conductor(scenario, sink, books or feed, [self._observer], self._stop.heed)
+            engine(conductor, folder)
         run = Run(folder.path)
         folder.replace_json(files.SUMMARY, books.summary(run) if books else summarize(run))
         folder.remove(files.RECOVERY)
@@ -295,23 +294,6 @@ class _Attempts:
             self._feed.note_outage()
         for monitor in self._monitors:
             monitor.note_outage(cause)
-
-
-class _HeedingFeed:
-    """An engine keeps asking whether a slot is due, so that is where a request to stop is seen."""
-
-    def __init__(self, feed: Feed, stop: StopRequest) -> None:
-        self._feed, self._stop = feed, stop
-
-    def seek(self, slot: int) -> None:
-        self._feed.seek(slot)
-
-    def due(self) -> bool:
-        self._stop.heed()
-        return self._feed.due()
-
-    def take(self) -> Arrivals | None:
-        return self._feed.take()
 
 
 def _broker(broker: Broker | str | None, testbed: bool) -> Broker | None:

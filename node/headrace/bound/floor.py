@@ -14,7 +14,7 @@ def delay_floors(network: Network, conditions: Conditions) -> list[int | None]:
     """By stream. None for one whose queries cannot be delivered at all."""
     peaks = [int(capacity) for capacity in conditions.capacity]
     for pool, fader in conditions.faders.items():
-        peaks[pool] = max(fader.levels)
+        peaks[pool] = max(fader.draws.levels)
 
     def crossing(size: int) -> list[float]:
         pairs = zip(peaks, network.arcs.latency, strict=True)

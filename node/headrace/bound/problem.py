@@ -181,8 +181,8 @@ def _band(channel: RadioChannel, conditions: Conditions) -> Band:
     fades = []
     for link in sorted(channel.ends.keys() & conditions.faders):
         fader, mean = conditions.faders[link], conditions.capacity[link]
-        chances = (high - low for low, high in pairwise([0, *fader.limits, 1]))
-        levels = zip(fader.levels, chances, strict=True)
+        chances = (high - low for low, high in pairwise([0, *fader.draws.limits, 1]))
+        levels = zip(fader.draws.levels, chances, strict=True)
         fades.append(
             (link, tuple((level / mean, chance) for level, chance in levels if chance > 0))
         )

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from headrace.cli.options import add_run_argument
 from headrace.core.errors import InputError
-from headrace.core.window import is_idle
+from headrace.core.log_writer import is_idle
 from headrace.runs.listing import described
 from headrace.runs.log_format import LogRecord
 from headrace.runs.log_text import describe_slot, receipts

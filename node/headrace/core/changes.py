@@ -2,12 +2,11 @@
 
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
-from itertools import accumulate
 from math import fsum
 from typing import NamedTuple
 
 from headrace.core.conditions import Conditions, Fader
-from headrace.core.grains import Grains, in_grains
+from headrace.core.grains import MOST_GRAINS, Grains, in_grains
 from headrace.core.links import Arcs
 from headrace.core.model import (
     Amount,
@@ -22,7 +21,7 @@ from headrace.core.model import (
     RateEvent,
     mean_of,
 )
-from headrace.core.randomness import Dice
+from headrace.core.randomness import Dice, Distribution
 
 
 class _Setting(NamedTuple):
@@ -80,7 +79,7 @@ class Changes:
             self._played += 1
         before, down = self._current, self._down
         capacity, compute = list(before.capacity), list(before.compute)
-        faders = {pool: own for pool, own in before.faders.items() if pool not in pools}
+        faders = {pool: fader for pool, fader in before.faders.items() if pool not in pools}
         for pool in pools:
             bandwidth, is_down = self._pools[pool]
             if is_down or not down.isdisjoint(self._arcs.pools[pool]):
@@ -126,9 +125,9 @@ class Changes:
         """With nothing down."""
         capacity = list(map(self._capacity, bandwidths))
         faders = {
-            pool: self._fader(pool, own)
-            for pool, own in enumerate(bandwidths)
-            if isinstance(own, Fading) and capacity[pool]
+            pool: self._fader(pool, bandwidth)
+            for pool, bandwidth in enumerate(bandwidths)
+            if isinstance(bandwidth, Fading) and capacity[pool]
         }
         compute = [self._compute(node, speeds) for node in self._model.nodes]
         return Conditions(self._arcs, 0, capacity, compute, frozenset(), faders)
@@ -139,16 +138,16 @@ class Changes:
         return in_grains(bandwidth, self._grains.size)
 
     def _compute(self, node: str, speeds: Mapping[str, Amount]) -> int:
-        return in_grains(speeds.get(node, 0), self._grains.work) * self._model.cores.get(node, 1)
+        cores = self._model.cores.get(node, 1)
+        return min(in_grains(speeds.get(node, 0), self._grains.work), MOST_GRAINS // cores) * cores
 
     def _fader(self, pool: int, fading: Fading) -> Fader:
         ends = sorted(self._model.nodes[end] for end in self._arcs.pools[pool])
         pairs = zip(fading.levels, fading.chances, strict=True)
         works = fsum(chance for level, chance in pairs if level)
+        levels = [in_grains(level, self._grains.size) for level in fading.levels]
         return Fader(
-            Dice(self._model.seed, "fading", *ends),
-            [in_grains(level, self._grains.size) for level in fading.levels],
-            list(accumulate(fading.chances[:-1])),
+            Distribution(Dice(self._model.seed, "fading", *ends), levels, fading.chances),
             fading.hold,
             stall=(1 - works) * (fading.hold / works - (fading.hold - 1) / 2),
         )

@@ -1,30 +1,26 @@
 """The capacities that hold between two events, and the distances that follow from them."""
 
-from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from math import ceil, inf
 
-from headrace.core.links import Adjacency, Arcs
-from headrace.core.paths import Paths
-from headrace.core.randomness import Dice
+from headrace.core.links import Arcs
+from headrace.core.paths import Adjacency, distances
+from headrace.core.randomness import Distribution
 
 
 @dataclass(frozen=True)
 class Fader:
     """Gives a fading link's level. Both ends, and both directions, draw the same."""
 
-    dice: Dice
-    levels: Sequence[int]
-    limits: Sequence[float]
-    """The running sums of the chances, without the last."""
+    draws: Distribution
     hold: int
     stall: float
     """The mean slots that a packet waits for a level above zero."""
 
     def level(self, slot: int) -> int:
-        return self.levels[bisect_right(self.limits, self.dice.uniform(slot // self.hold))]
+        return self.draws.draw(slot // self.hold)
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,23 +102,17 @@ class Conditions:
             if not self.capacity[link]
         )
 
-    @cached_property
-    def mean_capacity(self) -> float:
-        """Of the working links."""
-        working = [capacity for capacity in self.capacity if capacity]
-        return sum(working) / (len(working) or 1)
-
     def hops(self, target: int) -> Sequence[float]:
         """Each node's fewest hops to `target` over working links; `inf` if it is cut off."""
         if target not in self._hops:
-            self._hops[target] = Paths(self.arcs.entering, self.hop_lengths, {target: 0}).price
+            self._hops[target] = distances(self.arcs.backwards, self.hop_lengths, {target: 0})
         return self._hops[target]
 
     def times(self, target: int, size: int) -> Sequence[float]:
         """The same in `crossings`, which are hops if every link takes a packet in one slot."""
         if (target, size) not in self._times:
-            paths = Paths(self.arcs.entering, self.crossings(size), {target: 0})
-            self._times[target, size] = paths.price
+            crossings = self.crossings(size)
+            self._times[target, size] = distances(self.arcs.backwards, crossings, {target: 0})
         return self._times[target, size]
 
     def widths(self, target: int) -> Sequence[float]:
@@ -140,4 +130,4 @@ class Conditions:
     def distances(self, target: int, length: Callable[[int], float]) -> list[float]:
         """Each node's distance to `target` over working links of the given lengths."""
         lengths = [length(pool) if fits else inf for pool, fits in enumerate(self.capacity)]
-        return Paths(self.arcs.entering, lengths, {target: 0}).price
+        return distances(self.arcs.backwards, lengths, {target: 0})

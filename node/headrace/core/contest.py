@@ -5,23 +5,61 @@ Then, under `greedy`, a link that beats all its undecided rivals wins the round 
 rivals yield. Any other scheduler runs at the dispatcher, which names the winners.
 
 A contest decides only the links that end in its own group, and only from what was said about their
-rivals. Both ends of a link hear all of that, so they agree, whatever groups they live in.
+rivals. Both ends of a link hear all of that, so they agree, whatever groups they live in. Rivals
+meet at places (see `radio`), so a round costs in proportion to the links, however many conflict.
 """
 
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
-from headrace.core.messages import BIDS, WINS, YIELDS, Bid, Parcel
+from headrace.core.messages import WINS, YIELDS, Bid
 from headrace.core.network import Network
 from headrace.core.policy_checks import scheduled
-from headrace.core.radio import RadioChannel, Scheduler, Standing
-from headrace.core.randomness import Dice
+from headrace.core.radio import RadioChannel, Scheduler
+from headrace.core.randomness import Dice, tie_break
 
-Rank = tuple[float, int, int]
-"""(weight, a seeded tie-break, link)."""
-Speech = Iterable[tuple[int, Bid]]
-"""Each with its speaker."""
+NO_RIVAL = -1
 
-_NOBODY: Rank = (0, 0, -1)
+
+class AirPlace:
+    def __init__(self) -> None:
+        self.reach: list[AirPlace] = []
+        """The places that a link on this one disturbs."""
+        self.occupant: Contender | None = None
+        self.loudest: Contender | None = None
+        """Of the links that were last sounded: the heaviest on it, and the heaviest that disturbs
+        it."""
+
+
+class Contender:
+    """One radio link."""
+
+    def __init__(self, link: int, salt: int, places: list[AirPlace], speakers: list[int]) -> None:
+        self.link, self.salt, self.places = link, salt, places
+        self.speakers = speakers
+        """Its ends in this group."""
+
+        # The slot in which it was last bid for.
+        self.slot, self.weight, self.tie = -1, 0.0, 0
+        self.is_undecided = self.has_won = False
+        self.round, self.rival = 0, NO_RIVAL
+        """The round that decided it, and the link to which it yielded."""
+
+    def beats(self, other: "Contender") -> bool:
+        if self.weight != other.weight:
+            return self.weight > other.weight
+        return self.tie > other.tie if self.tie != other.tie else self.link > other.link
+
+    def rank(self) -> tuple[float, int, int]:
+        """In the same order."""
+        return self.weight, self.tie, self.link
+
+    def loudest_rival(self) -> "Contender | None":
+        """Of the links that were last sounded, itself included."""
+        top = None
+        for place in self.places:
+            if place.loudest is not None and (top is None or place.loudest.beats(top)):
+                top = place.loudest
+        return top
 
 
 class Contest:
@@ -35,154 +73,151 @@ class Contest:
         scheduler: Scheduler | None,
     ) -> None:
         """Only the dispatcher's group has the `scheduler`."""
-        self._network, self.channel, self._scheduler = network, channel, scheduler
-        self._speakers = {
-            link: own
-            for link, ends in channel.ends.items()
-            if (own := [end for end in ends if end in members])
-        }
-        """By link of ours: its ends in this group."""
+        self._network, self._channel, self._scheduler = network, channel, scheduler
+        self._exchanges, self._relays = channel.exchanges, channel.relays
+        self._is_central = channel.is_central
+        places = {number: AirPlace() for number in channel.reach}
+        for number, place in places.items():
+            place.reach = [places[near] for near in channel.reach[number]]
         dice = Dice(network.model.seed, "air", channel.name)
-        self._salts = {link: dice.bits(link) for link in channel.ends}
+        self.contenders: dict[int, Contender] = {}
+        for link, ends in channel.ends.items():
+            occupied = [places[number] for number in channel.occupied[link]]
+            speakers = [end for end in ends if end in members]
+            self.contenders[link] = Contender(link, dice.bits(link), occupied, speakers)
+        self._occupied: list[AirPlace] = []
 
         # The slot at hand.
         self._slot = self._turn = self._round = 0
-        self._undecided: dict[int, Rank] = {}
-        self.standings: dict[int, Standing] = {}
+        self._undecided: list[Contender] = []
+        self.decided: list[Contender] = []
+        """Of our links."""
+        self._winners: list[Contender] = []
+        self._losers: list[Contender] = []
+        """What our nodes say in this exchange."""
 
     def open(self, slot: int, turn: int) -> None:
         self._slot, self._turn, self._round = slot, turn, 0
-        self._undecided, self.standings = {}, {}
+        self._undecided, self.decided, self._winners, self._losers = [], [], [], []
 
-    def hear(self, exchange: int, bids: Sequence[Bid]) -> Speech:
-        """Takes all that was said in one exchange, and gives what our nodes say in the next."""
-        channel = self.channel
-        if exchange == 0:
-            self._enter(bids)
-        yielded = self._strike(bids) if exchange and bids else []
+    def enter(self, contender: Contender, weight: float) -> None:
+        if contender.slot != self._slot:
+            contender.slot, contender.weight = self._slot, weight
+            contender.tie = tie_break(contender.salt, self._turn)
+            contender.is_undecided, contender.has_won = True, False
+            self._undecided.append(contender)
+        elif weight > contender.weight:
+            contender.weight = weight
+
+    def hear(self, exchange: int, bids: Sequence[Bid]) -> None:
+        """Takes what other groups have said in one exchange, and finds what we say in the next."""
+        winners = self._winners
+        self._winners, self._losers = [], []
+        if exchange >= self._exchanges:
+            return
+        for bid in bids:
+            contender = self.contenders.get(bid.link)
+            if contender is not None:
+                self.enter(contender, bid.weight)
+                if bid.says == WINS:
+                    winners.append(contender)
+                elif bid.says == YIELDS:
+                    contender.is_undecided = False
+        if exchange:
+            self._strike(winners)
         if not self._undecided:
-            return self._announced(yielded, YIELDS) if channel.relays else ()
-        if channel.is_central:
-            return self._schedule() if exchange == 0 else self._pass_over()
-        if channel.relays and exchange % 2:
-            return self._announced(yielded, YIELDS)
-        return self._announced(self._play_round(exchange == channel.exchanges - 1), WINS)
+            return
+        if self._is_central:
+            if exchange:
+                self._pass_over()
+            else:
+                self._schedule()
+        elif not (self._relays and exchange % 2):
+            self._play_round(exchange == self._exchanges - 1)
 
-    def _rank(self, bid: Bid) -> Rank:
-        return bid.weight, self._salts[bid.link] * self._turn >> 32 & 0xFFFFFFFF, bid.link
+    def speak(self, speech: dict[int, list[Bid]]) -> None:
+        """Adds what we say in this exchange, by speaker."""
+        for contender in self._winners + self._losers if self._relays else self._winners:
+            says = WINS if self._is_central or contender.has_won else YIELDS
+            for speaker in [self._network.dispatcher] if self._is_central else contender.speakers:
+                speech.setdefault(speaker, []).append(Bid(contender.link, contender.weight, says))
 
-    def _enter(self, bids: Iterable[Bid]) -> None:
-        undecided = self._undecided
-        for bid in bids:
-            if bid.weight > undecided.get(bid.link, _NOBODY)[0]:
-                undecided[bid.link] = self._rank(bid)
-
-    def _play_round(self, is_last: bool) -> list[int]:
-        """Gives our links that win it. After the last, the others yield to their heaviest rival."""
+    def _play_round(self, is_last: bool) -> None:
+        """Finds our links that win it. After the last, the others yield to their heaviest rival."""
         self._round += 1
-        channel = self.channel
-        best = _best_by_place(self._undecided.values(), channel.occupied.__getitem__)
-        winners = []
-        for link, rank in self._undecided.items():
-            if link in self._speakers:
-                top = max([best.get(place, _NOBODY) for place in channel.disturbed(link)])
-                if top is rank:
-                    winners.append(link)
-                    self.standings[link] = Standing(rank[0], self._round, True)
+        self._losers = []
+        self._sound(self._undecided)
+        for contender in self._undecided:
+            if contender.speakers:
+                top = contender.loudest_rival()
+                assert top is not None, "a link conflicts with itself"
+                if top is contender:
+                    self._decide(contender, True, NO_RIVAL)
+                    if not is_last:
+                        self._winners.append(contender)
                 elif is_last:
-                    self.standings[link] = Standing(rank[0], self._round, False, top[2])
-        return winners
+                    self._decide(contender, False, top.link)
 
-    def _strike(self, bids: Iterable[Bid]) -> list[int]:
-        """Takes out the winners, their rivals and all that have yielded. Gives our new losers."""
-        undecided, occupied, winners = self._undecided, self.channel.occupied, {}
-        for bid in bids:
-            undecided.pop(bid.link, None)
-            if bid.says == WINS:
-                winners[bid.link] = self._rank(bid)
-                if self.channel.is_central and bid.link in self._speakers:
-                    self.standings[bid.link] = Standing(bid.weight, 1, True)
-        silenced, losers = _best_by_place(winners.values(), self.channel.disturbed), []
-        for link in [own for own in undecided if not silenced.keys().isdisjoint(occupied[own])]:
-            weight = undecided.pop(link)[0]
-            if link in self._speakers:
-                _, _, rival = max([silenced.get(place, _NOBODY) for place in occupied[link]])
-                self.standings[link] = Standing(weight, self._round or 1, False, rival)
-                losers.append(link)
-        return losers
+    def _strike(self, winners: list[Contender]) -> None:
+        """Takes out the winners, their rivals and all that have yielded."""
+        for winner in winners:
+            if self._is_central and winner.speakers:
+                self._decide(winner, True, NO_RIVAL)
+            winner.is_undecided = False
+        self._sound(winners)
+        left = []
+        for contender in self._undecided:
+            if contender.is_undecided:
+                rival = contender.loudest_rival()
+                if rival is None:
+                    left.append(contender)
+                elif contender.speakers:
+                    self._decide(contender, False, rival.link)
+                    self._losers.append(contender)
+        self._undecided = left
 
-    def _schedule(self) -> Speech:
-        if self._scheduler is None:
-            return ()
-        ranks = sorted(self._undecided.values(), reverse=True)
-        weights = {link: weight for weight, _, link in ranks}
-        chosen = scheduled(self._network, self._scheduler, weights, self.channel, self._slot)
-        return [(self._network.dispatcher, Bid(link, weights[link], WINS)) for link in chosen]
+    def _sound(self, contenders: list[Contender]) -> None:
+        """Lets each place hear the heaviest of these links that disturbs it."""
+        for place in self._occupied:
+            place.occupant = None
+            for near in place.reach:
+                near.loudest = None
+        self._occupied = []
+        for contender in contenders:
+            for place in contender.places:
+                if place.occupant is None:
+                    self._occupied.append(place)
+                    place.occupant = contender
+                elif contender.beats(place.occupant):
+                    place.occupant = contender
+        for place in self._occupied:
+            occupant = place.occupant
+            assert occupant is not None
+            for near in place.reach:
+                if near.loudest is None or occupant.beats(near.loudest):
+                    near.loudest = occupant
 
-    def _pass_over(self) -> Speech:
+    def _decide(self, contender: Contender, has_won: bool, rival: int) -> None:
+        contender.round, contender.has_won, contender.rival = self._round or 1, has_won, rival
+        self.decided.append(contender)
+
+    def _schedule(self) -> None:
+        if self._scheduler is not None:
+            ranks = sorted([contender.rank() for contender in self._undecided], reverse=True)
+            weights = {link: weight for weight, _, link in ranks}
+            chosen = scheduled(self._network, self._scheduler, weights, self._channel, self._slot)
+            self._winners = [self.contenders[link] for link in chosen]
+
+    def _pass_over(self) -> None:
         """A scheduler may leave out a link that has no active rival."""
-        for link in self._undecided.keys() & self._speakers:
-            self.standings[link] = Standing(self._undecided[link][0], 1, False)
-        return ()
-
-    def _announced(self, links: Iterable[int], says: int) -> Iterator[tuple[int, Bid]]:
-        for link in links:
-            bid = Bid(link, self.standings[link].weight, says)
-            yield from ((end, bid) for end in self._speakers[link])
+        for contender in self._undecided:
+            if contender.speakers:
+                self._decide(contender, False, NO_RIVAL)
 
 
-class Air:
-    """One group's contests for all channels, which share their exchanges."""
-
-    def __init__(
-        self, network: Network, members: Collection[int], schedulers: Mapping[str, Scheduler]
-    ) -> None:
-        self._network = network
-        mine = schedulers if network.dispatcher in members else {}
-        self._contests = [
-            Contest(network, channel, members, mine.get(channel.scheduler))
-            for channel in network.channels
-        ]
-        self._exchange = 0
-        self._said: Mapping[int, Sequence[Bid]] = {}
-
-    def open(self, slot: int, turn: int, weights: Mapping[int, Mapping[int, float]]) -> Parcel:
-        """The first exchange. `weights` is by member and link."""
-        for contest in self._contests:
-            contest.open(slot, turn)
-        self._exchange = 0
-        self._said = {
-            node: [Bid(link, weight, BIDS) for link, weight in own.items()]
-            for node, own in weights.items()
-        }
-        return Parcel(bids=self._said)
-
-    def answer(self, heard: Parcel) -> Parcel:
-        """From what others have said in one exchange, to what we say in the next."""
-        exchange, self._exchange = self._exchange, self._exchange + 1
-        bids = [bid for said in (self._said, heard.bids) for own in said.values() for bid in own]
-        speech: dict[int, list[Bid]] = {}
-        for contest in self._contests:
-            ends, left = contest.channel.ends, contest.channel.exchanges - exchange
-            if left > 0:
-                reply = contest.hear(exchange, [bid for bid in bids if bid.link in ends])
-                for speaker, bid in reply if left > 1 else ():
-                    speech.setdefault(speaker, []).append(bid)
-        self._said = speech
-        return Parcel(bids=speech)
-
-    def close(self, heard: Parcel) -> Mapping[int, Mapping[int, Standing]]:
-        """After the last exchange: by node and link, how the bids for our links have ended."""
-        self.answer(heard)
-        found: dict[int, dict[int, Standing]] = {}
-        for contest in self._contests:
-            for link, standing in contest.standings.items():
-                for end in self._network.links[link]:
-                    found.setdefault(end, {})[link] = standing
-        return found
-
-
-def _best_by_place(
-    ranks: Iterable[Rank], places_of: Callable[[int], Sequence[int]]
-) -> dict[int, Rank]:
-    return {place: rank for rank in sorted(ranks) for place in places_of(rank[2])}
+def contests_of(
+    network: Network, members: Collection[int], schedulers: Mapping[str, Scheduler]
+) -> dict[str, Contest]:
+    """By channel."""
+    ours = schedulers if network.dispatcher in members else {}
+    return {c.name: Contest(network, c, members, ours.get(c.scheduler)) for c in network.channels}

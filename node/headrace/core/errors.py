@@ -8,7 +8,8 @@ from traceback import extract_tb
 
 CRASHES = (Exception, SystemExit)
 """How a user's code can fail. Its `sys.exit` must not pass for the end of the run."""
-_OUR_FILES = f"{Path(__file__).parent.parent}{os.sep}"
+_OUR_FILES = (f"{Path(__file__).parent.parent}{os.sep}", f"headrace{os.sep}")
+"""Compiled code names its files from the package on."""
 
 
 class HeadraceError(Exception):

@@ -11,19 +11,6 @@ from headrace.core.network import Network
 
 BASIC: tuple[str, ...] = ("trees", "sites")
 """Those of the first release. A policy is taken to support them unless it says otherwise."""
-REAL: tuple[str, ...] = (
-    "sizes",
-    "duplex",
-    "latency",
-    "loss",
-    "fading",
-    "pinning",
-    "cores",
-    "costs",
-    "radio",
-)
-"""Those of real networks."""
-ECONOMY: tuple[str, ...] = ("admission", "price_weight")
 
 
 def _trees(model: Model) -> str | None:
@@ -37,7 +24,7 @@ def _trees(model: Model) -> str | None:
 
 
 def _sites(model: Model) -> str | None:
-    sites = len(set().union(*Network(model).sites))
+    sites = len(Network(model).all_sites)
     return f"is for one computation node, and there are {sites}. Use pi3" if sites > 1 else None
 
 
@@ -88,6 +75,6 @@ def shortfall(policy: str, lacking: Collection[str], model: Model) -> str | None
     return next((f"{policy} {cause}" for cause in causes if cause), None)
 
 
-def is_real(model: Model) -> bool:
-    """Whether it has anything that the paper's model lacks."""
-    return bool(model.units.slot) or any(FEATURES[name](model) for name in REAL)
+def all_but(*lacking: str) -> tuple[str, ...]:
+    """For the `supports` of a built-in policy."""
+    return tuple(name for name in FEATURES if name not in lacking)

@@ -94,7 +94,9 @@ _OPERATORS: dict[type[ast.AST], Callable[..., Value]] = {
     ast.NotEq: lambda a, b: as_flag(a) != as_flag(b),
     ast.Not: lambda a: not holds(a),
 }
-_CALLS = {name: _numeric(name, own.apply) for name, own in _FUNCTIONS.items()} | {"holds": holds}
+_CALLS = {name: _numeric(name, function.apply) for name, function in _FUNCTIONS.items()} | {
+    "holds": holds
+}
 _HINTS = {
     "^": "Write a power as `a ** b`",
     "&": "Write `a and b`",

@@ -11,6 +11,10 @@ from typing import NamedTuple
 
 from headrace.core.model import Amount, Model, levels_of
 
+MOST_GRAINS = 2**61
+"""No link or CPU does more in a slot, so that a slot's sums fit in 64 bits. That is over 200,000
+of the largest packets or jobs that a scenario may have."""
+
 
 class Grains(NamedTuple):
     """How many of them make one unit of the model."""
@@ -25,7 +29,8 @@ class Grains(NamedTuple):
 
 
 def in_grains(amount: Amount, parts: int) -> int:
-    return amount * parts if isinstance(amount, int) else int(Decimal(repr(amount)) * parts)
+    exact = amount if isinstance(amount, int) else Decimal(repr(amount))
+    return min(int(exact * parts), MOST_GRAINS)
 
 
 def in_units(grains: float, parts: int) -> Amount:

@@ -1,45 +1,31 @@
 """Some of a network's nodes, stepped together. Both engines drive nodes through this class.
 
-Messages between two members are handed over in memory; the others are returned to the caller, who
-brings those from outside, round by round (see `rounds`). Only this class decides which nodes are
-stepped. A node's randomness depends on the slot alone, so an idle one can sleep: see `roster`.
+Messages between two members are handed over in memory; the others are made only if the caller asks
+for them, and it brings those from outside, round by round (see `rounds`). Only this class decides
+which nodes are stepped. A node's randomness depends on the slot alone, so an idle one can sleep.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from operator import attrgetter, itemgetter
-from typing import TYPE_CHECKING
+from bisect import bisect_left
+from collections.abc import Iterable, Mapping, Sequence
 
+from headrace.core.adverts import Advert
+from headrace.core.contest import contests_of
+from headrace.core.dispatcher import Dispatcher
 from headrace.core.drain import has_a_way
-from headrace.core.endpoint import Effects
+from headrace.core.errands import Errands
 from headrace.core.errors import InternalError, PolicyError, RunError, crash_report
-from headrace.core.log_writer import LogWriter
-from headrace.core.messages import (
-    SILENCE,
-    Advert,
-    Order,
-    Parcel,
-    Plan,
-    Relocation,
-    Shipment,
-    Sighting,
-)
-from headrace.core.model import RESULT
+from headrace.core.messages import SILENCE, Bid, Parcel, Plan, Relocation, Shipment, Sighting
 from headrace.core.network import Network
 from headrace.core.node import Node
 from headrace.core.operations import Function
 from headrace.core.policy import Policy, relocates
-from headrace.core.policy_checks import asking_policy
-from headrace.core.radio import Scheduler, Standing
+from headrace.core.radio import Scheduler
 from headrace.core.randomness import Dice
-from headrace.core.relocation import lost_sites, relocations, sightings
+from headrace.core.relocation import Relabeller, lost_sites, relocations, sightings
 from headrace.core.roster import Roster
-from headrace.core.spending import cpu_prices, link_prices
-from headrace.core.window import Arrivals, Meters, RawRecord, Snapshot, Tally
-
-if TYPE_CHECKING:
-    from headrace.core.contest import Air
-
-_sender, _count = attrgetter("sender"), attrgetter("count")
+from headrace.core.tallying import Tallier
+from headrace.core.transit import Transit
+from headrace.core.window import NO_QUERIES, Arrivals, Meters, Snapshot, Tally
 
 
 class Group:
@@ -51,56 +37,46 @@ class Group:
         operations: Mapping[str, Function],
         schedulers: Mapping[str, Scheduler] = {},
     ) -> None:
-        self.network = network
-        self._turns = Dice(network.model.seed, "turn")
-        self._log_writer = LogWriter(network)
-        self._event_slots = network.event_slots
-        has_choice = any(len(sites) > 1 for sites in network.sites)
+        self.network, self._turns = network, Dice(network.model.seed, "turn")
+        has_choice = any([len(sites) > 1 for sites in network.sites])  # noqa: C419
         self.relocates = relocates(policy) and has_choice and bool(network.event_slots)
         self.slot = 0
         """The slot under way, or else the next."""
+        self._event_slots, self._news_slot = sorted(network.event_slots), 0
+        """The second is the next slot in which all nodes must be told of the conditions."""
+        ours = set(members)
+        self._transit, contests = Transit(network, ours), contests_of(network, ours, schedulers)
+        self._contests, self._errands = list(contests.values()), Errands(network, ours, policy)
         self.nodes: dict[int, Node] = {}
-        for me in sorted(members):
-            try:
-                self.nodes[me] = Node(network, me, policy, operations)
-            except Exception as error:
-                raise self._blame(me, error) from error
-
-        for me, node in self.nodes.items():
-            for neighbour, port in node.ports.items():
-                if other := self.nodes.get(neighbour):
-                    other.view.memos[other.ports[me]] = node.view.memos[port]
-        self._gather = {me: _picker(node.view.neighbours) for me, node in self.nodes.items()}
-        self._dispatcher = dispatcher = self.nodes.get(network.dispatcher)
-        self._dispatches_idly = False
-        if dispatcher:
-            with asking_policy():
-                self._dispatches_idly = not dispatcher.rests or dispatcher.policy.dispatches_idly()
+        self._by_number: list[Node | None] = [None] * len(network.names)
+        self.dispatcher: Dispatcher | None = None
+        try:
+            for me in sorted(ours):
+                self._at = me
+                """The node that is at work, and so to blame."""
+                node = Node(network, me, policy, operations, self._transit, contests, self._errands)
+                self.nodes[me] = self._by_number[me] = node
+                if me == network.dispatcher:
+                    self.dispatcher = Dispatcher(node.view, node.policy, node.rests, self._errands)
+        except Exception as error:
+            raise self._blame(error) from error
         self._concerned = [
-            sorted(self.nodes.keys() & {*sources.values(), *sites})
+            [self.nodes[me] for me in sorted(ours & {*sources.values(), *sites})]
             for sources, sites in zip(network.sources, network.sites, strict=True)
         ]
         """By stream: the members that act on its orders."""
-        self._air: Air | None = None
-        if network.channels:
-            from headrace.core import contest  # a wired node's process does without
-
-            self._air = contest.Air(network, self.nodes, schedulers)
-        self._adverts: dict[int, Advert] = {}
-        """The latest of each member, and of each node outside that one of them hears."""
-        self._roster = Roster(self.nodes, self._adverts)
-        self._has_begun = self._draining = False
+        self.heard: list[Advert] = [network.empty_advert] * len(network.names)
+        """By node: the advert last heard of it. Policies read no other."""
+        self._roster = Roster(self.nodes.values(), self.heard, network.empty_advert)
+        self._tallier, self._dispatcher_number = Tallier(network), network.dispatcher
+        self._draining = False
 
         # The slot at hand.
         self._arrivals: Arrivals | None = None
         self._has_news = False
-        self._stepped: list[tuple[int, Node]] = []
-        """Those that were awake at its start, in order."""
-        self._inboxes: dict[int, list[Shipment]] = {}
-        self._orders: Sequence[Order] = ()
+        self._turn = self._exchange = 0
         self._sightings: list[Sighting] = []
         self._relocations: Sequence[Relocation] = ()
-        self._hops = self._turn = 0
         self.imported: Sequence[Shipment] = ()
         """What the members have just received from outside."""
 
@@ -111,280 +87,331 @@ class Group:
 
     def skip(self, arrivals: Arrivals | None) -> Tally | None:
         """Passes a whole slot if nothing happens in it. Only for a group that has every node."""
-        slot, roster = self.slot, self._roster
-        if arrivals is None or self._dispatches_idly or slot in self._event_slots:
+        slot, transit = self.slot, self._transit
+        if arrivals is None or slot == self._news_slot or not self._roster.is_quiet(slot):
             return None
-        if not roster.is_quiet(slot) or any(map(_count, arrivals)):
+        if self._must_dispatch(arrivals):
+            return None
+        transit.open(slot)
+        if transit.flying and slot in transit.flying:
             return None
         self.slot += 1
-        return Tally(0, roster.backlog)
+        return self._tallier.idle(self._roster.backlog + transit.held)
 
     def begin(self, arrivals: Arrivals | None) -> None:
         """Begins a slot, which is one of the drain if `arrivals` is None."""
-        slot, self._arrivals = self.slot, arrivals
-        draining = arrivals is None
-        self._has_news = (
-            slot in self._event_slots or draining != self._draining or not self._has_begun
-        )
+        slot, draining = self.slot, arrivals is None
+        self._arrivals, self._turn = arrivals, self._turns.word(slot) | 1
+        self._has_news = slot == self._news_slot or draining != self._draining
         if self._has_news:
-            self._meet(slot, draining)
+            self._draining = draining
+            self._follow(slot)
+            self._news_slot = self._next_event(slot + 1)
         self._roster.open(slot)
+        self._errands.current.clear()
+        self.imported = ()
+        if self.dispatcher is not None:
+            self.dispatcher.open()
 
-    def sight(self, heard: Parcel) -> Parcel:
-        """Gives the members' packets that are bound for a lost site, once an event has acted."""
+    def sight(self, heard: Parcel) -> None:
+        """Finds the members' packets that are bound for a lost site, once an event has acted."""
         network, self._sightings = self.network, []
-        if self.slot not in self._event_slots:
-            return SILENCE
+        if self.slot not in network.event_slots:
+            return
         if lost_sites(network, now := network.conditions(self.slot)):
             try:
-                for me, node in self.nodes.items():
-                    self._sightings += sightings(network, now, me, node.packets())
+                for node in self.nodes.values():
+                    self._at = node.me
+                    self._sightings += sightings(network, now, node.me, node.packets())
             except Exception as error:
-                raise self._blame(me, error) from error
-        return Parcel(sightings=self._sightings)
+                raise self._blame(error) from error
+            for passage in self._transit.under_way():
+                held = [(passage.kind.number, passage.packets)]
+                self._sightings += sightings(network, now, passage.arc.receiver, held)
 
-    def relocate(self, heard: Parcel) -> Parcel:
-        """Gives the queries' new sites, if it has the dispatcher."""
-        if not (self._dispatcher and (seen := [*self._sightings, *heard.sightings])):
-            return SILENCE
-        now = self._dispatcher.view.conditions
-        self._relocations = list(relocations(self.network, now, seen))
-        return Parcel(relocations=self._relocations)
+    def relocate(self, heard: Parcel) -> None:
+        """Finds the queries' new sites, if it has the dispatcher."""
+        if self.dispatcher is not None and (seen := [*self._sightings, *heard.sightings]):
+            now = self.network.conditions(self.slot)
+            self._relocations = list(relocations(self.network, now, seen))
 
-    def advertise(self, heard: Parcel) -> Parcel:
-        """Gives the adverts that it knows, which include each member's."""
-        if moved := self._relocations or heard.relocations:
+    def advertise(self, heard: Parcel) -> None:
+        if self.relocates and (moved := self._relocations or heard.relocations):
             self._relabel(moved)
-        slot, turn = self.slot, self._turns.bits(self.slot) | 1
-        roster, adverts, may_sleep = self._roster, self._adverts, not self._has_news
-        self._turn, self._stepped = turn, (stepped := [])
+        slot, roster = self.slot, self._roster
+        self._transit.open(slot)
+        stepped = []
         try:
-            for me, node in sorted(roster.awake.items()):
-                if node.queues.total or not (may_sleep and roster.retire(me, slot)):
-                    adverts[me] = node.advertise(slot, turn)
-                    stepped.append((me, node))
+            for node in roster.awake:
+                self._at = node.me
+                if node.queues.total or self._has_news or not roster.retire(node, slot):
+                    self.heard[node.me] = node.advertise(slot, self._turn)
+                    stepped.append(node)
         except Exception as error:
-            raise self._blame(me, error) from error
-        return Parcel(adverts)
+            raise self._blame(error) from error
+        roster.awake = stepped
 
-    def bid(self, heard: Parcel) -> Parcel:
-        """Gives the members' bids for their radio links."""
-        assert self._air, "only a network with radio has this round"
-        self._adverts.update(heard.adverts)
-        weights = {}
+    def bid(self, heard: Parcel) -> None:
+        """The members bid for their radio links."""
+        self._hear_adverts(heard)
+        self._exchange = 0
+        for contest in self._contests:
+            contest.open(self.slot, self._turn)
         try:
-            for me, node in self._stepped:
-                if node.radio and (own := node.bids(self._gather[me](self._adverts))):
-                    weights[me] = own
+            for node in self._roster.awake:
+                if node.radio is not None:
+                    self._at = node.me
+                    node.bid(self.heard)
         except Exception as error:
-            raise self._blame(me, error) from error
-        return self._air.open(self.slot, self._turn, weights)
+            raise self._blame(error) from error
 
-    def contend(self, heard: Parcel) -> Parcel:
-        """Gives the members' next word on which links win and yield."""
-        assert self._air, "only a network with radio has this round"
-        return self._air.answer(heard)
+    def contend(self, heard: Parcel) -> None:
+        """Finds the members' next word on which links win and yield."""
+        bids = [bid for said in heard.bids.values() for bid in said]
+        for contest in self._contests:
+            contest.hear(self._exchange, bids)
+        self._exchange += 1
 
-    def decide(self, heard: Parcel) -> Parcel:
-        """Gives the shipments that leave the group and, if it has the dispatcher, the orders."""
-        adverts, gather, members = self._adverts, self._gather, self.nodes
-        if heard.adverts:
-            adverts.update(heard.adverts)
-        if self._air:
-            self._settle(self._air.close(heard))
-        inboxes: dict[int, list[Shipment]] = {}
-        leaving: list[Shipment] = []
-        orders: Sequence[Order] = ()
-        arrivals, hops, me = self._arrivals, 0, self.network.dispatcher
+    def decide(self, heard: Parcel) -> None:
+        """The members send and, if it has the dispatcher, the new queries get their plans."""
+        self._hear_adverts(heard)
+        if self._contests:
+            self.contend(heard)
+        dispatcher, arrivals = self.dispatcher, self._arrivals
         try:
-            if (dispatcher := self._dispatcher) and arrivals is not None:  # noqa: SIM102
-                if self._dispatches_idly or self._has_news or any(map(_count, arrivals)):
-                    if me not in self._roster.awake:
-                        self._rouse(me)
-                    orders = dispatcher.dispatch(arrivals, self.terms())
-            for me, node in self._stepped:
-                for shipment in node.decide(gather[me](adverts) if node.queues.total else ()):
-                    hops += len(shipment.packets)
-                    if (receiver := shipment.receiver) in inboxes:
-                        inboxes[receiver].append(shipment)
-                    elif receiver in members:
-                        inboxes[receiver] = [shipment]
-                    else:
-                        leaving.append(shipment)
+            if self._contests:
+                self._settle_air()
+            if dispatcher is not None and arrivals is not None:  # noqa: SIM102
+                if self._has_news or self._must_dispatch(arrivals):
+                    self._rouse(self._member(self._dispatcher_number))
+                    self._at = self._dispatcher_number
+                    dispatcher.dispatch(arrivals, dispatcher.terms(self.heard))
+            for node in self._roster.awake:
+                if node.queues.total:
+                    self._at = node.me
+                    node.send(self.heard)
         except Exception as error:
-            raise self._blame(me, error) from error
-        self._hops, self._orders, self._inboxes = hops, orders, inboxes
-        return Parcel(shipments=leaving, orders=orders) if leaving or orders else SILENCE
-
-    def terms(self) -> dict[int, Advert]:
-        """What the dispatcher has heard in this slot."""
-        return {node: self._adverts[node] for node in self.network.reporting}
-
-    def heard_by(self, me: int) -> Sequence[Advert]:
-        """By port: what a member's neighbours have advertised in the latest slot."""
-        return self._gather[me](self._adverts)
+            raise self._blame(error) from error
 
     def finish(self, heard: Parcel) -> Tally:
         """Ends the slot with the shipments from outside and the dispatcher's orders."""
-        inboxes, orders = self._inboxes, self._orders or heard.orders
-        self.imported = outside = heard.shipments
-        if outside:
-            for shipment in outside:
-                inboxes.setdefault(shipment.receiver, []).append(shipment)
-            for receiver in {shipment.receiver for shipment in outside}:
-                inboxes[receiver].sort(key=_sender)
-        arrivals, awake = self._arrivals or (), self._roster.awake
-        tally = Tally(0, 0, self._hops, 0, self._hops > 0)
+        tallier, transit, errands = self._tallier, self._transit, self._errands
+        if heard is not SILENCE:
+            self._take_in(heard)
         try:
-            for me in inboxes:
-                if me not in awake:
-                    self._rouse(me)
-            for order, concerned in zip(orders, self._concerned, strict=False) if orders else ():
-                for me in concerned if order.queries else ():
-                    if me not in awake:
-                        self._rouse(me)
-            backlog = self._roster.backlog
-            for me, node in awake.items():
-                if me in inboxes:
-                    node.receive(inboxes[me], orders, arrivals)
-                elif node.endpoint or node.transit:
-                    node.receive((), orders, arrivals)
-                if node.endpoint:
-                    _add_effects(node.endpoint.effects, tally)
-                if node.view.counted:
-                    tally.counted += node.view.counted.items()
-                backlog += node.backlog()
+            has_landed = self._deliver()
+            for errand in errands.current:
+                for node in self._concerned[errand.stream]:
+                    self._rouse(node)
+            for node in self._roster.awake:
+                self._at = node.me
+                node.receive()
+            for errand in errands.current:
+                for node in self._concerned[errand.stream]:
+                    self._at = node.me
+                    assert node.endpoint is not None, "it is a source or a site"
+                    node.endpoint.take_on(errand)
+            for node in self._roster.awake:
+                if node.endpoint is not None:
+                    self._at = node.me
+                    node.endpoint.finish(self._draining)
+                tallier.add(node)
         except Exception as error:
-            raise self._blame(me, error) from error
-        tally.backlog = backlog
-        if orders and self._dispatcher:
-            tally.refusals += self._dispatcher.refused
-        if self._draining or self.network.is_priced:
-            self._add_rarities(tally)
+            raise self._blame(error) from error
+        if self.dispatcher is not None and self.dispatcher.ended:
+            tallier.ended += self.dispatcher.ended
+        if self._draining and not tallier.has_progressed:
+            tallier.has_progressed = has_landed or transit.is_moving() or self._has_a_way()
         self.slot += 1
-        return tally
+        return tallier.close(self._roster.backlog + transit.held)
 
-    def records(self, only_busy: bool = False) -> Iterator[RawRecord]:
-        """Each member's log line for the slot that has just ended. Read them before the next.
+    def said_sightings(self) -> Parcel:
+        return Parcel(sightings=self._sightings)
 
-        With `only_busy`, one that is known to be idle is empty.
-        """
-        slot, roster, writer = self.slot - 1, self._roster, self._log_writer
-        for me, node in self.nodes.items():
-            if me in roster.awake:
-                yield writer.record(node)
-            elif node.site:
-                yield writer.quiet_record(roster.caught_up(me, slot), slot)
-            else:
-                yield {} if only_busy else writer.quiet_record(node, slot)
+    def said_relocations(self) -> Parcel:
+        return Parcel(relocations=self._relocations)
+
+    def said_adverts(self) -> Parcel:
+        return Parcel({me: self.heard[me].flattened() for me in self.nodes})
+
+    def said_bids(self) -> Parcel:
+        speech: dict[int, list[Bid]] = {}
+        if self._exchange:
+            for contest in self._contests:
+                contest.speak(speech)
+        else:
+            for node in self._roster.awake:
+                if node.radio is not None and (bids := node.radio.said()):
+                    speech[node.me] = bids
+        return Parcel(bids=speech)
+
+    def said_packets(self) -> Parcel:
+        orders = () if self.dispatcher is None else self.dispatcher.orders()
+        return Parcel(shipments=self._transit.leaving(), orders=orders)
+
+    def terms(self) -> dict[int, Advert]:
+        """What the dispatcher has heard in this slot."""
+        assert self.dispatcher is not None, "only its group is asked"
+        return self.dispatcher.terms(self.heard)
+
+    def has_arrived(self, shipment: Shipment) -> bool:
+        """Whether all of one that was `imported` has reached its node within the slot."""
+        wire = self._transit.arcs[shipment.sender, shipment.receiver].wire
+        return not wire.latency and wire.begun is None
 
     def meters(self) -> Meters:
         """Between two slots."""
         links: dict[int, float] = {}
         cpus = {}
-        for me in self.nodes:
-            node = self._roster.caught_up(me, self.slot)
+        for node in self._caught_up():
             for pool, size in node.link_meters().items():
                 links[pool] = links.get(pool, 0) + size
-            if node.site:
-                cpus[me] = node.site.meter()
+            if node.site is not None:
+                cpus[node.me] = node.site.meter()
         return Meters(links, cpus)
 
     def save(self) -> dict[int, Snapshot]:
-        snapshots = {}
+        snapshots, under_way, unused = {}, self._transit.save(), (0,) * len(self._concerned)
         try:
-            for me in self.nodes:
-                snapshots[me] = self._roster.caught_up(me, self.slot).save()
+            for node in self._caught_up():
+                self._at, tags = node.me, unused
+                if self.dispatcher is not None and node.me == self._dispatcher_number:
+                    tags = tuple(self.dispatcher.next_tags)
+                snapshots[node.me] = node.save(tags, under_way.get(node.me))
         except Exception as error:
-            raise self._blame(me, error) from error
+            raise self._blame(error) from error
         return snapshots
 
     def restore(self, slot: int, snapshots: Mapping[int, Snapshot]) -> None:
         """Takes up, in a new group, the state that was saved before `slot`."""
-        self.slot = slot
+        self.slot = self._news_slot = slot
+        self._follow(max(0, slot - 1))
         try:
-            for me, node in self.nodes.items():
-                node.restore(snapshots[me], slot)
+            for node in self.nodes.values():
+                self._at, snapshot = node.me, snapshots[node.me]
+                node.restore(snapshot, slot)
+                if snapshot.transit:
+                    self._transit.restore(snapshot.transit)
+                if self.dispatcher is not None and node.me == self._dispatcher_number:
+                    self.dispatcher.next_tags = list(snapshot.next_tags)
         except Exception as error:
-            raise self._blame(me, error) from error
+            raise self._blame(error) from error
 
-    def _meet(self, slot: int, draining: bool) -> None:
-        """Tells the nodes of new events and of the drain."""
-        self._has_begun, self._draining = True, draining
-        self._roster.wake_all(slot)
+    def _member(self, number: int) -> Node:
+        node = self._by_number[number]
+        assert node is not None
+        return node
+
+    def _caught_up(self) -> list[Node]:
+        """All members, between two slots. The sleepers sleep on."""
+        for node in self.nodes.values():
+            if not node.is_awake:
+                node.pass_quietly(self.slot)
+        return list(self.nodes.values())
+
+    def _next_event(self, slot: int) -> int:
+        place = bisect_left(self._event_slots, slot)
+        return self._event_slots[place] if place < len(self._event_slots) else -1
+
+    def _follow(self, slot: int) -> None:
+        """Tells the nodes of the conditions in that slot, and of the drain."""
+        conditions = self.network.conditions(slot)
+        self._transit.follow(conditions)
         try:
-            for me, node in self.nodes.items():  # noqa: B007 (`me` is the one to blame)
-                node.meet_conditions(slot)
-                if draining and not node.draining:
+            for node in self.nodes.values():
+                self._at = node.me
+                self._roster.wake(node, self.slot)
+                node.follow(conditions)
+                if self._draining and not node.draining:
                     node.begin_drain(slot)
         except Exception as error:
-            raise self._blame(me, error) from error
+            raise self._blame(error) from error
+
+    def _must_dispatch(self, arrivals: Arrivals) -> bool:
+        for batch in arrivals:
+            if batch is not NO_QUERIES and batch.count:
+                return True
+        return self.dispatcher is not None and self.dispatcher.is_always_asked
+
+    def _hear_adverts(self, heard: Parcel) -> None:
+        if heard is not SILENCE:
+            for number, advert in heard.adverts.items():
+                self.heard[number] = Advert(advert.lengths, advert.overload, advert.extra)
+
+    def _take_in(self, heard: Parcel) -> None:
+        self.imported = heard.shipments
+        self._transit.take_in(heard.shipments)
+        for stream, order in enumerate(heard.orders):
+            if order.queries and self._arrivals:
+                batch = self._arrivals[stream]
+                self._errands.add(stream, order.first_tag, order.queries, order.choice, batch)
 
     def _relabel(self, moved: Sequence[Relocation]) -> None:
-        plans = {(own.stream, own.tag): Plan(own.tree, own.sites) for own in moved}
+        plans = {(new.stream, new.tag): Plan(new.tree, new.sites) for new in moved}
+        relabellers = {me: Relabeller(self.network, plans) for me in self.nodes}
         self._relocations = ()
+        self._transit.relabel(relabellers)
         try:
-            for me, node in self.nodes.items():  # noqa: B007 (`me` is the one to blame)
-                node.relabel(self.slot, plans)
+            for node in self.nodes.values():
+                self._at = node.me
+                node.relabel(self.slot, relabellers[node.me])
         except Exception as error:
-            raise self._blame(me, error) from error
+            raise self._blame(error) from error
 
-    def _settle(self, standings: Mapping[int, Mapping[int, Standing]]) -> None:
+    def _settle_air(self) -> None:
         """A sleeper takes part if its neighbour has bid for their link."""
-        for me, node in self._stepped:
-            if node.radio:
-                node.radio.settle(standings.get(me, {}))
-        for me in standings.keys() & self.nodes.keys() - self._roster.awake.keys():
-            self._rouse(me, standings[me])
+        for node in self._roster.awake:
+            if node.radio is not None:
+                node.radio.settle()
+        won = []
+        for contest in self._contests:
+            for contender in contest.decided:
+                for end in contender.speakers:
+                    self._rouse(self._member(end))
+                if contender.has_won:
+                    won.append(contender.link)
+        won.sort()
+        for link in won:
+            self._transit.serve(self._transit.wires[link])
 
-    def _rouse(self, me: int, standings: Mapping[int, Standing] = {}) -> None:
+    def _rouse(self, node: Node) -> None:
         """Takes a sleeper through the slot as far as its decisions, in which it sends nothing."""
-        node = self._roster.wake(me, self.slot)
-        node.advertise(self.slot, self._turn)
-        if node.radio:
-            node.bids(())
-            node.radio.settle(standings)
-        node.decide(())
+        if not node.is_awake:
+            self._at = node.me
+            self._roster.wake(node, self.slot)
+            node.advertise(self.slot, self._turn)
+            if node.radio is not None:
+                node.radio.settle()
 
-    def _add_rarities(self, tally: Tally) -> None:
-        """Prices, and what tells whether a drain can go on. No sleeper has a part in either."""
-        nodes = self._roster.awake.values()
-        for node in nodes if self.network.is_priced else ():
-            tally.link_prices += link_prices(node)
-            tally.cpu_prices += cpu_prices(node)
-        if self._draining:
-            tally.booked = max((n.endpoint.slots_of_work() for n in nodes if n.endpoint), default=0)
-            if (self._air or not self.network.is_plain) and not tally.progressed:
-                tally.progressed = any(
-                    (node.transit and node.transit.is_moving()) or has_a_way(node.view)
-                    for node in nodes
-                )
+    def _deliver(self) -> bool:
+        """Fills the inboxes. Gives whether any packet of an earlier slot has landed."""
+        transit = self._transit
+        landed = transit.landing()
+        if landed is not None:
+            for passage in landed:
+                node = self._member(passage.arc.receiver)
+                self._rouse(node)
+                node.landed.append(passage)
+                node.inbox.append(passage)
+        for passage in transit.started:
+            self._at = (
+                passage.arc.receiver if passage.arc.capacities is None else passage.arc.sender
+            )
+            if transit.close(passage):
+                node = self._member(passage.arc.receiver)
+                self._rouse(node)
+                node.inbox.append(passage)
+        transit.started.clear()
+        return landed is not None
 
-    def _blame(self, me: int, error: Exception) -> RunError:
+    def _has_a_way(self) -> bool:
+        return any([has_a_way(node.view) for node in self._roster.awake])  # noqa: C419
+
+    def _blame(self, error: Exception) -> RunError:
         """Names the node and the slot of a failure, and the policy if the fault is its own."""
-        where = f"node {self.network.names[me]}, slot {self.slot}"
+        where = f"node {self.network.names[self._at]}, slot {self.slot}"
         if isinstance(error.__cause__ or error, MemoryError):
             return RunError(f"out of memory at {where}. Lower max_backlog, or the rate")
         if isinstance(error, PolicyError):
             return PolicyError(f'policy "{self.network.model.policy.name}" at {where}: {error}')
         return InternalError(f"a bug in Headrace, at {where}: {crash_report(error)}")
-
-
-def _add_effects(effects: Effects, tally: Tally) -> None:
-    if effects.worked or effects.released:
-        tally.progressed = True
-        for _, packets in effects.released:
-            for packet in packets:
-                tally.dummies += packet.tag < 0
-        for _, stage, _ in effects.computed:
-            tally.computed += stage == RESULT
-    if effects.delivered:
-        tally.deliveries += effects.delivered
-
-
-def _picker(nodes: Sequence[int]) -> Callable[[Mapping[int, Advert]], Sequence[Advert]]:
-    """Picks these nodes' adverts. `itemgetter` is quickest, but gives no tuple for a single one."""
-    if len(nodes) == 1:
-        [only] = nodes
-        return lambda adverts: (adverts[only],)
-    return itemgetter(*nodes) if nodes else lambda _: ()

@@ -1,4 +1,4 @@
-"""Links as directed arcs, and the one rule for what fits on them in a slot.
+"""Links as directed arcs, and the pools of capacity that they draw on.
 
 A link has an arc in each direction, and each arc draws on a *pool* of capacity. Both arcs share the
 link's own pool, which has the link's number. If the link has `back`, the arc from its second end
@@ -8,8 +8,8 @@ To add a property of links:
 
 1. Give `Link` in `model` a field. Read it in `scenario/link_keys.py`, and write it in
    `scenario/recording.py` and `schema.json`. `Network` turns a model's decimals into grains.
-2. Give it its effect. A `Budget` says what fits in a slot, `transit` has the time that packets
-   spend on a link, and `Conditions` has the means and distances that policies and the bound use.
+2. Give it its effect. `wires` says what fits in a slot, `transit` has the time that packets spend
+   on a link, and `Conditions` has the means and distances that policies and the bound use.
 3. Name it in `features`. Every policy is then refused on it until its `supports` lists it.
 4. Teach it to `bound/flows.py`, and to `runs/check/wires.py` with logic of its own.
 """
@@ -19,9 +19,7 @@ from copy import copy
 from functools import cached_property
 
 from headrace.core.model import Link
-
-Adjacency = Sequence[Sequence[tuple[int, int]]]
-"""For each node, a (neighbour, pool) pair for each of its ports, in order of neighbour."""
+from headrace.core.paths import Adjacency, Digraph
 
 
 class Arcs:
@@ -41,10 +39,12 @@ class Arcs:
                 self.link.append(forth)
             ports[a].append((b, forth, self.back[forth]))
             ports[b].append((a, self.back[forth], forth))
-        for own in ports:
-            own.sort()
-        self.leaving: Adjacency = [[(other, out) for other, out, _ in own] for own in ports]
-        self.entering: Adjacency = [[(other, into) for other, _, into in own] for own in ports]
+        for at_node in ports:
+            at_node.sort()
+        self.leaving: Adjacency = [[(other, out) for other, out, _ in at_node] for at_node in ports]
+        self.entering: Adjacency = [
+            [(other, into) for other, _, into in at_node] for at_node in ports
+        ]
         duplex = [link for link in links if link.back is not None]
         self.latency = [link.latency for link in links] + [d.latency_from(d.b) for d in duplex]
         self.loss = [link.loss for link in links] + [d.loss_from(d.b) for d in duplex]
@@ -57,10 +57,20 @@ class Arcs:
         return {(node, other) for node, ports in enumerate(self.leaving) for other, _ in ports}
 
     @cached_property
+    def forwards(self) -> Digraph:
+        return Digraph(self.leaving)
+
+    @cached_property
+    def backwards(self) -> Digraph:
+        """For the distances to a node."""
+        return Digraph(self.entering)
+
+    @cached_property
     def reversed(self) -> "Arcs":
         """With each arc turned round, for searches from a source."""
         turned = copy(self)
         turned.leaving, turned.entering = self.entering, self.leaving
+        turned.forwards, turned.backwards = self.backwards, self.forwards
         return turned
 
     def pool(self, sender: int, receiver: int) -> int:
@@ -72,26 +82,3 @@ class Arcs:
     def shared(self, node: int) -> list[bool]:
         """By port: whether what the neighbour sends is taken from what this node can send."""
         return [not self.is_duplex(pool) for _, pool in self.leaving[node]]
-
-
-class Budget:
-    """What a node can still send on each of its ports in one slot, if all packets have size 1."""
-
-    __slots__ = ("_capacities", "_shared", "used")
-
-    def __init__(self, capacities: Sequence[int], shared: Sequence[bool]) -> None:
-        self._capacities, self._shared = capacities, shared
-        self.used: dict[int, int] = {}
-        """By port, if it was asked for."""
-
-    def take(self, port: int, packet_class: int, wanted: int) -> int:
-        """Books as many of this node's packets as fit, and gives their number."""
-        used = self.used.get(port, 0)
-        if used + wanted > self._capacities[port]:
-            wanted = self._capacities[port] - used
-        self.used[port] = used + wanted
-        return wanted
-
-    def concede(self, port: int, packet_class: int, wanted: int) -> int:
-        """The same for the neighbour's packets. On a pool of their own they cost us nothing."""
-        return self.take(port, packet_class, wanted) if self._shared[port] else wanted

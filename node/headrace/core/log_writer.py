@@ -1,133 +1,165 @@
 """Writes a node's slot as a log record, in the names that users know. Empty fields are left out."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
-from headrace.core.endpoint import Effects
+from headrace.core.contest import NO_RIVAL
+from headrace.core.endpoint import Endpoint
 from headrace.core.grains import in_units
-from headrace.core.messages import Packet, Shipment
-from headrace.core.model import RESULT
-from headrace.core.network import Network
+from headrace.core.group import Group
 from headrace.core.node import Node
+from headrace.core.packets import Packet
+from headrace.core.site import Site
 from headrace.core.transceiver import Transceiver
-from headrace.core.transit import Transit
 from headrace.core.window import RawRecord
+from headrace.core.wires import Passage
 
 
 class LogWriter:
-    def __init__(self, network: Network) -> None:
-        self._nodes = network.names
+    def __init__(self, group: Group) -> None:
+        """Comes before the slots that it is to write."""
+        network = group.network
+        self._group, self._members = group, list(group.nodes.values())
+        self._nodes, self._links = list(network.names), network.links
         self._classes = [kind.name for kind in network.classes]
         self._streams = [stream.name for stream in network.model.streams]
+        self._work_grains = network.grains.work
+        for node in self._members:
+            if node.endpoint is not None:
+                node.endpoint.is_logged = True
 
-    def record(self, node: Node) -> RawRecord:
-        """The slot that `node` has just finished."""
-        view, classes = node.view, self._classes
-        lengths = view.advert.lengths
-        record: RawRecord = {
-            "slot": view.slot,
-            "node": self._nodes[view.me],
-            "queues": {name: n for name, n in zip(classes, lengths, strict=True) if n},
-        }
+    def records(self, only_busy: bool = False) -> list[RawRecord | None]:
+        """Each member's, for the slot that has just ended. With `only_busy`, None if it is idle."""
+        records: list[RawRecord | None] = []
+        for node in self._members:
+            if only_busy and not node.is_awake and node.site is None:
+                records.append(None)
+            else:
+                record = self._record(node, self._group.slot - 1)
+                records.append(None if only_busy and is_idle(record) else record)
+        return records
+
+    def _record(self, node: Node, slot: int) -> RawRecord:
+        queues: dict[str, int] = {}
+        record: RawRecord = {"slot": slot, "node": self._nodes[node.me], "queues": queues}
         if node.draining:
             record["draining"] = True
-        if node.relabelled[0] == view.slot and (changed := node.relabelled[1]):
+        view, site = node.view, node.site
+        if not node.is_awake:
+            if site is not None:
+                node.pass_quietly(slot)
+                y = {self._streams[n]: len(site.y[n].packets) for n in site.y if site.y[n].packets}
+                self._add_site(site, site.x, y, site.h, record)
+            return record
+        lengths = view.advert.lengths
+        for number in range(len(lengths)):
+            if lengths[number]:
+                queues[self._classes[number]] = lengths[number]
+        if node.relabelled[0] == slot and node.relabelled[1]:
             record["relocated"] = [
-                {"class": classes[old], "as": classes[new], "tags": sorted(tags)}
-                for (old, new), tags in sorted(changed.items())
+                {"class": self._classes[old], "as": self._classes[new], "tags": sorted(tags)}
+                for (old, new), tags in sorted(node.relabelled[1].items())
             ]
-        if node.refused:
-            record["refused"] = {self._streams[own.stream]: [*own.tags] for own in node.refused}
+        dispatcher = self._group.dispatcher
+        if dispatcher is not None and dispatcher.ended and node.me == view.network.dispatcher:
+            record["refused"] = {self._streams[e.stream]: [*e.tags] for e in dispatcher.ended}
         if view.counted:
             record["counted"] = dict(view.counted)
-        if node.radio and node.radio.standings:
-            record["radio"] = list(self._contests(node, node.radio))
-        if node.transit:
-            self._add_transit(node, node.transit, record)
-        elif node.sent:
-            record["sent"] = [self._sent(node, shipment) for shipment in node.sent]
-        if node.endpoint:
-            effects = node.endpoint.effects
-            if node.site:
-                self._add_site(node, effects.x, effects.y, view.advert.overload, record)
-            self._add(effects, record)
-        return record
-
-    def quiet_record(self, node: Node, slot: int) -> RawRecord:
-        """What `record` would give of a slot that `node` is about to sleep through."""
-        record: RawRecord = {"slot": slot, "node": self._nodes[node.view.me], "queues": {}}
-        if node.draining:
-            record["draining"] = True
-        if site := node.site:
-            self._add_site(node, site.x, site.results_by_stream(), site.h, record)
+        if node.radio is not None and (contests := self._contests(node, node.radio)):
+            record["radio"] = contests
+        self._add_traffic(node, record)
+        if node.endpoint is not None:
+            if site is not None:
+                y = {self._streams[n]: site.y[n].at_start for n in site.y if site.y[n].at_start}
+                self._add_site(site, node.endpoint.x_at_start, y, view.advert.overload, record)
+            self._add_effects(node.endpoint, site, record)
         return record
 
     def _add_site(
-        self, node: Node, x: Mapping[int, int], y: Mapping[int, int], h: int, record: RawRecord
+        self, site: Site, x: list[int], y: dict[str, int], h: int, record: RawRecord
     ) -> None:
-        record["X"] = {self._classes[number]: n for number, n in x.items() if n}
-        record["Y"] = {self._streams[stream]: n for stream, n in y.items() if n}
-        record["H"] = in_units(h, node.view.network.grains.work)
+        record["X"] = {site.kinds[place].name: x[place] for place in range(len(x)) if x[place]}
+        record["Y"] = y
+        record["H"] = h if self._work_grains == 1 else in_units(h, self._work_grains)
 
-    def _contests(self, node: Node, radio: Transceiver) -> Iterator[RawRecord]:
-        for link in sorted(radio.standings, key=radio.ports.__getitem__):
-            weight, number, won, rival = radio.standings[link]
-            other = self._nodes[node.view.neighbours[radio.ports[link]]]
-            entry = {"with": other, "weight": weight, "round": number, "won": won}
-            if rival is not None:
-                entry["yielded_to"] = [self._nodes[end] for end in node.view.network.links[rival]]
-            yield entry
+    def _contests(self, node: Node, radio: Transceiver) -> list[RawRecord]:
+        entries = []
+        for antenna in radio.antennas:
+            link = antenna.contender
+            if link.slot == node.view.slot:
+                other = self._nodes[node.view.neighbours[antenna.port]]
+                entry = {"with": other, "weight": link.weight, "round": link.round}
+                entry["won"] = link.has_won
+                if link.rival != NO_RIVAL:
+                    entry["yielded_to"] = [self._nodes[end] for end in self._links[link.rival]]
+                entries.append(entry)
+        return entries
 
-    def _sent(self, node: Node, shipment: Shipment) -> RawRecord:
-        number, tags = shipment.packet_class, real_tags(shipment.packets)
-        theirs = node.heard[node.ports[shipment.receiver]]
-        return {
-            "to": self._nodes[shipment.receiver],
-            "class": self._classes[number],
-            "tags": tags,
-            "dummies": len(shipment.packets) - len(tags),
-            "differential": node.view.advert.lengths[number] - theirs.lengths[number],
-        }
+    def _add_traffic(self, node: Node, record: RawRecord) -> None:
+        if node.sent:
+            record["sent"] = sent = []
+            for passage in node.sent:
+                if passage.packets:
+                    sent.append(self._sent(node, passage))
+                if passage.tail is not None:
+                    sent.append(self._sent(node, passage.tail))
+        if node.landed:
+            record["landed"] = landed = []
+            for passage in node.landed:
+                entry = {"from": self._nodes[passage.arc.sender], "class": passage.kind.name}
+                landed.append(_with_contents(entry, passage.packets))
 
-    def _add_transit(self, node: Node, transit: Transit, record: RawRecord) -> None:
-        for shipment, attempts, lands in transit.departures:
-            entry = self._sent(node, shipment)
-            if max(attempts, default=1) > 1:
-                pairs = zip(attempts, shipment.packets, strict=True)
-                entry["attempts"] = [tries for tries, packet in pairs if packet.tag >= 0]
-            if lands != node.view.slot:
-                entry["under_way"] = True
-            record.setdefault("sent", []).append(entry)
-        if transit.landed:
-            record["landed"] = [
-                {"from": self._nodes[own.sender], "class": self._classes[own.packet_class]}
-                | contents(own.packets)
-                for own in transit.landed
-            ]
+    def _sent(self, node: Node, passage: Passage) -> RawRecord:
+        receiver, number = passage.arc.receiver, passage.kind.number
+        entry = {"to": self._nodes[receiver], "class": passage.kind.name}
+        record = _with_contents(entry, passage.packets)
+        theirs = self._group.heard[receiver].lengths
+        record["differential"] = node.view.advert.lengths[number] - theirs[number]
+        if passage.attempts is not None and max(passage.attempts) > 1:
+            pairs = zip(passage.attempts, passage.packets, strict=True)
+            record["attempts"] = [attempts for attempts, packet in pairs if packet.tag >= 0]
+        if passage.lands != node.view.slot:
+            record["under_way"] = True
+        return record
 
-    def _add(self, effects: Effects, record: RawRecord) -> None:
+    def _add_effects(self, endpoint: Endpoint, site: Site | None, record: RawRecord) -> None:
         streams = self._streams
-        for number, packets in effects.born:
-            born = record.setdefault("born", {})
-            born.setdefault(self._classes[number], []).extend(real_tags(packets))
-        for stream, stage, packet in effects.computed:
-            name = streams[stream] if stage == RESULT else f"{streams[stream]}/{stage}"
-            record.setdefault("computed", {}).setdefault(name, []).append(packet.tag)
-        if effects.assigned:
-            record["assigned"] = {streams[s]: n for s, n in effects.assigned.items()}
-        for stream, packets in effects.released:
-            record.setdefault("released", {})[streams[stream]] = contents(packets)
-        for delivery in effects.delivered:
-            delivered = record.setdefault("delivered", {})
-            delivered.setdefault(streams[delivery.stream], []).append(delivery.tag)
-        if effects.dropped:
-            record["dropped"] = effects.dropped
+        for kind, packets in endpoint.born:
+            _listed(record, "born", kind.name).extend(_real_tags(packets))
+        for job in endpoint.computed:
+            stream = streams[job.bench.stream]
+            name = stream if job.bench.is_root else f"{stream}/{job.bench.name}"
+            _listed(record, "computed", name).append(job.tag)
+        if site is not None:
+            assigned = {streams[n]: site.y[n].assigned for n in site.y if site.y[n].assigned}
+            if assigned:
+                record["assigned"] = assigned
+        for kind, packets in endpoint.released:
+            record.setdefault("released", {})[streams[kind.stream]] = _with_contents({}, packets)
+        for ended in endpoint.ended:
+            _listed(record, "delivered", streams[ended.stream]).append(ended.tag)
+        if endpoint.dummies_absorbed:
+            record["dropped"] = endpoint.dummies_absorbed
 
 
-def contents(packets: Sequence[Packet]) -> RawRecord:
-    tags = real_tags(packets)
-    return {"tags": tags, "dummies": len(packets) - len(tags)}
+def is_idle(record: Any) -> bool:
+    """Whether the node held nothing and did nothing."""
+    for key, value in record.items():
+        if key not in ("slot", "node", "draining") and value:
+            return False
+    return True
 
 
-def real_tags(packets: Sequence[Packet]) -> list[int]:
+def _listed(record: RawRecord, field: str, name: str) -> list[int]:
+    by_name: dict[str, list[int]] = record.setdefault(field, {})
+    return by_name.setdefault(name, [])
+
+
+def _with_contents(entry: RawRecord, packets: list[Packet]) -> RawRecord:
+    entry["tags"] = tags = _real_tags(packets)
+    entry["dummies"] = len(packets) - len(tags)
+    return entry
+
+
+def _real_tags(packets: list[Packet]) -> list[int]:
     """The tags of the packets that are not dummies."""
     return [packet.tag for packet in packets if packet.tag >= 0]

@@ -1,7 +1,7 @@
 """What nodes send to one another. All of it is immutable, and travels as msgpack arrays."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Annotated, NamedTuple
+from typing import Annotated, Final, Literal, NamedTuple
 
 from msgspec import Meta, Struct
 
@@ -22,30 +22,22 @@ class Plan(NamedTuple):
     """The policy's own, such as routes. It travels with each packet of the query."""
 
 
-class Packet(Compact, frozen=True, order=True):
-    """The packets of one class sort oldest query first."""
+class FlatPacket(Compact, frozen=True):
+    """A `Packet` in a message or a snapshot."""
 
     tag: int
     born: int
     plan: Plan
     value: Value
     error: str | None = None
-    """Why there is no value: an operation failed."""
 
 
-DUMMY = Packet(tag=-1, born=-1, plan=Plan(0, ()), value=None)
-"""What the regulator sends in place of a result that it lacks. Only its tag is negative."""
-
-
-class Advert(Compact, frozen=True):
-    """A node's state at the start of a slot, as its neighbours and the dispatcher learn it."""
+class FlatAdvert(Compact, frozen=True):
+    """An `Advert` in a message."""
 
     lengths: tuple[int, ...]
-    """Of its network queues, by class (the paper's Q)."""
     overload: int
-    """Operations assigned to it beyond what it could do so far (the paper's H)."""
     extra: Value
-    """Whatever its policy adds."""
 
 
 class Shipment(Compact, frozen=True):
@@ -54,7 +46,7 @@ class Shipment(Compact, frozen=True):
     sender: int
     receiver: int
     packet_class: int
-    packets: Sequence[Packet]
+    packets: Sequence[FlatPacket]
 
 
 class Order(Compact, frozen=True):
@@ -96,19 +88,33 @@ class Bid(Compact, frozen=True):
     says: Annotated[int, Meta(ge=BIDS, le=YIELDS)]
 
 
-class Delivery(Compact, frozen=True, order=True):
+DELIVERED: Final = "delivered"
+REFUSED: Final = "refused"
+
+
+class Ended(Compact, frozen=True, order=True, omit_defaults=True):
+    """The end of a query, or of several with consecutive tags, in the slot of its tally."""
+
     stream: int
     tag: int
     born: int
-    site: int | None
-    value: Value
-    error: str | None
+    node: int | None
+    """Where it ended or, if it was delivered, where its result was computed."""
+    value: Value = None
+    error: str | None = None
+    reason: Literal["delivered", "refused"] = "delivered"
+    """A field of `Outcomes`."""
+    queries: int = 1
+
+    @property
+    def tags(self) -> range:
+        return range(self.tag, self.tag + self.queries)
 
 
 class Parcel(Compact, frozen=True, omit_defaults=True):
     """What some nodes say to others in one round."""
 
-    adverts: Mapping[int, Advert] = {}
+    adverts: Mapping[int, FlatAdvert] = {}
     shipments: Sequence[Shipment] = ()
     orders: Sequence[Order] = ()
     bids: Mapping[int, Sequence[Bid]] = {}
@@ -122,7 +128,7 @@ class Parcel(Compact, frozen=True, omit_defaults=True):
 
     @classmethod
     def joined(cls, parcels: Iterable["Parcel"]) -> "Parcel":
-        adverts: dict[int, Advert] = {}
+        adverts: dict[int, FlatAdvert] = {}
         shipments: list[Shipment] = []
         orders: list[Order] = []
         bids: dict[int, Sequence[Bid]] = {}
@@ -148,7 +154,7 @@ class Parcel(Compact, frozen=True, omit_defaults=True):
         by_home: dict[str, list[Shipment]] = {}
         for shipment in self.shipments:
             by_home.setdefault(home_of[shipment.receiver], []).append(shipment)
-        return {home: Parcel(shipments=own) for home, own in by_home.items()}
+        return {home: Parcel(shipments=sent) for home, sent in by_home.items()}
 
 
 SILENCE = Parcel()

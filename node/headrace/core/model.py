@@ -230,7 +230,9 @@ class Model:
 
     @property
     def is_priced(self) -> bool:
-        return bool(self.prices) or any(own.price or own.price_from(own.b) for own in self.links)
+        return bool(self.prices) or any(
+            link.price or link.price_from(link.b) for link in self.links
+        )
 
     def link_settings(self) -> list[Link | LinkEvent]:
         return [*self.links, *(event for event in self.events if isinstance(event, LinkEvent))]

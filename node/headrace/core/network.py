@@ -5,36 +5,19 @@ numbers, so they can stand in messages. Sizes, capacities and work are in grains
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from math import inf
 from typing import NamedTuple
 
+from headrace.core.adverts import Advert
 from headrace.core.changes import Changes
 from headrace.core.conditions import Conditions
 from headrace.core.grains import Grains
 from headrace.core.links import Arcs
-from headrace.core.messages import Advert
-from headrace.core.model import RESULT, Fading, Model
+from headrace.core.model import RESULT, Model
+from headrace.core.packets import PacketClass
 from headrace.core.radio import channels_of
 from headrace.core.recipes import LoneQuery, Recipe
-
-
-@dataclass(frozen=True)
-class PacketClass:
-    """Packets that share a queue at each node: the paper's pair (i, n)."""
-
-    name: str
-    stream: int
-    item: str
-    """A source, an inner stage or `RESULT`."""
-    site: int
-    """Where the item will be combined; for a result, where it was."""
-    sink: int
-    """Where it leaves the network queues."""
-    final: bool
-    """Whether it is delivered at its sink. If not, it enters X there."""
-    size: int = 1
 
 
 class Usable(NamedTuple):
@@ -74,12 +57,12 @@ class Network:
         self.destinations = [self.index[stream.destination] for stream in model.streams]
         self.sites = self._sites()
         """For each stream, the nodes that could ever compute for it."""
-        self.classes = list(self._classes())
+        self.classes = [PacketClass(n, *fields) for n, fields in enumerate(self._classes())]
         self.class_of = {(c.stream, c.item, c.site): n for n, c in enumerate(self.classes)}
-        self.sinks: dict[int, set[int]] = {}
+        self.sinks: dict[int, list[PacketClass]] = {}
         """By node: the classes that leave the network queues there."""
-        for number, kind in enumerate(self.classes):
-            self.sinks.setdefault(kind.sink, set()).add(number)
+        for kind in self.classes:
+            self.sinks.setdefault(kind.sink, []).append(kind)
         self.empty_advert = Advert((0,) * len(self.classes), 0, None)
         self.consumer = [
             [
@@ -90,9 +73,13 @@ class Network:
         ]
         """By stream, tree and item: the number of the stage that takes the item."""
         self.dispatcher = next(iter(self.sources[0].values()))
-        self.coordinated = sorted(
-            {node for sources in self.sources for node in sources.values()}.union(*self.sites)
-        )
+        self.all_sites = frozenset[int]().union(*self.sites)
+        self.streams_at: dict[int, list[int]] = {}
+        """By node: the streams of which it is a source or a site."""
+        for number, (sources, sites) in enumerate(zip(self.sources, self.sites, strict=True)):
+            for node in {*sources.values(), *sites}:
+                self.streams_at.setdefault(node, []).append(number)
+        self.coordinated = sorted(self.streams_at)
         """The sources and sites: they get the dispatcher's orders."""
         self.reporting = range(len(self.names)) if model.admission == "fair" else self.coordinated
         """Those whose adverts it hears. To keep the backlog bounded, it must see all of it."""
@@ -102,22 +89,18 @@ class Network:
         """By pool and by node, per grain."""
         weight = model.policy.price_weight
         self.tolls = [
-            weight * own / (1 - loss)
-            for own, loss in zip(self.link_prices, self.arcs.loss, strict=True)
+            weight * price / (1 - loss)
+            for price, loss in zip(self.link_prices, self.arcs.loss, strict=True)
         ]
         self.cpu_tolls = [weight * price for price in self.cpu_prices]
         """The same with the policy's `price_weight`, and with the repeats to be expected."""
-        self.has_tolls = any(self.tolls)
         self._usable: dict[int, tuple[Conditions, Usable]] = {}
 
         self.sizes = [kind.size for kind in self.classes]
-        self.has_mixed_sizes = len(set(self.sizes)) > 1
-        self.is_plain = not (
-            any(size != 1 for size in self.sizes)
-            or any(link.has_latency or link.has_loss for link in model.links)
-            or any(isinstance(bandwidth, Fading) for bandwidth in model.bandwidths())
-        )
-        """Whether each link carries a fixed number of packets, and delivers them in their slot."""
+        self.size_ranges = [(min(r.sizes.values()), max(r.sizes.values())) for r in self.recipes]
+        """By stream: its least size and its largest."""
+        self.least_size = min(least for least, _ in self.size_ranges)
+        self.largest_size = max(largest for _, largest in self.size_ranges)
         costs = [step.cost for recipe in self.recipes for step in recipe.steps()]
         self.operation = max(costs, default=1) if model.units.timed else self.grains.work
         """The work that counts as one operation beside a packet. Where costs are times, which
@@ -139,7 +122,9 @@ class Network:
     def quickest(self) -> dict[str, float]:
         """By channel: the highest goodput that any of its links ever has."""
         goodput = self.intact.goodput
-        return {own.name: max(goodput[link] for link in own.ends) for own in self.channels}
+        return {
+            channel.name: max(goodput[link] for link in channel.ends) for channel in self.channels
+        }
 
     def conditions(self, slot: int) -> Conditions:
         """The capacities in `slot`. Asked in slot order, it is one object until the next event."""
@@ -163,9 +148,6 @@ class Network:
 
     def link_name(self, link: int) -> str:
         return " – ".join(self.names[end] for end in self.links[link])
-
-    def link_between(self, a: str, b: str) -> int:
-        return self.arcs.link[self.arcs.pool(self.index[a], self.index[b])]
 
     def _least_cut_off(self, stream: int, conditions: Conditions) -> Usable:
         """Those that can compute come first."""
@@ -195,7 +177,7 @@ class Network:
             for recipe in self.recipes
         ]
 
-    def _classes(self) -> Iterator[PacketClass]:
+    def _classes(self) -> Iterator[tuple[str, int, str, int, int, bool, int]]:
         for number, stream in enumerate(self.model.streams):
             end, sizes = self.destinations[number], self.recipes[number].sizes
             inner = [stage.name for stage in stream.stages() if stage.name != RESULT]
@@ -204,7 +186,7 @@ class Network:
                 for item in items:
                     final = item == RESULT or not stream.trees
                     name, sink = f"{stream.name}/{item}@{self.names[site]}", end if final else site
-                    yield PacketClass(name, number, item, site, sink, final, sizes[item])
+                    yield name, number, item, site, sink, final, sizes[item]
 
 
 @lru_cache(maxsize=2)

@@ -1,356 +1,324 @@
-"""One node as a state machine: `advertise`, `decide` and `receive`, once each per slot.
+"""One node as a state machine: `advertise`, `send` and `receive`, once each per slot.
 
 Every decision is taken from start-of-slot state. What arrives, is born or is released in a slot
 joins a queue in that order, after the slot's packets have left, and so can be used in the next.
 This module forwards. Where packets begin and end is the business of `endpoint`, the time that they
 spend on a link that of `transit`, and the air that of `transceiver`: a node with radio links also
-gives `bids` before it decides.
+has to `bid` before it sends.
 
-A node with nothing to do need not be stepped: see `quiet_slots`. Stepping it is harmless.
+Every policy's decisions are checked, a built-in one's too. A node with nothing to do need not be
+stepped: see `quiet_slots`. Stepping it is harmless.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
-from math import inf
-from operator import mul
+from collections.abc import Mapping, Sequence
+from operator import index
+from typing import Any
 
-from headrace.core import limits
+from headrace.core.adverts import Advert
+from headrace.core.conditions import Conditions
+from headrace.core.contest import Contest
 from headrace.core.drain import drain_moves, drain_weights
 from headrace.core.endpoint import Endpoint
+from headrace.core.errands import Errands
 from headrace.core.errors import CRASHES
-from headrace.core.links import Budget
-from headrace.core.messages import Advert, Order, Packet, Plan, Shipment
 from headrace.core.network import Network
 from headrace.core.operations import Function
-from headrace.core.policy import Move, Policy, is_built_in, rests
-from headrace.core.policy_checks import (
-    as_admitted,
-    as_carried,
-    as_choices,
-    as_moves,
-    as_weights,
-    asking_policy,
-    blamed,
-    overused_link,
-    verify_taken,
-)
+from headrace.core.packets import Packet, Ranked, flattened
+from headrace.core.policy import Policy, counts_packets, replaces, rests
+from headrace.core.policy_checks import asking_policy, bad_move, bad_weights, blamed, refused
 from headrace.core.queues import NetworkQueues
-from headrace.core.randomness import Dice
 from headrace.core.relocation import Relabeller
-from headrace.core.site import Site
+from headrace.core.site import FOREVER, Site
 from headrace.core.transceiver import Transceiver
-from headrace.core.transit import Transit
+from headrace.core.transit import Transit, by_sender
+from headrace.core.values import carried
 from headrace.core.view import View
-from headrace.core.window import Arrivals, Refusals, Snapshot
+from headrace.core.window import SavedTransit, Snapshot
+from headrace.core.wires import Passage
+
+_INFINITE = float("inf")
 
 
-class Node:
+class Node(Ranked):
     def __init__(
-        self, network: Network, me: int, policy: type[Policy], operations: Mapping[str, Function]
+        self,
+        network: Network,
+        me: int,
+        policy: type[Policy],
+        operations: Mapping[str, Function],
+        transit: Transit,
+        contests: Mapping[str, Contest],
+        errands: Errands,
     ) -> None:
-        model, name = network.model, network.names[me]
-        neighbours = [neighbour for neighbour, _ in network.adjacency[me]]
-        salts = [Dice(model.seed, "tie", *sorted([name, network.names[n]])).key for n in neighbours]
-        self.ports = {neighbour: port for port, neighbour in enumerate(neighbours)}
-        self.view = view = View(network, me, neighbours, salts, network.initial)
-        view.shared, view.memos = network.arcs.shared(me), [[None] * 4 for _ in neighbours]
-        self._carried = [0.0] * len(neighbours)
-        """By port: the size that it has started to send."""
-        self.transit = None if network.is_plain else Transit(view, self._carried)
-        view.budget = self.transit.budget if self.transit else self._plain_budget
-        has_radio = any(link in network.channel_of for _, link in network.adjacency[me])
-        self.radio = Transceiver(view, self.transit) if has_radio else None
-        self.meet_conditions(0)
-        self.queues = queues = NetworkQueues(view)
-        self.rests = rests(policy)
-        self._is_trusted = is_built_in(policy)
-        """Built-in policies give data as it would come out of a message."""
+        self.me, self._transit = me, transit
+        self.view = View(network, me, self._transit.arcs)
+        self._fading: list[int] = []
+        """The ports of its wired links that fade."""
+        for port in range(len(self.view.outgoing)):
+            arc = self.view.outgoing[port]
+            arc.port, arc.capacities = port, self.view.capacities
+            self.view.capacities[port] = network.initial.level(arc.wire.pool, 0)
+        radio = Transceiver(self.view, contests)
+        self.radio = radio if radio.antennas else None
+        self.queues = NetworkQueues(self.view)
+        self.rests, self._adds_to_advert = rests(policy), replaces(policy, "advertise")
+        self._counts_packets = counts_packets(policy)
         with asking_policy():
-            self.policy = policy(view)
-            queues.make = self.policy.queue
-            if not self.rests:
-                queues.make_all()
-        self.site = Site(network, me, operations) if any(me in s for s in network.sites) else None
-        self._sinks = network.sinks.get(me, ())
+            self.policy = policy(self.view)
+            self.queues.make = self.policy.queue
+            for number in range(0 if self.rests else len(network.classes)):
+                self.queues.renew(number)
+        self.site = Site(network, me, operations) if me in network.all_sites else None
         self.endpoint = None
-        if self._sinks or me in network.coordinated:
-            self.endpoint = Endpoint(view, self.policy, self.site, queues, self._is_trusted)
-        self._is_fair = model.admission == "fair"
-        self._next_tags = [0] * len(model.streams)
-        self._drain_start: int | None = None
+        if me in network.sinks or me in network.streams_at:
+            self.endpoint = Endpoint(self.view, self.policy, self.site, self.queues, errands)
+        self.drain_start: int | None = None
         self.draining = False
+        self.is_awake, self.asleep_since = True, 0
+        """The second is the first slot that a sleeper has not yet passed."""
 
         # The slot at hand.
-        self.heard: Sequence[Advert] = ()
-        self.sent: Sequence[Shipment] = ()
-        self.refused: Sequence[Refusals] = ()
+        self.sent: list[Passage] = []
+        self.landed: list[Passage] = []
+        """What was started in an earlier slot, and arrives in this one."""
+        self.inbox: list[Passage] = []
+        """All that arrives in it."""
         self.relabelled: tuple[int, Mapping[tuple[int, int], Sequence[int]]] = (-1, {})
         """The last slot in which queries were relocated, and what a `Relabeller` changed here."""
-        self._used: dict[int, int] = {}
-        """By port of a plain network: the packets that have crossed, if any were ours."""
 
-    def meet_conditions(self, slot: int) -> None:
-        view = self.view
-        view.conditions = now = view.network.conditions(slot)
-        view.capacities = capacities = [now.level(p, slot) for _, p in now.adjacency[view.me]]
-        if self.transit:
-            self.transit.meet_conditions(capacities)
-        if self.radio:
-            self.radio.meet_conditions(capacities)
+    def precedes(self, other: Any) -> bool:
+        node: Node = other
+        return self.me < node.me
+
+    def follow(self, conditions: Conditions) -> None:
+        """Takes up new capacities, after its links have."""
+        self.view.follow(conditions)
+        self._fading = [
+            arc.port
+            for arc in self.view.outgoing
+            if arc.wire.fading is not None and not arc.wire.is_radio
+        ]
+        if self.site is not None:
+            self.site.capacity = conditions.compute[self.me]
 
     def begin_drain(self, slot: int) -> None:
-        self.draining, self._drain_start = True, slot
+        self.draining, self.drain_start = True, slot
         with asking_policy():
             self.queues.make_plain()
-
-    def packets(self) -> list[tuple[int, Sequence[Packet]]]:
-        """Those in Q and X and on their way here, with their classes."""
-        with asking_policy():
-            held: list[tuple[int, Sequence[Packet]]] = list(self.queues.contents().items())
-        held += self.site.operands().items() if self.site else ()
-        coming = self.transit.save().shipments() if self.transit else ()
-        return held + [(shipment.packet_class, shipment.packets) for shipment in coming]
-
-    def relabel(self, slot: int, plans: Mapping[tuple[int, int], Plan]) -> None:
-        """Gives the packets of some queries, by stream and tag, their new plans."""
-        relabel, site = Relabeller(self.view.network, plans), self.site
-        if self.transit:
-            self.transit.relabel(relabel)
-        if site:
-            site.relabel(relabel)
-        with asking_policy():
-            queued = self.queues.contents().items()
-            touched = {n: new for n, old in queued if (new := relabel(n, old)) != {n: old}}
-            for number in touched:
-                self.queues.empty(number)
-        for number, packets in (own for new in touched.values() for own in new.items()):
-            if site and number in self._sinks:
-                site.admit(number, packets)
-            else:
-                self.queues.add(number, packets)
-        self.relabelled = slot, relabel.changed
-
-    def backlog(self) -> int:
-        """The packets that it holds, and those under way to it."""
-        site, transit = self.site, self.transit
-        held = self.queues.total + (transit.held if transit else 0)
-        return held + site.held + site.results if site else held
-
-    def link_meters(self) -> dict[int, float]:
-        """By pool: the size that it has started, less what has yet to leave for this node.
-
-        Those of a link's two ends add up to what has been sent.
-        """
-        ports = zip(self.view.network.adjacency[self.view.me], self._carried, strict=True)
-        meters = {pool: size for (_, pool), size in ports if size}
-        for pool, unsent in self.transit.unsent().items() if self.transit else ():
-            meters[pool] = meters.get(pool, 0) - unsent
-        return meters
-
-    def quiet_slots(self, slot: int) -> float:
-        """How many slots, from this one on, need not be stepped, if no packet, order, event or bid
-        concerns it in them. Those pass by `pass_quietly`, and its advert is the `quiet_advert`."""
-        site, transit = self.site, self.transit
-        if self.draining:
-            is_sending = transit and (transit.held or transit.owed)
-            is_working = site and (site.results or site.operations_due())
-            return 0 if is_sending or is_working or self.queues.total else inf
-        try:
-            if self.queues.total or not (self.rests and self.policy.is_at_rest()):
-                return 0
-        except CRASHES as error:
-            raise blamed(error) from error
-        slots = transit.quiet_slots(slot) if transit else inf
-        if site and site.held:
-            return min(slots, site.quiet_slots(self.view.conditions.compute[self.view.me]))
-        return slots
-
-    def pass_quietly(self, slot: int, slots: int) -> None:
-        """So many, from that one on."""
-        view = self.view
-        view.slot = slot + slots - 1
-        if self.site:
-            self.site.pass_quietly(slots, view.conditions.compute[view.me])
-        if self.transit and self.transit.owed:
-            self.transit.pass_quietly(slot, slots)
-
-    def quiet_advert(self) -> Advert:
-        empty = self.view.network.empty_advert
-        return Advert(empty.lengths, self.site.h, None) if self.site and self.site.h else empty
 
     def advertise(self, slot: int, turn: int) -> Advert:
         view = self.view
         view.slot, view.turn = slot, turn
         if view.counted:
             view.counted.clear()
-        self.refused = ()
-        if self.transit:
-            self.transit.open()
-        if self.radio:
+        self.sent.clear()
+        self.landed.clear()
+        for port in self._fading:
+            self._transit.serve(view.outgoing[port].wire)
+        if self.radio is not None:
             self.radio.open()
-        try:
-            extra = None if self.draining else self.policy.advertise()
-        except CRASHES as error:
-            raise blamed(error) from error
-        if extra is not None and not self._is_trusted:
-            extra = as_carried(extra, "an advert")
-        overload = self.site.h if self.site else 0
-        view.advert = advert = Advert(tuple(view.lengths), overload, extra)
-        return advert
-
-    def bids(self, adverts: Sequence[Advert]) -> Mapping[int, float]:
-        """The weight of each radio link that it wants."""
-        assert self.radio, "only a node with radio links is asked"
-        if not self.queues.total:
-            return self.radio.bids({})
-        if self.draining:
-            return self.radio.bids(drain_weights(self.view, adverts))
-        try:
-            weights = self.policy.weigh(adverts)
-        except CRASHES as error:
-            raise blamed(error) from error
-        return self.radio.bids(weights if self._is_trusted else as_weights(self.view, weights))
-
-    def dispatch(self, arrivals: Arrivals, terms: Mapping[int, Advert]) -> list[Order]:
-        """At the dispatcher: gives the slot's new queries their tags, and the admitted a plan."""
-        offered = tuple([batch.count for batch in arrivals])
-        if self._is_fair:
-            self.view.overdue = [n for n, batch in enumerate(arrivals) if batch.is_overdue]
-        try:
-            asked = self._within_memory(offered) if self._is_fair else offered
-            counts = self.policy.admit(asked, terms)
-            counts = list(asked) if counts is asked else as_admitted(asked, counts)
-            choices = self.policy.dispatch(counts, terms)
-            if not self._is_trusted:
-                choices = as_choices(choices, len(counts))
-        except CRASHES as error:
-            raise blamed(error) from error
-        orders, refusals = [], []
-        for stream, count in enumerate(counts):
-            orders.append(Order(first := self._next_tags[stream], count, choices[stream]))
-            self._next_tags[stream] += offered[stream]
-            if count < offered[stream]:
-                refusals.append(Refusals(stream, first + count, offered[stream] - count))
-        self.refused = refusals
-        return orders
-
-    def decide(self, adverts: Sequence[Advert]) -> Sequence[Shipment]:
-        """Sends and computes. `adverts` are the neighbours', by port."""
-        self.heard = adverts
-        if self._used:
-            self._used.clear()
-        if not self.queues.total:
-            self.sent = ()
-        elif self.draining:
-            self.sent = self._send(drain_moves(self.view, adverts))
-        else:
+        extra = None
+        if self._adds_to_advert and not self.draining:
             try:
-                self.sent = self._send(self.policy.route(adverts))
+                extra = carried(self.policy.advertise(), "an advert")
             except CRASHES as error:
                 raise blamed(error) from error
-        if self.endpoint:
-            self.endpoint.compute(self.draining)
-        return self.sent
+        advert = view.advert = Advert.__new__(Advert)
+        advert.lengths, advert.extra = tuple(view.lengths), extra
+        advert.overload = 0 if self.site is None else self.site.h
+        return advert
 
-    def receive(
-        self, shipments: Sequence[Shipment], orders: Sequence[Order], arrivals: Arrivals
-    ) -> None:
-        """Ends the slot. `shipments` are in order of sender; in the drain there are no orders."""
-        endpoint, used, sinks = self.endpoint, self._used, self._sinks
-        if self.transit:
-            shipments = self.transit.close(self.sent, shipments)
-        for shipment in shipments:
-            if used and self.ports[shipment.sender] in used:  # else the sender has vouched for it
-                self._share_link(self.ports[shipment.sender], len(shipment.packets))
-            if endpoint and shipment.packet_class in sinks:
-                endpoint.arrive(shipment.packet_class, shipment.packets)
-            else:
-                self.queues.add(shipment.packet_class, shipment.packets)
-        if endpoint:
-            endpoint.finish(orders, arrivals, self.draining)
+    def bid(self, heard: list[Advert]) -> None:
+        """For each radio link that it wants. `heard` has the advert last heard of each node."""
+        assert self.radio is not None, "only a node with radio links is asked"
+        if not self.queues.total:
+            self.radio.bid({})
+        elif self.draining:
+            self.radio.bid(drain_weights(self.view, self.by_port(heard)))
+        else:
+            try:
+                weights = self.policy.weigh(self.by_port(heard))
+            except CRASHES as error:
+                raise blamed(error) from error
+            self.radio.bid(self._sound_weights(weights))
 
-    def save(self) -> Snapshot:
+    def send(self, heard: list[Advert]) -> None:
+        """Only for a node that holds a packet."""
+        if self.draining:
+            for port, number, count in drain_moves(self.view, self.by_port(heard)):
+                self._start(port, number, count)
+            return
+        ports, classes = len(self.view.neighbours), len(self.view.classes)
+        try:
+            moves = self.policy.route(self.by_port(heard))
+            if moves is None:
+                raise refused("None from `route`, which must return its moves")
+            for move in moves:
+                try:
+                    port, number, asked = move
+                    is_sound = port | number >= 0 and port < ports and number < classes
+                    is_sound = is_sound and (type(asked) is int or index(asked) == asked)
+                except (TypeError, ValueError, OverflowError):
+                    is_sound = False
+                if not is_sound or asked < 0:
+                    raise bad_move(move, ports, classes)
+                count = asked if asked < 1_000_000_000 else self.view.lengths[number]
+                self._start(port, number, min(count, self.view.lengths[number]))
+        except CRASHES as error:
+            raise blamed(error) from error
+
+    def receive(self) -> None:
+        """Computes, and takes in its `inbox`. Its `endpoint` then ends the slot."""
+        endpoint = self.endpoint
+        if endpoint is not None:
+            endpoint.compute(self.draining)
+        if self.inbox:
+            if self.landed and len(self.inbox) > 1:
+                self.inbox.sort(key=by_sender)
+            for passage in self.inbox:
+                if endpoint is not None and passage.kind.sink == self.me:
+                    endpoint.arrive(passage.kind, passage.packets)
+                else:
+                    self.queues.add(passage.kind.number, passage.packets)
+            self.inbox.clear()
+
+    def by_port(self, heard: list[Advert]) -> list[Advert]:
+        return [heard[neighbour] for neighbour in self.view.neighbours]
+
+    def backlog(self) -> int:
         site = self.site
-        begun = list(site.begun.items()) if site else []
+        return self.queues.total if site is None else self.queues.total + site.held + site.results
+
+    def quiet_slots(self) -> int:
+        """How many slots, from this one on, need not be stepped, if no packet, order, event or bid
+        concerns it in them. Those pass by `pass_quietly`, and its advert is the `quiet_advert`."""
+        site = self.site
+        if self.queues.total or (self.radio is not None and self.radio.has_begun_any()):
+            return 0
+        if self.draining:
+            return 0 if site is not None and (site.results or site.work_due()) else FOREVER
+        try:
+            if not (self.rests and self.policy.is_at_rest()):
+                return 0
+        except CRASHES as error:
+            raise blamed(error) from error
+        return FOREVER if site is None else site.quiet_slots()
+
+    def pass_quietly(self, slot: int) -> None:
+        """Brings a sleeper to the start of that slot."""
+        if self.asleep_since < slot:
+            self.view.slot = slot - 1
+            if self.site is not None:
+                self.site.pass_quietly(slot - self.asleep_since)
+            self.asleep_since = slot
+
+    def quiet_advert(self, empty: Advert) -> Advert:
+        site = self.site
+        return Advert(empty.lengths, site.h, None) if site is not None and site.h else empty
+
+    def packets(self) -> list[tuple[int, Sequence[Packet]]]:
+        """Those in Q and X, with their classes."""
         with asking_policy():
-            queues = self.queues.contents()
-            remembered = as_carried(self.policy.save(), "a saved state")
-        return Snapshot(
-            queues,
-            site.operands() if site else {},
-            {stream: list(results) for stream, results in site.y.items()} if site else {},
-            site.h if site else 0,
-            begun[0] if begun else None,
-            tuple(self._next_tags),
-            self._drain_start,
-            remembered,
-            begun[1:],
-            self.transit.save() if self.transit else None,
-            dict(self.radio.urgencies) if self.radio else None,
-            tuple(self._carried),
-            site.worked if site else 0,
+            held: list[tuple[int, Sequence[Packet]]] = list(self.queues.contents().items())
+        return held if self.site is None else held + list(self.site.operands().items())
+
+    def relabel(self, slot: int, relabel: Relabeller) -> None:
+        """Gives the packets of some queries their new plans."""
+        if self.site is not None:
+            self.site.relabel(relabel)
+        moved: list[tuple[int, list[Packet]]] = []
+        with asking_policy():
+            for number, packets in self.queues.contents().items():
+                if (by_class := relabel(number, packets)) != {number: packets}:
+                    self.queues.renew(number)
+                    moved += by_class.items()
+        for number, packets in moved:
+            kind = self.view.classes[number]
+            if self.site is not None and kind.sink == self.me:
+                self.site.admit(kind, packets)
+            else:
+                self.queues.add(number, packets)
+        self.relabelled = slot, relabel.changed
+
+    def link_meters(self) -> dict[int, float]:
+        """By pool: the size that it has started, less what has yet to leave for this node.
+
+        Those of a link's two ends add up to what has been sent.
+        """
+        meters = {arc.wire.pool: arc.carried for arc in self.view.outgoing if arc.carried}
+        for arc in self.view.incoming:
+            if arc.wire.begun is not None and arc.wire.begun.arc is arc:
+                meters[arc.wire.pool] = meters.get(arc.wire.pool, 0) - arc.wire.owed
+        return meters
+
+    def save(self, next_tags: Sequence[int], transit: SavedTransit | None) -> Snapshot:
+        with asking_policy():
+            queues = _flattened(self.queues.contents())
+            remembered = carried(self.policy.save(), "a saved state")
+        sent = tuple([arc.carried for arc in self.view.outgoing])
+        urgencies = None if self.radio is None else self.radio.save()
+        saved = Snapshot(queues, {}, {}, 0, None, next_tags, self.drain_start, remembered)
+        saved = saved._replace(transit=transit, urgencies=urgencies, carried=sent)
+        site = self.site
+        if site is None:
+            return saved
+        first, *others = site.begun() or [None]  # type: ignore[list-item]
+        x = _flattened(site.operands())
+        y = _flattened({stream: site.y[stream].packets for stream in site.y})
+        return saved._replace(
+            x=x, y=y, h=site.h, begun=first, also_begun=others, worked=site.worked
         )
 
     def restore(self, snapshot: Snapshot, slot: int) -> None:
-        """Takes up, in a new node, the state that was saved before `slot`."""
-        drain_start = snapshot.drain_start
-        self.meet_conditions(max(0, slot - 1))
-        self.view.slot = slot - 1
+        """Takes up, in a new node that follows the conditions, what was saved before `slot`."""
+        view, site = self.view, self.site
+        view.slot = slot - 1
         with asking_policy():
             self.policy.restore(snapshot.policy)
-        if drain_start is not None:
-            self.begin_drain(drain_start)
-        self._next_tags = list(snapshot.next_tags)
-        self._carried[: len(snapshot.carried)] = snapshot.carried
+        if snapshot.drain_start is not None:
+            self.begin_drain(snapshot.drain_start)
+        for port, size in enumerate(snapshot.carried):
+            view.outgoing[port].carried = size
         for number, packets in snapshot.queues.items():
-            self.queues.add(number, packets)
-        if self.transit and snapshot.transit:
-            self.transit.restore(snapshot.transit)
-        if self.radio and snapshot.urgencies:
-            self.radio.urgencies = dict(snapshot.urgencies)
-        if self.site:
-            self.site.h, self.site.worked = snapshot.h, snapshot.worked
-            self.site.begun = dict(filter(None, [snapshot.begun, *snapshot.also_begun]))
-            for stream, results in snapshot.y.items():
-                for result in results:
-                    self.site.hold(stream, result)
+            self.queues.add(number, view.classes[number].revived(packets))
+        if self.radio is not None and snapshot.urgencies:
+            self.radio.restore(snapshot.urgencies)
+        if site is not None:
+            site.h, site.worked = snapshot.h, snapshot.worked
+            for stream, packets in snapshot.y.items():
+                site.y[stream].packets = site.y[stream].kind.revived(packets)
+                site.results += len(packets)
             for number, packets in snapshot.x.items():
-                self.site.admit(number, packets)
+                site.admit(view.classes[number], view.classes[number].revived(packets))
+            site.resume([snapshot.begun, *snapshot.also_begun] if snapshot.begun else [])
 
-    def _within_memory(self, offered: tuple[int, ...]) -> tuple[int, ...]:
-        """Admission is never asked to let in more packets at once than any backlog should hold."""
-        packets = sum(map(mul, offered, map(len, self.view.network.sources)))
-        if packets <= limits.BACKLOG:
-            return offered
-        return tuple(count * limits.BACKLOG // packets for count in offered)
+    def _start(self, port: int, number: int, wanted: int) -> None:
+        """Sends as many of these packets as the link can start."""
+        view = self.view
+        arc, kind = view.outgoing[port], view.classes[number]
+        first = arc.started(kind) if arc.wire.loss else 0
+        count = arc.fitting(kind, view.slot, first, wanted, arc.wire.room - arc.used)
+        if count < wanted and self._counts_packets:
+            raise self._transit.overused(arc, wanted)
+        if count:
+            packets = self.queues.take(number, count, arc.receiver)
+            if packets:
+                passage = arc.start(kind, view.slot, packets)
+                self.sent.append(passage)
+                self._transit.started.append(passage)
 
-    def _plain_budget(self) -> Budget:
-        return Budget(self.view.capacities, self.view.shared)
+    def _sound_weights(self, weights: Mapping[int, float]) -> dict[int, float]:
+        sound, ports = {}, len(self.view.neighbours)
+        try:
+            for key, value in weights.items():
+                port, weight = index(key), float(value)
+                if not (0 <= port < ports and 0 <= weight < _INFINITE):
+                    raise ValueError
+                sound[port] = weight
+        except (AttributeError, TypeError, ValueError, OverflowError):
+            raise bad_weights(weights, ports) from None
+        return sound
 
-    def _send(self, moves: Iterable[Move]) -> list[Shipment]:
-        """A plain link refuses too many packets. Any other starts those that fit, since how many
-        that are is a matter of chance."""
-        view, queues, used, sent = self.view, self.queues, self._used, []
-        budget, lengths = self.transit and self.transit.budget(), queues.lengths
-        for port, number, count in moves if self._is_trusted else as_moves(view, moves):
-            if budget:
-                count = budget.take(port, number, min(count, lengths[number]))
-            neighbour = view.neighbours[port]
-            if count and (packets := queues.by_class[number].take(count, neighbour)):
-                lengths[number] -= (count := len(packets))
-                queues.total -= count
-                if not self._is_trusted:
-                    verify_taken(queues.by_class[number], packets, lengths[number])
-                if not budget:
-                    self._carried[port] += count
-                    used[port] = total = used[port] + count if port in used else count
-                    if total > view.capacities[port]:
-                        raise overused_link(view, port, total)
-                sent.append(Shipment(view.me, neighbour, number, packets))
-        return sent
 
-    def _share_link(self, port: int, count: int) -> None:
-        """The neighbour has used a link of a plain network on which we have sent too."""
-        if self.view.shared[port]:
-            self._used[port] += count
-            if self._used[port] > self.view.capacities[port]:
-                raise overused_link(self.view, port, self._used[port])
+def _flattened(held: Mapping[int, list[Packet]]) -> dict[int, Any]:
+    return {number: flattened(packets) for number, packets in held.items()}

@@ -3,13 +3,10 @@
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
-from functools import reduce
 from typing import ClassVar
 
-from headrace.core.errors import CRASHES
-from headrace.core.messages import Packet
 from headrace.core.recipes import Step
-from headrace.core.values import Value, plain
+from headrace.core.values import Value
 
 Inputs = Mapping[str, Value]
 """The operands by name, in the order written."""
@@ -39,10 +36,12 @@ class Decoder(ABC):
 
 def _arithmetic(combine: Callable[[Value, Value], Value]) -> Callable[[Inputs], Value]:
     def fold(inputs: Inputs) -> Value:
+        result = None
         for name, value in inputs.items():
             if not isinstance(value, (int, float)):
                 raise TypeError(f"{name} is {value!r:.60}, which is not a number")
-        return reduce(combine, inputs.values())
+            result = value if result is None else combine(result, value)
+        return result
 
     return fold
 
@@ -79,17 +78,7 @@ def function_of(stage: Step, operations: Mapping[str, Function]) -> Function:
     return Formula(stage.formula, stage.inputs)
 
 
-def combine(stage: Step, function: Function, operands: Mapping[str, Packet]) -> Packet:
-    """The packet that a stage makes of its operands. A failure travels on as its `error`."""
-    inputs = {}
-    for item in stage.inputs:
-        packet = operands[item]
-        if packet.error is not None:
-            return packet
-        inputs[item] = packet.value
-    try:
-        return Packet(packet.tag, packet.born, packet.plan, plain(function(inputs)))
-    except CRASHES as error:  # one bad datum must not end the run, whatever it provokes
-        cause = f"it called sys.exit({error})" if isinstance(error, SystemExit) else str(error)
-        cause = (cause or type(error).__name__).encode(errors="replace").decode()
-        return Packet(packet.tag, packet.born, packet.plan, None, f"{stage.operation}: {cause}")
+def failure_of(operation: str, error: BaseException) -> str:
+    """The `error` of a query whose operation has raised that."""
+    cause = f"it called sys.exit({error})" if isinstance(error, SystemExit) else str(error)
+    return f"{operation}: " + (cause or type(error).__name__).encode(errors="replace").decode()

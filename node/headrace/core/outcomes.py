@@ -1,11 +1,10 @@
 """What has become of a run's queries. Whoever asks whether any is left, asks this.
 
-To add a way for a query to end, add a field to `Outcomes`, and one of that name to the summary's
-`queries`. Count it in `Conductor._count`. Keep it in the checkpoint, and in a file beside
-`slots.csv`, whose columns are fixed.
+To add a way for a query to end, make an `Ended` with a new `reason` where it happens. Add a field
+of that name to `Outcomes` and to the summary's `queries`, and keep it in the checkpoint.
+`SlotBooks` counts every `Ended`, and writes its line.
 """
 
-from operator import add
 from typing import NamedTuple
 
 
@@ -19,6 +18,3 @@ class Outcomes(NamedTuple):
     @property
     def under_way(self) -> int:
         return self.created - sum(self[1:])
-
-    def plus(self, other: "Outcomes") -> "Outcomes":
-        return Outcomes._make(map(add, self, other))

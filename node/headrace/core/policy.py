@@ -6,49 +6,28 @@ global randomness, and nothing remembered that `save` leaves out. It is not aske
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
 from typing import ClassVar
 
+from headrace.core.adverts import Advert
 from headrace.core.features import BASIC, FEATURES, shortfall
-from headrace.core.messages import Advert, Plan
+from headrace.core.messages import Plan
 from headrace.core.model import Model, PolicySettings
+from headrace.core.packets import as_plan
 from headrace.core.policy_checks import as_count
+from headrace.core.queues import Fifo
 from headrace.core.values import Value
-from headrace.core.view import Fifo, Queue, View
+from headrace.core.view import Queue, View
 from headrace.core.weights import backpressure_weights
 from headrace.text import suggestion
 
 Move = tuple[int, int, int]
 """(port, class, count): send up to `count` packets of a class to `view.neighbours[port]`."""
-LinkRule = Callable[[Sequence[int], Sequence[int], int], tuple[int, int]]
-"""From the queue lengths at this end and at the other, and a draw, to a weight and a class."""
 
 _ALWAYS_ALLOWED = ("name", "options", "epsilon", "price_weight")
 """No policy refuses these. So one `epsilon` can serve policies with a regulator and without.
 `price_weight` is a feature, under `supports`."""
-
-
-def links_won(
-    view: View, adverts: Sequence[Advert], rule: LinkRule
-) -> list[tuple[int, int, int, int]]:
-    """(weight, draw, port, class) for each link to which `rule` gives a weight above zero.
-
-    With the two ends swapped, `rule` must give the same class and the opposite weight. So where
-    both ends live in one process, the second takes the first one's answer.
-    """
-    own, won = view.advert, []
-    for port, theirs in enumerate(adverts):
-        memo = view.memos[port]
-        if memo[0] is theirs and memo[1] is own and memo[2] is rule:
-            weight, draw, packet_class = memo[3]
-        else:
-            draw = view.draw(port)
-            weight, packet_class = rule(own.lengths, theirs.lengths, draw)
-            memo[:] = own, theirs, rule, (-weight, draw, packet_class)
-        if weight > 0:
-            won.append((weight, draw, port, packet_class))
-    return won
 
 
 class Policy(ABC):
@@ -63,6 +42,9 @@ class Policy(ABC):
     relocates: ClassVar[bool] = False
     """Whether its queries leave a site that dies, if none of their data is there. Their plans then
     lose their notes, and each of their queues is made anew. It is never inherited."""
+    assigns_alike: ClassVar[bool] = True
+    """Whether `assign` depends on its arguments alone, so that one answer serves all nodes of a
+    process. It counts only in the class that defines that method."""
     defaults: ClassVar[Mapping[str, Value]] = {}
     """Its own settings, which a scenario may change under `policy.options`."""
 
@@ -112,8 +94,9 @@ class Policy(ABC):
         """What to send, in order of service. Asked only of a node that holds a packet.
 
         The two ends of a shared link must agree on its use from their two adverts alone. A radio
-        link that is not active has capacity 0. With sizes, latency, loss or fading, the node sends
-        only the moves that its link can start, and refuses none for being too many.
+        link that is not active has capacity 0. The node sends only the packets that a link can
+        start. More than that are refused if the policy `supports` none of sizes, latency, loss and
+        fading, since it can then count them.
         """
 
     def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:
@@ -134,7 +117,7 @@ class Policy(ABC):
         self, stream: int, tags: range, choice: Value
     ) -> Iterable[tuple[Plan, Sequence[int]]]:
         """At each source and site: the plan of each new tag. By default the choice is one plan."""
-        return [(Plan(*choice), tags)]
+        return [(as_plan(choice), tags)]
 
     def work(self, capacity: int, held: int) -> int:
         """At a site: how many operations to do now, with `held` packets in its X queues."""
@@ -177,8 +160,19 @@ def takes(policy: type[Policy], setting: str) -> bool:
     return setting in (*_ALWAYS_ALLOWED, *policy.honours)
 
 
-def is_built_in(policy: type[Policy]) -> bool:
-    return policy.__module__.startswith("headrace.policies.")
+def replaces(policy: type[Policy], method: str) -> bool:
+    """Whether it has more to say there than `Policy`."""
+    return getattr(policy, method) is not getattr(Policy, method)
+
+
+def assigns_alike(policy: type[Policy]) -> bool:
+    definer = next(vars(base) for base in policy.__mro__ if "assign" in vars(base))
+    return bool(definer.get("assigns_alike"))
+
+
+def counts_packets(policy: type[Policy]) -> bool:
+    """Whether it knows only links that carry a fixed number of packets within their slot."""
+    return {"sizes", "latency", "loss", "fading"}.isdisjoint(features_of(policy))
 
 
 def rests(policy: type[Policy]) -> bool:

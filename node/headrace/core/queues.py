@@ -1,51 +1,111 @@
-"""A node's network queues (the paper's Q), with their lengths kept current."""
+"""A node's network queues (the paper's Q). Every packet enters by `add`, and leaves by `take`."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator
 
 from headrace.core.errors import CRASHES
-from headrace.core.messages import Packet
-from headrace.core.policy_checks import blamed
-from headrace.core.view import Fifo, Queue, View
+from headrace.core.packets import Packet
+from headrace.core.policy_checks import blamed, refused
+from headrace.core.view import Queue, View
+
+
+class Fifo:
+    """First in, first out. Headrace's other queues derive from it, so that compiled code can call
+    them directly."""
+
+    def __init__(self, packets: Iterable[Packet] = ()) -> None:
+        self._packets = list(packets)
+
+    def extend(self, packets: Iterable[Packet]) -> None:
+        self._packets.extend(packets)
+
+    def take(self, count: int, neighbour: int) -> list[Packet]:
+        taken = self._packets
+        if count < len(taken):
+            taken = taken[:count]
+            del self._packets[:count]
+        else:
+            self._packets = []
+        return taken
+
+    def __len__(self) -> int:
+        return len(self._packets)
+
+    def __iter__(self) -> Iterator[Packet]:
+        return iter(self._packets)
+
+
+class CheckedQueue(Fifo):
+    """A plug-in's queue. One that loses or repeats packets would fail later, in our own code."""
+
+    def __init__(self, queue: Queue) -> None:
+        self._queue = queue
+
+    def extend(self, packets: Iterable[Packet]) -> None:
+        self._queue.extend(packets)
+
+    def take(self, count: int, neighbour: int) -> list[Packet]:
+        before = len(self._queue)
+        packets = list(self._queue.take(count, neighbour) or ())
+        is_sound = len(self._queue) == before - len(packets)
+        for packet in packets:
+            is_sound = is_sound and type(packet) is Packet
+        if not is_sound:
+            cause = "which must give packets and remove just those"
+            raise refused(f"{packets!r:.80} from a queue's `take`, {cause}")
+        return packets
+
 
 _UNMADE = Fifo()
 """Stands for each queue that has never held a packet, and so stays empty."""
 
 
 class NetworkQueues:
-    def __init__(self, view: View) -> None:
-        classes = len(view.network.classes)
-        self.lengths = view.lengths = [0] * classes
-        self.by_class: list[Queue] = [_UNMADE] * classes
-        view.queues = self.by_class
-        self.total = 0
-        self.make: Callable[[int], Queue] = lambda _: Fifo()
-        """Gives a class its queue, once that is needed."""
+    """It keeps the view's `queues` and `lengths` current."""
 
-    def make_all(self) -> None:
-        self.by_class[:] = map(self.make, range(len(self.by_class)))
+    def __init__(self, view: View) -> None:
+        self._lengths, self._shown = view.lengths, view.queues
+        self._queues = [_UNMADE] * len(view.classes)
+        self._shown += self._queues
+        self.total = 0
+        self.make: Callable[[int], Queue] | None = None
+        """Gives a class its queue, once that is needed. Without it, all are first in, first out."""
+
+    def renew(self, number: int) -> Fifo:
+        """Gives a class a new, empty queue."""
+        made = self._shown[number] = Fifo() if self.make is None else self.make(number)
+        if isinstance(made, Fifo) and type(made).__module__.startswith("headrace."):
+            self._queues[number] = made
+        else:
+            self._queues[number] = CheckedQueue(made)
+        self.total -= self._lengths[number]
+        self._lengths[number] = 0
+        return self._queues[number]
 
     def make_plain(self) -> None:
         """From now on, first in, first out."""
-        self.make = lambda _: Fifo()
-        self.by_class[:] = [Fifo(own) if own is not _UNMADE else own for own in self.by_class]
+        self.make = None
+        for number in range(len(self._queues)):
+            if self._queues[number] is not _UNMADE:
+                self._queues[number] = self._shown[number] = Fifo(self._shown[number])
 
-    def add(self, number: int, packets: Sequence[Packet]) -> None:
+    def add(self, number: int, packets: list[Packet]) -> None:
+        count, queue = len(packets), self._queues[number]
         try:
-            if (queue := self.by_class[number]) is _UNMADE:
-                queue = self.by_class[number] = self.make(number)
+            if queue is _UNMADE:
+                queue = self.renew(number)
             queue.extend(packets)
         except CRASHES as error:
             raise blamed(error) from error
-        count = len(packets)
-        self.lengths[number] += count
+        self._lengths[number] += count
         self.total += count
 
-    def empty(self, number: int) -> None:
-        self.by_class[number] = self.make(number)
-        self.total -= self.lengths[number]
-        self.lengths[number] = 0
+    def take(self, number: int, count: int, neighbour: int) -> list[Packet]:
+        packets = self._queues[number].take(count, neighbour)
+        self._lengths[number] -= len(packets)
+        self.total -= len(packets)
+        return packets
 
     def contents(self) -> dict[int, list[Packet]]:
         """Of those that are not empty."""
-        held = enumerate(self.lengths) if self.total else ()
-        return {number: list(self.by_class[number]) for number, length in held if length}
+        held = enumerate(self._lengths) if self.total else ()
+        return {number: list(self._shown[number]) for number, length in held if length}

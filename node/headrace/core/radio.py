@@ -8,7 +8,7 @@ still joins its ends: interference follows from where the nodes stand.
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from headrace.core.model import GREEDY, Channel, Interference, Model
 
@@ -30,6 +30,10 @@ class Medium:
             dict.fromkeys(ends, _CELL) if interference == "shared" else ends
         )
         """By link: its places."""
+        self.reach: Mapping[int, Sequence[int]] = self.neighbours
+        """By place: those that a link on it disturbs. If one reaches another, that reaches it."""
+        if interference != "two-hop":
+            self.reach = {place: (place,) for places in self.occupied.values() for place in places}
 
     def disturbed(self, link: int) -> Sequence[int]:
         if self.interference != "two-hop":
@@ -66,9 +70,18 @@ class Medium:
         """
         at = self.occupants(links)
         if self.interference != "two-hop":
-            return {(place,): own for place, own in at.items()}
+            return {(place,): occupants for place, occupants in at.items()}
         joined = {(a, b) for a, b in self.ends.values() if a in at and b in at}
-        return {(a, b): sorted({*at[a], *at[b]}) for a, b in sorted(joined)}
+        found: dict[tuple[int, ...], list[int]] = {}
+        seen = set()
+        for pair in sorted(joined):
+            # An end whose only link is at the other end too adds nothing, as at a star's leaves.
+            a, b = sorted(pair, key=lambda place: len(at[place]))
+            core = (b,) if len(at[a]) == 1 and b in self.ends[at[a][0]] else pair
+            if core not in seen:
+                seen.add(core)
+                found[pair] = sorted({*at[a], *at[b]})
+        return found
 
     def rival_ends(self, node: int) -> set[int]:
         """The ends of its links, and of all links that conflict with one of them."""
@@ -105,17 +118,7 @@ def channels_of(model: Model, ends: Sequence[tuple[int, int]]) -> list[RadioChan
     for number, link in enumerate(model.links):
         if link.channel is not None:
             members[link.channel][number] = ends[number]
-    return [RadioChannel(name, own, members[name]) for name, own in model.channels.items()]
-
-
-class Standing(NamedTuple):
-    """How one link's bid ended."""
-
-    weight: float
-    round: int
-    won: bool
-    rival: int | None = None
-    """The link to which it yielded."""
+    return [RadioChannel(name, channel, members[name]) for name, channel in model.channels.items()]
 
 
 class Scheduler(ABC):

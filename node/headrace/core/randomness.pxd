@@ -1,15 +1,23 @@
 cimport cython
+from libc.stdint cimport int64_t, uint64_t
 
-ctypedef unsigned long long Word
-
-cdef Word _MASK, _GOLDEN, _FIRST, _SECOND, _LOW_HALF
+cdef uint64_t _MASK, _GOLDEN, _FIRST, _SECOND, _LOW_HALF
 cdef double _UNIT
 
 cdef class Dice:
-    cdef readonly Word key
+    cdef readonly uint64_t key
 
-    @cython.locals(z=Word)
-    cdef Word word(self, Word position) noexcept
-    cdef double share(self, Word position) noexcept
+    @cython.locals(z=uint64_t)
+    cdef uint64_t word(self, uint64_t position) noexcept
+    cdef double share(self, uint64_t position) noexcept
 
-cpdef long long tie_break(Word salt, Word turn) noexcept
+cpdef int64_t tie_break(uint64_t salt, uint64_t turn) noexcept
+
+@cython.final
+cdef class Distribution:
+    cdef Dice _dice
+    cdef readonly list levels, limits
+
+    cpdef int64_t draw(self, int64_t position) except -1
+
+cpdef int64_t geometric(double draw, double failure) noexcept

@@ -6,9 +6,8 @@ from functools import cache, cached_property
 from math import inf
 
 from headrace.core.grains import Grains, in_grains
-from headrace.core.links import Adjacency
 from headrace.core.model import Stage, Stream
-from headrace.core.paths import Paths
+from headrace.core.paths import Adjacency, Digraph, distances
 
 
 @dataclass(frozen=True)
@@ -72,7 +71,7 @@ class LoneQuery:
         sites: Iterable[int],
         working: Callable[[int, int], float],
     ) -> None:
-        self._adjacency, self._crossing = adjacency, cache(crossing)
+        self._graph, self._crossing = Digraph(adjacency), cache(crossing)
         self._sites, self._working = list(sites), working
         self._from_source = cache(lambda node, size: self._spread({node: 0}, size))
 
@@ -102,4 +101,4 @@ class LoneQuery:
         return ready[tree[-1].name][recipe.destination], sites
 
     def _spread(self, starts: Mapping[int, float], size: int) -> Sequence[float]:
-        return Paths(self._adjacency, self._crossing(size), starts).price
+        return distances(self._graph, self._crossing(size), starts)

@@ -15,12 +15,11 @@ from functools import lru_cache
 from math import inf
 from operator import itemgetter
 
-from msgspec.structs import replace
-
 from headrace.core.conditions import Conditions
-from headrace.core.messages import Packet, Plan, Relocation, Sighting
+from headrace.core.messages import Plan, Relocation, Sighting
 from headrace.core.model import RESULT
 from headrace.core.network import Network
+from headrace.core.packets import Packet
 
 Sites = tuple[int, ...]
 Supply = tuple[float, int, dict[int, int]]
@@ -52,7 +51,7 @@ def sightings(
             for packet in packets:
                 if not lost[kind.stream].isdisjoint(packet.plan.sites):
                     tags[packet.plan.tree, packet.plan.sites].append(packet.tag)
-            yield from (Sighting(node, number, *plan, own) for plan, own in tags.items())
+            yield from (Sighting(node, number, *plan, moving) for plan, moving in tags.items())
 
 
 def relocations(
@@ -60,10 +59,10 @@ def relocations(
 ) -> Iterator[Relocation]:
     """Each query in turn takes its quickest sites, allowing for the work of those before it."""
     places: dict[tuple[int, int, int, Sites], dict[str, int]] = defaultdict(dict)
-    for own in seen:
-        kind = network.classes[own.packet_class]
-        for tag in own.tags:
-            places[tag, kind.stream, own.tree, own.sites][kind.item] = own.node
+    for sighting in seen:
+        kind = network.classes[sighting.packet_class]
+        for tag in sighting.tags:
+            places[tag, kind.stream, sighting.tree, sighting.sites][kind.item] = sighting.node
     booked = Counter[int]()
     for (tag, stream, tree, sites), at in sorted(places.items()):
         if plan := _Query(network, conditions, stream, at, booked).better(Plan(tree, sites)):
@@ -93,7 +92,7 @@ class _Query:
         is_untouched = not held and all(name in at for name, *_ in self._recipe.sources)
         options = range(len(trees)) if is_untouched else [old.tree]
         ways = {tree: self._quickest(tree, held) for tree in options}
-        time, _, placed = ways[tree := min(ways, key=lambda own: ways[own][0])]
+        time, _, placed = ways[tree := min(ways, key=lambda sighting: ways[sighting][0])]
         if time == inf:
             return None
         for stage, site in placed.items():
@@ -113,7 +112,7 @@ class _Query:
                 if compute[site]:
                     inputs = [self._brought(ways[item], item, site) for item in step.inputs]
                     wait = (self._booked[site] + step.cost) / compute[site]
-                    placed = {n: own for _, _, below in inputs for n, own in below.items()}
+                    placed = {n: chosen for _, _, below in inputs for n, chosen in below.items()}
                     time = max(map(itemgetter(0), inputs)) + wait
                     ways[step.name].append((time, site, placed | {stage: site}))
         return self._brought(ways[RESULT], RESULT, self._recipe.destination)
@@ -144,6 +143,8 @@ class Relabeller:
                 new = network.class_of[kind.stream, kind.item, plan.sites[stage]]
                 if new != number or plan.tree != packet.plan.tree:
                     self.changed.setdefault((number, new), []).append(packet.tag)
-                packet = replace(packet, plan=plan)
+                packet = network.classes[new].packet(
+                    packet.tag, packet.born, plan, packet.value, packet.error
+                )
             by_class[new].append(packet)
         return by_class

@@ -3,7 +3,8 @@
     group.begin(arrivals)
     heard = SILENCE
     for step in rounds(network, group.relocates):
-        heard = exchange(step.play(group, heard))   # with the other groups, if there are any
+        step.play(group, heard)
+        heard = exchange(step.said(group))   # with the other groups, if there are any
     tally = group.finish(heard)
 
 A round's place in the slot is its number in frames and recovery logs.
@@ -20,9 +21,8 @@ from math import inf
 
 from headrace.core.errors import PeerError
 from headrace.core.group import Group
-from headrace.core.messages import SILENCE, Parcel
+from headrace.core.messages import Parcel
 from headrace.core.network import Network
-from headrace.core.window import Arrivals, Tally
 
 
 @dataclass(frozen=True)
@@ -40,8 +40,10 @@ class Round:
     name: str
     audience: Callable[[Network, int], Iterable[int]]
     """The nodes that wait to hear a given node."""
-    play: Callable[[Group, Parcel], Parcel]
-    """From what a group heard from outside in the round before, to what it says in this one."""
+    play: Callable[[Group, Parcel], None]
+    """Is given what a group heard from outside in the round before."""
+    said: Callable[[Group], Parcel]
+    """What the group then says to others."""
     verify: Callable[[Network, Border, Parcel], None]
     """Raises `PeerError` for a parcel that cannot have come across that border."""
     slots: Collection[int] | None = None
@@ -57,29 +59,34 @@ def rounds(network: Network, relocates: bool = False) -> Sequence[Round]:
     radio has the contest for the air after them."""
     events = network.event_slots
     relocation = (
-        Round("packets,sightings", _to_dispatcher, Group.sight, _verify_sightings, events),
-        Round("packets,relocations", _from_dispatcher, Group.relocate, _verify_sites, events),
+        Round(
+            "packets,sightings",
+            _to_dispatcher,
+            Group.sight,
+            Group.said_sightings,
+            _verify_sightings,
+            events,
+        ),
+        Round(
+            "packets,relocations",
+            _from_dispatcher,
+            Group.relocate,
+            Group.said_relocations,
+            _verify_sites,
+            events,
+        ),
     )
     contest = (
         Round(
             f"bids-{exchange + 1}",
             partial(_bid_audience, exchange),
             Group.contend if exchange else Group.bid,
+            Group.said_bids,
             _verify_bids,
         )
         for exchange in range(max((channel.exchanges for channel in network.channels), default=0))
     )
     return *relocation * relocates, _ADVERTS, *contest, _PACKETS
-
-
-def play_alone(group: Group, arrivals: Arrivals | None) -> Tally:
-    """A whole slot of a group that has every node, and so hears nothing from outside."""
-    if tally := group.skip(arrivals):
-        return tally
-    group.begin(arrivals)
-    for step in rounds(group.network, group.relocates):
-        step.play(group, SILENCE)
-    return group.finish(SILENCE)
 
 
 def _to_dispatcher(network: Network, node: int) -> list[int]:
@@ -118,16 +125,16 @@ def _bid_audience(exchange: int, network: Network, node: int) -> set[int]:
 
 
 def _verify_sightings(network: Network, border: Border, parcel: Parcel) -> None:
-    for own in parcel.sightings:
-        if own.node not in border.speakers or not 0 <= own.packet_class < len(network.classes):
+    for seen in parcel.sightings:
+        if seen.node not in border.speakers or not 0 <= seen.packet_class < len(network.classes):
             raise PeerError("it has packets of a node or class that its sender has not")
 
 
 def _verify_sites(network: Network, border: Border, parcel: Parcel) -> None:
-    for own in parcel.relocations:
-        is_stream = 0 <= own.stream < len(network.sites)
-        is_tree = is_stream and 0 <= own.tree < len(network.recipes[own.stream].trees)
-        if not (is_tree and all(site in network.sites[own.stream] for site in own.sites)):
+    for moved in parcel.relocations:
+        is_stream = 0 <= moved.stream < len(network.sites)
+        is_tree = is_stream and 0 <= moved.tree < len(network.recipes[moved.stream].trees)
+        if not (is_tree and all(site in network.sites[moved.stream] for site in moved.sites)):
             raise PeerError("it gives a query a tree or a site that its stream has not")
 
 
@@ -159,5 +166,5 @@ def _verify_packets(network: Network, border: Border, parcel: Parcel) -> None:
             raise PeerError("it has packets for a link or class that its sender has not")
 
 
-_ADVERTS = Round("adverts", _advert_audience, Group.advertise, _verify_adverts)
-_PACKETS = Round("packets", _packet_audience, Group.decide, _verify_packets)
+_ADVERTS = Round("adverts", _advert_audience, Group.advertise, Group.said_adverts, _verify_adverts)
+_PACKETS = Round("packets", _packet_audience, Group.decide, Group.said_packets, _verify_packets)

@@ -6,82 +6,85 @@ it, so until it is through, the link bids at least as it did when the packet beg
 
 from collections.abc import Mapping
 
-from headrace.core.radio import Standing
-from headrace.core.transit import Transit
+from headrace.core.contest import Contest
+from headrace.core.messages import BIDS, Bid
 from headrace.core.view import View
+from headrace.core.wires import Wire
 
 LEAST_WEIGHT = 2.0**-20
 """Of a link that has begun a packet."""
 
 
-class Transceiver:
-    def __init__(self, view: View, transit: Transit | None) -> None:
-        self._view, self._transit = view, transit
-        network = view.network
-        self.ports = {
-            link: port
-            for port, (_, link) in enumerate(network.adjacency[view.me])
-            if link in network.channel_of
-        }
-        """By link, which is also its pool."""
-        self._links = {port: link for link, port in self.ports.items()}
-        self._levels: dict[int, int] = {}
-        self._rates: dict[int, float] = {}
-        """By port, as is `_levels`."""
-        self._capacities: list[int] = []
-        self._changing: list[int] = []
-        self.urgencies: dict[int, float] = {}
-        """By link: the weight per unit of rate with which it last began packets."""
+class Antenna:
+    """One end of one radio link."""
+
+    def __init__(self, port: int, wire: Wire, contest: Contest) -> None:
+        self.port, self.wire, self.contest = port, wire, contest
+        self.link, self.contender = wire.pool, contest.contenders[wire.pool]
+        self.urgency = 0.0
+        """The weight per unit of rate with which it last began packets."""
 
         # The slot at hand.
-        self._weights: Mapping[int, float] = {}
-        self.standings: Mapping[int, Standing] = {}
+        self.level, self.rate = -1, 0.0
+        self.wanted = self.bid = 0.0
+        """The policy's weight, and the one that counts."""
 
-    def meet_conditions(self, capacities: list[int]) -> None:
-        """`capacities` is the list that the view shows."""
-        self._capacities = capacities
-        self._view.radio = self._rates
-        self._changing = [link for link in self.ports if link in self._view.conditions.faders]
-        for link in self.ports:
-            self._measure(link)
+
+class Transceiver:
+    def __init__(self, view: View, contests: Mapping[str, Contest]) -> None:
+        self._view, channel_of = view, view.network.channel_of
+        self.antennas = [
+            Antenna(arc.port, arc.wire, contests[channel_of[arc.wire.pool].name])
+            for arc in self._view.outgoing
+            if arc.wire.is_radio
+        ]
 
     def open(self) -> None:
         """Begins a slot. Until it is settled, the view shows what each link could carry."""
-        for link in self._changing:
-            self._measure(link)
-        capacities = self._capacities
-        for port, level in self._levels.items():
-            capacities[port] = level
-        for link, owed in self._begun().items() if self._transit else ():
-            capacities[self.ports[link]] = max(0, capacities[self.ports[link]] - owed)
+        view = self._view
+        for antenna in self.antennas:
+            wire = antenna.wire
+            level = wire.level_in(view.slot)
+            if level != antenna.level:
+                antenna.level, antenna.rate = level, level * (1 - wire.loss)
+                if level:
+                    view.radio[antenna.port] = antenna.rate
+                else:
+                    view.radio.pop(antenna.port, None)
+            view.capacities[antenna.port] = max(0, level - wire.owed)
+            antenna.wanted = antenna.bid = 0.0
 
-    def bids(self, weights: Mapping[int, float]) -> dict[int, float]:
-        """From the policy's weights by port, to ours by link."""
-        self._weights, rates = weights, self._rates
-        bids = {self._links[port]: own for port, own in weights.items() if own and port in rates}
-        for link in self._begun() if self._transit else ():
-            if rate := rates.get(self.ports[link]):
-                bids[link] = max(bids.get(link, LEAST_WEIGHT), self.urgencies.get(link, 0) * rate)
-        return bids
+    def bid(self, weights: dict[int, float]) -> None:
+        """Enters its links in their contests, from the policy's weights by port."""
+        for antenna in self.antennas:
+            if antenna.level:
+                antenna.bid = antenna.wanted = weights.get(antenna.port, 0.0)
+                if antenna.wire.owed:
+                    antenna.bid = max(antenna.bid or LEAST_WEIGHT, antenna.urgency * antenna.rate)
+                if antenna.bid:
+                    antenna.contest.enter(antenna.contender, antenna.bid)
 
-    def settle(self, standings: Mapping[int, Standing]) -> None:
-        self.standings, capacities, transit = standings, self._capacities, self._transit
-        for link, port in self.ports.items():
-            if link not in standings or not standings[link].won:
-                capacities[port] = 0
-            elif transit:
-                if capacities[port]:
-                    self.urgencies[link] = self._weights.get(port, 0) / self._rates[port]
-                transit.serve(link)
+    def said(self) -> list[Bid]:
+        return [Bid(antenna.link, antenna.bid, BIDS) for antenna in self.antennas if antenna.bid]
 
-    def _begun(self) -> Mapping[int, int]:
-        owed = self._transit.owed if self._transit else None
-        return {link: own for link, own in owed.items() if link in self.ports} if owed else {}
+    def settle(self) -> None:
+        """Comes before the links that have won are served."""
+        view = self._view
+        for antenna in self.antennas:
+            if antenna.contender.slot != view.slot or not antenna.contender.has_won:
+                view.capacities[antenna.port] = antenna.wire.room = 0
+            elif view.capacities[antenna.port]:
+                antenna.urgency = antenna.wanted / antenna.rate
 
-    def _measure(self, link: int) -> None:
-        view, port = self._view, self.ports[link]
-        self._levels[port] = level = view.conditions.level(link, view.slot)
-        if level:
-            self._rates[port] = level * (1 - view.network.arcs.loss[link])
-        else:
-            self._rates.pop(port, None)
+    def has_begun_any(self) -> bool:
+        for antenna in self.antennas:  # noqa: SIM110 (a generator is slow)
+            if antenna.wire.owed:
+                return True
+        return False
+
+    def save(self) -> dict[int, float]:
+        return {antenna.link: antenna.urgency for antenna in self.antennas if antenna.urgency}
+
+    def restore(self, urgencies: Mapping[int, float]) -> None:
+        for antenna in self.antennas:
+            antenna.urgency = urgencies.get(antenna.link, 0.0)

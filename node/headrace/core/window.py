@@ -10,15 +10,15 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import orjson
 from msgspec import Struct
 
-from headrace.core.messages import Delivery, Packet, Shipment
-from headrace.core.site import Job
+from headrace.core.messages import Ended, FlatPacket, Shipment
 from headrace.core.values import Value
 
 RawRecord = dict[str, Any]
 """One line of a node's log; docs/run-folder.md has the fields."""
+JobKey = tuple[int, int, int, int, int]
+"""(born, stream, tag, tree, stage): one operation of one query."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,8 @@ class Batch:
     """The run itself has kept these queries waiting, so admission lets them all in."""
 
 
+NO_QUERIES = Batch(0)
+"""Most batches are this very one, which is quicker to tell than a count of 0."""
 Arrivals = tuple[Batch, ...]
 """A batch for each stream, in the model's order."""
 
@@ -43,28 +45,27 @@ Arrivals = tuple[Batch, ...]
 class SavedTransit(NamedTuple):
     """What a node's links have under way: see `Transit`."""
 
-    owed: Mapping[int, int]
-    begun: Mapping[int, Shipment]
-    flying: Mapping[int, Sequence[Shipment]]
-
-    def shipments(self) -> list[Shipment]:
-        return [*self.begun.values(), *(s for landing in self.flying.values() for s in landing)]
+    owed: dict[int, int]
+    begun: dict[int, Shipment]
+    """By pool, as is `owed`: the packet that it has begun, if that is for this node."""
+    flying: dict[int, list[Shipment]]
+    """By the slot in which they land."""
 
 
 class Snapshot(NamedTuple):
     """A node's whole state between two slots."""
 
-    queues: Mapping[int, Sequence[Packet]]
+    queues: Mapping[int, Sequence[FlatPacket]]
     """By class, as is `x`."""
-    x: Mapping[int, Sequence[Packet]]
-    y: Mapping[int, Sequence[Packet]]
+    x: Mapping[int, Sequence[FlatPacket]]
+    y: Mapping[int, Sequence[FlatPacket]]
     """By stream."""
     h: int
-    begun: tuple[Job, int] | None
+    begun: tuple[JobKey, int] | None
     next_tags: Sequence[int]
     drain_start: int | None
     policy: Value
-    also_begun: Sequence[tuple[Job, int]] = ()
+    also_begun: Sequence[tuple[JobKey, int]] = ()
     """On the CPU's other cores."""
     transit: SavedTransit | None = None
     urgencies: Mapping[int, float] | None = None
@@ -84,19 +85,7 @@ class Meters(NamedTuple):
     """By node."""
 
 
-class Refusals(NamedTuple):
-    """Consecutive queries of one stream that were not admitted."""
-
-    stream: int
-    first_tag: int
-    queries: int
-
-    @property
-    def tags(self) -> range:
-        return range(self.first_tag, self.first_tag + self.queries)
-
-
-class Tally(Struct, array_like=True, omit_defaults=True):
+class Tally(Struct, array_like=True, omit_defaults=True, gc=False):
     """One slot of some nodes. The tallies of all nodes add up to a row of `slots.csv`."""
 
     computed: int = 0
@@ -106,13 +95,12 @@ class Tally(Struct, array_like=True, omit_defaults=True):
     dummies: int = 0
     progressed: bool = False
     """Whether anything was sent, computed or released, or is sure to move."""
-    deliveries: list[Delivery] = []
+    ended: tuple[Ended, ...] = ()
     booked: int = 0
     """In the drain: the slots that the busiest CPU needs for the jobs that are ready."""
-    refusals: list[Refusals] = []
-    link_prices: list[float] = []
-    cpu_prices: list[float] = []
-    counted: list[tuple[str, float]] = []
+    link_prices: tuple[float, ...] = ()
+    cpu_prices: tuple[float, ...] = ()
+    counted: tuple[tuple[str, float], ...] = ()
     """These three are in parts. Whoever has them all adds them up exactly, so that no grouping
     changes a sum."""
 
@@ -120,25 +108,17 @@ class Tally(Struct, array_like=True, omit_defaults=True):
     def total(cls, tallies: Iterable[Tally]) -> Tally:
         whole = cls()
         for tally in tallies:
-            whole.add(tally)
+            whole.computed += tally.computed
+            whole.backlog += tally.backlog
+            whole.hops += tally.hops
+            whole.dummies += tally.dummies
+            whole.progressed |= tally.progressed
+            whole.ended += tally.ended
+            whole.booked = max(whole.booked, tally.booked)
+            whole.link_prices += tally.link_prices
+            whole.cpu_prices += tally.cpu_prices
+            whole.counted += tally.counted
         return whole
-
-    def is_idle(self) -> bool:
-        """Whether nothing was sent, computed, released, delivered or counted."""
-        return not (self.progressed or self.deliveries or self.counted)
-
-    def add(self, other: Tally) -> None:
-        self.computed += other.computed
-        self.backlog += other.backlog
-        self.hops += other.hops
-        self.dummies += other.dummies
-        self.progressed |= other.progressed
-        self.deliveries += other.deliveries
-        self.booked = max(self.booked, other.booked)
-        self.refusals += other.refusals
-        self.link_prices += other.link_prices
-        self.cpu_prices += other.cpu_prices
-        self.counted += other.counted
 
 
 @dataclass(frozen=True)
@@ -167,33 +147,3 @@ class Report:
     snapshots: Mapping[int, Snapshot]
     meters: Mapping[int, Meters] = field(default_factory=dict)
     """By slot."""
-
-
-class ReportBuilder:
-    """Collects a report slot by slot."""
-
-    def __init__(self, members: Sequence[int], only_busy: bool = False) -> None:
-        self._members, self._only_busy = members, only_busy
-        self.meters: dict[int, Meters] = {}
-        self._tallies: list[Tally] = []
-        self._logs: list[bytearray] = []
-        """By member. Lines are not kept apart, since orjson gives each a page of memory."""
-
-    def add(self, tally: Tally, records: Iterable[RawRecord]) -> None:
-        """`records` has one for each member in order, or is `()` in a run without logs."""
-        self._tallies.append(tally)
-        if records:
-            self._logs = self._logs or [bytearray() for _ in self._members]
-            for log, record in zip(self._logs, records, strict=True):
-                if record and not (self._only_busy and is_idle(record)):
-                    log += orjson.dumps(record)
-                log += b"\n"
-
-    def close(self, snapshots: Mapping[int, Snapshot]) -> Report:
-        logs = dict(zip(self._members, map(bytes, self._logs), strict=False))
-        return Report(self._tallies, logs, snapshots, self.meters)
-
-
-def is_idle(record: Mapping[str, Any]) -> bool:
-    """Whether the node held nothing and did nothing."""
-    return not any(record[key] for key in record.keys() - {"slot", "node", "draining"})

@@ -1,14 +1,21 @@
-"""Where a run's arrivals come from."""
+"""Where a run's arrivals come from, and how they are cut into windows."""
 
 import time
 from collections.abc import Iterator
 from itertools import islice
 from typing import Protocol
 
-from headrace.core.window import Arrivals
+from headrace.core.network import Network
+from headrace.core.values import pack
+from headrace.core.window import NO_QUERIES, Arrivals
 from headrace.engine.pace import Pace
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import arrivals
+
+WINDOW_PACKETS = 40_000
+"""A window ends early at this many births, so that a burst cannot outrun the backlog limit."""
+WINDOW_BYTES = 2**21
+"""Or at so much data, as several copies of a window may be in memory."""
 
 
 class Feed(Protocol):
@@ -22,6 +29,37 @@ class Feed(Protocol):
 
     def take(self) -> Arrivals | None:
         """The next slot's arrivals; None once they have ended."""
+
+
+class WindowCutter:
+    def __init__(self, feed: Feed, network: Network, most_born: int) -> None:
+        self._due, self._take, self._most_born = feed.due, feed.take, most_born
+        is_fair = network.model.admission == "fair"
+        self._births = [1 if is_fair else len(sources) for sources in network.sources]
+        """By stream: the packets of a query. One that admission may refuse counts once."""
+        self.flood = 0
+        """The packets of a slot that would bring more than `most_born`, once it has been met. It is
+        given as a slot of the drain."""
+
+    def cut(self, length: int) -> list[Arrivals | None]:
+        """Up to so many of the slots that are due."""
+        slots: list[Arrivals | None] = []
+        packets = size = 0
+        while len(slots) < length and packets < WINDOW_PACKETS and size < WINDOW_BYTES:
+            if not self._due():
+                break
+            batches, born = None if self.flood else self._take(), 0
+            if batches is not None:
+                for stream in range(len(batches)):
+                    batch = batches[stream]
+                    if batch is not NO_QUERIES:
+                        born += batch.count * self._births[stream]
+                        size += len(pack(batch.values)) if batch.values else 0
+            if born > self._most_born:
+                self.flood, batches = born, None
+            packets += born
+            slots.append(batches)
+        return slots
 
 
 class ScriptedFeed:

@@ -23,7 +23,9 @@ log = logging.getLogger(__name__)
 def plugins_of(scenario: Scenario) -> list[Code]:
     """Those of its nodes, and the runner's decoders."""
     sources = (source for load in scenario.workloads.values() for source in load.data.values())
-    decoders = (own.decoder for own in sources if isinstance(own, TopicSource) and own.decoder)
+    decoders = (
+        source.decoder for source in sources if isinstance(source, TopicSource) and source.decoder
+    )
     return plugin_code(scenario.model, decoders)
 
 
@@ -35,7 +37,7 @@ def plugins_to_record(scenario: Scenario) -> tuple[str, ...]:
 def require_same_plugins(run: Run, scenario: Scenario, accept_changed: bool) -> None:
     """Only those that the scenario uses count."""
     code = dict.fromkeys(plugins_of(scenario))
-    changed = [f"the {own.name} {own.place}" for own in code if _is_new(own, run.manifest)]
+    changed = [f"the {part.name} {part.place}" for part in code if _is_new(part, run.manifest)]
     if not changed:
         return
     fact = f"{run.path}: {listed(changed)} changed after the run began"

@@ -1,19 +1,26 @@
 """The engine that drives every node in one process, and hands messages over in memory."""
 
+import gc
 import time
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from operator import attrgetter
 
-from headrace.core.rounds import play_alone
-from headrace.core.window import ReportBuilder
+from headrace.core import limits
+from headrace.core.reporting import Reporter, Solo
 from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import ScriptedFeed
 from headrace.policies.registry import build_group
 from headrace.runs.sinks import Sink
 from headrace.scenario import Scenario
 
-WINDOW = 100
-SNAPSHOT_EVERY = 2_000
+WINDOW, SPARSE_WINDOW = 100, 1_000
+"""The longer one serves while most slots are idle, in a run that has no logs and is not live."""
+SNAPSHOT_EVERY, SNAPSHOT_SECONDS = 2_000, 1.0
+"""Checkpoints are at least so many slots apart, and so much time. Each waits for the disk."""
 IDLE_SECONDS = 0.005
+
+_progressed = attrgetter("progressed")
 
 
 class Simulation:
@@ -24,6 +31,9 @@ class Simulation:
         self.group = build_group(conductor.network, range(len(conductor.network.names)))
         if conductor.origin.slot:
             self.group.restore(conductor.origin.slot, conductor.origin.snapshots)
+        self._next_snapshot, self._is_sparse = 0.0, False
+        self._solo = Solo(self.group)
+        self._reporter = Reporter(self.group, conductor.logs, conductor.only_busy)
 
     @classmethod
     def of(cls, scenario: Scenario, sink: Sink, observers: Iterable[Observer] = ()) -> "Simulation":
@@ -40,18 +50,31 @@ class Simulation:
         if self.finished:
             return False
         nodes = None if conductor.logs else group.awake + 1
-        if (window := conductor.grant(slots, SNAPSHOT_EVERY, nodes)) is None:
+        spacing = SNAPSHOT_EVERY if time.monotonic() >= self._next_snapshot else limits.SLOTS**2
+        if (window := conductor.grant(slots, spacing, nodes)) is None:
             return False
-        builder = ReportBuilder(list(group.nodes) if conductor.logs else (), conductor.only_busy)
-        for arrivals in window.arrivals:
-            if group.slot in window.readings:
-                builder.meters[group.slot] = group.meters()
-            tally = play_alone(group, arrivals)
-            builder.add(tally, group.records(conductor.only_busy) if conductor.logs else ())
-        conductor.commit(window, [builder.close(group.save() if window.snapshot else {})])
+        with _collecting_after():
+            report = self._solo.window(window, self._reporter)
+            conductor.commit(window, [report])
+        self._is_sparse = 2 * sum(map(_progressed, report.tallies)) < len(report.tallies)
+        if window.snapshot:
+            self._next_snapshot = time.monotonic() + SNAPSHOT_SECONDS
         return True
 
     def run(self) -> None:
+        may_stride = not (self._conductor.logs or self._conductor.scenario.live)
         while not self.finished:
-            if not self.step(WINDOW):
+            if not self.step(SPARSE_WINDOW if may_stride and self._is_sparse else WINDOW):
                 time.sleep(IDLE_SECONDS)
+
+
+@contextmanager
+def _collecting_after() -> Iterator[None]:
+    """A window's rows and results die with it, so the garbage collector need not look at them."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()

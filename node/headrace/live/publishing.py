@@ -12,7 +12,7 @@ from headrace.live.notices import Tenfold
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import ignore
 from headrace.mqtt.confirming_client import ConfirmingClient
-from headrace.mqtt.refusals import DENIALS, TOO_LARGE
+from headrace.mqtt.rejections import DENIALS, TOO_LARGE
 from headrace.scenario import Scenario
 from headrace.scenario.spec import Publish
 from headrace.text import counted, harmless, quoted
@@ -67,7 +67,7 @@ class Publisher:
     @property
     def obstacle(self) -> RunError | None:
         """Why the broker keeps us out or takes no results, while that is so."""
-        return self._client.refusal or self._client.setback
+        return self._client.rejection or self._client.setback
 
     async def serve(self, give_up_after: float) -> NoReturn:
         warning = asyncio.create_task(self._warn_of_qos_0())

@@ -28,7 +28,7 @@ from headrace.mqtt.protocol import (
     frame_topic,
     worker_topic,
 )
-from headrace.mqtt.refusals import DENIALS, NOT_AUTHORIZED, ReadDeniedError
+from headrace.mqtt.rejections import DENIALS, NOT_AUTHORIZED, ReadDeniedError
 from headrace.mqtt.wire import LEAST_PACKET_BYTES, encode
 
 log = logging.getLogger(__name__)
@@ -109,7 +109,7 @@ async def _with_trial(
     async def give_up() -> None:
         await asyncio.sleep(patience + TRIAL_SECONDS)
         silence = OutageError(f"{broker.url}: the broker has stopped answering")
-        raise trial.client.refusal or trial.client.setback or silence
+        raise trial.client.rejection or trial.client.setback or silence
 
     await first_of(trial.client.serve(trial.receive, patience), work_when_connected(), give_up())
     return outcome[0]

@@ -26,7 +26,7 @@ from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
 from headrace.mqtt.connection import Connection
 from headrace.mqtt.internals import heed_cancellation, report_unless_closed
-from headrace.mqtt.refusals import absence, refusal, subscription_refusal
+from headrace.mqtt.rejections import absence, rejection, subscription_rejection
 from headrace.text import first_few
 
 log = logging.getLogger(__name__)
@@ -79,7 +79,7 @@ async def _in_batches(
     mqtt: Connection, topics: Iterable[str], ask: Callable[[list[str]], Awaitable[T]]
 ) -> list[T]:
     """All go out before the first answer is back, so any number takes one round trip."""
-    answers = [asyncio.create_task(mqtt.answer(partial(ask, own))) for own in _batches(topics)]
+    answers = [asyncio.create_task(mqtt.answer(partial(ask, batch))) for batch in _batches(topics)]
     try:
         return await asyncio.gather(*answers)
     finally:
@@ -94,7 +94,7 @@ class Client:
         self.broker = broker
         self.connected = asyncio.Event()
         """Set while the connection is up and every subscription is in place."""
-        self.refusal: RunError | None = None
+        self.rejection: RunError | None = None
         """Why the broker does not let us back in, while that is so."""
         self._topics: dict[str, Denied | None] = {}
         self._requests: asyncio.Queue[Request] | None = None
@@ -155,14 +155,14 @@ class Client:
                     pause = FIRST_RETRY
                     log.info("Lost the broker at %s; reconnecting", self.broker.url)
                 elif not self._has_connected:
-                    if fault := await refusal(self.broker, error):
+                    if fault := await rejection(self.broker, error):
                         raise fault from None
                     if loop.time() >= deadline:
                         raise absence(self.broker, error) from None
                     if pause == FIRST_RETRY:
                         log.info("Waiting for a broker at %s", self.broker.url)
                 else:
-                    self._note_refusal(await refusal(self.broker, error))
+                    self._note_rejection(await rejection(self.broker, error))
             finally:
                 self.connected.clear()
                 self._requests = self._idle = None
@@ -170,13 +170,15 @@ class Client:
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause = min(2 * pause, LAST_RETRY)
 
-    def _note_refusal(self, fault: RunError | None) -> None:
-        if fault and not self.refusal:
+    def _note_rejection(self, fault: RunError | None) -> None:
+        if fault and not self.rejection:
             log.warning("Warning: %s", fault)
-        self.refusal = fault
+        self.rejection = fault
 
     def _forget(self, topics: Collection[str]) -> None:
-        self._topics = {topic: own for topic, own in self._topics.items() if topic not in topics}
+        self._topics = {
+            topic: denied for topic, denied in self._topics.items() if topic not in topics
+        }
 
     async def _insist(self, request: Request, tries: float = math.inf) -> bool:
         """Makes the request on each connection in turn. Tells whether one saw it through."""
@@ -237,7 +239,7 @@ class Client:
             await self._subscribe(mqtt, list(self._topics))
             heed_cancellation()
             log.info("Connected to %s", self.broker.url)
-        self._has_connected, self.refusal = True, None
+        self._has_connected, self.rejection = True, None
         self.connected.set()
         while True:
             self._idle = mqtt if requests.empty() else None
@@ -254,7 +256,7 @@ class Client:
         grants = dict(zip(topics, answers, strict=False))
         for topic, grant in grants.items():
             if grant.is_failure and topic in self._topics:
-                if not (fault := subscription_refusal(self.broker, topic, str(grant))):
+                if not (fault := subscription_rejection(self.broker, topic, str(grant))):
                     raise aiomqtt.MqttCodeError(grant)  # the next connection subscribes again
                 if not (denied := self._topics[topic]):
                     raise fault

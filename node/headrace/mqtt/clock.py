@@ -244,7 +244,7 @@ class Clock:
     def _tick(self, worker: str, window: Window) -> None:
         """A worker is sent the data of its own sources only."""
         nodes = self._placement[worker]
-        own = [
+        wanted_sources = [
             [source for source, node in sources.items() if node in nodes]
             for sources in self._conductor.network.sources
         ]
@@ -256,7 +256,7 @@ class Clock:
                     {s: batch.values[s] for s in sources if s in batch.values},
                     is_overdue=batch.is_overdue,
                 )
-                for batch, sources in zip(arrivals, own, strict=True)
+                for batch, sources in zip(arrivals, wanted_sources, strict=True)
             )
             for arrivals in window.arrivals
         ]

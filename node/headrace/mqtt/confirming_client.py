@@ -22,7 +22,7 @@ from headrace.core.errors import OutageError
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import FIRST_RETRY, LAST_RETRY, Client, Opener, fresh_identifier
 from headrace.mqtt.connection import Connection, HangUpError, UnansweredError
-from headrace.mqtt.refusals import DENIALS, HUNG_UP, TOO_LARGE, UNACKNOWLEDGED, VAGUE
+from headrace.mqtt.rejections import DENIALS, HUNG_UP, TOO_LARGE, UNACKNOWLEDGED, VAGUE
 
 log = logging.getLogger(__name__)
 

@@ -10,15 +10,16 @@ deterministic, so whatever it then sends again is what it sent before.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from headrace.core.errors import OutageError, PeerError
 from headrace.core.group import Group
 from headrace.core.messages import SILENCE, Parcel
 from headrace.core.network import Network
+from headrace.core.reporting import Reporter
 from headrace.core.rounds import rounds
 from headrace.core.values import pack
-from headrace.core.window import Arrivals, RawRecord, Report, ReportBuilder, Window
+from headrace.core.window import Arrivals, RawRecord, Report, Window
 from headrace.mqtt.inbox import HORIZON, Inbox
 from headrace.mqtt.placement import contacts
 from headrace.mqtt.protocol import (
@@ -64,19 +65,18 @@ class Host:
         require_same(node_code(network.model), setup.code)
         self._outlet, self._log, self._narrator = outlet, log, narrator
         self._name = run_name(run, setup)
-        self._logs, self._only_busy = setup.logs, setup.only_busy
-        self._members = sorted(setup.placement[me])
-        self._group = build_group(network, self._members)
+        self._group = build_group(network, setup.placement[me])
+        self._reporter = Reporter(self._group, setup.logs, setup.only_busy)
         steps = rounds(network, self._group.relocates)
         self._contacts = [contacts(network, setup.placement, me, step) for step in steps]
         self.inbox = Inbox(network, self._contacts, me)
-        self._peers = frozenset().union(*(own.readers for own in self._contacts))
+        self._peers = frozenset().union(*(circle.readers for circle in self._contacts))
         self._worker_of = {node: peer for peer in self._peers for node in setup.placement[peer]}
-        self._topics = [frame_topic(run, own.round.name, me) for own in self._contacts]
+        self._topics = [frame_topic(run, circle.round.name, me) for circle in self._contacts]
         self.senders = {
-            frame_topic(run, own.round.name, peer): peer
-            for own in self._contacts
-            for peer in own.senders
+            frame_topic(run, circle.round.name, peer): peer
+            for circle in self._contacts
+            for peer in circle.senders
         }
         """The topics to subscribe to, each with the peer that publishes its frames there."""
 
@@ -161,23 +161,23 @@ class Host:
             while self._start not in self._windows:
                 yield
             window = self._windows[self._start]
-            builder = ReportBuilder(self._members, self._only_busy)
+            self._reporter.open(window)
             for arrivals in window.arrivals:
-                if self._group.slot in window.readings:
-                    builder.meters[self._group.slot] = self._group.meters()
-                yield from self._slot(arrivals, builder)
-            self._close(window, builder.close(self._group.save() if window.snapshot else {}))
+                yield from self._slot(arrivals)
+            self._close(window, self._reporter.close(window))
 
-    def _slot(self, arrivals: Arrivals | None, builder: ReportBuilder) -> Iterator[None]:
+    def _slot(self, arrivals: Arrivals | None) -> Iterator[None]:
         group, heard = self._group, SILENCE
+        self._reporter.before_slot()
         group.begin(arrivals)
-        for number, own in enumerate(self._contacts):
-            if not own.round.is_due(group.slot):
+        for number, circle in enumerate(self._contacts):
+            step = circle.round
+            if not step.is_due(group.slot):
                 continue
-            said = own.round.play(group, heard)
+            step.play(group, heard)
             mail = self.inbox.open(group.slot, number)
-            if own.readers:
-                self._publish(number, said)
+            if circle.readers:
+                self._publish(number, step.said(group))
             while mail.lacking:
                 yield
             self._received += mail.frames.items()
@@ -185,20 +185,17 @@ class Host:
             heard = (
                 Parcel.joined(parcels) if len(parcels) > 1 else parcels[0] if parcels else SILENCE
             )
-        tally = group.finish(heard)
-        only_busy = self._only_busy and not self._narrator
-        records: Iterable[RawRecord] = group.records(only_busy) if self._logs else ()
+        self._reporter.after_slot(group.finish(heard))
         if self._narrator and not self._replaying:
-            records = list(records)
-            self._narrator(self._name, group, records)
-        builder.add(tally, records)
+            records = self._reporter.writer.records() if self._reporter.writer else []
+            self._narrator(self._name, group, list(filter(None, records)))
 
     def _publish(self, number: int, said: Parcel) -> None:
         common = said.common(self._contacts[number].speakers)
         parcels = {}
         if said.shipments:
-            for peer, own in said.addressed(self._worker_of).items():
-                parcels[peer] = pack(own)
+            for peer, parcel in said.addressed(self._worker_of).items():
+                parcels[peer] = pack(parcel)
         frame = Frame(self._group.slot, number, pack(common) if common else b"", parcels)
         self._sent.append(frame)
         if not self._replaying:

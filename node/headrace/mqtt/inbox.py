@@ -37,13 +37,13 @@ class Correspondent(Struct):
 class Inbox:
     def __init__(self, network: Network, contacts: Sequence[Contacts], me: str) -> None:
         """`contacts` is by round."""
-        self._me, self._rounds = me, [own.round for own in contacts]
+        self._me, self._rounds = me, [circle.round for circle in contacts]
         self._sources = {
             number: {
-                peer: Correspondent(partial(own.round.verify, network, border))
-                for peer, border in own.senders.items()
+                peer: Correspondent(partial(circle.round.verify, network, border))
+                for peer, border in circle.senders.items()
             }
-            for number, own in enumerate(contacts)
+            for number, circle in enumerate(contacts)
         }
         self._mail: dict[tuple[int, int], Mail] = {}
         self.place = (0, 0)

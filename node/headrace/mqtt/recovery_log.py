@@ -16,15 +16,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from hashlib import blake2b
+from itertools import starmap
 from pathlib import Path
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from headrace.core.errors import InputError, PeerError, RunError, file_errors
-from headrace.core.values import pack, unpack
+from headrace.core.messages import REFUSED
+from headrace.core.values import pack, typed, unpack, untyped
 from headrace.core.window import Snapshot, Window
 from headrace.mqtt.protocol import Done, Frame
 
-MAGIC = b"headrace recovery log 1\n"
+MAGIC, _MAGIC_1 = b"headrace recovery log 2\n", b"headrace recovery log 1\n"
 _HEADER = struct.Struct(">II")  # a record's length and CRC-32
 
 ORPHAN_SECONDS = 3600
@@ -68,7 +70,7 @@ class RecoveryLog:
         if not data:
             self.restart(origin)
             return origin, []
-        if not data.startswith(MAGIC):
+        if not data.startswith((MAGIC, _MAGIC_1)):
             raise RunError("its recovery log is of another version of Headrace")
         records, end = [], len(MAGIC)
         while end + _HEADER.size <= len(data):
@@ -81,10 +83,10 @@ class RecoveryLog:
         if end < len(data):
             self._file.replace(data[:end])
         try:
-            return unpack(records[0], SavedHost), [
-                unpack(record, WindowInputs) for record in records[1:]
-            ]
-        except (PeerError, IndexError):
+            first = untyped(records[0])
+            saved = typed(first if data.startswith(MAGIC) else _from_format_1(*first), SavedHost)
+            return saved, [unpack(record, WindowInputs) for record in records[1:]]
+        except (PeerError, LookupError, TypeError, ValueError):
             raise RunError("its recovery log is damaged") from None
 
     def append(self, inputs: WindowInputs) -> None:
@@ -92,6 +94,24 @@ class RecoveryLog:
 
     def restart(self, saved: SavedHost) -> None:
         self._file.replace(MAGIC + _framed(saved))
+
+
+def _from_format_1(slot: int, snapshots: Any, frames: Any, reports: Any) -> Any:
+    """Its tallies had deliveries where `ended` is now, and refusals in a field after `booked`."""
+
+    def tally(slot: int, old: Any) -> Any:
+        fields: list[Any] = [*old, *(0, 0, 0, 0, False, (), 0, ())[len(old) :]]
+        refused = [
+            (n, tag, slot, None, None, None, REFUSED, count) for n, tag, count in fields.pop(7)
+        ]
+        return *fields[:5], [*fields[5], *refused], *fields[6:]
+
+    def done(start: int, report: Any) -> Any:
+        return start, report | {
+            "tallies": list(starmap(tally, enumerate(report["tallies"], start)))
+        }
+
+    return slot, snapshots, frames, [done(*fields) for fields in reports]
 
 
 def _framed(record: SavedHost | WindowInputs) -> bytes:

@@ -7,20 +7,18 @@ a bounded gap of the least, which is all that the paper's drift argument needs.
 
 from abc import ABC, abstractmethod
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Iterable, Sequence
+from functools import cache, cached_property
 from heapq import heapify, heapreplace
 from itertools import accumulate
-from operator import itemgetter
 
 from headrace.core.messages import Plan
+from headrace.core.packets import as_plan
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.view import View
-from headrace.policies.embedding import Offer
+from headrace.policies.embedding import Embedder, Offer, Prices, embedders
 
-Offers = Callable[[int], Sequence[Offer]]
-"""Gives a stream's offers at this slot's prices."""
 Assignment = Iterable[tuple[Plan, Sequence[int]]]
 Shares = Sequence[tuple[int, Plan]]
 
@@ -40,12 +38,14 @@ def level(offers: Sequence[Offer], units: int, rise: float) -> Shares:
     return [(share, plan) for share, (_, plan) in zip(shares, offers, strict=True) if share]
 
 
-def consecutive(tags: range, shares: Shares) -> Assignment:
+def consecutive(tags: range, shares: Shares) -> list[tuple[Plan, range]]:
     """Gives each plan its share of the tags, in order."""
+    if len(shares) == 1 and shares[0][0] == len(tags):
+        return [(as_plan(shares[0][1]), tags)]
     assignment, start = [], tags.start
     for count, plan in shares:
-        own = range(start, start := start + count)
-        assignment.append((plan if type(plan) is Plan else Plan(*plan), own))
+        assignment.append((as_plan(plan), range(start, start + count)))
+        start += count
     return assignment
 
 
@@ -53,8 +53,18 @@ class Balancer(ABC):
     def __init__(self, view: View) -> None:
         self.view = view
 
+    @cached_property
+    def embedders(self) -> Sequence[Embedder]:
+        return embedders(self.view.network)
+
+    def choices(self, counts: Sequence[int], prices: Prices) -> list[Value]:
+        return [self.choose(stream, count, prices) for stream, count in enumerate(counts)]
+
+    def offers(self, stream: int, prices: Prices) -> list[Offer]:
+        return self.embedders[stream].drawn_offers(self.view, prices)
+
     @abstractmethod
-    def choose(self, stream: int, count: int, quote: Offers) -> Value: ...
+    def choose(self, stream: int, count: int, prices: Prices) -> Value: ...
 
     @abstractmethod
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment: ...
@@ -73,18 +83,18 @@ class Balancer(ABC):
 class ShortestSum(Balancer):
     """The paper's rule: all of a slot's queries join the shortest sum of queues."""
 
-    def choose(self, stream: int, count: int, quote: Offers) -> Value:
-        return min(quote(stream), key=itemgetter(0))[1] if count else None
+    def choose(self, stream: int, count: int, prices: Prices) -> Value:
+        return self.embedders[stream].cheapest(self.view, prices) if count else None
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
-        return [(choice if type(choice) is Plan else Plan(*choice), tags)]
+        return [(as_plan(choice), tags)]
 
 
 class ShortestSumPerQuery(Balancer):
     """The same rule for one query at a time, so that a slot's queries spread over the sites."""
 
-    def choose(self, stream: int, count: int, quote: Offers) -> Value:
-        return level(quote(stream), count, self.rise(stream)) if count else None
+    def choose(self, stream: int, count: int, prices: Prices) -> Value:
+        return level(self.offers(stream, prices), count, self.rise(stream)) if count else None
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
         return consecutive(tags, choice)
@@ -101,12 +111,12 @@ class Weighted(Balancer):
         self._weights: list[Shares] = [() for _ in view.network.model.streams]
         self._arrived = [0] * len(self._weights)
 
-    def choose(self, stream: int, count: int, quote: Offers) -> Value:
+    def choose(self, stream: int, count: int, prices: Prices) -> Value:
         view = self.view
         self._arrived[stream] += count
         if (view.slot - view.conditions.since) % view.network.model.policy.refresh == 0:
             rise = self.rise(stream) * max(1, self._arrived[stream]) / ROUND
-            self._weights[stream] = level(quote(stream), ROUND, rise)
+            self._weights[stream] = level(self.offers(stream, prices), ROUND, rise)
             self._arrived[stream] = 0
         return self._weights[stream] if count else None
 
@@ -114,7 +124,7 @@ class Weighted(Balancer):
         chosen: list[list[int]] = [[] for _ in choice]
         for tag, number in zip(tags, self.pick(stream, tags, choice), strict=True):
             chosen[number].append(tag)
-        return [(Plan(*plan), own) for (_, plan), own in zip(choice, chosen, strict=True) if own]
+        return [(as_plan(plan), its) for (_, plan), its in zip(choice, chosen, strict=True) if its]
 
     @abstractmethod
     def pick(self, stream: int, tags: range, weights: Shares) -> Iterable[int]:

@@ -73,15 +73,15 @@ def import_node_code() -> None:
 
 
 def hashes(code: Iterable[Code]) -> tuple[str, ...]:
-    return tuple(own.sha256 for own in code)
+    return tuple(part.sha256 for part in code)
 
 
 def require_same(code: Iterable[Code], wanted: Iterable[str], who: str = "it") -> None:
     """For a worker. `wanted` has the hashes that its runner found for the same scenario."""
-    for own, theirs in zip(code, wanted, strict=False):
-        if own.sha256 != theirs:
+    for part, theirs in zip(code, wanted, strict=False):
+        if part.sha256 != theirs:
             raise RunError(
-                f"{who} has another version of the {own.name} {own.place} than the runner. "
+                f"{who} has another version of the {part.name} {part.place} than the runner. "
                 "Give both the same code, and restart whichever had loaded the other."
             )
 
@@ -101,7 +101,7 @@ def _sources(root: Path, parts: Iterable[str]) -> Iterator[str]:
         if part.endswith(".py"):
             yield part
         elif (folder := root / part).is_dir():
-            names = (own.name for own in folder.iterdir() if own.name != "__pycache__")
+            names = (file.name for file in folder.iterdir() if file.name != "__pycache__")
             modules = (name for name in names if name.removesuffix(".py").isidentifier())
             yield from _sources(root, (f"{part}/{name}".lstrip("/") for name in modules))
 

@@ -14,12 +14,13 @@ from itertools import accumulate, pairwise
 from math import ceil, inf
 
 from headrace.core.conditions import Conditions
-from headrace.core.network import Network, PacketClass
+from headrace.core.network import Network
+from headrace.core.packets import Packet, PacketClass
 from headrace.core.paths import Paths, Route
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.view import View
-from headrace.policies.routed import NOWHERE
+from headrace.policies.lanes import NOWHERE
 from headrace.policies.terrain import lower_median
 
 _DRAWS = Dice(0, "detour")
@@ -47,13 +48,17 @@ class Detours:
         self._expiry = inf
         return True
 
-    def holding_hop(self, route: Route, kind: PacketClass, born: int) -> int | None:
+    def hop(self, packet: Packet, kind: PacketClass, route: Route) -> int:
+        held = self._holding_hop(route, kind, packet.born) if route else None
+        return self._next_hop(route, kind, packet.tag) if held is None else held
+
+    def _holding_hop(self, route: Route, kind: PacketClass, born: int) -> int | None:
         """The next hop of a packet that keeps its course toward a failed link. Else None."""
         view, me, now = self._view, self._view.me, self._view.conditions
         if me in route:
             course = route[route.index(me) :]
         else:
-            course = _intact_ways(view.network, kind.sink, kind.size).back_from(me)[0]
+            course = tuple(_intact_ways(view.network, kind.sink, kind.size).back_from(me)[0])
         if not (broken := next(filter(now.failed.__contains__, pairwise(course)), None)):
             return None
         failure = self._failed_at.get(broken, 0)
@@ -64,7 +69,7 @@ class Detours:
         self._expiry = min(self._expiry, gives_up)
         return NOWHERE if broken[0] == me else course[1]
 
-    def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
+    def _next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
         """Along the route if the rest of it works, else closer to the sink: neither can loop.
 
         Displaced packets spread over the links that lead closer, in proportion to their capacity.
@@ -90,7 +95,7 @@ class Detours:
 
 @lru_cache(maxsize=256)
 def _intact_ways(network: Network, sink: int, size: int) -> Paths:
-    return Paths(network.arcs.entering, network.intact.crossings(size), {sink: 0})
+    return Paths(network.arcs.backwards).search(network.intact.crossings(size), {sink: 0})
 
 
 @lru_cache(maxsize=256)
@@ -104,5 +109,5 @@ def _detour_times(
     goodput, lags = conditions.goodput, conditions.lags
     pairs = zip(network.intact.goodput, goodput, strict=True)
     burst = max((most for most, now in pairs if not now), default=lower_median(goodput))
-    burst = max(burst, size) if not network.is_plain else burst
+    burst = max(burst, size)
     return conditions.distances(sink, lambda pool: 1 + lags[pool] + burst / goodput[pool])

@@ -14,7 +14,8 @@ from typing import NamedTuple
 
 from headrace.core.conditions import Conditions
 from headrace.core.network import Network
-from headrace.policies.plan_search import cheapest_plan
+from headrace.core.paths import PoolLengths
+from headrace.policies.plan_search import PlanSearch, Tariff
 
 ROUNDS, SEARCH_EVERY = 200, 4
 """Each stream looks for a new plan in every fourth round."""
@@ -51,6 +52,17 @@ def fair_shares(
     return {stream: Share(market.affordable[stream], *groups[stream]) for stream in demands}
 
 
+class _MarketTariff(Tariff):
+    def __init__(self, per_grain: list[float], cpus: list[float], compute: Sequence[int]) -> None:
+        self._per_grain, self._cpus, self._compute = per_grain, cpus, compute
+
+    def pools(self, size: int) -> PoolLengths:
+        return PoolLengths([size * price for price in self._per_grain])
+
+    def job(self, site: int, cost: float) -> float:
+        return float(cost) * self._cpus[site] / self._compute[site]
+
+
 class _Market:
     def __init__(self, network: Network, now: Conditions, demands: Mapping[int, float]) -> None:
         self._network, self._now, self._demands = network, now, demands
@@ -63,6 +75,7 @@ class _Market:
         self._plans: dict[int, dict[Usage, float]] = {stream: {} for stream in demands}
         """By stream: each plan that it has found, with the part of its queries that take it."""
         self.affordable: dict[int, float] = {}
+        self._search = PlanSearch(network)
 
     def search(self) -> None:
         network, now, prices, first_cpu = self._network, self._now, self._prices, self._first_cpu
@@ -70,14 +83,9 @@ class _Market:
             fsum([prices[n] for n in resources]) / goodput if goodput else inf
             for resources, goodput in zip(self._resources_of, now.goodput, strict=True)
         ]
+        tariff = _MarketTariff(per_grain, prices[first_cpu:], now.compute)
         for stream, plans in self._plans.items():
-            booking = cheapest_plan(
-                network,
-                stream,
-                network.usable_sites(stream, now),
-                lambda size: [size * price for price in per_grain],
-                lambda site, cost: cost * prices[first_cpu + site] / now.compute[site],
-            )
+            booking = self._search.cheapest(stream, network.usable_sites(stream, now), tariff)
             usage: dict[int, float] = {}
             for size, pools in booking.legs.values():
                 for pool in pools:

@@ -9,19 +9,17 @@ This decides only between sites. Packets find their own way, and need not take t
 virtual queues are bounded, so under load the real ones decide, and the policy keeps its capacity.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from math import inf
-from typing import NamedTuple
 
 from headrace.core.conditions import Conditions
-from headrace.core.paths import Paths
-from headrace.core.recipes import Step
+from headrace.core.packets import PacketClass
+from headrace.core.paths import Paths, PoolLengths
 from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.embedding import Haul, Prices
 from headrace.policies.plan_search import thoroughfares
-from headrace.policies.terrain import terrain
+from headrace.policies.terrain import WAIT_WEIGHT, terrain
 
 MEMORY, GAIN = 512, 4
 """A virtual queue's level is its length, plus GAIN times its mean over MEMORY beats. The mean
@@ -32,109 +30,141 @@ LONGEST = 32
 """In beats: the most that a virtual queue holds."""
 
 
-class VirtualQueue(NamedTuple):
+class ForeseenQueue:
     """Of one pool, in grains. Its beat is the time of its largest packet, and at least a slot."""
 
-    slot: int
-    length: float = 0
-    mean: float = 0
-    largest: int = 0
+    def __init__(self, slot: int, length: float = 0, mean: float = 0, largest: float = 0) -> None:
+        self.slot, self.length, self.mean = slot, float(length), float(mean)
+        self.largest = float(largest)
 
-    def served(self, slot: int, goodput: float) -> "VirtualQueue":
-        """As it is at the start of a later slot."""
-        slots, memory = slot - self.slot, MEMORY * max(1, self.largest / goodput)
-        busy = min(slots, self.length // goodput)
+    def serve(self, slot: int, goodput: float) -> None:
+        """Brings it to the start of a later slot."""
+        self.length, self.mean = self._length_in(slot, goodput), self._mean_in(slot, goodput)
+        self.slot = slot
+
+    def join(self, packets: float, size: int, goodput: float) -> None:
+        self.largest = max(self.largest, float(size))
+        self.length = min(self.length + packets * size, LONGEST * max(self.largest, goodput))
+
+    def wait(self, slot: int, goodput: float) -> float:
+        """Its level in slots at the start of that one, beyond the harmless level."""
+        level = self._length_in(slot, goodput) + GAIN * self._mean_in(slot, goodput)
+        return max(0.0, (level - HARMLESS * max(self.largest, goodput)) / goodput)
+
+    def _length_in(self, slot: int, goodput: float) -> float:
+        return max(0.0, self.length - (slot - self.slot) * goodput)
+
+    def _mean_in(self, slot: int, goodput: float) -> float:
+        slots, memory = slot - self.slot, MEMORY * max(1.0, self.largest / goodput)
+        busy = int(min(float(slots), self.length / goodput))
         area = busy * (self.length - goodput * (busy + 1) / 2)
-        mean = (memory * self.mean + area) / (memory + slots)
-        return VirtualQueue(slot, max(0, self.length - slots * goodput), mean, self.largest)
+        return (memory * self.mean + area) / (memory + slots)
 
-    def joined(self, packets: float, size: int, goodput: float) -> "VirtualQueue":
-        largest = max(self.largest, size)
-        length = min(self.length + packets * size, LONGEST * max(largest, goodput))
-        return VirtualQueue(self.slot, length, self.mean, largest)
 
-    def wait(self, goodput: float) -> float:
-        """Its level in slots, beyond the harmless one."""
-        level = self.length + GAIN * self.mean - HARMLESS * max(self.largest, goodput)
-        return max(0, level / goodput)
+class Outlook:
+    """The lowest ways from one node, for packets of one stream and size, with the waits."""
+
+    def __init__(self, view: View, kind: PacketClass, start: int) -> None:
+        network, land = view.network, terrain(view.network, view.conditions)
+        self.paths, self._start = Paths(thoroughfares(network, kind.final)), start
+        self._slope = list(map(float, land.lengths(kind.number)))
+        scale, self._beat = land.yardsticks[kind.stream]
+        share = kind.size / max(network.recipes[kind.stream].sizes.values())
+        self._weight = WAIT_WEIGHT * share * scale
+        """A wait weighs in proportion to the packet's size, as that at a CPU does to the cost."""
+        self._lengths = PoolLengths(self._slope)
+        self._waits: dict[int, float] | None = None
+
+    def follow(self, waits: dict[int, float]) -> None:
+        if waits is self._waits:
+            return
+        for pool in self._waits or ():
+            self._lengths.values[pool] = self._slope[pool]
+        for pool, slots in waits.items():
+            self._lengths.values[pool] += self._weight * slots / self._beat
+        self._waits = waits
+        self.paths.clear()
+        self.paths.start_at(self._start, 0)
+        self.paths.run(self._lengths, [])
 
 
 class Forecast:
     def __init__(self, view: View) -> None:
         self._view = view
-        self._queues: dict[int, VirtualQueue] = {}
+        self._queues: dict[int, ForeseenQueue] = {}
         """By pool, as each was when packets last joined it."""
         self._slot = -1
         self._conditions: Conditions | None = None
+        self._goodput: list[float] = []
         self._waits: dict[int, float] = {}
         """By pool, at the start of that slot. Most have none."""
-        self._searches: dict[tuple[int, int, int, bool], Paths] = {}
-        """They hold while the waits and the conditions do."""
+        self._outlooks: dict[tuple[int, int, int, bool], Outlook] = {}
 
-    def surcharge(self, leg: Haul) -> float:
-        """What the waits add to the height of a leg, on the way that is lowest with them."""
-        view = self._view
+    def surcharge(self, kind: PacketClass, origin: int) -> float:
+        """What the waits add to the height of a haul, on the way that is lowest with them."""
         self._look_ahead()
         if not self._waits:
-            return 0
-        height = terrain(view.network, view.conditions).heights(leg.packet_class)[leg.origin]
-        paths, end = self._search(leg)
-        return round(paths.price[end] - height, 6) if height < inf else 0
+            return 0.0
+        height = self._heights(kind.number)[origin]
+        if height == inf:
+            return 0.0
+        end = origin if kind.final else kind.sink
+        added = self._search(kind, origin).price(end) - height
+        return round(added * 1e6) / 1e6 if added else 0.0
 
-    def book(self, legs: Iterable[Haul], packets: float) -> None:
+    def book(self, hauls: list[Haul], packets: float) -> None:
         """The prices of this slot stay as they are, so the order of the streams has no say."""
-        view, queues = self._view, self._queues
         self._look_ahead()
-        for leg in legs:
-            paths, end = self._search(leg)
-            for pool in paths.back_from(end)[1]:
-                goodput, size = view.conditions.goodput[pool], view.network.sizes[leg.packet_class]
-                queue = queues.get(pool) or VirtualQueue(view.slot)
-                if queue.slot < view.slot:
-                    queue = queue.served(view.slot, goodput)
-                queues[pool] = queue.joined(packets, size, goodput)
+        for kind, origin in hauls:
+            for pool in self._search(kind, origin).back_from(origin if kind.final else kind.sink)[
+                1
+            ]:
+                queue, goodput = self._queues.get(pool), self._goodput[pool]
+                if queue is None:
+                    queue = self._queues[pool] = ForeseenQueue(self._slot)
+                if queue.slot < self._slot:
+                    queue.serve(self._slot, goodput)
+                queue.join(packets, kind.size, goodput)
 
     def save(self) -> Value:
-        return [(pool, *queue) for pool, queue in self._queues.items()]
+        return [(pool, q.slot, q.length, q.mean, q.largest) for pool, q in self._queues.items()]
 
     def restore(self, saved: Sequence[Value]) -> None:
-        self._queues = {pool: VirtualQueue(*queue) for pool, *queue in saved}
+        self._queues = {pool: ForeseenQueue(*queue) for pool, *queue in saved}
 
     def _look_ahead(self) -> None:
-        slot, now = self._view.slot, self._view.conditions
-        if slot == self._slot:
+        view = self._view
+        if view.slot == self._slot:
             return
-        waits = {
-            pool: wait
-            for pool, queue in self._queues.items()
-            if (goodput := now.goodput[pool])
-            and (wait := queue.served(slot, goodput).wait(goodput))
-        }
-        if waits != self._waits or now is not self._conditions:
-            self._searches.clear()
-        self._slot, self._conditions, self._waits = slot, now, waits
+        if view.conditions is not self._conditions:
+            self._conditions, self._outlooks = view.conditions, {}
+            self._goodput = list(map(float, view.conditions.goodput))
+            self._heights = terrain(view.network, view.conditions).heights
+        self._slot, waits = view.slot, {}
+        for pool, queue in self._queues.items():
+            if self._goodput[pool] and (wait := queue.wait(view.slot, self._goodput[pool])):
+                waits[pool] = wait
+        if waits != self._waits:
+            self._waits = waits
 
-    def _search(self, leg: Haul) -> tuple[Paths, int]:
-        """From the end that the legs of all sites have in common. Gives the other end too."""
-        network = self._view.network
-        kind = network.classes[leg.packet_class]
-        start, end = (kind.sink, leg.origin) if kind.final else (leg.origin, kind.sink)
-        if (key := (kind.stream, kind.size, start, kind.final)) not in self._searches:
-            lengths = terrain(network, self._view.conditions).lengths(leg.packet_class, self._waits)
-            self._searches[key] = Paths(thoroughfares(network, kind.final), lengths, {start: 0})
-        return self._searches[key], end
+    def _search(self, kind: PacketClass, origin: int) -> Paths:
+        """From the end that the hauls of all sites have in common."""
+        start = kind.sink if kind.final else origin
+        outlook = self._outlooks.get(key := (kind.stream, kind.size, start, kind.final))
+        if outlook is None:
+            outlook = self._outlooks[key] = Outlook(self._view, kind, start)
+        outlook.follow(self._waits)
+        return outlook.paths
 
 
-@dataclass(frozen=True)
-class ForeseenPrices:
+class ForeseenPrices(Prices):
     """Those of the queues at sources and sites, and the waits between them."""
 
-    heard: Prices
-    forecast: Forecast
+    def __init__(self, heard: Prices, forecast: Forecast) -> None:
+        self._heard, self._forecast = heard, forecast
 
-    def carry(self, packet_class: int, origin: int) -> float:
-        surcharge = self.forecast.surcharge(Haul(packet_class, origin))
-        return self.heard.carry(packet_class, origin) + surcharge
+    def carry(self, kind: PacketClass, origin: int) -> float:
+        return self._heard.carry(kind, origin) + self._forecast.surcharge(kind, origin)
 
-    def work(self, stage: Step, site: int) -> float:
-        return self.heard.work(stage, site)
+    def work(self, cost: int, site: int) -> float:
+        return self._heard.work(cost, site)

@@ -10,14 +10,16 @@ from collections.abc import Callable, Mapping
 from math import fsum, inf
 from typing import NamedTuple
 
+from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
-from headrace.core.messages import Advert
 from headrace.core.network import Network
+from headrace.core.packets import PacketClass
+from headrace.core.paths import PoolLengths
 from headrace.core.view import View
 from headrace.policies.admission import Quote
 from headrace.policies.embedding import Prices, offers
 from headrace.policies.fair_shares import fair_shares
-from headrace.policies.plan_search import Booking, cheapest_plan
+from headrace.policies.plan_search import Booking, PlanSearch, Tariff
 from headrace.policies.terrain import lower_median
 
 GRADIENT, GRADIENT_GIVE = 2, 15
@@ -44,9 +46,9 @@ class Gauge:
     def __init__(self, view: View, prices: Callable[[Terms], Prices], dummies: float) -> None:
         """`dummies` is the part that the regulator adds to the results."""
         self._view, self._prices, self._dummies = view, prices, dummies
-        self._classes: list[list[int]] = [[] for _ in view.network.recipes]
-        for number, kind in enumerate(view.network.classes):
-            self._classes[kind.stream].append(number)
+        self._classes: list[list[PacketClass]] = [[] for _ in view.network.recipes]
+        for kind in view.classes:
+            self._classes[kind.stream].append(kind)
         self._empty = defaultdict[int, Advert](lambda: view.network.empty_advert)
         self._needs: dict[int, BusyQueue] = {}
 
@@ -64,7 +66,7 @@ class Gauge:
     def _is_sloped(self, stream: int) -> bool:
         """On a slope, to carry a packet has a price even in an empty network."""
         carry, sources = self._prices(self._empty).carry, self._view.network.sources[stream]
-        return any(carry(n, node) for n in self._classes[stream] for node in sources.values())
+        return any(carry(kind, n) for kind in self._classes[stream] for n in sources.values())
 
     def _on_slope(self, stream: int) -> BusyQueue:
         network, now = self._view.network, self._view.conditions
@@ -89,8 +91,8 @@ class Gauge:
         network, prices = self._view.network, self._prices(terms)
         sources = network.sources[stream]
         if not network.recipes[stream].trees:
-            [node], [number] = sources.values(), self._classes[stream]
-            return [prices.carry(number, node)]
+            [node], [kind] = sources.values(), self._classes[stream]
+            return [prices.carry(kind, node)]
         found = offers(network, stream, network.usable(stream, self._view.conditions), prices)
         return [price / self._rise(stream) for price, _ in found]
 
@@ -104,20 +106,30 @@ class Gauge:
         network, now = self._view.network, self._view.conditions
         recipe, sites = network.recipes[stream], network.usable_sites(stream, now)
         packets = 0
-        for number in self._classes[stream]:
-            kind = network.classes[number]
+        for kind in self._classes[stream]:
             if kind.final or kind.site in sites:
                 hops = now.hops(kind.sink)
-                packets += sum([terms[n].lengths[number] for n in terms if hops[n] < inf])
+                packets += sum([terms[n].lengths[kind.number] for n in terms if hops[n] < inf])
         queries = packets / len(recipe.sources)
         if work := sum([terms[site].overload for site in sites]):
             queries += work / sum(step.cost for step in recipe.trees[0])
         return queries
 
 
-def _quickest(network: Network, now: Conditions, stream: int) -> Booking:
-    def slots(size: int) -> list[float]:
-        pairs = zip(now.crossings(size), network.tolls, strict=True)
-        return [crossing + size * toll for crossing, toll in pairs]
+class _IdleTariff(Tariff):
+    """The slots and tolls of an empty network."""
 
-    return cheapest_plan(network, stream, network.usable_sites(stream, now), slots, lambda *_: 0)
+    def __init__(self, network: Network, now: Conditions) -> None:
+        self._tolls, self._now = network.tolls, now
+
+    def pools(self, size: int) -> PoolLengths:
+        pairs = zip(self._now.crossings(size), self._tolls, strict=True)
+        return PoolLengths(crossing + size * toll for crossing, toll in pairs)
+
+    def job(self, site: int, cost: float) -> float:
+        return 0.0
+
+
+def _quickest(network: Network, now: Conditions, stream: int) -> Booking:
+    sites = network.usable_sites(stream, now)
+    return PlanSearch(network).cheapest(stream, sites, _IdleTariff(network, now))

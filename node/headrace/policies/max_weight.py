@@ -39,7 +39,9 @@ class MaxWeight(Scheduler):
 
     def __call__(self, weights: Mapping[int, float], channel: Medium, slot: int) -> list[int]:
         _, exponent = frexp(max(weights.values()))
-        whole = {link: ceil(ldexp(own, PRECISION - exponent)) for link, own in weights.items()}
+        whole = {
+            link: ceil(ldexp(weight, PRECISION - exponent)) for link, weight in weights.items()
+        }
         return heaviest(channel, whole)
 
 

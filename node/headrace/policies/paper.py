@@ -4,24 +4,19 @@ those two on a network with one computation node. `threshold` gives the primed v
 
 from collections import deque
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
-from msgspec.structs import astuple
-
-from headrace.core.features import BASIC, ECONOMY, REAL, shortfall
-from headrace.core.messages import Advert
-from headrace.core.model import RESULT, Model, PolicySettings
-from headrace.core.network import Network, Usable
+from headrace.core.adverts import Advert
+from headrace.core.features import all_but, shortfall
+from headrace.core.model import Model, PolicySettings
 from headrace.core.policy import Move, Policy
 from headrace.core.randomness import Dice
-from headrace.core.recipes import Step
 from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.admission import FairAdmission
 from headrace.policies.balancers import BALANCERS, Assignment, Balancer, Weighted
-from headrace.policies.embedding import Offer, Prices, offers
+from headrace.policies.embedding import Prices, QueuePrices
 from headrace.policies.routing import backpressure
 from headrace.text import suggestion
 
@@ -29,32 +24,13 @@ if TYPE_CHECKING:
     from headrace.policies.gauges import Gauge
 
 
-@dataclass(frozen=True)
-class QueuePrices:
-    """What sending this slot's queries one way adds to the drift: the terms of π3's argmin."""
-
-    network: Network
-    terms: Mapping[int, Advert]
-    result_weight: float = 1
-
-    def carry(self, packet_class: int, origin: int) -> float:
-        length = self.terms[origin].lengths[packet_class]
-        is_result = self.network.classes[packet_class].item == RESULT
-        return self.result_weight * length if is_result else length
-
-    def work(self, stage: Step, site: int) -> float:
-        product, unit = stage.cost * self.terms[site].overload, self.network.operation
-        drift = product if unit == 1 else product / unit**2
-        return drift + stage.cost * toll if (toll := self.network.cpu_tolls[site]) else drift
-
-
 class Pi3Bar(Policy):
     """π̄3: join the shortest sum of queues, route by backpressure, release results at once."""
 
     name = "pi3-bar"
     honours = ("threshold", "balancer", "refresh", "staleness")
-    supports = BASIC + REAL + ECONOMY
-    rests = True
+    supports = all_but()
+    rests = assigns_alike = True
     balancers: ClassVar[Mapping[str, type[Balancer]]] = BALANCERS
 
     def __init__(self, view: View) -> None:
@@ -95,8 +71,7 @@ class Pi3Bar(Policy):
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         self._terms.append(terms)
-        quote = partial(self._quote, self.prices(self._terms[0]))
-        return [self._balancer.choose(stream, count, quote) for stream, count in enumerate(counts)]
+        return self._balancer.choices(counts, self.prices(self._terms[0]))
 
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment:
         return self._balancer.assign(stream, tags, choice)
@@ -116,7 +91,7 @@ class Pi3Bar(Policy):
         return self.settings.staleness > 0 or isinstance(self._balancer, Weighted)
 
     def save(self) -> Value:
-        history = [[(n, astuple(advert)) for n, advert in terms.items()] for terms in self._terms]
+        history = [[(n, advert.fields()) for n, advert in terms.items()] for terms in self._terms]
         admission = [self._admission.save()] if self._admission else []
         return self._balancer.save(), history, *admission
 
@@ -126,13 +101,6 @@ class Pi3Bar(Policy):
             self._admission.restore(*admission)
         self._balancer.restore(weights)
         self._terms.extend({node: Advert(*advert) for node, advert in terms} for terms in history)
-
-    def _quote(self, prices: Prices, stream: int) -> list[Offer]:
-        """In an order drawn anew each slot, which breaks ties between sites."""
-        view = self.view
-        sites, within = view.network.usable(stream, view.conditions)
-        shuffled = Usable(sorted(sites, key=Dice(view.turn, "site").bits), within)
-        return offers(view.network, stream, shuffled, prices)
 
     @cached_property
     def _gauge(self) -> "Gauge":
@@ -157,7 +125,7 @@ class Pi3(Pi3Bar):
     """π3: π̄3 with the regulator, which releases F = (1 + B)·Ã packets whatever Y holds."""
 
     name = "pi3"
-    supports = (*BASIC, *REAL, "admission")
+    supports = all_but("price_weight")
     rests = True
 
     def __init__(self, view: View) -> None:
@@ -185,8 +153,7 @@ class Pi3(Pi3Bar):
 
     def is_at_rest(self) -> bool:
         """A regulator that is stale counts the slots."""
-        view = self.view
-        is_stale = self.settings.staleness and any(view.me in own for own in view.network.sites)
+        is_stale = self.settings.staleness and self.view.me in self.view.network.all_sites
         return not is_stale and super().is_at_rest()
 
     def save(self) -> Value:
@@ -204,7 +171,7 @@ class Pi1(Pi3Bar):
     """π1: one computation node, which combines all that it can and releases it at once."""
 
     name = "pi1"
-    supports = ("trees", *REAL, *ECONOMY)
+    supports = all_but("sites")
     rests = True
 
 
@@ -212,5 +179,5 @@ class Pi2(Pi3):
     """π2: π1 with the regulator, for networks whose raw and processed packets share links."""
 
     name = "pi2"
-    supports = (*REAL, "admission")
+    supports = all_but("sites", "trees", "price_weight")
     rests = True

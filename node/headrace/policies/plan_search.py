@@ -1,96 +1,137 @@
 """Finds a query's cheapest tree, sites and routes, at any prices of links and CPUs."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from math import inf
 
-from headrace.core.links import Adjacency
 from headrace.core.messages import Plan
 from headrace.core.model import RESULT
 from headrace.core.network import Network
-from headrace.core.paths import Paths
+from headrace.core.packets import as_plan
+from headrace.core.paths import Digraph, Paths, PoolLengths
 from headrace.core.recipes import Step
 
-PoolPrices = Callable[[int], Sequence[float]]
-"""Gives each pool's price for a packet of that size."""
-JobPrice = Callable[[int, int], float]
-"""Gives a site's price for a job of that cost."""
+_NEVER = inf
 
 
-class Booking(NamedTuple):
+class Tariff:
+    def pools(self, size: int) -> PoolLengths:
+        """Each pool's price for a packet of that size."""
+        raise NotImplementedError
+
+    def job(self, site: int, cost: float) -> float:
+        """A site's price for a job of that cost."""
+        raise NotImplementedError
+
+
+class Booking:
     """One query's plan, with all that it needs."""
 
     plan: Plan
-    price: float
-    legs: Mapping[str, tuple[int, Sequence[int]]]
+    legs: dict[str, tuple[int, list[int]]]
     """By item: its size, and the pools that it crosses."""
-    jobs: Sequence[tuple[Step, int]]
+    jobs: list[tuple[Step, int]]
     """Each stage with its site, inputs first."""
 
 
-def cheapest_plan(
-    network: Network,
-    stream: int,
-    sites: Sequence[int],
-    pool_prices: PoolPrices,
-    job_price: JobPrice,
-    last: int | None = None,
-) -> Booking:
-    """With the result computed at `last`, if that is given."""
-    recipe, adjacency = network.recipes[stream], thoroughfares(network)
-    end, trees, sizes = recipe.destination, recipe.trees, recipe.sizes
-    if not trees:
-        return cheapest_route(network, stream, pool_prices)
-    reach = {}
-    for source, node, size in recipe.sources:
-        reach[source] = Paths(adjacency, pool_prices(size), {node: 0}, sites)
-    best, number = None, 0
-    for other, tree in enumerate(trees):
-        for step in tree:  # `reach` gets the price of having each stage's output anywhere
-            is_root, made = step.name == RESULT, {}
-            for site in [last] if is_root and last is not None else sites:
-                if step.at is None or site in step.at:
-                    made[site] = job_price(site, step.cost)
-                    for item in step.inputs:
-                        made[site] += reach[item].price[site]
-            targets = [end] if is_root else sites
-            reach[step.name] = Paths(adjacency, pool_prices(step.size), made, targets)
-        if best is None or reach[RESULT].price[end] < best.price[end]:
-            best, number = reach[RESULT], other
-    assert best, "there is a tree"
-    nodes, pools = best.back_from(end)
-    routes, legs, jobs = {RESULT: nodes[::-1]}, {RESULT: (sizes[RESULT], pools)}, []
-    for step in reversed(trees[number]):
-        jobs.append((step, site := routes[step.name][0]))
-        for item in step.inputs:
-            nodes, pools = reach[item].back_from(site)
-            routes[item], legs[item] = nodes[::-1], (sizes[item], pools)
-    jobs.reverse()
-    plan = Plan(number, tuple([site for _, site in jobs]), routes)
-    return Booking(plan, best.price[end], legs, jobs)
+class Product:
+    """One item of a stream: the price of having it anywhere, once that has been searched."""
+
+    def __init__(self, name: str, size: int, node: int, step: Step | None, paths: Paths) -> None:
+        """A source has a `node`, and a stage a `step`."""
+        self.name, self.size, self.node, self.step, self.paths = name, size, node, step, paths
+        self.cost, self.at = (step.cost, step.at) if step else (0, None)
+        self.inputs: list[Product] = []
 
 
-def cheapest_route(
-    network: Network, stream: int, pool_prices: PoolPrices, ceilings: list[float] | None = None
-) -> Booking:
-    """For a stream without an operation. `ceilings` are those of `Paths`."""
-    recipe = network.recipes[stream]
-    [(source, start, size)], end = recipe.sources, recipe.destination
-    paths = Paths(thoroughfares(network), pool_prices(size), {start: 0}, [end], ceilings)
-    nodes, pools = paths.back_from(end)
-    plan = Plan(0, (), {source: nodes[::-1]})
-    return Booking(plan, paths.price[end], {source: (size, pools)}, ())
+class PlanSearch:
+    def __init__(self, network: Network) -> None:
+        self._network, self._graph = network, thoroughfares(network)
+        self._streams: dict[int, tuple[list[Product], list[list[Product]], list[int]]] = {}
+        """The sources, the stages by tree, and the destination."""
+        self._searches: list[Paths] = []
+        """All streams share them."""
+
+    def cheapest(
+        self, stream: int, sites: Sequence[int], tariff: Tariff, last: int = -1
+    ) -> Booking:
+        """With the result computed at `last`, if that is a site."""
+        if stream not in self._streams:
+            self._streams[stream] = self._products(stream)
+        sources, trees, end = self._streams[stream]
+        among = list(sites)
+        for product in sources:
+            product.paths.clear()
+            product.paths.start_at(product.node, 0.0)
+            product.paths.run(tariff.pools(product.size), among if trees else end)
+        best, least = 0, _NEVER
+        for number in range(len(trees)):
+            for product in trees[number]:
+                is_root = product.name == RESULT
+                _offer(product, [last] if is_root and last >= 0 else among, tariff)
+                product.paths.run(tariff.pools(product.size), end if is_root else among)
+            if (price := product.paths.price(end[0])) < least:
+                best, least = number, price
+        booking = Booking.__new__(Booking)
+        routes: dict[str, tuple[int, ...]] = {}
+        booking.legs, booking.jobs = {}, []
+        stages = trees[best] if trees else []
+        _trace(stages[-1] if stages else sources[0], end[0], booking, routes)
+        for place in range(len(stages) - 1, -1, -1):
+            product = stages[place]
+            site = routes[product.name][0]
+            assert product.step is not None
+            booking.jobs.append((product.step, site))
+            for operand in product.inputs:
+                _trace(operand, site, booking, routes)
+        booking.jobs.reverse()
+        booking.plan = as_plan((best, tuple([site for _, site in booking.jobs]), routes))
+        return booking
+
+    def _products(self, stream: int) -> tuple[list[Product], list[list[Product]], list[int]]:
+        recipe = self._network.recipes[stream]
+        while len(self._searches) < len(recipe.sources) + len(list(recipe.steps())):
+            self._searches.append(Paths(self._graph))
+        unused = iter(self._searches)
+        sources = [Product(name, size, n, None, next(unused)) for name, n, size in recipe.sources]
+        by_name, trees = {product.name: product for product in sources}, []
+        for tree in recipe.trees:
+            for step in tree:
+                product = by_name[step.name] = Product(step.name, step.size, -1, step, next(unused))
+                product.inputs = [by_name[item] for item in step.inputs]
+            trees.append([by_name[step.name] for step in tree])
+        return sources, trees, [recipe.destination]
+
+
+def _offer(product: Product, sites: list[int], tariff: Tariff) -> None:
+    """Begins a stage's search at each site, with the price of making its output there."""
+    product.paths.clear()
+    for site in sites:
+        if product.at is None or site in product.at:
+            price = tariff.job(site, product.cost)
+            for operand in product.inputs:
+                price += operand.paths.price(site)
+            product.paths.start_at(site, price)
+
+
+def _trace(
+    product: Product, end: int, booking: Booking, routes: dict[str, tuple[int, ...]]
+) -> None:
+    nodes, pools = product.paths.back_from(end)
+    nodes.reverse()
+    routes[product.name], booking.legs[product.name] = tuple(nodes), (product.size, pools)
 
 
 @lru_cache(maxsize=4)
-def thoroughfares(network: Network, backwards: bool = False) -> Adjacency:
+def thoroughfares(network: Network, backwards: bool = False) -> Digraph:
     """Without the dead ends, however branched, in which no stream has any business."""
-    ports = [dict(own) for own in (network.arcs.entering if backwards else network.arcs.leaving)]
+    arcs = network.arcs
+    ports = list(map(dict, arcs.entering if backwards else arcs.leaving))
     ends = {*network.coordinated, *network.destinations}
-    leaves = [node for node, own in enumerate(ports) if len(own) == 1]
+    leaves = [node for node, others in enumerate(ports) if len(others) == 1]
     for leaf in leaves:
         if leaf not in ends and len(ports[leaf]) == 1:
             neighbour, _ = ports[leaf].popitem()
             del ports[neighbour][leaf]
             leaves.append(neighbour)
-    return [list(own.items()) for own in ports]
+    return Digraph([list(others.items()) for others in ports])

@@ -10,17 +10,19 @@ from functools import cached_property, lru_cache
 from math import inf
 from typing import TYPE_CHECKING
 
+from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
-from headrace.core.features import BASIC, ECONOMY, REAL
-from headrace.core.messages import Advert, Packet, Plan
-from headrace.core.network import Network, PacketClass
+from headrace.core.features import all_but
+from headrace.core.messages import Plan
+from headrace.core.network import Network
+from headrace.core.packets import Packet, PacketClass
 from headrace.core.paths import Route
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.admission import FairAdmission
 from headrace.policies.detours import Detours
-from headrace.policies.routed import Routed, route_of
+from headrace.policies.routed import Routed
 
 if TYPE_CHECKING:
     from headrace.policies.ledger import Ledger
@@ -38,13 +40,12 @@ Plans = list[tuple[int, Plan]]
 
 class Planned(Routed):
     name = "planned"
-    supports = BASIC + REAL + ECONOMY
+    supports = all_but()
     rests = relocates = True
 
     def __init__(self, view: View) -> None:
-        super().__init__(view)
+        super().__init__(view, Dice(view.network.model.seed, "seniority"))
         self._detours = Detours(view)
-        self._draws = Dice(view.network.model.seed, "seniority")
         self._postponed: dict[int, Ledger] = {}
         """By stream: work that was planned while the stream was cut off, and cannot begin yet."""
         self._is_fair = view.network.model.admission == "fair"
@@ -55,40 +56,24 @@ class Planned(Routed):
 
     def advertise(self) -> Value:
         if self._detours.have_changed():
-            self.refile()
-        if not self.lanes:
-            return None
-        heads = super().advertise()
-        if self._is_fair and (waiting := self.waiting()):
-            return [*(heads or ()), (WAITING, sorted(waiting.items()))]
+            self._lanes.refile()
+        heads = self._lanes.heads()
+        if self._is_fair and (volumes := self._lanes.volumes()):
+            return [*(heads or ()), (WAITING, volumes)]
         return heads
-
-    def seniority(self, packet: tuple[int, int]) -> tuple[int, ...]:
-        """Streams take turns by chance among the queries of one slot."""
-        (born, number), network = packet, self.view.network
-        draw = self._draws.bits(born * len(network.recipes) + network.classes[number].stream)
-        return born, draw, number
-
-    def lane_for(self, packet: Packet, kind: PacketClass) -> int:
-        route = route_of(packet, kind)
-        hop = self._detours.holding_hop(route, kind, packet.born) if route else None
-        return self.next_hop(route, kind, packet.tag) if hop is None else hop
-
-    def next_hop(self, route: Route, kind: PacketClass, tag: int) -> int:
-        return self._detours.next_hop(route, kind, tag)
 
     def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:
         """It plans here already, since only a query's plan shows whether it would be late."""
         view, ledger, admission = self.view, self._ledger, self._admission
         if ledger.conditions.since != view.conditions.since:
             ledger.serve_until(view.slot - 1)
-            ledger.meet(view.conditions)
+            ledger.follow(view.conditions)
         ledger.serve_until(view.slot)
         if admission and any(counts):
             real = Counter[int]()
             for advert in terms.values():
                 real.update(dict(dict(advert.extra or ()).get(WAITING, ())))
-            ledger.reconcile(real)
+            ledger.reconcile(real.items())
         self._plans = [[] for _ in counts]
         due = [stream for stream, count in enumerate(counts) if count or stream in self._postponed]
         if len(due) > 1:  # The first has the pick of the plans, so chance says who that is.
@@ -124,6 +109,9 @@ class Planned(Routed):
         if self._admission:
             self._admission.restore(admission)
 
+    def _detour(self, packet: Packet, kind: PacketClass, route: Route) -> int:
+        return self._detours.hop(packet, kind, route)
+
     @cached_property
     def _ledger(self) -> "Ledger":
         return _new_ledger(self.view.network, self.view.conditions)
@@ -147,19 +135,22 @@ class Planned(Routed):
             ledger = self._postpone(stream)
         elif stream in self._postponed:
             ledger.add(*self._postponed.pop(stream).entries())
-        plans = min(count, PLANS_PER_SLOT)
         may_refuse = self._admission and stream not in self.view.overdue
         deadline = network.model.streams[stream].deadline if may_refuse else None
-        planned, last = [], self.view.steered.get(stream)
-        for number in range(plans):
-            size = (count + number) // plans
+        planned: Plans = []
+        last = self.view.steered.get(stream, -1)
+        while count:
             booking = ledger.cheapest(stream, sites, is_scarce, last)
-            if deadline is not None and ledger.delay(booking, size) > deadline:
+            size = max(1, count // (PLANS_PER_SLOT - len(planned)))
+            if not self._admission:  # which keeps queues so short that each query's choice tells
+                size = max(size, ledger.company(booking, count))
+            elif deadline is not None and ledger.delay(booking, size) > deadline:
                 booking = ledger.quickest(stream, sites, last)
                 if ledger.delay(booking, size) > deadline:
                     break
             ledger.book(booking, size)
             planned.append((size, booking.plan))
+            count -= size
         return planned
 
     def _postpone(self, stream: int) -> "Ledger":

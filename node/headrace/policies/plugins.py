@@ -65,7 +65,7 @@ def code_of(defined: type) -> list[Code]:
 
 def _note_code(defined: type, home: str) -> None:
     modules = [home, *(base.__module__ for base in defined.__mro__ if issubclass(base, _KINDS))]
-    foreign = (own for own in modules if own in sys.modules and not is_given(own))
+    foreign = (module for module in modules if module in sys.modules and not is_given(module))
     code = (_file_code.get(module) or package_code(package_of(module)) for module in foreign)
     _class_code[defined] = list(dict.fromkeys(code))
 

@@ -26,9 +26,8 @@ SCHEDULER_GROUP = "headrace.schedulers"
 DECODER_GROUP = "headrace.decoders"
 GROUPS = (POLICY_GROUP, OPERATION_GROUP, SCHEDULER_GROUP, DECODER_GROUP)
 
-_policies: dict[str, type[Policy]] = {
-    policy.name: policy for policy in (Pi1, Pi2, Pi3, Pi3Bar, Biased, Planned, Static)
-}
+BUILT_IN = (Pi1, Pi2, Pi3, Pi3Bar, Biased, Planned, Static)
+_policies: dict[str, type[Policy]] = {policy.name: policy for policy in BUILT_IN}
 _operations: dict[str, Function] = dict(OPERATIONS)
 _schedulers: dict[str, Scheduler] = {}
 _decoders: dict[str, Decoder] = {}
@@ -129,8 +128,8 @@ def scheduler(name: str) -> Scheduler:
 
         return MaxWeight()
     if name not in _schedulers:
-        own = _schedulers | plugins.installed(SCHEDULER_GROUP)
-        _require(name, "scheduler", [GREEDY, MAX_WEIGHT, *own])
+        loaded = _schedulers | plugins.installed(SCHEDULER_GROUP)
+        _require(name, "scheduler", [GREEDY, MAX_WEIGHT, *loaded])
         _schedulers[name] = plugins.installed_instance(SCHEDULER_GROUP, name, Scheduler)
     return _schedulers[name]
 

@@ -1,149 +1,176 @@
 """The paper's routing rule, backpressure over class pairs, and how several classes share a link."""
 
-from collections.abc import Iterable, Sequence
-from math import inf
+from collections.abc import Sequence
 
-from headrace.core.messages import Advert
-from headrace.core.policy import Move, links_won
-from headrace.core.view import View
-from headrace.core.weights import levelling
+from headrace.core.adverts import Advert
+from headrace.core.packets import PacketClass, insert_in_order
+from headrace.core.policy import Move
+from headrace.core.view import Budget, View
+from headrace.core.weights import Claim, add_claim, class_tie, levelling, turn
 
-Claim = tuple[float, int, int, int, int]
-"""(weight, a random tie-break, class, packets wanted, the node that holds them)."""
+Lengths = tuple[int, ...]
+"""Of one node's queues, by class."""
 
 
 def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
-    """Gives each link whole to the class whose queues differ most across it, longer to shorter.
+    """Gives each link to the class whose queues differ most across it, from longer to shorter.
 
     Where several links want one queue, the larger differential is served first. Each direction of a
-    duplex link chooses for itself. Packets of different sizes follow `_claims_by_size`. With
-    a `price_weight`, a differential must be larger than the packet's toll.
+    duplex link chooses for itself. With a `price_weight`, a differential must exceed the toll.
     """
-    if view.network.has_mixed_sizes:
-        return share_links(view, (_claims_by_size(view, *heard) for heard in enumerate(adverts)))
-    won, moves = links_won(view, adverts, largest_differential), []
-    if view.network.arcs.any_duplex:
-        won = [link for link in won if view.shared[link[2]]]
-        won += filter(None, (_won_alone(view, *heard) for heard in enumerate(adverts)))
-    if view.network.has_tolls:
-        won = [link for link in won if link[0] > view.toll(*link[2:])]
-    won.sort(reverse=True)
-    for _, _, port, packet_class in won:
-        moves.append((port, packet_class, view.capacities[port]))
-    return moves
+    claims: list[Claim] = []
+    here = view.advert.lengths
+    for port in range(len(adverts)):
+        advert = adverts[port]
+        kind = _steepest(view, port, here, advert.lengths)
+        if kind is not None:
+            _share_out(view, port, here, advert.lengths, kind, claims)
+    return [(claim.port, claim.kind.number, claim.wanted) for claim in claims]
 
 
-def largest_differential(here: Sequence[int], there: Sequence[int], draw: int) -> tuple[int, int]:
-    """The differential Q(here) − Q(there) of largest size, and its class.
+def _steepest(view: View, port: int, here: Lengths, there: Lengths) -> PacketClass | None:
+    """The class with the largest differential for its size, either way. A draw breaks ties."""
+    is_open = view.shared[port] and not view.tolls[port]  # so every class may cross
+    steepest, ties, top = None, 0, 0.0
+    least = 1  # a smaller gap is less steep than `top`, however small its packets are
+    for number in range(len(here)):
+        ours, theirs = here[number], there[number]
+        gap = ours - theirs if ours > theirs else theirs - ours
+        if gap >= least and (is_open or _may_cross(view, port, number, ours - theirs)):
+            kind = view.classes[number]
+            slope = gap / kind.size
+            if slope > top:
+                steepest, ties, top = kind, 0, slope
+                least = gap if kind.size == view.least_size else least
+            ties += slope == top
+    if steepest is None or ties == 1:
+        return steepest
+    number, place = steepest.number, view.draw(port) % ties
+    while place:  # on to the next that is as steep
+        number += 1
+        ours, theirs = here[number], there[number]
+        if _apart(ours, theirs) / view.classes[number].size == top:
+            place -= is_open or _may_cross(view, port, number, ours - theirs)
+    return view.classes[number]
 
-    The draw breaks ties. A plain loop is quicker than `max` and `abs`.
+
+def _share_out(
+    view: View, port: int, here: Lengths, there: Lengths, kind: PacketClass, claims: list[Claim]
+) -> None:
+    """Adds our claims on one link, from its steepest class on. Both of its ends find the same.
+
+    A class gets as many packets as the link carries, whether it has them or not. For packets of one
+    size that is the whole link, as in the paper. The more the sizes differ, the shorter is its
+    `turn`, down to the packets that level its queues. What is left goes to the next.
     """
-    largest = 1
-    tied: list[int] = []
-    for packet_class in range(len(here)):
-        size = here[packet_class] - there[packet_class]
-        if size < 0:
-            size = -size
-        if size >= largest:
-            if size > largest:
-                largest, tied = size, []
-            tied.append(packet_class)
-    best = tied[draw % len(tied)] if tied else 0
-    return here[best] - there[best], best
+    room = capacity = view.capacities[port]
+    share, place = _turn_on(view, port, here, there), 0
+    rivals: list[Claim] | None = None
+    while True:
+        ours, theirs = here[kind.number], there[kind.number]
+        gap, arc = (
+            _apart(ours, theirs),
+            view.outgoing[port] if ours > theirs else view.incoming[port],
+        )
+        fits = _fitting(room, capacity, kind.size, gap)
+        count = fits if share >= fits else min(fits, max(share, levelling(view, port, kind, gap)))
+        held = min(count, max(ours, theirs))
+        if ours > theirs:
+            # A node cuts its moves to the whole link, but cannot know what the other end takes.
+            granted = count if rivals is None else arc.fitting(kind, view.slot, 0, held, room)
+            if granted or rivals is None:
+                add_claim(claims, gap / kind.size, view.draw(port), port, kind, granted)
+        if count == fits:
+            return
+        room -= arc.cost(kind, view.slot, 0, held) + (count - held) * kind.size
+        if rivals is None:
+            rivals = _rivals(view, port, here, there, kind)
+        if place == len(rivals):
+            return
+        rival = rivals[place]
+        kind, place = rival.kind, place + 1
 
 
-def share_links(view: View, claims: Iterable[Iterable[Claim]]) -> list[Move]:
-    """Serves our claims by weight, within what the other end's claims leave of each link.
-
-    `claims` has those of both ends for each port, strongest first, and a class at most once.
-    """
-    if view.network.is_plain:
-        return _share_plain_links(view, claims)
-    # One budget shares each link out. The other has only what the neighbours took of it.
-    both, room = view.budget(), view.budget()
-    ours, contested = [], set()
-    for port, on_link in enumerate(claims):
-        for weight, draw, number, wanted, holder in on_link:
-            if holder == view.me:
-                ours.append((weight, draw, port, number, wanted, both.take(port, number, wanted)))
-            elif granted := both.concede(port, number, wanted):
-                room.concede(port, number, granted)
-                if view.shared[port]:
-                    contested.add(port)  # one packet may outlast the slot, so the order must hold
-    moves, left = [], list(view.advert.lengths)
-    for _, _, port, number, wanted, granted in sorted(ours, reverse=True):
-        if held := left[number]:
-            wanted = wanted if wanted < held else held
-            if (
-                count := min(granted, held)
-                if port in contested
-                else room.take(port, number, wanted)
-            ):
-                left[number] -= count
-                moves.append((port, number, count))
-    return moves
+def _rivals(
+    view: View, port: int, here: Lengths, there: Lengths, first: PacketClass
+) -> list[Claim]:
+    """The other classes that want to cross, steepest first."""
+    rivals: list[Claim] = []
+    draw = view.draw(port)
+    for kind in view.classes:
+        ours, theirs = here[kind.number], there[kind.number]
+        if (
+            ours != theirs
+            and kind is not first
+            and _may_cross(view, port, kind.number, ours - theirs)
+        ):
+            add_claim(
+                rivals, _apart(ours, theirs) / kind.size, class_tie(draw, kind), port, kind, 0
+            )
+    return rivals
 
 
-def _share_plain_links(view: View, claims: Iterable[Iterable[Claim]]) -> list[Move]:
-    """The same where a budget is a number of packets."""
-    ours, room, me = [], list(view.capacities), view.me
-    for port, on_link in enumerate(claims):
-        unclaimed = room[port] if view.shared[port] else 0
-        for weight, draw, number, wanted, holder in on_link:
-            if holder == me:
-                ours.append((weight, draw, port, number, wanted))
-            elif unclaimed > 0:
-                room[port] -= wanted if wanted < unclaimed else unclaimed
-            unclaimed -= wanted
-    ours.sort(reverse=True)
-    moves, left = [], list(view.advert.lengths)
-    for _, _, port, number, count in ours:
-        count = count if count < left[number] else left[number]
-        if count := count if count < room[port] else room[port]:
-            left[number] -= count
-            room[port] -= count
-            moves.append((port, number, count))
-    return moves
+def _turn_on(view: View, port: int, here: Lengths, there: Lengths) -> int:
+    """Among the sizes of the streams that want to cross. Any may want the air, on a rival link."""
+    least, largest = view.least_size, view.largest_size
+    if least < largest and not view.outgoing[port].wire.is_radio:
+        least, largest = largest, least
+        for kind in view.classes:
+            ours, theirs = here[kind.number], there[kind.number]
+            if ours != theirs and _may_cross(view, port, kind.number, ours - theirs):
+                low, high = view.size_ranges[kind.stream]
+                least, largest = min(least, low), max(largest, high)
+    return turn(view.capacities[port], least, largest)
 
 
-def _won_alone(view: View, port: int, advert: Advert) -> tuple[int, int, int, int] | None:
-    """What `links_won` would give for our direction of a duplex link."""
-    if view.shared[port]:
-        return None
-    here, draw = view.advert.lengths, view.draw(port)
-    there = [
-        theirs if theirs < mine and _leads_on(view, port, number) else mine
-        for number, (mine, theirs) in enumerate(zip(here, advert.lengths, strict=True))
-    ]
-    weight, packet_class = largest_differential(here, there, draw)
-    return (weight, draw, port, packet_class) if weight else None
-
-
-def _claims_by_size(view: View, port: int, advert: Advert) -> list[Claim]:
-    """By differential per unit of size, each for the packets that level its two queues.
-
-    Small packets come first by far. If they took the whole link, or tipped the balance and came
-    back in the next slot, a few of them could shut out the large ones for good.
-    """
-    if not view.capacities[port]:
-        return []
-    sizes, draw = view.network.sizes, view.draw(port)
-    claims = []
-    for number, (mine, theirs) in enumerate(zip(view.advert.lengths, advert.lengths, strict=True)):
-        if mine != theirs:
-            gap, is_ours = abs(mine - theirs), mine > theirs
-            wanted = levelling(view, port, number, gap)
-            if view.network.has_tolls and gap <= view.toll(port, number):
-                continue
-            if wanted and (view.shared[port] or (is_ours and _leads_on(view, port, number))):
-                holder = view.me if is_ours else view.neighbours[port]
-                claims.append(
-                    (gap / sizes[number], draw * (number + 1) % 8191, number, wanted, holder)
-                )
-    return sorted(claims, reverse=True)
-
-
-def _leads_on(view: View, port: int, packet_class: int) -> bool:
+def _may_cross(view: View, port: int, number: int, gap: int) -> bool:
     """Beyond a one-way link there may be no way to the sink, and none back."""
-    sink = view.network.classes[packet_class].sink
-    return view.conditions.hops(sink)[view.neighbours[port]] < inf
+    kind = view.classes[number]
+    if _apart(gap, 0) <= view.tolls[port] * kind.size:
+        return False
+    return view.shared[port] or (gap > 0 and view.has_path(view.neighbours[port], kind))
+
+
+def _apart(a: int, b: int) -> int:
+    """Compiled, `abs` would make a Python number."""
+    return a - b if a > b else b - a
+
+
+def _fitting(room: int, capacity: int, size: int, gap: int) -> int:
+    """The packets that fill the room. One more, which the slot cannot finish, is started only if
+    what it finds left, times the differential, is half of its size or of the slot."""
+    if room <= 0 or size == 1:
+        return max(0, room)
+    left = room % size
+    return room // size + (left > 0 and 2.0 * left * gap >= min(size, capacity))
+
+
+def settle_link(view: View, port: int, claims: list[Claim], ours: list[Claim]) -> None:
+    """Shares a link among the claims of both ends, strongest first, and files ours by strength.
+
+    `claims` has a class at most once. If the neighbour gets any of the link, each of ours is cut to
+    its share: one packet may outlast the slot, so both ends must keep to the same split.
+    """
+    room, is_contested = view.capacities[port], False
+    for claim in claims:
+        if claim.is_ours or view.shared[port]:
+            arc = view.outgoing[port] if claim.is_ours else view.incoming[port]
+            claim.granted = arc.fitting(claim.kind, view.slot, 0, claim.wanted, room)
+            room -= arc.cost(claim.kind, view.slot, 0, claim.granted)
+            is_contested |= claim.granted > 0 and not claim.is_ours
+    for claim in claims:
+        if claim.is_ours and (claim.granted or not is_contested):
+            claim.wanted = claim.granted if is_contested else claim.wanted
+            insert_in_order(ours, claim)
+
+
+def moves_for(view: View, claims: list[Claim]) -> list[Move]:
+    """Serves our claims in order, as far as the queues and the links reach."""
+    moves, left, budget = [], view.lengths.copy(), Budget(view)
+    for claim in claims:
+        number = claim.kind.number
+        held = left[number]
+        if held and (count := budget.take(claim.port, number, min(claim.wanted, held))):
+            left[number] = held - count
+            moves.append((claim.port, number, count))
+    return moves

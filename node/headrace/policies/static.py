@@ -11,13 +11,14 @@ from functools import cached_property
 from math import fsum, inf
 from operator import itemgetter
 
-from headrace.core.features import BASIC, REAL
-from headrace.core.messages import Advert, Plan
+from headrace.core.adverts import Advert
+from headrace.core.features import all_but
+from headrace.core.messages import Plan
 from headrace.core.network import Network, Usable
+from headrace.core.packets import PacketClass
 from headrace.core.paths import Paths
-from headrace.core.recipes import Step
 from headrace.core.values import Value
-from headrace.policies.embedding import offers
+from headrace.policies.embedding import Prices, offers
 from headrace.policies.routed import Routed
 
 
@@ -32,17 +33,15 @@ class SitePlan:
 
 class Static(Routed):
     name = "static"
-    supports = BASIC + REAL
+    supports = all_but("admission", "price_weight")
     rests = True
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         compute = self.view.conditions.compute
         choices: list[Value] = []
         for stream, (count, plans) in enumerate(zip(counts, self._ranked, strict=True)):
-            if (site := self.view.steered.get(stream)) is not None:
-                plans = [plan for plan in plans if plan.sites[-1] == site] or plans
-            working = (plan for plan in plans if all(compute[site] for site in plan.sites))
-            choices.append([(count, next(working, plans[0]))] if count else None)
+            site = self.view.steered.get(stream)
+            choices.append([(count, _best(plans, site, compute))] if count else None)
         return choices
 
     @cached_property
@@ -60,19 +59,28 @@ class Static(Routed):
         return ranked
 
 
-@dataclass(frozen=True)
-class Preference:
+class Preference(Prices):
     """Prices that put all the work that they can on one site, and then choose the lightest tree."""
 
-    site: int
-    elsewhere: int
-    """More than any tree's work."""
+    def __init__(self, site: int, elsewhere: int) -> None:
+        """`elsewhere` is more than any tree's work."""
+        self._site, self._elsewhere = site, elsewhere
 
-    def carry(self, packet_class: int, origin: int) -> float:
-        return 0
+    def carry(self, kind: PacketClass, origin: int) -> float:
+        return 0.0
 
-    def work(self, stage: Step, site: int) -> float:
-        return stage.cost * (1 if site == self.site else self.elsewhere)
+    def work(self, cost: int, site: int) -> float:
+        return float(cost * (1 if site == self._site else self._elsewhere))
+
+
+def _best(plans: list[Plan], last: int | None, compute: Sequence[int]) -> Plan:
+    """The first whose sites can all compute, with its result at `last` if any has."""
+    if last is not None:
+        plans = [plan for plan in plans if plan.sites[-1] == last] or plans
+    for plan in plans:
+        if all(map(compute.__getitem__, plan.sites)):
+            return plan
+    return plans[0]
 
 
 def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> SitePlan:
@@ -93,8 +101,10 @@ def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> Site
     for item, start in starts.items():
         end = ends.get(item, recipe.destination)
         lengths = _lengths(network, links, sizes[item])
-        paths = Paths(network.arcs.entering, lengths, {end: 0}, [start])
-        routes[item], used = paths.back_from(start)
+        nodes, used = (
+            Paths(network.arcs.backwards).search(lengths, {end: 0}, [start]).back_from(start)
+        )
+        routes[item] = tuple(nodes)
         links.update(dict.fromkeys(used, sizes[item]))
     return SitePlan(plan._replace(note=routes), links, cpus)
 

@@ -11,16 +11,16 @@ from functools import lru_cache
 from operator import index, itemgetter
 from typing import NamedTuple
 
+from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
-from headrace.core.messages import Advert, Plan
+from headrace.core.messages import Plan
 from headrace.core.model import RESULT, Model, PolicySettings
 from headrace.core.network import Network
 from headrace.core.policy import Policy
 from headrace.core.policy_checks import refused
 from headrace.core.values import Value
 from headrace.core.view import View
-from headrace.policies.embedding import offers
-from headrace.policies.paper import QueuePrices
+from headrace.policies.embedding import QueuePrices, offers
 from headrace.policies.routed import Routed
 
 
@@ -91,14 +91,14 @@ def site_terms(
 ) -> list[list[SiteTerms]]:
     found, operation = [], view.network.operation
     for count, sites in zip(counts, _readings(view.network, view.conditions), strict=True):
-        own = []
+        row = []
         for site, operands, result, usable in sites:
             advert, waiting = terms[site], 0
             for node, packet_class in operands:
                 waiting += terms[node].lengths[packet_class]
             results, overload = advert.lengths[result], advert.overload / operation
-            own.append(SiteTerms(count, waiting, results, overload, usable))
-        found.append(own)
+            row.append(SiteTerms(count, waiting, results, overload, usable))
+        found.append(row)
     return found
 
 
@@ -120,11 +120,11 @@ def _readings(network: Network, conditions: Conditions) -> list[list[_Reading]]:
     for stream, (sources, sites) in enumerate(zip(network.sources, network.sites, strict=True)):
         plans = offers(network, stream, network.usable(stream, conditions), empty)
         last = {site for _, plan in plans for site in plan.sites[-1:]}
-        own = []
+        row = []
         for site in sites:
             operands = [(node, class_of[stream, source, site]) for source, node in sources.items()]
-            own.append(_Reading(site, operands, class_of[stream, RESULT, site], site in last))
-        found.append(own)
+            row.append(_Reading(site, operands, class_of[stream, RESULT, site], site in last))
+        found.append(row)
     return found
 
 

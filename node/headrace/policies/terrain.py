@@ -5,7 +5,7 @@ use in an empty network, so that no other link, however wide or thin, has any sa
 a packet takes many slots on such a link, that time is the stream's *beat*, and stands for a slot.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache, lru_cache, partial
 from math import fsum, inf, isqrt
 from typing import NamedTuple
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from headrace.core.conditions import Conditions
 from headrace.core.model import RESULT
 from headrace.core.network import Network
-from headrace.policies.parts import Island
+from headrace.policies.parts import Island, parts
 
 TOLL = 2
 """A move that does not lead downhill costs this many scales."""
@@ -43,35 +43,35 @@ class Slope(NamedTuple):
     """Both together; `inf` if it has failed."""
 
 
+class Footing(NamedTuple):
+    """How a site's CPU counts on the terrain."""
+
+    speed: int
+    slowness: float
+    """As slots of waiting: the time that one operation takes there beyond a slot, and its toll."""
+    weight: float
+    """For each operation of a job's cost: what a slot's wait weighs, in packets."""
+
+
 class Terrain:
     def __init__(self, network: Network, conditions: Conditions) -> None:
         self._network, self._conditions = network, conditions
-        self._yardsticks = [self._yardstick(stream) for stream in range(len(network.sources))]
+        self.yardsticks = [self._yardstick(stream) for stream in range(len(network.sources))]
         self._slope, self._heights = cache(self._find_slope), cache(self._find_heights)
         self._gates = cache(partial(_gates, conditions))
-        self.slot_of_work = cache(self._find_slot_of_work)
+        self.heights = cache(self._class_heights)
+        """By class: each node's distance from its sink, in packets; `inf` if it is cut off."""
+        self.footing = cache(self._find_footing)
+        """By site."""
 
     def tempo(self, part: Island) -> int:
         """The longest beat of its streams, in whole slots."""
-        return int(max((self._yardsticks[stream].beat for stream in part.streams), default=1))
+        return int(max((self.yardsticks[stream].beat for stream in part.streams), default=1))
 
-    def heights(self, packet_class: int) -> Sequence[float]:
-        """Each node's distance from the class's sink, in packets; `inf` if it is cut off."""
+    def lengths(self, packet_class: int) -> Sequence[float]:
+        """By pool: what it adds to the class's height."""
         kind = self._network.classes[packet_class]
-        return self._heights(kind.sink, kind.size, self._yardsticks[kind.stream])
-
-    def lengths(self, packet_class: int, waits: Mapping[int, float]) -> list[float]:
-        """By pool: what it adds to the class's height, with so many slots of waiting at some.
-
-        A wait weighs in proportion to the packet's size, as that at a CPU does to the job's cost.
-        """
-        kind = self._network.classes[packet_class]
-        scale, beat = yardstick = self._yardsticks[kind.stream]
-        share = kind.size / max(self._network.recipes[kind.stream].sizes.values())
-        lengths = list(self._slope(kind.size, yardstick).lengths)
-        for pool, slots in waits.items():
-            lengths[pool] += WAIT_WEIGHT * share * scale * slots / beat
-        return lengths
+        return self._slope(kind.size, self.yardsticks[kind.stream]).lengths
 
     def bias(self, packet_class: int, start: int, end: int, pool: int) -> float:
         """What the terrain adds to the pressure for a move over an arc.
@@ -84,18 +84,25 @@ class Terrain:
             return -inf
         if self._gates(kind.sink)[end] == start:
             return -inf
-        yardstick = self._yardsticks[kind.stream]
+        yardstick = self.yardsticks[kind.stream]
         slope = self._slope(kind.size, yardstick)
         step, delay = slope.steps[pool], slope.delays[pool]
         drop = heights[start] - heights[end]
         bias = min(drop, step) - min(delay, step + delay - drop)
         return bias if drop > 0 else bias - TOLL * yardstick.scale
 
-    def _find_slot_of_work(self, part: Island) -> float:
-        """For each operation of a job's cost: what a slot's wait at a CPU weighs, in packets."""
-        yardsticks = [self._yardsticks[stream] for stream in part.streams]
+    def _class_heights(self, packet_class: int) -> Sequence[float]:
+        kind = self._network.classes[packet_class]
+        return self._heights(kind.sink, kind.size, self.yardsticks[kind.stream])
+
+    def _find_footing(self, site: int) -> Footing:
+        network, part = self._network, parts(self._network)[site]
+        speed = self._conditions.compute[site] or 1
+        slowness = max(0, part.operation * network.cores[site] / speed - 1)
+        slowness += network.cpu_tolls[site] * part.usual_cost
+        yardsticks = [self.yardsticks[stream] for stream in part.streams]
         per_slot = fsum(scale / beat for scale, beat in yardsticks) / len(yardsticks)
-        return WAIT_WEIGHT * per_slot / part.usual_cost
+        return Footing(speed, slowness / WAIT_WEIGHT, WAIT_WEIGHT * per_slot / part.usual_cost)
 
     def _find_heights(self, sink: int, size: int, yardstick: Yardstick) -> Sequence[float]:
         return self._conditions.distances(sink, self._slope(size, yardstick).lengths.__getitem__)
@@ -112,8 +119,8 @@ class Terrain:
             steps.append(max(scale // 2, isqrt(int(scale**3 // round(packets)))))
             slots = lag + toll * size + max(0, size / goodput - beat) if goodput else 0
             delays.append(round(scale * slots / beat, 6))
-        parts = zip(steps, delays, now.goodput, strict=True)
-        lengths = [step + delay if goodput else inf for step, delay, goodput in parts]
+        pools = zip(steps, delays, now.goodput, strict=True)
+        lengths = [step + delay if goodput else inf for step, delay, goodput in pools]
         return Slope(steps, delays, lengths)
 
     def _yardstick(self, stream: int) -> Yardstick:

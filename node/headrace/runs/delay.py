@@ -4,8 +4,9 @@ Only a delivered query has a delay, so a policy that leaves its old queries lyin
 Little's law sees them: the mean number under way, over the throughput, is the mean delay of all.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import mul
 
 from headrace.runs.percentiles import percentiles
 from headrace.runs.spans import SpanSums
@@ -37,6 +38,17 @@ class Census:
         sums[_BORN] += max(0, change)
         sums[_CHANGE] += change
         sums[_MOMENT] += change * slot
+
+    def add_all(
+        self, slots: Sequence[int], counts: Sequence[int] | None = None, is_end: bool = False
+    ) -> None:
+        """Counts the births, or else the ends, in sorted slots: so many in each, or one."""
+        for sums, span in self.spans.cut(slots):
+            count = len(slots[span]) if counts is None else sum(counts[span])
+            moment = sum(slots[span] if counts is None else map(mul, slots[span], counts[span]))
+            sums[_BORN] += 0 if is_end else count
+            sums[_CHANGE] += -count if is_end else count
+            sums[_MOMENT] += -moment if is_end else moment
 
     def born(self, start: int, end: int) -> int:
         return self.spans.between(start, end, _BORN)

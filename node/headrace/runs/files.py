@@ -2,7 +2,7 @@
 
 import codecs
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal, NamedTuple, NotRequired, TypedDict, TypeVar
@@ -64,6 +64,8 @@ class Manifest:
     """Whether the files that grow are in parts, as with `live.keep`."""
     events_in_drain: bool = True
     """False in a run that an earlier release began."""
+    has_one_routing: bool = True
+    """False in a run that an earlier release began: it had a rule of its own for mixed sizes."""
     unborn: int = 0
     """The packets that the next slot would have brought, if those alone ended the run."""
     has_packages: bool = False
@@ -182,9 +184,15 @@ def read_json(path: Path) -> Any:
     return parse_json(read_bytes(path).removeprefix(codecs.BOM_UTF8), path)
 
 
-def json_lines(records: Iterable[object]) -> bytes:
+def json_lines(records: Iterable[Mapping[str, Any]]) -> bytes:
+    """All begin with one key. Their array is cut before each, if no value has the same seam."""
+    if not (listed := list(records)):
+        return b""
+    whole, opening = orjson.dumps(listed), b"{%b:" % orjson.dumps(next(iter(listed[0])))
+    if whole.count(b"}," + opening) == len(listed) - 1:
+        return whole[1:-1].replace(b"}," + opening, b"}\n" + opening) + b"\n"
     lines = bytearray()
-    for record in records:  # not joined, since orjson gives each line a page of memory
+    for record in listed:  # not joined, since orjson gives each line a page of memory
         lines += orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE)
     return bytes(lines)
 

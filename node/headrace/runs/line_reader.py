@@ -28,11 +28,16 @@ class LineReader:
         self._enter(part)
 
     def __iter__(self) -> Iterator[tuple[int, bytes]]:
+        for first, lines in self.blocks():
+            yield from enumerate(lines, first)
+
+    def blocks(self) -> Iterator[tuple[int, list[bytes]]]:
+        """Some lines at a time, with the number of the first."""
         while True:
             with file_errors(self.path):
                 growing = self._follow and is_being_written(self._folder)  # first: no line is lost
             if lines := self._block(growing):
-                yield from enumerate(lines, self._line + 1)
+                yield self._line + 1, lines
                 self._line += len(lines)
                 self._offset += sum(map(len, lines))
             elif self._next:
@@ -51,7 +56,9 @@ class LineReader:
     def _later_parts(self) -> list[FolderPart]:
         if self.part.path == self._folder:
             return []
-        return [own for own in parts_of(self._folder, self._manifest) if own.slot > self.part.slot]
+        return [
+            part for part in parts_of(self._folder, self._manifest) if part.slot > self.part.slot
+        ]
 
     def _block(self, growing: bool) -> list[bytes]:
         with file_errors(self.path):

@@ -71,7 +71,7 @@ def uses(network: Network, lines: Iterable[MeterLine], span: range) -> list[Use]
         return None
     first, last, found = within[0], within[-1], []
     levels, luck, speeds = _capacities(network, range(first["slot"], last["slot"]))
-    before, after = ({(a, b): size for a, b, size in own["links"]} for own in (first, last))
+    before, after = ({(a, b): size for a, b, size in line["links"]} for line in (first, last))
     for pool, (a, b) in enumerate(network.arcs.pools):
         if levels[pool]:
             ends = network.names[a], network.names[b]

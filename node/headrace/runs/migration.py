@@ -26,6 +26,7 @@ def read_manifest(file: Path) -> Manifest:
             "only_busy": version in (2, 4),
             "is_parted": version in (3, 4),
             "events_in_drain": False,
+            "has_one_routing": False,
         }
     elif version != files.FORMAT:
         raise InputError(f"{file}: format {version!r} is not one of this Headrace")
@@ -42,6 +43,10 @@ def model_as_played(scenario: Scenario, manifest: Manifest) -> Model:
         return scenario.model
     events = (e if e.at <= last else replace(e, at=_NEVER) for e in scenario.model.events)
     return replace(scenario.model, events=tuple(events))
+
+
+def has_todays_routing(model: Model, manifest: Manifest) -> bool:
+    return manifest.has_one_routing or len(set(model.sizes())) == 1
 
 
 def to_go_on(scenario: Scenario, manifest: Manifest, checkpoint: Checkpoint) -> Manifest:

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import get_args
 
 from headrace.core.grains import in_units
-from headrace.core.messages import Packet, Shipment
+from headrace.core.messages import FlatPacket, Shipment
 from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.window import Snapshot
@@ -19,7 +19,7 @@ def waiting_packets(
     names, classes = network.names, network.classes
     for node, snapshot in sorted(snapshots.items()):
         y = {network.class_of[stream, RESULT, node]: held for stream, held in snapshot.y.items()}
-        held: dict[QueueName, Mapping[int, Sequence[Packet]]]
+        held: dict[QueueName, Mapping[int, Sequence[FlatPacket]]]
         held = {"Q": snapshot.queues, "X": snapshot.x, "Y": y}
         for queue, by_class in held.items():
             for number, packets in by_class.items():
@@ -65,5 +65,5 @@ def _on_link(network: Network, shipment: Shipment, lands: int | None, owed: int)
     )
 
 
-def _tags_and_births(packets: Sequence[Packet]) -> tuple[list[int], list[int]]:
+def _tags_and_births(packets: Sequence[FlatPacket]) -> tuple[list[int], list[int]]:
     return [packet.tag for packet in packets], [packet.born for packet in packets]

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
-from itertools import islice
+from itertools import chain, count, islice, starmap
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import msgspec
 
@@ -39,6 +40,8 @@ from headrace.text import harmless, suggestion
 
 if TYPE_CHECKING:
     import pandas
+
+Numbers = TypeVar("Numbers", SlotRow, PriceRow)
 
 
 class Run:
@@ -106,7 +109,11 @@ class Run:
 
     def slots(self) -> Iterator[SlotRow]:
         """A row for each slot, those of the drain included."""
-        return self._rows(files.SLOTS, SlotRow._fields, lambda cells: SlotRow(*map(int, cells)))
+        return self._rows(files.SLOTS, SlotRow)
+
+    def slot_count(self) -> int:
+        """That of `slots`, without reading them."""
+        return sum(len(block) - (first == 1) for first, block in self._lines(files.SLOTS).blocks())
 
     def refusals(self) -> Iterator[Refusal]:
         """In order of slot, stream and tag."""
@@ -116,9 +123,7 @@ class Run:
         """A row for each slot in which anything was paid."""
         if not self.scenario.model.is_priced:
             return iter(())
-        return self._rows(
-            files.PRICES, PriceRow._fields, lambda own: PriceRow(int(own[0]), *map(float, own[1:]))
-        )
+        return self._rows(files.PRICES, PriceRow)
 
     def counters(self) -> Iterator[CounterLine]:
         """Those of a plug-in, in order of slot and name."""
@@ -171,7 +176,9 @@ class Run:
         """The `columns` and `rows` of one of `TABLES`."""
         match name:
             case "results":
-                sources = (s for own in self.scenario.workloads.values() for s in own.data.values())
+                sources = (
+                    s for load in self.scenario.workloads.values() for s in load.data.values()
+                )
                 unused = () if any(source.hold for source in sources) else ["held_age"]
                 return json_table(Result, self.results(), unused)
             case "refused":
@@ -214,18 +221,23 @@ class Run:
         oldest, *later = self._parts()
         return next((part for part in reversed(later) if part.slot <= slot), oldest)
 
-    def _rows(
-        self, name: str, columns: Sequence[str], make: Callable[[list[bytes]], Shape]
-    ) -> Iterator[Shape]:
-        for number, line in (lines := self._lines(name)):
-            try:
-                if number > 1:
-                    yield make(line.split(b","))
-                elif line.decode().rstrip() != ",".join(columns):
-                    raise ValueError
-            except (ValueError, TypeError):
-                place = f"{lines.path}:{number}"
-                raise InputError(f"{place}: not a row of {', '.join(columns)}") from None
+    def _rows(self, name: str, shape: type[Numbers]) -> Iterator[Numbers]:
+        """Numbers between commas are JSON too, which is read a block at a time."""
+        lines, header = self._lines(name), ",".join(shape._fields).encode()
+        decode = msgspec.json.Decoder(list[shape]).decode  # type: ignore[valid-type]
+
+        def rows(first: int, block: list[bytes]) -> Iterable[Numbers]:
+            if first == 1 and block[0].rstrip() == header:
+                first, block = 2, block[1:]
+            with suppress(msgspec.DecodeError, RecursionError):
+                found = decode(b"[[%b]]" % b"],[".join(block)) if block else []
+                if first > 1 and len(found) == len(block):
+                    return found
+            if len(block) > 1:
+                return chain.from_iterable(map(rows, count(first), ([line] for line in block)))
+            raise InputError(f"{lines.path}:{first}: not a row of {', '.join(shape._fields)}")
+
+        return chain.from_iterable(starmap(rows, lines.blocks()))
 
     def _whole_log(self, node: str, start: int) -> Iterator[LogRecord]:
         if not self.manifest.only_busy:
@@ -275,9 +287,20 @@ class Run:
         return LineReader(self.path, self.manifest, name, part or self._parts()[0], follow)
 
     def _decoded(self, lines: LineReader, shape: type[Shape], skip: int = 0) -> Iterator[Shape]:
-        decode = msgspec.json.Decoder(shape).decode
-        for number, line in islice(lines, skip, None):
-            try:
-                yield decode(line)
-            except (msgspec.DecodeError, ValueError, RecursionError) as error:
-                raise InputError(harmless(f"{lines.path}:{number}: {error}")) from None
+        decoder = msgspec.json.Decoder(shape)
+
+        def line_by_line(numbered: Iterable[tuple[int, bytes]]) -> Iterator[Shape]:
+            for number, line in numbered:
+                try:
+                    yield decoder.decode(line)
+                except (msgspec.DecodeError, ValueError, RecursionError) as error:
+                    raise InputError(harmless(f"{lines.path}:{number}: {error}")) from None
+
+        def at_once(first: int, block: list[bytes]) -> Iterable[Shape]:
+            with suppress(msgspec.DecodeError, ValueError, RecursionError):
+                return list(map(decoder.decode, block))
+            return line_by_line(enumerate(block, first))
+
+        if shape is LogRecord:  # thousands of logs may be read side by side, so none is held
+            return line_by_line(islice(lines, skip, None))
+        return chain.from_iterable(starmap(at_once, lines.blocks()))

@@ -1,26 +1,24 @@
 """Adds up a run's sums from what it has recorded, in a folder or in memory, read as streams."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from itertools import islice, repeat, takewhile
-from typing import TypeVar
 
 from headrace.core.errors import InputError
 from headrace.runs.checkpoint import Checkpoint
-from headrace.runs.files import Refusal, Result
+from headrace.runs.files import Refusal
 from headrace.runs.reader import Run
 from headrace.runs.sinks import MemorySink
 from headrace.runs.sums import Sums
 from headrace.scenario.arrivals import arrivals
 
 Recording = Run | MemorySink
-Query = TypeVar("Query", Result, Refusal)
 
 
 def recount(run: Recording) -> Sums:
     """For a run that has not ended, of the slots written so far."""
     first = run.first_slot
-    written = first + sum(1 for _ in run.slots())
+    written = first + run.slot_count()
     slots = min(n for n in (written, run.manifest.slots, run.scenario.slots) if n is not None)
 
     def refusals() -> Iterator[Refusal]:
@@ -29,9 +27,17 @@ def recount(run: Recording) -> Sums:
     sums = _removed(run, slots) if isinstance(run, Run) and first else Sums.of(run.scenario, slots)
     sums.add_rows(islice(run.slots(), written - first))
     is_drained = not first and sums.outcomes.under_way == sum(1 for _ in refusals())
-    results = takewhile(lambda result: result["delivered"] < written, run.results())
-    sums.add_results(_of_its_streams(run, results), with_births=is_drained)
-    sums.add_refusals(_of_its_streams(run, refusals()), with_births=is_drained)
+    results = run.results()
+    if not run.manifest.ending:  # they are written before their rows
+        results = takewhile(lambda result: result["delivered"] < written, results)
+    try:
+        sums.add_results(results, with_births=is_drained)
+        sums.add_refusals(refusals(), with_births=is_drained)
+    except KeyError:
+        place = run.path if isinstance(run, Run) else run.scenario.name
+        raise InputError(
+            f"{place}: a result is of a stream that the scenario does not have"
+        ) from None
     sums.add_prices(run.prices())
     sums.add_counters(run.counters())
     sums.knows_births = is_drained or _count_births(run, sums, slots)
@@ -47,15 +53,6 @@ def _removed(run: Run, slots: int) -> Sums:
         sums.warmup = max(part.slot, slots // 2)
     sums.reach(slots, is_end=True)
     return sums
-
-
-def _of_its_streams(run: Recording, queries: Iterable[Query]) -> Iterator[Query]:
-    streams = run.scenario.workloads
-    for query in queries:
-        if query["stream"] not in streams:
-            place = run.path if isinstance(run, Run) else run.scenario.name
-            raise InputError(f"{place}: a result is of a stream that the scenario does not have")
-        yield query
 
 
 def _count_births(run: Recording, sums: Sums, slots: int) -> bool:
@@ -79,7 +76,9 @@ def _births(run: Recording) -> Iterator[Sequence[int]]:
     is_live = not all(workload.arrivals for workload in workloads.values())
     counts: Iterator[Counter[str]] = repeat(Counter())
     if is_live and isinstance(run, Run):
-        counts = (Counter(q["stream"] for q in own.get("queries", ())) for own in run.admissions())
+        counts = (
+            Counter(q["stream"] for q in line.get("queries", ())) for line in run.admissions()
+        )
     scripted = islice(arrivals(run.scenario), run.first_slot, None)
     return (
         [batch.count + live[name] for name, batch in zip(workloads, batches, strict=True)]

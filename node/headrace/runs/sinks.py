@@ -5,8 +5,10 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain
+from operator import itemgetter
 from typing import Any, Protocol
 
+import msgspec
 import orjson
 
 from headrace.core.outcomes import Outcomes
@@ -26,6 +28,9 @@ from headrace.runs.files import (
 from headrace.runs.folder import Folder, folders_of
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario
+
+_kept = itemgetter("stream", "tag", "born", "delivered", "at")
+_decode_rows = msgspec.json.Decoder(list[SlotRow]).decode
 
 
 @dataclass(frozen=True)
@@ -108,7 +113,7 @@ class FolderSink:
         if progress.meters:  # the file outlasts the parts
             self._folder.append(files.METERS, files.json_lines(progress.meters))
         # The rows go last, so that a reader finds the logs and results of each slot that has one.
-        self._append(files.SLOTS, _csv_lines(progress.rows))
+        self._append(files.SLOTS, _row_lines(progress.rows))
 
     def store(self, checkpoint: Checkpoint) -> None:
         self._sync()
@@ -153,7 +158,7 @@ class MemorySink:
         self._prices: list[bytes] = []
         self._counters: list[bytes] = []
         self._meters: list[MeterLine] = []
-        self._hash = hashlib.sha256()
+        self._hash, self._slot_count = hashlib.sha256(), 0
 
     def rewind(self) -> None:
         """It is new, and has nothing to drop."""
@@ -163,9 +168,11 @@ class MemorySink:
 
     def write(self, progress: Progress) -> None:
         self._hash.update(files.json_lines(progress.results))
-        kept = [{**result, "value": None, "key": None} for result in progress.results]
-        self._results.append(zlib.compress(orjson.dumps(kept), 1))
-        self._rows.append(zlib.compress(orjson.dumps(list(map(tuple, progress.rows))), 1))
+        kept = list(map(_kept, progress.results))
+        errors = [(n, r["error"]) for n, r in enumerate(progress.results) if "error" in r]
+        self._results.append(zlib.compress(orjson.dumps((kept, errors)), 1))
+        self._rows.append(zlib.compress(msgspec.json.encode(progress.rows), 1))
+        self._slot_count += len(progress.rows)
         self._meters += progress.meters
         if progress.refusals:
             self._refusals.append(zlib.compress(files.json_lines(progress.refusals), 1))
@@ -182,11 +189,27 @@ class MemorySink:
 
     def results(self) -> Iterator[Result]:
         for chunk in self._results:
-            yield from orjson.loads(zlib.decompress(chunk))
+            kept, errors = orjson.loads(zlib.decompress(chunk))
+            results: list[Result] = [
+                {
+                    "stream": stream,
+                    "tag": tag,
+                    "value": None,
+                    "born": born,
+                    "delivered": end,
+                    "at": at,
+                }
+                for stream, tag, born, end, at in kept
+            ]
+            for place, error in errors:
+                results[place]["error"] = error
+            yield from results
 
     def slots(self) -> Iterator[SlotRow]:
-        for chunk in self._rows:
-            yield from map(SlotRow._make, orjson.loads(zlib.decompress(chunk)))
+        return chain.from_iterable(map(_decode_rows, map(zlib.decompress, self._rows)))
+
+    def slot_count(self) -> int:
+        return self._slot_count
 
     def refusals(self) -> Iterator[Refusal]:
         return _json_lines(self._refusals)
@@ -204,14 +227,13 @@ class MemorySink:
     def digest(self) -> str:
         digest = self._hash.copy()
         digest.update(_csv_lines([SlotRow._fields]))
-        for row in self.slots():
-            digest.update(_csv_lines([row]))
+        for chunk in self._rows:
+            digest.update(_as_csv(zlib.decompress(chunk)))
         for chunk in self._refusals:
             digest.update(zlib.decompress(chunk))
-        for own in (
-            chain([PriceRow._fields], self.prices()) if self.scenario.model.is_priced else ()
-        ):
-            digest.update(_csv_lines([own]))
+        if self.scenario.model.is_priced:
+            for row in chain([PriceRow._fields], self.prices()):
+                digest.update(_csv_lines([row]))
         for chunk in self._counters:
             digest.update(zlib.decompress(chunk))
         return digest.hexdigest()
@@ -220,6 +242,15 @@ class MemorySink:
 def _json_lines(chunks: Iterable[bytes]) -> Iterator[Any]:
     for chunk in chunks:
         yield from map(orjson.loads, zlib.decompress(chunk).splitlines())
+
+
+def _row_lines(rows: Sequence[SlotRow]) -> bytes:
+    return _as_csv(msgspec.json.encode(rows))
+
+
+def _as_csv(rows: bytes) -> bytes:
+    """From a JSON array of arrays of whole numbers, which is many times quicker to make."""
+    return rows[2:-2].replace(b"],[", b"\n") + b"\n" if len(rows) > 2 else b""
 
 
 def _csv_lines(rows: Sequence[tuple[object, ...]]) -> bytes:

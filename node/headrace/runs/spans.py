@@ -1,7 +1,7 @@
 """Sums between given slots, whose memory does not grow with the slots or with what is added."""
 
 from bisect import bisect_left, bisect_right
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 
@@ -19,6 +19,15 @@ class SpanSums:
     def at(self, slot: int) -> list[int]:
         """The sums of its span, to add to."""
         return self.rows[bisect_right(self.edges, slot)]
+
+    def cut(self, slots: Sequence[int]) -> Iterator[tuple[list[int], slice]]:
+        """The same for sorted slots: each span's sums, with the part of them that lies in it."""
+        start = 0
+        while start < len(slots):
+            span = bisect_right(self.edges, slots[start])
+            end = bisect_left(slots, self.edges[span]) if span < len(self.edges) else len(slots)
+            yield self.rows[span], slice(start, end := max(end, start + 1))
+            start = end
 
     def before(self, edge: int, column: int = 0) -> int:
         return sum(row[column] for row in self.rows[: self._spans(edge)])

@@ -1,14 +1,18 @@
 """All that a summary needs of a run's slots and results, as sums that do not grow with its length.
 
 They can be added up from the files, or while the run goes on. Either way gives the same summary.
-For that, the verdict's blocks in a live run begin at multiples of a *grain*, which doubles as the
+For that, the verdict's blocks in a live run begin at multiples of a *stride*, which doubles as the
 run grows: so sums that were cut before its length was known will do.
 """
 
-from collections.abc import Iterable, Sequence
+from bisect import bisect_left
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import compress, groupby, islice, pairwise
 from math import fsum
+from operator import itemgetter, mul, sub
+from typing import TypeVar
 
 import msgspec
 
@@ -20,10 +24,14 @@ from headrace.runs.spans import SpanSums
 from headrace.runs.verdict import BLOCKS, Blocks, block_edges
 from headrace.scenario import Scenario
 
-FORMAT = 2
+FORMAT = 3
 """The first byte of stored sums. JSON follows, as their numbers may pass 64 bits."""
-MOST_GRAINS = 32 * BLOCKS
+MOST_STRIDES = 32 * BLOCKS
 MOST_PRICES = 100
+BATCH = 500
+
+T = TypeVar("T")
+_stream, _journey = itemgetter("stream"), itemgetter("born", "delivered", "at")
 
 
 @dataclass
@@ -44,7 +52,7 @@ class Sums:
     warmup: int
     slots: int | None
     """Those before the drain. None until that is known."""
-    grain: int
+    stride: int
     streams: dict[str, StreamSums]
     census: Census
     backlogs: SpanSums
@@ -73,26 +81,29 @@ class Sums:
     def of(cls, scenario: Scenario, slots: int | None) -> "Sums":
         """With `slots` None, call `reach` before the slots are added."""
         warmup = scenario.warmup if slots is None or scenario.warmup < slots else slots // 2
-        grain = _grain(slots or 0) if scenario.is_live else 1
-        edges = _edges(warmup, slots, grain)
+        stride = _stride(slots or 0) if scenario.is_live else 1
+        edges = _edges(warmup, slots, stride)
         streams = {
             s.name: StreamSums(Census.of(edges), deadline=s.deadline)
             for s in scenario.model.streams
         }
         periods = SpanSums.of([0, *(event.at for event in scenario.model.events)])
-        return cls(warmup, slots, grain, streams, Census.of(edges), SpanSums.of(edges), periods)
+        return cls(warmup, slots, stride, streams, Census.of(edges), SpanSums.of(edges), periods)
 
     @classmethod
     def decoded(cls, stored: bytes, scenario: Scenario) -> "Sums | None":
         """None if a checkpoint has none that can be read."""
-        if not stored or stored[0] not in (1, FORMAT):
+        if not stored or stored[0] not in (1, 2, FORMAT):
             return None
-        sums = msgspec.json.decode(stored[1:], type=cls)
+        fields = (
+            stored[1:] if stored[0] == FORMAT else stored[1:].replace(b'"grain"', b'"stride"', 1)
+        )
+        sums = msgspec.json.decode(fields, type=cls)
         for stream in scenario.model.streams if stored[0] == 1 else ():
             if (deadline := stream.deadline) is not None:  # format 1 has only the delays
-                own = sums.streams[stream.name]
-                own.deadline = deadline
-                own.punctual = sum(n for delay, n in own.delays.items() if delay <= deadline)
+                old = sums.streams[stream.name]
+                old.deadline = deadline
+                old.punctual = sum(n for delay, n in old.delays.items() if delay <= deadline)
         return sums
 
     def encoded(self) -> bytes:
@@ -108,72 +119,71 @@ class Sums:
 
     def reach(self, slots: int, *, is_end: bool) -> None:
         """Makes room for so many slots before the drain. With `is_end`, there are no more."""
-        if self.slots is None and (is_end or _grain(slots) > self.grain):
-            self.slots, self.grain = slots if is_end else None, _grain(slots)
-            edges = [*_edges(self.warmup, None, self.grain), slots]
-            censuses = [self.census, *(own.census for own in self.streams.values())]
+        if self.slots is None and (is_end or _stride(slots) > self.stride):
+            self.slots, self.stride = slots if is_end else None, _stride(slots)
+            edges = [*_edges(self.warmup, None, self.stride), slots]
+            censuses = [self.census, *(stream.census for stream in self.streams.values())]
             for spans in (self.backlogs, *(census.spans for census in censuses)):
                 spans.recut(edges if is_end else edges[:-1])
 
     def add_rows(self, rows: Iterable[SlotRow]) -> None:
-        measured = self.measured
-        for slot, arrivals, _, delivered, backlog, hops, dummies in rows:
-            self.written += 1
-            self.dummies += dummies
-            self.backlogs.at(slot)[0] += backlog
-            if arrivals:
-                self.created += arrivals
-                self.census.add(slot, arrivals)
-            if delivered:
-                self.delivered += delivered
-                self.census.add(slot, -delivered)
-                self.periods.at(slot)[0] += delivered * (slot < measured.stop)
-            if slot in measured:
-                self.deliveries += delivered
-                self.hops += hops
-                self.backlog_moment += backlog * (slot - measured.start)
-        for own in self.streams.values():
-            if own.pending:
-                own.pending = {b: n for b, n in own.pending.items() if n and self._is_open(own, b)}
+        """They are of consecutive slots."""
+        for batch in _batches(rows):
+            slots, arrivals, _, delivered, backlogs, hops, dummies = zip(*batch, strict=True)
+            self.written += len(slots)
+            self.created += sum(arrivals)
+            self.delivered += sum(delivered)
+            self.dummies += sum(dummies)
+            self.census.add_all(slots, arrivals)
+            self.census.add_all(slots, delivered, is_end=True)
+            for sums, span in self.backlogs.cut(slots):
+                sums[0] += sum(backlogs[span])
+            measured = _among(slots, self.measured)
+            for sums, span in self.periods.cut(slots[: measured.stop]):
+                sums[0] += sum(delivered[span])
+            self.deliveries += sum(delivered[measured])
+            self.hops += sum(hops[measured])
+            self.backlog_moment += sum(map(mul, backlogs[measured], slots[measured]))
+            self.backlog_moment -= self.warmup * sum(backlogs[measured])
+        for stream in self.streams.values():
+            if stream.pending:
+                since = self._open_since(stream)
+                stream.pending = {b: n for b, n in stream.pending.items() if n and b >= since}
 
     def add_births(self, slot: int, counts: Sequence[int]) -> None:
         """By stream. The rows have only their sum."""
-        for own, count in zip(self.streams.values(), counts, strict=True):
+        for stream, count in zip(self.streams.values(), counts, strict=True):
             if count:
-                self._add_born(own, slot, count)
+                stream.census.add(slot, count)
+                self._add_pending(stream, [slot], count)
 
     def add_results(self, results: Iterable[Result], with_births: bool = False) -> None:
-        measured = self.measured
-        for result in results:
-            born, delivered = result["born"], result["delivered"]
-            own = self.streams[result["stream"]]
-            if "error" in result:
-                self.failed += 1
-                self.first_failure = self.first_failure or result
-            if with_births:
-                self._add_born(own, born, 1)
-            own.census.add(delivered, -1)
-            if own.deadline is not None:
-                own.punctual += born in measured and delivered - born <= own.deadline
-                self._add_pending(own, born, -1)
-            if delivered in measured:
-                own.delays[delivered - born] = own.delays.get(delivered - born, 0) + 1
-                if (site := result["at"]) is not None:
-                    self.sites[site] = self.sites.get(site, 0) + 1
+        """They are in order of delivery."""
+        for batch in _batches(results):
+            if failed := [result for result in batch if "error" in result]:
+                self.failed += len(failed)
+                self.first_failure = self.first_failure or failed[0]
+            for name, of_stream in groupby(sorted(batch, key=_stream), _stream):
+                born, delivered, sites = zip(*map(_journey, of_stream), strict=True)
+                self._add_deliveries(self.streams[name], born, delivered, with_births)
+                for site, count in Counter(sites[_among(delivered, self.measured)]).items():
+                    if site is not None:
+                        self.sites[site] = self.sites.get(site, 0) + count
 
     def add_refusals(self, refusals: Iterable[Refusal], with_births: bool = False) -> None:
         """A refused query is born, and ends in the same slot."""
         measured = self.measured
         for line in refusals:
-            own, born = self.streams[line["stream"]], line["born"]
+            stream, born = self.streams[line["stream"]], line["born"]
             self.refused += 1
             self.refusals += born in measured
-            own.refusals += born in measured
+            stream.refusals += born in measured
             self.census.add(born, -1)
+            stream.census.add(born, -1)
             if with_births:
-                self._add_born(own, born, 1)
-            own.census.add(born, -1)
-            self._add_pending(own, born, -1)
+                stream.census.add(born, 1)
+            else:
+                self._add_pending(stream, [born], -1)
 
     def add_prices(self, rows: Iterable[PriceRow]) -> None:
         measured = self.measured
@@ -197,33 +207,56 @@ class Sums:
     def stream_blocks(self, stream: str) -> Blocks:
         """With its queries under way for a backlog."""
         census, spans = self.streams[stream].census, self._blocks()
-        return Blocks([census.mean(*own) for own in spans], [census.born(*own) for own in spans])
+        return Blocks([census.mean(*s) for s in spans], [census.born(*s) for s in spans])
 
-    def _add_born(self, own: StreamSums, slot: int, count: int) -> None:
-        own.census.add(slot, count)
-        self._add_pending(own, slot, count)
+    def _add_deliveries(
+        self, stream: StreamSums, born: Sequence[int], delivered: Sequence[int], with_births: bool
+    ) -> None:
+        measured, delays = self.measured, list(map(sub, delivered, born))
+        stream.census.add_all(delivered, is_end=True)
+        if with_births:
+            stream.census.add_all(sorted(born))
+        else:
+            self._add_pending(stream, born, -1)
+        if (deadline := stream.deadline) is not None:
+            in_time = compress(born, map(deadline.__ge__, delays))
+            stream.punctual += sum(map(measured.__contains__, in_time))
+        for delay, count in Counter(delays[_among(delivered, measured)]).items():
+            stream.delays[delay] = stream.delays.get(delay, 0) + count
 
-    def _add_pending(self, own: StreamSums, born: int, change: int) -> None:
-        if self._is_open(own, born):
-            own.pending[born] = own.pending.get(born, 0) + change
+    def _add_pending(self, stream: StreamSums, births: Iterable[int], change: int) -> None:
+        if stream.deadline is not None:
+            for born in filter(self._open_since(stream).__le__, births):
+                stream.pending[born] = stream.pending.get(born, 0) + change
 
-    def _is_open(self, own: StreamSums, born: int) -> bool:
-        """Whether a measured query's deadline is beyond the slots that are written."""
-        return own.deadline is not None and born >= max(self.warmup, self.written - own.deadline)
+    def _open_since(self, stream: StreamSums) -> int:
+        """The first birth of a measured query whose deadline is beyond the written slots."""
+        return max(self.warmup, self.written - (stream.deadline or 0))
 
     def _blocks(self) -> list[tuple[int, int]]:
-        return list(pairwise(block_edges(self.measured.stop, self.grain)))
+        return list(pairwise(block_edges(self.measured.stop, self.stride)))
 
 
-def _grain(slots: int) -> int:
-    """The least power of two of which `MOST_GRAINS` cover so many slots."""
-    return 1 << (max(0, slots - 1) // MOST_GRAINS).bit_length()
+def _batches(items: Iterable[T]) -> Iterator[list[T]]:
+    """Sums are taken a batch at a time, by built-in functions and not row by row."""
+    left = iter(items)
+    return iter(lambda: list(islice(left, BATCH)), [])
 
 
-def _edges(warmup: int, slots: int | None, grain: int) -> list[int]:
+def _among(slots: Sequence[int], wanted: range) -> slice:
+    """The part of some sorted slots that lies in that range."""
+    return slice(bisect_left(slots, wanted.start), bisect_left(slots, wanted.stop))
+
+
+def _stride(slots: int) -> int:
+    """The least power of two of which `MOST_STRIDES` cover so many slots."""
+    return 1 << (max(0, slots - 1) // MOST_STRIDES).bit_length()
+
+
+def _edges(warmup: int, slots: int | None, stride: int) -> list[int]:
     if slots is None:
-        return [warmup, *range(0, MOST_GRAINS * grain + 1, grain)]
-    return [0, warmup, slots, *block_edges(slots, grain)]
+        return [warmup, *range(0, MOST_STRIDES * stride + 1, stride)]
+    return [0, warmup, slots, *block_edges(slots, stride)]
 
 
 def _fewest_terms(terms: list[float]) -> list[float]:

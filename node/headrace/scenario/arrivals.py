@@ -4,23 +4,30 @@ A count depends on the dice, the slot and the rates alone. Poisson counts take o
 inversion, so on one seed a higher rate never brings fewer queries in any slot.
 """
 
-from bisect import bisect
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from fractions import Fraction
-from functools import lru_cache
-from itertools import accumulate, chain, cycle, islice, repeat
-from math import ceil, sqrt
+from itertools import chain, cycle, islice, repeat
+from math import ceil
 from typing import ClassVar
 
 from headrace.core.model import Model, RateEvent
 from headrace.core.randomness import Dice
-from headrace.core.window import Arrivals, Batch
+from headrace.core.window import NO_QUERIES, Arrivals, Batch
+from headrace.scenario.counting import PoissonCounts, accumulated, poisson_span
 from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import queries
 from headrace.scenario.spec import ArrivalProcess, FileSource, ScenarioSpec, Workload
 
-_seeded = lru_cache(maxsize=1024)(Batch)
+
+class _SeededBatches(dict[int, Batch]):
+    """By count: the batches without data, of which the small ones are kept."""
+
+    def __missing__(self, count: int) -> Batch:
+        return self.setdefault(count, Batch(count)) if count < 1024 else Batch(count)
+
+
+_seeded = _SeededBatches({0: NO_QUERIES}).__getitem__
 
 
 @dataclass(frozen=True)
@@ -28,10 +35,10 @@ class Poisson:
     rate: float
 
     def peak(self, rate: float) -> int:
-        return _poisson_span(rate)[1]
+        return poisson_span(rate)[1]
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
-        return _poisson(dice, rates)
+        return PoissonCounts(dice, rates)
 
 
 @dataclass(frozen=True)
@@ -51,7 +58,7 @@ class Constant:
         return ceil(rate)
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
-        return _accumulated(repeat(1), rates, 1.0, -Fraction(repr(self.phase)) % 1)
+        return accumulated(repeat(1), rates, 1.0, -Fraction(repr(self.phase)) % 1)
 
 
 @dataclass(frozen=True)
@@ -79,10 +86,10 @@ class Bursts:
     """The default lengths in a scenario with `slot`."""
 
     def peak(self, rate: float) -> int:
-        return _poisson_span(rate * (self.on + self.off) / self.on)[1]
+        return poisson_span(rate * (self.on + self.off) / self.on)[1]
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
-        return _poisson(dice, self._modulated(Dice(dice.key, "bursts"), rates))
+        return PoissonCounts(dice, self._modulated(Dice(dice.key, "bursts"), rates))
 
     def _modulated(self, dice: Dice, rates: Iterable[float]) -> Iterator[float]:
         share = self.on / (self.on + self.off)
@@ -108,45 +115,7 @@ class FileCounts:
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         found = read_counts(self.source)
-        return _accumulated(cycle(found.counts), rates, found.mean)
-
-
-def _accumulated(
-    weights: Iterable[int], rates: Iterable[float], mean: float, head_start: Fraction = Fraction(0)
-) -> Iterator[int]:
-    """Each weight times rate / mean, with what is left of a query carried over without loss."""
-    current, carry, numerator, denominator = 0.0, head_start.numerator, 0, head_start.denominator
-    for weight, rate in zip(weights, rates, strict=False):
-        if rate != current:
-            owed = Fraction(carry, denominator).limit_denominator(10**12)
-            scale = Fraction(rate / mean).limit_denominator(10**12 if rate < 1e-3 else 10**7)
-            current, denominator = rate, owed.denominator * scale.denominator
-            carry = owed.numerator * scale.denominator
-            numerator = scale.numerator * owed.denominator
-        count, carry = divmod(carry + weight * numerator, denominator)
-        yield count
-
-
-def _poisson(dice: Dice, rates: Iterable[float]) -> Iterator[int]:
-    uniform = dice.uniform
-    for slot, rate in enumerate(rates):
-        least, cumulative = _poisson_table(rate)
-        yield least + bisect(cumulative, uniform(slot))
-
-
-def _poisson_span(rate: float) -> tuple[int, int]:
-    """The counts outside of which there is less chance than a 53-bit draw can tell."""
-    reach = 9 * sqrt(rate) + 12
-    return max(0, int(rate - reach)), int(rate + reach)
-
-
-@lru_cache(maxsize=256)
-def _poisson_table(rate: float) -> tuple[int, list[float]]:
-    """Built from ratios: exp(-rate) would underflow, and differs between C libraries."""
-    least, most = _poisson_span(rate)
-    weights = accumulate(range(least + 1, most + 1), lambda w, k: w * rate / k, initial=1.0)
-    sums = list(accumulate(weights))
-    return least, [part / sums[-1] for part in sums]
+        return accumulated(cycle(found.counts), rates, found.mean)
 
 
 def arrivals(scenario: ScenarioSpec) -> Iterator[Arrivals]:
@@ -172,7 +141,7 @@ def counts(model: Model, stream: str, process: ArrivalProcess) -> Iterator[int]:
 
 def _batches(model: Model, stream: str, workload: Workload) -> Iterator[Batch]:
     if workload.arrivals is None:
-        return repeat(Batch(0))
+        return repeat(NO_QUERIES)
     wanted = counts(model, stream, workload.arrivals)
     return _from_files(wanted, workload) if workload.files else map(_seeded, wanted)
 

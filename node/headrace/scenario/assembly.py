@@ -195,8 +195,8 @@ def _idle_settings(model: Model) -> Iterator[str]:
 
 def _default_policy(quantities: Quantities, workloads: Mapping[str, Workload]) -> PolicySettings:
     """The paper's policy moves a query only when others push it, which suits no real system."""
-    is_real = quantities.slot or any(workload.topics for workload in workloads.values())
-    return PolicySettings("planned") if is_real else PolicySettings()
+    is_timed = quantities.slot or any(workload.topics for workload in workloads.values())
+    return PolicySettings("planned") if is_timed else PolicySettings()
 
 
 def _policy(record: Record, default: PolicySettings, quantities: Quantities) -> PolicySettings:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from headrace.core.errors import InputError
-from headrace.core.policy import is_built_in, takes
+from headrace.core.policy import takes
 from headrace.policies import registry
 from headrace.policies.paper import Pi3
 from headrace.scenario.assembly import POLICY_KEYS
@@ -55,7 +55,9 @@ class Tuning:
                 return bool(policy.defaults)
             case ["policy", "options", option, *_]:
                 return option in policy.defaults and f"{OPTIONS}.{option}" not in self.settings
-            case ["policy", "epsilon"] if is_built_in(policy) and not issubclass(policy, Pi3):
+            case ["policy", "epsilon"] if policy in registry.BUILT_IN and not issubclass(
+                policy, Pi3
+            ):
                 return False  # it has no regulator
             case ["policy", setting] if setting in _GENERAL:
                 return takes(policy, setting) and key not in self.settings

@@ -217,7 +217,7 @@ def compose_file(
         )
         return "".join(f"\n{' ' * indent}- {line}" for line in bound)
 
-    own = {mounts.folder: project, mounts.folder / "runs": project / "runs"}
+    project_mounts = {mounts.folder: project, mounts.folder / "runs": project / "runs"}
     return _FILE.format(
         example=services[nodes[min(5, len(nodes) - 1)]],
         image=image_name(),
@@ -232,7 +232,7 @@ def compose_file(
         runner_restart='"no"' if scenario.slots else "unless-stopped",
         broker=_text(BROKER),
         folder=_text(mounts.folder),
-        runner_volumes=volumes({**own, **mounts.files, **shared}),
+        runner_volumes=volumes({**project_mounts, **mounts.files, **shared}),
         healthy_nodes="".join(
             f"      {name}: {{condition: service_healthy}}\n" for name in services.values()
         ),

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 from headrace.core.group import Group
-from headrace.core.log_writer import contents
-from headrace.core.window import RawRecord, is_idle
+from headrace.core.log_writer import is_idle
+from headrace.core.window import RawRecord
 from headrace.runs.log_text import Fields, describe_slot, describe_stretch, receipts, traffic
 
 
@@ -67,7 +67,7 @@ def _stories(group: Group, records: Sequence[RawRecord]) -> Iterator[str]:
                 for kind, length in zip(network.classes, advert.lengths, strict=True)
             }
             for neighbour, advert in zip(
-                node.view.neighbours, group.heard_by(node.view.me), strict=True
+                node.view.neighbours, node.by_port(group.heard), strict=True
             )
         }
         text = describe_slot(record, heard, {n: received[record["node"]][n] for n in heard}, units)
@@ -80,8 +80,10 @@ def _received(
     """By receiver and then sender: what came from the group's own nodes, and from outside."""
     network, received = group.network, receipts(records)
     for shipment in group.imported:
-        entry = {"class": network.classes[shipment.packet_class].name, **contents(shipment.packets)}
-        entry["under_way"] = not network.is_plain
+        kind, packets = network.classes[shipment.packet_class], shipment.packets
+        tags = [packet.tag for packet in packets if packet.tag >= 0]
+        entry = {"class": kind.name, "tags": tags, "dummies": len(packets) - len(tags)}
+        entry["under_way"] = not group.has_arrived(shipment)
         received[network.names[shipment.receiver]][network.names[shipment.sender]].append(entry)
     return received
 

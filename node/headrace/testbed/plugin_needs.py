@@ -41,7 +41,9 @@ def plugin_needs(used: Iterable[Code]) -> PluginNeeds:
                 continue
             found = [distribution(name) for name in owners.get(package.partition(".")[0], ())]
             if found and all(map(_is_from_index, found)):
-                libraries |= {_normal(own.name): own.version.partition("+")[0] for own in found}
+                libraries |= {
+                    _normal(library.name): library.version.partition("+")[0] for library in found
+                }
             else:
                 mounted[package] = place
                 unread.append(place)
@@ -83,7 +85,11 @@ def _entry_point_folders(packages: Iterable[str]) -> Iterator[Path]:
             if entry.dist and f"{entry.module}.".startswith(prefixes):
                 beside = Path(str(entry.dist.locate_file(""))).glob("*-info/entry_points.txt")
                 folders = (file.parent for file in beside)
-                yield from (own for own in folders if Distribution.at(own).name == entry.dist.name)
+                yield from (
+                    candidate
+                    for candidate in folders
+                    if Distribution.at(candidate).name == entry.dist.name
+                )
 
 
 def _is_from_index(found: Distribution) -> bool:

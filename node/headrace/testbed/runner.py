@@ -116,8 +116,8 @@ class MqttEngine:
 
     def _needs(self, workers: Collection[str], network: Network | None = None) -> Needs:
         """Workers that we start use our account."""
-        own = Needs.of_runner(workers)
-        return own if self.testbed else own | Needs.of_workers(workers, network)
+        ours = Needs.of_runner(workers)
+        return ours if self.testbed else ours | Needs.of_workers(workers, network)
 
     async def _conduct(self, conductor: Conductor, launcher: Launcher, name: str) -> None:
         network, patience = conductor.network, 3 * self._timing.timeout
@@ -167,7 +167,7 @@ async def _suspect_broker(
     """The clock can only blame workers. This raises if the stall is the fault of their broker."""
     gone = OutageError(f"{name}: the broker is gone or stopped, and did not come back")
     if not client.connected.is_set():
-        raise client.refusal or gone from None
+        raise client.rejection or gone from None
     try:
         await check_broker(client.broker, needs, patience=0)
         if isinstance(stall, StuckError):

@@ -11,6 +11,7 @@ from functools import cache
 from headrace.bound.periods import Period
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
+from headrace.core.log_writer import is_idle
 from headrace.core.model import (
     Bandwidth,
     ComputeEvent,
@@ -23,7 +24,6 @@ from headrace.core.model import (
     mean_of,
 )
 from headrace.core.network import Network
-from headrace.core.window import is_idle
 from headrace.runs import log_format
 from headrace.runs.log_format import LogRecord, Sent, active_ways, packet_count
 from headrace.runs.log_text import describe_slot, receipts

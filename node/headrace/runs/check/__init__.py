@@ -15,6 +15,7 @@ from headrace.runs.check.findings import RULES, Findings, Violation
 from headrace.runs.check.outputs import Files
 from headrace.runs.check.replay import Replay
 from headrace.runs.log_format import DamagedLogError, LogRecord
+from headrace.runs.migration import has_todays_routing
 from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.wording import removal_note
@@ -31,7 +32,7 @@ def check(run: Run | str | PathLike[str]) -> Findings:
 
 def _check(run: Run) -> Findings:
     slots = run.records()
-    context = Context(run.model)
+    context = Context(run.model, has_todays_routing(run.model, run.manifest))
     findings, replay = context.findings, Replay(context)
     files = Files(run, context, replay)
     finished = run.finished
@@ -57,6 +58,10 @@ def _check(run: Run) -> Findings:
         findings.notes.append(f"The choices of {policy.name} were held to the general rules only.")
     elif context.model.cores:
         findings.notes.append("The order of jobs was not checked on CPUs with several cores.")
+    if context.is_paper and not context.knows_routing:
+        findings.notes.append(
+            "An earlier release began this run, so how it shared links among sizes was not checked."
+        )
     if any(channel.scheduler != GREEDY for channel in context.model.channels.values()):
         findings.notes.append("Whether a central schedule was the heaviest was not checked.")
     values = sum(stream.checked for stream in files.values.values())

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from math import isclose
 
 from headrace.core.model import GREEDY, MAX_WEIGHT, Link
-from headrace.runs.check.context import Context, Records
+from headrace.runs.check.context import Context, Records, paper_turn
 from headrace.runs.log_format import Contested
 
 Standings = Mapping[Link, Contested]
@@ -29,7 +29,7 @@ class AirRule:
         self._standings = standings = self._agreed(records)
         if not self._links:
             return set()
-        won = dict.fromkeys(link for link, own in standings.items() if own["won"])
+        won = dict.fromkeys(link for link, standing in standings.items() if standing["won"])
         senders = {
             link: node
             for node, record in records.items()
@@ -62,13 +62,11 @@ class AirRule:
         gaps = {name: held - theirs.get(name, 0) for name, held in records[here]["queues"].items()}
         order = sorted(gaps, key=lambda name: -gaps[name] / context.sizes[name])
         weight, room = 0.0, self._network.capacity(here, there) * (1 - link.loss) if gaps else 0
+        turn = paper_turn(self._network.capacity(here, there), context.sizes.values())
         for name in (name for name in order if gaps[name] > context.toll(here, link, name)):
-            size, packets = context.sizes[name], room / context.sizes[name]
-            worth = gaps[name] - context.toll(here, link, name)
-            if context.has_mixed_sizes:
-                packets = min(
-                    packets, gaps[name] // (1 if context.kinds[name].sink == there else 2)
-                )
+            size, worth = context.sizes[name], gaps[name] - context.toll(here, link, name)
+            level = gaps[name] // (1 if context.kinds[name].sink == there else 2)
+            packets = min(room / size, max(turn, level))
             weight, room = weight + worth * packets, room - size * packets
         return weight
 
@@ -87,7 +85,7 @@ class AirRule:
             if others != [(entry["with"], entry | {"with": node})]:
                 cause = f"the two ends of {_name(link)} do not log the same of its bid"
                 self._context.report("schedule", node, cause)
-        return {link: own[0][1] for link, own in said.items()}
+        return {link: ends[0][1] for link, ends in said.items()}
 
     def _reach(self, link: Link) -> set[tuple[str | None, str | None]]:
         """Where another link of its channel must not end. None stands for anywhere."""
@@ -112,44 +110,50 @@ class AirRule:
         for link in standings:
             for spot in _spots(link):
                 by_spot.setdefault(spot, []).append(link)
-        for link, own in standings.items():
-            if own["won"]:
+        for link, standing in standings.items():
+            if standing["won"]:
                 rivals = (other for spot in self._reach(link) for other in by_spot.get(spot, ()))
-                cause = self._wrong_win(link, own, [standings[other] for other in rivals])
+                cause = self._wrong_win(link, standing, [standings[other] for other in rivals])
             else:
-                cause = self._wrong_loss(link, own)
+                cause = self._wrong_loss(link, standing)
             if cause:
                 self._context.report("schedule", link.a, f"{_name(link)} {cause}")
 
-    def _wrong_win(self, link: Link, own: Contested, rivals: Iterable[Contested]) -> str | None:
+    def _wrong_win(
+        self, link: Link, standing: Contested, rivals: Iterable[Contested]
+    ) -> str | None:
         channel = self._channels[link.channel or ""]
         if channel.scheduler != GREEDY:
             return None
-        if not 0 < own["round"] <= channel.rounds:
-            return f"won round {own['round']} of {channel.rounds}"
+        if not 0 < standing["round"] <= channel.rounds:
+            return f"won round {standing['round']} of {channel.rounds}"
         for rival in rivals:
-            if rival["round"] > own["round"]:
-                return f"won round {own['round']}, and a rival stayed in until {rival['round']}"
-            if rival["round"] == own["round"] and rival["weight"] > own["weight"]:
-                return f"won with weight {own['weight']:g} against a rival's {rival['weight']:g}"
+            if rival["round"] > standing["round"]:
+                return (
+                    f"won round {standing['round']}, and a rival stayed in until {rival['round']}"
+                )
+            if rival["round"] == standing["round"] and rival["weight"] > standing["weight"]:
+                return (
+                    f"won with weight {standing['weight']:g} against a rival's {rival['weight']:g}"
+                )
         return None
 
-    def _wrong_loss(self, link: Link, own: Contested) -> str | None:
+    def _wrong_loss(self, link: Link, standing: Contested) -> str | None:
         channel = self._channels[link.channel or ""]
-        if "yielded_to" not in own:
+        if "yielded_to" not in standing:
             is_built_in = channel.scheduler in (GREEDY, MAX_WEIGHT)
             return "yielded, but to no rival" if is_built_in else None
-        a, b = own["yielded_to"]
+        a, b = standing["yielded_to"]
         other = self._network.link(a, b) if (link.channel, a) in self._near else None
         if other in (None, link) or other not in self._standings:
             return f"yielded to {a} – {b}, which made no bid against it"
         if self._reach(link).isdisjoint(_spots(other)):
             return f"yielded to {a} – {b}, which is no rival"
-        theirs, is_last = self._standings[other], own["round"] == channel.rounds
-        if channel.scheduler == GREEDY and theirs["weight"] < own["weight"]:
+        theirs, is_last = self._standings[other], standing["round"] == channel.rounds
+        if channel.scheduler == GREEDY and theirs["weight"] < standing["weight"]:
             return f"yielded to {a} – {b}, which is lighter"
-        if theirs["round"] != own["round"] or not (theirs["won"] or is_last):
-            return f"yielded to {a} – {b} in round {own['round']}, which that link did not win"
+        if theirs["round"] != standing["round"] or not (theirs["won"] or is_last):
+            return f"yielded to {a} – {b} in round {standing['round']}, which that link did not win"
         return None
 
 

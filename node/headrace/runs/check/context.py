@@ -1,7 +1,8 @@
 """What every part of the checker knows: the model, the network now, and the open queries."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from math import floor
 from typing import NamedTuple
 
 from headrace.core.model import Link, Model, Tree
@@ -52,9 +53,15 @@ class OpenQuery:
         return all(any(here.issuperset(stage.inputs) for stage in tree) for tree in self.trees)
 
 
+def paper_turn(room: int, sizes: Collection[int]) -> int:
+    """The packets that the paper's policies may send beyond those that level two queues."""
+    packets, ratio = -(-room // max(sizes)), min(sizes) / max(sizes)
+    return packets if ratio == 1 else floor(packets * ratio + 0.5)
+
+
 class Context:
-    def __init__(self, model: Model) -> None:
-        self.model = model
+    def __init__(self, model: Model, knows_routing: bool) -> None:
+        self.model, self.knows_routing = model, knows_routing
         self.streams = {stream.name: stream for stream in model.streams}
         self.kinds = log_format.kinds(model)
         self.stages = log_format.stages(model)
@@ -63,7 +70,9 @@ class Context:
         self.is_regulated = model.policy.name in REGULATED
         self.network = Timeline(model)
         self.sizes = {name: self.network.size(kind.size) for name, kind in self.kinds.items()}
-        self.has_mixed_sizes = len(set(model.sizes())) > 1
+        self.stream_sizes: dict[str, set[int]] = {name: set() for name in self.streams}
+        for name, kind in self.kinds.items():
+            self.stream_sizes[kind.stream].add(self.sizes[name])
         costs = [self.network.work(cost) for cost in model.costs()]
         self.operation = max(costs, default=1) if model.units.timed else self.network.work.one
         """The work that the paper's sums and threshold count as one operation."""
@@ -88,7 +97,7 @@ class Context:
     def costs(self, name: str) -> list[float]:
         """Of a stage in the logs. They do not name a query's tree, so any of that name will do."""
         stream, stage = self.stages[name]
-        return [own.cost for own in self.streams[stream].stages() if own.name == stage]
+        return [step.cost for step in self.streams[stream].stages() if step.name == stage]
 
     def toll(self, sender: str, link: Link, name: str) -> float:
         """What a differential must exceed under a `price_weight`."""

@@ -15,28 +15,28 @@ from headrace.text import harmless
 
 def opening_packets(context: Context, part: FolderPart) -> Iterator[WaitingPackets]:
     """Opens their queries as it gives them."""
-    for own in part.packets():
-        if not _fits(context, own):
-            cause = f"{own.name} cannot be in {own.queue} at node {own.node}"
+    for held in part.packets():
+        if not _fits(context, held):
+            cause = f"{held.name} cannot be in {held.queue} at node {held.node}"
             raise InputError(harmless(f"{part.path / PACKETS}: {cause}"))
-        kind = context.kinds[own.name]
+        kind = context.kinds[held.name]
         stream, queries = context.streams[kind.stream], context.queries[kind.stream]
-        for tag, born in zip(own.tags, own.born, strict=True):
+        for tag, born in zip(held.tags, held.born, strict=True):
             if tag >= 0:
                 query = queries.setdefault(tag, OpenQuery(stream.name, tag, born, stream.trees))
                 query.site = kind.site if kind.final and stream.trees else None
-        yield own
+        yield held
     for name, queries in context.queries.items():
         if len(queries) != (said := part.start.under_way.get(name, 0)):
             cause = f"it has {len(queries):,} queries of {name}, and {said:,} were under way"
             raise InputError(harmless(f"{part.path / PACKETS}: {cause}"))
 
 
-def _fits(context: Context, own: WaitingPackets) -> bool:
-    kind = context.kinds.get(own.name)
-    if not kind or own.node not in context.model.nodes or len(own.tags) != len(own.born):
+def _fits(context: Context, held: WaitingPackets) -> bool:
+    kind = context.kinds.get(held.name)
+    if not kind or held.node not in context.model.nodes or len(held.tags) != len(held.born):
         return False
-    if own.queue in ("X", "Y"):
-        is_there = own.node == kind.site and own.node in context.sites
-        return is_there and kind.final == (own.queue == "Y") and min(own.tags, default=0) >= 0
-    return own.queue == "Q" or bool(context.network.link(own.node, own.sender or ""))
+    if held.queue in ("X", "Y"):
+        is_there = held.node == kind.site and held.node in context.sites
+        return is_there and kind.final == (held.queue == "Y") and min(held.tags, default=0) >= 0
+    return held.queue == "Q" or bool(context.network.link(held.node, held.sender or ""))

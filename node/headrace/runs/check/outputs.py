@@ -23,7 +23,9 @@ class Files:
         self._counters = run.counters()
         self.meters = MeterRule(context, replay.wires)
         self._numbers = {name: number for number, name in enumerate(context.streams)}
-        self.values = {name: Values(context, own, run) for name, own in context.streams.items()}
+        self.values = {
+            name: Values(context, stream, run) for name, stream in context.streams.items()
+        }
         self.totals: Counter[str] = Counter()
         """The counts of the slots that were found sound."""
 
@@ -160,7 +162,7 @@ class Files:
     def _check_counters(self, slot: int, records: Records) -> None:
         counted = [record["counted"] for record in records.values() if "counted" in record]
         for name in sorted(set().union(*counted)):
-            due = sum(Fraction(own.get(name, 0)) for own in counted)
+            due = sum(Fraction(counts.get(name, 0)) for counts in counted)
             line = next(self._counters, None)
             if not (
                 line and (line["slot"], line["counter"], line["sum"]) == (slot, name, float(due))

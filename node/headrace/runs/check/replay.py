@@ -120,18 +120,18 @@ class Replay:
     def open_at(self, part: FolderPart) -> None:
         """Before the first step, if the slots before that part are gone."""
         self._births.created.update(part.start.created)
-        for own in opening_packets(self._context, part):
-            tags = [tag for tag in own.tags if tag >= 0]
-            load = Load(tags, len(own.tags) - len(tags), [max(DUMMY, tag) for tag in own.tags])
-            if own.queue == "Q":
-                self._queues[own.node][own.name].put(load)
-            elif own.queue == "X":
-                self._sites[own.node].admit(own.name, tags)
-            elif own.queue == "Y":
-                self._sites[own.node].y[self._context.kinds[own.name].stream] += tags
+        for held in opening_packets(self._context, part):
+            tags = [tag for tag in held.tags if tag >= 0]
+            load = Load(tags, len(held.tags) - len(tags), [max(DUMMY, tag) for tag in held.tags])
+            if held.queue == "Q":
+                self._queues[held.node][held.name].put(load)
+            elif held.queue == "X":
+                self._sites[held.node].admit(held.name, tags)
+            elif held.queue == "Y":
+                self._sites[held.node].y[self._context.kinds[held.name].stream] += tags
             else:
-                consignment = Consignment(own.sender or "", own.node, own.name, load)
-                self.wires.restore(consignment, own.lands, own.unsent)
+                consignment = Consignment(held.sender or "", held.node, held.name, load)
+                self.wires.restore(consignment, held.lands, held.unsent)
         for site in self._sites.values():
             site.forget_past()
         if self.balance:
@@ -147,7 +147,8 @@ class Replay:
         if relocating := [record for record in records.values() if "relocated" in record]:
             self._relocate(relocating)
         active = self._air.check(records)
-        if self._context.is_paper and not (faults or self._context.network.draining):
+        context = self._context
+        if context.is_paper and context.knows_routing and not (faults or context.network.draining):
             self._air.check_weights(records, self.wires.begun())
         if faults:
             return outcome
@@ -217,7 +218,7 @@ class Replay:
             for name in (old, new):
                 if not self._queues[node][name]:
                     del self._queues[node][name]
-        check_together(context, [own for own in self.whereabouts() if own[0].id in moved])
+        check_together(context, [found for found in self.whereabouts() if found[0].id in moved])
 
     def _decide(self, record: LogRecord) -> int:
         """Gives the number of packets sent."""

@@ -58,7 +58,9 @@ class Timeline:
         self._bandwidths: dict[tuple[str, str], Bandwidth] = {}
         self._ever: set[tuple[str, str]] = set()
         for holder in model.link_settings():
-            self._ever |= {arc for arc, own in self._arcs(holder).items() if mean_of(own)}
+            self._ever |= {
+                arc for arc, bandwidth in self._arcs(holder).items() if mean_of(bandwidth)
+            }
         for link in model.links:
             self._bandwidths |= self._arcs(link)
         self._known: dict[tuple[str, int | None], Mapping[str, int]] = {}

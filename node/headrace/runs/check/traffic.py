@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from headrace.runs.check.context import Context, Records
+from headrace.runs.check.context import Context, Records, paper_turn
 from headrace.runs.check.wires import Traffic, Way, Wires
 from headrace.runs.log_format import Sent, packet_count
 
@@ -67,10 +67,8 @@ class BackpressureRule:
         if wrong := [pull for pull in sent if pull not in gaps]:
             for pull in wrong:
                 self._report(pull, "but that is not downhill")
-        elif self._context.has_mixed_sizes:
-            self._check_by_size(ways[0], gaps, sent)
-        elif gaps:
-            self._check_largest(ways[0], gaps, sent)
+        elif gaps and self._context.knows_routing:
+            self._check_shares(ways[0], gaps, sent)
 
     def _gaps(self, ways: Sequence[Way]) -> Iterator[tuple[Pull, int]]:
         context = self._context
@@ -83,37 +81,46 @@ class BackpressureRule:
                 ):
                     yield Pull(sender, receiver, name), gap
 
-    def _check_largest(self, way: Way, gaps: dict[Pull, int], sent: Counter[Pull]) -> None:
-        largest = max(gaps.values())
-        for pull, count in sent.items():
-            if gaps[pull] < largest:
-                self._report(pull, f"but the largest on the link is {largest}")
-            elif len(sent) > 1:
+    def _check_shares(self, way: Way, gaps: dict[Pull, int], sent: Counter[Pull]) -> None:
+        """By differential per size, each class holds the link for the packets that it is due."""
+        kinds, sizes, room = self._context.kinds, self._context.sizes, self._wires.room(*way)
+        link = self._context.network.link(*way)
+        streams = (
+            self._context.streams if link and link.channel else {kinds[p.name].stream for p in gaps}
+        )
+        turn = paper_turn(
+            room, [size for name in streams for size in self._context.stream_sizes[name]]
+        )
+        levels = {
+            p: gap if kinds[p.name].sink == p.receiver else gap // 2 for p, gap in gaps.items()
+        }
+        due = {pull: max(turn, level) for pull, level in levels.items()}
+        holds = {pull: due[pull] * sizes[pull.name] for pull in gaps}
+        slopes = {pull: gaps[pull] / sizes[pull.name] for pull in gaps}
+        top = max((slopes[pull] for pull in gaps if due[pull]), default=None)
+        steepest = [pull for pull in gaps if slopes[pull] == top and due[pull]]
+        is_lossless = link is not None and not link.has_loss
+        for pull, slope in slopes.items():
+            count, ahead = sent[pull], sum(holds[p] for p in gaps if slopes[p] > slope)
+            equals = [holds[p] for p in sent if slopes[p] == slope]
+            # The logs do not show the draw among equals, nor the repeats of what was not sent.
+            is_first = (
+                count > 0 and not ahead and all(holds[p] >= room for p in steepest if p != pull)
+            )
+            has_place = is_lossless and sum(holds[p] for p in gaps if slopes[p] >= slope) <= room
+            if count and ahead >= room > 0:
+                first = steepest[0]
+                self._report(pull, f"but the largest on the link is {gaps[first]}, of {first.name}")
+            elif count and ahead + sum(equals) - max(equals) >= room > 0:
                 self._report(pull, "but the link has another load too")
-            elif self._wires.has_room_left(*way) and not self._ran_out(pull):
-                self._report(pull, f"but only {count}, and the link had room for more")
-        if not sent:
-            self._check_idle(way, [pull for pull in gaps if gaps[pull] == largest])
-
-    def _check_by_size(self, way: Way, gaps: dict[Pull, int], sent: Counter[Pull]) -> None:
-        """Where both ends claim a link, one may leave idle what the other has given up to it."""
-        kinds, sizes = self._context.kinds, self._context.sizes
-        due = {p: gap if kinds[p.name].sink == p.receiver else gap // 2 for p, gap in gaps.items()}
-        weights = {pull: gaps[pull] / sizes[pull.name] for pull in gaps if due[pull]}
-        for pull, count in sent.items():
-            if count > due[pull]:
-                self._report(pull, f"but {count} packets where {due[pull]} level the queues")
-                return
-        is_open = len({pull.sender for pull in weights}) == 1 and self._wires.has_room_left(*way)
-        heaviest = max(weights.values(), default=0)
-        for pull, weight in weights.items():
-            lighter = [p for p in sent if p.sender == pull.sender and weights[p] < weight]
-            if sent[pull] < due[pull] and (lighter or is_open) and not self._ran_out(pull):
-                why = f"{lighter[0].name} went, with less per size" if lighter else "it had room"
-                self._report(pull, f"but only {sent[pull]} of {due[pull]}, though {why}")
-                return
-        if weights and not any(weights[pull] == heaviest for pull in sent):
-            self._check_idle(way, [pull for pull in weights if weights[pull] == heaviest])
+            elif count > due[pull]:
+                self._report(pull, f"but {count} packets where {due[pull]} were its due")
+            elif count < due[pull] and not self._ran_out(pull):
+                fits = count < room // sizes[pull.name] and self._wires.has_room_left(*way)
+                if has_place or (is_first and fits):
+                    self._report(pull, f"but only {count}, and the link had room for more")
+        if steepest and not any(sent[pull] for pull in steepest):
+            self._check_idle(way, steepest)
 
     def _check_idle(self, way: Way, first: Sequence[Pull]) -> None:
         if self._wires.room(*way) and not any(self._ran_out(pull) for pull in first):

@@ -71,18 +71,18 @@ class Wires:
         which they were."""
         found: set[int] = set()
 
-        def parts(own: Consignment) -> list[Consignment]:
-            if (own.receiver, own.name) != (node, old):
-                return [own]
-            moving = [tag for tag in own.load.tags if tag in tags]
-            staying = [tag for tag in own.load.tags if tag not in tags]
+        def parts(cargo: Consignment) -> list[Consignment]:
+            if (cargo.receiver, cargo.name) != (node, old):
+                return [cargo]
+            moving = [tag for tag in cargo.load.tags if tag in tags]
+            staying = [tag for tag in cargo.load.tags if tag not in tags]
             found.update(moving)
             pairs = (old, staying), (new, moving)
-            return [own._replace(name=name, load=Load(some)) for name, some in pairs if some]
+            return [cargo._replace(name=name, load=Load(some)) for name, some in pairs if some]
 
-        self._begun = {way: parts(own)[0] for way, own in self._begun.items()}
+        self._begun = {way: parts(cargo)[0] for way, cargo in self._begun.items()}
         for landing in self._due.values():
-            landing[:] = [part for own in landing for part in parts(own)]
+            landing[:] = [part for cargo in landing for part in parts(cargo)]
         return found
 
     def meters(self) -> dict[Way, int]:
@@ -123,12 +123,12 @@ class Wires:
                 self.price += price * self._taken[way] / self._network.size.one
             if self._taken[way] > self.room(*way):
                 self._check_excess(way, starts)
-            for own, entry, *_ in starts:
+            for arc, entry, *_ in starts:
                 is_late = bool(self._latency(way)) or id(entry) in self._unfinished
                 if entry.get("under_way", False) != is_late:
                     logged = "as arriving at once" if is_late else "as under way"
-                    cause = f"logged {_told(entry)} to {own[1]} {logged}, which it is not"
-                    self._context.report(self._timing_rule(way), own[0], cause)
+                    cause = f"logged {_told(entry)} to {arc[1]} {logged}, which it is not"
+                    self._context.report(self._timing_rule(way), arc[0], cause)
 
     def send(self, entry: Sent, consignment: Consignment) -> None:
         way = self._way(consignment.sender, consignment.receiver)
@@ -151,17 +151,17 @@ class Wires:
             for entry in record.get("landed", ())
         )
         for one, other, verb in ((due, logged, "did not log"), (logged, due, "wrongly logged")):
-            for own in one if due != logged else ():
-                node, sender, name, tags, dummies = own
-                if one.count(own) > other.count(own):
+            for cargo in one if due != logged else ():
+                node, sender, name, tags, dummies = cargo
+                if one.count(cargo) > other.count(cargo):
                     cause = f"{verb} the arrival of {name} {packets(tags, dummies)} from {sender}"
                     self._context.report(self._timing_rule((sender, node)), node, cause)
-        return sorted([*landing, *self._at_once], key=lambda own: self._order[own.sender])
+        return sorted([*landing, *self._at_once], key=lambda cargo: self._order[cargo.sender])
 
     def under_way(self) -> Iterator[tuple[Consignment, bool]]:
         """Each with whether it will arrive, if the network stays as it is."""
-        yield from ((own, self._network.works(*way)) for way, own in self._begun.items())
-        yield from ((own, True) for landing in self._due.values() for own in landing)
+        yield from ((cargo, self._network.works(*way)) for way, cargo in self._begun.items())
+        yield from ((cargo, True) for landing in self._due.values() for cargo in landing)
 
     def _link(self, a: str, b: str) -> Link:
         link = self._network.link(a, b)
@@ -212,7 +212,7 @@ class Wires:
     def _check_attempts(self, node: str, entry: Sent, tries: Sequence[int]) -> None:
         """The log leaves out those of dummies, and does not say where among the tags they were."""
         logged, drawn = entry.get("attempts", [1] * len(entry["tags"])), iter(tries)
-        if len(logged) != len(entry["tags"]) or not all(own in drawn for own in logged):
+        if len(logged) != len(entry["tags"]) or not all(attempts in drawn for attempts in logged):
             cause = f"logged the attempts {logged!s:.60} for {_told(entry)}, not {tries!s:.60}"
             self._context.report("loss", node, cause)
 
@@ -227,8 +227,8 @@ class Wires:
             return
         for a, b in (start.way for start in lasts):
             there, back = (
-                sum(packet_count(start.entry) for start in starts if start.way == own)
-                for own in ((a, b), (b, a))
+                sum(packet_count(start.entry) for start in starts if start.way == arc)
+                for arc in ((a, b), (b, a))
             )
             sent = f"sent {counted(there, 'packet')} to {b}" + f", and got {back}," * bool(back)
             shown, rule = self._network.size.shown, "link-capacity"

@@ -1,6 +1,6 @@
 """What it means when a broker says no, or says nothing.
 
-A failure is either a refusal, which no waiting cures, or an absence, which is worth another try.
+A failure is either a rejection, which no waiting cures, or an absence, which is worth another try.
 Reasons go by their names in MQTT 5, to which paho also translates those of MQTT 3.1.1.
 """
 
@@ -63,7 +63,7 @@ class ReadDeniedError(RunError):
     """The account lacks the right to subscribe to a topic."""
 
 
-async def refusal(broker: Broker, error: aiomqtt.MqttError) -> RunError | None:
+async def rejection(broker: Broker, error: aiomqtt.MqttError) -> RunError | None:
     """What the user must change, if the attempt failed because the broker or we refused it."""
     url, cause = broker.url, error.__context__
     if isinstance(error, MqttConnectError) and (why := _why_refused(broker, str(error.rc))):
@@ -116,7 +116,7 @@ def absence(broker: Broker, error: aiomqtt.MqttError) -> RunError:
     return OutageError(f"{failure}: {reason}")
 
 
-def subscription_refusal(broker: Broker, topic: str, reason: str) -> RunError | None:
+def subscription_rejection(broker: Broker, topic: str, reason: str) -> RunError | None:
     """There is none if the reason passes. MQTT 3.1.1 has only the unspecified one."""
     if reason in ("Quota exceeded", "Packet identifier in use"):
         return None

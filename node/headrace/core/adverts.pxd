@@ -1,0 +1,9 @@
+cimport cython
+
+@cython.final
+cdef class Advert:
+    cdef readonly tuple lengths
+    cdef readonly object overload, extra
+
+    cpdef tuple fields(self)
+    cpdef flattened(self)

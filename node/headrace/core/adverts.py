@@ -1,0 +1,38 @@
+"""A node's state at the start of a slot, as its neighbours and the dispatcher learn it."""
+
+from collections.abc import Iterable
+
+from headrace.core.messages import FlatAdvert
+from headrace.core.values import Value
+
+
+class Advert:
+    """It never changes. Between processes it travels as a `FlatAdvert`."""
+
+    __slots__ = ("extra", "lengths", "overload")
+
+    def __init__(self, lengths: Iterable[int], overload: int, extra: Value) -> None:
+        self.lengths = tuple(lengths)
+        """Of its network queues, by class (the paper's Q)."""
+        self.overload = overload
+        """Operations assigned to it beyond what it could do so far (the paper's H)."""
+        self.extra = extra
+        """Whatever its policy adds."""
+
+    def __repr__(self) -> str:
+        return f"Advert{self.fields()}"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Advert) and self.fields() == other.fields()
+
+    def __hash__(self) -> int:
+        return hash(self.lengths)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        return Advert, self.fields()
+
+    def fields(self) -> tuple[tuple[int, ...], int, Value]:
+        return self.lengths, self.overload, self.extra
+
+    def flattened(self) -> FlatAdvert:
+        return FlatAdvert(self.lengths, self.overload, self.extra)

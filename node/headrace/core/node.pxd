@@ -1,0 +1,58 @@
+cimport cython
+from libc.stdint cimport int64_t, uint64_t
+
+from headrace.core.adverts cimport Advert
+from headrace.core.endpoint cimport Endpoint
+from headrace.core.packets cimport PacketClass, Ranked, flattened
+from headrace.core.queues cimport NetworkQueues
+from headrace.core.site cimport Site
+from headrace.core.transceiver cimport Transceiver
+from headrace.core.transit cimport Transit
+from headrace.core.values cimport carried
+from headrace.core.view cimport View
+from headrace.core.wires cimport Arc, Passage
+
+cdef double _INFINITE
+
+cdef class Node(Ranked):
+    cdef readonly Py_ssize_t me
+    cdef readonly View view
+    cdef readonly object policy
+    cdef Transit _transit
+    cdef Transceiver radio
+    cdef NetworkQueues queues
+    cdef Site site
+    cdef Endpoint endpoint
+    cdef list[Py_ssize_t] _fading
+    cdef bint rests, _adds_to_advert, _counts_packets, draining
+    cdef readonly bint is_awake
+    cdef object drain_start
+    cdef int64_t asleep_since
+    cdef list[Passage] sent, landed, inbox
+    cdef tuple relabelled
+
+    @cython.locals(node=Node)
+    cdef bint precedes(self, other) except -1
+    cdef follow(self, conditions)
+    cdef begin_drain(self, int64_t slot)
+    @cython.locals(advert=Advert)
+    cdef Advert advertise(self, int64_t slot, uint64_t turn)
+    cdef bid(self, list heard)
+    @cython.locals(is_sound=bint, port=Py_ssize_t, number=Py_ssize_t, count=int64_t)
+    cdef send(self, list heard)
+    cdef receive(self)
+    cpdef list by_port(self, list heard)
+    cdef int64_t backlog(self) except -1
+    cdef int64_t quiet_slots(self) except -1
+    cdef pass_quietly(self, int64_t slot)
+    cdef quiet_advert(self, Advert empty)
+    cdef list packets(self)
+    @cython.locals(kind=PacketClass)
+    cdef relabel(self, int64_t slot, relabel)
+    cdef dict link_meters(self)
+    cdef save(self, next_tags, transit)
+    cdef restore(self, snapshot, int64_t slot)
+    @cython.locals(arc=Arc, kind=PacketClass, first=int64_t)
+    cdef _start(self, Py_ssize_t port, Py_ssize_t number, int64_t wanted)
+    @cython.locals(sound=dict, port=Py_ssize_t, weight=double)
+    cdef dict _sound_weights(self, weights)

@@ -1,0 +1,31 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+cpdef as_plan(fields)
+
+cdef class Ranked:
+    cdef bint precedes(self, other) except -1
+
+@cython.locals(low=Py_ssize_t, high=Py_ssize_t)
+cpdef insert_in_order(list items, Ranked item)
+
+cdef class Packet(Ranked):
+    cdef readonly int64_t tag, born, size
+    cdef readonly object plan, value, error
+
+    @cython.locals(packet=Packet)
+    cdef bint precedes(self, other) except -1
+
+cpdef list flattened(list[Packet] packets)
+
+@cython.final
+cdef class PacketClass:
+    cdef readonly Py_ssize_t number, stream, site, sink
+    cdef readonly str name, item
+    cdef readonly bint final, is_result
+    cdef readonly int64_t size
+
+    @cython.locals(packet=Packet)
+    cpdef Packet packet(self, int64_t tag, int64_t born, plan, value, error)
+    cpdef Packet dummy(self)
+    cpdef list revived(self, packets)

@@ -1,0 +1,125 @@
+"""Packets as a node holds them, their classes, and lists that are kept in order.
+
+A packet carries its own size. `PacketClass.packet` gives it that, and is the only place where
+packets are made. The size follows from the class and the tag, so it does not travel: messages and
+snapshots hold a `FlatPacket`.
+"""
+
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+from headrace.core.messages import FlatPacket, Plan
+from headrace.core.model import RESULT
+from headrace.core.values import Value
+
+DUMMY_TAG = -1
+"""Of what the regulator sends in place of a result that it lacks. No other tag is negative."""
+_NO_PLAN = Plan(0, ())
+_new_tuple = tuple.__new__
+
+
+def as_plan(fields: Any) -> Plan:
+    """From a plan, or from its fields as they come out of a message."""
+    if type(fields) is tuple and len(fields) == 3:
+        return _new_tuple(Plan, fields)  # several times quicker than `Plan`
+    return fields if type(fields) is Plan else Plan(*fields)
+
+
+class Ranked:
+    """What `insert_in_order` can place."""
+
+    __slots__ = ()
+
+    def precedes(self, other: Any) -> bool:
+        raise NotImplementedError
+
+
+R = TypeVar("R", bound=Ranked)
+
+
+def insert_in_order(items: list[R], item: R) -> None:
+    """After all that it does not precede. Most belong at the end, and cost one comparison."""
+    low, high = 0, len(items) - 1
+    if high < 0 or not item.precedes(items[high]):
+        items.append(item)
+        return
+    while low < high:
+        middle = (low + high) >> 1
+        if item.precedes(items[middle]):
+            high = middle
+        else:
+            low = middle + 1
+    items.insert(low, item)
+
+
+class Packet(Ranked):
+    """It never changes. The packets of one class sort oldest query first."""
+
+    __slots__ = ("born", "error", "plan", "size", "tag", "value")
+
+    def __init__(
+        self, tag: int, born: int, plan: Plan, value: Value, error: str | None = None, size: int = 1
+    ) -> None:
+        """`error` says why there is no value: an operation failed. `size` is in grains."""
+        self.tag, self.born, self.plan = tag, born, plan
+        self.value, self.error, self.size = value, error, size
+
+    def __repr__(self) -> str:
+        return f"Packet(tag={self.tag}, born={self.born}, value={self.value!r})"
+
+    def __lt__(self, other: "Packet") -> bool:
+        return self.precedes(other)
+
+    def precedes(self, other: Any) -> bool:
+        packet: Packet = other
+        return self.tag < packet.tag
+
+
+def flattened(packets: Iterable[Packet]) -> list[FlatPacket]:
+    return [FlatPacket(p.tag, p.born, p.plan, p.value, p.error) for p in packets]
+
+
+class PacketClass:
+    """Packets that share a queue at each node: the paper's pair (i, n).
+
+    That is an edge of the query's graph, which `item` travels on, and the node where it is bound.
+    """
+
+    def __init__(
+        self,
+        number: int,
+        name: str,
+        stream: int,
+        item: str,
+        site: int,
+        sink: int,
+        final: bool,
+        size: int,
+    ) -> None:
+        self.number, self.name, self.stream = number, name, stream
+        self.item, self.is_result = item, item == RESULT
+        """A source, an inner stage or `RESULT`."""
+        self.site = site
+        """Where the item will be combined; for a result, where it was."""
+        self.sink = sink
+        """Where it leaves the network queues."""
+        self.final = final
+        """Whether it is delivered at its sink. If not, it enters X there."""
+        self.size = size
+        """That of its packets, as policies and the bound see it."""
+
+    def __repr__(self) -> str:
+        return f"PacketClass({self.name!r})"
+
+    def packet(self, tag: int, born: int, plan: Plan, value: Value, error: str | None) -> Packet:
+        packet = Packet.__new__(Packet)  # compiled, this spares boxing the numbers
+        packet.tag, packet.born, packet.plan = tag, born, plan
+        packet.value, packet.error, packet.size = value, error, self.size
+        return packet
+
+    def dummy(self) -> Packet:
+        return self.packet(DUMMY_TAG, -1, _NO_PLAN, None, None)
+
+    def revived(self, packets: Iterable[FlatPacket]) -> list[Packet]:
+        """Undoes `flattened`."""
+        return [self.packet(p.tag, p.born, p.plan, p.value, p.error) for p in packets]

@@ -1,0 +1,117 @@
+"""Turns the nodes' tallies into a run's rows and lines, and counts how each query ends."""
+
+from collections.abc import Sequence
+from itertools import groupby
+from math import fsum
+from operator import itemgetter
+from typing import Any
+
+from headrace.core import limits
+from headrace.core.errors import PolicyError
+from headrace.core.messages import DELIVERED, Ended
+from headrace.core.model import Model
+from headrace.core.outcomes import Outcomes
+from headrace.core.window import NO_QUERIES, Arrivals, Batch, Tally
+from headrace.runs.checkpoint import Checkpoint
+from headrace.runs.files import CounterLine, PriceRow, SlotRow
+
+_new_tuple = tuple.__new__  # several times quicker than a named tuple's own constructor
+
+
+class SlotBooks:
+    def __init__(self, model: Model, origin: Checkpoint) -> None:
+        self._policy, self._nodes = model.policy.name, list(model.nodes)
+        self._streams = [stream.name for stream in model.streams]
+        self.next_tags = list(origin.created or [0] * len(model.streams))
+        self._ends = {"delivered": origin.delivered, "refused": origin.refused}
+        """By reason: how many queries have ended so."""
+        self.keys, self.held_ages = dict(origin.keys), dict(origin.held_ages)
+        """By stream and tag, of the queries that are under way."""
+        self._counter_names: set[str] = set()
+        self.open()
+
+    def open(self) -> None:
+        """Begins a window."""
+        self.rows: list[SlotRow] = []
+        self.lines: dict[str, list[Any]] = {reason: [] for reason in self._ends}
+        """By reason: one for each query that has ended."""
+        self.prices: list[PriceRow] = []
+        self.counters: list[CounterLine] = []
+
+    def outcomes(self) -> Outcomes:
+        return Outcomes(sum(self.next_tags), **self._ends)
+
+    def enter_all(
+        self, slot: int, arrivals: Sequence[Arrivals | None], tallies: Sequence[Tally], most: int
+    ) -> None:
+        """The slots from that one on, up to the drain, or up to and with a backlog over `most`."""
+        for place in range(len(arrivals)):
+            batches, tally = arrivals[place], tallies[place]
+            if batches is None:
+                return
+            self.enter(slot + place, batches, tally)
+            if tally.backlog > most:
+                return
+
+    def enter(self, slot: int, arrivals: Arrivals, tally: Tally) -> None:
+        born, results = 0, self.lines[DELIVERED]
+        before = len(results)
+        for stream in range(len(arrivals)):
+            if arrivals[stream] is not NO_QUERIES:
+                born += self._note_births(stream, arrivals[stream])
+        if tally.ended:
+            for ended in sorted(tally.ended):
+                self._end(slot, ended)
+        delivered = len(results) - before
+        row = slot, born, tally.computed, delivered, tally.backlog, tally.hops, tally.dummies
+        self.rows.append(_new_tuple(SlotRow, row))
+        if tally.link_prices or tally.cpu_prices:
+            self.prices.append(PriceRow(slot, fsum(tally.link_prices), fsum(tally.cpu_prices)))
+        if tally.counted:
+            self._note_counters(slot, tally)
+
+    def _note_births(self, stream: int, batch: Batch) -> int:
+        first = self.next_tags[stream]
+        if batch.keys:
+            for tag, key in enumerate(batch.keys, first):
+                self.keys[stream, tag] = key
+        if batch.held_ages:
+            for tag, age in enumerate(batch.held_ages, first):
+                self.held_ages[stream, tag] = age
+        self.next_tags[stream] = first + batch.count
+        return batch.count
+
+    def _end(self, slot: int, ended: Ended) -> None:
+        """The one place where the end of a query is counted and written."""
+        stream, reason, first, queries = ended.stream, ended.reason, ended.tag, ended.queries
+        self._ends[reason] += queries
+        name, lines = self._streams[stream], self.lines[reason]
+        for tag in range(first, first + queries):
+            if reason == DELIVERED:
+                line = {
+                    "stream": name,
+                    "tag": tag,
+                    "value": ended.value,
+                    "born": ended.born,
+                    "delivered": slot,
+                    "at": None if (node := ended.node) is None else self._nodes[node],
+                }
+            else:
+                line = {"stream": name, "tag": tag, "born": ended.born}
+            if self.keys and (stream, tag) in self.keys:
+                line["key"] = self.keys.pop((stream, tag))
+            if ended.error is not None:
+                line["error"] = ended.error
+            age = self.held_ages.pop((stream, tag), None) if self.held_ages else None
+            if age is not None and reason == DELIVERED:
+                line["held_age"] = age
+            lines.append(line)
+
+    def _note_counters(self, slot: int, tally: Tally) -> None:
+        for name, parts in groupby(sorted(tally.counted), itemgetter(0)):
+            total = fsum(map(itemgetter(1), parts))
+            self.counters.append(CounterLine(slot=slot, counter=name, sum=total))
+            self._counter_names.add(name)
+        if len(self._counter_names) > limits.COUNTERS:
+            where = f'policy "{self._policy}", slot {slot}'
+            raise PolicyError(f"{where}: refused more than {limits.COUNTERS:,} counters")

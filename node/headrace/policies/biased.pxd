@@ -1,0 +1,16 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from headrace.core.adverts cimport Advert
+from headrace.core.packets cimport PacketClass, as_plan
+from headrace.policies.embedding cimport Prices
+
+cdef double _NEVER
+
+cdef class BiasedPrices(Prices):
+    cdef object _terms, _heights, _footing
+
+    @cython.locals(advert=Advert, height=double, level=double)
+    cpdef double carry(self, PacketClass kind, Py_ssize_t origin) except? -1
+    @cython.locals(advert=Advert, speed=double, slowness=double, weight=double)
+    cpdef double work(self, int64_t cost, Py_ssize_t site) except? -1

@@ -1,0 +1,72 @@
+cimport cython
+from libc.stdint cimport int64_t, uint64_t
+
+from headrace.core.adverts cimport Advert
+from headrace.core.packets cimport Packet, PacketClass, Ranked, insert_in_order
+from headrace.core.queues cimport Fifo
+from headrace.core.randomness cimport Dice
+from headrace.core.view cimport Budget, View
+
+cdef class Queued(Ranked):
+    cdef Packet packet
+    cdef PacketClass kind
+    cdef uint64_t draw
+
+    @cython.locals(rival=Queued)
+    cdef bint precedes(self, other) except -1
+
+cdef class Lane(Ranked):
+    cdef Py_ssize_t port, neighbour, head
+    cdef list[Queued] waiting
+    cdef double volume, ageing
+    cdef int64_t capacity
+    cdef object said
+
+    @cython.locals(lane=Lane)
+    cdef bint precedes(self, other) except -1
+    @cython.locals(room=int64_t, start=Py_ssize_t, runs=list)
+    cdef survey(self, int64_t capacity, bint is_shared)
+    @cython.locals(seen=Py_ssize_t, passed=Py_ssize_t, entry=Queued)
+    cdef list take(self, PacketClass kind, Py_ssize_t count)
+
+@cython.final
+cdef class Lanes:
+    cdef View _view
+    cdef object _detour
+    cdef Dice _draws
+    cdef int64_t _streams
+    cdef dict[Py_ssize_t, Lane] _lanes
+    cdef readonly list[Lane] busy
+
+    @cython.locals(
+        packet=Packet, lane=Lane, entry=Queued, hop=Py_ssize_t, count=Py_ssize_t, plan=object,
+    )
+    cdef Py_ssize_t add(self, PacketClass kind, packets) except -1
+    cdef list take(self, PacketClass kind, Py_ssize_t count, neighbour)
+    cdef list packets(self, PacketClass kind)
+    @cython.locals(lane=Lane)
+    cpdef drop(self, PacketClass kind)
+    @cython.locals(entry=Queued)
+    cpdef refile(self)
+    @cython.locals(capacity=int64_t)
+    cpdef heads(self)
+    cpdef list volumes(self)
+    @cython.locals(usual=double, rate=double)
+    cpdef dict weights(self)
+    @cython.locals(moves=list, theirs=object, advert=Advert, addressee=Py_ssize_t)
+    cpdef list moves(self, adverts)
+    @cython.locals(run=Py_ssize_t, wins_ties=int64_t, budget=Budget)
+    cdef Py_ssize_t _share(self, Lane lane, tuple theirs) except -1
+    @cython.locals(start=Py_ssize_t, place=Py_ssize_t, packets=Py_ssize_t)
+    cdef _add_moves(self, Lane lane, Py_ssize_t count, list moves)
+
+cdef class LaneQueue(Fifo):
+    cdef Lanes _lanes
+    cdef PacketClass _kind
+    cdef Py_ssize_t _length
+
+    cpdef extend(self, packets)
+    cpdef list take(self, Py_ssize_t count, Py_ssize_t neighbour)
+
+@cython.locals(hop=Py_ssize_t)
+cdef Py_ssize_t _after(Py_ssize_t node, tuple route) except -2

@@ -1,0 +1,1 @@
+from headrace.policies.routing cimport backpressure

@@ -1,0 +1,45 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from headrace.core.packets cimport as_plan
+from headrace.core.paths cimport Paths, PoolLengths
+
+cdef double _NEVER
+
+cdef class Tariff:
+    cpdef PoolLengths pools(self, int64_t size)
+    cpdef double job(self, Py_ssize_t site, double cost) except? -1
+
+@cython.final
+cdef class Booking:
+    cdef readonly object plan
+    cdef readonly dict legs
+    cdef readonly list jobs
+
+@cython.final
+cdef class Product:
+    cdef str name
+    cdef int64_t size, cost
+    cdef Py_ssize_t node
+    cdef object step, at
+    cdef Paths paths
+    cdef list[Product] inputs
+
+@cython.final
+cdef class PlanSearch:
+    cdef object _network, _graph
+    cdef dict _streams
+    cdef list _searches
+
+    @cython.locals(
+        sources=list, trees=list, end=list, stages=list, product=Product, booking=Booking,
+        routes=dict, least=double, price=double, best=Py_ssize_t,
+    )
+    cpdef Booking cheapest(self, stream, sites, Tariff tariff, Py_ssize_t last=*)
+    @cython.locals(product=Product)
+    cdef tuple _products(self, stream)
+
+@cython.locals(price=double)
+cdef _offer(Product product, list sites, Tariff tariff)
+@cython.locals(nodes=list)
+cdef _trace(Product product, Py_ssize_t end, Booking booking, dict routes)
