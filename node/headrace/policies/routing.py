@@ -64,7 +64,10 @@ def _share_out(
     `turn`, down to the packets that level its queues. What is left goes to the next.
     """
     room = capacity = view.capacities[port]
-    share, place = _turn_on(view, port, here, there), 0
+    least, largest = view.least_size, view.largest_size
+    if least < largest and not view.outgoing[port].wire.is_radio:  # any size may want the air
+        least, largest = _sizes_on(view, port, here, there)
+    share, place = turn(capacity, least, largest), 0
     rivals: list[Claim] | None = None
     while True:
         ours, theirs = here[kind.number], there[kind.number]
@@ -72,7 +75,7 @@ def _share_out(
             _apart(ours, theirs),
             view.outgoing[port] if ours > theirs else view.incoming[port],
         )
-        fits = _fitting(room, capacity, kind.size, gap)
+        fits = share if least == largest else _fitting(room, capacity, kind.size, gap)
         count = fits if share >= fits else min(fits, max(share, levelling(view, port, kind, gap)))
         held = min(count, max(ours, theirs))
         if ours > theirs:
@@ -110,17 +113,15 @@ def _rivals(
     return rivals
 
 
-def _turn_on(view: View, port: int, here: Lengths, there: Lengths) -> int:
-    """Among the sizes of the streams that want to cross. Any may want the air, on a rival link."""
-    least, largest = view.least_size, view.largest_size
-    if least < largest and not view.outgoing[port].wire.is_radio:
-        least, largest = largest, least
-        for kind in view.classes:
-            ours, theirs = here[kind.number], there[kind.number]
-            if ours != theirs and _may_cross(view, port, kind.number, ours - theirs):
-                low, high = view.size_ranges[kind.stream]
-                least, largest = min(least, low), max(largest, high)
-    return turn(view.capacities[port], least, largest)
+def _sizes_on(view: View, port: int, here: Lengths, there: Lengths) -> tuple[int, int]:
+    """The least and the largest of the streams that want to cross."""
+    least, largest = view.largest_size, view.least_size
+    for kind in view.classes:
+        ours, theirs = here[kind.number], there[kind.number]
+        if ours != theirs and _may_cross(view, port, kind.number, ours - theirs):
+            low, high = view.size_ranges[kind.stream]
+            least, largest = min(least, low), max(largest, high)
+    return least, largest
 
 
 def _may_cross(view: View, port: int, number: int, gap: int) -> bool:
@@ -139,8 +140,8 @@ def _apart(a: int, b: int) -> int:
 def _fitting(room: int, capacity: int, size: int, gap: int) -> int:
     """The packets that fill the room. One more, which the slot cannot finish, is started only if
     what it finds left, times the differential, is half of its size or of the slot."""
-    if room <= 0 or size == 1:
-        return max(0, room)
+    if room <= 0:
+        return 0
     left = room % size
     return room // size + (left > 0 and 2.0 * left * gap >= min(size, capacity))
 
