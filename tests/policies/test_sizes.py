@@ -39,6 +39,13 @@ def test_a_size_of_almost_1_hardly_moves_the_delay(policy, tmp_path):
     assert delay(sized_grid(policy, 0.999), tmp_path / "almost") == pytest.approx(plain, rel=0.15)
 
 
+def test_nor_does_a_size_of_almost_1_for_every_packet(tmp_path):
+    sized = {"sources.x1": {"node": 0, "size": 0.999}, "operation": {"op": "sum", "size": 0.999}}
+    almost = sized_grid("pi3", 0.999).change({f"streams.total.{k}": v for k, v in sized.items()})
+    plain = delay(sized_grid("pi3"), tmp_path / "plain")
+    assert delay(almost, tmp_path / "almost") == pytest.approx(plain, rel=0.15)
+
+
 @pytest.mark.parametrize("size", [0.5, 2])
 def test_an_idle_stream_of_another_size_changes_no_delivery(size):
     def deliveries(**idle):

@@ -18,6 +18,7 @@ cdef class Node(Ranked):
     cdef readonly Py_ssize_t me
     cdef readonly View view
     cdef readonly object policy
+    cdef Advert _empty
     cdef Transit _transit
     cdef Transceiver radio
     cdef NetworkQueues queues
@@ -45,7 +46,7 @@ cdef class Node(Ranked):
     cdef int64_t backlog(self) except -1
     cdef int64_t quiet_slots(self) except -1
     cdef pass_quietly(self, int64_t slot)
-    cdef quiet_advert(self, Advert empty)
+    cdef quiet_advert(self)
     cdef list packets(self)
     @cython.locals(kind=PacketClass)
     cdef relabel(self, int64_t slot, relabel)

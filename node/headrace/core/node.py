@@ -50,7 +50,7 @@ class Node(Ranked):
         contests: Mapping[str, Contest],
         errands: Errands,
     ) -> None:
-        self.me, self._transit = me, transit
+        self.me, self._transit, self._empty = me, transit, network.empty_advert
         self.view = View(network, me, self._transit.arcs)
         self._fading: list[int] = []
         """The ports of its wired links that fade."""
@@ -124,7 +124,8 @@ class Node(Ranked):
             except CRASHES as error:
                 raise blamed(error) from error
         advert = view.advert = Advert.__new__(Advert)
-        advert.lengths, advert.extra = tuple(view.lengths), extra
+        advert.lengths = tuple(view.lengths) if self.queues.total else self._empty.lengths
+        advert.extra = extra
         advert.overload = 0 if self.site is None else self.site.h
         return advert
 
@@ -212,8 +213,8 @@ class Node(Ranked):
                 self.site.pass_quietly(slot - self.asleep_since)
             self.asleep_since = slot
 
-    def quiet_advert(self, empty: Advert) -> Advert:
-        site = self.site
+    def quiet_advert(self) -> Advert:
+        site, empty = self.site, self._empty
         return Advert(empty.lengths, site.h, None) if site is not None and site.h else empty
 
     def packets(self) -> list[tuple[int, Sequence[Packet]]]:

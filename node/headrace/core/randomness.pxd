@@ -7,6 +7,7 @@ cdef double _UNIT
 cdef class Dice:
     cdef readonly uint64_t key
 
+    cpdef list shuffled(self, positions)
     @cython.locals(z=uint64_t)
     cdef uint64_t word(self, uint64_t position) noexcept
     cdef double share(self, uint64_t position) noexcept

@@ -8,7 +8,7 @@ Compiled, this module's arithmetic wraps round at 64 bits, as the masks make the
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from hashlib import blake2b
 from itertools import accumulate
 
@@ -40,6 +40,12 @@ class Dice:
     def uniform(self, position: int) -> float:
         """A number in [0, 1)."""
         return self.share(position & _MASK)
+
+    def shuffled(self, positions: Iterable[int]) -> list[int]:
+        """In the order of their bits."""
+        draws = [(self.word(position), position) for position in positions]
+        draws.sort()
+        return [position for _, position in draws]
 
     def word(self, position: int) -> int:
         """`bits`, for a position that fits in 64 bits."""

@@ -60,7 +60,7 @@ class Roster:
                 self._overloaded.discard(node)
 
     def _show(self, node: Node) -> None:
-        advert = self._adverts[node.me] = node.quiet_advert(self._empty)
+        advert = self._adverts[node.me] = node.quiet_advert()
         if advert is not self._empty:
             self._overloaded.add(node)
         elif self._overloaded:

@@ -20,7 +20,7 @@ cdef class View:
     cdef list[double] tolls
     cdef list[Arc] outgoing, incoming
     cdef readonly dict radio, counted
-    cdef readonly int64_t slot, least_size, largest_size
+    cdef readonly int64_t slot, unit, least_size, largest_size
     cdef readonly uint64_t turn
     cdef public object steered, overdue
     cdef bint has_failures

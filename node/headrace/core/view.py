@@ -37,6 +37,8 @@ class View:
             network.names,
         )
         self.least_size, self.size_ranges = network.least_size, network.size_ranges
+        self.unit = network.grains.size
+        """The size of the paper's packets, in grains."""
         self.neighbours = [neighbour for neighbour, _ in network.adjacency[me]]
         """By port, as are `capacities`, `shared` and the adverts that `route` is given."""
         self.capacities = [0] * len(self.neighbours)

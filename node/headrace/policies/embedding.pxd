@@ -3,7 +3,6 @@ from libc.stdint cimport int64_t
 
 from headrace.core.adverts cimport Advert
 from headrace.core.packets cimport PacketClass, as_plan
-from headrace.core.randomness cimport Dice
 from headrace.core.view cimport View
 
 cdef double _NEVER
@@ -53,7 +52,6 @@ cdef class Embedder:
     @cython.locals(sites=tuple, tree=list, berth=Berth)
     cpdef list hauls(self, plan)
     cdef _follow(self, View view)
-    @cython.locals(dice=Dice)
     cdef _shuffled(self, View view)
     @cython.locals(berths=dict, berth=Berth)
     cdef list _priced(self, sites, within, Prices prices)

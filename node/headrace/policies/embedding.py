@@ -146,12 +146,7 @@ class Embedder:
             self._sites, self._within = view.network.usable(self._stream, view.conditions)
 
     def _shuffled(self, view: View) -> Sequence[int]:
-        if len(self._sites) < 2:
-            return self._sites
-        dice = Dice(view.turn, "site")
-        draws = [(dice.word(site), site) for site in self._sites]
-        draws.sort()
-        return [site for _, site in draws]
+        return Dice(view.turn, "site").shuffled(self._sites) if self._sites[1:] else self._sites
 
     def _priced(
         self, sites: Sequence[int], within: Conditions | None, prices: Prices

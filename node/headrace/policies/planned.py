@@ -7,9 +7,11 @@ virtual queues stable by giving each query its cheapest sites and routes, and th
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
+from itertools import compress
 from math import inf
 from typing import TYPE_CHECKING
 
+from headrace.core import limits
 from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
 from headrace.core.features import all_but
@@ -34,7 +36,7 @@ SCARCE = 0.1
 WAITING = -2
 """In place of a neighbour in an advert: the node's real queues, which admission needs."""
 
-Plans = list[tuple[int, Plan]]
+Plans = Sequence[tuple[int, Plan]]
 """Each with the number of queries that take it."""
 
 
@@ -74,10 +76,11 @@ class Planned(Routed):
             for advert in terms.values():
                 real.update(dict(dict(advert.extra or ()).get(WAITING, ())))
             ledger.reconcile(real.items())
-        self._plans = [[] for _ in counts]
-        due = [stream for stream, count in enumerate(counts) if count or stream in self._postponed]
+        self._plans, due = [()] * len(counts), list(compress(range(len(counts)), counts))
+        if self._postponed:
+            due = sorted({*due, *self._postponed})
         if len(due) > 1:  # The first has the pick of the plans, so chance says who that is.
-            due.sort(key=Dice(view.turn, "stream").bits)
+            due = Dice(view.turn, "stream").shuffled(due)
         for stream in due:
             if admission:
                 self._plans[stream] = self._plan_admitted(admission, stream, counts[stream])
@@ -129,15 +132,15 @@ class Planned(Routed):
         return plans
 
     def _plan(self, stream: int, count: int, is_scarce: bool = False) -> Plans:
-        network, conditions, ledger = self.view.network, self.view.conditions, self._ledger
-        sites, within = network.usable(stream, conditions)
-        if within is not conditions and (within or _is_cut_off(network, conditions, stream)):
+        network, ledger = self.view.network, self._ledger
+        sites, is_cut_off = _prospect(network, self.view.conditions, stream)
+        if is_cut_off:
             ledger = self._postpone(stream)
         elif stream in self._postponed:
             ledger.add(*self._postponed.pop(stream).entries())
         may_refuse = self._admission and stream not in self.view.overdue
         deadline = network.model.streams[stream].deadline if may_refuse else None
-        planned: Plans = []
+        planned: list[tuple[int, Plan]] = []
         last = self.view.steered.get(stream, -1)
         while count:
             booking = ledger.cheapest(stream, sites, is_scarce, last)
@@ -169,14 +172,15 @@ def _new_ledger(network: Network, conditions: Conditions) -> "Ledger":
     return Ledger(network, conditions)
 
 
-@lru_cache(maxsize=256)
-def _is_cut_off(network: Network, conditions: Conditions, stream: int) -> bool:
-    hops, sites = (
-        conditions.hops(network.destinations[stream]),
-        network.usable_sites(stream, conditions),
-    )
-    needed = [*network.sources[stream].values(), *sites]
-    return any(hops[n] == inf for n in needed) or not all(conditions.compute[n] for n in sites)
+@lru_cache(maxsize=limits.STREAMS)
+def _prospect(network: Network, conditions: Conditions, stream: int) -> tuple[Sequence[int], bool]:
+    """The stream's usable sites, and whether it is cut off."""
+    sites, within = network.usable(stream, conditions)
+    if within:
+        return sites, within is not conditions
+    hops, needed = conditions.hops(network.destinations[stream]), network.sources[stream].values()
+    is_apart = any(hops[node] == inf for node in [*needed, *sites])
+    return sites, is_apart or not all(conditions.compute[site] for site in sites)
 
 
 @lru_cache(maxsize=256)

@@ -75,7 +75,7 @@ def _share_out(
             _apart(ours, theirs),
             view.outgoing[port] if ours > theirs else view.incoming[port],
         )
-        fits = share if least == largest else _fitting(room, capacity, kind.size, gap)
+        fits = share if least == largest == view.unit else _fitting(room, capacity, kind.size, gap)
         count = fits if share >= fits else min(fits, max(share, levelling(view, port, kind, gap)))
         held = min(count, max(ours, theirs))
         if ours > theirs:
@@ -139,7 +139,8 @@ def _apart(a: int, b: int) -> int:
 
 def _fitting(room: int, capacity: int, size: int, gap: int) -> int:
     """The packets that fill the room. One more, which the slot cannot finish, is started only if
-    what it finds left, times the differential, is half of its size or of the slot."""
+    what it finds left, times the differential, is half of its size or of the slot. So a size of
+    almost 1 sends as many as the paper's packets do."""
     if room <= 0:
         return 0
     left = room % size

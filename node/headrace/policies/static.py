@@ -37,12 +37,11 @@ class Static(Routed):
     rests = True
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
-        compute = self.view.conditions.compute
-        choices: list[Value] = []
-        for stream, (count, plans) in enumerate(zip(counts, self._ranked, strict=True)):
-            site = self.view.steered.get(stream)
-            choices.append([(count, _best(plans, site, compute))] if count else None)
-        return choices
+        compute, steered, ranked = self.view.conditions.compute, self.view.steered, self._ranked
+        return [
+            ((count, _best(ranked[stream], steered.get(stream), compute)),) if count else None
+            for stream, count in enumerate(counts)
+        ]
 
     @cached_property
     def _ranked(self) -> list[list[Plan]]:
