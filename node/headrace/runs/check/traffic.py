@@ -82,45 +82,50 @@ class BackpressureRule:
                     yield Pull(sender, receiver, name), gap
 
     def _check_shares(self, way: Way, gaps: dict[Pull, int], sent: Counter[Pull]) -> None:
-        """By differential per size, each class holds the link for the packets that it is due."""
-        kinds, sizes, room = self._context.kinds, self._context.sizes, self._wires.room(*way)
-        link = self._context.network.link(*way)
-        streams = (
-            self._context.streams if link and link.channel else {kinds[p.name].stream for p in gaps}
-        )
-        turn = paper_turn(
-            room, [size for name in streams for size in self._context.stream_sizes[name]]
-        )
-        levels = {
-            p: gap if kinds[p.name].sink == p.receiver else gap // 2 for p, gap in gaps.items()
-        }
-        due = {pull: max(turn, level) for pull, level in levels.items()}
-        holds = {pull: due[pull] * sizes[pull.name] for pull in gaps}
-        slopes = {pull: gaps[pull] / sizes[pull.name] for pull in gaps}
-        top = max((slopes[pull] for pull in gaps if due[pull]), default=None)
-        steepest = [pull for pull in gaps if slopes[pull] == top and due[pull]]
-        is_lossless = link is not None and not link.has_loss
-        for pull, slope in slopes.items():
-            count, ahead = sent[pull], sum(holds[p] for p in gaps if slopes[p] > slope)
-            equals = [holds[p] for p in sent if slopes[p] == slope]
-            # The logs do not show the draw among equals, nor the repeats of what was not sent.
-            is_first = (
-                count > 0 and not ahead and all(holds[p] >= room for p in steepest if p != pull)
-            )
-            has_place = is_lossless and sum(holds[p] for p in gaps if slopes[p] >= slope) <= room
-            if count and ahead >= room > 0:
-                first = steepest[0]
-                self._report(pull, f"but the largest on the link is {gaps[first]}, of {first.name}")
-            elif count and ahead + sum(equals) - max(equals) >= room > 0:
-                self._report(pull, "but the link has another load too")
-            elif count > due[pull]:
-                self._report(pull, f"but {count} packets where {due[pull]} were its due")
-            elif count < due[pull] and not self._ran_out(pull):
-                fits = count < room // sizes[pull.name] and self._wires.has_room_left(*way)
-                if has_place or (is_first and fits):
-                    self._report(pull, f"but only {count}, and the link had room for more")
-        if steepest and not any(sent[pull] for pull in steepest):
+        """By differential per size, each class holds the link for the packets that it is due.
+
+        The logs show neither the draw among equals nor the repeats of what was not sent.
+        """
+        sizes, room = self._context.sizes, self._wires.room(*way)
+        link, due = self._context.network.link(*way), self._due(way, gaps)
+        by_slope: dict[float, list[Pull]] = defaultdict(list)
+        for pull, gap in gaps.items():
+            if due[pull] or pull in sent:
+                by_slope[gap / sizes[pull.name]].append(pull)
+        steepest, ahead = by_slope[max(by_slope)] if by_slope else [], 0
+        for _, equals in sorted(by_slope.items(), reverse=True):
+            holds = {pull: due[pull] * sizes[pull.name] for pull in equals}
+            served = [holds[pull] for pull in equals if pull in sent]
+            all_fit = ahead + sum(holds.values()) <= room and not (link and link.has_loss)
+            is_whole = not ahead and (len(equals) == 1 or min(holds.values()) >= room)
+            for pull in equals:
+                count = sent[pull]
+                if count and ahead >= room > 0:
+                    largest = f"{gaps[steepest[0]]}, of {steepest[0].name}"
+                    self._report(pull, f"but the largest on the link is {largest}")
+                elif count and ahead + sum(served) - max(served) >= room > 0:
+                    self._report(pull, "but the link has another load too")
+                elif count > due[pull]:
+                    self._report(pull, f"but {count} packets where {due[pull]} were its due")
+                elif count < due[pull] and (all_fit or (count and is_whole)):
+                    has_room = count < room // sizes[pull.name] and self._wires.has_room_left(*way)
+                    if has_room and not self._ran_out(pull):
+                        self._report(pull, f"but only {count}, and the link had room for more")
+            ahead += sum(holds.values())
+        if steepest and not any(pull in sent for pull in steepest):
             self._check_idle(way, steepest)
+
+    def _due(self, way: Way, gaps: dict[Pull, int]) -> dict[Pull, int]:
+        """The packets that level each class's queues, or else its turn."""
+        context, link = self._context, self._context.network.link(*way)
+        streams = {context.kinds[pull.name].stream for pull in gaps}
+        rivals = context.streams if link and link.channel else streams
+        sizes = [size for stream in rivals for size in context.stream_sizes[stream]]
+        turn = paper_turn(self._wires.room(*way), sizes)
+        return {
+            pull: max(turn, gap if context.kinds[pull.name].sink == pull.receiver else gap // 2)
+            for pull, gap in gaps.items()
+        }
 
     def _check_idle(self, way: Way, first: Sequence[Pull]) -> None:
         if self._wires.room(*way) and not any(self._ran_out(pull) for pull in first):
