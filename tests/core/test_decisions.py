@@ -148,7 +148,7 @@ def test_a_bug_of_our_own_is_not_blamed_on_the_policy(table):
 @pytest.mark.parametrize(
     "take",
     [
-        lambda q, count, _: list(q)[:count],
+        lambda q, count, _: q[:count],
         lambda q, count, to: [p.tag for p in Fifo.take(q, count, to)],
     ],
     ids=["keeps them", "gives no packets"],

@@ -25,8 +25,8 @@ class Flood(Pi3Bar):
         return [(0, self.view.me, self.view.capacities[0])]
 
 
-def opposed_streams(link):
-    return Group(Network(Model(("a", "b"), (link,), {}, OPPOSED)), [0, 1], Flood, {})
+def opposed_streams(link, policy=Flood):
+    return Group(Network(Model(("a", "b"), (link,), {}, OPPOSED)), [0, 1], policy, {})
 
 
 def delivered(tally):
@@ -78,3 +78,14 @@ def test_distances_follow_the_direction_of_each_arc_as_in_networkx(seed):
     paths = Paths(now.arcs.forwards).search(now.hop_lengths, {0: 0})
     assert list(map(paths.price, graph)) == [from_zero.get(n, inf) for n in graph]
     assert all(nx.is_path(arcs, paths.back_from(n)[0][::-1]) for n in from_zero)
+
+
+def test_a_budget_takes_any_number():
+    budget = opposed_streams(Link("a", "b", 3)).nodes[0].view.budget()
+    assert (budget.take(0, 0, inf), budget.concede(0, 1, 10**30)) == (3, 0)
+
+
+def test_packets_of_size_1_pay_the_price_of_a_packet_times_their_number():
+    group = opposed_streams(Link("a", "b", 3.5, back=1, price=0.1), Pi3Bar)
+    play_alone(group, (Batch(3), Batch(0)))
+    assert play_alone(group, (Batch(0), Batch(0))).link_prices == (0.1 / 10 * 10 * 3,)

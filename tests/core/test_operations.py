@@ -73,3 +73,13 @@ def test_work_that_does_not_fit_in_a_slot_carries_over():
     keys = {"topology": {"links": [["a", "b", 1]]}, "compute": {"a": 3}, "streams": {"s": stream}}
     transcript = play(build_scenario(keys | {"policy": "pi1", "slots": 7}), drain=False)
     assert [tally.computed for tally in transcript.tallies] == [0, 1, 2, 1, 2, 1, 2]
+
+
+def test_the_overload_of_a_site_may_pass_64_bits():
+    stages = tuple(Stage(f"s{n}", "sum", (f"s{n - 1}" if n else "x",), 10**12) for n in range(95))
+    stream = Stream("s", {"x": "a"}, ((*stages, Stage("result", "sum", ("s94",))),), "a")
+    model = Model(("a", "b"), (Link("a", "b", 1),), {"a": 1}, (stream,), PolicySettings("pi3-bar"))
+    group = build_group(Network(model), [0, 1])
+    Solo(group).slot((Batch(100_000),))
+    Solo(group).slot((Batch(0),))
+    assert group.heard[0].overload == 100_000 * (95 * 10**12 + 1) - 1 > 2**63

@@ -1,9 +1,12 @@
 """Lists that are kept in order, and data as it comes out of a message."""
 
+from copy import copy
+
 import msgpack
 from hypothesis import given
 from hypothesis import strategies as st
 
+from headrace.core.messages import Plan
 from headrace.core.packets import Packet, insert_in_order
 from headrace.core.values import carried, untyped
 
@@ -20,7 +23,13 @@ def test_inserting_in_order_is_a_stable_sort(tags):
     packets, ordered = [Packet(tag, 0, None, None) for tag in tags], []
     for packet in packets:
         insert_in_order(ordered, packet)
-    assert ordered == sorted(packets, key=lambda packet: packet.tag)
+    assert list(map(id, ordered)) == list(map(id, sorted(packets, key=lambda packet: packet.tag)))
+
+
+def test_packets_are_values_that_a_plug_ins_queue_can_compare_and_copy():
+    first, second = Packet(1, 0, Plan(0, ()), 7), Packet(2, 0, Plan(0, ()), 7)
+    assert first <= first < second
+    assert {first, copy(first), second} == {first, second}
 
 
 @given(DATA)

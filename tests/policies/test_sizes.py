@@ -9,7 +9,8 @@ import pytest
 import headrace
 from headrace.core.network import Network
 from headrace.core.window import Batch
-from headrace.policies import Advert, backpressure
+from headrace.policies import Advert, Fifo, Packet, Pi3Bar, backpressure
+from headrace.policies.embedding import QueuePrices
 from headrace.policies.registry import build_group
 from tests.core.driving import play, play_alone
 from tests.networks import scenario, stream
@@ -96,3 +97,28 @@ def test_both_ends_agree_on_a_busy_lossy_link_with_packets_of_many_sizes(policy,
     busy = scenario({"links": links}, {}, *streams, policy=policy, slots=400, seed=seed)
     delivered = Counter(ended.stream for _, ended in play(busy, drain=False).deliveries())
     assert len(delivered) == len(streams)
+
+
+def test_a_queue_that_makes_its_packets_anew_cannot_shrink_them():
+    class Copying(Fifo):
+        def take(self, count, neighbour):
+            return [Packet(p.tag, p.born, p.plan, p.value) for p in super().take(count, neighbour)]
+
+    mine = type("Mine", (Pi3Bar,), {"queue": lambda *_: Copying(), "supports": Pi3Bar.supports})
+    large = stream([{"node": "a", "size": 4}], "b", 0.9, None)
+    slow = scenario({"links": [["a", "b", 1]]}, {}, large, policy="pi3-bar", slots=40)
+    assert play(slow, policy=mine) == play(slow)
+
+
+def test_smoothed_lengths_are_rounded_for_routing_and_kept_for_prices():
+    network = Network(sized_grid("pi3").model)
+    group = build_group(network, range(16))
+    play_alone(group, (Batch(3),))
+    group.begin((Batch(0),))
+    group.advertise(None)
+    view = group.nodes[0].view
+    for length, sends in ((2.4, True), (2.6, False)):
+        smoothed = Advert([length * bool(n) for n in view.lengths], 0, None)
+        assert bool(backpressure(view, iter([smoothed] * 2))) == sends
+        held = network.classes[view.lengths.index(3)]
+        assert QueuePrices(network, {0: smoothed}).carry(held, 0) == length

@@ -8,6 +8,7 @@ import pytest
 
 import headrace as api
 from benchmarks.real import mixed_network
+from headrace.policies import Pi3Bar, backpressure
 from tests.networks import example
 from tests.real_networks import one_link
 from tests.runs.folders import edited, log_file, mean_split, named, replace_text, simulate
@@ -197,3 +198,25 @@ def test_the_links_table_has_each_slots_level_and_the_sizes_sent(yard):
     assert set(links.loc["gatehouse", "centre"].back) == {100_000}
     frames = links.loc["north", "mast"]
     assert frames.size_a_to_b.sum() == 960_000 * frames.a_to_b.sum() > 0
+
+
+def test_check_refuses_backpressure_that_leaves_the_rest_of_a_lossy_link_idle(
+    tmp_path, monkeypatch
+):
+    def first_only(self, adverts):
+        return backpressure(self.view, adverts)[:1]
+
+    streams = {
+        name: {
+            "sources": {"x": {"node": "a", "size": size}},
+            "destination": "b",
+            "arrivals": {"constant": 1},
+        }
+        for name, size in (("large", 4), ("small", 0.25))
+    }
+    link = {"ends": ["a", "b"], "capacity": 9, "loss": 0.1}
+    monkeypatch.setattr(Pi3Bar, "route", first_only)
+    run = simulate(
+        tmp_path, {"topology": {"links": [link]}, "streams": streams, "policy": "pi3-bar"}, slots=9
+    )
+    assert ("backpressure", 1, "a") in named(run)

@@ -259,3 +259,11 @@ def test_the_working_stock_does_not_jump_between_a_size_of_1_and_one_near_it(pol
         return Scale.of(Network(sized.model)).stock
 
     assert [stock(0.999), stock(1.001)] == pytest.approx([stock(1)] * 2, rel=0.002)
+
+
+def test_the_sums_are_the_same_in_any_order_of_the_rows():
+    rows = [SlotRow(slot, slot % 3, 0, slot % 2, slot, 1, 0) for slot in range(40)]
+    in_order, backwards = Sums.of(GRID, 40), Sums.of(GRID, 40)
+    in_order.add_rows(rows)
+    backwards.add_rows(reversed(rows))
+    assert backwards == in_order

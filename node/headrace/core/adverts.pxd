@@ -2,7 +2,7 @@ cimport cython
 
 @cython.final
 cdef class Advert:
-    cdef readonly tuple lengths
+    cdef readonly tuple lengths, counts
     cdef readonly object overload, extra
 
     cpdef tuple fields(self)

@@ -9,11 +9,13 @@ from headrace.core.values import Value
 class Advert:
     """It never changes. Between processes it travels as a `FlatAdvert`."""
 
-    __slots__ = ("extra", "lengths", "overload")
+    __slots__ = ("counts", "extra", "lengths", "overload")
 
     def __init__(self, lengths: Iterable[int], overload: int, extra: Value) -> None:
         self.lengths = tuple(lengths)
         """Of its network queues, by class (the paper's Q)."""
+        self.counts = tuple(map(round, self.lengths))
+        """The same for the rules that count packets. A plug-in may have smoothed `lengths`."""
         self.overload = overload
         """Operations assigned to it beyond what it could do so far (the paper's H)."""
         self.extra = extra

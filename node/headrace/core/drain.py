@@ -21,9 +21,7 @@ def drain_moves(view: View, adverts: Sequence[Advert]) -> list[Move]:
     for port in range(len(adverts)):
         if view.capacities[port]:
             for negative_length, number, is_ours in sorted(_claims(view, port, adverts[port])):
-                if not is_ours:
-                    budget.concede(port, number, -negative_length)
-                elif count := budget.take(port, number, -negative_length):
+                if (count := budget.book(port, is_ours, number, -negative_length)) and is_ours:
                     moves.append((port, number, count))
     return moves
 

@@ -13,7 +13,7 @@ cdef uint64_t SEEDED_VALUES
 @cython.final
 cdef class Endpoint:
     cdef View _view
-    cdef object _policy
+    cdef object _policy, _work  # Work may pass 64 bits.
     cdef Site _site
     cdef NetworkQueues _queues
     cdef bint _is_regulated, is_logged, has_progressed
@@ -21,7 +21,7 @@ cdef class Endpoint:
     cdef list[int64_t] x_at_start
     cdef list[Job] computed
     cdef list born, released, ended
-    cdef int64_t _work, dummies_made, dummies_absorbed
+    cdef int64_t dummies_made, dummies_absorbed
 
     @cython.locals(results=Results, budget=int64_t)
     cdef compute(self, bint draining)

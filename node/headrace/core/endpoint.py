@@ -75,7 +75,8 @@ class Endpoint:
             duty = allotment.siting.duties.get(self._view.me)
             if duty is None:
                 continue
-            self._work += duty.work * len(allotment.tags)
+            if duty.work:
+                self._work += duty.work * len(allotment.tags)
             if duty.is_root and self._site is not None:
                 results = self._site.y[errand.stream]
                 results.assigned += len(allotment.tags)

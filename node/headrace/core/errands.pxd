@@ -7,7 +7,7 @@ from headrace.core.values cimport carried
 @cython.final
 cdef class Duty:
     cdef list sources
-    cdef int64_t work
+    cdef object work  # Times the queries, it may pass 64 bits.
     cdef bint is_root
 
 @cython.final

@@ -65,7 +65,7 @@ class Node(Ranked):
         self._counts_packets = counts_packets(policy)
         with asking_policy():
             self.policy = policy(self.view)
-            self.queues.make = self.policy.queue
+            self.queues.make = self.policy.queue if replaces(policy, "queue") else None
             for number in range(0 if self.rests else len(network.classes)):
                 self.queues.renew(number)
         self.site = Site(network, me, operations) if me in network.all_sites else None
@@ -125,7 +125,7 @@ class Node(Ranked):
                 raise blamed(error) from error
         advert = view.advert = Advert.__new__(Advert)
         advert.lengths = tuple(view.lengths) if self.queues.total else self._empty.lengths
-        advert.extra = extra
+        advert.counts, advert.extra = advert.lengths, extra
         advert.overload = 0 if self.site is None else self.site.h
         return advert
 

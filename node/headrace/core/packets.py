@@ -1,7 +1,7 @@
 """Packets as a node holds them, their classes, and lists that are kept in order.
 
-A packet carries its own size. `PacketClass.packet` gives it that, and is the only place where
-packets are made. The size follows from the class and the tag, so it does not travel: messages and
+A packet carries its own size. `PacketClass.packet` gives it that, and makes every packet that
+crosses a link. The size follows from the class and the tag, so it does not travel: messages and
 snapshots hold a `FlatPacket`.
 """
 
@@ -70,6 +70,18 @@ class Packet(Ranked):
     def __lt__(self, other: "Packet") -> bool:
         return self.precedes(other)
 
+    def __le__(self, other: "Packet") -> bool:
+        return not other < self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Packet) and self.__reduce__() == other.__reduce__()
+
+    def __hash__(self) -> int:
+        return hash((self.tag, self.born))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Packet, (self.tag, self.born, self.plan, self.value, self.error, self.size)
+
     def precedes(self, other: Any) -> bool:
         packet: Packet = other
         return self.tag < packet.tag
@@ -120,6 +132,6 @@ class PacketClass:
     def dummy(self) -> Packet:
         return self.packet(DUMMY_TAG, -1, _NO_PLAN, None, None)
 
-    def revived(self, packets: Iterable[FlatPacket]) -> list[Packet]:
+    def revived(self, packets: Iterable[FlatPacket | Packet]) -> list[Packet]:
         """Undoes `flattened`."""
         return [self.packet(p.tag, p.born, p.plan, p.value, p.error) for p in packets]

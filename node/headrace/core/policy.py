@@ -16,9 +16,8 @@ from headrace.core.messages import Plan
 from headrace.core.model import Model, PolicySettings
 from headrace.core.packets import as_plan
 from headrace.core.policy_checks import as_count
-from headrace.core.queues import Fifo
 from headrace.core.values import Value
-from headrace.core.view import Queue, View
+from headrace.core.view import Fifo, Queue, View
 from headrace.core.weights import backpressure_weights
 from headrace.text import suggestion
 

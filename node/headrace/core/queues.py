@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from headrace.core.errors import CRASHES
-from headrace.core.packets import Packet
+from headrace.core.packets import Packet, PacketClass
 from headrace.core.policy_checks import blamed, refused
 from headrace.core.view import Queue, View
 
 
-class Fifo:
-    """First in, first out. Headrace's other queues derive from it, so that compiled code can call
-    them directly."""
+class PlainQueue:
+    """First in, first out, for a policy without queues of its own. Headrace's other queues derive
+    from it, so that compiled code can call them directly."""
 
     def __init__(self, packets: Iterable[Packet] = ()) -> None:
         self._packets = list(packets)
@@ -33,12 +33,15 @@ class Fifo:
     def __iter__(self) -> Iterator[Packet]:
         return iter(self._packets)
 
+    def __getitem__(self, place: int) -> Packet:
+        return self._packets[place]
 
-class CheckedQueue(Fifo):
+
+class CheckedQueue(PlainQueue):
     """A plug-in's queue. One that loses or repeats packets would fail later, in our own code."""
 
-    def __init__(self, queue: Queue) -> None:
-        self._queue = queue
+    def __init__(self, queue: Queue, kind: PacketClass) -> None:
+        self._queue, self._kind = queue, kind
 
     def extend(self, packets: Iterable[Packet]) -> None:
         self._queue.extend(packets)
@@ -52,10 +55,10 @@ class CheckedQueue(Fifo):
         if not is_sound:
             cause = "which must give packets and remove just those"
             raise refused(f"{packets!r:.80} from a queue's `take`, {cause}")
-        return packets
+        return self._kind.revived(packets)  # it may have made them anew, without their size
 
 
-_UNMADE = Fifo()
+_UNMADE = PlainQueue()
 """Stands for each queue that has never held a packet, and so stays empty."""
 
 
@@ -63,20 +66,20 @@ class NetworkQueues:
     """It keeps the view's `queues` and `lengths` current."""
 
     def __init__(self, view: View) -> None:
-        self._lengths, self._shown = view.lengths, view.queues
+        self._lengths, self._shown, self._classes = view.lengths, view.queues, view.classes
         self._queues = [_UNMADE] * len(view.classes)
         self._shown += self._queues
         self.total = 0
         self.make: Callable[[int], Queue] | None = None
         """Gives a class its queue, once that is needed. Without it, all are first in, first out."""
 
-    def renew(self, number: int) -> Fifo:
+    def renew(self, number: int) -> PlainQueue:
         """Gives a class a new, empty queue."""
-        made = self._shown[number] = Fifo() if self.make is None else self.make(number)
-        if isinstance(made, Fifo) and type(made).__module__.startswith("headrace."):
+        made = self._shown[number] = PlainQueue() if self.make is None else self.make(number)
+        if isinstance(made, PlainQueue):
             self._queues[number] = made
         else:
-            self._queues[number] = CheckedQueue(made)
+            self._queues[number] = CheckedQueue(made, self._classes[number])
         self.total -= self._lengths[number]
         self._lengths[number] = 0
         return self._queues[number]
@@ -86,7 +89,7 @@ class NetworkQueues:
         self.make = None
         for number in range(len(self._queues)):
             if self._queues[number] is not _UNMADE:
-                self._queues[number] = self._shown[number] = Fifo(self._shown[number])
+                self._queues[number] = self._shown[number] = PlainQueue(self._shown[number])
 
     def add(self, number: int, packets: list[Packet]) -> None:
         count, queue = len(packets), self._queues[number]

@@ -77,4 +77,7 @@ class Tallier:
         self._hops += len(passage.packets)
         self.has_progressed = True
         if passage.arc.wire.price and passage.packets:
-            self._paid_for_links.append(passage.arc.wire.price * passage.total_cost())
+            size = float(passage.kind.size)  # the digest depends on the order of rounding
+            self._paid_for_links.append(
+                passage.arc.wire.price * size * (passage.total_cost() / size)
+            )

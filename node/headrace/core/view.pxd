@@ -38,7 +38,7 @@ cdef class Budget:
     cdef list[int64_t] _rooms
     cdef dict _started
 
-    cpdef int64_t take(self, Py_ssize_t port, Py_ssize_t packet_class, int64_t wanted) except? -1
-    cpdef int64_t concede(self, Py_ssize_t port, Py_ssize_t packet_class, int64_t wanted) except? -1
-    @cython.locals(kind=PacketClass, first=int64_t, room=int64_t)
-    cdef int64_t _book(self, Py_ssize_t port, Arc arc, Py_ssize_t number, int64_t wanted) except? -1
+    @cython.locals(arc=Arc, kind=PacketClass, first=int64_t, room=int64_t)
+    cdef int64_t book(
+        self, Py_ssize_t port, bint is_ours, Py_ssize_t number, int64_t wanted
+    ) except? -1

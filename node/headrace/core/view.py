@@ -11,6 +11,9 @@ from headrace.core.packets import Packet, PacketClass
 from headrace.core.randomness import Dice, tie_break
 from headrace.core.wires import Arc
 
+_ANY_NUMBER = 2**62
+"""More packets than any link carries."""
+
 
 class Queue(Protocol):
     """A new queue that is extended with the packets of an old one must behave as the old one did:
@@ -24,6 +27,15 @@ class Queue(Protocol):
     def __len__(self) -> int: ...
 
     def __iter__(self) -> Iterator[Packet]: ...
+
+
+class Fifo(list[Packet]):
+    """First in, first out: a `Queue` for plug-ins to build on."""
+
+    def take(self, count: int, neighbour: int, /) -> list[Packet]:
+        packets = self[:count]
+        del self[:count]
+        return packets
 
 
 class View:
@@ -110,15 +122,16 @@ class Budget:
 
     def take(self, port: int, packet_class: int, wanted: int) -> int:
         """Books as many of this node's packets as fit, and gives their number."""
-        return self._book(port, self._view.outgoing[port], packet_class, wanted)
+        return self.book(port, True, packet_class, min(wanted, _ANY_NUMBER))
 
     def concede(self, port: int, packet_class: int, wanted: int) -> int:
         """The same for the neighbour's packets. On a pool of their own they cost us nothing."""
-        if not self._view.shared[port]:
-            return wanted
-        return self._book(port, self._view.incoming[port], packet_class, wanted)
+        return self.book(port, False, packet_class, min(wanted, _ANY_NUMBER))
 
-    def _book(self, port: int, arc: Arc, number: int, wanted: int) -> int:
+    def book(self, port: int, is_ours: bool, number: int, wanted: int) -> int:
+        if not (is_ours or self._view.shared[port]):
+            return wanted
+        arc = self._view.outgoing[port] if is_ours else self._view.incoming[port]
         kind, slot, room = self._view.classes[number], self._view.slot, self._rooms[port]
         first = self._started.get((arc, number), 0) if self._started else 0
         count = arc.fitting(kind, slot, first, wanted, room)

@@ -24,7 +24,7 @@ cpdef int64_t levelling(View view, Py_ssize_t port, PacketClass kind, int64_t ga
 cpdef int64_t turn(int64_t capacity, int64_t least, int64_t largest) except -1
 
 @cython.locals(
-    here=tuple, there=tuple, ours=int64_t, theirs=int64_t, port=Py_ssize_t, kind=PacketClass,
+    advert=Advert, ours=int64_t, theirs=int64_t, port=Py_ssize_t, kind=PacketClass,
     claim=Claim, rate=double, left=double, total=double, volume=double,
 )
 cpdef dict backpressure_weights(View view, adverts)

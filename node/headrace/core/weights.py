@@ -68,10 +68,11 @@ def backpressure_weights(view: View, adverts: Sequence[Advert]) -> dict[int, flo
     A class counts only for the packets that it would send, and the next for the rest of the slot.
     Otherwise a few small packets would win slot after slot, and leave each nearly empty.
     """
-    here, weights = view.advert.lengths, {}
+    here, weights = view.advert.counts, {}
     held = [kind for kind in view.classes if here[kind.number]]
     for port, rate in view.radio.items():
-        there, toll = adverts[port].lengths, view.tolls[port]
+        advert = adverts[port]
+        there, toll = advert.counts, view.tolls[port]
         claims: list[Claim] = []
         for kind in held:
             ours, theirs = here[kind.number], there[kind.number]

@@ -6,11 +6,10 @@ from headrace.core.model import Model
 from headrace.core.operations import Decoder, Inputs, Operation
 from headrace.core.packets import Packet
 from headrace.core.policy import Move, Policy
-from headrace.core.queues import Fifo
 from headrace.core.radio import Medium, Scheduler
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
-from headrace.core.view import Queue, View
+from headrace.core.view import Fifo, Queue, View
 from headrace.policies.biased import Biased
 from headrace.policies.paper import Pi3, Pi3Bar
 from headrace.policies.planned import Planned

@@ -39,7 +39,7 @@ class BiasedPrices(Prices):
 
     def carry(self, kind: PacketClass, origin: int) -> float:
         advert, height = self._terms[origin], self._heights(kind.number)[origin]
-        level = advert.extra[kind.number] if advert.extra else 0
+        level = float(advert.extra[kind.number]) if advert.extra else 0.0
         return level + (height if height < _NEVER else 0.0)
 
     def work(self, cost: int, site: int) -> float:

@@ -16,7 +16,7 @@ cdef class QueuePrices(Prices):
     cdef double _result_weight, _operation
     cdef list[double] _tolls
 
-    @cython.locals(advert=Advert, length=int64_t)
+    @cython.locals(advert=Advert, length=double)
     cpdef double carry(self, PacketClass kind, Py_ssize_t origin) except? -1
     @cython.locals(advert=Advert, overload=double)
     cpdef double work(self, int64_t cost, Py_ssize_t site) except? -1

@@ -42,8 +42,8 @@ class QueuePrices(Prices):
 
     def carry(self, kind: PacketClass, origin: int) -> float:
         advert = self._terms[origin]
-        length = advert.lengths[kind.number]
-        return self._result_weight * length if kind.is_result else float(length)
+        length = float(advert.lengths[kind.number])
+        return self._result_weight * length if kind.is_result else length
 
     def work(self, cost: int, site: int) -> float:
         advert = self._terms[site]

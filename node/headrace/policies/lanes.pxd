@@ -3,7 +3,7 @@ from libc.stdint cimport int64_t, uint64_t
 
 from headrace.core.adverts cimport Advert
 from headrace.core.packets cimport Packet, PacketClass, Ranked, insert_in_order
-from headrace.core.queues cimport Fifo
+from headrace.core.queues cimport PlainQueue
 from headrace.core.randomness cimport Dice
 from headrace.core.view cimport Budget, View
 
@@ -60,7 +60,7 @@ cdef class Lanes:
     @cython.locals(start=Py_ssize_t, place=Py_ssize_t, packets=Py_ssize_t)
     cdef _add_moves(self, Lane lane, Py_ssize_t count, list moves)
 
-cdef class LaneQueue(Fifo):
+cdef class LaneQueue(PlainQueue):
     cdef Lanes _lanes
     cdef PacketClass _kind
     cdef Py_ssize_t _length

@@ -11,7 +11,7 @@ from headrace.core.adverts import Advert
 from headrace.core.packets import Packet, PacketClass, Ranked, insert_in_order
 from headrace.core.paths import Route
 from headrace.core.policy import Move
-from headrace.core.queues import Fifo
+from headrace.core.queues import PlainQueue
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.view import Budget, View
@@ -215,7 +215,7 @@ class Lanes:
             if lane.said is not None and advert.extra:
                 for addressee, runs in advert.extra:
                     if addressee == view.me:
-                        theirs = runs
+                        theirs = tuple(runs)
             if theirs is None and not view.outgoing[lane.port].wire.loss:
                 self._add_moves(lane, lane.head, moves)
             else:
@@ -230,9 +230,9 @@ class Lanes:
         for count in range(lane.head):
             entry = lane.waiting[count]
             while run < len(theirs) and theirs[run] <= entry.packet.born - wins_ties:
-                budget.concede(port, theirs[run + 1], theirs[run + 2])
+                budget.book(port, False, theirs[run + 1], theirs[run + 2])
                 run += 3
-            if not budget.take(port, entry.kind.number, 1):
+            if not budget.book(port, True, entry.kind.number, 1):
                 return count
         return lane.head
 
@@ -256,7 +256,7 @@ class Lanes:
             moves.append(moves.pop(place))  # its last packet may outlast the slot, so it goes last
 
 
-class LaneQueue(Fifo):
+class LaneQueue(PlainQueue):
     """The packets of one class, which are spread over the lanes."""
 
     def __init__(self, lanes: Lanes, kind: PacketClass) -> None:
@@ -275,6 +275,9 @@ class LaneQueue(Fifo):
 
     def __iter__(self) -> Iterator[Packet]:
         return iter(self._lanes.packets(self._kind))
+
+    def __getitem__(self, place: int) -> Packet:
+        return self._lanes.packets(self._kind)[place]
 
 
 def _after(node: int, route: Route) -> int:

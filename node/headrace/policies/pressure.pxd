@@ -3,14 +3,14 @@ from libc.stdint cimport int64_t
 
 from headrace.core.adverts cimport Advert
 from headrace.core.packets cimport PacketClass, insert_in_order
-from headrace.core.queues cimport Fifo
+from headrace.core.queues cimport PlainQueue
 from headrace.core.view cimport View
 from headrace.core.weights cimport Claim, add_claim, class_tie
 from headrace.policies.routing cimport moves_for, settle_link
 
 cdef int64_t GAIN
 
-cdef class OldestFirst(Fifo):
+cdef class OldestFirst(PlainQueue):
     cpdef extend(self, packets)
 
 @cython.final
@@ -26,11 +26,11 @@ cdef class Pressures:
     cpdef levels(self)
     @cython.locals(port=Py_ssize_t)
     cpdef list moves(self, adverts)
-    @cython.locals(claim=Claim, rate=double, total=double, worth=double, queued=double, gap=int64_t)
+    @cython.locals(claim=Claim, rate=double, total=double, worth=double, queued=double, gap=double)
     cpdef dict weights(self, adverts)
     @cython.locals(
-        ours=tuple, theirs=tuple, our_levels=tuple, their_levels=tuple, our_level=int64_t,
-        their_level=int64_t, held=int64_t, wanted=int64_t, pressure=double, is_ours=bint,
+        ours=tuple, theirs=tuple, our_levels=tuple, their_levels=tuple,
+        difference=double, held=int64_t, wanted=int64_t, pressure=double, is_ours=bint,
         kind=PacketClass,
     )
     cdef list _claims(self, Py_ssize_t port, Advert advert)

@@ -6,7 +6,7 @@ from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
 from headrace.core.packets import Packet, insert_in_order
 from headrace.core.policy import Move
-from headrace.core.queues import Fifo
+from headrace.core.queues import PlainQueue
 from headrace.core.view import View
 from headrace.core.weights import Claim, add_claim, class_tie
 from headrace.policies.parts import parts
@@ -20,7 +20,7 @@ GAIN = 4
 """How many times the mean counts, on top of the queue itself."""
 
 
-class OldestFirst(Fifo):
+class OldestFirst(PlainQueue):
     """Keeps the operands of one query close in time, whatever paths they took."""
 
     def extend(self, packets: Iterable[Packet]) -> None:
@@ -55,9 +55,9 @@ class Pressures:
 
     def moves(self, adverts: Sequence[Advert]) -> list[Move]:
         ours: list[Claim] = []
-        for port in range(len(adverts)):
+        for port, advert in enumerate(adverts):
             if self._view.capacities[port]:
-                settle_link(self._view, port, self._claims(port, adverts[port]), ours)
+                settle_link(self._view, port, self._claims(port, advert), ours)
         return moves_for(self._view, ours)
 
     def weights(self, adverts: Sequence[Advert]) -> dict[int, float]:
@@ -72,8 +72,8 @@ class Pressures:
             for claim in self._claims(port, adverts[port]):
                 worth, number, size = claim.weight, claim.kind.number, float(claim.kind.size)
                 if size < self._usual_size:
-                    gap = ours[number] - (theirs[number] if theirs else 0)
-                    queued = min(worth, max(0, gap if claim.is_ours else -gap) / size)
+                    gap = float(ours[number] - (theirs[number] if theirs else 0))
+                    queued = min(worth, max(0.0, gap if claim.is_ours else -gap) / size)
                     worth = queued + (worth - queued) * size / self._usual_size
                 total += worth * min(claim.wanted * size, rate)
                 rate -= claim.wanted * size
@@ -87,14 +87,13 @@ class Pressures:
         view = self._view
         if self._surveyed is not view.conditions:
             self._survey()
-        ours, our_levels = view.advert.lengths, view.advert.extra
-        theirs, their_levels = advert.lengths, advert.extra or advert.lengths
+        ours, our_levels = view.advert.counts, view.advert.extra
+        theirs, their_levels = advert.counts, tuple(advert.extra or advert.lengths)
         out, back, draw = self._out[port], self._back[port], view.draw(port)
         claims: list[Claim] = []
         for number in range(len(ours) - 1, -1, -1):  # of equal claims the higher class is first
             if ours[number] or theirs[number]:
-                our_level, their_level = our_levels[number], their_levels[number]
-                difference = our_level - their_level
+                difference = float(our_levels[number]) - float(their_levels[number])
                 pressure = difference + out[number]
                 is_ours = pressure > 0
                 if not is_ours:

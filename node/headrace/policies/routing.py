@@ -1,6 +1,6 @@
 """The paper's routing rule, backpressure over class pairs, and how several classes share a link."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 from headrace.core.adverts import Advert
 from headrace.core.packets import PacketClass, insert_in_order
@@ -12,19 +12,18 @@ Lengths = tuple[int, ...]
 """Of one node's queues, by class."""
 
 
-def backpressure(view: View, adverts: Sequence[Advert]) -> list[Move]:
+def backpressure(view: View, adverts: Iterable[Advert]) -> list[Move]:
     """Gives each link to the class whose queues differ most across it, from longer to shorter.
 
     Where several links want one queue, the larger differential is served first. Each direction of a
     duplex link chooses for itself. With a `price_weight`, a differential must exceed the toll.
     """
     claims: list[Claim] = []
-    here = view.advert.lengths
-    for port in range(len(adverts)):
-        advert = adverts[port]
-        kind = _steepest(view, port, here, advert.lengths)
+    here = view.advert.counts
+    for port, advert in enumerate(adverts):
+        kind = _steepest(view, port, here, advert.counts)
         if kind is not None:
-            _share_out(view, port, here, advert.lengths, kind, claims)
+            _share_out(view, port, here, advert.counts, kind, claims)
     return [(claim.port, claim.kind.number, claim.wanted) for claim in claims]
 
 
@@ -172,7 +171,7 @@ def moves_for(view: View, claims: list[Claim]) -> list[Move]:
     for claim in claims:
         number = claim.kind.number
         held = left[number]
-        if held and (count := budget.take(claim.port, number, min(claim.wanted, held))):
+        if held and (count := budget.book(claim.port, True, number, min(claim.wanted, held))):
             left[number] = held - count
             moves.append((claim.port, number, count))
     return moves

@@ -27,9 +27,7 @@ def recount(run: Recording) -> Sums:
     sums = _removed(run, slots) if isinstance(run, Run) and first else Sums.of(run.scenario, slots)
     sums.add_rows(islice(run.slots(), written - first))
     is_drained = not first and sums.outcomes.under_way == sum(1 for _ in refusals())
-    results = run.results()
-    if not run.manifest.ending:  # they are written before their rows
-        results = takewhile(lambda result: result["delivered"] < written, results)
+    results = takewhile(lambda result: result["delivered"] < written, run.results())
     try:
         sums.add_results(results, with_births=is_drained)
         sums.add_refusals(refusals(), with_births=is_drained)

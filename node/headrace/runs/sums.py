@@ -31,6 +31,7 @@ MOST_PRICES = 100
 BATCH = 500
 
 T = TypeVar("T")
+_turn = itemgetter("stream", "delivered")
 _stream, _journey = itemgetter("stream"), itemgetter("born", "delivered", "at")
 
 
@@ -127,9 +128,10 @@ class Sums:
                 spans.recut(edges if is_end else edges[:-1])
 
     def add_rows(self, rows: Iterable[SlotRow]) -> None:
-        """They are of consecutive slots."""
         for batch in _batches(rows):
-            slots, arrivals, _, delivered, backlogs, hops, dummies = zip(*batch, strict=True)
+            slots, arrivals, _, delivered, backlogs, hops, dummies = zip(
+                *sorted(batch), strict=True
+            )
             self.written += len(slots)
             self.created += sum(arrivals)
             self.delivered += sum(delivered)
@@ -158,12 +160,11 @@ class Sums:
                 self._add_pending(stream, [slot], count)
 
     def add_results(self, results: Iterable[Result], with_births: bool = False) -> None:
-        """They are in order of delivery."""
         for batch in _batches(results):
             if failed := [result for result in batch if "error" in result]:
                 self.failed += len(failed)
                 self.first_failure = self.first_failure or failed[0]
-            for name, of_stream in groupby(sorted(batch, key=_stream), _stream):
+            for name, of_stream in groupby(sorted(batch, key=_turn), _stream):
                 born, delivered, sites = zip(*map(_journey, of_stream), strict=True)
                 self._add_deliveries(self.streams[name], born, delivered, with_births)
                 for site, count in Counter(sites[_among(delivered, self.measured)]).items():

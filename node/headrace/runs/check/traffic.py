@@ -93,6 +93,7 @@ class BackpressureRule:
             if due[pull] or pull in sent:
                 by_slope[gap / sizes[pull.name]].append(pull)
         steepest, ahead = by_slope[max(by_slope)] if by_slope else [], 0
+        left, were_met = self._wires.room_left(*way), True
         for _, equals in sorted(by_slope.items(), reverse=True):
             holds = {pull: due[pull] * sizes[pull.name] for pull in equals}
             served = [holds[pull] for pull in equals if pull in sent]
@@ -107,11 +108,12 @@ class BackpressureRule:
                     self._report(pull, "but the link has another load too")
                 elif count > due[pull]:
                     self._report(pull, f"but {count} packets where {due[pull]} were its due")
-                elif count < due[pull] and (all_fit or (count and is_whole)):
-                    has_room = count < room // sizes[pull.name] and self._wires.has_room_left(*way)
-                    if has_room and not self._ran_out(pull):
+                elif count < due[pull] and left >= sizes[pull.name]:
+                    is_next = were_met and len(equals) == 1 and (ahead or count)
+                    if (all_fit or is_next or (count and is_whole)) and not self._ran_out(pull):
                         self._report(pull, f"but only {count}, and the link had room for more")
             ahead += sum(holds.values())
+            were_met = were_met and all(sent[pull] == due[pull] for pull in equals)
         if steepest and not any(pull in sent for pull in steepest):
             self._check_idle(way, steepest)
 

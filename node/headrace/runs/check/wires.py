@@ -108,9 +108,9 @@ class Wires:
         way = self._way(a, b)
         return self._rooms[way] if way in self._rooms else self._capacity(a, b)
 
-    def has_room_left(self, a: str, b: str) -> bool:
+    def room_left(self, a: str, b: str) -> int:
         """After what was sent."""
-        return self.room(a, b) > self._taken.get(self._way(a, b), 0)
+        return self.room(a, b) - self._taken.get(self._way(a, b), 0)
 
     def check(self, traffic: Traffic) -> None:
         by_link: dict[Way, list[Start]] = defaultdict(list)
