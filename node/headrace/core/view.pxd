@@ -9,7 +9,7 @@ from headrace.core.wires cimport Arc
 @cython.final
 cdef class View:
     cdef readonly object network, conditions
-    cdef readonly Advert advert
+    cdef public Advert advert
     cdef readonly Py_ssize_t me
     cdef readonly list[PacketClass] classes
     cdef readonly list[Py_ssize_t] neighbours
