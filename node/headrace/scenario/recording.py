@@ -183,6 +183,8 @@ def _source(source: FileSource | TopicSource) -> dict[str, Any]:
     given = {key: value for key, value in asdict(source).items() if value is not None}
     shared = {own.name: given.pop(own.name, None) for own in fields(Sensor)}
     given |= {key: dict(own) if key == "where" else own for key, own in shared.items() if own}
+    if source.window and not source.window.by:
+        del given["window"]["by"]
     if hold := source.hold:
         given["hold"] = hold.seconds or next(word for word, own in HOLDS.items() if own == hold)
     return {"file": str(given.pop("path")), **given} if "path" in given else given

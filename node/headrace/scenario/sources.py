@@ -13,13 +13,13 @@ from headrace.text import quoted
 
 COLUMN_KEYS = ("column", "decimal", "sha256", "where", "missing")
 PLACE_KEYS = ("node", "size")
-_SENSOR_KEYS = ("key", "where", "missing", "type", "hold", "window")
+_SENSOR_KEYS = ("key", "where", "missing", "type", "hold", "window", "zone", "time_format")
 _KINDS = {
     "file": (*COLUMN_KEYS, *_SENSOR_KEYS, "day_first"),
-    "topic": ("field", *_SENSOR_KEYS, "decoder"),
+    "topic": ("field", *_SENSOR_KEYS, "decoder", "lateness"),
 }
 SOURCE_KEYS = keys_of(_KINDS, *PLACE_KEYS)
-WINDOW_KEYS = ("every", "take")
+WINDOW_KEYS = ("every", "take", "by")
 TAKES = ("mean", "min", "max", "sum", "count", "last")
 _SHARED = ("$share/", "$queue/")
 
@@ -35,7 +35,8 @@ def read_source(record: Record, recorded: bool) -> FileSource | TopicSource:
         with record["decoder"].blamed():
             registry.decoder(record["decoder"].text())
     source = TopicSource(topic, record.text("field"), _key(record), record.text("decoder"))
-    return _as_sensor(source, record)
+    lateness = wall_time(record["lateness"], 0) if "lateness" in record else None
+    return _as_sensor(replace(source, lateness=lateness), record)
 
 
 def read_file(record: Record, recorded: bool) -> FileSource:
@@ -81,6 +82,8 @@ def _as_sensor(source: AnySource, record: Record) -> AnySource:
         type=kind.among(kind.text(), ("text", "number"), "type") if kind else None,
         hold=_hold(record["hold"]) if "hold" in record else None,
         window=_window(record["window"]) if "window" in record else None,
+        zone=record.text("zone"),
+        time_format=record.text("time_format"),
     )
     if sensor.type == "text" and sensor.window and sensor.window.take not in ("count", "last"):
         raise record["window"].error("of text, a window can take only `count` or `last`")
@@ -113,4 +116,4 @@ def _window(field: Field) -> SourceWindow:
     record = field.record(WINDOW_KEYS, short_for="every")
     take = record.get("take")
     taken = take.among(take.text(), TAKES, "way to sum up a window") if take else TAKES[0]
-    return SourceWindow(wall_time(record["every"], 0.001), taken)
+    return SourceWindow(wall_time(record["every"], 0.001), taken, record.text("by"))

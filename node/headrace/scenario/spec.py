@@ -33,6 +33,8 @@ class SourceWindow:
     every: float
     """In seconds."""
     take: str
+    by: str | None = None
+    """The column or field whose every value has its own windows."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +61,10 @@ class Sensor:
     """`text` or `number`, where the values are not to be guessed at."""
     hold: Hold | None = None
     window: SourceWindow | None = None
+    zone: str | None = None
+    """The IANA zone of stamps that name none, and the one whose midnight ends a daily window."""
+    time_format: str | None = None
+    """A `strptime` format, or `s`, `ms` or `spreadsheet`."""
 
 
 @dataclass(frozen=True)
@@ -80,6 +86,8 @@ class TopicSource(Sensor):
     key: KeyNames
     decoder: str | None = None
     """The plug-in that reads its payloads."""
+    lateness: float | None = None
+    """How many seconds out of order its readings may come."""
 
 
 def key_names(key: KeyNames) -> tuple[str, ...]:
