@@ -23,7 +23,7 @@ from headrace.runs.parts import FolderPart, none_removed
 from headrace.runs.statistics import summarize
 from headrace.runs.tables import TABLES
 from headrace.scenario import dump_scenario, load_recorded
-from headrace.scenario.spec import Keep
+from headrace.scenario.live_keys import Keep
 from tests import support
 from tests.economy import kelly_line, priced_grid
 from tests.live import plant as plants

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from headrace.core.values import plain
 from headrace.live.payloads import KEPT_BYTES, read_payload
 from headrace.scenario.sensors.readings import Reading
-from headrace.scenario.spec import TopicSource
+from headrace.scenario.sources import TopicSource
 
 
 def read(payload, field=None, key=None, **options):

@@ -1,34 +1,33 @@
 """The loader, the recording and the schema describe one format."""
 
 import json
+import re
 from contextlib import suppress
 from copy import deepcopy
+from fractions import Fraction
 from itertools import islice, pairwise
+from pathlib import Path
+from typing import Annotated
 
 import jsonschema
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from msgspec import Meta
 from ruamel.yaml import YAML
 
 from headrace.core.errors import InputError
-from headrace.scenario import (
-    assembly,
-    build_scenario,
-    channels,
-    dump_scenario,
-    events,
-    link_keys,
-    load_recorded,
-    load_scenario,
-    sources,
-    streams,
-    topology_section,
-    trees,
-)
+from headrace.scenario import build_scenario, dump_scenario, load_recorded, load_scenario
 from headrace.scenario.arrivals import arrivals
 from headrace.scenario.bundled import bundled_scenarios
-from tests.support import GRID, headrace
+from headrace.scenario.document import Origin
+from headrace.scenario.fields import Field
+from headrace.scenario.forms import Section, Surroundings, sections
+from headrace.scenario.quantities import Quantities
+from headrace.scenario.schema import scenario_schema, schema_of
+from headrace.scenario.value_forms import Name, SlotsFromOne
+from headrace.scenario.yaml_reader import parse_yaml
+from tests.support import GRID, ROOT, headrace
 
 
 @pytest.fixture(scope="module")
@@ -46,30 +45,50 @@ def parsed(text):
     return json.loads(json.dumps(YAML(typ="safe", pure=True).load(text)))
 
 
-def test_the_schema_has_exactly_the_loaders_keys(schema):
+class Buffer(Section):
+    SHORT_FOR = ("packets",)
+
+    packets: Annotated[int, Meta(ge=1, le=9)]
+    patience: SlotsFromOne = 1
+    """How long a packet
+    may wait."""
+
+
+class Gateway(Section):
+    name: Name
+    buffer: Buffer | None = None
+
+
+def test_a_key_is_read_recorded_described_and_suggested_from_its_field_alone():
+    form, around = sections(Gateway), Surroundings(Quantities(Fraction(1, 100)))
+
+    def read(text):
+        return form.read(Field(parse_yaml(text, Origin("g.yaml", Path()))), around)
+
+    patient = read("name: 007\nbuffer: {packets: 3, patience: 2s}")
+    assert patient == Gateway("007", Buffer(3, 200))
+    units = around.quantities.units
+    assert form.write(patient, units)["buffer"] == {"packets": 3, "patience": "200slots"}
+    assert form.write(read("name: a\nbuffer: 3"), units) == {"name": "a", "buffer": 3}
+    with pytest.raises(InputError, match=r'g.yaml:2: buffer.patients: .* mean "patience"'):
+        read("name: a\nbuffer: {packets: 3, patients: 2s}")
+    described = schema_of(Gateway)
+    assert "How long a packet may wait." in json.dumps(described)
+    validator = jsonschema.Draft7Validator(described)
+    fits = [validator.is_valid({"name": "a", "buffer": n}) for n in (3, {"packets": 3}, 10, {})]
+    assert fits == [True, True, False, False]
+
+
+def keys_in(schema):
+    shapes = [shape for own in schema["definitions"].values() for shape in own["anyOf"]]
+    return sorted({key for shape in [schema, *shapes] for key in shape.get("properties", ())})
+
+
+def test_the_schema_is_sound_and_the_manual_names_each_of_its_keys(schema):
     jsonschema.Draft7Validator.check_schema(schema)
-    parts = {"top": schema, **schema["definitions"]}
-    assert {n: set(part["properties"]) for n, part in parts.items() if "properties" in part} == {
-        "top": set(assembly.KEYS),
-        "topology": set(topology_section.KEYS) - {"graph"},  # only a program can give one
-        "stream": set(streams.KEYS),
-        "source": set(streams.SOURCE_KEYS),
-        "window": set(sources.WINDOW_KEYS),
-        "match": set(streams.MATCH_KEYS),
-        "publish": set(streams.PUBLISH_KEYS),
-        "arrivals": set(streams.ARRIVAL_KEYS),
-        "bursts": set(streams.BURST_KEYS),
-        "stage": set(trees.KEYS),
-        "event": set(events.KEYS),
-        "policy": set(assembly.POLICY_KEYS),
-        "live": set(assembly.LIVE_KEYS),
-        "channel": set(channels.KEYS),
-        "random": set(topology_section.RANDOM_KEYS),
-        "cpu": set(assembly.CPU_KEYS),
-        "link": {"ends", *link_keys.LINK_KEYS},
-        "fading": set(link_keys.FADING_KEYS),
-        "from": set(link_keys.FROM_KEYS),
-    }
+    manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md"))
+    named = set(re.findall(r"(?<=`)\w+(?=`)|\w+(?=:)", manual))
+    assert set(keys_in(schema)) <= named
 
 
 @pytest.mark.parametrize("name", bundled_scenarios())
@@ -150,9 +169,7 @@ def places(value):
             yield from places(value[key])
 
 
-keys = st.sampled_from(
-    [*streams.SOURCE_KEYS, *streams.ARRIVAL_KEYS, *topology_section.KEYS, *trees.KEYS]
-)
+keys = st.sampled_from(keys_in(scenario_schema()))
 junk = st.recursive(
     st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=3) | names,
     lambda inner: st.lists(inner, max_size=3) | st.dictionaries(keys, inner, max_size=2),

@@ -8,7 +8,8 @@ from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.core.model import ComputeEvent, DownEvent, Link, LinkEvent, RateEvent, Stage
 from headrace.scenario import build_scenario, load_scenario
-from headrace.scenario.spec import Live, TopicSource
+from headrace.scenario.live_keys import Live
+from headrace.scenario.sources import TopicSource
 from tests.support import GRID
 
 LINE = """\
@@ -195,6 +196,26 @@ def test_a_live_scenario_needs_no_end_and_no_warmup(load):
     assert scenario.workloads["total"].data == {"x1": TopicSource("plant/t", "v", None)}
     with pytest.raises(InputError, match="feed back"):
         scenario.change({"live.results": "plant/t"})
+
+
+def test_an_override_spells_out_any_short_form(load):
+    text = LINE.replace("{poisson: 1}", "{bursts: 1}") + "live: {keep: 7d}\n"
+    overrides = {"live.keep.size": "5MB", "streams.total.arrivals.bursts.on": 3}
+    scenario = load(text, overrides | {"topology.links.0.latency": 2, "compute.b.cores": 2})
+    assert (scenario.live.keep.age, scenario.live.keep.size) == (7 * 86_400, 5_000_000)
+    assert (scenario.workloads["total"].arrivals.on, scenario.model.cores) == (3, {"b": 2})
+    assert scenario.model.links[0] == Link("a", "b", 5, latency=2)
+
+
+@pytest.mark.parametrize(
+    ("slots", "note"),
+    [(5, "uses only 5 of its 50 rows"), (49, "uses only 49 of"), (50, None), (51, "are used up")],
+)
+def test_a_run_says_if_it_is_too_short_or_too_long_for_its_rows(load, tmp_path, slots, note):
+    (tmp_path / "d.csv").write_text("v\n" + "1\n" * 50)
+    text = LINE.replace("x1: a", "x1: {node: a, file: d.csv, column: v}")
+    notes = load(text.replace("poisson", "constant"), {"slots": slots}).notes
+    assert [note in own for own in notes] == [True] * bool(note)
 
 
 def test_overrides_reach_into_short_forms_lists_and_names_with_dots(load):

@@ -19,7 +19,7 @@ from headrace.live.payloads import read_payload
 from headrace.scenario import build_scenario
 from headrace.scenario.arrivals import arrivals
 from headrace.scenario.data.keys import has_offset, joint_key, normal_key
-from headrace.scenario.spec import TopicSource
+from headrace.scenario.sources import TopicSource
 
 TOPOLOGY = {"grid": [1, 2], "capacity": 1}
 LONG = "room,day,v\nattic,2024-05-01,1\nattic,2024-05-02,2\nshed,2024-05-01,7\nshed,2024-05-02,8\n"

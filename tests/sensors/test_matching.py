@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 from headrace.scenario.sensors.matching import Matcher, SavedMatcher
 from headrace.scenario.sensors.partners import Limits
 from headrace.scenario.sensors.readings import Reading
-from headrace.scenario.spec import Hold, SourceWindow, TopicSource, Workload
+from headrace.scenario.sources import Hold, SourceWindow, TopicSource
+from headrace.scenario.spec import Workload
 
 ROOM = 10**6
 

@@ -1,7 +1,9 @@
 """Prints the JSON Schema of scenarios, for an editor to complete and check keys with."""
 
 import argparse
-from importlib.resources import files
+import json
+
+from headrace.scenario.schema import scenario_schema
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -12,5 +14,5 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    print((files("headrace") / "scenario" / "schema.json").read_text(encoding="utf-8"), end="")
+    print(json.dumps(scenario_schema(), indent=2))
     return 0

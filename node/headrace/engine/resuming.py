@@ -14,7 +14,7 @@ from headrace.runs.reader import Run
 from headrace.scenario import Scenario, load_recorded
 from headrace.scenario.arrivals import arrivals
 from headrace.scenario.recording import as_mapping
-from headrace.scenario.spec import TopicSource
+from headrace.scenario.sources import TopicSource
 from headrace.text import listed
 
 log = logging.getLogger(__name__)

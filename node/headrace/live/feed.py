@@ -21,7 +21,7 @@ from headrace.runs import files
 from headrace.runs.folder import Folder
 from headrace.runs.live_figures import FIGURES, LiveCounts
 from headrace.scenario import Scenario
-from headrace.scenario.spec import Live
+from headrace.scenario.live_keys import Live
 
 log = logging.getLogger(__name__)
 

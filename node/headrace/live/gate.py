@@ -29,10 +29,10 @@ from headrace.runs import files
 from headrace.runs.live_figures import FATES, SENSOR_FATES, LiveFigures
 from headrace.runs.parts import PartStart
 from headrace.scenario import Scenario
+from headrace.scenario.live_keys import Live
 from headrace.scenario.sensors.matching import MatchedQuery, Matcher, SavedMatcher
 from headrace.scenario.sensors.partners import Limits
 from headrace.scenario.sensors.readings import Arrival, Fate
-from headrace.scenario.spec import Live
 
 GRACE_SECONDS = 2.0
 """How long a window stays open after its end, if no later reading closes it."""

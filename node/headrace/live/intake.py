@@ -45,8 +45,8 @@ from headrace.runs.folder import Folder
 from headrace.runs.live_figures import LiveCounts, LiveFigures, SourceCounts
 from headrace.runs.wall_clock import WallDelays
 from headrace.scenario import Scenario
+from headrace.scenario.live_keys import Live
 from headrace.scenario.sensors.readings import Arrival, Fate, Reading
-from headrace.scenario.spec import Live
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,8 @@ from headrace.runs.live_figures import FULL_QUEUE, LONG_QUEUED, LOSSES
 from headrace.scenario.sensors.matching import Matcher
 from headrace.scenario.sensors.mismatch import nearest_keys
 from headrace.scenario.sensors.readings import Fate
-from headrace.scenario.spec import TopicSource, Workload
+from headrace.scenario.sources import TopicSource
+from headrace.scenario.spec import Workload
 from headrace.text import counted, figure, listed, quoted
 
 log = logging.getLogger(__name__)

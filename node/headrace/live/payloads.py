@@ -22,7 +22,7 @@ from headrace.scenario.data.cells import (
 from headrace.scenario.data.json_lines import field_of
 from headrace.scenario.data.keys import clock_among, clock_widths, joint_key, lacks_zone, normal_key
 from headrace.scenario.sensors.readings import Reading
-from headrace.scenario.spec import TopicSource, key_names
+from headrace.scenario.sources import TopicSource, key_names
 from headrace.text import quoted
 
 KEPT_BYTES = 4096

@@ -14,7 +14,7 @@ from headrace.mqtt.client import ignore
 from headrace.mqtt.confirming_client import ConfirmingClient
 from headrace.mqtt.rejections import DENIALS, TOO_LARGE
 from headrace.scenario import Scenario
-from headrace.scenario.spec import Publish
+from headrace.scenario.live_keys import Publish
 from headrace.text import counted, harmless, quoted
 
 log = logging.getLogger(__name__)

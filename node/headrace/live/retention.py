@@ -20,7 +20,7 @@ from headrace.runs.network_state import waiting_packets
 from headrace.runs.parts import CHECKPOINT, PACKETS, FolderPart, PartStart
 from headrace.runs.sums import Sums
 from headrace.scenario import Scenario
-from headrace.scenario.spec import Keep
+from headrace.scenario.live_keys import Keep
 
 PARTS = 10
 

@@ -17,7 +17,8 @@ from headrace.core.window import NO_QUERIES, Arrivals, Batch
 from headrace.scenario.counting import PoissonCounts, accumulated, poisson_span
 from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import queries
-from headrace.scenario.spec import ArrivalProcess, FileSource, ScenarioSpec, Workload
+from headrace.scenario.sources import FileSource
+from headrace.scenario.spec import ArrivalProcess, ScenarioSpec, Workload
 
 
 class _SeededBatches(dict[int, Batch]):
@@ -32,6 +33,8 @@ _seeded = _SeededBatches({0: NO_QUERIES}).__getitem__
 
 @dataclass(frozen=True)
 class Poisson:
+    RATE_KEYS: ClassVar[tuple[str, ...]] = ("poisson",)
+
     rate: float
 
     def peak(self, rate: float) -> int:
@@ -44,6 +47,8 @@ class Poisson:
 @dataclass(frozen=True)
 class Constant:
     """Evenly spaced. The first query comes after `phase` of a period, or a whole one if it is 0."""
+
+    RATE_KEYS: ClassVar[tuple[str, ...]] = ("constant",)
 
     rate: float
     phase: float = 0.0
@@ -65,6 +70,8 @@ class Constant:
 class Bernoulli:
     """The whole part of the rate, and one more query with the chance that is left."""
 
+    RATE_KEYS: ClassVar[tuple[str, ...]] = ("bernoulli",)
+
     rate: float
 
     def peak(self, rate: float) -> int:
@@ -78,12 +85,11 @@ class Bernoulli:
 class Bursts:
     """Poisson while on, and silent while off. Periods are geometric, with these mean lengths."""
 
+    RATE_KEYS: ClassVar[tuple[str, ...]] = ("bursts", "rate")
+
     rate: float
     on: float = 10.0
     off: float = 30.0
-
-    SECONDS: ClassVar = {"on": 0.1, "off": 0.3}
-    """The default lengths in a scenario with `slot`."""
 
     def peak(self, rate: float) -> int:
         return poisson_span(rate * (self.on + self.off) / self.on)[1]
@@ -102,6 +108,8 @@ class Bursts:
 @dataclass(frozen=True)
 class FileCounts:
     """A file's counts, a row a slot and round again at its end, scaled to a mean of `rate`."""
+
+    RATE_KEYS: ClassVar[tuple[str, ...]] = ("rate",)
 
     rate: float
     source: FileSource

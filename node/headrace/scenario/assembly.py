@@ -1,52 +1,104 @@
 """A whole document to a valid scenario. Loading, building and changing all come through here."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, fields, replace
-from typing import Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Annotated, Literal
+
+from msgspec import Meta, field
 
 from headrace.core import limits
-from headrace.core.model import Amount, Channel, Model, PolicySettings
-from headrace.core.values import plain
-from headrace.policies import registry
-from headrace.scenario.channels import channel_records, read_channels
-from headrace.scenario.document import Entry, PlacedError, to_python
-from headrace.scenario.duration import is_steady, notes_on_duration, read_warmup, slots_of_data
-from headrace.scenario.events import read_events
+from headrace.core.model import Channel, Model, PolicySettings
+from headrace.scenario.channels import CHANNELS, channels_in_use
+from headrace.scenario.document import Entry
+from headrace.scenario.duration import is_steady, notes_on_duration, settle_warmup, slots_of_data
+from headrace.scenario.events import EventKeys, EventReader
 from headrace.scenario.feasibility import check_feasible
-from headrace.scenario.fields import Field, Record
+from headrace.scenario.fields import Field, GivenKeys
+from headrace.scenario.forms import Scalar, Section, Surroundings, carried, sections
+from headrace.scenario.live_keys import Live
 from headrace.scenario.plain_numbers import plain_number_warnings
-from headrace.scenario.quantities import (
-    SIZE,
-    TIME,
-    Quantities,
-    disk_size,
-    is_in,
-    read_slot,
-    wall_time,
-)
-from headrace.scenario.sources import read_topic
-from headrace.scenario.spec import Keep, Live, ScenarioSpec, Workload
-from headrace.scenario.streams import StreamReader
+from headrace.scenario.policy_keys import PolicyKeys, check_policy
+from headrace.scenario.quantities import Quantities, read_slot
+from headrace.scenario.spec import ScenarioSpec, Workload
+from headrace.scenario.streams import ClassName, StreamKeys, StreamReader
+from headrace.scenario.topology_keys import AnyTopology
 from headrace.scenario.topology_section import TopologySection, read_topology_section
-from headrace.scenario.trees import Surroundings
+from headrace.scenario.value_forms import (
+    LARGEST,
+    CoreSpeed,
+    CpuPrice,
+    Name,
+    NodeName,
+    Seed,
+    SlotsFromZero,
+    quantity,
+    whole_slots,
+    with_unit,
+)
 
 VERSION = 1
-KEYS = (
-    *("version", "name", "topology", "compute", "streams", "policy", "slots", "warmup", "seed"),
-    *("slot", "channels", "admission", "events", "live", "max_backlog", "max_drain"),
+_SLOT = Scalar(
+    lambda place, _: float(read_slot(place) or 0),
+    quantity() | {"type": "string"},
+    lambda seconds, _: with_unit(seconds, "s"),
 )
-POLICY_KEYS = tuple(field.name for field in fields(PolicySettings))
-LIVE_KEYS = tuple(field.name for field in fields(Live))
-CPU_KEYS = ("speed", "cores", "price")
-_LARGEST = 2**63 - 1
 
 
-class UnsuitedPolicyError(PlacedError):
-    """The scenario is sound, but its policy refuses it."""
+class CpuKeys(Section):
+    SHORT_FOR = ("speed",)
 
-    def __init__(self, message: str, reason: str = "") -> None:
-        super().__init__(message)
-        self.reason = reason
+    speed: CoreSpeed
+    """Of each core: operations per slot, or as in 1x."""
+    cores: Annotated[int, Meta(ge=1, le=limits.CORES)] = 1
+    """Each runs one operation at a time."""
+    price: CpuPrice = 0
+    """Per unit of cost, or as in 0.05/h."""
+
+
+class ScenarioKeys(Section, kw_only=True):
+    RECORDED = ("version", "slots", "seed", "max_backlog", "live", "compute", "events")
+
+    version: Annotated[int, Meta(ge=1, le=VERSION)] = VERSION
+    """Of the scenario format."""
+    name: Name | None = None
+    """Names the run folder. By default, the file's name."""
+    slot: Annotated[float, _SLOT] | None = None
+    """The length of a slot, such as 1ms. It turns units on."""
+    policy: PolicyKeys | None = None
+    """A policy's name, or its name and settings."""
+    admission: Literal["all", "fair"] = "all"
+    """With fair, the dispatcher refuses what the network cannot carry."""
+    slots: Annotated[int, replace(whole_slots(1), writer=None)] | None = None
+    """Slots with arrivals. With data files, by default until they are used up."""
+    warmup: SlotsFromZero | None = None
+    """Slots left out of the statistics. By default half, or none with events, a file of counts or
+    `live`."""
+    seed: Seed = Model.seed
+    """Of all randomness."""
+    max_backlog: Annotated[int, Meta(ge=1, le=LARGEST)] = limits.BACKLOG
+    """The run stops at this many queued packets."""
+    max_drain: Annotated[int, whole_slots(1, LARGEST)] | None = None
+    """The most slots of the drain. By default 100,000, or ten times the run's slots."""
+    live: Live | None = None
+    """Settings of a run in real time."""
+    compute: Annotated[dict[NodeName, CpuKeys], Meta(title="nodes with their speeds")] = field(
+        default_factory=dict
+    )
+    """Nodes with their operations per slot, or with speeds such as 1x."""
+    streams: Annotated[
+        dict[ClassName, StreamKeys],
+        Meta(min_length=1, max_length=limits.STREAMS, title="streams by name"),
+    ]
+    """Streams of queries, by name."""
+    events: Annotated[tuple[EventKeys, ...], Meta(max_length=limits.EVENTS)] = ()
+    """Changes to the network or to a rate."""
+    channels: Annotated[dict[str, Channel], CHANNELS] = field(default_factory=dict)
+    """Radio channels, by name."""
+    topology: AnyTopology
+    """The nodes and links."""
+
+
+SCENARIO = sections(ScenarioKeys)
 
 
 @dataclass(frozen=True)
@@ -55,135 +107,117 @@ class ScenarioDraft:
 
     document: Entry
     topology: TopologySection
-    after_topology: Quantities
-    """The reader as the topology left it."""
-    recorded: bool
-    channels: tuple[str, ...]
-    """The names with which the topology was read."""
+    around: Surroundings
+    """As the topology left them."""
 
 
 def assemble(
     document: Entry, name: str, recorded: bool, earlier: ScenarioDraft | None
 ) -> tuple[ScenarioSpec, ScenarioDraft]:
     """`recorded` leaves out whatever needs data files or plug-ins."""
-    top = _top(Field(document))
-    records = channel_records(top)
-    draft = _with_topology(top, tuple(records), recorded, earlier)
-    topology, quantities = draft.topology, draft.after_topology.copy()
-    channels = read_channels(records, topology.nodes, topology.links, recorded, quantities.notes)
-    cpus = _cpus(top, topology, quantities)
-    around = Surroundings(
-        topology, cpus.speeds, quantities, str if recorded else registry.operation
-    )
-    reader = StreamReader(around, top.whole("seed", Model.seed, 0, _LARGEST), recorded)
-    model, workloads = _model(top, reader, cpus, channels)
-    live = _live(top, workloads, quantities, recorded)
+    top = Field(document)
+    given = _given(top)
+    draft = _with_topology(given, recorded, earlier)
+    topology, quantities = draft.topology, draft.around.quantities.copy()
+    around = replace(draft.around, quantities=quantities)
+    keys: ScenarioKeys = SCENARIO.take(given, around, topology=None)
+    reader = StreamReader(around, keys.compute, keys.seed)
+    model, workloads = _model(keys, top, topology, reader)
+    live = keys.live or _default_live(keys.slot, workloads)
     _check_outlets(top, workloads, live)
-    slots = quantities.slots(top["slots"], 1) if "slots" in top else None
+    slots = keys.slots
     if slots is None and all(workload.arrivals for workload in workloads.values()):
         slots = slots_of_data(top, model, workloads, reader.rows)
     notes = [*topology.notes, *quantities.notes, *reader.notes, *_idle_settings(model)]
-    scenario = ScenarioSpec(
-        name=top.text("name") or name,
+    default = slots // 2 if slots and not live and is_steady(model, workloads) else 0
+    scenario = carried(
+        keys,
+        ScenarioSpec,
+        name=keys.name or name,
         model=model,
         workloads=workloads,
         slots=slots,
-        warmup=read_warmup(top, quantities, slots, not live and is_steady(model, workloads), notes),
+        warmup=settle_warmup(keys.warmup, default, slots, top, model.units, notes),
         live=live,
-        max_backlog=top.whole("max_backlog", limits.BACKLOG, 1, _LARGEST),
         positions=topology.positions,
-        max_drain=quantities.slots(top["max_drain"], 1, _LARGEST) if "max_drain" in top else None,
     )
     notes += notes_on_duration(scenario, reader.rows)
     warnings = tuple(plain_number_warnings(quantities.plain_numbers, model.units))
     return replace(scenario, notes=tuple(dict.fromkeys(notes)), warnings=warnings), draft
 
 
-def _with_topology(
-    top: Record, channels: tuple[str, ...], recorded: bool, earlier: ScenarioDraft | None
-) -> ScenarioDraft:
-    document, quantities = top.field.entry, Quantities(read_slot(top.get("slot")))
-    if (
-        earlier
-        and earlier.after_topology.slot == quantities.slot
-        and earlier.channels == channels
-        and earlier.document.value["topology"] is top["topology"].entry
-    ):
-        return replace(earlier, document=document)
-    topology = read_topology_section(top["topology"], quantities, channels)
-    return ScenarioDraft(document, topology, quantities, recorded, channels)
-
-
-def check_unnamed_policy(model: Model, document: Entry) -> None:
-    if "policy" not in (top := _top(Field(document))):
-        _check_policy(model, Record(top.field, {}))
-
-
-def _top(field: Field) -> Record:
+def _given(top: Field) -> GivenKeys:
     """The version comes first: a newer file's unknown keys are not the user's mistake."""
-    version = field.pairs("a scenario, with `topology` and `streams`").get("version")
-    if version and version.entry.value is not None and version.whole(1, _LARGEST) > VERSION:
+    top.pairs("a scenario, with `topology` and `streams`")
+    if top.has("version") and (version := top.at("version")).whole(1, LARGEST) > VERSION:
         cause = f"this Headrace reads version {VERSION}, not {version.entry.text}. Upgrade it"
         raise version.error(cause)
-    return field.record(KEYS)
+    return SCENARIO.given(top)
 
 
-class _Cpus(NamedTuple):
-    """By node. The last two leave out those with one core, and those without a price."""
-
-    speeds: dict[str, Amount]
-    cores: dict[str, int]
-    prices: dict[str, float]
-
-
-def _cpus(top: Record, topology: TopologySection, quantities: Quantities) -> _Cpus:
-    sites = top["compute"].pairs("nodes with their operations per slot") if "compute" in top else {}
-    cpus = _Cpus({}, {}, {})
-    for name, field in sites.items():
-        node, record = topology.node(field, name), field.record(CPU_KEYS, short_for="speed")
-        cpus.speeds[node] = quantities.speed(record["speed"])
-        if (count := record.whole("cores", 1, 1, limits.CORES)) > 1:
-            cpus.cores[node] = count
-        if "price" in record and (price := quantities.cpu_price(record["price"])):
-            cpus.prices[node] = price
-    return cpus
+def _with_topology(
+    given: GivenKeys, recorded: bool, earlier: ScenarioDraft | None
+) -> ScenarioDraft:
+    """The topology is read before the other keys, which name its nodes and follow its units."""
+    document, place = given.place.entry, given["topology"]
+    around = Surroundings(Quantities(read_slot(given.get("slot"))), recorded)
+    if "channels" in given:
+        around = replace(around, channels=tuple(CHANNELS.read(given["channels"], around)))
+    if (
+        earlier
+        and earlier.around.quantities.slot == around.quantities.slot
+        and earlier.around.channels == around.channels
+        and earlier.document.value["topology"] is place.entry
+    ):
+        return replace(earlier, document=document)
+    topology = read_topology_section(SCENARIO.forms["topology"].read(place, around), place, around)
+    around = replace(around, nodes=dict.fromkeys(topology.nodes), topology=topology.label)
+    return ScenarioDraft(document, topology, around)
 
 
 def _model(
-    top: Record, reader: StreamReader, cpus: _Cpus, channels: Mapping[str, Channel]
+    keys: ScenarioKeys, top: Field, topology: TopologySection, reader: StreamReader
 ) -> tuple[Model, dict[str, Workload]]:
-    around = reader.around
-    topology, quantities = around.topology, around.quantities
-    places = top["streams"].pairs("streams by name", limits.STREAMS)
-    if not places:
-        raise top["streams"].error("a scenario needs at least one stream")
-    read = [reader.read(name, place) for name, place in places.items()]
+    around, cpus = reader.around, keys.compute.items()
+    channels = channels_in_use(keys.channels, top.at("channels"), topology.links, around)
+    read = [reader.read(name, own, top.at("streams", name)) for name, own in keys.streams.items()]
     workloads = {stream.name: workload for stream, workload in read}
-    policy = top["policy"].record(POLICY_KEYS, "name") if "policy" in top else Record(top.field, {})
-    model = Model(
+    event_reader = EventReader(topology, keys.compute, workloads, around.quantities.notes)
+    events = (event_reader.read(own, top.at("events", n)) for n, own in enumerate(keys.events))
+    policy = keys.policy or PolicyKeys()
+    model = carried(
+        keys,
+        Model,
         nodes=topology.nodes,
         links=topology.links,
-        compute=around.compute,
+        compute={node: cpu.speed for node, cpu in cpus},
+        cores={node: cpu.cores for node, cpu in cpus if cpu.cores > 1},
+        prices={node: cpu.price for node, cpu in cpus if cpu.price},
         streams=tuple(stream for stream, _ in read),
-        policy=_policy(policy, _default_policy(quantities, workloads), quantities),
-        events=read_events(top["events"], around, workloads) if "events" in top else (),
-        seed=reader.seed,
-        cores=cpus.cores,
-        prices=cpus.prices,
-        admission=_admission(top),
-        units=quantities.units,
+        policy=carried(
+            policy, PolicySettings, name=policy.name or _default_policy(keys, workloads)
+        ),
+        events=tuple(sorted(events, key=lambda event: event.at)),
+        units=around.quantities.units,
         channels=channels,
     )
-    check_feasible(model, top["streams"])
-    if not reader.recorded and "policy" in top:
-        _check_policy(model, policy)
+    check_feasible(model, top.at("streams"))
+    if keys.policy and not around.recorded:
+        check_policy(model, top)
     return model, workloads
 
 
-def _admission(top: Record) -> Literal["all", "fair"]:
-    field = top.get("admission")
-    is_fair = field and field.among(field.text(), ("all", "fair"), "rule of admission") == "fair"
-    return "fair" if is_fair else "all"
+def _default_policy(keys: ScenarioKeys, workloads: Mapping[str, Workload]) -> str:
+    """The paper's policy moves a query only when others push it, which suits no real system."""
+    is_timed = keys.slot or any(workload.topics for workload in workloads.values())
+    return "planned" if is_timed else PolicySettings.name
+
+
+def _default_live(slot: float | None, workloads: Mapping[str, Workload]) -> Live | None:
+    """Results from files alone are published as fast as they come."""
+    if any(workload.topics for workload in workloads.values()):
+        return Live(slot) if slot else Live()
+    return Live(0) if any(workload.publish for workload in workloads.values()) else None
 
 
 def _idle_settings(model: Model) -> Iterator[str]:
@@ -193,85 +227,14 @@ def _idle_settings(model: Model) -> Iterator[str]:
         yield "`price_weight` has no effect, since no link or CPU has a `price`."
 
 
-def _default_policy(quantities: Quantities, workloads: Mapping[str, Workload]) -> PolicySettings:
-    """The paper's policy moves a query only when others push it, which suits no real system."""
-    is_timed = quantities.slot or any(workload.topics for workload in workloads.values())
-    return PolicySettings("planned") if is_timed else PolicySettings()
-
-
-def _policy(record: Record, default: PolicySettings, quantities: Quantities) -> PolicySettings:
-    slots = quantities.slots
-    options, weight = {}, record.get("price_weight")
-    if field := record.get("options"):
-        field.pairs("a mapping of the plug-in's own settings")
-        try:
-            options = plain(to_python(field.entry))
-        except ValueError as error:
-            raise field.error(str(error)) from None
-    return PolicySettings(
-        name=record.text("name") or default.name,
-        epsilon=record.number("epsilon", default.epsilon, 0, 1),
-        threshold=record["threshold"].whole(0, limits.CAPACITY) if "threshold" in record else None,
-        balancer=record.text("balancer") or default.balancer,
-        refresh=slots(record["refresh"], 1) if "refresh" in record else default.refresh,
-        staleness=slots(record["staleness"], 0) if "staleness" in record else default.staleness,
-        options=options,
-        price_weight=quantities.span(weight, 0, limits.PRICE_WEIGHT) if weight else 0,
-    )
-
-
-def _check_policy(model: Model, record: Record) -> None:
-    name = record.get("name") or Field(record.field.entry, "policy")
-    with name.blamed():
-        refusal = registry.refusal(model)
-    if refusal:
-        if record.given and "name" not in record.given:
-            refusal += f", or give a `name`, as {model.policy.name} is only the default"
-        changed = [field for field in record.given.values() if field.entry.origin.overrides]
-        error = Field((changed[-1] if changed else name).entry, "policy").error(refusal)
-        raise UnsuitedPolicyError(str(error), refusal)
-
-
-def _live(
-    top: Record, workloads: dict[str, Workload], quantities: Quantities, recorded: bool
-) -> Live | None:
-    """Results from files alone are published as fast as they come, unless `live` sets a pace."""
-    pace = float(quantities.slot or Live.pace)
-    if "live" not in top:
-        if any(workload.topics for workload in workloads.values()):
-            return Live(pace)
-        return Live(0) if any(workload.publish for workload in workloads.values()) else None
-    record = top["live"].record(LIVE_KEYS)
-    results = read_topic(record["results"], recorded) if "results" in record else None
-    return Live(
-        pace=wall_time(record["pace"], 0) if "pace" in record else pace,
-        expire=wall_time(record["expire"], 0.001) if "expire" in record else Live.expire,
-        max_waiting=record.whole("max_waiting", Live.max_waiting, 1, limits.CAPACITY),
-        results=results,
-        keep=_keep(record["keep"]) if "keep" in record else None,
-    )
-
-
-def _keep(field: Field) -> Keep:
-    short_for = "age" if is_in(field, TIME) else "size" if is_in(field, SIZE) else None
-    record = field.record(("age", "size"), short_for) if short_for or field.is_mapping else None
-    if record is None or not ("age" in record or "size" in record):
-        raise field.expected("an age or a size, as in 7d, 500MB or {age: 7d, size: 500MB}")
-    return Keep(
-        age=wall_time(record["age"], 1) if "age" in record else None,
-        size=disk_size(record["size"], limits.LEAST_KEPT) if "size" in record else None,
-    )
-
-
-def _check_outlets(top: Record, workloads: dict[str, Workload], live: Live | None) -> None:
+def _check_outlets(top: Field, workloads: Mapping[str, Workload], live: Live | None) -> None:
     read = {source.topic for own in workloads.values() for source in own.topics.values()}
     feeds_back = "a source reads this topic, so results would feed back"
     if live and live.results in read:
-        raise top["live"].pairs()["results"].error(feeds_back)
-    for name, stream in top["streams"].pairs().items():
-        if not (publish := workloads[name].publish):
-            continue
-        if publish.topic in read:
-            raise stream.pairs()["publish"].error(feeds_back)
-        if not (publish.topic or (live and live.results)):
-            raise stream.pairs()["publish"].error("give it a `topic`, or set `live.results`")
+        raise top.at("live", "results").error(feeds_back)
+    for name, workload in workloads.items():
+        place, publish = top.at("streams", name, "publish"), workload.publish
+        if publish and publish.topic in read:
+            raise place.error(feeds_back)
+        if publish and not (publish.topic or (live and live.results)):
+            raise place.error("give it a `topic`, or set `live.results`")

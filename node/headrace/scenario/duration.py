@@ -1,47 +1,56 @@
 """`slots` and `warmup`, given or worked out from the data."""
 
 from collections.abc import Iterator, Mapping
-from itertools import accumulate, islice
-from math import inf
+from itertools import islice
 
 from headrace.core.model import Model
 from headrace.scenario.arrivals import FileCounts, counts, rate_events
-from headrace.scenario.fields import Record
-from headrace.scenario.quantities import Quantities
+from headrace.scenario.fields import Field
 from headrace.scenario.spec import ArrivalProcess, ScenarioSpec, Workload
 from headrace.text import quoted
+from headrace.units import Units
 
 _SEARCH = 10**7
 """The most slots that loading will count through to find where the rows end."""
 
 
 def slots_of_data(
-    top: Record, model: Model, workloads: Mapping[str, Workload], rows: Mapping[str, int]
+    top: Field, model: Model, workloads: Mapping[str, Workload], rows: Mapping[str, int]
 ) -> int:
     """The slots that use up every stream's rows, or else its file of counts."""
     ends = []
     for name, workload in workloads.items():
         if name in rows and workload.arrivals:
-            if (end := _end_of_rows(model, name, workload.arrivals, rows[name])) is None:
+            reach = _reach(model, name, workload.arrivals, rows[name])
+            end, used = _use_of_rows(model, name, workload.arrivals, rows[name], reach)
+            if used < rows[name]:
                 cause = f"at this rate its {rows[name]:,} rows last over {_SEARCH:,} slots"
-                raise top["streams"].pairs()[name].error(f"{cause}. Raise the rate, or set `slots`")
+                raise top.at("streams", name).error(f"{cause}. Raise the rate, or set `slots`")
             ends.append(end)
         elif isinstance(workload.arrivals, FileCounts):
             ends.append(workload.arrivals.rows)
     if not any(ends):
-        raise top.field.error('the key "slots" is missing, and no data file sets an end')
+        raise top.error('the key "slots" is missing, and no data file sets an end')
     return max(ends)
 
 
-def _end_of_rows(
-    model: Model, stream: str, process: ArrivalProcess, rows: int, within: int = _SEARCH
-) -> int | None:
+def _use_of_rows(
+    model: Model, stream: str, process: ArrivalProcess, rows: int, within: int
+) -> tuple[int, int]:
+    """The slots until the rows are used up, or else `within`, and the rows used by then."""
+    slots = used = 0
+    for count in islice(counts(model, stream, process), within):
+        slots, used = slots + 1, used + count
+        if used >= rows:
+            break
+    return slots, min(used, rows)
+
+
+def _reach(model: Model, stream: str, process: ArrivalProcess, rows: int) -> int:
+    """How far to count. At a last rate that is too low, only what comes before it could do."""
     events = rate_events(model, stream)
     start, rate = (events[-1].at, events[-1].rate) if events else (0, process.rate)
-    hopeless = (rows / rate if rate else inf) > _SEARCH
-    search = min(start if hopeless else _SEARCH, _SEARCH, within)
-    totals = accumulate(islice(counts(model, stream, process), search))
-    return next((slots for slots, total in enumerate(totals, 1) if total >= rows), None)
+    return min(start, _SEARCH) if rate * _SEARCH < rows else _SEARCH
 
 
 def is_steady(model: Model, workloads: Mapping[str, Workload]) -> bool:
@@ -50,18 +59,16 @@ def is_steady(model: Model, workloads: Mapping[str, Workload]) -> bool:
     return not (model.events or replays)
 
 
-def read_warmup(
-    top: Record, quantities: Quantities, slots: int | None, steady: bool, notes: list[str]
+def settle_warmup(
+    warmup: int | None, default: int, slots: int | None, top: Field, units: Units, notes: list[str]
 ) -> int:
-    default = slots // 2 if steady and slots else 0
-    warmup = quantities.slots(top["warmup"], 0) if "warmup" in top else default
-    if slots is None or warmup < slots:
-        return warmup
-    units = quantities.units
+    """A file's `warmup` gives way to an override of `slots` that leaves nothing to measure."""
+    if warmup is None or slots is None or warmup < slots:
+        return default if warmup is None else warmup
     cause = f"{units.moment_cell(warmup)} leaves none of the {units.time(slots)} to measure"
-    origin = top["warmup"].entry.origin
-    if origin.overrides or ("slots" in top and top["slots"].entry.origin == origin):
-        raise top["warmup"].error(f"{cause}. Make it less than `slots`")
+    origin = top.at("warmup").entry.origin
+    if origin.overrides or (top.has("slots") and top.at("slots").entry.origin == origin):
+        raise top.at("warmup").error(f"{cause}. Make it less than `slots`")
     notes.append(f"warmup: {cause}, so it is {units.moment_cell(default)}.")
     return default
 
@@ -80,11 +87,19 @@ def notes_on_duration(scenario: ScenarioSpec, rows: Mapping[str, int]) -> Iterat
         process = workload.arrivals
         if isinstance(process, FileCounts) and 0 < process.rows < slots:
             yield f"{process.source.path.name}: its {process.rows:,} counts are replayed again."
-        if process and name in rows:
-            end = _end_of_rows(scenario.model, name, process, rows[name], slots - 1)
-            if end is not None:
-                yield (
-                    f"Stream {quoted(name)}: its {rows[name]:,} rows are used up after "
-                    f"{units.time_cell(end)} of the {units.time(slots)}, "
-                    "and then it has no arrivals."
-                )
+        if not process or name not in rows:
+            continue
+        reach = _reach(scenario.model, name, process, rows[name])
+        end, used = _use_of_rows(
+            scenario.model, name, process, rows[name], slots if slots <= _SEARCH else reach
+        )
+        if used < rows[name] and end == slots:
+            yield (
+                f"Stream {quoted(name)}: in {units.time(slots)} it uses only {used:,} of its "
+                f"{rows[name]:,} rows. Without `slots`, the run lasts until all are used."
+            )
+        elif used == rows[name] and end < slots:
+            yield (
+                f"Stream {quoted(name)}: its {rows[name]:,} rows are used up after "
+                f"{units.time_cell(end)} of the {units.time(slots)}, and then it has no arrivals."
+            )

@@ -1,8 +1,9 @@
 """The `events` section: what changes, and from which slot."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Annotated
 
-from headrace.core import limits
 from headrace.core.model import (
     ComputeEvent,
     DownEvent,
@@ -11,74 +12,124 @@ from headrace.core.model import (
     LinkEvent,
     RateEvent,
 )
-from headrace.scenario.fields import Field, Record, keys_of
-from headrace.scenario.link_keys import read_bandwidth
+from headrace.scenario.arrival_keys import check_peak
+from headrace.scenario.fields import Field
+from headrace.scenario.forms import ListOf, Section, carried
+from headrace.scenario.link_keys import LinkCapacity
 from headrace.scenario.spec import Workload
-from headrace.scenario.streams import check_peak
-from headrace.scenario.trees import Surroundings
+from headrace.scenario.topology_section import TopologySection
+from headrace.scenario.value_forms import NODE, CoreSpeed, Name, NodeName, QueryRate, SlotsFromZero
 from headrace.text import quoted
 
-_KINDS = {
-    "capacity": ("link", "back"),
-    "compute": ("node",),
-    "down": ("node", "link"),
-    "rate": ("stream",),
-}
-KEYS = keys_of(_KINDS, "at")
+_LinkEnds = Annotated[tuple[str, str], ListOf(NODE, 2, 2, "a link as [a, b]")]
 
 
-def read_events(
-    field: Field, around: Surroundings, workloads: Mapping[str, Workload]
-) -> tuple[Event, ...]:
-    """In order of slot, and within one slot in the order written."""
-    written = field.items("a list of events", limits.EVENTS)
-    events = (_event(item, around, workloads) for item in written)
-    return tuple(sorted(events, key=lambda event: event.at))
+class TimedKeys(Section):
+    at: SlotsFromZero
+    """The slot or time from which it holds."""
 
 
-def _event(field: Field, around: Surroundings, workloads: Mapping[str, Workload]) -> Event:
-    record, topology, quantities = field.record(KEYS), around.topology, around.quantities
-    kind = record.kind(_KINDS, ["at"])
-    at = quantities.slots(record["at"], 0)
-    if kind == "capacity":
-        return _new_capacity(at, record, around)
-    if kind == "rate":
-        stream = record["stream"].among(record["stream"].text(), workloads, "stream")
-        if (process := workloads[stream].arrivals) is None:
-            raise field.error(f"the stream {quoted(stream)} is live, so it has no rate to change")
-        rate = quantities.rate(record[kind])
-        check_peak(process, rate, record[kind])
-        return RateEvent(at, stream, rate)
-    if "link" in record:
-        if "node" in record:
-            raise record["node"].error("an event is of a node or of a link, and not of both")
-        link = topology.link(record["link"])
-        return LinkDownEvent(at, link.a, link.b, record[kind].flag())
-    node = topology.node(record["node"])
-    if kind == "down":
-        return DownEvent(at, node, record[kind].flag())
-    if node not in around.compute:
-        cause = f"{quoted(node)} is not under `compute`. List it there, with 0 if it starts idle"
-        raise record["node"].error(cause)
-    return ComputeEvent(at, node, quantities.speed(record[kind]))
+class CapacityChange(TimedKeys):
+    KIND = "capacity"
+
+    link: _LinkEnds
+    capacity: LinkCapacity
+    """Of a link that differs by direction, that of the direction written."""
+    back: LinkCapacity | None = None
+    """The new capacity of a duplex link's other direction."""
 
 
-def _new_capacity(at: int, record: Record, around: Surroundings) -> LinkEvent:
-    """A link that is the same both ways stays so. Of any other it sets the direction written."""
-    link = around.topology.link(record["link"])
-    capacity = read_bandwidth(record["capacity"], around.quantities)
-    if link.back is None:
-        if "back" in record:
-            advice = "Leave this out" if link.channel else "Make it `duplex`"
-            raise record["back"].error(f"both directions share this link. {advice}")
-        return LinkEvent(at, link.a, link.b, capacity)
-    back = capacity if link.back == link.capacity else None
-    if "back" in record:
-        back = read_bandwidth(record["back"], around.quantities)
-    a, b = map(around.topology.node, record["link"].items())
-    if back is None and not capacity:
-        around.quantities.notes.append(
-            f"events: `capacity: 0` stops only the direction from {quoted(a)} to {quoted(b)}. "
-            "`down: true` stops both."
-        )
-    return LinkEvent(at, a, b, capacity, back)
+class SpeedChange(TimedKeys):
+    KIND = "compute"
+
+    node: NodeName
+    compute: CoreSpeed
+    """The new speed of the node's cores."""
+
+
+class OutageChange(TimedKeys, kw_only=True):
+    KIND = "down"
+
+    link: _LinkEnds | None = None
+    node: NodeName | None = None
+    down: bool
+    """Whether the node or the link is down."""
+
+
+class RateChange(TimedKeys):
+    KIND = "rate"
+
+    stream: Name
+    rate: QueryRate
+    """The stream's new mean rate."""
+
+
+EventKeys = CapacityChange | SpeedChange | OutageChange | RateChange
+
+
+@dataclass(frozen=True)
+class EventReader:
+    topology: TopologySection
+    sites: Collection[str]
+    workloads: Mapping[str, Workload]
+    notes: list[str]
+
+    def read(self, keys: EventKeys, place: Field) -> Event:
+        match keys:
+            case CapacityChange():
+                return self._capacity(keys, place)
+            case RateChange():
+                return self._rate(keys, place)
+            case OutageChange():
+                return self._outage(keys, place)
+        if keys.node not in self.sites:
+            cause = "is not under `compute`. List it there, with 0 if it starts idle"
+            raise place.at("node").error(f"{quoted(keys.node)} {cause}")
+        return carried(keys, ComputeEvent)
+
+    def _capacity(self, keys: CapacityChange, place: Field) -> LinkEvent:
+        """A link that is the same both ways stays so. Of another it sets the direction written."""
+        link, (a, b), back = self.topology.link(keys.link, place.at("link")), keys.link, keys.back
+        if link.back is None:
+            if back is not None:
+                advice = "Leave this out" if link.channel else "Make it `duplex`"
+                raise place.at("back").error(f"both directions share this link. {advice}")
+            a, b = link.a, link.b
+        elif back is None and link.back == link.capacity:
+            back = keys.capacity
+        elif back is None and not keys.capacity:
+            self.notes.append(
+                f"events: `capacity: 0` stops only the direction from {quoted(a)} to {quoted(b)}. "
+                "`down: true` stops both."
+            )
+        return carried(keys, LinkEvent, a=a, b=b, back=back)
+
+    def _rate(self, keys: RateChange, place: Field) -> RateEvent:
+        stream = place.at("stream").among(keys.stream, self.workloads, "stream")
+        if (process := self.workloads[stream].arrivals) is None:
+            raise place.error(f"the stream {quoted(stream)} is live, so it has no rate to change")
+        check_peak(process, keys.rate, place.at("rate"))
+        return carried(keys, RateEvent, stream=stream)
+
+    def _outage(self, keys: OutageChange, place: Field) -> DownEvent | LinkDownEvent:
+        if keys.link and keys.node:
+            raise place.at("node").error("an event is of a node or of a link, and not of both")
+        if not (keys.link or keys.node):
+            raise place.error("say what is down: a `node` or a `link`")
+        if keys.link is None:
+            return carried(keys, DownEvent)
+        link = self.topology.link(keys.link, place.at("link"))
+        return carried(keys, LinkDownEvent, a=link.a, b=link.b)
+
+
+def event_keys(event: Event) -> EventKeys:
+    match event:
+        case LinkEvent(_, a, b):
+            return carried(event, CapacityChange, link=(a, b))
+        case LinkDownEvent(_, a, b):
+            return carried(event, OutageChange, link=(a, b))
+        case DownEvent():
+            return carried(event, OutageChange)
+        case ComputeEvent():
+            return carried(event, SpeedChange)
+    return carried(event, RateChange)

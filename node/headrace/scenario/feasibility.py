@@ -44,9 +44,9 @@ def _check_ways(network: Network, places: Mapping[str, Field]) -> None:
         for source, node in network.sources[number].items():
             if intact.hops(network.destinations[number])[node] == inf:
                 cause = f"one-way links cut {quoted(network.names[node])} off from {destination}"
-                raise place.pairs()["sources"].pairs()[source].error(cause)
+                raise place.at("sources", source).error(cause)
         if not network.can_deliver(number, intact):
-            raise place.pairs()["operation"].error(
+            raise place.at("operation").error(
                 "no site will do: none that `at` allows has a speed above 0, can be reached from "
                 f"all the sources and can reach {destination}. Mind the one-way links"
             )
@@ -77,7 +77,7 @@ def _check_reachable(model: Model, places: Mapping[str, Field]) -> None:
         for source, node in stream.sources.items():
             if part[node] != part[stream.destination]:
                 cause = f"no path of links with capacity from {quoted(node)} to {destination}"
-                raise place.pairs()["sources"].pairs()[source].error(cause)
+                raise place.at("sources", source).error(cause)
         if stream.trees and part[stream.destination] not in computing:
             raise place.error(
                 f"no reachable site: no node connected to the sources and to {destination} "

@@ -72,17 +72,24 @@ class Field:
         if len(self.entry.value) > most:
             raise self.error(f"{len(self.entry.value):,} are too many; the limit is {most:,}")
 
-    def record(self, keys: Collection[str], short_for: str | None = None) -> Record:
-        """A mapping with no other keys than these. A lone value stands for the key `short_for`."""
-        if short_for and not self.is_mapping:
-            return Record(self, {short_for: self})
-        pairs = self.pairs(f"a mapping with keys from: {', '.join(keys)}")
-        for key, field in pairs.items():
-            if key not in keys:
-                hint = suggestion(key[: limits.NAME_LENGTH], keys)
-                raise field.error(f"unknown key.{hint or ' The keys here are: ' + ', '.join(keys)}")
-        given = {k: f for k, f in pairs.items() if k in _NAMES or f.entry.value is not None}
-        return Record(self, given)
+    def has(self, key: str) -> bool:
+        return self.is_mapping and key in self.entry.value and self.at(key).entry.value is not None
+
+    def at(self, *keys: str | int) -> Field:
+        """The place of a key, for an error. Of one that is not spelled out, the nearest above."""
+        place = self
+        for key in keys:
+            inner = place.entry.value
+            is_item = isinstance(inner, list) and isinstance(key, int)
+            if not (is_item or (isinstance(inner, dict) and key in inner)):
+                break
+            above = f"{place.path}." if place.path else ""
+            place = Field(place.entry.value[key], above + shortened(str(key)))
+        return place
+
+    def saying(self, text: str) -> Field:
+        """This place with another value, such as its own key."""
+        return Field(self.entry._replace(value=text, text=text), self.path)
 
     def whole(self, least: int, most: int) -> int:
         value = self.entry.value
@@ -107,13 +114,9 @@ class Field:
 
     def text(self, what: str = "a name", longest: int = limits.NAME_LENGTH) -> str:
         """The spelling as written, whatever type YAML would give it."""
-        if not self.entry.text:
+        if not (text := self.entry.text):
             raise self.expected(what)
-        return self.checked(self.entry.text, longest)
-
-    def checked(self, text: str, longest: int = limits.NAME_LENGTH) -> str:
-        """`text`, which is this field's value or its key, if it can serve as a name."""
-        if not 0 < len(text) <= longest:
+        if len(text) > longest:
             raise self.error(f"{quoted(text)} must have from 1 to {longest:,} characters")
         if CONTROL.search(text):
             raise self.error(f"{quoted(text)} has a control character")
@@ -143,45 +146,24 @@ class Field:
             raise self.error(f"cannot follow the path: {error}") from None
 
 
-@dataclass(frozen=True)
-class Record:
-    """The keys of a mapping that have a value. `null` is the same as leaving a key out."""
+class GivenKeys(dict[str, Field]):
+    """The keys of a mapping that have a value. To ask for another is the user's error."""
 
-    field: Field
-    given: dict[str, Field]
+    def __init__(self, place: Field, pairs: Mapping[str, Field]) -> None:
+        super().__init__(pairs)
+        self.place = place
 
-    def __contains__(self, key: str) -> bool:
-        return key in self.given
+    @classmethod
+    def without_nulls(cls, place: Field, pairs: Mapping[str, Field]) -> GivenKeys:
+        """`null` is the same as leaving a key out."""
+        return cls(
+            place, {k: f for k, f in pairs.items() if k in _NAMES or f.entry.value is not None}
+        )
 
-    def __getitem__(self, key: str) -> Field:
-        if key not in self.given:
-            raise self.field.error(f'the key "{key}" is missing')
-        return self.given[key]
+    def __missing__(self, key: str) -> Field:
+        raise self.place.error(f'the key "{key}" is missing')
 
-    def get(self, key: str) -> Field | None:
-        return self.given.get(key)
-
-    def text(self, key: str) -> str | None:
-        return self[key].text() if key in self else None
-
-    def whole(self, key: str, default: int, least: int, most: int) -> int:
-        return self[key].whole(least, most) if key in self else default
-
-    def number(self, key: str, default: float, least: float, most: float) -> float:
-        return self[key].number(least, most) if key in self else default
-
-    def kind(self, kinds: Mapping[str, tuple[str, ...]], always: Collection[str] = ()) -> str:
-        """The one key of `kinds` that is given. Each comes with the other keys that it allows."""
-        found = [key for key in self.given if key in kinds]
-        if not found:
-            raise self.field.error(f"give one of: {', '.join(kinds)}")
-        kind = found[0]
-        for key, field in self.given.items():
-            if key != kind and key not in kinds[kind] and key not in always:
-                raise field.error(f'"{key}" does not go with "{kind}"')
-        return kind
-
-
-def keys_of(kinds: Mapping[str, tuple[str, ...]], *always: str) -> tuple[str, ...]:
-    others = (key for keys in kinds.values() for key in keys)
-    return tuple(dict.fromkeys([*always, *kinds, *others]))
+    def require(self, key: str, reason: str, example: str) -> None:
+        if key not in self:
+            advice = f"{reason}, so it has no default: write as in `{key}: {example}`"
+            raise self.place.error(f'the key "{key}" is missing. {advice}')

@@ -2,62 +2,111 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from fractions import Fraction
 from math import fsum, isclose
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
+
+from msgspec import Meta, structs
 
 from headrace.core import limits
-from headrace.core.model import Bandwidth, Fading, Link, levels_of, mean_of
+from headrace.core.model import Amount, Bandwidth, Fading, Link, levels_of, mean_of
 from headrace.scenario.channels import WIRED
-from headrace.scenario.fields import Field, Record
-from headrace.scenario.quantities import Quantities, chance, decimal, exact
+from headrace.scenario.fields import Field, GivenKeys
+from headrace.scenario.forms import Either, Scalar, Section, Surroundings, sections
+from headrace.scenario.quantities import chance, decimal, exact
+from headrace.scenario.value_forms import (
+    CAPACITY,
+    NAME,
+    Chance,
+    Latency,
+    LinkPrice,
+    SlotsFromOne,
+)
 from headrace.text import counted, quoted, yaml_string
 
-LINK_KEYS = ("capacity", "duplex", "back", "latency", "loss", "delivery", "channel", "price")
-FADING_KEYS = ("levels", "chances", "hold")
-FROM_KEYS = ("from", "unit", "default")
 HALF_DUPLEX = "a radio link is half-duplex"
 
 
-@dataclass(frozen=True)
-class LinkKeys:
+class FadingKeys(Section):
+    RECORDED = ("hold",)
+
+    levels: Annotated[
+        tuple[Annotated[Amount, CAPACITY], ...], Meta(min_length=1, max_length=limits.LEVELS)
+    ]
+    """The capacities that the link can have."""
+    chances: tuple[Chance, ...] | None = None
+    """Of each level. By default, equal."""
+    hold: SlotsFromOne = 1
+    """Slots, or a time, between two draws."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Bandwidth:
+        count = len(self.levels)
+        chances = (1 / count,) * count if self.chances is None else self.chances
+        if len(chances) != count:
+            raise given["chances"].expected(f"a chance for each of the {count:,} levels")
+        if not isclose(total := fsum(chances), 1, abs_tol=1e-5):
+            raise given["chances"].error(f"the chances add up to {total:g}, and not to 1")
+        levels = tuple(level for level, own in zip(self.levels, chances, strict=True) if own)
+        if len(set(levels)) == 1:
+            return levels[0]
+        return Fading(levels, tuple(filter(None, chances)), self.hold)
+
+
+def _channel(place: Field, around: Surroundings) -> str:
+    if (name := place.text("a channel's name")) == WIRED:
+        return name
+    if not around.channels:
+        example = f"channels: {{{yaml_string(name)}: {{interference: node}}}}"
+        raise place.error(f"no channel {quoted(name)}. Declare it, as in `{example}`")
+    return place.among(name, around.channels, "channel", "channels")
+
+
+LinkCapacity = Annotated[Bandwidth, Either(CAPACITY, sections(FadingKeys))]
+
+
+class LinkKeys(Section):
     """None is for what was not given."""
 
-    capacity: Bandwidth | None = None
+    capacity: LinkCapacity | None = None
+    """Size per slot, a speed such as 20Mbit/s, or levels that fade."""
     duplex: bool | None = None
-    back: Bandwidth | None = None
-    latency: int | None = None
-    loss: float | None = None
-    channel: str | None = None
-    price: float | None = None
+    """Whether each direction has the capacity to itself."""
+    back: LinkCapacity | None = None
+    """The capacity from the second end to the first. 0 makes a one-way link."""
+    latency: Latency | None = None
+    """Slots on the wire, or a time such as 40ms."""
+    loss: Chance | None = None
+    """The chance that an attempt fails, and is repeated."""
+    delivery: Chance | None = None
+    """1 minus the loss."""
+    channel: Annotated[str, Scalar(_channel, NAME.json)] | None = None
+    """A radio channel's name, or wired."""
+    price: LinkPrice | None = None
+    """Per unit of size sent, or as in 0.09/GB."""
 
-    @classmethod
-    def read(
-        cls, given: Mapping[str, Field], quantities: Quantities, channels: Collection[str] = ()
-    ) -> LinkKeys:
-        for field in filter(is_from_file, given.values()):
-            raise field.error("`from` names an attribute of the edges, so it needs a topology file")
-        capacity, back = (
-            read_bandwidth(given[key], quantities) if key in given else None
-            for key in ("capacity", "back")
-        )
-        duplex = given["duplex"].flag() if "duplex" in given else None
-        if duplex is False and back is not None:
+    def settled(self, given: GivenKeys, around: Surroundings) -> LinkKeys:
+        if self.duplex is False and self.back is not None:
             raise given["back"].error("a link with `back` is duplex. Leave out `duplex: false`")
-        latency = quantities.latency(given["latency"]) if "latency" in given else None
-        channel = _channel(given["channel"], channels) if "channel" in given else None
-        if channel not in (None, WIRED) and (duplex or back is not None):
-            raise given["duplex" if duplex else "back"].error(f"{HALF_DUPLEX}. Leave this out")
-        price = quantities.link_price(given["price"]) if "price" in given else None
-        return cls(capacity, duplex, back, latency, _loss(given), channel, price)
+        if self.channel not in (None, WIRED) and (self.duplex or self.back is not None):
+            raise given["duplex" if self.duplex else "back"].error(f"{HALF_DUPLEX}. Leave this out")
+        refuse_two_losses(given)
+        loss = float(1 - chance(given["delivery"])) if "delivery" in given else self.loss
+        if loss and loss > limits.LOSS:
+            raise (given.get("loss") or given["delivery"]).error(
+                f"with a loss of {loss:g} a packet would be repeated without end; the most is "
+                f"{limits.LOSS:g}. For a link that does not work, give capacity 0"
+            )
+        return structs.replace(self, loss=loss, delivery=None)
 
     def over(self, defaults: LinkKeys) -> LinkKeys:
-        own = {key: value for key, value in vars(self).items() if value is not None}
+        own = {key: value for key, value in structs.asdict(self).items() if value is not None}
         if self.channel not in (None, WIRED) and defaults.duplex:  # that is for the wired links
-            defaults = replace(defaults, duplex=None)
-        return replace(defaults if self.duplex is None else replace(defaults, back=None), **own)
+            own.setdefault("duplex", None)
+        if self.duplex is not None:
+            own.setdefault("back", None)
+        return structs.replace(defaults, **own)
 
     def link(self, a: str, b: str) -> Link:
         """Raises `ValueError` for keys that cannot be those of one link."""
@@ -80,45 +129,6 @@ class LinkKeys:
             channel,
             self.price or 0.0,
         )
-
-
-def is_by_distance(section: Record) -> bool:
-    return "latency" in section and section["latency"].entry.value == "distance"
-
-
-def is_directed(section: Record) -> bool:
-    return "directed" in section and section["directed"].flag()
-
-
-def is_from_file(field: Field) -> bool:
-    return field.is_mapping and not field.pairs().keys().isdisjoint(FROM_KEYS)
-
-
-def constant_keys(section: Record) -> dict[str, Field]:
-    """The link keys of a `topology`, but for a latency that is worked out later."""
-    keys = (key for key in LINK_KEYS if not (key == "latency" and is_by_distance(section)))
-    return {key: section[key] for key in keys if key in section}
-
-
-def read_bandwidth(field: Field, quantities: Quantities) -> Bandwidth:
-    if not field.is_mapping:
-        return quantities.capacity(field)
-    record = field.record(FADING_KEYS)
-    written = record["levels"].items("a list of capacities", limits.LEVELS)
-    if not (levels := list(map(quantities.capacity, written))):
-        raise record["levels"].expected("at least one capacity")
-    chances = [1 / len(levels)] * len(levels)
-    if "chances" in record:
-        chances = [float(chance(own)) for own in record["chances"].items("a list of chances")]
-        if len(chances) != len(levels):
-            raise record["chances"].expected(f"a chance for each of the {len(levels):,} levels")
-        if not isclose(total := fsum(chances), 1, abs_tol=1e-5):
-            raise record["chances"].error(f"the chances add up to {total:g}, and not to 1")
-    hold = quantities.slots(record["hold"], 1) if "hold" in record else 1
-    possible = [pair for pair in zip(levels, chances, strict=True) if pair[1]]
-    if len({level for level, _ in possible}) == 1:
-        return possible[0][0]
-    return Fading(tuple(level for level, _ in possible), tuple(p for _, p in possible), hold)
 
 
 class Strand(NamedTuple):
@@ -224,25 +234,3 @@ def _sum(parts: Sequence[Bandwidth], most: int) -> Bandwidth:
 def refuse_two_losses(given: Mapping[str, Field]) -> None:
     if "loss" in given and "delivery" in given:
         raise given["delivery"].error("`delivery` is 1 − `loss`. Give one of them")
-
-
-def _channel(field: Field, channels: Collection[str]) -> str:
-    if (name := field.text("a channel's name")) == WIRED:
-        return name
-    if not channels:
-        example = f"channels: {{{yaml_string(name)}: {{interference: node}}}}"
-        raise field.error(f"no channel {quoted(name)}. Declare it, as in `{example}`")
-    return field.among(name, channels, "channel", "channels")
-
-
-def _loss(given: Mapping[str, Field]) -> float | None:
-    refuse_two_losses(given)
-    if (field := given.get("loss") or given.get("delivery")) is None:
-        return None
-    loss = float(chance(field) if "loss" in given else 1 - chance(field))
-    if loss > limits.LOSS:
-        raise field.error(
-            f"with a loss of {loss:g} a packet would be repeated without end; the most is "
-            f"{limits.LOSS:g}. For a link that does not work, give capacity 0"
-        )
-    return loss

@@ -11,15 +11,16 @@ from pathlib import Path
 from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.core.model import PolicySettings
-from headrace.scenario.assembly import ScenarioDraft, assemble, check_unnamed_policy
+from headrace.scenario.assembly import ScenarioDraft, assemble
 from headrace.scenario.bundled import find_scenario
-from headrace.scenario.document import Entry, Origin, from_python, overridden, replaced
+from headrace.scenario.document import Entry, Origin, from_python, replaced
 from headrace.scenario.fields import CONTROL, Field
+from headrace.scenario.overrides import overridden
+from headrace.scenario.policy_keys import check_policy
 from headrace.scenario.quantities import Quantities, exact
 from headrace.scenario.recording import as_mapping
 from headrace.scenario.spec import ScenarioSpec
 from headrace.scenario.stored import is_stored, read_stored
-from headrace.scenario.streams import with_rate
 from headrace.scenario.yaml_reader import read_yaml
 from headrace.text import harmless, shortened
 
@@ -110,8 +111,8 @@ def total_rate(scenario: Scenario, written: object) -> float:
 
 def check_default_policy(scenario: Scenario) -> None:
     """Before a run. Until then, a scenario that names no policy need not suit the default one."""
-    if scenario.draft:
-        check_unnamed_policy(scenario.model, scenario.draft.document)
+    if scenario.draft and not (top := Field(scenario.draft.document)).has("policy"):
+        check_policy(scenario.model, top)
 
 
 def check_repeatable(scenario: Scenario) -> None:
@@ -151,7 +152,7 @@ def _document(scenario: Scenario) -> Entry:
 def _reassembled(scenario: Scenario, document: Entry) -> Scenario:
     if (draft := scenario.draft) is None:
         return _scenario(document, scenario.name)
-    return _scenario(document, scenario.name, draft.recorded, draft)
+    return _scenario(document, scenario.name, draft.around.recorded, draft)
 
 
 def _override(key: str, value: object) -> Entry:
@@ -177,9 +178,8 @@ def _at_rate(scenario: Scenario, wanted: object) -> Entry:
     document = _document(scenario)
     for name, process in driven.items():
         share = process.rate / before if before else 1 / len(driven)
-        written = document.value["streams"].value[name].value["arrivals"]
-        written = with_rate(written, from_python(total * share, origin))
-        document = replaced(document, ("streams", name, "arrivals"), written)
+        path = ("streams", name, "arrivals", *process.RATE_KEYS)
+        document = overridden(document, path, from_python(total * share, origin))
     if before and scenario.model.events:
         events = document.value["events"]
         scaled = [_scaled(scenario, event, total, before, origin) for event in events.value]

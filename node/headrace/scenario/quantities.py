@@ -32,7 +32,7 @@ _BITS = {
 }
 _NUMBER = r"[-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE](?:-\d{1,3}|\+?\d{1,2}))?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(\D.*)")
-_YEAR = 365 * 86_400
+YEAR = 365 * 86_400
 _SMALLEST = Fraction(1, 10**12)
 
 
@@ -103,9 +103,9 @@ def read_slot(field: Field | None) -> Fraction | None:
 def wall_time(field: Field, least: float) -> float:
     """In seconds, as a plain number is. It needs no `slot`, since it is not counted in slots."""
     if not isinstance(field.entry.value, str):
-        return field.number(least, _YEAR)
+        return field.number(least, YEAR)
     seconds = float(_parse(field, TIME)[0])
-    if not least <= seconds <= _YEAR:
+    if not least <= seconds <= YEAR:
         raise field.expected(f"a time from {least:g} s to a year")
     return seconds
 

@@ -1,119 +1,184 @@
-"""Where a source's data come from: a file or a topic, and how its readings are taken."""
+"""A stream's `sources`: where each is, and the file or topic that its readings come from."""
 
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Annotated, Literal, Self
 
-from headrace.core import limits
+from msgspec import field, structs
+
 from headrace.policies import registry
-from headrace.scenario.fields import Field, Record, keys_of
+from headrace.scenario.fields import Field, GivenKeys
+from headrace.scenario.forms import INLINE, ByName, Scalar, Section, Surroundings
 from headrace.scenario.quantities import wall_time
-from headrace.scenario.spec import HOLDS, FileSource, Hold, KeyNames, SourceWindow, TopicSource
 from headrace.scenario.text_files import sha256_of
+from headrace.scenario.value_forms import (
+    NAME,
+    ONE_OR_MORE,
+    FilePath,
+    Name,
+    NodeName,
+    PacketSize,
+    plug_in,
+    quantity,
+    seconds,
+)
 from headrace.text import quoted
 
-COLUMN_KEYS = ("column", "decimal", "sha256", "where", "missing")
-PLACE_KEYS = ("node", "size")
-_SENSOR_KEYS = ("key", "where", "missing", "type", "hold", "window", "zone", "time_format")
-_KINDS = {
-    "file": (*COLUMN_KEYS, *_SENSOR_KEYS, "day_first"),
-    "topic": ("field", *_SENSOR_KEYS, "decoder", "lateness"),
-}
-SOURCE_KEYS = keys_of(_KINDS, *PLACE_KEYS)
-WINDOW_KEYS = ("every", "take", "by")
-TAKES = ("mean", "min", "max", "sum", "count", "last")
+NEEDS_TIME = "the rows of a file need a `key` that gives their time"
 _SHARED = ("$share/", "$queue/")
 
-AnySource = TypeVar("AnySource", FileSource, TopicSource)
+KeyNames = str | tuple[str, ...] | None
+"""A column or field, or several that make a key together, as a date and a time do."""
 
 
-def read_source(record: Record, recorded: bool) -> FileSource | TopicSource:
-    """`recorded` takes a data file on trust: it may be gone, and nothing will be run."""
-    if record.kind(_KINDS, PLACE_KEYS) == "file":
-        return read_file(record, recorded)
-    topic = read_topic(record["topic"], recorded)
-    if "decoder" in record and not recorded:
-        with record["decoder"].blamed():
-            registry.decoder(record["decoder"].text())
-    source = TopicSource(topic, record.text("field"), _key(record), record.text("decoder"))
-    lateness = wall_time(record["lateness"], 0) if "lateness" in record else None
-    return _as_sensor(replace(source, lateness=lateness), record)
+def key_names(key: KeyNames) -> tuple[str, ...]:
+    return (key,) if isinstance(key, str) else key or ()
 
 
-def read_file(record: Record, recorded: bool) -> FileSource:
-    path, column = record["file"].file(), record["column"].text()
-    if recorded:
-        digest = record["sha256"].text()
-    else:
-        with record["file"].blamed():
-            digest = sha256_of(path)
-        if record.text("sha256") not in (None, digest):
-            raise record["sha256"].error(f"{path} has changed since its hash was recorded")
-    if record.text("decimal") not in (None, ".", ","):
-        raise record["decimal"].expected('"." or ","')
-    day_first = record["day_first"].flag() if "day_first" in record else None
-    source = FileSource(path, column, _key(record), digest, record.text("decimal"), day_first)
-    source = _as_sensor(source, record)
-    if not source.key and (source.window or (source.hold and source.hold.seconds)):
-        place = record["window" if source.window else "hold"]
-        raise place.error("the rows of a file need a `key` that gives their time")
-    return source
+def _key(place: Field, around: Surroundings) -> KeyNames:
+    names: tuple[str, ...] = ONE_OR_MORE.read(place, around)
+    return names if len(names) > 1 else names[0]
 
 
-def read_topic(place: Field, recorded: bool) -> str:
+@dataclass(frozen=True)
+class Hold:
+    """What ends a held value, beside the next."""
+
+    seconds: float | None = None
+    ends_when_missing: bool = True
+
+
+_HOLDS = {"until-missing": Hold(), "always": Hold(ends_when_missing=False)}
+
+
+def _hold(place: Field, around: Surroundings) -> Hold | None:
+    if isinstance(value := place.entry.value, bool):
+        return Hold() if value else None
+    if isinstance(value, int | float) or (isinstance(value, str) and not value[:1].isalpha()):
+        return Hold(wall_time(place, 0.001))
+    if isinstance(value, str) and value in _HOLDS:
+        return _HOLDS[value]
+    raise place.expected("true, false, always, or a time such as 10min")
+
+
+def _topic(place: Field, around: Surroundings) -> str:
     topic = place.text("an MQTT topic", 1000)
     if "+" in topic or "#" in topic:
         raise place.error(f"{quoted(topic)} has a wildcard; name one topic")
     if topic.startswith("headrace/"):
         raise place.error("topics under headrace/ carry the runs themselves; choose another")
-    if topic.startswith(_SHARED) and not recorded:
+    if topic.startswith(_SHARED) and not around.recorded:
         cause = "a shared subscription deals readings out among subscribers, and a run needs all"
         own = topic.split("/", 2 if topic.startswith("$share/") else 1)[-1]
         raise place.error(f"{cause}. Name the topic itself: {quoted(own)}")
     return topic
 
 
-def _as_sensor(source: AnySource, record: Record) -> AnySource:
-    where = record["where"].pairs("columns with their values", 100) if "where" in record else {}
-    kind = record.get("type")
-    sensor = replace(
-        source,
-        where=tuple((own.checked(name), _one_or_more(own)) for name, own in where.items()),
-        missing=_one_or_more(record["missing"]) if "missing" in record else (),
-        type=kind.among(kind.text(), ("text", "number"), "type") if kind else None,
-        hold=_hold(record["hold"]) if "hold" in record else None,
-        window=_window(record["window"]) if "window" in record else None,
-        zone=record.text("zone"),
-        time_format=record.text("time_format"),
-    )
-    if sensor.type == "text" and sensor.window and sensor.window.take not in ("count", "last"):
-        raise record["window"].error("of text, a window can take only `count` or `last`")
-    return sensor
+_KEY = Scalar(_key, ONE_OR_MORE.schema(lambda _: NAME.json))
+_CONDITIONS = ByName(NAME, ONE_OR_MORE, most=100, what="columns with their values")
+_WHERE = Scalar(
+    lambda place, around: tuple(_CONDITIONS.read(place, around).items()),
+    {"type": "object", "additionalProperties": _KEY.json},
+    _CONDITIONS.write,
+)
+_HOLD = Scalar(
+    _hold,
+    {"anyOf": [{"type": "boolean"}, {"enum": list(_HOLDS)}, quantity()]},
+    lambda hold, _: hold.seconds or next(word for word, own in _HOLDS.items() if own == hold),
+)
+TopicName = Annotated[str, Scalar(_topic, {"type": "string", "pattern": "^[^+#]+$"})]
+RowFilter = Annotated[tuple[tuple[str, tuple[str, ...]], ...], _WHERE]
+CellTexts = Annotated[tuple[str, ...], ONE_OR_MORE]
 
 
-def _key(record: Record) -> KeyNames:
-    names = _one_or_more(record["key"], "a name") if "key" in record else ()
-    return names if len(names) > 1 else next(iter(names), None)
+class SourceWindow(Section):
+    SHORT_FOR = ("every",)
+    RECORDED = ("take",)
+
+    every: Annotated[float, seconds(0.001)]
+    """Its length, in seconds or as in 10min."""
+    take: Literal["mean", "min", "max", "sum", "count", "last"] = "mean"
+    by: Name | None = None
+    """The column or field whose every value has its own windows."""
 
 
-def _one_or_more(field: Field, what: str = "a value") -> tuple[str, ...]:
-    is_list = isinstance(field.entry.value, list)
-    if not (items := field.items(most=limits.SOURCES) if is_list else [field]):
-        raise field.expected(f"{what}, or a list of them")
-    return tuple(item.text(what) for item in items)
+class Sensor(Section, kw_only=True):
+    """What files and topics have in common. Values are spelled as the scenario spells them."""
+
+    where: RowFilter = ()
+    """Columns or fields, each with the values of which a reading must have one."""
+    missing: CellTexts = ()
+    """More values that mean "no reading"."""
+    type: Literal["text", "number"] | None = None
+    """Where the values are not to be guessed at."""
+    hold: Annotated[Hold | None, _HOLD] = None
+    """Its latest value serves every query, and it starts none. That value ends when the sensor
+    reports a missing one, unless this is `always`. A time also ends it by age."""
+    window: SourceWindow | None = None
+    """One reading for each window of the key's time, or of arrival."""
+    zone: Name | None = None
+    """The zone of stamps that name none, and the one whose midnight ends a daily window."""
+    time_format: Name | None = None
+    """How the key is written: a strptime format, or s, ms or spreadsheet."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        if self.type == "text" and self.window and self.window.take not in ("count", "last"):
+            raise given["window"].error("of text, a window can take only `count` or `last`")
+        return self
 
 
-def _hold(field: Field) -> Hold | None:
-    if isinstance(value := field.entry.value, bool):
-        return Hold() if value else None
-    if isinstance(value, int | float) or (isinstance(value, str) and not value[:1].isalpha()):
-        return Hold(wall_time(field, 0.001))
-    if isinstance(value, str) and value in HOLDS:
-        return HOLDS[value]
-    raise field.expected("true, false, always, or a time such as 10min")
+class FileSource(Sensor):
+    path: FilePath = field(name="file")
+    """A table or a JSON Lines file, relative to the scenario."""
+    column: Name
+    key: Annotated[KeyNames, _KEY] = None
+    """The column by which the sources are matched, or several."""
+    sha256: Name = ""
+    """Refuse the file unless it has this hash."""
+    decimal: Literal[".", ","] | None = None
+    """The column's decimal mark, where its numbers do not show it."""
+    day_first: bool | None = None
+    """Whether a key such as 01/02/2024 is in February, where the other keys do not show it."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        if not self.key and (self.window or (self.hold and self.hold.seconds)):
+            raise given["window" if self.window else "hold"].error(NEEDS_TIME)
+        if around.recorded:
+            digest = given["sha256"].text()
+        else:
+            with given["file"].blamed():
+                digest = sha256_of(self.path)
+        if self.sha256 not in ("", digest):
+            raise given["sha256"].error(f"{self.path} has changed since its hash was recorded")
+        return structs.replace(super().settled(given, around), sha256=digest)
 
 
-def _window(field: Field) -> SourceWindow:
-    record = field.record(WINDOW_KEYS, short_for="every")
-    take = record.get("take")
-    taken = take.among(take.text(), TAKES, "way to sum up a window") if take else TAKES[0]
-    return SourceWindow(wall_time(record["every"], 0.001), taken, record.text("by"))
+class TopicSource(Sensor):
+    topic: TopicName
+    """An MQTT topic with live readings."""
+    field: Name | None = None
+    """The field of a JSON payload that holds the value."""
+    key: Annotated[KeyNames, _KEY] = None
+    """The field by which the sources are matched, or several."""
+    decoder: Annotated[str, plug_in("a decoder's name", registry.decoder)] | None = None
+    """The plug-in that reads its payloads."""
+    lateness: Annotated[float, seconds(0)] | None = None
+    """How far out of order its readings may come, in seconds or as in 5min."""
+
+
+class SourceKeys(Section):
+    SHORT_FOR = ("node",)
+
+    node: NodeName
+    """Where its data is born."""
+    size: PacketSize | None = None
+    """Of its packets, as in 200kB. Without units, 1 by default."""
+    data: Annotated[FileSource | TopicSource | None, INLINE] = None
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        require_size(given, around)
+        return self
+
+
+def require_size(given: GivenKeys, around: Surroundings) -> None:
+    if around.quantities.units.bits:
+        given.require("size", "The capacities have units", "200kB")

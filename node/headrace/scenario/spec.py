@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import ClassVar, Protocol
 
 from headrace.core import limits
 from headrace.core.model import Model
 from headrace.core.randomness import Dice
+from headrace.scenario.live_keys import Live, Publish
+from headrace.scenario.sources import FileSource, TopicSource
 
 Position = tuple[float, float]
 
 
 class ArrivalProcess(Protocol):
+    RATE_KEYS: ClassVar[tuple[str, ...]]
+    """Where its rate stands within `arrivals`."""
+
     @property
     def rate(self) -> float:
         """Mean queries per slot, before any event."""
@@ -22,86 +26,6 @@ class ArrivalProcess(Protocol):
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         """The queries of each slot, given the mean rate that holds in each."""
-
-
-KeyNames = str | tuple[str, ...] | None
-"""A column or field, or several that make a key together, as a date and a time do."""
-
-
-@dataclass(frozen=True)
-class SourceWindow:
-    every: float
-    """In seconds."""
-    take: str
-    by: str | None = None
-    """The column or field whose every value has its own windows."""
-
-
-@dataclass(frozen=True)
-class Hold:
-    """What ends a held value, beside the next."""
-
-    seconds: float | None = None
-    ends_when_missing: bool = True
-
-
-HOLDS = {"until-missing": Hold(), "always": Hold(ends_when_missing=False)}
-"""Those without an age, by the words for them."""
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sensor:
-    """What files and topics have in common. Values are spelled as the scenario spells them."""
-
-    where: tuple[tuple[str, tuple[str, ...]], ...] = ()
-    """Columns or fields, each with the values of which a reading must have one."""
-    missing: tuple[str, ...] = ()
-    """More values that mean "no reading"."""
-    type: str | None = None
-    """`text` or `number`, where the values are not to be guessed at."""
-    hold: Hold | None = None
-    window: SourceWindow | None = None
-    zone: str | None = None
-    """The IANA zone of stamps that name none, and the one whose midnight ends a daily window."""
-    time_format: str | None = None
-    """A `strptime` format, or `s`, `ms` or `spreadsheet`."""
-
-
-@dataclass(frozen=True)
-class FileSource(Sensor):
-    path: Path
-    column: str
-    key: KeyNames
-    sha256: str
-    decimal: str | None = None
-    """The column's decimal mark, where its numbers do not show it."""
-    day_first: bool | None = None
-    """Whether a key such as 01/02/2024 is in February, where the other keys do not show it."""
-
-
-@dataclass(frozen=True)
-class TopicSource(Sensor):
-    topic: str
-    field: str | None
-    key: KeyNames
-    decoder: str | None = None
-    """The plug-in that reads its payloads."""
-    lateness: float | None = None
-    """How many seconds out of order its readings may come."""
-
-
-def key_names(key: KeyNames) -> tuple[str, ...]:
-    return (key,) if isinstance(key, str) else key or ()
-
-
-@dataclass(frozen=True)
-class Publish:
-    topic: str | None = None
-    """None stands for `Live.results`."""
-    when: str | None = None
-    """A formula over `NAMES`."""
-
-    NAMES: ClassVar = ("value",)
 
 
 @dataclass(frozen=True)
@@ -132,25 +56,6 @@ class Workload:
     @property
     def has_hold_limit(self) -> bool:
         return any(data.hold and data.hold.seconds for data in self.data.values())
-
-
-@dataclass(frozen=True)
-class Keep:
-    """What a live run keeps of its logs and results. Either limit removes."""
-
-    age: float | None = None
-    """In seconds of the wall clock."""
-    size: int | None = None
-    """In bytes."""
-
-
-@dataclass(frozen=True)
-class Live:
-    pace: float = 0.1
-    expire: float = 60.0
-    max_waiting: int = 10_000
-    results: str | None = None
-    keep: Keep | None = None
 
 
 @dataclass(frozen=True)

@@ -1,161 +1,186 @@
 """A stream's `operation`: one name, a tree of operations, or `one_of` several trees."""
 
-import re
+from __future__ import annotations
+
 from collections import Counter
-from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from typing import Annotated, Self
+
+from msgspec import Meta
 
 from headrace.core import limits
 from headrace.core.model import FORMULA, RESULT, Amount, Stage, Tree
-from headrace.scenario.fields import Field, Record
-from headrace.scenario.quantities import Quantities
-from headrace.scenario.topology_section import TopologySection
+from headrace.policies import registry
+from headrace.scenario.fields import Field, GivenKeys
+from headrace.scenario.forms import ListOf, Section, Surroundings, carried
+from headrace.scenario.sources import require_size
+from headrace.scenario.value_forms import (
+    NODE,
+    FormulaText,
+    Name,
+    PacketSize,
+    StageCost,
+    check_formula,
+    plug_in,
+)
 from headrace.text import quoted
-
-_MISSING = 'the key "{}" is missing. The {} have units, so it has no default: write as in `{}`'
-
-KEYS = ("op", "formula", "name", "cost", "size", "at", "of")
+from headrace.units import Units
 
 
-@dataclass(frozen=True)
-class Surroundings:
-    """What a stream's keys refer to."""
+class StageKeys(Section, kw_only=True):
+    name: Name | None = None
+    """What the formula above calls this stage."""
+    cost: StageCost | None = None
+    """CPU operations for one result, or its time at speed 1x. Without units, 1 by default."""
+    size: PacketSize | None = None
+    """Of its output. Without units, 1 by default."""
+    at: Annotated[tuple[str, ...], ListOf(NODE, 1, limits.NODES, takes_one=True)] | None = None
+    """The sites that may run it. By default, all."""
+    of: Annotated[
+        tuple[Name | NamedStage | FormulaStage, ...], Meta(min_length=1, max_length=limits.SOURCES)
+    ] = ()
+    """The operands: sources and other stages. The last stage takes all sources by default."""
 
-    topology: TopologySection
-    compute: Mapping[str, Amount]
-    quantities: Quantities
-    verify: Callable[[str], object]
-    """Raises `InputError` for the name of an operation that does not exist."""
-
-    def size(self, record: Record) -> Amount:
-        if "size" not in record and self.quantities.units.bits:
-            raise record.field.error(_MISSING.format("size", "capacities", "size: 200kB"))
-        return self.quantities.size(record["size"]) if "size" in record else 1
-
-    def cost(self, record: Record) -> Amount:
-        if "cost" not in record and self.quantities.units.timed:
-            raise record.field.error(_MISSING.format("cost", "speeds", "cost: 30ms"))
-        return self.quantities.cost(record["cost"]) if "cost" in record else 1
-
-    def sites(self, field: Field) -> tuple[str, ...]:
-        """One node, or a list of them."""
-        written = field.items(most=limits.NODES) if isinstance(field.entry.value, list) else [field]
-        if not written:
-            raise field.expected("at least one site")
-        for own in written:
-            if (node := self.topology.node(own)) not in self.compute:
-                raise own.error(f"{quoted(node)} has no CPU. List it under `compute`")
-        return tuple(dict.fromkeys(map(self.topology.node, written)))
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        if around.quantities.units.timed:
+            given.require("cost", "The speeds have units", "30ms")
+        require_size(given, around)
+        return self
 
 
-def read_trees(field: Field, sources: Sequence[str], around: Surroundings) -> tuple[Tree, ...]:
-    roots = [field]
-    if field.is_mapping and "one_of" in (record := _record(field, (*KEYS, "one_of"))):
-        record.kind({"one_of": ()})
-        if not (roots := record["one_of"].items("a list of trees", limits.TREES)):
-            raise record["one_of"].expected("at least one tree")
-    trees = tuple(map(_TreeReader(sources, around).tree, roots))
-    for root, tree in zip(roots, trees, strict=True):
+class NamedStage(StageKeys):
+    SHORT_FOR = ("op",)
+
+    op: Annotated[str, plug_in("an operation's name", registry.operation)]
+    """sum, difference, product, mean, min, max, and, or, concat, join, or a plug-in's."""
+
+
+class FormulaStage(StageKeys):
+    formula: FormulaText
+    """An expression over the names of the inputs."""
+
+
+class EquivalentTrees(Section):
+    one_of: Annotated[
+        tuple[NamedStage | FormulaStage, ...], Meta(min_length=1, max_length=limits.TREES)
+    ]
+    """Equivalent trees, of which the policy chooses one for each query."""
+
+
+OperationKeys = NamedStage | FormulaStage | EquivalentTrees
+
+
+def read_trees(
+    keys: OperationKeys, place: Field, sources: Sequence[str], sites: Collection[str]
+) -> tuple[Tree, ...]:
+    reader = _TreeReader(sources, sites)
+    if not isinstance(keys, EquivalentTrees):
+        return (reader.tree(keys, place),)
+    places = place.at("one_of").items()
+    trees = tuple(map(reader.tree, keys.one_of, places))
+    for root, tree in zip(places, trees, strict=True):
         if tree[-1].size != trees[0][-1].size:
             raise root.error("the trees give the same result, so its `size` must be the same too")
     return trees
 
 
-def _record(field: Field, keys: Sequence[str]) -> Record:
-    """Within braces, YAML ends a formula at its first comma, and takes the rest for keys."""
-    pairs = field.pairs() if field.is_mapping else {}
-    if "formula" in pairs and any(")" in key for key in pairs):
-        raise pairs["formula"].error("put a formula that has a comma in quotes")
-    return field.record(keys, short_for="op")
-
-
 class _TreeReader:
     """Numbers the inner stages of each operation through all the trees of one stream."""
 
-    def __init__(self, sources: Sequence[str], around: Surroundings) -> None:
+    def __init__(self, sources: Sequence[str], sites: Collection[str]) -> None:
         self.sources = sources
-        self.around = around
+        self.sites = sites
         self.numbers: Counter[str] = Counter()
         self.names = {RESULT}
         self.used: set[str] = set()
 
-    def tree(self, field: Field) -> Tree:
+    def tree(self, keys: NamedStage | FormulaStage, place: Field) -> Tree:
         self.used = set()
-        stages = self.stages(field, 1)
+        stages = self.stages(keys, place, 1)
         for source in self.sources:
             if source not in self.used:
-                raise field.error(
-                    f"the source {quoted(source)} is not used; a tree needs each once"
-                )
+                cause = f"the source {quoted(source)} is not used; a tree needs each once"
+                raise place.error(cause)
         return tuple(stages)
 
-    def stages(self, field: Field, depth: int) -> list[Stage]:
+    def stages(self, keys: NamedStage | FormulaStage, place: Field, depth: int) -> list[Stage]:
         if depth > limits.TREE_DEPTH:
-            raise field.error(f"the tree is more than {limits.TREE_DEPTH} operations deep")
-        record = _record(field, KEYS)
-        operation = self.operation(record)
-        cost, size = self.around.cost(record), self.around.size(record)
-        at = self.around.sites(record["at"]) if "at" in record else None
+            raise place.error(f"the tree is more than {limits.TREE_DEPTH} operations deep")
+        if depth > 1 and not keys.of:
+            raise place.error('the key "of" is missing')
+        for index, node in enumerate(keys.at or ()):
+            if node not in self.sites:
+                cause = f"{quoted(node)} has no CPU. List it under `compute`"
+                raise place.at("at", index).error(cause)
         stages, inputs = [], []
-        if depth == 1 and "of" not in record:
-            self.used.update(inputs := list(self.sources))
-        else:
-            for operand in record["of"].items("a list of sources and operations", limits.SOURCES):
-                if operand.is_mapping:
-                    stages += self.stages(operand, depth + 1)
-                inputs.append(stages[-1].name if operand.is_mapping else self.source(operand))
-            if not inputs:
-                raise record["of"].expected("at least one input")
-        if depth == 1 and "name" in record:
-            raise record["name"].error(f'the last operation gives the "{RESULT}", and has no name')
-        name = RESULT if depth == 1 else self.name(record, operation)
-        formula = None
-        if "formula" in record:
+        for index, operand in enumerate(keys.of or self.sources):
+            if isinstance(operand, str):
+                inputs.append(self.source(operand, place.at("of", index)))
+            else:
+                stages += self.stages(operand, place.at("of", index), depth + 1)
+                inputs.append(stages[-1].name)
+        if isinstance(keys, FormulaStage):
             if unnamed := [own for own in stages if own.name in inputs and "#" in own.name]:
                 cause = f"a formula names its inputs, so give `{unnamed[0].operation}` a `name`"
-                raise record["of"].error(cause)
-            formula = read_formula(record["formula"], inputs)
-        return [*stages, Stage(name, operation, tuple(inputs), cost, size, at, formula)]
+                raise place.at("of").error(cause)
+            check_formula(keys.formula, tuple(inputs), place.at("formula"))
+        if depth == 1 and keys.name:
+            raise place.at("name").error(
+                f'the last operation gives the "{RESULT}", and has no name'
+            )
+        operation = keys.op if isinstance(keys, NamedStage) else FORMULA
+        stage = carried(
+            keys,
+            Stage,
+            name=RESULT if depth == 1 else self.name(keys.name, operation, place),
+            operation=operation,
+            inputs=tuple(inputs),
+            cost=keys.cost or 1,
+            size=keys.size or 1,
+            at=keys.at and tuple(dict.fromkeys(keys.at)),
+        )
+        return [*stages, stage]
 
-    def operation(self, record: Record) -> str:
-        if "formula" in record:
-            record.kind({"formula": (), "op": ()}, KEYS[2:])
-            return FORMULA
-        operation = record["op"].text("an operation's name")
-        with record["op"].blamed():
-            self.around.verify(operation)
-        return operation
-
-    def source(self, field: Field) -> str:
-        name = field.among(field.text("a source's name"), self.sources, "source", "this stream")
+    def source(self, written: str, place: Field) -> str:
+        name = place.among(written, self.sources, "source", "this stream")
         if name in self.used:
-            raise field.error(f"the source {quoted(name)} is used twice; a tree needs each once")
+            raise place.error(f"the source {quoted(name)} is used twice; a tree needs each once")
         self.used.add(name)
         return name
 
-    def name(self, record: Record, operation: str) -> str:
-        if field := record.get("name"):
-            if not (name := field.text()).isidentifier():
-                raise field.expected("a name of letters, digits and _")
-        else:
+    def name(self, name: str | None, operation: str, place: Field) -> str:
+        if name is None:
             self.numbers[operation] += 1
             name = f"{operation}#{self.numbers[operation]}"
+        elif not name.isidentifier():
+            raise place.at("name").expected("a name of letters, digits and _")
         if name in self.sources:
-            cause = f"this stage is named {quoted(name)}, as a source is. Rename that"
-            raise record.field.error(cause)
+            raise place.error(f"this stage is named {quoted(name)}, as a source is. Rename that")
         if name in self.names:
-            raise record.field.error(f"the name {quoted(name)} is taken in this stream")
+            raise place.error(f"the name {quoted(name)} is taken in this stream")
         self.names.add(name)
         return name
 
 
-def read_formula(field: Field, names: Collection[str]) -> str:
-    """It may be written over several lines."""
-    from headrace.core.formulas import Formula  # few scenarios need its library
+def operation_keys(trees: Sequence[Tree], units: Units) -> OperationKeys | None:
+    roots = tuple(_root_keys(tree, units) for tree in trees)
+    return EquivalentTrees(roots) if len(roots) > 1 else next(iter(roots), None)
 
-    text = re.sub(r"\s", " ", field.entry.text or "").strip()
-    if not text:
-        raise field.expected("a formula, in quotes")
-    with field.blamed():
-        Formula(text, names)
-    return text
+
+def _root_keys(tree: Tree, units: Units) -> NamedStage | FormulaStage:
+    written: dict[str, NamedStage | FormulaStage] = {}
+    for stage in tree:
+        keys = {
+            "name": stage.name if stage.name.isidentifier() and stage != tree[-1] else None,
+            "size": size_key(stage.size, units),
+            "of": tuple(written.get(name, name) for name in stage.inputs),
+        }
+        if stage.formula:
+            written[stage.name] = carried(stage, FormulaStage, **keys)
+        else:
+            written[stage.name] = carried(stage, NamedStage, op=stage.operation, **keys)
+    return written[tree[-1].name]
+
+
+def size_key(size: Amount, units: Units) -> Amount | None:
+    return size if units.bits or size != 1 else None

@@ -9,14 +9,14 @@ from headrace.core.errors import InputError
 from headrace.core.policy import takes
 from headrace.policies import registry
 from headrace.policies.paper import Pi3
-from headrace.scenario.assembly import POLICY_KEYS
 from headrace.scenario.document import Entry, Origin
 from headrace.scenario.loading import Scenario
+from headrace.scenario.policy_keys import PolicyKeys
 from headrace.scenario.yaml_reader import parse_yaml
 from headrace.text import quoted, shortened, suggestion
 
 OPTIONS = "policy.options"
-_GENERAL = [key for key in POLICY_KEYS if key not in ("name", "options")]
+_GENERAL = [key for key in PolicyKeys.__struct_fields__ if key not in ("name", "options")]
 _LABEL = re.compile(r"([^\s()=]+)\s*(?:\((.*)\))?", re.DOTALL)
 _TOKEN = re.compile(r"""(?<![^\s=,:(\[{])(?:"(?:\\.|[^"\\])*"|'[^']*')|.""", re.DOTALL)
 

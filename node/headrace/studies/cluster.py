@@ -15,12 +15,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, cast
 
+from msgspec import structs
+
 from headrace.core.errors import HeadraceError, InputError, RunError
 from headrace.policies.code_hashes import NODE_CODE, import_node_code, require_same
 from headrace.runs.files import read_bytes
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import FileCounts
-from headrace.scenario.spec import FileSource, Workload
+from headrace.scenario.sources import FileSource
+from headrace.scenario.spec import Workload
 from headrace.studies.points import Measurement, Trial
 from headrace.studies.trials import (
     TRIAL_CODE,
@@ -147,7 +150,7 @@ def _measure_with_copies(
             copy = Path(scratch, str(number), source.path.name)  # the name tells the format
             copy.parent.mkdir()
             copy.write_bytes(files[source.sha256])
-            copies[source] = replace(source, path=copy)
+            copies[source] = structs.replace(source, path=copy)
         workloads = {name: _moved(load, copies) for name, load in scenario.workloads.items()}
         return measure(replace(scenario, workloads=workloads), trial)
 

@@ -21,9 +21,9 @@ from headrace.core.errors import InputError
 from headrace.core.values import Value, plain
 from headrace.policies import registry
 from headrace.scenario import Scenario, dump_scenario
-from headrace.scenario.assembly import UnsuitedPolicyError
 from headrace.scenario.document import Entry, to_python
 from headrace.scenario.loading import check_repeatable, total_rate
+from headrace.scenario.policy_keys import UnsuitedPolicyError
 from headrace.scenario.tuning import OPTIONS, Tuning, tunings
 from headrace.studies.points import Level, Trial, case_name, short_key, value_text
 from headrace.text import harmless, listed, quoted, shortened, suggestion

@@ -19,7 +19,7 @@ from headrace.mqtt.address import COMPOSE_PORT
 from headrace.scenario import Scenario
 from headrace.scenario.bundled import bundled_scenarios
 from headrace.scenario.document import Entry
-from headrace.scenario.spec import Live
+from headrace.scenario.live_keys import Live
 from headrace.testbed.plugin_needs import PluginNeeds
 from headrace.text import yaml_string
 

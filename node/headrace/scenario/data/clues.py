@@ -19,7 +19,7 @@ from headrace.scenario.data.cells import (
 from headrace.scenario.data.keys import clock_among, clock_widths, date_among, shows_day_first
 from headrace.scenario.data.measures import measure_in
 from headrace.scenario.data.rows import DATA, DOUBTFUL, HEADING, DataTable, Row, RowNotes, error_at
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.sources import FileSource, key_names
 from headrace.scenario.tabular import decimal_mark, numbers_in, two_readings
 from headrace.text import quoted
 

@@ -30,7 +30,7 @@ from headrace.scenario.data.rows import (
 )
 from headrace.scenario.data.spool import Spool
 from headrace.scenario.data.workbook import is_workbook, workbook_table
-from headrace.scenario.spec import FileSource
+from headrace.scenario.sources import FileSource
 from headrace.scenario.tabular import is_missing, numbers_in, parse_value
 from headrace.scenario.text_files import (
     PARQUET,

@@ -24,7 +24,7 @@ from headrace.scenario.data.headers import (
 from headrace.scenario.data.layout import TOA5, TableLine
 from headrace.scenario.data.rows import DataTable, RowNotes, error_at
 from headrace.scenario.data.table import table_rows
-from headrace.scenario.spec import FileSource
+from headrace.scenario.sources import FileSource
 from headrace.scenario.tabular import split, trimmed
 from headrace.text import quoted
 

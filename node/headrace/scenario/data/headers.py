@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from headrace.scenario.data.keys import names_a_clock
 from headrace.scenario.data.measures import measure_in
 from headrace.scenario.data.rows import error_at, matches, no_column, wanted_names
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.sources import FileSource, key_names
 from headrace.scenario.tabular import DELIMITERS, delimiters_in, numbers_in, split, without_quoted
 from headrace.text import quoted
 

@@ -16,7 +16,7 @@ from headrace.scenario.data.rows import (
     wanted_names,
 )
 from headrace.scenario.data.selection import Selection
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.sources import FileSource, key_names
 from headrace.text import quoted
 
 

@@ -13,7 +13,7 @@ from typing import Any
 from headrace.core.values import Value
 from headrace.scenario.data.cells import as_text, is_word
 from headrace.scenario.data.rows import RowNotes, folded, matches, wanted_names
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.sources import FileSource, key_names
 from headrace.text import listed, quoted, yaml_string
 
 _NAMES_A_SENSOR = re.compile(

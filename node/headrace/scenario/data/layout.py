@@ -13,7 +13,7 @@ from headrace.scenario.data.headers import NUMERIC, Header, spelled, spelling
 from headrace.scenario.data.keys import is_time, names_a_clock
 from headrace.scenario.data.measures import is_unit
 from headrace.scenario.data.rows import DATA, DOUBTFUL, HEADING, UNITS, RowNotes, error_at
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.sources import FileSource, key_names
 from headrace.scenario.tabular import trimmed
 
 TableLine = tuple[int, list[str]]

@@ -18,7 +18,7 @@ from headrace.scenario.data.rows import (
     no_column,
     wanted_names,
 )
-from headrace.scenario.spec import FileSource
+from headrace.scenario.sources import FileSource
 from headrace.scenario.text_files import PARQUET, require_modest
 
 _BATCH_ROWS = 4096

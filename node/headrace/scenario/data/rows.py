@@ -11,7 +11,7 @@ from typing import NamedTuple
 from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.core.values import Value
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.sources import FileSource, key_names
 from headrace.scenario.tabular import numbers_in
 from headrace.text import quoted, shortened, suggestion
 

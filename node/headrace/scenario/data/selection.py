@@ -7,7 +7,7 @@ from headrace.core.errors import InputError
 from headrace.core.values import Value
 from headrace.scenario.data.cells import as_text, spellings
 from headrace.scenario.data.rows import RowNotes, folded
-from headrace.scenario.spec import FileSource
+from headrace.scenario.sources import FileSource
 from headrace.text import listed, quoted, suggestion
 
 _REMEMBERED = 1000

@@ -7,7 +7,7 @@ from headrace.core.values import Value, pack
 from headrace.scenario.data.cells import number_hint
 from headrace.scenario.data.columns import Cell, Column
 from headrace.scenario.data.rows import RowNotes, error_at
-from headrace.scenario.spec import FileSource
+from headrace.scenario.sources import FileSource
 from headrace.text import quoted
 
 Blame = Callable[[FileSource], AbstractContextManager[None]]

@@ -16,7 +16,7 @@ from headrace.scenario.data.layout import (
 )
 from headrace.scenario.data.rows import BLANK, DATA, Row, RowNotes
 from headrace.scenario.data.selection import Selection
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.sources import FileSource, key_names
 
 _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'([-+\d].*)')
 

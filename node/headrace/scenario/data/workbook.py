@@ -8,12 +8,13 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from itertools import islice
 from math import isfinite
 from pathlib import Path
 from typing import Any
+
+from msgspec.structs import replace
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value, plain
@@ -21,7 +22,7 @@ from headrace.scenario.data.headers import SAMPLE, Header, find_header
 from headrace.scenario.data.layout import TableLine
 from headrace.scenario.data.rows import DataTable, Row, RowNotes, library_errors, matches
 from headrace.scenario.data.table import table_rows
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.sources import FileSource, key_names
 from headrace.scenario.text_files import XLSX, require_modest
 from headrace.text import listed, quoted
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from headrace.core.values import Value
 from headrace.scenario.sensors.readings import MICROSECONDS, Arrival, Waiting, moment_of
-from headrace.scenario.spec import Sensor
+from headrace.scenario.sources import Sensor
 
 ZONE_SECONDS = 12 * 3600
 """A local time may be so far behind UTC."""

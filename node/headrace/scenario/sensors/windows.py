@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from headrace.core.values import Value, as_flag, plain
 from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, Waiting, stamped
-from headrace.scenario.spec import SourceWindow
+from headrace.scenario.sources import SourceWindow
 
 _MOST_KEYS = 10_000
 """How far back in a window a repeat is recognised."""

@@ -3,28 +3,21 @@
 A value from the file is read exactly as if it stood in the scenario, and an error names its line.
 """
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import median_low
+
+from msgspec import structs
 
 from headrace.core import limits
 from headrace.core.errors import InputError
 from headrace.core.model import Amount, Fading, Link
 from headrace.scenario.channels import WIRED
 from headrace.scenario.document import Entry, Origin
-from headrace.scenario.fields import Field, Record
-from headrace.scenario.link_keys import (
-    FROM_KEYS,
-    LinkKeys,
-    constant_keys,
-    is_directed,
-    is_from_file,
-    merged,
-    of_directions,
-    refuse_two_losses,
-    strands,
-)
+from headrace.scenario.fields import Field, GivenKeys
+from headrace.scenario.forms import Surroundings, sections
+from headrace.scenario.link_keys import LinkKeys, merged, of_directions, strands
 from headrace.scenario.quantities import Quantities, decimal, exact
 from headrace.scenario.spec import Position
 from headrace.scenario.tabular import is_missing, parse_value
@@ -39,10 +32,12 @@ from headrace.scenario.topology.capacities import (
 )
 from headrace.scenario.topology.draft import Doubtful, Draft, RawEdge, number, some, tidied
 from headrace.scenario.topology.places import kilometres
+from headrace.scenario.topology_keys import FromKeys, ImportKeys
 from headrace.text import counted, quoted
 
 KM_PER_SECOND = 200_000
 """Light in fibre."""
+_LINK = sections(LinkKeys)
 
 
 @dataclass(frozen=True)
@@ -55,22 +50,18 @@ class EdgeAttribute:
 
     @classmethod
     def read(
-        cls, key: str, record: Record, draft: Draft, quantities: Quantities
+        cls, key: str, keys: FromKeys, place: Field, draft: Draft, around: Surroundings
     ) -> "EdgeAttribute":
         """The unit and the default are tried out here, whether or not an edge needs them."""
-        name = attribute_named(draft, record["from"].text("an attribute's name"))
-        unit, default = record.text("unit") or "", record.get("default")
-
-        def with_unit(field: Field, amount: object) -> Field:
-            return Field(field.entry._replace(value=f"{amount} {unit}"), field.path)
-
-        if unit:
-            LinkKeys.read({key: with_unit(record["unit"], 1)}, quantities)
+        name, default = attribute_named(draft, keys.attribute), keys.default
+        form = _LINK.forms[key]
+        if keys.unit:
+            form.read(place.at("unit").saying(f"1 {keys.unit}"), around)
             if default and type(default.entry.value) in (int, float):
-                default = with_unit(default, default.entry.value)
+                default = default.saying(f"{default.entry.value} {keys.unit}")
         if default:
-            LinkKeys.read({key: default}, quantities)
-        return cls(name, unit, default)
+            _LINK.take(GivenKeys(place, {key: default}), around)
+        return cls(name, keys.unit, default)
 
     def of(self, edge: RawEdge, draft: Draft) -> Field:
         cell = edge.attributes.get(self.name)
@@ -92,17 +83,20 @@ class EdgeAttribute:
 class EdgeChannels:
     """`channel: {from: NAME}`. An edge whose value names no channel is wired."""
 
-    def __init__(self, record: Record, draft: Draft, channels: Collection[str]) -> None:
-        self.name = attribute_named(draft, record["from"].text("an attribute's name"))
+    def __init__(self, keys: FromKeys, place: Field, draft: Draft, around: Surroundings) -> None:
+        if keys.unit:
+            raise place.at("unit").error("a channel has no unit. Leave this out")
+        self.name, channels = attribute_named(draft, keys.attribute), around.channels
         self._channels = {name.casefold(): name for name in channels} | {n: n for n in channels}
-        given = {"channel": record["default"]} if "default" in record else {}
-        self._default = LinkKeys.read(given, Quantities(None), channels).channel or WIRED
+        self._default: str = (
+            _LINK.forms["channel"].read(keys.default, around) if keys.default else WIRED
+        )
         wired = [edge for edge in draft.edges if self.of(edge) == WIRED]
         values = [value for value in dict.fromkeys(map(self._value, wired)) if value]
         note = f"Took the edges whose {quoted(self.name)} is {some(values)} for wired."
         self.notes = [note] * bool(values)
         if len(wired) == len(draft.edges):
-            raise record.field.error(
+            raise place.error(
                 f"no edge's {quoted(self.name)} names a channel, so all would be wired. "
                 f"Its values are {some(values)}: declare those of radio links under `channels`"
             )
@@ -122,23 +116,17 @@ class EdgeChannels:
 class LinkMaker:
     """For one `topology` section with a file, a TopoHub network or a graph."""
 
-    def __init__(
-        self, record: Record, quantities: Quantities, draft: Draft, channels: Collection[str]
-    ) -> None:
-        self._record, self._quantities, self._draft = record, quantities, draft
-        given = constant_keys(record)
-        refuse_two_losses(given)
+    def __init__(self, draft: Draft, keys: ImportKeys, place: Field, around: Surroundings) -> None:
+        self._draft, self._section, self._place, self._around = draft, keys, place, around
+        self._keys, self._directed = keys.all_links.constants, keys.directed
+        from_file = dict(keys.all_links.from_file)
         self._channels = None
-        if "channel" in given and is_from_file(given["channel"]):
-            written = given.pop("channel").record(("from", "default"))
-            self._channels = EdgeChannels(written, draft, channels)
+        if channel := from_file.pop("channel", None):
+            self._channels = EdgeChannels(channel, place.at("channel"), draft, around)
         self._attributes = {
-            key: EdgeAttribute.read(key, given.pop(key).record(FROM_KEYS), draft, quantities)
-            for key in list(given)
-            if is_from_file(given[key])
+            key: EdgeAttribute.read(key, own, place.at(key), draft, around)
+            for key, own in from_file.items()
         }
-        self._keys = LinkKeys.read(given, quantities, channels)
-        self._directed = is_directed(record)
 
     def links(self, names: Mapping[str, str]) -> tuple[tuple[Link, ...], list[str]]:
         """A link for each pair of nodes that has an edge, and notes."""
@@ -173,13 +161,13 @@ class LinkMaker:
 
     def _own_keys(self, edge: RawEdge) -> LinkKeys:
         cells = {key: source.of(edge, self._draft) for key, source in self._attributes.items()}
-        own = LinkKeys.read(cells, self._quantities)
-        return replace(own, channel=self._channels.of(edge)) if self._channels else own
+        own: LinkKeys = _LINK.take(GivenKeys(self._place, cells), self._around)
+        return structs.replace(own, channel=self._channels.of(edge)) if self._channels else own
 
     def _link(self, edge: RawEdge, names: Mapping[str, str], share: LinkKeys) -> Link:
         keys = self._own_keys(edge).over(share.over(self._keys))
         if self._directed:
-            keys = replace(keys, back=0)
+            keys = structs.replace(keys, back=0)
         try:
             return keys.link(names[edge.a], names[edge.b])
         except ValueError as error:
@@ -193,20 +181,20 @@ class LinkMaker:
         self, groups: list[list[RawEdge]], names: Mapping[str, str]
     ) -> tuple[Iterator[float] | None, list[str]]:
         """Each group's capacity by `speed` and `per_packet`, unless `capacity` says otherwise."""
-        record, capacity = self._record, self._keys.capacity
+        section, capacity = self._section, self._keys.capacity
         if "capacity" in self._attributes or isinstance(capacity, Fading) or self._has_bits():
-            if field := record.get("speed") or record.get("per_packet"):
-                raise field.error("leave it out, and write `capacity: {from: NAME, unit: Mbit/s}`")
+            if section.speed or section.per_packet:
+                place = self._place.at("speed" if section.speed else "per_packet")
+                raise place.error("leave it out, and write `capacity: {from: NAME, unit: Mbit/s}`")
             return None, []
-        per_packet = record["per_packet"].number(1e-300, 1e300) if "per_packet" in record else None
         used = [own.name for own in (*self._attributes.values(), self._channels) if own]
-        sizing = Sizing(capacity, record.text("speed"), per_packet, used)
+        sizing = Sizing(capacity, section.speed, section.per_packet, used)
         capacities, notes = size_links(self._draft, groups, names, sizing)
-        self._quantities.plain_capacities(record.field)
+        self._around.quantities.plain_capacities(self._place)
         return iter(capacities), notes
 
     def _has_bits(self) -> bool:
-        return self._keys.capacity is not None and self._quantities.units.bits
+        return self._keys.capacity is not None and self._around.quantities.units.bits
 
 
 def _part(capacity: float, parts: int) -> Amount:

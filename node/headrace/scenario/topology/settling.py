@@ -5,14 +5,15 @@ Each node gets a distinct name, which depends on the file's labels and ids but n
 
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from headrace.core import limits
 from headrace.core.model import Link
-from headrace.scenario.document import Origin, from_python
-from headrace.scenario.fields import Field, Record
+from headrace.scenario.document import Entry, Origin, from_python
+from headrace.scenario.fields import Field
+from headrace.scenario.forms import Surroundings, sections
 from headrace.scenario.quantities import Quantities
 from headrace.scenario.spec import Position
 from headrace.scenario.topology.capacities import (
@@ -26,6 +27,7 @@ from headrace.scenario.topology.draft import Draft, RawNode, lookup, some, tidie
 from headrace.scenario.topology.offers import column_offers, nameless_advice
 from headrace.scenario.topology.places import find_coordinates, find_positions
 from headrace.scenario.topology.properties import LinkMaker
+from headrace.scenario.topology_keys import ImportKeys
 from headrace.text import counted, quoted
 
 
@@ -43,22 +45,25 @@ class Topology:
     """(longitude, latitude), of the nodes for which the file gives them by those names."""
 
 
-def settle(
-    draft: Draft, keys: Record, quantities: Quantities, channels: Collection[str] = ()
-) -> Topology:
-    """`keys` is a scenario's `topology` section."""
+def settle(draft: Draft, keys: ImportKeys, place: Field, around: Surroundings) -> Topology:
+    """`keys` is a scenario's `topology` section, which stands at `place`."""
     draft.check()
     names, renamed = name_nodes(draft)
-    links, on_links = LinkMaker(keys, quantities, draft, channels).links(names)
+    links, on_links = LinkMaker(draft, keys, place, around).links(names)
     notes = (*draft.notes, *renamed, *on_links)
     positions, coordinates = find_positions(draft, names), find_coordinates(draft, names)
     return Topology(tuple(names.values()), links, positions, notes, coordinates)
 
 
+def settle_written(draft: Draft, section: Entry, quantities: Quantities) -> Topology:
+    """The same for a section that stands alone, and does not name the file."""
+    place, around = Field(section), Surroundings(quantities)
+    return settle(draft, sections(ImportKeys).read(place, around), place, around)
+
+
 def settle_with(draft: Draft, **keys: object) -> Topology:
-    """The same for keys from a program, and without units."""
-    section = Field(from_python(keys, Origin(draft.origin, Path())))
-    return settle(draft, section.record(keys), Quantities(None))
+    """For keys from a program, without units."""
+    return settle_written(draft, from_python(keys, Origin(draft.origin, Path())), Quantities(None))
 
 
 def name_nodes(draft: Draft) -> tuple[dict[str, str], list[str]]:

@@ -8,9 +8,8 @@ from pathlib import Path
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.scenario.document import Origin
-from headrace.scenario.fields import Field, Record
-from headrace.scenario.link_keys import LINK_KEYS
+from headrace.scenario.document import Entry, Origin
+from headrace.scenario.fields import Field
 from headrace.scenario.quantities import Quantities, read_slot
 from headrace.scenario.topology.capacities import Sizing
 from headrace.scenario.topology.draft import Draft
@@ -20,8 +19,8 @@ from headrace.scenario.topology.places import find_coordinates
 from headrace.scenario.topology.roles import choose_roles
 from headrace.scenario.topology.settling import (
     TopologySurvey,
-    settle,
     settle_with,
+    settle_written,
     survey,
 )
 from headrace.scenario.yaml_reader import parse_yaml
@@ -55,7 +54,8 @@ version: 1
 
 def _in_packets(draft: Draft, found: TopologySurvey, topology: str) -> str:
     sizing = _sizing(found)
-    roles = choose_roles(settle_with(draft, **vars(sizing)), draft, 1, _COMPUTE)
+    settled = settle_with(draft, capacity=sizing.capacity, per_packet=sizing.per_packet)
+    roles = choose_roles(settled, draft, 1, _COMPUTE)
     rate = math.floor(roles.rate * 100 + 1e-9) / 100
     sites = "".join(f"  {yaml_string(site)}: {_COMPUTE}\n" for site in roles.sites)
     return f"""
@@ -88,7 +88,9 @@ def _in_units(draft: Draft, topology: str, slot: str) -> str:
     quantities = Quantities(read_slot(Field(parse_yaml(slot, origin))))
     lines = list(_link_keys(draft, quantities))
     section = _section(lines, draft)
-    roles = choose_roles(settle(draft, section, quantities), draft, _FRAME_BITS, 1 / _COST_SLOTS)
+    roles = choose_roles(
+        settle_written(draft, section, quantities), draft, _FRAME_BITS, 1 / _COST_SLOTS
+    )
     units = quantities.units
     rate = units.rate(roles.rate, 2).replace(",", "")
     cost, length = (units.time(n, 9).replace(",", "") for n in (_COST_SLOTS, _RUN_SLOTS))
@@ -127,7 +129,7 @@ def _link_keys(draft: Draft, quantities: Quantities) -> Iterator[str]:
         lines = list(_link_key(offer))
         speed = [f"capacity: {DEFAULTS['capacity']}"] * (offer.key != "capacity")
         try:
-            settle(draft, _section(lines + speed, draft), quantities.copy())
+            settle_written(draft, _section(lines + speed, draft), quantities.copy())
         except InputError as error:
             yield f"{NOTE}Did not use {quoted(offer.attribute)}: {harmless(str(error))}"
         else:
@@ -144,9 +146,9 @@ def _link_keys(draft: Draft, quantities: Quantities) -> Iterator[str]:
     yield "duplex: true  # each direction has the capacity to itself"
 
 
-def _section(lines: list[str], draft: Draft) -> Record:
+def _section(lines: list[str], draft: Draft) -> Entry:
     origin = Origin(draft.origin, Path(), overrides=True)
-    return Field(parse_yaml("\n".join(lines), origin)).record(LINK_KEYS)
+    return parse_yaml("\n".join(lines), origin)
 
 
 def _link_key(offer: ColumnOffer) -> Iterator[str]:

@@ -1,0 +1,131 @@
+"""A stream's `arrivals`, and the process that each kind stands for."""
+
+from dataclasses import replace
+from typing import Annotated, Literal, Self
+
+from msgspec import Meta, field, structs
+
+from headrace.core import limits
+from headrace.scenario.arrivals import Bernoulli, Bursts, Constant, FileCounts, Poisson
+from headrace.scenario.data.columns import read_counts
+from headrace.scenario.fields import Field, GivenKeys
+from headrace.scenario.forms import Section, Surroundings, carried, sections
+from headrace.scenario.sources import CellTexts, FileSource, RowFilter
+from headrace.scenario.spec import ArrivalProcess
+from headrace.scenario.value_forms import FilePath, MeanSlots, Name, QueryRate
+from headrace.units import Units
+
+
+class PoissonKeys(Section):
+    poisson: QueryRate
+    """Poisson arrivals with this mean per slot, or as in 30/s."""
+
+
+class ConstantKeys(Section):
+    constant: QueryRate
+    """This many queries per slot, or as in 30/s. Fractions add up."""
+    phase: Annotated[float, Meta(ge=0, le=1)] | None = None
+    """The share of one period by which they come later. By default 0, or with `slot` drawn from
+    the seed."""
+
+
+class BernoulliKeys(Section):
+    bernoulli: QueryRate
+    """One query with this chance in each slot. Over 1, the whole part and one more by chance."""
+
+
+class BurstKeys(Section):
+    SHORT_FOR = ("rate",)
+
+    rate: QueryRate
+    """The mean over bursts and silences."""
+    on: MeanSlots | None = None
+    """The mean length of a burst. By default 10 slots, or with `slot` 100ms."""
+    off: MeanSlots | None = None
+    """The mean length of a silence. By default 30 slots, or with `slot` 300ms."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Bursts:
+        on, off = Bursts.on, Bursts.off
+        if around.quantities.slot:
+            on, off = map(around.quantities.at_least_a_slot, (0.1, 0.3))
+        return Bursts(self.rate, self.on or on, self.off or off)
+
+
+class BurstyKeys(Section):
+    bursts: Annotated[Bursts, sections(BurstKeys)]
+    """Poisson bursts and silences, of geometric lengths."""
+
+
+class CountsKeys(Section):
+    path: FilePath = field(name="file")
+    """A table or a JSON Lines file with a count for each slot, relative to the scenario."""
+    column: Name
+    sha256: Name = ""
+    """Refuse the file unless it has this hash."""
+    decimal: Literal[".", ","] | None = None
+    where: RowFilter = ()
+    """Columns, each with the values of which a row must have one."""
+    missing: CellTexts = ()
+    """More values that mean "no count"."""
+    rate: QueryRate | None = None
+    """Scale the counts to this mean."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        return structs.replace(self, sha256=carried(self, FileSource).settled(given, around).sha256)
+
+
+ArrivalKeys = PoissonKeys | ConstantKeys | BernoulliKeys | BurstyKeys | CountsKeys
+
+
+def read_arrivals(
+    keys: ArrivalKeys, place: Field, around: Surroundings, seed: int, stream: str
+) -> ArrivalProcess:
+    process: ArrivalProcess
+    match keys:
+        case PoissonKeys(rate):
+            process = Poisson(rate)
+        case BernoulliKeys(rate):
+            process = Bernoulli(rate)
+        case ConstantKeys(rate, None) if around.quantities.slot:
+            process = Constant.drawn(rate, seed, stream)  # real sensors do not fire together
+        case ConstantKeys(rate, phase):
+            process = Constant(rate, phase or 0.0)
+        case BurstyKeys(bursts):
+            process = bursts
+        case CountsKeys():
+            process = _replay(keys, place, around)
+    check_peak(process, process.rate, place.at(process.RATE_KEYS[0]))
+    return process
+
+
+def _replay(keys: CountsKeys, place: Field, around: Surroundings) -> FileCounts:
+    source = carried(keys, FileSource)
+    if around.recorded:
+        if keys.rate is None:
+            raise place.error('the key "rate" is missing')
+        return FileCounts(keys.rate, source)
+    with place.blamed():
+        found = read_counts(source)
+    around.quantities.notes += found.notes
+    replay = FileCounts(found.mean, source, len(found.counts), found.most / found.mean)
+    return replay if keys.rate is None else replace(replay, rate=keys.rate)
+
+
+def check_peak(process: ArrivalProcess, rate: float, place: Field) -> None:
+    if (peak := process.peak(rate)) > limits.ARRIVALS:
+        cause = f"one slot could bring {peak:,} queries; the limit is {limits.ARRIVALS:,}"
+        raise place.error(cause)
+
+
+def arrival_keys(process: ArrivalProcess, units: Units, any_seed: bool) -> ArrivalKeys:
+    match process:
+        case FileCounts(rate, source):
+            return carried(source, CountsKeys, rate=rate)
+        case Bursts():
+            return BurstyKeys(process)
+        case Constant(rate, phase, is_drawn):
+            is_said = (phase or units.slot) and not (any_seed and is_drawn)
+            return ConstantKeys(rate, phase if is_said else None)
+        case Bernoulli(rate):
+            return BernoulliKeys(rate)
+    return PoissonKeys(process.rate)
