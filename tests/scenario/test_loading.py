@@ -126,6 +126,28 @@ def test_a_scenario_reads_the_same_in_any_usual_encoding(load, encoding):
     assert load(text.replace("\n", "\r\n"), encoding=encoding) == load(text)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"```yaml\n{LINE}```\n",
+        LINE.replace("  ", "\t"),
+        LINE.replace(" ", "\u00a0"),
+        LINE.replace(": 5", ': "5"').replace("100", "'100'").replace(": 1}", ': "1.0"}'),
+        LINE.replace(": Chicago", ": \uff23\uff48icago"),
+    ],
+    ids=["fence", "tabs", "no-break spaces", "quoted numbers", "wide letters"],
+)
+def test_a_pasted_or_retyped_scenario_reads_like_a_clean_one(load, text):
+    assert load(text) == load(LINE)
+    with pytest.raises(InputError, match=f":{12 + text.startswith('`')}: slotts: unknown"):
+        load(text.replace("slots", "slotts"))
+
+
+def test_a_no_break_space_within_a_name_is_kept(load):
+    for name in ("New\u00a0York", "'York,\u00a0UK'"):
+        assert load(LINE.replace("Chicago", name)).model.nodes[2] == name.strip("'")
+
+
 def test_an_accent_matches_whether_it_is_one_character_or_two(load):
     text = LINE.replace("Chicago", "K\u00f6ln", 1).replace("Chicago", "Ko\u0308ln")
     assert load(text).model.streams[0].destination == "K\u00f6ln"

@@ -6,8 +6,8 @@ has a pool to itself, numbered after all the links.
 
 To add a property of links:
 
-1. Give `Link` in `model` a field. Read it in `scenario/link_keys.py`, and write it in
-   `scenario/recording.py` and `schema.json`. `Network` turns a model's decimals into grains.
+1. Give `Link` in `model` a field. Give `LinkKeys` in `scenario/link_keys.py` one of the same name,
+   which reads, records and describes it. `Network` turns a model's decimals into grains.
 2. Give it its effect. `wires` says what fits in a slot, `transit` has the time that packets spend
    on a link, and `Conditions` has the means and distances that policies and the bound use.
 3. Name it in `features`. Every policy is then refused on it until its `supports` lists it.

@@ -4,7 +4,9 @@ Entries are never changed, so a YAML alias, or an override that leaves a branch 
 """
 
 import os
+import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from numbers import Integral, Real
 from pathlib import Path
@@ -16,6 +18,8 @@ from headrace.text import quoted
 
 TOO_DEEP = f"nested more than {limits.YAML_DEPTH} deep"
 TOO_MANY = f"more than {limits.YAML_VALUES:,} values, with aliases expanded"
+_NUMBER = re.compile(r"[-+]?(\.\d+|\d[\d_]*(\.\d*)?)([eE][-+]?\d+)?", re.ASCII)
+_HEX_OR_OCTAL = re.compile(r"0x[0-9a-fA-F]+|0o[0-7]+")
 
 
 class PlacedError(InputError):
@@ -47,6 +51,18 @@ class Entry(NamedTuple):
     """The spelling, if the entry can be a name: `007` is the number 7 but the node "007"."""
     origin: Origin
     line: int | None = None
+
+
+def number_in(text: str) -> int | float | None:
+    """As YAML 1.2 spells them."""
+    if len(text) <= limits.NAME_LENGTH:
+        if _HEX_OR_OCTAL.fullmatch(text):
+            return int(text, 0)
+        if _NUMBER.fullmatch(text):
+            for kind in (int, float):
+                with suppress(ValueError):
+                    return kind(text)
+    return None
 
 
 def from_python(value: object, origin: Origin) -> Entry:

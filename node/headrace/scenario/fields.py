@@ -7,15 +7,17 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any, Final
 from unicodedata import normalize
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.scenario.document import Entry, PlacedError
+from headrace.scenario.document import Entry, PlacedError, number_in
 from headrace.text import quoted, shortened, suggestion
 
 CONTROL = re.compile("[\0-\x1f\x7f-\x9f\ud800-\udfff]")
 """The characters that no name may have."""
+_NORMAL_FORMS: Final = ("NFC", "NFD", "NFKC")
 _NAMES = ("node", "destination", "stream")
 """The keys under which `null` is a name like any other."""
 
@@ -91,8 +93,14 @@ class Field:
         """This place with another value, such as its own key."""
         return Field(self.entry._replace(value=text, text=text), self.path)
 
+    @property
+    def amount(self) -> Any:
+        """Its value where a number belongs, so that quotes around one make no difference."""
+        number = number_in(value) if isinstance(value := self.entry.value, str) else None
+        return value if number is None else number
+
     def whole(self, least: int, most: int) -> int:
-        value = self.entry.value
+        value = self.amount
         if isinstance(value, float) and value.is_integer():
             value = int(value)
         if type(value) is not int or not least <= value <= most:
@@ -102,7 +110,7 @@ class Field:
         return value
 
     def number(self, least: float, most: float) -> float:
-        value = self.entry.value
+        value = self.amount
         if type(value) not in (int, float) or not least <= value <= most:
             raise self.expected(f"a number from {least:g} to {most:g}")
         return float(value)
@@ -123,8 +131,8 @@ class Field:
         return text
 
     def among(self, name: str, valid: Collection[str], kind: str, within: str = "") -> str:
-        """`name` as `valid` spells it: an accent may be one character there and two here."""
-        for spelling in (name, normalize("NFC", name), normalize("NFD", name)):
+        """`name` as `valid` spells it: an accent may be two characters here, or a letter wide."""
+        for spelling in (name, *(normalize(form, name) for form in _NORMAL_FORMS)):
             if spelling in valid:
                 return spelling
         hint = suggestion(name[: limits.NAME_LENGTH], valid)

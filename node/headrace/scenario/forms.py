@@ -355,7 +355,7 @@ def sections(*kinds: type[Section]) -> Sections:
 
 
 def carried(source: object, kind: Callable[..., T], **others: object) -> T:
-    """A section as the model's type, or the reverse. Fields of one name carry over as they are."""
-    every = getattr(kind, "__struct_fields__", None) or cast(Any, kind).__dataclass_fields__
-    names = (name for name in every if name not in others)
-    return kind(**{n: getattr(source, n) for n in names if hasattr(source, n)}, **others)
+    """A section as the model's type, or the reverse. Fields of one name carry over, if set."""
+    names = getattr(kind, "__struct_fields__", None) or cast(Any, kind).__dataclass_fields__
+    shared = {name: own for name in names if (own := getattr(source, name, None)) is not None}
+    return kind(**shared | others)

@@ -14,7 +14,7 @@ from headrace.core import limits
 from headrace.core.model import Amount, Bandwidth, Fading, Link, levels_of, mean_of
 from headrace.scenario.channels import WIRED
 from headrace.scenario.fields import Field, GivenKeys
-from headrace.scenario.forms import Either, Scalar, Section, Surroundings, sections
+from headrace.scenario.forms import Either, Scalar, Section, Surroundings, carried, sections
 from headrace.scenario.quantities import chance, decimal, exact
 from headrace.scenario.value_forms import (
     CAPACITY,
@@ -118,17 +118,7 @@ class LinkKeys(Section):
                 f"is on the channel {quoted(channel)}, and {HALF_DUPLEX}, so it cannot be "
                 f"`duplex`, `directed` or have a `back`. A cable has `channel: {WIRED}`"
             )
-        return Link(
-            a,
-            b,
-            self.capacity,
-            back,
-            self.latency or 0,
-            self.loss or 0.0,
-            None,
-            channel,
-            self.price or 0.0,
-        )
+        return carried(self, Link, a=a, b=b, back=back, channel=channel)
 
 
 class Strand(NamedTuple):

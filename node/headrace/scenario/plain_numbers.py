@@ -25,7 +25,7 @@ class PlainNumber(NamedTuple):
     def is_doubtful(self) -> bool:
         """Raises `InputError` for a rate in a flag. Zero is the same in every unit."""
         entry = self.field.entry
-        if not entry.value or entry.origin.author == "program" or self.key in _UNMISTAKABLE:
+        if not self.field.amount or entry.origin.author == "program" or self.key in _UNMISTAKABLE:
             return False
         if self.is_rate and entry.origin.author == "flag":
             choice = f"{entry.text}/s or {entry.text}/slot?"
@@ -33,7 +33,7 @@ class PlainNumber(NamedTuple):
         return True
 
     def meaning(self, units: Units) -> str:
-        value, text = self.field.entry.value, self.field.entry.text
+        value, text = self.field.amount, self.field.entry.text
         if self.is_rate:
             return f"{text} means {text}/slot, which is {units.rate_cell(value, 6)}"
         return f"{text} means {text}slots, which is {units.time(value, 6)}"

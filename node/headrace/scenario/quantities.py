@@ -102,7 +102,7 @@ def read_slot(field: Field | None) -> Fraction | None:
 
 def wall_time(field: Field, least: float) -> float:
     """In seconds, as a plain number is. It needs no `slot`, since it is not counted in slots."""
-    if not isinstance(field.entry.value, str):
+    if not isinstance(field.amount, str):
         return field.number(least, YEAR)
     seconds = float(_parse(field, TIME)[0])
     if not least <= seconds <= YEAR:
@@ -162,7 +162,7 @@ class Quantities:
 
     def slots(self, field: Field, least: int, most: int = limits.SLOTS) -> int:
         """A time is rounded to the nearest slot."""
-        if not isinstance(field.entry.value, str):
+        if not isinstance(field.amount, str):
             field.whole(least, most)
         return int(self._within(field, TIME, least, most, round))
 
@@ -273,7 +273,7 @@ class Quantities:
 
 def _parse(field: Field, kind: Dimension) -> tuple[Fraction, bool]:
     """The number in bits and seconds, and whether it has a unit at all."""
-    value = field.entry.value
+    value = field.amount
     if type(value) is int or (type(value) is float and isfinite(value)):
         return exact(value), False
     found = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None

@@ -135,8 +135,6 @@ class _TreeReader:
             name=RESULT if depth == 1 else self.name(keys.name, operation, place),
             operation=operation,
             inputs=tuple(inputs),
-            cost=keys.cost or 1,
-            size=keys.size or 1,
             at=keys.at and tuple(dict.fromkeys(keys.at)),
         )
         return [*stages, stage]

@@ -15,7 +15,7 @@ from ruamel.yaml.reader import ReaderError
 
 from headrace.core import limits
 from headrace.core.errors import InputError, file_errors
-from headrace.scenario.document import TOO_DEEP, TOO_MANY, Author, Entry, Origin
+from headrace.scenario.document import TOO_DEEP, TOO_MANY, Author, Entry, Origin, number_in
 from headrace.scenario.text_files import UNREADABLE, encoding_of
 from headrace.text import quoted, shortened
 
@@ -27,8 +27,9 @@ _WORDS = {
     **dict.fromkeys(["true", "True", "TRUE"], True),
     **dict.fromkeys(["false", "False", "FALSE"], False),
 }
-_NUMBER = re.compile(r"[-+]?(\.\d+|\d[\d_]*(\.\d*)?)([eE][-+]?\d+)?", re.ASCII)
-_HEX_OR_OCTAL = re.compile(r"0x[0-9a-fA-F]+|0o[0-7]+")
+_FENCE = re.compile(r"^```\w* *$", re.M)
+_NO_BREAK = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|(?<![^\s:,-])\u00a0+""")
+"""Quoted text, or else no-break spaces where YAML needs plain ones."""
 _STANDARD = "tag:yaml.org,2002:"
 _TEXT_TAGS = ("!", f"{_STANDARD}str")
 _TAGS = {
@@ -53,7 +54,20 @@ def read_yaml(
     return parse_yaml(text, origin)
 
 
+def _as_typed(text: str) -> str:
+    """Undoes what pasting and editors do to the layout, and keeps each line's number."""
+    text = _FENCE.sub("", text)
+    if "\u00a0" in text:
+        text = _NO_BREAK.sub(lambda found: found[1] or " " * len(found[0]), text)
+    if "\t" in text and not re.search(
+        r"^\t* +[^\s#]", text, re.M
+    ):  # beside spaces, how wide is a tab?
+        text = re.sub(r"^\t+", lambda tabs: "  " * len(tabs[0]), text, flags=re.M)
+    return text
+
+
 def parse_yaml(text: str, origin: Origin) -> Entry:
+    text = _as_typed(text)
     if len(text) > _LARGE:
         with suppress(YAMLError):  # the C parser is quick, but lacks a few forms of YAML 1.2
             return _Composer(YAML(typ="safe").parse(text), origin).document()
@@ -78,9 +92,6 @@ def _syntax_error(error: MarkedYAMLError, text: str, origin: Origin) -> InputErr
     cause = f"not valid YAML: {shortened(str(error.problem))}"
     if text[mark.index : mark.index + 1] == "\t":
         cause += ". Use spaces, not tabs"
-    elif "\u00a0" in text:
-        line = text.count("\n", 0, text.index("\u00a0")) + 1
-        cause += f". Line {line} has a no-break space, which YAML does not take for a space"
     elif error.context_mark and error.context_mark.line != mark.line and not origin.overrides:
         cause += f" ({error.context} from line {error.context_mark.line + 1})"
     return origin.error(mark.line + 1, cause)
@@ -89,14 +100,7 @@ def _syntax_error(error: MarkedYAMLError, text: str, origin: Origin) -> InputErr
 def _plain_scalar(text: str) -> object:
     if text in _WORDS:
         return _WORDS[text]
-    if len(text) <= limits.NAME_LENGTH:
-        if _HEX_OR_OCTAL.fullmatch(text):
-            return int(text, 0)
-        if _NUMBER.fullmatch(text):
-            for kind in (int, float):
-                with suppress(ValueError):
-                    return kind(text)
-    return text
+    return text if (number := number_in(text)) is None else number
 
 
 class _Composer:

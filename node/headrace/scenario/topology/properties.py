@@ -57,7 +57,7 @@ class EdgeAttribute:
         form = _LINK.forms[key]
         if keys.unit:
             form.read(place.at("unit").saying(f"1 {keys.unit}"), around)
-            if default and type(default.entry.value) in (int, float):
+            if default and type(default.amount) in (int, float):
                 default = default.saying(f"{default.entry.value} {keys.unit}")
         if default:
             _LINK.take(GivenKeys(place, {key: default}), around)
