@@ -9,9 +9,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from importlib import import_module
-from itertools import chain
+from math import inf
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, cast
 
 from headrace.core import limits
 from headrace.core.errors import InputError, file_errors
@@ -21,48 +21,26 @@ if TYPE_CHECKING:
     from _typeshed import WriteableBuffer
 
 UNREADABLE = "cannot be read"
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
+_NOT_TEXT = "not text in UTF-8, UTF-16 or Windows-1252. Export it as text, in UTF-8"
+_ENCODINGS = ["ascii", "utf_8", "utf_16", "cp1252", "utf_16_le", "utf_16_be"]
+_MARKS = "\ufeff\x1a"
+"""The byte order mark, and the end-of-file mark of DOS."""
+_BLOCK = 2**16
+_AS_NUL = "headrace.nul"
+"""Bytes that do not decode become a NUL, so that one test finds the line of either."""
+codecs.register_error(_AS_NUL, lambda error: ("\0", cast(UnicodeDecodeError, error).end))
 
-START_BYTES = 4096
+START_BYTES = 16
 """How much of a file `binary_format` needs."""
-XLSX, ZIP, PARQUET = "an Excel workbook (xlsx)", "a zip archive", "a Parquet file"
+ZIP, PARQUET = "a zip archive", "a Parquet file"
 _GZIP, _BZIP2, _XZ = "a gzip file", "a bzip2 file", "an xz file"
 _DECOMPRESSORS = {_GZIP: "gzip", _BZIP2: "bz2", _XZ: "lzma"}
 _SIGNATURES = {
     _GZIP: rb"\x1f\x8b",
     _BZIP2: rb"BZh[1-9](1AY&SY|\x17rE8P)",
     _XZ: rb"\xfd7zXZ\0",
-    "an OpenDocument file (ods)": rb"PK\x03\x04.{26}mimetypeapplication/vnd\.oasis",
-    XLSX: rb"PK\x03\x04.*\0xl/",
-    ZIP: rb"PK(\x03\x04|\x05\x06)",
+    ZIP: rb"PK\x03\x04",
     PARQUET: rb"PAR1[\0-\x08\x15-\x1f]",
-    "an old or encrypted Excel workbook (xls)": rb"\xd0\xcf\x11\xe0",
-    "an SQLite database": rb"SQLite format 3\0",
-    "an HDF5 or NetCDF-4 file": rb"\x89HDF",
-    "a NetCDF file": rb"CDF[\x01\x02\x05]",
-    "an Arrow (Feather) file": rb"ARROW1\0|FEA1\0",
-    "an Avro file": rb"Obj\x01",
-    "a NumPy array": rb"\x93NUMPY",
-    "a Python pickle": rb"\x80[\x02-\x05][\x95c}\](]",
-    "a MATLAB file": rb"MATLAB \d\.\d MAT-file",
-    "a packet capture": rb"\xd4\xc3\xb2\xa1|\xa1\xb2\xc3\xd4|\n\r\r\n.{4}M<\+\x1a",
-    "a Zstandard (zstd) file": rb"\x28\xb5\x2f\xfd",
-    "an LZ4 file": rb"\x04\x22\x4d\x18",
-    "a 7z archive": rb"7z\xbc\xaf",
-    "a RAR archive": rb"Rar!\x1a",
-    "a tar archive": rb".{257}ustar(\0|  \0)",
-    "a PDF document": rb"%PDF-\d",
-    "a PNG image": rb"\x89PNG",
-    "a JPEG image": rb"\xff\xd8\xff",
-    "a GIF image": rb"GIF8[79]a",
-    "a TIFF image": rb"II\*\0|MM\0\*",
-    "a WebP image": rb"RIFF.{4}WEBP",
 }
 
 
@@ -84,8 +62,8 @@ def sha256_of(path: Path) -> str:
 
 
 def binary_format(start: bytes) -> str | None:
-    """What a file with these first bytes is, as in `a PDF document`. None if it may be text."""
-    return next((name for name, own in _SIGNATURES.items() if re.match(own, start, re.S)), None)
+    """Of the formats that have a reader or a decompressor, the one that begins so."""
+    return next((name for name, own in _SIGNATURES.items() if re.match(own, start)), None)
 
 
 def require_modest(path: Path, unpacked: int) -> None:
@@ -105,7 +83,7 @@ def opened(path: Path) -> Iterator[BinaryIO]:
             yield file
         else:
             with import_module(_DECOMPRESSORS[kind]).open(file) as unpacked:
-                yield io.BufferedReader(_Unpacking(path, kind, unpacked), 2**16)
+                yield io.BufferedReader(_Unpacking(path, kind, unpacked), _BLOCK)
 
 
 class _Unpacking(io.RawIOBase):
@@ -128,37 +106,49 @@ class _Unpacking(io.RawIOBase):
         return size
 
 
-def encoding_of(content: Iterable[bytes]) -> str:
-    """By the byte order mark; else UTF-16 by its zero bytes, UTF-8 if valid, or Windows-1252."""
-    chunks = iter(content)
-    start = next(chunks, b"")
-    for mark, encoding in _MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    even, odd = start[:200:2].count(0), start[1:200:2].count(0)
-    if max(even, odd) > len(start[:200]) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        for _ in codecs.iterdecode(chain([start], chunks), "utf-8"):
-            pass
-    except UnicodeError:
-        return "cp1252"
-    return "utf-8"
+def encoding_of(blocks: Iterable[bytes]) -> str:
+    """Of the text that these bytes make together. If they make none, decoding it will fail."""
+    from charset_normalizer import from_bytes
+
+    # A table is no prose, so no candidate is dropped for looking messy. For the same reason the
+    # library's ranking may prefer "ZÃ¼rich" to "Zürich", and only settles the order of bytes.
+    candidates = from_bytes(
+        b"".join(blocks), cp_isolation=_ENCODINGS, threshold=inf, preemptive_behaviour=False
+    )
+    names = [n for own in candidates if "\0" not in str(own) for n in own.could_be_from_charset]
+    best = min(names, key=lambda name: (name != "utf_8", name != "cp1252"), default="utf_8")
+    return codecs.lookup(best).name
+
+
+def decoded(content: bytes, path: Path) -> str:
+    """The text of a file, with line feeds for its line ends. Raises `InputError` if it has none."""
+    text = io.TextIOWrapper(io.BytesIO(content), encoding_of([content]), _AS_NUL).read()
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{path}:{line}: {_NOT_TEXT}")
+    return text.strip(_MARKS)
 
 
 def lines_of(path: Path) -> Iterator[str]:
-    """The file's lines, each ending in a line feed whatever the file has (the last may not)."""
-    with opened(path) as raw:
-        chunks = iter(partial(raw.read, 2**16), b"")
-        encoding = encoding_of(chunks)
-        for _ in chunks:  # a bomb is found before any time is spent on its lines
-            pass
-    with opened(path) as raw, io.TextIOWrapper(raw, encoding, errors="replace") as file:
-        for number, line in enumerate(iter(partial(file.readline, limits.ROW_BYTES + 1), ""), 1):
-            if "\0" in line or ("\ufffd" in line and encoding != "utf-8"):
-                cause = "not text in UTF-8, UTF-16 or Windows-1252. Save it as CSV in UTF-8"
-                raise InputError(f"{path}:{number}: {cause}")
+    """The same a line at a time, for a file of any size."""
+    with opened(path) as file:
+        encoding = encoding_of(_telling_blocks(file))
+    with opened(path) as file, io.TextIOWrapper(file, encoding, _AS_NUL) as text:
+        for number, line in enumerate(iter(partial(text.readline, limits.ROW_BYTES + 1), ""), 1):
+            if "\0" in line:
+                raise InputError(f"{path}:{number}: {_NOT_TEXT}")
             if len(line) > limits.ROW_BYTES:
                 cause = f"a line may have at most {limits.ROW_BYTES:,} characters"
                 raise InputError(f"{path}:{number}: {cause}")
-            yield line.lstrip("\ufeff")
+            yield line.strip(_MARKS)
+
+
+def _telling_blocks(file: BinaryIO) -> list[bytes]:
+    """The first, and the first after it that is not ASCII. A bomb is found on the way."""
+    kept: list[bytes] = []
+    while block := file.read(_BLOCK):
+        if not kept or (len(kept) == 1 and not block.isascii()):
+            while not block[-2:].isascii() and len(block) < 2 * _BLOCK and (more := file.read(2)):
+                block += more  # so that it ends between two characters
+            kept.append(block)
+    return kept

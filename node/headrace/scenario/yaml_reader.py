@@ -16,7 +16,7 @@ from ruamel.yaml.reader import ReaderError
 from headrace.core import limits
 from headrace.core.errors import InputError, file_errors
 from headrace.scenario.document import TOO_DEEP, TOO_MANY, Author, Entry, Origin
-from headrace.scenario.text_files import UNREADABLE, encoding_of
+from headrace.scenario.text_files import UNREADABLE, decoded
 from headrace.text import quoted, shortened
 
 _LARGE = 10_000
@@ -46,11 +46,7 @@ def read_yaml(
         content = file.read(most_bytes + 1)
     if len(content) > most_bytes:
         raise origin.error(None, f"a scenario may have at most {most_bytes // 2**20} MiB")
-    try:
-        text = content.decode(encoding_of([content]))
-    except UnicodeError:
-        raise origin.error(None, "this is not a text file") from None
-    return parse_yaml(text, origin)
+    return parse_yaml(decoded(content, path), origin)
 
 
 def parse_yaml(text: str, origin: Origin) -> Entry:

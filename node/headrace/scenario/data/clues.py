@@ -5,7 +5,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from types import NoneType
 
-from headrace.core.values import Value
 from headrace.scenario.data.cells import (
     Style,
     accepted_measure,
@@ -16,10 +15,9 @@ from headrace.scenario.data.cells import (
     read_cell,
     spellings,
 )
-from headrace.scenario.data.keys import clock_among, clock_widths, date_among, shows_day_first
 from headrace.scenario.data.measures import measure_in
 from headrace.scenario.data.rows import DATA, DOUBTFUL, HEADING, DataTable, Row, RowNotes, error_at
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.spec import FileSource
 from headrace.scenario.tabular import decimal_mark, numbers_in, two_readings
 from headrace.text import quoted
 
@@ -38,7 +36,6 @@ class Clues:
         self._variety: defaultdict[type, set[str]] = defaultdict(set)
         self._marks: set[str] = set()
         self._unclear: dict[str, Row] = {}
-        self._orders: dict[bool, Row] = {}
         self._units: dict[str, Row] = {}
         """The first row with each unit."""
         self._dressed = 0
@@ -48,8 +45,6 @@ class Clues:
         self._bare: Row | None = None
         """The first number, other than zero, that has no unit."""
         self._wide: Row | None = None
-        self._clock = clock_among(key_names(source.key))
-        self._clock_widths = frozenset((2, 4, 6))
         self._code: Row | None = None
         self._padded: Row | None = None
         self._quality: Row | None = None
@@ -59,9 +54,6 @@ class Clues:
         kinds, variety = self._kinds, self._variety
         missing = spellings(self._source.missing) if self._source.missing else None
         for row in rows:
-            key = self._see_joint(row.key, row.role) if type(row.key) is tuple else row.key
-            if isinstance(key, str) and (order := shows_day_first(key)) is not None:
-                self._orders.setdefault(order, row)
             cell = row.cell
             if missing and missing.has(cell, ".") and missing.has(cell, ","):
                 row = row._replace(cell=None, role=DATA if row.role == DOUBTFUL else row.role)
@@ -85,18 +77,6 @@ class Clues:
                 if not self._bare and cell:
                     self._bare = row
             yield row
-
-    def _see_joint(self, parts: tuple[Value, ...], role: int) -> str | None:
-        """Gives the date among them."""
-        if self._clock is not None and not role and (part := str(parts[self._clock])).isdecimal():
-            self._clock_widths &= clock_widths(part[:7])
-        return date_among(parts)
-
-    def clock(self) -> tuple[int, int] | None:
-        """For `joint_key`. Only the whole column shows whether `15` is 15:00 or 00:15."""
-        if self._clock is None or not self._clock_widths:
-            return None
-        return self._clock, min(self._clock_widths)
 
     def _see_marks(self, row: Row, numbers: dict[str, int | float]) -> None:
         if len(numbers) == 1:
@@ -205,15 +185,6 @@ class Clues:
             cause = f"{quoted(row.cell)} has a unit, and {_shown(self._bare)} has none"
             advice = f"Give the source `type: number` if all are in {unit}, or `type: text`"
             raise error_at(self._source, row.line, f"{cause}. {advice}")
-
-    def day_first(self) -> bool | None:
-        source, orders = self._source, self._orders
-        allowed = next(iter(orders), None) if source.day_first is None else source.day_first
-        if allowed is not None and (row := orders.get(not allowed)):
-            first, other = ("day", "month") if allowed else ("month", "day")
-            cause = f"this date has the {other} first, but the column has the {first} first"
-            raise error_at(source, row.line, cause)
-        return allowed
 
 
 def _shown(row: Row) -> str:

@@ -13,12 +13,11 @@ from typing import NamedTuple
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value, pack
-from headrace.scenario.data.cells import Style, as_text, is_code, is_word, read_cell, spellings
+from headrace.scenario.data.cells import Style, is_code, is_word, read_cell, spellings
 from headrace.scenario.data.clues import Clues
 from headrace.scenario.data.delimited import delimited_table
 from headrace.scenario.data.doubts import MissingCodes
 from headrace.scenario.data.json_lines import json_table
-from headrace.scenario.data.keys import joint_key, normal_key
 from headrace.scenario.data.parquet import parquet_table
 from headrace.scenario.data.rows import (
     BLANK,
@@ -29,13 +28,12 @@ from headrace.scenario.data.rows import (
     error_at,
 )
 from headrace.scenario.data.spool import Spool
-from headrace.scenario.data.workbook import is_workbook, workbook_table
+from headrace.scenario.data.workbook import XLSX, is_workbook, workbook_table
 from headrace.scenario.spec import FileSource
 from headrace.scenario.tabular import is_missing, numbers_in, parse_value
 from headrace.scenario.text_files import (
     PARQUET,
     START_BYTES,
-    XLSX,
     ZIP,
     binary_format,
     lines_of,
@@ -55,9 +53,12 @@ class Cell(NamedTuple):
     value: Value
     """None for an empty cell."""
     key: Value
-    """As written. A key of several columns has spaces between them."""
-    match: str | None
-    """The key in its normal spelling."""
+    """As written, and a tuple if it is of several columns. None if any of them is empty.
+
+    A date or time of a format that has types is ISO 8601 text, with a zone only if it has one.
+    """
+    group: Value = None
+    """The cell of the column `window.by`, as written."""
     blank: bool = False
     """Not a row of data, but a line that is empty or has units or a total."""
     says_missing: bool = False
@@ -71,15 +72,19 @@ def require_unchanged(source: FileSource) -> None:
 
 class Column:
     def __init__(self, source: FileSource, notes: RowNotes) -> None:
-        """Makes the first pass."""
         require_unchanged(source)
         table, clues = _table(source, notes), Clues(source)
         self._source, self._notes, self._row_names = source, notes, table.row_names
         self._rows = Spool(map(pack, clues.gather(table.rows)))
         self._style = clues.style(table, notes)
-        self._day_first = clues.day_first()
-        self._clock = clues.clock()
         self.is_wordy = clues.is_wordy
+        self.unit = max(self._style.units, default="")
+        self._cells = Spool(map(pack, self._read()))
+        del self._rows
+
+    def readings(self) -> Iterator[Cell]:
+        """May be called many times. The notes and the errors came when the column was made."""
+        return map(Cell._make, self._cells)
 
     def is_stray(self, value: Value) -> bool:
         """Whether `value` is a word among numbers."""
@@ -87,11 +92,11 @@ class Column:
             return False
         return not is_code(value, self._style.has_codes)
 
-    def readings(self) -> Iterator[Cell]:
+    def _read(self) -> Iterator[Cell]:
         source, notes, decimal = self._source, self._notes, self._style.decimal
         is_plain = not (self.is_wordy or self._style.has_codes or source.missing or source.type)
-        is_joint, codes = isinstance(source.key, tuple), MissingCodes()
-        for line, cell, key, role in self._rows:
+        codes = MissingCodes()
+        for line, cell, key, role, group in self._rows:
             if role == HEADING and not self.is_wordy:
                 notes.add(_LAYOUT, line)
                 continue
@@ -108,18 +113,7 @@ class Column:
                 value = self._value(line, cell)
             if type(value) in _NUMBERS and not codes.least <= value <= codes.most:
                 codes.see(line, value)
-            try:
-                if key is None:
-                    match = None
-                elif is_joint:
-                    match = joint_key(key, self._day_first, self._clock)
-                    key = " ".join(map(as_text, key))
-                else:
-                    match = normal_key(key, self._day_first)
-            except ValueError as error:
-                advice = ". Give the source `day_first: true` or `false`" * _is_text(key, is_joint)
-                raise error_at(source, line, f"{error}{advice}") from None
-            yield Cell(line, value, key, match, False, value is None and not is_missing(cell))
+            yield Cell(line, value, key, group, False, value is None and not is_missing(cell))
         codes.report(notes)
 
     def _may_be_layout(self, role: int, cell: Value) -> bool:
@@ -144,10 +138,6 @@ class Column:
         if source.missing and spellings(source.missing).has(value, style.decimal or "."):
             return None
         return value
-
-
-def _is_text(key: Value, is_joint: bool) -> bool:
-    return all(isinstance(part, str | int | float) for part in (key if is_joint else [key]))
 
 
 def _table(source: FileSource, notes: RowNotes) -> DataTable:

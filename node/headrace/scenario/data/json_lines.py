@@ -11,6 +11,7 @@ from headrace.scenario.data.rows import (
     Row,
     RowNotes,
     error_at,
+    group_names,
     matches,
     no_column,
     wanted_names,
@@ -72,7 +73,8 @@ def record_rows(
             if len(keys) > 1:
                 parts = tuple(cell(record, name) for name in keys)
                 key = None if None in parts else parts
-            yield Row(number, cell(record, source.column), key)
+            group = next((cell(record, name) for name in group_names(source)), None)
+            yield Row(number, cell(record, source.column), key, group=group)
         except ValueError as error:
             raise error_at(source, number, str(error)) from None
         labels = labels or Labels(source, dict(fields_in(record)))

@@ -33,6 +33,7 @@ class Row(NamedTuple):
     key: Value
     """A tuple, if it is of several columns."""
     role: int = DATA
+    group: Value = None
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,12 @@ class DataTable:
 
 def wanted_names(source: FileSource) -> list[str]:
     """The columns that a file must have."""
-    return [source.column, *key_names(source.key), *(name for name, _ in source.where)]
+    tested = [name for name, _ in source.where]
+    return [source.column, *key_names(source.key), *group_names(source), *tested]
+
+
+def group_names(source: FileSource) -> list[str]:
+    return [source.window.by] if source.window and source.window.by else []
 
 
 def folded(name: str) -> str:

@@ -14,7 +14,7 @@ from headrace.scenario.data.layout import (
     without_logger_lines,
     without_repeats,
 )
-from headrace.scenario.data.rows import BLANK, DATA, Row, RowNotes
+from headrace.scenario.data.rows import BLANK, DATA, Row, RowNotes, group_names
 from headrace.scenario.data.selection import Selection
 from headrace.scenario.spec import FileSource, key_names
 
@@ -27,6 +27,7 @@ def table_rows(
     """`top` is the first line of the file."""
     names, column = header.names, header.place(source.column)
     keys = [header.place(name) for name in key_names(source.key)]
+    grouped = [header.place(name) for name in group_names(source)]
     tested = [header.place(name) for name, _ in source.where]
     selection, labels = Selection(source, notes), Labels(source, dict(enumerate(names)))
     if TOA5.match(top) and header.line == 2:
@@ -49,6 +50,8 @@ def table_rows(
         row = Row(
             line, _cell(cells, column), own_key, DATA if is_plain else layout.role(line, cells)
         )
+        for name in grouped:
+            row = row._replace(group=_cell(cells, name))
         total = "" if is_plain or first or row.role else layout.total_in(cells)
         if held and (not total or len(held) == MOST_LINES):
             yield from (own for _, own in held)

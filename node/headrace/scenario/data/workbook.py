@@ -22,9 +22,10 @@ from headrace.scenario.data.layout import TableLine
 from headrace.scenario.data.rows import DataTable, Row, RowNotes, library_errors, matches
 from headrace.scenario.data.table import table_rows
 from headrace.scenario.spec import FileSource, key_names
-from headrace.scenario.text_files import XLSX, require_modest
+from headrace.scenario.text_files import require_modest
 from headrace.text import listed, quoted
 
+XLSX = "an Excel workbook (xlsx)"
 _MOST_ROWS = 2**20
 """Of a sheet, in Excel."""
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
@@ -66,7 +67,7 @@ def _rows(source: FileSource, notes: RowNotes) -> Iterator[Row]:
             records = _filled(records, {header.place(name) for name in labels}, merged)
         for row in table_rows(source, header, records, notes, top):
             key = tuple(map(_typed, row.key)) if type(row.key) is tuple else _typed(row.key)
-            yield row._replace(cell=_typed(row.cell), key=key)
+            yield row._replace(cell=_typed(row.cell), key=key, group=_typed(row.group))
 
 
 def _merged_cells(sheet: Any) -> dict[tuple[int, int], int]:
