@@ -56,7 +56,6 @@ DIALECTS = {
     "title": "Temp\nStation 4, Seattle; roof, north\n\n" + CLEAN,
     "case and padding": CLEAN.replace("date,temp", '"Date" , "TEMP" ').replace(",1", ", 1"),
     "R": '"date","temp"\n"1",2024-01-12,1.5\n"2",2024-01-13,-2\n"7",2024-01-14,1234.25\n',
-    "R without quotes": "date,temp\n1,2024-01-12,1.5\n2,2024-01-13,-2\n3,2024-01-14,1234.25\n",
     "trailing delimiter": CLEAN.replace("5\n", "5,\n").replace("-2\n", "-2,\n"),
     "header again and a comment": CLEAN.replace("-2\n", "-2\n# restart\ndate,temp\n"),
     "header again in capitals": CLEAN.replace("-2\n", "-2\nDate,TEMP\n"),
@@ -87,7 +86,8 @@ def test_every_dialect_gives_what_a_clean_file_gives(fed, dialect, key):
         ('n,temp\n1,"1,234"\n2,0.5\n', [1234, 0.5]),
         ("n,temp\n1,NA\n2,007\n3,warm\n4,cold\n", ["NA", "007", "warm", "cold"]),
         ("n,temp\n1,off\n2,off\n3,off\n4,9\n5,80\n", ["off", "off", "off", 9, 80]),
-        ("gene\ttemp\nTP53\tx\t1\nMYC\ty\t2\n", [1, 2]),
+        ("Temp\nn,temp\n1,open\n2,shut\n", ["open", "shut"]),
+        ("temp\n°C\n1\n2\n", [1, 2]),
         ("n,temp\n1,TRUE\n2,false\n", [True, False]),
         ("n,temp\n1,1\n2,broken\n3,3\n", [1, "broken", 3]),
         ("n,temp\na,1\ntotal,2\nb,3\n", [1, 2, 3]),
@@ -114,6 +114,7 @@ def test_a_cell_is_read_in_the_light_of_its_column(fed, content, values):
         (CLEAN.replace(".", ","), {}, ":2: 3 fields, but the header on line 1 has 2"),
         ("date,temp\nx,39,4\ny,38,2\n", {}, ":2: 3 fields"),
         ("n,temp\n1,4,5\n2,5,5\n", {}, ":2: 3 fields"),
+        ("gene\ttemp\nTP53\tx\t1\nMYC\ty\t2\n", {}, "has 2. Name every column"),
         ('date,temp\n"Jan 1",4,5\n"Jan 2",5,5\n', {}, ":2: 3 fields"),
         ("date,temp\n2024-01-12,4.5,55.1\n2024-01-13,5.5,56.2\n", {}, ":2: 3 fields"),
         ('n,temp\n1,2\n2,"3\n3,4\n', {}, ":3: a quote is not closed"),
@@ -125,12 +126,12 @@ def test_a_cell_is_read_in_the_light_of_its_column(fed, content, values):
         ("Unit,Temp\nSerial,12\nn,temp\n1,2\n", {}, ":3: this line may be the header, and so may"),
         ("n,temp\n" + "1,2\n" * 200 + "temp,n\n2,1\n", {}, ":202: the header again, with its"),
         ("temp\n1\n\n3\n", {}, ":3: this row may be layout or a missing reading"),
-        ("temp\n°C\n1\n2\n3\n", {}, ":2: this row may be a second line of the header"),
+        ("temp\nCelsius\n1\n2\n3\n", {}, ":2: this row may be a second line of the header"),
         ('{"temp": 1}\n{"temp": ', {}, ":2: not JSON"),
         ('{"temp": ' + "[" * 100_000, {}, ":1: the record is nested too deep"),
         ('{"temp": 1e999}', {}, ":1: inf is not a finite number"),
         ("temp\n" + "1" * 2**21, {}, ":2: a line may have at most"),
-        (b"PK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ": this is a zip archive"),
+        (b"PK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ": a zip archive, or a workbook, that cannot"),
         (b"QK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ":1: not text"),
         ("", {}, "the file is empty"),
         ("date,temp\n", {}, "no rows below its header"),
@@ -145,7 +146,7 @@ def test_what_is_unclear_is_refused_at_load_with_line_and_cause(fed, content, op
 
 
 def test_a_guess_about_a_column_is_noted(fed):
-    assert "taken for a name: 3" in fed(DIALECTS["R"]).notes[0]
+    assert "taken for its name" in fed(DIALECTS["R"]).notes[0]
     assert "kept as text: 1 (on line 2)" in fed("n,temp\n1,007\n2,warm\n3,cold\n").notes[0]
 
 

@@ -4,10 +4,12 @@ import gzip
 import json
 import sys
 import zipfile
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta
 from decimal import Decimal
 from io import BytesIO
 from itertools import count
+from uuid import UUID
 
 import pytest
 from hypothesis import given, settings
@@ -15,10 +17,15 @@ from hypothesis import strategies as st
 
 from headrace.core import limits
 from headrace.core.errors import InputError
+from headrace.core.model import Stage
+from headrace.core.values import plain
 from headrace.live.payloads import read_payload
 from headrace.scenario import build_scenario
 from headrace.scenario.arrivals import arrivals
+from headrace.scenario.data.columns import Column
 from headrace.scenario.data.keys import has_offset, joint_key, normal_key
+from headrace.scenario.data.measures import require_one_scale
+from headrace.scenario.data.rows import RowNotes
 from headrace.scenario.spec import TopicSource
 
 TOPOLOGY = {"grid": [1, 2], "capacity": 1}
@@ -137,6 +144,7 @@ def test_cells_mean_the_same_in_csv_and_json(read, written, cells, options, valu
         ("id,v\n1.10,3\n1.1,4\n", {"where": {"id": "1.10"}}, [3]),
         ("id,v\n007,3\n7,4\n", {"where": {"id": "007"}}, [3]),
         ("Mast 4\n  n    v\n  1  2.5\n 10\t3\n", {}, [2.5, 3]),
+        ("n v\n1 100\n2 200\n", {}, [100, 200]),
         ("n v\n1 2,5\n2 3,5\n", {}, [2.5, 3.5]),
         ('"n" "v"\n"1" 4 5\n"2" 6 7\n', {}, [5, 7]),
         ('site v\n"Low field" 5\n', {}, [5]),
@@ -149,6 +157,11 @@ def test_cells_mean_the_same_in_csv_and_json(read, written, cells, options, valu
         ("Run 7,,\n,,\n1,2,3\n4,5,6\n", {"column": "column2"}, [2, 5]),
         ("4\n5\n", {"column": "column1"}, [4, 5]),
         ("4 W\n5 W\n", {"column": "column1"}, [4, 5]),
+        (",v\na,1\nb,2\n", {"where": {"column1": "b"}}, [2]),
+        ("room,v\nKu\u0308che,1\nhall,2\n", {"where": {"room": "Küche"}}, [1]),
+        ('```json\n{"v": 1,}\n{"v": "a,}"},\n```\n', {}, [1, "a,}"]),
+        (json.dumps([{"v": 1}, {"v": 2}], indent=2), {}, [1, 2]),
+        ("v,time\n1,09:00\n2,09:01\n3,Total\n", {}, [1, 2]),
         ("Column2,Column1\n1,2\n", {"column": "column1"}, [2]),
         (gzip.compress(LONG.encode("utf-16"), mtime=0), {}, [1, 2, 7, 8]),
         (gzip.compress(records(1, 2).encode(), mtime=0), {}, [1, 2]),
@@ -190,8 +203,6 @@ def test_a_first_row_without_a_reading_is_no_header(read, row):
         (column("5 kW", 6), {}, '"6" (line 3) has none. Give the source `type: number`'),
         (records(900, "1.2 kW"), {}, ':2: "1.2 kW" has a unit, and "900" (line 1) has none'),
         (column("1.2K", "3.4K"), {}, 'the K of "1.2K" could be a unit, or a multiple'),
-        ("time t v note\n2024-01-01 09:00 5.5 40\n", {}, 'may fill "time" alone, or "t" too'),
-        ("time t v\n9:00 AM 5.5\n", {}, '"9:00 AM" may fill "time" alone'),
         (",0,1\n0,1,2.5\n1,2,3.5\n2,3,4\n", {"column": "2"}, ':1: no column "2"'),
         (column("1,200 W"), {}, "could be 1200 or 1.2"),
         (column("+0211,1", "+9999,9"), {}, ':2: "+0211,1" could be a value and its quality code'),
@@ -201,12 +212,14 @@ def test_a_first_row_without_a_reading_is_no_header(read, row):
         ("1 2\n3 4\n", {"column": "column3"}, 'no column "column3"'),
         ("1 2\n3 4\n5 6 7\n", {"column": "column2"}, ":3: 3 fields, but most rows have 2"),
         ("time value\n1 2\n", {}, 'Its columns are: "time", "value"'),
-        ("n wind speed v\n1 2 3\n", {}, ":1: 4 names between spaces, but most rows have 3"),
+        ("n wind speed v\n1 2 3\n", {}, ":1: 4 names between spaces, but the rows have 3"),
         ("air v\n21.5 °C\n", {}, 'no column "v"'),
         ("Roof v\nt,w\n2024-05-01 10:00,5\n", {}, 'no column "v"'),
         ("d,h,v\n01/02/2024,9:00,1\n", {"key": ["d", "h"]}, "`day_first: true`"),
-        (b"SQLite format 3\0", {}, "this is an SQLite database. Save the data as"),
-        (gzip.compress(b"%PDF-1.7", mtime=0), {}, "a PDF document inside a compressed file"),
+        (b"SQLite format 3\0\x10\0\1\1\0\0\0\0", {}, ":1: not text in UTF-8"),
+        (gzip.compress(b"PK\3\4", mtime=0), {}, "a zip archive inside a compressed file"),
+        ('[{"v": 1},\n{"v": 2}\n{"v": 3}]', {}, ":3: not JSON: Expecting ',' delimiter"),
+        ("[1, 2]", {}, 'no column "v"'),
         (b"PAR1\x15\0\0\0PAR1", {}, "a Parquet file that cannot be read"),
     ],
     ids=lambda value: str(value)[:30],
@@ -221,14 +234,12 @@ def test_what_cannot_be_read_safely_is_refused_with_its_cause(read, content, opt
     ("content", "note"),
     [
         (LONG, '`where: {"room": "attic"}`'),
-        (LONG.replace("room", "what"), '`where: {"what": "attic"}`'),
         ("mote,v\n" + "1,5\n" * 300 + "2,6\n", '`where: {"mote": "1"}`'),
         ('{"sensor": "a", "v": 1}\n{"sensor": "b", "v": 1}\n' * 2, '`where: {"sensor": "a"}`'),
         (column(2, 1479, -200), "-200 (first on line 4) is used as a number"),
         (column(-12, 30, 9999.9), "`missing: [9999.9]`"),
-        (column("5 kW", 0), "Numbers without a unit are taken to have it too: 1"),
-        (column("10132,1", "10140,5"), "but could be a value and its quality code"),
-        ("n;v\n1;+0123,1\n", "but could be a value and its quality code"),
+        (column("5 kW", 0), "are read as numbers of kW"),
+        (column(1, "#DIV/0!"), 'cells with the error "#DIV/0!", taken as empty: 1 (on line 3)'),
         (column("9 lpm", "10 lpm"), "`type: number` reads it as 9"),
         (column(1, 2, "9 knots"), "`type: number` reads it as 9"),
         (column("02134"), "`type: text` keeps their zeros"),
@@ -312,11 +323,11 @@ def test_a_clock_that_is_not_set_loses_no_readings(read):
 
 
 def test_joined_logger_files_must_have_the_same_columns(read):
-    with pytest.raises(InputError, match=":7: a header with other columns"):
+    with pytest.raises(InputError, match=":7: the header again, with its columns changed"):
         read(LOGGED.format(5) + LOGGED.format(6).replace('"v"', '"w"'))
 
 
-@pytest.mark.parametrize("heading", ["deviceName", "dev_eui", "zone", "Messstelle"])
+@pytest.mark.parametrize("heading", ["deviceName", "dev_eui", "zone"])
 @pytest.mark.parametrize("stagger", [0, 1])
 @pytest.mark.parametrize(
     "labels",
@@ -328,14 +339,12 @@ def test_joined_logger_files_must_have_the_same_columns(read):
         ("356938035643809", "356938035643810"),
     ],
 )
-def test_sensors_that_take_turns_are_noted_whatever_their_names(read, heading, stagger, labels):
+def test_labels_under_a_heading_that_names_sensors_are_noted(read, heading, stagger, labels):
     rows = [f"09:0{n // 2}:0{n % 2 * stagger},{labels[n % 2]},{n}\n" for n in range(6)]
     assert f'{{"{heading}": "{labels[0]}"}}' in read("".join([f"time,{heading},v\n", *rows]))[1]
 
 
-def test_sensors_are_noted_without_a_header_and_in_nested_records(read):
-    rows = "".join(f"09:0{n // 2},{n % 2},{n}\n" for n in range(4))
-    assert '{"column2": "0"}' in read(rows, column="column3")[1]
+def test_sensors_are_noted_in_nested_records(read):
     nested = "".join(json.dumps({"tags": {"sensor": s}, "v": 1}) + "\n" for s in "aabb")
     assert '{"tags.sensor": "a"}' in read(nested)[1]
 
@@ -524,3 +533,129 @@ def test_a_missing_library_is_named_by_its_extra(read, monkeypatch):
     for extra, content in files.items():
         with pytest.raises(InputError, match=rf"headrace\[{extra}\]"):
             read(content)
+
+
+@pytest.fixture(scope="module")
+def column_in(saved):
+    def column_in(content, **options):
+        sources = {"a": {"node": 0, "file": saved(content), "column": "column2", **options}}
+        stream = {"sources": sources, "destination": 1, "arrivals": {"constant": 1}}
+        scenario = build_scenario({"topology": TOPOLOGY, "streams": {"s": stream}})
+        source = scenario.workloads["s"].files["a"]
+        return Column(source, RowNotes(source))
+
+    return column_in
+
+
+def formatted(*rows):
+    """A workbook of the columns `k` and `v`. A pair is a cell's value and its format."""
+    from openpyxl import Workbook
+
+    book, file = Workbook(), BytesIO()
+    for line, row in enumerate([("k", "v"), *rows], 1):
+        for place, cell in enumerate(row, 1):
+            value, shown = cell if isinstance(cell, tuple) else (cell, "General")
+            book.active.cell(line, place, value).number_format = shown
+    book.save(file)
+    return file.getvalue()
+
+
+def test_a_cell_in_per_cent_gives_what_the_sheet_gives_as_csv(read):
+    rows = [(1, (0.095, "0.0%")), (2, (0.07, "0%")), (3, (0.01234, "0.000%")), (4, (1, "0%"))]
+    assert read(formatted(*rows), decimal=",")[0] == [9.5, 7, 1.234, 100]
+    assert read(formatted((1, (9.5, '0.0"%"')), (2, (3, r"0\%"))))[0] == [9.5, 3]
+    with pytest.raises(InputError, match=r'"9\.5%" has a unit, and "0\.1" \(line 3\) has none'):
+        read(formatted((1, (0.095, "0.0%")), (2, 0.1)))
+
+
+def test_a_time_of_day_in_a_sheet_is_no_day_in_1900(column_in):
+    keys = [(0.5, "h:mm"), (1, "h:mm"), (1, "[h]:mm"), (1.25, "h:mm"), (45000.5, "h:mm")]
+    found = column_in(formatted(*((key, 1) for key in keys)), column="k", type="text")
+    shown = ["12:00:00", "24:00", "24:00", "06:00:00", "2023-03-15T12:00:00"]
+    assert [cell.value for cell in found.readings()] == shown
+
+
+def test_a_formula_without_a_stored_value_is_refused_only_where_it_is_a_reading(read):
+    with pytest.raises(InputError, match=r':3: the formula "=B2\*2" has no stored value'):
+        read(formatted((1, 5), (2, "=B2*2")))
+    rows = [(1, 5), (2, (None, "0.0")), ("=A3+1", 7), ("Total", "=SUM(B2:B4)")]
+    assert read(formatted(*rows))[0] == [5, 7]
+
+
+def test_text_in_a_sheet_does_not_show_its_decimal_mark(read):
+    with pytest.raises(InputError, match=r'"1\.200" could be 1\.2 or 1200'):
+        read(formatted((1, "1.200"), (2, 3)))
+
+
+def test_parquet_values_are_the_same_at_any_depth(read):
+    import pyarrow
+
+    single, cells = pyarrow.float32(), [-999.9, 21.3]
+    content = parquet(
+        record=pyarrow.array([{"v": v} for v in cells], pyarrow.struct([("v", single)])),
+        items=pyarrow.array([[1, v] for v in cells], pyarrow.list_(single)),
+        named=pyarrow.array([[("v", v)] for v in cells], pyarrow.map_(pyarrow.string(), single)),
+    )
+    for path in ("record.v", "items.1", "named.v"):
+        assert read(content, column=path, missing=[-999.9])[0] == [21.3]
+
+
+def test_parquet_identifiers_and_times_of_every_kind_are_read(read):
+    import pyarrow
+
+    names, ticks = [UUID(int=1), UUID(int=2)], [3600 * 10**9 + 1, None]
+    content = parquet(
+        v=[1, 2],
+        uuid=pyarrow.array([name.bytes for name in names], pyarrow.uuid()),
+        until=pyarrow.array([2**63 - 1, 0], pyarrow.timestamp("us")),
+        clock=pyarrow.array(ticks, pyarrow.time64("ns")),
+        took=pyarrow.array(ticks, pyarrow.duration("ns")),
+        at=pyarrow.array([[tick] for tick in ticks], pyarrow.list_(pyarrow.timestamp("ns", "CET"))),
+    )
+    assert read(content, f"t,v\n{names[1]},20\n", key="uuid")[0] == [(2, 20)]
+    assert read(content, column="until")[0] == ["1970-01-01T00:00:00"]
+    assert read(content, column="clock")[0] == ["01:00:00"]
+    assert read(content, column="took")[0] == [3600]
+    assert read(content, column="at.0")[0] == ["1970-01-01T02:00:00+01:00"]
+
+
+@pytest.mark.parametrize(
+    ("content", "unit"),
+    [
+        ("n,p\n1,1.5 kW\n", "kW"),
+        ("n,p\n,[kW]\n1,1.5\n", "kW"),
+        ("n,Power (kW)\n1,1.5\n", "kW"),
+        ("n,power_kw\n1,1.5\n", "kw"),
+        ("n,power_in\n1,1.5\n", ""),
+    ],
+)
+def test_a_column_has_the_unit_of_its_cells_or_its_header(column_in, content, unit):
+    assert column_in(content, key="n").unit == unit
+    assert column_in(content, key="n", type="number").unit == ""
+
+
+def test_one_unit_under_two_prefixes_is_not_summed_as_it_stands():
+    inner = Stage("inner", "max", ("a", "b"))
+    tree = (inner, Stage("result", "sum", ("inner", "c")))
+    with pytest.raises(InputError, match=r'"a" is in W and "c" in kw, .* `formula` .*type: number'):
+        require_one_scale(tree, {"a": "W", "b": "", "c": "kw"})
+    require_one_scale(tree, {"a": "kW", "b": "KW", "c": "mV"})
+    require_one_scale((inner, Stage("result", "product", ("inner", "c"))), {"a": "W", "c": "kW"})
+
+
+CELLS = st.sampled_from([None, "v", "k", "Total", "°C", "=A1", "1,5", 1, 2.5, True, time(9)])
+JSON_PIECES = [*'{}[],:"\\ \n', '"v"', '{"v": 1}', "1e999", "9" * 30, "NaN", "null", '"\\ud800"']
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(
+    st.lists(st.sampled_from(JSON_PIECES), max_size=20).map(lambda own: '{"v":' + "".join(own))
+    | st.lists(st.sampled_from(JSON_PIECES), max_size=20).map(lambda own: "[{" + "".join(own))
+    | st.lists(st.lists(CELLS, max_size=3), max_size=5).map(lambda rows: workbook(Log=rows))
+    | st.binary(),
+    st.sampled_from([{}, {"key": "k"}, {"column": "column1"}, {"where": {"k": 1}}]),
+)
+def test_any_records_or_sheet_give_plain_values_or_a_refusal(read, content, options):
+    with suppress(InputError):
+        values, _ = read(content, **options)
+        assert values and all(value is not None and plain(value) == value for value in values)

@@ -4,7 +4,6 @@ Data files, edge lists and live readings all read their cells through here. Whet
 or 1.2 is decided by the other cells of its column, and never guessed.
 """
 
-import csv
 import re
 from collections.abc import Collection, Iterable
 from math import isfinite
@@ -14,7 +13,8 @@ from headrace.text import quoted
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "?", "\\n"}
 """How programs and people write that there is no value, in lower case."""
-_FAILED = {"inf", "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!", "#ref!"}
+FAILED = {"inf", "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!", "#ref!"}
+FAILED |= {"#name?", "#null!", "#spill!", "#calc!"}
 """What a failed calculation leaves. Such a reading is left out, and such a capacity refused."""
 _TO_ASCII = {ord("−"): "-", **{code + 0xFEE0: chr(code) for code in range(ord("+"), ord("9") + 1)}}
 """The typographer's minus, and the full-width signs and digits of East Asian keyboards."""
@@ -81,7 +81,7 @@ def parse_value(text: str, decimal: str | None = None) -> Value:
     if decimal in numbers:
         return numbers[decimal]
     if not numbers:
-        is_unusable = is_missing(text) or text.lower() in _FAILED
+        is_unusable = is_missing(text) or text.lower() in FAILED
         return None if is_unusable else _FLAGS.get(text.lower(), text)
     if len(numbers) == 1:
         return next(iter(numbers.values()))
@@ -116,13 +116,6 @@ def delimiters_in(lines: Iterable[str]) -> dict[str, int]:
     bare = list(map(without_quoted, lines))
     counts = {mark: sum(mark in line for line in bare) for mark in DELIMITERS}
     return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0] != "\t")))
-
-
-def split(line: str, delimiter: str) -> list[str]:
-    try:
-        return trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
-    except csv.Error:
-        return []
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ A file's column shows its `Style`. A payload stands alone, and has only what its
 import re
 from dataclasses import dataclass
 from functools import lru_cache
+from unicodedata import normalize
 
 import orjson
 
@@ -100,7 +101,7 @@ class Spellings:
 
     def __init__(self, texts: tuple[str, ...], are_labels: bool = False) -> None:
         """A label with zeros to spare, such as `1.10` or `007`, matches no other text."""
-        self._texts = {text.strip() for text in texts}
+        self._texts = {normalize("NFC", text.strip()) for text in texts}
         values = {text: _comparable(text, ".") for text in self._texts}
         self._values = set(values.values()) - {None}
         self._respelled = {
@@ -111,7 +112,7 @@ class Spellings:
 
     def has(self, cell: Value, decimal: str = ".") -> bool:
         if isinstance(cell, str):
-            text = cell.strip()
+            text = normalize("NFC", cell.strip())
             return text in self._texts or _comparable(text, decimal) in self._respelled
         if isinstance(cell, bool):
             return str(cell).lower() in self._values

@@ -1,9 +1,8 @@
-"""What the rows of a column show of its style. What they leave open is refused, not guessed."""
+"""What the cells of a column show of its style. What they leave open is refused, not guessed."""
 
-import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
-from types import NoneType
+from typing import NamedTuple
 
 from headrace.scenario.data.cells import (
     Style,
@@ -11,103 +10,100 @@ from headrace.scenario.data.cells import (
     as_text,
     doubt_of_unit,
     is_code,
+    is_word,
     may_have_quality,
     read_cell,
     spellings,
 )
 from headrace.scenario.data.measures import measure_in
-from headrace.scenario.data.rows import DATA, DOUBTFUL, HEADING, DataTable, Row, RowNotes, error_at
+from headrace.scenario.data.rows import DOUBTFUL, RowNotes, error_at
+from headrace.scenario.data.selection import SelectedRow
 from headrace.scenario.spec import FileSource
 from headrace.scenario.tabular import decimal_mark, numbers_in, two_readings
 from headrace.text import quoted
 
 _VARIETY = 1000
 """Different words, and different numbers, are counted up to this."""
-_PADDED = re.compile(r"0\d{4,}", re.ASCII)
-_FIXED_WIDTH = re.compile(r"[-+]?\d{4,},\d", re.ASCII)
-_USUAL_QUALITY = ("1", "5", "9")
-"""The codes of weather archives for a value that is good or is missing."""
+
+
+class _Example(NamedTuple):
+    line: int
+    cell: str
+
+    def __str__(self) -> str:
+        return f"{quoted(self.cell)} (line {self.line:,})"
 
 
 class Clues:
     def __init__(self, source: FileSource) -> None:
         self._source = source
-        self._kinds = dict.fromkeys((str, float, bool, NoneType), 0)
+        self._kinds: defaultdict[type, int] = defaultdict(int)
         self._variety: defaultdict[type, set[str]] = defaultdict(set)
         self._marks: set[str] = set()
-        self._unclear: dict[str, Row] = {}
-        self._units: dict[str, Row] = {}
-        """The first row with each unit."""
-        self._dressed = 0
-        """The numbers that have a unit."""
+        """The decimal marks of the numbers that can be read in only one way."""
+        self._unclear: dict[bool, _Example] = {}
+        """Of those that can be read in two, the first with a comma and the first without."""
+        self._units: dict[str, _Example] = {}
         self._unsure: Counter[str] = Counter()
         """By unit, cells such as `(3)` and `21C`, which are numbers beside `4` and `9.5C`."""
-        self._bare: Row | None = None
+        self._bare: _Example | None = None
         """The first number, other than zero, that has no unit."""
-        self._wide: Row | None = None
-        self._code: Row | None = None
-        self._padded: Row | None = None
-        self._quality: Row | None = None
+        self._code: _Example | None = None
+        self._padded: _Example | None = None
+        self._quality: _Example | None = None
 
-    def gather(self, rows: Iterable[Row]) -> Iterator[Row]:
-        """Passes them on, without the cells that are `missing` under either decimal mark."""
+    def gather(self, rows: Iterable[SelectedRow]) -> Iterator[SelectedRow]:
+        """Passes them on. Layout, and cells that are `missing`, show nothing."""
         kinds, variety = self._kinds, self._variety
         missing = spellings(self._source.missing) if self._source.missing else None
         for row in rows:
-            cell = row.cell
+            yield row
+            line, role, cell, _, _ = row
+            if cell is None or (role and not (role == DOUBTFUL and is_word(as_text(cell)))):
+                continue
             if missing and missing.has(cell, ".") and missing.has(cell, ","):
-                row = row._replace(cell=None, role=DATA if row.role == DOUBTFUL else row.role)
-            elif row.role >= HEADING:
-                pass
-            elif isinstance(cell, str):
-                if numbers := numbers_in(cell):
-                    kind: type = float
-                    if "." not in cell and len(cell) > 3:
-                        self._see_digits(row)
-                    self._see_marks(row, numbers)
-                    if not self._bare and any(numbers.values()):
-                        self._bare = row
-                else:
-                    kind = self._see_text(row)
-                kinds[kind] += 1
+                continue
+            if isinstance(cell, str):
+                kind = self._see(line, cell)
                 if len(variety[kind]) < _VARIETY:
                     variety[kind].add(cell[:40])
-            elif cell is not None:
-                kinds[float] += 1
-                if not self._bare and cell:
-                    self._bare = row
-            yield row
+            else:
+                kind = float
+                if cell and not self._bare:
+                    self._bare = _Example(line, as_text(cell))
+            kinds[kind] += 1
 
-    def _see_marks(self, row: Row, numbers: dict[str, int | float]) -> None:
-        if len(numbers) == 1:
-            self._marks.update(numbers)
-        elif numbers["."] != numbers[","]:
-            self._unclear.setdefault("," if "," in row.cell else ".", row)
-
-    def _see_digits(self, row: Row) -> None:
-        if not self._code and is_code(row.cell):
-            self._code = row
-        elif row.cell[0] in "0+-":
-            if not self._padded and _PADDED.fullmatch(row.cell):
-                self._padded = row
-            elif not self._quality and may_have_quality(row.cell):
-                self._quality = row
-        elif not self._wide and "," in row.cell:
-            self._wide = row
-
-    def _see_text(self, row: Row) -> type:
-        style = Style("number" if self._source.type == "number" else None)
-        if measure := accepted_measure(row.cell, style):
-            self._see_marks(row._replace(cell=measure.number), numbers_in(measure.number))
-            if measure.unit:
-                self._dressed += 1
-                if len(self._units) < 2:
-                    self._units.setdefault(measure.unit, row)
+    def _see(self, line: int, cell: str) -> type:
+        """Gives the kind of value that the cell is."""
+        if numbers := numbers_in(cell):
+            self._see_marks(line, cell, numbers)
+            if not self._bare and any(numbers.values()):
+                self._bare = _Example(line, cell)
+            if "." not in cell and len(cell) > 3 and (cell[0] in "0+-" or not cell.isdigit()):
+                self._see_digits(_Example(line, cell))
             return float
-        measure = measure_in(row.cell)
-        if measure and len(measure.unit) < 2 and not doubt_of_unit(row.cell):
+        if measure := accepted_measure(cell, Style(self._source.type)):
+            self._see_marks(line, measure.number, numbers_in(measure.number))
+            if measure.unit and len(self._units) < 2:
+                self._units.setdefault(measure.unit, _Example(line, cell))
+            return float
+        if (measure := measure_in(cell)) and len(measure.unit) < 2 and not doubt_of_unit(cell):
             self._unsure[measure.unit] += 1
-        return type(read_cell(row.cell, Style()))
+        return type(read_cell(cell, Style()))
+
+    def _see_marks(self, line: int, number: str, readings: dict[str, int | float]) -> None:
+        if len(readings) == 1:
+            self._marks.update(readings)
+        elif readings["."] != readings[","]:
+            self._unclear.setdefault("," in number, _Example(line, number))
+
+    def _see_digits(self, example: _Example) -> None:
+        if is_code(cell := example.cell):
+            self._code = self._code or example
+        elif cell[0] == "0" and len(cell) > 4 and cell.isdigit():
+            self._padded = self._padded or example
+        elif may_have_quality(cell):
+            self._quality = self._quality or example
 
     @property
     def _shown_units(self) -> frozenset[str]:
@@ -122,70 +118,46 @@ class Clues:
         is_mostly_words = kinds[str] - unsure > kinds[float] + kinds[bool] + unsure
         return is_varied and is_mostly_words and self._source.type != "number"
 
-    def style(self, table: DataTable, notes: RowNotes) -> Style:
-        """Its `type` is the source's. A wordy column's cells of text are not read by it."""
+    def style(self, usual: str | None, notes: RowNotes) -> Style:
+        """`usual` is the decimal mark that the file's format suggests."""
         source = self._source
-        usual = "," if table.semicolons else "."
-        shown = next(iter(self._marks)) if len(self._marks) == 1 else usual
+        decimal = source.decimal or (min(self._marks) if len(self._marks) == 1 else usual)
         if self.is_wordy or source.type == "text":
-            return Style(source.type, source.decimal or shown)
+            return Style(source.type, decimal)
         if not source.decimal:
             self._require_clear_mark(usual)
-            self._doubt_quality(usual, notes)
-        has_codes = bool(self._code) and not source.type
-        if self._code and has_codes:
-            notes.remark(
-                f"codes such as {_shown(self._code)} are kept as text. "
-                "`type: number` reads them as numbers"
-            )
+        self._require_one_unit()
+        for unit, example in self._units.items():
+            notes.remark(f"cells such as {example} are read as numbers of {unit}")
+        if self._code and not source.type:
+            advice = "`type: number` reads them as numbers"
+            notes.remark(f"codes such as {self._code} are kept as text. {advice}")
         elif self._padded and not source.type:
-            notes.remark(
-                f"cells such as {_shown(self._padded)} are read as numbers. "
-                "`type: text` keeps their zeros"
-            )
-        return Style(source.type, source.decimal or shown, self._one_unit(notes), has_codes)
+            advice = "`type: text` keeps their zeros"
+            notes.remark(f"cells such as {self._padded} are read as numbers. {advice}")
+        return Style(source.type, decimal, self._shown_units, bool(self._code and not source.type))
 
-    def _require_clear_mark(self, usual: str) -> None:
-        for row in self._unclear.values():
-            if not decimal_mark(row.cell, self._marks, usual):
+    def _require_clear_mark(self, usual: str | None) -> None:
+        for line, cell in self._unclear.values():
+            if not decimal_mark(cell, self._marks, usual):
                 advice = 'Give the source `decimal: "."` or `decimal: ","`'
-                raise error_at(self._source, row.line, f"{two_readings(row.cell)}. {advice}")
+                raise error_at(self._source, line, f"{two_readings(cell)}. {advice}")
+        if self._quality and usual != ",":
+            line, cell = self._quality
+            cause = f"{quoted(cell)} could be a value and its quality code, or one number"
+            advice = 'Give the source `decimal: ","` if it is one number, or `type: text`'
+            raise error_at(self._source, line, f"{cause}. {advice}")
 
-    def _doubt_quality(self, usual: str, notes: RowNotes) -> None:
-        """Semicolons speak for a decimal comma, and so do last digits that vary."""
-        cells, row = self._variety[float], self._quality or self._wide
-        if not row or not all(map(_FIXED_WIDTH.fullmatch, cells)):
-            return
-        cause = "could be a value and its quality code, or one number"
-        advice = 'Give the source `decimal: ","` if it is one number, or `type: text`'
-        if self._quality and usual == ".":
-            raise error_at(self._source, row.line, f"{quoted(row.cell)} {cause}. {advice}")
-        are_usual = sum(cell.endswith(_USUAL_QUALITY) for cell in cells) >= 0.75 * len(cells)
-        if are_usual and (self._quality or usual == "."):
-            notes.remark(f"{_shown(row)} is read with a decimal comma, but {cause}. {advice}")
-
-    def _one_unit(self, notes: RowNotes) -> frozenset[str]:
-        bare = self._kinds[float] - self._dressed
+    def _require_one_unit(self) -> None:
+        source = self._source
         if len(self._units) > 1:
-            first, other = self._units.values()
-            cause = f"{quoted(other.cell)} has another unit than {_shown(first)}"
+            first, (line, cell) = self._units.values()
             advice = "Export the column in one unit, or give the source `type: text`"
-            raise error_at(self._source, other.line, f"{cause}. {advice}")
-        for unit, row in self._units.items():
-            if not self._source.type:
-                self._require_clear_unit(unit, row)
-            others = f". Numbers without a unit are taken to have it too: {bare:,}" if bare else ""
-            notes.remark(f"cells such as {_shown(row)} are read as numbers of {unit}{others}")
-        return self._shown_units
-
-    def _require_clear_unit(self, unit: str, row: Row) -> None:
-        if doubt := doubt_of_unit(row.cell):
-            raise error_at(self._source, row.line, doubt)
-        if self._bare:
-            cause = f"{quoted(row.cell)} has a unit, and {_shown(self._bare)} has none"
-            advice = f"Give the source `type: number` if all are in {unit}, or `type: text`"
-            raise error_at(self._source, row.line, f"{cause}. {advice}")
-
-
-def _shown(row: Row) -> str:
-    return f"{quoted(as_text(row.cell))} (line {row.line:,})"
+            raise error_at(source, line, f"{quoted(cell)} has another unit than {first}. {advice}")
+        for unit, (line, cell) in () if source.type else self._units.items():
+            if doubt := doubt_of_unit(cell):
+                raise error_at(source, line, doubt)
+            if self._bare:
+                cause = f"{quoted(cell)} has a unit, and {self._bare} has none"
+                advice = f"Give the source `type: number` if all are in {unit}, or `type: text`"
+                raise error_at(source, line, f"{cause}. {advice}")

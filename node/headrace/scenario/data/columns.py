@@ -1,36 +1,31 @@
 """One column of a data file, as values or as counts of arrivals.
 
-It takes two passes, since the last row may be the one that shows what `1,234` or `01/02/2024`
-means in the first. The first pass parses the file, and spools the rows for the second.
+It takes two passes, since the last row may be the one that shows what `1,234` means in the first.
+The first pass parses the file, and spools the rows for the second.
 """
 
+import re
 from array import array
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
-from functools import lru_cache
-from pathlib import Path
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value, pack
-from headrace.scenario.data.cells import Style, is_code, is_word, read_cell, spellings
+from headrace.scenario.data.cells import is_code, read_cell, spellings
 from headrace.scenario.data.clues import Clues
 from headrace.scenario.data.delimited import delimited_table
 from headrace.scenario.data.doubts import MissingCodes
-from headrace.scenario.data.json_lines import json_table
-from headrace.scenario.data.parquet import parquet_table
-from headrace.scenario.data.rows import (
-    BLANK,
-    DOUBTFUL,
-    HEADING,
-    DataTable,
-    RowNotes,
-    error_at,
-)
+from headrace.scenario.data.json_lines import ASIDES, json_records, record_table
+from headrace.scenario.data.parquet import parquet_records
+from headrace.scenario.data.rows import BLANK, HEADING, DataTable, RowNotes, error_at
+from headrace.scenario.data.selection import SelectedRow, selected
 from headrace.scenario.data.spool import Spool
-from headrace.scenario.data.workbook import XLSX, is_workbook, workbook_table
+from headrace.scenario.data.workbook import workbook_table
 from headrace.scenario.spec import FileSource
-from headrace.scenario.tabular import is_missing, numbers_in, parse_value
+from headrace.scenario.tabular import FAILED, is_missing, numbers_in, parse_value
 from headrace.scenario.text_files import (
     PARQUET,
     START_BYTES,
@@ -43,9 +38,8 @@ from headrace.scenario.text_files import (
 from headrace.text import quoted
 
 _LARGEST = 2**53
-_JSON_SUFFIXES = (".json", ".jsonl", ".ndjson")
+_JSON = re.compile(r'\{ ?["}]|\[ ?(\{|$)')
 _NUMBERS = (float, int)
-_LAYOUT = "rows of units or totals, left out"
 
 
 class Cell(NamedTuple):
@@ -73,18 +67,19 @@ def require_unchanged(source: FileSource) -> None:
 class Column:
     def __init__(self, source: FileSource, notes: RowNotes) -> None:
         require_unchanged(source)
-        table, clues = _table(source, notes), Clues(source)
-        self._source, self._notes, self._row_names = source, notes, table.row_names
-        self._rows = Spool(map(pack, clues.gather(table.rows)))
-        self._style = clues.style(table, notes)
+        self._source, self._notes, clues = source, notes, Clues(source)
+        with ExitStack() as open_files:
+            table = _table(source, notes, open_files)
+            rows = Spool(map(pack, clues.gather(selected(source, table, notes))))
+        self._style = clues.style(table.decimal, notes)
         self.is_wordy = clues.is_wordy
-        self.unit = max(self._style.units, default="")
-        self._cells = Spool(map(pack, self._read()))
-        del self._rows
+        self.unit = "" if source.type else max(self._style.units, default="") or table.unit
+        """Of the cells, or else of the header. `type` says to take the values as they stand."""
+        self._cells = Spool(map(pack, self._read(rows)))
 
     def readings(self) -> Iterator[Cell]:
         """May be called many times. The notes and the errors came when the column was made."""
-        return map(Cell._make, self._cells)
+        return map(partial(tuple.__new__, Cell), self._cells)
 
     def is_stray(self, value: Value) -> bool:
         """Whether `value` is a word among numbers."""
@@ -92,40 +87,31 @@ class Column:
             return False
         return not is_code(value, self._style.has_codes)
 
-    def _read(self) -> Iterator[Cell]:
-        source, notes, decimal = self._source, self._notes, self._style.decimal
+    def _read(self, rows: Iterable[SelectedRow]) -> Iterator[tuple[Value, ...]]:
+        """The fields of each `Cell`."""
+        source, decimal, codes = self._source, self._style.decimal, MissingCodes()
         is_plain = not (self.is_wordy or self._style.has_codes or source.missing or source.type)
-        codes = MissingCodes()
-        for line, cell, key, role, group in self._rows:
-            if role == HEADING and not self.is_wordy:
-                notes.add(_LAYOUT, line)
+        for line, role, cell, key, group in rows:
+            if role == BLANK or (role and not self.is_wordy):
+                if cell is not None or role != BLANK:
+                    self._notes.add("rows of units or totals, left out", line)
+                if role != HEADING:
+                    yield line, None, None, None, True, False
                 continue
-            if role and self._may_be_layout(role, cell):
-                if cell is not None or role == DOUBTFUL:
-                    notes.add(_LAYOUT, line)
-                yield Cell(line, None, None, None, blank=True)
-                continue
-            if self._row_names:
-                notes.add("rows whose first field has no heading, and was taken for a name", line)
             # Most cells are bare numbers in a column of them, and need none of the other rules.
             value = parse_value(cell, decimal) if is_plain and type(cell) is str else None
             if value is None or type(value) is str:
                 value = self._value(line, cell)
             if type(value) in _NUMBERS and not codes.least <= value <= codes.most:
                 codes.see(line, value)
-            yield Cell(line, value, key, group, False, value is None and not is_missing(cell))
-        codes.report(notes)
-
-    def _may_be_layout(self, role: int, cell: Value) -> bool:
-        if role == BLANK or self.is_wordy:
-            return role == BLANK
-        if isinstance(cell, str) and (cell == "-" or is_word(cell)):
-            return True
-        is_absent = isinstance(cell, str) and read_cell(cell, Style(decimal=".")) is None
-        return role == DOUBTFUL and not is_absent
+            yield line, value, key, group, False, value is None and not is_missing(cell)
+        codes.report(self._notes)
 
     def _value(self, line: int, cell: Value) -> Value:
         source, style = self._source, self._style
+        missing = spellings(source.missing)
+        if source.missing and missing.has(cell, ".") and missing.has(cell, ","):
+            return None
         if self.is_wordy and not source.type:
             if isinstance(value := cell, str) and numbers_in(cell):
                 self._notes.add("numbers in a column of mostly words, kept as text", line)
@@ -135,36 +121,30 @@ class Column:
             except ValueError as error:
                 advice = "If it means that there is no reading, list it under `missing`"
                 raise error_at(source, line, f"{error}. {advice}") from None
-        if source.missing and spellings(source.missing).has(value, style.decimal or "."):
-            return None
-        return value
+            if value is None and str(cell).lower() in FAILED:
+                self._notes.add(f"cells with the error {quoted(cell)}, taken as empty", line)
+        return None if source.missing and missing.has(value, style.decimal or ".") else value
 
 
-def _table(source: FileSource, notes: RowNotes) -> DataTable:
+def _table(source: FileSource, notes: RowNotes, open_files: ExitStack) -> DataTable:
+    """The format is told from the content, since names of files often mislead."""
     path = source.path
     with opened(path) as file:
         kind, is_packed = binary_format(file.read(START_BYTES)), not file.seekable()
-    if kind == PARQUET and not is_packed:
-        return parquet_table(source, notes)
-    if kind in (XLSX, ZIP) and not is_packed and is_workbook(path):
-        return workbook_table(source, notes)
-    if kind:
-        raise _other_format(path, kind, is_packed)
-    start = next((line.lstrip() for line in lines_of(path) if line.strip()), None)
-    if start is None:
+    if kind and is_packed:
+        raise InputError(f"{path}: this is {kind} inside a compressed file. Unpack it")
+    if kind == PARQUET:
+        return record_table(source, parquet_records(source))
+    if kind == ZIP:
+        return open_files.enter_context(workbook_table(source))
+    lines = filter(None, map(str.strip, lines_of(path)))
+    if (start := next(lines, None)) is None:
         raise InputError(f"{path}: the file is empty")
-    named = (path.with_suffix("") if is_packed else path).suffix.lower() in _JSON_SUFFIXES
-    if named or path.suffix.lower() in _JSON_SUFFIXES or start.startswith(('{"', '{ "', "{}")):
-        return json_table(source, lines_of(path), notes)
+    if start.startswith(ASIDES):
+        start = next((line for line in lines if not line.startswith(ASIDES)), "")
+    if _JSON.match(start) or path.suffix.lower() in (".json", ".jsonl", ".ndjson"):
+        return record_table(source, json_records(source, lines_of(path)))
     return delimited_table(source, lines_of(path), notes)
-
-
-def _other_format(path: Path, kind: str, is_packed: bool) -> InputError:
-    if is_packed:
-        return InputError(f"{path}: this is {kind} inside a compressed file. Unpack it")
-    if kind in (XLSX, ZIP):
-        return InputError(f"{path}: this is {ZIP}, or a damaged workbook. Unpack it")
-    return InputError(f"{path}: this is {kind}. Save the data as CSV, JSON Lines, xlsx or Parquet")
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,28 @@
-"""A record on each line. A column is a field, or a dotted path into nested records and lists."""
+"""Records, one on each line or all in one list. A column is a field, or a dotted path into them."""
 
 import json
+import re
 from collections.abc import Iterable, Iterator
+from functools import partial
+from io import StringIO
+from itertools import chain
 from typing import Any
 
+from headrace.core import limits
 from headrace.core.values import Value, plain
-from headrace.scenario.data.labels import Labels, fields_in
-from headrace.scenario.data.rows import (
-    DataTable,
-    Row,
-    RowNotes,
-    error_at,
-    group_names,
-    matches,
-    no_column,
-    wanted_names,
-)
-from headrace.scenario.data.selection import Selection
-from headrace.scenario.spec import FileSource, key_names
+from headrace.scenario.data.measures import unit_of_heading
+from headrace.scenario.data.rows import DATA, DataTable, error_at, matches, no_column, wanted_names
+from headrace.scenario.spec import FileSource
 from headrace.text import quoted
+
+ASIDES = ("#", "//", "```")
+"""How the lines begin that hold no JSON: comments, and the fence of Markdown."""
+_DECODER = json.JSONDecoder(parse_constant=lambda _: None)
+_STRING_OR_SPARE_COMMA = re.compile(r'("(?:[^"\\]|\\.)*+"?)|,(?=\s*+(?:[}\]]|$))')
+_LONGEST_LIST = 16 * limits.ROW_BYTES
+_ADVICE = "JSON Lines has one {...} on each line"
+
+NumberedRecord = tuple[int, dict[str, Any]]
 
 
 def field_of(record: Any, name: str) -> Value:
@@ -43,72 +47,88 @@ def field_of(record: Any, name: str) -> Value:
     return field_of(record[found[0]], inner)
 
 
-def json_table(source: FileSource, lines: Iterable[str], notes: RowNotes) -> DataTable:
-    return DataTable(record_rows(source, _records(source, lines), notes))
+def record_table(source: FileSource, records: Iterator[NumberedRecord]) -> DataTable:
+    """A field must be in one of the records, and may be lacking in others."""
+    line, first = next(records, (0, {}))
+    names = list(_paths_in(first))
+
+    def checked() -> Iterator[tuple[int, int, Any]]:
+        unseen = wanted_names(source)
+        for number, record in chain([(line, first)], records):
+            if unseen:
+                unseen = [name for name in unseen if not _has(record, name)]
+            yield number, DATA, record
+        if unseen:
+            raise no_column(source, max(line, 1), unseen[0], names)
+
+    unit = unit_of_heading(source.column)
+    return DataTable(names, checked(), lambda name: partial(_cell, name), unit=unit)
 
 
-def record_rows(
-    source: FileSource, records: Iterable[tuple[int, dict[str, Any]]], notes: RowNotes
-) -> Iterator[Row]:
-    """Of records with their lines. A field must be in one of them, and may be lacking in others."""
-    unseen, keys = dict.fromkeys(wanted_names(source)), key_names(source.key)
-    tested = [name for name, _ in source.where]
-    first: tuple[int, list[str]] | None = None
-    selection, labels = Selection(source, notes), None
-
-    def cell(record: dict[str, Any], name: str) -> Value:
-        try:
-            value = field_of(record, name)
-        except KeyError:
-            return None
-        unseen.pop(name, None)
-        return value.strip() or None if isinstance(value, str) else value
-
-    for number, record in records:
-        first = first or (number, list(record))
-        try:
-            if tested and not selection.keeps(number, [cell(record, name) for name in tested]):
-                continue
-            key = cell(record, keys[0]) if keys else None
-            if len(keys) > 1:
-                parts = tuple(cell(record, name) for name in keys)
-                key = None if None in parts else parts
-            group = next((cell(record, name) for name in group_names(source)), None)
-            yield Row(number, cell(record, source.column), key, group=group)
-        except ValueError as error:
-            raise error_at(source, number, str(error)) from None
-        labels = labels or Labels(source, dict(fields_in(record)))
-        if labels.is_watching:
-            labels.see(record)
-    lacking = [name for name in tested if name in unseen]
-    if not lacking:
-        selection.finish()
-    if first and unseen:
-        raise no_column(source, first[0], [*lacking, *unseen][0], first[1])
-    if labels:
-        labels.report(notes)
-
-
-def _records(source: FileSource, lines: Iterable[str]) -> Iterator[tuple[int, dict[str, Any]]]:
-    for number, line in enumerate(lines, 1):
-        if line.strip() and not line.lstrip().startswith(("#", "//")):
-            try:
-                yield number, _record(line)
-            except ValueError as error:
-                raise error_at(source, number, str(error)) from None
-
-
-_DECODER = json.JSONDecoder(parse_constant=lambda _: None)
-
-
-def _record(line: str) -> dict[str, Any]:
-    advice = "JSON Lines has one {...} on each line"
+def _cell(name: str, record: dict[str, Any]) -> Value:
     try:
-        record = _DECODER.decode(line.strip().removesuffix(","))
+        value = field_of(record, name)
+    except KeyError:
+        return None
+    return value.strip() or None if isinstance(value, str) else value
+
+
+def _has(record: dict[str, Any], name: str) -> bool:
+    try:
+        field_of(record, name)
+    except (KeyError, ValueError) as error:
+        return isinstance(error, ValueError)
+    return True
+
+
+def _paths_in(record: dict[str, Any], depth: int = 3) -> Iterator[str]:
+    for name, value in record.items():
+        if isinstance(value, dict) and depth > 1:
+            yield from (f"{name}.{inner}" for inner in _paths_in(value, depth - 1))
+        else:
+            yield name
+
+
+def json_records(source: FileSource, lines: Iterable[str]) -> Iterator[NumberedRecord]:
+    """A record of a list has its place in the list for a line."""
+    texts = enumerate(
+        ("" if text.startswith(ASIDES) else text for text in map(str.strip, lines)), 1
+    )
+    for line, text in texts:
+        if text.startswith("["):
+            whole = _joined(source, chain([(line, text)], texts))
+            found = enumerate(_parsed(source, line, whole), 1)
+            yield from ((number, _record(source, number, own)) for number, own in found)
+        elif text:
+            yield line, _record(source, line, _parsed(source, line, text))
+
+
+def _joined(source: FileSource, texts: Iterable[tuple[int, str]]) -> str:
+    whole = StringIO()
+    for line, text in texts:
+        whole.write(f"{text}\n")
+        if whole.tell() > _LONGEST_LIST:
+            cause = f"a list may have at most {_LONGEST_LIST:,} characters"
+            raise error_at(source, line, f"{cause}. {_ADVICE}, and may be of any length")
+    return whole.getvalue()
+
+
+def _parsed(source: FileSource, line: int, text: str) -> Any:
+    try:
+        try:
+            return _DECODER.decode(text.removesuffix(","))
+        except json.JSONDecodeError:
+            return _DECODER.decode(_STRING_OR_SPARE_COMMA.sub(r"\1", text))
     except json.JSONDecodeError as error:
-        raise ValueError(f"not JSON: {error.msg}, at column {error.colno}. {advice}") from None
+        cause = f"not JSON: {error.msg}, at column {error.colno}. {_ADVICE}"
+        raise error_at(source, line + error.lineno - 1, cause) from None
     except RecursionError:
-        raise ValueError("the record is nested too deep") from None
-    if not isinstance(record, dict):
-        raise ValueError(f"not a record. {advice}")
-    return record
+        raise error_at(source, line, "the record is nested too deep") from None
+    except ValueError:
+        raise error_at(source, line, "a number has too many digits") from None
+
+
+def _record(source: FileSource, line: int, parsed: Any) -> dict[str, Any]:
+    if not isinstance(parsed, dict):
+        raise error_at(source, line, f"not a record. {_ADVICE}")
+    return parsed

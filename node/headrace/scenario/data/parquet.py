@@ -3,34 +3,23 @@
 from collections.abc import Iterator
 from datetime import date, time, timedelta
 from decimal import Decimal
+from itertools import islice
 from math import isfinite
 from pathlib import Path
 from typing import Any
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.scenario.data.json_lines import record_rows
-from headrace.scenario.data.rows import (
-    DataTable,
-    RowNotes,
-    library_errors,
-    matches,
-    no_column,
-    wanted_names,
-)
+from headrace.scenario.data.doubts import naming_sensors
+from headrace.scenario.data.json_lines import NumberedRecord
+from headrace.scenario.data.rows import library_errors, matches, no_column, wanted_names
 from headrace.scenario.spec import FileSource
 from headrace.scenario.text_files import PARQUET, require_modest
 
 _BATCH_ROWS = 4096
-_MOST_OTHERS = 8
-"""Columns that are read only to see whether the file has several sensors."""
 
 
-def parquet_table(source: FileSource, notes: RowNotes) -> DataTable:
-    return DataTable(record_rows(source, enumerate(_records(source), 1), notes))
-
-
-def _records(source: FileSource) -> Iterator[dict[str, Any]]:
+def parquet_records(source: FileSource) -> Iterator[NumberedRecord]:
     path = source.path
     try:
         from pyarrow.parquet import ParquetFile, read_metadata
@@ -43,33 +32,25 @@ def _records(source: FileSource) -> Iterator[dict[str, Any]]:
         groups = map(about.row_group, range(about.num_row_groups))
         require_modest(path, sum(group.total_byte_size + 8 * group.num_rows for group in groups))
         schema = about.schema.to_arrow_schema()
-        names = _columns(source, schema)
+        names = _columns(source, schema.names)
         # Text stays in its dictionary until it has been measured.
         texts = [name for name in names if _is_text(schema.field(name).type)]
         reader = ParquetFile(file, read_dictionary=texts, buffer_size=2**20, pre_buffer=False)
-        unpacked = 0
+        unpacked = line = 0
         for batch in reader.iter_batches(_BATCH_ROWS, columns=names, use_threads=False):
             unpacked += sum(_size(path, batch[name]) for name in names)
             require_modest(path, unpacked)
             for row in zip(*(_values(batch[name]) for name in names), strict=True):
-                yield dict(zip(names, row, strict=True))
+                yield (line := line + 1), dict(zip(names, row, strict=True))
 
 
-def _columns(source: FileSource, schema: Any) -> list[str]:
-    from pyarrow import types
-
+def _columns(source: FileSource, headings: list[str]) -> list[str]:
     names = []
     for name in wanted_names(source):
-        found = matches(name, schema.names) or matches(name.partition(".")[0], schema.names)
-        if not found:
-            raise no_column(source, 1, name, schema.names)
+        if not (found := matches(name, headings) or matches(name.partition(".")[0], headings)):
+            raise no_column(source, 1, name, headings)
         names += found
-    others = [
-        own.name
-        for own in schema
-        if _is_text(own.type) or types.is_integer(own.type) or types.is_timestamp(own.type)
-    ]
-    return list(dict.fromkeys(names + others[:_MOST_OTHERS]))
+    return list(dict.fromkeys(names + naming_sensors(headings)))
 
 
 def _is_text(kind: Any) -> bool:
@@ -91,19 +72,48 @@ def _size(path: Path, column: Any) -> int:
 
 
 def _values(column: Any) -> list[Any]:
+    """Records, maps and lists are taken apart, so that a value is the same at any depth."""
+    import pyarrow
+    from pyarrow import compute, types
+
+    kind = column.type
+    if types.is_dictionary(kind):
+        return _values(column.dictionary_decode())
+    if types.is_struct(kind):
+        names, rows = [own.name for own in kind], zip(*map(_values, column.flatten()), strict=True)
+        present = zip(column.is_valid().to_pylist(), rows, strict=True)
+        return [dict(zip(names, row, strict=True)) if valid else None for valid, row in present]
+    if types.is_map(kind):
+        entry = pyarrow.struct([kind.key_field, kind.item_field])
+        maps = _values(column.cast(pyarrow.list_(entry)))
+        return [own and {str(k): v for k, v in map(dict.values, own)} for own in maps]
+    if types.is_nested(kind):
+        items = iter(_values(column.flatten()))
+        lengths = compute.list_value_length(column).to_pylist()
+        return [None if length is None else list(islice(items, length)) for length in lengths]
+    if types.is_float32(kind):  # by way of its digits, so that 21.3 stays 21.3
+        column = column.cast(pyarrow.string()).cast(pyarrow.float64())
+    elif getattr(kind, "unit", None) == "ns":  # which Python's times cannot hold
+        column = column.cast(_in_microseconds(kind), safe=False)
+    return list(map(_as_json, column))
+
+
+def _in_microseconds(kind: Any) -> Any:
     import pyarrow
 
-    if pyarrow.types.is_dictionary(column.type):
-        column = column.dictionary_decode()
-    if column.type == pyarrow.float32():  # by way of its digits, so that 21.3 stays 21.3
-        column = column.cast(pyarrow.string()).cast(pyarrow.float64())
-    elif pyarrow.types.is_timestamp(column.type):
-        column = column.cast(pyarrow.timestamp("us", column.type.tz and "UTC"), safe=False)
-    return list(map(_as_json, column.to_pylist()))
+    if pyarrow.types.is_timestamp(kind):
+        return pyarrow.timestamp("us", kind.tz)
+    return pyarrow.time64("us") if pyarrow.types.is_time(kind) else pyarrow.duration("us")
 
 
-def _as_json(value: Any) -> Any:
+def _as_json(scalar: Any) -> Any:
+    try:
+        value = scalar.as_py()
+    except OverflowError:  # databases store the time `infinity` as the largest number
+        return None
     match value:
+        case None | int() | str():
+            return value
         case float():
             return value if isfinite(value) else None
         case Decimal():
@@ -114,8 +124,4 @@ def _as_json(value: Any) -> Any:
             return value.total_seconds()
         case bytes():
             return value.decode(errors="backslashreplace")
-        case list() | tuple():
-            return list(map(_as_json, value))
-        case dict():
-            return {name: _as_json(inner) for name, inner in value.items()}
-    return value
+    return str(value)  # such as a UUID

@@ -2,11 +2,11 @@
 
 import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any
 
 from headrace.core import limits
 from headrace.core.errors import InputError
@@ -17,42 +17,33 @@ from headrace.text import quoted, shortened, suggestion
 
 DATA = 0
 BLANK = 1
-"""The row is layout, unless it is a gap in the data: it is empty, or a closing total."""
-UNITS = 2
-"""The row is just below the header and has no digit: over numbers, it may give their units."""
-HEADING = 3
-"""The row is a line of the header: it has no reading, and words stand where times do below."""
-DOUBTFUL = 4
+"""The row is empty, or a closing total."""
+HEADING = 2
+"""The row is a further line of the header, such as one of units."""
+DOUBTFUL = 3
 """The row looks like a line of the header, but a row of readings can look the same."""
 
-
-class Row(NamedTuple):
-    line: int
-    cell: Value
-    """Text without padding, or a value from a format that has types. None if there is nothing."""
-    key: Value
-    """A tuple, if it is of several columns."""
-    role: int = DATA
-    group: Value = None
+CellReader = Callable[[Any], Value]
+"""From a record to one of its cells: text without padding, a typed value, or None if empty."""
 
 
 @dataclass(frozen=True)
 class DataTable:
-    rows: Iterator[Row]
-    semicolons: bool = False
-    """Programs write semicolons where the comma is the decimal mark."""
-    row_names: bool = False
-    """Each row has a first field that the header does not name."""
+    names: list[str]
+    records: Iterator[tuple[int, int, Any]]
+    """Each after its line and its role."""
+    reader: Callable[[str], CellReader]
+    """Gives that of the column with this name."""
+    decimal: str | None = "."
+    """The mark that the format suggests for a number which can be read in two ways."""
+    unit: str = ""
+    """That of the source's column, if the header has one."""
 
 
 def wanted_names(source: FileSource) -> list[str]:
     """The columns that a file must have."""
-    tested = [name for name, _ in source.where]
-    return [source.column, *key_names(source.key), *group_names(source), *tested]
-
-
-def group_names(source: FileSource) -> list[str]:
-    return [source.window.by] if source.window and source.window.by else []
+    group = [source.window.by] if source.window and source.window.by else []
+    return [source.column, *key_names(source.key), *group, *(name for name, _ in source.where)]
 
 
 def folded(name: str) -> str:
