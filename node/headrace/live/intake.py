@@ -33,7 +33,7 @@ from headrace.live.events import CaughtUp, Elapsed, GateEvent, Heard, NewSession
 from headrace.live.gate import Gate, SavedGate
 from headrace.live.hold_ups import HoldUps
 from headrace.live.lines import Lines
-from headrace.live.migration import admitted_by_stream
+from headrace.live.migration import admitted_by_stream, make_admitted, upgraded
 from headrace.live.notices import BrokerNotices, Notices, Tenfold
 from headrace.live.payloads import MissingValueError, NoFieldError, read_payload
 from headrace.live.receipts import Receipt
@@ -50,7 +50,7 @@ from headrace.scenario.spec import Live
 
 log = logging.getLogger(__name__)
 
-FORMAT = 3
+FORMAT = 4
 FILE = f"{files.RECOVERY}/readings"
 NOTICE_SECONDS = 0.5
 SLACK_BYTES = 2**18
@@ -75,6 +75,7 @@ class Intake:
             for stream, workload in scenario.workloads.items()
             for name, source in workload.topics.items()
         }
+        self._timed = {name for name, workload in scenario.workloads.items() if workload.is_timed}
         self._readers: dict[str, list[tuple[str, str]]] = defaultdict(list)
         for reader, source in self._sources.items():
             self._readers[source.topic].append(reader)
@@ -88,7 +89,7 @@ class Intake:
         self._log = Lines[SavedIntake | GateEvent](folder, FILE, FORMAT, SavedIntake | GateEvent)
         self._had_session = self._log.path.exists()
         if self._had_session:
-            self._recover(Gate(scenario, live))
+            self._recover(scenario, Gate(scenario, live))
             if self.gate.has_left and not self.admissions.ended:
                 log.warning(
                     "Warning: the run was being stopped, and has missed the readings since."
@@ -263,7 +264,8 @@ class Intake:
             return "retained"  # of unknown age, and sent again at each subscription
         try:
             decode = partial(_decoded, source.decoder) if source.decoder else None
-            if (reading := read_payload(envelope.payload, source, decode)) is None:
+            reading = read_payload(envelope.payload, source, decode, stream in self._timed)
+            if reading is None:
                 return "filtered"
             if cause := self.gate.matchers[stream].unfit(name, reading):
                 raise ValueError(cause)
@@ -272,6 +274,7 @@ class Intake:
             if isinstance(error, NoFieldError):
                 return "invalid"
             return "missing" if isinstance(error, MissingValueError) else "unreadable"
+        self._notices[stream].note_key(name, reading)
         return reading
 
     def _compact(self) -> int:
@@ -279,17 +282,17 @@ class Intake:
         self.admissions.sync()
         return self._log.restart(SavedIntake(self.session, self.gate.save())) + SLACK_BYTES
 
-    def _recover(self, scratch: Gate) -> None:
+    def _recover(self, scenario: Scenario, scratch: Gate) -> None:
         try:
-            self._replay(scratch)
+            self._replay(scenario, scratch)
         except InputError as error:
             error.add_note("Delete that file to resume without the readings that were waiting.")
             raise
 
-    def _replay(self, scratch: Gate) -> None:
+    def _replay(self, scenario: Scenario, scratch: Gate) -> None:
         gate, total = self.gate, self.admissions.queries
         misfit = InputError(f"{self._log.path}: the log does not fit the run's admissions")
-        records = list(self._log.recover())
+        records = list(self._log.recover(partial(upgraded, scenario)))
         events = [record for record in records if not isinstance(record, SavedIntake)]
         try:
             if records and isinstance(saved := records[0], SavedIntake):
@@ -299,6 +302,8 @@ class Intake:
                 gate.apply(event)
         except LookupError:  # such as a stream or source that the scenario does not have
             raise misfit from None
+        if self._log.is_old:
+            make_admitted(gate, total)
         since = {stream: total[stream] - before for stream, before in gate.admitted.items()}
         if not all(0 <= count <= len(gate.ready[stream]) for stream, count in since.items()):
             raise misfit

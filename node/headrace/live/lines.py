@@ -4,7 +4,7 @@ A line counts once it has its line end, and outlives a power cut once it is sync
 after that, a power cut may leave some, or zeros in their place.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Generic, TypeVar
 
 import msgspec
@@ -25,6 +25,8 @@ class Lines(Generic[Item]):
         self._folder, self._name, self._version = folder, name, version
         self._shape = shape
         self._is_synced = False
+        self.is_old = False
+        """Whether `recover` has found an earlier version."""
 
     def restart(self, *records: Item) -> int:
         """Replaces the whole file at once, and gives its size."""
@@ -44,22 +46,37 @@ class Lines(Generic[Item]):
             self._folder.sync([self._name])
             self._is_synced = True
 
-    def recover(self) -> Iterator[Item]:
-        """The records, which an earlier version may have written. A torn end is cut off."""
+    def recover(self, upgrade: Callable[[Any], Any] | None = None) -> Iterator[Item]:
+        """The records. A torn end is cut off.
+
+        If an earlier version has written them, `upgrade` gives the JSON of each today's shape.
+        """
         with file_errors(self.path), self.path.open("rb") as file:
             header = file.readline()
             if not 1 <= (found := self._decode(header, 1, _Header).format) <= self._version:
                 raise InputError(f"{self.path}: format {found} is not one of this Headrace")
+            self.is_old = found < self._version
             for number, line in enumerate(file, 2):
                 if b"\0" in line or not line.endswith(b"\n"):
                     self._folder.cut({self._name: file.tell() - len(line)})
                     return
-                yield self._decode(line, number, self._shape)
+                yield self._decode(line, number, self._shape, upgrade if self.is_old else None)
 
-    def _decode(self, line: bytes, number: int, shape: Any) -> Any:
+    def _decode(
+        self, line: bytes, number: int, shape: Any, upgrade: Callable[[Any], Any] | None = None
+    ) -> Any:
         try:
+            if upgrade:
+                line = msgspec.json.encode(upgrade(msgspec.json.decode(line)))
             return msgspec.json.decode(line, type=shape)
-        except (msgspec.DecodeError, ValueError, RecursionError):
+        except (
+            msgspec.DecodeError,
+            ValueError,
+            LookupError,
+            TypeError,
+            AttributeError,
+            RecursionError,
+        ):
             raise InputError(f"{self.path}:{number}: the line is damaged") from None
 
 

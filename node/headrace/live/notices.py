@@ -8,9 +8,10 @@ from itertools import islice
 
 from headrace.live.receipts import Receipts
 from headrace.runs.live_figures import FULL_QUEUE, LONG_QUEUED, LOSSES
+from headrace.scenario.data.time_doubts import TimeDoubts, zone_remark
 from headrace.scenario.sensors.matching import Matcher
 from headrace.scenario.sensors.mismatch import nearest_keys
-from headrace.scenario.sensors.readings import Fate
+from headrace.scenario.sensors.readings import Fate, Reading, is_date
 from headrace.scenario.spec import TopicSource, Workload
 from headrace.text import counted, figure, listed, quoted
 
@@ -86,6 +87,24 @@ class Notices:
         self._longest_pause: dict[str, float] = {}
         self._stopped: set[str] = set()
         """The sources that we have called silent, and that have not spoken since."""
+        keyed = (name for name, own in self._sources.items() if own.key and workload.is_timed)
+        self._doubts = {name: TimeDoubts(self._sources[name], workload) for name in keyed}
+        """Of the sources that have had no warning of their times."""
+        self._lacks_zone: dict[str, bool] = {}
+
+    def note_key(self, name: str, reading: Reading) -> None:
+        if reading.match is None:
+            return
+        source = self._sources[name]
+        if is_date(reading.match) and (topic := repr(source.topic)) not in self._lacks_zone:
+            self._lacks_zone[topic] = reading.is_local and not source.zone
+            if (remark := zone_remark(self._lacks_zone)) and self._tenfold.is_news("zone", 1):
+                self._warn(f"the {remark}")
+        if doubts := self._doubts.get(name):
+            doubt = doubts.see(reading.key, reading.match, reading.offset)
+            if doubt := doubt or (doubts.of_all() if doubts.keys == FEW else None):
+                self._warn(f"on {source.topic!r}, {doubt}")
+                del self._doubts[name]
 
     def note_reading(self, name: str, now: float) -> None:
         pause = now - self._spoke.get(name, now)
@@ -135,11 +154,15 @@ class Notices:
 
     def _detail(self, name: str, fate: Fate) -> str:
         if fate == "invalid":
-            return " Its time is far ahead of the others, or its window's sum is too large."
+            return " Its window's sum is too large."
         if fate == "expired" and (others := [n for n in self._matcher.starters if n != name]):
             return f" No partner with a value came in time on {self._topics(others)}."
         if fate == "retained":
             return " Its age is unknown. For a set-point, give the source `hold: true`."
+        if fate == "repeated" and self._sources[name].window:
+            return " It has both the key and the value of another."
+        if fate == "late" and not self._sources[name].lateness:
+            return " If readings may come out of order, give the source a `lateness`."
         if fate == "repeated":
             return " Of the readings with one key, the first counts."
         if fate == "early" and (lacking := self._matcher.held.lacking):

@@ -20,7 +20,7 @@ from headrace.scenario.data.cells import (
     spellings,
 )
 from headrace.scenario.data.json_lines import field_of
-from headrace.scenario.data.keys import clock_among, clock_widths, joint_key, lacks_zone, normal_key
+from headrace.scenario.data.keys import KeyReader, NormalKey, UnclearDateError, group_of, shown_key
 from headrace.scenario.sensors.readings import Reading
 from headrace.scenario.spec import TopicSource, key_names
 from headrace.text import quoted
@@ -40,11 +40,15 @@ class NoFieldError(ValueError):
 
 
 def read_payload(
-    payload: bytes, source: TopicSource, decode: Callable[[bytes], object] | None = None
+    payload: bytes,
+    source: TopicSource,
+    decode: Callable[[bytes], object] | None = None,
+    needs_time: bool = False,
 ) -> Reading | None:
     """None if `where` leaves it out. Raises `ValueError`, with the cause, for a bad one.
 
-    `decode` stands in for the parsing of JSON.
+    `decode` stands in for the parsing of JSON. Unless the stream `needs_time`, a key such as "1.10"
+    in quotes is a name.
     """
     if len(payload) > limits.ROW_BYTES:
         raise ValueError(f"it is longer than {limits.ROW_BYTES:,} bytes")
@@ -57,16 +61,19 @@ def read_payload(
     if source.field and is_word and not source.type:
         raise ValueError(f"no field {source.field!r}{number_hint(str(document))}")
     parts = [_field(document, name) for name in key_names(source.key)]
-    key = " ".join(map(as_text, parts)) if len(parts) > 1 else next(iter(parts), None)
-    if len(orjson.dumps((value, key))) > KEPT_BYTES:
+    key = shown_key(tuple(parts)) if len(parts) > 1 else next(iter(parts), None)
+    by = source.window and source.window.by
+    if not (group := group_of(_field(document, by)) if by else "") and by:
+        raise ValueError(f"the field {by!r} is empty")
+    if len(orjson.dumps((value, key, group))) > KEPT_BYTES:
         raise ValueError(f"the value and its key take more than {KEPT_BYTES:,} bytes")
     is_measured = isinstance(cell, str) and not isinstance(value, str)
     measure = accepted_measure(cell.strip(), Style(source.type)) if is_measured else None
     if measure and not source.type and (doubt := doubt_of_unit(as_text(cell).strip())):
         raise ValueError(doubt)
-    match = _match(parts, source) if parts else None
-    is_local = bool(source.hold) and lacks_zone(key)
-    return Reading(value, key, match, measure.unit if measure else "", is_local)
+    match, offset = _match(parts, source, needs_time) if parts else (None, 0)
+    unit = measure.unit if measure else ""
+    return Reading(value, key, match, unit, offset is None, offset or 0, group)
 
 
 def _document(payload: bytes, source: TopicSource) -> Any:
@@ -131,22 +138,11 @@ def _field(document: Any, name: str) -> Value:
         raise ValueError("it is nested too deep") from None
 
 
-def _match(parts: list[Value], source: TopicSource) -> str:
+def _match(parts: list[Value], source: TopicSource, needs_time: bool) -> NormalKey:
     if not all(isinstance(part, str | int | float) and str(part).strip() for part in parts):
         raise ValueError("the key is not text or a number")
     try:
-        return (
-            normal_key(parts[0])
-            if len(parts) == 1
-            else joint_key(parts, None, _clock(parts, source))
-        )
-    except ValueError:  # 01/02/2024: no later reading can be awaited to tell day from month
-        return " ".join(str(part).strip() for part in parts)
-
-
-def _clock(parts: list[Value], source: TopicSource) -> tuple[int, int] | None:
-    """Without a column to go by, `15` may be 15:00 or 00:15, so it takes more digits."""
-    place = clock_among(key_names(source.key))
-    if place is None or not 2 < len(digits := str(parts[place])) <= 6 or not digits.isdecimal():
-        return None
-    return (place, min(widths)) if (widths := clock_widths(digits)) else None
+        keys = KeyReader(source, keeps_zeros=not needs_time)
+        return keys.read(tuple(parts) if len(parts) > 1 else parts[0])
+    except UnclearDateError:  # 01/02/2024: no later reading can be awaited to tell day from month
+        return " ".join(str(part).strip() for part in parts), 0

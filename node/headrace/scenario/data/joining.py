@@ -31,20 +31,23 @@ class Join:
         self._tables: list[str] = []
         self.matched = 0
 
-    def add(self, rows: Iterable[KeyedRow]) -> LeftOut:
-        """Of rows with one key, the first counts. It gives the others."""
+    def add(self, rows: Iterable[KeyedRow], keeps_repeats: bool) -> LeftOut:
+        """Unless it `keeps_repeats`, the first row of each key counts. It gives the others."""
         self._tables.append(table := f"file{len(self._tables)}")
-        self._run(
-            f"CREATE TABLE {table}"
-            " (line INTEGER PRIMARY KEY, key TEXT UNIQUE, part BLOB, repeats DEFAULT 0, again)"
+        self._run(f"CREATE TABLE {table} (line INTEGER PRIMARY KEY, key TEXT, part BLOB)")
+        self._run_many(f"INSERT INTO {table} VALUES (?, ?, ?)", rows)
+        if keeps_repeats:
+            return LeftOut(0, 0)
+        # An index is built far more quickly from all rows at once than row by row.
+        self._run(f"CREATE INDEX {table}_keys ON {table} (key)")
+        if not self._run(f"SELECT 1 FROM {table} GROUP BY key HAVING count(*) > 1").fetchone():
+            return LeftOut(0, 0)
+        repeats = (
+            f"FROM {table} AS own WHERE line > (SELECT min(line) FROM {table} WHERE key = own.key)"
         )
-        self._run_many(
-            f"INSERT INTO {table} (line, key, part) VALUES (?, ?, ?) ON CONFLICT (key)"
-            " DO UPDATE SET repeats = repeats + 1, again = coalesce(again, excluded.line)",
-            rows,
-        )
-        repeats = f"SELECT sum(repeats), min(again) FROM {table} WHERE repeats"
-        return LeftOut(*(found or 0 for found in self._run(repeats).fetchone()))
+        left_out = LeftOut(*self._run(f"SELECT count(*), min(line) {repeats}").fetchone())
+        self._run(f"DELETE {repeats}")
+        return left_out
 
     def queries(self) -> Iterator[bytes]:
         """The parts of each key that every file has, in the order of the first file."""
@@ -61,7 +64,8 @@ class Join:
         """Each row after the rank of its key, lowest first, and those with none before all."""
         self._define(name := f"rank{file}", 1, rank, deterministic=True)
         table = self._tables[file]
-        return self._run(f"SELECT {name}(key) AS rank, line, key, part FROM {table} ORDER BY rank")
+        columns = f"{name}(key) AS rank, line, key, part"
+        return self._run(f"SELECT {columns} FROM {table} ORDER BY rank, line")
 
     def keys(self, file: int) -> Iterator[str]:
         return (key for (key,) in self._run(f"SELECT key FROM {self._tables[file]} ORDER BY line"))

@@ -5,8 +5,8 @@ files are paired once, when they are surveyed, and runs are fed from a spool of 
 """
 
 from collections import deque
-from collections.abc import Generator, Iterator, Sequence
-from contextlib import nullcontext
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, nullcontext
 from dataclasses import dataclass
 from itertools import repeat, zip_longest
 from typing import TYPE_CHECKING
@@ -14,16 +14,16 @@ from typing import TYPE_CHECKING
 from headrace.core.errors import InputError
 from headrace.core.values import Value, pack
 from headrace.scenario.data.columns import require_unchanged
-from headrace.scenario.data.keys import has_offset, lacks_zone
 from headrace.scenario.data.source_rows import Blame, SourceRows, check_gaps
 from headrace.scenario.data.spool import Spool
+from headrace.scenario.data.time_doubts import TimeDoubts, zone_remark
 from headrace.scenario.data.timelines import EARLY, Timelines
 from headrace.scenario.sensors.mismatch import nearest_keys
 from headrace.scenario.spec import Workload
 from headrace.text import quoted
 
 if TYPE_CHECKING:
-    from headrace.scenario.data.joining import Join
+    from headrace.scenario.data.joining import Join, LeftOut
 
 _REPEATED = "repeated keys, left out after their first row"
 _UNMATCHED = "unmatched rows, left out"
@@ -34,6 +34,8 @@ class DataSurvey:
     spool: Spool
     """Of what `queries` gives."""
     notes: tuple[str, ...]
+    units: Mapping[str, str]
+    """By source, or empty where the file names none."""
 
     @property
     def queries(self) -> int:
@@ -49,23 +51,31 @@ def queries(workload: Workload) -> Iterator[tuple[Value, ...]]:
     of the oldest held value."""
     for source in workload.files.values():
         require_unchanged(source)
-    values = iter(survey(workload, lambda _: nullcontext()).spool)
+    values = iter(survey(workload, lambda _: nullcontext(), has_begun=True).spool)
     yield from zip(*[values] * (1 + len(workload.files) + workload.has_hold_limit), strict=True)
 
 
-def survey(workload: Workload, blame: Blame) -> DataSurvey:
-    """Reads every file to its end, so that a run meets no error in them."""
-    if (asked := (workload.within, *workload.files.values())) not in _surveys:
-        _surveys[asked] = _Pairing(workload, blame).survey()
-    return _surveys[asked]
+def survey(workload: Workload, blame: Blame, has_begun: bool = False) -> DataSurvey:
+    """Reads every file to its end, so that a run meets no error in them.
+
+    A run that `has_begun` is not refused for a doubt about its times, which it has taken as they
+    seem. An earlier release may have begun it.
+    """
+    asked = (workload.within, *workload.files.items())
+    if found := _surveys.get((False, *asked)) or _surveys.get((has_begun, *asked)):
+        return found
+    found = _surveys[has_begun, *asked] = _Pairing(workload, blame, has_begun).survey()
+    return found
 
 
 class _Pairing:
-    def __init__(self, workload: Workload, blame: Blame) -> None:
+    def __init__(self, workload: Workload, blame: Blame, has_begun: bool) -> None:
         self._workload = workload
         self._named = {name: SourceRows(source, blame) for name, source in workload.files.items()}
         self._files = list(self._named.values())
         self._keyed = [file for file in self._files if file.source.key]
+        doubted = self._keyed if workload.is_timed and not has_begun else []
+        self._doubts = {file: TimeDoubts(file.source, workload) for file in doubted}
         self._notes: list[str] = []
         self._nearest = ""
         """Words on the nearest keys, if most rows of every file have no partner."""
@@ -78,12 +88,16 @@ class _Pairing:
         if not spool.items:
             _refuse_no_queries(files, self._nearest)
         notes = [*(note for file in files for note in file.notes()), *self._notes]
+        for file, doubts in self._doubts.items():
+            if remark := doubts.remark():
+                notes.append(f"{file.row_notes.subject}: {remark}.")
         if self._nearest:
             notes.append(f"Most rows have no partner. {self._nearest}.")
-        firsts = [file.first.key for file in keyed if file.first]
-        if any(map(has_offset, firsts)) and any(map(lacks_zone, firsts)):
-            notes.append(f"Keys without a time zone are taken as UTC, to match {_zoned(keyed)}.")
-        return DataSurvey(spool, tuple(notes))
+        dated = {f.source.path.name: f.lacks_zone for f in keyed if f.lacks_zone is not None}
+        if remark := zone_remark(dated):
+            notes.append(f"The {remark}.")
+        units = {name: file.unit for name, file in self._named.items()}
+        return DataSurvey(spool, tuple(notes), units)
 
     def _by_position(self) -> Iterator[bytes]:
         held = {file: _latest_values(file) for file in self._files if file.source.hold}
@@ -104,16 +118,32 @@ class _Pairing:
             deque(file.rows, maxlen=0)
 
     def _by_key(self) -> Iterator[bytes]:
-        from headrace.scenario.data.joining import temporary_join  # few runs need SQLite
-
         is_timed = self._workload.is_timed
-        with temporary_join() as join:
-            for file in self._keyed:
-                repeated = join.add(file.keyed(with_key=is_timed or file is self._keyed[0]))
-                file.row_notes.add(_REPEATED, repeated.first_line, repeated.rows)
+        with ExitStack() as stack:
+            join, repeats = self._joined(stack, keeps_zeros=False)
+            if not is_timed and any(file.has_spare_zeros() for file in repeats):
+                # A file that has both 1.1 and 1.10 shows that the keys are names, and no numbers.
+                by_name, fewer = self._joined(stack, keeps_zeros=True)
+                if fewer != repeats:
+                    join, repeats = by_name, fewer
+            for file, (rows, line) in repeats.items():
+                file.row_notes.add(_REPEATED, line, rows)
             made, unmatched = yield from self._in_time(join) if is_timed else self._equal(join)
             if unmatched > made and not any(file.source.window for file in self._files):
                 self._nearest = self._nearest_keys(join)
+
+    def _joined(
+        self, stack: ExitStack, keeps_zeros: bool
+    ) -> tuple["Join", dict[SourceRows, "LeftOut"]]:
+        """Also gives the repeated keys of each file that has any."""
+        from headrace.scenario.data.joining import temporary_join  # few runs need SQLite
+
+        join, repeats = stack.enter_context(temporary_join()), {}
+        for file in self._keyed:
+            with_key = self._workload.is_timed or file is self._keyed[0]
+            rows = file.keyed(with_key, self._doubts.get(file), keeps_zeros)
+            repeats[file] = join.add(rows, keeps_repeats=bool(file.source.window))
+        return join, {file: own for file, own in repeats.items() if own.rows}
 
     def _nearest_keys(self, join: "Join") -> str:
         keys = {
@@ -159,13 +189,9 @@ def _refuse_no_queries(files: Sequence[SourceRows], nearest: str) -> None:
     elif any(own.source.hold for own in files):
         cause = "no row has its partners, and a value from every held source"
     elif any(own.source.window for own in files):
-        advice = "Give all the same `window`, or the stream `match: {within: TIME}`"
+        advice = "Give all the same `window` and `zone`, or the stream `match: {within: TIME}`"
         cause = f"no window's start is a key in every file. {advice}"
     else:
         cause = "no row has a value for every source"
     with file.blame(file.source):
         raise InputError(f"{file.source.path}: {cause}")
-
-
-def _zoned(files: Sequence[SourceRows]) -> str:
-    return ", ".join(f.source.path.name for f in files if f.first and has_offset(f.first.key))

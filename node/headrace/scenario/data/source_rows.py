@@ -1,12 +1,25 @@
 """One source's rows as pairing takes them, and the notes on those that it cannot use."""
 
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
+from itertools import islice
 
 from headrace.core.values import Value, pack
 from headrace.scenario.data.cells import number_hint
 from headrace.scenario.data.columns import Cell, Column
+from headrace.scenario.data.keys import (
+    KeyReader,
+    NormalKey,
+    UnclearDateError,
+    group_of,
+    has_spare_zeros,
+    shown_key,
+)
 from headrace.scenario.data.rows import RowNotes, error_at
+from headrace.scenario.data.time_doubts import TimeDoubts
+from headrace.scenario.sensors.readings import is_date
+from headrace.scenario.sensors.zones import RepeatedHours, zone_of
 from headrace.scenario.spec import FileSource
 from headrace.text import quoted
 
@@ -33,6 +46,10 @@ class SourceRows:
         """Where blank rows are: the number of rows above, and the line."""
         with blame(source):
             self._column = Column(source, self.row_notes)
+        self.unit = self._column.unit
+        self.lacks_zone: bool | None = None
+        """Whether nothing gives the zone of its first date. None if it has no dates."""
+        self._is_counted = False
         self.rows = self._rows()
 
     def _rows(self) -> Iterator[Cell]:
@@ -54,15 +71,57 @@ class SourceRows:
     def is_stray(self, reading: Cell) -> bool:
         return self._column.is_stray(reading.value)
 
-    def keyed(self, with_key: bool) -> Iterator[tuple[int, str, bytes]]:
-        """The rows that have a key, and a value or the end of a held one, to be joined."""
-        for line, value, key, match, _, says_missing in self.rows:
-            if value is None and not (says_missing and self.is_ended_by_missing):
-                continue
-            if match is None:
-                self.row_notes.add("rows without a key, left out", line)
-            else:
-                yield line, match, pack(as_result(key)) + pack(value) if with_key else pack(value)
+    def keyed(
+        self, with_key: bool, doubts: TimeDoubts | None = None, keeps_zeros: bool = False
+    ) -> Iterator[tuple[int, str, bytes]]:
+        """The rows that have a key, and a value or the end of a held one, to be joined.
+
+        Only the first call makes notes.
+        """
+        source, by = self.source, self.source.window and self.source.window.by
+        is_first, self._is_counted = not self._is_counted, True
+        read = KeyReader(source, self._keys, keeps_zeros).read
+        hours = self._repeated_hours(source.zone, read) if source.zone else None
+        rows = self.rows if is_first else self._column.readings()
+        with self.blame(source):
+            for line, value, key, cell, _, says_missing in rows:
+                if value is None and not (says_missing and self.is_ended_by_missing):
+                    continue
+                group = group_of(cell) if by else ""
+                if key is None or (by and not group):
+                    what = "a key" if key is None else f"a {quoted(by)}"
+                    self.row_notes.add(f"rows without {what}, left out", line, is_first)
+                    continue
+                try:
+                    match, offset = read(key)
+                except ValueError as error:
+                    advice = ". Give the source `day_first: true` or `false`"
+                    cause = f"{error}{advice * isinstance(error, UnclearDateError)}"
+                    raise error_at(source, line, cause) from None
+                if hours and offset is None:
+                    match = hours.settled(match, group)
+                if self.lacks_zone is None and is_date(match):
+                    self.lacks_zone = offset is None and not source.zone
+                if doubts and (doubt := doubts.see(shown_key(key), match, offset)):
+                    raise error_at(source, line, doubt)
+                part = pack(as_result(key)) + pack(value) if with_key else pack(value)
+                yield line, match, part + pack(group) if by else part
+            if doubts and self.first and (doubt := doubts.of_all()):
+                raise error_at(source, self.first.line, doubt)
+
+    def has_spare_zeros(self) -> bool:
+        return any(map(has_spare_zeros, self._keys()))
+
+    def _keys(self) -> Iterator[Value]:
+        cells = self._column.readings()
+        return (cell.key for cell in cells if cell.key is not None and not cell.blank)
+
+    def _repeated_hours(self, zone: str, read: Callable[[Value], NormalKey]) -> RepeatedHours:
+        hours, keys = RepeatedHours(zone_of(zone)), self._keys()
+        with suppress(ValueError):  # too few rows, or a key that is refused with its line later
+            first, last = [*islice(keys, 1), *deque(keys, maxlen=1)]
+            hours.note_ends(read(first)[0], read(last)[0])
+        return hours
 
     def notes(self) -> Iterator[str]:
         yield from self.row_notes.notes()
@@ -76,8 +135,9 @@ class SourceRows:
 
 def as_result(key: Value) -> Value:
     """A key that is plainly a whole number is one, whichever format it came from."""
-    is_whole = isinstance(key, str) and key.isdecimal() and len(key) < 19 and key == str(int(key))
-    return int(key) if is_whole else key
+    if type(key) is not str:
+        return shown_key(key)
+    return int(key) if key.isdecimal() and len(key) < 19 and key == str(int(key)) else key
 
 
 def check_gaps(files: Sequence[SourceRows]) -> None:

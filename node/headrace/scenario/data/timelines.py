@@ -11,12 +11,14 @@ from operator import itemgetter
 from sys import maxsize
 from typing import TYPE_CHECKING
 
+from headrace.core.errors import InputError
 from headrace.core.values import Value, pack, untyped
 from headrace.scenario.data.rows import error_at
 from headrace.scenario.data.source_rows import SourceRows
 from headrace.scenario.sensors.matching import MatchedQuery, Matcher
 from headrace.scenario.sensors.partners import Limits
 from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, moment_of
+from headrace.scenario.sensors.windows import MOST_OPEN
 from headrace.scenario.spec import Workload
 from headrace.text import quoted
 
@@ -31,6 +33,7 @@ _LEFT_OUT: dict[Fate, str] = {
     "expired": "unmatched {}, left out",
     "spare": "{} that were nearest to none, left out",
     "early": EARLY,
+    "repeated": "rows that repeat both the key and the value of another, left out",
     "invalid": "rows that would make their window's sum too large, left out",
 }
 
@@ -64,6 +67,11 @@ class Timelines:
                 yield from matcher.offer(name, reading, now, maxsize)
         yield from matcher.advance(now, maxsize, is_last=True)
         matcher.partners.expire(inf)
+        for name, file in self._files.items():
+            if refused := matcher.tally.first.get((name, "refused")):
+                cause = f"more than {MOST_OPEN:,} values of `window.by` are in one window"
+                with file.blame(file.source):
+                    raise InputError(f"{file.source.path}: {cause}, at {quoted(refused.key)}")
 
     def outcome(self) -> tuple[int, int]:
         """The queries made, and the fewest rows of any file that found no partner."""
@@ -82,13 +90,16 @@ class Timelines:
 
     def _timeline(self, number: int, name: str) -> Iterator[tuple[int, str, Reading]]:
         file = self._files[name]
+        # A row has its key, its value and any value of `by`. This is msgpack's mark for an array.
+        array = b"\x93" if file.source.window and file.source.window.by else b"\x92"
         with file.blame(file.source):
             for moment, line, match, part in self._join.ordered(number, moment_of):
-                key, value = untyped(b"\x92" + part)  # msgpack's mark for an array of two
-                reading = Reading(value, key, match)
+                key, value, *group = untyped(array + part)
+                reading = Reading(value, key, match, group="".join(group))
                 if moment is None:
                     cause = f"the key {quoted(key)} is not a time or a number of seconds"
-                    raise error_at(file.source, line, f"{cause}, which this stream needs")
+                    advice = 'Give the source a `time_format`, such as "%Y%m%d:%H%M"'
+                    raise error_at(file.source, line, f"{cause}, which this stream needs. {advice}")
                 is_summed = file.source.window and value is not None
                 if is_summed and (unfit := self._matcher.unfit(name, reading)):
                     advice = "List such words under `missing`"

@@ -8,7 +8,7 @@ from math import inf
 from typing import NamedTuple
 
 from headrace.core.values import Value
-from headrace.scenario.sensors.readings import MICROSECONDS, Arrival, Waiting, moment_of
+from headrace.scenario.sensors.readings import MICROSECONDS, Arrival, Waiting, is_date, moment_of
 from headrace.scenario.spec import Sensor
 
 ZONE_SECONDS = 12 * 3600
@@ -30,8 +30,8 @@ class SavedAges(NamedTuple):
 
 
 class HeldValues:
-    def __init__(self, sources: Mapping[str, Sensor]) -> None:
-        self._sources = sources
+    def __init__(self, sources: Mapping[str, Sensor], lateness: Mapping[str, float]) -> None:
+        self._sources, self._lateness = sources, lateness
         self._holds = {name: source.hold for name, source in sources.items() if source.hold}
         self.values: dict[str, Value] = {}
         self.lacking: list[str] = []
@@ -46,8 +46,12 @@ class HeldValues:
             return
         date, wall = _date_of(new), arrival.away_since or new.wall
         if date is not None:
-            date += window.every if (window := self._sources[source].window) else 0
-            wall = new.wall and min(new.wall, date + ZONE_SECONDS * new.reading.is_local)
+            sensor, before = self._sources[source], self._since.get(source)
+            date += sensor.window.every if sensor.window else 0
+            if before and before.date and 0 < before.date - date <= self._lateness[source]:
+                return  # A newer value has overtaken this one.
+            is_unsure = new.reading.is_local and not sensor.zone
+            wall = new.wall and min(new.wall, date + ZONE_SECONDS * is_unsure)
         self.values[source] = new.reading.value
         self._since[source] = HeldSince(new.since, wall, date)
 
@@ -93,5 +97,5 @@ def _age(held: HeldSince | None, new: Waiting, arrival: Arrival) -> float | None
 
 def _date_of(waiting: Waiting) -> float | None:
     match = waiting.reading.match
-    moment = moment_of(match) if match and "T" in match else None
+    moment = moment_of(match) if match and is_date(match) else None
     return None if moment is None else moment / MICROSECONDS

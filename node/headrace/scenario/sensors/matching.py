@@ -5,7 +5,8 @@ decided as of the moment that it fell due, so it does not matter how often `adva
 """
 
 from collections import Counter, OrderedDict, deque
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from math import inf
 from typing import NamedTuple
 
@@ -25,6 +26,7 @@ from headrace.scenario.sensors.readings import (
     moment_of,
 )
 from headrace.scenario.sensors.windows import SavedWindows, Windows
+from headrace.scenario.sensors.zones import RepeatedHours, zone_of
 from headrace.scenario.spec import Workload
 
 _RECENT = 8
@@ -63,12 +65,14 @@ class SavedMatcher(NamedTuple):
     ages: SavedAges = SavedAges()
     rhythm: Rhythm | None = None
     refused: int = 0
+    local_times: Mapping[str, dict[str, list[str]]] = {}
 
 
 class Matcher:
     def __init__(self, stream: str, workload: Workload, limits: Limits, grace: float) -> None:
-        """`grace` is that of `Windows`. Readings may wait for the longest window and for their
-        nearest partner, and then for the patience of `limits`."""
+        """`grace` is that of `Windows`. Readings may wait for the longest window, for their
+        nearest partner and for those that are out of order, and then for the patience of `limits`.
+        """
         self._stream, self._sources = stream, workload.data
         self.starters = [name for name, source in workload.data.items() if not source.hold]
         """The sources that are not held."""
@@ -78,25 +82,45 @@ class Matcher:
         """The queries that there was no room for."""
         self.recent = {name: deque[Waiting](maxlen=_RECENT) for name in self.starters}
         """The latest readings since the last query, to show why none is made. Not saved."""
-        self.held = HeldValues(workload.data)
+        lateness = dict.fromkeys(workload.data, 0.0)
+        lateness |= {name: source.lateness or 0 for name, source in workload.topics.items()}
+        self.held = HeldValues(workload.data, lateness)
+        self._hours = {
+            name: RepeatedHours(zone_of(source.zone), lateness[name])
+            for name, source in workload.topics.items()
+            if source.zone
+        }
+        """A file's rows come sorted by their time, so theirs were settled before."""
         self._units: dict[str, str] = {}
         self._room = 0
         self._made: list[MatchedQuery] = []
 
         windows = {name: source.window for name, source in workload.data.items() if source.window}
         longest, within = max((own.every for own in windows.values()), default=0), workload.within
-        limits = limits._replace(patience=limits.patience + longest + 2 * (within or 0))
-        self._windows = {n: Windows(own, grace, limits.patience) for n, own in windows.items()}
+        extra = longest + 2 * (within or 0) + max(lateness.values())
+        limits = limits._replace(patience=limits.patience + extra)
+        self._windows = {
+            name: Windows(
+                window,
+                workload.data[name].zone,
+                limits,
+                lateness[name],
+                grace,
+                partial(self.tally.add, name),
+            )
+            for name, window in windows.items()
+        }
         lengths = {name in windows and windows[name].every for name in self.starters}
         self._has_keys = workload.data[self.starters[0]].key is not None
         self._by_window = within is None and len(lengths) == 1 and all(lengths)
         self._needs_time = {*windows, *(() if within is None else self.starters)}
         self.in_order = within is None and not self._has_keys and not self._by_window
         """Whether readings pair by nothing but their order."""
+        disorder = {name: 0 if name in windows else lateness[name] for name in self.starters}
         self.partners: Partners = (
             (InOrder if self.in_order else Equal)(self.starters, limits, self.tally)
             if within is None
-            else Nearest(self.starters, limits, self.tally, within)
+            else Nearest(disorder, limits, self.tally, within)
         )
 
     @property
@@ -105,8 +129,8 @@ class Matcher:
         return min([self.partners.due, *(own.due for own in self._windows.values())])
 
     def waiting(self, source: str) -> int:
-        is_open = source in self._windows and self._windows[source].open is not None
-        return len(self.partners.waiting.get(source, ())) - self.partners.gaps[source] + is_open
+        in_windows = self._windows[source].waiting if source in self._windows else 0
+        return len(self.partners.waiting.get(source, ())) - self.partners.gaps[source] + in_windows
 
     def unfit(self, source: str, reading: Reading) -> str | None:
         """Why this reading must not be offered, if so."""
@@ -115,7 +139,7 @@ class Matcher:
         if source in self._windows and not self._windows[source].takes(reading.value):
             return "its window needs a number"
         if source in self._needs_time and reading.match and moment_of(reading.match) is None:
-            return "its key is not a time or a number of seconds"
+            return "its key is not a time or a number of seconds. Give the source a `time_format`"
         return None
 
     def offer(
@@ -125,6 +149,8 @@ class Matcher:
         self._begin(now, room, arrival)
         if reading.unit:
             self._units[source] = reading.unit
+        if reading.is_local and reading.match and (hours := self._hours.get(source)):
+            reading = reading._replace(match=hours.settled(reading.match, reading.group))
         new = Waiting(now, reading, wall=arrival.wall)
         if self._sources[source].hold:
             self.held.note_reading(source)
@@ -154,8 +180,7 @@ class Matcher:
         self._begin(now, room, UNTIMED)
         if is_last:
             for source, windows in self._windows.items():
-                if windows.open:
-                    self._pass_on(source, windows.close(now))
+                self._pass_on_all(source, windows.close_all(now))
             self._make(self.partners.settle(inf), now)
         return self._made
 
@@ -174,6 +199,7 @@ class Matcher:
             self.held.save(),
             partners.rhythm if isinstance(partners, InOrder) else None,
             self.refused,
+            {source: hours.latest for source, hours in self._hours.items()},
         )
 
     def restore(self, saved: SavedMatcher) -> None:
@@ -184,6 +210,8 @@ class Matcher:
                 partners.keep(source, name, waiting)
         for source, windows in self._windows.items():
             windows.restore(saved.windows[source])
+        for source, latest in saved.local_times.items():
+            self._hours[source].latest.update(latest)
         self.tally.fates = {source: Counter(saved.fates[source]) for source in self._sources}
         partners.used, partners.serial = OrderedDict(saved.matched), saved.serial
         partners.clocks = dict(saved.clocks)
@@ -197,8 +225,7 @@ class Matcher:
         while (due := self.due) <= now:
             self._expire(due)
             for source, windows in self._windows.items():
-                if windows.due <= due:
-                    self._pass_on(source, windows.close(due))
+                self._pass_on_all(source, windows.close_due(due))
         self._expire(now)
 
     def _expire(self, now: float) -> None:
@@ -210,8 +237,8 @@ class Matcher:
         """Those that end by this reading's key: a backlog comes too quickly for the clock."""
         for source, windows in self._windows.items():
             own = self._sources[source]
-            if own.hold and own.key and self._has_keys and windows.has_ended(new.moment):
-                self._pass_on(source, windows.close(new.since))
+            if own.hold and own.key and self._has_keys:
+                self._pass_on_all(source, windows.close_before(new.moment, new.since))
 
     def _keep_place(self, source: str, now: float) -> None:
         """So that its partners go with it. Events that were logged without a wall time were first
@@ -221,19 +248,12 @@ class Matcher:
             self._make(self.partners.settle(now), now)
 
     def _enter(self, source: str, new: Waiting) -> None:
-        if not (windows := self._windows.get(source)):
+        windows = self._windows.get(source)
+        self._pass_on_all(source, windows.add(new) if windows else [new])
+
+    def _pass_on_all(self, source: str, readings: Iterable[Waiting]) -> None:
+        for new in readings:
             self._pass_on(source, new)
-            return
-        moment = new.moment
-        if stray := windows.drop_stray(moment):
-            self.tally.add(source, "invalid", stray)
-        if windows.is_late(moment, new.since):
-            self.tally.add(source, "late", new.reading)
-            return
-        if windows.is_before(moment):
-            self._pass_on(source, windows.close(new.since))
-        if fate := windows.add(new, moment):
-            self.tally.add(source, fate, new.reading)
 
     def _pass_on(self, source: str, new: Waiting) -> None:
         if self._sources[source].hold:
@@ -242,7 +262,7 @@ class Matcher:
             return
         if source in self._windows and not (self._has_keys or self._by_window):
             new = new._replace(reading=Reading(new.reading.value))
-        if self.partners.has_seen(source, new.reading):
+        if self.partners.has_seen(source, new.reading, may_return=source in self._windows):
             self.tally.add(source, "repeated", new.reading)
             return
         self.recent[source].append(new)

@@ -7,7 +7,7 @@ has more than `most` readings waiting.
 from abc import ABC, abstractmethod
 from bisect import bisect_left, insort
 from collections import Counter, OrderedDict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -46,11 +46,12 @@ class Partners(ABC):
         self.arrival = UNTIMED
         """That of the message which is being offered."""
 
-    def has_seen(self, source: str, reading: Reading) -> bool:
-        """Whether its key is waiting already, or was used."""
+    def has_seen(self, source: str, reading: Reading, may_return: bool) -> bool:
+        """Whether its key is waiting already, or was used and may not return, as a window's may."""
         if (match := reading.match) is None:
             return False
-        return match in self.waiting[source] or self._identity(source, match) in self.used
+        was_used = not may_return and self._identity(source, match) in self.used
+        return was_used or match in self.waiting[source]
 
     @abstractmethod
     def offer(self, source: str, new: Waiting) -> Partnered | None:
@@ -120,9 +121,15 @@ class Equal(Partners):
         return {name: new if name == source else self._take(name, match) for name in self.waiting}
 
 
+class _Timed(NamedTuple):
+    moment: int
+    since: float
+    name: str
+
+
 class _Choice(NamedTuple):
-    name: str | None
-    """Of the nearest reading within reach, if there is one."""
+    partner: _Timed | None
+    """The nearest reading within reach, if there is one."""
     certain: float
     """From when on no nearer one is to be expected."""
 
@@ -130,46 +137,71 @@ class _Choice(NamedTuple):
 class Nearest(Partners):
     """The first source's readings, in order of time, take the nearest unused one of each other.
 
-    Of two that are equally near it takes the earlier. A source's own readings are taken to come in
-    order. So a partner that is d seconds early is certain once its source has passed the time d
-    seconds late: by a reading, or else 2 d seconds after that partner arrived.
+    Of two that are equally near it takes the earlier. It leaves a partner to the next reading of
+    its own source if that is nearer and would make a query with it, so a loss shifts no pair.
+
+    A choice is certain once each source has passed the time up to which a nearer reading could
+    lie: by its readings, less its lateness, or else by the time since one of them arrived.
     """
 
     def __init__(
-        self, sources: Sequence[str], limits: Limits, tally: FateCounts, within: float
+        self, lateness: Mapping[str, float], limits: Limits, tally: FateCounts, within: float
     ) -> None:
-        super().__init__(sources, limits, tally)
-        self._first, *self._others = sources
+        """`lateness` has each source, with the seconds by which it may be out of order."""
+        super().__init__(list(lateness), limits, tally)
+        self._first, *self._others = self._lateness = lateness
         self._reach = round(within * MICROSECONDS)
-        self._by_time: dict[str, list[tuple[int, float, str]]] = {name: [] for name in sources}
+        self._by_time: dict[str, list[_Timed]] = {name: [] for name in lateness}
 
     @property
     def due(self) -> float:
-        if not self._by_time[self._first]:
-            return inf
-        return _certain(self._choices(self._by_time[self._first][0][0]))
+        return self._next_row()[1] if self._by_time[self._first] else inf
 
     def settle(self, now: float) -> Iterator[Partnered]:
         while leading := self._by_time[self._first]:
-            moment, _, name = leading[0]
-            choices = self._choices(moment)
-            if (certain := _certain(choices)) > now or certain == inf:
+            (row, certain), moment = self._next_row(), leading[0].moment
+            if certain > now or certain == inf:
                 return
-            names = {source: own.name for source, own in choices.items() if own.name is not None}
-            if len(names) < len(choices):
-                self._drop(self._first, name, "expired")
+            if not row:
+                self._drop(self._first, leading[0].name, "expired")
                 continue
-            yield {s: self._take(s, own) for s, own in {self._first: name, **names}.items()}
+            yield {source: self._take(source, own.name) for source, own in row.items()}
             for source in self._others:
-                while (own := self._by_time[source]) and own[0][0] < moment - self._reach:
-                    self._drop(source, own[0][2], "spare")
+                while (own := self._by_time[source]) and own[0].moment < moment - self._reach:
+                    self._drop(source, own[0].name, "spare")
 
     def keep(self, source: str, name: str, reading: Waiting) -> None:
         super().keep(source, name, reading)
-        insort(self._by_time[source], (reading.moment, reading.since, name))
+        insort(self._by_time[source], _Timed(reading.moment, reading.since, name))
 
-    def _choices(self, moment: int) -> dict[str, _Choice]:
-        return {source: self._choice(source, moment) for source in self._others}
+    def _next_row(self) -> tuple[dict[str, _Timed] | None, float]:
+        """That of the earliest reading, or None if it gets none, and when that is certain."""
+        own, *later = self._by_time[self._first][:2]
+        row, certain = self._row(own)
+        furthest = max(partner.moment for partner in row.values()) if row else own.moment
+        horizon = 2 * furthest - own.moment
+        if not (row and later and later[0].moment < horizon):
+            return row, max(certain, self._passes(self._first, own, horizon))
+        rival = later[0]
+        certain = max(certain, self._passes(self._first, rival, rival.moment))
+        theirs, their_certain = self._row(rival)
+        if their_certain == inf:  # Its partners may still come, but not for ever.
+            reach = rival.moment + self._reach
+            their_certain = max(self._passes(source, row[source], reach) for source in self._others)
+        is_theirs = theirs and any(
+            theirs[source] == partner and 2 * partner.moment > own.moment + rival.moment
+            for source, partner in row.items()
+        )
+        return None if is_theirs else row, max(certain, their_certain)
+
+    def _row(self, own: _Timed) -> tuple[dict[str, _Timed] | None, float]:
+        """One source that will have no partner decides the matter, whatever the others have."""
+        choices = {source: self._choice(source, own.moment) for source in self._others}
+        row = {source: choice.partner for source, choice in choices.items() if choice.partner}
+        if len(row) < len(choices):
+            return None, min(choice.certain for choice in choices.values() if not choice.partner)
+        certain = max((choice.certain for choice in choices.values()), default=-inf)
+        return {self._first: own, **row}, certain
 
     def _choice(self, source: str, moment: int) -> _Choice:
         """The search for a partner is given up only for the sake of a later reading's.
@@ -179,14 +211,20 @@ class Nearest(Partners):
         own = self._by_time[source]
         place = bisect_left(own, (moment,))
         around = own[max(0, place - 1) : place + 1]
-        nearest = min(around, key=lambda entry: abs(entry[0] - moment), default=None)
-        if nearest is None or abs(early := moment - nearest[0]) > self._reach:
-            last = self._by_time[self._first][-1][0]
-            is_passed = place < len(own) and own[place][0] <= last + self._reach
-            return _Choice(None, -inf if is_passed else inf)
-        if early <= 0 or self.clocks[source] >= moment + early:
-            return _Choice(nearest[2], -inf)
-        return _Choice(nearest[2], nearest[1] + 2 * early / MICROSECONDS)
+        nearest = min(around, key=lambda entry: abs(entry.moment - moment), default=None)
+        if nearest and (distance := abs(nearest.moment - moment)) <= self._reach:
+            return _Choice(nearest, self._passes(source, nearest, moment + distance))
+        last = self._by_time[self._first][-1].moment
+        if place < len(own) and own[place].moment <= last + self._reach:
+            return _Choice(None, self._passes(source, own[place], moment + self._reach))
+        return _Choice(None, inf)
+
+    def _passes(self, source: str, known: _Timed, moment: int) -> float:
+        """When all of a source's readings before `moment` have come, judging by one that has."""
+        lateness = self._lateness[source]
+        if max(self.clocks[source], known.moment) - lateness * MICROSECONDS >= moment:
+            return -inf
+        return known.since + (moment - known.moment) / MICROSECONDS + lateness
 
     def offer(self, source: str, new: Waiting) -> None:
         self.clocks[source] = new.moment
@@ -202,10 +240,3 @@ class Nearest(Partners):
         taken, own = super()._take(source, name), self._by_time[source]
         del own[bisect_left(own, (taken.moment, taken.since, name))]
         return taken
-
-
-def _certain(choices: dict[str, _Choice]) -> float:
-    """One source that will have no partner decides the matter at once."""
-    if _Choice(None, -inf) in choices.values():
-        return -inf
-    return max((choice.certain for choice in choices.values()), default=-inf)

@@ -1,5 +1,6 @@
 """A reading, its time, and what can become of it."""
 
+import re
 from collections import Counter
 from collections.abc import Iterable
 from datetime import datetime, timedelta
@@ -10,7 +11,8 @@ from typing import Literal, NamedTuple
 from headrace.core.values import Value
 
 MICROSECONDS = 10**6
-_EPOCH, _TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
+EPOCH, TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
+_TIME_OF_DAY = re.compile(r"(\d{1,5}):([0-5]\d):([0-5]\d(?:\.\d+)?)", re.ASCII)
 _FURTHEST = 5 * 10**10 * MICROSECONDS
 """From 1970. Beyond that are placeholders such as the year 1, and numbers that are no times."""
 
@@ -40,7 +42,11 @@ class Reading(NamedTuple):
     unit: str = ""
     """That of a number which was written with one."""
     is_local: bool = False
-    """Whether its key is a time that names no zone."""
+    """Whether its key is a date that names no zone."""
+    offset: int = 0
+    """The seconds by which the zone that its key names is ahead of UTC."""
+    group: str = ""
+    """Its value of `window.by`."""
 
 
 class Arrival(NamedTuple):
@@ -84,31 +90,39 @@ class FateCounts:
         self.fates = {source: Counter[Fate]() for source in sources}
         self.first: dict[tuple[str, Fate], Reading] = {}
 
-    def add(self, source: str, fate: Fate, reading: Reading) -> None:
-        self.fates[source][fate] += 1
+    def add(self, source: str, fate: Fate, reading: Reading, count: int = 1) -> None:
+        self.fates[source][fate] += count
         self.first.setdefault((source, fate), reading)
+
+
+def is_date(match: str) -> bool:
+    return match[4:5] == "-" and match[10:11] == "T"
+
+
+def is_time_of_day(match: str) -> bool:
+    return bool(_TIME_OF_DAY.fullmatch(match))
 
 
 @lru_cache(maxsize=1024)
 def moment_of(match: str) -> int | None:
     """The time of a key in its normal spelling, in microseconds. A plain number is in seconds."""
     try:
-        if match[4:5] == "-" and "T" in match:
-            moment: int | Decimal = (datetime.fromisoformat(match) - _EPOCH) // _TICK
-        else:  # a time of day has three parts
-            parts = reversed(match.split(":", 2))
-            moment = MICROSECONDS * sum(60**n * Decimal(part) for n, part in enumerate(parts))
+        if is_date(match):
+            moment: int | Decimal = (datetime.fromisoformat(match) - EPOCH) // TICK
+        elif clock := _TIME_OF_DAY.fullmatch(match):
+            moment = MICROSECONDS * (3600 * int(clock[1]) + 60 * int(clock[2]) + Decimal(clock[3]))
+        else:
+            moment = MICROSECONDS * Decimal(match)
         return int(moment) if -_FURTHEST < moment < _FURTHEST else None
     except (ValueError, TypeError, ArithmeticError):
         return None
 
 
-def stamped(value: Value, moment: int, like: str) -> Reading:
-    """A reading whose key is `moment`: a date and time if the key `like` is one, else seconds."""
-    if "T" in like:
-        match = (_EPOCH + moment * _TICK).isoformat()
-        return Reading(value, f"{match}Z", match)
-    if ":" in like:
-        return Reading(value, match := str(moment * _TICK), match)
-    seconds = Decimal(moment) / MICROSECONDS
-    return Reading(value, float(seconds) if seconds % 1 else int(seconds), f"{seconds:f}")
+def datetime_at(moment: int) -> datetime:
+    return EPOCH + moment * TICK
+
+
+def clock_text(time: timedelta) -> str:
+    """The normal spelling of a time of day, whose hours may go beyond 23."""
+    hours, rest = divmod(time, timedelta(hours=1))
+    return f"{hours}{str(rest)[1:]}"

@@ -1,25 +1,49 @@
-"""Sums up one source's readings as one for each window of their time.
+"""Sums up one source's readings as one for each window of their time, and each value of `by`.
 
-Windows begin at whole multiples of their length, so those of all sources are in step. One window
-is open at a time. Of its readings it keeps a running total, and the latest keys.
+Windows begin at whole multiples of their length, so those of all sources are in step. A window
+closes when its sensor's time has passed its end by `lateness`, or else when that should have
+happened. Of its readings it keeps running totals, and the latest keys.
 
-A lone reading from far in the future ends the open window early. It is dropped if the next is back
-in time before its own window has closed. If all readings are late for longer than `live.expire` and
-a window, the sensor's clock is taken to have been set back.
+A sensor's time jumps far ahead only if the next reading bears that out. So a wild stamp gets a
+window of its own, and costs no other reading. If all readings are late for longer than
+`live.expire` and a window, the sensor's clock is taken to have been set back.
 """
 
+import zlib
 from collections import OrderedDict
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator
+from datetime import UTC
+from decimal import Decimal
+from heapq import heapify, heappop, heappush
 from math import inf
 from operator import add
 from typing import NamedTuple
 
-from headrace.core.values import Value, as_flag, plain
-from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, Waiting, stamped
+from msgspec import Struct
+
+from headrace.core.values import Value, as_flag, pack, plain
+from headrace.scenario.sensors.partners import Limits
+from headrace.scenario.sensors.readings import (
+    MICROSECONDS,
+    TICK,
+    Fate,
+    Reading,
+    Waiting,
+    clock_text,
+    datetime_at,
+    is_date,
+    is_time_of_day,
+    moment_of,
+)
+from headrace.scenario.sensors.zones import DAY, window_around, zone_of
 from headrace.scenario.spec import SourceWindow
 
+MOST_OPEN = 50_000
+"""Windows of one source, whatever else allows."""
+CLOSED = 8
+"""So many of a sensor's closed windows are known. Any that is before them all has closed too."""
 _MOST_KEYS = 10_000
-"""How far back in a window a repeat is recognised."""
+"""How far back in a source's open windows a repeat is recognised."""
 _FOLDS: dict[str, Callable[[Value, Value], Value]] = {
     "mean": add,
     "sum": add,
@@ -30,102 +54,242 @@ _FOLDS: dict[str, Callable[[Value, Value], Value]] = {
 }
 
 
-class OpenWindow(NamedTuple):
-    number: int
+class RunningTotal(NamedTuple):
     readings: int
-    total: Value
+    value: Value
+
+
+class OpenWindow(Struct, array_like=True):
+    end: int
     last: Waiting
     due: float
-    """When it closes, unless a reading of a later window comes first."""
+    """When it closes, unless a later reading comes first."""
+    total: RunningTotal
+    without_repeats: RunningTotal
+    checksums: dict[str, int] = {}
+    """Of the first value at each of its latest keys."""
+    repeat: Reading | None = None
+    """The first that had both the key and the value of another."""
+
+
+class SensorWindows(Struct, array_like=True):
+    """Those of one value of `by`. Each is named by its start."""
+
+    open: dict[int, OpenWindow] = {}
+    closed: list[int] = []
+    moment: int | None = None
+    """The time of the reading that was last added."""
+    heard: float = 0
+    """When that came."""
 
 
 class SavedWindows(NamedTuple):
-    open: OpenWindow | None = None
-    closed: int | None = None
-    """The number of the last window that was closed."""
-    heard: float = 0
-    """When a reading was last added."""
-    keys: Sequence[str] = ()
+    sensors: dict[str, SensorWindows]
+    is_coarse: bool
 
 
 class Windows:
-    def __init__(self, window: SourceWindow, grace: float, patience: float) -> None:
-        """By their keys, readings may be `grace` seconds slower to arrive than the one before."""
+    def __init__(
+        self,
+        window: SourceWindow,
+        zone: str | None,
+        limits: Limits,
+        lateness: float,
+        grace: float,
+        count: Callable[[Fate, Reading, int], None],
+    ) -> None:
+        """By their keys, readings may be `grace` seconds slower to arrive than the one before.
+
+        `count` is told the fate of each reading, except the one that stands for its window.
+        """
         self._length, self._take = round(window.every * MICROSECONDS), window.take
-        self._grace, self._patience = grace, patience
-        self.open: OpenWindow | None = None
-        self._closed: int | None = None
-        self._heard = 0.0
-        self._keys = OrderedDict[str, None]()
+        self._zone = zone_of(zone) if zone else None
+        self._patience, self._most = limits.patience, min(limits.most, MOST_OPEN)
+        self._lateness, self._delay = round(lateness * MICROSECONDS), lateness + grace
+        self._count = count
+        self._busy: dict[str, SensorWindows] = {}
+        self._idle = OrderedDict[str, SensorWindows]()
+        """Those without an open window, of which the oldest are forgotten."""
+        self._timers: list[tuple[float, int, str]] = []
+        """A heap of due times with their windows. Some are out of date, but never the first."""
+        self._open = self._keys = self._repeats = 0
+        self._is_coarse = False
+        """Whether one key has had different values. Then equal ones are no repeats either."""
 
     @property
     def due(self) -> float:
-        return self.open.due if self.open else inf
+        return self._timers[0][0] if self._timers else inf
+
+    @property
+    def waiting(self) -> int:
+        """The readings that have no fate yet."""
+        return self._open + self._repeats
 
     def takes(self, value: Value) -> bool:
         return self._take in ("count", "last") or isinstance(as_flag(value), int | float)
 
-    def is_before(self, moment: int) -> bool:
-        """Whether the open window must be closed before a reading of this time is added."""
-        return self.open is not None and self.open.number != moment // self._length
+    def add(self, new: Waiting) -> list[Waiting]:
+        """Gives the windows that it closes."""
+        group, match, moment = new.reading.group, new.reading.match or "", new.moment
+        sensor = self._busy.get(group) or self._idle.get(group) or SensorWindows()
+        if sensor.moment is not None and is_time_of_day(match):
+            moment += DAY * max(0, round((sensor.moment - moment) / DAY))
+        start, end = window_around(moment, self._length, self._zone if is_date(match) else None)
+        if start not in sensor.open and _has_closed(sensor, start):
+            if new.since - sensor.heard < self._patience:
+                self._count("late", new.reading, 1)
+                return []
+            sensor.closed.clear()
+        reached = moment
+        if sensor.moment is not None and moment - sensor.moment > self._patience * MICROSECONDS:
+            reached = sensor.moment
+        closed = self.close_before(reached, new.since, group)
+        if start not in sensor.open and self._open >= self._most:
+            self._count("refused", new.reading, 1)
+            return closed
+        due = round(new.since + (end - moment) / MICROSECONDS + self._delay * bool(match), 6)
+        if window := sensor.open.get(start):
+            self._merge(window, new)
+        else:
+            first = RunningTotal(1, self._value(new))
+            window = sensor.open[start] = OpenWindow(end, new, inf, first, first)
+            self._open += 1
+            self._idle.pop(group, None)
+            self._busy[group] = sensor
+        self._remember(window, new.reading)
+        sensor.moment, sensor.heard = moment, new.since
+        if due != window.due:
+            window.due = due
+            heappush(self._timers, (due, start, group))
+            self._tidy_timers()
+        return closed
 
-    def has_ended(self, moment: int) -> bool:
-        return self.open is not None and self.open.number < moment // self._length
+    def close_before(self, moment: int, now: float, group: str = "") -> list[Waiting]:
+        """Those that no reading can come for, once the time is `moment`."""
+        windows = self._busy[group].open if group in self._busy else {}
+        ended = [start for start, own in windows.items() if own.end + self._lateness <= moment]
+        return [self._close(start, group, now) for start in sorted(ended)]
 
-    def drop_stray(self, moment: int) -> Reading | None:
-        """Takes back a lone reading far ahead, if this one goes on where the others left off."""
-        stray, patience = self.open, self._patience * MICROSECONDS
-        if not stray or stray.readings > 1 or stray.last.moment - moment <= patience:
-            return None
-        if self._closed is not None and moment // self._length < self._closed:
-            return None
-        self.open = None
-        return stray.last.reading
+    def close_due(self, now: float) -> Iterator[Waiting]:
+        while self.due <= now:
+            yield self._close(*self._timers[0][1:], now)
 
-    def is_late(self, moment: int, now: float) -> bool:
-        """If none has been in time for long, the sensor's clock was set back, and is followed."""
-        closed = self.open.number - 1 if self.open else self._closed
-        is_past = closed is not None and moment // self._length <= closed
-        return is_past and now - self._heard < self._patience
-
-    def add(self, new: Waiting, moment: int) -> Fate | None:
-        """The first reading stands for its window, and so has no fate yet."""
-        number, before, match = moment // self._length, self.open, new.reading.match
-        if not before:
-            self._keys.clear()
-        elif match in self._keys:
-            return "repeated"
-        total = new.reading.value if self._take == "last" else as_flag(new.reading.value)
-        try:
-            total = plain(_FOLDS[self._take](before.total, total)) if before else total
-        except ValueError:  # the sum has outgrown what a packet may carry
-            return "invalid"
-        due = new.since + ((number + 1) * self._length - moment) / MICROSECONDS
-        due = round(due + (self._grace if new.reading.match else 0), 6)
-        self._heard = new.since
-        if match:
-            self._keys[match] = None
-        if len(self._keys) > _MOST_KEYS:
-            self._keys.popitem(last=False)
-        self.open = OpenWindow(number, before.readings + 1 if before else 1, total, new, due)
-        return "merged" if before else None
-
-    def close(self, now: float) -> Waiting:
-        """The window's reading. Its key is the window's start, if its readings had keys."""
-        assert self.open
-        number, count, total, last, _ = self.open
-        self.open, self._closed = None, number
-        value = count if self._take == "count" else total / count if self._take == "mean" else total
-        if like := last.reading.match:
-            reading = stamped(value, number * self._length, like)
-            return last._replace(
-                since=now, reading=reading._replace(is_local=last.reading.is_local)
-            )
-        return last._replace(since=now, reading=Reading(value, None, str(number)))
+    def close_all(self, now: float) -> Iterator[Waiting]:
+        for start, group in sorted((start, group) for _, start, group in self._all_timers()):
+            yield self._close(start, group, now)
 
     def save(self) -> SavedWindows:
-        return SavedWindows(self.open, self._closed, self._heard, list(self._keys))
+        return SavedWindows({**self._idle, **self._busy}, self._is_coarse)
 
     def restore(self, saved: SavedWindows) -> None:
-        self.open, self._closed, self._heard, keys = saved
-        self._keys = OrderedDict.fromkeys(keys)
+        self._is_coarse = saved.is_coarse
+        for group, sensor in saved.sensors.items():
+            (self._busy if sensor.open else self._idle)[group] = sensor
+            for window in sensor.open.values():
+                self._open += 1
+                self._keys += len(window.checksums)
+                self._repeats += window.total.readings - window.without_repeats.readings
+        self._timers = self._all_timers()
+
+    def _value(self, new: Waiting) -> Value:
+        return new.reading.value if self._take == "last" else as_flag(new.reading.value)
+
+    def _merge(self, window: OpenWindow, new: Waiting) -> None:
+        """Whether a repeat counts is decided when its window closes, so both totals are kept."""
+        earlier = window.checksums.get(new.reading.match or "")
+        is_repeat = earlier is not None and earlier == _checksum(new.reading)
+        is_overtaken = self._lateness > 0 and new.moment < window.last.moment
+        value = self._value(window.last if is_overtaken and self._take == "last" else new)
+        try:
+            total = self._folded(window.total, value)
+            if not is_repeat:
+                window.without_repeats = self._folded(window.without_repeats, value)
+        except ValueError:  # the sum has outgrown what a packet may carry
+            self._count("invalid", new.reading, 1)
+            return
+        window.total = total
+        if is_repeat:
+            window.repeat = window.repeat or new.reading
+            self._repeats += 1
+            return
+        self._is_coarse |= earlier is not None
+        window.last = window.last if is_overtaken else new
+        self._count("merged", new.reading, 1)
+
+    def _folded(self, total: RunningTotal, value: Value) -> RunningTotal:
+        return RunningTotal(total.readings + 1, plain(_FOLDS[self._take](total.value, value)))
+
+    def _remember(self, window: OpenWindow, reading: Reading) -> None:
+        if reading.match and reading.match not in window.checksums:
+            if self._keys >= _MOST_KEYS and window.checksums:
+                older = list(window.checksums)[: 1 + len(window.checksums) // 10]
+                self._keys -= len(older)
+                for key in older:
+                    del window.checksums[key]
+            window.checksums[reading.match] = _checksum(reading)
+            self._keys += 1
+
+    def _close(self, start: int, group: str, now: float) -> Waiting:
+        sensor = self._busy[group]
+        window = sensor.open.pop(start)
+        sensor.closed = [*sensor.closed[1 - CLOSED :], start]
+        if not sensor.open:
+            self._idle[group] = self._busy.pop(group)
+        if len(self._idle) > self._most:
+            self._idle.popitem(last=False)
+        self._open -= 1
+        self._keys -= len(window.checksums)
+        self._tidy_timers()
+        if window.repeat:
+            repeats = window.total.readings - window.without_repeats.readings
+            self._repeats -= repeats
+            self._count("merged" if self._is_coarse else "repeated", window.repeat, repeats)
+        count, total = window.total if self._is_coarse else window.without_repeats
+        value = count if self._take == "count" else total / count if self._take == "mean" else total
+        key, match = self._key(start, window.last.reading.match)
+        if group:
+            key, match = group if key is None else f"{key} {group}", f"{match}, {group}"
+        reading = Reading(value, key, match, is_local=window.last.reading.is_local)
+        return window.last._replace(since=now, reading=reading)
+
+    def _key(self, start: int, like: str | None) -> tuple[Value, str]:
+        """A window's start, as results show it and in its normal spelling."""
+        if not like:
+            return None, str(start // self._length)
+        if is_date(like):
+            shown = datetime_at(start).replace(tzinfo=UTC).astimezone(self._zone or UTC)
+            return shown.isoformat().replace("+00:00", "Z"), datetime_at(start).isoformat()
+        if is_time_of_day(like):
+            # The days that `add` has counted differ between sensors, so they are left out.
+            moment = moment_of(like) or 0
+            clock = clock_text((start + DAY * ((moment - start) // DAY)) * TICK)
+            return clock, clock
+        seconds = Decimal(start) / MICROSECONDS
+        return float(seconds) if seconds % 1 else int(seconds), f"{seconds:f}"
+
+    def _tidy_timers(self) -> None:
+        if len(self._timers) > 2 * self._open + 16:
+            self._timers = self._all_timers()
+        while self._timers:
+            due, start, group = self._timers[0]
+            window = self._busy[group].open.get(start) if group in self._busy else None
+            if window and window.due == due:
+                return
+            heappop(self._timers)
+
+    def _all_timers(self) -> list[tuple[float, int, str]]:
+        timers = [
+            (window.due, start, group)
+            for group, sensor in self._busy.items()
+            for start, window in sensor.open.items()
+        ]
+        heapify(timers)
+        return timers
+
+
+def _has_closed(sensor: SensorWindows, start: int) -> bool:
+    return start in sensor.closed or (len(sensor.closed) == CLOSED and start < min(sensor.closed))
+
+
+def _checksum(reading: Reading) -> int:
+    return zlib.crc32(pack(reading.value))
