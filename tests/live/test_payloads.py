@@ -129,7 +129,7 @@ def test_a_decoder_stands_in_for_json():
 def test_a_key_may_be_several_fields_or_nanoseconds():
     payload = b'{"v": 1, "day": "2025-03-01", "at": "12:00", "ns": 1740830400000000000}'
     assert read(payload, "v", ("day", "at")) == Reading(
-        1, "2025-03-01 12:00", "2025-03-01T12:00:00"
+        1, "2025-03-01 12:00", "2025-03-01T12:00:00", is_local=True
     )
     assert read(b'{"v": 1, "d": 20250301, "t": 1200}', "v", ("d", "t")).match.endswith("T12:00:00")
     assert read(payload, "v", "ns").match == "2025-03-01T12:00:00"

@@ -11,8 +11,7 @@ from headrace.core.errors import InputError
 from headrace.core.values import plain
 from headrace.scenario import build_scenario, load_scenario, tabular
 from headrace.scenario.arrivals import arrivals
-from headrace.scenario.data import columns, keys, spool
-from headrace.scenario.data.keys import normal_key
+from headrace.scenario.data import columns, spool
 from headrace.scenario.tabular import parse_value
 
 CLEAN = "date,temp\n2024-01-12,1.5\n2024-01-13,-2\n2024-01-14,1234.25\n"
@@ -226,17 +225,7 @@ def test_rows_that_find_no_room_on_the_disk_are_refused(fed, monkeypatch, tmp_pa
         fed(CLEAN)
 
 
-ZONES = st.sampled_from(["", "Z", "+00:00", "-05:30", "+24:00"])
-TIMES = st.tuples(st.datetimes().map(str), st.integers(10, 26), st.sampled_from("T "), ZONES).map(
-    lambda parts: parts[0][: parts[1]].replace(" ", parts[2]) + parts[3]
-)
 DIGITS = st.integers(1, 20).flatmap(lambda size: st.text("0129", min_size=size, max_size=size))
-
-
-@given(TIMES | DIGITS | st.sampled_from(["2024-01-01 24:00", "2016-12-31T23:59:60Z"]))
-@settings(max_examples=300)
-def test_the_short_cut_for_keys_changes_none(key):
-    assert normal_key(key) == keys._as_typed(key, None)
 
 
 @given(st.from_regex(r"-?[019]{1,4}(\.[019]{1,4})?", fullmatch=True) | DIGITS)
@@ -256,35 +245,6 @@ def test_matching_zoned_times_with_bare_ones_is_noted(fed):
     scenario = fed("date,temp\n2024-01-13T01:00+01:00,7\n", CLEAN, key="date")
     assert delivered(scenario) == [(7, -2)]
     assert "taken as UTC" in scenario.notes[-1]
-
-
-@pytest.mark.parametrize(
-    "key",
-    [
-        *("2010/01/13 15:00", "2010-01-13T15:00:00.000Z", "2010-01-13 16:30:00+01:30"),
-        *("13.01.2010 15:00", "1/13/10 3:00 PM", "13 Jan 2010 15:00", "20100113T150000"),
-        *("Wed, 13 Jan 2010 10:00:00 -0500", 1263394800, 1263394800.0, "1263394800000"),
-    ],
-)
-def test_a_time_has_one_normal_spelling(key):
-    assert normal_key(key) == "2010-01-13T15:00:00"
-
-
-def test_different_keys_stay_different():
-    written = [
-        "May",
-        "may",
-        "May 2010",
-        "1 May 2010",
-        2**60,
-        2**60 + 1,
-        10,
-        100,
-        "0.1",
-        "9:00",
-        "a",
-    ]
-    assert len(set(map(normal_key, written))) == len(written)
 
 
 @given(st.integers(-(2**63), 2**63 - 1) | st.floats(allow_nan=False, allow_infinity=False))

@@ -5,7 +5,7 @@ import json
 import sys
 import zipfile
 from contextlib import suppress
-from datetime import UTC, date, datetime, time, timedelta
+from datetime import UTC, date, datetime, time
 from decimal import Decimal
 from io import BytesIO
 from itertools import count
@@ -23,7 +23,6 @@ from headrace.live.payloads import read_payload
 from headrace.scenario import build_scenario
 from headrace.scenario.arrivals import arrivals
 from headrace.scenario.data.columns import Column
-from headrace.scenario.data.keys import has_offset, joint_key, normal_key
 from headrace.scenario.data.measures import require_one_scale
 from headrace.scenario.data.rows import RowNotes
 from headrace.scenario.spec import TopicSource
@@ -418,44 +417,6 @@ def test_counts_take_where_and_missing(saved):
 def test_a_time_in_several_columns_or_finer_units_matches_one_in_iso(read, content, key):
     other = "t,v\n2024-06-01,20\n2024-05-13T09:30Z,10\n"
     assert read(content, other, key=key)[0] == [(1, 10), (2, 20)]
-
-
-def test_a_key_of_several_columns_keeps_its_parts_apart():
-    keys = [("a b", "c"), ("a", "b c"), (1, 23), (12, 3), ("2024-05-01", 9), ("2024-05-01", 10)]
-    assert len(set(map(joint_key, keys))) == len(keys)
-    assert joint_key(["pier", "007"]) == joint_key(["pier", 7])
-    assert joint_key(["pier", "1.5.2024", "9:00"]) == joint_key(["pier", "2024-05-01T09:00Z"])
-
-
-@pytest.mark.parametrize(
-    "key",
-    [
-        "Mon May 13 2024 11:30:00 GMT+0200 (Central European Summer Time)",
-        "Mon May 13 2024 04:30:00 GMT-0500",
-        "13 May 2024 15:00 UTC+05:30",
-        "May 13, 2024, 11:30 AM GMT+2",
-        "2024-05-13 11:30:00 GMT+0200 (CEST)",
-    ],
-)
-def test_an_offset_after_gmt_is_ahead_if_it_has_a_plus(key):
-    assert (normal_key(key), has_offset(key)) == ("2024-05-13T09:30:00", True)
-
-
-def test_a_year_of_two_digits_has_one_century_however_the_month_is_spelled():
-    for year in range(100):
-        assert normal_key(f"01-Mar-{year:02}") == normal_key(f"01/03/{year:02}", day_first=True)
-
-
-def test_long_numbers_and_codes_stay_different_keys():
-    keys = [1715592600000000001, 1715592600000000002, "00123E10", "01230E09"]
-    assert len(set(map(normal_key, keys))) == len(keys)
-
-
-@settings(max_examples=50, derandomize=True)
-@given(st.datetimes(datetime(1974, 1, 1), datetime(2260, 1, 1)))
-def test_a_unix_time_in_micro_or_nanoseconds_is_its_iso_time(moment):
-    micro = (moment - datetime(1970, 1, 1)) // timedelta(microseconds=1)
-    assert normal_key(micro) == normal_key(micro * 1000) == moment.isoformat()
 
 
 @settings(max_examples=50, derandomize=True)

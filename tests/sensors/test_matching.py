@@ -1,5 +1,6 @@
 """The matcher alone. Times are whole seconds or tenths, and a value tells which reading it was."""
 
+from collections import Counter
 from math import inf
 
 import msgspec
@@ -21,9 +22,10 @@ class Bench:
         self._made = lambda: Matcher("s", Workload(None, data, within), Limits(*limits), grace=2)
         self.matcher, self.key, self.queries = self._made(), key, []
 
-    def hear(self, source, time, value=None, at=None):
+    def hear(self, source, time, value=None, at=None, group=""):
         value = time if value is None else value
         reading = Reading(value, time, str(time)) if self.key else Reading(value)
+        reading = reading._replace(group=group)
         now = time if at is None else at
         self.queries += self.matcher.offer(source, reading, now, ROOM)
         return self
@@ -46,10 +48,17 @@ class Bench:
 
 
 def nearest_unused(first, others, within):
-    rows, others = [], [sorted(own) for own in others]
-    for time in sorted(first):
+    rows, first, others = [], sorted(first), [sorted(own) for own in others]
+
+    def partners(time):
         near = [min(own, key=lambda t: abs(t - time), default=inf) for own in others]
-        if all(abs(own - time) <= within for own in near):
+        return near, max(abs(own - time) for own in near)
+
+    for time, following in zip(first, [*first[1:], 999], strict=False):
+        (near, spread), (theirs, their_spread) = partners(time), partners(following)
+        shared = (own for own, other in zip(near, theirs, strict=True) if own == other)
+        is_nearer = any(abs(own - following) < abs(own - time) for own in shared)
+        if spread <= within and not (is_nearer and their_spread < spread):
             rows.append((time, *near))
             for own, taken in zip(others, near, strict=True):
                 own.remove(taken)
@@ -70,14 +79,36 @@ def test_each_first_reading_takes_the_nearest_unused_however_late_a_source_is(
     assert bench.wait(60, is_last=True) == nearest_unused(a, [b, c], within)
 
 
+@given(TIMES, TIMES, st.integers(0, 6), st.lists(st.integers(0, 5), min_size=30, max_size=30))
+def test_readings_within_their_lateness_pair_as_if_they_came_in_order(a, b, within, delays):
+    bench = Bench(within, a={"lateness": 5.5}, b={"lateness": 5.5})
+    sent = [(name, time) for name, times in (("a", a), ("b", b)) for time in sorted(times)]
+    for at, source, time in sorted((t + d, n, t) for (n, t), d in zip(sent, delays, strict=False)):
+        bench.hear(source, time, at=at)
+    assert bench.wait(60, is_last=True) == nearest_unused(a, [b], within)
+
+
+@pytest.mark.parametrize("offset", [-4, -0.375, 0, 0.375, 4])
+@pytest.mark.parametrize("within", [5, 10, 25])
+@pytest.mark.parametrize("loser", "abc")
+def test_a_lost_reading_shifts_no_later_pair(offset, within, loser):
+    bench, shifts = Bench(within, a={}, b={}, c={}), {"a": 0, "b": offset, "c": 0.125}
+    beats = [(name, beat) for name in "abc" for beat in range(10, 90, 10)]
+    beats.remove((loser, 30))
+    for time, name, beat in sorted((beat + shifts[name], name, beat) for name, beat in beats):
+        bench.hear(name, time, beat)
+    assert bench.wait(99, is_last=True) == [(beat,) * 3 for beat in range(10, 90, 10) if beat != 30]
+
+
 @pytest.mark.parametrize("key", ["t", None])
-def test_a_query_waits_only_while_a_nearer_partner_could_still_come(key):
-    bench = Bench(1, key, a={}, b={})
-    assert bench.hear("a", 10).hear("b", 10.125).rows == [(10, 10.125)]
+def test_a_query_waits_only_while_a_nearer_reading_could_still_come(key):
+    bench = Bench(1, key, a={}, b={}).hear("a", 10).hear("b", 10.125)
+    assert (bench.wait(10.24), bench.wait(10.25)) == ([], [(10, 10.125)])
     bench.hear("b", 19.75).hear("a", 20)
     assert (len(bench.wait(20.24)), bench.matcher.due) == (1, 20.25)
     assert bench.wait(20.25)[1] == (20, 19.75)
-    assert bench.hear("b", 29.25).hear("a", 30).hear("b", 30.5).rows[2] == (30, 30.5)
+    assert bench.hear("b", 29.25).hear("a", 30).hear("b", 30.5).wait(31)[2] == (30, 30.5)
+    assert bench.hear("a", 40).hear("b", 40).rows[3] == (40, 40)
 
 
 def test_a_repeat_or_a_wild_time_disturbs_no_other_reading():
@@ -85,12 +116,12 @@ def test_a_repeat_or_a_wild_time_disturbs_no_other_reading():
     bench.hear("a", 9999, at=0).hear("b", 5555, at=0)
     for time in (1, 1, 3):
         bench.hear("b", time + 0.25, at=time).hear("a", time)
-    assert bench.rows == [(1, 1.25), (3, 3.25)]
+    assert bench.wait(3.5) == [(1, 1.25), (3, 3.25)]
     assert bench.fates("a") == bench.fates("b") == {"used": 2, "repeated": 1}
 
 
 def test_a_reach_or_a_window_longer_than_the_patience_is_still_waited_for():
-    assert Bench(300, a={}, b={}).hear("a", 0).hear("b", 290).rows == [(0, 290)]
+    assert Bench(300, a={}, b={}).hear("a", 0).hear("b", 290).wait(580) == [(0, 290)]
     bench = Bench(a={}, b={"window": SourceWindow(300, "last")})
     assert bench.hear("a", 0).hear("b", 10).hear("b", 301).rows == [(0, 10)]
 
@@ -110,16 +141,85 @@ def test_a_held_window_is_closed_by_the_keys_of_a_backlog():
     assert bench.rows == [(1, 100), (1, 200)]
 
 
-def test_a_wild_time_costs_neither_the_readings_that_wait_nor_later_windows():
-    near, windows = Bench(0.4, a={}, b={}), Bench(a={"window": SourceWindow(10, "sum")})
+def test_a_wild_time_costs_none_of_the_readings_that_wait():
+    near = Bench(0.4, a={}, b={})
     near.hear("a", 1).hear("a", 2).hear("b", 9999, at=2).hear("b", 1, at=2).hear("b", 2)
     assert near.rows == [(1, 1), (2, 2)]
-    windows.hear("a", 1).hear("a", 9999, at=2).hear("a", 11, at=3).hear("a", 12)
-    assert (windows.wait(20, is_last=True), windows.fates("a")["invalid"]) == ([(1,), (23,)], 1)
+
+
+@pytest.mark.parametrize("wild", [[9999], [-9999], [500], [9999, -9999]])
+@pytest.mark.parametrize("place", range(7))
+@pytest.mark.parametrize("pause", [0, 4])
+def test_a_wild_time_costs_no_window_a_reading(wild, place, pause):
+    bench = Bench(a={"window": SourceWindow(10, "sum")})
+    for number, time in enumerate([1, 4, 11, 14, 21, 24]):
+        for own in wild * (number == place):
+            bench.hear("a", own, 1000, at=0)
+        bench.hear("a", time, 2**number, at=pause * (number >= place)).restart()
+    assert [total for (total,) in bench.wait(9, is_last=True) if total != 1000] == [3, 12, 48]
+
+
+def test_the_windows_of_a_backlog_close_in_order_across_its_gaps():
+    bench = Bench(a={"window": SourceWindow(10, "sum")})
+    for time in (0, 1000, 2000, 2001):
+        bench.hear("a", time, at=0)
+    assert bench.rows == [(0,), (1000,)]
+
+
+@given(
+    st.lists(st.tuples(st.sampled_from("xyz"), st.integers(0, 99), st.integers(0, 15)), max_size=40)
+)
+def test_each_sensor_has_its_own_windows_and_none_loses_a_reading_within_its_lateness(sent):
+    bench = Bench(a={"window": SourceWindow(10, "sum", "id"), "lateness": 15})
+    due, lags = Counter(), {"x": 0, "y": 40, "z": 5000}
+    for number, (group, time, delay) in enumerate(sorted(sent, key=lambda own: own[1] + own[2])):
+        bench.hear("a", time - lags[group], 2**number, time + delay, group).restart()
+        due[f"{(time - lags[group]) // 10 * 10} {group}"] += 2**number
+    bench.wait(200)
+    assert sorted((own.key, own.values["a"]) for own in bench.queries) == sorted(due.items())
+
+
+def test_a_reading_beyond_its_lateness_is_late_and_last_means_latest():
+    bench = Bench(a={"window": SourceWindow(10, "last"), "lateness": 5})
+    for time in (8, 14, 9, 2, 15, 7):
+        bench.hear("a", time, at=0)
+    assert (bench.rows, bench.fates("a")["late"]) == ([(9,)], 1)
+
+
+def test_a_window_that_closed_long_ago_gives_no_second_result():
+    bench = Bench(a={"window": SourceWindow(1, "count")})
+    for time in (*range(30), 2.5, 3.5, 28.5):
+        bench.hear("a", time, at=0)
+    assert (bench.wait(0, is_last=True), bench.fates("a")["late"]) == ([(1,)] * 30, 3)
+
+
+def test_ever_new_values_of_by_take_bounded_memory():
+    bench = Bench(limits=(60, 5), a={"window": SourceWindow(10, "sum", "id")})
+    for number in range(400):
+        bench.hear("a", number / 4, 1, group=str(number))
+        assert len(bench.matcher.save().windows["a"].sensors) <= 10
+    bench.wait(200)
+    assert bench.fates("a") == {"used": len(bench.rows), "refused": 400 - len(bench.rows)}
+
+
+def test_windows_of_times_of_day_go_on_over_midnight():
+    bench = Bench(a={"window": SourceWindow(12 * 3600, "sum")})
+    for number, hour in enumerate([13, 18, 23, 4, 9, 14, 19, 1]):
+        bench.hear("a", f"{hour}:00:00", 2**number, at=0)
+    assert bench.wait(0, is_last=True) == [(7,), (24,), (96,), (128,)]
+    assert [query.key for query in bench.queries] == ["12:00:00", "0:00:00"] * 2
+
+
+def test_equal_readings_of_one_time_all_count_once_that_has_had_different_ones():
+    bench = Bench(a={"window": SourceWindow(10, "sum")})
+    for time, value in [(1, 5), (1, 5), (11, 5), (11, 5), (11, 2), (21, 3), (21, 3)]:
+        bench.hear("a", time, value).restart()
+    assert bench.wait(30, is_last=True) == [(5,), (12,), (6,)]
+    assert bench.fates("a") == {"used": 3, "merged": 3, "repeated": 1}
 
 
 def test_a_lost_partner_does_not_hold_up_the_next_query():
-    assert Bench(0.4, a={}, b={}).hear("a", 1).hear("a", 2).hear("b", 2.25).rows == [(2, 2.25)]
+    assert Bench(0.4, a={}, b={}).hear("a", 1).hear("a", 2).hear("b", 2.25).wait(2.5) == [(2, 2.25)]
 
 
 def test_a_window_counts_a_batch_that_is_sent_again_once_and_takes_a_switch_for_a_number():
@@ -147,12 +247,12 @@ def test_the_window_of_a_sensor_that_falls_silent_closes_by_itself():
 
 
 def test_windows_follow_a_clock_that_is_set_back_for_good():
-    bench = (
-        Bench(a={"window": SourceWindow(10, "count")}).hear("a", 5000, at=0).hear("a", 5001, at=0)
-    )
+    bench = Bench(a={"window": SourceWindow(10, "count")})
+    for time in range(5000, 5100, 10):
+        bench.hear("a", time, at=0)
     for time in range(1, 91):
         bench.hear("a", time)
-    assert [query.key for query in bench.queries] == [5000, 70, 80]
+    assert [query.key for query in bench.queries][-3:] == [5090, 70, 80]
 
 
 def test_windows_of_arrival_stay_in_step_when_a_sensor_misses_one():
@@ -161,7 +261,8 @@ def test_windows_of_arrival_stay_in_step_when_a_sensor_misses_one():
     assert bench.hear("a", 1).hear("a", 11).hear("b", 12).wait(20) == [(11, 12)]
 
 
-KINDS = st.sampled_from([{}, {"window": SourceWindow(3, "sum")}])
+WINDOW = {"window": SourceWindow(3, "sum")}
+KINDS = st.sampled_from([{}, WINDOW, {"lateness": 1}, WINDOW | {"lateness": 1}])
 STEPS = st.lists(
     st.tuples(st.sampled_from("aabbh"), st.integers(0, 8), st.integers(-6, 2), st.booleans()),
     min_size=15,
@@ -182,7 +283,7 @@ def test_restarts_and_ticks_change_nothing_and_each_reading_has_one_fate(
         now += pause / 4
         for bench in (calm, shaken):
             bench.hear(source, now + skew / 2, number, at=now)
-        assert max(map(calm.matcher.waiting, "abh")) <= 3 + 1
+        assert max(map(calm.matcher.waiting, "abh")) <= 3 + 3  # partners, and open windows
     assert calm.wait(now, is_last=True) == shaken.wait(now, is_last=True)
     for source in "abh":
         assert calm.fates(source) == shaken.fates(source)

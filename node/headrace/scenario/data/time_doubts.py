@@ -58,7 +58,8 @@ class TimeDoubts:
         self._rise, self._fall = max(self._rise, step), max(self._fall, -step)
         self._least_step = min(self._least_step, abs(step) or inf)
         turns = self._rise and self._fall and max(self._rise, self._fall) > HOUR
-        if self._kind == "clock" and (turns or self._fall >= DAY / 2):
+        is_sorted_by_time = isinstance(self._source, FileSource)
+        if self._kind == "clock" and is_sorted_by_time and (turns or self._fall >= DAY / 2):
             cause = "these times of day have no date, and may pass midnight or be out of order"
             return f"{cause}. Give them their date, as in `key: [Date, Time]`, or sort the rows"
         return None

@@ -138,7 +138,7 @@ class Nearest(Partners):
     """The first source's readings, in order of time, take the nearest unused one of each other.
 
     Of two that are equally near it takes the earlier. It leaves a partner to the next reading of
-    its own source if that is nearer and would make a query with it, so a loss shifts no pair.
+    its own source if that is nearer and would make a closer query, so a loss shifts no pair.
 
     A choice is certain once each source has passed the time up to which a nearer reading could
     lie: by its readings, less its lateness, or else by the time since one of them arrived.
@@ -188,9 +188,13 @@ class Nearest(Partners):
         if their_certain == inf:  # Its partners may still come, but not for ever.
             reach = rival.moment + self._reach
             their_certain = max(self._passes(source, row[source], reach) for source in self._others)
-        is_theirs = theirs and any(
-            theirs[source] == partner and 2 * partner.moment > own.moment + rival.moment
-            for source, partner in row.items()
+        is_theirs = (
+            theirs
+            and _spread(rival, theirs) < _spread(own, row)
+            and any(
+                theirs[source] == partner and 2 * partner.moment > own.moment + rival.moment
+                for source, partner in row.items()
+            )
         )
         return None if is_theirs else row, max(certain, their_certain)
 
@@ -240,3 +244,7 @@ class Nearest(Partners):
         taken, own = super()._take(source, name), self._by_time[source]
         del own[bisect_left(own, (taken.moment, taken.since, name))]
         return taken
+
+
+def _spread(own: _Timed, row: Mapping[str, _Timed]) -> int:
+    return max(abs(partner.moment - own.moment) for partner in row.values())

@@ -1,0 +1,221 @@
+"""Times and windows from rows and from messages, which must give the same."""
+
+import json
+from datetime import UTC, datetime, timedelta
+from zoneinfo import ZoneInfo
+
+import pytest
+
+from headrace import InputError
+from headrace.live.payloads import read_payload
+from headrace.scenario.data import timelines
+from headrace.scenario.data.pairing import queries
+from headrace.scenario.sensors import windows
+from headrace.scenario.sensors.matching import Matcher
+from headrace.scenario.sensors.partners import Limits
+from tests.sensors.test_sensor_files import plan
+
+BERLIN = "Europe/Berlin"
+
+
+def sums(every, **more):
+    return {"window": {"every": every, "take": "sum", **more}}
+
+
+@pytest.fixture
+def loaded(tmp_path):
+    def loaded(*sources, key="t", **more):
+        """A source is its rows, each a key, a value and perhaps an `id`, and then its options."""
+        data = {}
+        for name, (rows, options) in zip("ab", sources, strict=False):
+            lines = [[key, "v", "id"][: len(rows[0])], *rows]
+            path = tmp_path / f"{name}.csv"
+            path.write_text("".join(",".join(map(str, line)) + "\n" for line in lines))
+            data[name] = {"file": path, "column": "v", "key": key, **options}
+        return plan(data, **more)
+
+    return loaded
+
+
+@pytest.fixture(params=["files", "topics"])
+def made(request, loaded):
+    """The key and the values of each query."""
+
+    def from_topics(*sources):
+        named = dict(zip("ab", sources, strict=False))
+        data = {n: {"topic": n, "field": "v", "key": "t", **own[1]} for n, own in named.items()}
+        workload = plan(data).workloads["s"]
+        matcher, found = Matcher("s", workload, Limits(60, 1000), grace=2), []
+        for name, (rows, _) in named.items():
+            for row in rows:
+                payload = json.dumps(dict(zip(["t", "v", "id"], row, strict=False))).encode()
+                reading = read_payload(payload, workload.data[name], None, workload.is_timed)
+                found += matcher.offer(name, reading, 0, 1000)
+        found += matcher.advance(0, 1000, is_last=True)
+        return [(query.key, *query.values.values()) for query in found]
+
+    if request.param == "topics":
+        return from_topics
+    return lambda *sources: list(queries(loaded(*sources).workloads["s"]))
+
+
+def doubling(*keys):
+    return [(key, 2**number) for number, key in enumerate(keys)]
+
+
+def totals(rows):
+    return [total for _, total in rows]
+
+
+UNCLEAR = [
+    ([1999123122, 1999123123, 2000010100, 2000010101], "1d", "%Y%m%d%H"),
+    (["2022.068.22", "2022.068.23", "2022.069.00", "2022.069.01"], "1d", "%Y.%j.%H"),
+    (["220309:0610", "220309:0650", "220309:0710", "220309:0750"], "1h", "%y%m%d:%H%M"),
+    ([45123.01, 45123.03, 45123.0417, 45123.08], "1h", "spreadsheet"),
+    ([36524.5, 36524.75, 36525, 36525.5], "1d", "spreadsheet"),
+    ([15000, 45000, 75000, 105000], "1min", "ms"),
+]
+
+
+@pytest.mark.parametrize(("keys", "every", "time_format"), UNCLEAR)
+def test_a_time_format_puts_readings_in_their_windows(made, keys, every, time_format):
+    assert totals(made((doubling(*keys), sums(every) | {"time_format": time_format}))) == [3, 12]
+
+
+@pytest.mark.parametrize(("keys", "every"), [case[:2] for case in UNCLEAR])
+def test_without_it_the_file_is_refused(loaded, keys, every):
+    with pytest.raises(InputError, match=r"a\.csv:2: .*`time_format"):
+        loaded((doubling(*keys), sums(every)))
+
+
+def test_plain_numbers_count_seconds_with_a_note_unless_their_heading_denies_it(loaded):
+    source = doubling(100, 200, 300), sums("1min")
+    assert 'keys such as "100" count seconds' in loaded(source).notes[0]
+    with pytest.raises(InputError, match="milliseconds or seconds"):
+        loaded(source, key="uptime_ms")
+    assert not loaded((source[0], source[1] | {"time_format": "s"}), key="uptime_ms").notes
+
+
+def test_unix_times_are_not_doubted_for_one_that_looks_like_a_date(loaded):
+    assert not loaded((doubling(2023081420, 2023081480), sums("1min"))).notes
+
+
+def test_a_day_ends_at_the_midnight_of_its_zone(made):
+    keys = ["2024-11-03T03:59Z", "2024-11-03 00:00", "2024-11-03T23:59-05:00", 1730696400]
+    assert made((doubling(*keys), sums("1d") | {"zone": "America/New_York"})) == [
+        ("2024-11-02T00:00:00-04:00", 1),
+        ("2024-11-03T00:00:00-04:00", 6),
+        ("2024-11-04T00:00:00-05:00", 8),
+    ]
+
+
+def test_stamps_with_an_offset_need_a_zone_for_days_and_get_a_note_for_parts_of_days(loaded):
+    rows = doubling("2024-03-30T23:00Z", "2024-04-01T00:30+01:00")
+    with pytest.raises(InputError, match=r"a\.csv:3: .*whose midnight.*`zone`"):
+        loaded((rows, sums("1d")))
+    assert not loaded((rows, sums("1d") | {"zone": "UTC"})).notes
+    assert "windows follow UTC" in loaded((rows, sums("6h"))).notes[0]
+    assert not loaded((rows, sums("1h"))).notes
+
+
+def test_local_times_match_those_in_utc(made):
+    local = doubling("30.03.2024 12:00", "31.03.2024 12:00"), {"zone": BERLIN}
+    utc = [("2024-03-30T11:00Z", 10), ("2024-03-31T10:00Z", 20), ("2024-03-31T12:00Z", 40)], {}
+    assert made(local, utc) == [("30.03.2024 12:00", 1, 10), ("31.03.2024 12:00", 2, 20)]
+
+
+@pytest.mark.parametrize("other", ["2024-03-30T12:00Z", 1711800000])
+def test_times_without_a_zone_beside_times_with_one_are_noted(loaded, other):
+    (note,) = loaded(([("2024-03-30 12:00", 1)], {}), ([(other, 1)], {})).notes
+    assert "a.csv name no zone" in note and "`zone`" in note
+
+
+def autumn(minutes):
+    """The UTC and the local stamp of each reading in the five hours around the change."""
+    start = datetime(2024, 10, 26, 23, tzinfo=UTC)
+    times = (start + timedelta(minutes=own) for own in range(0, 300, minutes))
+    return [(own.isoformat(), f"{own.astimezone(ZoneInfo(BERLIN)):%F %R}") for own in times]
+
+
+@pytest.mark.parametrize("minutes", [5, 15, 30, 45, 60])
+@pytest.mark.parametrize("order", [list, reversed])
+def test_the_order_of_rows_tells_apart_the_hour_that_comes_twice(loaded, minutes, order):
+    times = list(enumerate(autumn(minutes)))
+    local = [(stamp, n) for n, (_, stamp) in order(times)], {"zone": BERLIN}
+    scenario = loaded(([(utc, n) for n, (utc, _) in times], {}), local)
+    assert [row[1:] for row in queries(scenario.workloads["s"])] == [(n, n) for n, _ in times]
+
+
+@pytest.mark.parametrize("minutes", [20, 60])
+def test_each_sensor_has_its_own_repeated_hour(made, minutes):
+    rows = [(stamp, 1, sensor) for _, stamp in autumn(minutes) for sensor in ("x", "y")]
+    found = made((rows, sums("1h", by="id") | {"zone": BERLIN}))
+    assert totals(found) == [60 // minutes] * 10
+    assert {"2024-10-27T02:00:00+02:00 y", "2024-10-27T02:00:00+01:00 y"} < dict(found).keys()
+
+
+@pytest.mark.parametrize(
+    ("take", "due"), [("sum", [12, 9]), ("count", [3, 3]), ("mean", [4, 3]), ("last", [2, 3])]
+)
+def test_readings_that_share_a_coarse_stamp_all_count(made, take, due):
+    rows = [(f"2025-02-06 14:0{n // 3}", value) for n, value in enumerate([5, 5, 2, 3, 3, 3])]
+    assert totals(made((rows, {"window": {"every": "1min", "take": take}}))) == due
+
+
+def test_rows_that_were_exported_twice_count_once_with_a_note(loaded):
+    scenario = loaded((doubling("9:00:01", "9:00:02") * 2, sums("1min")))
+    assert totals(queries(scenario.workloads["s"])) == [3]
+    assert "repeat both the key and the value of another, left out: 2" in scenario.notes[0]
+
+
+def test_sources_with_windows_by_sensor_match_by_start_and_sensor(made):
+    a = [(1, 1, "1.1"), (2, 2, "1.10"), (3, 4, "1.1"), (11, 8, 7), (12, 16, "only here")]
+    b = [(4, 100, "1.10"), (5, 200, "1.1"), (19, 400, "7")]
+    found = made((a, sums("10s", by="id")), (b, sums("10s", by="id")))
+    assert sorted(found) == [("0 1.1", 5, 200), ("0 1.10", 2, 100), ("10 7", 8, 400)]
+
+
+def test_a_row_without_its_sensor_is_noted_and_too_many_sensors_are_refused(loaded, monkeypatch):
+    rows = [("9:00", 1, "x"), ("9:01", 2, ""), ("9:02", 4, "y"), ("9:03", 8, "z")]
+    assert 'rows without a "id", left out: 1' in loaded((rows, sums("1h", by="id"))).notes[0]
+    for module in (windows, timelines):
+        monkeypatch.setattr(module, "MOST_OPEN", 2)
+    with pytest.raises(InputError, match=r"more than 2 values of `window\.by`"):
+        loaded((rows, sums("2h", by="id")))
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ["23:30", "00:05"],
+        ["9:00", "17:00", "9:00"],
+        ["00:10:00", "00:00:00", "23:50:00"],
+        ["11:00 PM", "11:30 PM", "12:00 AM"],
+    ],
+)
+def test_times_of_day_that_may_pass_midnight_are_refused(loaded, keys):
+    with pytest.raises(InputError, match=rf"a\.csv:{len(keys) + 1}: .*no date"):
+        loaded((doubling(*keys), sums("1h")))
+
+
+@pytest.mark.parametrize(
+    ("keys", "due"),
+    [
+        (["6:00", "22:00", "24:00"], [1, 2, 4]),
+        (["15:00", "12:00", "9:00"], [4, 2, 1]),
+        (["9:00:02", "9:00:01", "10:00:00"], [3, 4]),
+    ],
+)
+def test_times_of_one_day_need_no_date(loaded, keys, due):
+    assert totals(queries(loaded((doubling(*keys), sums("1h"))).workloads["s"])) == due
+
+
+def test_keys_that_differ_in_a_last_zero_are_different_names(made):
+    a, b = doubling("1.1", "1.10", "1.2", "7.0"), [("1.10", 10), ("1.20", 20), (7, 30)]
+    assert made((a, {}), (b, {})) == [("1.10", 2, 10), ("7.0", 8, 30)]
+
+
+def test_numbers_of_a_fixed_width_still_match_shorter_ones(loaded):
+    scenario = loaded((doubling("0.50", "0.50", "1.25"), {}), (doubling("0.5", "1.25"), {}))
+    assert list(queries(scenario.workloads["s"])) == [("0.50", 1, 1), ("1.25", 4, 2)]
+    assert len(scenario.notes) == 1
