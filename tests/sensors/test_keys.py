@@ -33,6 +33,7 @@ def normal(key, column=None, **options):
         *("13.01.2010 15:00", "1/13/10 3:00 PM", "13 Jan 2010 15:00", "20100113T150000"),
         *("Wed, 13 Jan 2010 10:00:00 -0500", 1263394800, 1263394800.0, "1263394800000"),
         *("Wed Jan 13 15:00:00 UTC 2010", "13/Jan/2010:16:00:00 +0100", "January 13th, 2010 3 PM"),
+        *("13 Jan 2010 4 PM CET+1", "13 Jan 2010 17h00 GMT+2", "13 Jan 2010 1000-05:00"),
         *("15:00 Jan-13-2010", "2010-01-13 15:00:00 +0000 UTC", "2010-01-13 16:00 +0100 CET"),
     ],
 )
@@ -65,7 +66,7 @@ def test_the_remark_that_javascript_adds_to_an_offset_changes_nothing():
 
 @pytest.mark.parametrize(
     "key",
-    ["13 Jan 2024 10:00 EST", "2024-01-13 10:00 CET", "13 Jan 2024 3 PM CET+1", "20220309:0610"],
+    ["13 Jan 2024 10:00 EST", "2024-01-13 10:00 CET", "13 Jan 2024 3 PM CET", "20220309:0610"],
 )
 def test_what_gives_no_certain_time_is_none(key):
     assert moment_of(normal(key)) is None

@@ -25,7 +25,7 @@ _MONTH = re.compile(rf"(?<![a-z])({_MONTHS})", re.IGNORECASE)
 _DATE = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})(?:[Tt ,_]+(.+))?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d{6})T?((?:\d\d){2,3}(?:Z|[-+]\d{4})?)?", re.ASCII)
 _CLOCK = re.compile(
-    rf"""(?<!\d) (?P<hour>\d\d?) [:.] (?P<minute>[0-5]\d)
+    rf"""(?<![-+\d]) (?P<hour>\d\d?) [:.] (?P<minute>[0-5]\d)
     (?: [:.] (?P<second>(?:[0-5]\d|60) (?:[.,]\d+)?) )? (?!\d)
     (?: \ ? (?P<half>[ap]) \.?m\.? )?
     (?: \ ? (?:(?!{_MONTHS})[a-z]{{1,5}}\ ?)?  # Beside an offset, the name of a zone adds nothing.
@@ -34,6 +34,10 @@ _CLOCK = re.compile(
       | \ ? (?P<utc>z|utc|gmt|z\ utc)\b )?""",
     re.ASCII | re.IGNORECASE | re.VERBOSE,
 )
+_ZONE_NAME = re.compile(
+    rf"(?<![a-z])(?!{_MONTHS}|[ap]m)[a-z]{{2,5}} ?(?=[-+]\d)|(?<=\d) \([^()]*\)$", re.IGNORECASE
+)
+"""Before an offset or after it. dateutil would reverse the sign of one that follows a name."""
 _DIRECTIVE = re.compile("%(.?)")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _DAY = timedelta(1)
@@ -168,12 +172,11 @@ def _named_day(text: str) -> datetime:
     """Only a whole date counts: `May` alone may be somebody's name."""
 
     def zone(name: str | None, offset: int | None) -> int | None:
-        """dateutil reverses the sign of an offset that follows a name."""
-        if name and offset != 0:
+        if name and offset is None:
             raise ValueError("the name of a zone does not give its offset")
         return offset
 
-    parse, text = _date_parser().parse, text.strip(" :,_")
+    parse, text = _date_parser().parse, _ZONE_NAME.sub(" ", text).strip(" :,_")
     day: datetime = parse(text, default=datetime(1, 1, 1), tzinfos=zone)
     if day != parse(text, default=datetime(3, 3, 3), tzinfos=zone):
         raise ValueError("not a whole date")

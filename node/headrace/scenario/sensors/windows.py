@@ -131,10 +131,11 @@ class Windows:
     def add(self, new: Waiting) -> list[Waiting]:
         """Gives the windows that it closes."""
         group, match, moment = new.reading.group, new.reading.match or "", new.moment
+        has_date = is_date(match)
         sensor = self._busy.get(group) or self._idle.get(group) or SensorWindows()
-        if sensor.moment is not None and is_time_of_day(match):
+        if sensor.moment is not None and not has_date and is_time_of_day(match):
             moment += DAY * max(0, round((sensor.moment - moment) / DAY))
-        start, end = window_around(moment, self._length, self._zone if is_date(match) else None)
+        start, end = window_around(moment, self._length, self._zone if has_date else None)
         if start not in sensor.open and _has_closed(sensor, start):
             if new.since - sensor.heard < self._patience:
                 self._count("late", new.reading, 1)
@@ -168,7 +169,7 @@ class Windows:
         """Those that no reading can come for, once the time is `moment`."""
         windows = self._busy[group].open if group in self._busy else {}
         ended = [start for start, own in windows.items() if own.end + self._lateness <= moment]
-        return [self._close(start, group, now) for start in sorted(ended)]
+        return [self._close(start, group, now) for start in sorted(ended)] if ended else []
 
     def close_due(self, now: float) -> Iterator[Waiting]:
         while self.due <= now:
@@ -203,7 +204,8 @@ class Windows:
         try:
             total = self._folded(window.total, value)
             if not is_repeat:
-                window.without_repeats = self._folded(window.without_repeats, value)
+                without = window.without_repeats
+                window.without_repeats = self._folded(without, value) if window.repeat else total
         except ValueError:  # the sum has outgrown what a packet may carry
             self._count("invalid", new.reading, 1)
             return
