@@ -161,6 +161,8 @@ def test_cells_mean_the_same_in_csv_and_json(read, written, cells, options, valu
         ("room,v\nKu\u0308che,1\nhall,2\n", {"where": {"room": "Küche"}}, [1]),
         ('```json\n{"v": 1,}\n{"v": "a,}"},\n```\n', {}, [1, "a,}"]),
         (json.dumps([{"v": 1}, {"v": 2}], indent=2), {}, [1, 2]),
+        ("id,v\na,open\nb,shut\na,open\nb,7\n", {}, ["open", "shut", "open", "7"]),
+        ("host,v\n10.0.0.1,1\nlocalhost,2\n", {}, [1, 2]),
         ("v,time\n1,09:00\n2,09:01\n3,Total\n", {}, [1, 2]),
         ("Column2,Column1\n1,2\n", {"column": "column1"}, [2]),
         (gzip.compress(LONG.encode("utf-16"), mtime=0), {}, [1, 2, 7, 8]),

@@ -93,24 +93,28 @@ def _values(column: Any) -> list[Any]:
         return [None if length is None else list(islice(items, length)) for length in lengths]
     if types.is_float32(kind):  # by way of its digits, so that 21.3 stays 21.3
         column = column.cast(pyarrow.string()).cast(pyarrow.float64())
-    elif getattr(kind, "unit", None) == "ns":  # which Python's times cannot hold
-        column = column.cast(_in_microseconds(kind), safe=False)
-    return list(map(_as_json, column))
+    elif types.is_temporal(kind):
+        return list(map(_as_json, _times(column)))
+    return list(map(_as_json, column.to_pylist()))
 
 
-def _in_microseconds(kind: Any) -> Any:
+def _times(column: Any) -> Iterator[Any]:
     import pyarrow
 
-    if pyarrow.types.is_timestamp(kind):
-        return pyarrow.timestamp("us", kind.tz)
-    return pyarrow.time64("us") if pyarrow.types.is_time(kind) else pyarrow.duration("us")
+    kind = column.type
+    if getattr(kind, "unit", None) == "ns":  # which Python's times cannot hold
+        if pyarrow.types.is_timestamp(kind):
+            kind = pyarrow.timestamp("us", kind.tz)
+        else:
+            kind = pyarrow.time64("us") if pyarrow.types.is_time(kind) else pyarrow.duration("us")
+    for scalar in column.cast(kind, safe=False):
+        try:
+            yield scalar.as_py()
+        except OverflowError:  # databases store the time `infinity` as the largest number
+            yield None
 
 
-def _as_json(scalar: Any) -> Any:
-    try:
-        value = scalar.as_py()
-    except OverflowError:  # databases store the time `infinity` as the largest number
-        return None
+def _as_json(value: Any) -> Any:
     match value:
         case None | int() | str():
             return value

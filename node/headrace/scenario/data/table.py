@@ -35,7 +35,10 @@ SAMPLE = 100
 _MOST_LAYOUT = 16
 """Rows, at the top or at the end."""
 _NUMBERED = re.compile(r"column([1-9]\d{0,3})", re.IGNORECASE)
-_TIME = re.compile(r"\d[-/:]\d|\d\.\d\d?\.\d|\d{8}|\b\d\d?[- ][A-Za-z]{3,9}[- ]\d\d")
+_TIME = re.compile(
+    r"^(\d{1,4}([-/.])\d\d?\2\d{1,4}(?![.\d])|\d\d?:\d\d|\d{4}-\d\d$|\d{8})"
+    r"|\b\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|\d:\d\d:\d\d"
+)
 _NAMES_A_TIME = re.compile(r"time|date", re.IGNORECASE)
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _STATISTICS = {"min", "minimum", "max", "maximum", "avg", "median", "std", "count"}
@@ -183,7 +186,8 @@ class _Layout:
         is_counted = any(_is_counted(cells) for _, cells in rows[len(top) :][:1])
         top = top if is_counted or self._time is not None else top[:1]
         self._roles = {line: self._role(cells, top) for line, cells in top}
-        self._again = [*header.above, *(cells for line, cells in top if self._roles[line])]
+        self._top = [cells for line, cells in top if self._roles[line]]
+        self._last_repeat = -1
         self._totals = _TOTALS | _STATISTICS if is_counted else _TOTALS
         units = (_unit_in(_cell(self._column, cells)) for _, cells in top)
         self.unit = next(filter(None, units), "")
@@ -239,7 +243,9 @@ class _Layout:
 
     def _is_repeat(self, line: int, cells: list[str]) -> bool:
         """Files that are joined end to end repeat the header, and the lines around it."""
-        if (names := _spelling(cells)) == self._headings:
+        names = _spelling(cells)
+        if names == self._headings or (line == self._last_repeat + 1 and cells in self._top):
+            self._last_repeat = line
             return True
         if line in self._roles:
             return False
@@ -248,7 +254,7 @@ class _Layout:
             if is_reordered or self._label(cells):
                 cause = "the header again, with its columns changed. Keep one table in a file"
                 raise error_at(self._source, line, cause)
-        return len(cells) > 1 and cells in self._again
+        return len(cells) > 1 and cells in self._header.above
 
     def _require_width(self, line: int, cells: list[str]) -> None:
         header = self._header

@@ -57,7 +57,10 @@ def workbook_table(source: FileSource) -> Iterator[DataTable]:
             written = _sheets(path, file, data_only=False)[sheet.title]
             yield from enumerate(written.iter_rows(values_only=True), 1)
 
-        records = _records(path, sheet, len(header.names), places, formulas())
+        # A remark beside the table is no part of it.
+        width = max(len(trimmed(header.names)), max(places) + 1)
+        header = replace(header, names=header.names[:width])
+        records = _records(path, sheet, width, places, formulas())
         if labels := set(places[1:]):
             with library_errors(path, _XLSX):
                 records = _filled(records, labels, _merged_cells(sheet))
