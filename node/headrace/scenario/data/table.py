@@ -37,7 +37,7 @@ _MOST_LAYOUT = 16
 _NUMBERED = re.compile(r"column([1-9]\d{0,3})", re.IGNORECASE)
 _TIME = re.compile(
     r"^(\d{1,4}([-/.])\d\d?\2\d{1,4}(?![.\d])|\d\d?:\d\d|\d{4}-\d\d$|\d{8})"
-    r"|\b\d\d?[- ][A-Za-z]{3,9}[- ]\d\d|\d:\d\d:\d\d"
+    r"|\b(\d\d?[- ][A-Za-z]{3,9}|[A-Za-z]{3,9}[- ]\d\d?,?)[- ]\d\d|\d:\d\d:\d\d"
 )
 _NAMES_A_TIME = re.compile(r"time|date", re.IGNORECASE)
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
