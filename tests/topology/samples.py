@@ -147,7 +147,9 @@ edge_2 1 2 10 7000 4000
 """
 INET = "3 2\n0\t120\t400\n1\t750\t810\n2\t300\t960\n0\t1\t3\n1\t2\t7\n"
 
-SECTIONED = {"sndlib": SNDLIB, "brite": BRITE, "repetita": REPETITA, "inet": INET}
+RDMA = "3 1 2\n2\n0 2 25Gbps 1ms 0\n1 2 100Gbps 2000us 0.001\n\nFirst line: node #, switch #\n"
+
+SECTIONED = {"sndlib": SNDLIB, "brite": BRITE, "repetita": REPETITA, "inet": INET, "rdma": RDMA}
 """Formats in which a name cannot hold a space, so they have other networks."""
 
 PUBLIC = {

@@ -47,8 +47,8 @@ def test_cells_are_split_so_that_the_edges_make_a_network(read, text, expected):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("Ulm,BW Hof,BY\nUlm,BW Kiel,SH\n", 'so "BW Hof" is a node'),
-        ("a,b fibre 3\nb,c radio 4\n", 'so "b fibre 3" is a node'),
+        ("Ulm,BW Hof,BY\nUlm,BW Kiel,SH\n", 'joins "Ulm", "BW Hof", and with spaces'),
+        ("a,b fibre 3\nb,c radio 4\n", 'joins "a", "b fibre 3", and with spaces'),
         ("a b capacity=3\nb c capacity=4\n", 'Took "capacity=3" for text'),
     ],
 )
@@ -108,19 +108,19 @@ RING = nx.to_numpy_array(nx.cycle_graph(5))
 @pytest.mark.parametrize(
     ("text", "kind"),
     [
-        ("id,x,y\n1,2,3\n2,5,1\n3,1,1\n", "table of positions"),
-        ("x y\n3.5 12\n8.5 14\n", "table of positions"),
-        ("Site;Latitude;Longitude\nUlm;48,4;9,9\nHof;50,3;11,9\n", "table of positions"),
-        ("code,town,lat,lon\nU,Ulm,48.4,9.9\nH,Hof,50.3,11.9\n", "table of positions"),
+        ("id,x,y\n1,2,3\n2,5,1\n3,1,1\n", "table of nodes, positions"),
+        ("x y\n3.5 12\n8.5 14\n", "table of nodes, positions"),
+        ("Site;Latitude;Longitude\nUlm;48,4;9,9\nHof;50,3;11,9\n", "table of nodes, positions"),
+        ("code,town,lat,lon\nU,Ulm,48.4,9.9\nH,Hof,50.3,11.9\n", "table of nodes, positions"),
         ("1 21.5 23\n2 24.5 20\n3 19.5 19\n4 22.5 15\n", "table of nodes, positions"),
         ("0 510 220\n1 730 940\n2 160 380\n", "table of nodes, positions"),
         ("Ulm 9.99 48.4\nHof 11.92 50.31\nKiel 10.13 54.32\n", "table of nodes, positions"),
         ("date,temp\nMon,39.4\nTue,39.2\nWed,39.4\n", "or readings"),
-        ("name,cpu\na,1\nb,2\nc,4\n\nsource,target\na,b\nb,c\n", "table of nodes"),
+        ("name,cpu\na,1\nb,2\nc,4\n\nsource,target\na,b\nb,c\n", "may be a header"),
         ("(a, b)\n(b, c)\n", "in brackets"),
-        ("Id,Label\n1,Ulm\n2,Hof\n3,Kiel\n", "table of nodes"),
+        ("Id,Label\n1,Ulm\n2,Hof\n3,Kiel\n", "may be a header"),
         ("name,role,cores\ngate,edge,2\nyard,edge,2\nrack,core,16\n", "table of nodes"),
-        ("0 1.5 2\n1 7.5 9\n2 3.5 8\n0 1 4\n1 2 6\n", "above line 4 look like nodes"),
+        ("0 1.5 2\n1 7.5 9\n2 3.5 8\n0 1 4\n1 2 6\n", "second column has fractions"),
         ("\n".join(" ".join(f"{cell:.18e}" for cell in row) for row in RING), "adjacency matrix"),
         ("4\n7 8 9 6\n-1 2 -1 4\n2 -1 5 -1\n-1 5 -1 3\n4 -1 3 -1\n", "adjacency matrix"),
         ("a 0 1 1\nb 1 0 0\nc 1 0 0\n", "adjacency matrix"),
@@ -133,7 +133,7 @@ RING = nx.to_numpy_array(nx.cycle_graph(5))
     ],
 )
 def test_a_table_of_something_else_is_refused_as_what_it_is(read, text, kind):
-    with pytest.raises(InputError, match=rf"net\.txt:\d: .*{kind}"):
+    with pytest.raises(InputError, match=rf"net\.txt:(\d:)? .*{kind}"):
         read(text)
 
 
@@ -142,7 +142,6 @@ def test_a_table_of_something_else_is_refused_as_what_it_is(read, text, kind):
     [
         ("source target km\n0 510 220\n1 730 940\n2 160 380\n", ["0>510", "1>730", "2>160"]),
         ("# source target km\n0 1 1\n1 0 0\n2 0 0\n", ["0>1", "2>0"]),
-        ("1 4 10\n2 5 10\n3 6 10\n", ["1>4", "2>5", "3>6"]),
         ("1 100 5\n2 100 5\n3 100 5\n", ["1>100", "2>100", "3>100"]),
         ("1 2 1\n3 1 1\n2 3 1\n", ["1>2", "3>1", "2>3"]),
         ("1 2 3\n2 3 1\n3 1 2\n", ["1>2", "2>3", "3>1"]),
@@ -154,8 +153,3 @@ def test_a_table_of_something_else_is_refused_as_what_it_is(read, text, kind):
 )
 def test_edges_that_only_resemble_another_table_are_read(read, text, expected):
     assert links(read(text)) == expected
-
-
-def test_rows_that_may_be_nodes_above_the_edges_are_noted(read):
-    [note, _] = read("1 101 5\n2 205 5\n3 310 5\n1 2 10\n2 3 10\n").notes
-    assert "the rows above line 4 look like nodes" in note

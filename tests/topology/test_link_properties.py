@@ -147,11 +147,11 @@ def test_init_takes_the_unit_from_a_columns_name(tmp_path, header, bits, slots):
 
 def test_init_only_mentions_a_column_that_may_be_something_else_or_cannot_be_read(tmp_path):
     header = "traffic_mbps,capacity,timeout_ms,rtt_ms,latency,path_loss_db,loss"
-    link, notes = offered(tmp_path, header, "1,2,3,4,5 ms,80,7")
+    link, notes = offered(tmp_path, header, "1,2,3,4,5 ms,80,700")
     assert link == Link("a", "b", 2000, 2000, 5)
     assert 'Did not use "traffic_mbps", "timeout_ms", "rtt_ms" and "path_loss_db"' in notes
     assert 'does not say that "capacity" is in Mbit/s' in notes
-    assert "loss: expected a chance from 0 to 1, found 7" in notes
+    assert 'Did not use "loss": ' in notes and "expected a chance" in notes
 
 
 def test_geant_runs_with_its_own_speeds_and_distances(shared, tmp_path):

@@ -9,6 +9,7 @@ import networkx as nx
 import pytest
 
 from headrace.scenario.topology import read_topology
+from headrace.scenario.topology.formats import draft_of_file
 from tests.topology.samples import CSV, FORMATS, GRAPHML, LINKS, capacities
 
 
@@ -46,6 +47,43 @@ def test_what_networkx_writes_is_read_back(tmp_path, write):
     write(graph, tmp_path / "net")
     topology = read_topology(tmp_path / "net", capacity=1)
     assert capacities(topology) == {("Köln", "A&B"): 4, ("A&B", "NO"): 1}
+
+
+EDGES = [("2", "1", "1e+09"), ("0", "2", "007"), ("1", "2", "2.50"), ("1", "2", "2.50")]
+ONE_ID = {
+    "gml": (
+        "graph [ directed 0 {} {} ]",
+        'node [ id {} label "twin" ]',
+        'edge [ source {} target {} id "e" key 0 Link-Speed {} ]',
+    ),
+    "graphml": (
+        '<graphml><key id="s" for="edge" attr.name="Link-Speed" attr.type="int"/>'
+        '<key id="l" for="node" attr.name="label"><default/></key>'
+        '<graph edgedefault="undirected">{}{}</graph></graphml>',
+        '<node id="{}"/>',
+        '<edge source="{}" target="{}" id="e"><data key="s">{}</data></edge>',
+    ),
+    "gexf": (
+        '<gexf><graph><attributes class="edge" mode="dynamic">'
+        '<attribute id="s" title="Link-Speed" type="integer"/></attributes>'
+        "<nodes>{}</nodes><edges>{}</edges></graph></gexf>",
+        '<node id="{}"/>',
+        '<edge source="{}" target="{}" id="e"><attvalues><attvalue for="s" value="{}"/>'
+        "</attvalues></edge>",
+    ),
+}
+
+
+@pytest.mark.parametrize(("whole", "node", "edge"), ONE_ID.values(), ids=ONE_ID)
+def test_edges_keep_their_order_orientation_and_values_whatever_their_ids(
+    tmp_path, whole, node, edge
+):
+    nodes, edges = map(node.format, "102"), (edge.format(*own) for own in EDGES)
+    (tmp_path / "net").write_text(whole.format(" ".join(nodes), " ".join(edges)))
+    draft = draft_of_file(tmp_path / "net")
+    assert list(draft.nodes) == ["1", "0", "2"]
+    assert [(own.a, own.b, own.attributes["Link-Speed"]) for own in draft.edges] == EDGES
+    assert "None" not in "".join(read_topology(tmp_path / "net", capacity=1).nodes)
 
 
 def test_yed_gives_labels_and_places_and_its_groups_are_not_nodes(read):
@@ -87,6 +125,8 @@ def test_gephi_gives_labels_and_places_and_its_weight_is_no_capacity(read):
         (r'label "a \"b\"" type "c"', 'a "b"'),
         ('label "[#1]" # a remark with a " in it\n', "[#1]"),
         ('label "" hyperedge 1', "0"),
+        ('label "&lt;a&gt; &amp;amp; &apos;b&apos;"', "<a> &amp; 'b'"),
+        ('label "a\n\nb" key 0 line 4 node 1', "a b"),
         ('graphics [ x 1 y 2 ] label "a" geocode_id "7" Link-Note NaN', "a"),
     ],
 )
@@ -155,7 +195,6 @@ def test_headers_and_counts_are_told_from_edges(read, text, links):
 @pytest.mark.parametrize(
     ("text", "note"),
     [
-        ("von,nach\na,b\nb,c\n", "If it is a header"),
         ("Oslo,b\nb,OSLO\n", "differ only in case"),
         ("1,2.0\n2,3.0\n", '"2.0", "2"'),
     ],

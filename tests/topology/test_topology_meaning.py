@@ -66,8 +66,8 @@ def test_the_ends_are_the_columns_that_name_nodes(read, text):
 
 
 def test_ends_that_were_taken_by_their_place_are_noted(read):
-    notes = read("Kabel;von;nach;km\nx;a;b;4\ny;b;c;5\n").notes
-    assert notes[0].startswith('Took the columns "Kabel", "von" for the ends.')
+    notes = read("von;nach;km\na;b;4\nb;c;5\n").notes
+    assert notes[0].startswith('Took the columns "von", "nach" for the ends.')
 
 
 def test_repeated_and_empty_labels_get_distinct_names_in_any_order(read):

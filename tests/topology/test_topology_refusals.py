@@ -18,10 +18,10 @@ ENTITY = (
 )
 BROKEN = [
     (" \n", ": the file is empty"),
-    (CSV + "\0", ": this is not text"),
+    (CSV + "\0", ":4: not text"),
     (gzip.compress(CSV.encode(), mtime=0)[:-9], ": a gzip file that is cut short"),
-    (gzip.compress(bytes(257) + b"ustar\0", mtime=0), ": this is a tar archive. Unpack it"),
-    (b"PK\x03\x04\0xl/workbook.xml", ": this is an Excel workbook .* as CSV"),
+    (gzip.compress(bytes(257) + b"ustar\0", mtime=0), ":1: not text"),
+    (b"PK\x03\x04\0xl/workbook.xml", ": this is a workbook .* as CSV"),
     ("digraph net {\n a -> b\n}", ": this looks like Graphviz DOT"),
     ("version: 1\ntopology: {}", ": this looks like a scenario"),
     ("<plan/>", ':1: this XML is "plan", not GraphML'),
@@ -36,6 +36,10 @@ BROKEN = [
     (GML[:-3], ":2: .* is never closed"),
     (GML.replace('"Oslo"', '"Oslo'), ":5: not valid GML: a quotation mark"),
     (GML.replace("source 1 ", ""), ":7: an edge has no source"),
+    (GML.replace("capacity 3", "capacity"), ':6: not valid GML: "capacity" has no value'),
+    (GML + "]", ':9: not valid GML: expected a key, not "]"'),
+    (GRAPHML.replace("</graph>", "<hyperedge/></graph>"), ":11: a hyperedge"),
+    (GRAPHML.replace("</graph>", "</graph><graph/>"), ":11: a second graph"),
     (GML + GML, ":10: a second graph"),
     ("graph [" + " a [" * 100_000, ":1: nested more than"),
     (JSON.replace('"target": 2', '"target": 9'), ':5: an edge ends at "9"'),
@@ -46,13 +50,13 @@ BROKEN = [
     (CSV.replace("7", "-1"), ':3: "capacity" is "-1"'),
     (CSV.replace("7", "1e10"), ":3: .* Give `per_packet`"),
     ("from;to;capacity\na;b;1.200\n", ':2: "1.200" may have thousands or decimals'),
-    (CSV + "Total,,10\n", ":4: an edge needs two nodes"),
+    (CSV + "Oslo,,10\n", ":4: an edge needs two nodes"),
     (CSV + '"a,b,1\nc,d,2\n', ":4: a quotation mark is never closed"),
-    ("target,capacity\na,1\n", ":1: name the columns of the two ends"),
+    ("target,capacity\na,1\n", ':1: .* second column is "capacity".* names the ends'),
     ("Oslo Bonn\nNew York Oslo\n", ":2: 3 cells, but line 1 has 2"),
     ("3\n3\n1 2\n2 3\n", ":2: this line announces 3 edges, but there are 2"),
-    ("0 1 1\n1 0 0\n1 0 0\n", ":1: this is an adjacency matrix"),
-    ("\n,a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", ":2: this is an adjacency matrix"),
+    ("0 1 1\n1 0 0\n1 0 0\n", ":1: this looks like an adjacency matrix"),
+    ("\n,a,b,c\na,0,1,1\nb,1,0,0\nc,1,0,0\n", ":2: this looks like an adjacency matrix"),
 ]
 
 

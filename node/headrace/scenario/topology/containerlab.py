@@ -7,8 +7,7 @@ import re
 from functools import partial
 from pathlib import Path
 
-from headrace.scenario.document import Origin
-from headrace.scenario.fields import Field
+from headrace.scenario.document import Entry, Origin
 from headrace.scenario.topology.draft import Draft, number
 from headrace.scenario.yaml_reader import parse_yaml
 from headrace.text import counted
@@ -29,36 +28,34 @@ def read_containerlab(text: str, draft: Draft) -> None:
     if found := _TEMPLATE.search(text):
         cause = "this is a containerlab template. Give the file that is rendered from it."
         raise draft.error(text.count("\n", 0, found.start()) + 1, cause)
-    document = Field(parse_yaml(text, Origin(draft.origin, Path())))
-    topology = _keys(_keys(document).get("topology"))
-    if "nodes" not in topology:
-        raise draft.error(None, "a containerlab file needs `nodes` under `topology`")
-    for name, node in topology["nodes"].pairs("a mapping of the nodes by name").items():
-        labels = _scalars(_keys(node).get("labels"), draft)
-        draft.add_node(name, _place(labels), node.entry.line)
+    topology = _keys(_keys(parse_yaml(text, Origin(draft.origin, Path()))).get("topology"))
+    if "nodes" not in topology or not isinstance(topology["nodes"].value, dict):
+        raise draft.error(None, "a containerlab file needs its `nodes`, by name, under `topology`")
+    for name, node in topology["nodes"].value.items():
+        draft.add_node(name, _place(_scalars(_keys(node).get("labels"), draft)), node.line)
     draft.directed = False  # each link of a lab is a cable of its own
-    outward = 0
-    for link in topology["links"].items() if "links" in topology else ():
+    links = topology["links"].value if "links" in topology else []
+    if not isinstance(links, list):
+        raise draft.error(topology["links"].line, "`links` must be a list")
+    for link in links:
         keys = _keys(link)
-        if (ends := _ends(link, draft)) is None:
-            outward += 1
-            continue
-        attributes = _scalars(keys.get("labels"), draft) | _scalars(keys.get("vars"), draft)
-        draft.add_edge(*ends, attributes, link.entry.line)
-    if outward:
+        if ends := _ends(link, draft):
+            attributes = _scalars(keys.get("labels"), draft) | _scalars(keys.get("vars"), draft)
+            draft.add_edge(*ends, attributes, link.line)
+    if outward := len(links) - len(draft.edges):
         draft.notes.append(f"Left out {counted(outward, 'link')} to the outside of the lab.")
 
 
-def _keys(field: Field | None) -> dict[str, Field]:
+def _keys(entry: Entry | None) -> dict[str, Entry]:
     """Those that have a value. A node, for one, need not have any."""
-    pairs = field.pairs() if field and field.entry.value is not None else {}
-    return {key: inner for key, inner in pairs.items() if inner.entry.value is not None}
+    pairs = entry.value if entry and isinstance(entry.value, dict) else {}
+    return {key: inner for key, inner in pairs.items() if inner.value is not None}
 
 
-def _scalars(field: Field | None, draft: Draft) -> dict[str, object]:
-    keys = _keys(field)
-    draft.admit(3 + len(keys), field.entry.line if field else None, siblings=len(keys))
-    return {key: inner.entry.text for key, inner in keys.items() if inner.entry.text}
+def _scalars(entry: Entry | None, draft: Draft) -> dict[str, object]:
+    keys = _keys(entry)
+    draft.admit(3 + len(keys), entry.line if entry else None)
+    return {key: inner.text for key, inner in keys.items() if inner.text}
 
 
 def _place(labels: dict[str, object]) -> dict[str, object]:
@@ -72,23 +69,14 @@ def _place(labels: dict[str, object]) -> dict[str, object]:
     }
 
 
-def _ends(link: Field, draft: Draft) -> tuple[str, str] | None:
+def _ends(link: Entry, draft: Draft) -> tuple[str, str] | None:
     """None for a link with only one end in the lab."""
     keys = _keys(link)
-    if "endpoints" not in keys:
-        if "endpoint" in keys:
-            return None
-        raise link.error('the key "endpoints" is missing')
-    shape = 'two endpoints, as in ["leaf:eth1", "spine:eth1"]'
-    if len(endpoints := keys["endpoints"].items(shape)) != 2:
-        raise keys["endpoints"].expected(shape)
-    a, b = map(_node_of, endpoints)
+    if "endpoint" in keys and "endpoints" not in keys:
+        return None
+    endpoints = keys["endpoints"].value if "endpoints" in keys else None
+    if not isinstance(endpoints, list) or len(endpoints) != 2:
+        raise draft.error(link.line, 'expected two `endpoints`, as in ["leaf:eth1", "spine:eth1"]')
+    names = [_keys(end).get("node") or end for end in endpoints]
+    a, b = ((name.text or "").partition(":")[0] for name in names)
     return None if any(end in _OUTSIDE and end not in draft.nodes for end in (a, b)) else (a, b)
-
-
-def _node_of(endpoint: Field) -> str:
-    if not endpoint.is_mapping:
-        return endpoint.text("NODE:INTERFACE").partition(":")[0]
-    if (node := _keys(endpoint).get("node")) is None:
-        raise endpoint.error('the key "node" is missing')
-    return node.text()

@@ -5,8 +5,9 @@ The limits hold while a file is read, not after it.
 """
 
 import math
+import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from headrace.core import limits
@@ -18,6 +19,10 @@ VALUES = 2_000_000
 """In one file: enough for the most links, with a dozen attributes on each. A list counts as 3."""
 ATTRIBUTES = 1_000
 """The most attributes of one node or edge."""
+SECOND_GRAPH = "a second graph. Keep one network in a file."
+
+_LINE = re.compile(r"[^\n]+")
+_LINE_LENGTH = 100_000
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +72,8 @@ class Draft:
         self.edges: list[RawEdge] = []
         self.notes: list[str] = []
         self.meanings: dict[str, Meaning] = {}
+        self.units: dict[str, str] = {}
+        """By edge attribute, as a table spells them in the row under its header."""
         self.directed: bool | None = None
         """What the file says of its edges, if anything."""
         self._values = 0
@@ -80,6 +87,7 @@ class Draft:
             raise self.error(line, f"two nodes have the id {quoted(id)}")
         if len(self.nodes) == limits.NODES:
             raise self.error(line, f"more than {limits.NODES:,} nodes, which is the limit")
+        self.admit(0, line, siblings=len(attributes))
         self.nodes[id] = RawNode(id, attributes, line)
 
     def add_edge(
@@ -89,6 +97,7 @@ class Draft:
             raise self.error(line, f"more than {limits.LINKS:,} edges, which is the limit")
         a = self._identifier(a, "an edge has no source", line)
         b = self._identifier(b, "an edge has no target", line)
+        self.admit(0, line, siblings=len(attributes))
         self.edges.append(RawEdge(a, b, attributes, line))
 
     def declare(self, word: object, directed: object, undirected: object) -> None:
@@ -113,6 +122,15 @@ class Draft:
         if siblings > ATTRIBUTES:
             raise self.error(line, f"more than {ATTRIBUTES:,} attributes, which is the limit")
 
+    def lines(self, text: str) -> Iterator[tuple[int, str]]:
+        """Those that are not blank, each with its number."""
+        for line, found in matches(_LINE, text):
+            if found.end() - found.start() > _LINE_LENGTH:
+                raise self.error(line, f"the line is over {_LINE_LENGTH:,} characters, the limit")
+            self.admit(1, line)
+            if not found[0].isspace():
+                yield line, found[0]
+
     def check(self) -> None:
         """What can be known only when the whole file has been read."""
         if not self.nodes:
@@ -128,6 +146,15 @@ class Draft:
         if not id:
             raise self.error(line, complaint)
         return id
+
+
+def matches(pattern: re.Pattern[str], text: str) -> Iterator[tuple[int, re.Match[str]]]:
+    """Each with the line on which it begins."""
+    line, position = 1, 0
+    for found in pattern.finditer(text):
+        line += text.count("\n", position, found.start())
+        position = found.start()
+        yield line, found
 
 
 def lookup(attributes: Mapping[str, object], *names: str) -> object:

@@ -1,36 +1,39 @@
-"""Splits an edge list into rows of cells, whichever separator it uses."""
+"""The lines of an edge list, split into cells at a given separator."""
 
 import ast
 import csv
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
 from itertools import chain, islice
+from typing import NamedTuple
 
-from headrace.core import limits
-from headrace.scenario.tabular import trimmed, without_quoted
 from headrace.scenario.topology.draft import Draft, tidied
-from headrace.scenario.topology.separators import GAP, Separator, separator_of, with_tabs
 
-PREAMBLE = 50
-"""Rows that may come before the first edge: titles, counts and the header."""
+SPACE, GAP, PAIR = " ", "  ", ", "
+SEPARATORS = {
+    "\t": "tabs",
+    ";": "semicolons",
+    "|": "bars",
+    ",": "commas",
+    GAP: "runs of spaces",
+    SPACE: "spaces",
+    PAIR: "one comma and then spaces",
+}
 
-_LINE_LENGTH = 100_000
-_COMMENT = re.compile(r"(?:#|%|//)+|sep=.$|```")
+_LINES_OF_A_CELL = 50
 _REMARK = re.compile(r"\s#\s.*")
 _ATTRIBUTES = re.compile(r"""[\s,;|]\{ ?['"}]""")
 _TUPLES = re.compile(r'\A(\([^()",]++,[^()"]++\))([\s,;|]++)(\([^()",]++,[^()"]++\))')
 """How networkx writes the nodes of a grid: `(0, 0) (0, 1)`."""
-_NO_SYNTAX = str.maketrans("", "", '"{}')
+_ARROWS = {"->", "<->", "-->", "--", "→", "↔"}
 
 
-@dataclass(frozen=True, slots=True)
-class EdgeRow:
+class EdgeRow(NamedTuple):
     line: int
     cells: list[str]
-    """Stripped, and without the empty ones at the end."""
+    """Tidied, and without the empty ones at the end."""
     named: dict[str, object]
     """From the `{'capacity': 5}` that ends a line, as Python or as JSON writes it."""
 
@@ -38,112 +41,50 @@ class EdgeRow:
         return self.cells[index] if index < len(self.cells) else ""
 
 
-@dataclass(frozen=True)
-class EdgeTable:
-    separator: str
-    rows: list[EdgeRow]
-    last_comment: EdgeRow
-    """The comment just above the first row, which may be a header."""
+def split_rows(lines: Iterable[tuple[int, str]], separator: str, draft: Draft) -> Iterator[EdgeRow]:
+    """Those that have a cell."""
+    following = iter(lines)
+    for line, whole in following:
+        content, braces = _taken_apart(whole, separator)
+        if (named := _attributes(braces) if braces else {}) is None:
+            raise draft.error(line, "the attributes in { } are not plain values")
+        try:
+            cells = _cells(content, separator, following)
+        except csv.Error:
+            raise draft.error(line, "a quotation mark is never closed") from None
+        draft.admit(len(cells) + len(named), line)
+        while cells and not cells[-1]:
+            cells.pop()
+        if len(cells) > 2 and cells[-1].startswith("{") and (inner := _attributes(cells[-1])):
+            cells, named = cells[:-1], named | inner  # a CSV writer quotes the braces
+        if len(cells) > 1 and cells[1] in _ARROWS:
+            del cells[1]
+        if cells:
+            yield EdgeRow(line, cells, named)
 
 
-def split_rows(text: str, draft: Draft) -> EdgeTable:
-    data = (own for _, own in numbered_lines(text, draft) if not _COMMENT.match(own.lstrip()))
-    separator = separator_of(list(map(_bare, islice(data, 4 * PREAMBLE))))
-    if separator.note:
-        draft.notes.append(separator.note)
-    rows: list[EdgeRow] = []
-    comment = ""
-    lines = numbered_lines(text, draft)
-    for line, content in lines:
-        if mark := _COMMENT.match(content.lstrip()):
-            if not rows:
-                comment = content.lstrip()[mark.end() :].translate(_NO_SYNTAX)[:1000]
-            continue
-        row = _row(line, content, lines, separator, draft)
-        if row.cells:
-            rows.append(row)
-        if len(rows) > limits.LINKS + PREAMBLE:
-            raise draft.error(line, f"more than {limits.LINKS:,} edges, which is the limit")
-    above = _row(max(1, rows[0].line - 1) if rows else 1, comment, lines, separator, draft)
-    return EdgeTable(separator.mark, _without_margin(rows), above)
-
-
-def _without_margin(rows: list[EdgeRow]) -> list[EdgeRow]:
-    """A spreadsheet's table may begin in any column, with a title further left."""
-    starts = (
-        next(index for index, cell in enumerate(row.cells) if cell)
-        for row in rows
-        if len(row.cells) > 1
-    )
-    if margin := min(starts, default=0):
-        return [replace(row, cells=row.cells[margin:] or row.cells) for row in rows]
-    return rows
-
-
-def numbered_lines(text: str, draft: Draft) -> Iterator[tuple[int, str]]:
-    """Those that are not blank."""
-    line, position = 1, 0
-    for match in re.finditer(r"[^\n]+", text):
-        line += text.count("\n", position, match.start())
-        position = match.start()
-        if match.end() - position > _LINE_LENGTH:
-            raise draft.error(line, f"the line is over {_LINE_LENGTH:,} characters, the limit")
-        draft.admit(1, line)
-        if not match[0].isspace():
-            yield line, match[0]
-
-
-def _bare(line: str) -> str:
-    """Without the parts whose punctuation says nothing of the table."""
-    content, _ = _taken_apart(_REMARK.sub("", line.strip()))
-    return without_quoted(content.partition(" {")[0])
-
-
-def _taken_apart(content: str) -> tuple[str, str]:
+def _taken_apart(content: str, separator: str) -> tuple[str, str]:
     """The cells of a line, and the attributes in braces after them."""
     content = _TUPLES.sub(r'"\1"\2"\3"', content)
     whole = content.rstrip(" \t,;")
-    found = _ATTRIBUTES.search(whole) if whole.endswith("}") else None
-    return (whole[: found.start()], whole[found.start() + 1 :]) if found else (content, "")
+    if whole.endswith("}") and (found := _ATTRIBUTES.search(whole)):
+        return whole[: found.start()], whole[found.start() + 1 :]
+    return _REMARK.sub("", content) if SPACE in separator else content, ""
 
 
-def _row(
-    line: int,
-    content: str,
-    following: Iterator[tuple[int, str]],
-    separator: Separator,
-    draft: Draft,
-) -> EdgeRow:
+def _cells(content: str, separator: str, following: Iterator[tuple[int, str]]) -> list[str]:
     """Takes lines from `following` only to finish a quoted cell."""
-    mark = separator.mark
-    if mark in (" ", GAP):
-        content = content.replace("\t", mark)
-        content = content if content.rstrip().endswith("}") else _REMARK.sub("", content)
-    content, braces = _taken_apart(content)
-    named = _attributes(braces) if braces else {}
-    if named is None:
-        raise draft.error(line, "the attributes in { } are not plain values")
-    if separator.joins_ends:
-        content = content.replace(separator.joins_ends, " ", 1)
-    if mark == " ":
-        content = content.strip()
-    elif mark == GAP:
-        content, mark = with_tabs(content), "\t"
-    reader = csv.reader([content, ""], delimiter=mark, skipinitialspace=True)
+    if separator == GAP:
+        content, separator = re.sub(r"\s{2,}", "\t", content.strip()), "\t"
+    elif separator in (SPACE, PAIR):
+        content = content.replace(",", SPACE, separator == PAIR)
+        content, separator = content.replace("\t", SPACE).strip(), SPACE
+    reader = csv.reader([content, ""], delimiter=separator, skipinitialspace=True)
     cells = next(reader)
     if reader.line_num > 1:
-        whole = (f"{part}\n" for _, part in chain([(line, content)], islice(following, PREAMBLE)))
-        try:
-            cells = next(csv.reader(whole, reader.dialect, strict=True))
-        except csv.Error:
-            raise draft.error(line, "a quotation mark is never closed") from None
-    draft.admit(len(cells), line, siblings=len(cells))
-    cells = trimmed(cells)
-    if len(cells) > 2 and cells[-1].startswith("{") and (quoted := _attributes(cells[-1])):
-        named |= quoted  # a CSV writer puts the braces in quotation marks
-        cells = trimmed(cells[:-1])
-    draft.admit(len(named), line, siblings=len(named))
-    return EdgeRow(line, trimmed(list(map(tidied, cells))), named)
+        lines = chain([content], (more for _, more in islice(following, _LINES_OF_A_CELL)))
+        cells = next(csv.reader((f"{own}\n" for own in lines), reader.dialect, strict=True))
+    return list(map(tidied, cells))
 
 
 def _attributes(source: str) -> dict[str, object] | None:

@@ -3,49 +3,79 @@
 A file's format is told from its content, since file names often mislead.
 """
 
-import codecs
-import io
 import os
 import re
 from collections.abc import Callable
+from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.scenario.text_files import START_BYTES, binary_format, encoding_of, existing, opened
+from headrace.scenario.text_files import decoded, existing, opened
 from headrace.scenario.topology.containerlab import is_containerlab, read_containerlab
 from headrace.scenario.topology.draft import Draft, Meaning
 from headrace.scenario.topology.edge_list import read_edge_list
-from headrace.scenario.topology.foreign import (
-    foreign_binary,
-    foreign_xml,
-    refuse_foreign_text,
-    refuse_sif,
-)
 from headrace.scenario.topology.gml import read_gml
-from headrace.scenario.topology.graphml import GexfReader, GraphmlReader
+from headrace.scenario.topology.graphml import read_gexf, read_graphml
 from headrace.scenario.topology.node_link import read_node_link
-from headrace.scenario.topology.sections import read_brite, read_repetita
-from headrace.scenario.topology.sndlib import SndlibReader, read_sndlib
-from headrace.scenario.topology.xml_elements import Element, ElementReader, read_elements
+from headrace.scenario.topology.sections import (
+    is_inet,
+    read_brite,
+    read_inet,
+    read_rdma,
+    read_repetita,
+)
+from headrace.scenario.topology.sndlib import read_sndlib, read_sndlib_xml
+from headrace.scenario.topology.xml_tree import line_of, xml_tree
 from headrace.text import quoted, suggestion
 
 Reader = Callable[[str, Draft], None]
 
-_BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link, ".sif": refuse_sif}
+_AS_CSV = 'Write its links as CSV, with the columns "source" and "target".'
+_AS_GRAPHML = "Export the network as GraphML."
+
+
+def _refusing(format: str, advice: str) -> Reader:
+    def refuse(text: str, draft: Draft) -> None:
+        raise draft.error(None, f"this looks like {format}. {advice}")
+
+    return refuse
+
+
+_SIF = _refusing("Cytoscape SIF", _AS_CSV)
 _BY_LINE: dict[str, Reader] = {
     r"\?SNDlib native|NODES *+\( *+$": read_sndlib,
     r"Topology: *+\( *+\d++ Nodes": read_brite,
     r"NODES(?: ++\d++)?\s++(?:#.*+\s++)*+label\s++x\s++y": read_repetita,
+    r"\A(?:#.*+\s++)*+(?:[0-9]{1,9}[ \t]++){2}[0-9]{1,9}[ \t]*+\n(?:[\d \t]*+\n)++"
+    r"\s*+\d++\s++\d++\s++[\d.]++[kKMGT]?(?:bps|b/s)\s": read_rdma,
+    r"(?:strict )?(?:di)?graph\b[^\n\[{]{0,200}\s?\{": _refusing(
+        "Graphviz DOT", "Convert it with Graphviz: gv2gml FILE -o OUT.gml"
+    ),
+    r"(?i:\*vertices)\b": _refusing(
+        "Pajek", "Convert it with networkx: write_edgelist(read_pajek(FILE), OUT, delimiter=';')."
+    ),
+    r"\A\S++[ \t]++(?:p[pd]|interacts\S*+)[ \t]++\S": _SIF,
+    r"-?\d++ @\S[^\n]{0,200}?\(\d++\)[^\n]{0,20}->": _refusing(
+        "a Rocketfuel router map (cch)", "Give Rocketfuel's latencies.intra or weights.intra."
+    ),
+    r"\A(?:\d++ [^\d\s].*+\n)++# *+\n\d++ \d++\b": _refusing("Trivial Graph Format", _AS_GRAPHML),
+    r"topology:": _refusing(
+        "a scenario", "Give the file that its `topology` names, or run it with `headrace run`."
+    ),
+    r"(?:nodes|links|edges): *+(?:\n *+- |\n ++\S|\[)": _refusing("YAML", _AS_CSV),
+    r"\A[(\[][^\s,()\[\]]++, ?[^\n()\[\]]++[)\]],?$": _refusing("edges in brackets", _AS_CSV),
+    r"(?i:(?:.*?\s)?graph\s*+\[)": read_gml,
 }
-"""By how a line near the top begins."""
-_BY_ROOT: dict[str, Callable[[Draft], ElementReader]] = {
-    "graphml": GraphmlReader,
-    "gexf": GexfReader,
-    "network": SndlibReader,
-}
+"""By how a line near the top begins. Those that are refused might else pass for edge lists."""
+_BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link, ".sif": _SIF}
+_BY_ROOT = {"graphml": read_graphml, "gexf": read_gexf, "network": read_sndlib_xml}
+_DECLARED = re.compile(
+    rb"<\?xml [^>]*encoding=.(?!iso-8859-1\b|windows-1252)((?:iso|windows|gb|euc|shift|koi)[\w-]*)"
+)
+"""An encoding that XML declares, and that is not among those of other text."""
 
 _TOPOHUB_GROUPS = ("backbone", "caida", "gabriel", "sndlib", "topozoo")
 
@@ -54,7 +84,7 @@ def draft_of_file(path: Path, origin: str | None = None) -> Draft:
     draft = Draft(origin or str(path))
     text = _text(path, draft)
     name = plain_name(path).lower()
-    _reader(text[: 2**16].lstrip(), name, draft)(text, draft)
+    _reader(text, name, draft)(text, draft)
     if "latencies.intra" in name:  # Rocketfuel's weights.intra looks just the same
         draft.meanings["column3"] = Meaning("latency", "ms")
     return draft
@@ -68,36 +98,22 @@ def plain_name(path: Path) -> str:
 def _text(path: Path, draft: Draft) -> str:
     with opened(existing(path)) as file:
         content = file.read(limits.TOPOLOGY_BYTES + 1)
-    if kind := binary_format(content[:START_BYTES]):
-        raise draft.error(None, foreign_binary(kind))
     if len(content) > limits.TOPOLOGY_BYTES:
         cause = f"the file holds over {limits.TOPOLOGY_BYTES // 2**20} MiB, which is the limit"
         raise draft.error(None, cause)
-    if (encoding := encoding_of([content])) == "cp1252":
-        encoding = _declared_encoding(content[:200]) or encoding
-    text = io.TextIOWrapper(io.BytesIO(content), encoding, "replace").read().lstrip("\ufeff")
-    if "\0" in text:
-        raise draft.error(None, "this is not text. Save the network as GraphML or CSV.")
-    if encoding != "utf-8" and (broken := text.find("\ufffd")) >= 0:
-        cause = "not text in UTF-8, UTF-16 or Windows-1252. Save it in UTF-8."
-        raise draft.error(text.count("\n", 0, broken) + 1, cause)
-    if not text or text.isspace():
+    if content.startswith(b"PK\x03\x04"):
+        cause = f"this is a workbook or a zip archive. {_AS_CSV} An archive must be unpacked."
+        raise draft.error(None, cause)
+    if declared := _DECLARED.match(content[:200].lower()):
+        with suppress(LookupError, UnicodeError):
+            content = content.decode(declared[1].decode()).encode()
+    if not (text := decoded(content, path)).strip():
         raise draft.error(None, "the file is empty")
-    return text.removesuffix("\x1a")  # the end-of-file mark of DOS
+    return text
 
 
-def _declared_encoding(start: bytes) -> str | None:
-    """XML that is not Unicode says what it is instead."""
-    found = re.match(
-        rb"<\?xml [^>]*encoding=.((?:iso|windows|gb|euc|shift|koi)[\w-]*)", start.lower()
-    )
-    try:
-        return codecs.lookup(found[1].decode()).name if found else None
-    except LookupError:
-        return None
-
-
-def _reader(start: str, name: str, draft: Draft) -> Reader:
+def _reader(text: str, name: str, draft: Draft) -> Reader:
+    start = text[: 2**16].lstrip()
     if start.startswith("<"):
         return _read_xml
     if re.match(r'\{|\[\s*[\[{"]', start):
@@ -107,19 +123,17 @@ def _reader(start: str, name: str, draft: Draft) -> Reader:
     for pattern, reader in _BY_LINE.items():
         if re.search(f"^(?:{pattern})", start, re.MULTILINE):
             return reader
-    refuse_foreign_text(start, draft)
-    if re.search(r"(?:^|\s)graph\s*+\[", start, re.IGNORECASE):
-        return read_gml
-    return _BY_SUFFIX.get(Path(name).suffix, read_edge_list)
+    return _BY_SUFFIX.get(Path(name).suffix, read_inet if is_inet(text, draft) else read_edge_list)
 
 
 def _read_xml(text: str, draft: Draft) -> None:
-    def reader_for(root: Element) -> ElementReader:
-        if root.name not in _BY_ROOT:
-            raise draft.error(root.line, foreign_xml(root.name))
-        return _BY_ROOT[root.name](draft)
-
-    read_elements(text, draft, reader_for)
+    if re.match(r"\s*+<(?:!doctype )?html", text, re.IGNORECASE):
+        raise draft.error(None, "this is a web page. Download the raw file that it shows.")
+    root = xml_tree(text, draft)
+    if root.tag not in _BY_ROOT:
+        cause = f"this XML is {quoted(root.tag)}, not GraphML, GEXF or SNDlib. {_AS_GRAPHML}"
+        raise draft.error(line_of(root), cause)
+    _BY_ROOT[root.tag](root, draft)
 
 
 def draft_of_graph(graph: Any) -> Draft:

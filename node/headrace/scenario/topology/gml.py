@@ -1,121 +1,106 @@
-"""GML, read as it is found rather than as it is specified.
+"""GML, which networkx parses once it is spelled as the standard asks.
 
-networkx refuses most of the Internet Topology Zoo's files: they repeat labels, and have parallel
-edges without saying `multigraph 1`. Other writers add UTF-8, bare words, strings over several
-lines, and quotes inside strings. None of that leaves the graph in doubt.
+Writers add bare words, signs in keys, strings over several lines and quotes inside strings, and
+networkx would read `1e+09` as 1. So every value is quoted first. Nodes and edges are renamed, and
+come back as plain lists: a networkx graph would forget the order and the orientation of the edges,
+and refuse the Internet Topology Zoo's parallel ones.
 """
 
 import html
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from typing import Any
 
-from headrace.scenario.topology.draft import Draft, lookup, number
+from headrace.scenario.topology.draft import SECOND_GRAPH, Draft, lookup, matches, number
 from headrace.text import quoted
 
-_ENTRY = r'[\w.:-]++ (?: \s*+\[ | \s++ (?: " | [^\s"]++(?!") ) )'
-_TOKEN = re.compile(
+_NEXT_ENTRY = r'[\w.:-]++ (?: \s*+\[ | \s++ (?: " | [^\s"]++(?!") ) )'
+_ENTRY = re.compile(
     rf"""
-      \#[^\n]*
-    | [\[\]]
-    | " [^\n]{{0,1000}}? " (?= [ \t]*+ (?: [\n\]\#] | \Z | {_ENTRY} ) )  # may hold quotes
-    | " [^"]*+ "?                                                     # may span lines
-    | [^\s\[\]"]++
+      \#[^\n]* | \] | (?P<key> [^\W\d][\w.:-]*+ ) (?: \s | \#[^\n]* )*+ (?P<value>
+          \[
+        | " [^\n]{{0,1000}}? " (?= [ \t]*+ (?: [\n\]\#] | \Z | {_NEXT_ENTRY} ) )  # may hold quotes
+        | " [^"]*+ "                                                            # may span lines
+        | [^\s\[\]"]++
+      )? | (?P<stray> \S+ )
     """,
     re.VERBOSE,
 )
-_KEY = re.compile(r"[^\W\d][\w.:-]*")
 _ENTITY = re.compile(r"&#?\w{1,10};")
-
-
-@dataclass
-class _List:
-    """A `key [ ... ]` whose closing bracket is still to come."""
-
-    key: str
-    line: int
-    entries: dict[str, object] = field(default_factory=dict)
-
-    def add(self, key: str, value: object) -> None:
-        """A repeated key makes a list, which is how networkx writes a position."""
-        earlier = self.entries.get(key)
-        if isinstance(earlier, list):
-            earlier.append(value)
-        else:
-            self.entries[key] = value if earlier is None else [earlier, value]
+_ESCAPES = str.maketrans({"&": "&amp;", '"': "&quot;", "\n": "&#10;"})
 
 
 def read_gml(text: str, draft: Draft) -> None:
-    stack = [_List("", 1)]
-    tokens = _tokens(text, draft)
-    for key, line in tokens:
-        if key == "]" and len(stack) > 1:
-            _close(stack.pop(), stack, draft)
-            continue
-        if not _KEY.fullmatch(key):
-            raise draft.error(line, f"not valid GML: expected a key, not {quoted(key)}")
-        value, _ = next(tokens, ("]", line))
-        if value == "]":
-            raise draft.error(line, f"not valid GML: {quoted(key)} has no value")
-        if value == "[":
-            if len(stack) == 1 and key == "graph" and key in stack[0].entries:
-                raise draft.error(line, "a second graph. Keep one network in a file.")
-            stack.append(_List(key.casefold(), line))
-        else:
-            stack[-1].add(key, _text(value))
-        draft.admit(
-            3 if value == "[" else 1, line, depth=len(stack), siblings=len(stack[-1].entries)
-        )
-    if len(stack) > 1:
-        cause = f'the "[" after {quoted(stack[-1].key)} is never closed. Is the file cut short?'
-        raise draft.error(stack[-1].line, cause)
+    import networkx as nx
+
+    lines, keys = _standard(text, draft)
+    document = _as_written(nx.parse_gml(["graph [", *lines, "]"], label=None).graph, keys)
+    graph, *others = _lists(document, "graph") or [{}]
+    if others:
+        raise draft.error(others[0][""], SECOND_GRAPH)
+    draft.declare(lookup(graph, "directed"), "1", "0")
+    for node in _lists(graph, "node"):
+        line = node.pop("")
+        graphics = node.get("graphics")  # of yEd and Cytoscape, with y pointing down
+        if isinstance(graphics, dict) and (y := number(graphics.get("y"))) is not None:
+            node.setdefault("pos", (graphics.get("x"), -y))
+        draft.add_node(_taken(node, "id", line, draft), node, line)
+    for edge in _lists(graph, "edge"):
+        line = edge.pop("")
+        a, b = (_taken(edge, end, line, draft) for end in ("source", "target"))
+        draft.add_edge(a, b, edge, line)
 
 
-def _tokens(text: str, draft: Draft) -> Iterator[tuple[str, int]]:
-    line, position = 1, 0
-    for match in _TOKEN.finditer(text):
-        line += text.count("\n", position, match.start())
-        position, token = match.start(), match[0]
-        if token[0] == "#":
-            draft.admit(1, line)
-        elif token[0] == '"' and not token.endswith('"', 1):
-            raise draft.error(line, "not valid GML: a quotation mark is never closed")
-        else:
-            yield token, line
+def _standard(text: str, draft: Draft) -> tuple[list[str], dict[str, str]]:
+    """The entries under plain keys, and what each stands for. A list has its line under ""."""
+    entries: list[str] = []
+    aliases = {"": "line"}
+    opened: list[tuple[int, str]] = []
+    for line, found in matches(_ENTRY, text):
+        key, value = found["key"], found["value"]
+        draft.admit(3 if value == "[" else 1, line, depth=len(opened) + 1)
+        if found[0] == "]" and opened:
+            opened.pop()
+            entries.append("]")
+        elif value == "[":
+            opened.append((line, key))
+            entries.append(
+                f"{aliases.setdefault(key.casefold(), f'k{len(aliases)}')} [ line {line}"
+            )
+        elif value:
+            entries.append(f'{aliases.setdefault(key, f"k{len(aliases)}")} "{_escaped(value)}"')
+        elif key:
+            is_open = text.startswith('"', found.end())
+            cause = "a quotation mark is never closed" if is_open else f"{quoted(key)} has no value"
+            raise draft.error(line, f"not valid GML: {cause}")
+        elif not found[0].startswith("#"):
+            raise draft.error(line, f"not valid GML: expected a key, not {quoted(found[0])}")
+    if opened:
+        line, key = opened[-1]
+        cause = f'the "[" after {quoted(key)} is never closed. Is the file cut short?'
+        raise draft.error(line, cause)
+    return entries, {alias: key for key, alias in aliases.items()}
 
 
-def _text(token: str) -> str:
-    if token[0] != '"':
-        return token
-    return _ENTITY.sub(lambda entity: html.unescape(entity[0]), token[1:-1].replace('\\"', '"'))
+def _escaped(value: str) -> str:
+    if value.startswith('"'):
+        value = _ENTITY.sub(lambda found: html.unescape(found[0]), value[1:-1].replace('\\"', '"'))
+    return value.translate(_ESCAPES)
 
 
-def _close(done: _List, stack: list[_List], draft: Draft) -> None:
-    entries = done.entries
-    path = [*(item.key for item in stack[1:]), done.key]
-    if path == ["graph", "node"]:
-        draft.add_node(_single(done, "id", draft), _with_graphics(entries), done.line)
-    elif path == ["graph", "edge"]:
-        ends = _single(done, "source", draft), _single(done, "target", draft)
-        draft.add_edge(*ends, entries, done.line)
-    else:
-        if path == ["graph"]:
-            draft.declare(lookup(entries, "directed"), "1", "0")
-        stack[-1].add(done.key, entries)
+def _as_written(value: Any, keys: dict[str, str]) -> Any:
+    if isinstance(value, dict):
+        return {keys[alias]: _as_written(inner, keys) for alias, inner in value.items()}
+    return [_as_written(inner, keys) for inner in value] if isinstance(value, list) else value
 
 
-def _single(item: _List, name: str, draft: Draft) -> object:
+def _lists(parent: dict[str, Any], key: str) -> list[dict[str, Any]]:
+    found = parent.get(key)
+    return [own for own in (found if isinstance(found, list) else [found]) if isinstance(own, dict)]
+
+
+def _taken(item: dict[str, Any], name: str, line: int, draft: Draft) -> object:
     """Takes an id out of `item`, so that what is left are its attributes."""
-    key = name if name in item.entries else name.capitalize()
-    value = item.entries.pop(key, None)
+    value = item.pop(name if name in item else name.capitalize(), None)
     if isinstance(value, list | dict):
-        raise draft.error(item.line, f"this {item.key} must have exactly one `{name}`")
+        raise draft.error(line, f"there must be exactly one `{name}`")
     return value
-
-
-def _with_graphics(entries: dict[str, object]) -> dict[str, object]:
-    """yEd and Cytoscape keep a node's place in `graphics`, with y pointing down."""
-    graphics = entries.get("graphics")
-    if isinstance(graphics, dict) and (y := number(graphics.get("y"))) is not None:
-        entries.setdefault("pos", (graphics.get("x"), -y))
-    return entries

@@ -1,162 +1,136 @@
-"""GraphML, as networkx, the Internet Topology Zoo, Gephi and yEd write it, and Gephi's GEXF.
+"""GraphML and GEXF, whose keys, defaults and values networkx's readers decode.
 
-Both declare attributes with defaults, and may nest nodes in a node that only groups them.
+They are given one node or edge at a time. A whole networkx graph would forget the order and the
+orientation of the edges, on which a run's digest depends, and merge edges that share an id.
+Values are read as text, since files often break the types that they declare.
 """
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from typing import Any
+from xml.etree.ElementTree import Element
 
-from headrace.scenario.topology.draft import Draft, number
-from headrace.scenario.topology.xml_elements import Element
-
-
-@dataclass
-class _Item:
-    """A node or an edge whose end tag is still to come."""
-
-    element: Element
-    attributes: dict[str, object] = field(default_factory=dict)
-    is_group: bool = False
+from headrace.scenario.topology.draft import SECOND_GRAPH, Draft, number
+from headrace.scenario.topology.xml_tree import line_of
 
 
-class _GraphReader:
-    """What the two formats share."""
+def read_graphml(root: Element, draft: Draft) -> None:
+    from networkx.readwrite.graphml import GraphMLReader
 
-    def __init__(self, draft: Draft) -> None:
-        self.draft = draft
-        self.items: list[_Item] = []
-        self.defaults: dict[str, dict[str, object]] = {"node": {}, "edge": {}}
-        self.groups: set[str] = set()
-        self.has_graph = False
+    if (hyperedge := root.find(".//hyperedge")) is not None:
+        raise draft.error(line_of(hyperedge), "a hyperedge is not a link between two nodes")
+    for graph in root.iter("graph"):
+        draft.declare(graph.get("edgedefault"), "directed", "undirected")
+    for key in root.findall("key"):
+        key.attrib = {"attr.name": key.get("id", ""), **key.attrib, "attr.type": "string"}
+    _strip_defaults(root)
+    reader = GraphMLReader()
+    reader.NS_GRAPHML = ""
+    declared, values = reader.find_graphml_keys(root)
+    draft.admit(0, None, siblings=len(declared))
+    used = {data.get("key") for data in root.iter("data")}
+    keys = {id: {"name": id or "", "type": str} for id in used} | declared
+    defaults = {
+        kind: {
+            keys[id]["name"]: values[id] for id in values if keys[id]["for"] in (kind, "all", None)
+        }
+        for kind in ("node", "edge")
+    }
 
-    def open_graph(self, element: Element) -> None:
-        if self.has_graph:
-            raise self.draft.error(element.line, "a second graph. Keep one network in a file.")
-        self.has_graph = True
+    def attributes_of(item: Element) -> dict[str, Any]:
+        draft.declare(item.get("directed"), "true", "false")
+        given = reader.decode_data_elements(keys, item)
+        own = {name: text.strip() for name, text in given.items() if text.strip()}
+        return _drawn_by_yed(item) | own
 
-    def open_item(self, element: Element) -> None:
-        defaults = self.defaults[element.name]
-        self.draft.admit(len(defaults), element.line)
-        self.items.append(_Item(element, dict(defaults)))
-
-    def is_open_item(self, element: Element) -> bool:
-        return bool(self.items) and self.items[-1].element is element
-
-    def give(self, name: str, value: object, line: int) -> None:
-        attributes = self.items[-1].attributes
-        attributes[name] = value
-        self.draft.admit(0, line, siblings=len(attributes))
-
-    def close_item(self) -> None:
-        item = self.items.pop()
-        tag, line = item.element.tag, item.element.line
-        if item.element.name == "edge":
-            self.draft.add_edge(tag.get("source"), tag.get("target"), item.attributes, line)
-            return
-        self.draft.add_node(tag.get("id"), item.attributes, line)
-        if item.is_group:
-            self.groups.add(tag["id"].strip())
-
-    def finish(self) -> None:
-        """A box drawn around nodes is a node itself only if an edge ends on it."""
-        for id in self.groups - {end for edge in self.draft.edges for end in (edge.a, edge.b)}:
-            del self.draft.nodes[id]
+    _add_items(root, defaults, attributes_of, draft)
 
 
-class GraphmlReader(_GraphReader):
-    def __init__(self, draft: Draft) -> None:
-        super().__init__(draft)
-        self.names: dict[str, str] = {}
-
-    def start(self, element: Element, above: Sequence[Element]) -> None:
-        name, tag = element.name, element.tag
-        if name == "key" and "id" in tag:
-            self.names[tag["id"]] = tag.get("attr.name", tag["id"])
-            self.draft.admit(0, element.line, siblings=len(self.names))
-        elif name == "graph":
-            self.draft.declare(tag.get("edgedefault"), "directed", "undirected")
-            if self.items:
-                self.items[-1].is_group = True
-            else:
-                self.open_graph(element)
-        elif name == "hyperedge":
-            raise self.draft.error(element.line, "a hyperedge is not a link between two nodes")
-        elif name in self.defaults and above[-1].name == "graph":
-            self.draft.declare(tag.get("directed"), "true", "false")
-            self.open_item(element)
-        elif name == "Geometry" and self.items:
-            self.place_on_canvas(tag)
-
-    def place_on_canvas(self, box: dict[str, str]) -> None:
-        """yEd gives a box by its top left corner, with y pointing down."""
-        x, y, width, height = (number(box.get(key)) or 0 for key in ("x", "y", "width", "height"))
-        self.items[-1].attributes.setdefault("pos", (x + width / 2, -y - height / 2))
-
-    def end(self, element: Element, above: Sequence[Element]) -> None:
-        name, parent, text = element.name, above[-1], element.text
-        if self.is_open_item(element):
-            self.close_item()
-        elif name == "default" and parent.name == "key" and parent.tag.get("id") in self.names:
-            for kind, defaults in self.defaults.items():
-                if parent.tag.get("for", "all") in (kind, "all"):
-                    defaults[self.names[parent.tag["id"]]] = text
-        elif text and self.items:
-            if name == "data" and parent.name in self.defaults:
-                key = element.tag.get("key", "")
-                self.give(self.names.get(key, key), text, element.line)
-            elif name in ("NodeLabel", "Label.Text") and not self.items[-1].attributes.get("label"):
-                self.give("label", text, element.line)
+def _drawn_by_yed(item: Element) -> dict[str, object]:
+    """networkx would place a box at its top left corner, and with y pointing down."""
+    drawn: dict[str, object] = {}
+    for part in item.iterfind("data//*"):
+        if part.tag == "Geometry":
+            x, y, width, height = (number(part.get(k)) or 0 for k in ("x", "y", "width", "height"))
+            drawn.setdefault("pos", (x + width / 2, -y - height / 2))
+        elif part.tag in ("NodeLabel", "Label.Text") and (label := (part.text or "").strip()):
+            drawn.setdefault("label", label)
+    return drawn
 
 
-class GexfReader(_GraphReader):
-    def __init__(self, draft: Draft) -> None:
-        super().__init__(draft)
-        self.titles: dict[tuple[str, str], str] = {}
-        """By class and id, since nodes and edges number their attributes separately."""
-        self.is_dynamic = False
+def read_gexf(root: Element, draft: Draft) -> None:
+    from networkx.readwrite.gexf import GEXFReader
 
-    def start(self, element: Element, above: Sequence[Element]) -> None:
-        name, tag, parent = element.name, element.tag, above[-1]
-        self.is_dynamic |= not tag.keys().isdisjoint(("start", "end", "timestamp"))
-        if name == "graph":
-            self.open_graph(element)
-            self.draft.declare(tag.get("defaultedgetype"), "directed", "undirected")
-        elif name == "attribute" and "id" in tag:
-            self.titles[parent.tag.get("class", "node"), tag["id"]] = tag.get("title", tag["id"])
-            self.draft.admit(0, element.line, siblings=len(self.titles))
-        elif name in self.defaults and parent.name == f"{name}s":
-            self.start_item(element)
-        elif name == "attvalue" and self.items:
-            key = tag.get("for", tag.get("id", ""))
-            title = self.titles.get((self.items[-1].element.name, key), key)
-            self.give(title, tag.get("value"), element.line)
-        elif name == "position" and self.items:
-            self.give("pos", (tag.get("x"), tag.get("y")), element.line)
+    for graph in root.findall("graph"):
+        draft.declare(graph.get("defaultedgetype"), "directed", "undirected")
+    for value in root.iter("attvalue"):
+        value.attrib.setdefault("for", value.get("id", ""))
+    for key in root.iter("attribute"):
+        key.attrib = {"title": key.get("id", ""), **key.attrib, "type": "string"}
+    _strip_defaults(root)
+    reader = GEXFReader()
+    reader.NS_GEXF = ""
+    used = {value.get("for") for value in root.iter("attvalue")}
+    undeclared = {id: {"title": id, "type": "string", "mode": None} for id in used}
+    keys = {"node": dict(undeclared), "edge": dict(undeclared)}
+    defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
+    for group in root.iter("attributes"):
+        if (kind := group.get("class", "node")) in keys:
+            group.set("mode", "static")  # so that the last of an attribute's values counts
+            declared, values = reader.find_gexf_attributes(group)
+            keys[kind] |= declared
+            defaults[kind] |= values
 
-    def start_item(self, element: Element) -> None:
-        tag = element.tag
-        if self.items:
-            self.items[-1].is_group = True
-        if element.name == "edge":
-            self.draft.declare(tag.get("type"), "directed", "undirected")
-        self.open_item(element)
-        for key in ("label", "weight", "kind"):
-            if key in tag:
-                self.give(key, tag[key], element.line)
+    def attributes_of(item: Element) -> dict[str, Any]:
+        if item.tag == "edge":
+            draft.declare(item.get("type"), "directed", "undirected")
+        own: dict[str, Any] = {
+            k: item.get(k) for k in ("label", "weight", "kind") if k in item.attrib
+        }
+        if (place := item.find("position")) is not None:
+            own["pos"] = place.get("x"), place.get("y")
+        return own | dict(reader.decode_attr_elements(keys[item.tag], item))
 
-    def end(self, element: Element, above: Sequence[Element]) -> None:
-        if self.is_open_item(element):
-            self.close_item()
-        elif element.name == "default" and above[-1].name == "attribute":
-            kind = above[-2].tag.get("class", "node")
-            title = self.titles.get((kind, above[-1].tag.get("id", "")))
-            if title and kind in self.defaults:
-                self.defaults[kind][title] = element.text
+    _add_items(root, defaults, attributes_of, draft)
+    if any(part.attrib.keys() & {"start", "end", "timestamp"} for part in root.iter()):
+        draft.notes.append(
+            "The graph changes over time. Took every node and edge that it ever has, "
+            "and the last value that is listed for each attribute."
+        )
 
-    def finish(self) -> None:
-        super().finish()
-        if self.is_dynamic:
-            self.draft.notes.append(
-                "The graph changes over time. Took every node and edge that it ever has, "
-                "and the last value that is listed for each attribute."
-            )
+
+def _strip_defaults(root: Element) -> None:
+    """networkx would read an empty one as the word "None"."""
+    for default in root.iter("default"):
+        default.text = (default.text or "").strip()
+
+
+def _add_items(
+    root: Element,
+    defaults: dict[str, dict[str, Any]],
+    attributes_of: Callable[[Element], dict[str, Any]],
+    draft: Draft,
+) -> None:
+    """A box drawn around nodes is a node itself only if an edge ends on it."""
+    if len(graphs := root.findall("graph")) > 1:
+        raise draft.error(line_of(graphs[1]), SECOND_GRAPH)
+    groups = set()
+    for item in _items(root):
+        attributes, line = defaults[item.tag] | attributes_of(item), line_of(item)
+        draft.admit(len(defaults[item.tag]), line)
+        if item.tag == "edge":
+            draft.add_edge(item.get("source"), item.get("target"), attributes, line)
+            continue
+        draft.add_node(item.get("id"), attributes, line)
+        if item.find("graph") is not None or item.find("nodes/node") is not None:
+            groups.add(item.attrib["id"].strip())
+    for id in groups - {end for edge in draft.edges for end in (edge.a, edge.b)}:
+        del draft.nodes[id]
+
+
+def _items(parent: Element) -> Iterator[Element]:
+    """The nodes and edges in the file's order, a group after its members."""
+    for child in parent:
+        if child.tag in ("graph", "nodes", "edges", "node", "edge"):
+            yield from _items(child)
+        if child.tag in ("node", "edge"):
+            yield child

@@ -1,14 +1,14 @@
 """JSON with a list of nodes and a list of edges.
 
-networkx, TopoHub, D3 and YAFS write it, and community networks as meshviewer or NetJSON maps.
+networkx, TopoHub, D3, YAFS and the P4 tutorials write it, and community networks as meshviewer or
+NetJSON maps.
 """
 
 import json
 import re
 from typing import Any
 
-from headrace.scenario.topology.draft import Draft, lookup
-from headrace.scenario.topology.foreign import foreign_json
+from headrace.scenario.topology.draft import SECOND_GRAPH, Draft, Meaning, lookup, matches
 from headrace.scenario.topology.json_ends import refers_by_place, resolve_ends
 
 _STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{},]', re.DOTALL)
@@ -27,11 +27,19 @@ def read_node_link(text: str, draft: Draft) -> None:
     document = _unwrapped(_parse(text, draft), draft)
     edges = _list(document, draft, *_EDGES)
     if edges is None:
-        cause = "expected an object with a list of `edges` or `links` (or `link`, from YAFS)"
-        raise draft.error(1, foreign_json(document) or cause)
+        cause = (
+            "expected an object with a list of `edges` or `links`, as networkx's node_link_data "
+            "writes it. Of a meshviewer map, give meshviewer.json or graph.json."
+        )
+        raise draft.error(1, cause)
     draft.declare(document.get("directed"), True, False)
     nodes = _list(document, draft, "nodes", "entity")
     ends = [_ends(edge, draft) for edge in edges]
+    if isinstance(switches := document.get("switches"), dict | list) and "hosts" in document:
+        names = set(map(str, switches))
+        ends = [(_without_port(a, names), _without_port(b, names)) for a, b in ends]
+        draft.meanings["column3"] = Meaning("latency", "ms")
+        draft.meanings["column4"] = Meaning("capacity", "Mbit/s")
     for edge, (a, b) in zip(edges, ends, strict=True):
         draft.add_edge(a, b, _edge_attributes(edge), _line(edge))
     if not nodes:
@@ -48,6 +56,12 @@ def read_node_link(text: str, draft: Draft) -> None:
         resolve_ends(draft)
     elif any(str(id).isdecimal() and str(id) != str(place) for place, id in enumerate(ids)):
         draft.notes.append("Took the ends of the edges for places in the list of nodes, from 0.")
+
+
+def _without_port(end: object, switches: set[str]) -> object:
+    """The P4 tutorials write port 2 of the switch `s1` as `s1-p2`."""
+    switch = re.sub(r"-p\d+$", "", str(end))
+    return switch if switch in switches and str(end) not in switches else end
 
 
 def _unwrapped(document: Any, draft: Draft) -> Any:
@@ -68,7 +82,7 @@ def _unwrapped(document: Any, draft: Draft) -> Any:
         if isinstance(graph, _Object) and lookup(graph, *_EDGES) is not None
     ]
     if len(graphs) > 1:
-        raise draft.error(graphs[1].line, "a second graph. Keep one network in a file.")
+        raise draft.error(graphs[1].line, SECOND_GRAPH)
     return graphs[0] if graphs else document
 
 
@@ -96,11 +110,8 @@ def _object_lines(text: str, draft: Draft) -> list[int]:
     """
     opened: list[int] = []
     closed = []
-    line, position = 1, 0
-    for match in _STRUCTURE.finditer(text):
-        line += text.count("\n", position, match.start())
-        position = match.start()
-        mark = text[position]
+    for line, found in matches(_STRUCTURE, text):
+        mark = text[found.start()]
         if mark in "[{":
             opened.append(line)
             draft.admit(3, line, depth=len(opened))
@@ -135,9 +146,12 @@ def _line(item: object) -> int | None:
 
 
 def _attributes(item: object) -> dict[str, object]:
-    """An edge may also be `[a, b]` or `[a, b, {attributes}]`."""
-    if isinstance(item, list) and len(item) > 2:
-        item = item[2] if isinstance(item[2], dict) else {"column3": item[2]}
+    """An edge may also be a list of its ends, and then of values or of `{attributes}`."""
+    if isinstance(item, list):
+        found: dict[str, object] = {}
+        for place, value in enumerate(item[2:], 3):
+            found |= value if isinstance(value, dict) else {f"column{place}": value}
+        return found
     return item if isinstance(item, dict) else {}
 
 

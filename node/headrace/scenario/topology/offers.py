@@ -9,11 +9,12 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from headrace.scenario.tabular import is_missing
-from headrace.scenario.topology.capacities import numeric_attributes
 from headrace.scenario.topology.draft import Draft, number
-from headrace.text import yaml_string
+from headrace.text import listed, quoted, yaml_string
 
 DEFAULTS = {"capacity": "100Mbit/s", "latency": "0ms", "loss": "0", "delivery": "100%"}
+SHARES = ("loss", "delivery")
+"""The keys whose plain numbers may be fractions or per cent."""
 _SUBJECTS = {
     "capacity": {"capacity", "speed", "bandwidth", "bw", "rate", "bitrate"},
     "latency": {"latency", "delay"},
@@ -66,40 +67,66 @@ class ColumnOffer(NamedTuple):
 
 def column_offers(draft: Draft) -> Iterator[ColumnOffer]:
     """In the file's order."""
-    columns: dict[str, list[object]] = {}
-    for edge in draft.edges:
-        for name, value in edge.attributes.items():
-            if not is_missing(value):
-                columns.setdefault(name, []).append(value)
+    columns = _columns(draft)
     for name, cells in columns.items():
         is_complete = len(cells) == len(draft.edges)
         if known := draft.meanings.get(name):
             yield ColumnOffer(known.key, name, True, known.unit, not known.is_sure, is_complete)
             continue
         words, key_of_unit, unit = _taken_apart(name)
+        if unit_in(below := draft.units.get(name, "")):
+            _, key_of_unit, unit = _taken_apart(below)
         key = next((key for key in _SUBJECTS if words & _SUBJECTS[key]), key_of_unit)
-        if key is None or not any(str(cell)[:1].isdigit() for cell in cells):
+        if key is None or f"{name}Units" in columns:  # the Zoo's LinkSpeed, beside LinkSpeedRaw
             continue
-        if f"{name}Units" in columns:  # the Topology Zoo's LinkSpeed, beside its LinkSpeedRaw
+        if not any(str(cell)[:1].isdigit() for cell in cells):
             continue
         plain = [amount for cell in cells if (amount := number(cell)) is not None]
-        is_guess = bool(plain) and not unit and key in ("capacity", "latency")
+        is_guess = not unit and (any(plain) if key in SHARES else bool(plain))
         if is_guess:
-            unit = "ms" if key == "latency" else "bit/s" if max(plain) >= 1e6 else "Mbit/s"
+            unit = _likely_unit(key, max(plain), is_mininet="bw" in columns)
         is_clear = words <= _SUBJECTS[key] | _NEUTRAL
         yield ColumnOffer(key, name, is_clear, unit, is_guess, is_complete)
 
 
+def _columns(draft: Draft) -> dict[str, list[object]]:
+    columns: dict[str, list[object]] = {}
+    for edge in draft.edges:
+        for name, value in edge.attributes.items():
+            if not is_missing(value):
+                columns.setdefault(name, []).append(value)
+    return columns
+
+
+def _likely_unit(key: str, most: float, is_mininet: bool) -> str:
+    """Mininet's `loss`, which stands beside its `bw`, is in per cent."""
+    if key in SHARES:
+        return "%" if most > 1 or (is_mininet and key == "loss") else ""
+    return "ms" if key == "latency" else "bit/s" if most >= 1e6 else "Mbit/s"
+
+
 def nameless_advice(draft: Draft) -> list[str]:
-    """How to use the first column of numbers that has no header, if nothing says what it is."""
-    for name in numeric_attributes(draft):
-        if re.fullmatch(r"column\d+", name) and name not in draft.meanings:
-            return [
-                f'The file does not say what "{name}" is. With a `slot`, a scenario can use it as '
-                f"`latency: {{from: {name}, unit: ms}}` or "
-                f"`capacity: {{from: {name}, unit: Mbit/s}}`."
-            ]
-    return []
+    """How to use the columns of numbers that have no heading, if nothing says what they are."""
+    names = [
+        name
+        for name, cells in _columns(draft).items()
+        if re.fullmatch(r"column\d+", name) and name not in draft.meanings
+        if all(str(cell)[:1].isdigit() for cell in cells)
+    ]
+    if not names:
+        return []
+    return [
+        f"The file does not say what {listed(list(map(quoted, names)))} "
+        f"{'are' if names[1:] else 'is'}. With a `slot`, a scenario can have "
+        f"`latency: {{from: {names[0]}, unit: ms}}` or "
+        f"`capacity: {{from: {names[-1]}, unit: Mbit/s}}`."
+    ]
+
+
+def unit_in(cell: str) -> str:
+    """The unit that a cell such as `[Gbps]` holds, if it holds nothing else."""
+    words, _, unit = _taken_apart(cell)
+    return unit if words <= {"in"} else ""
 
 
 def _taken_apart(name: str) -> tuple[set[str], str | None, str]:

@@ -6,13 +6,13 @@ native format writes 0 for that and XML writes nothing. Such a link is not dead:
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
+from xml.etree.ElementTree import Element
 
 from headrace.scenario.topology.draft import Draft, number
-from headrace.scenario.topology.edge_rows import numbered_lines
 from headrace.scenario.topology.places import is_on_globe
-from headrace.scenario.topology.xml_elements import Element
+from headrace.scenario.topology.xml_tree import line_of
 from headrace.text import counted, quoted
 
 _SECTION = re.compile(r"([A-Z_]++)\s*+\(\s*+(\)?)")
@@ -43,7 +43,7 @@ def read_sndlib(text: str, draft: Draft) -> None:
 def _entries(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
     """The lines of the sections that are read. Others may nest brackets over several lines."""
     section, opened, depth = "", 0, 0
-    for line, whole in numbered_lines(text, draft):
+    for line, whole in draft.lines(text):
         content = whole.partition("#")[0].strip()
         if not depth:
             if found := _SECTION.fullmatch(content):
@@ -62,48 +62,20 @@ def _entries(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
         raise draft.error(opened, cause)
 
 
-class SndlibReader:
-    """For XML."""
-
-    def __init__(self, draft: Draft) -> None:
-        self.draft = draft
-        self.values: dict[tuple[str, str], str] = {}
-        """Of the open node or link, by the names of the parent and of the element."""
-        self.modules: list[str] = []
-        self.has_structure = False
-        self.may_be_on_globe = True
-
-    def start(self, element: Element, above: Sequence[Element]) -> None:
-        self.has_structure |= element.name == "networkStructure"
-        if element.name == "nodes":
-            self.may_be_on_globe = element.tag.get("coordinatesType") != "pixel"
-        elif element.name in ("node", "link"):
-            self.values, self.modules = {}, []
-
-    def end(self, element: Element, above: Sequence[Element]) -> None:
-        if len(above) < 3 or above[1].name != "networkStructure":
-            return
-        path, get = (above[-1].name, element.name), self.values.get
-        if path == ("nodes", "node"):
-            place = {axis: get(("coordinates", axis)) for axis in "xy"}
-            self.draft.add_node(element.tag.get("id"), place, element.line)
-        elif path == ("links", "link"):
-            a, b, routing, setup = (
-                get(("link", name)) for name in ("source", "target", "routingCost", "setupCost")
-            )
-            installed = get(("preInstalledModule", "capacity"))
-            attributes = _link_attributes(installed, self.modules, routing, setup)
-            self.draft.add_edge(a, b, attributes, element.line)
-        elif path == ("addModule", "capacity"):
-            self.modules.append(element.text)
-        else:
-            self.values[path] = element.text
-
-    def finish(self) -> None:
-        if not self.has_structure:
-            cause = "this XML has no <networkStructure>, so it is not an SNDlib network."
-            raise self.draft.error(None, f"{cause} Export the network as GraphML.")
-        _finish(self.draft, self.may_be_on_globe)
+def read_sndlib_xml(root: Element, draft: Draft) -> None:
+    if (network := root.find("networkStructure")) is None:
+        cause = "this XML has no <networkStructure>, so it is not an SNDlib network."
+        raise draft.error(None, f"{cause} Export the network as GraphML.")
+    for node in network.iterfind("nodes/node"):
+        place = {axis: node.findtext(f"coordinates/{axis}") for axis in "xy"}
+        draft.add_node(node.get("id"), place, line_of(node))
+    for link in network.iterfind("links/link"):
+        installed = link.findtext("preInstalledModule/capacity")
+        modules = [size.text or "" for size in link.iterfind(".//addModule/capacity")]
+        costs = link.findtext("routingCost"), link.findtext("setupCost")
+        attributes = _link_attributes(installed, modules, *costs)
+        draft.add_edge(link.findtext("source"), link.findtext("target"), attributes, line_of(link))
+    _finish(draft, may_be_on_globe=network.find("nodes[@coordinatesType='pixel']") is None)
 
 
 def _link_attributes(

@@ -3,7 +3,7 @@
 import math
 import os
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from headrace.core import limits
@@ -15,7 +15,13 @@ from headrace.scenario.quantities import Quantities, read_slot
 from headrace.scenario.topology.capacities import Sizing
 from headrace.scenario.topology.draft import Draft
 from headrace.scenario.topology.formats import draft_of, is_topohub_name
-from headrace.scenario.topology.offers import DEFAULTS, ColumnOffer, column_offers, nameless_advice
+from headrace.scenario.topology.offers import (
+    DEFAULTS,
+    SHARES,
+    ColumnOffer,
+    column_offers,
+    nameless_advice,
+)
 from headrace.scenario.topology.places import find_coordinates
 from headrace.scenario.topology.roles import choose_roles
 from headrace.scenario.topology.settling import (
@@ -61,7 +67,7 @@ def _in_packets(draft: Draft, found: TopologySurvey, topology: str) -> str:
     return f"""
 {topology}
   capacity: {_CAPACITY}  # packets per slot, of an edge that gives none
-{_speed_lines(draft, found, sizing)}
+{_speed_lines(draft, found, sizing)}{_comments(found.notes)}
 # The nodes that can combine data, with their operations per slot.
 compute:
 {sites}
@@ -88,7 +94,8 @@ def _in_units(draft: Draft, topology: str, slot: str) -> str:
     quantities = Quantities(read_slot(Field(parse_yaml(slot, origin))))
     lines = list(_link_keys(draft, quantities))
     section = _section(lines, draft)
-    roles = choose_roles(settle(draft, section, quantities), draft, _FRAME_BITS, 1 / _COST_SLOTS)
+    settled = settle(draft, section, quantities)
+    roles = choose_roles(settled, draft, _FRAME_BITS, 1 / _COST_SLOTS)
     units = quantities.units
     rate = units.rate(roles.rate, 2).replace(",", "")
     cost, length = (units.time(n, 9).replace(",", "") for n in (_COST_SLOTS, _RUN_SLOTS))
@@ -98,7 +105,7 @@ slot: {"".join(slot.split())}  # each hop and each operation takes a whole numbe
 
 {topology}
 {textwrap.indent(_NEW_LINE.join(lines), "  ")}
-
+{_comments([*settled.notes, *nameless_advice(draft)])}
 # The nodes that can combine data, with their speeds. For more cores: {{speed: 1x, cores: 4}}.
 compute:
 {sites}
@@ -115,6 +122,10 @@ streams:
 policy: planned
 slots: {length}
 """
+
+
+def _comments(notes: Iterable[str]) -> str:
+    return "".join(f"  {NOTE}{harmless(note)}\n" for note in notes)
 
 
 def _link_keys(draft: Draft, quantities: Quantities) -> Iterator[str]:
@@ -135,7 +146,6 @@ def _link_keys(draft: Draft, quantities: Quantities) -> Iterator[str]:
             yield from lines
     if unused:
         yield f"{NOTE}Did not use {listed(unused)}. To use one, name it after `from:`."
-    yield from (NOTE + advice for advice in nameless_advice(draft))
     if "capacity" not in taken:
         yield f"{NOTE}No link speeds were taken from the file, so all links have this one."
         yield f"capacity: {DEFAULTS['capacity']}"
@@ -151,7 +161,15 @@ def _section(lines: list[str], draft: Draft) -> Record:
 
 def _link_key(offer: ColumnOffer) -> Iterator[str]:
     name, default = quoted(offer.attribute), DEFAULTS[offer.key]
-    if offer.is_guess:
+    if offer.is_guess and offer.key in SHARES:
+        taken, other = (
+            ("per cent", "remove its") if offer.unit else ("a fraction", 'add "%" as its')
+        )
+        yield (
+            f"{NOTE}The file does not say whether {name} is a fraction or in per cent. "
+            f"Took it as {taken}; if it is not, {other} `unit`."
+        )
+    elif offer.is_guess:
         yield f"{NOTE}The file does not say that {name} is in {offer.unit}. Check it."
     if not offer.is_complete:
         yield f"{NOTE}Some edges have no {name}, and get the default, {default}."
@@ -204,7 +222,6 @@ def _speed_lines(draft: Draft, found: TopologySurvey, sizing: Sizing) -> str:
         lines.append(
             f"{NOTE}For one that does, in seconds and bits, give `init` a --slot such as 1ms."
         )
-    lines += (NOTE + advice for advice in nameless_advice(draft))
     return "".join(f"  {line}\n" for line in lines)
 
 
