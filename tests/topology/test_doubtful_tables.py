@@ -71,6 +71,7 @@ def test_rows_that_may_be_no_edges_are_refused_until_a_header_settles_it(read, t
         ("Links from here to there\nfrom to\na b\nb c", "a>b/b>c"),
         ("a;1,b;2\nb;2,c;3", "a;1>b;2/b;2>c;3"),
         ("New York  Reno      5 # old\nReno      San Jose  6", "New York>Reno/Reno>San Jose"),
+        ("hub a\nhub b\nhub c,d", "hub>a/hub>b/hub>c,d"),
         ("a b  5\nb c  6", "a>b/b>c"),
         ("h1 s1\nh2 s1\nh2 s2\nh3 s2", "h1>s1/h2>s1/h2>s2/h3>s2"),
         ("a b\nb c\nx y\ny z", "a>b/b>c/x>y/y>z"),

@@ -137,6 +137,7 @@ def offered(folder, header, row):
         ("GBps,delay (µs)", 16e9, 2),
         ("speedGbps,latencyMs", 2e9, 2000),
         ("speed (kB/s),delay_ns", 16e3, 0),
+        ("SPEED (MBIT/S),delay\uff08ms\uff09", 2e6, 2000),
         ("link_kbit,ms", 2e3, 2000),
     ],
 )

@@ -26,6 +26,17 @@ def test_compression_makes_no_difference(read, text, compress):
     assert capacities(read(compress(text.encode("utf-16")))) == LINKS
 
 
+@pytest.mark.parametrize("text", FORMATS.values(), ids=FORMATS)
+def test_a_code_fence_makes_no_difference(read, text):
+    assert capacities(read(f"```text\n{text}```\n")) == LINKS
+
+
+def test_json_may_have_comments_and_final_commas(read):
+    text = '// a "map\n{"links": [["a//b", "c,]", 4,], // leased\n ["c,]", "d", 5],\n],}'
+    found = read(text, "net.json", speed="column3")
+    assert capacities(found) == {("a//b", "c,]"): 4, ("c,]", "d"): 5}
+
+
 def test_xml_is_read_in_the_encoding_that_it_declares(read):
     text = GRAPHML.replace("UTF-8", "ISO-8859-2").replace("Oslo", "Łódź")
     assert "Łódź" in read(text.encode("iso-8859-2")).nodes

@@ -43,7 +43,7 @@ BROKEN = [
     (GML + GML, ":10: a second graph"),
     ("graph [" + " a [" * 100_000, ":1: nested more than"),
     (JSON.replace('"target": 2', '"target": 9'), ':5: an edge ends at "9"'),
-    (JSON.replace("7}", "7,}"), ":5: not valid JSON"),
+    (JSON.replace("7}", "7 7}"), ":5: not valid JSON"),
     ('{"nodes": []}', ":1: expected an object with a list of `edges`"),
     ("[" * 100_000, ":1: nested more than"),
     (CSV.replace("7", "10 Gbps"), ':3: "capacity" is "10 Gbps"'),

@@ -23,7 +23,7 @@ _PREAMBLE = 50
 """Rows that may come before the first edge: titles, counts and the header."""
 _SAMPLE, _SAMPLE_LENGTH = 200, 200_000
 """The most lines, and characters, on which the separators are tried."""
-_COMMENT = re.compile(r"\s*+(?:(?:#|%|//)+|sep=.$|```)")
+_COMMENT = re.compile(r"\s*+(?:(?:#|%|//)+|sep=.$)")
 _NUMBERING = re.compile(r"index|(?:link|edge)?(?:id|name)?")
 _WORDS = [
     ("source", "target"),
@@ -119,10 +119,11 @@ def _separator(sample: list[tuple[int, str]], comment: tuple[int, str], draft: D
     sample = sample[: _SAMPLE_LENGTH // longest]
     tables = []
     for separator in SEPARATORS:
+        trial = Draft(draft.origin)  # so that it does not count towards the limits
         rows: list[EdgeRow] = []
         with suppress(InputError):  # if this is the separator, the whole file will fail too
-            rows += split_rows(sample, separator, draft)
-        tables.append(_arranged(rows, separator, comment, draft))
+            rows += split_rows(sample, separator, trial)
+        tables.append(_arranged(rows, separator, comment, trial))
     best, *others = sorted(tables, key=_merit, reverse=True)
     merit = _merit(best)
     for rival in others:
@@ -164,7 +165,8 @@ def _merit(table: EdgeTable) -> _Merit:
     has_numbers = all(row.cells[2:] and all(map(numbers_in, row.cells[2:])) for row in rows)
     if separator == PAIR and not has_numbers:
         return _Merit(False)
-    if 2 * sum(map(all, pairs)) <= len(rows):
+    titles = 0 if table.header else sum(not row.cells[0].isdecimal() for row in table.above)
+    if 2 * (whole := sum(map(all, pairs))) <= len(rows) or titles > whole:
         return _Merit(bool(table.named))
     if separator in (SPACE, PAIR) and table.header and _has_split_headings(table.header.cells):
         return _Merit(False, True)
@@ -236,13 +238,13 @@ def _sureness(row: EdgeRow, below: list[EdgeRow]) -> int:
         return 0
     named, measured = _named_ends(row), set(columns_of_amounts(row, below))
     is_measured = any(index > 1 for index in measured)
-    if any(row.cells[index].casefold() == "capacity" for index in measured):
-        is_measured = True
-    elif touches(row, below, named.columns if named else (0, 1)) and not (named and is_measured):
+    has_capacity = any(row.cells[index].casefold() == "capacity" for index in measured)
+    may_be_an_edge = not has_capacity and not (named and is_measured)
+    if may_be_an_edge and touches(row, below, named.columns if named else (0, 1)):
         return 0
     if named and named.is_in_words:
         return 3
-    if is_measured or measured >= {0, 1}:
+    if is_measured or has_capacity or measured >= {0, 1}:
         return 2 if named else 1
     if named and below:  # `node1` and `node2` are a header, unless other nodes are called alike
         stem = _squeezed(row.cells[named.columns[0]])[:-1]

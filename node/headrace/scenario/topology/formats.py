@@ -72,6 +72,8 @@ _BY_LINE: dict[str, Reader] = {
 """By how a line near the top begins. Those that are refused might else pass for edge lists."""
 _BY_SUFFIX: dict[str, Reader] = {".gml": read_gml, ".json": read_node_link, ".sif": _SIF}
 _BY_ROOT = {"graphml": read_graphml, "gexf": read_gexf, "network": read_sndlib_xml}
+_FENCE = re.compile(r"^```.*", re.MULTILINE)
+"""Around a file that was copied from Markdown."""
 _DECLARED = re.compile(
     rb"<\?xml [^>]*encoding=.(?!iso-8859-1\b|windows-1252)((?:iso|windows|gb|euc|shift|koi)[\w-]*)"
 )
@@ -107,7 +109,7 @@ def _text(path: Path, draft: Draft) -> str:
     if declared := _DECLARED.match(content[:200].lower()):
         with suppress(LookupError, UnicodeError):
             content = content.decode(declared[1].decode()).encode()
-    if not (text := decoded(content, path)).strip():
+    if not (text := _FENCE.sub("", decoded(content, path))).strip():
         raise draft.error(None, "the file is empty")
     return text
 

@@ -12,6 +12,8 @@ from headrace.scenario.topology.draft import SECOND_GRAPH, Draft, Meaning, looku
 from headrace.scenario.topology.json_ends import refers_by_place, resolve_ends
 
 _STRUCTURE = re.compile(r'"(?:[^"\\]++|\\.)*+"?|[\[\]{},]', re.DOTALL)
+_LAX = re.compile(r'("(?:[^"\\]++|\\.)*+"?)|//[^\n]*|,(?=\s*+[\]}])', re.DOTALL)
+"""A string, or else a comment or a final comma, which people write although JSON has none."""
 _ENDS = (("source", "target"), ("s", "d"), ("from", "to"), ("src", "dst"))
 _IDS = ("id", "name", "label", "node_id")
 _EDGES = ("edges", "links", "link")
@@ -87,6 +89,7 @@ def _unwrapped(document: Any, draft: Draft) -> Any:
 
 
 def _parse(text: str, draft: Draft) -> Any:
+    text = _LAX.sub(lambda found: found[1] or " ", text)
     lines = iter(_object_lines(text, draft))
 
     def with_line(pairs: list[tuple[str, Any]]) -> _Object:

@@ -5,6 +5,7 @@ use it. Others, such as `traffic_mbps` or `timeout_ms`, are only mentioned.
 """
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -33,11 +34,11 @@ _NEUTRAL = {
     "ratio",
     "properties",
 }
-_SPEED_UNIT = re.compile(r"([kKmMgGtT]?)(Bps|B/s|BPS|bps|b/s|[bB]its?(?:/s|ps)?)$")
+_SPEED_UNIT = re.compile(r"([kKmMgGtT]?)(Bps|B/s|BPS|bps|b/s|(?i:bits?(?:/s|ps)?))$")
 _START = r"(?:(?<![^\W\d_])|(?<=[a-z])(?=[A-Z]))"
 _OTHER_UNITS = {
     "ms": ("latency", r"ms|msec|millis|milliseconds"),
-    "us": ("latency", r"[u\u00b5\u03bc]s|usec|microseconds"),
+    "us": ("latency", r"[u\u03bc]s|usec|microseconds"),
     "ns": ("latency", r"ns|nanoseconds"),
     "s": ("latency", r"s|sec|seconds"),
     "%": ("loss", r"%|pct|percent"),
@@ -84,7 +85,7 @@ def column_offers(draft: Draft) -> Iterator[ColumnOffer]:
         plain = [amount for cell in cells if (amount := number(cell)) is not None]
         is_guess = not unit and (any(plain) if key in SHARES else bool(plain))
         if is_guess:
-            unit = _likely_unit(key, max(plain), is_mininet="bw" in columns)
+            unit = _likely_unit(key, max(plain), is_mininet="bw" in map(str.casefold, columns))
         is_clear = words <= _SUBJECTS[key] | _NEUTRAL
         yield ColumnOffer(key, name, is_clear, unit, is_guess, is_complete)
 
@@ -131,7 +132,7 @@ def unit_in(cell: str) -> str:
 
 def _taken_apart(name: str) -> tuple[set[str], str | None, str]:
     """Its words without the unit at its end, the key that this unit suggests, and the unit."""
-    name = name.rstrip(")] ")
+    name = unicodedata.normalize("NFKC", name).rstrip(")] ")
     if name.casefold() == "linkspeedraw":
         return {"speed"}, "capacity", "bit/s"
     if found := _SPEED_UNIT.search(name):
