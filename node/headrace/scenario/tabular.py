@@ -1,11 +1,11 @@
-"""Tables as people write them: delimiters, numbers and missing values.
+"""Tables as people write them: numbers and missing values.
 
 Data files, edge lists and live readings all read their cells through here. Whether `1,200` is 1200
 or 1.2 is decided by the other cells of its column, and never guessed.
 """
 
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from math import isfinite
 
 from headrace.core.values import Value
@@ -35,10 +35,6 @@ _PLAIN = re.compile(
     r"(?P<thousands>-?[1-9]\d{0,2}\.\d{3})|-?\d{1,18}(?P<fraction>\.\d{1,30})?", re.ASCII
 )
 """Numbers as programs print them, which are read the same but several times as quickly."""
-
-DELIMITERS = ";\t,|"
-"""Semicolons go before commas, which may be decimal marks."""
-_QUOTED = re.compile(r'"[^"]*"')
 
 
 def is_missing(value: object) -> bool:
@@ -104,18 +100,6 @@ def decimal_mark(cell: str, shown: Collection[str], usual: str | None) -> str | 
 def two_readings(text: str) -> str:
     point, comma = numbers_in(text).values()
     return f"{quoted(text)} could be {point} or {comma}"
-
-
-def without_quoted(line: str) -> str:
-    """With a word in place of each quoted cell, whose punctuation says nothing of the table."""
-    return _QUOTED.sub("text", line)
-
-
-def delimiters_in(lines: Iterable[str]) -> dict[str, int]:
-    """For each delimiter, how many lines have it, the most likely first. A title has none."""
-    bare = list(map(without_quoted, lines))
-    counts = {mark: sum(mark in line for line in bare) for mark in DELIMITERS}
-    return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0] != "\t")))
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -15,9 +15,11 @@ from headrace.scenario.data.measures import measure_in
 from headrace.scenario.data.rows import DataTable, RowNotes, error_at
 from headrace.scenario.data.table import SAMPLE, Header, TableLine, find_header, table_below
 from headrace.scenario.spec import FileSource
-from headrace.scenario.tabular import DELIMITERS, delimiters_in
 
+_DELIMITERS = "\t;,|"
+"""Semicolons go before commas, which may be decimal marks."""
 _SPACES = " "
+_QUOTED = re.compile(r'"[^"]*"')
 _COMMENT = re.compile(r"#+ |```")
 """Without the space, `#1` or `#N/A` may be a cell."""
 _DECIMAL_COMMA = re.compile(r"(?<!\S)[-+]?\d+,\d+(?!\S)")
@@ -54,13 +56,14 @@ def delimited_table(source: FileSource, lines: Iterator[str], notes: RowNotes) -
 
 def _delimiters(sample: list[str]) -> list[str]:
     """Those to try, the likeliest first. Between spaces, `1,5` is one number, as `5 W` is."""
-    rows = [_DECIMAL_COMMA.sub("0", row) if len(row.split()) > 1 else row for row in sample]
-    counts = delimiters_in(rows := list(filter(_is_row, rows)))
+    rows = [_QUOTED.sub("text", line) for line in sample if _is_row(line)]
+    rows = [_DECIMAL_COMMA.sub("0", row) if len(row.split()) > 1 else row for row in rows]
+    counts = {mark: sum(mark in row for row in rows) for mark in _DELIMITERS}
     if 2 * max(counts.values()) > len(rows):
-        return list(counts)
+        return sorted(counts, key=counts.__getitem__, reverse=True)
     measures = (measure_in(row.strip()) for row in rows[1:] or rows)
     are_measures = all(own and own.unit and own.is_sure for own in measures)
-    return list(DELIMITERS) if are_measures else [_SPACES, *DELIMITERS]
+    return list(_DELIMITERS) if are_measures else [_SPACES, *_DELIMITERS]
 
 
 def _is_row(line: str) -> bool:
@@ -83,7 +86,7 @@ def _spaced(line: str) -> str:
 def _with_row_names(header: Header, text: str, below: list[str]) -> Header | None:
     """R quotes its headings, and begins each row with a quoted name that has no heading."""
     if below and all(line.startswith('"') for line in [text, *below]):
-        for delimiter in [*DELIMITERS, _SPACES] if len(header.names) == 1 else [header.delimiter]:
+        for delimiter in [*_DELIMITERS, _SPACES] if len(header.names) == 1 else [header.delimiter]:
             rows = [_split(line, delimiter) for line in below]
             is_wider = all(len(row) == len(header.names) + 1 for row in rows)
             if is_wider and any(row[-1] for row in rows):
