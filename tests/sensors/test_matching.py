@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from headrace.scenario.sensors.matching import Matcher, SavedMatcher
+from headrace.scenario.sensors.matching import Matcher, SavedMatcher, unworkable
 from headrace.scenario.sensors.partners import Limits
 from headrace.scenario.sensors.readings import Reading
 from headrace.scenario.spec import Hold, SourceWindow, TopicSource, Workload
@@ -296,3 +296,35 @@ def test_restarts_and_ticks_change_nothing_and_each_reading_has_one_fate(
 def test_a_reading_that_would_overflow_its_window_is_invalid(huge):
     bench = Bench(a={"window": SourceWindow(10, "sum")}).hear("a", 1, huge).hear("a", 2, huge)
     assert (bench.wait(2, is_last=True), bench.fates("a")) == ([(huge,)], {"invalid": 1, "used": 1})
+
+
+BY = {"window": SourceWindow(10, "sum", "id")}
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "within", "cause"),
+    [
+        (BY, BY, None, None),
+        (BY, {"hold": Hold()}, None, None),
+        (BY, WINDOW, None, "a window of this length, with `by`"),
+        (BY, BY, 1, "Leave out `match`"),
+        (BY | {"hold": Hold()}, {}, None, "a held source has one value"),
+        ({"key": None, "zone": "UTC"}, {}, None, "`zone` is about the times in a `key`"),
+        ({"key": None, "lateness": 3}, {}, None, "`lateness` is about"),
+    ],
+)
+def test_keys_that_cannot_work_together_are_named(a, b, within, cause):
+    data = {
+        name: TopicSource(**{"topic": name, "field": None, "key": "t", **own})
+        for name, own in {"a": a, "b": b}.items()
+    }
+    found = [(name, cause in told) for name, told in unworkable(Workload(None, data, within))]
+    assert found == [("a", True)] * bool(cause)
+
+
+def test_windows_of_arrival_by_sensor_have_the_sensor_for_their_key():
+    bench = Bench(key=None, a=BY, b=BY)
+    for source, time, group in [("a", 1, "x"), ("a", 2, "y"), ("b", 3, "y"), ("b", 4, "x")]:
+        bench.hear(source, time, group=group)
+    assert bench.wait(10) == [(1, 4), (2, 3)]
+    assert [query.key for query in bench.queries] == ["x", "y"]

@@ -68,6 +68,25 @@ class SavedMatcher(NamedTuple):
     local_times: Mapping[str, dict[str, list[str]]] = {}
 
 
+def unworkable(workload: Workload) -> Iterator[tuple[str, str]]:
+    """The sources whose keys a `Matcher` could not honour, each with the cause."""
+    starters = [source for source in workload.data.values() if not source.hold]
+    lengths = {own.window.every if own.window and own.window.by else None for own in starters}
+    for name, source in workload.data.items():
+        lateness = workload.topics[name].lateness if name in workload.topics else None
+        told = {"zone": source.zone, "time_format": source.time_format, "lateness": lateness}
+        for word in (word for word, value in told.items() if value and not source.key):
+            yield name, f"`{word}` is about the times in a `key`, and this source has none"
+        if not (source.window and source.window.by):
+            continue
+        if source.hold:
+            yield name, "a held source has one value, so its window can have no `by`. Use `where`"
+        elif workload.within is not None:
+            yield name, "windows with `by` match by their start and value. Leave out `match`"
+        elif len(lengths) > 1:
+            yield name, "every source that is not held needs a window of this length, with `by`"
+
+
 class Matcher:
     def __init__(self, stream: str, workload: Workload, limits: Limits, grace: float) -> None:
         """`grace` is that of `Windows`. Readings may wait for the longest window, for their
@@ -231,7 +250,8 @@ class Matcher:
     def _expire(self, now: float) -> None:
         """A reading that goes may have stood before others that are certain."""
         self.partners.expire(now)
-        self._make(self.partners.settle(now), now)
+        if any(self.partners.waiting.values()):
+            self._make(self.partners.settle(now), now)
 
     def _close_held_windows(self, new: Waiting) -> None:
         """Those that end by this reading's key: a backlog comes too quickly for the clock."""
