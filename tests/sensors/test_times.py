@@ -162,6 +162,12 @@ def test_readings_that_share_a_coarse_stamp_all_count(made, take, due):
     assert totals(made((rows, {"window": {"every": "1min", "take": take}}))) == due
 
 
+def test_a_window_that_may_mix_sensors_is_noted(loaded):
+    rows = [("9:00", 1, "x"), ("9:00", 2, "y")]
+    assert "some rows share a key" in " ".join(loaded((rows, sums("1h"))).notes)
+    assert not loaded((rows, sums("1h", by="id"))).notes
+
+
 def test_rows_that_were_exported_twice_count_once_with_a_note(loaded):
     scenario = loaded((doubling("9:00:01", "9:00:02") * 2, sums("1min")))
     assert totals(queries(scenario.workloads["s"])) == [3]

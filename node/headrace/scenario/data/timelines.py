@@ -26,6 +26,10 @@ if TYPE_CHECKING:
     from headrace.scenario.data.joining import Join
 
 EARLY = "rows for which a held source had no value, left out"
+_SHARED_KEYS = (
+    "some rows share a key, and all count. `where` or `window.by` tells sensors apart, and `zone` "
+    "the hour that comes twice"
+)
 _PROMPT = Limits(patience=1e-3, most=maxsize)
 """No row is late, so none need wait longer than its stream's own keys ask."""
 
@@ -82,6 +86,8 @@ class Timelines:
         """Once the queries have been read."""
         tally = self._matcher.tally
         for name, file in self._files.items():
+            if self._matcher.is_coarse(name):
+                yield f"{file.row_notes.subject}: {_SHARED_KEYS}."
             for fate, words in _LEFT_OUT.items():
                 if count := tally.fates[name][fate]:
                     what = words.format("windows" if file.source.window else "rows")

@@ -151,6 +151,10 @@ class Matcher:
         in_windows = self._windows[source].waiting if source in self._windows else 0
         return len(self.partners.waiting.get(source, ())) - self.partners.gaps[source] + in_windows
 
+    def is_coarse(self, source: str) -> bool:
+        """Whether its windows have taken different values with one key."""
+        return source in self._windows and self._windows[source].is_coarse
+
     def unfit(self, source: str, reading: Reading) -> str | None:
         """Why this reading must not be offered, if so."""
         if reading.unit and (unit := self._units.get(source, reading.unit)) != reading.unit:

@@ -113,7 +113,7 @@ class Windows:
         self._timers: list[tuple[float, int, str]] = []
         """A heap of due times with their windows. Some are out of date, but never the first."""
         self._open = self._keys = self._repeats = 0
-        self._is_coarse = False
+        self.is_coarse = False
         """Whether one key has had different values. Then equal ones are no repeats either."""
 
     @property
@@ -180,10 +180,10 @@ class Windows:
             yield self._close(start, group, now)
 
     def save(self) -> SavedWindows:
-        return SavedWindows({**self._idle, **self._busy}, self._is_coarse)
+        return SavedWindows({**self._idle, **self._busy}, self.is_coarse)
 
     def restore(self, saved: SavedWindows) -> None:
-        self._is_coarse = saved.is_coarse
+        self.is_coarse = saved.is_coarse
         for group, sensor in saved.sensors.items():
             (self._busy if sensor.open else self._idle)[group] = sensor
             for window in sensor.open.values():
@@ -214,7 +214,7 @@ class Windows:
             window.repeat = window.repeat or new.reading
             self._repeats += 1
             return
-        self._is_coarse |= earlier is not None
+        self.is_coarse |= earlier is not None
         window.last = window.last if is_overtaken else new
         self._count("merged", new.reading, 1)
 
@@ -245,8 +245,8 @@ class Windows:
         if window.repeat:
             repeats = window.total.readings - window.without_repeats.readings
             self._repeats -= repeats
-            self._count("merged" if self._is_coarse else "repeated", window.repeat, repeats)
-        count, total = window.total if self._is_coarse else window.without_repeats
+            self._count("merged" if self.is_coarse else "repeated", window.repeat, repeats)
+        count, total = window.total if self.is_coarse else window.without_repeats
         value = count if self._take == "count" else total / count if self._take == "mean" else total
         key, match = self._key(start, window.last.reading.match)
         if group:
