@@ -184,6 +184,8 @@ def test_sources_with_windows_by_sensor_match_by_start_and_sensor(made):
 def test_a_row_without_its_sensor_is_noted_and_too_many_sensors_are_refused(loaded, monkeypatch):
     rows = [("9:00", 1, "x"), ("9:01", 2, ""), ("9:02", 4, "y"), ("9:03", 8, "z")]
     assert 'rows without a "id", left out: 1' in loaded((rows, sums("1h", by="id"))).notes[0]
+    with pytest.raises(InputError, match='no row with a value also has "t" and "id"'):
+        loaded((rows[1:2], sums("1h", by="id")))
     for module in (windows, timelines):
         monkeypatch.setattr(module, "MOST_OPEN", 2)
     with pytest.raises(InputError, match=r"more than 2 values of `window\.by`"):

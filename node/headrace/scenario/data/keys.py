@@ -59,7 +59,7 @@ def has_spare_zeros(key: Value) -> bool:
 
 def group_of(cell: Value) -> str:
     """A value of `window.by`, which is a name and so counts as it is written."""
-    return "" if cell is None else _tidy(as_text(_whole(cell)))
+    return "" if cell is None else unicodedata.normalize("NFC", as_text(_whole(cell))).strip()
 
 
 class KeyReader:

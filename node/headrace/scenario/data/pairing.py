@@ -19,8 +19,8 @@ from headrace.scenario.data.spool import Spool
 from headrace.scenario.data.time_doubts import TimeDoubts, zone_remark
 from headrace.scenario.data.timelines import EARLY, Timelines
 from headrace.scenario.sensors.mismatch import nearest_keys
-from headrace.scenario.spec import Workload
-from headrace.text import quoted
+from headrace.scenario.spec import Workload, key_names
+from headrace.text import listed, quoted
 
 if TYPE_CHECKING:
     from headrace.scenario.data.joining import Join, LeftOut
@@ -179,11 +179,16 @@ def _latest_values(file: SourceRows) -> Iterator[Value]:
 
 
 def _refuse_no_queries(files: Sequence[SourceRows], nearest: str) -> None:
-    file = next((file for file in files if not file.has_value), files[0])
+    empty = (own for own in files if not own.has_value or (own.source.key and not own.has_key))
+    file = next(empty, files[0])
     if not file.count:
         cause = "the file has no rows below its header"
     elif not file.has_value:
         cause = f"every cell of the column {quoted(file.source.column)} is empty"
+    elif file.source.key and not file.has_key:
+        by = file.source.window and file.source.window.by
+        names = [*key_names(file.source.key), *([by] if by else [])]
+        cause = f"no row with a value also has {listed(list(map(quoted, names)))}"
     elif nearest:
         cause = f"no key has a value in every file. {nearest}"
     elif any(own.source.hold for own in files):

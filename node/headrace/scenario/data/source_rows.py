@@ -39,6 +39,8 @@ class SourceRows:
         self.is_ended_by_missing = bool(source.hold and source.hold.ends_when_missing)
         self.count = 0
         self.has_value = False
+        self.has_key = False
+        """Whether any row with a value has its key, and its value of `window.by`."""
         self.first: Cell | None = None
         self._stray = ""
         """The first cell of text among numbers."""
@@ -92,6 +94,7 @@ class SourceRows:
                     what = "a key" if key is None else f"a {quoted(by)}"
                     self.row_notes.add(f"rows without {what}, left out", line, is_first)
                     continue
+                self.has_key = True
                 try:
                     match, offset = read(key)
                 except ValueError as error:
