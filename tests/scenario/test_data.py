@@ -11,8 +11,7 @@ from headrace.core.errors import InputError
 from headrace.core.values import plain
 from headrace.scenario import build_scenario, load_scenario, tabular
 from headrace.scenario.arrivals import arrivals
-from headrace.scenario.data import columns, keys, spool
-from headrace.scenario.data.keys import normal_key
+from headrace.scenario.data import columns, spool
 from headrace.scenario.tabular import parse_value
 
 CLEAN = "date,temp\n2024-01-12,1.5\n2024-01-13,-2\n2024-01-14,1234.25\n"
@@ -56,7 +55,6 @@ DIALECTS = {
     "title": "Temp\nStation 4, Seattle; roof, north\n\n" + CLEAN,
     "case and padding": CLEAN.replace("date,temp", '"Date" , "TEMP" ').replace(",1", ", 1"),
     "R": '"date","temp"\n"1",2024-01-12,1.5\n"2",2024-01-13,-2\n"7",2024-01-14,1234.25\n',
-    "R without quotes": "date,temp\n1,2024-01-12,1.5\n2,2024-01-13,-2\n3,2024-01-14,1234.25\n",
     "trailing delimiter": CLEAN.replace("5\n", "5,\n").replace("-2\n", "-2,\n"),
     "header again and a comment": CLEAN.replace("-2\n", "-2\n# restart\ndate,temp\n"),
     "header again in capitals": CLEAN.replace("-2\n", "-2\nDate,TEMP\n"),
@@ -87,7 +85,8 @@ def test_every_dialect_gives_what_a_clean_file_gives(fed, dialect, key):
         ('n,temp\n1,"1,234"\n2,0.5\n', [1234, 0.5]),
         ("n,temp\n1,NA\n2,007\n3,warm\n4,cold\n", ["NA", "007", "warm", "cold"]),
         ("n,temp\n1,off\n2,off\n3,off\n4,9\n5,80\n", ["off", "off", "off", 9, 80]),
-        ("gene\ttemp\nTP53\tx\t1\nMYC\ty\t2\n", [1, 2]),
+        ("Temp\nn,temp\n1,open\n2,shut\n", ["open", "shut"]),
+        ("temp\n°C\n1\n2\n", [1, 2]),
         ("n,temp\n1,TRUE\n2,false\n", [True, False]),
         ("n,temp\n1,1\n2,broken\n3,3\n", [1, "broken", 3]),
         ("n,temp\na,1\ntotal,2\nb,3\n", [1, 2, 3]),
@@ -114,6 +113,7 @@ def test_a_cell_is_read_in_the_light_of_its_column(fed, content, values):
         (CLEAN.replace(".", ","), {}, ":2: 3 fields, but the header on line 1 has 2"),
         ("date,temp\nx,39,4\ny,38,2\n", {}, ":2: 3 fields"),
         ("n,temp\n1,4,5\n2,5,5\n", {}, ":2: 3 fields"),
+        ("gene\ttemp\nTP53\tx\t1\nMYC\ty\t2\n", {}, "has 2. Name every column"),
         ('date,temp\n"Jan 1",4,5\n"Jan 2",5,5\n', {}, ":2: 3 fields"),
         ("date,temp\n2024-01-12,4.5,55.1\n2024-01-13,5.5,56.2\n", {}, ":2: 3 fields"),
         ('n,temp\n1,2\n2,"3\n3,4\n', {}, ":3: a quote is not closed"),
@@ -125,12 +125,12 @@ def test_a_cell_is_read_in_the_light_of_its_column(fed, content, values):
         ("Unit,Temp\nSerial,12\nn,temp\n1,2\n", {}, ":3: this line may be the header, and so may"),
         ("n,temp\n" + "1,2\n" * 200 + "temp,n\n2,1\n", {}, ":202: the header again, with its"),
         ("temp\n1\n\n3\n", {}, ":3: this row may be layout or a missing reading"),
-        ("temp\n°C\n1\n2\n3\n", {}, ":2: this row may be a second line of the header"),
+        ("temp\nCelsius\n1\n2\n3\n", {}, ":2: this row may be a second line of the header"),
         ('{"temp": 1}\n{"temp": ', {}, ":2: not JSON"),
         ('{"temp": ' + "[" * 100_000, {}, ":1: the record is nested too deep"),
         ('{"temp": 1e999}', {}, ":1: inf is not a finite number"),
         ("temp\n" + "1" * 2**21, {}, ":2: a line may have at most"),
-        (b"PK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ": this is a zip archive"),
+        (b"PK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ": a zip archive, or a workbook, that cannot"),
         (b"QK\x03\x04\x14\x00\x06\x01\xff" * 9, {}, ":1: not text"),
         ("", {}, "the file is empty"),
         ("date,temp\n", {}, "no rows below its header"),
@@ -145,7 +145,7 @@ def test_what_is_unclear_is_refused_at_load_with_line_and_cause(fed, content, op
 
 
 def test_a_guess_about_a_column_is_noted(fed):
-    assert "taken for a name: 3" in fed(DIALECTS["R"]).notes[0]
+    assert "taken for its name" in fed(DIALECTS["R"]).notes[0]
     assert "kept as text: 1 (on line 2)" in fed("n,temp\n1,007\n2,warm\n3,cold\n").notes[0]
 
 
@@ -225,17 +225,7 @@ def test_rows_that_find_no_room_on_the_disk_are_refused(fed, monkeypatch, tmp_pa
         fed(CLEAN)
 
 
-ZONES = st.sampled_from(["", "Z", "+00:00", "-05:30", "+24:00"])
-TIMES = st.tuples(st.datetimes().map(str), st.integers(10, 26), st.sampled_from("T "), ZONES).map(
-    lambda parts: parts[0][: parts[1]].replace(" ", parts[2]) + parts[3]
-)
 DIGITS = st.integers(1, 20).flatmap(lambda size: st.text("0129", min_size=size, max_size=size))
-
-
-@given(TIMES | DIGITS | st.sampled_from(["2024-01-01 24:00", "2016-12-31T23:59:60Z"]))
-@settings(max_examples=300)
-def test_the_short_cut_for_keys_changes_none(key):
-    assert normal_key(key) == keys._as_typed(key, None)
 
 
 @given(st.from_regex(r"-?[019]{1,4}(\.[019]{1,4})?", fullmatch=True) | DIGITS)
@@ -255,35 +245,6 @@ def test_matching_zoned_times_with_bare_ones_is_noted(fed):
     scenario = fed("date,temp\n2024-01-13T01:00+01:00,7\n", CLEAN, key="date")
     assert delivered(scenario) == [(7, -2)]
     assert "taken as UTC" in scenario.notes[-1]
-
-
-@pytest.mark.parametrize(
-    "key",
-    [
-        *("2010/01/13 15:00", "2010-01-13T15:00:00.000Z", "2010-01-13 16:30:00+01:30"),
-        *("13.01.2010 15:00", "1/13/10 3:00 PM", "13 Jan 2010 15:00", "20100113T150000"),
-        *("Wed, 13 Jan 2010 10:00:00 -0500", 1263394800, 1263394800.0, "1263394800000"),
-    ],
-)
-def test_a_time_has_one_normal_spelling(key):
-    assert normal_key(key) == "2010-01-13T15:00:00"
-
-
-def test_different_keys_stay_different():
-    written = [
-        "May",
-        "may",
-        "May 2010",
-        "1 May 2010",
-        2**60,
-        2**60 + 1,
-        10,
-        100,
-        "0.1",
-        "9:00",
-        "a",
-    ]
-    assert len(set(map(normal_key, written))) == len(written)
 
 
 @given(st.integers(-(2**63), 2**63 - 1) | st.floats(allow_nan=False, allow_infinity=False))

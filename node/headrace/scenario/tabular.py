@@ -1,12 +1,11 @@
-"""Tables as people write them: delimiters, numbers and missing values.
+"""Tables as people write them: numbers and missing values.
 
 Data files, edge lists and live readings all read their cells through here. Whether `1,200` is 1200
 or 1.2 is decided by the other cells of its column, and never guessed.
 """
 
-import csv
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from math import isfinite
 
 from headrace.core.values import Value
@@ -14,7 +13,8 @@ from headrace.text import quoted
 
 _MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "-", "–", "?", "\\n"}
 """How programs and people write that there is no value, in lower case."""
-_FAILED = {"inf", "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!", "#ref!"}
+FAILED = {"inf", "-inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!", "#ref!"}
+FAILED |= {"#name?", "#null!", "#spill!", "#calc!"}
 """What a failed calculation leaves. Such a reading is left out, and such a capacity refused."""
 _TO_ASCII = {ord("−"): "-", **{code + 0xFEE0: chr(code) for code in range(ord("+"), ord("9") + 1)}}
 """The typographer's minus, and the full-width signs and digits of East Asian keyboards."""
@@ -35,10 +35,6 @@ _PLAIN = re.compile(
     r"(?P<thousands>-?[1-9]\d{0,2}\.\d{3})|-?\d{1,18}(?P<fraction>\.\d{1,30})?", re.ASCII
 )
 """Numbers as programs print them, which are read the same but several times as quickly."""
-
-DELIMITERS = ";\t,|"
-"""Semicolons go before commas, which may be decimal marks."""
-_QUOTED = re.compile(r'"[^"]*"')
 
 
 def is_missing(value: object) -> bool:
@@ -81,7 +77,7 @@ def parse_value(text: str, decimal: str | None = None) -> Value:
     if decimal in numbers:
         return numbers[decimal]
     if not numbers:
-        is_unusable = is_missing(text) or text.lower() in _FAILED
+        is_unusable = is_missing(text) or text.lower() in FAILED
         return None if is_unusable else _FLAGS.get(text.lower(), text)
     if len(numbers) == 1:
         return next(iter(numbers.values()))
@@ -104,25 +100,6 @@ def decimal_mark(cell: str, shown: Collection[str], usual: str | None) -> str | 
 def two_readings(text: str) -> str:
     point, comma = numbers_in(text).values()
     return f"{quoted(text)} could be {point} or {comma}"
-
-
-def without_quoted(line: str) -> str:
-    """With a word in place of each quoted cell, whose punctuation says nothing of the table."""
-    return _QUOTED.sub("text", line)
-
-
-def delimiters_in(lines: Iterable[str]) -> dict[str, int]:
-    """For each delimiter, how many lines have it, the most likely first. A title has none."""
-    bare = list(map(without_quoted, lines))
-    counts = {mark: sum(mark in line for line in bare) for mark in DELIMITERS}
-    return dict(sorted(counts.items(), key=lambda item: (-item[1], item[0] != "\t")))
-
-
-def split(line: str, delimiter: str) -> list[str]:
-    try:
-        return trimmed(next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
-    except csv.Error:
-        return []
 
 
 def trimmed(cells: list[str]) -> list[str]:

@@ -16,7 +16,7 @@ from ruamel.yaml.reader import ReaderError
 from headrace.core import limits
 from headrace.core.errors import InputError, file_errors
 from headrace.scenario.document import TOO_DEEP, TOO_MANY, Author, Entry, Origin, number_in
-from headrace.scenario.text_files import UNREADABLE, encoding_of
+from headrace.scenario.text_files import UNREADABLE, decoded
 from headrace.text import quoted, shortened
 
 _LARGE = 10_000
@@ -30,6 +30,8 @@ _WORDS = {
 _FENCE = re.compile(r"^```\w* *$", re.M)
 _NO_BREAK = re.compile(r"""("(?:\\.|[^"\\\n])*"|'[^'\n]*')|(?<![^\s:,-])\u00a0+""")
 """Quoted text, or else no-break spaces where YAML needs plain ones."""
+_INDENTED_BY_SPACES = re.compile(r"^\t* +[^\s#]", re.M)
+"""Beside such a line there is no telling how wide a tab is."""
 _STANDARD = "tag:yaml.org,2002:"
 _TEXT_TAGS = ("!", f"{_STANDARD}str")
 _TAGS = {
@@ -47,11 +49,7 @@ def read_yaml(
         content = file.read(most_bytes + 1)
     if len(content) > most_bytes:
         raise origin.error(None, f"a scenario may have at most {most_bytes // 2**20} MiB")
-    try:
-        text = content.decode(encoding_of([content]))
-    except UnicodeError:
-        raise origin.error(None, "this is not a text file") from None
-    return parse_yaml(text, origin)
+    return parse_yaml(decoded(content, path), origin)
 
 
 def _as_typed(text: str) -> str:
@@ -59,9 +57,7 @@ def _as_typed(text: str) -> str:
     text = _FENCE.sub("", text)
     if "\u00a0" in text:
         text = _NO_BREAK.sub(lambda found: found[1] or " " * len(found[0]), text)
-    if "\t" in text and not re.search(
-        r"^\t* +[^\s#]", text, re.M
-    ):  # beside spaces, how wide is a tab?
+    if "\t" in text and not _INDENTED_BY_SPACES.search(text):
         text = re.sub(r"^\t+", lambda tabs: "  " * len(tabs[0]), text, flags=re.M)
     return text
 
