@@ -12,7 +12,7 @@ from headrace import InputError
 from headrace.scenario.data.keys import KeyReader
 from headrace.scenario.data.stamps import check_time_format
 from headrace.scenario.sensors.readings import EPOCH, TICK, moment_of
-from headrace.scenario.sensors.zones import HOUR, check_zone, window_around
+from headrace.scenario.sensors.zones import HOUR, window_around, zone_of
 from headrace.scenario.sources import TopicSource
 
 
@@ -154,7 +154,7 @@ def test_a_format_that_would_misread_is_refused(time_format, words):
 @pytest.mark.parametrize("name", ["Europe/Berln", "europe/berlin", "Berlin", "Europe\\Berlin"])
 def test_a_misspelled_zone_gets_the_right_name(name):
     with pytest.raises(InputError, match='Did you mean "Europe/Berlin"'):
-        check_zone(name)
+        zone_of(name)
 
 
 @pytest.mark.parametrize(

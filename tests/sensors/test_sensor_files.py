@@ -1,5 +1,7 @@
 """`match.within`, `hold` and `window` on data files, and the keys' refusals."""
 
+import json
+
 import pytest
 
 import headrace as api
@@ -174,3 +176,20 @@ def test_a_stored_run_that_says_hold_true_holds_over_missing_values(file, tmp_pa
 def test_a_hold_that_means_nothing_is_refused(file, hold, cause):
     with pytest.raises(InputError, match=f"hold: .*{cause}"):
         plan({"a": file("a", "1 2"), "h": file("h", "7", hold=hold)})
+
+
+@pytest.mark.parametrize("is_earlier", [False, True])
+def test_a_value_that_an_earlier_release_paired_otherwise_is_a_note(file, tmp_path, is_earlier):
+    """Another `take` in the stored scenario stands in for other rules."""
+    source = file("a", "1=1 2=2", window={"every": 10, "take": "sum"})
+    run = api.run(plan({"a": source}), engine="sim", out=tmp_path / "run")
+    stored, manifest = run.path / "scenario.yaml", run.path / "run.json"
+    stored.write_text(stored.read_text().replace("take: sum", "take: max"))
+    if is_earlier:
+        manifest.write_text(
+            json.dumps(json.loads(manifest.read_text()) | {"has_todays_rules": False})
+        )
+    findings = api.check(run.path)
+    assert (
+        findings.ok == any("is 3, and should be 2" in note for note in findings.notes) == is_earlier
+    )

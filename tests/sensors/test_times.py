@@ -171,7 +171,14 @@ def test_a_window_that_may_mix_sensors_is_noted(loaded):
 def test_rows_that_were_exported_twice_count_once_with_a_note(loaded):
     scenario = loaded((doubling("9:00:01", "9:00:02") * 2, sums("1min")))
     assert totals(queries(scenario.workloads["s"])) == [3]
-    assert "repeat both the key and the value of another, left out: 2" in scenario.notes[0]
+    assert "left out without `window.repeats: true`: 2" in scenario.notes[0]
+
+
+def test_like_events_with_one_stamp_all_count_if_the_window_says_so(loaded):
+    source = sums("1min")
+    source["window"]["repeats"] = True
+    scenario = loaded(([("9:00", 1)] * 3 + [("9:01", 1)] * 2, source))
+    assert (totals(queries(scenario.workloads["s"])), scenario.notes) == ([3, 2], ())
 
 
 def test_sources_with_windows_by_sensor_match_by_start_and_sensor(made):

@@ -28,7 +28,7 @@ from headrace.policies import registry
 from headrace.runs import files
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.folder import Folder
-from headrace.runs.migration import model_as_played, to_go_on
+from headrace.runs.migration import model_as_played, paired_earlier, to_go_on
 from headrace.runs.reader import Run
 from headrace.runs.sinks import FolderSink
 from headrace.runs.statistics import summarize
@@ -189,6 +189,12 @@ def _resume(found: Run, venue: _Venue, observers: Iterable[Observer], accept_cha
         require_unedited(found, scenario, checkpoint := Checkpoint.load(held))
         manifest = to_go_on(scenario, Run(found.path).manifest, checkpoint)
         scenario = replace(scenario, model=model_as_played(scenario, manifest))
+        for stream in paired_earlier(scenario, manifest):
+            log.warning(
+                "Warning: an earlier release read the data files of %s so far, and the rest follow "
+                "today's rules. `headrace check` tells whether those differ for these.",
+                stream,
+            )
         if venue.auto_resume:  # it must not wait for workers before it takes readings again
             with stop.interrupting():
                 Retries(True, stop).outlast(lambda: check_live(scenario, venue.broker))

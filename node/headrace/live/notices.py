@@ -161,7 +161,9 @@ class Notices:
         if fate == "retained":
             return " Its age is unknown. For a set-point, give the source `hold: true`."
         if fate == "repeated" and self._sources[name].window:
-            return " It has both the key and the value of another."
+            return (
+                " It has both the key and the value of another. `window.repeats: true` counts it."
+            )
         if fate == "late" and not self._sources[name].lateness:
             return " If readings may come out of order, give the source a `lateness`."
         if fate == "repeated":

@@ -64,8 +64,9 @@ class Manifest:
     """Whether the files that grow are in parts, as with `live.keep`."""
     events_in_drain: bool = True
     """False in a run that an earlier release began."""
-    has_one_routing: bool = True
-    """False in a run that an earlier release began: it had a rule of its own for mixed sizes."""
+    has_todays_rules: bool = True
+    """False in a run that an earlier release began: it had a rule of its own for mixed sizes, and
+    other rules for data files."""
     unborn: int = 0
     """The packets that the next slot would have brought, if those alone ended the run."""
     has_packages: bool = False

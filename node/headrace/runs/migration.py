@@ -26,7 +26,7 @@ def read_manifest(file: Path) -> Manifest:
             "only_busy": version in (2, 4),
             "is_parted": version in (3, 4),
             "events_in_drain": False,
-            "has_one_routing": False,
+            "has_todays_rules": False,
         }
     elif version != files.FORMAT:
         raise InputError(f"{file}: format {version!r} is not one of this Headrace")
@@ -46,7 +46,13 @@ def model_as_played(scenario: Scenario, manifest: Manifest) -> Model:
 
 
 def has_todays_routing(model: Model, manifest: Manifest) -> bool:
-    return manifest.has_one_routing or len(set(model.sizes())) == 1
+    return manifest.has_todays_rules or len(set(model.sizes())) == 1
+
+
+def paired_earlier(scenario: Scenario, manifest: Manifest) -> list[str]:
+    """The streams whose files may have given other queries than they do today."""
+    streams = {} if manifest.has_todays_rules else scenario.workloads
+    return [name for name, workload in streams.items() if workload.files]
 
 
 def to_go_on(scenario: Scenario, manifest: Manifest, checkpoint: Checkpoint) -> Manifest:

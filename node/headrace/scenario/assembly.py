@@ -14,7 +14,7 @@ from headrace.scenario.duration import is_steady, notes_on_duration, settle_warm
 from headrace.scenario.events import EventKeys, EventReader
 from headrace.scenario.feasibility import check_feasible
 from headrace.scenario.fields import Field, GivenKeys
-from headrace.scenario.forms import Scalar, Section, Surroundings, carried, sections
+from headrace.scenario.forms import LoadedTo, Scalar, Section, Surroundings, carried, sections
 from headrace.scenario.live_keys import Live
 from headrace.scenario.plain_numbers import plain_number_warnings
 from headrace.scenario.policy_keys import PolicyKeys, check_policy
@@ -112,12 +112,11 @@ class ScenarioDraft:
 
 
 def assemble(
-    document: Entry, name: str, recorded: bool, earlier: ScenarioDraft | None
+    document: Entry, name: str, purpose: LoadedTo, earlier: ScenarioDraft | None
 ) -> tuple[ScenarioSpec, ScenarioDraft]:
-    """`recorded` leaves out whatever needs data files or plug-ins."""
     top = Field(document)
     given = _given(top)
-    draft = _with_topology(given, recorded, earlier)
+    draft = _with_topology(given, purpose, earlier)
     topology, quantities = draft.topology, draft.around.quantities.copy()
     around = replace(draft.around, quantities=quantities)
     keys: ScenarioKeys = SCENARIO.take(given, around, topology=None)
@@ -156,11 +155,11 @@ def _given(top: Field) -> GivenKeys:
 
 
 def _with_topology(
-    given: GivenKeys, recorded: bool, earlier: ScenarioDraft | None
+    given: GivenKeys, purpose: LoadedTo, earlier: ScenarioDraft | None
 ) -> ScenarioDraft:
     """The topology is read before the other keys, which name its nodes and follow its units."""
     document, place = given.place.entry, given["topology"]
-    around = Surroundings(Quantities(read_slot(given.get("slot"))), recorded)
+    around = Surroundings(Quantities(read_slot(given.get("slot"))), purpose)
     if "channels" in given:
         around = replace(around, channels=tuple(CHANNELS.read(given["channels"], around)))
     if (

@@ -38,6 +38,8 @@ from headrace.units import Units
 JsonSchema = dict[str, Any]
 Describe = Callable[["Form"], JsonSchema]
 """Gives the schema of an inner form, or a reference to it."""
+LoadedTo = Literal["run", "resume", "inspect"]
+"""A run that has begun is not refused for a doubt about its data."""
 T = TypeVar("T")
 
 
@@ -46,12 +48,16 @@ class Surroundings:
     """What the keys that were read earlier mean for the later ones."""
 
     quantities: Quantities
-    recorded: bool = False
-    """Take data files and plug-ins on trust: they may be gone, and nothing will be run."""
+    purpose: LoadedTo = "run"
     channels: Collection[str] = ()
     nodes: Collection[str] = ()
     topology: str = ""
     """What an error calls it."""
+
+    @property
+    def recorded(self) -> bool:
+        """Whether to take data files and plug-ins on trust: they may be gone."""
+        return self.purpose == "inspect"
 
 
 @dataclass_transform(field_specifiers=(field,), frozen_default=True)

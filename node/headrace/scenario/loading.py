@@ -15,6 +15,7 @@ from headrace.scenario.assembly import ScenarioDraft, assemble
 from headrace.scenario.bundled import find_scenario
 from headrace.scenario.document import Entry, Origin, from_python, replaced
 from headrace.scenario.fields import CONTROL, Field
+from headrace.scenario.forms import LoadedTo
 from headrace.scenario.overrides import overridden
 from headrace.scenario.policy_keys import check_policy
 from headrace.scenario.quantities import Quantities, exact
@@ -80,12 +81,12 @@ def load_scenario(
 
 def load_recorded(path: str | os.PathLike[str]) -> Scenario:
     """Reads a run's scenario.yaml without its data files and plug-ins: to look at, not to run."""
-    return _scenario(read_stored(Path(path)), _name_of(Path(path)), recorded=True)
+    return _scenario(read_stored(Path(path)), _name_of(Path(path)), "inspect")
 
 
 def load_to_resume(path: Path) -> Scenario:
     """Reads a run's scenario.yaml and its data files."""
-    return _scenario(read_stored(path), _name_of(path))
+    return _scenario(read_stored(path), _name_of(path), "resume")
 
 
 def build_scenario(mapping: Mapping[str, object], name: str = "scenario") -> Scenario:
@@ -121,9 +122,9 @@ def check_repeatable(scenario: Scenario) -> None:
 
 
 def _scenario(
-    document: Entry, name: str, recorded: bool = False, earlier: ScenarioDraft | None = None
+    document: Entry, name: str, purpose: LoadedTo = "run", earlier: ScenarioDraft | None = None
 ) -> Scenario:
-    spec, draft = assemble(document, name, recorded, earlier)
+    spec, draft = assemble(document, name, purpose, earlier)
     scenario = Scenario(**vars(spec))
     object.__setattr__(scenario, "draft", draft)
     return scenario
@@ -152,7 +153,7 @@ def _document(scenario: Scenario) -> Entry:
 def _reassembled(scenario: Scenario, document: Entry) -> Scenario:
     if (draft := scenario.draft) is None:
         return _scenario(document, scenario.name)
-    return _scenario(document, scenario.name, draft.around.recorded, draft)
+    return _scenario(document, scenario.name, draft.around.purpose, draft)
 
 
 def _override(key: str, value: object) -> Entry:

@@ -99,6 +99,8 @@ class SourceWindow(Section):
     take: Literal["mean", "min", "max", "sum", "count", "last"] = "mean"
     by: Name | None = None
     """The column or field whose every value has its own windows."""
+    repeats: bool = False
+    """Whether a reading counts that repeats both the key and the value of another."""
 
 
 class Sensor(Section, kw_only=True):

@@ -9,10 +9,14 @@ from msgspec import Meta
 from headrace.core import limits
 from headrace.core.model import RESULT, Stream
 from headrace.scenario.arrival_keys import ArrivalKeys, arrival_keys, read_arrivals
+from headrace.scenario.data.measures import require_one_scale
 from headrace.scenario.data.pairing import survey
+from headrace.scenario.data.stamps import check_time_format
 from headrace.scenario.fields import Field
 from headrace.scenario.forms import Scalar, Section, Surroundings, carried
 from headrace.scenario.live_keys import Publish
+from headrace.scenario.sensors.matching import unworkable
+from headrace.scenario.sensors.zones import zone_of
 from headrace.scenario.sources import NEEDS_TIME, FileSource, SourceKeys, TopicSource
 from headrace.scenario.spec import ArrivalProcess, Workload
 from headrace.scenario.trees import OperationKeys, operation_keys, read_trees, size_key
@@ -94,12 +98,21 @@ class StreamReader:
             _check_match(data, place.at("match", "within"))
         within = keys.match.within if keys.match else None
         workload = Workload(self._arrivals(name, keys, place), data, within, keys.publish)
-        if workload.files and not self.around.recorded:
-            blame = {file: places[source] for source, file in workload.files.items()}
-            found = survey(workload, lambda file: blame[file].blamed())
-            self.rows[name] = found.queries
-            self.notes += found.notes
+        if not self.around.recorded:
+            _check_times(workload, places)
+            if workload.files:
+                self._survey(stream, workload, place)
         return stream, workload
+
+    def _survey(self, stream: Stream, workload: Workload, place: Field) -> None:
+        blame = {file: place.at("sources", source) for source, file in workload.files.items()}
+        has_begun = self.around.purpose == "resume"
+        found = survey(workload, lambda file: blame[file].blamed(), has_begun)
+        self.rows[stream.name] = found.queries
+        self.notes += found.notes
+        with place.at("operation").blamed():
+            for tree in () if has_begun else stream.trees:
+                require_one_scale(tree, found.units)
 
     def _arrivals(self, name: str, keys: StreamKeys, place: Field) -> ArrivalProcess | None:
         if any(isinstance(source.data, TopicSource) for source in keys.sources.values()):
@@ -109,6 +122,18 @@ class StreamReader:
         if not keys.arrivals:
             raise place.error('the key "arrivals" is missing')
         return read_arrivals(keys.arrivals, place.at("arrivals"), self.around, self.seed, name)
+
+
+def _check_times(workload: Workload, places: Mapping[str, Field]) -> None:
+    for name, source in workload.data.items():
+        if source.zone:
+            with places[name].at("zone").blamed():
+                zone_of(source.zone)
+        if source.time_format:
+            with places[name].at("time_format").blamed():
+                check_time_format(source.time_format)
+    for name, cause in unworkable(workload):
+        raise places[name].error(cause)
 
 
 def _check_match(data: Mapping[str, FileSource | TopicSource], place: Field) -> None:

@@ -17,6 +17,7 @@ from headrace.core.model import RESULT, Stage, Stream, Tree
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context, OpenQuery
 from headrace.runs.files import Result
+from headrace.runs.migration import paired_earlier
 from headrace.runs.reader import Run
 from headrace.scenario.data.pairing import queries
 from headrace.scenario.spec import Workload
@@ -79,6 +80,7 @@ class Values:
         self._data: dict[int, tuple[Any, ...]] = {}
         """By tag: the key and the sources' data of each open query, and any held value's age."""
         self._able = True
+        self._is_earlier = stream.name in paired_earlier(run.scenario, run.manifest)
         self.checked = 0
         if unknown := {s.operation for s in stream.stages() if not s.formula} - {*_OPERATIONS}:
             self._give_up(f"{min(unknown)} is a plug-in")
@@ -125,7 +127,10 @@ class Values:
         )
 
     def _report(self, message: str) -> None:
-        self._context.report("values", self._stream.destination, message)
+        if not self._is_earlier:
+            self._context.report("values", self._stream.destination, message)
+        elif self._able:
+            self._give_up(f"an earlier release read its files, and by today's rules {message}")
 
 
 def _live_rows(run: Run, stream: str, workload: Workload) -> Iterator[tuple[Any, ...]]:

@@ -47,7 +47,7 @@ _SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'([-+\d].*)')
 
 TableLine = tuple[int, list[str]]
 """Its line, and its cells without padding."""
-Samples = Mapping[str, list[list[str]]]
+SplitLines = Mapping[str, list[list[str]]]
 """The first lines as each delimiter splits them, the likeliest delimiter first."""
 
 
@@ -71,7 +71,7 @@ class Header:
         return [place for place, own in enumerate(self.names) if own in found]
 
 
-def find_header(source: FileSource, samples: Samples, sheet: str = "") -> Header:
+def find_header(source: FileSource, samples: SplitLines, sheet: str = "") -> Header:
     wanted = [name.removeprefix(sheet) for name in wanted_names(source)]
     likeliest, rows = next(iter(samples.items()))
     header = None
@@ -91,7 +91,7 @@ def find_header(source: FileSource, samples: Samples, sheet: str = "") -> Header
     return replace(header, sheet=sheet)
 
 
-def _lines_with(wanted: list[str], samples: Samples) -> Iterator[Header]:
+def _lines_with(wanted: list[str], samples: SplitLines) -> Iterator[Header]:
     headings = [name for name in wanted if not _NUMBERED.fullmatch(name)] or wanted
     for line, splits in enumerate(zip(*samples.values(), strict=True), 1):
         found = []
@@ -106,7 +106,7 @@ def _lines_with(wanted: list[str], samples: Samples) -> Iterator[Header]:
 
 
 def _of_two(
-    source: FileSource, column: str, first: Header, other: Header, samples: Samples
+    source: FileSource, column: str, first: Header, other: Header, samples: SplitLines
 ) -> Header:
     """A title may have the columns' names in it too. The header is the one that the rows fit."""
 

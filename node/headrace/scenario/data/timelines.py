@@ -37,7 +37,7 @@ _LEFT_OUT: dict[Fate, str] = {
     "expired": "unmatched {}, left out",
     "spare": "{} that were nearest to none, left out",
     "early": EARLY,
-    "repeated": "rows that repeat both the key and the value of another, left out",
+    "repeated": "rows that repeat a key and its value, left out without `window.repeats: true`",
     "invalid": "rows that would make their window's sum too large, left out",
 }
 

@@ -113,6 +113,7 @@ class Windows:
         self._timers: list[tuple[float, int, str]] = []
         """A heap of due times with their windows. Some are out of date, but never the first."""
         self._open = self._keys = self._repeats = 0
+        self._counts_repeats = window.repeats
         self.is_coarse = False
         """Whether one key has had different values. Then equal ones are no repeats either."""
 
@@ -198,7 +199,7 @@ class Windows:
     def _merge(self, window: OpenWindow, new: Waiting) -> None:
         """Whether a repeat counts is decided when its window closes, so both totals are kept."""
         earlier = window.checksums.get(new.reading.match or "")
-        is_repeat = earlier is not None and earlier == _checksum(new.reading)
+        is_repeat = earlier == _checksum(new.reading) and not self._counts_repeats
         is_overtaken = self._lateness > 0 and new.moment < window.last.moment
         value = self._value(window.last if is_overtaken and self._take == "last" else new)
         try:
@@ -214,7 +215,7 @@ class Windows:
             window.repeat = window.repeat or new.reading
             self._repeats += 1
             return
-        self.is_coarse |= earlier is not None
+        self.is_coarse |= earlier is not None and not self._counts_repeats
         window.last = window.last if is_overtaken else new
         self._count("merged", new.reading, 1)
 

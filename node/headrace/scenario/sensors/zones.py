@@ -37,10 +37,6 @@ def zone_of(name: str) -> tzinfo:
     raise InputError(f"no zone {quoted(name)}.{hint or ' Write one as Europe/Berlin or UTC+1'}")
 
 
-def check_zone(name: str) -> None:
-    zone_of(name)
-
-
 def window_around(moment: int, length: int, zone: tzinfo | None) -> tuple[int, int]:
     """Its start and end, which are multiples of `length` on the zone's clocks.
 

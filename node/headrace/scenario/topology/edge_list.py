@@ -29,6 +29,7 @@ _NO_END = re.compile(
     r"|(?:node)?_?(?:label|name|type|kind|role|cpus?|cores|ip)|capacity|port|interface"
 )
 """Headings of the second column in tables of nodes and of cables."""
+_THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}\b)")
 _NO_EDGE = re.compile(r"(?:0|-1)(?:[.,]0*(?:e[-+]0+)?)?|[-+]?inf(?:inity)?|∞|x|false|no")
 
 
@@ -58,6 +59,11 @@ def read_edge_list(text: str, draft: Draft) -> None:
         ends = some([table.header.cell(end) for end in table.ends])
         draft.notes.append(
             f'Took the columns {ends} for the ends. If others are, name them "source" and "target".'
+        )
+    if not table.header and len(top.cells) > 2 and all(map(numbers_in, top.cells)):
+        draft.notes.append(
+            "No header names the columns, so took each row for an edge between its first two "
+            "numbers. A matrix or a table of positions would give wrong links."
         )
     if cell := next((c for c in top.cells[2:] if re.match(r"\{\w|\w+=", c)), None):
         draft.notes.append(
@@ -192,7 +198,7 @@ def _attribute_columns(table: EdgeTable, draft: Draft) -> dict[str, list[object]
 
 def _with_numbers(cells: list[str], separator: str) -> Iterator[object]:
     """A column with its numbers read. An edge list has no `decimal` key, so `;` settles nothing."""
-    readings = [numbers_in(cell) for cell in cells]
+    readings = [numbers_in(cell) or numbers_in(_THOUSANDS.sub("", cell)) for cell in cells]
     shown = {mark for numbers in readings if len(numbers) == 1 for mark in numbers}
     for cell, numbers in zip(cells, readings, strict=True):
         if len(set(numbers.values())) < 2:
