@@ -68,7 +68,7 @@ def assert_works(command, core, folder):
 
     (package,) = folder.glob("venv/lib/*/site-packages/headrace")
     assert (package / "py.typed").is_file()
-    assert (package / "scenario" / "schema.json").is_file()
+    assert "topology" in json.loads(call(command, "schema", cwd=folder).stdout)["properties"]
     return ran.stderr
 
 
