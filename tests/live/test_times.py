@@ -80,6 +80,18 @@ def test_what_a_file_is_refused_for_gets_one_warning_on_a_topic(
     assert [advice in told for told in caplog.messages] == [True]
 
 
+@pytest.mark.parametrize(
+    "wild", [["2099-01-01T00:00:00Z", "2099-01-01T00:00:05Z"], [4e9, 5e9, 6e9]]
+)
+def test_stamps_from_the_future_close_no_window_of_the_present(folder, clock, wild):
+    listener = start(folder, summed("1h"))
+    readings = [(1740830400, 1), *((key, 1000) for key in wild), (1740830460, 2), (1740834000, 4)]
+    for key, value in readings:
+        listener.receive(message("a", {"t": key, "v": value}))
+    listener.end_listening()
+    assert [total for (total,) in values(listener.admit().queries) if total < 1000] == [3, 4]
+
+
 def test_a_topic_without_a_zone_beside_one_with_a_zone_gets_a_warning(folder, caplog):
     listener = start(folder, scenario())
     listener.receive(message("a", {"t": "2024-07-03T10:00:00", "v": 1}))

@@ -9,10 +9,13 @@ import pytest
 from headrace import InputError
 from headrace.live.payloads import read_payload
 from headrace.scenario.data import timelines
+from headrace.scenario.data.keys import KeyReader
 from headrace.scenario.data.pairing import queries
 from headrace.scenario.sensors import windows
 from headrace.scenario.sensors.matching import Matcher
 from headrace.scenario.sensors.partners import Limits
+from headrace.scenario.sensors.zones import RepeatedHours
+from headrace.scenario.sources import TopicSource
 from tests.sensors.test_sensor_files import plan
 
 BERLIN = "Europe/Berlin"
@@ -74,6 +77,13 @@ UNCLEAR = [
     ([45123.01, 45123.03, 45123.0417, 45123.08], "1h", "spreadsheet"),
     ([36524.5, 36524.75, 36525, 36525.5], "1d", "spreadsheet"),
     ([15000, 45000, 75000, 105000], "1min", "ms"),
+    ([59750, 59900, 60050, 60200], "1min", "ms"),
+    ([45123.000347, 45123.000579, 45200.000694, 45200.000926], "1min", "spreadsheet"),
+    ([2403011240, 2403011250, 2403011300, 2403011310], "1h", "%y%m%d%H%M"),
+    ([240301125940, 240301125950, 240301130000, 240301130010], "1min", "%y%m%d%H%M%S"),
+    ([202406022, 202406023, 202406100, 202406101], "1d", "%Y%j%H"),
+    ([130320241240, 130320241250, 130320241300, 130320241310], "1h", "%d%m%Y%H%M"),
+    ([2023123122, 2023123123, 2023123124, 2024010101], "1d", "%Y%m%d%H"),
 ]
 
 
@@ -89,7 +99,7 @@ def test_without_it_the_file_is_refused(loaded, keys, every):
 
 
 def test_plain_numbers_count_seconds_with_a_note_unless_their_heading_denies_it(loaded):
-    source = doubling(100, 200, 300), sums("1min")
+    source = doubling(100, 160, 300), sums("1min")
     assert 'keys such as "100" count seconds' in loaded(source).notes[0]
     with pytest.raises(InputError, match="milliseconds or seconds"):
         loaded(source, key="uptime_ms")
@@ -98,6 +108,67 @@ def test_plain_numbers_count_seconds_with_a_note_unless_their_heading_denies_it(
 
 def test_unix_times_are_not_doubted_for_one_that_looks_like_a_date(loaded):
     assert not loaded((doubling(2023081420, 2023081480), sums("1min"))).notes
+
+
+@pytest.mark.parametrize(
+    "keys", [[20030112, 20030113], [0, 7, 1740830400], [1740830400, 3, 1740830401]]
+)
+def test_plain_dates_and_a_clock_that_was_not_yet_set_are_not_doubted(loaded, keys):
+    assert not loaded((doubling(*keys), sums("1h"))).notes
+
+
+def test_a_slow_sensor_may_have_a_window_for_each_reading_to_match_another(loaded):
+    slow, fast = doubling(0, 120, 240), doubling(0, 30, 130)
+    scenario = loaded((slow, sums("1min")), (fast, sums("1min")))
+    assert list(queries(scenario.workloads["s"])) == [(0, 1, 3), (120, 2, 4)]
+
+
+def test_dates_that_may_begin_with_a_short_year_are_refused(loaded):
+    rows = doubling("24/03/30 22:00", "24/03/30 23:00", "24/03/31 00:00", "24/04/01 00:00")
+    with pytest.raises(InputError, match=r"a\.csv:4: .*year first or last.*`time_format`"):
+        loaded((rows, sums("1d")))
+    told = loaded((rows, sums("1d") | {"time_format": "%y/%m/%d %H:%M"}))
+    assert totals(queries(told.workloads["s"])) == [3, 4, 8]
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ["2023-07-16 06:00", "12:00"],
+        ["2023-07-16 06:00", 45123.5],
+        [45123.25, "2023-07-16 12:00"],
+    ],
+)
+def test_keys_of_which_only_some_have_a_date_are_refused(loaded, keys):
+    with pytest.raises(InputError, match=r"a\.csv:3: .*only one has a date"):
+        loaded((doubling(*keys), sums("1d")))
+
+
+DATED = doubling("2023-07-16 07:00", "2023-07-16 13:00")
+
+
+@pytest.mark.parametrize(
+    ("keys", "time_format"),
+    [([45123.25, 45123.5], "spreadsheet"), ([2023071606, 2023071612], "%Y%m%d%H")],
+)
+def test_held_values_are_not_set_beside_dates_until_their_format_is_told(loaded, keys, time_format):
+    held = list(zip(keys, [10, 20], strict=True))
+    with pytest.raises(InputError, match=rf"b\.csv:2: .*`time_format: .?{time_format}"):
+        loaded((DATED, {}), (held, {"hold": True}))
+    told = loaded((DATED, {}), (held, {"hold": True, "time_format": time_format}))
+    assert [row[1:] for row in queries(told.workloads["s"])] == [(1, 10), (2, 20)]
+
+
+def test_a_held_schedule_of_times_of_day_is_refused_beside_dates_but_one_value_is_not(loaded):
+    with pytest.raises(InputError, match=r"b\.csv:2: .*have no date"):
+        loaded((DATED, {}), ([("06:00", 10), ("12:00", 20)], {"hold": True}))
+    assert not loaded((DATED, {}), ([(0, 10)], {"hold": True})).notes
+
+
+@pytest.mark.parametrize("keys", [[45123.2917, 45123.5417], ["20230716:0700", "20230716:1300"]])
+def test_keys_that_match_no_date_name_the_time_format(loaded, keys):
+    with pytest.raises(InputError, match=r"only one is a date.*`time_format`"):
+        loaded((DATED, {}), (doubling(*keys), {}))
 
 
 def test_a_day_ends_at_the_midnight_of_its_zone(made):
@@ -152,6 +223,21 @@ def test_each_sensor_has_its_own_repeated_hour(made, minutes):
     found = made((rows, sums("1h", by="id") | {"zone": BERLIN}))
     assert totals(found) == [60 // minutes] * 10
     assert {"2024-10-27T02:00:00+02:00 y", "2024-10-27T02:00:00+01:00 y"} < dict(found).keys()
+
+
+@pytest.mark.parametrize("lateness", [600, 3600, 7200])
+def test_a_long_lateness_does_not_hide_that_the_clocks_went_back(lateness):
+    hours, times = RepeatedHours(ZoneInfo(BERLIN), lateness), autumn(10)
+    reader = KeyReader(TopicSource(topic="t", field=None, key="t", zone=BERLIN))
+    found = [hours.settled(reader.read(local)[0], "") for _, local in times]
+    assert found == [utc.removesuffix("+00:00") for utc, _ in times]
+
+
+def test_equal_rows_count_in_every_window_of_a_file_whose_stamps_are_coarse(loaded):
+    rows = [("9:00", 5), ("9:00", 5), ("9:01", 5), ("9:01", 2)]
+    scenario = loaded((rows, sums("1min")))
+    assert totals(queries(scenario.workloads["s"])) == [10, 7]
+    assert len(scenario.notes) == 1
 
 
 @pytest.mark.parametrize(
@@ -228,6 +314,12 @@ def test_times_of_one_day_need_no_date(loaded, keys, due):
 def test_keys_that_differ_in_a_last_zero_are_different_names(made):
     a, b = doubling("1.1", "1.10", "1.2", "7.0"), [("1.10", 10), ("1.20", 20), (7, 30)]
     assert made((a, {}), (b, {})) == [("1.10", 2, 10), ("7.0", 8, 30)]
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+def test_one_file_of_names_keeps_them_apart_in_all(loaded, order):
+    files = (doubling("1.9", "1.10", "1.11"), {}), (doubling("1.1", "1.11"), {})
+    assert [row[0] for row in queries(loaded(*order(files)).workloads["s"])] == ["1.11"]
 
 
 def test_numbers_of_a_fixed_width_still_match_shorter_ones(loaded):

@@ -67,6 +67,12 @@ class Join:
         columns = f"{name}(key) AS rank, line, key, part"
         return self._run(f"SELECT {columns} FROM {table} ORDER BY rank, line")
 
+    def sharing_keys(self, file: int) -> Iterator[tuple[str, bytes]]:
+        """The key and the part of each row whose key another has too, in order of key."""
+        table = self._tables[file]
+        shared = f"SELECT key FROM {table} GROUP BY key HAVING count(*) > 1"
+        return self._run(f"SELECT key, part FROM {table} WHERE key IN ({shared}) ORDER BY key")
+
     def keys(self, file: int) -> Iterator[str]:
         return (key for (key,) in self._run(f"SELECT key FROM {self._tables[file]} ORDER BY line"))
 

@@ -12,6 +12,7 @@ from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
 from decimal import Decimal
 from functools import cached_property
+from itertools import permutations
 
 from headrace.core import limits
 from headrace.core.values import Value
@@ -28,6 +29,7 @@ NormalKey = tuple[str, int | None]
 
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?([eE][-+]?\d\d?)?", re.ASCII)
 _SPARE_ZEROS = re.compile(r"\d+\.\d*[1-9]0+", re.ASCII)
+_DECIMAL = re.compile(r"\d+\.(\d+)", re.ASCII)
 _CALENDAR = re.compile(r"(19|20)\d\d( \d\d?){2,5}", re.ASCII)
 _NAMES_A_CLOCK = re.compile(
     r"time|zeit|(?<![a-z])(ts?|h|hh(:?mm(:?ss)?)?|hr(mn)?|hour|clock|utc|gmt|stunde|heure|h?ora"
@@ -51,12 +53,6 @@ def shown_key(key: Value) -> Value:
     return " ".join(map(as_text, key)) if isinstance(key, tuple) else key
 
 
-def has_spare_zeros(key: Value) -> bool:
-    """Whether it, or a part of it, is text such as `1.10`."""
-    parts = key if isinstance(key, tuple) else [key]
-    return any(isinstance(part, str) and _SPARE_ZEROS.fullmatch(part) for part in parts)
-
-
 def group_of(cell: Value) -> str:
     """A value of `window.by`, which is a name and so counts as it is written."""
     return "" if cell is None else unicodedata.normalize("NFC", as_text(_whole(cell))).strip()
@@ -78,6 +74,18 @@ class KeyReader:
         self._zone = zone_of(source.zone) if source.zone else None
         names = key_names(source.key)
         self._clocks = [place for place, name in enumerate(names) if _NAMES_A_CLOCK.search(name)]
+        self._decimals: set[tuple[int, int, bool]] = set()
+        """Of keys such as `1.10`: the column, the digits after the point, and if one is spare."""
+
+    @property
+    def has_read_names(self) -> bool:
+        """Numbers are all padded with zeros or none is, so `1.10` beside `1.9` is a name."""
+        return any(
+            is_padded and column == other and width > other_width
+            for (column, width, is_padded), (other, other_width, _) in permutations(
+                self._decimals, 2
+            )
+        )
 
     def read(self, key: Value) -> NormalKey:
         """A tuple is a key of several columns. Raises `ValueError` with the cause."""
@@ -89,6 +97,9 @@ class KeyReader:
         texts = [_tidy(str(_whole(part))) for part in parts]
         if self._format:
             return self._as_told(" ".join(texts), self._format)
+        for column, text in enumerate(texts):
+            if len(text) <= limits.NAME_LENGTH and (decimal := _DECIMAL.fullmatch(text)):
+                self._decimals.add((column, len(decimal[1]), bool(_SPARE_ZEROS.fullmatch(text))))
         if len(texts) > 1:
             return self._joint(texts)
         return self._as_printed(texts[0]) or self._spelled(self._meaning(texts[0]))
@@ -137,7 +148,7 @@ class KeyReader:
         for digits in (0, 3, 6):
             if stamp := stamps.unix_time(number.scaleb(-digits)):
                 return stamp
-        return text if self._keeps_zeros and has_spare_zeros(text) else _digits(number)
+        return text if self._keeps_zeros and _SPARE_ZEROS.fullmatch(text) else _digits(number)
 
     def _stamp(self, text: str) -> Stamp | None:
         if not (order := stamps.date_order(text)):

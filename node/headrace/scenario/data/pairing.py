@@ -122,11 +122,11 @@ class _Pairing:
         is_timed = self._workload.is_timed
         with ExitStack() as stack:
             join, repeats = self._joined(stack, keeps_zeros=False)
-            if not is_timed and any(file.has_spare_zeros() for file in repeats):
-                # A file that has both 1.1 and 1.10 shows that the keys are names, and no numbers.
-                by_name, fewer = self._joined(stack, keeps_zeros=True)
-                if fewer != repeats:
-                    join, repeats = by_name, fewer
+            if not is_timed and any(file.has_names for file in self._keyed):
+                join, repeats = self._joined(stack, keeps_zeros=True)
+            for file, doubts in self._doubts.items():
+                for doubt in (doubts.of_all(), *map(doubts.beside, self._doubts.values())):
+                    file.refuse_for(doubt)
             for file, (rows, line) in repeats.items():
                 file.row_notes.add(_REPEATED, line, rows)
             made, unmatched = yield from self._in_time(join) if is_timed else self._equal(join)
@@ -136,7 +136,7 @@ class _Pairing:
     def _joined(
         self, stack: ExitStack, keeps_zeros: bool
     ) -> tuple["Join", dict[SourceRows, "LeftOut"]]:
-        """Also gives the repeated keys of each file that has any."""
+        """Also gives the repeated keys of each file."""
         from headrace.scenario.data.joining import temporary_join  # few runs need SQLite
 
         join, repeats = stack.enter_context(temporary_join()), {}
@@ -144,7 +144,7 @@ class _Pairing:
             with_key = self._workload.is_timed or file is self._keyed[0]
             rows = file.keyed(with_key, self._doubts.get(file), keeps_zeros)
             repeats[file] = join.add(rows, keeps_repeats=bool(file.source.window))
-        return join, {file: own for file, own in repeats.items() if own.rows}
+        return join, repeats
 
     def _nearest_keys(self, join: "Join") -> str:
         keys = {

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, suppress
+from functools import cache, partial
 from itertools import islice
 
 from headrace.core.values import Value, pack
@@ -10,16 +11,14 @@ from headrace.scenario.data.cells import number_hint
 from headrace.scenario.data.columns import Cell, Column
 from headrace.scenario.data.keys import (
     KeyReader,
-    NormalKey,
     UnclearDateError,
     group_of,
-    has_spare_zeros,
     shown_key,
 )
 from headrace.scenario.data.rows import RowNotes, error_at
 from headrace.scenario.data.time_doubts import TimeDoubts
 from headrace.scenario.sensors.readings import is_date
-from headrace.scenario.sensors.zones import RepeatedHours, zone_of
+from headrace.scenario.sensors.zones import RepeatedHours, is_falling, zone_of
 from headrace.scenario.sources import FileSource
 from headrace.text import quoted
 
@@ -51,6 +50,8 @@ class SourceRows:
         self.unit = self._column.unit
         self.lacks_zone: bool | None = None
         """Whether nothing gives the zone of its first date. None if it has no dates."""
+        self.has_names = False
+        """Whether its keys show that those such as `1.10` are names, and no numbers."""
         self._is_counted = False
         self.rows = self._rows()
 
@@ -82,8 +83,9 @@ class SourceRows:
         """
         source, by = self.source, self.source.window and self.source.window.by
         is_first, self._is_counted = not self._is_counted, True
-        read = KeyReader(source, self._keys, keeps_zeros).read
-        hours = self._repeated_hours(source.zone, read) if source.zone else None
+        reader = KeyReader(source, self._keys, keeps_zeros)
+        read, falls = reader.read, cache(partial(self._has_newest_first, reader))
+        hours = RepeatedHours(zone_of(source.zone), falls=falls) if source.zone else None
         rows = self.rows if is_first else self._column.readings()
         with self.blame(source):
             for line, value, key, cell, _, says_missing in rows:
@@ -109,22 +111,24 @@ class SourceRows:
                     raise error_at(source, line, doubt)
                 part = pack(as_result(key)) + pack(value) if with_key else pack(value)
                 yield line, match, part + pack(group) if by else part
-            if doubts and self.first and (doubt := doubts.of_all()):
-                raise error_at(source, self.first.line, doubt)
+        self.has_names = reader.has_read_names
 
-    def has_spare_zeros(self) -> bool:
-        return any(map(has_spare_zeros, self._keys()))
+    def refuse_for(self, doubt: str | None) -> None:
+        """For a doubt about its keys as a whole, if there is one."""
+        if doubt and self.first:
+            with self.blame(self.source):
+                raise error_at(self.source, self.first.line, doubt)
 
     def _keys(self) -> Iterator[Value]:
         cells = self._column.readings()
         return (cell.key for cell in cells if cell.key is not None and not cell.blank)
 
-    def _repeated_hours(self, zone: str, read: Callable[[Value], NormalKey]) -> RepeatedHours:
-        hours, keys = RepeatedHours(zone_of(zone)), self._keys()
+    def _has_newest_first(self, reader: KeyReader) -> bool:
+        keys = self._keys()
         with suppress(ValueError):  # too few rows, or a key that is refused with its line later
             first, last = [*islice(keys, 1), *deque(keys, maxlen=1)]
-            hours.note_ends(read(first)[0], read(last)[0])
-        return hours
+            return is_falling(reader.read(first)[0], reader.read(last)[0])
+        return False
 
     def notes(self) -> Iterator[str]:
         yield from self.row_notes.notes()

@@ -39,6 +39,7 @@ _ZONE_NAME = re.compile(
 )
 """Before an offset or after it. dateutil would reverse the sign of one that follows a name."""
 _DIRECTIVE = re.compile("%(.?)")
+_RUN_TOGETHER = re.compile("(%[YymdjHIMS]){2,}")
 _SPREADSHEET_EPOCH = datetime(1899, 12, 30)
 _DAY = timedelta(1)
 _SAMPLE = datetime(2024, 11, 23, 14, 35, 46, tzinfo=UTC)
@@ -94,8 +95,14 @@ def spreadsheet_time(days: Decimal) -> Stamp:
 
 def formatted_stamp(text: str, time_format: str) -> Stamp:
     """Raises `ValueError` if it does not fit. A number may have lost its leading zeros."""
-    has_date, digits = _shape(time_format)
-    stamp = datetime.strptime(text.zfill(digits) if text.isdecimal() else text, time_format)
+    has_date, widths = _shape(time_format)
+    if len(words := text.split()) == len(widths):
+        pairs = zip(words, widths, strict=True)
+        text = " ".join(word.zfill(width) if word.isdecimal() else word for word, width in pairs)
+    try:
+        stamp = datetime.strptime(text, time_format)
+    except ValueError:  # Loggers that stamp the end of each interval write the hour 24.
+        stamp = datetime.strptime(text, time_format.replace("%H", "24")) + _DAY
     return stamp if has_date else _without_date(stamp, datetime(1900, 1, 1))
 
 
@@ -130,11 +137,13 @@ def check_time_format(text: str) -> None:
 
 
 @lru_cache(maxsize=64)
-def _shape(time_format: str) -> tuple[bool, int]:
-    """Whether it has a date, and how many digits if it has nothing else."""
-    sample = _SAMPLE.strftime(time_format)
+def _shape(time_format: str) -> tuple[bool, list[int]]:
+    """Whether it has a date, and the width of each word that is several numbers run together."""
     has_date = bool(set(_DIRECTIVE.findall(time_format)) & set("YyGcx"))
-    return has_date, len(sample) if sample.isdecimal() and "%f" not in time_format else 0
+    return has_date, [
+        len(_SAMPLE.strftime(word)) if _RUN_TOGETHER.fullmatch(word) else 0
+        for word in time_format.split()
+    ]
 
 
 def _day(first: str, second: str, third: str, day_first: bool) -> datetime:

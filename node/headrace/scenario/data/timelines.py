@@ -6,6 +6,7 @@ time of its key, and at equal times the held sources come first.
 
 from collections.abc import Iterator, Mapping
 from heapq import merge
+from itertools import groupby
 from math import inf
 from operator import itemgetter
 from sys import maxsize
@@ -48,6 +49,10 @@ class Timelines:
         self._files, self._join = files, join
         self._matcher = Matcher("", workload, _PROMPT, grace=0)
         self._tells_age = workload.has_hold_limit
+        self._keyed = [name for name, file in files.items() if file.source.key]
+        self._coarse = [name for name in self._keyed if self._is_coarse(name)]
+        for name in self._coarse:
+            self._matcher.note_coarse(name)
 
     def queries(self) -> Iterator[bytes]:
         for own in self._matched():
@@ -56,13 +61,11 @@ class Timelines:
 
     def _matched(self) -> Iterator[MatchedQuery]:
         matcher, origin, now = self._matcher, None, 0.0
-        keyed = [name for name, file in self._files.items() if file.source.key]
         for name, file in self._files.items():
-            if name not in keyed and (constant := _constant(file)) is not None:
+            if not file.source.key and (constant := _constant(file)) is not None:
                 matcher.offer(name, Reading(constant), now, maxsize)
-        held_first = sorted(enumerate(keyed), key=lambda own: own[1] in matcher.starters)
-        lines = (self._timeline(number, name) for number, name in held_first)
-        for moment, name, reading in merge(*lines, key=itemgetter(0)):
+        held_first = sorted(self._keyed, key=lambda name: name in matcher.starters)
+        for moment, name, reading in merge(*map(self._timeline, held_first), key=itemgetter(0)):
             origin = moment if origin is None else origin
             now = (moment - origin) / MICROSECONDS
             if reading.value is None:
@@ -86,7 +89,7 @@ class Timelines:
         """Once the queries have been read."""
         tally = self._matcher.tally
         for name, file in self._files.items():
-            if self._matcher.is_coarse(name):
+            if name in self._coarse:
                 yield f"{file.row_notes.subject}: {_SHARED_KEYS}."
             for fate, words in _LEFT_OUT.items():
                 if count := tally.fates[name][fate]:
@@ -94,10 +97,23 @@ class Timelines:
                     where = f"{'the first ' * (count > 1)}at {quoted(tally.first[name, fate].key)}"
                     yield f"{file.row_notes.subject}: {what}: {count:,} ({where})."
 
-    def _timeline(self, number: int, name: str) -> Iterator[tuple[int, str, Reading]]:
+    def _is_coarse(self, name: str) -> bool:
+        """Whether one sensor has different values with one key, anywhere in the file."""
         file = self._files[name]
-        # A row has its key, its value and any value of `by`. This is msgpack's mark for an array.
-        array = b"\x93" if file.source.window and file.source.window.by else b"\x92"
+        if not file.source.window or file.source.window.repeats:
+            return False
+        array = _array_mark(file)
+        for _, rows in groupby(self._join.sharing_keys(self._keyed.index(name)), itemgetter(0)):
+            firsts: dict[str, Value] = {}
+            for _, part in rows:
+                _, value, *group = untyped(array + part)
+                if value is not None and firsts.setdefault("".join(group), value) != value:
+                    return True
+        return False
+
+    def _timeline(self, name: str) -> Iterator[tuple[int, str, Reading]]:
+        file, number = self._files[name], self._keyed.index(name)
+        array = _array_mark(file)
         with file.blame(file.source):
             for moment, line, match, part in self._join.ordered(number, moment_of):
                 key, value, *group = untyped(array + part)
@@ -111,6 +127,11 @@ class Timelines:
                     advice = "List such words under `missing`"
                     raise error_at(file.source, line, f"{quoted(value)}: {unfit}. {advice}")
                 yield moment, name, reading
+
+
+def _array_mark(file: SourceRows) -> bytes:
+    """What msgpack puts before a row's key, its value and any value of `by`."""
+    return b"\x93" if file.source.window and file.source.window.by else b"\x92"
 
 
 def _constant(file: SourceRows) -> Value:

@@ -151,9 +151,9 @@ class Matcher:
         in_windows = self._windows[source].waiting if source in self._windows else 0
         return len(self.partners.waiting.get(source, ())) - self.partners.gaps[source] + in_windows
 
-    def is_coarse(self, source: str) -> bool:
-        """Whether its windows have taken different values with one key."""
-        return source in self._windows and self._windows[source].is_coarse
+    def note_coarse(self, source: str) -> None:
+        """It has different values with one key, so its windows are to count equal ones too."""
+        self._windows[source].is_coarse = True
 
     def unfit(self, source: str, reading: Reading) -> str | None:
         """Why this reading must not be offered, if so."""
@@ -262,7 +262,7 @@ class Matcher:
         for source, windows in self._windows.items():
             own = self._sources[source]
             if own.hold and own.key and self._has_keys:
-                self._pass_on_all(source, windows.close_before(new.moment, new.since))
+                self._pass_on_all(source, windows.close_before(new.moment, new))
 
     def _keep_place(self, source: str, now: float) -> None:
         """So that its partners go with it. Events that were logged without a wall time were first

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping
 from itertools import islice
 from math import inf
 
-from headrace.scenario.sensors.readings import MICROSECONDS, moment_of
+from headrace.scenario.sensors.readings import MICROSECONDS, is_date, moment_of
 from headrace.text import figure, listed, quoted
 
 _SAMPLE = 8
@@ -19,6 +19,11 @@ def nearest_keys(keys: Mapping[str, Iterable[str]], within: float | None) -> str
     sample = {key: moment_of(key) for key in islice(leading, _SAMPLE)}
     gap, own, other, key = max((_nearest(sample, *source) for source in others), key=lambda n: n[0])
     shown = listed([f"{quoted(own)} in {first}", f"{quoted(key)} in {other}"])
+    if is_date(own) != is_date(key):
+        advice = (
+            "Give the other's source a `time_format`, such as `spreadsheet`, or its date column"
+        )
+        return f"Of keys such as {shown}, only one is a date. {advice}"
     if gap == inf:
         return f"Keys such as {shown} differ"
     if gap <= (within or 0) * MICROSECONDS:

@@ -5,8 +5,9 @@ closes when its sensor's time has passed its end by `lateness`, or else when tha
 happened. Of its readings it keeps running totals, and the latest keys.
 
 A sensor's time jumps far ahead only if the next reading bears that out. So a wild stamp gets a
-window of its own, and costs no other reading. If all readings are late for longer than
-`live.expire` and a window, the sensor's clock is taken to have been set back.
+window of its own, and costs no other reading. Nor do any number of stamps from the future. If all
+readings are late for longer than `live.expire` and a window, the sensor's clock is taken to have
+been set back.
 """
 
 import zlib
@@ -145,7 +146,7 @@ class Windows:
         reached = moment
         if sensor.moment is not None and moment - sensor.moment > self._patience * MICROSECONDS:
             reached = sensor.moment
-        closed = self.close_before(reached, new.since, group)
+        closed = self.close_before(reached, new, group)
         if start not in sensor.open and self._open >= self._most:
             self._count("refused", new.reading, 1)
             return closed
@@ -166,11 +167,16 @@ class Windows:
             self._tidy_timers()
         return closed
 
-    def close_before(self, moment: int, now: float, group: str = "") -> list[Waiting]:
-        """Those that no reading can come for, once the time is `moment`."""
+    def close_before(self, moment: int, new: Waiting, group: str = "") -> list[Waiting]:
+        """Those that no reading can come for, once `new` shows that the time is `moment`."""
         windows = self._busy[group].open if group in self._busy else {}
         ended = [start for start, own in windows.items() if own.end + self._lateness <= moment]
-        return [self._close(start, group, now) for start in sorted(ended)] if ended else []
+        if not ended:
+            return []
+        tomorrow = new.wall * MICROSECONDS + DAY
+        if new.wall and moment > tomorrow:
+            ended = [start for start in ended if start > tomorrow]
+        return [self._close(start, group, new.since) for start in sorted(ended)]
 
     def close_due(self, now: float) -> Iterator[Waiting]:
         while self.due <= now:

@@ -2,6 +2,7 @@
 
 import re
 from collections import OrderedDict
+from collections.abc import Callable
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import cache
 from itertools import pairwise
@@ -58,6 +59,12 @@ def _ahead(time: datetime) -> int:
     return (time.utcoffset() or timedelta()) // TICK
 
 
+def is_falling(first: str, last: str) -> bool:
+    """Whether a file with these keys at its ends begins with its newest row."""
+    one, other = _STAMP.search(first), _STAMP.search(last)
+    return bool(one and other and (moment_of(one[0]) or 0) - (moment_of(other[0]) or 0) > HOUR)
+
+
 class RepeatedHours:
     """When the clocks go back, the order of a sensor's stamps tells the two hours apart.
 
@@ -65,17 +72,14 @@ class RepeatedHours:
     begin with its newest row.
     """
 
-    def __init__(self, zone: tzinfo, lateness: float = 0) -> None:
+    def __init__(
+        self, zone: tzinfo, lateness: float = 0, falls: Callable[[], bool] = lambda: False
+    ) -> None:
+        """`falls` says whether the newest stamps come first. It is asked only in such an hour."""
         self._zone, self._slack = zone, timedelta(seconds=max(JITTER_SECONDS, lateness))
         self.latest = OrderedDict[str, list[str]]()
         """The last three stamps of each sensor, in UTC."""
-        self._falls = False
-
-    def note_ends(self, first: str, last: str) -> None:
-        """The keys of a file's first and last row show which way it goes."""
-        one, other = _STAMP.search(first), _STAMP.search(last)
-        if one and other:
-            self._falls = (moment_of(one[0]) or 0) - (moment_of(other[0]) or 0) > HOUR
+        self._falls = falls
 
     def settled(self, match: str, group: str) -> str:
         """`match` is a key whose local time was taken for the first of the two, if there are two.
@@ -100,10 +104,11 @@ class RepeatedHours:
         return f"{before}{stamp}{after}"
 
     def _choose(self, first: datetime, shift: timedelta, latest: list[datetime]) -> str:
-        early, late = (first + shift, first) if self._falls else (first, first + shift)
+        early, late = (first + shift, first) if self._falls() else (first, first + shift)
         if not latest:
             return early.isoformat()
-        has_stepped_back = (early - latest[-1] if self._falls else latest[-1] - early) > self._slack
+        back = early - latest[-1] if self._falls() else latest[-1] - early
+        has_stepped_back = back > self._slack or back >= shift / 2
         steps = (abs(one - other) for one, other in pairwise(latest))
         is_hourly_repeat = latest[-1] == early and all(step >= shift for step in steps)
         return (late if has_stepped_back or is_hourly_repeat else early).isoformat()
