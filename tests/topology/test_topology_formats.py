@@ -97,6 +97,27 @@ def test_edges_keep_their_order_orientation_and_values_whatever_their_ids(
     assert "None" not in "".join(read_topology(tmp_path / "net", capacity=1).nodes)
 
 
+@pytest.mark.parametrize(("whole", "node", "edge"), ONE_ID.values(), ids=ONE_ID)
+def test_a_long_file_is_never_held_whole(tmp_path, monkeypatch, whole, node, edge):
+    monkeypatch.setattr("headrace.scenario.topology.draft.HELD", 2_000)
+    edges = [("0", "1", str(n)) for n in range(6_000)]
+    listed = "".join(f"\n{edge.format(*own)}" for own in edges)
+    (tmp_path / "net").write_text(whole.format(" ".join(map(node.format, "01")), listed))
+    found = draft_of_file(tmp_path / "net").edges
+    assert [(own.a, own.b, own.attributes["Link-Speed"]) for own in found] == edges
+    assert [own.line for own in found] == list(range(2, 6_002))
+
+
+def test_a_list_in_gml_holds_only_what_the_file_gives(tmp_path):
+    (tmp_path / "net").write_text("graph [ node [ id 0 rack [ slot 1 slot 2 ] ] ]")
+    assert draft_of_file(tmp_path / "net").nodes["0"].attributes == {"rack": {"slot": ["1", "2"]}}
+
+
+def test_an_empty_value_in_graphml_hides_no_other_of_its_name(read):
+    text = GRAPHML.replace("<graph ", '<key id="d2" attr.name="label"/><graph ')
+    assert capacities(read(text.replace("</node>", '<data key="d2"/></node>'))) == LINKS
+
+
 def test_yed_gives_labels_and_places_and_its_groups_are_not_nodes(read):
     def box(id, label, x, y):
         return f"""<node id="{id}"><data key="d6"><y:ShapeNode>
@@ -135,6 +156,8 @@ def test_gephi_gives_labels_and_places_and_its_weight_is_no_capacity(read):
         ('label "the "core" router"\n', 'the "core" router'),
         (r'label "a \"b\"" type "c"', 'a "b"'),
         ('label "[#1]" # a remark with a " in it\n', "[#1]"),
+        ('label "[]"', "[]"),
+        ('label "()"', "()"),
         ('label "" hyperedge 1', "0"),
         ('label "&lt;a&gt; &amp;amp; &apos;b&apos;"', "<a> &amp; 'b'"),
         ('label "a\n\nb" key 0 line 4 node 1', "a b"),

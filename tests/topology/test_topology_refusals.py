@@ -33,6 +33,8 @@ BROKEN = [
     ("<graphml>" + "<a>" * 100_000, ":1: nested more than"),
     ("<graphml" + " " * 100_000 + "/>", ":1: a tag is over"),
     ("<graphml>" + "".join(f"<a{n}/>" for n in range(10_001)), ":1: more than 10,000 kinds"),
+    ("<graphml>" + '<a b="c"/>' * 50_000, ":1: more than 100,000 values in one piece"),
+    ("graph [ node [" + " a 1" * 100_001, ":1: more than 100,000 values in one piece"),
     (GML[:-3], ":2: .* is never closed"),
     (GML.replace('"Oslo"', '"Oslo'), ":5: not valid GML: a quotation mark"),
     (GML.replace("source 1 ", ""), ":7: an edge has no source"),

@@ -19,6 +19,8 @@ VALUES = 2_000_000
 """In one file: enough for the most links, with a dozen attributes on each. A list counts as 3."""
 ATTRIBUTES = 1_000
 """The most attributes of one node or edge."""
+HELD = 100_000
+"""The most values of GML or XML in one node or edge, or in XML outside all of them."""
 SECOND_GRAPH = "a second graph. Keep one network in a file."
 
 _LINE = re.compile(r"[^\n]+")
@@ -112,8 +114,10 @@ class Draft:
                 if end not in self.nodes:
                     self.add_node(end, {}, edge.line)
 
-    def admit(self, values: int, line: int | None, *, depth: int = 0, siblings: int = 0) -> None:
-        """Counts `values` more, found `depth` deep and beside so many other attributes."""
+    def admit(
+        self, values: int, line: int | None, *, depth: int = 0, siblings: int = 0, held: int = 0
+    ) -> None:
+        """Counts `values` more, found `depth` deep, beside so many attributes and held values."""
         self._values += values
         if self._values > VALUES:
             raise self.error(line, f"more than {VALUES:,} values, which is the limit")
@@ -121,6 +125,8 @@ class Draft:
             raise self.error(line, f"nested more than {DEPTH} deep, which is the limit")
         if siblings > ATTRIBUTES:
             raise self.error(line, f"more than {ATTRIBUTES:,} attributes, which is the limit")
+        if held > HELD:
+            raise self.error(line, f"more than {HELD:,} values in one piece, which is the limit")
 
     def lines(self, text: str) -> Iterator[tuple[int, str]]:
         """Those that are not blank, each with its number."""

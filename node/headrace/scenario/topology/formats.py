@@ -28,7 +28,7 @@ from headrace.scenario.topology.sections import (
     read_repetita,
 )
 from headrace.scenario.topology.sndlib import read_sndlib, read_sndlib_xml
-from headrace.scenario.topology.xml_tree import line_of, xml_tree
+from headrace.scenario.topology.xml_parts import line_of, xml_parts
 from headrace.text import quoted, suggestion
 
 Reader = Callable[[str, Draft], None]
@@ -62,6 +62,11 @@ _BY_LINE: dict[str, Reader] = {
         "a Rocketfuel router map (cch)", "Give Rocketfuel's latencies.intra or weights.intra."
     ),
     r"\A(?:\d++ [^\d\s].*+\n)++# *+\n\d++ \d++\b": _refusing("Trivial Graph Format", _AS_GRAPHML),
+    r"p (?:edge|col|sp|max|min) ++\d++ ++\d++ *+\n(?:[cn]\b.*+\n)*+[ea] ": _refusing(
+        "DIMACS", 'Keep the lines that begin with "e" or "a", without that letter.'
+    ),
+    r"set ns_? \[new Simulator|\$ns_? (?:du|sim)plex-link": _refusing("an ns-2 script", _AS_CSV),
+    r"(?:from|import) mininet\b": _refusing("a Mininet script", _AS_CSV),
     r"topology:": _refusing(
         "a scenario", "Give the file that its `topology` names, or run it with `headrace run`."
     ),
@@ -131,11 +136,12 @@ def _reader(text: str, name: str, draft: Draft) -> Reader:
 def _read_xml(text: str, draft: Draft) -> None:
     if re.match(r"\s*+<(?:!doctype )?html", text, re.IGNORECASE):
         raise draft.error(None, "this is a web page. Download the raw file that it shows.")
-    root = xml_tree(text, draft)
+    parts = xml_parts(text, draft)
+    root = next(parts)
     if root.tag not in _BY_ROOT:
         cause = f"this XML is {quoted(root.tag)}, not GraphML, GEXF or SNDlib. {_AS_GRAPHML}"
         raise draft.error(line_of(root), cause)
-    _BY_ROOT[root.tag](root, draft)
+    _BY_ROOT[root.tag](root, parts, draft)
 
 
 def draft_of_graph(graph: Any) -> Draft:

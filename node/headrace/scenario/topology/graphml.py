@@ -5,50 +5,83 @@ orientation of the edges, on which a run's digest depends, and merge edges that 
 Values are read as text, since files often break the types that they declare.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from typing import Any
 from xml.etree.ElementTree import Element
 
 from headrace.scenario.topology.draft import SECOND_GRAPH, Draft, number
-from headrace.scenario.topology.xml_tree import line_of
+from headrace.scenario.topology.xml_parts import line_of
 
 
-def read_graphml(root: Element, draft: Draft) -> None:
+class _Items:
+    """Adds nodes and edges to a draft, with the defaults that have been declared so far."""
+
+    def __init__(self, draft: Draft) -> None:
+        self.defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
+        self._draft = draft
+        self._groups: set[str] = set()
+
+    def add(self, item: Element, own: dict[str, Any]) -> None:
+        draft, defaults, line = self._draft, self.defaults[item.tag], line_of(item)
+        draft.admit(len(defaults), line)
+        if item.tag == "edge":
+            draft.add_edge(item.get("source"), item.get("target"), defaults | own, line)
+            return
+        draft.add_node(item.get("id"), defaults | own, line)
+        if any(child.tag in ("graph", "nodes") for child in item):
+            self._groups.add(item.attrib["id"].strip())
+
+    def finish(self, root: Element) -> None:
+        """A box drawn around nodes is a node itself only if an edge ends on it."""
+        draft = self._draft
+        if len(graphs := root.findall("graph")) > 1:
+            raise draft.error(line_of(graphs[1]), SECOND_GRAPH)
+        for id in self._groups - {end for edge in draft.edges for end in (edge.a, edge.b)}:
+            del draft.nodes[id]
+
+
+def read_graphml(root: Element, parts: Iterable[Element], draft: Draft) -> None:
     from networkx.readwrite.graphml import GraphMLReader
 
-    if (hyperedge := root.find(".//hyperedge")) is not None:
-        raise draft.error(line_of(hyperedge), "a hyperedge is not a link between two nodes")
-    for graph in root.iter("graph"):
-        draft.declare(graph.get("edgedefault"), "directed", "undirected")
-    for key in root.findall("key"):
-        key.attrib = {"attr.name": key.get("id", ""), **key.attrib, "attr.type": "string"}
-    _strip_defaults(root)
-    reader = GraphMLReader()
+    reader, items = GraphMLReader(), _Items(draft)
     reader.NS_GRAPHML = ""
-    declared, values = reader.find_graphml_keys(root)
-    draft.admit(0, None, siblings=len(declared))
-    used = {data.get("key") for data in root.iter("data")}
-    keys = {id: {"name": id or "", "type": str} for id in used} | declared
-    defaults = {
-        kind: {
-            keys[id]["name"]: values[id] for id in values if keys[id]["for"] in (kind, "all", None)
-        }
-        for kind in ("node", "edge")
-    }
+    names: dict[str, str] = {}
+    for part in parts:
+        if part.tag == "key":
+            id = part.get("id", "")
+            name = names[id] = part.get("attr.name", id)
+            draft.admit(0, line_of(part), siblings=len(names))
+            for kind, defaults in items.defaults.items():
+                if part.get("for", "all") in (kind, "all"):
+                    defaults.update(_default(name, part))
+        elif part.tag in items.defaults:
+            _check_graphs(part, draft)
+            draft.declare(part.get("directed"), "true", "false")
+            ids = (data.get("key") for data in part.iter("data"))
+            keys = {id: {"name": id or "", "type": str} for id in ids}
+            given = reader.decode_data_elements(keys, part)
+            own = {names.get(id, id): text.strip() for id, text in given.items() if text.strip()}
+            items.add(part, _drawn_by_yed(part) | own)
+    _check_graphs(root, draft)
+    items.finish(root)
 
-    def attributes_of(item: Element) -> dict[str, Any]:
-        draft.declare(item.get("directed"), "true", "false")
-        given = reader.decode_data_elements(keys, item)
-        own = {name: text.strip() for name, text in given.items() if text.strip()}
-        return _drawn_by_yed(item) | own
 
-    _add_items(root, defaults, attributes_of, draft)
+def _default(name: str, key: Element) -> dict[str, str]:
+    text = key.findtext("default")
+    return {} if text is None else {name: text.strip()}
+
+
+def _check_graphs(parent: Element, draft: Draft) -> None:
+    for graph in parent.findall("graph"):
+        draft.declare(graph.get("edgedefault"), "directed", "undirected")
+        if (hyperedge := graph.find("hyperedge")) is not None:
+            raise draft.error(line_of(hyperedge), "a hyperedge is not a link between two nodes")
 
 
 def _drawn_by_yed(item: Element) -> dict[str, object]:
     """networkx would place a box at its top left corner, and with y pointing down."""
     drawn: dict[str, object] = {}
-    for part in item.iterfind("data//*"):
+    for part in item.iter():
         if part.tag == "Geometry":
             x, y, width, height = (number(part.get(k)) or 0 for k in ("x", "y", "width", "height"))
             drawn.setdefault("pos", (x + width / 2, -y - height / 2))
@@ -57,80 +90,46 @@ def _drawn_by_yed(item: Element) -> dict[str, object]:
     return drawn
 
 
-def read_gexf(root: Element, draft: Draft) -> None:
+def read_gexf(root: Element, parts: Iterable[Element], draft: Draft) -> None:
     from networkx.readwrite.gexf import GEXFReader
 
+    reader, items = GEXFReader(), _Items(draft)
+    reader.NS_GEXF = ""
+    titles: dict[tuple[str, str], str] = {}
+    is_dynamic = False
+    for part in parts:
+        is_dynamic |= _has_times(part)
+        if part.tag == "attributes" and (kind := part.get("class", "node")) in items.defaults:
+            for key in part.findall("attribute"):
+                id = key.get("id", "")
+                title = titles[kind, id] = key.get("title", id)
+                items.defaults[kind].update(_default(title, key))
+            draft.admit(0, line_of(part), siblings=len(titles))
+        elif part.tag in items.defaults:
+            used = {}
+            for value in part.iter("attvalue"):
+                id = value.attrib.setdefault("for", value.get("id", ""))
+                used[id] = {"title": titles.get((part.tag, id), id), "type": "string", "mode": None}
+            if part.tag == "edge":
+                draft.declare(part.get("type"), "directed", "undirected")
+            items.add(part, _built_in(part) | reader.decode_attr_elements(used, part))
     for graph in root.findall("graph"):
         draft.declare(graph.get("defaultedgetype"), "directed", "undirected")
-    for value in root.iter("attvalue"):
-        value.attrib.setdefault("for", value.get("id", ""))
-    for key in root.iter("attribute"):
-        key.attrib = {"title": key.get("id", ""), **key.attrib, "type": "string"}
-    _strip_defaults(root)
-    reader = GEXFReader()
-    reader.NS_GEXF = ""
-    used = {value.get("for") for value in root.iter("attvalue")}
-    undeclared = {id: {"title": id, "type": "string", "mode": None} for id in used}
-    keys = {"node": dict(undeclared), "edge": dict(undeclared)}
-    defaults: dict[str, dict[str, Any]] = {"node": {}, "edge": {}}
-    for group in root.iter("attributes"):
-        if (kind := group.get("class", "node")) in keys:
-            group.set("mode", "static")  # so that the last of an attribute's values counts
-            declared, values = reader.find_gexf_attributes(group)
-            keys[kind] |= declared
-            defaults[kind] |= values
-
-    def attributes_of(item: Element) -> dict[str, Any]:
-        if item.tag == "edge":
-            draft.declare(item.get("type"), "directed", "undirected")
-        own: dict[str, Any] = {
-            k: item.get(k) for k in ("label", "weight", "kind") if k in item.attrib
-        }
-        if (place := item.find("position")) is not None:
-            own["pos"] = place.get("x"), place.get("y")
-        return own | dict(reader.decode_attr_elements(keys[item.tag], item))
-
-    _add_items(root, defaults, attributes_of, draft)
-    if any(part.attrib.keys() & {"start", "end", "timestamp"} for part in root.iter()):
+    items.finish(root)
+    if is_dynamic or _has_times(root):
         draft.notes.append(
             "The graph changes over time. Took every node and edge that it ever has, "
             "and the last value that is listed for each attribute."
         )
 
 
-def _strip_defaults(root: Element) -> None:
-    """networkx would read an empty one as the word "None"."""
-    for default in root.iter("default"):
-        default.text = (default.text or "").strip()
+def _built_in(item: Element) -> dict[str, object]:
+    """The attributes that GEXF itself defines."""
+    own: dict[str, object] = {k: v for k, v in item.items() if k in ("label", "weight", "kind")}
+    if (place := item.find("position")) is not None:
+        own["pos"] = place.get("x"), place.get("y")
+    return own
 
 
-def _add_items(
-    root: Element,
-    defaults: dict[str, dict[str, Any]],
-    attributes_of: Callable[[Element], dict[str, Any]],
-    draft: Draft,
-) -> None:
-    """A box drawn around nodes is a node itself only if an edge ends on it."""
-    if len(graphs := root.findall("graph")) > 1:
-        raise draft.error(line_of(graphs[1]), SECOND_GRAPH)
-    groups = set()
-    for item in _items(root):
-        attributes, line = defaults[item.tag] | attributes_of(item), line_of(item)
-        draft.admit(len(defaults[item.tag]), line)
-        if item.tag == "edge":
-            draft.add_edge(item.get("source"), item.get("target"), attributes, line)
-            continue
-        draft.add_node(item.get("id"), attributes, line)
-        if item.find("graph") is not None or item.find("nodes/node") is not None:
-            groups.add(item.attrib["id"].strip())
-    for id in groups - {end for edge in draft.edges for end in (edge.a, edge.b)}:
-        del draft.nodes[id]
-
-
-def _items(parent: Element) -> Iterator[Element]:
-    """The nodes and edges in the file's order, a group after its members."""
-    for child in parent:
-        if child.tag in ("graph", "nodes", "edges", "node", "edge"):
-            yield from _items(child)
-        if child.tag in ("node", "edge"):
-            yield child
+def _has_times(element: Element) -> bool:
+    return any(inner.attrib.keys() & {"start", "end", "timestamp"} for inner in element.iter())

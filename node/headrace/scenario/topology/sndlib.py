@@ -6,13 +6,13 @@ native format writes 0 for that and XML writes nothing. Such a link is not dead:
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 from headrace.scenario.topology.draft import Draft, number
 from headrace.scenario.topology.places import is_on_globe
-from headrace.scenario.topology.xml_tree import line_of
+from headrace.scenario.topology.xml_parts import line_of
 from headrace.text import counted, quoted
 
 _SECTION = re.compile(r"([A-Z_]++)\s*+\(\s*+(\)?)")
@@ -62,19 +62,22 @@ def _entries(text: str, draft: Draft) -> Iterator[tuple[str, int, str]]:
         raise draft.error(opened, cause)
 
 
-def read_sndlib_xml(root: Element, draft: Draft) -> None:
+def read_sndlib_xml(root: Element, parts: Iterable[Element], draft: Draft) -> None:
+    for part in parts:
+        if root.find("networkStructure") is None:
+            break
+        if part.tag == "node":
+            place = {axis: part.findtext(f"coordinates/{axis}") for axis in "xy"}
+            draft.add_node(part.get("id"), place, line_of(part))
+        elif part.tag == "link":
+            installed = part.findtext("preInstalledModule/capacity")
+            modules = [size.text or "" for size in part.iterfind(".//addModule/capacity")]
+            costs = part.findtext("routingCost"), part.findtext("setupCost")
+            a, b = part.findtext("source"), part.findtext("target")
+            draft.add_edge(a, b, _link_attributes(installed, modules, *costs), line_of(part))
     if (network := root.find("networkStructure")) is None:
         cause = "this XML has no <networkStructure>, so it is not an SNDlib network."
         raise draft.error(None, f"{cause} Export the network as GraphML.")
-    for node in network.iterfind("nodes/node"):
-        place = {axis: node.findtext(f"coordinates/{axis}") for axis in "xy"}
-        draft.add_node(node.get("id"), place, line_of(node))
-    for link in network.iterfind("links/link"):
-        installed = link.findtext("preInstalledModule/capacity")
-        modules = [size.text or "" for size in link.iterfind(".//addModule/capacity")]
-        costs = link.findtext("routingCost"), link.findtext("setupCost")
-        attributes = _link_attributes(installed, modules, *costs)
-        draft.add_edge(link.findtext("source"), link.findtext("target"), attributes, line_of(link))
     _finish(draft, may_be_on_globe=network.find("nodes[@coordinatesType='pixel']") is None)
 
 
