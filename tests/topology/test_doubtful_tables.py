@@ -26,6 +26,12 @@ def lattice(step, first=1):
         ("False,True,True\nTrue,False,True\nTrue,True,False\n", "adjacency matrix"),
         ("a no yes yes\nb yes no no\nc yes no no\n", "adjacency matrix"),
         (",a,b\na,0,1\nb,1,0\n", "adjacency matrix"),
+        ("net.addLink(h1, s1)\nnet.addLink(h2, s1)\n", "a script"),
+        ("self.addLink( h1, s1, bw=10 )\n", "a script"),
+        ("G = nx.Graph()\n", "a script"),
+        ("ip link add v0 type veth peer name v1\n", "one line of words"),
+        ("404: Not Found", "a message"),
+        ("Plant network 2024\n\n0 1\n1 2\n", "may be a title"),
         ("a pp b\nb pp c\n", "Cytoscape SIF"),
         ("1\tpd\t2\t3\n4\n1\tpp\t5\n", "Cytoscape SIF"),
     ],
@@ -74,6 +80,11 @@ def test_rows_that_may_be_no_edges_are_refused_until_a_header_settles_it(read, t
         ("hub a\nhub b\nhub c,d", "hub>a/hub>b/hub>c,d"),
         ("a b  5\nb c  6", "a>b/b>c"),
         ("h1 s1\nh2 s1\nh2 s2\nh3 s2", "h1>s1/h2>s1/h2>s2/h3>s2"),
+        ("Halle (Saale),Ulm\n\nUlm,Hof [2]", "Halle (Saale)>Ulm/Ulm>Hof [2]"),
+        ("from,to\nsource,target\nsource,relay", "source>target/source>relay"),
+        ("a source\nsource target\ntarget b", "a>source/source>target/target>b"),
+        ("source,target,km\nsource,a,1\na,target,2", "source>a/a>target"),
+        ("a b fibre", "a>b"),
         ("a b\nb c\nx y\ny z", "a>b/b>c/x>y/y>z"),
     ],
 )
@@ -119,6 +130,21 @@ def test_two_equally_good_splits_are_refused_until_a_header_settles_it(read, hea
     with pytest.raises(InputError, match=r'net.txt:1: with .* and with .*"source" and "target"'):
         read(text)
     assert next(iter(capacities(read(f"{header}\n{text}")))) == first
+
+
+@pytest.mark.parametrize(
+    ("text", "expected", "note"),
+    [
+        ("source,target\nsource,a\na,sink", "source>a/a>sink", "line 1 for the header"),
+        ("id source target\n1 a source\n2 b source", "a>source/b>source", "line 1 for the header"),
+        ("src dst\nsrc a\na dst", "src>dst/src>a/a>dst", "line 1 for an edge"),
+        ("id,von,nach\n1,Ulm,Hof", "Ulm>Hof", '"von", "nach" for the ends'),
+    ],
+)
+def test_a_first_row_that_leaves_a_doubt_is_noted(read, text, expected, note):
+    topology = read(text)
+    assert "/".join(map(">".join, capacities(topology))) == expected
+    assert note in topology.notes[0]
 
 
 @pytest.mark.parametrize("key", ["data", "attributes", "metadata", "physical"])

@@ -7,16 +7,18 @@ no header names must look like one, and each such refusal can be overruled with 
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 from headrace.scenario.tabular import decimal_mark, is_missing, numbers_in
 from headrace.scenario.topology.draft import Doubtful, Draft, some
-from headrace.scenario.topology.edge_rows import EdgeRow
+from headrace.scenario.topology.edge_rows import SPACE, EdgeRow
 from headrace.scenario.topology.edge_table import (
     NAME_THE_ENDS,
     EdgeTable,
     columns_of_amounts,
     edge_table,
     is_amount,
+    may_be_header_or_edge,
     relays,
     touches,
 )
@@ -29,6 +31,9 @@ _NO_END = re.compile(
     r"|(?:node)?_?(?:label|name|type|kind|role|cpus?|cores|ip)|capacity|port|interface"
 )
 """Headings of the second column in tables of nodes and of cables."""
+_BRACKETS = [("(", ")"), ("[", "]"), ("{", "}")]
+_CODE = re.compile(r"\$\w+|=|\w+:")
+"""A variable, an assignment or a key."""
 _THOUSANDS = re.compile(r"(?<=\d) (?=\d{3}\b)")
 _NO_EDGE = re.compile(r"(?:0|-1)(?:[.,]0*(?:e[-+]0+)?)?|[-+]?inf(?:inity)?|∞|x|false|no")
 
@@ -55,18 +60,29 @@ def read_edge_list(text: str, draft: Draft) -> None:
         attributes = {name: cells[place] for name, cells in columns.items()}
         draft.add_edge(a, b, attributes | row.named, row.line)
     draft.add_ends_as_nodes()
+    draft.notes += _guesses(table)
+
+
+def _guesses(table: EdgeTable) -> Iterator[str]:
+    """What was taken for granted, though the file does not say it."""
+    top, *rest = table.header_and_rows()
+    ends = some([top.cell(end) for end in table.ends])
     if table.header and (not table.named or table.named.has_rivals):
-        ends = some([table.header.cell(end) for end in table.ends])
-        draft.notes.append(
+        yield (
             f'Took the columns {ends} for the ends. If others are, name them "source" and "target".'
         )
+    if may_be_header_or_edge(top, rest):
+        yield (
+            f"Took {ends} on line {top.line} for {'the header' if table.header else 'an edge'}. "
+            'A header whose words are no nodes, such as "from" and "to", leaves no doubt.'
+        )
     if not table.header and len(top.cells) > 2 and all(map(numbers_in, top.cells)):
-        draft.notes.append(
+        yield (
             "No header names the columns, so took each row for an edge between its first two "
             "numbers. A matrix or a table of positions would give wrong links."
         )
     if cell := next((c for c in top.cells[2:] if re.match(r"\{\w|\w+=", c)), None):
-        draft.notes.append(
+        yield (
             f'Took {quoted(cell)} for text. An attribute is written {{"capacity": 5}}, '
             "or has a column with a header."
         )
@@ -123,9 +139,11 @@ def _doubts(table: EdgeTable) -> Iterator[str]:
     if not (table.named and table.named.is_in_words) and _is_matrix(table):
         yield "this looks like an adjacency matrix, or an incidence matrix"
     pairs = [pair for pair in table.pairs() if all(pair)]
+    if not table.named and (code := next(filter(_is_code, chain(*pairs)), None)):
+        yield f"this looks like a script or a message, as a node would be called {quoted(code)}"
     if table.named or table.misfit() or not pairs:
         return
-    top, *rest = [table.header, *table.rows] if table.header else table.rows
+    top, *rest = table.header_and_rows()
     firsts, seconds = map(set, zip(*pairs, strict=True))
     is_heading = bool(table.header) or (len(rest) > 1 and not touches(top, rest))
     other_table = "this looks like a table of nodes, positions or readings, not of edges"
@@ -139,6 +157,10 @@ def _doubts(table: EdgeTable) -> Iterator[str]:
         yield f"{other_table}, as its second column has fractions"
     if is_heading and not table.header and not any(map(is_amount, top.cells)):
         yield f"{some(top.cells)} may be a header, but it does not name the two ends"
+    if not table.header and rest and rest[0].line > top.line + 1 and not touches(top, rest):
+        yield f"{some(top.cells)} may be a title, which needs a # before it"
+    if not rest and table.separator == SPACE and top.cell(3) and top.cell(2).isalpha():
+        yield "this is one line of words, such as a command"
     if _is_adjacency_list(table.rows):
         yield "this looks like an adjacency list"
     for index in range(table.ends[1] + 1, len(top.cells)):
@@ -147,6 +169,11 @@ def _doubts(table: EdgeTable) -> Iterator[str]:
             yield f"the edges do not meet, and column {index + 1} may have their far ends"
     if len(rest) > 1 and 2 * relays(pairs) < len(seconds) and not nx.is_connected(nx.Graph(pairs)):
         yield f"{other_table}, as its rows do not join up"
+
+
+def _is_code(name: str) -> bool:
+    is_cut = any(name.count(left) != name.count(right) for left, right in _BRACKETS)
+    return is_cut or bool(_CODE.fullmatch(name))
 
 
 def _has_fraction(cell: str) -> bool:

@@ -72,9 +72,10 @@ class EdgeTable:
         """If no header names them, the first two columns after any that numbers the edges."""
         if self.named:
             return self.named.columns
-        cells = self.header.cells if self.header else []
-        is_numbered = len(cells) > 2 and _NUMBERING.fullmatch(_squeezed(cells[0]))
-        return (1, 2) if is_numbered else (0, 1)
+        return (1, 2) if self.header and _is_numbered(self.header) else (0, 1)
+
+    def header_and_rows(self) -> list[EdgeRow]:
+        return [self.header, *self.rows] if self.header else self.rows
 
     def pairs(self) -> list[tuple[str, str]]:
         a, b = self.ends
@@ -212,6 +213,10 @@ def _arranged(
     return EdgeTable(separator, above, None, None, body)
 
 
+def _is_numbered(header: EdgeRow) -> bool:
+    return len(header.cells) > 2 and bool(_NUMBERING.fullmatch(_squeezed(header.cells[0])))
+
+
 def _has_row_name(row: EdgeRow, number: int, header: EdgeRow) -> bool:
     """R numbers the rows from 1, and gives that column no heading."""
     return len(row.cells) == len(header.cells) + 1 and row.cells[0] == str(number)
@@ -222,8 +227,8 @@ def _place_of_header(rows: list[EdgeRow]) -> int | None:
     header, surest = None, 0
     for place, row in enumerate(rows[:_PREAMBLE]):
         below = [other for other in rows[place:] if other.cells != row.cells]
-        following = _named_ends(below[0]) if below else None
-        if following and following.is_in_words and _sureness(below[0], below[1:]):
+        is_above_header = below and _sureness(below[0], below[1:]) == 3
+        if is_above_header and not may_be_header_or_edge(below[0], below[1:]):
             continue  # a title, even if it says "Links from here to there"
         if (sureness := _sureness(row, below)) > surest:
             header, surest = place, sureness
@@ -240,11 +245,14 @@ def _sureness(row: EdgeRow, below: list[EdgeRow]) -> int:
     is_measured = any(index > 1 for index in measured)
     has_capacity = any(row.cells[index].casefold() == "capacity" for index in measured)
     may_be_an_edge = not has_capacity and not (named and is_measured)
-    if may_be_an_edge and touches(row, below, named.columns if named else (0, 1)):
+    columns = named.columns if named else (0, 1)
+    nodes = {other.cell(index) for other in below for index in columns}
+    are_nodes = [row.cell(index) in nodes for index in columns if row.cell(index)]
+    if named and named.is_in_words:  # many a network has a node called "source"
+        return 0 if may_be_an_edge and all(are_nodes) else 3
+    if may_be_an_edge and any(are_nodes):
         return 0
-    if named and named.is_in_words:
-        return 3
-    if is_measured or has_capacity or measured >= {0, 1}:
+    if is_measured or has_capacity or measured >= {0, 1} or (measured and _is_numbered(row)):
         return 2 if named else 1
     if named and below:  # `node1` and `node2` are a header, unless other nodes are called alike
         stem = _squeezed(row.cells[named.columns[0]])[:-1]
@@ -271,6 +279,14 @@ def touches(row: EdgeRow, others: list[EdgeRow], columns: Sequence[int] = (0, 1)
     """Whether, as an edge, it would share a node with one of the others."""
     names = set(map(row.cell, columns)) - {""}
     return any(other.cell(index) in names for other in others for index in columns)
+
+
+def may_be_header_or_edge(top: EdgeRow, rest: list[EdgeRow]) -> bool:
+    """Whether it names the ends in words that are nodes too, and no other column settles it."""
+    named = _named_ends(top)
+    if not (named and named.is_in_words and touches(top, rest, named.columns)):
+        return False
+    return not any(map(is_amount, top.cells)) and not any(columns_of_amounts(top, rest))
 
 
 def _named_ends(row: EdgeRow) -> NamedEnds | None:
