@@ -77,6 +77,10 @@ UNCLEAR = [
     ([45123.01, 45123.03, 45123.0417, 45123.08], "1h", "spreadsheet"),
     ([36524.5, 36524.75, 36525, 36525.5], "1d", "spreadsheet"),
     ([15000, 45000, 75000, 105000], "1min", "ms"),
+    ([199_990_000, 199_995_000, 200_000_000, 200_005_000], "10s", "ms"),
+    ([99_990_000, 99_995_000, 100_000_000, 100_005_000], "10s", "ms"),
+    ([115950, 115955, 120000, 120030], "1min", "%H%M%S"),
+    (["0900", "0930", "1000", "1030"], "1h", "%H%M"),
     ([59750, 59900, 60050, 60200], "1min", "ms"),
     ([45123.000347, 45123.000579, 45200.000694, 45200.000926], "1min", "spreadsheet"),
     ([2403011240, 2403011250, 2403011300, 2403011310], "1h", "%y%m%d%H%M"),
@@ -104,6 +108,23 @@ def test_plain_numbers_count_seconds_with_a_note_unless_their_heading_denies_it(
     with pytest.raises(InputError, match="milliseconds or seconds"):
         loaded(source, key="uptime_ms")
     assert not loaded((source[0], source[1] | {"time_format": "s"}), key="uptime_ms").notes
+
+
+def test_an_uptime_that_looks_like_a_unix_time_is_doubted_for_its_heading(loaded):
+    with pytest.raises(InputError, match="milliseconds or seconds"):
+        loaded((doubling(1740830400, 1740830405), sums("1min")), key="millis")
+    assert not loaded((doubling(1740830400000, 1740830405000), sums("1min")), key="millis").notes
+
+
+def test_a_few_seconds_are_not_taken_for_the_digits_of_a_clock(loaded):
+    assert "count seconds" in loaded((doubling(1000, 1001, 1030), sums("10s"))).notes[0]
+
+
+def test_a_zone_that_is_missing_from_some_keys_or_cannot_apply_is_noted(loaded):
+    rows = doubling("2024-03-01T10:00", "2024-03-01T10:30+01:00")
+    assert "taken as UTC" in loaded((rows, sums("1h"))).notes[0]
+    assert not loaded((rows, sums("1h") | {"zone": BERLIN})).notes
+    assert "does not apply" in loaded((doubling("9:00"), sums("1h") | {"zone": BERLIN})).notes[0]
 
 
 def test_unix_times_are_not_doubted_for_one_that_looks_like_a_date(loaded):
@@ -246,6 +267,16 @@ def test_equal_rows_count_in_every_window_of_a_file_whose_stamps_are_coarse(load
 def test_readings_that_share_a_coarse_stamp_all_count(made, take, due):
     rows = [(f"2025-02-06 14:0{n // 3}", value) for n, value in enumerate([5, 5, 2, 3, 3, 3])]
     assert totals(made((rows, {"window": {"every": "1min", "take": take}}))) == due
+
+
+@pytest.mark.parametrize("order", [list, reversed])
+def test_of_rows_with_one_stamp_the_latest_is_held_and_is_a_windows_last(loaded, order):
+    rows = list(order([("9:00", 10), ("9:00", 20), ("9:05", "unavailable"), ("9:05", 30)]))
+    held = loaded((doubling("9:01", "9:06"), {}), (rows, {"hold": True}))
+    assert [row[2] for row in queries(held.workloads["s"])] == [20, 30]
+    assert "the last is held" in " ".join(held.notes)
+    last = loaded((rows, {"window": {"every": "1min", "take": "last"}}))
+    assert totals(queries(last.workloads["s"])) == [20, 30]
 
 
 def test_a_window_that_may_mix_sensors_is_noted(loaded):

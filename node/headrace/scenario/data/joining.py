@@ -61,11 +61,16 @@ class Join:
     def ordered(
         self, file: int, rank: Callable[[str], int | None]
     ) -> Iterator[tuple[int | None, int, str, bytes]]:
-        """Each row after the rank of its key, lowest first, and those with none before all."""
+        """Each row after the rank of its key, lowest first, and those with none before all.
+
+        Rows of one rank come as the file has them, or the other way if its ranks fall.
+        """
         self._define(name := f"rank{file}", 1, rank, deterministic=True)
         table = self._tables[file]
-        columns = f"{name}(key) AS rank, line, key, part"
-        return self._run(f"SELECT {columns} FROM {table} ORDER BY rank, line")
+        end = f"SELECT {name}(key) FROM {table} ORDER BY line"
+        (falls,) = self._run(f"SELECT ({end} LIMIT 1) > ({end} DESC LIMIT 1)").fetchone()
+        columns, order = f"{name}(key) AS rank, line, key, part", "DESC" if falls else "ASC"
+        return self._run(f"SELECT {columns} FROM {table} ORDER BY rank, line {order}")
 
     def sharing_keys(self, file: int) -> Iterator[tuple[str, bytes]]:
         """The key and the part of each row whose key another has too, in order of key."""

@@ -129,7 +129,7 @@ class KeyReader:
             else:
                 meaning = stamps.formatted_stamp(text, time_format)
         except (ValueError, ArithmeticError):
-            if not (is_date(f"{text}T") and (stamp := stamps.stamp_in(text, True))):
+            if not (is_date(f"{text[:10]}T") and (stamp := stamps.stamp_in(text, True))):
                 cause = f"does not fit the `time_format` {quoted(time_format)}"
                 raise ValueError(f"the key {quoted(text)} {cause}") from None
             meaning = stamp

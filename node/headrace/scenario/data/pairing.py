@@ -143,7 +143,9 @@ class _Pairing:
         for file in self._keyed:
             with_key = self._workload.is_timed or file is self._keyed[0]
             rows = file.keyed(with_key, self._doubts.get(file), keeps_zeros)
-            repeats[file] = join.add(rows, keeps_repeats=bool(file.source.window))
+            repeats[file] = join.add(
+                rows, keeps_repeats=bool(file.source.window or file.source.hold)
+            )
         return join, repeats
 
     def _nearest_keys(self, join: "Join") -> str:

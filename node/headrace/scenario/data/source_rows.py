@@ -25,6 +25,8 @@ from headrace.text import quoted
 Blame = Callable[[FileSource], AbstractContextManager[None]]
 """Gives a context that adds the source's place in the scenario to an error."""
 
+_OTHER_ZONE = "keys without a zone are taken as UTC, and rows differ from the first in naming one"
+
 
 class SourceRows:
     """One source's rows, and what has been seen of them so far."""
@@ -107,6 +109,8 @@ class SourceRows:
                     match = hours.settled(match, group)
                 if self.lacks_zone is None and is_date(match):
                     self.lacks_zone = offset is None and not source.zone
+                elif self.lacks_zone != (offset is None) and not source.zone and is_date(match):
+                    self.row_notes.add(_OTHER_ZONE, line, is_first)
                 if doubts and (doubt := doubts.see(shown_key(key), match, offset)):
                     raise error_at(source, line, doubt)
                 part = pack(as_result(key)) + pack(value) if with_key else pack(value)

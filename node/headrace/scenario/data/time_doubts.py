@@ -27,9 +27,15 @@ _DIGITS = {
 }
 _CALENDARS = {
     "".join(f"%{part}" for part in parts): re.compile("".join(_DIGITS[part] for part in parts))
-    for parts in ("YmdH", "Ym", "Yj", "YjH", "ymd", "ymdH", "ymdHM", "ymdHMS", "dmY", "dmYHM")
+    for parts in (
+        *("YmdH", "Ym", "Yj", "YjH", "ymd", "ymdH", "ymdHM", "ymdHMS", "dmY", "dmYHM"),
+        *("HM", "HMS"),
+    )
 }
-"""The formats of dates that look like plain numbers."""
+"""The formats of times that look like plain numbers."""
+_COUNT = re.compile(r"-?(\d{1,10})([.,]\d*)?")
+_USUAL_UNIX_TIMES = range(10**9, 19 * 10**8)
+"""From 2001 to 2030."""
 _SHORT_DATE = re.compile(r"(\d\d[-/.]\d\d[-/.])\d\d(?!\d)")
 _MILLISECONDS = re.compile(r"milli|(?<![a-z])m(s|secs?)(?![a-z])", re.IGNORECASE)
 _SPREADSHEET_DAYS = (25_569 * MICROSECONDS, 73_051 * MICROSECONDS)
@@ -54,6 +60,8 @@ class TimeDoubts:
         self._kind = ""
         self._calendars: list[str] = []
         """The formats that all keys fit."""
+        self._may_be_uptime = False
+        """Whether the first key is a count, other than a usual Unix time."""
         self._short_date: re.Match[str] | None = None
         """The last key's, while it is open which end has the year."""
         self._zoned: tuple[Value, int] | None = None
@@ -72,9 +80,9 @@ class TimeDoubts:
             digits = str(key).removesuffix(".0")
             self._calendars = [own for own in self._calendars if _CALENDARS[own].fullmatch(digits)]
         has_date = is_date(match)
-        if has_date != (self._kind == "date"):
-            return self._of_mixture(key, match)
-        if has_date:
+        if has_date != (self._kind == "date") and (doubt := self._of_mixture(key, match)):
+            return doubt
+        if has_date and not self._may_be_uptime:
             return self._of_year(key) or self._of_midnight(key, offset)
         return self._of_step(match)
 
@@ -82,15 +90,15 @@ class TimeDoubts:
         """The doubt that the keys so far raise together."""
         if self._source.time_format or not self._span:
             return None
-        if self._calendars or self._kind != "number":
-            return self._of_digits()
+        if (doubt := self._of_digits()) or not _COUNT.fullmatch(str(self._first)):
+            return doubt
         start = f"keys such as {quoted(self._first)}"
         is_sparse = self.keys > 2 and 0 < self._sparse_step < self._least_step < inf
         if is_sparse or _MILLISECONDS.search(" ".join(key_names(self._source.key))):
             return f"{start} could count milliseconds or seconds. {_ADVICE} ms` or `s`"
         first, last = _SPREADSHEET_DAYS
         is_odd_as_seconds = self._is_finer_than_ms or self._high - self._low < self._span
-        if first <= self._low and self._high < last and is_odd_as_seconds:
+        if first <= self._low <= self._high < last and is_odd_as_seconds:
             return (
                 f"{start} could be a spreadsheet's days, or seconds. {_ADVICE} spreadsheet` or `s`"
             )
@@ -103,8 +111,9 @@ class TimeDoubts:
         cause = f"keys such as {quoted(self._first)} have no date, unlike {quoted(other._first)}"
         if self._kind == "clock":
             return f"{cause}. Give them their date, as in `key: [Date, Time]`"
-        if self._kind == "number" and not (self._calendars or self._source.time_format):
-            return f"{cause}. {_ADVICE} spreadsheet` for days since 1900, or `s` for seconds"
+        if self._kind == "number" and not self._source.time_format:
+            advice = f"{_ADVICE} spreadsheet` for days since 1900, or `s` for seconds"
+            return self._of_digits() or f"{cause}. {advice}"
         return self._of_digits()
 
     def remark(self) -> str | None:
@@ -113,6 +122,8 @@ class TimeDoubts:
             return (
                 f"keys such as {quoted(self._first)} count seconds, unless `time_format` is given"
             )
+        if self._kind == "clock" and self._source.zone:
+            return f"keys such as {quoted(self._first)} have no date, so `zone` does not apply"
         if self._zoned:
             key, offset = self._zoned
             cause = (
@@ -123,11 +134,15 @@ class TimeDoubts:
 
     def _begin(self, key: Value, match: str) -> None:
         source, self._first, self._kind = self._source, key, _kind_of(match)
-        is_read_as_calendar = is_date(match) and str(key)[:6] == match[:7].replace("-", "")
-        if not (source.time_format or is_read_as_calendar):
-            self._calendars = list(_CALENDARS)
-        if not source.time_format and getattr(source, "day_first", None) is None:
-            self._short_date = _SHORT_DATE.match(str(key))
+        text = str(key)
+        is_read_as_calendar = is_date(match) and text[:8] == match[:10].replace("-", "")
+        if source.time_format or is_read_as_calendar:
+            return
+        self._calendars = list(_CALENDARS)
+        if count := _COUNT.fullmatch(text):
+            self._may_be_uptime = int(count[1]) not in _USUAL_UNIX_TIMES
+        if not isinstance(source, FileSource) or source.day_first is None:
+            self._short_date = _SHORT_DATE.match(text)
 
     def _of_mixture(self, key: Value, match: str) -> str | None:
         """Beside Unix times, other numbers are those of a clock that was not yet set."""
@@ -141,11 +156,14 @@ class TimeDoubts:
         return f"{cause}. Give each its date, or the source a `time_format`"
 
     def _of_digits(self) -> str | None:
+        """Any count looks like a clock's digits until it passes a hundred."""
         if not self._calendars:
             return None
-        cause = f"keys such as {quoted(self._first)} could be the digits of a date, or a count"
-        unit = "ms" if len(str(self._first).removesuffix(".0")) > 10 else "s"
-        return f'{cause}. {_ADVICE} "{self._calendars[0]}"` or `{unit}`'
+        hundred = 100 * MICROSECONDS
+        if self._calendars[0].startswith("%H") and self._low // hundred == self._high // hundred:
+            return None
+        cause = f"keys such as {quoted(self._first)} could be the digits of a time, or a count"
+        return f'{cause}. {_ADVICE} "{self._calendars[0]}"`, `ms` or `s`'
 
     def _of_year(self, key: Value) -> str | None:
         """Dates that differ in nothing but the year are more likely to begin with it."""

@@ -20,6 +20,7 @@ from headrace.scenario.sensors.matching import MatchedQuery, Matcher
 from headrace.scenario.sensors.partners import Limits
 from headrace.scenario.sensors.readings import MICROSECONDS, Fate, Reading, moment_of
 from headrace.scenario.sensors.windows import MOST_OPEN
+from headrace.scenario.sources import key_names
 from headrace.scenario.spec import Workload
 from headrace.text import quoted
 
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
 
 EARLY = "rows for which a held source had no value, left out"
 _SHARED_KEYS = (
-    "some rows share a key, and all count. `where` or `window.by` tells sensors apart, and `zone` "
+    "some rows share a key, and {}. `where` or `window.by` tells sensors apart, and `zone` "
     "the hour that comes twice"
 )
 _PROMPT = Limits(patience=1e-3, most=maxsize)
@@ -52,7 +53,8 @@ class Timelines:
         self._keyed = [name for name, file in files.items() if file.source.key]
         self._coarse = [name for name in self._keyed if self._is_coarse(name)]
         for name in self._coarse:
-            self._matcher.note_coarse(name)
+            if files[name].source.window:
+                self._matcher.note_coarse(name)
 
     def queries(self) -> Iterator[bytes]:
         for own in self._matched():
@@ -90,7 +92,8 @@ class Timelines:
         tally = self._matcher.tally
         for name, file in self._files.items():
             if name in self._coarse:
-                yield f"{file.row_notes.subject}: {_SHARED_KEYS}."
+                effect = "all count" if file.source.window else "the last is held"
+                yield f"{file.row_notes.subject}: {_SHARED_KEYS.format(effect)}."
             for fate, words in _LEFT_OUT.items():
                 if count := tally.fates[name][fate]:
                     what = words.format("windows" if file.source.window else "rows")
@@ -100,7 +103,7 @@ class Timelines:
     def _is_coarse(self, name: str) -> bool:
         """Whether one sensor has different values with one key, anywhere in the file."""
         file = self._files[name]
-        if not file.source.window or file.source.window.repeats:
+        if file.source.window and file.source.window.repeats:
             return False
         array = _array_mark(file)
         for _, rows in groupby(self._join.sharing_keys(self._keyed.index(name)), itemgetter(0)):
@@ -121,6 +124,8 @@ class Timelines:
                 if moment is None:
                     cause = f"the key {quoted(key)} is not a time or a number of seconds"
                     advice = 'Give the source a `time_format`, such as "%Y%m%d:%H%M"'
+                    if len(key_names(file.source.key)) > 1:
+                        advice += ". A sensor's name belongs in `window.by` or `where`"
                     raise error_at(file.source, line, f"{cause}, which this stream needs. {advice}")
                 is_summed = file.source.window and value is not None
                 if is_summed and (unfit := self._matcher.unfit(name, reading)):

@@ -31,7 +31,8 @@ def nearest_keys(keys: Mapping[str, Iterable[str]], within: float | None) -> str
     apart = f"The nearest keys are {shown}, {figure(gap / MICROSECONDS)} s apart"
     if within is None:
         return f"{apart}. Keys must be equal, unless the stream has `match: {{within: TIME}}`"
-    return f"{apart}. Check the clocks and their zones, or raise `match.within` from {within:g} s"
+    check = "the clocks and their zones" if is_date(own) else "the `time_format` of the keys"
+    return f"{apart}. Check {check}, or raise `match.within` from {within:g} s"
 
 
 def _nearest(
