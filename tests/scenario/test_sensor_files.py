@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import sys
 import zipfile
 from contextlib import suppress
@@ -78,6 +79,15 @@ def workbook(**sheets):
         for row in rows:
             sheet.append(row)
     book.save(file)
+    return file.getvalue()
+
+
+def rewritten(content, change):
+    """A workbook with each of its parts changed."""
+    whole, file = zipfile.ZipFile(BytesIO(content)), BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        for name in whole.namelist():
+            archive.writestr(name, change(whole.read(name)))
     return file.getvalue()
 
 
@@ -319,6 +329,61 @@ def test_words_in_place_of_times_tell_layout_from_readings(read, content):
     assert read(content, THREE)[0] == [(5, 10), (6, 20)]
 
 
+@pytest.mark.parametrize(
+    ("content", "values"),
+    [
+        ("site,v\n,bool\nOslo,true\nBern,false\n", [True, False]),
+        ("site,v,w\nname,°C,%\n,Avg,Avg\nOslo,5,1\nBern,6,1\n", [5, 6]),
+        ("n,v,w\n,-,kW\n,Smp,Avg\n1,open,1\n2,shut,1\n", ["open", "shut"]),
+        ("Roof\ntime,v\nUTC,-\n09:00,open\n09:01,shut\n", ["open", "shut"]),
+        ("time,v\n,open\n,ajar\n09:01,shut\n", ["open", "ajar", "shut"]),
+        ("size,v\nL,red\n42,blue\n44,green\n", ["red", "blue", "green"]),
+        ("site,v\nOslo,A\nBern,B\nRome,C\n", ["A", "B", "C"]),
+    ],
+)
+def test_rows_of_units_are_left_out_above_any_kind_of_column(read, content, values):
+    assert read(content)[0] == values
+
+
+@pytest.mark.parametrize(
+    ("heading", "labels"),
+    [
+        ("id", ["spare", "12345678", "B"]),
+        ("version", ["main", "1.2.3", "dev"]),
+        ("mac", ["aa:bb:cc:dd:ee:ff", "00:11:22:33:44:55", "bridge"]),
+        ("name,last_update", ["a,never", "b,2024-01-01", "c,pending"]),
+    ],
+)
+def test_labels_that_only_resemble_times_cost_no_reading(read, heading, labels):
+    rows = "".join(f"{label},{n}\n" for n, label in enumerate(labels))
+    assert read(f"{heading},v\n{rows}")[0] == [0, 1, 2]
+
+
+def test_a_row_that_where_asks_for_is_no_total(read):
+    content = "stat,day,v\nmin,1,1\nmean,1,3\nmin,2,1\nmean,2,4\n"
+    assert read(content, where={"stat": "mean"}) == ([3, 4], "")
+
+
+def test_a_table_need_not_begin_in_the_first_column(read):
+    rows = [["", "site", "v"], ["", "", "°C"], ["", "Oslo", 5], ["", "Bern", 6], ["", "Total", 11]]
+    assert read(workbook(Log=[[cell or None for cell in row] for row in rows]))[0] == [5, 6]
+    assert read("".join(",".join(map(str, row)) + "\n" for row in rows))[0] == [5, 6]
+
+
+@pytest.mark.parametrize("name", ["n", "Wind (m/s)", "v"])
+def test_a_heading_may_have_line_breaks(read, name):
+    table = 'n,"Wind\n(m/s)",v\n5,5,5\n6,6,6\n'
+    assert read(table + table, column=name) == ([5, 6, 5, 6], "")
+    with pytest.raises(InputError, match=":5: 4 fields"):
+        read(table + "7,7,7,7\n", column=name)
+
+
+def test_empty_cells_above_the_first_number_keep_their_places(read):
+    assert read('v\nNA\n""\n5\n', THREE)[0] == [(5, 30)]
+    with pytest.raises(InputError, match=":3: this row may be layout or a missing reading"):
+        read("v\nNA\n\n5\n", THREE)
+
+
 def test_a_clock_that_is_not_set_loses_no_readings(read):
     assert read("t,v\nunset,1\nunset,2\n09:00,3\nlost,4\nlost,5\n")[0] == [1, 2, 3, 4, 5]
 
@@ -545,6 +610,23 @@ def test_a_formula_without_a_stored_value_is_refused_only_where_it_is_a_reading(
     assert read(formatted(*rows))[0] == [5, 7]
 
 
+def test_a_formula_in_the_first_row_is_no_unit(read):
+    with pytest.raises(InputError, match=r':2: the formula "=B3" has no stored value'):
+        read(formatted(("Oslo", "=B3"), ("Bern", 5)))
+
+
+@pytest.mark.parametrize("shown", ["General", "0%", "yyyy-mm-dd"])
+def test_the_zero_that_a_library_stores_for_a_formula_is_no_reading(read, shown):
+    def stored(part):
+        return re.sub(rb"<v ?/>|<v></v>", b"<v>0</v>", part)
+
+    content = rewritten(formatted((1, (0, shown)), (2, ("=B2*2", shown))), stored)
+    with pytest.raises(InputError, match=r':3: the formula "=B2\*2" has no stored value'):
+        read(content)
+    calculated = rewritten(content, lambda part: part.replace(b'fullCalcOnLoad="1"', b""))
+    assert len(read(calculated)[0]) == 2
+
+
 def test_text_in_a_sheet_does_not_show_its_decimal_mark(read):
     with pytest.raises(InputError, match=r'"1\.200" could be 1\.2 or 1200'):
         read(formatted((1, "1.200"), (2, 3)))
@@ -580,6 +662,18 @@ def test_parquet_identifiers_and_times_of_every_kind_are_read(read):
     assert read(content, column="clock")[0] == ["01:00:00"]
     assert read(content, column="took")[0] == [3600]
     assert read(content, column="at.0")[0] == ["1970-01-01T02:00:00+01:00"]
+
+
+def test_parquet_without_rows_is_said_to_have_none(read):
+    with pytest.raises(InputError, match="the file has no records"):
+        read(parquet(v=[]))
+
+
+def test_an_unused_column_of_times_in_an_unknown_zone_refuses_no_parquet_file(read):
+    import pyarrow
+
+    times = pyarrow.array([1], pyarrow.timestamp("s", "Nowhere/Town"))
+    assert read(parquet(v=[1], device_time=times))[0] == [1]
 
 
 @pytest.mark.parametrize(

@@ -10,13 +10,12 @@ from headrace.scenario.data.cells import (
     as_text,
     doubt_of_unit,
     is_code,
-    is_word,
     may_have_quality,
     read_cell,
     spellings,
 )
 from headrace.scenario.data.measures import measure_in
-from headrace.scenario.data.rows import DOUBTFUL, RowNotes, error_at
+from headrace.scenario.data.rows import DATA, DOUBTFUL, RowNotes, error_at
 from headrace.scenario.data.selection import SelectedRow
 from headrace.scenario.sources import FileSource
 from headrace.scenario.tabular import decimal_mark, numbers_in, two_readings
@@ -59,7 +58,7 @@ class Clues:
         for row in rows:
             yield row
             line, role, cell, _, _ = row
-            if cell is None or (role and not (role == DOUBTFUL and is_word(as_text(cell)))):
+            if cell is None or role not in (DATA, DOUBTFUL):
                 continue
             if missing and missing.has(cell, ".") and missing.has(cell, ","):
                 continue

@@ -20,7 +20,7 @@ from headrace.scenario.data.delimited import delimited_table
 from headrace.scenario.data.doubts import MissingCodes
 from headrace.scenario.data.json_lines import ASIDES, json_records, record_table
 from headrace.scenario.data.parquet import parquet_records
-from headrace.scenario.data.rows import BLANK, HEADING, DataTable, RowNotes, error_at
+from headrace.scenario.data.rows import DOUBTFUL, HEADING, DataTable, RowNotes, error_at
 from headrace.scenario.data.selection import SelectedRow, selected
 from headrace.scenario.data.spool import Spool
 from headrace.scenario.data.workbook import workbook_table
@@ -92,8 +92,8 @@ class Column:
         source, decimal, codes = self._source, self._style.decimal, MissingCodes()
         is_plain = not (self.is_wordy or self._style.has_codes or source.missing or source.type)
         for line, role, cell, key, group in rows:
-            if role == BLANK or (role and not self.is_wordy):
-                if cell is not None or role != BLANK:
+            if role and not (role == DOUBTFUL and self.is_wordy):
+                if cell is not None or role == HEADING:
                     self._notes.add("rows of units or totals, left out", line)
                 if role != HEADING:
                     yield line, None, None, None, True, False

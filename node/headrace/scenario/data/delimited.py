@@ -20,6 +20,7 @@ _DELIMITERS = "\t;,|"
 """Semicolons go before commas, which may be decimal marks."""
 _SPACES = " "
 _QUOTED = re.compile(r'"[^"]*"')
+_QUOTED_CELL = re.compile(rf'(?<![^{_DELIMITERS}\n])"(?:[^"]|"")*+"(?![^{_DELIMITERS}\n])')
 _COMMENT = re.compile(r"#+ |```")
 """Without the space, `#1` or `#N/A` may be a cell."""
 _DECIMAL_COMMA = re.compile(r"(?<!\S)[-+]?\d+,\d+(?!\S)")
@@ -35,13 +36,14 @@ def delimited_table(source: FileSource, lines: Iterator[str], notes: RowNotes) -
         sample.append(line)
         if (size := size + len(line)) > limits.ROW_BYTES:
             break
-    samples = {mark: [_split(line, mark) for line in sample] for mark in _delimiters(sample)}
+    start = _unwrapped(sample)
+    samples = {mark: [_split(line, mark) for line in start] for mark in _delimiters(start)}
     header = find_header(source, samples)
-    below = [line for line in sample[header.line :] if _is_row(line)]
+    below = [line for line in start[header.line :] if _is_row(line)]
     if not header.is_written:
         titles = [number for number, cells in enumerate(header.above, 1) if any(cells)]
         notes.add("lines above the first row, left out", min(titles, default=0), len(titles))
-    elif named := _with_row_names(header, sample[header.line - 1], below):
+    elif named := _with_row_names(header, start[header.line - 1], below):
         header = named
         notes.remark("the first field of each row has no heading, and is taken for its name")
     elif len(header.names) == 1:
@@ -52,6 +54,15 @@ def delimited_table(source: FileSource, lines: Iterator[str], notes: RowNotes) -
     # Programs write semicolons where the comma is the decimal mark.
     decimal = "," if header.delimiter == ";" and len(header.names) > 1 else "."
     return table_below(source, header, records, decimal)
+
+
+def _unwrapped(lines: list[str]) -> list[str]:
+    """A heading may have line breaks. Its row moves to its last line, and leaves the rest empty."""
+    marked = _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\0"), "".join(lines))
+    unwrapped = []
+    for row in marked.removesuffix("\n").split("\n"):
+        unwrapped += [""] * row.count("\0") + [row.replace("\0", " ")]
+    return unwrapped
 
 
 def _delimiters(sample: list[str]) -> list[str]:

@@ -9,6 +9,7 @@ from itertools import chain
 from typing import Any
 
 from headrace.core import limits
+from headrace.core.errors import InputError
 from headrace.core.values import Value, plain
 from headrace.scenario.data.measures import unit_of_heading
 from headrace.scenario.data.rows import DATA, DataTable, error_at, matches, no_column, wanted_names
@@ -50,6 +51,8 @@ def field_of(record: Any, name: str) -> Value:
 def record_table(source: FileSource, records: Iterator[NumberedRecord]) -> DataTable:
     """A field must be in one of the records, and may be lacking in others."""
     line, first = next(records, (0, {}))
+    if not line:
+        raise InputError(f"{source.path}: the file has no records")
     names = list(_paths_in(first))
 
     def checked() -> Iterator[tuple[int, int, Any]]:
@@ -59,7 +62,7 @@ def record_table(source: FileSource, records: Iterator[NumberedRecord]) -> DataT
                 unseen = [name for name in unseen if not _has(record, name)]
             yield number, DATA, record
         if unseen:
-            raise no_column(source, max(line, 1), unseen[0], names)
+            raise no_column(source, line, unseen[0], names)
 
     unit = unit_of_heading(source.column)
     return DataTable(names, checked(), lambda name: partial(_cell, name), unit=unit)

@@ -32,7 +32,7 @@ def parquet_records(source: FileSource) -> Iterator[NumberedRecord]:
         groups = map(about.row_group, range(about.num_row_groups))
         require_modest(path, sum(group.total_byte_size + 8 * group.num_rows for group in groups))
         schema = about.schema.to_arrow_schema()
-        names = _columns(source, schema.names)
+        names = _columns(source, schema)
         # Text stays in its dictionary until it has been measured.
         texts = [name for name in names if _is_text(schema.field(name).type)]
         reader = ParquetFile(file, read_dictionary=texts, buffer_size=2**20, pre_buffer=False)
@@ -44,13 +44,17 @@ def parquet_records(source: FileSource) -> Iterator[NumberedRecord]:
                 yield (line := line + 1), dict(zip(names, row, strict=True))
 
 
-def _columns(source: FileSource, headings: list[str]) -> list[str]:
-    names = []
+def _columns(source: FileSource, schema: Any) -> list[str]:
+    """Those that the source names, and labels that may show it to lack a `where`."""
+    from pyarrow import types
+
+    names, headings = [], schema.names
     for name in wanted_names(source):
         if not (found := matches(name, headings) or matches(name.partition(".")[0], headings)):
             raise no_column(source, 1, name, headings)
         names += found
-    return list(dict.fromkeys(names + naming_sensors(headings)))
+    labels = [field.name for field in schema if not types.is_temporal(field.type)]
+    return list(dict.fromkeys(names + naming_sensors(labels)))
 
 
 def _is_text(kind: Any) -> bool:

@@ -17,11 +17,11 @@ from headrace.text import quoted, shortened, suggestion
 
 DATA = 0
 BLANK = 1
-"""The row is empty, or a closing total."""
+"""The row is empty or a closing total, or has a word in place of its time."""
 HEADING = 2
 """The row is a further line of the header, such as one of units."""
 DOUBTFUL = 3
-"""The row looks like a line of the header, but a row of readings can look the same."""
+"""The row may be layout or a reading. It is `BLANK`, unless the column proves to be of words."""
 
 CellReader = Callable[[Any], Value]
 """From a record to one of its cells: text without padding, a typed value, or None if empty."""

@@ -8,7 +8,7 @@ from headrace.core.errors import InputError
 from headrace.core.values import Value
 from headrace.scenario.data.cells import as_text, spellings
 from headrace.scenario.data.doubts import SensorLabels
-from headrace.scenario.data.rows import DataTable, RowNotes, error_at, folded
+from headrace.scenario.data.rows import DATA, DOUBTFUL, DataTable, RowNotes, error_at, folded
 from headrace.scenario.sources import FileSource, key_names
 from headrace.text import listed, quoted, suggestion
 
@@ -40,7 +40,7 @@ def selected(source: FileSource, table: DataTable, notes: RowNotes) -> Iterator[
                 continue
             yield line, role, cell(record), key(record), group(record) if group else None
         except ValueError as error:
-            if not role:  # a total may well be a formula without a value
+            if role in (DATA, DOUBTFUL):  # a total may well be a formula without a value
                 raise error_at(source, line, str(error)) from None
         has_kept = True
         if labels.readers and not role:

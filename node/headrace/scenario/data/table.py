@@ -1,7 +1,7 @@
 """A table of text or a sheet: where its header is, and which rows below it are not readings.
 
 The header is the first line that has the columns which the source names. Layout is looked for only
-at the top and at the end, so no row between two readings is ever dropped for its looks.
+just below it and at the end, so no row between two readings is ever dropped for its looks.
 """
 
 import re
@@ -20,6 +20,7 @@ from headrace.scenario.data.rows import (
     DATA,
     DOUBTFUL,
     HEADING,
+    CellReader,
     DataTable,
     error_at,
     matches,
@@ -27,7 +28,7 @@ from headrace.scenario.data.rows import (
     wanted_names,
 )
 from headrace.scenario.sources import FileSource, key_names
-from headrace.scenario.tabular import numbers_in, trimmed
+from headrace.scenario.tabular import FLAGS, numbers_in, trimmed
 from headrace.text import quoted
 
 SAMPLE = 100
@@ -36,14 +37,23 @@ _MOST_LAYOUT = 16
 """Rows, at the top or at the end."""
 _NUMBERED = re.compile(r"column([1-9]\d{0,3})", re.IGNORECASE)
 _TIME = re.compile(
-    r"^(\d{1,4}([-/.])\d\d?\2\d{1,4}(?![.\d])|\d\d?:\d\d|\d{4}-\d\d$|\d{8})"
-    r"|\b(\d\d?[- ][A-Za-z]{3,9}|[A-Za-z]{3,9}[- ]\d\d?,?)[- ]\d\d|\d:\d\d:\d\d"
+    r"""
+      ^\d{4}([-/.])\d\d?\1\d\d?(?![.\d])                        # 2024-01-13
+    | ^\d\d?([-/.])\d\d?\2(\d\d){1,2}(?![.\d])                  # 1/13/24
+    | ^\d{4}-\d\d$                                              # 2024-01
+    | ^(19|20)\d\d[01]\d[0-3]\d                                 # 20240113
+    | ^1\d{9}(\d{3})*(\.\d+)?$                                  # 1705104000
+    | \b(\d\d?[- ][a-z]{3,9}|[a-z]{3,9}[- ]\d\d?,?)[- ]\d\d     # 13 Jan 24
+    | (^|[ T])\d\d?:\d\d(:\d\d)?(?![:\d])                       # 9:30
+    """,
+    re.VERBOSE | re.IGNORECASE,
 )
-_NAMES_A_TIME = re.compile(r"time|date", re.IGNORECASE)
+_NAMES_A_TIME = re.compile(r"(?i:(?<![a-z])(time|date))|Time|Date")
+_MANY_DIGITS = re.compile(r"\d\D+\d|\d{3}")
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _STATISTICS = {"min", "minimum", "max", "maximum", "avg", "median", "std", "count"}
 """These may be names, so they count only below numbers."""
-_SPREADSHEET_TEXT = re.compile(r'="(.*)"|\'([-+\d].*)')
+_SPREADSHEET_TEXT = re.compile(r'="([^"]*)"|\'([-+\d].*)')
 
 TableLine = tuple[int, list[str]]
 """Its line, and its cells without padding."""
@@ -63,6 +73,10 @@ class Header:
     sheet: str = ""
     """What the source writes before a column's name to choose a sheet, as in `May!`."""
 
+    @property
+    def is_comment(self) -> bool:
+        return self.above[-1][0].startswith("#")
+
     def places(self, name: str) -> list[int]:
         """`column3` is the third column, unless another has that heading."""
         found = matches(name := name.removeprefix(self.sheet), self.names)
@@ -76,7 +90,8 @@ def find_header(source: FileSource, samples: SplitLines, sheet: str = "") -> Hea
     likeliest, rows = next(iter(samples.items()))
     header = None
     for other in _lines_with(wanted, samples):
-        header = _of_two(source, wanted[0], header, other, samples) if header else other
+        if not header or _is_title(source, wanted[0], header, other, samples):
+            header = other
     if not header and all(map(_NUMBERED.fullmatch, wanted)):
         header = _without_names(likeliest, rows)
     if not header:
@@ -105,32 +120,28 @@ def _lines_with(wanted: list[str], samples: SplitLines) -> Iterator[Header]:
             yield max(found, key=lambda own: len(own.names))
 
 
-def _of_two(
-    source: FileSource, column: str, first: Header, other: Header, samples: SplitLines
-) -> Header:
-    """A title may have the columns' names in it too. The header is the one that the rows fit."""
+def _is_title(
+    source: FileSource, column: str, first: Header, later: Header, samples: SplitLines
+) -> bool:
+    """A title may have the columns' names too, but then the header comes before any number."""
+    is_remark = later.is_comment and not first.is_comment
+    if is_remark or _has_figures(later.names) or _spelling(first.names) == _spelling(later.names):
+        return False
 
-    def readings(header: Header, end: int | None = None) -> list[bool]:
+    def cells_below(header: Header, end: int | None = None) -> list[str]:
         rows = samples[header.delimiter][header.line : end]
-        cells = (_cell(place, row) for place in header.places(column)[:1] for row in rows)
-        return [not is_word(cell) for cell in cells if cell]
+        return [cell for place in header.places(column)[:1] for cell in _cells(place, rows)]
 
-    def fits(header: Header) -> bool:
-        rows = filter(any, samples[header.delimiter][other.line :])
-        return _mostly([len(trimmed(row)) <= len(header.names) <= len(row) for row in rows])
-
-    if _spelling(first.names) == _spelling(other.names) or _has_figures(other.names):
-        return first
-    is_comment = other.above[-1][0].startswith("#")
-    if not any(between := readings(first, other.line - 1)):
-        if fits(first) != fits(other):
-            return other if fits(other) else first
-        is_aside = is_comment and not first.above[-1][0].startswith("#")
-        return other if (not between or _mostly(readings(other))) and not is_aside else first
-    if is_comment or not _mostly(readings(other)):
-        return first
-    cause = f"this line may be the header, and so may line {first.line}"
-    raise error_at(source, other.line, f"{cause}. Name a `key`, or keep one table in a file")
+    between = cells_below(first, later.line - 1)
+    has_numbers = _share_of_figures(cells_below(later)) > 0.5
+    if all(map(is_word, between)):
+        # In a table of words, a line as wide as the first is one of its rows.
+        is_row = bool(between) and len(trimmed(first.names)) == len(trimmed(later.names))
+        return has_numbers or not is_row
+    if has_numbers and not later.is_comment:
+        cause = f"this line may be the header, and so may line {first.line}"
+        raise error_at(source, later.line, f"{cause}. Name a `key`, or keep one table in a file")
+    return False
 
 
 def _without_names(delimiter: str, rows: list[list[str]]) -> Header:
@@ -141,7 +152,7 @@ def _without_names(delimiter: str, rows: list[list[str]]) -> Header:
 
     def is_title(row: list[str]) -> bool:
         is_narrow = len(row) != width or len(trimmed(row)) < min(filled, 2)
-        return not any(row) or row[0][:1] == "#" or (is_narrow and not _is_counted(row))
+        return not any(row) or row[0][:1] == "#" or (is_narrow and not _is_counted(row[0]))
 
     titles = list(takewhile(is_title, rows))
     return Header(len(titles), delimiter, [f"column{n + 1}" for n in range(width)], titles, False)
@@ -158,102 +169,143 @@ def table_below(
     source: FileSource, header: Header, records: Iterator[TableLine], decimal: str | None
 ) -> DataTable:
     start = list(islice(records, _MOST_LAYOUT))
-    layout = _Layout(source, header, start)
-    unit = layout.unit or unit_of_heading(header.names[header.places(source.column)[0]])
+    layout = _Layout(source, header, [(line, cells) for line, cells in start if any(cells)])
     rows = layout.with_roles(chain(start, records))
-    return DataTable(
-        header.names, rows, lambda name: partial(_cell, header.places(name)[0]), decimal, unit
-    )
+
+    def reader(name: str) -> CellReader:
+        return partial(_cell, header.places(name)[0])
+
+    return DataTable(header.names, rows, reader, decimal, layout.unit())
 
 
 class _Layout:
-    """The best sign of it is a word where the other rows have their time."""
+    """A row of layout has a word where the others have their time, or where they have numbers."""
 
     def __init__(self, source: FileSource, header: Header, start: list[TableLine]) -> None:
         self._source, self._header = source, header
         self._column = header.places(source.column)[0]
         self._headings = _spelling(header.names)
-        rows = [(line, cells) for line, cells in start if any(cells)]
-        places = [*(header.places(name)[0] for name in key_names(source.key)), 0]
-        places += [n for n, name in enumerate(header.names) if _NAMES_A_TIME.search(name)]
-        timed = (n for n in places if any(_TIME.search(_cell(n, own) or "") for _, own in rows))
-        self._time = next((place for place in timed if place != self._column), None)
-
-        top = list(takewhile(lambda own: self._label(own[1]) or not _has_figures(own[1]), rows))
-        labels = [label for _, cells in top if (label := self._label(cells))]
-        if len(top) == len(rows) or len(set(labels)) < len(labels):
-            top = []  # a word that recurs is the state of a clock
-        is_counted = any(_is_counted(cells) for _, cells in rows[len(top) :][:1])
-        top = top if is_counted or self._time is not None else top[:1]
-        self._roles = {line: self._role(cells, top) for line, cells in top}
-        self._top = [cells for line, cells in top if self._roles[line]]
+        rows = [cells for _, cells in start]
+        self._first = min(_margin(cells) for cells in [header.names, *rows])
+        """The place of the first column. A table need not begin at the edge of its sheet."""
+        self._time = self._column_of_times(rows)
+        top = dict(takewhile(lambda own: self._label(own[1]) or not _has_figures(own[1]), start))
+        self._below = [cells for line, cells in start if line not in top]
+        self._top = top if self._below and not _recur(map(self._label, top.values())) else {}
+        self._roles: dict[int, int] = {}
+        for line, cells in self._top.items():
+            self._roles[line] = self._role(cells)
+        self._totals = self._words_for_totals()
         self._last_repeat = -1
-        self._totals = _TOTALS | _STATISTICS if is_counted else _TOTALS
-        units = (_unit_in(_cell(self._column, cells)) for _, cells in top)
-        self.unit = next(filter(None, units), "")
+
+    def unit(self) -> str:
+        units = map(_unit_in, _cells(self._column, self._layout_rows()))
+        return next(filter(None, units), "") or unit_of_heading(self._header.names[self._column])
+
+    def _layout_rows(self) -> list[list[str]]:
+        return [self._top[line] for line, role in self._roles.items() if role != DATA]
+
+    def _words_for_totals(self) -> set[str]:
+        """In the first column. There are none if the source takes that, or chooses rows by it."""
+        taken = [self._source.column, *(name for name, _ in self._source.where)]
+        if any(self._first in self._header.places(name) for name in taken):
+            return set()
+        is_counted = any(map(_is_counted, _cells(self._first, self._below[:1])))
+        return _TOTALS | _STATISTICS if is_counted else _TOTALS
+
+    def _column_of_times(self, rows: list[list[str]]) -> int | None:
+        """The key, the first column or one that is named so. Another may well say `never`."""
+        header = self._header
+        keys = [header.places(name)[0] for name in key_names(self._source.key)]
+        named = [place for place, name in enumerate(header.names) if _NAMES_A_TIME.search(name)]
+        for place in [*keys, self._first, *named]:
+            if place != self._column and any(map(_TIME.search, _cells(place, rows))):
+                return place
+        return None
 
     def _label(self, cells: list[str]) -> str:
         """The word that stands in place of a row's time, if there is one."""
-        cell = (self._time is not None and _cell(self._time, cells)) or ""
-        return cell if not re.search(r"\d\D+\d|\d{3}", cell) and is_word(cell) else ""
+        if self._time is None or not (cell := _cell(self._time, cells)):
+            return ""
+        return cell if not _MANY_DIGITS.search(cell) and is_word(cell) else ""
 
-    def _role(self, cells: list[str], top: list[TableLine]) -> int:
-        """Of a row between the header and the first row that has a time or a number."""
-        cell, is_timed = _cell(self._column, cells), self._time is not None
-        if cell and spellings(self._source.missing).has(cell):
+    def _role(self, cells: list[str]) -> int:
+        """Of a row at the top, once those above it have theirs."""
+        cell = _cell(self._column, cells) or ""
+        if spellings(self._source.missing).has(cell):
             return DATA
-        is_text = cell == "-" or bool(cell and is_word(cell))
-        # A lone word, such as `offline`, may be the state of the sensor.
-        is_no_state = len(top) > 1 or not cell or (is_text and not cell.isalpha())
-        are_words = not any(_has_figures(own) for _, own in top)
-        if are_words and (_unit_in(cell) or (is_timed and is_no_state)):
+        if self._is_heading(cells, cell):
             return HEADING
-        return DOUBTFUL if self._label(cells) or (is_text and len(cells) > 1) else DATA
+        if self._label(cells):
+            return DOUBTFUL if _is_text(cell) else BLANK
+        # Below the first row, one word among numbers is more likely a sensor's state.
+        words = [n for n, word in enumerate(cells) if _is_text(word) and self._has_numbers(n)]
+        is_odd = not self._roles or len(words) > 1 or not _cell(self._first, cells)
+        return DOUBTFUL if self._column in words and len(cells) > 1 and is_odd else DATA
+
+    def _is_heading(self, cells: list[str], cell: str) -> bool:
+        """It has a unit above numbers, or goes on from such a row, or has no time and no value."""
+        top = self._top.values()
+        if any(map(_has_figures, top)):
+            return False
+        # In another column, a lone letter may be a grade or a size.
+        places = [n for n, word in enumerate(cells) if len(word) > 1 or n == self._column]
+        if any(_unit_in(cells[place]) and self._has_numbers(place) for place in places):
+            return True
+        if HEADING in self._roles.values() and not _cell(self._first, cells):
+            return True
+        may_be_value = cell.isalpha() or (bool(cell) and not _is_text(cell))
+        is_block = len(top) > 1 and any(map(self._label, top))
+        return self._time is not None and (is_block or not may_be_value)
+
+    def _has_numbers(self, place: int) -> bool:
+        return _share_of_figures(_cells(place, self._below)) >= 0.5
 
     def with_roles(self, records: Iterable[TableLine]) -> Iterator[tuple[int, int, Any]]:
-        width, roles = len(self._header.names), self._roles
-        held: list[tuple[int, str, list[str]]] = []  # totals, if no other row follows them
+        width, first, roles = len(self._header.names), self._first, self._roles
+        held: list[TableLine] = []  # totals, if no other row follows them
         has_begun = False
         for line, cells in records:
             # Most rows begin with a number or a time, and need none of the rules.
-            is_plain = len(cells) == width and cells[0][:1].isdigit() and not held
+            is_plain = len(cells) == width and cells[first][:1].isdigit() and not held
             if is_plain and has_begun and (not self._time or not self._label(cells)):
                 yield line, DATA, cells
             elif not any(cells):
-                if not held and (has_begun or not roles) and (len(cells) > 1 or width == 1):
+                is_in_header = not has_begun and bool(self._layout_rows())
+                if not held and not is_in_header and (len(cells) > 1 or width == 1):
                     yield line, DATA if cells == [""] else BLANK, cells
             elif not self._is_repeat(line, cells):
                 self._require_width(line, cells)
-                label = self._total_in(cells) if has_begun else ""
-                if not label or len(held) == _MOST_LAYOUT:
-                    yield from ((number, DATA, own) for number, _, own in held)
+                may_close = has_begun and line not in roles
+                is_total = may_close and (self._says_total(cells) or bool(self._label(cells)))
+                if not is_total or len(held) == _MOST_LAYOUT:
+                    yield from ((number, DATA, own) for number, own in held)
                     held.clear()
-                if label:
-                    held.append((line, label, cells))
+                if is_total:
+                    held.append((line, cells))
                 else:
-                    has_begun |= line not in roles
-                    yield line, roles.get(line, DATA), cells
-        others = [label for _, label, _ in held if label not in self._totals]
-        role = BLANK if len(set(others)) == len(others) else DATA
-        yield from ((line, role, cells) for line, _, cells in held)
+                    role = roles.get(line, DATA)
+                    has_begun |= role == DATA
+                    yield line, role, cells
+        are_rows = _recur(self._label(cells) for _, cells in held if not self._says_total(cells))
+        yield from ((line, DATA if are_rows else BLANK, cells) for line, cells in held)
 
-    def _total_in(self, cells: list[str]) -> str:
-        first = cells[0].lower().rstrip(":")
-        return first if self._column and first in self._totals else self._label(cells)
+    def _says_total(self, cells: list[str]) -> bool:
+        return (_cell(self._first, cells) or "").lower().rstrip(":") in self._totals
 
     def _is_repeat(self, line: int, cells: list[str]) -> bool:
         """Files that are joined end to end repeat the header, and the lines around it."""
         names = _spelling(cells)
-        if names == self._headings or (line == self._last_repeat + 1 and cells in self._top):
+        follows_one = line == self._last_repeat + 1
+        if names == self._headings or (follows_one and cells in self._layout_rows()):
             self._last_repeat = line
             return True
-        if line in self._roles:
+        if line in self._top:
             return False
-        if names and names[0] in self._headings and not _has_figures(cells):
-            is_reordered = sorted(names) == sorted(self._headings)
-            if is_reordered or self._label(cells):
-                cause = "the header again, with its columns changed. Keep one table in a file"
-                raise error_at(self._source, line, cause)
+        is_like = bool(names) and names[0] in self._headings and not _has_figures(cells)
+        if is_like and (sorted(names) == sorted(self._headings) or self._label(cells)):
+            cause = "the header again, with its columns changed. Keep one table in a file"
+            raise error_at(self._source, line, cause)
         return len(cells) > 1 and cells in self._header.above
 
     def _require_width(self, line: int, cells: list[str]) -> None:
@@ -274,25 +326,46 @@ def _cell(place: int, cells: list[str]) -> str | None:
     return cell or None
 
 
+def _cells(place: int, rows: Iterable[list[str]]) -> list[str]:
+    """Those of a column that are not empty."""
+    return [cell for row in rows if (cell := _cell(place, row))]
+
+
 def _spelling(names: list[str]) -> list[str]:
-    return [spelled for name in names if (spelled := name.lstrip("# ").lower())]
+    return [spelled for name in names if (spelled := name.lstrip("# ").replace("\n", " ").lower())]
 
 
-def _unit_in(cell: str | None) -> str:
-    unit = normalize("NFKC", cell or "").strip("[]()")
+def _unit_in(cell: str) -> str:
+    unit = normalize("NFKC", cell).strip("[]()")
     return unit if is_unit(unit) else ""
 
 
-def _mostly(signs: list[bool]) -> bool:
-    return 2 * sum(signs) > len(signs)
+def _is_text(cell: str) -> bool:
+    """A dash is how a row of units says that there is none."""
+    return cell == "-" or is_word(cell)
 
 
-def _is_counted(cells: list[str]) -> bool:
-    return cells[0].lstrip("-+")[:1].isdigit()
+def _share_of_figures(cells: list[str]) -> float:
+    return sum(not is_word(cell) for cell in cells) / max(len(cells), 1)
+
+
+def _recur(labels: Iterable[str]) -> bool:
+    """A word that stands in place of several rows' times is the state of a clock."""
+    words = list(filter(None, labels))
+    return len(set(words)) < len(words)
+
+
+def _margin(cells: list[str]) -> int:
+    return next((place for place, cell in enumerate(cells) if cell), 0)
+
+
+def _is_counted(cell: str) -> bool:
+    return cell.lstrip("-+")[:1].isdigit()
 
 
 def _has_figures(cells: list[str]) -> bool:
-    return any(numbers_in(cell) or _TIME.search(cell) for cell in cells)
+    """Numbers, times or flags."""
+    return any(numbers_in(cell) or _TIME.search(cell) or cell.lower() in FLAGS for cell in cells)
 
 
 def _are_numbers(cells: list[str]) -> bool:

@@ -28,6 +28,8 @@ from headrace.scenario.text_files import ZIP, require_modest
 from headrace.text import listed, quoted
 
 _XLSX = "an Excel workbook (xlsx)"
+_BOOK = "xl/workbook.xml"
+_UNCALCULATED = re.compile(rb'fullCalcOnLoad="(1|true)"')
 _MOST_ROWS = 2**20
 """Of a sheet, in Excel."""
 _MERGED = re.compile(rb'mergeCell ref="([A-Z]{1,3})(\d{1,7}):[A-Z]{1,3}(\d{1,7})"')
@@ -60,7 +62,7 @@ def workbook_table(source: FileSource) -> Iterator[DataTable]:
         # A remark beside the table is no part of it.
         width = max(len(trimmed(header.names)), max(places) + 1)
         header = replace(header, names=header.names[:width])
-        records = _records(path, sheet, width, places, formulas())
+        records = _records(path, sheet, width, places, formulas(), _placeholders(path, file))
         if labels := set(places[1:]):
             with library_errors(path, _XLSX):
                 records = _filled(records, labels, _merged_cells(sheet))
@@ -71,7 +73,7 @@ def workbook_table(source: FileSource) -> Iterator[DataTable]:
 def _sheets(path: Path, file: BinaryIO, data_only: bool) -> dict[str, Any]:
     with library_errors(path, "a zip archive, or a workbook,"):
         archive = zipfile.ZipFile(file)
-    if "xl/workbook.xml" not in archive.namelist():
+    if _BOOK not in archive.namelist():
         raise InputError(
             f"{path}: this is {ZIP}, but no xlsx. Unpack it, or save it as xlsx or CSV"
         )
@@ -110,8 +112,23 @@ def _sheet_with_columns(source: FileSource, sheets: dict[str, Any]) -> tuple[Any
     return next(iter(found.values()))
 
 
+def _placeholders(path: Path, file: BinaryIO) -> tuple[str, ...]:
+    """What stands for a value that nothing has computed.
+
+    XlsxWriter, which pandas uses, stores 0, and asks that the workbook be calculated on opening.
+    """
+    with library_errors(path, _XLSX):
+        is_uncalculated = _UNCALCULATED.search(zipfile.ZipFile(file).read(_BOOK))
+    return ("", "0", "0%", "00:00:00") if is_uncalculated else ("",)
+
+
 def _records(
-    path: Path, sheet: Any, width: int, places: Sequence[int], formulas: Iterator[tuple[int, Any]]
+    path: Path,
+    sheet: Any,
+    width: int,
+    places: Sequence[int],
+    formulas: Iterator[tuple[int, Any]],
+    placeholders: tuple[str, ...],
 ) -> Iterator[TableLine]:
     """The rows of `formulas` take a second reading of the file, so they are asked for in doubt."""
     with library_errors(path, _XLSX):
@@ -119,11 +136,11 @@ def _records(
             if line > _MOST_ROWS:
                 raise ValueError(f"a sheet has at most {_MOST_ROWS:,} rows")
             cells = list(map(_shown, row))
-            # A cell that the file does not list has no `row`, and text has another type than "n".
-            unstored = [n for n in places if not cells[n] and row[n].data_type == "n"]
+            # A cell that the file does not list has no `row`, and empty text has another type.
+            unstored = [n for n in places if cells[n] in placeholders and row[n].data_type in "nd"]
             if unstored := [n for n in unstored if hasattr(row[n], "row")]:
                 written = next(own for number, own in formulas if number == line)
-                for place in (n for n in unstored if written[n] is not None):
+                for place in (n for n in unstored if written[n] != row[n].value):
                     cells[place] = _Formula(getattr(written[place], "text", written[place]))
             yield line, cells if any(cells) or width > 1 else []
 
