@@ -384,6 +384,17 @@ def test_empty_cells_above_the_first_number_keep_their_places(read):
         read("v\nNA\n\n5\n", THREE)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        "site,v\n,kW\na,5 kW\nb,-\nc,6 kW\n",
+        "site,v,w\n,kW,\na,5,1\nb,ERR,1\nc,6,1\nd,ERR,1\ne,ERR,1\n",
+    ],
+)
+def test_units_stand_above_measures_and_missing_readings_as_above_numbers(read, content):
+    assert read(content, THREE, missing="ERR")[0] == [(5, 10), (6, 30)]
+
+
 def test_a_clock_that_is_not_set_loses_no_readings(read):
     assert read("t,v\nunset,1\nunset,2\n09:00,3\nlost,4\nlost,5\n")[0] == [1, 2, 3, 4, 5]
 

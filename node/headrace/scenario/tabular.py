@@ -19,7 +19,7 @@ FAILED |= {"#name?", "#null!", "#spill!", "#calc!"}
 _TO_ASCII = {ord("−"): "-", **{code + 0xFEE0: chr(code) for code in range(ord("+"), ord("9") + 1)}}
 """The typographer's minus, and the full-width signs and digits of East Asian keyboards."""
 
-FLAGS = {"true": True, "false": False}
+_FLAGS = {"true": True, "false": False}
 _SPACES = " \u00a0\u202f\u2009'\u2019"
 _PATTERNS = {
     mark: re.compile(
@@ -78,7 +78,7 @@ def parse_value(text: str, decimal: str | None = None) -> Value:
         return numbers[decimal]
     if not numbers:
         is_unusable = is_missing(text) or text.lower() in FAILED
-        return None if is_unusable else FLAGS.get(text.lower(), text)
+        return None if is_unusable else _FLAGS.get(text.lower(), text)
     if len(numbers) == 1:
         return next(iter(numbers.values()))
     if "," in text:

@@ -28,7 +28,7 @@ from headrace.scenario.data.rows import (
     wanted_names,
 )
 from headrace.scenario.sources import FileSource, key_names
-from headrace.scenario.tabular import FLAGS, numbers_in, trimmed
+from headrace.scenario.tabular import is_missing, numbers_in, trimmed
 from headrace.text import quoted
 
 SAMPLE = 100
@@ -248,10 +248,10 @@ class _Layout:
         top = self._top.values()
         if any(map(_has_figures, top)):
             return False
-        # In another column, a lone letter may be a grade or a size.
-        places = [n for n, word in enumerate(cells) if len(word) > 1 or n == self._column]
-        if any(_unit_in(cells[place]) and self._has_numbers(place) for place in places):
-            return True
+        for place, unit in enumerate(map(_unit_in, cells)):
+            may_be_grade = len(unit) == 1 and unit.isalpha() and place != self._column
+            if unit and not may_be_grade and self._has_numbers(place):
+                return True
         if HEADING in self._roles.values() and not _cell(self._first, cells):
             return True
         may_be_value = cell.isalpha() or (bool(cell) and not _is_text(cell))
@@ -259,7 +259,9 @@ class _Layout:
         return self._time is not None and (is_block or not may_be_value)
 
     def _has_numbers(self, place: int) -> bool:
-        return _share_of_figures(_cells(place, self._below)) >= 0.5
+        missing = spellings(self._source.missing)
+        cells = [cell for cell in _cells(place, self._below) if not missing.has(cell)]
+        return _share_of_figures(cells) >= 0.5
 
     def with_roles(self, records: Iterable[TableLine]) -> Iterator[tuple[int, int, Any]]:
         width, first, roles = len(self._header.names), self._first, self._roles
@@ -364,8 +366,8 @@ def _is_counted(cell: str) -> bool:
 
 
 def _has_figures(cells: list[str]) -> bool:
-    """Numbers, times or flags."""
-    return any(numbers_in(cell) or _TIME.search(cell) or cell.lower() in FLAGS for cell in cells)
+    """Numbers with or without units, flags or times."""
+    return any(_TIME.search(cell) or not (is_word(cell) or is_missing(cell)) for cell in cells)
 
 
 def _are_numbers(cells: list[str]) -> bool:
