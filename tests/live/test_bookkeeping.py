@@ -1,6 +1,7 @@
 """A live run's summary comes from running sums, and is the one that its files give."""
 
 from math import fsum
+from weakref import WeakSet
 
 import pytest
 from hypothesis import given
@@ -112,3 +113,21 @@ def test_prices_are_summed_exactly_in_few_terms(prices):
     own = sums.Sums.of(line(warmup=0), 100)
     own.add_prices(PriceRow(0, price, 0) for price in prices * 50)
     assert fsum(own.prices) == fsum(prices * 50) and len(own.prices) <= 100
+
+
+def test_the_sums_hold_no_values_while_they_add():
+    class Frame:
+        """Stands for a large value."""
+
+    held, most = WeakSet(), 0
+
+    def results():
+        nonlocal most
+        for slot in range(2 * sums.BATCH):
+            held.add(frame := Frame())
+            most = max(most, len(held))
+            yield {"stream": "s0", "born": slot, "delivered": slot + 1, "at": "d", "value": frame}
+
+    total = sums.Sums.of(paced(warmup=0), 2_703)
+    total.add_results(results())
+    assert (total.sites, most) == ({"d": 2 * sums.BATCH}, 2)

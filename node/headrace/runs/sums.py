@@ -31,8 +31,8 @@ MOST_PRICES = 100
 BATCH = 500
 
 T = TypeVar("T")
-_turn = itemgetter("stream", "delivered")
-_stream, _journey = itemgetter("stream"), itemgetter("born", "delivered", "at")
+_journey = itemgetter("stream", "delivered", "born", "at")
+_stream, _turn = itemgetter(0), itemgetter(0, 1)
 
 
 @dataclass
@@ -160,12 +160,9 @@ class Sums:
                 self._add_pending(stream, [slot], count)
 
     def add_results(self, results: Iterable[Result], with_births: bool = False) -> None:
-        for batch in _batches(results):
-            if failed := [result for result in batch if "error" in result]:
-                self.failed += len(failed)
-                self.first_failure = self.first_failure or failed[0]
+        for batch in _batches(self._journeys(results)):
             for name, of_stream in groupby(sorted(batch, key=_turn), _stream):
-                born, delivered, sites = zip(*map(_journey, of_stream), strict=True)
+                _, delivered, born, sites = zip(*of_stream, strict=True)
                 self._add_deliveries(self.streams[name], born, delivered, with_births)
                 for site, count in Counter(sites[_among(delivered, self.measured)]).items():
                     if site is not None:
@@ -209,6 +206,14 @@ class Sums:
         """With its queries under way for a backlog."""
         census, spans = self.streams[stream].census, self._blocks()
         return Blocks([census.mean(*s) for s in spans], [census.born(*s) for s in spans])
+
+    def _journeys(self, results: Iterable[Result]) -> Iterator[tuple[str, int, int, str | None]]:
+        """Counts the failures. The values may be large, so no batch holds them."""
+        for result in results:
+            if "error" in result:
+                self.failed += 1
+                self.first_failure = self.first_failure or result
+            yield _journey(result)
 
     def _add_deliveries(
         self, stream: StreamSums, born: Sequence[int], delivered: Sequence[int], with_births: bool
