@@ -126,7 +126,7 @@ def test_the_sums_hold_no_values_while_they_add():
         for slot in range(2 * sums.BATCH):
             held.add(frame := Frame())
             most = max(most, len(held))
-            yield {"stream": "s0", "born": slot, "delivered": slot + 1, "at": "d", "value": frame}
+            yield {"stream": "s1", "born": slot, "delivered": slot + 1, "at": "d", "value": frame}
 
     total = sums.Sums.of(paced(warmup=0), 2_703)
     total.add_results(results())

@@ -7,3 +7,6 @@ cdef class Advert:
 
     cpdef tuple fields(self)
     cpdef flattened(self)
+
+@cython.locals(advert=Advert)
+cpdef Advert advert_of(tuple counts, overload, extra)

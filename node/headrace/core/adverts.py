@@ -38,3 +38,11 @@ class Advert:
 
     def flattened(self) -> FlatAdvert:
         return FlatAdvert(self.lengths, self.overload, self.extra)
+
+
+def advert_of(counts: tuple[int, ...], overload: int, extra: Value) -> Advert:
+    """A node's own, whose lengths are whole numbers already."""
+    advert = Advert.__new__(Advert)
+    advert.lengths = advert.counts = counts
+    advert.overload, advert.extra = overload, extra
+    return advert

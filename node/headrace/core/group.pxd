@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 from headrace.core.errands cimport Errand, Errands
-from headrace.core.adverts cimport Advert
+from headrace.core.adverts cimport Advert, advert_of
 from headrace.core.contest cimport Contest
 from headrace.core.dispatcher cimport Dispatcher
 from headrace.core.node cimport Node

@@ -8,7 +8,7 @@ which nodes are stepped. A node's randomness depends on the slot alone, so an id
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 
-from headrace.core.adverts import Advert
+from headrace.core.adverts import Advert, advert_of
 from headrace.core.contest import contests_of
 from headrace.core.dispatcher import Dispatcher
 from headrace.core.drain import has_a_way
@@ -336,7 +336,7 @@ class Group:
     def _hear_adverts(self, heard: Parcel) -> None:
         if heard is not SILENCE:
             for number, advert in heard.adverts.items():
-                self.heard[number] = Advert(advert.lengths, advert.overload, advert.extra)
+                self.heard[number] = advert_of(tuple(advert.lengths), advert.overload, advert.extra)
 
     def _take_in(self, heard: Parcel) -> None:
         self.imported = heard.shipments

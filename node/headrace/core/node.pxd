@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-from headrace.core.adverts cimport Advert
+from headrace.core.adverts cimport Advert, advert_of
 from headrace.core.endpoint cimport Endpoint
 from headrace.core.packets cimport PacketClass, Ranked, flattened
 from headrace.core.queues cimport NetworkQueues
@@ -36,7 +36,6 @@ cdef class Node(Ranked):
     cdef bint precedes(self, other) except -1
     cdef follow(self, conditions)
     cdef begin_drain(self, int64_t slot)
-    @cython.locals(advert=Advert)
     cdef Advert advertise(self, int64_t slot, uint64_t turn)
     cdef bid(self, list heard)
     @cython.locals(is_sound=bint, port=Py_ssize_t, number=Py_ssize_t, count=int64_t)

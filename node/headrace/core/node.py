@@ -14,7 +14,7 @@ from collections.abc import Mapping, Sequence
 from operator import index
 from typing import Any
 
-from headrace.core.adverts import Advert
+from headrace.core.adverts import Advert, advert_of
 from headrace.core.conditions import Conditions
 from headrace.core.contest import Contest
 from headrace.core.drain import drain_moves, drain_weights
@@ -123,11 +123,9 @@ class Node(Ranked):
                 extra = carried(self.policy.advertise(), "an advert")
             except CRASHES as error:
                 raise blamed(error) from error
-        advert = view.advert = Advert.__new__(Advert)
-        advert.lengths = tuple(view.lengths) if self.queues.total else self._empty.lengths
-        advert.counts, advert.extra = advert.lengths, extra
-        advert.overload = 0 if self.site is None else self.site.h
-        return advert
+        counts = tuple(view.lengths) if self.queues.total else self._empty.counts
+        view.advert = advert_of(counts, 0 if self.site is None else self.site.h, extra)
+        return view.advert
 
     def bid(self, heard: list[Advert]) -> None:
         """For each radio link that it wants. `heard` has the advert last heard of each node."""
@@ -215,7 +213,7 @@ class Node(Ranked):
 
     def quiet_advert(self) -> Advert:
         site, empty = self.site, self._empty
-        return Advert(empty.lengths, site.h, None) if site is not None and site.h else empty
+        return advert_of(empty.counts, site.h, None) if site is not None and site.h else empty
 
     def packets(self) -> list[tuple[int, Sequence[Packet]]]:
         """Those in Q and X, with their classes."""

@@ -31,7 +31,7 @@ cdef class Pressures:
     @cython.locals(
         ours=tuple, theirs=tuple, our_levels=tuple, their_levels=tuple,
         difference=double, held=int64_t, wanted=int64_t, pressure=double, is_ours=bint,
-        kind=PacketClass,
+        here=int64_t, there=int64_t, kind=PacketClass,
     )
     cdef list _claims(self, Py_ssize_t port, Advert advert)
     cdef _survey(self)

@@ -92,13 +92,14 @@ class Pressures:
         out, back, draw = self._out[port], self._back[port], view.draw(port)
         claims: list[Claim] = []
         for number in range(len(ours) - 1, -1, -1):  # of equal claims the higher class is first
-            if ours[number] or theirs[number]:
+            here, there = ours[number], theirs[number]
+            if here or there:
                 difference = float(our_levels[number]) - float(their_levels[number])
                 pressure = difference + out[number]
                 is_ours = pressure > 0
                 if not is_ours:
                     pressure = back[number] - difference
-                held = ours[number] if is_ours else theirs[number]
+                held = here if is_ours else there
                 if pressure > 0 and held:
                     kind = view.classes[number]
                     wanted = int(min(float(held), (pressure + 1) / 2))
