@@ -11,9 +11,10 @@ from dataclasses import replace
 from itertools import chain, islice
 
 from headrace.core import limits
+from headrace.scenario.data.header import SAMPLE, Header, find_header
 from headrace.scenario.data.measures import measure_in
 from headrace.scenario.data.rows import DataTable, RowNotes, error_at
-from headrace.scenario.data.table import SAMPLE, Header, TableLine, find_header, table_below
+from headrace.scenario.data.table import TableLine, table_below
 from headrace.scenario.sources import FileSource
 
 _DELIMITERS = "\t;,|"

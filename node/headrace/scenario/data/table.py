@@ -1,19 +1,27 @@
-"""A table of text or a sheet: where its header is, and which rows below it are not readings.
+"""The rows below a table's header, and which of them are not readings.
 
-The header is the first line that has the columns which the source names. Layout is looked for only
-just below it and at the end, so no row between two readings is ever dropped for its looks.
+Layout is looked for only just below the header and at the end, so no row between two readings is
+ever dropped for its looks.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator
 from functools import partial
 from itertools import chain, islice, takewhile
-from statistics import mode
 from typing import Any
 from unicodedata import normalize
 
 from headrace.scenario.data.cells import is_word, spellings
+from headrace.scenario.data.header import Header
+from headrace.scenario.data.looks import (
+    TIME,
+    cell_at,
+    cells_at,
+    has_figures,
+    is_counted,
+    share_of_figures,
+    spelling,
+)
 from headrace.scenario.data.measures import is_unit, unit_of_heading
 from headrace.scenario.data.rows import (
     BLANK,
@@ -23,146 +31,21 @@ from headrace.scenario.data.rows import (
     CellReader,
     DataTable,
     error_at,
-    matches,
-    no_column,
-    wanted_names,
 )
 from headrace.scenario.sources import FileSource, key_names
-from headrace.scenario.tabular import is_missing, numbers_in, trimmed
+from headrace.scenario.tabular import trimmed
 from headrace.text import quoted
 
-SAMPLE = 100
-"""The lines in which to look for the header."""
 _MOST_LAYOUT = 16
 """Rows, at the top or at the end."""
-_NUMBERED = re.compile(r"column([1-9]\d{0,3})", re.IGNORECASE)
-_TIME = re.compile(
-    r"""
-      ^\d{4}([-/.])\d\d?\1\d\d?(?![.\d])                        # 2024-01-13
-    | ^\d\d?([-/.])\d\d?\2(\d\d){1,2}(?![.\d])                  # 1/13/24
-    | ^\d{4}-\d\d$                                              # 2024-01
-    | ^(19|20)\d\d[01]\d[0-3]\d                                 # 20240113
-    | ^1\d{9}(\d{3})*(\.\d+)?$                                  # 1705104000
-    | \b(\d\d?[- ][a-z]{3,9}|[a-z]{3,9}[- ]\d\d?,?)[- ]\d\d     # 13 Jan 24
-    | (^|[ T])\d\d?:\d\d(:\d\d)?(?![:\d])                       # 9:30
-    """,
-    re.VERBOSE | re.IGNORECASE,
-)
 _NAMES_A_TIME = re.compile(r"(?i:(?<![a-z])(time|date))|Time|Date")
 _MANY_DIGITS = re.compile(r"\d\D+\d|\d{3}")
 _TOTALS = {"total", "totals", "grand total", "sum", "average", "mean"}
 _STATISTICS = {"min", "minimum", "max", "maximum", "avg", "median", "std", "count"}
 """These may be names, so they count only below numbers."""
-_SPREADSHEET_TEXT = re.compile(r'="([^"]*)"|\'([-+\d].*)')
 
 TableLine = tuple[int, list[str]]
 """Its line, and its cells without padding."""
-SplitLines = Mapping[str, list[list[str]]]
-"""The first lines as each delimiter splits them, the likeliest delimiter first."""
-
-
-@dataclass(frozen=True)
-class Header:
-    line: int
-    """Of a table without a header, the last line above its rows."""
-    delimiter: str
-    names: list[str]
-    above: list[list[str]]
-    """The lines up to this one. Files that are joined end to end repeat them."""
-    is_written: bool = True
-    sheet: str = ""
-    """What the source writes before a column's name to choose a sheet, as in `May!`."""
-
-    @property
-    def is_comment(self) -> bool:
-        return self.above[-1][0].startswith("#")
-
-    def places(self, name: str) -> list[int]:
-        """`column3` is the third column, unless another has that heading."""
-        found = matches(name := name.removeprefix(self.sheet), self.names)
-        if not found and (number := _NUMBERED.fullmatch(name)):
-            return [int(number[1]) - 1] if int(number[1]) <= len(self.names) else []
-        return [place for place, own in enumerate(self.names) if own in found]
-
-
-def find_header(source: FileSource, samples: SplitLines, sheet: str = "") -> Header:
-    wanted = [name.removeprefix(sheet) for name in wanted_names(source)]
-    likeliest, rows = next(iter(samples.items()))
-    header = None
-    for other in _lines_with(wanted, samples):
-        if not header or _is_title(source, wanted[0], header, other, samples):
-            header = other
-    if not header and all(map(_NUMBERED.fullmatch, wanted)):
-        header = _without_names(likeliest, rows)
-    if not header:
-        line, names = max(enumerate(rows, 1), key=lambda own: _likeness(wanted, own[1]))
-        lacking = [name for name in wanted if not matches(name, names)]
-        raise no_column(source, line, (lacking or wanted)[0], names)
-    for name in wanted:
-        if not header.places(name):
-            raise no_column(source, max(header.line, 1), name, header.names)
-        if len(header.places(name)) > 1:
-            raise error_at(source, header.line, f"two columns are named {quoted(name)}. Rename one")
-    return replace(header, sheet=sheet)
-
-
-def _lines_with(wanted: list[str], samples: SplitLines) -> Iterator[Header]:
-    headings = [name for name in wanted if not _NUMBERED.fullmatch(name)] or wanted
-    for line, splits in enumerate(zip(*samples.values(), strict=True), 1):
-        found = []
-        for (delimiter, rows), cells in zip(samples.items(), splits, strict=True):
-            names = [own.lstrip("# ").strip('"') for own in cells[:1]] + cells[1:]
-            # A heading may be a number, but numbers below numbers are a row.
-            is_row = line > 1 and _are_numbers(cells) and _are_numbers(rows[line - 2])
-            if not is_row and all(matches(name, names) for name in headings):
-                found.append(Header(line, delimiter, names, rows[:line]))
-        if found:
-            yield max(found, key=lambda own: len(own.names))
-
-
-def _is_title(
-    source: FileSource, column: str, first: Header, later: Header, samples: SplitLines
-) -> bool:
-    """A title may have the columns' names too, but then the header comes before any number."""
-    is_remark = later.is_comment and not first.is_comment
-    if is_remark or _has_figures(later.names) or _spelling(first.names) == _spelling(later.names):
-        return False
-
-    def cells_below(header: Header, end: int | None = None) -> list[str]:
-        rows = samples[header.delimiter][header.line : end]
-        return [cell for place in header.places(column)[:1] for cell in _cells(place, rows)]
-
-    between = cells_below(first, later.line - 1)
-    has_numbers = _share_of_figures(cells_below(later)) > 0.5
-    if all(map(is_word, between)):
-        # In a table of words, a line as wide as the first is one of its rows.
-        is_row = bool(between) and len(trimmed(first.names)) == len(trimmed(later.names))
-        return has_numbers or not is_row
-    if has_numbers and not later.is_comment:
-        cause = f"this line may be the header, and so may line {first.line}"
-        raise error_at(source, later.line, f"{cause}. Name a `key`, or keep one table in a file")
-    return False
-
-
-def _without_names(delimiter: str, rows: list[list[str]]) -> Header:
-    """Titles are comments, or have fewer cells than most rows and begin with no digit."""
-    rows_only = [row for row in rows if any(row) and not row[0].startswith("#")] or [[]]
-    width = mode(map(len, reversed(rows_only)))
-    filled = mode(len(trimmed(row)) for row in reversed(rows_only))
-
-    def is_title(row: list[str]) -> bool:
-        is_narrow = len(row) != width or len(trimmed(row)) < min(filled, 2)
-        return not any(row) or row[0][:1] == "#" or (is_narrow and not _is_counted(row[0]))
-
-    titles = list(takewhile(is_title, rows))
-    return Header(len(titles), delimiter, [f"column{n + 1}" for n in range(width)], titles, False)
-
-
-def _likeness(wanted: list[str], names: list[str]) -> tuple[int, bool]:
-    """Of a line, to the header that was meant."""
-    is_wordy = len(trimmed(names)) > 1 and not any(map(numbers_in, names[:SAMPLE]))
-    found = 0 if _are_numbers(names) else sum(bool(matches(name, names)) for name in wanted)
-    return found, is_wordy
 
 
 def table_below(
@@ -173,7 +56,7 @@ def table_below(
     rows = layout.with_roles(chain(start, records))
 
     def reader(name: str) -> CellReader:
-        return partial(_cell, header.places(name)[0])
+        return partial(cell_at, header.places(name)[0])
 
     return DataTable(header.names, rows, reader, decimal, layout.unit())
 
@@ -184,12 +67,12 @@ class _Layout:
     def __init__(self, source: FileSource, header: Header, start: list[TableLine]) -> None:
         self._source, self._header = source, header
         self._column = header.places(source.column)[0]
-        self._headings = _spelling(header.names)
+        self._headings = spelling(header.names)
         rows = [cells for _, cells in start]
         self._first = min(_margin(cells) for cells in [header.names, *rows])
         """The place of the first column. A table need not begin at the edge of its sheet."""
         self._time = self._column_of_times(rows)
-        top = dict(takewhile(lambda own: self._label(own[1]) or not _has_figures(own[1]), start))
+        top = dict(takewhile(lambda own: self._label(own[1]) or not has_figures(own[1]), start))
         self._below = [cells for line, cells in start if line not in top]
         self._top = top if self._below and not _recur(map(self._label, top.values())) else {}
         self._roles: dict[int, int] = {}
@@ -199,7 +82,7 @@ class _Layout:
         self._last_repeat = -1
 
     def unit(self) -> str:
-        units = map(_unit_in, _cells(self._column, self._layout_rows()))
+        units = map(_unit_in, cells_at(self._column, self._layout_rows()))
         return next(filter(None, units), "") or unit_of_heading(self._header.names[self._column])
 
     def _layout_rows(self) -> list[list[str]]:
@@ -210,8 +93,8 @@ class _Layout:
         taken = [self._source.column, *(name for name, _ in self._source.where)]
         if any(self._first in self._header.places(name) for name in taken):
             return set()
-        is_counted = any(map(_is_counted, _cells(self._first, self._below[:1])))
-        return _TOTALS | _STATISTICS if is_counted else _TOTALS
+        has_numbers = any(map(is_counted, cells_at(self._first, self._below[:1])))
+        return _TOTALS | _STATISTICS if has_numbers else _TOTALS
 
     def _column_of_times(self, rows: list[list[str]]) -> int | None:
         """The key, the first column or one that is named so. Another may well say `never`."""
@@ -219,19 +102,19 @@ class _Layout:
         keys = [header.places(name)[0] for name in key_names(self._source.key)]
         named = [place for place, name in enumerate(header.names) if _NAMES_A_TIME.search(name)]
         for place in [*keys, self._first, *named]:
-            if place != self._column and any(map(_TIME.search, _cells(place, rows))):
+            if place != self._column and any(map(TIME.search, cells_at(place, rows))):
                 return place
         return None
 
     def _label(self, cells: list[str]) -> str:
         """The word that stands in place of a row's time, if there is one."""
-        if self._time is None or not (cell := _cell(self._time, cells)):
+        if self._time is None or not (cell := cell_at(self._time, cells)):
             return ""
         return cell if not _MANY_DIGITS.search(cell) and is_word(cell) else ""
 
     def _role(self, cells: list[str]) -> int:
         """Of a row at the top, once those above it have theirs."""
-        cell = _cell(self._column, cells) or ""
+        cell = cell_at(self._column, cells) or ""
         if spellings(self._source.missing).has(cell):
             return DATA
         if self._is_heading(cells, cell):
@@ -240,19 +123,19 @@ class _Layout:
             return DOUBTFUL if _is_text(cell) else BLANK
         # Below the first row, one word among numbers is more likely a sensor's state.
         words = [n for n, word in enumerate(cells) if _is_text(word) and self._has_numbers(n)]
-        is_odd = not self._roles or len(words) > 1 or not _cell(self._first, cells)
+        is_odd = not self._roles or len(words) > 1 or not cell_at(self._first, cells)
         return DOUBTFUL if self._column in words and len(cells) > 1 and is_odd else DATA
 
     def _is_heading(self, cells: list[str], cell: str) -> bool:
         """It has a unit above numbers, or goes on from such a row, or has no time and no value."""
         top = self._top.values()
-        if any(map(_has_figures, top)):
+        if any(map(has_figures, top)):
             return False
         for place, unit in enumerate(map(_unit_in, cells)):
             may_be_grade = len(unit) == 1 and unit.isalpha() and place != self._column
             if unit and not may_be_grade and self._has_numbers(place):
                 return True
-        if HEADING in self._roles.values() and not _cell(self._first, cells):
+        if HEADING in self._roles.values() and not cell_at(self._first, cells):
             return True
         may_be_value = cell.isalpha() or (bool(cell) and not _is_text(cell))
         is_block = len(top) > 1 and any(map(self._label, top))
@@ -260,8 +143,8 @@ class _Layout:
 
     def _has_numbers(self, place: int) -> bool:
         missing = spellings(self._source.missing)
-        cells = [cell for cell in _cells(place, self._below) if not missing.has(cell)]
-        return _share_of_figures(cells) >= 0.5
+        cells = [cell for cell in cells_at(place, self._below) if not missing.has(cell)]
+        return share_of_figures(cells) >= 0.5
 
     def with_roles(self, records: Iterable[TableLine]) -> Iterator[tuple[int, int, Any]]:
         width, first, roles = len(self._header.names), self._first, self._roles
@@ -293,18 +176,18 @@ class _Layout:
         yield from ((line, DATA if are_rows else BLANK, cells) for line, cells in held)
 
     def _says_total(self, cells: list[str]) -> bool:
-        return (_cell(self._first, cells) or "").lower().rstrip(":") in self._totals
+        return (cell_at(self._first, cells) or "").lower().rstrip(":") in self._totals
 
     def _is_repeat(self, line: int, cells: list[str]) -> bool:
         """Files that are joined end to end repeat the header, and the lines around it."""
-        names = _spelling(cells)
+        names = spelling(cells)
         follows_one = line == self._last_repeat + 1
         if names == self._headings or (follows_one and cells in self._layout_rows()):
             self._last_repeat = line
             return True
         if line in self._top:
             return False
-        is_like = bool(names) and names[0] in self._headings and not _has_figures(cells)
+        is_like = bool(names) and names[0] in self._headings and not has_figures(cells)
         if is_like and (sorted(names) == sorted(self._headings) or self._label(cells)):
             cause = "the header again, with its columns changed. Keep one table in a file"
             raise error_at(self._source, line, cause)
@@ -321,22 +204,6 @@ class _Layout:
             raise error_at(self._source, line, f"{cause}. {advice}")
 
 
-def _cell(place: int, cells: list[str]) -> str | None:
-    cell = cells[place] if place < len(cells) else ""
-    if cell[:1] in "='" and (text := _SPREADSHEET_TEXT.fullmatch(cell)):
-        return text[1] or text[2] or None
-    return cell or None
-
-
-def _cells(place: int, rows: Iterable[list[str]]) -> list[str]:
-    """Those of a column that are not empty."""
-    return [cell for row in rows if (cell := _cell(place, row))]
-
-
-def _spelling(names: list[str]) -> list[str]:
-    return [spelled for name in names if (spelled := name.lstrip("# ").replace("\n", " ").lower())]
-
-
 def _unit_in(cell: str) -> str:
     unit = normalize("NFKC", cell).strip("[]()")
     return unit if is_unit(unit) else ""
@@ -347,10 +214,6 @@ def _is_text(cell: str) -> bool:
     return cell == "-" or is_word(cell)
 
 
-def _share_of_figures(cells: list[str]) -> float:
-    return sum(not is_word(cell) for cell in cells) / max(len(cells), 1)
-
-
 def _recur(labels: Iterable[str]) -> bool:
     """A word that stands in place of several rows' times is the state of a clock."""
     words = list(filter(None, labels))
@@ -359,16 +222,3 @@ def _recur(labels: Iterable[str]) -> bool:
 
 def _margin(cells: list[str]) -> int:
     return next((place for place, cell in enumerate(cells) if cell), 0)
-
-
-def _is_counted(cell: str) -> bool:
-    return cell.lstrip("-+")[:1].isdigit()
-
-
-def _has_figures(cells: list[str]) -> bool:
-    """Numbers with or without units, flags or times."""
-    return any(_TIME.search(cell) or not (is_word(cell) or is_missing(cell)) for cell in cells)
-
-
-def _are_numbers(cells: list[str]) -> bool:
-    return len(cells) > 1 and all(numbers_in(cell) or _TIME.search(cell) for cell in cells if cell)

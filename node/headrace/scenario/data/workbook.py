@@ -20,8 +20,9 @@ from typing import Any, BinaryIO
 
 from headrace.core.errors import InputError
 from headrace.core.values import Value, plain
+from headrace.scenario.data.header import SAMPLE, Header, find_header
 from headrace.scenario.data.rows import CellReader, DataTable, library_errors, matches, wanted_names
-from headrace.scenario.data.table import SAMPLE, Header, TableLine, find_header, table_below
+from headrace.scenario.data.table import TableLine, table_below
 from headrace.scenario.sources import FileSource
 from headrace.scenario.tabular import trimmed
 from headrace.scenario.text_files import ZIP, require_modest
