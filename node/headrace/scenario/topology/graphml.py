@@ -98,7 +98,7 @@ def read_gexf(root: Element, parts: Iterable[Element], draft: Draft) -> None:
     titles: dict[tuple[str, str], str] = {}
     is_dynamic = False
     for part in parts:
-        is_dynamic |= _has_times(part)
+        is_dynamic = is_dynamic or _has_times(part)
         if part.tag == "attributes" and (kind := part.get("class", "node")) in items.defaults:
             for key in part.findall("attribute"):
                 id = key.get("id", "")
