@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import product
 from math import prod
 
-from headrace.core.model import Fading
+from headrace.core.amounts import Levels
 from tests.radio_networks import free_sets
 
 
@@ -59,13 +59,13 @@ def exact_bound(scenario, changes=()):
 
 
 def _levels(amount):
-    if isinstance(amount, Fading):
+    if isinstance(amount, Levels):
         return [(_exact(a), _exact(p)) for a, p in zip(amount.levels, amount.chances, strict=True)]
     return [(_exact(amount), 1)]
 
 
 def _exact(amount):
-    if isinstance(amount, Fading):
+    if isinstance(amount, Levels):
         return sum(level * chance for level, chance in _levels(amount))
     return Fraction(str(amount))
 

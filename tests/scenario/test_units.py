@@ -10,7 +10,8 @@ from ruamel.yaml import YAML
 
 from benchmarks.real import mixed_network
 from headrace import InputError, build_scenario, capacity, load_scenario, sweep
-from headrace.core.model import Fading, Link, LinkEvent
+from headrace.core.amounts import Levels
+from headrace.core.model import Link, LinkEvent
 from headrace.scenario import dump_scenario
 from headrace.scenario.arrivals import arrivals
 from headrace.units import Units
@@ -204,7 +205,7 @@ def test_a_recorded_scenario_reads_back_the_same(seed):
 def test_units_read_back_the_same_and_fit_the_schema(load, slot):
     fading = "{levels: [0, 1.23kbit/s], hold: 2}"
     site = load(SITE.replace("20Mbit/s", fading), {"slot": slot, "slots": 9})
-    assert isinstance(site.model.links[0].capacity, Fading)
+    assert isinstance(site.model.links[0].capacity, Levels)
     assert load(dump_scenario(site)).model == site.model
     schema = json.loads(headrace("schema").stdout)
     jsonschema.validate(YAML(typ="safe").load(dump_scenario(site)), schema)

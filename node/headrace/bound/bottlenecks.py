@@ -13,10 +13,10 @@ from typing import Literal
 
 from headrace.bound.problem import Problem, proportions
 from headrace.bound.solving import Solution, airtime_of, bound_of, solved, tidy
+from headrace.core.amounts import Amount
 from headrace.core.conditions import Conditions
 from headrace.core.errors import SolverError
 from headrace.core.grains import in_units
-from headrace.core.model import Amount
 from headrace.core.network import Network
 from headrace.text import listed
 

@@ -193,7 +193,7 @@ class Capacity:
     def fair(self) -> dict[str, float] | None:
         """By stream: the weighted proportionally fair rates, within the offered ones."""
         streams = self._network.model.streams
-        rates = fair_rates(self._problem, self.offered, [stream.weight for stream in streams])
+        rates = fair_rates(self._problem, self.offered, [stream.claim for stream in streams])
         return None if rates is None else {s.name: rates.get(n, 0.0) for n, s in enumerate(streams)}
 
     @cached_property

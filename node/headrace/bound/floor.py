@@ -14,10 +14,10 @@ def delay_floors(network: Network, conditions: Conditions) -> list[int | None]:
     """By stream. None for one whose queries cannot be delivered at all."""
     peaks = [int(capacity) for capacity in conditions.capacity]
     for pool, fader in conditions.faders.items():
-        peaks[pool] = max(fader.draws.levels)
+        peaks[pool] = fader.draws.most
 
     def crossing(size: int) -> list[float]:
-        pairs = zip(peaks, network.arcs.latency, strict=True)
+        pairs = zip(peaks, conditions.latency, strict=True)
         return [latency - (-size // peak) if peak else inf for peak, latency in pairs]
 
     def working(cost: int, site: int) -> int:

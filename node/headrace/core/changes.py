@@ -3,25 +3,24 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from math import fsum
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
+from headrace.core.amounts import Amount, Bandwidth, Levels, Measured, Varying, mean_of
 from headrace.core.conditions import Conditions, Fader
+from headrace.core.distributions import distribution
 from headrace.core.grains import MOST_GRAINS, Grains, in_grains
 from headrace.core.links import Arcs
 from headrace.core.model import (
-    Amount,
-    Bandwidth,
     ComputeEvent,
     DownEvent,
     Event,
-    Fading,
     LinkDownEvent,
     LinkEvent,
     Model,
     RateEvent,
-    mean_of,
 )
-from headrace.core.randomness import Dice, Distribution
+
+T = TypeVar("T")
 
 
 class _Setting(NamedTuple):
@@ -69,6 +68,7 @@ class Changes:
         self._pools = [_Setting(bandwidth) for bandwidth in self._bandwidths]
         self._speeds = dict(self._model.compute)
         self._down: set[int] = set()
+        self._latency, self._loss = self._arcs.latency, self._arcs.loss
 
     def _play_until(self, since: int) -> Conditions:
         """Only the pools and CPUs that the new events touch are counted again."""
@@ -85,13 +85,14 @@ class Changes:
             if is_down or not down.isdisjoint(self._arcs.pools[pool]):
                 bandwidth = 0
             capacity[pool] = self._capacity(bandwidth)
-            if isinstance(bandwidth, Fading) and capacity[pool]:
+            if isinstance(bandwidth, Varying) and capacity[pool]:
                 faders[pool] = self._fader(pool, bandwidth)
         for node in nodes:
             name = self._model.nodes[node]
             compute[node] = 0 if node in down else self._compute(name, self._speeds)
         in_order = dict(sorted(faders.items()))
-        return Conditions(self._arcs, since, capacity, compute, frozenset(down), in_order)
+        ways = self._latency, self._loss
+        return Conditions(self._arcs, since, capacity, compute, *ways, frozenset(down), in_order)
 
     def _play(self, event: Event, pools: set[int], nodes: set[int]) -> None:
         """Adds what the event touches to `pools` and `nodes`."""
@@ -100,6 +101,8 @@ class Changes:
                 for pool, bandwidth in self._settings(event):
                     self._pools[pool] = self._pools[pool]._replace(bandwidth=bandwidth)
                     pools.add(pool)
+                self._latency = self._both_ways(self._latency, event, event.latency)
+                self._loss = self._both_ways(self._loss, event, event.loss)
             case LinkDownEvent(_, a, b, is_down):
                 for pool in (self._pool(a, b), self._pool(b, a)):
                     self._pools[pool] = self._pools[pool]._replace(is_down=is_down)
@@ -114,9 +117,16 @@ class Changes:
                 pools.update(pool for _, pool in arcs)
 
     def _settings(self, event: LinkEvent) -> Iterator[tuple[int, Bandwidth]]:
-        yield self._pool(event.a, event.b), event.capacity
+        if event.capacity is not None:
+            yield self._pool(event.a, event.b), event.capacity
         if event.back is not None:
             yield self._pool(event.b, event.a), event.back
+
+    def _both_ways(self, by_pool: list[T], event: LinkEvent, value: T | None) -> list[T]:
+        if value is not None:
+            by_pool = by_pool.copy()
+            by_pool[self._pool(event.a, event.b)] = by_pool[self._pool(event.b, event.a)] = value
+        return by_pool
 
     def _pool(self, a: str, b: str) -> int:
         return self._arcs.pool(self._index[a], self._index[b])
@@ -127,13 +137,14 @@ class Changes:
         faders = {
             pool: self._fader(pool, bandwidth)
             for pool, bandwidth in enumerate(bandwidths)
-            if isinstance(bandwidth, Fading) and capacity[pool]
+            if isinstance(bandwidth, Varying) and capacity[pool]
         }
         compute = [self._compute(node, speeds) for node in self._model.nodes]
-        return Conditions(self._arcs, 0, capacity, compute, frozenset(), faders)
+        arcs = self._arcs
+        return Conditions(arcs, 0, capacity, compute, arcs.latency, arcs.loss, frozenset(), faders)
 
     def _capacity(self, bandwidth: Bandwidth) -> float:
-        if isinstance(bandwidth, Fading):
+        if isinstance(bandwidth, Varying):
             return mean_of(bandwidth) * self._grains.size
         return in_grains(bandwidth, self._grains.size)
 
@@ -141,13 +152,13 @@ class Changes:
         cores = self._model.cores.get(node, 1)
         return min(in_grains(speeds.get(node, 0), self._grains.work), MOST_GRAINS // cores) * cores
 
-    def _fader(self, pool: int, fading: Fading) -> Fader:
+    def _fader(self, pool: int, fading: Levels | Measured) -> Fader:
         ends = sorted(self._model.nodes[end] for end in self._arcs.pools[pool])
+        draws = distribution(fading, self._grains.size, self._model.seed, "fading", *ends)
+        assert draws is not None
+        if isinstance(fading, Measured):
+            return Fader(draws, 1, fading.stall)
         pairs = zip(fading.levels, fading.chances, strict=True)
         works = fsum(chance for level, chance in pairs if level)
-        levels = [in_grains(level, self._grains.size) for level in fading.levels]
-        return Fader(
-            Distribution(Dice(self._model.seed, "fading", *ends), levels, fading.chances),
-            fading.hold,
-            stall=(1 - works) * (fading.hold / works - (fading.hold - 1) / 2),
-        )
+        stall = (1 - works) * (fading.hold / works - (fading.hold - 1) / 2)
+        return Fader(draws, fading.hold, stall)

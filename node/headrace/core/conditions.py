@@ -1,18 +1,19 @@
 """The capacities that hold between two events, and the distances that follow from them."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise
 from math import ceil, inf
 
+from headrace.core.distributions import Distribution, Playback
 from headrace.core.links import Arcs
 from headrace.core.paths import Adjacency, distances
-from headrace.core.randomness import Distribution
 
 
 @dataclass(frozen=True)
 class Fader:
-    """Gives a fading link's level. Both ends, and both directions, draw the same."""
+    """Gives the level of a link that fades or follows a trace. Both of its ends draw the same."""
 
     draws: Distribution
     hold: int
@@ -21,6 +22,21 @@ class Fader:
 
     def level(self, slot: int) -> int:
         return self.draws.draw(slot // self.hold)
+
+    def total(self, slots: range) -> int:
+        """The sum of its levels, each of which holds from a multiple of `hold`."""
+        if (hold := self.hold) == 1:
+            return self.draws.total(slots.start, slots.stop)
+        edges = [
+            slots.start,
+            *range((slots.start // hold + 1) * hold, slots.stop, hold),
+            slots.stop,
+        ]
+        return sum(self.level(start) * (end - start) for start, end in pairwise(edges))
+
+    @property
+    def is_trace(self) -> bool:
+        return isinstance(self.draws, Playback)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +49,15 @@ class Conditions:
     """By pool, and so by link. It is whole, unless it is the mean of a pool that fades."""
     compute: Sequence[int]
     """By node, of all its cores together."""
+    latency: Sequence[int]
+    loss: Sequence[float]
     down: frozenset[int] = frozenset()
     faders: Mapping[int, Fader] = field(default_factory=dict)
-    """By pool."""
-    _hops: dict[int, list[float]] = field(default_factory=dict, repr=False)
-    _widths: dict[int, list[float]] = field(default_factory=dict, repr=False)
-    _crossings: dict[int, list[float]] = field(default_factory=dict, repr=False)
-    _times: dict[tuple[int, int], list[float]] = field(default_factory=dict, repr=False)
+    """By pool, as are `latency` and `loss`."""
+    _hops: dict[int, list[float]] = field(default_factory=dict, init=False, repr=False)
+    _widths: dict[int, list[float]] = field(default_factory=dict, init=False, repr=False)
+    _crossings: dict[int, list[float]] = field(default_factory=dict, init=False, repr=False)
+    _times: dict[tuple[int, int], list[float]] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def adjacency(self) -> Adjacency:
@@ -52,8 +70,18 @@ class Conditions:
 
     @cached_property
     def _turned(self) -> "Conditions":
-        arcs = self.arcs.reversed
-        return Conditions(arcs, self.since, self.capacity, self.compute, self.down, self.faders)
+        return replace(self, arcs=self.arcs.reversed)
+
+    def over(self, slots: range) -> "Conditions":
+        """With each trace at its mean over these slots, and not over all of its rows."""
+        traces = {pool: own for pool, own in self.faders.items() if own.is_trace and slots}
+        if not traces:
+            return self
+        capacity = list(self.capacity)
+        for pool, trace in traces.items():
+            capacity[pool] = trace.total(slots) / len(slots)
+        faders = {pool: own for pool, own in self.faders.items() if capacity[pool]}
+        return replace(self, capacity=capacity, faders=faders)
 
     def level(self, pool: int, slot: int) -> int:
         """What a pool carries in one slot."""
@@ -67,13 +95,13 @@ class Conditions:
     @cached_property
     def goodput(self) -> Sequence[float]:
         """By pool: the mean size that it gets across in a slot, with repeats taken off."""
-        pairs = zip(self.capacity, self.arcs.loss, strict=True)
+        pairs = zip(self.capacity, self.loss, strict=True)
         return [capacity * (1 - loss) if loss else capacity for capacity, loss in pairs]
 
     @cached_property
     def lags(self) -> Sequence[float]:
         """By pool: the mean slots that any packet spends on it, beside those of sending."""
-        lags: list[float] = list(self.arcs.latency)
+        lags: list[float] = list(self.latency)
         for pool, fader in self.faders.items():
             lags[pool] += fader.stall
         return lags
@@ -88,7 +116,7 @@ class Conditions:
         if size not in self._crossings:
             self._crossings[size] = [
                 latency + max(1, ceil(round(size / goodput, 6))) if goodput else inf
-                for goodput, latency in zip(self.goodput, self.arcs.latency, strict=True)
+                for goodput, latency in zip(self.goodput, self.latency, strict=True)
             ]
         return self._crossings[size]
 

@@ -9,7 +9,7 @@ from headrace.core.view cimport View
 cdef class Dispatcher:
     cdef View _view
     cdef object _policy
-    cdef list _reporting, next_tags, ended, _firsts, _counts
+    cdef list _reporting, _copied, next_tags, ended, _firsts, _counts
     cdef tuple _choices
     cdef Errands _errands
     cdef bint _is_fair, is_always_asked

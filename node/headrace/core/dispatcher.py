@@ -20,6 +20,7 @@ class Dispatcher:
         self._view, self._policy, self._errands = view, policy, errands
         self._reporting = list(view.network.reporting)
         self._is_fair = view.network.model.admission == "fair"
+        self._copied = [n for n, s in enumerate(view.network.model.streams) if s.copies > 1]
         self.next_tags = [0] * len(view.network.recipes)
         with asking_policy():
             self.is_always_asked = not may_rest or bool(policy.dispatches_idly())
@@ -41,6 +42,8 @@ class Dispatcher:
 
     def dispatch(self, arrivals: Sequence[Batch], terms: Mapping[int, Advert]) -> None:
         offered = asked = tuple([0 if batch is NO_QUERIES else batch.count for batch in arrivals])
+        if self._copied:
+            self._view.copies = {n: arrivals[n].copies or () for n in self._copied}
         if self._is_fair:
             self._view.overdue = [n for n, batch in enumerate(arrivals) if batch.is_overdue]
             asked = self._within_memory(offered)

@@ -22,7 +22,9 @@ def drain_moves(view: View, adverts: Sequence[Advert]) -> list[Move]:
         if view.capacities[port]:
             for negative_length, number, is_ours in sorted(_claims(view, port, adverts[port])):
                 if (count := budget.book(port, is_ours, number, -negative_length)) and is_ours:
-                    moves.append((port, number, count))
+                    moves.append(
+                        (port, number, view.classes[number].to_fill(count, -negative_length))
+                    )
     return moves
 
 

@@ -2,10 +2,12 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 from headrace.core.errands cimport Allotment, Duty, Errand, Errands
+from headrace.core.jobs cimport Bench, Job
+from headrace.core.losses cimport Losses
 from headrace.core.packets cimport Packet, PacketClass
 from headrace.core.queues cimport NetworkQueues
 from headrace.core.randomness cimport Dice
-from headrace.core.site cimport Job, Results, Site
+from headrace.core.site cimport Results, Site
 from headrace.core.view cimport View
 
 cdef uint64_t SEEDED_VALUES
@@ -18,6 +20,7 @@ cdef class Endpoint:
     cdef NetworkQueues _queues
     cdef bint _is_regulated, is_logged, has_progressed
     cdef Errands _errands
+    cdef Losses _losses
     cdef list[int64_t] x_at_start
     cdef list[Job] computed
     cdef list born, released, ended
@@ -32,7 +35,7 @@ cdef class Endpoint:
     cdef int64_t _budget(self, Site site) except -1
     @cython.locals(kind=PacketClass, dice=Dice, tag=int64_t, packets=list)
     cdef _bear(self, Errand errand, Allotment allotment, Duty duty)
-    @cython.locals(results=Results, kind=PacketClass)
+    @cython.locals(bench=Bench, kind=PacketClass, packet=Packet)
     cdef _pass_on(self, Site site, Job job)
     @cython.locals(count=int64_t, held=int64_t)
     cdef _release(self, Site site, Results results, bint draining)

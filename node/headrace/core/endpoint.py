@@ -3,12 +3,14 @@
 from headrace.core import limits
 from headrace.core.errands import Allotment, Duty, Errand, Errands
 from headrace.core.errors import CRASHES
+from headrace.core.jobs import Job
+from headrace.core.losses import Losses
 from headrace.core.messages import Ended
 from headrace.core.packets import Packet, PacketClass
 from headrace.core.policy import Policy, replaces
 from headrace.core.policy_checks import blamed, refused
 from headrace.core.queues import NetworkQueues
-from headrace.core.site import Job, Results, Site
+from headrace.core.site import Results, Site
 from headrace.core.view import View
 
 SEEDED_VALUES = 100
@@ -17,9 +19,15 @@ SEEDED_VALUES = 100
 
 class Endpoint:
     def __init__(
-        self, view: View, policy: Policy, site: Site | None, queues: NetworkQueues, errands: Errands
+        self,
+        view: View,
+        policy: Policy,
+        site: Site | None,
+        queues: NetworkQueues,
+        errands: Errands,
+        losses: Losses,
     ) -> None:
-        self._errands = errands
+        self._errands, self._losses = errands, losses
         self._view, self._policy, self._site, self._queues = view, policy, site, queues
         self._is_regulated = replaces(type(policy), "release")
         self.is_logged = False
@@ -50,6 +58,7 @@ class Endpoint:
         self.computed.clear()
         if self.is_logged:
             self.x_at_start = site.x.copy()
+            site.begun = None if site.begun is None else []
         for results in site.outlets:
             results.at_start, results.assigned = len(results.packets), 0
         budget = site.capacity if draining else self._budget(site)
@@ -119,17 +128,22 @@ class Endpoint:
             self._set_off(kind, packets)
 
     def _pass_on(self, site: Site, job: Job) -> None:
-        """A result goes into Y, and an inner stage's output sets off."""
+        """A result goes into Y, and an inner stage's output sets off, unless it is lost here."""
         bench = job.bench
         if bench.is_root:
-            results = site.y[bench.stream]
-            packet = results.kind.packet(job.tag, job.born, job.plan, job.value, job.error)
-            results.packets.append(packet)
-            site.results += 1
+            kind = site.y[bench.stream].kind
         else:
             kind = self._errands.siting(bench.stream, job.plan).kinds[bench.name]
-            packets = [kind.packet(job.tag, job.born, job.plan, job.value, job.error)]
-            self._set_off(kind, packets)
+        packet = kind.packet(job.tag, job.born, job.plan, job.value, job.error)
+        if kind.expiry(packet) < self._view.slot:
+            self._losses.lose(kind, [packet], "late", "cpu")
+        elif not job.passes:
+            self._losses.lose(kind, [packet], "filter", "cpu")
+            self._losses.leave_void(bench.stream, bench.name, packet)
+        elif bench.is_root:
+            site.store(site.y[bench.stream], packet)
+        else:
+            self._set_off(kind, [packet])
 
     def _release(self, site: Site, results: Results, draining: bool) -> None:
         count = held = len(results.packets)

@@ -40,6 +40,13 @@ class Siting:
         """By source and inner stage: the class that takes its packet where that is needed."""
         for item, site in (bound or {recipe.sources[0][0]: recipe.destination}).items():
             self.kinds[item] = network.classes[network.class_of[stream, item, site]]
+        self.joins: dict[str, PacketClass | None] = {}
+        """By item: the class on which a void goes to the next stage that has other operands."""
+        for step, _ in reversed(placed):
+            for item in step.inputs:
+                self.joins[item] = (
+                    self.kinds[item] if step.inputs[1:] else self.joins.get(step.name)
+                )
         self.duties: dict[int, Duty] = {}
         """By member, if it has any."""
         for source, node, _ in recipe.sources:
@@ -49,7 +56,7 @@ class Siting:
         for step, site in placed:
             if site in members:
                 duty = self._duty(site)
-                duty.work += step.cost
+                duty.work += round(step.load)
                 duty.is_root = site == plan.sites[-1]
 
     def _duty(self, node: int) -> Duty:

@@ -5,8 +5,9 @@ So when a release adds a feature, an older plug-in is refused on the scenarios t
 
 from collections.abc import Callable, Collection, Mapping
 
+from headrace.core.amounts import Levels, Measured, Varying
 from headrace.core.grains import Grains
-from headrace.core.model import Fading, Link, Model
+from headrace.core.model import Link, LinkEvent, Model
 from headrace.core.network import Network
 
 BASIC: tuple[str, ...] = ("trees", "sites")
@@ -29,8 +30,14 @@ def _sites(model: Model) -> str | None:
 
 
 def _links_with(feature: str, has: Callable[[Link], object]) -> Callable[[Model], str | None]:
+    return _settings_with(feature, lambda link: isinstance(link, Link) and has(link))
+
+
+def _settings_with(
+    feature: str, has: Callable[[Link | LinkEvent], object]
+) -> Callable[[Model], str | None]:
     def cause(model: Model) -> str | None:
-        link = next(filter(has, model.links), None)
+        link = next(filter(has, model.link_settings()), None)
         return f"does not support {feature}, as {link.a} – {link.b} is" if link else None
 
     return cause
@@ -43,15 +50,32 @@ def _model_with(feature: str, has: Callable[[Model], object]) -> Callable[[Model
 FEATURES: Mapping[str, Callable[[Model], str | None]] = {
     "sites": _sites,
     "trees": _trees,
+    "pass": _model_with(
+        "an operation with `pass`. Use pi3-bar, biased, planned or static",
+        lambda model: model.may_filter,
+    ),
+    "batch": _model_with(
+        "an operation with `batch`", lambda model: any(s.batch > 1 for s in model.stages())
+    ),
+    "buffer": _model_with("a `buffer`", lambda model: model.buffers or model.cpu_buffers),
+    "late": _model_with("`late: drop`", lambda model: any(s.lifetime for s in model.streams)),
+    "draws": _model_with(
+        "`draws`: sizes or costs that vary from query to query",
+        lambda model: any(isinstance(q, Varying) for q in (*model.sizes(), *model.costs())),
+    ),
     "sizes": _model_with(
         "`sizes`: packets of a size other than 1, or capacities that are not whole",
         lambda model: set(model.sizes()) != {1} or Grains.of(model).size > 1,
     ),
     "duplex": _links_with("`duplex` links", lambda link: link.back is not None),
-    "latency": _links_with("links with `latency`", lambda link: link.has_latency),
-    "loss": _links_with("links with `loss`", lambda link: link.has_loss),
+    "latency": _settings_with("links with `latency`", lambda link: link.has_latency),
+    "loss": _settings_with("links with `loss`", lambda link: link.has_loss),
     "fading": _model_with(
-        "`fading` links", lambda model: any(isinstance(b, Fading) for b in model.bandwidths())
+        "`fading` links", lambda model: any(isinstance(b, Levels) for b in model.bandwidths())
+    ),
+    "traces": _model_with(
+        "links that follow measured `traces`",
+        lambda model: any(isinstance(b, Measured) for b in model.bandwidths()),
     ),
     "radio": _links_with("`radio` links", lambda link: link.channel is not None),
     "pinning": _model_with(

@@ -29,7 +29,7 @@ cdef class Group:
     cdef list[Contest] _contests
     cdef list[Node] _by_number
     cdef list[list[Node]] _concerned
-    cdef list _event_slots, _sightings
+    cdef list _event_slots, _sightings, _voids
     cdef int64_t _news_slot
     cdef uint64_t _turn
     cdef Py_ssize_t _at, _dispatcher_number, _exchange
@@ -65,4 +65,6 @@ cdef class Group:
     cdef _rouse(self, Node node)
     @cython.locals(passage=Passage)
     cdef bint _deliver(self) except -1
+    @cython.locals(node=Node)
+    cdef _deliver_voids(self)
     cdef bint _has_a_way(self) except -1

@@ -77,6 +77,8 @@ class Group:
         self._turn = self._exchange = 0
         self._sightings: list[Sighting] = []
         self._relocations: Sequence[Relocation] = ()
+        self._voids: list[Shipment] = []
+        """Those that cross a link, from a member or to one."""
         self.imported: Sequence[Shipment] = ()
         """What the members have just received from outside."""
 
@@ -190,6 +192,8 @@ class Group:
                 if node.queues.total:
                     self._at = node.me
                     node.send(self.heard)
+                if node.may_lose and node.losses.voids:
+                    node.losses.forward(self._voids)
         except Exception as error:
             raise self._blame(error) from error
 
@@ -200,6 +204,8 @@ class Group:
             self._take_in(heard)
         try:
             has_landed = self._deliver()
+            if self._voids:
+                self._deliver_voids()
             for errand in errands.current:
                 for node in self._concerned[errand.stream]:
                     self._rouse(node)
@@ -215,6 +221,9 @@ class Group:
                 if node.endpoint is not None:
                     self._at = node.me
                     node.endpoint.finish(self._draining)
+                if node.may_lose:
+                    self._at = node.me
+                    node.settle_losses()
                 tallier.add(node)
         except Exception as error:
             raise self._blame(error) from error
@@ -247,7 +256,8 @@ class Group:
 
     def said_packets(self) -> Parcel:
         orders = () if self.dispatcher is None else self.dispatcher.orders()
-        return Parcel(shipments=self._transit.leaving(), orders=orders)
+        voids = [shipment for shipment in self._voids if shipment.receiver not in self.nodes]
+        return Parcel(shipments=self._transit.leaving(), orders=orders, voids=voids)
 
     def terms(self) -> dict[int, Advert]:
         """What the dispatcher has heard in this slot."""
@@ -257,7 +267,7 @@ class Group:
     def has_arrived(self, shipment: Shipment) -> bool:
         """Whether all of one that was `imported` has reached its node within the slot."""
         wire = self._transit.arcs[shipment.sender, shipment.receiver].wire
-        return not wire.latency and wire.begun is None
+        return wire.horizon < self.slot and not wire.begun
 
     def meters(self) -> Meters:
         """Between two slots."""
@@ -341,6 +351,7 @@ class Group:
     def _take_in(self, heard: Parcel) -> None:
         self.imported = heard.shipments
         self._transit.take_in(heard.shipments)
+        self._voids += heard.voids
         for stream, order in enumerate(heard.orders):
             if order.queries and self._arrivals:
                 batch = self._arrivals[stream]
@@ -403,6 +414,15 @@ class Group:
                 node.inbox.append(passage)
         transit.started.clear()
         return landed is not None
+
+    def _deliver_voids(self) -> None:
+        for shipment in self._voids:
+            if (node := self._by_number[shipment.receiver]) is not None:
+                self._rouse(node)
+                kind = node.view.classes[shipment.packet_class]
+                for blank in kind.revived(shipment.packets):
+                    node.losses.hold(kind, blank)
+        self._voids = []
 
     def _has_a_way(self) -> bool:
         return any([has_a_way(node.view) for node in self._roster.awake])  # noqa: C419

@@ -27,7 +27,7 @@ class Arcs:
         self.pools = [(index[link.a], index[link.b]) for link in links]
         """The two ends of each pool; if it is of one direction, the sender first."""
         self.link = list(range(len(links)))
-        """By pool, as are `latency`, `loss` and `price`: the number of its link."""
+        """By pool, as are `price` and the first `latency` and `loss`: the number of its link."""
         self.back = self.link.copy()
         """By link: the pool of the arc from its second end."""
         ports: list[list[tuple[int, int, int]]] = [[] for _ in index]

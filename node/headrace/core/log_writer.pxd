@@ -3,6 +3,8 @@ from libc.stdint cimport int64_t
 
 from headrace.core.endpoint cimport Endpoint
 from headrace.core.group cimport Group
+from headrace.core.jobs cimport Job
+from headrace.core.losses cimport Losses
 from headrace.core.node cimport Node
 from headrace.core.packets cimport Packet, PacketClass
 from headrace.core.site cimport Site
@@ -14,7 +16,7 @@ cdef class LogWriter:
     cdef Group _group
     cdef list[Node] _members
     cdef list _nodes, _links, _classes, _streams
-    cdef object _work_grains
+    cdef object _size_grains, _work_grains
 
     cpdef list records(self, bint only_busy=*)
     @cython.locals(queues=dict, record=dict, lengths=tuple)
@@ -22,13 +24,17 @@ cdef class LogWriter:
     @cython.locals(place=Py_ssize_t)
     cdef _add_site(self, Site site, list x, dict y, h, dict record)
     cdef list _contests(self, Node node, Transceiver radio)
-    @cython.locals(sent=list, landed=list)
+    @cython.locals(sent=list, landed=list, tail=Passage)
     cdef _add_traffic(self, Node node, dict record)
-    @cython.locals(record=dict)
+    @cython.locals(record=dict, packet=Packet)
     cdef dict _sent(self, Node node, Passage passage)
     @cython.locals(kind=PacketClass)
     cdef _add_effects(self, Endpoint endpoint, Site site, dict record)
+    cdef str _stage(self, Job job)
+    @cython.locals(rider=Job)
+    cdef dict _begun(self, Job job)
 
+cdef list _lost(Losses losses)
 cpdef bint is_idle(dict record) except -1
 @cython.locals(by_name=dict)
 cdef list _listed(dict record, str field, str name)

@@ -2,10 +2,13 @@
 
 from typing import Any
 
+from headrace.core.amounts import Varying
 from headrace.core.contest import NO_RIVAL
 from headrace.core.endpoint import Endpoint
 from headrace.core.grains import in_units
 from headrace.core.group import Group
+from headrace.core.jobs import Job
+from headrace.core.losses import Losses
 from headrace.core.node import Node
 from headrace.core.packets import Packet
 from headrace.core.site import Site
@@ -22,10 +25,13 @@ class LogWriter:
         self._nodes, self._links = list(network.names), network.links
         self._classes = [kind.name for kind in network.classes]
         self._streams = [stream.name for stream in network.model.streams]
-        self._work_grains = network.grains.work
+        self._size_grains, self._work_grains = network.grains
+        is_uneven = any(s.batch > 1 or isinstance(s.cost, Varying) for s in network.model.stages())
         for node in self._members:
             if node.endpoint is not None:
                 node.endpoint.is_logged = True
+            if node.site is not None and (is_uneven or node.site.ranker is not None):
+                node.site.begun = []  # otherwise it follows from what has arrived
 
     def records(self, only_busy: bool = False) -> list[RawRecord | None]:
         """Each member's, for the slot that has just ended. With `only_busy`, None if it is idle."""
@@ -72,6 +78,8 @@ class LogWriter:
                 y = {self._streams[n]: site.y[n].at_start for n in site.y if site.y[n].at_start}
                 self._add_site(site, node.endpoint.x_at_start, y, view.advert.overload, record)
             self._add_effects(node.endpoint, site, record)
+        if node.losses.entries:
+            record["lost"] = _lost(node.losses)
         return record
 
     def _add_site(
@@ -100,8 +108,10 @@ class LogWriter:
             for passage in node.sent:
                 if passage.packets:
                     sent.append(self._sent(node, passage))
-                if passage.tail is not None:
-                    sent.append(self._sent(node, passage.tail))
+                tail = passage.tail
+                while tail is not None:
+                    sent.append(self._sent(node, tail))
+                    tail = tail.tail
         if node.landed:
             record["landed"] = landed = []
             for passage in node.landed:
@@ -117,6 +127,9 @@ class LogWriter:
         if passage.attempts is not None and max(passage.attempts) > 1:
             pairs = zip(passage.attempts, passage.packets, strict=True)
             record["attempts"] = [attempts for attempts, packet in pairs if packet.tag >= 0]
+        if passage.kind.sizes is not None:
+            real = [packet.size for packet in passage.packets if packet.tag >= 0]
+            record["sizes"] = [in_units(size, self._size_grains) for size in real]
         if passage.lands != node.view.slot:
             record["under_way"] = True
         return record
@@ -126,10 +139,10 @@ class LogWriter:
         for kind, packets in endpoint.born:
             _listed(record, "born", kind.name).extend(_real_tags(packets))
         for job in endpoint.computed:
-            stream = streams[job.bench.stream]
-            name = stream if job.bench.is_root else f"{stream}/{job.bench.name}"
-            _listed(record, "computed", name).append(job.tag)
+            _listed(record, "computed", self._stage(job)).append(job.tag)
         if site is not None:
+            if site.begun:
+                record["begun"] = [self._begun(job) for job in site.begun]
             assigned = {streams[n]: site.y[n].assigned for n in site.y if site.y[n].assigned}
             if assigned:
                 record["assigned"] = assigned
@@ -139,6 +152,32 @@ class LogWriter:
             _listed(record, "delivered", streams[ended.stream]).append(ended.tag)
         if endpoint.dummies_absorbed:
             record["dropped"] = endpoint.dummies_absorbed
+
+    def _stage(self, job: Job) -> str:
+        stream = self._streams[job.bench.stream]
+        return stream if job.bench.is_root else f"{stream}/{job.bench.name}"
+
+    def _begun(self, job: Job) -> RawRecord:
+        tags = [job.tag] + [rider.tag for rider in job.riders or []]
+        return {
+            "stage": self._stage(job),
+            "tags": tags,
+            "work": in_units(job.work, self._work_grains),
+        }
+
+
+def _lost(losses: Losses) -> list[RawRecord]:
+    """In one order, whichever way the node came by them."""
+    grouped: dict[tuple[bool, str, str, str], list[Packet]] = {}
+    for place, (kind, packets, reason, queue) in enumerate(losses.entries):
+        grouped.setdefault((place >= losses.early, kind.name, reason, queue), []).extend(packets)
+    entries = []
+    for key in sorted(grouped):
+        entry = {"class": key[1], "reason": key[2], "queue": key[3]}
+        entries.append(
+            _with_contents(entry if key[0] else entry | {"early": True}, sorted(grouped[key]))
+        )
+    return entries
 
 
 def is_idle(record: Any) -> bool:

@@ -90,6 +90,7 @@ class Bid(Compact, frozen=True):
 
 DELIVERED: Final = "delivered"
 REFUSED: Final = "refused"
+Loss = Literal["filter", "buffer", "late"]
 
 
 class Ended(Compact, frozen=True, order=True, omit_defaults=True):
@@ -102,8 +103,7 @@ class Ended(Compact, frozen=True, order=True, omit_defaults=True):
     """Where it ended or, if it was delivered, where its result was computed."""
     value: Value = None
     error: str | None = None
-    reason: Literal["delivered", "refused"] = "delivered"
-    """A field of `Outcomes`."""
+    reason: Literal["delivered", "refused", Loss] = "delivered"
     queries: int = 1
 
     @property
@@ -121,10 +121,12 @@ class Parcel(Compact, frozen=True, omit_defaults=True):
     """By speaker."""
     sightings: Sequence[Sighting] = ()
     relocations: Sequence[Relocation] = ()
+    voids: Sequence[Shipment] = ()
+    """See `losses`."""
 
     def __bool__(self) -> bool:
         usual = self.adverts or self.shipments or self.orders or self.bids
-        return bool(usual or self.sightings or self.relocations)
+        return bool(usual or self.sightings or self.relocations or self.voids)
 
     @classmethod
     def joined(cls, parcels: Iterable["Parcel"]) -> "Parcel":
@@ -134,6 +136,7 @@ class Parcel(Compact, frozen=True, omit_defaults=True):
         bids: dict[int, Sequence[Bid]] = {}
         sightings: list[Sighting] = []
         relocations: list[Relocation] = []
+        voids: list[Shipment] = []
         for parcel in parcels:
             adverts.update(parcel.adverts)
             shipments += parcel.shipments
@@ -141,7 +144,8 @@ class Parcel(Compact, frozen=True, omit_defaults=True):
             bids |= parcel.bids
             sightings += parcel.sightings
             relocations += parcel.relocations
-        return cls(adverts, shipments, orders, bids, sightings, relocations)
+            voids += parcel.voids
+        return cls(adverts, shipments, orders, bids, sightings, relocations, voids)
 
     def common(self, speakers: Iterable[int]) -> "Parcel":
         """The part that is the same for all who hear these nodes."""
@@ -151,10 +155,13 @@ class Parcel(Compact, frozen=True, omit_defaults=True):
 
     def addressed(self, home_of: Mapping[int, str]) -> dict[str, "Parcel"]:
         """The rest, by the home of the node that it is for."""
-        by_home: dict[str, list[Shipment]] = {}
-        for shipment in self.shipments:
-            by_home.setdefault(home_of[shipment.receiver], []).append(shipment)
-        return {home: Parcel(shipments=sent) for home, sent in by_home.items()}
+        by_home: dict[str, tuple[list[Shipment], list[Shipment]]] = {}
+        for field, shipments in enumerate((self.shipments, self.voids)):
+            for shipment in shipments:
+                by_home.setdefault(home_of[shipment.receiver], ([], []))[field].append(shipment)
+        return {
+            home: Parcel(shipments=sent, voids=voids) for home, (sent, voids) in by_home.items()
+        }
 
 
 SILENCE = Parcel()

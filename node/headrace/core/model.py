@@ -7,43 +7,15 @@ Capacities, sizes, speeds and costs are decimals, in the scenario's own units an
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from math import fsum
-from operator import mul
+from math import prod
 from typing import Any, Literal
 
+from headrace.core.amounts import Amount, Bandwidth, Quantity, mean_of
 from headrace.units import SLOTS, Units
 
 FORMULA = "formula"
 RESULT = "result"
 """The name of a stream's final output, and so of the root stage of each of its trees."""
-
-
-Amount = int | float
-"""A decimal of a few digits, which is an `int` if it is whole."""
-
-
-@dataclass(frozen=True)
-class Fading:
-    """A capacity that is drawn anew every `hold` slots."""
-
-    levels: tuple[Amount, ...]
-    chances: tuple[float, ...]
-    """Each is above zero."""
-    hold: int = 1
-
-
-Bandwidth = Amount | Fading
-"""The size that a link carries in a slot."""
-
-
-def levels_of(bandwidth: Bandwidth) -> tuple[Amount, ...]:
-    return bandwidth.levels if isinstance(bandwidth, Fading) else (bandwidth,)
-
-
-def mean_of(bandwidth: Bandwidth) -> float:
-    if isinstance(bandwidth, Fading):
-        return fsum(map(mul, bandwidth.levels, bandwidth.chances))
-    return bandwidth
 
 
 @dataclass(frozen=True)
@@ -83,6 +55,15 @@ class Link:
         return bool(self.loss or self.loss_from(self.b))
 
 
+@dataclass(frozen=True)
+class Buffer:
+    """The most that each of a node's network queues holds."""
+
+    most: Amount
+    is_size: bool = False
+    """Otherwise it counts packets."""
+
+
 Interference = Literal["node", "two-hop", "shared"]
 GREEDY = "greedy"
 """The scheduler that the nodes run among themselves. Any other runs at the dispatcher."""
@@ -106,13 +87,25 @@ class Stage:
     name: str
     operation: str
     inputs: tuple[str, ...]
-    cost: Amount = 1
-    size: Amount = 1
+    cost: Quantity = 1
+    size: Quantity = 1
     """Of its output. The roots of one stream's trees all have the same."""
     at: tuple[str, ...] | None = None
     """The sites that may run it, if not all."""
     formula: str | None = None
     """An expression over `inputs`. `operation` is then `FORMULA`, and only names it in errors."""
+    share: float = 1
+    """The chance that a query goes on after it. With `when`, only what is assumed of that."""
+    when: str | None = None
+    """A formula over its output's `value`, which must hold for the query to go on."""
+    batch: int = 1
+    """The most jobs that a core takes together, for the first one's `cost`."""
+    each: Amount = 0
+    """What every job of a batch adds to that."""
+
+    @property
+    def is_filter(self) -> bool:
+        return self.share < 1 or self.when is not None
 
 
 Tree = tuple[Stage, ...]
@@ -130,15 +123,36 @@ class Stream:
     trees: tuple[Tree, ...]
     """Equivalent ways to compute a query. None at all is plain routing of a single source."""
     destination: str
-    sizes: Mapping[str, Amount] = field(default_factory=dict)
+    sizes: Mapping[str, Quantity] = field(default_factory=dict)
     """Of the sources' packets, by source name. One that is left out has size 1."""
     weight: float = 1
-    """Its claim under fair admission."""
+    """The claim of each of its copies under fair admission."""
     deadline: int | None = None
     """A result with a longer delay is late."""
+    late: Literal["deliver", "drop"] = "deliver"
+    copies: int = 1
+    """So many independent streams of arrivals share its tags and its queues."""
 
     def stages(self) -> Iterator[Stage]:
         return (stage for tree in self.trees for stage in tree)
+
+    def reach(self, stage: Stage) -> float:
+        """The share of its queries that no filter stops before this stage."""
+        inner = (own for own in self.stages() if own.name in stage.inputs)
+        return prod([self.reach(own) * own.share for own in inner])
+
+    def load(self, stage: Stage) -> float:
+        """The mean work that a stage takes for each query of the stream, in full batches."""
+        return self.reach(stage) * (mean_of(stage.cost) / stage.batch + stage.each)
+
+    @property
+    def claim(self) -> float:
+        return self.weight * self.copies
+
+    @property
+    def lifetime(self) -> int:
+        """The slots after which its packets are discarded, or 0 if they never are."""
+        return (self.deadline or 0) if self.late == "drop" else 0
 
     @property
     def is_pinned(self) -> bool:
@@ -165,12 +179,25 @@ class PolicySettings:
 
 @dataclass(frozen=True)
 class LinkEvent:
+    """What is None stays as it was."""
+
     at: int
     a: str
     b: str
-    capacity: Bandwidth
+    capacity: Bandwidth | None = None
     """On a duplex link, of the direction from `a` to `b` alone."""
     back: Bandwidth | None = None
+    latency: int | None = None
+    loss: float | None = None
+    """These two are of both directions."""
+
+    @property
+    def has_latency(self) -> bool:
+        return bool(self.latency)
+
+    @property
+    def has_loss(self) -> bool:
+        return bool(self.loss)
 
 
 @dataclass(frozen=True)
@@ -227,6 +254,19 @@ class Model:
     admission: Literal["all", "fair"] = "all"
     prices: Mapping[str, float] = field(default_factory=dict)
     """Of the CPUs that have one, per unit of cost."""
+    buffers: Mapping[str, Buffer] = field(default_factory=dict)
+    """Of the nodes that have one."""
+    cpu_buffers: Mapping[str, int] = field(default_factory=dict)
+    """Likewise: the most jobs that are ready or running."""
+
+    @property
+    def may_drop(self) -> bool:
+        is_strict = any(stream.lifetime for stream in self.streams)
+        return is_strict or bool(self.buffers or self.cpu_buffers)
+
+    @property
+    def may_filter(self) -> bool:
+        return any(stage.is_filter for stage in self.stages())
 
     @property
     def is_priced(self) -> bool:
@@ -240,19 +280,21 @@ class Model:
     def bandwidths(self) -> Iterator[Bandwidth]:
         """Every capacity that a link has at some time."""
         for holder in self.link_settings():
-            yield holder.capacity
-            if holder.back is not None:
-                yield holder.back
+            yield from (own for own in (holder.capacity, holder.back) if own is not None)
 
     def speeds(self) -> Iterator[Amount]:
         """Every speed that a core has at some time."""
         yield from self.compute.values()
         yield from (event.compute for event in self.events if isinstance(event, ComputeEvent))
 
-    def sizes(self) -> Iterator[Amount]:
+    def stages(self) -> Iterator[Stage]:
+        return (stage for stream in self.streams for stage in stream.stages())
+
+    def sizes(self) -> Iterator[Quantity]:
         for stream in self.streams:
             yield from (stream.sizes.get(source, 1) for source in stream.sources)
             yield from (stage.size for stage in stream.stages())
 
-    def costs(self) -> Iterator[Amount]:
-        return (stage.cost for stream in self.streams for stage in stream.stages())
+    def costs(self) -> Iterator[Quantity]:
+        for stage in self.stages():
+            yield from (stage.cost, stage.each) if stage.each else (stage.cost,)

@@ -4,20 +4,23 @@ Nodes, links and streams are numbered in the model's order. Every process derive
 numbers, so they can stand in messages. Sizes, capacities and work are in grains.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property, lru_cache
 from math import inf
 from typing import NamedTuple
 
 from headrace.core.adverts import Advert
+from headrace.core.amounts import Varying
 from headrace.core.changes import Changes
 from headrace.core.conditions import Conditions
+from headrace.core.distributions import distribution
 from headrace.core.grains import Grains
 from headrace.core.links import Arcs
 from headrace.core.model import RESULT, Model
 from headrace.core.packets import PacketClass
+from headrace.core.paths import distances
 from headrace.core.radio import channels_of
-from headrace.core.recipes import LoneQuery, Recipe
+from headrace.core.recipes import LoneQuery, Recipe, usual_size
 
 
 class Usable(NamedTuple):
@@ -57,7 +60,7 @@ class Network:
         self.destinations = [self.index[stream.destination] for stream in model.streams]
         self.sites = self._sites()
         """For each stream, the nodes that could ever compute for it."""
-        self.classes = [PacketClass(n, *fields) for n, fields in enumerate(self._classes())]
+        self.classes = self._classes()
         self.class_of = {(c.stream, c.item, c.site): n for n, c in enumerate(self.classes)}
         self.sinks: dict[int, list[PacketClass]] = {}
         """By node: the classes that leave the network queues there."""
@@ -87,13 +90,10 @@ class Network:
         self.link_prices = [price / self.grains.size for price in self.arcs.price]
         self.cpu_prices = [model.prices.get(name, 0) / self.grains.work for name in self.names]
         """By pool and by node, per grain."""
-        weight = model.policy.price_weight
-        self.tolls = [
-            weight * price / (1 - loss)
-            for price, loss in zip(self.link_prices, self.arcs.loss, strict=True)
-        ]
-        self.cpu_tolls = [weight * price for price in self.cpu_prices]
-        """The same with the policy's `price_weight`, and with the repeats to be expected."""
+        self.cpu_tolls = [model.policy.price_weight * price for price in self.cpu_prices]
+        self.may_lose = model.may_drop or model.may_filter
+        self.sizes_vary = any(isinstance(size, Varying) for size in model.sizes())
+        self._hops_over_any: dict[int, Sequence[float]] = {}
         self._usable: dict[int, tuple[Conditions, Usable]] = {}
 
         self.sizes = [kind.size for kind in self.classes]
@@ -108,9 +108,7 @@ class Network:
 
     @cached_property
     def usual_size(self) -> float:
-        """That of the packet to which a random bit of a query belongs."""
-        sizes = [size for recipe in self.recipes for size in recipe.sizes.values()]
-        return sum(size * size for size in sizes) / sum(sizes)
+        return usual_size(self.recipes)
 
     @cached_property
     def tempo(self) -> int:
@@ -129,6 +127,18 @@ class Network:
     def conditions(self, slot: int) -> Conditions:
         """The capacities in `slot`. Asked in slot order, it is one object until the next event."""
         return self._changes.at(slot)
+
+    def tolls(self, conditions: Conditions) -> Sequence[float]:
+        """By pool and per grain: the price with the expected repeats, times `price_weight`."""
+        return _tolls(self, conditions)
+
+    def next_hop(self, node: int, sink: int) -> int:
+        """Of a message that any link carries, in any state: on a way of the fewest hops."""
+        if sink not in self._hops_over_any:
+            ones = [1] * len(self.arcs.pools)
+            self._hops_over_any[sink] = distances(self.arcs.backwards, ones, {sink: 0})
+        hops = self._hops_over_any[sink]
+        return min((other for other, _ in self.adjacency[node]), key=hops.__getitem__)
 
     def usable(self, stream: int, conditions: Conditions) -> Usable:
         known = self._usable.get(stream)
@@ -177,16 +187,31 @@ class Network:
             for recipe in self.recipes
         ]
 
-    def _classes(self) -> Iterator[tuple[str, int, str, int, int, bool, int]]:
+    def _classes(self) -> list[PacketClass]:
+        classes: list[PacketClass] = []
+        seed, grains = self.model.seed, self.grains.size
         for number, stream in enumerate(self.model.streams):
-            end, sizes = self.destinations[number], self.recipes[number].sizes
+            end, recipe = self.destinations[number], self.recipes[number]
+            written = dict(stream.sizes) | {stage.name: stage.size for stage in stream.stages()}
             inner = [stage.name for stage in stream.stages() if stage.name != RESULT]
             items = [*stream.sources, *inner, RESULT] if stream.trees else [*stream.sources]
+            draws = [
+                distribution(written.get(n, 1), grains, seed, "size", stream.name, n) for n in items
+            ]
             for site in self.sites[number] if stream.trees else [end]:
-                for item in items:
+                for item, sizes in zip(items, draws, strict=True):
                     final = item == RESULT or not stream.trees
                     name, sink = f"{stream.name}/{item}@{self.names[site]}", end if final else site
-                    yield name, number, item, site, sink, final, sizes[item]
+                    place = len(classes), name, number, item, site, sink, final
+                    traits = recipe.sizes[item], sizes, recipe.shares[item], stream.lifetime
+                    classes.append(PacketClass(*place, *traits))
+        return classes
+
+
+@lru_cache(maxsize=2)
+def _tolls(network: Network, conditions: Conditions) -> list[float]:
+    weight, prices = network.model.policy.price_weight, network.link_prices
+    return [weight * p / (1 - loss) for p, loss in zip(prices, conditions.loss, strict=True)]
 
 
 @lru_cache(maxsize=2)

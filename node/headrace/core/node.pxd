@@ -3,7 +3,8 @@ from libc.stdint cimport int64_t, uint64_t
 
 from headrace.core.adverts cimport Advert, advert_of
 from headrace.core.endpoint cimport Endpoint
-from headrace.core.packets cimport PacketClass, Ranked, flattened
+from headrace.core.losses cimport Losses
+from headrace.core.packets cimport Packet, PacketClass, Ranked, flattened
 from headrace.core.queues cimport NetworkQueues
 from headrace.core.site cimport Site
 from headrace.core.transceiver cimport Transceiver
@@ -23,9 +24,10 @@ cdef class Node(Ranked):
     cdef Transceiver radio
     cdef NetworkQueues queues
     cdef Site site
+    cdef Losses losses
     cdef Endpoint endpoint
     cdef list[Py_ssize_t] _fading
-    cdef bint rests, _adds_to_advert, _counts_packets, draining
+    cdef bint rests, _adds_to_advert, _counts_packets, draining, may_lose
     cdef readonly bint is_awake
     cdef object drain_start
     cdef int64_t asleep_since
@@ -40,19 +42,29 @@ cdef class Node(Ranked):
     cdef bid(self, list heard)
     @cython.locals(is_sound=bint, port=Py_ssize_t, number=Py_ssize_t, count=int64_t)
     cdef send(self, list heard)
+    @cython.locals(kind=PacketClass, packets=list)
     cdef receive(self)
+    @cython.locals(site=Site, queues=NetworkQueues, slot=int64_t)
+    cdef settle_losses(self)
+    @cython.locals(expiry=int64_t)
+    cdef bint will_lose(self) except -1
     cpdef list by_port(self, list heard)
     cdef int64_t backlog(self) except -1
-    cdef int64_t quiet_slots(self) except -1
+    cdef int64_t quiet_slots(self, int64_t slot) except -1
     cdef pass_quietly(self, int64_t slot)
     cdef quiet_advert(self)
     cdef list packets(self)
     @cython.locals(kind=PacketClass)
     cdef relabel(self, int64_t slot, relabel)
     cdef dict link_meters(self)
+    @cython.locals(kind=PacketClass)
     cdef save(self, next_tags, transit)
     cdef restore(self, snapshot, int64_t slot)
     @cython.locals(arc=Arc, kind=PacketClass, first=int64_t)
     cdef _start(self, Py_ssize_t port, Py_ssize_t number, int64_t wanted)
+    @cython.locals(room=int64_t, packet=Packet, taken=list)
+    cdef list _take_fitting(self, Arc arc, PacketClass kind, int64_t first, int64_t wanted)
+    @cython.locals(slot=int64_t, late=list)
+    cdef list _in_time(self, PacketClass kind, list[Packet] packets)
     @cython.locals(sound=dict, port=Py_ssize_t, weight=double)
     cdef dict _sound_weights(self, weights)

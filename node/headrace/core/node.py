@@ -11,6 +11,7 @@ stepped: see `quiet_slots`. Stepping it is harmless.
 """
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from operator import index
 from typing import Any
 
@@ -21,20 +22,28 @@ from headrace.core.drain import drain_moves, drain_weights
 from headrace.core.endpoint import Endpoint
 from headrace.core.errands import Errands
 from headrace.core.errors import CRASHES
+from headrace.core.losses import Losses
 from headrace.core.network import Network
 from headrace.core.operations import Function
-from headrace.core.packets import Packet, Ranked, flattened
+from headrace.core.packets import FOREVER, Packet, PacketClass, Ranked, flattened
 from headrace.core.policy import Policy, counts_packets, replaces, rests
-from headrace.core.policy_checks import asking_policy, bad_move, bad_weights, blamed, refused
+from headrace.core.policy_checks import (
+    asking_policy,
+    bad_move,
+    bad_weights,
+    blamed,
+    ranked,
+    refused,
+)
 from headrace.core.queues import NetworkQueues
 from headrace.core.relocation import Relabeller
-from headrace.core.site import FOREVER, Site
+from headrace.core.site import Site
 from headrace.core.transceiver import Transceiver
 from headrace.core.transit import Transit, by_sender
 from headrace.core.values import carried
 from headrace.core.view import View
 from headrace.core.window import SavedTransit, Snapshot
-from headrace.core.wires import Passage
+from headrace.core.wires import Arc, Passage
 
 _INFINITE = float("inf")
 
@@ -60,7 +69,8 @@ class Node(Ranked):
             self.view.capacities[port] = network.initial.level(arc.wire.pool, 0)
         radio = Transceiver(self.view, contests)
         self.radio = radio if radio.antennas else None
-        self.queues = NetworkQueues(self.view)
+        self.losses, self.may_lose = Losses(self.view, errands), network.may_lose
+        self.queues = NetworkQueues(self.view, self.losses)
         self.rests, self._adds_to_advert = rests(policy), replaces(policy, "advertise")
         self._counts_packets = counts_packets(policy)
         with asking_policy():
@@ -68,10 +78,14 @@ class Node(Ranked):
             self.queues.make = self.policy.queue if replaces(policy, "queue") else None
             for number in range(0 if self.rests else len(network.classes)):
                 self.queues.renew(number)
-        self.site = Site(network, me, operations) if me in network.all_sites else None
-        self.endpoint = None
+        self.site = self.endpoint = None
+        if me in network.all_sites:
+            self.site = Site(network, me, operations, self.losses)
+            if replaces(policy, "rank_job"):
+                self.site.ranker = partial(ranked, self.policy.rank_job)
         if me in network.sinks or me in network.streams_at:
-            self.endpoint = Endpoint(self.view, self.policy, self.site, self.queues, errands)
+            parts = self.view, self.policy, self.site, self.queues
+            self.endpoint = Endpoint(*parts, errands, self.losses)
         self.drain_start: int | None = None
         self.draining = False
         self.is_awake, self.asleep_since = True, 0
@@ -105,6 +119,8 @@ class Node(Ranked):
         self.draining, self.drain_start = True, slot
         with asking_policy():
             self.queues.make_plain()
+        if self.site is not None:
+            self.site.stop_ranking()
 
     def advertise(self, slot: int, turn: int) -> Advert:
         view = self.view
@@ -113,6 +129,8 @@ class Node(Ranked):
             view.counted.clear()
         self.sent.clear()
         self.landed.clear()
+        if self.may_lose:
+            self.losses.open(slot)
         for port in self._fading:
             self._transit.serve(view.outgoing[port].wire)
         if self.radio is not None:
@@ -175,11 +193,34 @@ class Node(Ranked):
             if self.landed and len(self.inbox) > 1:
                 self.inbox.sort(key=by_sender)
             for passage in self.inbox:
-                if endpoint is not None and passage.kind.sink == self.me:
-                    endpoint.arrive(passage.kind, passage.packets)
+                kind, packets = passage.kind, passage.packets
+                if kind.lifetime:
+                    packets = self._in_time(kind, packets)
+                if endpoint is not None and kind.sink == self.me:
+                    endpoint.arrive(kind, packets)
                 else:
-                    self.queues.add(passage.kind.number, passage.packets)
+                    self.queues.add(kind.number, packets)
             self.inbox.clear()
+
+    def settle_losses(self) -> None:
+        """Ends the slot of a node that `may_lose`: voids cancel their partners, and what is late is
+        discarded. The drain looks in each slot, so that `next_expiry` is exact there."""
+        site, queues, slot = self.site, self.queues, self.view.slot
+        if queues.buffers is not None:
+            queues.buffers.end_slot()
+        if self.draining or queues.next_expiry <= slot:
+            queues.expire(slot)
+        if site is not None:
+            while self.losses.due:
+                kind, blank = self.losses.due.pop()
+                site.cancel(kind, blank)
+            if self.draining or site.next_expiry <= slot:
+                site.expire(slot)
+
+    def will_lose(self) -> bool:
+        """In the drain: whether it holds a void, or anything that will expire."""
+        expiry = FOREVER if self.site is None else self.site.next_expiry
+        return len(self.losses.voids) > 0 or min(expiry, self.queues.next_expiry) < FOREVER
 
     def by_port(self, heard: list[Advert]) -> list[Advert]:
         return [heard[neighbour] for neighbour in self.view.neighbours]
@@ -188,20 +229,26 @@ class Node(Ranked):
         site = self.site
         return self.queues.total if site is None else self.queues.total + site.held + site.results
 
-    def quiet_slots(self) -> int:
+    def quiet_slots(self, slot: int) -> int:
         """How many slots, from this one on, need not be stepped, if no packet, order, event or bid
         concerns it in them. Those pass by `pass_quietly`, and its advert is the `quiet_advert`."""
         site = self.site
         if self.queues.total or (self.radio is not None and self.radio.has_begun_any()):
             return 0
+        if self.may_lose and (self.will_lose() if self.draining else len(self.losses.voids) > 0):
+            return 0
         if self.draining:
-            return 0 if site is not None and (site.results or site.work_due()) else FOREVER
+            return 0 if site is not None and (site.results or site.jobs) else FOREVER
         try:
             if not (self.rests and self.policy.is_at_rest()):
                 return 0
         except CRASHES as error:
             raise blamed(error) from error
-        return FOREVER if site is None else site.quiet_slots()
+        if site is None:
+            return FOREVER
+        if site.next_expiry < FOREVER:
+            return min(site.quiet_slots(), max(0, site.next_expiry - slot))
+        return site.quiet_slots()
 
     def pass_quietly(self, slot: int) -> None:
         """Brings a sleeper to the start of that slot."""
@@ -222,7 +269,8 @@ class Node(Ranked):
         return held if self.site is None else held + list(self.site.operands().items())
 
     def relabel(self, slot: int, relabel: Relabeller) -> None:
-        """Gives the packets of some queries their new plans."""
+        """Gives the packets of some queries their new plans. Those that stay keep their room."""
+        self.losses.open(slot)
         if self.site is not None:
             self.site.relabel(relabel)
         moved: list[tuple[int, list[Packet]]] = []
@@ -230,6 +278,7 @@ class Node(Ranked):
             for number, packets in self.queues.contents().items():
                 if (by_class := relabel(number, packets)) != {number: packets}:
                     self.queues.renew(number)
+                    self.queues.add(number, by_class.pop(number, []))
                     moved += by_class.items()
         for number, packets in moved:
             kind = self.view.classes[number]
@@ -237,7 +286,7 @@ class Node(Ranked):
                 self.site.admit(kind, packets)
             else:
                 self.queues.add(number, packets)
-        self.relabelled = slot, relabel.changed
+        self.relabelled, self.losses.early = (slot, relabel.changed), len(self.losses.entries)
 
     def link_meters(self) -> dict[int, float]:
         """By pool: the size that it has started, less what has yet to leave for this node.
@@ -246,7 +295,8 @@ class Node(Ranked):
         """
         meters = {arc.wire.pool: arc.carried for arc in self.view.outgoing if arc.carried}
         for arc in self.view.incoming:
-            if arc.wire.begun is not None and arc.wire.begun.arc is arc:
+            begun = arc.wire.begun
+            if begun and begun[-1].arc is arc and not begun[-1].behind:
                 meters[arc.wire.pool] = meters.get(arc.wire.pool, 0) - arc.wire.owed
         return meters
 
@@ -257,16 +307,16 @@ class Node(Ranked):
         sent = tuple([arc.carried for arc in self.view.outgoing])
         urgencies = None if self.radio is None else self.radio.save()
         saved = Snapshot(queues, {}, {}, 0, None, next_tags, self.drain_start, remembered)
-        saved = saved._replace(transit=transit, urgencies=urgencies, carried=sent)
+        voids = [(kind.number, flattened([blank])[0]) for kind, blank in self.losses.voids]
+        saved = saved._replace(transit=transit, urgencies=urgencies, carried=sent, voids=voids)
         site = self.site
         if site is None:
             return saved
-        first, *others = site.begun() or [None]  # type: ignore[list-item]
+        first, *others = site.running() or [None]  # type: ignore[list-item]
         x = _flattened(site.operands())
         y = _flattened({stream: site.y[stream].packets for stream in site.y})
-        return saved._replace(
-            x=x, y=y, h=site.h, begun=first, also_begun=others, worked=site.worked
-        )
+        saved = saved._replace(x=x, y=y, h=site.h, worked=site.worked)
+        return saved._replace(begun=first, also_begun=others, jobs=site.saved_jobs())
 
     def restore(self, snapshot: Snapshot, slot: int) -> None:
         """Takes up, in a new node that follows the conditions, what was saved before `slot`."""
@@ -280,31 +330,60 @@ class Node(Ranked):
             view.outgoing[port].carried = size
         for number, packets in snapshot.queues.items():
             self.queues.add(number, view.classes[number].revived(packets))
+        for number, flat in snapshot.voids:
+            self.losses.hold(view.classes[number], view.classes[number].revived([flat])[0])
         if self.radio is not None and snapshot.urgencies:
             self.radio.restore(snapshot.urgencies)
         if site is not None:
             site.h, site.worked = snapshot.h, snapshot.worked
             for stream, packets in snapshot.y.items():
-                site.y[stream].packets = site.y[stream].kind.revived(packets)
-                site.results += len(packets)
+                for packet in site.y[stream].kind.revived(packets):
+                    site.store(site.y[stream], packet)
+            ranker, site.ranker = site.ranker, None
             for number, packets in snapshot.x.items():
                 site.admit(view.classes[number], view.classes[number].revived(packets))
-            site.resume([snapshot.begun, *snapshot.also_begun] if snapshot.begun else [])
+            site.resume(snapshot)
+            site.ranker = ranker
 
     def _start(self, port: int, number: int, wanted: int) -> None:
         """Sends as many of these packets as the link can start."""
         view = self.view
         arc, kind = view.outgoing[port], view.classes[number]
         first = arc.started(kind) if arc.wire.loss else 0
-        count = arc.fitting(kind, view.slot, first, wanted, arc.wire.room - arc.used)
-        if count < wanted and self._counts_packets:
-            raise self._transit.overused(arc, wanted)
-        if count:
+        if kind.sizes is not None:
+            packets = self._take_fitting(arc, kind, first, wanted)
+        else:
+            count = arc.fitting(kind, view.slot, first, wanted, arc.wire.room - arc.used)
+            if count < wanted and self._counts_packets:
+                raise self._transit.overused(arc, wanted)
+            if not count:
+                return
             packets = self.queues.take(number, count, arc.receiver)
-            if packets:
-                passage = arc.start(kind, view.slot, packets)
-                self.sent.append(passage)
-                self._transit.started.append(passage)
+        if packets:
+            passage = arc.start(kind, view.slot, packets)
+            self.sent.append(passage)
+            self._transit.started.append(passage)
+
+    def _take_fitting(self, arc: Arc, kind: PacketClass, first: int, wanted: int) -> list[Packet]:
+        """One by one, as a packet's own size is known only once its queue has chosen it."""
+        packets: list[Packet] = []
+        room = arc.wire.room - arc.used
+        while room > 0 and len(packets) < wanted:
+            taken = self.queues.take(kind.number, 1, arc.receiver)
+            if not taken:
+                break
+            for packet in taken:
+                room -= packet.size * arc.attempts(kind, self.view.slot, first + len(packets))
+                packets.append(packet)
+        return packets
+
+    def _in_time(self, kind: PacketClass, packets: list[Packet]) -> list[Packet]:
+        """Of those that arrive. The others have expired on the link."""
+        slot = self.view.slot
+        if late := [packet for packet in packets if kind.expiry(packet) < slot]:
+            self.losses.lose(kind, late, "late", "link")
+            return [packet for packet in packets if kind.expiry(packet) >= slot]
+        return packets
 
     def _sound_weights(self, weights: Mapping[int, float]) -> dict[int, float]:
         sound, ports = {}, len(self.view.neighbours)

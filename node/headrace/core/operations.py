@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
+from headrace.core.model import Stage
 from headrace.core.recipes import Step
 from headrace.core.values import Value
 
@@ -76,6 +77,16 @@ def function_of(stage: Step, operations: Mapping[str, Function]) -> Function:
     from headrace.core.formulas import Formula  # not for every node's process
 
     return Formula(stage.formula, stage.inputs)
+
+
+def condition_of(stage: Stage) -> Callable[[Value], bool] | None:
+    """Whether a query with that output goes on, if a formula decides it."""
+    if stage.when is None:
+        return None
+    from headrace.core.formulas import Formula, holds
+
+    formula = Formula(stage.when, ["value"])
+    return lambda value: holds(formula({"value": value}))
 
 
 def failure_of(operation: str, error: BaseException) -> str:

@@ -1,6 +1,10 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from headrace.core.distributions cimport Distribution
+
+cdef int64_t _NEVER
+
 cpdef as_plan(fields)
 
 cdef class Ranked:
@@ -23,9 +27,13 @@ cdef class PacketClass:
     cdef readonly Py_ssize_t number, stream, site, sink
     cdef readonly str name, item
     cdef readonly bint final, is_result
-    cdef readonly int64_t size
+    cdef readonly int64_t size, lifetime
+    cdef readonly Distribution sizes
+    cdef readonly double share
 
     @cython.locals(packet=Packet)
     cpdef Packet packet(self, int64_t tag, int64_t born, plan, value, error)
+    cdef int64_t expiry(self, Packet packet) except -1
+    cpdef int64_t to_fill(self, int64_t count, int64_t wanted) except -1
     cpdef Packet dummy(self)
     cpdef list revived(self, packets)

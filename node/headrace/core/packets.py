@@ -8,12 +8,16 @@ snapshots hold a `FlatPacket`.
 from collections.abc import Iterable
 from typing import Any, TypeVar
 
+from headrace.core.distributions import Distribution
 from headrace.core.messages import FlatPacket, Plan
 from headrace.core.model import RESULT
 from headrace.core.values import Value
 
 DUMMY_TAG = -1
 """Of what the regulator sends in place of a result that it lacks. No other tag is negative."""
+FOREVER = 2**62
+"""In slots."""
+_NEVER = FOREVER
 _NO_PLAN = Plan(0, ())
 _new_tuple = tuple.__new__
 
@@ -107,6 +111,9 @@ class PacketClass:
         sink: int,
         final: bool,
         size: int,
+        sizes: Distribution | None = None,
+        share: float = 1,
+        lifetime: int = 0,
     ) -> None:
         self.number, self.name, self.stream = number, name, stream
         self.item, self.is_result = item, item == RESULT
@@ -117,8 +124,11 @@ class PacketClass:
         """Where it leaves the network queues."""
         self.final = final
         """Whether it is delivered at its sink. If not, it enters X there."""
-        self.size = size
-        """That of its packets, as policies and the bound see it."""
+        self.size, self.sizes = size, sizes
+        """The mean of its packets, which policies and the bound see; and if they vary, by tag."""
+        self.share = float(share)
+        """Of the queries that are sent this way, those that no filter stops before this edge."""
+        self.lifetime = lifetime
 
     def __repr__(self) -> str:
         return f"PacketClass({self.name!r})"
@@ -127,7 +137,20 @@ class PacketClass:
         packet = Packet.__new__(Packet)  # compiled, this spares boxing the numbers
         packet.tag, packet.born, packet.plan = tag, born, plan
         packet.value, packet.error, packet.size = value, error, self.size
+        if self.sizes is not None and tag >= 0:
+            packet.size = self.sizes.draw(tag)
         return packet
+
+    def expiry(self, packet: Packet) -> int:
+        """The slot at whose end it is discarded, or `FOREVER`."""
+        return packet.born + self.lifetime if self.lifetime and packet.tag >= 0 else _NEVER
+
+    def to_fill(self, count: int, wanted: int) -> int:
+        """What to ask of a link on which `count` of the `wanted` packets fit, by their mean size.
+
+        If sizes vary, more may fit, and the node sends those that do.
+        """
+        return wanted if count and self.sizes is not None else count
 
     def dummy(self) -> Packet:
         return self.packet(DUMMY_TAG, -1, _NO_PLAN, None, None)

@@ -8,7 +8,7 @@ global randomness, and nothing remembered that `save` leaves out. It is not aske
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
-from typing import ClassVar
+from typing import ClassVar, NamedTuple
 
 from headrace.core.adverts import Advert
 from headrace.core.features import BASIC, FEATURES, shortfall
@@ -27,6 +27,17 @@ Move = tuple[int, int, int]
 _ALWAYS_ALLOWED = ("name", "options", "epsilon", "price_weight")
 """No policy refuses these. So one `epsilon` can serve policies with a regulator and without.
 `price_weight` is a feature, under `supports`."""
+
+
+class ReadyJob(NamedTuple):
+    """One operation of one query, which has all its operands at a site."""
+
+    stream: int
+    stage: str
+    tag: int
+    born: int
+    work: int
+    """What it would take on its own, in grains. If costs vary, this is its own."""
 
 
 class Policy(ABC):
@@ -122,6 +133,10 @@ class Policy(ABC):
         """At a site: how many operations to do now, with `held` packets in its X queues."""
         return capacity
 
+    def rank_job(self, job: ReadyJob) -> float:
+        """At a site, as a job becomes ready: the lowest rank is served first, then the oldest."""
+        return 0
+
     def release(self, stream: int, assigned: int) -> int | None:
         """At a site: how many packets leave Y, with dummies for what it lacks; None for all.
 
@@ -171,7 +186,7 @@ def assigns_alike(policy: type[Policy]) -> bool:
 
 def counts_packets(policy: type[Policy]) -> bool:
     """Whether it knows only links that carry a fixed number of packets within their slot."""
-    return {"sizes", "latency", "loss", "fading"}.isdisjoint(features_of(policy))
+    return {"sizes", "latency", "loss", "fading", "traces", "draws"}.isdisjoint(features_of(policy))
 
 
 def rests(policy: type[Policy]) -> bool:

@@ -4,16 +4,19 @@ A node catches `CRASHES` only around its calls to the policy and the policy's qu
 fails is our own bug.
 """
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
+from math import isnan
 from operator import index
-from typing import Any
+from typing import Any, TypeVar
 
 from headrace.core import limits
 from headrace.core.errors import CRASHES, PolicyError, SchedulerError, crash_report
 from headrace.core.messages import Plan
 from headrace.core.network import Network
 from headrace.core.radio import RadioChannel, Scheduler
+
+T = TypeVar("T")
 
 
 def blamed(error: BaseException) -> PolicyError:
@@ -41,6 +44,17 @@ def as_count(name: object, amount: object) -> float:
         if not isinstance(amount, str) and abs(number := float(amount)) <= limits.COUNT:  # type: ignore[arg-type]
             return number
     raise refused(f"to count {amount!r:.80} for {name}: expected a number within ±{limits.COUNT:g}")
+
+
+def ranked(rank: Callable[[T], float], job: T) -> float:
+    try:
+        answer = rank(job)
+    except CRASHES as error:
+        raise blamed(error) from error
+    with suppress(TypeError, ValueError, OverflowError):
+        if not isinstance(answer, str) and not isnan(number := float(answer)):
+            return number
+    raise refused(f"the rank {answer!r:.80}: expected a number")
 
 
 def bad_move(move: object, ports: int, classes: int) -> PolicyError:

@@ -1,6 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from headrace.core.losses cimport Losses
 from headrace.core.packets cimport Packet, PacketClass
 
 cdef class PlainQueue:
@@ -20,15 +21,36 @@ cdef class CheckedQueue(PlainQueue):
 cdef PlainQueue _UNMADE
 
 @cython.final
+cdef class Buffers:
+    cdef bint _by_size
+    cdef Losses _losses
+    cdef int64_t _most
+    cdef list[int64_t] _filled
+    cdef list _leaving
+
+    @cython.locals(room=int64_t, amount=int64_t)
+    cdef list accept(self, PacketClass kind, list[Packet] packets)
+    cdef note_leaving(self, Py_ssize_t number, list[Packet] packets)
+    cdef end_slot(self)
+    cdef empty(self, Py_ssize_t number)
+
+@cython.final
 cdef class NetworkQueues:
+    cdef Buffers buffers
+    cdef Losses _losses
     cdef list[int64_t] _lengths
     cdef list[PlainQueue] _queues
-    cdef list _shown, _classes
-    cdef int64_t total
+    cdef list _shown
+    cdef list[PacketClass] _classes
+    cdef int64_t total, next_expiry
     cdef object make
 
     cdef PlainQueue renew(self, Py_ssize_t number)
     cdef make_plain(self)
+    @cython.locals(kind=PacketClass, queue=PlainQueue, count=Py_ssize_t)
     cdef add(self, Py_ssize_t number, list packets)
     cdef list take(self, Py_ssize_t number, int64_t count, Py_ssize_t neighbour)
+    @cython.locals(kind=PacketClass, packets=list, late=list)
+    cdef expire(self, int64_t slot)
     cdef dict contents(self)
+    cdef _note_expiry(self, PacketClass kind, list[Packet] packets)

@@ -3,8 +3,11 @@
 from collections.abc import Callable, Iterable, Iterator
 
 from headrace.core.errors import CRASHES
-from headrace.core.packets import Packet, PacketClass
-from headrace.core.policy_checks import blamed, refused
+from headrace.core.grains import in_grains
+from headrace.core.losses import Losses
+from headrace.core.model import Buffer
+from headrace.core.packets import FOREVER, Packet, PacketClass
+from headrace.core.policy_checks import asking_policy, blamed, refused
 from headrace.core.view import Queue, View
 
 
@@ -62,10 +65,51 @@ _UNMADE = PlainQueue()
 """Stands for each queue that has never held a packet, and so stays empty."""
 
 
+class Buffers:
+    """What a node's queues can take. The room that a packet leaves is free in the next slot."""
+
+    def __init__(self, view: View, buffer: Buffer, losses: Losses) -> None:
+        self._by_size, self._losses = buffer.is_size, losses
+        self._most = in_grains(buffer.most, view.unit if buffer.is_size else 1)
+        self._filled = [0] * len(view.classes)
+        self._leaving: list[tuple[int, int]] = []
+
+    def accept(self, kind: PacketClass, packets: list[Packet]) -> list[Packet]:
+        """Gives those that fit, and drops the others."""
+        accepted, room = [], self._most - self._filled[kind.number]
+        for packet in packets:
+            amount = packet.size if self._by_size else 1
+            if amount <= room:
+                room -= amount
+                accepted.append(packet)
+            else:
+                self._losses.lose(kind, [packet], "buffer", "Q")
+                self._losses.leave_void(kind.stream, kind.item, packet)
+        self._filled[kind.number] = self._most - room
+        return accepted
+
+    def note_leaving(self, number: int, packets: list[Packet]) -> None:
+        for packet in packets:
+            self._leaving.append((number, packet.size if self._by_size else 1))
+
+    def end_slot(self) -> None:
+        for number, amount in self._leaving:
+            self._filled[number] -= amount
+        self._leaving.clear()
+
+    def empty(self, number: int) -> None:
+        """Only between two slots."""
+        self._filled[number] = 0
+
+
 class NetworkQueues:
     """It keeps the view's `queues` and `lengths` current."""
 
-    def __init__(self, view: View) -> None:
+    def __init__(self, view: View, losses: Losses) -> None:
+        buffer = view.network.model.buffers.get(view.network.names[view.me])
+        self.buffers = None if buffer is None else Buffers(view, buffer, losses)
+        self._losses, self.next_expiry = losses, FOREVER
+        """No packet expires at the end of an earlier slot."""
         self._lengths, self._shown, self._classes = view.lengths, view.queues, view.classes
         self._queues = [_UNMADE] * len(view.classes)
         self._shown += self._queues
@@ -82,6 +126,8 @@ class NetworkQueues:
             self._queues[number] = CheckedQueue(made, self._classes[number])
         self.total -= self._lengths[number]
         self._lengths[number] = 0
+        if self.buffers is not None:
+            self.buffers.empty(number)
         return self._queues[number]
 
     def make_plain(self) -> None:
@@ -92,23 +138,51 @@ class NetworkQueues:
                 self._queues[number] = self._shown[number] = PlainQueue(self._shown[number])
 
     def add(self, number: int, packets: list[Packet]) -> None:
-        count, queue = len(packets), self._queues[number]
+        kind, queue = self._classes[number], self._queues[number]
         try:
             if queue is _UNMADE:
                 queue = self.renew(number)
+            if self.buffers is not None:
+                packets = self.buffers.accept(kind, packets)
+            count = len(packets)
             queue.extend(packets)
         except CRASHES as error:
             raise blamed(error) from error
         self._lengths[number] += count
         self.total += count
+        if kind.lifetime:
+            self._note_expiry(kind, packets)
 
     def take(self, number: int, count: int, neighbour: int) -> list[Packet]:
         packets = self._queues[number].take(count, neighbour)
         self._lengths[number] -= len(packets)
         self.total -= len(packets)
+        if self.buffers is not None:
+            self.buffers.note_leaving(number, packets)
         return packets
+
+    def expire(self, slot: int) -> None:
+        """Discards what is due by the end of this slot. A queue that loses any is made anew."""
+        self.next_expiry = FOREVER
+        for kind in self._classes if self.total else []:
+            if not (kind.lifetime and self._lengths[kind.number]):
+                continue
+            with asking_policy():
+                packets = list(self._shown[kind.number])
+                late = [packet for packet in packets if kind.expiry(packet) <= slot]
+                if late:
+                    self.renew(kind.number)
+            if late:
+                self._losses.lose(kind, late, "late", "Q")
+                self.add(kind.number, [packet for packet in packets if kind.expiry(packet) > slot])
+            else:
+                self._note_expiry(kind, packets)
 
     def contents(self) -> dict[int, list[Packet]]:
         """Of those that are not empty."""
         held = enumerate(self._lengths) if self.total else ()
         return {number: list(self._shown[number]) for number, length in held if length}
+
+    def _note_expiry(self, kind: PacketClass, packets: list[Packet]) -> None:
+        for packet in packets:
+            self.next_expiry = min(self.next_expiry, kind.expiry(packet))

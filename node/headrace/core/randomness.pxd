@@ -14,11 +14,4 @@ cdef class Dice:
 
 cpdef int64_t tie_break(uint64_t salt, uint64_t turn) noexcept
 
-@cython.final
-cdef class Distribution:
-    cdef Dice _dice
-    cdef readonly list levels, limits
-
-    cpdef int64_t draw(self, int64_t position) except -1
-
 cpdef int64_t geometric(double draw, double failure) noexcept

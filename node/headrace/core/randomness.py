@@ -7,10 +7,8 @@ restart, and two nodes that ask the same question get the same answer without a 
 Compiled, this module's arithmetic wraps round at 64 bits, as the masks make the interpreter's do.
 """
 
-from bisect import bisect_right
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from hashlib import blake2b
-from itertools import accumulate
 
 _MASK = 2**64 - 1
 _GOLDEN, _FIRST, _SECOND = 0x9E3779B97F4A7C15, 0xBF58476D1CE4E5B9, 0x94D049BB133111EB
@@ -62,18 +60,6 @@ class Dice:
 def tie_break(salt: int, turn: int) -> int:
     """32 random bits from a link's salt and a slot's turn."""
     return salt * turn >> 32 & _LOW_HALF
-
-
-class Distribution:
-    """A whole number that is drawn: one of `levels`, by its chance."""
-
-    def __init__(self, dice: Dice, levels: Sequence[int], chances: Sequence[float]) -> None:
-        self._dice, self.levels = dice, list(levels)
-        self.limits = list(accumulate(chances[:-1]))
-        """The running sums of the chances, without the last."""
-
-    def draw(self, position: int) -> int:
-        return self.levels[bisect_right(self.limits, self._dice.share(position))]
 
 
 def geometric(draw: float, failure: float) -> int:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from math import inf
 
-from headrace.core.grains import Grains, in_grains
+from headrace.core.grains import Grains, in_grains, mean_in_grains
 from headrace.core.model import Stage, Stream
 from headrace.core.paths import Adjacency, Digraph, distances
 
 
 @dataclass(frozen=True)
 class Step:
-    """A stage, with its cost and the size of its output in grains."""
+    """A stage, with the mean cost of a job on its own and the mean size of its output in grains."""
 
     name: str
     operation: str
@@ -21,6 +21,17 @@ class Step:
     size: int
     at: frozenset[int] | None
     formula: str | None = None
+    batch: int = 1
+    each: int = 0
+    reach: float = 1
+    share: float = 1
+    """Of the stream's queries, those that get to it and those that go on after it."""
+
+    @cached_property
+    def load(self) -> float:
+        """Its work for each query of the stream, in full batches."""
+        work = self.cost if self.batch == 1 else (self.cost - self.each) / self.batch + self.each
+        return self.reach * work
 
     def allows(self, site: int) -> bool:
         return self.at is None or site in self.at
@@ -36,12 +47,26 @@ class Recipe:
     @classmethod
     def of(cls, stream: Stream, index: Mapping[str, int], grains: Grains) -> "Recipe":
         def step(stage: Stage) -> Step:
-            cost, size = in_grains(stage.cost, grains.work), in_grains(stage.size, grains.size)
+            each, reach = in_grains(stage.each, grains.work), stream.reach(stage)
+            cost = mean_in_grains(stage.cost, grains.work) + each
+            size = mean_in_grains(stage.size, grains.size)
             at = None if stage.at is None else frozenset(index[site] for site in stage.at)
-            return Step(stage.name, stage.operation, stage.inputs, cost, size, at, stage.formula)
+            return Step(
+                stage.name,
+                stage.operation,
+                stage.inputs,
+                cost,
+                size,
+                at,
+                stage.formula,
+                stage.batch,
+                each,
+                reach,
+                reach * stage.share,
+            )
 
         sources = tuple(
-            (name, index[node], in_grains(stream.sizes.get(name, 1), grains.size))
+            (name, index[node], mean_in_grains(stream.sizes.get(name, 1), grains.size))
             for name, node in stream.sources.items()
         )
         trees = tuple(tuple(map(step, tree)) for tree in stream.trees)
@@ -56,6 +81,11 @@ class Recipe:
         return {name: size for name, _, size in self.sources} | {
             step.name: step.size for step in self.steps()
         }
+
+    @cached_property
+    def shares(self) -> Mapping[str, float]:
+        """By item: the part of the queries that have such a packet."""
+        return dict.fromkeys(self.sizes, 1) | {step.name: step.share for step in self.steps()}
 
 
 class LoneQuery:
@@ -102,3 +132,9 @@ class LoneQuery:
 
     def _spread(self, starts: Mapping[int, float], size: int) -> Sequence[float]:
         return distances(self._graph, self._crossing(size), starts)
+
+
+def usual_size(recipes: Iterable[Recipe]) -> float:
+    """That of the packet to which a random bit of a query belongs."""
+    items = [(r.shares[item], size) for r in recipes for item, size in r.sizes.items()] or [(1, 1)]
+    return sum(share * size * size for share, size in items) / sum(share * s for share, s in items)

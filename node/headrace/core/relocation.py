@@ -6,7 +6,8 @@ query new sites if all of its packets can get there from where they are, and tel
 `one_of`, it may take another tree as long as no operand has reached a site.
 
 A packet that has reached its site, or is on the link to it, holds its stage there. So a query's
-operands are never parted, and one that must wait goes on once the site is back.
+operands are never parted, and one that must wait goes on once the site is back. What is
+left of a query that has lost a packet stays too.
 """
 
 from collections import Counter, defaultdict
@@ -96,7 +97,7 @@ class _Query:
         if time == inf:
             return None
         for stage, site in placed.items():
-            self._booked[site] += trees[tree][stage].cost
+            self._booked[site] += round(trees[tree][stage].load)
         sites = (placed[n] if n in placed else old.sites[n] for n in range(len(trees[tree])))
         return Plan(tree, tuple(sites))
 
@@ -115,7 +116,7 @@ class _Query:
                     placed = {n: chosen for _, _, below in inputs for n, chosen in below.items()}
                     time = max(map(itemgetter(0), inputs)) + wait
                     ways[step.name].append((time, site, placed | {stage: site}))
-        return self._brought(ways[RESULT], RESULT, self._recipe.destination)
+        return self._brought(ways.get(RESULT, ()), RESULT, self._recipe.destination)
 
     def _brought(self, ways: Sequence[Supply], item: str, target: int) -> Supply:
         times = self._now.times(target, self._recipe.sizes[item])

@@ -7,8 +7,7 @@ from collections.abc import Iterable
 
 from headrace.core.adverts import Advert
 from headrace.core.node import Node
-from headrace.core.packets import insert_in_order
-from headrace.core.site import FOREVER
+from headrace.core.packets import FOREVER, insert_in_order
 
 
 class Roster:
@@ -39,7 +38,7 @@ class Roster:
 
     def retire(self, node: Node, slot: int) -> bool:
         """Lets a node sleep from this slot on, if it can. The caller takes it out of `awake`."""
-        slots = node.quiet_slots()
+        slots = node.quiet_slots(slot)
         if not slots:
             return False
         node.is_awake, node.asleep_since = False, slot

@@ -159,7 +159,7 @@ def _verify_adverts(network: Network, border: Border, parcel: Parcel) -> None:
 
 
 def _verify_packets(network: Network, border: Border, parcel: Parcel) -> None:
-    for shipment in parcel.shipments:
+    for shipment in (*parcel.shipments, *parcel.voids):
         ends = shipment.sender, shipment.receiver
         is_link = ends in border.pairs and ends in network.arcs.ends
         if not (is_link and 0 <= shipment.packet_class < len(network.classes)):

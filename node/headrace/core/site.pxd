@@ -1,36 +1,9 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from headrace.core.packets cimport Packet, PacketClass, Ranked, insert_in_order
-from headrace.core.values cimport plain
-
-cdef class Job
-
-@cython.final
-cdef class Bench:
-    cdef Py_ssize_t stream, tree, stage
-    cdef str name, operation
-    cdef int64_t cost
-    cdef bint is_root
-    cdef list inputs
-    cdef list[Py_ssize_t] places
-    cdef object function
-    cdef dict[int64_t, Job] jobs
-
-    @cython.locals(job=Job)
-    cdef Job job(self, Packet first)
-
-cdef class Job(Ranked):
-    cdef Bench bench
-    cdef int64_t tag, born, work, ends, missing
-    cdef list[Packet] operands
-    cdef object plan, value, error
-
-    @cython.locals(job=Job)
-    cdef bint precedes(self, other) except -1
-    cdef tuple key(self)
-    @cython.locals(bench=Bench, inputs=dict, packet=Packet)
-    cdef compute(self)
+from headrace.core.jobs cimport Bench, Job
+from headrace.core.losses cimport Losses
+from headrace.core.packets cimport Packet, PacketClass, insert_in_order
 
 @cython.final
 cdef class Results:
@@ -43,16 +16,17 @@ cdef class Site:
     cdef readonly object network, operations
     cdef readonly Py_ssize_t me
     cdef readonly dict places
-    cdef int64_t _cores, capacity, held, results
+    cdef int64_t _cores, capacity, held, results, jobs, _buffer, next_expiry
+    cdef Losses _losses
     cdef list[PacketClass] kinds
     cdef list[int64_t] x
     cdef dict[Py_ssize_t, Results] y
     cdef list[Results] outlets
-    cdef object h  # It may pass 64 bits.
+    cdef object ranker, h  # H may pass 64 bits.
     cdef double worked, _ready_work
     cdef dict[tuple, Bench] _benches
     cdef list[list] _inlets
-    cdef list[Job] _ready, _running
+    cdef list[Job] _ready, _running, begun
 
     cdef int64_t quiet_slots(self) except -1
     @cython.locals(capacity=object)
@@ -60,19 +34,37 @@ cdef class Site:
     cdef bint is_busy(self) except -1
     cdef work_due(self)
     cdef meter(self)
-    @cython.locals(
-        place=Py_ssize_t, tree=Py_ssize_t, inlet=tuple, bench=Bench, position=Py_ssize_t, job=Job,
-    )
+    @cython.locals(place=Py_ssize_t, tree=Py_ssize_t, bench=Bench, position=Py_ssize_t, job=Job)
     cdef admit(self, PacketClass kind, list[Packet] packets)
-    @cython.locals(now=int64_t, end=int64_t, begun=Py_ssize_t, job=Job)
+    @cython.locals(bench=Bench, job=Job)
+    cdef cancel(self, PacketClass kind, Packet blank)
+    @cython.locals(now=int64_t, end=int64_t, begun=Py_ssize_t, job=Job, rider=Job)
     cdef work(self, int64_t budget, list done)
+    cdef store(self, Results results, Packet packet)
     cdef list release(self, Results results, int64_t count)
+    @cython.locals(bench=Bench, job=Job, results=Results, packet=Packet)
+    cdef expire(self, int64_t slot)
     @cython.locals(bench=Bench, job=Job)
     cdef dict operands(self)
     @cython.locals(bench=Bench, job=Job)
     cdef relabel(self, relabel)
-    cdef list begun(self)
-    @cython.locals(job=Job)
-    cdef resume(self, begun)
-    cdef _finish(self, Job job)
-    cdef tuple _inlet(self, PacketClass kind, tree)
+    cdef list running(self)
+    @cython.locals(bench=Bench, job=Job, rider=Job)
+    cdef saved_jobs(self)
+    @cython.locals(bench=Bench, job=Job)
+    cdef resume(self, snapshot)
+    cdef stop_ranking(self)
+    cdef Job _new_job(self, Bench bench, Packet first)
+    @cython.locals(bench=Bench)
+    cdef _make_ready(self, Job job)
+    @cython.locals(bench=Bench, job=Job, seen=Py_ssize_t)
+    cdef list _riders(self, Job leader, Py_ssize_t first)
+    cdef _begin(self, Job job, list[Job] riders)
+    cdef _finish(self, Job job, list done)
+    cdef _drop(self, Job job, str reason)
+    @cython.locals(place=Py_ssize_t)
+    cdef list _take_operands(self, Job job)
+    cdef _forget_if_whole(self, Job job)
+    @cython.locals(kind=PacketClass, bench=Bench)
+    cdef tuple _inlet(self, Py_ssize_t place, Py_ssize_t tree)
+    cdef Bench _bench(self, stream, tree, stage)

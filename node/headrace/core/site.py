@@ -1,92 +1,23 @@
 """A computation node's own queues: X (operands), Y (results) and H (overload).
 
-Only packets with equal tags are combined, oldest query first. A core finishes a job before it
-begins the next, over as many slots as its work needs.
+Only packets with equal tags are combined, oldest query first unless the policy ranks them. A core
+finishes a job, or a batch, before it begins the next, over as many slots as its work needs.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
+from math import inf
 from typing import Any
 
-from headrace.core.errors import CRASHES
-from headrace.core.messages import Plan
+from headrace.core.jobs import Bench, Job
+from headrace.core.losses import Losses
+from headrace.core.messages import Loss, Plan
 from headrace.core.model import RESULT
 from headrace.core.network import Network
-from headrace.core.operations import Function, failure_of, function_of
-from headrace.core.packets import Packet, PacketClass, Ranked, insert_in_order
+from headrace.core.operations import Function
+from headrace.core.packets import FOREVER, Packet, PacketClass, insert_in_order
+from headrace.core.policy import ReadyJob
 from headrace.core.relocation import Relabeller
-from headrace.core.values import Value, plain
-from headrace.core.window import JobKey
-
-FOREVER = 2**62
-"""In slots."""
-
-
-class Bench:
-    """One stage of one tree at one site, with the jobs that have any of its operands."""
-
-    def __init__(self, site: "Site", stream: int, tree: int, stage: int) -> None:
-        step = site.network.recipes[stream].trees[tree][stage]
-        self.stream, self.tree, self.stage = stream, tree, stage
-        self.name, self.cost, self.inputs = step.name, step.cost, list(step.inputs)
-        self.is_root, self.operation = step.name == RESULT, step.operation
-        self.function = function_of(step, site.operations)
-        numbers = [site.network.class_of[stream, item, site.me] for item in step.inputs]
-        self.places = [site.places[number] for number in numbers]
-        """Of its operands in the site's `x`."""
-        self.jobs: dict[int, Job] = {}
-        """By tag."""
-
-    def job(self, first: Packet) -> "Job":
-        """A job carries its own work. This is the only place where one is made."""
-        job = self.jobs[first.tag] = Job.__new__(Job)
-        job.bench, job.tag, job.born, job.work, job.ends = self, first.tag, first.born, self.cost, 0
-        job.operands, job.missing = [None] * len(self.inputs), len(self.inputs)
-        return job
-
-
-class Job(Ranked):
-    """One operation of one query. Jobs sort by their end, and then oldest first."""
-
-    bench: Bench
-    tag: int
-    born: int
-    work: int
-    ends: int
-    """Once it has begun: the work of one core, from the slot's start, after which it is done."""
-    operands: list[Packet | None]
-    missing: int
-    plan: Plan
-    value: Value
-    error: str | None
-    """These three are those of its output."""
-
-    def precedes(self, other: Any) -> bool:
-        job: Job = other
-        if self.ends != job.ends:
-            return self.ends < job.ends
-        if self.born != job.born:
-            return self.born < job.born
-        return self.tag < job.tag if self.bench is job.bench else self.key() < job.key()
-
-    def key(self) -> JobKey:
-        return self.born, self.bench.stream, self.tag, self.bench.tree, self.bench.stage
-
-    def compute(self) -> None:
-        """A failure becomes its `error`, and so does that of an operand."""
-        bench, inputs = self.bench, {}
-        self.value = self.error = None
-        for place in range(len(self.operands)):
-            packet = self.operands[place]
-            assert packet is not None, "a job begins once it has all of them"
-            self.plan = packet.plan
-            if packet.error is not None:
-                self.error = packet.error
-                return
-            inputs[bench.inputs[place]] = packet.value
-        try:
-            self.value = plain(bench.function(inputs))
-        except CRASHES as error:  # one bad datum must not end the run, whatever it provokes
-            self.error = failure_of(bench.operation, error)
+from headrace.core.window import JobKey, SavedJobs, Snapshot
 
 
 class Results:
@@ -103,8 +34,10 @@ class Results:
 
 
 class Site:
-    def __init__(self, network: Network, me: int, operations: Mapping[str, Function]) -> None:
-        self.network, self.me, self.operations = network, me, operations
+    def __init__(
+        self, network: Network, me: int, operations: Mapping[str, Function], losses: Losses
+    ) -> None:
+        self.network, self.me, self.operations, self._losses = network, me, operations, losses
         self._cores, self.capacity = network.cores[me], 0
         """`capacity` is the work of all cores in a slot."""
         self.kinds = [kind for kind in network.sinks.get(me, ()) if not kind.final]
@@ -122,6 +55,13 @@ class Site:
         self.h = 0
         self.worked = 0.0
         """The work of all the jobs that it has begun."""
+        self.jobs, self._buffer = 0, network.model.cpu_buffers.get(network.names[me], FOREVER)
+        """How many are ready or running, and how many may be."""
+        self.ranker: Callable[[ReadyJob], float] | None = None
+        self.next_expiry = FOREVER
+        """Nothing here expires at the end of an earlier slot."""
+        self.begun: list[Job] | None = None
+        """If they are logged: the jobs that lead what has begun in this slot."""
         self._benches: dict[tuple[int, int, int], Bench] = {}
         """By stream, tree and stage."""
         self._inlets: list[list[tuple[Bench, int] | None]] = [
@@ -135,7 +75,7 @@ class Site:
     def quiet_slots(self) -> int:
         """How many slots of full work will pass before a job begins or ends."""
         speed = self.capacity // self._cores
-        if not speed or not (self._running or self._ready):
+        if not speed or not self.jobs:
             return FOREVER
         if self._ready and len(self._running) < self._cores:
             return 0
@@ -152,7 +92,7 @@ class Site:
         return len(self._running) > 0
 
     def work_due(self) -> int:
-        """Of the jobs that have all their operands."""
+        """The least that the jobs which have all their operands will take."""
         return (int(self._ready_work) if self._ready else 0) + sum(
             [job.ends for job in self._running]
         )
@@ -165,22 +105,41 @@ class Site:
         """Puts operands into X."""
         place = self.places[kind.number]
         inlets = self._inlets[place]
-        self.x[place] += len(packets)
-        self.held += len(packets)
         for packet in packets:
             tree = packet.plan.tree if len(inlets) > 1 else 0
-            inlet = inlets[tree]
-            if inlet is None:
-                inlet = inlets[tree] = self._inlet(kind, tree)
-            bench, position = inlet
+            bench, position = inlets[tree] or self._inlet(place, tree)
             job = bench.jobs.get(packet.tag)
             if job is None:
-                job = bench.job(packet)
-            job.operands[position] = packet
+                job = self._new_job(bench, packet)
             job.missing -= 1
-            if not job.missing:
-                insert_in_order(self._ready, job)
-                self._ready_work += job.work
+            if job.is_void:
+                self._losses.cancel(kind, packet)
+                self._forget_if_whole(job)
+                continue
+            job.operands[position] = packet
+            self.x[place] += 1
+            self.held += 1
+            if job.missing:
+                continue
+            if self.jobs < self._buffer:
+                self._make_ready(job)
+            else:
+                self._drop(job, "buffer")
+                self._losses.leave_void(bench.stream, bench.name, packet)
+
+    def cancel(self, kind: PacketClass, blank: Packet) -> None:
+        """Takes a void in place of an operand, and sends one in place of the job's output."""
+        bench, _ = self._inlet(self.places[kind.number], blank.plan.tree)
+        job = bench.jobs.get(blank.tag)
+        if job is None:
+            job = self._new_job(bench, blank)
+        job.missing -= 1
+        if not job.is_void:
+            job.is_void = True
+            for partner_kind, partner in self._take_operands(job):
+                self._losses.cancel(partner_kind, partner)
+            self._losses.leave_void(bench.stream, bench.name, blank)
+        self._forget_if_whole(job)
 
     def work(self, budget: int, done: list[Job]) -> None:
         """Does up to `budget` of work, and adds the jobs that end to `done`."""
@@ -190,20 +149,30 @@ class Site:
             while begun < len(ready) and now < end and len(running) < self._cores:
                 job = ready[begun]
                 begun += 1
-                self._ready_work -= job.work
+                self._begin(job, self._riders(job, begun) if job.bench.most > 1 else None)
                 self.worked += job.work
                 job.ends = now + job.work
                 insert_in_order(running, job)
+                if self.begun is not None:
+                    self.begun.append(job)
             if not running or running[0].ends > end:
                 break
             job = running.pop(0)
             now = job.ends
-            self._finish(job)
-            done.append(job)
+            self._finish(job, done)
+            if job.riders is not None:
+                for rider in job.riders:
+                    self._finish(rider, done)
         if begun:
             del ready[:begun]
         for job in running:
             job.ends -= end
+
+    def store(self, results: Results, packet: Packet) -> None:
+        """Puts a result into Y."""
+        results.packets.append(packet)
+        self.results += 1
+        self.next_expiry = min(self.next_expiry, results.kind.expiry(packet))
 
     def release(self, results: Results, count: int) -> list[Packet]:
         """Takes so many packets from Y, with dummies for what it lacks."""
@@ -213,6 +182,30 @@ class Site:
         if len(released) < count:
             released += [results.kind.dummy()] * (count - len(released))
         return released
+
+    def expire(self, slot: int) -> None:
+        """Discards all that is due by the end of this slot, except the jobs that have begun."""
+        self.next_expiry, jobs = FOREVER, self.jobs
+        for bench in self._benches.values():
+            for job in list(bench.jobs.values()) if bench.lifetime else []:
+                if job.has_begun:
+                    continue
+                if job.born + bench.lifetime > slot:
+                    self.next_expiry = min(self.next_expiry, job.born + bench.lifetime)
+                else:
+                    self.jobs -= not job.missing
+                    self._drop(job, "late")
+        if self.jobs < jobs:
+            self._ready = [job for job in self._ready if job.tag in job.bench.jobs]
+        for results in self.outlets:
+            if results.packets and results.kind.lifetime:
+                packets, results.packets = results.packets, []
+                self.results -= len(packets)
+                for packet in packets:
+                    if results.kind.expiry(packet) > slot:
+                        self.store(results, packet)
+                    else:
+                        self._losses.lose(results.kind, [packet], "late", "Y")
 
     def operands(self) -> dict[int, list[Packet]]:
         """The contents of X, by class."""
@@ -234,28 +227,130 @@ class Site:
                         number = self.kinds[place].number
                         [job.operands[position]] = relabel(number, [packet])[number]
 
-    def begun(self) -> list[tuple[JobKey, int]]:
+    def running(self) -> list[tuple[JobKey, int]]:
         """The job of each core that did not fit in the last slot, with the work it still needs."""
         return [(job.key(), job.ends) for job in self._running]
 
-    def resume(self, begun: Sequence[tuple[JobKey, int]]) -> None:
-        """Takes back what `begun` gave, once the operands are in X."""
-        for (_, stream, tag, tree, stage), left in begun:
-            job = self._benches[stream, tree, stage].jobs[tag]
-            self._ready.remove(job)
-            self._ready_work -= job.work
+    def saved_jobs(self) -> SavedJobs:
+        saved = SavedJobs({}, {}, {})
+        for job in self._running:
+            if job.riders:
+                saved.riders[job.key()] = [rider.tag for rider in job.riders]
+        for bench in self._benches.values():
+            for job in bench.jobs.values():
+                if job.rank:
+                    saved.ranks[job.key()] = job.rank
+                if job.is_void:
+                    saved.voided[job.key()] = job.missing
+        return saved
+
+    def resume(self, snapshot: Snapshot) -> None:
+        """Takes back what `running` and `saved_jobs` gave, once the operands are in X."""
+        saved = snapshot.jobs or SavedJobs({}, {}, {})
+        for key, left in [snapshot.begun, *snapshot.also_begun] if snapshot.begun else []:
+            bench = self._bench(key[1], key[3], key[4])
+            job = bench.jobs[key[2]]
+            self._begin(job, [bench.jobs[tag] for tag in saved.riders.get(key, ())])
             job.ends = left
             insert_in_order(self._running, job)
+        waiting, self._ready = self._ready, []
+        for job in waiting:
+            if not job.has_begun:
+                job.rank = saved.ranks.get(job.key(), 0.0)
+                insert_in_order(self._ready, job)
+        for (born, stream, tag, tree, stage), missing in saved.voided.items():
+            blank = Packet(tag, born, Plan(tree, ()), None)
+            job = self._new_job(self._bench(stream, tree, stage), blank)
+            job.is_void, job.missing = True, missing
 
-    def _finish(self, job: Job) -> None:
+    def stop_ranking(self) -> None:
+        """Later jobs come after those that were ranked, oldest first."""
+        if self.ranker is not None:
+            self.ranker = _last
+
+    def _new_job(self, bench: Bench, first: Packet) -> Job:
+        if bench.lifetime:
+            self.next_expiry = min(self.next_expiry, first.born + bench.lifetime)
+        return bench.job(first)
+
+    def _make_ready(self, job: Job) -> None:
+        if self.ranker is not None:
+            bench = job.bench
+            work = job.work + bench.each
+            job.rank = self.ranker(ReadyJob(bench.stream, bench.name, job.tag, job.born, work))
+        insert_in_order(self._ready, job)
+        self._ready_work += job.least_work()
+        self.jobs += 1
+
+    def _riders(self, leader: Job, first: int) -> list[Job]:
+        """Takes the next jobs of its stage out of those that are ready, from that place on."""
+        ready, bench, seen = self._ready, leader.bench, first
+        riders: list[Job] = []
+        while seen < len(ready) and len(riders) + 1 < bench.most:
+            job = ready[seen]
+            seen += 1
+            if job.bench is bench:
+                riders.append(job)
+            else:
+                ready[first] = job
+                first += 1
+        del ready[first:seen]
+        return riders
+
+    def _begin(self, job: Job, riders: list[Job] | None) -> None:
+        self._ready_work -= job.least_work()
+        job.has_begun, job.rank, job.riders = True, 0.0, riders
+        job.work += job.bench.each
+        if riders is not None:
+            for rider in riders:
+                self._begin(rider, None)
+                job.work, rider.work = job.work + job.bench.each, 0
+
+    def _finish(self, job: Job, done: list[Job]) -> None:
         del job.bench.jobs[job.tag]
         for place in job.bench.places:
             self.x[place] -= 1
         self.held -= len(job.operands)
+        self.jobs -= 1
         job.compute()
+        done.append(job)
 
-    def _inlet(self, kind: PacketClass, tree: int) -> tuple[Bench, int]:
-        key = kind.stream, tree, self.network.consumer[kind.stream][tree][kind.item]
+    def _drop(self, job: Job, reason: Loss) -> None:
+        del job.bench.jobs[job.tag]
+        for kind, packet in self._take_operands(job):
+            self._losses.lose(kind, [packet], reason, "X")
+
+    def _take_operands(self, job: Job) -> list[tuple[PacketClass, Packet]]:
+        taken = []
+        for position in range(len(job.operands)):
+            if (packet := job.operands[position]) is not None:
+                place, job.operands[position] = job.bench.places[position], None
+                self.x[place] -= 1
+                self.held -= 1
+                taken.append((self.kinds[place], packet))
+        return taken
+
+    def _forget_if_whole(self, job: Job) -> None:
+        if not job.missing:
+            del job.bench.jobs[job.tag]
+
+    def _inlet(self, place: int, tree: int) -> tuple[Bench, int]:
+        if (inlet := self._inlets[place][tree]) is None:
+            kind = self.kinds[place]
+            bench = self._bench(
+                kind.stream, tree, self.network.consumer[kind.stream][tree][kind.item]
+            )
+            inlet = self._inlets[place][tree] = bench, bench.inputs.index(kind.item)
+        return inlet
+
+    def _bench(self, stream: int, tree: int, stage: int) -> Bench:
+        network, key = self.network, (stream, tree, stage)
         if key not in self._benches:
-            self._benches[key] = Bench(self, *key)
-        return self._benches[key], self._benches[key].inputs.index(kind.item)
+            inputs = network.recipes[stream].trees[tree][stage].inputs
+            places = [self.places[network.class_of[stream, item, self.me]] for item in inputs]
+            self._benches[key] = Bench(network, stream, tree, stage, self.operations, places)
+        return self._benches[key]
+
+
+def _last(job: ReadyJob) -> float:
+    return inf

@@ -13,6 +13,7 @@ cdef class Tallier:
     cdef list ended, _paid_for_links, _paid_for_cpus, _counted
 
     cdef idle(self, int64_t backlog)
+    @cython.locals(part=Passage)
     cdef add(self, Node node)
     cdef close(self, int64_t backlog)
     cdef _add_sent(self, Passage passage)

@@ -31,9 +31,14 @@ class Tallier:
         """A node that has finished the slot."""
         self._backlog += node.backlog()
         for passage in node.sent:
-            self._add_sent(passage)
-            if passage.tail is not None:
-                self._add_sent(passage.tail)
+            part: Passage | None = passage
+            while part is not None:
+                self._add_sent(part)
+                part = part.tail
+        if node.may_lose:
+            self.ended += node.losses.ended
+            self.has_progressed |= len(node.losses.entries) > 0
+            self.has_progressed |= node.draining and node.will_lose()
         if node.view.counted:
             self._counted += node.view.counted.items()
         endpoint, site = node.endpoint, node.site

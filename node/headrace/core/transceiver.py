@@ -45,8 +45,9 @@ class Transceiver:
         for antenna in self.antennas:
             wire = antenna.wire
             level = wire.level_in(view.slot)
-            if level != antenna.level:
-                antenna.level, antenna.rate = level, level * (1 - wire.loss)
+            rate = level * (1 - wire.loss)
+            if level != antenna.level or rate != antenna.rate:
+                antenna.level, antenna.rate = level, rate
                 if level:
                     view.radio[antenna.port] = antenna.rate
                 else:

@@ -74,13 +74,15 @@ class Transit:
         if wire.served == self.slot:
             return
         wire.served = self.slot
-        room = wire.level_in(self.slot) - wire.owed
-        if wire.owed and not wire.is_radio:
-            self._unsettled.append(wire)
-        wire.owed = max(0, -room)
-        if wire.begun is not None and not wire.owed:
-            self._fly(wire.begun, self.slot + wire.latency)
-            wire.begun = None
+        level = wire.level_in(self.slot)
+        room = level - wire.owed
+        if wire.owed:
+            if not wire.is_radio:
+                self._unsettled.append(wire)
+            if level:
+                wire.owed, lands = max(0, -room), wire.landing(self.slot)
+                while wire.begun and wire.begun[0].behind >= wire.owed:
+                    self._fly(wire.begun.pop(0), lands)
         wire.offer(max(0, room))
 
     def take_in(self, shipments: Sequence[Shipment]) -> None:
@@ -112,16 +114,14 @@ class Transit:
         if wire.load > wire.room:
             if not wire.overrun():
                 raise self.overused(arc, 0)
+            self.held += len(wire.begun)
             if not wire.is_radio:
                 self._unsettled.append(wire)
         wire.load = arc.used = 0
         arc.last = passage.earlier = None
         if not arc.ends_here:
             return False
-        if passage.tail is not None:
-            wire.begun = passage.tail
-            self.held += 1
-        if wire.latency and passage.packets:
+        if passage.lands > self.slot and passage.packets:
             self._fly(passage, passage.lands)
             self.held += len(passage.packets)
             return False
@@ -144,19 +144,18 @@ class Transit:
             return self.held > 0
         capacity = self._conditions.capacity
         for wire in self.wires.values():  # noqa: SIM110 (a generator is slow)
-            if wire.begun is not None and capacity[wire.pool]:
+            if wire.begun and capacity[wire.pool]:
                 return True
         return False
 
     def under_way(self) -> list[Passage]:
-        begun = [wire.begun for wire in self.wires.values() if wire.begun is not None]
+        begun = [passage for wire in self.wires.values() for passage in wire.begun]
         return begun + [passage for slot in sorted(self.flying) for passage in self.flying[slot]]
 
     def relabel(self, relabellers: dict[int, Relabeller]) -> None:
         """Of the packets that are under way, with each receiver's own."""
         for wire in self.wires.values():
-            if wire.begun is not None:
-                [wire.begun] = self._relabelled([wire.begun], relabellers)
+            wire.begun = self._relabelled(wire.begun, relabellers)
         for slot in sorted(self.flying):
             self.flying[slot] = self._relabelled(self.flying[slot], relabellers)
 
@@ -164,11 +163,17 @@ class Transit:
         """By node, for those with anything under way on their links."""
         saved: dict[int, SavedTransit] = {}
         for wire in self.wires.values():
-            if wire.owed:
-                for end in (wire.arcs[0].sender, wire.arcs[0].receiver):
+            for end in (wire.arcs[0].sender, wire.arcs[0].receiver):
+                if wire.owed:
                     _of_node(saved, end).owed[wire.pool] = wire.owed
-            if wire.begun is not None:
-                _of_node(saved, wire.begun.arc.receiver).begun[wire.pool] = _shipment(wire.begun)
+                if wire.horizon > self.slot:
+                    _of_node(saved, end).horizons[wire.pool] = wire.horizon
+            for passage in wire.begun:
+                own = _of_node(saved, passage.arc.receiver)
+                if passage.behind:
+                    own.ahead.setdefault(wire.pool, []).append((_shipment(passage), passage.behind))
+                else:
+                    own.begun[wire.pool] = _shipment(passage)
         for slot in sorted(self.flying):
             for passage in self.flying[slot]:
                 flying = _of_node(saved, passage.arc.receiver).flying
@@ -179,8 +184,14 @@ class Transit:
         """Takes up what one member has saved."""
         for pool, owed in saved.owed.items():
             self.wires[pool].owed = owed
-        for pool, shipment in saved.begun.items():
-            self.wires[pool].begun = self._revived(shipment)
+        for pool, horizon in saved.horizons.items():
+            self.wires[pool].horizon = horizon
+        for pool, shipment, behind in saved.unfinished():
+            passage, wire = self._revived(shipment), self.wires[pool]
+            passage.behind, place = behind, 0
+            while place < len(wire.begun) and wire.begun[place].behind > behind:
+                place += 1
+            wire.begun.insert(place, passage)
         for slot, landing in saved.flying.items():
             for shipment in landing:
                 self._fly(self._revived(shipment), slot)
@@ -204,7 +215,9 @@ class Transit:
         for passage in passages:
             relabel = relabellers[passage.arc.receiver]
             for number, packets in relabel(passage.kind.number, passage.packets).items():
-                parts.append(passage.arc.passage(self._classes[number], packets, passage.lands))
+                part = passage.arc.passage(self._classes[number], packets, passage.lands)
+                part.behind = passage.behind
+                parts.append(part)
         return parts
 
 
@@ -214,4 +227,4 @@ def _shipment(passage: Passage) -> Shipment:
 
 
 def _of_node(saved: dict[int, SavedTransit], node: int) -> SavedTransit:
-    return saved.setdefault(node, SavedTransit({}, {}, {}))
+    return saved.setdefault(node, SavedTransit({}, {}, {}, {}, {}))

@@ -22,11 +22,12 @@ cdef class View:
     cdef readonly dict radio, counted
     cdef readonly int64_t slot, unit, least_size, largest_size
     cdef readonly uint64_t turn
-    cdef public object steered, overdue
+    cdef public object steered, overdue, copies
     cdef bint has_failures
     cdef dict _hops
 
     cdef follow(self, conditions)
+    cdef list _tolls(self)
     cpdef double price(self, Py_ssize_t port, Py_ssize_t packet_class) except? -1
     cpdef double toll(self, Py_ssize_t port, Py_ssize_t packet_class) except? -1
     cpdef int64_t draw(self, Py_ssize_t port) except -1

@@ -61,7 +61,7 @@ class View:
         self.incoming = [arcs[other, me] for other in self.neighbours]
         ends = [sorted([names[me], names[other]]) for other in self.neighbours]
         self.salts = [Dice(network.model.seed, "tie", *pair).key for pair in ends]
-        self.tolls = [network.tolls[pool] for _, pool in network.adjacency[me]]
+        self.tolls = self._tolls()
         """For each grain."""
         self.radio: dict[int, float] = {}
         """By port, of the radio links that work: the size that one gets across, on average, if it
@@ -78,12 +78,19 @@ class View:
         """At the dispatcher, by stream: the site that a `Steered` policy wants for new queries."""
         self.overdue: Collection[int] = ()
         """At the dispatcher: the streams whose new queries are a backlog, not to be refused."""
+        self.copies: Mapping[int, Sequence[int]] = {}
+        """At the dispatcher, by stream with `copies`: the one that each new query comes from."""
         self.has_failures = bool(self.conditions.failed)
         """Whether any arc of the network is without capacity."""
         self._hops: dict[int, Sequence[float]] = {}
 
     def follow(self, conditions: Conditions) -> None:
         self.conditions, self.has_failures, self._hops = conditions, bool(conditions.failed), {}
+        self.tolls = self._tolls()
+
+    def _tolls(self) -> list[float]:
+        by_pool = self.network.tolls(self.conditions)
+        return [by_pool[pool] for _, pool in self.network.adjacency[self.me]]
 
     def price(self, port: int, packet_class: int) -> float:
         """That of one attempt to send one packet."""
@@ -111,7 +118,8 @@ class View:
 class Budget:
     """What a node can still send on each of its ports in one slot.
 
-    A packet fits if any capacity is left when its turn comes, whatever it will then cost.
+    A packet fits if any capacity is left when its turn comes, whatever it will then cost. Each
+    counts at the mean size of its class.
     """
 
     def __init__(self, view: View) -> None:

@@ -6,7 +6,7 @@ of all nodes at a window's end are a consistent cut, whatever processes the node
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -34,6 +34,8 @@ class Batch:
     """The age of each query's oldest held value, if its result is to tell that."""
     is_overdue: bool = False
     """The run itself has kept these queries waiting, so admission lets them all in."""
+    copies: Sequence[int] | None = None
+    """Of a stream with `copies`: the one that each query comes from, counted from 0."""
 
 
 NO_QUERIES = Batch(0)
@@ -50,6 +52,26 @@ class SavedTransit(NamedTuple):
     """By pool, as is `owed`: the packet that it has begun, if that is for this node."""
     flying: dict[int, list[Shipment]]
     """By the slot in which they land."""
+    ahead: dict[int, list[tuple[Shipment, int]]] = {}  # noqa: RUF012 (never changed)
+    """By pool: the packets that leave before the `begun` one, and what is owed after each."""
+    horizons: dict[int, int] = {}  # noqa: RUF012
+    """By pool, while it is still to come."""
+
+    def unfinished(self) -> Iterator[tuple[int, Shipment, int]]:
+        """Each packet that has not left yet: with its pool, and what is owed after it."""
+        for pool, waiting in self.ahead.items():
+            yield from ((pool, shipment, behind) for shipment, behind in waiting)
+        yield from ((pool, shipment, 0) for pool, shipment in self.begun.items())
+
+
+class SavedJobs(NamedTuple):
+    """What a site's operands do not tell of its jobs."""
+
+    riders: dict[JobKey, Sequence[int]]
+    """By the job that leads a running batch: the tags of the others."""
+    ranks: dict[JobKey, float]
+    voided: dict[JobKey, int]
+    """How many operands each is still to discard."""
 
 
 class Snapshot(NamedTuple):
@@ -74,6 +96,9 @@ class Snapshot(NamedTuple):
     """By port, the size that it has started to send."""
     worked: float = 0
     """The cost of the jobs that it has begun."""
+    jobs: SavedJobs | None = None
+    voids: Sequence[tuple[int, FlatPacket]] = ()
+    """Each with its class."""
 
 
 class Meters(NamedTuple):

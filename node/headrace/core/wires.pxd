@@ -1,8 +1,9 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from headrace.core.distributions cimport Distribution
 from headrace.core.packets cimport Packet, PacketClass
-from headrace.core.randomness cimport Dice, Distribution, geometric
+from headrace.core.randomness cimport Dice, geometric
 
 cdef int64_t _DRAWS_PER_SLOT
 
@@ -14,7 +15,7 @@ cdef class Passage:
     cdef readonly PacketClass kind
     cdef readonly list[Packet] packets
     cdef list[int64_t] attempts
-    cdef int64_t lands
+    cdef int64_t lands, behind
     cdef Passage tail, earlier
 
     cdef int64_t cost(self, Py_ssize_t place) except -1
@@ -24,18 +25,21 @@ cdef class Passage:
 @cython.final
 cdef class Wire:
     cdef readonly Py_ssize_t pool
-    cdef bint is_radio
-    cdef int64_t latency, level, _hold, owed, served, room, load
+    cdef bint is_radio, may_crowd
+    cdef int64_t latency, level, _hold, owed, served, room, load, horizon
     cdef double loss, price
     cdef list[Arc] arcs
     cdef Distribution fading
-    cdef Passage begun
+    cdef list[Passage] begun
 
     cdef follow(self, conditions)
+    cdef int64_t landing(self, int64_t slot) except -1
     cdef int64_t level_in(self, int64_t slot) except -1
     cdef offer(self, int64_t room)
-    @cython.locals(last=Passage, cost=int64_t)
+    @cython.locals(last=Passage, tail=Passage, cost=int64_t, behind=int64_t)
     cdef bint overrun(self) except -1
+    @cython.locals(last=Passage, cost=int64_t)
+    cdef Passage _last(self)
 
 @cython.final
 cdef class Arc:
@@ -63,4 +67,4 @@ cdef class Arc:
     @cython.locals(passage=Passage)
     cdef Passage passage(self, PacketClass kind, list packets, int64_t lands)
     @cython.locals(dice=Dice)
-    cdef int64_t _attempts(self, PacketClass kind, int64_t slot, int64_t place) except -1
+    cdef int64_t attempts(self, PacketClass kind, int64_t slot, int64_t place) except -1

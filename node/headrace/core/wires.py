@@ -3,12 +3,16 @@
 A link starts a packet while it has capacity left in the slot, and finishes it before the next. A
 plain link is one whose packets have size 1, with no latency and no loss. Levels and attempts follow
 from the seed, so the groups at a link's two ends work out the same from the slot's shipments.
+
+Where sizes vary, the two ends of a shared link agree on its use by the means. Together they may
+then start several packets that the slot cannot finish. Those leave in turn, before any other.
 """
 
 from headrace.core.conditions import Conditions
+from headrace.core.distributions import Distribution
 from headrace.core.network import Network
 from headrace.core.packets import Packet, PacketClass
-from headrace.core.randomness import Dice, Distribution, geometric
+from headrace.core.randomness import Dice, geometric
 
 UNFINISHED = -1
 """In place of the slot in which a packet lands, while its link has only begun it."""
@@ -27,7 +31,9 @@ class Passage:
     lands: int
     """The slot at whose end they arrive."""
     tail: "Passage | None"
-    """Its last packet, if that outlasts the slot. `packets` may then be empty."""
+    """The next of its packets, if that outlasts the slot. `packets` may then be empty."""
+    behind: int
+    """Of such a packet: what the link still owes once it has left."""
     earlier: "Passage | None"
     """What the arc had started before it in this slot."""
 
@@ -52,15 +58,17 @@ class Wire:
 
     def __init__(self, network: Network, pool: int) -> None:
         self.pool, self.is_radio = pool, pool in network.channel_of
-        self.latency, self.loss = network.arcs.latency[pool], network.arcs.loss[pool]
-        self.price = network.link_prices[pool]
+        self.latency, self.loss = network.initial.latency[pool], network.initial.loss[pool]
+        self.price, self.may_crowd = network.link_prices[pool], network.sizes_vary
         self.arcs: list[Arc] = []
         self.level, self._hold = 0, 1
         self.fading: Distribution | None = None
         self.owed = 0
-        """What is still to be sent of the packet that it has begun."""
-        self.begun: Passage | None = None
-        """That packet, if it is for a node of this group."""
+        """What is still to be sent of the packets that it has begun."""
+        self.begun: list[Passage] = []
+        """Those of them that are for a node of this group, in turn."""
+        self.horizon = 0
+        """The slot in which the last bit that it has sent lands."""
 
         # The slot at hand.
         self.served = -1
@@ -71,6 +79,12 @@ class Wire:
         fader = conditions.faders.get(self.pool)
         self.fading, self._hold = (fader.draws, fader.hold) if fader else (None, 1)
         self.level = conditions.level(self.pool, conditions.since)
+        self.latency, self.loss = conditions.latency[self.pool], conditions.loss[self.pool]
+
+    def landing(self, slot: int) -> int:
+        """For what is sent in this slot. If the latency has fallen, it overtakes nothing."""
+        self.horizon = max(self.horizon, slot + self.latency)
+        return self.horizon
 
     def level_in(self, slot: int) -> int:
         return self.level if self.fading is None else self.fading.draw(slot // self._hold)
@@ -85,20 +99,32 @@ class Wire:
     def overrun(self) -> bool:
         """Lets the slot's last packet outlast it: if both ends have sent, the dearer of their two.
 
-        False if the others alone leave no room for that packet to start.
+        False if the others alone leave no room for that packet to start, and sizes are fixed.
         """
+        self.owed, behind = self.load - self.room, 0
+        while behind < self.owed:
+            last = self._last()
+            cost = last.cost(-1)
+            if cost <= self.owed and not self.may_crowd:
+                return False
+            tail = last.arc.passage(last.kind, [last.packets.pop()], UNFINISHED)
+            if last.attempts is not None:
+                tail.attempts = [last.attempts.pop()]
+            tail.tail, tail.behind, last.tail = last.tail, behind, tail
+            behind += cost
+            if not last.packets:
+                last.arc.last = last.earlier
+            if last.arc.ends_here:
+                self.begun.insert(0, tail)
+        return True
+
+    def _last(self) -> Passage:
         last, cost = None, 0
         for arc in self.arcs:  # in order of sender, so that the later wins a tie
             if arc.last is not None and arc.last.cost(-1) >= cost:
                 last, cost = arc.last, arc.last.cost(-1)
         assert last is not None, "it has a load"
-        if self.load - cost >= self.room:
-            return False
-        self.owed = self.load - self.room
-        last.tail = last.arc.passage(last.kind, [last.packets.pop()], UNFINISHED)
-        if last.attempts is not None:
-            last.tail.attempts = [last.attempts.pop()]
-        return True
+        return last
 
 
 class Arc:
@@ -129,7 +155,7 @@ class Arc:
             return wanted if wanted <= room // kind.size else (room - 1) // kind.size + 1
         count = 0
         while count < wanted and room > 0:
-            room -= kind.size * self._attempts(kind, slot, first + count)
+            room -= kind.size * self.attempts(kind, slot, first + count)
             count += 1
         return count
 
@@ -139,7 +165,7 @@ class Arc:
             return kind.size * count
         attempts = 0
         for place in range(first, first + count):
-            attempts += self._attempts(kind, slot, place)
+            attempts += self.attempts(kind, slot, place)
         return kind.size * attempts
 
     def started(self, kind: PacketClass | None) -> int:
@@ -155,13 +181,13 @@ class Arc:
         wire = self.wire
         passage = self.spare
         if passage is None:
-            passage = self.passage(kind, packets, slot + wire.latency)
+            passage = self.passage(kind, packets, wire.landing(slot))
         else:
-            self.spare, passage.tail = None, None
-            passage.kind, passage.packets, passage.lands = kind, packets, slot + wire.latency
+            self.spare, passage.tail, passage.attempts = None, None, None
+            passage.kind, passage.packets, passage.lands = kind, packets, wire.landing(slot)
         if wire.loss:
             first = self.started(kind)
-            passage.attempts = [self._attempts(kind, slot, first + n) for n in range(len(packets))]
+            passage.attempts = [self.attempts(kind, slot, first + n) for n in range(len(packets))]
         cost = passage.total_cost()
         self.used += cost
         wire.load += cost
@@ -173,10 +199,13 @@ class Arc:
         passage = Passage.__new__(Passage)
         passage.arc, passage.kind, passage.packets, passage.lands = self, kind, packets, lands
         passage.attempts = passage.tail = passage.earlier = None
+        passage.behind = 0
         return passage
 
-    def _attempts(self, kind: PacketClass, slot: int, place: int) -> int:
+    def attempts(self, kind: PacketClass, slot: int, place: int) -> int:
         """They go by a packet's place in its class, so one that is not sent changes no other."""
+        if not self.wire.loss:
+            return 1
         dice = self._dice.get(kind.number)
         if dice is None:
             seed, names = self._network.model.seed, self._network.names

@@ -8,9 +8,9 @@ from typing import Any
 
 from headrace.core import limits
 from headrace.core.errors import PolicyError
-from headrace.core.messages import DELIVERED, Ended
+from headrace.core.messages import DELIVERED, REFUSED, Ended
 from headrace.core.model import Model
-from headrace.core.outcomes import Outcomes
+from headrace.core.outcomes import OUTCOME_OF, Outcomes
 from headrace.core.window import NO_QUERIES, Arrivals, Batch, Tally
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import CounterLine, PriceRow, SlotRow
@@ -23,23 +23,36 @@ class SlotBooks:
         self._policy, self._nodes = model.policy.name, list(model.nodes)
         self._streams = [stream.name for stream in model.streams]
         self.next_tags = list(origin.created or [0] * len(model.streams))
-        self._ends = {"delivered": origin.delivered, "refused": origin.refused}
-        """By reason: how many queries have ended so."""
+        self._ends = {outcome: getattr(origin, outcome) for outcome in Outcomes._fields[1:]}
+        """How many queries have ended in each way."""
         self.keys, self.held_ages = dict(origin.keys), dict(origin.held_ages)
-        """By stream and tag, of the queries that are under way."""
+        self.copies = dict(origin.copies)
+        """These three are by stream and tag, of the queries that are under way."""
+        may_lose = model.may_drop or model.may_filter
+        self._may_part = [may_lose and len(stream.sources) > 1 for stream in model.streams]
+        """By stream: whether some packets of a query may be lost, and others go on for a while."""
+        self.leaves_remnants = any(self._may_part)
+        self.whole = set(origin.whole)
+        """Of those streams: the queries that have not ended."""
         self._counter_names: set[str] = set()
         self.open()
 
     def open(self) -> None:
         """Begins a window."""
         self.rows: list[SlotRow] = []
-        self.lines: dict[str, list[Any]] = {reason: [] for reason in self._ends}
-        """By reason: one for each query that has ended."""
+        self.results: list[Any] = []
+        self.refusals: list[Any] = []
+        self.drops: list[Any] = []
+        """A line for each query that has ended."""
         self.prices: list[PriceRow] = []
         self.counters: list[CounterLine] = []
 
     def outcomes(self) -> Outcomes:
         return Outcomes(sum(self.next_tags), **self._ends)
+
+    def has_ended(self, stream: int, tag: int) -> bool:
+        """For a query that has a packet in the network."""
+        return self._may_part[stream] and (stream, tag) not in self.whole
 
     def enter_all(
         self, slot: int, arrivals: Sequence[Arrivals | None], tallies: Sequence[Tally], most: int
@@ -54,7 +67,7 @@ class SlotBooks:
                 return
 
     def enter(self, slot: int, arrivals: Arrivals, tally: Tally) -> None:
-        born, results = 0, self.lines[DELIVERED]
+        born, results = 0, self.results
         before = len(results)
         for stream in range(len(arrivals)):
             if arrivals[stream] is not NO_QUERIES:
@@ -78,14 +91,25 @@ class SlotBooks:
         if batch.held_ages:
             for tag, age in enumerate(batch.held_ages, first):
                 self.held_ages[stream, tag] = age
+        if batch.copies:
+            for tag, copy in enumerate(batch.copies, first):
+                self.copies[stream, tag] = copy
+        if self._may_part[stream]:
+            self.whole.update([(stream, tag) for tag in range(first, first + batch.count)])
         self.next_tags[stream] = first + batch.count
         return batch.count
 
     def _end(self, slot: int, ended: Ended) -> None:
-        """The one place where the end of a query is counted and written."""
+        """The one place where the end of a query is counted and written. Of several packets that a
+        query loses, the first counts."""
         stream, reason, first, queries = ended.stream, ended.reason, ended.tag, ended.queries
-        self._ends[reason] += queries
-        name, lines = self._streams[stream], self.lines[reason]
+        if self.leaves_remnants and self._may_part[stream]:
+            if (stream, first) not in self.whole:
+                return
+            self.whole.difference_update([(stream, tag) for tag in ended.tags])
+        self._ends[OUTCOME_OF[reason]] += queries
+        name, node = self._streams[stream], ended.node
+        at = None if node is None else self._nodes[node]
         for tag in range(first, first + queries):
             if reason == DELIVERED:
                 line = {
@@ -94,10 +118,16 @@ class SlotBooks:
                     "value": ended.value,
                     "born": ended.born,
                     "delivered": slot,
-                    "at": None if (node := ended.node) is None else self._nodes[node],
+                    "at": at,
                 }
+                self.results.append(line)
+            elif reason == REFUSED:
+                line = {"stream": name, "tag": tag, "born": ended.born}
+                self.refusals.append(line)
             else:
                 line = {"stream": name, "tag": tag, "born": ended.born}
+                line["slot"], line["node"], line["reason"] = slot, at, reason
+                self.drops.append(line)
             if self.keys and (stream, tag) in self.keys:
                 line["key"] = self.keys.pop((stream, tag))
             if ended.error is not None:
@@ -105,7 +135,9 @@ class SlotBooks:
             age = self.held_ages.pop((stream, tag), None) if self.held_ages else None
             if age is not None and reason == DELIVERED:
                 line["held_age"] = age
-            lines.append(line)
+            copy = self.copies.pop((stream, tag), None) if self.copies else None
+            if copy is not None and reason == DELIVERED:
+                line["copy"] = copy
 
     def _note_counters(self, slot: int, tally: Tally) -> None:
         for name, parts in groupby(sorted(tally.counted), itemgetter(0)):

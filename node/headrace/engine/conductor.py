@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from headrace.core import limits
-from headrace.core.messages import DELIVERED, REFUSED
 from headrace.core.network import Network
 from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.books import SlotBooks
@@ -62,7 +61,7 @@ class Conductor:
         """The cutter's `flood`, once the run has reached it."""
         self._readings = reading_slots(scenario) if origin.drain_start is None else []
         """The slots at whose start the meters are read. None are left once arrivals have ended."""
-        self._backlog = 0
+        self._backlog = origin.backlog
         self._ending: Ending | None = None
         self._began: float | None = None
         feed.seek(origin.slot)
@@ -101,7 +100,7 @@ class Conductor:
         if self._ending == "stranded":
             # Nothing moves any more, so any later snapshot shows where the packets are stuck.
             if window.snapshot:
-                self._finish(stranded_queries(self.network, snapshots))
+                self._finish(stranded_queries(self.network, snapshots, self._books.has_ended))
         elif self._ending:
             self._finish()
         elif window.snapshot:
@@ -135,14 +134,15 @@ class Conductor:
         ]
         progress = Progress(
             rows,
-            books.lines[DELIVERED],
+            books.results,
             logs,
             books.outcomes(),
             self._drain_start is not None,
-            books.lines[REFUSED],
+            books.refusals,
             books.prices,
             books.counters,
             meters,
+            books.drops,
         )
         books.open()
         self._sink.write(progress)
@@ -158,17 +158,17 @@ class Conductor:
             return
         elif self._cutter.flood:
             self._ending, self._unborn = "backlog-limit", self._cutter.flood
-        elif not self._books.outcomes().under_way:
+        elif self._is_drained(rows[-1].backlog if rows else self._backlog, may_move=True):
             self._ending = "drained"
         self._drain_start = window.start + len(rows)
 
     def _ending_after(self, slot: int, tally: Tally) -> Ending | None:
         """For a slot of the drain."""
         assert self._drain_start is not None
-        if not self._books.outcomes().under_way:
-            return "drained"
         spent = slot + 1 - self._drain_start
         left = self.scenario.drain_limit(self._drain_start) - spent
+        if self._is_drained(tally.backlog, tally.progressed):
+            return "drained"
         if not tally.progressed and not self._has_event(slot, left + RUN_AHEAD):
             return "stranded"
         is_hopeless = (
@@ -176,7 +176,14 @@ class Conductor:
             and tally.booked > left
             and not self._has_event(slot, left)
         )
-        return "drain-limit" if left <= 0 or is_hopeless else None
+        if left > 0 and not is_hopeless:
+            return None
+        return "drain-limit" if self._books.outcomes().under_way else "drained"
+
+    def _is_drained(self, backlog: int, may_move: bool) -> bool:
+        """What lost queries have left behind is waited for too, while it can get anywhere."""
+        has_remnants = self._books.leaves_remnants and backlog and may_move
+        return not (has_remnants or self._books.outcomes().under_way)
 
     def _has_event(self, slot: int, within: int) -> bool:
         """Whether the network changes in one of so many slots after that one."""
@@ -195,6 +202,11 @@ class Conductor:
             seconds=self._seconds(),
             refused=outcomes.refused,
             held_ages=books.held_ages,
+            dropped=outcomes.dropped,
+            filtered=outcomes.filtered,
+            copies=books.copies,
+            whole=sorted(books.whole),
+            backlog=self._backlog,
         )
         self._sink.store(checkpoint)
 

@@ -10,8 +10,9 @@ from urllib.parse import quote
 
 import msgspec
 
+from headrace.core.amounts import Amount
 from headrace.core.messages import Compact
-from headrace.core.model import Amount, Channel, Event, Link, Model, PolicySettings, Stream
+from headrace.core.model import Buffer, Channel, Event, Link, Model, PolicySettings, Stream
 from headrace.core.window import Report, Snapshot, Window
 from headrace.units import SLOTS, Units
 
@@ -35,6 +36,8 @@ class PackedModel(NamedTuple):
     channels: Mapping[str, Channel] = {}
     admission: Literal["all", "fair"] = "all"
     prices: Mapping[str, float] = {}
+    buffers: Mapping[str, Buffer] = {}
+    cpu_buffers: Mapping[str, int] = {}
 
     @classmethod
     def of(cls, model: Model) -> "PackedModel":

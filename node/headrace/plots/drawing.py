@@ -13,8 +13,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.text import Annotation
 
+from headrace.core.amounts import mean_of
 from headrace.core.errors import InputError, file_errors
-from headrace.core.model import Link, mean_of
+from headrace.core.model import Link
 from headrace.plots.layout import Positions, layout
 from headrace.scenario.spec import Position
 from headrace.text import suggestion

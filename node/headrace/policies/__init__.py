@@ -5,7 +5,7 @@ from headrace.core.messages import Plan
 from headrace.core.model import Model
 from headrace.core.operations import Decoder, Inputs, Operation
 from headrace.core.packets import Packet
-from headrace.core.policy import Move, Policy
+from headrace.core.policy import Move, Policy, ReadyJob
 from headrace.core.radio import Medium, Scheduler
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
@@ -35,6 +35,7 @@ __all__ = [
     "Planned",
     "Policy",
     "Queue",
+    "ReadyJob",
     "Scheduler",
     "SiteTerms",
     "Steered",

@@ -13,4 +13,4 @@ cdef class BiasedPrices(Prices):
     @cython.locals(advert=Advert, height=double, level=double)
     cpdef double carry(self, PacketClass kind, Py_ssize_t origin) except? -1
     @cython.locals(advert=Advert, speed=double, slowness=double, weight=double)
-    cpdef double work(self, int64_t cost, Py_ssize_t site) except? -1
+    cpdef double work(self, double cost, Py_ssize_t site) except? -1

@@ -40,9 +40,9 @@ class BiasedPrices(Prices):
     def carry(self, kind: PacketClass, origin: int) -> float:
         advert, height = self._terms[origin], self._heights(kind.number)[origin]
         level = float(advert.extra[kind.number]) if advert.extra else 0.0
-        return level + (height if height < _NEVER else 0.0)
+        return kind.share * level + (height if height < _NEVER else 0.0)
 
-    def work(self, cost: int, site: int) -> float:
+    def work(self, cost: float, site: int) -> float:
         """H counts as the slots of waiting that it means, or a slow CPU would be swamped."""
         speed, slowness, weight = self._footing(site)
         advert = self._terms[site]

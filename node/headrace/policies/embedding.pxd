@@ -9,7 +9,7 @@ cdef double _NEVER
 
 cdef class Prices:
     cpdef double carry(self, PacketClass kind, Py_ssize_t origin) except? -1
-    cpdef double work(self, int64_t cost, Py_ssize_t site) except? -1
+    cpdef double work(self, double cost, Py_ssize_t site) except? -1
 
 cdef class QueuePrices(Prices):
     cdef object _terms
@@ -19,7 +19,7 @@ cdef class QueuePrices(Prices):
     @cython.locals(advert=Advert, length=double)
     cpdef double carry(self, PacketClass kind, Py_ssize_t origin) except? -1
     @cython.locals(advert=Advert, overload=double)
-    cpdef double work(self, int64_t cost, Py_ssize_t site) except? -1
+    cpdef double work(self, double cost, Py_ssize_t site) except? -1
 
 cdef class Operand
 
@@ -27,7 +27,7 @@ cdef class Operand
 cdef class Berth:
     cdef Py_ssize_t site, tree, stages
     cdef object plan
-    cdef int64_t cost
+    cdef double cost
     cdef list[Operand] operands
     cdef double price
 

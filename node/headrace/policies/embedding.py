@@ -23,11 +23,11 @@ _NEVER = inf
 
 class Prices:
     def carry(self, kind: PacketClass, origin: int) -> float:
-        """The price of taking one packet from `origin` to its class's sink."""
+        """For one query: the price of taking its packet from `origin` to the class's sink."""
         raise NotImplementedError
 
-    def work(self, cost: int, site: int) -> float:
-        """The price of one operation."""
+    def work(self, cost: float, site: int) -> float:
+        """That of one operation, whose `cost` is its mean work for each query of the stream."""
         raise NotImplementedError
 
 
@@ -42,10 +42,10 @@ class QueuePrices(Prices):
 
     def carry(self, kind: PacketClass, origin: int) -> float:
         advert = self._terms[origin]
-        length = float(advert.lengths[kind.number])
+        length = kind.share * float(advert.lengths[kind.number])
         return self._result_weight * length if kind.is_result else length
 
-    def work(self, cost: int, site: int) -> float:
+    def work(self, cost: float, site: int) -> float:
         advert = self._terms[site]
         overload = float(advert.overload)
         drift = cost * overload / (self._operation * self._operation)
@@ -55,7 +55,7 @@ class QueuePrices(Prices):
 class Berth:
     """One stage of one tree at one site, and the cheapest way to have its output there."""
 
-    def __init__(self, site: int, cost: int, tree: int, stages: int) -> None:
+    def __init__(self, site: int, cost: float, tree: int, stages: int) -> None:
         self.site, self.cost, self.tree, self.stages = site, cost, tree, stages
         self.plan: Plan | None = None
         self.operands: list[Operand] = []
@@ -83,7 +83,7 @@ class Embedder:
             for step in tree:
                 berths = {}
                 for site in filter(step.allows, network.sites[stream]):
-                    berths[site] = berth = Berth(site, step.cost, len(self._trees) - 1, len(tree))
+                    berths[site] = berth = Berth(site, step.load, len(self._trees) - 1, len(tree))
                     for item in step.inputs:
                         kind = classes[class_of[stream, item, site]]
                         berth.operands.append(

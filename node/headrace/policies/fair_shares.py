@@ -56,17 +56,17 @@ class _MarketTariff(Tariff):
     def __init__(self, per_grain: list[float], cpus: list[float], compute: Sequence[int]) -> None:
         self._per_grain, self._cpus, self._compute = per_grain, cpus, compute
 
-    def pools(self, size: int) -> PoolLengths:
-        return PoolLengths([size * price for price in self._per_grain])
+    def pools(self, size: int, share: float) -> PoolLengths:
+        return PoolLengths([share * size * price for price in self._per_grain])
 
-    def job(self, site: int, cost: float) -> float:
-        return float(cost) * self._cpus[site] / self._compute[site]
+    def job(self, site: int, cost: float, load: float) -> float:
+        return load * self._cpus[site] / self._compute[site]
 
 
 class _Market:
     def __init__(self, network: Network, now: Conditions, demands: Mapping[int, float]) -> None:
         self._network, self._now, self._demands = network, now, demands
-        self._weights = {stream: network.model.streams[stream].weight for stream in demands}
+        self._weights = {stream: network.model.streams[stream].claim for stream in demands}
         self._resources_of, self._first_cpu = _link_resources(network)
         count = self._first_cpu + len(network.names)
         self._prices = [max(self._weights.values())] * count
@@ -87,13 +87,13 @@ class _Market:
         for stream, plans in self._plans.items():
             booking = self._search.cheapest(stream, network.usable_sites(stream, now), tariff)
             usage: dict[int, float] = {}
-            for size, pools in booking.legs.values():
+            for _, volume, pools in booking.legs.values():
                 for pool in pools:
                     for resource in self._resources_of[pool]:
-                        usage[resource] = usage.get(resource, 0) + size / now.goodput[pool]
+                        usage[resource] = usage.get(resource, 0) + volume / now.goodput[pool]
             for step, site in booking.jobs:
                 resource = first_cpu + site
-                usage[resource] = usage.get(resource, 0) + step.cost / now.compute[site]
+                usage[resource] = usage.get(resource, 0) + step.load / now.compute[site]
             plans.setdefault(tuple(sorted(usage.items())), 0)
 
     def trade(self) -> None:

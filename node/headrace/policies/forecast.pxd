@@ -58,4 +58,4 @@ cdef class ForeseenPrices(Prices):
     cdef Forecast _forecast
 
     cpdef double carry(self, PacketClass kind, Py_ssize_t origin) except? -1
-    cpdef double work(self, int64_t cost, Py_ssize_t site) except? -1
+    cpdef double work(self, double cost, Py_ssize_t site) except? -1

@@ -69,7 +69,7 @@ class Outlook:
         self.paths, self._start = Paths(thoroughfares(network, kind.final)), start
         self._slope = list(map(float, land.lengths(kind.number)))
         scale, self._beat = land.yardsticks[kind.stream]
-        share = kind.size / max(network.recipes[kind.stream].sizes.values())
+        share = kind.share * kind.size / max(network.recipes[kind.stream].sizes.values())
         self._weight = WAIT_WEIGHT * share * scale
         """A wait weighs in proportion to the packet's size, as that at a CPU does to the cost."""
         self._lengths = PoolLengths(self._slope)
@@ -98,7 +98,7 @@ class Forecast:
         self._goodput: list[float] = []
         self._waits: dict[int, float] = {}
         """By pool, at the start of that slot. Most have none."""
-        self._outlooks: dict[tuple[int, int, int, bool], Outlook] = {}
+        self._outlooks: dict[tuple[int, int, float, int, bool], Outlook] = {}
 
     def surcharge(self, kind: PacketClass, origin: int) -> float:
         """What the waits add to the height of a haul, on the way that is lowest with them."""
@@ -124,7 +124,7 @@ class Forecast:
                     queue = self._queues[pool] = ForeseenQueue(self._slot)
                 if queue.slot < self._slot:
                     queue.serve(self._slot, goodput)
-                queue.join(packets, kind.size, goodput)
+                queue.join(packets * kind.share, kind.size, goodput)
 
     def save(self) -> Value:
         return [(pool, q.slot, q.length, q.mean, q.largest) for pool, q in self._queues.items()]
@@ -150,7 +150,7 @@ class Forecast:
     def _search(self, kind: PacketClass, origin: int) -> Paths:
         """From the end that the hauls of all sites have in common."""
         start = kind.sink if kind.final else origin
-        outlook = self._outlooks.get(key := (kind.stream, kind.size, start, kind.final))
+        outlook = self._outlooks.get(key := (kind.stream, kind.size, kind.share, start, kind.final))
         if outlook is None:
             outlook = self._outlooks[key] = Outlook(self._view, kind, start)
         outlook.follow(self._waits)
@@ -166,5 +166,5 @@ class ForeseenPrices(Prices):
     def carry(self, kind: PacketClass, origin: int) -> float:
         return self._heard.carry(kind, origin) + self._forecast.surcharge(kind, origin)
 
-    def work(self, cost: int, site: int) -> float:
+    def work(self, cost: float, site: int) -> float:
         return self._heard.work(cost, site)

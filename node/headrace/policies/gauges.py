@@ -71,18 +71,18 @@ class Gauge:
     def _on_slope(self, stream: int) -> BusyQueue:
         network, now = self._view.network, self._view.conditions
         legs = _quickest(network, now, stream).legs.values()
-        steps = sum(len(pools) + 1 for _, pools in legs) / len(network.sources[stream])
+        steps = sum(len(pools) + 1 for _, _, pools in legs) / len(network.sources[stream])
         return BusyQueue(now, TRIPS * steps, fair_shares(network, now, {stream: inf})[stream].rate)
 
     def _on_gradient(self, stream: int) -> BusyQueue:
         """With the tolls that queues must outweigh, on the quickest way and at the dearest site."""
         network, now = self._view.network, self._view.conditions
         legs = _quickest(network, now, stream).legs.values()
-        hops = [(size, pool) for size, pools in legs for pool in pools]
-        largest = max(size for size, _ in legs)
+        hops = [(size, pool) for size, _, pools in legs for pool in pools]
+        largest = max(size for size, _, _ in legs)
         width = lower_median([now.goodput[n] / size for size, n in hops if size == largest] or [0])
         packets = (len(hops) + len(legs)) * max(1, width)
-        packets += fsum(size * network.tolls[pool] for size, pool in hops)
+        packets += fsum(size * network.tolls(now)[pool] for size, pool in hops)
         dearest = max(self._sums_of_queues(stream, self._empty))
         return BusyQueue(now, GRADIENT * packets / self._rise(stream) + dearest)
 
@@ -112,7 +112,7 @@ class Gauge:
                 packets += sum([terms[n].lengths[kind.number] for n in terms if hops[n] < inf])
         queries = packets / len(recipe.sources)
         if work := sum([terms[site].overload for site in sites]):
-            queries += work / sum(step.cost for step in recipe.trees[0])
+            queries += work / sum(step.load for step in recipe.trees[0])
         return queries
 
 
@@ -120,13 +120,13 @@ class _IdleTariff(Tariff):
     """The slots and tolls of an empty network."""
 
     def __init__(self, network: Network, now: Conditions) -> None:
-        self._tolls, self._now = network.tolls, now
+        self._tolls, self._now = network.tolls(now), now
 
-    def pools(self, size: int) -> PoolLengths:
+    def pools(self, size: int, share: float) -> PoolLengths:
         pairs = zip(self._now.crossings(size), self._tolls, strict=True)
-        return PoolLengths(crossing + size * toll for crossing, toll in pairs)
+        return PoolLengths(crossing + share * size * toll for crossing, toll in pairs)
 
-    def job(self, site: int, cost: float) -> float:
+    def job(self, site: int, cost: float, load: float) -> float:
         return 0.0
 
 

@@ -72,7 +72,7 @@ class Lane(Ranked):
     def survey(self, capacity: int, is_shared: bool) -> None:
         self.capacity, self.head, room = capacity, 0, capacity
         while self.head < len(self.waiting) and room > 0:
-            room -= self.waiting[self.head].kind.size
+            room -= self.waiting[self.head].packet.size
             self.head += 1
         if not is_shared:
             return
@@ -223,9 +223,15 @@ class Lanes:
         return moves
 
     def _share(self, lane: Lane, theirs: tuple[int, ...]) -> int:
-        """How many of ours are among the oldest packets at both ends that the link can start."""
+        """How many of ours are among the oldest packets at both ends that the link can start.
+
+        Where sizes vary, the end with the oldest of all fills the link, or the means might not.
+        """
         view, port = self._view, lane.port
         wins_ties = (view.me < lane.neighbour) == view.draw(port) % 2
+        is_first = not theirs or theirs[0] > lane.waiting[0].packet.born - wins_ties
+        if is_first and view.outgoing[port].wire.may_crowd:
+            return lane.head
         budget, run = Budget(view), 0
         for count in range(lane.head):
             entry = lane.waiting[count]

@@ -20,9 +20,9 @@ cdef class Ledger:
 
     cpdef serve_until(self, int64_t slot)
     cpdef Booking cheapest(self, stream, sites, bint is_scarce, Py_ssize_t last)
-    @cython.locals(size=double, pools=list)
+    @cython.locals(volume=double, pools=list)
     cpdef book(self, Booking booking, double queries)
-    @cython.locals(most=double, size=double, pools=list)
+    @cython.locals(most=double, volume=double, pools=list)
     cpdef company(self, Booking booking, double queries)
     @cython.locals(cpu=VirtualQueue)
     cpdef delay(self, Booking booking, queries)

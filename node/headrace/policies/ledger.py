@@ -1,6 +1,6 @@
 """The dispatcher's books under `planned`: it finds a query's cheapest plan, and books its work."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from math import ceil, fsum, inf, sqrt
 
@@ -62,7 +62,7 @@ class Ledger:
         for queue in links.queues:
             if queue.work and not queue.capacity:
                 a, b = network.arcs.pools[queue.number]
-                lengths = self._prices.pools(round(network.usual_size)).values
+                lengths = self._prices.pools(round(network.usual_size), 1.0).values
                 if (
                     detour := Paths(network.arcs.forwards)
                     .search(lengths, {a: 0}, [b])
@@ -120,35 +120,36 @@ class Ledger:
         return self._search.cheapest(stream, sites, self._times, last)
 
     def book(self, booking: Booking, queries: float) -> None:
-        for size, pools in booking.legs.values():
+        for _, volume, pools in booking.legs.values():
             for pool in pools:
-                self._links.book(pool, queries * size)
+                self._links.book(pool, queries * volume)
         for step, site in booking.jobs:
-            self._cpus.book(site, queries * step.cost)
+            self._cpus.book(site, queries * step.load)
 
     def company(self, booking: Booking, queries: int) -> int:
         """How many of these queries may share the plan, and so its search."""
         most = float(queries)
-        for size, pools in booking.legs.values():
+        for _, volume, pools in booking.legs.values():
             for pool in pools:
-                most = min(most, 1 + SHARED_WAIT * self._links.queues[pool].capacity / size)
+                most = min(most, 1 + SHARED_WAIT * self._links.queues[pool].capacity / volume)
         for step, site in booking.jobs:
-            most = min(most, 1 + SHARED_WAIT * self._cpus.queues[site].capacity / step.cost)
+            most = min(most, 1 + SHARED_WAIT * self._cpus.queues[site].capacity / step.load)
         return int(most)
 
     def quote(self, stream: int, sites: Sequence[int]) -> Quote:
         """By waits alone, so that a stream is let in as long as any way is free, however long."""
         booking = self._search.cheapest(stream, sites, self._waits)
-        loads = Counter[int]()  # several packets of one query may cross one link
-        for size, pools in booking.legs.values():
-            loads.update(dict.fromkeys(pools, size))
+        loads = defaultdict[int, float](float)  # several packets of one query may cross one link
+        for _, volume, pools in booking.legs.values():
+            for pool in pools:
+                loads[pool] += volume
         uses = []
         for pool, load in loads.items():
             uses.append((self._links.queues[pool].work, self._enough(pool, load), load))
         for step, site in booking.jobs:
             cpu, jobs = self._cpus.queues[site], BUSY_JOBS + self._network.cores[site] - 1
             usual_cost = parts(self._network)[site].usual_cost
-            uses.append((cpu.work, max(BUSY_SLOTS * cpu.capacity, jobs * usual_cost), step.cost))
+            uses.append((cpu.work, max(BUSY_SLOTS * cpu.capacity, jobs * usual_cost), step.load))
         depths = [work / enough for work, enough, _ in uses]
         depth = min(sqrt(fsum([d * d for d in depths])), SPREAD_OVER * max(depths, default=0))
         queries = min([enough / load for _, enough, load in uses if load], default=inf)
@@ -159,14 +160,14 @@ class Ledger:
         done: dict[str, float] = {}
         for step, site in booking.jobs:
             cpu, cores = self._cpus.queues[site], self._network.cores[site]
-            ahead = max(0, CAUTION * cpu.work + (queries - cores) * step.cost)
+            ahead = max(0, CAUTION * cpu.work + (queries - cores) * step.load)
             ready = max([self._arrival(booking, n, done.get(n, 0), queries) for n in step.inputs])
             done[step.name] = ready + ahead / cpu.capacity + ceil(step.cost * cores / cpu.capacity)
         last = RESULT if done else next(iter(booking.legs))
         return self._arrival(booking, last, done.get(last, 0), queries)
 
     def _arrival(self, booking: Booking, item: str, start: float, queries: float) -> float:
-        size, pools = booking.legs[item]
+        size, _, pools = booking.legs[item]
         for pool in pools:
             link = self._links.queues[pool]
             ahead = CAUTION * link.work + queries * size

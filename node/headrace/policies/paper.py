@@ -125,7 +125,7 @@ class Pi3(Pi3Bar):
     """π3: π̄3 with the regulator, which releases F = (1 + B)·Ã packets whatever Y holds."""
 
     name = "pi3"
-    supports = all_but("price_weight")
+    supports = all_but("price_weight", "pass")
     rests = True
 
     def __init__(self, view: View) -> None:
@@ -137,8 +137,9 @@ class Pi3(Pi3Bar):
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:
-        """A subclass inherits the regulator, and so its limit."""
-        return shortfall(cls.name, ["trees"], model) or super().refusal(model)
+        """A subclass inherits the regulator, and so its limits: it would make a dummy for each
+        query that is filtered."""
+        return shortfall(cls.name, ["trees", "pass"], model) or super().refusal(model)
 
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
         return QueuePrices(self.view.network, terms, 1 + self.settings.epsilon)
@@ -179,5 +180,5 @@ class Pi2(Pi3):
     """π2: π1 with the regulator, for networks whose raw and processed packets share links."""
 
     name = "pi2"
-    supports = all_but("sites", "trees", "price_weight")
+    supports = all_but("sites", "trees", "price_weight", "pass")
     rests = True

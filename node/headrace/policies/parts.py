@@ -9,10 +9,11 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from headrace.core.network import Network
+from headrace.core.recipes import usual_size
 
 
 class Island(NamedTuple):
-    """With `Network`'s `usual_size` and `operation`, and the mean cost, for these streams alone."""
+    """With `Network`'s `usual_size` and `operation`, and the mean load, for these streams alone."""
 
     streams: tuple[int, ...]
     usual_size: float
@@ -41,8 +42,9 @@ def _joined_to(network: Network, first: int) -> set[int]:
 
 def _part(network: Network, nodes: set[int]) -> Island:
     streams = tuple(n for n, end in enumerate(network.destinations) if end in nodes)
-    sizes = [size for n in streams for size in network.recipes[n].sizes.values()] or [1]
-    costs = [step.cost for n in streams for step in network.recipes[n].steps()] or [1]
-    operation = max(costs) if network.model.units.timed else network.grains.work
-    usual_size = sum(size * size for size in sizes) / sum(sizes)
-    return Island(streams, usual_size, sum(costs) / len(costs), operation)
+    recipes = [network.recipes[n] for n in streams]
+    steps = [step for recipe in recipes for step in recipe.steps()]
+    dearest = max((step.cost for step in steps), default=1)
+    operation = dearest if network.model.units.timed else network.grains.work
+    loads = [step.load for step in steps] or [1]
+    return Island(streams, usual_size(recipes), sum(loads) / len(loads), operation)

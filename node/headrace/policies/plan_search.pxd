@@ -7,8 +7,8 @@ from headrace.core.paths cimport Paths, PoolLengths
 cdef double _NEVER
 
 cdef class Tariff:
-    cpdef PoolLengths pools(self, int64_t size)
-    cpdef double job(self, Py_ssize_t site, double cost) except? -1
+    cpdef PoolLengths pools(self, int64_t size, double share)
+    cpdef double job(self, Py_ssize_t site, double cost, double load) except? -1
 
 @cython.final
 cdef class Booking:
@@ -20,6 +20,7 @@ cdef class Booking:
 cdef class Product:
     cdef str name
     cdef int64_t size, cost
+    cdef double load, share
     cdef Py_ssize_t node
     cdef object step, at
     cdef Paths paths

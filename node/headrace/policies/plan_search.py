@@ -15,12 +15,12 @@ _NEVER = inf
 
 
 class Tariff:
-    def pools(self, size: int) -> PoolLengths:
-        """Each pool's price for a packet of that size."""
+    def pools(self, size: int, share: float) -> PoolLengths:
+        """Each pool's price for a packet of that size, which only a share of the queries has."""
         raise NotImplementedError
 
-    def job(self, site: int, cost: float) -> float:
-        """A site's price for a job of that cost."""
+    def job(self, site: int, cost: float, load: float) -> float:
+        """A site's price for a job of that cost, which filters and batches make that load."""
         raise NotImplementedError
 
 
@@ -28,8 +28,8 @@ class Booking:
     """One query's plan, with all that it needs."""
 
     plan: Plan
-    legs: dict[str, tuple[int, list[int]]]
-    """By item: its size, and the pools that it crosses."""
+    legs: dict[str, tuple[int, float, list[int]]]
+    """By item: its size, its mean size for each query of the stream, and the pools it crosses."""
     jobs: list[tuple[Step, int]]
     """Each stage with its site, inputs first."""
 
@@ -41,6 +41,7 @@ class Product:
         """A source has a `node`, and a stage a `step`."""
         self.name, self.size, self.node, self.step, self.paths = name, size, node, step, paths
         self.cost, self.at = (step.cost, step.at) if step else (0, None)
+        self.load, self.share = (float(step.load), float(step.share)) if step else (0.0, 1.0)
         self.inputs: list[Product] = []
 
 
@@ -63,13 +64,15 @@ class PlanSearch:
         for product in sources:
             product.paths.clear()
             product.paths.start_at(product.node, 0.0)
-            product.paths.run(tariff.pools(product.size), among if trees else end)
+            product.paths.run(tariff.pools(product.size, 1.0), among if trees else end)
         best, least = 0, _NEVER
         for number in range(len(trees)):
             for product in trees[number]:
                 is_root = product.name == RESULT
                 _offer(product, [last] if is_root and last >= 0 else among, tariff)
-                product.paths.run(tariff.pools(product.size), end if is_root else among)
+                product.paths.run(
+                    tariff.pools(product.size, product.share), end if is_root else among
+                )
             if (price := product.paths.price(end[0])) < least:
                 best, least = number, price
         booking = Booking.__new__(Booking)
@@ -108,7 +111,7 @@ def _offer(product: Product, sites: list[int], tariff: Tariff) -> None:
     product.paths.clear()
     for site in sites:
         if product.at is None or site in product.at:
-            price = tariff.job(site, product.cost)
+            price = tariff.job(site, product.cost, product.load)
             for operand in product.inputs:
                 price += operand.paths.price(site)
             product.paths.start_at(site, price)
@@ -119,7 +122,8 @@ def _trace(
 ) -> None:
     nodes, pools = product.paths.back_from(end)
     nodes.reverse()
-    routes[product.name], booking.legs[product.name] = tuple(nodes), (product.size, pools)
+    routes[product.name] = tuple(nodes)
+    booking.legs[product.name] = product.size, product.share * product.size, pools
 
 
 @lru_cache(maxsize=4)

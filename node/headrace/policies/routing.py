@@ -80,6 +80,8 @@ def _share_out(
         if ours > theirs:
             # A node cuts its moves to the whole link, but cannot know what the other end takes.
             granted = count if rivals is None else arc.fitting(kind, view.slot, 0, held, room)
+            if count == fits:
+                granted = kind.to_fill(granted, ours)
             if granted or rivals is None:
                 add_claim(claims, gap / kind.size, view.draw(port), port, kind, granted)
         if count == fits:
@@ -161,7 +163,8 @@ def settle_link(view: View, port: int, claims: list[Claim], ours: list[Claim]) -
             is_contested |= claim.granted > 0 and not claim.is_ours
     for claim in claims:
         if claim.is_ours and (claim.granted or not is_contested):
-            claim.wanted = claim.granted if is_contested else claim.wanted
+            if is_contested:
+                claim.wanted = claim.kind.to_fill(claim.granted, claim.wanted)
             insert_in_order(ours, claim)
 
 
@@ -173,5 +176,5 @@ def moves_for(view: View, claims: list[Claim]) -> list[Move]:
         held = left[number]
         if held and (count := budget.book(claim.port, True, number, min(claim.wanted, held))):
             left[number] = held - count
-            moves.append((claim.port, number, count))
+            moves.append((claim.port, number, claim.kind.to_fill(count, min(claim.wanted, held))))
     return moves

@@ -4,11 +4,11 @@ Its paths never change, so packets wait at a link that has failed. Only while it
 compute does it dispatch to the next best. A stage that `at` keeps from that site runs on another.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from math import fsum, inf
+from itertools import compress
+from math import ceil, fsum, inf
 from operator import itemgetter
 
 from headrace.core.adverts import Advert
@@ -21,14 +21,17 @@ from headrace.core.values import Value
 from headrace.policies.embedding import Prices, offers
 from headrace.policies.routed import Routed
 
+COPIES_PLANNED = 120
+"""Further copies of a stream take the plans of these, in turn."""
+
 
 @dataclass(frozen=True)
 class SitePlan:
     """A stream's plan, and the work per query of this and all earlier streams."""
 
     plan: Plan
-    links: Counter[int]
-    cpus: Counter[int]
+    links: dict[int, float]
+    cpus: dict[int, float]
 
 
 class Static(Routed):
@@ -37,24 +40,30 @@ class Static(Routed):
     rests = True
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
-        compute, steered, ranked = self.view.conditions.compute, self.view.steered, self._ranked
-        return [
-            ((count, _best(ranked[stream], steered.get(stream), compute)),) if count else None
-            for stream, count in enumerate(counts)
-        ]
+        view, ranked = self.view, self._ranked
+        compute, choices = view.conditions.compute, list[Value]([None] * len(counts))
+        for stream in compress(range(len(counts)), counts):
+            plans, last = ranked[stream], view.steered.get(stream)
+            if copies := view.copies.get(stream):
+                choices[stream] = [(1, _best(plans[n % len(plans)], last, compute)) for n in copies]
+            else:
+                choices[stream] = ((counts[stream], _best(plans[0], last, compute)),)
+        return choices
 
     @cached_property
-    def _ranked(self) -> list[list[Plan]]:
-        """For each stream, a plan per site, best first. Each allows for the streams before it."""
+    def _ranked(self) -> list[list[list[Plan]]]:
+        """By stream and copy, a plan per site, best first. Each allows for those before it."""
         network = self.view.network
-        best = SitePlan(Plan(0, ()), Counter(), Counter())
-        ranked = []
+        best = SitePlan(Plan(0, ()), {}, {})
+        ranked: list[list[list[Plan]]] = []
         for stream, end in enumerate(network.destinations):
             sites = network.usable_sites(stream, network.intact) or [end]
-            options = [_plan_at(network, stream, site, best) for site in sites]
-            options.sort(key=lambda option: (_strain(network, option), option.links.total()))
-            best = options[0]
-            ranked.append([option.plan for option in options])
+            ranked.append([])
+            for _ in range(min(network.model.streams[stream].copies, COPIES_PLANNED)):
+                options = [_plan_at(network, stream, site, best) for site in sites]
+                options.sort(key=lambda plan: (_strain(network, plan), sum(plan.links.values())))
+                best = options[0]
+                ranked[stream].append([option.plan for option in options])
         return ranked
 
 
@@ -62,13 +71,13 @@ class Preference(Prices):
     """Prices that put all the work that they can on one site, and then choose the lightest tree."""
 
     def __init__(self, site: int, elsewhere: int) -> None:
-        """`elsewhere` is more than any tree's work."""
+        """Times `elsewhere`, any stage's work is more than any tree's."""
         self._site, self._elsewhere = site, elsewhere
 
     def carry(self, kind: PacketClass, origin: int) -> float:
         return 0.0
 
-    def work(self, cost: int, site: int) -> float:
+    def work(self, cost: float, site: int) -> float:
         return float(cost * (1 if site == self._site else self._elsewhere))
 
 
@@ -85,7 +94,8 @@ def _best(plans: list[Plan], last: int | None, compute: Sequence[int]) -> Plan:
 def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> SitePlan:
     """All stages of the lightest tree on `site`, as far as `at` and one-way links allow."""
     recipe, usable = network.recipes[stream], network.usable(stream, network.intact)
-    prices = Preference(site, 1 + sum(step.cost for step in recipe.steps()))
+    loads = [step.load for step in recipe.steps()]
+    prices = Preference(site, 1 + ceil(sum(loads) / min([1, *loads])))
     ways = offers(network, stream, usable if usable.within else Usable([site]), prices)
     _, plan = min(ways, key=itemgetter(0))
     links, cpus = before.links.copy(), before.cpus.copy()
@@ -93,7 +103,7 @@ def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> Site
     starts = dict(network.sources[stream])
     ends: dict[str, int] = {}
     for step, node in zip(steps, plan.sites, strict=True):
-        cpus[node] += step.cost
+        cpus[node] = cpus.get(node, 0) + step.load
         starts[step.name] = node
         ends |= dict.fromkeys(step.inputs, node)
     routes, sizes = {}, recipe.sizes
@@ -104,18 +114,19 @@ def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> Site
             Paths(network.arcs.backwards).search(lengths, {end: 0}, [start]).back_from(start)
         )
         routes[item] = tuple(nodes)
-        links.update(dict.fromkeys(used, sizes[item]))
+        for pool in used:
+            links[pool] = links.get(pool, 0) + recipe.shares[item] * sizes[item]
     return SitePlan(plan._replace(note=routes), links, cpus)
 
 
-def _lengths(network: Network, load: Counter[int], size: int) -> list[float]:
+def _lengths(network: Network, load: Mapping[int, float], size: int) -> list[float]:
     """Quickest, and of those the least loaded. A link that starts out dead is a last resort."""
     now, ever = network.initial, network.intact.crossings(size)
     slots, nodes = now.crossings(size), len(network.names)
     slight = 1 / (nodes * (size + max(load.values(), default=0)))
     longest = nodes * max((time for time in slots if time < inf), default=1)
     return [
-        slots[pool] + slight * (load[pool] + size) / max(1, goodput)
+        slots[pool] + slight * (load.get(pool, 0) + size) / max(1, goodput)
         if goodput
         else longest * ever[pool]
         for pool, goodput in enumerate(now.goodput)

@@ -46,44 +46,49 @@ class DelayTariff(Tariff):
         self._links, self._cpus, self._gain = links, cpus, gain
         self._lags, self._cores = conditions.lags, network.cores
         self._usual_costs = [island.usual_cost for island in parts(network)]
-        self._link_tolls = [toll * has_tolls for toll in network.tolls]
+        self._link_tolls = [toll * has_tolls for toll in network.tolls(conditions)]
         self._cpu_tolls = [toll * has_tolls for toll in network.cpu_tolls]
-        self._lists: dict[int, PriceList] = {}
+        self._lists: dict[object, PriceList] = {}
 
-    def pools(self, size: int) -> PoolLengths:
-        links, known = self._links, self._lists.get(size)
+    def pools(self, size: int, share: float) -> PoolLengths:
+        key: object = size
+        if share != 1:
+            key = size, share
+        links, known = self._links, self._lists.get(key)
         if known is None:
             if len(self._lists) >= SIZES_KEPT:
                 del self._lists[next(iter(self._lists))]
-            known = self._lists[size] = PriceList(len(links.queues))
+            known = self._lists[key] = PriceList(len(links.queues))
         if known.seen < links.forgotten:
             for queue in links.queues:
                 if queue.capacity:
-                    known.prices.values[queue.number] = self.link(queue, size)
+                    known.prices.values[queue.number] = self.link(queue, size, share * size)
         else:
             for place in range(known.seen - links.forgotten, len(links.changes)):
                 queue = links.changes[place]
                 if queue.changed_at == place and queue.capacity:
-                    known.prices.values[queue.number] = self.link(queue, size)
+                    known.prices.values[queue.number] = self.link(queue, size, share * size)
         known.seen = links.forgotten + len(links.changes)
         return known.prices
 
-    def link(self, queue: VirtualQueue, size: float) -> float:
-        goodput, share = queue.capacity, size / self._links.usual
+    def link(self, queue: VirtualQueue, size: float, volume: float) -> float:
+        """The packet's own time goes by its `size`, and what it takes from others by `volume`."""
+        goodput, share = queue.capacity, volume / self._links.usual
         felt = ahead = share * queue.work
         if share < 1:
             felt += (1 - share) * min(queue.work, FELT_WAIT * max(self._links.usual, goodput))
         price = self._lags[queue.number] + (size / goodput if size > goodput else 1.0)
-        price += (self._gain * felt + queue.held_up(self._links.slot, size, ahead)) / goodput
+        price += (self._gain * felt + queue.held_up(self._links.slot, volume, ahead)) / goodput
         price += self._gain * share * queue.crowding
-        return price + self._link_tolls[queue.number] * size
+        return price + self._link_tolls[queue.number] * volume
 
-    def job(self, site: int, cost: float) -> float:
-        """The wait counts in proportion to the cost, so that heavy jobs are the first to leave."""
+    def job(self, site: int, cost: float, load: float) -> float:
+        """The wait counts in proportion to the load, so that heavy jobs are the first to leave."""
         queue, ahead = self._cpus.queues[site], self._jobs_ahead(site)
         jobs = self._cores[site] + ahead + queue.held_up(self._cpus.slot, 1.0, ahead)
-        price = cost * jobs / queue.capacity + cost * self._cpu_tolls[site]
-        return price + (self._gain - 1) * (cost * ahead / queue.capacity)
+        price = load * jobs / queue.capacity + load * self._cpu_tolls[site]
+        price += (cost - load) * self._cores[site] / queue.capacity
+        return price + (self._gain - 1) * (load * ahead / queue.capacity)
 
     def _jobs_ahead(self, site: int) -> float:
         ahead = self._cpus.queues[site].work / self._usual_costs[site] - (self._cores[site] - 1)
@@ -93,8 +98,8 @@ class DelayTariff(Tariff):
 class WaitTariff(DelayTariff):
     """Only the part of each price that comes from waiting: what admission charges."""
 
-    def link(self, queue: VirtualQueue, size: float) -> float:
-        return size / self._links.usual * (queue.work / queue.capacity + queue.crowding) + A_HAIR
+    def link(self, queue: VirtualQueue, size: float, volume: float) -> float:
+        return volume / self._links.usual * (queue.work / queue.capacity + queue.crowding) + A_HAIR
 
-    def job(self, site: int, cost: float) -> float:
-        return cost * self._jobs_ahead(site) / self._cpus.queues[site].capacity
+    def job(self, site: int, cost: float, load: float) -> float:
+        return load * self._jobs_ahead(site) / self._cpus.queues[site].capacity

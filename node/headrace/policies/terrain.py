@@ -114,7 +114,7 @@ class Terrain:
         """
         (scale, beat), steps, delays = yardstick, [], []
         now = self._conditions
-        for goodput, lag, toll in zip(now.goodput, now.lags, self._network.tolls, strict=True):
+        for goodput, lag, toll in zip(now.goodput, now.lags, self._network.tolls(now), strict=True):
             packets = max(1, goodput * beat / size)
             steps.append(max(scale // 2, isqrt(int(scale**3 // round(packets)))))
             slots = lag + toll * size + max(0, size / goodput - beat) if goodput else 0

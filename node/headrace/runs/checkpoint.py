@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -37,7 +37,13 @@ class Checkpoint:
     sums: bytes = b""
     """Of a live run: what its summary needs of the slots so far, in a format of its own."""
     held_ages: Mapping[tuple[int, int], float | None] = field(default_factory=dict)
-    """As `keys`."""
+    copies: Mapping[tuple[int, int], int] = field(default_factory=dict)
+    """These two are as `keys`."""
+    dropped: int = 0
+    filtered: int = 0
+    whole: Sequence[tuple[int, int]] = ()
+    """See `SlotBooks`."""
+    backlog: int = 0
 
     def encoded(self) -> bytes:
         body = pack(self)

@@ -11,6 +11,7 @@ import msgspec
 import orjson
 
 from headrace.core.errors import InputError, file_errors
+from headrace.core.messages import Loss
 from headrace.core.values import Value
 from headrace.text import file_name, harmless
 
@@ -24,6 +25,7 @@ RESULTS = "results.jsonl"
 SLOTS = "slots.csv"
 STRANDED = "stranded.jsonl"
 REFUSED = "refused.jsonl"
+DROPPED = "dropped.jsonl"
 PRICES = "prices.csv"
 COUNTERS = "counters.jsonl"
 METERS = "meters.jsonl"
@@ -119,6 +121,18 @@ class Refusal(TypedDict):
     key: NotRequired[Value]
 
 
+class Drop(TypedDict):
+    """A line of `dropped.jsonl`: a query that was dropped or filtered."""
+
+    stream: str
+    tag: int
+    born: int
+    slot: int
+    node: str
+    reason: Loss
+    key: NotRequired[Value]
+
+
 class Result(TypedDict):
     """A line of `results.jsonl`."""
 
@@ -131,6 +145,7 @@ class Result(TypedDict):
     key: NotRequired[Value]
     error: NotRequired[str]
     held_age: NotRequired[float]
+    copy: NotRequired[int]
 
 
 class AdmittedQuery(TypedDict):

@@ -6,12 +6,13 @@ looked up and never taken apart, since a node's own name may hold `/` and `@`.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Annotated, NotRequired, TypedDict
+from typing import Annotated, Literal, NotRequired, TypedDict
 
 from msgspec import Meta
 
+from headrace.core.amounts import Amount, mean_of
 from headrace.core.errors import InputError
-from headrace.core.model import RESULT, Amount, ComputeEvent, Model, Stream
+from headrace.core.model import RESULT, ComputeEvent, Model, Stream
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 
@@ -24,12 +25,23 @@ Sent = TypedDict(
         "dummies": Count,
         "differential": NotRequired[int],
         "attempts": NotRequired[list[Count]],
+        "sizes": NotRequired[list[Count | Annotated[float, Meta(ge=0)]]],
         "under_way": NotRequired[bool],
     },
 )
 Landed = TypedDict("Landed", {"from": str, "class": str, "tags": list[Count], "dummies": Count})
 Relocated = TypedDict("Relocated", {"class": str, "as": str, "tags": list[Count]})
-
+Lost = TypedDict(
+    "Lost",
+    {
+        "class": str,
+        "reason": Literal["filter", "buffer", "late", "partner"],
+        "queue": Literal["Q", "X", "Y", "link", "cpu"],
+        "early": NotRequired[bool],
+        "tags": list[Count],
+        "dummies": Count,
+    },
+)
 
 Contested = TypedDict(
     "Contested",
@@ -41,6 +53,14 @@ Contested = TypedDict(
         "yielded_to": NotRequired[Annotated[list[str], Meta(min_length=2, max_length=2)]],
     },
 )
+
+
+class Begun(TypedDict):
+    """A job or a batch that a core has taken."""
+
+    stage: str
+    tags: list[Count]
+    work: Count | Annotated[float, Meta(ge=0)]
 
 
 class Released(TypedDict):
@@ -65,10 +85,12 @@ class LogRecord(TypedDict):
     Y: NotRequired[dict[str, Count]]
     H: NotRequired[Count | Annotated[float, Meta(ge=0)]]
     born: NotRequired[dict[str, list[Count]]]
+    begun: NotRequired[list[Begun]]
     computed: NotRequired[dict[str, list[Count]]]
     assigned: NotRequired[dict[str, Count]]
     released: NotRequired[dict[str, Released]]
     delivered: NotRequired[dict[str, list[Count]]]
+    lost: NotRequired[list[Lost]]
     dropped: NotRequired[Count]
 
 
@@ -93,6 +115,7 @@ class NamedClass:
     final: bool
     """Whether it is delivered at its sink. If not, it enters X there."""
     size: Amount
+    """The mean, if it varies."""
 
 
 def packet_count(entry: Sent | Landed) -> int:
@@ -138,4 +161,6 @@ def stages(model: Model) -> dict[str, tuple[str, str]]:
 def _kind(stream: Stream, item: str, site: str) -> NamedClass:
     final = item == RESULT or not stream.trees
     size = next((s.size for s in stream.stages() if s.name == item), stream.sizes.get(item, 1))
-    return NamedClass(stream.name, item, site, stream.destination if final else site, final, size)
+    return NamedClass(
+        stream.name, item, site, stream.destination if final else site, final, mean_of(size)
+    )

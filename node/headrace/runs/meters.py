@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
-from headrace.core.conditions import Conditions, Fader
+from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.network import Network
 from headrace.core.window import Meters
@@ -105,12 +105,5 @@ def _capacities(network: Network, span: range) -> tuple[list[float], list[float]
         levels += len(slots) * np.array(conditions.capacity, float)
         speeds += len(slots) * np.array(conditions.compute, float)
         for pool, fader in conditions.faders.items():
-            luck[pool] += _drawn(fader, slots) - len(slots) * conditions.capacity[pool]
+            luck[pool] += fader.total(slots) - len(slots) * conditions.capacity[pool]
     return (levels + luck).tolist(), luck.tolist(), speeds.tolist()
-
-
-def _drawn(fader: Fader, slots: range) -> float:
-    """The sum of its levels, each of which holds from a multiple of `hold`."""
-    hold = fader.hold
-    edges = [slots.start, *range((slots.start // hold + 1) * hold, slots.stop, hold), slots.stop]
-    return float(sum(fader.level(start) * (end - start) for start, end in pairwise(edges)))

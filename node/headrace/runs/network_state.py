@@ -1,7 +1,7 @@
 """Turns the nodes' snapshots into the packets that they hold, under the names of the logs."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import get_args
 
 from headrace.core.grains import in_units
@@ -27,14 +27,19 @@ def waiting_packets(
                     names[node], queue, classes[number].name, *_tags_and_births(packets)
                 )
         if transit := snapshot.transit:
-            for pool, shipment in transit.begun.items():
-                yield _on_link(network, shipment, None, transit.owed[pool])
+            for pool, shipment, behind in transit.unfinished():
+                yield _on_link(network, shipment, None, transit.owed[pool] - behind)
             for slot, landing in transit.flying.items():
                 yield from (_on_link(network, shipment, slot, 0) for shipment in landing)
 
 
-def stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> list[Stranded]:
-    """Those that a cut network could not deliver, with the places of their packets."""
+def stranded_queries(
+    network: Network, snapshots: Mapping[int, Snapshot], has_ended: Callable[[int, int], bool]
+) -> list[Stranded]:
+    """Those that a cut network could not deliver, with the places of their packets.
+
+    `has_ended` tells by stream and tag whether a packet is only what a lost query has left.
+    """
     numbers = {kind.name: number for number, kind in enumerate(network.classes)}
 
     def order(held: WaitingPackets) -> tuple[int, int, int]:
@@ -50,6 +55,7 @@ def stranded_queries(network: Network, snapshots: Mapping[int, Snapshot]) -> lis
     return [
         Stranded(stream=streams[stream].name, tag=tag, packets=packets)
         for (stream, tag), packets in sorted(places.items())
+        if not has_ended(stream, tag)
     ]
 
 

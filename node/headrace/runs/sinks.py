@@ -17,6 +17,7 @@ from headrace.runs.checkpoint import FILE as CHECKPOINT_FILE
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import (
     CounterLine,
+    Drop,
     Manifest,
     MeterLine,
     PriceRow,
@@ -47,6 +48,7 @@ class Progress:
     prices: Sequence[PriceRow] = ()
     counters: Sequence[CounterLine] = ()
     meters: Sequence[MeterLine] = ()
+    drops: Sequence[Drop] = ()
 
     @property
     def created(self) -> int:
@@ -83,6 +85,7 @@ class FolderSink:
         self._growing = [files.RESULTS, files.SLOTS, *self._logs.values()]
         self._growing += [files.PRICES] * scenario.model.is_priced
         self._growing += [files.REFUSED] * (scenario.model.admission == "fair")
+        self._growing += [files.DROPPED] * (scenario.model.may_drop or scenario.model.may_filter)
 
     def rewind(self) -> None:
         folder, sizes = self._folder, self.origin.sizes
@@ -108,6 +111,7 @@ class FolderSink:
             self._append(self._logs[node], lines)
         self._append(files.RESULTS, files.json_lines(progress.results))
         self._append(files.REFUSED, files.json_lines(progress.refusals))
+        self._append(files.DROPPED, files.json_lines(progress.drops))
         self._append(files.PRICES, _csv_lines(progress.prices))
         self._append(files.COUNTERS, files.json_lines(progress.counters))
         if progress.meters:  # the file outlasts the parts
@@ -155,6 +159,7 @@ class MemorySink:
         self._rows: list[bytes] = []
         self._results: list[bytes] = []
         self._refusals: list[bytes] = []
+        self._drops: list[bytes] = []
         self._prices: list[bytes] = []
         self._counters: list[bytes] = []
         self._meters: list[MeterLine] = []
@@ -176,6 +181,8 @@ class MemorySink:
         self._meters += progress.meters
         if progress.refusals:
             self._refusals.append(zlib.compress(files.json_lines(progress.refusals), 1))
+        if progress.drops:
+            self._drops.append(zlib.compress(files.json_lines(progress.drops), 1))
         if progress.prices:
             self._prices.append(zlib.compress(orjson.dumps(list(map(tuple, progress.prices))), 1))
         if progress.counters:
@@ -214,6 +221,9 @@ class MemorySink:
     def refusals(self) -> Iterator[Refusal]:
         return _json_lines(self._refusals)
 
+    def drops(self) -> Iterator[Drop]:
+        return _json_lines(self._drops)
+
     def counters(self) -> Iterator[CounterLine]:
         return _json_lines(self._counters)
 
@@ -234,7 +244,7 @@ class MemorySink:
         if self.scenario.model.is_priced:
             for row in chain([PriceRow._fields], self.prices()):
                 digest.update(_csv_lines([row]))
-        for chunk in self._counters:
+        for chunk in (*self._counters, *self._drops):
             digest.update(zlib.decompress(chunk))
         return digest.hexdigest()
 

@@ -10,9 +10,9 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
+from headrace.core.amounts import Amount
 from headrace.core.errors import InputError, RunError
 from headrace.core.grains import in_units
-from headrace.core.model import Amount
 from headrace.core.network import Network
 from headrace.runs.log_format import LogRecord, active_ways, packet_count
 from headrace.text import harmless

@@ -8,6 +8,7 @@ from msgspec import Meta, field
 
 from headrace.core import limits
 from headrace.core.model import Channel, Model, PolicySettings
+from headrace.scenario.buffer_keys import BufferKeys, buffers_of
 from headrace.scenario.channels import CHANNELS, channels_in_use
 from headrace.scenario.document import Entry
 from headrace.scenario.duration import is_steady, notes_on_duration, settle_warmup, slots_of_data
@@ -53,6 +54,8 @@ class CpuKeys(Section):
     """Each runs one operation at a time."""
     price: CpuPrice = 0
     """Per unit of cost, or as in 0.05/h."""
+    buffer: Annotated[int, Meta(ge=1, le=limits.CAPACITY)] | None = None
+    """The most jobs that are ready or running. A further one is dropped."""
 
 
 class ScenarioKeys(Section, kw_only=True):
@@ -85,6 +88,8 @@ class ScenarioKeys(Section, kw_only=True):
         default_factory=dict
     )
     """Nodes with their operations per slot, or with speeds such as 1x."""
+    buffer: BufferKeys | None = None
+    """The most that each network queue holds, in packets or as in 1MB: at all nodes, or by node."""
     streams: Annotated[
         dict[ClassName, StreamKeys],
         Meta(min_length=1, max_length=limits.STREAMS, title="streams by name"),
@@ -192,6 +197,8 @@ def _model(
         compute={node: cpu.speed for node, cpu in cpus},
         cores={node: cpu.cores for node, cpu in cpus if cpu.cores > 1},
         prices={node: cpu.price for node, cpu in cpus if cpu.price},
+        buffers=buffers_of(keys.buffer, topology.nodes),
+        cpu_buffers={node: cpu.buffer for node, cpu in cpus if cpu.buffer},
         streams=tuple(stream for stream, _ in read),
         policy=carried(
             policy, PolicySettings, name=policy.name or _default_policy(keys, workloads)

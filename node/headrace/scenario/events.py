@@ -2,7 +2,9 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Self
+
+from msgspec import structs
 
 from headrace.core.model import (
     ComputeEvent,
@@ -12,13 +14,23 @@ from headrace.core.model import (
     LinkEvent,
     RateEvent,
 )
+from headrace.scenario.amount_keys import LinkCapacity
 from headrace.scenario.arrival_keys import check_peak
-from headrace.scenario.fields import Field
-from headrace.scenario.forms import ListOf, Section, carried
-from headrace.scenario.link_keys import LinkCapacity
+from headrace.scenario.fields import Field, GivenKeys
+from headrace.scenario.forms import ListOf, Section, Surroundings, carried
+from headrace.scenario.link_keys import loss_of
 from headrace.scenario.spec import Workload
 from headrace.scenario.topology_section import TopologySection
-from headrace.scenario.value_forms import NODE, CoreSpeed, Name, NodeName, QueryRate, SlotsFromZero
+from headrace.scenario.value_forms import (
+    NODE,
+    Chance,
+    CoreSpeed,
+    Latency,
+    Name,
+    NodeName,
+    QueryRate,
+    SlotsFromZero,
+)
 from headrace.text import quoted
 
 _LinkEnds = Annotated[tuple[str, str], ListOf(NODE, 2, 2, "a link as [a, b]")]
@@ -29,18 +41,27 @@ class TimedKeys(Section):
     """The slot or time from which it holds."""
 
 
-class CapacityChange(TimedKeys):
-    KIND = "capacity"
+class LinkChange(TimedKeys):
+    KIND = ("capacity", "latency", "loss", "delivery")
 
     link: _LinkEnds
-    capacity: LinkCapacity
+    capacity: LinkCapacity | None = None
     """Of a link that differs by direction, that of the direction written."""
     back: LinkCapacity | None = None
     """The new capacity of a duplex link's other direction."""
+    latency: Latency | None = None
+    """The new latency of both directions. No packet overtakes an earlier one."""
+    loss: Chance | None = None
+    """The new chance that an attempt fails, in both directions."""
+    delivery: Chance | None = None
+    """1 minus the loss."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        return structs.replace(self, loss=loss_of(given), delivery=None)
 
 
 class SpeedChange(TimedKeys):
-    KIND = "compute"
+    KIND = ("compute",)
 
     node: NodeName
     compute: CoreSpeed
@@ -48,7 +69,7 @@ class SpeedChange(TimedKeys):
 
 
 class OutageChange(TimedKeys, kw_only=True):
-    KIND = "down"
+    KIND = ("down",)
 
     link: _LinkEnds | None = None
     node: NodeName | None = None
@@ -57,14 +78,14 @@ class OutageChange(TimedKeys, kw_only=True):
 
 
 class RateChange(TimedKeys):
-    KIND = "rate"
+    KIND = ("rate",)
 
     stream: Name
     rate: QueryRate
     """The stream's new mean rate."""
 
 
-EventKeys = CapacityChange | SpeedChange | OutageChange | RateChange
+EventKeys = LinkChange | SpeedChange | OutageChange | RateChange
 
 
 @dataclass(frozen=True)
@@ -76,8 +97,8 @@ class EventReader:
 
     def read(self, keys: EventKeys, place: Field) -> Event:
         match keys:
-            case CapacityChange():
-                return self._capacity(keys, place)
+            case LinkChange():
+                return self._link(keys, place)
             case RateChange():
                 return self._rate(keys, place)
             case OutageChange():
@@ -87,7 +108,7 @@ class EventReader:
             raise place.at("node").error(f"{quoted(keys.node)} {cause}")
         return carried(keys, ComputeEvent)
 
-    def _capacity(self, keys: CapacityChange, place: Field) -> LinkEvent:
+    def _link(self, keys: LinkChange, place: Field) -> LinkEvent:
         """A link that is the same both ways stays so. Of another it sets the direction written."""
         link, (a, b), back = self.topology.link(keys.link, place.at("link")), keys.link, keys.back
         if link.back is None:
@@ -97,7 +118,7 @@ class EventReader:
             a, b = link.a, link.b
         elif back is None and link.back == link.capacity:
             back = keys.capacity
-        elif back is None and not keys.capacity:
+        elif back is None and keys.capacity == 0:
             self.notes.append(
                 f"events: `capacity: 0` stops only the direction from {quoted(a)} to {quoted(b)}. "
                 "`down: true` stops both."
@@ -125,7 +146,7 @@ class EventReader:
 def event_keys(event: Event) -> EventKeys:
     match event:
         case LinkEvent(_, a, b):
-            return carried(event, CapacityChange, link=(a, b))
+            return carried(event, LinkChange, link=(a, b))
         case LinkDownEvent(_, a, b):
             return carried(event, OutageChange, link=(a, b))
         case DownEvent():

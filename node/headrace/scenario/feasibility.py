@@ -4,8 +4,9 @@ from collections.abc import Mapping
 from math import inf
 
 from headrace.core import limits
+from headrace.core.amounts import mean_of
 from headrace.core.grains import Grains
-from headrace.core.model import ComputeEvent, Model, mean_of
+from headrace.core.model import ComputeEvent, Model
 from headrace.core.network import Network
 from headrace.scenario.fields import Field
 from headrace.text import quoted
@@ -23,8 +24,8 @@ def check_feasible(model: Model, streams: Field) -> None:
 def _check_digits(model: Model, field: Field) -> None:
     grains = Grains.of(model)
     for what, largest, parts, most in (
-        ("size", max(model.sizes()), grains.size, limits.SIZE_GRAINS),
-        ("cost", max(model.costs(), default=0), grains.work, limits.WORK_GRAINS),
+        ("size", max(map(mean_of, model.sizes())), grains.size, limits.SIZE_GRAINS),
+        ("cost", max(map(mean_of, model.costs()), default=0), grains.work, limits.WORK_GRAINS),
     ):
         if largest * parts > most:
             family = "sizes and capacities" if what == "size" else "costs and speeds"
@@ -89,7 +90,7 @@ def _parts(model: Model) -> dict[str, str]:
     """For each node, the first node of its connected part."""
     neighbours: dict[str, list[str]] = {node: [] for node in model.nodes}
     for link in model.link_settings():
-        if mean_of(link.capacity) or mean_of(link.back or 0):
+        if mean_of(link.capacity or 0) or mean_of(link.back or 0):
             neighbours[link.a].append(link.b)
             neighbours[link.b].append(link.a)
     part: dict[str, str] = {}

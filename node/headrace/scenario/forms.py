@@ -64,8 +64,8 @@ class Surroundings:
 class Section(Struct, frozen=True):
     """A mapping of the format, with its values in the model's units."""
 
-    KIND: ClassVar[str] = ""
-    """The key that tells it from the other sections of a union, if that is not its first."""
+    KIND: ClassVar[tuple[str, ...]] = ()
+    """The keys that tell it from the other sections of a union, if that is not its first."""
     SHORT_FOR: ClassVar[tuple[str, ...]] = ()
     """The keys that a lone value may stand for, as `policy: pi3` does for `{name: pi3}`."""
     RECORDED: ClassVar[tuple[str, ...]] = ()
@@ -230,7 +230,7 @@ class Sections(Form):
 
     @cached_property
     def _by_key(self) -> dict[str, type[Section]]:
-        return {kind.KIND or keys[0].name: kind for kind, keys in self._keys.items()}
+        return {n: kind for kind, keys in self._keys.items() for n in kind.KIND or [keys[0].name]}
 
     @cached_property
     def forms(self) -> dict[str, Form]:

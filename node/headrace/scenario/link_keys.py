@@ -5,53 +5,28 @@ from __future__ import annotations
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
-from math import fsum, isclose
+from math import fsum
 from typing import Annotated, NamedTuple
 
-from msgspec import Meta, structs
+from msgspec import structs
 
 from headrace.core import limits
-from headrace.core.model import Amount, Bandwidth, Fading, Link, levels_of, mean_of
+from headrace.core.amounts import Bandwidth, Levels, Varying, levels_of, mean_of
+from headrace.core.model import Link
+from headrace.scenario.amount_keys import LinkCapacity
 from headrace.scenario.channels import WIRED
 from headrace.scenario.fields import Field, GivenKeys
-from headrace.scenario.forms import Either, Scalar, Section, Surroundings, carried, sections
+from headrace.scenario.forms import Scalar, Section, Surroundings, carried
 from headrace.scenario.quantities import chance, decimal, exact
 from headrace.scenario.value_forms import (
-    CAPACITY,
     NAME,
     Chance,
     Latency,
     LinkPrice,
-    SlotsFromOne,
 )
 from headrace.text import counted, quoted, yaml_string
 
 HALF_DUPLEX = "a radio link is half-duplex"
-
-
-class FadingKeys(Section):
-    RECORDED = ("hold",)
-
-    levels: Annotated[
-        tuple[Annotated[Amount, CAPACITY], ...], Meta(min_length=1, max_length=limits.LEVELS)
-    ]
-    """The capacities that the link can have."""
-    chances: tuple[Chance, ...] | None = None
-    """Of each level. By default, equal."""
-    hold: SlotsFromOne = 1
-    """Slots, or a time, between two draws."""
-
-    def settled(self, given: GivenKeys, around: Surroundings) -> Bandwidth:
-        count = len(self.levels)
-        chances = (1 / count,) * count if self.chances is None else self.chances
-        if len(chances) != count:
-            raise given["chances"].expected(f"a chance for each of the {count:,} levels")
-        if not isclose(total := fsum(chances), 1, abs_tol=1e-5):
-            raise given["chances"].error(f"the chances add up to {total:g}, and not to 1")
-        levels = tuple(level for level, own in zip(self.levels, chances, strict=True) if own)
-        if len(set(levels)) == 1:
-            return levels[0]
-        return Fading(levels, tuple(filter(None, chances)), self.hold)
 
 
 def _channel(place: Field, around: Surroundings) -> str:
@@ -61,9 +36,6 @@ def _channel(place: Field, around: Surroundings) -> str:
         example = f"channels: {{{yaml_string(name)}: {{interference: node}}}}"
         raise place.error(f"no channel {quoted(name)}. Declare it, as in `{example}`")
     return place.among(name, around.channels, "channel", "channels")
-
-
-LinkCapacity = Annotated[Bandwidth, Either(CAPACITY, sections(FadingKeys))]
 
 
 class LinkKeys(Section):
@@ -91,14 +63,7 @@ class LinkKeys(Section):
             raise given["back"].error("a link with `back` is duplex. Leave out `duplex: false`")
         if self.channel not in (None, WIRED) and (self.duplex or self.back is not None):
             raise given["duplex" if self.duplex else "back"].error(f"{HALF_DUPLEX}. Leave this out")
-        refuse_two_losses(given)
-        loss = float(1 - chance(given["delivery"])) if "delivery" in given else self.loss
-        if loss and loss > limits.LOSS:
-            raise (given.get("loss") or given["delivery"]).error(
-                f"with a loss of {loss:g} a packet would be repeated without end; the most is "
-                f"{limits.LOSS:g}. For a link that does not work, give capacity 0"
-            )
-        return structs.replace(self, loss=loss, delivery=None)
+        return structs.replace(self, loss=loss_of(given), delivery=None)
 
     def over(self, defaults: LinkKeys) -> LinkKeys:
         own = {key: value for key, value in structs.asdict(self).items() if value is not None}
@@ -212,13 +177,27 @@ def _twined(way: Sequence[Strand], most: int) -> Strand:
 
 def _sum(parts: Sequence[Bandwidth], most: int) -> Bandwidth:
     first = parts[0]
-    if any(isinstance(part, Fading) for part in parts) and len(set(parts)) > 1:
+    if any(isinstance(part, Varying) for part in parts) and len(set(parts)) > 1:
         raise ValueError("is given several times, and capacities that fade cannot be added up")
     columns = zip(*map(levels_of, parts), strict=True)
     levels = tuple(decimal(sum(map(exact, column), Fraction())) for column in columns)
     if max(levels) > most:
         raise ValueError(f"has parallel links that add up to more than {most:,} per slot")
-    return replace(first, levels=levels) if isinstance(first, Fading) else levels[0]
+    return structs.replace(first, levels=levels) if isinstance(first, Levels) else levels[0]
+
+
+def loss_of(given: Mapping[str, Field]) -> float | None:
+    """From `loss` or `delivery`, if either is given."""
+    refuse_two_losses(given)
+    if (place := given.get("loss") or given.get("delivery")) is None:
+        return None
+    loss = float(chance(place) if "loss" in given else 1 - chance(place))
+    if loss > limits.LOSS:
+        raise place.error(
+            f"with a loss of {loss:g} a packet would be repeated without end; the most is "
+            f"{limits.LOSS:g}. For a link that does not work, give capacity 0"
+        )
+    return loss
 
 
 def refuse_two_losses(given: Mapping[str, Field]) -> None:

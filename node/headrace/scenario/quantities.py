@@ -12,7 +12,7 @@ from math import floor, isfinite
 from typing import NamedTuple
 
 from headrace.core import limits
-from headrace.core.model import Amount
+from headrace.core.amounts import Amount
 from headrace.scenario.fields import Field
 from headrace.scenario.plain_numbers import PlainNumber
 from headrace.text import quoted, shortened
@@ -191,8 +191,8 @@ class Quantities:
     def speed(self, field: Field) -> Amount:
         return self._amount(field, SPEED, _CPUS, may_be_zero=True)
 
-    def cost(self, field: Field) -> Amount:
-        return self._amount(field, TIME, _CPUS, may_be_zero=False)
+    def cost(self, field: Field, may_be_zero: bool = False) -> Amount:
+        return self._amount(field, TIME, _CPUS, may_be_zero)
 
     def link_price(self, field: Field) -> float:
         return self._price(field, PER_SIZE, _LINKS)

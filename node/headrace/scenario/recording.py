@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from headrace.scenario.assembly import SCENARIO, CpuKeys, ScenarioKeys
+from headrace.scenario.buffer_keys import buffer_keys
 from headrace.scenario.events import event_keys
 from headrace.scenario.forms import carried
 from headrace.scenario.policy_keys import PolicyKeys
@@ -34,9 +35,15 @@ def as_mapping(scenario: ScenarioSpec, any_seed: bool = False) -> dict[str, Any]
         admission=model.admission,
         seed=model.seed,
         compute={
-            node: CpuKeys(speed, model.cores.get(node, 1), model.prices.get(node, 0))
+            node: CpuKeys(
+                speed,
+                model.cores.get(node, 1),
+                model.prices.get(node, 0),
+                model.cpu_buffers.get(node),
+            )
             for node, speed in model.compute.items()
         },
+        buffer=buffer_keys(model),
         streams={
             stream.name: stream_keys(stream, scenario.workloads[stream.name], units, any_seed)
             for stream in model.streams

@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from msgspec import field, structs
 
 from headrace.policies import registry
+from headrace.scenario.amount_keys import PacketSize
 from headrace.scenario.fields import Field, GivenKeys
 from headrace.scenario.forms import INLINE, ByName, Scalar, Section, Surroundings
 from headrace.scenario.quantities import wall_time
@@ -16,7 +17,6 @@ from headrace.scenario.value_forms import (
     FilePath,
     Name,
     NodeName,
-    PacketSize,
     plug_in,
     quantity,
     seconds,
@@ -173,7 +173,7 @@ class SourceKeys(Section):
     node: NodeName
     """Where its data is born."""
     size: PacketSize | None = None
-    """Of its packets, as in 200kB. Without units, 1 by default."""
+    """Of its packets, as in 200kB, or a law that it varies by. Without units, 1 by default."""
     data: Annotated[FileSource | TopicSource | None, INLINE] = None
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:

@@ -82,9 +82,10 @@ class ScenarioSpec:
 
     @property
     def rates(self) -> dict[str, float]:
-        """Mean queries per slot of each stream, before any event; 0 for a live one."""
+        """Mean queries per slot of each stream with its copies, before any event; 0 if live."""
+        copies = {stream.name: stream.copies for stream in self.model.streams}
         return {
-            name: workload.arrivals.rate if workload.arrivals else 0.0
+            name: copies[name] * workload.arrivals.rate if workload.arrivals else 0.0
             for name, workload in self.workloads.items()
         }
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
 from msgspec import Meta
 
@@ -12,7 +12,7 @@ from headrace.scenario.arrival_keys import ArrivalKeys, arrival_keys, read_arriv
 from headrace.scenario.data.measures import require_one_scale
 from headrace.scenario.data.pairing import survey
 from headrace.scenario.data.stamps import check_time_format
-from headrace.scenario.fields import Field
+from headrace.scenario.fields import Field, GivenKeys
 from headrace.scenario.forms import Scalar, Section, Surroundings, carried
 from headrace.scenario.live_keys import Publish
 from headrace.scenario.sensors.matching import unworkable
@@ -58,10 +58,19 @@ class StreamKeys(Section, kw_only=True):
     """Its claim under fair admission."""
     deadline: SlotsFromOne | None = None
     """A result with a longer delay is late."""
+    late: Literal["deliver", "drop"] = "deliver"
+    """With drop, a query's packets are discarded at its deadline."""
+    copies: Annotated[int, Meta(ge=1, le=limits.COPIES)] = 1
+    """So many independent streams, each with these arrivals, under this one name."""
     match: MatchKeys | None = None
     """For readings whose times differ a little."""
     publish: Publish | None = None
     """A topic for its results."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        if self.late == "drop" and not self.deadline:
+            raise given["late"].error("no query is late without a `deadline`. Give the stream one")
+        return self
 
 
 @dataclass

@@ -149,7 +149,7 @@ _LINKS = ListOf(_ListedLinkForm((ListedLink,)), most=limits.LINKS)
 
 
 class ListedTopology(EdgeKeys):
-    KIND = "links"
+    KIND = ("links",)
 
     nodes: Annotated[tuple[Name, ...], Meta(max_length=limits.NODES)] | None = None
     """All the nodes, in order."""

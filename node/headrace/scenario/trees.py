@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Sequence
+from math import isclose, prod
 from typing import Annotated, Self
 
-from msgspec import Meta
+from msgspec import Meta, field
 
 from headrace.core import limits
-from headrace.core.model import FORMULA, RESULT, Amount, Stage, Tree
+from headrace.core.amounts import Amount, Quantity
+from headrace.core.model import FORMULA, RESULT, Stage, Tree
 from headrace.policies import registry
+from headrace.scenario.amount_keys import PacketSize, StageCost
 from headrace.scenario.fields import Field, GivenKeys
-from headrace.scenario.forms import ListOf, Section, Surroundings, carried
+from headrace.scenario.forms import ListOf, Scalar, Section, Surroundings, carried
 from headrace.scenario.sources import require_size
 from headrace.scenario.value_forms import (
+    COST,
     NODE,
+    Chance,
     FormulaText,
     Name,
-    PacketSize,
-    StageCost,
     check_formula,
     plug_in,
 )
@@ -27,13 +30,48 @@ from headrace.text import quoted
 from headrace.units import Units
 
 
+def _each(place: Field, around: Surroundings) -> Amount:
+    return around.quantities.cost(place, may_be_zero=True)
+
+
+class BatchKeys(Section):
+    SHORT_FOR = ("max",)
+
+    max: Annotated[int, Meta(ge=1, le=limits.BATCH)]
+    """The most ready jobs that a free core takes together."""
+    each: Annotated[Amount, Scalar(_each, COST.json, COST.writer)] = 0
+    """What every job of a batch adds to the operation's cost."""
+
+
+class PassKeys(Section):
+    SHORT_FOR = ("share",)
+
+    share: Chance
+    """The chance that a query goes on. With `when`, what the bound and the policies assume."""
+    when: FormulaText | None = None
+    """A formula over the output's `value`, which must hold for the query to go on."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        if self.when:
+            check_formula(self.when, ("value",), given["when"])
+        if self.share < limits.LEAST_SHARE:
+            cause = f"a filter must let some queries pass: at least {limits.LEAST_SHARE:g} of them"
+            raise given["share"].error(cause)
+        return self
+
+
 class StageKeys(Section, kw_only=True):
     name: Name | None = None
     """What the formula above calls this stage."""
     cost: StageCost | None = None
-    """CPU operations for one result, or its time at speed 1x. Without units, 1 by default."""
+    """CPU operations for one result, or its time at speed 1x, or a law that it varies by. Without
+    units, 1 by default."""
     size: PacketSize | None = None
     """Of its output. Without units, 1 by default."""
+    passing: PassKeys | None = field(default=None, name="pass")
+    """Which queries go on after this stage. The others are filtered."""
+    batching: BatchKeys | None = field(default=None, name="batch")
+    """How many of its jobs a core may take at once."""
     at: Annotated[tuple[str, ...], ListOf(NODE, 1, limits.NODES, takes_one=True)] | None = None
     """The sites that may run it. By default, all."""
     of: Annotated[
@@ -81,6 +119,8 @@ def read_trees(
     for root, tree in zip(places, trees, strict=True):
         if tree[-1].size != trees[0][-1].size:
             raise root.error("the trees give the same result, so its `size` must be the same too")
+        if not isclose(*(prod(stage.share for stage in own) for own in (tree, trees[0]))):
+            raise root.error("the trees give the same results, so they must `pass` the same share")
     return trees
 
 
@@ -136,6 +176,8 @@ class _TreeReader:
             operation=operation,
             inputs=tuple(inputs),
             at=keys.at and tuple(dict.fromkeys(keys.at)),
+            **({"share": keys.passing.share, "when": keys.passing.when} if keys.passing else {}),
+            **({"batch": keys.batching.max, "each": keys.batching.each} if keys.batching else {}),
         )
         return [*stages, stage]
 
@@ -172,6 +214,10 @@ def _root_keys(tree: Tree, units: Units) -> NamedStage | FormulaStage:
             "name": stage.name if stage.name.isidentifier() and stage != tree[-1] else None,
             "size": size_key(stage.size, units),
             "of": tuple(written.get(name, name) for name in stage.inputs),
+            "passing": PassKeys(stage.share, stage.when) if stage.is_filter else None,
+            "batching": BatchKeys(stage.batch, stage.each)
+            if stage.batch + stage.each > 1
+            else None,
         }
         if stage.formula:
             written[stage.name] = carried(stage, FormulaStage, **keys)
@@ -180,5 +226,5 @@ def _root_keys(tree: Tree, units: Units) -> NamedStage | FormulaStage:
     return written[tree[-1].name]
 
 
-def size_key(size: Amount, units: Units) -> Amount | None:
+def size_key(size: Quantity, units: Units) -> Quantity | None:
     return size if units.bits or size != 1 else None

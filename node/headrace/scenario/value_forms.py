@@ -9,7 +9,7 @@ from typing import Annotated
 from msgspec import Meta
 
 from headrace.core import limits
-from headrace.core.model import Amount
+from headrace.core.amounts import Amount
 from headrace.scenario.fields import Field
 from headrace.scenario.forms import JsonSchema, ListOf, Scalar, Surroundings
 from headrace.scenario.quantities import YEAR, chance, wall_time
@@ -86,7 +86,7 @@ CAPACITY = Scalar(
     quantity(),
     lambda size, units: with_unit(size, "bit/s", over=units.slot or 1) if units.bits else size,
 )
-_SIZE = Scalar(
+SIZE = Scalar(
     lambda place, around: around.quantities.size(place),
     quantity(),
     lambda size, units: with_unit(size, "bit") if units.bits else size,
@@ -96,7 +96,7 @@ _SPEED = Scalar(
     quantity(),
     lambda speed, units: with_unit(speed, "x") if units.timed else speed,
 )
-_COST = Scalar(
+COST = Scalar(
     lambda place, around: around.quantities.cost(place),
     quantity(),
     lambda cost, units: with_unit(cost, "s", units.slot or 1) if units.timed else cost,
@@ -129,9 +129,7 @@ FilePath = Annotated[Path, _FILE]
 FormulaText = Annotated[str, Scalar(_formula, ANY_NAME)]
 Seed = Annotated[int, Meta(ge=0, le=LARGEST)]
 Chance = Annotated[float, _CHANCE]
-PacketSize = Annotated[Amount, _SIZE]
 CoreSpeed = Annotated[Amount, _SPEED]
-StageCost = Annotated[Amount, _COST]
 LinkPrice = Annotated[float, _LINK_PRICE]
 CpuPrice = Annotated[float, _CPU_PRICE]
 QueryRate = Annotated[float, _RATE]

@@ -9,11 +9,11 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
 from headrace.bound.periods import Period
+from headrace.core.amounts import Bandwidth, mean_of
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.log_writer import is_idle
 from headrace.core.model import (
-    Bandwidth,
     ComputeEvent,
     DownEvent,
     Event,
@@ -21,7 +21,6 @@ from headrace.core.model import (
     LinkEvent,
     Model,
     RateEvent,
-    mean_of,
 )
 from headrace.core.network import Network
 from headrace.runs import log_format

@@ -7,19 +7,16 @@ from functools import cached_property
 from heapq import heappop, heappush
 from math import ceil
 
+from headrace.core.amounts import Bandwidth, Levels, levels_of, mean_of
 from headrace.core.model import (
-    Bandwidth,
     ComputeEvent,
     DownEvent,
-    Fading,
     Link,
     LinkDownEvent,
     LinkEvent,
     Model,
     RateEvent,
     Stream,
-    levels_of,
-    mean_of,
 )
 from headrace.core.randomness import Dice
 from headrace.runs.log_format import possible_sites
@@ -99,7 +96,7 @@ class Timeline:
     def capacity(self, a: str, b: str) -> int:
         """From `a` to `b`, in this slot."""
         bandwidth = self._bandwidth(a, b)
-        if not isinstance(bandwidth, Fading):
+        if not isinstance(bandwidth, Levels):
             return self.size(bandwidth)
         draw = Dice(self._model.seed, "fading", *sorted((a, b))).uniform(
             self.slot // bandwidth.hold

@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 from headrace.core import limits
+from headrace.core.amounts import Amount
 from headrace.core.errors import InputError
-from headrace.core.model import Amount
 from headrace.scenario.link_keys import LinkKeys, each_way_note, is_listed_each_way
 from headrace.scenario.quantities import exact
 from headrace.scenario.tabular import is_missing

@@ -11,8 +11,9 @@ from statistics import median_low
 from msgspec import structs
 
 from headrace.core import limits
+from headrace.core.amounts import Amount, Varying
 from headrace.core.errors import InputError
-from headrace.core.model import Amount, Fading, Link
+from headrace.core.model import Link
 from headrace.scenario.channels import WIRED
 from headrace.scenario.document import Entry, Origin
 from headrace.scenario.fields import Field, GivenKeys
@@ -182,7 +183,7 @@ class LinkMaker:
     ) -> tuple[Iterator[float] | None, list[str]]:
         """Each group's capacity by `speed` and `per_packet`, unless `capacity` says otherwise."""
         section, capacity = self._section, self._keys.capacity
-        if "capacity" in self._attributes or isinstance(capacity, Fading) or self._has_bits():
+        if "capacity" in self._attributes or isinstance(capacity, Varying) or self._has_bits():
             if section.speed or section.per_packet:
                 place = self._place.at("speed" if section.speed else "per_packet")
                 raise place.error("leave it out, and write `capacity: {from: NAME, unit: Mbit/s}`")

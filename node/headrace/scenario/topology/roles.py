@@ -11,7 +11,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
-from headrace.core.model import Link, mean_of
+from headrace.core.amounts import mean_of
+from headrace.core.model import Link
 from headrace.scenario.topology.draft import Draft
 from headrace.scenario.topology.settling import Topology
 

@@ -1,0 +1,43 @@
+cimport cython
+from libc.stdint cimport int64_t
+
+from headrace.core.distributions cimport Distribution
+from headrace.core.packets cimport Packet, Ranked
+from headrace.core.randomness cimport Dice
+from headrace.core.values cimport plain
+
+cdef class Job
+
+@cython.final
+cdef class Bench:
+    cdef Py_ssize_t stream, tree, stage
+    cdef str name, operation
+    cdef int64_t cost, each, most, lifetime
+    cdef Distribution costs
+    cdef double chance
+    cdef Dice dice
+    cdef bint is_root
+    cdef list inputs
+    cdef list[Py_ssize_t] places
+    cdef object function, condition
+    cdef dict[int64_t, Job] jobs
+
+    @cython.locals(job=Job)
+    cdef Job job(self, Packet first)
+
+cdef class Job(Ranked):
+    cdef Bench bench
+    cdef int64_t tag, born, work, ends, missing
+    cdef double rank
+    cdef bint has_begun, is_void, passes
+    cdef list[Packet] operands
+    cdef list[Job] riders
+    cdef object plan, value, error
+
+    @cython.locals(job=Job)
+    cdef bint precedes(self, other) except -1
+    cdef tuple key(self)
+    @cython.locals(bench=Bench)
+    cdef int64_t least_work(self) except -1
+    @cython.locals(bench=Bench, inputs=dict, packet=Packet)
+    cdef compute(self)

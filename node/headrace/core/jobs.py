@@ -1,0 +1,125 @@
+"""One operation of one query, and what all jobs of a stage have in common at a site."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from headrace.core.distributions import distribution
+from headrace.core.errors import CRASHES
+from headrace.core.messages import Plan
+from headrace.core.model import RESULT
+from headrace.core.network import Network
+from headrace.core.operations import Function, condition_of, failure_of, function_of
+from headrace.core.packets import Packet, Ranked
+from headrace.core.randomness import Dice
+from headrace.core.values import Value, plain
+from headrace.core.window import JobKey
+
+
+class Bench:
+    """One stage of one tree at one site, with the jobs that have any of its operands."""
+
+    def __init__(
+        self,
+        network: Network,
+        stream: int,
+        tree: int,
+        stage: int,
+        operations: Mapping[str, Function],
+        places: list[int],
+    ) -> None:
+        """`places` are those of its operands in the site's `x`."""
+        seed, grains, written = (
+            network.model.seed,
+            network.grains.work,
+            network.model.streams[stream],
+        )
+        step, keys = network.recipes[stream].trees[tree][stage], written.trees[tree][stage]
+        self.stream, self.tree, self.stage, self.places = stream, tree, stage, places
+        self.name, self.inputs = step.name, list(step.inputs)
+        self.is_root, self.operation = step.name == RESULT, step.operation
+        self.function = function_of(step, operations)
+        self.cost, self.each, self.most = step.cost - step.each, step.each, step.batch
+        """A batch has up to `most` jobs. It takes its first one's cost, and `each` for all."""
+        self.costs = distribution(keys.cost, grains, seed, "cost", written.name, step.name)
+        self.lifetime = written.lifetime
+        self.chance, self.dice = float(keys.share), Dice(seed, "pass", written.name, step.name)
+        self.condition = condition_of(keys)
+        self.jobs: dict[int, Job] = {}
+        """By tag."""
+
+    def job(self, first: Packet) -> "Job":
+        """A job carries its own work. This is the only place where one is made."""
+        job = self.jobs[first.tag] = Job.__new__(Job)
+        job.bench, job.tag, job.born, job.ends, job.rank = self, first.tag, first.born, 0, 0.0
+        job.work = self.cost if self.costs is None else self.costs.draw(first.tag)
+        job.operands, job.missing = [None] * len(self.inputs), len(self.inputs)
+        job.riders, job.has_begun, job.is_void = None, False, False
+        return job
+
+
+class Job(Ranked):
+    """Jobs sort by their end, then by their rank, and then oldest first."""
+
+    bench: Bench
+    tag: int
+    born: int
+    work: int
+    """Once it has begun, that of its whole batch: none, if it rides in another's."""
+    ends: int
+    """Once it has begun: the work of one core, from the slot's start, after which it is done."""
+    rank: float
+    """While it is ready: what the policy made of it."""
+    operands: list[Packet | None]
+    missing: int
+    riders: "list[Job] | None"
+    """The others of the batch that it leads."""
+    has_begun: bool
+    is_void: bool
+    """Whether an operand is lost. The job then only stays to discard those still `missing`."""
+    plan: Plan
+    value: Value
+    error: str | None
+    passes: bool
+    """These four are of its output."""
+
+    def precedes(self, other: Any) -> bool:
+        job: Job = other
+        if self.ends != job.ends:
+            return self.ends < job.ends
+        if self.rank != job.rank:
+            return self.rank < job.rank
+        if self.born != job.born:
+            return self.born < job.born
+        return self.tag < job.tag if self.bench is job.bench else self.key() < job.key()
+
+    def key(self) -> JobKey:
+        return self.born, self.bench.stream, self.tag, self.bench.tree, self.bench.stage
+
+    def least_work(self) -> int:
+        """That of a ready job: its part of a full batch, and none if it may expire first."""
+        bench = self.bench
+        return 0 if bench.lifetime else bench.each + self.work // bench.most
+
+    def compute(self) -> None:
+        """A failure becomes its `error`, and so does that of an operand. No condition hides one."""
+        bench, inputs = self.bench, {}
+        self.value = self.error = None
+        self.passes = True
+        if bench.condition is None and bench.chance < 1:
+            self.passes = bench.dice.share(self.tag) < bench.chance
+        for place in range(len(self.operands)):
+            packet = self.operands[place]
+            assert packet is not None, "a job begins once it has all of them"
+            self.plan = packet.plan
+            if packet.error is not None:
+                self.error = packet.error
+                return
+            inputs[bench.inputs[place]] = packet.value
+        doing = bench.operation
+        try:
+            self.value = plain(bench.function(inputs))
+            if bench.condition is not None:
+                doing = "pass"
+                self.passes = bench.condition(self.value)
+        except CRASHES as error:  # one bad datum must not end the run, whatever it provokes
+            self.value, self.error = None, failure_of(doing, error)
