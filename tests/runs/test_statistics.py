@@ -65,6 +65,8 @@ def test_an_unfinished_run_is_summed_up_as_far_as_its_rows_go(tmp_path):
         "stranded": 0,
         "failed": 0,
         "refused": 0,
+        "dropped": 0,
+        "filtered": 0,
     }
     assert summary["throughput"] == 1
 
@@ -113,6 +115,8 @@ def test_stranded_queries_are_counted_and_located(tmp_path):
         "stranded": 11,
         "failed": 0,
         "refused": 0,
+        "dropped": 0,
+        "filtered": 0,
     }
     assert "11 queries cut off" in words(run)
     assert "packets at a (11)" in words(run)

@@ -108,6 +108,7 @@ def _from_slot(start: int, progress: Progress) -> Progress:
         results=[result for result in progress.results if result["delivered"] >= start],
         logs={node: lines(text) for node, text in progress.logs.items()},
         refusals=[refusal for refusal in progress.refusals if refusal["born"] >= start],
+        drops=[drop for drop in progress.drops if drop["slot"] >= start],
         prices=[row for row in progress.prices if row.slot >= start],
         counters=[line for line in progress.counters if line["slot"] >= start],
     )

@@ -81,6 +81,7 @@ class Bookkeeper:
             sums.add_rows(progress.rows)
             sums.add_results(progress.results)
             sums.add_refusals(progress.refusals)
+            sums.add_drops(progress.drops)
             sums.add_prices(progress.prices)
             sums.add_counters(progress.counters)
 
@@ -103,7 +104,8 @@ class Bookkeeper:
             self._sums.reach(self._sums.written, is_end=True)
 
     def summary(self, run: Run) -> Summary:
-        """A run that ended within its warm-up measures other slots, and is read from its files."""
-        if self._sums and self._sums.measured:
+        """A run that ended within its warm-up measures other slots, and is read from its files.
+        So is one that an earlier release began."""
+        if self._sums and self._sums.measured and self._sums.knows_ages:
             return summary_of(run, self._sums, self._digest.value(has_ended=True))
         return summarize(run)

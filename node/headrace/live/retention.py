@@ -48,10 +48,12 @@ class Retention:
             under_way={name: stream.census.left() for name, stream in sums.streams.items()},
             delivered=sums.delivered,
             refused=sums.refused,
+            dropped=sums.dropped,
+            filtered=sums.filtered,
             dummies=sums.dummies,
             offsets={
                 name: before.offsets.get(name, 0) + folder.size(folder.growing(name))
-                for name in (files.RESULTS, files.REFUSED)
+                for name in (files.RESULTS, files.REFUSED, files.DROPPED)
             },
             chains=self.digest.chains,
         )

@@ -2,6 +2,7 @@
 
 Only a delivered query has a delay, so a policy that leaves its old queries lying looks quick.
 Little's law sees them: the mean number under way, over the throughput, is the mean delay of all.
+A query that was dropped or filtered has no delay, so its time under way is left out.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -54,7 +55,7 @@ class Census:
         return self.spans.between(start, end, _BORN)
 
     def left(self) -> int:
-        """The queries that were never delivered."""
+        """The queries that never ended."""
         return sum(row[_CHANGE] for row in self.spans.rows)
 
     def mean(self, start: int, end: int) -> float:
@@ -74,11 +75,18 @@ def delay_figures(counts: Mapping[int, int]) -> Delay:
 
 
 def under_way(
-    mean: float, throughput: float, delay: float | None, verdict: Verdict = "undecided"
+    mean: float,
+    throughput: float,
+    delay: float | None,
+    verdict: Verdict = "undecided",
+    in_vain: float = 0,
 ) -> UnderWay:
-    """Where the backlog grows for ever, so does the delay, and any figure for it misleads."""
+    """Where the backlog grows for ever, so does the delay, and any figure for it misleads.
+
+    `in_vain` is the part of `mean` that went on to be dropped or filtered.
+    """
     if delay is None or not throughput:
         return {"mean": mean, "delay": None, "misleading": False}
-    little = mean / throughput
+    little = (mean - in_vain) / throughput
     misleading = little > TOLERANCE * delay + 1 or verdict == "unstable"
     return {"mean": mean, "delay": little, "misleading": misleading}

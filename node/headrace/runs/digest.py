@@ -1,8 +1,9 @@
-"""The digest of a run folder: the SHA-256 of its results, slots, refusals, prices and counters.
+"""The digest of a run: the SHA-256 of its results, slots, refusals, prices, counters and drops.
 
 That takes all their bytes, which a run with `live.keep` does not have. Its digest is the SHA-256 of
-five chains, one for each file: a chain is hashed with each line in turn, to give the next. So it
-can go on from the start of any part, and does not depend on where the parts begin.
+a chain for each file: a chain is hashed with each line in turn, to give the next. So it can go on
+from the start of any part, and does not depend on where the parts begin. That of the drops counts
+only once it has a line.
 """
 
 import hashlib
@@ -14,7 +15,7 @@ from headrace.runs import files
 from headrace.runs.parts import FolderPart
 
 BLOCK_BYTES = 2**18
-FILES = (files.RESULTS, files.SLOTS, files.REFUSED, files.PRICES, files.COUNTERS)
+FILES = (files.RESULTS, files.SLOTS, files.REFUSED, files.PRICES, files.COUNTERS, files.DROPPED)
 
 
 class Digest:
@@ -58,7 +59,8 @@ class ChainedDigest:
 
     def value(self, has_ended: bool) -> str:
         self.follow(has_ended)
-        chains = (bytes.fromhex(chain).ljust(32, b"\0") for chain in self.chains.values())
+        counted = (chain for name, chain in self.chains.items() if chain or name != files.DROPPED)
+        chains = (bytes.fromhex(chain).ljust(32, b"\0") for chain in counted)
         return hashlib.sha256(b"".join(chains)).hexdigest()
 
     def _extend(self, path: Path, has_ended: bool) -> None:

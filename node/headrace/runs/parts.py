@@ -20,7 +20,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, field, json
+from msgspec import Meta, Struct, field, json, to_builtins
 from msgspec.structs import replace
 
 from headrace.core.errors import InputError, file_errors
@@ -46,17 +46,21 @@ class PartStart(Struct, frozen=True, kw_only=True):
     """Both are queries, by stream."""
     delivered: Count = 0
     refused: Count = 0
+    dropped: Count = 0
+    filtered: Count = 0
     dummies: Count = 0
     offsets: Mapping[str, Count] = {}
-    """The bytes of results and refusals, by file name."""
+    """The bytes of results, refusals and drops, by file name."""
     chains: Mapping[str, Chain] = {}
     """Where the digest of each file stands."""
     checksum: Count = 0
 
     def sealed(self) -> PartStart:
         """With the checksum of its other fields, since a resumed run builds on them."""
-        others = json.encode(replace(self, checksum=0), order="sorted")
-        return replace(self, checksum=zlib.crc32(others))
+        others = to_builtins(replace(self, checksum=0))
+        if not (self.dropped or self.filtered):  # earlier releases had neither field
+            del others["dropped"], others["filtered"]
+        return replace(self, checksum=zlib.crc32(json.encode(others, order="sorted")))
 
 
 class WaitingPackets(

@@ -19,6 +19,7 @@ from headrace.runs.digest import ChainedDigest, Digest
 from headrace.runs.files import (
     AdmissionLine,
     CounterLine,
+    Drop,
     MeterLine,
     PriceRow,
     Refusal,
@@ -119,6 +120,12 @@ class Run:
         """In order of slot, stream and tag."""
         return self._decoded(self._lines(files.REFUSED), Refusal)
 
+    def drops(self) -> Iterator[Drop]:
+        """The queries that were dropped or filtered, in order of slot, stream and tag."""
+        if not (self.scenario.model.may_drop or self.scenario.model.may_filter):
+            return iter(())
+        return self._decoded(self._lines(files.DROPPED), Drop)
+
     def prices(self) -> Iterator[PriceRow]:
         """A row for each slot in which anything was paid."""
         if not self.scenario.model.is_priced:
@@ -179,7 +186,8 @@ class Run:
                 sources = (
                     s for load in self.scenario.workloads.values() for s in load.data.values()
                 )
-                unused = () if any(source.hold for source in sources) else ["held_age"]
+                unused = [] if any(source.hold for source in sources) else ["held_age"]
+                unused += [] if any(s.copies > 1 for s in self.model.streams) else ["copy"]
                 return json_table(Result, self.results(), unused)
             case "refused":
                 return json_table(Refusal, self.refusals())
@@ -200,7 +208,7 @@ class Run:
         return self.table(name).frame()
 
     def digest(self) -> str:
-        """The SHA-256 of the results, slots, refusals, prices and counters, as they are now."""
+        """The SHA-256 of the results, slots, refusals, prices, counters and drops, as of now."""
         parted = self.manifest.is_parted
         digest = ChainedDigest(self._parts, self.first_part) if parted else Digest(self.path)
         return digest.value(has_ended=bool(self.manifest.ending))

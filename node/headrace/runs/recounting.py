@@ -26,15 +26,18 @@ def recount(run: Recording) -> Sums:
 
     sums = _removed(run, slots) if isinstance(run, Run) and first else Sums.of(run.scenario, slots)
     sums.add_rows(islice(run.slots(), written - first))
-    is_drained = not first and sums.outcomes.under_way == sum(1 for _ in refusals())
+    undelivered, is_drained = sums.outcomes.under_way, run.manifest.ending == "drained"
+    is_drained = not first and (is_drained or undelivered == sum(1 for _ in refusals()))
     results = takewhile(lambda result: result["delivered"] < written, run.results())
     try:
         sums.add_results(results, with_births=is_drained)
         sums.add_refusals(refusals(), with_births=is_drained)
-    except KeyError:
+        drops = takewhile(lambda line: line["slot"] < written, run.drops())
+        sums.add_drops(drops, with_births=is_drained)
+    except LookupError:
         place = run.path if isinstance(run, Run) else run.scenario.name
         raise InputError(
-            f"{place}: a result is of a stream that the scenario does not have"
+            f"{place}: a result is of a stream or copy that the scenario does not have"
         ) from None
     sums.add_prices(run.prices())
     sums.add_counters(run.counters())
@@ -54,7 +57,7 @@ def _removed(run: Run, slots: int) -> Sums:
 
 
 def _count_births(run: Recording, sums: Sums, slots: int) -> bool:
-    """For a run with undelivered queries, which no result tells of. False if it cannot be done."""
+    """For a run with unfinished queries, which no line tells of. False if it cannot be done."""
     rows = islice(run.slots(), slots - run.first_slot)
     try:
         for row, born in zip(rows, _births(run), strict=False):

@@ -156,6 +156,7 @@ class MemorySink:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.manifest, self.origin = Manifest(scenario.name, "sim", logs=False), Checkpoint()
+        self._has_copies = any(stream.copies > 1 for stream in scenario.model.streams)
         self._rows: list[bytes] = []
         self._results: list[bytes] = []
         self._refusals: list[bytes] = []
@@ -175,7 +176,8 @@ class MemorySink:
         self._hash.update(files.json_lines(progress.results))
         kept = list(map(_kept, progress.results))
         errors = [(n, r["error"]) for n, r in enumerate(progress.results) if "error" in r]
-        self._results.append(zlib.compress(orjson.dumps((kept, errors)), 1))
+        copies = [r.get("copy") for r in progress.results] if self._has_copies else []
+        self._results.append(zlib.compress(orjson.dumps((kept, errors, copies)), 1))
         self._rows.append(zlib.compress(msgspec.json.encode(progress.rows), 1))
         self._slot_count += len(progress.rows)
         self._meters += progress.meters
@@ -196,7 +198,7 @@ class MemorySink:
 
     def results(self) -> Iterator[Result]:
         for chunk in self._results:
-            kept, errors = orjson.loads(zlib.decompress(chunk))
+            kept, errors, copies = orjson.loads(zlib.decompress(chunk))
             results: list[Result] = [
                 {
                     "stream": stream,
@@ -210,6 +212,9 @@ class MemorySink:
             ]
             for place, error in errors:
                 results[place]["error"] = error
+            for result, copy in zip(results, copies, strict=False):
+                if copy is not None:
+                    result["copy"] = copy
             yield from results
 
     def slots(self) -> Iterator[SlotRow]:

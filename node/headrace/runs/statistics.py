@@ -9,6 +9,7 @@ from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.periods import Period
 from headrace.core.model import Model
 from headrace.core.network import Network
+from headrace.runs.age import mean_age
 from headrace.runs.delay import delay_figures, under_way
 from headrace.runs.judging import judge_run
 from headrace.runs.live_figures import read_figures
@@ -21,14 +22,16 @@ from headrace.runs.summary import (
     FORMAT,
     MOST_PERIODS,
     Backlog,
+    Delay,
     Excess,
+    LossFigures,
     OnTime,
     PeriodFigures,
     StreamFigures,
     Summary,
 )
 from headrace.runs.sums import StreamSums, Sums
-from headrace.runs.verdict import Judgement, with_refusals
+from headrace.runs.verdict import Judgement, with_losses
 
 
 def summarize(run: Recording) -> Summary:
@@ -41,7 +44,8 @@ def current_summary(run: Run) -> Summary:
     if not run.finished:
         return summarize(run)
     stored = run.summary
-    is_whole = "busy" in stored and ("cause" in stored or stored["verdict"] != "undecided")
+    is_explained = "cause" in stored or stored["verdict"] != "undecided"
+    is_whole = "busy" in stored and "age" in stored and is_explained
     return stored if is_whole else summarize(run)
 
 
@@ -54,8 +58,11 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     network, is_settled = Network(scenario.model), manifest.ending in ("drained", "stranded")
     judgement, judgements = judge_run(run, sums, network, rates, bound)
     refused = sums.refusals / (arrived or 1)
-    judgement = with_refusals(judgement, refused)
-    delays = sum((Counter(stream.delays) for stream in sums.streams.values()), Counter[int]())
+    streams = list(sums.streams.values())
+    dropped = sum(stream.dropped for stream in streams) / (arrived or 1)
+    judgement = with_losses(judgement, refused, dropped)
+    served = sums.deliveries + sum(stream.filterings for stream in streams)
+    delays = sum((Counter(stream.delays) for stream in streams), Counter[int]())
     delay, computed = delay_figures(delays), sum(sums.sites.values())
     summary: Summary = {
         "format": FORMAT,
@@ -71,6 +78,9 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         "arrived": arrived / span,
         "throughput": sums.deliveries / span,
         "refused": refused,
+        "dropped": dropped,
+        "filtered": sum(stream.filtered for stream in streams) / (arrived or 1),
+        "losses": _losses(sums),
         "price": fsum(sums.prices) / span,
         "periods": condensed(_measure_periods(sums, bound.periods), MOST_PERIODS),
         "queries": {
@@ -79,6 +89,8 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
             "stranded": sums.outcomes.under_way if manifest.ending == "stranded" else 0,
             "failed": sums.failed,
             "refused": sums.outcomes.refused,
+            "dropped": sums.outcomes.dropped,
+            "filtered": sums.outcomes.filtered,
         },
         "delay": delay,
         "under_way": under_way(
@@ -86,10 +98,12 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
             sums.deliveries / span,
             delay["mean"],
             judgement.verdict,
+            sum(stream.in_vain for stream in streams) / span,
         ),
+        "age": _age(streams, measured),
         "floor": bound.floor,
         "backlog": _backlog(sums, span),
-        "hops": sums.hops / sums.deliveries if sums.deliveries else None,
+        "hops": sums.hops / served if served else None,
         "shares": {
             site: sums.sites[site] / computed
             for site in scenario.model.compute
@@ -104,7 +118,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     if judgement.cause:
         summary["cause"] = judgement.cause
     if slot := scenario.model.units.slot:
-        summary["slot_seconds"], summary["rounding"] = slot, _rounding(scenario.model, summary)
+        summary["slot_seconds"], summary["rounding"] = slot, _rounding(scenario.model, sums, delay)
     if counters := sums.counters:
         summary["counters"] = {name: counters[name] / span for name in sorted(counters)}
     if sums.knows_births:
@@ -112,7 +126,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
             name: _stream_figures(stream, offers[name], judgements[name], measured, is_settled)
             for name, stream in sums.streams.items()
         }
-        if timed := [stream for stream in sums.streams.values() if stream.deadline is not None]:
+        if timed := [stream for stream in streams if stream.deadline is not None]:
             summary["on_time"] = _on_time(timed, measured, is_settled)
     if (used := uses(network, run.meters(), measured)) is not None:
         summary["work"], summary["busy"] = _work(used, scenario.model), [use.busy for use in used]
@@ -135,15 +149,15 @@ def bound_of_run(run: Run, summary: Summary) -> Capacity:
     return capacity(replace(scenario, slots=summary["slots"] or 1), scenario.rates | live)
 
 
-def _rounding(model: Model, summary: Summary) -> float | None:
+def _rounding(model: Model, sums: Sums, delay: Delay) -> float | None:
     """Each hop and each operation ends with a slot, and each latency is cut to whole ones.
 
     The logs are not read, so the hops of all of a query's packets stand for those of its slowest.
     """
-    if summary["hops"] is None or summary["delay"]["mean"] is None:
+    if not sums.deliveries or delay["mean"] is None:
         return None
     operations = max((len(tree) for stream in model.streams for tree in stream.trees), default=0)
-    return min(summary["hops"] + operations, summary["delay"]["mean"])
+    return min(sums.hops / sums.deliveries + operations, delay["mean"])
 
 
 def _rates(run: Recording, sums: Sums) -> dict[str, float]:
@@ -161,21 +175,42 @@ def _stream_figures(
     delivered = sum(stream.delays.values())
     throughput, delay = delivered / (len(measured) or 1), delay_figures(stream.delays)
     waiting = stream.census.mean(measured.start, measured.stop)
-    refused = stream.refusals / (stream.census.born(measured.start, measured.stop) or 1)
+    in_vain = stream.in_vain / (len(measured) or 1)
+    born = stream.census.born(measured.start, measured.stop) or 1
+    refused, dropped = stream.refusals / born, stream.dropped / born
     on_time = None if stream.deadline is None else _on_time([stream], measured, is_settled)["share"]
     figures: StreamFigures = {
         "offered": offered,
         "throughput": throughput,
         "delay": delay,
-        "under_way": under_way(waiting, throughput, delay["mean"], judgement.verdict),
+        "under_way": under_way(waiting, throughput, delay["mean"], judgement.verdict, in_vain),
+        "age": _age([stream], measured),
         "verdict": judgement.verdict,
-        "reason": with_refusals(judgement, refused).reason,
+        "reason": with_losses(judgement, refused, dropped).reason,
         "refused": refused,
+        "dropped": dropped,
+        "filtered": stream.filtered / born,
         "on_time": on_time,
     }
     if judgement.cause:
         figures["cause"] = judgement.cause
     return figures
+
+
+def _age(streams: Iterable[StreamSums], measured: range) -> float | None:
+    """An idle stream has nothing to tell, so what is known of it does not grow old."""
+    active = (s for s in streams if s.delays or s.census.born(0, measured.stop))
+    return mean_age((stream.freshness for stream in active if stream.freshness), measured)
+
+
+def _losses(sums: Sums) -> list[LossFigures]:
+    found = [
+        LossFigures(node=node, reason=reason, queries=queries)
+        for node, reasons in sums.losses.items()
+        for reason, queries in reasons.items()
+        if queries
+    ]
+    return sorted(found, key=lambda loss: (-loss["queries"], loss["node"], loss["reason"]))
 
 
 def _measure_periods(sums: Sums, periods: Sequence[Period]) -> list[PeriodFigures]:
@@ -204,12 +239,12 @@ def _backlog(sums: Sums, n: int) -> Backlog:
 
 def _on_time(streams: Iterable[StreamSums], measured: range, is_settled: bool) -> OnTime:
     """Once a run `is_settled`, no query that it has left will be delivered."""
-    born = punctual = refused = pending = 0
+    born = punctual = refused = unjudged = 0
     for stream in streams:
         born += stream.census.born(measured.start, measured.stop)
         punctual, refused = punctual + stream.punctual, refused + stream.refusals
-        pending += 0 if is_settled else sum(stream.pending.values())
-    judged = born - refused - pending
+        unjudged += stream.filtered + (0 if is_settled else sum(stream.pending.values()))
+    judged = born - refused - unjudged
     return {"share": punctual / judged if judged else None, "refused": refused / (born or 1)}
 
 

@@ -13,7 +13,7 @@ Verdict = Literal["stable", "unstable", "undecided"]
 Cause = Literal["short", "few", "unclear", "filling", "full", "stranded", "stopped", "no-data"]
 """Why a run is undecided."""
 
-Excess = Literal["mix", "fading", "loss", "backlog"]
+Excess = Literal["mix", "fading", "draws", "loss", "backlog"]
 
 MUCH_REFUSED = 0.01
 """A run that refuses this share of its queries, or more, has not simply kept up."""
@@ -31,6 +31,9 @@ class Queries(TypedDict):
     """Delivered with an `error` in place of a value."""
     refused: NotRequired[int]
     """The first release wrote no figure on refusals, deadlines or prices."""
+    dropped: NotRequired[int]
+    filtered: NotRequired[int]
+    """Earlier releases wrote none on drops, filters or age."""
 
 
 class Delay(TypedDict):
@@ -46,11 +49,12 @@ class Delay(TypedDict):
 
 
 class UnderWay(TypedDict):
-    """The queries that were born and not yet delivered, and what they say of the delay."""
+    """The queries that were born and have not yet ended, and what they say of the delay."""
 
     mean: float
     delay: float | None
-    """By Little's law: `mean` over the throughput. None if nothing was delivered."""
+    """By Little's law: `mean`, without those that went on to be dropped or filtered, over the
+    throughput. None if nothing was delivered."""
     misleading: bool
     """Whether the delay of the delivered queries understates what a query has to expect."""
 
@@ -64,9 +68,13 @@ class StreamFigures(TypedDict):
     reason: str
     cause: NotRequired[Cause]
     refused: NotRequired[float]
-    """The share of its new queries."""
+    dropped: NotRequired[float]
+    filtered: NotRequired[float]
+    """These three are shares of its new queries."""
+    age: NotRequired[float | None]
+    """The mean age of information, and of its copies their mean. None if it had no query."""
     on_time: NotRequired[float | None]
-    """The share of its new, admitted queries that met their deadline, if it has any such."""
+    """As `OnTime.share`, if it has a deadline."""
 
 
 class Busy(TypedDict):
@@ -82,8 +90,17 @@ class OnTime(TypedDict):
     """Of the new queries of all streams that have a deadline."""
 
     share: float | None
-    """Of those that were admitted. One that is under way counts once its deadline has passed."""
+    """Of those that were neither refused nor filtered. One that is under way counts once its
+    deadline has passed."""
     refused: float
+
+
+class LossFigures(TypedDict):
+    """The new queries that were dropped at one node, for one reason."""
+
+    node: str
+    reason: str
+    queries: int
 
 
 class Backlog(TypedDict):
@@ -129,7 +146,13 @@ class Summary(Doubts):
     """The queries per slot that really came."""
     throughput: float
     refused: NotRequired[float]
-    """The share of the queries that came."""
+    dropped: NotRequired[float]
+    filtered: NotRequired[float]
+    """These three are shares of the queries that came."""
+    losses: NotRequired[list[LossFigures]]
+    """Most first. A filtered query is no loss."""
+    age: NotRequired[float | None]
+    """The mean over all copies of the streams that had a query."""
     price: NotRequired[float]
     """Per slot."""
     counters: NotRequired[dict[str, float]]
@@ -145,7 +168,7 @@ class Summary(Doubts):
     """The least possible mean delay in the first period."""
     backlog: Backlog
     hops: float | None
-    """Packet hops, those of dummies included, per delivered query."""
+    """Packet hops, those of dummies included, per query that was delivered or filtered."""
     shares: dict[str, float]
     """By site: the fraction of the delivered results that it finished."""
     work: NotRequired[dict[str, float]]

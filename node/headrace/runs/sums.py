@@ -9,17 +9,18 @@ from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import compress, groupby, islice, pairwise
+from itertools import compress, groupby, islice, pairwise, repeat
 from math import fsum
 from operator import itemgetter, mul, sub
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import msgspec
 
 from headrace.core import limits
 from headrace.core.outcomes import Outcomes
+from headrace.runs.age import Freshness
 from headrace.runs.delay import Census
-from headrace.runs.files import CounterLine, PriceRow, Refusal, Result, SlotRow
+from headrace.runs.files import CounterLine, Drop, PriceRow, Refusal, Result, SlotRow
 from headrace.runs.spans import SpanSums
 from headrace.runs.verdict import BLOCKS, Blocks, block_edges
 from headrace.scenario import Scenario
@@ -32,7 +33,9 @@ BATCH = 500
 
 T = TypeVar("T")
 _journey = itemgetter("stream", "delivered", "born", "at")
-_stream, _turn = itemgetter(0), itemgetter(0, 1)
+_journey_of_copy = itemgetter("stream", "delivered", "born", "at", "copy")
+_ending = itemgetter("stream", "reason", "node", "slot", "born")
+_stream, _turn, _fate = itemgetter(0), itemgetter(0, 1), itemgetter(0, 1, 2)
 
 
 @dataclass
@@ -46,6 +49,15 @@ class StreamSums:
     """The queries that were born in those, and met the deadline."""
     pending: dict[int, int] = field(default_factory=dict)
     """By slot of birth: those that are under way, and could still meet it."""
+    dropped: int = 0
+    filtered: int = 0
+    """Of the queries that were born in the measured slots, whenever they ended."""
+    filterings: int = 0
+    """The queries that were filtered in the measured slots, whenever they were born."""
+    in_vain: int = 0
+    """The measured slots that dropped and filtered queries spent under way."""
+    freshness: Freshness | None = None
+    """None in sums that an earlier release began."""
 
 
 @dataclass
@@ -63,6 +75,8 @@ class Sums:
     created: int = 0
     delivered: int = 0
     refused: int = 0
+    dropped: int = 0
+    filtered: int = 0
     failed: int = 0
     first_failure: Result | None = None
     dummies: int = 0
@@ -77,6 +91,8 @@ class Sums:
     prices: list[float] = field(default_factory=list)
     """Their exact sum is that of all prices."""
     counters: dict[str, float] = field(default_factory=dict)
+    losses: dict[str, dict[str, int]] = field(default_factory=dict)
+    """By node and reason: the queries that were born in them, and dropped."""
 
     @classmethod
     def of(cls, scenario: Scenario, slots: int | None) -> "Sums":
@@ -85,7 +101,9 @@ class Sums:
         stride = _stride(slots or 0) if scenario.is_live else 1
         edges = _edges(warmup, slots, stride)
         streams = {
-            s.name: StreamSums(Census.of(edges), deadline=s.deadline)
+            s.name: StreamSums(
+                Census.of(edges), deadline=s.deadline, freshness=Freshness([0] * s.copies)
+            )
             for s in scenario.model.streams
         }
         periods = SpanSums.of([0, *(event.at for event in scenario.model.events)])
@@ -116,7 +134,11 @@ class Sums:
 
     @property
     def outcomes(self) -> Outcomes:
-        return Outcomes(self.created, self.delivered, self.refused)
+        return Outcomes(self.created, self.delivered, self.refused, self.dropped, self.filtered)
+
+    @property
+    def knows_ages(self) -> bool:
+        return all(stream.freshness for stream in self.streams.values())
 
     def reach(self, slots: int, *, is_end: bool) -> None:
         """Makes room for so many slots before the drain. With `is_end`, there are no more."""
@@ -162,8 +184,12 @@ class Sums:
     def add_results(self, results: Iterable[Result], with_births: bool = False) -> None:
         for batch in _batches(self._journeys(results)):
             for name, of_stream in groupby(sorted(batch, key=_turn), _stream):
-                _, delivered, born, sites = zip(*of_stream, strict=True)
+                _, delivered, born, sites, *copies = zip(*of_stream, strict=True)
                 self._add_deliveries(self.streams[name], born, delivered, with_births)
+                if freshness := self.streams[name].freshness:
+                    slots = delivered[: bisect_left(delivered, self.measured.stop)]
+                    whose = copies[0] if copies else repeat(0)
+                    freshness.add(zip(slots, born, whose, strict=False), self.warmup)
                 for site, count in Counter(sites[_among(delivered, self.measured)]).items():
                     if site is not None:
                         self.sites[site] = self.sites.get(site, 0) + count
@@ -182,6 +208,26 @@ class Sums:
                 stream.census.add(born, 1)
             else:
                 self._add_pending(stream, [born], -1)
+
+    def add_drops(self, drops: Iterable[Drop], with_births: bool = False) -> None:
+        measured = self.measured
+        for batch in _batches(map(_ending, drops)):
+            for (name, reason, node), alike in groupby(sorted(batch), _fate):
+                *_, ended, births = zip(*alike, strict=True)
+                stream, born = self.streams[name], sorted(births)
+                self.census.add_all(ended, is_end=True)
+                self._add_ends(stream, born, ended, with_births)
+                stream.in_vain += _slots_before(ended, measured) - _slots_before(born, measured)
+                count = len(born[_among(born, measured)])
+                if reason == "filter":
+                    self.filtered += len(ended)
+                    stream.filtered += count
+                    stream.filterings += len(ended[_among(ended, measured)])
+                else:
+                    self.dropped += len(ended)
+                    stream.dropped += count
+                    here = self.losses.setdefault(node, {})
+                    here[reason] = here.get(reason, 0) + count
 
     def add_prices(self, rows: Iterable[PriceRow]) -> None:
         measured = self.measured
@@ -207,28 +253,33 @@ class Sums:
         census, spans = self.streams[stream].census, self._blocks()
         return Blocks([census.mean(*s) for s in spans], [census.born(*s) for s in spans])
 
-    def _journeys(self, results: Iterable[Result]) -> Iterator[tuple[str, int, int, str | None]]:
+    def _journeys(self, results: Iterable[Result]) -> Iterator[tuple[Any, ...]]:
         """Counts the failures. The values may be large, so no batch holds them."""
         for result in results:
             if "error" in result:
                 self.failed += 1
                 self.first_failure = self.first_failure or result
-            yield _journey(result)
+            yield _journey_of_copy(result) if "copy" in result else _journey(result)
 
     def _add_deliveries(
         self, stream: StreamSums, born: Sequence[int], delivered: Sequence[int], with_births: bool
     ) -> None:
         measured, delays = self.measured, list(map(sub, delivered, born))
-        stream.census.add_all(delivered, is_end=True)
-        if with_births:
-            stream.census.add_all(sorted(born))
-        else:
-            self._add_pending(stream, born, -1)
+        self._add_ends(stream, born, delivered, with_births)
         if (deadline := stream.deadline) is not None:
             in_time = compress(born, map(deadline.__ge__, delays))
             stream.punctual += sum(map(measured.__contains__, in_time))
         for delay, count in Counter(delays[_among(delivered, measured)]).items():
             stream.delays[delay] = stream.delays.get(delay, 0) + count
+
+    def _add_ends(
+        self, stream: StreamSums, born: Sequence[int], ended: Sequence[int], with_births: bool
+    ) -> None:
+        stream.census.add_all(ended, is_end=True)
+        if with_births:
+            stream.census.add_all(sorted(born))
+        else:
+            self._add_pending(stream, born, -1)
 
     def _add_pending(self, stream: StreamSums, births: Iterable[int], change: int) -> None:
         if stream.deadline is not None:
@@ -252,6 +303,12 @@ def _batches(items: Iterable[T]) -> Iterator[list[T]]:
 def _among(slots: Sequence[int], wanted: range) -> slice:
     """The part of some sorted slots that lies in that range."""
     return slice(bisect_left(slots, wanted.start), bisect_left(slots, wanted.stop))
+
+
+def _slots_before(slots: Sequence[int], wanted: range) -> int:
+    """The slots of that range that come before each of some sorted slots, all added up."""
+    within, beyond = slots[_among(slots, wanted)], len(slots) - bisect_left(slots, wanted.stop)
+    return sum(within) - wanted.start * len(within) + beyond * len(wanted)
 
 
 def _stride(slots: int) -> int:

@@ -148,14 +148,18 @@ def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
     return judgement
 
 
-def with_refusals(judgement: Judgement, refused: float) -> Judgement:
-    """A verdict is on the queues. One that they owe to refusals must say so."""
-    if refused < MUCH_REFUSED:
+def with_losses(judgement: Judgement, refused: float, dropped: float) -> Judgement:
+    """A verdict is on the queues. One that they may owe to refusals or drops must say so."""
+    if refused >= MUCH_REFUSED:
+        lost = f"{percent(refused)} of the queries were refused"
+        lost += f" and {percent(dropped)} dropped" if dropped else ""
+    elif dropped:
+        lost = f"{percent(dropped)} of the queries were dropped"
+    else:
         return judgement
     joint = "but" if judgement.verdict == "stable" else "and"
     reason, stop, advice = judgement.reason.partition(". ")
-    words = f"{reason}, {joint} {percent(refused)} of the queries were refused{stop}{advice}"
-    return replace(judgement, reason=words)
+    return replace(judgement, reason=f"{reason}, {joint} {lost}{stop}{advice}")
 
 
 def overall(total: Judgement, streams: Mapping[str, Judgement]) -> Judgement:

@@ -33,6 +33,7 @@ RANGES = "A range has the bound in it, where the effort for an exact one ran out
 ABOVE_BOUND: Mapping[Excess, str] = {
     "mix": "the streams were delivered in other proportions than they are offered",
     "fading": "a fading link was better than its mean in the measured time",
+    "draws": "these queries took less than the mean sizes, costs and shares that it assumes",
     "loss": "lossy links needed few repeats, or queries had passed the limit in the warm-up",
     "backlog": "some of these queries had passed the limit in the warm-up",
 }
@@ -122,9 +123,11 @@ def stretch_notes(shown: Sequence[PeriodFigures]) -> Iterator[str]:
         yield "A period can deliver more than its bound: by chance, or out of earlier queues."
 
 
-def verdict_words(verdict: Verdict, refused: float | None) -> str:
-    """For a table."""
-    return f"{verdict}, refusing {percent(refused)}" if (refused or 0) >= MUCH_REFUSED else verdict
+def verdict_words(verdict: Verdict, refused: float | None, dropped: float | None = None) -> str:
+    """For a table. Refusals and drops keep queues short, so they stand beside the verdict."""
+    refusing = f", refusing {percent(refused)}" if (refused or 0) >= MUCH_REFUSED else ""
+    dropping = f", dropping {percent(dropped)}" if dropped else ""
+    return f"{verdict}{refusing}{dropping}"
 
 
 def on_time_note(figures: OnTime) -> str:
@@ -200,6 +203,6 @@ def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list
         rates = units.rate_cell(stream["offered"]), units.rate_cell(stream["throughput"])
         p99 = starred(units.time_cell(delay["p99"]), misleading)
         on_time = [percent(stream.get("on_time"))] * has_deadlines
-        verdict = verdict_words(stream["verdict"], stream.get("refused"))
+        verdict = verdict_words(stream["verdict"], stream.get("refused"), stream.get("dropped"))
         rows.append([name, *rates, mean, p99, *on_time, verdict])
     return rows
