@@ -1,6 +1,6 @@
 """Three policies on random networks that mix sizes, directions, latency, loss, fading and pins.
 
-    python -m benchmarks.real [COUNT] [--radio]
+    python -m benchmarks.real [COUNT] [--radio] [--workloads]
 
 A network has 4 to 9 nodes. It is offered 90% of its bound, for the time in which the bound carries
 5,000 queries. The figures are counted in slots, so they are the same on any machine.
@@ -9,6 +9,7 @@ A network has 4 to 9 nodes. It is offered 90% of its bound, for the time in whic
 import argparse
 from collections.abc import Sequence
 from concurrent.futures import ProcessPoolExecutor
+from copy import deepcopy
 from functools import partial
 from random import Random
 from statistics import median
@@ -27,10 +28,16 @@ SIZES: list[list[float]] = [[1], [2.5], [0.25, 1, 3], [0.02, 1, 4]]
 
 
 def loaded(
-    seed: int, policy: str, load: float, queries: int = QUERIES, radio: bool = False
+    seed: int,
+    policy: str,
+    load: float,
+    queries: int = QUERIES,
+    radio: bool = False,
+    workloads: bool = False,
 ) -> Scenario | None:
     """Long enough for the bound to carry so many queries. None if there is no bound."""
     keys = on_radio(mixed_network(seed)) if radio else mixed_network(seed)
+    keys = with_workloads(keys) if workloads else keys
     scenario = headrace.build_scenario(keys | {"policy": policy})
     if not (bound := headrace.capacity(scenario).capacity):
         return None
@@ -74,6 +81,39 @@ def on_radio(keys: Keys, schedulers: Sequence[str] = ("greedy",)) -> Keys:
         for name in ("near", "far")
     }
     return keys | {"topology": {"links": links}, "channels": channels}
+
+
+def with_workloads(keys: Keys) -> Keys:
+    """The same network, where most sizes and costs are drawn, and some stages filter or batch."""
+    random, keys = Random(f"workloads {keys['seed']}"), deepcopy(keys)
+
+    def drawn(mean: float) -> object:
+        skewed = {"levels": [mean / 2, 5.5 * mean], "chances": [0.9, 0.1]}
+        return random.choice([mean, {"exponential": mean}, {"lognormal": mean, "cv": 0.6}, skewed])
+
+    for stream in keys["streams"].values():
+        for source in stream["sources"].values():
+            source["size"] = drawn(source["size"])
+        if operation := stream.get("operation"):
+            roots = operation.get("one_of", [operation])
+            result, share = drawn(roots[0]["size"]), random.choice([1, 0.5, 0.1])
+            for root in roots:
+                stages = [own for own in root["of"] if isinstance(own, dict)] + [root]
+                stages[0]["pass"] = share
+                for stage in stages:
+                    stage["size"] = result if stage is root else drawn(stage["size"])
+                    stage["batch"] = random.choice([None, {"max": 4, "each": stage["cost"] / 10}])
+                    stage["cost"] = drawn(stage["cost"])
+    return keys
+
+
+def with_losses(keys: Keys) -> Keys:
+    """The same network with short buffers, and a hard deadline for its first stream."""
+    keys = deepcopy(keys) | {"buffer": 2}
+    keys["streams"]["s0"] |= {"deadline": 15, "late": "drop"}
+    for cpu in keys["compute"].values():
+        cpu["buffer"] = 3
+    return keys
 
 
 def _capacity(random: Random) -> object:
@@ -125,8 +165,8 @@ def _event(random: Random, nodes: list[str], links: list[Keys], compute: Keys) -
     return {"at": random.randrange(60), **random.choice(kinds)}
 
 
-def _measure(radio: bool, job: tuple[int, str]) -> tuple[str, float] | None:
-    if not (scenario := loaded(*job, load=0.8 if radio else 0.9, radio=radio)):
+def _measure(radio: bool, workloads: bool, job: tuple[int, str]) -> tuple[str, float] | None:
+    if not (scenario := loaded(*job, load=0.8 if radio else 0.9, radio=radio, workloads=workloads)):
         return None
     figures = summary(scenario)
     return figures["verdict"], (figures["delay"]["mean"] or 0) / max(1, figures["floor"] or 0)
@@ -136,8 +176,12 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("count", type=int, nargs="?", default=100)
     parser.add_argument("--radio", action="store_true", help="with greedy, at 80%% load")
+    parser.add_argument("--workloads", action="store_true", help="with draws, filters and batches")
     args = parser.parse_args()
-    seeds, measure = range(FIRST_SEED, FIRST_SEED + args.count), partial(_measure, args.radio)
+    seeds, measure = (
+        range(FIRST_SEED, FIRST_SEED + args.count),
+        partial(_measure, args.radio, args.workloads),
+    )
     print("| Policy | `stable` | `unstable` | Median | 9 in 10 within | Worst |")
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     with ProcessPoolExecutor() as pool:

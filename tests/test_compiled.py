@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 import headrace
-from benchmarks.real import mixed_network, on_radio
+from benchmarks.real import mixed_network, on_radio, with_losses, with_workloads
 from headrace import build
 from tests.economy import overloaded_mix
 from tests.mqtt.runs import assert_same_run
@@ -21,7 +21,7 @@ from tests.testbed.rig import clean_environment
 pytestmark = pytest.mark.usefixtures("compiled")
 
 POLICIES = ("pi3", "pi3-bar", "biased", "planned", "static")
-FEW = ("grid-pi3", "radio-biased", "extreme-planned")
+FEW = ("grid-pi3", "radio-biased", "extreme-planned", "lossy-biased")
 
 
 def extreme(policy):
@@ -63,6 +63,8 @@ def scenarios():
         keys[f"real-{policy}"] = mixed_network(seed, events=True) | {"policy": policy}
         radio = on_radio(mixed_network(10 + seed), ("greedy", "max-weight"))
         keys[f"radio-{policy}"] = radio | {"policy": policy}
+        keys[f"drawn-{policy}"] = with_workloads(keys[f"real-{policy}"])
+        keys[f"lossy-{policy}"] = with_losses(keys[f"drawn-{policy}"])
         keys[f"fair-{policy}"] = overloaded_mix(seed, policy)
         keys[f"extreme-{policy}"] = extreme(policy)
     return made | {
@@ -104,9 +106,9 @@ def test_workers_of_both_kinds_share_a_run(rig, broker):
     ]
     options = {"broker": broker.url, "testbed": True, "workers": 2, "timeout": 60}
     made = scenarios()
-    for name in ("grid-pi3", "fair-planned"):
+    for name in ("grid-pi3", "fair-planned", "lossy-planned"):
         rig.assert_equals_sim(headrace.run(made[name], out=rig.folder / name, **options))
-    assert [worker.output.count(": hosting ") for worker in workers] == [2, 2]
+    assert [worker.output.count(": hosting ") for worker in workers] == [3, 3]
 
 
 if __name__ == "__main__":

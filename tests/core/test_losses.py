@@ -51,3 +51,124 @@ def test_no_layout_or_restart_changes_a_record(keys, data):
     assert [(t.ended, t.backlog, t.progressed, t.booked) for t in apart.tallies] == [
         (t.ended, t.backlog, t.progressed, t.booked) for t in alone.tallies
     ]
+
+
+def line(stream, slots=1, **keys):
+    """a – b – c – d, with the site at c, and a query in each slot."""
+    stream = {"destination": "d", "arrivals": {"constant": 1}} | stream
+    links = [["a", "b", 1], ["b", "c", 1], ["c", "d", 1]]
+    usual = {"topology": {"links": links}, "compute": {"c": 1}, "policy": "static"}
+    return build_scenario(usual | {"streams": {"s": stream}, "slots": slots} | keys)
+
+
+def losses(transcript):
+    return [
+        (record["slot"], node, lost["reason"], lost["queue"], lost["tags"])
+        for records in transcript.records
+        for node, record in records.items()
+        for lost in record.get("lost", ())
+    ]
+
+
+def test_a_void_cancels_the_operand_that_waits_for_a_dropped_partner():
+    stream = {"sources": {"far": "a", "near": "c"}, "operation": "sum"}
+    outage = [
+        {"at": 0, "link": ["a", "b"], "down": True},
+        {"at": 9, "link": ["a", "b"], "down": False},
+    ]
+    transcript = play(line(stream, slots=2, buffer={"a": 1}, events=outage), drain=False)
+    assert losses(transcript) == [(1, "a", "buffer", "Q", [1])]
+    transcript = play(line(stream, slots=2, buffer={"a": 1}, events=outage))
+    assert losses(transcript) == [(1, "a", "buffer", "Q", [1]), (3, "c", "partner", "X", [1])]
+
+
+def test_a_query_that_loses_both_operands_is_dropped_once():
+    stream = {"sources": {"x": "a", "y": "b"}, "operation": "sum", "arrivals": {"constant": 2}}
+    run = finished(line(stream, buffer=1))
+    drop = {"stream": "s", "tag": 1, "born": 0, "slot": 0, "node": "a", "reason": "buffer"}
+    assert list(run.drops()) == [drop]
+    assert [result["tag"] for result in run.results()] == [0]
+
+
+def test_a_formula_filters_by_the_real_value_and_hides_no_error():
+    def run(**keys):
+        operation = {"formula": "100 / (x % 10)", **keys}
+        return finished(line({"sources": {"x": "a"}, "operation": operation}, slots=100))
+
+    everything, filtered = run(), run(**{"pass": {"when": "value > 30", "share": 0.9}})
+    values = play(line({"sources": {"x": "a"}}, slots=100)).deliveries()
+    wanted = [end.tag for _, end in values if end.value % 10 <= 3]
+    assert [result["tag"] for result in filtered.results()] == wanted
+    errors = [[r["tag"] for r in own.results() if "error" in r] for own in (everything, filtered)]
+    assert errors[0] == errors[1] != []
+
+
+def test_every_policy_meets_the_same_jobs():
+    def filtered(policy):
+        operation = {"op": "sum", "pass": 0.5}
+        run = finished(line({"sources": {"x": "a"}, "operation": operation}, 50, policy=policy))
+        return sorted(drop["tag"] for drop in run.drops())
+
+    assert filtered("static") == filtered("pi3-bar") == filtered("biased") == filtered("planned")
+
+
+def test_a_packet_on_a_link_lands_and_a_begun_job_ends_before_they_are_discarded():
+    hard = {"sources": {"x": "b"}, "deadline": 3, "late": "drop"}
+    slow_link = [{"at": 0, "link": ["b", "c"], "latency": 6}]
+    assert losses(play(line(hard, events=slow_link))) == [(7, "c", "late", "link", [0])]
+    slow_job = hard | {"operation": {"op": "sum", "cost": 5}}
+    assert losses(play(line(slow_job, slots=2))) == [
+        (4, "c", "late", "X", [1]),
+        (6, "c", "late", "cpu", [0]),
+    ]
+
+
+def test_a_query_that_is_cut_off_expires_and_is_not_stranded():
+    cut = [{"at": 0, "link": ["b", "c"], "down": True}]
+    run = finished(line({"sources": {"x": "a"}, "deadline": 40, "late": "drop"}, events=cut))
+    assert run.manifest.ending == "drained"
+    assert [(drop["slot"], drop["reason"]) for drop in run.drops()] == [(40, "late")]
+
+
+def test_a_buffer_of_a_size_takes_only_what_fits():
+    source = {"node": "a", "size": {"levels": ["1kB", "4kB"]}}
+    keys = {
+        "slot": "1ms",
+        "topology": {"links": [["a", "b", "1Mbit/s"]]},
+        "buffer": "6kB",
+        "streams": {
+            "s": {"sources": {"x": source}, "destination": "b", "arrivals": {"constant": "1/slot"}}
+        },
+        "slots": "400ms",
+    }
+    free = play(build_scenario(keys | {"buffer": None})).of("a")
+    sent = [entry for record in free for entry in record.get("sent", ())]
+    size = {tag: bits for own in sent for tag, bits in zip(own["tags"], own["sizes"], strict=True)}
+    held, fates = set(), set()
+    for record in play(build_scenario(keys), drain=False).of("a"):
+        [[tag]] = record["born"].values()
+        fits = sum(size[own] for own in (*held, tag)) <= 48_000
+        assert fits == ("lost" not in record)
+        fates.add((size[tag], fits))
+        held -= {own for entry in record.get("sent", ()) for own in entry["tags"]}
+        held |= {tag} if fits else set()
+    assert len(fates) == 4
+
+
+def test_a_batch_takes_its_cost_and_each_for_every_job():
+    operation = {"op": "sum", "cost": 4, "batch": {"max": 3, "each": 1}}
+    records = play(line({"sources": {"x": "c"}, "operation": operation}, slots=6)).of("c")
+    begun = [(r["slot"], job["tags"], job["work"]) for r in records for job in r.get("begun", ())]
+    assert begun == [(1, [0], 5), (6, [1, 2, 3], 7), (13, [4, 5], 6)]
+    assert {r["slot"]: r["computed"]["s"] for r in records if "computed" in r} == {
+        5: [0],
+        12: [1, 2, 3],
+        18: [4, 5],
+    }
+
+
+def test_no_packet_overtakes_another_when_the_latency_falls():
+    changes = [{"at": at, "link": ["c", "d"], "latency": n} for at, n in ((0, 5), (3, 0))]
+    transcript = play(line({"sources": {"x": "c"}}, slots=9, events=changes))
+    arrivals = [(slot, end.tag) for slot, end in transcript.deliveries()]
+    assert arrivals == [(6, 0), *((7, tag) for tag in range(1, 7)), (8, 7), (9, 8)]

@@ -21,6 +21,7 @@ from tests.core.driving import play
 from tests.networks import grid, scenario, stream
 from tests.real_networks import one_link
 from tests.strategies import scenarios
+from tests.workloads import workloads
 
 
 def assert_same_without_sleep(keys):
@@ -33,6 +34,12 @@ def assert_same_without_sleep(keys):
 @settings(max_examples=40)
 @given(scenarios())
 def test_sleep_changes_no_record(keys):
+    assert_same_without_sleep(keys)
+
+
+@settings(max_examples=40)
+@given(workloads())
+def test_nor_with_batches_voids_and_deadlines(keys):
     assert_same_without_sleep(keys)
 
 

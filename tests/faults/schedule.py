@@ -53,7 +53,9 @@ RADIO = [
 ]
 """After those: with rounds for the air, and packets that outlast the slots that their link wins."""
 FAIR = ["planned", "biased"]
-"""And last: in overload, with refusals and prices."""
+"""Then: in overload, with refusals and prices."""
+LOSSY = ["pi3-bar", "planned", "biased"]
+"""And last: with drawn work, a filter, batches, buffers and a hard deadline."""
 WORKERS = ["a", "c", "e", "spare", "extra"]
 LONGEST_RUN = 600  # simulated seconds
 
@@ -66,7 +68,7 @@ def run_schedule(seed, trace=None):
     """Gives a count of each kind of fault that happened. Raises `Violation`."""
     random = Random(seed)
     scenario, busy, expected = undisturbed(
-        random.randrange(len(VARIANTS) + len(REAL) + len(RADIO) + len(FAIR))
+        random.randrange(len(VARIANTS) + len(REAL) + len(RADIO) + len(FAIR) + len(LOSSY))
     )
     world = World(random, weather(random), trace)
     timing = Timing(
@@ -124,7 +126,7 @@ def restart_broker(world):
 
 @cache
 def undisturbed(variant):
-    kinds = [(_plain, VARIANTS), (_real, REAL), (_radio, RADIO), (_fair, FAIR)]
+    kinds = [(_plain, VARIANTS), (_real, REAL), (_radio, RADIO), (_fair, FAIR), (_lossy, LOSSY)]
     make, number = [(make, n) for make, own in kinds for n in range(len(own))][variant]
     scenario = make(number)
     busy = variant >= len(VARIANTS) and variant % 2 == 0
@@ -134,6 +136,8 @@ def undisturbed(variant):
         folder.close()
         assert make is not _fair or (folder.path / "refused.jsonl").read_text()
         logs = b"".join(path.read_bytes() for path in folder.path.glob("nodes/*"))
+        reasons = (b'"filter"', b'"buffer"', b'"late"', b'"partner"')
+        assert make is not _lossy or all(reason in logs for reason in reasons)
         assert make is not _plain or VARIANTS[variant][2] is not DEATH or b"relocated" in logs
         return scenario, busy, contents(folder.path)
 
@@ -186,6 +190,20 @@ def _fair(variant):
     return _plain(0).change(
         changes, policy={"name": FAIR[variant], "price_weight": 1}, rate=20, slots=9
     )
+
+
+def _lossy(variant):
+    inner = {"op": "sum", "of": ["x1", "x2"], "pass": 0.7, "cost": {"exponential": 1}}
+    changes = {
+        "buffer": 3,
+        "compute.d.buffer": 4,
+        "streams.s.sources.x1.size": {"lognormal": 2, "cv": 1},
+        "streams.s.operation": {**TREE, "of": [inner, "x3"], "batch": {"max": 3, "each": 0.5}},
+        "streams.s.deadline": 8,
+        "streams.s.late": "drop",
+        "events": [{"at": at, "link": ["a", "c"], "latency": n} for at, n in ((0, 3), (6, 0))],
+    }
+    return _plain(2).change(changes, policy=LOSSY[variant], rate=2, slots=12)
 
 
 def _plain(variant):

@@ -74,8 +74,21 @@ def test_the_basic_features_can_be_given_up_or_claimed_as_in_the_first_release()
         ("pinning", {"streams.total.operation.at": 5}),
         ("cores", {"compute.5.cores": 2}),
         ("costs", {"compute.5": 0.5}),
+        ("latency", {"events": [{"at": 5, "link": [0, 1], "latency": 1}]}),
+        ("loss", {"events": [{"at": 5, "link": [0, 1], "loss": 0.1}]}),
+        ("draws", {"streams.total.operation.cost": {"levels": [1, 3]}}),
+        ("pass", {"streams.total.operation.pass": 0.5}),
+        ("batch", {"streams.total.operation.batch": 4}),
+        ("buffer", {"buffer": 5}),
+        ("buffer", {"compute.5.buffer": 5}),
+        ("late: drop", {"streams.total.deadline": 5, "streams.total.late": "drop"}),
     ],
 )
 def test_each_feature_of_real_networks_is_refused_by_name(feature, changes):
     with pytest.raises(InputError, match=f"waives does not support .*`{feature}`"):
         load_scenario("paper-grid", changes | {"policy": "waives"})
+
+
+def test_the_regulator_is_refused_a_filter_for_whose_queries_it_would_make_dummies():
+    with pytest.raises(InputError, match="pi3 does not support an operation with `pass`"):
+        load_scenario("paper-grid", {"streams.total.operation.pass": 0.5})

@@ -23,6 +23,7 @@ from headrace.core.view import Queue, View
 from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
 from headrace.policies.embedding import Prices
 from headrace.policies.forecast import Forecast, ForeseenPrices
+from headrace.policies.overflow import surplus
 from headrace.policies.paper import Pi3Bar
 from headrace.policies.pressure import OldestFirst, Pressures
 from headrace.policies.terrain import terrain
@@ -44,9 +45,10 @@ class BiasedPrices(Prices):
 
     def work(self, cost: float, site: int) -> float:
         """H counts as the slots of waiting that it means, or a slow CPU would be swamped."""
-        speed, slowness, weight = self._footing(site)
+        speed, slowness, weight, limit = self._footing(site)
         advert = self._terms[site]
-        return cost * (float(advert.overload) / speed + slowness) * weight
+        overload = float(advert.overload)
+        return cost * ((overload + surplus(overload + cost, limit)) / speed + slowness) * weight
 
 
 class Biased(Pi3Bar):

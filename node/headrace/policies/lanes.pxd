@@ -21,10 +21,13 @@ cdef class Lane(Ranked):
     cdef double volume, ageing
     cdef int64_t capacity
     cdef object said
+    cdef bint is_uneven
 
     @cython.locals(lane=Lane)
     cdef bint precedes(self, other) except -1
-    @cython.locals(room=int64_t, start=Py_ssize_t, runs=list)
+    @cython.locals(count=Py_ssize_t)
+    cdef Py_ssize_t fitting(self, int64_t room) except -1
+    @cython.locals(start=Py_ssize_t, runs=list, entry=Queued)
     cdef survey(self, int64_t capacity, bint is_shared)
     @cython.locals(seen=Py_ssize_t, passed=Py_ssize_t, entry=Queued)
     cdef list take(self, PacketClass kind, Py_ssize_t count)

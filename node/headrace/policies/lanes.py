@@ -52,29 +52,40 @@ class Queued(Ranked):
 class Lane(Ranked):
     """The packets at one node that have the same next hop."""
 
-    def __init__(self, port: int, neighbour: int) -> None:
-        self.port, self.neighbour = port, neighbour
+    def __init__(self, port: int, neighbour: int, is_uneven: bool) -> None:
+        self.port, self.neighbour, self.is_uneven = port, neighbour, is_uneven
+        """The last says that packets of one class may differ in size."""
         self.waiting: list[Queued] = []
         self.volume = 0.0
         """The size of them all, in the sizes of their classes."""
         self.capacity = -1
         """For which `head` and `said` were worked out. -1 once the packets have changed."""
         self.head = 0
-        """How many of the first the link can start, if none is repeated."""
+        """How many of the first the link can start."""
         self.said: Value = None
-        """Its part of the advert: the neighbour, then (born, class, count) for the head, flat."""
+        """Its part of the advert: the neighbour, then (born, class, count) for the head, flat.
+        If it is uneven, only the first `born`, and the size of the whole head."""
         self.ageing = 0.0
 
     def precedes(self, other: Any) -> bool:
         lane: Lane = other
         return self.port < lane.port
 
+    def fitting(self, room: int) -> int:
+        """How many of the first can start in that room, if none is repeated."""
+        count = 0
+        while count < len(self.waiting) and room > 0:
+            room -= self.waiting[count].packet.size
+            count += 1
+        return count
+
     def survey(self, capacity: int, is_shared: bool) -> None:
-        self.capacity, self.head, room = capacity, 0, capacity
-        while self.head < len(self.waiting) and room > 0:
-            room -= self.waiting[self.head].packet.size
-            self.head += 1
+        self.capacity, self.head = capacity, self.fitting(capacity)
         if not is_shared:
+            return
+        if self.is_uneven:
+            size = sum([entry.packet.size for entry in self.waiting[: self.head]])
+            self.said = self.neighbour, (self.waiting[0].packet.born, size)
             return
         runs, start = [], 0
         for end in range(1, self.head + 1):
@@ -113,10 +124,8 @@ class Lanes:
         `draws`, streams take turns by chance among the queries of one slot."""
         self._view, self._detour, self._draws = view, detour, draws
         self._streams = len(view.network.recipes)
-        self._lanes = {
-            neighbour: Lane(port, neighbour) for port, neighbour in enumerate(view.neighbours)
-        }
-        self._lanes[NOWHERE] = Lane(NOWHERE, NOWHERE)
+        ports = [*enumerate(view.neighbours), (NOWHERE, NOWHERE)]
+        self._lanes = {other: Lane(port, other, view.network.sizes_vary) for port, other in ports}
         self.busy: list[Lane] = []
         """In order of port: those that hold packets."""
         network = view.network
@@ -225,13 +234,13 @@ class Lanes:
     def _share(self, lane: Lane, theirs: tuple[int, ...]) -> int:
         """How many of ours are among the oldest packets at both ends that the link can start.
 
-        Where sizes vary, the end with the oldest of all fills the link, or the means might not.
+        Where sizes vary, the end with the oldest of all goes first, and the other fills up.
         """
         view, port = self._view, lane.port
         wins_ties = (view.me < lane.neighbour) == view.draw(port) % 2
-        is_first = not theirs or theirs[0] > lane.waiting[0].packet.born - wins_ties
-        if is_first and view.outgoing[port].wire.may_crowd:
-            return lane.head
+        if lane.is_uneven:
+            is_first = not theirs or theirs[0] > lane.waiting[0].packet.born - wins_ties
+            return lane.head if is_first else lane.fitting(lane.capacity - theirs[1])
         budget, run = Budget(view), 0
         for count in range(lane.head):
             entry = lane.waiting[count]

@@ -10,6 +10,7 @@ from headrace.core.network import Network
 from headrace.core.paths import Paths
 from headrace.policies.admission import Quote
 from headrace.policies.air_queues import AirQueues
+from headrace.policies.overflow import cpu_limits, link_limits, longest_wait
 from headrace.policies.parts import parts
 from headrace.policies.plan_search import Booking, PlanSearch
 from headrace.policies.tariffs import DelayTariff, WaitTariff
@@ -37,8 +38,9 @@ SLACK = 3
 class Ledger:
     def __init__(self, network: Network, conditions: Conditions) -> None:
         self._network, self._search = network, PlanSearch(network)
-        self._links = VirtualQueues(conditions.goodput, network.usual_size)
-        self._cpus = VirtualQueues(conditions.compute, network.operation)
+        links, cpus, longest = link_limits(network), cpu_limits(network), longest_wait(network)
+        self._links = VirtualQueues(conditions.goodput, network.usual_size, links, longest)
+        self._cpus = VirtualQueues(conditions.compute, network.operation, cpus, longest)
         self.served = -1
         """The last slot that has passed."""
         self.follow(conditions)
@@ -118,6 +120,20 @@ class Ledger:
     def quickest(self, stream: int, sites: Sequence[int], last: int = -1) -> Booking:
         """The same without tolls."""
         return self._search.cheapest(stream, sites, self._times, last)
+
+    def most_hopeful(
+        self, stream: int, sites: Sequence[int], last: int, late: Booking, deadline: int
+    ) -> Booking:
+        """Of the quickest plans to each site, that of the least delay, if it is in time.
+
+        Otherwise the query is lost anyway, and takes the `late` one, which harms others least.
+        """
+        best, least = late, deadline + 1.0
+        for site in sites if late.jobs and last < 0 else [last]:
+            booking = self._search.cheapest(stream, sites, self._times, site)
+            if booking.is_possible and (delay := self.delay(booking, 1)) < least:
+                best, least = booking, delay
+        return best
 
     def book(self, booking: Booking, queries: float) -> None:
         for _, volume, pools in booking.legs.values():

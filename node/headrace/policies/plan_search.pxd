@@ -13,6 +13,7 @@ cdef class Tariff:
 @cython.final
 cdef class Booking:
     cdef readonly object plan
+    cdef readonly bint is_possible
     cdef readonly dict legs
     cdef readonly list jobs
 

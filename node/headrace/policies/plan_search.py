@@ -28,6 +28,8 @@ class Booking:
     """One query's plan, with all that it needs."""
 
     plan: Plan
+    is_possible: bool
+    """False if the result cannot be computed where that was asked for."""
     legs: dict[str, tuple[int, float, list[int]]]
     """By item: its size, its mean size for each query of the stream, and the pools it crosses."""
     jobs: list[tuple[Step, int]]
@@ -77,7 +79,7 @@ class PlanSearch:
                 best, least = number, price
         booking = Booking.__new__(Booking)
         routes: dict[str, tuple[int, ...]] = {}
-        booking.legs, booking.jobs = {}, []
+        booking.legs, booking.jobs, booking.is_possible = {}, [], least < _NEVER or not trees
         stages = trees[best] if trees else []
         _trace(stages[-1] if stages else sources[0], end[0], booking, routes)
         for place in range(len(stages) - 1, -1, -1):

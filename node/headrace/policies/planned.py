@@ -53,6 +53,7 @@ class Planned(Routed):
         self._is_fair = view.network.model.admission == "fair"
         is_gate = self._is_fair and view.me == view.network.dispatcher
         self._admission = FairAdmission(view) if is_gate else None
+        self._lifetimes = [stream.lifetime for stream in view.network.model.streams]
         self._plans: list[Plans] = []
         """For this slot's queries, by stream."""
 
@@ -140,12 +141,15 @@ class Planned(Routed):
             ledger.add(*self._postponed.pop(stream).entries())
         may_refuse = self._admission and stream not in self.view.overdue
         deadline = network.model.streams[stream].deadline if may_refuse else None
+        lifetime = self._lifetimes[stream]
         planned: list[tuple[int, Plan]] = []
         last = self.view.steered.get(stream, -1)
         while count:
             booking = ledger.cheapest(stream, sites, is_scarce, last)
             size = max(1, count // (PLANS_PER_SLOT - len(planned)))
             if not self._admission:  # which keeps queues so short that each query's choice tells
+                if lifetime and ledger.delay(booking, size) > lifetime:
+                    booking = ledger.most_hopeful(stream, sites, last, booking, lifetime)
                 size = max(size, ledger.company(booking, count))
             elif deadline is not None and ledger.delay(booking, size) > deadline:
                 booking = ledger.quickest(stream, sites, last)

@@ -2,6 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from headrace.core.paths cimport PoolLengths
+from headrace.policies.overflow cimport surplus
 from headrace.policies.plan_search cimport Tariff
 from headrace.policies.virtual_queues cimport VirtualQueue, VirtualQueues
 

@@ -9,6 +9,7 @@ from math import inf
 from headrace.core.conditions import Conditions
 from headrace.core.network import Network
 from headrace.core.paths import PoolLengths
+from headrace.policies.overflow import surplus
 from headrace.policies.parts import parts
 from headrace.policies.plan_search import Tariff
 from headrace.policies.virtual_queues import VirtualQueue, VirtualQueues
@@ -80,6 +81,8 @@ class DelayTariff(Tariff):
         price = self._lags[queue.number] + (size / goodput if size > goodput else 1.0)
         price += (self._gain * felt + queue.held_up(self._links.slot, volume, ahead)) / goodput
         price += self._gain * share * queue.crowding
+        if queue.work + volume > queue.limit:
+            price += share * surplus(queue.work + volume, queue.limit) / goodput
         return price + self._link_tolls[queue.number] * volume
 
     def job(self, site: int, cost: float, load: float) -> float:
@@ -88,6 +91,13 @@ class DelayTariff(Tariff):
         jobs = self._cores[site] + ahead + queue.held_up(self._cpus.slot, 1.0, ahead)
         price = load * jobs / queue.capacity + load * self._cpu_tolls[site]
         price += (cost - load) * self._cores[site] / queue.capacity
+        if queue.work + load > queue.limit:
+            price += (
+                load
+                / self._usual_costs[site]
+                * surplus(queue.work + load, queue.limit)
+                / queue.capacity
+            )
         return price + (self._gain - 1) * (load * ahead / queue.capacity)
 
     def _jobs_ahead(self, site: int) -> float:

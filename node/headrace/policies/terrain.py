@@ -13,6 +13,7 @@ from typing import NamedTuple
 from headrace.core.conditions import Conditions
 from headrace.core.model import RESULT
 from headrace.core.network import Network
+from headrace.policies.overflow import cpu_limits
 from headrace.policies.parts import Island, parts
 
 TOLL = 2
@@ -51,6 +52,8 @@ class Footing(NamedTuple):
     """As slots of waiting: the time that one operation takes there beyond a slot, and its toll."""
     weight: float
     """For each operation of a job's cost: what a slot's wait weighs, in packets."""
+    limit: float
+    """The work that its buffer holds."""
 
 
 class Terrain:
@@ -102,7 +105,8 @@ class Terrain:
         slowness += network.cpu_tolls[site] * part.usual_cost
         yardsticks = [self.yardsticks[stream] for stream in part.streams]
         per_slot = fsum(scale / beat for scale, beat in yardsticks) / len(yardsticks)
-        return Footing(speed, slowness / WAIT_WEIGHT, WAIT_WEIGHT * per_slot / part.usual_cost)
+        weight = WAIT_WEIGHT * per_slot / part.usual_cost
+        return Footing(speed, slowness / WAIT_WEIGHT, weight, cpu_limits(network)[site])
 
     def _find_heights(self, sink: int, size: int, yardstick: Yardstick) -> Sequence[float]:
         return self._conditions.distances(sink, self._slope(size, yardstick).lengths.__getitem__)

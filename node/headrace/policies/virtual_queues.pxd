@@ -7,7 +7,7 @@ cdef double MOST_BEHIND
 @cython.final
 cdef class VirtualQueue:
     cdef Py_ssize_t number, changed_at
-    cdef double capacity, work, recent, crowding
+    cdef double capacity, work, recent, crowding, limit, most
     cdef int64_t tempo
     cdef bint is_busy, is_silent
 
@@ -19,7 +19,7 @@ cdef class VirtualQueue:
 @cython.final
 cdef class VirtualQueues:
     cdef list[VirtualQueue] queues, busy, changes
-    cdef double usual
+    cdef double usual, _longest
     cdef int64_t slot, forgotten
 
     cdef follow(self, capacity)

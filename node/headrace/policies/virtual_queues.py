@@ -8,7 +8,10 @@ repeats. `tariffs` has the prices.
 """
 
 from collections.abc import Iterable, Sequence
+from math import inf
 from typing import Any
+
+from headrace.policies.overflow import DEPTH
 
 MEMORY, FADE_EVERY = 128, 16
 """Recent work is that of about MEMORY slots, times the tempo. It fades in steps."""
@@ -30,8 +33,9 @@ SavedWork = Sequence[Any]
 class VirtualQueue:
     """Of one pool or CPU, in grains."""
 
-    def __init__(self, number: int) -> None:
-        self.number = number
+    def __init__(self, number: int, limit: float) -> None:
+        self.number, self.limit, self.most = number, limit, inf
+        """The work that the real queue's buffer holds, and the most that this one remembers."""
         self.capacity = self.work = self.recent = 0.0
         self.tempo = 1
         """The slots that a usual job takes here, and at least 1."""
@@ -81,9 +85,12 @@ class VirtualQueue:
 class VirtualQueues:
     """Those of all links, or of all CPUs. Only those with any work cost time."""
 
-    def __init__(self, capacity: Sequence[float], usual: float) -> None:
-        self.queues = [VirtualQueue(number) for number in range(len(capacity))]
-        self.usual, self.slot = float(usual), 0
+    def __init__(
+        self, capacity: Sequence[float], usual: float, limits: Sequence[float], longest: float
+    ) -> None:
+        """No packet waits for more than `longest` slots."""
+        self.queues = [VirtualQueue(number, limit) for number, limit in enumerate(limits)]
+        self.usual, self.slot, self._longest = float(usual), 0, longest
         self.busy: list[VirtualQueue] = []
         self.changes: list[VirtualQueue] = []
         self.forgotten = 0
@@ -95,10 +102,12 @@ class VirtualQueues:
             queue.capacity, queue.crowding = float(capacity[queue.number]), 0.0
             is_slow = 0 < queue.capacity < self.usual
             queue.tempo = int(min(self.usual / queue.capacity, SLOWEST_TEMPO)) if is_slow else 1
+            in_time = self._longest * queue.capacity if queue.capacity else inf
+            queue.most = (1 + DEPTH) * min(queue.limit, in_time) + queue.capacity
 
     def book(self, number: int, amount: float) -> None:
         queue = self.queues[number]
-        queue.work += amount
+        queue.work = min(queue.work + amount, queue.most)
         queue.recent += FINE * amount
         self.note(queue)
 

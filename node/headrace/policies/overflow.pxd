@@ -1,0 +1,1 @@
+cpdef double surplus(double work, double limit) except -1
