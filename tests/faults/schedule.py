@@ -203,7 +203,7 @@ def _lossy(variant):
         "streams.s.late": "drop",
         "events": [{"at": at, "link": ["a", "c"], "latency": n} for at, n in ((0, 3), (6, 0))],
     }
-    return _plain(2).change(changes, policy=LOSSY[variant], rate=2, slots=12)
+    return _plain(6).change(changes, policy=LOSSY[variant], rate=2, slots=12)
 
 
 def _plain(variant):
