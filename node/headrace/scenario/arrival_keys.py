@@ -6,6 +6,7 @@ from typing import Annotated, Literal, Self
 from msgspec import Meta, field, structs
 
 from headrace.core import limits
+from headrace.core.model import Stream
 from headrace.scenario.arrivals import Bernoulli, Bursts, Constant, FileCounts, Poisson
 from headrace.scenario.data.columns import read_counts
 from headrace.scenario.fields import Field, GivenKeys
@@ -78,7 +79,7 @@ ArrivalKeys = PoissonKeys | ConstantKeys | BernoulliKeys | BurstyKeys | CountsKe
 
 
 def read_arrivals(
-    keys: ArrivalKeys, place: Field, around: Surroundings, seed: int, stream: str
+    keys: ArrivalKeys, place: Field, around: Surroundings, seed: int, stream: Stream
 ) -> ArrivalProcess:
     process: ArrivalProcess
     match keys:
@@ -87,14 +88,14 @@ def read_arrivals(
         case BernoulliKeys(rate):
             process = Bernoulli(rate)
         case ConstantKeys(rate, None) if around.quantities.slot:
-            process = Constant.drawn(rate, seed, stream)  # real sensors do not fire together
+            process = Constant.drawn(rate, seed, stream.name)  # real sensors do not fire together
         case ConstantKeys(rate, phase):
             process = Constant(rate, phase or 0.0)
         case BurstyKeys(bursts):
             process = bursts
         case CountsKeys():
             process = _replay(keys, place, around)
-    check_peak(process, process.rate, place.at(process.RATE_KEYS[0]))
+    check_peak(process, process.rate, stream.copies, place.at(process.RATE_KEYS[0]))
     return process
 
 
@@ -111,20 +112,21 @@ def _replay(keys: CountsKeys, place: Field, around: Surroundings) -> FileCounts:
     return replay if keys.rate is None else replace(replay, rate=keys.rate)
 
 
-def check_peak(process: ArrivalProcess, rate: float, place: Field) -> None:
-    if (peak := process.peak(rate)) > limits.ARRIVALS:
+def check_peak(process: ArrivalProcess, rate: float, copies: int, place: Field) -> None:
+    if (peak := process.peak(rate, copies)) > limits.ARRIVALS:
         cause = f"one slot could bring {peak:,} queries; the limit is {limits.ARRIVALS:,}"
         raise place.error(cause)
 
 
-def arrival_keys(process: ArrivalProcess, units: Units, any_seed: bool) -> ArrivalKeys:
+def arrival_keys(process: ArrivalProcess, units: Units, draws_again: bool) -> ArrivalKeys:
+    """With `draws_again`, a phase that was drawn is left out."""
     match process:
         case FileCounts(rate, source):
             return carried(source, CountsKeys, rate=rate)
         case Bursts():
             return BurstyKeys(process)
         case Constant(rate, phase, is_drawn):
-            is_said = (phase or units.slot) and not (any_seed and is_drawn)
+            is_said = (phase or units.slot) and not (draws_again and is_drawn)
             return ConstantKeys(rate, phase if is_said else None)
         case Bernoulli(rate):
             return BernoulliKeys(rate)

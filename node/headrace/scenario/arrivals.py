@@ -1,17 +1,18 @@
 """How many queries arrive in each slot, and with what data. No policy has a say in it.
 
 A count depends on the dice, the slot and the rates alone. Poisson counts take one draw a slot, by
-inversion, so on one seed a higher rate never brings fewer queries in any slot.
+inversion, so on one seed a higher rate never brings fewer queries in any slot. Each copy of a
+stream has its own dice, which do not depend on the number of copies.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import chain, cycle, islice, repeat
+from itertools import chain, compress, cycle, islice, repeat, tee
 from math import ceil
 from typing import ClassVar
 
-from headrace.core.model import Model, RateEvent
+from headrace.core.model import Model, RateEvent, Stream
 from headrace.core.randomness import Dice
 from headrace.core.window import NO_QUERIES, Arrivals, Batch
 from headrace.scenario.counting import PoissonCounts, accumulated, poisson_span
@@ -37,8 +38,8 @@ class Poisson:
 
     rate: float
 
-    def peak(self, rate: float) -> int:
-        return poisson_span(rate)[1]
+    def peak(self, rate: float, copies: int) -> int:
+        return poisson_span(copies * rate)[1]
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         return PoissonCounts(dice, rates)
@@ -53,14 +54,14 @@ class Constant:
     rate: float
     phase: float = 0.0
     is_drawn: bool = field(default=False, compare=False)
-    """Whether the phase follows from the seed, so that another seed has another."""
+    """Whether the phase follows from the seed, so that another seed or copy has another."""
 
     @classmethod
-    def drawn(cls, rate: float, seed: int, stream: str) -> "Constant":
-        return cls(rate, Dice(seed, "phase", stream).bits(0) % 10**6 / 10**6, is_drawn=True)
+    def drawn(cls, rate: float, seed: int, *stream: str) -> "Constant":
+        return cls(rate, Dice(seed, "phase", *stream).bits(0) % 10**6 / 10**6, is_drawn=True)
 
-    def peak(self, rate: float) -> int:
-        return ceil(rate)
+    def peak(self, rate: float, copies: int) -> int:
+        return copies * ceil(rate)
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         return accumulated(repeat(1), rates, 1.0, -Fraction(repr(self.phase)) % 1)
@@ -74,8 +75,8 @@ class Bernoulli:
 
     rate: float
 
-    def peak(self, rate: float) -> int:
-        return ceil(rate)
+    def peak(self, rate: float, copies: int) -> int:
+        return copies * ceil(rate)
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         return (int(rate) + (dice.uniform(slot) < rate % 1) for slot, rate in enumerate(rates))
@@ -91,8 +92,8 @@ class Bursts:
     on: float = 10.0
     off: float = 30.0
 
-    def peak(self, rate: float) -> int:
-        return poisson_span(rate * (self.on + self.off) / self.on)[1]
+    def peak(self, rate: float, copies: int) -> int:
+        return poisson_span(copies * rate * (self.on + self.off) / self.on)[1]
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         return PoissonCounts(dice, self._modulated(Dice(dice.key, "bursts"), rates))
@@ -118,8 +119,8 @@ class FileCounts:
     crest: float = field(default=0.0, compare=False)
     """The largest count over the mean."""
 
-    def peak(self, rate: float) -> int:
-        return ceil(round(rate * self.crest, 6))
+    def peak(self, rate: float, copies: int) -> int:
+        return copies * ceil(round(rate * self.crest, 6))
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         found = read_counts(self.source)
@@ -129,7 +130,7 @@ class FileCounts:
 def arrivals(scenario: ScenarioSpec) -> Iterator[Arrivals]:
     """An item for each of `scenario.slots` slots. A live stream's batches are all empty."""
     model = scenario.model
-    batches = [_batches(model, s.name, scenario.workloads[s.name]) for s in model.streams]
+    batches = [_batches(model, s, scenario.workloads[s.name]) for s in model.streams]
     return islice(zip(*batches, strict=False), scenario.slots)
 
 
@@ -137,30 +138,48 @@ def rate_events(model: Model, stream: str) -> list[RateEvent]:
     return [e for e in model.events if isinstance(e, RateEvent) and e.stream == stream]
 
 
-def counts(model: Model, stream: str, process: ArrivalProcess) -> Iterator[int]:
-    """The stream's queries in each slot, without end."""
+def counts(model: Model, stream: str, process: ArrivalProcess, copy: int = 0) -> Iterator[int]:
+    """The queries of one of the stream's copies in each slot, without end."""
     periods: list[Iterator[float]] = []
     start, rate = 0, process.rate
     for event in rate_events(model, stream):
         periods.append(repeat(rate, event.at - start))
         start, rate = event.at, event.rate
-    return process.counts(Dice(model.seed, "arrivals", stream), chain(*periods, repeat(rate)))
+    label = (stream, str(copy)) if copy else (stream,)
+    if copy and isinstance(process, Constant) and process.is_drawn:
+        process = Constant.drawn(process.rate, model.seed, *label)
+    return process.counts(Dice(model.seed, "arrivals", *label), chain(*periods, repeat(rate)))
 
 
-def _batches(model: Model, stream: str, workload: Workload) -> Iterator[Batch]:
+def _batches(model: Model, stream: Stream, workload: Workload) -> Iterator[Batch]:
     if workload.arrivals is None:
         return repeat(NO_QUERIES)
-    wanted = counts(model, stream, workload.arrivals)
-    return _from_files(wanted, workload) if workload.files else map(_seeded, wanted)
+    wanted = [counts(model, stream.name, workload.arrivals, n) for n in range(stream.copies)]
+    if workload.files:
+        return _from_files(wanted, workload)
+    return map(_of_copies, zip(*wanted, strict=False)) if wanted[1:] else map(_seeded, wanted[0])
 
 
-def _from_files(wanted: Iterator[int], workload: Workload) -> Iterator[Batch]:
-    rows, files = queries(workload), workload.files
+def _copies(counts: Sequence[int]) -> tuple[int, ...]:
+    """From each copy's count to each query's copy."""
+    active = compress(range(len(counts)), counts)
+    return tuple(chain.from_iterable(map(repeat, active, filter(None, counts))))
+
+
+def _of_copies(counts: Sequence[int]) -> Batch:
+    return Batch(sum(counts), copies=_copies(counts)) if any(counts) else NO_QUERIES
+
+
+def _from_files(wanted: Sequence[Iterator[int]], workload: Workload) -> Iterator[Batch]:
+    """Each copy takes the rows from their start, until they are used up."""
+    rows, files = tee(queries(workload), len(wanted)), workload.files
     keyed = any(source.key for source in files.values())
     has_ages = workload.has_hold_limit
     nothing = [()] * (1 + len(files) + has_ages)
-    for count in wanted:
-        keys, *columns = list(zip(*islice(rows, count), strict=True)) or nothing
+    for counts in zip(*wanted, strict=False):
+        taken = [(copy, row) for copy in _copies(counts) for row in islice(rows[copy], 1)]
+        keys, *columns = list(zip(*(row for _, row in taken), strict=True)) or nothing
         ages = columns.pop() if has_ages else None
         values = dict(zip(files, columns, strict=True))
-        yield Batch(len(keys), values, keys if keyed else None, ages)
+        copies = tuple(copy for copy, _ in taken) if len(wanted) > 1 else None
+        yield Batch(len(keys), values, keys if keyed else None, ages, copies=copies)

@@ -186,7 +186,8 @@ def _model(
     channels = channels_in_use(keys.channels, top.at("channels"), topology.links, around)
     read = [reader.read(name, own, top.at("streams", name)) for name, own in keys.streams.items()]
     workloads = {stream.name: workload for stream, workload in read}
-    event_reader = EventReader(topology, keys.compute, workloads, around.quantities.notes)
+    copies = {stream.name: stream.copies for stream, _ in read}
+    event_reader = EventReader(topology, keys.compute, workloads, copies, around.quantities.notes)
     events = (event_reader.read(own, top.at("events", n)) for n, own in enumerate(keys.events))
     policy = keys.policy or PolicyKeys()
     model = carried(

@@ -37,13 +37,17 @@ def slots_of_data(
 def _use_of_rows(
     model: Model, stream: str, process: ArrivalProcess, rows: int, within: int
 ) -> tuple[int, int]:
-    """The slots until the rows are used up, or else `within`, and the rows used by then."""
-    slots = used = 0
-    for count in islice(counts(model, stream, process), within):
-        slots, used = slots + 1, used + count
-        if used >= rows:
-            break
-    return slots, min(used, rows)
+    """Of the stream's slowest copy: the slots until it has used up the rows, or else `within`,
+    and the rows that it has used by then."""
+    last, fewest = 0, rows
+    for copy in range(next(own.copies for own in model.streams if own.name == stream)):
+        slots = used = 0
+        for count in islice(counts(model, stream, process, copy), within):
+            slots, used = slots + 1, used + count
+            if used >= rows:
+                break
+        last, fewest = max(last, slots), min(fewest, used)
+    return last, fewest
 
 
 def _reach(model: Model, stream: str, process: ArrivalProcess, rows: int) -> int:
@@ -83,8 +87,8 @@ def notes_on_duration(scenario: ScenarioSpec, rows: Mapping[str, int]) -> Iterat
             f"events: the run has {units.time(slots)}, so these can only act on its drain: "
             f"{len(late):,}, the first at {units.moment(late[0])}."
         )
-    for name, workload in scenario.workloads.items():
-        process = workload.arrivals
+    for stream in scenario.model.streams:
+        name, process = stream.name, scenario.workloads[stream.name].arrivals
         if isinstance(process, FileCounts) and 0 < process.rows < slots:
             yield f"{process.source.path.name}: its {process.rows:,} counts are replayed again."
         if not process or name not in rows:
@@ -94,8 +98,9 @@ def notes_on_duration(scenario: ScenarioSpec, rows: Mapping[str, int]) -> Iterat
             scenario.model, name, process, rows[name], slots if slots <= _SEARCH else reach
         )
         if used < rows[name] and end == slots:
+            who = "it" if stream.copies == 1 else "its slowest copy"
             yield (
-                f"Stream {quoted(name)}: in {units.time(slots)} it uses only {used:,} of its "
+                f"Stream {quoted(name)}: in {units.time(slots)} {who} uses only {used:,} of its "
                 f"{rows[name]:,} rows. Without `slots`, the run lasts until all are used."
             )
         elif used == rows[name] and end < slots:

@@ -82,7 +82,7 @@ class RateChange(TimedKeys):
 
     stream: Name
     rate: QueryRate
-    """The stream's new mean rate."""
+    """The new mean rate of the stream, or of each of its copies."""
 
 
 EventKeys = LinkChange | SpeedChange | OutageChange | RateChange
@@ -93,6 +93,7 @@ class EventReader:
     topology: TopologySection
     sites: Collection[str]
     workloads: Mapping[str, Workload]
+    copies: Mapping[str, int]
     notes: list[str]
 
     def read(self, keys: EventKeys, place: Field) -> Event:
@@ -129,7 +130,7 @@ class EventReader:
         stream = place.at("stream").among(keys.stream, self.workloads, "stream")
         if (process := self.workloads[stream].arrivals) is None:
             raise place.error(f"the stream {quoted(stream)} is live, so it has no rate to change")
-        check_peak(process, keys.rate, place.at("rate"))
+        check_peak(process, keys.rate, self.copies[stream], place.at("rate"))
         return carried(keys, RateEvent, stream=stream)
 
     def _outage(self, keys: OutageChange, place: Field) -> DownEvent | LinkDownEvent:

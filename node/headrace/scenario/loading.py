@@ -47,8 +47,8 @@ class Scenario(ScenarioSpec):
         """A changed copy, validated again. What was left to its default follows the change.
 
         `overrides` has dotted keys, as in `{"topology.capacity": 3}`. A `policy` given by name
-        keeps the other policy settings. `rate` is the total: the streams, and their rate events,
-        keep their proportions. A number is per slot, and text has a unit, as in `rate="30/s"`.
+        keeps the other policy settings. `rate` is the total of all streams and copies, which keep
+        their proportions, as rate events do. A number is per slot, and text has a unit: `"30/s"`.
         """
         named: dict[str, object] = {"slots": slots, "seed": seed, "warmup": warmup}
         if isinstance(policy, str):
@@ -177,8 +177,9 @@ def _at_rate(scenario: Scenario, wanted: object) -> Entry:
         raise InputError(f"{scenario.name}: every stream is live, so there is no rate to set")
     before = sum(scenario.rates.values())
     document = _document(scenario)
+    copies = sum(stream.copies for stream in scenario.model.streams if stream.name in driven)
     for name, process in driven.items():
-        share = process.rate / before if before else 1 / len(driven)
+        share = process.rate / before if before else 1 / copies
         path = ("streams", name, "arrivals", *process.RATE_KEYS)
         document = overridden(document, path, from_python(total * share, origin))
     if before and scenario.model.events:

@@ -19,10 +19,10 @@ class ArrivalProcess(Protocol):
 
     @property
     def rate(self) -> float:
-        """Mean queries per slot, before any event."""
+        """Mean queries per slot of one copy, before any event."""
 
-    def peak(self, rate: float) -> int:
-        """The most queries that one slot can bring at this mean rate."""
+    def peak(self, rate: float, copies: int) -> int:
+        """The most queries that one slot can bring from so many copies, each at this mean rate."""
 
     def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
         """The queries of each slot, given the mean rate that holds in each."""

@@ -2,7 +2,7 @@
 
 A run records every default that its release knew. So a key that the file lacks came later, and is
 given here the value that describes what the release did. So is `hold: true`, which is now recorded
-as `until-missing`.
+as `until-missing`. Only copies that each draw their own `phase` are recorded without one.
 """
 
 from pathlib import Path
@@ -21,7 +21,7 @@ def read_stored(path: Path) -> Entry:
     document = read_yaml(path, limits.TOPOLOGY_BYTES, author="program")
     for name, stream in _pairs(_pairs(document).get("streams")).items():
         arrivals = _pairs(_pairs(stream).get("arrivals"))
-        if "constant" in arrivals and "phase" not in arrivals:
+        if "constant" in arrivals and "phase" not in arrivals and "copies" not in _pairs(stream):
             in_step = from_python(0, document.origin)
             document = replaced(document, ("streams", name, "arrivals", "phase"), in_step)
         for source, keys in _pairs(_pairs(stream).get("sources")).items():

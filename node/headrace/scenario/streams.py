@@ -106,7 +106,7 @@ class StreamReader:
         if keys.match:
             _check_match(data, place.at("match", "within"))
         within = keys.match.within if keys.match else None
-        workload = Workload(self._arrivals(name, keys, place), data, within, keys.publish)
+        workload = Workload(self._arrivals(stream, keys, place), data, within, keys.publish)
         if not self.around.recorded:
             _check_times(workload, places)
             if workload.files:
@@ -123,14 +123,17 @@ class StreamReader:
             for tree in () if has_begun else stream.trees:
                 require_one_scale(tree, found.units)
 
-    def _arrivals(self, name: str, keys: StreamKeys, place: Field) -> ArrivalProcess | None:
+    def _arrivals(self, stream: Stream, keys: StreamKeys, place: Field) -> ArrivalProcess | None:
         if any(isinstance(source.data, TopicSource) for source in keys.sources.values()):
             if keys.arrivals:
                 raise place.at("arrivals").error("the readings of a live stream are its arrivals")
+            if keys.copies > 1:
+                cause = "a live stream has no copies: its readings come once. Write a stream for"
+                raise place.at("copies").error(f"{cause} each sensor")
             return None
         if not keys.arrivals:
             raise place.error('the key "arrivals" is missing')
-        return read_arrivals(keys.arrivals, place.at("arrivals"), self.around, self.seed, name)
+        return read_arrivals(keys.arrivals, place.at("arrivals"), self.around, self.seed, stream)
 
 
 def _check_times(workload: Workload, places: Mapping[str, Field]) -> None:
@@ -168,6 +171,7 @@ def _check_alike(data: Mapping[str, FileSource | TopicSource], places: dict[str,
 
 
 def stream_keys(stream: Stream, workload: Workload, units: Units, any_seed: bool) -> StreamKeys:
+    draws_again = any_seed or stream.copies > 1
     return carried(
         stream,
         StreamKeys,
@@ -178,7 +182,7 @@ def stream_keys(stream: Stream, workload: Workload, units: Units, any_seed: bool
             for name, node in stream.sources.items()
         },
         operation=operation_keys(stream.trees, units),
-        arrivals=workload.arrivals and arrival_keys(workload.arrivals, units, any_seed),
+        arrivals=workload.arrivals and arrival_keys(workload.arrivals, units, draws_again),
         match=None if workload.within is None else MatchKeys(workload.within),
         publish=workload.publish,
     )
