@@ -65,7 +65,7 @@ def require_unedited(run: Run, scenario: Scenario, checkpoint: Checkpoint) -> No
                 f"Undo the edit. {anew}"
             )
     elif original.read_bytes() != file.read_bytes():
-        before, now = as_mapping(load_recorded(original)), as_mapping(run.scenario)
+        before, now = as_mapping(load_recorded(original, run.path)), as_mapping(run.scenario)
         if keys := [k for k in before | now if _meaning(before.get(k)) != _meaning(now.get(k))]:
             raise InputError(
                 f"{file}: it was edited after the run began ({', '.join(keys)}), so the run cannot "

@@ -1,5 +1,6 @@
 """Sizes, costs and capacities that vary: by chance, or as a file has them."""
 
+import json
 from dataclasses import dataclass
 from math import fsum, isclose
 from typing import Annotated, Any
@@ -7,9 +8,18 @@ from typing import Annotated, Any
 from msgspec import Meta
 
 from headrace.core import limits
-from headrace.core.amounts import Amount, Bandwidth, Exponential, Levels, Lognormal, Quantity
+from headrace.core.amounts import (
+    Amount,
+    Bandwidth,
+    Exponential,
+    Levels,
+    Lognormal,
+    Measured,
+    Quantity,
+)
 from headrace.scenario.fields import GivenKeys
 from headrace.scenario.forms import Either, Section, Surroundings, carried, sections
+from headrace.scenario.measured_keys import CostColumn, MahimahiKeys, SizeColumn, TraceColumn
 from headrace.scenario.value_forms import CAPACITY, COST, SIZE, Chance, SlotsFromOne
 from headrace.units import Units
 
@@ -99,16 +109,18 @@ class LognormalCost(LognormalKeys):
 
 @dataclass(frozen=True)
 class MayVary(Either):
-    """An amount, or a mapping with the law by which it varies."""
+    """An amount, or a mapping with the law by which it varies, or with the file that has it."""
 
     laws: tuple[tuple[type, Any], ...] = ()
     """Each of the model's with the section that it is written as."""
 
     @classmethod
-    def of(cls, amount: Any, laws: dict[type, Any]) -> "MayVary":
-        return cls(amount, sections(*laws.values()), tuple(laws.items()))
+    def of(cls, amount: Any, laws: dict[type, Any], *files: type[Section]) -> "MayVary":
+        return cls(amount, sections(*laws.values(), *files), tuple(laws.items()))
 
     def write(self, value: Any, units: Units) -> Any:
+        if isinstance(value, Measured):
+            return json.loads(value.origin)
         if (kind := dict(self.laws).get(type(value))) is None:
             return self.lone.write(value, units)
         keys = carried(value, kind) if isinstance(value, Levels) else kind.of(value)
@@ -117,6 +129,13 @@ class MayVary(Either):
 
 _SIZES = {Levels: SizeLevels, Exponential: ExponentialSize, Lognormal: LognormalSize}
 _COSTS = {Levels: CostLevels, Exponential: ExponentialCost, Lognormal: LognormalCost}
-PacketSize = Annotated[Quantity, MayVary.of(SIZE, _SIZES)]
-StageCost = Annotated[Quantity, MayVary.of(COST, _COSTS)]
-LinkCapacity = Annotated[Bandwidth, MayVary.of(CAPACITY, {Levels: FadingKeys})]
+PacketSize = Annotated[Quantity, MayVary.of(SIZE, _SIZES, SizeColumn)]
+StageCost = Annotated[Quantity, MayVary.of(COST, _COSTS, CostColumn)]
+LinkCapacity = Annotated[
+    Bandwidth, MayVary.of(CAPACITY, {Levels: FadingKeys}, TraceColumn, MahimahiKeys)
+]
+
+
+def require_size(given: GivenKeys, around: Surroundings) -> None:
+    if around.quantities.units.bits:
+        given.require("size", "The capacities have units", "200kB")

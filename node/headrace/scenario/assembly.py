@@ -20,6 +20,7 @@ from headrace.scenario.live_keys import Live
 from headrace.scenario.plain_numbers import plain_number_warnings
 from headrace.scenario.policy_keys import PolicyKeys, check_policy
 from headrace.scenario.quantities import Quantities, read_slot
+from headrace.scenario.shelf import Shelf
 from headrace.scenario.spec import ScenarioSpec, Workload
 from headrace.scenario.streams import ClassName, StreamKeys, StreamReader
 from headrace.scenario.topology_keys import AnyTopology
@@ -74,8 +75,8 @@ class ScenarioKeys(Section, kw_only=True):
     slots: Annotated[int, replace(whole_slots(1), writer=None)] | None = None
     """Slots with arrivals. With data files, by default until they are used up."""
     warmup: SlotsFromZero | None = None
-    """Slots left out of the statistics. By default half, or none with events, a file of counts or
-    `live`."""
+    """Slots left out of the statistics. By default half, or none with events, a trace, arrivals
+    from a file or `live`."""
     seed: Seed = Model.seed
     """Of all randomness."""
     max_backlog: Annotated[int, Meta(ge=1, le=LARGEST)] = limits.BACKLOG
@@ -117,11 +118,11 @@ class ScenarioDraft:
 
 
 def assemble(
-    document: Entry, name: str, purpose: LoadedTo, earlier: ScenarioDraft | None
+    document: Entry, name: str, purpose: LoadedTo, shelf: Shelf, earlier: ScenarioDraft | None
 ) -> tuple[ScenarioSpec, ScenarioDraft]:
     top = Field(document)
     given = _given(top)
-    draft = _with_topology(given, purpose, earlier)
+    draft = _with_topology(given, purpose, shelf, earlier)
     topology, quantities = draft.topology, draft.around.quantities.copy()
     around = replace(draft.around, quantities=quantities)
     keys: ScenarioKeys = SCENARIO.take(given, around, topology=None)
@@ -160,11 +161,11 @@ def _given(top: Field) -> GivenKeys:
 
 
 def _with_topology(
-    given: GivenKeys, purpose: LoadedTo, earlier: ScenarioDraft | None
+    given: GivenKeys, purpose: LoadedTo, shelf: Shelf, earlier: ScenarioDraft | None
 ) -> ScenarioDraft:
     """The topology is read before the other keys, which name its nodes and follow its units."""
     document, place = given.place.entry, given["topology"]
-    around = Surroundings(Quantities(read_slot(given.get("slot"))), purpose)
+    around = Surroundings(Quantities(read_slot(given.get("slot"))), purpose, shelf=shelf)
     if "channels" in given:
         around = replace(around, channels=tuple(CHANNELS.read(given["channels"], around)))
     if (

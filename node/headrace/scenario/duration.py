@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping
 from itertools import islice
 
+from headrace.core.amounts import Measured
 from headrace.core.model import Model
 from headrace.scenario.arrivals import FileCounts, counts, rate_events
 from headrace.scenario.fields import Field
@@ -60,7 +61,8 @@ def _reach(model: Model, stream: str, process: ArrivalProcess, rows: int) -> int
 def is_steady(model: Model, workloads: Mapping[str, Workload]) -> bool:
     """Whether one part of a run is like any other, so that its start can be left out."""
     replays = any(isinstance(workload.arrivals, FileCounts) for workload in workloads.values())
-    return not (model.events or replays)
+    has_trace = any(isinstance(own, Measured) for own in model.bandwidths())
+    return not (model.events or replays or has_trace)
 
 
 def settle_warmup(

@@ -7,6 +7,7 @@ cannot serve, since it knows neither lines, nor units, nor that the number `007`
 
 from __future__ import annotations
 
+import dataclasses
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, is_dataclass
@@ -32,6 +33,7 @@ from msgspec import NODEFAULT, Meta, Struct, field, structs
 from headrace.core import limits
 from headrace.scenario.fields import Field, GivenKeys
 from headrace.scenario.quantities import Quantities
+from headrace.scenario.shelf import Shelf
 from headrace.text import suggestion
 from headrace.units import Units
 
@@ -53,6 +55,7 @@ class Surroundings:
     nodes: Collection[str] = ()
     topology: str = ""
     """What an error calls it."""
+    shelf: Shelf = dataclasses.field(default_factory=Shelf)
 
     @property
     def recorded(self) -> bool:

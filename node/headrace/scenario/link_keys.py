@@ -11,7 +11,7 @@ from typing import Annotated, NamedTuple
 from msgspec import structs
 
 from headrace.core import limits
-from headrace.core.amounts import Bandwidth, Levels, Varying, levels_of, mean_of
+from headrace.core.amounts import Bandwidth, Levels, Measured, Varying, levels_of, mean_of
 from headrace.core.model import Link
 from headrace.scenario.amount_keys import LinkCapacity
 from headrace.scenario.channels import WIRED
@@ -42,7 +42,7 @@ class LinkKeys(Section):
     """None is for what was not given."""
 
     capacity: LinkCapacity | None = None
-    """Size per slot, a speed such as 20Mbit/s, or levels that fade."""
+    """Size per slot, a speed such as 20Mbit/s, levels that fade, or a measured trace."""
     duplex: bool | None = None
     """Whether each direction has the capacity to itself."""
     back: LinkCapacity | None = None
@@ -177,6 +177,12 @@ def _twined(way: Sequence[Strand], most: int) -> Strand:
 
 def _sum(parts: Sequence[Bandwidth], most: int) -> Bandwidth:
     first = parts[0]
+    if any(isinstance(part, Measured) for part in parts):
+        if len(parts) > 1:
+            raise ValueError(
+                "is given several times, and traces cannot be added up. Put a node on one"
+            )
+        return first
     if any(isinstance(part, Varying) for part in parts) and len(set(parts)) > 1:
         raise ValueError("is given several times, and capacities that fade cannot be added up")
     columns = zip(*map(levels_of, parts), strict=True)

@@ -20,6 +20,7 @@ from headrace.scenario.overrides import overridden
 from headrace.scenario.policy_keys import check_policy
 from headrace.scenario.quantities import Quantities, exact
 from headrace.scenario.recording import as_mapping
+from headrace.scenario.shelf import Shelf
 from headrace.scenario.spec import ScenarioSpec
 from headrace.scenario.stored import is_stored, read_stored
 from headrace.scenario.yaml_reader import read_yaml
@@ -73,25 +74,31 @@ def load_scenario(
     """
     found = find_scenario(Path(path))
     document = read_stored(found) if is_stored(found) else read_yaml(found)
-    scenario = _scenario(_with_overrides(document, overrides or {}), _name_of(found))
+    scenario = _scenario(
+        _with_overrides(document, overrides or {}), _name_of(found), Shelf(found.absolute().parent)
+    )
     for warning in scenario.warnings:
         log.warning("Warning: %s", harmless(warning))
     return scenario
 
 
-def load_recorded(path: str | os.PathLike[str]) -> Scenario:
-    """Reads a run's scenario.yaml without its data files and plug-ins: to look at, not to run."""
-    return _scenario(read_stored(Path(path)), _name_of(Path(path)), "inspect")
+def load_recorded(path: str | os.PathLike[str], run_folder: Path | None = None) -> Scenario:
+    """Reads a run's scenario.yaml without its data files and plug-ins: to look at, not to run.
+
+    `run_folder` is needed for a copy of that file in another folder.
+    """
+    file = Path(path)
+    return _scenario(read_stored(file), _name_of(file), Shelf(run_folder or file.parent), "inspect")
 
 
 def load_to_resume(path: Path) -> Scenario:
     """Reads a run's scenario.yaml and its data files."""
-    return _scenario(read_stored(path), _name_of(path), "resume")
+    return _scenario(read_stored(path), _name_of(path), Shelf(path.parent), "resume")
 
 
 def build_scenario(mapping: Mapping[str, object], name: str = "scenario") -> Scenario:
     """A scenario from the keys of the YAML format. `topology` may be a networkx graph."""
-    return _scenario(from_python(mapping, Origin(name, Path.cwd())), _as_name(name))
+    return _scenario(from_python(mapping, Origin(name, Path.cwd())), _as_name(name), Shelf())
 
 
 def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
@@ -122,9 +129,13 @@ def check_repeatable(scenario: Scenario) -> None:
 
 
 def _scenario(
-    document: Entry, name: str, purpose: LoadedTo = "run", earlier: ScenarioDraft | None = None
+    document: Entry,
+    name: str,
+    shelf: Shelf,
+    purpose: LoadedTo = "run",
+    earlier: ScenarioDraft | None = None,
 ) -> Scenario:
-    spec, draft = assemble(document, name, purpose, earlier)
+    spec, draft = assemble(document, name, purpose, shelf, earlier)
     scenario = Scenario(**vars(spec))
     object.__setattr__(scenario, "draft", draft)
     return scenario
@@ -152,8 +163,8 @@ def _document(scenario: Scenario) -> Entry:
 
 def _reassembled(scenario: Scenario, document: Entry) -> Scenario:
     if (draft := scenario.draft) is None:
-        return _scenario(document, scenario.name)
-    return _scenario(document, scenario.name, draft.around.purpose, draft)
+        return _scenario(document, scenario.name, Shelf.of(scenario.model))
+    return _scenario(document, scenario.name, draft.around.shelf, draft.around.purpose, draft)
 
 
 def _override(key: str, value: object) -> Entry:

@@ -33,7 +33,6 @@ _BITS = {
 _NUMBER = r"[-+]?(?:\d{1,40}\.?\d{0,40}|\.\d{1,40})(?:[eE](?:-\d{1,3}|\+?\d{1,2}))?"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(\D.*)")
 YEAR = 365 * 86_400
-_SMALLEST = Fraction(1, 10**12)
 
 
 class Dimension(NamedTuple):
@@ -194,6 +193,15 @@ class Quantities:
     def cost(self, field: Field, may_be_zero: bool = False) -> Amount:
         return self._amount(field, TIME, _CPUS, may_be_zero)
 
+    def unit(self, field: Field, kind: Dimension) -> tuple[float, int]:
+        """Of a file's numbers. Gives it unrounded, and the most that an amount in it may be."""
+        family = _CPUS if kind is TIME else _LINKS
+        value, has_unit = self._read(field, kind)
+        if value <= 0:
+            raise field.expected("a factor of more than 0")
+        self._match(family, Precedent(field, has_unit))
+        return float(value), _most(family, has_unit)
+
     def link_price(self, field: Field) -> float:
         return self._price(field, PER_SIZE, _LINKS)
 
@@ -206,12 +214,12 @@ class Quantities:
 
     def _amount(self, field: Field, kind: Dimension, family: str, may_be_zero: bool) -> Amount:
         value, has_unit = self._read(field, kind)
-        most = limits.BITS if has_unit and family == _LINKS else limits.CAPACITY
+        most = _most(family, has_unit)
         noun = kind.noun if has_unit else "a number"
         if value > most:
             limit = f"of at most {most:,}" if not has_unit else "that is smaller"
             raise field.expected(f"{noun} {limit}")
-        if value < _SMALLEST and not (may_be_zero and value == 0):
+        if value < exact(limits.SMALLEST) and not (may_be_zero and value == 0):
             least = "0 or more" if may_be_zero else "more than 0"
             raise field.expected(f"{noun} of {'at least 1e-12' if value > 0 else least}")
         if value:  # zero is the same in every unit
@@ -269,6 +277,10 @@ class Quantities:
             cause = "has a unit, so the scenario needs the length of a slot, as in `slot: 1ms`"
             raise field.error(f"{shortened(field.entry.value)} {cause}")
         return value * self.slot**kind.slots, True
+
+
+def _most(family: str, has_unit: bool) -> int:
+    return limits.BITS if has_unit and family == _LINKS else limits.CAPACITY
 
 
 def _parse(field: Field, kind: Dimension) -> tuple[Fraction, bool]:

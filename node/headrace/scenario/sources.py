@@ -1,14 +1,14 @@
 """A stream's `sources`: where each is, and the file or topic that its readings come from."""
 
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Annotated, Literal, Self
 
 from msgspec import field, structs
 
 from headrace.policies import registry
-from headrace.scenario.amount_keys import PacketSize
 from headrace.scenario.fields import Field, GivenKeys
-from headrace.scenario.forms import INLINE, ByName, Scalar, Section, Surroundings
+from headrace.scenario.forms import ByName, Scalar, Section, Surroundings
 from headrace.scenario.quantities import wall_time
 from headrace.scenario.text_files import sha256_of
 from headrace.scenario.value_forms import (
@@ -16,7 +16,6 @@ from headrace.scenario.value_forms import (
     ONE_OR_MORE,
     FilePath,
     Name,
-    NodeName,
     plug_in,
     quantity,
     seconds,
@@ -90,6 +89,15 @@ RowFilter = Annotated[tuple[tuple[str, tuple[str, ...]], ...], _WHERE]
 CellTexts = Annotated[tuple[str, ...], ONE_OR_MORE]
 
 
+def hash_of(path: Path, expected: str, place: Field, given: GivenKeys) -> str:
+    """Of the file that `place` names. `expected` is the key `sha256`, or empty."""
+    with place.blamed():
+        digest = sha256_of(path)
+    if expected not in ("", digest):
+        raise given["sha256"].error(f"{path} has changed since its hash was recorded")
+    return digest
+
+
 class SourceWindow(Section):
     SHORT_FOR = ("every",)
     RECORDED = ("take",)
@@ -147,10 +155,7 @@ class FileSource(Sensor):
         if around.recorded:
             digest = given["sha256"].text()
         else:
-            with given["file"].blamed():
-                digest = sha256_of(self.path)
-        if self.sha256 not in ("", digest):
-            raise given["sha256"].error(f"{self.path} has changed since its hash was recorded")
+            digest = hash_of(self.path, self.sha256, given["file"], given)
         return structs.replace(super().settled(given, around), sha256=digest)
 
 
@@ -165,22 +170,3 @@ class TopicSource(Sensor):
     """The plug-in that reads its payloads."""
     lateness: Annotated[float, seconds(0)] | None = None
     """How far out of order its readings may come, in seconds or as in 5min."""
-
-
-class SourceKeys(Section):
-    SHORT_FOR = ("node",)
-
-    node: NodeName
-    """Where its data is born."""
-    size: PacketSize | None = None
-    """Of its packets, as in 200kB, or a law that it varies by. Without units, 1 by default."""
-    data: Annotated[FileSource | TopicSource | None, INLINE] = None
-
-    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
-        require_size(given, around)
-        return self
-
-
-def require_size(given: GivenKeys, around: Surroundings) -> None:
-    if around.quantities.units.bits:
-        given.require("size", "The capacities have units", "200kB")

@@ -8,16 +8,17 @@ from msgspec import Meta
 
 from headrace.core import limits
 from headrace.core.model import RESULT, Stream
+from headrace.scenario.amount_keys import PacketSize, require_size
 from headrace.scenario.arrival_keys import ArrivalKeys, arrival_keys, read_arrivals
 from headrace.scenario.data.measures import require_one_scale
 from headrace.scenario.data.pairing import survey
 from headrace.scenario.data.stamps import check_time_format
 from headrace.scenario.fields import Field, GivenKeys
-from headrace.scenario.forms import Scalar, Section, Surroundings, carried
+from headrace.scenario.forms import INLINE, Scalar, Section, Surroundings, carried
 from headrace.scenario.live_keys import Publish
 from headrace.scenario.sensors.matching import unworkable
 from headrace.scenario.sensors.zones import zone_of
-from headrace.scenario.sources import NEEDS_TIME, FileSource, SourceKeys, TopicSource
+from headrace.scenario.sources import NEEDS_TIME, FileSource, TopicSource
 from headrace.scenario.spec import ArrivalProcess, Workload
 from headrace.scenario.trees import OperationKeys, operation_keys, read_trees, size_key
 from headrace.scenario.value_forms import NodeName, SlotsFromOne, seconds
@@ -33,6 +34,20 @@ def _class_name(place: Field, around: Surroundings) -> str:
 
 
 ClassName = Annotated[str, Scalar(_class_name, {"pattern": "^[^/@]+$"})]
+
+
+class SourceKeys(Section):
+    SHORT_FOR = ("node",)
+
+    node: NodeName
+    """Where its data is born."""
+    size: PacketSize | None = None
+    """Of its packets, as in 200kB, or a law that it varies by. Without units, 1 by default."""
+    data: Annotated[FileSource | TopicSource | None, INLINE] = None
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        require_size(given, around)
+        return self
 
 
 class MatchKeys(Section):

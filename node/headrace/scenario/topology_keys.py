@@ -41,7 +41,11 @@ _FROM = sections(FromKeys)
 
 
 def _is_from_file(place: Field) -> bool:
-    return place.is_mapping and not _FROM.forms.keys().isdisjoint(place.entry.value)
+    """A trace has a `unit` too."""
+    is_trace = any(map(place.has, ("file", "column", "mahimahi")))
+    return (
+        place.is_mapping and not is_trace and not _FROM.forms.keys().isdisjoint(place.entry.value)
+    )
 
 
 class AllLinks(Section):

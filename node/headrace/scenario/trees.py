@@ -13,10 +13,9 @@ from headrace.core import limits
 from headrace.core.amounts import Amount, Quantity
 from headrace.core.model import FORMULA, RESULT, Stage, Tree
 from headrace.policies import registry
-from headrace.scenario.amount_keys import PacketSize, StageCost
+from headrace.scenario.amount_keys import PacketSize, StageCost, require_size
 from headrace.scenario.fields import Field, GivenKeys
 from headrace.scenario.forms import ListOf, Scalar, Section, Surroundings, carried
-from headrace.scenario.sources import require_size
 from headrace.scenario.value_forms import (
     COST,
     NODE,
@@ -216,7 +215,7 @@ def _root_keys(tree: Tree, units: Units) -> NamedStage | FormulaStage:
             "of": tuple(written.get(name, name) for name in stage.inputs),
             "passing": PassKeys(stage.share, stage.when) if stage.is_filter else None,
             "batching": BatchKeys(stage.batch, stage.each)
-            if stage.batch + stage.each > 1
+            if stage.batch > 1 or stage.each
             else None,
         }
         if stage.formula:

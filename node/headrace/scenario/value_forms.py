@@ -42,6 +42,15 @@ def whole_slots(least: int, most: int = limits.SLOTS) -> Scalar:
     )
 
 
+def span(least: float) -> Scalar:
+    """Slots that need not be whole."""
+    return Scalar(
+        lambda place, around: around.quantities.span(place, least, limits.SLOTS),
+        quantity(least),
+        _time,
+    )
+
+
 def seconds(least: float) -> Scalar:
     """A time on the wall clock."""
     return Scalar(lambda place, _: wall_time(place, least), quantity(least, YEAR))
@@ -117,9 +126,6 @@ _RATE = Scalar(
     lambda rate, units: f"{rate!r}/slot" if rate and units.slot else rate,
 )
 _LATENCY = Scalar(lambda place, around: around.quantities.latency(place), quantity(), _time)
-_SPAN = Scalar(
-    lambda place, around: around.quantities.span(place, 1, limits.SLOTS), quantity(1), _time
-)
 _CHANCE = Scalar(lambda place, _: float(chance(place)), quantity(0, 1))
 _FILE = Scalar(lambda place, _: place.file(), {"type": "string"}, lambda path, _: str(path))
 
@@ -134,6 +140,6 @@ LinkPrice = Annotated[float, _LINK_PRICE]
 CpuPrice = Annotated[float, _CPU_PRICE]
 QueryRate = Annotated[float, _RATE]
 Latency = Annotated[int, _LATENCY]
-MeanSlots = Annotated[float, _SPAN]
+MeanSlots = Annotated[float, span(1)]
 SlotsFromZero = Annotated[int, whole_slots(0)]
 SlotsFromOne = Annotated[int, whole_slots(1)]

@@ -69,7 +69,7 @@ class Column:
         require_unchanged(source)
         self._source, self._notes, clues = source, notes, Clues(source)
         with ExitStack() as open_files:
-            table = _table(source, notes, open_files)
+            table = table_of(source, notes, open_files)
             rows = Spool(map(pack, clues.gather(selected(source, table, notes))))
         self._style = clues.style(table.decimal, notes)
         self.is_wordy = clues.is_wordy
@@ -126,7 +126,7 @@ class Column:
         return None if source.missing and missing.has(value, style.decimal or ".") else value
 
 
-def _table(source: FileSource, notes: RowNotes, open_files: ExitStack) -> DataTable:
+def table_of(source: FileSource, notes: RowNotes, open_files: ExitStack) -> DataTable:
     """The format is told from the content, since names of files often mislead."""
     path = source.path
     with opened(path) as file:
