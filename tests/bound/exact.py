@@ -8,7 +8,7 @@ from fractions import Fraction
 from itertools import product
 from math import prod
 
-from headrace.core.amounts import Levels
+from headrace.core.amounts import Exponential, Levels, Lognormal
 from tests.radio_networks import free_sets
 
 
@@ -29,11 +29,11 @@ def exact_bound(scenario, changes=()):
         for number, (trips, work) in enumerate(_placements(one, sites)):
             put(one.name, (one.name, number), -1)
             for site, cost in work:
-                put((site,), (one.name, number), _exact(cost))
+                put((site,), (one.name, number), cost)
             for start, end, size in trips:
                 if start != end:
                     pairs.add((start, end))
-                    put(((start, end), end), (one.name, number), _exact(size))
+                    put(((start, end), end), (one.name, number), size)
     for pair, link in product(sorted(pairs), model.links):
         for a, b in ((link.a, link.b), (link.b, link.a)):
             pool = (link.a, link.b) if link.back is None else (a, b)
@@ -67,19 +67,24 @@ def _levels(amount):
 def _exact(amount):
     if isinstance(amount, Levels):
         return sum(level * chance for level, chance in _levels(amount))
-    return Fraction(str(amount))
+    return Fraction(str(amount.mean if isinstance(amount, Exponential | Lognormal) else amount))
 
 
 def _placements(stream, sites):
-    sizes = {name: stream.sizes.get(name, 1) for name in stream.sources}
-    sizes |= {stage.name: stage.size for stage in stream.stages()}
+    sizes = {name: _exact(stream.sizes.get(name, 1)) for name in stream.sources}
     if not stream.trees:
         yield [(*stream.sources.values(), stream.destination, *sizes.values())], []
     for stages in stream.trees:
+        made, costs = dict.fromkeys(stream.sources, 1), {}
+        for s in stages:
+            begun = prod(made[item] for item in s.inputs)
+            made[s.name] = begun * _exact(s.share)
+            sizes[s.name] = made[s.name] * _exact(s.size)
+            costs[s.name] = begun * (_exact(s.cost) + s.batch * _exact(s.each)) / s.batch
         for chosen in product(*([n for n in sites if n in (s.at or sites)] for s in stages)):
             at = {**stream.sources, **{s.name: n for s, n in zip(stages, chosen, strict=True)}}
             trips = [(at[item], at[s.name], sizes[item]) for s in stages for item in s.inputs]
-            work = [(at[s.name], s.cost) for s in stages]
+            work = [(at[s.name], costs[s.name]) for s in stages]
             yield [*trips, (at["result"], stream.destination, sizes["result"])], work
 
 

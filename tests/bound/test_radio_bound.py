@@ -140,7 +140,6 @@ def test_wherever_the_effort_ends_the_bound_is_in_the_range_given(effort):
 
 def test_a_program_that_is_too_large_gives_a_range_and_the_run_goes_on(monkeypatch, tmp_path):
     hasty = lambda *parts: replace(problem.pose(*parts), effort=0)  # noqa: E731
-    monkeypatch.setattr("headrace.bound.capacity.pose", hasty)
     monkeypatch.setattr("headrace.bound.periods.pose", hasty)
     run = simulated(wireless_grid(slots=20), tmp_path)
     assert run.summary["capacity"] < 50 / 13 < run.summary["capacity_at_most"]

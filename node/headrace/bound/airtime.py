@@ -59,9 +59,7 @@ class Airtime:
         parts = [(band, *part) for band in problem.bands for part in _parts(band, problem)]
         fading = sum(_cost(band, links) for band, _, links in parts)
         states = min(MOST_SAMPLES, max(LEAST_SAMPLES, int(MOST_SHARES / (fading or 1))))
-        self.zones = [
-            _zone(medium, links, dict(band.fades), states) for band, medium, links in parts
-        ]
+        self.zones = [_zone(*part, states) for part in parts]
         self._levels = np.concatenate([[], *(zone.levels.ravel() for zone in self.zones)])
         self._kept = np.flatnonzero(self._levels)
         chances = (np.repeat(zone.chances, len(zone.links)) for zone in self.zones)
@@ -114,31 +112,60 @@ def _parts(band: Band, problem: Problem) -> Iterator[tuple[Medium, list[int]]]:
 
 def _cost(band: Band, links: Sequence[int]) -> float:
     """Of one more state of a part."""
-    fades = dict(band.fades)
-    if fades.keys().isdisjoint(links):
+    working = {link: sum(p for level, p in levels if level) for link, levels in band.fades}
+    working |= {link: float(np.mean(np.frombuffer(trace) > 0)) for link, trace in band.traces}
+    if working.keys().isdisjoint(links):
         return 0
-    working = sum(p for link in links for level, p in fades.get(link, _STEADY) if level)
-    return working * DEARER.get(band.interference, 1)
+    return sum(working.get(link, 1) for link in links) * DEARER.get(band.interference, 1)
 
 
-def _zone(medium: Medium, links: list[int], fades: Mapping[int, Levels], most: int) -> Zone:
-    ways = [fades.get(link, _STEADY) for link in links]
-    if is_sample := prod(map(len, ways)) > most:
+def _zone(band: Band, medium: Medium, links: list[int], most: int) -> Zone:
+    """Links fade independently, but traces have their levels together, as they were measured."""
+    fades = dict(band.fades)
+    traces = {link: np.frombuffer(trace) for link, trace in band.traces if link in links}
+    ways = {link: fades.get(link, _STEADY) for link in links if link not in traces}
+    together, shares = _joint_levels(list(traces.values()))
+    if is_sample := prod(map(len, ways.values())) * len(shares) > most:
         chances = np.full(most, 1 / most)
-        levels = np.column_stack([_sample(*way, most) for way in zip(links, ways, strict=True)])
+        columns = {link: _sample(link, way, most) for link, way in ways.items()}
+        columns |= zip(traces, _joint_sample(together, shares, most), strict=True)
     else:
-        states = np.array(list(product(*ways)))
-        chances, levels = states[:, :, 1].prod(axis=1), states[:, :, 0]
+        states = np.array(list(product(*ways.values(), enumerate(shares))))
+        chances = states[:, :, 1].prod(axis=1)
+        columns = dict(zip(ways, states[:, :-1, 0].T, strict=True))
+        columns |= zip(traces, together[states[:, -1, 0].astype(int)].T, strict=True)
+    levels = np.column_stack([columns[link] for link in links])
     cliques = dict.fromkeys(map(tuple, medium.cliques(links).values()))
+    is_sample |= band.is_sample and bool(traces)
     return Zone(medium, links, chances, levels, is_sample, [dict.fromkeys(c, 1) for c in cliques])
 
 
-def _sample(link: int, levels: Levels, count: int) -> Vector:
-    """A Latin hypercube: the link's mean in each of `count` equally likely bands, shuffled.
+def _joint_levels(traces: Sequence[Vector]) -> tuple[Vector, Vector]:
+    """The different ways in which they stand in one slot, in order, and the share of each."""
+    if not traces:
+        return np.ones((1, 0)), np.ones(1)
+    together, counts = np.unique(np.column_stack(traces), axis=0, return_counts=True)
+    return together, counts / counts.sum()
 
-    So its mean is right, however rare a level is.
-    """
+
+def _joint_sample(together: Vector, shares: Vector, count: int) -> Iterator[Vector]:
+    """For each trace its `_means`, which rise and fall as it does in states met at even steps."""
+    met = np.searchsorted(np.cumsum(shares), (np.arange(count) + 0.5) / count)
+    for levels in together.T:
+        order = np.argsort(levels, kind="stable")
+        ranks = np.argsort(np.argsort(levels[met], kind="stable"))
+        yield _means(levels[order], shares[order], count)[ranks]
+
+
+def _sample(link: int, levels: Levels, count: int) -> Vector:
+    """A Latin hypercube: the link's `_means`, shuffled."""
     values, chances = np.array(sorted(levels)).T
+    order = sorted(range(count), key=Dice(0, "states", str(link)).bits)
+    return _means(values, chances, count)[order]
+
+
+def _means(values: Vector, chances: Vector, count: int) -> Vector:
+    """Of rising values, in `count` equally likely bands. So no level is too rare to count."""
     below, service = (np.concatenate([[0], np.cumsum(v)]) for v in (chances, values * chances))
     means: Vector = np.diff(np.interp(np.linspace(0, 1, count + 1), below, service)) * count
-    return means[sorted(range(count), key=Dice(0, "states", str(link)).bits)]
+    return means

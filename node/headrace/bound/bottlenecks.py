@@ -238,7 +238,7 @@ def _bottleneck(
         capacity = in_units(conditions.capacity[resource], grains.size)
         step = _round_step(capacity, units.slot or 1) if units.bits else 1
         link = Bottleneck("link", ends, capacity, None, step, arcs.is_duplex(resource))
-        return link, step * grains.size * (1 - arcs.loss[resource])
+        return link, step * grains.size * (1 - conditions.loss[resource])
     node = resource - len(arcs.pools)
     capacity = in_units(conditions.compute[node], grains.work)
     step = _round_step(capacity, 1) if units.timed else 1
@@ -252,7 +252,7 @@ def _air_bottleneck(
     nodes = tuple(network.names[node] for node in _middle(network, links))
     named = tuple(tuple(network.names[end] for end in network.links[link]) for link in links)
     channel, step = network.channel_of[links[0]].name, thinnest.step
-    more = {link: step * network.grains.size * (1 - network.arcs.loss[link]) for link in links}
+    more = {link: step * network.grains.size * (1 - conditions.loss[link]) for link in links}
     return AirBottleneck("air", nodes, 1, None, step, channel=channel, links=named), more
 
 

@@ -35,6 +35,7 @@ class Brackets:
     def __init__(self, intact: Problem) -> None:
         """`intact` has every stream, and each link and CPU at its largest capacity."""
         self._intact = intact
+        self._usual = np.array([goodput or inf for goodput in intact.capacity])
         self._proofs = deque[_Proof](maxlen=MOST_PROOFS)
         self._stacked: _Proof | None = None
 
@@ -60,7 +61,8 @@ class Brackets:
             )
             if not time:
                 return Bound(None)
-            most = 1 / time
+            # A trace in a good period, or a link whose loss has fallen, does better than that.
+            most = float(np.max(problem.capacity / self._usual, initial=1)) / time
         return Bound(tidy(least), None if most <= least * CLOSED else tidy(most))
 
     def _proven(self, problem: Problem) -> tuple[float, float]:

@@ -14,10 +14,18 @@ from typing import Any, NamedTuple
 from headrace.bound.allocation import fair_rates, least_price
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
 from headrace.bound.doubts import Bound, Doubts
-from headrace.bound.floor import delay_floors
+from headrace.bound.floor import delay_floors, mean_floor
 from headrace.bound.guarantee import proven_policies
-from headrace.bound.periods import Course, Period, PeriodBound, Span, period_bounds, rate_spans
-from headrace.bound.problem import Problem, pose, proportions
+from headrace.bound.periods import (
+    Course,
+    Period,
+    PeriodBound,
+    Span,
+    period_bounds,
+    rate_spans,
+    spans_of,
+)
+from headrace.bound.problem import Problem, proportions
 from headrace.bound.situations import situations_of
 from headrace.bound.solving import airtime_of, bound_of, solved, tidy
 from headrace.bound.variations import UpgradeSet
@@ -55,7 +63,7 @@ class Capacity:
     """Rates are in queries per slot, summed over the streams.
 
     The periods, their course and diagnoses, failures and upgrades are of the whole run. All else
-    is of slot 0.
+    has the settings of slot 0, with each trace at its mean over the whole run.
     """
 
     capacity: float | None
@@ -66,12 +74,12 @@ class Capacity:
     """`capacity / offered`, where there is such a number."""
     floor: float | None
     """The least possible mean delay in slots. None if a stream is cut off."""
-    floors: Mapping[str, int | None]
+    floors: Mapping[str, float | None]
     """By stream."""
     _network: Network = field(repr=False, compare=False)
     _problem: Problem = field(repr=False)
-    _rates: Mapping[str, float] = field(repr=False)
-    _slots: int | None = field(repr=False)
+    _run: Span = field(repr=False)
+    """All of its slots, at the first rates."""
     _bound: Bound = field(repr=False)
 
     @property
@@ -87,6 +95,11 @@ class Capacity:
     @property
     def doubts(self) -> Doubts:
         return self._bound.doubts
+
+    @property
+    def overloaded(self) -> bool:
+        """Whether more is offered than that, beyond doubt."""
+        return Period.of(0, self._run.end, self._bound, self.offered).overloaded
 
     @cached_property
     def guaranteed_by(self) -> tuple[str, ...]:
@@ -128,14 +141,12 @@ class Capacity:
     @cached_property
     def bottlenecks(self) -> tuple[Bottleneck, ...]:
         """The greatest gain first."""
-        network = self._network
-        return find_bottlenecks(network, network.initial, self._problem, GAIN_EFFORT, LEAST_GAINS)
+        return self._bottlenecks(GAIN_EFFORT, LEAST_GAINS)
 
     @cached_property
     def limit(self) -> Diagnosis:
         """The bottlenecks without their gains, which is much quicker."""
-        network = self._network
-        return Diagnosis(find_bottlenecks(network, network.initial, self._problem, 0, 0))
+        return Diagnosis(self._bottlenecks(0, 0))
 
     @cached_property
     def periods(self) -> tuple[Period, ...]:
@@ -177,13 +188,13 @@ class Capacity:
         cuts_left = max(LEAST_DIAGNOSES, CUT_LINKS // (len(network.links) or 1))
         known = {self._problem: self.bottlenecks}
         found: list[Diagnosis | None] = [None] * len(bounds)
-        for number, (start, rates) in enumerate(self._spans):
+        for number, span in enumerate(self._spans):
             if bounds[number].is_cut and cuts_left:
-                found[number] = find_cut(network, network.conditions(start), rates)
+                found[number] = find_cut(network, span.conditions(network), span.rates)
                 cuts_left -= 1
             elif problem := problems.get(number):
                 if problem not in known:
-                    now, least = network.conditions(start), 0 if problem.bands else 1
+                    now, least = span.conditions(network), 0 if problem.bands else 1
                     known[problem] = find_bottlenecks(network, now, problem, effort, least)
                 if known[problem] or not bounds[number].bound.at_most:
                     found[number] = Diagnosis(known[problem])
@@ -200,7 +211,7 @@ class Capacity:
     def least_price(self) -> float | None:
         """Per slot, at the offered rates. None if they cannot be carried."""
         network = self._network
-        pairs = zip(network.link_prices, network.arcs.loss, strict=True)
+        pairs = zip(network.link_prices, network.initial.loss, strict=True)
         prices = [*(price / (1 - loss) for price, loss in pairs), *network.cpu_prices]
         return least_price(self._problem, self.offered, prices)
 
@@ -245,23 +256,26 @@ class Capacity:
             ],
         }
 
+    def _bottlenecks(self, effort: int, least_gains: int) -> tuple[Bottleneck, ...]:
+        conditions = self._run.conditions(self._network)
+        return find_bottlenecks(self._network, conditions, self._problem, effort, least_gains)
+
     @cached_property
     def _what_if(self) -> WhatIf:
         return WhatIf(self._network, *situations_of(self._network, self._spans, self.periods))
 
     @cached_property
     def _spans(self) -> list[Span]:
-        return list(rate_spans(self._network.model, self._rates, self._slots))
+        return spans_of(self._network.model, self._run.rates, self._run.end)
 
     @cached_property
     def _period_bounds(self) -> list[PeriodBound]:
         return period_bounds(self._network, self._spans)
 
     def _periods(self, bounds: Iterable[PeriodBound]) -> tuple[Period, ...]:
-        ends = [*(start for start, _ in self._spans[1:]), self._slots]
         return tuple(
             Period.of(start, end, solved_period.bound, _sum(rates))
-            for (start, rates), end, solved_period in zip(self._spans, ends, bounds, strict=False)
+            for (start, end, rates), solved_period in zip(self._spans, bounds, strict=False)
         )
 
     def _tightest(self) -> dict[int, Problem]:
@@ -271,11 +285,11 @@ class Capacity:
         most = min(max(most, LEAST_DIAGNOSES), 1 + DIAGNOSIS_COST // (3 * self._problem.cost))
         chosen, problems = {self._problem}, {}
         for number in sorted(range(len(bounds)), key=lambda n: bounds[n].bound.rate or 0):
-            (start, rates), (bound, problem) = self._spans[number], bounds[number]
+            bound, problem = bounds[number]
             if bounds[number].is_cut:
                 continue
             if len(chosen) < most and (problem or not bound.at_most):
-                problem = problem or pose(network, network.conditions(start), rates)
+                problem = problem or self._spans[number].problem(network)
                 chosen.add(problem)
             if problem and problem in chosen:
                 problems[number] = problem
@@ -288,23 +302,22 @@ def capacity(
     """The bound with the streams in the proportions of their rates, or of `rates` if given."""
     scenario = as_scenario(scenario)
     network = Network(scenario.model)
-    conditions = network.conditions(0)
     _, first = next(rate_spans(scenario.model, rates or scenario.rates, scenario.slots))
-    problem = pose(network, conditions, first)
+    run = Span(0, scenario.slots, first)
+    problem = run.problem(network)
     found, offered = bound_of(problem), _sum(first)
     bound = found.rate
     names = (stream.name for stream in scenario.model.streams)
-    floors = dict(zip(names, delay_floors(network, conditions), strict=True))
+    floors = dict(zip(names, delay_floors(network), strict=True))
     return Capacity(
         bound,
         offered,
         tidy(bound / offered) if bound is not None and offered else None,
-        _mean_floor(floors, proportions(first)),
+        mean_floor(scenario.model, floors, proportions(first)),
         floors,
         network,
         problem,
-        first,
-        scenario.slots,
+        run,
         found,
     )
 
@@ -324,15 +337,6 @@ def rate_at_load(scenario: Scenario, load: float) -> float:
     written = _sum(scenario.rates)  # not what is offered, if an event changes a rate in slot 0
     scale = written / bound.offered if written and bound.offered else 1
     return tidy(load * bound.capacity * scale)
-
-
-def _mean_floor(floors: Mapping[str, int | None], shares: Mapping[str, float]) -> float | None:
-    total = 0.0
-    for name, floor in floors.items():
-        if floor is None and shares[name]:
-            return None
-        total += (floor or 0) * shares[name]
-    return tidy(total)
 
 
 def _sum(rates: Mapping[str, float]) -> float:

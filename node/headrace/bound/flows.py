@@ -17,7 +17,7 @@ away from the optimum, where a step of zero is feasible whatever was rounded.
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
-from math import log2
+from math import frexp, log2
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,7 @@ from headrace.policies.highs import linprog
 
 Coefficient = tuple[int, int, float]
 """(row, column, coefficient)."""
-Commodity = tuple[Hashable, int]
+Commodity = tuple[Hashable, float]
 """What its packets have in common, and the size of the packets in which it is counted."""
 
 RATE = 0
@@ -93,7 +93,8 @@ class FlowProgram:
         self._first_flow = next(self._columns)
         self._balance, usage = self._matrices()
         self._capacities = np.array(problem.resources, dtype=float)
-        excess = np.maximum(1, self._capacities * self._slots / AMPLE)
+        lightest = np.min(usage.data, initial=1, where=usage.data > 0)  # below 1 after a filter
+        excess = np.maximum(lightest, self._capacities * self._slots / AMPLE)
         divisors = 2 ** np.ceil(np.log2(excess))
         self._usage = sparse.diags(1 / divisors) @ usage
         self._units = self._slots / divisors
@@ -276,9 +277,9 @@ class FlowProgram:
                 else:
                     self._supply(((number, "stage", step.name), step.size), site, column, 1)
 
-    def _connect(self, terminal: int, other: int, column: int, size: int, packets: float) -> None:
+    def _connect(self, terminal: int, other: int, column: int, size: float, packets: float) -> None:
         """Packets from the terminal to the other node, or the other way if they are negative."""
-        unit = 1 << (size.bit_length() - 1) // SIZE_BITS * SIZE_BITS
+        unit = 2.0 ** ((frexp(size)[1] - 1) // SIZE_BITS * SIZE_BITS)
         commodity = (terminal, "from" if packets > 0 else "to"), unit
         self._supply(commodity, terminal, column, packets * size / unit)
         self._supply(commodity, other, column, -packets * size / unit)

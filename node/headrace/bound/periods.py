@@ -13,8 +13,11 @@ from math import fsum, inf
 from typing import NamedTuple, cast
 
 from headrace.bound.doubts import Bound, Doubts
+from headrace.bound.means import mean_recipes
 from headrace.bound.problem import EFFORT, Problem, pose, proportions
 from headrace.bound.solving import bound_of, tidy
+from headrace.core.amounts import Measured
+from headrace.core.conditions import Conditions
 from headrace.core.model import Model, RateEvent
 from headrace.core.network import Network
 
@@ -27,8 +30,24 @@ LEAST_EFFORT = 1_000
 RADIO_COST = 5
 """Of one unit of that lesser effort."""
 
-Span = tuple[int, Mapping[str, float]]
-"""The first slot of a period, and the streams' rates in it."""
+
+class Span(NamedTuple):
+    """The slots of a period, and the streams' rates in it."""
+
+    start: int
+    end: int | None
+    rates: Mapping[str, float]
+
+    def conditions(self, network: Network) -> Conditions:
+        """With each trace at its mean over these slots, or if they never end over all its rows."""
+        return network.conditions(self.start).over(self._slots)
+
+    def problem(self, network: Network) -> Problem:
+        return pose(network, network.conditions(self.start), self.rates, self._slots)
+
+    @property
+    def _slots(self) -> range:
+        return range(self.start, self.end or 0)
 
 
 @dataclass(frozen=True)
@@ -126,8 +145,20 @@ class PeriodBound(NamedTuple):
         return self.bound.rate == 0 and not self.bound.at_most
 
 
-def rate_spans(model: Model, rates: Mapping[str, float], slots: int | None) -> Iterator[Span]:
-    start = 0
+def spans_of(model: Model, rates: Mapping[str, float], slots: int | None) -> list[Span]:
+    starts, held = zip(*rate_spans(model, rates, slots), strict=True)
+    return list(map(Span, starts, [*starts[1:], slots], held))
+
+
+def has_traces(model: Model) -> bool:
+    return any(isinstance(bandwidth, Measured) for bandwidth in model.bandwidths())
+
+
+def rate_spans(
+    model: Model, rates: Mapping[str, float], slots: int | None
+) -> Iterator[tuple[int, Mapping[str, float]]]:
+    """The first slot of each period, and in it the rate of each stream with all its copies."""
+    start, copies = 0, {stream.name: stream.copies for stream in model.streams}
     for event in model.events:
         if slots is not None and event.at >= slots:
             break
@@ -135,7 +166,7 @@ def rate_spans(model: Model, rates: Mapping[str, float], slots: int | None) -> I
             yield start, rates
             start = event.at
         if isinstance(event, RateEvent):
-            rates = {**rates, event.stream: event.rate}
+            rates = {**rates, event.stream: event.rate * copies[event.stream]}
     yield start, rates
 
 
@@ -167,13 +198,14 @@ def ends_overloaded(periods: Sequence[Period], factor: float = 1) -> bool:
 
 def period_bounds(network: Network, spans: Sequence[Span], part: float = 1) -> list[PeriodBound]:
     """With that `part` of the whole effort."""
-    model, first = network.model, pose(network, network.initial, spans[0][1])
+    model, first = network.model, spans[0].problem(network)
     if len(spans) == 1:
         return [PeriodBound(bound_of(first), first)]
     events = tuple(event for event in model.events if not isinstance(event, RateEvent))
     cpus = tuple(model.compute.items()), tuple(model.cores.items())
-    shares = tuple((start, *proportions(rates).values()) for start, rates in spans)
-    facts = model.nodes, model.links, cpus, tuple(network.recipes), events, shares
+    shares = tuple((span.start, *proportions(span.rates).values()) for span in spans)
+    end = has_traces(model) and spans[-1].end
+    facts = model.nodes, model.links, cpus, mean_recipes(network), events, shares, end
     return _period_bounds(_Question(first, facts, part, network, spans))
 
 
@@ -192,9 +224,7 @@ class _Question:
 def _period_bounds(question: _Question) -> list[PeriodBound]:
     network, spans = question.network, question.spans
     solver = _Solver(network, question.first, question.part, len(spans))
-    return [
-        solver.answer(pose(network, network.conditions(start), rates)) for start, rates in spans
-    ]
+    return [solver.answer(span.problem(network)) for span in spans]
 
 
 class _Solver:

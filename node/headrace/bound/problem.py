@@ -6,7 +6,10 @@ from functools import cached_property, lru_cache
 from itertools import pairwise
 from math import inf
 
+from headrace.bound.means import mean_recipes
+from headrace.bound.traces import examined, relative_levels
 from headrace.core.conditions import Conditions
+from headrace.core.distributions import LevelDraws
 from headrace.core.model import Interference
 from headrace.core.network import Network
 from headrace.core.radio import RadioChannel
@@ -22,6 +25,7 @@ class Demand:
     share: float
     """Its part of the total rate."""
     recipe: Recipe
+    """That of its mean query: see `means`."""
     stream: int
     """Its number in the model."""
 
@@ -35,6 +39,10 @@ class Band:
     """Of each link, whether it works or not."""
     fades: tuple[tuple[int, tuple[tuple[float, float], ...]], ...]
     """For each link that fades: its levels as multiples of their mean, each with its chance."""
+    traces: tuple[tuple[int, bytes], ...] = ()
+    """For each link with a trace: its `relative_levels`, all in the same slots."""
+    is_sample: bool = False
+    """Whether those slots only stand for others."""
 
 
 @dataclass(frozen=True)
@@ -119,6 +127,8 @@ class Problem:
             busy += (1 if band.interference == "shared" else len(nodes) // 2) - len(band.ends)
             for link, levels in band.fades:
                 peaks[link] *= max(level for level, _ in levels)
+            for link, trace in band.traces:
+                peaks[link] *= max(memoryview(trace).cast("d"))
         usual, best = self._lone_query(self.capacity, 1), self._lone_query(peaks, 1)
         most = sum(d.share * len(d.recipe.sources) * usual.time(d.recipe) for d in self.demands)
         return 1 / most, busy / sum(d.share * best.time(d.recipe) for d in self.demands)
@@ -141,13 +151,16 @@ def proportions(rates: Mapping[str, float]) -> dict[str, float]:
     return {name: rate / total if total else 1 / len(rates) for name, rate in rates.items()}
 
 
-def pose(network: Network, conditions: Conditions, rates: Mapping[str, float]) -> Problem:
-    shares = proportions(rates)
-    streams = enumerate(zip(network.model.streams, network.recipes, strict=True))
+def pose(
+    network: Network, conditions: Conditions, rates: Mapping[str, float], slots: range | None = None
+) -> Problem:
+    """With each trace as it is in those `slots`, or without any in all of its rows."""
+    shares, conditions = proportions(rates), conditions.over(slots or range(0))
+    streams = enumerate(zip(network.model.streams, mean_recipes(network), strict=True))
     demands = tuple(
         Demand(shares[s.name], recipe, n) for n, (s, recipe) in streams if shares[s.name]
     )
-    bands = tuple(_band(channel, conditions) for channel in network.channels)
+    bands = tuple(_band(channel, conditions, slots) for channel in network.channels)
     goodput, compute = tuple(conditions.goodput), tuple(conditions.compute)
     return Problem(_arcs(network), goodput, compute, demands, bands)
 
@@ -177,13 +190,21 @@ def _dead_ends(network: Network) -> set[int]:
     return ends
 
 
-def _band(channel: RadioChannel, conditions: Conditions) -> Band:
-    fades = []
-    for link in sorted(channel.ends.keys() & conditions.faders):
-        fader, mean = conditions.faders[link], conditions.capacity[link]
-        chances = (high - low for low, high in pairwise([0, *fader.draws.limits, 1]))
-        levels = zip(fader.draws.levels, chances, strict=True)
-        fades.append(
-            (link, tuple((level / mean, chance) for level, chance in levels if chance > 0))
-        )
-    return Band(channel.interference, tuple(channel.ends.items()), tuple(fades))
+def _band(channel: RadioChannel, conditions: Conditions, slots: range | None) -> Band:
+    faders = {n: conditions.faders[n] for n in sorted(channel.ends.keys() & conditions.faders)}
+    fades = tuple(
+        (link, _levels(fader.draws, conditions.capacity[link]))
+        for link, fader in faders.items()
+        if isinstance(fader.draws, LevelDraws)
+    )
+    band = Band(channel.interference, tuple(channel.ends.items()), fades)
+    if len(fades) == len(faders):
+        return band
+    seen = examined(slots)
+    traces = ((n, relative_levels(fader, seen)) for n, fader in faders.items() if fader.is_trace)
+    return replace(band, traces=tuple(traces), is_sample=seen is not slots)
+
+
+def _levels(draws: LevelDraws, mean: float) -> tuple[tuple[float, float], ...]:
+    chances = (high - low for low, high in pairwise([0, *draws.limits, 1]))
+    return tuple((level / mean, p) for level, p in zip(draws.levels, chances, strict=True) if p > 0)

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from math import fsum, inf
 
 from headrace.bound.periods import RADIO_COST, Period, Span, shares_of_run
-from headrace.bound.problem import Problem, pose
+from headrace.bound.problem import Problem
 from headrace.bound.solving import bound_of, tidy
 from headrace.core.network import Network
 
@@ -20,8 +20,8 @@ SITUATION_EFFORT, LEAST_SITUATIONS = 1_000_000, 6
 @dataclass(frozen=True)
 class Situation:
     problem: Problem
-    start: int
-    """The first slot in which it holds."""
+    span: Span
+    """The first period in which it holds."""
     offers: dict[float, float] = field(default_factory=dict)
     """By total rate offered: the share of the run that it has with that rate."""
 
@@ -34,7 +34,7 @@ def situations_of(
     network: Network, spans: Sequence[Span], periods: Sequence[Period]
 ) -> tuple[list[Situation], int | None]:
     """In the order of their starts, and the number of periods in the sample if they are one."""
-    first = pose(network, network.initial, spans[0][1])
+    first = spans[0].problem(network)
     programs = len(network.links) + len(network.names)
     cost = programs * (first.cost + RADIO_COST * bound_of(first).effort)
     most = max(LEAST_SITUATIONS, int(SITUATION_EFFORT / cost))
@@ -44,9 +44,8 @@ def situations_of(
         found: dict[Problem, Situation] = {}
         count = 0
         for number, share in shares:
-            (start, rates), offered = spans[number], periods[number].offered
-            problem = pose(network, network.conditions(start), rates)
-            offers = found.setdefault(problem, Situation(problem, start)).offers
+            problem, offered = spans[number].problem(network), periods[number].offered
+            offers = found.setdefault(problem, Situation(problem, spans[number])).offers
             count += offered not in offers
             offers[offered] = offers.get(offered, 0) + share
             if count > most:

@@ -69,7 +69,7 @@ class Alternatives:
     @cached_property
     def full(self) -> list[Component]:
         """The parts that are full in every way of carrying the bound."""
-        conditions = self._network.conditions(self._situation.start)
+        conditions = self._situation.span.conditions(self._network)
         bottlenecks = find_bottlenecks(self._network, conditions, self._problem, 0, 0)
         named = {frozenset(nodes) for bottleneck in bottlenecks for nodes in bottleneck.places}
         return [part for part in self._parts if frozenset(part.nodes) in named]

@@ -11,11 +11,10 @@ from headrace.api.studies import SEARCH_SEEDS, search
 from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.doubts import bound_text
-from headrace.bound.periods import Period
+from headrace.bound.periods import Period, has_traces
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_policy_arguments, running_arguments
 from headrace.core.errors import InputError
-from headrace.core.model import Model
 from headrace.runs.what_if_tables import Upgrades, basis, failure_rows
 from headrace.runs.wording import RANGES, capacity_cell, doubts_in_words, period_rows
 from headrace.scenario import Scenario
@@ -67,7 +66,7 @@ def execute(args: argparse.Namespace) -> int:
             figures["search"] = list(map(asdict, searches))
         print(json.dumps(figures, indent=2))
         return 0
-    overview = table(list(_overview(bound, scenario.model)), "<<")
+    overview = table(list(_overview(bound, scenario)), "<<")
     parts = [overview, *(part(bound, units) for part in (_fair, _shares, _bottlenecks, _airtime))]
     if len(bound.periods) > 1:
         parts[0] = f"At the start, until {units.moment(bound.periods[1].start)}:\n{overview}"
@@ -140,8 +139,8 @@ def _whole_run(bound: Capacity, units: Units) -> str:
     return "Over the whole run:\n" + table([("Capacity", capacity), ("Offered", offered)], "<<")
 
 
-def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
-    units = model.units
+def _overview(bound: Capacity, scenario: Scenario) -> Iterator[tuple[str, str]]:
+    model, units = scenario.model, scenario.model.units
     if bound.capacity is None:
         yield "Capacity", "unlimited: every query starts at its destination, and needs no CPU"
     else:
@@ -150,6 +149,7 @@ def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
         rate = bound_text(bound.capacity, bound.doubts, lambda amount: units.rate(amount, digits))
         yield "Capacity", f"{rate} queries {units.per}{note}"
         yield from (("", note) for note in doubts_in_words(bound.capacity, bound.doubts, units))
+        yield from (("", note) for note in _assumptions(scenario))
     if bound.headroom:
         load = f"{percent(1 / bound.headroom)} of the capacity"
         yield (
@@ -161,7 +161,7 @@ def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
         yield "Guaranteed", f"{units.rate_cell(bound.guaranteed, 4)} by {policies}"
     if model.is_priced:
         least = "none, as the offered rates cannot be carried"
-        if bound.least_price is not None or not bound.periods[0].overloaded:
+        if bound.least_price is not None or not bound.overloaded:
             least = f"{units.price(bound.least_price)}, at the offered rates"
         yield "Least price", least
     if bound.floor is not None:
@@ -171,8 +171,26 @@ def _overview(bound: Capacity, model: Model) -> Iterator[tuple[str, str]]:
         yield "Delay floor", f"at least {units.time(bound.floor)}, in an empty network{streams}"
 
 
+def _assumptions(scenario: Scenario) -> Iterator[str]:
+    """What the bound makes of a workload."""
+    model = scenario.model
+    if model.may_filter:
+        yield "Rates count all queries, also those that a filter stops"
+    if assumed := [s.name for s in model.streams if any(stage.when for stage in s.stages())]:
+        yield f"`when` is taken to pass its stated share, in {listed(assumed)}"
+    if any(stage.batch > 1 for stage in model.stages()):
+        yield "Every batch is taken to be full"
+    if has_traces(model):
+        time = "the whole run" if scenario.slots else "all of its rows"
+        yield f"A trace counts with its mean over {time}"
+    limits = ["buffers"] * bool(model.buffers or model.cpu_buffers)
+    limits += ["deadlines"] * any(stream.lifetime for stream in model.streams)
+    if limits:
+        yield f"The bound ignores {listed(limits)}, which may drop queries at any rate"
+
+
 def _fair(bound: Capacity, units: Units) -> str:
-    if len(bound.floors) < 2 or not bound.periods[0].overloaded or not bound.fair:
+    if len(bound.floors) < 2 or not bound.overloaded or not bound.fair:
         return ""
     rows = [(name, units.rate_cell(rate, 4)) for name, rate in bound.fair.items()]
     return table([("Stream", "Fair rate"), *rows[:MOST_FLOORS]], "<>") + _others(rows[MOST_FLOORS:])

@@ -1,0 +1,55 @@
+"""A stream as the bound sees it: what the mean query asks of the links and the CPUs.
+
+Draws, filters and batches end here. The linear program gets a recipe without any, in which each
+packet has its mean size times the share of the queries that have it, and each job its mean work in
+a full batch times the share that reach it.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+from headrace.core.amounts import Quantity, Varying
+from headrace.core.grains import Grains, in_grains
+from headrace.core.model import Stage, Stream
+from headrace.core.network import Network
+from headrace.core.recipes import Recipe, Step
+
+
+@lru_cache(maxsize=1)  # the problems of all periods share them
+def mean_recipes(network: Network) -> Sequence[Recipe]:
+    """By stream. Their sizes and costs are in grains, but need not be whole."""
+    pairs = zip(network.model.streams, network.recipes, strict=True)
+    return tuple(_mean_recipe(stream, recipe, network.grains) for stream, recipe in pairs)
+
+
+def restated(
+    stream: Stream,
+    recipe: Recipe,
+    size: Callable[[Quantity, float], Any],
+    cost: Callable[[Stage, float], Any],
+) -> Recipe:
+    """With other sizes and costs. Each function also gets the share of the queries concerned."""
+
+    def step(stage: Stage, own: Step) -> Step:
+        amounts = cost(stage, own.reach), size(stage.size, own.share)
+        return Step(own.name, own.operation, own.inputs, *amounts, own.at)
+
+    sources = ((name, node, size(stream.sizes.get(name, 1), 1)) for name, node, _ in recipe.sources)
+    trees = (tuple(map(step, *pair)) for pair in zip(stream.trees, recipe.trees, strict=True))
+    return replace(recipe, sources=tuple(sources), trees=tuple(trees))
+
+
+def _mean_recipe(stream: Stream, recipe: Recipe, grains: Grains) -> Recipe:
+    def work(stage: Stage, reach: float) -> float:
+        return reach * (
+            _mean(stage.cost, grains.work) / stage.batch + _mean(stage.each, grains.work)
+        )
+
+    return restated(stream, recipe, lambda size, share: share * _mean(size, grains.size), work)
+
+
+def _mean(quantity: Quantity, grains: int) -> float:
+    """Unlike the nodes' own, it is not cut to five digits."""
+    return quantity.mean * grains if isinstance(quantity, Varying) else in_grains(quantity, grains)
