@@ -310,7 +310,9 @@ def _broker(broker: Broker | str | None, testbed: bool) -> Broker | None:
 
 def _warn_of_overload(scenario: Scenario) -> None:
     bound, units = capacity(scenario), scenario.model.units
-    is_fair = scenario.model.admission == "fair"
+    outcome = "Queries will be dropped" if scenario.model.may_drop else "Queues will grow"
+    if scenario.model.admission == "fair":
+        outcome = "Queries will be refused"
     alike = groupby(bound.outlook, attrgetter("offered", "capacity"))
     overloaded = [first for _, (first, *_) in alike if first.overloaded]
     for period in overloaded[:3]:
@@ -320,7 +322,7 @@ def _warn_of_overload(scenario: Scenario) -> None:
             units.per,
             f" from {units.moment(period.start)}" if bound.period_count > 1 else "",
             bound_text(period.capacity, period.doubts, lambda rate: units.rate(rate, 4)),
-            "Queries will be refused" if is_fair else "Queues will grow",
+            outcome,
         )
     unsettled = bound.period_count - sum(not period.is_unsettled for period in bound.outlook)
     if unsettled and bound.period_count > 1:

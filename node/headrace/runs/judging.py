@@ -13,7 +13,7 @@ from headrace.runs.stock import Scale
 from headrace.runs.summary import MUCH_REFUSED
 from headrace.runs.sums import Sums
 from headrace.runs.verdict import BLOCKS, Judgement, Strain
-from headrace.scenario.arrivals import FileCounts
+from headrace.scenario.replays import FileArrivals
 
 FULL = 0.995
 """What is busier than this counts as never idle. A link tells only under a policy with routes, as
@@ -81,6 +81,6 @@ def _counted_rates(run: Recording, sums: Sums) -> dict[str, float]:
     for name, workload in run.scenario.workloads.items() if sums.knows_births else ():
         came = sums.stream_blocks(name).arrivals[BLOCKS // 2 :]
         has_run_out = workload.files and not any(came[-BLOCKS // 10 :])
-        if has_run_out or workload.arrivals is None or isinstance(workload.arrivals, FileCounts):
+        if has_run_out or workload.arrivals is None or isinstance(workload.arrivals, FileArrivals):
             rates[name] = 2 * sum(came) / sums.measured.stop
     return rates

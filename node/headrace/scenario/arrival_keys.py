@@ -7,11 +7,12 @@ from msgspec import Meta, field, structs
 
 from headrace.core import limits
 from headrace.core.model import Stream
-from headrace.scenario.arrivals import Bernoulli, Bursts, Constant, FileCounts, Poisson
-from headrace.scenario.data.columns import read_counts
+from headrace.scenario.arrivals import Bernoulli, Bursts, Constant, Poisson
+from headrace.scenario.data.keys import check_time_keys
 from headrace.scenario.fields import Field, GivenKeys
 from headrace.scenario.forms import Section, Surroundings, carried, sections
-from headrace.scenario.sources import CellTexts, FileSource, RowFilter
+from headrace.scenario.replays import FileArrivals, FileCounts, FileTimes
+from headrace.scenario.sources import CellTexts, FileSource, KeyColumns, RowFilter, key_names
 from headrace.scenario.spec import ArrivalProcess
 from headrace.scenario.value_forms import FilePath, MeanSlots, Name, QueryRate
 from headrace.units import Units
@@ -57,25 +58,57 @@ class BurstyKeys(Section):
     """Poisson bursts and silences, of geometric lengths."""
 
 
-class CountsKeys(Section):
+class ReplayKeys(Section):
     path: FilePath = field(name="file")
-    """A table or a JSON Lines file with a count for each slot, relative to the scenario."""
-    column: Name
+    """A table or a JSON Lines file, relative to the scenario."""
+    column: Name | None = None
+    """The column with a count for each slot."""
+    times: KeyColumns = None
+    """Or the column with each query's time, or several, such as a date and a time."""
     sha256: Name = ""
     """Refuse the file unless it has this hash."""
     decimal: Literal[".", ","] | None = None
     where: RowFilter = ()
     """Columns, each with the values of which a row must have one."""
     missing: CellTexts = ()
-    """More values that mean "no count"."""
+    """More values that mean "no count" or "no time"."""
+    zone: Name | None = None
+    """The zone of times that name none."""
+    time_format: Name | None = None
+    """How the times are written: a strptime format, or s, ms or spreadsheet."""
+    day_first: bool | None = None
+    """Whether 01/02/2024 is in February, where the other times do not show it."""
     rate: QueryRate | None = None
-    """Scale the counts to this mean."""
+    """Scale the counts to this mean, or play the times faster or slower to get it."""
+
+    @classmethod
+    def of(cls, replay: FileArrivals) -> Self:
+        source = replay.source
+        column = None if source.key else source.column
+        return carried(source, cls, column=column, times=source.key, rate=replay.rate)
+
+    def source(self) -> FileSource:
+        if self.times is None:
+            return carried(self, FileSource)
+        column = key_names(self.times)[0]
+        return carried(self, FileSource, column=column, key=self.times, type="text")
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:
-        return structs.replace(self, sha256=carried(self, FileSource).settled(given, around).sha256)
+        if bool(self.column) == bool(self.times):
+            cause = "give either `column`, with a count for each slot, or `times`"
+            raise given.place.error(f"{cause}, with a time for each query")
+        for key in ("zone", "time_format", "day_first") if self.column else ():
+            if key in given:
+                raise given[key].error(f'"{key}" goes with "times", and not with "column"')
+        if self.times and not around.quantities.slot:
+            cause = "the scenario needs the length of a slot, as in `slot: 1ms`"
+            raise given["times"].error(f"{cause}. For times that count slots, write `slot: 1s`")
+        if not around.recorded:
+            check_time_keys(self.source(), given.place)
+        return structs.replace(self, sha256=self.source().settled(given, around).sha256)
 
 
-ArrivalKeys = PoissonKeys | ConstantKeys | BernoulliKeys | BurstyKeys | CountsKeys
+ArrivalKeys = PoissonKeys | ConstantKeys | BernoulliKeys | BurstyKeys | ReplayKeys
 
 
 def read_arrivals(
@@ -93,23 +126,23 @@ def read_arrivals(
             process = Constant(rate, phase or 0.0)
         case BurstyKeys(bursts):
             process = bursts
-        case CountsKeys():
+        case ReplayKeys():
             process = _replay(keys, place, around)
     check_peak(process, process.rate, stream.copies, place.at(process.RATE_KEYS[0]))
     return process
 
 
-def _replay(keys: CountsKeys, place: Field, around: Surroundings) -> FileCounts:
-    source = carried(keys, FileSource)
+def _replay(keys: ReplayKeys, place: Field, around: Surroundings) -> FileCounts | FileTimes:
+    source, notes, slot = keys.source(), around.quantities.notes, float(around.quantities.slot or 0)
     if around.recorded:
         if keys.rate is None:
             raise place.error('the key "rate" is missing')
-        return FileCounts(keys.rate, source)
+        return (
+            FileTimes(keys.rate, source, slot=slot) if keys.times else FileCounts(keys.rate, source)
+        )
     with place.blamed():
-        found = read_counts(source)
-    around.quantities.notes += found.notes
-    replay = FileCounts(found.mean, source, len(found.counts), found.most / found.mean)
-    return replay if keys.rate is None else replace(replay, rate=keys.rate)
+        own = FileTimes.read(source, slot, notes) if keys.times else FileCounts.read(source, notes)
+    return own if keys.rate is None else replace(own, rate=keys.rate)
 
 
 def check_peak(process: ArrivalProcess, rate: float, copies: int, place: Field) -> None:
@@ -121,8 +154,8 @@ def check_peak(process: ArrivalProcess, rate: float, copies: int, place: Field) 
 def arrival_keys(process: ArrivalProcess, units: Units, draws_again: bool) -> ArrivalKeys:
     """With `draws_again`, a phase that was drawn is left out."""
     match process:
-        case FileCounts(rate, source):
-            return carried(source, CountsKeys, rate=rate)
+        case FileArrivals():
+            return ReplayKeys.of(process)
         case Bursts():
             return BurstyKeys(process)
         case Constant(rate, phase, is_drawn):

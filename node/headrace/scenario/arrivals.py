@@ -8,7 +8,7 @@ stream has its own dice, which do not depend on the number of copies.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
-from itertools import chain, compress, cycle, islice, repeat, tee
+from itertools import chain, compress, islice, repeat, tee
 from math import ceil
 from typing import ClassVar
 
@@ -16,9 +16,7 @@ from headrace.core.model import Model, RateEvent, Stream
 from headrace.core.randomness import Dice
 from headrace.core.window import NO_QUERIES, Arrivals, Batch
 from headrace.scenario.counting import PoissonCounts, accumulated, poisson_span
-from headrace.scenario.data.columns import read_counts
 from headrace.scenario.data.pairing import queries
-from headrace.scenario.sources import FileSource
 from headrace.scenario.spec import ArrivalProcess, ScenarioSpec, Workload
 
 
@@ -104,27 +102,6 @@ class Bursts:
         for slot, rate in enumerate(rates, 1):
             yield rate * (self.on + self.off) / self.on if on else 0.0
             on ^= dice.uniform(slot) * (self.on if on else self.off) < 1
-
-
-@dataclass(frozen=True)
-class FileCounts:
-    """A file's counts, a row a slot and round again at its end, scaled to a mean of `rate`."""
-
-    RATE_KEYS: ClassVar[tuple[str, ...]] = ("rate",)
-
-    rate: float
-    source: FileSource
-    rows: int = field(default=0, compare=False)
-    """`rows` and `crest` are 0 if the file was not read."""
-    crest: float = field(default=0.0, compare=False)
-    """The largest count over the mean."""
-
-    def peak(self, rate: float, copies: int) -> int:
-        return copies * ceil(round(rate * self.crest, 6))
-
-    def counts(self, dice: Dice, rates: Iterable[float]) -> Iterator[int]:
-        found = read_counts(self.source)
-        return accumulated(cycle(found.counts), rates, found.mean)
 
 
 def arrivals(scenario: ScenarioSpec) -> Iterator[Arrivals]:

@@ -37,6 +37,7 @@ from headrace.scenario.value_forms import (
     whole_slots,
     with_unit,
 )
+from headrace.scenario.workload_notes import notes_on_workloads
 
 VERSION = 1
 _SLOT = Scalar(
@@ -134,6 +135,7 @@ def assemble(
     if slots is None and all(workload.arrivals for workload in workloads.values()):
         slots = slots_of_data(top, model, workloads, reader.rows)
     notes = [*topology.notes, *quantities.notes, *reader.notes, *_idle_settings(model)]
+    notes += notes_on_workloads(model, workloads)
     default = slots // 2 if slots and not live and is_steady(model, workloads) else 0
     scenario = carried(
         keys,

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterator, Mapping
 from itertools import islice
+from math import ceil
 
+from headrace.core import limits
 from headrace.core.amounts import Measured
 from headrace.core.model import Model
-from headrace.scenario.arrivals import FileCounts, counts, rate_events
+from headrace.scenario.arrivals import counts, rate_events
 from headrace.scenario.fields import Field
+from headrace.scenario.replays import FileArrivals, FileCounts
 from headrace.scenario.spec import ArrivalProcess, ScenarioSpec, Workload
 from headrace.text import quoted
 from headrace.units import Units
@@ -18,7 +21,7 @@ _SEARCH = 10**7
 def slots_of_data(
     top: Field, model: Model, workloads: Mapping[str, Workload], rows: Mapping[str, int]
 ) -> int:
-    """The slots that use up every stream's rows, or else its file of counts."""
+    """The slots that use up every stream's rows, or else its file of arrivals."""
     ends = []
     for name, workload in workloads.items():
         if name in rows and workload.arrivals:
@@ -28,8 +31,11 @@ def slots_of_data(
                 cause = f"at this rate its {rows[name]:,} rows last over {_SEARCH:,} slots"
                 raise top.at("streams", name).error(f"{cause}. Raise the rate, or set `slots`")
             ends.append(end)
-        elif isinstance(workload.arrivals, FileCounts):
-            ends.append(workload.arrivals.rows)
+        elif isinstance(workload.arrivals, FileArrivals):
+            if (length := workload.arrivals.length) > limits.SLOTS:
+                cause = f"at this rate its file lasts over {limits.SLOTS:,} slots"
+                raise top.at("streams", name).error(f"{cause}. Raise the rate, or set `slots`")
+            ends.append(ceil(length))
     if not any(ends):
         raise top.error('the key "slots" is missing, and no data file sets an end')
     return max(ends)
@@ -60,7 +66,7 @@ def _reach(model: Model, stream: str, process: ArrivalProcess, rows: int) -> int
 
 def is_steady(model: Model, workloads: Mapping[str, Workload]) -> bool:
     """Whether one part of a run is like any other, so that its start can be left out."""
-    replays = any(isinstance(workload.arrivals, FileCounts) for workload in workloads.values())
+    replays = any(isinstance(workload.arrivals, FileArrivals) for workload in workloads.values())
     has_trace = any(isinstance(own, Measured) for own in model.bandwidths())
     return not (model.events or replays or has_trace)
 
@@ -91,8 +97,9 @@ def notes_on_duration(scenario: ScenarioSpec, rows: Mapping[str, int]) -> Iterat
         )
     for stream in scenario.model.streams:
         name, process = stream.name, scenario.workloads[stream.name].arrivals
-        if isinstance(process, FileCounts) and 0 < process.rows < slots:
-            yield f"{process.source.path.name}: its {process.rows:,} counts are replayed again."
+        if isinstance(process, FileArrivals) and 0 < process.length <= slots - 1:
+            what = "counts" if isinstance(process, FileCounts) else "times"
+            yield f"{process.source.path.name}: its {process.rows:,} {what} are replayed again."
         if not process or name not in rows:
             continue
         reach = _reach(scenario.model, name, process, rows[name])

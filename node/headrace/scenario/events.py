@@ -42,7 +42,7 @@ class TimedKeys(Section):
 
 
 class LinkChange(TimedKeys):
-    KIND = ("capacity", "latency", "loss", "delivery")
+    KIND = ("capacity", "back", "latency", "loss", "delivery")
 
     link: _LinkEnds
     capacity: LinkCapacity | None = None

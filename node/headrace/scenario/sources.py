@@ -85,6 +85,7 @@ _HOLD = Scalar(
     lambda hold, _: hold.seconds or next(word for word, own in _HOLDS.items() if own == hold),
 )
 TopicName = Annotated[str, Scalar(_topic, {"type": "string", "pattern": "^[^+#]+$"})]
+KeyColumns = Annotated[KeyNames, _KEY]
 RowFilter = Annotated[tuple[tuple[str, tuple[str, ...]], ...], _WHERE]
 CellTexts = Annotated[tuple[str, ...], ONE_OR_MORE]
 
@@ -140,7 +141,7 @@ class FileSource(Sensor):
     path: FilePath = field(name="file")
     """A table or a JSON Lines file, relative to the scenario."""
     column: Name
-    key: Annotated[KeyNames, _KEY] = None
+    key: KeyColumns = None
     """The column by which the sources are matched, or several."""
     sha256: Name = ""
     """Refuse the file unless it has this hash."""
@@ -164,7 +165,7 @@ class TopicSource(Sensor):
     """An MQTT topic with live readings."""
     field: Name | None = None
     """The field of a JSON payload that holds the value."""
-    key: Annotated[KeyNames, _KEY] = None
+    key: KeyColumns = None
     """The field by which the sources are matched, or several."""
     decoder: Annotated[str, plug_in("a decoder's name", registry.decoder)] | None = None
     """The plug-in that reads its payloads."""

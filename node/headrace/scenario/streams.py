@@ -10,14 +10,13 @@ from headrace.core import limits
 from headrace.core.model import RESULT, Stream
 from headrace.scenario.amount_keys import PacketSize, require_size
 from headrace.scenario.arrival_keys import ArrivalKeys, arrival_keys, read_arrivals
+from headrace.scenario.data.keys import check_time_keys
 from headrace.scenario.data.measures import require_one_scale
 from headrace.scenario.data.pairing import survey
-from headrace.scenario.data.stamps import check_time_format
 from headrace.scenario.fields import Field, GivenKeys
 from headrace.scenario.forms import INLINE, Scalar, Section, Surroundings, carried
 from headrace.scenario.live_keys import Publish
 from headrace.scenario.sensors.matching import unworkable
-from headrace.scenario.sensors.zones import zone_of
 from headrace.scenario.sources import NEEDS_TIME, FileSource, TopicSource
 from headrace.scenario.spec import ArrivalProcess, Workload
 from headrace.scenario.trees import OperationKeys, operation_keys, read_trees, size_key
@@ -153,12 +152,7 @@ class StreamReader:
 
 def _check_times(workload: Workload, places: Mapping[str, Field]) -> None:
     for name, source in workload.data.items():
-        if source.zone:
-            with places[name].at("zone").blamed():
-                zone_of(source.zone)
-        if source.time_format:
-            with places[name].at("time_format").blamed():
-                check_time_format(source.time_format)
+        check_time_keys(source, places[name])
     for name, cause in unworkable(workload):
         raise places[name].error(cause)
 

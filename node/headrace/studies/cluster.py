@@ -21,7 +21,7 @@ from headrace.core.errors import HeadraceError, InputError, RunError
 from headrace.policies.code_hashes import NODE_CODE, import_node_code, require_same
 from headrace.runs.files import read_bytes
 from headrace.scenario import Scenario
-from headrace.scenario.arrivals import FileCounts
+from headrace.scenario.replays import FileArrivals
 from headrace.scenario.sources import FileSource
 from headrace.scenario.spec import Workload
 from headrace.studies.points import Measurement, Trial
@@ -158,13 +158,13 @@ def _measure_with_copies(
 def _sources(scenario: Scenario) -> Iterator[FileSource]:
     for workload in scenario.workloads.values():
         yield from workload.files.values()
-        if isinstance(workload.arrivals, FileCounts):
+        if isinstance(workload.arrivals, FileArrivals):
             yield workload.arrivals.source
 
 
 def _moved(workload: Workload, copies: Mapping[FileSource, FileSource]) -> Workload:
     arrivals = workload.arrivals
-    if isinstance(arrivals, FileCounts):
+    if isinstance(arrivals, FileArrivals):
         arrivals = replace(arrivals, source=copies[arrivals.source])
     data = {name: copies[source] for name, source in workload.files.items()}
     return replace(workload, arrivals=arrivals, data=data)

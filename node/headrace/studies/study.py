@@ -15,6 +15,7 @@ from tqdm import tqdm
 
 from headrace.core.errors import InputError
 from headrace.scenario import dump_scenario
+from headrace.scenario.shelf import kept_files
 from headrace.studies.bounds import point_bounds
 from headrace.studies.cluster import run_on_dask
 from headrace.studies.design import Design, StudyKind
@@ -69,6 +70,7 @@ def carry_out(
         figures = _figures(design, bounds, folder)
         files = {
             "scenario.yaml": dump_scenario(design.scenario, any_seed=True).encode(),
+            **kept_files(design.scenario.model),
             **csv_files(figures, design.kind),
             **plotter(figures, design.kind),
         }

@@ -150,6 +150,8 @@ def mounts_for(scenario: Scenario, file: Path, project: Path) -> Mounts:
     Otherwise the container sees the folder, and each file outside it, at this machine's own paths.
     """
     named = [(project, file), *_named_files(scenario)]
+    if not (project / file).is_file():  # an example, which the image has with its files
+        named = [own for own in named if own[0].resolve() != (_bundle() / "scenarios").resolve()]
     files, portable = {}, True
     for folder, written in named:
         if written.parts[:1] == ("~",):
@@ -165,7 +167,7 @@ def mounts_for(scenario: Scenario, file: Path, project: Path) -> Mounts:
 
 
 def _named_files(scenario: Scenario) -> Iterator[tuple[Path, Path]]:
-    """Each topology or data file as it was written, after the folder that it is relative to."""
+    """Each file that it names, as that was written, after the folder that it is relative to."""
     assert scenario.draft
     document = scenario.draft.document
     topology = document.value["topology"]
@@ -176,6 +178,7 @@ def _named_files(scenario: Scenario) -> Iterator[tuple[Path, Path]]:
     for entry in entries:
         if entry and entry.value is not None and entry.text is not None:
             yield entry.origin.folder, Path(entry.text)
+    yield from sorted(scenario.draft.around.shelf.named)
 
 
 def _keys(entry: Entry | None) -> Mapping[str, Entry]:

@@ -19,6 +19,7 @@ from headrace.core.values import Value
 from headrace.scenario.data import stamps
 from headrace.scenario.data.cells import as_text, is_code
 from headrace.scenario.data.stamps import Stamp
+from headrace.scenario.fields import Field
 from headrace.scenario.sensors.readings import EPOCH, TICK, clock_text, is_date
 from headrace.scenario.sensors.zones import zone_of
 from headrace.scenario.sources import FileSource, TopicSource, key_names
@@ -46,6 +47,15 @@ _PRINTED = re.compile(
 
 class UnclearDateError(ValueError):
     """It could have the day or the month first."""
+
+
+def check_time_keys(source: FileSource | TopicSource, place: Field) -> None:
+    if source.zone:
+        with place.at("zone").blamed():
+            zone_of(source.zone)
+    if source.time_format:
+        with place.at("time_format").blamed():
+            stamps.check_time_format(source.time_format)
 
 
 def shown_key(key: Value) -> Value:
