@@ -9,7 +9,8 @@ import pytest
 import headrace
 from benchmarks.real import mixed_network, on_radio
 from headrace.policies import Steered, registry
-from tests.networks import example, grid, starved
+from tests.lossy_networks import sieve
+from tests.networks import example, grid, line, starved
 from tests.support import ROOT
 
 
@@ -167,3 +168,20 @@ def test_a_plug_in_can_do_the_routing(make):
         for label in ("dpp(V=0)", "dpp(V=50)")
     ]
     assert prices[0] > prices[1]
+
+
+def test_a_dropped_query_counts_once_and_costs_what_it_would_if_it_stayed(make):
+    """Behind a cut, the two packets of a query either wait for ever or are both discarded."""
+    cut = [{"at": 0, "link": ["a", "b"], "capacity": 0}]
+    waiting = line(slots=30, events=cut, policy="biased")
+    dropping = waiting.change({"streams.s1.deadline": 4, "streams.s1.late": "drop"})
+    kept, lost = (episode(make(own), lambda _: [0], seed=1) for own in (waiting, dropping))
+    assert sum(info["dropped"] for _, info in lost) == 26
+    assert lost[-1][1]["backlog"] == 8 < kept[-1][1]["backlog"]
+    assert sum(reward for reward, _ in lost) == sum(reward for reward, _ in kept)
+
+
+def test_a_filtered_query_costs_nothing_more(make):
+    steps = episode(make(sieve(1, slots=200)), lambda _: [0], seed=1)
+    assert sum(info["filtered"] for _, info in steps) > 100
+    assert all(reward == -info["backlog"] for reward, info in steps)

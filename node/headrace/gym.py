@@ -23,8 +23,11 @@ from headrace.core.network import Network
 from headrace.core.policy import features_of, rests
 from headrace.core.rounds import rounds
 from headrace.core.window import Batch, Tally
+from headrace.engine.books import SlotBooks
 from headrace.policies import registry
 from headrace.policies.steered import SiteTerms, Steered, site_terms
+from headrace.runs.checkpoint import Checkpoint
+from headrace.runs.files import Drop
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import arrivals
 from headrace.scenario.loading import as_scenario, check_default_policy, check_repeatable
@@ -37,7 +40,8 @@ Info = dict[str, Any]
 
 
 def minus_backlog(info: Mapping[str, Any]) -> float:
-    return -float(info["backlog"])
+    """A dropped query costs what it would if it stayed to the end, so dropping never pays."""
+    return -float(info["backlog"] + info["forfeit"])
 
 
 class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
@@ -101,9 +105,10 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
         if len(places) != len(self._ends) or not all(map(range.__contains__, self._ends, places)):
             raise InputError(f"the action {places!r:.80} is not one of {self.action_space}")
         slot, self._episode = episode.group.slot, None  # a policy that fails ends it
-        tally = episode.step(list(map(int, places)))
+        tally, drops = episode.step(list(map(int, places)))
         is_over = slot + 1 == self.scenario.slots or tally.backlog > self.scenario.max_backlog
-        self._episode, info = None if is_over else episode, _info(slot, tally)
+        self._episode = None if is_over else episode
+        info = _info(self.scenario, slot, tally, drops)
         return self._observation(episode), float(self._reward(info)), False, is_over, info
 
     def _observation(self, episode: "_Episode") -> Observation:
@@ -124,6 +129,9 @@ class _Episode:
         self._arrivals = arrivals(scenario)
         self.group = registry.build_group(network, range(len(network.names)), _agent(scenario))
         self._dispatcher: Any = self.group.nodes[network.dispatcher].policy
+        may_lose = scenario.model.may_drop or scenario.model.may_filter
+        self._books = SlotBooks(scenario.model, Checkpoint()) if may_lose else None
+        """A query may lose several packets, and the books count it once."""
         self._heard: object = None
         self._terms: Sequence[Sequence[SiteTerms]] = ()
         self._begin()
@@ -133,13 +141,16 @@ class _Episode:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Episode, (self._scenario, self._actions)
 
-    def step(self, action: Sequence[int]) -> Tally:
+    def step(self, action: Sequence[int]) -> tuple[Tally, Sequence[Drop]]:
         self._actions.append(action)
         self._dispatcher.action = action
         rounds(self.group.network)[-1].play(self.group, SILENCE)
-        tally = self.group.finish(SILENCE)
+        slot, tally = self.group.slot, self.group.finish(SILENCE)
+        if books := self._books:
+            books.open()
+            books.enter(slot, self._batches, tally)
         self._begin()
-        return tally
+        return tally, books.drops if books else ()
 
     def terms(self) -> Sequence[Sequence[SiteTerms]]:
         heard = self._counts, self.group.terms(), self._dispatcher.view.conditions
@@ -150,7 +161,7 @@ class _Episode:
     def _begin(self) -> None:
         """Plays a slot up to its last round, in which the dispatcher decides."""
         batches = next(self._arrivals, None) or (Batch(0),) * len(self._scenario.workloads)
-        self._counts = [batch.count for batch in batches]
+        self._batches, self._counts = batches, [batch.count for batch in batches]
         self.group.begin(batches)
         for step in rounds(self.group.network)[:-1]:
             step.play(self.group, SILENCE)
@@ -164,7 +175,9 @@ def _agent(scenario: Scenario) -> type[Steered]:
     return type("Agent", bases, {**fields, "choose": lambda self, _: self.action})
 
 
-def _info(slot: int, tally: Tally) -> Info:
+def _info(scenario: Scenario, slot: int, tally: Tally, drops: Sequence[Drop]) -> Info:
+    dropped = [drop["stream"] for drop in drops if drop["reason"] != "filter"]
+    packets = sum(dropped.count(s.name) * len(s.sources) for s in scenario.model.streams)
     delays = [slot - end.born for end in tally.ended if end.reason == DELIVERED]
     return {
         "slot": slot,
@@ -172,6 +185,9 @@ def _info(slot: int, tally: Tally) -> Info:
         "delivered": len(delays),
         "delays": delays,
         "refused": sum(end.queries for end in tally.ended if end.reason == REFUSED),
+        "dropped": len(dropped),
+        "filtered": len(drops) - len(dropped),
+        "forfeit": packets * ((scenario.slots or 0) - slot),
         "price": fsum(tally.link_prices + tally.cpu_prices),
     }
 

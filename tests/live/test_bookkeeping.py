@@ -56,6 +56,8 @@ def read(monkeypatch):
         ({"events": CUT}, "stranded"),
         ({"max_drain": 5}, "drain-limit"),
         ({"max_backlog": 100}, "backlog-limit"),
+        ({"buffer": 12}, "drained"),
+        ({"buffer": 12, "events": CUT}, "stranded"),
     ],
 )
 def test_the_summary_is_that_of_the_files_and_reads_none(more, ending, tmp_path, read):

@@ -154,6 +154,35 @@ def test_without_a_broker_or_with_a_dead_one_no_folder_is_made(plant):
     assert not plant.out.exists()
 
 
+@pytest.mark.parametrize("engine", ["mqtt", "sim"])
+def test_a_lost_live_query_makes_room_for_the_next_and_is_not_timed(plant, engine):
+    """Odd keys are filtered, and a full buffer drops some. Parts go, and the run is killed."""
+    is_even = {"op": "sum", "of": ["a", "b"], "pass": {"when": "value % 2 == 0", "share": 0.5}}
+    live = {"max_waiting": 8, "pace": 0.02, "keep": "1s"}
+    plan = scenario(live=live, buffer={"a": 1}).change({"streams.total.operation": is_even})
+    runner = plant.start(plan, *["--workers", 1] * (engine == "mqtt"), engine=engine)
+    keys = iter(range(10_000))
+
+    def has_removed(so_many):
+        plant.publish_pairs([next(keys) for _ in range(3)])
+        start = api.Run(plant.out).first_part.start
+        return min(start.dropped, start.filtered, start.delivered) >= so_many
+
+    eventually(lambda: has_removed(9))
+    runner.kill()
+    runner = plant.resume().says("Listening")
+    before = api.Run(plant.out).first_part.start
+    eventually(lambda: has_removed(before.filtered + 9))
+    text, counts, summary = runner.stop(), plant.counts(), api.Run(plant.out).summary
+    queries, published = summary["queries"], {r["key"]: r["value"] for r in plant.read_all()}
+    assert counts["admitted"] == queries["delivered"] + queries["dropped"] + queries["filtered"]
+    assert counts["published"] == len(published) == queries["delivered"]
+    assert all(key % 2 == 0 and value == 11 * key for key, value in published.items())
+    timed = summary["live"]["throughput"] * summary["live"]["seconds"]
+    assert timed == pytest.approx(queries["delivered"], abs=0.1)
+    assert f"{queries['filtered']} filtered, {queries['dropped']} dropped" in text
+
+
 def test_a_refused_live_query_is_counted_with_its_key_and_makes_room_for_the_next(plant):
     cut = [{"at": 0, "link": ["a", "d"], "down": True}]
     runner = plant.start(scenario(live={"max_waiting": 5}, events=cut, admission="fair"))

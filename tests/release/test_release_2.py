@@ -74,8 +74,10 @@ def test_a_run_that_has_lost_its_first_parts_opens_in_every_reader(logs, stored,
 
 def test_a_run_that_has_lost_its_first_parts_resumes(stored):
     run, whole = api.resume(stored("kept/interrupted")), api.Run(stored("kept/busy"))
-    for key in ("digest", "queries", "throughput", "delay"):
+    for key in ("digest", "throughput", "delay"):
         assert run.summary[key] == whole.summary[key]
+    assert run.summary["queries"] == whole.summary["queries"] | {"dropped": 0, "filtered": 0}
+    assert run.summary["age"] is None, "the slots that were removed left no sums for it"
     assert api.check(run).ok
 
 

@@ -16,8 +16,10 @@ from headrace.runs.wording import MISLEADING
 from headrace.scenario import Scenario
 from headrace.scenario.document import Entry
 from headrace.scenario.tuning import split_at_commas, tunings
+from headrace.studies.points import dropped_much
 from headrace.studies.quantities import COUNTER, counter_names, plottable, unplottable
 from headrace.studies.wording import (
+    DROPPING,
     MOST_COUNTERS,
     StudyColumn,
     misleads,
@@ -129,6 +131,8 @@ def _text(study: Study, columns: Sequence[StudyColumn]) -> str:
         parts.append(f"The CSV file has {counted(more, 'more counter')}.")
     if misleads(figures["points"]):
         parts.append(MISLEADING)
+    if any(map(dropped_much, figures["points"])):
+        parts.append(DROPPING)
     if (seeds := len(figures["seeds"])) > 1:
         parts.append(f"Means of {seeds:,} seeds, ± their 95% confidence intervals.")
     folder = harmless(str(study.path))

@@ -7,12 +7,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from headrace.bound.doubts import bound_text
 from headrace.runs import files
 from headrace.runs.live_figures import figure_rows, wall_clock_rows, wall_clock_stream_rows
+from headrace.runs.overload import passing_share
 from headrace.runs.reader import Run
 from headrace.runs.statistics import bound_of_run
 from headrace.runs.stretches import condensed
 from headrace.runs.summary import StreamFigures, Summary
 from headrace.runs.wording import (
     ABOVE_BOUND,
+    BEFORE_FILTERS,
     MISLEADING,
     busy_name,
     busy_note,
@@ -20,6 +22,7 @@ from headrace.runs.wording import (
     counters_in_words,
     drain_ending,
     growth_note,
+    loss_words,
     on_time_note,
     price_words,
     proportions_note,
@@ -78,6 +81,11 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         first = summary.get("first_failure") or next(r for r in run.results() if "error" in r)
         cause = f"{first['stream']} {first['tag']}: {first['error']}"
         yield "Failed", f"{counted(failed, 'result')} with an error for a value, first {cause}"
+    if losses := summary.get("losses"):
+        dropped = percent(summary["dropped"])
+        yield "Dropped", f"{dropped} of the measured queries: {loss_words(losses)}"
+    if any(stage.when for stage in run.model.stages()):
+        yield "Filtered", _filtered(run)
     if summary["queries"]["stranded"]:
         yield "Stranded", _stranded(run)
     if summary["ending"] == "drain-limit":
@@ -91,6 +99,9 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Limit", f"at that rate {bound_of_run(run, summary).limit}"
     yield "Its delay" if by_the_clock else "Delay", _delay(summary)
     yield from (("", note) for note in (caveat_of(summary), rounding_note(summary)) if note)
+    if (age := summary.get("age")) is not None and _is_age_of_use(run):
+        time = Units.of(summary).time(age)
+        yield "Age", f"{time} on average since the birth of the newest result at the destination"
     if on_time := summary.get("on_time"):
         yield "On time", f"{percent(on_time['share'])} {on_time_note(on_time)}"
     if run.scenario.model.is_priced:
@@ -114,8 +125,23 @@ def _queries(summary: Summary) -> str:
     if not created:
         return "none arrived"
     stop = "; the run stopped at the backlog limit" if summary["ending"] == "backlog-limit" else ""
-    refused = f", {count:,} refused" if (count := summary["queries"].get("refused")) else ""
-    return f"{delivered:,} of {created:,} delivered{refused}{stop}"
+    ends = {end: summary["queries"].get(end) for end in ("refused", "filtered", "dropped")}
+    others = "".join(f", {count:,} {end}" for end, count in ends.items() if count)
+    return f"{delivered:,} of {created:,} delivered{others}{stop}"
+
+
+def _filtered(run: Run) -> str:
+    """A condition may pass another share than the scenario says."""
+    offers = {name: stream["offered"] for name, stream in run.summary.get("streams", {}).items()}
+    assumed = percent(1 - passing_share(run.model, offers or run.scenario.rates))
+    return (
+        f"{percent(run.summary['filtered'])} of the measured queries; the bound assumes {assumed}"
+    )
+
+
+def _is_age_of_use(run: Run) -> bool:
+    """Where queries may end without a result, the delay says little of how fresh results are."""
+    return run.model.may_drop or run.model.may_filter
 
 
 def _stranded(run: Run) -> str:
@@ -133,9 +159,12 @@ def _throughput(summary: Summary) -> str:
     units = Units.of(summary)
     throughput, offered = units.rate(summary["throughput"]), units.rate(summary["offered"])
     text = f"{throughput} queries {units.per}, of {offered} offered"
+    if filtered := summary.get("filtered"):
+        text += f" with {percent(filtered)} filtered"
     if len(summary["periods"]) > 1 or summary["capacity"] is None:
         return text
     bound = bound_text(summary["capacity"], summary, units.rate)
+    bound += " offered" * bool(filtered)
     return f"{text}; the network can carry {bound}{proportions_note(summary)}"
 
 
@@ -166,7 +195,8 @@ def _stream_table(rows: Sequence[Sequence[str]], last: str = ">") -> str:
 def _periods(summary: Summary) -> str:
     periods = condensed(summary["periods"], MOST_ROWS)
     rows = stretch_rows(periods, Units.of(summary))
-    return "\n  ".join([table(rows, "<>>>", "  "), *stretch_notes(periods)])
+    notes = [*stretch_notes(periods), *[BEFORE_FILTERS] * bool(summary.get("filtered"))]
+    return "\n  ".join([table(rows, "<>>>", "  "), *notes])
 
 
 def _next_steps(run: Run) -> str:
@@ -177,6 +207,8 @@ def _next_steps(run: Run) -> str:
         saved.append(f"stranded queries in {files.STRANDED}")
     if run.summary["queries"].get("refused"):
         saved.append(f"refused queries in {files.REFUSED}")
+    if ends := [end for end in ("dropped", "filtered") if run.summary["queries"].get(end)]:
+        saved.append(f"{' and '.join(ends)} queries in {files.DROPPED}")
     if run.manifest.logs:
         saved.append(f"a log for each node in {files.NODES}/")
         steps.append((f"headrace logs {folder}", "what each node did, slot by slot"))

@@ -33,18 +33,19 @@ class Elapsed(Struct, frozen=True, tag=True):
 
 
 class Passed(Struct, frozen=True, tag=True):
-    """How far `results.jsonl` has been read and published, and `refused.jsonl` read."""
+    """How far `results.jsonl` has been read and published, and the other ends of queries read."""
 
     offset: int = 0
     published: int = 0
     closed: int = 0
-    """The results and refusals among them that are of live streams."""
+    """The results, refusals and drops among them that are of live streams."""
     refused_offset: int = 0
     stamped: int = 0
     time: str = ""
     """Results from `offset` to `stamped` are being published, and carry this time."""
     unconfirmed: int = 0
     """Those of `published` that went to a broker that would not tell of a denial."""
+    dropped_offset: int = 0
 
 
 class Answered(Struct, frozen=True, tag=True):
@@ -53,6 +54,7 @@ class Answered(Struct, frozen=True, tag=True):
     wall: float
     results: list[tuple[str, int]]
     refusals: list[tuple[str, int]]
+    """All that ended without a result: also those that were dropped or filtered."""
 
 
 class NewSession(Struct, frozen=True, tag=True):

@@ -124,11 +124,11 @@ class LiveFeed:
         return self._slot < self._admissions.slots or self._admissions.ended
 
     def has_published(self, offsets: Mapping[str, int]) -> bool:
-        """Whether the relay is done for good with the results and refusals before these offsets."""
+        """Whether the relay is done for good with the lines of `ENDS` before these offsets."""
         passed = self._intake.gate.passed
         self.sync()
-        reached = {files.RESULTS: passed.offset, files.REFUSED: passed.refused_offset}
-        return all(reached[name] >= offsets[name] for name in reached)
+        reached = passed.offset, passed.refused_offset, passed.dropped_offset
+        return all(at >= offsets.get(name, 0) for name, at in zip(files.ENDS, reached, strict=True))
 
     def finish(self) -> None:
         """Once the run has ended: publishes the last results, and leaves the counts."""

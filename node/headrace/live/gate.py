@@ -1,8 +1,8 @@
 """All that a live run knows of its readings, as a function of the events that it has logged.
 
-At most `max_waiting` queries are open: matched, and not yet refused or passed on as results. They
-wait here for a slot, or are in the network. A backlog of the run's own making comes on top of that,
-up to `max_backlog`. There is no I/O here, and time comes with the events.
+At most `max_waiting` queries are open: matched, and not yet refused, dropped, filtered or passed on
+as results. They wait here for a slot, or are in the network. A backlog of the run's own making
+comes on top of that, up to `max_backlog`. There is no I/O here: time comes with the events.
 """
 
 from collections import Counter, OrderedDict, deque
@@ -95,9 +95,11 @@ class Gate:
     def begin(self, admitted: Mapping[str, int], oldest: PartStart) -> None:
         """For a run without a log of events. What `live.keep` has removed had been passed on."""
         closed = (oldest.created.get(s, 0) - oldest.under_way.get(s, 0) for s in self.matchers)
-        results, refusals = (oldest.offsets.get(name, 0) for name in (files.RESULTS, files.REFUSED))
+        results, refusals, drops = (oldest.offsets.get(name, 0) for name in files.ENDS)
         self.admitted, self._made = dict(admitted), sum(admitted.values())
-        self.passed = Passed(results, closed=sum(closed), refused_offset=refusals)
+        self.passed = Passed(
+            results, closed=sum(closed), refused_offset=refusals, dropped_offset=drops
+        )
 
     def apply(self, event: GateEvent) -> list[MatchedQuery]:
         """Gives the queries that it made."""

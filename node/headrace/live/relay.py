@@ -155,13 +155,14 @@ class Relay:
             parts, passed = self._folder.parts, gate.passed
             lines = _lines_from(parts, files.RESULTS, passed.offset, passed.stamped)
             refusals = _lines_from(parts, files.REFUSED, passed.refused_offset)
+            drops = _lines_from(parts, files.DROPPED, passed.dropped_offset)
             if not lines and finishing:
                 return
-            if lines or refusals:
-                await self._pass(lines, refusals)
-            await asyncio.sleep(0 if lines or refusals else POLL_SECONDS)
+            if has_news := bool(lines or refusals or drops):
+                await self._pass(lines, refusals, drops)
+            await asyncio.sleep(0 if has_news else POLL_SECONDS)
 
-    async def _pass(self, lines: list[bytes], refusals: list[bytes]) -> None:
+    async def _pass(self, lines: list[bytes], refusals: list[bytes], drops: list[bytes]) -> None:
         """The time is logged before it is sent, so that a repeat after a crash has the same."""
         gate, results = self._intake.gate, _parsed(self._folder.path / files.RESULTS, lines)
         end = gate.passed.offset + sum(map(len, lines))
@@ -174,24 +175,27 @@ class Relay:
         if messages := [(to, stamped_line(line, before.time)) for to, line in routed if to]:
             self._intake.sync_all()
             await self._publisher.deliver(messages)
-        delivered, refused = (
+        others = _parsed(self._folder.path / files.REFUSED, refusals)
+        others += _parsed(self._folder.path / files.DROPPED, drops)
+        delivered, unanswered = (
             [
                 (record["stream"], record["tag"])
                 for record in records
                 if record["stream"] in gate.matchers
             ]
-            for records in (results, _parsed(self._folder.path / files.REFUSED, refusals))
+            for records in (results, others)
         )
-        if delivered or refused:
-            self._intake.commit(Answered(time.time(), delivered, refused))
+        if delivered or unanswered:
+            self._intake.commit(Answered(time.time(), delivered, unanswered))
         self._intake.commit(
             replace(
                 before,
                 offset=end,
                 published=before.published + len(messages),
                 unconfirmed=before.unconfirmed + (0 if self._publisher.confirms else len(messages)),
-                closed=before.closed + len(delivered) + len(refused),
+                closed=before.closed + len(delivered) + len(unanswered),
                 refused_offset=before.refused_offset + sum(map(len, refusals)),
+                dropped_offset=before.dropped_offset + sum(map(len, drops)),
             )
         )
 

@@ -53,7 +53,7 @@ class Retention:
             dummies=sums.dummies,
             offsets={
                 name: before.offsets.get(name, 0) + folder.size(folder.growing(name))
-                for name in (files.RESULTS, files.REFUSED, files.DROPPED)
+                for name in files.ENDS
             },
             chains=self.digest.chains,
         )

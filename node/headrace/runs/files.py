@@ -30,6 +30,8 @@ PRICES = "prices.csv"
 COUNTERS = "counters.jsonl"
 METERS = "meters.jsonl"
 ADMISSIONS = "admissions.jsonl"
+ENDS = (RESULTS, REFUSED, DROPPED)
+"""Each query that has ended has a line in one of these."""
 OPTIONAL = (REFUSED, COUNTERS)
 """A plug-in may refuse and count in any scenario, so these two may begin with their first line."""
 NODES = "nodes"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from headrace.bound.capacity import Capacity
+from headrace.bound.periods import Period
 from headrace.core.network import Network
 from headrace.runs import verdict
 from headrace.runs.meters import uses
@@ -10,8 +11,8 @@ from headrace.runs.overload import mean_period, mean_rates, periods_of, stays_ov
 from headrace.runs.policy_traits import traits_of
 from headrace.runs.recounting import Recording
 from headrace.runs.stock import Scale
-from headrace.runs.summary import MUCH_REFUSED
-from headrace.runs.sums import Sums
+from headrace.runs.summary import MUCH_REFUSED, loss_share
+from headrace.runs.sums import StreamSums, Sums
 from headrace.runs.verdict import BLOCKS, Judgement, Strain
 from headrace.scenario.replays import FileArrivals
 
@@ -40,7 +41,8 @@ def judge_run(
     for number, (name, stream) in enumerate(sums.streams.items()):
         scale = Scale.of_stream(network, number, strain.is_overloaded)
         blocks, floor = sums.stream_blocks(name), bound.floors[name] or 0
-        felt = strain if blocks.delay(slots) > floor + 1 else Strain()  # else it never waits
+        has_waited = blocks.delay(slots) > scale.share * (floor + 1)
+        felt = strain if has_waited else Strain()
         trend = verdict.judge_stream(blocks, slots, scale, felt)
         streams[name] = verdict.unless_stranded(trend, is_stranded and stream.census.left() > 0)
     return total if stopped else verdict.overall(total, streams), streams
@@ -49,8 +51,8 @@ def judge_run(
 def _strain(
     run: Recording, sums: Sums, network: Network, rates: Mapping[str, float], bound: Capacity
 ) -> Strain:
-    """A run that refuses queries is meant to be full."""
-    measured = sums.measured
+    """A run that refuses queries is meant to be full, and so is one that drops its excess."""
+    model, measured, lost = network.model, sums.measured, _most_lost(sums)
     half = range(measured.stop // 2, measured.stop)
     refuses = any(
         stream.refusals >= MUCH_REFUSED * max(1, stream.census.born(measured.start, measured.stop))
@@ -60,18 +62,36 @@ def _strain(
         return Strain()
     periods, counted = periods_of(bound.periods, half), _counted_rates(run, sums)
     if counted or any(period.may_be_overloaded for period in periods):
-        mean = mean_period(network, mean_rates(network.model, rates, half) | counted, half)
+        mean = mean_period(network, mean_rates(model, rates, half) | counted, half)
         if mean.overloaded or stays_overloaded(network, bound.periods, rates, half.stop):
             is_steady = mean.overloaded and (bool(counted) or all(p.overloaded for p in periods))
-            is_refused = network.model.admission == "fair"
-            return Strain(is_full=True) if is_refused else Strain(True, True, is_steady)
+            if lost > _excess(mean) / 2:
+                return Strain()
+            # A filter with `when` may pass less than the bound assumes.
+            is_unsure = model.admission == "fair" or any(stage.when for stage in model.stages())
+            return Strain(is_full=True) if is_unsure else Strain(True, True, is_steady)
         if mean.may_be_overloaded:
             return Strain(is_full=True)
-    if (traits := traits_of(network.model.policy.name)).adapts:
+    if (traits := traits_of(model.policy.name)).adapts or lost >= MUCH_REFUSED:
         return Strain()
     telling = ("link", "cpu") if traits.has_routes else ("cpu",)
     used = uses(network, run.meters(), half) or ()
     return Strain(any(use.busy["kind"] in telling and use.busy["share"] > FULL for use in used))
+
+
+def _most_lost(sums: Sums) -> float:
+    """The highest `loss_share` of any stream."""
+
+    def of(stream: StreamSums) -> float:
+        born = stream.census.born(sums.measured.start, sums.measured.stop) or 1
+        return loss_share(stream.dropped / born, stream.filtered / born)
+
+    return max(map(of, sums.streams.values())) if sums.knows_births else 0.0
+
+
+def _excess(period: Period) -> float:
+    """The share of what is offered that is over the bound."""
+    return max(0, 1 - (period.capacity or 0) / (period.offered or 1))
 
 
 def _counted_rates(run: Recording, sums: Sums) -> dict[str, float]:

@@ -58,7 +58,7 @@ class Use:
     busy: Busy
     used: float
     is_lucky: bool = False
-    """Whether it fades, and was above its mean."""
+    """Whether it fades or follows a trace, and was above the mean that the bound takes."""
 
 
 def uses(network: Network, lines: Iterable[MeterLine], span: range) -> list[Use] | None:
@@ -104,6 +104,9 @@ def _capacities(network: Network, span: range) -> tuple[list[float], list[float]
     for conditions, slots in conditions_in(network, span):
         levels += len(slots) * np.array(conditions.capacity, float)
         speeds += len(slots) * np.array(conditions.compute, float)
+        means = conditions.over(range(span.stop)).capacity
         for pool, fader in conditions.faders.items():
-            luck[pool] += fader.total(slots) - len(slots) * conditions.capacity[pool]
-    return (levels + luck).tolist(), luck.tolist(), speeds.tolist()
+            total = fader.total(slots)
+            levels[pool] += total - len(slots) * conditions.capacity[pool]
+            luck[pool] += total - len(slots) * means[pool]
+    return levels.tolist(), luck.tolist(), speeds.tolist()

@@ -7,7 +7,7 @@ from math import fsum
 from headrace.bound.periods import Period, ends_overloaded, rate_spans
 from headrace.bound.problem import pose
 from headrace.bound.solving import bound_of
-from headrace.core.model import Model
+from headrace.core.model import Model, Stream
 from headrace.core.network import Network
 from headrace.runs.meters import conditions_in
 
@@ -22,6 +22,16 @@ def mean_rates(model: Model, rates: Mapping[str, float], span: range) -> dict[st
             for name, rate in held.items():
                 means[name] += overlap / len(span) * rate
     return means
+
+
+def passing_share(model: Model, rates: Mapping[str, float]) -> float:
+    """Of the queries that are offered, those that the filters are expected to let through."""
+
+    def of(stream: Stream) -> float:
+        return max((stream.reach(tree[-1]) * tree[-1].share for tree in stream.trees), default=1)
+
+    passing = fsum(rates.get(stream.name, 0) * of(stream) for stream in model.streams)
+    return passing / total if (total := fsum(rates.values())) else 1
 
 
 def periods_of(periods: Sequence[Period], span: range) -> list[Period]:
@@ -48,9 +58,11 @@ def mean_period(network: Network, rates: Mapping[str, float], span: range) -> Pe
     """The slots of `span` as one, in which the streams are offered these `rates`.
 
     Queues carry packets over from one period to the next, so the mean of the periods' bounds is
-    no limit. The bound at the mean capacities is one, with each radio link at its best.
+    no limit. The bound at the mean capacities is one, with each radio link at its best. A
+    trace repeats, so it counts at its mean from the run's start.
     """
-    held = [(state, len(slots) / len(span)) for state, slots in conditions_in(network, span)]
+    run = range(span.stop)
+    held = [(c.over(run), len(slots) / len(span)) for c, slots in conditions_in(network, span)]
     problem = pose(network, network.intact if held[1:] else held[0][0], rates)
     if held[1:]:
         capacity = tuple(

@@ -1,12 +1,13 @@
 """A run's summary, from the sums of its slots and results."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from math import fsum
 
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.periods import Period
+from headrace.core.amounts import Varying
 from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs.age import mean_age
@@ -14,7 +15,7 @@ from headrace.runs.delay import delay_figures, under_way
 from headrace.runs.judging import judge_run
 from headrace.runs.live_figures import read_figures
 from headrace.runs.meters import Use, uses
-from headrace.runs.overload import mean_rates
+from headrace.runs.overload import mean_rates, passing_share
 from headrace.runs.reader import Run
 from headrace.runs.recounting import Recording, recount
 from headrace.runs.stretches import condensed
@@ -130,7 +131,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
             summary["on_time"] = _on_time(timed, measured, is_settled)
     if (used := uses(network, run.meters(), measured)) is not None:
         summary["work"], summary["busy"] = _work(used, scenario.model), [use.busy for use in used]
-    if excess := _excess(summary, used or (), scenario.model):
+    if excess := _excess(summary, offers, used or (), scenario.model):
         summary["above_bound"] = excess
     if scenario.is_live and sums.first_failure:
         summary["first_failure"] = sums.first_failure
@@ -239,13 +240,17 @@ def _backlog(sums: Sums, n: int) -> Backlog:
 
 def _on_time(streams: Iterable[StreamSums], measured: range, is_settled: bool) -> OnTime:
     """Once a run `is_settled`, no query that it has left will be delivered."""
-    born = punctual = refused = unjudged = 0
+    born = punctual = refused = filtered = pending = 0
     for stream in streams:
         born += stream.census.born(measured.start, measured.stop)
         punctual, refused = punctual + stream.punctual, refused + stream.refusals
-        unjudged += stream.filtered + (0 if is_settled else sum(stream.pending.values()))
-    judged = born - refused - unjudged
-    return {"share": punctual / judged if judged else None, "refused": refused / (born or 1)}
+        filtered += stream.filtered
+        pending += 0 if is_settled else sum(stream.pending.values())
+    judged = born - refused - filtered - pending
+    figures = OnTime(share=punctual / judged if judged else None, refused=refused / (born or 1))
+    if filtered:
+        figures["filtered"] = filtered / born
+    return figures
 
 
 def _work(used: Sequence[Use], model: Model) -> dict[str, float]:
@@ -254,18 +259,33 @@ def _work(used: Sequence[Use], model: Model) -> dict[str, float]:
     return {site: done[site] / total for site in model.nodes if done.get(site)}
 
 
-def _excess(summary: Summary, used: Sequence[Use], model: Model) -> Excess | None:
+def _excess(
+    summary: Summary, offers: Mapping[str, float], used: Sequence[Use], model: Model
+) -> Excess | None:
     """The bound is for the long run, and for the streams in their offered proportions. The cause
     is the mix of streams if that accounts for most of the excess."""
     bound = summary.get("capacity_at_most", summary["capacity"])
-    if bound is None or len(summary["periods"]) > 1 or summary["throughput"] <= bound * (1 + 1e-9):
+    carried = _carried(summary, passing_share(model, offers))
+    if bound is None or len(summary["periods"]) > 1 or carried <= bound * (1 + 1e-9):
         return None
-    streams = [stream for stream in summary.get("streams", {}).values() if stream["offered"]]
     in_proportion = [
-        stream["throughput"] / stream["offered"] * summary["offered"] for stream in streams
+        _carried(stream, passing_share(model, {name: 1})) / stream["offered"] * summary["offered"]
+        for name, stream in summary.get("streams", {}).items()
+        if stream["offered"]
     ]
-    if in_proportion and min(in_proportion) < (bound + summary["throughput"]) / 2:
+    if in_proportion and min(in_proportion) < (bound + carried) / 2:
         return "mix"
     if any(use.is_lucky and use.used for use in used):
         return "fading"
+    if model.may_filter or any(isinstance(q, Varying) for q in (*model.sizes(), *model.costs())):
+        return "draws"
     return "loss" if any(link.has_loss for link in model.links) else "backlog"
+
+
+def _carried(figures: Summary | StreamFigures, passing: float) -> float:
+    """The throughput as the bound counts it: with the filtered queries that go with the delivered.
+
+    Those are no more than were filtered, and no more than the share that is `passing` implies.
+    """
+    throughput, filtered = figures["throughput"], figures["filtered"] * figures["offered"]
+    return min(throughput + filtered, throughput / passing) if passing else filtered

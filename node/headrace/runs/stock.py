@@ -6,6 +6,7 @@ from math import inf
 from statistics import fmean
 
 from headrace.core.network import Network
+from headrace.core.recipes import Recipe
 from headrace.runs.policy_traits import traits_of
 
 MOST_OUTBID = 10
@@ -20,11 +21,15 @@ class Scale:
     packets: int
     """The most that one query brings."""
     stock: float
+    share: float = 1
+    """The least part of the queries that any packet stands for. Behind a filter, an overload shows
+    so much less."""
 
     @classmethod
     def of(cls, network: Network) -> "Scale":
         stock = sum(_on_the_way(network, number, inf) for number in range(len(network.sources)))
-        return cls(max(map(len, network.sources)), stock + _at_sites(network, *network.sites))
+        stock += _at_sites(network, *network.sites)
+        return cls(max(map(len, network.sources)), stock, _least_share(*network.recipes))
 
     @classmethod
     def of_stream(cls, network: Network, stream: int, is_overloaded: bool) -> "Scale":
@@ -34,7 +39,11 @@ class Scale:
         """
         usable = _widest_way(network, stream) if is_overloaded else inf
         stock = _on_the_way(network, stream, usable) + _at_sites(network, network.sites[stream])
-        return cls(1, stock)
+        return cls(1, stock, _least_share(network.recipes[stream]))
+
+
+def _least_share(*recipes: Recipe) -> float:
+    return min(share for recipe in recipes for share in recipe.shares.values() if share)
 
 
 def _on_the_way(network: Network, stream: int, usable: float) -> float:
@@ -72,6 +81,7 @@ def _widest_way(network: Network, stream: int) -> float:
 
 
 def _at_sites(network: Network, *sites: Sequence[int]) -> int:
-    """The operands of a job on each core, and what a threshold holds back."""
+    """The operands of a batch on each core, and what a threshold holds back."""
     operands, threshold = max(map(len, network.sources)), network.model.policy.threshold or 0
+    operands *= max((stage.batch for stage in network.model.stages()), default=1)
     return sum(network.cores[site] * operands + threshold for site in set().union(*sites))

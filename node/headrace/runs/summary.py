@@ -16,9 +16,14 @@ Cause = Literal["short", "few", "unclear", "filling", "full", "stranded", "stopp
 Excess = Literal["mix", "fading", "draws", "loss", "backlog"]
 
 MUCH_REFUSED = 0.01
-"""A run that refuses this share of its queries, or more, has not simply kept up."""
+"""A run that refuses or drops this share of its queries, or more, has not simply kept up."""
 MOST_PERIODS = 200
 """More than these are joined into so many stretches."""
+
+
+def loss_share(dropped: float, filtered: float) -> float:
+    """From shares of all queries: the dropped ones among those that no filter stopped."""
+    return dropped / (1 - filtered) if dropped else 0.0
 
 
 class Queries(TypedDict):
@@ -93,6 +98,8 @@ class OnTime(TypedDict):
     """Of those that were neither refused nor filtered. One that is under way counts once its
     deadline has passed."""
     refused: float
+    filtered: NotRequired[float]
+    """Only if any were."""
 
 
 class LossFigures(TypedDict):

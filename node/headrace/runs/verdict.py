@@ -109,7 +109,7 @@ def judge(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Judgement
         return _TOO_SHORT
     if not strain.is_overloaded:
         return _unless_hidden(_judge(blocks, scale), blocks, scale, strain)
-    found = _judge(blocks, Scale(scale.packets, stock=0))
+    found = _judge(blocks, replace(scale, stock=0))
     if found.verdict == "unstable" or found.cause == "few":
         return found
     if strain.is_steady and (whole := _drift(blocks.backlog)).mean > whole.error:
@@ -183,7 +183,7 @@ def _judge(blocks: Blocks, scale: Scale) -> Judgement:
 
     if not growth.is_significant:
         rise = linear_regression(range(half), backlog[half:]).slope * half
-        if rise <= scale.packets * _chance_surplus(arrivals[half:]):
+        if rise <= scale.packets * sqrt(scale.share) * _chance_surplus(arrivals[half:]):
             return Judgement("stable", "the backlog has stopped growing")
         # A slight overload needs the whole run to show. The second half must have its part in it.
         whole = _drift(backlog)
@@ -201,7 +201,7 @@ def _unless_hidden(found: Judgement, blocks: Blocks, scale: Scale, strain: Strai
     """Under strain, growth must be significantly below that of the slightest overload."""
     half = BLOCKS // 2
     growth, came = _drift(blocks.backlog[half - 1 :]), fmean(blocks.arrivals[half:])
-    overload = (1 - 1 / SLIGHTEST) * came * scale.packets
+    overload = (1 - 1 / SLIGHTEST) * came * scale.packets * scale.share
     if strain.is_full and found.verdict == "stable" and growth.most > overload:
         reason = "the network is full, and so short a run could hide an overload"
         return _undecided("full", reason + RUN_MORE)

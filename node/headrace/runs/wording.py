@@ -14,6 +14,7 @@ from headrace.runs.summary import (
     MUCH_REFUSED,
     Busy,
     Excess,
+    LossFigures,
     OnTime,
     PeriodFigures,
     StreamFigures,
@@ -29,14 +30,17 @@ MISLEADING = (
     "* Misleading: the queries still under way wait longer. "
     "In brackets is the mean delay by Little's law, which counts them."
 )
+BEFORE_FILTERS = "Capacity and Offered include the queries that are filtered. Throughput does not."
 RANGES = "A range has the bound in it, where the effort for an exact one ran out."
 ABOVE_BOUND: Mapping[Excess, str] = {
     "mix": "the streams were delivered in other proportions than they are offered",
-    "fading": "a fading link was better than its mean in the measured time",
+    "fading": "a link was better than its mean in the measured time",
     "draws": "these queries took less than the mean sizes, costs and shares that it assumes",
     "loss": "lossy links needed few repeats, or queries had passed the limit in the warm-up",
     "backlog": "some of these queries had passed the limit in the warm-up",
 }
+LOSS_REASONS = {"buffer": "at a full buffer of", "late": "past their deadline at"}
+MOST_LOSSES = 3
 _URGENCY = ("unstable", "undecided", "stable")
 
 
@@ -132,10 +136,20 @@ def verdict_words(verdict: Verdict, refused: float | None, dropped: float | None
 
 def on_time_note(figures: OnTime) -> str:
     """To follow the share."""
+    which = "that have a deadline" + " and were not filtered" * ("filtered" in figures)
     if not figures["refused"]:
-        return "of the queries that have a deadline"
-    refused = percent(figures["refused"])
-    return f"of the admitted queries that have a deadline; {refused} were refused"
+        return f"of the queries {which}"
+    return f"of the admitted queries {which}; {percent(figures['refused'])} were refused"
+
+
+def loss_words(losses: Sequence[LossFigures]) -> str:
+    """Where the most are dropped, and why."""
+    places = [
+        f"{loss['queries']:,} {LOSS_REASONS[loss['reason']]} {loss['node']}"
+        for loss in losses[:MOST_LOSSES]
+    ]
+    others = sum(loss["queries"] for loss in losses[MOST_LOSSES:])
+    return listed(places + [f"{others:,} elsewhere"] * bool(others))
 
 
 def busy_note(summary: Summary) -> str | None:
@@ -156,7 +170,8 @@ def busy_name(busy: Busy) -> str:
 def price_words(summary: Summary, bound: Capacity) -> str:
     """The least price is of the first period's rates, so it is given only if those held."""
     units = Units.of(summary)
-    is_comparable = len(summary["periods"]) == 1 and summary.get("refused", 0) < MUCH_REFUSED
+    lost = summary.get("refused", 0) + summary.get("dropped", 0)
+    is_comparable = len(summary["periods"]) == 1 and lost < MUCH_REFUSED
     least = bound.least_price if is_comparable else None
     text = units.price(summary.get("price"))
     return (
@@ -193,6 +208,10 @@ def removal_note(run: Run) -> str | None:
 def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list[str]]:
     """With their headings. The streams that are not known to be stable come first."""
     rows = [["Stream", "Offered", "Throughput", "Mean delay", "99% within", "Verdict"]]
+    if has_ages := any(own.get("dropped") or own.get("filtered") for own in streams.values()):
+        rows[0].insert(-1, "Mean age")
+    if has_filters := any(stream.get("filtered") for stream in streams.values()):
+        rows[0].insert(-1, "Filtered")
     if has_deadlines := any(stream.get("on_time") is not None for stream in streams.values()):
         rows[0].insert(-1, "On time")
     for name in sorted(streams, key=lambda name: _URGENCY.index(streams[name]["verdict"])):
@@ -202,7 +221,9 @@ def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list
         mean = starred(units.time_cell(delay["mean"]), misleading, little, units)
         rates = units.rate_cell(stream["offered"]), units.rate_cell(stream["throughput"])
         p99 = starred(units.time_cell(delay["p99"]), misleading)
+        age = [units.time_cell(stream.get("age"))] * has_ages
+        filtered = [percent(stream.get("filtered"))] * has_filters
         on_time = [percent(stream.get("on_time"))] * has_deadlines
         verdict = verdict_words(stream["verdict"], stream.get("refused"), stream.get("dropped"))
-        rows.append([name, *rates, mean, p99, *on_time, verdict])
+        rows.append([name, *rates, mean, p99, *age, *filtered, *on_time, verdict])
     return rows

@@ -5,6 +5,7 @@ import logging
 from headrace.bound.capacity import capacity
 from headrace.bound.periods import Course
 from headrace.core.model import RateEvent
+from headrace.runs.overload import mean_rates, passing_share
 from headrace.runs.wording import doubts_in_words
 from headrace.scenario import Scenario
 from headrace.studies import points
@@ -42,6 +43,9 @@ def _point_bound(scenario: Scenario) -> PointBound:
     if any(isinstance(event, RateEvent) and not event.at for event in scenario.model.events):
         found["offered"] = bound.offered
     found.update(bound.doubts)  # type: ignore[typeddict-item]
+    if scenario.model.may_filter:
+        offers = mean_rates(scenario.model, scenario.rates, range(scenario.warmup, slots))
+        found["passing"] = passing_share(scenario.model, offers)
     if bound.varies:
         found["course"] = _stored(Course.of(bound.periods, scenario.warmup))
     elif scenario.model.is_priced:

@@ -34,7 +34,7 @@ from headrace.units import Units
 LETTER, LINE = 0.011, 0.035
 """The room that a caption takes, as shares of the axes."""
 _LEVELS = ("rate", "load")
-_LINEAR = (*_LEVELS, "capacity", "throughput", "refused", "on_time")
+_LINEAR = (*_LEVELS, "capacity", "throughput", "refused", "on_time", "dropped", "filtered")
 """Their axes are linear, and begin at 0."""
 
 

@@ -22,6 +22,8 @@ _UNMEASURED = {
     "streams": {},
 }
 """What the points of the first release lack, beside their bound."""
+_LOSSES_AND_AGE = dict.fromkeys(("dropped", "filtered", "age"), UNKNOWN)
+"""What those of the second lack too, and so do their streams."""
 
 
 def migrated(stored: Any, place: Path) -> StudyFigures:
@@ -29,8 +31,13 @@ def migrated(stored: Any, place: Path) -> StudyFigures:
     with suppress(AttributeError, KeyError, TypeError):  # `shaped` says what is damaged
         bound = {key: stored[key] for key in stored.keys() & PointBound.__annotations__}
         points = [p if "capacity" in p else _UNMEASURED | bound | p for p in stored["points"]]
-        stored = stored | {"points": points}
+        stored = stored | {"points": list(map(_with_losses_and_age, points))}
     return files.shaped(stored, StudyFigures, place)
+
+
+def _with_losses_and_age(point: Any) -> Any:
+    streams = {name: _LOSSES_AND_AGE | stream for name, stream in point["streams"].items()}
+    return _LOSSES_AND_AGE | point | {"streams": streams}
 
 
 def shortcomings(folder: Path, figures: StudyFigures) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from headrace.bound.doubts import Doubts
 from headrace.core.values import Value
-from headrace.runs.summary import MUCH_REFUSED, StreamFigures, UnderWay, Verdict
+from headrace.runs.summary import MUCH_REFUSED, StreamFigures, UnderWay, Verdict, loss_share
 from headrace.runs.wording import verdict_words
 
 FORMAT = 1
@@ -52,6 +52,9 @@ class Measurement(TypedDict):
     refused: NotRequired[float]
     price: NotRequired[float]
     on_time: NotRequired[float | None]
+    dropped: NotRequired[float]
+    filtered: NotRequired[float]
+    age: NotRequired[float | None]
     counters: NotRequired[dict[str, float]]
     varied: NotRequired[dict[str, Value]]
 
@@ -78,6 +81,9 @@ class StreamPoint(TypedDict):
     verdict: Verdict
     refused: Estimate
     on_time: Estimate
+    dropped: Estimate
+    filtered: Estimate
+    age: Estimate
 
 
 class CourseFigures(TypedDict):
@@ -101,6 +107,8 @@ class PointBound(Doubts, total=False):
     floor: float | None
     least_price: float | None
     """Only where there are prices, and no `course`."""
+    passing: float
+    """Only where there are filters: the share of the offered queries that should pass them."""
     course: CourseFigures
     slots: int
     slot_seconds: float
@@ -126,7 +134,10 @@ class Point(PointBound):
     """Whether `delay` is, on any seed."""
     streams: dict[str, StreamPoint]
     refused: Estimate
-    """The share of the queries."""
+    dropped: Estimate
+    filtered: Estimate
+    """These three are shares of the queries."""
+    age: Estimate
     price: Estimate
     on_time: Estimate
     counters: NotRequired[dict[str, Estimate]]
@@ -197,10 +208,14 @@ def at_the_start(points: Iterable[Point]) -> str:
 
 
 def mean_bound(point: Point) -> float | None:
-    """That which its throughput can be held against. A mean that is only a range will not do."""
+    """That which its throughput can be held against: what the filters leave of the bound.
+
+    A mean that is only a range will not do.
+    """
     if "mean_at_most" in point.get("course", ()):
         return None
-    return point["course"]["mean"] if "course" in point else point["capacity"]
+    bound = point["course"]["mean"] if "course" in point else point["capacity"]
+    return bound and bound * point.get("passing", 1)
 
 
 def point(runs: Sequence[Measurement], bound: PointBound, counters: Iterable[str] = ()) -> Point:
@@ -220,6 +235,9 @@ def point(runs: Sequence[Measurement], bound: PointBound, counters: Iterable[str
         "little": estimate(run["under_way"]["delay"] for run in runs),
         "misleading": any(run["under_way"]["misleading"] for run in runs),
         "refused": estimate(run["refused"] for run in runs),
+        "dropped": estimate(run.get("dropped") for run in runs),
+        "filtered": estimate(run.get("filtered") for run in runs),
+        "age": estimate(run.get("age") for run in runs),
         "price": estimate(run["price"] for run in runs),
         "on_time": estimate(run["on_time"] for run in runs),
         "streams": {
@@ -244,23 +262,34 @@ def _stream_point(runs: Sequence[StreamFigures]) -> StreamPoint:
         "verdict": agreed(run["verdict"] for run in runs),
         "refused": estimate(run["refused"] for run in runs),
         "on_time": estimate(run["on_time"] for run in runs),
+        "dropped": estimate(run.get("dropped") for run in runs),
+        "filtered": estimate(run.get("filtered") for run in runs),
+        "age": estimate(run.get("age") for run in runs),
     }
 
 
 def point_verdict(point: Point | StreamPoint) -> str:
-    return verdict_words(point["verdict"], point["refused"]["mean"])
+    return verdict_words(point["verdict"], point["refused"]["mean"], point["dropped"]["mean"])
 
 
 def refused_much(point: Point | StreamPoint) -> bool:
     return (point["refused"]["mean"] or 0) >= MUCH_REFUSED
 
 
-def kept_up(point: Point | StreamPoint) -> bool:
-    return point["verdict"] == "stable" and not refused_much(point)
+def dropped_much(point: Point) -> bool:
+    """In any one stream, as a small one may lose all unseen beside a large one."""
+    return any(
+        loss_share(stream["dropped"]["mean"] or 0, stream["filtered"]["mean"] or 0) >= MUCH_REFUSED
+        for stream in point["streams"].values()
+    )
 
 
-def fell_behind(point: Point | StreamPoint) -> bool:
-    return point["verdict"] == "unstable" or refused_much(point)
+def kept_up(point: Point) -> bool:
+    return point["verdict"] == "stable" and not fell_behind(point)
+
+
+def fell_behind(point: Point) -> bool:
+    return point["verdict"] == "unstable" or refused_much(point) or dropped_much(point)
 
 
 def agreed(verdicts: Iterable[Verdict]) -> Verdict:

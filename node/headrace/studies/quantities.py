@@ -44,6 +44,9 @@ FIGURES: Mapping[str, tuple[str, Measure]] = {
     "refused": ("Refused", "share"),
     "on_time": ("On time", "share"),
     "price": ("Price", "price"),
+    "dropped": ("Dropped", "share"),
+    "filtered": ("Filtered", "share"),
+    "age": ("Mean age", "time"),
 }
 MEASURED = [name for name in FIGURES if name not in ("rate", "load", "capacity")]
 _OF_STREAMS = [name for name in FIGURES if name in StreamPoint.__annotations__]
@@ -166,7 +169,8 @@ def _limit(name: str, points: Sequence[Point]) -> tuple[str, Callable[[Point], f
         case "load":
             return f"bound{when}", lambda _: 1
         case "throughput":
-            return "offered, up to the bound", _most_throughput
+            is_filtered = any("passing" in point for point in points)
+            return "offered, up to the bound" + ", after filters" * is_filtered, _most_throughput
         case "delay" | "p99" | "little":
             return f"floor{when}", lambda point: point["floor"]
         case "price":
@@ -176,6 +180,7 @@ def _limit(name: str, points: Sequence[Point]) -> tuple[str, Callable[[Point], f
 
 def _most_throughput(point: Point) -> float:
     offered = point["course"]["offered"] if "course" in point else point["rate"]
+    offered *= point.get("passing", 1)
     return offered if (bound := mean_bound(point)) is None else min(offered, bound)
 
 

@@ -20,7 +20,7 @@ from headrace.bound.capacity import capacity
 from headrace.bound.periods import Period, ends_overloaded, headroom_of, rate_spans
 from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
-from headrace.core.model import Event, RateEvent
+from headrace.core.model import Event, RateEvent, Stream
 from headrace.runs.overload import mean_rates
 from headrace.runs.verdict import LEAST_SLOTS
 from headrace.scenario import Scenario
@@ -48,7 +48,7 @@ class Attempt:
 
 @dataclass(frozen=True)
 class Sustained:
-    """What a policy was shown to carry: every seed was `stable`, and refused under 1%."""
+    """What a policy was shown to carry: every seed was `stable`, and lost under 1%."""
 
     policy: str
     rate: float | None
@@ -121,7 +121,14 @@ def _endless(scenario: Scenario) -> Scenario:
         events = (event for event in model.events if not isinstance(event, RateEvent))
         scenario = _with_events(scenario, events).change(rate=1)
     workloads = {name: Workload(workload.arrivals) for name, workload in scenario.workloads.items()}
-    return replace(scenario, workloads=workloads)
+    streams = tuple(map(_passing_by_chance, model.streams))
+    return replace(scenario, model=replace(scenario.model, streams=streams), workloads=workloads)
+
+
+def _passing_by_chance(stream: Stream) -> Stream:
+    """Without its data a condition means nothing, so each filter passes the share that it names."""
+    trees = (tuple(replace(stage, when=None) for stage in tree) for tree in stream.trees)
+    return replace(stream, trees=tuple(trees))
 
 
 def _scaled(scenario: Scenario, factor: float) -> Scenario:

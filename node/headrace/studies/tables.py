@@ -15,6 +15,7 @@ _STREAM_COLUMNS = (
     *("policy", "rate", "seed", "stream", "offered", "throughput", "delay", "p99"),
     *("little", "misleading", "verdict"),
 )
+_ENDS_AND_AGE = ("dropped", "filtered", "age")
 _BOUNDS = ("capacity", "load", "floor", "least_price")
 _SUFFIXES = {"mean": "", "low": "_low", "high": "_high"}
 """Of the columns of an estimate."""
@@ -36,7 +37,7 @@ def study_table(figures: StudyFigures, name: str) -> Table:
             columns = ["policy", *keys, "rate", *_BOUNDS, *ends, "misleading", "verdict"]
             return _table(columns, map(_point_row, figures["points"]))
         case "streams":
-            columns = [*_STREAM_COLUMNS, *keys, "refused", "on_time"]
+            columns = [*_STREAM_COLUMNS, *keys, "refused", "on_time", *_ENDS_AND_AGE]
             return _table(columns, _streams(figures))
     raise InputError(f"no table {name!r}. There are {', '.join(STUDY_TABLES)}.")
 
@@ -46,6 +47,7 @@ def csv_files(figures: StudyFigures, kind: str) -> dict[str, bytes]:
     keys, runs = list(figures.get("varied", ())), figures["runs"]
     used = [name for name in ("refused", "on_time") if any(run.get(name) for run in runs)]
     priced = ["price"] * any(run.get("price") for run in runs)
+    ends = [name for name in _ENDS_AND_AGE if any(run.get(name) for run in runs)]
     keys += ["slot_seconds"] * ("slot" in keys)
     more = [
         *keys,
@@ -53,10 +55,11 @@ def csv_files(figures: StudyFigures, kind: str) -> dict[str, bytes]:
         *used,
         *priced,
         *counter_names(figures["points"]),
+        *ends,
     ]
     return {
         f"{kind}.csv": _csv(_table([*_RUN_COLUMNS, *more], _runs(figures))),
-        "streams.csv": _csv(_table([*_STREAM_COLUMNS, *keys, *used], _streams(figures))),
+        "streams.csv": _csv(_table([*_STREAM_COLUMNS, *keys, *used, *ends], _streams(figures))),
     }
 
 

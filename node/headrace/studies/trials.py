@@ -63,6 +63,9 @@ def measure(scenario: Scenario, trial: Trial) -> Measurement:
         "refused": summary["refused"],
         "price": summary["price"],
         "on_time": summary["on_time"]["share"] if "on_time" in summary else None,
+        "dropped": summary["dropped"],
+        "filtered": summary["filtered"],
+        "age": summary["age"],
     }
     if "counters" in summary:
         measurement["counters"] = summary["counters"]

@@ -20,6 +20,8 @@ from headrace.text import NOTHING, figure, percent
 from headrace.units import Units
 
 MOST_COUNTERS = 4
+DROPPING = "Only a delivered query has a delay, so dropping more makes a policy look quicker."
+_ENDS: Sequence[Literal["dropped", "filtered"]] = ("dropped", "filtered")
 
 
 class StudyColumn(NamedTuple):
@@ -99,8 +101,12 @@ def point_rows(figures: StudyFigures, columns: Sequence[StudyColumn]) -> list[li
 
 def extra_figures(points: Sequence[Point]) -> list[str]:
     """The names of those that only some studies have."""
+    drops, filters = (any(p[name]["mean"] for p in points) for name in _ENDS)
     used = {
         "refused": any(p["refused"]["mean"] for p in points),
+        "dropped": drops,
+        "filtered": filters,
+        "age": drops or filters,
         "on_time": any(p["on_time"]["mean"] is not None for p in points),
         "price": any(p["price"]["mean"] for p in points),
     }
