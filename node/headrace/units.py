@@ -12,6 +12,7 @@ from headrace.text import NOTHING, figure
 
 _TIMES = {"s": 1.0, "ms": 1e-3, "µs": 1e-6}
 _SPEEDS = {"Tbit/s": 1e12, "Gbit/s": 1e9, "Mbit/s": 1e6, "kbit/s": 1e3, "bit/s": 1.0}
+_SIZES = {"GB": 8e9, "MB": 8e6, "kB": 8e3, "B": 8.0}
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,22 @@ class Units:
         """Of a link."""
         if not self.bits:
             return figure(per_slot, 7)
-        name = _suited(per_slot * self.rate_factor, _SPEEDS)
+        name, _ = self.capacity_unit(per_slot)
         return f"{figure(per_slot * self.rate_factor / _SPEEDS[name], 4)} {name}"
+
+    def capacity_unit(self, per_slot: float) -> tuple[str, float]:
+        """The unit that suits a link, and the factor from its size per slot to it."""
+        if not self.bits:
+            return self.per, self.rate_factor
+        name = _suited(per_slot * self.rate_factor, _SPEEDS)
+        return name, self.rate_factor / _SPEEDS[name]
+
+    def size(self, amount: float) -> str:
+        """Of a packet or a buffer."""
+        if not self.bits:
+            return figure(amount)
+        name = _suited(amount, _SIZES)
+        return f"{figure(amount / _SIZES[name])} {name}"
 
     def price(self, per_slot: float | None) -> str:
         """As in `87 per slot` or `0.12 per hour`."""

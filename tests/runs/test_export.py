@@ -35,6 +35,19 @@ def test_a_link_shows_its_capacity_as_events_leave_it_in_the_drain_too(run):
     assert len(link) > 62
 
 
+def test_the_tables_have_each_lost_query_and_each_packets_own_size(tmp_path):
+    source = {"node": "a", "size": {"levels": [0.5, 3]}}
+    stream = {"sources": {"x": source}, "destination": "b", "arrivals": {"poisson": 2}}
+    keys = {"topology": {"links": [["a", "b", 2]]}, "streams": {"s": stream}, "buffer": 3}
+    run = simulate(tmp_path, keys, policy="planned", slots=80)
+    dropped, nodes = run.frame("dropped"), run.frame("nodes")
+    assert len(dropped) == run.summary["queries"]["dropped"] == nodes.lost.sum() > 0
+    assert set(zip(dropped.node, dropped.reason, strict=True)) == {("a", "buffer")}
+    assert sorted([*dropped.tag, *run.frame("results").tag]) == list(range(nodes.born.sum()))
+    lone = run.frame("links").query("a_to_b == 1")
+    assert set(lone.size_a_to_b) == {0.5, 3}
+
+
 @pytest.mark.parametrize("name", ["results", "slots", "links", "nodes"])
 def test_the_csv_is_the_data_frame(run, name):
     header, *rows = csv.reader(headrace("export", run.path, name).stdout.splitlines())

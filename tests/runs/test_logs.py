@@ -7,6 +7,7 @@ import pytest
 from headrace import Run
 from headrace.cli.main import main
 from headrace.runs.log_text import describe_slot, packets
+from headrace.units import Units
 from tests.runs.folders import LINE, SUM, log_file, simulate
 from tests.support import HEADRACE, eventually, headrace
 
@@ -19,6 +20,44 @@ def run(tmp_path_factory):
 def told(capsys, run, *words):
     assert main(["logs", str(run.path), *words]) == 0
     return capsys.readouterr().out
+
+
+def test_a_story_tells_of_sizes_batches_and_each_kind_of_loss():
+    def lost(tag, reason, queue, **more):
+        return {
+            "class": "v/x@s",
+            "tags": [tag],
+            "dummies": 0,
+            "reason": reason,
+            "queue": queue,
+        } | more
+
+    record = {
+        "slot": 5,
+        "node": "s",
+        "queues": {},
+        "sent": [{"to": "d", "class": "v/y@d", "tags": [1, 2], "dummies": 0, "sizes": [8e5, 4e5]}],
+        "begun": [{"stage": "v", "tags": [3, 4], "work": 26}],
+        "lost": [
+            lost(5, "buffer", "Q", early=True),
+            lost(6, "buffer", "X"),
+            lost(7, "filter", "cpu"),
+            lost(8, "late", "Q"),
+            lost(9, "late", "link"),
+            lost(10, "partner", "X"),
+        ],
+    }
+    assert describe_slot(record, {}, units=Units(0.002, True, True)).splitlines()[1:] == [
+        "  dropped   v/x@s tag 5: the buffer of its queue is full",
+        "  held      nothing",
+        "  sent      to d: v/y@d tags 1–2 (150 kB in all)",
+        "  began     v tags 3–4 as a batch, at a cost of 52 ms at 1x",
+        "  dropped   v/x@s tag 6: the buffer of the CPU is full",
+        "  filtered  v/x@s tag 7",
+        "  dropped   v/x@s tag 8: the deadline passed in Q",
+        "  dropped   v/x@s tag 9: the deadline passed on the link",
+        "  cancelled v/x@s tag 10: a partner was dropped or filtered",
+    ]
 
 
 def test_a_story_tells_all_that_a_node_did():

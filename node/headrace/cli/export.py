@@ -17,8 +17,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "table",
         choices=TABLES,
-        help="a row per result, slot, link and slot, node and slot, refused query, paid slot, or"
-        " slot and counter of a plug-in",
+        help="a row per result, slot, link and slot, node and slot, refused query, dropped or"
+        " filtered query, paid slot, or slot and counter of a plug-in",
     )
     parser.add_argument("--out", type=Path, metavar="FILE", help="a new file to write it to")
 

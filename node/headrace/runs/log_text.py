@@ -1,6 +1,6 @@
 """A node's slot in words. Workers print these lines as they run, so nothing heavy is imported."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, groupby
 from typing import Any
@@ -12,6 +12,8 @@ Fields = Mapping[str, Any]
 
 MOST_RANGES = 12
 """Of tags on one line. The log itself has them all."""
+_LOSS_VERBS = {"filter": "filtered", "buffer": "dropped", "late": "dropped", "partner": "cancelled"}
+_WHILE = {"link": "on the link", "cpu": "in the CPU"}
 
 
 def describe_slot(
@@ -26,7 +28,13 @@ def describe_slot(
     its `sent` that came to this node.
     """
     lines = [f"slot {_title(record, units)}"]
-    parts = _state(record, heard), _air(record), _traffic(record, received or {}), _work(record)
+    parts = (
+        _state(record, heard),
+        _air(record),
+        _traffic(record, received or {}, units),
+        _work(record, units),
+        _losses(record, early=False),
+    )
     for verb, what in chain(*parts):
         lines.append(f"  {verb:<10}{what}")
     return "\n".join(map(harmless, lines))
@@ -61,7 +69,17 @@ def traffic(record: Fields, received: Mapping[str, Sequence[Fields]]) -> dict[st
         "sent": carried(record.get("sent", ())),
         "paired": tagged("computed"),
         "delivered": tagged("delivered"),
+        **losses([record]),
     }
+
+
+def losses(records: Iterable[Fields]) -> Counter[str]:
+    """How many packets were lost, by verb."""
+    lost: Counter[str] = Counter()
+    for record in records:
+        for entry in record.get("lost", ()):
+            lost[_LOSS_VERBS[entry["reason"]]] += len(entry["tags"]) + entry["dummies"]
+    return lost
 
 
 def receipts(records: Iterable[Fields]) -> dict[str, dict[str, list[Fields]]]:
@@ -101,6 +119,7 @@ def _title(record: Fields, units: Units) -> str:
 def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[tuple[str, str]]:
     for entry in record.get("relocated", ()):
         yield "relocated", f"{entry['class']} {packets(entry['tags'])} as {entry['as']}"
+    yield from _losses(record, early=True)
     yield "held", lengths(record.get("queues", {}))
     if "H" in record:
         x, y = lengths(record.get("X", {})), lengths(record.get("Y", {}))
@@ -116,13 +135,15 @@ def _air(record: Fields) -> Iterator[tuple[str, str]]:
         yield "won" if entry["won"] else "yielded", f"{bid}{rival} in round {entry['round']}"
 
 
-def _traffic(record: Fields, received: Mapping[str, Sequence[Fields]]) -> Iterator[tuple[str, str]]:
+def _traffic(
+    record: Fields, received: Mapping[str, Sequence[Fields]], units: Units
+) -> Iterator[tuple[str, str]]:
     for entry in record.get("sent", ()):
         why = f", on differential {entry['differential']}" if "differential" in entry else ""
         if repeats := sum(entry.get("attempts", ())) - len(entry.get("attempts", ())):
             why += f", with {counted(repeats, 'repeat')}"
         verb = "started" if entry.get("under_way") else "sent"
-        yield verb, f"to {entry['to']}: {_shipment(entry)}{why}"
+        yield verb, f"to {entry['to']}: {_shipment(entry)}{_sizes(entry, units)}{why}"
     for entry in record.get("landed", ()):
         yield "received", f"from {entry['from']}: {_shipment(entry)}"
     for sender, entries in received.items():
@@ -135,7 +156,34 @@ def _shipment(entry: Fields) -> str:
     return f"{entry['class']} {packets(entry['tags'], entry['dummies'])}"
 
 
-def _work(record: Fields) -> Iterator[tuple[str, str]]:
+def _sizes(entry: Fields, units: Units) -> str:
+    if not (sizes := entry.get("sizes")):
+        return ""
+    return f" ({'size ' * (not units.bits)}{units.size(sum(sizes))}{' in all' * (len(sizes) > 1)})"
+
+
+def _losses(record: Fields, early: bool) -> Iterator[tuple[str, str]]:
+    for entry in record.get("lost", ()):
+        if entry.get("early", False) == early:
+            yield _LOSS_VERBS[entry["reason"]], _shipment(entry) + _why(entry)
+
+
+def _why(loss: Fields) -> str:
+    match loss["reason"], loss["queue"]:
+        case "buffer", queue:
+            return f": the buffer of {'its queue' if queue == 'Q' else 'the CPU'} is full"
+        case "late", queue:
+            return f": the deadline passed {_WHILE.get(queue, f'in {queue}')}"
+        case "partner", _:
+            return ": a partner was dropped or filtered"
+    return ""
+
+
+def _work(record: Fields, units: Units) -> Iterator[tuple[str, str]]:
+    for job in record.get("begun", ()):
+        work = f"{units.time(job['work'])} at 1x" if units.timed else figure(job["work"])
+        batch = " as a batch" * (len(job["tags"]) > 1)
+        yield "began", f"{job['stage']} {packets(job['tags'])}{batch}, at a cost of {work}"
     for stage, tags in record.get("computed", {}).items():
         yield "paired", f"{stage} {packets(tags)}"
     for name, tags in record.get("born", {}).items():

@@ -35,7 +35,7 @@ from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.migration import model_as_played, read_manifest
 from headrace.runs.parts import FolderPart, parts_of
 from headrace.runs.summary import Summary
-from headrace.runs.tables import TABLES, NodeRow, Table, json_table, link_table, node_rows
+from headrace.runs.tables import TABLES, Table, json_table, link_table, node_table
 from headrace.scenario import Scenario, load_recorded
 from headrace.text import harmless, suggestion
 
@@ -191,6 +191,8 @@ class Run:
                 return json_table(Result, self.results(), unused)
             case "refused":
                 return json_table(Refusal, self.refusals())
+            case "dropped":
+                return json_table(Drop, self.drops())
             case "prices":
                 return Table(PriceRow._fields, self.prices())
             case "counters":
@@ -200,7 +202,7 @@ class Run:
             case "links":
                 return link_table(Network(self.model), self.records())
             case "nodes":
-                return Table(NodeRow._fields, node_rows(self.records()))
+                return node_table(self.model, self.records())
         raise InputError(f"no table {name!r}. There are {', '.join(TABLES)}.")
 
     def frame(self, name: str) -> pandas.DataFrame:

@@ -13,14 +13,16 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 from headrace.core.amounts import Amount
 from headrace.core.errors import InputError, RunError
 from headrace.core.grains import in_units
+from headrace.core.model import Model
 from headrace.core.network import Network
-from headrace.runs.log_format import LogRecord, active_ways, packet_count
+from headrace.runs.log_format import LogRecord, Sent, active_ways, packet_count
+from headrace.runs.log_text import losses
 from headrace.text import harmless
 
 if TYPE_CHECKING:
     import pandas
 
-TABLES = ("results", "slots", "links", "nodes", "refused", "prices", "counters")
+TABLES = ("results", "slots", "links", "nodes", "refused", "dropped", "prices", "counters")
 # Where `;` separates cells, a spreadsheet starts a new one there, and may see a formula in it.
 _FORMULA = re.compile(r"(?:^|(?<=[;\t\r\n]))(?=[\s\"]*[=+\-@\uff1d\uff0b\uff0d\uff20])|^(?=[\t\r])")
 
@@ -66,6 +68,8 @@ class NodeRow(NamedTuple):
     dummies: int
     """Made by its regulator, beside the results that it released."""
     delivered: int
+    lost: int
+    """Packets that were dropped, filtered or cancelled. Only in a model that may lose any."""
 
 
 @dataclass(frozen=True)
@@ -94,8 +98,8 @@ def link_table(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Table:
 
 
 def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterator[tuple[Any, ...]]:
-    sizes = {kind.name: kind.size for kind in network.classes}
-    shown = partial(in_units, parts=network.grains.size)
+    sizes, grains = {kind.name: kind.size for kind in network.classes}, network.grains.size
+    shown = partial(in_units, parts=grains)
     for records in slots:
         slot = records[0]["slot"]
         conditions = network.conditions(slot)
@@ -104,10 +108,10 @@ def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterat
         volume: Counter[tuple[str, str]] = Counter()
         for record in records:
             for entry in record.get("sent", ()):
-                way, count = (record["node"], entry["to"]), packet_count(entry)
-                packets[way] += count
+                way = record["node"], entry["to"]
+                packets[way] += packet_count(entry)
                 dummies[way] += entry["dummies"]
-                volume[way] += count * sizes.get(entry["class"], 0)
+                volume[way] += size_sent(entry, sizes.get(entry["class"], 0), grains)
         active = active_ways(records)
         for number, link in enumerate(network.model.links):
             there, back = (link.a, link.b), (link.b, link.a)
@@ -122,7 +126,19 @@ def _link_rows(network: Network, slots: Iterable[Sequence[LogRecord]]) -> Iterat
             )
 
 
-def node_rows(slots: Iterable[Sequence[LogRecord]]) -> Iterator[NodeRow]:
+def size_sent(entry: Sent, usual: int, grains: int) -> int:
+    """In grains, as is the `usual` size of its class, which a dummy has too."""
+    if "sizes" not in entry:
+        return usual * packet_count(entry)
+    return usual * entry["dummies"] + sum(round(size * grains) for size in entry["sizes"])
+
+
+def node_table(model: Model, slots: Iterable[Sequence[LogRecord]]) -> Table:
+    columns = NodeRow._fields if model.may_drop or model.may_filter else NodeRow._fields[:-1]
+    return Table(columns, (row[: len(columns)] for row in _node_rows(slots)))
+
+
+def _node_rows(slots: Iterable[Sequence[LogRecord]]) -> Iterator[NodeRow]:
     for records in slots:
         sent: Counter[str] = Counter()
         received: Counter[str] = Counter()
@@ -153,6 +169,7 @@ def _node_row(record: LogRecord, sent: int, received: int) -> NodeRow:
         released=sum(len(release["tags"]) for release in releases),
         dummies=sum(release["dummies"] for release in releases),
         delivered=sum(map(len, record.get("delivered", {}).values())),
+        lost=losses([record]).total(),
     )
 
 
