@@ -12,7 +12,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 import headrace as api
 from headrace.engine import pace
 from headrace.runs.wall_clock import WallDelays
-from headrace.web.conclusions import conclusion
+from headrace.web.run_answer import conclusion
 from tests.live.plant import scenario
 from tests.support import ROOT, eventually
 

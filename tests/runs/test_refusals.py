@@ -10,7 +10,7 @@ from headrace.engine.simulation import Simulation
 from headrace.runs.sinks import MemorySink
 from headrace.runs.statistics import summarize
 from headrace.scenario import dump_scenario, load_recorded
-from headrace.web.conclusions import conclusion
+from headrace.web.run_answer import conclusion
 from tests.core.driving import play
 from tests.economy import kelly_line, overloaded_mix
 from tests.mqtt.runs import assert_same_run

@@ -8,6 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import headrace
+from headrace.core.model import Model
 from headrace.runs.files import SlotRow
 from headrace.web import sampling
 from headrace.web.curves import MOST_STRETCHES, CurveBuilder
@@ -69,7 +70,7 @@ def test_a_folder_that_is_no_run_is_refused(tmp_path):
 
 @given(first=st.integers(0, 500), slots=st.integers(1, 3000), drain=st.integers(0, 3000))
 def test_curves_are_bounded_true_means_that_keep_the_drain_apart(first, slots, drain):
-    timeline = CurveBuilder(drain)
+    timeline = CurveBuilder(Model((), (), {}, ()), drain)
     rows = (SlotRow(slot, slot < drain, 0, 0, slot, 0, 0) for slot in range(first, first + slots))
     timeline.add(rows, [])
     curves = timeline.curves()

@@ -82,6 +82,7 @@ def assert_shows(page, summary):
         "Throughput": pytest.approx(summary["throughput"], rel=0.005),
         "Bound": pytest.approx(summary["capacity"], rel=0.005),
         "Mean delay": pytest.approx(summary["delay"]["mean"], rel=0.005),
+        "Mean age": pytest.approx(summary["age"], rel=0.005),
         "Mean backlog": pytest.approx(summary["backlog"]["mean"], rel=0.005),
         "Delivered": summary["queries"]["delivered"],
     }

@@ -1,12 +1,12 @@
-"""What a run showed, in plain words, for the top of its page."""
+"""What a run showed, in plain words: a question and its answer for each card of its report."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
-from headrace.bound.doubts import bound_text
 from headrace.bound.periods import shares_of_run
+from headrace.core.model import Model
 from headrace.runs.live_figures import (
     LiveFigures,
     fates_in_words,
@@ -17,7 +17,6 @@ from headrace.runs.live_figures import (
 from headrace.runs.stretches import condensed, joined
 from headrace.runs.summary import MUCH_REFUSED, PeriodFigures, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
-from headrace.runs.verdict import RUN_MORE
 from headrace.runs.wording import (
     ABOVE_BOUND,
     MISLEADING,
@@ -25,8 +24,6 @@ from headrace.runs.wording import (
     busy_note,
     caveat_of,
     doubts_in_words,
-    growth_note,
-    on_time_note,
     proportions_note,
     rounding_note,
     stream_rows,
@@ -34,28 +31,20 @@ from headrace.runs.wording import (
     stretch_rows,
     work_words,
 )
-from headrace.scenario import Scenario
 from headrace.text import counted, figure, listed, percent
-from headrace.units import SECONDS, Units
-from headrace.web.advice import advice
-from headrace.web.page_data import Conclusion, Finding, Tile
+from headrace.units import Units
+from headrace.web.page_data import Finding
 
 MOST_NAMED = 6
 MOST_ROWS = 12
 MOST_BUSY = 6
 
 
-def conclusion(summary: Summary, scenario: Scenario | None = None) -> Conclusion:
-    """With the scenario, one that is undecided says how to get an answer."""
-    how = advice(summary, scenario) if scenario else ""
-    return Conclusion(summary["verdict"], _headline(summary), _lead(summary), _tiles(summary), how)
-
-
-def closeness(summary: Summary) -> Finding:
+def closeness(summary: Summary, passing: float = 1) -> Finding:
     question, bound, units = "How close to the bound?", summary["capacity"], Units.of(summary)
-    if _has_several_bounds(summary):
+    if has_several_bounds(summary):
         periods = condensed(summary["periods"], MOST_ROWS)
-        text = " ".join([_moved_bound(summary), *stretch_notes(periods)])
+        text = " ".join([_moved_bound(summary, passing), *stretch_notes(periods)])
         return Finding(question, text, rows=stretch_rows(periods, units))
     if bound is None:
         return Finding(question, "There is no bound: no query needs a link or a CPU.")
@@ -65,53 +54,76 @@ def closeness(summary: Summary) -> Finding:
     claim = (
         "The bound is about" if "capacity_samples" in summary else "No policy can sustain more than"
     )
-    text = f"{claim} {units.queries(bound)} here{proportions_note(summary)}. {_use(summary, bound)}"
+    text = f"{claim} {units.queries(bound)} here{proportions_note(summary)}. "
+    text += _use(summary, bound, passing)
     text += "".join(f" {note}." for note in doubts_in_words(summary["capacity"], summary, units))
-    if (excess := summary.get("above_bound")) == "mix" and _refusing(summary):
+    if (excess := summary.get("above_bound")) == "mix" and refusing_streams(summary):
         text += " Admission changed the proportions."
-    elif excess == "mix" and (failing := _starved(summary)):
+    elif excess == "mix" and (failing := starved_streams(summary)):
         text += f" It passed the bound only by leaving {listed(failing)} behind."
     elif excess:
         text += f" It passed the bound because {ABOVE_BOUND[excess]}."
-    parts = {"delivered": throughput, "unused": max(0, bound - throughput)}
+    parts = {"delivered": throughput, "unused": max(0, bound * passing - throughput)}
     scaled = ((name, rate * units.rate_factor) for name, rate in parts.items())
     return Finding(question, text, _parts(scaled, "/s" if units.slot else ""))
 
 
-def _use(summary: Summary, bound: float) -> str:
-    offered, delivered = percent(summary["offered"] / bound), percent(summary["throughput"] / bound)
-    return f"The run was offered {offered} of that, and delivered {delivered}."
+def passing_share(summary: Summary, model: Model) -> float:
+    """Of the offered queries: those that the bound takes to pass all filters."""
+    if not (model.may_filter and summary["offered"]):
+        return 1
+    roots = ((stream, stream.trees[0][-1]) for stream in model.streams if stream.trees)
+    stopped = (
+        summary["streams"][stream.name]["offered"] * (1 - stream.reach(root) * root.share)
+        for stream, root in roots
+    )
+    return max(0, 1 - sum(stopped) / summary["offered"])
 
 
-def _moved_bound(summary: Summary) -> str:
-    mean, units = _measured(summary), Units.of(summary)
+def _use(summary: Summary, bound: float, passing: float) -> str:
+    """The bound counts offered queries, and the throughput only those that pass the filters."""
+    text = f"The run was offered {percent(summary['offered'] / bound)} of that"
+    results = bound * passing
+    delivered = percent(summary["throughput"] / results if results else None)
+    if passing == 1:
+        return f"{text}, and delivered {delivered}."
+    return (
+        f"{text}. The bound takes {percent(passing)} to pass the filters, which is "
+        f"{Units.of(summary).queries(results)}, and the run delivered {delivered} of those."
+    )
+
+
+def _moved_bound(summary: Summary, passing: float) -> str:
+    mean, units = measured_period(summary), Units.of(summary)
     if not (bound := mean["capacity"]) or "capacity_at_most" in mean:
         return "Events moved the bound."
     text = f"Events moved the bound. In the measured slots its mean was {units.queries(bound)}."
-    return f"{text} {_use(summary, bound)}"
+    return f"{text} {_use(summary, bound, passing)}"
 
 
-def _measured(summary: Summary) -> PeriodFigures:
+def measured_period(summary: Summary) -> PeriodFigures:
     """The means of the periods, over the slots that the throughput covers."""
     start, periods = summary["warmup"], summary["periods"]
     measured = [p | {"start": max(start, p["start"])} for p in periods if p["end"] > start]
     return joined(measured or periods)
 
 
-def _has_several_bounds(summary: Summary) -> bool:
+def has_several_bounds(summary: Summary) -> bool:
     """Or may have: equal means and equal ranges can hide them."""
     periods = summary["periods"]
     is_rough = any("periods" in period or "capacity_at_most" in period for period in periods[1:])
     return is_rough or len({period["capacity"] for period in periods}) > 1
 
 
-def busiest(summary: Summary) -> Finding:
+def busiest(summary: Summary, model: Model) -> Finding:
     busy, work = summary["busy"], summary["work"]
     used = [part for part in busy if part["share"]]
     rows = [[busy_name(part), percent(part["share"])] for part in used[:MOST_BUSY]]
     text = f"Of {len(busy):,} links and CPUs, {len(used):,} were used."
     if note := busy_note(summary):
         text = f"{note.capitalize()}."
+    if any(stage.batch > 1 for stage in model.stages()):
+        text += " A CPU that is always busy is not full while its batches have room."
     if 1 < len(work) <= MOST_ROWS:
         text += f" Shares of the work: {work_words(work)}."
     return Finding("What was busy?", text, rows=rows and [["Busiest", "Share used"], *rows])
@@ -189,6 +201,8 @@ def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
     text = f"Of {len(streams):,} streams: {text}."
     if refusing := sum(stream.get("refused", 0) >= MUCH_REFUSED for stream in streams.values()):
         text += f" {refusing:,} had queries refused."
+    if dropping := sum(bool(stream.get("dropped")) for stream in streams.values()):
+        text += f" {dropping:,} had queries dropped."
     if any(stream["under_way"]["misleading"] for stream in streams.values()):
         text += f" {MISLEADING}"
     return Finding("How did each stream do?", text, rows=stream_rows(streams, units))
@@ -199,7 +213,8 @@ def delay_spent(summary: Summary, split: Split | None, on_links: LinkTime | None
     mean, units = summary["delay"]["mean"], Units.of(summary)
     if mean is None:
         return Finding(question, "No query was delivered in the measured slots.")
-    text = f"A query took {units.time(mean)} on average"
+    ends_otherwise = summary.get("dropped") or summary.get("filtered")
+    text = f"A {'delivered ' * bool(ends_otherwise)}query took {units.time(mean)} on average"
     if warning := caveat_of(summary):
         text += f" ({warning})"
     if split is None:
@@ -232,95 +247,16 @@ def delay_parts(
     return _parts(scaled, f" {unit}" if units.slot else "")
 
 
-def _headline(summary: Summary) -> str:
-    units = Units.of(summary)
-    offered, throughput = units.queries(summary["offered"]), units.rate(summary["throughput"])
-    if not summary["queries"]["created"]:
-        return "No query has arrived."
-    if stranded := summary["queries"]["stranded"]:
-        return f"{counted(stranded, 'query was', 'queries were')} cut off, and never delivered."
-    match summary["verdict"]:
-        case "stable" | "undecided" if (refused := summary.get("refused", 0)) >= MUCH_REFUSED:
-            return (
-                f"The network delivered {throughput} of {offered}, and refused {percent(refused)}."
-            )
-        case "stable" if refusing := _refusing(summary):
-            return f"The network kept up, but refused queries of {listed(refusing)}."
-        case "stable":
-            return f"The network kept up with {offered}."
-        case "unstable" if failing := _starved(summary):
-            return f"The network fell behind with {listed(failing)}."
-        case "unstable":
-            return f"The network fell behind: it delivered {throughput} of {offered}."
-        case "undecided":
-            return f"It is too early to tell whether the network keeps up with {offered}."
-
-
-def _refusing(summary: Summary) -> list[str]:
+def refusing_streams(summary: Summary) -> list[str]:
     streams = summary.get("streams", {})
     return [name for name, stream in streams.items() if stream.get("refused", 0) >= MUCH_REFUSED]
 
 
-def _starved(summary: Summary) -> list[str]:
+def starved_streams(summary: Summary) -> list[str]:
     """The unstable streams, unless all are."""
     streams = summary.get("streams", {})
     failing = [name for name, stream in streams.items() if stream["verdict"] == "unstable"]
     return failing if len(failing) < len(streams) else []
-
-
-def _lead(summary: Summary) -> str:
-    reason = summary["reason"].removesuffix(RUN_MORE)
-    lead = f"{reason[:1].upper()}{reason[1:]}."
-    if (units := Units.of(summary)).slot:
-        start, end = units.moment(summary["warmup"]), units.moment(summary["slots"])
-        lead += f" The figures cover the time from {start} to {end}."
-    elif summary["slots"]:
-        lead += f" The figures cover slots {summary['warmup']:,} to {summary['slots'] - 1:,}."
-    if failed := summary["queries"]["failed"]:
-        lead += f" {counted(failed, 'result has', 'results have')} an error in place of a value."
-    return lead
-
-
-def _tiles(summary: Summary) -> list[Tile]:
-    queries, delay, backlog = summary["queries"], summary["delay"], summary["backlog"]
-    units, has_moved = Units.of(summary), _has_several_bounds(summary)
-    bound = _measured(summary) if has_moved else summary
-    unit, factor = units.time_unit(delay["mean"] or 0)
-    note = caveat_of(summary) or f"99% within {units.time_cell(delay['p99'])}"
-    refused = f"; {count:,} refused" if (count := queries.get("refused")) else ""
-    on_time = summary.get("on_time")
-    real = list(_wall_clock_tiles(summary["live"])) if "live" in summary else []
-    return [
-        *(real or [Tile("Throughput", units.rate(summary["throughput"]), f"queries {units.per}")]),
-        Tile(
-            "Bound",
-            "∞" if bound["capacity"] is None else bound_text(bound["capacity"], bound, units.rate),
-            f"queries {units.per}{' on average' * has_moved}",
-        ),
-        Tile(
-            "Modelled delay" if real else "Mean delay",
-            figure(delay["mean"] and delay["mean"] * factor),
-            f"{unit}; {note}",
-        ),
-        Tile("Mean backlog", figure(backlog["mean"]), f"packets; {growth_note(summary)}"),
-        Tile(
-            "Delivered", f"{queries['delivered']:,}", f"of {queries['created']:,} queries{refused}"
-        ),
-        *(
-            []
-            if on_time is None
-            else [Tile("On time", percent(on_time["share"]), on_time_note(on_time))]
-        ),
-    ]
-
-
-def _wall_clock_tiles(figures: LiveFigures) -> Iterator[Tile]:
-    if "seconds" in figures:
-        yield Tile("Throughput", figure(figures["throughput"]), "live queries per second")
-    if delay := figures.get("delay"):
-        unit, factor = SECONDS.time_unit(delay["mean"])
-        note = f"{unit} by the wall clock; 99% within {SECONDS.time(delay['p99'])}"
-        yield Tile("Mean delay", figure(delay["mean"] * factor), note)
 
 
 def _parts(parts: Iterable[tuple[str, float]], unit: str) -> list[tuple[str, float, str]]:

@@ -3,10 +3,16 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from headrace.runs.files import Result, SlotRow
+from headrace.core.amounts import Measured
+from headrace.core.conditions import Conditions
+from headrace.core.model import Model
+from headrace.core.network import Network
+from headrace.runs.files import Drop, Result, SlotRow
+from headrace.runs.meters import conditions_in
+from headrace.web.drops import CAUSES
 from headrace.web.page_data import Curve, Curves
 
 MOST_STRETCHES = 120
@@ -14,6 +20,7 @@ SHARE_REACH = 3
 """A share takes in this many stretches on each side, since a single one has few queries."""
 MOST_SITES = 6
 """The most sites that get a curve of their own, since more colours could not be told apart."""
+MOST_TRACES = 6
 
 
 @dataclass
@@ -25,6 +32,13 @@ class _Stretch:
     backlog: int = 0
     delay: int = 0
     sites: Counter[str | None] = field(default_factory=Counter)
+    lost: Counter[str] = field(default_factory=Counter)
+    """Queries, by reason."""
+
+    @property
+    def span(self) -> range:
+        first = (self.slot_sum - self.slots * (self.slots - 1) // 2) // self.slots
+        return range(first, first + self.slots)
 
     def absorb(self, other: _Stretch) -> None:
         for name, amount in vars(other).items():
@@ -32,14 +46,19 @@ class _Stretch:
 
 
 class CurveBuilder:
-    def __init__(self, drain: int | None) -> None:
+    def __init__(self, model: Model, drain: int | None) -> None:
         """No stretch has slots from both sides of `drain`."""
+        self._model = model
+        has_traces = any(isinstance(bandwidth, Measured) for bandwidth in model.bandwidths())
+        self._traced = Network(model) if has_traces else None
         self._origin = drain or 0
         self._width = 1
         self._stretches: dict[int, _Stretch] = {}
 
-    def add(self, rows: Iterable[SlotRow], results: Iterable[Result]) -> None:
-        """A result counts in the slot of its delivery, and only if that slot has had its row."""
+    def add(
+        self, rows: Iterable[SlotRow], results: Iterable[Result], drops: Iterable[Drop] = ()
+    ) -> None:
+        """A query counts in the slot of its end, and only if that slot has had its row."""
         for row in rows:
             stretch = self._stretch_for(row.slot)
             stretch.slots += 1
@@ -51,9 +70,16 @@ class CurveBuilder:
             if found := self._stretches.get(self._number(result["delivered"])):
                 found.delay += result["delivered"] - result["born"]
                 found.sites[result["at"]] += 1
+        for drop in drops:
+            if found := self._stretches.get(self._number(drop["slot"])):
+                found.lost[drop["reason"]] += 1
 
     def curves(self) -> Curves:
-        stretches = list(self._stretches.values())
+        stretches, model = list(self._stretches.values()), self._model
+
+        def lost(reason: str) -> Curve:
+            return [_mean(s.lost[reason], s.slots) for s in stretches]
+
         return Curves(
             slots=[s.slot_sum / s.slots for s in stretches],
             arrived=[_mean(s.arrived, s.slots) for s in stretches],
@@ -61,6 +87,9 @@ class CurveBuilder:
             backlog=[_mean(s.backlog, s.slots) for s in stretches],
             delay=[_mean(s.delay, s.sites.total()) for s in stretches],
             shares=_shares([s.sites for s in stretches]),
+            filtered=lost("filter") if model.may_filter else None,
+            dropped=[(cause, lost(reason)) for reason, cause in _causes(model)],
+            traces=_traces(self._traced, [s.span for s in stretches]) if self._traced else [],
         )
 
     def _number(self, slot: int) -> int:
@@ -78,6 +107,37 @@ class CurveBuilder:
         self._width *= 2
         for number, stretch in narrow.items():
             self._stretches.setdefault(number // 2, _Stretch()).absorb(stretch)
+
+
+def _causes(model: Model) -> Iterator[tuple[str, str]]:
+    if model.buffers or model.cpu_buffers:
+        yield "buffer", CAUSES["buffer"]
+    if any(stream.lifetime for stream in model.streams):
+        yield "late", CAUSES["late"]
+
+
+def _traces(network: Network, spans: Sequence[range]) -> list[tuple[str, Curve]]:
+    """The mean capacity in each span, of the first few pools that follow a trace in any."""
+    periods = [list(conditions_in(network, span)) for span in spans]
+    faders = (
+        item for cut in periods for conditions, _ in cut for item in conditions.faders.items()
+    )
+    curves = []
+    for pool in sorted({pool for pool, fader in faders if fader.is_trace})[:MOST_TRACES]:
+        joint = " → " if network.arcs.is_duplex(pool) else " – "
+        label = joint.join(network.names[end] for end in network.arcs.pools[pool])
+        totals = (sum(_capacity(pool, *period) for period in cut) for cut in periods)
+        slots = (len(span) * network.grains.size for span in spans)
+        curves.append((label, list(map(_mean, totals, slots))))
+    return curves
+
+
+def _capacity(pool: int, conditions: Conditions, slots: range) -> float:
+    """All that it could carry in those slots. A link that only fades is taken at its mean."""
+    fader = conditions.faders.get(pool)
+    return (
+        fader.total(slots) if fader and fader.is_trace else conditions.capacity[pool] * len(slots)
+    )
 
 
 def _shares(counts: list[Counter[str | None]]) -> list[tuple[str, Curve]]:
@@ -100,7 +160,7 @@ def _with_neighbours(counts: list[int]) -> list[int]:
     return [sum(counts[max(0, n - SHARE_REACH) : n + SHARE_REACH + 1]) for n in range(len(counts))]
 
 
-def _mean(total: int, count: int) -> float | None:
+def _mean(total: float, count: int) -> float | None:
     """Rounded to keep a page small, but a rate of one query in 10,000 slots keeps its digits."""
     if not count:
         return None

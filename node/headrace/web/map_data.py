@@ -9,11 +9,12 @@ from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
 from headrace.bound.periods import Period
-from headrace.core.amounts import Bandwidth, mean_of
+from headrace.core.amounts import Bandwidth, Measured, mean_of
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.log_writer import is_idle
 from headrace.core.model import (
+    Buffer,
     ComputeEvent,
     DownEvent,
     Event,
@@ -25,8 +26,10 @@ from headrace.core.model import (
 from headrace.core.network import Network
 from headrace.runs import log_format
 from headrace.runs.log_format import LogRecord, Sent, active_ways, packet_count
-from headrace.runs.log_text import describe_slot, receipts
+from headrace.runs.log_text import describe_slot, losses, receipts
+from headrace.runs.tables import size_sent
 from headrace.scenario import Scenario
+from headrace.text import counted, listed, percent
 from headrace.units import Units
 from headrace.web.page_data import (
     Airspace,
@@ -35,12 +38,15 @@ from headrace.web.page_data import (
     MapFrame,
     NodeState,
     Place,
+    QueueRoom,
     Scene,
     SiteState,
 )
 
 SPAN, LONGEST_SPAN = 20, 500
 """The slots that a frame looks back on: so many for each of the network's tempo, up to a limit."""
+VARIED_SPAN = 200
+"""In place of `SPAN`, where a large packet or a trace's dip may hold a link for many tempos."""
 MOST_TOLD = 3
 """A frame has at most this many slots of each node's log; with `slot`, of its busy ones."""
 TOLD_NODE_SLOTS = 150
@@ -75,7 +81,14 @@ def scene_of(
         delay_scale=model.units.time_unit(floor or 1),
         sizes=[kind.size for kind in log_format.kinds(model).values()],
         channels=[_airspace(name, model) for name in model.channels],
+        may_drop=model.may_drop,
+        trace_scale=_trace_scale(model),
     )
+
+
+def _trace_scale(model: Model) -> tuple[str, float] | None:
+    means = [own.mean for own in model.bandwidths() if isinstance(own, Measured)]
+    return model.units.capacity_unit(max(means)) if means else None
 
 
 def _airspace(name: str, model: Model) -> Airspace:
@@ -97,9 +110,16 @@ def _places(scenario: Scenario) -> list[Place]:
             sources=_sources_at(node, model),
             destinations=[stream.name for stream in model.streams if stream.destination == node],
             site=node in sites,
+            buffer=_room(model.buffers[node], model.units) if node in model.buffers else None,
+            cpu_buffer=model.cpu_buffers.get(node),
         )
         for node in model.nodes
     ]
+
+
+def _room(buffer: Buffer, units: Units) -> QueueRoom:
+    words = units.size(buffer.most) if buffer.is_size else counted(int(buffer.most), "packet")
+    return QueueRoom(buffer.most, buffer.is_size, words)
 
 
 def _sources_at(node: str, model: Model) -> list[str]:
@@ -117,16 +137,9 @@ def _events(model: Model) -> list[tuple[int, str]]:
 
 
 def _in_words(event: Event, units: Units, duplex: Collection[frozenset[str]]) -> str:
-    def fate(bandwidth: Bandwidth) -> str:
-        return f"carries {units.capacity(mean)}" if (mean := mean_of(bandwidth)) else "fails"
-
     match event:
-        case LinkEvent(_, a, b, capacity, None) if frozenset((a, b)) in duplex:
-            return f"link {a} → {b} {fate(capacity)} in that direction only"
-        case LinkEvent(_, a, b, capacity, back):
-            if back is not None and back != capacity:
-                return f"link {a} → {b} {fate(capacity)}, and {b} → {a} {fate(back)}"
-            return f"link {a} – {b} {fate(capacity)}"
+        case LinkEvent(_, a, b):
+            return "link " + ", and ".join(_changes(event, units, frozenset((a, b)) in duplex))
         case LinkDownEvent(_, a, b, down):
             return f"link {a} – {b} " + ("goes down" if down else "comes back")
         case ComputeEvent(_, node, compute):
@@ -137,11 +150,34 @@ def _in_words(event: Event, units: Units, duplex: Collection[frozenset[str]]) ->
             return f"the rate of {stream} becomes {units.rate_cell(rate)}"
 
 
+def _changes(event: LinkEvent, units: Units, is_duplex: bool) -> Iterator[str]:
+    def fate(bandwidth: Bandwidth) -> str:
+        if isinstance(bandwidth, Measured):
+            return f"follows a trace of {units.capacity(bandwidth.mean)} on average"
+        return f"carries {units.capacity(mean)}" if (mean := mean_of(bandwidth)) else "fails"
+
+    a, b, both = event.a, event.b, []
+    if event.capacity is not None and (event.back == event.capacity or not is_duplex):
+        both.append(fate(event.capacity))
+    else:
+        ways = [(f"{a} → {b}", event.capacity), (f"{b} → {a}", event.back)]
+        told = [f"{way} {fate(bandwidth)}" for way, bandwidth in ways if bandwidth is not None]
+        yield from (words + " in that direction only" * (len(told) == 1) for words in told)
+    if event.latency is not None:
+        both.append(f"has a latency of {units.time(event.latency)}")
+    if event.loss is not None:
+        both.append(f"loses {percent(event.loss)} of its attempts")
+    if both:
+        yield f"{a} – {b} {listed(both)}"
+
+
 class FrameBuilder:
     def __init__(self, model: Model) -> None:
         self._network = Network(model)
-        self.span = min(LONGEST_SPAN, SPAN * self._network.tempo)
+        varies = self._network.sizes_vary or _trace_scale(model) is not None
+        self.span = min(LONGEST_SPAN, (VARIED_SPAN if varies else SPAN) * self._network.tempo)
         self._classes = {name: n for n, name in enumerate(log_format.kinds(model))}
+        self._sizes = {kind.name: kind.size for kind in self._network.classes}
         self._told = max(1, min(MOST_TOLD, TOLD_NODE_SLOTS // len(model.nodes)))
         self._ways: dict[tuple[str, str], tuple[int, int]] = {}
         for number, link in enumerate(model.links):
@@ -175,29 +211,38 @@ class FrameBuilder:
                 dummies=_dummies([slot[node] for slot in slots]),
                 down=node in conditions.down,
                 log="\n".join(told),
+                lost=losses(slot[node] for slot in slots),
             )
 
     def _links(self, slots: Sequence[Slot], conditions: Conditions) -> list[LinkState]:
-        flows: list[dict[int, list[int]]] = [{} for _ in self._network.links]
+        flows: list[dict[int, list[float]]] = [{} for _ in self._network.links]
         for slot in slots:
             for sender, entry in _shipments(slot):
                 link, way = self._ways[sender, entry["to"]]
                 both_ways = flows[link].setdefault(self._classes[entry["class"]], [0, 0])
-                both_ways[way] += packet_count(entry)
+                both_ways[way] += self._usual_packets(entry)
         active = [active_ways(slot) for slot in slots]
         network, won = self._network, Counter(way for ways in active for way in ways)
-        capacity = [in_units(grains, network.grains.size) for grains in conditions.capacity]
+        lately = conditions.over(range(slots[0][0]["slot"], slots[-1][0]["slot"] + 1))
+        capacity = [in_units(grains, network.grains.size) for grains in lately.capacity]
         return [
             LinkState(
                 capacity[number],
                 [(kind, there, back) for kind, (there, back) in flows[number].items()],
                 None if link.back is None else capacity[network.arcs.back[number]],
-                link.loss,
+                conditions.loss[number],
                 won[link.a, link.b],
                 (link.a, link.b) in active[-1],
             )
             for number, link in enumerate(network.model.links)
         ]
+
+    def _usual_packets(self, entry: Sent) -> float:
+        """How many packets of its class's mean size it amounts to."""
+        if "sizes" not in entry:
+            return packet_count(entry)
+        usual = self._sizes[entry["class"]]
+        return size_sent(entry, usual, self._network.grains.size) / usual
 
 
 def _shipments(slot: Slot) -> Iterator[tuple[str, Sent]]:

@@ -6,7 +6,7 @@ viewer asks, on the viewer's thread, and in no more than a tenth of the time.
 
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Callable, Sequence
 from copy import deepcopy
 from functools import cached_property
@@ -14,10 +14,12 @@ from itertools import islice
 from pathlib import Path
 
 import orjson
+from msgspec.structs import replace
 
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
 from headrace.core import limits
+from headrace.core.outcomes import Outcomes
 from headrace.runs.delay import under_way
 from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.listing import described
@@ -28,11 +30,12 @@ from headrace.runs.summary import Summary
 from headrace.runs.wording import caveat
 from headrace.scenario import Scenario
 from headrace.text import figure, harmless
-from headrace.web.conclusions import conclusion
 from headrace.web.counts import RunCounts, StreamCounts, count_results
 from headrace.web.curves import CurveBuilder
+from headrace.web.drops import CAUSES, drops_by_node, node_shares
 from headrace.web.map_data import FrameBuilder, scene_of
 from headrace.web.page_data import Conclusion, Curves, MapFrame, Scene, State, Tile
+from headrace.web.run_answer import bound_note, conclusion, dropping_words, outcome_tiles
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1
@@ -54,7 +57,9 @@ class Monitor:
         self._frames = FrameBuilder(scenario.model)
 
         self._writing = threading.Lock()
-        self._curves = CurveBuilder(scenario.slots)
+        self._curves = CurveBuilder(scenario.model, scenario.slots)
+        self._dropped = Counter[str]()
+        """By node, since this runner started."""
         self._streams = {stream.name: StreamCounts() for stream in scenario.model.streams}
         self._recent: Sequence[Progress] = ()
         self._before_drain: Sequence[Progress] = ()
@@ -85,7 +90,10 @@ class Monitor:
         now = progress.rows[-1].slot
         with self._writing:
             self._outage = ""
-            self._curves.add(progress.rows, progress.results)
+            self._curves.add(progress.rows, progress.results, progress.drops)
+            self._dropped.update(
+                drop["node"] for drop in progress.drops if drop["reason"] in CAUSES
+            )
             news = (result for result in progress.results if result["delivered"] > self._counted)
             count_results(news, self._streams)
             if now >= self._counted:
@@ -140,6 +148,8 @@ class Monitor:
                 created=outcomes.created,
                 delivered=outcomes.delivered,
                 refused=outcomes.refused,
+                dropped=outcomes.dropped,
+                filtered=outcomes.filtered,
                 under_way=outcomes.under_way,
                 backlog=row.backlog,
                 streams=deepcopy(self._streams),
@@ -165,20 +175,26 @@ class Monitor:
     def _look(self) -> State:
         with self._writing:
             curves, recent, summary = self._curves.curves(), self._recent, self._summary
+            dropped = self._dropped.copy()
         if summary:  # a drained network is empty, and shows nothing
             frame = self._frame(self._before_drain or recent)
             answer = conclusion(summary, self._scenario)
-            return State(answer, curves, summary["warmup"], summary["slots"], frame)
+            return State(
+                answer, curves, summary["warmup"], summary["slots"], frame, drops_by_node(summary)
+            )
         so_far = (
             self._so_far(recent[-1], curves) if recent else Conclusion("running", "Starting…", "")
         )
         if self._ended:
             lead = "“headrace resume” goes on from where it stopped."
-            so_far = Conclusion("interrupted", "The run was interrupted.", lead, so_far.tiles)
+            so_far = replace(
+                so_far, status="interrupted", headline="The run was interrupted.", lead=lead
+            )
         elif cause := self._outage:
             headline = "The run goes on by itself once the outage is over."
-            so_far = Conclusion("waiting", headline, cause, so_far.tiles)
-        return State(so_far, curves, self._scenario.warmup, self._drain, self._frame(recent))
+            so_far = replace(so_far, status="waiting", headline=headline, lead=cause)
+        drops = node_shares(dropped, _share_dropped(recent[-1].outcomes)) if recent else {}
+        return State(so_far, curves, self._scenario.warmup, self._drain, self._frame(recent), drops)
 
     def _so_far(self, latest: Progress, curves: Curves) -> Conclusion:
         row, slots, units = latest.rows[-1], self._scenario.slots, self._scenario.model.units
@@ -193,19 +209,24 @@ class Monitor:
         whole = curves.lately
         delay, waiting = curves.delay[whole], latest.outcomes.under_way
         is_telling = waiting >= TELLING_QUERIES and not latest.draining
-        lately = under_way(waiting, curves.delivered[whole] or 0, delay and LEEWAY * delay)
+        lately = under_way(waiting, curves.ended(whole), delay and LEEWAY * delay)
         warning = caveat(lately, units) if is_telling else None
         unit, factor = units.time_unit(delay or 0)
         lately_note = f"{unit}, lately" + f"; {warning}" * bool(warning)
-        refused = f"; {count:,} refused" if (count := latest.outcomes.refused) else ""
+        model, outcomes = self._scenario.model, latest.outcomes
         tiles = [
             Tile("Throughput", units.rate(curves.delivered[whole]), f"queries {units.per}, lately"),
-            Tile("Bound", "∞" if period.capacity is None else bound, f"queries {units.per}"),
+            Tile(
+                "Bound",
+                "∞" if period.capacity is None else bound,
+                bound_note(units, model.may_filter),
+            ),
             Tile("Delay", figure(delay and delay * factor), lately_note),
             Tile("Backlog", f"{row.backlog:,}", "packets"),
-            Tile("Delivered", f"{latest.delivered:,}", f"of {latest.created:,} queries{refused}"),
+            *outcome_tiles(outcomes, outcomes.filtered / (outcomes.created or 1)),
         ]
-        return Conclusion("running", headline, "", tiles)
+        dropping = dropping_words(_share_dropped(outcomes))
+        return Conclusion("running", headline, "", tiles, dropping=dropping)
 
     def _frame(self, recent: Sequence[Progress]) -> MapFrame | None:
         if not recent or not recent[-1].logs:
@@ -218,3 +239,7 @@ class Monitor:
             records = (record for record in map(orjson.loads, lines) if record["slot"] >= start)
             logs.append(islice(self._idle_slots.filled(node, records, start), end - start))
         return self._frames.frame(list(zip(*logs, strict=True)))
+
+
+def _share_dropped(outcomes: Outcomes) -> float:
+    return outcomes.dropped / (outcomes.created or 1)

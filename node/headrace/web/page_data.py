@@ -18,6 +18,14 @@ Curve = list[float | None]
 PageStatus = Verdict | Literal["running", "waiting", "interrupted", "silent"]
 
 
+class QueueRoom(Struct, frozen=True):
+    """The buffer of each of a node's network queues."""
+
+    most: Measured
+    is_size: bool
+    words: str
+
+
 class Place(Struct, frozen=True):
     name: str
     x: Unit
@@ -25,6 +33,8 @@ class Place(Struct, frozen=True):
     sources: list[str]
     destinations: list[str]
     site: bool
+    buffer: QueueRoom | None = None
+    cpu_buffer: Count | None = None
 
 
 class Airspace(Struct, frozen=True):
@@ -56,8 +66,11 @@ class Scene(Struct, frozen=True):
     delay_scale: tuple[str, float] = ("slots", 1)
     """The unit of the delay's chart, and the factor from slots to it."""
     sizes: list[Measured] = []
-    """By class."""
+    """By class: the mean, if it varies."""
     channels: list[Airspace] = []
+    may_drop: bool = False
+    trace_scale: tuple[str, float] | None = None
+    """As `delay_scale`, for the chart of the links that follow traces, if any does."""
 
     def __post_init__(self) -> None:
         if any(end >= len(self.nodes) for link in self.links for end in link):
@@ -86,12 +99,15 @@ class NodeState(Struct, frozen=True):
     dummies: Dummies
     down: bool
     log: str
+    lost: dict[str, Count] = {}
+    """Packets, by what became of them."""
 
 
 class LinkState(Struct, frozen=True, omit_defaults=True):
     capacity: Measured
-    flows: list[tuple[Count, Count, Count]]
-    """(class, packets from the first end, packets from the second)."""
+    """Of a trace, the mean over the span."""
+    flows: list[tuple[Count, Measured, Measured]]
+    """(class, packets from the first end, packets from the second), each of the class's size."""
     back: Measured | None = None
     loss: Unit = 0
     won: Count = 0
@@ -101,7 +117,7 @@ class LinkState(Struct, frozen=True, omit_defaults=True):
 
 
 class MapFrame(Struct, frozen=True):
-    """Queues at the start of `slot`. Flows and dummies are sums over `span` slots up to it."""
+    """Queues at the start of `slot`. Flows, dummies and losses are sums over `span` slots."""
 
     slot: Count
     span: Annotated[int, Meta(ge=1)]
@@ -124,16 +140,27 @@ class Curves(Struct, frozen=True):
     backlog: Curve
     delay: Curve
     shares: list[tuple[str, Curve]]
+    filtered: Curve | None = None
+    dropped: list[tuple[str, Curve]] = []
+    """By each cause that the model has."""
+    traces: list[tuple[str, Curve]] = []
+    """What each link that follows one could carry."""
 
     def __post_init__(self) -> None:
         curves = [self.arrived, self.delivered, self.backlog, self.delay]
-        if any(len(c) != len(self.slots) for c in (*curves, *(c for _, c in self.shares))):
+        curves += (curve for _, curve in (*self.shares, *self.dropped, *self.traces))
+        if any(len(curve) != len(self.slots) for curve in (*curves, self.filtered or self.slots)):
             raise ValueError("the curves differ in length")
 
     @property
     def lately(self) -> int:
         """The index of the latest stretch that is whole. The last may have only just begun."""
         return max(-2, -len(self.slots))
+
+    def ended(self, index: int) -> float:
+        """The rate at which queries were delivered, filtered or dropped."""
+        curves = [self.delivered, self.filtered, *(curve for _, curve in self.dropped)]
+        return sum(curve[index] or 0 for curve in curves if curve)
 
 
 class Tile(Struct, frozen=True):
@@ -151,6 +178,8 @@ class Conclusion(Struct, frozen=True):
     tiles: list[Tile] = []
     advice: str = ""
     """How to get an answer, if there is none."""
+    dropping: str = ""
+    """The share of the queries that was dropped, to stand beside the status."""
 
 
 class Finding(Struct, frozen=True):
@@ -162,6 +191,8 @@ class Finding(Struct, frozen=True):
     """Of a table, its headings first."""
     items: list[str] = []
     """Of a list."""
+    bars: list[float] = []
+    """For each row after the headings: its part of the whole."""
 
 
 class Halos(Struct, frozen=True):
@@ -181,6 +212,8 @@ class State(Struct, frozen=True):
     drain: Count | None
     """The first slot without arrivals, if that is known."""
     frame: MapFrame | None
+    drops: dict[str, str] = {}
+    """By each node that dropped queries: their share of all, in words."""
 
 
 class Update(Struct, frozen=True):

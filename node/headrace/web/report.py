@@ -21,11 +21,14 @@ from headrace.runs.wording import drain_ending, removal_note
 from headrace.text import counted
 from headrace.web import conclusions, what_if
 from headrace.web.curves import CurveBuilder
+from headrace.web.drops import drops_by_node, where_they_were_dropped
 from headrace.web.map_data import scene_of
 from headrace.web.page import page
-from headrace.web.page_data import Curves, Halos, State
+from headrace.web.page_data import Curves, Finding, Halos, State
+from headrace.web.run_answer import conclusion
 from headrace.web.sampling import Samples, sample_logs
 from headrace.web.study_page import study_page
+from headrace.web.waits import where_they_wait
 
 REPORT = "report.html"
 
@@ -62,22 +65,6 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
     bound = bound_of_run(run, summary)
     asked = _queries(run, summary, tags, stream)
     seen = sample_logs(run, summary, asked) if manifest.logs else Samples()
-    spent = conclusions.delay_spent(summary, seen.split, seen.on_links)
-    findings, units = [conclusions.closeness(summary), spent], scenario.model.units
-    if any(period.capacity is not None for period in bound.periods):
-        findings.insert(1, conclusions.limit(bound, units))
-    if summary.get("busy"):
-        findings.insert(-1, conclusions.busiest(summary))
-    if scenario.model.is_priced:
-        findings.append(what_if.price(summary, bound))
-    if "live" in summary and summary["live"]["readings"]:
-        findings.append(conclusions.readings(summary["live"]))
-        if "seconds" in summary["live"]:
-            findings.insert(0, conclusions.wall_clock(summary["live"]))
-    if "counters" in summary:
-        findings.append(conclusions.counters(summary["counters"]))
-    if len(streams := summary.get("streams", {})) > 1:
-        findings.append(conclusions.by_stream(streams, units))
     scene = scene_of(
         scenario,
         name=manifest.name,
@@ -86,12 +73,14 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         periods=bound.periods,
         floor=summary["floor"],
     )
-    answer, curves = conclusions.conclusion(summary, scenario), _curves(run, summary)
+    answer, curves = conclusion(summary, scenario), _curves(run, summary)
     data = {
         "scene": scene,
-        "state": State(answer, curves, summary["warmup"], summary["slots"], None),
-        "findings": findings,
-        "whatIfs": list(what_if.what_ifs(bound, units, progress)),
+        "state": State(
+            answer, curves, summary["warmup"], summary["slots"], None, drops_by_node(summary)
+        ),
+        "findings": list(_findings(scenario.model, summary, bound, seen)),
+        "whatIfs": list(what_if.what_ifs(bound, scenario.model.units, progress)),
         "halos": list(_halos(scenario.model, bound)),
         "missing": list(_missing(run, summary, seen, tags)),
         "frames": seen.frames,
@@ -99,6 +88,30 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         "traced": bool(seen.traced),
     }
     return page("report", manifest.name, data)
+
+
+def _findings(model: Model, summary: Summary, bound: Capacity, seen: Samples) -> Iterator[Finding]:
+    live = summary["live"] if "live" in summary and summary["live"]["readings"] else None
+    if live and "seconds" in live:
+        yield conclusions.wall_clock(live)
+    if seen.stays:
+        yield where_they_wait(seen.stays, model.units)
+    if model.may_drop:
+        yield where_they_were_dropped(summary, model, seen.drop_places)
+    yield conclusions.closeness(summary, conclusions.passing_share(summary, model))
+    if any(period.capacity is not None for period in bound.periods):
+        yield conclusions.limit(bound, model.units)
+    if summary.get("busy"):
+        yield conclusions.busiest(summary, model)
+    yield conclusions.delay_spent(summary, seen.split, seen.on_links)
+    if model.is_priced:
+        yield what_if.price(summary, bound)
+    if live:
+        yield conclusions.readings(live)
+    if "counters" in summary:
+        yield conclusions.counters(summary["counters"])
+    if len(streams := summary.get("streams", {})) > 1:
+        yield conclusions.by_stream(streams, model.units)
 
 
 def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | None) -> set[QueryId]:
@@ -112,9 +125,13 @@ def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | No
 
 
 def _curves(run: Run, summary: Summary) -> Curves:
-    builder, written = CurveBuilder(summary["slots"]), summary["slots"] + summary["drain"]
+    builder, written = (
+        CurveBuilder(run.model, summary["slots"]),
+        summary["slots"] + summary["drain"],
+    )
     results = takewhile(lambda result: result["delivered"] < written, run.results())
-    builder.add(islice(run.slots(), written - run.first_slot), results)
+    drops = takewhile(lambda drop: drop["slot"] < written, run.drops())
+    builder.add(islice(run.slots(), written - run.first_slot), results, drops)
     return builder.curves()
 
 

@@ -5,17 +5,20 @@ The samples are bounded in number and in bytes. The rest of the memory follows t
 
 from collections import deque
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from math import ceil
 
 from headrace.core.errors import InputError
+from headrace.core.features import FEATURES
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Journey, LinkTime, Split
 from headrace.runs.trace.tracking import DelayMeter, QueryId, Tracker
 from headrace.web.conclusions import delay_parts
+from headrace.web.drops import DropPlaces
 from headrace.web.map_data import FrameBuilder, Slot
 from headrace.web.page import packed
+from headrace.web.waits import Stay, StayMeter
 
 MOST_FRAMES = 200
 FRAME_BYTES = 3_000_000
@@ -23,6 +26,8 @@ MOST_JOURNEYS = 20
 MOST_UNDELIVERED = 3
 JOURNEY_BYTES = 600_000
 """The most that sampled journeys may take. Those that were asked for do not count."""
+WORKLOAD_FEATURES = ("draws", "pass", "batch", "buffer", "late", "traces")
+"""With any of these, means no longer tell where packets wait, so that is measured."""
 
 
 @dataclass(frozen=True)
@@ -37,10 +42,14 @@ class Samples:
     damage: str | None = None
     """Why the logs could not be read to their end."""
     on_links: LinkTime | None = None
+    stays: Sequence[Stay] = ()
+    drop_places: DropPlaces = field(default_factory=DropPlaces)
 
 
 def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Samples:
-    tracker = Tracker(run.scenario.model)
+    model, places = run.scenario.model, DropPlaces(summary["warmup"])
+    tracker, stays = Tracker(model), StayMeter(model, range(summary["warmup"], summary["slots"]))
+    has_workload = any(FEATURES[name](model) for name in WORKLOAD_FEATURES)
     frames, journeys = _FrameSampler(run, summary), _JourneySampler(run, summary, asked)
     written, damage = summary["slots"] + summary["drain"], None
     try:
@@ -48,6 +57,9 @@ def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Sampl
             for journey in tracker.feed(records):
                 journeys.add(journey)
             frames.add(records)
+            if has_workload:
+                stays.add(records)
+                places.add(records)
     except InputError as error:
         damage = str(error).replace(f"{run.path}/", "")
     except LookupError:
@@ -56,7 +68,16 @@ def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Sampl
         journeys.add_undelivered(tracker.under_way(summary["ending"] == "stranded"))
     split, on_links = None if damage else journeys.meter.mean(), journeys.meter.mean_on_links()
     pages, traced = list(journeys.pages()), set(journeys.asked_for)
-    return Samples(frames.frames, pages, traced, split, damage, on_links)
+    return Samples(
+        frames.frames,
+        pages,
+        traced,
+        split,
+        damage,
+        on_links,
+        [] if damage else stays.stays(),
+        places,
+    )
 
 
 class _FrameSampler:

@@ -1,8 +1,9 @@
-// The four charts beside the map, and the list of the events that are marked on them.
+// The charts beside the map, and the list of the events that are marked on them.
 "use strict";
 
 // More marks than this would hide the curves. The slider has them all.
 const MOST_MARKS = 30;
+const DROP_SERIES = [5, 3];
 
 class Curves {
   constructor(scene, onPick) {
@@ -11,6 +12,8 @@ class Curves {
     const options = { onPick, seconds: units.slot };
     this.charts = {
       throughput: new Chart("Throughput", units.per, options),
+      ...(scene.may_drop && { dropped: new Chart("Dropped", units.per, options) }),
+      ...(scene.trace_scale && { traces: new Chart("Link capacity", scene.trace_scale[0], options) }),
       backlog: new Chart("Backlog", "packets", options),
       delay: new Chart("Delay", scene.delay_scale[0], options),
       shares: new Chart("Results per site", "%", { ...options, suffix: "%" }),
@@ -45,12 +48,24 @@ class Curves {
     const rates = (values) => scaled(values, 1 / this.units.seconds),
       delays = (values) => scaled(values, this.scene.delay_scale[1]);
     const floorLabel = bounds.length > 1 ? "floor at first" : "floor";
+    const boundLabel = `${curves.traces.length ? "mean " : ""}bound`;
     const lines = {
       throughput: [
         { label: "delivered", values: rates(curves.delivered), series: 0 },
         { label: "arrived", values: rates(curves.arrived), series: 1 },
-        { label: "bound", values: rates(bound), guide: true, steps: true },
+        ...(curves.filtered ? [{ label: "filtered", values: rates(curves.filtered), series: 2 }] : []),
+        { label: boundLabel, values: rates(bound), guide: true, steps: true },
       ],
+      dropped: curves.dropped.map(([label, values], n) => ({
+        label,
+        values: rates(values),
+        series: DROP_SERIES[n],
+      })),
+      traces: curves.traces.map(([label, values], series) => ({
+        label,
+        values: scaled(values, this.scene.trace_scale[1]),
+        series,
+      })),
       backlog: [{ label: "in the network", values: curves.backlog, series: 0 }],
       delay: [
         { label: "mean", values: delays(curves.delay), series: 0 },

@@ -52,10 +52,10 @@ function showTitle({ name, subtitle }) {
   document.title = `${name} · Headrace`;
 }
 
-function showAnswer({ status, headline, lead, tiles, advice }) {
+function showAnswer({ status, headline, lead, tiles, advice, dropping }) {
   // Text that is drawn anew loses its selection, and could not be copied from a live page.
   const box = byId("answer"),
-    shown = JSON.stringify([status, headline, lead, tiles, advice]);
+    shown = JSON.stringify([status, headline, lead, tiles, advice, dropping]);
   if (box.shown === shown && box.hasChildNodes()) return;
   box.shown = shown;
   const tile = ({ label, value, note }) =>
@@ -64,7 +64,13 @@ function showAnswer({ status, headline, lead, tiles, advice }) {
     box,
     html(
       "div",
-      html("h2", status && html(`span.status.${status}`, status), " ", headline),
+      html(
+        "h2",
+        status && html(`span.status.${status}`, status),
+        dropping && [" ", html("span.dropping", dropping)],
+        " ",
+        headline,
+      ),
       html("p.lead", lead),
       advice && html("p.advice", advice),
     ),
@@ -85,17 +91,26 @@ function showNotices(notices) {
 function showFindings(findings, section = byId("findings")) {
   fill(
     section,
-    findings.map(({ question, text, parts, rows, items }) =>
+    findings.map(({ question, text, parts, rows, items, bars }) =>
       html(
-        rows[0]?.length > 4 ? "article.card.stack.broad" : "article.card.stack",
+        `article.card.stack${rows[0]?.length > 4 ? ".broad" : bars.length ? ".half" : ""}`,
         html("h3", question),
         html("p", text),
         items.map((item) => html("p", item)),
         partsBar(parts),
-        rows.length > 0 && html("div.scroll", { tabindex: 0 }, table(rows[0], rows.slice(1))),
+        rows.length > 0 && html("div.scroll", { tabindex: 0 }, barredTable(rows, bars)),
       ),
     ),
   );
+}
+
+/** Each of `bars` is a row's part of the whole, and lies behind its first cell. */
+function barredTable([headings, ...rows], bars) {
+  const element = table(headings, rows);
+  bars.forEach((part, n) =>
+    set(element.tBodies[0].rows[n].cells[0], { style: { "--part": `${100 * part}%` } }),
+  );
+  return element;
 }
 
 /** A whole in its parts, each given as [name, size, the size in words]. */

@@ -24,7 +24,8 @@ class Inspector {
   show(frame, wanted, filtered) {
     const node = Number(this.choice.value),
       state = frame?.nodes[node];
-    const roles = rolesOf(this.scene.nodes[node]) || "relay";
+    const place = this.scene.nodes[node],
+      roles = rolesOf(place) || "relay";
     this.log.hidden = !state;
     fill(this.log, wrapped(state?.log.split("\n") ?? []));
     if (!state) {
@@ -39,6 +40,8 @@ class Inspector {
     const q = new Map(state.queues.filter(([kind]) => wanted(kind)));
     const held = waiting(this.scene, node, site, wanted);
     const ofAll = filtered ? ", all classes" : "";
+    const when = this.units.during(frame.slot, frame.span);
+    const lost = Object.entries(state.lost).map(([fate, count]) => `${figure(count)} ${fate}`);
     const cpu = site && `, ${this.units.cpu(site.compute)}`;
     fill(
       this.facts,
@@ -49,12 +52,16 @@ class Inspector {
           html("div", html("dt", name), html("dd.value", figure(count)), html("dd.soft", note)),
         ),
       ),
-      this.classes(q, held),
+      place.buffer && html("p", `Each queue holds up to ${place.buffer.words}.`),
+      place.cpu_buffer && html("p", `Jobs that are ready or running: up to ${place.cpu_buffer}.`),
+      this.classes(q, held, place.buffer),
+      lost.length > 0 &&
+        html("p", html("b", "Packets"), filtered && " of all classes", ` ${when}: ${lost.join(", ")}.`),
       html(
         "p",
         html("b", "Dummies"),
         filtered && " of all classes",
-        ` ${this.units.during(frame.slot, frame.span)}: `,
+        ` ${when}: `,
         `${figure(dummies.made)} made, ${figure(dummies.sent)} sent on, ${figure(dummies.dropped)} dropped.`,
       ),
       html("h3", "Log ", html("small", `latest slot first${ofAll}`)),
@@ -70,12 +77,21 @@ class Inspector {
     return [toSend, ["X", total(held.x), "to combine"], ["Y", total(held.y), "to release"], h];
   }
 
-  classes(q, held) {
+  classes(q, held, buffer) {
     const columns = held ? [q, held.x, held.y] : [q];
     const rows = this.scene.classes
-      .map(([name], kind) => [name, columns.map((counts) => counts.get(kind) ?? 0)])
-      .filter(([, counts]) => sum(counts) > 0)
-      .map(([name, counts]) => [name, ...counts.map(figure)]);
+      .map(([name], kind) => [name, kind, columns.map((counts) => counts.get(kind) ?? 0)])
+      .filter(([, , counts]) => sum(counts) > 0)
+      .map(([name, kind, [queued, ...others]]) => [
+        name,
+        figure(queued) + (buffer && queued ? ` of ${this.room(buffer, kind)}` : ""),
+        ...others.map(figure),
+      ]);
     return rows.length > 0 && table(["Class", "Q", ...(held ? ["X", "Y"] : [])], rows);
+  }
+
+  /** How many packets of a class a buffer holds, by their mean size. */
+  room({ most, is_size }, kind) {
+    return is_size ? `about ${figure(Math.floor(most / this.scene.sizes[kind]))}` : figure(most);
   }
 }

@@ -8,6 +8,7 @@ class NetworkMap {
   constructor(scene, onSelect) {
     Object.assign(this, { scene, onSelect, frame: null, wanted: () => true, legs: [] });
     this.halos = NO_HALOS;
+    this.drops = new Map();
     this.radio = new Radio(scene);
     this.chosen = null;
     this.menu = this.radio.menu((link) => this.choose(link));
@@ -44,6 +45,17 @@ class NetworkMap {
     this.nodes.forEach((node, n) => showHalo(node, nodes.has(n)));
     this.links.forEach((link, n) => showHalo(link, links.has(n)));
     this.draw();
+  }
+
+  /** Marks the nodes that have dropped queries. `drops` has the share of each, by its name. */
+  showDrops(drops) {
+    const known = JSON.stringify([...this.drops]);
+    this.drops = new Map(Object.entries(drops));
+    if (this.points && JSON.stringify([...this.drops]) !== known) this.arrange();
+  }
+
+  dropsAt({ name }) {
+    return this.drops.has(name) && `drops ${this.drops.get(name)}`;
   }
 
   select(selected) {
@@ -133,7 +145,8 @@ class NetworkMap {
       ...points[n],
       reach: node.reach,
       lines: this.caption(n),
-      major: node.roles.length > 0,
+      major: node.roles.length > 0 || this.drops.has(this.scene.nodes[n].name),
+      drops: this.dropsAt(this.scene.nodes[n]),
     }));
     placeLabels(spots, ...this.viewport.size).forEach(
       (at, n) => (this.nodes[n].label = at && this.label(spots[n], at)),
@@ -162,19 +175,20 @@ class NetworkMap {
       counted = place.site && this.scene.logs;
     const lines = [
       place.name,
+      this.dropsAt(place),
       rolesOf({ ...place, site: place.site && !counted }),
       counted && "X 00 · Y 00",
     ];
     return lines.filter(Boolean).map((line) => shorten(line, 26));
   }
 
-  label({ major }, { x, y, anchor, leader, lines }) {
+  label({ major, drops }, { x, y, anchor, leader, lines }) {
     return svg(
       "g",
       leader && svg("line.leader", leader),
       lines.map((line, n) =>
         svg(
-          major && !n ? "text.major" : "text",
+          major && !n ? "text.major" : drops && n === 1 ? "text.drops" : "text",
           { x, y: y + 10 + LINE_HEIGHT * n, "text-anchor": anchor },
           line,
         ),
@@ -212,11 +226,14 @@ class NetworkMap {
     if (place.site && this.scene.logs && label?.querySelector("text + text"))
       label.lastChild.textContent = waitingAt(waiting(this.scene, n, state?.site, this.wanted));
     group.classList.toggle("deep", level > 0.55);
+    group.classList.toggle("dropper", this.drops.has(place.name));
     group.classList.toggle("down", Boolean(state?.down));
     title.textContent = [
       place.name,
       rolesOf(place),
       state && `${figure(queued)} in Q`,
+      place.buffer && `buffer ${place.buffer.words}`,
+      this.dropsAt(place),
       state?.down && "down",
     ]
       .filter(Boolean)
@@ -240,6 +257,8 @@ class NetworkMap {
       halos.nodes.length + halos.links.length > 0 &&
         html("span", stroke("var(--halo)", [], 9), `sets the bound${since}`),
       failures && html("span", stroke("var(--c5)", [2, 3]), "down"),
+      this.drops.size > 0 &&
+        html("span", stroke("var(--loss)", [], 4), "drops this share of the run's queries"),
       this.legs.length > 0 &&
         html(
           "span",

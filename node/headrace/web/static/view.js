@@ -116,6 +116,7 @@ class RunView {
   showState(state) {
     showAnswer(state.answer);
     this.curves.show(state);
+    this.map.showDrops(state.drops);
     const { answer, curves, drain, frame } = state;
     const unfinished = ["running", "waiting", "interrupted", "silent"].includes(answer.status);
     const slot = unfinished ? (frame?.slot ?? curves.slots.at(-1) ?? -1) : Infinity;
