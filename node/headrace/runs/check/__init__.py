@@ -32,7 +32,7 @@ def check(run: Run | str | PathLike[str]) -> Findings:
 
 def _check(run: Run) -> Findings:
     slots = run.records()
-    context = Context(run.model, has_todays_routing(run.model, run.manifest))
+    context = Context(run.model, has_todays_routing(run.model, run.manifest), run.first_slot)
     findings, replay = context.findings, Replay(context)
     files = Files(run, context, replay)
     finished = run.finished
@@ -56,19 +56,27 @@ def _check(run: Run) -> Findings:
     policy, totals = context.model.policy, files.totals
     if not context.is_paper:
         findings.notes.append(f"The choices of {policy.name} were held to the general rules only.")
-    elif context.model.cores:
+    elif context.model.cores and not context.uses["work"]:
         findings.notes.append("The order of jobs was not checked on CPUs with several cores.")
     if context.is_paper and not context.knows_routing:
         findings.notes.append(
             "An earlier release began this run, so how it shared links among sizes was not checked."
         )
+    if context.is_paper and context.drawn_sizes:
+        findings.notes.append(
+            "Where sizes vary, the class that a link served first was checked, but not how many"
+            " packets each class sent."
+        )
+    if context.uses["work"] and not context.is_built_in:
+        findings.notes.append("A plug-in may rest a CPU, so whether one idled was not checked.")
     if any(channel.scheduler != GREEDY for channel in context.model.channels.values()):
         findings.notes.append("Whether a central schedule was the heaviest was not checked.")
     values = sum(stream.checked for stream in files.values.values())
-    paper = ("backpressure", "fifo", "regulator", "oldest-first")
+    paper = ("backpressure", "fifo", "regulator")
     applies = dict.fromkeys(paper, context.is_paper) | context.uses
     applies |= {
         "threshold": context.is_paper and policy.threshold is not None,
+        "oldest-first": context.is_paper or (context.is_built_in and context.uses["work"]),
         "shortest-sum": replay.balance is not None,
         "stranded": run.manifest.ending == "stranded",
         "meters": files.meters.applies,

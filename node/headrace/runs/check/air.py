@@ -51,20 +51,21 @@ class AirRule:
         excused = set(begun)
         for link in self._links:
             ways = (link.a, link.b), (link.b, link.a)
-            due = max(self._backpressure(records, here, there, link) for here, there in ways)
+            due = max(self._backpressure(records, here, there) for here, there in ways)
             logged = self._standings[link]["weight"] if link in self._standings else 0
             if not (isclose(logged, due) or (logged > due and link in excused)):
                 cause = f"bid {logged:g} for {_name(link)}, where backpressure gives {due:g}"
                 self._context.report("backpressure", link.a, cause)
 
-    def _backpressure(self, records: Records, here: str, there: str, link: Link) -> float:
+    def _backpressure(self, records: Records, here: str, there: str) -> float:
         context, theirs = self._context, records[there]["queues"]
         gaps = {name: held - theirs.get(name, 0) for name, held in records[here]["queues"].items()}
         order = sorted(gaps, key=lambda name: -gaps[name] / context.sizes[name])
-        weight, room = 0.0, self._network.capacity(here, there) * (1 - link.loss) if gaps else 0
-        turn = paper_turn(self._network.capacity(here, there), context.sizes.values())
-        for name in (name for name in order if gaps[name] > context.toll(here, link, name)):
-            size, worth = context.sizes[name], gaps[name] - context.toll(here, link, name)
+        capacity = self._network.capacity(here, there)
+        weight, room = 0.0, capacity * (1 - self._network.loss(here, there))
+        turn = paper_turn(capacity, context.sizes.values())
+        for name in (name for name in order if gaps[name] > context.toll(here, there, name)):
+            size, worth = context.sizes[name], gaps[name] - context.toll(here, there, name)
             level = gaps[name] // (1 if context.kinds[name].sink == there else 2)
             packets = min(room / size, max(turn, level))
             weight, room = weight + worth * packets, room - size * packets

@@ -70,18 +70,22 @@ class ShortestSumRule:
     ) -> float:
         """The shortest sum over the plans of `tree` that have the `fixed` stages at their sites."""
         terms, context = self._past[0], self._context
-        weight = (context.network.work.one / context.operation) ** 2
+        one = context.network.work.one
+        weight = (one / context.operation) ** 2
+        shares = {stage.name: stream.reach(stage) * stage.share for stage in tree}
 
         def queue(node: str, item: str, site: str) -> float:
             if not has_path(node, stream.destination if item == RESULT else site):
                 return inf
-            return terms[node]["queues"].get(class_name(stream.name, item, site), 0)
+            length = terms[node]["queues"].get(class_name(stream.name, item, site), 0)
+            return shares.get(item, 1) * length
 
         sums: dict[str, dict[str, float]] = {s: {node: 0} for s, node in stream.sources.items()}
         for stage in tree:
+            load = context.load(stage) / one
             sums[stage.name] = {
-                site: weight * stage.cost * terms[site].get("H", 0)
-                + context.model.policy.price_weight * context.model.prices.get(site, 0) * stage.cost
+                site: weight * load * terms[site].get("H", 0)
+                + context.model.policy.price_weight * context.model.prices.get(site, 0) * load
                 + sum(
                     min((s + queue(n, item, site) for n, s in sums[item].items()), default=inf)
                     for item in stage.inputs

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 
 from headrace.core.model import RESULT, Stream, Tree
 from headrace.runs.check.context import Context, OpenQuery, Records
-from headrace.runs.check.timeline import Ruler
 from headrace.runs.log_text import packets
 
 Embedding = tuple[Tree, dict[str, str]]
@@ -22,11 +21,11 @@ class Cohort:
     placements: Sequence[Embedding]
     """One for each tree that fits."""
 
-    def operations(self, site: str, work: Ruler) -> tuple[int, int]:
+    def operations(self, site: str, context: Context) -> tuple[int, int]:
         """The least and the most that these queries ask of `site`."""
         least, most = (
             [
-                sum(work(s.cost) for s in t if at.get(s.name, unknown) == site)
+                sum(round(context.load(s)) for s in t if at.get(s.name, unknown) == site)
                 for t, at in self.placements
             ]
             for unknown in (None, site)
@@ -54,7 +53,8 @@ class Births:
             for cohort in new:
                 trees = [tree for tree, _ in cohort.placements]
                 context.queries[name] |= {
-                    tag: OpenQuery(name, tag, slot, trees) for tag in cohort.tags
+                    tag: OpenQuery(name, tag, slot, trees, len(stream.sources))
+                    for tag in cohort.tags
                 }
                 self.created[name] += len(cohort.tags)
             cohorts += new
@@ -98,6 +98,10 @@ class Births:
                     context.report("drain", node, f"created {name} after arrivals had stopped")
                 else:
                     seen[kind.stream].setdefault(kind.item, []).extend((t, kind.site) for t in tags)
+            for entry in record.get("lost", ()):
+                kind = context.kinds[entry["class"]]
+                if entry["queue"] == "cpu" and kind.item != RESULT:
+                    outputs += [(kind.stream, kind.item, tag) for tag in entry["tags"]]
             computed = record.get("computed", {}).items()
             made = [(*context.stages[name], tag) for name, tags in computed for tag in tags]
             if sorted(outputs) != sorted(output for output in made if output[1] != RESULT):

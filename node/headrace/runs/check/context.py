@@ -2,12 +2,15 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from math import floor
+from math import floor, inf
 from typing import NamedTuple
 
-from headrace.core.model import Link, Model, Tree
+from headrace.core.amounts import Varying
+from headrace.core.distributions import Distribution, distribution
+from headrace.core.model import Model, Stage, Stream, Tree
 from headrace.runs import log_format
 from headrace.runs.check.findings import FindingsBuilder
+from headrace.runs.check.rulers import Ruler
 from headrace.runs.check.timeline import Timeline
 from headrace.runs.log_format import LogRecord
 
@@ -15,7 +18,10 @@ PAPER_POLICIES = ("pi1", "pi2", "pi3", "pi3-bar")
 BUILT_IN = (*PAPER_POLICIES, "biased", "planned", "static")
 STAYING = (*PAPER_POLICIES, "static")
 REGULATED = ("pi2", "pi3")
+DUMMY = -1
 
+Age = tuple[int, int, int]
+"""(born, the stream's number, tag): the oldest sorts first."""
 Records = Mapping[str, LogRecord]
 """One slot, by node in the model's order."""
 
@@ -28,29 +34,95 @@ class Load(NamedTuple):
     order: Sequence[int] | None = None
     """The tags and the dummies in their order. None if the dummies come last."""
 
+    @classmethod
+    def of(cls, order: Sequence[int]) -> "Load":
+        tags = [tag for tag in order if tag != DUMMY]
+        return cls(tags, len(order) - len(tags), order)
+
+    def in_order(self) -> Sequence[int]:
+        return self.order or [*self.tags, *[DUMMY] * self.dummies]
+
+
+class HeldOperand(NamedTuple):
+    """A packet in X, and when it came."""
+
+    site: str
+    slot: int
+    clock: int
+    """That of the site's CPU."""
+
+
+class Void(NamedTuple):
+    """Where and when a packet was lost to a filter or a buffer."""
+
+    item: str
+    node: str
+    slot: int
+    is_early: bool
+    """If it came with a relocation, its first hop is in the same slot."""
+    is_job: bool
+    """Whether the item was lost with its whole job, so that the void stands for the output."""
+
 
 @dataclass(slots=True)
 class OpenQuery:
-    """One that has been born and not delivered."""
+    """One that has a packet in the network."""
 
     stream: str
     tag: int
     born: int
     trees: Sequence[Tree]
     """The logs do not name the tree of a `one_of`: these are the ones that fit them so far."""
-    operands: dict[str, tuple[str, int]] = field(default_factory=dict)
-    """Its packets in X, by item: the site, and that site's `Cpu.clock` when the packet came."""
+    packets: int = 0
+    operands: dict[str, HeldOperand] = field(default_factory=dict)
+    """By item."""
     site: str | None = None
     """Where its result was computed."""
+    heading: dict[str, str] = field(default_factory=dict)
+    """Where packets may be lost: the site that each item is, or was, bound for."""
+    voids: tuple[Void, ...] = ()
+    has_ended: bool = False
+    """Whether it was dropped or filtered, and only remnants are left."""
+    lost_earlier: bool = False
+    """Whether that was before the replay began, so that its voids are unknown."""
 
     @property
     def id(self) -> tuple[str, int]:
         return self.stream, self.tag
 
+    def jobs_at(self, site: str) -> list[list[Stage]]:
+        """For each of its trees, the stages of which `site` holds all the operands."""
+        here = {item for item, operand in self.operands.items() if operand.site == site}
+        return [[stage for stage in tree if here.issuperset(stage.inputs)] for tree in self.trees]
+
+    def jobs_named(self, site: str, name: str) -> list[Stage]:
+        return [stage for stages in self.jobs_at(site) for stage in stages if stage.name == name]
+
     def has_job_at(self, site: str) -> bool:
-        """Whether `site` holds all the operands of some stage, whichever the tree is."""
-        here = {item for item, (node, _) in self.operands.items() if node == site}
-        return all(any(here.issuperset(stage.inputs) for stage in tree) for tree in self.trees)
+        """Whichever the tree is."""
+        return all(self.jobs_at(site))
+
+    def last_operand(self, stage: Stage) -> HeldOperand:
+        return max(map(self.operands.__getitem__, stage.inputs))
+
+    def keep_trees_with(self, stages: Collection[Stage]) -> None:
+        if len(stages) < len(self.trees):
+            wanted = set(map(id, stages))
+            self.trees = [tree for tree in self.trees if not wanted.isdisjoint(map(id, tree))]
+
+
+class StageCost(NamedTuple):
+    mean: int
+    each: int
+    load: float
+    draws: Distribution | None
+
+    @classmethod
+    def of(cls, stream: Stream, stage: Stage, work: Ruler, seed: int) -> "StageCost":
+        mean, each = work.mean(stage.cost), work(stage.each)
+        load = stream.reach(stage) * ((mean / stage.batch if stage.batch > 1 else mean) + each)
+        draws = distribution(stage.cost, work.one, seed, "cost", stream.name, stage.name)
+        return cls(mean, each, load, draws)
 
 
 def paper_turn(room: int, sizes: Collection[int]) -> int:
@@ -60,58 +132,110 @@ def paper_turn(room: int, sizes: Collection[int]) -> int:
 
 
 class Context:
-    def __init__(self, model: Model, knows_routing: bool) -> None:
-        self.model, self.knows_routing = model, knows_routing
+    def __init__(self, model: Model, knows_routing: bool, first_slot: int) -> None:
+        self.model, self.knows_routing, self.first_slot = model, knows_routing, first_slot
         self.streams = {stream.name: stream for stream in model.streams}
+        self._numbers = {name: number for number, name in enumerate(self.streams)}
         self.kinds = log_format.kinds(model)
         self.stages = log_format.stages(model)
         self.sites = log_format.possible_sites(model)
+        self.is_built_in = model.policy.name in BUILT_IN
+        self.may_lose = model.may_drop or model.may_filter
         self.is_paper = model.policy.name in PAPER_POLICIES
         self.is_regulated = model.policy.name in REGULATED
         self.network = Timeline(model)
-        self.sizes = {name: self.network.size(kind.size) for name, kind in self.kinds.items()}
+        size, work, seed = self.network.size, self.network.work, model.seed
+        written = {
+            name: log_format.size_of(self.streams[kind.stream], kind.item)
+            for name, kind in self.kinds.items()
+        }
+        self.sizes = {name: size.mean(quantity) for name, quantity in written.items()}
+        self.drawn_sizes = {
+            name: draws
+            for name, kind in self.kinds.items()
+            if (
+                draws := distribution(written[name], size.one, seed, "size", kind.stream, kind.item)
+            )
+        }
+        """By class, as are `sizes`, which are the means."""
+        self._costs = {
+            id(stage): StageCost.of(stream, stage, work, seed)
+            for stream in model.streams
+            for stage in stream.stages()
+        }
         self.stream_sizes: dict[str, set[int]] = {name: set() for name in self.streams}
         for name, kind in self.kinds.items():
             self.stream_sizes[kind.stream].add(self.sizes[name])
-        costs = [self.network.work(cost) for cost in model.costs()]
-        self.operation = max(costs, default=1) if model.units.timed else self.network.work.one
+        self.dearest = max((cost.mean + cost.each for cost in self._costs.values()), default=1)
+        self.operation = self.dearest if model.units.timed else work.one
         """The work that the paper's sums and threshold count as one operation."""
         self.uses = {
-            "sizes": any(size != 1 for size in self.sizes.values()),
+            "sizes": any(size != 1 for size in self.sizes.values()) or bool(self.drawn_sizes),
             "direction": any(link.back is not None for link in model.links),
-            "latency": any(link.has_latency for link in model.links),
-            "loss": any(link.has_loss for link in model.links),
+            "latency": any(link.has_latency for link in model.link_settings()),
+            "loss": any(link.has_loss for link in model.link_settings()),
             "interference": bool(model.channels),
             "schedule": bool(model.channels),
-            "admission": model.admission == "fair" or model.policy.name not in BUILT_IN,
+            "admission": model.admission == "fair" or not self.is_built_in,
             "prices": model.is_priced,
-            "counters": model.policy.name not in BUILT_IN,
+            "counters": not self.is_built_in,
             "relocation": bool(model.events) and model.policy.name not in STAYING,
             "pinning": any(stream.is_pinned for stream in model.streams),
+            "work": any(s.batch > 1 or isinstance(s.cost, Varying) for s in model.stages()),
+            "batch": any(stage.batch > 1 for stage in model.stages()),
+            "buffer": bool(model.buffers or model.cpu_buffers),
+            "deadline": any(stream.lifetime for stream in model.streams),
+            "filter": model.may_filter,
+            "partner": self.may_lose and any(len(s.sources) > 1 for s in model.streams),
+            "dropped": self.may_lose,
         }
         """The rules that apply only to some models, and whether they do to this one."""
         self.queries: dict[str, dict[int, OpenQuery]] = {name: {} for name in self.streams}
         self.findings = FindingsBuilder()
         self.report = self.findings.report
 
-    def costs(self, name: str) -> list[float]:
-        """Of a stage in the logs. They do not name a query's tree, so any of that name will do."""
-        stream, stage = self.stages[name]
-        return [step.cost for step in self.streams[stream].stages() if step.name == stage]
+    def age(self, query: OpenQuery) -> Age:
+        return query.born, self._numbers[query.stream], query.tag
 
-    def toll(self, sender: str, link: Link, name: str) -> float:
+    def place_in_files(self, query: OpenQuery) -> tuple[int, int]:
+        """Among the queries that end in one slot."""
+        return self._numbers[query.stream], query.tag
+
+    def told(self, age: Age) -> str:
+        return f"tag {age[2]} of {self.model.streams[age[1]].name}"
+
+    def expiry(self, query: OpenQuery) -> float:
+        """The slot at whose end it is discarded."""
+        return query.born + (self.streams[query.stream].lifetime or inf)
+
+    def size_of(self, name: str, tag: int) -> int:
+        draws = self.drawn_sizes.get(name)
+        return draws.draw(tag) if draws and tag != DUMMY else self.sizes[name]
+
+    def work_of(self, query: OpenQuery, stage: Stage, jobs: int = 1) -> int:
+        """That of a batch of so many, which this query leads."""
+        cost = self._costs[id(stage)]
+        return (cost.draws.draw(query.tag) if cost.draws else cost.mean) + jobs * cost.each
+
+    def load(self, stage: Stage) -> float:
+        """Its mean work for each query of its stream, in full batches."""
+        return self._costs[id(stage)].load
+
+    def toll(self, sender: str, receiver: str, name: str) -> float:
         """What a differential must exceed under a `price_weight`."""
-        per_grain = link.price_from(sender) / self.network.size.one
-        weighted = self.model.policy.price_weight * per_grain / (1 - link.loss_from(sender))
-        return weighted * self.sizes[name]
+        per_grain = self.network.price(sender, receiver) / self.network.size.one
+        loss = self.network.loss(sender, receiver)
+        return self.model.policy.price_weight * per_grain / (1 - loss) * self.sizes[name]
 
     def check_names(self, record: LogRecord) -> None:
         """After this, a record's classes, stages and streams can be looked up."""
         classes = [*record["queues"], *(entry["class"] for entry in record.get("sent", ()))]
         classes += (entry["class"] for entry in record.get("landed", ()))
+        classes += (entry["class"] for entry in record.get("lost", ()))
         classes += (entry[key] for entry in record.get("relocated", ()) for key in ("class", "as"))
         self._known(record, "class", [*classes, *record.get("born", ())], self.kinds)
-        self._known(record, "stage", [*record.get("computed", ())], self.stages)
+        begun = (entry["stage"] for entry in record.get("begun", ()))
+        self._known(record, "stage", [*record.get("computed", ()), *begun], self.stages)
         streams = [
             *record.get("assigned", ()),
             *record.get("released", ()),

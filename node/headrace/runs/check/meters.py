@@ -1,29 +1,30 @@
 """Holds `meters.jsonl` to the replay, by what each meter has risen since the reading before."""
 
-from collections import Counter
 from collections.abc import Iterable
 from math import isclose
 
 from headrace.runs import files
-from headrace.runs.check.context import Context, Records
+from headrace.runs.check.context import Context
+from headrace.runs.check.cpus import Between
 from headrace.runs.check.findings import Violation
-from headrace.runs.check.wires import Wires
+from headrace.runs.check.replay import Replay
 from headrace.runs.files import MeterLine
 
 ROUNDING = 1e-9
 
 
 class MeterRule:
-    def __init__(self, context: Context, wires: Wires) -> None:
-        self._context, self._wires = context, wires
+    def __init__(self, context: Context, replay: Replay) -> None:
+        self._context, self._wires, self._sites = context, replay.wires, replay.sites
         self.faults: list[Violation] = []
         """Of the first faulty reading. They count only if the replay itself finds no fault."""
         self._lines: dict[int, MeterLine] = {}
         self._offsets: dict[tuple[str, str], float] | None = None
         """What each link had sent before the replay began."""
         self._before: MeterLine | None = None
-        self._jobs: Counter[tuple[str, str]] = Counter()
-        """By site and stage, since that reading."""
+        self._since: dict[str, Between] = {}
+        """By site: the work of the jobs that have ended since that reading, less what had been done
+        of them by then."""
 
     @property
     def applies(self) -> bool:
@@ -34,10 +35,11 @@ class MeterRule:
         self._lines = {line["slot"]: line for line in lines}
         self.check(first)
 
-    def add(self, records: Records) -> None:
-        for site in self._context.sites if self.applies else ():
-            for name, tags in records[site].get("computed", {}).items():
-                self._jobs[site, name] += len(tags)
+    def add(self) -> None:
+        """The slot that has just been replayed."""
+        for node, (least, most) in self._since.items():
+            worked = self._sites[node].worked
+            self._since[node] = least + worked[0], most + worked[1]
 
     def check(self, slot: int) -> None:
         """Between two slots, before that one."""
@@ -45,7 +47,9 @@ class MeterRule:
             self._check_links(line)
             if self._before:
                 self._check_cpus(self._before, line)
-            self._before, self._jobs = line, Counter()
+            begun = {node: site.x.cpu.progress() for node, site in self._sites.items()}
+            self._since = {node: (-most, -least) for node, (least, most) in begun.items()}
+            self._before = line
 
     def _check_links(self, line: MeterLine) -> None:
         read, one = {(a, b): size for a, b, size in line["links"]}, self._context.network.size.one
@@ -59,18 +63,14 @@ class MeterRule:
                 self._report(way[0], f"{read.get(way, 0):g} for the link to {way[1]}, not {due:g}")
 
     def _check_cpus(self, before: MeterLine, line: MeterLine) -> None:
-        """The logs show a job only as it ends, so each core may be off by one job either way."""
-        context = self._context
-        dearest = max(context.model.costs(), default=0)
-        least, most = dict.fromkeys(context.sites, 0.0), dict.fromkeys(context.sites, 0.0)
-        for (site, name), count in self._jobs.items():
-            least[site] += count * min(context.costs(name))
-            most[site] += count * max(context.costs(name))
-        for site in context.sites:
-            done = (read := line["cpus"].get(site, 0)) - before["cpus"].get(site, 0)
-            slack = dearest * context.model.cores.get(site, 1) + ROUNDING * read
-            if not least[site] - slack <= done <= most[site] + slack:
-                self._report(site, f"{done:g} more work, and its jobs came to {most[site]:g}")
+        one = self._context.network.work.one
+        for node, since in self._since.items():
+            begun = self._sites[node].x.cpu.progress()
+            least, most = (since[0] + begun[0]) / one, (since[1] + begun[1]) / one
+            done = (read := line["cpus"].get(node, 0)) - before["cpus"].get(node, 0)
+            if not least - ROUNDING * read <= done <= most + ROUNDING * read:
+                due = " to ".join(f"{work:g}" for work in sorted({max(0, least), most}))
+                self._report(node, f"{done:g} more work, and its jobs came to {due}")
 
     def _report(self, node: str, words: str) -> None:
         slot = self._context.findings.slot

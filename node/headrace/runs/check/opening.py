@@ -8,6 +8,7 @@ given the benefit of the doubt.
 from collections.abc import Iterator
 
 from headrace.core.errors import InputError
+from headrace.core.model import RESULT
 from headrace.runs.check.context import Context, OpenQuery
 from headrace.runs.parts import PACKETS, FolderPart, WaitingPackets
 from headrace.text import harmless
@@ -24,12 +25,25 @@ def opening_packets(context: Context, part: FolderPart) -> Iterator[WaitingPacke
         for tag, born in zip(held.tags, held.born, strict=True):
             if tag >= 0:
                 query = queries.setdefault(tag, OpenQuery(stream.name, tag, born, stream.trees))
+                query.packets, query.heading[kind.item] = query.packets + 1, kind.site
                 query.site = kind.site if kind.final and stream.trees else None
         yield held
     for name, queries in context.queries.items():
-        if len(queries) != (said := part.start.under_way.get(name, 0)):
-            cause = f"it has {len(queries):,} queries of {name}, and {said:,} were under way"
+        for query in queries.values() if context.may_lose else ():
+            query.has_ended = query.lost_earlier = not _is_whole(query)
+        whole = sum(not query.has_ended for query in queries.values())
+        if whole != (said := part.start.under_way.get(name, 0)):
+            cause = f"it has {whole:,} queries of {name}, and {said:,} were under way"
             raise InputError(harmless(f"{part.path / PACKETS}: {cause}"))
+
+
+def _is_whole(query: OpenQuery) -> bool:
+    """Whether its packets can still make a result."""
+    items = set(query.heading)
+    for stage in (stage for tree in query.trees for stage in tree):
+        if items.issuperset(stage.inputs):
+            items.add(stage.name)
+    return RESULT in items or not query.trees
 
 
 def _fits(context: Context, held: WaitingPackets) -> bool:

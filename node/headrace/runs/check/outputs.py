@@ -1,18 +1,21 @@
 """Holds the run's other files to the replay: results, slots, refusals, prices and the rest."""
 
-from collections import Counter, defaultdict
+from collections import Counter
+from collections.abc import Mapping
 from fractions import Fraction
 from math import isclose
 
-from headrace.core.model import RESULT
+from headrace.core.model import RESULT, Stream
 from headrace.runs import files
 from headrace.runs.check.context import Context, OpenQuery, Records
+from headrace.runs.check.endings import EndingRule
+from headrace.runs.check.filters import check_sifting
+from headrace.runs.check.losses import QueryEnd
 from headrace.runs.check.meters import MeterRule
-from headrace.runs.check.replay import MOVING, Replay, ReplayedSlot
+from headrace.runs.check.replay import Replay, ReplayedSlot
 from headrace.runs.check.results import Values
-from headrace.runs.files import SlotRow
+from headrace.runs.files import Result, SlotRow
 from headrace.runs.log_format import DamagedLogError
-from headrace.runs.log_text import packets
 from headrace.runs.reader import Run
 
 
@@ -20,9 +23,8 @@ class Files:
     def __init__(self, run: Run, context: Context, replay: Replay) -> None:
         self._run, self._context, self._replay = run, context, replay
         self._results, self._refusals, self._prices = run.results(), run.refusals(), run.prices()
-        self._counters = run.counters()
-        self.meters = MeterRule(context, replay.wires)
-        self._numbers = {name: number for number, name in enumerate(context.streams)}
+        self._counters, self._drops = run.counters(), run.drops()
+        self.meters = MeterRule(context, replay)
         self.values = {
             name: Values(context, stream, run) for name, stream in context.streams.items()
         }
@@ -37,11 +39,17 @@ class Files:
             self._check_refusal(slot, stream, tag)
         if context.findings.violations:
             return
+        for sifting in (own for site in self._replay.sites.values() for own in site.siftings):
+            check_sifting(context, self.values[sifting.query.stream], sifting)
         if context.uses["prices"]:
-            self._check_price(slot, records, outcome.link_price)
+            self._check_price(slot, outcome.link_price)
         self._check_counters(slot, records)
-        for query in sorted(outcome.delivered, key=lambda q: (self._numbers[q.stream], q.tag)):
+        for query in sorted(outcome.delivered, key=context.place_in_files):
             self._check_result(slot, query)
+        for end in sorted(outcome.lost, key=lambda end: context.place_in_files(end.query)):
+            self._check_drop(slot, end)
+        for query in outcome.gone:
+            self.values[query.stream].forget(query.tag)
         computed = sum(
             len(tags)
             for site in context.sites
@@ -56,7 +64,7 @@ class Files:
             if written != found:
                 cause = f"{files.SLOTS} has {name} = {written}, and the logs give {found}"
                 context.report("slots", None, cause)
-        self.meters.add(records)
+        self.meters.add()
         self.meters.check(slot + 1)
         self.totals.update(
             slots=1, created=born, delivered=delivered, hops=due.hops, dummies=due.dummies
@@ -78,6 +86,9 @@ class Files:
                 f"{files.REFUSED} has tag {line['tag']} of {line['stream']}, which no log refuses"
             )
             context.report("admission", None, cause)
+        if drop := next(self._drops, None):
+            cause = f"{files.DROPPED} has tag {drop['tag']} of {drop['stream']} once too often"
+            context.report("dropped", None, cause)
         if row := next(self._prices, None):
             context.report(
                 "prices", None, f"{files.PRICES} has a row too many, for slot {row.slot}"
@@ -85,33 +96,18 @@ class Files:
         if count := next(self._counters, None):
             cause = f"{files.COUNTERS} has a line too many, for slot {count['slot']}"
             context.report("counters", None, cause)
-        if self._run.manifest.ending == "stranded":
-            self._check_stranded()
-        elif self._run.manifest.ending == "backlog-limit":
-            context.findings.notes.append("The run stopped at its backlog limit, without a drain.")
-            backlog = self._replay.backlog() + self._run.manifest.unborn
-            if backlog <= self._run.scenario.max_backlog:
-                context.report("slots", None, f"the run ends at a backlog of only {backlog}")
-        elif self._run.manifest.ending == "drain-limit":
-            context.findings.notes.append(
-                "The drain was ended at its limit, with queries under way."
-            )
-            self._check_drain_limit(slots)
-        else:
-            for name, stream in context.streams.items():
-                if left := sorted(context.queries[name]):
-                    cause = f"the run ends without {packets(left)} of {name}"
-                    context.report("delivery", stream.destination, cause)
+        EndingRule(self._run, context, self._replay).check(slots)
 
     def check_summary(self) -> None:
         """The digest in any case, and the totals if the replay got to the end."""
         summary, findings = self._run.summary, self._context.findings
-        written = {**summary, "refused": 0, **summary["queries"]}
+        written = {**summary, "refused": 0, "dropped": 0, "filtered": 0, **summary["queries"]}
         due: dict[str, object] = {"digest": self._run.digest()}
         if not findings.violations:
             start = self._run.first_part.start
             before = {"created": sum(start.created.values()), "delivered": start.delivered}
             before |= {"refused": start.refused, "dummies": start.dummies}
+            before |= {"dropped": start.dropped, "filtered": start.filtered}
             due |= {name: count + self.totals[name] for name, count in before.items()}
         findings.slot = None
         for name, found in due.items():
@@ -122,18 +118,21 @@ class Files:
                 findings.report("summary", None, cause)
 
     def _check_result(self, slot: int, query: OpenQuery) -> None:
-        end = self._context.streams[query.stream].destination
-        result = next(self._results, None)
-        due = {"stream": query.stream, "tag": query.tag, "born": query.born}
-        due |= {"delivered": slot, "at": query.site}
-        name = f"tag {query.tag} of {query.stream}"
-        if result is None:
-            self._context.report("results", end, f"{files.RESULTS} ends before {name}")
-        elif wrong := [field for field in due if result.get(field) != due[field]]:
-            found = f"{wrong[0]} = {result.get(wrong[0])}, and the logs give {due[wrong[0]]}"
-            self._context.report("results", end, f"for {name}, {files.RESULTS} has {found}")
-        else:
+        stream, result = self._context.streams[query.stream], next(self._results, None)
+        due = {"delivered": slot, "at": query.site}
+        if fault := _disagreement(files.RESULTS, result, query, due) or _odd_copy(stream, result):
+            self._context.report("results", stream.destination, fault)
+        elif result:
             self.values[query.stream].check(query, result)
+
+    def _check_drop(self, slot: int, end: QueryEnd) -> None:
+        (query, node, reason), line = end, next(self._drops, None)
+        due = {"slot": slot, "node": node, "reason": reason}
+        if fault := _disagreement(files.DROPPED, line, query, due):
+            self._context.report("dropped", node, fault)
+        elif line:
+            self.values[query.stream].check_drop(query, line)
+        self.totals["filtered" if reason == "filter" else "dropped"] += 1
 
     def _check_refusal(self, slot: int, stream: str, tag: int) -> None:
         self.values[stream].forget(tag)
@@ -142,13 +141,11 @@ class Files:
             cause = f"the next line of {files.REFUSED} is not that of tag {tag} of {stream}"
             self._context.report("admission", None, cause)
 
-    def _check_price(self, slot: int, records: Records, links: float) -> None:
+    def _check_price(self, slot: int, links: float) -> None:
         context, least, most = self._context, 0.0, 0.0
-        for site, price in context.model.prices.items():
-            for name, tags in records[site].get("computed", {}).items():
-                costs = context.costs(name)
-                least += price * len(tags) * min(costs)
-                most += price * len(tags) * max(costs)
+        for node, site in self._replay.sites.items():
+            price = context.model.prices.get(node, 0) / context.network.work.one
+            least, most = least + price * site.worked[0], most + price * site.worked[1]
         if not (links or most):
             return
         row = next(self._prices, None)
@@ -170,53 +167,29 @@ class Files:
                 cause = f"the next line of {files.COUNTERS} does not have {float(due):g} for {name}"
                 self._context.report("counters", None, cause)
 
-    @property
-    def _drain_end(self) -> int:
-        """The first slot beyond its limit."""
-        start = self._run.manifest.slots or 0
-        return start + self._run.scenario.drain_limit(start)
 
-    def _check_drain_limit(self, slots: int) -> None:
-        """The drain has had all its slots, or some CPU holds more work than fits in the rest."""
-        context, left = self._context, self._drain_end - slots
-        queries = [query for by_tag in context.queries.values() for query in by_tag.values()]
-        work: Counter[str] = Counter()
-        for query in queries:
-            totals = (sum(context.network.work(s.cost) for s in tree) for tree in query.trees)
-            most = max(totals, default=0)
-            work.update({site: most for site, _ in query.operands.values()})
-        is_hopeless = any(0 < left * context.network.compute(s) < due for s, due in work.items())
-        may_change = context.network.changes_before(self._drain_end)
-        if not queries or (left > 0 and (may_change or not is_hopeless)):
-            context.report("drain", None, f"the drain was ended {left:,} slots before its limit")
+def _disagreement(
+    file: str, line: Mapping[str, object] | None, query: OpenQuery, fields: Mapping[str, object]
+) -> str | None:
+    """Between the next line of a file, and the query that should end there."""
+    name = f"tag {query.tag} of {query.stream}"
+    if line is None:
+        return f"{file} ends before {name}"
+    for field, due in {
+        "stream": query.stream,
+        "tag": query.tag,
+        "born": query.born,
+        **fields,
+    }.items():
+        if line.get(field) != due:
+            return f"for {name}, {file} has {field} = {line.get(field)}, and the logs give {due}"
+    return None
 
-    def _check_stranded(self) -> None:
-        report = self._context.report
-        if self._context.network.changes_before(self._drain_end):
-            report("stranded", None, "the drain did not wait for an event that was to come")
-        places: dict[tuple[str, int], Counter[tuple[str, ...]]] = defaultdict(Counter)
-        for query, node, queue, name in self._replay.whereabouts():
-            places[query.stream, query.tag][node, queue, name] += 1
-            if self._could_go_on(query, node, queue, name):
-                report("stranded", node, f"{name} tag {query.tag} in {queue} could have gone on")
-        listed: dict[tuple[str, int], Counter[tuple[str, ...]]] = defaultdict(Counter)
-        for line in self._run.stranded():
-            for packet in line["packets"]:
-                place = tuple(packet.get(field, "") for field in ("node", "queue", "class"))
-                listed[line["stream"], line["tag"]][place] += 1
-        for first, second, verb in ((places, listed, "lacks"), (listed, places, "wrongly lists")):
-            for key, found in first.items():
-                for node, queue, name in found - second.get(key, Counter()):
-                    report(
-                        "stranded", node, f"{files.STRANDED} {verb} {name} tag {key[1]} in {queue}"
-                    )
 
-    def _could_go_on(self, query: OpenQuery, node: str, queue: str, name: str) -> bool:
-        network = self._context.network
-        if queue in ("link", MOVING):
-            return queue == MOVING
-        if queue == "Q":
-            return node in network.hops(self._context.kinds[name].sink)
-        if queue == "Y":
-            return node not in network.down
-        return network.compute(node) > 0 and query.has_job_at(node)
+def _odd_copy(stream: Stream, result: Result | None) -> str | None:
+    """The logs do not say which copy a query is from, so any of the stream's will do."""
+    copies = range(stream.copies) if stream.copies > 1 else [None]
+    if result and (copy := result.get("copy")) not in copies:
+        name = f"tag {result['tag']} of {stream.name}"
+        return f"for {name}, {files.RESULTS} has copy = {copy}, which the stream does not have"
+    return None

@@ -3,14 +3,15 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from headrace.core.model import RESULT
 from headrace.runs.check.air import AirRule
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births, check_together
-from headrace.runs.check.context import Context, Load, OpenQuery, Records
+from headrace.runs.check.context import DUMMY, Context, Load, OpenQuery, Records
+from headrace.runs.check.losses import LossLedger, QueryEnd
 from headrace.runs.check.opening import opening_packets
+from headrace.runs.check.queues import NodeQueues
 from headrace.runs.check.sites import ReplayedSite, check_lengths
 from headrace.runs.check.traffic import check_links
 from headrace.runs.check.wires import Consignment, Wires
@@ -19,72 +20,7 @@ from headrace.runs.log_format import LogRecord, class_name, packet_count
 from headrace.runs.log_text import packets
 from headrace.runs.parts import FolderPart
 
-DUMMY = -1
 MOVING = "a working link"
-
-
-class ReplayedQueue(Protocol):
-    def __len__(self) -> int: ...
-
-    def tags(self) -> Iterable[int]: ...
-
-    def holds(self, load: Load) -> bool: ...
-
-    def put(self, load: Load) -> None: ...
-
-    def take(self, load: Load) -> Load | None:
-        """None, with nothing taken, if these packets cannot be the next to leave."""
-
-
-class OrderedQueue(list[int]):
-    """First in, first out."""
-
-    def tags(self) -> list[int]:
-        return [tag for tag in self if tag != DUMMY]
-
-    def holds(self, load: Load) -> bool:
-        return Counter(load.tags) + Counter({DUMMY: load.dummies}) <= Counter(self)
-
-    def put(self, load: Load) -> None:
-        self.extend(load.order or [*load.tags, *[DUMMY] * load.dummies])
-
-    def take(self, load: Load) -> Load | None:
-        count = len(load.tags) + load.dummies
-        head = self[:count]
-        if len(head) < count or load.tags != (OrderedQueue(head).tags() if load.dummies else head):
-            return None
-        del self[:count]
-        return Load(load.tags, load.dummies, head)
-
-
-class UnorderedQueue:
-    """Any packet may leave next."""
-
-    def __init__(self) -> None:
-        self._tags: set[int] = set()
-        self._dummies = 0
-
-    def __len__(self) -> int:
-        return len(self._tags) + self._dummies
-
-    def tags(self) -> set[int]:
-        return self._tags
-
-    def holds(self, load: Load) -> bool:
-        held = self._tags.intersection(load.tags)
-        return len(held) == len(load.tags) and load.dummies <= self._dummies
-
-    def put(self, load: Load) -> None:
-        self._tags.update(load.tags)
-        self._dummies += load.dummies
-
-    def take(self, load: Load) -> Load | None:
-        if not self.holds(load):
-            return None
-        self._tags.difference_update(load.tags)
-        self._dummies -= load.dummies
-        return load
-
 
 Transfer = tuple[str, str, Load]
 """(node, class, packets) that come to it in this slot."""
@@ -99,6 +35,9 @@ class ReplayedSlot:
     born: list[OpenQuery] = field(default_factory=list)
     delivered: list[OpenQuery] = field(default_factory=list)
     refused: list[tuple[str, int]] = field(default_factory=list)
+    lost: list[QueryEnd] = field(default_factory=list)
+    gone: list[OpenQuery] = field(default_factory=list)
+    """Those that have lost their last packet."""
     link_price: float = 0
 
 
@@ -106,11 +45,11 @@ class Replay:
     def __init__(self, context: Context) -> None:
         self._context = context
         policy = context.model.policy
-        new_queue = OrderedQueue if context.is_paper else UnorderedQueue
-        self._queues: dict[str, dict[str, ReplayedQueue]] = {
-            node: defaultdict(new_queue) for node in context.model.nodes
-        }
-        self._sites = {node: ReplayedSite(context, node) for node in context.sites}
+        self._losses = losses = LossLedger(context)
+        self._queues = {node: NodeQueues(context, node, losses) for node in context.model.nodes}
+        self.sites = {node: ReplayedSite(context, node, losses) for node in context.sites}
+        self._expiring: dict[float, list[OpenQuery]] = defaultdict(list)
+        """By the slot at whose end they are discarded."""
         self.wires = Wires(context)
         self._air = AirRule(context)
         self._births = Births(context)
@@ -121,19 +60,20 @@ class Replay:
         """Before the first step, if the slots before that part are gone."""
         self._births.created.update(part.start.created)
         for held in opening_packets(self._context, part):
-            tags = [tag for tag in held.tags if tag >= 0]
-            load = Load(tags, len(held.tags) - len(tags), [max(DUMMY, tag) for tag in held.tags])
+            load = Load.of([max(DUMMY, tag) for tag in held.tags])
             if held.queue == "Q":
-                self._queues[held.node][held.name].put(load)
+                self._queues[held.node].put(held.name, load)
             elif held.queue == "X":
-                self._sites[held.node].admit(held.name, tags)
+                self.sites[held.node].x.admit(held.name, load.tags)
             elif held.queue == "Y":
-                self._sites[held.node].y[self._context.kinds[held.name].stream] += tags
+                self.sites[held.node].y[self._context.kinds[held.name].stream] += load.tags
             else:
                 consignment = Consignment(held.sender or "", held.node, held.name, load)
                 self.wires.restore(consignment, held.lands, held.unsent)
-        for site in self._sites.values():
+        for site in self.sites.values():
             site.forget_past()
+        for queries in self._context.queries.values():
+            self._note_deadlines(queries.values())
         if self.balance:
             self.balance.knows_past = False
 
@@ -144,6 +84,7 @@ class Replay:
             self._context.check_names(record)
         if faults:
             return outcome
+        self._losses.open(records)
         if relocating := [record for record in records.values() if "relocated" in record]:
             self._relocate(relocating)
         active = self._air.check(records)
@@ -152,7 +93,7 @@ class Replay:
             self._air.check_weights(records, self.wires.begun())
         if faults:
             return outcome
-        self.wires.begin(active)
+        self.wires.begin(active, records)
         check_links(self._context, records, self.wires)
         outcome.hops = sum(map(self._decide, records.values()))
         moves = [(c.receiver, c.name, c.load) for c in self.wires.arrivals(records)]
@@ -160,21 +101,30 @@ class Replay:
         outcome.refused, outcome.link_price = self._births.refused, self.wires.price
         if faults:
             return outcome
+        if context.uses["deadline"]:
+            self._note_deadlines(outcome.born)
+            moves = list(map(self._in_time, moves))
         for node, record in records.items():
-            moves += [(node, name, Load(tags)) for name, tags in record.get("born", {}).items()]
-        for node, site in self._sites.items():
+            for name, tags in record.get("born", {}).items():
+                moves.append((node, name, Load(tags)))
+                self._note_heading(name, tags)
+        for node, site in self.sites.items():
             for name, load in site.release(records[node]):
                 moves.append((node, name, load))
                 outcome.dummies += load.dummies
         if not faults:
             outcome.delivered = self._receive(records, moves)
+        if not faults:
+            if context.may_lose:
+                self._discard(slot)
+            outcome.lost, outcome.gone = self._losses.close(), self._losses.gone
         return outcome
 
     def backlog(self) -> int:
-        waiting = sum(len(queue) for queues in self._queues.values() for queue in queues.values())
+        waiting = sum(queues.backlog() for queues in self._queues.values())
         waiting += sum(len(c.load.tags) + c.load.dummies for c, _ in self.wires.under_way())
         return waiting + sum(
-            s.x.total() + sum(map(len, s.y.values())) for s in self._sites.values()
+            s.x.lengths.total() + sum(map(len, s.y.values())) for s in self.sites.values()
         )
 
     def whereabouts(self) -> Iterator[tuple[OpenQuery, str, str, str]]:
@@ -185,18 +135,19 @@ class Replay:
             place, held = MOVING if arrives else "link", queries[kinds[name].stream]
             yield from ((held[tag], node, place, name) for tag in load.tags)
         for node, queues in self._queues.items():
-            for name, queue in queues.items():
-                yield from ((queries[kinds[name].stream][t], node, "Q", name) for t in queue.tags())
-        for node, site in self._sites.items():
+            for name, tag in queues.packets():
+                yield queries[kinds[name].stream][tag], node, "Q", name
+        for node, site in self.sites.items():
             for stream, tags in site.y.items():
                 name = class_name(stream, RESULT, node)
                 yield from ((queries[stream][tag], node, "Y", name) for tag in tags)
         for query in (query for by_tag in queries.values() for query in by_tag.values()):
-            for item, (node, _) in query.operands.items():
+            for item, (node, *_) in query.operands.items():
                 yield query, node, "X", class_name(query.stream, item, node)
 
     def _relocate(self, records: list[LogRecord]) -> None:
         context, moved = self._context, set[tuple[str, int]]()
+        arriving: dict[tuple[str, str], list[int]] = defaultdict(list)
         may_move = context.uses["relocation"] and context.network.since == context.network.slot
         for node, entry in ((r["node"], entry) for r in records for entry in r["relocated"]):
             old, new, tags = entry["class"], entry["as"], set(entry["tags"])
@@ -208,45 +159,49 @@ class Replay:
             if old == new:  # only its tree has changed
                 continue
             queued = Load(sorted(tags - self.wires.relabel(node, old, new, tags)))
-            if not self._queues[node][old].take(queued):
+            if not self._queues[node].take(old, queued):
                 cause = f"relocated {old} {packets(queued.tags)} without holding them all"
                 context.report("holding", node, cause)
-            elif node == now.sink:
-                self._sites[node].admit(new, queued.tags)
-            else:
-                self._queues[node][new].put(queued)
-            for name in (old, new):
-                if not self._queues[node][name]:
-                    del self._queues[node][name]
-        check_together(context, [found for found in self.whereabouts() if found[0].id in moved])
+                return
+            self._queues[node].free_room()
+            self._note_heading(new, tags)
+            arriving[node, new] += queued.tags
+        places = [found for found in self.whereabouts() if found[0].id in moved]
+        for (node, name), own in arriving.items():
+            queries = context.queries[context.kinds[name].stream]
+            places += [(queries[tag], node, "Q", name) for tag in own]
+        check_together(context, places)
+        self._losses.is_early = True
+        for (node, name), own in arriving.items():
+            self._join(node, name, Load(own))
+        for site in self.sites.values():
+            site.x.drop_excess()
+        self._losses.report_undue()
+        self._losses.is_early = False
 
     def _decide(self, record: LogRecord) -> int:
         """Gives the number of packets sent."""
         node, report, hops = record["node"], self._context.report, 0
         queues = self._queues[node]
-        held = {name: len(queue) for name, queue in queues.items()}
-        check_lengths(self._context, node, "Q", record["queues"], held)
+        check_lengths(self._context, node, "Q", record["queues"], queues.lengths())
         for entry in record.get("sent", ()):
             name, load = entry["class"], Load(entry["tags"], entry["dummies"])
-            queue = queues[name]
-            if taken := queue.take(load):
+            if taken := queues.take(name, load):
                 hops += packet_count(entry)
                 if self._context.network.link(node, entry["to"]):
                     self.wires.send(entry, Consignment(node, entry["to"], name, taken))
-                if not queue:
-                    del queues[name]
                 continue
             sent = f"sent {name} {packets(load.tags, load.dummies)} to {entry['to']}"
-            if queue.holds(load):
+            if queues.holds(name, load):
                 report("fifo", node, f"{sent}, ahead of packets that came before")
             else:
-                rule = "dummies" if queue.holds(Load(load.tags)) else "holding"
+                rule = "dummies" if queues.holds(name, Load(load.tags)) else "holding"
                 report(rule, node, f"{sent} without holding them all")
             break
-        if site := self._sites.get(node):
+        if site := self.sites.get(node):
             site.check_advert(record)
             site.compute(record)
-        elif record.get("computed"):
+        elif record.get("computed") or record.get("begun"):
             report("cpu-capacity", node, "computed without a CPU")
         elif any(map(record.get, ("X", "Y", "H", "assigned", "released"))):
             report("holding", node, "logged the queues of a site, which it is not")
@@ -256,8 +211,8 @@ class Replay:
         cohorts = self._births.admit(slot, records, arrivals)
         if self.balance:
             self.balance.check(records, cohorts)
-        for node, site in self._sites.items():
-            loads = [cohort.operations(node, self._context.network.work) for cohort in cohorts]
+        for node, site in self.sites.items():
+            loads = [cohort.operations(node, self._context) for cohort in cohorts]
             site.take_on(sum(least for least, _ in loads), sum(most for _, most in loads))
         queries = self._context.queries
         return [queries[cohort.stream.name][tag] for cohort in cohorts for tag in cohort.tags]
@@ -268,17 +223,61 @@ class Replay:
         dropped: Counter[str] = Counter()
         for node, name, load in moves:
             kind = context.kinds[name]
-            if node != kind.sink:
-                self._queues[node][name].put(load)
-            elif kind.final:
+            if node == kind.sink and kind.final:
                 arrived[node] += map(context.queries[kind.stream].pop, load.tags)
                 dropped[node] += load.dummies
             else:
-                self._sites[node].admit(name, load.tags)
+                self._join(node, name, load)
         for node, record in records.items():
             if node in arrived or "delivered" in record or "dropped" in record:
                 self._check_deliveries(record, arrived[node], dropped[node])
         return [query for queries in arrived.values() for query in queries]
+
+    def _join(self, node: str, name: str, load: Load) -> None:
+        if node == self._context.kinds[name].sink:
+            self.sites[node].x.admit(name, load.tags)
+        else:
+            self._queues[node].put(name, load)
+
+    def _note_heading(self, name: str, tags: Iterable[int]) -> None:
+        kind = self._context.kinds[name]
+        for tag in tags if self._context.may_lose else ():
+            self._context.queries[kind.stream][tag].heading[kind.item] = kind.site
+
+    def _note_deadlines(self, queries: Iterable[OpenQuery]) -> None:
+        context = self._context
+        for query in queries:
+            if context.streams[query.stream].lifetime:
+                self._expiring[max(context.expiry(query), context.first_slot)].append(query)
+
+    def _in_time(self, arrival: Transfer) -> Transfer:
+        """Without the packets that have expired on the link."""
+        context, (node, name, load) = self._context, arrival
+        queries = context.queries[context.kinds[name].stream]
+        late = {tag for tag in load.tags if context.expiry(queries[tag]) < context.network.slot}
+        for tag in sorted(late):
+            self._losses.lose(node, name, tag, "late", "link")
+        tags, order = ([t for t in own if t not in late] for own in (load.tags, load.order or ()))
+        return node, name, Load(tags, load.dummies, order)
+
+    def _discard(self, slot: int) -> None:
+        """Ends a slot: CPUs drop what they cannot hold, voids cancel, and what is late goes."""
+        for site in self.sites.values():
+            site.x.drop_excess()
+        for site in self.sites.values():
+            site.x.cancel_partners()
+        self._losses.voids.check_waiting()
+        late: dict[str, set[int]] = defaultdict(set)
+        for query in self._expiring.pop(slot, ()):
+            if query.tag in self._context.queries[query.stream]:
+                late[query.stream].add(query.tag)
+                for node in sorted({operand.site for operand in query.operands.values()}):
+                    self.sites[node].x.expire(query)
+        for site in self.sites.values():
+            site.expire(late)
+        for queues in self._queues.values():
+            queues.expire(late)
+            queues.free_room()
 
     def _check_deliveries(self, record: LogRecord, arrived: list[OpenQuery], dummies: int) -> None:
         for stream in self._context.streams:

@@ -12,11 +12,11 @@ from itertools import chain, islice
 from typing import Any
 
 from headrace.core.errors import InputError
-from headrace.core.formulas import Formula
+from headrace.core.formulas import Formula, holds
 from headrace.core.model import RESULT, Stage, Stream, Tree
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context, OpenQuery
-from headrace.runs.files import Result
+from headrace.runs.files import Drop, Result
 from headrace.runs.migration import paired_earlier
 from headrace.runs.reader import Run
 from headrace.scenario.data.pairing import queries
@@ -36,8 +36,8 @@ def _fold(step: Callable[[Any, Any], Any]) -> Callable[[Mapping[str, Any]], Any]
     return apply
 
 
-def _logic(holds: Callable[[Any], bool]) -> Callable[[Mapping[str, Any]], Any]:
-    return lambda inputs: FAILED if _total(inputs) is FAILED else holds(inputs.values())
+def _logic(test: Callable[[Any], bool]) -> Callable[[Mapping[str, Any]], Any]:
+    return lambda inputs: FAILED if _total(inputs) is FAILED else test(inputs.values())
 
 
 def _joined(inputs: Mapping[str, Any]) -> Any:
@@ -98,32 +98,55 @@ class Values:
             self._give_up(str(error).rstrip("."))
 
     def forget(self, tag: int) -> None:
-        """A refused query uses up its row of the files."""
+        """A query that is refused or lost uses up its row of the files."""
         self.expect(OpenQuery(self._stream.name, tag, 0, ()))
         self._data.pop(tag, None)
 
     def check(self, query: OpenQuery, result: Result) -> None:
-        if not self._able or query.tag < self._first:
+        if not (row := self._row(query)):
             return
-        key, *row = self._data.pop(query.tag) if self._sources else [None]
-        age = row.pop() if len(row) > len(self._sources) else None
-        data = dict(zip(self._sources, row, strict=True))
-        data |= {source: dice.bits(query.tag) % SEEDED_BELOW for source, dice in self._dice.items()}
-        due = [_evaluate(tree, data) for tree in query.trees] or list(data.values())
+        self._data.pop(query.tag, None)
+        key, data, age = row
+        due = [_evaluate(tree, data)[0][RESULT] for tree in query.trees] or list(data.values())
         found = FAILED if "error" in result else _as_tuples(result["value"])
         name = f"tag {query.tag} of {query.stream}"
         if found not in due:
             self._report(f"{name} is {_shown(found)}, and should be {_shown(due[0])}")
-        if _as_tuples(result.get("key")) != key:
-            self._report(f"{name} has the key {_shown(result.get('key'))}, not {_shown(key)}")
+        self._check_key(name, result, key)
         if result.get("held_age") != age:
             self._report(f"{name} has the held_age {result.get('held_age')}, not {age}")
         self.checked += 1
 
+    def check_drop(self, query: OpenQuery, line: Drop) -> None:
+        if row := self._row(query):
+            self._check_key(f"tag {query.tag} of {query.stream}", line, row[0])
+
+    def passes(self, query: OpenQuery, stage: Stage) -> bool | None:
+        """By the `when` of that stage. None if the query's data cannot be had."""
+        if not (row := self._row(query)):
+            return None
+        tree = next(tree for tree in self._stream.trees if any(own is stage for own in tree))
+        return stage.name not in _evaluate(tree, row[1])[1]
+
+    def _row(self, query: OpenQuery) -> tuple[Any, dict[str, Any], float | None] | None:
+        """The key, the data by source, and any held value's age."""
+        if not self._able or query.tag < self._first:
+            return None
+        key, *row = self._data[query.tag] if self._sources else [None]
+        age = row.pop() if len(row) > len(self._sources) else None
+        data = dict(zip(self._sources, row, strict=True))
+        data |= {source: dice.bits(query.tag) % SEEDED_BELOW for source, dice in self._dice.items()}
+        return key, data, age
+
+    def _check_key(self, name: str, line: Result | Drop, key: Any) -> None:
+        if _as_tuples(line.get("key")) != key:
+            self._report(f"{name} has the key {_shown(line.get('key'))}, not {_shown(key)}")
+
     def _give_up(self, cause: str) -> None:
         self._able = False
+        filters = " and its filters' `when`" * any(stage.when for stage in self._stream.stages())
         self._context.findings.notes.append(
-            f"The values of {self._stream.name} were not checked: {cause}."
+            f"The values of {self._stream.name}{filters} were not checked: {cause}."
         )
 
     def _report(self, message: str) -> None:
@@ -144,18 +167,26 @@ def _function(stage: Stage) -> Callable[[Mapping[str, Any]], Any]:
     return _formula(stage.formula, stage.inputs) if stage.formula else _OPERATIONS[stage.operation]
 
 
-def _evaluate(tree: Tree, data: Mapping[str, Any]) -> Any:
-    known = dict(data)
+def _evaluate(tree: Tree, data: Mapping[str, Any]) -> tuple[dict[str, Any], set[str]]:
+    """Each item's value, and the stages whose `when` does not hold. No filter hides a failure."""
+    known, stopping = dict(data), set()
     for stage in tree:
         try:
-            value = _function(stage)({item: known[item] for item in stage.inputs})
+            value = known[stage.name] = _output(stage, {item: known[item] for item in stage.inputs})
+            is_judged = stage.when and value is not FAILED
+            if is_judged and not holds(_formula(stage.when, ("value",))({"value": value})):
+                stopping.add(stage.name)
         except (TypeError, ValueError, OverflowError):
-            return FAILED
-        too_wide = isinstance(value, int) and value not in range(-(2**63), 2**63)
-        if value is FAILED or too_wide or (isinstance(value, float) and not math.isfinite(value)):
-            return FAILED
-        known[stage.name] = value
-    return known[RESULT]
+            known[stage.name] = FAILED
+    return known, stopping
+
+
+def _output(stage: Stage, inputs: Mapping[str, Any]) -> Any:
+    if any(value is FAILED for value in inputs.values()):
+        return FAILED
+    value = _function(stage)(inputs)
+    too_wide = isinstance(value, int) and value not in range(-(2**63), 2**63)
+    return FAILED if too_wide or (isinstance(value, float) and not math.isfinite(value)) else value
 
 
 def _as_tuples(value: Any, depth: int = 64) -> Any:

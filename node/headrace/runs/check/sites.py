@@ -1,13 +1,17 @@
 """The replay of a computation node: its X, Y, H and the regulator."""
 
-from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections import deque
+from collections.abc import Iterator, Mapping, Set
 from fractions import Fraction
 from math import ceil
 
 from headrace.core.model import RESULT
-from headrace.runs.check.context import Context, Load, OpenQuery
-from headrace.runs.check.cpus import Cores, Cpu, EndedJob
+from headrace.runs.check.batches import BatchCpu
+from headrace.runs.check.context import Context, Load
+from headrace.runs.check.cpus import Between, Cores, Cpu, EndedJob
+from headrace.runs.check.filters import Sifting
+from headrace.runs.check.losses import LossLedger
+from headrace.runs.check.operands import SiteOperands
 from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
 from headrace.text import counted
@@ -25,32 +29,39 @@ def check_lengths(
 
 
 class ReplayedSite:
-    def __init__(self, context: Context, node: str) -> None:
-        self._context, self._node = context, node
-        self._cpu = (Cores if node in context.model.cores else Cpu)(context, node)
+    def __init__(self, context: Context, node: str, losses: LossLedger) -> None:
+        self._context, self._node, self._losses = context, node, losses
+        plain = Cores if node in context.model.cores else Cpu
+        cpu = (BatchCpu if context.uses["work"] else plain)(context, node)
+        self.x = SiteOperands(context, node, cpu, losses)
         served = [s for s in context.model.streams if node in context.network.sites(s)]
         self._most_operands = max((len(g.inputs) for s in served for g in s.stages()), default=0)
-        self.x: Counter[str] = Counter()
         self.y: dict[str, list[int]] = {name: [] for name in context.streams}
         self._h = 0, 0
         """The least and the most that H can be. They differ until the logs show a tree's plan."""
         self._assigned: deque[Mapping[str, int]] = deque(maxlen=context.model.policy.staleness + 1)
         self._knows_past = True
 
+        # The slot at hand.
+        self.worked: Between = 0, 0
+        """The work of the jobs that have ended."""
+        self.siftings: list[Sifting] = []
+
     def forget_past(self) -> None:
         """For a replay that begins after slot 0, once X has been filled."""
         self._h, self._knows_past = (0, _ANY_WORK), False
-        self._cpu.allow_begun_jobs()
+        self.x.cpu.allow_begun_jobs()
 
     def check_advert(self, record: LogRecord) -> None:
         y = {stream: len(tags) for stream, tags in self.y.items() if tags}
-        check_lengths(self._context, self._node, "X", record.get("X", {}), +self.x)
+        check_lengths(self._context, self._node, "X", record.get("X", {}), +self.x.lengths)
         check_lengths(self._context, self._node, "Y", record.get("Y", {}), y)
         work = self._context.network.work
-        (least, most), h = self._h, work(record.get("H", 0))
-        if not least <= h <= most:
+        (least, most), h = self._h, work(logged := record.get("H", 0))
+        if not (least <= h <= most or least / work.one <= logged <= most / work.one):
             held = " to ".join(map(work.shown, sorted({least, most})))
             self._report("advert", f"logged H = {work.shown(h)}, and the replay gives {held}")
+        h = min(max(h, least), most)  # the log's float may lack its last digits
         self._h = h, h
 
     def take_on(self, least: int, most: int) -> None:
@@ -58,23 +69,32 @@ class ReplayedSite:
         spare = self._context.network.compute(self._node) - self._h[0]
         self._h = max(0, least - spare), max(0, most - spare)
 
-    def admit(self, name: str, tags: Iterable[int]) -> None:
-        kind = self._context.kinds[name]
-        for tag in tags:
-            query = self._context.queries[kind.stream][tag]
-            query.operands[kind.item] = self._node, self._cpu.clock
-            self.x[name] += 1
-            self._cpu.notice(query)
-
     def compute(self, record: LogRecord) -> None:
-        budget, held = self._context.network.compute(self._node), self.x.total()
-        jobs = list(self._jobs(record.get("computed", {})))
+        context, x = self._context, self.x
+        if "begun" in record and not isinstance(x.cpu, BatchCpu):
+            if context.is_built_in:
+                self._report("format", "logged the jobs that it began, which are all alike")
+            x.cpu = BatchCpu(context, self._node)  # that of a plug-in which ranks them
+        budget, held = context.network.compute(self._node), x.lengths.total()
         if budget and held < (needed := self._threshold(budget)):
-            if jobs:
+            if record.get("computed"):
                 self._report("threshold", f"computed with {held} packets in X, and needs {needed}")
                 return
             budget = 0
-        self._cpu.run(jobs, budget)
+        x.cpu.begin(record, budget)
+        jobs = list(self._jobs(record.get("computed", {})))
+        self.worked, self.siftings = x.cpu.run(jobs, budget), []
+        lost = self._lost_outputs() if context.may_lose and jobs else {}
+        for job in jobs:
+            self._pass_on(job, lost)
+
+    def expire(self, late: Mapping[str, Set[int]]) -> None:
+        """Discards these tags, by stream, from Y."""
+        for stream, tags in late.items():
+            name, results = class_name(stream, RESULT, self._node), self.y[stream]
+            self.y[stream] = [tag for tag in results if tag not in tags]
+            for tag in filter(tags.__contains__, results):
+                self._losses.lose(self._node, name, tag, "late", "Y")
 
     def release(self, record: LogRecord) -> Iterator[tuple[str, Load]]:
         """Takes out of Y what the record says, as (class, packets)."""
@@ -117,7 +137,7 @@ class ReplayedSite:
         """The packets that X must hold for the site to compute: the paper's 2C + X̄."""
         context = self._context
         spare = context.model.policy.threshold
-        if spare is None or not context.is_paper or context.network.draining:
+        if spare is None or not context.is_built_in or context.network.draining:
             return 0
         return self._most_operands * ceil(Fraction(capacity, context.operation)) + spare
 
@@ -126,37 +146,33 @@ class ReplayedSite:
             stream, stage = self._context.stages[name]
             for tag in tags:
                 query = self._context.queries[stream].get(tag)
-                if query and (job := self._pair(query, stage)):
+                if query and (job := self.x.pair(query, stage)):
                     yield job
                 else:
                     self._report("pairing", f"computed {name} without a full set of tag {tag} in X")
 
-    def _pair(self, query: OpenQuery, name: str) -> EndedJob | None:
-        came = {item: clock for item, (site, clock) in query.operands.items() if site == self._node}
-        fits = [
-            (tree, stage)
-            for tree in query.trees
-            for stage in tree
-            if stage.name == name and all(item in came for item in stage.inputs)
-        ]
-        if not fits:
-            return None
-        if not (allowed := [(t, s) for t, s in fits if self._node in (s.at or [self._node])]):
-            self._report(
-                "pinning", f"computed {query.stream}/{name}, which `at` does not allow here"
-            )
-        fits = allowed or fits
-        if len(fits) < len(query.trees):
-            query.trees = [tree for tree, _ in fits]
-        inputs = fits[0][1].inputs
-        for item in inputs:
-            del query.operands[item]
-            self.x[class_name(query.stream, item, self._node)] -= 1
-        if name == RESULT:
+    def _lost_outputs(self) -> dict[tuple[str, str, int], str]:
+        """By stream, item and tag: the class in which the log loses a job's output."""
+        kinds, logged = self._context.kinds, self._losses.logged
+        lost = (*logged(self._node, "late", "cpu"), *logged(self._node, "filter", "cpu"))
+        return {(kinds[name].stream, kinds[name].item, tag): name for name, tag in lost}
+
+    def _pass_on(self, job: EndedJob, lost: Mapping[tuple[str, str, int], str]) -> None:
+        """A result goes into Y. The output of an inner stage is among the record's `born`."""
+        context, query, item = self._context, job.query, job.stages[0].name
+        logged = lost.get((query.stream, item, query.tag))
+        name = logged if logged and item != RESULT else class_name(query.stream, item, self._node)
+        if context.expiry(query) < context.network.slot:
+            self._losses.lose(self._node, name, query.tag, "late", "cpu")
+            return
+        is_filtered = (name, query.tag) in self._losses.logged(self._node, "filter", "cpu")
+        if is_filtered or any(stage.is_filter for stage in job.stages):
+            self.siftings.append(Sifting(query, self._node, job.stages, not is_filtered))
+        if is_filtered:
+            self._losses.lose(self._node, name, query.tag, "filter", "cpu")
+        elif item == RESULT:
             query.site = self._node
             self.y[query.stream].append(query.tag)
-        cost = self._context.network.work(min(stage.cost for _, stage in fits))
-        return EndedJob(query, cost, max(map(came.__getitem__, inputs)))
 
     def _report(self, rule: str, message: str) -> None:
         self._context.report(rule, self._node, message)

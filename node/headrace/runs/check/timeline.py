@@ -1,13 +1,12 @@
 """The network as the checker sees it in each slot, in whole numbers of its own making."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Mapping
-from fractions import Fraction
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from heapq import heappop, heappush
 from math import ceil
 
-from headrace.core.amounts import Bandwidth, Levels, levels_of, mean_of
+from headrace.core.amounts import Bandwidth, Levels, Measured, mean_of
 from headrace.core.model import (
     ComputeEvent,
     DownEvent,
@@ -19,34 +18,14 @@ from headrace.core.model import (
     Stream,
 )
 from headrace.core.randomness import Dice
+from headrace.runs.check.rulers import size_ruler, work_ruler
 from headrace.runs.log_format import possible_sites
-from headrace.text import figure
-
-
-class Ruler:
-    """Counts a family of decimals in whole numbers."""
-
-    def __init__(self, amounts: Iterable[float]) -> None:
-        self.one = 1
-        for amount in set(amounts):
-            while (Fraction(str(amount)) * self.one).denominator > 1:
-                self.one *= 10
-
-    def __call__(self, amount: float) -> int:
-        if isinstance(amount, int):
-            return amount * self.one
-        return round(Fraction(str(amount)) * self.one)
-
-    def shown(self, counted: int) -> str:
-        return str(counted) if self.one == 1 else figure(counted / self.one, 12)
 
 
 class Timeline:
     def __init__(self, model: Model) -> None:
         self._model = model
-        levels = (level for bandwidth in model.bandwidths() for level in levels_of(bandwidth))
-        self.size = Ruler([*levels, *model.sizes()])
-        self.work = Ruler([*model.speeds(), *model.costs()])
+        self.size, self.work = size_ruler(model), work_ruler(model)
         self._events = deque(model.events)
         self._speeds = dict(model.compute)
         self._links: dict[str, dict[str, Link]] = {node: {} for node in model.nodes}
@@ -58,10 +37,15 @@ class Timeline:
             self._ever |= {
                 arc for arc, bandwidth in self._arcs(holder).items() if mean_of(bandwidth)
             }
+        self._latencies: dict[tuple[str, str], int] = {}
+        self._losses: dict[tuple[str, str], float] = {}
         for link in model.links:
             self._bandwidths |= self._arcs(link)
+            for a, b in ((link.a, link.b), (link.b, link.a)):
+                self._latencies[a, b], self._losses[a, b] = link.latency_from(a), link.loss_from(a)
         self._known: dict[tuple[str, int | None], Mapping[str, int]] = {}
         self._ever_reaching: dict[str, Mapping[str, int]] = {}
+        self._over_any: dict[str, Mapping[str, int]] = {}
         self._shut: set[frozenset[str]] = set()
         self.down: set[str] = set()
         self.draining = False
@@ -73,7 +57,7 @@ class Timeline:
             self._known, self.since = {}, self._events[0].at
             match self._events.popleft():
                 case LinkEvent() as event:
-                    self._bandwidths |= self._arcs(event)
+                    self._change(event)
                 case LinkDownEvent(_, a, b, down):
                     (self._shut.add if down else self._shut.discard)(frozenset((a, b)))
                 case ComputeEvent(_, node, speed):
@@ -93,9 +77,21 @@ class Timeline:
         """Whether the way from `a` to `b` carries anything, if only by chance."""
         return mean_of(self._bandwidth(a, b)) > 0
 
+    def latency(self, a: str, b: str) -> int:
+        return self._latencies[a, b]
+
+    def loss(self, a: str, b: str) -> float:
+        return self._losses[a, b]
+
+    def price(self, a: str, b: str) -> float:
+        return self._links[a][b].price_from(a)
+
     def capacity(self, a: str, b: str) -> int:
         """From `a` to `b`, in this slot."""
         bandwidth = self._bandwidth(a, b)
+        if isinstance(bandwidth, Measured):
+            carried = _carried(bandwidth, self.slot + 1) - _carried(bandwidth, self.slot)
+            return carried * self.size.one // bandwidth.parts
         if not isinstance(bandwidth, Levels):
             return self.size(bandwidth)
         draw = Dice(self._model.seed, "fading", *sorted((a, b))).uniform(
@@ -120,9 +116,8 @@ class Timeline:
 
     def crossing(self, a: str, b: str, size: int) -> int:
         """The whole slots that a packet takes, at the mean capacity and repeats; 0 if for ever."""
-        link = self._links[a][b]
-        goodput = mean_of(self._bandwidth(a, b)) * self.size.one * (1 - link.loss_from(a))
-        return link.latency_from(a) + max(1, ceil(round(size / goodput, 6))) if goodput else 0
+        goodput = mean_of(self._bandwidth(a, b)) * self.size.one * (1 - self.loss(a, b))
+        return self.latency(a, b) + max(1, ceil(round(size / goodput, 6))) if goodput else 0
 
     def times(self, target: str, size: int) -> Mapping[str, int]:
         """As `hops`, but in crossings."""
@@ -135,6 +130,12 @@ class Timeline:
         if target not in self._ever_reaching:
             self._ever_reaching[target] = self._search(target, lambda *arc: arc in self._ever)
         return self._ever_reaching[target]
+
+    def hops_over_any(self, target: str) -> Mapping[str, int]:
+        """As `hops`, but over all links, in any state and either way."""
+        if target not in self._over_any:
+            self._over_any[target] = self._search(target, lambda *_: 1)
+        return self._over_any[target]
 
     def sites(self, stream: Stream) -> list[str]:
         """The nodes that can at some time compute for it, and reach its destination."""
@@ -149,11 +150,19 @@ class Timeline:
     def _possible_sites(self) -> list[str]:
         return possible_sites(self._model)
 
+    def _change(self, event: LinkEvent) -> None:
+        self._bandwidths |= self._arcs(event)
+        both = (event.a, event.b), (event.b, event.a)
+        if event.latency is not None:
+            self._latencies |= dict.fromkeys(both, event.latency)
+        if event.loss is not None:
+            self._losses |= dict.fromkeys(both, event.loss)
+
     def _arcs(self, holder: Link | LinkEvent) -> dict[tuple[str, str], Bandwidth]:
         is_shared = self._links[holder.a][holder.b].back is None
         back = holder.capacity if is_shared else holder.back
-        forth = {(holder.a, holder.b): holder.capacity}
-        return forth if back is None else {**forth, (holder.b, holder.a): back}
+        both = {(holder.a, holder.b): holder.capacity, (holder.b, holder.a): back}
+        return {arc: bandwidth for arc, bandwidth in both.items() if bandwidth is not None}
 
     def _bandwidth(self, a: str, b: str) -> Bandwidth:
         if a in self.down or b in self.down or (self._shut and frozenset((a, b)) in self._shut):
@@ -172,3 +181,11 @@ class Timeline:
                     if neighbour not in found and (step := length(neighbour, node)):
                         heappush(frontier, (distance + step, neighbour))
         return found
+
+
+def _carried(trace: Measured, slot: int) -> int:
+    """All that a trace carries before that slot, in its own parts. A row is spread evenly."""
+    sums, (rows, slots) = trace.running_sums, trace.pace
+    whole, begun = divmod(slot * rows, slots)
+    laps, row = divmod(whole, trace.rows)
+    return laps * sums[-1] + sums[row] + (sums[row + 1] - sums[row]) * begun // slots

@@ -73,9 +73,9 @@ class BackpressureRule:
     def _gaps(self, ways: Sequence[Way]) -> Iterator[tuple[Pull, int]]:
         context = self._context
         for sender, receiver in ways:
-            theirs, link = self._records[receiver]["queues"], context.network.link(sender, receiver)
+            theirs = self._records[receiver]["queues"]
             for name, held in self._records[sender]["queues"].items():
-                toll = context.toll(sender, link, name) if link and context.uses["prices"] else 0
+                toll = context.toll(sender, receiver, name) if context.uses["prices"] else 0
                 if (gap := held - theirs.get(name, 0)) > toll and (
                     ways[1:] or receiver in context.network.hops(context.kinds[name].sink)
                 ):
@@ -84,20 +84,22 @@ class BackpressureRule:
     def _check_shares(self, way: Way, gaps: dict[Pull, int], sent: Counter[Pull]) -> None:
         """By differential per size, each class holds the link for the packets that it is due.
 
-        The logs show neither the draw among equals nor the repeats of what was not sent.
+        The logs show neither the draw among equals nor the repeats of what was not sent. Where
+        sizes vary, only the steepest class is held to its claim.
         """
         sizes, room = self._context.sizes, self._wires.room(*way)
-        link, due = self._context.network.link(*way), self._due(way, gaps)
+        due, has_loss = self._due(way, gaps), self._context.network.loss(*way) > 0
+        is_even = self._context.drawn_sizes.keys().isdisjoint(pull.name for pull in gaps)
         by_slope: dict[float, list[Pull]] = defaultdict(list)
         for pull, gap in gaps.items():
             if due[pull] or pull in sent:
                 by_slope[gap / sizes[pull.name]].append(pull)
         steepest, ahead = by_slope[max(by_slope)] if by_slope else [], 0
         left, were_met = self._wires.room_left(*way), True
-        for _, equals in sorted(by_slope.items(), reverse=True):
+        for _, equals in sorted(by_slope.items(), reverse=True) if is_even else ():
             holds = {pull: due[pull] * sizes[pull.name] for pull in equals}
             served = [holds[pull] for pull in equals if pull in sent]
-            all_fit = ahead + sum(holds.values()) <= room and not (link and link.has_loss)
+            all_fit = ahead + sum(holds.values()) <= room and not has_loss
             is_whole = not ahead and (len(equals) == 1 or min(holds.values()) >= room)
             for pull in equals:
                 count = sent[pull]

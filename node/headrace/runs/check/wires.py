@@ -2,10 +2,12 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from itertools import count
+from operator import mul
 from typing import NamedTuple
 
-from headrace.core.model import Link
+from headrace.core.model import Link, LinkEvent
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context, Load, Records
 from headrace.runs.log_format import Sent, packet_count
@@ -34,6 +36,14 @@ class Start(NamedTuple):
     entry: Sent
     total: int
     last: int
+    """The least that its last packet can have taken: the log does not say if that was a dummy."""
+
+
+@dataclass
+class Unfinished:
+    cargo: Consignment
+    unsent: int
+    """What the link has yet to send of it, and of those that leave before it."""
 
 
 class Wires:
@@ -41,9 +51,12 @@ class Wires:
         self._context, self._network = context, context.network
         self._order = {node: number for number, node in enumerate(context.model.nodes)}
         self._is_sized = context.uses["sizes"] or context.uses["loss"]
-        self._unsent: dict[Way, int] = {}
-        """What each link has yet to send of the packet that it has begun."""
-        self._begun: dict[Way, Consignment] = {}
+        self._begun: dict[Way, list[Unfinished]] = {}
+        """The packets that have outlasted their slot, in turn: several only if sizes vary."""
+        self._horizons: dict[Way, int] = defaultdict(int)
+        """The slot in which the last bit that each link has sent lands."""
+        self._doubts: dict[Way, int] = {}
+        """The latest that it can be, where the replay has not seen that bit leave."""
         self._started: Counter[Way] = Counter()
         self._due: dict[int, list[Consignment]] = defaultdict(list)
 
@@ -53,18 +66,20 @@ class Wires:
         self._active: Collection[Link] = ()
         self._rooms: dict[Way, int] = {}
         self._taken: dict[Way, int] = {}
-        self._unfinished: set[int] = set()
-        """The `id` of each entry whose packet outlasts the slot."""
+        self._unfinished: dict[int, int] = {}
+        """By the `id` of each entry whose packet outlasts the slot: what is `unsent`."""
         self._at_once: list[Consignment] = []
 
     def restore(self, consignment: Consignment, lands: int | None, unsent: float) -> None:
         """Of packets that are under way when the replay begins."""
+        way = self._way(consignment.sender, consignment.receiver)
         if lands is None:
-            way = self._way(consignment.sender, consignment.receiver)
-            self._begun[way], self._unsent[way] = consignment, self._network.size(unsent)
-            self._started[way] = self._unsent[way]
+            self._leave_unfinished(way, consignment, self._network.size(unsent))
+            self._started[way] = self._begun[way][-1].unsent
+            self._doubts[way] = self._latest_horizon(way)
         else:
             self._due[lands].append(consignment)
+            self._horizons[way] = max(self._horizons[way], lands)
 
     def relabel(self, node: str, old: str, new: str, tags: set[int]) -> set[int]:
         """Gives another class to those of these packets that are under way to `node`, and tells
@@ -80,28 +95,37 @@ class Wires:
             pairs = (old, staying), (new, moving)
             return [cargo._replace(name=name, load=Load(some)) for name, some in pairs if some]
 
-        self._begun = {way: parts(cargo)[0] for way, cargo in self._begun.items()}
+        for packet in (packet for begun in self._begun.values() for packet in begun):
+            packet.cargo = parts(packet.cargo)[0]
         for landing in self._due.values():
             landing[:] = [part for cargo in landing for part in parts(cargo)]
         return found
 
     def meters(self) -> dict[Way, int]:
         """The size that each link has sent since the replay began."""
-        return {way: size - self._unsent.get(way, 0) for way, size in self._started.items()}
+        owed = {way: begun[-1].unsent for way, begun in self._begun.items()}
+        return {way: size - owed.get(way, 0) for way, size in self._started.items()}
 
     def begun(self) -> list[Link]:
-        return [self._link(*way) for way in self._unsent]
+        return [self._link(*way) for way in self._begun]
 
-    def begin(self, active: Collection[Link]) -> None:
+    def begin(self, active: Collection[Link], records: Records) -> None:
         """`active` has the radio links that carry anything in this slot."""
-        self._rooms, self._taken, self._unfinished, self._at_once = {}, {}, set(), []
+        self._rooms, self._taken, self._unfinished, self._at_once = {}, {}, {}, []
         self._active, self.price = active, 0
-        for way, unsent in list(self._unsent.items()):
-            spare = self._capacity(*way) - unsent
-            self._rooms[way], self._unsent[way] = max(0, spare), -spare
-            if spare >= 0:
-                del self._unsent[way]
-                self._due[self._network.slot + self._latency(way)].append(self._begun.pop(way))
+        for way, begun in list(self._begun.items()):
+            capacity = self._capacity(*way)
+            self._rooms[way] = max(0, capacity - begun[-1].unsent)
+            for packet in begun if capacity else ():
+                packet.unsent, lands = packet.unsent - capacity, self._landing(way)
+                if packet.unsent <= 0:
+                    self._due[lands].append(packet.cargo)
+            begun[:] = [packet for packet in begun if packet.unsent > 0]
+            if not begun:
+                del self._begun[way]
+        for way, latest in self._doubts.items():
+            if self._network.slot < latest:
+                self._follow_log(way, records)
 
     def room(self, a: str, b: str) -> int:
         """What a begun packet has left of this slot's capacity from `a` to `b`."""
@@ -121,10 +145,11 @@ class Wires:
             self._started[way] += self._taken[way]
             if price := self._link(*way).price_from(way[0]):
                 self.price += price * self._taken[way] / self._network.size.one
+            lands = self._landing(way)
             if self._taken[way] > self.room(*way):
                 self._check_excess(way, starts)
             for arc, entry, *_ in starts:
-                is_late = bool(self._latency(way)) or id(entry) in self._unfinished
+                is_late = lands > self._network.slot or id(entry) in self._unfinished
                 if entry.get("under_way", False) != is_late:
                     logged = "as arriving at once" if is_late else "as under way"
                     cause = f"logged {_told(entry)} to {arc[1]} {logged}, which it is not"
@@ -133,9 +158,9 @@ class Wires:
     def send(self, entry: Sent, consignment: Consignment) -> None:
         way = self._way(consignment.sender, consignment.receiver)
         if id(entry) in self._unfinished:
-            self._begun[way] = consignment
-        elif latency := self._latency(way):
-            self._due[self._network.slot + latency].append(consignment)
+            self._leave_unfinished(way, consignment, self._unfinished[id(entry)])
+        elif (lands := self._horizons[way]) > self._network.slot:
+            self._due[lands].append(consignment)
         else:
             self._at_once.append(consignment)
 
@@ -160,7 +185,8 @@ class Wires:
 
     def under_way(self) -> Iterator[tuple[Consignment, bool]]:
         """Each with whether it will arrive, if the network stays as it is."""
-        yield from ((cargo, self._network.works(*way)) for way, cargo in self._begun.items())
+        for way, begun in self._begun.items():
+            yield from ((packet.cargo, self._network.works(*way)) for packet in begun)
         yield from ((cargo, True) for landing in self._due.values() for cargo in landing)
 
     def _link(self, a: str, b: str) -> Link:
@@ -172,23 +198,53 @@ class Wires:
         link = self._link(a, b)
         return self._network.capacity(a, b) if link.channel is None or link in self._active else 0
 
-    def _latency(self, way: Way) -> int:
-        return self._link(*way).latency_from(way[0])
+    def _landing(self, way: Way) -> int:
+        """For what is sent in this slot. If the latency has fallen, it overtakes nothing."""
+        soonest = self._network.slot + self._network.latency(*way)
+        self._horizons[way] = max(self._horizons[way], soonest)
+        return self._horizons[way]
+
+    def _leave_unfinished(self, way: Way, cargo: Consignment, unsent: int) -> None:
+        self._begun.setdefault(way, []).append(Unfinished(cargo, unsent))
+        self._begun[way].sort(key=lambda packet: packet.unsent)
+
+    def _latest_horizon(self, way: Way) -> int:
+        """Of what a link sent before the replay began, if its latency has changed since."""
+        events = (e for e in self._context.model.events if isinstance(e, LinkEvent))
+        past = (e for e in events if e.at <= self._context.first_slot and {e.a, e.b} == {*way})
+        latency, latest = self._link(*way).latency_from(way[0]), 0
+        for event in past:
+            if event.latency is not None:
+                latency, latest = event.latency, max(latest, event.at - 1 + latency)
+        return latest
+
+    def _follow_log(self, way: Way, records: Records) -> None:
+        """Holds back for a slot what is due over that link, if the logs land nothing of it."""
+        slot = self._network.slot
+        due = [c for c in self._due[slot] if self._way(c.sender, c.receiver) == way]
+        landed = (e["from"] == c.sender for c in due for e in records[c.receiver].get("landed", ()))
+        if due and not any(landed):
+            self._due[slot] = [cargo for cargo in self._due[slot] if cargo not in due]
+            self._due[slot + 1][:0] = due
+            self._horizons[way] = max(self._horizons[way], slot + 1)
 
     def _way(self, a: str, b: str) -> Way:
         link = self._link(a, b)
         return (link.a, link.b) if link.back is None else (a, b)
 
     def _timing_rule(self, way: Way) -> str:
-        link = self._network.link(way[1], way[0])
-        if link and link.latency_from(way[0]):
+        is_link = self._network.link(way[1], way[0])
+        if is_link and (self._network.latency(*way) or self._is_held_back(way)):
             return "latency"
         return next(
             (rule for rule in ("sizes", "loss", "latency") if self._context.uses[rule]), "format"
         )
 
+    def _is_held_back(self, way: Way) -> bool:
+        return self._horizons[self._way(*way)] > self._network.slot
+
     def _starts(self, way: Way, entries: Sequence[Sent]) -> Iterator[Start]:
-        loss, draws = self._link(*way).loss_from(way[0]), {}
+        loss, draws = self._network.loss(*way), {}
         for entry in entries:
             name, number, tries = entry["class"], packet_count(entry), [1]
             if loss and number <= _MOST_DRAWN:
@@ -198,8 +254,21 @@ class Wires:
                 number = sum(tries)
             if loss or "attempts" in entry:
                 self._check_attempts(way[0], entry, tries if loss else [1] * len(entry["tags"]))
-            size = self._context.sizes[name]
-            yield Start(way, entry, size * number, size * tries[-1])
+            mean, sizes = self._context.sizes[name], self._sizes(way[0], entry)
+            repeats = entry.get("attempts", [1] * len(sizes))
+            total = mean * number + sum(map(mul, (size - mean for size in sizes), repeats))
+            last = min([*sizes[-1:], mean] if entry["dummies"] or not sizes else sizes[-1:])
+            yield Start(way, entry, total, last * tries[-1])
+
+    def _sizes(self, node: str, entry: Sent) -> list[int]:
+        """Those of its tags, if they vary. A dummy has the mean."""
+        context, name, ruler = self._context, entry["class"], self._network.size
+        tags = entry["tags"] if name in context.drawn_sizes else ()
+        sizes, logged = [context.size_of(name, tag) for tag in tags], entry.get("sizes", [])
+        if logged != (due := [size / ruler.one for size in sizes]):
+            cause = f"logged the sizes {logged!s:.60} for {_told(entry)}, not {due!s:.60}"
+            context.report("sizes", node, cause)
+        return sizes
 
     def _attempts(self, way: Way, name: str, loss: float) -> Iterator[int]:
         dice = Dice(self._context.model.seed, "loss", *way, name)
@@ -217,15 +286,11 @@ class Wires:
             self._context.report("loss", node, cause)
 
     def _check_excess(self, way: Way, starts: Sequence[Start]) -> None:
-        """One packet may outlast the slot: the last of its sender, and the dearer one of two."""
-        lasts = {start.way: start for start in starts}.values()
-        last = max(lasts, key=lambda start: (start.last, self._order[start.way[0]]))
         room, taken = self.room(*way), self._taken[way]
-        if taken - last.last < room and packet_count(last.entry) == 1:
-            self._unsent[way] = taken - room
-            self._unfinished.add(id(last.entry))
+        if (unfinished := self._outlasting(starts, room)) is not None:
+            self._unfinished |= unfinished
             return
-        for a, b in (start.way for start in lasts):
+        for a, b in dict.fromkeys(start.way for start in starts):
             there, back = (
                 sum(packet_count(start.entry) for start in starts if start.way == arc)
                 for arc in ((a, b), (b, a))
@@ -239,6 +304,29 @@ class Wires:
                 rule = "sizes" if self._context.uses["sizes"] else "loss"
                 cause = f"for {shown(taken)} in all, where the link had {shown(room)} left"
             self._context.report(rule, a, f"{sent} {cause}")
+
+    def _outlasting(self, starts: Sequence[Start], room: int) -> dict[int, int] | None:
+        """As `_unfinished`, or None if the link cannot have started all of these.
+
+        One packet may outlast the slot: the last of its sender, and the dearer one of two. Where
+        sizes vary, each end keeps to that on its own, and together they may leave several.
+        """
+        by_end: dict[Way, list[Start]] = defaultdict(list)
+        for start in starts:
+            by_end[start.way].append(start)
+        if any(sum(start.total for start in own) - own[-1].last >= room for own in by_end.values()):
+            return None
+        unsent, unfinished = sum(start.total for start in starts) - room, {}
+        while unsent > 0:
+            lasts = (own[-1] for own in by_end.values() if own)
+            last = max(lasts, key=lambda start: (start.last, self._order[start.way[0]]))
+            if packet_count(last.entry) != 1 or not (
+                self._context.drawn_sizes or last.last > unsent
+            ):
+                return None
+            unfinished[id(by_end[last.way].pop().entry)] = unsent
+            unsent -= last.last
+        return unfinished
 
 
 def _told(entry: Sent) -> str:

@@ -1,0 +1,147 @@
+"""The replay of a site's X: how operands come, and how they go into a job or are lost."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from headrace.core.model import Stage
+from headrace.runs.check.context import Context, HeldOperand, OpenQuery
+from headrace.runs.check.cpus import EndedJob, ReplayedCpu
+from headrace.runs.check.losses import LossLedger
+from headrace.runs.log_format import class_name
+
+
+class SiteOperands:
+    def __init__(self, context: Context, node: str, cpu: ReplayedCpu, losses: LossLedger) -> None:
+        self._context, self._node, self.cpu, self._losses = context, node, cpu, losses
+        self.lengths: Counter[str] = Counter()
+        self._buffer = context.model.cpu_buffers.get(node)
+        self._jobs: dict[tuple[str, int], tuple[int, int]] = {}
+        self._fewest = self._most = 0
+        """With a buffer: the jobs that are ready or running, by query and in all. The two bounds
+        differ until the logs show the tree of a `one_of`."""
+        self._overdue: set[tuple[str, int]] = set()
+        """The queries with a job that has outlasted its deadline, and so must be on a core."""
+
+    def admit(self, name: str, tags: Iterable[int]) -> None:
+        kind = self._context.kinds[name]
+        operand = HeldOperand(self._node, self._context.network.slot, self.cpu.clock)
+        for tag in tags:
+            query = self._context.queries[kind.stream][tag]
+            query.operands[kind.item] = operand
+            self.lengths[name] += 1
+            self._count_jobs(query)
+            self.cpu.notice(query)
+            if query.voids:
+                self._losses.voids.notice(query)
+
+    def pair(self, query: OpenQuery, name: str) -> EndedJob | None:
+        """Makes one output of the operands of that stage. None if they are not all here."""
+        if not (fits := query.jobs_named(self._node, name)):
+            return None
+        if not (allowed := [stage for stage in fits if self._node in (stage.at or [self._node])]):
+            self._report(
+                "pinning", f"computed {query.stream}/{name}, which `at` does not allow here"
+            )
+        stages = allowed or fits
+        query.keep_trees_with(stages)
+        job = EndedJob(query, stages, query.last_operand(stages[0]))
+        for item in stages[0].inputs:
+            self._remove(query, item)
+        query.packets -= len(stages[0].inputs) - 1
+        self._overdue.discard(query.id)
+        return job
+
+    def drop_excess(self) -> None:
+        """Once operands have come. Of the jobs that they make ready, the log says which found the
+        buffer full."""
+        if self._buffer is None:
+            return
+        dropped = [self._drop_jobs(query, items) for query, items in self._logged("buffer")]
+        if self._fewest > self._buffer:
+            self._report("buffer", f"held {self._fewest} jobs in a buffer of {self._buffer}")
+        elif any(dropped) and self._most < self._buffer:
+            self._report("buffer", f"dropped a job with {self._most} in a buffer of {self._buffer}")
+
+    def cancel_partners(self) -> None:
+        """Those that the log cancels, if a void can have come for them."""
+        for query, items in self._logged("partner"):
+            for item in items:
+                if self._losses.voids.may_cancel(query, item):
+                    self._lose(query, item, "partner")
+
+    def expire(self, query: OpenQuery) -> None:
+        """At its deadline. Only a job that has begun stays, and if that is open the log decides."""
+        logged = self._losses.logged(self._node, "late", "X")
+        begun = self._in_jobs(query, True)
+        for item in self._items(query):
+            if item not in begun and (self._class(query, item), query.tag) in logged:
+                self._lose(query, item, "late")
+        staying = begun | self._in_jobs(query, None)
+        for item in self._items(query):
+            if item not in staying:
+                self._lose(query, item, "late")
+        if staying - begun and not self._context.uses["work"]:
+            self._overdue.add(query.id)
+            if len(self._overdue) > self._context.model.cores.get(self._node, 1):
+                kept = f"kept tag {query.tag} of {query.stream} in X beyond its deadline"
+                self._report("deadline", f"{kept}, while each core had another job")
+
+    def _drop_jobs(self, query: OpenQuery, items: list[str]) -> bool:
+        """False if these are not all the operands of jobs that have just got their last."""
+
+        def are_new_jobs(stages: list[Stage]) -> bool:
+            slot = self._context.network.slot
+            new = (s for s in stages if query.last_operand(s).slot == slot)
+            return {item for s in new if {*s.inputs} <= {*items} for item in s.inputs} == {*items}
+
+        by_tree = zip(query.trees, query.jobs_at(self._node), strict=True)
+        if trees := [tree for tree, stages in by_tree if are_new_jobs(stages)]:
+            query.trees = trees
+            for item in items:
+                self._lose(query, item, "buffer")
+        return bool(trees)
+
+    def _logged(self, reason: str) -> list[tuple[OpenQuery, list[str]]]:
+        """The operands that are here, and that the log loses for that reason."""
+        context, items = self._context, defaultdict(list)
+        for name, tag in self._losses.logged(self._node, reason, "X"):
+            kind = context.kinds[name]
+            query = context.queries[kind.stream].get(tag)
+            if query and kind.site == self._node and kind.item in self._items(query):
+                items[query.id].append(kind.item)
+        return [(context.queries[stream][tag], own) for (stream, tag), own in items.items()]
+
+    def _in_jobs(self, query: OpenQuery, has_begun: bool | None) -> set[str]:
+        stages = (stage for stages in query.jobs_at(self._node) for stage in stages)
+        return {i for s in stages if self.cpu.has_begun(query, s) is has_begun for i in s.inputs}
+
+    def _items(self, query: OpenQuery) -> list[str]:
+        return [item for item, operand in query.operands.items() if operand.site == self._node]
+
+    def _class(self, query: OpenQuery, item: str) -> str:
+        return class_name(query.stream, item, self._node)
+
+    def _lose(self, query: OpenQuery, item: str, reason: str) -> None:
+        self._remove(query, item)
+        self.cpu.notice(query)
+        self._losses.lose(self._node, self._class(query, item), query.tag, reason, "X")
+
+    def _remove(self, query: OpenQuery, item: str) -> None:
+        del query.operands[item]
+        self.lengths[self._class(query, item)] -= 1
+        self._count_jobs(query)
+
+    def _count_jobs(self, query: OpenQuery) -> None:
+        if self._buffer is None:
+            return
+        counts, (fewest, most) = (
+            [*map(len, query.jobs_at(self._node))],
+            self._jobs.pop(query.id, (0, 0)),
+        )
+        self._fewest += min(counts) - fewest
+        self._most += max(counts) - most
+        if max(counts):
+            self._jobs[query.id] = min(counts), max(counts)
+
+    def _report(self, rule: str, message: str) -> None:
+        self._context.report(rule, self._node, message)
