@@ -5,37 +5,19 @@ the parts of a delay add up to it exactly.
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from math import inf
 from operator import add
 from typing import Any, NamedTuple
 
-from headrace.core.model import RESULT
-from headrace.text import counted, figure, harmless
-from headrace.units import SLOTS, Units
+from headrace.core.model import RESULT, Model
+from headrace.runs.trace.legs import Discard, Leg
+from headrace.runs.trace.narration import EXACT, Narration
+from headrace.text import harmless
+from headrace.units import Units
 
-_Step = tuple[str, str]
-"""When, and what."""
 LINK_WORDS = ("sending", "in repeats", "propagating")
 """For the parts of `LinkTime`."""
-_EXACT = 9
-_LEG_FIELDS = ("item", "inputs", "origin", "target", "made", "released", "used", "arrived", "node")
-
-
-class Hop(NamedTuple):
-    slot: int
-    """That of its arrival."""
-    to: str
-
-
-class Crossing(NamedTuple):
-    """How a hop went."""
-
-    started: int
-    left: int
-    """The slot in which its last part left. Its latency came after."""
-    attempts: int
 
 
 class LinkTime(NamedTuple):
@@ -47,6 +29,13 @@ class LinkTime(NamedTuple):
 
     def plus(self, other: "LinkTime") -> "LinkTime":
         return LinkTime._make(map(add, self, other))
+
+
+class CpuTime(NamedTuple):
+    """The parts of `Split.cpu`. A job computes from the slot in which a core takes it."""
+
+    waiting: float
+    computing: float
 
 
 class Split(NamedTuple):
@@ -71,81 +60,54 @@ class Split(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Leg:
-    """One packet, from its making to the node that needs it. None is for what has not happened."""
-
-    item: str
-    """A source, an inner stage or `RESULT`."""
-    inputs: tuple[str, ...]
-    """The items that were paired to make it; none for a source's packet."""
-    origin: str
-    target: str
-    made: int
-    released: int | None
-    """When it joined the network: as it was made, unless it is a result, which passes Y."""
-    hops: tuple[Hop, ...]
-    used: int | None
-    """When it was paired, or delivered."""
-    crossings: tuple[Crossing, ...] = ()
-    """For each hop."""
-    heading_for: str | None = None
-    """The far end of the link that it is still on."""
-
-    @property
-    def node(self) -> str:
-        """Where it was last."""
-        return self.hops[-1].to if self.hops else self.origin
-
-    @property
-    def arrived(self) -> int | None:
-        if self.node != self.target:
-            return None
-        return self.hops[-1].slot if self.hops else self.released
-
-    @property
-    def queue(self) -> str | None:
-        """Q, X, Y or link: where it still waits at `node`."""
-        if self.used is not None:
-            return None
-        if self.heading_for:
-            return "link"
-        return "Y" if self.released is None else "Q" if self.arrived is None else "X"
-
-
-@dataclass(frozen=True)
 class Journey:
+    """Its JSON has these only where they apply:
+
+    - `lost`, the `Discard` that ended the query: `item`, `slot`, `node`, `reason` and `queue`;
+    - `on_links` and `on_cpu`, the parts of the split's `moving` and `cpu`;
+    - in a leg, its own `lost`, its drawn `size`, and the `turn` of the job that it is an operand
+      of: `begun`, `batch` and `work`.
+    """
+
     stream: str
     tag: int
     born: int
     delivered: int | None
     legs: tuple[Leg, ...]
     """In the order of their making."""
+    model: Model = field(repr=False, compare=False)
     stranded: bool = False
     """The run is over, and a cut kept it from being delivered."""
-    units: Units = SLOTS
     hops_take_time: bool = False
     """Then a wait for a partner is told as that partner spent it, or it would hide that time."""
 
     def __str__(self) -> str:
-        return "\n".join(map(harmless, _Narration(self).lines()))
+        return "\n".join(map(harmless, self._lines()))
 
     def as_json(self) -> dict[str, Any]:
-        legs = [
-            {name: getattr(leg, name) for name in (*_LEG_FIELDS, "queue")}
-            | {"hops": [hop._asdict() | crossing._asdict() for hop, crossing in _timed(leg)]}
-            | ({"heading_for": leg.heading_for} if leg.heading_for else {})
-            for leg in self.legs
-        ]
         return {
             **{name: getattr(self, name) for name in ("stream", "tag", "born", "delivered")},
-            "legs": legs,
+            "legs": [leg.as_json() for leg in self.legs],
             "split": self.split and self.split._asdict(),
             "delay": self.delay,
             "at": self.site,
             "stranded": self.stranded,
+            **({"lost": self.lost._asdict()} if self.lost else {}),
+            **({"on_cpu": self.on_cpu._asdict()} if self.on_cpu else {}),
             **({"on_links": self.on_links._asdict()} if self.on_links else {}),
             **({"slot_seconds": self.units.slot} if self.units.slot else {}),
         }
+
+    @property
+    def units(self) -> Units:
+        return self.model.units
+
+    @cached_property
+    def lost(self) -> Discard | None:
+        """If it was dropped or filtered: the first of its losses, as in `dropped.jsonl`."""
+        losses = (leg.lost for leg in self.legs if leg.lost and leg.lost.reason != "partner")
+        place = self.model.nodes.index
+        return min(losses, key=lambda own: (own.slot, place(own.node), own.reason), default=None)
 
     @property
     def delay(self) -> int | None:
@@ -164,9 +126,7 @@ class Journey:
         moving = queued = partner = cpu = regulator = 0
         for leg, awaited, ready in self._critical_path():
             released, arrived = _known(leg.released), _known(leg.arrived)
-            on_links = sum(
-                hop.slot - crossing.started + 1 for hop, crossing in _timed(leg, awaited)
-            )
+            on_links = sum(hop.slot - crossing.started + 1 for hop, crossing in leg.timed(awaited))
             moving += on_links
             queued += awaited - released - on_links
             partner += arrived - awaited
@@ -181,11 +141,20 @@ class Journey:
             return None
         total = LinkTime()
         for leg, awaited, _ in self._critical_path():
-            for hop, (started, left, attempts) in _timed(leg, awaited):
+            for hop, (started, left, attempts) in leg.timed(awaited):
                 slots = left - started + 1
                 sending = -(-slots // attempts)
                 total = total.plus(LinkTime(sending, slots - sending, hop.slot - left))
         return total
+
+    @cached_property
+    def on_cpu(self) -> CpuTime | None:
+        """None unless it was delivered, and the logs tell when its jobs began."""
+        if self.split is None:
+            return None
+        path = (leg for leg, _, _ in self._critical_path())
+        slots = [_known(leg.used) - leg.turn.begun + 1 for leg in path if leg.turn]
+        return CpuTime(self.split.cpu - sum(slots), sum(slots)) if slots else None
 
     def _critical_path(self) -> Iterator[tuple[Leg, int, int]]:
         """From the result back: each leg, the slot after which its time counts as a partner's wait
@@ -203,110 +172,48 @@ class Journey:
             leg, first = by_item[last], min(arrivals.values())
         yield leg, awaited(leg, first), leg.made
 
+    def _lines(self) -> Iterator[str]:
+        stream = next(stream for stream in self.model.streams if stream.name == self.stream)
+        words = Narration(self.model, stream, self.legs, self.hops_take_time)
+        title = f"Query {self.tag} of {self.stream}: born {self._in(self.born)}, "
+        if self.delivered is not None:
+            yield f"{title}delivered {self._after(self.delivered)}."
+        elif lost := self.lost:
+            verb = "filtered" if lost.reason == "filter" else "dropped"
+            yield f"{title}{verb} {self._after(lost.slot)}."
+            yield f"{lost.item} was {verb} at {lost.node}: {words.cause(lost)}."
+        else:
+            yield title + ("stranded." if self.stranded else "not delivered when the logs end.")
+        yield from words.lines()
+        if self.split:
+            yield from ("", "The delay, along the critical path:")
+            for slots, where in self._parts(self.split):
+                amount = f"{words.time(slots):>9}" if self.units.slot else f"{slots:>6}"
+                yield f"  {amount}  {where}"
 
-def _timed(leg: Leg, until: float = inf) -> Iterator[tuple[Hop, Crossing]]:
-    """The hops that ended by then."""
-    pairs = zip(leg.hops, leg.crossings, strict=True)
-    return ((hop, crossing) for hop, crossing in pairs if hop.slot <= until)
+    def _in(self, slot: int) -> str:
+        return f"at {self.units.moment(slot)}" if self.units.slot else f"in slot {slot}"
+
+    def _after(self, slot: int) -> str:
+        return f"{self._in(slot)}, after {self.units.time(slot - self.born, EXACT)}"
+
+    def _parts(self, split: Split) -> Iterator[tuple[float, str]]:
+        if self.hops_take_time and self.on_links:
+            yield from zip(self.on_links, LINK_WORDS, strict=True)
+            yield split.queued, "queued for a link"
+        else:
+            yield (
+                split.transit,
+                f"in transit ({split.moving} moving, {split.queued} queued for a link)",
+            )
+            yield split.partner, "waiting for a partner"
+        if self.on_cpu:
+            yield from zip(self.on_cpu, ("waiting for the CPU", "computing"), strict=True)
+        else:
+            yield split.cpu, "waiting for the CPU, and on it"
+        yield split.regulator, "in the regulator"
 
 
 def _known(slot: int | None) -> int:
     assert slot is not None, "each packet of a delivered query was released, and arrived"
     return slot
-
-
-class _Narration:
-    """A journey in words. With units, the time of a step counts from the query's birth."""
-
-    def __init__(self, journey: Journey) -> None:
-        self._journey, self._units = journey, journey.units
-
-    def lines(self) -> Iterator[str]:
-        journey = self._journey
-        title = f"Query {journey.tag} of {journey.stream}: born {self._in(journey.born)}, "
-        if journey.delivered is None:
-            yield title + ("stranded." if journey.stranded else "not delivered when the logs end.")
-        else:
-            after = self._units.time(journey.delay, _EXACT)
-            yield f"{title}delivered {self._in(journey.delivered)}, after {after}."
-        for leg in journey.legs:
-            yield ""
-            yield f"{leg.item}: from {leg.origin} to {leg.target}, {counted(len(leg.hops), 'hop')}"
-            yield from (f"  {when:<18} {what}" for when, what in self._steps(leg))
-        if journey.split:
-            yield from ("", "The delay, along the critical path:", *self._parts(journey.split))
-
-    def _in(self, slot: int) -> str:
-        return f"at {self._units.moment(slot)}" if self._units.slot else f"in slot {slot}"
-
-    def _steps(self, leg: Leg) -> Iterator[_Step]:
-        how = f"paired from {', '.join(leg.inputs)}" if leg.inputs else "born"
-        yield self._at(leg.made), f"{how} at {leg.origin}"
-        if leg.released is not None:
-            if leg.item == RESULT:
-                yield from self._over(leg.made + 1, leg.released - 1, f"waits in Y at {leg.origin}")
-                yield self._at(leg.released), "released"
-            yield from self._hops(leg, leg.released)
-        if leg.heading_for:
-            yield "from then on", f"on the link from {leg.node} to {leg.heading_for}"
-        elif leg.used is None:
-            yield "from then on", f"waits in {leg.queue} at {leg.node}"
-        elif users := [other for other in self._journey.legs if leg.item in other.inputs]:
-            yield from self._at_site(leg, users[0])
-        else:
-            yield self._at(leg.used), f"delivered at {leg.target}"
-
-    def _hops(self, leg: Leg, since: int) -> Iterator[_Step]:
-        node, sending = leg.origin, ": sending" * self._journey.hops_take_time
-        for (slot, to), (started, left, attempts) in _timed(leg):
-            yield from self._over(since + 1, started - 1, f"queued at {node}")
-            tries = f", in {attempts:,} attempts" * (attempts > 1)
-            yield from self._over(started, left, f"{node} -> {to}{sending}{tries}")
-            yield from self._over(left + 1, slot, f"{node} -> {to}: propagating")
-            node, since = to, slot
-
-    def _at_site(self, leg: Leg, output: Leg) -> Iterator[_Step]:
-        arrivals = {o.item: o.arrived or 0 for o in self._journey.legs if o.item in output.inputs}
-        last = max(arrivals, key=arrivals.__getitem__)
-        waits = f"waits in X at {leg.target} for"
-        yield from self._over(arrivals[leg.item] + 1, arrivals[last], f"{waits} {last}")
-        if self._units.slot:
-            on_cpu = f"waits for the CPU at {leg.target}, and is on it"
-            yield from self._over(arrivals[last] + 1, output.made, on_cpu)
-        else:
-            yield from self._over(arrivals[last] + 1, output.made - 1, f"{waits} the CPU")
-        yield self._at(output.made), f"paired into {output.item}"
-
-    def _at(self, slot: int) -> str:
-        if not self._units.slot:
-            return f"slot {slot}"
-        return f"{self._since_birth(slot)} {self._scale[0]}"
-
-    def _over(self, first: int, last: int, what: str) -> Iterator[_Step]:
-        if first > last:
-            return
-        if self._units.slot:
-            yield f"{self._since_birth(first - 1)}–{self._at(last)}", what
-        else:
-            yield self._at(first) if first == last else f"slots {first}–{last}", what
-
-    @cached_property
-    def _scale(self) -> tuple[str, float]:
-        return self._units.time_unit(1)
-
-    def _since_birth(self, slot: int) -> str:
-        return figure((slot - self._journey.born) * self._scale[1], _EXACT)
-
-    def _parts(self, split: Split) -> Iterator[str]:
-        transit = f"in transit ({split.moving} moving, {split.queued} queued for a link)"
-        parts = [(split.transit, transit), (split.partner, "waiting for a partner")]
-        if self._journey.hops_take_time and (on_links := self._journey.on_links):
-            parts = [*zip(on_links, LINK_WORDS, strict=True), (split.queued, "queued for a link")]
-        parts += (
-            (split.cpu, "waiting for the CPU, and on it"),
-            (split.regulator, "in the regulator"),
-        )
-        unit, factor = self._scale
-        for slots, where in parts:
-            amount = f"{figure(slots * factor, _EXACT)} {unit}" if self._units.slot else slots
-            yield f"  {amount:>{9 if self._units.slot else 6}}  {where}"

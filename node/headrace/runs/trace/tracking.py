@@ -5,10 +5,11 @@ the run.
 """
 
 from collections.abc import Container, Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import repeat
 from os import PathLike
 
+from headrace.core.amounts import Amount, Measured
 from headrace.core.errors import InputError
 from headrace.core.model import RESULT, Model
 from headrace.runs import log_format
@@ -16,7 +17,9 @@ from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
-from headrace.runs.trace.journey import Crossing, Hop, Journey, Leg, LinkTime, Split
+from headrace.runs.trace.departures import Departures
+from headrace.runs.trace.journey import Journey, LinkTime, Split
+from headrace.runs.trace.legs import Crossing, Discard, Hop, Leg, Turn
 from headrace.runs.wording import removal_note
 from headrace.text import harmless, listed, suggestion
 
@@ -38,19 +41,34 @@ class _Trail:
     crossings: list[Crossing] = field(default_factory=list)
     started: tuple[int, str, int] | None = None
     """(slot, far end, attempts) while it is on a link."""
+    size: Amount | None = None
+    turn: Turn | None = None
+    lost: Discard | None = None
 
-    def land(self, slot: int, latency: int) -> None:
+    @property
+    def node(self) -> str:
+        return self.hops[-1].to if self.hops else self.origin
+
+    @property
+    def is_open(self) -> bool:
+        return self.used is None and self.lost is None
+
+    def land(self, slot: int, left: int) -> None:
         if self.started is None:
             raise LookupError
         (first, to, attempts), self.started = self.started, None
         self.hops.append(Hop(slot, to))
-        self.crossings.append(Crossing(first, slot - latency, attempts))
+        self.crossings.append(Crossing(first, max(first, left), attempts))
 
     def use(self, node: str, slot: int) -> None:
-        here = self.hops[-1].to if self.hops else self.origin
-        if self.released is None or self.used is not None or not here == self.target == node:
+        if self.released is None or not self.is_open or not self.node == self.target == node:
             raise LookupError
         self.used = slot
+
+    def lose(self, lost: Discard) -> None:
+        if not self.is_open or self.started or self.node != lost.node:
+            raise LookupError
+        self.lost = lost
 
     def leg(self, item: str) -> Leg:
         times = self.made, self.released, tuple(self.hops), self.used
@@ -62,6 +80,9 @@ class _Trail:
             *times,
             tuple(self.crossings),
             self.started[1] if self.started else None,
+            self.size,
+            self.turn,
+            self.lost,
         )
 
 
@@ -69,34 +90,41 @@ class Tracker:
     """Follows the `wanted` queries, or all, that are born in the slots that it is fed."""
 
     def __init__(self, model: Model, wanted: Container[QueryId] | None = None) -> None:
-        self._wanted, self._units = wanted, model.units
+        self._wanted, self._model = wanted, model
         self._hops_take_time = _hops_take_time(model)
-        self._latencies = {
-            (a, b): link.latency_from(a)
-            for link in model.links
-            for a, b in ((link.a, link.b), (link.b, link.a))
-        }
         self._kinds = log_format.kinds(model)
+        self._departures = Departures(model, self._kinds)
         self._stages = log_format.stages(model)
         self._streams = {stream.name: stream for stream in model.streams}
         self._inputs = {(s.name, g.name): g.inputs for s in model.streams for g in s.stages()}
         self._open: dict[str, dict[int, dict[str, _Trail]]] = {name: {} for name in self._streams}
 
     def feed(self, records: Sequence[LogRecord]) -> list[Journey]:
-        """Takes every node's record of the next slot. Gives the journeys that ended in it."""
+        """Takes every node's record of the next slot. Gives the journeys that ended in it.
+
+        That of a dropped or filtered query ends with the last of its packets.
+        """
         ended: list[Journey] = []
         try:
+            for record in records:
+                if "sent" in record:
+                    self._departures.note(record)
+            self._departures.send(records)
             for record in records:
                 for entry in record.get("relocated", ()):
                     kind = self._kinds[entry["as"]]
                     for trails in self._followed(kind.stream, entry["tags"]):
                         trails[kind.item].target = kind.sink
                 self._move(record)
+                if "begun" in record:
+                    self._begin(record)
                 if "born" in record or "computed" in record or "released" in record:
                     self._make(record)
             for record in records:
                 if "delivered" in record:
                     ended += self._deliver(record)
+                if "lost" in record:
+                    ended += self._lose(record)
         except LookupError:
             place = harmless(f"the log of node {record['node']}, slot {record['slot']}")
             cause = "it does not follow from the slots before. `headrace check` says why"
@@ -104,9 +132,9 @@ class Tracker:
         return ended
 
     def under_way(self, stranded: bool = False) -> list[Journey]:
-        """The journeys that have begun and not ended."""
+        """The journeys that have begun and not ended. One that is `lost` is never `stranded`."""
         return [
-            replace(self._journey(stream, tag, trails, None), stranded=stranded)
+            self._journey(stream, tag, trails, None, stranded and not _has_lost(trails))
             for stream, queries in self._open.items()
             for tag, trails in queries.items()
         ]
@@ -115,28 +143,41 @@ class Tracker:
         for entry in record.get("sent", ()):
             kind, hop = self._kinds[entry["class"]], Hop(record["slot"], entry["to"])
             queries, item = self._open[kind.stream], kind.item
-            for tag, attempts in zip(
-                entry["tags"], entry.get("attempts") or repeat(1), strict=False
-            ):
+            tries, sizes = entry.get("attempts") or repeat(1), entry.get("sizes") or repeat(None)
+            for tag, attempts, size in zip(entry["tags"], tries, sizes, strict=False):
                 if tag not in queries:
                     continue
-                queries[tag][item].started = (*hop, max(1, attempts))
+                trail = queries[tag][item]
+                trail.started, trail.size = (*hop, max(1, attempts)), size
                 if not entry.get("under_way"):
-                    queries[tag][item].land(hop.slot, 0)
+                    trail.land(hop.slot, hop.slot)
         for landed in record.get("landed", ()):
-            kind = self._kinds[landed["class"]]
-            latency = self._latencies[landed["from"], record["node"]]
-            for trails in self._followed(kind.stream, landed["tags"]):
-                trails[kind.item].land(record["slot"], latency)
+            kind, way = self._kinds[landed["class"]], (landed["from"], record["node"])
+            queries, slot = self._open[kind.stream], record["slot"]
+            for tag in landed["tags"]:
+                left = self._departures.left(way, (kind.stream, kind.item, tag), slot)
+                if tag in queries:
+                    queries[tag][kind.item].land(slot, left)
+
+    def _begin(self, record: LogRecord) -> None:
+        for entry in record["begun"]:
+            stream, stage = self._stages[entry["stage"]]
+            turn = Turn(record["slot"], len(entry["tags"]), entry["work"])
+            for trails in self._followed(stream, entry["tags"]):
+                for item in self._operands(stream, stage, trails):
+                    trails[item].turn = turn
+
+    def _operands(self, stream: str, stage: str, trails: dict[str, _Trail]) -> tuple[str, ...]:
+        if stage == RESULT:  # a `one_of` has several roots; each takes all that is left
+            return tuple(item for item, trail in trails.items() if trail.used is None)
+        return self._inputs[stream, stage]
 
     def _make(self, record: LogRecord) -> None:
         slot, node = record["slot"], record["node"]
         for name, tags in record.get("computed", {}).items():
             stream, stage = self._stages[name]
             for trails in self._followed(stream, tags):
-                inputs = self._inputs[stream, stage]
-                if stage == RESULT:  # a `one_of` has several roots; each takes all that is left
-                    inputs = tuple(item for item, trail in trails.items() if trail.used is None)
+                inputs = self._operands(stream, stage, trails)
                 if stage in trails:
                     raise LookupError
                 for item in inputs:
@@ -167,12 +208,31 @@ class Tracker:
                         raise LookupError
                     yield journey
 
+    def _lose(self, record: LogRecord) -> Iterable[Journey]:
+        for entry in record["lost"]:
+            kind = self._kinds[entry["class"]]
+            lost = Discard(
+                kind.item, record["slot"], record["node"], entry["reason"], entry["queue"]
+            )
+            queries = self._open[kind.stream]
+            for tag in entry["tags"]:
+                if trails := queries.get(tag):
+                    trails[kind.item].target = kind.sink
+                    trails[kind.item].lose(lost)
+                    if not any(trail.is_open for trail in trails.values()):
+                        yield self._journey(kind.stream, tag, queries.pop(tag), None)
+
     def _journey(
-        self, stream: str, tag: int, trails: dict[str, _Trail], delivered: int | None
+        self,
+        stream: str,
+        tag: int,
+        trails: dict[str, _Trail],
+        delivered: int | None,
+        stranded: bool = False,
     ) -> Journey:
         legs = tuple(trail.leg(item) for item, trail in trails.items())
         return Journey(
-            stream, tag, legs[0].made, delivered, legs, False, self._units, self._hops_take_time
+            stream, tag, legs[0].made, delivered, legs, self._model, stranded, self._hops_take_time
         )
 
     def _followed(self, stream: str, tags: Iterable[int]) -> list[dict[str, _Trail]]:
@@ -180,9 +240,14 @@ class Tracker:
         return [queries[tag] for tag in tags if tag in queries]
 
 
+def _has_lost(trails: dict[str, _Trail]) -> bool:
+    return any(trail.lost for trail in trails.values())
+
+
 def _hops_take_time(model: Model) -> bool:
     """Whether the time of a hop says anything. A packet of size 1 on an ideal link takes a slot."""
-    slow = any(link.has_latency or link.has_loss for link in model.links)
+    slow = any(link.has_latency or link.has_loss for link in model.link_settings())
+    slow |= any(isinstance(bandwidth, Measured) for bandwidth in model.bandwidths())
     return slow or bool(model.units.slot) or set(model.sizes()) != {1}
 
 
@@ -197,7 +262,7 @@ class DelayMeter:
 
     def add(self, journey: Journey) -> bool:
         """Tells whether the journey counts."""
-        if journey.delivered not in self._measured:
+        if journey.delivered is None or journey.delivered not in self._measured:
             return False
         assert journey.split, "it was delivered"
         self._total = Split._make(map(sum, zip(self._total, journey.split, strict=True)))

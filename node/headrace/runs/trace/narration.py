@@ -1,0 +1,128 @@
+"""The packets of one query in words. With units, the time of a step counts from its birth."""
+
+from collections.abc import Iterator, Sequence
+
+from headrace.core.model import RESULT, Model, Stream
+from headrace.runs.trace.legs import Discard, Leg, Turn
+from headrace.text import counted, figure, percent
+
+EXACT = 9
+"""The digits of a time."""
+_UNKNOWN = "the scenario has no cause for that. `headrace check` says more"
+
+_Step = tuple[str, str]
+"""When, and what."""
+
+
+class Narration:
+    def __init__(
+        self, model: Model, stream: Stream, legs: Sequence[Leg], hops_take_time: bool
+    ) -> None:
+        self._model, self._stream, self._legs = model, stream, legs
+        self._units, self._sending = model.units, ": sending" * hops_take_time
+        self._unit, self._factor = model.units.time_unit(1)
+
+    def lines(self) -> Iterator[str]:
+        for leg in self._legs:
+            yield ""
+            size = "" if leg.size is None else f", size {self._units.size(leg.size)}"
+            way = f"from {leg.origin} to {leg.target}, {counted(len(leg.hops), 'hop')}"
+            yield f"{leg.item}: {way}{size}"
+            yield from (f"  {when:<18} {what}" for when, what in self._steps(leg))
+
+    def time(self, slots: float) -> str:
+        """All in one unit, where there are units."""
+        return f"{figure(slots * self._factor, EXACT)} {self._unit}"
+
+    def cause(self, lost: Discard) -> str:
+        if lost.reason == "partner":
+            return "its query has lost another packet"
+        if lost.reason == "late":
+            return f"its deadline of {self._units.time(self._stream.deadline, EXACT)} had passed"
+        if lost.reason == "filter":
+            return self._filter(lost.item)
+        if lost.queue == "X" and (jobs := self._model.cpu_buffers.get(lost.node)):
+            return f"the CPU at {lost.node} was full, with {counted(jobs, 'job')}"
+        if (buffer := self._model.buffers.get(lost.node)) is None:
+            return _UNKNOWN
+        amount = buffer.most
+        most = self._units.size(amount) if buffer.is_size else counted(int(amount), "packet")
+        return f"the queue for {lost.item} at {lost.node} had no room in its buffer of {most}"
+
+    def _filter(self, item: str) -> str:
+        inputs = next(set(leg.inputs) for leg in self._legs if leg.item == item)
+        name = "the last stage" if item == RESULT else f"the stage {item}"
+        for stage in self._stream.stages():
+            if stage.is_filter and (stage.name, set(stage.inputs)) == (item, inputs):
+                share = f"{percent(stage.share)} of the queries"
+                return f"{name} passes only {f'where {stage.when}' if stage.when else share}"
+        return _UNKNOWN
+
+    def _steps(self, leg: Leg) -> Iterator[_Step]:
+        how = f"paired from {', '.join(leg.inputs)}" if leg.inputs else "born"
+        yield self._at(leg.made), f"{how} at {leg.origin}"
+        if leg.released is not None:
+            if leg.item == RESULT:
+                yield from self._over(leg.made + 1, leg.released - 1, f"waits in Y at {leg.origin}")
+                yield self._at(leg.released), "released"
+            yield from self._hops(leg, leg.released)
+        if leg.lost:
+            yield from self._until_lost(leg, leg.lost)
+        elif leg.heading_for:
+            yield "from then on", f"on the link from {leg.node} to {leg.heading_for}"
+        elif leg.used is None and leg.turn:
+            yield self._at(leg.turn.begun), f"from then on {self._on_core(leg, leg.turn)}"
+        elif leg.used is None:
+            yield "from then on", f"waits in {leg.queue} at {leg.node}"
+        elif users := [other for other in self._legs if leg.item in other.inputs]:
+            yield from self._at_site(leg, users[0])
+        else:
+            yield self._at(leg.used), f"delivered at {leg.target}"
+
+    def _hops(self, leg: Leg, since: int) -> Iterator[_Step]:
+        node = leg.origin
+        for (slot, to), (started, left, attempts) in leg.timed():
+            yield from self._over(since + 1, started - 1, f"queued at {node}")
+            tries = f", in {attempts:,} attempts" * (attempts > 1)
+            yield from self._over(started, left, f"{node} -> {to}{self._sending}{tries}")
+            yield from self._over(left + 1, slot, f"{node} -> {to}: propagating")
+            node, since = to, slot
+
+    def _until_lost(self, leg: Leg, lost: Discard) -> Iterator[_Step]:
+        since = max(leg.made, leg.released or 0, *(hop.slot for hop in leg.hops))
+        waits = f"waits in {lost.queue}" if lost.queue in ("X", "Y") else "queued"
+        yield from self._over(since + 1, lost.slot, f"{waits} at {lost.node}")
+        verb = {"filter": "filtered", "partner": "discarded"}.get(lost.reason, "dropped")
+        yield self._at(lost.slot), f"{verb}: {self.cause(lost)}"
+
+    def _at_site(self, leg: Leg, output: Leg) -> Iterator[_Step]:
+        arrivals = {o.item: o.arrived or 0 for o in self._legs if o.item in output.inputs}
+        last = max(arrivals, key=arrivals.__getitem__)
+        waits, ready = f"waits in X at {leg.target} for", arrivals[last] + 1
+        yield from self._over(arrivals[leg.item] + 1, arrivals[last], f"{waits} {last}")
+        if leg.turn:
+            yield from self._over(ready, leg.turn.begun - 1, f"{waits} the CPU")
+            yield from self._over(leg.turn.begun, output.made, self._on_core(leg, leg.turn))
+        elif self._units.slot:
+            on_cpu = f"waits for the CPU at {leg.target}, and is on it"
+            yield from self._over(ready, output.made, on_cpu)
+        else:
+            yield from self._over(ready, output.made - 1, f"{waits} the CPU")
+        yield self._at(output.made), f"paired into {output.item}"
+
+    def _on_core(self, leg: Leg, turn: Turn) -> str:
+        batch = f", in a batch of {turn.batch:,}" * (turn.batch > 1)
+        work = f"{self._units.time(turn.work)} at 1x" if self._units.timed else figure(turn.work, 4)
+        return f"on the CPU at {leg.target}{batch}: work of {work}"
+
+    def _at(self, slot: int) -> str:
+        return self.time(slot - self._legs[0].made) if self._units.slot else f"slot {slot}"
+
+    def _over(self, first: int, last: int, what: str) -> Iterator[_Step]:
+        if first > last:
+            return
+        if self._units.slot:
+            start = figure((first - 1 - self._legs[0].made) * self._factor, EXACT)
+            yield f"{start}–{self._at(last)}", what
+        else:
+            yield self._at(first) if first == last else f"slots {first}–{last}", what
