@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from headrace.bound.doubts import bound_text
 from headrace.runs import files
 from headrace.runs.live_figures import figure_rows, wall_clock_rows, wall_clock_stream_rows
+from headrace.runs.meters import may_batch
 from headrace.runs.overload import passing_share
 from headrace.runs.reader import Run
 from headrace.runs.statistics import bound_of_run
@@ -21,6 +22,7 @@ from headrace.runs.wording import (
     caveat_of,
     counters_in_words,
     drain_ending,
+    dropped_words,
     growth_note,
     loss_words,
     on_time_note,
@@ -82,8 +84,7 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         cause = f"{first['stream']} {first['tag']}: {first['error']}"
         yield "Failed", f"{counted(failed, 'result')} with an error for a value, first {cause}"
     if losses := summary.get("losses"):
-        dropped = percent(summary["dropped"])
-        yield "Dropped", f"{dropped} of the measured queries: {loss_words(losses)}"
+        yield "Dropped", f"{dropped_words(summary)}: {loss_words(losses)}"
     if any(stage.when for stage in run.model.stages()):
         yield "Filtered", _filtered(run)
     if summary["queries"]["stranded"]:
@@ -115,6 +116,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Busiest", ", ".join(shares)
         if note := busy_note(summary):
             yield "", note
+        if any(may_batch(run.model, part) for part in busiest):
+            yield "", "a CPU takes larger batches as its load grows, so a busy one need not be full"
     if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:
         yield "Computed", f"{work_words(work)}, by work"
     yield "Verdict", f"{summary['verdict']}: {summary['reason']}"

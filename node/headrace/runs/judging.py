@@ -1,18 +1,20 @@
 """Gathers what `verdict` needs to know of a run, and judges it and each of its streams."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from headrace.bound.capacity import Capacity
 from headrace.bound.periods import Period
 from headrace.core.network import Network
 from headrace.runs import verdict
-from headrace.runs.meters import uses
+from headrace.runs.meters import may_batch, uses
 from headrace.runs.overload import mean_period, mean_rates, periods_of, stays_overloaded
 from headrace.runs.policy_traits import traits_of
 from headrace.runs.recounting import Recording
 from headrace.runs.stock import Scale
 from headrace.runs.summary import MUCH_REFUSED, loss_share
 from headrace.runs.sums import StreamSums, Sums
+from headrace.runs.surges import surge
 from headrace.runs.verdict import BLOCKS, Judgement, Strain
 from headrace.scenario.replays import FileArrivals
 
@@ -26,7 +28,9 @@ def judge_run(
 ) -> tuple[Judgement, dict[str, Judgement]]:
     """The streams are judged only if their births are known. `rates` are before any event."""
     scenario, manifest, slots = run.scenario, run.manifest, sums.measured.stop
-    scale, strain = Scale.of(network), _strain(run, sums, network, rates, bound)
+    strain = _strain(run, sums, network, rates, bound)
+    excused = 0 if strain.is_overloaded else surge(network, verdict.block_edges(slots), slots)
+    scale = replace(Scale.of(network), surge=excused)
     if stopped := manifest.ending == "backlog-limit":
         total = verdict.judge_stop(scenario.max_backlog, manifest.unborn, scale, strain)
     else:
@@ -39,7 +43,7 @@ def judge_run(
         return verdict.NO_DATA if total.verdict == "stable" else total, {}
     streams = {}
     for number, (name, stream) in enumerate(sums.streams.items()):
-        scale = Scale.of_stream(network, number, strain.is_overloaded)
+        scale = replace(Scale.of_stream(network, number, strain.is_overloaded), surge=excused)
         blocks, floor = sums.stream_blocks(name), bound.floors[name] or 0
         has_waited = blocks.delay(slots) > scale.share * (floor + 1)
         felt = strain if has_waited else Strain()
@@ -75,8 +79,9 @@ def _strain(
     if (traits := traits_of(model.policy.name)).adapts or lost >= MUCH_REFUSED:
         return Strain()
     telling = ("link", "cpu") if traits.has_routes else ("cpu",)
-    used = uses(network, run.meters(), half) or ()
-    return Strain(any(use.busy["kind"] in telling and use.busy["share"] > FULL for use in used))
+    used = [use.busy for use in uses(network, run.meters(), half) or ()]
+    full = (busy for busy in used if busy["kind"] in telling and busy["share"] > FULL)
+    return Strain(any(not may_batch(model, busy) for busy in full))
 
 
 def _most_lost(sums: Sums) -> float:

@@ -11,6 +11,7 @@ from itertools import pairwise
 
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
+from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.core.window import Meters
 from headrace.runs.files import MeterLine
@@ -87,6 +88,12 @@ def uses(network: Network, lines: Iterable[MeterLine], span: range) -> list[Use]
             share = _share(used * network.grains.work, speed)
             found.append(Use({"kind": "cpu", "nodes": [name], "share": share}, used))
     return sorted(found, key=lambda use: -use.busy["share"])
+
+
+def may_batch(model: Model, busy: Busy) -> bool:
+    """Such a CPU is busy all the time long before it is full, as it begins with small batches."""
+    batching = (stage for stage in model.stages() if stage.batch > 1)
+    return busy["kind"] == "cpu" and any(not s.at or busy["nodes"][0] in s.at for s in batching)
 
 
 def _share(used: float, capacity: float) -> float:

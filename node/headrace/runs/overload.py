@@ -63,7 +63,7 @@ def mean_period(network: Network, rates: Mapping[str, float], span: range) -> Pe
     """
     run = range(span.stop)
     held = [(c.over(run), len(slots) / len(span)) for c, slots in conditions_in(network, span)]
-    problem = pose(network, network.intact if held[1:] else held[0][0], rates)
+    problem = pose(network, network.intact if held[1:] else held[0][0], rates, run)
     if held[1:]:
         capacity = tuple(
             best if pool in network.channel_of else fsum(c.goodput[pool] * w for c, w in held)

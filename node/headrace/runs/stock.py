@@ -24,6 +24,8 @@ class Scale:
     share: float = 1
     """The least part of the queries that any packet stands for. Behind a filter, an overload shows
     so much less."""
+    surge: float = 0
+    """The packets that drawn work and traces may pile up, below the bound."""
 
     @classmethod
     def of(cls, network: Network) -> "Scale":

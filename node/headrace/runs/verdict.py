@@ -194,6 +194,9 @@ def _judge(blocks: Blocks, scale: Scale) -> Judgement:
     if backlog[-1] < STOCK_MARGIN * scale.stock:
         reason = "the backlog grows, but a network this large may still be filling"
         return _undecided("filling", reason + RUN_MORE)
+    if backlog[-1] < STOCK_MARGIN * (scale.stock + scale.surge):
+        reason = "the backlog grows, but a long job or a weak stretch of a trace could explain that"
+        return _undecided("unclear", reason + RUN_MORE)
     return Judgement("unstable", "the backlog grows steadily: the network does not keep up")
 
 

@@ -21,6 +21,7 @@ from headrace.runs.summary import (
     Summary,
     UnderWay,
     Verdict,
+    loss_share,
 )
 from headrace.scenario import Scenario
 from headrace.text import counted, figure, listed, percent
@@ -140,6 +141,13 @@ def on_time_note(figures: OnTime) -> str:
     if not figures["refused"]:
         return f"of the queries {which}"
     return f"of the admitted queries {which}; {percent(figures['refused'])} were refused"
+
+
+def dropped_words(summary: Summary) -> str:
+    """Behind a filter, a small share of all queries can be much of those that are wanted."""
+    dropped, filtered = summary["dropped"], summary["filtered"]
+    wanted = f", or {percent(loss_share(dropped, filtered))} of those not filtered"
+    return f"{percent(dropped)} of the measured queries{wanted * bool(filtered)}"
 
 
 def loss_words(losses: Sequence[LossFigures]) -> str:
