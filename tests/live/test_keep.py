@@ -28,6 +28,7 @@ from tests import support
 from tests.economy import kelly_line, priced_grid
 from tests.live import plant as plants
 from tests.live.test_bookkeeping import CUT, interrupt_at, paced
+from tests.lossy_networks import sieve
 from tests.networks import SITES, example, line
 from tests.radio_networks import two_fading_links, wireless_grid
 from tests.real_networks import grid_with
@@ -90,6 +91,7 @@ def awkward_networks():
     yield "fading", two_fading_links()
     yield "prices", priced_grid()
     yield "refusals", kelly_line(admission="fair")
+    yield "drops", sieve(1, buffer=3, stream_keys={"copies": 2, "deadline": 10, "late": "drop"})
 
 
 @pytest.mark.parametrize("name", dict(awkward_networks()))
@@ -100,7 +102,7 @@ def test_the_rest_is_whole_with_packets_on_links_and_jobs_begun(name, tmp_path):
         kept = simulate(scenario, tmp_path / "kept")
     assert kept.first_slot == 17
     assert_is_the_rest(kept, whole)
-    for table in set(TABLES) - {"results", "refused"}:
+    for table in set(TABLES) - {"results", "refused", "dropped"}:
         assert list(kept.table(table).rows) == [r for r in whole.table(table).rows if r[0] >= 17]
     for part in sorted((kept.path / "parts").iterdir())[:-2]:
         shutil.rmtree(part)

@@ -2,7 +2,7 @@
 
 import json
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from contextlib import ExitStack
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, build_opener
@@ -17,6 +17,7 @@ from headrace.web.metrics import MeteredRun, exposition
 from headrace.web.monitor import Monitor
 from tests.brokers import Mosquitto
 from tests.live.plant import Plant, scenario
+from tests.lossy_networks import sieve
 from tests.support import eventually
 from tests.web.viewing import started, url_from
 
@@ -141,6 +142,25 @@ def test_a_scenario_with_units_is_told_in_seconds_and_bytes(tmp_path):
     buckets = {float(own.labels["le"]): own.value for own in now.by_name["delay_seconds_bucket"]}
     assert buckets == {bound: sum(delay <= bound for delay in delays) for bound in buckets}
     assert len(set(buckets.values())) > 3
+
+
+def test_drops_are_told_by_reason_and_the_age_by_stream(tmp_path):
+    keys = {"copies": 3, "deadline": 14, "late": "drop"}
+    lossy = sieve(0.6, slots=300, buffer=4, stream_keys=keys)
+    monitor, seen = Monitor(lossy, engine="sim", logs=False), []
+
+    def scrape(progress):
+        metered = MeteredRun("running", monitor.scene, monitor.state(), monitor.counts())
+        seen.append(Samples(exposition(True, {"r": metered}).decode()))
+
+    run = headrace.run(lossy, engine="sim", logs=False, out=tmp_path, observers=[monitor, scrape])
+    now, reasons = seen[-1], Counter(drop["reason"] for drop in run.drops())
+    assert now("queries_filtered_total", stream="s1") == reasons["filter"] > 0
+    for reason in ("buffer", "late"):
+        assert now("queries_dropped_total", stream="s1", reason=reason) == reasons[reason] > 0
+    newest = [max(r["born"] for r in run.results() if r["copy"] == copy) for copy in range(3)]
+    assert now("age_slots", stream="s1") == pytest.approx(run.slot_count() - 1 - sum(newest) / 3)
+    assert now("queries_under_way") == 0
 
 
 def test_a_large_network_is_seen_through_a_broker_that_allows_128_kb(mosquitto, tmp_path):

@@ -76,7 +76,8 @@ def engine_options(args: argparse.Namespace, scenario: Scenario) -> Iterator[dic
     def show(progress: Progress) -> None:
         for row in progress.rows[-1:]:
             state = "draining" if progress.draining else f"backlog {row.backlog:,}"
-            bar.set_postfix_str(f"{progress.delivered:,} delivered, {state}", refresh=False)
+            lost = f"{count:,} dropped, " if (count := progress.outcomes.dropped) else ""
+            bar.set_postfix_str(f"{progress.delivered:,} delivered, {lost}{state}", refresh=False)
             bar.update(min(row.slot + 1, scenario.slots or row.slot + 1) - bar.n)
 
     with bar, logging_redirect_tqdm(), redirect_stdout(sys.stderr):  # a plug-in may print
@@ -93,6 +94,6 @@ def engine_options(args: argparse.Namespace, scenario: Scenario) -> Iterator[dic
 
 
 def conclude(run: Run, args: argparse.Namespace) -> int:
-    """Prints the summary. A run that left queries undelivered has failed."""
+    """Prints the summary. A run that left queries unfinished has failed."""
     print(json.dumps(run.summary, indent=2) if args.json else summary_text(run))
     return 0 if run.manifest.ending == "drained" else 1

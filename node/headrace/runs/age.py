@@ -6,6 +6,10 @@ from slot 0. A stream that starves thus looks old, and is not left out.
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from statistics import fmean
+
+from headrace.core.model import Model
+from headrace.runs.files import Result
 
 
 @dataclass
@@ -26,6 +30,21 @@ class Freshness:
                     moment += (born - newest[copy]) * (slot - warmup)
                 newest[copy] = born
         self.moment += moment
+
+
+class AgeGauge:
+    """The age of each stream as a run goes on, counted from `start` until its first result."""
+
+    def __init__(self, model: Model, start: int) -> None:
+        self._newest = {stream.name: [start] * stream.copies for stream in model.streams}
+
+    def ages(self, results: Iterable[Result], slot: int) -> dict[str, float]:
+        """At the end of that slot, given the results since the last call."""
+        for result in results:
+            newest, copy = self._newest[result["stream"]], result.get("copy", 0)
+            if result["born"] > newest[copy]:
+                newest[copy] = result["born"]
+        return {stream: slot - fmean(newest) for stream, newest in self._newest.items()}
 
 
 def mean_age(streams: Iterable[Freshness], measured: range) -> float | None:

@@ -17,7 +17,7 @@ from typing import Any, Literal
 from tqdm import tqdm
 
 from headrace.bound.capacity import capacity
-from headrace.bound.periods import Period, ends_overloaded, headroom_of, rate_spans
+from headrace.bound.periods import Period, ends_overloaded, has_traces, headroom_of, rate_spans
 from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
 from headrace.core.model import Event, RateEvent, Stream
@@ -153,12 +153,13 @@ def _with_events(scenario: Scenario, events: Iterable[Event]) -> Scenario:
 def _attempt(
     full: Scenario, label: str, load: float, seeds: Sequence[int], runner: Runner
 ) -> Attempt:
-    """`full` has the rates of a load of 1. With events, refusals count from the first slot."""
+    """`full` has the rates of a load of 1. With events or traces, losses count from slot 0."""
     scenario, shortest = _scaled(full, load), max(full.slots or 0, 2 * LEAST_SLOTS)
-    rate, has_events = sum(scenario.rates.values()), any(event.at for event in full.model.events)
+    rate = sum(scenario.rates.values())
+    varies = any(event.at for event in full.model.events) or has_traces(full.model)
     for factor in LENGTHS:
         slots = factor * shortest
-        longer = scenario.change(slots=slots, warmup=0 if has_events else slots // 2)
+        longer = scenario.change(slots=slots, warmup=0 if varies else slots // 2)
         with closing(runner({Trial(label, rate, seed): longer for seed in seeds})) as runs:
             found = point(sorted(runs, key=lambda run: run["seed"]), {"capacity": None})
         if kept_up(found) or fell_behind(found):

@@ -5,7 +5,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct, field
 
-from headrace.runs.files import Result
+from headrace.core.messages import Loss
+from headrace.runs.files import Drop, Result
 from headrace.runs.live_figures import SourceCounts
 from headrace.runs.log_format import Count
 from headrace.runs.wall_clock import WallDelays
@@ -16,7 +17,7 @@ _BUCKETS = len(DELAY_BOUNDS) + 1
 
 
 class StreamCounts(Struct):
-    """The results of a stream since its runner started."""
+    """The ends of a stream's queries since its runner started."""
 
     buckets: Annotated[list[Count], Meta(min_length=_BUCKETS, max_length=_BUCKETS)] = field(
         default_factory=lambda: [0] * _BUCKETS
@@ -24,6 +25,9 @@ class StreamCounts(Struct):
     delay: Count = 0
     """The sum, in slots."""
     failed: Count = 0
+    drops: dict[Loss, Count] = {}
+    age: float | None = None
+    """In slots, at the end of the last one: the mean of its copies."""
 
 
 class RunCounts(Struct, frozen=True):
@@ -50,3 +54,9 @@ def count_results(results: Iterable[Result], streams: dict[str, StreamCounts]) -
         counts.buckets[min(max(delay - 1, 0).bit_length(), _BUCKETS - 1)] += 1
         counts.delay += delay
         counts.failed += "error" in result
+
+
+def count_drops(drops: Iterable[Drop], streams: dict[str, StreamCounts]) -> None:
+    for drop in drops:
+        counts = streams[drop["stream"]].drops
+        counts[drop["reason"]] = counts.get(drop["reason"], 0) + 1

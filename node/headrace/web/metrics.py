@@ -10,6 +10,8 @@ from typing import NamedTuple, get_args
 
 from prometheus_client import Metric, generate_latest
 
+from headrace.core.messages import Loss
+from headrace.core.outcomes import OUTCOME_OF
 from headrace.runs.live_figures import LOSSES, SourceCounts
 from headrace.runs.summary import Verdict
 from headrace.runs.wall_clock import WallDelays
@@ -20,6 +22,7 @@ CONTENT_TYPE = "text/plain; version=0.0.4"
 STATES = ("running", "waiting", "silent", "interrupted", "finished")
 WALL_BOUNDS = [step * 10**power for power in range(6) for step in (1, 2, 5)]
 """In milliseconds."""
+_DROPPING = [reason for reason in get_args(Loss) if OUTCOME_OF[reason] == "dropped"]
 
 _GAUGES = {
     "broker_connected": "1 while the watcher is connected to its broker.",
@@ -28,7 +31,9 @@ _GAUGES = {
     "backlog_packets": "Packets in all queues and on links.",
     "queue_packets": "Packets in a node's network queues (Q), operands (X) and results (Y).",
     "queue_bytes": "The size of the packets in a node's network queues.",
-    "queries_under_way": "Queries that are neither delivered nor refused.",
+    "queries_under_way": "Queries that have not ended.",
+    "age_seconds": "Modelled time since the birth of a stream's newest result.",
+    "age_slots": "Slots since the birth of a stream's newest result.",
     "throughput_per_second": "Queries delivered lately, per second: real if live, else modelled.",
     "throughput_per_slot": "Queries delivered lately, per slot.",
     "readings_waiting": "Readings that wait for their partners.",
@@ -38,6 +43,8 @@ _COUNTERS = {
     "queries_created": "Queries that arrived.",
     "queries_delivered": "Queries whose result was delivered.",
     "queries_refused": "Queries that admission refused.",
+    "queries_dropped": "Queries that were lost, by reason, since the runner started.",
+    "queries_filtered": "Queries that a filter stopped, since the runner started.",
     "queries_failed": "Results with an error, since the runner started.",
     "readings_used": "Readings that made a query.",
     "readings_dropped": "Readings that were lost, by cause.",
@@ -102,6 +109,10 @@ class _Families:
             self.add("messages_missed", counts.missed, run=run)
         if status == "finished":  # its page shows the time before the drain
             return
+        for stream, own in counts.streams.items():
+            if own.age is not None:
+                name = "age_seconds" if seconds else "age_slots"
+                self.add(name, own.age * (seconds or 1), run=run, stream=stream)
         if status == "running" and counts.per_second is not None:
             self.add("throughput_per_second", counts.per_second, run=run)
         elif status == "running" and state.curves.slots:
@@ -123,6 +134,9 @@ class _Families:
         bounds, totals = [bound * factor for bound in DELAY_BOUNDS], accumulate(counts.buckets)
         self._add_histogram(name, bounds, list(totals), counts.delay * factor, labels)
         self.add("queries_failed", counts.failed, **labels)
+        self.add("queries_filtered", counts.drops.get("filter", 0), **labels)
+        for reason in _DROPPING:
+            self.add("queries_dropped", counts.drops.get(reason, 0), **labels, reason=reason)
 
     def _add_wall_delays(self, delays: WallDelays, **labels: str) -> None:
         bounds = [bound / 1000 for bound in WALL_BOUNDS]

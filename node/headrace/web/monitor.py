@@ -20,6 +20,7 @@ from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
 from headrace.core import limits
 from headrace.core.outcomes import Outcomes
+from headrace.runs.age import AgeGauge
 from headrace.runs.delay import under_way
 from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.listing import described
@@ -30,7 +31,7 @@ from headrace.runs.summary import Summary
 from headrace.runs.wording import caveat
 from headrace.scenario import Scenario
 from headrace.text import figure, harmless
-from headrace.web.counts import RunCounts, StreamCounts, count_results
+from headrace.web.counts import RunCounts, StreamCounts, count_drops, count_results
 from headrace.web.curves import CurveBuilder
 from headrace.web.drops import CAUSES, drops_by_node, node_shares
 from headrace.web.map_data import FrameBuilder, scene_of
@@ -61,6 +62,7 @@ class Monitor:
         self._dropped = Counter[str]()
         """By node, since this runner started."""
         self._streams = {stream.name: StreamCounts() for stream in scenario.model.streams}
+        self._gauge: AgeGauge | None = None
         self._recent: Sequence[Progress] = ()
         self._before_drain: Sequence[Progress] = ()
         self._drain = scenario.slots
@@ -94,8 +96,7 @@ class Monitor:
             self._dropped.update(
                 drop["node"] for drop in progress.drops if drop["reason"] in CAUSES
             )
-            news = (result for result in progress.results if result["delivered"] > self._counted)
-            count_results(news, self._streams)
+            self._count(progress)
             if now >= self._counted:
                 self._note_delivered(progress.delivered)
             since = now - self._frames.span
@@ -160,6 +161,14 @@ class Monitor:
                 if self._scenario.is_live
                 else None,
             )
+
+    def _count(self, progress: Progress) -> None:
+        counted, streams = self._counted, self._streams
+        count_results((own for own in progress.results if own["delivered"] > counted), streams)
+        count_drops((own for own in progress.drops if own["slot"] > counted), streams)
+        self._gauge = self._gauge or AgeGauge(self._scenario.model, progress.rows[0].slot)
+        for name, age in self._gauge.ages(progress.results, progress.rows[-1].slot).items():
+            streams[name].age = age
 
     def _note_delivered(self, total: int) -> None:
         now, totals = time.monotonic(), self._delivered
