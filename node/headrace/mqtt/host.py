@@ -192,10 +192,7 @@ class Host:
 
     def _publish(self, number: int, said: Parcel) -> None:
         common = said.common(self._contacts[number].speakers)
-        parcels = {}
-        if said.shipments:
-            for peer, parcel in said.addressed(self._worker_of).items():
-                parcels[peer] = pack(parcel)
+        parcels = {peer: pack(own) for peer, own in said.addressed(self._worker_of).items()}
         frame = Frame(self._group.slot, number, pack(common) if common else b"", parcels)
         self._sent.append(frame)
         if not self._replaying:
