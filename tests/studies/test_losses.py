@@ -8,6 +8,7 @@ import headrace as api
 from headrace.scenario import dump_scenario
 from headrace.studies.points import kept_up, mean_bound
 from headrace.studies.quantities import quantity
+from headrace.web.study_answer import study_conclusion
 from tests.lossy_networks import sieve
 from tests.networks import scenario, simulated, stream
 from tests.support import headrace
@@ -23,6 +24,9 @@ def test_a_point_that_is_quick_because_it_drops_has_not_kept_up(tmp_path):
     assert (short["verdict"], kept_up(short), kept_up(long)) == ("stable", False, True)
     assert ran.stdout.count("stable, dropping") == 1
     assert "dropping more makes a policy look quicker" in ran.stdout
+    answer = study_conclusion(figures, figures["points"])
+    assert "(compute.b.buffer=100) had the least delay" in answer.headline
+    assert "1 row dropped too many" in str(answer)
     assert mean_bound(long) == pytest.approx(0.25)
 
     alone = simulated(sieve(1, buffer=2), tmp_path / "alone").summary

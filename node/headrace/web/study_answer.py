@@ -7,6 +7,7 @@ from headrace.studies.points import (
     Point,
     StudyFigures,
     at_the_start,
+    dropped_much,
     fell_behind,
     kept_up,
     refused_much,
@@ -68,6 +69,8 @@ def _least(points: Sequence[Point], where: str) -> str:
     units = Units.of(best)
     time = units.time(delay(best) * units.rate_factor)
     time += " by Little's law" * best["misleading"]
+    if dropped := best["dropped"]["mean"]:
+        time += f", dropping {percent(dropped)}"
     if others and delay(others[0]) < inf:
         second, reach = others[0], (best["delay"]["high"] or 0) / units.rate_factor
         is_close = (
@@ -115,4 +118,6 @@ def _lead(figures: StudyFigures, points: Sequence[Point]) -> str:
         lead += f" To get an answer, repeat the command with {flag}, into a new folder."
     if refusing := sum(map(refused_much, points)):
         lead += f" {counted(refusing, 'row')} refused queries, which does not count as keeping up."
+    if dropping := sum(map(dropped_much, points)):
+        lead += f" {counted(dropping, 'row')} dropped too many queries to count as keeping up."
     return lead
