@@ -15,7 +15,7 @@ topology:
 compute:
   gateway: {speed: 1x, cores: 2}
   cloud: 1x
-buffer: {gateway: 400kB}
+buffer: {gateway: 250kB}
 streams:
   video:
     copies: 12

@@ -66,6 +66,8 @@ def assert_works(command, core, folder):
     assert "--build" in printed.stderr
     assert "headrace/bundled/broker/mosquitto.conf" in printed.stdout
 
+    assert "gateway" in call(command, "capacity", "video-site", cwd=folder).stdout
+
     (package,) = folder.glob("venv/lib/*/site-packages/headrace")
     assert (package / "py.typed").is_file()
     assert "topology" in json.loads(call(command, "schema", cwd=folder).stdout)["properties"]

@@ -151,10 +151,11 @@ def test_the_runner_finds_its_files_with_nothing_but_its_mounts(
         write(folder / "links.csv", "source,target\na,b\n")
         write(folder / "rows.csv", "value\n" + "1\n" * 9)
         write(folder / "counts.csv", "value\n" + "1\n" * 9)
+        write(folder / "trace.csv", "value\n3\n2\n")
     (project / "runs").mkdir()
     (project / "linked").symlink_to("../outside")
     content = scenario(
-        {"file": f"{data}/links.csv", "capacity": 3},
+        {"file": f"{data}/links.csv", "capacity": {"file": f"{data}/trace.csv", "column": "value"}},
         {"node": "a", "file": f"{data}/rows.csv", "column": "value"},
         "b",
         arrivals={"file": f"{data}/counts.csv", "column": "value"},
@@ -177,6 +178,21 @@ def test_the_runner_finds_its_files_with_nothing_but_its_mounts(
             shutil.copy(source, target)
     monkeypatch.chdir(inside.get(runner["working_dir"], runner["working_dir"]))
     assert headrace.run(runner["command"][2], engine="sim").summary["queries"]["delivered"] == 9
+
+
+def test_an_example_takes_its_trace_from_the_image(tmp_path, compose):
+    runner = services_in(compose(tmp_path, "video-site"))["runner"]
+    assert [volume["target"] for volume in runner["volumes"]] == ["/project", "/project/runs"]
+
+
+def test_a_recorded_scenario_brings_the_rows_that_its_folder_keeps(tmp_path, compose):
+    headrace.run(
+        headrace.load_scenario("video-site").change(slots=9), engine="sim", out=tmp_path / "run"
+    )
+    (project := tmp_path / "project").mkdir()
+    runner = services_in(compose(project, tmp_path / "run/scenario.yaml"))["runner"]
+    files = {Path(volume["source"]) for volume in runner["volumes"][2:]}
+    assert files == {tmp_path / "run/scenario.yaml", *(tmp_path / "run/measured").iterdir()}
 
 
 def test_a_plug_in_reaches_the_runner_and_every_node(tmp_path):

@@ -14,10 +14,13 @@ from typing import ClassVar
 
 from headrace.core.model import Model, RateEvent, Stream
 from headrace.core.randomness import Dice
+from headrace.core.values import Value
 from headrace.core.window import NO_QUERIES, Arrivals, Batch
 from headrace.scenario.counting import PoissonCounts, accumulated, poisson_span
 from headrace.scenario.data.pairing import queries
 from headrace.scenario.spec import ArrivalProcess, ScenarioSpec, Workload
+
+_Row = tuple[Value, ...]
 
 
 class _SeededBatches(dict[int, Batch]):
@@ -128,33 +131,54 @@ def counts(model: Model, stream: str, process: ArrivalProcess, copy: int = 0) ->
     return process.counts(Dice(model.seed, "arrivals", *label), chain(*periods, repeat(rate)))
 
 
+def rows_by_tag(scenario: ScenarioSpec, stream: Stream) -> Iterator[_Row]:
+    """Of a stream with data files: what `queries` gives, in the order that its copies take it."""
+    workload = scenario.workloads[stream.name]
+    if stream.copies == 1:
+        return queries(workload)
+    slots = islice(_taken(_wanted(scenario.model, stream, workload), workload), scenario.slots)
+    return (row for taken in slots for _, row in taken)
+
+
+def _wanted(model: Model, stream: Stream, workload: Workload) -> list[Iterator[int]]:
+    assert workload.arrivals
+    return [counts(model, stream.name, workload.arrivals, n) for n in range(stream.copies)]
+
+
 def _batches(model: Model, stream: Stream, workload: Workload) -> Iterator[Batch]:
     if workload.arrivals is None:
         return repeat(NO_QUERIES)
-    wanted = [counts(model, stream.name, workload.arrivals, n) for n in range(stream.copies)]
+    wanted = _wanted(model, stream, workload)
     if workload.files:
         return _from_files(wanted, workload)
     return map(_of_copies, zip(*wanted, strict=False)) if wanted[1:] else map(_seeded, wanted[0])
 
 
-def _copies(counts: Sequence[int]) -> tuple[int, ...]:
-    """From each copy's count to each query's copy."""
-    active = compress(range(len(counts)), counts)
-    return tuple(chain.from_iterable(map(repeat, active, filter(None, counts))))
-
-
 def _of_copies(counts: Sequence[int]) -> Batch:
-    return Batch(sum(counts), copies=_copies(counts)) if any(counts) else NO_QUERIES
+    if not any(counts):
+        return NO_QUERIES
+    active = compress(range(len(counts)), counts)
+    copies = tuple(chain.from_iterable(map(repeat, active, filter(None, counts))))
+    return Batch(len(copies), copies=copies)
+
+
+def _taken(wanted: Sequence[Iterator[int]], workload: Workload) -> Iterator[list[tuple[int, _Row]]]:
+    """Each slot's rows, after their copies. Each copy takes the rows from their start."""
+    rows = tee(queries(workload), len(wanted))
+    for counts in zip(*wanted, strict=False):
+        yield [
+            (copy, row)
+            for copy in compress(range(len(counts)), counts)
+            for row in islice(rows[copy], counts[copy])
+        ]
 
 
 def _from_files(wanted: Sequence[Iterator[int]], workload: Workload) -> Iterator[Batch]:
-    """Each copy takes the rows from their start, until they are used up."""
-    rows, files = tee(queries(workload), len(wanted)), workload.files
+    files = workload.files
     keyed = any(source.key for source in files.values())
     has_ages = workload.has_hold_limit
     nothing = [()] * (1 + len(files) + has_ages)
-    for counts in zip(*wanted, strict=False):
-        taken = [(copy, row) for copy in _copies(counts) for row in islice(rows[copy], 1)]
+    for taken in _taken(wanted, workload):
         keys, *columns = list(zip(*(row for _, row in taken), strict=True)) or nothing
         ages = columns.pop() if has_ages else None
         values = dict(zip(files, columns, strict=True))

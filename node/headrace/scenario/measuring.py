@@ -53,7 +53,7 @@ def _parts(values: Sequence[float], scale: float, to_row: float, most: float) ->
     total = fsum(values)
     if (mean := total * scale / len(values)) < limits.SMALLEST:
         raise ValueError(f"its mean, {total / len(values):g}, is too small in this unit")
-    parts = max(1, round(1 / resolution(mean)))
+    parts = max(1, round(1 / resolution(min(mean, total * to_row))))  # a slot may have many laps
     if total * to_row * parts > MOST_GRAINS:
         raise ValueError("its numbers add up to more than can be counted. Use fewer rows")
     return parts

@@ -1,11 +1,12 @@
 """The `policy` section, and the refusal of a policy that does not suit its scenario."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Annotated, Any
 
 from msgspec import Meta, field
 
 from headrace.core import limits
+from headrace.core.features import shortfall
 from headrace.core.model import Model, PolicySettings
 from headrace.core.values import plain
 from headrace.policies import registry
@@ -62,6 +63,15 @@ class UnsuitedPolicyError(PlacedError):
         self.reason = reason
 
 
+def _filters(stages: Iterable[Field]) -> Iterator[Field]:
+    """The places of `pass` in these, and in their operands."""
+    for stage in stages:
+        if stage.has("pass"):
+            yield stage.at("pass")
+        for key in filter(stage.has, ("of", "one_of")):
+            yield from _filters(stage.at(key).items())
+
+
 def check_policy(model: Model, top: Field) -> None:
     """The error names the override that changed the policy last, if there is one."""
     place = top.at("policy") if top.has("policy") else top
@@ -69,6 +79,11 @@ def check_policy(model: Model, top: Field) -> None:
     name = given.get("name") or Field(place.entry, "policy")
     with name.blamed():
         refusal = registry.refusal(model)
+    if refusal and not given and refusal == shortfall(model.policy.name, ["pass"], model):
+        operations = (own.at("operation") for own in top.at("streams").pairs().values())
+        advice = f"as the `policy`, since {model.policy.name} is only the default"
+        error = next(_filters(operations), top).error(f"{refusal} {advice}")
+        raise UnsuitedPolicyError(str(error), refusal)
     if refusal:
         if given and "name" not in given:
             refusal += f", or give a `name`, as {model.policy.name} is only the default"

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 
 from headrace.core.amounts import Amount, Levels, Measured, Quantity
-from headrace.core.model import Model, Stream
+from headrace.core.model import RESULT, Model, Stream
 from headrace.scenario.arrivals import Constant
 from headrace.scenario.replays import FileArrivals
 from headrace.scenario.spec import Workload
@@ -30,7 +30,12 @@ def _of_copies(stream: Stream, workload: Workload) -> Iterator[str]:
 def _of_sizes(stream: Stream, model: Model) -> Iterator[str]:
     """Of the packets that are born at a node whose buffer they can never fit."""
     births = [(name, node, stream.sizes.get(name, 1)) for name, node in stream.sources.items()]
-    births += [(s.name, node, s.size) for s in stream.stages() for node in s.at or model.compute]
+    births += [
+        (stage.name, node, stage.size)
+        for stage in stream.stages()
+        for node in stage.at or model.compute
+        if (stage.name, node) != (RESULT, stream.destination)
+    ]
     for name, node, size in births:
         if (buffer := model.buffers.get(node)) and buffer.is_size and _least(size) > buffer.most:
             yield (

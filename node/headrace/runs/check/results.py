@@ -19,7 +19,7 @@ from headrace.runs.check.context import Context, OpenQuery
 from headrace.runs.files import Drop, Result
 from headrace.runs.migration import paired_earlier
 from headrace.runs.reader import Run
-from headrace.scenario.data.pairing import queries
+from headrace.scenario.arrivals import rows_by_tag
 from headrace.scenario.spec import Workload
 
 SEEDED_BELOW = 100
@@ -75,7 +75,7 @@ class Values:
         self._rows = (
             _live_rows(run, stream.name, workload)
             if workload.topics
-            else islice(queries(workload), self._first, None)
+            else islice(rows_by_tag(run.scenario, stream), self._first, None)
         )
         self._data: dict[int, tuple[Any, ...]] = {}
         """By tag: the key and the sources' data of each open query, and any held value's age."""
