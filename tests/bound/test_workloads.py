@@ -77,6 +77,18 @@ def test_the_rare_results_of_a_filter_still_fill_their_link(share):
     assert [own.name for own in bound.bottlenecks] == ["a – b"]
 
 
+@pytest.mark.parametrize("size", [1, 10**9])
+@pytest.mark.parametrize("share", [1e-4, 1e-9])
+def test_a_chain_of_strict_filters_beside_a_dead_link_is_solved(share, size):
+    operation = "x1"
+    for _ in range(3):
+        operation = {"op": "sum", "of": [operation], "pass": share, "size": size}
+    only = stream([{"node": "a", "size": size}], "c", 1, operation)
+    links = {"links": [["a", "b", 0.001], ["b", "c", 0.001], ["a", "c", 0]]}
+    chain = scenario(links, {"a": 5, "b": 7}, only, policy="planned")
+    assert headrace.capacity(chain).capacity == pytest.approx(float(exact_bound(chain)), rel=1e-6)
+
+
 def test_a_partner_travels_although_its_query_is_filtered():
     operation = filtered(0.1, {"at": "a"}, {"at": "b"})
     operation["of"].append("x2")

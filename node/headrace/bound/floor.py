@@ -21,7 +21,7 @@ from headrace.core.model import RESULT, Model, Stage, Stream
 from headrace.core.network import Network
 from headrace.core.recipes import LoneQuery, Recipe
 
-FLOOR_EFFORT, LEAST_STEPS = 500_000, 4
+FLOOR_EFFORT, LEAST_STEPS = 2_000_000, 4
 """Each step of a size that varies takes a search. Together they may cover so many links."""
 
 

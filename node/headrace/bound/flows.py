@@ -93,8 +93,7 @@ class FlowProgram:
         self._first_flow = next(self._columns)
         self._balance, usage = self._matrices()
         self._capacities = np.array(problem.resources, dtype=float)
-        lightest = np.min(usage.data, initial=1, where=usage.data > 0)  # below 1 after a filter
-        excess = np.maximum(lightest, self._capacities * self._slots / AMPLE)
+        excess = np.maximum(_least_divisor(usage.data), self._capacities * self._slots / AMPLE)
         divisors = 2 ** np.ceil(np.log2(excess))
         self._usage = sparse.diags(1 / divisors) @ usage
         self._units = self._slots / divisors
@@ -308,6 +307,12 @@ class FlowProgram:
         for arc, (sender, receiver, _) in enumerate(self._problem.arcs):
             yield sender, arc, -1
             yield receiver, arc, 1
+
+
+def _least_divisor(loads: Vector) -> float:
+    """Of a resource's row. What a filter has made lighter than a grain must not count as zero."""
+    lightest = np.min(loads, initial=1, where=loads > 0)
+    return float(min(1, max(lightest, np.max(loads, initial=0) / AMPLE)))
 
 
 def _matrix(entries: Sequence[Coefficient], height: int, width: int) -> sparse.coo_matrix:

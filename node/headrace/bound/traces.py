@@ -63,7 +63,7 @@ def examined(slots: range | None) -> Sequence[int]:
     if slots and len(slots) <= MOST_SLOTS:
         return slots
     among, dice = slots or _ENDLESS, Dice(0, "slots")
-    return [among[int(dice.share(n) * len(among))] for n in range(MOST_SLOTS // 10)]
+    return [among[int(dice.uniform(n) * len(among))] for n in range(MOST_SLOTS // 10)]
 
 
 def relative_levels(trace: Fader, slots: Sequence[int]) -> bytes:
