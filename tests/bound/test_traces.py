@@ -12,6 +12,7 @@ from headrace.core.network import Network
 from tests.networks import scenario, stream
 from tests.real_networks import one_link
 from tests.runs.folders import scratch_run
+from tests.support import headrace as command
 from tests.workloads import workloads
 
 
@@ -69,6 +70,13 @@ def test_each_period_has_its_own_part_of_a_trace(rows):
     assert [upgrade.capacity for upgrade in bound.upgrades()] == [8]
     longer = headrace.capacity(link.change(slots=40))
     assert [period.capacity for period in longer.periods] == [9, 3, 4.5]
+
+
+def test_the_command_does_not_pass_off_a_traces_mean_as_that_of_the_first_period():
+    event = "--set=events=[{at: 10s, link: [gateway, cloud], loss: 0.1}]"
+    text = command("capacity", "video-site", event).stdout
+    assert "With the settings that hold until 10 s:" in text
+    assert "A trace counts with its mean over the whole run" in text
 
 
 def test_a_failure_leaves_what_the_trace_carries_in_the_run(rows):

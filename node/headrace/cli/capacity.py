@@ -70,7 +70,8 @@ def execute(args: argparse.Namespace) -> int:
     overview = table(list(_overview(bound, scenario)), "<<")
     parts = [overview, *(part(bound, units) for part in (_fair, _shares, _bottlenecks, _airtime))]
     if len(bound.periods) > 1:
-        parts[0] = f"At the start, until {units.moment(bound.periods[1].start)}:\n{overview}"
+        lead = "With the settings that hold" if has_traces(scenario.model) else "At the start,"
+        parts[0] = f"{lead} until {units.moment(bound.periods[1].start)}:\n{overview}"
         parts = [_whole_run(bound, units), _periods(bound, units), *parts]
     if args.failures or args.upgrades:
         parts.append(basis(bound, units))
