@@ -195,8 +195,8 @@ def test_a_key_counts_only_if_each_of_three_files_has_it(fed):
 
 
 def test_a_file_is_parsed_once_however_often_it_is_fed(fed, monkeypatch):
-    parsed, table = [], columns._table
-    monkeypatch.setattr(columns, "_table", lambda *given: parsed.append(1) or table(*given))
+    parsed, table = [], columns.table_of
+    monkeypatch.setattr(columns, "table_of", lambda *given: parsed.append(1) or table(*given))
     scenario = fed(CLEAN, CLEAN, key="date")
     assert delivered(scenario) == delivered(scenario.change(seed=2)) == [(v, v) for v in VALUES]
     assert len(parsed) == 2

@@ -83,6 +83,7 @@ def test_a_cluster_gives_the_local_result_without_the_files_and_despite_a_killed
         {
             "streams.total.sources.x1": {"node": "s1", "file": str(data), "column": "value"},
             "streams.total.arrivals": {"file": str(data), "column": "count"},
+            "topology.links.0.capacity": {"file": str(data), "column": "count", "unit": "5"},
         },
         slots=1_000,
     )

@@ -11,10 +11,10 @@ from array import array
 from collections.abc import Iterator
 from hashlib import sha256
 from pathlib import Path
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import msgspec
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from headrace.core.amounts import Measured
 from headrace.core.errors import InputError, file_errors
@@ -24,6 +24,7 @@ from headrace.scenario.text_files import UNREADABLE
 
 FOLDER = "measured"
 FORMAT = 1
+_Count = Annotated[int, Meta(ge=1)]
 
 
 class _Version(Struct):
@@ -31,9 +32,9 @@ class _Version(Struct):
 
 
 class _Head(_Version):
-    parts: int
-    pace: tuple[int, int]
-    stall: float
+    parts: _Count
+    pace: tuple[_Count, _Count]
+    stall: Annotated[float, Meta(ge=0)]
 
 
 class Shelved(NamedTuple):
