@@ -25,12 +25,13 @@ from headrace.studies.points import (
     Point,
     StudyFigures,
     at_the_start,
+    dropped_much,
     mean_bound,
     point_verdict,
     times,
 )
 from headrace.studies.quantities import STAR, in_slots, quantity
-from headrace.studies.wording import agree, point_name
+from headrace.studies.wording import agree, extra_figures, point_name
 from headrace.text import counted, figure, shortened
 from headrace.units import Units
 
@@ -57,6 +58,11 @@ def plot_image(figures: StudyFigures, y: str, x: str, format: str) -> bytes:
     return image(_page(figures, plot_of(figures, y, x), x), format)
 
 
+def behind_words(points: Sequence[Point]) -> str:
+    """What else than an unstable verdict crosses a mark."""
+    return "refused or dropped queries" if any(map(dropped_much, points)) else "refused queries"
+
+
 def _page(figures: StudyFigures, plot: Plot, x: str) -> Figure:
     is_crowded = len(plot.curves) > 5
     page = new_page(9.6 if is_crowded else 6.8, 4.6)
@@ -73,7 +79,7 @@ def _page(figures: StudyFigures, plot: Plot, x: str) -> Figure:
     _draw_limits(axes, plot)
     _scale(axes, plot, x)
     finish_axes(axes)
-    if notes := list(_notes(plot)):
+    if notes := list(_notes(plot, figures["points"])):
         page.supxlabel("\n".join(notes), fontsize=8, color=GUIDE)
     if axes.get_legend_handles_labels()[0]:
         place: Any = {"loc": "upper left", "bbox_to_anchor": (1, 1)} if is_crowded else {}
@@ -139,12 +145,11 @@ def _scale(axes: Axes, plot: Plot, x: str) -> None:
         axes.secondary_xaxis("top", functions=loads).set_xlabel("Load (fraction of the bound)")
 
 
-def _notes(plot: Plot) -> Iterator[str]:
+def _notes(plot: Plot, points: Sequence[Point]) -> Iterator[str]:
     marks = [mark for curve in plot.curves for mark in curve.marks]
     if not all(mark.kept_up for mark in marks):
-        yield "Hollow: not known to keep up." + " Crossed: fell behind or refused queries." * any(
-            mark.fell_behind for mark in marks
-        )
+        crossed = f" Crossed: fell behind or {behind_words(points)}."
+        yield "Hollow: not known to keep up." + crossed * any(mark.fell_behind for mark in marks)
     if any(mark.misleading for mark in marks):
         yield STAR
 
@@ -155,14 +160,14 @@ def _label(axis: PlotAxis) -> str:
 
 def _bars(figures: StudyFigures) -> Figure:
     points = figures["points"][:MOST_BARS]
-    page, title = new_page(12, 1.4 + 0.45 * len(points)), _title(figures)
+    panels = list(_panels(figures, points))
+    page, title = new_page(max(12, 2 * len(panels)), 1.4 + 0.45 * len(points)), _title(figures)
     if agree(points, lambda point: point["rate"]):
         title += f"; offered {Units.of(points[0]).queries(points[0]['rate'])}"
         title += at_the_start(points)
     if len(figures["points"]) > len(points):
         title += f"; the first {len(points)} of {len(figures['points']):,} rows"
     page.suptitle(title, fontsize=11)
-    panels = list(_panels(figures, points))
     row = page.subplots(1, len(panels), sharey=True)
     for axes, (name, heading, estimates) in zip(row, panels, strict=True):
         axes.set_title(heading, fontsize=10)
@@ -180,15 +185,16 @@ def _panels(
 ) -> Iterator[tuple[str, str, list[Estimate]]]:
     """Throughput and delays are relative to each point's own limit, if all have one."""
     mean = "mean " * any("course" in point for point in points)
+    filtered = ",\nafter filters" * any("passing" in point for point in points)
     bounds = [(mean_bound(point) or 0) / 100 for point in points]
     floors = [point["floor"] or 0 for point in points]
     relative: dict[str, tuple[str, list[float]]] = {
-        "throughput": (f"% of the {mean}bound", bounds),
+        "throughput": (f"% of the {mean}bound{filtered}", bounds),
         "delay": ("× the floor", floors),
         "p99": ("× the floor", floors),
     }
-    priced = ["price"] * any(point["price"]["mean"] for point in points)
-    for name in ("throughput", "delay", "p99", "backlog", "hops", *priced):
+    extras = [name for name in extra_figures(points) if name in ("dropped", "age", "price")]
+    for name in ("throughput", "delay", "p99", "backlog", "hops", *extras):
         shown = quantity(figures, name)
         unit, limits = relative.get(name, ("", [0]))
         if all(limits):

@@ -12,11 +12,12 @@ from headrace.studies.points import (
     kept_up,
     refused_much,
 )
-from headrace.studies.wording import BOUND, RATE, agree, point_bound, point_name
+from headrace.studies.wording import BOUND, DROPPING, RATE, agree, point_bound, point_name
 from headrace.text import counted, figure, listed, percent
 from headrace.units import Units
 from headrace.web.advice import longer_runs
 from headrace.web.page_data import Conclusion, Tile
+from headrace.web.run_answer import bound_note
 
 MOST_TILES = 6
 
@@ -31,6 +32,11 @@ def study_conclusion(figures: StudyFigures, points: Sequence[Point]) -> Conclusi
         top = _busiest(feasible or undecided) if has_rates else undecided
         where = f"At {Units.of(top[0]).queries(top[0]['rate'])}" if has_rates else "So far"
         headline = f"The runs are too short to tell which policies keep up. {_least(top, where)}"
+    elif all(map(dropped_much, points)):
+        least = percent(min(point["dropped"]["mean"] or 0 for point in points))
+        headline = (
+            f"No policy kept up{' at these rates' * has_rates}: each dropped {least} or more."
+        )
     else:
         headline = f"No policy kept up{' at these rates' * has_rates}."
     tiles = [*_bound_tile(points), *(_rate_tiles if has_rates else _offer_tiles)(points)]
@@ -86,14 +92,19 @@ def _least(points: Sequence[Point], where: str) -> str:
 def _bound_tile(points: Sequence[Point]) -> Iterator[Tile]:
     if agree(points, BOUND.cell):
         note = ", as events change it" * any("course" in point for point in points)
-        yield Tile("Bound", point_bound(points[0]), f"queries {Units.of(points[0]).per}{note}")
+        yield Tile(
+            "Bound",
+            point_bound(points[0]),
+            bound_note(Units.of(points[0]), "passing" in points[0]) + note,
+        )
 
 
 def _rate_tiles(points: Sequence[Point]) -> Iterator[Tile]:
+    note = "highest stable rate" + " with few drops" * any(map(dropped_much, points))
     for name in dict.fromkeys(map(point_name, points)):
         kept = [point for point in points if point_name(point) == name and kept_up(point)]
         if kept:
-            yield Tile(name, Units.of(kept[-1]).rate(kept[-1]["rate"]), "highest stable rate")
+            yield Tile(name, Units.of(kept[-1]).rate(kept[-1]["rate"]), note)
 
 
 def _offer_tiles(points: Sequence[Point]) -> Iterator[Tile]:
@@ -120,4 +131,5 @@ def _lead(figures: StudyFigures, points: Sequence[Point]) -> str:
         lead += f" {counted(refusing, 'row')} refused queries, which does not count as keeping up."
     if dropping := sum(map(dropped_much, points)):
         lead += f" {counted(dropping, 'row')} dropped too many queries to count as keeping up."
+        lead += f" {DROPPING}"
     return lead

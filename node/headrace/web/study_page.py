@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from headrace.plots.study_images import behind_words
 from headrace.runs.wording import MISLEADING
 from headrace.studies.curves import Plot, main_axis, plot_of
 from headrace.studies.migration import shortcomings
@@ -66,7 +67,7 @@ def study_page(folder: Path) -> bytes | None:
 
 def _page(kind: str, folder: Path, figures: StudyFigures) -> bytes:
     points, x = figures["points"], main_axis(figures)
-    names = [*CHARTED, *extra_figures(points)]
+    names = [*CHARTED, *(name for name in extra_figures(points) if name != "filtered")]
     sizes = [
         counted(len(figures["policies"]), "policy", "policies"),
         *(
@@ -85,6 +86,7 @@ def _page(kind: str, folder: Path, figures: StudyFigures) -> bytes:
         "plots": list(_plots(figures, names, x)),
         "barCharts": [] if x else [_bar_chart(figures, points, name) for name in names],
         "tables": list(filter(None, [point_rows(figures, columns), stream_point_rows(figures)])),
+        "behind": behind_words(points),
         "star": STAR if misleads(points) else "",
         "footnote": MISLEADING if misleads(points) else "",
     }

@@ -1,7 +1,7 @@
 // Starts the report on a study: plots where a policy has several points, and bars where it has one.
 "use strict";
 
-function startStudy({ answer, notices, plots, barCharts, star, tables, footnote, ...title }) {
+function startStudy({ answer, notices, plots, barCharts, behind, star, tables, footnote, ...title }) {
   showTitle(title);
   showAnswer(answer);
   showNotices(notices);
@@ -17,7 +17,7 @@ function startStudy({ answer, notices, plots, barCharts, star, tables, footnote,
         charts.map((chart) => chart.element),
         barCharts.map(barChart),
       ),
-      plots.length > 0 && markKey(),
+      plots.length > 0 && markKey(behind),
       star && html("p.soft", star),
       tables.map(card),
       footnote && html("p.soft", footnote),

@@ -125,13 +125,13 @@ function markShape({ kept_up, fell_behind }) {
   return svg(kept_up ? "circle.mark.filled" : "circle.mark.hollow", { r: 3.5 });
 }
 
-function markKey() {
+function markKey(behind) {
   const entry = (mark, text) =>
     html("span", svg("svg", { viewBox: "-6 -6 12 12", width: 12, height: 12 }, markShape(mark)), text);
   return html(
     "div.key",
     entry({ kept_up: true }, "kept up"),
     entry({}, "too short to tell"),
-    entry({ fell_behind: true }, "fell behind, or refused queries"),
+    entry({ fell_behind: true }, `fell behind, or ${behind}`),
   );
 }
