@@ -1,5 +1,8 @@
 """Pages tell where queries wait and where they are lost, and stay true with filters."""
 
+from itertools import compress
+from statistics import fmean
+
 import pytest
 from hypothesis import assume, given, settings
 from playwright.sync_api import expect
@@ -9,7 +12,7 @@ from headrace.runs.log_format import packet_count
 from headrace.web.map_data import FrameBuilder, scene_of
 from headrace.web.monitor import Monitor
 from headrace.web.sampling import sample_logs
-from tests.networks import line
+from tests.networks import example, line
 from tests.runs.folders import scratch_run, simulate
 from tests.web.viewing import PHONE, SITE
 from tests.workloads import workloads
@@ -103,14 +106,12 @@ def test_the_live_view_counts_drops_and_filtered_queries_as_they_come(tmp_path):
     scenario, seen = headrace.build_scenario(overloaded()), []
     monitor = Monitor(scenario, engine="sim", logs=True)
     observers = [monitor, lambda progress: seen.append((monitor.state(), progress.outcomes))]
-    run = headrace.run(scenario, engine="sim", out=tmp_path, observers=observers)
+    headrace.run(scenario, engine="sim", out=tmp_path, observers=observers)
     state, outcomes = seen[0]
     assert state.answer.dropping == f"{100 * outcomes.dropped / outcomes.created:.3g}% dropped"
     assert state.answer.tiles[-1].note == f"{outcomes.filtered} in all"
     assert list(state.drops) == ["a", SITE]
     assert sum(state.curves.dropped[0][1]) == outcomes.dropped
-    counts, queries = monitor.counts(), run.summary["queries"]
-    assert (counts.dropped, counts.filtered) == (queries["dropped"], queries["filtered"])
 
 
 def test_the_map_follows_events_of_latency_and_loss_and_each_packets_size(tmp_path):
@@ -126,6 +127,42 @@ def test_the_map_follows_events_of_latency_and_loss_and_each_packets_size(tmp_pa
     sent = run.frame("links").query("a == 'a' and 100 <= slot < 130")
     assert there * scene.sizes[kind] == sent.size_a_to_b.sum() != 4 * sent.a_to_b.sum()
     assert link.loss == 0.25
+
+
+def test_video_site_shows_its_drops_in_the_dip_of_its_uplink_and_a_dropped_frame(tmp_path, read):
+    run = headrace.run(example("video-site"), engine="sim", out=tmp_path)
+    drop = next(drop for drop in run.drops() if drop["reason"] == "buffer")
+    page = read(headrace.write_report(run.path, [drop["tag"]]))
+    assert rows(page, "Where do queries wait?")[0][0] == "in the queue at gateway"
+    assert [row[0] for row in rows(page, "Where were queries dropped?")] == [
+        "in the queue at gateway"
+    ]
+    expect(page.locator("#findings")).to_contain_text(
+        f"dropped between {drop['slot'] / 500:g} s and"
+    )
+    expect(page.locator("option:checked").last).to_contain_text("dropped at gateway (asked for)")
+    expect(page.get_by_role("region", name="Details")).to_contain_text("was dropped at gateway")
+
+    curves = page.evaluate("pageData().state.curves")
+    [(label, capacity)], [(_, dropped)] = curves["traces"], curves["dropped"]
+    uplink = run.frame("links").query("b == 'cloud'").capacity
+    width = round(curves["slots"][2] - curves["slots"][1])
+    first = round(curves["slots"][1] - (width - 1) / 2)
+    assert (label, capacity[1]) == ("gateway → cloud", pytest.approx(uplink[first:][:width].mean()))
+    assert fmean(compress(capacity, dropped)) < fmean(capacity) / 3
+
+    link = FrameBuilder(run.model).frame(list(run.records(start=9000, stop=9100))).links[1]
+    assert link.capacity == pytest.approx(uplink[9000:9100].mean())
+
+
+def test_a_study_has_the_share_dropped_beside_each_verdict(tmp_path, read):
+    scenario = headrace.build_scenario(overloaded(slots=2000))
+    study = headrace.sweep(scenario, rates=[0.05, 1], seeds=1, out=tmp_path, jobs=1)
+    page = read(headrace.write_report(study.path))
+    assert page.locator("td:last-child").last.text_content().endswith(", dropping 75%")
+    assert {"Dropped (%)", "Filtered (%)"} <= set(page.locator("th").all_text_contents())
+    expect(page.locator(".lead")).to_contain_text("1 row dropped too many queries")
+    expect(page.locator("main")).to_contain_text("fell behind, or refused or dropped queries")
 
 
 @given(workloads())

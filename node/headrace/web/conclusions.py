@@ -19,6 +19,7 @@ from headrace.runs.summary import MUCH_REFUSED, PeriodFigures, StreamFigures, Su
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
 from headrace.runs.wording import (
     ABOVE_BOUND,
+    BEFORE_FILTERS,
     MISLEADING,
     busy_name,
     busy_note,
@@ -41,10 +42,12 @@ MOST_BUSY = 6
 
 
 def closeness(summary: Summary, passing: float = 1) -> Finding:
+    """`passing` is the share of the offered queries that the bound takes to pass all filters."""
     question, bound, units = "How close to the bound?", summary["capacity"], Units.of(summary)
     if has_several_bounds(summary):
         periods = condensed(summary["periods"], MOST_ROWS)
         text = " ".join([_moved_bound(summary, passing), *stretch_notes(periods)])
+        text += f" {BEFORE_FILTERS}" * (passing < 1)
         return Finding(question, text, rows=stretch_rows(periods, units))
     if bound is None:
         return Finding(question, "There is no bound: no query needs a link or a CPU.")
@@ -68,24 +71,12 @@ def closeness(summary: Summary, passing: float = 1) -> Finding:
     return Finding(question, text, _parts(scaled, "/s" if units.slot else ""))
 
 
-def passing_share(summary: Summary, model: Model) -> float:
-    """Of the offered queries: those that the bound takes to pass all filters."""
-    if not (model.may_filter and summary["offered"]):
-        return 1
-    roots = ((stream, stream.trees[0][-1]) for stream in model.streams if stream.trees)
-    stopped = (
-        summary["streams"][stream.name]["offered"] * (1 - stream.reach(root) * root.share)
-        for stream, root in roots
-    )
-    return max(0, 1 - sum(stopped) / summary["offered"])
-
-
 def _use(summary: Summary, bound: float, passing: float) -> str:
     """The bound counts offered queries, and the throughput only those that pass the filters."""
     text = f"The run was offered {percent(summary['offered'] / bound)} of that"
     results = bound * passing
     delivered = percent(summary["throughput"] / results if results else None)
-    if passing == 1:
+    if passing >= 1:
         return f"{text}, and delivered {delivered}."
     return (
         f"{text}. The bound takes {percent(passing)} to pass the filters, which is "

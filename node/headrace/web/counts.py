@@ -44,8 +44,6 @@ class RunCounts(Struct, frozen=True):
     missed: Count = 0
     per_second: float | None = None
     """Of a run in real time: the queries delivered lately, by the wall clock."""
-    dropped: Count = 0
-    filtered: Count = 0
 
 
 def count_results(results: Iterable[Result], streams: dict[str, StreamCounts]) -> None:

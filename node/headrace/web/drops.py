@@ -6,7 +6,8 @@ from collections.abc import Sequence
 
 from headrace.core.model import Model
 from headrace.runs.log_format import LogRecord
-from headrace.runs.summary import LossFigures, Summary
+from headrace.runs.reader import Run
+from headrace.runs.summary import LossFigures, Summary, loss_share
 from headrace.text import counted, listed, percent
 from headrace.web.page_data import Finding
 
@@ -50,7 +51,8 @@ class DropPlaces:
         return listed(places)
 
 
-def where_they_were_dropped(summary: Summary, model: Model, places: DropPlaces) -> Finding:
+def where_they_were_dropped(run: Run, summary: Summary, places: DropPlaces) -> Finding:
+    model = run.scenario.model
     question, losses = "Where were queries dropped?", summary.get("losses", [])
     filtered = " A filtered query is no loss." * model.may_filter
     if not losses:
@@ -58,9 +60,10 @@ def where_they_were_dropped(summary: Summary, model: Model, places: DropPlaces) 
     total, shown = sum(loss["queries"] for loss in losses), losses[:MOST_LOSSES]
     dropped = summary["dropped"]
     text = f"{counted(total, 'query was', 'queries were')} dropped, {percent(dropped)} of all"
-    if passed := summary["filtered"] and 1 - summary["filtered"]:
-        text += f" and {percent(dropped / passed)} of those that were not filtered"
-    text += "."
+    if summary["filtered"]:
+        share = percent(loss_share(dropped, summary["filtered"]))
+        text += f" and {share} of those that were not filtered"
+    text += f".{_when(run, summary)}"
     if rest := sum(loss["queries"] for loss in losses[MOST_LOSSES:]):
         text += f" The places that are left out dropped {rest:,}."
     shares = [loss["queries"] / total for loss in shown]
@@ -75,6 +78,18 @@ def where_they_were_dropped(summary: Summary, model: Model, places: DropPlaces) 
     ]
     heading = ["Place", "Cause", "Queries", "Of all"]
     return Finding(question, text, rows=[heading, *rows], bars=shares)
+
+
+def _when(run: Run, summary: Summary) -> str:
+    """A sentence, if the drops crowd into less than half of the measured slots."""
+    measured, moment = range(summary["warmup"], summary["slots"]), run.scenario.model.units.moment
+    slots = (d["slot"] for d in run.drops() if d["reason"] in CAUSES and d["born"] in measured)
+    if run.first_slot or (first := next(slots, None)) is None:
+        return ""
+    last = max(slots, default=first)
+    if not 0 < last - first < len(measured) / 2:
+        return ""
+    return f" All were dropped between {moment(first)} and {moment(last)}."
 
 
 def drops_by_node(summary: Summary) -> dict[str, str]:

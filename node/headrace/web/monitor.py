@@ -149,8 +149,6 @@ class Monitor:
                 created=outcomes.created,
                 delivered=outcomes.delivered,
                 refused=outcomes.refused,
-                dropped=outcomes.dropped,
-                filtered=outcomes.filtered,
                 under_way=outcomes.under_way,
                 backlog=row.backlog,
                 streams=deepcopy(self._streams),

@@ -12,6 +12,7 @@ from headrace.bound.capacity import Capacity
 from headrace.core.errors import InputError, RunError
 from headrace.core.model import Model
 from headrace.runs.folder import existing_folder
+from headrace.runs.overload import passing_share
 from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.statistics import bound_of_run, current_summary
@@ -79,7 +80,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         "state": State(
             answer, curves, summary["warmup"], summary["slots"], None, drops_by_node(summary)
         ),
-        "findings": list(_findings(scenario.model, summary, bound, seen)),
+        "findings": list(_findings(run, summary, bound, seen)),
         "whatIfs": list(what_if.what_ifs(bound, scenario.model.units, progress)),
         "halos": list(_halos(scenario.model, bound)),
         "missing": list(_missing(run, summary, seen, tags)),
@@ -90,15 +91,17 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
     return page("report", manifest.name, data)
 
 
-def _findings(model: Model, summary: Summary, bound: Capacity, seen: Samples) -> Iterator[Finding]:
+def _findings(run: Run, summary: Summary, bound: Capacity, seen: Samples) -> Iterator[Finding]:
+    model = run.scenario.model
     live = summary["live"] if "live" in summary and summary["live"]["readings"] else None
     if live and "seconds" in live:
         yield conclusions.wall_clock(live)
     if seen.stays:
         yield where_they_wait(seen.stays, model.units)
     if model.may_drop:
-        yield where_they_were_dropped(summary, model, seen.drop_places)
-    yield conclusions.closeness(summary, conclusions.passing_share(summary, model))
+        yield where_they_were_dropped(run, summary, seen.drop_places)
+    offers = {name: stream["offered"] for name, stream in summary.get("streams", {}).items()}
+    yield conclusions.closeness(summary, passing_share(model, offers))
     if any(period.capacity is not None for period in bound.periods):
         yield conclusions.limit(bound, model.units)
     if summary.get("busy"):

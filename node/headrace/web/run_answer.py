@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from headrace.bound.doubts import bound_text
 from headrace.core.outcomes import Outcomes
 from headrace.runs.live_figures import LiveFigures
-from headrace.runs.summary import MUCH_REFUSED, Summary
+from headrace.runs.summary import MUCH_REFUSED, Summary, loss_share
 from headrace.runs.verdict import RUN_MORE
 from headrace.runs.wording import caveat_of, growth_note, on_time_note
 from headrace.scenario import Scenario
@@ -53,26 +53,37 @@ def _headline(summary: Summary) -> str:
     if stranded := summary["queries"]["stranded"]:
         return f"{counted(stranded, 'query was', 'queries were')} cut off, and never delivered."
     refused, dropped = summary.get("refused", 0), summary.get("dropped", 0)
-    ends = {"filtered": summary.get("filtered"), "dropped": dropped}
+    ends = {"filtered": summary.get("filtered", 0), "dropped": dropped}
+    lost = loss_share(dropped, ends["filtered"])
     others = [f"refused {percent(refused)}"] * (refused >= MUCH_REFUSED)
     others += (f"{end} {percent(share)}" for end, share in ends.items() if share)
     fates = f"delivered {throughput} of {offered}"
     fates += f", {'and ' * (len(others) == 1)}{listed(others)}" if others else ""
     match summary["verdict"]:
-        case "stable" | "undecided" if max(refused, dropped) >= MUCH_REFUSED:
+        case "stable" | "undecided" if max(refused, lost) >= MUCH_REFUSED:
             return f"The network {fates}."
         case "stable" if refusing := refusing_streams(summary):
             return f"The network kept up, but refused queries of {listed(refusing)}."
-        case "stable" if dropped:
-            return f"The network kept up with {offered}, but dropped some."
+        case "stable" if dropping := _dropping_streams(summary):
+            return f"The network kept up, but dropped queries of {listed(dropping)}."
         case "stable":
             return f"The network kept up with {offered}."
         case "unstable" if failing := starved_streams(summary):
             return f"The network fell behind with {listed(failing)}."
-        case "unstable":
+        case "unstable" if any(ends.values()):
             return f"The network fell behind: it {fates}."
+        case "unstable":
+            return f"The network fell behind: it delivered {throughput} of {offered}."
         case "undecided":
             return f"It is too early to tell whether the network keeps up with {offered}."
+
+
+def _dropping_streams(summary: Summary) -> list[str]:
+    return [
+        name
+        for name, stream in summary.get("streams", {}).items()
+        if loss_share(stream.get("dropped", 0), stream.get("filtered", 0)) >= MUCH_REFUSED
+    ]
 
 
 def _lead(summary: Summary) -> str:

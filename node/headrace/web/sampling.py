@@ -10,6 +10,7 @@ from math import ceil
 
 from headrace.core.errors import InputError
 from headrace.core.features import FEATURES
+from headrace.core.outcomes import OUTCOME_OF
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Journey, LinkTime, Split
@@ -24,6 +25,7 @@ MOST_FRAMES = 200
 FRAME_BYTES = 3_000_000
 MOST_JOURNEYS = 20
 MOST_UNDELIVERED = 3
+MOST_LOST = 6
 JOURNEY_BYTES = 600_000
 """The most that sampled journeys may take. Those that were asked for do not count."""
 WORKLOAD_FEATURES = ("draws", "pass", "batch", "buffer", "late", "traces")
@@ -103,7 +105,7 @@ class _FrameSampler:
 
 
 class _JourneySampler:
-    """Keeps the journeys asked for, the slowest, a few undelivered ones, and an even sample."""
+    """Keeps the journeys asked for, the slowest, a few lost or undelivered, and an even sample."""
 
     def __init__(self, run: Run, summary: Summary, asked: Collection[QueryId]) -> None:
         self.asked_for: dict[QueryId, Journey] = {}
@@ -116,9 +118,14 @@ class _JourneySampler:
         self._slowest: list[Journey] = []
         self._undelivered: list[Journey] = []
         self._sample: list[Journey] = []
+        self._lost: dict[tuple[str, str, str], Journey] = {}
+        """The first of each reason, node and queue."""
 
     def add(self, journey: Journey) -> None:
         self._keep_if_asked(journey)
+        if lost := journey.lost:
+            self._lost.setdefault((lost.reason, lost.node, lost.queue), journey)
+            return
         if self._seen % self._step == self._step // 2:
             self._sample.append(journey)
         self._seen += 1
@@ -133,7 +140,9 @@ class _JourneySampler:
     def pages(self) -> Iterator[tuple[str, str]]:
         yield from (self._page(journey, " (asked for)") for journey in self.asked_for.values())
         room, shown = JOURNEY_BYTES, set(self.asked_for)
-        groups = {" (slowest measured)": self._slowest, "": self._sample + self._undelivered}
+        lost = [self._lost[key] for key in sorted(self._lost, key=lambda key: key[0] == "filter")]
+        others = [*lost[:MOST_LOST], *self._sample, *self._undelivered]
+        groups = {" (slowest measured)": self._slowest, "": others}
         for why, journeys in groups.items():
             for journey in journeys:
                 label, content = self._page(journey, why)
@@ -151,6 +160,8 @@ class _JourneySampler:
         on_links = journey.on_links if journey.hops_take_time else None
         delay = units.time_cell(journey.delay)
         outcome = "not delivered" if journey.delay is None else f"delay {delay}"
+        if lost := journey.lost:
+            outcome = f"{OUTCOME_OF[lost.reason]} at {lost.node}"
         legs = [
             {
                 "item": leg.item,
@@ -162,7 +173,8 @@ class _JourneySampler:
             "text": str(journey),
             "legs": legs,
             "born": journey.born,
-            "delivered": journey.delivered,
+            "ended": lost.slot if lost else journey.delivered,
+            "loss": lost and outcome,
             "parts": delay_parts(split, on_links, units) if split else [],
         }
         return f"{journey.stream} {journey.tag}: {outcome}{why}", packed(content)

@@ -33,8 +33,10 @@ class Stay(NamedTuple):
 class StayMeter:
     def __init__(self, model: Model, measured: range) -> None:
         self._measured, self._slots = measured, 0
-        stages = {(s.name, g.name): len(g.inputs) for s in model.streams for g in s.stages()}
-        self._operands = {name: stages[key] for name, key in log_format.stages(model).items()}
+        stages = ((len(g.inputs), s.name, g.name) for s in model.streams for g in s.stages())
+        fewest = {(stream, stage): n for n, stream, stage in sorted(stages, reverse=True)}
+        self._operands = {name: fewest[key] for name, key in log_format.stages(model).items()}
+        """The logs do not tell the roots of a `one_of` apart, so those count as the least."""
         self._under_way: Counter[_Spot] = Counter()
         """The packets that are on a link or in a CPU between two slots."""
         self._held: Counter[_Spot] = Counter()

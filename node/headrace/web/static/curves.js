@@ -73,7 +73,9 @@ class Curves {
       ],
       shares: curves.shares.map(([label, values], series) => ({ label, values, series })),
     };
-    this.charts.shares.element.hidden = !this.scene.nodes.some((node) => node.site);
+    // The chart of a lone site gives way to those of drops and traces.
+    const givesWay = (this.charts.dropped || this.charts.traces) && curves.shares.length < 2;
+    this.charts.shares.element.hidden = givesWay || !this.scene.nodes.some((node) => node.site);
     for (const [name, chart] of Object.entries(this.charts)) {
       chart.show({ x, range: [start, end], lines: lines[name], marks: this.marks, bands });
     }

@@ -31,9 +31,11 @@ class Journeys {
   /** The slider goes to the query's birth, so that the map is of the network that it crossed. */
   async show() {
     const index = this.choice.selectedIndex;
-    const { text, legs, parts, born, delivered } = await unpack(this.journeys[index][1]);
+    const { text, legs, parts, born, ended, loss } = await unpack(this.journeys[index][1]);
     if (!this.open || index !== this.choice.selectedIndex) return;
-    const [title, , ...steps] = text.split("\n");
+    const lines = text.split("\n"),
+      gap = lines.indexOf("");
+    const [title, steps] = [lines.slice(0, gap).join(" "), lines.slice(gap + 1)];
     const route = ({ item, route }, n) =>
       html(
         "span",
@@ -49,7 +51,7 @@ class Journeys {
     );
     fill(this.text, wrapped(steps));
     const units = new Units(this.view.scene);
-    const until = delivered == null ? "on" : `to ${units.moment(delivered)}`;
+    const until = ended == null ? "on" : `to ${units.moment(ended)}${loss ? `, ${loss}` : ""}`;
     this.view.map.trace(legs, `from ${units.moment(born)} ${until}`);
     await this.view.seekSlot(born);
   }
