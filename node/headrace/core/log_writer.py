@@ -27,10 +27,11 @@ class LogWriter:
         self._streams = [stream.name for stream in network.model.streams]
         self._size_grains, self._work_grains = network.grains
         is_uneven = any(s.batch > 1 or isinstance(s.cost, Varying) for s in network.model.stages())
+        may_expire = any(stream.lifetime for stream in network.model.streams)
         for node in self._members:
             if node.endpoint is not None:
                 node.endpoint.is_logged = True
-            if node.site is not None and (is_uneven or node.site.ranker is not None):
+            if node.site is not None and (is_uneven or may_expire or node.site.ranker is not None):
                 node.site.begun = []  # otherwise it follows from what has arrived
 
     def records(self, only_busy: bool = False) -> list[RawRecord | None]:

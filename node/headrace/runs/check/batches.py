@@ -1,4 +1,4 @@
-"""The replay of a CPU whose log says what it began: drawn work, batches and ranked jobs.
+"""The replay of a CPU whose log says when each job or batch began.
 
 Time is counted in the work of one core, from the start of the slot. The replay keeps the quickest
 schedule that the log allows, which is the true one under a built-in policy. A plug-in may work
@@ -12,8 +12,9 @@ from heapq import heapify, heappop, heappush
 from math import inf
 
 from headrace.core.model import Stage
-from headrace.runs.check.context import Age, Context, OpenQuery
+from headrace.runs.check.context import Age, Context
 from headrace.runs.check.cpus import Between, EndedJob, ReplayedCpu
+from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.log_format import Begun, LogRecord
 from headrace.runs.log_text import packets
 
@@ -40,7 +41,7 @@ class BatchCpu(ReplayedCpu):
         self._begun: set[JobName] = set()
         self._ready: dict[Age, Set[int]] = {}
         """For each query that surely has a job waiting: `_ANY_STAGE`, and the `id` of each stage
-        if its tree is known."""
+        with batches, if its tree is known."""
         self._by_age: dict[int, list[Age]] = defaultdict(list)
         self._inherited: set[Age] = set()
         """The queries with a job that may have begun before the replay."""
@@ -55,7 +56,8 @@ class BatchCpu(ReplayedCpu):
         waiting = [[s for s in stages if self.has_begun(query, s) is False] for stages in jobs]
         before = self._ready.pop(age, set())
         if all(waiting):
-            self._ready[age] = {_ANY_STAGE, *map(id, waiting[0] if len(waiting) == 1 else ())}
+            known = waiting[0] if len(waiting) == 1 else ()
+            self._ready[age] = {_ANY_STAGE, *(id(stage) for stage in known if stage.batch > 1)}
             for key in self._ready[age] - before:
                 heappush(self._by_age[key], age)
         self._inherited.discard(age)
@@ -99,7 +101,7 @@ class BatchCpu(ReplayedCpu):
         for job in jobs:
             query, name = job.query, (*job.query.id, job.stages[0].name)
             if name not in self._ended and job.ready.slot < context.first_slot:
-                unknown += max(context.work_of(query, stage) for stage in job.stages)
+                unknown += job.costs[-1]
             elif name not in self._ended:
                 cause = f"computed tag {query.tag} of {query.stream}, which it had not begun"
                 self._report("work", cause)
@@ -143,7 +145,7 @@ class BatchCpu(ReplayedCpu):
         for query in queries:
             query.keep_trees_with(stages)
             self.notice(query)
-        if len(stages) == 1 and stages[0].batch > 1 and (oldest := self._oldest(id(stages[0]))):
+        if len(stages) == 1 and (oldest := self._oldest(id(stages[0]))):
             if len(tags) < stages[0].batch:
                 self._report("batch", f"began {told} without {context.told(oldest)}, which fitted")
             elif oldest < max(map(context.age, queries)):

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from headrace.core.model import RESULT, Stream, Tree
-from headrace.runs.check.context import Context, OpenQuery, Records
+from headrace.runs.check.context import Context, Records
+from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.log_text import packets
 
 Embedding = tuple[Tree, dict[str, str]]

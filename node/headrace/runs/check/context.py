@@ -1,15 +1,15 @@
 """What every part of the checker knows: the model, the network now, and the open queries."""
 
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Mapping
 from math import floor, inf
 from typing import NamedTuple
 
 from headrace.core.amounts import Varying
 from headrace.core.distributions import Distribution, distribution
-from headrace.core.model import Model, Stage, Stream, Tree
+from headrace.core.model import Model, Stage, Stream
 from headrace.runs import log_format
 from headrace.runs.check.findings import FindingsBuilder
+from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.check.rulers import Ruler
 from headrace.runs.check.timeline import Timeline
 from headrace.runs.log_format import LogRecord
@@ -18,97 +18,11 @@ PAPER_POLICIES = ("pi1", "pi2", "pi3", "pi3-bar")
 BUILT_IN = (*PAPER_POLICIES, "biased", "planned", "static")
 STAYING = (*PAPER_POLICIES, "static")
 REGULATED = ("pi2", "pi3")
-DUMMY = -1
 
 Age = tuple[int, int, int]
 """(born, the stream's number, tag): the oldest sorts first."""
 Records = Mapping[str, LogRecord]
 """One slot, by node in the model's order."""
-
-
-class Load(NamedTuple):
-    """Packets of one class."""
-
-    tags: Sequence[int]
-    dummies: int = 0
-    order: Sequence[int] | None = None
-    """The tags and the dummies in their order. None if the dummies come last."""
-
-    @classmethod
-    def of(cls, order: Sequence[int]) -> "Load":
-        tags = [tag for tag in order if tag != DUMMY]
-        return cls(tags, len(order) - len(tags), order)
-
-    def in_order(self) -> Sequence[int]:
-        return self.order or [*self.tags, *[DUMMY] * self.dummies]
-
-
-class HeldOperand(NamedTuple):
-    """A packet in X, and when it came."""
-
-    site: str
-    slot: int
-    clock: int
-    """That of the site's CPU."""
-
-
-class Void(NamedTuple):
-    """Where and when a packet was lost to a filter or a buffer."""
-
-    item: str
-    node: str
-    slot: int
-    is_early: bool
-    """If it came with a relocation, its first hop is in the same slot."""
-    is_job: bool
-    """Whether the item was lost with its whole job, so that the void stands for the output."""
-
-
-@dataclass(slots=True)
-class OpenQuery:
-    """One that has a packet in the network."""
-
-    stream: str
-    tag: int
-    born: int
-    trees: Sequence[Tree]
-    """The logs do not name the tree of a `one_of`: these are the ones that fit them so far."""
-    packets: int = 0
-    operands: dict[str, HeldOperand] = field(default_factory=dict)
-    """By item."""
-    site: str | None = None
-    """Where its result was computed."""
-    heading: dict[str, str] = field(default_factory=dict)
-    """Where packets may be lost: the site that each item is, or was, bound for."""
-    voids: tuple[Void, ...] = ()
-    has_ended: bool = False
-    """Whether it was dropped or filtered, and only remnants are left."""
-    lost_earlier: bool = False
-    """Whether that was before the replay began, so that its voids are unknown."""
-
-    @property
-    def id(self) -> tuple[str, int]:
-        return self.stream, self.tag
-
-    def jobs_at(self, site: str) -> list[list[Stage]]:
-        """For each of its trees, the stages of which `site` holds all the operands."""
-        here = {item for item, operand in self.operands.items() if operand.site == site}
-        return [[stage for stage in tree if here.issuperset(stage.inputs)] for tree in self.trees]
-
-    def jobs_named(self, site: str, name: str) -> list[Stage]:
-        return [stage for stages in self.jobs_at(site) for stage in stages if stage.name == name]
-
-    def has_job_at(self, site: str) -> bool:
-        """Whichever the tree is."""
-        return all(self.jobs_at(site))
-
-    def last_operand(self, stage: Stage) -> HeldOperand:
-        return max(map(self.operands.__getitem__, stage.inputs))
-
-    def keep_trees_with(self, stages: Collection[Stage]) -> None:
-        if len(stages) < len(self.trees):
-            wanted = set(map(id, stages))
-            self.trees = [tree for tree in self.trees if not wanted.isdisjoint(map(id, tree))]
 
 
 class StageCost(NamedTuple):
@@ -169,6 +83,8 @@ class Context:
         self.dearest = max((cost.mean + cost.each for cost in self._costs.values()), default=1)
         self.operation = self.dearest if model.units.timed else work.one
         """The work that the paper's sums and threshold count as one operation."""
+        has_deadline = any(stream.lifetime for stream in model.streams)
+        is_uneven = any(s.batch > 1 or isinstance(s.cost, Varying) for s in model.stages())
         self.uses = {
             "sizes": any(size != 1 for size in self.sizes.values()) or bool(self.drawn_sizes),
             "direction": any(link.back is not None for link in model.links),
@@ -181,10 +97,10 @@ class Context:
             "counters": not self.is_built_in,
             "relocation": bool(model.events) and model.policy.name not in STAYING,
             "pinning": any(stream.is_pinned for stream in model.streams),
-            "work": any(s.batch > 1 or isinstance(s.cost, Varying) for s in model.stages()),
+            "work": has_deadline or is_uneven,
             "batch": any(stage.batch > 1 for stage in model.stages()),
             "buffer": bool(model.buffers or model.cpu_buffers),
-            "deadline": any(stream.lifetime for stream in model.streams),
+            "deadline": has_deadline,
             "filter": model.may_filter,
             "partner": self.may_lose and any(len(s.sources) > 1 for s in model.streams),
             "dropped": self.may_lose,
@@ -209,8 +125,9 @@ class Context:
         return query.born + (self.streams[query.stream].lifetime or inf)
 
     def size_of(self, name: str, tag: int) -> int:
-        draws = self.drawn_sizes.get(name)
-        return draws.draw(tag) if draws and tag != DUMMY else self.sizes[name]
+        """A dummy has the mean, and so has a tag that a log has made up."""
+        draws, queries = self.drawn_sizes.get(name), self.queries[self.kinds[name].stream]
+        return draws.draw(tag) if draws and tag in queries else self.sizes[name]
 
     def work_of(self, query: OpenQuery, stage: Stage, jobs: int = 1) -> int:
         """That of a batch of so many, which this query leads."""

@@ -1,16 +1,17 @@
-"""The replay of a CPU.
+"""The replay of a CPU. `batches` has that of one whose log says when a job began.
 
-Where all jobs of a stage are alike, a log shows one only when it ends. So time is counted in
-operations: the `clock` is how many the site could have done so far. A core works on one job at a
-time, which cannot begin before its last operand has come or before the job before it has ended.
+Any other log shows a job only when it ends. So time is counted in operations: the `clock` is how
+many the site could have done so far. A core works on one job at a time, which cannot begin before
+its last operand has come or before the job before it has ended.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
 from headrace.core.model import Stage
-from headrace.runs.check.context import Age, Context, HeldOperand, OpenQuery
+from headrace.runs.check.context import Age, Context
+from headrace.runs.check.open_queries import HeldOperand, OpenQuery
 from headrace.runs.log_format import LogRecord
 
 Between = tuple[float, float]
@@ -21,6 +22,8 @@ class EndedJob(NamedTuple):
     query: OpenQuery
     stages: Sequence[Stage]
     """Several, if the logs do not show which root of a `one_of` it was."""
+    costs: Sequence[int]
+    """What it takes on its own as each of them, least first."""
     ready: HeldOperand
     """Its last operand."""
 
@@ -45,17 +48,14 @@ class ReplayedCpu:
 
     def has_begun(self, query: OpenQuery, stage: Stage) -> bool | None:
         """For a job that has all its operands. None if the logs leave it open."""
-        return None if query.last_operand(stage).clock < self.clock else False
+        return None
 
     def progress(self) -> Between:
         """The work that has been done on jobs which have not ended."""
         return 0, self._cores * self._context.dearest
 
-    def _cost(self, job: EndedJob, bound: Callable[[Iterable[int]], int] = min) -> int:
-        return bound(self._context.work_of(job.query, stage) for stage in job.stages)
-
     def _work(self, jobs: Sequence[EndedJob]) -> Between:
-        return sum(map(self._cost, jobs)), sum(self._cost(job, max) for job in jobs)
+        return sum(job.costs[0] for job in jobs), sum(job.costs[-1] for job in jobs)
 
     def _report(self, rule: str, message: str) -> None:
         self._context.report(rule, self._node, message)
@@ -90,9 +90,6 @@ class Cpu(ReplayedCpu):
             self._ready[age] = self.clock
             heappush(self._by_age, age)
 
-    def has_begun(self, query: OpenQuery, stage: Stage) -> bool | None:
-        return super().has_begun(query, stage) if self._free < self.clock else False
-
     def run(self, jobs: Sequence[EndedJob], budget: int) -> Between:
         for job in jobs:
             self._ready.pop(self._context.age(job.query), None)
@@ -100,7 +97,7 @@ class Cpu(ReplayedCpu):
         start, free, work = self.clock, self._free, self._work(jobs)
         self.clock += budget
         if jobs:
-            carried = max(min(self._cost(j) - 1, start - max(free, j.ready.clock)) for j in jobs)
+            carried = max(min(j.costs[0] - 1, start - max(free, j.ready.clock)) for j in jobs)
             operations = int(work[0]) - carried
             self._free = start + operations
             self._begun = self._free if self._knows_costs else self.clock
@@ -146,13 +143,13 @@ class Cores(ReplayedCpu):
 
     def run(self, jobs: Sequence[EndedJob], budget: int) -> Between:
         self.clock += budget
-        left = self._carried + budget - sum(map(self._cost, jobs))
+        left = self._carried + budget - sum(job.costs[0] for job in jobs)
         self._carried = min(left, self._most_carried)
         if left < 0:
             cause = f"ended more jobs than its {self._cores} cores can have done"
             self._report("cpu-capacity", cause)
         for job in jobs:
-            if self._cost(job) * self._cores > self.clock - job.ready.clock:
+            if job.costs[0] * self._cores > self.clock - job.ready.clock:
                 told = self._context.told(self._context.age(job.query))
                 self._report("cpu-capacity", f"computed {told} sooner than one core can")
         return self._work(jobs)

@@ -3,7 +3,8 @@
 from collections import Counter, defaultdict
 
 from headrace.runs import files
-from headrace.runs.check.context import Context, OpenQuery
+from headrace.runs.check.context import Context
+from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.check.replay import MOVING, Replay
 from headrace.runs.log_text import packets
 from headrace.runs.reader import Run

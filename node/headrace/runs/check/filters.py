@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 from headrace.core.model import Stage
 from headrace.core.randomness import Dice
-from headrace.runs.check.context import Context, OpenQuery
+from headrace.runs.check.context import Context
+from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.check.results import Values
 
 

@@ -4,7 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection
 from typing import NamedTuple
 
-from headrace.runs.check.context import DUMMY, Context, OpenQuery, Records, Void
+from headrace.runs.check.context import Context, Records
+from headrace.runs.check.open_queries import DUMMY, OpenQuery, Void
 from headrace.runs.check.voids import VoidRule
 from headrace.runs.log_text import packets
 

@@ -9,7 +9,8 @@ from collections.abc import Iterator
 
 from headrace.core.errors import InputError
 from headrace.core.model import RESULT
-from headrace.runs.check.context import Context, OpenQuery
+from headrace.runs.check.context import Context
+from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.parts import PACKETS, FolderPart, WaitingPackets
 from headrace.text import harmless
 

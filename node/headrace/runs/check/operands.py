@@ -4,9 +4,10 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 
 from headrace.core.model import Stage
-from headrace.runs.check.context import Context, HeldOperand, OpenQuery
+from headrace.runs.check.context import Context
 from headrace.runs.check.cpus import EndedJob, ReplayedCpu
 from headrace.runs.check.losses import LossLedger
+from headrace.runs.check.open_queries import HeldOperand, OpenQuery
 from headrace.runs.log_format import class_name
 
 
@@ -19,8 +20,6 @@ class SiteOperands:
         self._fewest = self._most = 0
         """With a buffer: the jobs that are ready or running, by query and in all. The two bounds
         differ until the logs show the tree of a `one_of`."""
-        self._overdue: set[tuple[str, int]] = set()
-        """The queries with a job that has outlasted its deadline, and so must be on a core."""
 
     def admit(self, name: str, tags: Iterable[int]) -> None:
         kind = self._context.kinds[name]
@@ -44,11 +43,11 @@ class SiteOperands:
             )
         stages = allowed or fits
         query.keep_trees_with(stages)
-        job = EndedJob(query, stages, query.last_operand(stages[0]))
+        costs = sorted([self._context.work_of(query, stage) for stage in stages])
+        job = EndedJob(query, stages, costs, query.last_operand(stages[0]))
         for item in stages[0].inputs:
             self._remove(query, item)
         query.packets -= len(stages[0].inputs) - 1
-        self._overdue.discard(query.id)
         return job
 
     def drop_excess(self) -> None:
@@ -70,7 +69,7 @@ class SiteOperands:
                     self._lose(query, item, "partner")
 
     def expire(self, query: OpenQuery) -> None:
-        """At its deadline. Only a job that has begun stays, and if that is open the log decides."""
+        """At its deadline, only a begun job stays. Of one older than the replay, the log says."""
         logged = self._losses.logged(self._node, "late", "X")
         begun = self._in_jobs(query, True)
         for item in self._items(query):
@@ -80,11 +79,6 @@ class SiteOperands:
         for item in self._items(query):
             if item not in staying:
                 self._lose(query, item, "late")
-        if staying - begun and not self._context.uses["work"]:
-            self._overdue.add(query.id)
-            if len(self._overdue) > self._context.model.cores.get(self._node, 1):
-                kept = f"kept tag {query.tag} of {query.stream} in X beyond its deadline"
-                self._report("deadline", f"{kept}, while each core had another job")
 
     def _drop_jobs(self, query: OpenQuery, items: list[str]) -> bool:
         """False if these are not all the operands of jobs that have just got their last."""

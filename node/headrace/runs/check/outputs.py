@@ -7,11 +7,12 @@ from math import isclose
 
 from headrace.core.model import RESULT, Stream
 from headrace.runs import files
-from headrace.runs.check.context import Context, OpenQuery, Records
+from headrace.runs.check.context import Context, Records
 from headrace.runs.check.endings import EndingRule
 from headrace.runs.check.filters import check_sifting
 from headrace.runs.check.losses import QueryEnd
 from headrace.runs.check.meters import MeterRule
+from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.check.replay import Replay, ReplayedSlot
 from headrace.runs.check.results import Values
 from headrace.runs.files import Result, SlotRow
@@ -109,6 +110,9 @@ class Files:
             before |= {"refused": start.refused, "dummies": start.dummies}
             before |= {"dropped": start.dropped, "filtered": start.filtered}
             due |= {name: count + self.totals[name] for name, count in before.items()}
+            left = (own for queries in self._context.queries.values() for own in queries.values())
+            is_stranded = self._run.manifest.ending == "stranded"
+            due["stranded"] = sum(is_stranded and not query.has_ended for query in left)
         findings.slot = None
         for name, found in due.items():
             if written.get(name) != found:

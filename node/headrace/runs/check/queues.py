@@ -4,8 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Set
 from typing import Protocol
 
-from headrace.runs.check.context import DUMMY, Context, Load
+from headrace.runs.check.context import Context
 from headrace.runs.check.losses import LossLedger
+from headrace.runs.check.open_queries import DUMMY, Load
 
 
 class ReplayedQueue(Protocol):

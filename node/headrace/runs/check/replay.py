@@ -8,8 +8,9 @@ from headrace.core.model import RESULT
 from headrace.runs.check.air import AirRule
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births, check_together
-from headrace.runs.check.context import DUMMY, Context, Load, OpenQuery, Records
+from headrace.runs.check.context import Context, Records
 from headrace.runs.check.losses import LossLedger, QueryEnd
+from headrace.runs.check.open_queries import DUMMY, Load, OpenQuery
 from headrace.runs.check.opening import opening_packets
 from headrace.runs.check.queues import NodeQueues
 from headrace.runs.check.sites import ReplayedSite, check_lengths
@@ -112,12 +113,12 @@ class Replay:
             for name, load in site.release(records[node]):
                 moves.append((node, name, load))
                 outcome.dummies += load.dummies
-        if not faults:
-            outcome.delivered = self._receive(records, moves)
-        if not faults:
-            if context.may_lose:
-                self._discard(slot)
-            outcome.lost, outcome.gone = self._losses.close(), self._losses.gone
+        if faults:
+            return outcome
+        outcome.delivered = self._receive(records, moves)
+        if context.may_lose:
+            self._discard(slot)
+        outcome.lost, outcome.gone = self._losses.close(), self._losses.gone
         return outcome
 
     def backlog(self) -> int:

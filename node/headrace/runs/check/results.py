@@ -15,7 +15,8 @@ from headrace.core.errors import InputError
 from headrace.core.formulas import Formula, holds
 from headrace.core.model import RESULT, Stage, Stream, Tree
 from headrace.core.randomness import Dice
-from headrace.runs.check.context import Context, OpenQuery
+from headrace.runs.check.context import Context
+from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.files import Drop, Result
 from headrace.runs.migration import paired_earlier
 from headrace.runs.reader import Run

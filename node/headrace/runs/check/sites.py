@@ -7,10 +7,11 @@ from math import ceil
 
 from headrace.core.model import RESULT
 from headrace.runs.check.batches import BatchCpu
-from headrace.runs.check.context import Context, Load
+from headrace.runs.check.context import Context
 from headrace.runs.check.cpus import Between, Cores, Cpu, EndedJob
 from headrace.runs.check.filters import Sifting
 from headrace.runs.check.losses import LossLedger
+from headrace.runs.check.open_queries import Load
 from headrace.runs.check.operands import SiteOperands
 from headrace.runs.log_format import LogRecord, class_name
 from headrace.runs.log_text import packets
@@ -73,7 +74,7 @@ class ReplayedSite:
         context, x = self._context, self.x
         if "begun" in record and not isinstance(x.cpu, BatchCpu):
             if context.is_built_in:
-                self._report("format", "logged the jobs that it began, which are all alike")
+                self._report("format", "logged `begun`, which this scenario has no use for")
             x.cpu = BatchCpu(context, self._node)  # that of a plug-in which ranks them
         budget, held = context.network.compute(self._node), x.lengths.total()
         if budget and held < (needed := self._threshold(budget)):

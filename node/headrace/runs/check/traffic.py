@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from headrace.runs.check.context import Context, Records, paper_turn
-from headrace.runs.check.wires import Traffic, Way, Wires
+from headrace.runs.check.starts import Way
+from headrace.runs.check.wires import Traffic, Wires
 from headrace.runs.log_format import Sent, packet_count
 
 

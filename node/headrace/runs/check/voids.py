@@ -9,7 +9,8 @@ from collections.abc import Callable, Iterable
 from math import inf
 
 from headrace.core.model import Tree
-from headrace.runs.check.context import Context, OpenQuery, Void
+from headrace.runs.check.context import Context
+from headrace.runs.check.open_queries import OpenQuery, Void
 from headrace.runs.log_format import class_name
 
 Bound = Callable[[Iterable[float]], float]

@@ -3,23 +3,19 @@
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import count
-from operator import mul
 from typing import NamedTuple
 
 from headrace.core.model import Link, LinkEvent
-from headrace.core.randomness import Dice
-from headrace.runs.check.context import Context, Load, Records
+from headrace.runs.check.context import Context, Records
+from headrace.runs.check.open_queries import Load
+from headrace.runs.check.starts import Start, Way, starts_of, told
 from headrace.runs.log_format import Sent, packet_count
 from headrace.runs.log_text import packets
 from headrace.text import counted
 
-_MOST_DRAWN = 2**24
-"""No link starts more packets in a slot. A log that claims so fails without any draws."""
-
-Way = tuple[str, str]
-"""(sender, receiver). The two of a shared link are known by the link's own order."""
 Traffic = Mapping[Way, Sequence[Sent]]
+Landing = tuple[str, str, str, list[int], int]
+"""(receiver, sender, class, tags, dummies)."""
 
 
 class Consignment(NamedTuple):
@@ -28,15 +24,8 @@ class Consignment(NamedTuple):
     name: str
     load: Load
 
-
-class Start(NamedTuple):
-    """One entry under `sent`, with what its packets took of the link."""
-
-    way: Way
-    entry: Sent
-    total: int
-    last: int
-    """The least that its last packet can have taken: the log does not say if that was a dummy."""
+    def as_logged(self) -> Landing:
+        return self.receiver, self.sender, self.name, [*self.load.tags], self.load.dummies
 
 
 @dataclass
@@ -139,7 +128,7 @@ class Wires:
     def check(self, traffic: Traffic) -> None:
         by_link: dict[Way, list[Start]] = defaultdict(list)
         for way, entries in traffic.items():
-            by_link[self._way(*way)] += self._starts(way, entries)
+            by_link[self._way(*way)] += starts_of(self._context, way, entries)
         for way, starts in by_link.items():
             self._taken[way] = sum(start.total for start in starts)
             self._started[way] += self._taken[way]
@@ -152,7 +141,7 @@ class Wires:
                 is_late = lands > self._network.slot or id(entry) in self._unfinished
                 if entry.get("under_way", False) != is_late:
                     logged = "as arriving at once" if is_late else "as under way"
-                    cause = f"logged {_told(entry)} to {arc[1]} {logged}, which it is not"
+                    cause = f"logged {told(entry)} to {arc[1]} {logged}, which it is not"
                     self._context.report(self._timing_rule(way), arc[0], cause)
 
     def send(self, entry: Sent, consignment: Consignment) -> None:
@@ -167,14 +156,7 @@ class Wires:
     def arrivals(self, records: Records) -> list[Consignment]:
         """All of this slot's, in the order in which they join their queues."""
         landing = self._due.pop(self._network.slot, [])
-        due = sorted(
-            (c.receiver, c.sender, c.name, [*c.load.tags], c.load.dummies) for c in landing
-        )
-        logged = sorted(
-            (node, entry["from"], entry["class"], entry["tags"], entry["dummies"])
-            for node, record in records.items()
-            for entry in record.get("landed", ())
-        )
+        due, logged = sorted(map(Consignment.as_logged, landing)), _logged_landings(records)
         for one, other, verb in ((due, logged, "did not log"), (logged, due, "wrongly logged")):
             for cargo in one if due != logged else ():
                 node, sender, name, tags, dummies = cargo
@@ -219,14 +201,19 @@ class Wires:
         return latest
 
     def _follow_log(self, way: Way, records: Records) -> None:
-        """Holds back for a slot what is due over that link, if the logs land nothing of it."""
-        slot = self._network.slot
-        due = [c for c in self._due[slot] if self._way(c.sender, c.receiver) == way]
-        landed = (e["from"] == c.sender for c in due for e in records[c.receiver].get("landed", ()))
-        if due and not any(landed):
-            self._due[slot] = [cargo for cargo in self._due[slot] if cargo not in due]
-            self._due[slot + 1][:0] = due
-            self._horizons[way] = max(self._horizons[way], slot + 1)
+        """Holds back for a slot what is due over that link, if the logs do not land it."""
+        slot, logged = self._network.slot, _logged_landings(records)
+        due, self._due[slot], held = self._due[slot], [], []
+        for cargo in due:
+            if self._way(cargo.sender, cargo.receiver) != way:
+                self._due[slot].append(cargo)
+            elif cargo.as_logged() in logged:
+                logged.remove(cargo.as_logged())
+                self._due[slot].append(cargo)
+            else:
+                held.append(cargo)
+                self._horizons[way] = max(self._horizons[way], slot + 1)
+        self._due[slot + 1][:0] = held
 
     def _way(self, a: str, b: str) -> Way:
         link = self._link(a, b)
@@ -242,48 +229,6 @@ class Wires:
 
     def _is_held_back(self, way: Way) -> bool:
         return self._horizons[self._way(*way)] > self._network.slot
-
-    def _starts(self, way: Way, entries: Sequence[Sent]) -> Iterator[Start]:
-        loss, draws = self._network.loss(*way), {}
-        for entry in entries:
-            name, number, tries = entry["class"], packet_count(entry), [1]
-            if loss and number <= _MOST_DRAWN:
-                if name not in draws:
-                    draws[name] = self._attempts(way, name, loss)
-                tries = [next(draws[name]) for _ in range(number)] or tries
-                number = sum(tries)
-            if loss or "attempts" in entry:
-                self._check_attempts(way[0], entry, tries if loss else [1] * len(entry["tags"]))
-            mean, sizes = self._context.sizes[name], self._sizes(way[0], entry)
-            repeats = entry.get("attempts", [1] * len(sizes))
-            total = mean * number + sum(map(mul, (size - mean for size in sizes), repeats))
-            last = min([*sizes[-1:], mean] if entry["dummies"] or not sizes else sizes[-1:])
-            yield Start(way, entry, total, last * tries[-1])
-
-    def _sizes(self, node: str, entry: Sent) -> list[int]:
-        """Those of its tags, if they vary. A dummy has the mean."""
-        context, name, ruler = self._context, entry["class"], self._network.size
-        tags = entry["tags"] if name in context.drawn_sizes else ()
-        sizes, logged = [context.size_of(name, tag) for tag in tags], entry.get("sizes", [])
-        if logged != (due := [size / ruler.one for size in sizes]):
-            cause = f"logged the sizes {logged!s:.60} for {_told(entry)}, not {due!s:.60}"
-            context.report("sizes", node, cause)
-        return sizes
-
-    def _attempts(self, way: Way, name: str, loss: float) -> Iterator[int]:
-        dice = Dice(self._context.model.seed, "loss", *way, name)
-        for place in count(self._network.slot << 24):
-            luck, attempts, needed = 1 - dice.uniform(place), 1, loss
-            while needed >= luck:
-                attempts, needed = attempts + 1, needed * loss
-            yield attempts
-
-    def _check_attempts(self, node: str, entry: Sent, tries: Sequence[int]) -> None:
-        """The log leaves out those of dummies, and does not say where among the tags they were."""
-        logged, drawn = entry.get("attempts", [1] * len(entry["tags"])), iter(tries)
-        if len(logged) != len(entry["tags"]) or not all(attempts in drawn for attempts in logged):
-            cause = f"logged the attempts {logged!s:.60} for {_told(entry)}, not {tries!s:.60}"
-            self._context.report("loss", node, cause)
 
     def _check_excess(self, way: Way, starts: Sequence[Start]) -> None:
         room, taken = self.room(*way), self._taken[way]
@@ -329,5 +274,9 @@ class Wires:
         return unfinished
 
 
-def _told(entry: Sent) -> str:
-    return f"{entry['class']} {packets(entry['tags'], entry['dummies'])}"
+def _logged_landings(records: Records) -> list[Landing]:
+    return sorted(
+        (node, entry["from"], entry["class"], entry["tags"], entry["dummies"])
+        for node, record in records.items()
+        for entry in record.get("landed", ())
+    )
