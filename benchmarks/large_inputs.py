@@ -1,4 +1,4 @@
-"""Inputs that are large but within the limits: events, nodes, rows, values and a live run's age.
+"""Inputs that are large but within the limits: events, nodes, rows, traces, values and a live run's age.
 
 Each case has a process of its own, so that it finds nothing imported or remembered. Times are of
 the CPU.
@@ -18,6 +18,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import headrace
+from benchmarks import workloads
 from benchmarks.command import megabytes, peak_memory
 from benchmarks.figures import Figure, ratio
 from headrace.cli.summary_text import summary_text
@@ -27,6 +28,7 @@ from headrace.scenario import dump_scenario
 from headrace.scenario.arrivals import arrivals
 
 ROWS = 1_000_000
+HOUR = 3_600_000
 AGE = 20_000
 FIRST_DAY = datetime(2024, 1, 1)
 KEYS: dict[str, Callable[[int], object]] = {
@@ -42,6 +44,7 @@ def measure() -> Iterator[Figure]:
         for side, events in ((32, 100), (4, 10_000)):
             yield from _many_events(Path(scratch), side, events)
         yield from _many_rows(Path(scratch))
+        yield from _long_traces(Path(scratch))
         yield from _large_values(Path(scratch))
     bound, gains = _apart(_bound_and_gains, 100)
     yield ratio("Bottlenecks of 10,000 nodes against their bound", [gains], [bound], "s", ("≤", 1))
@@ -74,6 +77,27 @@ def _many_rows(folder: Path) -> Iterator[Figure]:
         seconds, grown = _apart(_feed, folder)
         what = f"Loading and feeding {ROWS:,} row pairs, keyed by {kind}"
         yield Figure(what, seconds, " s", ("≤", 30), f"peak memory grew by {grown:.0f} MB")
+
+
+def _long_traces(folder: Path) -> Iterator[Figure]:
+    dice, table, stamps = random.Random(1), folder / "trace.csv", folder / "trace.up"
+    table.write_text("Mbps\n" + "".join(f"{40 * dice.random():.2f}\n" for _ in range(HOUR)))
+    stamps.write_text("".join(f"{ms}\n" * dice.randrange(3) for ms in range(1, HOUR + 1)))
+    for form, capacity in {
+        "a table": {"file": table, "column": "Mbps", "unit": "Mbit/s", "every": "1ms"},
+        "Mahimahi's stamps": {"mahimahi": stamps},
+    }.items():
+        seconds, grown = _apart(_load_trace, capacity)
+        what = f"Loading an hour's trace in steps of 1 ms, from {form}"
+        yield Figure(what, seconds, " s", ("≤", 10), f"peak memory grew by {grown:.0f} MB")
+
+
+def _load_trace(capacity: dict[str, Any]) -> tuple[float, float]:
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    began, keys = time.process_time(), workloads.one_flow(30) | {"slots": "1h"}
+    headrace.build_scenario(keys | {"topology": keys["topology"] | {"capacity": capacity}})
+    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
+    return time.process_time() - began, grown / 1e3
 
 
 def _large_values(folder: Path) -> Iterator[Figure]:

@@ -99,6 +99,19 @@ def _many_sources(effort: Effort) -> Iterator[Figure]:
     yield ratio(what, found["many"], found["few"], "µs per hop", ("≤", 1.5))
 
 
+def _drawn(effort: Effort) -> Iterator[Figure]:
+    for policy in ("pi3-bar", "planned"):
+        drawn, fixed = (
+            partial(
+                slots_per_second, workloads.twin(own) | {"policy": policy}, effort.of(10_000), *SIM
+            )
+            for own in (True, False)
+        )
+        found = in_turns({"drawn": drawn, "fixed": fixed}, effort.rounds)
+        what = f"Every size and cost drawn against none, under `{policy}`"
+        yield ratio(what, found["drawn"], found["fixed"], "slots/s", ("≥", 0.5))
+
+
 def _star(effort: Effort) -> Iterator[Figure]:
     """One round, which is stopped if it takes too long."""
     what, slots = f"A `two-hop` star of {STAR_LINKS:,} links", effort.of(1_000)
@@ -157,6 +170,7 @@ ROWS: dict[str, Callable[[Effort], Iterator[Figure]]] = {
         "The grid under `pi3`, interpreted", 1, 4_000, variables={"HEADRACE_BUILD": "python"}
     ),
     "sources": _many_sources,
+    "drawn": _drawn,
     "workers": AgainstRelease(
         "`--workers 2` over MQTT, with logs", 2, 2_000, words=["--workers=2"]
     ),

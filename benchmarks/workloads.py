@@ -1,4 +1,4 @@
-"""The scenarios that `sim_speed` times, as mappings that the release reads too."""
+"""The scenarios that `sim_speed` times, as mappings for `build_scenario`."""
 
 from typing import Any
 
@@ -27,6 +27,22 @@ def service_chains() -> Keys:
             "narrows": stream(11, 4, (1.5, 0.25, 1)),
         },
         "policy": "planned",
+    }
+
+
+def twin(is_drawn: bool) -> Keys:
+    """The paper's grid, with every size and cost lognormal, or else its mean."""
+    amount = {"lognormal": 1, "cv": 0.6} if is_drawn else 1
+    total = {
+        "sources": {"x1": {"node": 0, "size": amount}, "x2": {"node": 3, "size": amount}},
+        "operation": {"op": "sum", "cost": amount, "size": amount},
+        "destination": 15,
+        "arrivals": {"poisson": 6},
+    }
+    return {
+        "topology": {"grid": [4, 4], "capacity": 5},
+        "compute": dict.fromkeys((5, 6, 9, 10), 2),
+        "streams": {"total": total},
     }
 
 

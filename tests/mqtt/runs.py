@@ -6,7 +6,8 @@ from contextlib import contextmanager, suppress
 
 import psutil
 
-from tests.support import HEADRACE, eventually
+import headrace as api
+from tests.support import HEADRACE, eventually, headrace
 
 PATIENT = ["--timeout", "60"]
 """So that a busy machine is not taken for a stalled node."""
@@ -72,6 +73,17 @@ def running(*words, out, **options):
             yield Running(process, out)
         finally:
             process.kill()
+
+
+def survives_kills(scenario, flags, layout, victims, folder):
+    headrace("run", scenario, *flags, "--engine", "sim", "--out", folder / "sim")
+    with running("run", scenario, *flags, *layout, *PATIENT, out=folder / "mqtt") as run:
+        for node in victims:
+            run.pass_slot(run.slots())
+            run.host_of(node).kill()
+        assert run.finish(0).count("restarting it") == len(victims)
+    assert_same_run(folder / "sim", folder / "mqtt")
+    assert api.check(folder / "mqtt").ok
 
 
 def all_gone(processes):

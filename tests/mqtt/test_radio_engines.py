@@ -2,20 +2,7 @@
 
 import pytest
 
-import headrace as api
-from tests.mqtt.runs import PATIENT, assert_same_run, running
-from tests.support import headrace
-
-
-def survives_kills(scenario, flags, layout, victims, folder):
-    headrace("run", scenario, *flags, "--engine", "sim", "--out", folder / "sim")
-    with running("run", scenario, *flags, *layout, *PATIENT, out=folder / "mqtt") as run:
-        for node in victims:
-            run.pass_slot(run.slots())
-            run.host_of(node).kill()
-        assert run.finish(0).count("restarting it") == len(victims)
-    assert_same_run(folder / "sim", folder / "mqtt")
-    assert api.check(folder / "mqtt").ok
+from tests.mqtt.runs import survives_kills
 
 
 @pytest.mark.long

@@ -103,7 +103,7 @@ def test_static_spreads_the_copies_of_a_stream_as_it_would_separate_streams():
 @pytest.mark.parametrize("policy", ["biased", "planned"])
 @pytest.mark.parametrize("seed", range(2000, 2008))
 def test_random_networks_carry_nine_tenths_of_their_bound(policy, seed):
-    figures = summary(loaded(seed, policy, 0.9, workloads=True))
+    figures = summary(loaded(seed, policy, 0.9, 15_000, workloads=True))
     assert figures["verdict"] != "unstable"
     assert figures["backlog"]["growth"] < 0.03 * figures["offered"]
 

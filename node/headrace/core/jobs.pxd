@@ -27,7 +27,7 @@ cdef class Bench:
 
 cdef class Job(Ranked):
     cdef Bench bench
-    cdef int64_t tag, born, work, ends, missing
+    cdef int64_t tag, born, turn, work, ends, missing
     cdef double rank
     cdef bint has_begun, is_void, passes
     cdef list[Packet] operands

@@ -53,12 +53,13 @@ class Bench:
         job.bench, job.tag, job.born, job.ends, job.rank = self, first.tag, first.born, 0, 0.0
         job.work = self.cost if self.costs is None else self.costs.draw(first.tag)
         job.operands, job.missing = [None] * len(self.inputs), len(self.inputs)
+        job.turn = first.born
         job.riders, job.has_begun, job.is_void = None, False, False
         return job
 
 
 class Job(Ranked):
-    """Jobs sort by their end, then by their rank, and then oldest first."""
+    """Jobs sort by their end, their rank and their turn, and then oldest first."""
 
     bench: Bench
     tag: int
@@ -69,6 +70,9 @@ class Job(Ranked):
     """Once it has begun: the work of one core, from the slot's start, after which it is done."""
     rank: float
     """While it is ready: what the policy made of it."""
+    turn: int
+    """The slot of its birth or, if its stage has batches, that in which it became ready. If an old
+    query went ahead of the jobs that feed its stage at the same CPU, no batch would ever fill."""
     operands: list[Packet | None]
     missing: int
     riders: "list[Job] | None"
@@ -88,6 +92,8 @@ class Job(Ranked):
             return self.ends < job.ends
         if self.rank != job.rank:
             return self.rank < job.rank
+        if self.turn != job.turn:
+            return self.turn < job.turn
         if self.born != job.born:
             return self.born < job.born
         return self.tag < job.tag if self.bench is job.bench else self.key() < job.key()

@@ -80,7 +80,7 @@ class Node(Ranked):
                 self.queues.renew(number)
         self.site = self.endpoint = None
         if me in network.all_sites:
-            self.site = Site(network, me, operations, self.losses)
+            self.site = Site(self.view, operations, self.losses)
             if replaces(policy, "rank_job"):
                 self.site.ranker = partial(ranked, self.policy.rank_job)
         if me in network.sinks or me in network.streams_at:

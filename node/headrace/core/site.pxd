@@ -4,6 +4,7 @@ from libc.stdint cimport int64_t
 from headrace.core.jobs cimport Bench, Job
 from headrace.core.losses cimport Losses
 from headrace.core.packets cimport Packet, PacketClass, insert_in_order
+from headrace.core.view cimport View
 
 @cython.final
 cdef class Results:
@@ -17,6 +18,7 @@ cdef class Site:
     cdef readonly Py_ssize_t me
     cdef readonly dict places
     cdef int64_t _cores, capacity, held, results, jobs, _buffer, next_expiry
+    cdef View _view
     cdef Losses _losses
     cdef list[PacketClass] kinds
     cdef list[int64_t] x

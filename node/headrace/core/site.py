@@ -12,11 +12,11 @@ from headrace.core.jobs import Bench, Job
 from headrace.core.losses import Losses
 from headrace.core.messages import Loss, Plan
 from headrace.core.model import RESULT
-from headrace.core.network import Network
 from headrace.core.operations import Function
 from headrace.core.packets import FOREVER, Packet, PacketClass, insert_in_order
 from headrace.core.policy import ReadyJob
 from headrace.core.relocation import Relabeller
+from headrace.core.view import View
 from headrace.core.window import JobKey, SavedJobs, Snapshot
 
 
@@ -34,9 +34,8 @@ class Results:
 
 
 class Site:
-    def __init__(
-        self, network: Network, me: int, operations: Mapping[str, Function], losses: Losses
-    ) -> None:
+    def __init__(self, view: View, operations: Mapping[str, Function], losses: Losses) -> None:
+        network, me, self._view = view.network, view.me, view
         self.network, self.me, self.operations, self._losses = network, me, operations, losses
         self._cores, self.capacity = network.cores[me], 0
         """`capacity` is the work of all cores in a slot."""
@@ -238,8 +237,8 @@ class Site:
                 saved.riders[job.key()] = [rider.tag for rider in job.riders]
         for bench in self._benches.values():
             for job in bench.jobs.values():
-                if job.rank:
-                    saved.ranks[job.key()] = job.rank
+                if job.rank or job.turn != job.born:
+                    saved.places[job.key()] = job.rank, job.turn
                 if job.is_void:
                     saved.voided[job.key()] = job.missing
         return saved
@@ -256,7 +255,7 @@ class Site:
         waiting, self._ready = self._ready, []
         for job in waiting:
             if not job.has_begun:
-                job.rank = saved.ranks.get(job.key(), 0.0)
+                job.rank, job.turn = saved.places.get(job.key(), (0.0, job.born))
                 insert_in_order(self._ready, job)
         for (born, stream, tag, tree, stage), missing in saved.voided.items():
             blank = Packet(tag, born, Plan(tree, ()), None)
@@ -274,8 +273,10 @@ class Site:
         return bench.job(first)
 
     def _make_ready(self, job: Job) -> None:
+        bench = job.bench
+        if bench.most > 1:
+            job.turn = self._view.slot
         if self.ranker is not None:
-            bench = job.bench
             work = job.work + bench.each
             job.rank = self.ranker(ReadyJob(bench.stream, bench.name, job.tag, job.born, work))
         insert_in_order(self._ready, job)
@@ -299,7 +300,7 @@ class Site:
 
     def _begin(self, job: Job, riders: list[Job] | None) -> None:
         self._ready_work -= job.least_work()
-        job.has_begun, job.rank, job.riders = True, 0.0, riders
+        job.has_begun, job.rank, job.turn, job.riders = True, 0.0, job.born, riders
         job.work += job.bench.each
         if riders is not None:
             for rider in riders:

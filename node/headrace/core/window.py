@@ -69,7 +69,8 @@ class SavedJobs(NamedTuple):
 
     riders: dict[JobKey, Sequence[int]]
     """By the job that leads a running batch: the tags of the others."""
-    ranks: dict[JobKey, float]
+    places: dict[JobKey, tuple[float, int]]
+    """The rank and the turn of ready jobs, where those are not 0 and their birth."""
     voided: dict[JobKey, int]
     """How many operands each is still to discard."""
 
