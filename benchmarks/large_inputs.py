@@ -1,4 +1,4 @@
-"""Inputs that are large but within the limits: events, nodes, rows, traces, values and a live run's age.
+"""Inputs that are large but within the limits: events, nodes, rows, traces, values, a run's age.
 
 Each case has a process of its own, so that it finds nothing imported or remembered. Times are of
 the CPU.
@@ -93,11 +93,9 @@ def _long_traces(folder: Path) -> Iterator[Figure]:
 
 
 def _load_trace(capacity: dict[str, Any]) -> tuple[float, float]:
-    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    began, keys = time.process_time(), workloads.one_flow(30) | {"slots": "1h"}
+    before, began, keys = _peak(), time.process_time(), workloads.one_flow(30) | {"slots": "1h"}
     headrace.build_scenario(keys | {"topology": keys["topology"] | {"capacity": capacity}})
-    grown = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - before
-    return time.process_time() - began, grown / 1e3
+    return time.process_time() - began, _peak() - before
 
 
 def _large_values(folder: Path) -> Iterator[Figure]:
