@@ -205,3 +205,15 @@ def test_a_worker_forgets_a_run_whose_clock_has_gone_quiet():
     assert list(worker.runs) == [RUN]
     worker.expire(now=51)
     assert not worker.runs
+
+
+def test_a_trace_travels_once_however_many_links_follow_it(tmp_path):
+    (trace := tmp_path / "up").write_text("".join(f"{ms}\n" for ms in range(1, 20_001)))
+    changes = {"slot": "1ms", "topology.capacity": {"mahimahi": trace}, "policy": "static"}
+    changes |= {
+        f"streams.total.{key}.size": "1kB" for key in ("sources.x1", "sources.x2", "operation")
+    }
+    model = load_scenario(GRID, changes).model
+    packed = pack(PackedModel.of(model))
+    assert unpack(packed, PackedModel).unpack() == model
+    assert len(packed) < 1.2 * len(model.links[0].capacity.sums)

@@ -4,15 +4,25 @@ Any message may be lost, repeated or overtaken: none means anything but what it 
 the clock's time when it sent a probe. Whatever that probe sets off repeats its stamp.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple, get_args
 from urllib.parse import quote
 
 import msgspec
 
-from headrace.core.amounts import Amount
+from headrace.core.amounts import Amount, Measured
 from headrace.core.messages import Compact
-from headrace.core.model import Buffer, Channel, Event, Link, Model, PolicySettings, Stream
+from headrace.core.model import (
+    Buffer,
+    Channel,
+    Event,
+    Link,
+    LinkEvent,
+    Model,
+    PolicySettings,
+    Stage,
+    Stream,
+)
 from headrace.core.window import Report, Snapshot, Window
 from headrace.units import SLOTS, Units
 
@@ -38,15 +48,34 @@ class PackedModel(NamedTuple):
     prices: Mapping[str, float] = {}
     buffers: Mapping[str, Buffer] = {}
     cpu_buffers: Mapping[str, int] = {}
+    measured: Sequence[bytes] = ()
+    """The `sums` of each `Measured`, which has only their place here. Many links may share one."""
 
     @classmethod
     def of(cls, model: Model) -> "PackedModel":
+        places: dict[bytes, int] = {}
+        model = _with_sums(model, lambda sums: b"%d" % places.setdefault(sums, len(places)))
         events = [(type(event).__name__, vars(event)) for event in model.events]
-        return cls(**{**vars(model), "events": events, "seed": str(model.seed)})
+        return cls(**{**vars(model), "events": events, "seed": str(model.seed)}, measured=[*places])
 
     def unpack(self) -> Model:
         events = tuple(msgspec.convert(fields, _EVENTS[kind]) for kind, fields in self.events)
-        return Model(**{**self._asdict(), "events": events, "seed": int(self.seed)})
+        fields = {**self._asdict(), "events": events, "seed": int(self.seed)}
+        measured = fields.pop("measured")
+        model: Model = _with_sums(Model(**fields), lambda place: measured[int(place)])
+        return model
+
+
+def _with_sums(part: Any, change: Callable[[bytes], bytes]) -> Any:
+    """A part of a model, with that done to the rows of all that is measured in it."""
+    if isinstance(part, Measured):
+        return msgspec.structs.replace(part, sums=change(part.sums))
+    if isinstance(part, Model | Link | LinkEvent | Stream | Stage):
+        changed = {name: _with_sums(own, change) for name, own in vars(part).items()}
+        return type(part)(**changed)
+    if isinstance(part, dict):
+        return {name: _with_sums(own, change) for name, own in part.items()}
+    return tuple(_with_sums(own, change) for own in part) if type(part) is tuple else part
 
 
 # From the runner to workers.

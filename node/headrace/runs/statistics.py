@@ -55,7 +55,8 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     scenario, manifest, measured = run.scenario, run.manifest, sums.measured
     slots, span = measured.stop, len(measured) or 1
     arrived, rates = sums.census.born(measured.start, slots), _rates(run, sums)
-    bound, offers = capacity(scenario, rates), mean_rates(scenario.model, rates, measured)
+    bound = capacity(replace(scenario, slots=slots or 1), rates)
+    offers = mean_rates(scenario.model, rates, measured)
     network, is_settled = Network(scenario.model), manifest.ending in ("drained", "stranded")
     judgement, judgements = judge_run(run, sums, network, rates, bound)
     refused = sums.refusals / (arrived or 1)
