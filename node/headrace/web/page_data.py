@@ -13,7 +13,7 @@ from headrace.runs.summary import Verdict
 from headrace.units import SLOTS, Units
 
 Unit = Annotated[float, Meta(ge=0, le=1)]
-Measured = Count | Annotated[float, Meta(ge=0)]
+Magnitude = Count | Annotated[float, Meta(ge=0)]
 Curve = list[float | None]
 PageStatus = Verdict | Literal["running", "waiting", "interrupted", "silent"]
 
@@ -21,7 +21,7 @@ PageStatus = Verdict | Literal["running", "waiting", "interrupted", "silent"]
 class QueueRoom(Struct, frozen=True):
     """The buffer of each of a node's network queues."""
 
-    most: Measured
+    most: Magnitude
     is_size: bool
     words: str
 
@@ -65,7 +65,7 @@ class Scene(Struct, frozen=True):
     units: Units = SLOTS
     delay_scale: tuple[str, float] = ("slots", 1)
     """The unit of the delay's chart, and the factor from slots to it."""
-    sizes: list[Measured] = []
+    sizes: list[Magnitude] = []
     """By class: the mean, if it varies."""
     channels: list[Airspace] = []
     may_drop: bool = False
@@ -80,10 +80,10 @@ class Scene(Struct, frozen=True):
 
 
 class SiteState(Struct, frozen=True):
-    compute: Measured
+    compute: Magnitude
     x: dict[str, Count]
     y: dict[str, Count]
-    h: Measured
+    h: Magnitude
 
 
 class Dummies(Struct):
@@ -104,11 +104,11 @@ class NodeState(Struct, frozen=True):
 
 
 class LinkState(Struct, frozen=True, omit_defaults=True):
-    capacity: Measured
+    capacity: Magnitude
     """Of a trace, the mean over the span."""
-    flows: list[tuple[Count, Measured, Measured]]
+    flows: list[tuple[Count, Magnitude, Magnitude]]
     """(class, packets from the first end, packets from the second), each of the class's size."""
-    back: Measured | None = None
+    back: Magnitude | None = None
     loss: Unit = 0
     won: Count = 0
     """Of a radio link: the slots of the span in which it was active."""

@@ -6,7 +6,7 @@ less, and a replay that begins after slot 0 does not know how far the cores had 
 """
 
 from collections import defaultdict
-from collections.abc import Sequence, Set
+from collections.abc import Mapping, Sequence, Set
 from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from math import inf
@@ -20,6 +20,8 @@ from headrace.runs.log_text import packets
 
 JobName = tuple[str, int, str]
 """(stream, tag, stage)."""
+Turn = tuple[int, Age]
+"""A job's place in the order of service: the slot that it counts from, and then its age."""
 _ANY_STAGE = 0
 
 
@@ -39,10 +41,10 @@ class BatchCpu(ReplayedCpu):
         super().__init__(context, node)
         self._running: list[RunningBatch] = []
         self._begun: set[JobName] = set()
-        self._ready: dict[Age, Set[int]] = {}
-        """For each query that surely has a job waiting: `_ANY_STAGE`, and the `id` of each stage
-        with batches, if its tree is known."""
-        self._by_age: dict[int, list[Age]] = defaultdict(list)
+        self._ready: dict[Age, Mapping[int, Turn]] = {}
+        """For each query that surely has a job waiting, its turn at the latest: under `_ANY_STAGE`,
+        and under the `id` of each stage with batches, if its tree is known."""
+        self._by_turn: dict[int, list[Turn]] = defaultdict(list)
         self._inherited: set[Age] = set()
         """The queries with a job that may have begun before the replay."""
         self._is_exact = context.is_built_in and not context.first_slot
@@ -54,12 +56,14 @@ class BatchCpu(ReplayedCpu):
     def notice(self, query: OpenQuery) -> None:
         age, jobs = self._context.age(query), query.jobs_at(self._node)
         waiting = [[s for s in stages if self.has_begun(query, s) is False] for stages in jobs]
-        before = self._ready.pop(age, set())
+        before = self._ready.pop(age, {})
         if all(waiting):
             known = waiting[0] if len(waiting) == 1 else ()
-            self._ready[age] = {_ANY_STAGE, *(id(stage) for stage in known if stage.batch > 1)}
-            for key in self._ready[age] - before:
-                heappush(self._by_age[key], age)
+            turns = {id(stage): self._turn(query, stage) for stage in known if stage.batch > 1}
+            turns[_ANY_STAGE] = max(min(self._turn(query, s) for s in own) for own in waiting)
+            self._ready[age] = turns
+            for key, turn in turns.items() - before.items():
+                heappush(self._by_turn[key], turn)
         self._inherited.discard(age)
         if any(self.has_begun(query, stage) is None for stages in jobs for stage in stages):
             self._inherited.add(age)
@@ -93,7 +97,7 @@ class BatchCpu(ReplayedCpu):
             heappush(free, batch.frees_core(ended))
             self._running.append(batch)
         if self._is_exact and free[0] < end and (oldest := self._oldest(_ANY_STAGE)):
-            self._report("work", f"idled while {context.told(oldest)} was ready")
+            self._report("work", f"idled while {context.told(oldest[1])} was ready")
         self._work_until(end, ended)
 
     def run(self, jobs: Sequence[EndedJob], budget: int) -> Between:
@@ -139,7 +143,8 @@ class BatchCpu(ReplayedCpu):
             return None
         leader, work = context.queries[stream][tags[0]], context.network.work(entry["work"])
         stages = self._sound_stages(told, stages, leader, len(tags), work)
-        if (oldest := self._oldest(_ANY_STAGE)) and oldest < context.age(leader):
+        turn = min(self._turn(leader, stage) for stage in stages)
+        if (oldest := self._oldest(_ANY_STAGE)) and oldest < turn:
             self._report_overtaking(told, oldest)
         self._begun.update(jobs)
         for query in queries:
@@ -147,8 +152,9 @@ class BatchCpu(ReplayedCpu):
             self.notice(query)
         if len(stages) == 1 and (oldest := self._oldest(id(stages[0]))):
             if len(tags) < stages[0].batch:
-                self._report("batch", f"began {told} without {context.told(oldest)}, which fitted")
-            elif oldest < max(map(context.age, queries)):
+                left_out = context.told(oldest[1])
+                self._report("batch", f"began {told} without {left_out}, which fitted")
+            elif oldest < max(self._turn(query, stages[0]) for query in queries):
                 self._report_overtaking(told, oldest)
         return RunningBatch(jobs, told, work, work)
 
@@ -171,12 +177,17 @@ class BatchCpu(ReplayedCpu):
             self._report("work", f"began {told} with a work of {amounts}")
         return [stage for stage, own in zip(roomy, due, strict=True) if own == work] or roomy
 
-    def _oldest(self, key: int) -> Age | None:
-        ages = self._by_age[key]
-        while ages and key not in self._ready.get(ages[0], ()):
-            heappop(ages)
-        return ages[0] if ages else None
+    def _turn(self, query: OpenQuery, stage: Stage) -> Turn:
+        """With batches it counts from its last operand, if the replay has seen that come."""
+        age, ready = self._context.age(query), query.last_operand(stage).slot
+        return ready if stage.batch > 1 and ready >= self._context.first_slot else age[0], age
 
-    def _report_overtaking(self, told: str, oldest: Age) -> None:
+    def _oldest(self, key: int) -> Turn | None:
+        turns = self._by_turn[key]
+        while turns and self._ready.get(turns[0][1], {}).get(key) != turns[0]:
+            heappop(turns)
+        return turns[0] if turns else None
+
+    def _report_overtaking(self, told: str, oldest: Turn) -> None:
         if self._context.is_built_in:
-            self._report("oldest-first", f"began {told} before {self._context.told(oldest)}")
+            self._report("oldest-first", f"began {told} before {self._context.told(oldest[1])}")
