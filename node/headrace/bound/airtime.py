@@ -35,7 +35,7 @@ _STEADY = [(1.0, 1.0)]
 Vector = NDArray[np.float64]
 Limit = Mapping[int, float]
 """By link, a factor. The shares times their factors add up to at most 1."""
-Levels = Sequence[tuple[float, float]]
+LinkLevels = Sequence[tuple[float, float]]
 
 
 @dataclass
@@ -157,7 +157,7 @@ def _joint_sample(together: Vector, shares: Vector, count: int) -> Iterator[Vect
         yield _means(levels[order], shares[order], count)[ranks]
 
 
-def _sample(link: int, levels: Levels, count: int) -> Vector:
+def _sample(link: int, levels: LinkLevels, count: int) -> Vector:
     """A Latin hypercube: the link's `_means`, shuffled."""
     values, chances = np.array(sorted(levels)).T
     order = sorted(range(count), key=Dice(0, "states", str(link)).bits)

@@ -11,7 +11,7 @@ from math import exp, log, log1p, sqrt
 from statistics import NormalDist
 
 from headrace.core import limits
-from headrace.core.amounts import Exponential, Levels, Lognormal, Measured, Quantity, Varying
+from headrace.core.amounts import AnyAmount, Exponential, Levels, Lognormal, Measured, Varying
 from headrace.core.grains import in_grains
 
 MOST_STEPS = 256
@@ -25,7 +25,7 @@ Steps = Iterable[tuple[int, float]]
 
 
 @lru_cache(maxsize=16)
-def law_below(quantity: Quantity, grains: int, part: float, most: int = MOST_STEPS) -> Law:
+def law_below(quantity: AnyAmount, grains: int, part: float, most: int = MOST_STEPS) -> Law:
     """Of the lowest `part` of the draws, and for a part of 0 the least draw alone."""
     if not isinstance(quantity, Varying):
         return ((in_grains(quantity, grains), 1),)

@@ -15,7 +15,7 @@ from headrace.bound.draws import MOST_STEPS, Law, law_below
 from headrace.bound.means import restated
 from headrace.bound.solving import tidy
 from headrace.bound.traces import least_slots, traces_at_start
-from headrace.core.amounts import Measured, Quantity, Varying
+from headrace.core.amounts import AnyAmount, Measured, Varying
 from headrace.core.grains import in_grains
 from headrace.core.model import RESULT, Model, Stage, Stream
 from headrace.core.network import Network
@@ -98,11 +98,11 @@ def _with_laws(network: Network, stream: Stream, recipe: Recipe, steps: int) -> 
     may_drop = bool(stream.lifetime or model.buffers)
     picks_rows = bool(model.cpu_buffers) or model.admission == "fair" or _has_condition(stream)
 
-    def is_picked(quantity: Quantity, is_last: bool) -> bool:
+    def is_picked(quantity: AnyAmount, is_last: bool) -> bool:
         is_refused = bool(model.cpu_buffers and stream.trees) and not is_last
         return may_drop or is_refused or (picks_rows and isinstance(quantity, Measured))
 
-    def size(quantity: Quantity, _: float) -> Law:
+    def size(quantity: AnyAmount, _: float) -> Law:
         return law_below(quantity, grains.size, 0 if is_picked(quantity, False) else 1, steps)
 
     def cost(stage: Stage, _: float) -> Law:

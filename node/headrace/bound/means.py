@@ -10,7 +10,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
-from headrace.core.amounts import Quantity, Varying
+from headrace.core.amounts import AnyAmount, Varying
 from headrace.core.grains import Grains, in_grains
 from headrace.core.model import Stage, Stream
 from headrace.core.network import Network
@@ -27,7 +27,7 @@ def mean_recipes(network: Network) -> Sequence[Recipe]:
 def restated(
     stream: Stream,
     recipe: Recipe,
-    size: Callable[[Quantity, float], Any],
+    size: Callable[[AnyAmount, float], Any],
     cost: Callable[[Stage, float], Any],
 ) -> Recipe:
     """With other sizes and costs. Each function also gets the share of the queries concerned."""
@@ -50,6 +50,6 @@ def _mean_recipe(stream: Stream, recipe: Recipe, grains: Grains) -> Recipe:
     return restated(stream, recipe, lambda size, share: share * _mean(size, grains.size), work)
 
 
-def _mean(quantity: Quantity, grains: int) -> float:
+def _mean(quantity: AnyAmount, grains: int) -> float:
     """Unlike the nodes' own, it is not cut to five digits."""
     return quantity.mean * grains if isinstance(quantity, Varying) else in_grains(quantity, grains)

@@ -74,17 +74,17 @@ class Measured(Struct, frozen=True, tag=True):
 
 
 Varying = Levels | Exponential | Lognormal | Measured
-Quantity = Amount | Varying
+AnyAmount = Amount | Varying
 """A packet's size, or a job's cost."""
 Bandwidth = Amount | Levels | Measured
 """The size that a link carries in a slot."""
 
 
-def mean_of(quantity: Quantity) -> float:
+def mean_of(quantity: AnyAmount) -> float:
     return quantity.mean if isinstance(quantity, Varying) else quantity
 
 
-def levels_of(quantity: Quantity) -> tuple[Amount, ...]:
+def levels_of(quantity: AnyAmount) -> tuple[Amount, ...]:
     """Amounts that have all of its decimals. A continuous law has only its mean."""
     if isinstance(quantity, Measured):
         return (1 / quantity.parts,)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from itertools import accumulate
 from math import frexp, ldexp, sqrt
 
-from headrace.core.amounts import Exponential, Levels, Lognormal, Measured, Quantity
+from headrace.core.amounts import AnyAmount, Exponential, Levels, Lognormal, Measured
 from headrace.core.grains import in_grains
 from headrace.core.randomness import Dice
 
@@ -106,7 +106,7 @@ class Playback(Distribution):
         return self._sums[row] + whole * part + rest * part // self._positions
 
 
-def distribution(quantity: Quantity, grains: int, seed: int, *purpose: str) -> Distribution | None:
+def distribution(quantity: AnyAmount, grains: int, seed: int, *purpose: str) -> Distribution | None:
     """With so many `grains` in a unit. None for an amount that is fixed."""
     if isinstance(quantity, Measured):
         return Playback(quantity, grains)

@@ -58,12 +58,14 @@ class Endpoint:
         self.computed.clear()
         if self.is_logged:
             self.x_at_start = site.x.copy()
-            site.begun = None if site.begun is None else []
+            site.cpu.begun = None if site.cpu.begun is None else []
         for results in site.outlets:
             results.at_start, results.assigned = len(results.packets), 0
-        budget = site.capacity if draining else self._budget(site)
+        budget = site.cpu.capacity if draining else self._budget(site)
         site.work(budget, self.computed)
-        self.has_progressed = len(self.computed) > 0 or (draining and budget > 0 and site.is_busy())
+        self.has_progressed = len(self.computed) > 0 or (
+            draining and budget > 0 and len(site.cpu.running) > 0
+        )
 
     def arrive(self, kind: PacketClass, packets: list[Packet]) -> None:
         """Takes packets out of the network at their sink."""
@@ -98,7 +100,7 @@ class Endpoint:
         if site is None:
             return
         if self._work or site.h:
-            site.h = max(0, site.h + self._work - site.capacity)
+            site.h = max(0, site.h + self._work - site.cpu.capacity)
         for job in self.computed:
             self._pass_on(site, job)
         if site.results or (self._is_regulated and not draining):
@@ -107,11 +109,11 @@ class Endpoint:
 
     def _budget(self, site: Site) -> int:
         try:
-            budget = self._policy.work(site.capacity, site.held)
+            budget = self._policy.work(site.cpu.capacity, site.held)
         except CRASHES as error:
             raise blamed(error) from error
-        if not (isinstance(budget, int) and 0 <= budget <= site.capacity):
-            raise refused(f"{budget!r:.80} operations on a CPU that does {site.capacity}")
+        if not (isinstance(budget, int) and 0 <= budget <= site.cpu.capacity):
+            raise refused(f"{budget!r:.80} operations on a CPU that does {site.cpu.capacity}")
         return budget
 
     def _bear(self, errand: Errand, allotment: Allotment, duty: Duty) -> None:
@@ -156,7 +158,7 @@ class Endpoint:
                 if answer != 0 and not (isinstance(answer, int) and 0 < answer <= limits.BACKLOG):
                     raise refused(f"a release of {answer!r:.80} packets")
                 count = int(answer)
-        if count and (site.capacity or site.me not in self._view.conditions.down):
+        if count and (site.cpu.capacity or site.me not in self._view.conditions.down):
             packets = site.release(results, count)
             self.dummies_made += max(0, count - held)
             self.has_progressed = True

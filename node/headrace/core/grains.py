@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from headrace.core import limits
-from headrace.core.amounts import Amount, Levels, Measured, Quantity, Varying, levels_of, mean_of
+from headrace.core.amounts import Amount, AnyAmount, Levels, Measured, Varying, levels_of, mean_of
 from headrace.core.model import Model
 
 MOST_GRAINS = 2**61
@@ -48,7 +48,7 @@ def in_grains(amount: Amount, parts: int) -> int:
     return min(int(exact * parts), MOST_GRAINS)
 
 
-def mean_in_grains(quantity: Quantity, parts: int) -> int:
+def mean_in_grains(quantity: AnyAmount, parts: int) -> int:
     if isinstance(quantity, Varying):
         return max(1, round(quantity.mean * parts))
     return in_grains(quantity, parts)
@@ -59,7 +59,7 @@ def in_units(grains: float, parts: int) -> Amount:
     return int(grains // parts) if grains % parts == 0 else grains / parts
 
 
-def _decimals(quantities: Iterable[Quantity]) -> Iterator[Amount]:
+def _decimals(quantities: Iterable[AnyAmount]) -> Iterator[Amount]:
     for quantity in quantities:
         if isinstance(quantity, Varying):
             yield resolution(quantity.mean)

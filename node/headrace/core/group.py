@@ -277,7 +277,7 @@ class Group:
             for pool, size in node.link_meters().items():
                 links[pool] = links.get(pool, 0) + size
             if node.site is not None:
-                cpus[node.me] = node.site.meter()
+                cpus[node.me] = node.site.cpu.meter()
         return Meters(links, cpus)
 
     def save(self) -> dict[int, Snapshot]:

@@ -31,8 +31,10 @@ class LogWriter:
         for node in self._members:
             if node.endpoint is not None:
                 node.endpoint.is_logged = True
-            if node.site is not None and (is_uneven or may_expire or node.site.ranker is not None):
-                node.site.begun = []  # otherwise it follows from what has arrived
+            if node.site is not None and (
+                is_uneven or may_expire or node.site.cpu.ranker is not None
+            ):
+                node.site.cpu.begun = []  # otherwise it follows from what has arrived
 
     def records(self, only_busy: bool = False) -> list[RawRecord | None]:
         """Each member's, for the slot that has just ended. With `only_busy`, None if it is idle."""
@@ -142,8 +144,8 @@ class LogWriter:
         for job in endpoint.computed:
             _listed(record, "computed", self._stage(job)).append(job.tag)
         if site is not None:
-            if site.begun:
-                record["begun"] = [self._begun(job) for job in site.begun]
+            if site.cpu.begun:
+                record["begun"] = [self._begun(job) for job in site.cpu.begun]
             assigned = {streams[n]: site.y[n].assigned for n in site.y if site.y[n].assigned}
             if assigned:
                 record["assigned"] = assigned

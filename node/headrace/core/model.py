@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from math import prod
 from typing import Any, Literal
 
-from headrace.core.amounts import Amount, Bandwidth, Quantity, mean_of
+from headrace.core.amounts import Amount, AnyAmount, Bandwidth, mean_of
 from headrace.units import SLOTS, Units
 
 FORMULA = "formula"
@@ -87,8 +87,8 @@ class Stage:
     name: str
     operation: str
     inputs: tuple[str, ...]
-    cost: Quantity = 1
-    size: Quantity = 1
+    cost: AnyAmount = 1
+    size: AnyAmount = 1
     """Of its output. The roots of one stream's trees all have the same."""
     at: tuple[str, ...] | None = None
     """The sites that may run it, if not all."""
@@ -123,7 +123,7 @@ class Stream:
     trees: tuple[Tree, ...]
     """Equivalent ways to compute a query. None at all is plain routing of a single source."""
     destination: str
-    sizes: Mapping[str, Quantity] = field(default_factory=dict)
+    sizes: Mapping[str, AnyAmount] = field(default_factory=dict)
     """Of the sources' packets, by source name. One that is left out has size 1."""
     weight: float = 1
     """The claim of each of its copies under fair admission."""
@@ -290,11 +290,11 @@ class Model:
     def stages(self) -> Iterator[Stage]:
         return (stage for stream in self.streams for stage in stream.stages())
 
-    def sizes(self) -> Iterator[Quantity]:
+    def sizes(self) -> Iterator[AnyAmount]:
         for stream in self.streams:
             yield from (stream.sizes.get(source, 1) for source in stream.sources)
             yield from (stage.size for stage in stream.stages())
 
-    def costs(self) -> Iterator[Quantity]:
+    def costs(self) -> Iterator[AnyAmount]:
         for stage in self.stages():
             yield from (stage.cost, stage.each) if stage.each else (stage.cost,)

@@ -82,7 +82,7 @@ class Node(Ranked):
         if me in network.all_sites:
             self.site = Site(self.view, operations, self.losses)
             if replaces(policy, "rank_job"):
-                self.site.ranker = partial(ranked, self.policy.rank_job)
+                self.site.cpu.ranker = partial(ranked, self.policy.rank_job)
         if me in network.sinks or me in network.streams_at:
             parts = self.view, self.policy, self.site, self.queues
             self.endpoint = Endpoint(*parts, errands, self.losses)
@@ -113,14 +113,14 @@ class Node(Ranked):
             if arc.wire.fading is not None and not arc.wire.is_radio
         ]
         if self.site is not None:
-            self.site.capacity = conditions.compute[self.me]
+            self.site.cpu.capacity = conditions.compute[self.me]
 
     def begin_drain(self, slot: int) -> None:
         self.draining, self.drain_start = True, slot
         with asking_policy():
             self.queues.make_plain()
         if self.site is not None:
-            self.site.stop_ranking()
+            self.site.cpu.stop_ranking()
 
     def advertise(self, slot: int, turn: int) -> Advert:
         view = self.view
@@ -238,7 +238,7 @@ class Node(Ranked):
         if self.may_lose and (self.will_lose() if self.draining else len(self.losses.voids) > 0):
             return 0
         if self.draining:
-            return 0 if site is not None and (site.results or site.jobs) else FOREVER
+            return 0 if site is not None and (site.results or site.cpu.jobs) else FOREVER
         try:
             if not (self.rests and self.policy.is_at_rest()):
                 return 0
@@ -247,8 +247,8 @@ class Node(Ranked):
         if site is None:
             return FOREVER
         if site.next_expiry < FOREVER:
-            return min(site.quiet_slots(), max(0, site.next_expiry - slot))
-        return site.quiet_slots()
+            return min(site.cpu.quiet_slots(), max(0, site.next_expiry - slot))
+        return site.cpu.quiet_slots()
 
     def pass_quietly(self, slot: int) -> None:
         """Brings a sleeper to the start of that slot."""
@@ -315,7 +315,7 @@ class Node(Ranked):
         first, *others = site.running() or [None]  # type: ignore[list-item]
         x = _flattened(site.operands())
         y = _flattened({stream: site.y[stream].packets for stream in site.y})
-        saved = saved._replace(x=x, y=y, h=site.h, worked=site.worked)
+        saved = saved._replace(x=x, y=y, h=site.h, worked=site.cpu.worked)
         return saved._replace(begun=first, also_begun=others, jobs=site.saved_jobs())
 
     def restore(self, snapshot: Snapshot, slot: int) -> None:
@@ -335,15 +335,15 @@ class Node(Ranked):
         if self.radio is not None and snapshot.urgencies:
             self.radio.restore(snapshot.urgencies)
         if site is not None:
-            site.h, site.worked = snapshot.h, snapshot.worked
+            site.h, site.cpu.worked = snapshot.h, snapshot.worked
             for stream, packets in snapshot.y.items():
                 for packet in site.y[stream].kind.revived(packets):
                     site.store(site.y[stream], packet)
-            ranker, site.ranker = site.ranker, None
+            ranker, site.cpu.ranker = site.cpu.ranker, None
             for number, packets in snapshot.x.items():
                 site.admit(view.classes[number], view.classes[number].revived(packets))
             site.resume(snapshot)
-            site.ranker = ranker
+            site.cpu.ranker = ranker
 
     def _start(self, port: int, number: int, wanted: int) -> None:
         """Sends as many of these packets as the link can start."""

@@ -1,10 +1,10 @@
 cimport cython
 from libc.stdint cimport int64_t
 
+from headrace.core.cpu cimport Processor
 from headrace.core.jobs cimport Bench, Job
 from headrace.core.losses cimport Losses
-from headrace.core.packets cimport Packet, PacketClass, insert_in_order
-from headrace.core.view cimport View
+from headrace.core.packets cimport Packet, PacketClass
 
 @cython.final
 cdef class Results:
@@ -17,34 +17,27 @@ cdef class Site:
     cdef readonly object network, operations
     cdef readonly Py_ssize_t me
     cdef readonly dict places
-    cdef int64_t _cores, capacity, held, results, jobs, _buffer, next_expiry
-    cdef View _view
+    cdef int64_t held, results, next_expiry
+    cdef Processor cpu
     cdef Losses _losses
     cdef list[PacketClass] kinds
     cdef list[int64_t] x
     cdef dict[Py_ssize_t, Results] y
     cdef list[Results] outlets
-    cdef object ranker, h  # H may pass 64 bits.
-    cdef double worked, _ready_work
+    cdef object h  # It may pass 64 bits.
     cdef dict[tuple, Bench] _benches
     cdef list[list] _inlets
-    cdef list[Job] _ready, _running, begun
 
-    cdef int64_t quiet_slots(self) except -1
     @cython.locals(capacity=object)
     cdef pass_quietly(self, int64_t slots)
-    cdef bint is_busy(self) except -1
-    cdef work_due(self)
-    cdef meter(self)
     @cython.locals(place=Py_ssize_t, tree=Py_ssize_t, bench=Bench, position=Py_ssize_t, job=Job)
     cdef admit(self, PacketClass kind, list[Packet] packets)
     @cython.locals(bench=Bench, job=Job)
     cdef cancel(self, PacketClass kind, Packet blank)
-    @cython.locals(now=int64_t, end=int64_t, begun=Py_ssize_t, job=Job, rider=Job)
-    cdef work(self, int64_t budget, list done)
+    cdef work(self, int64_t budget, list[Job] done)
     cdef store(self, Results results, Packet packet)
     cdef list release(self, Results results, int64_t count)
-    @cython.locals(bench=Bench, job=Job, results=Results, packet=Packet)
+    @cython.locals(bench=Bench, job=Job, results=Results, packet=Packet, has_dropped=bint)
     cdef expire(self, int64_t slot)
     @cython.locals(bench=Bench, job=Job)
     cdef dict operands(self)
@@ -55,14 +48,7 @@ cdef class Site:
     cdef saved_jobs(self)
     @cython.locals(bench=Bench, job=Job)
     cdef resume(self, snapshot)
-    cdef stop_ranking(self)
     cdef Job _new_job(self, Bench bench, Packet first)
-    @cython.locals(bench=Bench)
-    cdef _make_ready(self, Job job)
-    @cython.locals(bench=Bench, job=Job, seen=Py_ssize_t)
-    cdef list _riders(self, Job leader, Py_ssize_t first)
-    cdef _begin(self, Job job, list[Job] riders)
-    cdef _finish(self, Job job, list done)
     cdef _drop(self, Job job, str reason)
     @cython.locals(place=Py_ssize_t)
     cdef list _take_operands(self, Job job)

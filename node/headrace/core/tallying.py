@@ -53,8 +53,8 @@ class Tallier:
             self._computed += job.bench.is_root
             if price:
                 self._paid_for_cpus.append(price * job.work)
-        if node.draining and site.capacity:
-            self._booked = max(self._booked, -(-site.work_due() // site.capacity))
+        if node.draining and site.cpu.capacity:
+            self._booked = max(self._booked, -(-site.cpu.work_due() // site.cpu.capacity))
 
     def close(self, backlog: int) -> Tally:
         """Gives the slot's tally, with so many more packets held, and begins the next."""

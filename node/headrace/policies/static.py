@@ -7,7 +7,6 @@ compute does it dispatch to the next best. A stage that `at` keeps from that sit
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
 from math import ceil, fsum, inf
 from operator import itemgetter
 
@@ -41,13 +40,15 @@ class Static(Routed):
 
     def dispatch(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> list[Value]:
         view, ranked = self.view, self._ranked
-        compute, choices = view.conditions.compute, list[Value]([None] * len(counts))
-        for stream in compress(range(len(counts)), counts):
+        compute, copies = view.conditions.compute, view.copies
+        choices: list[Value] = []
+        for stream, count in enumerate(counts):
             plans, last = ranked[stream], view.steered.get(stream)
-            if copies := view.copies.get(stream):
-                choices[stream] = [(1, _best(plans[n % len(plans)], last, compute)) for n in copies]
+            if stream in copies:
+                own = (plans[copy % len(plans)] for copy in copies[stream])
+                choices.append([(1, _best(options, last, compute)) for options in own])
             else:
-                choices[stream] = ((counts[stream], _best(plans[0], last, compute)),)
+                choices.append(((count, _best(plans[0], last, compute)),) if count else None)
         return choices
 
     @cached_property

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, NotRequired, TypedDict
 
 from msgspec import Meta
 
-from headrace.core.amounts import Amount, Quantity, mean_of
+from headrace.core.amounts import Amount, AnyAmount, mean_of
 from headrace.core.errors import InputError
 from headrace.core.model import RESULT, ComputeEvent, Model, Stream
 
@@ -158,7 +158,7 @@ def stages(model: Model) -> dict[str, tuple[str, str]]:
     }
 
 
-def size_of(stream: Stream, item: str) -> Quantity:
+def size_of(stream: Stream, item: str) -> AnyAmount:
     return next((s.size for s in stream.stages() if s.name == item), stream.sizes.get(item, 1))
 
 

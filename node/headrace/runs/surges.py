@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from math import exp, log, log1p, sqrt
 
-from headrace.core.amounts import Exponential, Levels, Lognormal, Measured, Quantity
+from headrace.core.amounts import AnyAmount, Exponential, Levels, Lognormal, Measured
 from headrace.core.network import Network
 from headrace.core.recipes import usual_size
 
@@ -27,7 +27,7 @@ def surge(network: Network, edges: Iterable[int], slots: int) -> float:
     return packets + max(0, owed) / usual_size(network.recipes)
 
 
-def _crest(quantity: Quantity) -> float:
+def _crest(quantity: AnyAmount) -> float:
     """A rare draw over the mean, and 0 for what is not drawn."""
     match quantity:
         case Levels() if quantity.mean:

@@ -10,12 +10,12 @@ from msgspec import Meta
 from headrace.core import limits
 from headrace.core.amounts import (
     Amount,
+    AnyAmount,
     Bandwidth,
     Exponential,
     Levels,
     Lognormal,
     Measured,
-    Quantity,
 )
 from headrace.scenario.fields import GivenKeys
 from headrace.scenario.forms import Either, Section, Surroundings, carried, sections
@@ -31,7 +31,7 @@ class LevelKeys(Section):
     chances: tuple[Chance, ...] | None = None
     """Of each level. By default, equal."""
 
-    def settled(self, given: GivenKeys, around: Surroundings) -> Quantity:
+    def settled(self, given: GivenKeys, around: Surroundings) -> AnyAmount:
         count = len(self.levels)
         chances = (1 / count,) * count if self.chances is None else self.chances
         if len(chances) != count:
@@ -70,7 +70,7 @@ class ExponentialKeys(Section):
     def of(cls, law: Exponential) -> "ExponentialKeys":
         return cls(law.mean)
 
-    def settled(self, given: GivenKeys, around: Surroundings) -> Quantity:
+    def settled(self, given: GivenKeys, around: Surroundings) -> AnyAmount:
         return Exponential(self.exponential)
 
 
@@ -93,7 +93,7 @@ class LognormalKeys(Section):
     def of(cls, law: Lognormal) -> "LognormalKeys":
         return cls(law.mean, law.cv)
 
-    def settled(self, given: GivenKeys, around: Surroundings) -> Quantity:
+    def settled(self, given: GivenKeys, around: Surroundings) -> AnyAmount:
         return Lognormal(self.lognormal, self.cv) if self.cv else self.lognormal
 
 
@@ -129,8 +129,8 @@ class MayVary(Either):
 
 _SIZES = {Levels: SizeLevels, Exponential: ExponentialSize, Lognormal: LognormalSize}
 _COSTS = {Levels: CostLevels, Exponential: ExponentialCost, Lognormal: LognormalCost}
-PacketSize = Annotated[Quantity, MayVary.of(SIZE, _SIZES, SizeColumn)]
-StageCost = Annotated[Quantity, MayVary.of(COST, _COSTS, CostColumn)]
+PacketSize = Annotated[AnyAmount, MayVary.of(SIZE, _SIZES, SizeColumn)]
+StageCost = Annotated[AnyAmount, MayVary.of(COST, _COSTS, CostColumn)]
 LinkCapacity = Annotated[
     Bandwidth, MayVary.of(CAPACITY, {Levels: FadingKeys}, TraceColumn, MahimahiKeys)
 ]

@@ -10,7 +10,7 @@ from typing import Annotated, Self
 from msgspec import Meta, field
 
 from headrace.core import limits
-from headrace.core.amounts import Amount, Quantity
+from headrace.core.amounts import Amount, AnyAmount
 from headrace.core.model import FORMULA, RESULT, Stage, Tree
 from headrace.policies import registry
 from headrace.scenario.amount_keys import PacketSize, StageCost, require_size
@@ -225,5 +225,5 @@ def _root_keys(tree: Tree, units: Units) -> NamedStage | FormulaStage:
     return written[tree[-1].name]
 
 
-def size_key(size: Quantity, units: Units) -> Quantity | None:
+def size_key(size: AnyAmount, units: Units) -> AnyAmount | None:
     return size if units.bits or size != 1 else None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 
-from headrace.core.amounts import Amount, Levels, Measured, Quantity
+from headrace.core.amounts import Amount, AnyAmount, Levels, Measured
 from headrace.core.model import RESULT, Model, Stream
 from headrace.scenario.arrivals import Constant
 from headrace.scenario.replays import FileArrivals
@@ -45,7 +45,7 @@ def _of_sizes(stream: Stream, model: Model) -> Iterator[str]:
             return
 
 
-def _least(size: Quantity) -> float:
+def _least(size: AnyAmount) -> float:
     if isinstance(size, Measured):
         return size.least / size.parts
     if isinstance(size, Levels):

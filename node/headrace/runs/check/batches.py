@@ -20,7 +20,7 @@ from headrace.runs.log_text import packets
 
 JobName = tuple[str, int, str]
 """(stream, tag, stage)."""
-Turn = tuple[int, Age]
+ServicePlace = tuple[int, Age]
 """A job's place in the order of service: the slot that it counts from, and then its age."""
 _ANY_STAGE = 0
 
@@ -41,10 +41,10 @@ class BatchCpu(ReplayedCpu):
         super().__init__(context, node)
         self._running: list[RunningBatch] = []
         self._begun: set[JobName] = set()
-        self._ready: dict[Age, Mapping[int, Turn]] = {}
+        self._ready: dict[Age, Mapping[int, ServicePlace]] = {}
         """For each query that surely has a job waiting, its turn at the latest: under `_ANY_STAGE`,
         and under the `id` of each stage with batches, if its tree is known."""
-        self._by_turn: dict[int, list[Turn]] = defaultdict(list)
+        self._by_turn: dict[int, list[ServicePlace]] = defaultdict(list)
         self._inherited: set[Age] = set()
         """The queries with a job that may have begun before the replay."""
         self._is_exact = context.is_built_in and not context.first_slot
@@ -177,17 +177,17 @@ class BatchCpu(ReplayedCpu):
             self._report("work", f"began {told} with a work of {amounts}")
         return [stage for stage, own in zip(roomy, due, strict=True) if own == work] or roomy
 
-    def _turn(self, query: OpenQuery, stage: Stage) -> Turn:
+    def _turn(self, query: OpenQuery, stage: Stage) -> ServicePlace:
         """With batches it counts from its last operand, if the replay has seen that come."""
         age, ready = self._context.age(query), query.last_operand(stage).slot
         return ready if stage.batch > 1 and ready >= self._context.first_slot else age[0], age
 
-    def _oldest(self, key: int) -> Turn | None:
+    def _oldest(self, key: int) -> ServicePlace | None:
         turns = self._by_turn[key]
         while turns and self._ready.get(turns[0][1], {}).get(key) != turns[0]:
             heappop(turns)
         return turns[0] if turns else None
 
-    def _report_overtaking(self, told: str, oldest: Turn) -> None:
+    def _report_overtaking(self, told: str, oldest: ServicePlace) -> None:
         if self._context.is_built_in:
             self._report("oldest-first", f"began {told} before {self._context.told(oldest[1])}")

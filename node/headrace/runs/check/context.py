@@ -25,14 +25,14 @@ Records = Mapping[str, LogRecord]
 """One slot, by node in the model's order."""
 
 
-class StageCost(NamedTuple):
+class CostOfStage(NamedTuple):
     mean: int
     each: int
     load: float
     draws: Distribution | None
 
     @classmethod
-    def of(cls, stream: Stream, stage: Stage, work: Ruler, seed: int) -> "StageCost":
+    def of(cls, stream: Stream, stage: Stage, work: Ruler, seed: int) -> "CostOfStage":
         mean, each = work.mean(stage.cost), work(stage.each)
         load = stream.reach(stage) * ((mean / stage.batch if stage.batch > 1 else mean) + each)
         draws = distribution(stage.cost, work.one, seed, "cost", stream.name, stage.name)
@@ -73,7 +73,7 @@ class Context:
         }
         """By class, as are `sizes`, which are the means."""
         self._costs = {
-            id(stage): StageCost.of(stream, stage, work, seed)
+            id(stage): CostOfStage.of(stream, stage, work, seed)
             for stream in model.streams
             for stage in stream.stages()
         }

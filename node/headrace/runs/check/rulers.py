@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from fractions import Fraction
 
-from headrace.core.amounts import Exponential, Lognormal, Quantity, Varying, levels_of, mean_of
+from headrace.core.amounts import AnyAmount, Exponential, Lognormal, Varying, levels_of, mean_of
 from headrace.core.model import Model
 from headrace.text import figure
 
@@ -28,7 +28,7 @@ class Ruler:
             return amount * self.one
         return round(Fraction(str(amount)) * self.one)
 
-    def mean(self, quantity: Quantity) -> int:
+    def mean(self, quantity: AnyAmount) -> int:
         if isinstance(quantity, Varying):
             return max(1, round(quantity.mean * self.one))
         return self(quantity)
@@ -53,7 +53,7 @@ def work_ruler(model: Model) -> Ruler:
     return ruler
 
 
-def _marks(quantities: Iterable[Quantity]) -> Iterator[float]:
+def _marks(quantities: Iterable[AnyAmount]) -> Iterator[float]:
     for quantity in quantities:
         if isinstance(quantity, Varying):
             yield _last_digit(quantity.mean)

@@ -13,14 +13,14 @@ from headrace.runs.log_text import packets
 _MOST_DRAWN = 2**24
 """No link starts more packets in a slot. A log that claims so fails without any draws."""
 
-Way = tuple[str, str]
+ArcEnds = tuple[str, str]
 """(sender, receiver). The two of a shared link are known by the link's own order."""
 
 
 class Start(NamedTuple):
     """One entry under `sent`, with what its packets took of the link."""
 
-    way: Way
+    way: ArcEnds
     entry: Sent
     total: int
     last: int
@@ -31,7 +31,7 @@ def told(entry: Sent) -> str:
     return f"{entry['class']} {packets(entry['tags'], entry['dummies'])}"
 
 
-def starts_of(context: Context, way: Way, entries: Sequence[Sent]) -> Iterator[Start]:
+def starts_of(context: Context, way: ArcEnds, entries: Sequence[Sent]) -> Iterator[Start]:
     loss, draws = context.network.loss(*way), {}
     for entry in entries:
         name, number, tries = entry["class"], packet_count(entry), [1]
@@ -60,7 +60,7 @@ def _sizes(context: Context, node: str, entry: Sent) -> list[int]:
     return sizes
 
 
-def _attempts(context: Context, way: Way, name: str, loss: float) -> Iterator[int]:
+def _attempts(context: Context, way: ArcEnds, name: str, loss: float) -> Iterator[int]:
     dice = Dice(context.model.seed, "loss", *way, name)
     for place in count(context.network.slot << 24):
         luck, attempts, needed = 1 - dice.uniform(place), 1, loss

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from headrace.runs.check.context import Context, Records, paper_turn
-from headrace.runs.check.starts import Way
+from headrace.runs.check.starts import ArcEnds
 from headrace.runs.check.wires import Traffic, Wires
 from headrace.runs.log_format import Sent, packet_count
 
@@ -19,7 +19,7 @@ class Pull(NamedTuple):
 
 
 def check_links(context: Context, records: Records, wires: Wires) -> None:
-    traffic: dict[Way, list[Sent]] = defaultdict(list)
+    traffic: dict[ArcEnds, list[Sent]] = defaultdict(list)
     for node, record in records.items():
         for entry in record.get("sent", ()):
             if context.network.link(node, entry["to"]):
@@ -58,7 +58,7 @@ class BackpressureRule:
     def __init__(self, context: Context, records: Records, traffic: Traffic, wires: Wires) -> None:
         self._context, self._records, self._traffic, self._wires = context, records, traffic, wires
 
-    def check(self, ways: Sequence[Way]) -> None:
+    def check(self, ways: Sequence[ArcEnds]) -> None:
         """`ways` share one capacity."""
         gaps = dict(self._gaps(ways))
         sent: Counter[Pull] = Counter()
@@ -71,7 +71,7 @@ class BackpressureRule:
         elif gaps and self._context.knows_routing:
             self._check_shares(ways[0], gaps, sent)
 
-    def _gaps(self, ways: Sequence[Way]) -> Iterator[tuple[Pull, int]]:
+    def _gaps(self, ways: Sequence[ArcEnds]) -> Iterator[tuple[Pull, int]]:
         context = self._context
         for sender, receiver in ways:
             theirs = self._records[receiver]["queues"]
@@ -82,7 +82,7 @@ class BackpressureRule:
                 ):
                     yield Pull(sender, receiver, name), gap
 
-    def _check_shares(self, way: Way, gaps: dict[Pull, int], sent: Counter[Pull]) -> None:
+    def _check_shares(self, way: ArcEnds, gaps: dict[Pull, int], sent: Counter[Pull]) -> None:
         """By differential per size, each class holds the link for the packets that it is due.
 
         The logs show neither the draw among equals nor the repeats of what was not sent. Where
@@ -120,7 +120,7 @@ class BackpressureRule:
         if steepest and not any(pull in sent for pull in steepest):
             self._check_idle(way, steepest)
 
-    def _due(self, way: Way, gaps: dict[Pull, int]) -> dict[Pull, int]:
+    def _due(self, way: ArcEnds, gaps: dict[Pull, int]) -> dict[Pull, int]:
         """The packets that level each class's queues, or else its turn."""
         context, link = self._context, self._context.network.link(*way)
         streams = {context.kinds[pull.name].stream for pull in gaps}
@@ -132,7 +132,7 @@ class BackpressureRule:
             for pull, gap in gaps.items()
         }
 
-    def _check_idle(self, way: Way, first: Sequence[Pull]) -> None:
+    def _check_idle(self, way: ArcEnds, first: Sequence[Pull]) -> None:
         if self._wires.room(*way) and not any(self._ran_out(pull) for pull in first):
             for node, to, name in {pull.sender: pull for pull in first}.values():
                 gap = _differential(self._records, name, node, to)

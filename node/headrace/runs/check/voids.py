@@ -13,7 +13,7 @@ from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import OpenQuery, Void
 from headrace.runs.log_format import class_name
 
-Bound = Callable[[Iterable[float]], float]
+VoidBound = Callable[[Iterable[float]], float]
 """`min` or `max`."""
 
 
@@ -44,14 +44,16 @@ class VoidRule:
             kept = f"kept {class_name(stream, item, site)} tag {tag} in X"
             self._context.report("partner", site, f"{kept} though its partner's void had come")
 
-    def _arrival(self, query: OpenQuery, item: str, bound: Bound) -> float:
+    def _arrival(self, query: OpenQuery, item: str, bound: VoidBound) -> float:
         """The slot in which the first void gets to that operand."""
         return bound(
             min((self._follow(query, tree, void, item, bound) for void in query.voids), default=inf)
             for tree in query.trees
         )
 
-    def _follow(self, query: OpenQuery, tree: Tree, void: Void, item: str, bound: Bound) -> float:
+    def _follow(
+        self, query: OpenQuery, tree: Tree, void: Void, item: str, bound: VoidBound
+    ) -> float:
         times: dict[str, float] = {void.node: void.slot - void.is_early}
         missing = void.item
         for stage in tree:

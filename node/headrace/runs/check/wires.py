@@ -8,12 +8,12 @@ from typing import NamedTuple
 from headrace.core.model import Link, LinkEvent
 from headrace.runs.check.context import Context, Records
 from headrace.runs.check.open_queries import Load
-from headrace.runs.check.starts import Start, Way, starts_of, told
+from headrace.runs.check.starts import ArcEnds, Start, starts_of, told
 from headrace.runs.log_format import Sent, packet_count
 from headrace.runs.log_text import packets
 from headrace.text import counted
 
-Traffic = Mapping[Way, Sequence[Sent]]
+Traffic = Mapping[ArcEnds, Sequence[Sent]]
 Landing = tuple[str, str, str, list[int], int]
 """(receiver, sender, class, tags, dummies)."""
 
@@ -40,21 +40,21 @@ class Wires:
         self._context, self._network = context, context.network
         self._order = {node: number for number, node in enumerate(context.model.nodes)}
         self._is_sized = context.uses["sizes"] or context.uses["loss"]
-        self._begun: dict[Way, list[Unfinished]] = {}
+        self._begun: dict[ArcEnds, list[Unfinished]] = {}
         """The packets that have outlasted their slot, in turn: several only if sizes vary."""
-        self._horizons: dict[Way, int] = defaultdict(int)
+        self._horizons: dict[ArcEnds, int] = defaultdict(int)
         """The slot in which the last bit that each link has sent lands."""
-        self._doubts: dict[Way, int] = {}
+        self._doubts: dict[ArcEnds, int] = {}
         """The latest that it can be, where the replay has not seen that bit leave."""
-        self._started: Counter[Way] = Counter()
+        self._started: Counter[ArcEnds] = Counter()
         self._due: dict[int, list[Consignment]] = defaultdict(list)
 
         # The slot at hand.
         self.price = 0.0
         """Of the packets that were started."""
         self._active: Collection[Link] = ()
-        self._rooms: dict[Way, int] = {}
-        self._taken: dict[Way, int] = {}
+        self._rooms: dict[ArcEnds, int] = {}
+        self._taken: dict[ArcEnds, int] = {}
         self._unfinished: dict[int, int] = {}
         """By the `id` of each entry whose packet outlasts the slot: what is `unsent`."""
         self._at_once: list[Consignment] = []
@@ -90,7 +90,7 @@ class Wires:
             landing[:] = [part for cargo in landing for part in parts(cargo)]
         return found
 
-    def meters(self) -> dict[Way, int]:
+    def meters(self) -> dict[ArcEnds, int]:
         """The size that each link has sent since the replay began."""
         owed = {way: begun[-1].unsent for way, begun in self._begun.items()}
         return {way: size - owed.get(way, 0) for way, size in self._started.items()}
@@ -126,7 +126,7 @@ class Wires:
         return self.room(a, b) - self._taken.get(self._way(a, b), 0)
 
     def check(self, traffic: Traffic) -> None:
-        by_link: dict[Way, list[Start]] = defaultdict(list)
+        by_link: dict[ArcEnds, list[Start]] = defaultdict(list)
         for way, entries in traffic.items():
             by_link[self._way(*way)] += starts_of(self._context, way, entries)
         for way, starts in by_link.items():
@@ -180,17 +180,17 @@ class Wires:
         link = self._link(a, b)
         return self._network.capacity(a, b) if link.channel is None or link in self._active else 0
 
-    def _landing(self, way: Way) -> int:
+    def _landing(self, way: ArcEnds) -> int:
         """For what is sent in this slot. If the latency has fallen, it overtakes nothing."""
         soonest = self._network.slot + self._network.latency(*way)
         self._horizons[way] = max(self._horizons[way], soonest)
         return self._horizons[way]
 
-    def _leave_unfinished(self, way: Way, cargo: Consignment, unsent: int) -> None:
+    def _leave_unfinished(self, way: ArcEnds, cargo: Consignment, unsent: int) -> None:
         self._begun.setdefault(way, []).append(Unfinished(cargo, unsent))
         self._begun[way].sort(key=lambda packet: packet.unsent)
 
-    def _latest_horizon(self, way: Way) -> int:
+    def _latest_horizon(self, way: ArcEnds) -> int:
         """Of what a link sent before the replay began, if its latency has changed since."""
         events = (e for e in self._context.model.events if isinstance(e, LinkEvent))
         past = (e for e in events if e.at <= self._context.first_slot and {e.a, e.b} == {*way})
@@ -200,7 +200,7 @@ class Wires:
                 latency, latest = event.latency, max(latest, event.at - 1 + latency)
         return latest
 
-    def _follow_log(self, way: Way, records: Records) -> None:
+    def _follow_log(self, way: ArcEnds, records: Records) -> None:
         """Holds back for a slot what is due over that link, if the logs do not land it."""
         slot, logged = self._network.slot, _logged_landings(records)
         due, self._due[slot], held = self._due[slot], [], []
@@ -215,11 +215,11 @@ class Wires:
                 self._horizons[way] = max(self._horizons[way], slot + 1)
         self._due[slot + 1][:0] = held
 
-    def _way(self, a: str, b: str) -> Way:
+    def _way(self, a: str, b: str) -> ArcEnds:
         link = self._link(a, b)
         return (link.a, link.b) if link.back is None else (a, b)
 
-    def _timing_rule(self, way: Way) -> str:
+    def _timing_rule(self, way: ArcEnds) -> str:
         is_link = self._network.link(way[1], way[0])
         if is_link and (self._network.latency(*way) or self._is_held_back(way)):
             return "latency"
@@ -227,10 +227,10 @@ class Wires:
             (rule for rule in ("sizes", "loss", "latency") if self._context.uses[rule]), "format"
         )
 
-    def _is_held_back(self, way: Way) -> bool:
+    def _is_held_back(self, way: ArcEnds) -> bool:
         return self._horizons[self._way(*way)] > self._network.slot
 
-    def _check_excess(self, way: Way, starts: Sequence[Start]) -> None:
+    def _check_excess(self, way: ArcEnds, starts: Sequence[Start]) -> None:
         room, taken = self.room(*way), self._taken[way]
         if (unfinished := self._outlasting(starts, room)) is not None:
             self._unfinished |= unfinished
@@ -256,7 +256,7 @@ class Wires:
         One packet may outlast the slot: the last of its sender, and the dearer one of two. Where
         sizes vary, each end keeps to that on its own, and together they may leave several.
         """
-        by_end: dict[Way, list[Start]] = defaultdict(list)
+        by_end: dict[ArcEnds, list[Start]] = defaultdict(list)
         for start in starts:
             by_end[start.way].append(start)
         if any(sum(start.total for start in own) - own[-1].last >= room for own in by_end.values()):
