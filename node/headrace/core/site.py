@@ -1,7 +1,7 @@
 """A computation node's own queues: X (operands), Y (results) and H (overload).
 
-Only packets with equal tags are combined. A job that has all its operands goes to the `Processor`, and
-they stay in X until it ends.
+Only packets with equal tags are combined. A job that has all its operands goes to the `Processor`,
+and they stay in X until it ends.
 """
 
 from collections.abc import Mapping
