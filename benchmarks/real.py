@@ -178,10 +178,8 @@ def main() -> None:
     parser.add_argument("--radio", action="store_true", help="with greedy, at 80%% load")
     parser.add_argument("--workloads", action="store_true", help="with draws, filters and batches")
     args = parser.parse_args()
-    seeds, measure = (
-        range(FIRST_SEED, FIRST_SEED + args.count),
-        partial(_measure, args.radio, args.workloads),
-    )
+    first = FIRST_SEED * (3 if args.workloads else 1)  # the lower ones served to develop them
+    seeds, measure = range(first, first + args.count), partial(_measure, args.radio, args.workloads)
     print("| Policy | `stable` | `unstable` | Median | 9 in 10 within | Worst |")
     print("| --- | ---: | ---: | ---: | ---: | ---: |")
     with ProcessPoolExecutor() as pool:

@@ -1,7 +1,7 @@
 """Workloads against queueing theory.
 
-Each tolerance is about three standard errors of a run of that length, as twenty other seeds show
-it. A delay may also be up to two slots off, since work and hops begin and end on slots.
+Each tolerance is two to five standard errors of a run of that length, as ten or more other seeds
+show them. A delay may also be up to two slots off, since work and hops end with a slot.
 """
 
 import pytest
@@ -88,11 +88,12 @@ def test_packets_of_two_sizes_wait_as_pollaczek_and_khinchine_say(summary):
     assert found["delay"]["mean"] == about(0.34375, 0.055)
 
 
+@LONG
 def test_a_filter_leaves_an_m_d_1_queue_of_what_passes(summary):
     motion = {"op": "sum", "cost": "1us", "pass": 0.2, "of": ["x"]}
     keys = one_cpu(40, 200_000, {"cost": "100ms", "of": [motion | {"at": "b"}], "at": "a"})
     keys["compute"]["b"], keys["streams"]["s"]["sources"] = "1x", {"x": "b"}
-    keys["topology"]["capacity"] = keys["topology"]["links"][0][2] = 100
+    keys["topology"]["links"] = [["a", "b", 100]]
     found = summary(keys)
     assert found["capacity"] / SLOT == pytest.approx(50)
     assert found["streams"]["s"]["filtered"] == pytest.approx(0.8, abs=0.003)

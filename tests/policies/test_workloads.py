@@ -67,6 +67,14 @@ def test_work_goes_to_a_far_site_before_it_overflows_a_near_one(policy, most):
     assert summary(site(policy, 30, cpu={"buffer": 3}))["dropped"] < most
 
 
+@pytest.mark.parametrize("policy", ["planned", "biased"])
+def test_the_real_queue_of_a_favoured_cpu_does_not_stray_from_what_was_expected(policy):
+    """Booked in full by the mean costs, it would wander ever further, to several seconds."""
+    cost = {"cost": {"levels": ["12.5ms", "137.5ms"], "chances": [0.9, 0.1]}}
+    figures = summary(site(policy, 84, detector=cost, slots="400s"))
+    assert figures["delay"]["p99"] * 0.005 < 2
+
+
 @pytest.mark.parametrize("policy", ADAPTIVE)
 def test_in_overload_buffers_drop_the_excess_and_no_more(policy):
     figures = summary(site(policy, 150, cpu={"buffer": 5}, buffer=5))
@@ -116,6 +124,7 @@ def one_cpu(policy, slots):
     return headrace.build_scenario(keys | {"streams": streams, "slots": slots})
 
 
+@pytest.mark.long
 def test_a_plug_in_can_serve_the_shortest_job_first_as_cobham_says():
     """Both waits begin with the rest of the job in service: 0.4 × E[S²] / 2 = 2.6 slots."""
     load_plugin(ROOT / "scenarios" / "service_orders.py")

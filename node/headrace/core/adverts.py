@@ -9,9 +9,11 @@ from headrace.core.values import Value
 class Advert:
     """It never changes. Between processes it travels as a `FlatAdvert`."""
 
-    __slots__ = ("counts", "extra", "lengths", "overload")
+    __slots__ = ("counts", "extra", "lengths", "overload", "waiting")
 
-    def __init__(self, lengths: Iterable[int], overload: int, extra: Value) -> None:
+    def __init__(
+        self, lengths: Iterable[int], overload: int, extra: Value, waiting: int = 0
+    ) -> None:
         self.lengths = tuple(lengths)
         """Of its network queues, by class (the paper's Q)."""
         self.counts = tuple(map(round, self.lengths))
@@ -20,6 +22,9 @@ class Advert:
         """Operations assigned to it beyond what it could do so far (the paper's H)."""
         self.extra = extra
         """Whatever its policy adds."""
+        self.waiting = waiting
+        """Where work varies: that of the jobs which wait for its CPU, each at its mean. H counts
+        only what was expected, and so can stray from the real queue without end."""
 
     def __repr__(self) -> str:
         return f"Advert{self.fields()}"
@@ -33,16 +38,16 @@ class Advert:
     def __reduce__(self) -> tuple[object, ...]:
         return Advert, self.fields()
 
-    def fields(self) -> tuple[tuple[int, ...], int, Value]:
-        return self.lengths, self.overload, self.extra
+    def fields(self) -> tuple[tuple[int, ...], int, Value, int]:
+        return self.lengths, self.overload, self.extra, self.waiting
 
     def flattened(self) -> FlatAdvert:
-        return FlatAdvert(self.lengths, self.overload, self.extra)
+        return FlatAdvert(self.lengths, self.overload, self.extra, self.waiting)
 
 
-def advert_of(counts: tuple[int, ...], overload: int, extra: Value) -> Advert:
+def advert_of(counts: tuple[int, ...], overload: int, extra: Value, waiting: int) -> Advert:
     """A node's own, whose lengths are whole numbers already."""
     advert = Advert.__new__(Advert)
     advert.lengths = advert.counts = counts
-    advert.overload, advert.extra = overload, extra
+    advert.overload, advert.extra, advert.waiting = overload, extra, waiting
     return advert

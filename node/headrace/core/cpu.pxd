@@ -10,7 +10,7 @@ cdef class Processor:
     cdef View _view
     cdef int64_t _cores, capacity, jobs, _buffer
     cdef double worked, _ready_work
-    cdef object ranker
+    cdef object ranker, waiting  # Work may pass 64 bits.
     cdef list[Job] ready, running, begun
 
     cdef int64_t quiet_slots(self) except -1
@@ -19,6 +19,7 @@ cdef class Processor:
     cdef meter(self)
     @cython.locals(bench=Bench)
     cdef bint accept(self, Job job) except -1
+    @cython.locals(job=Job)
     cdef forget_dropped(self)
     @cython.locals(now=int64_t, end=int64_t, begun=Py_ssize_t, job=Job)
     cdef work(self, int64_t budget, list done)

@@ -26,7 +26,7 @@ class Processor:
         self.begun: list[Job] | None = None
         """If they are logged: the jobs that lead what has begun in this slot."""
         self.ready: list[Job] = []
-        self._ready_work = 0.0
+        self._ready_work, self.waiting = 0.0, 0
         self.running: list[Job] = []
         """Of a batch, only the job that leads it."""
 
@@ -63,6 +63,8 @@ class Processor:
             job.rank = self.ranker(ReadyJob(bench.stream, bench.name, job.tag, job.born, work))
         insert_in_order(self.ready, job)
         self._ready_work += job.least_work()
+        if bench.usual_work:
+            self.waiting += bench.usual_work
         self.jobs += 1
         return True
 
@@ -70,7 +72,7 @@ class Processor:
         """Of the ready jobs, those that have expired and left their benches."""
         kept = [job for job in self.ready if job.tag in job.bench.jobs]
         self.jobs -= len(self.ready) - len(kept)
-        self.ready = kept
+        self.ready, self.waiting = kept, sum([job.bench.usual_work for job in kept])
 
     def work(self, budget: int, done: list[Job]) -> None:
         """Does up to `budget` of work, and adds the jobs that end to `done`, which is empty."""
@@ -134,6 +136,8 @@ class Processor:
 
     def _begin(self, job: Job, riders: list[Job] | None) -> None:
         self._ready_work -= job.least_work()
+        if job.bench.usual_work:
+            self.waiting -= job.bench.usual_work
         job.has_begun, job.rank, job.turn, job.riders = True, 0.0, job.born, riders
         job.work += job.bench.each
         if riders is not None:

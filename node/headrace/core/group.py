@@ -346,7 +346,9 @@ class Group:
     def _hear_adverts(self, heard: Parcel) -> None:
         if heard is not SILENCE:
             for number, advert in heard.adverts.items():
-                self.heard[number] = advert_of(advert.lengths, advert.overload, advert.extra)
+                self.heard[number] = advert_of(
+                    advert.lengths, advert.overload, advert.extra, advert.waiting
+                )
 
     def _take_in(self, heard: Parcel) -> None:
         self.imported = heard.shipments

@@ -12,7 +12,7 @@ cdef class Job
 cdef class Bench:
     cdef Py_ssize_t stream, tree, stage
     cdef str name, operation
-    cdef int64_t cost, each, most, lifetime
+    cdef int64_t cost, each, most, lifetime, usual_work
     cdef Distribution costs
     cdef double chance
     cdef Dice dice

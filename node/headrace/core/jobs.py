@@ -41,6 +41,8 @@ class Bench:
         self.cost, self.each, self.most = step.cost - step.each, step.each, step.batch
         """A batch has up to `most` jobs. It takes its first one's cost, and `each` for all."""
         self.costs = distribution(keys.cost, grains, seed, "cost", written.name, step.name)
+        self.usual_work = round(step.load / step.reach) if network.work_varies else 0
+        """What a ready job adds to its site's `Advert.waiting`."""
         self.lifetime = written.lifetime
         self.chance, self.dice = float(keys.share), Dice(seed, "pass", written.name, step.name)
         self.condition = condition_of(keys)

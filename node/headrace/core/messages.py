@@ -32,12 +32,13 @@ class FlatPacket(Compact, frozen=True):
     error: str | None = None
 
 
-class FlatAdvert(Compact, frozen=True):
+class FlatAdvert(Compact, frozen=True, omit_defaults=True):
     """An `Advert` in a message."""
 
     lengths: tuple[int, ...]
     overload: int
     extra: Value
+    waiting: int = 0
 
 
 class Shipment(Compact, frozen=True):

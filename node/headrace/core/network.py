@@ -93,6 +93,11 @@ class Network:
         self.cpu_tolls = [model.policy.price_weight * price for price in self.cpu_prices]
         self.may_lose = model.may_drop or model.may_filter
         self.sizes_vary = any(isinstance(size, Varying) for size in model.sizes())
+        stages = model.stages()
+        self.work_varies = any(
+            isinstance(s.cost, Varying) or s.is_filter or s.batch > 1 for s in stages
+        )
+        """Whether a CPU's real work may differ from what its queries' plans let expect."""
         self._hops_over_any: dict[int, Sequence[float]] = {}
         self._usable: dict[int, tuple[Conditions, Usable]] = {}
 

@@ -142,7 +142,10 @@ class Node(Ranked):
             except CRASHES as error:
                 raise blamed(error) from error
         counts = tuple(view.lengths) if self.queues.total else self._empty.counts
-        view.advert = advert_of(counts, 0 if self.site is None else self.site.h, extra)
+        if self.site is None:
+            view.advert = advert_of(counts, 0, extra, 0)
+        else:
+            view.advert = advert_of(counts, self.site.h, extra, self.site.cpu.waiting)
         return view.advert
 
     def bid(self, heard: list[Advert]) -> None:
@@ -260,7 +263,9 @@ class Node(Ranked):
 
     def quiet_advert(self) -> Advert:
         site, empty = self.site, self._empty
-        return advert_of(empty.counts, site.h, None) if site is not None and site.h else empty
+        if site is None or not (site.h or site.cpu.waiting):
+            return empty
+        return advert_of(empty.counts, site.h, None, site.cpu.waiting)
 
     def packets(self) -> list[tuple[int, Sequence[Packet]]]:
         """Those in Q and X, with their classes."""

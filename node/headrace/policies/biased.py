@@ -47,7 +47,7 @@ class BiasedPrices(Prices):
         """H counts as the slots of waiting that it means, or a slow CPU would be swamped."""
         speed, slowness, weight, limit = self._footing(site)
         advert = self._terms[site]
-        overload = float(advert.overload)
+        overload = max(float(advert.overload), float(advert.waiting))
         return cost * ((overload + surplus(overload + cost, limit)) / speed + slowness) * weight
 
 

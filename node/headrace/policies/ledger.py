@@ -102,6 +102,11 @@ class Ledger:
         for pool, waiting in real:
             self._links.raise_to(pool, waiting - SLACK * self._enough(pool, 0))
 
+    def hear_cpu(self, site: int, waiting: float) -> None:
+        """Raises a CPU's virtual queue to the real one. If work varies, a CPU that is booked in
+        full falls behind by chance, or as its batches are not full, and would never catch up."""
+        self._cpus.raise_to(site, waiting)
+
     def add(self, links: Sequence[SavedWork], cpus: Sequence[SavedWork]) -> None:
         """Takes on work that was planned elsewhere."""
         self._links.add(links)

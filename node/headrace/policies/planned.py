@@ -4,7 +4,6 @@ The idea is that of universal max-weight control (Zhang, Sinha, Llorca, Tulino a
 virtual queues stable by giving each query its cheapest sites and routes, and the real ones follow.
 """
 
-from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import cached_property, lru_cache
 from itertools import compress
@@ -34,7 +33,7 @@ PLANS_PER_SLOT = 16
 SCARCE = 0.1
 """Capacity is scarce for a stream once even its least loaded plan has this part of a full queue."""
 WAITING = -2
-"""In place of a neighbour in an advert: the node's real queues, which admission needs."""
+"""In place of a neighbour in an advert: the node's real queues."""
 
 Plans = Sequence[tuple[int, Plan]]
 """Each with the number of queries that take it."""
@@ -50,8 +49,14 @@ class Planned(Routed):
         self._detours = Detours(view)
         self._postponed: dict[int, Ledger] = {}
         """By stream: work that was planned while the stream was cut off, and cannot begin yet."""
-        self._is_fair = view.network.model.admission == "fair"
-        is_gate = self._is_fair and view.me == view.network.dispatcher
+        network = view.network
+        is_fair, is_random = (
+            network.model.admission == "fair",
+            network.work_varies or network.sizes_vary,
+        )
+        self._hears_queues = (is_fair or is_random) and view.me in network.reporting
+        """Whether real queues can stray from the virtual ones, and the dispatcher hears ours."""
+        is_gate = is_fair and view.me == network.dispatcher
         self._admission = FairAdmission(view) if is_gate else None
         self._lifetimes = [stream.lifetime for stream in view.network.model.streams]
         self._plans: list[Plans] = []
@@ -61,7 +66,7 @@ class Planned(Routed):
         if self._detours.have_changed():
             self._lanes.refile()
         heads = self._lanes.heads()
-        if self._is_fair and (volumes := self._lanes.volumes()):
+        if self._hears_queues and (volumes := self._lanes.volumes()):
             return [*(heads or ()), (WAITING, volumes)]
         return heads
 
@@ -72,11 +77,8 @@ class Planned(Routed):
             ledger.serve_until(view.slot - 1)
             ledger.follow(view.conditions)
         ledger.serve_until(view.slot)
-        if admission and any(counts):
-            real = Counter[int]()
-            for advert in terms.values():
-                real.update(dict(dict(advert.extra or ()).get(WAITING, ())))
-            ledger.reconcile(real.items())
+        if self._hears_queues and any(counts):
+            self._hear_queues(terms)
         self._plans, due = [()] * len(counts), list(compress(range(len(counts)), counts))
         if self._postponed:
             due = sorted({*due, *self._postponed})
@@ -112,6 +114,16 @@ class Planned(Routed):
             self._postpone(stream).add(*work)
         if self._admission:
             self._admission.restore(admission)
+
+    def _hear_queues(self, terms: Mapping[int, Advert]) -> None:
+        real: dict[int, float] = {}
+        for node, advert in terms.items():
+            if advert.waiting:
+                self._ledger.hear_cpu(node, advert.waiting)
+            if advert.extra and advert.extra[-1][0] == WAITING:
+                for pool, volume in advert.extra[-1][1]:
+                    real[pool] = real.get(pool, 0) + volume
+        self._ledger.reconcile(real.items())
 
     def _detour(self, packet: Packet, kind: PacketClass, route: Route) -> int:
         return self._detours.hop(packet, kind, route)
