@@ -6,9 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from headrace import build_scenario
+from headrace.core.network import Network
 from headrace.engine.simulation import Simulation
+from headrace.policies import Fifo, Pi3Bar
+from headrace.policies.registry import build_group
 from headrace.runs.sinks import MemorySink
-from tests.core.driving import play
+from headrace.scenario.arrivals import arrivals
+from tests.core.driving import play, play_alone
 from tests.workloads import workloads
 
 
@@ -128,6 +132,34 @@ def test_a_query_that_is_cut_off_expires_and_is_not_stranded():
     run = finished(line({"sources": {"x": "a"}, "deadline": 40, "late": "drop"}, events=cut))
     assert run.manifest.ending == "drained"
     assert [(drop["slot"], drop["reason"]) for drop in run.drops()] == [(40, "late")]
+
+
+def test_a_plugins_queue_loses_the_same_packets_and_is_read_only_when_one_is_due():
+    reads = []
+
+    class Watched(Fifo):
+        def __iter__(self):
+            reads.append(len(self))
+            return super().__iter__()
+
+    class Own(Pi3Bar):
+        name, supports = "pi3-bar", Pi3Bar.supports
+
+        def queue(self, packet_class):
+            return Watched()
+
+    def overloaded(deadline):
+        stream = {"sources": {"x": "a"}, "arrivals": {"constant": 3}, "late": "drop"}
+        return line(stream | {"deadline": deadline}, slots=20, policy="pi3-bar", buffer=20)
+
+    group = build_group(Network(overloaded(1000).model), range(4), Own)
+    for batches in (*arrivals(overloaded(1000)), *[None] * 10):
+        tally = play_alone(group, batches)
+    assert tally.backlog > 0
+    assert len(reads) == 4  # once for each, as the drain takes it over
+    own, usual = play(overloaded(8), policy=Own), play(overloaded(8))
+    assert own.records == usual.records
+    assert ("late", "Q") in {(reason, queue) for _, _, reason, queue, _ in losses(own)}
 
 
 def test_a_buffer_of_a_size_takes_only_what_fits():

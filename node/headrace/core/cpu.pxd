@@ -19,8 +19,7 @@ cdef class Processor:
     cdef meter(self)
     @cython.locals(bench=Bench)
     cdef bint accept(self, Job job) except -1
-    @cython.locals(job=Job)
-    cdef forget_dropped(self)
+    cdef withdraw(self, Job job)
     @cython.locals(now=int64_t, end=int64_t, begun=Py_ssize_t, job=Job)
     cdef work(self, int64_t budget, list done)
     cdef stop_ranking(self)

@@ -4,6 +4,7 @@ A core finishes a job, or a batch, before it begins the next, over as many slots
 Within a slot, time is counted in the work of one core.
 """
 
+from bisect import bisect_left
 from collections.abc import Callable
 from math import inf
 
@@ -68,11 +69,11 @@ class Processor:
         self.jobs += 1
         return True
 
-    def forget_dropped(self) -> None:
-        """Of the ready jobs, those that have expired and left their benches."""
-        kept = [job for job in self.ready if job.tag in job.bench.jobs]
-        self.jobs -= len(self.ready) - len(kept)
-        self.ready, self.waiting = kept, sum([job.bench.usual_work for job in kept])
+    def withdraw(self, job: Job) -> None:
+        """A ready job that has expired."""
+        del self.ready[bisect_left(self.ready, job)]
+        self.waiting -= job.bench.usual_work
+        self.jobs -= 1
 
     def work(self, budget: int, done: list[Job]) -> None:
         """Does up to `budget` of work, and adds the jobs that end to `done`, which is empty."""

@@ -21,9 +21,12 @@ cdef class Bench:
     cdef list[Py_ssize_t] places
     cdef object function, condition
     cdef dict[int64_t, Job] jobs
+    cdef list _tags
 
     @cython.locals(job=Job)
     cdef Job job(self, Packet first)
+    @cython.locals(job=Job)
+    cdef Job next_to_expire(self)
 
 cdef class Job(Ranked):
     cdef Bench bench

@@ -1,6 +1,7 @@
 """One operation of one query, and what all jobs of a stage have in common at a site."""
 
 from collections.abc import Mapping
+from heapq import heappop, heappush
 from typing import Any
 
 from headrace.core.distributions import distribution
@@ -48,6 +49,8 @@ class Bench:
         self.condition = condition_of(keys)
         self.jobs: dict[int, Job] = {}
         """By tag."""
+        self._tags: list[int] = []
+        """With a `lifetime`, a heap of those of its jobs, and of some that have gone."""
 
     def job(self, first: Packet) -> "Job":
         """A job carries its own work. This is the only place where one is made."""
@@ -57,7 +60,18 @@ class Bench:
         job.operands, job.missing = [None] * len(self.inputs), len(self.inputs)
         job.turn = first.born
         job.riders, job.has_begun, job.is_void = None, False, False
+        if self.lifetime:
+            heappush(self._tags, job.tag)
         return job
+
+    def next_to_expire(self) -> "Job | None":
+        """The oldest job that has not begun, if it has a `lifetime`."""
+        while self._tags:
+            job = self.jobs.get(self._tags[0])
+            if job is not None and not job.has_begun:
+                return job
+            heappop(self._tags)
+        return None
 
 
 class Job(Ranked):
@@ -87,6 +101,9 @@ class Job(Ranked):
     error: str | None
     passes: bool
     """These four are of its output."""
+
+    def __lt__(self, other: "Job") -> bool:
+        return self.precedes(other)
 
     def precedes(self, other: Any) -> bool:
         job: Job = other

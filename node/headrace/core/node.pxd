@@ -44,7 +44,7 @@ cdef class Node(Ranked):
     cdef send(self, list heard)
     @cython.locals(kind=PacketClass, packets=list)
     cdef receive(self)
-    @cython.locals(site=Site, queues=NetworkQueues, slot=int64_t)
+    @cython.locals(site=Site, slot=int64_t)
     cdef settle_losses(self)
     @cython.locals(expiry=int64_t)
     cdef bint will_lose(self) except -1

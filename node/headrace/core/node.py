@@ -208,11 +208,8 @@ class Node(Ranked):
     def settle_losses(self) -> None:
         """Ends the slot of a node that `may_lose`: voids cancel their partners, and what is late is
         discarded. The drain looks in each slot, so that `next_expiry` is exact there."""
-        site, queues, slot = self.site, self.queues, self.view.slot
-        if queues.buffers is not None:
-            queues.buffers.end_slot()
-        if self.draining or queues.next_expiry <= slot:
-            queues.expire(slot)
+        site, slot = self.site, self.view.slot
+        self.queues.end_slot(slot)
         if site is not None:
             while self.losses.due:
                 kind, blank = self.losses.due.pop()
@@ -223,7 +220,7 @@ class Node(Ranked):
     def will_lose(self) -> bool:
         """In the drain: whether it holds a void, or anything that will expire."""
         expiry = FOREVER if self.site is None else self.site.next_expiry
-        return len(self.losses.voids) > 0 or min(expiry, self.queues.next_expiry) < FOREVER
+        return len(self.losses.voids) > 0 or len(self.queues.expiring) > 0 or expiry < FOREVER
 
     def by_port(self, heard: list[Advert]) -> list[Advert]:
         return [heard[neighbour] for neighbour in self.view.neighbours]

@@ -9,6 +9,8 @@ cdef class PlainQueue:
 
     cpdef extend(self, packets)
     cpdef list take(self, Py_ssize_t count, Py_ssize_t neighbour)
+    @cython.locals(packets=list, packet=Packet, seen=Py_ssize_t, passed=Py_ssize_t)
+    cdef list discard(self, int64_t born, Py_ssize_t count)
 
 cdef class CheckedQueue(PlainQueue):
     cdef object _queue
@@ -42,7 +44,8 @@ cdef class NetworkQueues:
     cdef list[PlainQueue] _queues
     cdef list _shown
     cdef list[PacketClass] _classes
-    cdef int64_t total, next_expiry
+    cdef int64_t total
+    cdef dict expiring
     cdef object make
 
     cdef PlainQueue renew(self, Py_ssize_t number)
@@ -50,7 +53,11 @@ cdef class NetworkQueues:
     @cython.locals(kind=PacketClass, queue=PlainQueue, count=Py_ssize_t)
     cdef add(self, Py_ssize_t number, list packets)
     cdef list take(self, Py_ssize_t number, int64_t count, Py_ssize_t neighbour)
-    @cython.locals(kind=PacketClass, packets=list, late=list)
-    cdef expire(self, int64_t slot)
+    @cython.locals(kind=PacketClass)
+    cdef end_slot(self, int64_t slot)
     cdef dict contents(self)
-    cdef _note_expiry(self, PacketClass kind, list[Packet] packets)
+    @cython.locals(packets=list, packet=Packet)
+    cdef list _discard(self, Py_ssize_t number, int64_t born, Py_ssize_t count)
+    cdef _note_leaving(self, Py_ssize_t number, list packets)
+    @cython.locals(counts=dict)
+    cdef _count_expiries(self, PacketClass kind, list[Packet] packets, int64_t change)

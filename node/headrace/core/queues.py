@@ -30,6 +30,21 @@ class PlainQueue:
             self._packets = []
         return taken
 
+    def discard(self, born: int, count: int) -> list[Packet]:
+        """Takes out the `count` packets of that slot, which are its oldest."""
+        packets, seen, passed = self._packets, 0, 0
+        found: list[Packet] = []
+        while len(found) < count:
+            packet = packets[seen]
+            seen += 1
+            if packet.born == born:
+                found.append(packet)
+            else:
+                packets[passed] = packet
+                passed += 1
+        del packets[passed:seen]
+        return found
+
     def __len__(self) -> int:
         return len(self._packets)
 
@@ -108,8 +123,9 @@ class NetworkQueues:
     def __init__(self, view: View, losses: Losses) -> None:
         buffer = view.network.model.buffers.get(view.network.names[view.me])
         self.buffers = None if buffer is None else Buffers(view, buffer, losses)
-        self._losses, self.next_expiry = losses, FOREVER
-        """No packet expires at the end of an earlier slot."""
+        self._losses = losses
+        self.expiring: dict[int, dict[int, int]] = {}
+        """By slot and class: how many packets are discarded at its end, if they are still here."""
         self._lengths, self._shown, self._classes = view.lengths, view.queues, view.classes
         self._queues = [_UNMADE] * len(view.classes)
         self._shown += self._queues
@@ -119,6 +135,8 @@ class NetworkQueues:
 
     def renew(self, number: int) -> PlainQueue:
         """Gives a class a new, empty queue."""
+        if self._lengths[number] and self._classes[number].lifetime:
+            self._count_expiries(self._classes[number], list(self._shown[number]), -1)
         made = self._shown[number] = PlainQueue() if self.make is None else self.make(number)
         if isinstance(made, PlainQueue):
             self._queues[number] = made
@@ -151,38 +169,56 @@ class NetworkQueues:
         self._lengths[number] += count
         self.total += count
         if kind.lifetime:
-            self._note_expiry(kind, packets)
+            self._count_expiries(kind, packets, 1)
 
     def take(self, number: int, count: int, neighbour: int) -> list[Packet]:
         packets = self._queues[number].take(count, neighbour)
-        self._lengths[number] -= len(packets)
-        self.total -= len(packets)
-        if self.buffers is not None:
-            self.buffers.note_leaving(number, packets)
+        self._note_leaving(number, packets)
         return packets
 
-    def expire(self, slot: int) -> None:
-        """Discards what is due by the end of this slot. A queue that loses any is made anew."""
-        self.next_expiry = FOREVER
-        for kind in self._classes if self.total else []:
-            if not (kind.lifetime and self._lengths[kind.number]):
-                continue
-            with asking_policy():
-                packets = list(self._shown[kind.number])
-                late = [packet for packet in packets if kind.expiry(packet) <= slot]
-                if late:
-                    self.renew(kind.number)
-            if late:
+    def end_slot(self, slot: int) -> None:
+        """Discards what is due by the end of this slot, and frees the room of all that has left."""
+        if self.buffers is not None:
+            self.buffers.end_slot()
+        if self.expiring and slot in self.expiring:
+            for number, count in sorted(self.expiring[slot].items()):
+                kind = self._classes[number]
+                with asking_policy():
+                    late = self._discard(number, slot - kind.lifetime, count)
                 self._losses.lose(kind, late, "late", "Q")
-                self.add(kind.number, [packet for packet in packets if kind.expiry(packet) > slot])
-            else:
-                self._note_expiry(kind, packets)
 
     def contents(self) -> dict[int, list[Packet]]:
         """Of those that are not empty."""
         held = enumerate(self._lengths) if self.total else ()
         return {number: list(self._shown[number]) for number, length in held if length}
 
-    def _note_expiry(self, kind: PacketClass, packets: list[Packet]) -> None:
+    def _discard(self, number: int, born: int, count: int) -> list[Packet]:
+        """A plug-in's queue has no way to give up certain packets, so it is made anew."""
+        if isinstance(self._queues[number], CheckedQueue):
+            packets = list(self._shown[number])
+            self.renew(number)
+            self.add(number, [packet for packet in packets if packet.born != born])
+            return [packet for packet in packets if packet.born == born]
+        packets = self._queues[number].discard(born, count)
+        self._note_leaving(number, packets)
+        if self.buffers is not None:
+            self.buffers.end_slot()
+        return packets
+
+    def _note_leaving(self, number: int, packets: list[Packet]) -> None:
+        self._lengths[number] -= len(packets)
+        self.total -= len(packets)
+        if self.buffers is not None:
+            self.buffers.note_leaving(number, packets)
+        if self.expiring:
+            self._count_expiries(self._classes[number], packets, -1)
+
+    def _count_expiries(self, kind: PacketClass, packets: list[Packet], change: int) -> None:
         for packet in packets:
-            self.next_expiry = min(self.next_expiry, kind.expiry(packet))
+            if (slot := kind.expiry(packet)) < FOREVER:
+                counts = self.expiring.setdefault(slot, {})
+                counts[kind.number] = counts.get(kind.number, 0) + change
+                if not counts[kind.number]:
+                    del counts[kind.number]
+                if not counts:
+                    del self.expiring[slot]

@@ -37,7 +37,7 @@ cdef class Site:
     cdef work(self, int64_t budget, list[Job] done)
     cdef store(self, Results results, Packet packet)
     cdef list release(self, Results results, int64_t count)
-    @cython.locals(bench=Bench, job=Job, results=Results, packet=Packet, has_dropped=bint)
+    @cython.locals(bench=Bench, job=Job, results=Results, packet=Packet)
     cdef expire(self, int64_t slot)
     @cython.locals(bench=Bench, job=Job)
     cdef dict operands(self)

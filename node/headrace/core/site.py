@@ -128,18 +128,15 @@ class Site:
 
     def expire(self, slot: int) -> None:
         """Discards all that is due by the end of this slot, except the jobs that have begun."""
-        self.next_expiry, has_dropped = FOREVER, False
+        self.next_expiry = FOREVER
         for bench in self._benches.values():
-            for job in list(bench.jobs.values()) if bench.lifetime else []:
-                if job.has_begun:
-                    continue
+            while (job := bench.next_to_expire()) is not None:
                 if job.born + bench.lifetime > slot:
                     self.next_expiry = min(self.next_expiry, job.born + bench.lifetime)
-                else:
-                    has_dropped = True
-                    self._drop(job, "late")
-        if has_dropped:
-            self.cpu.forget_dropped()
+                    break
+                if not job.missing:
+                    self.cpu.withdraw(job)
+                self._drop(job, "late")
         for results in self.outlets:
             if results.packets and results.kind.lifetime:
                 packets, results.packets = results.packets, []

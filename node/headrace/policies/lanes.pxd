@@ -29,6 +29,8 @@ cdef class Lane(Ranked):
     cdef Py_ssize_t fitting(self, int64_t room) except -1
     @cython.locals(start=Py_ssize_t, runs=list, entry=Queued)
     cdef survey(self, int64_t capacity, bint is_shared)
+    @cython.locals(count=Py_ssize_t, entry=Queued)
+    cdef Py_ssize_t count_until(self, PacketClass kind, int64_t born) except -1
     @cython.locals(seen=Py_ssize_t, passed=Py_ssize_t, entry=Queued)
     cdef list take(self, PacketClass kind, Py_ssize_t count)
 
@@ -46,6 +48,8 @@ cdef class Lanes:
     )
     cdef Py_ssize_t add(self, PacketClass kind, packets) except -1
     cdef list take(self, PacketClass kind, Py_ssize_t count, neighbour)
+    @cython.locals(lane=Lane)
+    cdef list discard(self, PacketClass kind, int64_t born)
     cdef list packets(self, PacketClass kind)
     @cython.locals(lane=Lane)
     cpdef drop(self, PacketClass kind)
@@ -70,6 +74,7 @@ cdef class LaneQueue(PlainQueue):
 
     cpdef extend(self, packets)
     cpdef list take(self, Py_ssize_t count, Py_ssize_t neighbour)
+    cdef list discard(self, int64_t born, Py_ssize_t count)
 
 @cython.locals(hop=Py_ssize_t)
 cdef Py_ssize_t _after(Py_ssize_t node, tuple route) except -2

@@ -100,6 +100,15 @@ class Lane(Ranked):
             start = end
         self.said = self.neighbour, tuple(runs)
 
+    def count_until(self, kind: PacketClass, born: int) -> int:
+        """The packets of one class that were born in that slot or before."""
+        count = 0
+        for entry in self.waiting:
+            if entry.packet.born > born:
+                break
+            count += entry.kind is kind
+        return count
+
     def take(self, kind: PacketClass, count: int) -> list[Packet]:
         """The oldest of one class."""
         taken: list[Packet] = []
@@ -167,6 +176,14 @@ class Lanes:
         if packets and not lane.waiting:
             self.busy.remove(lane)
         return packets
+
+    def discard(self, kind: PacketClass, born: int) -> list[Packet]:
+        """Takes out the packets of that slot, which are the oldest of their class."""
+        found: list[Packet] = []
+        for lane in self.busy.copy():
+            if count := lane.count_until(kind, born):
+                found += self.take(kind, count, lane.neighbour)
+        return sorted(found)
 
     def packets(self, kind: PacketClass) -> list[Packet]:
         return sorted([e.packet for lane in self.busy for e in lane.waiting if e.kind is kind])
@@ -284,6 +301,10 @@ class LaneQueue(PlainQueue):
         packets = self._lanes.take(self._kind, count, neighbour)
         self._length -= len(packets)
         return packets
+
+    def discard(self, born: int, count: int) -> list[Packet]:
+        self._length -= count
+        return self._lanes.discard(self._kind, born)
 
     def __len__(self) -> int:
         return self._length
