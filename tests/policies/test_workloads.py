@@ -1,5 +1,7 @@
 """What the policies make of drawn work, filters, batches, buffers and hard deadlines."""
 
+from statistics import fmean
+
 import pytest
 
 import headrace
@@ -48,6 +50,18 @@ def test_packets_of_drawn_sizes_fill_a_link_that_both_directions_share(policy):
     figures = summary(headrace.build_scenario(keys | both))
     assert figures["throughput"] == pytest.approx(figures["arrived"], rel=0.01)
     assert figures["delay"]["mean"] < 40
+
+
+@pytest.mark.parametrize("policy", ["pi3-bar", "biased"])
+def test_admission_bounds_a_cpus_real_queue_where_costs_are_drawn(policy):
+    """By the means alone, it would wander off as a random walk does."""
+    drawn = {"op": "sum", "cost": {"lognormal": 1, "cv": 2}}
+    stream = {"sources": {"x": "a"}, "operation": drawn, "destination": "b"}
+    keys = {"topology": {"links": [["a", "b", 4]]}, "compute": {"b": 1}, "admission": "fair"}
+    keys |= {"streams": {"s": stream | {"arrivals": {"poisson": 2}}}, "policy": policy}
+    runs = [summary(headrace.build_scenario(keys | {"slots": 60_000, "seed": n})) for n in range(3)]
+    assert min(figures["throughput"] for figures in runs) > 0.95
+    assert fmean(figures["delay"]["mean"] for figures in runs) < 200
 
 
 @pytest.mark.parametrize("policy", ADAPTIVE)

@@ -58,10 +58,18 @@ class Gauge:
             need = self._on_slope(stream) if self._is_sloped(stream) else self._on_gradient(stream)
             self._needs[stream] = need
         if need.full_rate is None:
-            queued = min(self._sums_of_queues(stream, terms))
+            queued = min(self._sums_of_queues(stream, terms)) + self._unforeseen(stream, terms)
             return Quote(queued, need.queries, TOLERANCE + self._dummies, GRADIENT_GIVE)
         enough = need.queries * max(1, min(ration, need.full_rate))
-        return Quote(self._backlog(stream, terms), enough, TOLERANCE)
+        queued = self._backlog(stream, terms) + self._unforeseen(stream, terms)
+        return Quote(queued, enough, TOLERANCE)
+
+    def _unforeseen(self, stream: int, terms: Terms) -> float:
+        """In queries: the work that waits at its sites beyond H, which counts only the means."""
+        network = self._view.network
+        sites = network.usable_sites(stream, self._view.conditions)
+        work = sum([max(0, terms[site].waiting - terms[site].overload) for site in sites])
+        return work / sum(step.load for step in network.recipes[stream].trees[0]) if work else 0
 
     def _is_sloped(self, stream: int) -> bool:
         """On a slope, to carry a packet has a price even in an empty network."""
