@@ -148,6 +148,20 @@ def test_one_long_job_at_the_end_is_not_called_unstable(tmp_path):
     assert (summary["verdict"], summary["cause"]) == ("undecided", "unclear")
 
 
+def test_one_long_job_that_passes_a_low_backlog_limit_is_not_called_unstable():
+    rare = {"levels": [0.5, 500], "chances": [0.999, 0.001]}
+    below, above = (summarize(played(one_cpu(rate, rare, max_backlog=200))) for rate in (0.8, 1.2))
+    assert below["ending"] == above["ending"] == "backlog-limit"
+    assert (below["verdict"], above["verdict"]) == ("undecided", "unstable")
+
+
+def test_the_drops_of_one_stream_do_not_hide_the_overload_of_another():
+    topology = {"links": [["a", "b", 1], ["c", "b", {"levels": [0, 1]}]]}
+    hasty = stream(["c"], "b", 0.05, None) | {"deadline": 1, "late": "drop"}
+    both = scenario(topology, {}, stream(["a"], "b", 1.02, None), hasty, slots=4_000)
+    assert "stable" not in verdicts(both.change(policy="planned"))
+
+
 @pytest.mark.parametrize(
     ("every", "rate", "expected"),
     [

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from headrace.bound.capacity import Capacity
-from headrace.bound.periods import Period
 from headrace.core.network import Network
 from headrace.runs import verdict
 from headrace.runs.meters import may_batch, uses
@@ -13,7 +12,7 @@ from headrace.runs.policy_traits import traits_of
 from headrace.runs.recounting import Recording
 from headrace.runs.stock import Scale
 from headrace.runs.summary import MUCH_REFUSED, loss_share
-from headrace.runs.sums import StreamSums, Sums
+from headrace.runs.sums import Sums
 from headrace.runs.surges import surge
 from headrace.runs.verdict import BLOCKS, Judgement, Strain
 from headrace.scenario.replays import FileArrivals
@@ -56,7 +55,7 @@ def _strain(
     run: Recording, sums: Sums, network: Network, rates: Mapping[str, float], bound: Capacity
 ) -> Strain:
     """A run that refuses queries is meant to be full, and so is one that drops its excess."""
-    model, measured, lost = network.model, sums.measured, _most_lost(sums)
+    model, measured, lost = network.model, sums.measured, _loss_shares(sums)
     half = range(measured.stop // 2, measured.stop)
     refuses = any(
         stream.refusals >= MUCH_REFUSED * max(1, stream.census.born(measured.start, measured.stop))
@@ -66,17 +65,19 @@ def _strain(
         return Strain()
     periods, counted = periods_of(bound.periods, half), _counted_rates(run, sums)
     if counted or any(period.may_be_overloaded for period in periods):
-        mean = mean_period(network, mean_rates(model, rates, half) | counted, half)
+        offers = mean_rates(model, rates, half) | counted
+        mean = mean_period(network, offers, half)
         if mean.overloaded or stays_overloaded(network, bound.periods, rates, half.stop):
             is_steady = mean.overloaded and (bool(counted) or all(p.overloaded for p in periods))
-            if lost > _excess(mean) / 2:
+            if lost and not mean_period(network, _relieved(offers, lost), half).overloaded:
                 return Strain()
             # A filter with `when` may pass less than the bound assumes.
             is_unsure = model.admission == "fair" or any(stage.when for stage in model.stages())
             return Strain(is_full=True) if is_unsure else Strain(True, True, is_steady)
         if mean.may_be_overloaded:
             return Strain(is_full=True)
-    if (traits := traits_of(model.policy.name)).adapts or lost >= MUCH_REFUSED:
+    traits = traits_of(model.policy.name)
+    if traits.adapts or max(lost.values(), default=0) >= MUCH_REFUSED:
         return Strain()
     telling = ("link", "cpu") if traits.has_routes else ("cpu",)
     used = [use.busy for use in uses(network, run.meters(), half) or ()]
@@ -84,19 +85,19 @@ def _strain(
     return Strain(any(not may_batch(model, busy) for busy in full))
 
 
-def _most_lost(sums: Sums) -> float:
-    """The highest `loss_share` of any stream."""
+def _loss_shares(sums: Sums) -> dict[str, float]:
+    """Of the streams that had queries dropped."""
+    return {
+        name: loss_share(stream.dropped / born, stream.filtered / born)
+        for name, stream in sums.streams.items()
+        if sums.knows_births and stream.dropped
+        for born in [stream.census.born(sums.measured.start, sums.measured.stop)]
+    }
 
-    def of(stream: StreamSums) -> float:
-        born = stream.census.born(sums.measured.start, sums.measured.stop) or 1
-        return loss_share(stream.dropped / born, stream.filtered / born)
 
-    return max(map(of, sums.streams.values())) if sums.knows_births else 0.0
-
-
-def _excess(period: Period) -> float:
-    """The share of what is offered that is over the bound."""
-    return max(0, 1 - (period.capacity or 0) / (period.offered or 1))
+def _relieved(offers: Mapping[str, float], lost: Mapping[str, float]) -> dict[str, float]:
+    """Less each stream's own drops. They count twice, as none come while a buffer fills."""
+    return {name: rate * max(0, 1 - 2 * lost.get(name, 0)) for name, rate in offers.items()}
 
 
 def _counted_rates(run: Recording, sums: Sums) -> dict[str, float]:

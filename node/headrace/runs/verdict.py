@@ -38,6 +38,7 @@ MEDIAN_GAP = 0.954
 
 OVERLOADED = "more is offered than the network can carry"
 RUN_MORE = ". Run more slots"
+_SURGE = "a long job or a weak stretch of a trace"
 
 
 @dataclass(frozen=True)
@@ -122,9 +123,12 @@ def judge_stop(limit: int, unborn: int, scale: Scale, strain: Strain) -> Judgeme
     words = f"its limit (max_backlog) of {limit:,} packets"
     if unborn:
         return Judgement("unstable", f"one slot would add {unborn:,} to the backlog, over {words}")
-    if strain.is_overloaded or limit >= STOCK_MARGIN * scale.stock:
+    if strain.is_overloaded or limit >= STOCK_MARGIN * (scale.stock + scale.surge):
         return Judgement("unstable", f"the backlog passed {words}")
-    reason = f"the network may still have been filling when the backlog passed {words}"
+    if limit >= STOCK_MARGIN * scale.stock:
+        reason = f"{_SURGE} may be why the backlog passed {words}"
+    else:
+        reason = f"the network may still have been filling when the backlog passed {words}"
     return _undecided("stopped", f"{reason}. Raise that")
 
 
@@ -195,8 +199,7 @@ def _judge(blocks: Blocks, scale: Scale) -> Judgement:
         reason = "the backlog grows, but a network this large may still be filling"
         return _undecided("filling", reason + RUN_MORE)
     if backlog[-1] < STOCK_MARGIN * (scale.stock + scale.surge):
-        reason = "the backlog grows, but a long job or a weak stretch of a trace could explain that"
-        return _undecided("unclear", reason + RUN_MORE)
+        return _undecided("unclear", f"the backlog grows, but {_SURGE} may be why{RUN_MORE}")
     return Judgement("unstable", "the backlog grows steadily: the network does not keep up")
 
 
