@@ -146,13 +146,16 @@ class Context:
 
     def check_names(self, record: LogRecord) -> None:
         """After this, a record's classes, stages and streams can be looked up."""
-        classes = [*record["queues"], *(entry["class"] for entry in record.get("sent", ()))]
-        classes += (entry["class"] for entry in record.get("landed", ()))
-        classes += (entry["class"] for entry in record.get("lost", ()))
-        classes += (entry[key] for entry in record.get("relocated", ()) for key in ("class", "as"))
-        self._known(record, "class", [*classes, *record.get("born", ())], self.kinds)
-        begun = (entry["stage"] for entry in record.get("begun", ()))
-        self._known(record, "stage", [*record.get("computed", ()), *begun], self.stages)
+        classes = [*record["queues"], *record.get("born", ())]
+        stages = [*record.get("computed", ())]
+        for entry in (*record.get("sent", ()), *record.get("landed", ()), *record.get("lost", ())):
+            classes.append(entry["class"])
+        for moved in record.get("relocated", ()):
+            classes += moved["class"], moved["as"]
+        for job in record.get("begun", ()):
+            stages.append(job["stage"])
+        self._known(record, "class", classes, self.kinds)
+        self._known(record, "stage", stages, self.stages)
         streams = [
             *record.get("assigned", ()),
             *record.get("released", ()),

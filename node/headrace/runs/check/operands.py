@@ -128,10 +128,8 @@ class SiteOperands:
     def _count_jobs(self, query: OpenQuery) -> None:
         if self._buffer is None:
             return
-        counts, (fewest, most) = (
-            [*map(len, query.jobs_at(self._node))],
-            self._jobs.pop(query.id, (0, 0)),
-        )
+        counts = [*map(len, query.jobs_at(self._node))]
+        fewest, most = self._jobs.pop(query.id, (0, 0))
         self._fewest += min(counts) - fewest
         self._most += max(counts) - most
         if max(counts):

@@ -179,12 +179,8 @@ def _disagreement(
     name = f"tag {query.tag} of {query.stream}"
     if line is None:
         return f"{file} ends before {name}"
-    for field, due in {
-        "stream": query.stream,
-        "tag": query.tag,
-        "born": query.born,
-        **fields,
-    }.items():
+    known = {"stream": query.stream, "tag": query.tag, "born": query.born, **fields}
+    for field, due in known.items():
         if line.get(field) != due:
             return f"for {name}, {file} has {field} = {line.get(field)}, and the logs give {due}"
     return None

@@ -42,7 +42,11 @@ def starts_of(context: Context, way: ArcEnds, entries: Sequence[Sent]) -> Iterat
             number = sum(tries)
         if loss or "attempts" in entry:
             _check_attempts(context, way[0], entry, tries if loss else [1] * len(entry["tags"]))
-        mean, sizes = context.sizes[name], _sizes(context, way[0], entry)
+        mean = context.sizes[name]
+        if name not in context.drawn_sizes and "sizes" not in entry:
+            yield Start(way, entry, mean * number, mean * tries[-1])
+            continue
+        sizes = _sizes(context, way[0], entry)
         repeats = entry.get("attempts", [1] * len(sizes))
         total = mean * number + sum(map(mul, (size - mean for size in sizes), repeats))
         last = min([*sizes[-1:], mean] if entry["dummies"] or not sizes else sizes[-1:])

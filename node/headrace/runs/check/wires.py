@@ -39,6 +39,12 @@ class Wires:
     def __init__(self, context: Context) -> None:
         self._context, self._network = context, context.network
         self._order = {node: number for number, node in enumerate(context.model.nodes)}
+        self._ways = {
+            arc: (link.a, link.b) if link.back is None else arc
+            for link in context.model.links
+            for arc in ((link.a, link.b), (link.b, link.a))
+        }
+        """By sender and receiver: the way whose capacity they use."""
         self._is_sized = context.uses["sizes"] or context.uses["loss"]
         self._begun: dict[ArcEnds, list[Unfinished]] = {}
         """The packets that have outlasted their slot, in turn: several only if sizes vary."""
@@ -61,7 +67,7 @@ class Wires:
 
     def restore(self, consignment: Consignment, lands: int | None, unsent: float) -> None:
         """Of packets that are under way when the replay begins."""
-        way = self._way(consignment.sender, consignment.receiver)
+        way = self._ways[consignment.sender, consignment.receiver]
         if lands is None:
             self._leave_unfinished(way, consignment, self._network.size(unsent))
             self._started[way] = self._begun[way][-1].unsent
@@ -118,17 +124,17 @@ class Wires:
 
     def room(self, a: str, b: str) -> int:
         """What a begun packet has left of this slot's capacity from `a` to `b`."""
-        way = self._way(a, b)
+        way = self._ways[a, b]
         return self._rooms[way] if way in self._rooms else self._capacity(a, b)
 
     def room_left(self, a: str, b: str) -> int:
         """After what was sent."""
-        return self.room(a, b) - self._taken.get(self._way(a, b), 0)
+        return self.room(a, b) - self._taken.get(self._ways[a, b], 0)
 
     def check(self, traffic: Traffic) -> None:
         by_link: dict[ArcEnds, list[Start]] = defaultdict(list)
         for way, entries in traffic.items():
-            by_link[self._way(*way)] += starts_of(self._context, way, entries)
+            by_link[self._ways[way]] += starts_of(self._context, way, entries)
         for way, starts in by_link.items():
             self._taken[way] = sum(start.total for start in starts)
             self._started[way] += self._taken[way]
@@ -145,7 +151,7 @@ class Wires:
                     self._context.report(self._timing_rule(way), arc[0], cause)
 
     def send(self, entry: Sent, consignment: Consignment) -> None:
-        way = self._way(consignment.sender, consignment.receiver)
+        way = self._ways[consignment.sender, consignment.receiver]
         if id(entry) in self._unfinished:
             self._leave_unfinished(way, consignment, self._unfinished[id(entry)])
         elif (lands := self._horizons[way]) > self._network.slot:
@@ -205,7 +211,7 @@ class Wires:
         slot, logged = self._network.slot, _logged_landings(records)
         due, self._due[slot], held = self._due[slot], [], []
         for cargo in due:
-            if self._way(cargo.sender, cargo.receiver) != way:
+            if self._ways[cargo.sender, cargo.receiver] != way:
                 self._due[slot].append(cargo)
             elif cargo.as_logged() in logged:
                 logged.remove(cargo.as_logged())
@@ -214,10 +220,6 @@ class Wires:
                 held.append(cargo)
                 self._horizons[way] = max(self._horizons[way], slot + 1)
         self._due[slot + 1][:0] = held
-
-    def _way(self, a: str, b: str) -> ArcEnds:
-        link = self._link(a, b)
-        return (link.a, link.b) if link.back is None else (a, b)
 
     def _timing_rule(self, way: ArcEnds) -> str:
         is_link = self._network.link(way[1], way[0])
@@ -228,7 +230,7 @@ class Wires:
         )
 
     def _is_held_back(self, way: ArcEnds) -> bool:
-        return self._horizons[self._way(*way)] > self._network.slot
+        return self._horizons[self._ways[way]] > self._network.slot
 
     def _check_excess(self, way: ArcEnds, starts: Sequence[Start]) -> None:
         room, taken = self.room(*way), self._taken[way]
