@@ -154,11 +154,14 @@ def test_without_a_broker_or_with_a_dead_one_no_folder_is_made(plant):
     assert not plant.out.exists()
 
 
-@pytest.mark.parametrize("engine", ["mqtt", "sim"])
+@pytest.mark.parametrize("engine", [pytest.param("mqtt", marks=pytest.mark.long), "sim"])
 def test_a_lost_live_query_makes_room_for_the_next_and_is_not_timed(plant, engine):
-    """Odd keys are filtered, and a full buffer drops some. Parts go, and the run is killed."""
+    """Odd keys are filtered, and a full buffer drops some. Parts go, and the run is killed.
+
+    More queries end in each way than may be open at once.
+    """
     is_even = {"op": "sum", "of": ["a", "b"], "pass": {"when": "value % 2 == 0", "share": 0.5}}
-    live = {"max_waiting": 8, "pace": 0.02, "keep": "1s"}
+    live = {"max_waiting": 3, "pace": 0.02, "keep": "1s"}
     plan = scenario(live=live, buffer={"a": 1}).change({"streams.total.operation": is_even})
     runner = plant.start(plan, *["--workers", 1] * (engine == "mqtt"), engine=engine)
     keys = iter(range(10_000))
@@ -168,11 +171,11 @@ def test_a_lost_live_query_makes_room_for_the_next_and_is_not_timed(plant, engin
         start = api.Run(plant.out).first_part.start
         return min(start.dropped, start.filtered, start.delivered) >= so_many
 
-    eventually(lambda: has_removed(9))
+    eventually(lambda: has_removed(4))
     runner.kill()
     runner = plant.resume().says("Listening")
     before = api.Run(plant.out).first_part.start
-    eventually(lambda: has_removed(before.filtered + 9))
+    eventually(lambda: has_removed(before.filtered + 4))
     text, counts, summary = runner.stop(), plant.counts(), api.Run(plant.out).summary
     queries, published = summary["queries"], {r["key"]: r["value"] for r in plant.read_all()}
     assert counts["admitted"] == queries["delivered"] + queries["dropped"] + queries["filtered"]
