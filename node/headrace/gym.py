@@ -129,8 +129,7 @@ class _Episode:
         self._arrivals = arrivals(scenario)
         self.group = registry.build_group(network, range(len(network.names)), _agent(scenario))
         self._dispatcher: Any = self.group.nodes[network.dispatcher].policy
-        may_lose = scenario.model.may_drop or scenario.model.may_filter
-        self._books = SlotBooks(scenario.model, Checkpoint()) if may_lose else None
+        self._books = SlotBooks(scenario.model, Checkpoint()) if network.may_lose else None
         """A query may lose several packets, and the books count it once."""
         self._heard: object = None
         self._terms: Sequence[Sequence[SiteTerms]] = ()

@@ -97,7 +97,7 @@ def test_a_filtered_query_names_the_stage_and_tells_of_its_partner(tmp_path):
     run = simulate(tmp_path, LINE, streams=total(operation={"op": "sum", "of": [motion, "x2"]}))
     assert lines(trace(run, 0)) == [
         "Query 0 of total: born in slot 0, filtered in slot 2, after 2 slots.",
-        "motion was filtered at c: the stage motion passes only where value < 0.",
+        "motion was filtered at c: its stage passes only where value < 0.",
         "x1: from a to c, 1 hop",
         "slot 0 born at a",
         "slot 1 a -> c",
@@ -106,10 +106,10 @@ def test_a_filtered_query_names_the_stage_and_tells_of_its_partner(tmp_path):
         "slot 0 born at b",
         "slot 1 b -> m",
         "slot 2 m -> c",
-        "slot 2 discarded: its query has lost another packet",
+        "slot 2 cancelled: its query has lost another packet",
         "motion: from c to c, 0 hops",
         "slot 2 paired from x1 at c",
-        "slot 2 filtered: the stage motion passes only where value < 0",
+        "slot 2 filtered: its stage passes only where value < 0",
     ]
     found = json.loads(command("trace", tmp_path, 0, "--json").stdout)
     assert found["lost"] == Discard("motion", 2, "c", "filter", "cpu")._asdict()
@@ -125,11 +125,11 @@ def test_a_filtered_query_names_the_stage_and_tells_of_its_partner(tmp_path):
     [
         (
             {"buffer": {"b": 1}},
-            "x2 was dropped at b: the queue for x2 at b had no room in its buffer of 1 packet.",
+            "x2 was dropped at b: its queue had no room in its buffer of 1 packet.",
         ),
         (
             {"compute": {"c": {"speed": 1, "buffer": 1}}},
-            "x1 was dropped at c: the CPU at c was full, with 1 job.",
+            "x1 was dropped at c: the CPU had no room in its buffer of 1 job.",
         ),
         (
             {"streams": total(2, deadline=4, late="drop")},

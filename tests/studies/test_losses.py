@@ -26,7 +26,7 @@ def test_a_point_that_is_quick_because_it_drops_has_not_kept_up(tmp_path):
     assert "dropping more makes a policy look quicker" in ran.stdout
     answer = study_conclusion(figures, figures["points"])
     assert "(compute.b.buffer=100) had the least delay" in answer.headline
-    assert "1 row dropped too many" in str(answer)
+    assert "1 row dropped 1% or more" in str(answer)
     assert mean_bound(long) == pytest.approx(0.25)
 
     alone = simulated(sieve(1, buffer=2), tmp_path / "alone").summary

@@ -1,5 +1,6 @@
 """Pages tell where queries wait and where they are lost, and stay true with filters."""
 
+from collections import Counter
 from itertools import compress
 from statistics import fmean
 
@@ -9,9 +10,11 @@ from playwright.sync_api import expect
 
 import headrace
 from headrace.runs.log_format import packet_count
+from headrace.web.drops import where_they_were_dropped
 from headrace.web.map_data import FrameBuilder, scene_of
 from headrace.web.monitor import Monitor
 from headrace.web.sampling import sample_logs
+from headrace.web.study_answer import study_conclusion
 from tests.networks import example, line
 from tests.runs.folders import scratch_run, simulate
 from tests.web.viewing import PHONE, SITE
@@ -82,6 +85,23 @@ def test_without_logs_a_report_still_names_the_buffers_that_drop(tmp_path, read)
     places = [row[0] for row in rows(page, "Where were queries dropped?")]
     assert places == ["in the queue at a", f"before the CPU of {SITE}"]
     expect(page.locator(".names .drops")).to_have_count(2)
+
+
+def test_a_query_is_dropped_only_where_it_lost_its_first_packet(tmp_path):
+    """At each deadline x waits at the site, and y is on its way there."""
+    keys = chain({"of": ["x", "y"]})
+    sources = {"x": SITE, "y": "a"}
+    keys["streams"]["s"] |= {"sources": sources, "deadline": 2, "late": "drop"}
+    run = simulate(tmp_path, keys)
+    found = where_they_were_dropped(run, run.summary, sample_logs(run, run.summary, ()).drops)
+    assert found.rows[1:] == [[f"before the CPU of {SITE}", "deadline", "20", "100%"]]
+
+
+def test_a_study_whose_stable_rows_all_drop_says_so_in_its_headline(tmp_path):
+    scenario = headrace.build_scenario(overloaded(slots=2000))
+    figures = headrace.sweep(scenario, rates=[0.5, 1], seeds=1, out=tmp_path, jobs=1).figures
+    headline = study_conclusion(figures, figures["points"]).headline
+    assert headline == "2 of 2 rows were stable, but dropped 50% to 75% of the queries."
 
 
 def test_a_filtered_query_is_no_shortfall_against_the_bound(tmp_path, read):
@@ -161,18 +181,29 @@ def test_a_study_has_the_share_dropped_beside_each_verdict(tmp_path, read):
     page = read(headrace.write_report(study.path))
     assert page.locator("td:last-child").last.text_content().endswith(", dropping 75%")
     assert {"Dropped (%)", "Filtered (%)"} <= set(page.locator("th").all_text_contents())
-    expect(page.locator(".lead")).to_contain_text("1 row dropped too many queries")
+    expect(page.locator(".lead")).to_contain_text("1 row dropped 1% or more of a stream's")
     expect(page.locator("main")).to_contain_text("fell behind, or refused or dropped queries")
+
+
+@pytest.mark.long
+@given(workloads())
+@settings(max_examples=25)
+def test_any_workload_has_a_report(keys):
+    with scratch_run(keys) as run:
+        assert headrace.write_report(run.path).stat().st_size
 
 
 @given(workloads())
 @settings(max_examples=25)
-def test_any_workload_has_a_report_whose_places_hold_all_its_packets(keys):
+def test_the_places_of_any_workload_hold_all_its_packets_and_drops(keys):
     with scratch_run(keys) as run:
-        headrace.write_report(run.path)
         seen, measured = sample_logs(run, run.summary, ()), run.summary
         slots = list(run.records(start=measured["warmup"], stop=measured["slots"]))
     assert seen.damage is None
+    dropped = Counter()
+    for (node, reason, _), queries in seen.drops.items():
+        dropped[node, reason] += queries * (reason != "filter")
+    assert +dropped == {(own["node"], own["reason"]): own["queries"] for own in measured["losses"]}
     assume(seen.stays)
     held = sum(sum(r.get(q, {}).values()) for s in slots for r in s for q in ("queues", "X", "Y"))
     sent = sum(packet_count(entry) for s in slots for r in s for entry in r.get("sent", ()))

@@ -310,9 +310,11 @@ def _broker(broker: Broker | str | None, testbed: bool) -> Broker | None:
 
 def _warn_of_overload(scenario: Scenario) -> None:
     bound, units = capacity(scenario), scenario.model.units
-    outcome = "Queries will be dropped" if scenario.model.may_drop else "Queues will grow"
+    outcome = "Queues will grow"
     if scenario.model.admission == "fair":
         outcome = "Queries will be refused"
+    elif scenario.model.may_drop:
+        outcome = "Queries will be dropped, or queues will grow"
     alike = groupby(bound.outlook, attrgetter("offered", "capacity"))
     overloaded = [first for _, (first, *_) in alike if first.overloaded]
     for period in overloaded[:3]:

@@ -15,7 +15,7 @@ from headrace.bound.periods import Period, has_traces
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_policy_arguments, running_arguments
 from headrace.core.errors import InputError
-from headrace.runs.summary import MUCH_REFUSED
+from headrace.runs.summary import MUCH_LOST
 from headrace.runs.what_if_tables import Upgrades, basis, failure_rows
 from headrace.runs.wording import RANGES, capacity_cell, doubts_in_words, period_rows
 from headrace.scenario import Scenario
@@ -83,7 +83,7 @@ def execute(args: argparse.Namespace) -> int:
     if searches:
         parts.append(_sustained(searches, args.seeds or SEARCH_SEEDS, bound, units))
         if scenario.model.may_drop:
-            parts[-1] += f"\nA load is not sustained if a stream loses {percent(MUCH_REFUSED)}."
+            parts[-1] += f"\nA load is not sustained if a stream loses {percent(MUCH_LOST)}."
     print("\n\n".join(filter(None, parts)))
     return 0
 

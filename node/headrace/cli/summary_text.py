@@ -5,18 +5,18 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 
 from headrace.bound.doubts import bound_text
+from headrace.core.model import Model
 from headrace.runs import files
 from headrace.runs.live_figures import figure_rows, wall_clock_rows, wall_clock_stream_rows
-from headrace.runs.meters import may_batch
-from headrace.runs.overload import passing_share
 from headrace.runs.reader import Run
-from headrace.runs.statistics import bound_of_run
+from headrace.runs.statistics import bound_of_run, passing_share_of_run
 from headrace.runs.stretches import condensed
 from headrace.runs.summary import StreamFigures, Summary
 from headrace.runs.wording import (
     ABOVE_BOUND,
     BEFORE_FILTERS,
     MISLEADING,
+    batch_note,
     busy_name,
     busy_note,
     caveat_of,
@@ -100,9 +100,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Limit", f"at that rate {bound_of_run(run, summary).limit}"
     yield "Its delay" if by_the_clock else "Delay", _delay(summary)
     yield from (("", note) for note in (caveat_of(summary), rounding_note(summary)) if note)
-    if (age := summary.get("age")) is not None and _is_age_of_use(run):
-        time = Units.of(summary).time(age)
-        yield "Age", f"{time} on average since the birth of the newest result at the destination"
+    if (age := summary.get("age")) is not None and (run.model.may_drop or run.model.may_filter):
+        yield "Age", _age(age, run.model)
     if on_time := summary.get("on_time"):
         yield "On time", f"{percent(on_time['share'])} {on_time_note(on_time)}"
     if run.scenario.model.is_priced:
@@ -114,10 +113,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     if busiest := [part for part in summary.get("busy", [])[:MOST_BUSY] if part["share"]]:
         shares = (f"{busy_name(part)} {percent(part['share'])}" for part in busiest)
         yield "Busiest", ", ".join(shares)
-        if note := busy_note(summary):
-            yield "", note
-        if any(may_batch(run.model, part) for part in busiest):
-            yield "", "a CPU takes larger batches as its load grows, so a busy one need not be full"
+        notes = busy_note(summary), batch_note(run.model, busiest)
+        yield from (("", note) for note in notes if note)
     if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:
         yield "Computed", f"{work_words(work)}, by work"
     yield "Verdict", f"{summary['verdict']}: {summary['reason']}"
@@ -135,16 +132,14 @@ def _queries(summary: Summary) -> str:
 
 def _filtered(run: Run) -> str:
     """A condition may pass another share than the scenario says."""
-    offers = {name: stream["offered"] for name, stream in run.summary.get("streams", {}).items()}
-    assumed = percent(1 - passing_share(run.model, offers or run.scenario.rates))
-    return (
-        f"{percent(run.summary['filtered'])} of the measured queries; the bound assumes {assumed}"
-    )
+    filtered, assumed = run.summary["filtered"], 1 - passing_share_of_run(run, run.summary)
+    return f"{percent(filtered)} of the measured queries; the bound assumes {percent(assumed)}"
 
 
-def _is_age_of_use(run: Run) -> bool:
-    """Where queries may end without a result, the delay says little of how fresh results are."""
-    return run.model.may_drop or run.model.may_filter
+def _age(slots: float, model: Model) -> str:
+    has_copies = any(stream.copies > 1 for stream in model.streams)
+    whose = "a copy's" if has_copies else "a stream's" if model.streams[1:] else "the"
+    return f"{whose} newest result is {model.units.time(slots)} old on average"
 
 
 def _stranded(run: Run) -> str:
@@ -161,14 +156,12 @@ def _stranded(run: Run) -> str:
 def _throughput(summary: Summary) -> str:
     units = Units.of(summary)
     throughput, offered = units.rate(summary["throughput"]), units.rate(summary["offered"])
-    text = f"{throughput} queries {units.per}, of {offered} offered"
-    if filtered := summary.get("filtered"):
-        text += f" with {percent(filtered)} filtered"
+    after, before = (" after filters", " before filters") if summary.get("filtered") else ("", "")
+    text = f"{throughput} queries {units.per}{after}, of {offered} offered"
     if len(summary["periods"]) > 1 or summary["capacity"] is None:
         return text
     bound = bound_text(summary["capacity"], summary, units.rate)
-    bound += " offered" * bool(filtered)
-    return f"{text}; the network can carry {bound}{proportions_note(summary)}"
+    return f"{text}; the network can carry {bound}{before}{proportions_note(summary)}"
 
 
 def _delay(summary: Summary) -> str:

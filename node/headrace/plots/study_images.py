@@ -25,13 +25,12 @@ from headrace.studies.points import (
     Point,
     StudyFigures,
     at_the_start,
-    dropped_much,
     mean_bound,
     point_verdict,
     times,
 )
 from headrace.studies.quantities import STAR, in_slots, quantity
-from headrace.studies.wording import agree, extra_figures, point_name
+from headrace.studies.wording import agree, behind_words, extra_figures, point_name
 from headrace.text import counted, figure, shortened
 from headrace.units import Units
 
@@ -56,11 +55,6 @@ def study_images(figures: StudyFigures, kind: StudyKind) -> dict[str, bytes]:
 
 def plot_image(figures: StudyFigures, y: str, x: str, format: str) -> bytes:
     return image(_page(figures, plot_of(figures, y, x), x), format)
-
-
-def behind_words(points: Sequence[Point]) -> str:
-    """What else than an unstable verdict crosses a mark."""
-    return "refused or dropped queries" if any(map(dropped_much, points)) else "refused queries"
 
 
 def _page(figures: StudyFigures, plot: Plot, x: str) -> Figure:

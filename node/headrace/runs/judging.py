@@ -11,7 +11,7 @@ from headrace.runs.overload import mean_period, mean_rates, periods_of, stays_ov
 from headrace.runs.policy_traits import traits_of
 from headrace.runs.recounting import Recording
 from headrace.runs.stock import Scale
-from headrace.runs.summary import MUCH_REFUSED, loss_share
+from headrace.runs.summary import MUCH_LOST, loss_share
 from headrace.runs.sums import Sums
 from headrace.runs.surges import surge
 from headrace.runs.verdict import BLOCKS, Judgement, Strain
@@ -58,7 +58,7 @@ def _strain(
     model, measured, lost = network.model, sums.measured, _loss_shares(sums)
     half = range(measured.stop // 2, measured.stop)
     refuses = any(
-        stream.refusals >= MUCH_REFUSED * max(1, stream.census.born(measured.start, measured.stop))
+        stream.refusals >= MUCH_LOST * max(1, stream.census.born(measured.start, measured.stop))
         for stream in sums.streams.values()
     )
     if refuses or not half:
@@ -77,7 +77,7 @@ def _strain(
         if mean.may_be_overloaded:
             return Strain(is_full=True)
     traits = traits_of(model.policy.name)
-    if traits.adapts or max(lost.values(), default=0) >= MUCH_REFUSED:
+    if traits.adapts or max(lost.values(), default=0) >= MUCH_LOST:
         return Strain()
     telling = ("link", "cpu") if traits.has_routes else ("cpu",)
     used = [use.busy for use in uses(network, run.meters(), half) or ()]

@@ -12,7 +12,7 @@ Fields = Mapping[str, Any]
 
 MOST_RANGES = 12
 """Of tags on one line. The log itself has them all."""
-_LOSS_VERBS = {"filter": "filtered", "buffer": "dropped", "late": "dropped", "partner": "cancelled"}
+LOSS_VERBS = {"filter": "filtered", "buffer": "dropped", "late": "dropped", "partner": "cancelled"}
 _WHILE = {"link": "on the link", "cpu": "in the CPU"}
 
 
@@ -78,8 +78,12 @@ def losses(records: Iterable[Fields]) -> Counter[str]:
     lost: Counter[str] = Counter()
     for record in records:
         for entry in record.get("lost", ()):
-            lost[_LOSS_VERBS[entry["reason"]]] += len(entry["tags"]) + entry["dummies"]
+            lost[LOSS_VERBS[entry["reason"]]] += len(entry["tags"]) + entry["dummies"]
     return lost
+
+
+def work_text(work: float, units: Units) -> str:
+    return f"{units.time(work)} at 1x" if units.timed else figure(work, 4)
 
 
 def receipts(records: Iterable[Fields]) -> dict[str, dict[str, list[Fields]]]:
@@ -165,7 +169,7 @@ def _sizes(entry: Fields, units: Units) -> str:
 def _losses(record: Fields, early: bool) -> Iterator[tuple[str, str]]:
     for entry in record.get("lost", ()):
         if entry.get("early", False) == early:
-            yield _LOSS_VERBS[entry["reason"]], _shipment(entry) + _why(entry)
+            yield LOSS_VERBS[entry["reason"]], _shipment(entry) + _why(entry)
 
 
 def _why(loss: Fields) -> str:
@@ -181,8 +185,7 @@ def _why(loss: Fields) -> str:
 
 def _work(record: Fields, units: Units) -> Iterator[tuple[str, str]]:
     for job in record.get("begun", ()):
-        work = f"{units.time(job['work'])} at 1x" if units.timed else figure(job["work"])
-        batch = " as a batch" * (len(job["tags"]) > 1)
+        work, batch = work_text(job["work"], units), " as a batch" * (len(job["tags"]) > 1)
         yield "began", f"{job['stage']} {packets(job['tags'])}{batch}, at a cost of {work}"
     for stage, tags in record.get("computed", {}).items():
         yield "paired", f"{stage} {packets(tags)}"

@@ -151,6 +151,11 @@ def bound_of_run(run: Run, summary: Summary) -> Capacity:
     return capacity(replace(scenario, slots=summary["slots"] or 1), scenario.rates | live)
 
 
+def passing_share_of_run(run: Run, summary: Summary) -> float:
+    offers = {name: stream["offered"] for name, stream in summary.get("streams", {}).items()}
+    return passing_share(run.model, offers or run.scenario.rates)
+
+
 def _rounding(model: Model, sums: Sums, delay: Delay) -> float | None:
     """Each hop and each operation ends with a slot, and each latency is cut to whole ones.
 

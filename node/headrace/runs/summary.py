@@ -15,7 +15,7 @@ Cause = Literal["short", "few", "unclear", "filling", "full", "stranded", "stopp
 
 Excess = Literal["mix", "fading", "draws", "loss", "backlog"]
 
-MUCH_REFUSED = 0.01
+MUCH_LOST = 0.01
 """A run that refuses or drops this share of its queries, or more, has not simply kept up."""
 MOST_PERIODS = 200
 """More than these are joined into so many stretches."""

@@ -20,7 +20,7 @@ from statistics import fmean, linear_regression, median, stdev
 from typing import NamedTuple
 
 from headrace.runs.stock import Scale
-from headrace.runs.summary import MUCH_REFUSED, Cause, Verdict
+from headrace.runs.summary import MUCH_LOST, Cause, Verdict
 from headrace.text import listed, percent
 
 BLOCKS = 40
@@ -154,7 +154,7 @@ def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
 
 def with_losses(judgement: Judgement, refused: float, dropped: float) -> Judgement:
     """A verdict is on the queues. One that they may owe to refusals or drops must say so."""
-    if refused >= MUCH_REFUSED:
+    if refused >= MUCH_LOST:
         lost = f"{percent(refused)} of the queries were refused"
         lost += f" and {percent(dropped)} dropped" if dropped else ""
     elif dropped:

@@ -1,17 +1,19 @@
 """A run's figures in words, with a mark on each delay that misleads."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import partial
 
 from headrace.bound.capacity import Capacity
 from headrace.bound.doubts import Doubts, bound_text
 from headrace.bound.periods import Period
+from headrace.core.model import Buffer, Model
 from headrace.core.outcomes import Outcomes
+from headrace.runs.meters import may_batch
 from headrace.runs.policy_traits import traits_of
 from headrace.runs.reader import Run
 from headrace.runs.stretches import period_count, period_of
 from headrace.runs.summary import (
-    MUCH_REFUSED,
+    MUCH_LOST,
     Busy,
     Excess,
     LossFigures,
@@ -130,7 +132,7 @@ def stretch_notes(shown: Sequence[PeriodFigures]) -> Iterator[str]:
 
 def verdict_words(verdict: Verdict, refused: float | None, dropped: float | None = None) -> str:
     """For a table. Refusals and drops keep queues short, so they stand beside the verdict."""
-    refusing = f", refusing {percent(refused)}" if (refused or 0) >= MUCH_REFUSED else ""
+    refusing = f", refusing {percent(refused)}" if (refused or 0) >= MUCH_LOST else ""
     dropping = f", dropping {percent(dropped)}" if dropped else ""
     return f"{verdict}{refusing}{dropping}"
 
@@ -160,6 +162,16 @@ def loss_words(losses: Sequence[LossFigures]) -> str:
     return listed(places + [f"{others:,} elsewhere"] * bool(others))
 
 
+def buffer_words(buffer: Buffer, units: Units) -> str:
+    return units.size(buffer.most) if buffer.is_size else counted(int(buffer.most), "packet")
+
+
+def batch_note(model: Model, shown: Iterable[Busy]) -> str | None:
+    if any(may_batch(model, busy) for busy in shown):
+        return "a busy CPU need not be full, as its batches grow with its load"
+    return None
+
+
 def busy_note(summary: Summary) -> str | None:
     if traits_of(summary["policy"]).wanders:
         return "backpressure also sends packets back and forth, so a full link need not be a limit"
@@ -179,7 +191,7 @@ def price_words(summary: Summary, bound: Capacity) -> str:
     """The least price is of the first period's rates, so it is given only if those held."""
     units = Units.of(summary)
     lost = summary.get("refused", 0) + summary.get("dropped", 0)
-    is_comparable = len(summary["periods"]) == 1 and lost < MUCH_REFUSED
+    is_comparable = len(summary["periods"]) == 1 and lost < MUCH_LOST
     least = bound.least_price if is_comparable else None
     text = units.price(summary.get("price"))
     return (

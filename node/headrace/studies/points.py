@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, NotRequired, TypedDict
 
 from headrace.bound.doubts import Doubts
 from headrace.core.values import Value
-from headrace.runs.summary import MUCH_REFUSED, StreamFigures, UnderWay, Verdict, loss_share
+from headrace.runs.summary import MUCH_LOST, StreamFigures, UnderWay, Verdict, loss_share
 from headrace.runs.wording import verdict_words
 
 FORMAT = 1
@@ -273,13 +273,13 @@ def point_verdict(point: Point | StreamPoint) -> str:
 
 
 def refused_much(point: Point | StreamPoint) -> bool:
-    return (point["refused"]["mean"] or 0) >= MUCH_REFUSED
+    return (point["refused"]["mean"] or 0) >= MUCH_LOST
 
 
 def dropped_much(point: Point) -> bool:
     """In any one stream, as a small one may lose all unseen beside a large one."""
     return any(
-        loss_share(stream["dropped"]["mean"] or 0, stream["filtered"]["mean"] or 0) >= MUCH_REFUSED
+        loss_share(stream["dropped"]["mean"] or 0, stream["filtered"]["mean"] or 0) >= MUCH_LOST
         for stream in point["streams"].values()
     )
 

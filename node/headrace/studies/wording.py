@@ -11,6 +11,7 @@ from headrace.studies.points import (
     StreamPoint,
     StudyFigures,
     case_name,
+    dropped_much,
     point_verdict,
     short_key,
     value_text,
@@ -21,7 +22,6 @@ from headrace.units import Units
 
 MOST_COUNTERS = 4
 DROPPING = "Only a delivered query has a delay, so dropping more makes a policy look quicker."
-_ENDS: Sequence[Literal["dropped", "filtered"]] = ("dropped", "filtered")
 
 
 class StudyColumn(NamedTuple):
@@ -101,7 +101,8 @@ def point_rows(figures: StudyFigures, columns: Sequence[StudyColumn]) -> list[li
 
 def extra_figures(points: Sequence[Point]) -> list[str]:
     """The names of those that only some studies have."""
-    drops, filters = (any(p[name]["mean"] for p in points) for name in _ENDS)
+    drops = any(p["dropped"]["mean"] for p in points)
+    filters = any(p["filtered"]["mean"] for p in points)
     used = {
         "refused": any(p["refused"]["mean"] for p in points),
         "dropped": drops,
@@ -130,6 +131,11 @@ def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
     ]
     headings = [*(c.heading for c in names), "Stream", "Throughput", "Mean delay", "Verdict"]
     return rows and [headings, *rows]
+
+
+def behind_words(points: Iterable[Point]) -> str:
+    """What crosses a mark, besides an unstable verdict."""
+    return "refused or dropped queries" if any(map(dropped_much, points)) else "refused queries"
 
 
 def misleads(points: Iterable[Point]) -> bool:

@@ -15,12 +15,13 @@ from headrace.runs.live_figures import (
     wall_clock_stream_rows,
 )
 from headrace.runs.stretches import condensed, joined
-from headrace.runs.summary import MUCH_REFUSED, PeriodFigures, StreamFigures, Summary
+from headrace.runs.summary import MUCH_LOST, PeriodFigures, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
 from headrace.runs.wording import (
     ABOVE_BOUND,
     BEFORE_FILTERS,
     MISLEADING,
+    batch_note,
     busy_name,
     busy_note,
     caveat_of,
@@ -79,8 +80,8 @@ def _use(summary: Summary, bound: float, passing: float) -> str:
     if passing >= 1:
         return f"{text}, and delivered {delivered}."
     return (
-        f"{text}. The bound takes {percent(passing)} to pass the filters, which is "
-        f"{Units.of(summary).queries(results)}, and the run delivered {delivered} of those."
+        f"{text}. At the bound, {Units.of(summary).queries(results)} would pass the filters, and "
+        f"the run delivered {delivered} of those."
     )
 
 
@@ -113,8 +114,8 @@ def busiest(summary: Summary, model: Model) -> Finding:
     text = f"Of {len(busy):,} links and CPUs, {len(used):,} were used."
     if note := busy_note(summary):
         text = f"{note.capitalize()}."
-    if any(stage.batch > 1 for stage in model.stages()):
-        text += " A CPU that is always busy is not full while its batches have room."
+    if note := batch_note(model, used[:MOST_BUSY]):
+        text += f" {note[0].upper()}{note[1:]}."
     if 1 < len(work) <= MOST_ROWS:
         text += f" Shares of the work: {work_words(work)}."
     return Finding("What was busy?", text, rows=rows and [["Busiest", "Share used"], *rows])
@@ -190,7 +191,7 @@ def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
     verdicts = Counter(stream["verdict"] for stream in streams.values())
     text = ", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common())
     text = f"Of {len(streams):,} streams: {text}."
-    if refusing := sum(stream.get("refused", 0) >= MUCH_REFUSED for stream in streams.values()):
+    if refusing := sum(stream.get("refused", 0) >= MUCH_LOST for stream in streams.values()):
         text += f" {refusing:,} had queries refused."
     if dropping := sum(bool(stream.get("dropped")) for stream in streams.values()):
         text += f" {dropping:,} had queries dropped."
@@ -240,7 +241,7 @@ def delay_parts(
 
 def refusing_streams(summary: Summary) -> list[str]:
     streams = summary.get("streams", {})
-    return [name for name, stream in streams.items() if stream.get("refused", 0) >= MUCH_REFUSED]
+    return [name for name, stream in streams.items() if stream.get("refused", 0) >= MUCH_LOST]
 
 
 def starved_streams(summary: Summary) -> list[str]:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from headrace.core.amounts import Measured
+from headrace.bound.periods import has_traces
 from headrace.core.conditions import Conditions
 from headrace.core.model import Model
 from headrace.core.network import Network
@@ -49,8 +49,7 @@ class CurveBuilder:
     def __init__(self, model: Model, drain: int | None) -> None:
         """No stretch has slots from both sides of `drain`."""
         self._model = model
-        has_traces = any(isinstance(bandwidth, Measured) for bandwidth in model.bandwidths())
-        self._traced = Network(model) if has_traces else None
+        self._traced = Network(model) if has_traces(model) else None
         self._origin = drain or 0
         self._width = 1
         self._stretches: dict[int, _Stretch] = {}
@@ -88,7 +87,7 @@ class CurveBuilder:
             delay=[_mean(s.delay, s.sites.total()) for s in stretches],
             shares=_shares([s.sites for s in stretches]),
             filtered=lost("filter") if model.may_filter else None,
-            dropped=[(cause, lost(reason)) for reason, cause in _causes(model)],
+            dropped=[(CAUSES[reason], lost(reason)) for reason in _reasons(model)],
             traces=_traces(self._traced, [s.span for s in stretches]) if self._traced else [],
         )
 
@@ -109,11 +108,11 @@ class CurveBuilder:
             self._stretches.setdefault(number // 2, _Stretch()).absorb(stretch)
 
 
-def _causes(model: Model) -> Iterator[tuple[str, str]]:
+def _reasons(model: Model) -> Iterator[str]:
     if model.buffers or model.cpu_buffers:
-        yield "buffer", CAUSES["buffer"]
+        yield "buffer"
     if any(stream.lifetime for stream in model.streams):
-        yield "late", CAUSES["late"]
+        yield "late"
 
 
 def _traces(network: Network, spans: Sequence[range]) -> list[tuple[str, Curve]]:

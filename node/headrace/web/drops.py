@@ -1,83 +1,56 @@
 """Where a run's queries were dropped. The summary has the node and the reason, and the node logs
 add the queue, link or CPU."""
 
-from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator
 
 from headrace.core.model import Model
-from headrace.runs.log_format import LogRecord
 from headrace.runs.reader import Run
-from headrace.runs.summary import LossFigures, Summary, loss_share
-from headrace.text import counted, listed, percent
+from headrace.runs.summary import Summary
+from headrace.runs.wording import dropped_words
+from headrace.text import counted, percent
 from headrace.web.page_data import Finding
+from headrace.web.waits import PLACES
 
 CAUSES = {"buffer": "full buffer", "late": "deadline"}
-MOST_LOSSES = 8
-_PLACES = {
-    "Q": "in the queue at",
-    "link": "on a link to",
-    "X": "before the CPU of",
-    "cpu": "in the CPU of",
-    "Y": "in the regulator of",
-}
+MOST_PLACES = 8
+
+DropCounts = Counter[tuple[str, str, str]]
+"""The measured queries that the logs lose, by node, reason and queue."""
 
 
-class DropPlaces:
-    """The packets that each node lost after the warm-up, by reason and queue."""
-
-    def __init__(self, warmup: int = 0) -> None:
-        self._warmup = warmup
-        self._lost = defaultdict[tuple[str, str], Counter[str]](Counter)
-
-    def add(self, records: Sequence[LogRecord]) -> None:
-        for record in records if records[0]["slot"] >= self._warmup else ():
-            for entry in record.get("lost", ()):
-                self._lost[record["node"], entry["reason"]][entry["queue"]] += len(entry["tags"])
-
-    def of(self, loss: LossFigures, model: Model) -> str:
-        """Without logs, the model may still leave only one place."""
-        node, reason = loss["node"], loss["reason"]
-        lost = +self._lost[node, reason]
-        if not lost and reason == "buffer":
-            buffers = {"Q": model.buffers, "X": model.cpu_buffers}
-            queues = [queue for queue, nodes in buffers.items() if node in nodes]
-            return " or ".join(f"{_PLACES[queue]} {node}" for queue in queues)
-        if not lost:
-            return f"at {node}"
-        places = [
-            f"{_PLACES[queue]} {node}" + f" ({count / lost.total():.0%})" * (len(lost) > 1)
-            for queue, count in lost.most_common()
-        ]
-        return listed(places)
-
-
-def where_they_were_dropped(run: Run, summary: Summary, places: DropPlaces) -> Finding:
-    model = run.scenario.model
-    question, losses = "Where were queries dropped?", summary.get("losses", [])
-    filtered = " A filtered query is no loss." * model.may_filter
-    if not losses:
+def where_they_were_dropped(run: Run, summary: Summary, logged: DropCounts) -> Finding:
+    question, model = "Where were queries dropped?", run.model
+    if not (places := Counter(dict(_places(summary, logged, model)))):
+        filtered = " A filtered query is no loss." * model.may_filter
         return Finding(question, f"None of the measured queries was dropped.{filtered}")
-    total, shown = sum(loss["queries"] for loss in losses), losses[:MOST_LOSSES]
-    dropped = summary["dropped"]
-    text = f"{counted(total, 'query was', 'queries were')} dropped, {percent(dropped)} of all"
-    if summary["filtered"]:
-        share = percent(loss_share(dropped, summary["filtered"]))
-        text += f" and {share} of those that were not filtered"
-    text += f".{_when(run, summary)}"
-    if rest := sum(loss["queries"] for loss in losses[MOST_LOSSES:]):
+    total, shown = places.total(), places.most_common(MOST_PLACES)
+    text = f"{counted(total, 'query', 'queries')}: {dropped_words(summary)}.{_when(run, summary)}"
+    if rest := total - sum(queries for _, queries in shown):
         text += f" The places that are left out dropped {rest:,}."
-    shares = [loss["queries"] / total for loss in shown]
     rows = [
-        [
-            places.of(loss, model),
-            CAUSES[loss["reason"]],
-            f"{loss['queries']:,}",
-            percent(s * dropped),
-        ]
-        for loss, s in zip(shown, shares, strict=True)
+        [place, CAUSES[reason], f"{queries:,}", percent(summary["dropped"] * queries / total)]
+        for (place, reason), queries in shown
     ]
-    heading = ["Place", "Cause", "Queries", "Of all"]
-    return Finding(question, text, rows=[heading, *rows], bars=shares)
+    heading, bars = ["Place", "Cause", "Queries", "Of all"], [n / total for _, n in shown]
+    return Finding(question, text, rows=[heading, *rows], bars=bars)
+
+
+def _places(
+    summary: Summary, logged: DropCounts, model: Model
+) -> Iterator[tuple[tuple[str, str], int]]:
+    """The queries by place and reason. Where the logs lack some, the model tells what it can."""
+    for loss in summary.get("losses", ()):
+        node, reason, queries = loss["node"], loss["reason"], loss["queries"]
+        by_queue = {queue: n for queue in PLACES if (n := logged[node, reason, queue])}
+        if sum(by_queue.values()) == queries:
+            yield from (((f"{PLACES[queue]} {node}", reason), n) for queue, n in by_queue.items())
+        elif reason == "buffer":
+            buffers = {"Q": model.buffers, "X": model.cpu_buffers}
+            full = (f"{PLACES[queue]} {node}" for queue, nodes in buffers.items() if node in nodes)
+            yield (" or ".join(full), reason), queries
+        else:
+            yield (f"at {node}", reason), queries
 
 
 def _when(run: Run, summary: Summary) -> str:

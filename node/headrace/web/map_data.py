@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
-from headrace.bound.periods import Period
+from headrace.bound.periods import Period, has_traces
 from headrace.core.amounts import Bandwidth, Measured, mean_of
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
@@ -28,8 +28,9 @@ from headrace.runs import log_format
 from headrace.runs.log_format import LogRecord, Sent, active_ways, packet_count
 from headrace.runs.log_text import describe_slot, losses, receipts
 from headrace.runs.tables import size_sent
+from headrace.runs.wording import buffer_words
 from headrace.scenario import Scenario
-from headrace.text import counted, listed, percent
+from headrace.text import listed, percent
 from headrace.units import Units
 from headrace.web.page_data import (
     Airspace,
@@ -118,8 +119,7 @@ def _places(scenario: Scenario) -> list[Place]:
 
 
 def _room(buffer: Buffer, units: Units) -> QueueRoom:
-    words = units.size(buffer.most) if buffer.is_size else counted(int(buffer.most), "packet")
-    return QueueRoom(buffer.most, buffer.is_size, words)
+    return QueueRoom(buffer.most, buffer.is_size, buffer_words(buffer, units))
 
 
 def _sources_at(node: str, model: Model) -> list[str]:
@@ -174,7 +174,7 @@ def _changes(event: LinkEvent, units: Units, is_duplex: bool) -> Iterator[str]:
 class FrameBuilder:
     def __init__(self, model: Model) -> None:
         self._network = Network(model)
-        varies = self._network.sizes_vary or _trace_scale(model) is not None
+        varies = self._network.sizes_vary or has_traces(model)
         self.span = min(LONGEST_SPAN, (VARIED_SPAN if varies else SPAN) * self._network.tempo)
         self._classes = {name: n for n, name in enumerate(log_format.kinds(model))}
         self._sizes = {kind.name: kind.size for kind in self._network.classes}

@@ -12,10 +12,9 @@ from headrace.bound.capacity import Capacity
 from headrace.core.errors import InputError, RunError
 from headrace.core.model import Model
 from headrace.runs.folder import existing_folder
-from headrace.runs.overload import passing_share
 from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
-from headrace.runs.statistics import bound_of_run, current_summary
+from headrace.runs.statistics import bound_of_run, current_summary, passing_share_of_run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.tracking import QueryId, streams_named
 from headrace.runs.wording import drain_ending, removal_note
@@ -99,9 +98,8 @@ def _findings(run: Run, summary: Summary, bound: Capacity, seen: Samples) -> Ite
     if seen.stays:
         yield where_they_wait(seen.stays, model.units)
     if model.may_drop:
-        yield where_they_were_dropped(run, summary, seen.drop_places)
-    offers = {name: stream["offered"] for name, stream in summary.get("streams", {}).items()}
-    yield conclusions.closeness(summary, passing_share(model, offers))
+        yield where_they_were_dropped(run, summary, seen.drops)
+    yield conclusions.closeness(summary, passing_share_of_run(run, summary))
     if any(period.capacity is not None for period in bound.periods):
         yield conclusions.limit(bound, model.units)
     if summary.get("busy"):
@@ -128,10 +126,8 @@ def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | No
 
 
 def _curves(run: Run, summary: Summary) -> Curves:
-    builder, written = (
-        CurveBuilder(run.model, summary["slots"]),
-        summary["slots"] + summary["drain"],
-    )
+    builder = CurveBuilder(run.model, summary["slots"])
+    written = summary["slots"] + summary["drain"]
     results = takewhile(lambda result: result["delivered"] < written, run.results())
     drops = takewhile(lambda drop: drop["slot"] < written, run.drops())
     builder.add(islice(run.slots(), written - run.first_slot), results, drops)

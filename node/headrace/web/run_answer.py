@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from headrace.bound.doubts import bound_text
 from headrace.core.outcomes import Outcomes
 from headrace.runs.live_figures import LiveFigures
-from headrace.runs.summary import MUCH_REFUSED, Summary, loss_share
+from headrace.runs.summary import MUCH_LOST, Summary, loss_share
 from headrace.runs.verdict import RUN_MORE
 from headrace.runs.wording import caveat_of, growth_note, on_time_note
 from headrace.scenario import Scenario
@@ -33,7 +33,7 @@ def dropping_words(share: float) -> str:
 
 
 def bound_note(units: Units, has_filter: bool) -> str:
-    return f"{'offered ' * has_filter}queries {units.per}"
+    return f"queries {units.per}" + " before filters" * has_filter
 
 
 def outcome_tiles(outcomes: Outcomes, filtered: float) -> Iterator[Tile]:
@@ -55,12 +55,12 @@ def _headline(summary: Summary) -> str:
     refused, dropped = summary.get("refused", 0), summary.get("dropped", 0)
     ends = {"filtered": summary.get("filtered", 0), "dropped": dropped}
     lost = loss_share(dropped, ends["filtered"])
-    others = [f"refused {percent(refused)}"] * (refused >= MUCH_REFUSED)
+    others = [f"refused {percent(refused)}"] * (refused >= MUCH_LOST)
     others += (f"{end} {percent(share)}" for end, share in ends.items() if share)
     fates = f"delivered {throughput} of {offered}"
     fates += f", {'and ' * (len(others) == 1)}{listed(others)}" if others else ""
     match summary["verdict"]:
-        case "stable" | "undecided" if max(refused, lost) >= MUCH_REFUSED:
+        case "stable" | "undecided" if max(refused, lost) >= MUCH_LOST:
             return f"The network {fates}."
         case "stable" if refusing := refusing_streams(summary):
             return f"The network kept up, but refused queries of {listed(refusing)}."
@@ -82,7 +82,7 @@ def _dropping_streams(summary: Summary) -> list[str]:
     return [
         name
         for name, stream in summary.get("streams", {}).items()
-        if loss_share(stream.get("dropped", 0), stream.get("filtered", 0)) >= MUCH_REFUSED
+        if loss_share(stream.get("dropped", 0), stream.get("filtered", 0)) >= MUCH_LOST
     ]
 
 
@@ -112,9 +112,9 @@ def _tiles(summary: Summary) -> Iterator[Tile]:
         bound_note(units, bool(queries.get("filtered"))) + " on average" * has_moved,
     )
     note = caveat_of(summary) or f"99% within {units.time_cell(delay['p99'])}"
-    yield _time_tile("Modelled delay" if real else "Mean delay", delay["mean"], units, note)
+    yield _time_tile("Modelled delay" if real else "Mean delay", delay["mean"], units, f"; {note}")
     if (age := summary.get("age")) is not None:
-        yield _time_tile("Mean age", age, units, "of the newest result")
+        yield _time_tile("Mean age", age, units, " since the newest result's birth")
     yield Tile("Mean backlog", figure(backlog["mean"]), f"packets; {growth_note(summary)}")
     outcomes = Outcomes._make(queries.get(name, 0) for name in Outcomes._fields)
     yield from outcome_tiles(outcomes, summary.get("filtered", 0))
@@ -124,7 +124,7 @@ def _tiles(summary: Summary) -> Iterator[Tile]:
 
 def _time_tile(label: str, slots: float | None, units: Units, note: str) -> Tile:
     unit, factor = units.time_unit(slots or 0)
-    return Tile(label, figure(slots and slots * factor), f"{unit}; {note}")
+    return Tile(label, figure(slots and slots * factor), unit + note)
 
 
 def _wall_clock_tiles(figures: LiveFigures) -> Iterator[Tile]:

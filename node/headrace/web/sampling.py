@@ -16,7 +16,7 @@ from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Journey, LinkTime, Split
 from headrace.runs.trace.tracking import DelayMeter, QueryId, Tracker
 from headrace.web.conclusions import delay_parts
-from headrace.web.drops import DropPlaces
+from headrace.web.drops import DropCounts
 from headrace.web.map_data import FrameBuilder, Slot
 from headrace.web.page import packed
 from headrace.web.waits import Stay, StayMeter
@@ -45,11 +45,11 @@ class Samples:
     """Why the logs could not be read to their end."""
     on_links: LinkTime | None = None
     stays: Sequence[Stay] = ()
-    drop_places: DropPlaces = field(default_factory=DropPlaces)
+    drops: DropCounts = field(default_factory=DropCounts)
 
 
 def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Samples:
-    model, places = run.scenario.model, DropPlaces(summary["warmup"])
+    model = run.scenario.model
     tracker, stays = Tracker(model), StayMeter(model, range(summary["warmup"], summary["slots"]))
     has_workload = any(FEATURES[name](model) for name in WORKLOAD_FEATURES)
     frames, journeys = _FrameSampler(run, summary), _JourneySampler(run, summary, asked)
@@ -61,7 +61,6 @@ def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Sampl
             frames.add(records)
             if has_workload:
                 stays.add(records)
-                places.add(records)
     except InputError as error:
         damage = str(error).replace(f"{run.path}/", "")
     except LookupError:
@@ -70,16 +69,8 @@ def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Sampl
         journeys.add_undelivered(tracker.under_way(summary["ending"] == "stranded"))
     split, on_links = None if damage else journeys.meter.mean(), journeys.meter.mean_on_links()
     pages, traced = list(journeys.pages()), set(journeys.asked_for)
-    return Samples(
-        frames.frames,
-        pages,
-        traced,
-        split,
-        damage,
-        on_links,
-        [] if damage else stays.stays(),
-        places,
-    )
+    places = [] if damage else stays.stays()
+    return Samples(frames.frames, pages, traced, split, damage, on_links, places, journeys.drops)
 
 
 class _FrameSampler:
@@ -109,6 +100,7 @@ class _JourneySampler:
 
     def __init__(self, run: Run, summary: Summary, asked: Collection[QueryId]) -> None:
         self.asked_for: dict[QueryId, Journey] = {}
+        self.drops, self._measured = DropCounts(), range(summary["warmup"], summary["slots"])
         self._asked = asked
         self._numbers = {node: n for n, node in enumerate(run.scenario.model.nodes)}
         self.meter = DelayMeter(summary)
@@ -122,7 +114,7 @@ class _JourneySampler:
         """The first of each reason, node and queue."""
 
     def add(self, journey: Journey) -> None:
-        self._keep_if_asked(journey)
+        self._note(journey)
         if lost := journey.lost:
             self._lost.setdefault((lost.reason, lost.node, lost.queue), journey)
             return
@@ -134,7 +126,7 @@ class _JourneySampler:
 
     def add_undelivered(self, journeys: Sequence[Journey]) -> None:
         for journey in journeys:
-            self._keep_if_asked(journey)
+            self._note(journey)
         self._undelivered = list(journeys[:MOST_UNDELIVERED])
 
     def pages(self) -> Iterator[tuple[str, str]]:
@@ -151,9 +143,11 @@ class _JourneySampler:
                     shown.add(query)
                     yield label, content
 
-    def _keep_if_asked(self, journey: Journey) -> None:
+    def _note(self, journey: Journey) -> None:
         if (query := (journey.stream, journey.tag)) in self._asked:
             self.asked_for[query] = journey
+        if (lost := journey.lost) and journey.born in self._measured:
+            self.drops[lost.node, lost.reason, lost.queue] += 1
 
     def _page(self, journey: Journey, why: str) -> tuple[str, str]:
         units, split = journey.units, journey.split

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from math import inf
 
+from headrace.runs.summary import MUCH_LOST
 from headrace.studies.points import (
     Point,
     StudyFigures,
@@ -32,11 +33,8 @@ def study_conclusion(figures: StudyFigures, points: Sequence[Point]) -> Conclusi
         top = _busiest(feasible or undecided) if has_rates else undecided
         where = f"At {Units.of(top[0]).queries(top[0]['rate'])}" if has_rates else "So far"
         headline = f"The runs are too short to tell which policies keep up. {_least(top, where)}"
-    elif all(map(dropped_much, points)):
-        least = percent(min(point["dropped"]["mean"] or 0 for point in points))
-        headline = (
-            f"No policy kept up{' at these rates' * has_rates}: each dropped {least} or more."
-        )
+    elif stable := [p for p in points if p["verdict"] == "stable" and dropped_much(p)]:
+        headline = _dropping(stable, len(points))
     else:
         headline = f"No policy kept up{' at these rates' * has_rates}."
     tiles = [*_bound_tile(points), *(_rate_tiles if has_rates else _offer_tiles)(points)]
@@ -55,6 +53,13 @@ def _highest(kept: Sequence[Point]) -> str:
 def _keeping_up(figures: StudyFigures, kept: Sequence[Point], total: int) -> str:
     what = counted(total, "case") if "varied" in figures else counted(total, "policy", "policies")
     return f"{len(kept)} of {what} kept up. {_least(kept, 'Among them')}"
+
+
+def _dropping(stable: Sequence[Point], total: int) -> str:
+    shares = sorted(point["dropped"]["mean"] or 0 for point in stable)
+    dropped = " to ".join(dict.fromkeys(map(percent, (shares[0], shares[-1]))))
+    which = f"{len(stable)} of {counted(total, 'row')} {'were' if stable[1:] else 'was'} stable"
+    return f"{which}, but dropped {dropped} of the queries."
 
 
 def _busiest(points: Sequence[Point]) -> list[Point]:
@@ -92,11 +97,8 @@ def _least(points: Sequence[Point], where: str) -> str:
 def _bound_tile(points: Sequence[Point]) -> Iterator[Tile]:
     if agree(points, BOUND.cell):
         note = ", as events change it" * any("course" in point for point in points)
-        yield Tile(
-            "Bound",
-            point_bound(points[0]),
-            bound_note(Units.of(points[0]), "passing" in points[0]) + note,
-        )
+        unit = bound_note(Units.of(points[0]), "passing" in points[0])
+        yield Tile("Bound", point_bound(points[0]), unit + note)
 
 
 def _rate_tiles(points: Sequence[Point]) -> Iterator[Tile]:
@@ -130,6 +132,7 @@ def _lead(figures: StudyFigures, points: Sequence[Point]) -> str:
     if refusing := sum(map(refused_much, points)):
         lead += f" {counted(refusing, 'row')} refused queries, which does not count as keeping up."
     if dropping := sum(map(dropped_much, points)):
-        lead += f" {counted(dropping, 'row')} dropped too many queries to count as keeping up."
-        lead += f" {DROPPING}"
+        which = "unfiltered queries" if any("passing" in point for point in points) else "queries"
+        lead += f" {counted(dropping, 'row')} dropped {percent(MUCH_LOST)} or more of a stream's"
+        lead += f" {which}, which does not count as keeping up. {DROPPING}"
     return lead

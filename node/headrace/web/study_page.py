@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from headrace.plots.study_images import behind_words
 from headrace.runs.wording import MISLEADING
 from headrace.studies.curves import Plot, main_axis, plot_of
 from headrace.studies.migration import shortcomings
@@ -26,6 +25,7 @@ from headrace.studies.wording import (
     RATE,
     THROUGHPUT,
     agree,
+    behind_words,
     course_in_words,
     extra_figures,
     misleads,

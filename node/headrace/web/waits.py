@@ -17,6 +17,14 @@ from headrace.web.page_data import Finding
 
 MOST_STAYS = 8
 WORTH_A_WORD = 0.01
+PLACES = {
+    "Q": "in the queue at",
+    "link": "on a link to",
+    "X": "before the CPU of",
+    "cpu": "in the CPU of",
+    "Y": "in the regulator of",
+}
+"""Each is followed by a node."""
 
 _Spot = tuple[Literal["Q", "link", "X", "cpu", "Y"], str, str]
 """Its kind, its node, and the far end of a link."""
@@ -95,19 +103,16 @@ class StayMeter:
 
     def _name(self, spot: _Spot) -> str:
         kind, node, far_end = spot
+        if kind == "link":
+            return f"on the link {node} → {far_end}"
         # Where all jobs of a stage take equally long, the logs do not say when one begins.
-        before = "before" if self._held["cpu", node, ""] else "before and in"
-        return {
-            "Q": f"in the queue at {node}",
-            "link": f"on the link {node} → {far_end}",
-            "X": f"{before} the CPU of {node}",
-            "cpu": f"in the CPU of {node}",
-            "Y": f"in the regulator of {node}",
-        }[kind]
+        if kind == "X" and not self._held["cpu", node, ""]:
+            return f"before and in the CPU of {node}"
+        return f"{PLACES[kind]} {node}"
 
 
 def where_they_wait(stays: Sequence[Stay], units: Units) -> Finding:
-    total, (first, *_), shown = _packets(stays), stays, stays[:MOST_STAYS]
+    total, first, shown = _packets(stays), stays[0], stays[:MOST_STAYS]
     text = f"Packets spend {percent(first.packets / total)} of their time {first.place}."
     if (rest := _packets(stays[MOST_STAYS:]) / total) >= WORTH_A_WORD:
         text += f" The places that are left out take {percent(rest)}."

@@ -11,6 +11,7 @@ from operator import add
 from typing import Any, NamedTuple
 
 from headrace.core.model import RESULT, Model
+from headrace.runs.log_text import LOSS_VERBS
 from headrace.runs.trace.legs import Discard, Leg
 from headrace.runs.trace.narration import EXACT, Narration
 from headrace.text import harmless
@@ -61,14 +62,6 @@ class Split(NamedTuple):
 
 @dataclass(frozen=True)
 class Journey:
-    """Its JSON has these only where they apply:
-
-    - `lost`, the `Discard` that ended the query: `item`, `slot`, `node`, `reason` and `queue`;
-    - `on_links` and `on_cpu`, the parts of the split's `moving` and `cpu`;
-    - in a leg, its own `lost`, its drawn `size`, and the `turn` of the job that it is an operand
-      of: `begun`, `batch` and `work`.
-    """
-
     stream: str
     tag: int
     born: int
@@ -179,7 +172,7 @@ class Journey:
         if self.delivered is not None:
             yield f"{title}delivered {self._after(self.delivered)}."
         elif lost := self.lost:
-            verb = "filtered" if lost.reason == "filter" else "dropped"
+            verb = LOSS_VERBS[lost.reason]
             yield f"{title}{verb} {self._after(lost.slot)}."
             yield f"{lost.item} was {verb} at {lost.node}: {words.cause(lost)}."
         else:

@@ -3,7 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from headrace.core.model import RESULT, Model, Stream
+from headrace.runs.log_text import LOSS_VERBS, work_text
 from headrace.runs.trace.legs import Discard, Leg, Turn
+from headrace.runs.wording import buffer_words
 from headrace.text import counted, figure, percent
 
 EXACT = 9
@@ -42,20 +44,17 @@ class Narration:
         if lost.reason == "filter":
             return self._filter(lost.item)
         if lost.queue == "X" and (jobs := self._model.cpu_buffers.get(lost.node)):
-            return f"the CPU at {lost.node} was full, with {counted(jobs, 'job')}"
+            return f"the CPU had no room in its buffer of {counted(jobs, 'job')}"
         if (buffer := self._model.buffers.get(lost.node)) is None:
             return _UNKNOWN
-        amount = buffer.most
-        most = self._units.size(amount) if buffer.is_size else counted(int(amount), "packet")
-        return f"the queue for {lost.item} at {lost.node} had no room in its buffer of {most}"
+        return f"its queue had no room in its buffer of {buffer_words(buffer, self._units)}"
 
     def _filter(self, item: str) -> str:
         inputs = next(set(leg.inputs) for leg in self._legs if leg.item == item)
-        name = "the last stage" if item == RESULT else f"the stage {item}"
         for stage in self._stream.stages():
             if stage.is_filter and (stage.name, set(stage.inputs)) == (item, inputs):
                 share = f"{percent(stage.share)} of the queries"
-                return f"{name} passes only {f'where {stage.when}' if stage.when else share}"
+                return f"its stage passes only {f'where {stage.when}' if stage.when else share}"
         return _UNKNOWN
 
     def _steps(self, leg: Leg) -> Iterator[_Step]:
@@ -92,8 +91,7 @@ class Narration:
         since = max(leg.made, leg.released or 0, *(hop.slot for hop in leg.hops))
         waits = f"waits in {lost.queue}" if lost.queue in ("X", "Y") else "queued"
         yield from self._over(since + 1, lost.slot, f"{waits} at {lost.node}")
-        verb = {"filter": "filtered", "partner": "discarded"}.get(lost.reason, "dropped")
-        yield self._at(lost.slot), f"{verb}: {self.cause(lost)}"
+        yield self._at(lost.slot), f"{LOSS_VERBS[lost.reason]}: {self.cause(lost)}"
 
     def _at_site(self, leg: Leg, output: Leg) -> Iterator[_Step]:
         arrivals = {o.item: o.arrived or 0 for o in self._legs if o.item in output.inputs}
@@ -112,8 +110,7 @@ class Narration:
 
     def _on_core(self, leg: Leg, turn: Turn) -> str:
         batch = f", in a batch of {turn.batch:,}" * (turn.batch > 1)
-        work = f"{self._units.time(turn.work)} at 1x" if self._units.timed else figure(turn.work, 4)
-        return f"on the CPU at {leg.target}{batch}: work of {work}"
+        return f"on the CPU at {leg.target}{batch}: work of {work_text(turn.work, self._units)}"
 
     def _at(self, slot: int) -> str:
         return self.time(slot - self._legs[0].made) if self._units.slot else f"slot {slot}"

@@ -9,7 +9,8 @@ from dataclasses import dataclass, field
 from itertools import repeat
 from os import PathLike
 
-from headrace.core.amounts import Amount, Measured
+from headrace.bound.periods import has_traces
+from headrace.core.amounts import Amount
 from headrace.core.errors import InputError
 from headrace.core.model import RESULT, Model
 from headrace.runs import log_format
@@ -247,8 +248,7 @@ def _has_lost(trails: dict[str, _Trail]) -> bool:
 def _hops_take_time(model: Model) -> bool:
     """Whether the time of a hop says anything. A packet of size 1 on an ideal link takes a slot."""
     slow = any(link.has_latency or link.has_loss for link in model.link_settings())
-    slow |= any(isinstance(bandwidth, Measured) for bandwidth in model.bandwidths())
-    return slow or bool(model.units.slot) or set(model.sizes()) != {1}
+    return slow or has_traces(model) or bool(model.units.slot) or set(model.sizes()) != {1}
 
 
 class DelayMeter:

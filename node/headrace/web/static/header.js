@@ -52,6 +52,12 @@ function showTitle({ name, subtitle }) {
   document.title = `${name} · Headrace`;
 }
 
+/** The parts of a text, in which no time is broken from its unit. */
+function unbroken(text) {
+  const parts = text.split(/(\d[\d.,]* (?:[nµm]?s|min|h|slots?)\b)/);
+  return parts.map((part, n) => (n % 2 ? html("span.unbroken", part) : part));
+}
+
 function showAnswer({ status, headline, lead, tiles, advice, dropping }) {
   // Text that is drawn anew loses its selection, and could not be copied from a live page.
   const box = byId("answer"),
@@ -59,7 +65,7 @@ function showAnswer({ status, headline, lead, tiles, advice, dropping }) {
   if (box.shown === shown && box.hasChildNodes()) return;
   box.shown = shown;
   const tile = ({ label, value, note }) =>
-    html("div", html("dt", label), html("dd.value", value), html("dd.soft", note));
+    html("div", html("dt", label), html("dd.value", value), html("dd.soft", unbroken(note)));
   fill(
     box,
     html(
