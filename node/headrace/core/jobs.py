@@ -62,6 +62,7 @@ class Bench:
         job.riders, job.has_begun, job.is_void = None, False, False
         if self.lifetime:
             heappush(self._tags, job.tag)
+            self.next_to_expire()  # which clears the heap, though no deadline may come for days
         return job
 
     def next_to_expire(self) -> "Job | None":

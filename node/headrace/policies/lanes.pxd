@@ -29,10 +29,11 @@ cdef class Lane(Ranked):
     cdef Py_ssize_t fitting(self, int64_t room) except -1
     @cython.locals(start=Py_ssize_t, runs=list, entry=Queued)
     cdef survey(self, int64_t capacity, bint is_shared)
-    @cython.locals(count=Py_ssize_t, entry=Queued)
-    cdef Py_ssize_t count_until(self, PacketClass kind, int64_t born) except -1
     @cython.locals(seen=Py_ssize_t, passed=Py_ssize_t, entry=Queued)
     cdef list take(self, PacketClass kind, Py_ssize_t count)
+    @cython.locals(entries=list, entry=Queued)
+    cdef list discard(self, PacketClass kind, int64_t born)
+    cdef _note_leaving(self, PacketClass kind, Py_ssize_t count)
 
 @cython.final
 cdef class Lanes:
@@ -75,6 +76,9 @@ cdef class LaneQueue(PlainQueue):
     cpdef extend(self, packets)
     cpdef list take(self, Py_ssize_t count, Py_ssize_t neighbour)
     cdef list discard(self, int64_t born, Py_ssize_t count)
+
+@cython.locals(queued=Queued)
+cpdef _born(entry)
 
 @cython.locals(hop=Py_ssize_t)
 cdef Py_ssize_t _after(Py_ssize_t node, tuple route) except -2

@@ -4,6 +4,7 @@ Each node advertises the ages at the head of its lanes, so that both ends of a l
 capacity to the same oldest packets. The work per slot follows the traffic, not the backlog.
 """
 
+from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any
 
@@ -100,15 +101,6 @@ class Lane(Ranked):
             start = end
         self.said = self.neighbour, tuple(runs)
 
-    def count_until(self, kind: PacketClass, born: int) -> int:
-        """The packets of one class that were born in that slot or before."""
-        count = 0
-        for entry in self.waiting:
-            if entry.packet.born > born:
-                break
-            count += entry.kind is kind
-        return count
-
     def take(self, kind: PacketClass, count: int) -> list[Packet]:
         """The oldest of one class."""
         taken: list[Packet] = []
@@ -122,9 +114,22 @@ class Lane(Ranked):
                 waiting[passed] = entry
                 passed += 1
         del waiting[passed:seen]
-        self.capacity = -1
-        self.volume = self.volume - len(taken) * float(kind.size) if self.waiting else 0.0
+        self._note_leaving(kind, len(taken))
         return taken
+
+    def discard(self, kind: PacketClass, born: int) -> list[Packet]:
+        """Takes out the packets of one class and slot, however many older ones wait."""
+        start = bisect_left(self.waiting, born, key=_born)
+        end = bisect_right(self.waiting, born, start, key=_born)
+        entries: list[Queued] = self.waiting[start:end]
+        if taken := [entry.packet for entry in entries if entry.kind is kind]:
+            self.waiting[start:end] = [entry for entry in entries if entry.kind is not kind]
+            self._note_leaving(kind, len(taken))
+        return taken
+
+    def _note_leaving(self, kind: PacketClass, count: int) -> None:
+        self.capacity = -1
+        self.volume = self.volume - count * float(kind.size) if self.waiting else 0.0
 
 
 class Lanes:
@@ -178,12 +183,11 @@ class Lanes:
         return packets
 
     def discard(self, kind: PacketClass, born: int) -> list[Packet]:
-        """Takes out the packets of that slot, which are the oldest of their class."""
         found: list[Packet] = []
-        for lane in self.busy.copy():
-            if count := lane.count_until(kind, born):
-                found += self.take(kind, count, lane.neighbour)
-        return sorted(found)
+        for lane in self.busy:
+            found += lane.discard(kind, born)
+        self.busy = [lane for lane in self.busy if lane.waiting]
+        return found
 
     def packets(self, kind: PacketClass) -> list[Packet]:
         return sorted([e.packet for lane in self.busy for e in lane.waiting if e.kind is kind])
@@ -314,6 +318,11 @@ class LaneQueue(PlainQueue):
 
     def __getitem__(self, place: int) -> Packet:
         return self._lanes.packets(self._kind)[place]
+
+
+def _born(entry: Any) -> int:
+    queued: Queued = entry
+    return queued.packet.born
 
 
 def _after(node: int, route: Route) -> int:
