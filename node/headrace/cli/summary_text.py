@@ -100,7 +100,7 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Limit", f"at that rate {bound_of_run(run, summary).limit}"
     yield "Its delay" if by_the_clock else "Delay", _delay(summary)
     yield from (("", note) for note in (caveat_of(summary), rounding_note(summary)) if note)
-    if (age := summary.get("age")) is not None and (run.model.may_drop or run.model.may_filter):
+    if (age := summary.get("age")) is not None and run.model.may_lose:
         yield "Age", _age(age, run.model)
     if on_time := summary.get("on_time"):
         yield "On time", f"{percent(on_time['share'])} {on_time_note(on_time)}"

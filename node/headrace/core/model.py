@@ -269,6 +269,10 @@ class Model:
         return any(stage.is_filter for stage in self.stages())
 
     @property
+    def may_lose(self) -> bool:
+        return self.may_drop or self.may_filter
+
+    @property
     def is_priced(self) -> bool:
         return bool(self.prices) or any(
             link.price or link.price_from(link.b) for link in self.links

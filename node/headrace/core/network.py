@@ -91,7 +91,7 @@ class Network:
         self.cpu_prices = [model.prices.get(name, 0) / self.grains.work for name in self.names]
         """By pool and by node, per grain."""
         self.cpu_tolls = [model.policy.price_weight * price for price in self.cpu_prices]
-        self.may_lose = model.may_drop or model.may_filter
+        self.may_lose = model.may_lose
         self.sizes_vary = any(isinstance(size, Varying) for size in model.sizes())
         stages = model.stages()
         self.work_varies = any(

@@ -28,7 +28,7 @@ class SlotBooks:
         self.keys, self.held_ages = dict(origin.keys), dict(origin.held_ages)
         self.copies = dict(origin.copies)
         """These three are by stream and tag, of the queries that are under way."""
-        may_lose = model.may_drop or model.may_filter
+        may_lose = model.may_lose
         self._may_part = [may_lose and len(stream.sources) > 1 for stream in model.streams]
         """By stream: whether some packets of a query may be lost, and others go on for a while."""
         self.leaves_remnants = any(self._may_part)

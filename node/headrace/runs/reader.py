@@ -122,7 +122,7 @@ class Run:
 
     def drops(self) -> Iterator[Drop]:
         """The queries that were dropped or filtered, in order of slot, stream and tag."""
-        if not (self.scenario.model.may_drop or self.scenario.model.may_filter):
+        if not self.scenario.model.may_lose:
             return iter(())
         return self._decoded(self._lines(files.DROPPED), Drop)
 

@@ -85,7 +85,7 @@ class FolderSink:
         self._growing = [files.RESULTS, files.SLOTS, *self._logs.values()]
         self._growing += [files.PRICES] * scenario.model.is_priced
         self._growing += [files.REFUSED] * (scenario.model.admission == "fair")
-        self._growing += [files.DROPPED] * (scenario.model.may_drop or scenario.model.may_filter)
+        self._growing += [files.DROPPED] * scenario.model.may_lose
 
     def rewind(self) -> None:
         folder, sizes = self._folder, self.origin.sizes

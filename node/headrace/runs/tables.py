@@ -134,7 +134,7 @@ def size_sent(entry: Sent, usual: int, grains: int) -> int:
 
 
 def node_table(model: Model, slots: Iterable[Sequence[LogRecord]]) -> Table:
-    columns = NodeRow._fields if model.may_drop or model.may_filter else NodeRow._fields[:-1]
+    columns = NodeRow._fields if model.may_lose else NodeRow._fields[:-1]
     return Table(columns, (row[: len(columns)] for row in _node_rows(slots)))
 
 

@@ -54,7 +54,7 @@ class Context:
         self.stages = log_format.stages(model)
         self.sites = log_format.possible_sites(model)
         self.is_built_in = model.policy.name in BUILT_IN
-        self.may_lose = model.may_drop or model.may_filter
+        self.may_lose = model.may_lose
         self.is_paper = model.policy.name in PAPER_POLICIES
         self.is_regulated = model.policy.name in REGULATED
         self.network = Timeline(model)
