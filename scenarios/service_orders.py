@@ -1,6 +1,7 @@
 """Three orders in which a CPU may serve its jobs. By default the oldest query is first.
 
-headrace compare video-site --plugin scenarios/service_orders.py \\
+headrace compare triangle --plugin scenarios/service_orders.py \\
+    --set 'streams.total.operation.cost={exponential: 1}' \\
     --policy planned,first-come,last-come,shortest-job
 """
 
