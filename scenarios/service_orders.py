@@ -1,7 +1,7 @@
 """Three orders in which a CPU may serve its jobs. By default the oldest query is first.
 
-headrace compare triangle --plugin scenarios/service_orders.py \\
-    --set 'streams.total.operation.cost={exponential: 1}' \\
+headrace compare paper-grid --plugin scenarios/service_orders.py \\
+    --set 'streams.total.operation.cost={lognormal: 1, cv: 3}' \\
     --policy planned,first-come,last-come,shortest-job
 """
 
