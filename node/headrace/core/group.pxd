@@ -8,6 +8,7 @@ from headrace.core.dispatcher cimport Dispatcher
 from headrace.core.node cimport Node
 from headrace.core.randomness cimport Dice
 from headrace.core.roster cimport Roster
+from headrace.core.snapshots cimport restore_node, snapshot_of
 from headrace.core.tallying cimport Tallier
 from headrace.core.transit cimport Transit
 from headrace.core.wires cimport Passage

@@ -23,6 +23,7 @@ from headrace.core.radio import Scheduler
 from headrace.core.randomness import Dice
 from headrace.core.relocation import Relabeller, lost_sites, relocations, sightings
 from headrace.core.roster import Roster
+from headrace.core.snapshots import restore_node, snapshot_of
 from headrace.core.tallying import Tallier
 from headrace.core.transit import Transit
 from headrace.core.window import NO_QUERIES, Arrivals, Meters, Snapshot, Tally
@@ -287,7 +288,7 @@ class Group:
                 self._at, tags = node.me, unused
                 if self.dispatcher is not None and node.me == self._dispatcher_number:
                     tags = tuple(self.dispatcher.next_tags)
-                snapshots[node.me] = node.save(tags, under_way.get(node.me))
+                snapshots[node.me] = snapshot_of(node, tags, under_way.get(node.me))
         except Exception as error:
             raise self._blame(error) from error
         return snapshots
@@ -299,7 +300,7 @@ class Group:
         try:
             for node in self.nodes.values():
                 self._at, snapshot = node.me, snapshots[node.me]
-                node.restore(snapshot, slot)
+                restore_node(node, snapshot, slot)
                 if snapshot.transit:
                     self._transit.restore(snapshot.transit)
                 if self.dispatcher is not None and node.me == self._dispatcher_number:

@@ -4,12 +4,11 @@ from libc.stdint cimport int64_t, uint64_t
 from headrace.core.adverts cimport Advert, advert_of
 from headrace.core.endpoint cimport Endpoint
 from headrace.core.losses cimport Losses
-from headrace.core.packets cimport Packet, PacketClass, Ranked, flattened
+from headrace.core.packets cimport Packet, PacketClass, Ranked
 from headrace.core.queues cimport NetworkQueues
 from headrace.core.site cimport Site
 from headrace.core.transceiver cimport Transceiver
 from headrace.core.transit cimport Transit
-from headrace.core.values cimport carried
 from headrace.core.view cimport View
 from headrace.core.wires cimport Arc, Passage
 
@@ -57,9 +56,6 @@ cdef class Node(Ranked):
     @cython.locals(kind=PacketClass)
     cdef relabel(self, int64_t slot, relabel)
     cdef dict link_meters(self)
-    @cython.locals(kind=PacketClass)
-    cdef save(self, next_tags, transit)
-    cdef restore(self, snapshot, int64_t slot)
     @cython.locals(arc=Arc, kind=PacketClass, first=int64_t)
     cdef _start(self, Py_ssize_t port, Py_ssize_t number, int64_t wanted)
     @cython.locals(room=int64_t, packet=Packet, taken=list)

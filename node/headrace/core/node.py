@@ -25,7 +25,7 @@ from headrace.core.errors import CRASHES
 from headrace.core.losses import Losses
 from headrace.core.network import Network
 from headrace.core.operations import Function
-from headrace.core.packets import FOREVER, Packet, PacketClass, Ranked, flattened
+from headrace.core.packets import FOREVER, Packet, PacketClass, Ranked
 from headrace.core.policy import Policy, counts_packets, replaces, rests
 from headrace.core.policy_checks import (
     asking_policy,
@@ -42,7 +42,6 @@ from headrace.core.transceiver import Transceiver
 from headrace.core.transit import Transit, by_sender
 from headrace.core.values import carried
 from headrace.core.view import View
-from headrace.core.window import SavedTransit, Snapshot
 from headrace.core.wires import Arc, Passage
 
 _INFINITE = float("inf")
@@ -302,51 +301,6 @@ class Node(Ranked):
                 meters[arc.wire.pool] = meters.get(arc.wire.pool, 0) - arc.wire.owed
         return meters
 
-    def save(self, next_tags: Sequence[int], transit: SavedTransit | None) -> Snapshot:
-        with asking_policy():
-            queues = _flattened(self.queues.contents())
-            remembered = carried(self.policy.save(), "a saved state")
-        sent = tuple([arc.carried for arc in self.view.outgoing])
-        urgencies = None if self.radio is None else self.radio.save()
-        saved = Snapshot(queues, {}, {}, 0, None, next_tags, self.drain_start, remembered)
-        voids = [(kind.number, flattened([blank])[0]) for kind, blank in self.losses.voids]
-        saved = saved._replace(transit=transit, urgencies=urgencies, carried=sent, voids=voids)
-        site = self.site
-        if site is None:
-            return saved
-        first, *others = site.running() or [None]  # type: ignore[list-item]
-        x = _flattened(site.operands())
-        y = _flattened({stream: site.y[stream].packets for stream in site.y})
-        saved = saved._replace(x=x, y=y, h=site.h, worked=site.cpu.worked)
-        return saved._replace(begun=first, also_begun=others, jobs=site.saved_jobs())
-
-    def restore(self, snapshot: Snapshot, slot: int) -> None:
-        """Takes up, in a new node that follows the conditions, what was saved before `slot`."""
-        view, site = self.view, self.site
-        view.slot = slot - 1
-        with asking_policy():
-            self.policy.restore(snapshot.policy)
-        if snapshot.drain_start is not None:
-            self.begin_drain(snapshot.drain_start)
-        for port, size in enumerate(snapshot.carried):
-            view.outgoing[port].carried = size
-        for number, packets in snapshot.queues.items():
-            self.queues.add(number, view.classes[number].revived(packets))
-        for number, flat in snapshot.voids:
-            self.losses.hold(view.classes[number], view.classes[number].revived([flat])[0])
-        if self.radio is not None and snapshot.urgencies:
-            self.radio.restore(snapshot.urgencies)
-        if site is not None:
-            site.h, site.cpu.worked = snapshot.h, snapshot.worked
-            for stream, packets in snapshot.y.items():
-                for packet in site.y[stream].kind.revived(packets):
-                    site.store(site.y[stream], packet)
-            ranker, site.cpu.ranker = site.cpu.ranker, None
-            for number, packets in snapshot.x.items():
-                site.admit(view.classes[number], view.classes[number].revived(packets))
-            site.resume(snapshot)
-            site.cpu.ranker = ranker
-
     def _start(self, port: int, number: int, wanted: int) -> None:
         """Sends as many of these packets as the link can start."""
         view = self.view
@@ -398,7 +352,3 @@ class Node(Ranked):
         except (AttributeError, TypeError, ValueError, OverflowError):
             raise bad_weights(weights, ports) from None
         return sound
-
-
-def _flattened(held: Mapping[int, list[Packet]]) -> dict[int, Any]:
-    return {number: flattened(packets) for number, packets in held.items()}
