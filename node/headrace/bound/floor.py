@@ -53,8 +53,8 @@ def mean_floor(
         if (floor := floors[stream.name]) is None:
             return None
         may_drop = stream.lifetime or model.buffers or (model.cpu_buffers and stream.trees)
-        group = doubtful if may_drop or _has_condition(stream) else sure
-        group.append((floor, shares[stream.name] * _most_passed(stream)))
+        group = doubtful if may_drop or stream.has_when else sure
+        group.append((floor, shares[stream.name] * (1 if stream.has_when else stream.passing)))
     for floor, weight in sorted(doubtful):
         if not sure or floor < _mean(sure):
             sure.append((floor, weight))
@@ -96,7 +96,7 @@ def _with_laws(network: Network, stream: Stream, recipe: Recipe, steps: int) -> 
     """
     model, grains = network.model, network.grains
     may_drop = bool(stream.lifetime or model.buffers)
-    picks_rows = bool(model.cpu_buffers) or model.admission == "fair" or _has_condition(stream)
+    picks_rows = bool(model.cpu_buffers) or model.admission == "fair" or stream.has_when
 
     def is_picked(quantity: AnyAmount, is_last: bool) -> bool:
         is_refused = bool(model.cpu_buffers and stream.trees) and not is_last
@@ -112,17 +112,6 @@ def _with_laws(network: Network, stream: Stream, recipe: Recipe, steps: int) -> 
         return tuple((work + each, p) for work, p in law_below(stage.cost, grains.work, part))
 
     return restated(stream, recipe, size, cost)
-
-
-def _has_condition(stream: Stream) -> bool:
-    return any(stage.when for stage in stream.stages())
-
-
-def _most_passed(stream: Stream) -> float:
-    if not stream.trees or _has_condition(stream):
-        return 1
-    root = stream.trees[0][-1]
-    return stream.reach(root) * root.share
 
 
 def _mean(weighted: Iterable[tuple[float, float]]) -> float:

@@ -16,7 +16,6 @@ from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.means import mean_recipes
 from headrace.bound.problem import EFFORT, Problem, pose, proportions
 from headrace.bound.solving import bound_of, tidy
-from headrace.core.amounts import Measured
 from headrace.core.conditions import Conditions
 from headrace.core.model import Model, RateEvent
 from headrace.core.network import Network
@@ -150,10 +149,6 @@ def spans_of(model: Model, rates: Mapping[str, float], slots: int | None) -> lis
     return list(map(Span, starts, [*starts[1:], slots], held))
 
 
-def has_traces(model: Model) -> bool:
-    return any(isinstance(bandwidth, Measured) for bandwidth in model.bandwidths())
-
-
 def rate_spans(
     model: Model, rates: Mapping[str, float], slots: int | None
 ) -> Iterator[tuple[int, Mapping[str, float]]]:
@@ -204,7 +199,7 @@ def period_bounds(network: Network, spans: Sequence[Span], part: float = 1) -> l
     events = tuple(event for event in model.events if not isinstance(event, RateEvent))
     cpus = tuple(model.compute.items()), tuple(model.cores.items())
     shares = tuple((span.start, *proportions(span.rates).values()) for span in spans)
-    end = has_traces(model) and spans[-1].end
+    end = model.has_traces and spans[-1].end
     facts = model.nodes, model.links, cpus, mean_recipes(network), events, shares, end
     return _period_bounds(_Question(first, facts, part, network, spans))
 

@@ -11,7 +11,7 @@ from headrace.api.studies import SEARCH_SEEDS, search
 from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.doubts import bound_text
-from headrace.bound.periods import Period, has_traces
+from headrace.bound.periods import Period
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.study_options import add_policy_arguments, running_arguments
 from headrace.core.errors import InputError
@@ -70,7 +70,7 @@ def execute(args: argparse.Namespace) -> int:
     overview = table(list(_overview(bound, scenario)), "<<")
     parts = [overview, *(part(bound, units) for part in (_fair, _shares, _bottlenecks, _airtime))]
     if len(bound.periods) > 1:
-        lead = "With the settings that hold" if has_traces(scenario.model) else "At the start,"
+        lead = "With the settings that hold" if scenario.model.has_traces else "At the start,"
         parts[0] = f"{lead} until {units.moment(bound.periods[1].start)}:\n{overview}"
         parts = [_whole_run(bound, units), _periods(bound, units), *parts]
     if args.failures or args.upgrades:
@@ -180,15 +180,14 @@ def _assumptions(scenario: Scenario) -> Iterator[str]:
     model = scenario.model
     if model.may_filter:
         yield "Rates count all queries, also those that a filter stops"
-    if assumed := [s.name for s in model.streams if any(stage.when for stage in s.stages())]:
+    if assumed := [s.name for s in model.streams if s.has_when]:
         yield f"`when` is taken to pass its stated share, in {listed(assumed)}"
-    if any(stage.batch > 1 for stage in model.stages()):
+    if model.has_batches:
         yield "Every batch is taken to be full"
-    if has_traces(model):
+    if model.has_traces:
         time = "the whole run" if scenario.slots else "all of its rows"
         yield f"A trace counts with its mean over {time}"
-    limits = ["buffers"] * bool(model.buffers or model.cpu_buffers)
-    limits += ["deadlines"] * any(stream.lifetime for stream in model.streams)
+    limits = ["buffers"] * model.has_buffers + ["deadlines"] * model.may_expire
     if limits:
         yield f"The bound ignores {listed(limits)}, which may drop queries at any rate"
 

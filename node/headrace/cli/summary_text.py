@@ -85,7 +85,7 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Failed", f"{counted(failed, 'result')} with an error for a value, first {cause}"
     if losses := summary.get("losses"):
         yield "Dropped", f"{dropped_words(summary)}: {loss_words(losses)}"
-    if any(stage.when for stage in run.model.stages()):
+    if run.model.has_when:
         yield "Filtered", _filtered(run)
     if summary["queries"]["stranded"]:
         yield "Stranded", _stranded(run)
@@ -137,8 +137,7 @@ def _filtered(run: Run) -> str:
 
 
 def _age(slots: float, model: Model) -> str:
-    has_copies = any(stream.copies > 1 for stream in model.streams)
-    whose = "a copy's" if has_copies else "a stream's" if model.streams[1:] else "the"
+    whose = "a copy's" if model.has_copies else "a stream's" if model.streams[1:] else "the"
     return f"{whose} newest result is {model.units.time(slots)} old on average"
 
 

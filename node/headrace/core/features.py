@@ -5,7 +5,7 @@ So when a release adds a feature, an older plug-in is refused on the scenarios t
 
 from collections.abc import Callable, Collection, Mapping
 
-from headrace.core.amounts import Levels, Measured, Varying
+from headrace.core.amounts import Levels
 from headrace.core.grains import Grains
 from headrace.core.model import Link, LinkEvent, Model
 from headrace.core.network import Network
@@ -54,14 +54,11 @@ FEATURES: Mapping[str, Callable[[Model], str | None]] = {
         "an operation with `pass`. Use pi3-bar, biased, planned or static",
         lambda model: model.may_filter,
     ),
-    "batch": _model_with(
-        "an operation with `batch`", lambda model: any(s.batch > 1 for s in model.stages())
-    ),
-    "buffer": _model_with("a `buffer`", lambda model: model.buffers or model.cpu_buffers),
-    "late": _model_with("`late: drop`", lambda model: any(s.lifetime for s in model.streams)),
+    "batch": _model_with("an operation with `batch`", lambda model: model.has_batches),
+    "buffer": _model_with("a `buffer`", lambda model: model.has_buffers),
+    "late": _model_with("`late: drop`", lambda model: model.may_expire),
     "draws": _model_with(
-        "`draws`: sizes or costs that vary from query to query",
-        lambda model: any(isinstance(q, Varying) for q in (*model.sizes(), *model.costs())),
+        "`draws`: sizes or costs that vary from query to query", lambda model: model.has_draws
     ),
     "sizes": _model_with(
         "`sizes`: packets of a size other than 1, or capacities that are not whole",
@@ -73,10 +70,7 @@ FEATURES: Mapping[str, Callable[[Model], str | None]] = {
     "fading": _model_with(
         "`fading` links", lambda model: any(isinstance(b, Levels) for b in model.bandwidths())
     ),
-    "traces": _model_with(
-        "links that follow measured `traces`",
-        lambda model: any(isinstance(b, Measured) for b in model.bandwidths()),
-    ),
+    "traces": _model_with("links that follow measured `traces`", lambda model: model.has_traces),
     "radio": _links_with("`radio` links", lambda link: link.channel is not None),
     "pinning": _model_with(
         "`pinning` an operation with `at`",

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from headrace.core.amounts import Varying
 from headrace.core.contest import NO_RIVAL
 from headrace.core.endpoint import Endpoint
 from headrace.core.grains import in_units
@@ -26,8 +25,7 @@ class LogWriter:
         self._classes = [kind.name for kind in network.classes]
         self._streams = [stream.name for stream in network.model.streams]
         self._size_grains, self._work_grains = network.grains
-        is_uneven = any(s.batch > 1 or isinstance(s.cost, Varying) for s in network.model.stages())
-        may_expire = any(stream.lifetime for stream in network.model.streams)
+        is_uneven, may_expire = network.model.has_uneven_jobs, network.model.may_expire
         for node in self._members:
             if node.endpoint is not None:
                 node.endpoint.is_logged = True

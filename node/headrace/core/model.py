@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from math import prod
 from typing import Any, Literal
 
-from headrace.core.amounts import Amount, AnyAmount, Bandwidth, mean_of
+from headrace.core.amounts import Amount, AnyAmount, Bandwidth, Measured, Varying, mean_of
 from headrace.units import SLOTS, Units
 
 FORMULA = "formula"
@@ -136,6 +136,10 @@ class Stream:
     def stages(self) -> Iterator[Stage]:
         return (stage for tree in self.trees for stage in tree)
 
+    def size_of(self, item: str) -> AnyAmount:
+        """Of a source's packets, or of a stage's outputs."""
+        return next((s.size for s in self.stages() if s.name == item), self.sizes.get(item, 1))
+
     def reach(self, stage: Stage) -> float:
         """The share of its queries that no filter stops before this stage."""
         inner = (own for own in self.stages() if own.name in stage.inputs)
@@ -144,6 +148,15 @@ class Stream:
     def load(self, stage: Stage) -> float:
         """The mean work that a stage takes for each query of the stream, in full batches."""
         return self.reach(stage) * (mean_of(stage.cost) / stage.batch + stage.each)
+
+    @property
+    def passing(self) -> float:
+        """The share of its queries that no filter stops."""
+        return max((self.reach(tree[-1]) * tree[-1].share for tree in self.trees), default=1)
+
+    @property
+    def has_when(self) -> bool:
+        return any(stage.when for stage in self.stages())
 
     @property
     def claim(self) -> float:
@@ -260,9 +273,41 @@ class Model:
     """Likewise: the most jobs that are ready or running."""
 
     @property
+    def has_batches(self) -> bool:
+        return any(stage.batch > 1 for stage in self.stages())
+
+    @property
+    def has_buffers(self) -> bool:
+        return bool(self.buffers or self.cpu_buffers)
+
+    @property
+    def has_copies(self) -> bool:
+        return any(stream.copies > 1 for stream in self.streams)
+
+    @property
+    def has_draws(self) -> bool:
+        return any(isinstance(amount, Varying) for amount in (*self.sizes(), *self.costs()))
+
+    @property
+    def has_traces(self) -> bool:
+        return any(isinstance(bandwidth, Measured) for bandwidth in self.bandwidths())
+
+    @property
+    def has_uneven_jobs(self) -> bool:
+        """Whether two jobs of one stage may take different work."""
+        return self.has_batches or any(isinstance(cost, Varying) for cost in self.costs())
+
+    @property
+    def has_when(self) -> bool:
+        return any(stream.has_when for stream in self.streams)
+
+    @property
+    def may_expire(self) -> bool:
+        return any(stream.lifetime for stream in self.streams)
+
+    @property
     def may_drop(self) -> bool:
-        is_strict = any(stream.lifetime for stream in self.streams)
-        return is_strict or bool(self.buffers or self.cpu_buffers)
+        return self.may_expire or self.has_buffers
 
     @property
     def may_filter(self) -> bool:

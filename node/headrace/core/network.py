@@ -93,10 +93,7 @@ class Network:
         self.cpu_tolls = [model.policy.price_weight * price for price in self.cpu_prices]
         self.may_lose = model.may_lose
         self.sizes_vary = any(isinstance(size, Varying) for size in model.sizes())
-        stages = model.stages()
-        self.work_varies = any(
-            isinstance(s.cost, Varying) or s.is_filter or s.batch > 1 for s in stages
-        )
+        self.work_varies = model.has_uneven_jobs or model.may_filter
         """Whether a CPU's real work may differ from what its queries' plans let expect."""
         self._hops_over_any: dict[int, Sequence[float]] = {}
         self._usable: dict[int, tuple[Conditions, Usable]] = {}
@@ -197,11 +194,10 @@ class Network:
         seed, grains = self.model.seed, self.grains.size
         for number, stream in enumerate(self.model.streams):
             end, recipe = self.destinations[number], self.recipes[number]
-            written = dict(stream.sizes) | {stage.name: stage.size for stage in stream.stages()}
             inner = [stage.name for stage in stream.stages() if stage.name != RESULT]
             items = [*stream.sources, *inner, RESULT] if stream.trees else [*stream.sources]
             draws = [
-                distribution(written.get(n, 1), grains, seed, "size", stream.name, n) for n in items
+                distribution(stream.size_of(n), grains, seed, "size", stream.name, n) for n in items
             ]
             for site in self.sites[number] if stream.trees else [end]:
                 for item, sizes in zip(items, draws, strict=True):

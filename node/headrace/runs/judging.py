@@ -72,7 +72,7 @@ def _strain(
             if lost and not mean_period(network, _relieved(offers, lost), half).overloaded:
                 return Strain()
             # A filter with `when` may pass less than the bound assumes.
-            is_unsure = model.admission == "fair" or any(stage.when for stage in model.stages())
+            is_unsure = model.admission == "fair" or model.has_when
             return Strain(is_full=True) if is_unsure else Strain(True, True, is_steady)
         if mean.may_be_overloaded:
             return Strain(is_full=True)

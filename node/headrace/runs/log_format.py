@@ -10,7 +10,7 @@ from typing import Annotated, Literal, NotRequired, TypedDict
 
 from msgspec import Meta
 
-from headrace.core.amounts import Amount, AnyAmount, mean_of
+from headrace.core.amounts import Amount, mean_of
 from headrace.core.errors import InputError
 from headrace.core.model import RESULT, ComputeEvent, Model, Stream
 
@@ -158,10 +158,6 @@ def stages(model: Model) -> dict[str, tuple[str, str]]:
     }
 
 
-def size_of(stream: Stream, item: str) -> AnyAmount:
-    return next((s.size for s in stream.stages() if s.name == item), stream.sizes.get(item, 1))
-
-
 def _kind(stream: Stream, item: str, site: str) -> NamedClass:
-    final, size = item == RESULT or not stream.trees, mean_of(size_of(stream, item))
+    final, size = item == RESULT or not stream.trees, mean_of(stream.size_of(item))
     return NamedClass(stream.name, item, site, stream.destination if final else site, final, size)

@@ -7,7 +7,7 @@ from math import fsum
 from headrace.bound.periods import Period, ends_overloaded, rate_spans
 from headrace.bound.problem import pose
 from headrace.bound.solving import bound_of
-from headrace.core.model import Model, Stream
+from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs.meters import conditions_in
 
@@ -26,11 +26,7 @@ def mean_rates(model: Model, rates: Mapping[str, float], span: range) -> dict[st
 
 def passing_share(model: Model, rates: Mapping[str, float]) -> float:
     """Of the queries that are offered, those that the filters are expected to let through."""
-
-    def of(stream: Stream) -> float:
-        return max((stream.reach(tree[-1]) * tree[-1].share for tree in stream.trees), default=1)
-
-    passing = fsum(rates.get(stream.name, 0) * of(stream) for stream in model.streams)
+    passing = fsum(rates.get(stream.name, 0) * stream.passing for stream in model.streams)
     return passing / total if (total := fsum(rates.values())) else 1
 
 

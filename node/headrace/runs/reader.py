@@ -187,7 +187,7 @@ class Run:
                     s for load in self.scenario.workloads.values() for s in load.data.values()
                 )
                 unused = [] if any(source.hold for source in sources) else ["held_age"]
-                unused += [] if any(s.copies > 1 for s in self.model.streams) else ["copy"]
+                unused += [] if self.model.has_copies else ["copy"]
                 return json_table(Result, self.results(), unused)
             case "refused":
                 return json_table(Refusal, self.refusals())

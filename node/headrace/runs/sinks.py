@@ -156,7 +156,7 @@ class MemorySink:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.manifest, self.origin = Manifest(scenario.name, "sim", logs=False), Checkpoint()
-        self._has_copies = any(stream.copies > 1 for stream in scenario.model.streams)
+        self._has_copies = scenario.model.has_copies
         self._rows: list[bytes] = []
         self._results: list[bytes] = []
         self._refusals: list[bytes] = []

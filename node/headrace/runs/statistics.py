@@ -7,7 +7,6 @@ from math import fsum
 
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.periods import Period
-from headrace.core.amounts import Varying
 from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs.age import mean_age
@@ -283,7 +282,7 @@ def _excess(
         return "mix"
     if any(use.is_lucky and use.used for use in used):
         return "fading"
-    if model.may_filter or any(isinstance(q, Varying) for q in (*model.sizes(), *model.costs())):
+    if model.may_filter or model.has_draws:
         return "draws"
     return "loss" if any(link.has_loss for link in model.links) else "backlog"
 

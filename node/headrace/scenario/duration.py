@@ -5,7 +5,6 @@ from itertools import islice
 from math import ceil
 
 from headrace.core import limits
-from headrace.core.amounts import Measured
 from headrace.core.model import Model
 from headrace.scenario.arrivals import counts, rate_events
 from headrace.scenario.fields import Field
@@ -67,8 +66,7 @@ def _reach(model: Model, stream: str, process: ArrivalProcess, rows: int) -> int
 def is_steady(model: Model, workloads: Mapping[str, Workload]) -> bool:
     """Whether one part of a run is like any other, so that its start can be left out."""
     replays = any(isinstance(workload.arrivals, FileArrivals) for workload in workloads.values())
-    has_trace = any(isinstance(own, Measured) for own in model.bandwidths())
-    return not (model.events or replays or has_trace)
+    return not (model.events or replays or model.has_traces)
 
 
 def settle_warmup(

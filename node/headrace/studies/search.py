@@ -17,7 +17,7 @@ from typing import Any, Literal
 from tqdm import tqdm
 
 from headrace.bound.capacity import capacity
-from headrace.bound.periods import Period, ends_overloaded, has_traces, headroom_of, rate_spans
+from headrace.bound.periods import Period, ends_overloaded, headroom_of, rate_spans
 from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
 from headrace.core.model import Event, RateEvent, Stream
@@ -156,7 +156,7 @@ def _attempt(
     """`full` has the rates of a load of 1. With events or traces, losses count from slot 0."""
     scenario, shortest = _scaled(full, load), max(full.slots or 0, 2 * LEAST_SLOTS)
     rate = sum(scenario.rates.values())
-    varies = any(event.at for event in full.model.events) or has_traces(full.model)
+    varies = any(event.at for event in full.model.events) or full.model.has_traces
     for factor in LENGTHS:
         slots = factor * shortest
         longer = scenario.change(slots=slots, warmup=0 if varies else slots // 2)

@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from headrace.bound.periods import has_traces
 from headrace.core.conditions import Conditions
 from headrace.core.model import Model
 from headrace.core.network import Network
@@ -49,7 +48,7 @@ class CurveBuilder:
     def __init__(self, model: Model, drain: int | None) -> None:
         """No stretch has slots from both sides of `drain`."""
         self._model = model
-        self._traced = Network(model) if has_traces(model) else None
+        self._traced = Network(model) if model.has_traces else None
         self._origin = drain or 0
         self._width = 1
         self._stretches: dict[int, _Stretch] = {}
@@ -109,9 +108,9 @@ class CurveBuilder:
 
 
 def _reasons(model: Model) -> Iterator[str]:
-    if model.buffers or model.cpu_buffers:
+    if model.has_buffers:
         yield "buffer"
-    if any(stream.lifetime for stream in model.streams):
+    if model.may_expire:
         yield "late"
 
 

@@ -8,7 +8,7 @@ from collections import Counter
 from collections.abc import Collection, Iterator, Sequence
 from functools import cache
 
-from headrace.bound.periods import Period, has_traces
+from headrace.bound.periods import Period
 from headrace.core.amounts import Bandwidth, Measured, mean_of
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
@@ -174,7 +174,7 @@ def _changes(event: LinkEvent, units: Units, is_duplex: bool) -> Iterator[str]:
 class FrameBuilder:
     def __init__(self, model: Model) -> None:
         self._network = Network(model)
-        varies = self._network.sizes_vary or has_traces(model)
+        varies = self._network.sizes_vary or model.has_traces
         self.span = min(LONGEST_SPAN, (VARIED_SPAN if varies else SPAN) * self._network.tempo)
         self._classes = {name: n for n, name in enumerate(log_format.kinds(model))}
         self._sizes = {kind.name: kind.size for kind in self._network.classes}

@@ -4,7 +4,6 @@ from collections.abc import Collection, Mapping
 from math import floor, inf
 from typing import NamedTuple
 
-from headrace.core.amounts import Varying
 from headrace.core.distributions import Distribution, distribution
 from headrace.core.model import Model, Stage, Stream
 from headrace.runs import log_format
@@ -60,8 +59,7 @@ class Context:
         self.network = Timeline(model)
         size, work, seed = self.network.size, self.network.work, model.seed
         written = {
-            name: log_format.size_of(self.streams[kind.stream], kind.item)
-            for name, kind in self.kinds.items()
+            name: self.streams[kind.stream].size_of(kind.item) for name, kind in self.kinds.items()
         }
         self.sizes = {name: size.mean(quantity) for name, quantity in written.items()}
         self.drawn_sizes = {
@@ -83,8 +81,6 @@ class Context:
         self.dearest = max((cost.mean + cost.each for cost in self._costs.values()), default=1)
         self.operation = self.dearest if model.units.timed else work.one
         """The work that the paper's sums and threshold count as one operation."""
-        has_deadline = any(stream.lifetime for stream in model.streams)
-        is_uneven = any(s.batch > 1 or isinstance(s.cost, Varying) for s in model.stages())
         self.uses = {
             "sizes": any(size != 1 for size in self.sizes.values()) or bool(self.drawn_sizes),
             "direction": any(link.back is not None for link in model.links),
@@ -97,10 +93,10 @@ class Context:
             "counters": not self.is_built_in,
             "relocation": bool(model.events) and model.policy.name not in STAYING,
             "pinning": any(stream.is_pinned for stream in model.streams),
-            "work": has_deadline or is_uneven,
-            "batch": any(stage.batch > 1 for stage in model.stages()),
-            "buffer": bool(model.buffers or model.cpu_buffers),
-            "deadline": has_deadline,
+            "work": model.may_expire or model.has_uneven_jobs,
+            "batch": model.has_batches,
+            "buffer": model.has_buffers,
+            "deadline": model.may_expire,
             "filter": model.may_filter,
             "partner": self.may_lose and any(len(s.sources) > 1 for s in model.streams),
             "dropped": self.may_lose,

@@ -145,7 +145,7 @@ class Values:
 
     def _give_up(self, cause: str) -> None:
         self._able = False
-        filters = " and its filters' `when`" * any(stage.when for stage in self._stream.stages())
+        filters = " and its filters' `when`" * self._stream.has_when
         self._context.findings.notes.append(
             f"The values of {self._stream.name}{filters} were not checked: {cause}."
         )

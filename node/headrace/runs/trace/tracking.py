@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from itertools import repeat
 from os import PathLike
 
-from headrace.bound.periods import has_traces
 from headrace.core.amounts import Amount
 from headrace.core.errors import InputError
 from headrace.core.model import RESULT, Model
@@ -248,7 +247,7 @@ def _has_lost(trails: dict[str, _Trail]) -> bool:
 def _hops_take_time(model: Model) -> bool:
     """Whether the time of a hop says anything. A packet of size 1 on an ideal link takes a slot."""
     slow = any(link.has_latency or link.has_loss for link in model.link_settings())
-    return slow or has_traces(model) or bool(model.units.slot) or set(model.sizes()) != {1}
+    return slow or model.has_traces or bool(model.units.slot) or set(model.sizes()) != {1}
 
 
 class DelayMeter:
