@@ -20,7 +20,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from headrace.bound.problem import Band, Problem
+from headrace.bound.bands import Band
+from headrace.bound.problem import Problem
 from headrace.core.radio import Medium
 from headrace.core.randomness import Dice
 

@@ -3,16 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from math import inf
 
+from headrace.bound.bands import Band, band_of
 from headrace.bound.means import mean_recipes
-from headrace.bound.traces import examined, relative_levels
 from headrace.core.conditions import Conditions
-from headrace.core.distributions import LevelDraws
-from headrace.core.model import Interference
 from headrace.core.network import Network
-from headrace.core.radio import RadioChannel
 from headrace.core.recipes import LoneQuery, Recipe
 
 EFFORT = 30_000
@@ -28,21 +24,6 @@ class Demand:
     """That of its mean query: see `means`."""
     stream: int
     """Its number in the model."""
-
-
-@dataclass(frozen=True)
-class Band:
-    """A radio channel."""
-
-    interference: Interference
-    ends: tuple[tuple[int, tuple[int, int]], ...]
-    """Of each link, whether it works or not."""
-    fades: tuple[tuple[int, tuple[tuple[float, float], ...]], ...]
-    """For each link that fades: its levels as multiples of their mean, each with its chance."""
-    traces: tuple[tuple[int, bytes], ...] = ()
-    """For each link with a trace: its `relative_levels`, all in the same slots."""
-    is_sample: bool = False
-    """Whether those slots only stand for others."""
 
 
 @dataclass(frozen=True)
@@ -160,7 +141,7 @@ def pose(
     demands = tuple(
         Demand(shares[s.name], recipe, n) for n, (s, recipe) in streams if shares[s.name]
     )
-    bands = tuple(_band(channel, conditions, slots) for channel in network.channels)
+    bands = tuple(band_of(channel, conditions, slots) for channel in network.channels)
     goodput, compute = tuple(conditions.goodput), tuple(conditions.compute)
     return Problem(_arcs(network), goodput, compute, demands, bands)
 
@@ -188,23 +169,3 @@ def _dead_ends(network: Network) -> set[int]:
             doubtful.append(stem := neighbours[node].pop())
             neighbours[stem].remove(node)
     return ends
-
-
-def _band(channel: RadioChannel, conditions: Conditions, slots: range | None) -> Band:
-    faders = {n: conditions.faders[n] for n in sorted(channel.ends.keys() & conditions.faders)}
-    fades = tuple(
-        (link, _levels(fader.draws, conditions.capacity[link]))
-        for link, fader in faders.items()
-        if isinstance(fader.draws, LevelDraws)
-    )
-    band = Band(channel.interference, tuple(channel.ends.items()), fades)
-    if len(fades) == len(faders):
-        return band
-    seen = examined(slots)
-    traces = ((n, relative_levels(fader, seen)) for n, fader in faders.items() if fader.is_trace)
-    return replace(band, traces=tuple(traces), is_sample=seen is not slots)
-
-
-def _levels(draws: LevelDraws, mean: float) -> tuple[tuple[float, float], ...]:
-    chances = (high - low for low, high in pairwise([0, *draws.limits, 1]))
-    return tuple((level / mean, p) for level, p in zip(draws.levels, chances, strict=True) if p > 0)

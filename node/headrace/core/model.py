@@ -64,6 +64,15 @@ class Buffer:
     """Otherwise it counts packets."""
 
 
+@dataclass(frozen=True)
+class Within:
+    """Two links conflict if an end of one is within this distance of an end of the other."""
+
+    distance: float
+    near: tuple[tuple[str, str], ...] = ()
+    """Each pair of the channel's nodes that stand so near. A model has no positions."""
+
+
 Interference = Literal["node", "two-hop", "shared"]
 GREEDY = "greedy"
 """The scheduler that the nodes run among themselves. Any other runs at the dispatcher."""

@@ -186,7 +186,9 @@ def _model(
     keys: ScenarioKeys, top: Field, topology: TopologySection, reader: StreamReader
 ) -> tuple[Model, dict[str, Workload]]:
     around, cpus = reader.around, keys.compute.items()
-    channels = channels_in_use(keys.channels, top.at("channels"), topology.links, around)
+    channels = channels_in_use(
+        keys.channels, top.at("channels"), topology.links, topology.positions, around
+    )
     read = [reader.read(name, own, top.at("streams", name)) for name, own in keys.streams.items()]
     workloads = {stream.name: workload for stream, workload in read}
     copies = {stream.name: stream.copies for stream, _ in read}

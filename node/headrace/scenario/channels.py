@@ -55,7 +55,11 @@ CHANNELS = ByName(
 
 
 def channels_in_use(
-    channels: Mapping[str, Channel], place: Field, links: Sequence[Link], around: Surroundings
+    channels: Mapping[str, Channel],
+    place: Field,
+    links: Sequence[Link],
+    positions: Mapping[str, tuple[float, float]],
+    around: Surroundings,
 ) -> dict[str, Channel]:
     used, index = {}, {node: number for number, node in enumerate(around.nodes)}
     for name, channel in channels.items():
