@@ -8,7 +8,7 @@ The shares of a state must be a mixture of conflict-free sets. The program knows
 *limits*, which hold for every such set. `mixtures` finds the ones that it lacks.
 
 A part of a channel is sampled if it has over 2,000 states, or if its states times its working links
-exceed 12,000, which is 2,400 under `two-hop`.
+exceed 12,000, which is 2,400 under `two-hop` and `within`.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,8 +27,8 @@ from headrace.core.randomness import Dice
 
 MOST_SHARES = 12_000
 """The links that work in a state, summed over the states of all zones."""
-DEARER = {"two-hop": 5}
-"""Its links count so many times, as each of its states needs many limits."""
+DEARER = 5
+"""Where places are near, a link counts so many times, as each state needs many limits."""
 LEAST_SAMPLES, MOST_SAMPLES = 30, 2_000
 
 _STEADY = [(1.0, 1.0)]
@@ -101,14 +101,16 @@ class Airtime:
 
 
 def _parts(band: Band, problem: Problem) -> Iterator[tuple[Medium, list[int]]]:
-    """Each connected part, with its working links."""
+    """Each part that links and near places hold together, with its working links."""
     import networkx as nx  # a wired bound does without
 
     graph = nx.Graph((*ends, {"link": link}) for link, ends in band.ends)
-    for nodes in [graph] if band.interference == "shared" else nx.connected_components(graph):
+    near = nx.Graph(band.near)
+    joined = nx.compose(graph, near)
+    for nodes in [graph] if band.interference == "shared" else nx.connected_components(joined):
         ends = dict(sorted((link, (a, b)) for a, b, link in graph.edges(nodes, "link")))
         if working := [link for link in ends if problem.capacity[link] and link in problem.pools]:
-            yield Medium(band.interference, ends), working
+            yield Medium(band.interference, ends, near.edges(nodes)), working
 
 
 def _cost(band: Band, links: Sequence[int]) -> float:
@@ -117,7 +119,7 @@ def _cost(band: Band, links: Sequence[int]) -> float:
     working |= {link: float(np.mean(np.frombuffer(trace) > 0)) for link, trace in band.traces}
     if working.keys().isdisjoint(links):
         return 0
-    return sum(working.get(link, 1) for link in links) * DEARER.get(band.interference, 1)
+    return sum(working.get(link, 1) for link in links) * (DEARER if band.near else 1)
 
 
 def _zone(band: Band, medium: Medium, links: list[int], most: int) -> Zone:

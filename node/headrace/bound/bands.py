@@ -17,6 +17,8 @@ class Band:
     interference: Interference
     ends: tuple[tuple[int, tuple[int, int]], ...]
     """Of each link, whether it works or not."""
+    near: tuple[tuple[int, int], ...]
+    """As in a `Medium`."""
     fades: tuple[tuple[int, tuple[tuple[float, float], ...]], ...]
     """For each link that fades: its levels as multiples of their mean, each with its chance."""
     traces: tuple[tuple[int, bytes], ...] = ()
@@ -32,7 +34,7 @@ def band_of(channel: RadioChannel, conditions: Conditions, slots: range | None) 
         for link, fader in faders.items()
         if isinstance(fader.draws, LevelDraws)
     )
-    band = Band(channel.interference, tuple(channel.ends.items()), fades)
+    band = Band(channel.interference, tuple(channel.ends.items()), tuple(channel.near), fades)
     if len(fades) == len(faders):
         return band
     seen = examined(slots)

@@ -88,7 +88,7 @@ def _crowded(medium: Medium, shares: ByLink) -> ByLink:
 
 def _worst_needs(medium: Medium, shares: ByLink) -> ByLink:
     """By link: its share and those of all its rivals."""
-    if medium.interference == "shared":
+    if medium.is_one_cell:
         return dict.fromkeys(shares, sum(shares.values()))
     at = medium.occupants(shares)
     return {
@@ -171,8 +171,7 @@ def _clique(medium: Medium, links: Sequence[int]) -> list[int]:
 
     @cache
     def rivals_from(place: int) -> int:
-        near = medium.neighbours[place] if medium.interference == "two-hop" else [place]
-        return reduce(or_, map(at.__getitem__, near))
+        return reduce(or_, map(at.__getitem__, medium.reach[place]))
 
     clique, left = [], (1 << len(order)) - 1
     while first := left & -left:
@@ -201,7 +200,7 @@ def _paying_sets(medium: Medium, links: Sequence[int], prices: ByLink) -> list[l
 
 def _heaviest_set(medium: Medium, prices: ByLink, effort: Effort) -> tuple[list[int], float] | None:
     """With a ceiling on the weight of any set."""
-    is_hard = medium.interference == "two-hop" and len(prices) > SEARCHED
+    is_hard = bool(medium.near) and len(prices) > SEARCHED
     if not effort.affords(1 + len(prices) ** 2 / (20 if is_hard else 200)):
         return None
     if is_hard:

@@ -33,7 +33,7 @@ class Link:
     way_back: tuple[int, float, float] | None = None
     """The latency, loss and price from `b` to `a`, if that is a link of its own with others."""
     channel: str | None = None
-    """None for a wire. A radio link has no `back`."""
+    """None for a wire. The only `back` that a radio link can have is 0."""
     price: float = 0.0
     """Per unit of size that it sends, repeats included."""
 
@@ -72,8 +72,12 @@ class Within:
     near: tuple[tuple[str, str], ...] = ()
     """Each pair of the channel's nodes that stand so near. A model has no positions."""
 
+    def __str__(self) -> str:
+        return f"within {self.distance:g}"
 
-Interference = Literal["node", "two-hop", "shared"]
+
+NamedInterference = Literal["node", "two-hop", "shared"]
+Interference = NamedInterference | Within
 GREEDY = "greedy"
 """The scheduler that the nodes run among themselves. Any other runs at the dispatcher."""
 MAX_WEIGHT = "max-weight"

@@ -1,8 +1,8 @@
 """The heaviest set of radio links that may be active together, for `max-weight` and for the bound.
 
-Under `node` interference that is a matching, and under `two-hop` an independent set. A solver may
-give any of several equally heavy sets, and another version of it another. So the weights are made
-whole, and each gets a lower bit of its own: of equal sets, the one with the earliest link wins.
+Under `node` that is a matching, and where places are near it is an independent set. A solver
+may give any of several equally heavy sets, and another version of it another. So the weights are
+made whole, and each gets a lower bit of its own: of equal sets, that with the earliest link wins.
 networkx and SciPy are imported only when they are needed, and so in no other node's process.
 """
 
@@ -20,7 +20,8 @@ SEARCHED = 40
 """Up to so many links, networkx's search is quicker than an integer program."""
 TIE_BITS = 8
 """An integer program counts in floating point, so it settles the ties of only so many links."""
-MOST_LINKS = {"node": 1_000, "two-hop": 250}
+MOST_MATCHED, MOST_INDEPENDENT = 1_000, 250
+"""The links of a channel, for each kind of set."""
 MOST_SECONDS = 30
 """For one integer program."""
 
@@ -30,7 +31,8 @@ class MaxWeight(Scheduler):
 
     @classmethod
     def refusal(cls, channel: Medium) -> str | None:
-        if len(channel.ends) <= (most := MOST_LINKS.get(channel.interference, len(channel.ends))):
+        most = MOST_INDEPENDENT if channel.near else MOST_MATCHED
+        if channel.is_one_cell or len(channel.ends) <= most:
             return None
         return (
             f"an exact schedule of {len(channel.ends):,} links could take minutes. Under "
@@ -47,9 +49,9 @@ class MaxWeight(Scheduler):
 
 def heaviest(medium: Medium, weights: Mapping[int, int]) -> list[int]:
     """Ties go to the links that come first in `weights`."""
-    if len(weights) < 2 or medium.interference == "shared":
+    if len(weights) < 2 or medium.is_one_cell:
         return [max(weights, key=weights.__getitem__)] if weights else []
-    if medium.interference == "node":
+    if not medium.near:
         return _matching(medium, _distinct(weights, len(weights)))
     if len(weights) <= SEARCHED:
         return _searched(medium, _distinct(weights, len(weights)))

@@ -116,7 +116,7 @@ class TopologyKeys(Section, kw_only=True):
 
     all_links: Annotated[AllLinks, _AllLinksForm((LinkKeys,)), INLINE] = AllLinks()
     positions: dict[Name, Annotated[tuple[float, float], _POINT]] = field(default_factory=dict)
-    """Where to draw each node, as [x, y]."""
+    """Where each node stands, as [x, y], for drawings and for interference by distance."""
 
 
 class GridTopology(TopologyKeys):

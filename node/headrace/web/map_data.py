@@ -5,7 +5,7 @@ taken over the last few slots, though never across an event.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from functools import cache
 
 from headrace.bound.periods import Period
@@ -22,6 +22,7 @@ from headrace.core.model import (
     LinkEvent,
     Model,
     RateEvent,
+    Within,
 )
 from headrace.core.network import Network
 from headrace.runs import log_format
@@ -81,7 +82,7 @@ def scene_of(
         units=model.units,
         delay_scale=model.units.time_unit(floor or 1),
         sizes=[kind.size for kind in log_format.kinds(model).values()],
-        channels=[_airspace(name, model) for name in model.channels],
+        channels=[_airspace(name, model, number) for name in model.channels],
         may_drop=model.may_drop,
         trace_scale=_trace_scale(model),
     )
@@ -92,9 +93,11 @@ def _trace_scale(model: Model) -> tuple[str, float] | None:
     return model.units.capacity_unit(max(means)) if means else None
 
 
-def _airspace(name: str, model: Model) -> Airspace:
+def _airspace(name: str, model: Model, index: Mapping[str, int]) -> Airspace:
     rule = model.channels[name].interference
     links = [number for number, link in enumerate(model.links) if link.channel == name]
+    if isinstance(rule, Within):
+        return Airspace(name, str(rule), links, 1, [(index[a], index[b]) for a, b in rule.near])
     return Airspace(name, rule, links, {"node": 0, "two-hop": 1, "shared": None}[rule])
 
 

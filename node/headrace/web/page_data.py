@@ -44,8 +44,9 @@ class Airspace(Struct, frozen=True):
     rule: str
     links: list[Count]
     hops: Count | None
-    """Links are rivals if their nearest ends are at most so many of its links apart. None if all
-    are."""
+    """Links are rivals if their nearest ends are at most so many hops apart. None if all are."""
+    near: list[tuple[Count, Count]] | None = None
+    """The pairs of nodes that are a hop apart, if those are not the ends of its links."""
 
 
 class Scene(Struct, frozen=True):

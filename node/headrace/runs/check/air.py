@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping
 from math import isclose
 
-from headrace.core.model import GREEDY, MAX_WEIGHT, Link
+from headrace.core.model import GREEDY, MAX_WEIGHT, Link, Within
 from headrace.runs.check.context import Context, Records, paper_turn
 from headrace.runs.log_format import Contested
 
@@ -18,10 +18,15 @@ class AirRule:
             context.model.channels,
         )
         self._links = [link for link in context.model.links if link.channel is not None]
-        self._near: dict[tuple[str | None, str], set[str]] = {}
-        for link in self._links:
-            for end in (link.a, link.b):
-                self._near.setdefault((link.channel, end), set()).update((link.a, link.b))
+        self._near = {(own.channel, end): {end} for own in self._links for end in (own.a, own.b)}
+        for name, channel in self._channels.items():
+            rule = channel.interference
+            pairs = rule.near if isinstance(rule, Within) else ()
+            if rule == "two-hop":
+                pairs = tuple((link.a, link.b) for link in self._links if link.channel == name)
+            for a, b in pairs:
+                self._near[name, a].add(b)
+                self._near[name, b].add(a)
         self._standings: Standings = {}
 
     def check(self, records: Records) -> set[Link]:
@@ -90,13 +95,9 @@ class AirRule:
 
     def _reach(self, link: Link) -> set[tuple[str | None, str | None]]:
         """Where another link of its channel must not end. None stands for anywhere."""
-        match self._channels[link.channel or ""].interference:
-            case "shared":
-                return {(link.channel, None)}
-            case "node":
-                nodes = {link.a, link.b}
-            case "two-hop":
-                nodes = self._near[link.channel, link.a] | self._near[link.channel, link.b]
+        if self._channels[link.channel or ""].interference == "shared":
+            return {(link.channel, None)}
+        nodes = self._near[link.channel, link.a] | self._near[link.channel, link.b]
         return {(link.channel, node) for node in nodes}
 
     def _conflicts(self, links: Iterable[Link]) -> Iterator[tuple[Link, Link]]:

@@ -10,12 +10,14 @@ class Radio {
 
   /** The links that can never be active together with `link`. */
   rivals(link) {
-    const { links, hops } = this.channels.get(link);
-    const near = new Set(this.scene.links[link]);
-    const touching = () => links.filter((n) => this.scene.links[n].some((end) => near.has(end)));
+    const { links, hops, near } = this.channels.get(link);
+    const reached = new Set(this.scene.links[link]);
+    const isReached = (ends) => ends.some((end) => reached.has(end));
+    const pairs = near ?? links.map((n) => this.scene.links[n]);
     for (let hop = 0; hop < hops; hop++)
-      for (const end of touching().flatMap((n) => this.scene.links[n])) near.add(end);
-    return (hops === null ? links : touching()).filter((other) => other !== link);
+      for (const end of pairs.filter(isReached).flat()) reached.add(end);
+    const isRival = (other) => hops === null || isReached(this.scene.links[other]);
+    return links.filter((other) => other !== link && isRival(other));
   }
 
   name(link) {
