@@ -1,8 +1,10 @@
 """Radio networks whose capacities are known, and conflicts worked out the slow way."""
 
-from itertools import combinations
+from itertools import combinations, pairwise
+from random import Random
 
 import headrace
+from headrace.core.model import Within
 from tests.networks import example, scenario, stream
 
 
@@ -26,12 +28,39 @@ def two_fading_links(rate=1, **more):
     return one_hop_streams(["ac", "bc"], {"levels": [0, 4]}, "shared", rate, **more)
 
 
+def scattered(seed, scheduler="greedy", **more):
+    """Pairs and chains of nodes, some of whose links are one-way, and that interfere by distance.
+    So rivals need not be near by hops, or be connected at all."""
+    random = Random(seed)
+    positions = {f"n{n}": [random.randint(0, 12), random.randint(0, 6)] for n in range(11)}
+    chains = [f"n{n}" for n in range(5)], ["n5", "n6", "n7", "n8"], ["n9", "n10"]
+    pairs = [pair for chain in chains for pair in pairwise(chain)] + [("n0", "n2")]
+    links = [
+        {
+            "ends": list(ends),
+            "capacity": random.choice([2, 3, 0.75, {"levels": [0, 6]} if n < 2 else 4]),
+        }
+        | random.choice([{}, {"back": 0}])
+        | random.choice([{}, {}, {"loss": 0.2}, {"latency": 2}])
+        for n, ends in enumerate(pairs)
+    ]
+    streams = [stream([chain[0]], chain[-1], 0.15, None) for chain in chains]
+    streams.append(stream(["n0", "n1"], "n3", 0.1))
+    topology = {"links": links, "channel": "air", "positions": positions}
+    air = {"interference": {"within": random.choice([1, 2, 3, 4.5])}, "scheduler": scheduler}
+    return scenario(
+        topology, {"n2": 1}, *streams, channels={"air": air}, **{"policy": "planned"} | more
+    )
+
+
 def public(shared, name, **changes):
     return headrace.load_scenario(shared / "scenarios" / f"{name}.yaml").change(**changes)
 
 
 def conflict(rule, all_links, one, other):
     """Of two different links, each given as its two ends."""
+    if isinstance(rule, Within):
+        return any(a == b or {(a, b), (b, a)} & set(rule.near) for a in one for b in other)
     joined = any({a, b} == set(link) for a in one for b in other for link in all_links)
     return rule == "shared" or bool(set(one) & set(other)) or (rule == "two-hop" and joined)
 

@@ -72,7 +72,13 @@ def test_a_channel_without_links_is_noted_and_changes_nothing():
         ({"topology.channel": "ari"}, 'topology.channel: no channel "ari".*Did you mean "air"'),
         ({"channels": None}, r'yaml:\d+: topology.channel: no channel "air". Declare it'),
         ({"topology.duplex": True}, "topology.duplex: a radio link is half-duplex"),
-        ({"topology.back": 0}, "topology.back: a radio link is half-duplex"),
+        ({"topology.back": 1}, "topology.back: a radio link is half-duplex.* 0 for one way"),
+        ({"channels.air.interference": {"within": -1}}, "interference.within: expected"),
+        ({"channels.air.interference": {"witin": 1}}, 'Did you mean "within"'),
+        (
+            {"topology.grid": [30, 30], "channels.air.interference": {"within": 99}},
+            "over 250,000 pairs of nodes are so near",
+        ),
         ({"channels.air.rounds": 1}, "channels.air.rounds: too few: in one round"),
         ({"channels.air.rounds": 33}, "at most 32"),
         ({"channels.air.interference": "twohop"}, 'Did you mean "two-hop"'),
@@ -98,7 +104,8 @@ def test_a_mistake_is_refused_with_its_place(changes, cause):
     ("topology", "cause"),
     [
         ({"links": [{"ends": ["a", "b"], "duplex": True}]}, "links.0: .*`channel: wired`"),
-        ({"links": [["a", "b"]], "directed": True}, "links.0: .* half-duplex"),
+        ({"links": [{"ends": ["a", "b"], "back": 2}]}, "links.0: .* half-duplex"),
+        ({"links": [["a", "b"], {"ends": ["b", "a"], "back": 0}]}, "as one-way and as shared"),
         ({"links": [["a", "b"], {"ends": ["b", "a"], "channel": "wired"}]}, 'as "air" and "wired"'),
     ],
 )
@@ -109,7 +116,7 @@ def test_a_link_that_cannot_be_radio_is_refused(topology, cause):
 
 def test_a_file_whose_links_cannot_be_radio_or_never_are_is_refused(tmp_path):
     with pytest.raises(InputError, match=r"edges.csv:2: .* half-duplex"):
-        from_file(tmp_path, directed=True)
+        from_file(tmp_path, back=2)
     with pytest.raises(InputError, match=r'all would be wired. Its values are "WiFi", "fibre"'):
         from_file(tmp_path, declared={"wlan": "node"})
 

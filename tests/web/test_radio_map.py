@@ -12,11 +12,12 @@ def names(page, selector):
     return {tuple(title.partition(":")[0].split(" – ")) for title in titles}
 
 
-@pytest.mark.parametrize("rule", ["node", "two-hop", "shared"])
+@pytest.mark.parametrize("rule", ["node", "two-hop", "shared", {"within": 1.5}])
 def test_the_map_marks_active_links_and_rivals(tmp_path, read, rule):
     radio = [(link.a, link.b) for link in wireless_grid().model.links]
     links = [*map(list, radio), {"ends": [5, 15], "channel": "wired"}]
     changes = {"topology.grid": None, "topology.links": links}
+    changes["topology.positions"] = dict(wireless_grid().positions)
     run = headrace.run(
         wireless_grid(rule, more=changes, slots=20, rate=1), engine="sim", out=tmp_path
     )
@@ -28,6 +29,7 @@ def test_the_map_marks_active_links_and_rivals(tmp_path, read, rule):
     assert names(page, ".active") == won & set(radio) != set()
 
     page.get_by_label("Rivals of").select_option(label="5 – 6")
+    rule = run.scenario.model.channels["air"].interference
     rivals = {other for other in radio if conflict(rule, radio, ("5", "6"), other)} - {("5", "6")}
     assert names(page, ".rival") == rivals
     expect(page.get_by_role("region", name="Map")).to_contain_text(f"{len(rivals)} rivals of 5 – 6")

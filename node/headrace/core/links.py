@@ -2,7 +2,8 @@
 
 A link has an arc in each direction, and each arc draws on a *pool* of capacity. Both arcs share the
 link's own pool, which has the link's number. If the link has `back`, the arc from its second end
-has a pool to itself, numbered after all the links.
+has a pool to itself, numbered after all the links. That of a one-way radio link is empty for ever,
+and on no channel.
 
 To add a property of links:
 

@@ -13,6 +13,7 @@ cdef class Antenna:
     cdef Contest contest
     cdef Contender contender
     cdef Wire wire
+    cdef bint sends
     cdef int64_t level
     cdef double urgency, rate, wanted, bid
 

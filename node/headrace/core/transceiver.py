@@ -18,8 +18,10 @@ LEAST_WEIGHT = 2.0**-20
 class Antenna:
     """One end of one radio link."""
 
-    def __init__(self, port: int, wire: Wire, contest: Contest) -> None:
+    def __init__(self, port: int, wire: Wire, contest: Contest, sends: bool) -> None:
         self.port, self.wire, self.contest = port, wire, contest
+        self.sends = sends
+        """The far end of a one-way link never bids, but follows the contest as any end does."""
         self.link, self.contender = wire.pool, contest.contenders[wire.pool]
         self.urgency = 0.0
         """The weight per unit of rate with which it last began packets."""
@@ -33,18 +35,20 @@ class Antenna:
 class Transceiver:
     def __init__(self, view: View, contests: Mapping[str, Contest]) -> None:
         self._view, channel_of = view, view.network.channel_of
-        self.antennas = [
-            Antenna(arc.port, arc.wire, contests[channel_of[arc.wire.pool].name])
-            for arc in self._view.outgoing
-            if arc.wire.is_radio
-        ]
+        self.antennas: list[Antenna] = []
+        for port, (_, out) in enumerate(view.network.arcs.leaving[view.me]):
+            link = view.network.arcs.link[out]
+            if link in channel_of:
+                arc = self._view.outgoing[port] if out == link else self._view.incoming[port]
+                contest = contests[channel_of[link].name]
+                self.antennas.append(Antenna(port, arc.wire, contest, out == link))
 
     def open(self) -> None:
         """Begins a slot. Until it is settled, the view shows what each link could carry."""
         view = self._view
         for antenna in self.antennas:
             wire = antenna.wire
-            level = wire.level_in(view.slot)
+            level = wire.level_in(view.slot) if antenna.sends else 0
             rate = level * (1 - wire.loss)
             if level != antenna.level or rate != antenna.rate:
                 antenna.level, antenna.rate = level, rate

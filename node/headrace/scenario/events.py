@@ -117,6 +117,15 @@ class EventReader:
                 advice = "Leave this out" if link.channel else "Make it `duplex`"
                 raise place.at("back").error(f"both directions share this link. {advice}")
             a, b = link.a, link.b
+        elif link.channel:
+            key, against = (
+                ("back", bool(back)) if a == link.a else ("capacity", keys.capacity is not None)
+            )
+            if against:
+                raise place.at(key).error(
+                    f"this radio link leads only from {quoted(link.a)} to {quoted(link.b)}. "
+                    "Give its ends in that order, and no `back`"
+                )
         elif back is None and link.back == link.capacity:
             back = keys.capacity
         elif back is None and keys.capacity == 0:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fractions import Fraction
 from math import fsum
@@ -61,8 +61,9 @@ class LinkKeys(Section):
     def settled(self, given: GivenKeys, around: Surroundings) -> LinkKeys:
         if self.duplex is False and self.back is not None:
             raise given["back"].error("a link with `back` is duplex. Leave out `duplex: false`")
-        if self.channel not in (None, WIRED) and (self.duplex or self.back is not None):
-            raise given["duplex" if self.duplex else "back"].error(f"{HALF_DUPLEX}. Leave this out")
+        if self.channel not in (None, WIRED) and (self.duplex or self.back):
+            advice = "Leave this out" if self.duplex else "Leave this out, or give 0 for one way"
+            raise given["duplex" if self.duplex else "back"].error(f"{HALF_DUPLEX}. {advice}")
         return structs.replace(self, loss=loss_of(given), delivery=None)
 
     def over(self, defaults: LinkKeys) -> LinkKeys:
@@ -78,10 +79,10 @@ class LinkKeys(Section):
         assert self.capacity is not None, "each reader has its own advice on a missing capacity"
         back = self.capacity if self.duplex and self.back is None else self.back
         channel = None if self.channel == WIRED else self.channel
-        if channel is not None and back is not None:
+        if channel is not None and back is not None and (back or self.back is None):
             raise ValueError(
                 f"is on the channel {quoted(channel)}, and {HALF_DUPLEX}, so it cannot be "
-                f"`duplex`, `directed` or have a `back`. A cable has `channel: {WIRED}`"
+                f"`duplex` or have a `back` other than 0. A cable has `channel: {WIRED}`"
             )
         return carried(self, Link, a=a, b=b, back=back, channel=channel)
 
@@ -128,7 +129,7 @@ def of_directions(links: Sequence[Link], most: int) -> Link:
     A radio link cannot be duplex, so there the direction that delivers less stands for both.
     """
     first = links[0]
-    if first.channel is None or any(link.channel != first.channel for link in links):
+    if not first.channel or any(own.channel != first.channel or own.back == 0 for own in links):
         return merged([replace(link, back=0) for link in links], most)
     ways = (merged([own for own in links if own.a == end], most) for end in (first.a, first.b))
     worse = min(ways, key=lambda way: mean_of(way.capacity) * (1 - way.loss))
@@ -142,6 +143,15 @@ def each_way_note(links: int) -> str:
     )
 
 
+def two_way_notes(bundles: Iterable[tuple[Link, Link]]) -> list[str]:
+    """From the first edge between each two nodes, and the link that their edges have become."""
+    count = sum(edge.back == 0 and link.back is None for edge, link in bundles)
+    return [
+        f"Opposite one-way radio edges share the air, so they became {counted(count, 'link')} "
+        "that both directions share, each as good as its worse direction."
+    ] * bool(count)
+
+
 def merged(links: Sequence[Link], most: int) -> Link:
     """Capacities add up, by direction if they have one. Each has its longest latency, and the mean
     loss and price by capacity. Raises `ValueError` for links that cannot be one."""
@@ -152,7 +162,12 @@ def merged(links: Sequence[Link], most: int) -> Link:
         both = " and ".join(map(quoted, list(channels)[:2]))
         raise ValueError(f"is given as {both}, but two nodes have one link. Put a node on one")
     if len({link.back is None for link in links}) > 1:
-        raise ValueError("is given both as duplex and as shared")
+        kind = "one-way" if first.channel else "duplex"
+        raise ValueError(f"is given both as {kind} and as shared")
+    if first.channel and first.back == 0:
+        first, *_ = links = [link for link in links if link.capacity] or [first]
+        if any(link.a != first.a for link in links):
+            return of_directions([replace(link, back=None) for link in links], most)
     forth, *others = (_twined(way, most) for way in strands(links) if way)
     if not others:
         return replace(first, **forth._asdict())
@@ -160,7 +175,15 @@ def merged(links: Sequence[Link], most: int) -> Link:
     _, latency, loss, price = forth if forth.capacity else back
     way_back = back[1:] if back.capacity and back[1:] != (latency, loss, price) else None
     return Link(
-        first.a, first.b, forth.capacity, back.capacity, latency, loss, way_back, None, price
+        first.a,
+        first.b,
+        forth.capacity,
+        back.capacity,
+        latency,
+        loss,
+        way_back,
+        first.channel,
+        price,
     )
 
 

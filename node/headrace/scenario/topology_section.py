@@ -18,6 +18,7 @@ from headrace.scenario.link_keys import (
     merged,
     of_directions,
     strands,
+    two_way_notes,
 )
 from headrace.scenario.quantities import Quantities
 from headrace.scenario.text_files import existing
@@ -171,6 +172,7 @@ def _listed(keys: ListedTopology, place: Field, most: int) -> TopologySection:
     counts = {"parallel links added up": parallel, "self-loops dropped": loops}
     notes = [f"topology.links: {what}: {count}." for what, count in counts.items() if count]
     notes += [each_way_note(each_way)] * bool(each_way)
+    notes += two_way_notes(zip((own[0].link for own in bundles.values()), links, strict=True))
     return TopologySection("the topology", tuple(nodes), tuple(links), {}, tuple(notes))
 
 

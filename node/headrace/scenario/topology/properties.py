@@ -18,7 +18,7 @@ from headrace.scenario.channels import WIRED
 from headrace.scenario.document import Entry, Origin
 from headrace.scenario.fields import Field, GivenKeys
 from headrace.scenario.forms import Surroundings, sections
-from headrace.scenario.link_keys import LinkKeys, merged, of_directions, strands
+from headrace.scenario.link_keys import LinkKeys, merged, of_directions, strands, two_way_notes
 from headrace.scenario.quantities import Quantities, decimal, exact
 from headrace.scenario.spec import Position
 from headrace.scenario.tabular import is_missing, parse_value
@@ -135,18 +135,20 @@ class LinkMaker:
         notes = merge_notes(self._draft, bundles, self._directed, bool(self._keys.duplex))
         counted_out, sized = self._packets_per_slot([way for own in bundles for way in own], names)
         notes += sized
-        links, uneven = [], 0
+        firsts, links, uneven = [], [], 0
         for ways in bundles:
             parts = []
             for way in ways:
                 share = LinkKeys(_part(next(counted_out), len(way))) if counted_out else LinkKeys()
                 parts.append([self._link(edge, names, share) for edge in way])
             uneven += any(len({s[1:] for s in own}) > 1 for way in parts for own in strands(way))
+            firsts.append(parts[0][0])
             join = of_directions if len(ways) > 1 else merged
             try:
                 links.append(join([link for way in parts for link in way], limits.BITS))
             except ValueError as error:
                 raise self._refusal(ways[0][0], names, error) from None
+        notes += two_way_notes(zip(firsts, links, strict=True))
         if uneven:
             notes.append(
                 f"The parallel edges of {counted(uneven, 'link')} differ in latency, loss or "
