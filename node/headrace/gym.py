@@ -176,7 +176,7 @@ def _agent(scenario: Scenario) -> type[Steered]:
 
 def _info(scenario: Scenario, slot: int, tally: Tally, drops: Sequence[Drop]) -> Info:
     dropped = [drop["stream"] for drop in drops if drop["reason"] != "filter"]
-    packets = sum(dropped.count(s.name) * len(s.sources) for s in scenario.model.streams)
+    packets = sum(dropped.count(s.name) * s.births for s in scenario.model.streams)
     delays = [slot - end.born for end in tally.ended if end.reason == DELIVERED]
     return {
         "slot": slot,

@@ -14,8 +14,8 @@ from benchmarks.workloads import radio_star
 from headrace.core.errors import PeerError
 from headrace.core.log_writer import LogWriter
 from headrace.core.messages import BIDS, WINS, Bid, Parcel
-from headrace.core.model import Stream
 from headrace.core.network import Network
+from headrace.core.queries import Stream
 from headrace.core.rounds import Border, rounds
 from headrace.core.window import Batch
 from headrace.policies import Pi3Bar

@@ -3,8 +3,9 @@
 import pytest
 
 from headrace import build_scenario
-from headrace.core.model import Link, Model, PolicySettings, Stage, Stream
+from headrace.core.model import Link, Model, PolicySettings
 from headrace.core.network import Network
+from headrace.core.queries import Stage, Stream
 from headrace.core.reporting import Solo
 from headrace.core.window import Batch
 from headrace.policies.registry import build_group

@@ -45,7 +45,8 @@ def test_only_the_dispatchers_process_imports_a_solver():
 import sys
 from headrace.core.messages import BIDS, SILENCE, Bid, Parcel
 from headrace.core.network import Network
-from headrace.core.model import Channel, Link, Model, Stream
+from headrace.core.model import Channel, Link, Model
+from headrace.core.queries import Stream
 from headrace.policies.registry import build_group
 links = Link("a", "b", 1, channel="air"), Link("b", "c", 1, channel="air")
 channels = {"air": Channel("node", "max-weight")}

@@ -6,7 +6,8 @@ import pytest
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.core.model import ComputeEvent, DownEvent, Link, LinkEvent, RateEvent, Stage
+from headrace.core.model import ComputeEvent, DownEvent, Link, LinkEvent, RateEvent
+from headrace.core.queries import Stage
 from headrace.scenario import build_scenario, load_scenario
 from headrace.scenario.live_keys import Live
 from headrace.scenario.sources import TopicSource
@@ -85,7 +86,7 @@ EVENT = "slots: 100\nevents:\n  - "
         ("x1: a", "x1: {node: a, topic: t/#}", "has a wildcard"),
         ("sum", "summ", '8: streams.total.operation: no operation "summ". Did you mean "sum"?'),
         ("sum", "{op: sum, of: [x1]}", 'the source "x2" is not used'),
-        ("sum", "{op: sum, of: [x1, x1]}", 'of.1: the source "x1" is used twice'),
+        ("sum", "{op: sum, of: [x1, x1]}", 'the source "x2" is not used'),
         ("sum", "{op: sum, cost: 0}", "operation.cost: expected a number of more than 0"),
         ("sum", "{op: sum, of: [" * 17 + "x1, x2" + "]}" * 17, "more than 16 operations deep"),
         ("sum", "{one_of: [" + "sum, " * 101 + "]}", "the limit is 100"),

@@ -18,7 +18,7 @@ from hypothesis import strategies as st
 
 from headrace.core import limits
 from headrace.core.errors import InputError
-from headrace.core.model import Stage
+from headrace.core.queries import Stage
 from headrace.core.values import plain
 from headrace.live.payloads import read_payload
 from headrace.scenario import build_scenario

@@ -216,7 +216,7 @@ def _failures(network: Network, conditions: Conditions, stream: int) -> Iterator
             return Failure("node", (network.names[min(down)],))
         return Failure(kind, tuple(network.names[node] for node in nodes))
 
-    parts = [conditions.hops(network.destinations[stream])]
+    parts = [conditions.hops(network.recipes[stream].ends[-1])]
     parts += map(conditions.reversed.hops, network.sources[stream].values())
     for pool, (a, b) in enumerate(network.arcs.pools):
         has_failed = network.intact.capacity[pool] and not conditions.capacity[pool]

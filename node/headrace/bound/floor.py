@@ -17,8 +17,9 @@ from headrace.bound.solving import tidy
 from headrace.bound.traces import least_slots, traces_at_start
 from headrace.core.amounts import AnyAmount, Measured, Varying
 from headrace.core.grains import in_grains
-from headrace.core.model import RESULT, Model, Stage, Stream
+from headrace.core.model import Model
 from headrace.core.network import Network
+from headrace.core.queries import RESULT, Stage, Stream
 from headrace.core.recipes import LoneQuery, Recipe
 
 FLOOR_EFFORT, LEAST_STEPS = 2_000_000, 4

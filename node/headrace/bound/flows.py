@@ -25,7 +25,7 @@ from scipy import sparse
 
 from headrace.bound.airtime import Airtime, Vector
 from headrace.bound.problem import Demand, Problem
-from headrace.core.model import RESULT
+from headrace.core.queries import RESULT
 from headrace.policies.highs import linprog
 
 Coefficient = tuple[int, int, float]
@@ -79,8 +79,8 @@ class FlowProgram:
         self._columns = count(self._rates)
         self._is_directed = len(problem.pools) > len(problem.arcs) // 2
         routed = [demand.recipe for demand in problem.demands if not demand.recipe.trees]
-        starts = {recipe.sources[0][1] for recipe in routed}
-        ends = {recipe.destination for recipe in routed}
+        starts = {recipe.homes[0] for recipe in routed}
+        ends = {recipe.ends[0] for recipe in routed}
         self._by_destination = len(ends) < len(starts)
         """Whether plain routing has fewer commodities that way."""
         self._commodities: dict[Commodity, int] = {}
@@ -248,14 +248,14 @@ class FlowProgram:
 
     def _add_demand(self, number: int, demand: Demand, rate: int) -> None:
         recipe, share = demand.recipe, demand.share * TYPICAL
-        sources, sizes = {name: node for name, node, _ in recipe.sources}, recipe.sizes
+        sources, sizes = {name: nodes[0] for name, nodes in recipe.sources}, recipe.sizes
         if not recipe.trees:
             for name, node in sources.items():
                 if self._by_destination:
                     inward = -share if self._is_directed else share
-                    self._connect(recipe.destination, node, rate, sizes[name], inward)
+                    self._connect(recipe.ends[0], node, rate, sizes[name], inward)
                 else:
-                    self._connect(node, recipe.destination, rate, sizes[name], share)
+                    self._connect(node, recipe.ends[0], rate, sizes[name], share)
             return
         # The roots' rates add up to the stream's. Conservation passes them down to inner stages.
         self._splits.append((number, rate, -share))
@@ -263,18 +263,18 @@ class FlowProgram:
             for site in filter(step.allows, self._sites):
                 column = next(self._columns)
                 self._work.append((site, column, step.cost))
-                for item in step.inputs:
+                for item, *_ in step.inputs:
                     if item in sources:
                         self._connect(sources[item], site, column, sizes[item], 1)
                     else:
                         self._supply(((number, "stage", item), sizes[item]), site, column, -1)
                 if step.name == RESULT:
                     inward = -1 if self._is_directed else 1
-                    self._connect(recipe.destination, site, column, step.size, inward)
+                    self._connect(recipe.ends[0], site, column, sizes[step.name], inward)
                     self._splits.append((number, column, 1))
                     self._roots.append((site, column))
                 else:
-                    self._supply(((number, "stage", step.name), step.size), site, column, 1)
+                    self._supply(((number, "stage", step.name), sizes[step.name]), site, column, 1)
 
     def _connect(self, terminal: int, other: int, column: int, size: float, packets: float) -> None:
         """Packets from the terminal to the other node, or the other way if they are negative."""

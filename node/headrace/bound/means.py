@@ -12,9 +12,9 @@ from typing import Any
 
 from headrace.core.amounts import AnyAmount, Varying
 from headrace.core.grains import Grains, in_grains
-from headrace.core.model import Stage, Stream
 from headrace.core.network import Network
-from headrace.core.recipes import Recipe, Step
+from headrace.core.queries import Stage, Stream
+from headrace.core.recipes import Arrow, Recipe, Step
 
 
 @lru_cache(maxsize=1)  # the problems of all periods share them
@@ -32,13 +32,16 @@ def restated(
 ) -> Recipe:
     """With other sizes and costs. Each function also gets the share of the queries concerned."""
 
-    def step(stage: Stage, own: Step) -> Step:
-        amounts = cost(stage, own.reach), size(stage.size, own.share)
-        return Step(own.name, own.operation, own.inputs, *amounts, own.at)
+    written = {edge.name: edge.size for edge in stream.all_edges()}
 
-    sources = ((name, node, size(stream.sizes.get(name, 1), 1)) for name, node, _ in recipe.sources)
+    def arrow(own: Arrow) -> Arrow:
+        return own._replace(size=size(written[own.name], own.share), share=1)
+
+    def step(stage: Stage, own: Step) -> Step:
+        return Step(own.name, tuple(map(arrow, own.inputs)), cost(stage, own.reach), own.at)
+
     trees = (tuple(map(step, *pair)) for pair in zip(stream.trees, recipe.trees, strict=True))
-    return replace(recipe, sources=tuple(sources), trees=tuple(trees))
+    return replace(recipe, trees=tuple(trees), outputs=tuple(map(arrow, recipe.outputs)))
 
 
 def _mean_recipe(stream: Stream, recipe: Recipe, grains: Grains) -> Recipe:

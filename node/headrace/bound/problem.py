@@ -67,8 +67,8 @@ class Problem:
         The solver's steps grow with the variables, and so does the work of each.
         """
         recipes = [demand.recipe for demand in self.demands]
-        starts = {node for recipe in recipes for _, node, _ in recipe.sources}
-        ends = {recipe.destination for recipe in recipes}
+        starts = {node for recipe in recipes for node in recipe.homes}
+        ends = {end for recipe in recipes for end in recipe.ends}
         steps = [len(list(recipe.steps())) for recipe in recipes if recipe.trees]
         inner = sum(steps) - len(steps)
         commodities = len(starts) + len(ends) + inner if steps else min(len(starts), len(ends))
@@ -156,8 +156,7 @@ def _arcs(network: Network) -> tuple[tuple[int, int, int], ...]:
 
 def _dead_ends(network: Network) -> set[int]:
     """The nodes of each branch that leads to no source, CPU or destination. No flow needs them."""
-    needed = {*network.intact.cpus, *network.destinations}
-    needed.update(node for sources in network.sources for node in sources.values())
+    needed = {*network.intact.cpus, *(n for r in network.recipes for n in (*r.homes, *r.ends))}
     neighbours: list[set[int]] = [set() for _ in network.names]
     for a, b in network.links:
         neighbours[a].add(b)

@@ -56,7 +56,7 @@ class Alternatives:
         demands = tuple(
             demand
             for demand in whole.demands
-            if node not in (demand.recipe.destination, *network.sources[demand.stream].values())
+            if node not in (*demand.recipe.ends, *demand.recipe.homes)
         )
         is_spare = self._used.isdisjoint(resources) and demands == whole.demands
         if is_spare and (len(demands) == 1 or self._carries_all):

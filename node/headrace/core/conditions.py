@@ -8,7 +8,7 @@ from math import ceil, inf
 
 from headrace.core.distributions import Distribution, Playback
 from headrace.core.links import Arcs
-from headrace.core.paths import Adjacency, distances
+from headrace.core.paths import Adjacency, PoolLengths, Trees, distances, whole_where_possible
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ class Conditions:
     faders: Mapping[int, Fader] = field(default_factory=dict)
     """By pool, as are `latency` and `loss`."""
     _hops: dict[int, list[float]] = field(default_factory=dict, init=False, repr=False)
+    _farthest: dict[object, list[float]] = field(default_factory=dict, init=False, repr=False)
     _widths: dict[int, list[float]] = field(default_factory=dict, init=False, repr=False)
     _crossings: dict[int, list[float]] = field(default_factory=dict, init=False, repr=False)
     _times: dict[tuple[int, int], list[float]] = field(default_factory=dict, init=False, repr=False)
@@ -136,6 +137,14 @@ class Conditions:
             self._hops[target] = distances(self.arcs.backwards, self.hop_lengths, {target: 0})
         return self._hops[target]
 
+    def farthest(self, targets: Sequence[int]) -> Sequence[float]:
+        """Each node's `hops` to the farthest of these."""
+        if len(targets) == 1:
+            return self.hops(targets[0])
+        if (key := tuple(targets)) not in self._farthest:
+            self._farthest[key] = list(map(max, *map(self.hops, targets)))
+        return self._farthest[key]
+
     def times(self, target: int, size: int) -> Sequence[float]:
         """The same in `crossings`, which are hops if every link takes a packet in one slot."""
         if (target, size) not in self._times:
@@ -155,7 +164,8 @@ class Conditions:
                 widths[node] = max(offers, default=0)
         return self._widths[target]
 
-    def distances(self, target: int, length: Callable[[int], float]) -> list[float]:
-        """Each node's distance to `target` over working links of the given lengths."""
-        lengths = [length(pool) if fits else inf for pool, fits in enumerate(self.capacity)]
-        return distances(self.arcs.backwards, lengths, {target: 0})
+    def distances(self, targets: Sequence[int], length: Callable[[int], float]) -> list[float]:
+        """The length of each node's shortest tree to all `targets`, over working links."""
+        lengths = (length(pool) if fits else inf for pool, fits in enumerate(self.capacity))
+        trees = Trees(self.arcs.backwards, targets).search(PoolLengths(lengths))
+        return whole_where_possible(map(trees.price, range(len(self.compute))))

@@ -74,7 +74,7 @@ class Dispatcher:
 
     def _within_memory(self, offered: tuple[int, ...]) -> tuple[int, ...]:
         """Admission is never asked to let in more packets at once than any backlog should hold."""
-        packets = sum(map(mul, offered, map(len, self._view.network.sources)))
+        packets = sum(map(mul, offered, self._view.network.births))
         if packets <= limits.BACKLOG:
             return offered
         return tuple([count * limits.BACKLOG // packets for count in offered])

@@ -12,6 +12,7 @@ from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
 from headrace.core.packets import PacketClass
 from headrace.core.policy import Move
+from headrace.core.splitting import Split, branch
 from headrace.core.view import Budget, View
 
 
@@ -38,6 +39,12 @@ def drain_weights(view: View, adverts: Sequence[Advert]) -> dict[int, float]:
     return weights
 
 
+def drain_splits(view: View, kind: PacketClass) -> list[Split]:
+    """All of a class, where its quickest tree branches."""
+    part = branch(kind, lambda own: _descent(view.conditions, own.sinks, own.size)[0][view.me])
+    return [] if part is None else [(part.number, view.lengths[kind.number])]
+
+
 def has_a_way(view: View) -> bool:
     """Whether a packet here can reach its sink, though its link may be busy or faded for now."""
     for kind in view.classes:  # noqa: SIM110 (a generator is slow)
@@ -53,7 +60,7 @@ def _claims(view: View, port: int, advert: Advert) -> list[tuple[int, int, bool]
     for kind in view.classes:
         number = kind.number
         if ours[number] or theirs[number]:
-            times, crossings = _descent(view.conditions, kind)
+            times, crossings = _descent(view.conditions, kind.sinks, kind.size)
             here, there = times[view.me], times[neighbour]
             if ours[number] and here == there + crossings[pool] < inf:
                 claims.append((-ours[number], number, True))
@@ -63,6 +70,9 @@ def _claims(view: View, port: int, advert: Advert) -> list[tuple[int, int, bool]
 
 
 @lru_cache(maxsize=1024)
-def _descent(conditions: Conditions, kind: PacketClass) -> tuple[Sequence[float], Sequence[float]]:
-    """Each node's time to the class's sink, and its time on each pool."""
-    return conditions.times(kind.sink, kind.size), conditions.crossings(kind.size)
+def _descent(
+    conditions: Conditions, sinks: tuple[int, ...], size: int
+) -> tuple[Sequence[float], Sequence[float]]:
+    """For a packet: the time of each node's quickest tree to the sinks, and that of each pool."""
+    crossings = conditions.crossings(size)
+    return conditions.distances(sinks, crossings.__getitem__), crossings

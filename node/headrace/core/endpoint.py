@@ -5,7 +5,7 @@ from headrace.core.errands import Allotment, Duty, Errand, Errands
 from headrace.core.errors import CRASHES
 from headrace.core.jobs import Job
 from headrace.core.losses import Losses
-from headrace.core.messages import Ended
+from headrace.core.messages import DELIVERED, Ended
 from headrace.core.packets import Packet, PacketClass
 from headrace.core.policy import Policy, replaces
 from headrace.core.policy_checks import blamed, refused
@@ -73,12 +73,17 @@ class Endpoint:
             assert self._site is not None, "operands are bound for sites"
             self._site.admit(kind, packets)
             return
-        at = kind.site if kind.is_result else None
         for p in packets:
             if p.tag < 0:
                 self.dummies_absorbed += 1
-            else:
+            elif kind.is_result:
+                at = kind.site if kind.site >= 0 else p.plan.sites[-1]
                 self.ended.append(Ended(kind.stream, p.tag, p.born, at, p.value, p.error))
+            else:
+                stage = kind.item if kind.edge != kind.item else ""
+                self.ended.append(
+                    Ended(kind.stream, p.tag, p.born, None, p.value, p.error, DELIVERED, 1, stage)
+                )
 
     def take_on(self, errand: Errand) -> None:
         """Makes this node's packets for a stream's new queries, and notes the work due here."""
@@ -102,7 +107,11 @@ class Endpoint:
         if self._work or site.h:
             site.h = max(0, site.h + self._work - site.cpu.capacity)
         for job in self.computed:
-            self._pass_on(site, job)
+            if job.bench.is_root:
+                self._pass_on(site, job, site.y[job.bench.stream].kind)
+            else:
+                for kind in self._errands.siting(job.bench.stream, job.plan).kinds[job.bench.name]:
+                    self._pass_on(site, job, kind)
         if site.results or (self._is_regulated and not draining):
             for results in site.outlets:
                 self._release(site, results, draining)
@@ -129,21 +138,16 @@ class Endpoint:
                     packets.append(kind.packet(tag, slot, plan, data[tag - errand.first_tag], None))
             self._set_off(kind, packets)
 
-    def _pass_on(self, site: Site, job: Job) -> None:
+    def _pass_on(self, site: Site, job: Job, kind: PacketClass) -> None:
         """A result goes into Y, and an inner stage's output sets off, unless it is lost here."""
-        bench = job.bench
-        if bench.is_root:
-            kind = site.y[bench.stream].kind
-        else:
-            kind = self._errands.siting(bench.stream, job.plan).kinds[bench.name]
         packet = kind.packet(job.tag, job.born, job.plan, job.value, job.error)
         if kind.expiry(packet) < self._view.slot:
             self._losses.lose(kind, [packet], "late", "cpu")
         elif not job.passes:
             self._losses.lose(kind, [packet], "filter", "cpu")
-            self._losses.leave_void(bench.stream, bench.name, packet)
-        elif bench.is_root:
-            site.store(site.y[bench.stream], packet)
+            self._losses.leave_void(kind.stream, kind.edge, packet)
+        elif kind.is_result:
+            site.store(site.y[kind.stream], packet)
         else:
             self._set_off(kind, [packet])
 

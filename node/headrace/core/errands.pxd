@@ -12,7 +12,7 @@ cdef class Duty:
 
 @cython.final
 cdef class Siting:
-    cdef dict[str, PacketClass] kinds, joins
+    cdef dict[str, list[PacketClass]] kinds, joins
     cdef dict[Py_ssize_t, Duty] duties
 
     cdef Duty _duty(self, node)

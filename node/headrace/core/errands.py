@@ -24,35 +24,38 @@ class Duty:
 
     def __init__(self) -> None:
         self.sources: list[tuple[str, Dice, PacketClass]] = []
-        """For each source there: its name, its seeded values and the class of its packet."""
+        """For each packet that is born there: its source, the seeded values and its class."""
         self.work, self.is_root = 0, False
 
 
 class Siting:
-    """One tree of one stream, with a site for each stage: a plan without its note."""
+    """One tree of one stream, with a node for each item: a plan without its note."""
 
     def __init__(self, network: Network, members: Collection[int], stream: int, plan: Plan) -> None:
         verify_plan(network, stream, plan)
         recipe, name = network.recipes[stream], network.model.streams[stream].name
         placed = list(zip(recipe.trees[plan.tree] if plan.sites else (), plan.sites, strict=True))
-        bound = {item: site for step, site in placed for item in step.inputs}
-        self.kinds: dict[str, PacketClass] = {}
-        """By source and inner stage: the class that takes its packet where that is needed."""
-        for item, site in (bound or {recipe.sources[0][0]: recipe.destination}).items():
-            self.kinds[item] = network.classes[network.class_of[stream, item, site]]
-        self.joins: dict[str, PacketClass | None] = {}
-        """By item: the class on which a void goes to the next stage that has other operands."""
+        self.kinds: dict[str, list[PacketClass]] = {}
+        """By item: the class of each of its packets."""
+        origins, by_edge = {}, {}
+        for kind, origin in network.hauls(stream, plan):
+            self.kinds.setdefault(kind.item, []).append(kind)
+            origins[kind.item], by_edge[kind.edge] = origin, kind
+        self.joins: dict[str, list[PacketClass]] = {}
+        """By edge and by item: the classes on which voids go, in its place, to the next stages that
+        have other operands."""
         for step, _ in reversed(placed):
-            for item in step.inputs:
-                self.joins[item] = (
-                    self.kinds[item] if step.inputs[1:] else self.joins.get(step.name)
-                )
+            for arrow in step.inputs:
+                voids = [by_edge[arrow.name]] if step.inputs[1:] else self.joins.get(step.name, [])
+                for key in {arrow.name, arrow.item}:
+                    self.joins[key] = voids + self.joins.get(key, [])
         self.duties: dict[int, Duty] = {}
         """By member, if it has any."""
-        for source, node, _ in recipe.sources:
-            if node in members:
+        for source, _ in recipe.sources:
+            if origins[source] in members:
                 dice = Dice(network.model.seed, "value", name, source)
-                self._duty(node).sources.append((source, dice, self.kinds[source]))
+                for kind in self.kinds[source]:
+                    self._duty(origins[source]).sources.append((source, dice, kind))
         for step, site in placed:
             if site in members:
                 duty = self._duty(site)
@@ -89,10 +92,10 @@ class Errands:
     def __init__(self, network: Network, members: Collection[int], policy: type[Policy]) -> None:
         self._network, self._members = network, members
         self._are_alike = assigns_alike(policy)
-        self._sitings: list[list[dict[tuple[int, ...], Siting]]] = [
+        self._sitings: list[list[dict[object, Siting]]] = [
             [{} for _ in recipe.trees or [()]] for recipe in network.recipes
         ]
-        """By stream, tree and sites. Most runs use only a few."""
+        """By stream, tree and nodes. Most runs use only a few."""
         self.current: list[Errand] = []
         """Those of the slot at hand, in order of stream."""
 
@@ -120,7 +123,8 @@ class Errands:
                 allotment = Allotment.__new__(Allotment)
                 allotment.siting, allotment.tags = self.siting(errand.stream, plan), tags
                 if plan.note is not None:
-                    plan = as_plan((plan.tree, plan.sites, carried(plan.note, "a plan's note")))
+                    note = carried(plan.note, "a plan's note")
+                    plan = as_plan((plan.tree, plan.sites, note, plan.replicas))
                 allotment.plan = plan
                 allotments.append(allotment)
         if self._are_alike:
@@ -131,15 +135,16 @@ class Errands:
         """Each is verified and worked out once."""
         by_tree = self._sitings[stream]
         try:
-            tree = plan.tree
-            siting = by_tree[tree].get(plan.sites) if tree >= 0 else None
+            tree, places, replicas = plan.tree, plan.sites, plan.replicas
+            key = places if replicas == () else (places, replicas)
+            siting = by_tree[tree].get(key) if tree >= 0 else None
         except (IndexError, TypeError, AttributeError):
             siting = None
         if siting is None:
             siting = Siting(self._network, self._members, stream, plan)
             if len(by_tree[plan.tree]) >= SITINGS_KEPT:
                 by_tree[plan.tree].clear()
-            by_tree[plan.tree][plan.sites] = siting
+            by_tree[plan.tree][key] = siting
         return siting
 
 

@@ -9,17 +9,20 @@ from headrace.core.amounts import Levels
 from headrace.core.grains import Grains
 from headrace.core.model import Link, LinkEvent, Model
 from headrace.core.network import Network
+from headrace.core.queries import Stream
 
 BASIC: tuple[str, ...] = ("trees", "sites")
 """Those of the first release. A policy is taken to support them unless it says otherwise."""
+
+
+_GENERAL = "Use pi3-bar, biased, planned or static"
 
 
 def _trees(model: Model) -> str | None:
     for stream in model.streams:
         if any(len(tree) > 1 for tree in stream.trees):
             return (
-                f'has no regulator for a tree of several stages, as "{stream.name}" is. '
-                "Use pi3-bar, biased, planned or static"
+                f'has no regulator for a tree of several stages, as "{stream.name}" is. {_GENERAL}'
             )
     return None
 
@@ -47,13 +50,22 @@ def _model_with(feature: str, has: Callable[[Model], object]) -> Callable[[Model
     return lambda model: f"does not support {feature}" if has(model) else None
 
 
+def _streams_with(feature: str, has: Callable[[Stream], object]) -> Callable[[Model], str | None]:
+    return _model_with(feature, lambda model: any(map(has, model.streams)))
+
+
 FEATURES: Mapping[str, Callable[[Model], str | None]] = {
     "sites": _sites,
-    "trees": _trees,
-    "pass": _model_with(
-        "an operation with `pass`. Use pi3-bar, biased, planned or static",
-        lambda model: model.may_filter,
+    "forks": _streams_with(
+        f"`forks`: a source or stage that feeds several. {_GENERAL}", lambda own: own.has_forks
     ),
+    "destinations": _streams_with(
+        f"several `destinations`. {_GENERAL}", lambda own: own.has_several_destinations
+    ),
+    "replicas": _streams_with("`replicas` of a source", lambda own: own.replicas),
+    "adverts": _model_with("`adverts` that are late or lost", lambda model: model.has_late_adverts),
+    "trees": _trees,
+    "pass": _model_with(f"an operation with `pass`. {_GENERAL}", lambda model: model.may_filter),
     "batch": _model_with("an operation with `batch`", lambda model: model.has_batches),
     "buffer": _model_with("a `buffer`", lambda model: model.has_buffers),
     "late": _model_with("`late: drop`", lambda model: model.may_expire),
@@ -72,10 +84,7 @@ FEATURES: Mapping[str, Callable[[Model], str | None]] = {
     ),
     "traces": _model_with("links that follow measured `traces`", lambda model: model.has_traces),
     "radio": _links_with("`radio` links", lambda link: link.channel is not None),
-    "pinning": _model_with(
-        "`pinning` an operation with `at`",
-        lambda model: any(stream.is_pinned for stream in model.streams),
-    ),
+    "pinning": _streams_with("`pinning` an operation with `at`", lambda own: own.is_pinned),
     "cores": _model_with("CPUs with several `cores`", lambda model: model.cores),
     "admission": _model_with("`admission: fair`", lambda model: model.admission == "fair"),
     "price_weight": _model_with("`price_weight`", lambda model: model.policy.price_weight),

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
 from headrace.core.errands cimport Errand, Errands
-from headrace.core.adverts cimport Advert, advert_of
+from headrace.core.adverts cimport Advert, revived_advert
 from headrace.core.contest cimport Contest
 from headrace.core.dispatcher cimport Dispatcher
 from headrace.core.node cimport Node
@@ -34,7 +34,7 @@ cdef class Group:
     cdef int64_t _news_slot
     cdef uint64_t _turn
     cdef Py_ssize_t _at, _dispatcher_number, _exchange
-    cdef bint _draining, _has_news
+    cdef bint _draining, _splits, _has_news
     cdef object _arrivals, _relocations
 
     cpdef skip(self, arrivals)

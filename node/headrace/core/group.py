@@ -8,7 +8,7 @@ which nodes are stepped. A node's randomness depends on the slot alone, so an id
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
 
-from headrace.core.adverts import Advert, advert_of
+from headrace.core.adverts import Advert, revived_advert
 from headrace.core.contest import contests_of
 from headrace.core.dispatcher import Dispatcher
 from headrace.core.drain import has_a_way
@@ -62,15 +62,15 @@ class Group:
         except Exception as error:
             raise self._blame(error) from error
         self._concerned = [
-            [self.nodes[me] for me in sorted(ours & {*sources.values(), *sites})]
-            for sources, sites in zip(network.sources, network.sites, strict=True)
+            [self.nodes[me] for me in sorted(ours & {*recipe.homes, *sites})]
+            for recipe, sites in zip(network.recipes, network.sites, strict=True)
         ]
         """By stream: the members that act on its orders."""
         self.heard: list[Advert] = [network.empty_advert] * len(network.names)
         """By node: the advert last heard of it. Policies read no other."""
         self._roster = Roster(self.nodes.values(), self.heard, network.empty_advert)
         self._tallier, self._dispatcher_number = Tallier(network), network.dispatcher
-        self._draining = False
+        self._draining, self._splits = False, bool(network.divisible)
 
         # The slot at hand.
         self._arrivals: Arrivals | None = None
@@ -222,6 +222,9 @@ class Group:
                 if node.endpoint is not None:
                     self._at = node.me
                     node.endpoint.finish(self._draining)
+                if self._splits:
+                    self._at = node.me
+                    node.split()
                 if node.may_lose:
                     self._at = node.me
                     node.settle_losses()
@@ -347,9 +350,7 @@ class Group:
     def _hear_adverts(self, heard: Parcel) -> None:
         if heard is not SILENCE:
             for number, advert in heard.adverts.items():
-                self.heard[number] = advert_of(
-                    advert.lengths, advert.overload, advert.extra, advert.waiting
-                )
+                self.heard[number] = revived_advert(advert)
 
     def _take_in(self, heard: Parcel) -> None:
         self.imported = heard.shipments

@@ -17,8 +17,8 @@ cdef class Bench:
     cdef double chance
     cdef Dice dice
     cdef bint is_root
-    cdef list inputs
-    cdef list[Py_ssize_t] places
+    cdef list names
+    cdef list[Py_ssize_t] places, positions
     cdef object function, condition
     cdef dict[int64_t, Job] jobs
     cdef list _tags

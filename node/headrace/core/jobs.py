@@ -7,10 +7,10 @@ from typing import Any
 from headrace.core.distributions import distribution
 from headrace.core.errors import CRASHES
 from headrace.core.messages import Plan
-from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.operations import Function, condition_of, failure_of, function_of
 from headrace.core.packets import Packet, Ranked
+from headrace.core.queries import RESULT
 from headrace.core.randomness import Dice
 from headrace.core.values import Value, plain
 from headrace.core.window import JobKey
@@ -36,9 +36,11 @@ class Bench:
         )
         step, keys = network.recipes[stream].trees[tree][stage], written.trees[tree][stage]
         self.stream, self.tree, self.stage, self.places = stream, tree, stage, places
-        self.name, self.inputs = step.name, list(step.inputs)
-        self.is_root, self.operation = step.name == RESULT, step.operation
-        self.function = function_of(step, operations)
+        self.name, self.names = step.name, keys.operand_names
+        self.positions = list(map([arrow.item for arrow in step.inputs].index, keys.inputs))
+        """For each of its operation's `names`: the packet of a job that has the value."""
+        self.is_root, self.operation = step.name == RESULT, keys.operation
+        self.function = function_of(keys, operations)
         self.cost, self.each, self.most = step.cost - step.each, step.each, step.batch
         """A batch has up to `most` jobs. It takes its first one's cost, and `each` for all."""
         self.costs = distribution(keys.cost, grains, seed, "cost", written.name, step.name)
@@ -57,7 +59,7 @@ class Bench:
         job = self.jobs[first.tag] = Job.__new__(Job)
         job.bench, job.tag, job.born, job.ends, job.rank = self, first.tag, first.born, 0, 0.0
         job.work = self.cost if self.costs is None else self.costs.draw(first.tag)
-        job.operands, job.missing = [None] * len(self.inputs), len(self.inputs)
+        job.operands, job.missing = [None] * len(self.places), len(self.places)
         job.turn = first.born
         job.riders, job.has_begun, job.is_void = None, False, False
         if self.lifetime:
@@ -133,14 +135,14 @@ class Job(Ranked):
         self.passes = True
         if bench.condition is None and bench.chance < 1:
             self.passes = bench.dice.share(self.tag) < bench.chance
-        for place in range(len(self.operands)):
-            packet = self.operands[place]
+        for place in range(len(bench.names)):
+            packet = self.operands[bench.positions[place]]
             assert packet is not None, "a job begins once it has all of them"
             self.plan = packet.plan
             if packet.error is not None:
                 self.error = packet.error
                 return
-            inputs[bench.inputs[place]] = packet.value
+            inputs[bench.names[place]] = packet.value
         doing = bench.operation
         try:
             self.value = plain(bench.function(inputs))

@@ -19,8 +19,10 @@ cdef class LogWriter:
     cdef object _size_grains, _work_grains
 
     cpdef list records(self, bint only_busy=*)
-    @cython.locals(queues=dict, record=dict, lengths=tuple)
+    @cython.locals(queues=dict, record=dict)
     cdef dict _record(self, Node node, int64_t slot)
+    @cython.locals(n=Py_ssize_t)
+    cdef dict _by_class(self, tuple lengths)
     @cython.locals(place=Py_ssize_t)
     cdef _add_site(self, Site site, list x, dict y, h, dict record)
     cdef list _contests(self, Node node, Transceiver radio)

@@ -46,7 +46,7 @@ class LogWriter:
         return records
 
     def _record(self, node: Node, slot: int) -> RawRecord:
-        queues: dict[str, int] = {}
+        queues = self._by_class(node.current.lengths) if node.is_awake else {}
         record: RawRecord = {"slot": slot, "node": self._nodes[node.me], "queues": queues}
         if node.draining:
             record["draining"] = True
@@ -57,10 +57,10 @@ class LogWriter:
                 y = {self._streams[n]: len(site.y[n].packets) for n in site.y if site.y[n].packets}
                 self._add_site(site, site.x, y, site.h, record)
             return record
-        lengths = view.advert.lengths
-        for number in range(len(lengths)):
-            if lengths[number]:
-                queues[self._classes[number]] = lengths[number]
+        if node.herald is not None and not node.draining:
+            public, h = self._by_class(view.advert.lengths), view.advert.overload
+            if public or h:
+                record["public"] = {"queues": public, "H": in_units(h, self._work_grains)}
         if node.relabelled[0] == slot and node.relabelled[1]:
             record["relocated"] = [
                 {"class": self._classes[old], "as": self._classes[new], "tags": sorted(tags)}
@@ -77,11 +77,19 @@ class LogWriter:
         if node.endpoint is not None:
             if site is not None:
                 y = {self._streams[n]: site.y[n].at_start for n in site.y if site.y[n].at_start}
-                self._add_site(site, node.endpoint.x_at_start, y, view.advert.overload, record)
+                self._add_site(site, node.endpoint.x_at_start, y, node.current.overload, record)
             self._add_effects(node.endpoint, site, record)
+        if node.copied:
+            record["split"] = [
+                {"class": kind.name, "into": [part.name, rest.name], "tags": _real_tags(packets)}
+                for kind, part, rest, packets in node.copied
+            ]
         if node.losses.entries:
             record["lost"] = _lost(node.losses)
         return record
+
+    def _by_class(self, lengths: tuple[int, ...]) -> dict[str, int]:
+        return {self._classes[n]: lengths[n] for n in range(len(lengths)) if lengths[n]}
 
     def _add_site(
         self, site: Site, x: list[int], y: dict[str, int], h: int, record: RawRecord
@@ -150,7 +158,9 @@ class LogWriter:
         for kind, packets in endpoint.released:
             record.setdefault("released", {})[streams[kind.stream]] = _with_contents({}, packets)
         for ended in endpoint.ended:
-            _listed(record, "delivered", streams[ended.stream]).append(ended.tag)
+            stream = streams[ended.stream]
+            output = f"{stream}/{ended.output}" if ended.output else stream
+            _listed(record, "delivered", output).append(ended.tag)
         if endpoint.dummies_absorbed:
             record["dropped"] = endpoint.dummies_absorbed
 

@@ -17,7 +17,7 @@ cdef class Losses:
     cdef lose(self, PacketClass kind, list[Packet] packets, str reason, str queue)
     cdef cancel(self, PacketClass kind, Packet packet)
     @cython.locals(kind=PacketClass)
-    cdef leave_void(self, Py_ssize_t stream, str item, Packet packet)
+    cdef leave_void(self, Py_ssize_t stream, str lost, Packet packet)
     cdef hold(self, PacketClass kind, Packet blank)
     @cython.locals(kind=PacketClass)
     cdef forward(self, list shipments)

@@ -2,7 +2,7 @@
 
 A packet is lost to a filter, a full buffer or its deadline. Each node that loses one reports the
 query's end, and the books count the first report alone. A filter or a buffer also leaves a *void*
-of the same tag, bound for the next stage that has other operands. Like an advert, a void takes no
+of the same tag, bound for each next stage that has other operands. Like an advert, a void takes no
 capacity and crosses any link, a hop in each slot. At that stage it cancels its partners, those that
 wait and those still to come. A deadline needs no void, as each partner has the same.
 """
@@ -45,10 +45,11 @@ class Losses:
         """An operand whose query has ended already."""
         self.entries.append((kind, [packet], "partner", "X"))
 
-    def leave_void(self, stream: int, item: str, packet: Packet) -> None:
-        """In place of that source's packet, or that stage's output, for the query of `packet`."""
-        if packet.tag >= 0 and (kind := self._errands.siting(stream, packet.plan).joins.get(item)):
-            self.hold(kind, kind.packet(packet.tag, packet.born, packet.plan, None, None))
+    def leave_void(self, stream: int, lost: str, packet: Packet) -> None:
+        """In place of that edge's packet, or of all of that stage's, for the query of `packet`."""
+        if packet.tag >= 0:
+            for kind in self._errands.siting(stream, packet.plan).joins.get(lost, ()):
+                self.hold(kind, kind.packet(packet.tag, packet.born, packet.plan, None, None))
 
     def hold(self, kind: PacketClass, blank: Packet) -> None:
         (self.due if kind.sink == self._view.me else self.voids).append((kind, blank))

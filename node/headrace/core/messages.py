@@ -20,6 +20,8 @@ class Plan(NamedTuple):
     """The node of each stage of that tree; none for plain routing."""
     note: Value = None
     """The policy's own, such as routes. It travels with each packet of the query."""
+    replicas: tuple[int, ...] = ()
+    """The node of each source that has several. Without any, each takes its first."""
 
 
 class FlatPacket(Compact, frozen=True):
@@ -95,7 +97,10 @@ Loss = Literal["filter", "buffer", "late"]
 
 
 class Ended(Compact, frozen=True, order=True, omit_defaults=True):
-    """The end of a query, or of several with consecutive tags, in the slot of its tally."""
+    """The end of a query, or of several with consecutive tags, in the slot of its tally.
+
+    A query that has several deliveries reports each, and has ended with the last.
+    """
 
     stream: int
     tag: int
@@ -106,6 +111,8 @@ class Ended(Compact, frozen=True, order=True, omit_defaults=True):
     error: str | None = None
     reason: Literal["delivered", "refused", Loss] = "delivered"
     queries: int = 1
+    output: str = ""
+    """The inner stage whose output was delivered, if it was not the result."""
 
     @property
     def tags(self) -> range:

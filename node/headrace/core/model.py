@@ -7,15 +7,11 @@ Capacities, sizes, speeds and costs are decimals, in the scenario's own units an
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from math import prod
 from typing import Any, Literal
 
-from headrace.core.amounts import Amount, AnyAmount, Bandwidth, Measured, Varying, mean_of
+from headrace.core.amounts import Amount, AnyAmount, Bandwidth, Measured, Varying
+from headrace.core.queries import Stage, Stream
 from headrace.units import SLOTS, Units
-
-FORMULA = "formula"
-RESULT = "result"
-"""The name of a stream's final output, and so of the root stage of each of its trees."""
 
 
 @dataclass(frozen=True)
@@ -94,98 +90,6 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Stage:
-    """One operation of a tree. `inputs` names sources and earlier stages, in operand order."""
-
-    name: str
-    operation: str
-    inputs: tuple[str, ...]
-    cost: AnyAmount = 1
-    size: AnyAmount = 1
-    """Of its output. The roots of one stream's trees all have the same."""
-    at: tuple[str, ...] | None = None
-    """The sites that may run it, if not all."""
-    formula: str | None = None
-    """An expression over `inputs`. `operation` is then `FORMULA`, and only names it in errors."""
-    share: float = 1
-    """The chance that a query goes on after it. With `when`, only what is assumed of that."""
-    when: str | None = None
-    """A formula over its output's `value`, which must hold for the query to go on."""
-    batch: int = 1
-    """The most jobs that a core takes together, for the first one's `cost`."""
-    each: Amount = 0
-    """What every job of a batch adds to that."""
-
-    @property
-    def is_filter(self) -> bool:
-        return self.share < 1 or self.when is not None
-
-
-Tree = tuple[Stage, ...]
-"""Stages, each after its inputs. The last is the root, named `RESULT`. Each source feeds exactly
-one stage. No inner stage shares its name with a source or with another stage of the stream."""
-
-
-@dataclass(frozen=True)
-class Stream:
-    """Queries that take one datum from each source and deliver one result."""
-
-    name: str
-    sources: Mapping[str, str]
-    """Source name to node, in the order written."""
-    trees: tuple[Tree, ...]
-    """Equivalent ways to compute a query. None at all is plain routing of a single source."""
-    destination: str
-    sizes: Mapping[str, AnyAmount] = field(default_factory=dict)
-    """Of the sources' packets, by source name. One that is left out has size 1."""
-    weight: float = 1
-    """The claim of each of its copies under fair admission."""
-    deadline: int | None = None
-    """A result with a longer delay is late."""
-    late: Literal["deliver", "drop"] = "deliver"
-    copies: int = 1
-    """So many independent streams of arrivals share its tags and its queues."""
-
-    def stages(self) -> Iterator[Stage]:
-        return (stage for tree in self.trees for stage in tree)
-
-    def size_of(self, item: str) -> AnyAmount:
-        """Of a source's packets, or of a stage's outputs."""
-        return next((s.size for s in self.stages() if s.name == item), self.sizes.get(item, 1))
-
-    def reach(self, stage: Stage) -> float:
-        """The share of its queries that no filter stops before this stage."""
-        inner = (own for own in self.stages() if own.name in stage.inputs)
-        return prod([self.reach(own) * own.share for own in inner])
-
-    def load(self, stage: Stage) -> float:
-        """The mean work that a stage takes for each query of the stream, in full batches."""
-        return self.reach(stage) * (mean_of(stage.cost) / stage.batch + stage.each)
-
-    @property
-    def passing(self) -> float:
-        """The share of its queries that no filter stops."""
-        return max((self.reach(tree[-1]) * tree[-1].share for tree in self.trees), default=1)
-
-    @property
-    def has_when(self) -> bool:
-        return any(stage.when for stage in self.stages())
-
-    @property
-    def claim(self) -> float:
-        return self.weight * self.copies
-
-    @property
-    def lifetime(self) -> int:
-        """The slots after which its packets are discarded, or 0 if they never are."""
-        return (self.deadline or 0) if self.late == "drop" else 0
-
-    @property
-    def is_pinned(self) -> bool:
-        return any(stage.at for stage in self.stages())
-
-
-@dataclass(frozen=True)
 class PolicySettings:
     name: str = "pi3"
     epsilon: float = 0.01
@@ -201,6 +105,16 @@ class PolicySettings:
     """A plug-in's own settings."""
     price_weight: float = 0
     """The V of drift-plus-penalty: the slots or packets that a unit of price is worth."""
+
+
+@dataclass(frozen=True)
+class Lateness:
+    """A node's public advert in slot t is that of the latest slot up to t − `delay` that is a
+    multiple of `every`, and was not lost."""
+
+    delay: int = 0
+    every: int = 1
+    loss: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -284,6 +198,11 @@ class Model:
     """Of the nodes that have one."""
     cpu_buffers: Mapping[str, int] = field(default_factory=dict)
     """Likewise: the most jobs that are ready or running."""
+    adverts: Lateness = Lateness()
+
+    @property
+    def has_late_adverts(self) -> bool:
+        return self.adverts != Lateness()
 
     @property
     def has_batches(self) -> bool:
@@ -353,9 +272,7 @@ class Model:
         return (stage for stream in self.streams for stage in stream.stages())
 
     def sizes(self) -> Iterator[AnyAmount]:
-        for stream in self.streams:
-            yield from (stream.sizes.get(source, 1) for source in stream.sources)
-            yield from (stage.size for stage in stream.stages())
+        return (edge.size for stream in self.streams for edge in stream.all_edges())
 
     def costs(self) -> Iterator[AnyAmount]:
         for stage in self.stages():

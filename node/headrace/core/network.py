@@ -12,15 +12,19 @@ from typing import NamedTuple
 from headrace.core.adverts import Advert
 from headrace.core.amounts import Varying
 from headrace.core.changes import Changes
+from headrace.core.classes import list_classes
 from headrace.core.conditions import Conditions
-from headrace.core.distributions import distribution
 from headrace.core.grains import Grains
 from headrace.core.links import Arcs
-from headrace.core.model import RESULT, Model
+from headrace.core.messages import Plan
+from headrace.core.model import Model
 from headrace.core.packets import PacketClass
 from headrace.core.paths import distances
 from headrace.core.radio import channels_of
 from headrace.core.recipes import LoneQuery, Recipe, usual_size
+
+Haul = tuple[PacketClass, int]
+"""The journey of one of a query's packets: its class, and the node where it sets off."""
 
 
 class Usable(NamedTuple):
@@ -39,7 +43,7 @@ class Network:
         self.links = [(self.index[link.a], self.index[link.b]) for link in model.links]
         self.arcs = Arcs(model.links, self.index)
         self.adjacency = self.arcs.leaving
-        self.channels = channels_of(model, self.links)
+        self.channels = channels_of(model)
         self.channel_of = {link: channel for channel in self.channels for link in channel.ends}
         """By radio link."""
         self.grains = Grains.of(model)
@@ -53,34 +57,31 @@ class Network:
         """The network with every link and CPU that ever works, each at its largest capacity."""
 
         self.recipes = [Recipe.of(stream, self.index, self.grains) for stream in model.streams]
-        self.sources = [
-            {name: self.index[node] for name, node in stream.sources.items()}
-            for stream in model.streams
-        ]
+        self.sources = [{name: nodes[0] for name, nodes in r.sources} for r in self.recipes]
         self.destinations = [self.index[stream.destination] for stream in model.streams]
+        """These two have only the first node where there are several. The `recipes` have all."""
+        self.births = [stream.births for stream in model.streams]
         self.sites = self._sites()
         """For each stream, the nodes that could ever compute for it."""
-        self.classes = self._classes()
-        self.class_of = {(c.stream, c.item, c.site): n for n, c in enumerate(self.classes)}
+        self.classes, self.class_of = list_classes(model, self.recipes, self.sites, self.grains)
+        self.divisible = [kind for kind in self.classes if kind.parts]
+        """Those with several destinations, each before its parts."""
         self.sinks: dict[int, list[PacketClass]] = {}
         """By node: the classes that leave the network queues there."""
         for kind in self.classes:
             self.sinks.setdefault(kind.sink, []).append(kind)
         self.empty_advert = Advert((0,) * len(self.classes), 0, None)
         self.consumer = [
-            [
-                {item: number for number, stage in enumerate(tree) for item in stage.inputs}
-                for tree in stream.trees
-            ]
-            for stream in model.streams
+            [{a.name: n for n, step in enumerate(tree) for a in step.inputs} for tree in r.trees]
+            for r in self.recipes
         ]
-        """By stream, tree and item: the number of the stage that takes the item."""
+        """By stream, tree and edge: the number of the stage that it leads to."""
         self.dispatcher = next(iter(self.sources[0].values()))
         self.all_sites = frozenset[int]().union(*self.sites)
         self.streams_at: dict[int, list[int]] = {}
         """By node: the streams of which it is a source or a site."""
-        for number, (sources, sites) in enumerate(zip(self.sources, self.sites, strict=True)):
-            for node in {*sources.values(), *sites}:
+        for number, (recipe, sites) in enumerate(zip(self.recipes, self.sites, strict=True)):
+            for node in {*recipe.homes, *sites}:
                 self.streams_at.setdefault(node, []).append(number)
         self.coordinated = sorted(self.streams_at)
         """The sources and sites: they get the dispatcher's orders."""
@@ -145,7 +146,8 @@ class Network:
     def usable(self, stream: int, conditions: Conditions) -> Usable:
         known = self._usable.get(stream)
         if known is None or known[0] is not conditions:
-            if self.arcs.any_duplex or self.model.streams[stream].is_pinned:
+            is_free = self.recipes[stream].is_tree and not self.model.streams[stream].is_pinned
+            if self.arcs.any_duplex or not is_free:
                 found = self._with_paths(stream, conditions)
             else:
                 found = self._least_cut_off(stream, conditions)
@@ -156,14 +158,27 @@ class Network:
         return self.usable(stream, conditions).sites
 
     def can_deliver(self, stream: int, conditions: Conditions) -> bool:
-        return _by_hops(conditions).time(self.recipes[stream]) < inf
+        return _by_paths(conditions).time(self.recipes[stream]) < inf
+
+    def kind(self, stream: int, edge: str, site: int) -> PacketClass:
+        return self.classes[self.class_of[stream, edge, site]]
+
+    def hauls(self, stream: int, plan: Plan) -> list[Haul]:
+        """One for each edge: those into each stage in turn, and then the outputs."""
+        recipe, picks = self.recipes[stream], iter(plan.replicas)
+        placed = list(zip(recipe.trees[plan.tree] if plan.sites else (), plan.sites, strict=True))
+        places = {n: next(picks, own[0]) if own[1:] else own[0] for n, own in recipe.sources}
+        places |= {step.name: site for step, site in placed}
+        bound = [(arrow, site) for step, site in placed for arrow in step.inputs]
+        bound += [(arrow, places[arrow.item] if placed else -1) for arrow in recipe.outputs]
+        return [(self.kind(stream, arrow.name, site), places[arrow.item]) for arrow, site in bound]
 
     def link_name(self, link: int) -> str:
         return " – ".join(self.names[end] for end in self.links[link])
 
     def _least_cut_off(self, stream: int, conditions: Conditions) -> Usable:
         """Those that can compute come first."""
-        ends = [*self.sources[stream].values(), self.destinations[stream]]
+        ends = [*self.sources[stream].values(), *self.recipes[stream].ends]
         fitness = {
             n: (conditions.compute[n] > 0, sum(conditions.hops(end)[n] < inf for end in ends))
             for n in self.sites[stream]
@@ -174,9 +189,9 @@ class Network:
     def _with_paths(self, stream: int, conditions: Conditions) -> Usable:
         """The plans that work now, or during a cut those that work at some time."""
         within = conditions if self.can_deliver(stream, conditions) else self.intact
-        fed, hops = _by_hops(within).sites(self.recipes[stream]), within.hops
-        sites = (n for n in self.sites[stream] if hops(self.destinations[stream])[n] < inf)
-        return Usable(tuple(site for site in sites if site in fed), within)
+        recipe = self.recipes[stream]
+        fed, hops = _by_paths(within).sites(recipe), within.farthest(recipe.outputs[-1].ends)
+        return Usable(tuple(n for n in self.sites[stream] if n in fed and hops[n] < inf), within)
 
     def _sites(self) -> list[list[int]]:
         return [
@@ -184,29 +199,10 @@ class Network:
                 site
                 for site in self.intact.cpus
                 if any(step.allows(site) for step in recipe.steps())
-                and self.intact.hops(recipe.destination)[site] < inf
+                and self.intact.farthest(recipe.outputs[-1].ends)[site] < inf
             ]
             for recipe in self.recipes
         ]
-
-    def _classes(self) -> list[PacketClass]:
-        classes: list[PacketClass] = []
-        seed, grains = self.model.seed, self.grains.size
-        for number, stream in enumerate(self.model.streams):
-            end, recipe = self.destinations[number], self.recipes[number]
-            inner = [stage.name for stage in stream.stages() if stage.name != RESULT]
-            items = [*stream.sources, *inner, RESULT] if stream.trees else [*stream.sources]
-            draws = [
-                distribution(stream.size_of(n), grains, seed, "size", stream.name, n) for n in items
-            ]
-            for site in self.sites[number] if stream.trees else [end]:
-                for item, sizes in zip(items, draws, strict=True):
-                    final = item == RESULT or not stream.trees
-                    name, sink = f"{stream.name}/{item}@{self.names[site]}", end if final else site
-                    place = len(classes), name, number, item, site, sink, final
-                    traits = recipe.sizes[item], sizes, recipe.shares[item], stream.lifetime
-                    classes.append(PacketClass(*place, *traits))
-        return classes
 
 
 @lru_cache(maxsize=2)
@@ -216,6 +212,7 @@ def _tolls(network: Network, conditions: Conditions) -> list[float]:
 
 
 @lru_cache(maxsize=2)
-def _by_hops(conditions: Conditions) -> LoneQuery:
-    hops = conditions.hop_lengths
-    return LoneQuery(conditions.adjacency, lambda _: hops, conditions.cpus, lambda *_: 0)
+def _by_paths(conditions: Conditions) -> LoneQuery:
+    """Its times are 0 or `inf`."""
+    lengths = [0 if capacity else inf for capacity in conditions.capacity]
+    return LoneQuery(conditions.adjacency, lambda _: lengths, conditions.cpus, lambda *_: 0)

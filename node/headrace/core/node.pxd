@@ -1,7 +1,7 @@
 cimport cython
 from libc.stdint cimport int64_t, uint64_t
 
-from headrace.core.adverts cimport Advert, advert_of
+from headrace.core.adverts cimport Advert, Herald, advert_of
 from headrace.core.endpoint cimport Endpoint
 from headrace.core.losses cimport Losses
 from headrace.core.packets cimport Packet, PacketClass, Ranked
@@ -18,7 +18,10 @@ cdef class Node(Ranked):
     cdef readonly Py_ssize_t me
     cdef readonly View view
     cdef readonly object policy
-    cdef Advert _empty
+    cdef Advert _empty, current
+    cdef Herald herald
+    cdef list[PacketClass] _divisible
+    cdef list copied
     cdef Transit _transit
     cdef Transceiver radio
     cdef NetworkQueues queues
@@ -43,6 +46,8 @@ cdef class Node(Ranked):
     cdef send(self, list heard)
     @cython.locals(kind=PacketClass, packets=list)
     cdef receive(self)
+    @cython.locals(part=PacketClass, rest=PacketClass, packets=list)
+    cdef split(self)
     @cython.locals(site=Site, slot=int64_t)
     cdef settle_losses(self)
     @cython.locals(expiry=int64_t)
@@ -56,6 +61,7 @@ cdef class Node(Ranked):
     @cython.locals(kind=PacketClass)
     cdef relabel(self, int64_t slot, relabel)
     cdef dict link_meters(self)
+    cdef _enter(self, PacketClass kind, list packets)
     @cython.locals(arc=Arc, kind=PacketClass, first=int64_t)
     cdef _start(self, Py_ssize_t port, Py_ssize_t number, int64_t wanted)
     @cython.locals(room=int64_t, packet=Packet, taken=list)

@@ -15,10 +15,10 @@ from functools import partial
 from operator import index
 from typing import Any
 
-from headrace.core.adverts import Advert, advert_of
+from headrace.core.adverts import Advert, Herald, advert_of
 from headrace.core.conditions import Conditions
 from headrace.core.contest import Contest
-from headrace.core.drain import drain_moves, drain_weights
+from headrace.core.drain import drain_moves, drain_splits, drain_weights
 from headrace.core.endpoint import Endpoint
 from headrace.core.errands import Errands
 from headrace.core.errors import CRASHES
@@ -28,6 +28,7 @@ from headrace.core.operations import Function
 from headrace.core.packets import FOREVER, Packet, PacketClass, Ranked
 from headrace.core.policy import Policy, counts_packets, replaces, rests
 from headrace.core.policy_checks import (
+    as_split,
     asking_policy,
     bad_move,
     bad_weights,
@@ -36,6 +37,7 @@ from headrace.core.policy_checks import (
     refused,
 )
 from headrace.core.queues import NetworkQueues
+from headrace.core.randomness import Dice
 from headrace.core.relocation import Relabeller
 from headrace.core.site import Site
 from headrace.core.transceiver import Transceiver
@@ -85,17 +87,25 @@ class Node(Ranked):
         if me in network.sinks or me in network.streams_at:
             parts = self.view, self.policy, self.site, self.queues
             self.endpoint = Endpoint(*parts, errands, self.losses)
+        self.herald, self._divisible = None, network.divisible
+        if network.model.has_late_adverts:
+            dice = Dice(network.model.seed, "advert", network.names[me])
+            self.herald = Herald(network.model.adverts, dice, self._empty)
         self.drain_start: int | None = None
         self.draining = False
         self.is_awake, self.asleep_since = True, 0
         """The second is the first slot that a sleeper has not yet passed."""
 
         # The slot at hand.
+        self.current = self._empty
+        """The advert that tells its state, whatever the public one says."""
         self.sent: list[Passage] = []
         self.landed: list[Passage] = []
         """What was started in an earlier slot, and arrives in this one."""
         self.inbox: list[Passage] = []
         """All that arrives in it."""
+        self.copied: list[tuple[PacketClass, PacketClass, PacketClass, list[Packet]]] = []
+        """What it has split: the class, its two parts and the packets."""
         self.relabelled: tuple[int, Mapping[tuple[int, int], Sequence[int]]] = (-1, {})
         """The last slot in which queries were relocated, and what a `Relabeller` changed here."""
 
@@ -142,9 +152,13 @@ class Node(Ranked):
                 raise blamed(error) from error
         counts = tuple(view.lengths) if self.queues.total else self._empty.counts
         if self.site is None:
-            view.advert = advert_of(counts, 0, extra, 0)
+            view.advert = self.current = advert_of(counts, 0, extra, 0)
         else:
-            view.advert = advert_of(counts, self.site.h, extra, self.site.cpu.waiting)
+            view.advert = self.current = advert_of(
+                counts, self.site.h, extra, self.site.cpu.waiting
+            )
+        if self.herald is not None and not self.draining:
+            view.advert = self.herald.publish(slot, self.current)
         return view.advert
 
     def bid(self, heard: list[Advert]) -> None:
@@ -198,11 +212,24 @@ class Node(Ranked):
                 kind, packets = passage.kind, passage.packets
                 if kind.lifetime:
                     packets = self._in_time(kind, packets)
-                if endpoint is not None and kind.sink == self.me:
-                    endpoint.arrive(kind, packets)
-                else:
-                    self.queues.add(kind.number, packets)
+                self._enter(kind, packets)
             self.inbox.clear()
+
+    def split(self) -> None:
+        """Copies packets that owe several destinations, after all of the slot's have come."""
+        view = self.view
+        self.copied.clear()
+        for kind in self._divisible:
+            if view.lengths[kind.number]:
+                with asking_policy():
+                    number = kind.number
+                    moves = drain_splits(view, kind) if self.draining else self.policy.split(number)
+                    for part, rest, asked in [as_split(kind, move) for move in moves]:
+                        if count := min(asked, view.lengths[number]):
+                            packets = self.queues.take(number, count, ~part.number)
+                            self.copied.append((kind, part, rest, packets))
+                            self._enter(part, packets)
+                            self._enter(rest, packets)
 
     def settle_losses(self) -> None:
         """Ends the slot of a node that `may_lose`: voids cancel their partners, and what is late is
@@ -238,6 +265,9 @@ class Node(Ranked):
             return 0
         if self.draining:
             return 0 if site is not None and (site.results or site.cpu.jobs) else FOREVER
+        if self.herald is not None:  # noqa: SIM102
+            if not (self.herald.is_blank() and self.quiet_advert() is self._empty):
+                return 0
         try:
             if not (self.rests and self.policy.is_at_rest()):
                 return 0
@@ -300,6 +330,12 @@ class Node(Ranked):
             if begun and begun[-1].arc is arc and not begun[-1].behind:
                 meters[arc.wire.pool] = meters.get(arc.wire.pool, 0) - arc.wire.owed
         return meters
+
+    def _enter(self, kind: PacketClass, packets: list[Packet]) -> None:
+        if self.endpoint is not None and kind.sink == self.me:
+            self.endpoint.arrive(kind, packets)
+        else:
+            self.queues.add(kind.number, packets)
 
     def _start(self, port: int, number: int, wanted: int) -> None:
         """Sends as many of these packets as the link can start."""

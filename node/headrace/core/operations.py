@@ -5,12 +5,11 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from typing import ClassVar
 
-from headrace.core.model import Stage
-from headrace.core.recipes import Step
+from headrace.core.queries import Stage
 from headrace.core.values import Value
 
 Inputs = Mapping[str, Value]
-"""The operands by name, in the order written."""
+"""The operands by name, in the order written. One that is taken again is `x#2`."""
 
 Function = Callable[[Inputs], object]
 
@@ -71,7 +70,7 @@ OPERATIONS: Mapping[str, Function] = {
 }
 
 
-def function_of(stage: Step, operations: Mapping[str, Function]) -> Function:
+def function_of(stage: Stage, operations: Mapping[str, Function]) -> Function:
     if stage.formula is None:
         return operations[stage.operation]
     from headrace.core.formulas import Formula  # not for every node's process

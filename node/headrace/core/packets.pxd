@@ -25,7 +25,9 @@ cpdef list flattened(list[Packet] packets)
 @cython.final
 cdef class PacketClass:
     cdef readonly Py_ssize_t number, stream, site, sink
-    cdef readonly str name, item
+    cdef readonly str name, edge, item, leg
+    cdef readonly tuple sinks
+    cdef readonly list parts
     cdef readonly bint final, is_result
     cdef readonly int64_t size, lifetime
     cdef readonly Distribution sizes

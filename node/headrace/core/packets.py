@@ -10,7 +10,8 @@ from typing import Any, TypeVar
 
 from headrace.core.distributions import Distribution
 from headrace.core.messages import FlatPacket, Plan
-from headrace.core.model import RESULT
+from headrace.core.queries import RESULT
+from headrace.core.recipes import Arrow
 from headrace.core.values import Value
 
 DUMMY_TAG = -1
@@ -24,7 +25,7 @@ _new_tuple = tuple.__new__
 
 def as_plan(fields: Any) -> Plan:
     """From a plan, or from its fields as they come out of a message."""
-    if type(fields) is tuple and len(fields) == 3:
+    if type(fields) is tuple and len(fields) == 4:
         return _new_tuple(Plan, fields)  # several times quicker than `Plan`
     return fields if type(fields) is Plan else Plan(*fields)
 
@@ -95,10 +96,16 @@ def flattened(packets: Iterable[Packet]) -> list[FlatPacket]:
     return [FlatPacket(p.tag, p.born, p.plan, p.value, p.error) for p in packets]
 
 
+def leg_name(arrow: Arrow, sinks: tuple[int, ...]) -> str:
+    """Tells the packets of one query apart: by their edge, and copies by what they owe."""
+    return arrow.name if len(sinks) >= len(arrow.ends) else f"{arrow.name}/{sinks}"
+
+
 class PacketClass:
     """Packets that share a queue at each node: the paper's pair (i, n).
 
-    That is an edge of the query's graph, which `item` travels on, and the node where it is bound.
+    That is an edge of the query's graph, and where it is bound: to a site, or to the destinations
+    that its packets still owe.
     """
 
     def __init__(
@@ -106,27 +113,28 @@ class PacketClass:
         number: int,
         name: str,
         stream: int,
-        item: str,
+        arrow: Arrow,
         site: int,
-        sink: int,
-        final: bool,
-        size: int,
+        sinks: tuple[int, ...],
         sizes: Distribution | None = None,
-        share: float = 1,
         lifetime: int = 0,
     ) -> None:
         self.number, self.name, self.stream = number, name, stream
-        self.item, self.is_result = item, item == RESULT
-        """A source, an inner stage or `RESULT`."""
+        self.edge, self.item, self.is_result = arrow.name, arrow.item, arrow.item == RESULT
+        """The item is a source, an inner stage or `RESULT`."""
         self.site = site
-        """Where the item will be combined; for a result, where it was."""
-        self.sink = sink
-        """Where it leaves the network queues."""
-        self.final = final
+        """Where the item will be combined; for a result with one destination, where it was. For
+        other outputs it is -1."""
+        self.sinks, self.sink = sinks, -1 if sinks[1:] else sinks[0]
+        """Where it leaves the network queues. With several `sinks`, it must first be split."""
+        self.parts: list[tuple[PacketClass, PacketClass]] = []
+        """Each pair of classes into which it can be."""
+        self.leg = leg_name(arrow, sinks)
+        self.final = len(arrow.ends) > 0
         """Whether it is delivered at its sink. If not, it enters X there."""
-        self.size, self.sizes = size, sizes
+        self.size, self.sizes = arrow.size, sizes
         """The mean of its packets, which policies and the bound see; and if they vary, by tag."""
-        self.share = float(share)
+        self.share = float(arrow.share)
         """Of the queries that are sent this way, those that no filter stops before this edge."""
         self.lifetime = lifetime
 

@@ -34,3 +34,22 @@ cdef class Paths:
     @cython.locals(place=Py_ssize_t, child=Py_ssize_t, below=Py_ssize_t, node=Py_ssize_t)
     cdef Py_ssize_t _pop(self) except -1
     cdef bint _is_nearer(self, Py_ssize_t node, Py_ssize_t other) except -1
+
+@cython.final
+cdef class Trees:
+    cdef list _ends
+    cdef list[Paths] _paths
+    cdef Py_ssize_t _nodes, _all
+
+    @cython.locals(mask=Py_ssize_t, node=Py_ssize_t, paths=Paths)
+    cpdef Trees search(self, PoolLengths lengths)
+    cpdef double price(self, Py_ssize_t node) except? -1
+    cpdef list legs(self, Py_ssize_t node)
+    cpdef list pools(self, Py_ssize_t node)
+    @cython.locals(part=Py_ssize_t)
+    cdef _trace(self, Py_ssize_t mask, Py_ssize_t node, list legs)
+    @cython.locals(best=Py_ssize_t, part=Py_ssize_t)
+    cdef Py_ssize_t _part(self, Py_ssize_t mask, Py_ssize_t node) except -1
+    cdef double _split_price(self, Py_ssize_t mask, Py_ssize_t part, Py_ssize_t node) except? -1
+    @cython.locals(bit=Py_ssize_t)
+    cdef list _ends_in(self, Py_ssize_t mask)

@@ -9,6 +9,8 @@ Adjacency = Sequence[Sequence[tuple[int, int]]]
 """For each node, a (neighbour, pool) pair for each of its ports, in order of neighbour."""
 Route = tuple[int, ...]
 """Nodes, from the first to the last."""
+Leg = tuple[tuple[int, ...], Route, list[int]]
+"""A part of a tree: the ends that it leads to, its nodes up to the next split, and its pools."""
 
 _FAR = inf
 _NONE = -1
@@ -135,8 +137,75 @@ class Paths:
         return price < rival or (price == rival and node < other)
 
 
+class Trees:
+    """The cheapest tree from every node to a few ends, where a copy is free (Dreyfus and Wagner).
+
+    There is a search for each set of the ends, which is a mask of bits. It begins at each node with
+    the price of splitting the set there. With one end, this is `Paths`.
+    """
+
+    def __init__(self, backwards: Digraph, ends: Sequence[int]) -> None:
+        self._ends, self._nodes = list(ends), len(backwards.firsts) - 1
+        self._all = (1 << len(ends)) - 1
+        self._paths = [Paths(backwards) for _ in range(self._all)]
+        """By mask less one."""
+
+    def search(self, lengths: PoolLengths) -> "Trees":
+        for mask in range(1, self._all + 1):
+            paths = self._paths[mask - 1]
+            paths.clear()
+            if mask & (mask - 1):
+                for node in range(self._nodes):
+                    paths.start_at(node, self._split_price(mask, self._part(mask, node), node))
+            else:
+                paths.start_at(self._ends_in(mask)[0], 0.0)
+            paths.run(lengths, [])
+        return self
+
+    def price(self, node: int) -> float:
+        return self._paths[self._all - 1].price(node)
+
+    def legs(self, node: int) -> list[Leg]:
+        """The tree from a node, each leg before the two that begin at its end."""
+        legs: list[Leg] = []
+        self._trace(self._all, node, legs)
+        return legs
+
+    def pools(self, node: int) -> list[int]:
+        """Those of all legs."""
+        if self._all == 1:
+            return self._paths[0].back_from(node)[1]
+        return [pool for _, _, pools in self.legs(node) for pool in pools]
+
+    def _trace(self, mask: int, node: int, legs: list[Leg]) -> None:
+        nodes, pools = self._paths[mask - 1].back_from(node)
+        legs.append((tuple(self._ends_in(mask)), tuple(nodes), pools))
+        if mask & (mask - 1):
+            part = self._part(mask, nodes[-1])
+            self._trace(part, nodes[-1], legs)
+            self._trace(mask ^ part, nodes[-1], legs)
+
+    def _part(self, mask: int, node: int) -> int:
+        """That of the cheapest split."""
+        best = part = (mask - 1) & mask
+        while part > mask ^ part:
+            if self._split_price(mask, part, node) < self._split_price(mask, best, node):
+                best = part
+            part = (part - 1) & mask
+        return best
+
+    def _split_price(self, mask: int, part: int, node: int) -> float:
+        return self._paths[part - 1].price(node) + self._paths[(mask ^ part) - 1].price(node)
+
+    def _ends_in(self, mask: int) -> list[int]:
+        return [self._ends[bit] for bit in range(len(self._ends)) if mask >> bit & 1]
+
+
 def distances(graph: Digraph, lengths: Sequence[float], starts: Mapping[int, float]) -> list[float]:
-    """Of every node. One that is whole is an `int`, and one without a path `inf`."""
+    """Of every node. One without a path is `inf`."""
     paths = Paths(graph).search(lengths, starts)
-    prices = [paths.price(node) for node in range(len(graph.firsts) - 1)]
+    return whole_where_possible([paths.price(node) for node in range(len(graph.firsts) - 1)])
+
+
+def whole_where_possible(prices: Iterable[float]) -> list[float]:
     return [int(price) if price.is_integer() else price for price in prices]

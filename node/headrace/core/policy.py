@@ -16,6 +16,7 @@ from headrace.core.messages import Plan
 from headrace.core.model import Model, PolicySettings
 from headrace.core.packets import as_plan
 from headrace.core.policy_checks import as_count
+from headrace.core.splitting import Split, backpressure_splits
 from headrace.core.values import Value
 from headrace.core.view import Fifo, Queue, View
 from headrace.core.weights import backpressure_weights
@@ -108,6 +109,14 @@ class Policy(ABC):
         start. More than that are refused if the policy `supports` none of sizes, latency, loss and
         fading, since it can then count them.
         """
+
+    def split(self, packet_class: int) -> Iterable[Split]:
+        """At the end of a slot, of a class with several destinations that has packets here: how
+        many to copy now, each into one of the class's `parts` and the rest.
+
+        Their queue's `take` is given `~part` for a neighbour. Only a copy is ever delivered.
+        """
+        return backpressure_splits(self.view, self.view.classes[packet_class])
 
     def admit(self, counts: Sequence[int], terms: Mapping[int, Advert]) -> Sequence[int]:
         """At the dispatcher, each slot: how many of each stream's new queries may enter.

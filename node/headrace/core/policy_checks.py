@@ -14,6 +14,7 @@ from headrace.core import limits
 from headrace.core.errors import CRASHES, PolicyError, SchedulerError, crash_report
 from headrace.core.messages import Plan
 from headrace.core.network import Network
+from headrace.core.packets import PacketClass
 from headrace.core.radio import RadioChannel, Scheduler
 
 T = TypeVar("T")
@@ -119,16 +120,36 @@ def verify_plan(network: Network, stream: int, plan: Plan) -> None:
         and 0 <= plan.tree < len(stages)
         and isinstance(plan.sites, tuple)
         and len(plan.sites) == stages[plan.tree]
-        and all(isinstance(site, int) and site in sites for site in plan.sites)
+        and all(_is_among(site, sites) for site in plan.sites)
     ):
         raise refused(
             f"{plan!r:.80}: a Plan needs a tree below {len(stages)}, and a tuple with "
             f"one of the sites {sites!r:.80} for each stage of that tree"
         )
+    homes = [nodes for _, nodes in network.recipes[stream].sources if nodes[1:]]
+    is_whole = isinstance(plan.replicas, tuple) and len(plan.replicas) in (0, len(homes))
+    if not (is_whole and all(map(_is_among, plan.replicas, homes))):
+        raise refused(f"{plan!r:.80}: its `replicas` need a node of each of {homes!r:.80}")
     steps = network.recipes[stream].trees[plan.tree] if trees else ()
     for step, site in zip(steps, plan.sites, strict=True):
         if not step.allows(site):
             raise refused(f"{plan!r:.80}: `at` does not allow {step.name} at {network.names[site]}")
+
+
+def _is_among(node: object, nodes: Sequence[int]) -> bool:
+    return isinstance(node, int) and node in nodes
+
+
+def as_split(kind: PacketClass, move: Any) -> tuple[PacketClass, PacketClass, int]:
+    """The part that the policy has named, the rest, and the count."""
+    with suppress(TypeError, ValueError):
+        number, count = map(index, move)
+        for part, rest in kind.parts:
+            if count >= 0 and number in (part.number, rest.number):
+                return (part, rest, count) if number == part.number else (rest, part, count)
+    raise refused(
+        f"the split {move!r:.80}: expected one of the `parts` of {kind.name}, and a count"
+    )
 
 
 def verify_tags(tags: range, groups: list[Sequence[Any]]) -> None:

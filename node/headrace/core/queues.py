@@ -99,7 +99,7 @@ class Buffers:
                 accepted.append(packet)
             else:
                 self._losses.lose(kind, [packet], "buffer", "Q")
-                self._losses.leave_void(kind.stream, kind.item, packet)
+                self._losses.leave_void(kind.stream, kind.edge, packet)
         self._filled[kind.number] = self._most - room
         return accepted
 

@@ -158,7 +158,7 @@ class RadioChannel(Medium):
             self.exchanges = 1
 
 
-def channels_of(model: Model, ends: Sequence[tuple[int, int]]) -> list[RadioChannel]:
+def channels_of(model: Model) -> list[RadioChannel]:
     index = {node: number for number, node in enumerate(model.nodes)}
     return [RadioChannel(name, own, model.links, index) for name, own in model.channels.items()]
 

@@ -18,13 +18,15 @@ from operator import itemgetter
 
 from headrace.core.conditions import Conditions
 from headrace.core.messages import Plan, Relocation, Sighting
-from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.packets import Packet
+from headrace.core.queries import RESULT
+from headrace.core.recipes import Arrow, Pins, Step, best_pins
 
 Sites = tuple[int, ...]
 Supply = tuple[float, int, dict[int, int]]
 """To have an item: the slots that it takes, the node that then has it, and its stages' sites."""
+_NO_WAY: Supply = inf, -1, {}
 
 
 @lru_cache(maxsize=2)
@@ -63,7 +65,7 @@ def relocations(
     for sighting in seen:
         kind = network.classes[sighting.packet_class]
         for tag in sighting.tags:
-            places[tag, kind.stream, sighting.tree, sighting.sites][kind.item] = sighting.node
+            places[tag, kind.stream, sighting.tree, sighting.sites][kind.edge] = sighting.node
     booked = Counter[int]()
     for (tag, stream, tree, sites), at in sorted(places.items()):
         if plan := _Query(network, conditions, stream, at, booked).better(Plan(tree, sites)):
@@ -79,19 +81,19 @@ class _Query:
         at: Mapping[str, int],
         booked: Counter[int],
     ) -> None:
-        """`at` has the node of each of its packets, by item, and `booked` the work by site."""
+        """`at` has the node of each of its packets, by edge, and `booked` the work by site."""
         self._recipe, self._sites = network.recipes[stream], network.sites[stream]
         self._now, self._at, self._booked = now, at, booked
 
     def better(self, old: Plan) -> Plan | None:
         """Books and gives a plan that works, if the old one does not."""
         trees, at = self._recipe.trees, self._at
-        if self._quickest(old.tree, dict(enumerate(old.sites)))[0] < inf:
+        stages = list(zip(trees[old.tree], old.sites, strict=True))
+        if self._quickest(old.tree, {step.name: site for step, site in stages})[0] < inf:
             return None
-        stages = enumerate(zip(trees[old.tree], old.sites, strict=True))
-        held = {n: site for n, (step, site) in stages if site in map(at.get, step.inputs)}
-        is_untouched = not held and all(name in at for name, *_ in self._recipe.sources)
-        options = range(len(trees)) if is_untouched else [old.tree]
+        held = {s.name: site for s, site in stages if any(at.get(a.name) == site for a in s.inputs)}
+        untouched = [n for n, tree in enumerate(trees) if at.keys() == self._first_edges(tree)]
+        options = untouched if untouched and not held else [old.tree]
         ways = {tree: self._quickest(tree, held) for tree in options}
         time, _, placed = ways[tree := min(ways, key=lambda sighting: ways[sighting][0])]
         if time == inf:
@@ -101,27 +103,52 @@ class _Query:
         sites = (placed[n] if n in placed else old.sites[n] for n in range(len(trees[tree])))
         return Plan(tree, tuple(sites))
 
-    def _quickest(self, tree: int, held: Mapping[int, int]) -> Supply:
-        """To the destination, over the stages that are still to be done. `held` has fixed sites."""
-        steps, compute = self._recipe.trees[tree], self._now.compute
-        ways: dict[str, list[Supply]] = {item: [(0, node, {})] for item, node in self._at.items()}
-        for stage, step in enumerate(steps):
-            if not ways.keys() >= set(step.inputs):
+    def _first_edges(self, tree: Sequence[Step]) -> set[str]:
+        sources = dict(self._recipe.sources)
+        return {arrow.name for step in tree for arrow in step.inputs if arrow.item in sources}
+
+    def _quickest(self, tree: int, held: Pins) -> Supply:
+        """To the destinations, over the stages that are still to do. `held` has fixed sites."""
+
+        def follow(pins: Pins) -> tuple[float, dict[str, list[int]]]:
+            (time, _, _), ways = self._follow(tree, {**held, **pins})
+            return time, {item: [site for _, site, _ in own] for item, own in ways.items()}
+
+        due = follow({})[1]
+        forks = [item for item in self._recipe.forks(self._recipe.trees[tree]) if item in due]
+        _, pins = best_pins(forks, follow)
+        return self._follow(tree, {**held, **pins})[0] if len(pins) == len(forks) else _NO_WAY
+
+    def _follow(self, tree: int, pins: Pins) -> tuple[Supply, dict[str, list[Supply]]]:
+        """Also gives the ways to make the output of each stage that is still to be done."""
+        compute, ways = self._now.compute, dict[str, list[Supply]]()
+        for stage, step in enumerate(self._recipe.trees[tree]):
+            if not all(arrow.name in self._at or arrow.item in ways for arrow in step.inputs):
                 continue
             ways[step.name] = []
-            for site in [held[stage]] if stage in held else filter(step.allows, self._sites):
+            for site in (
+                [pins[step.name]] if step.name in pins else filter(step.allows, self._sites)
+            ):
                 if compute[site]:
-                    inputs = [self._brought(ways[item], item, site) for item in step.inputs]
-                    wait = (self._booked[site] + step.cost) / compute[site]
-                    placed = {n: chosen for _, _, below in inputs for n, chosen in below.items()}
-                    time = max(map(itemgetter(0), inputs)) + wait
+                    time, _, placed = _together([self._brought(ways, a, site) for a in step.inputs])
+                    time += (self._booked[site] + step.cost) / compute[site]
                     ways[step.name].append((time, site, placed | {stage: site}))
-        return self._brought(ways.get(RESULT, ()), RESULT, self._recipe.destination)
+        if RESULT not in ways:
+            return _NO_WAY, ways
+        outputs = (arrow for arrow in self._recipe.outputs if arrow.item in ways)
+        return _together([self._brought(ways, a, end) for a in outputs for end in a.ends]), ways
 
-    def _brought(self, ways: Sequence[Supply], item: str, target: int) -> Supply:
-        times = self._now.times(target, self._recipe.sizes[item])
-        options = ((time + times[node], target, placed) for time, node, placed in ways)
-        return min(options, key=itemgetter(0), default=(inf, target, {}))
+    def _brought(self, ways: Mapping[str, Sequence[Supply]], arrow: Arrow, target: int) -> Supply:
+        times = self._now.times(target, arrow.size)
+        if arrow.name in self._at:
+            return times[self._at[arrow.name]], target, {}
+        options = ((time + times[node], target, placed) for time, node, placed in ways[arrow.item])
+        return min(options, key=itemgetter(0), default=_NO_WAY)
+
+
+def _together(supplies: Sequence[Supply]) -> Supply:
+    placed = {stage: site for _, _, own in supplies for stage, site in own.items()}
+    return max(map(itemgetter(0), supplies)), supplies[0][1], placed
 
 
 class Relabeller:
@@ -139,9 +166,9 @@ class Relabeller:
         by_class = defaultdict(list)
         for packet in packets:
             new = number
-            if plan := self._plans.get((kind.stream, packet.tag)):
-                stage = network.consumer[kind.stream][plan.tree][kind.item]
-                new = network.class_of[kind.stream, kind.item, plan.sites[stage]]
+            if not kind.final and (plan := self._plans.get((kind.stream, packet.tag))):
+                stage = network.consumer[kind.stream][plan.tree][kind.edge]
+                new = network.class_of[kind.stream, kind.edge, plan.sites[stage]]
                 if new != number or plan.tree != packet.plan.tree:
                     self.changed.setdefault((number, new), []).append(packet.tag)
                 packet = network.classes[new].packet(

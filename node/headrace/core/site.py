@@ -11,9 +11,9 @@ from headrace.core.cpu import Processor
 from headrace.core.jobs import Bench, Job
 from headrace.core.losses import Losses
 from headrace.core.messages import Loss, Plan
-from headrace.core.model import RESULT
 from headrace.core.operations import Function
 from headrace.core.packets import FOREVER, Packet, PacketClass
+from headrace.core.queries import RESULT
 from headrace.core.relocation import Relabeller
 from headrace.core.view import View
 from headrace.core.window import JobKey, SavedJobs, Snapshot
@@ -42,7 +42,7 @@ class Site:
         self.x = [0] * len(self.kinds)
         """How many operands of each of `kinds` wait."""
         self.y = {
-            stream: Results(network.classes[network.class_of[stream, RESULT, me]])
+            stream: Results(network.kind(stream, RESULT, me))
             for stream, sites in enumerate(network.sites)
             if me in sites
         }
@@ -226,16 +226,15 @@ class Site:
     def _inlet(self, place: int, tree: int) -> tuple[Bench, int]:
         if (inlet := self._inlets[place][tree]) is None:
             kind = self.kinds[place]
-            bench = self._bench(
-                kind.stream, tree, self.network.consumer[kind.stream][tree][kind.item]
-            )
-            inlet = self._inlets[place][tree] = bench, bench.inputs.index(kind.item)
+            stage = self.network.consumer[kind.stream][tree][kind.edge]
+            bench = self._bench(kind.stream, tree, stage)
+            inlet = self._inlets[place][tree] = bench, bench.places.index(place)
         return inlet
 
     def _bench(self, stream: int, tree: int, stage: int) -> Bench:
         network, key = self.network, (stream, tree, stage)
         if key not in self._benches:
             inputs = network.recipes[stream].trees[tree][stage].inputs
-            places = [self.places[network.class_of[stream, item, self.me]] for item in inputs]
+            places = [self.places[network.class_of[stream, a.name, self.me]] for a in inputs]
             self._benches[key] = Bench(network, stream, tree, stage, self.operations, places)
         return self._benches[key]

@@ -19,6 +19,8 @@ def snapshot_of(node: Node, next_tags: Sequence[int], transit: SavedTransit | No
     saved = Snapshot(queues, {}, {}, 0, None, next_tags, node.drain_start, remembered)
     voids = [(kind.number, flattened([blank])[0]) for kind, blank in node.losses.voids]
     saved = saved._replace(transit=transit, urgencies=urgencies, carried=sent, voids=voids)
+    if node.herald is not None:
+        saved = saved._replace(adverts=node.herald.save())
     site = node.site
     if site is None:
         return saved
@@ -43,6 +45,8 @@ def restore_node(node: Node, snapshot: Snapshot, slot: int) -> None:
         node.queues.add(number, view.classes[number].revived(packets))
     for number, flat in snapshot.voids:
         node.losses.hold(view.classes[number], view.classes[number].revived([flat])[0])
+    if node.herald is not None:
+        node.herald.restore(snapshot.adverts)
     if node.radio is not None and snapshot.urgencies:
         node.radio.restore(snapshot.urgencies)
     if site is not None:

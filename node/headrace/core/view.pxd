@@ -31,7 +31,7 @@ cdef class View:
     cpdef double price(self, Py_ssize_t port, Py_ssize_t packet_class) except? -1
     cpdef double toll(self, Py_ssize_t port, Py_ssize_t packet_class) except? -1
     cpdef int64_t draw(self, Py_ssize_t port) except -1
-    cdef bint has_path(self, Py_ssize_t node, PacketClass kind) except -1
+    cpdef bint has_path(self, Py_ssize_t node, PacketClass kind) except -1
 
 @cython.final
 cdef class Budget:

@@ -70,6 +70,7 @@ class View:
         """By class, as is `lengths`."""
         self.lengths = [0] * len(self.classes)
         self.advert: Advert = network.empty_advert
+        """Its public one, which may be late."""
         self.slot, self.turn = 0, 1
         """`turn` is the slot's random odd number, the same at every node."""
         self.counted: dict[str, float] = {}
@@ -109,10 +110,10 @@ class View:
         return Budget(self)
 
     def has_path(self, node: int, kind: PacketClass) -> bool:
-        """Whether working links lead from there to the class's sink."""
-        if kind.sink not in self._hops:
-            self._hops[kind.sink] = self.conditions.hops(kind.sink)
-        return self._hops[kind.sink][node] < inf
+        """Whether working links lead from there to each of the class's sinks."""
+        if kind.number not in self._hops:
+            self._hops[kind.number] = self.conditions.farthest(kind.sinks)
+        return self._hops[kind.number][node] < inf
 
 
 class Budget:

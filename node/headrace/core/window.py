@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from msgspec import Struct
 
-from headrace.core.messages import Ended, FlatPacket, Shipment
+from headrace.core.messages import Ended, FlatAdvert, FlatPacket, Shipment
 from headrace.core.values import Value
 
 RawRecord = dict[str, Any]
@@ -100,6 +100,8 @@ class Snapshot(NamedTuple):
     jobs: SavedJobs | None = None
     voids: Sequence[tuple[int, FlatPacket]] = ()
     """Each with its class."""
+    adverts: Sequence[tuple[int, FlatAdvert]] = ()
+    """Those of its `Herald`."""
 
 
 class Meters(NamedTuple):

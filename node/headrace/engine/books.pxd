@@ -6,11 +6,12 @@ cdef object _new_tuple
 @cython.final
 cdef class SlotBooks:
     cdef str _policy
-    cdef list _nodes, _streams, _may_part
+    cdef list _nodes, _streams, _may_part, _deliveries, _outputs
+    cdef bint _has_several
     cdef dict _ends
     cdef set _counter_names
     cdef readonly list next_tags, rows, prices, counters, results, refusals, drops
-    cdef readonly dict keys, held_ages, copies
+    cdef readonly dict keys, held_ages, copies, arrived
     cdef readonly set whole
     cdef readonly bint leaves_remnants
 

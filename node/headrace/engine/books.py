@@ -29,11 +29,17 @@ class SlotBooks:
         self.copies = dict(origin.copies)
         """These three are by stream and tag, of the queries that are under way."""
         may_lose = model.may_lose
-        self._may_part = [may_lose and len(stream.sources) > 1 for stream in model.streams]
+        self._may_part = [may_lose and stream.may_part for stream in model.streams]
         """By stream: whether some packets of a query may be lost, and others go on for a while."""
         self.leaves_remnants = any(self._may_part)
         self.whole = set(origin.whole)
         """Of those streams: the queries that have not ended."""
+        self._deliveries = [stream.deliveries for stream in model.streams]
+        self._has_several = max(self._deliveries) > 1
+        self._outputs = [[edge.item for edge in own.outputs()[:-1]] for own in model.streams]
+        """By stream: the inner stages that have destinations."""
+        self.arrived = {query: list(own) for query, own in origin.arrived.items()}
+        """By stream and tag: the deliveries of the queries that still owe some."""
         self._counter_names: set[str] = set()
         self.open()
 
@@ -73,7 +79,9 @@ class SlotBooks:
             if arrivals[stream] is not NO_QUERIES:
                 born += self._note_births(stream, arrivals[stream])
         if tally.ended:
-            for ended in sorted(tally.ended):
+            for ended in (
+                sorted(tally.ended, key=_order) if self._has_several else sorted(tally.ended)
+            ):
                 self._end(slot, ended)
         delivered = len(results) - before
         row = slot, born, tally.computed, delivered, tally.backlog, tally.hops, tally.dummies
@@ -101,11 +109,21 @@ class SlotBooks:
 
     def _end(self, slot: int, ended: Ended) -> None:
         """The one place where the end of a query is counted and written. Of several packets that a
-        query loses, the first counts."""
+        query loses, the first counts, and of several that it delivers, the last."""
         stream, reason, first, queries = ended.stream, ended.reason, ended.tag, ended.queries
-        if self.leaves_remnants and self._may_part[stream]:
-            if (stream, first) not in self.whole:
+        if self.leaves_remnants and self.has_ended(stream, first):
+            return
+        outputs = None
+        if self._has_several and self._deliveries[stream] > 1:
+            arrived = [*self.arrived.pop((stream, first), ()), ended]
+            if reason == DELIVERED and len(arrived) < self._deliveries[stream]:
+                self.arrived[stream, first] = arrived
                 return
+            if reason == DELIVERED:
+                by_stage = {own.output: own for own in arrived}
+                outputs = {stage: by_stage[stage].value for stage in self._outputs[stream]}
+                ended = by_stage[""]
+        if self.leaves_remnants and self._may_part[stream]:
             self.whole.difference_update([(stream, tag) for tag in ended.tags])
         self._ends[OUTCOME_OF[reason]] += queries
         name, node = self._streams[stream], ended.node
@@ -120,6 +138,8 @@ class SlotBooks:
                     "delivered": slot,
                     "at": at,
                 }
+                if outputs:
+                    line["outputs"] = outputs
                 self.results.append(line)
             elif reason == REFUSED:
                 line = {"stream": name, "tag": tag, "born": ended.born}
@@ -147,3 +167,8 @@ class SlotBooks:
         if len(self._counter_names) > limits.COUNTERS:
             where = f'policy "{self._policy}", slot {slot}'
             raise PolicyError(f"{where}: refused more than {limits.COUNTERS:,} counters")
+
+
+def _order(ended: Ended) -> tuple[int, int, int, str]:
+    """Their own, but for the values, which the deliveries of one query could not compare."""
+    return ended.stream, ended.tag, -1 if ended.node is None else ended.node, ended.reason

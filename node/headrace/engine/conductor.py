@@ -207,6 +207,7 @@ class Conductor:
             copies=books.copies,
             whole=sorted(books.whole),
             backlog=self._backlog,
+            arrived=books.arrived,
         )
         self._sink.store(checkpoint)
 

@@ -35,7 +35,7 @@ class WindowCutter:
     def __init__(self, feed: Feed, network: Network, most_born: int) -> None:
         self._due, self._take, self._most_born = feed.due, feed.take, most_born
         is_fair = network.model.admission == "fair"
-        self._births = [1 if is_fair else len(sources) for sources in network.sources]
+        self._births = [1 if is_fair else packets for packets in network.births]
         """By stream: the packets of a query. One that admission may refuse counts once."""
         self.flood = 0
         """The packets of a slot that would bring more than `most_born`, once it has been met. It is

@@ -245,8 +245,8 @@ class Clock:
         """A worker is sent the data of its own sources only."""
         nodes = self._placement[worker]
         wanted_sources = [
-            [source for source, node in sources.items() if node in nodes]
-            for sources in self._conductor.network.sources
+            [source for source, homes in recipe.sources if any(node in nodes for node in homes)]
+            for recipe in self._conductor.network.recipes
         ]
         slots = [
             arrivals

@@ -16,13 +16,13 @@ from headrace.core.model import (
     Buffer,
     Channel,
     Event,
+    Lateness,
     Link,
     LinkEvent,
     Model,
     PolicySettings,
-    Stage,
-    Stream,
 )
+from headrace.core.queries import Stage, Stream
 from headrace.core.window import Report, Snapshot, Window
 from headrace.units import SLOTS, Units
 
@@ -48,6 +48,7 @@ class PackedModel(NamedTuple):
     prices: Mapping[str, float] = {}
     buffers: Mapping[str, Buffer] = {}
     cpu_buffers: Mapping[str, int] = {}
+    adverts: Lateness = Model.adverts
     measured: Sequence[bytes] = ()
     """The `sums` of each `Measured`, which has only their place here. Many links may share one."""
 

@@ -26,7 +26,7 @@ from headrace.mqtt.protocol import (
     clock_topic,
 )
 
-PROTOCOL = 12
+PROTOCOL = 13
 RUN_ID = re.compile(r"[0-9a-f]{16}")
 
 _KINDS: dict[str, type[Message]] = {kind.__name__: kind for kind in get_args(Message)}

@@ -70,8 +70,8 @@ class Balancer(ABC):
     def assign(self, stream: int, tags: range, choice: Value) -> Assignment: ...
 
     def rise(self, stream: int) -> int:
-        """What one query adds to its plan's sum of queues: a packet per source, and H."""
-        return len(self.view.network.sources[stream]) + 1
+        """What one query adds to its plan's sum of queues: its first packets, and H."""
+        return self.view.network.births[stream] + 1
 
     def save(self) -> Value:
         return None
@@ -154,8 +154,8 @@ class Rendezvous(Weighted):
     def pick(self, stream: int, tags: range, weights: Shares) -> Iterable[int]:
         seed = self.view.network.model.seed
         runners = [
-            (Dice(seed, "rendezvous", *map(str, (stream, tree, *sites))), weight)
-            for weight, (tree, sites, _) in weights
+            (Dice(seed, "rendezvous", *map(str, (stream, p.tree, *p.sites, *p.replicas))), weight)
+            for weight, p in [(weight, as_plan(plan)) for weight, plan in weights]
         ]
         for tag in tags:
             waits = [_exponential(dice.bits(tag) >> 52) // weight for dice, weight in runners]

@@ -18,6 +18,7 @@ from headrace.core.network import Network
 from headrace.core.packets import Packet, PacketClass
 from headrace.core.paths import Paths, Route
 from headrace.core.randomness import Dice
+from headrace.core.splitting import branch
 from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.lanes import NOWHERE
@@ -49,7 +50,7 @@ class Detours:
         return True
 
     def hop(self, packet: Packet, kind: PacketClass, route: Route) -> int:
-        held = self._holding_hop(route, kind, packet.born) if route else None
+        held = self._holding_hop(route, kind, packet.born) if route and not kind.parts else None
         return self._next_hop(route, kind, packet.tag) if held is None else held
 
     def _holding_hop(self, route: Route, kind: PacketClass, born: int) -> int | None:
@@ -63,7 +64,7 @@ class Detours:
             return None
         failure = self._failed_at.get(broken, 0)
         gives_up = failure + (failure - born - len(route))
-        times = _detour_times(view.network, now, kind.sink, kind.size)
+        times = _detour_times(view.network, now, kind.sinks, kind.size)
         if view.slot >= gives_up or not times[route[0]] < times[me] < inf:
             return None
         self._expiry = min(self._expiry, gives_up)
@@ -73,13 +74,17 @@ class Detours:
         """Along the route if the rest of it works, else closer to the sink: neither can loop.
 
         Displaced packets spread over the links that lead closer, in proportion to their capacity.
+        One with several destinations is split where its quickest tree now branches.
         """
         view, me, now = self._view, self._view.me, self._view.conditions
         if me in route:
             rest = route[route.index(me) :]
             if now.failed.isdisjoint(pairwise(rest)):
                 return rest[1]
-        times = _detour_times(view.network, now, kind.sink, kind.size)
+        times = _detour_times(view.network, now, kind.sinks, kind.size)
+        part = branch(kind, lambda own: _detour_times(view.network, now, own.sinks, own.size)[me])
+        if part is not None:
+            return ~part.number
         links = now.adjacency[me]
         ends = list(accumulate(ceil(now.goodput[p]) * (times[n] < times[me]) for n, p in links))
         if not any(ends):
@@ -100,9 +105,9 @@ def _intact_ways(network: Network, sink: int, size: int) -> Paths:
 
 @lru_cache(maxsize=256)
 def _detour_times(
-    network: Network, conditions: Conditions, sink: int, size: int
+    network: Network, conditions: Conditions, sinks: tuple[int, ...], size: int
 ) -> Sequence[float]:
-    """The slots from each node to `sink`, for a burst as large as the widest failed link can leave.
+    """The slots from each node to `sinks`, for a burst as large as the widest failed link leaves.
 
     By hops alone, what a wide link leaves behind at each failure could pile up at a thin one.
     """
@@ -110,4 +115,4 @@ def _detour_times(
     pairs = zip(network.intact.goodput, goodput, strict=True)
     burst = max((most for most, now in pairs if not now), default=lower_median(goodput))
     burst = max(burst, size)
-    return conditions.distances(sink, lambda pool: 1 + lags[pool] + burst / goodput[pool])
+    return conditions.distances(sinks, lambda pool: 1 + lags[pool] + burst / goodput[pool])

@@ -3,13 +3,20 @@ from libc.stdint cimport int64_t
 
 from headrace.core.adverts cimport Advert
 from headrace.core.packets cimport PacketClass, as_plan
+from headrace.core.randomness cimport Dice
 from headrace.core.view cimport View
+from headrace.policies.placing cimport Placer, Table, Variable
 
 cdef double _NEVER
+
+@cython.final
+cdef class Vertex(Variable):
+    cdef readonly double cost, load
 
 cdef class Prices:
     cpdef double carry(self, PacketClass kind, Py_ssize_t origin) except? -1
     cpdef double work(self, double cost, Py_ssize_t site) except? -1
+    cpdef double job(self, Vertex stage, Py_ssize_t site) except? -1
 
 cdef class QueuePrices(Prices):
     cdef object _terms
@@ -21,45 +28,46 @@ cdef class QueuePrices(Prices):
     @cython.locals(advert=Advert, overload=double)
     cpdef double work(self, double cost, Py_ssize_t site) except? -1
 
-cdef class Operand
+@cython.final
+cdef class Term:
+    cdef Vertex vertex, maker
+    cdef list[PacketClass] kinds
+    cdef readonly Table table
+
+    @cython.locals(
+        sites=list, table=Table, site=Py_ssize_t, row=Py_ssize_t, column=Py_ssize_t, price=double
+    )
+    cdef fill(self, within, Prices prices)
 
 @cython.final
-cdef class Berth:
-    cdef Py_ssize_t site, tree, stages
-    cdef object plan
-    cdef double cost
-    cdef list[Operand] operands
-    cdef double price
+cdef class Layout:
+    cdef object _tree
+    cdef list[Vertex] _replicated, _stages
+    cdef list[Term] _terms
+    cdef list _plans
+    cdef Vertex root
+    cdef Placer placer
+    cdef bint has_inner
 
-@cython.final
-cdef class Operand:
-    cdef PacketClass kind
-    cdef Py_ssize_t source, stage
-    cdef Berth supplier
+    cdef solve(self, within, Prices prices)
+    cdef plan(self)
 
 @cython.final
 cdef class Embedder:
-    cdef list[list] _trees
-    cdef dict[Py_ssize_t, PacketClass] _results
-    cdef list _routed
-    cdef object _stream, _conditions, _sites, _within
+    cdef object _network, _stream, _conditions, _sites, _usable
+    cdef list[Layout] _layouts
+    cdef dict _hauls
+    cdef bint _has_choice
 
-    @cython.locals(root=Berth)
-    cpdef list offers(self, usable, Prices prices)
+    @cython.locals(layout=Layout, nodes=list, price=double)
+    cpdef list offers(self, usable, Prices prices, Dice ties=*)
     cpdef list drawn_offers(self, View view, Prices prices)
-    @cython.locals(root=Berth, best=Berth, is_alone=bint)
+    @cython.locals(layout=Layout, ties=Dice, price=double, least=double)
     cpdef cheapest(self, View view, Prices prices)
-    @cython.locals(sites=tuple, tree=list, berth=Berth)
     cpdef list hauls(self, plan)
-    cdef _follow(self, View view)
-    cdef _shuffled(self, View view)
-    @cython.locals(berths=dict, berth=Berth)
-    cdef list _priced(self, sites, within, Prices prices)
+    cdef _usable_in(self, View view)
+    cdef list _solved(self, usable, Prices prices)
 
-@cython.locals(supplier=Berth)
-cdef bint _supply(Berth berth, list[list] ways, within, Prices prices) except -1
 cdef double _carry(PacketClass kind, Py_ssize_t origin, within, Prices prices) except? -1
-@cython.locals(best=Berth)
-cdef Berth _cheapest(list[Berth] roots)
-cdef _plan(Berth root)
-cdef _place(Berth berth, list placed)
+cdef tuple _chosen(list[Vertex] vertices)
+cdef Dice _ties(View view)

@@ -1,22 +1,21 @@
-"""Finds the cheapest way to place a query's stages on sites, whatever the prices are."""
+"""Finds the cheapest way to place a query's stages and replicas, whatever the prices are."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
 from math import inf
 
 from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
+from headrace.core.errands import SITINGS_KEPT
 from headrace.core.messages import Plan
-from headrace.core.model import RESULT
-from headrace.core.network import Network, Usable
+from headrace.core.network import Haul, Network, Usable
 from headrace.core.packets import PacketClass, as_plan
 from headrace.core.randomness import Dice
 from headrace.core.view import View
+from headrace.policies.placing import Placer, Table, Variable
 
 Offer = tuple[float, Plan]
 """A plan with its price."""
-Haul = tuple[PacketClass, int]
-"""The journey of one of a query's packets: its class, and the node where it sets off."""
 
 _NEVER = inf
 
@@ -29,6 +28,10 @@ class Prices:
     def work(self, cost: float, site: int) -> float:
         """That of one operation, whose `cost` is its mean work for each query of the stream."""
         raise NotImplementedError
+
+    def job(self, stage: "Vertex", site: int) -> float:
+        """The same, for prices that also count the cost of a job on its own."""
+        return self.work(stage.load, site)
 
 
 class QueuePrices(Prices):
@@ -52,169 +55,164 @@ class QueuePrices(Prices):
         return drift + cost * self._tolls[site]
 
 
-class Berth:
-    """One stage of one tree at one site, and the cheapest way to have its output there."""
+class Vertex(Variable):
+    """A stage on its sites, or a source on its nodes."""
 
-    def __init__(self, site: int, cost: float, tree: int, stages: int) -> None:
-        self.site, self.cost, self.tree, self.stages = site, cost, tree, stages
-        self.plan: Plan | None = None
-        self.operands: list[Operand] = []
-        self.price = _NEVER
+    def __init__(self, nodes: Iterable[int], cost: float = 0, load: float = 0) -> None:
+        Variable.__init__(self, nodes)
+        self.cost, self.load = cost, load
 
 
-class Operand:
-    """One input of a berth: from the node of a source, or else from a berth of an earlier stage."""
+class Term:
+    """One part of a plan's price: a stage's job without `kinds`, and else the haul of an edge."""
 
-    def __init__(self, kind: PacketClass, source: int, stage: int) -> None:
-        self.kind, self.source, self.stage = kind, source, stage
-        self.supplier: Berth | None = None
+    def __init__(self, vertex: Vertex, maker: Vertex | None, kinds: list[PacketClass]) -> None:
+        """An output has no `maker`: it leaves the `vertex`. `kinds` is by that vertex's choice."""
+        self.vertex, self.maker, self.kinds = vertex, maker, kinds
+        self.table = Table([maker, vertex] if maker and len(maker.nodes) > 1 else [vertex])
+
+    def fill(self, within: Conditions | None, prices: Prices) -> None:
+        sites, table = self.vertex.nodes, self.table
+        for column in range(len(sites)):
+            site = sites[column]
+            if not self.kinds:
+                table.values[column] = prices.job(self.vertex, site)
+            elif self.maker is None:
+                table.values[column] = _carry(self.kinds[column], site, within, prices)
+            else:
+                for row in range(len(self.maker.nodes)):
+                    price = _carry(self.kinds[column], self.maker.nodes[row], within, prices)
+                    table.values[row * len(sites) + column] = price
+
+
+class Layout:
+    """One tree of one stream on some sites, which have one for each of its stages."""
+
+    def __init__(self, network: Network, stream: int, tree: int, sites: Sequence[int]) -> None:
+        recipe, self._tree = network.recipes[stream], tree
+        vertices = {name: Vertex(nodes) for name, nodes in recipe.sources}
+        self._replicated = [vertex for vertex in vertices.values() if vertex.nodes[1:]]
+        self._stages: list[Vertex] = []
+        self._terms: list[Term] = []
+        for step in recipe.trees[tree] if recipe.trees else ():
+            vertex = vertices[step.name] = Vertex(filter(step.allows, sites), step.cost, step.load)
+            self._stages.append(vertex)
+            self._terms.append(Term(vertex, None, []))
+            for arrow in step.inputs:
+                kinds = [network.kind(stream, arrow.name, site) for site in vertex.nodes]
+                self._terms.append(Term(vertex, vertices[arrow.item], kinds))
+        for arrow in recipe.outputs:
+            vertex = vertices[arrow.item]
+            kinds = [
+                network.kind(stream, arrow.name, n if self._stages else -1) for n in vertex.nodes
+            ]
+            self._terms.append(Term(vertex, None, kinds))
+        self.root = vertices[recipe.outputs[-1].item]
+        inner = [own for own in self._replicated + self._stages if own is not self.root]
+        self.placer = Placer([*inner, self.root], [term.table for term in self._terms])
+        self.has_inner = len(inner) > 0
+        self._plans: list[Plan | None] = [None] * len(self.root.nodes)
+        """By the root's choice, the last that was found."""
+
+    def solve(self, within: Conditions | None, prices: Prices) -> None:
+        for term in self._terms:
+            term.fill(within, prices)
+        self.placer.solve()
+
+    def plan(self) -> Plan:
+        """Of the last placement."""
+        plan = self._plans[self.root.choice]
+        if plan is None or self.has_inner:
+            fields = self._tree, _chosen(self._stages), None, _chosen(self._replicated)
+            plan = self._plans[self.root.choice] = as_plan(fields)
+        return plan
 
 
 class Embedder:
-    """For one stream. By dynamic programming from the sources to the root."""
+    """For one stream."""
 
     def __init__(self, network: Network, stream: int) -> None:
-        sources, classes, class_of = network.sources[stream], network.classes, network.class_of
-        self._trees: list[list[dict[int, Berth]]] = []
-        """By tree, stage and site."""
-        for tree in network.recipes[stream].trees:
-            stages = {step.name: number for number, step in enumerate(tree)}
-            self._trees.append([])
-            for step in tree:
-                berths = {}
-                for site in filter(step.allows, network.sites[stream]):
-                    berths[site] = berth = Berth(site, step.load, len(self._trees) - 1, len(tree))
-                    for item in step.inputs:
-                        kind = classes[class_of[stream, item, site]]
-                        berth.operands.append(
-                            Operand(kind, sources.get(item, -1), stages.get(item, -1))
-                        )
-                self._trees[-1].append(berths)
-        self._results = {n: classes[class_of[stream, RESULT, n]] for n in network.sites[stream]}
-        self._stream = stream
+        self._network, self._stream = network, stream
         self._conditions: Conditions | None = None
-        self._routed: list[Haul] = []
-        """The one haul of a stream without an operation."""
-        for item, node in () if self._trees else sources.items():
-            self._routed.append(
-                (classes[class_of[stream, item, network.destinations[stream]]], node)
-            )
+        self._sites: Sequence[int] | None = None
+        self._layouts: list[Layout] = []
+        """On those sites."""
+        self._hauls: dict[Plan, list[Haul]] = {}
 
-    def offers(self, usable: Usable, prices: Prices) -> list[Offer]:
+    def offers(self, usable: Usable, prices: Prices, ties: Dice | None = None) -> list[Offer]:
         """For each tree and each site of its root, the plan of least total price.
 
         The offers are in the order of the sites, and of equally cheap sites for an inner stage the
-        first wins.
+        first wins. `ties` draws another order.
         """
-        roots = self._priced(usable.sites, usable.within, prices)
-        return [(root.price, _plan(root)) for root in roots] or [(0.0, Plan(0, ()))]
+        found = []
+        for layout in self._solved(usable, prices):
+            nodes = layout.root.nodes
+            for node in nodes if ties is None else ties.shuffled(nodes):
+                if (price := layout.placer.place(nodes.index(node), ties)) < _NEVER:
+                    found.append((price, layout.plan()))
+        return found or [(0.0, Plan(0, ()))]
 
     def drawn_offers(self, view: View, prices: Prices) -> list[Offer]:
         """With the sites in an order drawn anew each slot, which breaks ties."""
-        self._follow(view)
-        return self.offers(Usable(self._shuffled(view), self._within), prices)
+        usable = self._usable_in(view)
+        return self.offers(usable, prices, _ties(view) if self._has_choice else None)
 
     def cheapest(self, view: View, prices: Prices) -> Plan:
         """The first of the cheapest of `drawn_offers`. The order is drawn only if it has a say."""
-        self._follow(view)
-        roots = self._priced(self._sites, self._within, prices)
-        best, is_alone = _cheapest(roots), True
-        for root in roots:
-            if root.stages > 1 or (root is not best and root.price == best.price):  # type: ignore[union-attr]
-                is_alone = False
-        if not is_alone:
-            best = _cheapest(self._priced(self._shuffled(view), self._within, prices))
-        return Plan(0, ()) if best is None else _plan(best)
+        plan, least, ties = None, _NEVER, None
+        for layout in self._solved(self._usable_in(view), prices):
+            if layout.has_inner or layout.placer.last.has_tie():
+                ties = ties or _ties(view)
+            if (price := layout.placer.place_all(ties)) < least:
+                plan, least = layout.plan(), price
+        return plan or Plan(0, ())
 
     def hauls(self, plan: Plan) -> list[Haul]:
-        """One for each source and each stage. A stream that has no plan to offer has none."""
-        sites, hauls = plan.sites, []
-        if not sites:
-            return self._routed
-        tree = self._trees[plan.tree]
-        for stage in range(len(sites)):
-            berth = tree[stage][sites[stage]]
-            for operand in berth.operands:
-                origin = operand.source if operand.stage < 0 else sites[operand.stage]
-                hauls.append((operand.kind, origin))
-        hauls.append((self._results[sites[-1]], sites[-1]))
-        return hauls
+        """Those of `Network`, for a plan without a note. One that offers nothing has none."""
+        if plan not in self._hauls:
+            if len(self._hauls) >= SITINGS_KEPT:
+                self._hauls.clear()
+            is_void = self._network.recipes[self._stream].trees and not plan.sites
+            self._hauls[plan] = [] if is_void else self._network.hauls(self._stream, plan)
+        return self._hauls[plan]
 
-    def _follow(self, view: View) -> None:
+    def _usable_in(self, view: View) -> Usable:
         if self._conditions is not view.conditions:
-            self._conditions = view.conditions
-            self._sites, self._within = view.network.usable(self._stream, view.conditions)
+            self._conditions, network = view.conditions, self._network
+            self._usable = network.usable(self._stream, view.conditions)
+            homes = network.model.streams[self._stream].replicas
+            self._has_choice = len(self._usable.sites) > 1 or len(homes) > 0
+        return self._usable
 
-    def _shuffled(self, view: View) -> Sequence[int]:
-        return Dice(view.turn, "site").shuffled(self._sites) if self._sites[1:] else self._sites
-
-    def _priced(
-        self, sites: Sequence[int], within: Conditions | None, prices: Prices
-    ) -> list[Berth]:
-        """The roots that can deliver, each with the whole price of its cheapest plan."""
-        roots = []
-        for tree in self._trees:
-            ways: list[list[Berth]] = []
-            for berths in tree:
-                priced = []
-                for site in sites:
-                    berth = berths.get(site)
-                    if berth is not None and _supply(berth, ways, within, prices):
-                        priced.append(berth)
-                ways.append(priced)
-            for berth in ways[-1]:
-                berth.price += _carry(self._results[berth.site], berth.site, within, prices)
-                if berth.price < _NEVER:
-                    roots.append(berth)
-        return roots
+    def _solved(self, usable: Usable, prices: Prices) -> list[Layout]:
+        sites, within = usable
+        if sites is not self._sites and sites != self._sites:
+            self._layouts = _layouts(self._network, self._stream, sites)
+        self._sites = sites
+        for layout in self._layouts:
+            layout.solve(within, prices)
+        return self._layouts
 
 
-def _supply(
-    berth: Berth, ways: list[list[Berth]], within: Conditions | None, prices: Prices
-) -> bool:
-    """Gives it its price and its suppliers. False if an operand cannot get there."""
-    berth.price = prices.work(berth.cost, berth.site)
-    for operand in berth.operands:
-        if operand.stage < 0:
-            berth.price += _carry(operand.kind, operand.source, within, prices)
-            continue
-        least = _NEVER
-        for supplier in ways[operand.stage]:
-            price = supplier.price + _carry(operand.kind, supplier.site, within, prices)
-            if price < least:
-                least, operand.supplier = price, supplier
-        berth.price += least
-    return berth.price < _NEVER
+def _layouts(network: Network, stream: int, sites: Sequence[int]) -> list[Layout]:
+    trees = enumerate(network.recipes[stream].trees or [()])
+    sound = [n for n, tree in trees if all(any(map(step.allows, sites)) for step in tree)]
+    return [Layout(network, stream, tree, sites) for tree in sound]
 
 
 def _carry(kind: PacketClass, origin: int, within: Conditions | None, prices: Prices) -> float:
-    if within is not None and within.hops(kind.sink)[origin] == inf:
+    if within is not None and within.farthest(kind.sinks)[origin] == inf:
         return _NEVER
     return prices.carry(kind, origin)
 
 
-def _cheapest(roots: list[Berth]) -> Berth | None:
-    best = None
-    for root in roots:
-        if best is None or root.price < best.price:
-            best = root
-    return best
+def _chosen(vertices: list[Vertex]) -> tuple[int, ...]:
+    return tuple([vertex.nodes[vertex.choice] for vertex in vertices])
 
 
-def _plan(root: Berth) -> Plan:
-    """That of its suppliers, as they were last found."""
-    if root.plan is None or root.stages > 1:
-        placed = [root.site] * root.stages
-        _place(root, placed)
-        root.plan = as_plan((root.tree, tuple(placed), None))
-    return root.plan
-
-
-def _place(berth: Berth, placed: list[int]) -> None:
-    for operand in berth.operands:
-        if operand.supplier is not None:
-            placed[operand.stage] = operand.supplier.site
-            _place(operand.supplier, placed)
+def _ties(view: View) -> Dice:
+    return Dice(view.turn, "site")
 
 
 @lru_cache(maxsize=2)

@@ -2,7 +2,7 @@ cimport cython
 from libc.stdint cimport int64_t
 
 from headrace.core.packets cimport PacketClass
-from headrace.core.paths cimport Paths, PoolLengths
+from headrace.core.paths cimport PoolLengths, Trees
 from headrace.core.view cimport View
 from headrace.policies.embedding cimport Prices
 
@@ -22,8 +22,7 @@ cdef class ForeseenQueue:
 
 @cython.final
 cdef class Outlook:
-    cdef Paths paths
-    cdef Py_ssize_t _start
+    cdef Trees trees
     cdef list[double] _slope
     cdef PoolLengths _lengths
     cdef double _beat, _weight
@@ -51,7 +50,7 @@ cdef class Forecast:
     @cython.locals(queue=ForeseenQueue, wait=double)
     cdef _look_ahead(self)
     @cython.locals(outlook=Outlook)
-    cdef Paths _search(self, PacketClass kind, Py_ssize_t origin)
+    cdef Trees _search(self, PacketClass kind, Py_ssize_t origin)
 
 cdef class ForeseenPrices(Prices):
     cdef Prices _heard

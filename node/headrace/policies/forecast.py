@@ -13,11 +13,12 @@ from collections.abc import Sequence
 from math import inf
 
 from headrace.core.conditions import Conditions
+from headrace.core.network import Haul
 from headrace.core.packets import PacketClass
-from headrace.core.paths import Paths, PoolLengths
+from headrace.core.paths import PoolLengths, Trees
 from headrace.core.values import Value
 from headrace.core.view import View
-from headrace.policies.embedding import Haul, Prices
+from headrace.policies.embedding import Prices
 from headrace.policies.plan_search import thoroughfares
 from headrace.policies.terrain import WAIT_WEIGHT, terrain
 
@@ -62,11 +63,13 @@ class ForeseenQueue:
 
 
 class Outlook:
-    """The lowest ways from one node, for packets of one stream and size, with the waits."""
+    """The lowest ways from a node or to some, for packets of one stream and size, with waits."""
 
-    def __init__(self, view: View, kind: PacketClass, start: int) -> None:
+    def __init__(self, view: View, kind: PacketClass, origin: int) -> None:
         network, land = view.network, terrain(view.network, view.conditions)
-        self.paths, self._start = Paths(thoroughfares(network, kind.final)), start
+        self.trees = Trees(
+            thoroughfares(network, kind.final), kind.sinks if kind.final else [origin]
+        )
         self._slope = list(map(float, land.lengths(kind.number)))
         scale, self._beat = land.yardsticks[kind.stream]
         share = kind.share * kind.size / max(network.recipes[kind.stream].sizes.values())
@@ -83,9 +86,7 @@ class Outlook:
         for pool, slots in waits.items():
             self._lengths.values[pool] += self._weight * slots / self._beat
         self._waits = waits
-        self.paths.clear()
-        self.paths.start_at(self._start, 0)
-        self.paths.run(self._lengths, [])
+        self.trees.search(self._lengths)
 
 
 class Forecast:
@@ -98,7 +99,7 @@ class Forecast:
         self._goodput: list[float] = []
         self._waits: dict[int, float] = {}
         """By pool, at the start of that slot. Most have none."""
-        self._outlooks: dict[tuple[int, int, float, int, bool], Outlook] = {}
+        self._outlooks: dict[tuple[int, int, float, object], Outlook] = {}
 
     def surcharge(self, kind: PacketClass, origin: int) -> float:
         """What the waits add to the height of a haul, on the way that is lowest with them."""
@@ -116,9 +117,7 @@ class Forecast:
         """The prices of this slot stay as they are, so the order of the streams has no say."""
         self._look_ahead()
         for kind, origin in hauls:
-            for pool in self._search(kind, origin).back_from(origin if kind.final else kind.sink)[
-                1
-            ]:
+            for pool in self._search(kind, origin).pools(origin if kind.final else kind.sink):
                 queue, goodput = self._queues.get(pool), self._goodput[pool]
                 if queue is None:
                     queue = self._queues[pool] = ForeseenQueue(self._slot)
@@ -147,14 +146,14 @@ class Forecast:
         if waits != self._waits:
             self._waits = waits
 
-    def _search(self, kind: PacketClass, origin: int) -> Paths:
+    def _search(self, kind: PacketClass, origin: int) -> Trees:
         """From the end that the hauls of all sites have in common."""
-        start = kind.sink if kind.final else origin
-        outlook = self._outlooks.get(key := (kind.stream, kind.size, kind.share, start, kind.final))
+        start = kind.sinks if kind.final else origin
+        outlook = self._outlooks.get(key := (kind.stream, kind.size, kind.share, start))
         if outlook is None:
-            outlook = self._outlooks[key] = Outlook(self._view, kind, start)
+            outlook = self._outlooks[key] = Outlook(self._view, kind, origin)
         outlook.follow(self._waits)
-        return outlook.paths
+        return outlook.trees
 
 
 class ForeseenPrices(Prices):

@@ -73,13 +73,13 @@ class Gauge:
 
     def _is_sloped(self, stream: int) -> bool:
         """On a slope, to carry a packet has a price even in an empty network."""
-        carry, sources = self._prices(self._empty).carry, self._view.network.sources[stream]
-        return any(carry(kind, n) for kind in self._classes[stream] for n in sources.values())
+        carry, sources = self._prices(self._empty).carry, self._view.network.recipes[stream].homes
+        return any(carry(kind, node) for kind in self._classes[stream] for node in sources)
 
     def _on_slope(self, stream: int) -> BusyQueue:
         network, now = self._view.network, self._view.conditions
         legs = _quickest(network, now, stream).legs.values()
-        steps = sum(len(pools) + 1 for _, _, pools in legs) / len(network.sources[stream])
+        steps = sum(len(pools) + 1 for _, _, pools in legs) / network.births[stream]
         return BusyQueue(now, TRIPS * steps, fair_shares(network, now, {stream: inf})[stream].rate)
 
     def _on_gradient(self, stream: int) -> BusyQueue:
@@ -97,17 +97,13 @@ class Gauge:
     def _sums_of_queues(self, stream: int, terms: Terms) -> list[float]:
         """The balancer's, in queries."""
         network, prices = self._view.network, self._prices(terms)
-        sources = network.sources[stream]
-        if not network.recipes[stream].trees:
-            [node], [kind] = sources.values(), self._classes[stream]
-            return [prices.carry(kind, node)]
         found = offers(network, stream, network.usable(stream, self._view.conditions), prices)
         return [price / self._rise(stream) for price, _ in found]
 
     def _rise(self, stream: int) -> int:
-        """What a query adds to that sum: a packet at each source, and an operation to H."""
-        recipe = self._view.network.recipes[stream]
-        return len(recipe.sources) + bool(recipe.trees)
+        """What a query adds to that sum: its first packets, and an operation to H."""
+        network = self._view.network
+        return network.births[stream] + bool(network.recipes[stream].trees)
 
     def _backlog(self, stream: int, terms: Terms) -> float:
         """In queries, and without what a failure has stranded."""
@@ -116,9 +112,9 @@ class Gauge:
         packets = 0
         for kind in self._classes[stream]:
             if kind.final or kind.site in sites:
-                hops = now.hops(kind.sink)
+                hops = now.farthest(kind.sinks)
                 packets += sum([terms[n].lengths[kind.number] for n in terms if hops[n] < inf])
-        queries = packets / len(recipe.sources)
+        queries = packets / network.births[stream]
         if work := sum([terms[site].overload for site in sites]):
             queries += work / sum(step.load for step in recipe.trees[0])
         return queries

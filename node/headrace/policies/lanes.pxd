@@ -41,6 +41,7 @@ cdef class Lanes:
     cdef object _detour
     cdef Dice _draws
     cdef int64_t _streams
+    cdef bint _is_late
     cdef dict[Py_ssize_t, Lane] _lanes
     cdef readonly list[Lane] busy
 
@@ -59,10 +60,12 @@ cdef class Lanes:
     @cython.locals(capacity=int64_t)
     cpdef heads(self)
     cpdef list volumes(self)
-    @cython.locals(usual=double, rate=double)
+    @cython.locals(usual=double, rate=double, born=int64_t, volume=double)
     cpdef dict weights(self)
-    @cython.locals(moves=list, theirs=object, advert=Advert, addressee=Py_ssize_t)
+    @cython.locals(moves=list, theirs=object, advert=Advert)
     cpdef list moves(self, adverts)
+    @cython.locals(here=double, there=double, share=double, is_lower=bint)
+    cdef bint _has_turn(self, Lane lane, Advert advert) except -1
     @cython.locals(run=Py_ssize_t, wins_ties=int64_t, budget=Budget)
     cdef Py_ssize_t _share(self, Lane lane, tuple theirs) except -1
     @cython.locals(start=Py_ssize_t, place=Py_ssize_t, packets=Py_ssize_t)
@@ -80,5 +83,7 @@ cdef class LaneQueue(PlainQueue):
 @cython.locals(queued=Queued)
 cpdef _born(entry)
 
+@cython.locals(addressee=Py_ssize_t)
+cdef _said(Advert advert, Py_ssize_t neighbour)
 @cython.locals(hop=Py_ssize_t)
 cdef Py_ssize_t _after(Py_ssize_t node, tuple route) except -2

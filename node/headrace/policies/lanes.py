@@ -2,6 +2,9 @@
 
 Each node advertises the ages at the head of its lanes, so that both ends of a link give its
 capacity to the same oldest packets. The work per slot follows the traffic, not the backlog.
+
+Late adverts cannot tell which packets those are. They tell how much waits, and each slot of a
+shared link goes to one end, by a draw. A link that a node has to itself needs no advert.
 """
 
 from bisect import bisect_left, bisect_right
@@ -14,11 +17,13 @@ from headrace.core.paths import Route
 from headrace.core.policy import Move
 from headrace.core.queues import PlainQueue
 from headrace.core.randomness import Dice
+from headrace.core.splitting import Split
 from headrace.core.values import Value
 from headrace.core.view import Budget, View
 
 NOWHERE = -1
-"""The next hop of a packet that has no way to its sink."""
+"""The next hop of a packet that has no way to its sink. That of one which is to be split here is
+`~part`, and lower still, since the first class is never a part."""
 AGEING = 0.25
 """In a bid for the air, each slot of the oldest packet's age counts as so many packets more.
 Otherwise a rare stream would wait for ever beside a busy one."""
@@ -137,7 +142,10 @@ class Lanes:
         """`detour` is asked only while a link is down, or if a packet is off its route. With
         `draws`, streams take turns by chance among the queries of one slot."""
         self._view, self._detour, self._draws = view, detour, draws
-        self._streams = len(view.network.recipes)
+        self._streams, self._is_late = (
+            len(view.network.recipes),
+            view.network.model.has_late_adverts,
+        )
         ports = [*enumerate(view.neighbours), (NOWHERE, NOWHERE)]
         self._lanes = {other: Lane(port, other, view.network.sizes_vary) for port, other in ports}
         self.busy: list[Lane] = []
@@ -158,10 +166,14 @@ class Lanes:
         for packet in packets:
             if has_failures or packet.plan is not plan or lane is None:
                 plan, note = packet.plan, packet.plan.note
-                route = note[kind.item] if note else ()  # a query that left a dead site has none
+                route = note.get(kind.leg, ()) if note else ()  # a query that has strayed has none
                 hop = NOWHERE if has_failures else _after(me, route)
-                if hop == NOWHERE:
+                if hop == NOWHERE and kind.parts and route and route[-1] == me:
+                    hop = _branch(kind, note)
+                elif hop == NOWHERE:
                     hop, plan = self._detour(packet, kind, route), None
+                if hop < NOWHERE and hop not in self._lanes:
+                    self._lanes[hop] = Lane(NOWHERE, hop, False)
                 lane = self._lanes[hop]
             entry = Queued.__new__(Queued)
             entry.packet, entry.kind, entry.draw = packet, kind, 0
@@ -212,10 +224,18 @@ class Lanes:
         for lane in self.busy:
             if lane.port >= 0 and (capacity := view.capacities[lane.port]):
                 if lane.capacity != capacity:
-                    lane.survey(capacity, view.shared[lane.port])
+                    lane.survey(capacity, view.shared[lane.port] and not self._is_late)
                 if lane.said is not None:
                     said.append(lane.said)
+            if self._is_late and lane.port >= 0:  # noqa: SIM102
+                if view.shared[lane.port] or view.outgoing[lane.port].wire.is_radio:
+                    said.append((lane.neighbour, (lane.waiting[0].packet.born, lane.volume)))
         return said or None
+
+    def splits(self, kind: PacketClass) -> list[Split]:
+        """All that have reached a branch of their tree."""
+        parts = [own.number for own, _ in kind.parts]
+        return [(~n.neighbour, len(n.waiting)) for n in self.busy if ~n.neighbour in parts]
 
     def volumes(self) -> list[tuple[int, float]]:
         """By pool, in order: the size that waits here for it."""
@@ -230,8 +250,11 @@ class Lanes:
         view, usual, weights = self._view, self._view.network.usual_size, {}
         for lane in self.busy:
             if rate := view.radio.get(lane.port, 0.0):
-                age = lane.ageing * max(0, view.slot - lane.waiting[0].packet.born)
-                weights[lane.port] = (lane.volume / usual + age) * rate / usual
+                born, volume = lane.waiting[0].packet.born, lane.volume
+                if self._is_late:
+                    born, volume = _said(view.advert, lane.neighbour) or (view.slot, 0.0)
+                age = lane.ageing * max(0, view.slot - born)
+                weights[lane.port] = (volume / usual + age) * rate / usual
         return weights
 
     def moves(self, adverts: Sequence[Advert]) -> list[Move]:
@@ -240,17 +263,24 @@ class Lanes:
         for lane in self.busy:
             if lane.port < 0 or not view.capacities[lane.port] or lane.capacity < 0:
                 continue
-            theirs = None
             advert = adverts[lane.port]
-            if lane.said is not None and advert.extra:
-                for addressee, runs in advert.extra:
-                    if addressee == view.me:
-                        theirs = tuple(runs)
+            if self._is_late and view.shared[lane.port] and not self._has_turn(lane, advert):
+                continue
+            theirs = None if lane.said is None else _said(advert, view.me)
             if theirs is None and not view.outgoing[lane.port].wire.loss:
                 self._add_moves(lane, lane.head, moves)
             else:
                 self._add_moves(lane, self._share(lane, theirs or ()), moves)
         return moves
+
+    def _has_turn(self, lane: Lane, advert: Advert) -> bool:
+        """Whether the link is ours in this slot. The chance goes by what each end has said."""
+        view = self._view
+        ours, theirs = _said(view.advert, lane.neighbour), _said(advert, view.me)
+        here, there = ours[1] if ours else 0.0, theirs[1] if theirs else 0.0
+        is_lower = view.me < lane.neighbour
+        share = (here if is_lower else there) / (here + there) if here + there else 0.5
+        return (view.draw(lane.port) < share * 2.0**32) == is_lower
 
     def _share(self, lane: Lane, theirs: tuple[int, ...]) -> int:
         """How many of ours are among the oldest packets at both ends that the link can start.
@@ -323,6 +353,20 @@ class LaneQueue(PlainQueue):
 def _born(entry: Any) -> int:
     queued: Queued = entry
     return queued.packet.born
+
+
+def _said(advert: Advert, neighbour: int) -> Any:
+    """What it tells of its node's lane to that neighbour, or None."""
+    if advert.extra:
+        for addressee, said in advert.extra:
+            if addressee == neighbour:
+                return tuple(said)
+    return None
+
+
+def _branch(kind: PacketClass, routes: Any) -> int:
+    """The lane for the one split whose two parts have routes."""
+    return next(~part.number for part, rest in kind.parts if {part.leg, rest.leg} <= routes.keys())
 
 
 def _after(node: int, route: Route) -> int:

@@ -27,7 +27,7 @@ cdef class Ledger:
     @cython.locals(cpu=VirtualQueue)
     cpdef delay(self, Booking booking, queries)
     @cython.locals(link=VirtualQueue)
-    cdef double _arrival(self, Booking booking, item, double start, double queries) except -1
+    cdef double _arrival(self, Booking booking, list legs, double start, double queries) except -1
     @cython.locals(has_work=bint)
     cdef bint _take_turns(self) except -1
     cdef double _enough(self, Py_ssize_t pool, double job) except -1

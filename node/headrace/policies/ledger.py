@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from math import ceil, fsum, inf, sqrt
 
 from headrace.core.conditions import Conditions
-from headrace.core.model import RESULT
 from headrace.core.network import Network
 from headrace.core.paths import Paths
 from headrace.policies.admission import Quote
@@ -182,17 +181,23 @@ class Ledger:
         for step, site in booking.jobs:
             cpu, cores = self._cpus.queues[site], self._network.cores[site]
             ahead = max(0, CAUTION * cpu.work + (queries - cores) * step.load)
-            ready = max([self._arrival(booking, n, done.get(n, 0), queries) for n in step.inputs])
+            ready = max(
+                [
+                    self._arrival(booking, [a.name], done.get(a.item, 0), queries)
+                    for a in step.inputs
+                ]
+            )
             done[step.name] = ready + ahead / cpu.capacity + ceil(step.cost * cores / cpu.capacity)
-        last = RESULT if done else next(iter(booking.legs))
-        return self._arrival(booking, last, done.get(last, 0), queries)
+        outputs = booking.outputs
+        return max([self._arrival(booking, legs, done.get(n, 0), queries) for n, legs in outputs])
 
-    def _arrival(self, booking: Booking, item: str, start: float, queries: float) -> float:
-        size, _, pools = booking.legs[item]
-        for pool in pools:
-            link = self._links.queues[pool]
-            ahead = CAUTION * link.work + queries * size
-            start += self.conditions.lags[pool] + max(1, ahead / link.capacity)
+    def _arrival(self, booking: Booking, legs: list[str], start: float, queries: float) -> float:
+        for leg in legs:
+            size, _, pools = booking.legs[leg]
+            for pool in pools:
+                link = self._links.queues[pool]
+                ahead = CAUTION * link.work + queries * size
+                start += self.conditions.lags[pool] + max(1, ahead / link.capacity)
         return start
 
     def _take_turns(self) -> bool:

@@ -23,6 +23,9 @@ from headrace.text import suggestion
 if TYPE_CHECKING:
     from headrace.policies.gauges import Gauge
 
+_UNREGULATED = "pass", "forks", "destinations"
+"""The paper has no regulator for these."""
+
 
 class Pi3Bar(Policy):
     """π̄3: join the shortest sum of queues, route by backpressure, release results at once."""
@@ -118,14 +121,14 @@ class Pi3Bar(Policy):
         network = self.view.network
         streams = zip(network.model.streams, network.sites, strict=True)
         served = (stream for stream, sites in streams if self.view.me in sites)
-        return max(len(stage.inputs) for stream in served for stage in stream.stages())
+        return max(len(set(stage.inputs)) for stream in served for stage in stream.stages())
 
 
 class Pi3(Pi3Bar):
     """π3: π̄3 with the regulator, which releases F = (1 + B)·Ã packets whatever Y holds."""
 
     name = "pi3"
-    supports = all_but("price_weight", "pass")
+    supports = all_but(*_UNREGULATED, "price_weight")
     rests = True
 
     def __init__(self, view: View) -> None:
@@ -139,7 +142,7 @@ class Pi3(Pi3Bar):
     def refusal(cls, model: Model) -> str | None:
         """A subclass inherits the regulator, and so its limits: it would make a dummy for each
         query that is filtered."""
-        return shortfall(cls.name, ["trees", "pass"], model) or super().refusal(model)
+        return shortfall(cls.name, [*_UNREGULATED, "trees"], model) or super().refusal(model)
 
     def prices(self, terms: Mapping[int, Advert]) -> Prices:
         return QueuePrices(self.view.network, terms, 1 + self.settings.epsilon)
@@ -172,7 +175,7 @@ class Pi1(Pi3Bar):
     """π1: one computation node, which combines all that it can and releases it at once."""
 
     name = "pi1"
-    supports = all_but("sites")
+    supports = all_but("sites", "forks", "destinations")
     rests = True
 
 
@@ -180,5 +183,5 @@ class Pi2(Pi3):
     """π2: π1 with the regulator, for networks whose raw and processed packets share links."""
 
     name = "pi2"
-    supports = all_but("sites", "trees", "price_weight", "pass")
+    supports = all_but(*_UNREGULATED, "sites", "trees", "price_weight")
     rests = True

@@ -41,7 +41,7 @@ def _joined_to(network: Network, first: int) -> set[int]:
 
 
 def _part(network: Network, nodes: set[int]) -> Island:
-    streams = tuple(n for n, end in enumerate(network.destinations) if end in nodes)
+    streams = tuple(n for n, recipe in enumerate(network.recipes) if recipe.ends[-1] in nodes)
     recipes = [network.recipes[n] for n in streams]
     steps = [step for recipe in recipes for step in recipe.steps()]
     dearest = max((step.cost for step in steps), default=1)

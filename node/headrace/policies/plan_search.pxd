@@ -1,8 +1,9 @@
 cimport cython
 from libc.stdint cimport int64_t
 
-from headrace.core.packets cimport as_plan
-from headrace.core.paths cimport Paths, PoolLengths
+from headrace.core.packets cimport PacketClass, as_plan
+from headrace.core.paths cimport Paths, PoolLengths, Trees
+from headrace.policies.embedding cimport Prices, Vertex
 
 cdef double _NEVER
 
@@ -15,7 +16,7 @@ cdef class Booking:
     cdef readonly object plan
     cdef readonly bint is_possible
     cdef readonly dict legs
-    cdef readonly list jobs
+    cdef readonly list jobs, outputs
 
 @cython.final
 cdef class Product:
@@ -27,17 +28,32 @@ cdef class Product:
     cdef Paths paths
     cdef list[Product] inputs
 
+cdef class RoutePrices(Prices):
+    cdef object _network
+    cdef Tariff _tariff
+    cdef dict[tuple, Trees] _searches, _current
+
+    cdef follow(self, Tariff tariff)
+    cpdef double carry(self, PacketClass kind, Py_ssize_t origin) except? -1
+    cpdef double job(self, Vertex stage, Py_ssize_t site) except? -1
+    @cython.locals(booking=Booking, kind=PacketClass)
+    cdef Booking booking(self, stream, plan)
+    @cython.locals(trees=Trees)
+    cdef Trees _search(self, PacketClass kind, Py_ssize_t origin)
+
 @cython.final
 cdef class PlanSearch:
     cdef object _network, _graph
     cdef dict _streams
-    cdef list _searches
+    cdef list _searches, _are_trees
+    cdef RoutePrices _routes
 
     @cython.locals(
         sources=list, trees=list, end=list, stages=list, product=Product, booking=Booking,
         routes=dict, least=double, price=double, best=Py_ssize_t,
     )
     cpdef Booking cheapest(self, stream, sites, Tariff tariff, Py_ssize_t last=*)
+    cdef Booking _embedded(self, stream, sites, Tariff tariff, Py_ssize_t last)
     @cython.locals(product=Product)
     cdef tuple _products(self, stream)
 

@@ -194,8 +194,8 @@ def _prospect(network: Network, conditions: Conditions, stream: int) -> tuple[Se
     sites, within = network.usable(stream, conditions)
     if within:
         return sites, within is not conditions
-    hops, needed = conditions.hops(network.destinations[stream]), network.sources[stream].values()
-    is_apart = any(hops[node] == inf for node in [*needed, *sites])
+    recipe = network.recipes[stream]
+    is_apart = any(conditions.farthest(recipe.ends)[n] == inf for n in [*recipe.homes, *sites])
     return sites, is_apart or not all(conditions.compute[site] for site in sites)
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
-from headrace.core.packets import Packet, insert_in_order
+from headrace.core.packets import Packet, PacketClass, insert_in_order
 from headrace.core.policy import Move
 from headrace.core.queues import PlainQueue
 from headrace.core.view import View
@@ -66,7 +66,7 @@ class Pressures:
         The slope of small packets is steep, as many fit in a slot. It counts in proportion to their
         size, or each of them would win a slot for itself.
         """
-        ours, weights = self._view.advert.extra, {}
+        ours, weights = self._view.advert.extra or self._view.advert.lengths, {}
         for port, rate in self._view.radio.items():
             theirs, total = adverts[port].extra, 0.0
             for claim in self._claims(port, adverts[port]):
@@ -82,12 +82,18 @@ class Pressures:
             weights[port] = total
         return weights
 
+    def split_bias(self, kind: PacketClass, part: PacketClass, rest: PacketClass) -> float:
+        """What the means and the terrain add to Q(S) − Q(P) − Q(S − P)."""
+        view, sums = self._view, self.sums
+        means = GAIN * (sums[kind.number] - sums[part.number] - sums[rest.number]) / self._memory
+        return means + terrain(view.network, view.conditions).split_bias(view.me, kind, part, rest)
+
     def _claims(self, port: int, advert: Advert) -> list[Claim]:
         """What both ends want of a link, strongest first: enough to even out each class."""
         view = self._view
         if self._surveyed is not view.conditions:
             self._survey()
-        ours, our_levels = view.advert.counts, view.advert.extra
+        ours, our_levels = view.advert.counts, tuple(view.advert.extra or view.advert.lengths)
         theirs, their_levels = advert.counts, tuple(advert.extra or advert.lengths)
         out, back, draw = self._out[port], self._back[port], view.draw(port)
         claims: list[Claim] = []

@@ -1,5 +1,5 @@
-"""Forwarding along routes that the dispatcher chose. A plan's note maps each item (source, inner
-stage or result) to its route, and packets wait in `lanes` for their next hop.
+"""Forwarding along routes that the dispatcher chose. A plan's note maps each of a query's
+legs to its route, and packets wait in `lanes` for their next hop.
 """
 
 from collections.abc import Sequence
@@ -9,6 +9,7 @@ from headrace.core.packets import Packet, PacketClass
 from headrace.core.paths import Route
 from headrace.core.policy import Move, Policy
 from headrace.core.randomness import Dice
+from headrace.core.splitting import Split
 from headrace.core.values import Value
 from headrace.core.view import Queue, View
 from headrace.policies.balancers import Assignment, consecutive
@@ -40,6 +41,9 @@ class Routed(Policy):
 
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         return self._lanes.moves(adverts)
+
+    def split(self, packet_class: int) -> list[Split]:
+        return self._lanes.splits(self.view.classes[packet_class])
 
     def _detour(self, packet: Packet, kind: PacketClass, route: Route) -> int:
         """By default it keeps to its route."""

@@ -14,14 +14,15 @@ from headrace.core.adverts import Advert
 from headrace.core.features import all_but
 from headrace.core.messages import Plan
 from headrace.core.network import Network, Usable
-from headrace.core.packets import PacketClass
-from headrace.core.paths import Paths
+from headrace.core.packets import PacketClass, leg_name
+from headrace.core.paths import PoolLengths, Trees
 from headrace.core.values import Value
 from headrace.policies.embedding import Prices, offers
 from headrace.policies.routed import Routed
 
 COPIES_PLANNED = 120
 """Further copies of a stream take the plans of these, in turn."""
+A_HAIR = 1e-9
 
 
 @dataclass(frozen=True)
@@ -57,8 +58,8 @@ class Static(Routed):
         network = self.view.network
         best = SitePlan(Plan(0, ()), {}, {})
         ranked: list[list[list[Plan]]] = []
-        for stream, end in enumerate(network.destinations):
-            sites = network.usable_sites(stream, network.intact) or [end]
+        for stream, recipe in enumerate(network.recipes):
+            sites = network.usable_sites(stream, network.intact) or recipe.ends[:1]
             ranked.append([])
             for _ in range(min(network.model.streams[stream].copies, COPIES_PLANNED)):
                 options = [_plan_at(network, stream, site, best) for site in sites]
@@ -69,14 +70,18 @@ class Static(Routed):
 
 
 class Preference(Prices):
-    """Prices that put all the work that they can on one site, and then choose the lightest tree."""
+    """Prices that put all the work that they can on one site, and then choose the lightest tree
+    and the nearest replicas."""
 
-    def __init__(self, site: int, elsewhere: int) -> None:
+    def __init__(self, network: Network, site: int, elsewhere: int) -> None:
         """Times `elsewhere`, any stage's work is more than any tree's."""
-        self._site, self._elsewhere = site, elsewhere
+        self._network, self._site, self._elsewhere = network, site, elsewhere
 
     def carry(self, kind: PacketClass, origin: int) -> float:
-        return 0.0
+        network = self._network
+        if kind.item not in network.model.streams[kind.stream].replicas:
+            return 0.0
+        return A_HAIR * sum(network.intact.times(sink, kind.size)[origin] for sink in kind.sinks)
 
     def work(self, cost: float, site: int) -> float:
         return float(cost * (1 if site == self._site else self._elsewhere))
@@ -96,27 +101,21 @@ def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> Site
     """All stages of the lightest tree on `site`, as far as `at` and one-way links allow."""
     recipe, usable = network.recipes[stream], network.usable(stream, network.intact)
     loads = [step.load for step in recipe.steps()]
-    prices = Preference(site, 1 + ceil(sum(loads) / min([1, *loads])))
+    prices = Preference(network, site, 1 + ceil(sum(loads) / min([1, *loads])))
     ways = offers(network, stream, usable if usable.within else Usable([site]), prices)
     _, plan = min(ways, key=itemgetter(0))
     links, cpus = before.links.copy(), before.cpus.copy()
-    steps = recipe.trees[plan.tree] if recipe.trees else ()
-    starts = dict(network.sources[stream])
-    ends: dict[str, int] = {}
-    for step, node in zip(steps, plan.sites, strict=True):
+    for step, node in zip(recipe.trees[plan.tree] if recipe.trees else (), plan.sites, strict=True):
         cpus[node] = cpus.get(node, 0) + step.load
-        starts[step.name] = node
-        ends |= dict.fromkeys(step.inputs, node)
-    routes, sizes = {}, recipe.sizes
-    for item, start in starts.items():
-        end = ends.get(item, recipe.destination)
-        lengths = _lengths(network, links, sizes[item])
-        nodes, used = (
-            Paths(network.arcs.backwards).search(lengths, {end: 0}, [start]).back_from(start)
-        )
-        routes[item] = tuple(nodes)
-        for pool in used:
-            links[pool] = links.get(pool, 0) + recipe.shares[item] * sizes[item]
+    hauls = {kind.edge: (kind, origin) for kind, origin in network.hauls(stream, plan)}
+    routes = {}
+    for kind, origin in (hauls[edge] for edge in recipe.arrows if edge in hauls):
+        lengths = PoolLengths(_lengths(network, links, kind.size))
+        trees = Trees(network.arcs.backwards, kind.sinks).search(lengths)
+        for ends, nodes, used in trees.legs(origin):
+            routes[leg_name(recipe.arrows[kind.edge], ends)] = nodes
+            for pool in used:
+                links[pool] = links.get(pool, 0) + kind.share * kind.size
     return SitePlan(plan._replace(note=routes), links, cpus)
 
 

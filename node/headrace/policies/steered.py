@@ -14,10 +14,11 @@ from typing import NamedTuple
 from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
 from headrace.core.messages import Plan
-from headrace.core.model import RESULT, Model, PolicySettings
+from headrace.core.model import Model, PolicySettings
 from headrace.core.network import Network
 from headrace.core.policy import Policy
 from headrace.core.policy_checks import refused
+from headrace.core.queries import RESULT
 from headrace.core.values import Value
 from headrace.core.view import View
 from headrace.policies.embedding import QueuePrices, offers
@@ -107,7 +108,7 @@ class _Reading(NamedTuple):
 
     site: int
     operands: Sequence[tuple[int, int]]
-    """(node, class) for each source."""
+    """(node, class) for each packet that a source may send."""
     result: int
     usable: bool
 
@@ -117,12 +118,12 @@ def _readings(network: Network, conditions: Conditions) -> list[list[_Reading]]:
     """By stream and site. A site is usable if some plan has its last stage there."""
     found, class_of = [], network.class_of
     empty = QueuePrices(network, defaultdict(lambda: network.empty_advert))
-    for stream, (sources, sites) in enumerate(zip(network.sources, network.sites, strict=True)):
+    for stream, (recipe, sites) in enumerate(zip(network.recipes, network.sites, strict=True)):
         plans = offers(network, stream, network.usable(stream, conditions), empty)
         last = {site for _, plan in plans for site in plan.sites[-1:]}
         row = []
         for site in sites:
-            operands = [(node, class_of[stream, source, site]) for source, node in sources.items()]
+            operands = [(node, class_of[stream, arrow.name, site]) for arrow, node in recipe.births]
             row.append(_Reading(site, operands, class_of[stream, RESULT, site], site in last))
         found.append(row)
     return found

@@ -11,8 +11,8 @@ from math import fsum, inf, isqrt
 from typing import NamedTuple
 
 from headrace.core.conditions import Conditions
-from headrace.core.model import RESULT
 from headrace.core.network import Network
+from headrace.core.packets import PacketClass
 from headrace.policies.overflow import cpu_limits
 from headrace.policies.parts import Island, parts
 
@@ -63,7 +63,7 @@ class Terrain:
         self._slope, self._heights = cache(self._find_slope), cache(self._find_heights)
         self._gates = cache(partial(_gates, conditions))
         self.heights = cache(self._class_heights)
-        """By class: each node's distance from its sink, in packets; `inf` if it is cut off."""
+        """By class: each node's distance from its sinks, in packets; `inf` if it is cut off."""
         self.footing = cache(self._find_footing)
         """By site."""
 
@@ -85,7 +85,7 @@ class Terrain:
         kind, heights = self._network.classes[packet_class], self.heights(packet_class)
         if inf in (heights[start], heights[end]) or not self._conditions.capacity[pool]:
             return -inf
-        if self._gates(kind.sink)[end] == start:
+        if all(self._gates(sink)[end] == start for sink in kind.sinks):
             return -inf
         yardstick = self.yardsticks[kind.stream]
         slope = self._slope(kind.size, yardstick)
@@ -94,9 +94,18 @@ class Terrain:
         bias = min(drop, step) - min(delay, step + delay - drop)
         return bias if drop > 0 else bias - TOLL * yardstick.scale
 
+    def split_bias(
+        self, node: int, kind: PacketClass, part: PacketClass, rest: PacketClass
+    ) -> float:
+        """What it adds to the pressure for a split. Where the lowest tree branches, that is a step
+        downhill. Elsewhere the copies have further to go, and pay the toll too."""
+        whole, *copies = (self.heights(own.number)[node] for own in (kind, part, rest))
+        scale, rise = self.yardsticks[kind.stream].scale, round(sum(copies) - whole, 6)
+        return -rise - TOLL * scale if rise else scale
+
     def _class_heights(self, packet_class: int) -> Sequence[float]:
         kind = self._network.classes[packet_class]
-        return self._heights(kind.sink, kind.size, self.yardsticks[kind.stream])
+        return self._heights(kind.sinks, kind.size, self.yardsticks[kind.stream])
 
     def _find_footing(self, site: int) -> Footing:
         network, part = self._network, parts(self._network)[site]
@@ -108,8 +117,10 @@ class Terrain:
         weight = WAIT_WEIGHT * per_slot / part.usual_cost
         return Footing(speed, slowness / WAIT_WEIGHT, weight, cpu_limits(network)[site])
 
-    def _find_heights(self, sink: int, size: int, yardstick: Yardstick) -> Sequence[float]:
-        return self._conditions.distances(sink, self._slope(size, yardstick).lengths.__getitem__)
+    def _find_heights(
+        self, sinks: tuple[int, ...], size: int, yardstick: Yardstick
+    ) -> Sequence[float]:
+        return self._conditions.distances(sinks, self._slope(size, yardstick).lengths.__getitem__)
 
     def _find_slope(self, size: int, yardstick: Yardstick) -> Slope:
         """A link as wide as the scale adds the scale, and one a quarter as wide twice that. No link
@@ -135,11 +146,10 @@ class Terrain:
         """
         network, now = self._network, self._conditions
         recipe = network.recipes[stream]
-        sites = network.usable_sites(stream, now) or [recipe.destination]
-        sizes = recipe.sizes
-        largest = max(sizes.values())
-        ends = {(now.reversed, node, size) for _, node, size in recipe.sources}
-        ends.add((now, recipe.destination, sizes.get(RESULT, largest)))
+        sites = network.usable_sites(stream, now) or recipe.ends
+        largest = max(recipe.sizes.values())
+        ends = {(now.reversed, node, arrow.size) for arrow, node in recipe.births}
+        ends |= {(now, end, arrow.size) for arrow in recipe.outputs for end in arrow.ends}
         used = {
             pool
             for conditions, end, size in ends

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from headrace.core.errors import InputError, PeerError
+from headrace.core.messages import Ended
 from headrace.core.values import Value, pack, unpack, untyped
 from headrace.core.window import Snapshot
 from headrace.runs import files
@@ -42,8 +43,9 @@ class Checkpoint:
     dropped: int = 0
     filtered: int = 0
     whole: Sequence[tuple[int, int]] = ()
-    """See `SlotBooks`."""
     backlog: int = 0
+    arrived: Mapping[tuple[int, int], Sequence[Ended]] = field(default_factory=dict)
+    """For this and `whole`, see `SlotBooks`."""
 
     def encoded(self) -> bytes:
         body = pack(self)

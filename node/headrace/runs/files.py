@@ -144,6 +144,7 @@ class Result(TypedDict):
     born: int
     delivered: int
     at: str | None
+    outputs: NotRequired[dict[str, Value]]
     key: NotRequired[Value]
     error: NotRequired[str]
     held_age: NotRequired[float]

@@ -4,15 +4,17 @@ The reader holds each line to these types. Whether a record is true is for `chec
 looked up and never taken apart, since a node's own name may hold `/` and `@`.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations
 from typing import Annotated, Literal, NotRequired, TypedDict
 
 from msgspec import Meta
 
 from headrace.core.amounts import Amount, mean_of
 from headrace.core.errors import InputError
-from headrace.core.model import RESULT, ComputeEvent, Model, Stream
+from headrace.core.model import ComputeEvent, Model
+from headrace.core.queries import RESULT, Edge, Stream
 
 Count = Annotated[int, Meta(ge=0, le=2**62)]
 
@@ -31,6 +33,15 @@ Sent = TypedDict(
 )
 Landed = TypedDict("Landed", {"from": str, "class": str, "tags": list[Count], "dummies": Count})
 Relocated = TypedDict("Relocated", {"class": str, "as": str, "tags": list[Count]})
+Split = TypedDict(
+    "Split",
+    {
+        "class": str,
+        "into": Annotated[list[str], Meta(min_length=2, max_length=2)],
+        "tags": list[Count],
+    },
+)
+
 Lost = TypedDict(
     "Lost",
     {
@@ -63,6 +74,13 @@ class Begun(TypedDict):
     work: Count | Annotated[float, Meta(ge=0)]
 
 
+class PublicAdvert(TypedDict):
+    """The late one by which a node, its neighbours and the dispatcher decide."""
+
+    queues: dict[str, Count]
+    H: Count | Annotated[float, Meta(ge=0)]
+
+
 class Released(TypedDict):
     tags: list[Count]
     dummies: Count
@@ -75,6 +93,7 @@ class LogRecord(TypedDict):
     node: str
     queues: dict[str, Count]
     draining: NotRequired[bool]
+    public: NotRequired[PublicAdvert]
     relocated: NotRequired[list[Relocated]]
     refused: NotRequired[dict[str, list[Count]]]
     counted: NotRequired[dict[str, float]]
@@ -90,6 +109,7 @@ class LogRecord(TypedDict):
     assigned: NotRequired[dict[str, Count]]
     released: NotRequired[dict[str, Released]]
     delivered: NotRequired[dict[str, list[Count]]]
+    split: NotRequired[list[Split]]
     lost: NotRequired[list[Lost]]
     dropped: NotRequired[Count]
 
@@ -104,18 +124,25 @@ class DamagedLogError(InputError):
 
 @dataclass(frozen=True)
 class NamedClass:
-    """A class of packets: `<stream>/<item>@<site>`."""
+    """A class of packets: `<stream>/<edge>@<site>`, or `<stream>/<item>><sinks>` without a site."""
 
     stream: str
+    edge: str
     item: str
     """A source, an inner stage or `RESULT`."""
     site: str
-    sink: str
-    """Where it leaves the network queues."""
+    """Empty for the output of an inner stage, and for any with several destinations."""
+    sinks: tuple[str, ...]
+    """Where it leaves the network queues. With several, it must first be split."""
     final: bool
     """Whether it is delivered at its sink. If not, it enters X there."""
     size: Amount
     """The mean, if it varies."""
+
+    @property
+    def sink(self) -> str:
+        """Empty if it has several."""
+        return "" if self.sinks[1:] else self.sinks[0]
 
 
 def packet_count(entry: Sent | Landed) -> int:
@@ -127,8 +154,13 @@ def active_ways(records: Iterable[LogRecord]) -> set[tuple[str, str]]:
     return {(r["node"], bid["with"]) for r in records for bid in r.get("radio", ()) if bid["won"]}
 
 
-def class_name(stream: str, item: str, site: str) -> str:
-    return f"{stream}/{item}@{site}"
+def class_name(stream: str, edge: str, site: str) -> str:
+    return f"{stream}/{edge}@{site}"
+
+
+def output_name(stream: str, item: str, sinks: Iterable[str]) -> str:
+    """Of a class without a site."""
+    return f"{stream}/{item}>{'+'.join(sinks)}"
 
 
 def possible_sites(model: Model) -> list[str]:
@@ -141,16 +173,11 @@ def possible_sites(model: Model) -> list[str]:
 def kinds(model: Model) -> dict[str, NamedClass]:
     """By the name of the class."""
     sites = possible_sites(model)
-    return {
-        class_name(stream.name, item, site): _kind(stream, item, site)
-        for stream in model.streams
-        for site in (sites if stream.trees else [stream.destination])
-        for item in (*stream.sources, *(stage.name for stage in stream.stages()))
-    }
+    return {name: kind for stream in model.streams for name, kind in _kinds_of(stream, sites)}
 
 
 def stages(model: Model) -> dict[str, tuple[str, str]]:
-    """(stream, stage) by the name under which a log's `computed` lists it."""
+    """(stream, stage) by the name under which a log's `computed` and `delivered` list it."""
     return {
         stream.name if name == RESULT else f"{stream.name}/{name}": (stream.name, name)
         for stream in model.streams
@@ -158,6 +185,18 @@ def stages(model: Model) -> dict[str, tuple[str, str]]:
     }
 
 
-def _kind(stream: Stream, item: str, site: str) -> NamedClass:
-    final, size = item == RESULT or not stream.trees, mean_of(stream.size_of(item))
-    return NamedClass(stream.name, item, site, stream.destination if final else site, final, size)
+def _kinds_of(stream: Stream, sites: Sequence[str]) -> Iterator[tuple[str, NamedClass]]:
+    def kind(edge: Edge, site: str, sinks: tuple[str, ...]) -> NamedClass:
+        final, size = bool(edge.destinations), mean_of(edge.size)
+        return NamedClass(stream.name, edge.name, edge.item, site, sinks, final, size)
+
+    edges = stream.all_edges()
+    by_set = stream.outputs()[: None if stream.also_to else -1]
+    for site in sites if stream.trees else stream.destinations:
+        for edge in (edge for edge in edges if edge not in by_set):
+            sinks = edge.destinations or (site,)
+            yield class_name(stream.name, edge.name, site), kind(edge, site, sinks)
+    for edge in by_set:
+        for count in range(len(edge.destinations), 0, -1):
+            for sinks in combinations(edge.destinations, count):
+                yield output_name(stream.name, edge.item, sinks), kind(edge, "", sinks)

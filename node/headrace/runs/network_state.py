@@ -6,8 +6,8 @@ from typing import get_args
 
 from headrace.core.grains import in_units
 from headrace.core.messages import FlatPacket, Shipment
-from headrace.core.model import RESULT
 from headrace.core.network import Network
+from headrace.core.queries import RESULT
 from headrace.core.window import Snapshot
 from headrace.runs.files import Stranded
 from headrace.runs.parts import QueueName, WaitingPackets

@@ -188,6 +188,7 @@ class Run:
                 )
                 unused = [] if any(source.hold for source in sources) else ["held_age"]
                 unused += [] if self.model.has_copies else ["copy"]
+                unused += [] if any(s.destinations for s in self.model.stages()) else ["outputs"]
                 return json_table(Result, self.results(), unused)
             case "refused":
                 return json_table(Refusal, self.refusals())

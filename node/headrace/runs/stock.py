@@ -31,7 +31,7 @@ class Scale:
     def of(cls, network: Network) -> "Scale":
         stock = sum(_on_the_way(network, number, inf) for number in range(len(network.sources)))
         stock += _at_sites(network, *network.sites)
-        return cls(max(map(len, network.sources)), stock, _least_share(*network.recipes))
+        return cls(max(network.births), stock, _least_share(*network.recipes))
 
     @classmethod
     def of_stream(cls, network: Network, stream: int, is_overloaded: bool) -> "Scale":
@@ -45,7 +45,7 @@ class Scale:
 
 
 def _least_share(*recipes: Recipe) -> float:
-    return min(share for recipe in recipes for share in recipe.shares.values() if share)
+    return min(a.share for recipe in recipes for a in recipe.arrows.values() if a.share)
 
 
 def _on_the_way(network: Network, stream: int, usable: float) -> float:
@@ -70,20 +70,21 @@ def _on_the_way(network: Network, stream: int, usable: float) -> float:
         for link in packets.keys() & channel.ends:
             outbid = network.quickest[channel.name] / conditions.goodput[link]
             packets[link] *= min(MOST_OUTBID, outbid)
-    sinks = (kind.sink for kind in network.classes if kind.stream == stream)
-    hops = sum(distance for sink in sinks for distance in conditions.hops(sink) if distance < inf)
+    sinks = (kind.sinks for kind in network.classes if kind.stream == stream)
+    hops = sum(far for own in sinks for far in conditions.farthest(own) if far < inf)
     steepness = STEEPENED if network.model.admission == "fair" else 1
     return steepness * fmean(packets.values() or [0]) * hops
 
 
 def _widest_way(network: Network, stream: int) -> float:
-    widths = network.intact.widths(network.destinations[stream])
-    ends = [*network.sources[stream].values(), *network.sites[stream]]
-    return max((widths[end] for end in ends if widths[end] < inf), default=0) or inf
+    recipe = network.recipes[stream]
+    starts = [*recipe.homes, *network.sites[stream]]
+    widths = (network.intact.widths(end)[start] for end in recipe.ends for start in starts)
+    return max((width for width in widths if width < inf), default=0) or inf
 
 
 def _at_sites(network: Network, *sites: Sequence[int]) -> int:
     """The operands of a batch on each core, and what a threshold holds back."""
-    operands, threshold = max(map(len, network.sources)), network.model.policy.threshold or 0
+    operands, threshold = max(network.births), network.model.policy.threshold or 0
     operands *= max((stage.batch for stage in network.model.stages()), default=1)
     return sum(network.cores[site] * operands + threshold for site in set().union(*sites))

@@ -17,7 +17,7 @@ def surge(network: Network, edges: Iterable[int], slots: int) -> float:
     model, conditions = network.model, network.conditions(max(0, slots - 1))
     # Below its capacity, a core gets less than one job in the time that it takes for a mean one.
     crest = max(map(_crest, (*model.sizes(), *model.costs())))
-    packets = crest * max(map(len, network.sources)) * max(model.cores.values(), default=1)
+    packets = crest * max(network.births) * max(model.cores.values(), default=1)
     means, ends = conditions.over(range(slots)).capacity, [range(edge, slots) for edge in edges]
     owed = sum(
         max(means[pool] * len(end) - fader.total(end) for end in ends)

@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from msgspec import Meta, field, structs
 
 from headrace.core import limits
-from headrace.core.model import Stream
+from headrace.core.queries import Stream
 from headrace.scenario.arrivals import Bernoulli, Bursts, Constant, Poisson
 from headrace.scenario.data.keys import check_time_keys
 from headrace.scenario.fields import Field, GivenKeys

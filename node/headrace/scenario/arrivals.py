@@ -12,7 +12,8 @@ from itertools import chain, compress, islice, repeat, tee
 from math import ceil
 from typing import ClassVar
 
-from headrace.core.model import Model, RateEvent, Stream
+from headrace.core.model import Model, RateEvent
+from headrace.core.queries import Stream
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.window import NO_QUERIES, Arrivals, Batch

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 from msgspec import Meta, field
 
 from headrace.core import limits
-from headrace.core.model import Channel, Model, PolicySettings
+from headrace.core.model import Channel, Lateness, Model, PolicySettings
 from headrace.scenario.buffer_keys import BufferKeys, buffers_of
 from headrace.scenario.channels import CHANNELS, channels_in_use
 from headrace.scenario.document import Entry
@@ -27,6 +27,7 @@ from headrace.scenario.topology_keys import AnyTopology
 from headrace.scenario.topology_section import TopologySection, read_topology_section
 from headrace.scenario.value_forms import (
     LARGEST,
+    Chance,
     CoreSpeed,
     CpuPrice,
     Name,
@@ -60,6 +61,20 @@ class CpuKeys(Section):
     """The most jobs that are ready or running. A further one is dropped."""
 
 
+class AdvertKeys(Section):
+    delay: Annotated[int, whole_slots(0, limits.ADVERT_SLOTS)] = Lateness.delay
+    """How long an advert takes to become public."""
+    every: Annotated[int, whole_slots(1, limits.ADVERT_SLOTS)] = Lateness.every
+    """The time between a node's adverts."""
+    loss: Chance = Lateness.loss
+    """The chance that nobody hears one."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Lateness:
+        if self.loss > limits.LOSS:
+            raise given["loss"].error(f"no node would ever be heard; the most is {limits.LOSS:g}")
+        return carried(self, Lateness)
+
+
 class ScenarioKeys(Section, kw_only=True):
     RECORDED = ("version", "slots", "seed", "max_backlog", "live", "compute", "events")
 
@@ -73,6 +88,8 @@ class ScenarioKeys(Section, kw_only=True):
     """A policy's name, or its name and settings."""
     admission: Literal["all", "fair"] = "all"
     """With fair, the dispatcher refuses what the network cannot carry."""
+    adverts: Annotated[Lateness, sections(AdvertKeys)] = Model.adverts
+    """How late and how rarely nodes learn of one another's queues."""
     slots: Annotated[int, replace(whole_slots(1), writer=None)] | None = None
     """Slots with arrivals. With data files, by default until they are used up."""
     warmup: SlotsFromZero | None = None

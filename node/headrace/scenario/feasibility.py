@@ -1,6 +1,8 @@
 """Refuses a model that is well formed, but too large to count or impossible to serve."""
 
+from collections import Counter
 from collections.abc import Mapping
+from itertools import product
 from math import inf
 
 from headrace.core import limits
@@ -8,6 +10,7 @@ from headrace.core.amounts import mean_of
 from headrace.core.grains import Grains
 from headrace.core.model import ComputeEvent, Model
 from headrace.core.network import Network
+from headrace.core.queries import Stream
 from headrace.scenario.fields import Field
 from headrace.text import quoted
 
@@ -16,9 +19,15 @@ def check_feasible(model: Model, streams: Field) -> None:
     _check_queues(model, streams)
     _check_digits(model, streams)
     _check_reachable(model, streams.pairs())
-    is_pinned = any(stream.is_pinned for stream in model.streams)
-    if is_pinned or any(link.back is not None for link in model.links):
-        _check_ways(Network(model), streams.pairs())
+    is_free = all(_is_plain(stream) for stream in model.streams)
+    if not is_free or any(link.back is not None for link in model.links):
+        network = Network(model)
+        _check_ways(network, streams.pairs())
+        _check_class_names(network, streams.pairs())
+
+
+def _is_plain(stream: Stream) -> bool:
+    return not (stream.is_pinned or stream.has_forks or stream.has_several_destinations)
 
 
 def _check_digits(model: Model, field: Field) -> None:
@@ -41,24 +50,39 @@ def _check_ways(network: Network, places: Mapping[str, Field]) -> None:
     """With directions and `at`, where being connected is not enough."""
     intact = network.intact
     for number, stream in enumerate(network.model.streams):
-        place, destination = places[stream.name], quoted(stream.destination)
-        for source, node in network.sources[number].items():
-            if intact.hops(network.destinations[number])[node] == inf:
-                cause = f"one-way links cut {quoted(network.names[node])} off from {destination}"
-                raise place.at("sources", source).error(cause)
+        place, recipe = places[stream.name], network.recipes[number]
+        for (source, nodes), end in product(recipe.sources, recipe.outputs[-1].ends):
+            if all(intact.hops(end)[node] == inf for node in nodes):
+                start, far = (quoted(network.names[node]) for node in (nodes[0], end))
+                raise place.at("sources", source).error(f"one-way links cut {start} off from {far}")
         if not network.can_deliver(number, intact):
+            ends = " and ".join(quoted(network.names[end]) for end in recipe.ends)
+            if not stream.trees:
+                raise place.at("sources").error(f"no one replica can reach {ends}")
             raise place.at("operation").error(
                 "no site will do: none that `at` allows has a speed above 0, can be reached from "
-                f"all the sources and can reach {destination}. Mind the one-way links"
+                f"all the sources and can reach {ends}. Mind the one-way links"
+                + ", and that a stage runs at one site for all that take it"
+                * stream.has_forks
             )
 
 
+def _check_class_names(network: Network, places: Mapping[str, Field]) -> None:
+    """A node's name may hold the `+` and `@` that they are made with."""
+    names = Counter(kind.name for kind in network.classes)
+    for kind in network.classes:
+        if names[kind.name] > 1:
+            place = places[network.model.streams[kind.stream].name]
+            raise place.error(f"two classes would be named {quoted(kind.name)}. Rename a node")
+
+
 def _check_queues(model: Model, field: Field) -> None:
-    """Each source, inner stage and result has a class for every site."""
+    """Each edge has a class for every site, or for each set of its destinations."""
     sites = len(model.compute)
     classes = sum(
-        sites * (len(s.sources) + len({stage.name for stage in s.stages()})) if s.trees else 1
-        for s in model.streams
+        sites if stream.trees and not edge.destinations[1:] else 2 ** len(edge.destinations) - 1
+        for stream in model.streams
+        for edge in stream.all_edges()
     )
     if classes * len(model.nodes) > limits.QUEUES:
         raise field.error(
@@ -75,9 +99,10 @@ def _check_reachable(model: Model, places: Mapping[str, Field]) -> None:
     computing = {part[site] for site in sites}
     for stream in model.streams:
         place, destination = places[stream.name], quoted(stream.destination)
-        for source, node in stream.sources.items():
-            if part[node] != part[stream.destination]:
-                cause = f"no path of links with capacity from {quoted(node)} to {destination}"
+        ends = [end for edge in stream.outputs() for end in edge.destinations]
+        for (source, nodes), end in product(stream.homes.items(), ends):
+            if all(part[node] != part[end] for node in nodes):
+                cause = f"no path of links with capacity from {quoted(nodes[0])} to {quoted(end)}"
                 raise place.at("sources", source).error(cause)
         if stream.trees and part[stream.destination] not in computing:
             raise place.error(

@@ -34,7 +34,7 @@ from headrace.core import limits
 from headrace.scenario.fields import Field, GivenKeys
 from headrace.scenario.quantities import Quantities
 from headrace.scenario.shelf import Shelf
-from headrace.text import suggestion
+from headrace.text import quoted, suggestion
 from headrace.units import Units
 
 JsonSchema = dict[str, Any]
@@ -128,18 +128,26 @@ class ListOf(Form):
     what: str = "a list"
     takes_one: bool = False
     """Whether a lone value stands for a list of it."""
+    is_set: bool = False
+    """Whether no item may come twice. A lone one is then written as such."""
 
     def read(self, place: Field, around: Surroundings) -> Any:
-        if self.takes_one and not isinstance(place.entry.value, list):
+        is_node = place.entry.text in around.nodes  # in Python, a tuple may be a node's name
+        if self.takes_one and (is_node or not isinstance(place.entry.value, list)):
             return (self.item.read(place, around),)
         is_fixed = self.least == self.most
         items = place.items(self.what, limits.YAML_VALUES if is_fixed else self.most)
         if not self.least <= len(items) <= self.most:
             raise place.expected(self.what if is_fixed else "at least one")
-        return tuple(self.item.read(item, around) for item in items)
+        values = tuple(self.item.read(item, around) for item in items)
+        for number in range(len(values) * self.is_set):
+            if values[number] in values[:number]:
+                raise items[number].error(f"{quoted(values[number])} is listed twice")
+        return values
 
     def write(self, value: Any, units: Units) -> Any:
-        return [self.item.write(item, units) for item in value]
+        items = [self.item.write(item, units) for item in value]
+        return items[0] if self.is_set and self.takes_one and len(items) == 1 else items
 
     def schema(self, describe: Describe) -> JsonSchema:
         item = describe(self.item)

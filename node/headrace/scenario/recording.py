@@ -33,6 +33,7 @@ def as_mapping(scenario: ScenarioSpec, any_seed: bool = False) -> dict[str, Any]
         slot=units.slot,
         policy=carried(model.policy, PolicyKeys),
         admission=model.admission,
+        adverts=model.adverts,
         seed=model.seed,
         compute={
             node: CpuKeys(

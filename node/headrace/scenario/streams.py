@@ -4,23 +4,23 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
-from msgspec import Meta
+from msgspec import Meta, structs
 
 from headrace.core import limits
-from headrace.core.model import RESULT, Stream
+from headrace.core.queries import RESULT, Edge, Stream
 from headrace.scenario.amount_keys import PacketSize, require_size
 from headrace.scenario.arrival_keys import ArrivalKeys, arrival_keys, read_arrivals
 from headrace.scenario.data.keys import check_time_keys
 from headrace.scenario.data.measures import require_one_scale
 from headrace.scenario.data.pairing import survey
 from headrace.scenario.fields import Field, GivenKeys
-from headrace.scenario.forms import INLINE, Scalar, Section, Surroundings, carried
+from headrace.scenario.forms import INLINE, ListOf, Scalar, Section, Surroundings, carried
 from headrace.scenario.live_keys import Publish
 from headrace.scenario.sensors.matching import unworkable
 from headrace.scenario.sources import NEEDS_TIME, FileSource, TopicSource
 from headrace.scenario.spec import ArrivalProcess, Workload
 from headrace.scenario.trees import OperationKeys, operation_keys, read_trees, size_key
-from headrace.scenario.value_forms import NodeName, SlotsFromOne, seconds
+from headrace.scenario.value_forms import NODE, Destinations, NodeName, SlotsFromOne, seconds
 from headrace.text import quoted
 from headrace.units import Units
 
@@ -38,15 +38,20 @@ ClassName = Annotated[str, Scalar(_class_name, {"pattern": "^[^/@]+$"})]
 class SourceKeys(Section):
     SHORT_FOR = ("node",)
 
-    node: NodeName
+    node: NodeName | None = None
     """Where its data is born."""
+    nodes: Annotated[tuple[str, ...], ListOf(NODE, 1, limits.SOURCES, is_set=True)] = ()
+    """Replicas that each have its data. The policy picks one for each query."""
     size: PacketSize | None = None
     """Of its packets, as in 200kB, or a law that it varies by. Without units, 1 by default."""
     data: Annotated[FileSource | TopicSource | None, INLINE] = None
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        if self.node and self.nodes:
+            raise given["nodes"].error('"nodes" does not go with "node"')
+        homes = self.nodes or (NODE.read(given["node"], around),)
         require_size(given, around)
-        return self
+        return structs.replace(self, node=None, nodes=homes)
 
 
 class MatchKeys(Section):
@@ -64,8 +69,8 @@ class StreamKeys(Section, kw_only=True):
     """Source names, each with a node, or with a node and its data."""
     operation: OperationKeys | None = None
     """An operation, a tree, or one_of several trees. Leave it out to route one source."""
-    destination: NodeName
-    """Where results are delivered."""
+    destination: Destinations
+    """Where results are delivered. For several, they are computed once and copied on the way."""
     arrivals: ArrivalKeys | None = None
     """When queries arrive. Leave it out for a live stream."""
     weight: Annotated[float, Meta(ge=1 / limits.WEIGHT, le=limits.WEIGHT)] = Stream.weight
@@ -109,12 +114,16 @@ class StreamReader:
             keys,
             Stream,
             name=name,
-            sources={source: own.node for source, own in sources},
+            sources={source: own.nodes[0] for source, own in sources},
+            replicas={source: own.nodes[1:] for source, own in sources if own.nodes[1:]},
+            destination=keys.destination[0],
+            also_to=keys.destination[1:],
             sizes={source: own.size for source, own in sources if own.size not in (None, 1)},
             trees=read_trees(operation, place.at("operation"), list(places), self.sites)
             if operation
             else (),
         )
+        _check_edges(stream, place.at("operation"))
         data = {source: own.data for source, own in sources if own.data}
         _check_alike(data, places)
         if keys.match:
@@ -148,6 +157,17 @@ class StreamReader:
         if not keys.arrivals:
             raise place.error('the key "arrivals" is missing')
         return read_arrivals(keys.arrivals, place.at("arrivals"), self.around, self.seed, stream)
+
+
+def _check_edges(stream: Stream, place: Field) -> None:
+    """Edges of one name are one class of packets."""
+    known: dict[str, Edge] = {}
+    for edge in (edge for tree in stream.trees for edge in stream.edges(tree)):
+        other = known.setdefault(edge.name, edge)
+        if other.item != edge.item:
+            raise place.error(f"{quoted(edge.name)} names a source and an edge. Rename the source")
+        if (other.size, other.drawn_as) != (edge.size, edge.drawn_as):
+            raise place.error(f"the trees share the edge {quoted(edge.name)}, so give it one size")
 
 
 def _check_times(workload: Workload, places: Mapping[str, Field]) -> None:
@@ -186,10 +206,14 @@ def stream_keys(stream: Stream, workload: Workload, units: Units, any_seed: bool
         StreamKeys,
         sources={
             name: SourceKeys(
-                node, size_key(stream.sizes.get(name, 1), units), workload.data.get(name)
+                None if nodes[1:] else nodes[0],
+                nodes if nodes[1:] else (),
+                size_key(stream.sizes.get(name, 1), units),
+                workload.data.get(name),
             )
-            for name, node in stream.sources.items()
+            for name, nodes in stream.homes.items()
         },
+        destination=stream.destinations,
         operation=operation_keys(stream.trees, units),
         arrivals=workload.arrivals and arrival_keys(workload.arrivals, units, draws_again),
         match=None if workload.within is None else MatchKeys(workload.within),

@@ -131,6 +131,9 @@ _FILE = Scalar(lambda place, _: place.file(), {"type": "string"}, lambda path, _
 
 Name = Annotated[str, NAME]
 NodeName = Annotated[str, NODE]
+Destinations = Annotated[
+    tuple[str, ...], ListOf(NODE, 1, limits.DESTINATIONS, takes_one=True, is_set=True)
+]
 FilePath = Annotated[Path, _FILE]
 FormulaText = Annotated[str, Scalar(_formula, ANY_NAME)]
 Seed = Annotated[int, Meta(ge=0, le=LARGEST)]

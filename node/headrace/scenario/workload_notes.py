@@ -3,7 +3,8 @@
 from collections.abc import Iterator, Mapping
 
 from headrace.core.amounts import Amount, AnyAmount, Levels, Measured
-from headrace.core.model import RESULT, Model, Stream
+from headrace.core.model import Model
+from headrace.core.queries import Stream
 from headrace.scenario.arrivals import Constant
 from headrace.scenario.replays import FileArrivals
 from headrace.scenario.spec import Workload
@@ -29,12 +30,14 @@ def _of_copies(stream: Stream, workload: Workload) -> Iterator[str]:
 
 def _of_sizes(stream: Stream, model: Model) -> Iterator[str]:
     """Of the packets that are born at a node whose buffer they can never fit."""
-    births = [(name, node, stream.sizes.get(name, 1)) for name, node in stream.sources.items()]
-    births += [
-        (stage.name, node, stage.size)
-        for stage in stream.stages()
-        for node in stage.at or model.compute
-        if (stage.name, node) != (RESULT, stream.destination)
+    makers = stream.homes | {
+        stage.name: stage.at or tuple(model.compute) for stage in stream.stages()
+    }
+    births = [
+        (edge.name, node, edge.size)
+        for edge in stream.all_edges()
+        for node in makers[edge.item]
+        if edge.destinations != (node,)
     ]
     for name, node, size in births:
         if (buffer := model.buffers.get(node)) and buffer.is_size and _least(size) > buffer.most:
@@ -65,7 +68,10 @@ def _of_cpus(model: Model) -> Iterator[str]:
 
 def _of_ends(model: Model) -> Iterator[str]:
     """Of a lone buffer at the node where all packets end."""
-    ends = {*model.compute, *(stream.destination for stream in model.streams)}
+    ends = {
+        *model.compute,
+        *(n for s in model.streams for e in s.outputs() for n in e.destinations),
+    }
     if len(ends) == 1 and model.buffers.keys() == ends and len(model.nodes) > 1:
         advice = ". For its jobs, give its CPU a `buffer` under `compute`" * bool(model.compute)
         yield f"buffer: no packet waits for a link at {quoted(*ends)}, so it has no effect{advice}."

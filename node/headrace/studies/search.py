@@ -20,7 +20,8 @@ from headrace.bound.capacity import capacity
 from headrace.bound.periods import Period, ends_overloaded, headroom_of, rate_spans
 from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
-from headrace.core.model import Event, RateEvent, Stream
+from headrace.core.model import Event, RateEvent
+from headrace.core.queries import Stream
 from headrace.runs.overload import mean_rates
 from headrace.runs.verdict import LEAST_SLOTS
 from headrace.scenario import Scenario

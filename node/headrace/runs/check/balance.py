@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from math import inf, isclose
 
-from headrace.core.model import RESULT, Stream, Tree
+from headrace.core.queries import RESULT, Stream, Tree
 from headrace.runs.check.births import Cohort
 from headrace.runs.check.context import Context, Records
 from headrace.runs.log_format import class_name

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from math import inf
 
-from headrace.core.model import Stage
+from headrace.core.queries import Stage
 from headrace.runs.check.context import Age, Context
 from headrace.runs.check.cpus import Between, EndedJob, ReplayedCpu
 from headrace.runs.check.open_queries import OpenQuery

@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
-from headrace.core.model import RESULT, Stream, Tree
+from headrace.core.queries import RESULT, Stream, Tree
 from headrace.runs.check.context import Context, Records
 from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.log_text import packets

@@ -5,7 +5,8 @@ from math import floor, inf
 from typing import NamedTuple
 
 from headrace.core.distributions import Distribution, distribution
-from headrace.core.model import Model, Stage, Stream
+from headrace.core.model import Model
+from headrace.core.queries import Stage, Stream
 from headrace.runs import log_format
 from headrace.runs.check.findings import FindingsBuilder
 from headrace.runs.check.open_queries import OpenQuery

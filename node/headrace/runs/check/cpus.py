@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from headrace.core.model import Stage
+from headrace.core.queries import Stage
 from headrace.runs.check.context import Age, Context
 from headrace.runs.check.open_queries import HeldOperand, OpenQuery
 from headrace.runs.log_format import LogRecord

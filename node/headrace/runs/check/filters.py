@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from headrace.core.model import Stage
+from headrace.core.queries import Stage
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import OpenQuery

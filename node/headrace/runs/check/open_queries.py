@@ -4,7 +4,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from headrace.core.model import Stage, Tree
+from headrace.core.queries import Stage, Tree
 
 DUMMY = -1
 

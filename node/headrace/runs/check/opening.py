@@ -8,7 +8,7 @@ given the benefit of the doubt.
 from collections.abc import Iterator
 
 from headrace.core.errors import InputError
-from headrace.core.model import RESULT
+from headrace.core.queries import RESULT
 from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.parts import PACKETS, FolderPart, WaitingPackets

@@ -3,7 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from headrace.core.model import Stage
+from headrace.core.queries import Stage
 from headrace.runs.check.context import Context
 from headrace.runs.check.cpus import EndedJob, ReplayedCpu
 from headrace.runs.check.losses import LossLedger

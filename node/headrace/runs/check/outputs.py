@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from fractions import Fraction
 from math import isclose
 
-from headrace.core.model import RESULT, Stream
+from headrace.core.queries import RESULT, Stream
 from headrace.runs import files
 from headrace.runs.check.context import Context, Records
 from headrace.runs.check.endings import EndingRule

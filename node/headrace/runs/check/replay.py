@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
-from headrace.core.model import RESULT
+from headrace.core.queries import RESULT
 from headrace.runs.check.air import AirRule
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births, check_together

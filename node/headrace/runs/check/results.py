@@ -13,7 +13,7 @@ from typing import Any
 
 from headrace.core.errors import InputError
 from headrace.core.formulas import Formula, holds
-from headrace.core.model import RESULT, Stage, Stream, Tree
+from headrace.core.queries import RESULT, Stage, Stream, Tree
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import OpenQuery

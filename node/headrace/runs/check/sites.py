@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Set
 from fractions import Fraction
 from math import ceil
 
-from headrace.core.model import RESULT
+from headrace.core.queries import RESULT
 from headrace.runs.check.batches import BatchCpu
 from headrace.runs.check.context import Context
 from headrace.runs.check.cpus import Between, Cores, Cpu, EndedJob

@@ -15,8 +15,8 @@ from headrace.core.model import (
     LinkEvent,
     Model,
     RateEvent,
-    Stream,
 )
+from headrace.core.queries import Stream
 from headrace.core.randomness import Dice
 from headrace.runs.check.rulers import size_ruler, work_ruler
 from headrace.runs.log_format import possible_sites

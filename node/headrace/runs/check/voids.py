@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable
 from math import inf
 
-from headrace.core.model import Tree
+from headrace.core.queries import Tree
 from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import OpenQuery, Void
 from headrace.runs.log_format import class_name

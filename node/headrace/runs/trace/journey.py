@@ -10,7 +10,8 @@ from functools import cached_property
 from operator import add
 from typing import Any, NamedTuple
 
-from headrace.core.model import RESULT, Model
+from headrace.core.model import Model
+from headrace.core.queries import RESULT
 from headrace.runs.log_text import LOSS_VERBS
 from headrace.runs.trace.legs import Discard, Leg
 from headrace.runs.trace.narration import EXACT, Narration

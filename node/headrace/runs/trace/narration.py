@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
-from headrace.core.model import RESULT, Model, Stream
+from headrace.core.model import Model
+from headrace.core.queries import RESULT, Stream
 from headrace.runs.log_text import LOSS_VERBS, work_text
 from headrace.runs.trace.legs import Discard, Leg, Turn
 from headrace.runs.wording import buffer_words

@@ -11,7 +11,8 @@ from os import PathLike
 
 from headrace.core.amounts import Amount
 from headrace.core.errors import InputError
-from headrace.core.model import RESULT, Model
+from headrace.core.model import Model
+from headrace.core.queries import RESULT
 from headrace.runs import log_format
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.parts import none_removed

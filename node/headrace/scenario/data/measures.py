@@ -10,7 +10,7 @@ from itertools import combinations
 from typing import NamedTuple
 
 from headrace.core.errors import InputError
-from headrace.core.model import Tree
+from headrace.core.queries import Tree
 from headrace.scenario.tabular import numbers_in
 from headrace.text import quoted
 
