@@ -75,7 +75,7 @@ def test_distances_follow_the_direction_of_each_arc_as_in_networkx(seed):
     arcs.add_node(0)
     to_zero = dict(nx.shortest_path_length(arcs, target=0, weight="weight"))
     from_zero = nx.shortest_path_length(arcs, source=0)
-    assert now.distances([0], now.capacity.__getitem__) == [to_zero.get(n, inf) for n in graph]
+    assert now.distances(0, now.capacity.__getitem__) == [to_zero.get(n, inf) for n in graph]
     paths = Paths(now.arcs.forwards).search(now.hop_lengths, {0: 0})
     assert list(map(paths.price, graph)) == [from_zero.get(n, inf) for n in graph]
     assert all(nx.is_path(arcs, paths.back_from(n)[0][::-1]) for n in from_zero)

@@ -15,7 +15,7 @@ from headrace.core.recipes import Arrow, Recipe
 
 ClassIndex = dict[tuple[int, str, int], int]
 """By stream, edge and site: the class in which a packet sets off to that site. For an output it is
-the site that it comes from, and without a tree -1."""
+the site that it comes from, and without a tree its first destination."""
 
 
 def list_classes(
@@ -31,16 +31,17 @@ def list_classes(
         }
         last = recipe.outputs[-1]
         by_set = recipe.outputs if last.ends[1:] else recipe.outputs[:-1]
-        for site in sites[number] if recipe.trees else last.ends:
+        places = sites[number] if recipe.trees else last.ends[:1]
+        for site in places:
             for arrow in (recipe.arrows[name] for name in draws):
                 if arrow not in by_set:
                     name = f"{arrow.name}@{model.nodes[site]}"
                     sinks = arrow.ends or (site,)
                     kind = listing.add(number, name, arrow, site, sinks, draws[arrow.name])
-                    listing.index[number, arrow.name, site if recipe.trees else -1] = kind.number
+                    listing.index[number, arrow.name, site] = kind.number
         for arrow in by_set:
             whole = listing.add_sets(number, arrow, draws[arrow.name])
-            listing.index |= {(number, arrow.name, n): whole.number for n in sites[number] or [-1]}
+            listing.index |= {(number, arrow.name, n): whole.number for n in places}
     return listing.classes, listing.index
 
 

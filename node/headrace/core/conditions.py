@@ -164,8 +164,12 @@ class Conditions:
                 widths[node] = max(offers, default=0)
         return self._widths[target]
 
-    def distances(self, targets: Sequence[int], length: Callable[[int], float]) -> list[float]:
-        """The length of each node's shortest tree to all `targets`, over working links."""
+    def distances(self, target: int, length: Callable[[int], float]) -> list[float]:
+        """Each node's distance to `target` over working links of the given lengths."""
+        return self.spans([target], length)
+
+    def spans(self, targets: Sequence[int], length: Callable[[int], float]) -> list[float]:
+        """Likewise, the length of each node's shortest tree to all `targets`."""
         lengths = (length(pool) if fits else inf for pool, fits in enumerate(self.capacity))
         trees = Trees(self.arcs.backwards, targets).search(PoolLengths(lengths))
         return whole_where_possible(map(trees.price, range(len(self.compute))))

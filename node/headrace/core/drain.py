@@ -75,4 +75,4 @@ def _descent(
 ) -> tuple[Sequence[float], Sequence[float]]:
     """For a packet: the time of each node's quickest tree to the sinks, and that of each pool."""
     crossings = conditions.crossings(size)
-    return conditions.distances(sinks, crossings.__getitem__), crossings
+    return conditions.spans(sinks, crossings.__getitem__), crossings

@@ -170,7 +170,9 @@ class Network:
         places = {n: next(picks, own[0]) if own[1:] else own[0] for n, own in recipe.sources}
         places |= {step.name: site for step, site in placed}
         bound = [(arrow, site) for step, site in placed for arrow in step.inputs]
-        bound += [(arrow, places[arrow.item] if placed else -1) for arrow in recipe.outputs]
+        bound += [
+            (arrow, places[arrow.item] if placed else arrow.ends[0]) for arrow in recipe.outputs
+        ]
         return [(self.kind(stream, arrow.name, site), places[arrow.item]) for arrow, site in bound]
 
     def link_name(self, link: int) -> str:

@@ -115,4 +115,4 @@ def _detour_times(
     pairs = zip(network.intact.goodput, goodput, strict=True)
     burst = max((most for most, now in pairs if not now), default=lower_median(goodput))
     burst = max(burst, size)
-    return conditions.distances(sinks, lambda pool: 1 + lags[pool] + burst / goodput[pool])
+    return conditions.spans(sinks, lambda pool: 1 + lags[pool] + burst / goodput[pool])

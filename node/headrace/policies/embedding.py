@@ -103,9 +103,8 @@ class Layout:
                 self._terms.append(Term(vertex, vertices[arrow.item], kinds))
         for arrow in recipe.outputs:
             vertex = vertices[arrow.item]
-            kinds = [
-                network.kind(stream, arrow.name, n if self._stages else -1) for n in vertex.nodes
-            ]
+            keys = vertex.nodes if self._stages else [arrow.ends[0]] * len(vertex.nodes)
+            kinds = [network.kind(stream, arrow.name, key) for key in keys]
             self._terms.append(Term(vertex, None, kinds))
         self.root = vertices[recipe.outputs[-1].item]
         inner = [own for own in self._replicated + self._stages if own is not self.root]

@@ -120,7 +120,7 @@ class Terrain:
     def _find_heights(
         self, sinks: tuple[int, ...], size: int, yardstick: Yardstick
     ) -> Sequence[float]:
-        return self._conditions.distances(sinks, self._slope(size, yardstick).lengths.__getitem__)
+        return self._conditions.spans(sinks, self._slope(size, yardstick).lengths.__getitem__)
 
     def _find_slope(self, size: int, yardstick: Yardstick) -> Slope:
         """A link as wide as the scale adds the scale, and one a quarter as wide twice that. No link
