@@ -1,6 +1,7 @@
 """Seeded random networks with random graphs of operations, replicas and several destinations."""
 
 import random
+from copy import deepcopy
 
 import networkx as nx
 
@@ -107,3 +108,48 @@ def evaluated(keys, stream, tag):
 
     value("result")
     return known
+
+
+def complicated(keys, seed):
+    """The same scenario with a few other features, which may lose queries or cut them off."""
+    draw, keys = random.Random(seed), deepcopy(keys)
+    streams, links = keys["streams"].values(), keys["topology"]["links"]
+    stages = [own for s in streams if "operation" in s for own in stages_of(s["operation"])]
+    uses = draw.sample(_COMPLICATIONS, 3)
+    for stage in stages:
+        if "pass" in uses and draw.random() < 0.4:
+            stage["pass"] = draw.choice([0.6, {"when": "value > 40", "share": 0.5}])
+        if "batch" in uses and draw.random() < 0.5:
+            stage["batch"] = {"max": 3, "each": 0.25}
+        if "draws" in uses and draw.random() < 0.5:
+            stage |= {"size": {"exponential": 1}, "cost": {"lognormal": 1, "cv": 1}}
+    for stream in streams:
+        stream |= {"deadline": draw.randint(4, 25), "late": "drop"} if "late" in uses else {}
+    for link in links:
+        if "latency" in uses:
+            link |= {"latency": draw.randint(0, 3), "loss": draw.choice([0, 0.3])}
+        if "radio" in uses and not link.get("back"):
+            link["channel"] = "air"
+    if "radio" in uses:
+        keys["channels"] = {"air": {"interference": "node"}}
+    if "buffer" in uses:
+        keys["buffer"] = draw.randint(1, 3)
+        keys["compute"] = {n: {"speed": own, "buffer": 2} for n, own in keys["compute"].items()}
+    if "adverts" in uses:
+        keys["adverts"] = {"delay": draw.randint(0, 4), "every": draw.randint(1, 3), "loss": 0.3}
+    if "admission" in uses and keys["policy"] != "static":
+        keys["admission"] = "fair"
+    for _ in range(3 if "events" in uses else 0):
+        what = draw.choice(
+            [{"node": draw.choice(list(keys["compute"]))}, {"link": draw.choice(links)["ends"]}]
+        )
+        start = draw.randint(5, 40)
+        outage = {"at": start, "down": True}, {"at": start + draw.randint(3, 60), "down": False}
+        keys.setdefault("events", []).extend(event | what for event in outage)
+    return keys
+
+
+_COMPLICATIONS = [
+    *("pass", "batch", "draws", "late", "latency", "radio", "buffer", "adverts", "admission"),
+    *("events", "events"),
+]

@@ -54,7 +54,7 @@ def play(scenario, homes=None, restarts=(), drain=True, policy=None):
         tally = (
             step_together(groups, batches) if len(groups) > 1 else play_alone(groups[0], batches)
         )
-        tally.ended = tuple(sorted(tally.ended))
+        tally.ended = tuple(sorted(tally.ended, key=lambda own: (own.stream, own.tag, repr(own))))
         transcript.tallies.append(tally)
         transcript.records.append({r["node"]: r for writer in writers for r in writer.records()})
         if batches is None and not tally.progressed:

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from heapq import heappop, heappush
 from math import inf
 from typing import NamedTuple
@@ -100,9 +100,13 @@ class Recipe:
     def arrows_of(self, tree: Sequence[Step]) -> list[Arrow]:
         return [*(arrow for step in tree for arrow in step.inputs), *self.outputs]
 
-    def forks(self, tree: Sequence[Step]) -> list[str]:
-        """The items with several edges, sources first, each before those that it feeds."""
-        uses = Counter(arrow.item for arrow in self.arrows_of(tree))
+    def forks(self, tree: Sequence[Step], by_ends: bool = False) -> list[str]:
+        """The items with several edges, sources first, each before those that it feeds.
+
+        With `by_ends`, an output counts once for each of its destinations.
+        """
+        arrows = self.arrows_of(tree)
+        uses = Counter(a.item for a in arrows for _ in range(by_ends * len(a.ends) or 1))
         return [n for n in (*dict(self.sources), *(step.name for step in tree)) if uses[n] > 1]
 
     @cached_property
@@ -169,7 +173,7 @@ class LoneQuery:
         return {site for tree, made in places for step in tree for site in made[step.name]}
 
     def _outcome(self, recipe: Recipe, tree: Sequence[Step]) -> float:
-        return best_pins(recipe.forks(tree), lambda pins: self._follow(recipe, tree, pins))[0]
+        return best_pins(recipe.forks(tree, by_ends=True), partial(self._follow, recipe, tree))[0]
 
     def _follow(self, recipe: Recipe, tree: Sequence[Step], pins: Pins) -> tuple[float, Places]:
         homes = {name: (pins[name],) if name in pins else nodes for name, nodes in recipe.sources}
@@ -200,7 +204,7 @@ def best_pins(
 ) -> tuple[float, Pins]:
     """The least time with each fork made at one node, and those nodes. By branch and bound.
 
-    `follow` gives the time if a fork without a pin may be made anew for each of its edges, which is
+    `follow` gives the time if a fork without a pin may be made anew for each that takes it, which is
     never too long, and the nodes where each item can be made. If the search is cut short, the time
     is such a one, and some pins are missing.
     """

@@ -115,7 +115,7 @@ class _Query:
             return time, {item: [site for _, site, _ in own] for item, own in ways.items()}
 
         due = follow({})[1]
-        forks = [item for item in self._recipe.forks(self._recipe.trees[tree]) if item in due]
+        forks = [n for n in self._recipe.forks(self._recipe.trees[tree], by_ends=True) if n in due]
         _, pins = best_pins(forks, follow)
         return self._follow(tree, {**held, **pins})[0] if len(pins) == len(forks) else _NO_WAY
 
