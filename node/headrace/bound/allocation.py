@@ -1,6 +1,6 @@
 """What can be done with the offered rates: the most of them, the fair share, and the least price.
 
-Each answer is None if a program with radio could not be settled within its effort.
+Each answer is None if a program with radio or forks could not be settled within its effort.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from itertools import pairwise
 from math import ceil, fsum, inf, log
 from typing import TYPE_CHECKING
 
-from headrace.bound.problem import Problem
+from headrace.bound.problem import Effort, Problem
 from headrace.bound.solving import SETTLED, bound_of, rounded, tidy
 from headrace.core.errors import SolverError
 
@@ -88,8 +88,9 @@ class _Asker:
 
     def __init__(self, problem: Problem, apart: bool) -> None:
         from headrace.bound.airtime import Airtime
+        from headrace.bound.placements import placements_of
 
-        self._problem, self._apart = problem, apart
+        self._problem, self._apart, self._placements = problem, apart, placements_of(problem)
         self._airtime = Airtime(problem) if problem.bands else None
 
     def rates(self, utilities: Sequence[Pieces]) -> list[float] | None:
@@ -102,19 +103,21 @@ class _Asker:
 
     def ask(self, question: Callable[[FlowProgram], Optimum]) -> tuple[FlowProgram, Optimum] | None:
         from headrace.bound.flows import FlowProgram
+        from headrace.bound.mixtures import tighten
 
-        if (airtime := self._airtime) is None:
-            program = FlowProgram(self._problem, apart=self._apart)
-            return program, question(program)
-        from headrace.bound.mixtures import Effort, tighten
-
-        effort = Effort(self._problem.effort)
-        while effort.affords((program := FlowProgram(self._problem, airtime, self._apart)).effort):
+        airtime, effort = self._airtime, Effort(self._problem.effort)
+        while True:
+            program = FlowProgram(self._problem, self._placements, airtime, self._apart)
+            if airtime and not effort.affords(program.effort):
+                break
             try:
                 answer = question(program)
             except SolverError:
-                break
-            if tighten(airtime, program.shares(answer), effort) <= SETTLED:
+                if airtime or self._placements:
+                    break
+                raise
+            effort.left -= program.spent
+            if not airtime or tighten(airtime, program.shares(answer), effort) <= SETTLED:
                 return program, answer
             if len(airtime.limits()) == len(program.air_limits):
                 break

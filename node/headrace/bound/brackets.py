@@ -14,13 +14,11 @@ import numpy as np
 from headrace.bound.airtime import Vector
 from headrace.bound.doubts import Bound
 from headrace.bound.problem import Problem
-from headrace.bound.solving import solved, tidy
+from headrace.bound.solving import CLOSED, solved, tidy
 
 MOST_PROOFS = 32
-CLOSED = 1 + 1e-9
-"""A range as narrow as this is left by rounding."""
 NOTHING = 1e-13
-"""So is a ceiling below this part of the bound from which it was found."""
+"""A ceiling below this part of the bound from which it was found is left by rounding."""
 
 
 class _Proof(NamedTuple):
@@ -43,11 +41,15 @@ class Brackets:
         """The prices of a program with radio hold only for its own capacities."""
         if problem.bands or (solution := solved(problem)) is None:
             return
+        if solution.optimum.at_most:
+            return
         resources, optimum = np.array(problem.resources, dtype=float), solution.optimum
         loads = np.minimum(solution.program.loads(optimum), resources)
         prices = np.maximum(optimum.prices, 0)
-        # A CPU that stands still is not in the program, so nothing is known of its worth.
-        prices[len(problem.capacity) :][resources[len(problem.capacity) :] == 0] = inf
+        # A CPU that stands still is not in the program, so nothing is known of its worth. Nor is
+        # a placement that needs a dead link.
+        first = 0 if problem.has_forks else len(problem.capacity)
+        prices[first:][resources[first:] == 0] = inf
         shares = self._shares(problem)
         self._proofs.append(_Proof(np.array(optimum.rate), resources, loads, prices, shares))
         self._stacked = None

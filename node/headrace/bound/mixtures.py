@@ -20,6 +20,7 @@ import numpy as np
 from scipy import sparse
 
 from headrace.bound.airtime import Airtime, Limit, Vector, Zone
+from headrace.bound.problem import Effort
 from headrace.core.radio import Medium
 from headrace.policies.highs import linprog
 from headrace.policies.max_weight import SEARCHED, by_program, heaviest
@@ -33,22 +34,6 @@ MOST_NODES = 200
 MOST_SECONDS = 20
 
 ByLink = Mapping[int, float]
-
-
-class Effort:
-    """Work that is counted and not timed, so that a bound is the same on a slow machine.
-
-    A unit is about a millisecond.
-    """
-
-    def __init__(self, units: float) -> None:
-        self.left = units
-
-    def affords(self, units: float) -> bool:
-        """Spends them, if there are so many."""
-        if enough := units <= self.left:
-            self.left -= units
-        return enough
 
 
 @dataclass(frozen=True)

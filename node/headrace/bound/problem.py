@@ -1,5 +1,6 @@
 """All that the bound depends on, as a value, so that equal problems can be recognised."""
 
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
@@ -9,11 +10,28 @@ from headrace.bound.bands import Band, band_of
 from headrace.bound.means import mean_recipes
 from headrace.core.conditions import Conditions
 from headrace.core.network import Network
-from headrace.core.recipes import LoneQuery, Recipe
+from headrace.core.paths import Adjacency
+from headrace.core.recipes import LoneQuery, Recipe, Step
 
 EFFORT = 30_000
 SHARPNESS = 8
 """A sum of powers as high as this is close to its largest term."""
+
+
+class Effort:
+    """Work that is counted and not timed, so that a bound is the same on a slow machine.
+
+    A unit is about a millisecond.
+    """
+
+    def __init__(self, units: float) -> None:
+        self.left = units
+
+    def affords(self, units: float) -> bool:
+        """Spends them, if there are so many."""
+        if enough := units <= self.left:
+            self.left -= units
+        return enough
 
 
 @dataclass(frozen=True)
@@ -38,7 +56,7 @@ class Problem:
     demands: tuple[Demand, ...]
     bands: tuple[Band, ...] = ()
     effort: int = EFFORT
-    """What a bound with radio may cost: see `Effort`."""
+    """What a bound with radio or forks may cost: see `Effort`."""
 
     @cached_property
     def rough_bound(self) -> float:
@@ -59,6 +77,34 @@ class Problem:
     def resources(self) -> tuple[float, ...]:
         """The pools of the links, and then a CPU for each node."""
         return *self.capacity, *self.compute
+
+    @cached_property
+    def leaving(self) -> Adjacency:
+        return _adjacency(len(self.compute), self.arcs)
+
+    @cached_property
+    def entering(self) -> Adjacency:
+        return _adjacency(len(self.compute), ((b, a, pool) for a, b, pool in self.arcs))
+
+    @cached_property
+    def sites(self) -> list[int]:
+        """Those that work."""
+        return [node for node, operations in enumerate(self.compute) if operations]
+
+    def sites_of(self, step: Step) -> list[int]:
+        return list(filter(step.allows, self.sites))
+
+    def has_choice_of_fork(self, recipe: Recipe, tree: Sequence[Step]) -> bool:
+        """Whether all its stages have a site, and an item that feeds several has several nodes."""
+        places = {**dict(recipe.sources), **{step.name: self.sites_of(step) for step in tree}}
+        uses = Counter(arrow.item for step in tree for arrow in step.inputs)
+        return all(places.values()) and any(uses[n] > 1 and places[n][1:] for n in places)
+
+    @cached_property
+    def has_forks(self) -> bool:
+        """Whether its program needs `placements`."""
+        recipes = (demand.recipe for demand in self.demands)
+        return any(self.has_choice_of_fork(own, tree) for own in recipes for tree in own.trees)
 
     @cached_property
     def cost(self) -> int:
@@ -111,19 +157,29 @@ class Problem:
             for link, trace in band.traces:
                 peaks[link] *= max(memoryview(trace).cast("d"))
         usual, best = self._lone_query(self.capacity, 1), self._lone_query(peaks, 1)
-        most = sum(d.share * len(d.recipe.sources) * usual.time(d.recipe) for d in self.demands)
+        most = sum(d.share * _chains(d.recipe) * usual.time(d.recipe) for d in self.demands)
         return 1 / most, busy / sum(d.share * best.time(d.recipe) for d in self.demands)
 
     def _lone_query(self, capacity: Sequence[float], power: int) -> LoneQuery:
-        adjacency: list[list[tuple[int, int]]] = [[] for _ in self.compute]
-        for sender, receiver, pool in self.arcs:
-            adjacency[sender].append((receiver, pool))
         return LoneQuery(
-            adjacency,
+            self.leaving,
             lambda size: [(size / goodput) ** power if goodput else inf for goodput in capacity],
-            (node for node, operations in enumerate(self.compute) if operations),
+            self.sites,
             lambda cost, site: (cost / self.compute[site]) ** power,
         )
+
+
+def _adjacency(nodes: int, arcs: Iterable[tuple[int, int, int]]) -> Adjacency:
+    adjacency: list[list[tuple[int, int]]] = [[] for _ in range(nodes)]
+    for sender, receiver, pool in arcs:
+        adjacency[sender].append((receiver, pool))
+    return adjacency
+
+
+def _chains(recipe: Recipe) -> int:
+    """So many ways from a source to a destination are enough to have each edge and stage on one."""
+    branches = (sum(len(step.inputs) - 1 for step in tree) for tree in recipe.trees or [()])
+    return max(branches) + sum(len(arrow.ends) for arrow in recipe.outputs)
 
 
 def proportions(rates: Mapping[str, float]) -> dict[str, float]:

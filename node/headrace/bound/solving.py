@@ -13,14 +13,16 @@ from math import inf, isclose
 from typing import TYPE_CHECKING
 
 from headrace.bound.doubts import Bound
-from headrace.bound.problem import Problem
+from headrace.bound.problem import Effort, Problem
 from headrace.core.errors import SolverError
 
 if TYPE_CHECKING:
     from headrace.bound.flows import FlowProgram, Optimum
 
+CLOSED = 1 + 1e-9
+"""A range as narrow as this is left by rounding."""
 SETTLED = 1 + 1e-5
-"""A range as narrow as this is left by rounding, where capacities are far apart."""
+"""So is this one with radio, where capacities are far apart."""
 
 
 @dataclass(frozen=True)
@@ -53,12 +55,15 @@ def solved(problem: Problem) -> Solution | None:
 @lru_cache(maxsize=2)
 def _solve(problem: Problem) -> tuple[Bound, Solution | None]:
     from headrace.bound.flows import FlowProgram
+    from headrace.bound.placements import placements_of
 
     if problem.bands:
         return _solve_with_radio(problem)
-    program = FlowProgram(problem)
+    program = FlowProgram(problem, placements_of(problem))
     optimum = program.maximize()
-    return Bound(tidy(optimum.rate)), Solution(program, optimum)
+    most = optimum.at_most and min(optimum.at_most, FlowProgram(problem).maximize().rate)
+    at_most = tidy(most) if most and most > optimum.rate * CLOSED else None
+    return Bound(tidy(optimum.rate), at_most), Solution(program, optimum)
 
 
 def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
@@ -69,19 +74,22 @@ def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
     """
     from headrace.bound.airtime import Airtime
     from headrace.bound.flows import FlowProgram
-    from headrace.bound.mixtures import FITS, Effort, tighten
+    from headrace.bound.mixtures import FITS, tighten
+    from headrace.bound.placements import placements_of
 
-    airtime, effort = Airtime(problem), Effort(problem.effort)
+    placements, airtime, effort = placements_of(problem), Airtime(problem), Effort(problem.effort)
     (least, most), best = problem.loose_range(), None
-    while effort.affords((program := FlowProgram(problem, airtime)).effort):
+    while effort.affords((program := FlowProgram(problem, placements, airtime)).effort):
         try:
-            most = (optimum := program.maximize()).rate
+            optimum = program.maximize()
+            most = min(most, optimum.at_most) if optimum.at_most else optimum.rate
+            effort.left -= program.spent
             lean = program.with_least_airtime(optimum)
             time = tighten(airtime, program.shares(lean), effort)
         except SolverError:
             break
-        if most / time > least or time <= FITS:
-            least, best = most / time, Solution(program, optimum, lean, time if time > FITS else 1)
+        if (rate := optimum.rate / time) > least or time <= FITS:
+            least, best = rate, Solution(program, optimum, lean, time if time > FITS else 1)
         if time <= FITS or len(airtime.limits()) == len(program.air_limits):
             break
     spent = problem.effort - effort.left

@@ -56,7 +56,8 @@ class Alternatives:
         demands = tuple(
             demand
             for demand in whole.demands
-            if node not in (*demand.recipe.ends, *demand.recipe.homes)
+            if node not in demand.recipe.ends
+            and (node,) not in dict(demand.recipe.sources).values()
         )
         is_spare = self._used.isdisjoint(resources) and demands == whole.demands
         if is_spare and (len(demands) == 1 or self._carries_all):

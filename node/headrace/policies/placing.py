@@ -136,6 +136,10 @@ class Placer:
             self._groups[number].eliminate(self._made[number])
         self.last.seek()
 
+    def least(self) -> float:
+        """After `solve`: no placement is cheaper. One has this price, unless a bucket was cut."""
+        return min([self.last.price(choice) for choice in range(len(self.last.variable.nodes))])
+
     def place(self, choice: int, ties: Dice | None) -> float:
         """Gives the price, or `inf`. Of equally cheap nodes the first wins, or the lowest draw."""
         self.last.variable.choice, price = choice, self.last.price(choice)

@@ -1,0 +1,165 @@
+"""Finds the placements that a program lacks, by column generation.
+
+A tree with a fork has too many placements to list. But any answer of the program puts a price on
+each link and CPU. If no placement is cheaper at those prices than the cheapest that the program
+has, the answer would be the same with them all. So every question is settled in this way, and not
+only that of the bound: a placement that no optimum needs may still free a link.
+"""
+
+from collections.abc import Iterator, Sequence
+from functools import cache
+from math import inf, prod
+from typing import NamedTuple
+
+import numpy as np
+
+from headrace.bound.airtime import Vector
+from headrace.bound.commodities import Placement, unit_of
+from headrace.bound.problem import Problem
+from headrace.core.paths import Digraph, Paths, PoolLengths, Trees
+from headrace.core.randomness import Dice
+from headrace.core.recipes import Arrow, Step
+from headrace.policies.placing import MOST_CELLS, Placer, Table, Variable
+
+CHEAPER = 1 - 1e-9
+"""A price that is lower by less than this factor is the same, but for rounding."""
+
+
+class Findings(NamedTuple):
+    placements: list[Placement]
+    """New ones that are cheaper than all that were known."""
+    saving: float
+    """The most that any would take off the price of the mean query. At 0 the answer stands."""
+
+
+class Placements:
+    """Those that are known, of all trees with a fork."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._rounds = problem, 0
+        self._menus = {
+            (number, tree): _Menu(problem, number, tree)
+            for number, demand in enumerate(problem.demands)
+            for tree in demand.recipe.trees
+            if problem.has_choice_of_fork(demand.recipe, tree)
+        }
+        self.effort = sum(menu.effort for menu in self._menus.values())
+        """Of one search, in the units of `Effort`."""
+        self.known: list[Placement] = []
+        amounts = np.array(problem.resources, dtype=float)
+        self.keep(self.search(1 / np.where(amounts, amounts, inf)).placements)
+
+    def keep(self, placements: list[Placement]) -> list[Placement]:
+        self.known += placements
+        for placement in placements:
+            self._menus[placement.demand, placement.tree].keep(placement)
+        return placements
+
+    def search(self, prices: Vector, hop: float = 0) -> Findings:
+        """`prices` are by resource and per grain, and `hop` is that of a flow on any arc."""
+        self._rounds += 1
+        tariff, ties = _Tariff(self._problem, prices, hop), Dice(self._rounds, "placements")
+        found, savings = [], [0.0] * len(self._problem.demands)
+        for menu in self._menus.values():
+            placements, saving = menu.search(tariff, ties)
+            found += placements
+            savings[menu.demand] = max(savings[menu.demand], saving)
+        shares = (demand.share for demand in self._problem.demands)
+        return Findings(found, sum(map(prod, zip(shares, savings, strict=True))))
+
+
+def placements_of(problem: Problem) -> Placements | None:
+    return Placements(problem) if problem.has_forks else None
+
+
+class _Tariff:
+    """What a job or a packet costs, by the cheapest way, at some prices."""
+
+    def __init__(self, problem: Problem, prices: Vector, hop: float) -> None:
+        self._pools, nodes = len(problem.capacity), range(len(problem.compute))
+        self._prices = np.where(problem.resources, np.maximum(prices, 0), inf)
+        paths, backwards = Paths(Digraph(problem.leaving)), Digraph(problem.entering)
+
+        @cache
+        def lengths(unit: float) -> list[float]:
+            return list((self._prices[: self._pools] + hop / unit).tolist())
+
+        @cache
+        def outward(start: int, unit: float) -> Vector:
+            return np.fromiter(map(paths.search(lengths(unit), {start: 0}).price, nodes), float)
+
+        @cache
+        def inward(ends: tuple[int, ...], unit: float) -> Vector:
+            trees = Trees(backwards, ends).search(PoolLengths(lengths(unit)))
+            return np.fromiter(map(trees.price, nodes), float)
+
+        self._outward, self._inward = outward, inward
+
+    def job(self, step: Step, sites: Sequence[int]) -> Vector:
+        return step.cost * self._prices[self._pools :][sites]
+
+    def haul(self, arrow: Arrow, starts: Sequence[int], sites: Sequence[int]) -> Vector:
+        unit = unit_of(arrow.size)
+        return arrow.size * np.concatenate([self._outward(node, unit)[sites] for node in starts])
+
+    def delivery(self, arrow: Arrow, sites: Sequence[int]) -> Vector:
+        return arrow.size * self._inward(arrow.ends, unit_of(arrow.size))[sites]
+
+
+class _Menu:
+    """The placements of one tree."""
+
+    def __init__(self, problem: Problem, demand: int, tree: tuple[Step, ...]) -> None:
+        self.demand, self._tree, self._recipe = demand, tree, problem.demands[demand].recipe
+        self._items = {name: Variable(nodes) for name, nodes in self._recipe.sources}
+        self._items |= {step.name: Variable(problem.sites_of(step)) for step in tree}
+        self._scopes = [
+            *([step.name] for step in tree),
+            *([arrow.item, step.name] for step in tree for arrow in step.inputs),
+            *([arrow.item] for arrow in self._recipe.outputs),
+        ]
+        *inner, self._root = self._items.values()
+        free = [variable for variable in self._items.values() if variable.nodes[1:]]
+        scopes = (map(self._items.__getitem__, scope) for scope in self._scopes)
+        self._tables = [Table([own for own in scope if own in free]) for scope in scopes]
+        self._placer = Placer([*filter(free.__contains__, inner), self._root], self._tables)
+        self._cells: list[list[int]] = []
+        """By known placement: its cell in each table."""
+        widest = min(MOST_CELLS, max(len(variable.nodes) for variable in free) ** 3)
+        cells = sum(len(table.values) for table in self._tables)
+        self.effort = 1 + (len(tree) * widest + 10 * cells) / 50_000
+
+    def keep(self, placement: Placement) -> None:
+        cells = []
+        for scope in self._scopes:
+            cell = 0
+            for item in scope:
+                nodes = self._items[item].nodes
+                cell = cell * len(nodes) + nodes.index(placement.nodes[item])
+            cells.append(cell)
+        self._cells.append(cells)
+
+    def search(self, tariff: _Tariff, ties: Dice) -> Findings:
+        """The cheapest placement for each site of the root, if it beats all that are known."""
+        prices = list(self._prices(tariff))
+        for table, values in zip(self._tables, prices, strict=True):
+            np.asarray(table.values)[:] = values
+        self._placer.solve()
+        cells = np.array(self._cells, dtype=int).reshape(-1, len(prices)).T
+        known = float(np.min(sum(map(np.take, prices, cells)), initial=inf))
+        if (least := self._placer.least()) >= known * CHEAPER:
+            return Findings([], 0)
+        found = []
+        for choice in range(len(self._root.nodes)):
+            if self._placer.place(choice, ties) < known * CHEAPER:
+                nodes = {name: own.nodes[own.choice] for name, own in self._items.items()}
+                found.append(Placement(self.demand, self._tree, nodes))
+        return Findings(found, known - least)
+
+    def _prices(self, tariff: _Tariff) -> Iterator[Vector]:
+        """By table."""
+        nodes = {name: variable.nodes for name, variable in self._items.items()}
+        yield from (tariff.job(step, nodes[step.name]) for step in self._tree)
+        for step in self._tree:
+            yield from (tariff.haul(a, nodes[a.item], nodes[step.name]) for a in step.inputs)
+        yield from (tariff.delivery(arrow, nodes[arrow.item]) for arrow in self._recipe.outputs)
