@@ -3,6 +3,7 @@
 from random import Random
 
 from benchmarks.real import mixed_network, on_radio, with_workloads
+from tests.graphs import stages_of
 
 REGULATED = ("pi2", "pi3")
 
@@ -10,7 +11,8 @@ REGULATED = ("pi2", "pi3")
 def mixed_workload(seed, policy, folder):
     """Its files go into `folder`."""
     random, is_deep = Random(f"mix {seed}"), policy not in REGULATED
-    keys = mixed_network(seed, events=seed % 2, deep=is_deep, sites=1 if policy == "pi2" else 3)
+    sites = 1 if policy in ("pi1", "pi2") else 3
+    keys = mixed_network(seed, events=seed % 2, deep=is_deep, sites=sites)
     keys |= {"policy": {"name": policy}, "max_drain": 300}
     if policy in REGULATED:
         keys["policy"]["epsilon"] = 0.4
@@ -24,7 +26,7 @@ def mixed_workload(seed, policy, folder):
         stream["copies"] = random.choice([1, 3, 6])
         if random.random() < 0.4:
             stream |= {"deadline": random.choice([4, 9, 25]), "late": "drop"}
-    for feature in (_buffers, _prices, _traces, _changing_links, _dying_site, _fair, _units):
+    for feature in (*FEATURES, _units):
         if random.random() < 0.5:
             feature(random, keys, folder)
     return keys
@@ -35,12 +37,8 @@ def _nodes(keys):
 
 
 def _stages(keys):
-    def below(stage):
-        inner = (own for own in stage["of"] if isinstance(own, dict))
-        return [stage, *(found for own in inner for found in below(own))]
-
     operations = (s["operation"] for s in keys["streams"].values() if "operation" in s)
-    return [s for own in operations for root in own.get("one_of", [own]) for s in below(root)]
+    return [s for own in operations for root in own.get("one_of", [own]) for s in stages_of(root)]
 
 
 def _joins_of_joins(random, nodes):
@@ -99,6 +97,9 @@ def _dying_site(random, keys, folder):
 def _fair(random, keys, folder):
     if keys["policy"]["name"] != "static":
         keys["admission"] = "fair"
+
+
+FEATURES = _buffers, _prices, _traces, _changing_links, _dying_site, _fair
 
 
 def _units(random, keys, folder):

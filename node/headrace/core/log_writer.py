@@ -9,7 +9,7 @@ from headrace.core.group import Group
 from headrace.core.jobs import Job
 from headrace.core.losses import Losses
 from headrace.core.node import Node
-from headrace.core.packets import Packet
+from headrace.core.packets import Packet, PacketClass
 from headrace.core.site import Site
 from headrace.core.transceiver import Transceiver
 from headrace.core.window import RawRecord
@@ -80,10 +80,7 @@ class LogWriter:
                 self._add_site(site, node.endpoint.x_at_start, y, node.current.overload, record)
             self._add_effects(node.endpoint, site, record)
         if node.copied:
-            record["split"] = [
-                {"class": kind.name, "into": [part.name, rest.name], "tags": _real_tags(packets)}
-                for kind, part, rest, packets in node.copied
-            ]
+            record["split"] = [_split(*copied) for copied in node.copied]
         if node.losses.entries:
             record["lost"] = _lost(node.losses)
         return record
@@ -175,6 +172,15 @@ class LogWriter:
             "tags": tags,
             "work": in_units(job.work, self._work_grains),
         }
+
+
+def _split(
+    kind: PacketClass, part: PacketClass, rest: PacketClass, packets: list[Packet]
+) -> RawRecord:
+    entry = _with_contents({"class": kind.name, "into": [part.name, rest.name]}, packets)
+    if not entry["dummies"]:  # only a plug-in's regulator makes any with several destinations
+        del entry["dummies"]
+    return entry
 
 
 def _lost(losses: Losses) -> list[RawRecord]:

@@ -39,6 +39,7 @@ Split = TypedDict(
         "class": str,
         "into": Annotated[list[str], Meta(min_length=2, max_length=2)],
         "tags": list[Count],
+        "dummies": NotRequired[Count],
     },
 )
 
@@ -145,8 +146,8 @@ class NamedClass:
         return "" if self.sinks[1:] else self.sinks[0]
 
 
-def packet_count(entry: Sent | Landed) -> int:
-    return len(entry["tags"]) + entry["dummies"]
+def packet_count(entry: Sent | Landed | Split) -> int:
+    return len(entry["tags"]) + entry.get("dummies", 0)
 
 
 def active_ways(records: Iterable[LogRecord]) -> set[tuple[str, str]]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from math import isclose
 
 from headrace.core.model import GREEDY, MAX_WEIGHT, Link, Within
+from headrace.runs.check.adverts import Heard
 from headrace.runs.check.context import Context, Records, paper_turn
 from headrace.runs.log_format import Contested
 
@@ -51,20 +52,22 @@ class AirRule:
             self._check_contest(standings)
         return set(won)
 
-    def check_weights(self, records: Records, begun: Iterable[Link]) -> None:
-        """For the paper's policies. A link that had begun a packet may bid more."""
+    def check_weights(self, records: Records, heard: Heard, begun: Iterable[Link]) -> None:
+        """For the paper's policies. A link that had begun a packet may bid more, and a node
+        without a packet does not bid, whatever its public advert says."""
         excused = set(begun)
         for link in self._links:
             ways = (link.a, link.b), (link.b, link.a)
-            due = max(self._backpressure(records, here, there) for here, there in ways)
+            bids = (self._backpressure(heard, a, b) for a, b in ways if records[a]["queues"])
+            due = max(bids, default=0)
             logged = self._standings[link]["weight"] if link in self._standings else 0
             if not (isclose(logged, due) or (logged > due and link in excused)):
                 cause = f"bid {logged:g} for {_name(link)}, where backpressure gives {due:g}"
                 self._context.report("backpressure", link.a, cause)
 
-    def _backpressure(self, records: Records, here: str, there: str) -> float:
-        context, theirs = self._context, records[there]["queues"]
-        gaps = {name: held - theirs.get(name, 0) for name, held in records[here]["queues"].items()}
+    def _backpressure(self, heard: Heard, here: str, there: str) -> float:
+        context, theirs = self._context, heard[there]["queues"]
+        gaps = {name: held - theirs.get(name, 0) for name, held in heard[here]["queues"].items()}
         order = sorted(gaps, key=lambda name: -gaps[name] / context.sizes[name])
         capacity = self._network.capacity(here, there)
         weight, room = 0.0, capacity * (1 - self._network.loss(here, there))

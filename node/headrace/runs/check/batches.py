@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from heapq import heapify, heappop, heappush
 from math import inf
 
-from headrace.core.queries import Stage
 from headrace.runs.check.context import Age, Context
 from headrace.runs.check.cpus import Between, EndedJob, ReplayedCpu
+from headrace.runs.check.graphs import WiredStage
 from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.log_format import Begun, LogRecord
 from headrace.runs.log_text import packets
@@ -68,7 +68,7 @@ class BatchCpu(ReplayedCpu):
         if any(self.has_begun(query, stage) is None for stages in jobs for stage in stages):
             self._inherited.add(age)
 
-    def has_begun(self, query: OpenQuery, stage: Stage) -> bool | None:
+    def has_begun(self, query: OpenQuery, stage: WiredStage) -> bool | None:
         if (*query.id, stage.name) in self._begun:
             return True
         return None if query.last_operand(stage).slot < self._context.first_slot else False
@@ -158,14 +158,14 @@ class BatchCpu(ReplayedCpu):
                 self._report_overtaking(told, oldest)
         return RunningBatch(jobs, told, work, work)
 
-    def _common_stages(self, queries: Sequence[OpenQuery], name: str) -> list[Stage]:
+    def _common_stages(self, queries: Sequence[OpenQuery], name: str) -> list[WiredStage]:
         """Those of that name, one for each tree, of which all these queries have a job here."""
         first, *others = (query.jobs_named(self._node, name) for query in queries)
         return [stage for stage in first if all(id(stage) in map(id, own) for own in others)]
 
     def _sound_stages(
-        self, told: str, stages: list[Stage], leader: OpenQuery, count: int, work: int
-    ) -> list[Stage]:
+        self, told: str, stages: list[WiredStage], leader: OpenQuery, count: int, work: int
+    ) -> list[WiredStage]:
         """Those whose batches can have that size and that work, if any can."""
         context, ruler = self._context, self._context.network.work
         if not (roomy := [stage for stage in stages if count <= stage.batch]):
@@ -177,7 +177,7 @@ class BatchCpu(ReplayedCpu):
             self._report("work", f"began {told} with a work of {amounts}")
         return [stage for stage, own in zip(roomy, due, strict=True) if own == work] or roomy
 
-    def _turn(self, query: OpenQuery, stage: Stage) -> ServicePlace:
+    def _turn(self, query: OpenQuery, stage: WiredStage) -> ServicePlace:
         """With batches it counts from its last operand, if the replay has seen that come."""
         age, ready = self._context.age(query), query.last_operand(stage).slot
         return ready if stage.batch > 1 and ready >= self._context.first_slot else age[0], age

@@ -1,26 +1,34 @@
 """New queries: their tags at each source, and as much of their plans as the logs show."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
-from headrace.core.queries import RESULT, Stream, Tree
+from headrace.core.queries import RESULT, Stream
 from headrace.runs.check.context import Context, Records
+from headrace.runs.check.graphs import Graph, first_edges
 from headrace.runs.check.open_queries import OpenQuery
+from headrace.runs.log_format import LogRecord
 from headrace.runs.log_text import packets
 
-Embedding = tuple[Tree, dict[str, str]]
-"""A tree, and the site of each stage whose site is known."""
+Embedding = tuple[Graph, dict[str, str]]
+"""A tree, which is empty for plain routing, and the node of each item whose node is known."""
+Start = tuple[tuple[str, str], ...]
+"""(class, node) of each packet with which a query sets off."""
+Seen = dict[str, dict[int, list[tuple[str, str]]]]
+"""Those of one stream, by source and tag."""
 
 
 @dataclass(frozen=True)
 class Cohort:
-    """A slot's queries of one stream whose sources' packets head for the same sites."""
+    """A slot's queries of one stream whose first packets have the same classes and nodes."""
 
     stream: Stream
     tags: Sequence[int]
     placements: Sequence[Embedding]
     """One for each tree that fits."""
+    start: Start
 
     def operations(self, site: str, context: Context) -> tuple[int, int]:
         """The least and the most that these queries ask of `site`."""
@@ -38,6 +46,15 @@ class Births:
     def __init__(self, context: Context) -> None:
         self._context = context
         self._dispatcher = next(iter(context.model.streams[0].sources.values()))
+        self._homes = {name: stream.homes for name, stream in context.streams.items()}
+        self._products = {
+            name: stage.products
+            for name, (stream, own) in context.stages.items()
+            for stage in context.stages_of(stream)
+            if stage.name == own != RESULT
+        }
+        """By inner stage, as the logs name it."""
+        self._placements = lru_cache(maxsize=10_000)(partial(_placements, context))
         self.created: Counter[str] = Counter()
         """Refused ones included."""
         self.refused: list[tuple[str, int]] = []
@@ -52,10 +69,9 @@ class Births:
         for name, stream in context.streams.items():
             new = self._cohorts(stream, records, seen[name], arrivals)
             for cohort in new:
-                trees = [tree for tree, _ in cohort.placements]
+                trees = [tree for tree, _ in cohort.placements if tree]
                 context.queries[name] |= {
-                    tag: OpenQuery(name, tag, slot, trees, len(stream.sources))
-                    for tag in cohort.tags
+                    tag: OpenQuery(name, tag, slot, trees, len(cohort.start)) for tag in cohort.tags
                 }
                 self.created[name] += len(cohort.tags)
             cohorts += new
@@ -80,55 +96,80 @@ class Births:
         self.created[stream] += len(tags)
         self.refused += ((stream, tag) for tag in tags)
 
-    def _gather(self, records: Records) -> dict[str, dict[str, list[tuple[int, str]]]]:
-        """(tag, site) by stream and source."""
+    def _gather(self, records: Records) -> dict[str, Seen]:
         context = self._context
-        seen: dict[str, dict[str, list[tuple[int, str]]]] = defaultdict(dict)
+        seen: dict[str, Seen] = defaultdict(dict)
         for node, record in records.items():
             if "born" not in record and "computed" not in record:
                 continue
             outputs = []
             for name, tags in record.get("born", {}).items():
                 kind = context.kinds[name]
-                home = context.streams[kind.stream].sources.get(kind.item)
-                if home is None:
-                    outputs += [(kind.stream, kind.item, tag) for tag in tags]
-                elif home != node:
-                    context.report("birth", node, f"created {name}, whose source is at {home}")
+                homes = self._homes[kind.stream].get(kind.item)
+                if not kind.site and name != context.class_of(kind.stream, kind.edge, node):
+                    context.report("birth", node, f"created {name}, which leaves out a destination")
+                elif homes is None:
+                    outputs += [(kind.stream, kind.edge, tag) for tag in tags]
+                elif node not in homes:
+                    cause = f"created {name}, whose source is at {' or '.join(homes)}"
+                    context.report("birth", node, cause)
                 elif context.network.draining:
                     context.report("drain", node, f"created {name} after arrivals had stopped")
                 else:
-                    seen[kind.stream].setdefault(kind.item, []).extend((t, kind.site) for t in tags)
-            for entry in record.get("lost", ()):
-                kind = context.kinds[entry["class"]]
-                if entry["queue"] == "cpu" and kind.item != RESULT:
-                    outputs += [(kind.stream, kind.item, tag) for tag in entry["tags"]]
-            computed = record.get("computed", {}).items()
-            made = [(*context.stages[name], tag) for name, tags in computed for tag in tags]
-            if sorted(outputs) != sorted(output for output in made if output[1] != RESULT):
-                context.report("birth", node, "its new packets are not the stages that it computed")
+                    by_tag = seen[kind.stream].setdefault(kind.item, {})
+                    for tag in tags:
+                        by_tag.setdefault(tag, []).append((name, node))
+            self._check_outputs(record, outputs)
         return seen
 
-    def _cohorts(
-        self,
-        stream: Stream,
-        records: Records,
-        seen: Mapping[str, list[tuple[int, str]]],
-        limit: int,
-    ) -> list[Cohort]:
+    def _check_outputs(self, record: LogRecord, outputs: list[tuple[str, str, int]]) -> None:
+        """`outputs` has the stream, edge and tag of each packet of a stage that it has set off."""
+        context = self._context
+        for entry in record.get("lost", ()):
+            kind = context.kinds[entry["class"]]
+            if entry["queue"] == "cpu" and kind.item != RESULT:
+                outputs += [(kind.stream, kind.edge, tag) for tag in entry["tags"]]
+        due = [
+            (context.stages[name][0], edge, tag)
+            for name, tags in record.get("computed", {}).items()
+            for edge in self._products.get(name, ())
+            for tag in tags
+        ]
+        if sorted(outputs) != sorted(due):
+            cause = "its new packets are not one for each edge of the stages that it computed"
+            context.report("birth", record["node"], cause)
+
+    def _starts(self, stream: Stream, seen: Seen, limit: int) -> dict[Start, list[int]]:
+        """The new tags, by how they set off. Empty if some source is at fault."""
+        context, groups = self._context, defaultdict(list)
         counts = {len(seen.get(source, ())) for source in stream.sources}
         count = counts.pop() if len(counts) == 1 else min(max(counts), limit)
         due = [self.created[stream.name] + number for number in range(count)]
-        faults = len(self._context.findings.violations)
+        faults = len(context.findings.violations)
         for source, node in stream.sources.items():
-            if (tags := sorted(tag for tag, _ in seen.get(source, ()))) != due:
+            if (tags := sorted(seen.get(source, ()))) != due:
                 cause = f"created {packets(tags)} of {stream.name}/{source}, not {packets(due)}"
-                self._context.report("birth", node, cause)
-        if len(self._context.findings.violations) > faults:
+                context.report("birth", node, cause)
+            for tag, own in seen.get(source, {}).items():
+                if own[1:]:
+                    self._check_fork(f"tag {tag} of {stream.name}/{source}", own)
+        for tag in () if context.findings.violations[faults:] else due:
+            groups[tuple([own for name in stream.sources for own in seen[name][tag]])].append(tag)
+        return groups
+
+    def _check_fork(self, told: str, start: Sequence[tuple[str, str]]) -> None:
+        """For the several packets of one query that one source has made."""
+        context, (_, first), (_, last) = self._context, start[0], start[-1]
+        if first != last:
+            context.report("birth", last, f"created {told}, which {first} created too")
+        elif len({context.kinds[name].edge for name, _ in start}) < len(start):
+            context.report("birth", last, f"created {told} twice for one edge")
+
+    def _cohorts(self, stream: Stream, records: Records, seen: Seen, limit: int) -> list[Cohort]:
+        faults = len(self._context.findings.violations)
+        groups = self._starts(stream, seen, limit)
+        if self._context.findings.violations[faults:]:
             return []
-        groups = defaultdict(list)
-        for row in zip(*(sorted(seen.get(source, ())) for source in stream.sources), strict=True):
-            groups[tuple(site for _, site in row)].append(row[0][0])
         assigned = {
             node: record["assigned"][stream.name]
             for node, record in records.items()
@@ -136,14 +177,14 @@ class Births:
         }
         root = next(iter(assigned)) if len(assigned) == 1 else None
         cohorts = [
-            Cohort(stream, tags, self._allowed(stream, list(_placements(stream, sites, root))))
-            for sites, tags in groups.items()
+            Cohort(stream, tags, self._allowed(stream, self._placements(start, root)), start)
+            for start, tags in groups.items()
         ]
         self._check_plans(stream, cohorts, assigned)
         return cohorts
 
     def _allowed(self, stream: Stream, placements: list[Embedding]) -> list[Embedding]:
-        def misplaced(tree: Tree, sites: Mapping[str, str]) -> list[str]:
+        def misplaced(tree: Graph, sites: Mapping[str, str]) -> list[str]:
             pinned = (stage for stage in tree if stage.at and stage.name in sites)
             return [
                 f"{s.name} to {sites[s.name]}" for s in pinned if sites[s.name] not in (s.at or ())
@@ -163,12 +204,9 @@ class Births:
         for cohort in cohorts if stream.trees else ():
             if not cohort.placements:
                 tags = f"{packets(cohort.tags)} of {stream.name}"
-                for node in dict.fromkeys(stream.sources.values()):
-                    report(
-                        "birth",
-                        node,
-                        f"the packets of {tags} head for sites where they cannot meet",
-                    )
+                cause = f"the packets of {tags} are not one for each edge, or cannot meet"
+                for node in dict.fromkeys(node for _, node in cohort.start):
+                    report("birth", node, cause)
                 return
             roots = {sites.get(RESULT) for _, sites in cohort.placements}
             due[roots.pop() if len(roots) == 1 else None] += len(cohort.tags)
@@ -182,25 +220,30 @@ class Births:
 
 
 def check_together(context: Context, places: Iterable[tuple[OpenQuery, str, str, str]]) -> None:
-    """`places` are as the replay's `whereabouts`. The inputs of a stage must head for one site."""
+    """`places` are as the replay's `whereabouts`. A stage's operands must head for one site."""
     heading: dict[tuple[str, int], dict[str, str]] = defaultdict(dict)
     for query, _, _, name in places:
-        heading[query.id][context.kinds[name].item] = context.kinds[name].site
+        if not (kind := context.kinds[name]).final:
+            heading[query.id][kind.edge] = kind.site
     for (stream, tag), sites in heading.items():
-        query, described = context.queries[stream][tag], context.streams[stream]
-        if sites.keys() == described.sources.keys():
-            query.trees = described.trees  # it may have taken another
+        query = context.queries[stream][tag]
+        untouched = [tree for tree in context.trees[stream] if first_edges(tree) == sites.keys()]
+        query.trees = untouched or query.trees  # it may have taken another
         if not any(
-            all(len({sites[item] for item in stage.inputs if item in sites}) < 2 for stage in tree)
+            all(len({sites[own] for own in stage.operands if own in sites}) < 2 for stage in tree)
             for tree in query.trees
         ):
             context.report("relocation", None, f"the operands of tag {tag} of {stream} were parted")
 
 
-def _placements(stream: Stream, sites: Sequence[str], root: str | None) -> Iterator[Embedding]:
+def _placements(context: Context, start: Start, root: str | None) -> list[Embedding]:
     """A stage that takes a source's packet is where that packet heads."""
-    target = dict(zip(stream.sources, sites, strict=True))
-    for tree in stream.trees:
-        known = {(s.name, target[item]) for s in tree for item in s.inputs if item in target}
-        if len(known) == len(placed := dict(known)):
-            yield tree, ({RESULT: root} if root else {}) | placed
+    kinds = [context.kinds[name] for name, _ in start]
+    homes = {kind.item: node for kind, (_, node) in zip(kinds, start, strict=True)}
+    target, trees = {kind.edge: kind.site for kind in kinds}, context.trees[kinds[0].stream]
+    placements: list[Embedding] = [] if trees else [((), homes)]
+    for tree in trees:
+        known = {(s.name, target[edge]) for s in tree for edge in s.operands if edge in target}
+        if first_edges(tree) == target.keys() and len(known) == len(placed := dict(known)):
+            placements.append((tree, homes | ({RESULT: root} if root else {}) | placed))
+    return placements

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 from headrace.core.distributions import Distribution, distribution
 from headrace.core.model import Model
-from headrace.core.queries import Stage, Stream
+from headrace.core.queries import Stream
 from headrace.runs import log_format
 from headrace.runs.check.findings import FindingsBuilder
+from headrace.runs.check.graphs import WiredStage, wired
 from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.check.rulers import Ruler
 from headrace.runs.check.timeline import Timeline
@@ -32,7 +33,7 @@ class CostOfStage(NamedTuple):
     draws: Distribution | None
 
     @classmethod
-    def of(cls, stream: Stream, stage: Stage, work: Ruler, seed: int) -> "CostOfStage":
+    def of(cls, stream: Stream, stage: WiredStage, work: Ruler, seed: int) -> "CostOfStage":
         mean, each = work.mean(stage.cost), work(stage.each)
         load = stream.reach(stage) * ((mean / stage.batch if stage.batch > 1 else mean) + each)
         draws = distribution(stage.cost, work.one, seed, "cost", stream.name, stage.name)
@@ -50,7 +51,15 @@ class Context:
         self.model, self.knows_routing, self.first_slot = model, knows_routing, first_slot
         self.streams = {stream.name: stream for stream in model.streams}
         self._numbers = {name: number for number, name in enumerate(self.streams)}
+        self.trees = {s.name: [wired(s, tree) for tree in s.trees] for s in model.streams}
+        self.edges = {(s.name, edge.name): edge for s in model.streams for edge in s.all_edges()}
         self.kinds = log_format.kinds(model)
+        self._whole = {
+            (kind.stream, kind.edge): name
+            for name, kind in self.kinds.items()
+            if not kind.site and kind.sinks == self.edges[kind.stream, kind.edge].destinations
+        }
+        """Of the outputs without a site: the class that owes all of their destinations."""
         self.stages = log_format.stages(model)
         self.sites = log_format.possible_sites(model)
         self.is_built_in = model.policy.name in BUILT_IN
@@ -59,22 +68,18 @@ class Context:
         self.is_regulated = model.policy.name in REGULATED
         self.network = Timeline(model)
         size, work, seed = self.network.size, self.network.work, model.seed
-        written = {
-            name: self.streams[kind.stream].size_of(kind.item) for name, kind in self.kinds.items()
-        }
-        self.sizes = {name: size.mean(quantity) for name, quantity in written.items()}
-        self.drawn_sizes = {
-            name: draws
-            for name, kind in self.kinds.items()
-            if (
-                draws := distribution(written[name], size.one, seed, "size", kind.stream, kind.item)
-            )
-        }
+        edges = {name: self.edges[kind.stream, kind.edge] for name, kind in self.kinds.items()}
+        self.sizes = {name: size.mean(edge.size) for name, edge in edges.items()}
+        self.drawn_sizes: dict[str, Distribution] = {}
+        for name, edge in edges.items():
+            purpose = "size", self.kinds[name].stream, edge.drawn_as
+            if draws := distribution(edge.size, size.one, seed, *purpose):
+                self.drawn_sizes[name] = draws
         """By class, as are `sizes`, which are the means."""
         self._costs = {
             id(stage): CostOfStage.of(stream, stage, work, seed)
             for stream in model.streams
-            for stage in stream.stages()
+            for stage in self.stages_of(stream.name)
         }
         self.stream_sizes: dict[str, set[int]] = {name: set() for name in self.streams}
         for name, kind in self.kinds.items():
@@ -82,6 +87,7 @@ class Context:
         self.dearest = max((cost.mean + cost.each for cost in self._costs.values()), default=1)
         self.operation = self.dearest if model.units.timed else work.one
         """The work that the paper's sums and threshold count as one operation."""
+        has_copies = any(stream.has_several_destinations for stream in model.streams)
         self.uses = {
             "sizes": any(size != 1 for size in self.sizes.values()) or bool(self.drawn_sizes),
             "direction": any(link.back is not None for link in model.links),
@@ -99,13 +105,24 @@ class Context:
             "buffer": model.has_buffers,
             "deadline": model.may_expire,
             "filter": model.may_filter,
-            "partner": self.may_lose and any(len(s.sources) > 1 for s in model.streams),
+            "partner": self.may_lose and any(len(set(s.inputs)) > 1 for s in model.stages()),
+            "once": any(stream.has_forks for stream in model.streams),
+            "copy": has_copies,
+            "split": has_copies and self.is_paper,
+            "lateness": model.has_late_adverts,
             "dropped": self.may_lose,
         }
         """The rules that apply only to some models, and whether they do to this one."""
         self.queries: dict[str, dict[int, OpenQuery]] = {name: {} for name in self.streams}
         self.findings = FindingsBuilder()
         self.report = self.findings.report
+
+    def stages_of(self, stream: str) -> list[WiredStage]:
+        return [stage for tree in self.trees[stream] for stage in tree]
+
+    def class_of(self, stream: str, edge: str, site: str) -> str:
+        """That in which a packet sets off: to that site or, if it is an output, from there."""
+        return self._whole.get((stream, edge)) or log_format.class_name(stream, edge, site)
 
     def age(self, query: OpenQuery) -> Age:
         return query.born, self._numbers[query.stream], query.tag
@@ -126,12 +143,12 @@ class Context:
         draws, queries = self.drawn_sizes.get(name), self.queries[self.kinds[name].stream]
         return draws.draw(tag) if draws and tag in queries else self.sizes[name]
 
-    def work_of(self, query: OpenQuery, stage: Stage, jobs: int = 1) -> int:
+    def work_of(self, query: OpenQuery, stage: WiredStage, jobs: int = 1) -> int:
         """That of a batch of so many, which this query leads."""
         cost = self._costs[id(stage)]
         return (cost.draws.draw(query.tag) if cost.draws else cost.mean) + jobs * cost.each
 
-    def load(self, stage: Stage) -> float:
+    def load(self, stage: WiredStage) -> float:
         """Its mean work for each query of its stream, in full batches."""
         return self._costs[id(stage)].load
 
@@ -149,6 +166,8 @@ class Context:
             classes.append(entry["class"])
         for moved in record.get("relocated", ()):
             classes += moved["class"], moved["as"]
+        for split in record.get("split", ()):
+            classes += split["class"], *split["into"]
         for job in record.get("begun", ()):
             stages.append(job["stage"])
         self._known(record, "class", classes, self.kinds)
@@ -158,7 +177,9 @@ class Context:
             *record.get("released", ()),
             *record.get("refused", ()),
         ]
-        self._known(record, "stream", [*streams, *record.get("delivered", ())], self.streams)
+        if "delivered" in record:
+            streams += (name for name in record["delivered"] if name not in self.stages)
+        self._known(record, "stream", streams, self.streams)
 
     def _known(
         self, record: LogRecord, what: str, names: list[str], known: Mapping[str, object]

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 from heapq import heappop, heappush
 from typing import NamedTuple
 
-from headrace.core.queries import Stage
 from headrace.runs.check.context import Age, Context
+from headrace.runs.check.graphs import WiredStage
 from headrace.runs.check.open_queries import HeldOperand, OpenQuery
 from headrace.runs.log_format import LogRecord
 
@@ -20,7 +20,7 @@ Between = tuple[float, float]
 
 class EndedJob(NamedTuple):
     query: OpenQuery
-    stages: Sequence[Stage]
+    stages: Sequence[WiredStage]
     """Several, if the logs do not show which root of a `one_of` it was."""
     costs: Sequence[int]
     """What it takes on its own as each of them, least first."""
@@ -46,7 +46,7 @@ class ReplayedCpu:
         """Closes the slot, in which `jobs` ended. Gives their work."""
         raise NotImplementedError
 
-    def has_begun(self, query: OpenQuery, stage: Stage) -> bool | None:
+    def has_begun(self, query: OpenQuery, stage: WiredStage) -> bool | None:
         """For a job that has all its operands. None if the logs leave it open."""
         return None
 

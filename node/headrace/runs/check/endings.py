@@ -101,7 +101,7 @@ class EndingRule:
         if self._context.streams[query.stream].lifetime and not any(query.jobs_at(node)):
             return True  # it would have expired
         if queue == "Q":
-            return node in network.hops(self._context.kinds[name].sink)
+            return network.reaches(node, self._context.kinds[name].sinks)
         if queue == "Y":
             return node not in network.down
         return network.compute(node) > 0 and query.has_job_at(node)

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from headrace.core.queries import Stage
 from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context
+from headrace.runs.check.graphs import WiredStage
 from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.check.results import Values
 
@@ -15,7 +15,7 @@ class Sifting(NamedTuple):
 
     query: OpenQuery
     node: str
-    stages: Sequence[Stage]
+    stages: Sequence[WiredStage]
     """As those of an `EndedJob`."""
     has_passed: bool
 

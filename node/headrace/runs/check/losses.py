@@ -74,15 +74,15 @@ class LossLedger:
         if tag == DUMMY:
             return
         query = context.queries[kind.stream][tag]
-        query.packets -= 1
+        query.packets, query.has_lost = query.packets - 1, True
         if not query.has_ended:
             self._ends.append(QueryEnd(query, node, reason))
         if not query.packets:
             self.gone.append(context.queries[kind.stream].pop(tag))
-        elif reason in ("buffer", "filter"):
-            query.heading[kind.item] = kind.site
+        elif reason in ("buffer", "filter") and not kind.final:
+            query.heading[kind.edge] = kind.site
             slot, is_job = context.network.slot, queue == "X"
-            query.voids += (Void(kind.item, node, slot, self.is_early, is_job),)
+            query.voids += (Void(kind.edge, node, slot, self.is_early, is_job),)
             self.voids.notice(query)
 
     def report_undue(self) -> None:

@@ -11,6 +11,7 @@ from headrace.core.errors import InputError
 from headrace.core.queries import RESULT
 from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import OpenQuery
+from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.parts import PACKETS, FolderPart, WaitingPackets
 from headrace.text import harmless
 
@@ -22,29 +23,41 @@ def opening_packets(context: Context, part: FolderPart) -> Iterator[WaitingPacke
             cause = f"{held.name} cannot be in {held.queue} at node {held.node}"
             raise InputError(harmless(f"{part.path / PACKETS}: {cause}"))
         kind = context.kinds[held.name]
-        stream, queries = context.streams[kind.stream], context.queries[kind.stream]
+        trees, queries = context.trees[kind.stream], context.queries[kind.stream]
         for tag, born in zip(held.tags, held.born, strict=True):
             if tag >= 0:
-                query = queries.setdefault(tag, OpenQuery(stream.name, tag, born, stream.trees))
-                query.packets, query.heading[kind.item] = query.packets + 1, kind.site
-                query.site = kind.site if kind.final and stream.trees else None
+                query = queries.setdefault(tag, OpenQuery(kind.stream, tag, born, trees))
+                query.packets, query.heading[kind.edge] = query.packets + 1, kind.site
+                if kind.item == RESULT and (kind.site or held.queue == "Y"):
+                    query.made[RESULT] = kind.site or held.node
         yield held
-    for name, queries in context.queries.items():
-        for query in queries.values() if context.may_lose else ():
-            query.has_ended = query.lost_earlier = not _is_whole(query)
+    for number, (name, queries) in enumerate(context.queries.items()):
+        for tag in _remnants(context, part, number) if context.may_lose else ():
+            queries[tag].has_lost = queries[tag].has_ended = queries[tag].lost_earlier = True
         whole = sum(not query.has_ended for query in queries.values())
         if whole != (said := part.start.under_way.get(name, 0)):
             cause = f"it has {whole:,} queries of {name}, and {said:,} were under way"
             raise InputError(harmless(f"{part.path / PACKETS}: {cause}"))
 
 
+def _remnants(context: Context, part: FolderPart, number: int) -> list[int]:
+    """The tags of that stream's lost queries. Where a query has several deliveries, its packets
+    cannot tell one that was lost from one that was made, so the part's checkpoint is asked."""
+    stream = context.model.streams[number]
+    queries = context.queries[stream.name]
+    if stream.deliveries == 1:
+        return [tag for tag, query in queries.items() if not _is_whole(query)]
+    whole = set(Checkpoint.at_start_of(part).whole)
+    return [tag for tag in queries if (number, tag) not in whole]
+
+
 def _is_whole(query: OpenQuery) -> bool:
     """Whether its packets can still make a result."""
-    items = set(query.heading)
+    edges = set(query.heading)
     for stage in (stage for tree in query.trees for stage in tree):
-        if items.issuperset(stage.inputs):
-            items.add(stage.name)
-    return RESULT in items or not query.trees
+        if edges.issuperset(stage.operands):
+            edges.update(stage.products)
+    return RESULT in edges or not query.trees
 
 
 def _fits(context: Context, held: WaitingPackets) -> bool:
@@ -52,6 +65,8 @@ def _fits(context: Context, held: WaitingPackets) -> bool:
     if not kind or held.node not in context.model.nodes or len(held.tags) != len(held.born):
         return False
     if held.queue in ("X", "Y"):
-        is_there = held.node == kind.site and held.node in context.sites
-        return is_there and kind.final == (held.queue == "Y") and min(held.tags, default=0) >= 0
+        is_there = held.name == context.class_of(kind.stream, kind.edge, held.node)
+        is_its_queue = kind.item == RESULT if held.queue == "Y" else not kind.final
+        is_real = min(held.tags, default=0) >= 0
+        return is_there and is_its_queue and is_real and held.node in context.sites
     return held.queue == "Q" or bool(context.network.link(held.node, held.sender or ""))

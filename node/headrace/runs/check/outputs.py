@@ -123,7 +123,9 @@ class Files:
 
     def _check_result(self, slot: int, query: OpenQuery) -> None:
         stream, result = self._context.streams[query.stream], next(self._results, None)
-        due = {"delivered": slot, "at": query.site}
+        due = {"delivered": slot, "at": query.made.get(RESULT)}
+        if query.trees and RESULT not in query.made:  # it was computed before the replay began
+            del due["at"]
         if fault := _disagreement(files.RESULTS, result, query, due) or _odd_copy(stream, result):
             self._context.report("results", stream.destination, fault)
         elif result:

@@ -104,6 +104,9 @@ class NodeQueues:
     def lengths(self) -> dict[str, int]:
         return {name: len(queue) for name, queue in self._queues.items()}
 
+    def length(self, name: str) -> int:
+        return len(self._queues.get(name, ()))
+
     def backlog(self) -> int:
         return sum(map(len, self._queues.values()))
 

@@ -1,10 +1,12 @@
 """Moves every packet as the logs say, slot by slot, and reports what cannot have happened."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from itertools import chain
 
 from headrace.core.queries import RESULT
+from headrace.runs.check.adverts import Heard, LatenessRule
 from headrace.runs.check.air import AirRule
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births, check_together
@@ -14,6 +16,7 @@ from headrace.runs.check.open_queries import DUMMY, Load, OpenQuery
 from headrace.runs.check.opening import opening_packets
 from headrace.runs.check.queues import NodeQueues
 from headrace.runs.check.sites import ReplayedSite, check_lengths
+from headrace.runs.check.splits import SplitRule
 from headrace.runs.check.traffic import check_links
 from headrace.runs.check.wires import Consignment, Wires
 from headrace.runs.files import SlotRow
@@ -53,7 +56,8 @@ class Replay:
         """By the slot at whose end they are discarded."""
         self.wires = Wires(context)
         self._air = AirRule(context)
-        self._births = Births(context)
+        self._births, self._splits = Births(context), SplitRule(context)
+        self._lateness = LatenessRule(context)
         balanced = context.is_paper and policy.balancer == "shortest-sum"
         self.balance = ShortestSumRule(context) if balanced else None
 
@@ -86,19 +90,22 @@ class Replay:
         if faults:
             return outcome
         self._losses.open(records)
+        heard = self._lateness.check(records)
         if relocating := [record for record in records.values() if "relocated" in record]:
             self._relocate(relocating)
         active = self._air.check(records)
         context = self._context
         if context.is_paper and context.knows_routing and not (faults or context.network.draining):
-            self._air.check_weights(records, self.wires.begun())
+            self._air.check_weights(records, heard, self.wires.begun())
         if faults:
             return outcome
         self.wires.begin(active, records)
-        check_links(self._context, records, self.wires)
+        check_links(self._context, records, heard, self.wires)
         outcome.hops = sum(map(self._decide, records.values()))
+        for site in self.sites.values():
+            site.report_unpaired()
         moves = [(c.receiver, c.name, c.load) for c in self.wires.arrivals(records)]
-        outcome.born = self._dispatch(slot, records, row.arrivals)
+        outcome.born = self._dispatch(slot, records, heard, row.arrivals)
         outcome.refused, outcome.link_price = self._births.refused, self.wires.price
         if faults:
             return outcome
@@ -140,11 +147,11 @@ class Replay:
                 yield queries[kinds[name].stream][tag], node, "Q", name
         for node, site in self.sites.items():
             for stream, tags in site.y.items():
-                name = class_name(stream, RESULT, node)
+                name = self._context.class_of(stream, RESULT, node)
                 yield from ((queries[stream][tag], node, "Y", name) for tag in tags)
         for query in (query for by_tag in queries.values() for query in by_tag.values()):
-            for item, (node, *_) in query.operands.items():
-                yield query, node, "X", class_name(query.stream, item, node)
+            for edge, (node, *_) in query.operands.items():
+                yield query, node, "X", class_name(query.stream, edge, node)
 
     def _relocate(self, records: list[LogRecord]) -> None:
         context, moved = self._context, set[tuple[str, int]]()
@@ -153,7 +160,7 @@ class Replay:
         for node, entry in ((r["node"], entry) for r in records for entry in r["relocated"]):
             old, new, tags = entry["class"], entry["as"], set(entry["tags"])
             was, now = context.kinds[old], context.kinds[new]
-            if not may_move or now.final or (was.stream, was.item) != (now.stream, now.item):
+            if not may_move or now.final or (was.stream, was.edge) != (now.stream, now.edge):
                 context.report("relocation", node, f"made {new} of {old}, which it may not do")
                 return
             moved.update((now.stream, tag) for tag in tags)
@@ -208,10 +215,12 @@ class Replay:
             report("holding", node, "logged the queues of a site, which it is not")
         return hops
 
-    def _dispatch(self, slot: int, records: Records, arrivals: int) -> list[OpenQuery]:
+    def _dispatch(
+        self, slot: int, records: Records, heard: Heard, arrivals: int
+    ) -> list[OpenQuery]:
         cohorts = self._births.admit(slot, records, arrivals)
         if self.balance:
-            self.balance.check(records, cohorts)
+            self.balance.check(heard, cohorts)
         for node, site in self.sites.items():
             loads = [cohort.operations(node, self._context) for cohort in cohorts]
             site.take_on(sum(least for least, _ in loads), sum(most for _, most in loads))
@@ -219,20 +228,39 @@ class Replay:
         return [queries[cohort.stream.name][tag] for cohort in cohorts for tag in cohort.tags]
 
     def _receive(self, records: Records, moves: list[Transfer]) -> list[OpenQuery]:
-        context = self._context
-        arrived: dict[str, list[OpenQuery]] = defaultdict(list)
+        """Gives the queries that have had their last delivery."""
+        context, delivered = self._context, list[OpenQuery]()
+        arrived: dict[str, dict[str, list[int]]] = defaultdict(dict)
         dropped: Counter[str] = Counter()
-        for node, name, load in moves:
+        for node, name, load in chain(moves, self._copies(records)):
             kind = context.kinds[name]
-            if node == kind.sink and kind.final:
-                arrived[node] += map(context.queries[kind.stream].pop, load.tags)
+            if kind.final and node == kind.sink:
+                output = kind.stream if kind.edge == kind.item else f"{kind.stream}/{kind.item}"
+                arrived[node].setdefault(output, []).extend(load.tags)
                 dropped[node] += load.dummies
+                delivered += self._deliver(context.queries[kind.stream], load.tags)
             else:
                 self._join(node, name, load)
         for node, record in records.items():
             if node in arrived or "delivered" in record or "dropped" in record:
                 self._check_deliveries(record, arrived[node], dropped[node])
-        return [query for queries in arrived.values() for query in queries]
+        return delivered
+
+    def _copies(self, records: Records) -> Iterator[Transfer]:
+        """Asked for once all else has come."""
+        may_split = self._context.uses["copy"]
+        for node, record in records.items():
+            if may_split or "split" in record:
+                yield from ((node, *own) for own in self._splits.copies(record, self._queues[node]))
+
+    def _deliver(self, queries: dict[int, OpenQuery], tags: Iterable[int]) -> Iterator[OpenQuery]:
+        for tag in tags:
+            query = queries[tag]
+            query.packets -= 1
+            if not query.packets and query.has_lost:
+                self._losses.gone.append(queries.pop(tag))
+            elif not query.packets:
+                yield queries.pop(tag)
 
     def _join(self, node: str, name: str, load: Load) -> None:
         if node == self._context.kinds[name].sink:
@@ -243,7 +271,7 @@ class Replay:
     def _note_heading(self, name: str, tags: Iterable[int]) -> None:
         kind = self._context.kinds[name]
         for tag in tags if self._context.may_lose else ():
-            self._context.queries[kind.stream][tag].heading[kind.item] = kind.site
+            self._context.queries[kind.stream][tag].heading[kind.edge] = kind.site
 
     def _note_deadlines(self, queries: Iterable[OpenQuery]) -> None:
         context = self._context
@@ -280,11 +308,14 @@ class Replay:
             queues.expire(late)
             queues.free_room()
 
-    def _check_deliveries(self, record: LogRecord, arrived: list[OpenQuery], dummies: int) -> None:
-        for stream in self._context.streams:
-            logged = sorted(record.get("delivered", {}).get(stream, ()))
-            if logged != (came := sorted(query.tag for query in arrived if query.stream == stream)):
-                cause = f"delivered {packets(logged)} of {stream}, where {packets(came)} arrived"
+    def _check_deliveries(
+        self, record: LogRecord, arrived: Mapping[str, list[int]], dummies: int
+    ) -> None:
+        delivered = record.get("delivered", {})
+        for output in {**arrived, **delivered}:
+            logged, came = sorted(delivered.get(output, ())), sorted(arrived.get(output, ()))
+            if logged != came:
+                cause = f"delivered {packets(logged)} of {output}, where {packets(came)} arrived"
                 self._context.report("delivery", record["node"], cause)
         if (dropped := record.get("dropped", 0)) != dummies:
             cause = f"dropped {packets((), dropped)}, where {packets((), dummies)} arrived"

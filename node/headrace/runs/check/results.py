@@ -80,6 +80,8 @@ class Values:
         )
         self._data: dict[int, tuple[Any, ...]] = {}
         """By tag: the key and the sources' data of each open query, and any held value's age."""
+        self._outputs = [edge.item for edge in stream.outputs()[:-1]]
+        """The inner stages that have destinations. A stream with any has only one tree."""
         self._able = True
         self._is_earlier = stream.name in paired_earlier(run.scenario, run.manifest)
         self.checked = 0
@@ -108,11 +110,15 @@ class Values:
             return
         self._data.pop(query.tag, None)
         key, data, age = row
-        due = [_evaluate(tree, data)[0][RESULT] for tree in query.trees] or list(data.values())
+        values = [_evaluate(tree, data)[0] for tree in query.trees]
+        due = [own[RESULT] for own in values] or list(data.values())
         found = FAILED if "error" in result else _as_tuples(result["value"])
         name = f"tag {query.tag} of {query.stream}"
         if found not in due:
             self._report(f"{name} is {_shown(found)}, and should be {_shown(due[0])}")
+        if self._outputs or "outputs" in result:
+            outputs = {stage: values[0][stage] for stage in self._outputs}
+            self._check_outputs(name, result.get("outputs", {}), outputs)
         self._check_key(name, result, key)
         if result.get("held_age") != age:
             self._report(f"{name} has the held_age {result.get('held_age')}, not {age}")
@@ -126,7 +132,8 @@ class Values:
         """By the `when` of that stage. None if the query's data cannot be had."""
         if not (row := self._row(query)):
             return None
-        tree = next(tree for tree in self._stream.trees if any(own is stage for own in tree))
+        trees = self._context.trees[query.stream]
+        tree = next(tree for tree in trees if any(own is stage for own in tree))
         return stage.name not in _evaluate(tree, row[1])[1]
 
     def _row(self, query: OpenQuery) -> tuple[Any, dict[str, Any], float | None] | None:
@@ -138,6 +145,15 @@ class Values:
         data = dict(zip(self._sources, row, strict=True))
         data |= {source: dice.bits(query.tag) % SEEDED_BELOW for source, dice in self._dice.items()}
         return key, data, age
+
+    def _check_outputs(self, name: str, found: Mapping[str, Any], due: Mapping[str, Any]) -> None:
+        """A stage that has failed has no value."""
+        if found.keys() != due.keys():
+            self._report(f"{name} has outputs of {[*found]!s:.80}, not of {[*due]}")
+            return
+        for stage, value in due.items():
+            if (own := _as_tuples(found[stage])) != (None if value is FAILED else value):
+                self._report(f"{name} has {stage} = {_shown(own)}, not {_shown(value)}")
 
     def _check_key(self, name: str, line: Result | Drop, key: Any) -> None:
         if _as_tuples(line.get("key")) != key:
@@ -173,13 +189,20 @@ def _evaluate(tree: Tree, data: Mapping[str, Any]) -> tuple[dict[str, Any], set[
     known, stopping = dict(data), set()
     for stage in tree:
         try:
-            value = known[stage.name] = _output(stage, {item: known[item] for item in stage.inputs})
+            inputs = {name: known[item] for name, item in _operands(stage.inputs)}
+            value = known[stage.name] = _output(stage, inputs)
             is_judged = stage.when and value is not FAILED
             if is_judged and not holds(_formula(stage.when, ("value",))({"value": value})):
                 stopping.add(stage.name)
         except (TypeError, ValueError, OverflowError):
             known[stage.name] = FAILED
     return known, stopping
+
+
+@cache
+def _operands(inputs: tuple[str, ...]) -> list[tuple[str, str]]:
+    """What the operation calls each, and its item."""
+    return list(zip(Stage("", "", inputs).operand_names, inputs, strict=True))
 
 
 def _output(stage: Stage, inputs: Mapping[str, Any]) -> Any:

@@ -11,9 +11,9 @@ from headrace.runs.check.context import Context
 from headrace.runs.check.cpus import Between, Cores, Cpu, EndedJob
 from headrace.runs.check.filters import Sifting
 from headrace.runs.check.losses import LossLedger
-from headrace.runs.check.open_queries import Load
+from headrace.runs.check.open_queries import Load, OpenQuery
 from headrace.runs.check.operands import SiteOperands
-from headrace.runs.log_format import LogRecord, class_name
+from headrace.runs.log_format import LogRecord
 from headrace.runs.log_text import packets
 from headrace.text import counted
 
@@ -35,8 +35,9 @@ class ReplayedSite:
         plain = Cores if node in context.model.cores else Cpu
         cpu = (BatchCpu if context.uses["work"] else plain)(context, node)
         self.x = SiteOperands(context, node, cpu, losses)
-        served = [s for s in context.model.streams if node in context.network.sites(s)]
-        self._most_operands = max((len(g.inputs) for s in served for g in s.stages()), default=0)
+        served = [s.name for s in context.model.streams if node in context.network.sites(s)]
+        stages = (stage for stream in served for stage in context.stages_of(stream))
+        self._most_operands = max((len(stage.operands) for stage in stages), default=0)
         self.y: dict[str, list[int]] = {name: [] for name in context.streams}
         self._h = 0, 0
         """The least and the most that H can be. They differ until the logs show a tree's plan."""
@@ -47,6 +48,8 @@ class ReplayedSite:
         self.worked: Between = 0, 0
         """The work of the jobs that have ended."""
         self.siftings: list[Sifting] = []
+        self._unpaired: list[tuple[str, int]] = []
+        """The stage and the tag of each job that the log ends, and whose operands were not here."""
 
     def forget_past(self) -> None:
         """For a replay that begins after slot 0, once X has been filled."""
@@ -89,10 +92,21 @@ class ReplayedSite:
         for job in jobs:
             self._pass_on(job, lost)
 
+    def report_unpaired(self) -> None:
+        """Once all sites have computed, since another may have done the job in this very slot."""
+        for name, tag in self._unpaired:
+            stream, stage = self._context.stages[name]
+            query = self._context.queries[stream].get(tag)
+            if query and stage in query.made and self._context.uses["once"]:
+                cause = f"computed {name} for tag {tag}, which {query.made[stage]} had computed"
+                self._report("once", cause)
+            else:
+                self._report("pairing", f"computed {name} without a full set of tag {tag} in X")
+
     def expire(self, late: Mapping[str, Set[int]]) -> None:
         """Discards these tags, by stream, from Y."""
         for stream, tags in late.items():
-            name, results = class_name(stream, RESULT, self._node), self.y[stream]
+            name, results = self._context.class_of(stream, RESULT, self._node), self.y[stream]
             self.y[stream] = [tag for tag in results if tag not in tags]
             for tag in filter(tags.__contains__, results):
                 self._losses.lose(self._node, name, tag, "late", "Y")
@@ -113,7 +127,7 @@ class ReplayedSite:
                 self._report("dummies", f"made dummies while {packets(results)} of {stream} waited")
             self._check_count(stream, load, len(results))
             if logged and self._context.streams[stream].trees:
-                yield class_name(stream, RESULT, self._node), load
+                yield self._context.class_of(stream, RESULT, self._node), load
             elif logged:
                 self._report("dummies", f"released packets of {stream}, which has no operation")
 
@@ -150,30 +164,39 @@ class ReplayedSite:
                 if query and (job := self.x.pair(query, stage)):
                     yield job
                 else:
-                    self._report("pairing", f"computed {name} without a full set of tag {tag} in X")
+                    self._unpaired.append((name, tag))
 
     def _lost_outputs(self) -> dict[tuple[str, str, int], str]:
-        """By stream, item and tag: the class in which the log loses a job's output."""
+        """By stream, edge and tag: the class in which the log loses a job's output."""
         kinds, logged = self._context.kinds, self._losses.logged
         lost = (*logged(self._node, "late", "cpu"), *logged(self._node, "filter", "cpu"))
-        return {(kinds[name].stream, kinds[name].item, tag): name for name, tag in lost}
+        return {(kinds[name].stream, kinds[name].edge, tag): name for name, tag in lost}
 
     def _pass_on(self, job: EndedJob, lost: Mapping[tuple[str, str, int], str]) -> None:
         """A result goes into Y. The output of an inner stage is among the record's `born`."""
-        context, query, item = self._context, job.query, job.stages[0].name
-        logged = lost.get((query.stream, item, query.tag))
-        name = logged if logged and item != RESULT else class_name(query.stream, item, self._node)
-        if context.expiry(query) < context.network.slot:
-            self._losses.lose(self._node, name, query.tag, "late", "cpu")
-            return
-        is_filtered = (name, query.tag) in self._losses.logged(self._node, "filter", "cpu")
-        if is_filtered or any(stage.is_filter for stage in job.stages):
-            self.siftings.append(Sifting(query, self._node, job.stages, not is_filtered))
-        if is_filtered:
-            self._losses.lose(self._node, name, query.tag, "filter", "cpu")
-        elif item == RESULT:
-            query.site = self._node
+        context, query, stage = self._context, job.query, job.stages[0]
+        if context.may_lose or self._losses.logged(self._node, "filter", "cpu"):
+            names = [self._output_class(query, edge, lost) for edge in stage.products]
+            logged = self._losses.logged(self._node, "filter", "cpu")
+            is_late = context.expiry(query) < context.network.slot
+            is_filtered = any((name, query.tag) in logged for name in names)
+            if not is_late and (is_filtered or any(own.is_filter for own in job.stages)):
+                self.siftings.append(Sifting(query, self._node, job.stages, not is_filtered))
+            if is_late or is_filtered:
+                reason = "late" if is_late else "filter"
+                for name in names:
+                    self._losses.lose(self._node, name, query.tag, reason, "cpu")
+                return
+        if stage.name == RESULT:
             self.y[query.stream].append(query.tag)
+
+    def _output_class(
+        self, query: OpenQuery, edge: str, lost: Mapping[tuple[str, str, int], str]
+    ) -> str:
+        """Only the log can tell for which site a lost operand was bound."""
+        name = self._context.class_of(query.stream, edge, self._node)
+        is_output = self._context.kinds[name].final
+        return name if is_output else lost.get((query.stream, edge, query.tag), name)
 
     def _report(self, rule: str, message: str) -> None:
         self._context.report(rule, self._node, message)

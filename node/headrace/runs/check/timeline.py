@@ -4,7 +4,8 @@ from collections import deque
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from heapq import heappop, heappush
-from math import ceil
+from itertools import combinations
+from math import ceil, inf
 
 from headrace.core.amounts import Bandwidth, Levels, Measured, mean_of
 from headrace.core.model import (
@@ -43,7 +44,7 @@ class Timeline:
             self._bandwidths |= self._arcs(link)
             for a, b in ((link.a, link.b), (link.b, link.a)):
                 self._latencies[a, b], self._losses[a, b] = link.latency_from(a), link.loss_from(a)
-        self._known: dict[tuple[str, int | None], Mapping[str, int]] = {}
+        self._known: dict[tuple[object, int | None], Mapping[str, int]] = {}
         self._ever_reaching: dict[str, Mapping[str, int]] = {}
         self._over_any: dict[str, Mapping[str, int]] = {}
         self._shut: set[frozenset[str]] = set()
@@ -111,38 +112,51 @@ class Timeline:
     def hops(self, target: str) -> Mapping[str, int]:
         """The fewest hops to `target` over working links, from each node that is not cut off."""
         if (target, None) not in self._known:
-            self._known[target, None] = self._search(target, self.works)
+            self._known[target, None] = self._search({target: 0}, self.works)
         return self._known[target, None]
+
+    def reaches(self, node: str, targets: tuple[str, ...]) -> bool:
+        for target in targets:  # noqa: SIM110 (a generator is slow)
+            if node not in self.hops(target):
+                return False
+        return True
 
     def crossing(self, a: str, b: str, size: int) -> int:
         """The whole slots that a packet takes, at the mean capacity and repeats; 0 if for ever."""
         goodput = mean_of(self._bandwidth(a, b)) * self.size.one * (1 - self.loss(a, b))
         return self.latency(a, b) + max(1, ceil(round(size / goodput, 6))) if goodput else 0
 
-    def times(self, target: str, size: int) -> Mapping[str, int]:
-        """As `hops`, but in crossings."""
-        if (target, size) not in self._known:
-            self._known[target, size] = self._search(target, lambda a, b: self.crossing(a, b, size))
-        return self._known[target, size]
+    def times(self, targets: tuple[str, ...], size: int) -> Mapping[str, int]:
+        """As `hops`, but in crossings: all those of the least tree that reaches the targets."""
+        if (targets, size) not in self._known:
+            branching = {} if targets[1:] else {targets[0]: 0}
+            for part in (p for n in range(1, len(targets)) for p in combinations(targets, n)):
+                rest = self.times(tuple(own for own in targets if own not in part), size)
+                for node, time in self.times(part, size).items():
+                    if node in rest and time + rest[node] < branching.get(node, inf):
+                        branching[node] = time + rest[node]
+            found = self._search(branching, lambda a, b: self.crossing(a, b, size))
+            self._known[targets, size] = found
+        return self._known[targets, size]
 
     def ever_reaching(self, target: str) -> Mapping[str, int]:
         """As `hops`, but over all links that work at some time."""
         if target not in self._ever_reaching:
-            self._ever_reaching[target] = self._search(target, lambda *arc: arc in self._ever)
+            self._ever_reaching[target] = self._search({target: 0}, lambda *arc: arc in self._ever)
         return self._ever_reaching[target]
 
     def hops_over_any(self, target: str) -> Mapping[str, int]:
         """As `hops`, but over all links, in any state and either way."""
         if target not in self._over_any:
-            self._over_any[target] = self._search(target, lambda *_: 1)
+            self._over_any[target] = self._search({target: 0}, lambda *_: 1)
         return self._over_any[target]
 
     def sites(self, stream: Stream) -> list[str]:
-        """The nodes that can at some time compute for it, and reach its destination."""
+        """The nodes that can at some time compute for it, and reach its destinations."""
         return [
             site
             for site in self._possible_sites
-            if site in self.ever_reaching(stream.destination)
+            if all(site in self.ever_reaching(end) for end in stream.destinations)
             and any(stage.at is None or site in stage.at for stage in stream.stages())
         ]
 
@@ -169,10 +183,12 @@ class Timeline:
             return 0
         return self._bandwidths[a, b]
 
-    def _search(self, target: str, length: Callable[[str, str], int]) -> dict[str, int]:
+    def _search(
+        self, starts: Mapping[str, int], length: Callable[[str, str], int]
+    ) -> dict[str, int]:
         """A length of 0 is for an arc that cannot be used."""
         found: dict[str, int] = {}
-        frontier = [(0, target)]
+        frontier = sorted((distance, node) for node, distance in starts.items())
         while frontier:
             distance, node = heappop(frontier)
             if node not in found:

@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+from headrace.runs.check.adverts import Heard
 from headrace.runs.check.context import Context, Records, paper_turn
 from headrace.runs.check.starts import ArcEnds
 from headrace.runs.check.wires import Traffic, Wires
@@ -18,18 +19,18 @@ class Pull(NamedTuple):
     name: str
 
 
-def check_links(context: Context, records: Records, wires: Wires) -> None:
+def check_links(context: Context, records: Records, heard: Heard, wires: Wires) -> None:
     traffic: dict[ArcEnds, list[Sent]] = defaultdict(list)
     for node, record in records.items():
         for entry in record.get("sent", ()):
             if context.network.link(node, entry["to"]):
                 traffic[node, entry["to"]].append(entry)
-                _check_entry(context, records, node, entry)
+                _check_entry(context, heard, node, entry)
             else:
                 context.report("link-capacity", node, f"sent to {entry['to']} without a link")
     wires.check(traffic)
     if context.is_paper and not context.network.draining:
-        rule = BackpressureRule(context, records, traffic, wires)
+        rule = BackpressureRule(context, records, heard, traffic, wires)
         for link in context.model.links:
             if records[link.a]["queues"] or records[link.b]["queues"]:
                 both = [(link.a, link.b), (link.b, link.a)]
@@ -37,25 +38,29 @@ def check_links(context: Context, records: Records, wires: Wires) -> None:
                     rule.check(ways)
 
 
-def _differential(records: Records, name: str, sender: str, receiver: str) -> int:
-    return records[sender]["queues"].get(name, 0) - records[receiver]["queues"].get(name, 0)
+def _differential(heard: Heard, name: str, sender: str, receiver: str) -> int:
+    return heard[sender]["queues"].get(name, 0) - heard[receiver]["queues"].get(name, 0)
 
 
-def _check_entry(context: Context, records: Records, node: str, entry: Sent) -> None:
+def _check_entry(context: Context, heard: Heard, node: str, entry: Sent) -> None:
     name, to, network = entry["class"], entry["to"], context.network
-    differential = _differential(records, name, node, to)
+    differential = _differential(heard, name, node, to)
     if (logged := entry.get("differential", differential)) != differential:
         cause = f"logged a differential of {logged} for {name} to {to}, which is {differential}"
         context.report("advert", node, cause)
     if network.draining:
-        sink, size = context.kinds[name].sink, context.sizes[name]
-        times = network.times(sink, size)
+        sinks, size = context.kinds[name].sinks, context.sizes[name]
+        times = network.times(sinks, size)
         if node not in times or times.get(to) != times[node] - network.crossing(node, to, size):
-            context.report("drain", node, f"sent {name} to {to}, off the quickest ways to {sink}")
+            cause = f"sent {name} to {to}, off the quickest ways to {' and '.join(sinks)}"
+            context.report("drain", node, cause)
 
 
 class BackpressureRule:
-    def __init__(self, context: Context, records: Records, traffic: Traffic, wires: Wires) -> None:
+    def __init__(
+        self, context: Context, records: Records, heard: Heard, traffic: Traffic, wires: Wires
+    ) -> None:
+        self._heard = heard
         self._context, self._records, self._traffic, self._wires = context, records, traffic, wires
 
     def check(self, ways: Sequence[ArcEnds]) -> None:
@@ -74,11 +79,11 @@ class BackpressureRule:
     def _gaps(self, ways: Sequence[ArcEnds]) -> Iterator[tuple[Pull, int]]:
         context = self._context
         for sender, receiver in ways:
-            theirs = self._records[receiver]["queues"]
-            for name, held in self._records[sender]["queues"].items():
+            theirs = self._heard[receiver]["queues"]
+            for name, held in self._heard[sender]["queues"].items():
                 toll = context.toll(sender, receiver, name) if context.uses["prices"] else 0
                 if (gap := held - theirs.get(name, 0)) > toll and (
-                    ways[1:] or receiver in context.network.hops(context.kinds[name].sink)
+                    ways[1:] or context.network.reaches(receiver, context.kinds[name].sinks)
                 ):
                     yield Pull(sender, receiver, name), gap
 
@@ -113,7 +118,9 @@ class BackpressureRule:
                     self._report(pull, f"but {count} packets where {due[pull]} were its due")
                 elif count < due[pull] and left >= sizes[pull.name]:
                     is_next = were_met and len(equals) == 1 and (ahead or count)
-                    if (all_fit or is_next or (count and is_whole)) and not self._ran_out(pull):
+                    is_owed = all_fit or is_next or (count and is_whole)
+                    sent_all_known = count == self._heard[pull.sender]["queues"][pull.name]
+                    if is_owed and not (sent_all_known or self._ran_out(pull)):
                         self._report(pull, f"but only {count}, and the link had room for more")
             ahead += sum(holds.values())
             were_met = were_met and all(sent[pull] == due[pull] for pull in equals)
@@ -135,23 +142,23 @@ class BackpressureRule:
     def _check_idle(self, way: ArcEnds, first: Sequence[Pull]) -> None:
         if self._wires.room(*way) and not any(self._ran_out(pull) for pull in first):
             for node, to, name in {pull.sender: pull for pull in first}.values():
-                gap = _differential(self._records, name, node, to)
+                gap = _differential(self._heard, name, node, to)
                 cause = f"sent nothing to {to} on differential {gap} of {name}"
                 self._context.report("backpressure", node, cause)
 
     def _ran_out(self, pull: Pull) -> bool:
         """Whether the whole queue went to links with no smaller a claim on it."""
-        records, (node, receiver, name) = self._records, pull
-        claim = _differential(records, name, node, receiver)
-        return records[node]["queues"][name] <= sum(
+        records, heard, (node, receiver, name) = self._records, self._heard, pull
+        claim = _differential(heard, name, node, receiver)
+        return records[node]["queues"].get(name, 0) <= sum(
             packet_count(entry)
             for entry in records[node].get("sent", ())
             if entry["class"] == name
             and entry["to"] in records
-            and _differential(records, name, node, entry["to"]) >= claim
+            and _differential(heard, name, node, entry["to"]) >= claim
         )
 
     def _report(self, pull: Pull, cause: str) -> None:
-        gap = _differential(self._records, pull.name, pull.sender, pull.receiver)
+        gap = _differential(self._heard, pull.name, pull.sender, pull.receiver)
         sent = f"sent {pull.name} to {pull.receiver} on differential {gap}"
         self._context.report("backpressure", pull.sender, f"{sent}, {cause}")
