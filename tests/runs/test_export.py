@@ -1,5 +1,6 @@
 import csv
 import io
+import json
 import sys
 
 import pytest
@@ -7,6 +8,7 @@ import pytest
 from headrace import InputError
 from headrace.runs.tables import Table, write_csv
 from tests.runs.folders import LINE, log_file, simulate
+from tests.runs.journeys import FORK
 from tests.support import headrace
 
 
@@ -92,3 +94,10 @@ def test_a_frame_without_pandas_says_what_to_install(run, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(InputError, match=r"headrace\[pandas\]"):
         run.frame("slots")
+
+
+def test_the_tables_have_inner_outputs_and_splits(tmp_path):
+    run = simulate(tmp_path, FORK)
+    [result] = csv.DictReader(headrace("export", tmp_path, "results").stdout.splitlines())
+    assert json.loads(result["outputs"]) == {"A": int(result["value"]) // 3}
+    assert run.frame("nodes")[["split", "delivered"]].sum().tolist() == [1, 3]

@@ -9,6 +9,7 @@ from headrace.cli.main import main
 from headrace.runs.log_text import describe_slot, packets
 from headrace.units import Units
 from tests.runs.folders import LINE, SUM, log_file, simulate
+from tests.runs.journeys import FORK
 from tests.support import HEADRACE, eventually, headrace
 
 
@@ -201,3 +202,23 @@ def test_follow_tells_every_slot_and_ends_with_the_run(tmp_path):
             lines += follower.stdout
     assert (finished_early, follower.returncode) == (False, 0)
     assert [json.loads(line)["slot"] for line in lines] == [r.slot for r in Run(tmp_path).slots()]
+
+
+def test_a_split_and_the_delivery_of_an_inner_output_are_told(tmp_path):
+    simulate(tmp_path, FORK)
+    text = headrace("logs", tmp_path, "--node", "m", "--node", "r").stdout
+    assert "  split     v/result>x+y tag 0 into v/result>x and v/result>y\n" in text
+    assert "  delivered v/A tag 0\n" in text
+    assert "public" not in text
+
+
+def test_with_late_adverts_a_node_hears_the_public_ones_and_not_the_truth(tmp_path):
+    simulate(tmp_path, FORK, adverts={"delay": 2}, slots=12)
+
+    def told(node, slot):
+        return headrace("logs", tmp_path, "--node", node, "--slots", slot).stdout
+
+    assert "  held      1 v/raw@c\n  public    nothing\n" in told("s", 1)
+    assert "  heard     s advertises nothing\n" in told("c", 1)
+    assert "  public    1 v/raw@c\n" in told("s", 3)
+    assert "  heard     s advertises 1 v/raw@c\n" in told("c", 3)

@@ -63,6 +63,13 @@ def test_the_command_tells_each_hop_and_wait(tmp_path):
     text = headrace("trace", tmp_path, 0).stdout
     assert [" ".join(line.split()) for line in text.splitlines() if line] == [
         "Query 0 of total: born in slot 0, delivered in slot 4, after 4 slots.",
+        "The graph, with * on the critical path:",
+        "slot 0 x1 is born at a",
+        "slot 1 └─ reaches result at c, after 1 hop",
+        "* slot 0 x2 is born at b",
+        "* slot 2 └─ reaches result at c, after 2 hops",
+        "* slot 3 result is computed at c",
+        "* slot 4 └─ is delivered at d, after 1 hop",
         "x1: from a to c, 1 hop",
         "slot 0 born at a",
         "slot 1 a -> c",

@@ -11,8 +11,8 @@ from headrace import InputError, trace
 from headrace.core.network import Network
 from headrace.runs.trace.journey import CpuTime
 from headrace.runs.trace.legs import Crossing, Discard, Turn
-from headrace.runs.trace.tracking import Tracker
 from tests.runs.folders import LINE, SUM, edited, log_file, scratch_run, simulate
+from tests.runs.journeys import assert_journeys_agree, journeys, lines
 from tests.support import headrace as command
 from tests.workloads import workloads
 
@@ -25,43 +25,14 @@ ONE_LINK = {
 }
 
 
-def journeys(run):
-    tracker = Tracker(run.scenario.model)
-    ended = [journey for records in run.records() for journey in tracker.feed(records)]
-    return ended, tracker.under_way(run.manifest.ending == "stranded")
-
-
 def total(count=1, **keys):
     return {"total": {**SUM, "arrivals": {"constant": count}, **keys}}
-
-
-def lines(journey):
-    return [" ".join(line.split()) for line in str(journey).splitlines() if line]
 
 
 @given(workloads())
 def test_each_query_has_a_journey_that_ends_as_the_runs_files_say(mapping):
     with scratch_run(mapping) as run:
-        ended, left = journeys(run)
-        every, queries = ended + left, run.summary["queries"]
-        assert len(every) == queries["created"] - queries["refused"]
-        delivered = [j for j in every if j.delivered is not None]
-        assert sorted((j.stream, j.tag, j.born, j.delivered, j.site) for j in delivered) == sorted(
-            (r["stream"], r["tag"], r["born"], r["delivered"], r["at"]) for r in run.results()
-        )
-        lost = [(j.stream, j.tag, j.born, *j.lost[1:4]) for j in every if j.lost]
-        names = ("stream", "tag", "born", "slot", "node", "reason")
-        assert sorted(lost) == sorted(tuple(map(drop.get, names)) for drop in run.drops())
-        assert sum(j.stranded for j in every) == queries["stranded"]
-        assert not any(leg.queue for j in ended for leg in j.legs)
-        for j in delivered:
-            assert sum(j.split) == j.delay
-            assert min(*j.split, *j.on_links or [0], *j.on_cpu or [0]) >= 0
-        for j in every:
-            assert "no cause" not in str(j)
-            assert ("lost" in json.loads(json.dumps(j.as_json()))) == bool(j.lost)
-        for j in every[:: len(every) // 2 + 1]:
-            assert trace(run, j.tag, stream=j.stream) == j
+        assert_journeys_agree(run)
 
 
 @given(workloads(events=False))
@@ -98,6 +69,13 @@ def test_a_filtered_query_names_the_stage_and_tells_of_its_partner(tmp_path):
     assert lines(trace(run, 0)) == [
         "Query 0 of total: born in slot 0, filtered in slot 2, after 2 slots.",
         "motion was filtered at c: its stage passes only where value < 0.",
+        "The graph:",
+        "slot 0 x1 is born at a",
+        "slot 1 └─ reaches motion at c, after 1 hop",
+        "slot 0 x2 is born at b",
+        "slot 2 └─ x2 is cancelled at c, after 2 hops",
+        "slot 2 motion is computed at c",
+        "slot 2 └─ motion is filtered at c",
         "x1: from a to c, 1 hop",
         "slot 0 born at a",
         "slot 1 a -> c",

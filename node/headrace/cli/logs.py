@@ -14,7 +14,7 @@ from headrace.core.errors import InputError
 from headrace.core.log_writer import is_idle
 from headrace.runs.listing import described
 from headrace.runs.log_format import LogRecord
-from headrace.runs.log_text import describe_slot, receipts
+from headrace.runs.log_text import describe_slot, public_advert, receipts
 from headrace.runs.reader import Run
 from headrace.runs.wording import removal_note
 from headrace.scenario.document import Origin, from_python
@@ -108,14 +108,16 @@ def _stories(
     for link in run.scenario.model.links:
         neighbours.get(link.a, []).append(link.b)
         neighbours.get(link.b, []).append(link.a)
-    units = run.scenario.model.units
+    units, is_late = run.scenario.model.units, run.scenario.model.has_late_adverts
     needed = list(dict.fromkeys([*nodes, *(n for near in neighbours.values() for n in near)]))
     for records in run.records(needed, start, stop, follow=follow):
         of = dict(zip(needed, records, strict=True))
         received = receipts(records)
         for node, near in neighbours.items():
-            heard = {n: of[n]["queues"] for n in near}
-            text = describe_slot(of[node], heard, {n: received[node][n] for n in near}, units)
+            heard = {n: (public_advert(of[n], is_late) or of[n])["queues"] for n in near}
+            text = describe_slot(
+                of[node], heard, {n: received[node][n] for n in near}, units, is_late
+            )
             yield text if _is_shown(run, of[node]) or any(received[node].values()) else ""
 
 

@@ -16,6 +16,7 @@ from headrace.runs.wording import (
     ABOVE_BOUND,
     BEFORE_FILTERS,
     MISLEADING,
+    adverts_words,
     batch_note,
     busy_name,
     busy_note,
@@ -104,6 +105,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield "Age", _age(age, run.model)
     if on_time := summary.get("on_time"):
         yield "On time", f"{percent(on_time['share'])} {on_time_note(on_time)}"
+    if run.model.has_late_adverts:
+        yield "Adverts", adverts_words(run.model)
     if run.scenario.model.is_priced:
         yield "Price", price_words(summary, bound_of_run(run, summary))
     if "counters" in summary:
@@ -149,7 +152,7 @@ def _stranded(run: Run) -> str:
     if len(places) > MOST_PLACES:
         where += f" and {counted(len(places) - MOST_PLACES, 'other node')}"
     stranded = counted(run.summary["queries"]["stranded"], "query", "queries")
-    return f"{stranded} cut off from a site or the destination, with packets at {where}"
+    return f"{stranded} cut off from a site or a destination, with packets at {where}"
 
 
 def _throughput(summary: Summary) -> str:

@@ -21,15 +21,16 @@ def describe_slot(
     heard: Mapping[str, Mapping[str, int]],
     received: Mapping[str, Sequence[Fields]] | None = None,
     units: Units = SLOTS,
+    is_late: bool = False,
 ) -> str:
     """One line of a node's log as several readable ones, without a final line end.
 
     `heard` has each neighbour's advertised queues. `received` has, by neighbour, the entries of
-    its `sent` that came to this node.
+    its `sent` that came to this node. `is_late` tells whether the run's adverts are.
     """
     lines = [f"slot {_title(record, units)}"]
     parts = (
-        _state(record, heard),
+        _state(record, heard, public_advert(record, is_late)),
         _air(record),
         _traffic(record, received or {}, units),
         _work(record, units),
@@ -38,6 +39,13 @@ def describe_slot(
     for verb, what in chain(*parts):
         lines.append(f"  {verb:<10}{what}")
     return "\n".join(map(harmless, lines))
+
+
+def public_advert(record: Fields, is_late: bool) -> Fields | None:
+    """None where all decide by the true queues. A log leaves out an advert that is all zeros."""
+    blank = {"queues": {}, "H": 0} if is_late and not record.get("draining") else None
+    public: Fields | None = record.get("public", blank)
+    return public
 
 
 def describe_stretch(start: int, last: Fields, totals: Mapping[str, int], units: Units) -> str:
@@ -68,6 +76,7 @@ def traffic(record: Fields, received: Mapping[str, Sequence[Fields]]) -> dict[st
         "received": carried(chain(*received.values())),
         "sent": carried(record.get("sent", ())),
         "paired": tagged("computed"),
+        "split": sum(len(entry["tags"]) for entry in record.get("split", ())),
         "delivered": tagged("delivered"),
         **losses([record]),
     }
@@ -120,7 +129,9 @@ def _title(record: Fields, units: Units) -> str:
     return f"{record['slot']}{time}, node {record['node']}{drain}"
 
 
-def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[tuple[str, str]]:
+def _state(
+    record: Fields, heard: Mapping[str, Mapping[str, int]], public: Fields | None
+) -> Iterator[tuple[str, str]]:
     for entry in record.get("relocated", ()):
         yield "relocated", f"{entry['class']} {packets(entry['tags'])} as {entry['as']}"
     yield from _losses(record, early=True)
@@ -128,8 +139,10 @@ def _state(record: Fields, heard: Mapping[str, Mapping[str, int]]) -> Iterator[t
     if "H" in record:
         x, y = lengths(record.get("X", {})), lengths(record.get("Y", {}))
         yield "site", f"X: {x}; Y: {y}; H: {record['H']}"
+    if public:
+        yield "public", lengths(public["queues"]) + f"; H: {public['H']}" * ("H" in record)
     for neighbour, queues in heard.items():
-        yield "heard", f"{neighbour} holds {lengths(queues)}"
+        yield "heard", f"{neighbour} {'advertises' if public else 'holds'} {lengths(queues)}"
 
 
 def _air(record: Fields) -> Iterator[tuple[str, str]]:
@@ -200,6 +213,11 @@ def _work(record: Fields, units: Units) -> Iterator[tuple[str, str]]:
             yield "released", f"{stream} {packets(released['tags'])}"
         if released["dummies"]:
             yield "made", f"{packets((), released['dummies'])} for the results that {stream} lacked"
+    for entry in record.get("split", ()):
+        yield (
+            "split",
+            f"{entry['class']} {packets(entry['tags'])} into {' and '.join(entry['into'])}",
+        )
     for stream, tags in record.get("delivered", {}).items():
         yield "delivered", f"{stream} {packets(tags)}"
     if record.get("dropped"):

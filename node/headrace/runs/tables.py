@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, TextIO
 
@@ -70,6 +71,8 @@ class NodeRow(NamedTuple):
     delivered: int
     lost: int
     """Packets that were dropped, filtered or cancelled. Only in a model that may lose any."""
+    split: int
+    """Packets of which it made two. Only in a model with several destinations for an output."""
 
 
 @dataclass(frozen=True)
@@ -134,8 +137,9 @@ def size_sent(entry: Sent, usual: int, grains: int) -> int:
 
 
 def node_table(model: Model, slots: Iterable[Sequence[LogRecord]]) -> Table:
-    columns = NodeRow._fields if model.may_lose else NodeRow._fields[:-1]
-    return Table(columns, (row[: len(columns)] for row in _node_rows(slots)))
+    has = {"lost": model.may_lose, "split": any(s.has_several_destinations for s in model.streams)}
+    columns = tuple(name for name in NodeRow._fields if has.get(name, True))
+    return Table(columns, map(attrgetter(*columns), _node_rows(slots)))
 
 
 def _node_rows(slots: Iterable[Sequence[LogRecord]]) -> Iterator[NodeRow]:
@@ -170,6 +174,7 @@ def _node_row(record: LogRecord, sent: int, received: int) -> NodeRow:
         dummies=sum(release["dummies"] for release in releases),
         delivered=sum(map(len, record.get("delivered", {}).values())),
         lost=losses([record]).total(),
+        split=sum(len(entry["tags"]) for entry in record.get("split", ())),
     )
 
 

@@ -162,6 +162,17 @@ def loss_words(losses: Sequence[LossFigures]) -> str:
     return listed(places + [f"{others:,} elsewhere"] * bool(others))
 
 
+def adverts_words(model: Model) -> str:
+    """As in `2 slots late, sent every 3 slots and 50% lost`."""
+    adverts, time = model.adverts, model.units.time
+    parts = {
+        f"{time(adverts.delay)} late": adverts.delay,
+        f"sent every {time(adverts.every)}": adverts.every > 1,
+        f"{percent(adverts.loss)} lost": adverts.loss,
+    }
+    return listed([words for words, applies in parts.items() if applies])
+
+
 def buffer_words(buffer: Buffer, units: Units) -> str:
     return units.size(buffer.most) if buffer.is_size else counted(int(buffer.most), "packet")
 

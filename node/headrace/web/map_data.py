@@ -5,7 +5,7 @@ taken over the last few slots, though never across an event.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
 from headrace.bound.periods import Period
@@ -25,15 +25,17 @@ from headrace.core.model import (
     Within,
 )
 from headrace.core.network import Network
+from headrace.core.queries import Stream
 from headrace.runs import log_format
 from headrace.runs.log_format import LogRecord, Sent, active_ways, packet_count
-from headrace.runs.log_text import describe_slot, losses, receipts
+from headrace.runs.log_text import describe_slot, losses, public_advert, receipts
 from headrace.runs.tables import size_sent
-from headrace.runs.wording import buffer_words
+from headrace.runs.wording import adverts_words, buffer_words
 from headrace.scenario import Scenario
 from headrace.text import listed, percent
 from headrace.units import Units
 from headrace.web.page_data import (
+    AdvertState,
     Airspace,
     Dummies,
     LinkState,
@@ -69,12 +71,13 @@ def scene_of(
 ) -> Scene:
     model = scenario.model
     number = {node: n for n, node in enumerate(model.nodes)}
+    late = f" · adverts {adverts_words(model)}" if model.has_late_adverts else ""
     return Scene(
         name=name,
-        subtitle=f"policy {model.policy.name} · {engine} engine · seed {model.seed}",
+        subtitle=f"policy {model.policy.name} · {engine} engine · seed {model.seed}{late}",
         nodes=_places(scenario),
         links=[(number[link.a], number[link.b]) for link in model.links],
-        classes=[(c, f"{kind.stream}/{kind.item}") for c, kind in log_format.kinds(model).items()],
+        classes=[(c, f"{kind.stream}/{kind.edge}") for c, kind in log_format.kinds(model).items()],
         events=_events(model),
         bounds=[(p.start, None if p.at_most and periods[1:] else p.capacity) for p in periods],
         floor=floor,
@@ -111,11 +114,13 @@ def _places(scenario: Scenario) -> list[Place]:
         Place(
             node,
             *points[node],
-            sources=_sources_at(node, model),
-            destinations=[stream.name for stream in model.streams if stream.destination == node],
+            sources=_sources_at(node, model, replicated=False),
+            destinations=[stream.name for stream in model.streams if node in stream.destinations],
             site=node in sites,
             buffer=_room(model.buffers[node], model.units) if node in model.buffers else None,
             cpu_buffer=model.cpu_buffers.get(node),
+            replicas=_sources_at(node, model, replicated=True),
+            outputs=_outputs_at(node, model),
         )
         for node in model.nodes
     ]
@@ -125,13 +130,26 @@ def _room(buffer: Buffer, units: Units) -> QueueRoom:
     return QueueRoom(buffer.most, buffer.is_size, buffer_words(buffer, units))
 
 
-def _sources_at(node: str, model: Model) -> list[str]:
+def _sources_at(node: str, model: Model, replicated: bool) -> list[str]:
     return [
-        source if len(model.streams) == 1 else f"{stream.name}/{source}"
+        _item_name(source, stream, model)
         for stream in model.streams
-        for source, place in stream.sources.items()
-        if place == node
+        for source, homes in stream.homes.items()
+        if node in homes and bool(homes[1:]) == replicated
     ]
+
+
+def _outputs_at(node: str, model: Model) -> list[str]:
+    return [
+        _item_name(stage.name, stream, model)
+        for stream in model.streams
+        for stage in stream.stages()
+        if node in stage.destinations
+    ]
+
+
+def _item_name(item: str, stream: Stream, model: Model) -> str:
+    return f"{stream.name}/{item}" if model.streams[1:] else item
 
 
 def _events(model: Model) -> list[tuple[int, str]]:
@@ -196,6 +214,7 @@ class FrameBuilder:
 
     def _nodes(self, slots: Sequence[Slot], conditions: Conditions) -> Iterator[NodeState]:
         units, received = self._network.model.units, cache(lambda n: receipts(slots[n]))
+        is_late = self._network.model.has_late_adverts
         for node, record in enumerate(slots[-1]):
             site = SiteState(
                 in_units(conditions.compute[node], self._network.grains.work),
@@ -205,17 +224,32 @@ class FrameBuilder:
             )
             busy = [n for n, slot in enumerate(slots) if not (units.slot and is_idle(slot[node]))]
             told = (
-                describe_slot(slots[n][node], {}, received(n)[record["node"]], units)
+                describe_slot(slots[n][node], {}, received(n)[record["node"]], units, is_late)
                 for n in reversed(busy[-self._told :] or [-1])
             )  # without what the neighbours advertised, which the map shows
+            public = public_advert(record, is_late)
             yield NodeState(
-                queues=[(self._classes[name], count) for name, count in record["queues"].items()],
+                queues=self._by_class(record["queues"]),
                 site=site if "H" in record else None,
                 dummies=_dummies([slot[node] for slot in slots]),
                 down=node in conditions.down,
                 log="\n".join(told),
                 lost=losses(slot[node] for slot in slots),
+                public=AdvertState(self._by_class(public["queues"]), public["H"])
+                if public
+                else None,
+                splits=self._splits(slot[node] for slot in slots),
             )
+
+    def _by_class(self, queues: Mapping[str, int]) -> list[tuple[int, int]]:
+        return [(self._classes[name], count) for name, count in queues.items()]
+
+    def _splits(self, records: Iterable[LogRecord]) -> list[tuple[tuple[int, int, int], int]]:
+        counts = Counter[tuple[int, int, int]]()
+        for entry in (entry for record in records for entry in record.get("split", ())):
+            whole, part, rest = (self._classes[name] for name in (entry["class"], *entry["into"]))
+            counts[whole, part, rest] += len(entry["tags"])
+        return sorted(counts.items())
 
     def _links(self, slots: Sequence[Slot], conditions: Conditions) -> list[LinkState]:
         flows: list[dict[int, list[float]]] = [{} for _ in self._network.links]

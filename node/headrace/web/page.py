@@ -33,7 +33,7 @@ _MAP = [
 ]
 _RUN_VIEW = [*_MAP, "chart.js", "inspector.js", "curves.js", "events.js", "view.js"]
 _SCRIPTS: dict[PageKind, list[str]] = {
-    "report": [*_SHARED, *_RUN_VIEW, "journeys.js", "report.js"],
+    "report": [*_SHARED, *_RUN_VIEW, "journey_graph.js", "journeys.js", "report.js"],
     "live": [*_SHARED, *_RUN_VIEW, "live.js"],
     "study": [*_SHARED, "study_plot.js", "study.js"],
 }

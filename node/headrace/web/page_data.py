@@ -35,6 +35,10 @@ class Place(Struct, frozen=True):
     site: bool
     buffer: QueueRoom | None = None
     cpu_buffer: Count | None = None
+    replicas: list[str] = []
+    """The sources that other nodes have too. They are not among `sources`."""
+    outputs: list[str] = []
+    """The inner stages whose destination it is."""
 
 
 class Airspace(Struct, frozen=True):
@@ -57,7 +61,7 @@ class Scene(Struct, frozen=True):
     nodes: Annotated[list[Place], Meta(min_length=1)]
     links: list[tuple[Count, Count]]
     classes: list[tuple[str, str]]
-    """Each one's name, and that of its family: the classes that differ only in their site."""
+    """Each one's name, and that of its family: the classes of one edge."""
     events: list[tuple[Count, str]]
     bounds: list[tuple[Count, float | None]]
     """The capacity from each of these slots on. None where there is no one figure to draw."""
@@ -93,6 +97,11 @@ class Dummies(Struct):
     dropped: Count = 0
 
 
+class AdvertState(Struct, frozen=True):
+    queues: list[tuple[Count, Count]]
+    h: Magnitude
+
+
 class NodeState(Struct, frozen=True):
     queues: list[tuple[Count, Count]]
     """(class, packets), for the queues that hold any."""
@@ -102,6 +111,10 @@ class NodeState(Struct, frozen=True):
     log: str
     lost: dict[str, Count] = {}
     """Packets, by what became of them."""
+    public: AdvertState | None = None
+    """Only while adverts are late."""
+    splits: list[tuple[tuple[Count, Count, Count], Count]] = []
+    """A class with its two parts, and the packets that were so split."""
 
 
 class LinkState(Struct, frozen=True, omit_defaults=True):
@@ -118,7 +131,7 @@ class LinkState(Struct, frozen=True, omit_defaults=True):
 
 
 class MapFrame(Struct, frozen=True):
-    """Queues at the start of `slot`. Flows, dummies and losses are sums over `span` slots."""
+    """Queues at the start of `slot`. Flows, dummies, splits and losses cover `span` slots."""
 
     slot: Count
     span: Annotated[int, Meta(ge=1)]
@@ -128,6 +141,7 @@ class MapFrame(Struct, frozen=True):
     def fits(self, scene: Scene) -> bool:
         classes = [queue[0] for node in self.nodes for queue in node.queues]
         classes += (flow[0] for link in self.links for flow in link.flows)
+        classes += (kind for node in self.nodes for kinds, _ in node.splits for kind in kinds)
         sizes = (len(self.nodes), len(self.links)) == (len(scene.nodes), len(scene.links))
         return sizes and max(classes, default=-1) < len(scene.classes)
 

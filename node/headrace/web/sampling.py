@@ -10,13 +10,12 @@ from math import ceil
 
 from headrace.core.errors import InputError
 from headrace.core.features import FEATURES
-from headrace.core.outcomes import OUTCOME_OF
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Journey, LinkTime, Split
 from headrace.runs.trace.tracking import DelayMeter, QueryId, Tracker
-from headrace.web.conclusions import delay_parts
 from headrace.web.drops import DropCounts
+from headrace.web.journey_data import journey_page, outcome_of
 from headrace.web.map_data import FrameBuilder, Slot
 from headrace.web.page import packed
 from headrace.web.waits import Stay, StayMeter
@@ -102,7 +101,6 @@ class _JourneySampler:
         self.asked_for: dict[QueryId, Journey] = {}
         self.drops, self._measured = DropCounts(), range(summary["warmup"], summary["slots"])
         self._asked = asked
-        self._numbers = {node: n for n, node in enumerate(run.scenario.model.nodes)}
         self.meter = DelayMeter(summary)
         kept = summary["queries"]["delivered"] - run.first_part.start.delivered
         self._step = ceil(kept / MOST_JOURNEYS) or 1
@@ -130,14 +128,14 @@ class _JourneySampler:
         self._undelivered = list(journeys[:MOST_UNDELIVERED])
 
     def pages(self) -> Iterator[tuple[str, str]]:
-        yield from (self._page(journey, " (asked for)") for journey in self.asked_for.values())
+        yield from (_page(journey, " (asked for)") for journey in self.asked_for.values())
         room, shown = JOURNEY_BYTES, set(self.asked_for)
         lost = [self._lost[key] for key in sorted(self._lost, key=lambda key: key[0] == "filter")]
         others = [*lost[:MOST_LOST], *self._sample, *self._undelivered]
         groups = {" (slowest measured)": self._slowest, "": others}
         for why, journeys in groups.items():
             for journey in journeys:
-                label, content = self._page(journey, why)
+                label, content = _page(journey, why)
                 if (query := (journey.stream, journey.tag)) not in shown and len(content) <= room:
                     room -= len(content)
                     shown.add(query)
@@ -149,26 +147,7 @@ class _JourneySampler:
         if (lost := journey.lost) and journey.born in self._measured:
             self.drops[lost.node, lost.reason, lost.queue] += 1
 
-    def _page(self, journey: Journey, why: str) -> tuple[str, str]:
-        units, split = journey.units, journey.split
-        on_links = journey.on_links if journey.hops_take_time else None
-        delay = units.time_cell(journey.delay)
-        outcome = "not delivered" if journey.delay is None else f"delay {delay}"
-        if lost := journey.lost:
-            outcome = f"{OUTCOME_OF[lost.reason]} at {lost.node}"
-        legs = [
-            {
-                "item": leg.item,
-                "route": [self._numbers[n] for n in (leg.origin, *(hop.to for hop in leg.hops))],
-            }
-            for leg in journey.legs
-        ]
-        content = {
-            "text": str(journey),
-            "legs": legs,
-            "born": journey.born,
-            "ended": lost.slot if lost else journey.delivered,
-            "loss": lost and outcome,
-            "parts": delay_parts(split, on_links, units) if split else [],
-        }
-        return f"{journey.stream} {journey.tag}: {outcome}{why}", packed(content)
+
+def _page(journey: Journey, why: str) -> tuple[str, str]:
+    label = f"{journey.stream} {journey.tag}: {outcome_of(journey)}{why}"
+    return label, packed(journey_page(journey))

@@ -1,7 +1,8 @@
 """Where packets wait, place by place, from the node logs.
 
 By Little's law, the mean stay at a place is the packets that it holds, summed over the slots, over
-those that leave it. So no packet is followed, and those that are lost later count too.
+those that leave it. So no packet is followed, and those that are lost later count too. A split
+takes no packet away from its queue, so it needs no account.
 """
 
 from collections import Counter
@@ -41,10 +42,11 @@ class Stay(NamedTuple):
 class StayMeter:
     def __init__(self, model: Model, measured: range) -> None:
         self._measured, self._slots = measured, 0
-        stages = ((len(g.inputs), s.name, g.name) for s in model.streams for g in s.stages())
+        stages = ((len(set(g.inputs)), s.name, g.name) for s in model.streams for g in s.stages())
         fewest = {(stream, stage): n for n, stream, stage in sorted(stages, reverse=True)}
         self._operands = {name: fewest[key] for name, key in log_format.stages(model).items()}
-        """The logs do not tell the roots of a `one_of` apart, so those count as the least."""
+        """An input that a stage names twice is one packet. The logs do not tell the roots of a
+        `one_of` apart, so those count as the least."""
         self._under_way: Counter[_Spot] = Counter()
         """The packets that are on a link or in a CPU between two slots."""
         self._held: Counter[_Spot] = Counter()

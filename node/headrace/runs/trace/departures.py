@@ -15,11 +15,12 @@ from typing import NamedTuple
 from headrace.core.model import LinkEvent, Model
 from headrace.core.network import Network
 from headrace.runs.log_format import LogRecord, NamedClass, Sent, active_ways
+from headrace.runs.trace.legs import LegKey, leg_key
 
 Way = tuple[str, str]
 """(sender, receiver)."""
-PacketId = tuple[str, str, int]
-"""(stream, item, tag)."""
+PacketId = tuple[str, LegKey, int]
+"""(stream, leg, tag)."""
 
 
 class _Load(NamedTuple):
@@ -111,7 +112,7 @@ class _Replay:
         sizes, attempts = entry.get("sizes"), entry.get("attempts")
         for place, tag in enumerate(entry["tags"]):
             size = round(sizes[place] * self._network.grains.size) if sizes else own.size
-            packet = (kind.stream, kind.item, tag) if entry.get("under_way") else None
+            packet = (kind.stream, leg_key(kind), tag) if entry.get("under_way") else None
             yield _Load(size * (attempts[place] if attempts else 1), packet)
 
     def _send(self, loads: deque[_Load], pool: int, slot: int) -> None:

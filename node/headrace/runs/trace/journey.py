@@ -41,7 +41,7 @@ class CpuTime(NamedTuple):
 
 
 class Split(NamedTuple):
-    """Slots of delay along the critical path: at each operation, the operand that came last."""
+    """Slots of delay along the critical path, which is `Journey.path`."""
 
     moving: float
     """Crossing a link."""
@@ -82,6 +82,7 @@ class Journey:
         return {
             **{name: getattr(self, name) for name in ("stream", "tag", "born", "delivered")},
             "legs": [leg.as_json() for leg in self.legs],
+            "path": self.path,
             "split": self.split and self.split._asdict(),
             "delay": self.delay,
             "at": self.site,
@@ -110,7 +111,22 @@ class Journey:
     @property
     def site(self) -> str | None:
         """Where the result was computed."""
-        return self.legs[-1].origin if self.legs[-1].item == RESULT else None
+        return next((leg.origin for leg in self.legs if leg.item == RESULT and leg.inputs), None)
+
+    @cached_property
+    def path(self) -> tuple[int, ...]:
+        """The critical path from its source on, as places in `legs`. Empty unless it was delivered.
+
+        It leads back from the last delivery, at each operation along the operand that came last.
+        """
+        if self.delivered is None:
+            return ()
+        legs = self.legs
+        deliveries = (n for n, leg in enumerate(legs) if len(leg.destinations) == 1)
+        path = [max(deliveries, key=lambda n: (legs[n].used, n))]
+        while before := legs[path[-1]].made_from:
+            path.append(max(before, key=lambda n: legs[n].last_moved))
+        return tuple(reversed(path))
 
     @cached_property
     def split(self) -> Split | None:
@@ -119,11 +135,11 @@ class Journey:
             return None
         moving = queued = partner = cpu = regulator = 0
         for leg, awaited, ready in self._critical_path():
-            released, arrived = _known(leg.released), _known(leg.arrived)
+            released = _known(leg.released)
             on_links = sum(hop.slot - crossing.started + 1 for hop, crossing in leg.timed(awaited))
             moving += on_links
             queued += awaited - released - on_links
-            partner += arrived - awaited
+            partner += _reached(leg) - awaited
             regulator += released - leg.made
             cpu += leg.made - ready
         return Split(moving, queued, partner, cpu, regulator)
@@ -151,20 +167,15 @@ class Journey:
         return CpuTime(self.split.cpu - sum(slots), sum(slots)) if slots else None
 
     def _critical_path(self) -> Iterator[tuple[Leg, int, int]]:
-        """From the result back: each leg, the slot after which its time counts as a partner's wait
-        for it, and when all that it is made of was there."""
-
-        def awaited(leg: Leg, first: int) -> int:
-            return _known(leg.arrived) if self.hops_take_time else max(first, _known(leg.released))
-
-        by_item = {leg.item: leg for leg in self.legs}
-        leg, first = self.legs[-1], _known(self.delivered)
-        while leg.inputs:
-            arrivals = {item: _known(by_item[item].arrived) for item in leg.inputs}
-            last = max(arrivals, key=arrivals.__getitem__)
-            yield leg, awaited(leg, first), arrivals[last]
-            leg, first = by_item[last], min(arrivals.values())
-        yield leg, awaited(leg, first), leg.made
+        """From the delivery back: each leg, the slot after which its time counts as a partner's
+        wait for it, and when all that it is made of was there."""
+        first = _known(self.delivered)
+        for place in reversed(self.path):
+            leg = self.legs[place]
+            awaited = _reached(leg) if self.hops_take_time else max(first, _known(leg.released))
+            arrivals = [_reached(self.legs[before]) for before in leg.made_from] or [leg.made]
+            yield leg, awaited, max(arrivals)
+            first = min(arrivals)
 
     def _lines(self) -> Iterator[str]:
         stream = next(stream for stream in self.model.streams if stream.name == self.stream)
@@ -175,9 +186,12 @@ class Journey:
         elif lost := self.lost:
             verb = LOSS_VERBS[lost.reason]
             yield f"{title}{verb} {self._after(lost.slot)}."
-            yield f"{lost.item} was {verb} at {lost.node}: {words.cause(lost)}."
+            name = next(leg.name for leg in self.legs if leg.lost == lost)
+            what = lost.item if lost.queue == "cpu" else name
+            yield f"{what} was {verb} at {lost.node}: {words.cause(lost)}."
         else:
             yield title + ("stranded." if self.stranded else "not delivered when the logs end.")
+        yield from words.outline(self.path)
         yield from words.lines()
         if self.split:
             yield from ("", "The delay, along the critical path:")
@@ -206,6 +220,11 @@ class Journey:
         else:
             yield split.cpu, "waiting for the CPU, and on it"
         yield split.regulator, "in the regulator"
+
+
+def _reached(leg: Leg) -> int:
+    """An operand's arrival. An output is queued until it is split, wherever that happens."""
+    return _known(leg.used if leg.destinations else leg.arrived)
 
 
 def _known(slot: int | None) -> int:

@@ -6,8 +6,17 @@ from math import inf
 from typing import Any, Literal, NamedTuple
 
 from headrace.core.amounts import Amount
+from headrace.runs.log_format import NamedClass
 
 _FIELDS = ("item", "inputs", "origin", "target", "made", "released", "used", "arrived", "node")
+
+LegKey = tuple[str, tuple[str, ...]]
+"""What tells a query's packets apart: the edge, and the destinations that an output still owes."""
+
+
+def leg_key(kind: NamedClass) -> LegKey:
+    """A relocation changes an operand's class, and not this."""
+    return kind.edge, kind.sinks if kind.final else ()
 
 
 class Hop(NamedTuple):
@@ -48,20 +57,28 @@ class Discard(NamedTuple):
 
 @dataclass(frozen=True)
 class Leg:
-    """One packet, from its making to the node that needs it. None is for what has not happened."""
+    """One packet, from its making to the node that needs it, or that splits it into two copies.
+    None is for what has not happened."""
 
+    name: str
+    """That of its class, without the stream and the site."""
     item: str
     """A source, an inner stage or `RESULT`."""
     inputs: tuple[str, ...]
-    """The items that were paired to make it; none for a source's packet."""
+    """The items that were paired to make it; none for a source's packet, or a copy."""
+    made_from: tuple[int, ...]
+    """The places in the journey's legs of those operands, or of the packet that it is a copy of."""
+    destinations: tuple[str, ...]
+    """Those that it owes, if it is an output."""
     origin: str
-    target: str
+    target: str | None
+    """With several destinations, the node that split it."""
     made: int
     released: int | None
     """When it joined the network: as it was made, unless it is a result, which passes Y."""
     hops: tuple[Hop, ...]
     used: int | None
-    """When it was paired, or delivered."""
+    """When it was paired, split or delivered."""
     crossings: tuple[Crossing, ...] = ()
     """For each hop."""
     heading_for: str | None = None
@@ -78,10 +95,16 @@ class Leg:
         return self.hops[-1].to if self.hops else self.origin
 
     @property
+    def is_copy(self) -> bool:
+        return bool(self.made_from) and not self.inputs
+
+    @property
+    def last_moved(self) -> int:
+        return self.hops[-1].slot if self.hops else max(self.made, self.released or 0)
+
+    @property
     def arrived(self) -> int | None:
-        if self.node != self.target:
-            return None
-        return self.hops[-1].slot if self.hops else self.released
+        return self.last_moved if self.node == self.target and self.released is not None else None
 
     @property
     def queue(self) -> str | None:
@@ -99,7 +122,8 @@ class Leg:
 
     def as_json(self) -> dict[str, Any]:
         return {
-            **{name: getattr(self, name) for name in (*_FIELDS, "queue")},
+            **{name: getattr(self, name) for name in ("name", *_FIELDS, "queue", "made_from")},
+            **({"destinations": self.destinations} if self.destinations else {}),
             "hops": [hop._asdict() | crossing._asdict() for hop, crossing in self.timed()],
             **({"heading_for": self.heading_for} if self.heading_for else {}),
             **({} if self.size is None else {"size": self.size}),

@@ -4,15 +4,14 @@ Only queries that are under way are remembered, so memory follows the backlog an
 the run.
 """
 
+from collections import defaultdict
 from collections.abc import Container, Iterable, Sequence
-from dataclasses import dataclass, field
 from itertools import repeat
 from os import PathLike
 
-from headrace.core.amounts import Amount
 from headrace.core.errors import InputError
 from headrace.core.model import Model
-from headrace.core.queries import RESULT
+from headrace.core.queries import RESULT, Stream
 from headrace.runs import log_format
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.parts import none_removed
@@ -20,71 +19,15 @@ from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.departures import Departures
 from headrace.runs.trace.journey import Journey, LinkTime, Split
-from headrace.runs.trace.legs import Crossing, Discard, Hop, Leg, Turn
+from headrace.runs.trace.legs import Discard, Hop, LegKey, Turn, leg_key
+from headrace.runs.trace.trails import Trail, Trails, legs_of
 from headrace.runs.wording import removal_note
 from headrace.text import harmless, listed, suggestion
 
 QueryId = tuple[str, int]
 """(stream, tag)."""
-
-
-@dataclass(slots=True)
-class _Trail:
-    """A leg in the making."""
-
-    origin: str
-    target: str
-    made: int
-    released: int | None
-    inputs: tuple[str, ...] = ()
-    hops: list[Hop] = field(default_factory=list)
-    used: int | None = None
-    crossings: list[Crossing] = field(default_factory=list)
-    started: tuple[int, str, int] | None = None
-    """(slot, far end, attempts) while it is on a link."""
-    size: Amount | None = None
-    turn: Turn | None = None
-    lost: Discard | None = None
-
-    @property
-    def node(self) -> str:
-        return self.hops[-1].to if self.hops else self.origin
-
-    @property
-    def is_open(self) -> bool:
-        return self.used is None and self.lost is None
-
-    def land(self, slot: int, left: int) -> None:
-        if self.started is None:
-            raise LookupError
-        (first, to, attempts), self.started = self.started, None
-        self.hops.append(Hop(slot, to))
-        self.crossings.append(Crossing(first, max(first, left), attempts))
-
-    def use(self, node: str, slot: int) -> None:
-        if self.released is None or not self.is_open or not self.node == self.target == node:
-            raise LookupError
-        self.used = slot
-
-    def lose(self, lost: Discard) -> None:
-        if not self.is_open or self.started or self.node != lost.node:
-            raise LookupError
-        self.lost = lost
-
-    def leg(self, item: str) -> Leg:
-        times = self.made, self.released, tuple(self.hops), self.used
-        return Leg(
-            item,
-            self.inputs,
-            self.origin,
-            self.target,
-            *times,
-            tuple(self.crossings),
-            self.started[1] if self.started else None,
-            self.size,
-            self.turn,
-            self.lost,
-        )
+_Item = tuple[str, str]
+"""(stream, name)."""
 
 
 class Tracker:
@@ -97,8 +40,19 @@ class Tracker:
         self._departures = Departures(model, self._kinds)
         self._stages = log_format.stages(model)
         self._streams = {stream.name: stream for stream in model.streams}
-        self._inputs = {(s.name, g.name): g.inputs for s in model.streams for g in s.stages()}
-        self._open: dict[str, dict[int, dict[str, _Trail]]] = {name: {} for name in self._streams}
+        self._keys = {name: leg_key(kind) for name, kind in self._kinds.items()}
+        self._names = {
+            (kind.stream, leg_key(kind)): kind.edge if kind.site else name[len(kind.stream) + 1 :]
+            for name, kind in self._kinds.items()
+        }
+        self._takes = defaultdict[_Item, list[LegKey]](list)
+        """Of the inner stages. A `one_of` has several roots, and each takes all that is left."""
+        self._makes = defaultdict[_Item, list[LegKey]](list)
+        self._outputs: dict[str, _Item] = {}
+        """The stream and the edge, by their name under `delivered`."""
+        for stream in model.streams:
+            self._learn(stream)
+        self._open: dict[str, dict[int, Trails]] = {name: {} for name in self._streams}
 
     def feed(self, records: Sequence[LogRecord]) -> list[Journey]:
         """Takes every node's record of the next slot. Gives the journeys that ended in it.
@@ -115,13 +69,15 @@ class Tracker:
                 for entry in record.get("relocated", ()):
                     kind = self._kinds[entry["as"]]
                     for trails in self._followed(kind.stream, entry["tags"]):
-                        trails[kind.item].target = kind.sink
+                        trails[leg_key(kind)].target = kind.sink
                 self._move(record)
                 if "begun" in record:
                     self._begin(record)
                 if "born" in record or "computed" in record or "released" in record:
                     self._make(record)
             for record in records:
+                if "split" in record:
+                    self._split(record)
                 if "delivered" in record:
                     ended += self._deliver(record)
                 if "lost" in record:
@@ -140,108 +96,143 @@ class Tracker:
             for tag, trails in queries.items()
         ]
 
+    def _learn(self, stream: Stream) -> None:
+        for edge in (edge for tree in stream.trees for edge in stream.edges(tree)):
+            if edge.consumer and edge.consumer != RESULT:
+                self._takes[stream.name, edge.consumer].append((edge.name, ()))
+        for edge in stream.all_edges():
+            self._makes[stream.name, edge.item].append((edge.name, edge.destinations))
+        *inner, last = stream.outputs()
+        self._outputs |= {f"{stream.name}/{edge.item}": (stream.name, edge.name) for edge in inner}
+        self._outputs[stream.name] = stream.name, last.name
+
     def _move(self, record: LogRecord) -> None:
         for entry in record.get("sent", ()):
             kind, hop = self._kinds[entry["class"]], Hop(record["slot"], entry["to"])
-            queries, item = self._open[kind.stream], kind.item
+            queries, key = self._open[kind.stream], self._keys[entry["class"]]
             tries, sizes = entry.get("attempts") or repeat(1), entry.get("sizes") or repeat(None)
             for tag, attempts, size in zip(entry["tags"], tries, sizes, strict=False):
                 if tag not in queries:
                     continue
-                trail = queries[tag][item]
+                trail = queries[tag][key]
                 trail.started, trail.size = (*hop, max(1, attempts)), size
                 if not entry.get("under_way"):
                     trail.land(hop.slot, hop.slot)
         for landed in record.get("landed", ()):
             kind, way = self._kinds[landed["class"]], (landed["from"], record["node"])
-            queries, slot = self._open[kind.stream], record["slot"]
+            queries, key, slot = self._open[kind.stream], leg_key(kind), record["slot"]
             for tag in landed["tags"]:
-                left = self._departures.left(way, (kind.stream, kind.item, tag), slot)
+                left = self._departures.left(way, (kind.stream, key, tag), slot)
                 if tag in queries:
-                    queries[tag][kind.item].land(slot, left)
+                    queries[tag][key].land(slot, left)
 
     def _begin(self, record: LogRecord) -> None:
         for entry in record["begun"]:
             stream, stage = self._stages[entry["stage"]]
             turn = Turn(record["slot"], len(entry["tags"]), entry["work"])
             for trails in self._followed(stream, entry["tags"]):
-                for item in self._operands(stream, stage, trails):
-                    trails[item].turn = turn
+                for key in self._operands(stream, stage, trails):
+                    trails[key].turn = turn
 
-    def _operands(self, stream: str, stage: str, trails: dict[str, _Trail]) -> tuple[str, ...]:
-        if stage == RESULT:  # a `one_of` has several roots; each takes all that is left
-            return tuple(item for item, trail in trails.items() if trail.used is None)
-        return self._inputs[stream, stage]
+    def _operands(self, stream: str, stage: str, trails: Trails) -> list[LegKey]:
+        if stage == RESULT:
+            return [key for key, trail in trails.items() if trail.used is None and not key[1]]
+        return self._takes[stream, stage]
 
     def _make(self, record: LogRecord) -> None:
         slot, node = record["slot"], record["node"]
         for name, tags in record.get("computed", {}).items():
             stream, stage = self._stages[name]
             for trails in self._followed(stream, tags):
-                inputs = self._operands(stream, stage, trails)
-                if stage in trails:
+                operands = self._operands(stream, stage, trails)
+                if not operands:
                     raise LookupError
-                for item in inputs:
-                    trails[item].use(node, slot)
-                trails[stage] = _Trail(node, self._streams[stream].destination, slot, None, inputs)
+                for key in operands:
+                    trails[key].use(node, slot)
+                for key in self._makes[stream, stage]:
+                    self._add(stream, trails, key, Trail(stage, node, slot, None, operands))
         for name, tags in record.get("born", {}).items():
-            kind = self._kinds[name]
+            kind, key = self._kinds[name], self._keys[name]
             if kind.item in self._streams[kind.stream].sources:
                 for tag in tags:
                     if self._wanted is None or (kind.stream, tag) in self._wanted:
                         trails = self._open[kind.stream].setdefault(tag, {})
-                        if trails.setdefault(kind.item, _Trail(node, kind.sink, slot, slot)).hops:
-                            raise LookupError
-            else:
-                for trails in self._followed(kind.stream, tags):
-                    trails[kind.item].target, trails[kind.item].released = kind.sink, slot
+                        self._add(kind.stream, trails, key, Trail(kind.item, node, slot, slot))
+            for trails in self._followed(kind.stream, tags):
+                trails[key].target, trails[key].released = kind.sink or None, slot
         for stream, released in record.get("released", {}).items():
             for trails in self._followed(stream, released["tags"]):
-                trails[RESULT].released = slot
+                trails[RESULT, self._streams[stream].destinations].released = slot
+
+    def _add(self, stream: str, trails: Trails, key: LegKey, trail: Trail) -> None:
+        if trails.setdefault(key, trail) is not trail:
+            raise LookupError
+        trail.name = self._names[stream, key]
+        if len(key[1]) == 1:
+            [trail.target] = key[1]
+
+    def _split(self, record: LogRecord) -> None:
+        slot, node = record["slot"], record["node"]
+        for entry in record["split"]:
+            kind, whole = self._kinds[entry["class"]], self._keys[entry["class"]]
+            if not kind.sinks[1:]:
+                raise LookupError
+            for trails in self._followed(kind.stream, entry["tags"]):
+                trails[whole].target = node
+                trails[whole].use(node, slot)
+                for name in entry["into"]:
+                    copy = Trail(kind.item, node, slot, slot, [whole], size=trails[whole].size)
+                    self._add(kind.stream, trails, self._keys[name], copy)
 
     def _deliver(self, record: LogRecord) -> Iterable[Journey]:
-        for stream, tags in record["delivered"].items():
+        for name, tags in record["delivered"].items():
+            stream, edge = self._outputs[name]
             for tag in tags:
-                if trails := self._open[stream].pop(tag, None):
-                    next(reversed(trails.values())).use(record["node"], record["slot"])
-                    journey = self._journey(stream, tag, trails, record["slot"])
-                    if any(leg.used is None or leg.arrived is None for leg in journey.legs):
-                        raise LookupError
-                    yield journey
+                if trails := self._open[stream].get(tag):
+                    trails[edge, (record["node"],)].use(record["node"], record["slot"])
+                    yield from self._if_ended(stream, tag, record["slot"])
 
     def _lose(self, record: LogRecord) -> Iterable[Journey]:
         for entry in record["lost"]:
-            kind = self._kinds[entry["class"]]
+            kind, key = self._kinds[entry["class"]], self._keys[entry["class"]]
             lost = Discard(
                 kind.item, record["slot"], record["node"], entry["reason"], entry["queue"]
             )
-            queries = self._open[kind.stream]
             for tag in entry["tags"]:
-                if trails := queries.get(tag):
-                    trails[kind.item].target = kind.sink
-                    trails[kind.item].lose(lost)
-                    if not any(trail.is_open for trail in trails.values()):
-                        yield self._journey(kind.stream, tag, queries.pop(tag), None)
+                if trails := self._open[kind.stream].get(tag):
+                    trails[key].target = kind.sink or None
+                    trails[key].lose(lost)
+                    yield from self._if_ended(kind.stream, tag, record["slot"])
+
+    def _if_ended(self, stream: str, tag: int, slot: int) -> Iterable[Journey]:
+        """A query that has lost a packet is not delivered, even if all its other packets are."""
+        trails = self._open[stream][tag]
+        if not any(trail.is_open for trail in trails.values()):
+            del self._open[stream][tag]
+            journey = self._journey(stream, tag, trails, None if _has_lost(trails) else slot)
+            if any(leg.arrived is None and not leg.lost for leg in journey.legs):
+                raise LookupError
+            yield journey
 
     def _journey(
         self,
         stream: str,
         tag: int,
-        trails: dict[str, _Trail],
+        trails: Trails,
         delivered: int | None,
         stranded: bool = False,
     ) -> Journey:
-        legs = tuple(trail.leg(item) for item, trail in trails.items())
+        legs = legs_of(trails)
         return Journey(
             stream, tag, legs[0].made, delivered, legs, self._model, stranded, self._hops_take_time
         )
 
-    def _followed(self, stream: str, tags: Iterable[int]) -> list[dict[str, _Trail]]:
+    def _followed(self, stream: str, tags: Iterable[int]) -> list[Trails]:
         queries = self._open[stream]
         return [queries[tag] for tag in tags if tag in queries]
 
 
-def _has_lost(trails: dict[str, _Trail]) -> bool:
+def _has_lost(trails: Trails) -> bool:
     return any(trail.lost for trail in trails.values())
 
 

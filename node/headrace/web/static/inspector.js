@@ -1,4 +1,4 @@
-// One node in one slot: its queues, its dummies, its links and its log.
+// One node in one slot: its queues, its public advert, its copies, its dummies and its log.
 "use strict";
 
 class Inspector {
@@ -38,6 +38,7 @@ class Inspector {
     }
     const { site, dummies } = state;
     const q = new Map(state.queues.filter(([kind]) => wanted(kind)));
+    const told = state.public && new Map(state.public.queues.filter(([kind]) => wanted(kind)));
     const held = waiting(this.scene, node, site, wanted);
     const ofAll = filtered ? ", all classes" : "";
     const when = this.units.during(frame.slot, frame.span);
@@ -54,7 +55,16 @@ class Inspector {
       ),
       place.buffer && html("p", `Each queue holds up to ${place.buffer.words}.`),
       place.cpu_buffer && html("p", `Jobs that are ready or running: up to ${place.cpu_buffer}.`),
-      this.classes(q, held, place.buffer),
+      this.classes(q, told, held, place.buffer),
+      told &&
+        html(
+          "p",
+          html("b", "Public advert"),
+          `, by which all decide: Q ${figure(sum([...told.values()]))}`,
+          site && `, H ${figure(this.work(state.public.h)[0])}`,
+          ".",
+        ),
+      this.splits(state.splits.filter(([kinds]) => kinds.some(wanted)), when),
       lost.length > 0 &&
         html("p", html("b", "Packets"), filtered && " of all classes", ` ${when}: ${lost.join(", ")}.`),
       html(
@@ -72,22 +82,41 @@ class Inspector {
     const total = (counts) => sum([...counts.values()]);
     const toSend = ["Q", total(q), "to send"];
     if (!site) return [toSend];
-    const [unit, factor] = this.units.timed ? this.scene.delay_scale : ["", 1];
-    const h = ["H", site.h * factor, (unit ? `${unit} of work owed` : "work owed") + ofAll];
+    const [owed, unit] = this.work(site.h);
+    const h = ["H", owed, (unit ? `${unit} of work owed` : "work owed") + ofAll];
     return [toSend, ["X", total(held.x), "to combine"], ["Y", total(held.y), "to release"], h];
   }
 
-  classes(q, held, buffer) {
-    const columns = held ? [q, held.x, held.y] : [q];
+  work(amount) {
+    const [unit, factor] = this.units.timed ? this.scene.delay_scale : ["", 1];
+    return [amount * factor, unit];
+  }
+
+  splits(splits, when) {
+    const name = (kind) => this.scene.classes[kind][0];
+    return splits.map(([[whole, ...parts], count]) =>
+      html(
+        "p",
+        html("b", "Split"),
+        ` ${when}: ${figure(count)} ${name(whole)} into ${parts.map(name).join(" and ")}.`,
+      ),
+    );
+  }
+
+  /** `told` has the queues of the public advert, if that is late. */
+  classes(q, told, held, buffer) {
+    const named = Object.entries({ Q: q, Public: told, X: held?.x, Y: held?.y });
+    const columns = new Map(named.filter(([, counts]) => counts));
+    const countsOf = (kind) => [...columns.values()].map((counts) => counts.get(kind) ?? 0);
     const rows = this.scene.classes
-      .map(([name], kind) => [name, kind, columns.map((counts) => counts.get(kind) ?? 0)])
+      .map(([name], kind) => [name, kind, countsOf(kind)])
       .filter(([, , counts]) => sum(counts) > 0)
       .map(([name, kind, [queued, ...others]]) => [
         name,
         figure(queued) + (buffer && queued ? ` of ${this.room(buffer, kind)}` : ""),
         ...others.map(figure),
       ]);
-    return rows.length > 0 && table(["Class", "Q", ...(held ? ["X", "Y"] : [])], rows);
+    return rows.length > 0 && table(["Class", ...columns.keys()], rows);
   }
 
   /** How many packets of a class a buffer holds, by their mean size. */

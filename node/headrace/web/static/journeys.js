@@ -1,4 +1,4 @@
-// A report's journeys: one query's routes on the map, and each of its hops and waits in words.
+// A report's journeys: one query's graph, its routes on the map, and its hops and waits in words.
 "use strict";
 
 class Journeys {
@@ -10,11 +10,17 @@ class Journeys {
       { onchange: () => this.show() },
       journeys.map(([label]) => html("option", label)),
     );
+    this.evenly = html("input", { type: "checkbox", onchange: () => this.draw() });
+    this.title = html("p");
+    this.graph = html("div.stack");
     this.facts = html("div.stack");
-    this.text = html("pre", { tabindex: 0, "aria-label": "The journey" });
+    this.text = html("pre.steps", { tabindex: 0, "aria-label": "The journey" });
     this.element = html(
       "div.pane.stack",
       html("label", "Query", this.choice),
+      this.title,
+      this.graph,
+      html("label.soft", this.evenly, "Space the steps evenly"),
       this.facts,
       this.text,
       html("p.soft", "This is a sample. For any other query: headrace report RUN --trace TAG"),
@@ -31,28 +37,37 @@ class Journeys {
   /** The slider goes to the query's birth, so that the map is of the network that it crossed. */
   async show() {
     const index = this.choice.selectedIndex;
-    const { text, legs, parts, born, ended, loss } = await unpack(this.journeys[index][1]);
+    const journey = await unpack(this.journeys[index][1]);
+    const { text, legs, parts, born, ended, loss } = journey;
     if (!this.open || index !== this.choice.selectedIndex) return;
     const lines = text.split("\n"),
       gap = lines.indexOf("");
     const [title, steps] = [lines.slice(0, gap).join(" "), lines.slice(gap + 1)];
-    const route = ({ item, route }, n) =>
-      html(
-        "span",
-        stroke(colour(n), DASHES[n % DASHES.length], 3),
-        `${item} `,
-        html("b", figure(route.length - 1)),
-      );
+    const travelling = legs.filter(({ hops }) => hops.length > 0);
+    legs.forEach((leg) => Object.assign(leg, { paint: "var(--soft)", dash: [] }));
+    travelling.forEach((leg, n) =>
+      Object.assign(leg, { paint: colour(n), dash: DASHES[n % DASHES.length] }),
+    );
+    const route = ({ name, hops, paint, dash }) =>
+      html("span", stroke(paint, dash, 3), `${name} `, html("b", figure(hops.length)));
+    this.journey = journey;
+    this.draw();
+    fill(this.title, unbroken(title));
     fill(
       this.facts,
-      html("p", title),
+      travelling.length > 0 && html("div.key", "Hops, as on the map:", travelling.map(route)),
       partsBar(parts),
-      html("div.key", "Hops, as on the map:", legs.map(route)),
     );
     fill(this.text, wrapped(steps));
     const units = new Units(this.view.scene);
     const until = ended == null ? "on" : `to ${units.moment(ended)}${loss ? `, ${loss}` : ""}`;
     this.view.map.trace(legs, `from ${units.moment(born)} ${until}`);
     await this.view.seekSlot(born);
+  }
+
+  draw() {
+    if (!this.journey) return;
+    const { element, key } = new JourneyGraph(this.journey, this.evenly.checked);
+    fill(this.graph, element, key);
   }
 }

@@ -298,24 +298,33 @@ class NetworkMap {
     });
     const hops = this.legs.map(({ route }) => route.slice(1).map((to, n) => [route[n], to]));
     const works = (hop) => !down.has(hop.join());
+    const links = hops.map((leg) => new Set(leg.filter(works).map(linkName)));
     fill(
       this.routes,
-      hops.map((leg, n) => this.route(leg.filter(works), n)),
+      this.legs.map((leg, n) => this.route(leg, links[n], links)),
     );
     return !hops.flat().every(works);
   }
 
-  /** Each link once, however often it was crossed, and shifted so that legs lie side by side. */
-  route(hops, series) {
-    const shift = 3.5 * (series - (this.legs.length - 1) / 2);
-    const at = (n) => `${this.points[n].x + shift},${this.points[n].y + shift}`;
-    const lines = hops.map((ends) => `M${at(Math.min(...ends))}L${at(Math.max(...ends))}`);
-    const dash = DASHES[series % DASHES.length].map((length) => 2 * length).join(" ");
+  /** Each of its `own` links once, however often it was crossed. Legs on one link lie side by side. */
+  route({ paint, dash }, own, all) {
+    const lines = [...own].map((link) => {
+      const [a, b] = link.split(",").map((n) => this.points[n]);
+      const sharing = all.filter((links) => links.has(link));
+      const shift = (4.5 * (sharing.indexOf(own) - (sharing.length - 1) / 2)) / (distance(a, b) || 1);
+      const at = ({ x, y }) => `${x + shift * (a.y - b.y)},${y + shift * (b.x - a.x)}`;
+      return `M${at(a)}L${at(b)}`;
+    });
     return svg("path.route", {
-      d: [...new Set(lines)].join(""),
-      style: { stroke: colour(series), "stroke-dasharray": dash },
+      d: lines.join(""),
+      style: { stroke: paint, "stroke-dasharray": dash.map((length) => 2 * length).join(" ") },
     });
   }
+}
+
+/** The same in both directions. */
+function linkName(ends) {
+  return ends.toSorted((a, b) => a - b).join();
 }
 
 /** For a node or a link. Its halo lies under the rest of it. */

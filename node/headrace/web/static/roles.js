@@ -3,9 +3,12 @@
 
 const ROLES = {
   site: { has: (place) => place.site, outline: (r) => `M${-r},${-r}H${r}V${r}H${-r}Z` },
-  source: { has: (place) => place.sources.length > 0, outline: (r) => polygon(6, 1.15 * r) },
+  source: {
+    has: (place) => place.sources.length + place.replicas.length > 0,
+    outline: (r) => polygon(6, 1.15 * r),
+  },
   destination: {
-    has: (place) => place.destinations.length > 0,
+    has: (place) => place.destinations.length + place.outputs.length > 0,
     outline: (r) => polygon(4, 1.38 * r),
   },
 };
@@ -15,11 +18,13 @@ function polygon(corners, radius) {
   return `M${angles.map((angle) => [radius * Math.sin(angle), radius * Math.cos(angle)]).join("L")}Z`;
 }
 
-function rolesOf({ sources, site, destinations }) {
+function rolesOf({ sources, replicas, site, destinations, outputs }) {
   return [
     sources.length && `source ${sources.join(", ")}`,
+    replicas.length && `replica of ${replicas.join(", ")}`,
     site && "site",
     destinations.length && "destination",
+    outputs.length && `destination of ${outputs.join(", ")}`,
   ]
     .filter(Boolean)
     .join(", ");
@@ -29,7 +34,12 @@ function rolesOf({ sources, site, destinations }) {
 function waiting(scene, node, site, wanted) {
   if (!site) return null;
   const here = scene.nodes[node].name;
-  const results = Object.entries(site.y).map(([stream, n]) => [`${stream}/result@${here}`, n]);
+  // A result with several destinations has no site, and begins in the first class of its family.
+  const resultOf = (family) =>
+    scene.kinds.has(`${family}@${here}`)
+      ? `${family}@${here}`
+      : scene.classes.find(([, own]) => own === family)?.[0];
+  const results = Object.entries(site.y).map(([stream, n]) => [resultOf(`${stream}/result`), n]);
   const byClass = (counts) =>
     new Map(counts.map(([name, n]) => [scene.kinds.get(name), n]).filter(([kind]) => wanted(kind)));
   return { x: byClass(Object.entries(site.x)), y: byClass(results) };

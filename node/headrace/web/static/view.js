@@ -55,6 +55,8 @@ class RunView {
     const families = Map.groupBy(this.scene.classes.keys(), (kind) => this.scene.classes[kind][1]);
     const option = (label, kinds) =>
       Object.assign(html("option", label), { kinds: kinds && new Set(kinds) });
+    const spread = (family, [kind]) =>
+      this.scene.classes[kind][0].startsWith(`${family}@`) ? "site" : "destinations";
     return html(
       "select",
       { onchange: () => this.draw() },
@@ -63,7 +65,7 @@ class RunView {
         html(
           "optgroup",
           { label: family },
-          kinds.length > 1 && option(`${family}, any site`, kinds),
+          kinds.length > 1 && option(`${family}, any ${spread(family, kinds)}`, kinds),
           kinds.map((kind) => option(this.scene.classes[kind][0], [kind])),
         ),
       ),
