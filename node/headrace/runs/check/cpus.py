@@ -76,11 +76,14 @@ class Cpu(ReplayedCpu):
         self._by_age: list[Age] = []
         self._begun = 0
         """The latest that the job at hand can have begun, in a CPU that never idles."""
+        self._doubt = 0
+        """The work for which `_free` gives credit, and that may not have been done before the
+        replay began. It counts until the CPU has run out of jobs."""
 
     def allow_begun_jobs(self) -> None:
         """Any job whose operands are here now may be all but done, whichever is the oldest."""
         self.clock = self._begun = self._dearest
-        self._ready = dict.fromkeys(self._ready, self.clock)
+        self._ready, self._doubt = dict.fromkeys(self._ready, self.clock), self._dearest - 1
 
     def notice(self, query: OpenQuery) -> None:
         age = self._context.age(query)
@@ -100,7 +103,8 @@ class Cpu(ReplayedCpu):
             carried = max(min(j.costs[0] - 1, start - max(free, j.ready.clock)) for j in jobs)
             operations = int(work[0]) - carried
             self._free = start + operations
-            self._begun = self._free if self._knows_costs else self.clock
+            latest = min(self._free + self._doubt, self.clock)
+            self._begun = latest if self._knows_costs else self.clock
             if operations > budget:
                 needs, has = map(self._context.network.work.shown, (operations, budget))
                 cause = f"its jobs need {needs} operations in this slot, and it can do {has}"
@@ -110,7 +114,7 @@ class Cpu(ReplayedCpu):
         if self._by_age:
             self._check_passed_over(self._by_age[0], jobs, free)
         else:
-            self._begun = self.clock
+            self._begun, self._doubt = self.clock, 0
         return work
 
     def _check_passed_over(self, oldest: Age, jobs: Sequence[EndedJob], free: int) -> None:
