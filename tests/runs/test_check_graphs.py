@@ -12,7 +12,7 @@ from tests.live.test_keep import KEEP, cutting
 from tests.networks import example
 from tests.runs.folders import edited, log_file, named, simulate
 from tests.runs.mixed_graphs import mixed_graph
-from tests.runs.test_check_refuses_workloads import misrecorded, played
+from tests.runs.test_check_refuses_workloads import PAIR, misrecorded, played
 from tests.runs.test_check_workloads import Fitful
 
 POLICIES = ("pi3-bar", "biased", "planned", "static", "pi1", "pi2", "pi3")
@@ -92,6 +92,28 @@ def test_a_plugin_may_split_dummies(plugins, tmp_path):
     splits = (own for slot in run.records() for record in slot for own in record.get("split", ()))
     assert any(split.get("dummies") for split in splits)
     assert check(run).violations == ()
+
+
+def test_a_kept_replay_does_not_call_a_cpu_idle_for_work_that_it_only_granted(tmp_path):
+    changes = {"compute": {"c": 3}, "streams.s.operation.cost": 2, "policy": "pi3-bar"}
+    with cutting(1, 1):
+        run = played(tmp_path, changes | {"slots": 12, "live": KEEP}, PAIR)
+    for part in sorted((run.path / "parts").iterdir())[:10]:
+        assert check(run).violations == ()
+        shutil.rmtree(part)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_both_ends_of_a_lossy_link_agree_on_it_by_late_adverts(tmp_path, seed):
+    def stream(source, size, destination):
+        sources = {"x": {"node": source, "size": size}}
+        return {"sources": sources, "destination": destination, "arrivals": {"poisson": 2}}
+
+    keys = {
+        "topology": {"links": [["a", "b"], ["b", "c"]], "capacity": 14.5, "loss": 0.6},
+        "streams": {"there": stream("a", 1, "c"), "back": stream("c", 0.7, "a")},
+    }
+    assert check(simulate(tmp_path, keys | LATE, slots=100, seed=seed)).violations == ()
 
 
 def first(run, field, name=None):

@@ -79,7 +79,10 @@ def _share_out(
         held = min(count, max(ours, theirs))
         if ours > theirs:
             # A node cuts its moves to the whole link, but cannot know what the other end takes.
-            granted = count if rivals is None else arc.fitting(kind, view.slot, 0, held, room)
+            # That end counts on the advert, so more than it shows may go only as the whole link.
+            granted = count if count == fits else held
+            if rivals is not None:
+                granted = arc.fitting(kind, view.slot, 0, held, room)
             if count == fits:
                 granted = kind.to_fill(granted, ours)
             if granted or rivals is None:
