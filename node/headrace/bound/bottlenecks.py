@@ -131,7 +131,7 @@ def find_bottlenecks(
     A dual price is only a ceiling on a gain: another limit may be as tight, or be met within the
     unit. But a ceiling of zero is exact, and saves the work.
     """
-    if (solution := solved(problem)) is None:
+    if (solution := solved(problem)) is None or solution.optimum.at_most:
         return ()
     program, optimum = solution.program, solution.optimum
     solves = min(max(least_gains, effort // program.size), GAIN_COST // problem.cost)
@@ -192,7 +192,9 @@ def _gain(
         gain = bound.rate - optimum.rate
     else:
         [(resource, amount)] = more.items()
-        gain = solution.program.gain(optimum, resource, amount)
+        if (found := solution.program.gain(optimum, resource, amount)) is None:
+            return None
+        gain = found
     return tidy(gain) if gain > (FAINT if problem.bands else NEGLIGIBLE) * optimum.rate else 0.0
 
 
@@ -209,21 +211,23 @@ def find_cut(network: Network, conditions: Conditions, rates: Mapping[str, float
 
 
 def _failures(network: Network, conditions: Conditions, stream: int) -> Iterator[Failure]:
-    """Those around the destination's part of the network, and around each part with a source."""
+    """Those around each destination's part of the network, and each part with a source."""
 
     def failure(kind: Literal["link", "cpu"], *nodes: int) -> Failure:
         if down := conditions.down.intersection(nodes):
             return Failure("node", (network.names[min(down)],))
         return Failure(kind, tuple(network.names[node] for node in nodes))
 
-    parts = [conditions.hops(network.recipes[stream].ends[-1])]
-    parts += map(conditions.reversed.hops, network.sources[stream].values())
+    recipe, outward = network.recipes[stream], conditions.reversed.hops
+    parts = list(map(conditions.hops, recipe.ends))
+    parts += (list(map(min, zip(*map(outward, homes), strict=True))) for _, homes in recipe.sources)
     for pool, (a, b) in enumerate(network.arcs.pools):
         has_failed = network.intact.capacity[pool] and not conditions.capacity[pool]
         if has_failed and any((p[a] < inf) != (p[b] < inf) for p in parts):
             yield failure("link", *network.links[network.arcs.link[pool]])
-    for step in network.recipes[stream].steps():
-        sites = [n for n in network.sites[stream] if step.allows(n) and parts[0][n] < inf]
+    hops = conditions.farthest(recipe.outputs[-1].ends)
+    for step in recipe.steps():
+        sites = [n for n in network.sites[stream] if step.allows(n) and hops[n] < inf]
         if not any(conditions.compute[site] for site in sites):
             yield from (failure("cpu", site) for site in sites)
 

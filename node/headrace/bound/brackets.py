@@ -38,10 +38,9 @@ class Brackets:
         self._stacked: _Proof | None = None
 
     def learn(self, problem: Problem) -> None:
-        """The prices of a program with radio hold only for its own capacities."""
-        if problem.bands or (solution := solved(problem)) is None:
-            return
-        if solution.optimum.at_most:
+        """The prices of a program with radio hold only for its own capacities, and those of
+        one that lacks placements prove nothing."""
+        if problem.bands or (solution := solved(problem)) is None or solution.optimum.at_most:
             return
         resources, optimum = np.array(problem.resources, dtype=float), solution.optimum
         loads = np.minimum(solution.program.loads(optimum), resources)

@@ -36,13 +36,16 @@ NOISE = 1e-8
 HAIR = 1e-9
 HOP_COST = 1e-3
 """Beside that of airtime."""
-FORK_PART = 0.25
-"""Of a problem's effort: what the placements for one question may take."""
+FORK_PART, STEP_PART = 0.5, 0.1
+"""Of a problem's effort: what the placements may take for one question, and for one that is a step
+away from the optimum."""
 RADIO_SECONDS = 60
 """A program with radio is given up after so long, should its effort have been misjudged."""
 _LEAN = {"options": {"time_limit": RADIO_SECONDS}}
 _WITH_RADIO = {"method": "highs-ipm", **_LEAN}
 """With limits on airtime, the simplex method can take twenty times as long to maximize."""
+_WITH_BRANCHES = {"method": "highs-ipm"}
+"""With forks or several destinations, five times."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +91,9 @@ class FlowProgram:
         self._problem, self._placements = problem, placements
         self._slots = TYPICAL / 2.0 ** round(log2(problem.rough_bound))
         """In the program's unit of time. A power of two, so that scaling rounds nothing."""
+        self._how: Mapping[str, Any] = _WITH_RADIO if airtime else {}
+        if not airtime and (placements or problem.has_several_destinations):
+            self._how = _WITH_BRANCHES
         self._rates = len(problem.demands) if apart else 1
         self._commodities = Commodities(problem, self._rates)
         for number, demand in enumerate(problem.demands):
@@ -156,7 +162,7 @@ class FlowProgram:
                 sparse.vstack([balance, matrix(sums, len(utilities), total)]),
                 np.zeros(total),
                 np.concatenate([np.full(self.size, np.inf), widths * self._slots]),
-                how=_WITH_RADIO if self.airtime else {},
+                how=self._how,
             )
 
         solution = self._settle(solve).settled()
@@ -176,7 +182,9 @@ class FlowProgram:
             least[RATE] = rate * self._slots / TYPICAL
             return _solve(costs, self._usage, self._limits, self._balance, least)
 
-        return self._optimum(self._settle(solve, tolls).settled(), np.zeros(len(self._limits)))
+        return self._optimum(
+            self._settle(solve, tolls=tolls).settled(), np.zeros(len(self._limits))
+        )
 
     def loads(self, optimum: Optimum) -> Vector:
         """By pool and CPU: the grains per slot that it gets through."""
@@ -192,20 +200,20 @@ class FlowProgram:
         """By column of the airtime."""
         return self._columns(optimum)[self._first_share :] / TYPICAL
 
-    def gain(self, optimum: Optimum, resource: int, more: float) -> float:
-        """What so much more of a resource adds to the rate."""
+    def gain(self, optimum: Optimum, resource: int, more: float) -> float | None:
+        """What so much more of a resource adds to the rate. None if that was not settled."""
         spare = optimum.spare.copy()
         spare[resource] += more * self._units[resource]
-        answer = self._settle(lambda: self._highest(spare, -self._columns(optimum)))
-        return self._rate(answer.settled())
+        answer = self._settle(lambda: self._highest(spare, -self._columns(optimum)), STEP_PART)
+        return None if answer.saving else self._rate(answer.solution)
 
     def with_fewest_hops(self, optimum: Optimum) -> Optimum:
         def solve() -> _Answer:
             costs, least = np.zeros(self.size), -self._columns(optimum)
             costs[self._first_flow :], least[RATE] = 1, 0
-            return _solve(costs, self._usage, optimum.spare, self._balance, least)
+            return _solve(costs, self._usage, optimum.spare, self._balance, least, how=self._how)
 
-        step = self._settle(solve, hop=1).solution
+        step = self._settle(solve, STEP_PART, hop=1).solution
         blocks = self._first_flow, self._first_share
         return replace(optimum, solution=self._columns(optimum) + step, blocks=blocks)
 
@@ -236,27 +244,36 @@ class FlowProgram:
                 np.concatenate([least, np.zeros(number)]),
                 np.concatenate([np.full(self.size, np.inf), np.ones(number)]),
             )
-            return answer._replace(duals=np.bincount(full, answer.duals, len(self._limits)))
+            duals = np.zeros(len(self._limits))
+            duals[full] = answer.duals
+            return _Answer(answer.solution, duals)
 
-        direction = self._settle(solve).settled()
-        return [int(r) for r in full[direction[self.size :] < 0.5] if self._capacities[r]]
+        direction, _, saving = self._settle(solve, STEP_PART)
+        stuck = direction[self.size :] < 0.5
+        if saving:  # a missing placement may free some, but none that has a price
+            stuck &= optimum.prices[full] > 0
+        return [int(r) for r in full[stuck] if self._capacities[r]]
 
     def _settle(
-        self, solve: Callable[[], _Answer], tolls: Vector | float = 0, hop: float = 0
+        self,
+        solve: Callable[[], _Answer],
+        part: float = FORK_PART,
+        tolls: Vector | float = 0,
+        hop: float = 0,
     ) -> _Answer:
         """Solves, and adds placements, until none would help or the effort is spent.
 
         `tolls` and `hop` are what the question itself charges for a grain and for a flow.
         """
-        answer, effort = solve(), Effort(self._problem.effort * FORK_PART)
+        answer, effort = solve(), Effort(self._problem.effort * part)
         while placements := self._placements:
             prices = answer.duals[: len(self._divisors)] / self._divisors + tolls
             found, saving = placements.search(prices, hop)
-            if not (found and effort.affords(work := placements.effort + self.effort)):
-                answer = answer._replace(saving=saving)
-                break
+            work = placements.effort + self.effort
+            if not (effort.affords(work) and (found := placements.keep(found))):
+                return answer._replace(saving=saving)
             self.spent += work
-            for placement in placements.keep(found):
+            for placement in found:
                 self._commodities.add_placement(placement)
             self._assemble(*self._commodities.matrices())
             answer = solve()
@@ -282,8 +299,7 @@ class FlowProgram:
     def _highest(self, limits: Vector, least: Vector) -> _Answer:
         costs = np.zeros(self.size)
         costs[RATE] = -TYPICAL
-        how = _WITH_RADIO if self.airtime else {}
-        return _solve(costs, self._usage, limits, self._balance, least, how=how)
+        return _solve(costs, self._usage, limits, self._balance, least, how=self._how)
 
     def _optimum(self, solution: Vector, prices: Vector) -> Optimum:
         spare = self._limits - self._usage @ solution

@@ -23,11 +23,13 @@ from headrace.policies.placing import MOST_CELLS, Placer, Table, Variable
 
 CHEAPER = 1 - 1e-9
 """A price that is lower by less than this factor is the same, but for rounding."""
+MOST_FLOWS = 50_000
+"""Each node that a placement uses has a flow on each arc. None is added beyond so many."""
 
 
 class Findings(NamedTuple):
     placements: list[Placement]
-    """New ones that are cheaper than all that were known."""
+    """New ones that are cheaper than all that are known."""
     saving: float
     """The most that any would take off the price of the mean query. At 0 the answer stands."""
 
@@ -46,22 +48,31 @@ class Placements:
         self.effort = sum(menu.effort for menu in self._menus.values())
         """Of one search, in the units of `Effort`."""
         self.known: list[Placement] = []
+        self._used: set[int] = set()
+        """The nodes of those."""
         amounts = np.array(problem.resources, dtype=float)
         self.keep(self.search(1 / np.where(amounts, amounts, inf)).placements)
 
     def keep(self, placements: list[Placement]) -> list[Placement]:
-        self.known += placements
+        """Gives those for which there is room. There is always room for the first of a tree."""
+        before = len(self.known)
         for placement in placements:
-            self._menus[placement.demand, placement.tree].keep(placement)
-        return placements
+            menu = self._menus[placement.demand, placement.tree]
+            nodes = self._used.union(placement.nodes.values())
+            most = max(len(self._used), MOST_FLOWS // (len(self._problem.arcs) or 1))
+            if len(nodes) <= most or menu.is_empty:
+                menu.keep(placement)
+                self.known.append(placement)
+                self._used = nodes
+        return self.known[before:]
 
     def search(self, prices: Vector, hop: float = 0) -> Findings:
         """`prices` are by resource and per grain, and `hop` is that of a flow on any arc."""
         self._rounds += 1
-        tariff, ties = _Tariff(self._problem, prices, hop), Dice(self._rounds, "placements")
+        tariff = _Tariff(self._problem, prices, hop)
         found, savings = [], [0.0] * len(self._problem.demands)
         for menu in self._menus.values():
-            placements, saving = menu.search(tariff, ties)
+            placements, saving = menu.search(tariff, self._rounds)
             found += placements
             savings[menu.demand] = max(savings[menu.demand], saving)
         shares = (demand.share for demand in self._problem.demands)
@@ -129,6 +140,10 @@ class _Menu:
         cells = sum(len(table.values) for table in self._tables)
         self.effort = 1 + (len(tree) * widest + 10 * cells) / 50_000
 
+    @property
+    def is_empty(self) -> bool:
+        return not self._cells
+
     def keep(self, placement: Placement) -> None:
         cells = []
         for scope in self._scopes:
@@ -139,8 +154,12 @@ class _Menu:
             cells.append(cell)
         self._cells.append(cells)
 
-    def search(self, tariff: _Tariff, ties: Dice) -> Findings:
-        """The cheapest placement for each site of the root, if it beats all that are known."""
+    def search(self, tariff: _Tariff, seed: int) -> Findings:
+        """The cheapest placement for each site of the root, if it beats all that are known.
+
+        Most prices are 0, so there are many ties. Each placement breaks them in its own way, or
+        they would all crowd the same spare CPU, and it would take a round to fill each.
+        """
         prices = list(self._prices(tariff))
         for table, values in zip(self._tables, prices, strict=True):
             np.asarray(table.values)[:] = values
@@ -151,10 +170,11 @@ class _Menu:
             return Findings([], 0)
         found = []
         for choice in range(len(self._root.nodes)):
-            if self._placer.place(choice, ties) < known * CHEAPER:
+            ties = Dice(seed, "placements", str(self.demand), str(choice))
+            if (price := self._placer.place(choice, ties)) < known * CHEAPER:
                 nodes = {name: own.nodes[own.choice] for name, own in self._items.items()}
-                found.append(Placement(self.demand, self._tree, nodes))
-        return Findings(found, known - least)
+                found.append((price, choice, Placement(self.demand, self._tree, nodes)))
+        return Findings([placement for *_, placement in sorted(found)], known - least)
 
     def _prices(self, tariff: _Tariff) -> Iterator[Vector]:
         """By table."""

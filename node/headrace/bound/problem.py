@@ -14,6 +14,8 @@ from headrace.core.paths import Adjacency
 from headrace.core.recipes import LoneQuery, Recipe, Step
 
 EFFORT = 30_000
+ROUNDS = 10
+"""A program with forks is solved about so many times, as it gains placements."""
 SHARPNESS = 8
 """A sum of powers as high as this is close to its largest term."""
 
@@ -107,6 +109,10 @@ class Problem:
         return any(self.has_choice_of_fork(own, tree) for own in recipes for tree in own.trees)
 
     @cached_property
+    def has_several_destinations(self) -> bool:
+        return any(arrow.ends[1:] for demand in self.demands for arrow in demand.recipe.outputs)
+
+    @cached_property
     def cost(self) -> int:
         """About the work of its linear program, in which 100,000 is about a second.
 
@@ -118,8 +124,12 @@ class Problem:
         steps = [len(list(recipe.steps())) for recipe in recipes if recipe.trees]
         inner = sum(steps) - len(steps)
         commodities = len(starts) + len(ends) + inner if steps else min(len(starts), len(ends))
-        variables = commodities * len(self.arcs) + sum(steps) * sum(map(bool, self.compute))
-        return 500 + variables + variables**2 // 10_000
+        if self.has_forks:
+            commodities = len(starts) + len(ends) + len(self.sites)
+        sets = {frozenset(arrow.ends) for recipe in recipes for arrow in recipe.outputs}
+        commodities += sum(2 ** len(own) - 2 for own in sets)
+        variables = commodities * len(self.arcs) + sum(steps) * len(self.sites)
+        return (500 + variables + variables**2 // 10_000) * (ROUNDS if self.has_forks else 1)
 
     @cached_property
     def least_times(self) -> tuple[float, ...]:

@@ -6,7 +6,7 @@ With radio, no program of over about 100,000 variables is solved, and the range 
 from __future__ import annotations
 
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property, lru_cache
 from math import inf, isclose
@@ -61,9 +61,13 @@ def _solve(problem: Problem) -> tuple[Bound, Solution | None]:
         return _solve_with_radio(problem)
     program = FlowProgram(problem, placements_of(problem))
     optimum = program.maximize()
-    most = optimum.at_most and min(optimum.at_most, FlowProgram(problem).maximize().rate)
-    at_most = tidy(most) if most and most > optimum.rate * CLOSED else None
-    return Bound(tidy(optimum.rate), at_most), Solution(program, optimum)
+    if not optimum.at_most:
+        return Bound(tidy(optimum.rate)), Solution(program, optimum) if optimum.rate else None
+    ceiling = FlowProgram(problem).maximize()
+    if ceiling.rate <= optimum.rate * CLOSED:
+        optimum = replace(optimum, prices=ceiling.prices, at_most=None)
+    most = optimum.at_most and tidy(min(optimum.at_most, ceiling.rate))
+    return Bound(tidy(optimum.rate), most), Solution(program, optimum)
 
 
 def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:

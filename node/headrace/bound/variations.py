@@ -8,10 +8,11 @@ from typing import NamedTuple, TypeVar
 
 from headrace.bound.allocation import can_carry, most_carried
 from headrace.bound.bottlenecks import FAINT, Component, find_bottlenecks
-from headrace.bound.problem import Problem
+from headrace.bound.problem import ROUNDS, Problem
 from headrace.bound.situations import Situation, weighted_mean
 from headrace.bound.solving import bound_of, solved
 from headrace.core.network import Network
+from headrace.core.recipes import Recipe
 from headrace.policies.highs import milp
 
 MOST_TRIES = 100
@@ -48,17 +49,13 @@ class Alternatives:
         solution = solved(self._problem)
         size = solution.program.size if solution else len(self._used)
         programs = sum(not self._used.isdisjoint(resources) for resources in parts)
+        programs *= ROUNDS if self._problem.has_forks else 1
         return programs * size * (5 if self._problem.bands else 1)
 
     def without(self, part: Component, resources: set[int]) -> Remains:
         whole, network = self._problem, self._network
         node = network.index[part.nodes[0]] if part.kind == "node" else None
-        demands = tuple(
-            demand
-            for demand in whole.demands
-            if node not in demand.recipe.ends
-            and (node,) not in dict(demand.recipe.sources).values()
-        )
+        demands = tuple(demand for demand in whole.demands if not _needs(demand.recipe, node))
         is_spare = self._used.isdisjoint(resources) and demands == whole.demands
         if is_spare and (len(demands) == 1 or self._carries_all):
             return self._unharmed
@@ -142,6 +139,11 @@ class Alternatives:
 
     def _with_doubled(self, parts: Iterable[Component]) -> Problem:
         return self._problem.scaled(chain.from_iterable(map(self._parts.__getitem__, parts)), 2)
+
+
+def _needs(recipe: Recipe, node: int | None) -> bool:
+    """Whether it is a destination, or the only node of a source."""
+    return node in recipe.ends or any(source.nodes == (node,) for source in recipe.sources)
 
 
 def _streams(problem: Problem) -> set[int]:

@@ -20,12 +20,15 @@ class Upgrades:
     singles: Sequence[Upgrade]
     together: UpgradeSet | None
     """Only if it helps more than any single one."""
+    is_range: bool = False
+    """Whether the bound is one. What is full may then be unknown."""
 
     @classmethod
     def of(cls, bound: Capacity, progress: bool) -> "Upgrades":
         singles, together = bound.upgrades(progress), bound.smallest_upgrade(progress)
         is_better = together and all(together.capacity > single.capacity for single in singles)
-        return cls(bound.baseline.capacity, singles, together if is_better else None)
+        is_range = any(period.at_most for period in bound.periods)
+        return cls(bound.baseline.capacity, singles, together if is_better else None, is_range)
 
     def rows(self, units: Units) -> list[list[str]]:
         """With their headings, unless there are none."""
@@ -52,6 +55,8 @@ class Upgrades:
             return f"{lead}{names}. Doubled, they give {units.queries(together.capacity, 4)}."
         if best:
             return f"Doubling the {name_of(best)} helps most: to {units.queries(best.capacity, 4)}."
+        if self.is_range:
+            return "No upgrade was found to help, but the bound is only known as a range."
         return "No single upgrade helps, and no set that does was found."
 
 
