@@ -71,6 +71,11 @@ def test_price_is_drawn_against_delay_with_the_least_price(tmp_path):
     assert "least price: 87" in image.read_text()
 
 
+def test_delay_is_drawn_against_the_lateness_of_adverts_for_each_policy(tmp_path):
+    image = tmp_path / script("late_adverts", "--quick", "--format=svg", folder=tmp_path).strip()
+    assert all(word in image.read_text() for word in ("adverts.delay", "biased", "static"))
+
+
 def test_a_learned_rule_does_over_mqtt_what_it_did_in_its_environment(need, tmp_path):
     need(find_spec("gymnasium"), "Gymnasium")
     output = script("learn_dispatch", "--slots=50", "--tries=2", folder=tmp_path)

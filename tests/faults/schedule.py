@@ -54,6 +54,7 @@ RADIO = [
 """After those: with rounds for the air, and packets that outlast the slots that their link wins."""
 FAIR = ["planned", "biased"]
 """Then: in overload, with refusals and prices."""
+GRAPHS = ["planned", "biased", "pi3-bar"]
 LOSSY = ["pi3-bar", "planned", "biased"]
 """And last: with drawn work, a filter, batches, buffers and a hard deadline."""
 WORKERS = ["a", "c", "e", "spare", "extra"]
@@ -67,9 +68,7 @@ class Violation(Exception):
 def run_schedule(seed, trace=None):
     """Gives a count of each kind of fault that happened. Raises `Violation`."""
     random = Random(seed)
-    scenario, busy, expected = undisturbed(
-        random.randrange(len(VARIANTS) + len(REAL) + len(RADIO) + len(FAIR) + len(LOSSY))
-    )
+    scenario, busy, expected = undisturbed(random.randrange(len(variants())))
     world = World(random, weather(random), trace)
     timing = Timing(
         window=random.randint(1, 6),
@@ -124,10 +123,14 @@ def restart_broker(world):
     world.broker_back_at = world.now + world.random.uniform(0.1, 3)
 
 
+def variants():
+    kinds = [(_plain, VARIANTS), (_real, REAL), (_radio, RADIO), (_fair, FAIR), (_lossy, LOSSY)]
+    return [(make, n) for make, own in [*kinds, (_graph, GRAPHS)] for n in range(len(own))]
+
+
 @cache
 def undisturbed(variant):
-    kinds = [(_plain, VARIANTS), (_real, REAL), (_radio, RADIO), (_fair, FAIR), (_lossy, LOSSY)]
-    make, number = [(make, n) for make, own in kinds for n in range(len(own))][variant]
+    make, number = variants()[variant]
     scenario = make(number)
     busy = variant >= len(VARIANTS) and variant % 2 == 0
     with tempfile.TemporaryDirectory() as scratch:
@@ -204,6 +207,17 @@ def _lossy(variant):
         "events": [{"at": at, "link": ["a", "c"], "latency": n} for at, n in ((0, 3), (6, 0))],
     }
     return _plain(6).change(changes, policy=LOSSY[variant], rate=2, slots=12)
+
+
+def _graph(variant):
+    fork = {"name": "A", "op": "sum", "of": ["x1", "x2"], "destination": ["a", "b"]}
+    changes = {
+        "streams.s.sources.x1": {"nodes": ["a", "c"]},
+        "streams.s.operation": {"op": "max", "of": [fork, {"op": "sum", "of": ["A", "x3"]}]},
+        "streams.s.destination": ["b", "d"],
+        "adverts": {"delay": 2, "loss": 0.3},
+    }
+    return _plain(6).change(changes, policy=GRAPHS[variant], slots=12)
 
 
 def _plain(variant):

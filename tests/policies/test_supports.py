@@ -81,6 +81,10 @@ def test_the_basic_features_can_be_given_up_or_claimed_as_in_the_first_release()
         ("batch", {"streams.total.operation.batch": 4}),
         ("buffer", {"buffer": 5}),
         ("buffer", {"compute.5.buffer": 5}),
+        ("forks", {"streams.total.operation.of": ["x1", {"op": "max", "of": ["x1", "x2"]}]}),
+        ("destinations", {"streams.total.destination": [12, 15]}),
+        ("replicas", {"streams.total.sources.x1": {"nodes": [0, 12]}}),
+        ("adverts", {"adverts.every": 2}),
         ("late: drop", {"streams.total.deadline": 5, "streams.total.late": "drop"}),
     ],
 )

@@ -19,7 +19,7 @@ from headrace.bound.problem import Problem
 from headrace.core.paths import Digraph, Paths, PoolLengths, Trees
 from headrace.core.randomness import Dice
 from headrace.core.recipes import Arrow, Step
-from headrace.policies.placing import MOST_CELLS, Placer, Table, Variable
+from headrace.policies.placing import MOST_CELLS, Placer, PriceTable, Variable
 
 CHEAPER = 1 - 1e-9
 """A price that is lower by less than this factor is the same, but for rounding."""
@@ -132,7 +132,7 @@ class _Menu:
         *inner, self._root = self._items.values()
         free = [variable for variable in self._items.values() if variable.nodes[1:]]
         scopes = (map(self._items.__getitem__, scope) for scope in self._scopes)
-        self._tables = [Table([own for own in scope if own in free]) for scope in scopes]
+        self._tables = [PriceTable([own for own in scope if own in free]) for scope in scopes]
         self._placer = Placer([*filter(free.__contains__, inner), self._root], self._tables)
         self._cells: list[list[int]] = []
         """By known placement: its cell in each table."""

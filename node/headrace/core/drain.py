@@ -12,7 +12,7 @@ from headrace.core.adverts import Advert
 from headrace.core.conditions import Conditions
 from headrace.core.packets import PacketClass
 from headrace.core.policy import Move
-from headrace.core.splitting import Split, branch
+from headrace.core.splitting import Copying, branch
 from headrace.core.view import Budget, View
 
 
@@ -39,7 +39,7 @@ def drain_weights(view: View, adverts: Sequence[Advert]) -> dict[int, float]:
     return weights
 
 
-def drain_splits(view: View, kind: PacketClass) -> list[Split]:
+def drain_splits(view: View, kind: PacketClass) -> list[Copying]:
     """All of a class, where its quickest tree branches."""
     part = branch(kind, lambda own: _descent(view.conditions, own.sinks, own.size)[0][view.me])
     return [] if part is None else [(part.number, view.lengths[kind.number])]

@@ -116,6 +116,11 @@ class Lateness:
     every: int = 1
     loss: float = 0.0
 
+    @property
+    def age(self) -> float:
+        """That of a public advert on average, in slots."""
+        return self.delay + (self.every - 1) / 2 + self.every * self.loss / (1 - self.loss)
+
 
 @dataclass(frozen=True)
 class LinkEvent:

@@ -9,7 +9,7 @@ Adjacency = Sequence[Sequence[tuple[int, int]]]
 """For each node, a (neighbour, pool) pair for each of its ports, in order of neighbour."""
 Route = tuple[int, ...]
 """Nodes, from the first to the last."""
-Leg = tuple[tuple[int, ...], Route, list[int]]
+Limb = tuple[tuple[int, ...], Route, list[int]]
 """A part of a tree: the ends that it leads to, its nodes up to the next split, and its pools."""
 
 _FAR = inf
@@ -165,9 +165,9 @@ class Trees:
     def price(self, node: int) -> float:
         return self._paths[self._all - 1].price(node)
 
-    def legs(self, node: int) -> list[Leg]:
+    def legs(self, node: int) -> list[Limb]:
         """The tree from a node, each leg before the two that begin at its end."""
-        legs: list[Leg] = []
+        legs: list[Limb] = []
         self._trace(self._all, node, legs)
         return legs
 
@@ -177,7 +177,7 @@ class Trees:
             return self._paths[0].back_from(node)[1]
         return [pool for _, _, pools in self.legs(node) for pool in pools]
 
-    def _trace(self, mask: int, node: int, legs: list[Leg]) -> None:
+    def _trace(self, mask: int, node: int, legs: list[Limb]) -> None:
         nodes, pools = self._paths[mask - 1].back_from(node)
         legs.append((tuple(self._ends_in(mask)), tuple(nodes), pools))
         if mask & (mask - 1):

@@ -16,7 +16,7 @@ from headrace.core.messages import Plan
 from headrace.core.model import Model, PolicySettings
 from headrace.core.packets import as_plan
 from headrace.core.policy_checks import as_count
-from headrace.core.splitting import Split, backpressure_splits
+from headrace.core.splitting import Copying, backpressure_splits
 from headrace.core.values import Value
 from headrace.core.view import Fifo, Queue, View
 from headrace.core.weights import backpressure_weights
@@ -110,7 +110,7 @@ class Policy(ABC):
         fading, since it can then count them.
         """
 
-    def split(self, packet_class: int) -> Iterable[Split]:
+    def split(self, packet_class: int) -> Iterable[Copying]:
         """At the end of a slot, of a class with several destinations that has packets here: how
         many to copy now, each into one of the class's `parts` and the rest.
 

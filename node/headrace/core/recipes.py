@@ -21,7 +21,7 @@ Places = Mapping[str, Mapping[int, float]]
 """By item and node: when it can be made there."""
 
 
-class Source(NamedTuple):
+class Homes(NamedTuple):
     name: str
     nodes: tuple[int, ...]
 
@@ -64,7 +64,7 @@ class Step:
 
 @dataclass(frozen=True)
 class Recipe:
-    sources: tuple[Source, ...]
+    sources: tuple[Homes, ...]
     trees: tuple[tuple[Step, ...], ...]
     outputs: tuple[Arrow, ...]
     """The last is the result or, without a tree, the source's own packet."""
@@ -91,7 +91,7 @@ class Recipe:
             edges = stream.edges(tree)
             return tuple(step(stage, edges) for stage in tree)
 
-        sources = tuple(Source(name, numbers(nodes)) for name, nodes in stream.homes.items())
+        sources = tuple(Homes(name, numbers(nodes)) for name, nodes in stream.homes.items())
         return cls(sources, tuple(map(steps, stream.trees)), tuple(map(arrow, stream.outputs())))
 
     def steps(self) -> Iterator[Step]:
@@ -204,9 +204,9 @@ def best_pins(
 ) -> tuple[float, Pins]:
     """The least time with each fork made at one node, and those nodes. By branch and bound.
 
-    `follow` gives the time if a fork without a pin may be made anew for each that takes it, which is
-    never too long, and the nodes where each item can be made. If the search is cut short, the time
-    is such a one, and some pins are missing.
+    `follow` gives the time if a fork without a pin may be made anew for each that takes it, which
+    is never too long, and the nodes where each item can be made. If the search is cut short, the
+    time is such a one, and some pins are missing.
     """
     time, places = follow({})
     pins: Pins = {}

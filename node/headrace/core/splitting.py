@@ -9,7 +9,7 @@ from math import ceil, inf
 from headrace.core.packets import PacketClass
 from headrace.core.view import View
 
-Split = tuple[int, int]
+Copying = tuple[int, int]
 """(part, count): so many packets become one of that class each, and one for the rest."""
 
 
@@ -17,7 +17,7 @@ def backpressure_splits(
     view: View,
     kind: PacketClass,
     bias: Callable[[PacketClass, PacketClass, PacketClass], float] = lambda *_: 0,
-) -> list[Split]:
+) -> list[Copying]:
     """While Q(S) > Q(P) + Q(S − P), if both can be reached. `bias` adds to the left of that."""
     if not view.has_path(view.me, kind):
         return []

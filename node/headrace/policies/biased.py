@@ -18,7 +18,7 @@ from typing import ClassVar
 from headrace.core.adverts import Advert
 from headrace.core.packets import PacketClass, as_plan
 from headrace.core.policy import Move
-from headrace.core.splitting import Split, backpressure_splits
+from headrace.core.splitting import Copying, backpressure_splits
 from headrace.core.values import Value
 from headrace.core.view import Queue, View
 from headrace.policies.balancers import BALANCERS, Balancer, ShortestSumPerQuery
@@ -94,7 +94,7 @@ class Biased(Pi3Bar):
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         return self._pressures.moves(adverts)
 
-    def split(self, packet_class: int) -> list[Split]:
+    def split(self, packet_class: int) -> list[Copying]:
         kind = self.view.classes[packet_class]
         return backpressure_splits(self.view, kind, self._pressures.split_bias)
 

@@ -5,7 +5,7 @@ from headrace.core.adverts cimport Advert
 from headrace.core.packets cimport PacketClass, as_plan
 from headrace.core.randomness cimport Dice
 from headrace.core.view cimport View
-from headrace.policies.placing cimport Placer, Table, Variable
+from headrace.policies.placing cimport Placer, PriceTable, Variable
 
 cdef double _NEVER
 
@@ -32,10 +32,10 @@ cdef class QueuePrices(Prices):
 cdef class Term:
     cdef Vertex vertex, maker
     cdef list[PacketClass] kinds
-    cdef readonly Table table
+    cdef readonly PriceTable table
 
     @cython.locals(
-        sites=list, table=Table, site=Py_ssize_t, row=Py_ssize_t, column=Py_ssize_t, price=double
+        sites=list, table=PriceTable, site=Py_ssize_t, row=Py_ssize_t, column=Py_ssize_t, price=double
     )
     cdef fill(self, within, Prices prices)
 

@@ -12,7 +12,7 @@ from headrace.core.network import Haul, Network, Usable
 from headrace.core.packets import PacketClass, as_plan
 from headrace.core.randomness import Dice
 from headrace.core.view import View
-from headrace.policies.placing import Placer, Table, Variable
+from headrace.policies.placing import Placer, PriceTable, Variable
 
 Offer = tuple[float, Plan]
 """A plan with its price."""
@@ -69,7 +69,7 @@ class Term:
     def __init__(self, vertex: Vertex, maker: Vertex | None, kinds: list[PacketClass]) -> None:
         """An output has no `maker`: it leaves the `vertex`. `kinds` is by that vertex's choice."""
         self.vertex, self.maker, self.kinds = vertex, maker, kinds
-        self.table = Table([maker, vertex] if maker and len(maker.nodes) > 1 else [vertex])
+        self.table = PriceTable([maker, vertex] if maker and len(maker.nodes) > 1 else [vertex])
 
     def fill(self, within: Conditions | None, prices: Prices) -> None:
         sites, table = self.vertex.nodes, self.table

@@ -17,7 +17,7 @@ from headrace.core.paths import Route
 from headrace.core.policy import Move
 from headrace.core.queues import PlainQueue
 from headrace.core.randomness import Dice
-from headrace.core.splitting import Split
+from headrace.core.splitting import Copying
 from headrace.core.values import Value
 from headrace.core.view import Budget, View
 
@@ -232,7 +232,7 @@ class Lanes:
                     said.append((lane.neighbour, (lane.waiting[0].packet.born, lane.volume)))
         return said or None
 
-    def splits(self, kind: PacketClass) -> list[Split]:
+    def splits(self, kind: PacketClass) -> list[Copying]:
         """All that have reached a branch of their tree."""
         parts = [own.number for own, _ in kind.parts]
         return [(~n.neighbour, len(n.waiting)) for n in self.busy if ~n.neighbour in parts]

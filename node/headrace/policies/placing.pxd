@@ -9,7 +9,7 @@ cdef class Variable:
     cdef readonly Py_ssize_t choice
 
 @cython.final
-cdef class Table:
+cdef class PriceTable:
     cdef readonly list[Variable] scope
     cdef readonly double[::1] values
     cdef readonly Py_ssize_t rank
@@ -20,7 +20,7 @@ cdef class Table:
 @cython.final
 cdef class Bucket:
     cdef readonly Variable variable
-    cdef readonly list[Table] tables
+    cdef readonly list[PriceTable] tables
 
     cdef seek(self)
     @cython.locals(price=double)
@@ -28,7 +28,7 @@ cdef class Bucket:
     @cython.locals(
         cell=Py_ssize_t, rest=Py_ssize_t, choice=Py_ssize_t, least=double, variable=Variable
     )
-    cdef eliminate(self, Table into)
+    cdef eliminate(self, PriceTable into)
     @cython.locals(best=Py_ssize_t, choice=Py_ssize_t)
     cdef Py_ssize_t next_best(self, Py_ssize_t after, Dice ties) except -2
     @cython.locals(choice=Py_ssize_t, least=double, price=double)
@@ -37,7 +37,7 @@ cdef class Bucket:
 
 @cython.final
 cdef class Placer:
-    cdef list[Table] _terms, _made
+    cdef list[PriceTable] _terms, _made
     cdef list[Bucket] _buckets, _groups
     cdef Bucket last
     cdef bint _is_exact

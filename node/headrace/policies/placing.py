@@ -26,7 +26,7 @@ class Variable:
         """The second is a place in the first."""
 
 
-class Table:
+class PriceTable:
     """A price for each choice of its variables, with that of the last running fastest."""
 
     def __init__(self, scope: Sequence[Variable], rank: int = 0) -> None:
@@ -51,7 +51,7 @@ class Table:
 class Bucket:
     """The tables of one variable that no earlier bucket has taken, or a group of them."""
 
-    def __init__(self, variable: Variable, tables: Iterable[Table]) -> None:
+    def __init__(self, variable: Variable, tables: Iterable[PriceTable]) -> None:
         self.variable, self.tables = variable, sorted(tables, key=attrgetter("rank"))
 
     def others(self) -> list[Variable]:
@@ -68,7 +68,7 @@ class Bucket:
             price += table.values[table.start + choice * table.stride]
         return price
 
-    def eliminate(self, into: Table) -> None:
+    def eliminate(self, into: PriceTable) -> None:
         for cell in range(len(into.values)):
             rest = cell
             for variable in reversed(into.scope):
@@ -109,13 +109,13 @@ class Bucket:
 class Placer:
     """Fill its tables, `solve`, and then `place` all variables for any choice of the last."""
 
-    def __init__(self, variables: Sequence[Variable], tables: Sequence[Table]) -> None:
+    def __init__(self, variables: Sequence[Variable], tables: Sequence[PriceTable]) -> None:
         self._terms, self._is_exact = list(tables), True
         for rank in range(len(self._terms)):
             self._terms[rank].rank = rank
         self._buckets: list[Bucket] = []
         self._groups: list[Bucket] = []
-        self._made: list[Table] = []
+        self._made: list[PriceTable] = []
         """By group."""
         left, waiting = list(tables), list(variables[:-1])
         while waiting:
@@ -127,7 +127,7 @@ class Placer:
             self._is_exact = self._is_exact and len(groups) == 1
             for group in groups:
                 self._groups.append(group)
-                self._made.append(Table(group.others(), group.tables[-1].rank))
+                self._made.append(PriceTable(group.others(), group.tables[-1].rank))
                 left.append(self._made[-1])
         self.last = Bucket(variables[-1], left)
 
@@ -173,14 +173,14 @@ class Placer:
         return False
 
 
-def _leanest(variables: Sequence[Variable], tables: Sequence[Table]) -> Bucket:
+def _leanest(variables: Sequence[Variable], tables: Sequence[PriceTable]) -> Bucket:
     """That which leaves the fewest variables in one table, and then the fewest cells."""
     buckets = [Bucket(own, [t for t in tables if own in t.scope]) for own in variables]
     return min(buckets, key=lambda own: (len(own.others()), _cells(own.others())))
 
 
 def _grouped(bucket: Bucket) -> list[Bucket]:
-    groups: list[list[Table]] = []
+    groups: list[list[PriceTable]] = []
     for table in bucket.tables:
         for group in groups:
             most = max(MOST_CELLS, _cells(_scope(group)), _cells(table.scope))
@@ -192,7 +192,7 @@ def _grouped(bucket: Bucket) -> list[Bucket]:
     return [Bucket(bucket.variable, group) for group in groups]
 
 
-def _scope(tables: Iterable[Table]) -> list[Variable]:
+def _scope(tables: Iterable[PriceTable]) -> list[Variable]:
     return list(dict.fromkeys([variable for table in tables for variable in table.scope]))
 
 

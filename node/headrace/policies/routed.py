@@ -9,7 +9,7 @@ from headrace.core.packets import Packet, PacketClass
 from headrace.core.paths import Route
 from headrace.core.policy import Move, Policy
 from headrace.core.randomness import Dice
-from headrace.core.splitting import Split
+from headrace.core.splitting import Copying
 from headrace.core.values import Value
 from headrace.core.view import Queue, View
 from headrace.policies.balancers import Assignment, consecutive
@@ -42,7 +42,7 @@ class Routed(Policy):
     def route(self, adverts: Sequence[Advert]) -> list[Move]:
         return self._lanes.moves(adverts)
 
-    def split(self, packet_class: int) -> list[Split]:
+    def split(self, packet_class: int) -> list[Copying]:
         return self._lanes.splits(self.view.classes[packet_class])
 
     def _detour(self, packet: Packet, kind: PacketClass, route: Route) -> int:

@@ -53,14 +53,16 @@ def _on_the_way(network: Network, stream: int, usable: float) -> float:
     and backpressure fills a wide link whether it leads anywhere or not.
 
     Small packets wait in no greater numbers than large ones, but more of them fit in a link's
-    latency. A slow radio link needs a longer queue to outbid a quick one.
+    latency. A slow radio link needs a longer queue to outbid a quick one. With late adverts, packets
+    go on crossing a link, and then back, for as long as its ends have not heard of it.
     """
     conditions, sizes = network.intact, network.recipes[stream].sizes.values()
     has_routes = traits_of(network.model.policy.name).has_routes
     usable = _widest_way(network, stream) if has_routes else usable
     links = zip(conditions.goodput, conditions.lags, strict=True)
+    overshoot = 1 + 2 * network.model.adverts.age
     packets = {
-        pool: max(1, min(goodput, usable) * (1 / max(sizes) + lag / min(sizes)))
+        pool: overshoot * max(1, min(goodput, usable) * (1 / max(sizes) + lag / min(sizes)))
         for pool, (goodput, lag) in enumerate(links)
         if goodput
     }

@@ -75,7 +75,7 @@ class StageKeys(Section, kw_only=True):
     at: Annotated[tuple[str, ...], ListOf(NODE, 1, limits.NODES, takes_one=True)] | None = None
     """The sites that may run it. By default, all."""
     of: Annotated[
-        tuple[Name | NamedStage | FormulaStage | EdgeKeys, ...],
+        tuple[Name | NamedStage | FormulaStage | OperandKeys, ...],
         Meta(min_length=1, max_length=limits.SOURCES),
     ] = ()
     """The operands: sources, and stages that are written here or named. The last stage takes all
@@ -102,7 +102,7 @@ class FormulaStage(StageKeys):
     """An expression over the names of the inputs."""
 
 
-class EdgeKeys(Section):
+class OperandKeys(Section):
     item: Name | NamedStage | FormulaStage = field(name="from")
     """A source or a stage."""
     size: PacketSize | None = None
@@ -143,11 +143,11 @@ def read_trees(
 
 
 def _operands(
-    written: Iterable[Operand | EdgeKeys], stage: Field
+    written: Iterable[Operand | OperandKeys], stage: Field
 ) -> Iterator[tuple[Operand, Field, AnyAmount | None]]:
     """Each with its place, and the size of its edge if that has its own."""
     for index, operand in enumerate(written):
-        if isinstance(operand, EdgeKeys):
+        if isinstance(operand, OperandKeys):
             yield operand.item, stage.at("of", index, "from"), operand.size
         else:
             yield operand, stage.at("of", index), None
@@ -271,9 +271,9 @@ def _root_keys(tree: Tree, units: Units) -> NamedStage | FormulaStage:
     """Each stage is written where it is first used."""
     unwritten = {stage.name: stage for stage in tree}
 
-    def operand(item: str, size: AnyAmount | None) -> Operand | EdgeKeys:
+    def operand(item: str, size: AnyAmount | None) -> Operand | OperandKeys:
         written = stage_keys(unwritten.pop(item)) if item in unwritten else item
-        return written if size is None else EdgeKeys(written, size)
+        return written if size is None else OperandKeys(written, size)
 
     def stage_keys(stage: Stage) -> NamedStage | FormulaStage:
         keys = {

@@ -70,7 +70,8 @@ def _stories(group: Group, records: Sequence[RawRecord]) -> Iterator[str]:
                 node.view.neighbours, node.by_port(group.heard), strict=True
             )
         }
-        text = describe_slot(record, heard, {n: received[record["node"]][n] for n in heard}, units)
+        came = {neighbour: received[record["node"]][neighbour] for neighbour in heard}
+        text = describe_slot(record, heard, came, units, network.model.has_late_adverts)
         yield from text.splitlines()
 
 

@@ -1,0 +1,44 @@
+"""What the policies carry of graphs, and with late adverts."""
+
+from statistics import median
+
+import pytest
+
+import headrace
+from benchmarks.graph_policies import LATE, outcome
+from tests.graphs import random_graph_scenario
+from tests.networks import example, grid, simulated
+
+SEEDS = [*range(2), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 12))]
+
+
+@pytest.mark.parametrize("policy", ["planned", "biased"])
+@pytest.mark.parametrize("seed", SEEDS)
+def test_a_random_graph_is_carried_near_its_bound_and_with_late_adverts(seed, policy):
+    assert outcome(policy, 0.98, {}, seed, 8_000).carried >= 0.95
+    assert outcome(policy, 0.8, LATE, seed, 8_000).verdict == "stable"
+
+
+def test_planned_stays_within_three_floors_in_the_median():
+    assert median(outcome("planned", 0.8, {}, seed, 2_000).delay for seed in range(5)) <= 3
+
+
+@pytest.mark.parametrize("policy", ["planned", "biased", "pi3-bar"])
+@pytest.mark.parametrize(("rate", "verdict"), [(1.45, "stable"), (1.55, "unstable")])
+def test_the_butterfly_carries_what_copying_can_and_no_more(policy, rate, verdict, tmp_path):
+    butterfly = example("butterfly").change(policy=policy, rate=rate, slots=30_000)
+    assert simulated(butterfly, tmp_path).summary["verdict"] == verdict
+
+
+@pytest.mark.parametrize("policy", ["planned", "biased", "pi3-bar"])
+def test_admission_keeps_an_overloaded_graph_near_its_bound(policy, tmp_path):
+    keys = random_graph_scenario(3, streams=(1, 1), policy=policy, admission="fair", slots=6_000)
+    built = headrace.at_load(headrace.build_scenario(keys), 2)
+    summary = simulated(built, tmp_path).summary
+    assert summary["throughput"] >= 0.9 * summary["capacity"]
+
+
+def test_a_network_that_late_adverts_take_long_to_fill_is_not_called_unstable(tmp_path):
+    late = grid(policy="pi3-bar", rate=2.4, slots=2_000).change({"adverts": LATE})
+    summary = simulated(late, tmp_path).summary
+    assert summary["throughput"] < 0.8 * 2.4 and summary["verdict"] == "undecided"
