@@ -126,7 +126,7 @@ def test_a_graph_is_recorded_whole_and_fits_the_schema(seed):
         ),
         ("slots:", "adverts: {every: 0}\nslots:", ":14: adverts.every", "at least 1"),
         ("planned", "pi3", ":13: ", "pi3 does not support `forks`"),
-        ("planned", "pi1", ":13: ", "pi1 "),
+        ("planned", "pi1", ":13: ", "pi1 does not support `forks`"),
     ],
 )
 def test_a_mistake_is_refused_with_its_place_and_cause(load, old, new, place, cause):

@@ -55,7 +55,6 @@ def _streams_with(feature: str, has: Callable[[Stream], object]) -> Callable[[Mo
 
 
 FEATURES: Mapping[str, Callable[[Model], str | None]] = {
-    "sites": _sites,
     "forks": _streams_with(
         f"`forks`: a source or stage that feeds several. {_GENERAL}", lambda own: own.has_forks
     ),
@@ -64,6 +63,7 @@ FEATURES: Mapping[str, Callable[[Model], str | None]] = {
     ),
     "replicas": _streams_with("`replicas` of a source", lambda own: own.replicas),
     "adverts": _model_with("`adverts` that are late or lost", lambda model: model.has_late_adverts),
+    "sites": _sites,
     "trees": _trees,
     "pass": _model_with(f"an operation with `pass`. {_GENERAL}", lambda model: model.may_filter),
     "batch": _model_with("an operation with `batch`", lambda model: model.has_batches),
