@@ -23,6 +23,8 @@ def mixed_graph(seed, policy, folder):
         for feature in FEATURES:
             if random.random() < 0.3:
                 feature(random, keys, folder)
+        for stream in keys["streams"].values():
+            _offer_a_plain_tree(random, stream)
     if keys["policy"]["name"] == "pi3-bar" and random.random() < 0.3:
         choices = [{"staleness": 2}, {"threshold": 1}, {"balancer": "round-robin"}]
         keys["policy"] |= random.choice(choices)
@@ -61,8 +63,17 @@ def _graphs_on_any_links(random, seed):
     return keys
 
 
+def _offer_a_plain_tree(random, stream):
+    """As another way, where a `one_of` is allowed."""
+    stages = list(stages_of(stream["operation"])) if "operation" in stream else []
+    is_allowed = stages[1:] and not any(stage.keys() & {"pass", "destination"} for stage in stages)
+    if is_allowed and random.random() < 0.5:
+        plain = {"op": "sum", "cost": 4, "size": stages[0]["size"], "of": list(stream["sources"])}
+        stream["operation"] = {"one_of": [stages[0], plain]}
+
+
 def _vary(random, stream, chance):
-    """Each size and cost may be drawn, each stage may filter or batch, and the stream be late."""
+    """Sizes and costs may be drawn, stages may filter, fail or batch, and queries may expire."""
 
     def draw(holder, key):
         if random.random() < chance / 2:
@@ -81,5 +92,8 @@ def _vary(random, stream, chance):
             draw(edges[0], "size")
         if random.random() < chance / 2:
             stage["pass"] = random.choice([0.6, {"when": "value > 30", "share": 0.7}])
+        if random.random() < chance / 5 and isinstance(stage["of"][0], str):
+            stage["formula"] = f"90 // ({stage['of'][0]} % 4)"  # it fails now and then
+            del stage["op"]
         if random.random() < chance / 3:
             stage["batch"] = {"max": 3, "each": 0.1}

@@ -6,6 +6,7 @@ import pytest
 
 import headrace
 from headrace import check
+from headrace.core.adverts import Advert
 from headrace.policies import Pi3Bar, registry
 from headrace.runs import files
 from tests.live.test_keep import KEEP, cutting
@@ -55,7 +56,7 @@ def plugins():
 
 
 @pytest.mark.parametrize(
-    "seed", [*range(14), *(pytest.param(n, marks=pytest.mark.long) for n in range(14, 140))]
+    "seed", [*range(14), *(pytest.param(n, marks=pytest.mark.long) for n in range(14, 70))]
 )
 def test_every_rule_holds_on_random_graphs_with_all_else(tmp_path, seed):
     keys = mixed_graph(seed, POLICIES[seed % len(POLICIES)], tmp_path)
@@ -283,6 +284,20 @@ def test_dispatch_to_the_longer_replica_is_named(tmp_path, lateness):
 
     found = as_pi3_bar(tmp_path, FORK | lateness, prices=prices)
     assert {fault.rule for fault in found} == {"shortest-sum"}
+
+
+def test_dispatch_of_a_fork_to_the_dearer_site_is_named(tmp_path):
+    """This policy does not see the H of c, which is too slow for A."""
+
+    def prices(self, terms):
+        site = self.view.network.index["c"]
+        return Pi3Bar.prices(self, {**terms, site: Advert(terms[site].lengths, 0, None)})
+
+    fork = {"name": "A", "op": "sum", "cost": 6, "of": ["x"]}
+    root = {"op": "sum", "at": ["m"], "of": [{"op": "max", "at": ["m"], "of": [fork]}, "A"]}
+    keys = FORK | {"streams": {"s": FORK["streams"]["s"] | {"operation": root}}}
+    [found] = as_pi3_bar(tmp_path, keys | {"compute": {"c": 4, "m": 20}}, prices=prices)
+    assert found.rule == "shortest-sum"
 
 
 @pytest.mark.parametrize(

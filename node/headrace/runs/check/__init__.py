@@ -51,6 +51,8 @@ def _check(run: Run) -> Findings:
         findings.notes.append(
             f"{removal} The replay begins there, with the packets that the run had recorded."
         )
+    if run.first_slot and context.uses["lateness"]:
+        findings.notes.append("Public adverts from before the replay were taken as logged.")
     if not finished:
         findings.notes.append("The run has not finished. What it has written so far was checked.")
     policy, totals = context.model.policy, files.totals
