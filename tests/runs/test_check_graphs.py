@@ -117,6 +117,27 @@ def test_both_ends_of_a_lossy_link_agree_on_it_by_late_adverts(tmp_path, seed):
     assert check(simulate(tmp_path, keys | LATE, slots=100, seed=seed)).violations == ()
 
 
+RELOCATED_BATCH = {
+    "topology": {"links": [["a", "c", 1], ["a", "d", 9], ["c", "d", 9]]},
+    "compute": {"c": 9, "a": 1},
+    "streams": {
+        "s": {
+            "sources": {"x": "a"},
+            "operation": {"op": "max", "batch": {"max": 2, "each": 0.5}},
+            "destination": "d",
+            "arrivals": {"poisson": 4},
+        }
+    },
+    "events": [{"at": at, "node": "c", "compute": at % 2 * 9} for at in range(6, 60, 3)],
+    "policy": "biased",
+    "slots": 60,
+}
+
+
+def test_a_relocated_job_has_the_turn_of_those_that_came_in_the_slot_before(tmp_path):
+    assert check(simulate(tmp_path, RELOCATED_BATCH)).violations == ()
+
+
 def first(run, field, name=None):
     """The slot and the node of the first record with that field, and that name in it."""
     records = (record for slot in run.records() for record in slot if field in record)

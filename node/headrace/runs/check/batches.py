@@ -179,8 +179,9 @@ class BatchCpu(ReplayedCpu):
 
     def _turn(self, query: OpenQuery, stage: WiredStage) -> ServicePlace:
         """With batches it counts from its last operand, if the replay has seen that come."""
-        age, ready = self._context.age(query), query.last_operand(stage).slot
-        return ready if stage.batch > 1 and ready >= self._context.first_slot else age[0], age
+        age, last = self._context.age(query), query.last_operand(stage)
+        is_seen = last.slot >= self._context.first_slot
+        return last.turn if stage.batch > 1 and is_seen else age[0], age
 
     def _oldest(self, key: int) -> ServicePlace | None:
         turns = self._by_turn[key]

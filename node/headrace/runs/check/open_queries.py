@@ -33,6 +33,8 @@ class HeldOperand(NamedTuple):
     slot: int
     clock: int
     """That of the site's CPU."""
+    turn: int
+    """The slot after which it could be used. A relocated one can be in the slot that it came in."""
 
 
 class Void(NamedTuple):

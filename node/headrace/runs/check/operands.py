@@ -23,7 +23,8 @@ class SiteOperands:
 
     def admit(self, name: str, tags: Iterable[int]) -> None:
         kind = self._context.kinds[name]
-        operand = HeldOperand(self._node, self._context.network.slot, self.cpu.clock)
+        slot = self._context.network.slot
+        operand = HeldOperand(self._node, slot, self.cpu.clock, slot - self._losses.is_early)
         for tag in tags:
             query = self._context.queries[kind.stream][tag]
             query.operands[kind.edge] = operand
