@@ -133,6 +133,15 @@ def test_a_one_way_link_carries_nothing_back_and_shares_the_air():
     assert headrace.capacity(ring).capacity == 2
 
 
+@pytest.mark.parametrize("policy", ["pi3-bar", "biased", "planned"])
+def test_a_one_way_link_into_a_dead_end_takes_no_air(policy, tmp_path):
+    links = [["a", "c"], ["c", "b"], ["a", "dead", 40]]
+    built = on_air(links, directed=True, policy=policy, slots=400)
+    run = headrace.run(built, engine="sim", out=tmp_path)
+    assert run.summary["throughput"] == pytest.approx(1, abs=0.25)
+    assert headrace.check(run.path).ok
+
+
 def test_opposite_one_way_edges_are_one_shared_link_unless_one_is_dead(tmp_path):
     rows = [["a", "b", 5], ["b", "a", 3], ["b", "c", 0], ["c", "b", 2], ["c", "b", 4]]
     edges = tmp_path / "edges.csv"

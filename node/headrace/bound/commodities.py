@@ -37,7 +37,7 @@ SIZE_BITS = 8
 """The sizes in one commodity differ by a factor of less than 2 to this power."""
 
 
-class Placement(NamedTuple):
+class QueryPlacement(NamedTuple):
     demand: int
     tree: tuple[Step, ...]
     nodes: Pins
@@ -100,7 +100,7 @@ class Commodities:
                     else:
                         self._supply(commodity(arrow), site, column, 1)
 
-    def add_placement(self, placement: Placement) -> None:
+    def add_placement(self, placement: QueryPlacement) -> None:
         (number, tree, nodes), column = placement, self._column()
         for step in tree:
             self._add_job(number, step, site := nodes[step.name], column)

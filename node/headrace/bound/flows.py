@@ -67,7 +67,7 @@ class _Answer(NamedTuple):
     duals: Vector
     """By resource."""
     saving: float = 0
-    """As in `Findings`."""
+    """As in `Bargains`."""
 
     def settled(self) -> Vector:
         if self.saving:

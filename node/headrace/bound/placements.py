@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from headrace.bound.airtime import Vector
-from headrace.bound.commodities import Placement, unit_of
+from headrace.bound.commodities import QueryPlacement, unit_of
 from headrace.bound.problem import Problem
 from headrace.core.paths import Digraph, Paths, PoolLengths, Trees
 from headrace.core.randomness import Dice
@@ -27,8 +27,8 @@ MOST_FLOWS = 50_000
 """Each node that a placement uses has a flow on each arc. None is added beyond so many."""
 
 
-class Findings(NamedTuple):
-    placements: list[Placement]
+class Bargains(NamedTuple):
+    placements: list[QueryPlacement]
     """New ones that are cheaper than all that are known."""
     saving: float
     """The most that any would take off the price of the mean query. At 0 the answer stands."""
@@ -47,13 +47,13 @@ class Placements:
         }
         self.effort = sum(menu.effort for menu in self._menus.values())
         """Of one search, in the units of `Effort`."""
-        self.known: list[Placement] = []
+        self.known: list[QueryPlacement] = []
         self._used: set[int] = set()
         """The nodes of those."""
         amounts = np.array(problem.resources, dtype=float)
         self.keep(self.search(1 / np.where(amounts, amounts, inf)).placements)
 
-    def keep(self, placements: list[Placement]) -> list[Placement]:
+    def keep(self, placements: list[QueryPlacement]) -> list[QueryPlacement]:
         """Gives those for which there is room. There is always room for the first of a tree."""
         before = len(self.known)
         for placement in placements:
@@ -66,7 +66,7 @@ class Placements:
                 self._used = nodes
         return self.known[before:]
 
-    def search(self, prices: Vector, hop: float = 0) -> Findings:
+    def search(self, prices: Vector, hop: float = 0) -> Bargains:
         """`prices` are by resource and per grain, and `hop` is that of a flow on any arc."""
         self._rounds += 1
         tariff = _Tariff(self._problem, prices, hop)
@@ -76,7 +76,7 @@ class Placements:
             found += placements
             savings[menu.demand] = max(savings[menu.demand], saving)
         shares = (demand.share for demand in self._problem.demands)
-        return Findings(found, sum(map(prod, zip(shares, savings, strict=True))))
+        return Bargains(found, sum(map(prod, zip(shares, savings, strict=True))))
 
 
 def placements_of(problem: Problem) -> Placements | None:
@@ -144,7 +144,7 @@ class _Menu:
     def is_empty(self) -> bool:
         return not self._cells
 
-    def keep(self, placement: Placement) -> None:
+    def keep(self, placement: QueryPlacement) -> None:
         cells = []
         for scope in self._scopes:
             cell = 0
@@ -154,7 +154,7 @@ class _Menu:
             cells.append(cell)
         self._cells.append(cells)
 
-    def search(self, tariff: _Tariff, seed: int) -> Findings:
+    def search(self, tariff: _Tariff, seed: int) -> Bargains:
         """The cheapest placement for each site of the root, if it beats all that are known.
 
         Most prices are 0, so there are many ties. Each placement breaks them in its own way, or
@@ -167,14 +167,14 @@ class _Menu:
         cells = np.array(self._cells, dtype=int).reshape(-1, len(prices)).T
         known = float(np.min(sum(map(np.take, prices, cells)), initial=inf))
         if (least := self._placer.least()) >= known * CHEAPER:
-            return Findings([], 0)
+            return Bargains([], 0)
         found = []
         for choice in range(len(self._root.nodes)):
             ties = Dice(seed, "placements", str(self.demand), str(choice))
             if (price := self._placer.place(choice, ties)) < known * CHEAPER:
                 nodes = {name: own.nodes[own.choice] for name, own in self._items.items()}
-                found.append((price, choice, Placement(self.demand, self._tree, nodes)))
-        return Findings([placement for *_, placement in sorted(found)], known - least)
+                found.append((price, choice, QueryPlacement(self.demand, self._tree, nodes)))
+        return Bargains([placement for *_, placement in sorted(found)], known - least)
 
     def _prices(self, tariff: _Tariff) -> Iterator[Vector]:
         """By table."""

@@ -20,6 +20,7 @@ cpdef Claim add_claim(
     list claims, double weight, int64_t tie, Py_ssize_t port, PacketClass kind, int64_t wanted
 )
 cpdef int64_t class_tie(int64_t draw, PacketClass kind) except -1
+cpdef bint leads_on(View view, Py_ssize_t port, PacketClass kind) except -1
 cpdef int64_t levelling(View view, Py_ssize_t port, PacketClass kind, int64_t gap) except -1
 cpdef int64_t turn(int64_t capacity, int64_t least, int64_t largest) except -1
 

@@ -46,6 +46,11 @@ def class_tie(draw: int, kind: PacketClass) -> int:
     return draw * (kind.number + 1) % 8191
 
 
+def leads_on(view: View, port: int, kind: PacketClass) -> bool:
+    """Beyond a one-way link there may be no way to the sink, and none back."""
+    return view.shared[port] or view.has_path(view.neighbours[port], kind)
+
+
 def levelling(view: View, port: int, kind: PacketClass, gap: int) -> int:
     """The packets that level two queues of a class which are `gap` apart: all, into its sink."""
     return gap if kind.sink == view.me or kind.sink == view.neighbours[port] else gap >> 1
@@ -77,7 +82,7 @@ def backpressure_weights(view: View, adverts: Sequence[Advert]) -> dict[int, flo
         for kind in held:
             ours, theirs = here[kind.number], there[kind.number]
             gap = ours - theirs
-            if gap > toll * kind.size:
+            if gap > toll * kind.size and leads_on(view, port, kind):
                 add_claim(claims, gap / kind.size - toll, 0, port, kind, gap)
         total, left = 0.0, rate
         share = turn(

@@ -4,7 +4,7 @@ from libc.stdint cimport int64_t
 from headrace.core.adverts cimport Advert
 from headrace.core.packets cimport PacketClass, insert_in_order
 from headrace.core.view cimport Budget, View
-from headrace.core.weights cimport Claim, add_claim, class_tie, levelling, turn
+from headrace.core.weights cimport Claim, add_claim, class_tie, leads_on, levelling, turn
 from headrace.core.wires cimport Arc
 
 @cython.locals(claim=Claim, port=Py_ssize_t, advert=Advert, kind=PacketClass)

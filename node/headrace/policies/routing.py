@@ -6,7 +6,7 @@ from headrace.core.adverts import Advert
 from headrace.core.packets import PacketClass, insert_in_order
 from headrace.core.policy import Move
 from headrace.core.view import Budget, View
-from headrace.core.weights import Claim, add_claim, class_tie, levelling, turn
+from headrace.core.weights import Claim, add_claim, class_tie, leads_on, levelling, turn
 
 Lengths = tuple[int, ...]
 """Of one node's queues, by class."""
@@ -129,11 +129,10 @@ def _sizes_on(view: View, port: int, here: Lengths, there: Lengths) -> tuple[int
 
 
 def _may_cross(view: View, port: int, number: int, gap: int) -> bool:
-    """Beyond a one-way link there may be no way to the sink, and none back."""
     kind = view.classes[number]
     if _apart(gap, 0) <= view.tolls[port] * kind.size:
         return False
-    return view.shared[port] or (gap > 0 and view.has_path(view.neighbours[port], kind))
+    return (gap > 0 or view.shared[port]) and leads_on(view, port, kind)
 
 
 def _apart(a: int, b: int) -> int:

@@ -33,8 +33,8 @@ Sent = TypedDict(
 )
 Landed = TypedDict("Landed", {"from": str, "class": str, "tags": list[Count], "dummies": Count})
 Relocated = TypedDict("Relocated", {"class": str, "as": str, "tags": list[Count]})
-Split = TypedDict(
-    "Split",
+Copied = TypedDict(
+    "Copied",
     {
         "class": str,
         "into": Annotated[list[str], Meta(min_length=2, max_length=2)],
@@ -110,7 +110,7 @@ class LogRecord(TypedDict):
     assigned: NotRequired[dict[str, Count]]
     released: NotRequired[dict[str, Released]]
     delivered: NotRequired[dict[str, list[Count]]]
-    split: NotRequired[list[Split]]
+    split: NotRequired[list[Copied]]
     lost: NotRequired[list[Lost]]
     dropped: NotRequired[Count]
 
@@ -146,7 +146,7 @@ class NamedClass:
         return "" if self.sinks[1:] else self.sinks[0]
 
 
-def packet_count(entry: Sent | Landed | Split) -> int:
+def packet_count(entry: Sent | Landed | Copied) -> int:
     return len(entry["tags"]) + entry.get("dummies", 0)
 
 

@@ -53,8 +53,8 @@ def _on_the_way(network: Network, stream: int, usable: float) -> float:
     and backpressure fills a wide link whether it leads anywhere or not.
 
     Small packets wait in no greater numbers than large ones, but more of them fit in a link's
-    latency. A slow radio link needs a longer queue to outbid a quick one. With late adverts, packets
-    go on crossing a link, and then back, for as long as its ends have not heard of it.
+    latency. A slow radio link needs a longer queue to outbid a quick one. With late adverts,
+    packets go on crossing a link, and then back, for as long as its ends have not heard of it.
     """
     conditions, sizes = network.intact, network.recipes[stream].sizes.values()
     has_routes = traits_of(network.model.policy.name).has_routes

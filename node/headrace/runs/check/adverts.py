@@ -7,7 +7,7 @@ from headrace.core.randomness import Dice
 from headrace.runs.check.context import Context, Records
 from headrace.runs.log_format import LogRecord, PublicAdvert
 
-Heard = Mapping[str, LogRecord | PublicAdvert]
+HeardAdverts = Mapping[str, LogRecord | PublicAdvert]
 """By node: the queues and the H by which a slot's decisions were taken."""
 _BLANK = PublicAdvert(queues={}, H=0)
 
@@ -25,7 +25,7 @@ class LatenessRule:
         self._public = {} if context.first_slot else dict.fromkeys(model.nodes, _BLANK)
         """An advert from before the replay began is taken at the log's word."""
 
-    def check(self, records: Records) -> Heard:
+    def check(self, records: Records) -> HeardAdverts:
         if not self._applies or self._context.network.draining:
             for node in [node for node, record in records.items() if "public" in record]:
                 self._context.report("lateness", node, "logged a public advert, where none is late")

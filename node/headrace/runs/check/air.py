@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from math import isclose
 
 from headrace.core.model import GREEDY, MAX_WEIGHT, Link, Within
-from headrace.runs.check.adverts import Heard
+from headrace.runs.check.adverts import HeardAdverts
 from headrace.runs.check.context import Context, Records, paper_turn
 from headrace.runs.log_format import Contested
 
@@ -52,22 +52,26 @@ class AirRule:
             self._check_contest(standings)
         return set(won)
 
-    def check_weights(self, records: Records, heard: Heard, begun: Iterable[Link]) -> None:
+    def check_weights(self, records: Records, heard: HeardAdverts, begun: Iterable[Link]) -> None:
         """For the paper's policies. A link that had begun a packet may bid more, and a node
         without a packet does not bid, whatever its public advert says."""
         excused = set(begun)
         for link in self._links:
             ways = (link.a, link.b), (link.b, link.a)
-            bids = (self._backpressure(heard, a, b) for a, b in ways if records[a]["queues"])
+            bids = (self._backpressure(heard, link, a, b) for a, b in ways if records[a]["queues"])
             due = max(bids, default=0)
             logged = self._standings[link]["weight"] if link in self._standings else 0
             if not (isclose(logged, due) or (logged > due and link in excused)):
                 cause = f"bid {logged:g} for {_name(link)}, where backpressure gives {due:g}"
                 self._context.report("backpressure", link.a, cause)
 
-    def _backpressure(self, heard: Heard, here: str, there: str) -> float:
+    def _backpressure(self, heard: HeardAdverts, link: Link, here: str, there: str) -> float:
         context, theirs = self._context, heard[there]["queues"]
         gaps = {name: held - theirs.get(name, 0) for name, held in heard[here]["queues"].items()}
+        if link.back is not None:
+            gaps = {
+                n: gaps[n] for n in gaps if self._network.reaches(there, context.kinds[n].sinks)
+            }
         order = sorted(gaps, key=lambda name: -gaps[name] / context.sizes[name])
         capacity = self._network.capacity(here, there)
         weight, room = 0.0, capacity * (1 - self._network.loss(here, there))

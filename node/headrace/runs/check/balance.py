@@ -6,7 +6,7 @@ from math import inf, isclose
 from typing import NamedTuple
 
 from headrace.core.queries import RESULT, Stream
-from headrace.runs.check.adverts import Heard
+from headrace.runs.check.adverts import HeardAdverts
 from headrace.runs.check.births import Cohort
 from headrace.runs.check.context import Context
 from headrace.runs.check.graphs import Graph
@@ -36,13 +36,13 @@ class ShortestSumRule:
         self._result_weight = 1 + model.policy.epsilon * context.is_regulated
         homes = [node for s in model.streams for own in s.homes.values() for node in own]
         self._dispatcher, self._reporting = homes[0], {*homes, *context.sites}
-        self._past: deque[Heard] = deque(maxlen=model.policy.staleness + 1)
+        self._past: deque[HeardAdverts] = deque(maxlen=model.policy.staleness + 1)
         """The latest slots. The balancer acts on the oldest of them."""
         self._streams = {stream.name: _StreamFacts.of(context, stream) for stream in model.streams}
         self.knows_past = True
         """False if the replay begins after slot 0."""
 
-    def check(self, heard: Heard, cohorts: Sequence[Cohort]) -> None:
+    def check(self, heard: HeardAdverts, cohorts: Sequence[Cohort]) -> None:
         self._past.append({node: heard[node] for node in self._reporting})
         if not (self.knows_past or len(self._past) == self._past.maxlen):
             return

@@ -14,7 +14,7 @@ from headrace.runs.log_text import packets
 
 Embedding = tuple[Graph, dict[str, str]]
 """A tree, which is empty for plain routing, and the node of each item whose node is known."""
-Start = tuple[tuple[str, str], ...]
+FirstEdges = tuple[tuple[str, str], ...]
 """(class, node) of each packet with which a query sets off."""
 Seen = dict[str, dict[int, list[tuple[str, str]]]]
 """Those of one stream, by source and tag."""
@@ -28,7 +28,7 @@ class Cohort:
     tags: Sequence[int]
     placements: Sequence[Embedding]
     """One for each tree that fits."""
-    start: Start
+    start: FirstEdges
 
     def operations(self, site: str, context: Context) -> tuple[int, int]:
         """The least and the most that these queries ask of `site`."""
@@ -139,7 +139,7 @@ class Births:
             cause = "its new packets are not one for each edge of the stages that it computed"
             context.report("birth", record["node"], cause)
 
-    def _starts(self, stream: Stream, seen: Seen, limit: int) -> dict[Start, list[int]]:
+    def _starts(self, stream: Stream, seen: Seen, limit: int) -> dict[FirstEdges, list[int]]:
         """The new tags, by how they set off. Empty if some source is at fault."""
         context, groups = self._context, defaultdict(list)
         counts = {len(seen.get(source, ())) for source in stream.sources}
@@ -236,7 +236,7 @@ def check_together(context: Context, places: Iterable[tuple[OpenQuery, str, str,
             context.report("relocation", None, f"the operands of tag {tag} of {stream} were parted")
 
 
-def _placements(context: Context, start: Start, root: str | None) -> list[Embedding]:
+def _placements(context: Context, start: FirstEdges, root: str | None) -> list[Embedding]:
     """A stage that takes a source's packet is where that packet heads."""
     kinds = [context.kinds[name] for name, _ in start]
     homes = {kind.item: node for kind, (_, node) in zip(kinds, start, strict=True)}

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from headrace.core.queries import RESULT
-from headrace.runs.check.adverts import Heard, LatenessRule
+from headrace.runs.check.adverts import HeardAdverts, LatenessRule
 from headrace.runs.check.air import AirRule
 from headrace.runs.check.balance import ShortestSumRule
 from headrace.runs.check.births import Births, check_together
@@ -216,7 +216,7 @@ class Replay:
         return hops
 
     def _dispatch(
-        self, slot: int, records: Records, heard: Heard, arrivals: int
+        self, slot: int, records: Records, heard: HeardAdverts, arrivals: int
     ) -> list[OpenQuery]:
         cohorts = self._births.admit(slot, records, arrivals)
         if self.balance:

@@ -6,7 +6,7 @@ from math import inf
 from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import Load
 from headrace.runs.check.queues import NodeQueues
-from headrace.runs.log_format import LogRecord, Split, output_name, packet_count
+from headrace.runs.log_format import Copied, LogRecord, output_name, packet_count
 from headrace.runs.log_text import packets
 from headrace.text import counted
 
@@ -63,7 +63,7 @@ class SplitRule:
         else:
             self._context.report("copy", node, f"{split} without holding them all")
 
-    def _check_drain(self, node: str, name: str, entries: Sequence[Split], left: int) -> None:
+    def _check_drain(self, node: str, name: str, entries: Sequence[Copied], left: int) -> None:
         """A class is split, all of it, just where a quickest tree to its destinations branches."""
         context = self._context
 
@@ -79,7 +79,7 @@ class SplitRule:
             context.report("drain", node, f"kept {name} whole, where its quickest tree branches")
 
     def _check_backpressure(
-        self, node: str, name: str, entries: Sequence[Split], lengths: Mapping[str, int]
+        self, node: str, name: str, entries: Sequence[Copied], lengths: Mapping[str, int]
     ) -> None:
         """Until Q(S) ≤ Q(P) + Q(S − P), the shortest two first. Of equals, the log's come first."""
         context, held = self._context, lengths[name]

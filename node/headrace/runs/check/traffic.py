@@ -4,7 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from headrace.runs.check.adverts import Heard
+from headrace.runs.check.adverts import HeardAdverts
 from headrace.runs.check.context import Context, Records, paper_turn
 from headrace.runs.check.starts import ArcEnds
 from headrace.runs.check.wires import Traffic, Wires
@@ -19,7 +19,7 @@ class Pull(NamedTuple):
     name: str
 
 
-def check_links(context: Context, records: Records, heard: Heard, wires: Wires) -> None:
+def check_links(context: Context, records: Records, heard: HeardAdverts, wires: Wires) -> None:
     traffic: dict[ArcEnds, list[Sent]] = defaultdict(list)
     for node, record in records.items():
         for entry in record.get("sent", ()):
@@ -38,11 +38,11 @@ def check_links(context: Context, records: Records, heard: Heard, wires: Wires) 
                     rule.check(ways)
 
 
-def _differential(heard: Heard, name: str, sender: str, receiver: str) -> int:
+def _differential(heard: HeardAdverts, name: str, sender: str, receiver: str) -> int:
     return heard[sender]["queues"].get(name, 0) - heard[receiver]["queues"].get(name, 0)
 
 
-def _check_entry(context: Context, heard: Heard, node: str, entry: Sent) -> None:
+def _check_entry(context: Context, heard: HeardAdverts, node: str, entry: Sent) -> None:
     name, to, network = entry["class"], entry["to"], context.network
     differential = _differential(heard, name, node, to)
     if (logged := entry.get("differential", differential)) != differential:
@@ -58,7 +58,12 @@ def _check_entry(context: Context, heard: Heard, node: str, entry: Sent) -> None
 
 class BackpressureRule:
     def __init__(
-        self, context: Context, records: Records, heard: Heard, traffic: Traffic, wires: Wires
+        self,
+        context: Context,
+        records: Records,
+        heard: HeardAdverts,
+        traffic: Traffic,
+        wires: Wires,
     ) -> None:
         self._heard = heard
         self._context, self._records, self._traffic, self._wires = context, records, traffic, wires
