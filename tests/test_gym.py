@@ -185,3 +185,10 @@ def test_a_filtered_query_costs_nothing_more(make):
     steps = episode(make(sieve(1, slots=200)), lambda _: [0], seed=1)
     assert sum(info["filtered"] for _, info in steps) > 100
     assert all(reward == -info["backlog"] for reward, info in steps)
+
+
+def test_a_query_with_several_outputs_is_delivered_once_with_the_last(make):
+    rare = example("fork-join").change({"streams.video.arrivals": {"constant": 0.05}}, slots=120)
+    steps = episode(make(rare), lambda _: [0], seed=1)
+    delays = [delay for _, info in steps for delay in info["delays"]]
+    assert len(delays) == 5 and min(delays) >= headrace.capacity(rare).floor

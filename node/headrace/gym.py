@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from headrace.core.errors import InputError
-from headrace.core.messages import DELIVERED, REFUSED, SILENCE
+from headrace.core.messages import SILENCE
 from headrace.core.network import Network
 from headrace.core.policy import features_of, rests
 from headrace.core.rounds import rounds
@@ -27,7 +27,6 @@ from headrace.engine.books import SlotBooks
 from headrace.policies import registry
 from headrace.policies.steered import SiteTerms, Steered, site_terms
 from headrace.runs.checkpoint import Checkpoint
-from headrace.runs.files import Drop
 from headrace.scenario import Scenario
 from headrace.scenario.arrivals import arrivals
 from headrace.scenario.loading import as_scenario, check_default_policy, check_repeatable
@@ -105,10 +104,10 @@ class DispatchEnv(gymnasium.Env[Observation, NDArray[np.int64]]):
         if len(places) != len(self._ends) or not all(map(range.__contains__, self._ends, places)):
             raise InputError(f"the action {places!r:.80} is not one of {self.action_space}")
         slot, self._episode = episode.group.slot, None  # a policy that fails ends it
-        tally, drops = episode.step(list(map(int, places)))
+        tally = episode.step(list(map(int, places)))
         is_over = slot + 1 == self.scenario.slots or tally.backlog > self.scenario.max_backlog
         self._episode = None if is_over else episode
-        info = _info(self.scenario, slot, tally, drops)
+        info = _info(self.scenario, slot, tally, episode.books)
         return self._observation(episode), float(self._reward(info)), False, is_over, info
 
     def _observation(self, episode: "_Episode") -> Observation:
@@ -129,8 +128,8 @@ class _Episode:
         self._arrivals = arrivals(scenario)
         self.group = registry.build_group(network, range(len(network.names)), _agent(scenario))
         self._dispatcher: Any = self.group.nodes[network.dispatcher].policy
-        self._books = SlotBooks(scenario.model, Checkpoint()) if network.may_lose else None
-        """A query may lose several packets, and the books count it once."""
+        self.books = SlotBooks(scenario.model, Checkpoint())
+        """A query may lose or deliver several packets, and the books count it once."""
         self._heard: object = None
         self._terms: Sequence[Sequence[SiteTerms]] = ()
         self._begin()
@@ -140,16 +139,15 @@ class _Episode:
     def __reduce__(self) -> tuple[Any, ...]:
         return _Episode, (self._scenario, self._actions)
 
-    def step(self, action: Sequence[int]) -> tuple[Tally, Sequence[Drop]]:
+    def step(self, action: Sequence[int]) -> Tally:
         self._actions.append(action)
         self._dispatcher.action = action
         rounds(self.group.network)[-1].play(self.group, SILENCE)
         slot, tally = self.group.slot, self.group.finish(SILENCE)
-        if books := self._books:
-            books.open()
-            books.enter(slot, self._batches, tally)
+        self.books.open()
+        self.books.enter(slot, self._batches, tally)
         self._begin()
-        return tally, books.drops if books else ()
+        return tally
 
     def terms(self) -> Sequence[Sequence[SiteTerms]]:
         heard = self._counts, self.group.terms(), self._dispatcher.view.conditions
@@ -174,18 +172,18 @@ def _agent(scenario: Scenario) -> type[Steered]:
     return type("Agent", bases, {**fields, "choose": lambda self, _: self.action})
 
 
-def _info(scenario: Scenario, slot: int, tally: Tally, drops: Sequence[Drop]) -> Info:
-    dropped = [drop["stream"] for drop in drops if drop["reason"] != "filter"]
-    packets = sum(dropped.count(s.name) * s.births for s in scenario.model.streams)
-    delays = [slot - end.born for end in tally.ended if end.reason == DELIVERED]
+def _info(scenario: Scenario, slot: int, tally: Tally, books: SlotBooks) -> Info:
+    dropped = [drop["stream"] for drop in books.drops if drop["reason"] != "filter"]
+    packets = sum(dropped.count(s.name) * s.births for s in scenario.model.streams if dropped)
+    delays = [slot - result["born"] for result in books.results]
     return {
         "slot": slot,
         "backlog": tally.backlog,
         "delivered": len(delays),
         "delays": delays,
-        "refused": sum(end.queries for end in tally.ended if end.reason == REFUSED),
+        "refused": len(books.refusals),
         "dropped": len(dropped),
-        "filtered": len(drops) - len(dropped),
+        "filtered": len(books.drops) - len(dropped),
         "forfeit": packets * ((scenario.slots or 0) - slot),
         "price": fsum(tally.link_prices + tally.cpu_prices),
     }

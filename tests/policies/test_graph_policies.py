@@ -7,7 +7,7 @@ import pytest
 import headrace
 from benchmarks.graph_policies import LATE, outcome
 from tests.graphs import random_graph_scenario
-from tests.networks import example, grid, simulated
+from tests.networks import example, grid, scenario, simulated, stream
 
 SEEDS = [*range(2), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 12))]
 
@@ -42,3 +42,21 @@ def test_a_network_that_late_adverts_take_long_to_fill_is_not_called_unstable(tm
     late = grid(policy="pi3-bar", rate=2.4, slots=2_000).change({"adverts": LATE})
     summary = simulated(late, tmp_path).summary
     assert summary["throughput"] < 0.8 * 2.4 and summary["verdict"] == "undecided"
+
+
+def test_with_late_adverts_the_quickest_radio_link_does_not_keep_the_air(tmp_path):
+    links = [["a", "b", 1], ["a", "c", 5], ["a", "d", 2], ["b", "e", 1], ["c", "d", 2]]
+    air = {"channels": {"air": "two-hop"}, "adverts": LATE, "policy": "biased", "slots": 8_000}
+    built = scenario(
+        {"links": links, "channel": "air"}, {}, stream("a", ["c", "d", "e"], 1, None), **air
+    )
+    summary = simulated(headrace.at_load(built, 0.8), tmp_path).summary
+    assert summary["verdict"] == "stable" and summary["delay"]["mean"] < 200
+
+
+@pytest.mark.parametrize("policy", ["planned", "biased"])
+def test_late_adverts_do_not_make_admission_refuse_a_load_that_fits(policy, tmp_path):
+    keys = {"adverts.delay": 40, "admission": "fair", "policy": policy, "slots": 6_000}
+    built = headrace.at_load(example("fork-join").change(keys), 0.6)
+    queries = simulated(built, tmp_path).summary["queries"]
+    assert queries["refused"] < 0.02 * queries["created"]

@@ -3,6 +3,7 @@
 import jsonschema
 import pytest
 
+import headrace
 from headrace.core.errors import InputError
 from headrace.core.model import Lateness
 from headrace.scenario import build_scenario, dump_scenario, load_scenario
@@ -10,6 +11,7 @@ from headrace.scenario.loading import check_default_policy
 from headrace.scenario.recording import as_mapping
 from headrace.scenario.schema import scenario_schema
 from tests.graphs import complicated, random_graph_scenario
+from tests.networks import scenario, stream
 
 TEXT = """\
 topology: {links: [[a, b], [b, c], [c, d], [d, e], [e, f]], capacity: 5}
@@ -48,10 +50,10 @@ def test_a_stage_may_be_named_before_it_is_written(load):
 
 
 def test_each_consumer_has_an_edge_and_only_a_sized_one_has_its_own_draw(load):
-    [stream] = load(
+    [own] = load(
         "of: [A]", "of: [{from: A, size: 0.2}]", "name: A,", "name: A, destination: f,"
     ).model.streams
-    assert [(edge.name, edge.size, edge.drawn_as) for edge in stream.all_edges()] == [
+    assert [(edge.name, edge.size, edge.drawn_as) for edge in own.all_edges()] == [
         ("x", 1, "x"),
         ("A>B", 0.2, "A>B"),
         ("A>result", 1, "A"),
@@ -59,6 +61,26 @@ def test_each_consumer_has_an_edge_and_only_a_sized_one_has_its_own_draw(load):
         ("B", 1, "B"),
         ("result", 1, "result"),
     ]
+
+
+def test_a_stage_that_is_written_twice_alike_is_one(load):
+    assert load(A, f"&a {A}", "of: [A]", "of: [*a]").model == load().model
+
+
+@pytest.mark.parametrize("written", ["[a, e]", "{node: [a, e]}", "{nodes: [a, e]}"])
+def test_a_list_of_nodes_is_replicas(load, written):
+    assert load("x: a", f"x: {written}").model.streams[0].homes == {"x": ("a", "e")}
+
+
+def test_equivalent_trees_may_take_a_source_in_different_sizes(tmp_path):
+    """The link carries 4, and the CPU 9. Thumbnails cost 3 there, and frames 1."""
+    thumbnail = {"op": "sum", "cost": 3, "of": [{"from": "x1", "size": 0.5}]}
+    frame = {"op": "sum", "of": [{"from": "x1", "size": 2}]}
+    either = stream("a", "b", 3.4, {"one_of": [thumbnail, frame]})
+    built = scenario({"links": [["a", "b", 4]]}, {"b": 9}, either, policy="planned", slots=3000)
+    run = headrace.run(built, engine="sim", out=tmp_path)
+    assert run.summary["capacity"] == pytest.approx(28 / 11 + 15 / 11)
+    assert run.summary["verdict"] == "stable" and headrace.check(run.path).ok
 
 
 def test_a_list_of_one_is_that_node(load):

@@ -66,7 +66,8 @@ class Edge(NamedTuple):
 
     name: str
     """That of its item, unless that has other edges or another size: then as in `A>B`. For the
-    output of an inner stage it is `A>`."""
+    output of an inner stage it is `A>`. A sized edge into the root of a `one_of` ends in its tree's
+    number, as in `x>result#2`."""
     item: str
     size: AnyAmount
     drawn_as: str
@@ -126,6 +127,8 @@ class Stream:
             own = dict(stage.input_sizes)
             for item in dict.fromkeys(stage.inputs):
                 name = f"{item}>{stage.name}" if uses[item] > 1 or item in own else item
+                if item in own and stage.name == RESULT and self.trees[1:]:
+                    name += f"#{self.trees.index(tree) + 1}"
                 size, drawn_as = (own[item], name) if item in own else (sizes.get(item, 1), item)
                 edges.append(Edge(name, item, size, drawn_as, stage.name))
         return edges + self.outputs()

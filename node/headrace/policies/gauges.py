@@ -80,6 +80,7 @@ class Gauge:
         network, now = self._view.network, self._view.conditions
         legs = _quickest(network, now, stream).legs.values()
         steps = sum(len(pools) + 1 for _, _, pools in legs) / network.births[stream]
+        steps *= 1 + network.model.adverts.age  # a packet waits at each hop until it is heard of
         return BusyQueue(now, TRIPS * steps, fair_shares(network, now, {stream: inf})[stream].rate)
 
     def _on_gradient(self, stream: int) -> BusyQueue:
@@ -89,7 +90,7 @@ class Gauge:
         hops = [(size, pool) for size, _, pools in legs for pool in pools]
         largest = max(size for size, _, _ in legs)
         width = lower_median([now.goodput[n] / size for size, n in hops if size == largest] or [0])
-        packets = (len(hops) + len(legs)) * max(1, width)
+        packets = (len(hops) + len(legs)) * max(1, width) * (1 + network.model.adverts.age)
         packets += fsum(size * network.tolls(now)[pool] for size, pool in hops)
         dearest = max(self._sums_of_queues(stream, self._empty))
         return BusyQueue(now, GRADIENT * packets / self._rise(stream) + dearest)

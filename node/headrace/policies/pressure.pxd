@@ -18,6 +18,7 @@ cdef class Pressures:
     cdef View _view
     cdef double _usual_size
     cdef int64_t _memory
+    cdef bint _is_late
     cdef public list[int64_t] sums
     cdef object _surveyed
     cdef list[list[double]] _out, _back

@@ -32,7 +32,7 @@ class Pressures:
     def __init__(self, view: View) -> None:
         network = view.network
         self._view, part = view, parts(network)[view.me]
-        self._usual_size = part.usual_size
+        self._usual_size, self._is_late = part.usual_size, network.model.has_late_adverts
         self._memory = min(MEMORY * terrain(network, network.intact).tempo(part), LONGEST_MEMORY)
         self.sums = [0] * len(view.classes)
         """By class: `_memory` times the queue's mean."""
@@ -64,7 +64,8 @@ class Pressures:
         """By radio port: the pressure on each packet that the link would take.
 
         The slope of small packets is steep, as many fit in a slot. It counts in proportion to their
-        size, or each of them would win a slot for itself.
+        size, or each of them would win a slot for itself. With late adverts it bids only for what
+        it still holds, or a quick link would keep the air for packets that have long left.
         """
         ours, weights = self._view.advert.extra or self._view.advert.lengths, {}
         for port, rate in self._view.radio.items():
@@ -75,6 +76,8 @@ class Pressures:
                     gap = float(ours[number] - (theirs[number] if theirs else 0))
                     queued = min(worth, max(0.0, gap if claim.is_ours else -gap) / size)
                     worth = queued + (worth - queued) * size / self._usual_size
+                if self._is_late:
+                    claim.wanted = min(claim.wanted, self._view.lengths[number] * claim.is_ours)
                 total += worth * min(claim.wanted * size, rate)
                 rate -= claim.wanted * size
                 if rate <= 0:

@@ -58,7 +58,7 @@ class Footing(NamedTuple):
 
 class Terrain:
     def __init__(self, network: Network, conditions: Conditions) -> None:
-        self._network, self._conditions = network, conditions
+        self._network, self._conditions, self._age = network, conditions, network.model.adverts.age
         self.yardsticks = [self._yardstick(stream) for stream in range(len(network.sources))]
         self._slope, self._heights = cache(self._find_slope), cache(self._find_heights)
         self._gates = cache(partial(_gates, conditions))
@@ -81,6 +81,8 @@ class Terrain:
 
         A slow link leads steeply downhill, but gains nothing by that: its delay counts against it,
         as far as it makes the way longer. A move that leads nowhere, or only back, has `-inf`.
+        With late adverts, one uphill must also outweigh what the link may have carried since, or
+        packets would go to and fro on the widest.
         """
         kind, heights = self._network.classes[packet_class], self.heights(packet_class)
         if inf in (heights[start], heights[end]) or not self._conditions.capacity[pool]:
@@ -92,7 +94,8 @@ class Terrain:
         step, delay = slope.steps[pool], slope.delays[pool]
         drop = heights[start] - heights[end]
         bias = min(drop, step) - min(delay, step + delay - drop)
-        return bias if drop > 0 else bias - TOLL * yardstick.scale
+        overshoot = self._age * self._conditions.goodput[pool] / kind.size
+        return bias if drop > 0 else bias - TOLL * yardstick.scale - overshoot
 
     def split_bias(
         self, node: int, kind: PacketClass, part: PacketClass, rest: PacketClass

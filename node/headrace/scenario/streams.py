@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 from msgspec import Meta, structs
 
 from headrace.core import limits
-from headrace.core.queries import RESULT, Edge, Stream
+from headrace.core.queries import RESULT, Stream
 from headrace.scenario.amount_keys import PacketSize, require_size
 from headrace.scenario.arrival_keys import ArrivalKeys, arrival_keys, read_arrivals
 from headrace.scenario.data.keys import check_time_keys
@@ -20,7 +20,7 @@ from headrace.scenario.sensors.matching import unworkable
 from headrace.scenario.sources import NEEDS_TIME, FileSource, TopicSource
 from headrace.scenario.spec import ArrivalProcess, Workload
 from headrace.scenario.trees import OperationKeys, operation_keys, read_trees, size_key
-from headrace.scenario.value_forms import NODE, Destinations, NodeName, SlotsFromOne, seconds
+from headrace.scenario.value_forms import NODE, Destinations, SlotsFromOne, seconds
 from headrace.text import quoted
 from headrace.units import Units
 
@@ -34,13 +34,17 @@ def _class_name(place: Field, around: Surroundings) -> str:
 
 ClassName = Annotated[str, Scalar(_class_name, {"pattern": "^[^/@]+$"})]
 
+SourceNodes = Annotated[
+    tuple[str, ...], ListOf(NODE, 1, limits.SOURCES, takes_one=True, is_set=True)
+]
+
 
 class SourceKeys(Section):
     SHORT_FOR = ("node",)
 
-    node: NodeName | None = None
+    node: SourceNodes = ()
     """Where its data is born."""
-    nodes: Annotated[tuple[str, ...], ListOf(NODE, 1, limits.SOURCES, is_set=True)] = ()
+    nodes: SourceNodes = ()
     """Replicas that each have its data. The policy picks one for each query."""
     size: PacketSize | None = None
     """Of its packets, as in 200kB, or a law that it varies by. Without units, 1 by default."""
@@ -48,10 +52,11 @@ class SourceKeys(Section):
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:
         if self.node and self.nodes:
-            raise given["nodes"].error('"nodes" does not go with "node"')
-        homes = self.nodes or (NODE.read(given["node"], around),)
+            raise given["nodes"].error('"nodes" does not go with "node", which may be a list too')
+        if not (homes := self.node or self.nodes):
+            raise given.place.error('the key "node" is missing')
         require_size(given, around)
-        return structs.replace(self, node=None, nodes=homes)
+        return structs.replace(self, node=(), nodes=homes)
 
 
 class MatchKeys(Section):
@@ -161,13 +166,10 @@ class StreamReader:
 
 def _check_edges(stream: Stream, place: Field) -> None:
     """Edges of one name are one class of packets."""
-    known: dict[str, Edge] = {}
+    items: dict[str, str] = {}
     for edge in (edge for tree in stream.trees for edge in stream.edges(tree)):
-        other = known.setdefault(edge.name, edge)
-        if other.item != edge.item:
+        if items.setdefault(edge.name, edge.item) != edge.item:
             raise place.error(f"{quoted(edge.name)} names a source and an edge. Rename the source")
-        if (other.size, other.drawn_as) != (edge.size, edge.drawn_as):
-            raise place.error(f"the trees share the edge {quoted(edge.name)}, so give it one size")
 
 
 def _check_times(workload: Workload, places: Mapping[str, Field]) -> None:
@@ -206,7 +208,7 @@ def stream_keys(stream: Stream, workload: Workload, units: Units, any_seed: bool
         StreamKeys,
         sources={
             name: SourceKeys(
-                None if nodes[1:] else nodes[0],
+                () if nodes[1:] else nodes,
                 nodes if nodes[1:] else (),
                 size_key(stream.sizes.get(name, 1), units),
                 workload.data.get(name),

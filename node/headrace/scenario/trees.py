@@ -183,6 +183,13 @@ class _TreeReader:
         return tuple(self.stages.values())
 
     def find_names(self, keys: NamedStage | FormulaStage, place: Field) -> None:
+        if keys.name in self.named:
+            if self.named[keys.name][0] == keys:  # as a YAML alias gives it
+                return
+            cause = (
+                f"the name {quoted(keys.name)} is taken. To use that stage again, write its name"
+            )
+            raise place.error(f"{cause} alone")
         if keys.name:
             self.named[self.name(keys.name, "", place)] = keys, place
         for operand, own, _ in _operands(keys.of, place):
