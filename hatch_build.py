@@ -32,8 +32,9 @@ DIRECTIVES = {
     "nonecheck": True,
     "auto_pickle": False,
 }
-FLAGS = ["-O2", "-g0", "-w", "-fno-plt", "-ffp-contract=off"]
-"""A fused multiply-add would round otherwise than the interpreter does."""
+FLAGS = ["-O2", "-g0", "-w", "-fno-plt", "-ffp-contract=off", "-fno-asynchronous-unwind-tables"]
+"""A fused multiply-add would round otherwise than the interpreter does. Nothing unwinds through
+C, and the tables for it would take memory in each node's process."""
 MACROS = [("CYTHON_CLINE_IN_TRACEBACK", "0")]
 PROBE = "probe"
 """A module of a few lines of C, which shows within a second whether anything can be compiled."""

@@ -14,7 +14,7 @@ from headrace.core.policy import Move, Policy
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.view import View
-from headrace.policies.admission import FairAdmission
+from headrace.policies.admitting import admission_at
 from headrace.policies.balancers import BALANCERS, Assignment, Balancer, Weighted
 from headrace.policies.embedding import Prices, QueuePrices
 from headrace.policies.routing import backpressure
@@ -40,8 +40,7 @@ class Pi3Bar(Policy):
         super().__init__(view)
         self._balancer = self.balancers[self.settings.balancer](view)
         self._terms: deque[Mapping[int, Advert]] = deque(maxlen=self.settings.staleness + 1)
-        is_gate = view.network.model.admission == "fair" and view.me == view.network.dispatcher
-        self._admission = FairAdmission(view) if is_gate else None
+        self._admission = admission_at(view)
 
     @classmethod
     def refusal(cls, model: Model) -> str | None:

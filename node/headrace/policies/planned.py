@@ -21,11 +21,12 @@ from headrace.core.paths import Route
 from headrace.core.randomness import Dice
 from headrace.core.values import Value
 from headrace.core.view import View
-from headrace.policies.admission import FairAdmission
+from headrace.policies.admitting import admission_at
 from headrace.policies.detours import Detours
 from headrace.policies.routed import Routed
 
 if TYPE_CHECKING:
+    from headrace.policies.admission import FairAdmission
     from headrace.policies.ledger import Ledger
 
 PLANS_PER_SLOT = 16
@@ -56,8 +57,7 @@ class Planned(Routed):
         )
         self._hears_queues = (is_fair or is_random) and view.me in network.reporting
         """Whether real queues can stray from the virtual ones, and the dispatcher hears ours."""
-        is_gate = is_fair and view.me == network.dispatcher
-        self._admission = FairAdmission(view) if is_gate else None
+        self._admission = admission_at(view)
         self._lifetimes = [stream.lifetime for stream in view.network.model.streams]
         self._plans: list[Plans] = []
         """For this slot's queries, by stream."""
@@ -132,7 +132,7 @@ class Planned(Routed):
     def _ledger(self) -> "Ledger":
         return _new_ledger(self.view.network, self.view.conditions)
 
-    def _plan_admitted(self, admission: FairAdmission, stream: int, count: int) -> Plans:
+    def _plan_admitted(self, admission: "FairAdmission", stream: int, count: int) -> Plans:
         network, now = self.view.network, self.view.conditions
         if not (count and admission.can_deliver(stream) and _can_be_punctual(network, now, stream)):
             return self._plan(stream, 0)
