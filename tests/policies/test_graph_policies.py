@@ -60,3 +60,9 @@ def test_late_adverts_do_not_make_admission_refuse_a_load_that_fits(policy, tmp_
     built = headrace.at_load(example("fork-join").change(keys), 0.6)
     queries = simulated(built, tmp_path).summary["queries"]
     assert queries["refused"] < 0.02 * queries["created"]
+
+
+def test_a_deep_graph_that_backpressure_is_still_filling_is_not_called_unstable():
+    """After 200,000 slots it carries 79% of its bound."""
+    filling = outcome("pi3-bar", 0.8, LATE, 25)
+    assert filling.carried < 0.7 and filling.verdict == "undecided"

@@ -225,8 +225,8 @@ class Node(Ranked):
                     number = kind.number
                     moves = drain_splits(view, kind) if self.draining else self.policy.split(number)
                     for part, rest, asked in [as_split(kind, move) for move in moves]:
-                        if count := min(asked, view.lengths[number]):
-                            packets = self.queues.take(number, count, ~part.number)
+                        count = min(asked, view.lengths[number])
+                        if count and (packets := self.queues.take(number, count, ~part.number)):
                             self.copied.append((kind, part, rest, packets))
                             self._enter(part, packets)
                             self._enter(rest, packets)

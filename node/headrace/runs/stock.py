@@ -75,7 +75,16 @@ def _on_the_way(network: Network, stream: int, usable: float) -> float:
     sinks = (kind.sinks for kind in network.classes if kind.stream == stream)
     hops = sum(far for own in sinks for far in conditions.farthest(own) if far < inf)
     steepness = STEEPENED if network.model.admission == "fair" else 1
-    return steepness * fmean(packets.values() or [0]) * hops
+    return steepness * fmean(packets.values() or [0]) * hops * _depth(network.recipes[stream])
+
+
+def _depth(recipe: Recipe) -> int:
+    """The most stages in a row. An operand may wait for a partner that has to pass them all."""
+    depths: dict[str, int] = {}
+    for step in recipe.steps():
+        own = 1 + max(depths.get(arrow.item, 0) for arrow in step.inputs)
+        depths[step.name] = max(own, depths.get(step.name, 0))
+    return max(depths.values(), default=1)
 
 
 def _widest_way(network: Network, stream: int) -> float:

@@ -186,10 +186,8 @@ class _TreeReader:
         if keys.name in self.named:
             if self.named[keys.name][0] == keys:  # as a YAML alias gives it
                 return
-            cause = (
-                f"the name {quoted(keys.name)} is taken. To use that stage again, write its name"
-            )
-            raise place.error(f"{cause} alone")
+            advice = "To use that stage again, write its name alone"
+            raise place.error(f"the name {quoted(keys.name)} is taken. {advice}")
         if keys.name:
             self.named[self.name(keys.name, "", place)] = keys, place
         for operand, own, _ in _operands(keys.of, place):
