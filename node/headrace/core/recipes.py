@@ -123,7 +123,7 @@ class Recipe:
         return {name: arrow.size for name, arrow in self.arrows.items()}
 
     @cached_property
-    def births(self) -> Sequence[tuple[Arrow, int]]:
+    def first_hauls(self) -> Sequence[tuple[Arrow, int]]:
         """Each edge that leaves a source, with each node where it may begin."""
         homes = dict(self.sources)
         return [(a, node) for a in self.arrows.values() for node in homes.get(a.item, ())]
@@ -142,7 +142,7 @@ class Recipe:
     def is_tree(self) -> bool:
         """Whether each item has one edge and one size, and each source and output one node."""
         is_named_alike = all(arrow.name == arrow.item for arrow in self.arrows.values())
-        return is_named_alike and len(self.births) == len(self.sources) and not self.ends[1:]
+        return is_named_alike and len(self.first_hauls) == len(self.sources) and not self.ends[1:]
 
 
 class LoneQuery:

@@ -169,7 +169,7 @@ class PlanSearch:
         while len(self._searches) < len(recipe.sources) + len(list(recipe.steps())):
             self._searches.append(Paths(self._graph))
         unused, arrows = iter(self._searches), recipe.arrows
-        sources = [Product(arrow, node, None, next(unused)) for arrow, node in recipe.births]
+        sources = [Product(arrow, node, None, next(unused)) for arrow, node in recipe.first_hauls]
         by_name, trees = {product.name: product for product in sources}, []
         for tree in recipe.trees:
             for step in tree:

@@ -123,7 +123,9 @@ def _readings(network: Network, conditions: Conditions) -> list[list[_Reading]]:
         last = {site for _, plan in plans for site in plan.sites[-1:]}
         row = []
         for site in sites:
-            operands = [(node, class_of[stream, arrow.name, site]) for arrow, node in recipe.births]
+            operands = [
+                (node, class_of[stream, arrow.name, site]) for arrow, node in recipe.first_hauls
+            ]
             row.append(_Reading(site, operands, class_of[stream, RESULT, site], site in last))
         found.append(row)
     return found

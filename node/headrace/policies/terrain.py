@@ -151,7 +151,7 @@ class Terrain:
         recipe = network.recipes[stream]
         sites = network.usable_sites(stream, now) or recipe.ends
         largest = max(recipe.sizes.values())
-        ends = {(now.reversed, node, arrow.size) for arrow, node in recipe.births}
+        ends = {(now.reversed, node, arrow.size) for arrow, node in recipe.first_hauls}
         ends |= {(now, end, arrow.size) for arrow in recipe.outputs for end in arrow.ends}
         used = {
             pool
