@@ -21,7 +21,7 @@ cdef class Herald:
     cdef int64_t _delay, _every
     cdef double _loss
     cdef Dice _dice
-    cdef Advert _blank, _public, _latest
+    cdef Advert _blank, _public
     cdef object _coming
 
     cdef Advert publish(self, int64_t slot, Advert current)

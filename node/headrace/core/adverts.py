@@ -66,16 +66,15 @@ class Herald:
     def __init__(self, lateness: Lateness, dice: Dice, blank: Advert) -> None:
         self._delay, self._every, self._loss = lateness.delay, lateness.every, float(lateness.loss)
         self._dice, self._blank = dice, blank
-        self._public = self._latest = blank
+        self._public = blank
         self._coming: deque[tuple[int, Advert]] = deque()
         """Each with the slot from which it is public. One that says nothing new is left out, so
         the slots in which a node sleeps change nothing."""
 
     def publish(self, slot: int, current: Advert) -> Advert:
         is_kept = slot % self._every == 0 and self._dice.share(slot) >= self._loss
-        if is_kept and current != self._latest:
+        if is_kept and current != (self._coming[-1][1] if self._coming else self._public):
             self._coming.append((slot + self._delay, current))
-            self._latest = current
         if self._coming and self._coming[0][0] <= slot:
             self._public = self._coming.popleft()[1]
         return self._public
@@ -89,4 +88,4 @@ class Herald:
 
     def restore(self, saved: Sequence[tuple[int, FlatAdvert]]) -> None:
         self._coming = deque([(slot, revived_advert(flat)) for slot, flat in saved])
-        self._latest, self._public = self._coming[-1][1], self._coming.popleft()[1]
+        self._public = self._coming.popleft()[1]

@@ -34,7 +34,7 @@ class Siting:
     def __init__(self, network: Network, members: Collection[int], stream: int, plan: Plan) -> None:
         verify_plan(network, stream, plan)
         recipe, name = network.recipes[stream], network.model.streams[stream].name
-        placed = list(zip(recipe.trees[plan.tree] if plan.sites else (), plan.sites, strict=True))
+        placed = network.jobs(stream, plan)
         self.kinds: dict[str, list[PacketClass]] = {}
         """By item: the class of each of its packets."""
         origins, by_edge = {}, {}

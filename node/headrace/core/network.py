@@ -21,7 +21,7 @@ from headrace.core.model import Model
 from headrace.core.packets import PacketClass
 from headrace.core.paths import distances
 from headrace.core.radio import channels_of
-from headrace.core.recipes import LoneQuery, Recipe, usual_size
+from headrace.core.recipes import LoneQuery, Recipe, Step, usual_size
 
 Haul = tuple[PacketClass, int]
 """The journey of one of a query's packets: its class, and the node where it sets off."""
@@ -43,7 +43,7 @@ class Network:
         self.links = [(self.index[link.a], self.index[link.b]) for link in model.links]
         self.arcs = Arcs(model.links, self.index)
         self.adjacency = self.arcs.leaving
-        self.channels = channels_of(model)
+        self.channels = channels_of(model, self.index)
         self.channel_of = {link: channel for channel in self.channels for link in channel.ends}
         """By radio link."""
         self.grains = Grains.of(model)
@@ -163,10 +163,15 @@ class Network:
     def kind(self, stream: int, edge: str, site: int) -> PacketClass:
         return self.classes[self.class_of[stream, edge, site]]
 
+    def jobs(self, stream: int, plan: Plan) -> list[tuple[Step, int]]:
+        """Each stage with its site, inputs first."""
+        steps = self.recipes[stream].trees[plan.tree] if plan.sites else ()
+        return list(zip(steps, plan.sites, strict=True))
+
     def hauls(self, stream: int, plan: Plan) -> list[Haul]:
         """One for each edge: those into each stage in turn, and then the outputs."""
         recipe, picks = self.recipes[stream], iter(plan.replicas)
-        placed = list(zip(recipe.trees[plan.tree] if plan.sites else (), plan.sites, strict=True))
+        placed = self.jobs(stream, plan)
         places = {n: next(picks, own[0]) if own[1:] else own[0] for n, own in recipe.sources}
         places |= {step.name: site for step, site in placed}
         bound = [(arrow, site) for step, site in placed for arrow in step.inputs]

@@ -130,8 +130,7 @@ def verify_plan(network: Network, stream: int, plan: Plan) -> None:
     is_whole = isinstance(plan.replicas, tuple) and len(plan.replicas) in (0, len(homes))
     if not (is_whole and all(map(_is_among, plan.replicas, homes))):
         raise refused(f"{plan!r:.80}: its `replicas` need a node of each of {homes!r:.80}")
-    steps = network.recipes[stream].trees[plan.tree] if trees else ()
-    for step, site in zip(steps, plan.sites, strict=True):
+    for step, site in network.jobs(stream, plan):
         if not step.allows(site):
             raise refused(f"{plan!r:.80}: `at` does not allow {step.name} at {network.names[site]}")
 

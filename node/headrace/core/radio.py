@@ -158,8 +158,7 @@ class RadioChannel(Medium):
             self.exchanges = 1
 
 
-def channels_of(model: Model) -> list[RadioChannel]:
-    index = {node: number for number, node in enumerate(model.nodes)}
+def channels_of(model: Model, index: Mapping[str, int]) -> list[RadioChannel]:
     return [RadioChannel(name, own, model.links, index) for name, own in model.channels.items()]
 
 

@@ -100,13 +100,9 @@ class Recipe:
     def arrows_of(self, tree: Sequence[Step]) -> list[Arrow]:
         return [*(arrow for step in tree for arrow in step.inputs), *self.outputs]
 
-    def forks(self, tree: Sequence[Step], by_ends: bool = False) -> list[str]:
-        """The items with several edges, sources first, each before those that it feeds.
-
-        With `by_ends`, an output counts once for each of its destinations.
-        """
-        arrows = self.arrows_of(tree)
-        uses = Counter(a.item for a in arrows for _ in range(by_ends * len(a.ends) or 1))
+    def forks(self, tree: Sequence[Step]) -> list[str]:
+        """The items that go to several stages or destinations, each before those that it feeds."""
+        uses = Counter(arrow.item for arrow in self.arrows_of(tree) for _ in arrow.ends or [None])
         return [n for n in (*dict(self.sources), *(step.name for step in tree)) if uses[n] > 1]
 
     @cached_property
@@ -173,7 +169,7 @@ class LoneQuery:
         return {site for tree, made in places for step in tree for site in made[step.name]}
 
     def _outcome(self, recipe: Recipe, tree: Sequence[Step]) -> float:
-        return best_pins(recipe.forks(tree, by_ends=True), partial(self._follow, recipe, tree))[0]
+        return best_pins(recipe.forks(tree), partial(self._follow, recipe, tree))[0]
 
     def _follow(self, recipe: Recipe, tree: Sequence[Step], pins: Pins) -> tuple[float, Places]:
         homes = {name: (pins[name],) if name in pins else nodes for name, nodes in recipe.sources}

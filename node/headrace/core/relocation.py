@@ -114,8 +114,10 @@ class _Query:
             (time, _, _), ways = self._follow(tree, {**held, **pins})
             return time, {item: [site for _, site, _ in own] for item, own in ways.items()}
 
-        due = follow({})[1]
-        forks = [n for n in self._recipe.forks(self._recipe.trees[tree], by_ends=True) if n in due]
+        supply, due = self._follow(tree, held)
+        forks = [n for n in self._recipe.forks(self._recipe.trees[tree]) if n in due]
+        if not forks:
+            return supply
         _, pins = best_pins(forks, follow)
         return self._follow(tree, {**held, **pins})[0] if len(pins) == len(forks) else _NO_WAY
 

@@ -84,9 +84,7 @@ class RoutePrices(Prices):
             for sink in kind.sinks if kind.final else ():
                 way = [name for name, leg in zip(names, legs, strict=True) if sink in leg[0]]
                 booking.outputs.append((kind.item, way))
-        booking.jobs = list(
-            zip(recipe.trees[plan.tree] if plan.sites else (), plan.sites, strict=True)
-        )
+        booking.jobs = self._network.jobs(stream, plan)
         booking.plan = as_plan((plan.tree, plan.sites, routes, plan.replicas))
         return booking
 

@@ -105,7 +105,7 @@ def _plan_at(network: Network, stream: int, site: int, before: SitePlan) -> Site
     ways = offers(network, stream, usable if usable.within else Usable([site]), prices)
     _, plan = min(ways, key=itemgetter(0))
     links, cpus = before.links.copy(), before.cpus.copy()
-    for step, node in zip(recipe.trees[plan.tree] if recipe.trees else (), plan.sites, strict=True):
+    for step, node in network.jobs(stream, plan):
         cpus[node] = cpus.get(node, 0) + step.load
     hauls = {kind.edge: (kind, origin) for kind, origin in network.hauls(stream, plan)}
     routes = {}
