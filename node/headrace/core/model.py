@@ -122,11 +122,20 @@ class Lateness:
         return self.delay + (self.every - 1) / 2 + self.every * self.loss / (1 - self.loss)
 
 
+Injector = Literal["hand", "silence", "reload"]
+
+
 @dataclass(frozen=True)
-class LinkEvent:
+class _Timed:
+    at: int
+    by: Injector | None = field(default=None, kw_only=True)
+    """What injected it into a running run. No slot before its own knows of such an event."""
+
+
+@dataclass(frozen=True)
+class LinkEvent(_Timed):
     """What is None stays as it was."""
 
-    at: int
     a: str
     b: str
     capacity: Bandwidth | None = None
@@ -146,32 +155,28 @@ class LinkEvent:
 
 
 @dataclass(frozen=True)
-class LinkDownEvent:
+class LinkDownEvent(_Timed):
     """The link keeps its settings for when it is up again."""
 
-    at: int
     a: str
     b: str
     down: bool
 
 
 @dataclass(frozen=True)
-class ComputeEvent:
-    at: int
+class ComputeEvent(_Timed):
     node: str
     compute: Amount
 
 
 @dataclass(frozen=True)
-class DownEvent:
-    at: int
+class DownEvent(_Timed):
     node: str
     down: bool
 
 
 @dataclass(frozen=True)
-class RateEvent:
-    at: int
+class RateEvent(_Timed):
     stream: str
     rate: float
 

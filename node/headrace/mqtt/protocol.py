@@ -158,6 +158,16 @@ class Missed(NamedTuple):
     """I have lost a peer's frame and asked for it. More may be lost, so probe again soon."""
 
 
+class Busy(NamedTuple):
+    """I live, and my slot waits for a plug-in's operation."""
+
+    operation: str
+    node: str
+    slot: int
+    seconds: float
+    """For so long, so far."""
+
+
 class Done(NamedTuple):
     """The report on a window, and the promise that its inputs are in my recovery log."""
 
@@ -233,6 +243,7 @@ Message = (
     | Absent
     | Status
     | Missed
+    | Busy
     | Done
     | Failed
     | Alive
@@ -246,20 +257,36 @@ CLOCK = "clock"
 """The runner's name as a sender."""
 
 
+def in_term(run: str, term: int) -> str:
+    """A run's id in one of its *terms*, each of which has one model and one placement. The terms
+    share the run's topics, and a later one ends those before it."""
+    return f"{run}.{term}" if term else run
+
+
+def term_of(run: str) -> tuple[str, int]:
+    """Undoes `in_term`."""
+    token, _, term = run.partition(".")
+    return token, int(term or 0)
+
+
+def _root(run: str) -> str:
+    return f"headrace/{term_of(run)[0]}"
+
+
 def call_topic(run: str) -> str:
-    return f"headrace/{run}/call"
+    return f"{_root(run)}/call"
 
 
 def clock_topic(run: str) -> str:
-    return f"headrace/{run}/clock"
+    return f"{_root(run)}/clock"
 
 
 def worker_topic(run: str, worker: str) -> str:
-    return f"headrace/{run}/worker/{quote(worker, safe='')}"
+    return f"{_root(run)}/worker/{quote(worker, safe='')}"
 
 
 def frame_topic(run: str, round_name: str, worker: str) -> str:
     """A round named `packets,x` has its topics among those of `packets`, and needs no rights of
     its own."""
     level, comma, rest = round_name.partition(",")
-    return f"headrace/{run}/{level}/{quote(worker, safe='')}{comma}{rest}"
+    return f"{_root(run)}/{level}/{quote(worker, safe='')}{comma}{rest}"

@@ -26,8 +26,9 @@ from headrace.mqtt.protocol import (
     clock_topic,
 )
 
-PROTOCOL = 13
+PROTOCOL = 14
 RUN_ID = re.compile(r"[0-9a-f]{16}")
+_IN_TERM = re.compile(rf"({RUN_ID.pattern})(\.[1-9][0-9]{{0,8}})?")
 
 _KINDS: dict[str, type[Message]] = {kind.__name__: kind for kind in get_args(Message)}
 _decode_frame = msgspec.msgpack.Decoder(Frame).decode
@@ -145,7 +146,7 @@ def _weight(data: bytes) -> int:
 
 def _open(topic: str, payload: bytes) -> Letter:
     run, sender, message = _open_any(payload)
-    if run != run_of(topic):
+    if not (found := _IN_TERM.fullmatch(run)) or found[1] != run_of(topic):
         raise PeerError(f"it belongs to another run, {run!r:.40}")
     return run, sender, message
 

@@ -1,7 +1,8 @@
 """A worker: it answers calls, and hosts its share of any number of runs. No I/O and no timers.
 
 Nothing that arrives can end it. A message that makes no sense is logged and dropped; a run that
-fails is reported to its clock and forgotten.
+fails is reported to its clock and forgotten. A word from the clock in a later term of a run ends
+the term that it hosts, so a worker that was away can do no harm.
 """
 
 import logging
@@ -26,6 +27,7 @@ from headrace.mqtt.protocol import (
     Tick,
     call_topic,
     clock_topic,
+    term_of,
     worker_topic,
 )
 from headrace.mqtt.recovery_log import RecoveryLog, Storage
@@ -98,8 +100,12 @@ class Worker:
     def _note_part(self, run: str, now: float) -> None:
         """The clock's probes wait behind a long message, so we answer without being asked."""
         self._tell_clock(run, Alive())
-        if hosted := self.runs.get(run):
-            hosted.heard = now
+        for term in self._terms(run):
+            self.runs[term].heard = now
+
+    def _terms(self, run: str) -> list[str]:
+        """Those of that run which it hosts: at most one."""
+        return [own for own in self.runs if term_of(own)[0] == term_of(run)[0]]
 
     def _handle(self, run: str, sender: str, message: Message, size: int, now: float) -> None:
         hosted = self.runs.get(run)
@@ -108,6 +114,10 @@ class Worker:
                 raise PeerError(f"{sender!r:.100} is not the clock")
             if hosted:
                 hosted.heard = now
+            for other in () if hosted else self._terms(run):
+                if term_of(other) > term_of(run):
+                    return
+                self._end(other)
         match message:
             case Call():
                 self._tell_clock(run, Hello(self._instance))

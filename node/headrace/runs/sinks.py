@@ -49,6 +49,8 @@ class Progress:
     counters: Sequence[CounterLine] = ()
     meters: Sequence[MeterLine] = ()
     drops: Sequence[Drop] = ()
+    scenario: Scenario | None = None
+    """The run's whole scenario, if an injected event or a reload has just changed it."""
 
     @property
     def created(self) -> int:

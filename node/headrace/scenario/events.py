@@ -10,6 +10,7 @@ from headrace.core.model import (
     ComputeEvent,
     DownEvent,
     Event,
+    Injector,
     LinkDownEvent,
     LinkEvent,
     RateEvent,
@@ -36,12 +37,14 @@ from headrace.text import quoted
 _LinkEnds = Annotated[tuple[str, str], ListOf(NODE, 2, 2, "a link as [a, b]")]
 
 
-class TimedKeys(Section):
+class TimedKeys(Section, kw_only=True):
     at: SlotsFromZero
     """The slot or time from which it holds."""
+    by: Injector | None = None
+    """In a run's own scenario: what injected it. No slot before its own knows of it."""
 
 
-class LinkChange(TimedKeys):
+class LinkChange(TimedKeys, kw_only=True):
     KIND = ("capacity", "back", "latency", "loss", "delivery")
 
     link: _LinkEnds
@@ -60,7 +63,7 @@ class LinkChange(TimedKeys):
         return structs.replace(self, loss=loss_of(given), delivery=None)
 
 
-class SpeedChange(TimedKeys):
+class SpeedChange(TimedKeys, kw_only=True):
     KIND = ("compute",)
 
     node: NodeName
@@ -77,7 +80,7 @@ class OutageChange(TimedKeys, kw_only=True):
     """Whether the node or the link is down."""
 
 
-class RateChange(TimedKeys):
+class RateChange(TimedKeys, kw_only=True):
     KIND = ("rate",)
 
     stream: Name

@@ -1,6 +1,6 @@
 """The `live` section and a stream's `publish`: a run in real time, and where its results go."""
 
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from msgspec import Meta, structs
 
@@ -55,6 +55,13 @@ class Keep(Section):
         return self
 
 
+class OnSilence(Section):
+    after: Annotated[float, seconds(1)] | None = None
+    """The seconds for which a worker may give no answer. By default, the run's timeout."""
+    then: Literal["move", "down"] = "move"
+    """Its nodes go on at the other workers. With down, they are down until it returns."""
+
+
 class Live(Section):
     RECORDED = ("pace", "expire", "max_waiting", "results")
 
@@ -68,6 +75,8 @@ class Live(Section):
     """The topic that results are published to."""
     keep: Keep | None = None
     """How much of the logs and results to keep: an age as in 7d, a size as in 500MB, or both."""
+    on_silence: OnSilence = OnSilence()
+    """What becomes of the nodes of a worker that falls silent."""
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:
         slot = around.quantities.slot

@@ -1,11 +1,12 @@
 """A scenario: a model, the arrivals and data that drive it, and how long it runs."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, field
-from typing import ClassVar, Protocol
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, Protocol, Self
 
 from headrace.core import limits
 from headrace.core.model import Model
+from headrace.core.queries import Stream
 from headrace.core.randomness import Dice
 from headrace.scenario.live_keys import Live, Publish
 from headrace.scenario.sources import FileSource, TopicSource
@@ -39,6 +40,8 @@ class Workload:
     within: float | None = None
     """How many seconds apart the readings of a query may be, if their keys need not be equal."""
     publish: Publish | None = None
+    is_retired: bool = False
+    """Whether a reload has removed the stream. It keeps its number, and hears nothing."""
 
     @property
     def files(self) -> dict[str, FileSource]:
@@ -56,6 +59,17 @@ class Workload:
     @property
     def has_hold_limit(self) -> bool:
         return any(data.hold and data.hold.seconds for data in self.data.values())
+
+
+@dataclass(frozen=True)
+class Edition:
+    """What a reload has replaced."""
+
+    until: int
+    """The slot in which the reload took effect."""
+    streams: tuple[Stream, ...]
+    workloads: Mapping[str, Workload]
+    live: Live | None
 
 
 @dataclass(frozen=True)
@@ -79,6 +93,27 @@ class ScenarioSpec:
     """The most slots of the drain, if not the default: see `drain_limit`."""
     warnings: tuple[str, ...] = field(default=(), compare=False)
     """What was written in a way that may not mean what its author did."""
+    earlier: tuple[Edition, ...] = ()
+    """Oldest first."""
+
+    @property
+    def turns(self) -> list[int]:
+        """The slots after the first from which the nodes run another scenario: see `at`."""
+        injected = (event.at for event in self.model.events if event.by)
+        return sorted({*injected, *(edition.until for edition in self.earlier)} - {0})
+
+    def at(self, slot: int) -> Self:
+        """As it stood in that slot: without the reloads and the injected events that came later."""
+        events = tuple(event for event in self.model.events if not event.by or event.at <= slot)
+        past = tuple(edition for edition in self.earlier if edition.until <= slot)
+        if (events, past) == (self.model.events, self.earlier):
+            return self
+        then = replace(self, model=replace(self.model, events=events), earlier=past)
+        if past == self.earlier:
+            return then
+        edition = self.earlier[len(past)]
+        model = replace(then.model, streams=edition.streams)
+        return replace(then, model=model, workloads=edition.workloads, live=edition.live)
 
     @property
     def rates(self) -> dict[str, float]:
