@@ -1,10 +1,13 @@
 """The age of information: at the end of slot t, t minus the newest birth that has been delivered.
 
 Until its first result, a destination knows nothing later than the run's start, so the age counts
-from slot 0. A stream that starves thus looks old, and is not left out.
+from slot 0. A stream that starves thus looks old, and is not left out. One that a reload adds
+counts from there, and one that it retires has no age from then on.
 """
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from statistics import fmean
 
@@ -14,16 +17,38 @@ from headrace.runs.files import Result
 
 @dataclass
 class Freshness:
-    """Of one stream. Each of its copies has an age of its own."""
+    """Of one stream, while its number of copies stays. Each copy has an age of its own."""
 
     newest: list[int]
-    """By copy: the latest birth among its results."""
+    """By copy: the latest birth among its results. There is none while the stream does not run."""
     moment: int = 0
     """Each rise of `newest`, times the measured slots that came before it."""
+    start: int = 0
+    then: Freshness | None = None
+    """From the reload that added the stream, retired it or changed its copies."""
+
+    def follow(self, slot: int, copies: int) -> None:
+        """The stream has so many copies from that slot on."""
+        if self.then:
+            self.then.follow(slot, copies)
+        elif slot > self.start and copies != len(self.newest):
+            self.then = Freshness([slot] * copies, start=slot)
+
+    def lives(self, slots: range) -> Iterator[tuple[Freshness, range]]:
+        """Those of these slots in which the stream ran."""
+        stop = min(self.then.start, slots.stop) if self.then else slots.stop
+        if self.newest and (span := range(max(self.start, slots.start), stop)):
+            yield self, span
+        if self.then:
+            yield from self.then.lives(slots)
 
     def add(self, deliveries: Iterable[tuple[int, int, int]], warmup: int) -> None:
         """Each has its slot, birth and copy. They come in order, and none is of the drain."""
-        newest, moment = self.newest, 0
+        if then := self.then:
+            listed: Sequence[tuple[int, int, int]] = list(deliveries)
+            then.add((own for own in listed if own[0] >= then.start), warmup)
+            deliveries = (own for own in listed if own[0] < then.start)
+        newest, moment, warmup = self.newest, 0, max(warmup, self.start)
         for slot, born, copy in deliveries:
             if born > newest[copy]:
                 if slot > warmup:
@@ -49,10 +74,9 @@ class AgeGauge:
 
 def mean_age(streams: Iterable[Freshness], measured: range) -> float | None:
     """Over those slots, and over all copies of those streams."""
-    total = copies = 0
-    for stream in streams:
-        copies += len(stream.newest)
-        total += stream.moment - sum(stream.newest) * len(measured)
-    if not (copies and measured):
-        return None
-    return (measured.start + measured.stop - 1) / 2 + total / (copies * len(measured))
+    total = count = doubled_slots = 0
+    for life, span in (life for stream in streams for life in stream.lives(measured)):
+        count += len(life.newest) * len(span)
+        doubled_slots += len(life.newest) * len(span) * (span.start + span.stop - 1)
+        total += life.moment - sum(life.newest) * len(span)
+    return doubled_slots / (2 * count) + total / count if count else None

@@ -54,6 +54,9 @@ class Census:
     def born(self, start: int, end: int) -> int:
         return self.spans.between(start, end, _BORN)
 
+    def born_since(self, start: int) -> int:
+        return sum(row[_BORN] for row in self.spans.rows) - self.spans.before(start, _BORN)
+
     def left(self) -> int:
         """The queries that never ended."""
         return sum(row[_CHANGE] for row in self.spans.rows)

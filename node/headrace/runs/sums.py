@@ -20,6 +20,7 @@ from headrace.core import limits
 from headrace.core.outcomes import Outcomes
 from headrace.runs.age import Freshness
 from headrace.runs.delay import Census
+from headrace.runs.editions import reigns
 from headrace.runs.files import CounterLine, Drop, PriceRow, Refusal, Result, SlotRow
 from headrace.runs.spans import SpanSums
 from headrace.runs.verdict import BLOCKS, Blocks, block_edges
@@ -45,6 +46,7 @@ class StreamSums:
     refusals: int = 0
     """Both are of the measured slots."""
     deadline: int | None = None
+    """The first. For later ones, see `deadlines`."""
     punctual: int = 0
     """The queries that were born in those, and met the deadline."""
     pending: dict[int, int] = field(default_factory=dict)
@@ -58,6 +60,18 @@ class StreamSums:
     """The measured slots that dropped and filtered queries spent under way."""
     freshness: Freshness | None = None
     """None in sums that an earlier release began."""
+    deadlines: dict[int, int | None] = field(default_factory=dict)
+    """By the slot of each reload that changed it."""
+    untimed: int = 0
+    """With those: the measured queries that had none, and were neither refused nor filtered."""
+
+    @property
+    def is_timed(self) -> bool:
+        return self.deadline is not None or bool(self.deadlines)
+
+    def deadline_at(self, born: int) -> int | None:
+        changes = (own for start, own in reversed(self.deadlines.items()) if start <= born)
+        return next(changes, self.deadline) if self.deadlines else self.deadline
 
 
 @dataclass
@@ -93,21 +107,18 @@ class Sums:
     counters: dict[str, float] = field(default_factory=dict)
     losses: dict[str, dict[str, int]] = field(default_factory=dict)
     """By node and reason: the queries that were born in them, and dropped."""
+    reloads: list[int] = field(default_factory=list)
+    """Their slots. The verdict's blocks begin at the latest."""
 
     @classmethod
     def of(cls, scenario: Scenario, slots: int | None) -> "Sums":
         """With `slots` None, call `reach` before the slots are added."""
         warmup = scenario.warmup if slots is None or scenario.warmup < slots else slots // 2
         stride = _stride(slots or 0) if scenario.is_live else 1
-        edges = _edges(warmup, slots, stride)
-        streams = {
-            s.name: StreamSums(
-                Census.of(edges), deadline=s.deadline, freshness=Freshness([0] * s.copies)
-            )
-            for s in scenario.model.streams
-        }
-        periods = SpanSums.of([0, *(event.at for event in scenario.model.events)])
-        return cls(warmup, slots, stride, streams, Census.of(edges), SpanSums.of(edges), periods)
+        sums = cls(warmup, slots, stride, {}, Census.of([]), SpanSums.of([]), SpanSums.of([0]))
+        sums._cut(_edges(warmup, slots, stride))
+        sums.follow(scenario)
+        return sums
 
     @classmethod
     def decoded(cls, stored: bytes, scenario: Scenario) -> "Sums | None":
@@ -118,11 +129,12 @@ class Sums:
             stored[1:] if stored[0] == FORMAT else stored[1:].replace(b'"grain"', b'"stride"', 1)
         )
         sums = msgspec.json.decode(fields, type=cls)
-        for stream in scenario.model.streams if stored[0] == 1 else ():
+        for stream in scenario.at(0).model.streams if stored[0] == 1 else ():
             if (deadline := stream.deadline) is not None:  # format 1 has only the delays
                 old = sums.streams[stream.name]
                 old.deadline = deadline
                 old.punctual = sum(n for delay, n in old.delays.items() if delay <= deadline)
+        sums.follow(scenario)
         return sums
 
     def encoded(self) -> bytes:
@@ -140,14 +152,29 @@ class Sums:
     def knows_ages(self) -> bool:
         return all(stream.freshness for stream in self.streams.values())
 
+    def follow(self, scenario: Scenario) -> None:
+        """Takes up the run's whole scenario. What is new in it is in slots not yet added."""
+        editions = reigns(scenario)
+        self.reloads = [reign.start for reign in editions[1:]]
+        self.periods.recut([0, *self.reloads, *(event.at for event in scenario.model.events)])
+        blocks = [] if self.slots is None else self._block_edges()
+        self._cut([*self.backlogs.edges, *blocks])
+        for start, _, edition in editions:
+            for stream in edition.model.streams:
+                copies = 0 if edition.workloads[stream.name].is_retired else stream.copies
+                if stream.name not in self.streams:
+                    census = Census.of(self.backlogs.edges)
+                    freshness = Freshness([] if start else [0] * copies)
+                    own = StreamSums(census, deadline=stream.deadline, freshness=freshness)
+                    self.streams[stream.name] = own
+                self._follow_stream(self.streams[stream.name], start, copies, stream.deadline)
+
     def reach(self, slots: int, *, is_end: bool) -> None:
         """Makes room for so many slots before the drain. With `is_end`, there are no more."""
         if self.slots is None and (is_end or _stride(slots) > self.stride):
             self.slots, self.stride = slots if is_end else None, _stride(slots)
             edges = [*_edges(self.warmup, None, self.stride), slots]
-            censuses = [self.census, *(stream.census for stream in self.streams.values())]
-            for spans in (self.backlogs, *(census.spans for census in censuses)):
-                spans.recut(edges if is_end else edges[:-1])
+            self._cut(edges if is_end else edges[:-1])
 
     def add_rows(self, rows: Iterable[SlotRow]) -> None:
         for batch in _batches(rows):
@@ -171,15 +198,16 @@ class Sums:
             self.backlog_moment -= self.warmup * sum(backlogs[measured])
         for stream in self.streams.values():
             if stream.pending:
-                since = self._open_since(stream)
-                stream.pending = {b: n for b, n in stream.pending.items() if n and b >= since}
+                pending = stream.pending.items()
+                stream.pending = {b: n for b, n in pending if n and self._is_open(stream, b)}
 
     def add_births(self, slot: int, counts: Sequence[int]) -> None:
-        """By stream. The rows have only their sum."""
-        for stream, count in zip(self.streams.values(), counts, strict=True):
+        """By stream, of those that there were by then. The rows have only their sum."""
+        for stream, count in zip(self.streams.values(), counts, strict=False):
             if count:
                 stream.census.add(slot, count)
                 self._add_pending(stream, [slot], count)
+                self._add_untimed(stream, [slot], count)
 
     def add_results(self, results: Iterable[Result], with_births: bool = False) -> None:
         for batch in _batches(self._journeys(results)):
@@ -208,6 +236,7 @@ class Sums:
                 stream.census.add(born, 1)
             else:
                 self._add_pending(stream, [born], -1)
+                self._add_untimed(stream, [born], -1)
 
     def add_drops(self, drops: Iterable[Drop], with_births: bool = False) -> None:
         measured = self.measured
@@ -222,6 +251,7 @@ class Sums:
                 if reason == "filter":
                     self.filtered += len(ended)
                     stream.filtered += count
+                    self._add_untimed(stream, born, -1)
                     stream.filterings += len(ended[_among(ended, measured)])
                 else:
                     self.dropped += len(ended)
@@ -253,6 +283,28 @@ class Sums:
         census, spans = self.streams[stream].census, self._blocks()
         return Blocks([census.mean(*s) for s in spans], [census.born(*s) for s in spans])
 
+    @property
+    def judged(self) -> range:
+        """The slots before the drain, from the latest reload among them."""
+        slots = self.measured.stop
+        return range(max((slot for slot in self.reloads if slot < slots), default=0), slots)
+
+    def _cut(self, edges: Sequence[int]) -> None:
+        censuses = [self.census, *(stream.census for stream in self.streams.values())]
+        for spans in (self.backlogs, *(census.spans for census in censuses)):
+            spans.recut([*edges, *self.reloads])
+
+    def _follow_stream(
+        self, stream: StreamSums, start: int, copies: int, deadline: int | None
+    ) -> None:
+        if stream.freshness:
+            stream.freshness.follow(start, copies)
+        if copies and deadline != stream.deadline_at(start):
+            if not stream.is_timed:
+                born = stream.census.born_since(self.warmup)
+                stream.untimed = born - stream.refusals - stream.filtered
+            stream.deadlines[start] = deadline
+
     def _journeys(self, results: Iterable[Result]) -> Iterator[tuple[Any, ...]]:
         """Counts the failures. The values may be large, so no batch holds them."""
         for result in results:
@@ -266,8 +318,9 @@ class Sums:
     ) -> None:
         measured, delays = self.measured, list(map(sub, delivered, born))
         self._add_ends(stream, born, delivered, with_births)
-        if (deadline := stream.deadline) is not None:
-            in_time = compress(born, map(deadline.__ge__, delays))
+        if stream.is_timed:
+            pairs = zip(map(stream.deadline_at, born), delays, strict=True)
+            in_time = compress(born, (own is not None and delay <= own for own, delay in pairs))
             stream.punctual += sum(map(measured.__contains__, in_time))
         for delay, count in Counter(delays[_among(delivered, measured)]).items():
             stream.delays[delay] = stream.delays.get(delay, 0) + count
@@ -278,20 +331,30 @@ class Sums:
         stream.census.add_all(ended, is_end=True)
         if with_births:
             stream.census.add_all(sorted(born))
+            self._add_untimed(stream, born, 1)
         else:
             self._add_pending(stream, born, -1)
 
     def _add_pending(self, stream: StreamSums, births: Iterable[int], change: int) -> None:
-        if stream.deadline is not None:
-            for born in filter(self._open_since(stream).__le__, births):
+        for born in births if stream.is_timed else ():
+            if self._is_open(stream, born):
                 stream.pending[born] = stream.pending.get(born, 0) + change
 
-    def _open_since(self, stream: StreamSums) -> int:
-        """The first birth of a measured query whose deadline is beyond the written slots."""
-        return max(self.warmup, self.written - (stream.deadline or 0))
+    def _add_untimed(self, stream: StreamSums, births: Iterable[int], change: int) -> None:
+        if stream.deadlines:
+            measured = filter(self.measured.__contains__, births)
+            stream.untimed += change * sum(stream.deadline_at(born) is None for born in measured)
+
+    def _is_open(self, stream: StreamSums, born: int) -> bool:
+        """Whether a query is measured, and has a deadline beyond the written slots."""
+        deadline = stream.deadline_at(born)
+        return deadline is not None and born >= max(self.warmup, self.written - deadline)
+
+    def _block_edges(self) -> list[int]:
+        return block_edges(self.measured.stop, self.stride, self.judged.start)
 
     def _blocks(self) -> list[tuple[int, int]]:
-        return list(pairwise(block_edges(self.measured.stop, self.stride)))
+        return list(pairwise(self._block_edges()))
 
 
 def _batches(items: Iterable[T]) -> Iterator[list[T]]:
@@ -319,7 +382,7 @@ def _stride(slots: int) -> int:
 def _edges(warmup: int, slots: int | None, stride: int) -> list[int]:
     if slots is None:
         return [warmup, *range(0, MOST_STRIDES * stride + 1, stride)]
-    return [0, warmup, slots, *block_edges(slots, stride)]
+    return [0, warmup, slots]
 
 
 def _fewest_terms(terms: list[float]) -> list[float]:

@@ -95,13 +95,14 @@ class _Drift(NamedTuple):
         return self.mean + SIGNIFICANT * self.error
 
 
-def block_edges(slots: int, step: int = 1) -> list[int]:
+def block_edges(slots: int, step: int = 1, since: int = 0) -> list[int]:
     """The first slot of each block, and the last one's end. All are multiples of `step`.
 
     Odd slots are left out at the start, and at the end those of an unfinished step.
     """
-    width, odd = divmod(slots // step, BLOCKS)
-    return [(odd + width * block) * step for block in range(BLOCKS + 1)]
+    last = slots // step
+    width = max(0, last + -since // step) // BLOCKS
+    return [(last - width * left) * step for left in range(BLOCKS, -1, -1)]
 
 
 def judge(blocks: Blocks, slots: int, scale: Scale, strain: Strain) -> Judgement:

@@ -1,0 +1,33 @@
+"""The stretches of a run between its reloads, each with the scenario that held in it.
+
+Readers may see an injected event as any other, but a reload changes what a stream's name stands
+for. No query is under way at a reload, so each belongs to one stretch.
+"""
+
+from typing import NamedTuple
+
+from headrace.scenario import Scenario
+
+
+class Reign(NamedTuple):
+    """The slots in which one edition of the scenario held."""
+
+    start: int
+    end: int | None
+    """That of the next reload. None for the latest edition."""
+    scenario: Scenario
+    """With all that was injected until then."""
+
+    def among(self, slots: range) -> range:
+        stop = slots.stop if self.end is None else min(self.end, slots.stop)
+        return range(min(max(self.start, slots.start), stop), stop)
+
+
+def reigns(scenario: Scenario, slots: int | None = None) -> list[Reign]:
+    """Oldest first. With `slots`, only those that began in a run of that length."""
+    ends = sorted({edition.until for edition in scenario.earlier} - {0})
+    found = [
+        Reign(start, end, scenario if end is None else scenario.at(end - 1))
+        for start, end in zip([0, *ends], [*ends, None], strict=True)
+    ]
+    return [reign for reign in found if slots is None or reign.start < max(1, slots)]
