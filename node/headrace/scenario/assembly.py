@@ -12,6 +12,7 @@ from headrace.scenario.buffer_keys import BufferKeys, buffers_of
 from headrace.scenario.channels import CHANNELS, channels_in_use
 from headrace.scenario.document import Entry
 from headrace.scenario.duration import is_steady, notes_on_duration, settle_warmup, slots_of_data
+from headrace.scenario.editions import EditionKeys, every_edition, read_editions
 from headrace.scenario.events import EventKeys, EventReader
 from headrace.scenario.feasibility import check_feasible
 from headrace.scenario.fields import Field, GivenKeys
@@ -22,7 +23,7 @@ from headrace.scenario.policy_keys import PolicyKeys, check_policy
 from headrace.scenario.quantities import Quantities, read_slot
 from headrace.scenario.shelf import Shelf
 from headrace.scenario.spec import ScenarioSpec, Workload
-from headrace.scenario.streams import ClassName, StreamKeys, StreamReader
+from headrace.scenario.streams import StreamReader, Streams
 from headrace.scenario.topology_keys import AnyTopology
 from headrace.scenario.topology_section import TopologySection, read_topology_section
 from headrace.scenario.value_forms import (
@@ -109,10 +110,7 @@ class ScenarioKeys(Section, kw_only=True):
     """Nodes with their operations per slot, or with speeds such as 1x."""
     buffer: BufferKeys | None = None
     """The most that each network queue holds, in packets or as in 1MB: at all nodes, or by node."""
-    streams: Annotated[
-        dict[ClassName, StreamKeys],
-        Meta(min_length=1, max_length=limits.STREAMS, title="streams by name"),
-    ]
+    streams: Streams
     """Streams of queries, by name."""
     events: Annotated[tuple[EventKeys, ...], Meta(max_length=limits.EVENTS)] = ()
     """Changes to the network or to a rate."""
@@ -120,6 +118,8 @@ class ScenarioKeys(Section, kw_only=True):
     """Radio channels, by name."""
     topology: AnyTopology
     """The nodes and links."""
+    earlier: tuple[EditionKeys, ...] = ()
+    """In a run's own scenario: the streams and `live` that each reload replaced, oldest first."""
 
 
 SCENARIO = sections(ScenarioKeys)
@@ -143,13 +143,14 @@ def assemble(
     draft = _with_topology(given, purpose, shelf, earlier)
     topology, quantities = draft.topology, draft.around.quantities.copy()
     around = replace(draft.around, quantities=quantities)
-    keys: ScenarioKeys = SCENARIO.take(given, around, topology=None)
+    keys: ScenarioKeys = SCENARIO.take(given, around, topology=None, earlier=())
     reader = StreamReader(around, keys.compute, keys.seed)
     model, workloads = _model(keys, top, topology, reader)
     live = keys.live or _default_live(keys.slot, workloads)
     _check_outlets(top, workloads, live)
     slots = keys.slots
-    if slots is None and all(workload.arrivals for workload in workloads.values()):
+    is_scripted = all(workload.arrivals for workload in workloads.values())
+    if slots is None and is_scripted and purpose not in ("send", "revise"):
         slots = slots_of_data(top, model, workloads, reader.rows)
     notes = [*topology.notes, *quantities.notes, *reader.notes, *_idle_settings(model)]
     notes += notes_on_workloads(model, workloads)
@@ -165,6 +166,7 @@ def assemble(
         live=live,
         positions=topology.positions,
     )
+    scenario = _with_editions(scenario, given, reader)
     notes += notes_on_duration(scenario, reader.rows)
     warnings = tuple(plain_number_warnings(quantities.plain_numbers, model.units))
     return replace(scenario, notes=tuple(dict.fromkeys(notes)), warnings=warnings), draft
@@ -206,9 +208,8 @@ def _model(
     channels = channels_in_use(
         keys.channels, top.at("channels"), topology.links, topology.positions, around
     )
-    read = [reader.read(name, own, top.at("streams", name)) for name, own in keys.streams.items()]
-    workloads = {stream.name: workload for stream, workload in read}
-    copies = {stream.name: stream.copies for stream, _ in read}
+    streams, workloads = reader.read_all(keys.streams, top.at("streams"))
+    copies = {stream.name: stream.copies for stream in streams}
     event_reader = EventReader(topology, keys.compute, workloads, copies, around.quantities.notes)
     events = (event_reader.read(own, top.at("events", n)) for n, own in enumerate(keys.events))
     policy = keys.policy or PolicyKeys()
@@ -222,7 +223,7 @@ def _model(
         prices={node: cpu.price for node, cpu in cpus if cpu.price},
         buffers=buffers_of(keys.buffer, topology.nodes),
         cpu_buffers={node: cpu.buffer for node, cpu in cpus if cpu.buffer},
-        streams=tuple(stream for stream, _ in read),
+        streams=streams,
         policy=carried(
             policy, PolicySettings, name=policy.name or _default_policy(keys, workloads)
         ),
@@ -231,9 +232,31 @@ def _model(
         channels=channels,
     )
     check_feasible(model, top.at("streams"))
-    if keys.policy and not around.recorded:
+    if keys.policy and around.has_plug_ins:
         check_policy(model, top)
     return model, workloads
+
+
+def _with_editions(scenario: ScenarioSpec, given: GivenKeys, latest: StreamReader) -> ScenarioSpec:
+    """Only a new run goes through them all, and so needs the plug-ins that they had."""
+    top, is_new_run = given.place, latest.around.purpose == "run"
+    if "earlier" not in given:
+        for name in (name for name, own in scenario.workloads.items() if own.is_retired):
+            cause = "only a reload retires a stream. Delete the stream, or this key"
+            raise top.at("streams", name, "retired").error(cause)
+        return scenario
+    around = latest.around if is_new_run else replace(latest.around, purpose="inspect")
+    keys = SCENARIO.forms["earlier"].read(place := given["earlier"], around)
+    if not scenario.live:
+        raise place.error("only a live run is reloaded, and this scenario has no `live`")
+    reader = StreamReader(around, latest.sites, latest.seed)
+    scenario = replace(scenario, earlier=read_editions(keys, place, reader, scenario))
+    for number, edition in enumerate(every_edition(scenario)[:-1]):
+        check_feasible(edition.model, place.at(number, "streams"))
+        _check_outlets(place.at(number), edition.workloads, edition.live)
+        if is_new_run and "policy" in given:
+            check_policy(edition.model, top)
+    return scenario
 
 
 def _default_policy(keys: ScenarioKeys, workloads: Mapping[str, Workload]) -> str:

@@ -83,7 +83,7 @@ def channels_in_use(
             nodes, at = sorted(ends, key=index.__getitem__), place.at(name, "interference")
             rule = _placed(rule, nodes, positions, at, around.quantities.notes)
         placed = replace(channel, interference=rule)
-        if channel.scheduler != GREEDY and not around.recorded:
+        if channel.scheduler != GREEDY and around.has_plug_ins:
             _check_scheduler(place.at(name, "scheduler"), RadioChannel(name, placed, links, index))
         if ends:
             used[name] = placed

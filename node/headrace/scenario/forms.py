@@ -40,8 +40,9 @@ from headrace.units import Units
 JsonSchema = dict[str, Any]
 Describe = Callable[["Form"], JsonSchema]
 """Gives the schema of an inner form, or a reference to it."""
-LoadedTo = Literal["run", "resume", "inspect"]
-"""A run that has begun is not refused for a doubt about its data."""
+LoadedTo = Literal["run", "resume", "inspect", "send", "revise"]
+"""A run that has begun is not refused for a doubt about its data. A reload is read twice: with its
+data files by the command that sends it, and with its plug-ins by the run that it revises."""
 T = TypeVar("T")
 
 
@@ -59,8 +60,13 @@ class Surroundings:
 
     @property
     def recorded(self) -> bool:
-        """Whether to take data files and plug-ins on trust: they may be gone."""
-        return self.purpose == "inspect"
+        """Whether to take data files on trust: they may be gone."""
+        return self.purpose in ("inspect", "revise")
+
+    @property
+    def has_plug_ins(self) -> bool:
+        """Otherwise they are taken on trust."""
+        return self.purpose not in ("inspect", "send")
 
 
 @dataclass_transform(field_specifiers=(field,), frozen_default=True)

@@ -14,6 +14,7 @@ from headrace.core.model import PolicySettings
 from headrace.scenario.assembly import ScenarioDraft, assemble
 from headrace.scenario.bundled import find_scenario
 from headrace.scenario.document import Entry, Origin, from_python, replaced
+from headrace.scenario.editions import every_edition, for_a_new_run
 from headrace.scenario.fields import CONTROL, Field
 from headrace.scenario.forms import LoadedTo
 from headrace.scenario.overrides import overridden
@@ -72,11 +73,16 @@ def load_scenario(
 
     `overrides` has dotted keys, as in `{"policy.name": "pi3-bar"}`. `None` removes a key.
     """
+    return load_for("run", path, overrides)
+
+
+def load_for(
+    purpose: LoadedTo, path: str | os.PathLike[str], overrides: Mapping[str, object] | None
+) -> Scenario:
     found = find_scenario(Path(path))
-    document = read_stored(found) if is_stored(found) else read_yaml(found)
-    scenario = _scenario(
-        _with_overrides(document, overrides or {}), _name_of(found), Shelf(found.absolute().parent)
-    )
+    document = for_a_new_run(read_stored(found) if is_stored(found) else read_yaml(found))
+    document = _with_overrides(document, overrides or {})
+    scenario = load_document(document, _name_of(found), Shelf(found.absolute().parent), purpose)
     for warning in scenario.warnings:
         log.warning("Warning: %s", harmless(warning))
     return scenario
@@ -88,17 +94,19 @@ def load_recorded(path: str | os.PathLike[str], run_folder: Path | None = None) 
     `run_folder` is needed for a copy of that file in another folder.
     """
     file = Path(path)
-    return _scenario(read_stored(file), _name_of(file), Shelf(run_folder or file.parent), "inspect")
+    return load_document(
+        read_stored(file), _name_of(file), Shelf(run_folder or file.parent), "inspect"
+    )
 
 
 def load_to_resume(path: Path) -> Scenario:
     """Reads a run's scenario.yaml and its data files."""
-    return _scenario(read_stored(path), _name_of(path), Shelf(path.parent), "resume")
+    return load_document(read_stored(path), _name_of(path), Shelf(path.parent), "resume")
 
 
 def build_scenario(mapping: Mapping[str, object], name: str = "scenario") -> Scenario:
     """A scenario from the keys of the YAML format. `topology` may be a networkx graph."""
-    return _scenario(from_python(mapping, Origin(name, Path.cwd())), _as_name(name), Shelf())
+    return load_document(from_python(mapping, Origin(name, Path.cwd())), _as_name(name), Shelf())
 
 
 def as_scenario(given: Scenario | str | os.PathLike[str]) -> Scenario:
@@ -128,7 +136,7 @@ def check_repeatable(scenario: Scenario) -> None:
         raise InputError(f"{scenario.name}: a live scenario cannot be run again and again")
 
 
-def _scenario(
+def load_document(
     document: Entry,
     name: str,
     shelf: Shelf,
@@ -163,8 +171,9 @@ def _document(scenario: Scenario) -> Entry:
 
 def _reassembled(scenario: Scenario, document: Entry) -> Scenario:
     if (draft := scenario.draft) is None:
-        return _scenario(document, scenario.name, Shelf.of(scenario.model))
-    return _scenario(document, scenario.name, draft.around.shelf, draft.around.purpose, draft)
+        shelf = Shelf.of(*(edition.model for edition in every_edition(scenario)))
+        return load_document(document, scenario.name, shelf)
+    return load_document(document, scenario.name, draft.around.shelf, draft.around.purpose, draft)
 
 
 def _override(key: str, value: object) -> Entry:

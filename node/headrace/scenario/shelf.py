@@ -55,10 +55,11 @@ class Shelf:
         """Each file that rows came from, as it was written, after the folder that it is from."""
 
     @classmethod
-    def of(cls, model: Model) -> "Shelf":
+    def of(cls, *models: Model) -> "Shelf":
         shelf = cls()
-        for rows in measured_in(model):
-            shelf.put(rows.origin, model.units.slot, Shelved(rows))
+        for model in models:
+            for rows in measured_in(model):
+                shelf.put(rows.origin, model.units.slot, Shelved(rows))
         return shelf
 
     def put(self, origin: str, slot: float | None, item: Shelved) -> None:
@@ -78,9 +79,10 @@ def measured_in(model: Model) -> Iterator[Measured]:
     return iter(dict.fromkeys(own for own in amounts if isinstance(own, Measured)))
 
 
-def kept_files(model: Model) -> dict[str, bytes]:
-    """By name: those to write beside the recorded scenario."""
-    return {_name(rows.origin, model.units.slot): _packed(rows) for rows in measured_in(model)}
+def kept_files(*models: Model) -> dict[str, bytes]:
+    """By name: those to write beside the recorded scenario, which has these editions."""
+    named = {_name(rows.origin, m.units.slot): rows for m in models for rows in measured_in(m)}
+    return {name: _packed(rows) for name, rows in named.items()}
 
 
 def _name(origin: str, slot: float | None) -> str:

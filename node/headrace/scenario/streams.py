@@ -1,6 +1,6 @@
 """The `streams` section: what each stream computes, and what drives it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Annotated, Literal, Self
 
@@ -90,11 +90,19 @@ class StreamKeys(Section, kw_only=True):
     """For readings whose times differ a little."""
     publish: Publish | None = None
     """A topic for its results."""
+    retired: bool = False
+    """In a run's own scenario: a reload has removed it."""
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:
         if self.late == "drop" and not self.deadline:
             raise given["late"].error("no query is late without a `deadline`. Give the stream one")
         return self
+
+
+Streams = Annotated[
+    dict[ClassName, StreamKeys],
+    Meta(min_length=1, max_length=limits.STREAMS, title="streams by name"),
+]
 
 
 @dataclass
@@ -106,7 +114,13 @@ class StreamReader:
     rows: dict[str, int] = field(default_factory=dict)
     """The number of queries in the files of each stream that has any."""
 
-    def read(self, name: str, keys: StreamKeys, place: Field) -> tuple[Stream, Workload]:
+    def read_all(
+        self, streams: Mapping[str, StreamKeys], place: Field
+    ) -> tuple[tuple[Stream, ...], dict[str, Workload]]:
+        read = [self._read(name, keys, place.at(name)) for name, keys in streams.items()]
+        return tuple(stream for stream, _ in read), {stream.name: own for stream, own in read}
+
+    def _read(self, name: str, keys: StreamKeys, place: Field) -> tuple[Stream, Workload]:
         places = place.at("sources").pairs()
         if RESULT in places:
             raise places[RESULT].error(
@@ -129,6 +143,8 @@ class StreamReader:
             else (),
         )
         _check_edges(stream, place.at("operation"))
+        if keys.retired:
+            return stream, Workload(None, is_retired=True)
         data = {source: own.data for source, own in sources if own.data}
         _check_alike(data, places)
         if keys.match:
@@ -201,7 +217,13 @@ def _check_alike(data: Mapping[str, FileSource | TopicSource], places: dict[str,
             raise places[name].error(cause)
 
 
-def stream_keys(stream: Stream, workload: Workload, units: Units, any_seed: bool) -> StreamKeys:
+def streams_keys(
+    streams: Iterable[Stream], workloads: Mapping[str, Workload], units: Units, any_seed: bool
+) -> dict[str, StreamKeys]:
+    return {own.name: _stream_keys(own, workloads[own.name], units, any_seed) for own in streams}
+
+
+def _stream_keys(stream: Stream, workload: Workload, units: Units, any_seed: bool) -> StreamKeys:
     draws_again = any_seed or stream.copies > 1
     return carried(
         stream,
@@ -220,4 +242,5 @@ def stream_keys(stream: Stream, workload: Workload, units: Units, any_seed: bool
         arrivals=workload.arrivals and arrival_keys(workload.arrivals, units, draws_again),
         match=None if workload.within is None else MatchKeys(workload.within),
         publish=workload.publish,
+        retired=workload.is_retired,
     )

@@ -61,7 +61,7 @@ def plug_in(what: str, find: Callable[[str], object]) -> Scalar:
 
     def read(place: Field, around: Surroundings) -> str:
         name = place.text(what)
-        if not around.recorded:
+        if around.has_plug_ins:
             with place.blamed():
                 find(name)
         return name
