@@ -67,7 +67,7 @@ def test_a_record_torn_at_any_byte_is_as_if_it_had_not_been_written(folder, name
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
-        (b'{"format":', b'{"format":1', "format 1[24]"),
+        (b'{"format":', b'{"format":1', r"format 1\d"),
         (b'"total"', b"total", ":2: the line is damaged"),
         (b'"total"', b'"other"', "not slot 0|does not fit"),
     ],

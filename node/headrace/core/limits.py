@@ -42,6 +42,8 @@ HOPELESS_DRAIN = 1_000  # slots, if a CPU has more work than it can do in the dr
 COUNTERS = 1_000  # of a plug-in, in one run
 COUNT = 1e18  # added to one at a time
 VALUE_DEPTH = 32  # lists and records inside one datum
+VALUE_BYTES = 2**20  # of one string of bytes in a datum
+NETWORK_BYTES = 32 * 2**20  # of live readings that are bytes, in the network at once
 
 SCENARIO_BYTES = 8 * 2**20
 YAML_DEPTH = 64

@@ -2,25 +2,30 @@
 
 A line is written before its slot is granted, and is never taken back. So the scenario and this
 file fix the run, and whatever a run has published, a resumed run computes again. `Intake` says when
-it is synced.
+it is synced. Bytes are in the part's store before a line names them, and an `Admission` that is
+given out has them in place of their references.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import islice
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from headrace.core.errors import InputError, file_errors
 from headrace.core.values import plain
 from headrace.core.window import Batch
 from headrace.live.lines import Lines
 from headrace.runs import files
+from headrace.runs.byte_store import ByteStore
 from headrace.runs.checkpoint import shorter_than_left
 from headrace.runs.folder import Folder
+from headrace.runs.references import Reference, references_in, resolved
 from headrace.scenario import Scenario
 from headrace.scenario.sensors.matching import MatchedQuery
 
-FORMAT = 2
+FORMAT = 3
 FILE = files.ADMISSIONS
 
 
@@ -53,7 +58,7 @@ class Admissions:
         self.slots = part.slot
         self.queries = {name: part.start.created.get(name, 0) for name in live}
         self.ended = False
-        self._lines = self._open()
+        self._lines, self._store = self._open(), ByteStore(folder)
         for number, admission in enumerate(self._lines.recover(), 2):
             if self.ended or admission.slot != self.slots or not _fits(admission, scenario):
                 cause = f"this is not slot {self.slots} of the run's scenario"
@@ -65,10 +70,18 @@ class Admissions:
         if slot > self.slots and not self.ended:
             raise shorter_than_left(self._folder, self._folder.growing(FILE))
         first = self._folder.parts[-1].slot
-        return islice(self._open().recover(), slot - first, self.slots - first)
+        lines = islice(self._open().recover(), slot - first, self.slots - first)
+        return (_with_bytes(admission, self._store.get) for admission in lines)
 
-    def record(self, queries: Sequence[MatchedQuery], overdue: Sequence[str]) -> Admission:
-        return self._write(Admission(self.slots, queries or (), overdue=overdue or ()))
+    def record(
+        self, queries: Sequence[MatchedQuery], overdue: Sequence[str], spool: ByteStore
+    ) -> Admission:
+        """`spool` has the bytes that the queries refer to."""
+        line = Admission(self.slots, queries or (), overdue=overdue or ())
+        admission = _with_bytes(line, partial(self._store.share, spool))
+        self._store.sync()
+        self._write(line)
+        return admission
 
     def last_written(self) -> float:
         """The Unix time of the last slot, to within the file system's precision."""
@@ -88,12 +101,11 @@ class Admissions:
             lines.restart()
         return lines
 
-    def _write(self, admission: Admission) -> Admission:
+    def _write(self, admission: Admission) -> None:
         if admission.slot == self._folder.parts[-1].slot:
             self._lines = self._open()
         self._lines.append(admission)
         self._count(admission)
-        return admission
 
     def _count(self, admission: Admission) -> None:
         self.slots += not admission.drain
@@ -102,13 +114,21 @@ class Admissions:
         self.ended = admission.drain
 
 
+def _with_bytes(admission: Admission, fetch: Callable[[Reference], bytes]) -> Admission:
+    queries = [
+        replace(query, values={name: resolved(own, fetch) for name, own in query.values.items()})
+        for query in admission.queries
+    ]
+    return replace(admission, queries=queries) if queries else admission
+
+
 def _fits(admission: Admission, scenario: Scenario) -> bool:
     for query in admission.queries:
         workload = scenario.workloads.get(query.stream)
         if not workload or workload.arrivals or query.values.keys() != workload.data.keys():
             return False
         try:
-            plain([query.key, *query.values.values()], depth=-1)
+            references_in(plain([query.key, *query.values.values()], depth=-1))
         except ValueError:
             return False
     return True

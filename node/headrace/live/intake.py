@@ -28,6 +28,7 @@ from msgspec import Struct
 from headrace.core.errors import CRASHES, InputError
 from headrace.core.values import Value, plain
 from headrace.live.admissions import Admission, Admissions
+from headrace.live.byte_budget import ByteBudget
 from headrace.live.catching_up import CatchUp, Phase
 from headrace.live.events import CaughtUp, Elapsed, GateEvent, Heard, NewSession, NoValue
 from headrace.live.gate import Gate, SavedGate
@@ -38,6 +39,7 @@ from headrace.live.notices import BrokerNotices, Notices, Tenfold
 from headrace.live.payloads import MissingValueError, NoFieldError, read_payload
 from headrace.live.receipts import Receipt
 from headrace.live.reception import Envelope
+from headrace.live.spool import Spool
 from headrace.mqtt.client import fresh_identifier
 from headrace.policies import registry
 from headrace.runs import files
@@ -50,7 +52,7 @@ from headrace.scenario.sensors.readings import Arrival, Fate, Reading
 
 log = logging.getLogger(__name__)
 
-FORMAT = 4
+FORMAT = 5
 FILE = f"{files.RECOVERY}/readings"
 NOTICE_SECONDS = 0.5
 SLACK_BYTES = 2**18
@@ -86,7 +88,10 @@ class Intake:
         """The topics whose retained messages, on this connection, are answers and no readings."""
 
         self._lock = threading.Lock()
-        self._log = Lines[SavedIntake | GateEvent](folder, FILE, FORMAT, SavedIntake | GateEvent)
+        self._spool = Spool(folder)
+        self._log = Lines[SavedIntake | GateEvent](
+            folder, FILE, FORMAT, SavedIntake | GateEvent, since=4
+        )
         self._had_session = self._log.path.exists()
         if self._had_session:
             self._recover(scenario, Gate(scenario, live))
@@ -101,7 +106,7 @@ class Intake:
         self._epoch: float | None = None
         """What `time.monotonic` was at the gate's time 0, once time runs."""
 
-        self._catch_up = CatchUp(scenario)
+        self._catch_up, self._budget = CatchUp(scenario), ByteBudget(self.gate, folder)
         self.hold_ups = HoldUps(live.pace)
         self._away_since = self.admissions.last_written()
         """The Unix time since which the broker has kept our messages, or 0 while it does not."""
@@ -202,7 +207,9 @@ class Intake:
 
     def commit(self, event: GateEvent) -> None:
         with self._lock:
-            self._room -= self._log.append(event)
+            event = self._spool.stow(event)
+            self._room -= self._log.append(event) + self._spool.take_growth()
+            self._budget.note(event)
             made = self.gate.apply(event)
             is_kept = isinstance(event, Heard) and event.arrival.queued is None
             if made and not (is_kept or self.hold_ups.is_stalled(time.monotonic())):
@@ -210,17 +217,21 @@ class Intake:
             if self._room < 0:
                 self._room = self._compact()
 
-    def admit(self, phase: Phase = "open") -> Admission:
-        """Gives the next slot its queries."""
+    def admit(self, phase: Phase = "open") -> Admission | None:
+        """Gives the next slot its queries. None if the run is closing, and they never get in."""
         with self._lock:
+            if phase == "closing" and self._budget.gives_up(self.gate):
+                return None
             ready = self.gate.ready
             lines = {stream: len(line) for stream, line in ready.items()}
             fresh, self._fresh = self._fresh, Counter()
             counts, overdue = self._catch_up.release(self.admissions.slots, lines, fresh, phase)
+            if self._spool.is_used:
+                counts = self._budget.grant(self.gate, counts)
             queries = [query for s, count in counts.items() for query in islice(ready[s], count)]
             if queries:
                 self._log.sync()
-            admission = self.admissions.record(queries, overdue)
+            admission = self.admissions.record(queries, overdue, self._spool.store)
             self.gate.admit(counts)
             self.hold_ups.note_slot(time.monotonic())
             return admission
@@ -280,7 +291,9 @@ class Intake:
     def _compact(self) -> int:
         """Gives the bytes that may be added before the next time."""
         self.admissions.sync()
-        return self._log.restart(SavedIntake(self.session, self.gate.save())) + SLACK_BYTES
+        size = self._log.restart(saved := SavedIntake(self.session, self.gate.save()))
+        self._spool.sweep(saved)
+        return size + SLACK_BYTES
 
     def _recover(self, scenario: Scenario, scratch: Gate) -> None:
         try:

@@ -20,13 +20,14 @@ class _Header(msgspec.Struct):
 
 
 class Lines(Generic[Item]):
-    def __init__(self, folder: Folder, name: str, version: int, shape: Any) -> None:
+    def __init__(self, folder: Folder, name: str, version: int, shape: Any, since: int = 0) -> None:
+        """The lines of the versions from `since` on need no upgrade."""
         self.path = folder.path / name
         self._folder, self._name, self._version = folder, name, version
-        self._shape = shape
+        self._shape, self._since = shape, since or version
         self._is_synced = False
         self.is_old = False
-        """Whether `recover` has found an earlier version."""
+        """Whether `recover` has found a version that needs an upgrade."""
 
     def restart(self, *records: Item) -> int:
         """Replaces the whole file at once, and gives its size."""
@@ -55,7 +56,7 @@ class Lines(Generic[Item]):
             header = file.readline()
             if not 1 <= (found := self._decode(header, 1, _Header).format) <= self._version:
                 raise InputError(f"{self.path}: format {found} is not one of this Headrace")
-            self.is_old = found < self._version
+            self.is_old = found < self._since
             for number, line in enumerate(file, 2):
                 if b"\0" in line or not line.endswith(b"\n"):
                     self._folder.cut({self._name: file.tell() - len(line)})

@@ -34,6 +34,8 @@ ENDS = (RESULTS, REFUSED, DROPPED)
 """Each query that has ended has a line in one of these."""
 OPTIONAL = (REFUSED, COUNTERS)
 """A plug-in may refuse and count in any scenario, so these two may begin with their first line."""
+BYTES = "bytes"
+"""Holds the values that are bytes, beside the files that refer to them."""
 NODES = "nodes"
 PARTS = "parts"
 PROCESSES = "processes.json"

@@ -151,8 +151,7 @@ class Folder:
                 _sync(path)
 
     def append(self, name: str, lines: bytes) -> None:
-        if name.startswith(files.PARTS):
-            self.part_bytes += len(lines)
+        self.note_growth(name, len(lines))
         # Opened each time: a large network has more logs than a process may keep open.
         with self._writing(name) as path, path.open("ab", buffering=0) as file:
             size = file.tell()
@@ -162,6 +161,10 @@ class Folder:
             except OSError:
                 file.truncate(size)
                 raise
+
+    def note_growth(self, name: str, size: int) -> None:
+        if name.startswith(files.PARTS):
+            self.part_bytes += size
 
     def size(self, name: str) -> int:
         with self._writing(name) as path:
