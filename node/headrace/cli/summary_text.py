@@ -8,6 +8,7 @@ from headrace.bound.doubts import bound_text
 from headrace.core.model import Model
 from headrace.runs import files
 from headrace.runs.live_figures import figure_rows, wall_clock_rows, wall_clock_stream_rows
+from headrace.runs.operation_times import operation_lines
 from headrace.runs.reader import Run
 from headrace.runs.statistics import bound_of_run, passing_share_of_run
 from headrace.runs.stretches import condensed
@@ -120,7 +121,15 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
         yield from (("", note) for note in notes if note)
     if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:
         yield "Computed", f"{work_words(work)}, by work"
+    yield from _operations(summary)
     yield "Verdict", f"{summary['verdict']}: {summary['reason']}"
+
+
+def _operations(summary: Summary) -> Iterator[tuple[str, str]]:
+    lines = list(operation_lines(summary))
+    if more := len(lines[MOST_ROWS:]):
+        lines[MOST_ROWS:] = [f"and {more:,} more in {files.SUMMARY}"]
+    return (("" if place else "Operations", line) for place, line in enumerate(lines))
 
 
 def _queries(summary: Summary) -> str:

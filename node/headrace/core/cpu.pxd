@@ -13,6 +13,7 @@ cdef class Processor:
     cdef object ranker, waiting  # Work may pass 64 bits.
     cdef list[Job] ready, running, begun
 
+    cdef int64_t speed(self) except -1
     cdef int64_t quiet_slots(self) except -1
     cdef pass_quietly(self, int64_t slots)
     cdef work_due(self)

@@ -31,9 +31,13 @@ class Processor:
         self.running: list[Job] = []
         """Of a batch, only the job that leads it."""
 
+    def speed(self) -> int:
+        """The work of one core in a slot."""
+        return self.capacity // self._cores
+
     def quiet_slots(self) -> int:
         """How many slots of full work will pass before a job begins or ends."""
-        speed = self.capacity // self._cores
+        speed = self.speed()
         if not speed or not self.jobs:
             return FOREVER
         if self.ready and len(self.running) < self._cores:
@@ -42,7 +46,7 @@ class Processor:
 
     def pass_quietly(self, slots: int) -> None:
         for job in self.running:
-            job.ends -= slots * (self.capacity // self._cores)
+            job.ends -= slots * self.speed()
 
     def work_due(self) -> int:
         """The least that its jobs will take."""

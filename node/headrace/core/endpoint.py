@@ -100,13 +100,14 @@ class Endpoint:
                 self._bear(errand, allotment, duty)
 
     def finish(self, draining: bool) -> None:
-        """Passes on what the site has computed."""
+        """Passes on the outputs of the jobs that have ended. Their calls must have returned."""
         site = self._site
         if site is None:
             return
         if self._work or site.h:
             site.h = max(0, site.h + self._work - site.cpu.capacity)
         for job in self.computed:
+            job.compute()
             if job.bench.is_root:
                 self._pass_on(site, job, site.y[job.bench.stream].kind)
             else:

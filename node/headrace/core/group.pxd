@@ -16,7 +16,7 @@ from headrace.core.wires cimport Passage
 @cython.final
 cdef class Group:
     cdef object __weakref__
-    cdef readonly object network, imported
+    cdef readonly object network, imported, workshop
     cdef readonly bint relocates
     cdef readonly int64_t slot
     cdef readonly dict[Py_ssize_t, Node] nodes
@@ -34,7 +34,7 @@ cdef class Group:
     cdef int64_t _news_slot
     cdef uint64_t _turn
     cdef Py_ssize_t _at, _dispatcher_number, _exchange
-    cdef bint _draining, _splits, _has_news
+    cdef bint _draining, _splits, _has_news, _has_landed
     cdef object _arrivals, _relocations
 
     cpdef skip(self, arrivals)
@@ -46,8 +46,11 @@ cdef class Group:
     cpdef bid(self, heard)
     cpdef contend(self, heard)
     cpdef decide(self, heard)
-    @cython.locals(node=Node, errand=Errand)
     cpdef finish(self, heard)
+    @cython.locals(node=Node, errand=Errand)
+    cpdef work(self, heard)
+    @cython.locals(node=Node)
+    cpdef conclude(self)
     cpdef said_bids(self)
     @cython.locals(node=Node)
     cpdef meters(self)

@@ -7,6 +7,7 @@ which nodes are stepped. A node's randomness depends on the slot alone, so an id
 
 from bisect import bisect_left
 from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 from headrace.core.adverts import Advert, revived_advert
 from headrace.core.contest import contests_of
@@ -28,6 +29,9 @@ from headrace.core.tallying import Tallier
 from headrace.core.transit import Transit
 from headrace.core.window import NO_QUERIES, Arrivals, Meters, Snapshot, Tally
 
+if TYPE_CHECKING:
+    from headrace.core.workshop import Workshop
+
 
 class Group:
     def __init__(
@@ -37,7 +41,9 @@ class Group:
         policy: type[Policy],
         operations: Mapping[str, Function],
         schedulers: Mapping[str, Scheduler] = {},
+        workshop: "Workshop | None" = None,
     ) -> None:
+        self.workshop = workshop
         self.network, self._turns = network, Dice(network.model.seed, "turn")
         has_choice = any([len(sites) > 1 for sites in network.sites])  # noqa: C419
         self.relocates = relocates(policy) and has_choice and bool(network.event_slots)
@@ -57,6 +63,8 @@ class Group:
                 """The node that is at work, and so to blame."""
                 node = Node(network, me, policy, operations, self._transit, contests, self._errands)
                 self.nodes[me] = self._by_number[me] = node
+                if workshop is not None and node.site is not None:
+                    node.site.pool = workshop.pool(network.names[me], network.cores[me])
                 if me == network.dispatcher:
                     self.dispatcher = Dispatcher(node.view, node.policy, node.rests, self._errands)
         except Exception as error:
@@ -74,7 +82,7 @@ class Group:
 
         # The slot at hand.
         self._arrivals: Arrivals | None = None
-        self._has_news = False
+        self._has_news = self._has_landed = False
         self._turn = self._exchange = 0
         self._sightings: list[Sighting] = []
         self._relocations: Sequence[Relocation] = ()
@@ -199,12 +207,21 @@ class Group:
             raise self._blame(error) from error
 
     def finish(self, heard: Parcel) -> Tally:
-        """Ends the slot with the shipments from outside and the dispatcher's orders."""
-        tallier, transit, errands = self._tallier, self._transit, self._errands
+        """Ends the slot, for a caller that can wait for its operations."""
+        self.work(heard)
+        if self.workshop is not None and self.workshop.due:
+            self.workshop.wait()
+        return self.conclude()
+
+    def work(self, heard: Parcel) -> None:
+        """The sites work, and the members take in the shipments and the dispatcher's orders."""
+        errands = self._errands
+        if self.workshop is not None:
+            self.workshop.slot = self.slot
         if heard is not SILENCE:
             self._take_in(heard)
         try:
-            has_landed = self._deliver()
+            self._has_landed = self._deliver()
             if self._voids:
                 self._deliver_voids()
             for errand in errands.current:
@@ -218,6 +235,13 @@ class Group:
                     self._at = node.me
                     assert node.endpoint is not None, "it is a source or a site"
                     node.endpoint.take_on(errand)
+        except Exception as error:
+            raise self._blame(error) from error
+
+    def conclude(self) -> Tally:
+        """Ends the slot after `work`, once the `workshop` is ready."""
+        tallier, transit = self._tallier, self._transit
+        try:
             for node in self._roster.awake:
                 if node.endpoint is not None:
                     self._at = node.me
@@ -234,7 +258,7 @@ class Group:
         if self.dispatcher is not None and self.dispatcher.ended:
             tallier.ended += self.dispatcher.ended
         if self._draining and not tallier.has_progressed:
-            tallier.has_progressed = has_landed or transit.is_moving() or self._has_a_way()
+            tallier.has_progressed = self._has_landed or transit.is_moving() or self._has_a_way()
         self.slot += 1
         return tallier.close(self._roster.backlog + transit.held)
 
@@ -310,6 +334,11 @@ class Group:
                     self.dispatcher.next_tags = list(snapshot.next_tags)
         except Exception as error:
             raise self._blame(error) from error
+
+    def close(self) -> None:
+        """Lets its threads go, without waiting for the garbage collector."""
+        if self.workshop is not None:
+            self.workshop.close()
 
     def _member(self, number: int) -> Node:
         node = self._by_number[number]

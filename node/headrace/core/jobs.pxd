@@ -19,7 +19,7 @@ cdef class Bench:
     cdef bint is_root
     cdef list names
     cdef list[Py_ssize_t] places, positions
-    cdef object function, condition
+    cdef object function, task, condition
     cdef dict[int64_t, Job] jobs
     cdef list _tags
 
@@ -35,12 +35,16 @@ cdef class Job(Ranked):
     cdef bint has_begun, is_void, passes
     cdef list[Packet] operands
     cdef list[Job] riders
-    cdef object plan, value, error
+    cdef object call, plan, value, error
 
     @cython.locals(job=Job)
     cdef bint precedes(self, other) except -1
     cdef tuple key(self)
     @cython.locals(bench=Bench)
     cdef int64_t least_work(self) except -1
+    @cython.locals(batch=list, job=Job)
+    cdef start_calls(self, int64_t speed)
     @cython.locals(bench=Bench, inputs=dict, packet=Packet)
+    cdef dict inputs(self)
+    @cython.locals(bench=Bench, inputs=dict)
     cdef compute(self)

@@ -2,18 +2,21 @@
 
 from collections.abc import Mapping
 from heapq import heappop, heappush
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from headrace.core.distributions import distribution
 from headrace.core.errors import CRASHES
 from headrace.core.messages import Plan
 from headrace.core.network import Network
-from headrace.core.operations import Function, condition_of, failure_of, function_of
+from headrace.core.operations import Function, Operation, condition_of, failure_of, function_of
 from headrace.core.packets import Packet, Ranked
 from headrace.core.queries import RESULT
 from headrace.core.randomness import Dice
 from headrace.core.values import Value, plain
 from headrace.core.window import JobKey
+
+if TYPE_CHECKING:
+    from headrace.core.workshop import Call, Pool
 
 
 class Bench:
@@ -27,6 +30,7 @@ class Bench:
         stage: int,
         operations: Mapping[str, Function],
         places: list[int],
+        pool: "Pool | None",
     ) -> None:
         """`places` are those of its operands in the site's `x`."""
         seed, grains, written = (
@@ -40,7 +44,10 @@ class Bench:
         self.positions = list(map([arrow.item for arrow in step.inputs].index, keys.inputs))
         """For each of its operation's `names`: the packet of a job that has the value."""
         self.is_root, self.operation = step.name == RESULT, keys.operation
-        self.function = function_of(keys, operations)
+        self.function, self.task = function_of(keys, operations), None
+        """Only a plug-in's operation has a `task`. Any other is computed as its job ends."""
+        if pool is not None and isinstance(self.function, Operation):
+            self.task = pool.task(written.name, keys, self.function)
         self.cost, self.each, self.most = step.cost - step.each, step.each, step.batch
         """A batch has up to `most` jobs. It takes its first one's cost, and `each` for all."""
         self.costs = distribution(keys.cost, grains, seed, "cost", written.name, step.name)
@@ -61,7 +68,7 @@ class Bench:
         job.work = self.cost if self.costs is None else self.costs.draw(first.tag)
         job.operands, job.missing = [None] * len(self.places), len(self.places)
         job.turn = first.born
-        job.riders, job.has_begun, job.is_void = None, False, False
+        job.riders, job.call, job.has_begun, job.is_void = None, None, False, False
         if self.lifetime:
             heappush(self._tags, job.tag)
             self.next_to_expire()  # which clears the heap, though no deadline may come for days
@@ -96,6 +103,7 @@ class Job(Ranked):
     missing: int
     riders: "list[Job] | None"
     """The others of the batch that it leads."""
+    call: "Call | None"
     has_begun: bool
     is_void: bool
     """Whether an operand is lost. The job then only stays to discard those still `missing`."""
@@ -128,24 +136,39 @@ class Job(Ranked):
         bench = self.bench
         return 0 if bench.lifetime else bench.each + self.work // bench.most
 
-    def compute(self) -> None:
-        """A failure becomes its `error`, and so does that of an operand. No condition hides one."""
+    def start_calls(self, speed: int) -> None:
+        """Sets the real work of the batch that it leads going, unless it has done so."""
+        if self.bench.task is not None and self.call is None:
+            batch = [self] if self.riders is None else [self, *self.riders]
+            for job in batch:
+                if job.call is None and (inputs := job.inputs()) is not None:
+                    job.call = self.bench.task.start(inputs, self.work / speed, len(batch))
+
+    def inputs(self) -> dict[str, Value] | None:
+        """Takes the `plan` of its operands. If one has an `error`, it takes that and gives None."""
         bench, inputs = self.bench, {}
-        self.value = self.error = None
-        self.passes = True
-        if bench.condition is None and bench.chance < 1:
-            self.passes = bench.dice.share(self.tag) < bench.chance
         for place in range(len(bench.names)):
             packet = self.operands[bench.positions[place]]
             assert packet is not None, "a job begins once it has all of them"
             self.plan = packet.plan
             if packet.error is not None:
                 self.error = packet.error
-                return
+                return None
             inputs[bench.names[place]] = packet.value
+        return inputs
+
+    def compute(self) -> None:
+        """A failure becomes its `error`, and so does that of an operand. No condition hides one."""
+        bench, call = self.bench, self.call
+        self.value = self.error = None
+        self.passes = True
+        if bench.condition is None and bench.chance < 1:
+            self.passes = bench.dice.share(self.tag) < bench.chance
+        if (inputs := self.inputs()) is None:
+            return
         doing = bench.operation
         try:
-            self.value = plain(bench.function(inputs))
+            self.value = plain(bench.function(inputs)) if call is None else call.task.collect(call)
             if bench.condition is not None:
                 doing = "pass"
                 self.passes = bench.condition(self.value)

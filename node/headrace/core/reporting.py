@@ -40,7 +40,8 @@ class Reporter:
     def close(self, window: Window) -> Report:
         logs = dict(zip(self._group.nodes, map(bytes, self._logs), strict=False))
         snapshots = self._group.save() if window.snapshot else {}
-        return Report(self._tallies, logs, snapshots, self._meters)
+        times = [] if self._group.workshop is None else self._group.workshop.take_times()
+        return Report(self._tallies, logs, snapshots, self._meters, times)
 
 
 class Solo:

@@ -19,6 +19,7 @@ cdef class Site:
     cdef readonly dict places
     cdef int64_t held, results, next_expiry
     cdef Processor cpu
+    cdef object pool
     cdef Losses _losses
     cdef list[PacketClass] kinds
     cdef list[int64_t] x
@@ -48,6 +49,8 @@ cdef class Site:
     cdef saved_jobs(self)
     @cython.locals(bench=Bench, job=Job)
     cdef resume(self, snapshot)
+    @cython.locals(speed=int64_t, job=Job)
+    cdef _call_operations(self, pool, list[Job] done)
     cdef Job _new_job(self, Bench bench, Packet first)
     cdef _drop(self, Job job, str reason)
     @cython.locals(place=Py_ssize_t)

@@ -5,7 +5,7 @@ and they stay in X until it ends.
 """
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from headrace.core.cpu import Processor
 from headrace.core.jobs import Bench, Job
@@ -17,6 +17,9 @@ from headrace.core.queries import RESULT
 from headrace.core.relocation import Relabeller
 from headrace.core.view import View
 from headrace.core.window import JobKey, SavedJobs, Snapshot
+
+if TYPE_CHECKING:
+    from headrace.core.workshop import Pool
 
 
 class Results:
@@ -37,6 +40,8 @@ class Site:
         network, me = view.network, view.me
         self.network, self.me, self.operations, self._losses = network, me, operations, losses
         self.cpu = Processor(view)
+        self.pool: Pool | None = None
+        """Its group gives it one if the model has plug-in operations."""
         self.kinds = [kind for kind in network.sinks.get(me, ()) if not kind.final]
         self.places = {kind.number: place for place, kind in enumerate(self.kinds)}
         self.x = [0] * len(self.kinds)
@@ -109,7 +114,8 @@ class Site:
             for place in job.bench.places:
                 self.x[place] -= 1
             self.held -= len(job.operands)
-            job.compute()
+        if self.pool is not None and self.cpu.speed():
+            self._call_operations(self.pool, done)
 
     def store(self, results: Results, packet: Packet) -> None:
         """Puts a result into Y."""
@@ -199,6 +205,16 @@ class Site:
             job = self._new_job(self._bench(stream, tree, stage), blank)
             job.is_void, job.missing = True, missing
 
+    def _call_operations(self, pool: "Pool", done: list[Job]) -> None:
+        """For the jobs that have just begun, or were running when the site was saved."""
+        speed = self.cpu.speed()
+        for job in done:
+            job.start_calls(speed)
+            if job.call is not None and not job.call.is_done:
+                pool.workshop.due.append(job.call)
+        for job in self.cpu.running:
+            job.start_calls(speed)
+
     def _new_job(self, bench: Bench, first: Packet) -> Job:
         if bench.lifetime:
             self.next_expiry = min(self.next_expiry, first.born + bench.lifetime)
@@ -236,5 +252,7 @@ class Site:
         if key not in self._benches:
             inputs = network.recipes[stream].trees[tree][stage].inputs
             places = [self.places[network.class_of[stream, a.name, self.me]] for a in inputs]
-            self._benches[key] = Bench(network, stream, tree, stage, self.operations, places)
+            self._benches[key] = Bench(
+                network, stream, tree, stage, self.operations, places, self.pool
+            )
         return self._benches[key]

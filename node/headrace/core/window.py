@@ -165,6 +165,22 @@ class Window:
 
 
 @dataclass(frozen=True)
+class OperationTime:
+    """The calls of a plug-in's operation for one stage, by the wall clock."""
+
+    operation: str
+    stream: str
+    stage: str
+    cost: float
+    """That of a job on its own, or its mean."""
+    calls: int
+    seconds: float
+    longest: float
+    slots: float
+    """What their jobs took in the model. As `seconds`, it is the sum over all calls."""
+
+
+@dataclass(frozen=True)
 class Report:
     """What some nodes did in one window."""
 
@@ -175,3 +191,5 @@ class Report:
     snapshots: Mapping[int, Snapshot]
     meters: Mapping[int, Meters] = field(default_factory=dict)
     """By slot."""
+    operations: Sequence[OperationTime] = field(default_factory=list)
+    """The one part that differs when a window is played again."""

@@ -7,10 +7,14 @@ Two rules make a crash harmless:
 
 So each input of a restarted host is in its log or still with its sender. Nodes are
 deterministic, so whatever it then sends again is what it sent before.
+
+The value of a plug-in's operation is one more input. The host never waits for it, so it answers
+messages in the middle of a slot, and also of its replay.
 """
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
+from typing import TYPE_CHECKING
 
 from headrace.core.errors import OutageError, PeerError
 from headrace.core.group import Group
@@ -24,6 +28,7 @@ from headrace.mqtt.inbox import HORIZON, Inbox
 from headrace.mqtt.placement import contacts
 from headrace.mqtt.protocol import (
     Again,
+    Busy,
     Done,
     Frame,
     Message,
@@ -45,10 +50,15 @@ from headrace.policies.code_hashes import require_same
 from headrace.policies.registry import build_group, node_code
 from headrace.text import harmless
 
+if TYPE_CHECKING:
+    from headrace.core.workshop import Workshop
+
 Narrator = Callable[[str, Group, Sequence[RawRecord]], None]
 """Is told of each slot as it ends: the run's name, the group and its log records."""
 
 _LONGEST_NAME = 255
+_WORTH_TELLING = 0.1
+"""The clock hears of a call that a slot had to wait for, if it took so many seconds."""
 
 
 def run_name(run: str, setup: Setup) -> str:
@@ -58,14 +68,25 @@ def run_name(run: str, setup: Setup) -> str:
 
 class Host:
     def __init__(
-        self, setup: Setup, outlet: Outlet, log: RecoveryLog, narrator: Narrator | None = None
+        self,
+        setup: Setup,
+        outlet: Outlet,
+        log: RecoveryLog,
+        narrator: Narrator | None,
+        wake: Callable[[], None],
     ) -> None:
-        """Starts from the log if it has anything, and else from the setup. Sends nothing."""
+        """Starts from the log if it has anything, and else from the setup. Sends nothing.
+
+        An operation's thread calls `wake` when it is time to `advance`.
+        """
         network, run, me = Network(setup.model.unpack()), outlet.run, outlet.name
         require_same(node_code(network.model), setup.code)
         self._outlet, self._log, self._narrator = outlet, log, narrator
         self._name = run_name(run, setup)
         self._group = build_group(network, setup.placement[me])
+        self._workshop = self._group.workshop
+        if self._workshop:
+            self._workshop.wake, self._workshop.may_inline = wake, False
         self._reporter = Reporter(self._group, setup.logs, setup.only_busy)
         steps = rounds(network, self._group.relocates)
         self._contacts = [contacts(network, setup.placement, me, step) for step in steps]
@@ -87,28 +108,30 @@ class Host:
         self._sent = deque(saved.frames)
         self._reports = {done.start: done for done in saved.reports}
         self._start = saved.slot  # of the window under way, or else of the next
-        self._windows: dict[int, Window] = {}
+        self._windows = {window.start: window for window, _ in logged}
+        self._logged_end = logged[-1].window.end if logged else saved.slot
+        self._replaying = bool(logged)
         self._received: list[tuple[str, Frame]] = []
         self._repeats = Repeats()
         self._stamp = 0.0  # of the latest probe
         self._probed_at = self.inbox.place
-        self.advance = self._run().__next__
+        self.advance = self._run(deque(logged)).__next__
         """Steps the nodes as far as their inputs reach. To be called when `inbox` fills a round."""
-
-        self._replaying = True
-        for window, frames in logged:
-            self._windows[window.start] = window
-            for sender, frame in frames:
-                self.inbox.put(sender, frame)
+        try:
             self.advance()
-        self._replaying = False
+        except BaseException:
+            self.close()
+            raise
+
+    def close(self) -> None:
+        self._group.close()
 
     def receive(self, sender: str, message: Message) -> None:
         """Takes any message but a frame, which is for `inbox`."""
         match message:
             case Tick(committed, window):
                 self._forget(committed)
-                if self._start <= window.start < window.end <= self._start + HORIZON:
+                if self._known <= window.start < window.end <= self._known + HORIZON:
                     self._windows.setdefault(window.start, window)
             case Probe(committed, stamp):
                 self._forget(committed)
@@ -117,7 +140,7 @@ class Host:
                 if start in self._reports:
                     self._tell_clock(self._reports[start])
             case Reached(slot, number, stamp):
-                if gap := self.inbox.first_gap(sender, (slot, number)):
+                if not self._replaying and (gap := self.inbox.first_gap(sender, (slot, number))):
                     self._tell_peer(sender, Need(*gap, stamp))
                     self._tell_clock(Missed())
             case Need() if sender in self._peers:
@@ -132,10 +155,17 @@ class Host:
             granted = self._windows[granted].end
         self._tell_clock(Status(self._group.slot, granted, stamp))
 
+    @property
+    def _known(self) -> int:
+        """It has had all inputs before this slot."""
+        return max(self._start, self._logged_end)
+
     def _answer_probe(self, stamp: float) -> None:
         """If we have not moved since the last probe, a peer may lack one of our frames."""
         self._stamp = max(self._stamp, stamp)
         self.send_status(stamp)
+        if self._workshop and (holdup := self._workshop.holdup(self._workshop.awaited)):
+            self._tell_clock(Busy(*holdup))
         if self._sent and self._probed_at == self.inbox.place:
             last = self._sent[-1]
             for peer in sorted(self._peers):
@@ -155,9 +185,12 @@ class Host:
             for frame in wanted:
                 self._tell_peer(peer, frame)
 
-    def _run(self) -> Iterator[None]:
+    def _run(self, logged: deque[WindowInputs]) -> Iterator[None]:
         """The host's life. It yields whenever it lacks an input."""
         while True:
+            self._replaying = bool(logged)
+            for sender, frame in logged.popleft().frames if logged else ():
+                self.inbox.put(sender, frame)
             while self._start not in self._windows:
                 yield
             window = self._windows[self._start]
@@ -185,10 +218,23 @@ class Host:
             heard = (
                 Parcel.joined(parcels) if len(parcels) > 1 else parcels[0] if parcels else SILENCE
             )
-        self._reporter.after_slot(group.finish(heard))
+        group.work(heard)
+        if self._workshop:
+            yield from self._await_calls(self._workshop)
+        self._reporter.after_slot(group.conclude())
         if self._narrator and not self._replaying:
             records = self._reporter.writer.records() if self._reporter.writer else []
             self._narrator(self._name, group, list(filter(None, records)))
+
+    def _await_calls(self, workshop: "Workshop") -> Iterator[None]:
+        """No probe comes during a short wait, so it tells the clock of one unasked."""
+        awaited = None
+        while not workshop.is_ready():
+            awaited = workshop.awaited
+            yield
+        holdup = workshop.holdup(awaited)
+        if holdup and holdup.seconds > _WORTH_TELLING and not self._replaying:
+            self._tell_clock(Busy(*holdup))
 
     def _publish(self, number: int, said: Parcel) -> None:
         common = said.common(self._contacts[number].speakers)
@@ -215,7 +261,7 @@ class Host:
         self._tell_clock(done)
 
     def _forget(self, committed: int) -> None:
-        if committed > self._start:
+        if committed > self._known:
             raise OutageError(f"it came back without its recovery log of slots before {committed}")
         while self._sent and self._sent[0].slot < committed:
             self._sent.popleft()

@@ -165,7 +165,9 @@ class Busy(NamedTuple):
     node: str
     slot: int
     seconds: float
-    """For so long, so far."""
+    """Since its job began."""
+    slots: float
+    """What that job takes in the model."""
 
 
 class Done(NamedTuple):

@@ -7,7 +7,9 @@ the term that it hosts, so a worker that was away can do no harm.
 
 import logging
 import secrets
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from headrace.core.errors import HeadraceError, OutageError, PeerError, PolicyError
 from headrace.mqtt.host import Host, Narrator, run_name
@@ -63,8 +65,10 @@ class Worker:
         storage: Storage,
         narrator: Narrator | None = None,
         only_run: str | None = None,
+        wake: Callable[[], None] = lambda: None,
     ) -> None:
-        self.name = name
+        """An operation's thread calls `wake` to have `resume` called on the worker's own."""
+        self.name, self._wake = name, wake
         self.runs: dict[str, HostedRun] = {}
         self._transport, self._storage, self._narrator = transport, storage, narrator
         self._decoder = LetterDecoder()
@@ -89,6 +93,15 @@ class Worker:
             run = run_of(topic)
             if run and topic == call_topic(run) and isinstance(error, OtherProtocolError):
                 self._tell_clock(run, Hello(self._instance))  # so that the caller can name us
+
+    def resume(self) -> None:
+        """Goes on with the runs whose operations have returned."""
+        for hosted in self.runs.values():
+            if isinstance(hosted.host, Host):
+                try:
+                    hosted.host.advance()
+                except Exception as error:
+                    self._give_up(hosted, error)
 
     def expire(self, now: float) -> None:
         """Forgets the runs whose runner has vanished."""
@@ -139,7 +152,7 @@ class Worker:
         outlet = Outlet(self._transport, run, self.name, packet_bytes=setup.packet_bytes)
         recovery_log = RecoveryLog(self._storage.file(run))
         try:
-            host = Host(setup, outlet, recovery_log, self._narrator)
+            host = Host(setup, outlet, recovery_log, self._narrator, self._wake)
         except Exception as error:
             failed = self._fail(run, name, error)
             self.runs[run] = HostedRun(name, outlet, failed, setup.patience, now, [])
@@ -149,12 +162,7 @@ class Worker:
         for topic, peer in host.senders.items():
             self._peers[topic] = hosted, peer, frame_envelope(run, peer)
         log.info("Run %s: hosting %d of its nodes", name, len(setup.placement[self.name]))
-
-        def give_up(denial: Exception) -> None:
-            if isinstance(hosted.host, Host):
-                hosted.host = self._fail(run, name, denial)
-
-        self._transport.subscribe(hosted.subscriptions, give_up)
+        self._transport.subscribe(hosted.subscriptions, partial(self._give_up, hosted))
         host.send_status()
 
     def _take_frame(
@@ -167,7 +175,7 @@ class Worker:
             except PeerError:
                 raise
             except Exception as error:
-                hosted.host = self._fail(hosted.outlet.run, hosted.name, error)
+                self._give_up(hosted, error)
             hosted.heard = now
             hosted.outlet.count(size)
 
@@ -181,7 +189,12 @@ class Worker:
         except PeerError:
             raise
         except Exception as error:
-            hosted.host = self._fail(run, hosted.name, error)
+            self._give_up(hosted, error)
+
+    def _give_up(self, hosted: HostedRun, error: Exception) -> None:
+        if isinstance(hosted.host, Host):
+            hosted.host.close()
+            hosted.host = self._fail(hosted.outlet.run, hosted.name, error)
 
     def _fail(self, run: str, name: str, error: Exception) -> Failed:
         reason = str(error) if isinstance(error, HeadraceError) else repr(error)
@@ -193,6 +206,8 @@ class Worker:
     def _end(self, run: str) -> None:
         self._storage.discard(run)
         if hosted := self.runs.pop(run, None):
+            if isinstance(hosted.host, Host):
+                hosted.host.close()
             for topic in hosted.subscriptions:
                 del self._peers[topic]
             self._transport.unsubscribe(hosted.subscriptions)

@@ -1,6 +1,7 @@
 """Finds policies and the other kinds of plug-in by name: built in, from a file, or installed."""
 
 import os
+import weakref
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -145,7 +146,14 @@ def build_group(
         raise PolicyError(cause)
     operations = _operations_of(model)
     central = [channel.scheduler for channel in network.channels if channel.is_central]
-    return Group(network, members, policy, operations, {name: scheduler(name) for name in central})
+    schedulers = {name: scheduler(name) for name in central}
+    if operations.keys() <= OPERATIONS.keys():
+        return Group(network, members, policy, operations, schedulers)
+    from headrace.core.workshop import Workshop  # not for every node's process
+
+    group = Group(network, members, policy, operations, schedulers, workshop := Workshop())
+    weakref.finalize(group, workshop.close)
+    return group
 
 
 def _operations_of(model: Model) -> dict[str, Function]:

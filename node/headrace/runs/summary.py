@@ -135,6 +135,26 @@ class PeriodFigures(Doubts):
     throughput: float
 
 
+class OperationFigures(TypedDict):
+    """A plug-in's operation in one stage, over the whole run."""
+
+    operation: str
+    stream: str
+    stage: str
+    calls: int
+    mean_seconds: float
+    max_seconds: float
+    """These two are of one call, by the wall clock."""
+    cost: float
+    """That of a job on its own, or its mean."""
+    cost_seconds: NotRequired[float]
+    """The same, if the scenario gives it as a time."""
+    model_seconds: NotRequired[float]
+    """With `slot`: a job's mean time in the model, at its site's speed and in its batch."""
+    slow: NotRequired[bool]
+    """With `slot`: whether `mean_seconds` is well above that."""
+
+
 class Summary(Doubts):
     format: int
     engine: str
@@ -199,6 +219,8 @@ class Summary(Doubts):
     """The length of a slot, if the scenario gives one. All other figures stay in slots."""
     rounding: NotRequired[float | None]
     """With it: the most by which whole slots can have put the mean delay off, either way."""
+    operations: NotRequired[list[OperationFigures]]
+    """Only once a run that called a plug-in's operation has ended."""
     first_failure: NotRequired[Result]
     """Only in a live run: the first result that has an `error`, if there is one."""
     live: NotRequired[LiveFigures]

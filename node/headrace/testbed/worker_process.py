@@ -39,7 +39,7 @@ def stand_by(
 ) -> None:
     """Hosts nodes until SIGTERM or SIGINT.
 
-    `health_file` is touched each second while we have our broker, and are not stuck in a slot.
+    `health_file` is touched each second while we have our broker, and can answer it.
     """
     open_files.require_more(LOOP_FILES, "cannot start a worker")
     name, storage = (name, FolderStorage(state, name)) if name else _free_name(state)
@@ -55,8 +55,13 @@ def stand_by(
     gc.freeze()  # the modules stay, so the collector need not look at them again
 
     async def serve() -> None:
-        client = Client(broker)
-        worker = Worker(name, client, storage, narrator, only_run)
+        client, loop = Client(broker), asyncio.get_running_loop()
+
+        def wake() -> None:
+            with suppress(RuntimeError):  # the loop has closed, and the process is ending
+                loop.call_soon_threadsafe(worker.resume)
+
+        worker: Worker = Worker(name, client, storage, narrator, only_run, wake)
 
         async def check_and_serve() -> None:
             if not only_run:  # a launcher has made the check for its workers
@@ -65,7 +70,7 @@ def stand_by(
 
         serving = asyncio.create_task(check_and_serve())
         for number in (signal.SIGTERM, signal.SIGINT):
-            asyncio.get_running_loop().add_signal_handler(number, serving.cancel)
+            loop.add_signal_handler(number, serving.cancel)
         while not serving.done():
             if not only_run:  # a launcher's workers end with their runner, which may be suspended
                 worker.expire(time.monotonic())

@@ -1,0 +1,255 @@
+"""Runs a group's plug-in operations on threads, while their jobs run in the model.
+
+A call starts with its job, on a pool that has a thread for each core of the site, and is waited
+for in the slot in which the job ends. Operations are pure, so neither the threads nor the times
+that are measured here can change a record. A run without plug-in operations imports none of this.
+
+The threads are daemons, unlike those of `concurrent.futures`, so that an operation that hangs
+cannot keep its process from ending.
+"""
+
+from __future__ import annotations
+
+import logging
+from collections import deque
+from collections.abc import Callable
+from contextvars import copy_context
+from queue import SimpleQueue
+from threading import Event, Lock, Thread
+from time import perf_counter
+from typing import NamedTuple
+
+from headrace.core.amounts import mean_of
+from headrace.core.errors import CRASHES, crash_report
+from headrace.core.operations import Function, Inputs, Operation
+from headrace.core.queries import Stage
+from headrace.core.values import Value, plain
+from headrace.core.window import OperationTime
+
+QUICK_SECONDS = 100e-6
+"""To hand a call to a thread and back takes about a third of this."""
+TRIAL_CALLS, MOST_CREDIT = 50, 0.02
+"""An operation counts as quick after so many quick calls, and until it has overrun `QUICK_SECONDS`
+by that many seconds."""
+LOOK_SECONDS = 0.05
+
+log = logging.getLogger(__name__)
+
+_locks: dict[type, Lock] = {}
+"""By class: held while the instance that was loaded with the plug-in is in use."""
+_irreplaceable: set[type] = set()
+
+
+class Holdup(NamedTuple):
+    """A call that a slot waits for."""
+
+    operation: str
+    node: str
+    slot: int
+    seconds: float
+    """Since its job began."""
+    slots: float
+    """What that job takes in the model."""
+
+
+class Workshop:
+    """Only the thread that steps the group may call it, except where a method says otherwise."""
+
+    def __init__(self) -> None:
+        self.may_inline = True
+        """Whether quick operations are spared the threads. One slow call then blocks the caller."""
+        self.watch: Callable[[Holdup], None] = lambda holdup: None
+        """Is called again and again during `wait`, which ends if it raises."""
+        self._answered = Event()
+        self.wake: Callable[[], None] = self._answered.set
+        """Is called, on any thread, when the call that made `is_ready` false has returned."""
+        self.slot = 0
+        self.due: deque[Call] = deque()
+        """The calls whose jobs end in that slot."""
+        self.awaited: Call | None = None
+        self.inline: Call | None = None
+        """The one that the caller's own thread is in."""
+        self.closed = Event()
+        self._pools: list[Pool] = []
+
+    def pool(self, node: str, cores: int) -> Pool:
+        self._pools.append(Pool(self, node, cores))
+        return self._pools[-1]
+
+    def is_ready(self) -> bool:
+        """Whether all values that are due are there."""
+        while self.due:
+            self.awaited = self.due[0]  # first, lest it return unseen between the two lines
+            if not self.due[0].is_done:
+                return False
+            self.due.popleft()
+        self.awaited = None
+        return True
+
+    def wait(self) -> None:
+        while not self.is_ready():
+            if self._answered.wait(LOOK_SECONDS):
+                self._answered.clear()
+            if holdup := self.holdup(self.awaited):
+                self.watch(holdup)
+
+    def holdup(self, call: Call | None) -> Holdup | None:
+        """For any thread."""
+        if call is None:
+            return None
+        task, seconds = call.task, perf_counter() - call.began
+        return Holdup(task.stage.operation, task.pool.node, self.slot, seconds, call.slots)
+
+    def take_times(self) -> list[OperationTime]:
+        """Of the calls whose jobs have ended since it was last asked."""
+        return [task.take_time() for pool in self._pools for task in pool.tasks if task.calls]
+
+    def close(self) -> None:
+        """For any thread. No further call starts, and each thread ends once it is free."""
+        self.closed.set()
+        for pool in self._pools:
+            pool.dismiss()
+
+
+class Pool:
+    """One site's threads. Each is started when a call first finds the others busy."""
+
+    def __init__(self, workshop: Workshop, node: str, cores: int) -> None:
+        self.workshop, self.node, self._cores = workshop, node, cores
+        self.tasks: list[Task] = []
+        self._calls: SimpleQueue[Call | None] = SimpleQueue()
+        self._threads = 0
+        self._free: list[None] = []
+        """Has an entry for each thread that is free, while there are fewer than `cores`."""
+
+    def task(self, stream: str, stage: Stage, operation: Operation) -> Task:
+        self.tasks.append(Task(self, stream, stage, operation))
+        return self.tasks[-1]
+
+    def submit(self, call: Call) -> None:
+        if self._free:
+            self._free.pop()
+        elif self._threads < self._cores:
+            self._add_thread()
+        self._calls.put(call)
+
+    def dismiss(self) -> None:
+        self._calls.put(None)
+
+    def _add_thread(self) -> None:
+        """It gets the caller's context, which has the settings of `decimal` and of NumPy."""
+        name = f"headrace site {self.node}"
+        try:
+            Thread(target=copy_context().run, args=[self._serve], name=name, daemon=True).start()
+        except RuntimeError:
+            if not self._threads:
+                raise
+            self._cores = self._threads  # the system allows no more
+        else:
+            self._threads += 1
+
+    def _serve(self) -> None:
+        workshop = self.workshop
+        own: dict[type, Function] = {}
+        while (call := self._calls.get()) and not workshop.closed.is_set():
+            try:
+                if (kind := type(call.task.operation)) not in own:
+                    own[kind] = _for_a_thread(call.task.operation)
+                call.run(own[kind])
+            except BaseException as error:  # the job raises it, as if it had made the call
+                call.failure = error
+            if self._threads < self._cores:
+                self._free.append(None)
+            call.is_done = True
+            if call is workshop.awaited and not workshop.closed.is_set():
+                workshop.wake()
+        self.dismiss()  # the next thread
+
+
+class Task:
+    """The calls of one stage at one site."""
+
+    def __init__(self, pool: Pool, stream: str, stage: Stage, operation: Operation) -> None:
+        self.pool, self.stream, self.stage, self.operation = pool, stream, stage, operation
+        self.calls, self._seconds, self._longest, self._slots = 0, 0.0, 0.0, 0.0
+        self._loaded, self._credit = _guarded(operation), -TRIAL_CALLS * QUICK_SECONDS
+
+    def start(self, inputs: Inputs, slots: float, batch: int) -> Call:
+        """For one job of a batch that takes so many slots in the model."""
+        call, workshop = Call(self, inputs, slots, batch), self.pool.workshop
+        if self._credit > 0 and workshop.may_inline:
+            workshop.inline = call
+            call.run(self._loaded)
+            workshop.inline, call.is_done = None, True
+        else:
+            self.pool.submit(call)
+        return call
+
+    def collect(self, call: Call) -> Value:
+        """What it gave or raised. It counts now, as its job ends, and so only once in a run."""
+        seconds = call.seconds
+        self.calls += 1
+        self._seconds += seconds
+        self._slots += call.slots / call.batch
+        if seconds > self._longest:
+            self._longest = seconds
+        if self._credit < MOST_CREDIT or seconds > QUICK_SECONDS:
+            self._credit += QUICK_SECONDS - seconds
+        if call.failure is not None:
+            raise call.failure
+        return call.value
+
+    def take_time(self) -> OperationTime:
+        stage, sums = self.stage, (self.calls, self._seconds, self._longest, self._slots)
+        self.calls, self._seconds, self._longest, self._slots = 0, 0.0, 0.0, 0.0
+        cost = float(mean_of(stage.cost) + stage.each)
+        return OperationTime(stage.operation, self.stream, stage.name, cost, *sums)
+
+
+class Call:
+    value: Value = None
+    failure: BaseException | None = None
+    seconds = 0.0
+    is_done = False
+
+    def __init__(self, task: Task, inputs: Inputs, slots: float, batch: int) -> None:
+        self.task, self._inputs, self.slots, self.batch = task, inputs, slots, batch
+        self.began = perf_counter()
+
+    def run(self, function: Function) -> None:
+        """The output is copied at once, as the next call may reuse the operation's own list."""
+        began = perf_counter()
+        try:
+            self.value = plain(function(self._inputs))
+        except CRASHES as error:
+            self.failure = error
+        self.seconds = perf_counter() - began
+
+
+def _for_a_thread(loaded: Operation) -> Function:
+    """An instance of its own, made on that thread. If none can be made, it shares the first."""
+    kind = type(loaded)
+    if not (getattr(loaded, "thread_safe", False) or kind in _irreplaceable):
+        try:
+            return kind()
+        except CRASHES as error:
+            if kind not in _irreplaceable:
+                _irreplaceable.add(kind)
+                log.warning(
+                    'Warning: operation "%s" runs one call at a time, as a thread cannot make an '
+                    "instance of its own: %s",
+                    *(loaded.name, crash_report(error)),
+                )
+    return _guarded(loaded)
+
+
+def _guarded(loaded: Operation) -> Function:
+    if getattr(loaded, "thread_safe", False):
+        return loaded
+    lock = _locks.setdefault(type(loaded), Lock())
+
+    def alone(inputs: Inputs) -> object:
+        with lock:
+            return loaded(inputs)
+
+    return alone
