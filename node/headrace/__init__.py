@@ -12,6 +12,8 @@ from headrace.build import prefer_compiled
 prefer_compiled()
 
 if TYPE_CHECKING:
+    from headrace.api.changing import inject as inject
+    from headrace.api.changing import reload as reload
     from headrace.api.running import resume as resume
     from headrace.api.running import run as run
     from headrace.api.studies import compare as compare
@@ -44,6 +46,7 @@ if TYPE_CHECKING:
     from headrace.web.report import write_report as write_report
 
 _EXPORTS = {
+    "api.changing": ["inject", "reload"],
     "api.running": ["resume", "run"],
     "api.studies": ["compare", "search", "sweep"],
     "api.study": ["Study", "read_study"],

@@ -5,8 +5,7 @@ from random import Random
 
 from headrace.engine.conductor import Conductor
 from headrace.engine.feeds import ScriptedFeed
-from headrace.mqtt.clock import Clock
-from headrace.mqtt.placement import place
+from headrace.mqtt.succession import Succession
 from headrace.mqtt.wire import LetterDecoder
 from headrace.mqtt.worker import Worker
 from headrace.runs.folder import Folder
@@ -103,9 +102,8 @@ class RunnerProcess(Process):
             sink = FolderSink(self.scenario, self.folder)
             conductor = Conductor(self.scenario, sink, ScriptedFeed(self.scenario))
             chosen = random.sample(self.workers, random.randint(self.fewest, len(self.workers)))
-            placement = place(conductor.network, chosen)
             run = random.randbytes(8).hex()
-            self.clock = Clock(run, conductor, placement, self.port, self.timing)
+            self.clock = Succession(run, conductor, chosen, self.port, self.timing)
 
     def receive(self, topic, payload):
         self.clock.receive(topic, payload, self.world.now)

@@ -97,7 +97,7 @@ class Testbed:
         self.until(lambda: self.committed() > slot)
 
     def committed(self):
-        return self.runner.clock._committed if self.runner.clock else 0
+        return self.runner.clock._conductor.committed if self.runner.clock else 0
 
     def finish(self):
         try:

@@ -24,6 +24,7 @@ from headrace.runs.reader import Run
 from headrace.runs.sinks import Progress
 from headrace.runs.stopping import LOOK_SECONDS, StopRequest
 from headrace.scenario import Scenario, dump_scenario
+from headrace.scenario.revising import revised
 
 log = logging.getLogger(__name__)
 
@@ -124,7 +125,7 @@ def run_to_take_up(scenario: Scenario, out: Path | None, broker: Broker | None) 
 
     def is_same(run: Run) -> bool:
         with suppress(InputError, OSError):
-            return state_of(run) == "interrupted" and dump_scenario(run.scenario) == recorded
+            return state_of(run) == "interrupted" and _is_of(run.scenario, scenario)
         return False
 
     def is_claimed(run: Run) -> bool:
@@ -132,12 +133,18 @@ def run_to_take_up(scenario: Scenario, out: Path | None, broker: Broker | None) 
             return bool(files.read_json(run.path / FILE) == _claim(broker))
         return False
 
-    recorded = dump_scenario(scenario)
     if out is None:
         candidates = list(filter(is_claimed, runs_in(files.RUNS)))
     else:
         candidates = [Run(out)] if (out / files.MANIFEST).is_file() else []
     return next(filter(is_same, reversed(candidates)), None)
+
+
+def _is_of(recorded: Scenario, given: Scenario) -> bool:
+    """Whether a run began with that scenario, or was last reloaded with it."""
+    if dump_scenario(given) in (dump_scenario(recorded), dump_scenario(recorded.at(0))):
+        return True
+    return bool(recorded.earlier) and revised(recorded, given, 0) is recorded
 
 
 def _claim(broker: Broker | None) -> dict[str, object]:

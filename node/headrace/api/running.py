@@ -5,6 +5,7 @@ import shlex
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import groupby
 from math import inf
 from operator import attrgetter
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Literal
 
 from headrace.api.auto_resume import OncePerSlot, Retries, claim, run_to_take_up
+from headrace.api.steering import Steering
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
 from headrace.core.errors import InputError, RunError
@@ -26,6 +28,7 @@ from headrace.mqtt.address import Broker
 from headrace.mqtt.clock import Timing
 from headrace.policies import registry
 from headrace.runs import files
+from headrace.runs.amending import finish_recording
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.folder import Folder
 from headrace.runs.migration import model_as_played, paired_earlier, to_go_on
@@ -34,7 +37,9 @@ from headrace.runs.sinks import FolderSink
 from headrace.runs.statistics import summarize
 from headrace.runs.stopping import StopRequest
 from headrace.scenario import Scenario
+from headrace.scenario.bundled import find_scenario
 from headrace.scenario.loading import as_scenario, check_default_policy, load_to_resume
+from headrace.scenario.revising import read_revision
 from headrace.testbed.runner import MqttEngine
 from headrace.text import quoted
 from headrace.web.broadcast import broadcast
@@ -113,6 +118,7 @@ def run(
     auto_resume: bool = False,
     accept_changed_plugins: bool = False,
     observers: Iterable[Observer] = (),
+    reread: Callable[[], Scenario] | None = None,
 ) -> Run:
     """Runs a scenario, or the one in a file, and gives its run folder to read.
 
@@ -130,8 +136,11 @@ def run(
     the scenario sets `slot`, and else for "all".
 
     A live scenario needs `broker`, which its topics are on. There the first `KeyboardInterrupt`,
-    from Ctrl-C or from an observer, ends admission: the run drains, and is given as usual.
+    from Ctrl-C or from an observer, ends admission: the run drains, and is given as usual. SIGHUP
+    reloads a live run with what `reread` gives, which is by default the file's scenario.
     """
+    if not (reread or isinstance(scenario, Scenario)):
+        reread = partial(read_revision, find_scenario(Path(scenario)).absolute())
     scenario = as_scenario(scenario)
     check_default_policy(scenario)
     if isinstance(logs, str) and logs not in LOGS:
@@ -142,7 +151,7 @@ def run(
     path = None if out is None else Path(out)
     if auto_resume and (earlier := run_to_take_up(scenario, path, venue.broker)):
         log.warning("Taking up the interrupted run in %s.", earlier.path)
-        return _resume(earlier, venue, observers, accept_changed_plugins)
+        return _resume(earlier, venue, observers, accept_changed_plugins, reread)
     driver = venue.first_engine(scenario)
     plugins = plugins_to_record(scenario)
     folder = Folder.create(
@@ -152,7 +161,8 @@ def run(
         stop = StopRequest(folder.path)
         if auto_resume:
             claim(folder, venue.broker)
-        return _conduct(scenario, folder, venue, driver, stop, observers)
+        steering = Steering(scenario, folder, stop, timeout, testbed, reread)
+        return _conduct(steering, folder, venue, driver, observers)
 
 
 def resume(
@@ -181,11 +191,18 @@ def resume(
     return _resume(found, venue, observers, accept_changed_plugins)
 
 
-def _resume(found: Run, venue: _Venue, observers: Iterable[Observer], accept_changed: bool) -> Run:
+def _resume(
+    found: Run,
+    venue: _Venue,
+    observers: Iterable[Observer],
+    accept_changed: bool,
+    reread: Callable[[], Scenario] | None = None,
+) -> Run:
     scenario = load_to_resume(found.path / files.SCENARIO)
     require_same_plugins(found, scenario, accept_changed)
     with closing(Folder(found.path, found.manifest)) as held:
         stop = StopRequest(held.path)
+        finish_recording(held)
         require_unedited(found, scenario, checkpoint := Checkpoint.load(held))
         manifest = to_go_on(scenario, Run(found.path).manifest, checkpoint)
         scenario = replace(scenario, model=model_as_played(scenario, manifest))
@@ -202,21 +219,26 @@ def _resume(found: Run, venue: _Venue, observers: Iterable[Observer], accept_cha
         plugins = plugins_to_record(scenario)
         held.declare(replace(manifest, engine=venue.engine, plugins=plugins, has_packages=True))
         held.remove(files.PROCESSES)
-        return _conduct(scenario, held, venue, driver, stop, observers)
+        steering = Steering(scenario, held, stop, venue.timeout, venue.testbed, reread)
+        steering.tidy_up()
+        return _conduct(steering, held, venue, driver, observers)
 
 
 def _conduct(
-    scenario: Scenario,
+    steering: Steering,
     folder: Folder,
     venue: _Venue,
     engine: Engine | None,
-    stop: StopRequest,
     observers: Iterable[Observer],
 ) -> Run:
     try:
-        with stop.interrupting(), broadcast(scenario, folder, venue.broker) as for_watchers:
+        with (
+            steering.stop.interrupting(),
+            steering.hearing_hangups(),
+            broadcast(steering.scenario, folder, venue.broker) as for_watchers,
+        ):
             observers = [*for_watchers, *observers]
-            with closing(_Attempts(scenario, folder, venue, engine, stop, observers)) as attempts:
+            with closing(_Attempts(steering, folder, venue, engine, observers)) as attempts:
                 return attempts.until_done()
     except (RunError, KeyboardInterrupt) as error:
         error.add_note(f"What was written is kept. To go on: {venue.resume_command(folder)}")
@@ -228,14 +250,14 @@ class _Attempts:
 
     def __init__(
         self,
-        scenario: Scenario,
+        steering: Steering,
         folder: Folder,
         venue: _Venue,
         engine: Engine | None,
-        stop: StopRequest,
         observers: Sequence[Observer],
     ) -> None:
-        self._scenario, self._folder, self._venue, self._stop = scenario, folder, venue, stop
+        self._steering, self._folder, self._venue = steering, folder, venue
+        self._stop = stop = steering.stop
         self._unused = engine
         self._feed: LiveFeed | None = None
         self._monitors = [observer for observer in observers if isinstance(observer, Monitor)]
@@ -253,10 +275,10 @@ class _Attempts:
             self._feed.close()
 
     def _attempt(self) -> Run:
-        scenario, broker = self._scenario, self._venue.broker
+        scenario, broker = self._steering.scenario, self._venue.broker
         if broker and uses_topics(scenario):
             return self._attempt_live(broker)
-        feed = PacedFeed(scenario, scenario.live.pace) if scenario.live else ScriptedFeed(scenario)
+        feed = PacedFeed(scenario) if scenario.live else ScriptedFeed(scenario)
         return self._drive(self._engine(), feed)
 
     def _attempt_live(self, broker: Broker) -> Run:
@@ -270,8 +292,12 @@ class _Attempts:
             self._feed = None
         has_ended = self._folder.manifest.ending  # it was interrupted after its last slot
         with self._stop.gently():
-            feed = self._feed = self._feed or LiveFeed(
-                self._scenario, self._folder, broker, self._venue.timeout, self._stop.wanted
+            feed = self._feed = self._steering.feed = self._feed or LiveFeed(
+                self._steering.scenario,
+                self._folder,
+                broker,
+                self._venue.timeout,
+                self._stop.wanted,
             )
             if has_ended:
                 feed.finish()
@@ -284,11 +310,11 @@ class _Attempts:
 
     def _drive(self, engine: Engine, feed: Feed) -> Run:
         """Starts or continues the run. The summary is written last, and marks it done."""
-        scenario, folder, books = self._scenario, self._folder, None
+        scenario, folder, books = self._steering.scenario, self._folder, None
         if folder.manifest.ending is None:
             books = Bookkeeper(scenario, folder, feed, self._feed) if scenario.is_live else None
             sink = books or FolderSink(scenario, folder)
-            conductor = Conductor(scenario, sink, books or feed, [self._observer], self._stop.heed)
+            conductor = Conductor(scenario, sink, books or feed, [self._observer], self._steering)
             engine(conductor, folder)
         run = Run(folder.path)
         folder.replace_json(files.SUMMARY, books.summary(run) if books else summarize(run))

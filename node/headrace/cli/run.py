@@ -40,7 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
-    scenario = at_chosen_rate(scenario_from(args), args)
+    scenario = _scenario(args)
     if args.watch:
         return _run_watched(args, scenario)
     if args.port is not None:
@@ -48,9 +48,14 @@ def execute(args: argparse.Namespace) -> int:
     return conclude(_run(args, scenario), args)
 
 
+def _scenario(args: argparse.Namespace) -> Scenario:
+    return at_chosen_rate(scenario_from(args), args)
+
+
 def _run(args: argparse.Namespace, scenario: Scenario, *observers: Observer) -> Run:
     with engine_options(args, scenario) as options:
         options["observers"] += observers
+        options["reread"] = lambda: _scenario(args)
         return running.run(scenario, out=args.out, logs=args.logs or not args.no_logs, **options)
 
 

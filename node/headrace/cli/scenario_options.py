@@ -5,7 +5,6 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from headrace.bound.capacity import at_load
 from headrace.cli.options import add_plugin_argument, load_plugins
 from headrace.core.errors import InputError
 from headrace.scenario import Scenario, load_scenario
@@ -18,13 +17,7 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "scenario", metavar="SCENARIO", help="a scenario file, or an example such as paper-grid"
     )
-    parser.add_argument(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="override a key with a YAML value, as in policy.name=pi3-bar; may be repeated",
-    )
+    add_set_argument(parser)
     parser.add_argument(
         "--slots", metavar="N", help="the slots with arrivals, or a time such as 30s"
     )
@@ -32,12 +25,29 @@ def add_scenario_arguments(parser: argparse.ArgumentParser) -> None:
     add_plugin_argument(parser)
 
 
+def add_set_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="override a key with a YAML value, as in policy.name=pi3-bar; may be repeated",
+    )
+
+
 def scenario_from(args: argparse.Namespace) -> Scenario:
     """Loads the plug-ins and then the scenario, and prints its notes to standard error."""
     load_plugins(args)
+    scenario = load_scenario(args.scenario, overrides_from(args))
+    for note in scenario.notes:
+        print(f"Note: {note}", file=sys.stderr)
+    return scenario
+
+
+def overrides_from(args: argparse.Namespace) -> dict[str, Entry]:
     settings = [(setting, f"--set {setting}") for setting in args.set]
     for key in ("slots", "seed"):
-        if (value := getattr(args, key)) is not None:
+        if (value := getattr(args, key, None)) is not None:
             settings.append((f"{key}={value}", f"--{key} {value}"))
     overrides: dict[str, Entry] = {}
     for setting, label in settings:
@@ -46,10 +56,7 @@ def scenario_from(args: argparse.Namespace) -> Scenario:
             raise InputError(f"--set {quoted(setting)}: expected KEY=VALUE, as in seed=2")
         overrides.pop(key, None)  # so that they apply in the order given
         overrides[key] = flag_value(text, label)
-    scenario = load_scenario(args.scenario, overrides)
-    for note in scenario.notes:
-        print(f"Note: {note}", file=sys.stderr)
-    return scenario
+    return overrides
 
 
 def flag_value(text: str, flag: str) -> Entry:
@@ -80,5 +87,7 @@ def add_rate_arguments(parser: argparse.ArgumentParser) -> None:
 
 def at_chosen_rate(scenario: Scenario, args: argparse.Namespace) -> Scenario:
     if args.load is not None:
+        from headrace.bound.capacity import at_load  # `runs event` must not wait for the solver
+
         return at_load(scenario, args.load)
     return scenario if args.rate is None else scenario.change(rate=args.rate)

@@ -7,7 +7,9 @@ Capacities, sizes, speeds and costs are decimals, in the scenario's own units an
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, get_args
+
+import msgspec
 
 from headrace.core.amounts import Amount, AnyAmount, Bandwidth, Measured, Varying
 from headrace.core.queries import Stage, Stream
@@ -182,6 +184,17 @@ class RateEvent(_Timed):
 
 
 Event = LinkEvent | LinkDownEvent | ComputeEvent | DownEvent | RateEvent
+_EVENTS = {kind.__name__: kind for kind in get_args(Event)}
+
+
+def event_fields(event: Event) -> tuple[str, Any]:
+    """Its kind and its fields, which can be packed."""
+    return type(event).__name__, vars(event)
+
+
+def event_of(kind: str, fields: Any) -> Event:
+    event: Event = msgspec.convert(fields, _EVENTS[kind])
+    return event
 
 
 @dataclass(frozen=True)

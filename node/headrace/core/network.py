@@ -50,8 +50,9 @@ class Network:
         self.cores = [model.cores.get(name, 1) for name in self.names]
 
         self._changes = Changes(model, self.index, self.arcs, self.grains)
-        self.event_slots = frozenset(self._changes.starts[1:])
-        """Those after the first in which an event changes a link or a CPU."""
+        self.event_order = self._changes.starts[1:]
+        self.event_slots = frozenset(self.event_order)
+        """The slots after the first in which an event changes a link or a CPU."""
         self.initial = self._changes.at(0)
         self.intact = self._changes.intact()
         """The network with every link and CPU that ever works, each at its largest capacity."""

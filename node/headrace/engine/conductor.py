@@ -3,11 +3,15 @@
 It cuts the feed into windows, writes the nodes' reports to a sink in slot order, and decides
 which slot is the last. That follows from the reports alone, so an engine may run ahead: whatever
 comes after the last slot is discarded.
+
+Nodes never change their model. At each of the scenario's *turns* a window ends with a checkpoint,
+and the engine has new nodes go on from it. A replay turns where the run did, and so equals it.
 """
 
 import re
 import time
 from bisect import bisect_left, bisect_right
+from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
@@ -15,6 +19,7 @@ from headrace.core import limits
 from headrace.core.network import Network
 from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.books import SlotBooks
+from headrace.engine.carrying_over import carried_over, starts_afresh
 from headrace.engine.feeds import Feed, WindowCutter
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import Ending, Stranded
@@ -36,6 +41,16 @@ _EMPTY_LINES = re.compile(rb"^\n+", re.MULTILINE)
 Observer = Callable[[Progress], None]
 
 
+class Helm:
+    """What may stop or change a run from outside. This one leaves it alone."""
+
+    def heed(self) -> None:
+        """Is called whenever an engine asks for a window, and may raise."""
+
+    def steer(self, conductor: "Conductor") -> None:
+        """Is called as a window is granted, and may `amend` the slots after it."""
+
+
 class Conductor:
     def __init__(
         self,
@@ -43,19 +58,28 @@ class Conductor:
         sink: Sink,
         feed: Feed,
         observers: Iterable[Observer] = (),
-        heed: Callable[[], None] = lambda: None,
+        helm: Helm | None = None,
     ) -> None:
-        """An engine keeps asking for windows, so `heed` is called then, and may stop the run."""
         self.scenario = scenario
-        self.network = Network(scenario.model)
-        self.logs, self.only_busy = sink.manifest.logs, sink.manifest.only_busy
+        """The whole run's."""
         self.origin = origin = sink.origin
+        """The checkpoint that new nodes start from: of the last turn, or a live run's latest."""
+        self.network = Network(scenario.at(origin.slot).model)
+        """That of the slots from there on. When it changes, the nodes must be made anew."""
+        self.logs, self.only_busy = sink.manifest.logs, sink.manifest.only_busy
         self.finished = False
-        self._sink, self._observers, self._heed = sink, list(observers), heed
-        self._granted = self._last_snapshot = origin.slot
-        self._books = SlotBooks(scenario.model, origin)
+        self.granted = self.committed = self._last_snapshot = origin.slot
+        self.is_draining = origin.drain_start is not None
+        """Whether a slot of the drain has been granted."""
+        self.absent: frozenset[str] = frozenset()
+        """Set by the engine: the nodes that are to be down, as their worker is silent."""
+        self._sink, self._feed, self._observers = sink, feed, list(observers)
+        self._helm = helm or Helm()
+        self._turns = self._turns_after(origin.slot)
+        self._news: Scenario | None = None
+        """A change that the observers have not been told of."""
+        self._books = SlotBooks(self.network.model, origin)
         self._drain_start = origin.drain_start
-        self._event_slots = sorted(self.network.event_slots)
         self._cutter = WindowCutter(feed, self.network, max(scenario.max_backlog, limits.BACKLOG))
         self._unborn = 0
         """The cutter's `flood`, once the run has reached it."""
@@ -64,8 +88,14 @@ class Conductor:
         self._backlog = origin.backlog
         self._ending: Ending | None = None
         self._began: float | None = None
+        self._seconds_before = origin.seconds
         feed.seek(origin.slot)
         sink.rewind()
+
+    @property
+    def is_empty(self) -> bool:
+        """Whether the committed slots have left nothing in the network."""
+        return not (self._backlog or self._books.outcomes().under_way)
 
     def grant(self, length: int, snapshot_every: int, nodes: int | None = None) -> Window | None:
         """The next window, of up to `length` slots; None while no slot is due.
@@ -74,15 +104,31 @@ class Conductor:
         """
         self._began = self._began or time.perf_counter()
         length = max(1, min(length, WINDOW_NODE_SLOTS // (nodes or len(self.network.names))))
-        self._heed()
+        self._helm.heed()
+        if self._turns:
+            length = min(length, self._turns[0] - self.granted)
         if not (slots := self._cutter.cut(length)):
             return None
-        start, self._granted = self._granted, self._granted + len(slots)
+        start, self.granted = self.granted, self.granted + len(slots)
+        self.is_draining = slots[-1] is None
+        self._helm.steer(self)
         spacing = max(snapshot_every, self._backlog // PACKETS_PER_SLOT_SAVED)
-        is_due = self._ending == "stranded" or self._granted >= self._last_snapshot + spacing
-        if snapshot := self._sink.asks_for_checkpoint() or is_due:
-            self._last_snapshot = self._granted
+        is_due = self._ending == "stranded" or self.granted >= self._last_snapshot + spacing
+        if snapshot := self._sink.asks_for_checkpoint() or is_due or self._is_turn(self.granted):
+            self._last_snapshot = self.granted
         return Window(start, slots, snapshot, self._readings_among(start, slots))
+
+    def amend(self, scenario: Scenario) -> None:
+        """Records a scenario that differs only in slots that are not yet granted."""
+        self._sink.record(scenario)
+        self.scenario = self._news = scenario
+        self._turns = self._turns_after(self.origin.slot)
+
+    def _turns_after(self, slot: int) -> deque[int]:
+        return deque(turn for turn in self.scenario.turns if turn > slot)
+
+    def _is_turn(self, slot: int) -> bool:
+        return bool(self._turns) and self._turns[0] == slot
 
     def _readings_among(self, start: int, slots: Sequence[Arrivals | None]) -> list[int]:
         readings, end = self._readings, start + len(slots) - slots.count(None)
@@ -94,6 +140,7 @@ class Conductor:
 
     def commit(self, window: Window, reports: Sequence[Report]) -> None:
         """Takes the reports of all nodes on the oldest window that is still open."""
+        self.committed = window.end
         if not self._ending:
             self._write(window, reports)
         snapshots = {node: s for report in reports for node, s in report.snapshots.items()}
@@ -143,7 +190,9 @@ class Conductor:
             books.counters,
             meters,
             books.drops,
+            self._news,
         )
+        self._news = None
         books.open()
         self._sink.write(progress)
         for observe in self._observers:
@@ -187,7 +236,7 @@ class Conductor:
 
     def _has_event(self, slot: int, within: int) -> bool:
         """Whether the network changes in one of so many slots after that one."""
-        slots = self._event_slots
+        slots = self.network.event_order
         return bisect_right(slots, slot) < bisect_right(slots, slot + within)
 
     def _checkpoint(self, slot: int, snapshots: Mapping[int, Snapshot]) -> None:
@@ -209,7 +258,23 @@ class Conductor:
             backlog=self._backlog,
             arrived=books.arrived,
         )
+        if self._is_turn(slot):
+            self._turn(checkpoint)
+        else:
+            self._sink.store(checkpoint)
+            self.origin = checkpoint if self.scenario.live else self.origin
+
+    def _turn(self, checkpoint: Checkpoint) -> None:
+        """A checkpoint is always stored in the terms of the model that goes on from it."""
+        old, slot = self.network, self._turns.popleft()
+        self.network = new = Network(self.scenario.at(slot).model)
+        if starts_afresh(old, new):
+            checkpoint = carried_over(checkpoint, old, new)
+            self._books = SlotBooks(new.model, checkpoint)
         self._sink.store(checkpoint)
+        self.origin = checkpoint
+        self._feed.amend(self.scenario, slot)
+        self._cutter.follow(new)
 
     def _finish(self, stranded: Sequence[Stranded] = ()) -> None:
         ended = replace(
@@ -224,4 +289,4 @@ class Conductor:
 
     def _seconds(self) -> float:
         assert self._began, "a window was granted before any was committed"
-        return self.origin.seconds + time.perf_counter() - self._began
+        return self._seconds_before + time.perf_counter() - self._began

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import Protocol
 
+from headrace.core.model import RateEvent
 from headrace.core.network import Network
 from headrace.core.values import pack
 from headrace.core.window import NO_QUERIES, Arrivals
@@ -24,6 +25,9 @@ class Feed(Protocol):
     def seek(self, slot: int) -> None:
         """Called once, first: `slot` is the first that `take` will be asked for."""
 
+    def amend(self, scenario: Scenario, slot: int) -> None:
+        """Called at each turn, before that slot is taken, with the whole run's scenario."""
+
     def due(self) -> bool:
         """Whether the next slot may begin. Only a feed that is paced in real time says no."""
 
@@ -34,12 +38,15 @@ class Feed(Protocol):
 class WindowCutter:
     def __init__(self, feed: Feed, network: Network, most_born: int) -> None:
         self._due, self._take, self._most_born = feed.due, feed.take, most_born
-        is_fair = network.model.admission == "fair"
-        self._births = [1 if is_fair else packets for packets in network.births]
-        """By stream: the packets of a query. One that admission may refuse counts once."""
+        self.follow(network)
         self.flood = 0
         """The packets of a slot that would bring more than `most_born`, once it has been met. It is
         given as a slot of the drain."""
+
+    def follow(self, network: Network) -> None:
+        is_fair = network.model.admission == "fair"
+        self._births = [1 if is_fair else packets for packets in network.births]
+        """By stream: the packets of a query. One that admission may refuse counts once."""
 
     def cut(self, length: int) -> list[Arrivals | None]:
         """Up to so many of the slots that are due."""
@@ -66,10 +73,21 @@ class ScriptedFeed:
     """Arrivals and data that follow from the scenario alone."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._slots: Iterator[Arrivals] = arrivals(scenario)
+        self._scenario = scenario
+        self._slots: Iterator[Arrivals] = iter(())
+        self._causes: object = None
+        """All that a turn can change, and that `_slots` follow from."""
 
     def seek(self, slot: int) -> None:
-        self._slots = islice(self._slots, slot, None)
+        self._causes = None
+        self.amend(self._scenario, slot)
+
+    def amend(self, scenario: Scenario, slot: int) -> None:
+        """To begin anew takes drawing all earlier slots again, so most turns leave it as it is."""
+        self._scenario, then = scenario, scenario.at(slot)
+        rates = [event for event in then.model.events if isinstance(event, RateEvent)]
+        if self._causes != (causes := (len(then.workloads), rates)):
+            self._causes, self._slots = causes, islice(arrivals(then), slot, None)
 
     def due(self) -> bool:
         return True
@@ -81,10 +99,15 @@ class ScriptedFeed:
 class PacedFeed(ScriptedFeed):
     """Scripted arrivals in real time. The drain is not paced."""
 
-    def __init__(self, scenario: Scenario, seconds: float) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
-        self._pace = Pace(seconds)
+        self._pace = Pace(0)
         self._ended = False
+
+    def amend(self, scenario: Scenario, slot: int) -> None:
+        super().amend(scenario, slot)
+        if (live := scenario.at(slot).live) and live.pace != self._pace.seconds:
+            self._pace = Pace(live.pace)
 
     def due(self) -> bool:
         return self._ended or self._pace.due(time.monotonic())

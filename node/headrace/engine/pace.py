@@ -21,7 +21,7 @@ class Pace:
     """A slot every so many seconds, without drift. After a stall it makes up one second at most."""
 
     def __init__(self, seconds: float) -> None:
-        self._seconds = seconds
+        self.seconds = seconds
         self._next: float | None = None
         self._on_time: tuple[float, float] | None = None
         """The time and the CPU time of the last slot that began on time, until a warning."""
@@ -34,11 +34,11 @@ class Pace:
 
     def step(self, now: float) -> None:
         behind = 0 if self._next is None else now - self._next
-        self._next = now - min(behind, CATCH_UP_SECONDS) + self._seconds
+        self._next = now - min(behind, CATCH_UP_SECONDS) + self.seconds
         self._slots += 1
         if behind < ON_TIME_SECONDS:
             self._on_time, self._slots = (now, time.process_time()), 0
-        elif behind > CATCH_UP_SECONDS and self._seconds and now > self._warned + QUIET_SECONDS:
+        elif behind > CATCH_UP_SECONDS and self.seconds and now > self._warned + QUIET_SECONDS:
             self._warn(now)
 
     def _warn(self, now: float) -> None:
@@ -50,7 +50,7 @@ class Pace:
             "come later than the model says. If it lasts, make `slot` or `live.pace` longer.",
             f"the last {counted(self._slots, 'slot')}" if self._slots > 1 else "the last one",
             SECONDS.time(wall, 2),
-            SECONDS.time(self._slots * self._seconds, 2),
+            SECONDS.time(self._slots * self.seconds, 2),
             "The runner was computing all that time"
             if cpu > BUSY * wall
             else "The runner mostly waited: for workers and their broker, an operation or the disk",

@@ -13,7 +13,7 @@ from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario, load_recorded
 from headrace.scenario.arrivals import arrivals
-from headrace.scenario.recording import as_mapping
+from headrace.scenario.recording import as_mapping, meaning_of
 from headrace.scenario.sources import TopicSource
 from headrace.text import listed
 
@@ -66,19 +66,11 @@ def require_unedited(run: Run, scenario: Scenario, checkpoint: Checkpoint) -> No
             )
     elif original.read_bytes() != file.read_bytes():
         before, now = as_mapping(load_recorded(original, run.path)), as_mapping(run.scenario)
-        if keys := [k for k in before | now if _meaning(before.get(k)) != _meaning(now.get(k))]:
+        if keys := [k for k in before | now if meaning_of(before.get(k)) != meaning_of(now.get(k))]:
             raise InputError(
                 f"{file}: it was edited after the run began ({', '.join(keys)}), so the run cannot "
                 f"go on. To put it back: {shlex.join(['cp', str(original), str(file)])}\n{anew}"
             )
-
-
-def _meaning(written: object) -> object:
-    """With the order of keys, which matters, and with a data file's hash but not its path."""
-    if isinstance(written, dict):
-        is_data = "sha256" in written
-        return [(k, _meaning(v)) for k, v in written.items() if not (is_data and k == "file")]
-    return written
 
 
 def _nodes_fit(scenario: Scenario, checkpoint: Checkpoint) -> bool:

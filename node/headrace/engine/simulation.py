@@ -28,10 +28,14 @@ class Simulation:
 
     def __init__(self, conductor: Conductor) -> None:
         self._conductor = conductor
+        self._next_snapshot, self._is_sparse = 0.0, False
+        self._make_nodes()
+
+    def _make_nodes(self) -> None:
+        conductor = self._conductor
         self.group = build_group(conductor.network, range(len(conductor.network.names)))
         if conductor.origin.slot:
             self.group.restore(conductor.origin.slot, conductor.origin.snapshots)
-        self._next_snapshot, self._is_sparse = 0.0, False
         self._solo = Solo(self.group)
         self._reporter = Reporter(self.group, conductor.logs, conductor.only_busy)
 
@@ -59,6 +63,8 @@ class Simulation:
         self._is_sparse = 2 * sum(map(_progressed, report.tallies)) < len(report.tallies)
         if window.snapshot:
             self._next_snapshot = time.monotonic() + SNAPSHOT_SECONDS
+            if conductor.network is not group.network:
+                self._make_nodes()
         return True
 
     def run(self) -> None:

@@ -10,6 +10,7 @@ from collections import deque
 from collections.abc import Sequence
 from dataclasses import replace
 
+from headrace.core.network import Network
 from headrace.core.window import Arrivals
 from headrace.engine.feeds import Feed
 from headrace.live.feed import LiveFeed
@@ -39,10 +40,11 @@ class Bookkeeper:
         stored = self.origin.sums
         self._sums = Sums.decoded(stored, scenario) if self.origin.slot else Sums.of(scenario, None)
         keep = scenario.live and scenario.live.keep
-        self._retention = Retention(scenario, keep, folder, live) if keep else None
+        self._retention = Retention(keep, folder, live) if keep else None
         self._digest: Digest | ChainedDigest = (
             self._retention.digest if self._retention else Digest(folder.path)
         )
+        self._scenario = scenario
         self._is_draining = self._awaits_part = False
         self._taken = self.origin.slot
         self._births = deque[list[int]]()
@@ -50,6 +52,9 @@ class Bookkeeper:
 
     def seek(self, slot: int) -> None:
         self._feed.seek(slot)
+
+    def amend(self, scenario: Scenario, slot: int) -> None:
+        self._feed.amend(scenario, slot)
 
     def due(self) -> bool:
         return not self._awaits_part and self._feed.due()
@@ -85,6 +90,12 @@ class Bookkeeper:
             sums.add_prices(progress.prices)
             sums.add_counters(progress.counters)
 
+    def record(self, scenario: Scenario) -> None:
+        self._sink.record(scenario)
+        self._scenario = scenario
+        if self._sums:
+            self._sums.follow(scenario)
+
     def store(self, checkpoint: Checkpoint) -> None:
         checkpoint = replace(checkpoint, sums=self._sums.encoded() if self._sums else b"")
         if self._live:
@@ -93,7 +104,8 @@ class Bookkeeper:
         self._digest.follow()
         if self._awaits_part and checkpoint.slot == self._taken:
             assert self._retention and self._sums, "a run with `keep` has always stored its sums"
-            self._retention.begin_part(checkpoint, self._sums, self._sink.empty_files())
+            network = Network(self._scenario.at(checkpoint.slot).model)
+            self._retention.begin_part(network, checkpoint, self._sums, self._sink.empty_files())
             self._awaits_part = False
 
     def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None:

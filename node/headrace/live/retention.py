@@ -19,19 +19,16 @@ from headrace.runs.folder import Folder
 from headrace.runs.network_state import waiting_packets
 from headrace.runs.parts import CHECKPOINT, PACKETS, FolderPart, PartStart
 from headrace.runs.sums import Sums
-from headrace.scenario import Scenario
 from headrace.scenario.live_keys import Keep
 
 PARTS = 10
 
 
 class Retention:
-    def __init__(
-        self, scenario: Scenario, keep: Keep, folder: Folder, live: LiveFeed | None
-    ) -> None:
+    def __init__(self, keep: Keep, folder: Folder, live: LiveFeed | None) -> None:
         self.digest = ChainedDigest(lambda: folder.parts, folder.parts[-1])
         self._age, self._size = keep.age or inf, keep.size or inf
-        self._network, self._folder, self._live = Network(scenario.model), folder, live
+        self._folder, self._live = folder, live
 
     def part_is_due(self) -> bool:
         """Never while recorded slots are replayed, as their admissions are in the newest part."""
@@ -40,11 +37,13 @@ class Retention:
         is_full = self._folder.part_bytes >= self._size / PARTS
         return is_full or _age(self._folder.parts[-1]) >= self._age / PARTS
 
-    def begin_part(self, checkpoint: Checkpoint, sums: Sums, empty: Mapping[str, bytes]) -> None:
+    def begin_part(
+        self, network: Network, checkpoint: Checkpoint, sums: Sums, empty: Mapping[str, bytes]
+    ) -> None:
         """The sums, the digest and the files must all have reached the checkpoint."""
         folder, before = self._folder, self._folder.parts[-1].start
         start = PartStart(
-            created=dict(zip(sums.streams, checkpoint.created, strict=True)),
+            created=dict(zip(sums.streams, checkpoint.created, strict=False)),
             under_way={name: stream.census.left() for name, stream in sums.streams.items()},
             delivered=sums.delivered,
             refused=sums.refused,
@@ -59,7 +58,7 @@ class Retention:
         )
         contents = {**empty, CHECKPOINT: checkpoint.encoded()}
         if folder.manifest.logs:
-            packets = list(waiting_packets(self._network, checkpoint.snapshots))
+            packets = list(waiting_packets(network, checkpoint.snapshots))
             contents[PACKETS] = msgspec.json.encode(packets) + b"\n"
         folder.begin_part(checkpoint.slot, start, contents)
         self._remove_old_parts()

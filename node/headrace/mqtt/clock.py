@@ -1,15 +1,16 @@
-"""The slot clock: it grants windows of slots, and commits each when every worker has reported.
+"""The slot clock of one term: it grants windows, and commits each when every worker has reported.
 
 Inside a window a worker waits only for the peers that it needs. When nothing moves for a while the
 clock probes all workers, and each answer shows what was lost. It does no I/O of its own, and time
 is passed in.
 """
 
-import logging
 from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 from headrace.core.errors import OutageError, PeerError, PolicyError, RunError
+from headrace.core.network import Network
 from headrace.core.window import Batch, Report, Window
 from headrace.engine.conductor import Conductor
 from headrace.mqtt.placement import Placement
@@ -18,7 +19,7 @@ from headrace.mqtt.protocol import (
     PACKET_BYTES,
     Absent,
     Again,
-    Alive,
+    Busy,
     Done,
     Failed,
     Hello,
@@ -31,20 +32,16 @@ from headrace.mqtt.protocol import (
     Stop,
     Tick,
     call_topic,
-    clock_topic,
     worker_topic,
 )
 from headrace.mqtt.repeats import Key, Repeats
 from headrace.mqtt.watchdog import Timing, Watchdog
-from headrace.mqtt.wire import PART_BYTES, LetterDecoder, Outlet, Transport
+from headrace.mqtt.wire import PART_BYTES, Outlet, Transport
 from headrace.policies.code_hashes import hashes
 from headrace.policies.registry import node_code
 from headrace.text import first_few, harmless
 
-__all__ = ["Clock", "StalledError", "StuckError", "Timing"]
-
-log = logging.getLogger(__name__)
-
+__all__ = ["Clock", "StalledError", "StuckError", "Timing", "describe"]
 
 SETUP, TICK, REPORT = range(3)
 """The messages that the clock may have to have repeated."""
@@ -77,9 +74,13 @@ class Clock:
         timing: Timing,
         name: str = "",
         packet_bytes: int = PACKET_BYTES,
+        again: Sequence[Window] = (),
     ) -> None:
-        """`run` is the token in the run's topics, and `name` is what workers call it in print."""
-        self._name = harmless(name)
+        """`again` are the windows since the conductor's `origin` that earlier terms granted."""
+        self.run, self.network, self._name = run, conductor.network, harmless(name)
+        self._origin, self._again = conductor.origin, deque(again)
+        self._played: deque[Window] = deque()
+        """Of a live run: those that were committed since the conductor's `origin`."""
         self._conductor, self._placement, self._timing = conductor, placement, timing
         self._outlet = Outlet(
             transport,
@@ -90,7 +91,6 @@ class Clock:
             packet_bytes,
         )
         self._watchdog, self._repeats = Watchdog(timing), Repeats()
-        self._decoder = LetterDecoder()
         self._code = hashes(node_code(conductor.network.model))
         self._committed = conductor.origin.slot
         self._open: deque[Grant] = deque()
@@ -98,26 +98,42 @@ class Clock:
         """The furthest slot that each worker has told of. A worker is ready once it is here."""
         self._heard = dict.fromkeys(placement, 0.0)
         self._next_sign = 0.0
-        transport.subscribe([clock_topic(run)])
 
-    def receive(self, topic: str, payload: bytes, now: float) -> None:
-        try:
-            if letter := self._decoder.decode(topic, payload):
-                _, sender, message = letter
-                self._handle(sender, message, now)
-            else:
-                self._watchdog.note_progress(now)  # a part of a report
-        except PeerError as error:
-            log.warning("Dropped a message on %.200r: %s", topic, error)
+    @property
+    def is_ready(self) -> bool:
+        return len(self._reached) == len(self._placement)
+
+    def since_checkpoint(self) -> list[Window]:
+        """What the next term must play again."""
+        windows = (*self._played, *(grant.window for grant in self._open), *self._again)
+        return [window for window in windows if window.start >= self._conductor.origin.slot]
+
+    def set_up_all(self, now: float) -> None:
+        """Spares workers that are known to listen the probe that would find them absent."""
+        for worker in self._placement:
+            self._repeats.note((worker, self._committed, SETUP), now)
+            self._send(worker, self._setup(worker))
+
+    def receive(self, worker: str, message: Message, now: float) -> None:
+        """Raises `PeerError` for a message that makes no sense."""
+        self._handle(worker, message, now)
         self._grant(now)
 
-    def poll(self, now: float) -> None:
-        """To be called often. Raises `StalledError` when the timeout has passed."""
+    def note_data(self, worker: str | None, now: float) -> None:
+        """Data have moved: at that worker, or as a part of a report."""
+        if worker:
+            self._heard[worker] = self._watchdog.awake
+        self._watchdog.note_progress(now)
+
+    def poll(self, now: float, is_excused: bool = False) -> None:
+        """To be called often. Raises `StalledError` when the timeout has passed without excuse."""
         self._grant(now)
         if self._conductor.finished:
             return
-        is_due = self._watchdog.is_due(now, idle=self._ready() and not self._open)
-        timeout = self._timing.timeout * (1 if self._ready() else 3)
+        is_due = self._watchdog.is_due(now, idle=self.is_ready and not self._open)
+        if is_excused:
+            self._watchdog.excuse()
+        timeout = self._timing.timeout * (1 if self.is_ready else 3)
         if self._watchdog.waited > timeout:
             raise self._diagnosis(timeout)
         if is_due:
@@ -130,16 +146,19 @@ class Clock:
         self._next_sign = now + self._timing.timeout / 2
 
     def stop(self) -> None:
-        self._outlet.send(call_topic(self._outlet.run), Stop())
+        self.tell_all(Stop())
+
+    def tell_all(self, message: Message) -> None:
+        self._outlet.send(call_topic(self.run), message)
 
     def _handle(self, worker: str, message: Message, now: float) -> None:
         if isinstance(message, Hello):
-            return  # a late answer to the roll call
+            return  # an answer to the roll call
         if worker not in self._placement:
             raise PeerError(f"{worker!r:.100} is not a worker of this run")
         self._heard[worker] = self._watchdog.awake
         match message:
-            case Alive():
+            case Busy():
                 self._watchdog.note_progress(now)
             case Missed():
                 self._watchdog.note_loss(now)
@@ -159,14 +178,10 @@ class Clock:
             case _:
                 raise PeerError(f"a {type(message).__name__} is not for the clock")
 
-    def _ready(self) -> bool:
-        return len(self._reached) == len(self._placement)
-
     def _grant(self, now: float) -> None:
         timing, conductor = self._timing, self._conductor
-        while len(self._open) < timing.open_windows and self._ready() and not conductor.finished:
-            window = conductor.grant(timing.window, timing.snapshot_every)
-            if window is None:
+        while len(self._open) < timing.open_windows and self.is_ready and not conductor.finished:
+            if (window := self._next_window()) is None:
                 return
             if not self._open:
                 self._watchdog.end_idling(now)
@@ -174,6 +189,13 @@ class Clock:
             for worker in self._placement:
                 self._repeats.note((worker, window.start, TICK), now)
                 self._tick(worker, window)
+
+    def _next_window(self) -> Window | None:
+        if self._again:
+            return self._again.popleft()
+        if self._conductor.network is not self.network:
+            return None
+        return self._conductor.grant(self._timing.window, self._timing.snapshot_every)
 
     def _set_up(self, worker: str, stamp: float, now: float) -> None:
         if self._is_lost((worker, self._committed, SETUP), stamp, now):
@@ -219,7 +241,12 @@ class Clock:
     def _commit(self, now: float) -> None:
         while self._open and len(self._open[0].reports) == len(self._placement):
             grant = self._open.popleft()
-            self._conductor.commit(grant.window, [grant.reports[w] for w in self._placement])
+            if grant.window.start == self._conductor.committed:
+                self._conductor.commit(grant.window, [grant.reports[w] for w in self._placement])
+            if self._conductor.scenario.live:
+                self._played.append(grant.window)
+                while self._played and self._played[0].start < self._conductor.origin.slot:
+                    self._played.popleft()
             self._committed = grant.window.end
             self._repeats.forget(self._committed)
             self._watchdog.begin_window(now)
@@ -227,9 +254,9 @@ class Clock:
                 self._open.clear()
 
     def _setup(self, worker: str) -> Setup:
-        origin = self._conductor.origin
+        origin = self._origin
         return Setup(
-            PackedModel.of(self._conductor.network.model),
+            PackedModel.of(self.network.model),
             self._placement,
             origin.slot,
             {node: origin.snapshots[node] for node in self._placement[worker] if origin.slot},
@@ -246,7 +273,7 @@ class Clock:
         nodes = self._placement[worker]
         wanted_sources = [
             [source for source, homes in recipe.sources if any(node in nodes for node in homes)]
-            for recipe in self._conductor.network.recipes
+            for recipe in self.network.recipes
         ]
         slots = [
             arrivals
@@ -263,7 +290,7 @@ class Clock:
         self._send(worker, Tick(self._committed, replace(window, arrivals=slots)))
 
     def _send(self, worker: str, message: Message) -> None:
-        self._outlet.send(worker_topic(self._outlet.run, worker), message)
+        self._outlet.send(worker_topic(self.run, worker), message)
 
     def _diagnosis(self, timeout: float) -> StalledError:
         since = self._watchdog.awake - timeout / 2
@@ -280,7 +307,12 @@ class Clock:
         )
 
     def _describe(self, worker: str) -> str:
-        names = [self._conductor.network.names[node] for node in self._placement[worker]]
-        if names == [worker]:
-            return f"node {worker}"
-        return f"worker {worker} (node{'s' * (len(names) > 1)} {first_few(names, 8)})"
+        return describe(worker, self._placement, self.network)
+
+
+def describe(worker: str, placement: Placement, network: Network) -> str:
+    names = [network.names[node] for node in placement.get(worker, ())]
+    if names == [worker]:
+        return f"node {worker}"
+    nodes = f" (node{'s' * (len(names) > 1)} {first_few(names, 8)})" if names else ""
+    return f"worker {worker}{nodes}"

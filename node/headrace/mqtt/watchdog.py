@@ -67,6 +67,10 @@ class Watchdog:
         self._moved = self.awake
         self._put_off(now, now - self._began)
 
+    def excuse(self) -> None:
+        """The wait so far does not count."""
+        self._moved = self.awake
+
     def note_answer(self, now: float, stamp: float) -> None:
         """Probes come no faster than the line brings their answers."""
         if stamp:

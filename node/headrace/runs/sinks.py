@@ -13,6 +13,7 @@ import orjson
 
 from headrace.core.outcomes import Outcomes
 from headrace.runs import files
+from headrace.runs.amending import record_scenario
 from headrace.runs.checkpoint import FILE as CHECKPOINT_FILE
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import (
@@ -29,6 +30,7 @@ from headrace.runs.files import (
 from headrace.runs.folder import Folder, folders_of
 from headrace.runs.reader import Run
 from headrace.scenario import Scenario
+from headrace.scenario.editions import every_edition
 
 _kept = itemgetter("stream", "tag", "born", "delivered", "at")
 _decode_rows = msgspec.json.Decoder(list[SlotRow]).decode
@@ -74,6 +76,9 @@ class Sink(Protocol):
 
     def write(self, progress: Progress) -> None: ...
 
+    def record(self, scenario: Scenario) -> None:
+        """Takes up a change to slots that are still to come. It outlives a power cut at once."""
+
     def store(self, checkpoint: Checkpoint) -> None: ...
 
     def end(self, manifest: Manifest, stranded: Sequence[Stranded]) -> None: ...
@@ -84,10 +89,16 @@ class FolderSink:
         self.manifest, self.origin = folder.manifest, Checkpoint.load(folder)
         self._folder = folder
         self._logs = files.log_files(scenario.model.nodes) if folder.manifest.logs else {}
-        self._growing = [files.RESULTS, files.SLOTS, *self._logs.values()]
-        self._growing += [files.PRICES] * scenario.model.is_priced
-        self._growing += [files.REFUSED] * (scenario.model.admission == "fair")
-        self._growing += [files.DROPPED] * scenario.model.may_lose
+        self._growing = self._growing_in(scenario)
+
+    def _growing_in(self, scenario: Scenario) -> list[str]:
+        editions = every_edition(scenario)
+        return [
+            *(files.RESULTS, files.SLOTS, *self._logs.values()),
+            *[files.PRICES] * scenario.model.is_priced,
+            *[files.REFUSED] * (scenario.model.admission == "fair"),
+            *[files.DROPPED] * any(edition.model.may_lose for edition in editions),
+        ]
 
     def rewind(self) -> None:
         folder, sizes = self._folder, self.origin.sizes
@@ -121,6 +132,11 @@ class FolderSink:
         # The rows go last, so that a reader finds the logs and results of each slot that has one.
         self._append(files.SLOTS, _row_lines(progress.rows))
 
+    def record(self, scenario: Scenario) -> None:
+        before, self._growing = self._growing, self._growing_in(scenario)
+        self._folder.cut({self._folder.growing(n): 0 for n in self._growing[len(before) :]})
+        record_scenario(self._folder, scenario)
+
     def store(self, checkpoint: Checkpoint) -> None:
         self._sync()
         sizes = {name: self._folder.size(name) for name in self._files()}
@@ -130,7 +146,7 @@ class FolderSink:
         self._sync()
         if manifest.ending == "stranded":
             self._folder.replace(files.STRANDED, files.json_lines(stranded))
-        self._folder.declare(manifest)
+        self._folder.declare(replace(manifest, plugins=self._folder.manifest.plugins))
 
     def _sync(self) -> None:
         """Comes before anything that vouches for the files."""
@@ -191,6 +207,9 @@ class MemorySink:
             self._prices.append(zlib.compress(orjson.dumps(list(map(tuple, progress.prices))), 1))
         if progress.counters:
             self._counters.append(zlib.compress(files.json_lines(progress.counters), 1))
+
+    def record(self, scenario: Scenario) -> None:
+        self.scenario = scenario
 
     def store(self, checkpoint: Checkpoint) -> None:
         """Nothing can resume it."""

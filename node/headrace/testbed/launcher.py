@@ -5,7 +5,7 @@ import logging
 import os
 import sys
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from pathlib import Path
 
@@ -74,10 +74,11 @@ def _make_room_for(workers: int, other_files: int) -> None:
 class Launcher:
     """Keeps the processes alive, and `processes.json` current."""
 
-    def __init__(self, children: Children, folder: Folder) -> None:
-        self._children, self._folder = children, folder
+    def __init__(self, children: Children, folder: Folder, nodes: Sequence[str]) -> None:
+        self._children, self._folder, self._nodes = children, folder, nodes
         self._broker: Child | None = None
-        self._workers: list[tuple[Child, list[str]]] = []
+        self._workers: dict[str, Child] = {}
+        self._recorded: Placement = {}
 
     async def start_broker(self, mosquitto: str | None, workers: int) -> Broker:
         """amqtt stands in for a Mosquitto that is missing, or that cannot start."""
@@ -123,23 +124,24 @@ class Launcher:
     def name_of(self, broker: Broker) -> str:
         return f"{_BROKER} (process {self._broker.process.pid})" if self._broker else broker.url
 
-    def start_workers(
-        self, run: str, broker: Broker, network: Network, placement: Placement
-    ) -> None:
+    def start_workers(self, run: str, broker: Broker, names: Iterable[str]) -> None:
         self._folder.remove(WORKER_STATE)  # what an earlier attempt at this run left
         command = [sys.executable, "-P", "-m", "headrace", "worker", "--quiet", f"--run={run}"]
         command += [f"--broker={broker.url}", f"--state={self._folder.path / WORKER_STATE}"]
         command += [f"--plugin={path}" for path in plugin_files()]
-        for name, nodes in placement.items():
-            label = f"node {name}" if name in network.index else name
-            child = self._children.start(label, [*command, f"--name={name}"], broker.environment())
-            self._workers.append((child, [network.names[node] for node in nodes]))
+        for name in names:
+            label, own = f"node {name}" if name in self._nodes else name, f"--name={name}"
+            self._workers[name] = self._children.start(label, [*command, own], broker.environment())
 
-    def supervise(self) -> None:
-        if self._children.revive():
-            self.record()
+    def supervise(self, placement: Placement) -> None:
+        if self._children.revive() or placement is not self._recorded:
+            self.record(placement)
 
-    def record(self) -> None:
-        workers = [{"pid": child.process.pid, "nodes": nodes} for child, nodes in self._workers]
+    def record(self, placement: Placement) -> None:
+        self._recorded = placement
+        workers = [
+            {"pid": child.process.pid, "nodes": [self._nodes[n] for n in placement.get(name, ())]}
+            for name, child in self._workers.items()
+        ]
         broker = self._broker and self._broker.process.pid
         self._folder.replace_json(files.PROCESSES, {"broker": broker, "workers": workers})

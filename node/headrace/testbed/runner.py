@@ -15,10 +15,11 @@ from headrace.mqtt.address import Broker
 from headrace.mqtt.background import LOOP_FILES, Background
 from headrace.mqtt.broker_check import Needs, check_broker, check_long_messages
 from headrace.mqtt.client import CONNECT_SECONDS, Client, Handler
-from headrace.mqtt.clock import Clock, StalledError, StuckError, Timing
+from headrace.mqtt.clock import StalledError, StuckError, Timing
 from headrace.mqtt.connection import TurnedAwayError
 from headrace.mqtt.placement import place
 from headrace.mqtt.protocol import CLOCK, PACKET_BYTES, Call, Hello, call_topic, clock_topic
+from headrace.mqtt.succession import Succession
 from headrace.mqtt.wire import LetterDecoder, OtherProtocolError, Outlet
 from headrace.runs import files
 from headrace.runs.folder import Folder
@@ -94,7 +95,7 @@ class MqttEngine:
     def __call__(self, conductor: Conductor, folder: Folder) -> None:
         try:
             with Children() as children:
-                launcher = Launcher(children, folder)
+                launcher = Launcher(children, folder, conductor.network.names)
                 Background(self._conduct(conductor, launcher, folder.path.name)).result()
         finally:
             folder.remove(files.PROCESSES)
@@ -122,6 +123,7 @@ class MqttEngine:
     async def _conduct(self, conductor: Conductor, launcher: Launcher, name: str) -> None:
         network, patience = conductor.network, 3 * self._timing.timeout
         placement = place(network, self._standing or local_workers(network, self.workers))
+        workers = self._standing or list(placement)
         needs = self._needs(placement, network)
         if broker := self._broker:
             packet_bytes = await check_broker(broker, needs, patience)
@@ -129,10 +131,10 @@ class MqttEngine:
             broker = await launcher.start_broker(self._mosquitto, len(placement))
             packet_bytes = PACKET_BYTES
         if not self._standing:
-            launcher.start_workers(self._run, broker, network, placement)
-        launcher.record()
+            launcher.start_workers(self._run, broker, placement)
+        launcher.record(placement)
         client = Client(broker)
-        clock = Clock(self._run, conductor, placement, client, self._timing, name, packet_bytes)
+        clock = Succession(self._run, conductor, workers, client, self._timing, name, packet_bytes)
 
         async def keep_time() -> None:
             supervised = 0.0
@@ -141,7 +143,7 @@ class MqttEngine:
                     now = time.monotonic()
                     if now > supervised + SUPERVISE_SECONDS:
                         supervised = now
-                        launcher.supervise()
+                        launcher.supervise(clock.placement)
                     clock.poll(now)
                     await asyncio.sleep(POLL_SECONDS)
             except StalledError as stall:

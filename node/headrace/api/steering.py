@@ -1,0 +1,211 @@
+"""Carries out what is asked of a running run: events, a silent worker's outage, and reloads.
+
+A change is made as a window is granted, holds from the slot after it, and is in the folder's
+scenario before anything follows from it. A reload first lets the network run empty, so no query
+meets two scenarios: readings are held, and scripted streams are paused. Nothing of that but the
+pause outlives a kill, and a resumed run ends the pause.
+"""
+
+import logging
+import os
+import signal
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+
+from headrace.core.errors import InputError
+from headrace.core.model import Event, event_of
+from headrace.engine.conductor import Conductor, Helm
+from headrace.engine.injections import outages, pauses
+from headrace.engine.resuming import plugins_to_record
+from headrace.live.feed import LiveFeed
+from headrace.policies.registry import node_code
+from headrace.runs.folder import Folder
+from headrace.runs.requests import Answer, Mailbox
+from headrace.runs.stopping import StopRequest
+from headrace.scenario import Scenario
+from headrace.scenario.editions import every_edition
+from headrace.scenario.revising import load_revision, revised, with_events
+from headrace.text import harmless
+
+log = logging.getLogger(__name__)
+
+Reply = Callable[[Answer], None]
+
+
+@dataclass
+class _Reload:
+    read: Callable[[], Scenario]
+    reply: Reply
+    new: Scenario | None = None
+    """Set once it has been found fit, and the run has been held for it."""
+    held_from: int = 0
+    deadline: float = 0.0
+    slot: int | None = None
+    """Set once it is recorded."""
+
+
+class Steering(Helm):
+    def __init__(
+        self,
+        scenario: Scenario,
+        folder: Folder,
+        stop: StopRequest,
+        timeout: float,
+        testbed: bool,
+        reread: Callable[[], Scenario] | None,
+    ) -> None:
+        self.scenario = scenario
+        """As it is recorded now."""
+        self.feed: LiveFeed | None = None
+        self.stop, self._folder, self._timeout = stop, folder, timeout
+        self._testbed, self._reread = testbed, reread or _no_file
+        self._mailbox, self._reloads = Mailbox(folder.path), deque[_Reload]()
+        self._absent: frozenset[str] = frozenset()
+        self._last_turn = max(scenario.turns, default=0)
+        """Of those that the run began or was resumed with. They are played before any is added."""
+        self._must_tidy = False
+
+    def tidy_up(self) -> None:
+        """For a resumed run: ends any pause or outage that the runner before us had begun."""
+        self._must_tidy = True
+
+    @contextmanager
+    def hearing_hangups(self) -> Iterator[None]:
+        """Meanwhile SIGHUP reloads a live run, unless its terminal has gone, which stops it."""
+        if not self.scenario.live or threading.current_thread() is not threading.main_thread():
+            yield
+            return
+
+        def hang_up(*_: object) -> None:
+            if had_terminal and not os.isatty(2):
+                signal.raise_signal(signal.SIGINT)
+            else:
+                self._reloads.append(_Reload(self._reread, lambda answer: None))
+
+        had_terminal, before = os.isatty(2), signal.signal(signal.SIGHUP, hang_up)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGHUP, before)
+
+    def heed(self) -> None:
+        self.stop.heed()
+
+    def steer(self, conductor: Conductor) -> None:
+        """Slots whose results may have been published are played again as they were."""
+        if self.feed and self.feed.is_replaying() and not conductor.is_draining:
+            return
+        for request, reply in self._mailbox.news():
+            if request.event:
+                reply(self._inject(conductor, event_of(*request.event)))
+            else:
+                read = partial(load_revision, request.scenario, self._folder.path)
+                self._reloads.append(_Reload(read, reply))
+        if conductor.granted > self._last_turn:
+            self._follow_absences(conductor)
+            if self._reloads:
+                self._pursue(self._reloads[0], conductor)
+
+    def _inject(self, conductor: Conductor, event: Event) -> Answer:
+        try:
+            _require_arrivals(conductor)
+            self._add(conductor, [replace(event, at=conductor.granted, by="hand")])
+        except InputError as error:
+            return Answer(None, str(error))
+        log.warning("An event was injected, from slot %s.", f"{conductor.granted:,}")
+        return Answer(conductor.granted)
+
+    def _follow_absences(self, conductor: Conductor) -> None:
+        if (self._must_tidy or conductor.absent != self._absent) and not conductor.is_draining:
+            events: list[Event] = [*outages(self.scenario, conductor.granted, conductor.absent)]
+            events += pauses(self.scenario, conductor.granted, False) if self._must_tidy else ()
+            self._absent, self._must_tidy = conductor.absent, False
+            self._add(conductor, events)
+
+    def _pursue(self, reload: _Reload, conductor: Conductor) -> None:
+        """Takes it as far as it can go now."""
+        try:
+            if reload.slot is not None:
+                if conductor.origin.slot >= reload.slot:
+                    self._conclude(reload, conductor, Answer(reload.slot))
+            elif reload.new is None:
+                self._hold(reload, conductor)
+            else:
+                self._record_once_empty(reload, reload.new, conductor)
+        except InputError as error:
+            self._conclude(reload, conductor, Answer(None, str(error)))
+
+    def _hold(self, reload: _Reload, conductor: Conductor) -> None:
+        _require_arrivals(conductor)
+        new = reload.read()
+        if (changed := revised(self.scenario, new, conductor.granted)) is self.scenario:
+            self._conclude(reload, conductor, Answer(None))
+            return
+        known = [code for own in every_edition(self.scenario) for code in node_code(own.model)]
+        for code in node_code(changed.model) if self._testbed else ():
+            if code not in known:
+                raise InputError(
+                    f"the new scenario: the run has not used the {code.name} {code.place}, so the "
+                    "workers that stand by may lack it. For that, stop the run and start another"
+                )
+        self._add(conductor, pauses(self.scenario, conductor.granted, True))
+        reload.new, reload.held_from = new, conductor.granted
+        reload.deadline = time.monotonic() + self._timeout
+        if self.feed:
+            self.feed.hold()
+
+    def _record_once_empty(self, reload: _Reload, new: Scenario, conductor: Conductor) -> None:
+        _require_arrivals(conductor)
+        slot = conductor.granted
+        is_empty = conductor.is_empty and conductor.committed >= reload.held_from
+        if is_empty and (not self.feed or self.feed.is_settled()):
+            changed = revised(self.scenario, new, slot)
+            changed = with_events(changed, pauses(changed, slot, False))
+            plugins = tuple(
+                dict.fromkeys(self._folder.manifest.plugins + plugins_to_record(changed))
+            )
+            self._folder.declare(replace(self._folder.manifest, plugins=plugins))
+            self._amend(conductor, changed)
+            reload.slot = slot
+        elif time.monotonic() > reload.deadline:
+            raise InputError(
+                "the new scenario: the queries under way have not all ended within the timeout of "
+                f"{self._timeout:g} s. A cut, a backlog or a policy that holds results back may "
+                "keep them. Try again once they flow"
+            )
+
+    def _conclude(self, reload: _Reload, conductor: Conductor, answer: Answer) -> None:
+        self._reloads.popleft()
+        if reload.new and self.feed:
+            self.feed.release()
+        if reload.new and answer.refusal and not conductor.is_draining:
+            self._add(conductor, pauses(self.scenario, conductor.granted, False))
+        if answer.refusal:
+            log.warning("Warning: the run goes on as it was. %s", harmless(answer.refusal))
+        elif answer.slot is None:
+            log.warning("Nothing to reload: the scenario is the same.")
+        else:
+            log.warning("Reloaded: the new scenario holds from slot %s.", f"{answer.slot:,}")
+        reload.reply(answer)
+
+    def _add(self, conductor: Conductor, events: Iterable[Event]) -> None:
+        if new := list(events):
+            self._amend(conductor, with_events(self.scenario, new))
+
+    def _amend(self, conductor: Conductor, scenario: Scenario) -> None:
+        conductor.amend(scenario)
+        self.scenario = scenario
+
+
+def _require_arrivals(conductor: Conductor) -> None:
+    if conductor.is_draining:
+        raise InputError("the run is ending, and takes no more changes")
+
+
+def _no_file() -> Scenario:
+    raise InputError("SIGHUP: this runner was given no file to read. Use `headrace runs reload`")

@@ -1,0 +1,95 @@
+"""Takes a checkpoint from one model to the next, at a turn.
+
+A snapshot counts in its model's grains and numbers its classes. Where those or the streams change,
+all that is physical is converted: packets, begun work and meters. What a policy remembers cannot
+be, as only the policy knows its meaning, so the policies start afresh.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TypeVar
+
+from msgspec import structs
+
+from headrace.core.errors import RunError
+from headrace.core.messages import Shipment
+from headrace.core.network import Network
+from headrace.core.window import JobKey, SavedTransit, Snapshot
+from headrace.policies.registry import build_group
+from headrace.runs.checkpoint import Checkpoint
+
+T = TypeVar("T")
+
+
+def starts_afresh(old: Network, new: Network) -> bool:
+    return (old.model.streams, old.grains, old.sites) != (new.model.streams, new.grains, new.sites)
+
+
+def carried_over(checkpoint: Checkpoint, old: Network, new: Network) -> Checkpoint:
+    """Streams change only while the network is empty, so each class that has a packet lasts."""
+    if checkpoint.backlog and old.model.streams != new.model.streams:
+        raise RunError(
+            f"slot {checkpoint.slot:,}: the network is not empty, as it was when the recorded run "
+            "was reloaded here. To change that scenario, remove its `earlier`."
+        )
+    fresh, conversion = build_group(new, range(len(new.names))).save(), _Conversion(old, new)
+    unused = (0,) * (len(new.recipes) - len(checkpoint.created))
+    created = (*checkpoint.created, *unused)
+    snapshots = {n: conversion.snapshot(own, fresh[n]) for n, own in checkpoint.snapshots.items()}
+    snapshots[new.dispatcher] = snapshots[new.dispatcher]._replace(next_tags=created)
+    return replace(checkpoint, snapshots=snapshots, created=created)
+
+
+class _Conversion:
+    def __init__(self, old: Network, new: Network) -> None:
+        self._old, self._new = old.grains, new.grains
+        self._has_same_streams = old.model.streams == new.model.streams
+        numbers = {kind.name: kind.number for kind in new.classes}
+        self._classes = {k.number: numbers[k.name] for k in old.classes if k.name in numbers}
+
+    def snapshot(self, saved: Snapshot, fresh: Snapshot) -> Snapshot:
+        meters = fresh._replace(
+            carried=[size * self._new.size / self._old.size for size in saved.carried],
+            worked=saved.worked * self._new.work / self._old.work,
+            drain_start=saved.drain_start,
+        )
+        if not self._has_same_streams:
+            return meters
+        return meters._replace(
+            queues=self._by_class(saved.queues),
+            x=self._by_class(saved.x),
+            y=saved.y,
+            voids=[(self._classes[number], blank) for number, blank in saved.voids],
+            transit=saved.transit and self._transit(saved.transit),
+            h=self._work(saved.h),
+            begun=saved.begun and self._job(saved.begun),
+            also_begun=list(map(self._job, saved.also_begun)),
+            jobs=saved.jobs,
+            urgencies=saved.urgencies,
+        )
+
+    def _by_class(self, held: Mapping[int, T]) -> dict[int, T]:
+        return {self._classes[number]: packets for number, packets in held.items() if packets}
+
+    def _transit(self, saved: SavedTransit) -> SavedTransit:
+        return saved._replace(
+            owed={pool: self._size(owed) for pool, owed in saved.owed.items()},
+            begun={pool: self._shipment(own) for pool, own in saved.begun.items()},
+            flying={slot: list(map(self._shipment, own)) for slot, own in saved.flying.items()},
+            ahead={
+                pool: [(self._shipment(own), self._size(behind)) for own, behind in waiting]
+                for pool, waiting in saved.ahead.items()
+            },
+        )
+
+    def _shipment(self, shipment: Shipment) -> Shipment:
+        return structs.replace(shipment, packet_class=self._classes[shipment.packet_class])
+
+    def _job(self, running: tuple[JobKey, int]) -> tuple[JobKey, int]:
+        return running[0], self._work(running[1])
+
+    def _size(self, grains: int) -> int:
+        return grains * self._new.size // self._old.size
+
+    def _work(self, grains: int) -> int:
+        return grains * self._new.work // self._old.work

@@ -1,0 +1,132 @@
+"""A run as a succession of terms, each with one model, one placement and one `Clock`.
+
+A term begins at the conductor's latest checkpoint, and plays the windows since then again. That one
+step serves a turn of the scenario, a live run's worker that falls silent, and one that comes back.
+Workers drop earlier terms, and what they say in those is ignored. It does no I/O of its own, and
+time is passed in.
+"""
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import replace
+from math import inf
+
+from headrace.core.errors import OutageError, PeerError
+from headrace.core.window import Window
+from headrace.engine.conductor import Conductor
+from headrace.mqtt.attendance import Attendance
+from headrace.mqtt.clock import Clock, Timing, describe
+from headrace.mqtt.placement import Placement, place
+from headrace.mqtt.protocol import PACKET_BYTES, Alive, Call, clock_topic, in_term
+from headrace.mqtt.wire import LetterDecoder, Transport
+
+log = logging.getLogger(__name__)
+
+
+class Succession:
+    def __init__(
+        self,
+        run: str,
+        conductor: Conductor,
+        workers: Collection[str],
+        transport: Transport,
+        timing: Timing,
+        name: str = "",
+        packet_bytes: int = PACKET_BYTES,
+    ) -> None:
+        """`run` is the token in the run's topics, and `name` is what workers call it in print."""
+        self._run, self._conductor, self._workers = run, conductor, workers
+        self._transport, self._timing = transport, timing
+        self._name, self._packet_bytes = name, packet_bytes
+        self._decoder, self._attendance = LetterDecoder(), Attendance(workers)
+        self._home = self.placement = place(conductor.network, workers)
+        self._silent = self._attendance.silent
+        self._term = self._setbacks = 0
+        """The second counts the terms that were given up since the run last got any further."""
+        self._furthest = conductor.committed
+        self._clock = self._new_clock(())
+        transport.subscribe([clock_topic(run)])
+
+    def receive(self, topic: str, payload: bytes, now: float) -> None:
+        try:
+            run, worker, message = self._decoder.decode(topic, payload) or ("", None, Alive())
+            self._attendance.hear(worker)
+            if worker is None or (isinstance(message, Alive) and worker in self.placement):
+                self._clock.note_data(worker, now)
+            elif run == self._clock.run:
+                self._clock.receive(worker, message, now)
+        except PeerError as error:
+            log.warning("Dropped a message on %.200r: %s", topic, error)
+        except OutageError as outage:  # a worker has lost its recovery log
+            if not self._conductor.scenario.live or self._is_set_back():
+                raise
+            self._give_up_term(f"{outage}. The nodes go on", now)
+        self._follow_turn(now)
+
+    def poll(self, now: float) -> None:
+        """To be called often. Raises `StalledError` when the timeout has passed."""
+        if self._conductor.scenario.live and (self._term or self._clock.is_ready):
+            self._attend(now)
+        self._clock.poll(now, is_excused=self._attendance.has_doubts)
+
+    def stop(self) -> None:
+        self._clock.stop()
+
+    def _follow_turn(self, now: float) -> None:
+        if self._conductor.network is not self._clock.network and not self._conductor.finished:
+            self._begin_term(now)
+
+    def _attend(self, now: float) -> None:
+        """The patience doubles with each setback, or a slot that outlasts it would never end."""
+        patience = self._after() * 2 ** (self._setbacks * self._is_set_back())
+        if self._attendance.call_is_due(now, patience):
+            self._clock.tell_all(Call())
+        if (silent := self._attendance.silent) == self._silent:
+            return
+        gone, back, self._silent = silent - self._silent, self._silent - silent, silent
+        conductor, before = self._conductor, self.placement
+        self.placement = self._placement_without(silent)
+        live = conductor.scenario.live
+        if is_down := live is not None and live.on_silence.then == "down":
+            nodes = (node for worker in silent for node in self._home.get(worker, ()))
+            conductor.absent = frozenset(conductor.network.names[node] for node in nodes)
+        for worker in sorted(back):
+            log.warning("%s is back.", describe(worker, self.placement, conductor.network))
+        if lost := sorted(gone.intersection(before)):
+            names = "; ".join(describe(worker, before, conductor.network) for worker in lost)
+            fate = "are down until it returns. They go on" if is_down else "go on"
+            news = f"{names}: no answer for {patience:g} s. Its nodes {fate} at the other workers,"
+            self._give_up_term(news, now)
+        elif self.placement != before:
+            self._begin_term(now)
+
+    def _placement_without(self, silent: Collection[str]) -> Placement:
+        if self._home.keys().isdisjoint(silent):
+            return self._home
+        return place(self._conductor.network, [w for w in self._workers if w not in silent])
+
+    def _after(self) -> float:
+        live = self._conductor.scenario.live
+        return (live and live.on_silence.after) or self._timing.timeout
+
+    def _is_set_back(self) -> bool:
+        return self._setbacks > 0 and self._conductor.committed == self._furthest
+
+    def _give_up_term(self, news: str, now: float) -> None:
+        log.warning("Warning: %s from slot %s.", news, f"{self._conductor.origin.slot:,}")
+        self._setbacks = self._setbacks * self._is_set_back() + 1
+        self._furthest = self._conductor.committed
+        self._begin_term(now)
+
+    def _begin_term(self, now: float) -> None:
+        self._term += 1
+        self._clock = self._new_clock(self._clock.since_checkpoint())
+        self._clock.set_up_all(now)
+
+    def _new_clock(self, again: Sequence[Window]) -> Clock:
+        """Real work is done again from the checkpoint, so that is never half a patience old."""
+        timing, live = self._timing, self._conductor.scenario.live
+        slots = self._after() / 2 / live.pace if live and live.pace else inf
+        timing = replace(timing, snapshot_every=max(1, int(min(timing.snapshot_every, slots))))
+        run, ways = in_term(self._run, self._term), (self._name, self._packet_bytes)
+        return Clock(run, self._conductor, self.placement, self._transport, timing, *ways, again)
