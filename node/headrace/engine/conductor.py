@@ -21,10 +21,12 @@ from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.books import SlotBooks
 from headrace.engine.carrying_over import carried_over, starts_afresh
 from headrace.engine.feeds import Feed, WindowCutter
+from headrace.engine.holdups import Holdups
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import Ending, Stranded
 from headrace.runs.meters import meter_line, reading_slots
 from headrace.runs.network_state import stranded_queries
+from headrace.runs.operation_times import with_times
 from headrace.runs.sinks import Progress, Sink
 from headrace.scenario import Scenario
 
@@ -45,7 +47,7 @@ class Helm:
     """What may stop or change a run from outside. This one leaves it alone."""
 
     def heed(self) -> None:
-        """Is called whenever an engine asks for a window, and may raise."""
+        """Is called whenever an engine asks for a window or waits, and may raise."""
 
     def steer(self, conductor: "Conductor") -> None:
         """Is called as a window is granted, and may `amend` the slots after it."""
@@ -74,7 +76,7 @@ class Conductor:
         self.absent: frozenset[str] = frozenset()
         """Set by the engine: the nodes that are to be down, as their worker is silent."""
         self._sink, self._feed, self._observers = sink, feed, list(observers)
-        self._helm = helm or Helm()
+        self.helm, self.holdups = helm or Helm(), Holdups(scenario)
         self._turns = self._turns_after(origin.slot)
         self._news: Scenario | None = None
         """A change that the observers have not been told of."""
@@ -85,7 +87,7 @@ class Conductor:
         """The cutter's `flood`, once the run has reached it."""
         self._readings = reading_slots(scenario) if origin.drain_start is None else []
         """The slots at whose start the meters are read. None are left once arrivals have ended."""
-        self._backlog = origin.backlog
+        self._backlog, self._operations = origin.backlog, origin.operations
         self._ending: Ending | None = None
         self._began: float | None = None
         self._seconds_before = origin.seconds
@@ -104,14 +106,14 @@ class Conductor:
         """
         self._began = self._began or time.perf_counter()
         length = max(1, min(length, WINDOW_NODE_SLOTS // (nodes or len(self.network.names))))
-        self._helm.heed()
+        self.helm.heed()
         if self._turns:
             length = min(length, self._turns[0] - self.granted)
         if not (slots := self._cutter.cut(length)):
             return None
         start, self.granted = self.granted, self.granted + len(slots)
         self.is_draining = slots[-1] is None
-        self._helm.steer(self)
+        self.helm.steer(self)
         spacing = max(snapshot_every, self._backlog // PACKETS_PER_SLOT_SAVED)
         is_due = self._ending == "stranded" or self.granted >= self._last_snapshot + spacing
         if snapshot := self._sink.asks_for_checkpoint() or is_due or self._is_turn(self.granted):
@@ -164,7 +166,7 @@ class Conductor:
             slot, tally = window.start + len(books.rows), tallies[len(books.rows)]
             books.enter(slot, (), tally)
             self._ending = self._ending_after(slot, tally)
-        rows = books.rows
+        rows, self._operations = books.rows, with_times(self._operations, reports)
         self._backlog = rows[-1].backlog if rows else self._backlog
 
         names = self.network.names
@@ -257,6 +259,7 @@ class Conductor:
             whole=sorted(books.whole),
             backlog=self._backlog,
             arrived=books.arrived,
+            operations=self._operations,
         )
         if self._is_turn(slot):
             self._turn(checkpoint)
@@ -283,6 +286,7 @@ class Conductor:
             slots=self._drain_start,
             seconds=self._seconds(),
             unborn=self._unborn,
+            operations=self._operations,
         )
         self._sink.end(ended, stranded)
         self.finished = True

@@ -10,6 +10,7 @@ from headrace.core import limits
 from headrace.core.reporting import Reporter, Solo
 from headrace.engine.conductor import Conductor, Observer
 from headrace.engine.feeds import ScriptedFeed
+from headrace.engine.holdups import look_out
 from headrace.policies.registry import build_group
 from headrace.runs.sinks import Sink
 from headrace.scenario import Scenario
@@ -36,6 +37,7 @@ class Simulation:
         self.group = build_group(conductor.network, range(len(conductor.network.names)))
         if conductor.origin.slot:
             self.group.restore(conductor.origin.slot, conductor.origin.snapshots)
+        look_out(self.group, conductor.holdups, conductor.helm.heed)
         self._solo = Solo(self.group)
         self._reporter = Reporter(self.group, conductor.logs, conductor.only_busy)
 
@@ -64,14 +66,18 @@ class Simulation:
         if window.snapshot:
             self._next_snapshot = time.monotonic() + SNAPSHOT_SECONDS
             if conductor.network is not group.network:
+                group.close()
                 self._make_nodes()
         return True
 
     def run(self) -> None:
         may_stride = not (self._conductor.logs or self._conductor.scenario.live)
-        while not self.finished:
-            if not self.step(SPARSE_WINDOW if may_stride and self._is_sparse else WINDOW):
-                time.sleep(IDLE_SECONDS)
+        try:
+            while not self.finished:
+                if not self.step(SPARSE_WINDOW if may_stride and self._is_sparse else WINDOW):
+                    time.sleep(IDLE_SECONDS)
+        finally:
+            self.group.close()
 
 
 @contextmanager

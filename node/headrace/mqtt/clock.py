@@ -159,6 +159,7 @@ class Clock:
         self._heard[worker] = self._watchdog.awake
         match message:
             case Busy():
+                self._conductor.holdups.note(*message)
                 self._watchdog.note_progress(now)
             case Missed():
                 self._watchdog.note_loss(now)

@@ -10,7 +10,7 @@ from pathlib import Path
 from headrace.core.errors import InputError, PeerError
 from headrace.core.messages import Ended
 from headrace.core.values import Value, pack, unpack, untyped
-from headrace.core.window import Snapshot
+from headrace.core.window import OperationTime, Snapshot
 from headrace.runs import files
 from headrace.runs.folder import Folder
 from headrace.runs.parts import CHECKPOINT, FolderPart
@@ -46,6 +46,7 @@ class Checkpoint:
     backlog: int = 0
     arrived: Mapping[tuple[int, int], Sequence[Ended]] = field(default_factory=dict)
     """For this and `whole`, see `SlotBooks`."""
+    operations: Sequence[OperationTime] = ()
 
     def encoded(self) -> bytes:
         body = pack(self)

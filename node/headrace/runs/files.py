@@ -13,6 +13,7 @@ import orjson
 from headrace.core.errors import InputError, file_errors
 from headrace.core.messages import Loss
 from headrace.core.values import Value
+from headrace.core.window import OperationTime
 from headrace.text import file_name, harmless
 
 FORMAT = 5
@@ -77,6 +78,8 @@ class Manifest:
     """The packets that the next slot would have brought, if those alone ended the run."""
     has_packages: bool = False
     """Whether `plugins` covers installed packages. Earlier releases recorded only files."""
+    operations: Sequence[OperationTime] = ()
+    """Once it has ended: what its plug-in operations took by the wall clock."""
 
 
 class SlotRow(NamedTuple):
