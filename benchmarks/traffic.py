@@ -30,7 +30,8 @@ from headrace.core.rounds import rounds
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.clock import Timing
-from headrace.mqtt.placement import contacts, place
+from headrace.mqtt.contacts import contacts
+from headrace.mqtt.placement import place
 from headrace.testbed.launcher import local_workers
 
 COUNTERS = {

@@ -24,8 +24,8 @@ from headrace.core.reporting import Reporter
 from headrace.core.rounds import rounds
 from headrace.core.values import pack
 from headrace.core.window import Arrivals, RawRecord, Report, Window
+from headrace.mqtt.contacts import contacts
 from headrace.mqtt.inbox import HORIZON, Inbox
-from headrace.mqtt.placement import contacts
 from headrace.mqtt.protocol import (
     Again,
     Busy,

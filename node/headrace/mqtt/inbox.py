@@ -9,7 +9,7 @@ from headrace.core.errors import PeerError
 from headrace.core.messages import SILENCE, Parcel
 from headrace.core.network import Network
 from headrace.core.values import unpack
-from headrace.mqtt.placement import Contacts
+from headrace.mqtt.contacts import Contacts
 from headrace.mqtt.protocol import Frame
 
 HORIZON = 1000

@@ -1,63 +1,97 @@
-"""Which worker hosts which nodes, and whose frames each of them therefore needs."""
+"""Which worker hosts which nodes: the sites apart, and otherwise neighbours together."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from itertools import accumulate
+from typing import NamedTuple
 
 from headrace.core.network import Network
-from headrace.core.rounds import Border, Round
+from headrace.core.operations import OPERATIONS
 
 Placement = Mapping[str, Sequence[int]]
 
-
-@dataclass(frozen=True)
-class Contacts:
-    """One worker's part in one round."""
-
-    round: Round
-    senders: Mapping[str, Border]
-    """The workers whose frames it needs."""
-    readers: frozenset[str]
-    """The workers that need its frame."""
-    speakers: Sequence[int]
-    """Its nodes that those hear."""
+_REAL_WORK = 1000
 
 
 def place(network: Network, workers: Collection[str]) -> Placement:
-    """A worker named after a node hosts it. The rest are spread evenly, idle workers first."""
+    """A worker named after a node hosts it. The other sites are spread by their cores, and the
+    other nodes by their number, idle workers first."""
     placement = {name: [network.index[name]] for name in sorted(workers) if name in network.index}
     rest = [node for node, name in enumerate(network.names) if name not in placement]
-    takers = sorted(workers, key=lambda name: (name in placement, len(name), name))[: len(rest)]
-    for name, nodes in zip(takers, _split(network, rest, len(takers)), strict=False):
+    loads = _loads(network)
+    held = {name: loads.get(network.index.get(name, -1), 0) for name in workers}
+    takers = sorted(workers, key=lambda name: (name in placement, held[name], len(name), name))
+    takers = takers[: len(rest)]
+    parts = _split(network, loads, rest, [held[name] for name in takers])
+    for name, nodes in zip(takers, parts, strict=True):
         placement[name] = sorted([*placement.get(name, []), *nodes])
     return placement
 
 
-def contacts(network: Network, placement: Placement, me: str, step: Round) -> Contacts:
-    home = {node: name for name, nodes in placement.items() for node in nodes}
-    speakers: dict[str, set[int]] = {name: set() for name in placement}
-    inward: dict[str, set[tuple[int, int]]] = {}
-    readers = set()
-    for speaker, worker in home.items():
-        for listener in step.audience(network, speaker):
-            if home[listener] != worker:
-                speakers[worker].add(speaker)
-                if worker == me:
-                    readers.add(home[listener])
-                elif home[listener] == me:
-                    inward.setdefault(worker, set()).add((speaker, listener))
-    senders = {peer: Border(speakers[peer], inward[peer]) for peer in sorted(inward)}
-    return Contacts(step, senders, frozenset(readers), sorted(speakers[me]))
+def _loads(network: Network) -> dict[int, int]:
+    """By site: its cores, which count for far more if it may run a plug-in's operation."""
+    working = {
+        site
+        for stream, sites in zip(network.model.streams, network.sites, strict=True)
+        for stage in stream.stages()
+        if stage.formula is None and stage.operation not in OPERATIONS
+        for site in sites
+        if stage.at is None or network.names[site] in stage.at
+    }
+    return {n: network.cores[n] * (_REAL_WORK if n in working else 1) for n in network.all_sites}
 
 
-def _split(network: Network, nodes: list[int], parts: int) -> list[list[int]]:
-    """Equal parts that keep neighbours together: halves by distance from one far end, repeated."""
-    if parts <= 1:
-        return [nodes]
-    far_end = _by_distance(network, nodes, nodes[0])[-1]
-    ordered = _by_distance(network, nodes, far_end)
-    near = parts // 2
-    cut = len(nodes) * near // parts
-    return _split(network, ordered[:cut], near) + _split(network, ordered[cut:], parts - near)
+def _split(
+    network: Network, loads: Mapping[int, int], nodes: list[int], held: Sequence[int]
+) -> list[list[int]]:
+    """A part for each worker, which has the load in `held` already. It halves them again and again
+    by the distance from one end, or from a site if that is fairer or cuts fewer links."""
+    if len(held) <= 1 or not nodes:
+        return [nodes for _ in held]
+    near, far = held[: len(held) // 2], held[len(held) // 2 :]
+    ordered = _by_distance(network, nodes, _by_distance(network, nodes, nodes[0])[-1])
+    sites = [node for node in ordered if node in loads]
+    orders = [ordered, *(_by_distance(network, nodes, site) for site in sites[:1] + sites[1:][-1:])]
+
+    def badness(halves: _Halves) -> tuple[float, int]:
+        inside = set(halves.far)
+        cut = sum(other in inside for node in halves.near for other, _ in network.adjacency[node])
+        return halves.peak, cut
+
+    best = min((_halve(order, loads, near, far) for order in orders), key=badness)
+    return _split(network, loads, best.near, near) + _split(network, loads, best.far, far)
+
+
+class _Halves(NamedTuple):
+    near: list[int]
+    far: list[int]
+    peak: float
+    """The mean load of a worker, in the half where that is higher."""
+
+
+def _halve(
+    ordered: list[int], loads: Mapping[int, int], near: Sequence[int], far: Sequence[int]
+) -> _Halves:
+    """The first sites and the first other nodes are for the `near` workers. No worker is to have
+    two sites while another has none."""
+    sites, share = (
+        [n for n in ordered if n in loads],
+        len(ordered) * len(near) // len([*near, *far]),
+    )
+    sums = [0, *accumulate(loads[site] for site in sites)]
+    natural = sum(node in loads for node in ordered[:share])
+
+    def peak(count: int) -> float:
+        if len(sites) <= near.count(0) + far.count(0):
+            return 0  # each has a worker to itself
+        ours, theirs = sum(near) + sums[count], sum(far) + sums[-1] - sums[count]
+        return max(ours / len(near), theirs / len(far))
+
+    least, most = sorted([near.count(0), len(sites) - far.count(0)])
+    counts = range(max(0, least), min(len(sites), most) + 1)
+    count = min(counts, key=lambda count: (peak(count), abs(count - natural)))
+    taken = {*sites[:count], *[n for n in ordered if n not in loads][: max(0, share - count)]}
+    halves = [n for n in ordered if n in taken], [n for n in ordered if n not in taken]
+    return _Halves(*halves, peak(count))
 
 
 def _by_distance(network: Network, nodes: list[int], start: int) -> list[int]:
