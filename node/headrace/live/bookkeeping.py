@@ -20,6 +20,7 @@ from headrace.runs.digest import ChainedDigest, Digest
 from headrace.runs.files import Manifest, Stranded
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
+from headrace.runs.references import written
 from headrace.runs.sinks import FolderSink, Progress
 from headrace.runs.statistics import summarize, summary_of
 from headrace.runs.summary import Summary
@@ -84,7 +85,8 @@ class Bookkeeper:
             for row in rows:
                 sums.add_births(row.slot, self._births.popleft())
             sums.add_rows(progress.rows)
-            sums.add_results(progress.results)
+            # The first failure is kept as the file has it, and its outputs may be bytes.
+            sums.add_results([written(own) if "error" in own else own for own in progress.results])
             sums.add_refusals(progress.refusals)
             sums.add_drops(progress.drops)
             sums.add_prices(progress.prices)

@@ -3,22 +3,30 @@
 import asyncio
 import logging
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NoReturn
+
+import orjson
 
 from headrace.core.errors import RunError
 from headrace.core.formulas import Formula, holds
+from headrace.core.values import pack
 from headrace.live.notices import Tenfold
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import ignore
 from headrace.mqtt.confirming_client import ConfirmingClient
 from headrace.mqtt.rejections import DENIALS, TOO_LARGE
+from headrace.runs.byte_store import with_bytes
+from headrace.runs.parts import FolderPart
+from headrace.runs.references import MARK, references_in
 from headrace.scenario import Scenario
 from headrace.scenario.live_keys import Publish
 from headrace.text import counted, harmless, quoted
 
 log = logging.getLogger(__name__)
 
+HELD_BYTES = 2**21
+"""No more payloads are made until the broker has taken those that come to so much."""
 _LIKELY_REMEDY = "Its log may say why. It must let this account write there, at that size and QoS 1"
 
 
@@ -76,11 +84,21 @@ class Publisher:
         finally:
             warning.cancel()
 
-    async def deliver(self, messages: Sequence[tuple[str, bytes]]) -> None:
+    async def deliver(self, messages: Iterable[tuple[str, bytes]]) -> None:
         """Each is a topic and a payload. Raises `RunError` unless the broker takes them all.
 
         It waits for as long as the broker is away or busy.
         """
+        batch, size = [], 0
+        for topic, payload in messages:
+            batch.append((topic, payload))
+            if (size := size + len(payload)) >= HELD_BYTES:
+                await self._deliver(batch)
+                batch, size = [], 0
+        if batch:
+            await self._deliver(batch)
+
+    async def _deliver(self, messages: Sequence[tuple[str, bytes]]) -> None:
         if rejection := await self._client.deliver(messages):
             topic, size, reason = rejection
             remedy = DENIALS.get(reason, _LIKELY_REMEDY)
@@ -102,6 +120,14 @@ class Publisher:
             )
 
 
-def stamped_line(line: bytes, time: str) -> bytes:
-    """A line of `results.jsonl`, with the wall-clock time as its last field."""
+def payload_of(line: bytes, time: str, part: FolderPart) -> bytes:
+    """A line of that part's `results.jsonl`, with the wall-clock time as its last field.
+
+    A value that is bytes goes alone. JSON has none, so a line with other bytes goes as msgpack.
+    """
+    if MARK.encode() in line:
+        result = with_bytes(lambda: [part], written := orjson.loads(line))
+        if isinstance(result["value"], bytes):
+            return result["value"]
+        return (pack if references_in(written) else orjson.dumps)({**result, "time": time})
     return b'%s,"time":"%s"}' % (line.rstrip().removesuffix(b"}"), time.encode())

@@ -23,7 +23,7 @@ from headrace.core.errors import OutageError, RunError, file_errors
 from headrace.live.durable_client import DurableClient
 from headrace.live.events import Answered, Leaving
 from headrace.live.intake import Intake
-from headrace.live.publishing import Outlets, Publisher, stamped_line
+from headrace.live.publishing import Outlets, Publisher, payload_of
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
 from headrace.mqtt.client import CONNECT_SECONDS
@@ -159,10 +159,14 @@ class Relay:
             if not lines and finishing:
                 return
             if has_news := bool(lines or refusals or drops):
-                await self._pass(lines, refusals, drops)
+                await self._pass(
+                    _part_at(parts, files.RESULTS, passed.offset), lines, refusals, drops
+                )
             await asyncio.sleep(0 if has_news else POLL_SECONDS)
 
-    async def _pass(self, lines: list[bytes], refusals: list[bytes], drops: list[bytes]) -> None:
+    async def _pass(
+        self, part: FolderPart, lines: list[bytes], refusals: list[bytes], drops: list[bytes]
+    ) -> None:
         """The time is logged before it is sent, so that a repeat after a crash has the same."""
         gate, results = self._intake.gate, _parsed(self._folder.path / files.RESULTS, lines)
         end = gate.passed.offset + sum(map(len, lines))
@@ -172,9 +176,11 @@ class Relay:
             now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
             self._intake.commit(replace(gate.passed, stamped=end, time=now))
         before, routed = gate.passed, zip(topics, lines, strict=True)
-        if messages := [(to, stamped_line(line, before.time)) for to, line in routed if to]:
+        if messages := [(to, line) for to, line in routed if to]:
             self._intake.sync_all()
-            await self._publisher.deliver(messages)
+            await self._publisher.deliver(
+                (to, payload_of(line, before.time, part)) for to, line in messages
+            )
         others = _parsed(self._folder.path / files.REFUSED, refusals)
         others += _parsed(self._folder.path / files.DROPPED, drops)
         delivered, unanswered = (
@@ -215,9 +221,13 @@ def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:
     raise RunError(f"{path}: the file is not as the run wrote it")
 
 
+def _part_at(parts: Sequence[FolderPart], name: str, offset: int) -> FolderPart:
+    return next(part for part in reversed(parts) if part.start.offsets.get(name, 0) <= offset)
+
+
 def _lines_from(parts: Sequence[FolderPart], name: str, offset: int, end: int = 0) -> list[bytes]:
     """Some whole lines. They stop at `end`, if that lies ahead. Offsets count in all parts."""
-    part = next(part for part in reversed(parts) if part.start.offsets.get(name, 0) <= offset)
+    part = _part_at(parts, name, offset)
     if not (path := part.path / name).exists():
         return []
     with file_errors(path, kind=RunError), path.open("rb") as file:

@@ -6,15 +6,17 @@ never trusted for its name alone.
 """
 
 import os
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from headrace.core import limits
 from headrace.core.errors import InputError, RunError, file_errors
+from headrace.core.values import Value
 from headrace.runs import files
 from headrace.runs.folder import Folder, folders_of
-from headrace.runs.references import Reference
+from headrace.runs.parts import FolderPart
+from headrace.runs.references import Reference, resolved
 
 
 def stored(home: Path, reference: Reference) -> bytes:
@@ -25,6 +27,20 @@ def stored(home: Path, reference: Reference) -> bytes:
     if Reference.to(content) != reference:
         raise InputError(f"{path}: the file is not as the run wrote it")
     return content
+
+
+def with_bytes(parts: Callable[[], Sequence[FolderPart]], value: Value) -> Value:
+    """A value or a line of the run that has these parts, with the bytes that it refers to."""
+
+    def fetch(reference: Reference) -> bytes:
+        homes = [part.path for part in parts()]
+        having = (home for home in homes if (home / files.BYTES / reference.sha256).exists())
+        return stored(next(having, homes[-1]), reference)
+
+    try:
+        return resolved(value, fetch)
+    except (ValueError, RecursionError):
+        raise InputError(f"{parts()[0].path}: no run writes the value {value!r:.120}") from None
 
 
 class ByteStore:

@@ -23,9 +23,6 @@ class Reference(NamedTuple):
     def to(cls, content: bytes) -> "Reference":
         return cls(len(content), hashlib.sha256(content).hexdigest())
 
-    def __str__(self) -> str:
-        return f"<{self.size:,} byte{'s' * (self.size != 1)}, sha256 {self.sha256[:12]}>"
-
 
 def written(value: Value, keep: Callable[[bytes], Reference] = Reference.to) -> Value:
     """As a line has it. `keep` is given each string of bytes."""
