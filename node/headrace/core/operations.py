@@ -18,6 +18,8 @@ class Operation(ABC):
     """A plug-in operation. It must be pure, since recovery may apply it twice to one set."""
 
     name: ClassVar[str]
+    thread_safe: ClassVar[bool] = False
+    """Whether all threads may call one instance. Otherwise each makes its own."""
 
     @abstractmethod
     def __call__(self, inputs: Inputs) -> object:
@@ -49,7 +51,18 @@ def _arithmetic(combine: Callable[[Value, Value], Value]) -> Callable[[Inputs], 
 def _concat(inputs: Inputs) -> object:
     if any(isinstance(value, tuple) for value in inputs.values()):
         return [x for v in inputs.values() for x in (v if isinstance(v, tuple) else [v])]
+    if all(isinstance(value, bytes) for value in inputs.values()):
+        return b"".join(inputs.values())
+    for name, value in inputs.items():
+        if _has_bytes(value):
+            raise TypeError(f"{name} has bytes, which join only other bytes or a list")
     return "".join(map(str, inputs.values()))
+
+
+def _has_bytes(value: Value) -> bool:
+    if isinstance(value, dict | tuple):
+        return any(map(_has_bytes, value.values() if isinstance(value, dict) else value))
+    return isinstance(value, bytes)
 
 
 _sum = _arithmetic(operator.add)
