@@ -53,7 +53,7 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def own_registry(monkeypatch):
     """A plug-in that one test loads is unknown to the next."""
-    for table in ("_policies", "_operations", "_schedulers", "_files"):
+    for table in ("_policies", "_operations", "_schedulers", "_decoders", "_files"):
         monkeypatch.setattr(registry, table, dict(getattr(registry, table)))
 
 

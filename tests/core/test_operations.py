@@ -36,6 +36,10 @@ def ending(stages, first, second):
         ("or", 1, 0, True),
         ("concat", "x", 2, "x2"),
         ("concat", (1, 2), 3, (1, 2, 3)),
+        ("concat", b"\xff", b"\0", b"\xff\0"),
+        ("concat", (1,), b"\xff", (1, b"\xff")),
+        ("min", b"b", b"ab", b"ab"),
+        ("join", b"\xff", 1, {"a": b"\xff", "b": 1}),
         ("join", 1, "y", {"a": 1, "b": "y"}),
     ],
 )
@@ -52,6 +56,19 @@ def test_operands_are_taken_in_the_order_written(operation, a, b, value):
 )
 def test_a_failure_becomes_the_error_of_its_query(a, b, cause):
     assert output("product", a, b) == (None, f"product: {cause}")
+
+
+@pytest.mark.parametrize(
+    ("a", "b", "cause"),
+    [
+        ("x", b"y", "b has bytes, which join only other bytes or a list"),
+        ({"frame": (b"y",)}, "x", "a has bytes, which join only other bytes or a list"),
+        (bytes(2**20), b"y", "1,048,577 bytes are more than the 1,048,576 of a value"),
+    ],
+    ids=["text", "record", "long"],
+)
+def test_concat_neither_makes_text_of_bytes_nor_too_many_of_them(a, b, cause):
+    assert output("concat", a, b) == (None, f"concat: {cause}")
 
 
 @pytest.mark.parametrize("operation", ["and", "or"])

@@ -1,9 +1,9 @@
 """What a packet may carry, and how our data travels as msgpack.
 
 Every datum passes through `plain` as it enters a run or leaves an operation, and becomes data that
-msgpack and JSON both keep exactly. So a value is the same whether it crossed a broker or was handed
-over in memory. msgspec checks types on arrival, but would make lists of the arrays in a user's
-value. They must come back as the tuples that they were, so the msgpack package reads the bytes.
+msgpack and the run folder both keep exactly. So a value is the same whether it crossed a broker or
+was handed over in memory. msgspec checks types on arrival, but would make lists of the arrays in a
+user's value. They must come back as the tuples that they were, so the msgpack package reads them.
 """
 
 from collections.abc import Mapping
@@ -17,7 +17,7 @@ from headrace.core import limits
 from headrace.core.errors import PeerError, PolicyError
 
 Value = Any
-"""None, a bool, a 64-bit int, a finite float, text, or a tuple or text-keyed dict of values."""
+"""None, a bool, a 64-bit int, a finite float, text, bytes, a tuple or a text-keyed dict."""
 
 _LEAST, _MOST = -(2**63), 2**63 - 1
 _SWITCH = {"on": True, "off": False}
@@ -45,6 +45,10 @@ def plain(value: object, depth: int = 0) -> Value:
         return value.encode().decode()  # a lone surrogate raises UnicodeError, a ValueError
     if depth >= limits.VALUE_DEPTH:
         raise ValueError(f"the value is nested more than {limits.VALUE_DEPTH} deep")
+    if isinstance(value, bytes | bytearray | memoryview):  # a level deep, as is their reference
+        if (size := memoryview(value).nbytes) > limits.VALUE_BYTES:
+            raise ValueError(f"{size:,} bytes are more than the {limits.VALUE_BYTES:,} of a value")
+        return value if type(value) is bytes else memoryview(value).tobytes()
     if isinstance(value, list | tuple):
         return tuple([plain(item, depth + 1) for item in value])
     if isinstance(value, Mapping) and not [key for key in value if not isinstance(key, str)]:

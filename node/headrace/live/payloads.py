@@ -8,6 +8,7 @@ import orjson
 
 from headrace.core import limits
 from headrace.core.values import Value, as_flag, plain
+from headrace.runs.references import Reference, written
 from headrace.scenario.data.cells import (
     Style,
     accepted_measure,
@@ -26,7 +27,8 @@ from headrace.scenario.sources import TopicSource, key_names
 from headrace.text import quoted
 
 KEPT_BYTES = 4096
-"""The most that a value and its key may take as JSON, so that a bound on count bounds memory."""
+"""The most that a value and its key may take as JSON, so that a bound on count bounds memory.
+Bytes wait on the disk, and count as their reference."""
 
 _DECODER = json.JSONDecoder(parse_constant=lambda _: None)
 
@@ -65,8 +67,7 @@ def read_payload(
     by = source.window and source.window.by
     if not (group := group_of(_field(document, by)) if by else "") and by:
         raise ValueError(f"the field {by!r} is empty")
-    if len(orjson.dumps((value, key, group))) > KEPT_BYTES:
-        raise ValueError(f"the value and its key take more than {KEPT_BYTES:,} bytes")
+    _check_size(value, key, group)
     is_measured = isinstance(cell, str) and not isinstance(value, str)
     measure = accepted_measure(cell.strip(), Style(source.type)) if is_measured else None
     if measure and not source.type and (doubt := doubt_of_unit(as_text(cell).strip())):
@@ -76,7 +77,22 @@ def read_payload(
     return Reading(value, key, match, unit, offset is None, offset or 0, group)
 
 
+def _check_size(*kept: Value) -> None:
+    sizes = []
+
+    def measure(content: bytes) -> Reference:
+        sizes.append(len(content))
+        return Reference(len(content), "0" * 64)
+
+    if len(orjson.dumps(written(kept, measure))) > KEPT_BYTES:
+        raise ValueError(f"the value and its key take more than {KEPT_BYTES:,} bytes")
+    if sum(sizes) > limits.ROW_BYTES:
+        raise ValueError(f"the decoder gave more than {limits.ROW_BYTES:,} bytes")
+
+
 def _document(payload: bytes, source: TopicSource) -> Any:
+    if source.type == "bytes":
+        return None if source.hold and not payload else payload  # it clears a retained message
     try:
         text = payload.decode("utf-8-sig").rstrip("\0").strip()  # firmware sends C strings
     except UnicodeError:
@@ -116,6 +132,8 @@ def _cell(document: Any, source: TopicSource) -> Value:
 
 
 def _value(cell: Value, source: TopicSource) -> Value:
+    if source.type == "bytes" and not isinstance(cell, bytes | None):
+        raise ValueError(f"the decoder gave {cell!r:.60}, which is not bytes")
     missing = spellings(source.missing)
     if missing.has(cell):
         raise MissingValueError("the value is listed as `missing`")

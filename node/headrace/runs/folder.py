@@ -28,6 +28,7 @@ from headrace.runs import files
 from headrace.runs.files import RUNS, Manifest
 from headrace.runs.parts import START, FolderPart, PartStart, locked, part_name, parts_of
 from headrace.scenario import Scenario, dump_scenario
+from headrace.scenario.editions import every_edition
 from headrace.scenario.shelf import kept_files
 
 _NEW_PART, _OLD_PART = f"{files.PARTS}/.new", f"{files.PARTS}/.old"
@@ -73,7 +74,8 @@ class Folder:
                 folder.close()
                 raise InputError(f"{path}: the folder is not empty. Choose another for the run.")
         try:
-            for name, rows in kept_files(scenario.model).items():
+            models = (edition.model for edition in every_edition(scenario))
+            for name, rows in kept_files(*models).items():
                 folder.replace(name, rows)
             recorded = dump_scenario(scenario).encode()
             for name in (files.SCENARIO_AS_BEGUN, files.SCENARIO):

@@ -15,6 +15,7 @@ from headrace.core.errors import InputError
 from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs import files
+from headrace.runs.byte_store import with_bytes
 from headrace.runs.digest import ChainedDigest, Digest
 from headrace.runs.files import (
     AdmissionLine,
@@ -102,6 +103,11 @@ class Run:
     def results(self) -> Iterator[Result]:
         """In order of delivery slot, stream and tag."""
         return self._decoded(self._lines(files.RESULTS), Result)
+
+    def with_bytes(self, found: Shape) -> Shape:
+        """A result, an admission or a value, with its bytes in place of the references to them."""
+        filled: Shape = with_bytes(self._parts, found)
+        return filled
 
     def stranded(self) -> Iterator[Stranded]:
         if self.manifest.ending != "stranded":

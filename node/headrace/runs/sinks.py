@@ -2,7 +2,8 @@
 
 import hashlib
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import chain
 from operator import itemgetter
@@ -14,6 +15,7 @@ import orjson
 from headrace.core.outcomes import Outcomes
 from headrace.runs import files
 from headrace.runs.amending import record_scenario
+from headrace.runs.byte_store import ByteStore
 from headrace.runs.checkpoint import FILE as CHECKPOINT_FILE
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.files import (
@@ -29,6 +31,7 @@ from headrace.runs.files import (
 )
 from headrace.runs.folder import Folder, folders_of
 from headrace.runs.reader import Run
+from headrace.runs.references import MARK, Reference, written
 from headrace.scenario import Scenario
 from headrace.scenario.editions import every_edition
 
@@ -42,6 +45,7 @@ class Progress:
 
     rows: Sequence[SlotRow]
     results: Sequence[Result]
+    """With any bytes themselves, where the file has references."""
     logs: Mapping[str, bytes]
     """By node: a JSON line for each row, or for each busy one. Empty in a run without logs."""
     outcomes: Outcomes
@@ -87,7 +91,7 @@ class Sink(Protocol):
 class FolderSink:
     def __init__(self, scenario: Scenario, folder: Folder) -> None:
         self.manifest, self.origin = folder.manifest, Checkpoint.load(folder)
-        self._folder = folder
+        self._folder, self._bytes = folder, ByteStore(folder)
         self._logs = files.log_files(scenario.model.nodes) if folder.manifest.logs else {}
         self._growing = self._growing_in(scenario)
 
@@ -103,7 +107,7 @@ class FolderSink:
     def rewind(self) -> None:
         folder, sizes = self._folder, self.origin.sizes
         folder.cut({name: sizes.get(name, 0) for name in self._files()})
-        folder.part_bytes = sum(sizes.values())
+        folder.part_bytes = sum(sizes.values()) + self._bytes.size()
         read = (line for line in Run(folder.path).meters() if line["slot"] < self.origin.slot)
         folder.replace(files.METERS, files.json_lines(read))
         if self.origin.slot == folder.parts[-1].slot:
@@ -122,7 +126,7 @@ class FolderSink:
     def write(self, progress: Progress) -> None:
         for node, lines in progress.logs.items():
             self._append(self._logs[node], lines)
-        self._append(files.RESULTS, files.json_lines(progress.results))
+        self._append(files.RESULTS, _result_lines(progress.results, self._bytes.put))
         self._append(files.REFUSED, files.json_lines(progress.refusals))
         self._append(files.DROPPED, files.json_lines(progress.drops))
         self._append(files.PRICES, _csv_lines(progress.prices))
@@ -150,6 +154,7 @@ class FolderSink:
 
     def _sync(self) -> None:
         """Comes before anything that vouches for the files."""
+        self._bytes.sync()
         names = [*self._files(), files.METERS]
         self._folder.sync([*names, *folders_of(names)])
 
@@ -191,7 +196,7 @@ class MemorySink:
         return False
 
     def write(self, progress: Progress) -> None:
-        self._hash.update(files.json_lines(progress.results))
+        self._hash.update(_result_lines(progress.results, Reference.to))
         kept = list(map(_kept, progress.results))
         errors = [(n, r["error"]) for n, r in enumerate(progress.results) if "error" in r]
         copies = [r.get("copy") for r in progress.results] if self._has_copies else []
@@ -273,6 +278,14 @@ class MemorySink:
         for chunk in (*self._counters, *self._drops):
             digest.update(zlib.decompress(chunk))
         return digest.hexdigest()
+
+
+def _result_lines(results: Sequence[Result], keep: Callable[[bytes], Reference]) -> bytes:
+    """Most runs have neither bytes nor what looks like a reference, and are spared the search."""
+    with suppress(orjson.JSONEncodeError):
+        if MARK.encode() not in (lines := files.json_lines(results)):
+            return lines
+    return files.json_lines(written(result, keep) for result in results)
 
 
 def _json_lines(chunks: Iterable[bytes]) -> Iterator[Any]:

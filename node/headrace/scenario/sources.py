@@ -119,8 +119,8 @@ class Sensor(Section, kw_only=True):
     """Columns or fields, each with the values of which a reading must have one."""
     missing: CellTexts = ()
     """More values that mean "no reading"."""
-    type: Literal["text", "number"] | None = None
-    """Where the values are not to be guessed at."""
+    type: Literal["text", "number", "bytes"] | None = None
+    """Where the values are not to be guessed at. `bytes` takes a topic's payloads as they are."""
     hold: Annotated[Hold | None, _HOLD] = None
     """Its latest value serves every query, and it starts none. That value ends when the sensor
     reports a missing one, unless this is `always`. A time also ends it by age."""
@@ -132,8 +132,9 @@ class Sensor(Section, kw_only=True):
     """How the key is written: a strptime format, or s, ms or spreadsheet."""
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:
-        if self.type == "text" and self.window and self.window.take not in ("count", "last"):
-            raise given["window"].error("of text, a window can take only `count` or `last`")
+        is_folded = self.window and self.window.take not in ("count", "last")
+        if is_folded and self.type in ("text", "bytes"):
+            raise given["window"].error(f"of {self.type}, a window can take only `count` or `last`")
         return self
 
 
@@ -151,6 +152,8 @@ class FileSource(Sensor):
     """Whether a key such as 01/02/2024 is in February, where the other keys do not show it."""
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        if self.type == "bytes":
+            raise given["type"].error("the cells of a file are not bytes. Only a `topic` has those")
         if not self.key and (self.window or (self.hold and self.hold.seconds)):
             raise given["window" if self.window else "hold"].error(NEEDS_TIME)
         if around.recorded:
@@ -171,3 +174,13 @@ class TopicSource(Sensor):
     """The plug-in that reads its payloads."""
     lateness: Annotated[float, seconds(0)] | None = None
     """How far out of order its readings may come, in seconds or as in 5min."""
+
+    def settled(self, given: GivenKeys, around: Surroundings) -> Self:
+        if self.type == "bytes" and self.missing:
+            raise given["missing"].error("it lists texts and numbers, and bytes are neither")
+        if self.type == "bytes" and not self.decoder:
+            by = self.window and self.window.by
+            named = {"field": self.field, "key": self.key, "where": self.where, "window": by}
+            for word in filter(named.get, named):
+                raise given[word].error("a raw payload has no fields. A `decoder` can give it some")
+        return super().settled(given, around)

@@ -5,9 +5,10 @@ admissions, and a file's from the file, if it is still as the run found it. A fo
 as the nodes do it, so what is checked is that it got the right data. Plug-ins are not at hand.
 """
 
+import hashlib
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, reduce
+from functools import cache, partial, reduce
 from itertools import chain, islice
 from typing import Any
 
@@ -15,15 +16,19 @@ from headrace.core.errors import InputError
 from headrace.core.formulas import Formula, holds
 from headrace.core.queries import RESULT, Stage, Stream, Tree
 from headrace.core.randomness import Dice
+from headrace.runs.byte_store import with_bytes
 from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.files import Drop, Result
 from headrace.runs.migration import paired_earlier
+from headrace.runs.parts import parts_of
 from headrace.runs.reader import Run
+from headrace.runs.references import references_in, written
 from headrace.scenario.arrivals import rows_by_tag
 from headrace.scenario.spec import Workload
 
 SEEDED_BELOW = 100
+MOST_BYTES = 2**20
 FAILED: Any = object()
 """What an operation makes of data that it cannot take."""
 
@@ -42,9 +47,13 @@ def _logic(test: Callable[[Any], bool]) -> Callable[[Mapping[str, Any]], Any]:
 
 
 def _joined(inputs: Mapping[str, Any]) -> Any:
-    if not any(isinstance(value, tuple) for value in inputs.values()):
-        return "".join(str(value) for value in inputs.values())
-    return sum((value if isinstance(value, tuple) else (value,) for value in inputs.values()), ())
+    values = inputs.values()
+    if any(isinstance(value, tuple) for value in values):
+        return sum((value if isinstance(value, tuple) else (value,) for value in values), ())
+    if not references_in(written(list(values))):
+        return "".join(str(value) for value in values)
+    whole = b"".join(values)  # a TypeError, unless they are all bytes
+    return whole if len(whole) <= MOST_BYTES else FAILED
 
 
 _formula = cache(Formula)
@@ -173,10 +182,15 @@ class Values:
             self._give_up(f"an earlier release read its files, and by today's rules {message}")
 
 
+def bytes_of(run: Run) -> Callable[[Any], Any]:
+    """Puts the bytes into a line or a value. A file that is not what it says is an error."""
+    return partial(with_bytes, partial(parts_of, run.path, run.manifest))
+
+
 def _live_rows(run: Run, stream: str, workload: Workload) -> Iterator[tuple[Any, ...]]:
     for query in chain.from_iterable(line.get("queries", ()) for line in run.admissions()):
         if query["stream"] == stream:
-            data = map(query["values"].get, workload.data)
+            data = map(bytes_of(run), map(query["values"].get, workload.data))
             yield _as_tuples([query.get("key"), *data, query.get("held_age")])
 
 
@@ -223,4 +237,6 @@ def _as_tuples(value: Any, depth: int = 64) -> Any:
 
 
 def _shown(value: Any) -> str:
+    if isinstance(value, bytes):
+        return f"{len(value):,} bytes with the SHA-256 {hashlib.sha256(value).hexdigest()[:12]}…"
     return "an error" if value is FAILED else f"{value!r:.80}"

@@ -93,7 +93,10 @@ def is_word(cell: str) -> bool:
 
 
 def as_text(cell: Value) -> str:
-    return cell if isinstance(cell, str) else orjson.dumps(cell).decode()
+    try:
+        return cell if isinstance(cell, str) else orjson.dumps(cell).decode()
+    except orjson.JSONEncodeError:
+        raise ValueError("the decoder gave bytes where text or a number is needed") from None
 
 
 class Spellings:
