@@ -1,16 +1,23 @@
 """The real worker, clock and conductor as processes of the simulated world."""
 
 from functools import partial
+from math import inf
 from random import Random
 
+from headrace.api.steering import Steering
 from headrace.engine.conductor import Conductor
 from headrace.engine.feeds import ScriptedFeed
+from headrace.engine.resuming import require_unedited
 from headrace.mqtt.succession import Succession
 from headrace.mqtt.wire import LetterDecoder
 from headrace.mqtt.worker import Worker
+from headrace.runs.amending import finish_recording
+from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
 from headrace.runs.sinks import FolderSink
+from headrace.runs.stopping import StopRequest
+from headrace.scenario.loading import load_to_resume
 from tests.faults.world import Crash, Disk, Port, Weather, World
 
 RUNNER = "the runner"
@@ -39,7 +46,10 @@ class Process:
         except Crash:
             self.port.close()
             self.port = None
-            self.world.after(self.world.random.uniform(0, 0.5), self._boot)
+            self.world.after(self.downtime(), self._boot)
+
+    def downtime(self):
+        return self.world.random.uniform(0, 0.5)
 
 
 class WorkerProcess(Process):
@@ -50,14 +60,42 @@ class WorkerProcess(Process):
         self.disk = Disk(world, name)
         self.worker = None
 
+        self._unread = None
+        """While it is suspended: what waits in its socket."""
+
     def start(self):
-        self.worker = Worker(self.name, self.port, self.disk)
+        self.worker, self._unread = Worker(self.name, self.port, self.disk), None
+
+    def downtime(self):
+        """A real death may last, and may cost the disk."""
+        world = self.world
+        if not world.happens(0.5 * bool(world.weather.suspend)):
+            return super().downtime()
+        world.note("long death", self.name)
+        if world.happens(0.3):
+            self.disk.files.clear()
+        return world.random.uniform(0, 6)
 
     def receive(self, topic, payload):
-        self.worker.receive(topic, payload, self.world.now)
+        world = self.world
+        may_stop = self._unread is None and self.worker.runs and world.seen["suspension"] < 4
+        if may_stop and world.happens(world.weather.suspend):
+            world.note("suspension", self.name)
+            self._unread = []
+            world.after(world.random.uniform(0, 5), partial(self._survive, self._go_on))
+        if self._unread is None:
+            self.worker.receive(topic, payload, world.now)
+        else:
+            self._unread.append((topic, payload))
+
+    def _go_on(self):
+        unread, self._unread = self._unread, None
+        for topic, payload in unread:
+            self.worker.receive(topic, payload, self.world.now)
 
     def poll(self):
-        self.worker.expire(self.world.now)
+        if self._unread is None:
+            self.worker.expire(self.world.now)
 
 
 class CrashingFolder(Folder):
@@ -85,6 +123,8 @@ class RunnerProcess(Process):
         self.scenario, self.path, self.workers, self.timing = scenario, path, workers, timing
         self.fewest = fewest
         self.folder = self.clock = self.disk = None
+        self.mailbox = None
+        """With one, the run may change, and goes on with the scenario of its folder."""
 
     @property
     def finished(self):
@@ -99,11 +139,21 @@ class RunnerProcess(Process):
         self.folder, self.clock = CrashingFolder(self.world, self.path), None
         if not self.finished:
             random = self.world.random
+            helm = self.mailbox and self._steering()
             sink = FolderSink(self.scenario, self.folder)
-            conductor = Conductor(self.scenario, sink, ScriptedFeed(self.scenario))
+            conductor = Conductor(self.scenario, sink, ScriptedFeed(self.scenario), helm=helm)
             chosen = random.sample(self.workers, random.randint(self.fewest, len(self.workers)))
             run = random.randbytes(8).hex()
             self.clock = Succession(run, conductor, chosen, self.port, self.timing)
+
+    def _steering(self):
+        finish_recording(self.folder)
+        self.scenario = load_to_resume(self.path / "scenario.yaml")
+        require_unedited(Run(self.path), self.scenario, Checkpoint.load(self.folder))
+        steering = Steering(self.scenario, self.folder, StopRequest(self.path), inf, False, None)
+        steering._mailbox = self.mailbox
+        steering.tidy_up()
+        return steering
 
     def receive(self, topic, payload):
         self.clock.receive(topic, payload, self.world.now)

@@ -3,7 +3,7 @@
 The seed chooses the policy, the placement, the rates of drops, repeats and delays, the bandwidth, a
 broker outage, and crashes at named points: before and after each kind of message and each write,
 and in the middle of an append. Over a third of the seeds have packets under way on links.
-In every third, a crash of the runner is a power cut.
+In every third, a crash of the runner is a power cut. Every fourth is a live run: see `changes`.
 """
 
 import tempfile
@@ -17,7 +17,8 @@ from headrace.engine.simulation import Simulation
 from headrace.mqtt.clock import Timing
 from headrace.runs.folder import Folder
 from headrace.runs.sinks import FolderSink
-from headrace.scenario import build_scenario
+from headrace.scenario import build_scenario, load_scenario
+from tests.faults.changes import User, made_live
 from tests.faults.power import VolatileDisk
 from tests.faults.processes import RUNNER, RunnerProcess, WorkerProcess
 from tests.faults.world import CRASH_POINTS, Lane, Weather, World
@@ -77,6 +78,8 @@ def run_schedule(seed, trace=None):
     )
     if random.random() < 0.3:
         world.after(random.uniform(0.3, 2), lambda: restart_broker(world))
+    if is_live := seed % 4 == 1:
+        scenario, world.weather.suspend = made_live(scenario, random), random.uniform(0, 0.01)
     workers = [WorkerProcess(world, name) for name in WORKERS]
     if random.random() < 0.3:
         thin_some_lines(world)
@@ -85,7 +88,7 @@ def run_schedule(seed, trace=None):
         (path := Path(scratch) / "run").mkdir()
         Folder.create(scenario, path, engine="mqtt", logs=True, only_busy=busy).close()
         runner = RunnerProcess(world, scenario, path, [w.name for w in workers], timing)
-        runner.disk = disk
+        runner.disk, runner.mailbox = disk, User(world, scenario) if is_live else None
         try:
             while not runner.finished:
                 world.step()
@@ -96,6 +99,10 @@ def run_schedule(seed, trace=None):
         finally:
             runner.folder.close()
         found = contents(path)
+        if is_live:
+            recorded = load_scenario(path / "scenario.yaml")
+            world.seen.update(f"down: {e.down}" for e in recorded.model.events if e.by == "silence")
+            expected = simulated(recorded, busy)
     if differing := sorted(n for n in found | expected if found.get(n) != expected.get(n)):
         raise Violation(f"seed {seed}: {', '.join(differing)} differ from the undisturbed run's")
     return world.seen
@@ -133,16 +140,21 @@ def undisturbed(variant):
     make, number = variants()[variant]
     scenario = make(number)
     busy = variant >= len(VARIANTS) and variant % 2 == 0
+    files = simulated(scenario, busy)
+    assert make is not _fair or files["refused.jsonl"]
+    logs = b"".join(content for name, content in files.items() if name.startswith("nodes"))
+    reasons = (b'"filter"', b'"buffer"', b'"late"', b'"partner"')
+    assert make is not _lossy or all(reason in logs for reason in reasons)
+    assert make is not _plain or VARIANTS[variant][2] is not DEATH or b"relocated" in logs
+    return scenario, busy, files
+
+
+def simulated(scenario, busy):
     with tempfile.TemporaryDirectory() as scratch:
         folder = Folder.create(scenario, Path(scratch), engine="sim", logs=True, only_busy=busy)
         Simulation.of(scenario, FolderSink(scenario, folder)).run()
         folder.close()
-        assert make is not _fair or (folder.path / "refused.jsonl").read_text()
-        logs = b"".join(path.read_bytes() for path in folder.path.glob("nodes/*"))
-        reasons = (b'"filter"', b'"buffer"', b'"late"', b'"partner"')
-        assert make is not _lossy or all(reason in logs for reason in reasons)
-        assert make is not _plain or VARIANTS[variant][2] is not DEATH or b"relocated" in logs
-        return scenario, busy, contents(folder.path)
+        return contents(folder.path)
 
 
 def _real(variant):

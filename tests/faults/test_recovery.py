@@ -7,6 +7,7 @@ import pytest
 from headrace.core import rounds
 from headrace.core.messages import Order, Parcel
 from headrace.core.window import SavedTransit
+from headrace.mqtt.clock import Clock
 from headrace.mqtt.host import Host
 from headrace.mqtt.recovery_log import RecoveryLog
 from headrace.runs.sinks import FolderSink
@@ -19,7 +20,8 @@ SEEDS = range(300)
 def test_no_schedule_of_faults_changes_a_run_and_every_kind_of_fault_is_tried():
     faults = sum(map(run_schedule, SEEDS), Counter())
     weather = {"drop", "repeat", "straggle", "broker restart", "thin line", "power cut"}
-    assert faults.keys() == {*CRASH_POINTS, *weather}
+    live = {"suspension", "long death", "down: True", "down: False", "event", "reload"}
+    assert faults.keys() == {*CRASH_POINTS, *weather, *live}
 
 
 def test_a_schedule_replays_exactly_from_its_seed():
@@ -65,9 +67,20 @@ def store_a_checkpoint_before_its_files_are_synced(monkeypatch):
     monkeypatch.setattr(FolderSink, "_sync", lambda _: None)
 
 
+def forget_the_windows_of_an_earlier_term(monkeypatch):
+    since = Clock.since_checkpoint
+    monkeypatch.setattr(Clock, "since_checkpoint", lambda clock: since(clock)[:-1])
+
+
+def leave_an_injected_event_unrecorded(monkeypatch):
+    monkeypatch.setattr(FolderSink, "record", lambda *_: None)
+
+
 @pytest.mark.parametrize(
     "plant",
     [
+        forget_the_windows_of_an_earlier_term,
+        leave_an_injected_event_unrecorded,
         acknowledge_before_logging,
         leave_sent_frames_out_of_the_snapshot,
         keep_a_torn_record,

@@ -39,6 +39,8 @@ class Weather:
     crashes: dict[str, float]
     """By named point: the chance of a crash on passing it."""
     crashes_left: int
+    suspend: float = 0
+    """In a live run: the chance that a message finds its worker stopped, as by SIGSTOP."""
 
 
 class Lane:

@@ -1,45 +1,70 @@
 """Tells which workers of a live run have fallen silent, and which are back. Time is passed in.
 
-The roll is called several times within the patience. A call that nobody answers does not count,
-since the fault may be the broker's or the runner's own. So a worker is silent only while others are
-heard. To take a live worker for a silent one costs time, and changes no result.
+Any message is a sign of life. A worker that gives none for a *gap* is called, so a run that moves
+needs no calls, and a thin line is not filled with answers. Time counts against a worker only while
+others are heard, since otherwise the fault may be the broker's or the runner's own. To take a live
+worker for a silent one costs time, and changes no result.
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass
 
-CALLS = 8
-"""In one length of the patience, unless those would be further apart than `LONGEST_GAP`."""
-LONGEST_GAP = 1.0
-PROBATION = 4
-"""A worker is back once it has answered so many calls in a row."""
+GAPS, LONGEST_GAP = 8, 1.0
+"""So many make up the patience, unless each would then be longer than this."""
+LAPSE = 3
+"""A worker that lives is heard within so many gaps."""
+
+
+@dataclass
+class _Presence:
+    heard: float = 0.0
+    steady_since: float = 0.0
+    """Both are in the time that counts."""
+    contacted: float = 0.0
+    """When it was last heard or called."""
 
 
 class Attendance:
-    def __init__(self, workers: Iterable[str]) -> None:
-        self._missed = dict.fromkeys(workers, 0.0)
-        """The seconds of calls since each was last heard."""
-        self._answered = dict.fromkeys(self._missed, 0)
-        self._heard: set[str] = set()
-        self._next_call = 0.0
+    def __init__(self, workers: Iterable[str], patience: float) -> None:
+        self.patience = patience
+        """The seconds after which a worker counts as silent."""
         self.silent: frozenset[str] = frozenset()
-        self.has_doubts = False
-        """Whether a worker that is not yet silent is on its way to that."""
+        self._workers = {worker: _Presence() for worker in workers}
+        self._counted = self._latest = 0.0
+        """The time that counts, and when anyone was last heard."""
 
-    def hear(self, worker: str | None) -> None:
+    @property
+    def _gap(self) -> float:
+        return min(self.patience / GAPS, LONGEST_GAP)
+
+    def hear(self, worker: str | None, now: float) -> None:
         """None stands for a part of a long message, behind which any answer may be waiting."""
-        self._heard |= self._missed.keys() - self.silent if worker is None else {worker}
+        lapse = LAPSE * self._gap
+        self._counted += min(now - self._latest, lapse / 2)
+        self._latest = now
+        for name in self._workers.keys() - self.silent if worker is None else [worker]:
+            if own := self._workers.get(name):
+                if self._counted - own.heard > lapse:
+                    own.steady_since = self._counted
+                own.heard, own.contacted = self._counted, now
 
-    def call_is_due(self, now: float, patience: float) -> bool:
-        """To be called often. Before each new call, it takes stock of the last."""
-        if now < self._next_call:
-            return False
-        gap = min(patience / CALLS, LONGEST_GAP)
-        heard, self._heard, self._next_call = self._heard & self._missed.keys(), set(), now + gap
-        for worker in self._missed if heard else ():
-            self._missed[worker] = 0 if worker in heard else self._missed[worker] + gap
-            self._answered[worker] = self._answered[worker] + 1 if worker in heard else 0
-        gone = {worker for worker, seconds in self._missed.items() if seconds >= patience}
-        self.silent = frozenset(w for w in self.silent | gone if self._answered[w] < PROBATION)
-        missed = (self._missed[worker] for worker in self._missed.keys() - self.silent)
-        self.has_doubts = bool(heard) and max(missed, default=0) > gap
-        return True
+    def take(self, now: float) -> list[str]:
+        """To be called often. Brings `silent` up to date, and gives the workers to call."""
+        self.silent = frozenset(filter(self._is_silent, self._workers))
+        due = [name for name, own in self._workers.items() if now >= own.contacted + self._gap]
+        for name in due:
+            self._workers[name].contacted = now
+        return due
+
+    def has_doubts(self, now: float) -> bool:
+        """Whether a worker is on its way to being silent."""
+        lapse, present = LAPSE * self._gap, self._workers.keys() - self.silent
+        unheard = (self._counted - self._workers[name].heard for name in present)
+        return now - self._latest < lapse < max(unheard, default=0)
+
+    def _is_silent(self, worker: str) -> bool:
+        """One that was is back once it has been heard steadily for a while."""
+        own = self._workers[worker]
+        if self._counted - own.heard >= self.patience:
+            return True
+        return worker in self.silent and own.heard - own.steady_since < LAPSE * self._gap

@@ -112,7 +112,7 @@ class Clock:
         """Spares workers that are known to listen the probe that would find them absent."""
         for worker in self._placement:
             self._repeats.note((worker, self._committed, SETUP), now)
-            self._send(worker, self._setup(worker))
+            self.send(worker, self._setup(worker))
 
     def receive(self, worker: str, message: Message, now: float) -> None:
         """Raises `PeerError` for a message that makes no sense."""
@@ -138,7 +138,7 @@ class Clock:
             raise self._diagnosis(timeout)
         if is_due:
             for worker in self._placement:
-                self._send(worker, Probe(self._committed, now))
+                self.send(worker, Probe(self._committed, now))
         elif now >= self._next_sign:
             self._outlet.show_life()  # to workers that wait while the data of others move
         else:
@@ -146,10 +146,7 @@ class Clock:
         self._next_sign = now + self._timing.timeout / 2
 
     def stop(self) -> None:
-        self.tell_all(Stop())
-
-    def tell_all(self, message: Message) -> None:
-        self._outlet.send(call_topic(self.run), message)
+        self._outlet.send(call_topic(self.run), Stop())
 
     def _handle(self, worker: str, message: Message, now: float) -> None:
         if isinstance(message, Hello):
@@ -204,7 +201,7 @@ class Clock:
                 self._reached[worker] = self._committed  # to catch up is to make progress
             for grant in self._open:
                 self._repeats.drop((worker, grant.window.start, TICK))
-            self._send(worker, self._setup(worker))
+            self.send(worker, self._setup(worker))
 
     def _catch_up(self, worker: str, status: Status, now: float) -> None:
         """Repeats each tick that was lost, and asks again for each report that was."""
@@ -214,7 +211,7 @@ class Clock:
         for window in (grant.window for grant in self._open if worker not in grant.reports):
             if status.slot >= window.end:
                 if self._is_lost((worker, window.start, REPORT), status.stamp, now):
-                    self._send(worker, Again(window.start))
+                    self.send(worker, Again(window.start))
             elif status.granted < window.end and self._is_lost(
                 (worker, window.start, TICK), status.stamp, now
             ):
@@ -288,9 +285,9 @@ class Clock:
             )
             for arrivals in window.arrivals
         ]
-        self._send(worker, Tick(self._committed, replace(window, arrivals=slots)))
+        self.send(worker, Tick(self._committed, replace(window, arrivals=slots)))
 
-    def _send(self, worker: str, message: Message) -> None:
+    def send(self, worker: str, message: Message) -> None:
         self._outlet.send(worker_topic(self.run, worker), message)
 
     def _diagnosis(self, timeout: float) -> StalledError:

@@ -38,9 +38,11 @@ class Succession:
         self._run, self._conductor, self._workers = run, conductor, workers
         self._transport, self._timing = transport, timing
         self._name, self._packet_bytes = name, packet_bytes
-        self._decoder, self._attendance = LetterDecoder(), Attendance(workers)
+        self._decoder = LetterDecoder()
+        self._attendance: Attendance | None = None
+        """Of a live run, once its workers have all started."""
         self._home = self.placement = place(conductor.network, workers)
-        self._silent = self._attendance.silent
+        self._silent: frozenset[str] = frozenset()
         self._term = self._setbacks = 0
         """The second counts the terms that were given up since the run last got any further."""
         self._furthest = conductor.committed
@@ -50,7 +52,8 @@ class Succession:
     def receive(self, topic: str, payload: bytes, now: float) -> None:
         try:
             run, worker, message = self._decoder.decode(topic, payload) or ("", None, Alive())
-            self._attendance.hear(worker)
+            if self._attendance:
+                self._attendance.hear(worker, now)
             if worker is None or (isinstance(message, Alive) and worker in self.placement):
                 self._clock.note_data(worker, now)
             elif run == self._clock.run:
@@ -65,9 +68,11 @@ class Succession:
 
     def poll(self, now: float) -> None:
         """To be called often. Raises `StalledError` when the timeout has passed."""
-        if self._conductor.scenario.live and (self._term or self._clock.is_ready):
-            self._attend(now)
-        self._clock.poll(now, is_excused=self._attendance.has_doubts)
+        if self._attendance:
+            self._attend(self._attendance, now)
+        elif self._conductor.scenario.live and self._clock.is_ready:
+            self._attendance = Attendance(self._workers, self._after())
+        self._clock.poll(now, bool(self._attendance and self._attendance.has_doubts(now)))
 
     def stop(self) -> None:
         self._clock.stop()
@@ -76,12 +81,12 @@ class Succession:
         if self._conductor.network is not self._clock.network and not self._conductor.finished:
             self._begin_term(now)
 
-    def _attend(self, now: float) -> None:
+    def _attend(self, attendance: Attendance, now: float) -> None:
         """The patience doubles with each setback, or a slot that outlasts it would never end."""
-        patience = self._after() * 2 ** (self._setbacks * self._is_set_back())
-        if self._attendance.call_is_due(now, patience):
-            self._clock.tell_all(Call())
-        if (silent := self._attendance.silent) == self._silent:
+        attendance.patience = patience = self._after() * 2 ** (self._setbacks * self._is_set_back())
+        for worker in attendance.take(now):
+            self._clock.send(worker, Call())
+        if (silent := attendance.silent) == self._silent:
             return
         gone, back, self._silent = silent - self._silent, self._silent - silent, silent
         conductor, before = self._conductor, self.placement
