@@ -4,8 +4,10 @@ Readers may see an injected event as any other, but a reload changes what a stre
 for. No query is under way at a reload, so each belongs to one stretch.
 """
 
+from dataclasses import replace
 from typing import NamedTuple
 
+from headrace.core.model import Model
 from headrace.scenario import Scenario
 
 
@@ -31,3 +33,13 @@ def reigns(scenario: Scenario, slots: int | None = None) -> list[Reign]:
         for start, end in zip([0, *ends], [*ends, None], strict=True)
     ]
     return [reign for reign in found if slots is None or reign.start < max(1, slots)]
+
+
+def ever(scenario: Scenario) -> Model:
+    """With the streams of all editions, to ask what the run may have had. Names may repeat."""
+    if not scenario.earlier:
+        return scenario.model
+    streams = [stream for edition in scenario.earlier for stream in edition.streams]
+    latest = scenario.model.streams
+    older = (s for n, s in enumerate(streams) if s not in latest and s not in streams[:n])
+    return replace(scenario.model, streams=(*older, *latest))

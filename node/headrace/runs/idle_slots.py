@@ -1,19 +1,20 @@
 """Puts back the records that a log of busy slots leaves out. An idle node holds nothing."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import count
 
-from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs.log_format import LogRecord
+from headrace.scenario import Scenario
 
 
 class IdleSlots:
-    def __init__(self, model: Model, drain: int | None) -> None:
+    def __init__(self, scenario: Scenario, drain: int | None) -> None:
         """`drain` is the first slot without arrivals, if that is known."""
-        network = Network(model)
-        self._sites = {network.names[site] for sites in network.sites for site in sites}
-        self._drain = drain
+        self._scenario, self._turns, self._drain = scenario, scenario.turns, drain
+        self._sites: dict[int, set[str]] = {}
+        """By the number of turns so far."""
 
     def filled(
         self, node: str, lines: Iterable[LogRecord | None], slot: int
@@ -37,6 +38,12 @@ class IdleSlots:
         record: LogRecord = {"slot": slot, "node": node, "queues": {}}
         if self._drain is not None and slot >= self._drain:
             record["draining"] = True
-        if node in self._sites:
+        if node in self._sites_in(slot):
             record.update({"X": {}, "Y": {}, "H": 0})
         return record
+
+    def _sites_in(self, slot: int) -> set[str]:
+        if (turns := bisect_right(self._turns, slot)) not in self._sites:
+            network = Network(self._scenario.at(slot).model)
+            self._sites[turns] = {network.names[site] for site in network.all_sites}
+        return self._sites[turns]

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
-from itertools import chain, count, islice, starmap
+from itertools import chain, count, groupby, islice, starmap
 from os import PathLike
 from typing import TYPE_CHECKING, TypeVar
 
@@ -17,6 +18,7 @@ from headrace.core.network import Network
 from headrace.runs import files
 from headrace.runs.byte_store import with_bytes
 from headrace.runs.digest import ChainedDigest, Digest
+from headrace.runs.editions import ever, reigns
 from headrace.runs.files import (
     AdmissionLine,
     CounterLine,
@@ -56,6 +58,7 @@ class Run:
         if not file.is_file():
             raise InputError(f"{given}: not a run: it has no {files.MANIFEST}")
         self.manifest = read_manifest(file)
+        self._stop: int | None = None
 
     def __fspath__(self) -> str:
         return str(self.path)
@@ -63,14 +66,28 @@ class Run:
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
 
+    def so_far(self) -> Run:
+        """A run that goes on may change its scenario. This gives one whose slots end where they
+        do now, so that its scenario has all that happened in them."""
+        if self.manifest.ending or self._stop is not None:
+            return self
+        run = Run(self.path)
+        run._stop = run.first_slot + run.slot_count()
+        return run
+
     @cached_property
     def scenario(self) -> Scenario:
+        """The latest, with the injected events and what reloads have replaced."""
         return load_recorded(self.path / files.SCENARIO)
 
     @cached_property
     def model(self) -> Model:
         """The scenario's, for whoever follows the network into the drain."""
         return model_as_played(self.scenario, self.manifest)
+
+    def model_at(self, slot: int) -> Model:
+        """As the nodes knew it in that slot."""
+        return model_as_played(self.scenario.at(slot), self.manifest)
 
     @property
     def finished(self) -> bool:
@@ -116,10 +133,13 @@ class Run:
 
     def slots(self) -> Iterator[SlotRow]:
         """A row for each slot, those of the drain included."""
-        return self._rows(files.SLOTS, SlotRow)
+        rows = self._rows(files.SLOTS, SlotRow)
+        return rows if self._stop is None else islice(rows, self.slot_count())
 
     def slot_count(self) -> int:
         """That of `slots`, without reading them."""
+        if self._stop is not None:
+            return max(0, self._stop - self.first_slot)
         return sum(len(block) - (first == 1) for first, block in self._lines(files.SLOTS).blocks())
 
     def refusals(self) -> Iterator[Refusal]:
@@ -128,7 +148,7 @@ class Run:
 
     def drops(self) -> Iterator[Drop]:
         """The queries that were dropped or filtered, in order of slot, stream and tag."""
-        if not self.scenario.model.may_lose:
+        if not ever(self.scenario).may_lose:
             return iter(())
         return self._decoded(self._lines(files.DROPPED), Drop)
 
@@ -171,6 +191,7 @@ class Run:
         long as the run is being written.
         """
         start = max(start, self.first_slot)
+        stop = min((end for end in (stop, self._stop) if end is not None), default=None)
         logs = {node: self._whole_log(node, start) for node in nodes or self.scenario.model.nodes}
         # A slot's row is written after its records, so a slot that has one is whole.
         table = self._lines(files.SLOTS, first := self._part_with(start), follow)
@@ -185,16 +206,24 @@ class Run:
         slots = enumerate(islice(rows, start - first.slot, end), start)
         return (records_of(slot) for slot, _ in slots)
 
+    def editions(
+        self, stop: int | None = None
+    ) -> Iterator[tuple[Model, Iterator[list[LogRecord]]]]:
+        """Its `records` from one reload to the next, with the model that names what is in them."""
+        slots, known = self.records(stop=stop), reigns(self.scenario)
+        ends = [reign.end for reign in known if reign.end]
+        groups = groupby(slots, lambda records: bisect_right(ends, records[0]["slot"]))
+        return ((model_as_played(known[n].scenario, self.manifest), own) for n, own in groups)
+
     def table(self, name: str) -> Table:
         """The `columns` and `rows` of one of `TABLES`."""
         match name:
             case "results":
-                sources = (
-                    s for load in self.scenario.workloads.values() for s in load.data.values()
-                )
+                loads = (w for r in reigns(self.scenario) for w in r.scenario.workloads.values())
+                sources, model = (s for w in loads for s in w.data.values()), ever(self.scenario)
                 unused = [] if any(source.hold for source in sources) else ["held_age"]
-                unused += [] if self.model.has_copies else ["copy"]
-                unused += [] if any(s.destinations for s in self.model.stages()) else ["outputs"]
+                unused += [] if model.has_copies else ["copy"]
+                unused += [] if any(s.destinations for s in model.stages()) else ["outputs"]
                 return json_table(Result, self.results(), unused)
             case "refused":
                 return json_table(Refusal, self.refusals())
@@ -207,9 +236,11 @@ class Run:
             case "slots":
                 return Table(SlotRow._fields, self.slots())
             case "links":
-                return link_table(Network(self.model), self.records())
+                tables = (link_table(Network(m), own) for m, own in self.so_far().editions())
+                columns = link_table(Network(self.model), ()).columns
+                return Table(columns, chain.from_iterable(table.rows for table in tables))
             case "nodes":
-                return node_table(self.model, self.records())
+                return node_table(ever(self.scenario), self.records())
         raise InputError(f"no table {name!r}. There are {', '.join(TABLES)}.")
 
     def frame(self, name: str) -> pandas.DataFrame:
@@ -229,7 +260,7 @@ class Run:
     @cached_property
     def _idle_slots(self) -> IdleSlots:
         ended = self.manifest.slots
-        return IdleSlots(self.scenario.model, self.scenario.slots if ended is None else ended)
+        return IdleSlots(self.scenario, self.scenario.slots if ended is None else ended)
 
     def _parts(self) -> list[FolderPart]:
         return parts_of(self.path, self.manifest)

@@ -177,7 +177,7 @@ class Monitor:
 
     @cached_property
     def _idle_slots(self) -> IdleSlots:
-        return IdleSlots(self._scenario.model, self._scenario.slots)
+        return IdleSlots(self._scenario, self._scenario.slots)
 
     def _look(self) -> State:
         with self._writing:

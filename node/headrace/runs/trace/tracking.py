@@ -271,7 +271,7 @@ class DelayMeter:
 
 def trace(run: Run | str | PathLike[str], tag: int, *, stream: str | None = None) -> Journey:
     """Follows one query through a run's node logs. `stream` is needed if the run has several."""
-    run = run if isinstance(run, Run) else Run(run)
+    run = (run if isinstance(run, Run) else Run(run)).so_far()
     names = streams_named(run, stream)
     if len(names) > 1:
         raise InputError(harmless(f"{run.path}: choose one with --stream: {listed(names)}"))
@@ -288,12 +288,13 @@ def _trace(run: Run, stream: str, tag: int) -> Journey:
             when = run.scenario.model.units.moment(line["born"])
             cause = f'query {tag} of "{stream}" was refused at {when}, so it has no journey'
             raise InputError(harmless(f"{run.path}: {cause}"))
-    tracker = Tracker(run.scenario.model, {(stream, tag)})
-    for records in run.records():
-        for journey in tracker.feed(records):
+    for model, slots in run.editions():
+        tracker = Tracker(model, {(stream, tag)})
+        for records in slots:
+            for journey in tracker.feed(records):
+                return journey
+        for journey in tracker.under_way(run.manifest.ending == "stranded"):
             return journey
-    for journey in tracker.under_way(run.manifest.ending == "stranded"):
-        return journey
     raise InputError(harmless(f'{run.path}: "{stream}" has no query with tag {tag}'))
 
 
