@@ -5,7 +5,7 @@ out only when they are asked for.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 from math import inf
 from os import PathLike
@@ -266,7 +266,7 @@ class Capacity:
 
     @cached_property
     def _spans(self) -> list[Span]:
-        return spans_of(self._network.model, self._run.rates, self._run.end)
+        return spans_of(self._network.model, self._run.rates, self._run.end, self._run.start)
 
     @cached_property
     def _period_bounds(self) -> list[PeriodBound]:
@@ -297,23 +297,32 @@ class Capacity:
 
 
 def capacity(
-    scenario: Scenario | str | PathLike[str], rates: Mapping[str, float] | None = None
+    scenario: Scenario | str | PathLike[str],
+    rates: Mapping[str, float] | None = None,
+    *,
+    since: int = 0,
 ) -> Capacity:
-    """The bound with the streams in the proportions of their rates, or of `rates` if given."""
+    """The bound with the streams in the proportions of their rates, or of `rates` if given.
+
+    With `since`, the run is taken to begin in that slot. Only the floors stay those of slot 0.
+    """
     scenario = as_scenario(scenario)
-    network = Network(scenario.model)
-    _, first = next(rate_spans(scenario.model, rates or scenario.rates, scenario.slots))
-    run = Span(0, scenario.slots, first)
+    retired = {name for name, workload in scenario.workloads.items() if workload.is_retired}
+    streams = (stream for stream in scenario.model.streams if stream.name not in retired)
+    model, rates = replace(scenario.model, streams=tuple(streams)), rates or scenario.rates
+    network, names = Network(model), [stream.name for stream in model.streams]
+    rates = {name: rate for name, rate in rates.items() if name not in retired}
+    _, first = next(rate_spans(model, rates, scenario.slots, since))
+    run = Span(since, scenario.slots, first)
     problem = run.problem(network)
     found, offered = bound_of(problem), _sum(first)
     bound = found.rate
-    names = (stream.name for stream in scenario.model.streams)
     floors = dict(zip(names, delay_floors(network), strict=True))
     return Capacity(
         bound,
         offered,
         tidy(bound / offered) if bound is not None and offered else None,
-        mean_floor(scenario.model, floors, proportions(first)),
+        mean_floor(model, floors, proportions(first)),
         floors,
         network,
         problem,

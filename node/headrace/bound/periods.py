@@ -144,16 +144,18 @@ class PeriodBound(NamedTuple):
         return self.bound.rate == 0 and not self.bound.at_most
 
 
-def spans_of(model: Model, rates: Mapping[str, float], slots: int | None) -> list[Span]:
-    starts, held = zip(*rate_spans(model, rates, slots), strict=True)
+def spans_of(
+    model: Model, rates: Mapping[str, float], slots: int | None, since: int = 0
+) -> list[Span]:
+    starts, held = zip(*rate_spans(model, rates, slots, since), strict=True)
     return list(map(Span, starts, [*starts[1:], slots], held))
 
 
 def rate_spans(
-    model: Model, rates: Mapping[str, float], slots: int | None
+    model: Model, rates: Mapping[str, float], slots: int | None, since: int = 0
 ) -> Iterator[tuple[int, Mapping[str, float]]]:
     """The first slot of each period, and in it the rate of each stream with all its copies."""
-    start, copies = 0, {stream.name: stream.copies for stream in model.streams}
+    start, copies = since, {stream.name: stream.copies for stream in model.streams}
     for event in model.events:
         if slots is not None and event.at >= slots:
             break
@@ -169,6 +171,7 @@ def shares_of_run(periods: Sequence[Period], since: int = 0) -> list[float]:
     """Each period's share of the slots from `since` on. One that never ends has them all."""
     if (end := periods[-1].end) is None:
         return [float(period.end is None) for period in periods]
+    since = max(since, periods[0].start)
     return [
         len(range(max(period.start, since), period.end or 0)) / (end - since) for period in periods
     ]

@@ -30,6 +30,7 @@ from headrace.runs.wording import (
     on_time_note,
     price_words,
     proportions_note,
+    reload_words,
     removal_note,
     rounding_note,
     stream_rows,
@@ -122,6 +123,8 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     if 1 < len(work := summary.get("work", {})) <= MOST_ROWS:
         yield "Computed", f"{work_words(work)}, by work"
     yield from _operations(summary)
+    if "editions" in summary:
+        yield "Reloaded", reload_words(summary)
     yield "Verdict", f"{summary['verdict']}: {summary['reason']}"
 
 

@@ -58,10 +58,17 @@ class Freshness:
 
 
 class AgeGauge:
-    """The age of each stream as a run goes on, counted from `start` until its first result."""
+    """The age of each stream as a run goes on, counted from its start until its first result."""
 
-    def __init__(self, model: Model, start: int) -> None:
-        self._newest = {stream.name: [start] * stream.copies for stream in model.streams}
+    def __init__(self) -> None:
+        self._newest: dict[str, list[int]] = {}
+
+    def follow(self, model: Model, start: int) -> None:
+        """From that slot on, these are the streams."""
+        known, self._newest = self._newest, {s.name: [start] * s.copies for s in model.streams}
+        self._newest |= {
+            n: own for n, own in known.items() if len(own) == len(self._newest.get(n, ()))
+        }
 
     def ages(self, results: Iterable[Result], slot: int) -> dict[str, float]:
         """At the end of that slot, given the results since the last call."""

@@ -20,9 +20,9 @@ class Reign(NamedTuple):
     scenario: Scenario
     """With all that was injected until then."""
 
-    def among(self, slots: range) -> range:
-        stop = slots.stop if self.end is None else min(self.end, slots.stop)
-        return range(min(max(self.start, slots.start), stop), stop)
+    def within(self, slots: int) -> range:
+        """Its slots in a run of that length."""
+        return range(self.start, min(self.end or slots, slots))
 
 
 def reigns(scenario: Scenario, slots: int | None = None) -> list[Reign]:
@@ -43,3 +43,9 @@ def ever(scenario: Scenario) -> Model:
     latest = scenario.model.streams
     older = (s for n, s in enumerate(streams) if s not in latest and s not in streams[:n])
     return replace(scenario.model, streams=(*older, *latest))
+
+
+def running(scenario: Scenario) -> Model:
+    """Without the streams that are retired."""
+    streams = (s for s in scenario.model.streams if not scenario.workloads[s.name].is_retired)
+    return replace(scenario.model, streams=tuple(streams))

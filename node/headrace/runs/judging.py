@@ -25,10 +25,26 @@ any other may send packets back and forth at any load."""
 def judge_run(
     run: Recording, sums: Sums, network: Network, rates: Mapping[str, float], bound: Capacity
 ) -> tuple[Judgement, dict[str, Judgement]]:
-    """The streams are judged only if their births are known. `rates` are before any event."""
-    scenario, manifest, slots = run.scenario, run.manifest, sums.measured.stop
+    """The streams are judged only if their births are known. `rates` are before any event.
+
+    They, the network and the bound are those of the last edition, which alone is judged.
+    """
+    total, streams = _judge_edition(run, sums, network, rates, bound)
+    if not sums.judged.start:
+        return total, streams
+    streams = {name: verdict.since_reload(own) for name, own in streams.items()}
+    return verdict.since_reload(total), dict.fromkeys(rates, verdict.RETIRED) | streams
+
+
+def _judge_edition(
+    run: Recording, sums: Sums, network: Network, rates: Mapping[str, float], bound: Capacity
+) -> tuple[Judgement, dict[str, Judgement]]:
+    manifest, start, end = run.manifest, sums.judged.start, sums.judged.stop
+    scenario = run.scenario.at(start)
+    edges = verdict.block_edges(end, since=start)
+    slots = end - start if sums.has_blocks else 0
     strain = _strain(run, sums, network, rates, bound)
-    excused = 0 if strain.is_overloaded else surge(network, verdict.block_edges(slots), slots)
+    excused = 0 if strain.is_overloaded else surge(network, edges, end)
     scale = replace(Scale.of(network), surge=excused)
     if stopped := manifest.ending == "backlog-limit":
         total = verdict.judge_stop(scenario.max_backlog, manifest.unborn, scale, strain)
@@ -41,7 +57,10 @@ def judge_run(
     if not sums.knows_births:
         return verdict.NO_DATA if total.verdict == "stable" else total, {}
     streams = {}
-    for number, (name, stream) in enumerate(sums.streams.items()):
+    for number, (name, workload) in enumerate(scenario.workloads.items()):
+        if workload.is_retired:
+            continue
+        stream = sums.streams[name]
         scale = replace(Scale.of_stream(network, number, strain.is_overloaded), surge=excused)
         blocks, floor = sums.stream_blocks(name), bound.floors[name] or 0
         has_waited = blocks.delay(slots) > scale.share * (floor + 1)
@@ -56,7 +75,7 @@ def _strain(
 ) -> Strain:
     """A run that refuses queries is meant to be full, and so is one that drops its excess."""
     model, measured, lost = network.model, sums.measured, _loss_shares(sums)
-    half = range(measured.stop // 2, measured.stop)
+    half = sums.judged[len(sums.judged) // 2 :]
     refuses = any(
         stream.refusals >= MUCH_LOST * max(1, stream.census.born(measured.start, measured.stop))
         for stream in sums.streams.values()
@@ -67,7 +86,7 @@ def _strain(
     if counted or any(period.may_be_overloaded for period in periods):
         offers = mean_rates(model, rates, half) | counted
         mean = mean_period(network, offers, half)
-        if mean.overloaded or stays_overloaded(network, bound.periods, rates, half.stop):
+        if mean.overloaded or stays_overloaded(network, bound.periods, rates, sums.judged):
             is_steady = mean.overloaded and (bool(counted) or all(p.overloaded for p in periods))
             if lost and not mean_period(network, _relieved(offers, lost), half).overloaded:
                 return Strain()
@@ -104,9 +123,10 @@ def _counted_rates(run: Recording, sums: Sums) -> dict[str, float]:
     """Of the streams whose arrivals in the second half were not drawn at the scenario's rate: they
     are live, or come from a file of counts, or their data ran out."""
     rates = {}
-    for name, workload in run.scenario.workloads.items() if sums.knows_births else ():
+    workloads = run.scenario.at(sums.judged.start).workloads
+    for name, workload in workloads.items() if sums.knows_births else ():
         came = sums.stream_blocks(name).arrivals[BLOCKS // 2 :]
         has_run_out = workload.files and not any(came[-BLOCKS // 10 :])
         if has_run_out or workload.arrivals is None or isinstance(workload.arrivals, FileArrivals):
-            rates[name] = 2 * sum(came) / sums.measured.stop
+            rates[name] = 2 * sum(came) / len(sums.judged)
     return rates

@@ -38,15 +38,15 @@ def periods_of(periods: Sequence[Period], span: range) -> list[Period]:
 
 
 def stays_overloaded(
-    network: Network, periods: Sequence[Period], rates: Mapping[str, float], slots: int
+    network: Network, periods: Sequence[Period], rates: Mapping[str, float], run: range
 ) -> bool:
     """Whether the run ends in an overload that is too young to fill its second half, but would
     fill a next run of its length. `rates` are before any event."""
-    ran = periods_of(periods, range(slots))
-    is_young = not all(period.overloaded for period in periods_of(ran, range(slots // 2, slots)))
+    ran = periods_of(periods, run)
+    is_young = not all(period.overloaded for period in periods_of(ran, run[len(run) // 2 :]))
     if not (is_young and ran[-1].overloaded and ends_overloaded(ran)):
         return False
-    next_run = range(slots, 2 * slots)
+    next_run = range(run.stop, run.stop + len(run))
     return mean_period(network, mean_rates(network.model, rates, next_run), next_run).overloaded
 
 

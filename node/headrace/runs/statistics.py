@@ -11,6 +11,7 @@ from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs.age import mean_age
 from headrace.runs.delay import delay_figures, under_way
+from headrace.runs.editions import Reign, ever, reigns
 from headrace.runs.judging import judge_run
 from headrace.runs.live_figures import read_figures
 from headrace.runs.meters import Use, uses
@@ -32,6 +33,7 @@ from headrace.runs.summary import (
 )
 from headrace.runs.sums import StreamSums, Sums
 from headrace.runs.verdict import Judgement, with_losses
+from headrace.scenario import Scenario
 
 
 def summarize(run: Recording) -> Summary:
@@ -51,13 +53,20 @@ def current_summary(run: Run) -> Summary:
 
 def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     """It reads none of the files that grow."""
-    scenario, manifest, measured = run.scenario, run.manifest, sums.measured
+    manifest, measured = run.manifest, sums.measured
     slots, span = measured.stop, len(measured) or 1
-    arrived, rates = sums.census.born(measured.start, slots), _rates(run, sums)
-    bound = capacity(replace(scenario, slots=slots or 1), rates)
-    offers = mean_rates(scenario.model, rates, measured)
+    editions = reigns(run.scenario, slots)
+    rates = [_rates(reign.scenario, sums, reign.within(slots)) for reign in editions]
+    bounds = [bound_of_reign(*pair, slots) for pair in zip(editions, rates, strict=True)]
+    scenario, bound, arrived = (
+        editions[-1].scenario,
+        bounds[0],
+        sums.census.born(measured.start, slots),
+    )
+    offers = mean_rates(scenario.model, _rates(scenario, sums, range(slots)), measured)
+    periods = [period for own in bounds for period in own.periods]
     network, is_settled = Network(scenario.model), manifest.ending in ("drained", "stranded")
-    judgement, judgements = judge_run(run, sums, network, rates, bound)
+    judgement, judgements = judge_run(run, sums, network, rates[-1], bounds[-1])
     refused = sums.refusals / (arrived or 1)
     streams = list(sums.streams.values())
     dropped = sum(stream.dropped for stream in streams) / (arrived or 1)
@@ -83,7 +92,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         "filtered": sum(stream.filtered for stream in streams) / (arrived or 1),
         "losses": _losses(sums),
         "price": fsum(sums.prices) / span,
-        "periods": condensed(_measure_periods(sums, bound.periods), MOST_PERIODS),
+        "periods": condensed(_measure_periods(sums, periods), MOST_PERIODS),
         "queries": {
             "created": sums.outcomes.created,
             "delivered": sums.outcomes.delivered,
@@ -107,7 +116,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         "hops": sums.hops / served if served else None,
         "shares": {
             site: sums.sites[site] / computed
-            for site in scenario.model.compute
+            for site in (*scenario.model.compute, *scenario.model.nodes)
             if site in sums.sites
         },
         "verdict": judgement.verdict,
@@ -118,16 +127,19 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     }
     if judgement.cause:
         summary["cause"] = judgement.cause
+    if editions[1:]:
+        pairs = zip(editions, rates, strict=True)
+        summary["editions"] = [{"start": reign.start, "rates": own} for reign, own in pairs]
     if slot := scenario.model.units.slot:
-        summary["slot_seconds"], summary["rounding"] = slot, _rounding(scenario.model, sums, delay)
+        summary["slot_seconds"], summary["rounding"] = slot, _rounding(ever(scenario), sums, delay)
     if counters := sums.counters:
         summary["counters"] = {name: counters[name] / span for name in sorted(counters)}
     if sums.knows_births:
         summary["streams"] = {
-            name: _stream_figures(stream, offers[name], judgements[name], measured, is_settled)
-            for name, stream in sums.streams.items()
+            name: _stream_figures(sums.streams[name], rate, judgements[name], measured, is_settled)
+            for name, rate in offers.items()
         }
-        if timed := [stream for stream in streams if stream.deadline is not None]:
+        if timed := [stream for stream in streams if stream.is_timed]:
             summary["on_time"] = _on_time(timed, measured, is_settled)
     if (used := uses(network, run.meters(), measured)) is not None:
         summary["work"], summary["busy"] = _work(used, scenario.model), [use.busy for use in used]
@@ -143,11 +155,25 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
 
 
 def bound_of_run(run: Run, summary: Summary) -> Capacity:
-    """For the slots that the run had, and with live streams at the rates that were measured."""
-    scenario, streams = run.scenario, summary.get("streams", {})
+    """That of its last edition."""
+    return bounds_of_run(run, summary)[-1]
+
+
+def bounds_of_run(run: Run, summary: Summary) -> list[Capacity]:
+    """By edition: for the slots that it had, with live streams at the rates that were measured."""
+    editions, slots = reigns(run.scenario, summary["slots"]), summary["slots"]
+    scenario, streams = editions[0].scenario, summary.get("streams", {})
     live_names = {name for name, workload in scenario.workloads.items() if not workload.arrivals}
     live = {n: stream["offered"] for n, stream in streams.items() if n in live_names}
-    return capacity(replace(scenario, slots=summary["slots"] or 1), scenario.rates | live)
+    rates = [own["rates"] for own in summary.get("editions", ())] or [scenario.rates | live]
+    return [bound_of_reign(*pair, slots) for pair in zip(editions, rates, strict=False)]
+
+
+def bound_of_reign(reign: Reign, rates: Mapping[str, float], slots: int | None) -> Capacity:
+    """In a run of that length, if it has one."""
+    end = reign.end if slots is None else reign.within(slots).stop or 1
+    scenario = replace(reign.scenario, slots=end)
+    return capacity(scenario, rates, since=reign.start)
 
 
 def passing_share_of_run(run: Run, summary: Summary) -> float:
@@ -166,27 +192,31 @@ def _rounding(model: Model, sums: Sums, delay: Delay) -> float | None:
     return min(sums.hops / sums.deliveries + operations, delay["mean"])
 
 
-def _rates(run: Recording, sums: Sums) -> dict[str, float]:
-    """The scenario's rates, and for a live stream what was admitted."""
-    rates, slots = run.scenario.rates, sums.measured.stop
-    for name, workload in run.scenario.workloads.items():
+def _rates(scenario: Scenario, sums: Sums, slots: range) -> dict[str, float]:
+    """The scenario's rates, and for a live stream what was admitted in those slots."""
+    rates = scenario.rates
+    for name, workload in scenario.workloads.items():
         if not workload.arrivals:
-            rates[name] = sums.streams[name].census.born(0, slots) / (slots or 1)
+            rates[name] = sums.streams[name].census.born(slots.start, slots.stop) / (
+                len(slots) or 1
+            )
     return rates
 
 
 def _stream_figures(
     stream: StreamSums, offered: float, judgement: Judgement, measured: range, is_settled: bool
 ) -> StreamFigures:
-    delivered = sum(stream.delays.values())
-    throughput, delay = delivered / (len(measured) or 1), delay_figures(stream.delays)
-    waiting = stream.census.mean(measured.start, measured.stop)
-    in_vain = stream.in_vain / (len(measured) or 1)
+    """Its means are over the slots in which it ran. `offered` is still over all of them."""
+    run = range(measured.stop)
+    lives, span = stream.lives(run), sum(map(len, stream.lives(measured))) or 1
+    throughput, delay = sum(stream.delays.values()) / span, delay_figures(stream.delays)
+    waiting = stream.census.mean(measured.start, measured.stop) * (len(measured) / span)
+    in_vain = stream.in_vain / span
     born = stream.census.born(measured.start, measured.stop) or 1
     refused, dropped = stream.refusals / born, stream.dropped / born
-    on_time = None if stream.deadline is None else _on_time([stream], measured, is_settled)["share"]
+    on_time = _on_time([stream], measured, is_settled)["share"] if stream.is_timed else None
     figures: StreamFigures = {
-        "offered": offered,
+        "offered": offered * (len(run) / (sum(map(len, lives)) or 1)),
         "throughput": throughput,
         "delay": delay,
         "under_way": under_way(waiting, throughput, delay["mean"], judgement.verdict, in_vain),
@@ -200,6 +230,10 @@ def _stream_figures(
     }
     if judgement.cause:
         figures["cause"] = judgement.cause
+    if lives and lives[0].start:
+        figures["added"] = lives[0].start
+    if lives and lives[-1].stop < run.stop:
+        figures["retired"] = lives[-1].stop
     return figures
 
 
@@ -245,13 +279,13 @@ def _backlog(sums: Sums, n: int) -> Backlog:
 
 def _on_time(streams: Iterable[StreamSums], measured: range, is_settled: bool) -> OnTime:
     """Once a run `is_settled`, no query that it has left will be delivered."""
-    born = punctual = refused = filtered = pending = 0
+    born = punctual = refused = filtered = exempt = 0
     for stream in streams:
         born += stream.census.born(measured.start, measured.stop)
         punctual, refused = punctual + stream.punctual, refused + stream.refusals
         filtered += stream.filtered
-        pending += 0 if is_settled else sum(stream.pending.values())
-    judged = born - refused - filtered - pending
+        exempt += stream.untimed + (0 if is_settled else sum(stream.pending.values()))
+    judged = born - refused - filtered - exempt
     figures = OnTime(share=punctual / judged if judged else None, refused=refused / (born or 1))
     if filtered:
         figures["filtered"] = filtered / born

@@ -10,7 +10,9 @@ FORMAT = 1
 
 Verdict = Literal["stable", "unstable", "undecided"]
 
-Cause = Literal["short", "few", "unclear", "filling", "full", "stranded", "stopped", "no-data"]
+Cause = Literal[
+    "short", "few", "unclear", "filling", "full", "stranded", "stopped", "no-data", "retired"
+]
 """Why a run is undecided."""
 
 Excess = Literal["mix", "fading", "draws", "loss", "backlog"]
@@ -80,6 +82,17 @@ class StreamFigures(TypedDict):
     """The mean age of information, and of its copies their mean. None if it had no query."""
     on_time: NotRequired[float | None]
     """As `OnTime.share`, if it has a deadline."""
+    added: NotRequired[int]
+    retired: NotRequired[int]
+    """The slots of the reloads that did so. Its means are over the slots in which it ran."""
+
+
+class EditionFigures(TypedDict):
+    """The slots from the run's start, or from a reload, to the next reload."""
+
+    start: int
+    rates: dict[str, float]
+    """By stream, before any event. For a live one, the rate that was admitted in those slots."""
 
 
 class Busy(TypedDict):
@@ -185,6 +198,9 @@ class Summary(Doubts):
     counters: NotRequired[dict[str, float]]
     """A plug-in's own, if it has any: each summed over the nodes, per slot."""
     periods: list[PeriodFigures]
+    editions: NotRequired[list[EditionFigures]]
+    """Only if the run was reloaded. Each period has the bound of its own edition, and the verdict
+    is on the last one."""
     queries: Queries
     delay: Delay
     under_way: NotRequired[UnderWay]

@@ -69,6 +69,10 @@ class StreamSums:
     def is_timed(self) -> bool:
         return self.deadline is not None or bool(self.deadlines)
 
+    def lives(self, slots: range) -> list[range]:
+        """Those of these slots in which the stream ran."""
+        return [span for _, span in self.freshness.lives(slots)] if self.freshness else [slots]
+
     def deadline_at(self, born: int) -> int | None:
         changes = (own for start, own in reversed(self.deadlines.items()) if start <= born)
         return next(changes, self.deadline) if self.deadlines else self.deadline
@@ -288,6 +292,11 @@ class Sums:
         """The slots before the drain, from the latest reload among them."""
         slots = self.measured.stop
         return range(max((slot for slot in self.reloads if slot < slots), default=0), slots)
+
+    @property
+    def has_blocks(self) -> bool:
+        """Those slots may be too few for them, as the strides grow with the whole run."""
+        return len(set(self._block_edges())) > 1
 
     def _cut(self, edges: Sequence[int]) -> None:
         censuses = [self.census, *(stream.census for stream in self.streams.values())]

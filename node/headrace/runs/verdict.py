@@ -54,6 +54,7 @@ def _undecided(cause: Cause, reason: str) -> Judgement:
 
 
 NO_DATA = _undecided("no-data", "without the data files, its streams cannot be judged")
+RETIRED = _undecided("retired", "a reload has removed it")
 _TOO_SHORT = _undecided("short", f"it takes at least {LEAST_SLOTS:,} slots to tell")
 
 
@@ -151,6 +152,13 @@ def unless_stranded(judgement: Judgement, stranded: bool) -> Judgement:
     if stranded and judgement.verdict != "unstable" and judgement != _TOO_SHORT:
         return _undecided("stranded", "a failure left queries stranded")
     return judgement
+
+
+def since_reload(judgement: Judgement) -> Judgement:
+    """A reload empties the network, so only the slots after the last one are judged."""
+    if judgement == _TOO_SHORT:
+        return _undecided("short", "too few slots have passed since the last reload to tell")
+    return replace(judgement, reason=f"since the last reload, {judgement.reason}")
 
 
 def with_losses(judgement: Judgement, refused: float, dropped: float) -> Judgement:

@@ -236,6 +236,16 @@ def removal_note(run: Run) -> str | None:
     )
 
 
+def reload_words(summary: Summary) -> str:
+    """Of a run that had any."""
+    moments = [Units.of(summary).moment(own["start"]) for own in summary["editions"][1:]]
+    return f"at {listed(moments)}; each period has the bound of the scenario that held in it"
+
+
+def _urgency(stream: StreamFigures) -> tuple[bool, int]:
+    return "retired" in stream, _URGENCY.index(stream["verdict"])
+
+
 def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list[str]]:
     """With their headings. The streams that are not known to be stable come first."""
     rows = [["Stream", "Offered", "Throughput", "Mean delay", "99% within", "Verdict"]]
@@ -245,7 +255,7 @@ def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list
         rows[0].insert(-1, "Filtered")
     if has_deadlines := any(stream.get("on_time") is not None for stream in streams.values()):
         rows[0].insert(-1, "On time")
-    for name in sorted(streams, key=lambda name: _URGENCY.index(streams[name]["verdict"])):
+    for name in sorted(streams, key=lambda name: _urgency(streams[name])):
         stream = streams[name]
         delay, misleading = stream["delay"], stream["under_way"]["misleading"]
         little = stream["under_way"]["delay"]
@@ -256,5 +266,8 @@ def stream_rows(streams: Mapping[str, StreamFigures], units: Units) -> list[list
         filtered = [percent(stream.get("filtered"))] * has_filters
         on_time = [percent(stream.get("on_time"))] * has_deadlines
         verdict = verdict_words(stream["verdict"], stream.get("refused"), stream.get("dropped"))
-        rows.append([name, *rates, mean, p99, *age, *filtered, *on_time, verdict])
+        if "retired" in stream:
+            verdict = f"retired at {units.moment(stream['retired'])}"
+        label = f"{name} (from {units.moment(stream['added'])})" if "added" in stream else name
+        rows.append([label, *rates, mean, p99, *age, *filtered, *on_time, verdict])
     return rows

@@ -26,6 +26,8 @@ def advice(summary: Summary, scenario: Scenario) -> str:
         return "To get an answer, put the data files back and make the report again."
     if summary["ending"] is None and slots < (scenario.slots or 0):
         return "To get an answer, first let the run finish."
+    if "editions" in summary and cause not in ("stopped", "stranded"):
+        return "To get an answer, let it run for longer after its last reload."
     if cause == "stopped":
         return "To get an answer, raise max_backlog."
     if cause == "stranded":

@@ -70,6 +70,8 @@ class _Broadcaster:
         self._run = secrets.token_hex(8)
         self._wished = asyncio.Event()
         self._scene_wished = self._closing = False
+        self._revision = 0
+        """That of the last scene that was sent."""
 
     async def serve(self) -> None:
         self._client.subscribe([wish_topic(self._run)])
@@ -98,12 +100,12 @@ class _Broadcaster:
         while await self._wished.wait():
             self._wished.clear()
             last = self._closing
-            if self._scene_wished:
+            state = await asyncio.to_thread(self._monitor.state)
+            if self._scene_wished or state.revision > self._revision:
                 scene = await asyncio.to_thread(lambda: self._monitor.scene)
-                self._scene_wished = False
+                self._scene_wished, self._revision = False, scene.revision
                 if not self._send(News(scene=scene)):
                     raise PeerError("its network is too large for the live view")
-            state = await asyncio.to_thread(self._monitor.state)
             counts = await asyncio.to_thread(self._monitor.counts)
             if not self._send(News(state=state, counts=counts)):
                 self._send(News(state=replace(state, frame=None), counts=counts))

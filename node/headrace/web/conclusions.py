@@ -1,7 +1,7 @@
 """What a run showed, in plain words: a question and its answer for each card of its report."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 
 from headrace.bound.bottlenecks import Bottleneck, Diagnosis
 from headrace.bound.capacity import Capacity
@@ -87,9 +87,10 @@ def _use(summary: Summary, bound: float, passing: float) -> str:
 
 def _moved_bound(summary: Summary, passing: float) -> str:
     mean, units = measured_period(summary), Units.of(summary)
+    moved = f"Events{' or reloads' * ('editions' in summary)} moved the bound."
     if not (bound := mean["capacity"]) or "capacity_at_most" in mean:
-        return "Events moved the bound."
-    text = f"Events moved the bound. In the measured slots its mean was {units.queries(bound)}."
+        return moved
+    text = f"{moved} In the measured slots its mean was {units.queries(bound)}."
     return f"{text} {_use(summary, bound, passing)}"
 
 
@@ -126,6 +127,15 @@ def counters(means: Mapping[str, float]) -> Finding:
     return Finding("What did the policy count?", "Each is summed over the nodes.", rows=rows)
 
 
+def operations(lines: Sequence[str]) -> Finding:
+    text = "The plug-in operations were timed by the wall clock."
+    if rest := lines[MOST_ROWS:]:
+        text += f" The summary has {len(rest):,} more."
+    return Finding(
+        "How long did operations take?", text, items=[f"{s}." for s in lines[:MOST_ROWS]]
+    )
+
+
 def readings(figures: LiveFigures) -> Finding:
     text = " ".join(f"{label}: {words}." for label, words in figure_rows(figures))
     rows = [[name, fates_in_words(fates)] for name, fates in figures["sources"].items()]
@@ -157,10 +167,11 @@ def limit(bound: Capacity, units: Units) -> Finding:
         text += f" Of {len(told):,} limits, these last longest."
     if unknown:
         text += f" For {counted(len(unknown), 'period')} it was not worked out."
+    whole = "the time since the last reload" if periods[0].start else "the run"
     since = "From" if units.slot else "From slot"
     items = [
         f"{since} {listed(starts[diagnosis])}: {_limit_in_words(diagnosis, units)} "
-        f"That limit holds for {percent(shares[diagnosis])} of the run."
+        f"That limit holds for {percent(shares[diagnosis])} of {whole}."
         for diagnosis in told[:MOST_NAMED]
     ]
     return Finding(question, text, items=items)
@@ -188,7 +199,9 @@ def _more_of(part: Bottleneck, units: Units) -> str:
 
 
 def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
-    verdicts = Counter(stream["verdict"] for stream in streams.values())
+    verdicts = Counter(
+        "retired" if "retired" in own else own["verdict"] for own in streams.values()
+    )
     text = ", ".join(f"{count:,} {verdict}" for verdict, count in verdicts.most_common())
     text = f"Of {len(streams):,} streams: {text}."
     if refusing := sum(stream.get("refused", 0) >= MUCH_LOST for stream in streams.values()):

@@ -47,11 +47,15 @@ class _Stretch:
 class CurveBuilder:
     def __init__(self, model: Model, drain: int | None) -> None:
         """No stretch has slots from both sides of `drain`."""
-        self._model = model
-        self._traced = Network(model) if model.has_traces else None
+        self.follow(model)
         self._origin = drain or 0
         self._width = 1
         self._stretches: dict[int, _Stretch] = {}
+
+    def follow(self, model: Model) -> None:
+        """Takes one that has all that the run has had."""
+        self._model = model
+        self._traced = Network(model) if model.has_traces else None
 
     def add(
         self, rows: Iterable[SlotRow], results: Iterable[Result], drops: Iterable[Drop] = ()

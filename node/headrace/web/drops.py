@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from headrace.core.model import Model
+from headrace.runs.editions import ever
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.wording import dropped_words
@@ -20,7 +21,7 @@ DropCounts = Counter[tuple[str, str, str]]
 
 
 def where_they_were_dropped(run: Run, summary: Summary, logged: DropCounts) -> Finding:
-    question, model = "Where were queries dropped?", run.model
+    question, model = "Where were queries dropped?", ever(run.scenario)
     if not (places := Counter(dict(_places(summary, logged, model)))):
         filtered = " A filtered query is no loss." * model.may_filter
         return Finding(question, f"None of the measured queries was dropped.{filtered}")

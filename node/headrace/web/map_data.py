@@ -5,38 +5,36 @@ taken over the last few slots, though never across an event.
 """
 
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
 from headrace.bound.periods import Period
-from headrace.core.amounts import Bandwidth, Measured, mean_of
+from headrace.core.amounts import Measured
 from headrace.core.conditions import Conditions
 from headrace.core.grains import in_units
 from headrace.core.log_writer import is_idle
 from headrace.core.model import (
     Buffer,
     ComputeEvent,
-    DownEvent,
-    Event,
-    LinkDownEvent,
-    LinkEvent,
     Model,
-    RateEvent,
     Within,
 )
 from headrace.core.network import Network
 from headrace.core.queries import Stream
 from headrace.runs import log_format
-from headrace.runs.log_format import LogRecord, Sent, active_ways, packet_count
+from headrace.runs.editions import Reign, ever, reigns, running
+from headrace.runs.log_format import LogRecord, NamedClass, Sent, active_ways, packet_count
 from headrace.runs.log_text import describe_slot, losses, public_advert, receipts
 from headrace.runs.tables import size_sent
 from headrace.runs.wording import adverts_words, buffer_words
 from headrace.scenario import Scenario
-from headrace.text import listed, percent
+from headrace.scenario.spec import Position
 from headrace.units import Units
+from headrace.web.event_words import events_in_words
 from headrace.web.page_data import (
     AdvertState,
     Airspace,
+    Cast,
     Dummies,
     LinkState,
     MapFrame,
@@ -69,26 +67,50 @@ def scene_of(
     periods: Sequence[Period],
     floor: float | None,
 ) -> Scene:
-    model = scenario.model
+    from headrace.plots.layout import layout  # heavy, and of no use to a run that nobody watches
+
+    model, classes = scenario.model, classes_of(scenario)
+    points = layout(model.nodes, model.links, scenario.positions)
+    *earlier, latest = (_cast(reign, points, classes) for reign in reigns(scenario))
     number = {node: n for n, node in enumerate(model.nodes)}
     late = f" · adverts {adverts_words(model)}" if model.has_late_adverts else ""
     return Scene(
         name=name,
         subtitle=f"policy {model.policy.name} · {engine} engine · seed {model.seed}{late}",
-        nodes=_places(scenario),
+        nodes=latest.nodes,
         links=[(number[link.a], number[link.b]) for link in model.links],
-        classes=[(c, f"{kind.stream}/{kind.edge}") for c, kind in log_format.kinds(model).items()],
-        events=_events(model),
+        classes=[(c, f"{kind.stream}/{kind.edge}") for c, kind in classes.items()],
+        events=events_in_words(scenario),
         bounds=[(p.start, None if p.at_most and periods[1:] else p.capacity) for p in periods],
         floor=floor,
         logs=logs,
         units=model.units,
         delay_scale=model.units.time_unit(floor or 1),
-        sizes=[kind.size for kind in log_format.kinds(model).values()],
+        sizes=latest.sizes,
         channels=[_airspace(name, model, number) for name in model.channels],
-        may_drop=model.may_drop,
+        may_drop=ever(scenario).may_drop,
         trace_scale=_trace_scale(model),
+        earlier=earlier,
+        revision=revision_of(scenario),
     )
+
+
+def revision_of(scenario: Scenario) -> int:
+    return len(scenario.earlier) + sum(bool(event.by) for event in scenario.model.events)
+
+
+def classes_of(scenario: Scenario) -> dict[str, NamedClass]:
+    """In the order of their coming, so that a page's frames outlast a change of its scene."""
+    speeds = (e.at for e in scenario.model.events if e.by and isinstance(e, ComputeEvent))
+    slots = sorted({0, *speeds, *(edition.until for edition in scenario.earlier)})
+    models = (scenario.at(slot).model for slot in slots)
+    return {name: kind for model in models for name, kind in log_format.kinds(model).items()}
+
+
+def _cast(reign: Reign, points: Mapping[str, Position], classes: Mapping[str, NamedClass]) -> Cast:
+    kinds = {**classes, **log_format.kinds(reign.scenario.model)}
+    places = _places(running(reign.scenario), points)
+    return Cast(reign.end or 0, places, [kinds[name].size for name in classes])
 
 
 def _trace_scale(model: Model) -> tuple[str, float] | None:
@@ -104,11 +126,7 @@ def _airspace(name: str, model: Model, index: Mapping[str, int]) -> Airspace:
     return Airspace(name, rule, links, {"node": 0, "two-hop": 1, "shared": None}[rule])
 
 
-def _places(scenario: Scenario) -> list[Place]:
-    from headrace.plots.layout import layout  # heavy, and of no use to a run that nobody watches
-
-    model = scenario.model
-    points = layout(model.nodes, model.links, scenario.positions)
+def _places(model: Model, points: Mapping[str, Position]) -> list[Place]:
     sites = set(log_format.possible_sites(model))
     return [
         Place(
@@ -152,52 +170,13 @@ def _item_name(item: str, stream: Stream, model: Model) -> str:
     return f"{stream.name}/{item}" if model.streams[1:] else item
 
 
-def _events(model: Model) -> list[tuple[int, str]]:
-    duplex = {frozenset((link.a, link.b)) for link in model.links if link.back is not None}
-    return [(event.at, _in_words(event, model.units, duplex)) for event in model.events]
-
-
-def _in_words(event: Event, units: Units, duplex: Collection[frozenset[str]]) -> str:
-    match event:
-        case LinkEvent(_, a, b):
-            return "link " + ", and ".join(_changes(event, units, frozenset((a, b)) in duplex))
-        case LinkDownEvent(_, a, b, down):
-            return f"link {a} – {b} " + ("goes down" if down else "comes back")
-        case ComputeEvent(_, node, compute):
-            return f"the CPU of {node} " + (f"does {units.speed(compute)}" if compute else "stops")
-        case DownEvent(_, node, down):
-            return f"node {node} " + ("goes down" if down else "comes back")
-        case RateEvent(_, stream, rate):
-            return f"the rate of {stream} becomes {units.rate_cell(rate)}"
-
-
-def _changes(event: LinkEvent, units: Units, is_duplex: bool) -> Iterator[str]:
-    def fate(bandwidth: Bandwidth) -> str:
-        if isinstance(bandwidth, Measured):
-            return f"follows a trace of {units.capacity(bandwidth.mean)} on average"
-        return f"carries {units.capacity(mean)}" if (mean := mean_of(bandwidth)) else "fails"
-
-    a, b, both = event.a, event.b, []
-    if event.capacity is not None and (event.back == event.capacity or not is_duplex):
-        both.append(fate(event.capacity))
-    else:
-        ways = [(f"{a} → {b}", event.capacity), (f"{b} → {a}", event.back)]
-        told = [f"{way} {fate(bandwidth)}" for way, bandwidth in ways if bandwidth is not None]
-        yield from (words + " in that direction only" * (len(told) == 1) for words in told)
-    if event.latency is not None:
-        both.append(f"has a latency of {units.time(event.latency)}")
-    if event.loss is not None:
-        both.append(f"loses {percent(event.loss)} of its attempts")
-    if both:
-        yield f"{a} – {b} {listed(both)}"
-
-
 class FrameBuilder:
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, classes: Iterable[str] = ()) -> None:
+        """For the slots of one edition. `classes` are the scene's, if it may have others too."""
         self._network = Network(model)
         varies = self._network.sizes_vary or model.has_traces
         self.span = min(LONGEST_SPAN, (VARIED_SPAN if varies else SPAN) * self._network.tempo)
-        self._classes = {name: n for n, name in enumerate(log_format.kinds(model))}
+        self._classes = {name: n for n, name in enumerate(classes or log_format.kinds(model))}
         self._sizes = {kind.name: kind.size for kind in self._network.classes}
         self._told = max(1, min(MOST_TOLD, TOLD_NODE_SLOTS // len(model.nodes)))
         self._ways: dict[tuple[str, str], tuple[int, int]] = {}

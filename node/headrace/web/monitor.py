@@ -4,25 +4,22 @@ The run pays for a few sums per window and never waits for a viewer. Logs are pa
 viewer asks, on the viewer's thread, and in no more than a tenth of the time.
 """
 
+import dataclasses
 import threading
 import time
-from collections import Counter, deque
+from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from copy import deepcopy
-from functools import cached_property
-from itertools import islice
 from pathlib import Path
 
-import orjson
 from msgspec.structs import replace
 
-from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
 from headrace.core import limits
 from headrace.core.outcomes import Outcomes
 from headrace.runs.age import AgeGauge
 from headrace.runs.delay import under_way
-from headrace.runs.idle_slots import IdleSlots
+from headrace.runs.editions import ever, running
 from headrace.runs.listing import described
 from headrace.runs.live_figures import LiveCounts
 from headrace.runs.reader import Run
@@ -34,9 +31,10 @@ from headrace.text import figure, harmless
 from headrace.web.counts import RunCounts, StreamCounts, count_drops, count_results
 from headrace.web.curves import CurveBuilder
 from headrace.web.drops import CAUSES, drops_by_node, node_shares
-from headrace.web.map_data import FrameBuilder, scene_of
-from headrace.web.page_data import Conclusion, Curves, MapFrame, Scene, State, Tile
+from headrace.web.map_data import FrameBuilder
+from headrace.web.page_data import Conclusion, Curves, Scene, State, Tile
 from headrace.web.run_answer import bound_note, conclusion, dropping_words, outcome_tiles
+from headrace.web.staging import Staging
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1
@@ -53,16 +51,17 @@ class Monitor:
         """That of the run's folder, once it has one."""
         self.readings: Callable[[], LiveCounts | None] = lambda: None
         self._scenario, self._engine, self._logs = scenario, engine, logs
-        self._bound = capacity(scenario)
-        """A run needs the first period's anyway. The others wait until a viewer asks."""
-        self._frames = FrameBuilder(scenario.model)
+        """That scenario is as the run began. Only the staging has what has changed since."""
+        self._staging = Staging(scenario)
+        self._span = FrameBuilder(scenario.model).span
 
         self._writing = threading.Lock()
-        self._curves = CurveBuilder(scenario.model, scenario.slots)
+        self._curves = CurveBuilder(ever(scenario), scenario.slots)
         self._dropped = Counter[str]()
         """By node, since this runner started."""
-        self._streams = {stream.name: StreamCounts() for stream in scenario.model.streams}
-        self._gauge: AgeGauge | None = None
+        self._streams = defaultdict[str, StreamCounts](StreamCounts)
+        self._gauge, self._gauged = AgeGauge(), -1
+        """And the first slot of the edition whose streams it has."""
         self._recent: Sequence[Progress] = ()
         self._before_drain: Sequence[Progress] = ()
         self._drain = scenario.slots
@@ -87,6 +86,10 @@ class Monitor:
         self._outage = cause
 
     def __call__(self, progress: Progress) -> None:
+        if progress.scenario:
+            with self._writing:
+                self._staging, self._stale_at = Staging(progress.scenario), 0.0
+                self._curves.follow(ever(progress.scenario))
         if not progress.rows:
             return
         now = progress.rows[-1].slot
@@ -99,9 +102,9 @@ class Monitor:
             self._count(progress)
             if now >= self._counted:
                 self._note_delivered(progress.delivered)
-            since = now - self._frames.span
+            since = now - self._span
             kept = (earlier for earlier in self._recent if earlier.rows[-1].slot > since)
-            self._recent = [*kept, progress]
+            self._recent = [*kept, dataclasses.replace(progress, results=())]  # those may be large
             if not progress.draining:
                 self._before_drain = self._recent
             elif self._drain is None or self._drain > now:
@@ -113,16 +116,10 @@ class Monitor:
             if not self._ended:
                 self._ended, self._summary = True, run.summary if run else None
 
-    @cached_property
+    @property
     def scene(self) -> Scene:
-        return scene_of(
-            self._scenario,
-            name=self.name,
-            engine=self._engine,
-            logs=self._logs,
-            periods=self._bound.periods,
-            floor=self._bound.floor,
-        )
+        """The latest. It fits each state that was given before it."""
+        return self._staging.scene(self.name, self._engine, self._logs)
 
     def state(self) -> State:
         """The latest, or one that is a moment old. Once the run has ended, it is the last."""
@@ -151,7 +148,7 @@ class Monitor:
                 refused=outcomes.refused,
                 under_way=outcomes.under_way,
                 backlog=row.backlog,
-                streams=deepcopy(self._streams),
+                streams=deepcopy(dict(self._streams)),
                 sources=live.sources,
                 wall_delays=live.delays,
                 missed=live.missed,
@@ -164,7 +161,11 @@ class Monitor:
         counted, streams = self._counted, self._streams
         count_results((own for own in progress.results if own["delivered"] > counted), streams)
         count_drops((own for own in progress.drops if own["slot"] > counted), streams)
-        self._gauge = self._gauge or AgeGauge(self._scenario.model, progress.rows[0].slot)
+        if (reign := self._staging.reign_at(first := progress.rows[0].slot)).start != self._gauged:
+            self._gauged = reign.start
+            self._gauge.follow(running(reign.scenario), first)
+            for own in streams.values():
+                own.age = None
         for name, age in self._gauge.ages(progress.results, progress.rows[-1].slot).items():
             streams[name].age = age
 
@@ -175,22 +176,21 @@ class Monitor:
         while totals[0][0] < now - LATELY_SECONDS:
             totals.popleft()
 
-    @cached_property
-    def _idle_slots(self) -> IdleSlots:
-        return IdleSlots(self._scenario, self._scenario.slots)
-
     def _look(self) -> State:
         with self._writing:
             curves, recent, summary = self._curves.curves(), self._recent, self._summary
-            dropped = self._dropped.copy()
+            dropped, staging = self._dropped.copy(), self._staging
         if summary:  # a drained network is empty, and shows nothing
-            frame = self._frame(self._before_drain or recent)
-            answer = conclusion(summary, self._scenario)
-            return State(
-                answer, curves, summary["warmup"], summary["slots"], frame, drops_by_node(summary)
+            frame, drops = staging.frame(self._before_drain or recent), drops_by_node(summary)
+            answer, measured = (
+                conclusion(summary, staging.scenario),
+                (summary["warmup"], summary["slots"]),
             )
+            return State(answer, curves, *measured, frame, drops, staging.revision)
         so_far = (
-            self._so_far(recent[-1], curves) if recent else Conclusion("running", "Starting…", "")
+            self._so_far(recent[-1], curves, staging)
+            if recent
+            else Conclusion("running", "Starting…", "")
         )
         if self._ended:
             lead = "“headrace resume” goes on from where it stopped."
@@ -201,9 +201,10 @@ class Monitor:
             headline = "The run goes on by itself once the outage is over."
             so_far = replace(so_far, status="waiting", headline=headline, lead=cause)
         drops = node_shares(dropped, _share_dropped(recent[-1].outcomes)) if recent else {}
-        return State(so_far, curves, self._scenario.warmup, self._drain, self._frame(recent), drops)
+        frame, warmup = staging.frame(recent), self._scenario.warmup
+        return State(so_far, curves, warmup, self._drain, frame, drops, staging.revision)
 
-    def _so_far(self, latest: Progress, curves: Curves) -> Conclusion:
+    def _so_far(self, latest: Progress, curves: Curves, staging: Staging) -> Conclusion:
         row, slots, units = latest.rows[-1], self._scenario.slots, self._scenario.model.units
         now = units.moment(row.slot).capitalize()
         headline = now + (f" of {units.moment_cell(slots)}" if slots else "")
@@ -211,7 +212,7 @@ class Monitor:
             headline = f"{now}: arrivals have stopped, and the network drains."
             if not latest.outcomes.under_way:
                 headline = f"{now}: the run has ended, and its figures are being worked out."
-        period = [period for period in self._bound.periods if period.start <= row.slot][-1]
+        period = staging.period_at(row.slot)
         bound = bound_text(period.capacity, period.doubts, units.rate)
         whole = curves.lately
         delay, waiting = curves.delay[whole], latest.outcomes.under_way
@@ -220,7 +221,7 @@ class Monitor:
         warning = caveat(lately, units) if is_telling else None
         unit, factor = units.time_unit(delay or 0)
         lately_note = f"{unit}, lately" + f"; {warning}" * bool(warning)
-        model, outcomes = self._scenario.model, latest.outcomes
+        model, outcomes = staging.reign_at(row.slot).scenario.model, latest.outcomes
         tiles = [
             Tile("Throughput", units.rate(curves.delivered[whole]), f"queries {units.per}, lately"),
             Tile(
@@ -234,18 +235,6 @@ class Monitor:
         ]
         dropping = dropping_words(_share_dropped(outcomes))
         return Conclusion("running", headline, "", tiles, dropping=dropping)
-
-    def _frame(self, recent: Sequence[Progress]) -> MapFrame | None:
-        if not recent or not recent[-1].logs:
-            return None
-        end = recent[-1].rows[-1].slot + 1
-        start = max(recent[0].rows[0].slot, end - self._frames.span)
-        logs = []
-        for node in self._scenario.model.nodes:
-            lines = b"".join(progress.logs[node] for progress in recent).splitlines()[start - end :]
-            records = (record for record in map(orjson.loads, lines) if record["slot"] >= start)
-            logs.append(islice(self._idle_slots.filled(node, records, start), end - start))
-        return self._frames.frame(list(zip(*logs, strict=True)))
 
 
 def _share_dropped(outcomes: Outcomes) -> float:

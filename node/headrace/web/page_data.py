@@ -53,8 +53,16 @@ class Airspace(Struct, frozen=True):
     """The pairs of nodes that are a hop apart, if those are not the ends of its links."""
 
 
+class Cast(Struct, frozen=True):
+    """What a scene's `nodes` and `sizes` were before a reload."""
+
+    until: Count
+    nodes: list[Place]
+    sizes: list[Magnitude]
+
+
 class Scene(Struct, frozen=True):
-    """What does not change while a run lasts."""
+    """What only an injected event or a reload changes. Classes keep their numbers even then."""
 
     name: str
     subtitle: str
@@ -76,8 +84,17 @@ class Scene(Struct, frozen=True):
     may_drop: bool = False
     trace_scale: tuple[str, float] | None = None
     """As `delay_scale`, for the chart of the links that follow traces, if any does."""
+    earlier: list[Cast] = []
+    revision: Count = 0
+    """It rises with each change."""
+
+    def key(self, run: str) -> str:
+        """By which a page says that it has this scene of that run."""
+        return f"{run}.{self.revision}" if self.revision else run
 
     def __post_init__(self) -> None:
+        if any(len(cast.nodes) != len(self.nodes) for cast in self.earlier):
+            raise ValueError("the nodes differ between editions")
         if any(end >= len(self.nodes) for link in self.links for end in link):
             raise ValueError("a link ends at a node that is not there")
         if any(link >= len(self.links) for channel in self.channels for link in channel.links):
@@ -229,6 +246,8 @@ class State(Struct, frozen=True):
     frame: MapFrame | None
     drops: dict[str, str] = {}
     """By each node that dropped queries: their share of all, in words."""
+    revision: Count = 0
+    """The least that its scene must have."""
 
 
 class Update(Struct, frozen=True):
@@ -247,3 +266,5 @@ class Update(Struct, frozen=True):
     """The run's report is served too."""
     parting: str = ""
     """What the page is to add once the server has gone."""
+    known: str = ""
+    """The key of the scene that the page then has."""

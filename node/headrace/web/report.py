@@ -3,6 +3,7 @@
 import os
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice, takewhile
 from os import PathLike
 from pathlib import Path
@@ -11,10 +12,12 @@ from headrace.bound.bottlenecks import Diagnosis
 from headrace.bound.capacity import Capacity
 from headrace.core.errors import InputError, RunError
 from headrace.core.model import Model
+from headrace.runs.editions import ever
 from headrace.runs.folder import existing_folder
+from headrace.runs.operation_times import operation_lines
 from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
-from headrace.runs.statistics import bound_of_run, current_summary, passing_share_of_run
+from headrace.runs.statistics import bounds_of_run, current_summary, passing_share_of_run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.tracking import QueryId, streams_named
 from headrace.runs.wording import drain_ending, removal_note
@@ -31,6 +34,8 @@ from headrace.web.study_page import study_page
 from headrace.web.waits import where_they_wait
 
 REPORT = "report.html"
+MARKED_EDITIONS = 8
+"""The map marks what sets the bound in so many of the latest, since that takes long to find."""
 
 
 def write_report(
@@ -49,7 +54,7 @@ def write_report(
     folder, tags = existing_folder(path, "a run"), list(trace)
     content = study_page(folder)
     if content is None:
-        run = Run(folder)
+        run = Run(folder).so_far()
         with none_removed(run.path, run.manifest):
             folder, content = run.path, _run_page(run, tags, stream, progress)
     elif tags:
@@ -62,7 +67,7 @@ def write_report(
 def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: bool) -> bytes:
     scenario, manifest = run.scenario, run.manifest
     summary = current_summary(run)
-    bound = bound_of_run(run, summary)
+    *_, bound = bounds = bounds_of_run(run, summary)
     asked = _queries(run, summary, tags, stream)
     seen = sample_logs(run, summary, asked) if manifest.logs else Samples()
     scene = scene_of(
@@ -70,7 +75,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         name=manifest.name,
         engine=manifest.engine,
         logs=manifest.logs,
-        periods=bound.periods,
+        periods=[period for own in bounds for period in own.periods],
         floor=summary["floor"],
     )
     answer, curves = conclusion(summary, scenario), _curves(run, summary)
@@ -81,7 +86,9 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         ),
         "findings": list(_findings(run, summary, bound, seen)),
         "whatIfs": list(what_if.what_ifs(bound, scenario.model.units, progress)),
-        "halos": list(_halos(scenario.model, bound)),
+        "halos": [
+            halo for own in bounds[-MARKED_EDITIONS:] for halo in _halos(scenario.model, own)
+        ],
         "missing": list(_missing(run, summary, seen, tags)),
         "frames": seen.frames,
         "journeys": seen.journeys,
@@ -91,7 +98,7 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
 
 
 def _findings(run: Run, summary: Summary, bound: Capacity, seen: Samples) -> Iterator[Finding]:
-    model = run.scenario.model
+    model = ever(run.scenario)
     live = summary["live"] if "live" in summary and summary["live"]["readings"] else None
     if live and "seconds" in live:
         yield conclusions.wall_clock(live)
@@ -109,6 +116,8 @@ def _findings(run: Run, summary: Summary, bound: Capacity, seen: Samples) -> Ite
         yield what_if.price(summary, bound)
     if live:
         yield conclusions.readings(live)
+    if operations := list(operation_lines(summary)):
+        yield conclusions.operations(operations)
     if "counters" in summary:
         yield conclusions.counters(summary["counters"])
     if len(streams := summary.get("streams", {})) > 1:
@@ -126,7 +135,7 @@ def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | No
 
 
 def _curves(run: Run, summary: Summary) -> Curves:
-    builder = CurveBuilder(run.model, summary["slots"])
+    builder = CurveBuilder(replace(run.model, streams=ever(run.scenario).streams), summary["slots"])
     written = summary["slots"] + summary["drain"]
     results = takewhile(lambda result: result["delivered"] < written, run.results())
     drops = takewhile(lambda drop: drop["slot"] < written, run.drops())
@@ -158,6 +167,12 @@ def _missing(run: Run, summary: Summary, seen: Samples, tags: Collection[int]) -
         yield (
             f"{removal} The curves, the map, the journeys and the split of the delay begin there. "
             "The other figures cover the whole run."
+        )
+    if "editions" in summary:
+        since = run.scenario.model.units.moment(summary["editions"][-1]["start"])
+        yield (
+            f"The run was last reloaded at {since}. The verdict, the limit, the failures and the "
+            "upgrades are of the scenario from there on. Each period has the bound of its own."
         )
     if summary["ending"] == "drain-limit":
         yield f"The drain was {drain_ending(summary, run.scenario)}."

@@ -10,13 +10,15 @@ from math import ceil
 
 from headrace.core.errors import InputError
 from headrace.core.features import FEATURES
+from headrace.core.model import Model
+from headrace.runs.editions import ever
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Journey, LinkTime, Split
 from headrace.runs.trace.tracking import DelayMeter, QueryId, Tracker
 from headrace.web.drops import DropCounts
 from headrace.web.journey_data import journey_page, outcome_of
-from headrace.web.map_data import FrameBuilder, Slot
+from headrace.web.map_data import FrameBuilder, Slot, classes_of
 from headrace.web.page import packed
 from headrace.web.waits import Stay, StayMeter
 
@@ -48,18 +50,22 @@ class Samples:
 
 
 def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Samples:
-    model = run.scenario.model
-    tracker, stays = Tracker(model), StayMeter(model, range(summary["warmup"], summary["slots"]))
-    has_workload = any(FEATURES[name](model) for name in WORKLOAD_FEATURES)
+    stays = StayMeter(run.model, range(summary["warmup"], summary["slots"]))
+    has_workload = any(FEATURES[name](ever(run.scenario)) for name in WORKLOAD_FEATURES)
     frames, journeys = _FrameSampler(run, summary), _JourneySampler(run, summary, asked)
     written, damage = summary["slots"] + summary["drain"], None
+    tracker = Tracker(run.model)
     try:
-        for records in run.records(stop=written) if written else ():
-            for journey in tracker.feed(records):
-                journeys.add(journey)
-            frames.add(records)
-            if has_workload:
-                stays.add(records)
+        for model, slots in run.editions(stop=written) if written else ():
+            tracker = Tracker(model)
+            frames.follow(model)
+            stays.follow(model)
+            for records in slots:
+                for journey in tracker.feed(records):
+                    journeys.add(journey)
+                frames.add(records)
+                if has_workload:
+                    stays.add(records)
     except InputError as error:
         damage = str(error).replace(f"{run.path}/", "")
     except LookupError:
@@ -77,10 +83,14 @@ class _FrameSampler:
 
     def __init__(self, run: Run, summary: Summary) -> None:
         self.frames: list[tuple[int, str]] = []
-        self._frames = FrameBuilder(run.model)
-        self._recent: deque[Slot] = deque(maxlen=self._frames.span)
+        self._classes = classes_of(run.scenario)
         self._drain = summary["slots"]
         self._step = ceil((summary["slots"] + summary["drain"] - run.first_slot) / MOST_FRAMES)
+
+    def follow(self, model: Model) -> None:
+        """Comes before the slots of each edition."""
+        self._frames = FrameBuilder(model, self._classes)
+        self._recent: deque[Slot] = deque(maxlen=self._frames.span)
 
     def add(self, records: Slot) -> None:
         self._recent.append(records)

@@ -42,7 +42,7 @@ class Source(Protocol):
     """A page to serve beside the live one."""
 
     async def update(self, chosen: str | None, known: str | None) -> Update:
-        """For a page that wants the `chosen` run, and has the scene of the `known` one."""
+        """For a page that wants the `chosen` run, and has the scene whose key is `known`."""
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -138,11 +138,11 @@ class LocalView:
         if not (self.monitor.name or final):
             return Update([], notice="Waiting for the run to start.")
         replay = self.report is not None and not final
-        scene = None if known == self._id else await asyncio.to_thread(lambda: self.monitor.scene)
-        state = await asyncio.to_thread(self.monitor.state)
+        state, scene = await asyncio.to_thread(lambda: (self.monitor.state(), self.monitor.scene))
         if final:
             self._told.set()
-        return Update([], self._id, scene, state, self.notice, final, replay, self.parting)
+        news = None if known == (key := scene.key(self._id)) else scene
+        return Update([], self._id, news, state, self.notice, final, replay, self.parting, key)
 
     def bid_farewell(self) -> None:
         self.monitor.end(None)

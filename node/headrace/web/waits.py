@@ -42,15 +42,19 @@ class Stay(NamedTuple):
 class StayMeter:
     def __init__(self, model: Model, measured: range) -> None:
         self._measured, self._slots = measured, 0
+        self.follow(model)
+        self._under_way: Counter[_Spot] = Counter()
+        """The packets that are on a link or in a CPU between two slots."""
+        self._held: Counter[_Spot] = Counter()
+        self._left: Counter[_Spot] = Counter()
+
+    def follow(self, model: Model) -> None:
+        """Takes that of the slots to come."""
         stages = ((len(set(g.inputs)), s.name, g.name) for s in model.streams for g in s.stages())
         fewest = {(stream, stage): n for n, stream, stage in sorted(stages, reverse=True)}
         self._operands = {name: fewest[key] for name, key in log_format.stages(model).items()}
         """An input that a stage names twice is one packet. The logs do not tell the roots of a
         `one_of` apart, so those count as the least."""
-        self._under_way: Counter[_Spot] = Counter()
-        """The packets that are on a link or in a CPU between two slots."""
-        self._held: Counter[_Spot] = Counter()
-        self._left: Counter[_Spot] = Counter()
 
     def add(self, records: Sequence[LogRecord]) -> None:
         """Takes every node's record of the next slot. A packet's first slot on a link, or in a CPU,

@@ -1,6 +1,6 @@
 """`headrace watch`: keeps what the runners at a broker have told it, for browsers to poll.
 
-It asks each run once for its scene, and for more only when a browser or Prometheus asks.
+It asks each run for its scene, and for more only when a browser or Prometheus asks.
 Anyone at the broker can write to it, so it checks what arrives and remembers a bounded number of
 runs.
 """
@@ -58,6 +58,8 @@ class _WatchedRun:
     scene: Scene | None = None
     state: State | None = None
     counts: RunCounts | None = None
+    revision: int = 0
+    """That of the scene that the run has, as far as is known."""
     joiner: PieceJoiner = field(default_factory=PieceJoiner)
     answered: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -67,8 +69,18 @@ class _WatchedRun:
         silent = time.monotonic() > self.heard + SILENT_SECONDS
         return "silent" if status in _ALIVE and silent else status
 
+    @property
+    def lacks_scene(self) -> bool:
+        return self.scene is None or self.scene.revision < self.revision
+
     def take(self, news: News) -> None:
-        scene, state = self.scene or news.scene, news.state or self.state
+        """A state that is ahead of the scene is passed over, until the new scene has come."""
+        self.revision = max(
+            [self.revision, *(own.revision for own in (news.scene, news.state) if own)]
+        )
+        scene = (news.scene or self.scene) if self.lacks_scene else self.scene
+        is_ahead = scene and news.state and news.state.revision > scene.revision
+        state = self.state if is_ahead else news.state or self.state
         if scene and state and state.frame and not state.frame.fits(scene):
             self.state = None
             raise PeerError("its frame is not of its network")
@@ -117,7 +129,8 @@ class Watcher:
             return Update(runs, notice=notice or f"Waiting for {picked.name} to answer.")
         if picked.status in get_args(Verdict):
             notice = notice or _ENDED
-        return Update(runs, run, None if known == run else picked.scene, picked.shown(), notice)
+        scene = None if known == (key := picked.scene.key(run)) else picked.scene
+        return Update(runs, run, scene, picked.shown(), notice, known=key)
 
     async def _health(self, _: web.Request) -> web.Response:
         if self._client.connected.is_set():
@@ -166,7 +179,7 @@ class Watcher:
             seen.heard = time.monotonic()
             if isinstance(bulletin, News):
                 seen.take(bulletin)
-            elif seen.scene is None:
+            elif seen.lacks_scene:
                 self._wish(run)
 
     def _make_room(self) -> None:
@@ -174,5 +187,5 @@ class Watcher:
             del self._watched[min(self._watched, key=lambda run: self._watched[run].heard)]
 
     def _wish(self, run: str) -> None:
-        if payload := encode(Wish(scene=self._watched[run].scene is None)):
+        if payload := encode(Wish(scene=self._watched[run].lacks_scene)):
             self._client.publish(wish_topic(run), payload)

@@ -7,16 +7,23 @@ const DROP_SERIES = [5, 3];
 
 class Curves {
   constructor(scene, onPick) {
-    this.scene = scene;
-    const units = (this.units = new Units(scene));
-    const options = { onPick, seconds: units.slot };
+    Object.assign(this, { scene, onPick, units: new Units(scene), made: {} });
+    this.element = html("div.pane.stack");
+    this.revise();
+  }
+
+  /** Takes up the scene as it is now. A chart that it had before is kept. */
+  revise() {
+    const { scene, units, onPick } = this;
+    const chart = (title, unit, suffix) =>
+      (this.made[`${title}, ${unit}`] ??= new Chart(title, unit, { onPick, seconds: units.slot, suffix }));
     this.charts = {
-      throughput: new Chart("Throughput", units.per, options),
-      ...(scene.may_drop && { dropped: new Chart("Dropped", units.per, options) }),
-      ...(scene.trace_scale && { traces: new Chart("Link capacity", scene.trace_scale[0], options) }),
-      backlog: new Chart("Backlog", "packets", options),
-      delay: new Chart("Delay", scene.delay_scale[0], options),
-      shares: new Chart("Results per site", "%", { ...options, suffix: "%" }),
+      throughput: chart("Throughput", units.per),
+      ...(scene.may_drop && { dropped: chart("Dropped", units.per) }),
+      ...(scene.trace_scale && { traces: chart("Link capacity", scene.trace_scale[0]) }),
+      backlog: chart("Backlog", "packets"),
+      delay: chart("Delay", scene.delay_scale[0]),
+      shares: chart("Results per site", "%", "%"),
     };
     const slots = [...new Set(scene.events.map(([slot]) => slot))];
     const numbers = new Map(slots.map((slot, n) => [slot, String(n + 1)]));
@@ -24,8 +31,8 @@ class Curves {
     const events = (this.marks.length ? scene.events : []).map(([slot, text]) =>
       html("span", html("b", numbers.get(slot)), ` ${units.moment(slot)}: ${text}`),
     );
-    this.element = html(
-      "div.pane.stack",
+    fill(
+      this.element,
       Object.values(this.charts).map((chart) => chart.element),
       events.length > 0 && html("div.key.events", { tabindex: 0, "aria-label": "Events" }, events),
     );

@@ -8,7 +8,7 @@ class Link {
   /** The map shows its halo while it sets the bound. */
   constructor(ends, scene, channel, onChoose) {
     const names = ends.map((end) => scene.nodes[end].name);
-    Object.assign(this, { names, channel, sizes: scene.sizes, units: new Units(scene) });
+    Object.assign(this, { names, channel, scene, units: new Units(scene) });
     this.title = svg("title");
     this.halo = svg("line.halo");
     this.wire = svg("line.wire");
@@ -33,7 +33,7 @@ class Link {
   draw(state, span, wanted) {
     const flows = state?.flows.filter(([kind]) => wanted(kind)) ?? [];
     const [there, back] = [1, 2].map(
-      (way) => sum(flows.map((flow) => flow[way] * (this.sizes[flow[0]] ?? 1))) / span,
+      (way) => sum(flows.map((flow) => flow[way] * (this.scene.sizes[flow[0]] ?? 1))) / span,
     );
     // A packet counts whole in the slot of its start, so a short span can hold more than it carries.
     const use = (size, capacity) => Math.min(1, size / ((capacity || 1) * (1 - (state?.loss ?? 0))));

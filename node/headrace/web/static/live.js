@@ -27,7 +27,7 @@ class LivePage {
   }
 
   async fetch() {
-    const query = new URLSearchParams({ run: this.choice.value, known: this.run ?? "" });
+    const query = new URLSearchParams({ run: this.choice.value, known: this.known ?? "" });
     const overdue = setTimeout(() => this.showGone(UNHEARD), PATIENCE_MILLISECONDS);
     return fetch(`update?${query}`)
       .then((reply) => reply.json())
@@ -35,10 +35,14 @@ class LivePage {
       .finally(() => clearTimeout(overdue));
   }
 
-  show({ runs, run, scene, state, notice, replay, parting }) {
+  show({ runs, run, scene, state, notice, replay, parting, known }) {
     this.parting = parting;
     this.offer(runs);
-    if (scene) this.begin(run, scene);
+    if (scene) {
+      this.known = known;
+      if (run === this.run) this.view.revise(scene);
+      else this.begin(run, scene);
+    }
     this.notify(notice);
     this.report.hidden = !replay;
     this.choice.disabled = false;

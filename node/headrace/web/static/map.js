@@ -84,11 +84,11 @@ class NetworkMap {
   }
 
   makeNode(place, n) {
-    const roles = Object.keys(ROLES).filter((role) => ROLES[role].has(place));
+    const { roles, outlines } = outlined(place);
     const node = {
       title: svg("title"),
       ring: svg("circle.ring"),
-      outlines: roles.map((role) => svg(`path.role.${role}`)),
+      outlines,
       disc: svg("circle.disc"),
       count: svg("text.count"),
     };
@@ -98,6 +98,16 @@ class NetworkMap {
       onkeydown: (event) => this.press(event, n),
     });
     return { ...node, roles, group, halo: svg("circle.halo") };
+  }
+
+  /** Gives the nodes the roles that they now have in the scene. */
+  recast() {
+    this.nodes.forEach((node, n) => {
+      node.outlines.forEach((path) => path.remove());
+      Object.assign(node, outlined(this.scene.nodes[n]));
+      node.disc.before(...node.outlines);
+    });
+    if (this.points) this.arrange();
   }
 
   /** Where nodes overlap, the one on top need not be the one that was aimed at. */

@@ -13,6 +13,11 @@ const ROLES = {
   },
 };
 
+function outlined(place) {
+  const roles = Object.keys(ROLES).filter((role) => ROLES[role].has(place));
+  return { roles, outlines: roles.map((role) => svg(`path.role.${role}`)) };
+}
+
 function polygon(corners, radius) {
   const angles = Array.from({ length: corners }, (_, n) => (2 * Math.PI * n) / corners);
   return `M${angles.map((angle) => [radius * Math.sin(angle), radius * Math.cos(angle)]).join("L")}Z`;

@@ -6,8 +6,8 @@ const SHEET_GAP = 40;
 class RunView {
   /** The slider steps through `reel`, whose entries are {slot, load}; `load()` gives a frame. */
   constructor(scene, halos = []) {
-    scene = { ...scene, kinds: new Map(scene.classes.map(([name], kind) => [name, kind])) };
-    Object.assign(this, { scene, halos, reel: [], frame: null, panes: new Map(), onSeek() {} });
+    Object.assign(this, { scene: {}, halos, reel: [], frame: null, panes: new Map(), onSeek() {} });
+    scene = this.take(scene);
     this.map = new NetworkMap(scene, (node) => this.tap(node));
     this.events = new Events(scene, (slot) => this.showEvent(slot));
     this.curves = new Curves(scene, (slot) => this.seekSlot(slot));
@@ -48,6 +48,30 @@ class RunView {
     this.addPane("Charts", this.curves.element);
     this.addPane("Node", this.inspector.element);
     this.open("Charts");
+    this.draw();
+  }
+
+  /** All parts of the view share one scene, whose `nodes` and `sizes` are those of the slot shown. */
+  take(scene) {
+    const kinds = new Map(scene.classes.map(([name], kind) => [name, kind]));
+    this.casts = [...scene.earlier, { until: Infinity, nodes: scene.nodes, sizes: scene.sizes }];
+    return Object.assign(this.scene, scene, { kinds });
+  }
+
+  /** After an injected event or a reload. What the reader has chosen stays as it is. */
+  revise(scene) {
+    const { events, filter } = this;
+    this.take(scene);
+    this.events = new Events(this.scene, events.onPick);
+    events.marks.replaceWith(this.events.marks);
+    events.latest.replaceWith(this.events.latest);
+    this.events.reach(events.all[events.passed - 1]?.slot ?? -1, events.running);
+    this.events.setReel(this.reel);
+    if (this.frame) this.events.point(this.frame.slot);
+    this.curves.revise();
+    this.filter = Object.assign(this.makeFilter(), { value: filter.value });
+    filter.replaceWith(this.filter);
+    this.map.recast();
     this.draw();
   }
 
@@ -167,6 +191,11 @@ class RunView {
     const kinds = this.filter.selectedOptions[0].kinds;
     const wanted = (kind) => !kinds || kinds.has(kind);
     const slot = this.frame?.slot ?? Infinity;
+    const { nodes, sizes } = this.casts.find(({ until }) => slot < until) ?? this.casts.at(-1);
+    if (nodes !== this.scene.nodes) {
+      Object.assign(this.scene, { nodes, sizes });
+      this.map.recast();
+    }
     const halos = this.halos.findLast(({ start }) => start <= slot);
     this.map.show(this.frame, wanted, halos && { ...halos, dated: this.halos.length > 1 });
     this.inspector.show(this.frame, wanted, Boolean(kinds));

@@ -1,0 +1,76 @@
+"""What a live view works out from a run's scenario. A change of that gives a new `Staging`.
+
+The run makes it, and pays for nothing more: each part is worked out when a viewer first asks.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import islice
+
+import orjson
+
+from headrace.bound.capacity import Capacity
+from headrace.bound.periods import Period
+from headrace.runs.editions import Reign, reigns
+from headrace.runs.idle_slots import IdleSlots
+from headrace.runs.sinks import Progress
+from headrace.runs.statistics import bound_of_reign
+from headrace.scenario import Scenario
+from headrace.web.map_data import FrameBuilder, classes_of, revision_of, scene_of
+from headrace.web.page_data import MapFrame, Scene
+
+
+class Staging:
+    def __init__(self, scenario: Scenario) -> None:
+        self.scenario, self.revision = scenario, revision_of(scenario)
+        self._reigns = reigns(scenario)
+        self._builders: dict[int, FrameBuilder] = {}
+        self._scene: Scene | None = None
+
+    def reign_at(self, slot: int) -> Reign:
+        return self._reigns[bisect_right(self._reigns, slot, key=lambda reign: reign.start) - 1]
+
+    def period_at(self, slot: int) -> Period:
+        return [period for period in self._periods if period.start <= slot][-1]
+
+    def scene(self, name: str, engine: str, logs: bool) -> Scene:
+        self._scene = self._scene or scene_of(
+            self.scenario,
+            name=name,
+            engine=engine,
+            logs=logs,
+            periods=self._periods,
+            floor=self._bounds[0].floor,
+        )
+        return self._scene
+
+    def frame(self, recent: Sequence[Progress]) -> MapFrame | None:
+        """Of the last of these consecutive slots."""
+        if not recent or not recent[-1].logs:
+            return None
+        end = recent[-1].rows[-1].slot + 1
+        since, _, edition = self.reign_at(end - 1)
+        if since not in self._builders:
+            self._builders[since] = FrameBuilder(edition.model, classes_of(self.scenario))
+        builder, logs = self._builders[since], []
+        start = max(since, recent[0].rows[0].slot, end - builder.span)
+        for node in edition.model.nodes:
+            lines = b"".join(progress.logs[node] for progress in recent).splitlines()[start - end :]
+            records = (record for record in map(orjson.loads, lines) if record["slot"] >= start)
+            logs.append(islice(self._idle_slots.filled(node, records, start), end - start))
+        return builder.frame(list(zip(*logs, strict=True)))
+
+    @cached_property
+    def _bounds(self) -> list[Capacity]:
+        slots = self.scenario.slots
+        editions = reigns(self.scenario, slots)
+        return [bound_of_reign(reign, reign.scenario.rates, slots) for reign in editions]
+
+    @cached_property
+    def _periods(self) -> list[Period]:
+        return [period for bound in self._bounds for period in bound.periods]
+
+    @cached_property
+    def _idle_slots(self) -> IdleSlots:
+        return IdleSlots(self.scenario, self.scenario.slots)
