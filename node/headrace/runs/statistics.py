@@ -15,6 +15,7 @@ from headrace.runs.editions import Reign, ever, reigns
 from headrace.runs.judging import judge_run
 from headrace.runs.live_figures import read_figures
 from headrace.runs.meters import Use, uses
+from headrace.runs.operation_times import operation_figures
 from headrace.runs.overload import mean_rates, passing_share
 from headrace.runs.reader import Run
 from headrace.runs.recounting import Recording, recount
@@ -132,6 +133,8 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         summary["editions"] = [{"start": reign.start, "rates": own} for reign, own in pairs]
     if slot := scenario.model.units.slot:
         summary["slot_seconds"], summary["rounding"] = slot, _rounding(ever(scenario), sums, delay)
+    if times := manifest.operations:
+        summary["operations"] = [operation_figures(own, scenario.model.units) for own in times]
     if counters := sums.counters:
         summary["counters"] = {name: counters[name] / span for name in sorted(counters)}
     if sums.knows_births:
