@@ -46,7 +46,7 @@ async def _rate(broker: Mosquitto, out: Path) -> float:
 
     scenario = build_scenario(SCENARIO)
     with closing(Folder.create(scenario, out, engine="sim", logs=False)) as folder:
-        intake = Intake(scenario, scenario.live, folder)
+        intake = Intake(scenario, folder)
         await listen(0)
         command = ["mosquitto_pub", "-h", broker.host, "-p", str(broker.port), "-q", "1"]
         command += ["-t", "a", "-l"]

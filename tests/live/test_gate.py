@@ -14,7 +14,7 @@ TIGHT_IN_ORDER = scenario(key=None, live={"max_waiting": 3, "expire": 10})
 
 
 def gate_of(plan):
-    return Gate(plan, plan.live)
+    return Gate(plan)
 
 
 def hear(gate, source, value, key=None, at=0.0, arrival=UNTIMED):

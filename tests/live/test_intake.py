@@ -6,7 +6,7 @@ import json
 import pytest
 
 from headrace import Broker, InputError
-from headrace.live import admissions, intake
+from headrace.live import admissions, gate_log, intake
 from headrace.live.durable_client import DurableClient
 from headrace.live.events import Passed
 from headrace.live.reception import Envelope
@@ -24,7 +24,7 @@ class OneByOne(intake.Intake):
 
 
 def start(folder, plan=KEYLESS):
-    return OneByOne(plan, plan.live, folder)
+    return OneByOne(plan, folder)
 
 
 def message(source, value, number=0, resent=False):
@@ -49,13 +49,13 @@ def test_a_restart_finds_what_was_admitted_what_was_ready_and_what_waited(folder
     assert second.session == first.session
 
 
-@pytest.mark.parametrize("name", [intake.FILE, admissions.FILE])
+@pytest.mark.parametrize("name", [gate_log.FILE, admissions.FILE])
 def test_a_record_torn_at_any_byte_is_as_if_it_had_not_been_written(folder, name):
     first = start(folder)
     for source in "ab":
         first.receive(message(source, 1))
     first.admit() if name == admissions.FILE else first.receive(message("a", 7))
-    whole = {n: (folder.path / n).read_bytes() for n in (intake.FILE, admissions.FILE)}
+    whole = {n: (folder.path / n).read_bytes() for n in (gate_log.FILE, admissions.FILE)}
     for torn in range(1, len(whole[name].splitlines()[-1]) + 1):
         for other, content in whole.items():
             folder.replace(other, content[:-torn] if other == name else content)
@@ -63,7 +63,7 @@ def test_a_record_torn_at_any_byte_is_as_if_it_had_not_been_written(folder, name
         assert start(folder).figures()["readings"] == 2
 
 
-@pytest.mark.parametrize("name", [intake.FILE, admissions.FILE])
+@pytest.mark.parametrize("name", [gate_log.FILE, admissions.FILE])
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
     [
@@ -89,8 +89,8 @@ def test_the_readings_log_stays_bounded(folder):
             running.receive(message(source, "x" * 2000, n))
         running.admit()
         running.commit(Passed(closed=n))
-        sizes.append(folder.size(intake.FILE))
-    assert max(sizes) < 1.2 * intake.SLACK_BYTES
+        sizes.append(folder.size(gate_log.FILE))
+    assert max(sizes) < 1.2 * gate_log.SLACK_BYTES
     assert start(folder).figures() == running.figures()
 
 
@@ -207,7 +207,7 @@ def test_a_readings_log_of_the_first_format_is_resumed(folder):
     gate = [0.5, {"total": [waiting, {}, {"a": {}, "b": {}}, 1]}, [], 0, {"type": "Passed"}, {}]
     heard = {"type": "Heard", "at": 1, "readings": [["total", "b", [8, None, None]]]}
     lines = [{"format": 1}, {"type": "Saved", "session": "old", "gate": gate}, heard]
-    folder.replace(intake.FILE, "".join(f"{json.dumps(line)}\n" for line in lines).encode())
+    folder.replace(gate_log.FILE, "".join(f"{json.dumps(line)}\n" for line in lines).encode())
     assert values(start(folder).admit().queries) == [(7, 8)]
 
 
@@ -250,7 +250,7 @@ def test_a_log_of_the_second_format_gives_each_stream_its_own_admissions(folder)
     heard = {"type": "Heard", "at": 1, "readings": [["door", "x", [2, None, None]]]}
     slots = [{"slot": 0, "queries": ready[1:]}, {"slot": 1, "queries": ready[:1]}]
     files = {
-        intake.FILE: [{"format": 2}, {"type": "Saved", "session": "old", "gate": gate}, heard],
+        gate_log.FILE: [{"format": 2}, {"type": "Saved", "session": "old", "gate": gate}, heard],
         admissions.FILE: [{"format": 1}, *slots],
     }
     for name, lines in files.items():

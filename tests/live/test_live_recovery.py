@@ -8,7 +8,7 @@ import socket
 import pytest
 
 import headrace as api
-from headrace.live import admissions, intake
+from headrace.live import admissions, gate_log
 from tests.live.plant import scenario
 from tests.live.test_live_runs import SCRIPTED
 from tests.support import eventually
@@ -137,7 +137,7 @@ def test_a_full_disk_stops_the_run_and_what_was_not_logged_stays_at_the_broker(p
 
 def test_the_session_is_removed_when_the_run_ends(plant):
     runner = plant.start(scenario())
-    session = json.loads((plant.out / intake.FILE).read_text().splitlines()[1])["session"]
+    session = json.loads((plant.out / gate_log.FILE).read_text().splitlines()[1])["session"]
     assert has_session(plant.broker, session)  # which also cuts the runner's connection
     runner.says("Listening", 2).stop()
     assert not has_session(plant.broker, session)

@@ -8,7 +8,7 @@ import pytest
 from paho.mqtt.client import Client as Paho
 
 import headrace as api
-from headrace.live import intake
+from headrace.live import gate_log, intake
 from headrace.live.lines import Lines
 from headrace.live.publishing import Publisher
 from headrace.live.reception import Envelope
@@ -25,7 +25,7 @@ def readings_after_cuts(seed, path):
     random, heard, acknowledged, cuts = Random(seed), 0, 0, []
     with VolatileDisk() as disk:
         folder = Folder.create(PLAN, path / "disk" / "run", engine="sim", logs=False)
-        running = intake.Intake(PLAN, PLAN.live, folder)
+        running = intake.Intake(PLAN, folder)
         disk.before_sync = lambda: cuts.append((acknowledged, disk.remains(folder.path, random)))
         for step in random.choices(["hear", "hear", "hear", "acknowledge", "admit"], k=25):
             if step == "hear":
@@ -40,7 +40,7 @@ def readings_after_cuts(seed, path):
         folder.close()
     for number, (acknowledged, remains) in enumerate(cuts):
         with closing(Folder(lay_out(remains, path / str(number)), folder.manifest)) as after:
-            again = intake.Intake(PLAN, PLAN.live, after)
+            again = intake.Intake(PLAN, after)
             admitted = [query for slot in again.admissions.since(0) for query in slot.queries]
             yield acknowledged, [own.values["a"] for own in [*admitted, *again.gate.ready["total"]]]
 
@@ -49,7 +49,7 @@ def readings_after_cuts(seed, path):
 def test_the_log_and_the_admissions_fit_and_hold_all_that_was_acknowledged(
     seed, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(intake, "SLACK_BYTES", 100)
+    monkeypatch.setattr(gate_log, "SLACK_BYTES", 100)
     for acknowledged, found in readings_after_cuts(seed, tmp_path):
         assert found == list(range(max(acknowledged, len(found))))
 
@@ -92,7 +92,7 @@ def test_a_run_goes_on_from_any_cut_and_takes_back_nothing(plant, monkeypatch, k
         patched.setattr(Paho, "ack", note_acknowledgement)
         patched.setattr(Publisher, "deliver", note_results)
         patched.setattr("headrace.engine.simulation.SNAPSHOT_EVERY", 50)
-        patched.setattr(intake, "SLACK_BYTES", 2000)
+        patched.setattr(gate_log, "SLACK_BYTES", 2000)
         api.run(plan, engine="sim", out=plant.out, observers=[feed], **options)
     assert len(cuts) >= 8
 

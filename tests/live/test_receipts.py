@@ -111,7 +111,7 @@ class LowestFree(MockBroker):
 @pytest.mark.parametrize("before", [1, 3])
 async def test_a_second_on_with_the_same_number_is_not_lost_in_a_crash(tmp_path, before):
     async def listen(says, is_resent):
-        running = Intake(plan, plan.live, folder)
+        running = Intake(plan, folder)
         client = DurableClient(broker.address, running.session, running.topics)
         listening = asyncio.create_task(client.listen(running, 30))
         await client.connected.wait()

@@ -9,7 +9,7 @@ from contextlib import ExitStack
 import pytest
 
 import headrace as api
-from headrace.live import admissions, intake
+from headrace.live import admissions, gate_log
 from tests.live.plant import Plant, scenario
 from tests.live.test_intake import message, start, values
 from tests.support import eventually
@@ -111,7 +111,7 @@ def store(folder, version, matcher, events=(), queries=()):
     admitted = {"total": 0} if version == 3 else 0
     gate = [1, {"total": matcher}, [], admitted, {"type": "Passed"}, {}]
     files = {
-        intake.FILE: [
+        gate_log.FILE: [
             {"format": version},
             {"type": "Saved", "session": "s", "gate": gate},
             *events,

@@ -23,7 +23,7 @@ from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
 from headrace.engine.resuming import plugins_to_record, require_same_plugins, require_unedited
 from headrace.engine.simulation import Simulation
 from headrace.live.bookkeeping import Bookkeeper
-from headrace.live.feed import LiveFeed, check_live, uses_topics
+from headrace.live.feed import LiveFeed, check_live
 from headrace.mqtt.address import Broker
 from headrace.mqtt.clock import Timing
 from headrace.policies import registry
@@ -38,6 +38,7 @@ from headrace.runs.statistics import summarize
 from headrace.runs.stopping import StopRequest
 from headrace.scenario import Scenario
 from headrace.scenario.bundled import find_scenario
+from headrace.scenario.editions import uses_topics
 from headrace.scenario.loading import as_scenario, check_default_policy, load_to_resume
 from headrace.scenario.revising import read_revision
 from headrace.testbed.runner import MqttEngine

@@ -23,6 +23,7 @@ from headrace.runs.checkpoint import shorter_than_left
 from headrace.runs.folder import Folder
 from headrace.runs.references import Reference, references_in, resolved
 from headrace.scenario import Scenario
+from headrace.scenario.editions import edition_in, every_edition
 from headrace.scenario.sensors.matching import MatchedQuery
 
 FORMAT = 3
@@ -54,16 +55,24 @@ class Admissions:
 
     def __init__(self, scenario: Scenario, folder: Folder) -> None:
         self._folder, part = folder, folder.parts[-1]
-        live = (name for name, workload in scenario.workloads.items() if not workload.arrivals)
         self.slots = part.slot
-        self.queries = {name: part.start.created.get(name, 0) for name in live}
+        self.queries: dict[str, int] = {}
+        self.follow(scenario)
         self.ended = False
         self._lines, self._store = self._open(), ByteStore(folder)
+        editions = every_edition(scenario)
         for number, admission in enumerate(self._lines.recover(), 2):
-            if self.ended or admission.slot != self.slots or not _fits(admission, scenario):
+            then = editions[edition_in(scenario, self.slots)]
+            if self.ended or admission.slot != self.slots or not _fits(admission, then):
                 cause = f"this is not slot {self.slots} of the run's scenario"
                 raise InputError(f"{self._lines.path}:{number}: {cause}")
             self._count(admission)
+
+    def follow(self, scenario: Scenario) -> None:
+        """Counts the live streams that it has not met yet."""
+        created = self._folder.parts[-1].start.created
+        for name in (name for name, own in scenario.workloads.items() if not own.arrivals):
+            self.queries.setdefault(name, created.get(name, 0))
 
     def since(self, slot: int) -> Iterator[Admission]:
         """Those recorded so far, from `slot` on, without the start of the drain."""

@@ -6,12 +6,13 @@ acknowledgements, and brings no message, shows that it holds none.
 
 import asyncio
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from functools import partial
 from typing import Any, NoReturn
 
 import aiomqtt
 
+from headrace.core.errors import RunError
 from headrace.live.reception import FEW, Listener, Reception
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import Client
@@ -30,10 +31,13 @@ class DurableClient(Client):
 
     _subscription_qos = 1
 
-    def __init__(self, broker: Broker, session: str, topics: Iterable[str]) -> None:
+    def __init__(
+        self, broker: Broker, session: str, topics: Iterable[str], added: Collection[str] = ()
+    ) -> None:
+        """A run goes on without a topic that a reload has `added`, if the broker denies it."""
         super().__init__(broker)
         self._identifier = session
-        self._topics = dict.fromkeys(topics)
+        self._topics = {topic: _warn if topic in added else None for topic in topics}
         self._reception: Reception | None = None
         self._tasks: list[asyncio.Task[None]] = []
 
@@ -47,6 +51,21 @@ class DurableClient(Client):
     def ask_retained(self, topics: Sequence[str]) -> None:
         """A subscription that is made again brings its retained message, and loses none."""
         self._request(lambda mqtt: self._subscribe(mqtt, topics))
+
+    async def turn_to(self, topics: Sequence[str], dropped: Sequence[str]) -> None:
+        """Returns once the session has the subscriptions of a reload."""
+        self._forget(dropped)
+        self.subscribe([topic for topic in topics if topic not in self._topics], _warn)
+        await self._insist(lambda mqtt: self._unsubscribe(mqtt, dropped))
+
+    async def hear_burst(self) -> None:
+        """Returns once the broker has sent what it had stored: a backlog, or retained messages.
+
+        New readings may come with every round trip, but fewer than a burst fills it with.
+        """
+        most = await self._round_trip(FETCH_SECONDS)
+        while most and (brought := await self._round_trip()) >= min(most, FEW):
+            most = max(most, brought)
 
     async def leave(self, topics: Sequence[str]) -> None:
         """Returns once the broker has ended these subscriptions, and has sent all that it holds."""
@@ -84,11 +103,9 @@ class DurableClient(Client):
             self._tasks = list(map(asyncio.create_task, work))
 
     async def _find_end_of_backlog(self, reception: Reception) -> None:
-        """New readings may come with every round trip, but fewer than a backlog fills it with."""
         await self.connected.wait()
-        most = await self._round_trip(FETCH_SECONDS) if reception.is_backlog else 0
-        while most and (brought := await self._round_trip()) >= min(most, FEW):
-            most = max(most, brought)
+        if reception.is_backlog:
+            await self.hear_burst()
         reception.end_backlog()
 
     def _rejoin(self, listener: Listener, failure: asyncio.Future[None]) -> Connection:
@@ -107,3 +124,7 @@ class DurableClient(Client):
         paho.on_connect = on_connect
         paho.on_message = lambda _client, _data, message: reception.take(message)
         return mqtt
+
+
+def _warn(denial: RunError) -> None:
+    log.warning("Warning: %s", denial)

@@ -4,23 +4,51 @@ from typing import Literal
 
 from msgspec import Struct
 
+from headrace.core.values import Value
 from headrace.live.receipts import Receipt
 from headrace.scenario.sensors.readings import UNTIMED, Arrival, Fate, Reading
 
+Reader = tuple[str, str]
+"""A stream, and one of its sources."""
 NoValue = Literal["missing", "unreadable"]
 """An invalid reading of the source's own sensor, which a record of another kind is not."""
+Readings = list[tuple[str, str, Reading | NoValue | Fate]]
+"""For each stream and source on a message's topic: the reading, or why there is none."""
 
 
 class Heard(Struct, frozen=True, tag=True, omit_defaults=True):
     """One message."""
 
     at: float
-    readings: list[tuple[str, str, Reading | NoValue | Fate]]
-    """For each stream and source on its topic: the reading, or why there is none."""
+    readings: Readings
     receipt: Receipt | None = None
     retained: tuple[str, int] | None = None
     """Its topic and checksum, if it is the one that the broker retains there."""
     arrival: Arrival = UNTIMED
+    was_put_by: bool = False
+    """It is the oldest of those that were `PutBy`, and has now been read."""
+
+
+class PutBy(Struct, frozen=True, tag=True, omit_defaults=True):
+    """A message that is not read yet, since a reload may change how."""
+
+    at: float
+    topic: str
+    payload: bytes
+    receipt: Receipt | None = None
+    retained: tuple[str, int] | None = None
+    arrival: Arrival = UNTIMED
+    news_to: list[Reader] | None = None
+    """Of a retained one. Any other is for whichever sources have its topic when it is read."""
+    stored: Value = None
+    """The spool's reference to a long payload, in its place."""
+
+    def is_for(self, reader: Reader) -> bool:
+        return self.news_to is None or reader in self.news_to
+
+
+class Primed(Struct, frozen=True, tag=True):
+    """The broker has sent all that it retains for the held sources that a reload added."""
 
 
 class Elapsed(Struct, frozen=True, tag=True):
@@ -73,4 +101,4 @@ class Leaving(Struct, frozen=True, tag=True):
     """The subscriptions are about to end, so the broker will keep nothing more for us."""
 
 
-GateEvent = Heard | Elapsed | Passed | Answered | NewSession | CaughtUp | Leaving
+GateEvent = Heard | PutBy | Primed | Elapsed | Passed | Answered | NewSession | CaughtUp | Leaving

@@ -10,28 +10,20 @@ from headrace.engine.feeds import ScriptedFeed
 from headrace.engine.pace import Pace
 from headrace.live.admissions import Admission
 from headrace.live.intake import Intake
-from headrace.live.publishing import Outlets
 from headrace.live.relay import Relay
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import Background
-from headrace.mqtt.client import reach
+from headrace.mqtt.client import CONNECT_SECONDS, reach
 from headrace.policies.paper import Pi3
 from headrace.policies.registry import policy_class
 from headrace.runs import files
 from headrace.runs.folder import Folder
 from headrace.runs.live_figures import FIGURES, LiveCounts
 from headrace.scenario import Scenario
+from headrace.scenario.editions import topics_of, uses_topics
 from headrace.scenario.live_keys import Live
 
 log = logging.getLogger(__name__)
-
-
-def uses_topics(scenario: Scenario) -> bool:
-    return _has_sensors(scenario) or bool(scenario.outlets)
-
-
-def _has_sensors(scenario: Scenario) -> bool:
-    return any(workload.topics for workload in scenario.workloads.values())
 
 
 def check_live(scenario: Scenario, broker: Broker | None) -> None:
@@ -45,7 +37,7 @@ def check_live(scenario: Scenario, broker: Broker | None) -> None:
         )
     Background(reach(broker)).result()
     policy = scenario.model.policy
-    if _has_sensors(scenario) and (policy.threshold or issubclass(policy_class(policy.name), Pi3)):
+    if topics_of(scenario) and (policy.threshold or issubclass(policy_class(policy.name), Pi3)):
         log.warning(
             "Warning: policy %s holds results back until later readings come or the run stops. "
             "For prompt results, use the policy planned.",
@@ -63,23 +55,54 @@ class LiveFeed:
         stop_wanted: Callable[[], bool],
     ) -> None:
         """Listens from now until `finish` or `close`."""
-        live = scenario.live or Live()
         self._scenario, self._folder = scenario, folder
-        self._scripted = ScriptedFeed(scenario)
-        self._pace_seconds, self._pace = live.pace, Pace(live.pace)
-        self._intake = Intake(scenario, live, folder)
+        self._now = scenario
+        """The scenario as it stands in the next slot."""
+        self._scripted, self._pace = ScriptedFeed(scenario), _pace_of(scenario)
+        self._intake = Intake(scenario, folder)
         self._admissions = self._intake.admissions
         self._recorded: Iterator[Admission] = iter(())
         self._slot = 0
-        self._relay = Relay(self._intake, broker, folder, Outlets(scenario), timeout)
+        self._relay = Relay(self._intake, broker, folder, scenario, timeout)
         self._background = Background(self._relay.run(stop_wanted))
 
     def seek(self, slot: int) -> None:
         """Each attempt at the run calls it, and may go back to slots that were taken before."""
-        self._scripted = ScriptedFeed(self._scenario)
         self._scripted.seek(slot)
         self._recorded = self._admissions.since(slot)
-        self._slot, self._pace = slot, Pace(self._pace_seconds)
+        self._slot, self._now = slot, self._scenario.at(slot)
+        self._pace = _pace_of(self._now)
+
+    def amend(self, scenario: Scenario, slot: int) -> None:
+        """With the run's whole scenario, before that slot is taken.
+
+        A reload that is new needs `is_settled`. Its topics are subscribed to when this returns,
+        unless the broker is away.
+        """
+        before, self._scenario, self._now = self._now, scenario, scenario.at(slot)
+        self._scripted.amend(scenario, slot)
+        if self._now.live != before.live:
+            self._pace = _pace_of(self._now)
+        is_reload = len(scenario.earlier) > self._intake.gate.edition
+        self._intake.amend(scenario)
+        if is_reload:
+            self._relay.follow(scenario).wait(CONNECT_SECONDS)
+
+    def hold(self) -> None:
+        """Until `release` or a stop, messages are logged and acknowledged, but not read."""
+        self._intake.hold(True)
+
+    def is_settled(self) -> bool:
+        """Whether it is held, and every query that was made has ended and is passed on.
+
+        Once that is so, even a stop leaves it so until this or `release` is called again.
+        """
+        ends = self._folder.parts[-1].start.offsets
+        ends = {n: ends.get(n, 0) + self._folder.size(self._folder.growing(n)) for n in files.ENDS}
+        return self._intake.settle(not self.is_replaying() and self._has_passed(ends))
+
+    def release(self) -> None:
+        self._intake.hold(False)
 
     def due(self) -> bool:
         if not self._relay.rewound.is_set():
@@ -96,8 +119,8 @@ class LiveFeed:
             return None
         self._slot += 1
         return tuple(
-            admission.batch(stream.name) if stream.name in self._intake.gate.matchers else batch
-            for stream, batch in zip(self._scenario.model.streams, scripted, strict=True)
+            batch if workload.arrivals else admission.batch(stream)
+            for (stream, workload), batch in zip(self._now.workloads.items(), scripted, strict=True)
         )
 
     def readings(self) -> LiveCounts:
@@ -125,10 +148,9 @@ class LiveFeed:
 
     def has_published(self, offsets: Mapping[str, int]) -> bool:
         """Whether the relay is done for good with the lines of `ENDS` before these offsets."""
-        passed = self._intake.gate.passed
+        has_passed = self._has_passed(offsets)
         self.sync()
-        reached = passed.offset, passed.refused_offset, passed.dropped_offset
-        return all(at >= offsets.get(name, 0) for name, at in zip(files.ENDS, reached, strict=True))
+        return has_passed
 
     def finish(self) -> None:
         """Once the run has ended: publishes the last results, and leaves the counts."""
@@ -141,11 +163,21 @@ class LiveFeed:
         """Without `finish`, the session stays at the broker for a resumed run."""
         self._background.cancel()
 
+    def _has_passed(self, offsets: Mapping[str, int]) -> bool:
+        passed = self._intake.gate.passed
+        reached = passed.offset, passed.refused_offset, passed.dropped_offset
+        return all(at >= offsets.get(name, 0) for name, at in zip(files.ENDS, reached, strict=True))
+
     def _admit(self) -> Admission | None:
-        is_closing = self._relay.deaf.is_set()
+        is_closing = self._relay.deaf.is_set() and not self._intake.lags_reload()
         if self._admissions.ended or (is_closing and not any(self._intake.gate.ready.values())):
             return None
         self._pace.step(time.monotonic())
         if self._slot + 1 == self._scenario.slots:
+            self._intake.stop_holding()
             return self._intake.admit("last")
         return self._intake.admit("closing" if is_closing else "open")
+
+
+def _pace_of(scenario: Scenario) -> Pace:
+    return Pace((scenario.live or Live()).pace)

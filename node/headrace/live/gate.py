@@ -5,8 +5,8 @@ as results. They wait here for a slot, or are in the network. A backlog of the r
 comes on top of that, up to `max_backlog`. There is no I/O here: time comes with the events.
 """
 
-from collections import Counter, OrderedDict, deque
-from collections.abc import Mapping
+from collections import Counter, OrderedDict, defaultdict, deque
+from collections.abc import Mapping, Sequence
 from itertools import chain
 from math import inf
 from typing import NamedTuple
@@ -22,18 +22,32 @@ from headrace.live.events import (
     Leaving,
     NewSession,
     Passed,
+    Primed,
+    PutBy,
+    Reader,
 )
 from headrace.live.receipts import Numbering, Receipts
 from headrace.live.stopwatch import Stopwatch
 from headrace.runs import files
-from headrace.runs.live_figures import FATES, SENSOR_FATES, LiveFigures
+from headrace.runs.live_figures import FATES, SENSOR_FATES, LiveCounts, LiveFigures, SourceCounts
 from headrace.runs.parts import PartStart
+from headrace.runs.wall_clock import WallDelays
 from headrace.scenario import Scenario
+from headrace.scenario.editions import every_edition
 from headrace.scenario.live_keys import Live
+from headrace.scenario.sensors.carrying import (
+    StreamCounts,
+    carry_over,
+    closing_counts,
+    go_on_counting,
+    kept_sources,
+)
 from headrace.scenario.sensors.matching import MatchedQuery, Matcher, SavedMatcher
 from headrace.scenario.sensors.partners import Limits
-from headrace.scenario.sensors.readings import Arrival, Fate
+from headrace.scenario.sensors.readings import BACKLOG, Arrival, Fate
 
+MESSAGE_BYTES = 512
+"""What one that is put by takes in memory, beside its payload."""
 GRACE_SECONDS = 2.0
 """How long a window stays open after its end, if no later reading closes it."""
 
@@ -53,27 +67,21 @@ class SavedGate(NamedTuple):
     stopwatch: Stopwatch | None = None
     excused: int = 0
     has_left: bool = False
+    put_by: Sequence[PutBy] = ()
+    unprimed: Sequence[Reader] = ()
+    retired: Mapping[str, StreamCounts] = {}
 
 
 class Gate:
-    def __init__(self, scenario: Scenario, live: Live) -> None:
-        self._max_waiting, self._max_backlog = live.max_waiting, scenario.max_backlog
-        limits = Limits(live.expire, live.max_waiting, scenario.max_backlog)
-        workloads = {
-            name: workload for name, workload in scenario.workloads.items() if workload.topics
-        }
-        self.matchers = {
-            name: Matcher(name, workload, limits, GRACE_SECONDS)
-            for name, workload in workloads.items()
-        }
-        is_timed = any(workload.is_timed for workload in workloads.values())
-        has_where = any(
-            source.where for workload in workloads.values() for source in workload.data.values()
-        )
-        self._fates = (*FATES, *SENSOR_FATES) if is_timed or has_where else FATES
+    def __init__(self, scenario: Scenario) -> None:
         self.now = 0.0
-        self.ready = {stream: deque[MatchedQuery]() for stream in workloads}
-        self.admitted = dict.fromkeys(workloads, 0)
+        self.admitted: dict[str, int] = {}
+        """By live stream, also of those that are retired."""
+        self._follow(scenario)
+        self.put_by, self.put_by_bytes = deque[PutBy](), 0
+        self.unprimed: list[Reader] = []
+        """The held sources that a reload has added, while their retained values are awaited."""
+        self._retired: dict[str, StreamCounts] = {}
         self.passed = Passed()
         self.retained: dict[str, int] = {}
         """By topic: the checksum of the message that the broker was last known to retain."""
@@ -94,7 +102,7 @@ class Gate:
 
     def begin(self, admitted: Mapping[str, int], oldest: PartStart) -> None:
         """For a run without a log of events. What `live.keep` has removed had been passed on."""
-        closed = (oldest.created.get(s, 0) - oldest.under_way.get(s, 0) for s in self.matchers)
+        closed = (oldest.created.get(s, 0) - oldest.under_way.get(s, 0) for s in admitted)
         results, refusals, drops = (oldest.offsets.get(name, 0) for name in files.ENDS)
         self.admitted, self._made = dict(admitted), sum(admitted.values())
         self.passed = Passed(
@@ -107,6 +115,12 @@ class Gate:
         match event:
             case Heard():
                 made = self._hear(event)
+            case PutBy():
+                self._note_message(event)
+                self.put_by.append(event)
+                self.put_by_bytes += _size(event)
+            case Primed():
+                self.unprimed = []
             case Elapsed(at, is_last, arrival):
                 self._note_time(at, arrival)
                 for matcher in self.matchers.values():
@@ -134,24 +148,63 @@ class Gate:
                 self.ready[stream].popleft()
             self.admitted[stream] += count
 
+    def switch(self, scenario: Scenario) -> Counter[Reader]:
+        """To the next edition, while no query is ready. Gives the readings that are left over."""
+        assert not any(self.ready.values()), "they were made for the streams of the old edition"
+        old, leftovers = self.matchers, self._put_by_in_vain(scenario)
+        for (stream, source), count in leftovers.items():
+            old[stream].tally.fates[source]["leftover"] += count
+        self._follow(scenario)
+        self.unprimed = []
+        for stream in old | self.matchers:
+            before, after = old.get(stream), self.matchers.get(stream)
+            kept = kept_sources(before, after)
+            for source in before.workload.data if before else ():
+                leftovers[stream, source] += 0 if source in kept else old[stream].waiting(source)
+            if not after:
+                self._retired[stream] = closing_counts(old[stream])
+                continue
+            held = (name for name in after.workload.data if name not in after.starters)
+            self.unprimed += [(stream, source) for source in held if source not in kept]
+            if before:
+                self._keep(carry_over(before, after, self._room(BACKLOG)), BACKLOG)
+            else:
+                go_on_counting(after, self._retired.pop(stream, StreamCounts()))
+        return +leftovers
+
+    def counts(self) -> LiveCounts:
+        """So far."""
+        delays, streams = self.stopwatch.delays, self._streams()
+        return LiveCounts(
+            [
+                SourceCounts(stream, source, self._waiting(stream, source), dict(fates))
+                for stream, counts in streams.items()
+                for source, fates in counts.fates.items()
+            ],
+            {stream: WallDelays.joined([delays.get(stream, WallDelays())]) for stream in streams},
+            self.receipts.numbering.missed,
+        )
+
     def figures(self, now: float) -> LiveFigures:
         """The counts, if the run ends now."""
         sources: dict[str, dict[Fate, int]] = {}
         total, offered = Counter[Fate](), {}
-        for stream, matcher in self.matchers.items():
+        for matcher in self.matchers.values():
             matcher.partners.expire(now)
-            offered[stream] = matcher.waits.queries + matcher.refused
-            for source, counted in matcher.tally.fates.items():
-                unused = len(self.ready[stream]) * (source in matcher.starters)
-                fates = counted.copy()
+        for stream, own in (streams := self._streams()).items():
+            offered[stream] = own.waits.queries + own.refused
+            starters = self.matchers[stream].starters if stream in self.matchers else ()
+            for source, counted in own.fates.items():
+                unused = len(self.ready[stream]) if source in starters else 0
+                fates = Counter(counted)
                 fates["used"] -= unused
-                fates["leftover"] = unused + matcher.waiting(source)
+                fates["leftover"] += unused + self._waiting(stream, source)
                 sources[f"{stream}/{source}"] = {fate: fates[fate] for fate in self._fates}
                 total += fates
         counts: dict[str, object] = {"readings": total.total()}
         counts |= {fate: total[fate] for fate in self._fates}
         counts |= {"sources": sources, "admitted": sum(self.admitted.values())}
-        waits = [matcher.waits for matcher in self.matchers.values()]
+        waits = [own.waits for own in streams.values()]
         if queries := sum(wait.queries for wait in waits):
             mean = sum(wait.total for wait in waits) / queries
             most = max(wait.most for wait in waits)
@@ -179,6 +232,9 @@ class Gate:
             self.stopwatch,
             self._excused,
             self.has_left,
+            list(self.put_by),
+            self.unprimed,
+            self._retired,
         )
 
     def restore(self, saved: SavedGate, admitted: Mapping[str, int]) -> None:
@@ -187,20 +243,67 @@ class Gate:
             matcher.restore(saved.matchers[stream])
         for query in saved.ready:
             self.ready[query.stream].append(query)
-        self.admitted = {stream: admitted[stream] for stream in self.matchers}
+        self.admitted = {stream: admitted[stream] for stream in self.admitted}
         self.now, self.passed, self.retained = saved.now, saved.passed, dict(saved.retained)
         self._made, self._excused = sum(admitted.values()) + len(saved.ready), saved.excused
         self.receipts.checksums = OrderedDict(saved.receipts)
         self.receipts.numbering = saved.numbering or Numbering()
         self.stopwatch, self.has_left = saved.stopwatch or Stopwatch(), saved.has_left
+        self.put_by, self.put_by_bytes = deque(saved.put_by), sum(map(_size, saved.put_by))
+        self.unprimed, self._retired = list(saved.unprimed), dict(saved.retired)
+
+    def _follow(self, scenario: Scenario) -> None:
+        """Takes that edition's settings, with matchers that are new."""
+        self.edition, self.live = len(scenario.earlier), scenario.live or Live()
+        self._max_backlog = scenario.max_backlog
+        limits = Limits(self.live.expire, self.live.max_waiting, scenario.max_backlog)
+        self.matchers = {
+            name: Matcher(name, workload, limits, GRACE_SECONDS)
+            for name, workload in scenario.workloads.items()
+            if workload.topics
+        }
+        self.ready = {stream: deque[MatchedQuery]() for stream in self.matchers}
+        live = (name for name, workload in scenario.workloads.items() if not workload.arrivals)
+        self.admitted = {stream: self.admitted.get(stream, 0) for stream in live}
+        has_sensor_keys = any(
+            own.topics and (own.is_timed or any(source.where for source in own.data.values()))
+            for edition in every_edition(scenario)
+            for own in edition.workloads.values()
+        )
+        self._fates = (*FATES, *SENSOR_FATES) if has_sensor_keys else FATES
+
+    def _put_by_in_vain(self, scenario: Scenario) -> Counter[Reader]:
+        """The messages for each source that will not have their topic in that edition."""
+        gone = defaultdict[str, list[Reader]](list)
+        for stream, matcher in self.matchers.items():
+            after = scenario.workloads[stream].topics
+            for name, source in matcher.workload.topics.items():
+                if name not in after or after[name].topic != source.topic:
+                    gone[source.topic].append((stream, name))
+        return Counter(own for one in self.put_by for own in filter(one.is_for, gone[one.topic]))
+
+    def _streams(self) -> dict[str, StreamCounts]:
+        own = {s: StreamCounts(m.tally.fates, m.waits, m.refused) for s, m in self.matchers.items()}
+        return {s: own.get(s) or self._retired.get(s, StreamCounts()) for s in self.admitted}
+
+    def _waiting(self, stream: str, source: str) -> int:
+        return self.matchers[stream].waiting(source) if stream in self.matchers else 0
+
+    def _note_message(self, message: Heard | PutBy) -> None:
+        if message.retained:
+            self.retained.update([message.retained])
+        if message.receipt:
+            self.receipts.add(message.receipt)
 
     def _hear(self, heard: Heard) -> list[MatchedQuery]:
         now, arrival, made = heard.at, heard.arrival, []
         self._note_time(now, arrival)
-        self.retained.update([heard.retained] if heard.retained else [])
-        if heard.receipt:
-            self.receipts.add(heard.receipt)
+        self._note_message(heard)
+        if heard.was_put_by:
+            self.put_by_bytes -= _size(self.put_by.popleft())
         for stream, source, reading in heard.readings:
+            if self.unprimed and (stream, source) in self.unprimed:
+                self.unprimed.remove((stream, source))
             matcher, room = self.matchers[stream], self._room(arrival)
             if not isinstance(reading, str):
                 made += self._keep(matcher.offer(source, reading, now, room, arrival), arrival)
@@ -218,7 +321,7 @@ class Gate:
 
     def _room(self, arrival: Arrival) -> int:
         excused = self._max_backlog if arrival.is_backlog else self._excused
-        return self._max_waiting + excused - self.open
+        return self.live.max_waiting + excused - self.open
 
     def _keep(self, queries: list[MatchedQuery], arrival: Arrival) -> list[MatchedQuery]:
         for query in queries:
@@ -230,3 +333,7 @@ class Gate:
         self._made += len(queries)
         self._excused += len(queries) * arrival.is_backlog
         return queries
+
+
+def _size(message: PutBy) -> int:
+    return MESSAGE_BYTES + len(message.payload)

@@ -1,13 +1,12 @@
 """The gate behind its write-ahead log, for the relay's thread and the conductor's to share.
 
 An event is logged before it takes effect, and a query leaves the gate only after its admission is
-recorded. The log is a snapshot and the events since, and is replaced by a new snapshot when they
-outweigh it. Time stands still while the runner is away, so a reading does not expire, nor a window
+recorded. Time stands still while the runner is away, so a reading does not expire, nor a window
 close, while others wait at the broker.
 
-A power cut keeps any amount of each file beyond what was synced. So the log is synced before a
-message is acknowledged and before its query is admitted. The admissions are synced before a
-snapshot counts them, and before anything that follows from them is passed on.
+During a reload, messages are *put by*: logged and acknowledged, but not read. The gate's time waits
+for them, and they are let in with their own times under whichever scenario is then in force. Only
+the retained value of a held source that is new goes first, since they will need it.
 
 A retained message is handed over at each reconnection. For a held source it is news only if the
 broker has changed it and has sent nothing else on its topic. Otherwise it would undo a later value
@@ -19,143 +18,109 @@ import logging
 import threading
 import time
 import zlib
-from collections import Counter, defaultdict
-from functools import partial
+from collections import Counter
 from itertools import islice
 
-from msgspec import Struct
+from msgspec.structs import replace
 
-from headrace.core.errors import CRASHES, InputError
-from headrace.core.values import Value, plain
 from headrace.live.admissions import Admission, Admissions
 from headrace.live.byte_budget import ByteBudget
 from headrace.live.catching_up import CatchUp, Phase
-from headrace.live.events import CaughtUp, Elapsed, GateEvent, Heard, NewSession, NoValue
-from headrace.live.gate import Gate, SavedGate
+from headrace.live.events import (
+    CaughtUp,
+    Elapsed,
+    GateEvent,
+    Heard,
+    NewSession,
+    Primed,
+    PutBy,
+    Reader,
+    Readings,
+)
+from headrace.live.gate_log import GateLog
 from headrace.live.hold_ups import HoldUps
-from headrace.live.lines import Lines
-from headrace.live.migration import admitted_by_stream, make_admitted, upgraded
-from headrace.live.notices import BrokerNotices, Notices, Tenfold
-from headrace.live.payloads import MissingValueError, NoFieldError, read_payload
+from headrace.live.notices import BrokerNotices, Tenfold, tell_of_leftovers
+from headrace.live.readers import Readers
 from headrace.live.receipts import Receipt
 from headrace.live.reception import Envelope
-from headrace.live.spool import Spool
-from headrace.mqtt.client import fresh_identifier
-from headrace.policies import registry
-from headrace.runs import files
 from headrace.runs.folder import Folder
-from headrace.runs.live_figures import LiveCounts, LiveFigures, SourceCounts
-from headrace.runs.wall_clock import WallDelays
+from headrace.runs.live_figures import LiveCounts, LiveFigures
 from headrace.scenario import Scenario
-from headrace.scenario.live_keys import Live
-from headrace.scenario.sensors.readings import Arrival, Fate, Reading
+from headrace.scenario.editions import every_edition, topics_of
+from headrace.scenario.sensors.readings import Arrival
 
 log = logging.getLogger(__name__)
 
-FORMAT = 5
-FILE = f"{files.RECOVERY}/readings"
 NOTICE_SECONDS = 0.5
-SLACK_BYTES = 2**18
-"""The events may take this much more than the snapshot before them."""
-
-
-class SavedIntake(Struct, frozen=True, tag="Saved"):
-    session: str
-    gate: SavedGate
+PUT_BY_BYTES = 2**26
+"""The memory that the messages which are put by may take. Further ones are refused."""
+LET_IN = 200
+"""So many are read in one go, so that the broker's connection does not wait for them."""
 
 
 class Intake:
-    def __init__(self, scenario: Scenario, live: Live, folder: Folder) -> None:
+    def __init__(self, scenario: Scenario, folder: Folder) -> None:
         """Goes on from what the folder holds, if anything."""
-        self.admissions = Admissions(scenario, folder)
-        self.gate = Gate(scenario, live)
-        self.session = fresh_identifier()
+        self._folder, self.admissions = folder, Admissions(scenario, folder)
+        self._log = GateLog(scenario, folder, self.admissions)
+        self.gate, self.session = self._log.gate, self._log.session
         self.messages = 0
         """How many this process has heard."""
-        self._sources = {
-            (stream, name): source
-            for stream, workload in scenario.workloads.items()
-            for name, source in workload.topics.items()
-        }
-        self._timed = {name for name, workload in scenario.workloads.items() if workload.is_timed}
-        self._readers: dict[str, list[tuple[str, str]]] = defaultdict(list)
-        for reader, source in self._sources.items():
-            self._readers[source.topic].append(reader)
-        self.topics = list(self._readers)
-        self._held_topics = {source.topic for source in self._sources.values() if source.hold}
         self._to_ask: set[str] = set()
         self._asked: set[str] = set()
         """The topics whose retained messages, on this connection, are answers and no readings."""
 
         self._lock = threading.Lock()
-        self._spool = Spool(folder)
-        self._log = Lines[SavedIntake | GateEvent](
-            folder, FILE, FORMAT, SavedIntake | GateEvent, since=4
-        )
-        self._had_session = self._log.path.exists()
-        if self._had_session:
-            self._recover(scenario, Gate(scenario, live))
-            if self.gate.has_left and not self.admissions.ended:
-                log.warning(
-                    "Warning: the run was being stopped, and has missed the readings since."
-                )
-            self.gate.has_left = False
-        else:
-            self.gate.begin(self.admissions.queries, folder.parts[0].start)
-        self._room = self._compact()
+        """For the gate and the files."""
+        self._hearing = threading.Lock()
+        """Is taken first, and kept while a message is read, so that no reload comes in between."""
+        self._is_held = self._is_promised = self._has_stopped_holding = False
+        self._had_session = self._log.is_recovered
+        if self.gate.has_left and not self.admissions.ended:
+            log.warning("Warning: the run was being stopped, and has missed the readings since.")
+        self.gate.has_left = False
         self._epoch: float | None = None
         """What `time.monotonic` was at the gate's time 0, once time runs."""
-
-        self._catch_up, self._budget = CatchUp(scenario), ByteBudget(self.gate, folder)
-        self.hold_ups = HoldUps(live.pace)
         self._away_since = self.admissions.last_written()
         """The Unix time since which the broker has kept our messages, or 0 while it does not."""
+
+        self._losses, self._broker_notices = Tenfold(), BrokerNotices(self.gate.receipts)
+        self._next_notice = 0.0
         self._fresh = Counter[str]()
         """By stream: the queries since the last slot that are no backlog."""
-
-        losses = Tenfold()
-        self._notices = {
-            stream: Notices(stream, scenario.workloads[stream], matcher, losses, self.gate.now)
-            for stream, matcher in self.gate.matchers.items()
-        }
-        self._broker_notices = BrokerNotices(self.gate.receipts)
-        self._next_notice = 0.0
-        self._to_tell: set[str] = set()
-        """The streams that have had readings since the last sync."""
+        self._scenario, self._catch_up = scenario, CatchUp(scenario)
+        self._take_up(scenario)
 
     def receive(self, envelope: Envelope) -> None:
-        if not (readers := self._readers.get(topic := envelope.topic)):
-            return  # amqtt sends every retained message to every client
-        self.messages += 1
-        checksum = zlib.crc32(envelope.payload, zlib.crc32(topic.encode()))
-        receipt = Receipt(envelope.number, checksum, envelope.resent)
-        if self.gate.receipts.is_repeat(receipt):
-            return  # logged already: it was the acknowledgement that got lost
-        now, arrival = self._now(), self._arrival(envelope.queued)
-        retained = (topic, checksum) if envelope.retained else None
-        if retained and (topic in self._asked or topic in self._to_ask):
-            readers = []
-        elif not retained and topic in self._held_topics:
-            self._to_ask.add(topic)
-        is_known = bool(retained) and self.gate.retained.get(topic) == checksum
-        readings = [
-            (*reader, self._read(reader, envelope))
-            for reader in readers
-            if not (is_known and self._sources[reader].hold)
-        ]
-        self.commit(Heard(now, readings, receipt if receipt.number else None, retained, arrival))
-        for stream, source in readers:
-            self._notices[stream].note_reading(source, now)
-            self._to_tell.add(stream)
-        self._broker_notices.note_wait(envelope.queued or 0)
+        with self._hearing:
+            if not (self._readers_of(topic := envelope.topic) or topic in self.dropped_topics):
+                return  # amqtt sends every retained message to every client
+            self.messages += 1
+            checksum = zlib.crc32(envelope.payload, zlib.crc32(topic.encode()))
+            receipt = Receipt(envelope.number, checksum, envelope.resent)
+            if self.gate.receipts.is_repeat(receipt):
+                return  # logged already: it was the acknowledgement that got lost
+            retained = (topic, checksum) if envelope.retained else None
+            readers = self._news_to(topic, checksum) if retained else self._readers_of(topic)
+            if not retained and topic in self._readers.held_topics:
+                self._to_ask.add(topic)
+            now, arrival = self._now(), self._arrival(envelope.queued)
+            ours = receipt if receipt.number else None
+            if self._is_putting_by():
+                news_to = readers if retained else None
+                self._put_by(PutBy(now, topic, envelope.payload, ours, retained, arrival, news_to))
+            else:
+                readings = self._readers.read(readers, envelope.payload, envelope.retained, now)
+                self.commit(Heard(now, readings, ours, retained, arrival))
+            self._broker_notices.note_wait(envelope.queued or 0)
 
     def sync(self) -> None:
         """What has been received may then be acknowledged."""
         with self._lock:
             self._log.sync()
         self._broker_notices.tell()
-        while self._to_tell:
-            self._notices[self._to_tell.pop()].tell(self.gate.now)
+        with self._hearing:
+            self._readers.tell_news(self.gate.now)
 
     def sync_all(self) -> None:
         """The admissions too. Any thread may call it."""
@@ -166,27 +131,31 @@ class Intake:
     def to_ask(self) -> list[str]:
         """The topics to subscribe to again, so that the broker shows what it retains there.
 
-        Call it only when all that the connection's first subscription brought has come.
+        Call it only when all that the connection's subscriptions have brought has come.
         """
-        topics, self._to_ask = list(self._to_ask), set()
-        self._asked.update(topics)
-        return topics
+        with self._hearing:
+            unprimed = (self._readers.sources[reader].topic for reader in self.gate.unprimed)
+            topics = list(self._to_ask.union(unprimed) & self._readers.held_topics)
+            self._to_ask = set()
+            self._asked.update(topics)
+            return topics
 
     def tick(self) -> None:
         """Call it often while the broker is there."""
-        if self.gate.due <= (now := self._now()):
-            self.commit(Elapsed(now, False, self._arrival()))
-        if now >= self._next_notice:
-            self._next_notice = now + NOTICE_SECONDS
-            for notices in self._notices.values():
-                notices.tell(now)
+        with self._hearing:
+            if self._is_putting_by():
+                return
+            if self.gate.due <= (now := self._now()):
+                self.commit(Elapsed(now, False, self._arrival()))
+            if now >= self._next_notice:
+                self._next_notice = now + NOTICE_SECONDS
+                self._readers.tell_all(now)
 
     def end_listening(self) -> None:
         """If slots are still to come, the readings that wait make do with what came."""
         is_last = not self.admissions.ended
         self.commit(Elapsed(now := self._now(), is_last, self._arrival()))
-        for notices in self._notices.values():
-            notices.tell(now, is_last=True)
+        self._readers.tell_all(now, is_last=True)
 
     def pause(self) -> None:
         """The broker is away. Time stands still from the last event until it is next needed."""
@@ -205,36 +174,87 @@ class Intake:
         self.commit(CaughtUp(messages))
         self._broker_notices.tell()
 
+    def hold(self, is_held: bool) -> None:
+        """While it is held, messages are put by. A restart ends that."""
+        with self._hearing:
+            self._is_held, self._is_promised = is_held and not self._has_stopped_holding, False
+
+    def settle(self, is_passed: bool) -> bool:
+        """Whether it is held with no query open, and all that was written `is_passed`.
+
+        If so, it promises to make none until this or `hold` is called again.
+        """
+        with self._hearing:
+            is_empty = is_passed and not (self.gate.open or self.gate.unprimed)
+            self._is_promised = self._is_held and is_empty
+            if self._is_promised:
+                self.sync_all()
+            return self._is_promised
+
+    def stop_holding(self, breaks_promise: bool = False) -> bool:
+        """For a run that ends: lets all in, unless that would break the promise of `settle`."""
+        with self._hearing:
+            if breaks_promise or not self._is_promised:
+                self._is_held, self._has_stopped_holding = False, True
+                self._let_in_all()
+            return self._has_stopped_holding
+
+    def end_priming(self, edition: int) -> None:
+        """The broker has sent all that it retains for that edition's sources."""
+        with self._hearing:
+            if self.gate.unprimed and edition == self.gate.edition:
+                self.commit(Primed())
+
+    def let_in(self) -> bool:
+        """Reads some of the messages that were put by, if it is time. Tells whether it did."""
+        with self._hearing:
+            count = 0 if self._is_held or self.gate.unprimed else min(LET_IN, len(self.gate.put_by))
+            self._let_in(count)
+            return count > 0
+
+    def amend(self, scenario: Scenario) -> None:
+        """With the run's whole scenario. For a new edition, it must be settled."""
+        with self._hearing, self._lock:
+            if scenario is not self._scenario:
+                self._scenario, self._catch_up = scenario, CatchUp(scenario)
+            if len(scenario.earlier) > self.gate.edition:
+                self.admissions.follow(scenario)
+                self._take_up(scenario)
+
     def commit(self, event: GateEvent) -> None:
         with self._lock:
-            event = self._spool.stow(event)
-            self._room -= self._log.append(event) + self._spool.take_growth()
+            event = self._log.append(event)
             self._budget.note(event)
             made = self.gate.apply(event)
-            is_kept = isinstance(event, Heard) and event.arrival.queued is None
+            is_kept = isinstance(event, Heard) and (
+                event.was_put_by or event.arrival.queued is None
+            )
             if made and not (is_kept or self.hold_ups.is_stalled(time.monotonic())):
                 self._fresh.update(query.stream for query in made)
-            if self._room < 0:
-                self._room = self._compact()
+            self._log.compact_if_due()
 
     def admit(self, phase: Phase = "open") -> Admission | None:
         """Gives the next slot its queries. None if the run is closing, and they never get in."""
         with self._lock:
             if phase == "closing" and self._budget.gives_up(self.gate):
                 return None
-            ready = self.gate.ready
+            ready = {} if self.lags_reload() else self.gate.ready
             lines = {stream: len(line) for stream, line in ready.items()}
             fresh, self._fresh = self._fresh, Counter()
             counts, overdue = self._catch_up.release(self.admissions.slots, lines, fresh, phase)
-            if self._spool.is_used:
+            if self._log.spool.is_used:
                 counts = self._budget.grant(self.gate, counts)
             queries = [query for s, count in counts.items() for query in islice(ready[s], count)]
             if queries:
                 self._log.sync()
-            admission = self.admissions.record(queries, overdue, self._spool.store)
+            admission = self.admissions.record(queries, overdue, self._log.spool.store)
             self.gate.admit(counts)
             self.hold_ups.note_slot(time.monotonic())
             return admission
+
+    def lags_reload(self) -> bool:
+        """Whether the next slot is before the last reload, as a power cut took empty ones."""
+        return any(self.admissions.slots < last.until for last in self._scenario.earlier[-1:])
 
     def end_admissions(self) -> None:
         with self._lock:
@@ -247,16 +267,66 @@ class Intake:
     def counts(self) -> LiveCounts:
         """Unlike `figures`, it changes nothing, so any thread may ask at any time."""
         with self._lock:
-            gate, delays = self.gate, self.gate.stopwatch.delays
-            return LiveCounts(
-                [
-                    SourceCounts(stream, source, matcher.waiting(source), dict(fates))
-                    for stream, matcher in gate.matchers.items()
-                    for source, fates in matcher.tally.fates.items()
-                ],
-                {s: WallDelays.joined([delays.get(s, WallDelays())]) for s in gate.matchers},
-                gate.receipts.numbering.missed,
-            )
+            return self.gate.counts()
+
+    def _take_up(self, scenario: Scenario) -> None:
+        """Brings the gate to the last edition. The snapshot makes that one step on the disk."""
+        editions = every_edition(scenario)
+        for edition in editions[self.gate.edition + 1 :]:
+            tell_of_leftovers(self.gate.switch(edition))
+        self._log.compact()
+        self._readers = Readers(self.gate, self._losses)
+        self.topics = list(self._readers.by_topic)
+        ever = {topic for edition in editions for topic in topics_of(edition)}
+        self.dropped_topics = ever.difference(self.topics)
+        """The last messages on these are numbered like any others, and so get their receipts."""
+        self._budget = ByteBudget(self.gate, self._folder)
+        self.hold_ups = HoldUps(self.gate.live.pace)
+
+    def _readers_of(self, topic: str) -> list[Reader]:
+        return self._readers.by_topic.get(topic, [])
+
+    def _news_to(self, topic: str, checksum: int) -> list[Reader]:
+        """The readers that a retained message is no repeat to."""
+        if topic in self._asked or topic in self._to_ask:
+            return []
+        is_known, sources = self.gate.retained.get(topic) == checksum, self._readers.sources
+        return [own for own in self._readers_of(topic) if not (is_known and sources[own].hold)]
+
+    def _is_putting_by(self) -> bool:
+        """Where only a retained value is awaited, that is given up before any message is."""
+        if self.gate.put_by_bytes >= PUT_BY_BYTES and not self._is_held:
+            self._let_in_all()
+        return self._is_held or bool(self.gate.put_by or self.gate.unprimed)
+
+    def _put_by(self, message: PutBy) -> None:
+        gate, readers, news_to = self.gate, self._readers_of(message.topic), message.news_to
+        primed = [own for own in readers if message.retained and own in gate.unprimed]
+        if news_to is not None:
+            readers = [own for own in news_to if own not in primed]
+            message = replace(message, news_to=readers)
+        if readers and gate.put_by_bytes < PUT_BY_BYTES:
+            self.commit(message)
+        else:
+            refused: Readings = [(*reader, "refused") for reader in readers]
+            self.commit(Heard(gate.now, refused, message.receipt, message.retained))
+        if primed:
+            readings = self._readers.read(primed, message.payload, True, gate.now)
+            self.commit(Heard(gate.now, readings, arrival=message.arrival))
+
+    def _let_in_all(self) -> None:
+        if self.gate.unprimed:
+            self.commit(Primed())
+        self._let_in(len(self.gate.put_by))
+
+    def _let_in(self, count: int) -> None:
+        """They are a backlog, since they are late through no fault of their own."""
+        for _ in range(count):
+            first = self.gate.put_by[0]
+            readers = filter(first.is_for, self._readers_of(first.topic))
+            payload, arrival = self._log.payload_of(first), first.arrival._replace(is_backlog=True)
+            readings = self._readers.read(readers, payload, bool(first.retained), first.at)
+            self.commit(Heard(first.at, readings, arrival=arrival, was_put_by=True))
 
     def _arrival(self, queued: float | None = 0) -> Arrival:
         now = round(time.time(), 6)
@@ -265,66 +335,7 @@ class Intake:
         return Arrival(now, round(queued, 3), self.hold_ups.is_held_up(time.monotonic()))
 
     def _now(self) -> float:
+        latest = self.gate.put_by[-1].at if self.gate.put_by else self.gate.now
         if self._epoch is None:
-            self._epoch = time.monotonic() - self.gate.now
-        return max(self.gate.now, time.monotonic() - self._epoch)
-
-    def _read(self, reader: tuple[str, str], envelope: Envelope) -> Reading | NoValue | Fate:
-        (stream, name), source = reader, self._sources[reader]
-        if envelope.retained and not source.hold:
-            return "retained"  # of unknown age, and sent again at each subscription
-        try:
-            decode = partial(_decoded, source.decoder) if source.decoder else None
-            reading = read_payload(envelope.payload, source, decode, stream in self._timed)
-            if reading is None:
-                return "filtered"
-            if cause := self.gate.matchers[stream].unfit(name, reading):
-                raise ValueError(cause)
-        except ValueError as error:
-            self._notices[stream].note_invalid(name, envelope.payload, str(error))
-            if isinstance(error, NoFieldError):
-                return "invalid"
-            return "missing" if isinstance(error, MissingValueError) else "unreadable"
-        self._notices[stream].note_key(name, reading)
-        return reading
-
-    def _compact(self) -> int:
-        """Gives the bytes that may be added before the next time."""
-        self.admissions.sync()
-        size = self._log.restart(saved := SavedIntake(self.session, self.gate.save()))
-        self._spool.sweep(saved)
-        return size + SLACK_BYTES
-
-    def _recover(self, scenario: Scenario, scratch: Gate) -> None:
-        try:
-            self._replay(scenario, scratch)
-        except InputError as error:
-            error.add_note("Delete that file to resume without the readings that were waiting.")
-            raise
-
-    def _replay(self, scenario: Scenario, scratch: Gate) -> None:
-        gate, total = self.gate, self.admissions.queries
-        misfit = InputError(f"{self._log.path}: the log does not fit the run's admissions")
-        records = list(self._log.recover(partial(upgraded, scenario)))
-        events = [record for record in records if not isinstance(record, SavedIntake)]
-        try:
-            if records and isinstance(saved := records[0], SavedIntake):
-                self.session = saved.session
-                gate.restore(saved.gate, admitted_by_stream(saved.gate, events, total, scratch))
-            for event in events:
-                gate.apply(event)
-        except LookupError:  # such as a stream or source that the scenario does not have
-            raise misfit from None
-        if self._log.is_old:
-            make_admitted(gate, total)
-        since = {stream: total[stream] - before for stream, before in gate.admitted.items()}
-        if not all(0 <= count <= len(gate.ready[stream]) for stream, count in since.items()):
-            raise misfit
-        gate.admit(since)
-
-
-def _decoded(decoder: str, payload: bytes) -> Value:
-    try:
-        return plain(registry.decoder(decoder)(payload))
-    except CRASHES as error:  # one bad payload must not end the run, whatever it provokes
-        raise ValueError(f"{decoder}: {type(error).__name__}: {str(error)!r:.200}") from None
+            self._epoch = time.monotonic() - latest
+        return max(latest, time.monotonic() - self._epoch)

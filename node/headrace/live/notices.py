@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from itertools import islice
 
+from headrace.live.events import Reader
 from headrace.live.receipts import Receipts
 from headrace.runs.live_figures import FULL_QUEUE, LONG_QUEUED, LOSSES
 from headrace.scenario.data.time_doubts import TimeDoubts, zone_remark
@@ -22,7 +23,7 @@ FEW = 3
 """So many readings without a partner are no accident."""
 LAG_SECONDS = 2.0
 SILENT_SECONDS = 60.0
-"""A topic that has had no message for this long since the run began may be denied to us."""
+"""A topic that has had no message for this long since we began to read it may be denied to us."""
 MOST_CAUSES = 20
 """Of the invalid readings of one source. Any others are told together."""
 _PARTICULARS = re.compile(r"""'.*'|".*"|\d+""")
@@ -40,6 +41,17 @@ class Tenfold:
         if is_news := count >= max(1, 10 * self._told[kind]):
             self._told[kind] = count
         return is_news
+
+
+def tell_of_leftovers(leftovers: Mapping[Reader, int]) -> None:
+    for (stream, source), count in leftovers.items():
+        log.warning(
+            "Warning: stream %s: dropped %s that had made no query yet, since the reload removes "
+            "or changes the source %s.",
+            quoted(stream),
+            counted(count, "reading"),
+            quoted(source),
+        )
 
 
 class BrokerNotices:
@@ -131,7 +143,7 @@ class Notices:
                 is_usual = fate == "retained" and source.hold
                 if count and not is_usual and self._losses.is_news((source.topic, fate), count):
                     self._tell_of_loss(name, count, f"{LOSSES[fate]}.{self._detail(name, fate)}")
-            if now >= SILENT_SECONDS or is_last:
+            if now - self._began >= SILENT_SECONDS or is_last:
                 self._tell_of_silence(name)
         if len(matcher.starters) > 1:
             self._tell_of_keys(now, is_hopeless=is_last and not matcher.waits.queries)

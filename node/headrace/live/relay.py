@@ -30,6 +30,8 @@ from headrace.mqtt.client import CONNECT_SECONDS
 from headrace.runs import files
 from headrace.runs.folder import Folder
 from headrace.runs.parts import FolderPart
+from headrace.scenario import Scenario
+from headrace.scenario.editions import edition_in, every_edition, topics_of
 from headrace.text import first_few
 
 log = logging.getLogger(__name__)
@@ -42,7 +44,7 @@ class Relay:
     """Its events are how other threads talk to it."""
 
     def __init__(
-        self, intake: Intake, broker: Broker, folder: Folder, outlets: Outlets, timeout: float
+        self, intake: Intake, broker: Broker, folder: Folder, scenario: Scenario, timeout: float
     ) -> None:
         self.deaf = threading.Event()
         """Set by the relay: no more readings will be taken."""
@@ -50,27 +52,51 @@ class Relay:
         """Set by the feed: the files have no lines left whose admissions a power cut took."""
         self.finishing = threading.Event()
         """Set by the feed: every result is in the file."""
-        self._intake, self._folder = intake, folder
-        self._outlets, self._timeout = outlets, timeout
+        self._intake, self._folder, self._timeout = intake, folder, timeout
+        self._scenario, self._outlets = scenario, list(map(Outlets, every_edition(scenario)))
+        self._turns = [threading.Event()] if scenario.earlier else []
+        """For each reload that the session may not know of yet: it is set once that does."""
         topics = [] if intake.admissions.ended else intake.topics
-        self._client = DurableClient(broker, intake.session, topics)
+        added = set(topics).difference(topics_of(every_edition(scenario)[0]))
+        self._client = DurableClient(broker, intake.session, topics, added)
         self._publisher = Publisher(broker)
+
+    def follow(self, scenario: Scenario) -> threading.Event:
+        """After a reload that the intake has had. The event is set once its topics are heard."""
+        self._outlets += map(Outlets, every_edition(scenario)[len(self._outlets) :])
+        self._scenario = scenario
+        self._turns.append(subscribed := threading.Event())
+        return subscribed
 
     async def run(self, stop_wanted: Callable[[], bool]) -> None:
         """Returns when every result is published and the session is gone."""
         await first_of(
             self._client.listen(self._intake, self._timeout),
-            *([self._publisher.serve(self._timeout)] if self._outlets.topics else []),
+            self._serve_publisher(),
             self._pass_results_and_settle(),
             self._attend(stop_wanted),
         )
         await self._client.end_session()
 
+    async def _serve_publisher(self) -> None:
+        """A reload may bring the first topic for results."""
+        await _until(lambda: any(own.topics for own in self._outlets), 10 * POLL_SECONDS)
+        await self._publisher.serve(self._timeout)
+
     async def _attend(self, stop_wanted: Callable[[], bool]) -> None:
         """Goes through the phases of the run, and never returns."""
         intake, was_connected, heard = self._intake, False, -1
         has_listened = not intake.admissions.ended
-        while not (stop_wanted() or intake.admissions.ended or self.finishing.is_set()):
+
+        def is_over() -> bool:
+            return intake.admissions.ended or self.finishing.is_set()
+
+        def is_cut_short() -> bool:
+            return stop_wanted() or is_over() or not self._client.connected.is_set()
+
+        while not ((stop_wanted() or is_over()) and intake.stop_holding(is_over())):
+            if self._turns and not is_cut_short():
+                await first_of(self._turn(was_connected), _until(is_cut_short))
             if self._client.connected.is_set() != was_connected:
                 was_connected = not was_connected
                 self._announce(was_connected)
@@ -81,7 +107,7 @@ class Relay:
             if heard == intake.messages and was_connected and (topics := intake.to_ask()):
                 self._client.ask_retained(topics)
             heard = intake.messages if was_connected else -1
-            await asyncio.sleep(POLL_SECONDS)
+            await asyncio.sleep(0 if intake.let_in() else POLL_SECONDS)
         if stop_wanted():
             log.warning("Stopping: the queries under way are delivered first. Ctrl-C interrupts.")
         if intake.topics:
@@ -95,13 +121,29 @@ class Relay:
                 cause = self._publisher.obstacle or gone
                 raise type(cause)(f"{str(cause).rstrip('.')}. Some results are not yet published.")
 
+    async def _turn(self, announces: bool) -> None:
+        """Gives the session the topics of the last reload, and new held sources their values."""
+        intake, client, turns = self._intake, self._client, len(self._turns)
+        edition = intake.gate.edition
+        await client.turn_to(intake.topics, list(intake.dropped_topics))
+        self._turns[turns - 1].set()
+        if announces:
+            self._announce(connected=True)
+        if intake.gate.unprimed:
+            await client.hear_burst()
+        if intake.gate.unprimed:  # one whose topic was subscribed to already
+            client.ask_retained(intake.to_ask())
+            await client.hear_burst()
+        intake.end_priming(edition)
+        del self._turns[:turns]
+
     def _announce(self, connected: bool) -> None:
         url, topics = self._client.broker.url, self._intake.topics
         if not connected:
             log.warning("Lost the broker at %s; reconnecting.", url)
             return
         heard = f"Listening to {first_few(list(map(repr, topics)))}" if topics else "Connected"
-        outlets = list(map(repr, dict.fromkeys(self._outlets.topics.values())))
+        outlets = list(map(repr, dict.fromkeys(self._outlets[-1].topics.values())))
         told = f" Results go to {first_few(outlets)}." if outlets else ""
         log.warning("%s at %s.%s Ctrl-C stops the run.", heard, url, told)
 
@@ -137,9 +179,9 @@ class Relay:
 
     async def _pass_results_and_settle(self) -> None:
         """A connection that was left half made could bring the session back after its end."""
-        await _until(self.rewound)
+        await _until(self.rewound.is_set)
         await self._pass_results()
-        await _until(self.deaf)
+        await _until(self.deaf.is_set)
         await self._connects()
 
     async def _connects(self) -> bool:
@@ -171,7 +213,7 @@ class Relay:
         gate, results = self._intake.gate, _parsed(self._folder.path / files.RESULTS, lines)
         end = gate.passed.offset + sum(map(len, lines))
         self._intake.sync_all()
-        topics = list(map(self._outlets.topic_for, results))
+        topics = list(map(self._topic_for, results))
         if any(topics) and gate.passed.stamped <= gate.passed.offset:
             now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
             self._intake.commit(replace(gate.passed, stamped=end, time=now))
@@ -187,7 +229,7 @@ class Relay:
             [
                 (record["stream"], record["tag"])
                 for record in records
-                if record["stream"] in gate.matchers
+                if record["stream"] in gate.admitted
             ]
             for records in (results, others)
         )
@@ -205,10 +247,14 @@ class Relay:
             )
         )
 
+    def _topic_for(self, result: dict[str, Any]) -> str | None:
+        """As the edition says that its query was born under."""
+        return self._outlets[edition_in(self._scenario, result.get("born", 0))].topic_for(result)
 
-async def _until(event: threading.Event) -> None:
-    while not event.is_set():  # noqa: ASYNC110 (another thread sets it)
-        await asyncio.sleep(POLL_SECONDS)
+
+async def _until(condition: Callable[[], bool], seconds: float = POLL_SECONDS) -> None:
+    while not condition():  # noqa: ASYNC110 (another thread brings it about)
+        await asyncio.sleep(seconds)
 
 
 def _parsed(path: Path, lines: list[bytes]) -> list[dict[str, Any]]:

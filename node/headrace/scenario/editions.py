@@ -3,8 +3,10 @@
 A scripted stream draws its arrivals and takes its rows from slot 0 on, so all editions share them.
 """
 
+from bisect import bisect_right
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from operator import attrgetter
 from pathlib import Path
 from typing import TypeVar
 
@@ -101,12 +103,20 @@ def every_edition(scenario: Spec) -> list[Spec]:
     return [*past, scenario]
 
 
+def edition_in(scenario: ScenarioSpec, slot: int) -> int:
+    """The place in `every_edition` of the one that holds in that slot."""
+    return bisect_right(scenario.earlier, slot, key=attrgetter("until"))
+
+
 def uses_topics(scenario: ScenarioSpec) -> bool:
     """Whether it has read or published any, in this edition or an earlier one."""
-    return any(
-        edition.outlets or any(workload.topics for workload in edition.workloads.values())
-        for edition in every_edition(scenario)
-    )
+    return any(edition.outlets or topics_of(edition) for edition in every_edition(scenario))
+
+
+def topics_of(scenario: ScenarioSpec) -> list[str]:
+    """Those that its sources read, each once."""
+    sources = (own for workload in scenario.workloads.values() for own in workload.topics.values())
+    return list(dict.fromkeys(source.topic for source in sources))
 
 
 def for_a_new_run(document: Entry) -> Entry:

@@ -79,6 +79,13 @@ class HeldValues:
         oldest = round(max(0.0, *known), 3) if len(known) == len(ages) else None
         return new._replace(held=dict(self.values), held_age=oldest)
 
+    def completed(self, old: Waiting, arrival: Arrival) -> Waiting | None:
+        """As `joined`, for one that came before a reload added a held source."""
+        if len(known := old.held or {}) == len(self._holds):
+            return old
+        joined = self.joined(old, arrival)
+        return joined and joined._replace(held={**(joined.held or {}), **known})
+
     def save(self) -> SavedAges:
         return SavedAges(dict(self._since), sorted(self._ended))
 

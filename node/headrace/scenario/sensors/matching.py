@@ -17,6 +17,7 @@ from headrace.scenario.sensors.holding import HeldValues, SavedAges
 from headrace.scenario.sensors.in_order import InOrder, Rhythm
 from headrace.scenario.sensors.partners import Equal, Limits, Nearest, Partnered, Partners
 from headrace.scenario.sensors.readings import (
+    BACKLOG,
     UNTIMED,
     Arrival,
     Fate,
@@ -92,7 +93,7 @@ class Matcher:
         """`grace` is that of `Windows`. Readings may wait for the longest window, for their
         nearest partner and for those that are out of order, and then for the patience of `limits`.
         """
-        self._stream, self._sources = stream, workload.data
+        self._stream, self.workload, self._sources = stream, workload, workload.data
         self.starters = [name for name, source in workload.data.items() if not source.hold]
         """The sources that are not held."""
         self.tally = FateCounts(workload.data)
@@ -141,6 +142,12 @@ class Matcher:
             if within is None
             else Nearest(disorder, limits, self.tally, within)
         )
+
+    @property
+    def pairing(self) -> object:
+        """Equal for two matchers in which the same readings would be waiting."""
+        has_times = self._has_keys and self.workload.is_timed
+        return self.starters, self.workload.within, self._has_keys, has_times, self._by_window
 
     @property
     def due(self) -> float:
@@ -207,6 +214,16 @@ class Matcher:
             self._make(self.partners.settle(inf), now)
         return self._made
 
+    def offer_again(self, readings: Iterable[tuple[str, Waiting]], room: int) -> list[MatchedQuery]:
+        """Those that were waiting in another matcher, with their sources, in order of arrival."""
+        self._room, self._made, self.partners.arrival = room, [], BACKLOG
+        for source, own in readings:
+            if not own.is_gap:
+                self._pass_on(source, own)
+            elif self.in_order:
+                self._offer_gap(source, own)
+        return self._made
+
     def save(self) -> SavedMatcher:
         partners = self.partners
         return SavedMatcher(
@@ -235,7 +252,8 @@ class Matcher:
             windows.restore(saved.windows[source])
         for source, latest in saved.local_times.items():
             self._hours[source].latest.update(latest)
-        self.tally.fates = {source: Counter(saved.fates[source]) for source in self._sources}
+        counted = (*self._sources, *saved.fates)  # also those that a reload has removed
+        self.tally.fates = {source: Counter(saved.fates[source]) for source in counted}
         partners.used, partners.serial = OrderedDict(saved.matched), saved.serial
         partners.clocks = dict(saved.clocks)
         if isinstance(partners, InOrder):
@@ -268,8 +286,11 @@ class Matcher:
         """So that its partners go with it. Events that were logged without a wall time were first
         played without such places."""
         if self.in_order and source not in self._windows and self.partners.arrival.wall:
-            self.partners.offer(source, Waiting(now, Reading(None), is_gap=True))
-            self._make(self.partners.settle(now), now)
+            self._offer_gap(source, Waiting(now, Reading(None), is_gap=True))
+
+    def _offer_gap(self, source: str, gap: Waiting) -> None:
+        self.partners.offer(source, gap)
+        self._make(self.partners.settle(gap.since), gap.since)
 
     def _enter(self, source: str, new: Waiting) -> None:
         windows = self._windows.get(source)
@@ -298,6 +319,10 @@ class Matcher:
             fate: Fate = "used" if len(self._made) < self._room else "refused"
             if self.in_order and any(part.is_gap for part in row.values()):
                 fate = "expired"
+            elif first := self.held.completed(row[self.starters[0]], self.partners.arrival):
+                row[self.starters[0]] = first
+            else:
+                fate = "early"
             for source, part in row.items():
                 if not part.is_gap:
                     self.tally.add(source, fate, part.reading)

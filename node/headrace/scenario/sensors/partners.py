@@ -7,7 +7,7 @@ has more than `most` readings waiting.
 from abc import ABC, abstractmethod
 from bisect import bisect_left, insort
 from collections import Counter, OrderedDict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from math import inf
 from typing import NamedTuple
 
@@ -72,6 +72,13 @@ class Partners(ABC):
                 self.used[self._identity(source, part.reading.match)] = now
         while len(self.used) > self._limits.most:
             self.used.popitem(last=False)
+
+    def inherit_keys(self, old: "Partners", sources: Collection[str]) -> None:
+        """Those that these sources have used, also if they were paired by another rule."""
+        for identity, when in old.used.items():
+            for source in sources:
+                if identity.startswith(prefix := old._identity(source, "")):
+                    self.used[self._identity(source, identity.removeprefix(prefix))] = when
 
     def expire(self, now: float) -> None:
         horizon = now - self._limits.patience

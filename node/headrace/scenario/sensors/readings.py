@@ -62,7 +62,7 @@ class Arrival(NamedTuple):
     """For one that the broker kept in an absence: the Unix time at which that began."""
 
 
-UNTIMED = Arrival()
+UNTIMED, BACKLOG = Arrival(), Arrival(is_backlog=True)
 
 
 class Waiting(NamedTuple):
