@@ -34,8 +34,10 @@ FORK = {
 
 
 def journeys(run):
-    tracker = Tracker(run.scenario.model)
-    ended = [journey for records in run.records() for journey in tracker.feed(records)]
+    ended, tracker = [], Tracker(run.model)
+    for model, slots in run.editions():
+        tracker = Tracker(model)
+        ended += [journey for records in slots for journey in tracker.feed(records)]
     return ended, tracker.under_way(run.manifest.ending == "stranded")
 
 

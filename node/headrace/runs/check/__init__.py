@@ -25,14 +25,15 @@ __all__ = ["RULES", "Findings", "Violation", "check"]
 
 def check(run: Run | str | PathLike[str]) -> Findings:
     """Raises `InputError` for a run without node logs. A damaged file is a violation."""
-    run = run if isinstance(run, Run) else Run(run)
+    run = (run if isinstance(run, Run) else Run(run)).so_far()
     with none_removed(run.path, run.manifest):
         return _check(run)
 
 
 def _check(run: Run) -> Findings:
     slots = run.records()
-    context = Context(run.model, has_todays_routing(run.model, run.manifest), run.first_slot)
+    model = run.model_at(run.first_slot)
+    context = Context(model, has_todays_routing(model, run.manifest), run.first_slot)
     findings, replay = context.findings, Replay(context)
     files = Files(run, context, replay)
     finished = run.finished
@@ -69,17 +70,19 @@ def _check(run: Run) -> Findings:
             "Where sizes vary, the class that a link served first was checked, but not how many"
             " packets each class sent."
         )
-    if context.uses["work"] and not context.is_built_in:
+    if "work" in context.ever_uses and not context.is_built_in:
         findings.notes.append("A plug-in may rest a CPU, so whether one idled was not checked.")
     if any(channel.scheduler != GREEDY for channel in context.model.channels.values()):
         findings.notes.append("Whether a central schedule was the heaviest was not checked.")
-    values = sum(stream.checked for stream in files.values.values())
+    values = totals["values"] + sum(stream.checked for stream in files.values.values())
     paper = ("backpressure", "fifo", "regulator")
-    applies = dict.fromkeys(paper, context.is_paper) | context.uses
+    applies = dict.fromkeys(paper, context.is_paper)
+    applies |= {rule: rule in context.ever_uses for rule in context.uses}
     applies |= {
         "threshold": context.is_paper and policy.threshold is not None,
-        "oldest-first": context.is_paper or (context.is_built_in and context.uses["work"]),
+        "oldest-first": context.is_paper or (context.is_built_in and applies["work"]),
         "shortest-sum": replay.balance is not None,
+        "reload": bool(run.scenario.earlier),
         "stranded": run.manifest.ending == "stranded",
         "meters": files.meters.applies,
         "summary": finished,
@@ -92,7 +95,7 @@ def _check(run: Run) -> Findings:
         queries=totals["created"],
         hops=totals["hops"],
         values=values,
-        notes=tuple(findings.notes),
+        notes=tuple(dict.fromkeys(findings.notes)),
     )
 
 
@@ -100,11 +103,19 @@ def _replay(
     run: Run, slots: Iterable[list[LogRecord]], context: Context, replay: Replay, files: Files
 ) -> None:
     findings, first = context.findings, run.first_part
+    turns = {slot for slot in run.scenario.turns if slot > first.slot}
+    reloads = {edition.until for edition in run.scenario.earlier}
     findings.slot = first.slot
     if first.slot:
         replay.open_at(first)
     files.meters.read(run.meters(), first.slot)
     for slot, (row, lines) in enumerate(zip(run.slots(), slots, strict=False), first.slot):
+        if slot in turns:
+            replay.turn(run.model_at(slot), slot)
+            if findings.violations:
+                return
+            if slot in reloads:
+                files.take_streams(slot, replay.created)
         records = {record["node"]: record for record in lines}
         context.network.advance(slot, _is_draining(run, context, slot, records))
         outcome = replay.step(slot, records, row)

@@ -13,8 +13,9 @@ _BLANK = PublicAdvert(queues={}, H=0)
 
 
 class LatenessRule:
-    def __init__(self, context: Context) -> None:
-        model = context.model
+    def __init__(self, context: Context, since: int = 0) -> None:
+        """No advert from before slot `since` is heard."""
+        model, self._since = context.model, since
         self._context, self._lateness, self._applies = (
             context,
             model.adverts,
@@ -22,7 +23,7 @@ class LatenessRule:
         )
         self._dice = {node: Dice(model.seed, "advert", node) for node in model.nodes}
         self._past: deque[Mapping[str, PublicAdvert]] = deque(maxlen=model.adverts.delay + 1)
-        self._public = {} if context.first_slot else dict.fromkeys(model.nodes, _BLANK)
+        self._public = {} if context.first_slot > since else dict.fromkeys(model.nodes, _BLANK)
         """An advert from before the replay began is taken at the log's word."""
 
     def check(self, records: Records) -> HeardAdverts:
@@ -34,7 +35,7 @@ class LatenessRule:
             {node: PublicAdvert(queues=r["queues"], H=r.get("H", 0)) for node, r in records.items()}
         )
         made = self._context.network.slot - self._lateness.delay
-        is_due = made >= 0 and made % self._lateness.every == 0
+        is_due = made >= self._since and made % self._lateness.every == 0
         for node, record in records.items():
             logged = record.get("public", _BLANK)
             is_heard = is_due and self._dice[node].uniform(made) >= self._lateness.loss

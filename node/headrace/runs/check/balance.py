@@ -34,8 +34,7 @@ class ShortestSumRule:
         model = context.model
         self._context = context
         self._result_weight = 1 + model.policy.epsilon * context.is_regulated
-        homes = [node for s in model.streams for own in s.homes.values() for node in own]
-        self._dispatcher, self._reporting = homes[0], {*homes, *context.sites}
+        self._dispatcher = next(iter(model.streams[0].sources.values()))
         self._past: deque[HeardAdverts] = deque(maxlen=model.policy.staleness + 1)
         """The latest slots. The balancer acts on the oldest of them."""
         self._streams = {stream.name: _StreamFacts.of(context, stream) for stream in model.streams}
@@ -43,7 +42,7 @@ class ShortestSumRule:
         """False if the replay begins after slot 0."""
 
     def check(self, heard: HeardAdverts, cohorts: Sequence[Cohort]) -> None:
-        self._past.append({node: heard[node] for node in self._reporting})
+        self._past.append(dict(heard))
         if not (self.knows_past or len(self._past) == self._past.maxlen):
             return
         for cohort in cohorts:

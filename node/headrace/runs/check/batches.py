@@ -53,6 +53,10 @@ class BatchCpu(ReplayedCpu):
         self._ended: set[JobName] = set()
         self._ended_work = 0
 
+    def refine(self, factor: int) -> None:
+        for batch in self._running:
+            batch.work, batch.ends = batch.work * factor, batch.ends * factor
+
     def notice(self, query: OpenQuery) -> None:
         age, jobs = self._context.age(query), query.jobs_at(self._node)
         waiting = [[s for s in stages if self.has_begun(query, s) is False] for stages in jobs]

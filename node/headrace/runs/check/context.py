@@ -46,12 +46,53 @@ def paper_turn(room: int, sizes: Collection[int]) -> int:
     return packets if ratio == 1 else floor(packets * ratio + 0.5)
 
 
+class Turn(NamedTuple):
+    """What an injected event or a reload has done to the model, between two slots."""
+
+    has_new_streams: bool
+    """Then the network must be empty, and only its meters and the count of tags go on."""
+    is_fresh: bool
+    """Whether the policies start afresh, and with them the late adverts."""
+    size: int
+    work: int
+    """With the same streams: how many times finer each ruler has become."""
+
+
 class Context:
     def __init__(self, model: Model, knows_routing: bool, first_slot: int) -> None:
-        self.model, self.knows_routing, self.first_slot = model, knows_routing, first_slot
+        self.knows_routing, self.first_slot = knows_routing, first_slot
+        self.queries: dict[str, dict[int, OpenQuery]] = {}
+        self.findings = FindingsBuilder()
+        self.report = self.findings.report
+        self.ever_uses: set[str] = set()
+        """Of `uses`, under any model so far."""
+        self._wire(model)
+        self._take(model)
+
+    def turn(self, model: Model) -> Turn:
+        """Takes the model of the slots to come."""
+        old, had = self.network, self._basis()
+        if has_new_streams := model.streams != self.model.streams:
+            self._wire(model)
+        self._take(model)
+        self.network.advance(old.slot, old.draining)
+        size, work = self.network.size.one // old.size.one, self.network.work.one // old.work.one
+        return Turn(has_new_streams, has_new_streams or self._basis() != had, size, work)
+
+    def _basis(self) -> object:
+        """Beside the streams, that in terms of which a policy remembers."""
+        network = self.network
+        return network.size.one, network.work.one, list(map(network.sites, self.model.streams))
+
+    def _wire(self, model: Model) -> None:
+        """Open queries hold on to these trees, and know their stages by identity."""
+        self.trees = {s.name: [wired(s, tree) for tree in s.trees] for s in model.streams}
+        self.queries = {name: self.queries.get(name, {}) for name in self.trees}
+
+    def _take(self, model: Model) -> None:
+        self.model = model
         self.streams = {stream.name: stream for stream in model.streams}
         self._numbers = {name: number for number, name in enumerate(self.streams)}
-        self.trees = {s.name: [wired(s, tree) for tree in s.trees] for s in model.streams}
         self.edges = {(s.name, edge.name): edge for s in model.streams for edge in s.all_edges()}
         self.kinds = log_format.kinds(model)
         self._whole = {
@@ -113,9 +154,7 @@ class Context:
             "dropped": self.may_lose,
         }
         """The rules that apply only to some models, and whether they do to this one."""
-        self.queries: dict[str, dict[int, OpenQuery]] = {name: {} for name in self.streams}
-        self.findings = FindingsBuilder()
-        self.report = self.findings.report
+        self.ever_uses.update(rule for rule, applies in self.uses.items() if applies)
 
     def stages_of(self, stream: str) -> list[WiredStage]:
         return [stage for tree in self.trees[stream] for stage in tree]

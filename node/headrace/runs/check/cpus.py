@@ -36,6 +36,10 @@ class ReplayedCpu:
     def allow_begun_jobs(self) -> None:
         """For a replay that begins after slot 0, once X has been filled."""
 
+    def refine(self, factor: int) -> None:
+        """Work is counted in parts that are so many times finer from now on."""
+        self.clock *= factor
+
     def notice(self, query: OpenQuery) -> None:
         """Takes note of a change in the operands of `query`."""
 
@@ -84,6 +88,12 @@ class Cpu(ReplayedCpu):
         """Any job whose operands are here now may be all but done, whichever is the oldest."""
         self.clock = self._begun = self._dearest
         self._ready, self._doubt = dict.fromkeys(self._ready, self.clock), self._dearest - 1
+
+    def refine(self, factor: int) -> None:
+        super().refine(factor)
+        self._free, self._begun = self._free * factor, self._begun * factor
+        self._dearest, self._doubt = self._dearest * factor, self._doubt * factor
+        self._ready = {age: clock * factor for age, clock in self._ready.items()}
 
     def notice(self, query: OpenQuery) -> None:
         age = self._context.age(query)
@@ -144,6 +154,11 @@ class Cores(ReplayedCpu):
         """Each core may be all but done with a job whose operands are here now."""
         self._carried = self._most_carried
         self.clock = self._most_carried + self._cores
+
+    def refine(self, factor: int) -> None:
+        super().refine(factor)
+        self._most_carried = self._cores * (self._context.dearest - 1)
+        self._carried *= factor
 
     def run(self, jobs: Sequence[EndedJob], budget: int) -> Between:
         self.clock += budget

@@ -37,8 +37,8 @@ class MeterRule:
 
     def add(self) -> None:
         """The slot that has just been replayed."""
-        for node, (least, most) in self._since.items():
-            worked = self._sites[node].worked
+        for node, site in self._sites.items() if self._before else ():
+            (least, most), worked = self._since.get(node, (0, 0)), self._in_units(site.worked)
             self._since[node] = least + worked[0], most + worked[1]
 
     def check(self, slot: int) -> None:
@@ -47,13 +47,12 @@ class MeterRule:
             self._check_links(line)
             if self._before:
                 self._check_cpus(self._before, line)
-            begun = {node: site.x.cpu.progress() for node, site in self._sites.items()}
+            begun = {node: self._begun(node) for node in self._sites}
             self._since = {node: (-most, -least) for node, (least, most) in begun.items()}
             self._before = line
 
     def _check_links(self, line: MeterLine) -> None:
-        read, one = {(a, b): size for a, b, size in line["links"]}, self._context.network.size.one
-        sent = {way: size / one for way, size in self._wires.meters().items()}
+        read, sent = {(a, b): size for a, b, size in line["links"]}, self._wires.meters()
         ways = sorted(read | sent)
         if self._offsets is None:
             self._offsets = {way: read.get(way, 0) - sent.get(way, 0) for way in ways}
@@ -63,14 +62,21 @@ class MeterRule:
                 self._report(way[0], f"{read.get(way, 0):g} for the link to {way[1]}, not {due:g}")
 
     def _check_cpus(self, before: MeterLine, line: MeterLine) -> None:
-        one = self._context.network.work.one
         for node, since in self._since.items():
-            begun = self._sites[node].x.cpu.progress()
-            least, most = (since[0] + begun[0]) / one, (since[1] + begun[1]) / one
+            begun = self._begun(node)
+            least, most = since[0] + begun[0], since[1] + begun[1]
             done = (read := line["cpus"].get(node, 0)) - before["cpus"].get(node, 0)
             if not least - ROUNDING * read <= done <= most + ROUNDING * read:
                 due = " to ".join(f"{work:g}" for work in sorted({max(0, least), most}))
                 self._report(node, f"{done:g} more work, and its jobs came to {due}")
+
+    def _begun(self, node: str) -> Between:
+        return self._in_units(self._sites[node].x.cpu.progress())
+
+    def _in_units(self, work: Between) -> Between:
+        """A turn may change the ruler between two readings."""
+        one = self._context.network.work.one
+        return work[0] / one, work[1] / one
 
     def _report(self, node: str, words: str) -> None:
         slot = self._context.findings.slot

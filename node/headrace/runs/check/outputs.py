@@ -29,11 +29,18 @@ class Files:
         has_admissions = (run.first_part.path / files.ADMISSIONS).exists()
         self._admissions = run.admissions() if has_admissions else iter(())
         self.meters = MeterRule(context, replay)
-        self.values = {
-            name: Values(context, stream, run) for name, stream in context.streams.items()
-        }
+        self.values: dict[str, Values] = {}
         self.totals: Counter[str] = Counter()
         """The counts of the slots that were found sound."""
+        self.take_streams(run.first_slot, run.first_part.start.created)
+
+    def take_streams(self, slot: int, created: Mapping[str, int]) -> None:
+        """Those of the edition that holds from that slot on, with the tags that each has used."""
+        self.totals["values"] += sum(stream.checked for stream in self.values.values())
+        self.values = {
+            name: Values(self._context, stream, self._run, slot, created.get(name, 0))
+            for name, stream in self._context.streams.items()
+        }
 
     def check_slot(self, slot: int, records: Records, row: SlotRow, outcome: ReplayedSlot) -> None:
         context = self._context

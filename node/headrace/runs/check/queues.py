@@ -94,12 +94,21 @@ class NodeQueues:
         self._queues: dict[str, ReplayedQueue] = defaultdict(self._new)
         self._most: int | None = None
         self._by_size = False
-        if buffer := context.model.buffers.get(node):
-            self._by_size = buffer.is_size
-            self._most = context.network.size(buffer.most) if buffer.is_size else int(buffer.most)
         self._filled: Counter[str] = Counter()
         self._left: Counter[str] = Counter()
         """What has left the buffer, and still takes its room."""
+        self.measure()
+
+    def measure(self) -> None:
+        """Takes the buffer, and what is in it, by the ruler of the slots to come."""
+        context = self._context
+        if buffer := context.model.buffers.get(self._node):
+            self._by_size = buffer.is_size
+            self._most = context.network.size(buffer.most) if buffer.is_size else int(buffer.most)
+            for name, queue in self._queues.items():
+                tags = [*queue.tags()]
+                tags += [DUMMY] * (len(queue) - len(tags))
+                self._filled[name] = sum(self._amount(name, tag) for tag in tags)
 
     def lengths(self) -> dict[str, int]:
         return {name: len(queue) for name, queue in self._queues.items()}

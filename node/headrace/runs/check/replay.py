@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import chain
 
+from headrace.core.model import Model
 from headrace.core.queries import RESULT
 from headrace.runs.check.adverts import HeardAdverts, LatenessRule
 from headrace.runs.check.air import AirRule
@@ -23,6 +24,7 @@ from headrace.runs.files import SlotRow
 from headrace.runs.log_format import LogRecord, class_name, packet_count
 from headrace.runs.log_text import packets
 from headrace.runs.parts import FolderPart
+from headrace.text import counted
 
 MOVING = "a working link"
 
@@ -48,22 +50,64 @@ class ReplayedSlot:
 class Replay:
     def __init__(self, context: Context) -> None:
         self._context = context
-        policy = context.model.policy
         self._losses = losses = LossLedger(context)
         self._queues = {node: NodeQueues(context, node, losses) for node in context.model.nodes}
         self.sites = {node: ReplayedSite(context, node, losses) for node in context.sites}
         self._expiring: dict[float, list[OpenQuery]] = defaultdict(list)
         """By the slot at whose end they are discarded."""
         self.wires = Wires(context)
-        self._air = AirRule(context)
-        self._births, self._splits = Births(context), SplitRule(context)
-        self._lateness = LatenessRule(context)
-        balanced = context.is_paper and policy.balancer == "shortest-sum"
+        self.created: Counter[str] = Counter()
+        """The tags that each stream has used."""
+        self._take_rules()
+        self._start_policies(0)
+
+    def turn(self, model: Model, slot: int) -> None:
+        """Before the step of that slot, from which on the nodes run this model.
+
+        The replay keeps its own packets, so nothing is taken at the run's word.
+        """
+        context, losses = self._context, self._losses
+        if model.streams != context.model.streams and (left := self.backlog()):
+            cause = f"the streams changed while the network held {counted(left, 'packet')}"
+            context.report("reload", None, cause)
+            return
+        turn = context.turn(model)
+        self.wires.turn(turn)
+        for queues in self._queues.values():
+            queues.measure()
+        for query in (query for by_tag in context.queries.values() for query in by_tag.values()):
+            for edge, held in query.operands.items():
+                query.operands[edge] = held._replace(clock=held.clock * turn.work)
+        for node in context.sites:
+            if turn.has_new_streams or node not in self.sites:
+                self.sites[node] = ReplayedSite(context, node, losses)
+            else:
+                self.sites[node].turn(turn)
+        for node in context.sites:  # results that arrive together are queued in this order
+            self.sites[node] = self.sites.pop(node)
+        self._take_rules()
+        if turn.is_fresh:
+            self._start_policies(slot)
+
+    def _take_rules(self) -> None:
+        """Those that remember nothing from slot to slot."""
+        context = self._context
+        self._air, self._splits, self._births = (
+            AirRule(context),
+            SplitRule(context),
+            Births(context),
+        )
+        self._births.created = self.created
+
+    def _start_policies(self, slot: int) -> None:
+        context = self._context
+        self._lateness = LatenessRule(context, slot)
+        balanced = context.is_paper and context.model.policy.balancer == "shortest-sum"
         self.balance = ShortestSumRule(context) if balanced else None
 
     def open_at(self, part: FolderPart) -> None:
         """Before the first step, if the slots before that part are gone."""
-        self._births.created.update(part.start.created)
+        self.created.update(part.start.created)
         for held in opening_packets(self._context, part):
             load = Load.of([max(DUMMY, tag) for tag in held.tags])
             if held.queue == "Q":

@@ -75,15 +75,18 @@ _OPERATIONS: Mapping[str, Callable[[Mapping[str, Any]], Any]] = {
 class Values:
     """Checks the results of one stream."""
 
-    def __init__(self, context: Context, stream: Stream, run: Run) -> None:
-        workload = run.scenario.workloads[stream.name]
+    def __init__(self, context: Context, stream: Stream, run: Run, slot: int, first: int) -> None:
+        """For its queries from that slot on, which begin with the tag `first`."""
+        workload = run.scenario.at(slot).workloads[stream.name]
+        self._is_retired = workload.is_retired
         self._context, self._stream, self._sources = context, stream, workload.data
         seed, seeded = context.model.seed, [s for s in stream.sources if s not in workload.data]
         self._dice = {source: Dice(seed, "value", stream.name, source) for source in seeded}
-        self._first = self._read = run.first_part.start.created.get(stream.name, 0)
-        """The data of earlier queries went with the slots that `live.keep` removed."""
+        self._first = self._read = first
+        """The data of queries before the replay went with the slots that `live.keep` removed."""
+        removed = run.first_part.start.created.get(stream.name, 0)
         self._rows = (
-            _live_rows(run, stream.name, workload)
+            _live_rows(run, stream.name, workload, first - removed)
             if workload.topics
             else islice(rows_by_tag(run.scenario, stream), self._first, None)
         )
@@ -100,6 +103,9 @@ class Values:
             self._give_up(f"{missing[0]} is gone")
 
     def expect(self, query: OpenQuery) -> None:
+        if self._is_retired:
+            cause = f"tag {query.tag} of {query.stream} was born after a reload had removed that"
+            self._context.report("reload", None, cause)
         try:
             while self._able and self._sources and self._read <= query.tag:
                 self._data[self._read] = next(self._rows)
@@ -187,11 +193,11 @@ def bytes_of(run: Run) -> Callable[[Any], Any]:
     return partial(with_bytes, partial(parts_of, run.path, run.manifest))
 
 
-def _live_rows(run: Run, stream: str, workload: Workload) -> Iterator[tuple[Any, ...]]:
-    for query in chain.from_iterable(line.get("queries", ()) for line in run.admissions()):
-        if query["stream"] == stream:
-            data = map(bytes_of(run), map(query["values"].get, workload.data))
-            yield _as_tuples([query.get("key"), *data, query.get("held_age")])
+def _live_rows(run: Run, stream: str, workload: Workload, skip: int) -> Iterator[tuple[Any, ...]]:
+    queries = chain.from_iterable(line.get("queries", ()) for line in run.admissions())
+    for query in islice((own for own in queries if own["stream"] == stream), skip, None):
+        data = map(bytes_of(run), map(query["values"].get, workload.data))
+        yield _as_tuples([query.get("key"), *data, query.get("held_age")])
 
 
 def _function(stage: Stage) -> Callable[[Mapping[str, Any]], Any]:

@@ -7,7 +7,7 @@ from math import ceil
 
 from headrace.core.queries import RESULT
 from headrace.runs.check.batches import BatchCpu
-from headrace.runs.check.context import Context
+from headrace.runs.check.context import Context, Turn
 from headrace.runs.check.cpus import Between, Cores, Cpu, EndedJob
 from headrace.runs.check.filters import Sifting
 from headrace.runs.check.losses import LossLedger
@@ -35,9 +35,7 @@ class ReplayedSite:
         plain = Cores if node in context.model.cores else Cpu
         cpu = (BatchCpu if context.uses["work"] else plain)(context, node)
         self.x = SiteOperands(context, node, cpu, losses)
-        served = [s.name for s in context.model.streams if node in context.network.sites(s)]
-        stages = (stage for stream in served for stage in context.stages_of(stream))
-        self._most_operands = max((len(stage.operands) for stage in stages), default=0)
+        self._most_operands = self._widest_stage()
         self.y: dict[str, list[int]] = {name: [] for name in context.streams}
         self._h = 0, 0
         """The least and the most that H can be. They differ until the logs show a tree's plan."""
@@ -55,6 +53,15 @@ class ReplayedSite:
         """For a replay that begins after slot 0, once X has been filled."""
         self._h, self._knows_past = (0, _ANY_WORK), False
         self.x.cpu.allow_begun_jobs()
+
+    def turn(self, turn: Turn) -> None:
+        """With the same streams."""
+        self._most_operands = self._widest_stage()
+        self._h = self._h[0] * turn.work, self._h[1] * turn.work
+        self.x.cpu.refine(turn.work)
+        if turn.is_fresh:
+            self._assigned.clear()
+            self._knows_past = True
 
     def check_advert(self, record: LogRecord) -> None:
         y = {stream: len(tags) for stream, tags in self.y.items() if tags}
@@ -130,6 +137,12 @@ class ReplayedSite:
                 yield self._context.class_of(stream, RESULT, self._node), load
             elif logged:
                 self._report("dummies", f"released packets of {stream}, which has no operation")
+
+    def _widest_stage(self) -> int:
+        context = self._context
+        served = [s.name for s in context.model.streams if self._node in context.network.sites(s)]
+        stages = (stage for stream in served for stage in context.stages_of(stream))
+        return max((len(stage.operands) for stage in stages), default=0)
 
     def _check_count(self, stream: str, load: Load, left: int) -> None:
         context, count = self._context, len(load.tags) + load.dummies

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from headrace.core.model import Link, LinkEvent
-from headrace.runs.check.context import Context, Records
+from headrace.runs.check.context import Context, Records, Turn
 from headrace.runs.check.open_queries import Load
 from headrace.runs.check.starts import ArcEnds, Start, starts_of, told
 from headrace.runs.log_format import Sent, packet_count
@@ -45,7 +45,6 @@ class Wires:
             for arc in ((link.a, link.b), (link.b, link.a))
         }
         """By sender and receiver: the way whose capacity they use."""
-        self._is_sized = context.uses["sizes"] or context.uses["loss"]
         self._begun: dict[ArcEnds, list[Unfinished]] = {}
         """The packets that have outlasted their slot, in turn: several only if sizes vary."""
         self._horizons: dict[ArcEnds, int] = defaultdict(int)
@@ -53,6 +52,8 @@ class Wires:
         self._doubts: dict[ArcEnds, int] = {}
         """The latest that it can be, where the replay has not seen that bit leave."""
         self._started: Counter[ArcEnds] = Counter()
+        self._before_turn: dict[ArcEnds, float] = {}
+        """The size that each link has started since the last turn, and its meter until then."""
         self._due: dict[int, list[Consignment]] = defaultdict(list)
 
         # The slot at hand.
@@ -76,6 +77,12 @@ class Wires:
             self._due[lands].append(consignment)
             self._horizons[way] = max(self._horizons[way], lands)
 
+    def turn(self, turn: Turn) -> None:
+        self._before_turn, self._network = self.meters(), self._context.network
+        for packet in (packet for begun in self._begun.values() for packet in begun):
+            packet.unsent *= turn.size
+        self._started = Counter({way: begun[-1].unsent for way, begun in self._begun.items()})
+
     def relabel(self, node: str, old: str, new: str, tags: set[int]) -> set[int]:
         """Gives another class to those of these packets that are under way to `node`, and tells
         which they were."""
@@ -96,10 +103,14 @@ class Wires:
             landing[:] = [part for cargo in landing for part in parts(cargo)]
         return found
 
-    def meters(self) -> dict[ArcEnds, int]:
-        """The size that each link has sent since the replay began."""
+    def meters(self) -> dict[ArcEnds, float]:
+        """The size that each link has sent since the replay began, in the model's units."""
         owed = {way: begun[-1].unsent for way, begun in self._begun.items()}
-        return {way: size - owed.get(way, 0) for way, size in self._started.items()}
+        before, one = self._before_turn, self._network.size.one
+        return before | {
+            way: before.get(way, 0) + (size - owed.get(way, 0)) / one
+            for way, size in self._started.items()
+        }
 
     def begun(self) -> list[Link]:
         return [self._link(*way) for way in self._begun]
@@ -247,7 +258,7 @@ class Wires:
             cause = f"on a link that carries {shown(room)}"
             if self._link(a, b).back is not None and not self._network.works(a, b):
                 rule, cause = "direction", "on a link that carries nothing that way"
-            elif self._is_sized:
+            elif self._context.uses["sizes"] or self._context.uses["loss"]:
                 rule = "sizes" if self._context.uses["sizes"] else "loss"
                 cause = f"for {shown(taken)} in all, where the link had {shown(room)} left"
             self._context.report(rule, a, f"{sent} {cause}")
