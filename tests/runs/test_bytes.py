@@ -3,6 +3,7 @@
 import csv
 import hashlib
 import json
+from random import Random
 
 import pytest
 from hypothesis import given
@@ -13,6 +14,7 @@ from headrace.engine.simulation import Simulation
 from headrace.runs.references import Reference, references_in, resolved, written
 from headrace.runs.sinks import MemorySink
 from headrace.runs.tables import save_csv
+from tests.faults.power import VolatileDisk, lay_out
 
 PLUGIN = """
 from headrace.policies import Operation
@@ -100,6 +102,22 @@ def test_the_digest_is_the_same_in_memory_and_on_mqtt_and_observers_get_the_byte
     frames = [result["value"]["frame"] for progress in seen for result in progress.results]
     assert frames == [run.with_bytes(result["value"]["frame"]) for result in run.results()]
     assert set(map(type, frames)) == {bytes}
+
+
+def test_a_run_goes_on_from_a_power_cut_with_all_its_bytes(tmp_path, monkeypatch):
+    def cut(progress):
+        cuts.append(disk.remains(tmp_path / "disk", Random(len(cuts))))
+
+    monkeypatch.setattr("headrace.engine.simulation.SNAPSHOT_EVERY", 50)
+    cuts, plan = [], scenario(tmp_path, "render").change({"slots": 120})
+    with VolatileDisk() as disk:
+        whole = api.run(plan, engine="sim", out=tmp_path / "disk", observers=[cut])
+    with_checkpoints = [own for own in cuts if "checkpoint" in own["recovery"]]
+    assert with_checkpoints
+    for number, remains in enumerate([cuts[0], with_checkpoints[0]]):
+        run = api.resume(lay_out(remains, tmp_path / str(number)))
+        assert run.summary["digest"] == whole.summary["digest"]
+        assert api.check(run).ok
 
 
 def test_a_record_that_looks_like_a_reference_stays_a_record(tmp_path):
