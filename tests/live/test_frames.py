@@ -3,7 +3,6 @@
 import os
 import queue
 import shutil
-from contextlib import closing
 from random import Random
 
 import msgpack
@@ -12,17 +11,17 @@ from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion
 
 import headrace as api
-from headrace.core import limits
-from headrace.live import intake
+from headrace.live import gate_log, intake
 from headrace.live.events import Answered
 from headrace.live.payloads import MissingValueError, read_payload
 from headrace.live.reception import Envelope
 from headrace.runs.byte_store import ByteStore
 from headrace.runs.folder import Folder
 from headrace.runs.references import Reference
+from headrace.scenario import dump_scenario
 from headrace.scenario.sources import Hold, TopicSource
-from tests.faults.power import VolatileDisk, lay_out
 from tests.live.plant import RESULTS, scenario
+from tests.live.test_power_cuts import readings_after_cuts
 from tests.support import eventually
 
 CAMERA = {"node": "a", "topic": "plant/a", "type": "bytes"}
@@ -110,7 +109,7 @@ def plugin(tmp_path):
 def opened(tmp_path):
     def open_(plan):
         folders.append(Folder.create(plan, tmp_path / "run", engine="sim", logs=False))
-        return intake.Intake(plan, plan.live, folders[0]), folders[0]
+        return intake.Intake(plan, folders[0]), folders[0]
 
     folders = []
     yield open_
@@ -176,13 +175,13 @@ def test_what_a_decoder_gives_in_the_wrong_place_or_size_is_invalid(options, rec
 
 
 def test_frames_that_no_query_used_do_not_pile_up(opened, monkeypatch):
-    monkeypatch.setattr(intake, "SLACK_BYTES", 1000)
+    monkeypatch.setattr(gate_log, "SLACK_BYTES", 1000)
     live = {"max_waiting": 3, "pace": 3600}
     running, folder = opened(filming(partner=DOOR, operation="join", live=live))
     running.admit()  # what comes before the first slot is a backlog, which has more room
     hear(running, *map(frame, range(40)))
     assert stored(folder.path) <= 6 * 100_000
-    assert (folder.path / intake.FILE).stat().st_size < 10_000
+    assert (folder.path / gate_log.FILE).stat().st_size < 10_000
     hear(running, b"1", b"2", b"3", topic="plant/b")
     assert admitted(running.admit()) == [frame(0), frame(1), frame(2)]
 
@@ -198,62 +197,37 @@ def test_a_disk_without_hard_links_gets_a_copy(opened, monkeypatch):
     assert list(map(admitted, running.admissions.since(0))) == [[frame(0)]]
 
 
-def test_frames_enter_the_network_as_others_leave_it_also_after_a_restart(opened, monkeypatch):
-    monkeypatch.setattr(limits, "NETWORK_BYTES", 250_000)
+def test_frames_enter_the_network_as_others_leave_it_also_after_a_restart(opened):
     plain = {"sources": {"a": DOOR}, "destination": "d"}
     plan = scenario(
-        streams={"total": {"sources": {"a": CAMERA}, "destination": "d"}, "door": plain}
+        streams={"total": {"sources": {"a": CAMERA}, "destination": "d"}, "door": plain},
+        live={"max_bytes": "1MB"},
     )
     running, folder = opened(plan)
-    hear(running, *map(frame, range(5)))
-    assert admitted(running.admit()) == [frame(0), frame(1)]
+    hear(running, *(frames := [frame(number, 400_000) for number in range(5)]))
+    assert admitted(running.admit()) == frames[:2]
     hear(running, b"7", topic="plant/b")
     assert admitted(running.admit()) == [7]
     running.commit(Answered(0, [("total", 0)], []))
-    assert admitted(running.admit()) == [frame(2)]
+    assert admitted(running.admit()) == frames[2:3]
 
-    again = intake.Intake(plan, plan.live, folder)
+    again = intake.Intake(plan, folder)
     assert admitted(again.admit()) == []
     again.commit(Answered(0, [("total", 1)], [("total", 2)]))
-    assert admitted(again.admit()) == [frame(3), frame(4)]
-
-
-def frames_after_cuts(seed, path):
-    """Yields how many were acknowledged before a cut, and those that are there after."""
-    plan, random, heard, acknowledged, cuts = filming(), Random(seed), 0, 0, []
-    with VolatileDisk() as disk:
-        folder = Folder.create(plan, path / "disk" / "run", engine="sim", logs=False)
-        running = intake.Intake(plan, plan.live, folder)
-        disk.before_sync = lambda: cuts.append((acknowledged, disk.remains(folder.path, random)))
-        for step in random.choices(["hear", "hear", "acknowledge", "admit"], k=16):
-            if step == "hear":
-                hear(running, frame(heard, 50))
-                heard += 1
-            elif step == "admit":
-                running.admit()
-            else:
-                running.sync()
-                acknowledged = heard
-            disk.before_sync()
-        folder.close()
-    for number, (acknowledged, remains) in enumerate(cuts):
-        with closing(Folder(lay_out(remains, path / str(number)), folder.manifest)) as after:
-            again = intake.Intake(plan, plan.live, after)
-            again.admit("last")
-            yield acknowledged, [own for s in again.admissions.since(0) for own in admitted(s)]
+    assert admitted(again.admit()) == frames[3:]
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_power_cut_loses_no_frame_that_was_acknowledged(seed, tmp_path, monkeypatch):
-    monkeypatch.setattr(intake, "SLACK_BYTES", 100)
-    for acknowledged, found in frames_after_cuts(seed, tmp_path):
-        assert found == [frame(number, 50) for number in range(max(acknowledged, len(found)))]
+    monkeypatch.setattr(gate_log, "SLACK_BYTES", 100)
+    for acknowledged, found in readings_after_cuts(seed, tmp_path, filming()):
+        assert found == [b"%d" % number for number in range(max(acknowledged, len(found)))]
 
 
 def test_the_disk_shows_up_a_store_that_is_not_synced(tmp_path, monkeypatch):
     monkeypatch.setattr(ByteStore, "sync", lambda _: None)
     with pytest.raises(api.InputError, match="/bytes/"):
-        list(frames_after_cuts(0, tmp_path))
+        list(readings_after_cuts(0, tmp_path, filming()))
 
 
 def test_a_file_that_a_power_cut_tore_is_written_again(folder):
@@ -320,6 +294,25 @@ def test_a_failed_result_keeps_its_outputs_of_bytes(plant, studio, plugin):
     assert api.Run(plant.out).summary["first_failure"] == plant.results()[0]
 
 
+def test_a_held_frame_outlasts_a_reload(plant, studio):
+    def passing(formula):
+        stream = {"sources": {"a": CAMERA | {"hold": True}, "b": DOOR}, "destination": "d"}
+        return scenario(
+            streams={"total": stream | {"operation": {"formula": formula, "of": ["a", "b"]}}}
+        )
+
+    runner = plant.start(passing("b"))
+    studio.send(frame(0))
+    plant.publish("b", 1)
+    studio.take(1)
+    (file := plant.folder / "new.yaml").write_text(dump_scenario(passing("a")))
+    api.reload(plant.out, file)
+    plant.publish("b", 2)
+    assert studio.take(1) == [frame(0)]
+    runner.stop()
+    assert api.check(plant.out).values == 2
+
+
 def test_keep_removes_frames_with_their_part(plant, studio):
     runner = plant.start(filming(live={"keep": "2MB", "pace": 0.005}))
     for number in range(50):
@@ -333,26 +326,18 @@ def test_keep_removes_frames_with_their_part(plant, studio):
     assert kept and api.check(run).ok
 
 
-def test_a_run_whose_network_is_cut_and_full_can_be_stopped(plant, studio, monkeypatch, caplog):
+def test_a_run_whose_network_is_cut_and_full_can_be_stopped(plant, studio, caplog):
     def feed(progress):
-        if frames:
+        if frames and "Listening" in caplog.text:
             studio.send(frames.pop())
-        elif progress.created and not stopped:
+        elif not frames and not stopped:
             stopped.append(True)
             raise KeyboardInterrupt
 
-    monkeypatch.setattr(limits, "NETWORK_BYTES", 250_000)
-    frames, stopped = list(map(frame, range(5))), []
-    plan = filming(events=[{"at": 1, "link": ["a", "d"], "down": True}])
+    frames, stopped = [frame(number, 400_000) for number in range(5)], []
+    plan = filming(events=[{"at": 1, "link": ["a", "d"], "down": True}], live={"max_bytes": "1MB"})
     options = {"broker": plant.broker.url, "timeout": 100}
-    # The frames are sent once the run listens, which it does not yet in its first slots.
-    run = api.run(
-        plan,
-        engine="sim",
-        out=plant.out,
-        observers=[lambda progress: "Listening" in caplog.text and feed(progress)],
-        **options,
-    )
+    run = api.run(plan, engine="sim", out=plant.out, observers=[feed], **options)
     assert plant.counts() == {"readings": 5, "used": 2, "leftover": 3, "admitted": 2}
     assert "ends without the 3 readings that had no room" in caplog.text
-    assert stored(run.path) == 200_000
+    assert stored(run.path) == 800_000

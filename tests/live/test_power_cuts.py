@@ -20,12 +20,12 @@ ALONE = {"total": {"sources": {"a": {"node": "a", "topic": "plant/a"}}, "destina
 PLAN = scenario(streams=ALONE)
 
 
-def readings_after_cuts(seed, path):
+def readings_after_cuts(seed, path, plan=PLAN):
     """Yields the readings that were acknowledged before a cut, and those that are there after."""
     random, heard, acknowledged, cuts = Random(seed), 0, 0, []
     with VolatileDisk() as disk:
-        folder = Folder.create(PLAN, path / "disk" / "run", engine="sim", logs=False)
-        running = intake.Intake(PLAN, folder)
+        folder = Folder.create(plan, path / "disk" / "run", engine="sim", logs=False)
+        running = intake.Intake(plan, folder)
         disk.before_sync = lambda: cuts.append((acknowledged, disk.remains(folder.path, random)))
         for step in random.choices(["hear", "hear", "hear", "acknowledge", "admit"], k=25):
             if step == "hear":
@@ -40,9 +40,10 @@ def readings_after_cuts(seed, path):
         folder.close()
     for number, (acknowledged, remains) in enumerate(cuts):
         with closing(Folder(lay_out(remains, path / str(number)), folder.manifest)) as after:
-            again = intake.Intake(PLAN, after)
+            again = intake.Intake(plan, after)
+            again.admit("last")
             admitted = [query for slot in again.admissions.since(0) for query in slot.queries]
-            yield acknowledged, [own.values["a"] for own in [*admitted, *again.gate.ready["total"]]]
+            yield acknowledged, [own.values["a"] for own in admitted]
 
 
 @pytest.mark.parametrize("seed", range(4))

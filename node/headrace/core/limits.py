@@ -43,7 +43,7 @@ COUNTERS = 1_000  # of a plug-in, in one run
 COUNT = 1e18  # added to one at a time
 VALUE_DEPTH = 32  # lists and records inside one datum
 VALUE_BYTES = 2**20  # of one string of bytes in a datum
-NETWORK_BYTES = 32 * 2**20  # of live readings that are bytes, in the network at once
+NETWORK_BYTES = 16 * 10**6  # of live readings in the network, unless `live` sets `max_bytes`
 
 SCENARIO_BYTES = 8 * 2**20
 YAML_DEPTH = 64

@@ -1,7 +1,7 @@
 """Bounds the bytes that live queries have in the network, and so in memory and in snapshots.
 
 `max_waiting` counts queries, and that many frames would not fit. So the queries that carry bytes
-wait at the gate, on the disk, while their stream has its share of the budget under way. A stream
+wait at the gate, on the disk, while their stream has its share of `max_bytes` under way. A stream
 that is cut off thus holds up no other.
 """
 
@@ -67,7 +67,7 @@ class ByteBudget:
                 continue
             sizes = self._sizes[stream]
             taken = self._taken[stream] + size * len(self._inherited.get(stream, ()))
-            if taken and taken + size > limits.NETWORK_BYTES // len(self._sizes):
+            if taken and taken + size > gate.live.max_bytes // len(self._sizes):
                 self._note_full(stream, taken)
                 return place
             if stream in self._is_full:
@@ -79,7 +79,8 @@ class ByteBudget:
     def _note_full(self, stream: str, taken: int) -> None:
         if stream not in self._is_full:
             log.warning(
-                "Stream %s has %.1f MB in the network. Further readings wait on the disk.",
+                "Stream %s has %.1f MB in the network. Further readings wait on the disk. "
+                "If it is not cut off or overloaded, raise `live.max_bytes`.",
                 quoted(stream),
                 taken / 1e6,
             )

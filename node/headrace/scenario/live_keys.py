@@ -77,6 +77,8 @@ class Live(Section):
     """How much of the logs and results to keep: an age as in 7d, a size as in 500MB, or both."""
     on_silence: OnSilence = OnSilence()
     """What becomes of the nodes of a worker that falls silent."""
+    max_bytes: Annotated[int, _BYTES] = limits.NETWORK_BYTES
+    """The most bytes of readings in the network at once. Further ones wait on the disk."""
 
     def settled(self, given: GivenKeys, around: Surroundings) -> Self:
         slot = around.quantities.slot
