@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain, count, groupby, islice, starmap
+from operator import attrgetter
 from os import PathLike
 from typing import TYPE_CHECKING, TypeVar
 
@@ -209,8 +210,9 @@ class Run:
     def editions(
         self, stop: int | None = None
     ) -> Iterator[tuple[Model, Iterator[list[LogRecord]]]]:
-        """Its `records` from one reload to the next, with the model that names what is in them."""
-        slots, known = self.records(stop=stop), reigns(self.scenario)
+        """Its `records` for as long as the streams stay, with the model that names what is in them."""
+        slots, same = self.records(stop=stop), groupby(reigns(self.scenario), attrgetter("scenario.model.streams"))
+        known = [last for _, (*_, last) in same]
         ends = [reign.end for reign in known if reign.end]
         groups = groupby(slots, lambda records: bisect_right(ends, records[0]["slot"]))
         return ((model_as_played(known[n].scenario, self.manifest), own) for n, own in groups)
