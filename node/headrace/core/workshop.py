@@ -35,10 +35,6 @@ LOOK_SECONDS = 0.05
 
 log = logging.getLogger(__name__)
 
-_locks: dict[type, Lock] = {}
-"""By class: held while the instance that was loaded with the plug-in is in use."""
-_irreplaceable: set[type] = set()
-
 
 class Holdup(NamedTuple):
     """A call that a slot waits for."""
@@ -123,7 +119,8 @@ class Pool:
         """Has an entry for each thread that is free, while there are fewer than `cores`."""
 
     def task(self, stream: str, stage: Stage, operation: Operation) -> Task:
-        self.tasks.append(Task(self, stream, stage, operation))
+        plugin = _plugins.setdefault(type(operation), Plugin(operation))
+        self.tasks.append(Task(self, stream, stage, plugin))
         return self.tasks[-1]
 
     def submit(self, call: Call) -> None:
@@ -150,12 +147,12 @@ class Pool:
 
     def _serve(self) -> None:
         workshop = self.workshop
-        own: dict[type, Function] = {}
+        own: dict[Plugin, Function] = {}
         while (call := self._calls.get()) and not workshop.closed.is_set():
             try:
-                if (kind := type(call.task.operation)) not in own:
-                    own[kind] = _for_a_thread(call.task.operation)
-                call.run(own[kind])
+                if (plugin := call.task.plugin) not in own:
+                    own[plugin] = plugin.for_this_thread()
+                call.run(own[plugin])
             except BaseException as error:  # the job raises it, as if it had made the call
                 call.failure = error
             if self._threads < self._cores:
@@ -169,17 +166,16 @@ class Pool:
 class Task:
     """The calls of one stage at one site."""
 
-    def __init__(self, pool: Pool, stream: str, stage: Stage, operation: Operation) -> None:
-        self.pool, self.stream, self.stage, self.operation = pool, stream, stage, operation
+    def __init__(self, pool: Pool, stream: str, stage: Stage, plugin: Plugin) -> None:
+        self.pool, self.stream, self.stage, self.plugin = pool, stream, stage, plugin
         self.calls, self._seconds, self._longest, self._slots = 0, 0.0, 0.0, 0.0
-        self._loaded, self._credit = _guarded(operation), -TRIAL_CALLS * QUICK_SECONDS
 
     def start(self, inputs: Inputs, slots: float, batch: int) -> Call:
         """For one job of a batch that takes so many slots in the model."""
         call, workshop = Call(self, inputs, slots, batch), self.pool.workshop
-        if self._credit > 0 and workshop.may_inline:
+        if self.plugin.credit > 0 and workshop.may_inline:
             workshop.inline = call
-            call.run(self._loaded)
+            call.run(self.plugin.shared)
             workshop.inline, call.is_done = None, True
         else:
             self.pool.submit(call)
@@ -193,8 +189,6 @@ class Task:
         self._slots += call.slots / call.batch
         if seconds > self._longest:
             self._longest = seconds
-        if self._credit < MOST_CREDIT or seconds > QUICK_SECONDS:
-            self._credit += QUICK_SECONDS - seconds
         if call.failure is not None:
             raise call.failure
         return call.value
@@ -223,33 +217,40 @@ class Call:
             self.value = plain(function(self._inputs))
         except CRASHES as error:
             self.failure = error
-        self.seconds = perf_counter() - began
+        self.seconds = seconds = perf_counter() - began
+        if (plugin := self.task.plugin).credit < MOST_CREDIT or seconds > QUICK_SECONDS:
+            plugin.credit += QUICK_SECONDS - seconds
 
 
-def _for_a_thread(loaded: Operation) -> Function:
-    """An instance of its own, made on that thread. If none can be made, it shares the first."""
-    kind = type(loaded)
-    if not (getattr(loaded, "thread_safe", False) or kind in _irreplaceable):
-        try:
-            return kind()
-        except CRASHES as error:
-            if kind not in _irreplaceable:
-                _irreplaceable.add(kind)
-                log.warning(
-                    'Warning: operation "%s" runs one call at a time, as a thread cannot make an '
-                    "instance of its own: %s",
-                    *(loaded.name, crash_report(error)),
-                )
-    return _guarded(loaded)
+class Plugin:
+    """What a process knows of one operation, over all its runs."""
+
+    def __init__(self, loaded: Operation) -> None:
+        self._loaded, self._lock = loaded, Lock()
+        self._is_shared = loaded.thread_safe
+        self.shared: Function = loaded if loaded.thread_safe else self._alone
+        """The instance that was made as the plug-in was loaded, for any thread."""
+        self.credit = -TRIAL_CALLS * QUICK_SECONDS
+        """The seconds that its calls have stayed below `QUICK_SECONDS`. With any, it is quick."""
+
+    def for_this_thread(self) -> Function:
+        """An instance of its own, as an operation may keep buffers or a thread's handles."""
+        if not self._is_shared:
+            try:
+                return type(self._loaded)()
+            except CRASHES as error:
+                was_told, self._is_shared = self._is_shared, True
+                if not was_told:
+                    log.warning(
+                        'Warning: operation "%s" runs one call at a time, as a thread cannot make '
+                        "an instance of its own: %s",
+                        *(self._loaded.name, crash_report(error)),
+                    )
+        return self.shared
+
+    def _alone(self, inputs: Inputs) -> object:
+        with self._lock:
+            return self._loaded(inputs)
 
 
-def _guarded(loaded: Operation) -> Function:
-    if getattr(loaded, "thread_safe", False):
-        return loaded
-    lock = _locks.setdefault(type(loaded), Lock())
-
-    def alone(inputs: Inputs) -> object:
-        with lock:
-            return loaded(inputs)
-
-    return alone
+_plugins: dict[type, Plugin] = {}

@@ -42,7 +42,7 @@ class Holdups:
             self._told[operation] = seconds
             advice = (
                 f", and the model gives it {SECONDS.time(allowed)}. All streams wait for it. "
-                "Raise its `cost` to the time that it takes"
+                "If that is usual, raise its `cost`"
             )
             log.warning(
                 "Warning: operation %s at node %s holds up slot %s: it has taken %s so far%s.",
