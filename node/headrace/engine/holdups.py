@@ -51,30 +51,34 @@ class Holdups:
             )
 
 
-def look_out(group: Group, holdups: Holdups, heed: Callable[[], None]) -> None:
-    """While the simulator waits for an operation of this group, it names it and calls `heed`."""
+def look_out(group: Group, holdups: Holdups, heed: Callable[[], None] | None) -> None:
+    """While the simulator waits for an operation of this group, it names it and calls `heed`.
+
+    A run that has a `heed` calls no operation on its own thread unless a signal can end the call.
+    """
     if (workshop := group.workshop) is None:
         return
 
     def watch(holdup: "Holdup") -> None:
         holdups.note(*holdup)
-        heed()
+        if heed:
+            heed()
 
     workshop.watch = watch
-    interrupt = None if holdups.pace else _interrupting_signal()
-    workshop.may_inline = interrupt is not None
-    if interrupt is not None:
+    interrupt = _interrupting_signal()
+    workshop.may_inline = not holdups.pace and bool(interrupt or not heed)
+    if workshop.may_inline:
         arguments = workshop, interrupt, threading.get_ident()
         threading.Thread(target=_guard, args=arguments, name="headrace guard", daemon=True).start()
 
 
-def _interrupting_signal() -> int | None:
-    """One that raises `KeyboardInterrupt` in this thread."""
+def _interrupting_signal() -> int:
+    """One that raises `KeyboardInterrupt` in this thread, or 0."""
     if threading.current_thread() is threading.main_thread():
         for number in (signal.SIGINT, signal.SIGTERM):
             if signal.getsignal(number) is signal.default_int_handler:
                 return number
-    return None
+    return 0
 
 
 def _guard(workshop: "Workshop", interrupt: int, simulator: int) -> None:
