@@ -143,3 +143,17 @@ def test_a_standing_worker_ends_on_sigterm_though_an_operation_hangs(rig, bench,
     eventually(lambda: bench.callers(0))
     worker.process.terminate()
     assert worker.process.wait(60) == 0
+
+
+@pytest.mark.long
+def test_a_busy_worker_is_not_taken_for_a_silent_one(rig, bench, broker):
+    for name in ("east", "west"):
+        rig.worker(name, broker.url, "--quiet", f"--plugin={bench.plugin}").says("Connected")
+    bench.hold(3)
+    scenario = bench.file("gated", live={"pace": 0.02, "on_silence": {"after": TIMEOUT}})
+    runner = start(rig, bench, scenario, "--testbed", "--broker", broker.url, *PATIENT)
+    runner.says(NAMED)
+    time.sleep(2 * TIMEOUT)
+    bench.release(3)
+    assert_all_negated(finished(runner, rig.folder / "run"), 8)
+    assert len(bench.callers(3)) == 1

@@ -5,7 +5,7 @@ the clock's time when it sent a probe. Whatever that probe sets off repeats its 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Literal, NamedTuple, get_args
+from typing import Annotated, Any, Literal, NamedTuple, get_args
 from urllib.parse import quote
 
 import msgspec
@@ -164,7 +164,7 @@ class Busy(NamedTuple):
     operation: str
     node: str
     slot: int
-    seconds: float
+    seconds: Annotated[float, msgspec.Meta(ge=0, le=1e12)]
     """Since its job began."""
     slots: float
     """What that job takes in the model."""
