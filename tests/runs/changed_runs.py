@@ -16,7 +16,7 @@ def with_injections(keys, seed):
     random, model = Random(f"injections {seed}"), headrace.build_scenario(keys).model
     is_timed, events = "slot" in keys, []
     spare = [] if model.policy.name in ("pi1", "pi2") else random.sample(model.nodes, 2)
-    compute = {node: "0x" if is_timed else 0 for node in spare} | keys["compute"]
+    compute = dict.fromkeys(spare, "0x" if is_timed else 0) | keys["compute"]
     for _ in range(random.randint(1, 6)):
         link, amount = random.choice(model.links), random.choice([0, 0.37, 1, 1.0000025, 2.5, 40])
         ends, node = {"link": [link.a, link.b]}, random.choice(model.nodes)

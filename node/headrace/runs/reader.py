@@ -210,9 +210,9 @@ class Run:
     def editions(
         self, stop: int | None = None
     ) -> Iterator[tuple[Model, Iterator[list[LogRecord]]]]:
-        """Its `records` for as long as the streams stay, with the model that names what is in them."""
-        slots, same = self.records(stop=stop), groupby(reigns(self.scenario), attrgetter("scenario.model.streams"))
-        known = [last for _, (*_, last) in same]
+        """Its `records` while the streams stay the same, with the model that has those."""
+        slots, streams_of = self.records(stop=stop), attrgetter("scenario.model.streams")
+        known = [last for _, (*_, last) in groupby(reigns(self.scenario), streams_of)]
         ends = [reign.end for reign in known if reign.end]
         groups = groupby(slots, lambda records: bisect_right(ends, records[0]["slot"]))
         return ((model_as_played(known[n].scenario, self.manifest), own) for n, own in groups)

@@ -19,6 +19,7 @@ from headrace.runs.operation_times import operation_figures
 from headrace.runs.overload import mean_rates, passing_share
 from headrace.runs.reader import Run
 from headrace.runs.recounting import Recording, recount
+from headrace.runs.stream_sums import StreamSums
 from headrace.runs.stretches import condensed
 from headrace.runs.summary import (
     FORMAT,
@@ -32,7 +33,7 @@ from headrace.runs.summary import (
     StreamFigures,
     Summary,
 )
-from headrace.runs.sums import StreamSums, Sums
+from headrace.runs.sums import Sums
 from headrace.runs.verdict import Judgement, with_losses
 from headrace.scenario import Scenario
 
@@ -65,7 +66,7 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
         sums.census.born(measured.start, slots),
     )
     offers = mean_rates(scenario.model, _rates(scenario, sums, range(slots)), measured)
-    periods = [period for own in bounds for period in own.periods]
+    periods = _as_offered(scenario, sums, [period for own in bounds for period in own.periods])
     network, is_settled = Network(scenario.model), manifest.ending in ("drained", "stranded")
     judgement, judgements = judge_run(run, sums, network, rates[-1], bounds[-1])
     refused = sums.refusals / (arrived or 1)
@@ -254,6 +255,16 @@ def _losses(sums: Sums) -> list[LossFigures]:
         if queries
     ]
     return sorted(found, key=lambda loss: (-loss["queries"], loss["node"], loss["reason"]))
+
+
+def _as_offered(scenario: Scenario, sums: Sums, periods: list[Period]) -> list[Period]:
+    """Readings come as they please, so with any live stream each period has what came in it."""
+    births = sums.period_births
+    if not (births and periods[1:]) or all(own.arrivals for own in scenario.workloads.values()):
+        return periods
+    lengths = (len(range(period.start, period.end or 0)) for period in periods)
+    pairs = zip(periods, lengths, strict=True)
+    return [replace(own, offered=births.at(own.start)[0] / length) for own, length in pairs]
 
 
 def _measure_periods(sums: Sums, periods: Sequence[Period]) -> list[PeriodFigures]:

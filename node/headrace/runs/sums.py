@@ -23,6 +23,7 @@ from headrace.runs.delay import Census
 from headrace.runs.editions import reigns
 from headrace.runs.files import CounterLine, Drop, PriceRow, Refusal, Result, SlotRow
 from headrace.runs.spans import SpanSums
+from headrace.runs.stream_sums import StreamSums
 from headrace.runs.verdict import BLOCKS, Blocks, block_edges
 from headrace.scenario import Scenario
 
@@ -37,45 +38,6 @@ _journey = itemgetter("stream", "delivered", "born", "at")
 _journey_of_copy = itemgetter("stream", "delivered", "born", "at", "copy")
 _ending = itemgetter("stream", "reason", "node", "slot", "born")
 _stream, _turn, _fate = itemgetter(0), itemgetter(0, 1), itemgetter(0, 1, 2)
-
-
-@dataclass
-class StreamSums:
-    census: Census
-    delays: dict[int, int] = field(default_factory=dict)
-    refusals: int = 0
-    """Both are of the measured slots."""
-    deadline: int | None = None
-    """The first. For later ones, see `deadlines`."""
-    punctual: int = 0
-    """The queries that were born in those, and met the deadline."""
-    pending: dict[int, int] = field(default_factory=dict)
-    """By slot of birth: those that are under way, and could still meet it."""
-    dropped: int = 0
-    filtered: int = 0
-    """Of the queries that were born in the measured slots, whenever they ended."""
-    filterings: int = 0
-    """The queries that were filtered in the measured slots, whenever they were born."""
-    in_vain: int = 0
-    """The measured slots that dropped and filtered queries spent under way."""
-    freshness: Freshness | None = None
-    """None in sums that an earlier release began."""
-    deadlines: dict[int, int | None] = field(default_factory=dict)
-    """By the slot of each reload that changed it."""
-    untimed: int = 0
-    """With those: the measured queries that had none, and were neither refused nor filtered."""
-
-    @property
-    def is_timed(self) -> bool:
-        return self.deadline is not None or bool(self.deadlines)
-
-    def lives(self, slots: range) -> list[range]:
-        """Those of these slots in which the stream ran."""
-        return [span for _, span in self.freshness.lives(slots)] if self.freshness else [slots]
-
-    def deadline_at(self, born: int) -> int | None:
-        changes = (own for start, own in reversed(self.deadlines.items()) if start <= born)
-        return next(changes, self.deadline) if self.deadlines else self.deadline
 
 
 @dataclass
@@ -113,6 +75,8 @@ class Sums:
     """By node and reason: the queries that were born in them, and dropped."""
     reloads: list[int] = field(default_factory=list)
     """Their slots. The verdict's blocks begin at the latest."""
+    period_births: SpanSums | None = None
+    """As `periods`. None in sums that an earlier release began."""
 
     @classmethod
     def of(cls, scenario: Scenario, slots: int | None) -> "Sums":
@@ -120,6 +84,7 @@ class Sums:
         warmup = scenario.warmup if slots is None or scenario.warmup < slots else slots // 2
         stride = _stride(slots or 0) if scenario.is_live else 1
         sums = cls(warmup, slots, stride, {}, Census.of([]), SpanSums.of([]), SpanSums.of([0]))
+        sums.period_births = SpanSums.of([0])
         sums._cut(_edges(warmup, slots, stride))
         sums.follow(scenario)
         return sums
@@ -160,7 +125,8 @@ class Sums:
         """Takes up the run's whole scenario. What is new in it is in slots not yet added."""
         editions = reigns(scenario)
         self.reloads = [reign.start for reign in editions[1:]]
-        self.periods.recut([0, *self.reloads, *(event.at for event in scenario.model.events)])
+        for spans in filter(None, (self.periods, self.period_births)):
+            spans.recut([0, *self.reloads, *(event.at for event in scenario.model.events)])
         blocks = [] if self.slots is None else self._block_edges()
         self._cut([*self.backlogs.edges, *blocks])
         for start, _, edition in editions:
@@ -171,7 +137,7 @@ class Sums:
                     freshness = Freshness([] if start else [0] * copies)
                     own = StreamSums(census, deadline=stream.deadline, freshness=freshness)
                     self.streams[stream.name] = own
-                self._follow_stream(self.streams[stream.name], start, copies, stream.deadline)
+                self.streams[stream.name].follow(start, copies, stream.deadline, self.warmup)
 
     def reach(self, slots: int, *, is_end: bool) -> None:
         """Makes room for so many slots before the drain. With `is_end`, there are no more."""
@@ -196,14 +162,16 @@ class Sums:
             measured = _among(slots, self.measured)
             for sums, span in self.periods.cut(slots[: measured.stop]):
                 sums[0] += sum(delivered[span])
+                if self.period_births:
+                    self.period_births.at(slots[span.start])[0] += sum(arrivals[span])
             self.deliveries += sum(delivered[measured])
             self.hops += sum(hops[measured])
             self.backlog_moment += sum(map(mul, backlogs[measured], slots[measured]))
             self.backlog_moment -= self.warmup * sum(backlogs[measured])
         for stream in self.streams.values():
             if stream.pending:
-                pending = stream.pending.items()
-                stream.pending = {b: n for b, n in pending if n and self._is_open(stream, b)}
+                births = stream.still_in_time(stream.pending, self.warmup, self.written)
+                stream.pending = {born: n for born in births if (n := stream.pending[born])}
 
     def add_births(self, slot: int, counts: Sequence[int]) -> None:
         """By stream, of those that there were by then. The rows have only their sum."""
@@ -303,17 +271,6 @@ class Sums:
         for spans in (self.backlogs, *(census.spans for census in censuses)):
             spans.recut([*edges, *self.reloads])
 
-    def _follow_stream(
-        self, stream: StreamSums, start: int, copies: int, deadline: int | None
-    ) -> None:
-        if stream.freshness:
-            stream.freshness.follow(start, copies)
-        if copies and deadline != stream.deadline_at(start):
-            if not stream.is_timed:
-                born = stream.census.born_since(self.warmup)
-                stream.untimed = born - stream.refusals - stream.filtered
-            stream.deadlines[start] = deadline
-
     def _journeys(self, results: Iterable[Result]) -> Iterator[tuple[Any, ...]]:
         """Counts the failures. The values may be large, so no batch holds them."""
         for result in results:
@@ -328,8 +285,7 @@ class Sums:
         measured, delays = self.measured, list(map(sub, delivered, born))
         self._add_ends(stream, born, delivered, with_births)
         if stream.is_timed:
-            pairs = zip(map(stream.deadline_at, born), delays, strict=True)
-            in_time = compress(born, (own is not None and delay <= own for own, delay in pairs))
+            in_time = compress(born, stream.are_in_time(born, delays))
             stream.punctual += sum(map(measured.__contains__, in_time))
         for delay, count in Counter(delays[_among(delivered, measured)]).items():
             stream.delays[delay] = stream.delays.get(delay, 0) + count
@@ -344,20 +300,15 @@ class Sums:
         else:
             self._add_pending(stream, born, -1)
 
-    def _add_pending(self, stream: StreamSums, births: Iterable[int], change: int) -> None:
-        for born in births if stream.is_timed else ():
-            if self._is_open(stream, born):
+    def _add_pending(self, stream: StreamSums, births: Sequence[int], change: int) -> None:
+        if stream.is_timed:
+            for born in stream.still_in_time(births, self.warmup, self.written):
                 stream.pending[born] = stream.pending.get(born, 0) + change
 
     def _add_untimed(self, stream: StreamSums, births: Iterable[int], change: int) -> None:
         if stream.deadlines:
             measured = filter(self.measured.__contains__, births)
             stream.untimed += change * sum(stream.deadline_at(born) is None for born in measured)
-
-    def _is_open(self, stream: StreamSums, born: int) -> bool:
-        """Whether a query is measured, and has a deadline beyond the written slots."""
-        deadline = stream.deadline_at(born)
-        return deadline is not None and born >= max(self.warmup, self.written - deadline)
 
     def _block_edges(self) -> list[int]:
         return block_edges(self.measured.stop, self.stride, self.judged.start)
