@@ -40,7 +40,10 @@ class User:
             yield Request(event=event_fields(event)), self._noting("event")
         if world.happens(0.1):
             operation = world.random.choice(["min", "max", {"op": "sum", "cost": 0.5}])
-            changed = scenario.change({"streams.s.operation": operation})
+            sources = dict(zip(["x1", "x2", "x3"], world.random.sample("abd", 3), strict=True))
+            changed = scenario.change(
+                {"streams.s.operation": operation, "streams.s.sources": sources}
+            )
             yield Request(scenario=dump_scenario(changed)), self._noting("reload")
 
     def _noting(self, what):

@@ -19,7 +19,7 @@ from functools import partial
 
 from headrace.core.errors import InputError
 from headrace.core.model import Event, event_of
-from headrace.engine.conductor import Conductor, Helm
+from headrace.engine.conductor import Conductor
 from headrace.engine.injections import outages, pauses
 from headrace.engine.resuming import plugins_to_record
 from headrace.live.feed import LiveFeed
@@ -29,6 +29,9 @@ from headrace.runs.requests import Answer, Mailbox
 from headrace.runs.stopping import StopRequest
 from headrace.scenario import Scenario
 from headrace.scenario.editions import every_edition
+from headrace.scenario.events import EventKeys, event_keys
+from headrace.scenario.forms import form_of
+from headrace.scenario.recording import flow
 from headrace.scenario.revising import load_revision, revised, with_events
 from headrace.text import harmless
 
@@ -43,13 +46,12 @@ class _Reload:
     reply: Reply
     new: Scenario | None = None
     """Set once it has been found fit, and the run has been held for it."""
-    held_from: int = 0
     deadline: float = 0.0
     slot: int | None = None
     """Set once it is recorded."""
 
 
-class Steering(Helm):
+class Steering:
     def __init__(
         self,
         scenario: Scenario,
@@ -112,12 +114,14 @@ class Steering(Helm):
                 self._pursue(self._reloads[0], conductor)
 
     def _inject(self, conductor: Conductor, event: Event) -> Answer:
+        event = replace(event, at=conductor.granted, by="hand")
         try:
             _require_arrivals(conductor)
-            self._add(conductor, [replace(event, at=conductor.granted, by="hand")])
+            self._add(conductor, [event])
         except InputError as error:
             return Answer(None, str(error))
-        log.warning("An event was injected, from slot %s.", f"{conductor.granted:,}")
+        written = form_of(EventKeys).write(event_keys(event), self.scenario.model.units)
+        log.warning("Injected: %s", harmless(flow(written)))
         return Answer(conductor.granted)
 
     def _follow_absences(self, conductor: Conductor) -> None:
@@ -153,17 +157,15 @@ class Steering(Helm):
                     f"the new scenario: the run has not used the {code.name} {code.place}, so the "
                     "workers that stand by may lack it. For that, stop the run and start another"
                 )
-        self._add(conductor, pauses(self.scenario, conductor.granted, True))
-        reload.new, reload.held_from = new, conductor.granted
-        reload.deadline = time.monotonic() + self._timeout
+        reload.new, reload.deadline = new, time.monotonic() + self._timeout
         if self.feed:
             self.feed.hold()
+        self._record_once_empty(reload, new, conductor)
 
     def _record_once_empty(self, reload: _Reload, new: Scenario, conductor: Conductor) -> None:
         _require_arrivals(conductor)
         slot = conductor.granted
-        is_empty = conductor.is_empty and conductor.committed >= reload.held_from
-        if is_empty and (not self.feed or self.feed.is_settled()):
+        if conductor.is_empty and (not self.feed or self.feed.is_settled()):
             changed = revised(self.scenario, new, slot)
             changed = with_events(changed, pauses(changed, slot, False))
             plugins = tuple(
@@ -178,6 +180,8 @@ class Steering(Helm):
                 f"{self._timeout:g} s. A cut, a backlog or a policy that holds results back may "
                 "keep them. Try again once they flow"
             )
+        else:  # each time, as a rate event may have ended the pause
+            self._add(conductor, pauses(self.scenario, slot, True))
 
     def _conclude(self, reload: _Reload, conductor: Conductor, answer: Answer) -> None:
         self._reloads.popleft()

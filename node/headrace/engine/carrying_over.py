@@ -1,6 +1,6 @@
 """Takes a checkpoint from one model to the next, at a turn.
 
-A snapshot counts in its model's grains and numbers its classes. Where those or the streams change,
+A snapshot counts in its model's grains and numbers its classes. Where those change, and at a reload,
 all that is physical is converted: packets, begun work and meters. What a policy remembers cannot
 be, as only the policy knows its meaning, so the policies start afresh.
 """
@@ -21,21 +21,18 @@ from headrace.runs.checkpoint import Checkpoint
 T = TypeVar("T")
 
 
-def starts_afresh(old: Network, new: Network) -> bool:
-    return (old.model.streams, old.grains, old.sites) != (new.model.streams, new.grains, new.sites)
-
-
-def carried_over(checkpoint: Checkpoint, old: Network, new: Network) -> Checkpoint:
-    """Streams change only while the network is empty, so each class that has a packet lasts."""
-    if checkpoint.backlog and old.model.streams != new.model.streams:
+def carried_over(checkpoint: Checkpoint, old: Network, new: Network, is_reload: bool) -> Checkpoint:
+    """A reload finds the network empty, so each class that has a packet lasts."""
+    if is_reload and checkpoint.backlog:
         raise RunError(
             f"slot {checkpoint.slot:,}: the network is not empty, as it was when the recorded run "
             "was reloaded here. To change that scenario, remove its `earlier`."
         )
     fresh, conversion = build_group(new, range(len(new.names))).save(), _Conversion(old, new)
+    convert = conversion.meters if is_reload else conversion.whole
     unused = (0,) * (len(new.recipes) - len(checkpoint.created))
     created = (*checkpoint.created, *unused)
-    snapshots = {n: conversion.snapshot(own, fresh[n]) for n, own in checkpoint.snapshots.items()}
+    snapshots = {n: convert(own, fresh[n]) for n, own in checkpoint.snapshots.items()}
     snapshots[new.dispatcher] = snapshots[new.dispatcher]._replace(next_tags=created)
     return replace(checkpoint, snapshots=snapshots, created=created)
 
@@ -43,19 +40,18 @@ def carried_over(checkpoint: Checkpoint, old: Network, new: Network) -> Checkpoi
 class _Conversion:
     def __init__(self, old: Network, new: Network) -> None:
         self._old, self._new = old.grains, new.grains
-        self._has_same_streams = old.model.streams == new.model.streams
         numbers = {kind.name: kind.number for kind in new.classes}
         self._classes = {k.number: numbers[k.name] for k in old.classes if k.name in numbers}
 
-    def snapshot(self, saved: Snapshot, fresh: Snapshot) -> Snapshot:
-        meters = fresh._replace(
+    def meters(self, saved: Snapshot, fresh: Snapshot) -> Snapshot:
+        return fresh._replace(
             carried=[size * self._new.size / self._old.size for size in saved.carried],
             worked=saved.worked * self._new.work / self._old.work,
             drain_start=saved.drain_start,
         )
-        if not self._has_same_streams:
-            return meters
-        return meters._replace(
+
+    def whole(self, saved: Snapshot, fresh: Snapshot) -> Snapshot:
+        return self.meters(saved, fresh)._replace(
             queues=self._by_class(saved.queues),
             x=self._by_class(saved.x),
             y=saved.y,

@@ -14,12 +14,13 @@ from bisect import bisect_left, bisect_right
 from collections import deque
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Protocol
 
 from headrace.core import limits
 from headrace.core.network import Network
 from headrace.core.window import Arrivals, Report, Snapshot, Tally, Window
 from headrace.engine.books import SlotBooks
-from headrace.engine.carrying_over import carried_over, starts_afresh
+from headrace.engine.carrying_over import carried_over
 from headrace.engine.feeds import Feed, WindowCutter
 from headrace.engine.holdups import Holdups
 from headrace.runs.checkpoint import Checkpoint
@@ -43,8 +44,8 @@ _EMPTY_LINES = re.compile(rb"^\n+", re.MULTILINE)
 Observer = Callable[[Progress], None]
 
 
-class Helm:
-    """What may stop or change a run from outside. This one leaves it alone."""
+class Helm(Protocol):
+    """What may stop or change a run from outside."""
 
     def heed(self) -> None:
         """Is called whenever an engine asks for a window or waits, and may raise."""
@@ -76,13 +77,15 @@ class Conductor:
         self.absent: frozenset[str] = frozenset()
         """Set by the engine: the nodes that are to be down, as their worker is silent."""
         self._sink, self._feed, self._observers = sink, feed, list(observers)
-        self.helm, self.holdups = helm or Helm(), Holdups(scenario)
+        self.helm, self.holdups = helm, Holdups(scenario)
         self._turns = self._turns_after(origin.slot)
         self._news: Scenario | None = None
         """A change that the observers have not been told of."""
         self._books = SlotBooks(self.network.model, origin)
         self._drain_start = origin.drain_start
         self._cutter = WindowCutter(feed, self.network, max(scenario.max_backlog, limits.BACKLOG))
+        self._last_birth = -1
+        """No query is born in a later slot that is granted."""
         self._unborn = 0
         """The cutter's `flood`, once the run has reached it."""
         self._readings = reading_slots(scenario) if origin.drain_start is None else []
@@ -96,8 +99,9 @@ class Conductor:
 
     @property
     def is_empty(self) -> bool:
-        """Whether the committed slots have left nothing in the network."""
-        return not (self._backlog or self._books.outcomes().under_way)
+        """Whether nothing will be in the network after the slots that are granted."""
+        is_known = self._last_birth < self.committed
+        return is_known and not (self._backlog or self._books.outcomes().under_way)
 
     def grant(self, length: int, snapshot_every: int, nodes: int | None = None) -> Window | None:
         """The next window, of up to `length` slots; None while no slot is due.
@@ -106,14 +110,18 @@ class Conductor:
         """
         self._began = self._began or time.perf_counter()
         length = max(1, min(length, WINDOW_NODE_SLOTS // (nodes or len(self.network.names))))
-        self.helm.heed()
+        if self.helm:
+            self.helm.heed()
         if self._turns:
             length = min(length, self._turns[0] - self.granted)
         if not (slots := self._cutter.cut(length)):
             return None
         start, self.granted = self.granted, self.granted + len(slots)
         self.is_draining = slots[-1] is None
-        self.helm.steer(self)
+        if self._cutter.packets:
+            self._last_birth = self.granted - 1
+        if self.helm:
+            self.helm.steer(self)
         spacing = max(snapshot_every, self._backlog // PACKETS_PER_SLOT_SAVED)
         is_due = self._ending == "stranded" or self.granted >= self._last_snapshot + spacing
         if snapshot := self._sink.asks_for_checkpoint() or is_due or self._is_turn(self.granted):
@@ -271,8 +279,9 @@ class Conductor:
         """A checkpoint is always stored in the terms of the model that goes on from it."""
         old, slot = self.network, self._turns.popleft()
         self.network = new = Network(self.scenario.at(slot).model)
-        if starts_afresh(old, new):
-            checkpoint = carried_over(checkpoint, old, new)
+        is_reload = any(edition.until == slot for edition in self.scenario.earlier)
+        if is_reload or (old.grains, old.sites) != (new.grains, new.sites):
+            checkpoint = carried_over(checkpoint, old, new, is_reload)
             self._books = SlotBooks(new.model, checkpoint)
         self._sink.store(checkpoint)
         self.origin = checkpoint

@@ -39,6 +39,8 @@ class WindowCutter:
     def __init__(self, feed: Feed, network: Network, most_born: int) -> None:
         self._due, self._take, self._most_born = feed.due, feed.take, most_born
         self.follow(network)
+        self.packets = 0
+        """Those that are born in the latest cut."""
         self.flood = 0
         """The packets of a slot that would bring more than `most_born`, once it has been met. It is
         given as a slot of the drain."""
@@ -66,6 +68,7 @@ class WindowCutter:
                 self.flood, batches = born, None
             packets += born
             slots.append(batches)
+        self.packets = packets
         return slots
 
 

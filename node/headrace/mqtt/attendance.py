@@ -29,6 +29,7 @@ class Attendance:
         self.patience = patience
         """The seconds after which a worker counts as silent."""
         self.silent: frozenset[str] = frozenset()
+        """One of these is back once it has been heard steadily for a while."""
         self._workers = {worker: _Presence() for worker in workers}
         self._counted = self._latest = 0.0
         """The time that counts, and when anyone was last heard."""
@@ -50,7 +51,11 @@ class Attendance:
 
     def take(self, now: float) -> list[str]:
         """To be called often. Brings `silent` up to date, and gives the workers to call."""
-        self.silent = frozenset(filter(self._is_silent, self._workers))
+        for name, own in self._workers.items():
+            if self._counted - own.heard >= self.patience:
+                self.silent, own.steady_since = self.silent | {name}, own.heard
+            elif name in self.silent and own.heard - own.steady_since >= LAPSE * self._gap:
+                self.silent -= {name}
         due = [name for name, own in self._workers.items() if now >= own.contacted + self._gap]
         for name in due:
             self._workers[name].contacted = now
@@ -61,10 +66,3 @@ class Attendance:
         lapse, present = LAPSE * self._gap, self._workers.keys() - self.silent
         unheard = (self._counted - self._workers[name].heard for name in present)
         return now - self._latest < lapse < max(unheard, default=0)
-
-    def _is_silent(self, worker: str) -> bool:
-        """One that was is back once it has been heard steadily for a while."""
-        own = self._workers[worker]
-        if self._counted - own.heard >= self.patience:
-            return True
-        return worker in self.silent and own.heard - own.steady_since < LAPSE * self._gap

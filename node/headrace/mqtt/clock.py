@@ -127,6 +127,8 @@ class Clock:
 
     def poll(self, now: float, is_excused: bool = False) -> None:
         """To be called often. Raises `StalledError` when the timeout has passed without excuse."""
+        if self._conductor.helm:
+            self._conductor.helm.heed()
         self._grant(now)
         if self._conductor.finished:
             return

@@ -63,7 +63,7 @@ class Succession:
         except OutageError as outage:  # a worker has lost its recovery log
             if not self._conductor.scenario.live or self._is_set_back():
                 raise
-            self._give_up_term(f"{outage}. The nodes go on", now)
+            self._give_up_term(f"{outage}. All go on", now)
         self._follow_turn(now)
 
     def poll(self, now: float) -> None:
@@ -99,8 +99,8 @@ class Succession:
             log.warning("%s is back.", describe(worker, self.placement, conductor.network))
         if lost := sorted(gone.intersection(before)):
             names = "; ".join(describe(worker, before, conductor.network) for worker in lost)
-            fate = "are down until it returns. They go on" if is_down else "go on"
-            news = f"{names}: no answer for {patience:g} s. Its nodes {fate} at the other workers,"
+            fate = ", with its nodes down," * is_down
+            news = f"{names}: no answer for {patience:g} s. The other workers take over{fate}"
             self._give_up_term(news, now)
         elif self.placement != before:
             self._begin_term(now)
