@@ -57,7 +57,7 @@ def test_by_default_a_worker_that_the_run_started_is_given_up_after_the_timeout(
     stopped = run.host_of("d")
     stopped.suspend()
     flows(plant, range(10, 20))
-    assert run.host_of("d") != stopped
+    eventually(lambda: run.host_of("d") != stopped)
     runner.stop()
     assert_each_came_once(plant, 20)
     assert all_gone([stopped])

@@ -1,8 +1,8 @@
 """Takes a checkpoint from one model to the next, at a turn.
 
-A snapshot counts in its model's grains and numbers its classes. Where those change, and at a reload,
-all that is physical is converted: packets, begun work and meters. What a policy remembers cannot
-be, as only the policy knows its meaning, so the policies start afresh.
+A snapshot counts in its model's grains and numbers its classes. Where those change, and at a
+reload, all that is physical is converted: packets, begun work and meters. What a policy remembers
+cannot be, as only the policy knows its meaning, so the policies start afresh.
 """
 
 from collections.abc import Mapping

@@ -37,7 +37,7 @@ class Simulation:
         self.group = build_group(conductor.network, range(len(conductor.network.names)))
         if conductor.origin.slot:
             self.group.restore(conductor.origin.slot, conductor.origin.snapshots)
-        look_out(self.group, conductor.holdups, conductor.helm and conductor.helm.heed)
+        look_out(self.group, conductor.holdups, conductor.helm.heed if conductor.helm else None)
         self._solo = Solo(self.group)
         self._reporter = Reporter(self.group, conductor.logs, conductor.only_busy)
 
