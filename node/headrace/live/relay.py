@@ -60,6 +60,8 @@ class Relay:
         added = set(topics).difference(topics_of(every_edition(scenario)[0]))
         self._client = DurableClient(broker, intake.session, topics, added)
         self._publisher = Publisher(broker)
+        self._announced = ""
+        """What the user was told of the topics on this connection."""
 
     def follow(self, scenario: Scenario) -> threading.Event:
         """After a reload that the intake has had. The event is set once its topics are heard."""
@@ -96,7 +98,7 @@ class Relay:
 
         while not ((stop_wanted() or is_over()) and intake.stop_holding(is_over())):
             if self._turns and not is_cut_short():
-                await first_of(self._turn(was_connected), _until(is_cut_short))
+                await first_of(self._turn(), _until(is_cut_short))
             if self._client.connected.is_set() != was_connected:
                 was_connected = not was_connected
                 self._announce(was_connected)
@@ -121,13 +123,13 @@ class Relay:
                 cause = self._publisher.obstacle or gone
                 raise type(cause)(f"{str(cause).rstrip('.')}. Some results are not yet published.")
 
-    async def _turn(self, announces: bool) -> None:
+    async def _turn(self) -> None:
         """Gives the session the topics of the last reload, and new held sources their values."""
         intake, client, turns = self._intake, self._client, len(self._turns)
         edition = intake.gate.edition
         await client.turn_to(intake.topics, list(intake.dropped_topics))
         self._turns[turns - 1].set()
-        if announces:
+        if self._announced and self._announced != self._greeting():
             self._announce(connected=True)
         if intake.gate.unprimed:
             await client.hear_burst()
@@ -138,14 +140,18 @@ class Relay:
         del self._turns[:turns]
 
     def _announce(self, connected: bool) -> None:
-        url, topics = self._client.broker.url, self._intake.topics
-        if not connected:
-            log.warning("Lost the broker at %s; reconnecting.", url)
-            return
+        self._announced = self._greeting() if connected else ""
+        if connected:
+            log.warning("%s Ctrl-C stops the run.", self._announced)
+        else:
+            log.warning("Lost the broker at %s; reconnecting.", self._client.broker.url)
+
+    def _greeting(self) -> str:
+        topics = self._intake.topics
         heard = f"Listening to {first_few(list(map(repr, topics)))}" if topics else "Connected"
         outlets = list(map(repr, dict.fromkeys(self._outlets[-1].topics.values())))
         told = f" Results go to {first_few(outlets)}." if outlets else ""
-        log.warning("%s at %s.%s Ctrl-C stops the run.", heard, url, told)
+        return f"{heard} at {self._client.broker.url}.{told}"
 
     async def _stop_listening(self, has_listened: bool) -> None:
         """After the last slot, readings are only counted. Before it, none may be left behind."""
