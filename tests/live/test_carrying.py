@@ -7,7 +7,7 @@ from pathlib import Path
 from unittest.mock import patch
 
 import pytest
-from hypothesis import given, settings
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from headrace import InputError
@@ -101,6 +101,10 @@ STEPS = st.lists(
     min_size=15,
     max_size=40,
 )
+A_WINDOW_FALLS_DUE_WHILE_HELD = [
+    *[("h", 0, 0), ("b", 1, 1.5), ("a", 2, 1), ("b", 3, 1.25)],
+    *[("hold", 0, 0), ("hold", 0, 2), ("b", 4, 0)],
+]
 
 
 def played(way, steps, change=None):
@@ -136,6 +140,7 @@ def played(way, steps, change=None):
 
 @settings(max_examples=60)
 @given(st.sampled_from(WAYS), STEPS)
+@example(WAYS[-1], A_WINDOW_FALLS_DUE_WHILE_HELD)
 def test_reloads_that_leave_the_matching_alone_give_the_queries_of_no_reload(way, steps):
     def change(number):
         return plan(**way, formula=f"a + b + {number} {'+ h' * ('h' in way)}", more=DOOR)

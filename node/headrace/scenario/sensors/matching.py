@@ -262,11 +262,13 @@ class Matcher:
         self.waits, self.refused, self._units = saved.waits, saved.refused, dict(saved.units)
 
     def _begin(self, now: float, room: int, arrival: Arrival) -> None:
-        self._room, self._made, self.partners.arrival = room, [], arrival
+        self._room, self._made = room, []
         while (due := self.due) <= now:
+            self.partners.arrival = arrival._replace(queued=None)  # as if `advance` had come first
             self._expire(due)
             for source, windows in self._windows.items():
                 self._pass_on_all(source, windows.close_due(due))
+        self.partners.arrival = arrival
         self._expire(now)
 
     def _expire(self, now: float) -> None:
