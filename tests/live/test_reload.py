@@ -67,7 +67,7 @@ def editions_of_the_hundred(plant):
     return {own["value"] // 1000 for own in results}
 
 
-@pytest.mark.parametrize("engine", ["sim", "mqtt"])
+@pytest.mark.parametrize("engine", ["sim", pytest.param("mqtt", marks=pytest.mark.long)])
 def test_a_hundred_readings_across_a_change_give_a_hundred_results(plant, engine):
     runner = plant.start(plan(), engine=engine)
     with ThreadPoolExecutor() as pool:
@@ -108,6 +108,7 @@ def test_held_values_and_open_windows_carry_over_and_new_sensors_are_heard(plant
     headrace("check", plant.out)
 
 
+@pytest.mark.long
 def test_a_new_held_source_gets_what_is_retained_on_a_topic_that_the_run_had(plant):
     plant.publish("door", 7, flags=("-q", "1", "-r"))
     runner = plant.start(plan(more=DOOR, live={"results": None}))
@@ -139,6 +140,7 @@ def test_a_bad_change_is_refused_with_its_cause_and_sighup_takes_a_good_one(plan
     assert [(own["tag"], own["value"]) for own in plant.results()] == [(0, 1), (1, 1002)]
 
 
+@pytest.mark.long
 def test_a_reload_that_times_out_or_is_stopped_lets_its_readings_in(plant):
     runner = plant.start(plan(), "--timeout", 1)
     headrace("runs", "event", plant.out, "{link: [a, d], down: true}")
