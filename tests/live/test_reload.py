@@ -52,6 +52,14 @@ def trickle(plant, until):
             time.sleep(0.02 if value < 50 or until() else 0.5)
 
 
+def reload_amid_the_hundred(plant, new):
+    with ThreadPoolExecutor() as pool:
+        sending = pool.submit(trickle, plant, lambda: Run(plant.out).scenario.earlier)
+        eventually(plant.results)
+        reload(plant, new)
+        sending.result()
+
+
 def editions_of_the_hundred(plant):
     """Each reading must have one result, in order. The new formula adds 1000."""
     results = sorted(plant.results(), key=lambda result: result["tag"])
@@ -70,11 +78,7 @@ def editions_of_the_hundred(plant):
 @pytest.mark.parametrize("engine", ["sim", pytest.param("mqtt", marks=pytest.mark.long)])
 def test_a_hundred_readings_across_a_change_give_a_hundred_results(plant, engine):
     runner = plant.start(plan(), engine=engine)
-    with ThreadPoolExecutor() as pool:
-        sending = pool.submit(trickle, plant, lambda: Run(plant.out).scenario.earlier)
-        eventually(plant.results)
-        reload(plant, plan("a + 1000"))
-        sending.result()
+    reload_amid_the_hundred(plant, plan("a + 1000"))
     runner.stop()
     assert editions_of_the_hundred(plant) == {0, 1}
 
@@ -238,11 +242,7 @@ def test_streams_of_every_kind_settle_for_a_reload_and_scripted_ones_go_on(plant
         return plan(formula, more, {"results": None}).change({"admission": "fair"})
 
     runner = plant.start(busy("a"), engine=engine)
-    with ThreadPoolExecutor() as pool:
-        sending = pool.submit(trickle, plant, lambda: Run(plant.out).scenario.earlier)
-        eventually(plant.results)
-        reload(plant, busy("a + 1000"))
-        sending.result()
+    reload_amid_the_hundred(plant, busy("a + 1000"))
     runner.stop()
     results, [edition] = plant.results(), Run(plant.out).scenario.earlier
     totals = [own["value"] % 1000 for own in results if own["stream"] == "total"]
