@@ -50,7 +50,7 @@ def test_every_rule_holds_across_injected_events(tmp_path, mixed, seed, policy):
     assert run.summary == summarize(run)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 6, 8, 11, 17])
+@pytest.mark.parametrize("seed", [2, 4, 6, 8, 11, 17])
 def test_every_rule_holds_and_each_journey_is_told_across_a_reload(tmp_path, seed):
     keys = with_reload(mixed_workload(seed, POLICIES[seed % 7], tmp_path), seed)
     run = simulate(tmp_path / "run", keys, logs="busy")

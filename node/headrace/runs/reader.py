@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import chain, count, groupby, islice, starmap
-from operator import attrgetter
 from os import PathLike
 from typing import TYPE_CHECKING, TypeVar
 
@@ -210,9 +209,8 @@ class Run:
     def editions(
         self, stop: int | None = None
     ) -> Iterator[tuple[Model, Iterator[list[LogRecord]]]]:
-        """Its `records` while the streams stay the same, with the model that has those."""
-        slots, streams_of = self.records(stop=stop), attrgetter("scenario.model.streams")
-        known = [last for _, (*_, last) in groupby(reigns(self.scenario), streams_of)]
+        """Its `records` from each reload to the next, with the model that held in them."""
+        slots, known = self.records(stop=stop), reigns(self.scenario)
         ends = [reign.end for reign in known if reign.end]
         groups = groupby(slots, lambda records: bisect_right(ends, records[0]["slot"]))
         return ((model_as_played(known[n].scenario, self.manifest), own) for n, own in groups)

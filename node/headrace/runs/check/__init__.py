@@ -111,7 +111,7 @@ def _replay(
     files.meters.read(run.meters(), first.slot)
     for slot, (row, lines) in enumerate(zip(run.slots(), slots, strict=False), first.slot):
         if slot in turns:
-            replay.turn(run.model_at(slot), slot)
+            replay.turn(run.model_at(slot), slot, slot in reloads)
             if findings.violations:
                 return
             if slot in reloads:

@@ -49,13 +49,11 @@ def paper_turn(room: int, sizes: Collection[int]) -> int:
 class Turn(NamedTuple):
     """What an injected event or a reload has done to the model, between two slots."""
 
-    has_new_streams: bool
-    """Then the network must be empty, and only its meters and the count of tags go on."""
     is_fresh: bool
     """Whether the policies start afresh, and with them the late adverts."""
     size: int
     work: int
-    """With the same streams: how many times finer each ruler has become."""
+    """Unless it is a reload: how many times finer each ruler has become."""
 
 
 class Context:
@@ -69,18 +67,18 @@ class Context:
         self._wire(model)
         self._take(model)
 
-    def turn(self, model: Model) -> Turn:
+    def turn(self, model: Model, is_reload: bool) -> Turn:
         """Takes the model of the slots to come."""
         old, had = self.network, self._basis()
-        if has_new_streams := model.streams != self.model.streams:
+        if is_reload:
             self._wire(model)
         self._take(model)
         self.network.advance(old.slot, old.draining)
         size, work = self.network.size.one // old.size.one, self.network.work.one // old.work.one
-        return Turn(has_new_streams, has_new_streams or self._basis() != had, size, work)
+        return Turn(is_reload or self._basis() != had, size, work)
 
     def _basis(self) -> object:
-        """Beside the streams, that in terms of which a policy remembers."""
+        """A policy remembers in terms of these."""
         network = self.network
         return network.size.one, network.work.one, list(map(network.sites, self.model.streams))
 

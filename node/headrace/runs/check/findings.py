@@ -29,7 +29,7 @@ RULES: Mapping[str, str] = {
     "once": "a stage is computed once for each query, however many take its output",
     "copy": "a split makes two copies of a packet, which share out its destinations",
     "relocation": "a query changes its site only at an event, and with all of its operands",
-    "reload": "the streams change only while the network is empty, and a retired one is silent",
+    "reload": "a reload finds the network empty, and a stream that it removes has no more queries",
     "birth": "each query is born at one node of each source, and has one packet for each edge",
     "admission": "each query is admitted or refused, once, and refused.jsonl lists the refused",
     "prices": "prices.csv has the price of what the logs sent and computed",

@@ -61,17 +61,18 @@ class Replay:
         self._take_rules()
         self._start_policies(0)
 
-    def turn(self, model: Model, slot: int) -> None:
+    def turn(self, model: Model, slot: int, is_reload: bool) -> None:
         """Before the step of that slot, from which on the nodes run this model.
 
-        The replay keeps its own packets, so nothing is taken at the run's word.
+        The replay keeps its own packets, so nothing is taken at the run's word. A reload
+        must find none, and only the meters and the count of tags outlast it.
         """
         context, losses = self._context, self._losses
-        if model.streams != context.model.streams and (left := self.backlog()):
-            cause = f"the streams changed while the network held {counted(left, 'packet')}"
+        if is_reload and (left := self.backlog()):
+            cause = f"it was reloaded while the network held {counted(left, 'packet')}"
             context.report("reload", None, cause)
             return
-        turn = context.turn(model)
+        turn = context.turn(model, is_reload)
         self.wires.turn(turn)
         for queues in self._queues.values():
             queues.measure()
@@ -79,7 +80,7 @@ class Replay:
             for edge, held in query.operands.items():
                 query.operands[edge] = held._replace(clock=held.clock * turn.work)
         for node in context.sites:
-            if turn.has_new_streams or node not in self.sites:
+            if is_reload or node not in self.sites:
                 self.sites[node] = ReplayedSite(context, node, losses)
             else:
                 self.sites[node].turn(turn)

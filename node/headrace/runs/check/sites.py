@@ -55,7 +55,7 @@ class ReplayedSite:
         self.x.cpu.allow_begun_jobs()
 
     def turn(self, turn: Turn) -> None:
-        """With the same streams."""
+        """For any but a reload, which takes a new site."""
         self._most_operands = self._widest_stage()
         self._h = self._h[0] * turn.work, self._h[1] * turn.work
         self.x.cpu.refine(turn.work)
