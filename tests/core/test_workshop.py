@@ -5,6 +5,7 @@ import subprocess
 import sys
 import threading
 import time
+from math import inf
 
 import pytest
 
@@ -179,6 +180,27 @@ def test_a_run_without_plug_in_operations_imports_no_pool(tmp_path):
         "sys.exit('headrace.core.workshop' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
+
+
+def test_a_call_is_blamed_for_its_own_time_and_not_for_its_instance(bench, monkeypatch):
+    now, made = [1.0], threading.Event()
+
+    def make(self):
+        if threading.current_thread() is not threading.main_thread():
+            made.wait(60)
+            now[0] += 5
+
+    def watch(holdup):
+        seen.append(holdup)
+        made.set()
+
+    monkeypatch.setattr("headrace.core.workshop.perf_counter", lambda: now[0])
+    register(lambda self, inputs: now.insert(0, now[0] + 0.25), __init__=make)
+    group, seen = registry.build_group(Network(bench.scenario("own").model), range(3)), []
+    group.workshop.watch = watch
+    for batch in [Batch(1), *[Batch(0)] * 4]:
+        Solo(group).slot((batch,))
+    assert (seen[0].slots, seen[-1].slots, seen[-1].seconds) == (inf, 1, 0.25)
 
 
 def test_a_holdup_is_told_once_it_is_noticeable_and_again_only_if_far_longer(bench, caplog):

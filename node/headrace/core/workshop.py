@@ -14,6 +14,7 @@ import logging
 from collections import deque
 from collections.abc import Callable
 from contextvars import copy_context
+from math import inf
 from queue import SimpleQueue
 from threading import Event, Lock, Thread
 from time import perf_counter
@@ -43,9 +44,10 @@ class Holdup(NamedTuple):
     node: str
     slot: int
     seconds: float
-    """Since its job began."""
+    """What it has taken so far, or with its batch if it has one."""
     slots: float
-    """What that job takes in the model."""
+    """What its job takes in the model. It is infinite while the call itself is not to blame, as it
+    still lacks a thread or an instance."""
 
 
 class Workshop:
@@ -93,8 +95,10 @@ class Workshop:
         """For any thread."""
         if call is None:
             return None
-        task, seconds = call.task, perf_counter() - call.began
-        return Holdup(task.stage.operation, task.pool.node, self.slot, seconds, call.slots)
+        slots = call.slots if call.has_begun or call.batch > 1 else inf
+        task, began = call.task, call.began
+        seconds = (call.ended or perf_counter()) - began
+        return Holdup(task.stage.operation, task.pool.node, self.slot, seconds, slots)
 
     def take_times(self) -> list[OperationTime]:
         """Of the calls whose jobs have ended since it was last asked."""
@@ -203,8 +207,8 @@ class Task:
 class Call:
     value: Value = None
     failure: BaseException | None = None
-    seconds = 0.0
-    is_done = False
+    seconds = ended = 0.0
+    has_begun = is_done = False
 
     def __init__(self, task: Task, inputs: Inputs, slots: float, batch: int) -> None:
         self.task, self._inputs, self.slots, self.batch = task, inputs, slots, batch
@@ -213,11 +217,15 @@ class Call:
     def run(self, function: Function) -> None:
         """The output is copied at once, as the next call may reuse the operation's own list."""
         began = perf_counter()
+        if self.batch == 1:
+            self.began = began
+        self.has_begun = True
         try:
             self.value = plain(function(self._inputs))
         except CRASHES as error:
             self.failure = error
-        self.seconds = seconds = perf_counter() - began
+        self.ended = perf_counter()
+        self.seconds = seconds = self.ended - began
         if (plugin := self.task.plugin).credit < MOST_CREDIT or seconds > QUICK_SECONDS:
             plugin.credit += QUICK_SECONDS - seconds
 

@@ -165,9 +165,8 @@ class Busy(NamedTuple):
     node: str
     slot: int
     seconds: Annotated[float, msgspec.Meta(ge=0, le=1e12)]
-    """Since its job began."""
     slots: float
-    """What that job takes in the model."""
+    """These two are those of a `Holdup`: the call's time so far, and its job's in the model."""
 
 
 class Done(NamedTuple):
