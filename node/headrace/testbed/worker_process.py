@@ -18,7 +18,6 @@ from headrace.core.errors import file_errors
 from headrace.mqtt import open_files
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import LOOP_FILES
-from headrace.mqtt.broker_check import Needs, check_broker
 from headrace.mqtt.client import Client
 from headrace.mqtt.host import Narrator
 from headrace.mqtt.recovery_log import FolderStorage, NameTakenError
@@ -64,7 +63,9 @@ def stand_by(
         worker: Worker = Worker(name, client, storage, narrator, only_run, wake)
 
         async def check_and_serve() -> None:
-            if not only_run:  # a launcher has made the check for its workers
+            if not only_run:  # a launcher has made the check for its workers, which stay small
+                from headrace.mqtt.broker_check import Needs, check_broker
+
                 await check_broker(broker, Needs.of_workers([name]), patience=inf)
             await client.serve(lambda topic, data: worker.receive(topic, data, time.monotonic()))
 
