@@ -4,7 +4,7 @@ What it must equal is the run of its own recorded scenario on `sim`.
 """
 
 from headrace.core.model import event_fields
-from headrace.runs.requests import Request
+from headrace.runs.requests import ChangeRequest
 from headrace.scenario import dump_scenario
 from headrace.scenario.revising import read_event
 
@@ -37,14 +37,14 @@ class User:
         world, scenario = self._world, self._scenario
         if world.happens(0.1):
             event = read_event(scenario, world.random.choice(EVENTS), None)
-            yield Request(event=event_fields(event)), self._noting("event")
+            yield ChangeRequest(event=event_fields(event)), self._noting("event")
         if world.happens(0.1):
             operation = world.random.choice(["min", "max", {"op": "sum", "cost": 0.5}])
             sources = dict(zip(["x1", "x2", "x3"], world.random.sample("abd", 3), strict=True))
             changed = scenario.change(
                 {"streams.s.operation": operation, "streams.s.sources": sources}
             )
-            yield Request(scenario=dump_scenario(changed)), self._noting("reload")
+            yield ChangeRequest(scenario=dump_scenario(changed)), self._noting("reload")
 
     def _noting(self, what):
         return lambda answer: answer.slot and self._world.note(what, f"from slot {answer.slot}")

@@ -34,23 +34,25 @@ def interrupted(scenario, **options):
     return api.Run(options.get("out", "runs/latest")).path.resolve()
 
 
-def test_a_live_run_outlasts_a_worker_and_its_runner_and_keeps_each_reading_once(rig, broker):
+def test_a_live_run_outlasts_all_workers_and_its_runner_and_keeps_each_reading_once(rig, broker):
     plant = Plant(broker, rig.folder, ExitStack())
     (rig.folder / "plant.yaml").write_text(dump_scenario(scenario(live={"pace": 0.02})))
     command = [*HEADRACE, "run", "plant.yaml", "--auto-resume", "--broker", broker.url]
     command += ["--testbed", "--workers=2", "--timeout=1"]
-    _, second = (rig.worker(name, broker.url, "--quiet") for name in ("one", "two"))
+    workers = [rig.worker(name, broker.url, "--quiet") for name in ("one", "two")]
     runner = rig.start("runner", command)
     runner.says("Listening")
     plant.out = (rig.folder / "runs" / "latest").resolve()
     plant.publish_pairs(range(10))
     published = plant.read(10)
 
-    second.process.kill()
-    runner.says("worker two (")
+    for worker in workers:
+        worker.process.kill()
+    runner.says(WAITING)
     for source, value in ("a", 10), ("b", 100):  # the broker would not keep these for us
         plant.publish(source, {"t": 10, "v": value}, flags=("-q", "0"))
-    rig.worker("two", broker.url, "--quiet")
+    for name in ("one", "two"):
+        rig.worker(name, broker.url, "--quiet")
     published += plant.read(1)
     runner.says("The run goes on")
 

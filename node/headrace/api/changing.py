@@ -8,7 +8,7 @@ from pathlib import Path
 
 from headrace.core.model import event_fields
 from headrace.runs.reader import Run
-from headrace.runs.requests import Request, ask
+from headrace.runs.requests import ChangeRequest, ask
 from headrace.scenario import Scenario, dump_scenario
 from headrace.scenario.revising import read_event, read_revision
 
@@ -20,7 +20,7 @@ def inject(run: str | PathLike[str], event: str | Mapping[str, object]) -> int:
     found = Run(run)
     text = event if isinstance(event, str) else json.dumps(event)
     fields = event_fields(read_event(found.scenario, text, Path.cwd()))
-    slot = _ask(found, Request(event=fields))
+    slot = _ask(found, ChangeRequest(event=fields))
     assert slot is not None, "an event is recorded even if it changes nothing"
     return slot
 
@@ -36,8 +36,8 @@ def reload(
     """
     found = Run(run)
     new = scenario if isinstance(scenario, Scenario) else read_revision(scenario, overrides)
-    return _ask(found, Request(scenario=dump_scenario(new)))
+    return _ask(found, ChangeRequest(scenario=dump_scenario(new)))
 
 
-def _ask(run: Run, request: Request) -> int | None:
+def _ask(run: Run, request: ChangeRequest) -> int | None:
     return ask(run.path, request, lambda: log.warning("Waiting for the run…"))

@@ -128,14 +128,14 @@ Injector = Literal["hand", "silence", "reload"]
 
 
 @dataclass(frozen=True)
-class _Timed:
+class _Scheduled:
     at: int
     by: Injector | None = field(default=None, kw_only=True)
     """What injected it into a running run. No slot before its own knows of such an event."""
 
 
 @dataclass(frozen=True)
-class LinkEvent(_Timed):
+class LinkEvent(_Scheduled):
     """What is None stays as it was."""
 
     a: str
@@ -157,7 +157,7 @@ class LinkEvent(_Timed):
 
 
 @dataclass(frozen=True)
-class LinkDownEvent(_Timed):
+class LinkDownEvent(_Scheduled):
     """The link keeps its settings for when it is up again."""
 
     a: str
@@ -166,19 +166,19 @@ class LinkDownEvent(_Timed):
 
 
 @dataclass(frozen=True)
-class ComputeEvent(_Timed):
+class ComputeEvent(_Scheduled):
     node: str
     compute: Amount
 
 
 @dataclass(frozen=True)
-class DownEvent(_Timed):
+class DownEvent(_Scheduled):
     node: str
     down: bool
 
 
 @dataclass(frozen=True)
-class RateEvent(_Timed):
+class RateEvent(_Scheduled):
     stream: str
     rate: float
 

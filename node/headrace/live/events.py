@@ -8,7 +8,7 @@ from headrace.core.values import Value
 from headrace.live.receipts import Receipt
 from headrace.scenario.sensors.readings import UNTIMED, Arrival, Fate, Reading
 
-Reader = tuple[str, str]
+TopicReader = tuple[str, str]
 """A stream, and one of its sources."""
 NoValue = Literal["missing", "unreadable"]
 """An invalid reading of the source's own sensor, which a record of another kind is not."""
@@ -38,12 +38,12 @@ class PutBy(Struct, frozen=True, tag=True, omit_defaults=True):
     receipt: Receipt | None = None
     retained: tuple[str, int] | None = None
     arrival: Arrival = UNTIMED
-    news_to: list[Reader] | None = None
+    news_to: list[TopicReader] | None = None
     """Of a retained one. Any other is for whichever sources have its topic when it is read."""
     stored: Value = None
     """The spool's reference to a long payload, in its place."""
 
-    def is_for(self, reader: Reader) -> bool:
+    def is_for(self, reader: TopicReader) -> bool:
         return self.news_to is None or reader in self.news_to
 
 

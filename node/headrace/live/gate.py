@@ -24,7 +24,7 @@ from headrace.live.events import (
     Passed,
     Primed,
     PutBy,
-    Reader,
+    TopicReader,
 )
 from headrace.live.receipts import Numbering, Receipts
 from headrace.live.stopwatch import Stopwatch
@@ -36,7 +36,7 @@ from headrace.scenario import Scenario
 from headrace.scenario.editions import every_edition
 from headrace.scenario.live_keys import Live
 from headrace.scenario.sensors.carrying import (
-    StreamCounts,
+    StreamTally,
     carry_over,
     closing_counts,
     go_on_counting,
@@ -68,8 +68,8 @@ class SavedGate(NamedTuple):
     excused: int = 0
     has_left: bool = False
     put_by: Sequence[PutBy] = ()
-    unprimed: Sequence[Reader] = ()
-    retired: Mapping[str, StreamCounts] = {}
+    unprimed: Sequence[TopicReader] = ()
+    retired: Mapping[str, StreamTally] = {}
 
 
 class Gate:
@@ -79,9 +79,9 @@ class Gate:
         """By live stream, also of those that are retired."""
         self._follow(scenario)
         self.put_by, self.put_by_bytes = deque[PutBy](), 0
-        self.unprimed: list[Reader] = []
+        self.unprimed: list[TopicReader] = []
         """The held sources that a reload has added, while their retained values are awaited."""
-        self._retired: dict[str, StreamCounts] = {}
+        self._retired: dict[str, StreamTally] = {}
         self.passed = Passed()
         self.retained: dict[str, int] = {}
         """By topic: the checksum of the message that the broker was last known to retain."""
@@ -148,7 +148,7 @@ class Gate:
                 self.ready[stream].popleft()
             self.admitted[stream] += count
 
-    def switch(self, scenario: Scenario) -> Counter[Reader]:
+    def switch(self, scenario: Scenario) -> Counter[TopicReader]:
         """To the next edition, while no query is ready. Gives the readings that are left over."""
         assert not any(self.ready.values()), "they were made for the streams of the old edition"
         old, leftovers = self.matchers, self._put_by_in_vain(scenario)
@@ -169,7 +169,7 @@ class Gate:
             if before:
                 self._keep(carry_over(before, after, self._room(BACKLOG)), BACKLOG)
             else:
-                go_on_counting(after, self._retired.pop(stream, StreamCounts()))
+                go_on_counting(after, self._retired.pop(stream, StreamTally()))
         return +leftovers
 
     def counts(self) -> LiveCounts:
@@ -272,9 +272,9 @@ class Gate:
         )
         self._fates = (*FATES, *SENSOR_FATES) if has_sensor_keys else FATES
 
-    def _put_by_in_vain(self, scenario: Scenario) -> Counter[Reader]:
+    def _put_by_in_vain(self, scenario: Scenario) -> Counter[TopicReader]:
         """The messages for each source that will not have their topic in that edition."""
-        gone = defaultdict[str, list[Reader]](list)
+        gone = defaultdict[str, list[TopicReader]](list)
         for stream, matcher in self.matchers.items():
             after = scenario.workloads[stream].topics
             for name, source in matcher.workload.topics.items():
@@ -282,9 +282,9 @@ class Gate:
                     gone[source.topic].append((stream, name))
         return Counter(own for one in self.put_by for own in filter(one.is_for, gone[one.topic]))
 
-    def _streams(self) -> dict[str, StreamCounts]:
-        own = {s: StreamCounts(m.tally.fates, m.waits, m.refused) for s, m in self.matchers.items()}
-        return {s: own.get(s) or self._retired.get(s, StreamCounts()) for s in self.admitted}
+    def _streams(self) -> dict[str, StreamTally]:
+        own = {s: StreamTally(m.tally.fates, m.waits, m.refused) for s, m in self.matchers.items()}
+        return {s: own.get(s) or self._retired.get(s, StreamTally()) for s in self.admitted}
 
     def _waiting(self, stream: str, source: str) -> int:
         return self.matchers[stream].waiting(source) if stream in self.matchers else 0

@@ -21,7 +21,7 @@ from headrace.live.gate import Gate, SavedGate
 from headrace.live.lines import Lines
 from headrace.live.migration import admitted_by_stream, make_admitted, upgraded
 from headrace.live.payloads import KEPT_BYTES
-from headrace.live.spool import Spool
+from headrace.live.spool import ByteSpool
 from headrace.mqtt.client import fresh_identifier
 from headrace.runs import files
 from headrace.runs.folder import Folder
@@ -47,7 +47,7 @@ class GateLog:
 
     def __init__(self, scenario: Scenario, folder: Folder, admissions: Admissions) -> None:
         """Its gate goes on from what the folder holds, if anything. `compact` must come next."""
-        self.session, self.spool = fresh_identifier(), Spool(folder)
+        self.session, self.spool = fresh_identifier(), ByteSpool(folder)
         self._admissions, self._room = admissions, 0
         shape = SavedIntake | GateEvent
         self._lines = Lines[SavedIntake | GateEvent](folder, FILE, FORMAT, shape, since=4)

@@ -34,8 +34,8 @@ from headrace.live.events import (
     NewSession,
     Primed,
     PutBy,
-    Reader,
     Readings,
+    TopicReader,
 )
 from headrace.live.gate_log import GateLog
 from headrace.live.hold_ups import HoldUps
@@ -283,10 +283,10 @@ class Intake:
         self._budget = ByteBudget(self.gate, self._folder)
         self.hold_ups = HoldUps(self.gate.live.pace)
 
-    def _readers_of(self, topic: str) -> list[Reader]:
+    def _readers_of(self, topic: str) -> list[TopicReader]:
         return self._readers.by_topic.get(topic, [])
 
-    def _news_to(self, topic: str, checksum: int) -> list[Reader]:
+    def _news_to(self, topic: str, checksum: int) -> list[TopicReader]:
         """The readers that a retained message is no repeat to."""
         if topic in self._asked or topic in self._to_ask:
             return []

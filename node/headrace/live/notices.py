@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Mapping
 from itertools import islice
 
-from headrace.live.events import Reader
+from headrace.live.events import TopicReader
 from headrace.live.receipts import Receipts
 from headrace.runs.live_figures import FULL_QUEUE, LONG_QUEUED, LOSSES
 from headrace.scenario.data.time_doubts import TimeDoubts, zone_remark
@@ -43,7 +43,7 @@ class Tenfold:
         return is_news
 
 
-def tell_of_leftovers(leftovers: Mapping[Reader, int]) -> None:
+def tell_of_leftovers(leftovers: Mapping[TopicReader, int]) -> None:
     for (stream, source), count in leftovers.items():
         log.warning(
             "Warning: stream %s: dropped %s that had made no query yet, since the reload removes "

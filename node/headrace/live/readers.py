@@ -6,7 +6,7 @@ from functools import partial
 
 from headrace.core.errors import CRASHES
 from headrace.core.values import Value, plain
-from headrace.live.events import NoValue, Reader, Readings
+from headrace.live.events import NoValue, Readings, TopicReader
 from headrace.live.gate import Gate
 from headrace.live.notices import Notices, Tenfold
 from headrace.live.payloads import MissingValueError, NoFieldError, read_payload
@@ -23,7 +23,7 @@ class Readers:
             for stream, matcher in gate.matchers.items()
             for name, source in matcher.workload.topics.items()
         }
-        by_topic = defaultdict[str, list[Reader]](list)
+        by_topic = defaultdict[str, list[TopicReader]](list)
         for reader, source in self.sources.items():
             by_topic[source.topic].append(reader)
         self.by_topic = dict(by_topic)
@@ -37,7 +37,7 @@ class Readers:
         """The streams that have had readings since they were last told of."""
 
     def read(
-        self, readers: Iterable[Reader], payload: bytes, is_retained: bool, now: float
+        self, readers: Iterable[TopicReader], payload: bytes, is_retained: bool, now: float
     ) -> Readings:
         readings = [(*reader, self._read(reader, payload, is_retained)) for reader in readers]
         for stream, source, _ in readings:
@@ -53,7 +53,9 @@ class Readers:
         for notices in self._notices.values():
             notices.tell(now, is_last)
 
-    def _read(self, reader: Reader, payload: bytes, is_retained: bool) -> Reading | NoValue | Fate:
+    def _read(
+        self, reader: TopicReader, payload: bytes, is_retained: bool
+    ) -> Reading | NoValue | Fate:
         (stream, name), source = reader, self.sources[reader]
         if is_retained and not source.hold:
             return "retained"  # of unknown age, and sent again at each subscription

@@ -21,7 +21,7 @@ DISCOUNT = 64
 """So many bytes here bring the log's next snapshot, and with it a sweep, as near as one there."""
 
 
-class Spool:
+class ByteSpool:
     def __init__(self, folder: Folder) -> None:
         self.store = ByteStore(folder, DIRECTORY)
         self.is_used = self.store.path.exists()

@@ -26,7 +26,7 @@ LOOK_SECONDS = 0.02
 SLOW_SECONDS = 2.0
 
 
-class Request(Struct, frozen=True, kw_only=True):
+class ChangeRequest(Struct, frozen=True, kw_only=True):
     format: int = FORMAT
     event: tuple[str, Any] | None = None
     """Its kind and its fields."""
@@ -40,7 +40,7 @@ class Answer(NamedTuple):
     refusal: str = ""
 
 
-def ask(folder: Path, request: Request, on_slow: Callable[[], None]) -> int | None:
+def ask(folder: Path, request: ChangeRequest, on_slow: Callable[[], None]) -> int | None:
     """Waits for the answer, and gives its slot. Raises `InputError` with a refusal."""
     if not is_being_written(folder):
         raise InputError(f"{folder}: the run is not running")
@@ -82,7 +82,7 @@ class Mailbox:
         self._folder, self._next_look = folder / files.RECOVERY, 0.0
         self._taken: set[Path] = set()
 
-    def news(self) -> Iterator[tuple[Request, Callable[[Answer], None]]]:
+    def news(self) -> Iterator[tuple[ChangeRequest, Callable[[Answer], None]]]:
         """Oldest first, each with the means to answer it. It is cheap to call often."""
         if (now := time.monotonic()) < self._next_look:
             return
@@ -101,12 +101,12 @@ def _answer(path: Path, answer: Answer) -> None:
         path.write_bytes(pack(answer))
 
 
-def _read(path: Path) -> Request | None:
+def _read(path: Path) -> ChangeRequest | None:
     """None unless it is of our format, and its sender waits."""
     with suppress(OSError, PeerError), path.open("rb") as file:
         try:
             fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
-            request = unpack(file.read(), Request)
+            request = unpack(file.read(), ChangeRequest)
             return request if request.format == FORMAT else None
     return None

@@ -21,7 +21,7 @@ from headrace.scenario.sources import Hold, TopicSource, key_names
 T = TypeVar("T")
 
 
-class StreamCounts(NamedTuple):
+class StreamTally(NamedTuple):
     """All that is left of a stream that a reload has removed."""
 
     fates: Mapping[str, Mapping[Fate, int]] = {}
@@ -39,15 +39,15 @@ def _way(source: TopicSource) -> TopicSource:
     return structs.replace(source, hold=source.hold and Hold(), lateness=None)
 
 
-def closing_counts(old: Matcher, kept: Collection[str] = ()) -> StreamCounts:
+def closing_counts(old: Matcher, kept: Collection[str] = ()) -> StreamTally:
     fates = {source: Counter(counted) for source, counted in old.tally.fates.items()}
     for source in fates.keys() - set(kept):
         if waiting := old.waiting(source):
             fates[source]["leftover"] += waiting
-    return StreamCounts(fates, old.waits, old.refused)
+    return StreamTally(fates, old.waits, old.refused)
 
 
-def go_on_counting(new: Matcher, counts: StreamCounts) -> None:
+def go_on_counting(new: Matcher, counts: StreamTally) -> None:
     new.tally.fates |= {source: Counter(counted) for source, counted in counts.fates.items()}
     new.waits, new.refused = counts.waits, counts.refused
 
