@@ -124,6 +124,20 @@ def test_an_instance_is_used_on_the_thread_that_made_it_unless_it_is_thread_safe
         assert {ended.value for _, ended in found} == {not is_safe}
 
 
+def test_an_injected_event_makes_no_operation_anew(bench):
+    def slow(self, inputs):
+        time.sleep(0.01)
+        return -inputs["x"]
+
+    made = []
+    register(slow, __init__=lambda self: made.append(self))
+    eventually(lambda: not our_threads())
+    events = [{"at": at, "stream": "s", "rate": 1, "by": "hand"} for at in (5, 9, 13)]
+    scenario = bench.scenario({"op": "own", "cost": 3}, 20, 1, cores=1).change({"events": events})
+    assert_all_negated(headrace.run(scenario, engine="sim", out=bench.folder / "run"), 20)
+    assert len(made) == 2  # one as it was loaded, and one for the thread
+
+
 def test_an_operation_that_cannot_be_made_twice_is_called_one_at_a_time(bench, caplog):
     def negate(self, inputs):
         self.mine = inputs["x"]

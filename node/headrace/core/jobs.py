@@ -16,7 +16,7 @@ from headrace.core.values import Value, plain
 from headrace.core.window import JobKey
 
 if TYPE_CHECKING:
-    from headrace.core.workshop import Call, Pool
+    from headrace.core.workshop import Invocation, Pool
 
 
 class Bench:
@@ -103,7 +103,7 @@ class Job(Ranked):
     missing: int
     riders: "list[Job] | None"
     """The others of the batch that it leads."""
-    call: "Call | None"
+    call: "Invocation | None"
     has_begun: bool
     is_void: bool
     """Whether an operand is lost. The job then only stays to discard those still `missing`."""

@@ -13,11 +13,12 @@ from __future__ import annotations
 import logging
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import copy_context
 from math import inf
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from threading import Event, Lock, Thread
-from time import perf_counter
+from time import perf_counter, sleep
 from typing import NamedTuple
 
 from headrace.core.amounts import mean_of
@@ -33,6 +34,10 @@ TRIAL_CALLS, MOST_CREDIT = 50, 0.02
 """An operation counts as quick after so many quick calls, and until it has overrun `QUICK_SECONDS`
 by that many seconds."""
 LOOK_SECONDS = 0.05
+GRACE_SECONDS, LINGER_SECONDS = 1.0, 2.0
+
+Post = Callable[["dict[Plugin, Function]"], None]
+"""A thread's service in one pool. It is given the thread's own instances."""
 
 log = logging.getLogger(__name__)
 
@@ -62,10 +67,10 @@ class Workshop:
         self.wake: Callable[[], None] = self._answered.set
         """Is called, on any thread, when the call that made `is_ready` false has returned."""
         self.slot = 0
-        self.due: deque[Call] = deque()
+        self.due: deque[Invocation] = deque()
         """The calls whose jobs end in that slot."""
-        self.awaited: Call | None = None
-        self.inline: Call | None = None
+        self.awaited: Invocation | None = None
+        self.inline: Invocation | None = None
         """The one that the caller's own thread is in."""
         self.closed = Event()
         self._pools: list[Pool] = []
@@ -91,7 +96,7 @@ class Workshop:
             if holdup := self.holdup(self.awaited):
                 self.watch(holdup)
 
-    def holdup(self, call: Call | None) -> Holdup | None:
+    def holdup(self, call: Invocation | None) -> Holdup | None:
         """For any thread."""
         if call is None:
             return None
@@ -105,7 +110,7 @@ class Workshop:
         return [task.take_time() for pool in self._pools for task in pool.tasks if task.calls]
 
     def close(self) -> None:
-        """For any thread. No further call starts, and each thread ends once it is free."""
+        """For any thread. No further call starts, and each thread leaves once it is free."""
         self.closed.set()
         for pool in self._pools:
             pool.dismiss()
@@ -117,7 +122,7 @@ class Pool:
     def __init__(self, workshop: Workshop, node: str, cores: int) -> None:
         self.workshop, self.node, self._cores = workshop, node, cores
         self.tasks: list[Task] = []
-        self._calls: SimpleQueue[Call | None] = SimpleQueue()
+        self._calls: SimpleQueue[Invocation | None] = SimpleQueue()
         self._threads = 0
         self._free: list[None] = []
         """Has an entry for each thread that is free, while there are fewer than `cores`."""
@@ -127,7 +132,7 @@ class Pool:
         self.tasks.append(Task(self, stream, stage, plugin))
         return self.tasks[-1]
 
-    def submit(self, call: Call) -> None:
+    def submit(self, call: Invocation) -> None:
         if self._free:
             self._free.pop()
         elif self._threads < self._cores:
@@ -135,13 +140,14 @@ class Pool:
         self._calls.put(call)
 
     def dismiss(self) -> None:
+        _threads.spare, self._threads = _threads.spare + self._threads, 0
         self._calls.put(None)
 
     def _add_thread(self) -> None:
         """It gets the caller's context, which has the settings of `decimal` and of NumPy."""
-        name = f"headrace site {self.node}"
+        context = copy_context()
         try:
-            Thread(target=copy_context().run, args=[self._serve], name=name, daemon=True).start()
+            _threads.hire(lambda own: context.run(self._serve, own))
         except RuntimeError:
             if not self._threads:
                 raise
@@ -149,9 +155,8 @@ class Pool:
         else:
             self._threads += 1
 
-    def _serve(self) -> None:
+    def _serve(self, own: dict[Plugin, Function]) -> None:
         workshop = self.workshop
-        own: dict[Plugin, Function] = {}
         while (call := self._calls.get()) and not workshop.closed.is_set():
             try:
                 if (plugin := call.task.plugin) not in own:
@@ -164,7 +169,34 @@ class Pool:
             call.is_done = True
             if call is workshop.awaited and not workshop.closed.is_set():
                 workshop.wake()
-        self.dismiss()  # the next thread
+        self._calls.put(None)  # for the next thread
+
+
+class Threads:
+    """A process's. Those of a pool that has closed stay a moment for the next, with their
+    instances, so that no injected event makes an operation load its model again."""
+
+    def __init__(self) -> None:
+        self.spare = 0
+        """About how many are on their way here. Some may be in a call that never returns."""
+        self._posts: SimpleQueue[Post] = SimpleQueue()
+
+    def hire(self, post: Post) -> None:
+        """A new thread takes the post unless a spare one does so in time."""
+        grace, self.spare = GRACE_SECONDS * bool(self.spare), max(0, self.spare - 1)
+        Thread(target=self._work, args=[grace], name="headrace operations", daemon=True).start()
+        self._posts.put(post)
+
+    def _work(self, grace: float) -> None:
+        own: dict[Plugin, Function] = {}
+        sleep(grace)
+        with suppress(Empty):
+            self._posts.get(timeout=LOOK_SECONDS if grace else LINGER_SECONDS)(own)
+            try:
+                while True:
+                    self._posts.get(timeout=LINGER_SECONDS)(own)
+            finally:
+                self.spare = max(0, self.spare - 1)
 
 
 class Task:
@@ -174,9 +206,9 @@ class Task:
         self.pool, self.stream, self.stage, self.plugin = pool, stream, stage, plugin
         self.calls, self._seconds, self._longest, self._slots = 0, 0.0, 0.0, 0.0
 
-    def start(self, inputs: Inputs, slots: float, batch: int) -> Call:
+    def start(self, inputs: Inputs, slots: float, batch: int) -> Invocation:
         """For one job of a batch that takes so many slots in the model."""
-        call, workshop = Call(self, inputs, slots, batch), self.pool.workshop
+        call, workshop = Invocation(self, inputs, slots, batch), self.pool.workshop
         if self.plugin.credit > 0 and workshop.may_inline:
             workshop.inline = call
             call.run(self.plugin.shared)
@@ -185,7 +217,7 @@ class Task:
             self.pool.submit(call)
         return call
 
-    def collect(self, call: Call) -> Value:
+    def collect(self, call: Invocation) -> Value:
         """What it gave or raised. It counts now, as its job ends, and so only once in a run."""
         seconds = call.seconds
         self.calls += 1
@@ -204,7 +236,7 @@ class Task:
         return OperationTime(stage.operation, self.stream, stage.name, cost, *sums)
 
 
-class Call:
+class Invocation:
     value: Value = None
     failure: BaseException | None = None
     seconds = ended = 0.0
@@ -262,3 +294,4 @@ class Plugin:
 
 
 _plugins: dict[type, Plugin] = {}
+_threads = Threads()

@@ -19,7 +19,6 @@ from headrace.mqtt.protocol import (
     PACKET_BYTES,
     Absent,
     Again,
-    Busy,
     Done,
     Failed,
     Hello,
@@ -31,6 +30,7 @@ from headrace.mqtt.protocol import (
     Status,
     Stop,
     Tick,
+    Working,
     call_topic,
     worker_topic,
 )
@@ -157,7 +157,7 @@ class Clock:
             raise PeerError(f"{worker!r:.100} is not a worker of this run")
         self._heard[worker] = self._watchdog.awake
         match message:
-            case Busy():
+            case Working():
                 self._conductor.holdups.note(*message)
                 self._watchdog.note_progress(now)
             case Missed():

@@ -28,7 +28,6 @@ from headrace.mqtt.contacts import contacts
 from headrace.mqtt.inbox import HORIZON, Inbox
 from headrace.mqtt.protocol import (
     Again,
-    Busy,
     Done,
     Frame,
     Message,
@@ -39,6 +38,7 @@ from headrace.mqtt.protocol import (
     Setup,
     Status,
     Tick,
+    Working,
     clock_topic,
     frame_topic,
     worker_topic,
@@ -165,7 +165,7 @@ class Host:
         self._stamp = max(self._stamp, stamp)
         self.send_status(stamp)
         if self._workshop and (holdup := self._workshop.holdup(self._workshop.awaited)):
-            self._tell_clock(Busy(*holdup))
+            self._tell_clock(Working(*holdup))
         if self._sent and self._probed_at == self.inbox.place:
             last = self._sent[-1]
             for peer in sorted(self._peers):
@@ -234,7 +234,7 @@ class Host:
             yield
         holdup = workshop.holdup(awaited)
         if holdup and holdup.seconds > _WORTH_TELLING and not self._replaying:
-            self._tell_clock(Busy(*holdup))
+            self._tell_clock(Working(*holdup))
 
     def _publish(self, number: int, said: Parcel) -> None:
         common = said.common(self._contacts[number].speakers)

@@ -158,7 +158,7 @@ class Missed(NamedTuple):
     """I have lost a peer's frame and asked for it. More may be lost, so probe again soon."""
 
 
-class Busy(NamedTuple):
+class Working(NamedTuple):
     """I live, and my slot waits for a plug-in's operation."""
 
     operation: str
@@ -244,7 +244,7 @@ Message = (
     | Absent
     | Status
     | Missed
-    | Busy
+    | Working
     | Done
     | Failed
     | Alive
