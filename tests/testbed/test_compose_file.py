@@ -104,8 +104,26 @@ def test_the_longer_a_run_the_more_slots_a_node_tells_in_a_line(compose, config,
 
 
 def test_only_a_runner_whose_run_has_no_end_is_restarted(compose):
-    assert services_in(compose(ROOT, "dew-point"))["runner"]["restart"] == "unless-stopped"
+    runner = services_in(compose(ROOT, "dew-point"))["runner"]
+    assert (runner["restart"], runner["stop_signal"]) == ("always", "SIGTERM")  # even after SIGHUP
     assert services_in(compose(ROOT, "dew-point", "--slots=99"))["runner"]["restart"] == "no"
+
+
+@pytest.mark.parametrize(
+    ("file", "is_noted"), [("../cellar.yaml", True), ("cellar.yaml", False), ("dew-point", False)]
+)
+def test_a_live_scenario_that_is_mounted_alone_gets_a_note(tmp_path, file, is_noted):
+    for folder in (tmp_path, project := tmp_path / "project"):
+        write(folder / "cellar.yaml", (ROOT / "scenarios/dew-point.yaml").read_text())
+    assert ("runs reload" in support.headrace("compose", file, cwd=project).stderr) == is_noted
+
+
+def test_the_manuals_lobby_has_its_plug_in_and_its_sensors_need_no_other_image(config):
+    lobby = ROOT / "scenarios/lobby"
+    text = support.headrace("compose", "lobby.yaml", "--plugin=detector.py", cwd=lobby).stdout
+    services, added = config(text, lobby), (lobby / "compose.override.yaml").read_text()
+    assert "--plugin=/plugins/1/detector.py" in services["node-east"]["command"]
+    assert services_in(added)["sensors"]["image"] == services["broker"]["image"]
 
 
 def test_awkward_names_stay_text(tmp_path, compose, config):

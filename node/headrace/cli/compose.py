@@ -57,6 +57,12 @@ def execute(args: argparse.Namespace) -> int:
     arguments += [f"--set={setting}" for setting in args.set]
     arguments += [f"--{key}={n}" for key in ("slots", "seed") if (n := vars(args)[key]) is not None]
     mounts = mounts_for(scenario, file, project)
+    if scenario.live and file.resolve() in mounts.files.values():
+        print(
+            f"Note: {file} is outside this folder, so the runner may not see an edit to it until "
+            "it restarts. To reload it, run `headrace runs reload` here, and not in a container.",
+            file=sys.stderr,
+        )
     text = compose_file(
         scenario,
         arguments,

@@ -128,6 +128,11 @@ services:
       broker: {{condition: service_healthy}}
 {nodes}"""
 
+_ALWAYS = """always
+    # With another policy, or without this, Docker takes `kill -s HUP`, which reloads the scenario,
+    # for a stop, and never restarts the runner after it.
+    stop_signal: SIGTERM"""
+
 _BUILD = """
     # The other services wait for this one, so each `up` or `run` brings their image up to date.
     build: {context}
@@ -232,7 +237,7 @@ def compose_file(
         broker_volumes=volumes({Path("/etc/mosquitto.conf"): checkout / "broker/mosquitto.conf"}),
         build=_build(build, project, plugins.libraries) if build else "",
         run=_command(run),
-        runner_restart='"no"' if scenario.slots else "unless-stopped",
+        runner_restart='"no"' if scenario.slots else _ALWAYS,
         broker=_text(BROKER),
         folder=_text(mounts.folder),
         runner_volumes=volumes({**project_mounts, **mounts.files, **shared}),
