@@ -44,7 +44,8 @@ test-interpreted: $(VENV)/.has-dev
 
 test-compose: current
 	$(or $(ON_$(ENGINE)),$(error ENGINE=$(ENGINE): expected yours or private)) \
-		$(BIN)/python -m pytest --exitfirst --durations=0 tests/testbed/under_docker.py
+		$(BIN)/python -m pytest --exitfirst --durations=0 \
+		tests/testbed/under_docker.py tests/testbed/deploying_under_docker.py
 
 lint: $(VENV)/.has-dev
 	$(BIN)/ruff check .

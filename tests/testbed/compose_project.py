@@ -3,13 +3,18 @@
 import json
 import os
 import secrets
+import shlex
 import shutil
 import subprocess
+import sys
+import time
+from pathlib import Path
+from urllib.request import ProxyHandler, build_opener
 
 import pytest
 
 from tests.brokers import free_port
-from tests.support import ROOT
+from tests.support import ROOT, eventually
 from tests.testbed.rig import Rig, clean_environment
 
 PATIENCE = 600
@@ -27,6 +32,11 @@ def compose_program():
             if subprocess.run([*words, "version"], capture_output=True).returncode == 0:
                 return words
     return pytest.fail("needs `docker compose` or `docker-compose`")
+
+
+def waited(condition):
+    """As `eventually`, for what is dear to ask."""
+    return eventually(lambda: condition() or time.sleep(0.5), PATIENCE)
 
 
 class Project:
@@ -66,6 +76,18 @@ class Project:
         assert done.returncode == 0, (done.stdout + done.stderr)[-6000:]
         return done
 
+    def shell(self, line):
+        """What a line of the manual prints. Here `docker compose` may be a program of its own."""
+        programs = f"PATH={shlex.quote(str(Path(sys.executable).parent))}:$PATH"
+        line = line.replace("docker compose", shlex.join(self._program))
+        return self.call("bash", "-c", f"{programs}; exec 2>&1; {line}").stdout
+
+    def enter(self, folder):
+        """Goes on in another folder, which is the user's, with the compose files that it has."""
+        self.folder = self.rig.folder = (self.folder / folder).resolve()
+        os.chown(self.folder, OWNER, -1)
+        del self.variables["COMPOSE_FILE"]
+
     def compose(self, *words):
         return self.call(*self._program, *words)
 
@@ -77,6 +99,16 @@ class Project:
         """The ids of the project's containers, networks or volumes."""
         label = f"--filter=label=com.docker.compose.project={self.name}"
         return self.call("docker", *kind, "--quiet", label).stdout.split()
+
+    def leftovers(self):
+        kinds = [("ps", "--all"), ("network", "ls"), ("volume", "ls")]
+        return [found for kind in kinds for found in self.listed(*kind)]
+
+    def fetched(self, path):
+        """From the live view."""
+        url = f"http://127.0.0.1:{self.watch_port}{path}"
+        with build_opener(ProxyHandler({})).open(url, timeout=PATIENCE) as reply:
+            return reply.read().decode()
 
     def containers(self):
         """By service: what `docker inspect` says of it. Those of `compose run` are left out."""

@@ -6,9 +6,7 @@ The tests share one testbed, and run in this order: from a cold start to `down`.
 import json
 import re
 import sys
-import time
 from contextlib import ExitStack, suppress
-from urllib.request import ProxyHandler, build_opener
 
 import pandas
 import pytest
@@ -16,7 +14,7 @@ import pytest
 import headrace
 from headrace.runs import files
 from tests.support import HEADRACE, eventually
-from tests.testbed.compose_project import HAS_OWN_NETWORK, OWNER, PATIENCE, Project
+from tests.testbed.compose_project import HAS_OWN_NETWORK, OWNER, PATIENCE, Project, waited
 from tests.testbed.rig import Service
 
 pytestmark = pytest.mark.timeout(2 * PATIENCE)
@@ -41,9 +39,12 @@ streams:
 """
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def project(tmp_path_factory, request):
-    """Where the network is ours, a Mosquitto holds port 1883, as the system's service would."""
+    """Where the network is ours, a Mosquitto holds port 1883, as the system's service would.
+
+    It outlasts this module, so that a later build finds the layers of its image.
+    """
     made = Project(tmp_path_factory.mktemp("checkout"))
     with ExitStack() as ending:
         if HAS_OWN_NETWORK:
@@ -81,11 +82,6 @@ def up(project, cold):
     return attached.output
 
 
-def waited(condition):
-    """As `eventually`, for what is dear to ask."""
-    return eventually(lambda: condition() or time.sleep(0.5), PATIENCE)
-
-
 def slots_of(folder):
     with suppress(FileNotFoundError):
         return (folder / files.SLOTS).read_text().count("\n") - 1
@@ -116,12 +112,6 @@ def goes_on(runner, folder):
 def grid_run(project):
     """That of `up`. Names sort by time, and the script's runs come later."""
     return headrace.Run(min((project.folder / "runs").glob("paper-grid-*")))
-
-
-def fetched(project, path):
-    url = f"http://127.0.0.1:{project.watch_port}{path}"
-    with build_opener(ProxyHandler({})).open(url, timeout=PATIENCE) as reply:
-        return reply.read().decode()
 
 
 def test_run_works_before_any_up_and_reads_xlsx_and_parquet(project, cold):
@@ -173,10 +163,8 @@ def test_up_gives_the_digest_and_the_logs_of_sim(project, up):
 
 
 def test_the_live_view_shows_the_run(project, up):
-    assert "<title>" in fetched(project, "/")
-    assert grid_run(project).path.name in json.dumps(
-        json.loads(fetched(project, "/update"))["runs"]
-    )
+    assert "<title>" in project.fetched("/")
+    assert grid_run(project).path.name in json.dumps(json.loads(project.fetched("/update"))["runs"])
 
 
 def test_a_script_on_the_host_finds_the_testbed_and_prints_what_sim_does(project, up):
@@ -222,10 +210,9 @@ def test_a_long_outage_shows_in_every_health_check_and_the_run_resumes_by_itself
 
 
 def test_down_leaves_nothing_but_the_runs(project, up):
-    kinds = [("ps", "--all"), ("network", "ls"), ("volume", "ls")]
-    assert len(project.listed(*kinds[0])) == 19
+    assert len(project.listed("ps", "--all")) == 19
     project.compose("down")
-    assert [project.listed(*kind) for kind in kinds] == [[], [], []]
+    assert project.leftovers() == []
     project.rig.services["up"].process.wait(PATIENCE)
     assert grid_run(project).finished
 
