@@ -4,7 +4,7 @@ import signal
 
 import pytest
 
-from headrace import Run, check
+from headrace import Run, check, reload
 from tests.live.plant import scenario
 from tests.mqtt.runs import Running, all_gone
 from tests.support import eventually
@@ -89,6 +89,20 @@ def test_with_down_traffic_goes_round_its_nodes_until_it_returns(plant):
     assert not any(down <= slot < up for slot in sent_by("near"))
     assert max(sent_by("near")) >= up
     assert_each_came_once(plant, 15)
+
+
+def test_a_reload_from_down_to_move_brings_the_nodes_up_without_their_worker(plant):
+    def live(then):
+        return scenario(live={"on_silence": {"after": "1s", "then": then}})
+
+    runner = plant.start(live("down"), engine="mqtt")
+    flows(plant, range(3))
+    Running(runner.process, plant.out).host_of("a").suspend()
+    eventually(lambda: Run(plant.out).scenario.model.events)
+    reload(plant.out, live("move"))
+    flows(plant, range(3, 6))
+    runner.stop()
+    assert_each_came_once(plant, 6)
 
 
 def test_a_resumed_run_brings_up_the_nodes_that_a_silence_had_taken_down(plant, rig):

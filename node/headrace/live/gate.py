@@ -27,6 +27,13 @@ from headrace.live.events import (
     TopicReader,
 )
 from headrace.live.receipts import Numbering, Receipts
+from headrace.live.rematching import (
+    StreamTally,
+    carry_over,
+    closing_counts,
+    go_on_counting,
+    kept_sources,
+)
 from headrace.live.stopwatch import Stopwatch
 from headrace.runs import files
 from headrace.runs.live_figures import FATES, SENSOR_FATES, LiveCounts, LiveFigures, SourceCounts
@@ -35,13 +42,6 @@ from headrace.runs.wall_clock import WallDelays
 from headrace.scenario import Scenario
 from headrace.scenario.editions import every_edition
 from headrace.scenario.live_keys import Live
-from headrace.scenario.sensors.carrying import (
-    StreamTally,
-    carry_over,
-    closing_counts,
-    go_on_counting,
-    kept_sources,
-)
 from headrace.scenario.sensors.matching import MatchedQuery, Matcher, SavedMatcher
 from headrace.scenario.sensors.partners import Limits
 from headrace.scenario.sensors.readings import BACKLOG, Arrival, Fate

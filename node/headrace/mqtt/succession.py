@@ -86,15 +86,15 @@ class Succession:
         attendance.patience = patience = self._after() * 2 ** (self._setbacks * self._is_set_back())
         for worker in attendance.take(now):
             self._clock.send(worker, Call())
-        if (silent := attendance.silent) == self._silent:
+        conductor, silent = self._conductor, attendance.silent
+        live = conductor.scenario.live
+        is_down = live is not None and live.on_silence.then == "down"
+        nodes = (node for worker in silent if is_down for node in self._home.get(worker, ()))
+        conductor.absent = frozenset(conductor.network.names[node] for node in nodes)
+        if silent == self._silent:
             return
         gone, back, self._silent = silent - self._silent, self._silent - silent, silent
-        conductor, before = self._conductor, self.placement
-        self.placement = self._placement_without(silent)
-        live = conductor.scenario.live
-        if is_down := live is not None and live.on_silence.then == "down":
-            nodes = (node for worker in silent for node in self._home.get(worker, ()))
-            conductor.absent = frozenset(conductor.network.names[node] for node in nodes)
+        before, self.placement = self.placement, self._placement_without(silent)
         for worker in sorted(back):
             log.warning("%s is back.", describe(worker, self.placement, conductor.network))
         if lost := sorted(gone.intersection(before)):

@@ -46,7 +46,7 @@ def paper_turn(room: int, sizes: Collection[int]) -> int:
     return packets if ratio == 1 else floor(packets * ratio + 0.5)
 
 
-class Turn(NamedTuple):
+class Rescaling(NamedTuple):
     """What an injected event or a reload has done to the model, between two slots."""
 
     is_fresh: bool
@@ -67,7 +67,7 @@ class Context:
         self._wire(model)
         self._take(model)
 
-    def turn(self, model: Model, is_reload: bool) -> Turn:
+    def turn(self, model: Model, is_reload: bool) -> Rescaling:
         """Takes the model of the slots to come."""
         old, had = self.network, self._basis()
         if is_reload:
@@ -75,7 +75,7 @@ class Context:
         self._take(model)
         self.network.advance(old.slot, old.draining)
         size, work = self.network.size.one // old.size.one, self.network.work.one // old.work.one
-        return Turn(is_reload or self._basis() != had, size, work)
+        return Rescaling(is_reload or self._basis() != had, size, work)
 
     def _basis(self) -> object:
         """A policy remembers in terms of these."""

@@ -7,7 +7,7 @@ from math import ceil
 
 from headrace.core.queries import RESULT
 from headrace.runs.check.batches import BatchCpu
-from headrace.runs.check.context import Context, Turn
+from headrace.runs.check.context import Context, Rescaling
 from headrace.runs.check.cpus import Between, Cores, Cpu, EndedJob
 from headrace.runs.check.filters import Sifting
 from headrace.runs.check.losses import LossLedger
@@ -54,7 +54,7 @@ class ReplayedSite:
         self._h, self._knows_past = (0, _ANY_WORK), False
         self.x.cpu.allow_begun_jobs()
 
-    def turn(self, turn: Turn) -> None:
+    def turn(self, turn: Rescaling) -> None:
         """For any but a reload, which takes a new site."""
         self._most_operands = self._widest_stage()
         self._h = self._h[0] * turn.work, self._h[1] * turn.work

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from headrace.core.model import Link, LinkEvent
-from headrace.runs.check.context import Context, Records, Turn
+from headrace.runs.check.context import Context, Records, Rescaling
 from headrace.runs.check.open_queries import Load
 from headrace.runs.check.starts import ArcEnds, Start, starts_of, told
 from headrace.runs.log_format import Sent, packet_count
@@ -77,7 +77,7 @@ class Wires:
             self._due[lands].append(consignment)
             self._horizons[way] = max(self._horizons[way], lands)
 
-    def turn(self, turn: Turn) -> None:
+    def turn(self, turn: Rescaling) -> None:
         self._before_turn, self._network = self.meters(), self._context.network
         for packet in (packet for begun in self._begun.values() for packet in begun):
             packet.unsent *= turn.size
