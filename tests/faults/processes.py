@@ -152,7 +152,7 @@ class RunnerProcess(Process):
         require_unedited(Run(self.path), self.scenario, Checkpoint.load(self.folder))
         steering = Steering(self.scenario, self.folder, StopRequest(self.path), inf, False, None)
         steering._mailbox = self.mailbox
-        steering.tidy_up()
+        steering.take_over()
         return steering
 
     def receive(self, topic, payload):

@@ -144,6 +144,30 @@ def test_a_bad_change_is_refused_with_its_cause_and_sighup_takes_a_good_one(plan
     assert [(own["tag"], own["value"]) for own in plant.results()] == [(0, 1), (1, 1002)]
 
 
+def test_a_runner_that_is_restarted_with_an_edited_file_takes_up_its_run_and_reloads(plant):
+    runner = plant.start(plan(), "--auto-resume")
+    plant.publish("a", 1)
+    plant.read(1)
+    runner.kill()
+    plant.publish("a", 2)
+    runner = plant.start(plan("a + 1000"), "--auto-resume").says("Reloaded")
+    plant.publish("a", 3)
+    runner.stop()
+    results = plant.results()
+    assert [(own["tag"], own["value"] % 1000) for own in results] == [(0, 1), (1, 2), (2, 3)]
+    assert results[-1]["value"] == 1003
+
+
+def test_under_nohup_logging_out_reloads_nothing(plant):
+    runner = plant.start(plan(), preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN))
+    written(plant, plan("a + 1000"))
+    runner.process.send_signal(signal.SIGHUP)
+    for value in (1, 2):
+        plant.publish("a", value)
+        assert plant.read(1)[0]["value"] == value
+    runner.stop()
+
+
 @pytest.mark.long
 def test_a_reload_that_times_out_or_is_stopped_lets_its_readings_in(plant):
     runner = plant.start(plan(), "--timeout", 1)

@@ -105,6 +105,26 @@ def test_a_reload_from_down_to_move_brings_the_nodes_up_without_their_worker(pla
     assert_each_came_once(plant, 6)
 
 
+def test_a_run_resumes_without_a_worker_that_is_still_dead_and_uses_it_later(plant, rig):
+    east, west = rig.workers(plant.broker.url, "east", "west")
+    testbed = "--testbed", "--workers=2"
+    runner = plant.start(scenario(live={"on_silence": {"after": "1s"}}), *testbed, engine="mqtt")
+    flows(plant, range(3))
+    for process in west.process, runner.process:
+        process.kill()
+        process.wait()
+
+    runner = plant.resume(*testbed).says("west: no answer")
+    plant.publish_pairs(range(3, 6))
+    eventually(lambda: len(plant.totals()) == 6)
+    rig.worker("west", plant.broker.url)
+    runner.says("is back")
+    east.process.kill()
+    plant.publish_pairs(range(6, 9))
+    runner.stop()
+    assert plant.totals() == [(k, 11 * k) for k in range(9)]
+
+
 def test_a_resumed_run_brings_up_the_nodes_that_a_silence_had_taken_down(plant, rig):
     a, _ = rig.workers(plant.broker.url, "a", "rest")
     live = scenario(live={"on_silence": {"after": "1s", "then": "down"}})

@@ -1,10 +1,12 @@
 """`headrace runs event`, on a run in another process."""
 
 import json
+from contextlib import closing
 
 import pytest
 
 import headrace as api
+from headrace.runs.folder import Folder
 from tests.mqtt.runs import DIAMOND, PATIENT, running
 from tests.support import headrace
 
@@ -85,3 +87,12 @@ def test_a_bad_event_is_refused_with_its_cause_and_the_run_goes_on(start, tmp_pa
         run.pass_slot(run.slots())
     assert not api.Run(run.out).scenario.model.events
     assert "not running" in headrace("runs", "event", run.out, EVENTS[0], status=2).stderr
+
+
+def test_a_runner_that_would_never_answer_is_not_waited_for(tmp_path, monkeypatch):
+    monkeypatch.setattr("headrace.runs.requests.SLOW_SECONDS", 0)
+    triangle = api.load_scenario("triangle")
+    with closing(Folder.create(triangle, tmp_path, engine="sim", logs=False)):
+        with pytest.raises(api.InputError, match="earlier release"):
+            api.inject(tmp_path, {"node": "d", "down": True})
+        assert not list(tmp_path.glob("recovery/*.request"))

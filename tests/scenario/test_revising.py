@@ -193,10 +193,12 @@ def test_a_run_takes_no_first_topic_and_no_stream_that_its_policy_cannot_run(loa
 
 def test_a_new_run_of_a_recording_with_topics_is_one_of_its_last_edition(load, reload, record):
     events = [RateEvent(5, "load", 0, by="reload"), DownEvent(7, "a", True, by="hand")]
+    events.append(DownEvent(9, "b", True, by="silence"))
     run = reload(with_events(load(), events), last := PLANT.replace(HEAT, DOOR))
     again = load_scenario(record(run))
     assert list(again.workloads) == ["load", "door"] and not again.earlier
-    assert again.model.events == (events[1],) and again.workloads == load(last).workloads
+    assert again.model.events == (DownEvent(7, "a", True),) and not again.turns
+    assert again.workloads == load(last).workloads
     assert revised(run, read_revision(record(run)), 200) is run
 
 

@@ -56,14 +56,14 @@ def test_a_live_run_outlasts_all_workers_and_its_runner_and_keeps_each_reading_o
     published += plant.read(1)
     runner.says("The run goes on")
 
-    for service in runner, rig.services["two"]:
+    for service in runner, rig.services["one"], rig.services["two"]:
         service.process.kill()
         service.process.wait()
     plant.publish_pairs(range(11, 19))
     again = rig.start("again", command)
     again.says(f"Taking up the interrupted run in runs/{plant.out.name}")
     again.says(WAITING)
-    for source, value in ("a", 19), ("b", 190):  # it listens, though it lacks a worker
+    for source, value in ("a", 19), ("b", 190):  # it listens, though it has no worker
         plant.publish(source, {"t": 19, "v": value}, flags=("-q", "0"))
     rig.worker("two", broker.url, "--quiet")
     eventually(lambda: len(plant.totals()) == 20)

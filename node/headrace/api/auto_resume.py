@@ -24,6 +24,7 @@ from headrace.runs.reader import Run
 from headrace.runs.sinks import Progress
 from headrace.runs.stopping import LOOK_SECONDS, StopRequest
 from headrace.scenario import Scenario, dump_scenario
+from headrace.scenario.editions import topics_of
 from headrace.scenario.revising import revised
 
 log = logging.getLogger(__name__)
@@ -121,12 +122,10 @@ def claim(folder: Folder, broker: Broker | None) -> None:
 
 
 def run_to_take_up(scenario: Scenario, out: Path | None, broker: Broker | None) -> Run | None:
-    """The interrupted run of this very scenario in `out`, or else the newest that was claimed."""
+    """The interrupted run in `out`, or else the newest that was claimed, if it is of this scenario.
 
-    def is_same(run: Run) -> bool:
-        with suppress(InputError, OSError):
-            return state_of(run) == "interrupted" and _is_of(run.scenario, scenario)
-        return False
+    One that has readings is also that of an edit that it can be reloaded with.
+    """
 
     def is_claimed(run: Run) -> bool:
         with suppress(InputError):
@@ -137,14 +136,34 @@ def run_to_take_up(scenario: Scenario, out: Path | None, broker: Broker | None) 
         candidates = list(filter(is_claimed, runs_in(files.RUNS)))
     else:
         candidates = [Run(out)] if (out / files.MANIFEST).is_file() else []
-    return next(filter(is_same, reversed(candidates)), None)
+    for run in reversed(candidates):
+        with suppress(InputError, OSError):
+            if state_of(run) == "interrupted" and _can_go_on(run, scenario):
+                return run
+    return None
 
 
-def _is_of(recorded: Scenario, given: Scenario) -> bool:
-    """Whether a run began with that scenario, or was last reloaded with it."""
-    if dump_scenario(given) in (dump_scenario(recorded), dump_scenario(recorded.at(0))):
+def is_as_recorded(run: Run, scenario: Scenario) -> bool:
+    """Whether it is the run's scenario, as that began or as it is now."""
+    return dump_scenario(scenario) in map(dump_scenario, (run.scenario.at(0), run.scenario))
+
+
+def _can_go_on(run: Run, scenario: Scenario) -> bool:
+    recorded = run.scenario
+    if is_as_recorded(run, scenario):
         return True
-    return bool(recorded.earlier) and revised(recorded, given, 0) is recorded
+    has_readings = bool(topics_of(recorded)) and recorded.name == scenario.name
+    try:
+        is_same = revised(recorded, scenario, 0) is recorded
+        return has_readings or (is_same and bool(recorded.earlier))
+    except InputError as error:
+        if has_readings:
+            log.warning(
+                "Warning: the interrupted run in %s is not taken up, and keeps its readings for "
+                "`headrace resume`. It cannot go on under %s",
+                *(run.path, error),
+            )
+        return False
 
 
 def _claim(broker: Broker | None) -> dict[str, object]:

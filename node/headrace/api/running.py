@@ -13,7 +13,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from headrace.api.auto_resume import OncePerSlot, Retries, claim, run_to_take_up
+from headrace.api.auto_resume import OncePerSlot, Retries, claim, is_as_recorded, run_to_take_up
 from headrace.api.steering import Steering
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
@@ -41,6 +41,7 @@ from headrace.scenario.bundled import find_scenario
 from headrace.scenario.editions import uses_topics
 from headrace.scenario.loading import as_scenario, check_default_policy, load_to_resume
 from headrace.scenario.revising import read_revision
+from headrace.testbed.roll_call import Crew, crew_of
 from headrace.testbed.runner import MqttEngine
 from headrace.text import quoted
 from headrace.web.broadcast import broadcast
@@ -76,18 +77,20 @@ class _Venue:
         if self.workers is not None and self.workers < 1:
             raise InputError(f"workers {self.workers}: a run needs at least one")
 
-    def first_engine(self, scenario: Scenario) -> Engine:
+    def first_engine(self, scenario: Scenario, crew: Crew | None = None) -> Engine:
         """Comes before the folder is touched, so that a run which cannot start changes nothing."""
         retries = Retries(self.auto_resume)
         retries.outlast(lambda: check_live(scenario, self.broker))
-        return retries.outlast(self.new_engine)
+        return retries.outlast(lambda: self.new_engine(crew))
 
-    def new_engine(self) -> Engine:
+    def new_engine(self, crew: Crew | None = None) -> Engine:
         """It serves one attempt, as its run id fences off the workers of those before."""
         if self.engine == "sim":
             return lambda conductor, _: Simulation(conductor).run()
         timing = Timing(self.timeout)
-        return MqttEngine(self.broker, testbed=self.testbed, workers=self.workers, timing=timing)
+        return MqttEngine(
+            self.broker, testbed=self.testbed, workers=self.workers, timing=timing, crew=crew
+        )
 
     def resume_command(self, folder: Folder) -> str:
         words = ["headrace", "resume", str(folder.path)]
@@ -129,7 +132,8 @@ def run(
     away. Each observer is told of the slots as they are written.
 
     With `auto_resume`, a longer absence is waited out, and the run goes on from its checkpoint.
-    An interrupted run of the same scenario is then taken up in place of a new one: the one in
+    An interrupted run of the same scenario, or one that can be reloaded with it, is then
+    taken up in place of a new one: the one in
     `out`, or without `out` the newest that was begun with `auto_resume` at the same broker.
     `accept_changed_plugins` is then as in `resume`.
 
@@ -152,7 +156,8 @@ def run(
     path = None if out is None else Path(out)
     if auto_resume and (earlier := run_to_take_up(scenario, path, venue.broker)):
         log.warning("Taking up the interrupted run in %s.", earlier.path)
-        return _resume(earlier, venue, observers, accept_changed_plugins, reread)
+        edited = None if is_as_recorded(earlier, scenario) else scenario
+        return _resume(earlier, venue, observers, accept_changed_plugins, reread, edited)
     driver = venue.first_engine(scenario)
     plugins = plugins_to_record(scenario)
     folder = Folder.create(
@@ -198,6 +203,7 @@ def _resume(
     observers: Iterable[Observer],
     accept_changed: bool,
     reread: Callable[[], Scenario] | None = None,
+    edited: Scenario | None = None,
 ) -> Run:
     scenario = load_to_resume(found.path / files.SCENARIO)
     require_same_plugins(found, scenario, accept_changed)
@@ -216,12 +222,14 @@ def _resume(
         if venue.auto_resume:  # it must not wait for workers before it takes readings again
             with stop.interrupting():
                 Retries(True, stop).outlast(lambda: check_live(scenario, venue.broker))
-        driver = None if venue.auto_resume else venue.first_engine(scenario)
+        driver = (
+            None if venue.auto_resume else venue.first_engine(scenario, crew_of(scenario, held))
+        )
         plugins = plugins_to_record(scenario)
         held.declare(replace(manifest, engine=venue.engine, plugins=plugins, has_packages=True))
         held.remove(files.PROCESSES)
         steering = Steering(scenario, held, stop, venue.timeout, venue.testbed, reread)
-        steering.tidy_up()
+        steering.take_over(edited)
         return _conduct(steering, held, venue, driver, observers)
 
 
@@ -307,7 +315,7 @@ class _Attempts:
 
     def _engine(self) -> Engine:
         engine, self._unused = self._unused, None
-        return engine or self._venue.new_engine()
+        return engine or self._venue.new_engine(crew_of(self._steering.scenario, self._folder))
 
     def _drive(self, engine: Engine, feed: Feed) -> Run:
         """Starts or continues the run. The summary is written last, and marks it done."""

@@ -43,7 +43,7 @@ Reply = Callable[[Answer], None]
 @dataclass
 class _Reload:
     read: Callable[[], Scenario]
-    reply: Reply
+    reply: Reply = lambda answer: None
     new: Scenario | None = None
     """Set once it has been found fit, and the run has been held for it."""
     deadline: float = 0.0
@@ -66,20 +66,29 @@ class Steering:
         self.feed: LiveFeed | None = None
         self.stop, self._folder, self._timeout = stop, folder, timeout
         self._testbed, self._reread = testbed, reread or _no_file
-        self._mailbox, self._reloads = Mailbox(folder.path), deque[_Reload]()
+        self._mailbox, self._reloads = Mailbox(folder), deque[_Reload]()
         self._absent: frozenset[str] = frozenset()
-        self._last_turn = max(scenario.turns, default=0)
-        """Of those that the run began or was resumed with. They are played before any is added."""
-        self._must_tidy = False
+        self._tidies_after: int | None = None
+        self._conductor: Conductor | None = None
 
-    def tidy_up(self) -> None:
-        """For a resumed run: ends any pause or outage that the runner before us had begun."""
-        self._must_tidy = True
+    def take_over(self, edited: Scenario | None = None) -> None:
+        """For a resumed run: ends any pause or outage that the runner before us had begun, once the
+        turns that it recorded are played, and reloads the scenario if that was `edited` since."""
+        self._tidies_after = max(self.scenario.turns, default=0)
+        if edited:
+            self._reloads.append(_Reload(lambda: edited))
 
     @contextmanager
     def hearing_hangups(self) -> Iterator[None]:
-        """Meanwhile SIGHUP reloads a live run, unless its terminal has gone, which stops it."""
-        if not self.scenario.live or threading.current_thread() is not threading.main_thread():
+        """Meanwhile SIGHUP reloads a live run, unless its terminal has gone, which stops it.
+
+        Under `nohup` it stays ignored, since logging out sends one.
+        """
+        is_ours = threading.current_thread() is threading.main_thread()
+        if (
+            not (self.scenario.live and is_ours)
+            or signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+        ):
             yield
             return
 
@@ -87,7 +96,7 @@ class Steering:
             if had_terminal and not os.isatty(2):
                 signal.raise_signal(signal.SIGINT)
             else:
-                self._reloads.append(_Reload(self._reread, lambda answer: None))
+                self._reloads.append(_Reload(self._reread))
 
         had_terminal, before = os.isatty(2), signal.signal(signal.SIGHUP, hang_up)
         try:
@@ -108,10 +117,12 @@ class Steering:
             else:
                 read = partial(load_revision, request.scenario, self._folder.path)
                 self._reloads.append(_Reload(read, reply))
-        if conductor.granted > self._last_turn:
-            self._follow_absences(conductor)
-            if self._reloads:
-                self._pursue(self._reloads[0], conductor)
+        if self._tidies_after is not None and conductor.granted <= self._tidies_after:
+            return
+        self._follow_absences(conductor)
+        if self._reloads:
+            self._pursue(self._reloads[0], conductor)
+        self._conductor = conductor
 
     def _inject(self, conductor: Conductor, event: Event) -> Answer:
         event = replace(event, at=conductor.granted, by="hand")
@@ -125,10 +136,11 @@ class Steering:
         return Answer(conductor.granted)
 
     def _follow_absences(self, conductor: Conductor) -> None:
-        if (self._must_tidy or conductor.absent != self._absent) and not conductor.is_draining:
+        must_tidy = self._tidies_after is not None
+        if (must_tidy or conductor.absent != self._absent) and not conductor.is_draining:
             events: list[Event] = [*outages(self.scenario, conductor.granted, conductor.absent)]
-            events += pauses(self.scenario, conductor.granted, False) if self._must_tidy else ()
-            self._absent, self._must_tidy = conductor.absent, False
+            events += pauses(self.scenario, conductor.granted, False) if must_tidy else ()
+            self._absent, self._tidies_after = conductor.absent, None
             self._add(conductor, events)
 
     def _pursue(self, reload: _Reload, conductor: Conductor) -> None:
@@ -137,7 +149,7 @@ class Steering:
             if reload.slot is not None:
                 if conductor.origin.slot >= reload.slot:
                     self._conclude(reload, conductor, Answer(reload.slot))
-            elif reload.new is None:
+            elif reload.new is None or conductor is not self._conductor:  # an outage came between
                 self._hold(reload, conductor)
             else:
                 self._record_once_empty(reload, reload.new, conductor)
@@ -146,7 +158,12 @@ class Steering:
 
     def _hold(self, reload: _Reload, conductor: Conductor) -> None:
         _require_arrivals(conductor)
-        new = reload.read()
+        for edition in self.scenario.earlier[-1:]:
+            if conductor.granted <= edition.until:
+                raise InputError(
+                    f"the run repeats a recorded reload in slot {edition.until:,}. Wait for it"
+                )
+        new = reload.new or reload.read()
         if (changed := revised(self.scenario, new, conductor.granted)) is self.scenario:
             self._conclude(reload, conductor, Answer(None))
             return

@@ -70,7 +70,8 @@ def _change(args: argparse.Namespace) -> None:
 
 def _stop(run: Run) -> ListedRun:
     def tell() -> None:
-        print(harmless(f"Asked {run.path.name} to stop. Waiting for it…"), file=sys.stderr)
+        asked = f"Asked {run.path.name} to stop. Waiting for it… To cut a drain short, ask again."
+        print(harmless(asked), file=sys.stderr)
 
     stop_run(run.path, tell)
     return described(Run(run.path))

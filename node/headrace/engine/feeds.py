@@ -100,7 +100,8 @@ class ScriptedFeed:
 
 
 class PacedFeed(ScriptedFeed):
-    """Scripted arrivals in real time. The drain is not paced."""
+    """Scripted arrivals in real time. An earlier edition is played at the pace of the last, and
+    the drain is not paced."""
 
     def __init__(self, scenario: Scenario) -> None:
         super().__init__(scenario)
@@ -109,8 +110,8 @@ class PacedFeed(ScriptedFeed):
 
     def amend(self, scenario: Scenario, slot: int) -> None:
         super().amend(scenario, slot)
-        if (live := scenario.at(slot).live) and live.pace != self._pace.seconds:
-            self._pace = Pace(live.pace)
+        if scenario.live and scenario.live.pace != self._pace.seconds:
+            self._pace = Pace(scenario.live.pace)
 
     def due(self) -> bool:
         return self._ended or self._pace.due(time.monotonic())

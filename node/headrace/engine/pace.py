@@ -45,14 +45,16 @@ class Pace:
         if not self._on_time:
             return
         wall, cpu = now - self._on_time[0], time.process_time() - self._on_time[1]
+        is_computing, is_one = cpu > BUSY * wall, self._slots == 1
         log.warning(
             "Warning: slots fall behind the clock: %s took %s, and should take %s. %s. Results "
-            "come later than the model says. If it lasts, make `slot` or `live.pace` longer.",
-            f"the last {counted(self._slots, 'slot')}" if self._slots > 1 else "the last one",
+            "come later than the model says.%s",
+            "the last one" if is_one else f"the last {counted(self._slots, 'slot')}",
             SECONDS.time(wall, 2),
             SECONDS.time(self._slots * self.seconds, 2),
             "The runner was computing all that time"
-            if cpu > BUSY * wall
+            if is_computing
             else "The runner mostly waited: for workers and their broker, an operation or the disk",
+            " If it lasts, make `slot` or `live.pace` longer." * (is_computing or not is_one),
         )
         self._on_time, self._warned = None, now

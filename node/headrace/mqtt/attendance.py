@@ -25,10 +25,12 @@ class _Presence:
 
 
 class Attendance:
-    def __init__(self, workers: Iterable[str], patience: float) -> None:
+    def __init__(
+        self, workers: Iterable[str], patience: float, silent: frozenset[str] = frozenset()
+    ) -> None:
         self.patience = patience
         """The seconds after which a worker counts as silent."""
-        self.silent: frozenset[str] = frozenset()
+        self.silent = silent
         """One of these is back once it has been heard steadily for a while."""
         self._workers = {worker: _Presence() for worker in workers}
         self._counted = self._latest = 0.0

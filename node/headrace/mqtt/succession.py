@@ -33,16 +33,19 @@ class Succession:
         timing: Timing,
         name: str = "",
         packet_bytes: int = PACKET_BYTES,
+        silent: frozenset[str] = frozenset(),
     ) -> None:
-        """`run` is the token in the run's topics, and `name` is what workers call it in print."""
+        """`run` is the token in the run's topics, and `name` is what workers call it in print.
+        `silent` are those of the workers that it must begin without."""
         self._run, self._conductor, self._workers = run, conductor, workers
         self._transport, self._timing = transport, timing
         self._name, self._packet_bytes = name, packet_bytes
         self._decoder = LetterDecoder()
         self._attendance: Attendance | None = None
         """Of a live run, once its workers have all started."""
-        self._home = self.placement = place(conductor.network, workers)
-        self._silent: frozenset[str] = frozenset()
+        self._home, self._silent = place(conductor.network, workers), silent
+        self.placement = self._placement_without(silent)
+        conductor.absent = self._nodes_down(silent)
         self._term = self._setbacks = 0
         """The second counts the terms that were given up since the run last got any further."""
         self._furthest = conductor.committed
@@ -71,7 +74,7 @@ class Succession:
         if self._attendance:
             self._attend(self._attendance, now)
         elif self._conductor.scenario.live and self._clock.is_ready:
-            self._attendance = Attendance(self._workers, self._after())
+            self._attendance = Attendance(self._workers, self._after(), self._silent)
         self._clock.poll(now, bool(self._attendance and self._attendance.has_doubts(now)))
 
     def stop(self) -> None:
@@ -87,10 +90,7 @@ class Succession:
         for worker in attendance.take(now):
             self._clock.send(worker, Call())
         conductor, silent = self._conductor, attendance.silent
-        live = conductor.scenario.live
-        is_down = live is not None and live.on_silence.then == "down"
-        nodes = (node for worker in silent if is_down for node in self._home.get(worker, ()))
-        conductor.absent = frozenset(conductor.network.names[node] for node in nodes)
+        conductor.absent = self._nodes_down(silent)
         if silent == self._silent:
             return
         gone, back, self._silent = silent - self._silent, self._silent - silent, silent
@@ -99,7 +99,7 @@ class Succession:
             log.warning("%s is back.", describe(worker, self.placement, conductor.network))
         if lost := sorted(gone.intersection(before)):
             names = "; ".join(describe(worker, before, conductor.network) for worker in lost)
-            fate = ", with its nodes down," * is_down
+            fate = ", with its nodes down," * bool(conductor.absent)
             news = f"{names}: no answer for {patience:g} s. The other workers take over{fate}"
             self._give_up_term(news, now)
         elif self.placement != before:
@@ -109,6 +109,11 @@ class Succession:
         if self._home.keys().isdisjoint(silent):
             return self._home
         return place(self._conductor.network, [w for w in self._workers if w not in silent])
+
+    def _nodes_down(self, silent: Collection[str]) -> frozenset[str]:
+        live, names = self._conductor.scenario.live, self._conductor.network.names
+        gone = silent if live and live.on_silence.then == "down" else ()
+        return frozenset(names[node] for worker in gone for node in self._home.get(worker, ()))
 
     def _after(self) -> float:
         live = self._conductor.scenario.live

@@ -19,11 +19,13 @@ from msgspec import Struct
 from headrace.core.errors import InputError, PeerError, RunError, file_errors
 from headrace.core.values import pack, unpack
 from headrace.runs import files
-from headrace.runs.folder import is_being_written
+from headrace.runs.folder import Folder, is_being_written
 
 FORMAT = 1
 LOOK_SECONDS = 0.02
 SLOW_SECONDS = 2.0
+SIGN = f"{files.RECOVERY}/takes-requests"
+"""A runner of an earlier release leaves none, and would never answer."""
 
 
 class ChangeRequest(Struct, frozen=True, kw_only=True):
@@ -66,6 +68,10 @@ def _await_answer(folder: Path, path: Path, on_slow: Callable[[], None]) -> Answ
         with suppress(FileNotFoundError, PeerError):  # it is not yet written, or not whole
             return unpack(path.read_bytes(), Answer)
         if time.monotonic() > slow_from:
+            if is_running and not (folder / SIGN).exists():
+                raise InputError(
+                    f"{folder}: its runner is of an earlier release, and takes no changes"
+                )
             slow_from = float("inf")
             on_slow()
         time.sleep(LOOK_SECONDS)
@@ -78,8 +84,9 @@ def _await_answer(folder: Path, path: Path, on_slow: Callable[[], None]) -> Answ
 class Mailbox:
     """The runner's side."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._next_look = folder / files.RECOVERY, 0.0
+    def __init__(self, folder: Folder) -> None:
+        folder.replace(SIGN, b"")
+        self._folder, self._next_look = folder.path / files.RECOVERY, 0.0
         self._taken: set[Path] = set()
 
     def news(self) -> Iterator[tuple[ChangeRequest, Callable[[Answer], None]]]:

@@ -119,16 +119,18 @@ def topics_of(scenario: ScenarioSpec) -> list[str]:
     return list(dict.fromkeys(source.topic for source in sources))
 
 
-def for_a_new_run(document: Entry) -> Entry:
-    """Other readings will come than those that the reloads waited for. So a recorded scenario with
-    topics stands for its last edition, without its retired streams and the pauses of its reloads.
+def for_a_new_run(document: Entry, keeps_injected: bool) -> Entry:
+    """A new run gets other readings, and has other workers. So a recorded scenario with topics
+    stands for its last edition, without its retired streams and the events that the run made
+    itself. Those by hand become part of its script, unless it `keeps_injected` ones for a reload.
     """
     top = Field(document)
-    if not (top.has("earlier") and top.has("streams")):
+    events = top.at("events").items() if top.has("events") else []
+    if not (top.has("streams") and (top.has("earlier") or any(e.has("by") for e in events))):
         return document
     sources = (
         source
-        for edition in (top, *top.at("earlier").items())
+        for edition in (top, *(top.at("earlier").items() if top.has("earlier") else ()))
         for stream in edition.at("streams").pairs().values()
         for source in stream.at("sources").pairs().values()
     )
@@ -140,8 +142,13 @@ def for_a_new_run(document: Entry) -> Entry:
         if not (stream.has("retired") and stream.at("retired").flag())
     }
     keys = {**document.value, "streams": top.at("streams").entry._replace(value=streams)}
-    del keys["earlier"]
-    if top.has("events"):
-        kept = [e.entry for e in top.at("events").items() if e.at("by").entry.value != "reload"]
-        keys["events"] = keys["events"]._replace(value=kept)
-    return document._replace(value=keys)
+    if events and not keeps_injected:
+        kept = [e.entry for e in events if e.at("by").entry.value not in ("reload", "silence")]
+        keys["events"] = keys["events"]._replace(value=[_without("by", own) for own in kept])
+    return _without("earlier", document._replace(value=keys))
+
+
+def _without(key: str, entry: Entry) -> Entry:
+    if not isinstance(entry.value, dict):
+        return entry
+    return entry._replace(value={name: own for name, own in entry.value.items() if name != key})

@@ -80,7 +80,8 @@ def load_for(
     purpose: LoadedTo, path: str | os.PathLike[str], overrides: Mapping[str, object] | None
 ) -> Scenario:
     found = find_scenario(Path(path))
-    document = for_a_new_run(read_stored(found) if is_stored(found) else read_yaml(found))
+    document = read_stored(found) if is_stored(found) else read_yaml(found)
+    document = for_a_new_run(document, keeps_injected=purpose != "run")
     document = _with_overrides(document, overrides or {})
     scenario = load_document(document, _name_of(found), Shelf(found.absolute().parent), purpose)
     for warning in scenario.warnings:

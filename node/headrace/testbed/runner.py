@@ -5,9 +5,10 @@ import logging
 import secrets
 import time
 from collections.abc import Awaitable, Callable, Collection
+from math import inf
 from typing import TypeVar
 
-from headrace.core.errors import OutageError, PeerError, RunError
+from headrace.core.errors import OutageError
 from headrace.core.network import Network
 from headrace.engine.conductor import Conductor
 from headrace.mqtt import open_files
@@ -18,19 +19,16 @@ from headrace.mqtt.client import CONNECT_SECONDS, Client, Handler
 from headrace.mqtt.clock import StalledError, StuckError, Timing
 from headrace.mqtt.connection import TurnedAwayError
 from headrace.mqtt.placement import place
-from headrace.mqtt.protocol import CLOCK, PACKET_BYTES, Call, Hello, call_topic, clock_topic
+from headrace.mqtt.protocol import PACKET_BYTES
 from headrace.mqtt.succession import Succession
-from headrace.mqtt.wire import LetterDecoder, OtherProtocolError, Outlet
 from headrace.runs import files
 from headrace.runs.folder import Folder
 from headrace.testbed.children import Children
 from headrace.testbed.launcher import Launcher, local_workers
 from headrace.testbed.private_broker import find_mosquitto
+from headrace.testbed.roll_call import Crew, RollCall, record_crew
+from headrace.text import first_few
 
-CALL_EVERY = 0.1
-QUIET_CALLS = 6
-"""The roll is closed after this many calls in a row that no new worker answered."""
-FIRST_ANSWER_SECONDS = 4.0
 POLL_SECONDS = 0.01
 SUPERVISE_SECONDS = 0.1
 
@@ -39,50 +37,15 @@ log = logging.getLogger(__name__)
 T = TypeVar("T")
 
 
-class RollCall:
-    """Finds the workers that stand by at a broker."""
-
-    def __init__(self, client: Client, run: str) -> None:
-        self._client, self._run = client, run
-        self._decoder = LetterDecoder()
-        self._instances: dict[str, str] = {}
-        client.subscribe([clock_topic(run)])
-
-    def receive(self, topic: str, payload: bytes) -> None:
-        url = self._client.broker.url
-        try:
-            match self._decoder.decode(topic, payload):
-                case (_, name, Hello(instance)):
-                    if self._instances.setdefault(name, instance) != instance:
-                        raise RunError(f"{url}: two workers are named {name!r}. Rename one.")
-        except OtherProtocolError as error:
-            raise RunError(f"{url}: worker {error}. Install one release on both.") from None
-        except PeerError as error:
-            log.warning("Dropped a message on %.200r: %s", topic, error)
-
-    async def take(self, expected: int | None, patience: float) -> list[str]:
-        """The names of all workers. With `expected`, waits `patience` seconds for so many."""
-        seconds = patience if expected else FIRST_ANSWER_SECONDS
-        calls = quiet = 0
-        while len(self._instances) < (expected or 1) or quiet < QUIET_CALLS:
-            known = len(self._instances)
-            if known < (expected or 1) and calls * CALL_EVERY > seconds:
-                url = self._client.broker.url
-                found = f"only {known} of {expected} workers" if known else "no workers"
-                raise OutageError(
-                    f"{url}: {found} answered within {seconds:g} s. "
-                    f"Start them with: headrace worker --broker {url}\n"
-                    "If they run, see that their accounts and ours may read and write headrace/#."
-                )
-            Outlet(self._client, self._run, CLOCK).send(call_topic(self._run), Call())
-            await asyncio.sleep(CALL_EVERY)
-            calls, quiet = calls + 1, quiet + 1 if len(self._instances) == known else 0
-        return list(self._instances)
-
-
 class MqttEngine:
     def __init__(
-        self, broker: Broker | None, *, testbed: bool, workers: int | None, timing: Timing
+        self,
+        broker: Broker | None,
+        *,
+        testbed: bool,
+        workers: int | None,
+        timing: Timing,
+        crew: Crew | None = None,
     ) -> None:
         """Makes sure of a given broker, and of a testbed's workers, before a run has a folder."""
         open_files.require_more(LOOP_FILES, "cannot start a run")
@@ -90,15 +53,24 @@ class MqttEngine:
         self._broker, self._timing = broker, timing
         self._mosquitto = None if broker else find_mosquitto()
         self.testbed, self.workers = testbed, workers
+        self._crew = crew
         self._standing = Background(self._muster(broker, testbed)).result() if broker else []
 
     def __call__(self, conductor: Conductor, folder: Folder) -> None:
+        if self._standing and conductor.scenario.live:
+            record_crew(folder, [*self._standing, *self._missing()])
         try:
             with Children() as children:
                 launcher = Launcher(children, folder, conductor.network.names)
                 Background(self._conduct(conductor, launcher, folder.path.name)).result()
         finally:
             folder.remove(files.PROCESSES)
+
+    def _missing(self) -> list[str]:
+        """Those of the crew that did not answer, if it has fewer workers than it waited for."""
+        if not (self._crew and 0 < len(self._standing) < (self.workers or 0)):
+            return []
+        return [name for name in self._crew.names if name not in self._standing]
 
     async def _muster(self, broker: Broker, testbed: bool) -> list[str]:
         # Who waits for a number of workers is starting a testbed, and waits for its broker too.
@@ -111,7 +83,10 @@ class MqttEngine:
 
         async def call() -> list[str]:
             await client.connected.wait()
-            return await roll.take(self.workers, self._timing.timeout)
+            crew, timeout = self._crew, self._timing.timeout
+            return await roll.take(
+                self.workers, timeout, (crew.patience or timeout) if crew else inf
+            )
 
         return await _while_serving(client, roll.receive, call, seconds)
 
@@ -123,7 +98,9 @@ class MqttEngine:
     async def _conduct(self, conductor: Conductor, launcher: Launcher, name: str) -> None:
         network, patience = conductor.network, 3 * self._timing.timeout
         placement = place(network, self._standing or local_workers(network, self.workers))
-        workers = self._standing or list(placement)
+        workers, missing = self._standing or list(placement), self._missing()
+        if missing:
+            log.warning("Warning: %s: no answer. The other workers take over.", first_few(missing))
         needs = self._needs(placement, network)
         if broker := self._broker:
             packet_bytes = await check_broker(broker, needs, patience)
@@ -134,7 +111,16 @@ class MqttEngine:
             launcher.start_workers(self._run, broker, placement)
         launcher.record(placement)
         client = Client(broker)
-        clock = Succession(self._run, conductor, workers, client, self._timing, name, packet_bytes)
+        clock = Succession(
+            self._run,
+            conductor,
+            [*workers, *missing],
+            client,
+            self._timing,
+            name,
+            packet_bytes,
+            frozenset(missing),
+        )
 
         async def keep_time() -> None:
             supervised = 0.0
