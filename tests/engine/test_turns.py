@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from headrace import RunError, build_scenario
+from headrace import RunError, build_scenario, capacity
 from headrace.engine.injections import outages, pauses
 from headrace.engine.simulation import Simulation
 from headrace.runs.sinks import MemorySink
@@ -88,3 +88,9 @@ def test_a_pause_ends_in_the_rate_that_the_script_has_by_then():
     assert [event.rate for event in pauses(scenario, 6, False)] == [0.05]
     scenario = with_events(scenario, pauses(scenario, 8, True))
     assert [event.rate for event in pauses(scenario, 9, False)] == [2]
+
+
+def test_the_capacity_of_a_reloaded_run_is_not_claimed_for_the_slots_before():
+    old = build_scenario({**ONE_LINK, "live": {"pace": 0}})
+    bound = capacity(revised(old, old.change({"streams.s.operation.cost": 8}), 10))
+    assert [(period.start, period.capacity) for period in bound.periods] == [(10, 1 / 8)]

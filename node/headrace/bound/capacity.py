@@ -5,7 +5,7 @@ out only when they are asked for.
 """
 
 from collections.abc import Iterable, Mapping
-from dataclasses import asdict, dataclass, field, replace
+from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from math import inf
 from os import PathLike
@@ -33,6 +33,7 @@ from headrace.bound.what_if import Baseline, Outage, Upgrade, WhatIf
 from headrace.core.errors import InputError
 from headrace.core.network import Network
 from headrace.scenario import Scenario
+from headrace.scenario.editions import running
 from headrace.scenario.loading import as_scenario
 
 FORMAT = 1
@@ -299,19 +300,19 @@ class Capacity:
 def capacity(
     scenario: Scenario | str | PathLike[str],
     rates: Mapping[str, float] | None = None,
-    *,
-    since: int = 0,
 ) -> Capacity:
     """The bound with the streams in the proportions of their rates, or of `rates` if given.
 
-    With `since`, the run is taken to begin in that slot. Only the floors stay those of slot 0.
+    A run that was reloaded is taken to begin with its last reload. Only the floors stay those of
+    slot 0.
     """
     scenario = as_scenario(scenario)
-    retired = {name for name, workload in scenario.workloads.items() if workload.is_retired}
-    streams = (stream for stream in scenario.model.streams if stream.name not in retired)
-    model, rates = replace(scenario.model, streams=tuple(streams)), rates or scenario.rates
-    network, names = Network(model), [stream.name for stream in model.streams]
-    rates = {name: rate for name, rate in rates.items() if name not in retired}
+    if scenario.earlier and scenario.slots:
+        scenario = scenario.at(scenario.slots - 1)
+    since = max((edition.until for edition in scenario.earlier), default=0)
+    network = Network(model := running(scenario))
+    names = [stream.name for stream in model.streams]
+    rates = {name: rate for name, rate in (rates or scenario.rates).items() if name in names}
     _, first = next(rate_spans(model, rates, scenario.slots, since))
     run = Span(since, scenario.slots, first)
     problem = run.problem(network)

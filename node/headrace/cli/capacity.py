@@ -73,6 +73,10 @@ def execute(args: argparse.Namespace) -> int:
         lead = "With the settings that hold" if scenario.model.has_traces else "At the start,"
         parts[0] = f"{lead} until {units.moment(bound.periods[1].start)}:\n{overview}"
         parts = [_whole_run(bound, units), _periods(bound, units), *parts]
+    if bound.periods[0].start:
+        parts.insert(
+            0, f"The run is taken from its last reload, at {units.moment(bound.periods[0].start)}."
+        )
     if args.failures or args.upgrades:
         parts.append(basis(bound, units))
     if outages is not None:

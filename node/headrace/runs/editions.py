@@ -43,9 +43,3 @@ def ever(scenario: Scenario) -> Model:
     latest = scenario.model.streams
     older = (s for n, s in enumerate(streams) if s not in latest and s not in streams[:n])
     return replace(scenario.model, streams=(*older, *latest))
-
-
-def running(scenario: Scenario) -> Model:
-    """Without the streams that are retired."""
-    streams = (s for s in scenario.model.streams if not scenario.workloads[s.name].is_retired)
-    return replace(scenario.model, streams=tuple(streams))

@@ -177,7 +177,7 @@ def bound_of_reign(reign: Reign, rates: Mapping[str, float], slots: int | None) 
     """In a run of that length, if it has one."""
     end = reign.end if slots is None else reign.within(slots).stop or 1
     scenario = replace(reign.scenario, slots=end)
-    return capacity(scenario, rates, since=reign.start)
+    return capacity(scenario, rates)
 
 
 def passing_share_of_run(run: Run, summary: Summary) -> float:

@@ -12,6 +12,7 @@ from typing import TypeVar
 
 from msgspec import structs
 
+from headrace.core.model import Model
 from headrace.core.queries import Stream
 from headrace.scenario.document import Entry
 from headrace.scenario.fields import Field
@@ -86,26 +87,18 @@ def with_script(workload: Workload, known: Workload) -> Workload:
 
 def every_edition(scenario: Spec) -> list[Spec]:
     """Oldest first, each as it stood before the reload that replaced it."""
-    past = [
-        replace(
-            scenario,
-            model=replace(
-                scenario.model,
-                streams=edition.streams,
-                events=tuple(e for e in scenario.model.events if not e.by or e.at < edition.until),
-            ),
-            workloads=edition.workloads,
-            live=edition.live,
-            earlier=scenario.earlier[:number],
-        )
-        for number, edition in enumerate(scenario.earlier)
-    ]
-    return [*past, scenario]
+    return [*(scenario.at(edition.until - 1) for edition in scenario.earlier), scenario]
 
 
 def edition_in(scenario: ScenarioSpec, slot: int) -> int:
     """The place in `every_edition` of the one that holds in that slot."""
     return bisect_right(scenario.earlier, slot, key=attrgetter("until"))
+
+
+def running(scenario: ScenarioSpec) -> Model:
+    """Without the streams that are retired."""
+    streams = (s for s in scenario.model.streams if not scenario.workloads[s.name].is_retired)
+    return replace(scenario.model, streams=tuple(streams))
 
 
 def uses_topics(scenario: ScenarioSpec) -> bool:

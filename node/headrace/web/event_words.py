@@ -6,8 +6,9 @@ from operator import itemgetter
 
 from headrace.core.amounts import Bandwidth, Measured, mean_of
 from headrace.core.model import ComputeEvent, DownEvent, Event, LinkDownEvent, LinkEvent, RateEvent
-from headrace.runs.editions import reigns, running
+from headrace.runs.editions import reigns
 from headrace.scenario import Scenario
+from headrace.scenario.editions import running
 from headrace.text import listed, percent
 from headrace.units import Units
 

@@ -22,12 +22,13 @@ from headrace.core.model import (
 from headrace.core.network import Network
 from headrace.core.queries import Stream
 from headrace.runs import log_format
-from headrace.runs.editions import Reign, ever, reigns, running
+from headrace.runs.editions import Reign, ever, reigns
 from headrace.runs.log_format import LogRecord, NamedClass, Sent, active_ways, packet_count
 from headrace.runs.log_text import describe_slot, losses, public_advert, receipts
 from headrace.runs.tables import size_sent
 from headrace.runs.wording import adverts_words, buffer_words
 from headrace.scenario import Scenario
+from headrace.scenario.editions import running
 from headrace.scenario.spec import Position
 from headrace.units import Units
 from headrace.web.event_words import events_in_words

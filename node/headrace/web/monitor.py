@@ -19,7 +19,7 @@ from headrace.core import limits
 from headrace.core.outcomes import Outcomes
 from headrace.runs.age import AgeGauge
 from headrace.runs.delay import under_way
-from headrace.runs.editions import ever, running
+from headrace.runs.editions import ever
 from headrace.runs.listing import described
 from headrace.runs.live_figures import LiveCounts
 from headrace.runs.reader import Run
@@ -27,6 +27,7 @@ from headrace.runs.sinks import Progress
 from headrace.runs.summary import Summary
 from headrace.runs.wording import caveat
 from headrace.scenario import Scenario
+from headrace.scenario.editions import running
 from headrace.text import figure, harmless
 from headrace.web.counts import RunCounts, StreamCounts, count_drops, count_results
 from headrace.web.curves import CurveBuilder
