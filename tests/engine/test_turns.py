@@ -94,3 +94,21 @@ def test_the_capacity_of_a_reloaded_run_is_not_claimed_for_the_slots_before():
     old = build_scenario({**ONE_LINK, "live": {"pace": 0}})
     bound = capacity(revised(old, old.change({"streams.s.operation.cost": 8}), 10))
     assert [(period.start, period.capacity) for period in bound.periods] == [(10, 1 / 8)]
+
+
+@pytest.mark.parametrize("copies", [1, 2])
+def test_a_rate_by_hand_reads_on_in_a_data_file_that_has_grown_since(tmp_path, copies):
+    def grow(progress):
+        with file.open("a") as rows:
+            rows.write("0\n")
+
+    (file := tmp_path / "rows.csv").write_text("x\n" + "".join(f"{n}\n" for n in range(99)))
+    scenario = build_scenario(ONE_LINK).change(
+        {"streams.s.sources.x.file": str(file), "streams.s.sources.x.column": "x"}
+        | {"streams.s.arrivals.constant": 0.5, "streams.s.copies": copies}
+        | {"events": [{"at": 8, "stream": "s", "rate": 1}]}
+    )
+    Simulation.of(scenario, scripted := MemorySink(scenario)).run()
+    by_hand = scenario.change({"events.0.by": "hand"})
+    Simulation.of(by_hand, injected := MemorySink(by_hand), [grow]).run()
+    assert injected.digest() == scripted.digest()

@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
+from math import inf
 
 from headrace.core.errors import InputError
 from headrace.core.model import Event, event_of
@@ -46,7 +47,7 @@ class _Reload:
     reply: Reply = lambda answer: None
     new: Scenario | None = None
     """Set once it has been found fit, and the run has been held for it."""
-    deadline: float = 0.0
+    deadline: float | None = None
     slot: int | None = None
     """Set once it is recorded."""
 
@@ -109,6 +110,11 @@ class Steering:
 
     def steer(self, conductor: Conductor) -> None:
         """Slots whose results may have been published are played again as they were."""
+        if self._conductor and conductor is not self._conductor:  # an attempt after an outage
+            self.take_over()
+            for reload in list(self._reloads)[:1]:
+                reload.deadline = None
+        self._conductor = conductor
         if self.feed and self.feed.is_replaying() and not conductor.is_draining:
             return
         for request, reply in self._mailbox.news():
@@ -122,12 +128,11 @@ class Steering:
         self._follow_absences(conductor)
         if self._reloads:
             self._pursue(self._reloads[0], conductor)
-        self._conductor = conductor
 
     def _inject(self, conductor: Conductor, event: Event) -> Answer:
         event = replace(event, at=conductor.granted, by="hand")
         try:
-            _require_arrivals(conductor)
+            _require_open(conductor)
             self._add(conductor, [event])
         except InputError as error:
             return Answer(None, str(error))
@@ -137,7 +142,7 @@ class Steering:
 
     def _follow_absences(self, conductor: Conductor) -> None:
         must_tidy = self._tidies_after is not None
-        if (must_tidy or conductor.absent != self._absent) and not conductor.is_draining:
+        if (must_tidy or conductor.absent != self._absent) and not _obstacle(conductor):
             events: list[Event] = [*outages(self.scenario, conductor.granted, conductor.absent)]
             events += pauses(self.scenario, conductor.granted, False) if must_tidy else ()
             self._absent, self._tidies_after = conductor.absent, None
@@ -149,7 +154,7 @@ class Steering:
             if reload.slot is not None:
                 if conductor.origin.slot >= reload.slot:
                     self._conclude(reload, conductor, Answer(reload.slot))
-            elif reload.new is None or conductor is not self._conductor:  # an outage came between
+            elif reload.new is None or reload.deadline is None:
                 self._hold(reload, conductor)
             else:
                 self._record_once_empty(reload, reload.new, conductor)
@@ -157,12 +162,7 @@ class Steering:
             self._conclude(reload, conductor, Answer(None, str(error)))
 
     def _hold(self, reload: _Reload, conductor: Conductor) -> None:
-        _require_arrivals(conductor)
-        for edition in self.scenario.earlier[-1:]:
-            if conductor.granted <= edition.until:
-                raise InputError(
-                    f"the run repeats a recorded reload in slot {edition.until:,}. Wait for it"
-                )
+        _require_open(conductor)
         new = reload.new or reload.read()
         if (changed := revised(self.scenario, new, conductor.granted)) is self.scenario:
             self._conclude(reload, conductor, Answer(None))
@@ -180,7 +180,7 @@ class Steering:
         self._record_once_empty(reload, new, conductor)
 
     def _record_once_empty(self, reload: _Reload, new: Scenario, conductor: Conductor) -> None:
-        _require_arrivals(conductor)
+        _require_open(conductor)
         slot = conductor.granted
         if conductor.is_empty and (not self.feed or self.feed.is_settled()):
             changed = revised(self.scenario, new, slot)
@@ -191,7 +191,7 @@ class Steering:
             self._folder.declare(replace(self._folder.manifest, plugins=plugins))
             self._amend(conductor, changed)
             reload.slot = slot
-        elif time.monotonic() > reload.deadline:
+        elif time.monotonic() > (reload.deadline or inf):
             raise InputError(
                 "the new scenario: the queries under way have not all ended within the timeout of "
                 f"{self._timeout:g} s. A cut, a backlog or a policy that holds results back may "
@@ -223,9 +223,19 @@ class Steering:
         self.scenario = scenario
 
 
-def _require_arrivals(conductor: Conductor) -> None:
+def _obstacle(conductor: Conductor) -> str | None:
+    """Why the slots to come can take no change, if they cannot."""
     if conductor.is_draining:
-        raise InputError("the run is ending, and takes no more changes")
+        return "the run is ending, and takes no more changes"
+    for last in conductor.scenario.earlier[-1:]:
+        if conductor.granted <= last.until:
+            return f"the run must first repeat its reload of slot {last.until:,}. Try again then"
+    return None
+
+
+def _require_open(conductor: Conductor) -> None:
+    if obstacle := _obstacle(conductor):
+        raise InputError(obstacle)
 
 
 def _no_file() -> Scenario:

@@ -2,7 +2,6 @@
 
 import time
 from collections.abc import Iterator
-from itertools import islice
 from typing import Protocol
 
 from headrace.core.model import RateEvent
@@ -11,7 +10,7 @@ from headrace.core.values import pack
 from headrace.core.window import NO_QUERIES, Arrivals
 from headrace.engine.pace import Pace
 from headrace.scenario import Scenario
-from headrace.scenario.arrivals import arrivals
+from headrace.scenario.arrivals import OpenRows, arrivals
 
 WINDOW_PACKETS = 40_000
 """A window ends early at this many births, so that a burst cannot outrun the backlog limit."""
@@ -78,11 +77,12 @@ class ScriptedFeed:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._slots: Iterator[Arrivals] = iter(())
+        self._rows: OpenRows = {}
         self._causes: object = None
         """All that a turn can change, and that `_slots` follow from."""
 
     def seek(self, slot: int) -> None:
-        self._causes = None
+        self._causes, self._rows = None, {}
         self.amend(self._scenario, slot)
 
     def amend(self, scenario: Scenario, slot: int) -> None:
@@ -90,7 +90,7 @@ class ScriptedFeed:
         self._scenario, then = scenario, scenario.at(slot)
         rates = [event for event in then.model.events if isinstance(event, RateEvent)]
         if self._causes != (causes := (len(then.workloads), rates)):
-            self._causes, self._slots = causes, islice(arrivals(then), slot, None)
+            self._causes, self._slots = causes, arrivals(then, slot, self._rows)
 
     def due(self) -> bool:
         return True

@@ -99,8 +99,8 @@ class Succession:
             log.warning("%s is back.", describe(worker, self.placement, conductor.network))
         if lost := sorted(gone.intersection(before)):
             names = "; ".join(describe(worker, before, conductor.network) for worker in lost)
-            fate = ", with its nodes down," * bool(conductor.absent)
-            news = f"{names}: no answer for {patience:g} s. The other workers take over{fate}"
+            fate = "Its nodes go down. " * bool(conductor.absent)
+            news = f"{names}: no answer for {patience:g} s. {fate}The other workers take over"
             self._give_up_term(news, now)
         elif self.placement != before:
             self._begin_term(now)

@@ -22,6 +22,8 @@ from headrace.scenario.data.pairing import queries
 from headrace.scenario.spec import ArrivalProcess, ScenarioSpec, Workload
 
 _Row = tuple[Value, ...]
+OpenRows = dict[str, Sequence[Iterator[_Row]]]
+"""By stream: the rows that each of its copies has yet to take."""
 
 
 class _SeededBatches(dict[int, Batch]):
@@ -108,11 +110,18 @@ class Bursts:
             on ^= dice.uniform(slot) * (self.on if on else self.off) < 1
 
 
-def arrivals(scenario: ScenarioSpec) -> Iterator[Arrivals]:
-    """An item for each of `scenario.slots` slots. A live stream's batches are all empty."""
-    model = scenario.model
-    batches = [_batches(model, s, scenario.workloads[s.name]) for s in model.streams]
-    return islice(zip(*batches, strict=False), scenario.slots)
+def arrivals(
+    scenario: ScenarioSpec, start: int = 0, rows: OpenRows | None = None
+) -> Iterator[Arrivals]:
+    """An item for each slot from `start` on. A live stream's batches are all empty.
+
+    The data files that it opens are noted in `rows`. One that is there already has been read up to
+    `start`, and is read on.
+    """
+    model, rows = scenario.model, {} if rows is None else rows
+    batches = [_batches(model, s, scenario.workloads[s.name], start, rows) for s in model.streams]
+    left = None if scenario.slots is None else max(0, scenario.slots - start)
+    return islice(zip(*batches, strict=False), left)
 
 
 def rate_events(model: Model, stream: str) -> list[RateEvent]:
@@ -137,7 +146,8 @@ def rows_by_tag(scenario: ScenarioSpec, stream: Stream) -> Iterator[_Row]:
     workload = scenario.workloads[stream.name]
     if stream.copies == 1:
         return queries(workload)
-    slots = islice(_taken(_wanted(scenario.model, stream, workload), workload), scenario.slots)
+    rows = tee(queries(workload), stream.copies)
+    slots = islice(_taken(_wanted(scenario.model, stream, workload), rows), scenario.slots)
     return (row for taken in slots for _, row in taken)
 
 
@@ -146,12 +156,18 @@ def _wanted(model: Model, stream: Stream, workload: Workload) -> list[Iterator[i
     return [counts(model, stream.name, workload.arrivals, n) for n in range(stream.copies)]
 
 
-def _batches(model: Model, stream: Stream, workload: Workload) -> Iterator[Batch]:
+def _batches(
+    model: Model, stream: Stream, workload: Workload, start: int, rows: OpenRows
+) -> Iterator[Batch]:
     if workload.arrivals is None:
         return repeat(NO_QUERIES)
     wanted = _wanted(model, stream, workload)
+    if workload.files and stream.name not in rows:
+        rows[stream.name] = tee(queries(workload), stream.copies)
+        return islice(_from_files(wanted, rows[stream.name], workload), start, None)
+    wanted = [islice(own, start, None) for own in wanted] if start else wanted
     if workload.files:
-        return _from_files(wanted, workload)
+        return _from_files(wanted, rows[stream.name], workload)
     return map(_of_copies, zip(*wanted, strict=False)) if wanted[1:] else map(_seeded, wanted[0])
 
 
@@ -163,9 +179,10 @@ def _of_copies(counts: Sequence[int]) -> Batch:
     return Batch(len(copies), copies=copies)
 
 
-def _taken(wanted: Sequence[Iterator[int]], workload: Workload) -> Iterator[list[tuple[int, _Row]]]:
+def _taken(
+    wanted: Sequence[Iterator[int]], rows: Sequence[Iterator[_Row]]
+) -> Iterator[list[tuple[int, _Row]]]:
     """Each slot's rows, after their copies. Each copy takes the rows from their start."""
-    rows = tee(queries(workload), len(wanted))
     for counts in zip(*wanted, strict=False):
         yield [
             (copy, row)
@@ -174,12 +191,14 @@ def _taken(wanted: Sequence[Iterator[int]], workload: Workload) -> Iterator[list
         ]
 
 
-def _from_files(wanted: Sequence[Iterator[int]], workload: Workload) -> Iterator[Batch]:
+def _from_files(
+    wanted: Sequence[Iterator[int]], rows: Sequence[Iterator[_Row]], workload: Workload
+) -> Iterator[Batch]:
     files = workload.files
     keyed = any(source.key for source in files.values())
     has_ages = workload.has_hold_limit
     nothing = [()] * (1 + len(files) + has_ages)
-    for taken in _taken(wanted, workload):
+    for taken in _taken(wanted, rows):
         keys, *columns = list(zip(*(row for _, row in taken), strict=True)) or nothing
         ages = columns.pop() if has_ages else None
         values = dict(zip(files, columns, strict=True))

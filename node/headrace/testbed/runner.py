@@ -67,10 +67,12 @@ class MqttEngine:
             folder.remove(files.PROCESSES)
 
     def _missing(self) -> list[str]:
-        """Those of the crew that did not answer, if it has fewer workers than it waited for."""
-        if not (self._crew and 0 < len(self._standing) < (self.workers or 0)):
+        """Those of the crew that did not answer, unless the run was given others, or fewer."""
+        crew = self._crew.names if self._crew else []
+        has_enough = self.workers is not None and len(self._standing) >= self.workers
+        if has_enough or not (self._standing and set(self._standing) <= set(crew)):
             return []
-        return [name for name in self._crew.names if name not in self._standing]
+        return [name for name in crew if name not in self._standing]
 
     async def _muster(self, broker: Broker, testbed: bool) -> list[str]:
         # Who waits for a number of workers is starting a testbed, and waits for its broker too.
