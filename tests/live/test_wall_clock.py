@@ -11,6 +11,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 import headrace as api
 from headrace.engine import pace
+from headrace.live.stopwatch import Stopwatch
 from headrace.runs.wall_clock import WallDelays
 from headrace.web.run_answer import conclusion
 from tests.live.plant import scenario
@@ -114,3 +115,13 @@ def test_rates_are_by_the_wall_clock_when_slots_fall_behind(plant):
     throughput, delay, *_ = conclusion(summary).tiles
     assert float(throughput.value) == pytest.approx(summary["live"]["throughput"], rel=0.01)
     assert "by the wall clock" in delay.note
+
+
+def test_a_streams_rate_is_over_the_time_for_which_the_run_had_it():
+    watch = Stopwatch(began=1000, latest=1100)
+    watch.retire("old", 1020)
+    watch.retire("back", 1010)
+    for stream in ("new", "back"):
+        watch.add(stream, 1060)
+    streams = watch.figures(dict.fromkeys(["all", "old", "new", "back"], 100))["streams"]
+    assert [own["offered"] for own in streams.values()] == [1, 5, 2.5, 2]

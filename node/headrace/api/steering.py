@@ -48,6 +48,7 @@ class _Reload:
     new: Scenario | None = None
     """Set once it has been found fit, and the run has been held for it."""
     deadline: float | None = None
+    """None until then, and after an outage, which may have ended the hold."""
     slot: int | None = None
     """Set once it is recorded."""
 
@@ -86,10 +87,8 @@ class Steering:
         Under `nohup` it stays ignored, since logging out sends one.
         """
         is_ours = threading.current_thread() is threading.main_thread()
-        if (
-            not (self.scenario.live and is_ours)
-            or signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
-        ):
+        is_ignored = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+        if is_ignored or not (self.scenario.live and is_ours):
             yield
             return
 
@@ -112,8 +111,8 @@ class Steering:
         """Slots whose results may have been published are played again as they were."""
         if self._conductor and conductor is not self._conductor:  # an attempt after an outage
             self.take_over()
-            for reload in list(self._reloads)[:1]:
-                reload.deadline = None
+            if self._reloads:
+                self._reloads[0].deadline = None
         self._conductor = conductor
         if self.feed and self.feed.is_replaying() and not conductor.is_draining:
             return
@@ -185,10 +184,9 @@ class Steering:
         if conductor.is_empty and (not self.feed or self.feed.is_settled()):
             changed = revised(self.scenario, new, slot)
             changed = with_events(changed, pauses(changed, slot, False))
-            plugins = tuple(
-                dict.fromkeys(self._folder.manifest.plugins + plugins_to_record(changed))
-            )
-            self._folder.declare(replace(self._folder.manifest, plugins=plugins))
+            manifest = self._folder.manifest
+            plugins = dict.fromkeys(manifest.plugins + plugins_to_record(changed))
+            self._folder.declare(replace(manifest, plugins=tuple(plugins)))
             self._amend(conductor, changed)
             reload.slot = slot
         elif time.monotonic() > (reload.deadline or inf):

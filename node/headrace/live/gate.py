@@ -148,7 +148,7 @@ class Gate:
                 self.ready[stream].popleft()
             self.admitted[stream] += count
 
-    def switch(self, scenario: Scenario) -> Counter[TopicReader]:
+    def switch(self, scenario: Scenario, wall: float) -> Counter[TopicReader]:
         """To the next edition, while no query is ready. Gives the readings that are left over."""
         assert not any(self.ready.values()), "they were made for the streams of the old edition"
         old, leftovers = self.matchers, self._put_by_in_vain(scenario)
@@ -163,6 +163,7 @@ class Gate:
                 leftovers[stream, source] += 0 if source in kept else old[stream].waiting(source)
             if not after:
                 self._retired[stream] = closing_counts(old[stream])
+                self.stopwatch.retire(stream, wall)
                 continue
             held = (name for name in after.workload.data if name not in after.starters)
             self.unprimed += [(stream, source) for source in held if source not in kept]
@@ -170,6 +171,7 @@ class Gate:
                 self._keep(carry_over(before, after, self._room(BACKLOG)), BACKLOG)
             else:
                 go_on_counting(after, self._retired.pop(stream, StreamTally()))
+                self.stopwatch.add(stream, wall)
         return +leftovers
 
     def counts(self) -> LiveCounts:

@@ -273,7 +273,7 @@ class Intake:
         """Brings the gate to the last edition. The snapshot makes that one step on the disk."""
         editions = every_edition(scenario)
         for edition in editions[self.gate.edition + 1 :]:
-            tell_of_leftovers(self.gate.switch(edition))
+            tell_of_leftovers(self.gate.switch(edition, time.time()))
         self._log.compact()
         self._readers = Readers(self.gate, self._losses)
         self.topics = list(self._readers.by_topic)

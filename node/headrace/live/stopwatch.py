@@ -19,6 +19,15 @@ class Stopwatch(Struct):
     """When the run first listened, and when it last did. `began` stays 0 if that is not known."""
     queued: float = 0
     """The most seconds that a reading may have waited at the broker while the run listened."""
+    idle: dict[str, float] = {}
+    retired: dict[str, float] = {}
+    """By stream: the seconds for which the run went without it, and since when it has now."""
+
+    def retire(self, stream: str, wall: float) -> None:
+        self.retired[stream] = wall
+
+    def add(self, stream: str, wall: float) -> None:
+        self.idle[stream] = self.idle.get(stream, 0) + wall - self.retired.pop(stream, self.began)
 
     def note(self, arrival: Arrival) -> None:
         self.latest, self.queued = (
@@ -43,8 +52,13 @@ class Stopwatch(Struct):
             return {}
         seconds = self.latest - self.began
         streams: dict[str, WallFigures] = {
-            stream: self.delays.get(stream, WallDelays()).figures(count, seconds)
+            stream: self.delays.get(stream, WallDelays()).figures(count, self._seconds_of(stream))
             for stream, count in queries.items()
         }
         together = WallDelays.joined(self.delays.values()).figures(sum(queries.values()), seconds)
         return {"seconds": round(seconds, 3), **together, "queued": self.queued, "streams": streams}
+
+    def _seconds_of(self, stream: str) -> float:
+        """One that has heard nothing since it was added has a rate of 0 over any time."""
+        end = self.retired.get(stream, self.latest)
+        return max(end - self.began - self.idle.get(stream, 0), 1e-3)

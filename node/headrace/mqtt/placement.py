@@ -73,10 +73,8 @@ def _halve(
 ) -> _Halves:
     """The first sites and the first other nodes are for the `near` workers. No worker is to have
     two sites while another has none."""
-    sites, share = (
-        [n for n in ordered if n in loads],
-        len(ordered) * len(near) // len([*near, *far]),
-    )
+    sites = [node for node in ordered if node in loads]
+    share = len(ordered) * len(near) // (len(near) + len(far))
     sums = [0, *accumulate(loads[site] for site in sites)]
     natural = sum(node in loads for node in ordered[:share])
 

@@ -18,6 +18,7 @@ from headrace.runs.amending import record_scenario
 from headrace.runs.byte_store import ByteStore
 from headrace.runs.checkpoint import FILE as CHECKPOINT_FILE
 from headrace.runs.checkpoint import Checkpoint
+from headrace.runs.editions import ever
 from headrace.runs.files import (
     CounterLine,
     Drop,
@@ -33,7 +34,6 @@ from headrace.runs.folder import Folder, folders_of
 from headrace.runs.reader import Run
 from headrace.runs.references import MARK, Reference, written
 from headrace.scenario import Scenario
-from headrace.scenario.editions import every_edition
 
 _kept = itemgetter("stream", "tag", "born", "delivered", "at")
 _decode_rows = msgspec.json.Decoder(list[SlotRow]).decode
@@ -96,12 +96,11 @@ class FolderSink:
         self._growing = self._growing_in(scenario)
 
     def _growing_in(self, scenario: Scenario) -> list[str]:
-        editions = every_edition(scenario)
         return [
             *(files.RESULTS, files.SLOTS, *self._logs.values()),
             *[files.PRICES] * scenario.model.is_priced,
             *[files.REFUSED] * (scenario.model.admission == "fair"),
-            *[files.DROPPED] * any(edition.model.may_lose for edition in editions),
+            *[files.DROPPED] * ever(scenario).may_lose,
         ]
 
     def rewind(self) -> None:

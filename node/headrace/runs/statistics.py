@@ -60,11 +60,8 @@ def summary_of(run: Recording, sums: Sums, digest: str) -> Summary:
     editions = reigns(run.scenario, slots)
     rates = [_rates(reign.scenario, sums, reign.within(slots)) for reign in editions]
     bounds = [bound_of_reign(*pair, slots) for pair in zip(editions, rates, strict=True)]
-    scenario, bound, arrived = (
-        editions[-1].scenario,
-        bounds[0],
-        sums.census.born(measured.start, slots),
-    )
+    scenario, bound = editions[-1].scenario, bounds[0]
+    arrived = sums.census.born(measured.start, slots)
     offers = mean_rates(scenario.model, _rates(scenario, sums, range(slots)), measured)
     periods = _as_offered(scenario, sums, [period for own in bounds for period in own.periods])
     network, is_settled = Network(scenario.model), manifest.ending in ("drained", "stranded")
@@ -176,8 +173,7 @@ def bounds_of_run(run: Run, summary: Summary) -> list[Capacity]:
 def bound_of_reign(reign: Reign, rates: Mapping[str, float], slots: int | None) -> Capacity:
     """In a run of that length, if it has one."""
     end = reign.end if slots is None else reign.within(slots).stop or 1
-    scenario = replace(reign.scenario, slots=end)
-    return capacity(scenario, rates)
+    return capacity(replace(reign.scenario, slots=end), rates)
 
 
 def passing_share_of_run(run: Run, summary: Summary) -> float:
@@ -201,9 +197,8 @@ def _rates(scenario: Scenario, sums: Sums, slots: range) -> dict[str, float]:
     rates = scenario.rates
     for name, workload in scenario.workloads.items():
         if not workload.arrivals:
-            rates[name] = sums.streams[name].census.born(slots.start, slots.stop) / (
-                len(slots) or 1
-            )
+            born = sums.streams[name].census.born(slots.start, slots.stop)
+            rates[name] = born / (len(slots) or 1)
     return rates
 
 

@@ -183,10 +183,8 @@ class Monitor:
             dropped, staging = self._dropped.copy(), self._staging
         if summary:  # a drained network is empty, and shows nothing
             frame, drops = staging.frame(self._before_drain or recent), drops_by_node(summary)
-            answer, measured = (
-                conclusion(summary, staging.scenario),
-                (summary["warmup"], summary["slots"]),
-            )
+            answer = conclusion(summary, staging.scenario)
+            measured = summary["warmup"], summary["slots"]
             return State(answer, curves, *measured, frame, drops, staging.revision)
         so_far = (
             self._so_far(recent[-1], curves, staging)

@@ -93,11 +93,8 @@ class Replay:
     def _take_rules(self) -> None:
         """Those that remember nothing from slot to slot."""
         context = self._context
-        self._air, self._splits, self._births = (
-            AirRule(context),
-            SplitRule(context),
-            Births(context),
-        )
+        self._air, self._splits = AirRule(context), SplitRule(context)
+        self._births = Births(context)
         self._births.created = self.created
 
     def _start_policies(self, slot: int) -> None:
