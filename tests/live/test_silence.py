@@ -50,6 +50,7 @@ def test_results_flow_without_a_silent_worker_and_it_is_used_again(plant, rig, d
     assert not Run(plant.out).scenario.model.events
 
 
+@pytest.mark.long
 def test_by_default_a_worker_that_the_run_started_is_given_up_after_the_timeout(plant):
     runner = plant.start(scenario(), "--timeout=2", engine="mqtt")
     flows(plant, range(10))
@@ -91,6 +92,7 @@ def test_with_down_traffic_goes_round_its_nodes_until_it_returns(plant):
     assert_each_came_once(plant, 15)
 
 
+@pytest.mark.long
 def test_a_reload_from_down_to_move_brings_the_nodes_up_without_their_worker(plant):
     def live(then):
         return scenario(live={"on_silence": {"after": "1s", "then": then}})
@@ -105,6 +107,7 @@ def test_a_reload_from_down_to_move_brings_the_nodes_up_without_their_worker(pla
     assert_each_came_once(plant, 6)
 
 
+@pytest.mark.long
 def test_a_run_resumes_without_a_worker_that_is_still_dead_and_uses_it_later(plant, rig):
     east, west = rig.workers(plant.broker.url, "east", "west")
     testbed = "--testbed", "--workers=2"
@@ -125,6 +128,7 @@ def test_a_run_resumes_without_a_worker_that_is_still_dead_and_uses_it_later(pla
     assert plant.totals() == [(k, 11 * k) for k in range(9)]
 
 
+@pytest.mark.long
 def test_a_resumed_run_brings_up_the_nodes_that_a_silence_had_taken_down(plant, rig):
     a, _ = rig.workers(plant.broker.url, "a", "rest")
     live = scenario(live={"on_silence": {"after": "1s", "then": "down"}})

@@ -1,112 +1,44 @@
 """Starts and resumes runs. Both block until the run has ended, also inside a running event loop."""
 
 import logging
-import shlex
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import groupby
-from math import inf
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 from typing import Literal
 
-from headrace.api.auto_resume import OncePerSlot, Retries, claim, is_as_recorded, run_to_take_up
+from headrace.api.attempts import Venue, conduct
+from headrace.api.auto_resume import Retries, claim, is_as_recorded, run_to_take_up
 from headrace.api.steering import Steering
 from headrace.bound.capacity import capacity
 from headrace.bound.doubts import bound_text
-from headrace.core.errors import InputError, RunError
-from headrace.engine.conductor import Conductor, Observer
-from headrace.engine.feeds import Feed, PacedFeed, ScriptedFeed
+from headrace.core.errors import InputError
+from headrace.engine.conductor import Observer
 from headrace.engine.resuming import plugins_to_record, require_same_plugins, require_unedited
-from headrace.engine.simulation import Simulation
-from headrace.live.bookkeeping import Bookkeeper
-from headrace.live.feed import LiveFeed, check_live
+from headrace.live.feed import check_live
 from headrace.mqtt.address import Broker
 from headrace.mqtt.clock import Timing
-from headrace.policies import registry
 from headrace.runs import files
 from headrace.runs.amending import finish_recording
 from headrace.runs.checkpoint import Checkpoint
 from headrace.runs.folder import Folder
 from headrace.runs.migration import model_as_played, paired_earlier, to_go_on
 from headrace.runs.reader import Run
-from headrace.runs.sinks import FolderSink
-from headrace.runs.statistics import summarize
 from headrace.runs.stopping import StopRequest
 from headrace.scenario import Scenario
 from headrace.scenario.bundled import find_scenario
-from headrace.scenario.editions import uses_topics
 from headrace.scenario.loading import as_scenario, check_default_policy, load_to_resume
 from headrace.scenario.revising import read_revision
-from headrace.testbed.roll_call import Crew, crew_of
-from headrace.testbed.runner import MqttEngine
+from headrace.testbed.roll_call import crew_of
 from headrace.text import quoted
-from headrace.web.broadcast import broadcast
-from headrace.web.monitor import Monitor
 
 log = logging.getLogger(__name__)
 
-ENGINES = ("mqtt", "sim")
 LOGS = ("all", "busy")
-
-Engine = Callable[[Conductor, Folder], None]
-"""Drives the nodes until the conductor has finished."""
-
-
-@dataclass(frozen=True)
-class _Venue:
-    """Where a run takes place. Its results do not depend on that."""
-
-    engine: str
-    workers: int | None
-    broker: Broker | None
-    testbed: bool
-    timeout: float
-    auto_resume: bool
-
-    def __post_init__(self) -> None:
-        if self.engine not in ENGINES:
-            raise InputError(f'no engine "{self.engine}": choose {" or ".join(ENGINES)}')
-        if not 1 <= self.timeout < inf:
-            raise InputError(f"timeout {self.timeout:g}: expected 1 second or more")
-        if self.engine == "sim" and (self.testbed or self.workers is not None):
-            raise InputError("the sim engine is one process: it takes no workers and no testbed")
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"workers {self.workers}: a run needs at least one")
-
-    def first_engine(self, scenario: Scenario, crew: Crew | None = None) -> Engine:
-        """Comes before the folder is touched, so that a run which cannot start changes nothing."""
-        retries = Retries(self.auto_resume)
-        retries.outlast(lambda: check_live(scenario, self.broker))
-        return retries.outlast(lambda: self.new_engine(crew))
-
-    def new_engine(self, crew: Crew | None = None) -> Engine:
-        """It serves one attempt, as its run id fences off the workers of those before."""
-        if self.engine == "sim":
-            return lambda conductor, _: Simulation(conductor).run()
-        timing = Timing(self.timeout)
-        return MqttEngine(
-            self.broker, testbed=self.testbed, workers=self.workers, timing=timing, crew=crew
-        )
-
-    def resume_command(self, folder: Folder) -> str:
-        words = ["headrace", "resume", str(folder.path)]
-        if self.broker:
-            words += self.broker.options()
-        if self.testbed:  # with whichever workers are left
-            words.append("--testbed")
-        elif self.workers:
-            words += ["--workers", str(self.workers)]
-        if self.timeout != Timing.timeout:
-            words += ["--timeout", f"{self.timeout:g}"]
-        if self.auto_resume:
-            words.append("--auto-resume")
-        for path in registry.plugin_files():
-            words += ["--plugin", str(path)]
-        return shlex.join(words)
 
 
 def run(
@@ -152,7 +84,7 @@ def run(
         raise InputError(f"logs {quoted(logs)}: choose {' or '.join(LOGS)}")
     only_busy = logs == "busy" if isinstance(logs, str) else bool(scenario.model.units.slot)
     _warn_of_overload(scenario)
-    venue = _Venue(engine, workers, _broker(broker, testbed), testbed, timeout, auto_resume)
+    venue = Venue(engine, workers, _broker(broker, testbed), testbed, timeout, auto_resume)
     path = None if out is None else Path(out)
     if auto_resume and (earlier := run_to_take_up(scenario, path, venue.broker)):
         log.warning("Taking up the interrupted run in %s.", earlier.path)
@@ -168,7 +100,7 @@ def run(
         if auto_resume:
             claim(folder, venue.broker)
         steering = Steering(scenario, folder, stop, timeout, testbed, reread)
-        return _conduct(steering, folder, venue, driver, observers)
+        return conduct(steering, folder, venue, driver, observers)
 
 
 def resume(
@@ -193,13 +125,13 @@ def resume(
         log.warning("%s: the run had finished already", found.path)
         return found
     engine = engine or found.manifest.engine
-    venue = _Venue(engine, workers, _broker(broker, testbed), testbed, timeout, auto_resume)
+    venue = Venue(engine, workers, _broker(broker, testbed), testbed, timeout, auto_resume)
     return _resume(found, venue, observers, accept_changed_plugins)
 
 
 def _resume(
     found: Run,
-    venue: _Venue,
+    venue: Venue,
     observers: Iterable[Observer],
     accept_changed: bool,
     reread: Callable[[], Scenario] | None = None,
@@ -230,111 +162,7 @@ def _resume(
         held.remove(files.PROCESSES)
         steering = Steering(scenario, held, stop, venue.timeout, venue.testbed, reread)
         steering.take_over(edited)
-        return _conduct(steering, held, venue, driver, observers)
-
-
-def _conduct(
-    steering: Steering,
-    folder: Folder,
-    venue: _Venue,
-    engine: Engine | None,
-    observers: Iterable[Observer],
-) -> Run:
-    try:
-        with (
-            steering.stop.interrupting(),
-            steering.hearing_hangups(),
-            broadcast(steering.scenario, folder, venue.broker) as for_watchers,
-        ):
-            observers = [*for_watchers, *observers]
-            with closing(_Attempts(steering, folder, venue, engine, observers)) as attempts:
-                return attempts.until_done()
-    except (RunError, KeyboardInterrupt) as error:
-        error.add_note(f"What was written is kept. To go on: {venue.resume_command(folder)}")
-        raise
-
-
-class _Attempts:
-    """A live run's feed outlasts them, so it takes and logs readings while a worker is away."""
-
-    def __init__(
-        self,
-        steering: Steering,
-        folder: Folder,
-        venue: _Venue,
-        engine: Engine | None,
-        observers: Sequence[Observer],
-    ) -> None:
-        self._steering, self._folder, self._venue = steering, folder, venue
-        self._stop = stop = steering.stop
-        self._unused = engine
-        self._feed: LiveFeed | None = None
-        self._monitors = [observer for observer in observers if isinstance(observer, Monitor)]
-        self._retries = Retries(venue.auto_resume, stop, self._show_outage)
-        self._observer = OncePerSlot([self._retries.note_progress, *map(stop.shield, observers)])
-        for monitor in self._monitors:
-            monitor.begin(folder.path)
-            monitor.readings = lambda: self._feed.readings() if self._feed else None
-
-    def until_done(self) -> Run:
-        return self._retries.outlast(self._attempt)
-
-    def close(self) -> None:
-        if self._feed:
-            self._feed.close()
-
-    def _attempt(self) -> Run:
-        scenario, broker = self._steering.scenario, self._venue.broker
-        if broker and uses_topics(scenario):
-            return self._attempt_live(broker)
-        feed = PacedFeed(scenario) if scenario.live else ScriptedFeed(scenario)
-        return self._drive(self._engine(), feed)
-
-    def _attempt_live(self, broker: Broker) -> Run:
-        """The feed finishes before the summary is written, as that marks the run done."""
-
-        def drive_and_finish(conductor: Conductor, folder: Folder) -> None:
-            engine(conductor, folder)
-            feed.finish()
-
-        if self._feed and self._feed.has_failed():
-            self._feed = None
-        has_ended = self._folder.manifest.ending  # it was interrupted after its last slot
-        with self._stop.gently():
-            feed = self._feed = self._steering.feed = self._feed or LiveFeed(
-                self._steering.scenario,
-                self._folder,
-                broker,
-                self._venue.timeout,
-                self._stop.wanted,
-            )
-            if has_ended:
-                feed.finish()
-            engine = self._engine()
-            return self._drive(drive_and_finish, feed)
-
-    def _engine(self) -> Engine:
-        engine, self._unused = self._unused, None
-        return engine or self._venue.new_engine(crew_of(self._steering.scenario, self._folder))
-
-    def _drive(self, engine: Engine, feed: Feed) -> Run:
-        """Starts or continues the run. The summary is written last, and marks it done."""
-        scenario, folder, books = self._steering.scenario, self._folder, None
-        if folder.manifest.ending is None:
-            books = Bookkeeper(scenario, folder, feed, self._feed) if scenario.is_live else None
-            sink = books or FolderSink(scenario, folder)
-            conductor = Conductor(scenario, sink, books or feed, [self._observer], self._steering)
-            engine(conductor, folder)
-        run = Run(folder.path)
-        folder.replace_json(files.SUMMARY, books.summary(run) if books else summarize(run))
-        folder.remove(files.RECOVERY)
-        return run
-
-    def _show_outage(self, cause: str) -> None:
-        if self._feed:
-            self._feed.note_outage()
-        for monitor in self._monitors:
-            monitor.note_outage(cause)
+        return conduct(steering, held, venue, driver, observers)
 
 
 def _broker(broker: Broker | str | None, testbed: bool) -> Broker | None:

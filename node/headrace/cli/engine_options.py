@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 from tqdm.contrib.logging import logging_redirect_tqdm
 
-from headrace.api.running import ENGINES
+from headrace.api.attempts import ENGINES
 from headrace.cli.options import add_broker_arguments, broker_from
 from headrace.cli.summary_text import summary_text
 from headrace.mqtt.clock import Timing
