@@ -9,7 +9,7 @@ from headrace.engine.injections import outages, pauses
 from headrace.engine.simulation import Simulation
 from headrace.runs.sinks import MemorySink
 from headrace.scenario.revising import revised, with_events
-from tests.strategies import scenarios
+from tests.strategies import BALANCERS, scenarios
 from tests.workloads import workloads
 
 ONE_LINK = {
@@ -44,7 +44,7 @@ def test_an_outage_by_hand_is_the_same_as_one_that_was_scripted(keys, data):
     assert played(keys, *by_hand).digest() == played(keys, *events).digest()
 
 
-@given(workloads(), st.data())
+@given(workloads() | scenarios(("pi3", "pi3-bar", "biased", "planned", "static")), st.data())
 def test_no_slot_knows_of_a_later_injection_though_it_changes_grains_and_sites(keys, data):
     model, at = build_scenario(keys).model, data.draw(st.integers(1, keys["slots"]))
     link, idle = data.draw(st.sampled_from(model.links)), data.draw(st.sampled_from(model.nodes))
@@ -112,3 +112,12 @@ def test_a_rate_by_hand_reads_on_in_a_data_file_that_has_grown_since(tmp_path, c
     by_hand = scenario.change({"events.0.by": "hand"})
     Simulation.of(by_hand, injected := MemorySink(by_hand), [grow]).run()
     assert injected.digest() == scripted.digest()
+
+
+@pytest.mark.parametrize("balancer", BALANCERS)
+def test_a_balancer_that_starts_afresh_between_two_refreshes_has_weights(balancer):
+    keys = {**ONE_LINK, "live": {"pace": 0}, "policy": {"name": "pi3-bar", "balancer": balancer}}
+    old = build_scenario(keys)
+    scenario = revised(old, old.change({"streams.s.operation.op": "max"}), 13)
+    Simulation.of(scenario, sink := MemorySink(scenario)).run()
+    assert [result["born"] for result in sink.results()] == [19]

@@ -24,6 +24,10 @@ def test_no_schedule_of_faults_changes_a_run_and_every_kind_of_fault_is_tried():
     assert faults.keys() == {*CRASH_POINTS, *weather, *live}
 
 
+def test_a_worker_that_loses_its_log_after_a_report_gets_that_window_again():
+    assert run_schedule(1605)["long death"]
+
+
 def test_a_schedule_replays_exactly_from_its_seed():
     stories = [[], []]
     for story in stories:

@@ -41,13 +41,17 @@ from headrace.policies.code_hashes import hashes
 from headrace.policies.registry import node_code
 from headrace.text import first_few, harmless
 
-__all__ = ["Clock", "StalledError", "StuckError", "Timing", "describe"]
+__all__ = ["Clock", "LostLogError", "StalledError", "StuckError", "Timing", "describe"]
 
 SETUP, TICK, REPORT = range(3)
 """The messages that the clock may have to have repeated."""
 
 SIGN_BYTES_PER_WORKER = 4096
 """A sign of life goes to all workers, so the more there are, the fewer the clock sends."""
+
+
+class LostLogError(OutageError):
+    """A worker cannot go on in this term, and could in a new one."""
 
 
 class StalledError(OutageError):
@@ -172,7 +176,7 @@ class Clock:
                 self._file(worker, start, report, now)
                 self._commit(now)
             case Failed(reason, by_policy, is_outage):
-                raise (PolicyError if by_policy else OutageError if is_outage else RunError)(
+                raise (PolicyError if by_policy else LostLogError if is_outage else RunError)(
                     f"{self._describe(worker)}: {reason}"
                 )
             case _:
@@ -206,13 +210,17 @@ class Clock:
             self.send(worker, self._setup(worker))
 
     def _catch_up(self, worker: str, status: Status, now: float) -> None:
-        """Repeats each tick that was lost, and asks again for each report that was."""
+        """Repeats each tick that was lost, and asks again for each report that was.
+
+        A worker that has lost its log may lack the tick of a window that it has reported.
+        """
         if status.slot > self._reached.get(worker, -1):
             self._reached[worker] = status.slot
             self._watchdog.note_progress(now)
-        for window in (grant.window for grant in self._open if worker not in grant.reports):
+        for window, reports in ((grant.window, grant.reports) for grant in self._open):
             if status.slot >= window.end:
-                if self._is_lost((worker, window.start, REPORT), status.stamp, now):
+                key = worker, window.start, REPORT
+                if worker not in reports and self._is_lost(key, status.stamp, now):
                     self.send(worker, Again(window.start))
             elif status.granted < window.end and self._is_lost(
                 (worker, window.start, TICK), status.stamp, now

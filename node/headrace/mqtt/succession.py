@@ -11,11 +11,11 @@ from collections.abc import Collection, Sequence
 from dataclasses import replace
 from math import inf
 
-from headrace.core.errors import OutageError, PeerError
+from headrace.core.errors import PeerError
 from headrace.core.window import Window
 from headrace.engine.conductor import Conductor
 from headrace.mqtt.attendance import Attendance
-from headrace.mqtt.clock import Clock, Timing, describe
+from headrace.mqtt.clock import Clock, LostLogError, Timing, describe
 from headrace.mqtt.placement import Placement, place
 from headrace.mqtt.protocol import PACKET_BYTES, Alive, Call, clock_topic, in_term
 from headrace.mqtt.wire import LetterDecoder, Transport
@@ -63,8 +63,8 @@ class Succession:
                 self._clock.receive(worker, message, now)
         except PeerError as error:
             log.warning("Dropped a message on %.200r: %s", topic, error)
-        except OutageError as outage:  # a worker has lost its recovery log
-            if not self._conductor.scenario.live or self._is_set_back():
+        except LostLogError as outage:
+            if not self._conductor.scenario.live:
                 raise
             self._give_up_term(f"{outage}. All go on", now)
         self._follow_turn(now)

@@ -114,7 +114,8 @@ class Weighted(Balancer):
     def choose(self, stream: int, count: int, prices: Prices) -> Value:
         view = self.view
         self._arrived[stream] += count
-        if (view.slot - view.conditions.since) % view.network.model.policy.refresh == 0:
+        is_due = (view.slot - view.conditions.since) % view.network.model.policy.refresh == 0
+        if is_due or not self._weights[stream]:  # it may have started afresh in any slot
             rise = self.rise(stream) * max(1, self._arrived[stream]) / ROUND
             self._weights[stream] = level(self.offers(stream, prices), ROUND, rise)
             self._arrived[stream] = 0

@@ -106,6 +106,7 @@ class FolderSink:
     def rewind(self) -> None:
         folder, sizes = self._folder, self.origin.sizes
         folder.cut({name: sizes.get(name, 0) for name in self._files()})
+        folder.remove(files.STRANDED)
         folder.part_bytes = sum(sizes.values()) + self._bytes.size()
         read = (line for line in Run(folder.path).meters() if line["slot"] < self.origin.slot)
         folder.replace(files.METERS, files.json_lines(read))
