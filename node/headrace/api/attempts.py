@@ -123,13 +123,16 @@ class _Attempts:
         self._steering, self._folder, self._venue = steering, folder, venue
         self._stop = stop = steering.stop
         self._unused = engine
-        self._feed: LiveFeed | None = None
         self._monitors = [observer for observer in observers if isinstance(observer, Monitor)]
         self._retries = Retries(venue.auto_resume, stop, self._show_outage)
         self._observer = OncePerSlot([self._retries.note_progress, *map(stop.shield, observers)])
         for monitor in self._monitors:
             monitor.begin(folder.path)
             monitor.readings = lambda: self._feed.readings() if self._feed else None
+
+    @property
+    def _feed(self) -> LiveFeed | None:
+        return self._steering.feed
 
     def until_done(self) -> Run:
         return self._retries.outlast(self._attempt)
@@ -153,10 +156,10 @@ class _Attempts:
             feed.finish()
 
         if self._feed and self._feed.has_failed():
-            self._feed = None
+            self._steering.feed = None
         has_ended = self._folder.manifest.ending  # it was interrupted after its last slot
         with self._stop.gently():
-            feed = self._feed = self._steering.feed = self._feed or LiveFeed(
+            feed = self._steering.feed = self._feed or LiveFeed(
                 self._steering.scenario,
                 self._folder,
                 broker,

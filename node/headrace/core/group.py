@@ -49,7 +49,7 @@ class Group:
         self.relocates = relocates(policy) and has_choice and bool(network.event_slots)
         self.slot = 0
         """The slot under way, or else the next."""
-        self._event_slots, self._news_slot = sorted(network.event_slots), 0
+        self._event_slots, self._news_slot = network.event_order, 0
         """The second is the next slot in which all nodes must be told of the conditions."""
         ours = set(members)
         self._transit, contests = Transit(network, ours), contests_of(network, ours, schedulers)

@@ -109,8 +109,7 @@ class Clock:
 
     def since_checkpoint(self) -> list[Window]:
         """What the next term must play again."""
-        windows = (*self._played, *(grant.window for grant in self._open), *self._again)
-        return [window for window in windows if window.start >= self._conductor.origin.slot]
+        return [*self._played, *(grant.window for grant in self._open), *self._again]
 
     def set_up_all(self, now: float) -> None:
         """Spares workers that are known to listen the probe that would find them absent."""

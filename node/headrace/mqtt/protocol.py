@@ -5,7 +5,7 @@ the clock's time when it sent a probe. Whatever that probe sets off repeats its 
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Annotated, Any, Literal, NamedTuple, get_args
+from typing import Annotated, Any, Literal, NamedTuple
 from urllib.parse import quote
 
 import msgspec
@@ -15,12 +15,13 @@ from headrace.core.messages import Compact
 from headrace.core.model import (
     Buffer,
     Channel,
-    Event,
     Lateness,
     Link,
     LinkEvent,
     Model,
     PolicySettings,
+    event_fields,
+    event_of,
 )
 from headrace.core.queries import Stage, Stream
 from headrace.core.window import Report, Snapshot, Window
@@ -28,8 +29,6 @@ from headrace.units import SLOTS, Units
 
 PACKET_BYTES = 128_000
 """No MQTT packet of a run is longer. Hosted brokers commonly allow 128 KB."""
-
-_EVENTS = {kind.__name__: kind for kind in get_args(Event)}
 
 
 class PackedModel(NamedTuple):
@@ -56,11 +55,11 @@ class PackedModel(NamedTuple):
     def of(cls, model: Model) -> "PackedModel":
         places: dict[bytes, int] = {}
         model = _with_sums(model, lambda sums: b"%d" % places.setdefault(sums, len(places)))
-        events = [(type(event).__name__, vars(event)) for event in model.events]
+        events = list(map(event_fields, model.events))
         return cls(**{**vars(model), "events": events, "seed": str(model.seed)}, measured=[*places])
 
     def unpack(self) -> Model:
-        events = tuple(msgspec.convert(fields, _EVENTS[kind]) for kind, fields in self.events)
+        events = tuple(event_of(*fields) for fields in self.events)
         fields = {**self._asdict(), "events": events, "seed": int(self.seed)}
         measured = fields.pop("measured")
         model: Model = _with_sums(Model(**fields), lambda place: measured[int(place)])

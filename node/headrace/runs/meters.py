@@ -47,7 +47,7 @@ def meter_line(network: Network, slot: int, parts: Sequence[Meters]) -> MeterLin
 
 def conditions_in(network: Network, span: range) -> Iterator[tuple[Conditions, range]]:
     """The slots of `span`, cut at each event."""
-    edges = [span.start, *sorted(filter(span[1:].__contains__, network.event_slots)), span.stop]
+    edges = [span.start, *filter(span[1:].__contains__, network.event_order), span.stop]
     for start, end in pairwise(edges):
         yield network.conditions(start), range(start, end)
 
