@@ -16,7 +16,8 @@ from msgspec import Meta, Struct
 from headrace.core import limits
 from headrace.core.errors import PeerError
 from headrace.web.counts import RunCounts
-from headrace.web.page_data import Scene, State
+from headrace.web.page_data import State
+from headrace.web.scene_data import Scene
 
 VERSION, PIECE_VERSION = 1, 2
 PIECE_BYTES = 120_000

@@ -32,7 +32,7 @@ from headrace.scenario.editions import running
 from headrace.scenario.spec import Position
 from headrace.units import Units
 from headrace.web.event_words import events_in_words
-from headrace.web.page_data import (
+from headrace.web.scene_data import (
     AdvertState,
     Airspace,
     Cast,

@@ -16,7 +16,8 @@ from headrace.runs.live_figures import LOSSES, SourceCounts
 from headrace.runs.summary import Verdict
 from headrace.runs.wall_clock import WallDelays
 from headrace.web.counts import DELAY_BOUNDS, RunCounts, StreamCounts
-from headrace.web.page_data import MapFrame, Scene, State
+from headrace.web.page_data import State
+from headrace.web.scene_data import MapFrame, Scene
 
 CONTENT_TYPE = "text/plain; version=0.0.4"
 STATES = ("running", "waiting", "silent", "interrupted", "finished")

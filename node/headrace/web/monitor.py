@@ -33,8 +33,9 @@ from headrace.web.counts import RunCounts, StreamCounts, count_drops, count_resu
 from headrace.web.curves import CurveBuilder
 from headrace.web.drops import CAUSES, drops_by_node, node_shares
 from headrace.web.map_data import FrameBuilder
-from headrace.web.page_data import Conclusion, Curves, Scene, State, Tile
+from headrace.web.page_data import Conclusion, Curves, State, Tile
 from headrace.web.run_answer import bound_note, conclusion, dropping_words, outcome_tiles
+from headrace.web.scene_data import Scene
 from headrace.web.staging import Staging
 
 FRESH_SECONDS = 0.25

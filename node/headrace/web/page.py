@@ -19,29 +19,17 @@ FORMAT = 1
 PageKind = Literal["report", "live", "study"]
 
 _UPLOT = "vendor/uplot-1.6.32"
-_STYLES = [f"{_UPLOT}/uPlot.min.css", "page.css", "stage.css", "map.css", "study.css"]
-_SHARED = [f"{_UPLOT}/uPlot.iife.min.js", "dom.js", "header.js", "axes.js"]
-_MAP = [
-    "units.js",
-    "labels.js",
-    "spread.js",
-    "viewport.js",
-    "roles.js",
-    "radio.js",
-    "link.js",
-    "map.js",
-]
-_RUN_VIEW = [*_MAP, "chart.js", "inspector.js", "curves.js", "events.js", "view.js"]
-_SCRIPTS: dict[PageKind, list[str]] = {
-    "report": [*_SHARED, *_RUN_VIEW, "journey_graph.js", "journeys.js", "report.js"],
-    "live": [*_SHARED, *_RUN_VIEW, "live.js"],
-    "study": [*_SHARED, "study_plot.js", "study.js"],
+_FOLDERS: dict[PageKind, list[str]] = {
+    "report": ["common", "run", "report"],
+    "live": ["common", "run", "live"],
+    "study": ["common", "study"],
 }
+"""A page has all the files of these. Only the script that is named after it starts anything."""
 
 
 def page(kind: PageKind, title: str, data: object = None) -> bytes:
-    style = "\n".join(map(_static, _STYLES))
-    scripts = [_static(name) for name in _SCRIPTS[kind]]
+    style = "\n".join(map(_static, [f"{_UPLOT}/uPlot.min.css", *_own(kind, ".css")]))
+    scripts = list(map(_static, [f"{_UPLOT}/uPlot.iife.min.js", *_own(kind, ".js")]))
     policy = [
         "default-src 'none'",
         f"script-src {' '.join(map(_hash, scripts))}",
@@ -66,6 +54,14 @@ def page(kind: PageKind, title: str, data: object = None) -> bytes:
 def packed(value: object) -> str:
     """Small in the page and in our memory. The page's `unpack` opens it when it is looked at."""
     return b64encode(gzip.compress(msgspec.json.encode(value), 6, mtime=0)).decode()
+
+
+def _own(kind: PageKind, ending: str) -> list[str]:
+    names = []
+    for folder in _FOLDERS[kind]:
+        entries = files("headrace.web").joinpath(f"static/{folder}").iterdir()
+        names += sorted(f"{folder}/{e.name}" for e in entries if e.name.endswith(ending))
+    return sorted(names, key=lambda name: name == f"{kind}/{kind}.js")
 
 
 def _static(name: str) -> str:

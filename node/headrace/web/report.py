@@ -27,9 +27,10 @@ from headrace.web.curves import CurveBuilder
 from headrace.web.drops import drops_by_node, where_they_were_dropped
 from headrace.web.map_data import scene_of
 from headrace.web.page import page
-from headrace.web.page_data import Curves, Finding, Halos, State
+from headrace.web.page_data import Curves, Finding, State
 from headrace.web.run_answer import conclusion
 from headrace.web.sampling import Samples, sample_logs
+from headrace.web.scene_data import Halos
 from headrace.web.study_page import study_page
 from headrace.web.waits import where_they_wait
 

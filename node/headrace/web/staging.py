@@ -18,7 +18,7 @@ from headrace.runs.sinks import Progress
 from headrace.runs.statistics import bound_of_reign
 from headrace.scenario import Scenario
 from headrace.web.map_data import FrameBuilder, classes_of, revision_of, scene_of
-from headrace.web.page_data import MapFrame, Scene
+from headrace.web.scene_data import MapFrame, Scene
 
 
 class Staging:

@@ -34,7 +34,8 @@ from headrace.web.bulletins import (
     wish_topic,
 )
 from headrace.web.counts import RunCounts
-from headrace.web.page_data import Scene, State, Update
+from headrace.web.page_data import State, Update
+from headrace.web.scene_data import Scene
 from headrace.web.server import reply, serving
 
 log = logging.getLogger(__name__)
