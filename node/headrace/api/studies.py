@@ -16,8 +16,9 @@ from headrace.scenario.document import Entry
 from headrace.scenario.loading import as_scenario, check_default_policy, check_repeatable
 from headrace.scenario.tuning import Tuning
 from headrace.studies.design import Offering, Variations, design
+from headrace.studies.runners import choose_runner
 from headrace.studies.search import Sustained, search_load
-from headrace.studies.study import carry_out, choose_runner
+from headrace.studies.study import carry_out
 
 LOADS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.1)
 SEEDS = 3

@@ -7,17 +7,14 @@ import sys
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
-from functools import partial
 from os import PathLike
 from pathlib import Path
 
 from tqdm import tqdm
 
-from headrace.core.errors import InputError
 from headrace.scenario import dump_scenario
 from headrace.scenario.shelf import kept_files
 from headrace.studies.bounds import point_bounds
-from headrace.studies.cluster import run_on_dask
 from headrace.studies.design import Design, StudyKind
 from headrace.studies.points import (
     FORMAT,
@@ -29,11 +26,9 @@ from headrace.studies.points import (
     Trial,
     point,
 )
-from headrace.studies.pool import run_in_pool
 from headrace.studies.study_folder import StudyFolder
 from headrace.studies.tables import csv_files
-from headrace.studies.trials import Runner, run_here
-from headrace.testbed.launcher import cores
+from headrace.studies.trials import Runner
 from headrace.text import counted, harmless
 
 Plotter = Callable[[StudyFigures, StudyKind], Mapping[str, bytes]]
@@ -41,16 +36,6 @@ Plotter = Callable[[StudyFigures, StudyKind], Mapping[str, bytes]]
 
 _SHARED = ("capacity", "capacity_at_most", "capacity_samples"), ("floor",), ("slot_seconds",)
 """The fields that the study has too, if all of its points agree on them."""
-
-
-def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
-    if jobs is not None and jobs < 1:
-        raise InputError(f"jobs {jobs}: expected at least 1")
-    if scheduler is not None:
-        if not scheduler.strip():
-            raise InputError("the scheduler's address is empty")
-        return partial(run_on_dask, scheduler)
-    return run_here if jobs == 1 else partial(run_in_pool, jobs or cores())
 
 
 def carry_out(
