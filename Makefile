@@ -33,8 +33,8 @@ current: $(VENV)/.has-dev
 
 test: current
 	$(PYTEST) -m 'not long'
-	@echo "Left out: long simulations and slow failures (make test-long), the interpreted core" \
-		"(make test-interpreted) and Docker (make test-compose)."
+	@echo "Left out: long simulations, slow failures and Firefox (make test-long), the interpreted" \
+		"core (make test-interpreted) and Docker (make test-compose)."
 
 test-long: current
 	$(PYTEST) -m long

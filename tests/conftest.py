@@ -94,6 +94,12 @@ def chromium(need) -> str:
     return need(next(filter(None, found), None), "Chromium")
 
 
+@pytest.fixture(scope="session")
+def firefox(need) -> str:
+    found = map(shutil.which, ["firefox-esr", "firefox"])
+    return need(next(filter(None, found), None), "Firefox")
+
+
 @pytest.fixture
 def no_plots(monkeypatch):
     """A study's own images take longer than its runs."""
