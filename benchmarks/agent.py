@@ -1,4 +1,8 @@
-"""The Gymnasium environment's speed, with an agent that follows the paper's rule."""
+"""The Gymnasium environment's speed, with an agent that follows the paper's rule.
+
+On `camera-yard` it is far behind the simulator, since each step makes an observation, also in the
+slots that the simulator skips.
+"""
 
 import time
 from collections.abc import Iterator

@@ -1,6 +1,10 @@
-"""The policies on random networks with random graphs: the table in docs/graphs.md.
+"""The policies on random networks with random graphs: rows in docs/policies.md.
 
     python -m benchmarks.graph_policies [COUNT]
+
+A network has 6 to 14 nodes, and one or two graphs of 2 to 6 stages, with replicas, inner outputs
+and up to four destinations. A run has 20,000 slots, which is too few for `pi3-bar`: its `unstable`
+run at 95% is `stable` after 200,000. Late adverts are `{delay: 5, loss: 0.3}`.
 
 The figures are counted in slots, so they are the same on any machine.
 """

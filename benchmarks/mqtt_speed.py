@@ -1,4 +1,10 @@
-"""Slots per second of the paper's grid over Mosquitto, with logs on."""
+"""Slots per second of the paper's grid over Mosquitto, with logs on.
+
+The empty lock-step has the same 16 processes, broker and client, but encodes, decides and logs
+nothing, and makes 96 deliveries a slot against 111. On two cores the run is bound by CPU, so its
+ratio falls when other work shares the machine. The nodes take about 14% of a worker's time, so
+compiling them gains little.
+"""
 
 from collections.abc import Iterator
 from pathlib import Path

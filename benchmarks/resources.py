@@ -5,6 +5,9 @@
 A resource is only an option, so it should never make queries much slower. Each of COUNT networks of
 three kinds is offered 60% or 85% of the bound that it has without the resource. The figures are
 counted in slots, so they are the same on any machine.
+
+Under `biased`, on 60 networks on which it was not developed, the worst rise in the mean was 20% for
+a site, 15% for a link and 7% for a wider link.
 """
 
 import argparse

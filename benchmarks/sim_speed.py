@@ -8,6 +8,20 @@ of the drain is written. So it leaves out start-up, the bound and the summary, o
 
 Against ns-3, each side carries the same number of evenly spaced packets. The time is all the CPU
 time but that of loading libraries. So ours includes the bound, the run folder and the summary.
+One flow of 1 kB packets crosses a 4×4 grid of 40 Mbit/s, under `static` with slots of 1 ms, and in
+ns-3 as UDP over point-to-point links.
+
+Profiles by `perf` show where the targets that are missed lose their time:
+
+- `pi3`: routing 29%, sending and queues 19%, sources and sites 19%, files 13%, dispatch 7% and
+  adverts 5%. Without any check of bounds or overflow it would gain 4%.
+- `biased` and the mesh are spread as thinly. The largest parts are the claims on each link and the
+  search for paths, at about a tenth each.
+- Interpreted, routing takes 47%: both ends judge each link, as they must over MQTT.
+- With 100 sources, arrivals, terms and choices are made for every stream in every slot, and adverts
+  list every class.
+- At 30 packets a second, a packet has 33 slots to itself, and each gets a row. Reading the rows
+  again for the summary takes a third. At 4,000 it takes a fifth, and no function has over 6%.
 """
 
 import argparse

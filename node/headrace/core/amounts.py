@@ -1,6 +1,10 @@
 """Sizes, costs and capacities as a model has them: a decimal, or a law by which they vary.
 
 These are plain data in the model's units. `distributions` draws from them, in grains.
+
+To add a thing that is drawn, give it an `AnyAmount` in the model and a `distribution` that is named
+for its purpose, and draw by slot or by tag. A draw never travels, since every process makes the
+same. A size is drawn in `PacketClass.packet`, and work in `Bench.job`. A new law goes here too.
 """
 
 from math import fsum

@@ -1,4 +1,4 @@
-"""The most that Headrace accepts. Each is far above real use; docs/limits.md lists them."""
+"""The most that Headrace accepts. Each is far above real use; docs/scenarios.md lists some."""
 
 NODES = 20_000
 LINKS = 100_000

@@ -2,6 +2,9 @@
 
 An *item* is a source or a stage. It is made once for a query, and sends one packet along each of
 its *edges*: to each stage that takes it, and to its destinations if it is an output.
+
+To add a kind of edge, give it in `Stream.edges`, list its classes in `classes`, and price it with a
+`Term` in `policies/embedding.py`. The bound has it in its `commodities` and `placements`.
 """
 
 from collections import Counter

@@ -10,6 +10,11 @@ themselves would find a trend in almost every such walk.
 
 A small stream can starve unseen beside a large one. So each stream's queries under way are judged
 in the same way, and a run is stable only if all of its streams are.
+
+A run is *overloaded*, and so never stable, if its second half is offered more than the bound at its
+mean capacities, or if it ends in an overload that has outlasted each earlier one and that no event
+lifts (see `overload`). That does not hold where admission refuses the excess, or where a filter's
+`when` may pass less than the bound assumes.
 """
 
 from collections.abc import Mapping, Sequence

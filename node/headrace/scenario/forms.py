@@ -3,6 +3,10 @@
 The format is the `Section`s, which are msgspec Structs. A field is a key, its annotation gives its
 `Form`, and its docstring is what an editor shows. So a new key is one field. msgspec's own decoder
 cannot serve, since it knows neither lines, nor units, nor that the number `007` may be a name.
+
+Loading, overrides, recording and the schema all follow from the field, and a field of that name in
+the model gets its value. Rules between keys go in `settled`, and a new kind of value in
+`value_forms`.
 """
 
 from __future__ import annotations

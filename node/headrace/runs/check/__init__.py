@@ -3,6 +3,20 @@
 It shares the model and the run's input data with the engines, and nothing that decides or moves a
 packet, so a fault in the core or in a policy cannot hide by being made twice. It keeps only the
 packets that are in the network.
+
+It does not check:
+
+- The choices, splits and radio bids of any policy but the paper's, the weights of `round-robin` and
+  `rendezvous`, and the draws for arrivals, ties and the regulator.
+- That a `max-weight` schedule is the heaviest. It need only leave out no link that would fit.
+- Values from plug-in operations or from a data file that has changed, nor a filter's `when` on
+  them. Data are read, formulas evaluated, and sizes and costs drawn by the same code as in the run.
+- Where sizes vary, how many packets backpressure sends. It must still serve the steepest class.
+- What the logs leave open. A `one_of` query passes if any tree fits. H, and the slot in which a
+  partner is cancelled, are held between bounds while a stage's site is unknown. Of the jobs that
+  reach a CPU's buffer in one slot, any may be the one dropped. A plug-in may rest a CPU. Without
+  `begun`, the order of jobs on several cores is unknown.
+- What came before the slots that `live.keep` has left.
 """
 
 from collections.abc import Iterable

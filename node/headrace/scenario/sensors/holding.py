@@ -1,6 +1,7 @@
 """The values of a stream's held sources, and how old they are.
 
 A value ends when its sensor reports that it has none, or when it is older than its source allows.
+In a file, an empty cell or `NA` reports nothing. Of values with one key, the last is held.
 """
 
 from collections.abc import Mapping, Sequence

@@ -1,6 +1,7 @@
 """From a file, a TopoHub name or a networkx graph to a draft.
 
-A file's format is told from its content, since file names often mislead.
+A file's format is told from its content, since file names often mislead. To add a format, write a
+`Reader` that fills a `Draft`, and recognise the format here.
 """
 
 import os
