@@ -25,7 +25,7 @@ FEW = ("grid-pi3", "radio-biased", "extreme-planned", "lossy-biased")
 
 
 def extreme(policy):
-    """Sizes, costs and prices at the ends of what `docs/limits.md` allows, side by side."""
+    """Sizes, costs and prices at the ends of what `core/limits.py` allows, side by side."""
 
     def stream(size, cost, weight):
         return {
