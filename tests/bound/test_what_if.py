@@ -7,6 +7,7 @@ import pytest
 
 import headrace as api
 from benchmarks.real import mixed_network
+from headrace.runs.what_if_tables import Upgrades
 from headrace.scenario import dump_scenario
 from tests.economy import kelly_line, priced_grid
 from tests.networks import grid, line, scenario, stream
@@ -114,5 +115,46 @@ def test_where_no_single_upgrade_helps_a_smallest_set_is_named():
 def test_the_command_names_the_set_and_the_worst_failure(tmp_path):
     (tmp_path / "s.yaml").write_text(dump_scenario(line().change({"compute.b": 2})))
     said = headrace("capacity", tmp_path / "s.yaml", "--failures", "--upgrades").stdout
-    assert "A smallest set that does: link a – b, CPU of b. Doubled, they give 4 queries" in said
+    assert (
+        "A smallest set that does: link a – b (from 4 to 8 per slot), CPU of b (from 2 to 4 per "
+        "slot). Doubled, they raise the bound from 2 to 4 queries per slot."
+    ) in said
     assert said.split("Cut off\n")[1].startswith("link a – b ")
+
+
+def test_upgrades_that_help_equally_are_told_as_a_tie():
+    links = {"links": [["a", "d", 3], ["b", "d", 3], ["c", "d", 1]]}
+    replicas = stream(["a"], "d", 1, None) | {"sources": {"x": ["a", "b", "c"]}}
+    network = scenario(links, {}, replicas)
+    assert Upgrades.of(api.capacity(network), False).advice(network.model.units) == (
+        "2 upgrades tie for first: doubling any one of the link a – d (from 3 to 6 per slot) and "
+        "the link b – d (from 3 to 6 per slot) raises the bound from 7 to 10 queries per slot."
+    )
+
+
+@pytest.mark.parametrize(
+    ("link", "speed", "events", "words"),
+    [
+        ({"loss": 0.5}, "9x", [], "link a – b, from 1 Mbit/s to 2 Mbit/s"),
+        (
+            {"back": "600kbit/s"},
+            "9x",
+            [],
+            "link a – b, from 1 Mbit/s out and 600 kbit/s back to 2 Mbit/s out and 1.2 Mbit/s back",
+        ),
+        (
+            {},
+            "9x",
+            [{"at": at, "link": ["a", "b"], "capacity": f"{at % 4}Mbit/s"} for at in (4, 7)],
+            "link a – b, from 1 Mbit/s–3 Mbit/s to 2 Mbit/s–6 Mbit/s, as events change it",
+        ),
+        ({}, "0.1x", [], "CPU of b, from 0.1x to 0.2x on each of 2 cores"),
+    ],
+)
+def test_an_upgrade_says_from_what_to_what_as_the_scenario_does(link, speed, events, words):
+    topology = {"links": [{"ends": ["a", "b"], "capacity": "1Mbit/s"} | link]}
+    frames = stream([{"node": "a", "size": "1kB"}], "b", "1/s")
+    frames["operation"] = {"op": "sum", "of": ["x1"], "cost": "10ms", "size": "1kB"}
+    compute = {"b": {"speed": speed, "cores": 2}}
+    network = scenario(topology, compute, frames, slot="10ms", events=events)
+    assert Upgrades.of(api.capacity(network), False).rows(network.model.units)[1][0] == words

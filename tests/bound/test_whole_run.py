@@ -2,6 +2,7 @@
 
 import json
 import random
+import re
 from dataclasses import replace
 
 import pytest
@@ -39,7 +40,7 @@ def test_a_gain_for_a_moment_does_not_hide_a_set_that_lasts():
     )
     assert by_name(upgrades.singles) == {"b": 1.5, "a – b": 1.2, "b – c": 1.2}
     assert (upgrades.together.capacity, upgrades.together.is_smallest) == (2.1, False)
-    assert "as much as a set: link a – b, link b – c." in upgrades.advice(SLOTS)
+    assert re.search(r"as a set: link a – b \(.*\), link b – c \(.*\)\.", upgrades.advice(SLOTS))
 
 
 def test_a_spare_link_matters_for_as_long_as_it_is_needed():
@@ -119,7 +120,7 @@ def test_the_command_leads_with_the_whole_run_and_dates_the_rest(tmp_path):
     assert said.startswith("Over the whole run: Capacity 1.2 queries per slot on average, and 1 ")
     assert "Offered 2 on average: too much for 90% of the time" in said
     assert "At the start, until slot 10: Capacity 3 queries per slot" in said
-    assert "link b – c 2.1 +75%" in said
+    assert "link b – c, from 1–99 to 2–198 per slot, as events change it 2.1 +75%" in said
     figures = json.loads(headrace("capacity", file, "--upgrades", "--json").stdout)
     means = figures["course"]["mean"], figures["baseline"]["capacity"]
     assert (figures["capacity"], *means, figures["upgrades"][0]["capacity"]) == (3, 1.2, 1.2, 2.1)

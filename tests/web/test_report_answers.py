@@ -45,7 +45,10 @@ def test_after_a_lasting_event_the_report_advises_what_helps_from_then_on(tmp_pa
     expect(findings).to_contain_text("slot shown.From slot 10: At the bound, the link b – c is")
     expect(findings).to_contain_text("That limit holds for 90% of the run.")
     upgrades = page.get_by_role("region", name="What if").locator("article").last
-    expect(upgrades).to_contain_text("Doubling the link b – c helps most: to 2 queries per slot.")
+    expect(upgrades).to_contain_text(
+        "Doubling the link b – c (from 1–4 to 2–8 per slot, as events change it) helps most: "
+        "it raises the bound from 1.1 to 2 queries per slot."
+    )
 
 
 def test_a_cut_is_named_and_no_more_cpu_is_advised_for_it(tmp_path, read):
@@ -92,4 +95,6 @@ def test_a_report_ranks_failures_and_upgrades_and_tells_of_refusals_and_price(tm
     expect(page.locator("#findings")).to_contain_text(f"cost {run.summary['price']:.4g} per slot")
     failures, upgrades = page.get_by_role("region", name="What if").locator("article").all()
     expect(failures.locator("tbody tr").first).to_contain_text("node b")
-    expect(upgrades).to_contain_text("A smallest set that does: link a – b, link b – c.")
+    expect(upgrades).to_contain_text(
+        "A smallest set that does: link a – b (from 4 to 8 per slot), "
+    )

@@ -21,6 +21,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from headrace.bound.bands import Band
+from headrace.bound.commodities import matrix
 from headrace.bound.problem import Problem
 from headrace.core.radio import Medium
 from headrace.core.randomness import Dice
@@ -78,9 +79,12 @@ class Airtime:
         blocks = [sparse.csr_matrix((0, 0))]
         for zone in self.zones:
             column = {link: number for number, link in enumerate(zone.links)}
-            limits = sparse.dok_matrix((len(zone.limits), len(column)))
-            for row, limit in enumerate(zone.limits):
-                limits[row, [column[link] for link in limit]] = list(limit.values())
+            factors = [
+                (row, column[link], factor)
+                for row, limit in enumerate(zone.limits)
+                for link, factor in limit.items()
+            ]
+            limits = matrix(factors, len(zone.limits), len(column))
             blocks.append(sparse.kron(sparse.eye(len(zone.chances)), limits))
         return sparse.block_diag(blocks, format="csr")[:, self._kept]
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from math import ceil, fsum, inf, log
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 from headrace.bound.problem import Effort, Problem
 from headrace.bound.solving import SETTLED, bound_of, rounded, tidy
@@ -25,21 +25,28 @@ CUTS, FINEST, MOST_REFINEMENTS = 16, 2e-6, 20
 Pieces = Sequence[tuple[float, float]]
 
 
+class Carried(NamedTuple):
+    rate: float
+    used: frozenset[int] = frozenset()
+    """The resources of one way to carry it, unless a way to carry the bound will do."""
+
+
 def can_carry(problem: Problem, offered: float) -> bool:
     bound = bound_of(problem).rate
     return bound is None or offered <= bound * (1 + 1e-9)
 
 
-def most_carried(problem: Problem, offered: float) -> float | None:
-    """The largest sum of rates, each within its offered one."""
-    left = problem.servable()
-    rates = [offered * demand.share for demand in left.demands]
-    if not any(rates) or can_carry(left, offered):
-        return tidy(fsum(rates))
+def most_carried(problem: Problem, offered: float) -> Carried | None:
+    """The largest sum of rates, each within its offered one. No demand may be cut off."""
+    rates = [offered * demand.share for demand in problem.demands]
+    if not any(rates) or can_carry(problem, offered):
+        return Carried(tidy(fsum(rates)))
     if len(rates) == 1:
-        return tidy((bound_of(left).rate or 0) * left.demands[0].share)
-    found = _Asker(left, apart=True).rates([[(rate, 1)] for rate in rates])
-    return None if found is None else rounded(fsum(found), 8)
+        return Carried(tidy((bound_of(problem).rate or 0) * problem.demands[0].share))
+    if (found := _Asker(problem, apart=True).most_useful([[(rate, 1)] for rate in rates])) is None:
+        return None
+    program, best = found
+    return Carried(rounded(fsum(program.demand_rates(best)), 8), program.used(best))
 
 
 def fair_rates(
@@ -60,15 +67,16 @@ def fair_rates(
     ]
     asker, scale = _Asker(left, apart=True), fsum(most) / load / min(claims) ** 0.5
     for _ in range(MOST_REFINEMENTS):
-        rates = asker.rates(
+        found = asker.most_useful(
             [_logarithm(points, scale * w) for points, w in zip(knots, claims, strict=True)]
         )
-        if rates is None:
+        if found is None:
             return None
+        rates = found[0].demand_rates(found[1])
         if (finer := list(map(_refined, knots, rates))) == knots:
             break
         knots = finer
-    return {stream: rounded(rate, 5) for stream, rate in zip(streams, rates or (), strict=True)}
+    return {stream: rounded(rate, 5) for stream, rate in zip(streams, rates, strict=True)}
 
 
 def least_price(problem: Problem, offered: float, prices: Sequence[float]) -> float | None:
@@ -87,19 +95,18 @@ class _Asker:
     schedule, and keeps them for the next."""
 
     def __init__(self, problem: Problem, apart: bool) -> None:
-        from headrace.bound.airtime import Airtime
         from headrace.bound.placements import placements_of
+        from headrace.bound.timetable import air_of
 
         self._problem, self._apart, self._placements = problem, apart, placements_of(problem)
-        self._airtime = Airtime(problem) if problem.bands else None
+        self._airtime = air_of(problem) if problem.bands else None
 
-    def rates(self, utilities: Sequence[Pieces]) -> list[float] | None:
+    def most_useful(self, utilities: Sequence[Pieces]) -> tuple[FlowProgram, Optimum] | None:
         def question(program: FlowProgram) -> Optimum:
             best = program.most_useful(utilities)
             return program.with_least_airtime(best) if program.airtime else best
 
-        found = self.ask(question)
-        return found[0].demand_rates(found[1]) if found else None
+        return self.ask(question)
 
     def ask(self, question: Callable[[FlowProgram], Optimum]) -> tuple[FlowProgram, Optimum] | None:
         from headrace.bound.flows import FlowProgram

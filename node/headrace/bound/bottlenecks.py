@@ -12,7 +12,7 @@ from math import inf
 from typing import Literal
 
 from headrace.bound.problem import Problem, proportions
-from headrace.bound.solving import Solution, airtime_of, bound_of, solved, tidy
+from headrace.bound.solving import Solution, airtime_of, bound_of, for_variations, solved, tidy
 from headrace.core.amounts import Amount
 from headrace.core.conditions import Conditions
 from headrace.core.errors import SolverError
@@ -137,6 +137,7 @@ def find_bottlenecks(
     solves = min(max(least_gains, effort // program.size), GAIN_COST // problem.cost)
     solves *= bound_of(problem).at_most is None
     found: dict[int, Bottleneck] = {}
+    problem = for_variations(problem) if solves else problem
     try:
         candidates = _candidates(network, conditions, solution)
     except SolverError:  # the bound stands without them

@@ -191,6 +191,10 @@ class FlowProgram:
         loads: Vector = self._loads @ self._columns(optimum)[: self._first_share] / self._slots
         return loads
 
+    def used(self, optimum: Optimum) -> frozenset[int]:
+        """The pools and CPUs that get any load."""
+        return frozenset(np.flatnonzero(self.loads(optimum) > 0).tolist())
+
     def demand_rates(self, optimum: Optimum) -> list[float]:
         """With the demands `apart`."""
         columns = zip(self._problem.demands, optimum.solution.tolist(), strict=False)

@@ -19,6 +19,8 @@ ROUNDS = 10
 SHARPNESS = 8
 """A sum of powers as high as this is close to its largest term."""
 
+LinkSets = tuple[tuple[int, ...], ...]
+
 
 class Effort:
     """Work that is counted and not timed, so that a bound is the same on a slow machine.
@@ -59,6 +61,8 @@ class Problem:
     bands: tuple[Band, ...] = ()
     effort: int = EFFORT
     """What a bound with radio or forks may cost: see `Effort`."""
+    air_sets: LinkSets = field(default=(), hash=False)
+    """If they are listed: the largest sets of radio links that can be active together."""
 
     @cached_property
     def rough_bound(self) -> float:

@@ -52,6 +52,16 @@ def solved(problem: Problem) -> Solution | None:
     return _solve(problem)[1] if 0 < problem.rough_bound < inf else None
 
 
+def for_variations(problem: Problem) -> Problem:
+    """The same problem, from which those with other capacities are quicker to solve: see
+    `timetable`. A range stays as it is, or a failure might seem to raise its lower end."""
+    if not problem.bands or (bound := bound_of(problem)).at_most:
+        return problem
+    from headrace.bound.timetable import largest_sets
+
+    return replace(problem, air_sets=largest_sets(problem, bound.effort))
+
+
 @lru_cache(maxsize=2)
 def _solve(problem: Problem) -> tuple[Bound, Solution | None]:
     from headrace.bound.flows import FlowProgram
@@ -76,19 +86,19 @@ def _solve_with_radio(problem: Problem) -> tuple[Bound, Solution | None]:
     Each optimum on the way is a ceiling. If its shares need a time T above 1, a T-th of it can be
     carried. So wherever the effort ends, the bound is known to be in a range.
     """
-    from headrace.bound.airtime import Airtime
     from headrace.bound.flows import FlowProgram
     from headrace.bound.mixtures import FITS, tighten
     from headrace.bound.placements import placements_of
+    from headrace.bound.timetable import air_of
 
-    placements, airtime, effort = placements_of(problem), Airtime(problem), Effort(problem.effort)
+    placements, airtime, effort = placements_of(problem), air_of(problem), Effort(problem.effort)
     (least, most), best = problem.loose_range(), None
     while effort.affords((program := FlowProgram(problem, placements, airtime)).effort):
         try:
             optimum = program.maximize()
             most = min(most, optimum.at_most) if optimum.at_most else optimum.rate
             effort.left -= program.spent
-            lean = program.with_least_airtime(optimum)
+            lean = optimum if problem.air_sets else program.with_least_airtime(optimum)
             time = tighten(airtime, program.shares(lean), effort)
         except SolverError:
             break

@@ -6,20 +6,32 @@ from functools import cached_property
 from itertools import chain
 from typing import NamedTuple, TypeVar
 
-from headrace.bound.allocation import can_carry, most_carried
+from headrace.bound.allocation import Carried, most_carried
 from headrace.bound.bottlenecks import FAINT, Component, find_bottlenecks
 from headrace.bound.problem import ROUNDS, Problem
 from headrace.bound.situations import Situation, weighted_mean
-from headrace.bound.solving import bound_of, solved
+from headrace.bound.solving import bound_of, for_variations, solved
 from headrace.core.network import Network
 from headrace.core.recipes import Recipe
 from headrace.policies.highs import milp
 
 MOST_TRIES = 100
 """Sets of upgrades. After so many, the last one is grown until it helps."""
+EFFORT_WORK = 20
+"""A unit of `Effort` takes about as long as so many variables of a program."""
 
 T = TypeVar("T")
 Resources = dict[Component, set[int]]
+
+
+@dataclass(frozen=True)
+class Size:
+    """Of a link, or of each core of a CPU, per slot. Of a link that fades, it is the mean."""
+
+    ways: tuple[tuple[float, float], ...]
+    """The least and the most that it has while it works. A link whose directions differ has a pair
+    for each."""
+    cores: int = 1
 
 
 @dataclass(frozen=True)
@@ -29,6 +41,8 @@ class UpgradeSet:
     """The bound with all of them doubled."""
     is_smallest: bool
     """Whether it is known that no smaller set helps."""
+    sizes: tuple[Size, ...] = ()
+    """Of each of the parts, before it is doubled."""
 
 
 class Remains(NamedTuple):
@@ -42,6 +56,7 @@ class Alternatives:
         self._network, self._situation, self._parts = network, situation, parts
         self._problem = problem = situation.problem
         self.bound = bound_of(problem).rate
+        self._variable = for_variations(problem)
         self.working = [pool for pool, amount in enumerate(problem.capacity) if amount]
         self._doublings: dict[tuple[Component, ...], float] = {}
 
@@ -49,20 +64,25 @@ class Alternatives:
         solution = solved(self._problem)
         size = solution.program.size if solution else len(self._used)
         programs = sum(not self._used.isdisjoint(resources) for resources in parts)
+        if self._problem.bands and not self._variable.air_sets:
+            return int(programs * bound_of(self._problem).effort * EFFORT_WORK)
         programs *= ROUNDS if self._problem.has_forks else 1
-        return programs * size * (5 if self._problem.bands else 1)
+        return programs * (size + len(self._variable.air_sets))
 
     def without(self, part: Component, resources: set[int]) -> Remains:
         whole, network = self._problem, self._network
         node = network.index[part.nodes[0]] if part.kind == "node" else None
         demands = tuple(demand for demand in whole.demands if not _needs(demand.recipe, node))
-        is_spare = self._used.isdisjoint(resources) and demands == whole.demands
-        if is_spare and (len(demands) == 1 or self._carries_all):
-            return self._unharmed
-        left = replace(whole.scaled(resources, 0), demands=demands).servable()
-        is_cut = len(left.demands) < len(whole.demands)
-        capacity = 0.0 if is_cut else self.bound if is_spare else bound_of(left).rate
-        return Remains(capacity, self._carried(left), self._served - _streams(left))
+        if self._used.isdisjoint(resources) and demands == whole.demands:
+            return self.unharmed
+        left = replace(self._variable.scaled(resources, 0), demands=demands).servable()
+        capacity = 0.0 if len(left.demands) < len(whole.demands) else bound_of(left).rate
+        cut_off = _streams(self._servable) - _streams(left)
+        return Remains(capacity, self._mean(self._carried(left)), cut_off)
+
+    @cached_property
+    def unharmed(self) -> Remains:
+        return Remains(self.bound, self._mean(self._carried_as_it_is), ())
 
     @cached_property
     def full(self) -> list[Component]:
@@ -112,33 +132,34 @@ class Alternatives:
         return None
 
     @cached_property
-    def _used(self) -> set[int]:
-        """The resources of one way to carry the bound. Without any other, the bound stays."""
-        if (solution := solved(self._problem)) is None or bound_of(self._problem).at_most:
-            return set(range(len(self._problem.resources)))
-        return {
-            number for number, load in enumerate(solution.program.loads(solution.way)) if load > 0
-        }
+    def _used(self) -> frozenset[int]:
+        """The resources of one way to carry the bound, and of one to carry the most of each offer.
+        The failure of any other changes nothing, and so takes no program."""
+        problem, everything = self._servable, frozenset(range(len(self._problem.resources)))
+        if not problem.demands:
+            return frozenset()
+        if (solution := solved(problem)) is None or bound_of(problem).at_most:
+            return everything
+        in_overload = (everything if own is None else own.used for own in self._carried_as_it_is)
+        return solution.program.used(solution.way).union(*in_overload)
 
     @cached_property
-    def _carries_all(self) -> bool:
-        return can_carry(self._problem, max(self._situation.offers))
+    def _servable(self) -> Problem:
+        return self._problem.servable()
 
     @cached_property
-    def _served(self) -> set[int]:
-        return _streams(self._problem.servable())
+    def _carried_as_it_is(self) -> list[Carried | None]:
+        return self._carried(self._servable)
 
-    @cached_property
-    def _unharmed(self) -> Remains:
-        return Remains(self.bound, self._carried(self._problem), ())
+    def _carried(self, problem: Problem) -> list[Carried | None]:
+        return [most_carried(problem, offered) for offered in self._situation.offers]
 
-    def _carried(self, problem: Problem) -> float | None:
-        offers = self._situation.offers
-        rates = [most_carried(problem, offered) for offered in offers]
-        return None if None in rates else weighted_mean(rates, offers.values())
+    def _mean(self, by_offer: Sequence[Carried | None]) -> float | None:
+        rates = [None if own is None else own.rate for own in by_offer]
+        return None if None in rates else weighted_mean(rates, self._situation.offers.values())
 
     def _with_doubled(self, parts: Iterable[Component]) -> Problem:
-        return self._problem.scaled(chain.from_iterable(map(self._parts.__getitem__, parts)), 2)
+        return self._variable.scaled(chain.from_iterable(map(self._parts.__getitem__, parts)), 2)
 
 
 def _needs(recipe: Recipe, node: int | None) -> bool:

@@ -10,13 +10,15 @@ one dead camera does not rank with the core switch. A link is doubled in both di
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from math import inf
 
 from headrace.bound.bottlenecks import Component
 from headrace.bound.situations import Situation, weighted_mean
 from headrace.bound.solving import rounded, tidy
-from headrace.bound.variations import Alternatives, Remains, Resources, UpgradeSet, shown
+from headrace.bound.variations import Alternatives, Remains, Resources, Size, UpgradeSet, shown
+from headrace.core.grains import in_units
 from headrace.core.network import Network
 
 
@@ -30,6 +32,8 @@ class Baseline:
     """`capacity` over what is offered while there is a limit, where there is such a number."""
     samples: int | None
     """If all figures are estimates: from so many periods."""
+    carried: float | None
+    """As of an `Outage`."""
 
 
 @dataclass(frozen=True)
@@ -48,13 +52,15 @@ class Outage(Component):
 class Upgrade(Component):
     capacity: float
     """The bound with it doubled: a link in both directions."""
+    size: Size
+    """Before that."""
 
 
 class WhatIf:
     def __init__(
         self, network: Network, situations: Sequence[Situation], samples: int | None
     ) -> None:
-        self._network = network
+        self._network, self._situations = network, situations
         self._parts, self._nodes = _resources(network)
         self._varied = [Alternatives(network, situation, self._parts) for situation in situations]
         self._shares = [situation.share for situation in situations]
@@ -67,7 +73,8 @@ class WhatIf:
         )
         bound, load = self._mean(bounds), self._mean(limited)
         headroom = tidy(bound / load) if bound is not None and load else None
-        self.baseline = Baseline(bound, self._mean(offers) or 0.0, headroom, samples)
+        carried = self._mean_if_settled([varied.unharmed.carried for varied in self._varied])
+        self.baseline = Baseline(bound, self._mean(offers) or 0.0, headroom, samples, carried)
 
     def work(self) -> int:
         """About the variables of all the programs that the failures take."""
@@ -94,11 +101,11 @@ class WhatIf:
             varied.doubled((part,))
         full = {part for _, part in pairs}
         found = (
-            Upgrade(part.kind, part.nodes, self._doubled((part,)))
+            Upgrade(part.kind, part.nodes, self._doubled((part,)), self._size(part))
             for part in self._parts
             if part in full
         )
-        return tuple(sorted(found, key=lambda upgrade: -upgrade.capacity))
+        return tuple(sorted(found, key=lambda upgrade: -rounded(upgrade.capacity, 7)))
 
     def smallest_upgrade(self, progress: bool) -> UpgradeSet | None:
         """Each situation has a smallest set that helps. This one adds most for each of its parts.
@@ -114,7 +121,26 @@ class WhatIf:
         if not worths:
             return None
         best = max(worths, key=worths.__getitem__)
-        return UpgradeSet(best, self._doubled(best), len(best) == least)
+        sizes = tuple(map(self._size, best))
+        return UpgradeSet(best, self._doubled(best), len(best) == least, sizes)
+
+    def _size(self, part: Component) -> Size:
+        network, grain = self._network, self._network.grains.size
+        cores = 1
+        if part.kind == "cpu":
+            cores, grain = network.cores[network.index[part.nodes[0]]], network.grains.work
+        ways = []
+        for resource in sorted(self._parts[part]):
+            working = [own[resource] for own in self._amounts if own[resource]] or [0]
+            least, most = (in_units(n, grain) / cores for n in (min(working), max(working)))
+            ways.append((least, most))
+        return Size(tuple(dict.fromkeys(ways)), cores)
+
+    @cached_property
+    def _amounts(self) -> list[tuple[float, ...]]:
+        """By situation and resource. Unlike a problem's, they have no losses taken off."""
+        conditions = (own.span.conditions(self._network) for own in self._situations)
+        return [(*own.capacity, *own.compute) for own in conditions]
 
     def _outage(self, part: Component, remains: Sequence[Remains]) -> Outage:
         capacities, carried, cut_off = zip(*remains, strict=True)
@@ -123,12 +149,15 @@ class WhatIf:
             part.kind,
             part.nodes,
             self._mean(capacities),
-            None if None in carried else self._mean(carried),
+            self._mean_if_settled(carried),
             tuple(streams[number].name for number in sorted(set().union(*cut_off))),
         )
 
     def _doubled(self, parts: tuple[Component, ...]) -> float:
         return self._mean(varied.doubled(parts) for varied in self._varied) or 0.0
+
+    def _mean_if_settled(self, rates: Sequence[float | None]) -> float | None:
+        return None if None in rates else self._mean(rates)
 
     def _mean(self, rates: Iterable[float | None]) -> float | None:
         return weighted_mean(rates, self._shares)

@@ -2,10 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from math import isclose
 
 from headrace.bound.bottlenecks import Component
 from headrace.bound.capacity import Capacity
-from headrace.bound.variations import UpgradeSet
+from headrace.bound.solving import SETTLED
+from headrace.bound.variations import Size, UpgradeSet
 from headrace.bound.what_if import Outage, Upgrade
 from headrace.text import listed, percent
 from headrace.units import Units
@@ -34,7 +36,7 @@ class Upgrades:
         """With their headings, unless there are none."""
         rows = [
             [
-                name_of(single),
+                f"{name_of(single)}, {_doubling(single, single.size, units)}",
                 units.rate_cell(single.capacity, DIGITS),
                 f"+{percent(single.capacity / self.before - 1)}",
             ]
@@ -46,18 +48,41 @@ class Upgrades:
     def advice(self, units: Units) -> str:
         if not self.before:
             return f"No upgrade helps a bound that is {'unlimited' if self.before is None else 0}."
-        best = next((single for single in self.singles if single.capacity > self.before), None)
+        helpful = [single for single in self.singles if single.capacity > self.before]
         if together := self.together:
-            lead = "No single upgrade helps" + " as much as a set" * bool(best)
+            lead = "No single upgrade helps" + " as much as a set" * bool(helpful)
             which = "A smallest set that does" if together.is_smallest else "A set that does"
-            lead += ": " if best else f". {which}: "
-            names = ", ".join(map(name_of, together.parts))
-            return f"{lead}{names}. Doubled, they give {units.queries(together.capacity, 4)}."
-        if best:
-            return f"Doubling the {name_of(best)} helps most: to {units.queries(best.capacity, 4)}."
+            lead += ": " if helpful else f". {which}: "
+            parts = zip(together.parts, together.sizes, strict=True)
+            names = ", ".join(_sized(part, size, units) for part, size in parts)
+            return f"{lead}{names}. Doubled, they raise {self._rise(together.capacity, units)}."
+        if helpful:
+            most = helpful[0].capacity
+            tied = [single for single in helpful if are_tied(single.capacity, most)]
+            names = listed([f"the {_sized(single, single.size, units)}" for single in tied])
+            if len(tied) == 1:
+                return f"Doubling {names} helps most: it raises {self._rise(most, units)}."
+            return (
+                f"{len(tied):,} upgrades tie for first: doubling any one of {names} "
+                f"raises {self._rise(most, units)}."
+            )
         if self.is_range:
             return "No upgrade was found to help, but the bound is only known as a range."
         return "No single upgrade helps, and no set that does was found."
+
+    def _rise(self, after: float, units: Units) -> str:
+        """With as many digits as it takes to tell the two apart."""
+        digits = next(
+            (n for n in range(4, 9) if units.rate(self.before, n) != units.rate(after, n)), 9
+        )
+        return f"the bound from {units.rate(self.before, digits)} to {units.queries(after, digits)}"
+
+
+def are_tied(rate: float | None, other: float | None) -> bool:
+    """Whether they differ by no more than the solver's error."""
+    if rate is None or other is None:
+        return rate == other
+    return isclose(rate, other, rel_tol=SETTLED - 1)
 
 
 def basis(bound: Capacity, units: Units) -> str:
@@ -90,3 +115,22 @@ def failure_rows(outages: Sequence[Outage], offered: float, units: Units) -> lis
 
 def name_of(part: Component) -> str:
     return f"{'CPU of' if part.kind == 'cpu' else part.kind} {part.name}"
+
+
+def _sized(part: Component, size: Size, units: Units) -> str:
+    return f"{name_of(part)} ({_doubling(part, size, units)})"
+
+
+def _doubling(part: Component, size: Size, units: Units) -> str:
+    """As in `from 10 Mbit/s to 20 Mbit/s`. A size that events change is given as a range."""
+    is_cpu = part.kind == "cpu"
+    amount, has_unit = (units.speed, units.timed) if is_cpu else (units.capacity, units.bits)
+
+    def times(factor: int) -> str:
+        ranges = ("–".join(dict.fromkeys(amount(factor * end) for end in way)) for way in size.ways)
+        there, *back = ranges
+        return there + "".join(f" out and {own} back" for own in back)
+
+    cores = f" on each of {size.cores:,} cores" * (size.cores > 1)
+    why = ", as events change it" * any(least < most for least, most in size.ways)
+    return f"from {times(1)} to {times(2)}{'' if has_unit else ' per slot'}{cores}{why}"

@@ -17,6 +17,7 @@ from headrace.runs.live_figures import (
 from headrace.runs.stretches import condensed, joined
 from headrace.runs.summary import MUCH_LOST, PeriodFigures, StreamFigures, Summary
 from headrace.runs.trace.journey import LINK_WORDS, LinkTime, Split
+from headrace.runs.what_if_tables import are_tied
 from headrace.runs.wording import (
     ABOVE_BOUND,
     BEFORE_FILTERS,
@@ -185,6 +186,9 @@ def _limit_in_words(diagnosis: Diagnosis, units: Units) -> str:
     text, best = f"At the bound, {diagnosis}.", diagnosis.bottlenecks[0]
     if best.gain:
         text += f" {_more_of(best, units)} would raise the bound by {units.rate_cell(best.gain)}."
+        others = diagnosis.bottlenecks[1:]
+        if tied := [_more_of(own, units) for own in others if are_tied(own.gain, best.gain)]:
+            text += f" So would {listed([words[0].lower() + words[1:] for words in tied])}."
     elif best.gain == 0:
         text += " More of just one of them would not raise the bound."
     return text
