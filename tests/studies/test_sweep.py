@@ -52,7 +52,7 @@ def contents(folder):
 
 def test_each_row_has_the_figures_of_the_same_run_made_alone(done, triangle, tmp_path):
     header, *rows = csv.reader((done.path / "sweep.csv").read_text().splitlines())
-    assert header == ["policy", "rate", "seed", "throughput", "backlog", "delay", "verdict", "age"]
+    assert ",".join(header) == "policy,rate,seed,throughput,backlog,delay,verdict,delay_unit,age"
     rates = ("1.0", "3.0")
     assert [row[:3] for row in rows] == [
         [policy, rate, seed] for policy in ("pi3", "planned") for rate in rates for seed in "12"
@@ -60,7 +60,7 @@ def test_each_row_has_the_figures_of_the_same_run_made_alone(done, triangle, tmp
     alone = simulated(triangle.change(policy="planned", rate=3, seed=2), tmp_path).summary
     expected = [alone["throughput"], alone["backlog"]["mean"], alone["delay"]["mean"]]
     assert list(map(float, rows[-1][3:6])) == pytest.approx(expected)
-    assert float(rows[-1][7]) == pytest.approx(alone["age"])
+    assert (rows[-1][7], float(rows[-1][8])) == ("slots", pytest.approx(alone["age"]))
     assert done.figures["runs"][-1]["digest"] == alone["digest"]
     assert read_study(done.path) == done
     assert set(contents(done.path)) == {

@@ -155,6 +155,9 @@ def test_each_length_of_slot_is_drawn_in_seconds(study):
     assert delays == pytest.approx([1, 2], rel=0.05)
     assert plot.x.unit == "ms"
     assert list(done.frame()["slot_seconds"]) == [0.002, 0.001]
+    for name in ("sweep.csv", "streams.csv"):
+        rows = rows_of(done.path / name)
+        assert [1000 * float(row["delay_seconds"]) for row in rows] == pytest.approx(delays[::-1])
 
 
 def test_graphs_can_be_varied_and_other_ones_do_not_reuse_the_folder(study):

@@ -13,9 +13,8 @@ from headrace.studies.design import StudyKind
 from headrace.studies.migration import migrated
 from headrace.studies.points import StudyFigures
 from headrace.studies.quantities import check_measured
-from headrace.studies.study_folder import read_stored
+from headrace.studies.study_folder import plot_name, read_stored
 from headrace.studies.tables import study_table
-from headrace.text import file_name
 
 if TYPE_CHECKING:
     import pandas
@@ -38,10 +37,10 @@ class Study:
     ) -> Path:
         """Draws a figure or a varied key against another, and gives the image's path.
 
-        By default that is `<y>-against-<x>.png` in the study's folder. `format` is png, svg or
-        pdf, and by default follows the ending of `out`.
+        By default that is `<y>-against-<x>.png` in the study's folder, and the study's report then
+        has the plot too. `format` is png, svg or pdf, and by default follows the ending of `out`.
         """
-        name = f"{file_name(y)}-against-{file_name(x)}.{format or 'png'}"
+        name = f"{plot_name(y, x)}.{format or 'png'}"
         path = self.path / name if out is None else Path(out)
         check_measured(figures := migrated(self.figures, self.path), y, x)
         content = plot_image(figures, y, x, image_format(path, format))

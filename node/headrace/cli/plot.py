@@ -4,13 +4,19 @@ import argparse
 from pathlib import Path
 
 from headrace.api.study import read_study
+from headrace.cli.options import run_folder
 from headrace.plots.charts import FORMATS
 from headrace.studies.quantities import FIGURES
 from headrace.text import harmless
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("study", metavar="STUDY", help="the folder of a sweep or a comparison")
+    parser.add_argument(
+        "study",
+        type=run_folder,
+        metavar="STUDY",
+        help="the folder of a sweep or a comparison, or its name in ./runs, such as latest-study",
+    )
     names = f"{', '.join(FIGURES)}, policy, a varied key, streams.NAME.FIGURE or counters.NAME"
     parser.add_argument("y", metavar="Y", help=f"what to draw upwards: {names}")
     parser.add_argument("x", metavar="X", help="what to draw across, of the same")

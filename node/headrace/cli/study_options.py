@@ -24,6 +24,7 @@ from headrace.studies.wording import (
     StudyColumn,
     misleads,
     point_rows,
+    stranding_words,
     stream_point_rows,
 )
 from headrace.text import counted, harmless, quoted, table
@@ -102,8 +103,8 @@ def present(
     figures = study.figures
     for policy, reason in figures["skipped"].items():
         print(harmless(f"Skipped {policy}: {reason}"), file=sys.stderr)
-    if stranding := sum(run["stranded"] > 0 for run in figures["runs"]):
-        print(f"Warning: {counted(stranding, 'run')} left queries stranded.", file=sys.stderr)
+    if stranding := stranding_words(figures):
+        print(f"Warning: {stranding}", file=sys.stderr)
     said, mistakes = [], []
     for y, x in args.plot:  # a counter's name can be wrong, which must cost nothing else
         try:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import io
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -44,10 +45,17 @@ def image(page: Figure, format: str) -> bytes:
     from matplotlib import rc_context
 
     content = io.BytesIO()
-    with warnings.catch_warnings(), rc_context({"svg.hashsalt": "headrace", "pdf.fonttype": 42}):
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in another script
+    with any_script(), rc_context({"svg.hashsalt": "headrace", "pdf.fonttype": 42}):
         page.savefig(content, format=format, dpi=150, metadata=FORMATS[format])
     return content.getvalue()
+
+
+@contextmanager
+def any_script() -> Iterator[None]:
+    """A letter of a name that the font lacks is drawn as a box, without a warning."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
 
 
 def png(page: Figure) -> bytes:

@@ -1,7 +1,6 @@
 """Draws a network on matplotlib axes. It never touches pyplot, so it needs no display."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
@@ -16,6 +15,7 @@ from matplotlib.text import Annotation
 from headrace.core.amounts import mean_of
 from headrace.core.errors import InputError, file_errors
 from headrace.core.model import Link
+from headrace.plots.charts import any_script
 from headrace.plots.layout import Positions, layout
 from headrace.scenario.spec import Position
 from headrace.text import suggestion
@@ -76,8 +76,7 @@ def save_network(
     width, height = (max(0.3, *axis) for axis in zip(*points.values(), strict=True))
     inches = min(16.0, 4 + 0.6 * math.sqrt(len(nodes))) / math.sqrt(width * height)
     figure = Figure(figsize=(width * inches, height * inches), dpi=120)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # such a letter is drawn as a box
+    with any_script():
         draw_network(figure.add_axes((0, 0, 1, 1)), nodes, links, positions)
         with file_errors(path, "cannot write it"):
             figure.savefig(path, bbox_inches="tight")

@@ -31,6 +31,8 @@ from headrace.scenario import Scenario, dump_scenario
 from headrace.scenario.editions import every_edition
 from headrace.scenario.shelf import kept_files
 
+LATEST, LATEST_STUDY = "latest", "latest-study"
+"""Links under `runs/`. A study has its own, as most commands that follow `latest` need a run."""
 _NEW_PART, _OLD_PART = f"{files.PARTS}/.new", f"{files.PARTS}/.old"
 
 
@@ -89,7 +91,7 @@ class Folder:
             folder.close()
             raise
         if out is None:
-            _point_latest_at(path)
+            point_link_at(path, LATEST)
         return folder
 
     @cached_property
@@ -251,10 +253,16 @@ def _acquire(descriptor: int, mode: int, attempts: int) -> bool:
     return False
 
 
-def _point_latest_at(path: Path) -> None:
-    """The link is a convenience: a disk without links, or a user's own `latest`, is left alone."""
-    latest, draft = path.with_name("latest"), path.with_name(f".latest-{path.name}")
-    if latest.is_symlink() or not latest.exists():
+def point_link_at(path: Path, name: str) -> None:
+    """The link is a convenience: a disk without links, or a user's own file, is left alone."""
+    link, draft = path.with_name(name), path.with_name(f".{name}-{path.name}")
+    if link.is_symlink() or not link.exists():
         with suppress(OSError):
             draft.symlink_to(path.name)
-            draft.replace(latest)
+            draft.replace(link)
+
+
+def newest_folder() -> Path:
+    """The latest run or the latest study, whichever link was made last."""
+    links = [link for link in (RUNS / LATEST, RUNS / LATEST_STUDY) if os.path.isdir(link)]  # noqa: PTH112
+    return max(links, key=lambda link: link.lstat().st_mtime_ns, default=RUNS / LATEST)

@@ -10,11 +10,11 @@ a level line.
 
 import json
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from math import log
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 
 from headrace.core.values import Value
+from headrace.runs.wording import starred
 from headrace.studies.points import (
     Estimate,
     Point,
@@ -27,12 +27,11 @@ from headrace.studies.points import (
     value_text,
 )
 from headrace.studies.quantities import LOG_SPAN, Quantity, quantity, settings_of
+from headrace.studies.ranking import standing
 from headrace.studies.wording import point_name
 from headrace.text import figure, shortened
 from headrace.units import Units
 
-LETTER, LINE = 0.011, 0.035
-"""The room that a caption takes, as shares of the axes."""
 _LEVELS = ("rate", "load")
 _LINEAR = (*_LEVELS, "capacity", "throughput", "refused", "on_time", "dropped", "filtered")
 """Their axes are linear, and begin at 0."""
@@ -47,8 +46,9 @@ class Mark:
     fell_behind: bool
     misleading: bool
     caption: str
-    """Where it is along its curve, if no axis says that and there is room."""
+    """Where it is along its curve, if no axis says that. A lone point has its name."""
     description: str
+    is_winner: bool
 
 
 @dataclass(frozen=True)
@@ -69,11 +69,6 @@ class PlotAxis:
     """If all points have the same."""
     limit_name: str
 
-    def share(self, value: float) -> float:
-        """How far along it a value is."""
-        low, high, place = (log(n) if self.logarithmic else n for n in (*self.span, value))
-        return (place - low) / (high - low)
-
 
 @dataclass(frozen=True)
 class Plot:
@@ -87,7 +82,7 @@ class Plot:
 def plot_of(figures: StudyFigures, y: str, x: str) -> Plot:
     points, up, across = figures["points"], quantity(figures, y), quantity(figures, x)
     groups = _groups(figures, points, x)
-    keys = _keys(points)
+    keys, ranks = _keys(points), standing(points)
     curves, limits = [], []
     for label, along, members in groups:
         drawn = [p for p in members if up.of(p)["mean"] is not None]
@@ -97,8 +92,13 @@ def plot_of(figures: StudyFigures, y: str, x: str) -> Plot:
             drawn.sort(key=lambda point: order(point)["mean"] or 0)
         is_shown = along is None or along in (x, y) or {along, x} <= {*_LEVELS}
         told = None if is_shown else along
-        label += f", by {short_key(told)}" if told else ""
-        curves.append(PlotCurve(label, [_mark(figures, p, across, up, told) for p in drawn]))
+        is_lone = along is None and len(groups) > 1 and "policy" not in (x, y)
+        captions = [label if is_lone else _caption(figures, point, told) for point in drawn]
+        marks = [
+            _mark(point, across, up, shortened(caption), ranks.honour(point))
+            for point, caption in zip(drawn, captions, strict=True)
+        ]
+        curves.append(PlotCurve(f"{label}, by {short_key(told)}" if told else label, marks))
         places = [(across.of(point)["mean"], up.limit(point)) for point in drawn]
         if told is None or len({limit for _, limit in places}) == 1:  # else it would zigzag
             limits.append(tuple((a, b) for a, b in places if a is not None and b is not None))
@@ -106,7 +106,7 @@ def plot_of(figures: StudyFigures, y: str, x: str) -> Plot:
     return Plot(
         horizontal,
         vertical,
-        list(_uncrowded((curve for curve in curves if curve.marks), horizontal, vertical)),
+        [curve for curve in curves if curve.marks],
         [] if vertical.limit is not None else list(filter(None, dict.fromkeys(limits))),
     )
 
@@ -175,39 +175,32 @@ def _varying(places: Sequence[Mapping[str, Value]]) -> list[str]:
     return [key for key, seen in values.items() if len(seen) > 1]
 
 
-def _mark(
-    figures: StudyFigures, point: Point, across: Quantity, up: Quantity, told: str | None
-) -> Mark:
-    place, x, y = _place(figures, point), across.of(point), up.of(point)
-    caption = shortened(value_text(place[told])) if told and told in place else ""
-    is_starred = across.misleads(point) or up.misleads(point)
+def _caption(figures: StudyFigures, point: Point, told: str | None) -> str:
+    place = _place(figures, point)
+    return value_text(place[told]) if told and told in place else ""
+
+
+def _mark(point: Point, across: Quantity, up: Quantity, caption: str, honour: str) -> Mark:
     name = f"{point_name(point)} at {Units.of(point).queries(point['rate'])}"
-    value = f"{up.title.lower()} {_in_words(y)} {up.unit}".rstrip()
-    description = f"{name}: {value}; {point_verdict(point)}"
-    return Mark(x, y, kept_up(point), fell_behind(point), is_starred, caption, description)
+    values = [_in_words(shown, point) for shown in (up, across) if shown.is_measured]
+    facts = "; ".join(filter(None, [*values, point_verdict(point), honour]))
+    return Mark(
+        across.of(point),
+        up.of(point),
+        kept_up(point),
+        fell_behind(point),
+        across.misleads(point) or up.misleads(point),
+        caption,
+        f"{name}: {facts}",
+        bool(honour),
+    )
 
 
-def _uncrowded(curves: Iterable[PlotCurve], x: PlotAxis, y: PlotAxis) -> Iterator[PlotCurve]:
-    """Without the captions that would run into earlier ones."""
-    taken: list[tuple[float, float, float]] = []
-
-    def fitted(mark: Mark) -> Mark:
-        if not (mark.caption and mark.x["mean"] is not None and mark.y["mean"] is not None):
-            return mark
-        left, height = x.share(mark.x["mean"]), y.share(mark.y["mean"])
-        right = left + LETTER * (1 + len(mark.caption))
-        if any(a < right and left < b and abs(height - c) < LINE for a, b, c in taken):
-            return replace(mark, caption="")
-        taken.append((left, right, height))
-        return mark
-
-    return (PlotCurve(curve.label, list(map(fitted, curve.marks))) for curve in curves)
-
-
-def _in_words(estimate: Estimate) -> str:
+def _in_words(shown: Quantity, point: Point) -> str:
+    estimate, title = shown.of(point), shown.title[:1].lower() + shown.title[1:]
+    value = f"{starred(figure(estimate['mean']), shown.misleads(point))} {shown.unit}".rstrip()
     low, high = estimate["low"], estimate["high"]
-    span = "" if low is None else f" ({figure(low)} to {figure(high)})"
-    return figure(estimate["mean"]) + span
+    return f"{title} {value}" + ("" if low is None else f" ({figure(low)} to {figure(high)})")
 
 
 def _axis(name: str, measure: Quantity, points: Sequence[Point], is_upright: bool) -> PlotAxis:

@@ -89,6 +89,7 @@ class Design:
     varied: Mapping[str, list[Value]]
     level: Level | None
     skipped: Mapping[str, str]
+    warnings: Sequence[str]
 
     @cached_property
     def trials(self) -> dict[Trial, Scenario]:
@@ -154,12 +155,13 @@ def design(
                 cases.append(Case(tuning, varied, changed, levels.rates(changed)))
     if not cases:
         raise InputError("\n".join(dict.fromkeys(skipped.values())))
-    _check_cases(cases, levels, max(seed_list))
-    for warning in dict.fromkeys(warning for case in cases for warning in case.scenario.warnings):
-        if warning not in scenario.warnings:
+    _check_cases(cases, max(seed_list))
+    warnings = list(dict.fromkeys(_warnings(cases, levels)))
+    for warning in warnings:
+        if warning not in scenario.warnings:  # those were given when it was loaded
             log.warning("Warning: %s", harmless(warning))
     shown = {key: [value for _, value in pairs] for key, pairs in given.items()}
-    return Design(kind, scenario, cases, seed_list, shown, levels.kind, skipped)
+    return Design(kind, scenario, cases, seed_list, shown, levels.kind, skipped, warnings)
 
 
 def _values(key: str, values: Iterable[object]) -> list[tuple[object, Value]]:
@@ -215,20 +217,22 @@ def _check_size(runs: int) -> None:
         raise InputError(f"{runs:,} runs are too many: the limit is {MOST_RUNS:,}")
 
 
-def _check_cases(cases: Sequence[Case], levels: Offering, last_seed: int) -> None:
+def _check_cases(cases: Sequence[Case], last_seed: int) -> None:
     if len({case.scenario.model.units.slot is None for case in cases}) > 1:
         raise InputError("vary slot: give a length in every case or in none")
     for case in cases:
         case.scenario.change(seed=last_seed)
         for rate in case.rates:
             case.scenario.change(rate=rate)
+
+
+def _warnings(cases: Sequence[Case], levels: Offering) -> Iterator[str]:
     for key in _without_effect(cases):
-        log.warning("Warning: every value of %s gives the same scenario.", shortened(key))
+        yield f"every value of {shortened(key)} gives the same scenario."
     if levels.kind and len(set(_totals(cases))) > 1:
-        log.warning(
-            "Warning: a varied key changes the total rate, which the given %s then replaces.",
-            levels.kind,
-        )
+        yield f"a varied key changes the total rate, which the given {levels.kind} then replaces."
+    for case in cases:
+        yield from case.scenario.warnings
 
 
 def _without_effect(cases: Sequence[Case]) -> Iterator[str]:

@@ -171,6 +171,8 @@ class StudyFigures(Doubts):
     varied: NotRequired[dict[str, list[Value]]]
     level: NotRequired[Level | None]
     """What is the same for all values of the varied keys. None if each has its scenario's rate."""
+    warnings: NotRequired[list[str]]
+    """What was amiss with the scenario or the varied keys, if anything."""
 
 
 def trial_of(run: Measurement) -> Trial:
@@ -216,6 +218,17 @@ def mean_bound(point: Point) -> float | None:
         return None
     bound = point["course"]["mean"] if "course" in point else point["capacity"]
     return bound and bound * point.get("passing", 1)
+
+
+def mean_offer(point: Point) -> float:
+    """What the filters leave of the rate, as events change it."""
+    offered = point["course"]["offered"] if "course" in point else point["rate"]
+    return offered * point.get("passing", 1)
+
+
+def most_throughput(point: Point) -> float:
+    bound = mean_bound(point)
+    return mean_offer(point) if bound is None else min(mean_offer(point), bound)
 
 
 def point(runs: Sequence[Measurement], bound: PointBound, counters: Iterable[str] = ()) -> Point:

@@ -15,7 +15,7 @@ from headrace.studies.points import (
     StreamPoint,
     StudyFigures,
     at_the_start,
-    mean_bound,
+    most_throughput,
     short_key,
     times,
     value_text,
@@ -65,18 +65,17 @@ class Quantity:
     misleads: Callable[[Point], bool] = lambda _: False
     categories: Sequence[str] = ()
     """If it has any, a value is a place among them."""
+    is_measured: bool = True
+    """False for what the study was given: a key, the rate or the load."""
 
 
 def quantity(figures: StudyFigures, name: str) -> Quantity:
     points = figures["points"]
-    keys = list(dict.fromkeys(key for point in points for key in settings_of(point)))
-    streams = dict.fromkeys(stream for point in points for stream in point["streams"])
-    counters = counter_names(points)
-    if name not in (known := [*plottable(keys, streams), *counters]):
+    if name not in (known := quantity_names(points)):
         raise unplottable(name, known)
-    if name in keys or name == "policy":
+    if name == "policy" or any(name in settings_of(point) for point in points):
         return _key(name, points)
-    if name in counters:
+    if name.startswith(COUNTER):
         counter = name.removeprefix(COUNTER)
         return Quantity(counter, "per slot", lambda p: p.get("counters", {}).get(counter, UNKNOWN))
     stream, _, figure = name.removeprefix("streams.").rpartition(".")
@@ -95,6 +94,12 @@ def check_measured(figures: StudyFigures, *names: str) -> None:
         estimates = map(quantity(figures, name).of, figures["points"])
         if all(estimate["mean"] is None for estimate in estimates):
             raise InputError(f"no run of this study has a value for {quoted(name)}")
+
+
+def quantity_names(points: Sequence[Point]) -> list[str]:
+    keys = dict.fromkeys(key for point in points for key in settings_of(point))
+    streams = dict.fromkeys(stream for point in points for stream in point["streams"])
+    return [*plottable(keys, streams), *counter_names(points)]
 
 
 def plottable(keys: Iterable[str], streams: Iterable[str]) -> list[str]:
@@ -142,6 +147,7 @@ def _figure(name: str, stream: str, points: Sequence[Point]) -> Quantity:
         lambda point: scaled(point, limit(point)),
         limit_name,
         lambda point: name in ("delay", "p99") and owner(point).get("misleading", False),
+        is_measured=name not in ("rate", "load"),
     )
 
 
@@ -170,18 +176,12 @@ def _limit(name: str, points: Sequence[Point]) -> tuple[str, Callable[[Point], f
             return f"bound{when}", lambda _: 1
         case "throughput":
             is_filtered = any("passing" in point for point in points)
-            return "offered, up to the bound" + ", after filters" * is_filtered, _most_throughput
+            return "offered, up to the bound" + ", after filters" * is_filtered, most_throughput
         case "delay" | "p99" | "little":
             return f"floor{when}", lambda point: point["floor"]
         case "price":
             return "least price", lambda point: point.get("least_price")
     return "", lambda _: None
-
-
-def _most_throughput(point: Point) -> float:
-    offered = point["course"]["offered"] if "course" in point else point["rate"]
-    offered *= point.get("passing", 1)
-    return offered if (bound := mean_bound(point)) is None else min(offered, bound)
 
 
 def _key(key: str, points: Sequence[Point]) -> Quantity:
@@ -205,6 +205,7 @@ def _key(key: str, points: Sequence[Point]) -> Quantity:
         "" if is_listed else "".join(units),
         lambda point: UNKNOWN if (label := text(point)) is None else _exactly(places[label]),
         categories=texts if is_listed else (),
+        is_measured=False,
     )
 
 

@@ -107,6 +107,8 @@ def _figures(design: Design, bounds: Sequence[PointBound], folder: StudyFolder) 
             figures.update(first)  # type: ignore[typeddict-item]
     if design.varied:
         figures["varied"], figures["level"] = dict(design.varied), design.level
+    if design.warnings:
+        figures["warnings"] = list(design.warnings)
     return figures
 
 

@@ -18,19 +18,22 @@ from headrace.runs.files import (
     read_json,
     shaped,
 )
-from headrace.runs.folder import Folder, fresh_folder, is_being_written
+from headrace.runs.folder import LATEST_STUDY, Folder, fresh_folder, is_being_written, point_link_at
 from headrace.studies.design import Design, StudyKind
 from headrace.studies.migration import earlier_fingerprint, migrated
 from headrace.studies.points import FORMAT, VARIED_FORMAT, Measurement, StudyFigures, trial_of
+from headrace.studies.quantities import quantity_names
+from headrace.text import file_name
 
 PROGRESS = "progress.jsonl"
+_AGAINST = "-against-"
 
 
 class StudyFolder:
     def __init__(self, design: Design, out: Path | None) -> None:
         """Opens `out`. Without one: this study's unfinished folder under `runs/`, or a new one."""
         name, self._file = design.scenario.name, f"{design.kind}.json"
-        self._header = _header(design.fingerprint)
+        self._header, self._is_under_runs = _header(design.fingerprint), out is None
         with file_errors(out or RUNS, "cannot make a folder", RunError):
             self.path = out or self._unfinished() or fresh_folder(f"{name}-{design.kind}")
             self.path.mkdir(parents=True, exist_ok=True)
@@ -48,6 +51,8 @@ class StudyFolder:
     def finish(self, figures: StudyFigures) -> None:
         self.writer.replace_json(self._file, figures)
         self.writer.remove(PROGRESS)
+        if self._is_under_runs:
+            point_link_at(self.path, LATEST_STUDY)
 
     def close(self) -> None:
         self.writer.close()
@@ -97,6 +102,26 @@ class StudyFolder:
 
 def _header(fingerprint: str) -> bytes:
     return json_lines([{"format": FORMAT, "fingerprint": fingerprint}])
+
+
+def plot_name(y: str, x: str) -> str:
+    """Of its image in the study's folder, without the ending."""
+    return f"{file_name(y)}{_AGAINST}{file_name(x)}"
+
+
+def drawn_plots(folder: Path, figures: StudyFigures) -> list[tuple[str, str]]:
+    """The `y` and `x` of each plot that a user has had drawn into the folder, oldest first."""
+    names = {name: file_name(name) for name in quantity_names(figures["points"])}
+    with file_errors(folder):
+        images = sorted(folder.glob(f"*{_AGAINST}*"), key=lambda path: path.lstat().st_mtime_ns)
+    return [
+        (y, x)
+        for stem in dict.fromkeys(image.stem for image in images)
+        for y in names
+        if stem.startswith(names[y])
+        for x in names
+        if stem == plot_name(y, x)
+    ]
 
 
 def read_figures(folder: Path, kind: StudyKind) -> StudyFigures:

@@ -43,13 +43,15 @@ def study_table(figures: StudyFigures, name: str) -> Table:
 
 
 def csv_files(figures: StudyFigures, kind: str) -> dict[str, bytes]:
-    """After their fixed columns come those that the study has a use for."""
+    """After their fixed columns come the delay's unit, and those that the study has a use for."""
     keys, runs = list(figures.get("varied", ())), figures["runs"]
+    units = ["delay_unit", *["delay_seconds"] * ("slot_seconds" in figures["points"][0])]
     used = [name for name in ("refused", "on_time") if any(run.get(name) for run in runs)]
     priced = ["price"] * any(run.get("price") for run in runs)
     ends = [name for name in _ENDS_AND_AGE if any(run.get(name) for run in runs)]
     keys += ["slot_seconds"] * ("slot" in keys)
     more = [
+        *units,
         *keys,
         *("capacity", "load") * bool(keys),
         *used,
@@ -57,9 +59,10 @@ def csv_files(figures: StudyFigures, kind: str) -> dict[str, bytes]:
         *counter_names(figures["points"]),
         *ends,
     ]
+    by_stream = [*_STREAM_COLUMNS, *units, *keys, *used, *ends]
     return {
         f"{kind}.csv": _csv(_table([*_RUN_COLUMNS, *more], _runs(figures))),
-        "streams.csv": _csv(_table([*_STREAM_COLUMNS, *keys, *used, *ends], _streams(figures))),
+        "streams.csv": _csv(_table(by_stream, _streams(figures))),
     }
 
 
@@ -76,6 +79,7 @@ def _runs(figures: StudyFigures) -> Iterator[StudyRow]:
             **run,
             **_under_way(run.get("under_way", {})),
             **{COUNTER + name: value for name, value in counters.items()},
+            **_delay_cells(run["delay"], point),
             **_key_cells(point),
         }
 
@@ -94,11 +98,16 @@ def _streams(figures: StudyFigures) -> Iterator[StudyRow]:
         for name, stream in run.get("streams", {}).items():
             delays = {"delay": stream["delay"]["mean"], "p99": stream["delay"]["p99"]}
             shown = {"stream": name, **_under_way(stream["under_way"]), **_key_cells(point)}
-            yield {**run, **stream, **delays, **shown}
+            yield {**run, **stream, **delays, **shown, **_delay_cells(delays["delay"], point)}
 
 
 def _under_way(figures: Mapping[str, Any]) -> StudyRow:
     return {"little": figures.get("delay"), "misleading": figures.get("misleading")}
+
+
+def _delay_cells(delay: float | None, point: Point) -> StudyRow:
+    slot = point.get("slot_seconds")
+    return {"delay_unit": "slots", "delay_seconds": slot and delay and delay * slot}
 
 
 def _key_cells(point: Point) -> dict[str, object]:

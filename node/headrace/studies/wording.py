@@ -17,7 +17,7 @@ from headrace.studies.points import (
     value_text,
 )
 from headrace.studies.quantities import counter_names, quantity
-from headrace.text import NOTHING, figure, percent
+from headrace.text import NOTHING, counted, figure, percent
 from headrace.units import Units
 
 MOST_COUNTERS = 4
@@ -131,6 +131,11 @@ def stream_point_rows(figures: StudyFigures) -> list[list[str]]:
     ]
     headings = [*(c.heading for c in names), "Stream", "Throughput", "Mean delay", "Verdict"]
     return rows and [headings, *rows]
+
+
+def stranding_words(figures: StudyFigures) -> str:
+    runs = sum(run["stranded"] > 0 for run in figures["runs"])
+    return f"{counted(runs, 'run')} left queries stranded." * bool(runs)
 
 
 def behind_words(points: Iterable[Point]) -> str:

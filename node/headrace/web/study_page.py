@@ -1,21 +1,16 @@
 """The report on a sweep or a comparison: its answer, its charts and its tables."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from pathlib import Path
 
 from headrace.runs.wording import MISLEADING
-from headrace.studies.curves import Plot, main_axis, plot_of
+from headrace.studies.bars import CUT, bar_chart
+from headrace.studies.curves import main_axis, plot_of
 from headrace.studies.migration import shortcomings
-from headrace.studies.points import (
-    Estimate,
-    Point,
-    StudyFigures,
-    kept_up,
-    point_verdict,
-)
+from headrace.studies.points import Point, StudyFigures
 from headrace.studies.quantities import STAR, quantity
-from headrace.studies.study_folder import PROGRESS, read_figures
+from headrace.studies.ranking import standing
+from headrace.studies.study_folder import PROGRESS, drawn_plots, read_figures
 from headrace.studies.wording import (
     BACKLOG,
     DELAY,
@@ -31,6 +26,7 @@ from headrace.studies.wording import (
     misleads,
     point_name,
     point_rows,
+    stranding_words,
     stream_point_rows,
 )
 from headrace.text import counted
@@ -38,22 +34,6 @@ from headrace.web.page import page
 from headrace.web.study_answer import study_conclusion
 
 CHARTED = ("throughput", "backlog", "delay")
-
-
-@dataclass(frozen=True)
-class Bar:
-    name: str
-    value: Estimate
-    misleading: bool
-    kept_up: bool
-    verdict: str
-
-
-@dataclass(frozen=True)
-class BarChart:
-    title: str
-    unit: str
-    bars: Sequence[Bar]
 
 
 def study_page(folder: Path) -> bytes | None:
@@ -78,38 +58,37 @@ def _page(kind: str, folder: Path, figures: StudyFigures) -> bytes:
         counted(len(figures["seeds"]), "seed"),
     ]
     columns = [RATE, LOAD, THROUGHPUT, BACKLOG, DELAY, P99, HOPS]
+    asked, ranks = _asked(folder, figures), standing(points)
+    usual = [(name, x) for name in names if x and (name, x) not in asked]
+    charts = [bar_chart(name, quantity(figures, name), points, ranks) for name in names if not x]
+    is_cut = any(bar.is_cut for chart in charts for bar in chart.bars)
     data = {
         "name": figures["name"],
         "subtitle": " · ".join([kind, *sizes]),
         "answer": study_conclusion(figures, points),
         "notices": list(_notices(folder, figures, points)),
-        "plots": list(_plots(figures, names, x)),
-        "barCharts": [] if x else [_bar_chart(figures, points, name) for name in names],
+        "leadingPlots": [plot_of(figures, *pair) for pair in asked],
+        "plots": [plot_of(figures, *pair) for pair in usual],
+        "barCharts": charts,
+        "honours": list(map(ranks.honour, points)),
         "tables": list(filter(None, [point_rows(figures, columns), stream_point_rows(figures)])),
         "behind": behind_words(points),
-        "star": STAR if misleads(points) else "",
+        "notes": [STAR] * misleads(points) + [CUT] * is_cut,
         "footnote": MISLEADING if misleads(points) else "",
     }
     return page("study", figures["name"], data)
 
 
-def _plots(figures: StudyFigures, names: Sequence[str], x: str | None) -> Iterator[Plot]:
-    if "price" in names and len(figures["points"]) > 1:
-        yield plot_of(figures, "price", "delay")
-    if x:
-        yield from (plot_of(figures, name, x) for name in names)
-
-
-def _bar_chart(figures: StudyFigures, points: Sequence[Point], name: str) -> BarChart:
-    charted = quantity(figures, name)
-    bars = [
-        Bar(point_name(p), charted.of(p), charted.misleads(p), kept_up(p), point_verdict(p))
-        for p in points
-    ]
-    return BarChart(charted.title, charted.unit, bars)
+def _asked(folder: Path, figures: StudyFigures) -> list[tuple[str, str]]:
+    """The plots that lead the page. Where there are prices, that is also what delay costs."""
+    points, asked = figures["points"], drawn_plots(folder, figures)
+    is_priced = "price" in extra_figures(points) and len(points) > 1
+    return asked + [("price", "delay")] * (is_priced and {"price", "delay"} not in map(set, asked))
 
 
 def _notices(folder: Path, figures: StudyFigures, points: Sequence[Point]) -> Iterator[str]:
+    warnings = [*figures.get("warnings", ()), stranding_words(figures)]
+    yield from (f"Warning: {warning}" for warning in warnings if warning)
     yield from (f"{name} was left out: {why}" for name, why in figures["skipped"].items())
     if changing := [point for point in points if "course" in point]:
         notice = "Events change the bound or the rate. Rates and loads are those before the first."

@@ -9,8 +9,9 @@ class StudyPlot {
   constructor({ x, y, curves, limits }) {
     Object.assign(this, { x, y, curves, limits });
     const name = `Chart of ${y.title} against ${x.title}`;
-    this.box = html("div.plot", { role: "img", "aria-label": name });
-    this.layer = svg("svg.curves");
+    this.box = html("div.plot", { role: "group", "aria-label": name });
+    this.lines = svg("g");
+    this.marks = new Marks(curves);
     this.element = html(
       "div.chart.card",
       html("div.row", html("h3", y.title, " ", html("small", y.unit)), this.key()),
@@ -57,7 +58,11 @@ class StudyPlot {
       hooks: { draw: [(plot) => this.drawCurves(plot)] },
     };
     const plot = new uPlot(options, [x.span, y.span], box);
-    plot.over.append(this.layer);
+    plot.over.append(svg("svg.curves", this.lines, this.marks.layer), this.marks.readout);
+    box.addEventListener("click", ({ clientX, clientY, target }) => {
+      const { left, top } = plot.over.getBoundingClientRect();
+      if (!target.closest("text, .level")) this.marks.tap([clientX - left, clientY - top]);
+    });
     followPage(box, () => plot);
   }
 
@@ -76,38 +81,34 @@ class StudyPlot {
       plot.valToPos(clamp(a, ...x.span), "x"),
       plot.valToPos(clamp(b, ...y.span), "y"),
     ];
-    const line = (kind, ...places) =>
-      svg(`polyline.${kind}`, { points: places.map((place) => at(...place)).join(" ") });
-    const across = (kind, level) => line(kind, [x.span[0], level], [x.span[1], level]);
-
-    const drawMark = (mark) => {
-      const { x: a, y: b, caption, misleading, description } = mark;
-      if (a.mean == null) return fill(across("level", b.mean), svg("title", description));
-      const text = misleading ? `${caption}*` : caption;
-      return [
-        b.low != null && line("interval", [a.mean, b.low], [a.mean, b.high]),
-        a.low != null && line("interval", [a.low, b.mean], [a.high, b.mean]),
-        svg(
-          "g",
-          { transform: `translate(${at(a.mean, b.mean)})` },
-          svg("title", description),
-          markShape(mark),
-          text && svg("text", { x: 7, y: -6 }, text),
-        ),
-      ];
+    const lines = [];
+    const line = (kind, ...places) => {
+      lines.push(places.map((place) => at(...place)));
+      return svg(`polyline.${kind}`, { points: lines.at(-1) });
     };
-    const drawCurve = ({ marks }, n) => {
-      const places = marks.map(({ x, y }) => [x.mean, y.mean]).filter(([a]) => a != null);
-      const style = { color: colour(n), "--dash": DASHES[n % DASHES.length].join(" ") || "none" };
-      return svg("g", { style }, line("curve", ...places), marks.map(drawMark));
-    };
+    const intervals = ({ x: a, y: b }) => [
+      b.low != null && line("interval", [a.mean, b.low], [a.mean, b.high]),
+      a.low != null && line("interval", [a.low, b.mean], [a.high, b.mean]),
+    ];
+    const placed = (marks) => marks.filter((mark) => mark.x.mean != null);
+    const place = (mark) => [mark.x.mean, mark.y.mean];
+    const drawCurve = ({ marks }, n) =>
+      svg(
+        "g",
+        { style: seriesStyle(n) },
+        line("curve", ...placed(marks).map(place)),
+        placed(marks).map(intervals),
+      );
+    const winners = curves.flatMap(({ marks }) => placed(marks).filter((mark) => mark.is_winner));
     fill(
-      this.layer,
+      this.lines,
+      winners.map((mark) => halo(at(...place(mark)))),
       x.limit > 0 && line("bound", [x.limit, y.span[0]], [x.limit, y.span[1]]),
-      y.limit > 0 && across("limit", y.limit),
+      y.limit > 0 && line("limit", [x.span[0], y.limit], [x.span[1], y.limit]),
       limits.map((places) => line("limit", ...places)),
       curves.map(drawCurve),
     );
+    this.marks.draw(at, lines, [plot.over.clientWidth, plot.over.clientHeight]);
   }
 }
 
@@ -118,20 +119,4 @@ function decades(low, high) {
   for (let power = Math.floor(Math.log10(low)); 10 ** power <= high; power++)
     ticks.push(...steps.map((step) => step * 10 ** power));
   return ticks.filter((tick) => low <= tick && tick <= high);
-}
-
-function markShape({ kept_up, fell_behind }) {
-  if (fell_behind) return svg("path.mark.behind", { d: "M-4.5,-4.5l9,9m0,-9l-9,9" });
-  return svg(kept_up ? "circle.mark.filled" : "circle.mark.hollow", { r: 3.5 });
-}
-
-function markKey(behind) {
-  const entry = (mark, text) =>
-    html("span", svg("svg", { viewBox: "-6 -6 12 12", width: 12, height: 12 }, markShape(mark)), text);
-  return html(
-    "div.key",
-    entry({ kept_up: true }, "kept up"),
-    entry({}, "too short to tell"),
-    entry({ fell_behind: true }, `fell behind, or ${behind}`),
-  );
 }
