@@ -19,7 +19,8 @@ CROWDS = st.lists(st.tuples(st.integers(0, 40), st.integers(100, 140)), min_size
 def test_in_a_crowd_at_the_edge_each_caption_is_clear_and_plainly_its_own_marks(crowd):
     marks = np.array(crowd, dtype=float)
     radii = 4.0 + 2 * np.array(rings(marks))
-    found = list(places(marks, radii, dict.fromkeys(range(len(marks)), SIZE), [marks], FRAME))
+    lines = [marks, marks[:0], np.array([(0, 0), (0, 1e15)])]
+    found = list(places(marks, radii, dict.fromkeys(range(len(marks)), SIZE), lines, FRAME))
     assert [place.mark for place in found] == list(range(len(marks)))
     for one, other in combinations(found, 2):
         assert (np.abs(one.centre - other.centre) >= SIZE).any()

@@ -1,7 +1,8 @@
 import pytest
 
-from headrace import InputError, compare, read_study
-from tests.networks import grid, scenario, stream
+from headrace import InputError, compare, read_study, run
+from headrace.runs.folder import newest_folder
+from tests.networks import grid, line, scenario, stream
 from tests.support import headrace
 
 
@@ -41,6 +42,15 @@ def test_a_comparison_needs_no_bound_no_floor_and_no_queries(tmp_path):
     idle = scenario({"links": [["a", "b", 1]]}, {}, stream(["a"], "a", 0, operation=None))
     (point,) = compare(idle, policies=["pi3"], seeds=2, jobs=1, out=tmp_path).figures["points"]
     assert (point["load"], point["delay"]["mean"], point["throughput"]["high"]) == (None, None, 0)
+
+
+def test_the_newest_folder_may_be_a_study_and_latest_stays_a_run(tmp_path, monkeypatch, no_plots):
+    monkeypatch.chdir(tmp_path)
+    first = run(line(slots=5), engine="sim")
+    study = compare(line(slots=5), policies=["static"], jobs=1)
+    assert newest_folder().samefile(study.path)
+    assert first.path.samefile("runs/latest")
+    assert run(line(slots=5), engine="sim").path.samefile(newest_folder())
 
 
 TREE = """\

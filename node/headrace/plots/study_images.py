@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import cycle
+from math import ceil
 from typing import TYPE_CHECKING, Any
 
 from headrace.plots.bar_images import bars_page
@@ -54,7 +55,7 @@ def plot_image(figures: StudyFigures, y: str, x: str, format: str) -> bytes:
 def _page(figures: StudyFigures, plot: Plot, x: str) -> Figure:
     from headrace.plots.spots import Spot, draw_spots
 
-    page = new_page(8.4, 5.4)
+    page = new_page(8.4, 5)
     axes = page.add_subplot(xlabel=_label(plot.x), ylabel=_label(plot.y))
     levels = sum(mark.x["mean"] is None for curve in plot.curves for mark in curve.marks)
     spots = []
@@ -80,6 +81,7 @@ def _draw_key(page: Figure, axes: Axes, title: str) -> None:
     """Above the axes, where it hides no point."""
     handles, labels = axes.get_legend_handles_labels()
     across = max(1, KEY_LETTERS // (8 + max(map(len, labels), default=0)))
+    page.set_figheight(page.get_figheight() + 0.2 * ceil(len(labels) / across))
     place: Any = {"loc": "outside upper center", "ncols": across}
     page.legend(handles, labels, title=title, frameon=False, fontsize=9, **place)
 

@@ -4,7 +4,8 @@
 
 const SAME_SPOT = 4.5;
 const MOST_RINGS = 5;
-const MOST_CAPTIONS = 200;
+/** Among more marks than that, nobody could tell which one a caption is for. */
+const CROWD = { marks: 12, radius: 26 };
 /** Between a mark and its caption. At any but the first, a line joins them. */
 const GAPS = [2, 14, 28, 46, 70];
 const DIRECTIONS = [2, 0, 4, 6, 8, 14, 10, 12, 1, 3, 5, 7, 9, 11, 13, 15].map((step) => [
@@ -47,7 +48,8 @@ function dots(line) {
 function placeCaptions(marks, lines, frame) {
   const ink = lines.flatMap(dots),
     placed = new Map();
-  for (const mark of marks.filter(({ half }) => half).slice(0, MOST_CAPTIONS)) {
+  for (const mark of marks.filter(({ half }) => half)) {
+    if (marks.filter(({ at }) => apart(at, mark.at) < CROWD.radius).length > CROWD.marks) continue;
     const isNear = (point) => apart(point, mark.at) < 2 * (GAPS.at(-1) + mark.half[0]);
     const around = {
       frame,
