@@ -142,7 +142,7 @@ class Plant:
         return {
             name: count
             for name, count in live.items()
-            if count and name not in ("sources", "waited", *BY_THE_CLOCK)
+            if count and name not in ("sources", "waited", "faults", *BY_THE_CLOCK)
         }
 
     def _spawn(self, command, *words, **options):

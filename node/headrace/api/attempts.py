@@ -129,6 +129,7 @@ class _Attempts:
         for monitor in self._monitors:
             monitor.begin(folder.path)
             monitor.readings = lambda: self._feed.readings() if self._feed else None
+            monitor.vitals = lambda: self._feed.vitals() if self._feed else None
 
     @property
     def _feed(self) -> LiveFeed | None:
@@ -180,6 +181,8 @@ class _Attempts:
         scenario, folder, books = self._steering.scenario, self._folder, None
         if folder.manifest.ending is None:
             books = Bookkeeper(scenario, folder, feed, self._feed) if scenario.is_live else None
+            for monitor in self._monitors:
+                monitor.rates = books.rates if books and self._feed else dict
             sink = books or FolderSink(scenario, folder)
             conductor = Conductor(scenario, sink, books or feed, [self._observer], self._steering)
             engine(conductor, folder)

@@ -7,7 +7,12 @@ from collections.abc import Iterator, Mapping, Sequence
 from headrace.bound.doubts import bound_text
 from headrace.core.model import Model
 from headrace.runs import files
-from headrace.runs.live_figures import figure_rows, wall_clock_rows, wall_clock_stream_rows
+from headrace.runs.live_figures import (
+    fault_rows,
+    figure_rows,
+    wall_clock_rows,
+    wall_clock_stream_rows,
+)
 from headrace.runs.operation_times import operation_lines
 from headrace.runs.reader import Run
 from headrace.runs.statistics import bound_of_run, passing_share_of_run
@@ -82,6 +87,7 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     yield "Queries", _queries(summary)
     if "live" in summary:
         yield from figure_rows(summary["live"])
+        yield from _faults(list(fault_rows(summary["live"])))
     if failed := summary["queries"]["failed"]:
         first = summary.get("first_failure") or next(r for r in run.results() if "error" in r)
         cause = f"{first['stream']} {first['tag']}: {first['error']}"
@@ -128,6 +134,12 @@ def _figures(run: Run) -> Iterator[tuple[str, str]]:
     yield "Verdict", f"{summary['verdict']}: {summary['reason']}"
 
 
+def _faults(rows: Sequence[tuple[str, str]]) -> Iterator[tuple[str, str]]:
+    yield from rows[:MOST_ROWS]
+    if more := len(rows[MOST_ROWS:]):
+        yield "", f"and {more:,} more in {files.SUMMARY}"
+
+
 def _operations(summary: Summary) -> Iterator[tuple[str, str]]:
     lines = list(operation_lines(summary))
     if more := len(lines[MOST_ROWS:]):
@@ -136,11 +148,13 @@ def _operations(summary: Summary) -> Iterator[tuple[str, str]]:
 
 
 def _queries(summary: Summary) -> str:
-    created, delivered = summary["queries"]["created"], summary["queries"]["delivered"]
+    """A result that is an error does not count as delivered."""
+    queries = summary["queries"]
+    created, delivered = queries["created"], queries["delivered"] - queries["failed"]
     if not created:
         return "none arrived"
     stop = "; the run stopped at the backlog limit" if summary["ending"] == "backlog-limit" else ""
-    ends = {end: summary["queries"].get(end) for end in ("refused", "filtered", "dropped")}
+    ends = {end: queries.get(end) for end in ("failed", "refused", "filtered", "dropped")}
     others = "".join(f", {count:,} {end}" for end, count in ends.items() if count)
     return f"{delivered:,} of {created:,} delivered{others}{stop}"
 

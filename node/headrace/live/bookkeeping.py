@@ -22,7 +22,7 @@ from headrace.runs.folder import Folder
 from headrace.runs.reader import Run
 from headrace.runs.references import written
 from headrace.runs.sinks import FolderSink, Progress
-from headrace.runs.statistics import summarize, summary_of
+from headrace.runs.statistics import rates_so_far, summarize, summary_of
 from headrace.runs.summary import Summary
 from headrace.runs.sums import Sums
 from headrace.scenario import Scenario
@@ -116,6 +116,10 @@ class Bookkeeper:
         self._sink.end(manifest, stranded)
         if self._sums:
             self._sums.reach(self._sums.written, is_end=True)
+
+    def rates(self) -> dict[int, dict[str, float]]:
+        """Of each edition's streams, by its first slot."""
+        return rates_so_far(self._scenario, self._sums) if self._sums else {}
 
     def summary(self, run: Run) -> Summary:
         """A run that ended within its warm-up measures other slots, and is read from its files.

@@ -6,13 +6,23 @@ from msgspec import Struct
 
 from headrace.core.values import Value
 from headrace.live.receipts import Receipt
+from headrace.live.trends import Trend
 from headrace.scenario.sensors.readings import UNTIMED, Arrival, Fate, Reading
 
 TopicReader = tuple[str, str]
 """A stream, and one of its sources."""
 NoValue = Literal["missing", "unreadable"]
 """An invalid reading of the source's own sensor, which a record of another kind is not."""
-Readings = list[tuple[str, str, Reading | NoValue | Fate]]
+
+
+class Invalid(Struct, frozen=True):
+    """Before format 6, a log has only the `kind`."""
+
+    kind: NoValue | Literal["invalid"]
+    cause: str
+
+
+Readings = list[tuple[str, str, Reading | Invalid | NoValue | Fate]]
 """For each stream and source on a message's topic: the reading, or why there is none."""
 
 
@@ -76,6 +86,13 @@ class Passed(Struct, frozen=True, tag=True):
     dropped_offset: int = 0
 
 
+class Published(Struct, frozen=True, tag=True):
+    """What some results were, on one line with the place after them, so that each counts once."""
+
+    passed: Passed
+    trends: dict[str, Trend]
+
+
 class Answered(Struct, frozen=True, tag=True):
     """The stream and tag of live queries that are passed on now. Only the first time counts."""
 
@@ -101,4 +118,15 @@ class Leaving(Struct, frozen=True, tag=True):
     """The subscriptions are about to end, so the broker will keep nothing more for us."""
 
 
-GateEvent = Heard | PutBy | Primed | Elapsed | Passed | Answered | NewSession | CaughtUp | Leaving
+GateEvent = (
+    Heard
+    | PutBy
+    | Primed
+    | Elapsed
+    | Passed
+    | Published
+    | Answered
+    | NewSession
+    | CaughtUp
+    | Leaving
+)

@@ -11,6 +11,7 @@ from headrace.engine.pace import Pace
 from headrace.live.admissions import Admission
 from headrace.live.intake import Intake
 from headrace.live.relay import Relay
+from headrace.live.vitals import Vitals
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import Background
 from headrace.mqtt.client import CONNECT_SECONDS, reach
@@ -125,6 +126,9 @@ class LiveFeed:
 
     def readings(self) -> LiveCounts:
         return self._intake.counts()
+
+    def vitals(self) -> Vitals:
+        return self._relay.vitals()
 
     def sync(self) -> None:
         """Comes before anything that vouches for the slots so far."""

@@ -19,13 +19,16 @@ from headrace.live.events import (
     Elapsed,
     GateEvent,
     Heard,
+    Invalid,
     Leaving,
     NewSession,
     Passed,
     Primed,
+    Published,
     PutBy,
     TopicReader,
 )
+from headrace.live.pulses import Pulse, Pulses
 from headrace.live.receipts import Numbering, Receipts
 from headrace.live.rematching import (
     StreamTally,
@@ -35,6 +38,7 @@ from headrace.live.rematching import (
     kept_sources,
 )
 from headrace.live.stopwatch import Stopwatch
+from headrace.live.trends import Trend
 from headrace.runs import files
 from headrace.runs.live_figures import FATES, SENSOR_FATES, LiveCounts, LiveFigures, SourceCounts
 from headrace.runs.parts import PartStart
@@ -70,6 +74,8 @@ class SavedGate(NamedTuple):
     put_by: Sequence[PutBy] = ()
     unprimed: Sequence[TopicReader] = ()
     retired: Mapping[str, StreamTally] = {}
+    pulses: Mapping[str, Pulse] = {}
+    trends: Mapping[str, Trend] = {}
 
 
 class Gate:
@@ -77,6 +83,9 @@ class Gate:
         self.now = 0.0
         self.admitted: dict[str, int] = {}
         """By live stream, also of those that are retired."""
+        self.pulses = Pulses()
+        self.trends: dict[str, Trend] = {}
+        """By stream."""
         self._follow(scenario)
         self.put_by, self.put_by_bytes = deque[PutBy](), 0
         self.unprimed: list[TopicReader] = []
@@ -128,6 +137,11 @@ class Gate:
             case Passed():
                 self.passed = event
                 self._excused = min(self._excused, self.open)
+            case Published(passed, trends):
+                self.apply(passed)
+                for stream, trend in trends.items():
+                    known = self.trends.get(stream, Trend())
+                    self.trends[stream] = known.joined(trend, len(self.trends) or 1)
             case Answered():
                 self.stopwatch.stop(event)
             case NewSession(wall):
@@ -175,11 +189,16 @@ class Gate:
         return +leftovers
 
     def counts(self) -> LiveCounts:
-        """So far."""
-        delays, streams = self.stopwatch.delays, self._streams()
+        """So far. Messages that are put by are waiting too."""
+        delays, streams, held = self.stopwatch.delays, self._streams(), self._put_by_for()
         return LiveCounts(
             [
-                SourceCounts(stream, source, self._waiting(stream, source), dict(fates))
+                SourceCounts(
+                    stream,
+                    source,
+                    self._waiting(stream, source) + held[stream, source],
+                    dict(fates),
+                )
                 for stream, counts in streams.items()
                 for source, fates in counts.fates.items()
             ],
@@ -219,6 +238,8 @@ class Gate:
         }
         counts |= {name: count for name, count in doubts.items() if count}
         counts |= self.stopwatch.figures(offered)
+        if faults := self.pulses.faults(self.now, self.stopwatch.latest):
+            counts["faults"] = faults
         return convert({**counts, "published": self.passed.published}, LiveFigures)
 
     def save(self) -> SavedGate:
@@ -237,6 +258,8 @@ class Gate:
             list(self.put_by),
             self.unprimed,
             self._retired,
+            self.pulses.by_sensor,
+            self.trends,
         )
 
     def restore(self, saved: SavedGate, admitted: Mapping[str, int]) -> None:
@@ -253,6 +276,8 @@ class Gate:
         self.stopwatch, self.has_left = saved.stopwatch or Stopwatch(), saved.has_left
         self.put_by, self.put_by_bytes = deque(saved.put_by), sum(map(_size, saved.put_by))
         self.unprimed, self._retired = list(saved.unprimed), dict(saved.retired)
+        self.pulses.by_sensor, self.trends = dict(saved.pulses), dict(saved.trends)
+        self.pulses.follow(self.matchers, self.now)
 
     def _follow(self, scenario: Scenario) -> None:
         """Takes that edition's settings, with matchers that are new."""
@@ -264,6 +289,7 @@ class Gate:
             for name, workload in scenario.workloads.items()
             if workload.topics
         }
+        self.pulses.follow(self.matchers, self.now)
         self.ready = {stream: deque[MatchedQuery]() for stream in self.matchers}
         live = (name for name, workload in scenario.workloads.items() if not workload.arrivals)
         self.admitted = {stream: self.admitted.get(stream, 0) for stream in live}
@@ -276,13 +302,19 @@ class Gate:
 
     def _put_by_in_vain(self, scenario: Scenario) -> Counter[TopicReader]:
         """The messages for each source that will not have their topic in that edition."""
-        gone = defaultdict[str, list[TopicReader]](list)
+        counts = self._put_by_for()
+        for stream, name in list(counts):
+            after = scenario.workloads[stream].topics.get(name)
+            if after and after.topic == self.matchers[stream].workload.topics[name].topic:
+                del counts[stream, name]
+        return counts
+
+    def _put_by_for(self) -> Counter[TopicReader]:
+        readers = defaultdict[str, list[TopicReader]](list)
         for stream, matcher in self.matchers.items():
-            after = scenario.workloads[stream].topics
             for name, source in matcher.workload.topics.items():
-                if name not in after or after[name].topic != source.topic:
-                    gone[source.topic].append((stream, name))
-        return Counter(own for one in self.put_by for own in filter(one.is_for, gone[one.topic]))
+                readers[source.topic].append((stream, name))
+        return Counter(own for one in self.put_by for own in filter(one.is_for, readers[one.topic]))
 
     def _streams(self) -> dict[str, StreamTally]:
         own = {s: StreamTally(m.tally.fates, m.waits, m.refused) for s, m in self.matchers.items()}
@@ -303,7 +335,9 @@ class Gate:
         self._note_message(heard)
         if heard.was_put_by:
             self.put_by_bytes -= _size(self.put_by.popleft())
-        for stream, source, reading in heard.readings:
+        self.pulses.hear(heard)
+        for stream, source, said in heard.readings:
+            reading = said.kind if isinstance(said, Invalid) else said
             if self.unprimed and (stream, source) in self.unprimed:
                 self.unprimed.remove((stream, source))
             matcher, room = self.matchers[stream], self._room(arrival)

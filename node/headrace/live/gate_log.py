@@ -29,7 +29,7 @@ from headrace.runs.references import resolved
 from headrace.scenario import Scenario
 from headrace.scenario.editions import every_edition
 
-FORMAT = 5
+FORMAT = 6
 FILE = f"{files.RECOVERY}/readings"
 SLACK_BYTES = 2**18
 """The events may take this much more than the snapshot before them."""

@@ -43,6 +43,7 @@ from headrace.live.notices import BrokerNotices, Tenfold, tell_of_leftovers
 from headrace.live.readers import Readers
 from headrace.live.receipts import Receipt
 from headrace.live.reception import Envelope
+from headrace.live.vitals import Vitals
 from headrace.runs.folder import Folder
 from headrace.runs.live_figures import LiveCounts, LiveFigures
 from headrace.scenario import Scenario
@@ -81,6 +82,8 @@ class Intake:
         self.gate.has_left = False
         self._epoch: float | None = None
         """What `time.monotonic` was at the gate's time 0, once time runs."""
+        self._ended_at = 0.0
+        """The Unix time at which it stopped listening for good."""
         self._away_since = self.admissions.last_written()
         """The Unix time since which the broker has kept our messages, or 0 while it does not."""
 
@@ -110,7 +113,7 @@ class Intake:
                 news_to = readers if retained else None
                 self._put_by(PutBy(now, topic, envelope.payload, ours, retained, arrival, news_to))
             else:
-                readings = self._readers.read(readers, envelope.payload, envelope.retained, now)
+                readings = self._readers.read(readers, envelope.payload, envelope.retained)
                 self.commit(Heard(now, readings, ours, retained, arrival))
             self._broker_notices.note_wait(envelope.queued or 0)
 
@@ -155,6 +158,7 @@ class Intake:
         """If slots are still to come, the readings that wait make do with what came."""
         is_last = not self.admissions.ended
         self.commit(Elapsed(now := self._now(), is_last, self._arrival()))
+        self._ended_at = time.time()
         self._readers.tell_all(now, is_last=True)
 
     def pause(self) -> None:
@@ -269,6 +273,22 @@ class Intake:
         with self._lock:
             return self.gate.counts()
 
+    def vitals(self) -> Vitals:
+        """As `counts`."""
+        with self._lock:
+            gate, epoch = self.gate, self._epoch
+            stands_still = epoch is None or self._is_held or gate.put_by or self._ended_at
+            now = gate.now if stands_still else max(gate.now, time.monotonic() - (epoch or 0))
+            return Vitals(
+                self._ended_at or time.time(),
+                gate.stopwatch.began,
+                list(gate.pulses.states(now)),
+                dict(gate.trends),
+                {stream: gate.pulses.usual_pause(stream) for stream in gate.matchers},
+                len(gate.put_by),
+                self._readers.complaints(now),
+            )
+
     def _take_up(self, scenario: Scenario) -> None:
         """Brings the gate to the last edition. The snapshot makes that one step on the disk."""
         editions = every_edition(scenario)
@@ -311,7 +331,7 @@ class Intake:
             refused: Readings = [(*reader, "refused") for reader in readers]
             self.commit(Heard(gate.now, refused, message.receipt, message.retained))
         if primed:
-            readings = self._readers.read(primed, message.payload, True, gate.now)
+            readings = self._readers.read(primed, message.payload, True)
             self.commit(Heard(gate.now, readings, arrival=message.arrival))
 
     def _let_in_all(self) -> None:
@@ -325,7 +345,7 @@ class Intake:
             first = self.gate.put_by[0]
             readers = filter(first.is_for, self._readers_of(first.topic))
             payload, arrival = self._log.payload_of(first), first.arrival._replace(is_backlog=True)
-            readings = self._readers.read(readers, payload, bool(first.retained), first.at)
+            readings = self._readers.read(readers, payload, bool(first.retained))
             self.commit(Heard(first.at, readings, arrival=arrival, was_put_by=True))
 
     def _arrival(self, queued: float | None = 0) -> Arrival:

@@ -3,10 +3,11 @@
 import logging
 import re
 from collections import Counter
-from collections.abc import Mapping
-from itertools import islice
+from collections.abc import Iterator, Mapping
+from math import inf
 
 from headrace.live.events import TopicReader
+from headrace.live.pulses import FEW, LAG_SECONDS, SILENT_SECONDS, Pulses
 from headrace.live.receipts import Receipts
 from headrace.runs.live_figures import FULL_QUEUE, LONG_QUEUED, LOSSES
 from headrace.scenario.data.time_doubts import TimeDoubts, zone_remark
@@ -14,21 +15,18 @@ from headrace.scenario.sensors.matching import Matcher
 from headrace.scenario.sensors.mismatch import nearest_keys
 from headrace.scenario.sensors.readings import Fate, Reading, is_date
 from headrace.scenario.sources import TopicSource
-from headrace.scenario.spec import Workload
 from headrace.text import counted, figure, listed, quoted
 
 log = logging.getLogger(__name__)
 
-FEW = 3
-"""So many readings without a partner are no accident."""
-LAG_SECONDS = 2.0
-SILENT_SECONDS = 60.0
-"""A topic that has had no message for this long since we began to read it may be denied to us."""
+LATELY_SECONDS = 30.0
+"""For so long after it, a fault is shown as one that the run has."""
 MOST_CAUSES = 20
 """Of the invalid readings of one source. Any others are told together."""
 _PARTICULARS = re.compile(r"""'.*'|".*"|\d+""")
 _LONGER_QUEUE = "Give the broker a longer queue: in Mosquitto, `max_queued_messages 1000000`"
-_TOLD: tuple[Fate, ...] = ("invalid", "retained", "early", "late", "repeated", "expired", "refused")
+_FAULTS: tuple[Fate, ...] = ("early", "late", "repeated", "expired", "refused")
+_TOLD: tuple[Fate, ...] = ("invalid", "retained", *_FAULTS)
 
 
 class Tenfold:
@@ -86,9 +84,10 @@ class BrokerNotices:
 
 class Notices:
     def __init__(
-        self, stream: str, workload: Workload, matcher: Matcher, losses: Tenfold, now: float
+        self, stream: str, matcher: Matcher, pulses: Pulses, losses: Tenfold, now: float
     ) -> None:
         """Streams share `losses`, so that what two lose of one topic is told once."""
+        workload, self._pulses = matcher.workload, pulses
         self._stream, self._within, self._matcher = stream, workload.within, matcher
         self._sources: Mapping[str, TopicSource] = workload.topics
         self._losses, self._tenfold = losses, Tenfold()
@@ -96,8 +95,12 @@ class Notices:
         """By source: its invalid readings, by the kind of their fault."""
         self._earlier = {name: fates["invalid"] for name, fates in matcher.tally.fates.items()}
         self._began = now
-        self._spoke: dict[str, float] = {}
-        self._longest_pause: dict[str, float] = {}
+        self._lost = {
+            (name, fate): (matcher.tally.fates[name][fate], -inf)
+            for name in self._sources
+            for fate in _FAULTS
+        }
+        """Each count, and when it last rose."""
         self._stopped: set[str] = set()
         """The sources that we have called silent, and that have not spoken since."""
         keyed = (name for name, own in self._sources.items() if own.key and workload.is_timed)
@@ -119,10 +122,7 @@ class Notices:
                 self._warn(f"on {source.topic!r}, {doubt}")
                 del self._doubts[name]
 
-    def note_reading(self, name: str, now: float) -> None:
-        pause = now - self._spoke.get(name, now)
-        self._longest_pause[name] = max(pause, self._longest_pause.get(name, 0))
-        self._spoke[name] = now
+    def note_reading(self, name: str) -> None:
         self._stopped.discard(name)
 
     def note_invalid(self, name: str, payload: bytes, cause: str) -> None:
@@ -140,6 +140,8 @@ class Notices:
                 count = matcher.tally.fates[name][fate]
                 if fate == "invalid":  # those that `note_invalid` has not had
                     count -= self._earlier[name] + self._causes[name].total()
+                elif count and fate in _FAULTS and count > self._lost[name, fate][0]:
+                    self._lost[name, fate] = count, now
                 is_usual = fate == "retained" and source.hold
                 if count and not is_usual and self._losses.is_news((source.topic, fate), count):
                     self._tell_of_loss(name, count, f"{LOSSES[fate]}.{self._detail(name, fate)}")
@@ -149,9 +151,20 @@ class Notices:
             self._tell_of_keys(now, is_hopeless=is_last and not matcher.waits.queries)
             self._tell_of_lag(now)
 
+    def complaints(self, now: float) -> Iterator[tuple[object, str]]:
+        """Of what is amiss now, beside silence and invalid readings: its kind, and a sentence."""
+        if len(self._matcher.starters) > 1 and self._has_mismatch(now):
+            yield self._stream, f"Stream {quoted(self._stream)}: {self._mismatch()}."
+        for (name, fate), (count, rose) in self._lost.items():
+            if now < rose + LATELY_SECONDS:
+                loss = self._loss(name, count, f"{LOSSES[fate]}.{self._detail(name, fate)}")
+                yield (self._sources[name].topic, fate), f"Dropped {loss}"
+
+    def _loss(self, name: str, count: int, cause: str) -> str:
+        return f"{counted(count, 'reading')} on {self._sources[name].topic!r} so far: {cause}"
+
     def _tell_of_loss(self, name: str, count: int, cause: str) -> None:
-        readings = f"{counted(count, 'reading')} on {self._sources[name].topic!r}"
-        log.warning("Warning: dropped %s so far: %s", readings, cause)
+        log.warning("Warning: dropped %s", self._loss(name, count, cause))
 
     def _is_silent(self, name: str) -> bool:
         return not (self._matcher.waiting(name) or self._matcher.tally.fates[name].total())
@@ -185,21 +198,25 @@ class Notices:
         return ""
 
     def _tell_of_keys(self, now: float, is_hopeless: bool) -> None:
+        queries = self._matcher.waits.queries
+        if self._has_mismatch(now, is_hopeless) and self._tenfold.is_news("keys", 1 + queries):
+            self._warn(self._mismatch())
+
+    def _has_mismatch(self, now: float, is_hopeless: bool = False) -> bool:
         recent = self._matcher.recent
         if not (all(recent.values()) and self._sources[next(iter(recent))].key):
-            return
+            return False
         waited = now - min(readings[0].since for readings in recent.values())
         is_clear = min(map(len, recent.values())) >= FEW and waited >= LAG_SECONDS
         has_many = all(len(readings) == readings.maxlen for readings in recent.values())
-        queries = self._matcher.waits.queries
-        if (is_clear or has_many or is_hopeless) and self._tenfold.is_news("keys", 1 + queries):
-            keys = {
-                f"{name} ({self._topics([name])})": [
-                    waiter.reading.match or "" for waiter in readings
-                ]
-                for name, readings in recent.items()
-            }
-            self._warn(f"its latest readings made no query. {nearest_keys(keys, self._within)}")
+        return is_clear or has_many or is_hopeless
+
+    def _mismatch(self) -> str:
+        keys = {
+            f"{name} ({self._topics([name])})": [waiter.reading.match or "" for waiter in readings]
+            for name, readings in self._matcher.recent.items()
+        }
+        return f"its latest readings made no query. {nearest_keys(keys, self._within)}"
 
     def _tell_of_lag(self, now: float) -> None:
         matcher, waiting = self._matcher, self._matcher.partners.waiting
@@ -214,10 +231,10 @@ class Notices:
         if silent:
             if self._tenfold.is_news("silence", 1):
                 self._warn(f"{ahead}, and nothing has come on {self._topics(silent)}")
-        elif stopped := [source for source in waiting if self._has_stopped(source, name, now)]:
+        elif stopped := [source for source in waiting if self._has_stopped(source, now)]:
             if not self._stopped.issuperset(stopped):
                 self._stopped.update(stopped)
-                quiet = now - max(self._spoke.get(source, self._began) for source in stopped)
+                quiet = now - max(self._pulses.rhythm_of((self._stream, s)).at for s in stopped)
                 self._warn(
                     f"nothing has come on {self._topics(stopped)} for {figure(quiet, 2)} s, "
                     f"and {ahead}"
@@ -229,12 +246,11 @@ class Notices:
                 "`match: {within: TIME}`, or the slower source `hold: true`"
             )
 
-    def _has_stopped(self, name: str, ahead: str, now: float) -> bool:
-        """Whether it has been quiet for far longer than ever, while `ahead` has gone on."""
-        spoke, waiting = self._spoke.get(name, self._began), self._matcher.partners.waiting[ahead]
-        oldest_of_few = next(islice(reversed(waiting.values()), FEW - 1, None))
-        patience = max(LAG_SECONDS, 2 * self._longest_pause.get(name, 0))
-        return oldest_of_few.since > spoke and now - spoke >= patience
+    def _has_stopped(self, name: str, now: float) -> bool:
+        """Whether it has been quiet for far longer than usual, while its partners have gone on."""
+        rhythm = self._pulses.rhythm_of(reader := (self._stream, name))
+        patience = max(LAG_SECONDS, 2 * rhythm.usual_pause)
+        return self._pulses.is_awaited(reader) and now - rhythm.at >= patience
 
     def _topics(self, names: list[str]) -> str:
         return listed([repr(self._sources[name].topic) for name in names])

@@ -41,6 +41,9 @@ class Outlets:
         }
         self._undecided, self._tenfold = Counter[str](), Tenfold()
 
+    def has_condition(self, stream: str) -> bool:
+        return stream in self._conditions
+
     def topic_for(self, result: Mapping[str, Any]) -> str | None:
         """A result that `when` cannot judge is not published, since that would be an alarm."""
         stream = result["stream"]

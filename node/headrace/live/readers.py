@@ -6,8 +6,9 @@ from functools import partial
 
 from headrace.core.errors import CRASHES
 from headrace.core.values import Value, plain
-from headrace.live.events import NoValue, Readings, TopicReader
+from headrace.live.events import Invalid, Readings, TopicReader
 from headrace.live.gate import Gate
+from headrace.live.glimpses import LONGEST_CAUSE, cut, excerpt
 from headrace.live.notices import Notices, Tenfold
 from headrace.live.payloads import MissingValueError, NoFieldError, read_payload
 from headrace.policies import registry
@@ -30,18 +31,18 @@ class Readers:
         self.held_topics = {source.topic for source in self.sources.values() if source.hold}
         self._timed = {name for name, own in gate.matchers.items() if own.workload.is_timed}
         self._notices = {
-            stream: Notices(stream, matcher.workload, matcher, losses, gate.now)
+            stream: Notices(stream, matcher, gate.pulses, losses, gate.now)
             for stream, matcher in gate.matchers.items()
         }
         self._to_tell: set[str] = set()
         """The streams that have had readings since they were last told of."""
 
-    def read(
-        self, readers: Iterable[TopicReader], payload: bytes, is_retained: bool, now: float
-    ) -> Readings:
-        readings = [(*reader, self._read(reader, payload, is_retained)) for reader in readers]
+    def read(self, readers: Iterable[TopicReader], payload: bytes, is_retained: bool) -> Readings:
+        readings: Readings = [
+            (*reader, self._read(reader, payload, is_retained)) for reader in readers
+        ]
         for stream, source, _ in readings:
-            self._notices[stream].note_reading(source, now)
+            self._notices[stream].note_reading(source)
             self._to_tell.add(stream)
         return readings
 
@@ -53,9 +54,14 @@ class Readers:
         for notices in self._notices.values():
             notices.tell(now, is_last)
 
+    def complaints(self, now: float) -> list[str]:
+        """What several streams lose of one topic is told once."""
+        found = (pair for notices in self._notices.values() for pair in notices.complaints(now))
+        return list(dict(found).values())
+
     def _read(
         self, reader: TopicReader, payload: bytes, is_retained: bool
-    ) -> Reading | NoValue | Fate:
+    ) -> Reading | Invalid | Fate:
         (stream, name), source = reader, self.sources[reader]
         if is_retained and not source.hold:
             return "retained"  # of unknown age, and sent again at each subscription
@@ -68,9 +74,12 @@ class Readers:
                 raise ValueError(cause)
         except ValueError as error:
             self._notices[stream].note_invalid(name, payload, str(error))
+            fault = cut(f"{excerpt(payload)}: {error}", LONGEST_CAUSE)
             if isinstance(error, NoFieldError):
-                return "invalid"
-            return "missing" if isinstance(error, MissingValueError) else "unreadable"
+                return Invalid("invalid", fault)
+            return Invalid(
+                "missing" if isinstance(error, MissingValueError) else "unreadable", fault
+            )
         self._notices[stream].note_key(name, reading)
         return reading
 

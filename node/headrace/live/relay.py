@@ -9,7 +9,8 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
 from io import BytesIO
@@ -21,9 +22,11 @@ from msgspec.structs import replace
 
 from headrace.core.errors import OutageError, RunError, file_errors
 from headrace.live.durable_client import DurableClient
-from headrace.live.events import Answered, Leaving
+from headrace.live.events import Answered, Leaving, Published
 from headrace.live.intake import Intake
 from headrace.live.publishing import Outlets, Publisher, payload_of
+from headrace.live.trends import Trend, trend_of
+from headrace.live.vitals import Vitals
 from headrace.mqtt.address import Broker
 from headrace.mqtt.background import first_of
 from headrace.mqtt.client import CONNECT_SECONDS
@@ -62,6 +65,15 @@ class Relay:
         self._publisher = Publisher(broker)
         self._announced = ""
         """What the user was told of the topics on this connection."""
+        self._lost_since = 0.0
+
+    def vitals(self) -> Vitals:
+        """Any thread may ask."""
+        return self._intake.vitals()._replace(
+            is_listening=bool(self._announced) and not self.deaf.is_set(),
+            lost_since=self._lost_since,
+            obstacle=str(self._client.rejection or self._publisher.obstacle or ""),
+        )
 
     def follow(self, scenario: Scenario) -> threading.Event:
         """After a reload that the intake has had. The event is set once its topics are heard."""
@@ -141,6 +153,7 @@ class Relay:
 
     def _announce(self, connected: bool) -> None:
         self._announced = self._greeting() if connected else ""
+        self._lost_since = 0 if connected else time.time()
         if connected:
             log.warning("%s Ctrl-C stops the run.", self._announced)
         else:
@@ -219,7 +232,7 @@ class Relay:
         gate, results = self._intake.gate, _parsed(self._folder.path / files.RESULTS, lines)
         end = gate.passed.offset + sum(map(len, lines))
         self._intake.sync_all()
-        topics = list(map(self._topic_for, results))
+        topics = [self._outlets_for(result).topic_for(result) for result in results]
         if any(topics) and gate.passed.stamped <= gate.passed.offset:
             now = datetime.now(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
             self._intake.commit(replace(gate.passed, stamped=end, time=now))
@@ -239,23 +252,33 @@ class Relay:
             ]
             for records in (results, others)
         )
+        trends = self._trends(results, topics, wall := time.time())
         if delivered or unanswered:
-            self._intake.commit(Answered(time.time(), delivered, unanswered))
-        self._intake.commit(
-            replace(
-                before,
-                offset=end,
-                published=before.published + len(messages),
-                unconfirmed=before.unconfirmed + (0 if self._publisher.confirms else len(messages)),
-                closed=before.closed + len(delivered) + len(unanswered),
-                refused_offset=before.refused_offset + sum(map(len, refusals)),
-                dropped_offset=before.dropped_offset + sum(map(len, drops)),
-            )
+            self._intake.commit(Answered(wall, delivered, unanswered))
+        passed = replace(
+            before,
+            offset=end,
+            published=before.published + len(messages),
+            unconfirmed=before.unconfirmed + (0 if self._publisher.confirms else len(messages)),
+            closed=before.closed + len(delivered) + len(unanswered),
+            refused_offset=before.refused_offset + sum(map(len, refusals)),
+            dropped_offset=before.dropped_offset + sum(map(len, drops)),
         )
+        self._intake.commit(Published(passed, trends))
 
-    def _topic_for(self, result: dict[str, Any]) -> str | None:
-        """As the edition says that its query was born under."""
-        return self._outlets[edition_in(self._scenario, result.get("born", 0))].topic_for(result)
+    def _trends(
+        self, results: list[dict[str, Any]], topics: list[str | None], wall: float
+    ) -> dict[str, Trend]:
+        by_stream = defaultdict[str, list[tuple[Mapping[str, Any], bool]]](list)
+        for result, topic in zip(results, topics, strict=True):
+            is_alarm = bool(topic) and self._outlets_for(result).has_condition(result["stream"])
+            by_stream[result["stream"]].append((result, is_alarm))
+        heard = self._intake.gate.stopwatch.heard
+        return {name: trend_of(own, heard.get(name, {}), wall) for name, own in by_stream.items()}
+
+    def _outlets_for(self, result: dict[str, Any]) -> Outlets:
+        """Those of the edition that its query was born under."""
+        return self._outlets[edition_in(self._scenario, result.get("born", 0))]
 
 
 async def _until(condition: Callable[[], bool], seconds: float = POLL_SECONDS) -> None:

@@ -59,5 +59,6 @@ class ByteSpool:
         return self.store.put(content)
 
 
-def _is_scalar(reading: Reading | str) -> bool:
-    return isinstance(reading, str) or not isinstance(reading.value, bytes | tuple | list | dict)
+def _is_scalar(reading: object) -> bool:
+    value = reading.value if isinstance(reading, Reading) else None
+    return not isinstance(value, bytes | tuple | list | dict)

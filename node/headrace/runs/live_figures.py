@@ -52,6 +52,17 @@ class Waited(TypedDict):
     max: float
 
 
+class SensorFaults(TypedDict):
+    sensor: str
+    """Its topic, with what sets it apart from others there."""
+    readings: int
+    invalid: int
+    last_invalid: str
+    """The beginning of its payload, and the cause."""
+    silent: float
+    """The seconds for which it had been silent when the run stopped listening, or 0."""
+
+
 class LiveFigures(TypedDict):
     """Each reading has exactly one fate. A message is a reading for each source on its topic."""
 
@@ -90,6 +101,8 @@ class LiveFigures(TypedDict):
     queued: NotRequired[float]
     """The most that a reading may have waited for a busy runner. `delay` leaves that out."""
     streams: NotRequired[dict[str, WallFigures]]
+    faults: NotRequired[list[SensorFaults]]
+    """Only if a sensor had any."""
 
 
 class SourceCounts(NamedTuple):
@@ -147,6 +160,33 @@ def figure_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
             "Sent",
             f"{counted(unconfirmed, 'result')}, which only MQTT 5 at QoS 1 would have confirmed",
         )
+
+
+def span_words(seconds: float) -> str:
+    """As one says how long ago something was."""
+    spans = ((172_800, 86_400, "days"), (7200, 3600, "h"), (120, 60, "min"), (0, 1, "s"))
+    length, unit = next((own, unit) for least, own, unit in spans if max(0, seconds) >= least)
+    return f"{max(0, seconds) // length:,.0f} {unit}"
+
+
+def invalid_words(sensor: str, invalid: int, readings: int) -> str:
+    verb = "was" if invalid == 1 else "were"
+    return f"{invalid:,} of {counted(readings, 'reading')} on {sensor} {verb} invalid"
+
+
+def fault_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:
+    """Of a run that an earlier release began, only the number of invalid readings is known."""
+    faults = figures.get("faults", [])
+    for own in faults:
+        if own["invalid"]:
+            words = invalid_words(own["sensor"], own["invalid"], own["readings"])
+            yield "Invalid", f"{words}. The last: {own['last_invalid']}"
+    if figures["invalid"] and not any(own["invalid"] for own in faults):
+        yield "Invalid", invalid_words("all topics", figures["invalid"], figures["readings"])
+    for own in faults:
+        if own["silent"]:
+            when = f"in the last {span_words(own['silent'])}" if own["readings"] else "at all"
+            yield "Silent", f"Nothing came from {own['sensor']} {when}"
 
 
 def wall_clock_rows(figures: LiveFigures) -> Iterator[tuple[str, str]]:

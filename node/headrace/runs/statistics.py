@@ -162,12 +162,18 @@ def bound_of_run(run: Run, summary: Summary) -> Capacity:
 
 def bounds_of_run(run: Run, summary: Summary) -> list[Capacity]:
     """By edition: for the slots that it had, with live streams at the rates that were measured."""
-    editions, slots = reigns(run.scenario, summary["slots"]), summary["slots"]
-    scenario, streams = editions[0].scenario, summary.get("streams", {})
-    live_names = {name for name, workload in scenario.workloads.items() if not workload.arrivals}
-    live = {n: stream["offered"] for n, stream in streams.items() if n in live_names}
-    rates = [own["rates"] for own in summary.get("editions", ())] or [scenario.rates | live]
-    return [bound_of_reign(*pair, slots) for pair in zip(editions, rates, strict=False)]
+    slots, rates = summary["slots"], rates_of_run(run.scenario, summary)
+    editions = (reign for reign in reigns(run.scenario, slots) if reign.start in rates)
+    return [bound_of_reign(reign, rates[reign.start], slots) for reign in editions]
+
+
+def rates_of_run(scenario: Scenario, summary: Summary) -> dict[int, dict[str, float]]:
+    """By the first slot of each edition."""
+    if editions := summary.get("editions"):
+        return {own["start"]: own["rates"] for own in editions}
+    first, streams = reigns(scenario)[0].scenario, summary.get("streams", {})
+    live_names = {name for name, workload in first.workloads.items() if not workload.arrivals}
+    return {0: first.rates | {n: own["offered"] for n, own in streams.items() if n in live_names}}
 
 
 def bound_of_reign(reign: Reign, rates: Mapping[str, float], slots: int | None) -> Capacity:
@@ -200,6 +206,18 @@ def _rates(scenario: Scenario, sums: Sums, slots: range) -> dict[str, float]:
             born = sums.streams[name].census.born(slots.start, slots.stop)
             rates[name] = born / (len(slots) or 1)
     return rates
+
+
+def rates_so_far(scenario: Scenario, sums: Sums) -> dict[int, dict[str, float]]:
+    """As `_rates`, in a run that goes on: by the first slot of each edition that has begun."""
+    found = {}
+    for start, end, edition in reigns(scenario, sums.written):
+        found[start] = rates = edition.rates
+        for name in (name for name, own in edition.workloads.items() if not own.arrivals):
+            census = sums.streams[name].census
+            born = census.born_since(start) - (census.born_since(end) if end else 0)
+            rates[name] = born / (min(end or sums.written, sums.written) - start or 1)
+    return found
 
 
 def _stream_figures(

@@ -3,6 +3,9 @@
 A payload is a version byte and deflated JSON. Nothing is retained, and anything may be lost: the
 runner keeps saying that it is there, and a watcher keeps asking for what it lacks.
 
+The state of a run with topics has the latest values of its sensors and streams, cut short. So
+whoever may read the view's topic sees those, with or without the right to their own topics.
+
 A long payload travels in pieces, since a broker may allow no packet over 128 KB. Each piece is the
 version byte 2, a byte for its number, a byte for the number of pieces, and its share.
 """

@@ -11,6 +11,9 @@ from headrace.core.model import Model
 from headrace.core.network import Network
 from headrace.runs.files import Drop, Result, SlotRow
 from headrace.runs.meters import conditions_in
+from headrace.scenario import Scenario
+from headrace.scenario.editions import topics_of
+from headrace.scenario.live_keys import Live
 from headrace.web.drops import CAUSES
 from headrace.web.page_data import Curve, Curves
 
@@ -20,6 +23,13 @@ SHARE_REACH = 3
 MOST_SITES = 6
 """The most sites that get a curve of their own, since more colours could not be told apart."""
 MOST_TRACES = 6
+SENSOR_SECONDS = 2.0
+"""Readings come seldom beside slots, so that a shorter stretch would be all peaks and zeros."""
+
+
+def least_stretch(scenario: Scenario) -> int:
+    pace = (scenario.live or Live()).pace
+    return max(1, round(SENSOR_SECONDS / pace)) if pace and topics_of(scenario) else 1
 
 
 @dataclass
@@ -28,6 +38,7 @@ class _Stretch:
     slot_sum: int = 0
     arrived: int = 0
     delivered: int = 0
+    failed: int = 0
     backlog: int = 0
     delay: int = 0
     sites: Counter[str | None] = field(default_factory=Counter)
@@ -45,11 +56,11 @@ class _Stretch:
 
 
 class CurveBuilder:
-    def __init__(self, model: Model, drain: int | None) -> None:
-        """No stretch has slots from both sides of `drain`."""
+    def __init__(self, model: Model, drain: int | None, least: int = 1) -> None:
+        """No stretch has slots from both sides of `drain`, or is shown with fewer than `least`."""
         self.follow(model)
         self._origin = drain or 0
-        self._width = 1
+        self._width = self._least = least
         self._stretches: dict[int, _Stretch] = {}
 
     def follow(self, model: Model) -> None:
@@ -72,12 +83,16 @@ class CurveBuilder:
             if found := self._stretches.get(self._number(result["delivered"])):
                 found.delay += result["delivered"] - result["born"]
                 found.sites[result["at"]] += 1
+                found.failed += "error" in result
         for drop in drops:
             if found := self._stretches.get(self._number(drop["slot"])):
                 found.lost[drop["reason"]] += 1
 
     def curves(self) -> Curves:
         stretches, model = list(self._stretches.values()), self._model
+        stretches = [s for s in stretches if s.slots >= self._least] or stretches
+
+        failed = [_mean(s.failed, s.slots) for s in stretches]
 
         def lost(reason: str) -> Curve:
             return [_mean(s.lost[reason], s.slots) for s in stretches]
@@ -92,6 +107,7 @@ class CurveBuilder:
             filtered=lost("filter") if model.may_filter else None,
             dropped=[(CAUSES[reason], lost(reason)) for reason in _reasons(model)],
             traces=_traces(self._traced, [s.span for s in stretches]) if self._traced else [],
+            failed=failed if any(failed) else None,
         )
 
     def _number(self, slot: int) -> int:

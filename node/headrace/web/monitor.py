@@ -8,43 +8,56 @@ import dataclasses
 import threading
 import time
 from collections import Counter, defaultdict, deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
+from operator import sub
 from pathlib import Path
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
-from headrace.bound.doubts import bound_text
 from headrace.core import limits
-from headrace.core.outcomes import Outcomes
+from headrace.live.vitals import Vitals
 from headrace.runs.age import AgeGauge
-from headrace.runs.delay import under_way
 from headrace.runs.editions import ever
 from headrace.runs.listing import described
 from headrace.runs.live_figures import LiveCounts
 from headrace.runs.reader import Run
 from headrace.runs.sinks import Progress
+from headrace.runs.statistics import rates_of_run
 from headrace.runs.summary import Summary
-from headrace.runs.wording import caveat
 from headrace.scenario import Scenario
 from headrace.scenario.editions import running
-from headrace.text import figure, harmless
+from headrace.scenario.live_keys import Live
+from headrace.text import harmless
+from headrace.web.board import board_of, streams_of
 from headrace.web.counts import RunCounts, StreamCounts, count_drops, count_results
-from headrace.web.curves import CurveBuilder
+from headrace.web.curves import CurveBuilder, least_stretch
 from headrace.web.drops import CAUSES, drops_by_node, node_shares
+from headrace.web.live_answer import LATELY_SECONDS, Lately, share_dropped, so_far
 from headrace.web.map_data import FrameBuilder
-from headrace.web.page_data import Conclusion, Curves, State, Tile
-from headrace.web.run_answer import bound_note, conclusion, dropping_words, outcome_tiles
+from headrace.web.page_data import Conclusion, Curves, State
+from headrace.web.run_answer import conclusion
 from headrace.web.scene_data import Scene
-from headrace.web.staging import Staging
+from headrace.web.staging import Rates, Staging
+from headrace.web.troubles import with_troubles
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1
-LATELY_SECONDS = 10.0
-TELLING_QUERIES = 100
-LEEWAY = 2
-"""A moment's figures are noisy. The delay is called misleading only with so many queries under
-way, and if Little's law gives this many times as much."""
+RATES_SECONDS = 1.0
+STALL_SECONDS = 3.0
+"""A run with topics is in trouble once a slot is so late."""
+_STARTING = Conclusion("running", "Starting…", "")
+
+
+class _Mark(NamedTuple):
+    """The totals after a slot."""
+
+    time: float
+    slot: int
+    delivered: int
+    ended: int
+    delay: int
 
 
 class Monitor:
@@ -52,13 +65,16 @@ class Monitor:
         self.name = ""
         """That of the run's folder, once it has one."""
         self.readings: Callable[[], LiveCounts | None] = lambda: None
+        self.vitals: Callable[[], Vitals | None] = lambda: None
+        self.rates: Callable[[], Mapping[int, Rates]] = dict
+        """The runner sets these three, if it has topics. Only its own thread may ask for rates."""
         self._scenario, self._engine, self._logs = scenario, engine, logs
         """That scenario is as the run began. Only the staging has what has changed since."""
         self._staging = Staging(scenario)
         self._span = FrameBuilder(scenario.model).span
 
         self._writing = threading.Lock()
-        self._curves = CurveBuilder(ever(scenario), scenario.slots)
+        self._curves = CurveBuilder(ever(scenario), scenario.slots, least_stretch(scenario))
         self._dropped = Counter[str]()
         """By node, since this runner started."""
         self._streams = defaultdict[str, StreamCounts](StreamCounts)
@@ -72,8 +88,11 @@ class Monitor:
         self._outage = ""
         self._counted = -1
         """The last slot that an earlier runner wrote, and so may have shown."""
-        self._delivered = deque[tuple[float, int]]()
-        """The total at some moments of the last seconds."""
+        self._marks = deque[_Mark]()
+        """Some of the last seconds."""
+        self._latest: _Mark | None = None
+        self._rates: Mapping[int, Rates] = {}
+        self._rates_due = 0.0
 
         self._viewing = threading.Lock()
         self._shown: tuple[State, bool] | None = None
@@ -103,7 +122,9 @@ class Monitor:
             )
             self._count(progress)
             if now >= self._counted:
-                self._note_delivered(progress.delivered)
+                self._mark(progress)
+            if time.monotonic() > self._rates_due:
+                self._rates, self._rates_due = self.rates(), time.monotonic() + RATES_SECONDS
             since = now - self._span
             kept = (earlier for earlier in self._recent if earlier.rows[-1].slot > since)
             self._recent = [*kept, dataclasses.replace(progress, results=())]  # those may be large
@@ -138,9 +159,9 @@ class Monitor:
         """None until a resumed run is as far as it had been, so that no total ever falls."""
         live = self.readings() or LiveCounts([], {}, 0)
         with self._writing:
-            if not self._delivered:
+            if not self._marks:
                 return None
-            then, delivered = self._delivered[0]
+            then, _, delivered, *_ = self._marks[0]
             seconds = max(FRESH_SECONDS, time.monotonic() - then)
             row, outcomes = self._recent[-1].rows[-1], self._recent[-1].outcomes
             return RunCounts(
@@ -171,71 +192,67 @@ class Monitor:
         for name, age in self._gauge.ages(progress.results, progress.rows[-1].slot).items():
             streams[name].age = age
 
-    def _note_delivered(self, total: int) -> None:
-        now, totals = time.monotonic(), self._delivered
-        if not totals or now > totals[-1][0] + FRESH_SECONDS:
-            totals.append((now, total))
-        while totals[0][0] < now - LATELY_SECONDS:
-            totals.popleft()
+    def _mark(self, progress: Progress) -> None:
+        now, marks, outcomes = time.monotonic(), self._marks, progress.outcomes
+        ended = outcomes.delivered + outcomes.dropped + outcomes.filtered
+        delay = sum(own.delay for own in self._streams.values())
+        self._latest = _Mark(now, progress.rows[-1].slot, outcomes.delivered, ended, delay)
+        if not marks or now > marks[-1].time + FRESH_SECONDS:
+            marks.append(self._latest)
+        while len(marks) > 2 and marks[0].time < now - LATELY_SECONDS:
+            marks.popleft()
+
+    def _lately(self, curves: Curves) -> Lately:
+        """A run in real time has too few queries in one stretch."""
+        if self._scenario.is_live and self._latest and self._latest.slot > self._marks[0].slot:
+            _, slots, delivered, ended, delay = map(sub, self._latest, self._marks[0])
+            return Lately(
+                delivered / slots, ended / slots, delay / delivered if delivered else None
+            )
+        whole = curves.lately
+        return Lately(curves.delivered[whole], curves.ended(whole), curves.delay[whole])
 
     def _look(self) -> State:
+        vitals = self.vitals()
         with self._writing:
             curves, recent, summary = self._curves.curves(), self._recent, self._summary
-            dropped, staging = self._dropped.copy(), self._staging
+            dropped, staging, rates = self._dropped.copy(), self._staging, self._rates
+            lately = self._lately(curves) if recent else None
+            failed = sum(own.failed for own in self._streams.values())
+        scenario = staging.scenario
+        if vitals:  # they go back to before a resume, but lag while the broker is away
+            failed = max(failed, sum(trend.errors.count for trend in vitals.trends.values()))
+            staging.take_rates(rates_of_run(scenario, summary) if summary else rates)
         if summary:  # a drained network is empty, and shows nothing
             frame, drops = staging.frame(self._before_drain or recent), drops_by_node(summary)
-            answer = conclusion(summary, staging.scenario)
-            measured = summary["warmup"], summary["slots"]
-            return State(answer, curves, *measured, frame, drops, staging.revision)
-        so_far = (
-            self._so_far(recent[-1], curves, staging)
-            if recent
-            else Conclusion("running", "Starting…", "")
-        )
+            answer, span = conclusion(summary, scenario), (summary["warmup"], summary["slots"])
+            state = State(answer, curves, *span, frame, drops, staging.revision)
+        else:
+            answer = so_far(recent[-1], lately, failed, staging, vitals) if lately else _STARTING
+            drops = node_shares(dropped, share_dropped(recent[-1])) if recent else {}
+            answer, frame = self._qualified(answer, scenario, vitals), staging.frame(recent)
+            state = State(
+                answer, curves, scenario.warmup, self._drain, frame, drops, staging.revision
+            )
+        if not vitals:
+            return state
+        board = board_of(vitals, scenario)
+        return replace(state, board=board, bounds=staging.bounds(), floor=staging.floor)
+
+    def _qualified(
+        self, answer: Conclusion, scenario: Scenario, vitals: Vitals | None
+    ) -> Conclusion:
+        """With all that keeps the run from simply running."""
         if self._ended:
             lead = "“headrace resume” goes on from where it stopped."
-            so_far = replace(
-                so_far, status="interrupted", headline="The run was interrupted.", lead=lead
+            return replace(
+                answer, status="interrupted", headline="The run was interrupted.", lead=lead
             )
-        elif cause := self._outage:
+        if cause := self._outage:
             headline = "The run goes on by itself once the outage is over."
-            so_far = replace(so_far, status="waiting", headline=headline, lead=cause)
-        drops = node_shares(dropped, _share_dropped(recent[-1].outcomes)) if recent else {}
-        frame, warmup = staging.frame(recent), self._scenario.warmup
-        return State(so_far, curves, warmup, self._drain, frame, drops, staging.revision)
-
-    def _so_far(self, latest: Progress, curves: Curves, staging: Staging) -> Conclusion:
-        row, slots, units = latest.rows[-1], self._scenario.slots, self._scenario.model.units
-        now = units.moment(row.slot).capitalize()
-        headline = now + (f" of {units.moment_cell(slots)}" if slots else "")
-        if latest.draining:
-            headline = f"{now}: arrivals have stopped, and the network drains."
-            if not latest.outcomes.under_way:
-                headline = f"{now}: the run has ended, and its figures are being worked out."
-        period = staging.period_at(row.slot)
-        bound = bound_text(period.capacity, period.doubts, units.rate)
-        whole = curves.lately
-        delay, waiting = curves.delay[whole], latest.outcomes.under_way
-        is_telling = waiting >= TELLING_QUERIES and not latest.draining
-        lately = under_way(waiting, curves.ended(whole), delay and LEEWAY * delay)
-        warning = caveat(lately, units) if is_telling else None
-        unit, factor = units.time_unit(delay or 0)
-        lately_note = f"{unit}, lately" + f"; {warning}" * bool(warning)
-        model, outcomes = staging.reign_at(row.slot).scenario.model, latest.outcomes
-        tiles = [
-            Tile("Throughput", units.rate(curves.delivered[whole]), f"queries {units.per}, lately"),
-            Tile(
-                "Bound",
-                "∞" if period.capacity is None else bound,
-                bound_note(units, model.may_filter),
-            ),
-            Tile("Delay", figure(delay and delay * factor), lately_note),
-            Tile("Backlog", f"{row.backlog:,}", "packets"),
-            *outcome_tiles(outcomes, outcomes.filtered / (outcomes.created or 1)),
-        ]
-        dropping = dropping_words(_share_dropped(outcomes))
-        return Conclusion("running", headline, "", tiles, dropping=dropping)
-
-
-def _share_dropped(outcomes: Outcomes) -> float:
-    return outcomes.dropped / (outcomes.created or 1)
+            answer = replace(answer, status="waiting", headline=headline, lead=cause)
+        if not vitals:
+            return answer
+        idle = time.monotonic() - self._latest.time if self._latest else 0
+        is_stalled = idle > STALL_SECONDS + (scenario.live or Live()).pace and vitals.is_listening
+        return with_troubles(answer, vitals, streams_of(scenario), idle if is_stalled else 0)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 from headrace.bound.doubts import bound_text
 from headrace.core.outcomes import Outcomes
-from headrace.runs.live_figures import LiveFigures
+from headrace.runs.live_figures import LiveFigures, fault_rows
 from headrace.runs.summary import MUCH_LOST, Summary, loss_share
 from headrace.runs.verdict import RUN_MORE
 from headrace.runs.wording import caveat_of, growth_note, on_time_note
 from headrace.scenario import Scenario
-from headrace.text import counted, figure, listed, percent
+from headrace.text import counted, figure, listed, percent, shortened
 from headrace.units import SECONDS, Units
 from headrace.web.advice import advice
 from headrace.web.conclusions import (
@@ -18,29 +18,41 @@ from headrace.web.conclusions import (
     refusing_streams,
     starved_streams,
 )
-from headrace.web.page_data import Conclusion, Tile
+from headrace.web.page_data import Conclusion, Tile, few_troubles
 
 
 def conclusion(summary: Summary, scenario: Scenario | None = None) -> Conclusion:
     """With the scenario, one that is undecided says how to get an answer."""
     how = advice(summary, scenario) if scenario else ""
-    tiles, dropping = list(_tiles(summary)), dropping_words(summary.get("dropped", 0))
-    return Conclusion(summary["verdict"], _headline(summary), _lead(summary), tiles, how, dropping)
+    failing = summary["queries"]["failed"] / (summary["queries"]["delivered"] or 1)
+    return Conclusion(
+        summary["verdict"],
+        _headline(summary),
+        _lead(summary),
+        list(_tiles(summary)),
+        how,
+        loss_words(summary.get("dropped", 0), failing),
+        troubles=few_troubles(list(_troubles(summary))),
+    )
 
 
-def dropping_words(share: float) -> str:
-    return f"{percent(share)} dropped" if share else ""
+def loss_words(dropped: float, failed: float) -> str:
+    """From shares of the queries, and of the results."""
+    shares = {"dropped": dropped, "errors": failed}
+    return ", ".join(f"{percent(share)} {end}" for end, share in shares.items() if share)
 
 
 def bound_note(units: Units, has_filter: bool) -> str:
     return f"queries {units.per}" + " before filters" * has_filter
 
 
-def outcome_tiles(outcomes: Outcomes, filtered: float) -> Iterator[Tile]:
-    """`filtered` is a share, which may cover fewer slots than the counts do."""
-    others = {"refused": outcomes.refused, "dropped": outcomes.dropped}
+def outcome_tiles(outcomes: Outcomes, filtered: float, failed: int) -> Iterator[Tile]:
+    """`filtered` is a share, which may cover fewer slots than the counts do. A result that is an
+    error does not count as delivered."""
+    others = {"failed": failed, "refused": outcomes.refused, "dropped": outcomes.dropped}
     note = "".join(f"; {count:,} {end}" for end, count in others.items() if count)
-    yield Tile("Delivered", f"{outcomes.delivered:,}", f"of {outcomes.created:,} queries{note}")
+    delivered = max(0, outcomes.delivered - failed)
+    yield Tile("Delivered", f"{delivered:,}", f"of {outcomes.created:,} queries{note}")
     if outcomes.filtered:
         yield Tile("Filtered", percent(filtered), f"{outcomes.filtered:,} in all")
 
@@ -94,9 +106,17 @@ def _lead(summary: Summary) -> str:
         lead += f" The figures cover the time from {start} to {end}."
     elif summary["slots"]:
         lead += f" The figures cover slots {summary['warmup']:,} to {summary['slots'] - 1:,}."
-    if failed := summary["queries"]["failed"]:
-        lead += f" {counted(failed, 'result has', 'results have')} an error in place of a value."
     return lead
+
+
+def _troubles(summary: Summary) -> Iterator[str]:
+    if failed := summary["queries"]["failed"]:
+        words = f"{counted(failed, 'result has', 'results have')} an error in place of a value."
+        if first := summary.get("first_failure"):
+            words += f" The first, of {first['stream']}: {shortened(first['error'])}."
+        yield words
+    if "live" in summary:
+        yield from (f"{words}." for _, words in fault_rows(summary["live"]))
 
 
 def _tiles(summary: Summary) -> Iterator[Tile]:
@@ -117,7 +137,7 @@ def _tiles(summary: Summary) -> Iterator[Tile]:
         yield _time_tile("Mean age", age, units, " since the newest result's birth")
     yield Tile("Mean backlog", figure(backlog["mean"]), f"packets; {growth_note(summary)}")
     outcomes = Outcomes._make(queries.get(name, 0) for name in Outcomes._fields)
-    yield from outcome_tiles(outcomes, summary.get("filtered", 0))
+    yield from outcome_tiles(outcomes, summary.get("filtered", 0), queries["failed"])
     if (on_time := summary.get("on_time")) is not None:
         yield Tile("On time", percent(on_time["share"]), on_time_note(on_time))
 

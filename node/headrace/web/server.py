@@ -35,6 +35,8 @@ RequestHandler = Callable[[web.Request], Awaitable[web.StreamResponse]]
 
 FAREWELL_SECONDS = 3.0
 """A page that has polled this lately gets as long to fetch the last state."""
+POLL_SECONDS = 0.6
+"""Once one page has it, any other that is open asks within this time."""
 
 
 class Source(Protocol):
@@ -149,6 +151,7 @@ class LocalView:
         self._closing = True
         if time.monotonic() < self._polled + FAREWELL_SECONDS:
             self._told.wait(FAREWELL_SECONDS)
+            time.sleep(POLL_SECONDS)
 
 
 @contextmanager

@@ -4,9 +4,10 @@ The run makes it, and pays for nothing more: each part is worked out when a view
 """
 
 from bisect import bisect_right
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import islice
+from math import isclose
 
 import orjson
 
@@ -20,6 +21,11 @@ from headrace.scenario import Scenario
 from headrace.web.map_data import FrameBuilder, classes_of, revision_of, scene_of
 from headrace.web.scene_data import MapFrame, Scene
 
+Rates = Mapping[str, float]
+
+DRIFT = 0.005
+"""The bound is worked out anew once a stream's share of all queries has moved by this part."""
+
 
 class Staging:
     def __init__(self, scenario: Scenario) -> None:
@@ -27,6 +33,27 @@ class Staging:
         self._reigns = reigns(scenario)
         self._builders: dict[int, FrameBuilder] = {}
         self._scene: Scene | None = None
+        self._bounds: dict[int, tuple[Rates, Capacity]] = {}
+        """By the first slot of an edition, with the rates for which it holds."""
+
+    def take_rates(self, measured: Mapping[int, Rates]) -> None:
+        """Live streams have their shares of the bound as their readings came, as in a report."""
+        slots, bounds = self.scenario.slots, dict(self._bounds)
+        for reign in reigns(self.scenario, slots):
+            known = bounds.get(reign.start)
+            rates = measured.get(reign.start) or (known[0] if known else reign.scenario.rates)
+            if not (known and _are_in_proportion(known[0], rates)):
+                bounds[reign.start] = rates, bound_of_reign(reign, rates, slots)
+        self._bounds = bounds
+
+    def bounds(self) -> list[tuple[int, float | None]]:
+        """As the scene has them."""
+        periods = self._periods
+        return [(p.start, None if p.at_most and periods[1:] else p.capacity) for p in periods]
+
+    @property
+    def floor(self) -> float | None:
+        return self._capacities[0].floor
 
     def reign_at(self, slot: int) -> Reign:
         return self._reigns[bisect_right(self._reigns, slot, key=lambda reign: reign.start) - 1]
@@ -41,7 +68,7 @@ class Staging:
             engine=engine,
             logs=logs,
             periods=self._periods,
-            floor=self._bounds[0].floor,
+            floor=self.floor,
         )
         return self._scene
 
@@ -61,16 +88,21 @@ class Staging:
             logs.append(islice(self._idle_slots.filled(node, records, start), end - start))
         return builder.frame(list(zip(*logs, strict=True)))
 
-    @cached_property
-    def _bounds(self) -> list[Capacity]:
-        slots = self.scenario.slots
-        editions = reigns(self.scenario, slots)
-        return [bound_of_reign(reign, reign.scenario.rates, slots) for reign in editions]
+    @property
+    def _capacities(self) -> list[Capacity]:
+        if not self._bounds:
+            self.take_rates({})
+        return [bound for _, bound in self._bounds.values()]
 
-    @cached_property
+    @property
     def _periods(self) -> list[Period]:
-        return [period for bound in self._bounds for period in bound.periods]
+        return [period for bound in self._capacities for period in bound.periods]
 
     @cached_property
     def _idle_slots(self) -> IdleSlots:
         return IdleSlots(self.scenario, self.scenario.slots)
+
+
+def _are_in_proportion(old: Rates, new: Rates) -> bool:
+    before, after = sum(old.values()) or 1, sum(new.values()) or 1
+    return all(isclose(old.get(s, 0) / before, new[s] / after, rel_tol=DRIFT) for s in new)

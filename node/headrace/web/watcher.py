@@ -89,12 +89,16 @@ class _WatchedRun:
         if news.state:
             self.answered.set()
 
-    def shown(self) -> State | None:
-        if self.state and self.status == "silent":
-            return replace(
-                self.state, answer=replace(self.state.answer, status="silent", lead=_SILENCE)
-            )
-        return self.state
+    def shown(self, is_connected: bool) -> State | None:
+        """What a run last said of its sensors may no longer hold once it cannot be heard."""
+        is_cut_off = not is_connected and self.status in _ALIVE
+        if not (self.state and (is_cut_off or self.status == "silent")):
+            return self.state
+        answer = replace(self.state.answer, status="silent", lead=_SILENCE)
+        if self.state.board:
+            headline = "The runner cannot be heard." if is_connected else "The broker is lost."
+            answer = replace(answer, headline=headline, troubles=[])
+        return replace(self.state, answer=answer)
 
 
 class Watcher:
@@ -131,7 +135,9 @@ class Watcher:
         if picked.status in get_args(Verdict):
             notice = notice or _ENDED
         scene = None if known == (key := picked.scene.key(run)) else picked.scene
-        return Update(runs, run, scene, picked.shown(), notice, known=key)
+        return Update(
+            runs, run, scene, picked.shown(self._client.connected.is_set()), notice, known=key
+        )
 
     async def _health(self, _: web.Request) -> web.Response:
         if self._client.connected.is_set():

@@ -58,10 +58,11 @@ function unbroken(text) {
   return parts.map((part, n) => (n % 2 ? html("span.unbroken", part) : part));
 }
 
-function showAnswer({ status, headline, lead, tiles, advice, dropping }) {
+function showAnswer({ status, flag, headline, lead, tiles, advice, dropping, troubles = [] }) {
+  if (status === "running" && flag) status = flag;
   // Text that is drawn anew loses its selection, and could not be copied from a live page.
   const box = byId("answer"),
-    shown = JSON.stringify([status, headline, lead, tiles, advice, dropping]);
+    shown = JSON.stringify([status, headline, lead, tiles, advice, dropping, troubles]);
   if (box.shown === shown && box.hasChildNodes()) return;
   box.shown = shown;
   const tile = ({ label, value, note }) =>
@@ -79,6 +80,7 @@ function showAnswer({ status, headline, lead, tiles, advice, dropping }) {
       ),
       html("p.lead", lead),
       advice && html("p.advice", advice),
+      troubles.length > 0 && html("ul.troubles", troubles.map((words) => html("li", words))),
     ),
     html("dl.tiles", tiles.map(tile)),
   );

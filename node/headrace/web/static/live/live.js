@@ -5,10 +5,18 @@ const POLL_MILLISECONDS = 400;
 const PATIENCE_MILLISECONDS = 10_000;
 const MOST_FRAMES = 100;
 const STOPPED = "The server has stopped, so this page will not change.";
+const GOING = ["running", "waiting"];
+const LOST_TOUCH = "What the sensors say now is not known.";
 const UNHEARD = "The server has stopped, or cannot be reached. This is the last that it sent.";
+
+const MEMORY_KEY = "headrace-live";
 
 class LivePage {
   constructor() {
+    this.board = new Board();
+    byId("content").before(this.board.element);
+    this.memory = recall();
+    addEventListener("pagehide", () => this.remember());
     this.choice = html("select");
     this.chooser = html("label", { hidden: "" }, "Run", this.choice);
     this.report = html("a.button", { href: "report", hidden: "" }, "Open the report and replay");
@@ -26,8 +34,24 @@ class LivePage {
     }
   }
 
+  /** What the reader has chosen outlasts a reload of the page, and a change of runs. */
+  remember() {
+    if (!this.view) return;
+    const paused = this.following ? null : this.view.frame;
+    this.memory = { ...this.view.choices, chosen: this.choice.value, run: this.run, paused };
+    try {
+      sessionStorage.setItem(MEMORY_KEY, JSON.stringify(this.memory));
+    } catch {
+      // A browser may deny a page its storage.
+    }
+  }
+
+  get chosen() {
+    return this.listed ? this.choice.value : (this.memory.chosen ?? "");
+  }
+
   async fetch() {
-    const query = new URLSearchParams({ run: this.choice.value, known: this.known ?? "" });
+    const query = new URLSearchParams({ run: this.chosen, known: this.known ?? "" });
     const overdue = setTimeout(() => this.showGone(UNHEARD), PATIENCE_MILLISECONDS);
     return fetch(`update?${query}`)
       .then((reply) => reply.json())
@@ -49,6 +73,7 @@ class LivePage {
     if (!state) return;
     this.answer = state.answer;
     this.view.showState(state);
+    this.board.show(state.board, GOING.includes(state.answer.status));
     if (state.frame) this.record(state.frame);
     else this.view.curves.point(state.curves.slots.at(-1));
   }
@@ -57,8 +82,10 @@ class LivePage {
   showGone(notice) {
     this.notify([notice, this.parting].filter(Boolean).join(" "));
     this.report.hidden = this.choice.disabled = true;
-    if (["running", "waiting"].includes(this.answer?.status))
-      showAnswer({ ...this.answer, status: "disconnected" });
+    if (!GOING.includes(this.answer?.status)) return;
+    const outdated = this.board.shown && { headline: LOST_TOUCH, lead: "", troubles: [] };
+    showAnswer({ ...this.answer, status: "disconnected", ...outdated });
+    this.board.show(this.board.shown, false);
   }
 
   notify(notice) {
@@ -71,7 +98,7 @@ class LivePage {
 
   offer(runs) {
     const listed = JSON.stringify(runs),
-      chosen = this.choice.value;
+      chosen = this.chosen;
     if (listed === this.listed) return; // or an open menu would close
     this.listed = listed;
     fill(
@@ -85,14 +112,20 @@ class LivePage {
   }
 
   begin(run, scene) {
+    this.remember();
     this.run = run;
     this.frames = [];
     this.answer = null;
     fill(byId("answer"));
-    this.view = new RunView(scene);
+    this.board.show(null);
+    this.view = new LiveView(scene, this.memory);
     this.view.onSeek = () => this.follow(false);
     this.view.play.onclick = () => this.follow(!this.following);
+    const paused = run === this.memory.run && this.memory.paused;
     this.follow(true);
+    if (!paused) return;
+    this.record(paused);
+    this.follow(false);
   }
 
   record(frame) {
@@ -110,6 +143,14 @@ class LivePage {
     if (!following || !this.frames.length) return;
     this.view.setReel(this.frames);
     this.view.showFrame(this.frames.length - 1);
+  }
+}
+
+function recall() {
+  try {
+    return JSON.parse(sessionStorage.getItem(MEMORY_KEY)) ?? {};
+  } catch {
+    return {};
   }
 }
 

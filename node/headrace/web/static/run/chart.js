@@ -1,6 +1,9 @@
 // A line chart on uPlot. Its key shows the values under the pointer, or else at the marked x.
 "use strict";
 
+// A guide that is over so many times as high as the curves would flatten them, and is left out.
+const MOST_HEADROOM = 4;
+
 class Chart {
   /**
    * `onPick(x)` is told of clicks, and `suffix` follows each value in the key. With `seconds`, x is
@@ -8,7 +11,7 @@ class Chart {
    */
   constructor(title, unit, { onPick, suffix, seconds } = {}) {
     Object.assign(this, { onPick, suffix, seconds });
-    Object.assign(this, { lines: [], x: [], marks: [], bands: [] });
+    Object.assign(this, { lines: [], x: [], marks: [], turns: [], bands: [] });
     this.key = html("div.key");
     this.now = html("div.now", { hidden: "" });
     this.box = html("div.plot", { role: "img", "aria-label": `Chart of ${title}, in ${unit}` });
@@ -20,12 +23,16 @@ class Chart {
     followPage(this.box, () => this.plot);
   }
 
-  /** A line is {label, values, series, guide, steps}, a mark [x, label], a band [from, to, label]. */
-  show({ x, range, lines, marks = [], bands = [] }) {
+  /**
+   * A line is {label, values, series}, or for a guide {label, steps}, each step being [from, value].
+   * A mark is [x, label], and a band [from, to, label]. At each of `turns` the curves may jump.
+   */
+  show({ x, range, lines, marks = [], turns = [], bands = [] }) {
     const labels = (list) => JSON.stringify(list.map((line) => line.label));
     const same = this.plot && labels(lines) === labels(this.lines);
-    Object.assign(this, { x, range, lines, marks, bands });
-    const data = [x, ...lines.map((line) => line.values)];
+    Object.assign(this, { x, range, lines, marks, turns, bands });
+    this.top = this.ceiling();
+    const data = [x, ...lines.map((line) => line.values ?? x.map(() => null))];
     if (same) this.plot.setData(data);
     else {
       this.plot?.destroy();
@@ -34,6 +41,20 @@ class Chart {
       this.plot.over.onclick = (event) => this.onPick?.(this.plot.posToVal(event.offsetX, "x"));
     }
     this.showValues();
+  }
+
+  ceiling() {
+    const high = largest(this.lines.flatMap((line) => line.values ?? []), 0);
+    const levels = this.lines.flatMap((line) => this.pieces(line)).map(([, , value]) => value);
+    const near = levels.filter((value) => !high || value <= MOST_HEADROOM * high);
+    return 1.08 * largest(near, high) || 1;
+  }
+
+  /** Those of a guide that are in view, each as [from, to, value]. */
+  pieces({ steps = [] }) {
+    return steps
+      .map(([from, value], n) => [from, steps[n + 1]?.[0] ?? Infinity, value])
+      .filter(([from, to]) => to > this.range[0] && from <= this.range[1]);
   }
 
   point(at) {
@@ -57,7 +78,7 @@ class Chart {
       cursor: { y: false, drag: { x: false }, points: { show: false } },
       scales: {
         x: { time: false, range: () => this.range },
-        y: { range: (_, low, high) => [0, high * 1.08 || 1] },
+        y: { range: () => [0, this.top] },
       },
       axes: [
         { ...axis, ...time, size: 20, space: 64, grid: { show: false } },
@@ -66,7 +87,7 @@ class Chart {
       series: [{}, ...this.lines.map((line) => this.series(line))],
       hooks: {
         drawClear: [() => this.drawBands()],
-        draw: [() => this.drawMarks()],
+        draw: [() => this.drawGuides(), () => this.drawMarks()],
         setCursor: [() => this.showValues()],
       },
     };
@@ -76,15 +97,14 @@ class Chart {
     const paint = () => this.paint(this.style(line).variable);
     return {
       stroke: paint,
-      width: line.guide ? 1.25 : 1.75,
+      width: 1.75,
       dash: this.style(line).dash.map((length) => length * devicePixelRatio),
       points: {
         show: false,
-        filter: (plot, n) => (line.guide ? null : this.dotted(plot.data[n])),
+        filter: (plot, n) => this.dotted(plot.data[n]),
         size: 4,
         fill: paint,
       },
-      ...(line.steps && { paths: uPlot.paths.stepped({ align: 1 }) }),
     };
   }
 
@@ -94,38 +114,46 @@ class Chart {
     return [...values.keys()].filter((n) => has(n) && !(has(n - 1) || has(n + 1)));
   }
 
-  style({ guide, series }) {
-    if (guide) return { variable: "--ink", dash: [4, 4] };
+  style({ steps, series }) {
+    if (steps) return { variable: "--ink", dash: [4, 4] };
     return { variable: `--c${series % COLOURS}`, dash: DASHES[series % DASHES.length] };
   }
 
   showValues() {
     if (!this.plot) return;
     const marked = this.at != null && this.x.length > 0;
-    const distances = marked ? this.x.map((x) => this.distanceFromMark(x)) : [];
-    const index = this.plot.cursor.idx ?? distances.indexOf(Math.min(...distances));
+    const { idx, left } = this.plot.cursor;
+    const at = idx == null ? this.at : this.plot.posToVal(left, "x");
+    const distances = at == null ? [] : this.x.map((x) => this.distance(x, at));
+    const index = distances.indexOf(Math.min(...distances));
     fill(
       this.key,
       this.lines.map((line) => {
         const { variable, dash } = this.style(line),
-          value = line.values[index];
+          value = line.steps ? line.steps.findLast(([from]) => from <= at)?.[1] : line.values[index];
         return html(
           "span",
           stroke(`var(${variable})`, dash),
           `${shorten(line.label, 24)} `,
           index >= 0 && html("b", figure(value), value != null && this.suffix),
+          index >= 0 && value > this.top && html("span", { title: "above the chart" }, "↑"),
         );
       }),
     );
     const [low, high] = this.range;
     this.now.hidden = !marked;
-    this.now.style.left = `${(100 * (this.at - low)) / (high - low)}%`;
+    this.now.style.left = `${100 * clamp((this.at - low) / (high - low), 0, 1)}%`;
   }
 
-  /** A point in another band is the last resort: the drain must not speak for the slot before it. */
-  distanceFromMark(x) {
+  /**
+   * A point in another band is the last resort: the drain must not speak for the slot before it.
+   * Nor does one from across a turn speak while its neighbour on this side can.
+   */
+  distance(x, at) {
     const band = (x) => this.bands.findIndex(([from, to]) => from <= x && x < to);
-    return Math.abs(x - this.at) + (band(x) === band(this.at) ? 0 : this.range[1]);
+    const isAcross = this.turns.some((turn) => turn <= x !== turn <= at);
+    const spacing = this.x[1] - this.x[0] || 0;
+    return Math.abs(x - at) + (isAcross ? spacing : 0) + (band(x) === band(at) ? 0 : this.range[1]);
   }
 
   /** Where x is on the canvas. */
@@ -144,6 +172,29 @@ class Chart {
       ctx.restore();
       if (width > 7 * label.length * devicePixelRatio)
         this.caption(label, left + width / 2, "--soft");
+    }
+  }
+
+  /** Each step stands at its own x, which may lie between two of the curves' points. */
+  drawGuides() {
+    const { ctx, bbox } = this.plot;
+    for (const line of this.lines.filter((line) => line.steps)) {
+      const { variable, dash } = this.style(line);
+      ctx.save();
+      ctx.beginPath();
+      ctx.rect(bbox.left, bbox.top, bbox.width, bbox.height + devicePixelRatio);
+      ctx.clip();
+      ctx.beginPath();
+      this.pieces(line).forEach(([from, to, value], n, all) => {
+        if (value == null) return;
+        const y = this.plot.valToPos(Math.min(value, 2 * this.top), "y", true);
+        ctx[all[n - 1]?.[2] == null ? "moveTo" : "lineTo"](this.across(from), y);
+        ctx.lineTo(this.across(to), y);
+      });
+      Object.assign(ctx, { strokeStyle: this.paint(variable), lineWidth: 1.25 * devicePixelRatio });
+      ctx.setLineDash(dash.map((length) => length * devicePixelRatio));
+      ctx.stroke();
+      ctx.restore();
     }
   }
 

@@ -27,6 +27,7 @@ class Curves {
     };
     const slots = [...new Set(scene.events.map(([slot]) => slot))];
     const numbers = new Map(slots.map((slot, n) => [slot, String(n + 1)]));
+    this.turns = slots;
     this.marks = slots.length <= MOST_MARKS ? [...numbers] : [];
     const events = (this.marks.length ? scene.events : []).map(([slot, text]) =>
       html("span", html("b", numbers.get(slot)), ` ${units.moment(slot)}: ${text}`),
@@ -38,8 +39,9 @@ class Curves {
     );
   }
 
-  show({ curves, warmup, drain }) {
-    const { bounds, floor } = this.scene,
+  show(state) {
+    const { curves, warmup, drain } = state,
+      { bounds, floor } = state.bounds ? state : this.scene,
       x = curves.slots;
     // The axis keeps close to the curves, which would be a sliver if a long run has only begun, or
     // has only its last slots left.
@@ -51,9 +53,9 @@ class Curves {
       [0, warmup, "warm-up"],
       [drain ?? Infinity, Infinity, "drain"],
     ];
-    const bound = x.map((slot) => bounds.findLast(([start]) => start <= slot)?.[1] ?? null);
     const rates = (values) => scaled(values, 1 / this.units.seconds),
       delays = (values) => scaled(values, this.scene.delay_scale[1]);
+    const bound = bounds.map(([slot, rate]) => [slot, ...rates([rate])]);
     const floorLabel = bounds.length > 1 ? "floor at first" : "floor";
     const boundLabel = `${curves.traces.length ? "mean " : ""}bound`;
     const lines = {
@@ -61,7 +63,8 @@ class Curves {
         { label: "delivered", values: rates(curves.delivered), series: 0 },
         { label: "arrived", values: rates(curves.arrived), series: 1 },
         ...(curves.filtered ? [{ label: "filtered", values: rates(curves.filtered), series: 2 }] : []),
-        { label: boundLabel, values: rates(bound), guide: true, steps: true },
+        ...(curves.failed ? [{ label: "errors", values: rates(curves.failed), series: 5 }] : []),
+        { label: boundLabel, steps: bound },
       ],
       dropped: curves.dropped.map(([label, values], n) => ({
         label,
@@ -75,16 +78,17 @@ class Curves {
       })),
       backlog: [{ label: "in the network", values: curves.backlog, series: 0 }],
       delay: [
-        { label: "mean", values: delays(curves.delay), series: 0 },
-        { label: floorLabel, values: delays(x.map(() => floor)), guide: true },
+        { label: state.board ? "modelled mean" : "mean", values: delays(curves.delay), series: 0 },
+        { label: floorLabel, steps: [[0, ...delays([floor])]] },
       ],
       shares: curves.shares.map(([label, values], series) => ({ label, values, series })),
     };
     // The chart of a lone site gives way to those of drops and traces.
     const givesWay = (this.charts.dropped || this.charts.traces) && curves.shares.length < 2;
     this.charts.shares.element.hidden = givesWay || !this.scene.nodes.some((node) => node.site);
+    const { marks, turns } = this;
     for (const [name, chart] of Object.entries(this.charts)) {
-      chart.show({ x, range: [start, end], lines: lines[name], marks: this.marks, bands });
+      chart.show({ x, range: [start, end], lines: lines[name], marks, turns, bands });
     }
   }
 

@@ -4,6 +4,8 @@
 const LINE_HEIGHT = 13;
 const LETTER_WIDTH = 6.3;
 const BOLD_WIDTH = 8;
+const LONGEST_LINE = 26;
+const MOST_LINES = 4;
 const MOST_LABELS = 300;
 const MOST_LEADERS = 24;
 // These are in pixels. A cost is the length of leader that is worth it to avoid one such fault.
@@ -89,6 +91,18 @@ function placeLabels(spots, width, height) {
     });
   if (inView.length <= MOST_LABELS) for (const spot of inView) place(spot, beside);
   return spots.map((spot) => placed.get(spot) ?? null);
+}
+
+/** A caption's line in as many as it takes, up to a few. It breaks after a comma, or else a slash. */
+function captionLines(text) {
+  const lines = [""];
+  for (const item of text.split(/(?<=, )/))
+    for (const part of item.length > LONGEST_LINE ? item.split(/(?<=[/ ])/) : [item]) {
+      if (lines.at(-1) && (lines.at(-1) + part).trim().length > LONGEST_LINE) lines.push("");
+      lines[lines.length - 1] += part;
+    }
+  if (lines.length > MOST_LINES) lines.splice(MOST_LINES - 1, Infinity, "and more");
+  return lines.map((line) => shorten(line.trim(), LONGEST_LINE + 6));
 }
 
 /** `further` is how many pixels it stands off. */

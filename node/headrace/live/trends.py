@@ -1,0 +1,120 @@
+"""Each stream's latest results, by the wall clock, in a size that does not grow with their rate.
+
+The results of one half second make one point. Nothing here changes once it is made, so a viewer's
+thread may keep it.
+"""
+
+from collections.abc import Mapping
+from functools import reduce
+from math import floor
+from typing import Any
+
+from msgspec import Struct
+
+from headrace.live.glimpses import LONGEST_CAUSE, Glimpse, cut, glimpse
+
+POINT_SECONDS = 0.5
+MOST_POINTS, FEWEST_POINTS, ALL_POINTS = 120, 24, 6000
+"""Of a stream. Many streams share the last figure."""
+
+
+class Point(Struct, frozen=True, array_like=True):
+    wall: float
+    """The Unix time at which its last result was passed on."""
+    results: int
+    errors: int
+    alarms: int
+    numbers: tuple[float, float, float] | None
+    """The least, the last and the greatest of the values that are numbers or flags."""
+    timed: int
+    delay: float
+    """The sum of so many delays, in seconds."""
+
+    def joined(self, later: "Point") -> "Point":
+        numbers = later.numbers or self.numbers
+        if (old := self.numbers) and (new := later.numbers):
+            numbers = min(old[0], new[0]), new[1], max(old[2], new[2])
+        return Point(
+            later.wall,
+            self.results + later.results,
+            self.errors + later.errors,
+            self.alarms + later.alarms,
+            numbers,
+            self.timed + later.timed,
+            self.delay + later.delay,
+        )
+
+
+class Tally(Struct, frozen=True, array_like=True):
+    """The results of one kind, and the last of them."""
+
+    count: int = 0
+    wall: float = 0
+    last: Glimpse | None = None
+
+    def joined(self, later: "Tally") -> "Tally":
+        return Tally(self.count + later.count, later.wall, later.last) if later.count else self
+
+
+class Trend(Struct, frozen=True, omit_defaults=True):
+    points: list[Point] = []
+    values: Tally = Tally()
+    errors: Tally = Tally()
+    """The results that have no value. `last` is the error."""
+    alarms: Tally = Tally()
+    """The values for which the stream's `publish.when` held."""
+    is_alarmed: bool = False
+    """Whether the last value is one of those."""
+    known_since: float = 0
+    """The Unix time before which points have been forgotten."""
+
+    def joined(self, later: "Trend", streams: int) -> "Trend":
+        points, since = list(self.points), self.known_since
+        for point in later.points:
+            if points and _beginning(points[-1].wall) == _beginning(point.wall):
+                point = points.pop().joined(point)
+            points.append(point)
+        most = max(FEWEST_POINTS, min(MOST_POINTS, ALL_POINTS // streams))
+        if forgotten := points[:-most]:
+            since = _beginning(forgotten[-1].wall) + POINT_SECONDS
+        return Trend(
+            points[-most:],
+            self.values.joined(later.values),
+            self.errors.joined(later.errors),
+            self.alarms.joined(later.alarms),
+            later.is_alarmed if later.values.count else self.is_alarmed,
+            since,
+        )
+
+    def between(self, start: float, end: float) -> tuple[float, Point]:
+        """The seconds of the whole points between two Unix times, and all of those as one."""
+        start, end = max(_beginning(start), self.known_since), _beginning(end)
+        points = (point for point in self.points if start <= point.wall < end)
+        return end - start, reduce(Point.joined, points, Point(0, 0, 0, 0, None, 0, 0))
+
+
+def trend_of(
+    results: list[tuple[Mapping[str, Any], bool]], heard: Mapping[int, float], wall: float
+) -> Trend:
+    """Of one stream's results that are passed on together, each with whether it is an alarm.
+
+    `heard` has the Unix time of each query's last reading, by its tag.
+    """
+    errors = [result["error"] for result, _ in results if "error" in result]
+    good = [(result["value"], is_alarm) for result, is_alarm in results if "error" not in result]
+    alarms = [value for value, is_alarm in good if is_alarm]
+    numbers = [float(value) for value, _ in good if isinstance(value, int | float)]
+    delays = [max(0, wall - heard[own["tag"]]) for own, _ in results if own["tag"] in heard]
+    spread = (min(numbers), numbers[-1], max(numbers)) if numbers else None
+    return Trend(
+        [Point(wall, len(results), len(errors), len(alarms), spread, len(delays), sum(delays))],
+        Tally(len(good), wall, glimpse(good[-1][0])) if good else Tally(),
+        Tally(len(errors), wall, cut(errors[-1], LONGEST_CAUSE)) if errors else Tally(),
+        Tally(len(alarms), wall, glimpse(alarms[-1])) if alarms else Tally(),
+        bool(good) and good[-1][1],
+    )
+
+
+def _beginning(wall: float) -> float:
+    """That of the point which has this time."""
+    return floor(wall / POINT_SECONDS) * POINT_SECONDS

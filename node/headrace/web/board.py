@@ -1,0 +1,168 @@
+"""What a live run's sensors and streams say, as its page shows it. However many there are, only so
+many are shown, and those that are in trouble are among them."""
+
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from headrace.live.glimpses import Glimpse
+from headrace.live.notices import LATELY_SECONDS
+from headrace.live.pulses import FEW, SensorState
+from headrace.live.trends import Point, Tally, Trend
+from headrace.live.vitals import Vitals
+from headrace.runs.live_figures import span_words
+from headrace.scenario import Scenario
+from headrace.text import NOTHING, counted, first_few
+from headrace.units import SECONDS
+from headrace.web.page_data import (
+    Board,
+    SensorHealth,
+    SensorRow,
+    Sparkline,
+    SparkPoint,
+    StreamCard,
+    StreamHealth,
+)
+
+MOST_SENSORS, MOST_STREAMS = 100, 24
+AT_A_GLANCE = 6
+"""So few keep their order. Of more, those in trouble come first."""
+
+T = TypeVar("T")
+
+
+def board_of(vitals: Vitals, scenario: Scenario) -> Board:
+    streams = streams_of(scenario)
+    sensors = _chosen(vitals.sensors, MOST_SENSORS, lambda own: sensor_health(own, vitals))
+    cards = _chosen(streams, MOST_STREAMS, lambda name: stream_health(name, vitals))
+    homes = {stream.name: stream.homes for stream in scenario.model.streams}
+
+    def nodes_of(sensor: SensorState) -> list[str]:
+        """The gate takes up a reload a moment after the scenario does."""
+        known = (homes.get(stream, {}).get(source, ()) for stream, source in sensor.readers)
+        return list(dict.fromkeys(node for nodes in known for node in nodes))
+
+    return Board(
+        [_row(sensor, nodes_of(sensor), vitals) for sensor in sensors],
+        [_card(name, scenario, vitals) for name in cards],
+        _left_out(len(sensors), len(vitals.sensors)),
+        _left_out(len(cards), len(streams)),
+    )
+
+
+def streams_of(scenario: Scenario) -> list[str]:
+    return [name for name, workload in scenario.workloads.items() if not workload.is_retired]
+
+
+def sensor_health(sensor: SensorState, vitals: Vitals) -> SensorHealth:
+    if sensor.silence:
+        return "silent"
+    if sensor.invalid and _is_recent(sensor.fault_wall, sensor.period or 0, vitals):
+        return "invalid"
+    return "fine" if sensor.readings else "unheard"
+
+
+def stream_health(stream: str, vitals: Vitals) -> StreamHealth:
+    """It is failing for as long as its last result is an error, and for a while after that."""
+    trend = vitals.trends.get(stream, Trend())
+    is_recent = _is_recent(trend.errors.wall, vitals.pauses.get(stream, 0), vitals)
+    if trend.errors.count and (is_recent or trend.errors.wall >= trend.values.wall):
+        return "failing"
+    return "alarm" if trend.is_alarmed else "fine" if trend.points else "unheard"
+
+
+def value_words(value: Glimpse | None, unit: str = "") -> str:
+    if value is None:
+        return NOTHING
+    if isinstance(value, bool):
+        return str(value).lower()
+    text = f"{value:.10g}" if isinstance(value, float) else str(value) or '""'
+    return f"{text} {unit}".rstrip()
+
+
+def ago(wall: float, vitals: Vitals) -> str:
+    return f"{span_words(vitals.wall - wall)} ago"
+
+
+def _is_recent(wall: float, pause: float, vitals: Vitals) -> bool:
+    return vitals.wall < wall + max(LATELY_SECONDS, FEW * pause)
+
+
+def _chosen(items: Sequence[T], most: int, health: Callable[[T], str]) -> list[T]:
+    if len(items) <= AT_A_GLANCE:
+        return list(items)
+    return sorted(items, key=lambda item: health(item) in ("fine", "unheard"))[:most]
+
+
+def _left_out(shown: int, count: int) -> str:
+    return f"{shown:,} of {count:,} are shown, those in trouble first." if shown < count else ""
+
+
+def _row(sensor: SensorState, nodes: list[str], vitals: Vitals) -> SensorRow:
+    period = f"every {SECONDS.time(sensor.period, 2)}" if sensor.period else ""
+    details = [sensor.name if sensor.device else sensor.field, f"at {first_few(nodes, 3)}", period]
+    age = span_words(vitals.wall - sensor.wall) if sensor.wall else "retained"
+    notes = []
+    if sensor.silence:
+        notes.append("Silent." if sensor.readings else "Nothing has come.")
+    if sensor.invalid:
+        when = ago(sensor.fault_wall, vitals)
+        notes.append(f"{sensor.invalid:,} invalid. The last, {when}: {sensor.fault}.")
+    return SensorRow(
+        name=sensor.device or sensor.name,
+        details=" · ".join(filter(None, details)),
+        nodes=nodes,
+        is_device=bool(sensor.device),
+        health=sensor_health(sensor, vitals),
+        value=value_words(sensor.value, sensor.unit),
+        age=NOTHING if sensor.value is None else age,
+        count=f"{sensor.readings:,}",
+        note=" ".join(notes),
+    )
+
+
+def _card(stream: str, scenario: Scenario, vitals: Vitals) -> StreamCard:
+    trend, publish = vitals.trends.get(stream, Trend()), scenario.workloads[stream].publish
+    values, errors, when = trend.values, trend.errors, publish and publish.when
+    has_failed = errors.wall > values.wall
+    last = errors if has_failed else values
+    details = [
+        ago(last.wall, vitals) if last.count else "no result yet",
+        values.count and counted(values.count, "value"),
+        stream in scenario.outlets and f"to {scenario.outlets[stream]}",
+    ]
+    return StreamCard(
+        name=stream,
+        health=stream_health(stream, vitals),
+        value="error" if has_failed else value_words(values.last),
+        details=" · ".join(part for part in details if part),
+        alarms=_tally_words(trend.alarms, "alarm", f" for {when}", vitals) if when else "",
+        errors=_tally_words(errors, "error", "", vitals) if errors.count else "",
+        sparkline=_sparkline(trend.points, vitals.wall) if trend.points else None,
+    )
+
+
+def _tally_words(tally: Tally, noun: str, cause: str, vitals: Vitals) -> str:
+    if not tally.count:
+        return f"No {noun}{cause}."
+    last = f"The last, {ago(tally.wall, vitals)}: {value_words(tally.last)}."
+    return f"{counted(tally.count, noun)}{cause}. {last}"
+
+
+def _sparkline(points: Sequence[Point], now: float) -> Sparkline:
+    """It ends now, so a stream that has stopped leaves a gap that grows."""
+    span = max(10.0, now - points[0].wall)
+    numbers = [number for point in points for number in point.numbers or ()]
+    low, high = min(numbers, default=0), max(numbers, default=0)
+
+    def height(number: float) -> float:
+        """Halves, since the difference of two finite numbers may not be finite."""
+        whole = high / 2 - low / 2
+        return round((number / 2 - low / 2) / whole, 3) if whole else 0.5
+
+    def placed(point: Point) -> SparkPoint:
+        across = min(1, max(0, round(1 - (now - point.wall) / span, 4)))
+        heights = [height(number) for number in point.numbers or ()]
+        return SparkPoint(across, heights, point.alarms > 0, point.errors > 0)
+
+    scale = [f"{end:.6g}" for end in dict.fromkeys([high, low])] if numbers else []
+    return Sparkline(list(map(placed, points)), scale, f"{span_words(span)} ago")
