@@ -108,7 +108,7 @@ def test_both_live_pages_and_the_metrics_follow_a_run_that_is_changed(broker, tm
 def test_a_report_shows_each_slot_with_the_roles_that_the_nodes_had_in_it(tmp_path, read, screen):
     page = read(headrace.write_report(simulate(tmp_path, RELOADED).path), **screen)
     assert page.locator("#events button").all_text_contents() == [
-        "1 slot 40: a reload changes total"
+        "1 at slot 40: a reload changes total"
     ]
     expect(page.locator("#notices")).to_contain_text("last reloaded at slot 40")
     assert (roles(page)["a"], roles(page)["d"]) == (["source x1", "destination"], [])

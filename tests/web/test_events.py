@@ -39,17 +39,31 @@ def test_the_first_view_of_the_example_has_its_verdict_and_its_failure(failure, 
 
 def test_a_journey_opens_at_its_own_time_and_is_never_drawn_over_a_link_that_is_down(failure, read):
     page = read(failure)
-    assert abs(slot_shown(page) - 34) < 10
+    assert slot_shown(page) == headrace.trace(failure.parent, 100).born
     assert hops_drawn(page) == [2, 2, 1]
     fails, returns = page.locator(".marks span").all()
     fails.click()
     expect(page.get_by_role("region", name="Map")).to_contain_text("left out where a link is down")
-    assert 300 <= slot_shown(page) < 315
+    assert slot_shown(page) == 300
     assert hops_drawn(page) == [1, 1, 1]
     expect(page.locator(".link.failed")).to_have_css("opacity", "1")
     returns.click()
     expect(page.locator(".link.failed")).to_have_count(0)
     assert hops_drawn(page) == [2, 2, 1]
+
+
+def test_a_short_outage_is_seen_and_the_slots_asked_for_follow_one_another(tmp_path, read):
+    outage = example("link-failure").change({"events.1.at": 304})
+    run = headrace.run(outage, engine="sim", out=tmp_path)
+    page = read(headrace.write_report(run.path, slots="100:104"), **PHONE)
+    for slot in range(100, 104):
+        expect(page.locator("output")).to_have_text(f"slot {slot}")
+        page.get_by_role("button", name="Later frame").tap()
+    page.get_by_role("button", name="1 at slot 300: link a – n fails").tap()
+    for slot, failed in ((300, 1), (303, 1), (304, 0)):
+        expect(page.locator("output")).to_have_text(f"slot {slot}")
+        assert page.locator(".link.failed").count() == failed
+        page.get_by_role("button", name="Later frame").tap()
 
 
 def test_hundreds_of_events_take_little_room_and_each_can_be_reached(tmp_path, read):
@@ -59,7 +73,7 @@ def test_hundreds_of_events_take_little_room_and_each_can_be_reached(tmp_path, r
     )
     page = read(headrace.write_report(run.path))
     assert page.locator("#events").bounding_box()["height"] < 100
-    assert 100 < page.locator(".marks span").count() <= 200
+    assert page.locator(".marks span").count() == 499
     expect(page.locator(".latest")).to_contain_text("slot 499:")
     page.get_by_label("Go to an event").select_option("250")
     expect(page.locator("output")).to_have_text("slot 250")

@@ -101,7 +101,7 @@ def test_the_node_pane_has_the_splits_and_the_public_advert_beside_the_queues(la
     menu, differ, splits = page.locator(".pane select").first, 0, 0
     for node in late.model.nodes:
         *_, record = recent = list(islice(late.log(node, 100), 20))
-        menu.select_option(label=node)
+        menu.select_option(value=str(late.model.nodes.index(node)))
         rows = [row.split("\t") for row in page.locator(".pane tbody tr").all_inner_texts()]
         public = record.get("public", {}).get("queues", {})
         for column, queues in ((1, record["queues"]), (2, public)):

@@ -28,10 +28,11 @@ def test_the_map_marks_active_links_and_rivals(tmp_path, read, rule):
     assert names(page, ".radio") == set(radio)
     assert names(page, ".active") == won & set(radio) != set()
 
-    page.get_by_label("Rivals of").select_option(label="5 – 6")
+    page.get_by_role("button", name="Link", exact=True).click()
+    page.locator(".of-link select").select_option(label="5 – 6")
     rule = run.scenario.model.channels["air"].interference
     rivals = {other for other in radio if conflict(rule, radio, ("5", "6"), other)} - {("5", "6")}
     assert names(page, ".rival") == rivals
     expect(page.get_by_role("region", name="Map")).to_contain_text(f"{len(rivals)} rivals of 5 – 6")
-    page.locator("g.link.chosen").dispatch_event("click")
+    page.get_by_role("button", name="Charts").click()
     assert names(page, ".rival") == set()

@@ -14,7 +14,7 @@ def halos(page):
 
 
 def slide_to(page, slot):
-    page.get_by_label("Time").fill(str(slot // 5))
+    page.get_by_label("Time").fill(str(slot // 5 + (slot > 300)))  # the event has a frame too
     expect(page.locator("output")).to_have_text(f"slot {slot + 4}")
 
 

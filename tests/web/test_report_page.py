@@ -117,13 +117,20 @@ def test_the_node_pane_and_the_captions_count_the_chosen_class_alone(grid, read)
     expect(page.locator(".queues")).to_contain_text("work owed, all classes")
 
 
-def test_the_list_of_nodes_is_in_natural_order(tmp_path, read):
+def test_the_list_of_nodes_has_their_roles_and_is_in_natural_order(tmp_path, read):
     links = [["n10", "b"], ["b", "n2"], ["n2", "a"], ["a", SITE], [SITE, END]]
     scenario = line_of_four(tmp_path, topology={"links": links, "capacity": 5}, slots=5)
     page = read(write_report(headrace.run(scenario, engine="sim", out=tmp_path / "run").path))
     page.get_by_role("button", name="Node", exact=True).click()
     menu = page.locator(".pane select").first
-    assert menu.locator("option").all_text_contents()[2:] == ["a", "b", "n2", "n10"]
+    assert menu.locator("option").all_text_contents() == [
+        f"{SITE} · site",
+        f"{END} · destination",
+        "a · source x1",
+        "b · source x2",
+        "n2",
+        "n10",
+    ]
     menu.select_option(label="n10")
     expect(page.get_by_label("The node's log")).to_contain_text("node n10")
 
@@ -188,7 +195,7 @@ def test_a_run_without_logs_has_its_figures_and_says_what_is_missing(tmp_path, r
     page = read(write_report(run.path, [3]))
     assert_shows(page, run.summary)
     expect(page.locator("#notices")).to_contain_text("no node logs")
-    expect(page.locator("#notices")).to_contain_text("No journey was found for tag 3")
+    expect(page.locator("#notices")).to_contain_text("No journey was found for tag 3 of total")
     page.locator(".node").first.click()
     expect(page.get_by_text("there are none to show")).to_be_visible()
 

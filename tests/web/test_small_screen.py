@@ -1,4 +1,4 @@
-"""A crowded map on a phone."""
+"""A crowded map and wide tables, on a phone and beside one another."""
 
 from math import dist
 from random import Random
@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import headrace
+from tests.economy import kelly_line
 from tests.web.viewing import PHONE
 
 SITES, SOURCES, DESTINATION = ["Town 3", "Town 4", "Town 70"], ["Town 5", "Town 71"], "Town 72"
@@ -79,3 +80,30 @@ def test_a_tapped_node_and_its_pane_are_both_on_the_screen(backbone, read):
         assert 0 < disc.bounding_box()["y"] < page.get_by_label("Details").bounding_box()["y"] - 20
         page.get_by_role("button", name="Close").tap()
         expect(page.locator(".queues")).to_be_hidden()
+
+
+def test_zoom_keeps_the_chosen_node_in_sight(backbone, read):
+    page = read(backbone)
+    for name in (SITES[0], DESTINATION):
+        node = page.get_by_role("button", name=f"{name},")
+        node.press("Enter")
+        for button in ["Zoom in"] * 5 + ["Zoom out"] * 2:
+            page.get_by_role("button", name=button).click()
+            frame, disc = page.locator(".map").bounding_box(), node.bounding_box()
+            assert 0.1 < (disc["x"] - frame["x"]) / frame["width"] < 0.9
+            assert 0.1 < (disc["y"] - frame["y"]) / frame["height"] < 0.9
+        page.get_by_role("button", name="Fit").click()
+
+
+def test_no_cell_is_off_a_phones_screen_and_no_period_is_broken_on_a_laptops(tmp_path, read):
+    events = [{"at": at, "link": ["a", "b"], "capacity": 3 + at % 2} for at in (1_001, 1_202)]
+    network = kelly_line(slots=1_500, events=events, slot="12.5ms")
+    path = headrace.write_report(headrace.run(network, engine="sim", out=tmp_path).path)
+    page = read(path, **PHONE)
+    expect(page.locator("#findings td", has_text="refusing")).to_have_count(3)
+    edges = "cells => cells.map(cell => cell.getBoundingClientRect().right)"
+    assert max(page.locator("article td").evaluate_all(edges)) <= 390 - 24
+    page.set_viewport_size({"width": 1280, "height": 800})
+    periods = page.locator("#findings .scroll").first
+    assert max(row.bounding_box()["height"] for row in periods.locator("tbody tr").all()) < 25
+    assert periods.evaluate("box => box.scrollWidth <= box.clientWidth")

@@ -2,12 +2,10 @@
 
 import argparse
 import json
-import re
 import sys
 from collections import deque
 from collections.abc import Iterator, Sequence
 from itertools import takewhile
-from pathlib import Path
 
 from headrace.cli.options import add_run_argument
 from headrace.core.errors import InputError
@@ -16,11 +14,8 @@ from headrace.runs.listing import described
 from headrace.runs.log_format import LogRecord
 from headrace.runs.log_text import describe_slot, public_advert, receipts
 from headrace.runs.reader import Run
+from headrace.runs.slot_ranges import SPELLING, past_the_end, slots_asked
 from headrace.runs.wording import removal_note
-from headrace.scenario.document import Origin, from_python
-from headrace.scenario.fields import Field
-from headrace.scenario.loading import quantities_of
-from headrace.text import harmless
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -32,8 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--slots",
         default=":",
         metavar="A:B",
-        help="from slot A to the one before B, or times as in 1s:1.5s; either may be left out, "
-        "and A alone is one slot",
+        help=SPELLING,
     )
     parser.add_argument(
         "--tail",
@@ -49,12 +43,9 @@ def execute(args: argparse.Namespace) -> int:
     if args.tail is not None and args.tail < 1:
         raise InputError(f"--tail {args.tail}: expected a number of slots from 1")
     run = Run(args.run)
-    start, stop = _slots(args.slots, run)
+    start, stop = slots_asked(args.slots, run)
     nodes = list(dict.fromkeys(args.node or run.scenario.model.nodes))
     end = _end(run)
-    if stop is not None and stop <= run.first_slot:
-        first = run.scenario.model.units.moment(run.first_slot)
-        raise InputError(f"--slots {args.slots}: `live.keep` has removed all before {first}")
     if args.tail and start < end:
         last = _last(
             args.tail, run, nodes, range(max(start, run.first_slot), min(stop or end, end))
@@ -78,8 +69,7 @@ def execute(args: argparse.Namespace) -> int:
     if text is not None and is_silent:
         print("These nodes were idle in those slots.", file=sys.stderr)
     if text is None and start:
-        known = run.scenario.model.units.moment(_end(run))
-        raise InputError(f"--slots {args.slots}: the logs of {args.run} end before {known}")
+        raise past_the_end(args.slots, run, _end(run))
     return 0
 
 
@@ -123,20 +113,3 @@ def _stories(
 
 def _is_shown(run: Run, record: LogRecord) -> bool:
     return not (run.manifest.only_busy and is_idle(record))
-
-
-def _slots(text: str, run: Run) -> tuple[int, int | None]:
-    def slot(part: str) -> int:
-        if part.isdecimal():
-            return int(part)
-        origin = Origin(f"--slots {harmless(text)}", Path(), overrides=True)
-        return quantities_of(run.scenario).slots(Field(from_python(part, origin)), 0, 10**18)
-
-    part = r"\d{1,18}|[\d.]{1,18} ?[^\W\d]+"
-    if found := re.fullmatch(rf"({part})|({part})?:({part})?", text):
-        if found[1]:
-            return slot(found[1]), slot(found[1]) + 1
-        start, stop = slot(found[2] or "0"), slot(found[3]) if found[3] else None
-        if stop is None or start < stop:
-            return start, stop
-    raise InputError(f"--slots {harmless(text)}: expected A:B with A below B, as in 10:20")

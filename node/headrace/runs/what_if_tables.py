@@ -126,11 +126,13 @@ def _doubling(part: Component, size: Size, units: Units) -> str:
     is_cpu = part.kind == "cpu"
     amount, has_unit = (units.speed, units.timed) if is_cpu else (units.capacity, units.bits)
 
-    def times(factor: int) -> str:
-        ranges = ("–".join(dict.fromkeys(amount(factor * end) for end in way)) for way in size.ways)
-        there, *back = ranges
-        return there + "".join(f" out and {own} back" for own in back)
+    def span(least: float, most: float) -> str:
+        low, high = amount(least), amount(most)
+        number, _, unit = low.partition(" ")
+        return high if low == high else f"{number if high.endswith(f' {unit}') else low}–{high}"
 
+    there, *back = (f"from {span(*way)} to {span(2 * way[0], 2 * way[1])}" for way in size.ways)
+    text = " and back ".join([there, *back]) + " per slot" * (not has_unit)
     cores = f" on each of {size.cores:,} cores" * (size.cores > 1)
     why = ", as events change it" * any(least < most for least, most in size.ways)
-    return f"from {times(1)} to {times(2)}{'' if has_unit else ' per slot'}{cores}{why}"
+    return text + cores + why

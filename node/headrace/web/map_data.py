@@ -7,6 +7,7 @@ taken over the last few slots, though never across an event.
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
+from itertools import chain, filterfalse, islice
 
 from headrace.bound.periods import Period
 from headrace.core.amounts import Measured
@@ -32,6 +33,7 @@ from headrace.scenario.editions import running
 from headrace.scenario.spec import Position
 from headrace.units import Units
 from headrace.web.event_words import events_in_words
+from headrace.web.link_data import link_settings, ways_by_ends
 from headrace.web.scene_data import (
     AdvertState,
     Airspace,
@@ -54,6 +56,8 @@ MOST_TOLD = 3
 """A frame has at most this many slots of each node's log; with `slot`, of its busy ones."""
 TOLD_NODE_SLOTS = 150
 """The most log entries of all nodes together, though each node gets at least one."""
+_STOCK = frozenset({"slot", "node", "draining", "queues", "X", "Y", "H"})
+"""The keys of a record that say only what a node holds."""
 
 Slot = Sequence[LogRecord]
 """Every node's record, in the model's order."""
@@ -93,6 +97,7 @@ def scene_of(
         trace_scale=_trace_scale(model),
         earlier=earlier,
         revision=revision_of(scenario),
+        link_settings=link_settings(model),
     )
 
 
@@ -180,45 +185,48 @@ class FrameBuilder:
         self._classes = {name: n for n, name in enumerate(classes or log_format.kinds(model))}
         self._sizes = {kind.name: kind.size for kind in self._network.classes}
         self._told = max(1, min(MOST_TOLD, TOLD_NODE_SLOTS // len(model.nodes)))
-        self._ways: dict[tuple[str, str], tuple[int, int]] = {}
-        for number, link in enumerate(model.links):
-            self._ways[link.a, link.b], self._ways[link.b, link.a] = (number, 0), (number, 1)
+        self._ways = ways_by_ends(model)
 
     def frame(self, slots: Sequence[Slot]) -> MapFrame:
         """Of the last of these consecutive slots."""
         now = slots[-1][0]["slot"]
         conditions = self._network.conditions(now)
         slots = [slot for slot in slots[-self.span :] if slot[0]["slot"] >= conditions.since]
-        nodes = list(self._nodes(slots, conditions))
-        return MapFrame(now, len(slots), nodes, self._links(slots, conditions))
+        # On a large network, few records tell of anything that a node did.
+        deeds = [list(filterfalse(_STOCK.issuperset, own)) for own in zip(*slots, strict=True)]
+        nodes = list(self._nodes(slots, deeds, conditions))
+        return MapFrame(now, len(slots), nodes, self._links(slots, deeds, conditions))
 
-    def _nodes(self, slots: Sequence[Slot], conditions: Conditions) -> Iterator[NodeState]:
+    def _nodes(
+        self, slots: Sequence[Slot], deeds: Sequence[Sequence[LogRecord]], conditions: Conditions
+    ) -> Iterator[NodeState]:
         units, received = self._network.model.units, cache(lambda n: receipts(slots[n]))
         is_late = self._network.model.has_late_adverts
-        for node, record in enumerate(slots[-1]):
-            site = SiteState(
+        latest_first = range(len(slots) - 1, -1, -1)
+        for node, (record, done) in enumerate(zip(slots[-1], deeds, strict=True)):
+            site = "H" in record and SiteState(
                 in_units(conditions.compute[node], self._network.grains.work),
                 record.get("X", {}),
                 record.get("Y", {}),
-                record.get("H", 0),
+                record["H"],
             )
-            busy = [n for n, slot in enumerate(slots) if not (units.slot and is_idle(slot[node]))]
+            busy = (n for n in latest_first if not (units.slot and is_idle(slots[n][node])))
             told = (
                 describe_slot(slots[n][node], {}, received(n)[record["node"]], units, is_late)
-                for n in reversed(busy[-self._told :] or [-1])
+                for n in list(islice(busy, self._told)) or [-1]
             )  # without what the neighbours advertised, which the map shows
             public = public_advert(record, is_late)
             yield NodeState(
                 queues=self._by_class(record["queues"]),
-                site=site if "H" in record else None,
-                dummies=_dummies([slot[node] for slot in slots]),
+                site=site or None,
+                dummies=_dummies(done),
                 down=node in conditions.down,
                 log="\n".join(told),
-                lost=losses(slot[node] for slot in slots),
+                lost=losses(done) if done else {},
                 public=AdvertState(self._by_class(public["queues"]), public["H"])
                 if public
                 else None,
-                splits=self._splits(slot[node] for slot in slots),
+                splits=self._splits(done) if done else [],
             )
 
     def _by_class(self, queues: Mapping[str, int]) -> list[tuple[int, int]]:
@@ -231,15 +239,17 @@ class FrameBuilder:
             counts[whole, part, rest] += len(entry["tags"])
         return sorted(counts.items())
 
-    def _links(self, slots: Sequence[Slot], conditions: Conditions) -> list[LinkState]:
-        flows: list[dict[int, list[float]]] = [{} for _ in self._network.links]
-        for slot in slots:
-            for sender, entry in _shipments(slot):
-                link, way = self._ways[sender, entry["to"]]
-                both_ways = flows[link].setdefault(self._classes[entry["class"]], [0, 0])
-                both_ways[way] += self._usual_packets(entry)
-        active = [active_ways(slot) for slot in slots]
-        network, won = self._network, Counter(way for ways in active for way in ways)
+    def _links(
+        self, slots: Sequence[Slot], deeds: Sequence[Sequence[LogRecord]], conditions: Conditions
+    ) -> list[LinkState]:
+        network, records = self._network, list(chain.from_iterable(deeds))
+        flows: list[dict[int, list[float]]] = [{} for _ in network.links]
+        for sender, entry in _shipments(records):
+            link, way = self._ways[sender, entry["to"]]
+            both_ways = flows[link].setdefault(self._classes[entry["class"]], [0, 0])
+            both_ways[way] += self._usual_packets(entry)
+        won = Counter(way for record in records for way in active_ways([record]))
+        active = active_ways(slots[-1])
         lately = conditions.over(range(slots[0][0]["slot"], slots[-1][0]["slot"] + 1))
         capacity = [in_units(grains, network.grains.size) for grains in lately.capacity]
         return [
@@ -249,7 +259,7 @@ class FrameBuilder:
                 None if link.back is None else capacity[network.arcs.back[number]],
                 conditions.loss[number],
                 won[link.a, link.b],
-                (link.a, link.b) in active[-1],
+                (link.a, link.b) in active,
             )
             for number, link in enumerate(network.model.links)
         ]
@@ -262,8 +272,8 @@ class FrameBuilder:
         return size_sent(entry, usual, self._network.grains.size) / usual
 
 
-def _shipments(slot: Slot) -> Iterator[tuple[str, Sent]]:
-    return ((record["node"], entry) for record in slot for entry in record.get("sent", ()))
+def _shipments(records: Iterable[LogRecord]) -> Iterator[tuple[str, Sent]]:
+    return ((record["node"], entry) for record in records for entry in record.get("sent", ()))
 
 
 def _dummies(records: Sequence[LogRecord]) -> Dummies:

@@ -17,17 +17,20 @@ from headrace.runs.folder import existing_folder
 from headrace.runs.operation_times import operation_lines
 from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
+from headrace.runs.slot_ranges import past_the_end, slots_asked
 from headrace.runs.statistics import bounds_of_run, current_summary, passing_share_of_run
 from headrace.runs.summary import Summary
-from headrace.runs.trace.tracking import QueryId, streams_named
+from headrace.runs.trace.tags import QueryId, queries_in_words, queries_tagged
 from headrace.runs.wording import drain_ending, removal_note
 from headrace.text import counted
 from headrace.web import conclusions, what_if
 from headrace.web.curves import CurveBuilder
 from headrace.web.drops import drops_by_node, where_they_were_dropped
+from headrace.web.link_data import link_use, ways_by_ends
 from headrace.web.map_data import scene_of
 from headrace.web.page import page
 from headrace.web.page_data import Curves, Finding, State
+from headrace.web.reel import MOST_ASKED
 from headrace.web.run_answer import conclusion
 from headrace.web.sampling import Samples, sample_logs
 from headrace.web.scene_data import Halos
@@ -44,12 +47,14 @@ def write_report(
     trace: Iterable[int] = (),
     *,
     stream: str | None = None,
+    slots: str | range | None = None,
     out: str | PathLike[str] | None = None,
     progress: bool = False,
 ) -> Path:
     """Writes the report on a folder, as `report.html` in it or as `out`, and gives its path.
 
     `trace` has the tags of queries whose journeys must be in it: of `stream`, or of every stream.
+    The map has each of the `slots`, which are a range or as in `"300:310"` and `"1s:1.5s"`.
     With `progress`, a terminal shows how far the tables of failures and upgrades have come.
     """
     folder, tags = existing_folder(path, "a run"), list(trace)
@@ -57,20 +62,23 @@ def write_report(
     if content is None:
         run = Run(folder).so_far()
         with none_removed(run.path, run.manifest):
-            folder, content = run.path, _run_page(run, tags, stream, progress)
-    elif tags:
-        raise InputError(f"{folder}: a sweep or a comparison keeps no journeys to trace")
+            folder, content = run.path, _run_page(run, tags, stream, slots, progress)
+    elif tags or slots is not None:
+        kept = "journeys to trace" if tags else "slots to show"
+        raise InputError(f"{folder}: a sweep or a comparison keeps no {kept}")
     target = folder / REPORT if out is None else Path(out)
     _write(target, content)
     return target
 
 
-def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: bool) -> bytes:
+def _run_page(
+    run: Run, tags: Collection[int], stream: str | None, slots: str | range | None, progress: bool
+) -> bytes:
     scenario, manifest = run.scenario, run.manifest
     summary = current_summary(run)
+    asked, shown = queries_tagged(run, tags, stream), _slots_shown(run, summary, slots)
     *_, bound = bounds = bounds_of_run(run, summary)
-    asked = _queries(run, summary, tags, stream)
-    seen = sample_logs(run, summary, asked) if manifest.logs else Samples()
+    seen = sample_logs(run, summary, asked, shown) if manifest.logs else Samples()
     scene = scene_of(
         scenario,
         name=manifest.name,
@@ -90,10 +98,12 @@ def _run_page(run: Run, tags: Collection[int], stream: str | None, progress: boo
         "halos": [
             halo for own in bounds[-MARKED_EDITIONS:] for halo in _halos(scenario.model, own)
         ],
-        "missing": list(_missing(run, summary, seen, tags)),
+        "missing": list(_missing(run, summary, seen, asked)),
         "frames": seen.frames,
         "journeys": seen.journeys,
         "traced": bool(seen.traced),
+        "firstAsked": shown.start if shown else None,
+        "linkUse": link_use(scenario.model, summary.get("busy", [])),
     }
     return page("report", manifest.name, data)
 
@@ -125,14 +135,23 @@ def _findings(run: Run, summary: Summary, bound: Capacity, seen: Samples) -> Ite
         yield conclusions.by_stream(streams, model.units)
 
 
-def _queries(run: Run, summary: Summary, tags: Collection[int], stream: str | None) -> set[QueryId]:
-    names = streams_named(run, stream)
-    created = summary["queries"]["created"]
-    for tag in tags:
-        if not 0 <= tag < created:
-            known = counted(created, "query", "queries")
-            raise InputError(f"{run.path}: no query has tag {tag}: there are {known}, from tag 0")
-    return {(name, tag) for name in names for tag in tags}
+def _slots_shown(run: Run, summary: Summary, asked: str | range | None) -> range:
+    if asked is None:
+        return range(0)
+    if isinstance(asked, range):
+        asked = f"{asked.start}:{asked.stop}" + f":{asked.step}" * (asked.step != 1)
+    start, stop = slots_asked(asked, run)
+    if not run.manifest.logs:
+        raise InputError(f"--slots {asked}: the run has no node logs (--no-logs) to show them from")
+    if start >= (written := summary["slots"] + summary["drain"]):
+        raise past_the_end(asked, run, written)
+    shown = range(max(start, run.first_slot), min(stop or written, written))
+    if len(shown) > MOST_ASKED:
+        raise InputError(
+            f"--slots {asked}: those are {len(shown):,} slots, and a report holds {MOST_ASKED:,} "
+            f"in a row. Try --slots {shown.start}:{shown.start + MOST_ASKED}"
+        )
+    return shown
 
 
 def _curves(run: Run, summary: Summary) -> Curves:
@@ -148,8 +167,7 @@ def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
     nodes: dict[tuple[str, ...], int]
     links: dict[tuple[str, ...], int]
     nodes = {(node,): number for number, node in enumerate(model.nodes)}
-    links = {(link.a, link.b): number for number, link in enumerate(model.links)}
-    links |= {ends[::-1]: number for ends, number in links.items()}
+    links = {ends: number for ends, (number, _) in ways_by_ends(model).items()}
     for period, diagnosis in zip(bound.periods, bound.diagnoses, strict=True):
         diagnosis = diagnosis or Diagnosis()
         places = [place for bottleneck in diagnosis.bottlenecks for place in bottleneck.places]
@@ -157,7 +175,7 @@ def _halos(model: Model, bound: Capacity) -> Iterator[Halos]:
         yield Halos(period.start, *([of[p] for p in places if p in of] for of in (nodes, links)))
 
 
-def _missing(run: Run, summary: Summary, seen: Samples, tags: Collection[int]) -> Iterator[str]:
+def _missing(run: Run, summary: Summary, seen: Samples, asked: set[QueryId]) -> Iterator[str]:
     if not run.finished:
         written = run.scenario.model.units.time(summary["slots"] + summary["drain"], 9)
         yield (
@@ -184,12 +202,16 @@ def _missing(run: Run, summary: Summary, seen: Samples, tags: Collection[int]) -
         )
     if seen.damage:
         yield f"The replay and the journeys end where the node logs are damaged: {seen.damage}"
-    if refused := sorted(
-        {refusal["tag"] for refusal in run.refusals() if refusal["tag"] in tags} if tags else ()
-    ):
-        yield f"A refused query has no journey: tag {', '.join(map(str, refused))}."
-    if absent := sorted(set(tags) - set(refused) - {tag for _, tag in seen.traced}):
-        yield f"No journey was found for tag {', '.join(map(str, absent))}."
+    if seen.events_left_out:
+        yield (
+            f"The map has no room for {counted(seen.events_left_out, 'slot')} with events. "
+            "For any of them: headrace report RUN --slots A:B"
+        )
+    refusals = ((own["stream"], own["tag"]) for own in run.refusals()) if asked else ()
+    if refused := asked.intersection(refusals):
+        yield f"A refused query has no journey: {queries_in_words(refused)}."
+    if absent := asked.difference(refused, seen.traced):
+        yield f"No journey was found for {queries_in_words(absent)}."
 
 
 def _is_replaceable(target: Path) -> bool:

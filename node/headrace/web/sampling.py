@@ -3,27 +3,24 @@
 The samples are bounded in number and in bytes. The rest of the memory follows the backlog.
 """
 
-from collections import deque
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass, field
 from math import ceil
 
 from headrace.core.errors import InputError
 from headrace.core.features import FEATURES
-from headrace.core.model import Model
 from headrace.runs.editions import ever
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.journey import Journey, LinkTime, Split
-from headrace.runs.trace.tracking import DelayMeter, QueryId, Tracker
+from headrace.runs.trace.tags import QueryId
+from headrace.runs.trace.tracking import DelayMeter, Tracker
 from headrace.web.drops import DropCounts
 from headrace.web.journey_data import journey_page, outcome_of
-from headrace.web.map_data import FrameBuilder, Slot, classes_of
 from headrace.web.page import packed
+from headrace.web.reel import Reel
 from headrace.web.waits import Stay, StayMeter
 
-MOST_FRAMES = 200
-FRAME_BYTES = 3_000_000
 MOST_JOURNEYS = 20
 MOST_UNDELIVERED = 3
 MOST_LOST = 6
@@ -47,23 +44,31 @@ class Samples:
     on_links: LinkTime | None = None
     stays: Sequence[Stay] = ()
     drops: DropCounts = field(default_factory=DropCounts)
+    events_left_out: int = 0
+    """As in `Reel`."""
 
 
-def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Samples:
+def sample_logs(
+    run: Run, summary: Summary, asked: Collection[QueryId], shown: range = range(0)
+) -> Samples:
+    """The map gets each slot of `shown`, and those in which the `asked` queries are born."""
     stays = StayMeter(run.model, range(summary["warmup"], summary["slots"]))
     has_workload = any(FEATURES[name](ever(run.scenario)) for name in WORKLOAD_FEATURES)
-    frames, journeys = _FrameSampler(run, summary), _JourneySampler(run, summary, asked)
     written, damage = summary["slots"] + summary["drain"], None
+    reel = Reel(run.scenario, range(run.first_slot, written), summary["slots"], shown)
+    journeys, unborn = _JourneySampler(run, summary, asked), set(asked)
     tracker = Tracker(run.model)
     try:
         for model, slots in run.editions(stop=written) if written else ():
             tracker = Tracker(model)
-            frames.follow(model)
+            reel.follow(model)
             stays.follow(model)
             for records in slots:
                 for journey in tracker.feed(records):
                     journeys.add(journey)
-                frames.add(records)
+                born = {own for own in unborn if tracker.follows(own) or own in journeys.asked_for}
+                unborn -= born
+                reel.add(records, bool(born))
                 if has_workload:
                     stays.add(records)
     except InputError as error:
@@ -75,33 +80,8 @@ def sample_logs(run: Run, summary: Summary, asked: Collection[QueryId]) -> Sampl
     split, on_links = None if damage else journeys.meter.mean(), journeys.meter.mean_on_links()
     pages, traced = list(journeys.pages()), set(journeys.asked_for)
     places = [] if damage else stays.stays()
-    return Samples(frames.frames, pages, traced, split, damage, on_links, places, journeys.drops)
-
-
-class _FrameSampler:
-    """Frames at even steps, one of which is of the last slot before the drain."""
-
-    def __init__(self, run: Run, summary: Summary) -> None:
-        self.frames: list[tuple[int, str]] = []
-        self._classes = classes_of(run.scenario)
-        self._drain = summary["slots"]
-        self._step = ceil((summary["slots"] + summary["drain"] - run.first_slot) / MOST_FRAMES)
-
-    def follow(self, model: Model) -> None:
-        """Comes before the slots of each edition."""
-        self._frames = FrameBuilder(model, self._classes)
-        self._recent: deque[Slot] = deque(maxlen=self._frames.span)
-
-    def add(self, records: Slot) -> None:
-        self._recent.append(records)
-        if self._is_due(slot := records[0]["slot"]):
-            self.frames.append((slot, packed(self._frames.frame(list(self._recent)))))
-            while self.frames[1:] and sum(len(frame) for _, frame in self.frames) > FRAME_BYTES:
-                self._step *= 2
-                self.frames = [frame for frame in self.frames if self._is_due(frame[0])]
-
-    def _is_due(self, slot: int) -> bool:
-        return (self._drain - 1 - slot) % self._step == 0
+    drops, left_out = journeys.drops, reel.events_left_out()
+    return Samples(reel.frames(), pages, traced, split, damage, on_links, places, drops, left_out)
 
 
 class _JourneySampler:

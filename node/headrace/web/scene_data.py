@@ -49,6 +49,21 @@ class Airspace(Struct, frozen=True):
     """The pairs of nodes that are a hop apart, if those are not the ends of its links."""
 
 
+class WaySetting(Struct, frozen=True, array_like=True):
+    """In words."""
+
+    size: str
+    latency: str
+    loss: str
+    """Empty if it has none."""
+
+
+class LinkSetting(Struct, frozen=True, array_like=True):
+    since: Count
+    ways: list[WaySetting]
+    """From its first end and from its second, or only one if both share its size."""
+
+
 class Cast(Struct, frozen=True):
     """What a scene's `nodes` and `sizes` were before a reload."""
 
@@ -83,6 +98,8 @@ class Scene(Struct, frozen=True):
     earlier: list[Cast] = []
     revision: Count = 0
     """It rises with each change."""
+    link_settings: list[list[LinkSetting]] = []
+    """By link, in the order of time. A link that is down keeps them."""
 
     def key(self, run: str) -> str:
         """By which a page says that it has this scene of that run."""

@@ -20,12 +20,11 @@ from headrace.runs.summary import Summary
 from headrace.runs.trace.departures import Departures
 from headrace.runs.trace.journey import Journey, LinkTime, Split
 from headrace.runs.trace.legs import Discard, Hop, LegKey, Turn, leg_key
+from headrace.runs.trace.tags import QueryId, queries_tagged, streams_named
 from headrace.runs.trace.trails import Trail, Trails, legs_of
 from headrace.runs.wording import removal_note
-from headrace.text import harmless, listed, suggestion
+from headrace.text import harmless, listed
 
-QueryId = tuple[str, int]
-"""(stream, tag)."""
 _Item = tuple[str, str]
 """(stream, name)."""
 
@@ -87,6 +86,10 @@ class Tracker:
             cause = "it does not follow from the slots before. `headrace check` says why"
             raise DamagedLogError(f"{place}: {cause}.", record["node"]) from None
         return ended
+
+    def follows(self, query: QueryId) -> bool:
+        """Whether it is under way."""
+        return query[1] in self._open.get(query[0], ())
 
     def under_way(self, stranded: bool = False) -> list[Journey]:
         """The journeys that have begun and not ended. One that is `lost` is never `stranded`."""
@@ -295,12 +298,5 @@ def _trace(run: Run, stream: str, tag: int) -> Journey:
                 return journey
         for journey in tracker.under_way(run.manifest.ending == "stranded"):
             return journey
-    raise InputError(harmless(f'{run.path}: "{stream}" has no query with tag {tag}'))
-
-
-def streams_named(run: Run, name: str | None) -> list[str]:
-    """That stream, or without a name all of them."""
-    names = list(run.scenario.workloads)
-    if name is not None and name not in names:
-        raise InputError(harmless(f'{run.path}: no stream "{name}".{suggestion(name, names)}'))
-    return names if name is None else [name]
+    queries_tagged(run, [tag], stream)  # which gives the stream's tags, if this is none of them
+    raise InputError(harmless(f'{run.path}: the logs have no query with tag {tag} of "{stream}"'))

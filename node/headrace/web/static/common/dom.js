@@ -3,6 +3,7 @@
 
 const DASHES = [[], [7, 3], [2, 3], [9, 3, 2, 3]];
 const COLOURS = 7;
+const SHORT_CELL = 22;
 
 /** `html("p.lead", {id: "x", onclick: f}, "text", child)`; the attributes may be left out. */
 function html(name, ...rest) {
@@ -58,7 +59,10 @@ function figure(value) {
   return (Math.abs(value) < 100 ? PRECISE : WHOLE).format(value);
 }
 
+/** A short cell is never broken. Each knows its heading, for a narrow screen to stack them. */
 function table(columns, rows) {
+  const cell = (text, n) =>
+    html(text.length > SHORT_CELL ? "td" : "td.unbroken", { "data-heading": columns[n] }, text);
   return html(
     "table",
     html(
@@ -70,12 +74,7 @@ function table(columns, rows) {
     ),
     html(
       "tbody",
-      rows.map((row) =>
-        html(
-          "tr",
-          row.map((cell) => html("td", cell)),
-        ),
-      ),
+      rows.map((row) => html("tr", row.map(cell))),
     ),
   );
 }

@@ -21,7 +21,7 @@ class Events {
       html("option", `All ${figure(scene.events.length)} events`),
       this.all.flatMap(({ slot, texts, number }) =>
         texts.map((text) =>
-          html("option", { value: slot }, `${number} · ${this.units.moment(slot)}: ${text}`),
+          html("option", { value: slot }, `Event ${number} at ${this.units.moment(slot)}: ${text}`),
         ),
       ),
     );
@@ -49,6 +49,11 @@ class Events {
     const event = this.all[Math.min(this.countUpTo(slot), this.passed) - 1];
     this.latest.hidden = !this.all.length;
     this.latest.textContent = event ? `Last event, ${this.words(event)}` : "No event so far.";
+  }
+
+  /** That of the last event that the run has reached. */
+  get lastSlot() {
+    return this.all[this.passed - 1]?.slot ?? 0;
   }
 
   countUpTo(last) {
@@ -84,7 +89,7 @@ class Events {
         "button",
         { onclick: () => this.onPick(event.slot), ...(!held && { disabled: "" }) },
         html("b", event.number),
-        ` ${this.words(event)}`,
+        ` at ${this.words(event)}`,
         late,
       ),
     );

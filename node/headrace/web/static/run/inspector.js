@@ -1,23 +1,53 @@
 // One node in one slot: its queues, its public advert, its copies, its dummies and its log.
 "use strict";
 
+const MOST_NEIGHBOURS = 12;
+
 class Inspector {
-  constructor(scene, onSelect) {
-    Object.assign(this, { scene, units: new Units(scene) });
-    this.choice = html(
-      "select",
-      { onchange: () => onSelect(Number(this.choice.value)) },
-      [...scene.nodes.entries()]
-        .sort(([, a], [, b]) => naturally(a.name, b.name))
-        .map(([value, { name }]) => html("option", { value }, name)),
-    );
+  constructor(scene, onSelect, onLink) {
+    Object.assign(this, { scene, onLink, units: new Units(scene) });
+    this.choice = html("select", { onchange: () => onSelect(Number(this.choice.value)) });
     this.facts = html("div.stack");
+    this.links = html("div.row.soft.neighbours");
     this.log = html("pre", { tabindex: 0, "aria-label": "The node's log" });
-    this.element = html("div.pane.stack", html("label", "Node", this.choice), this.facts, this.log);
+    this.heading = html("h3");
+    const parts = [this.facts, this.links, this.heading, this.log];
+    this.element = html("div.pane.stack", html("label", "Node", this.choice), parts);
+    this.recast();
+  }
+
+  /** Gives the menu the roles that the nodes now have. Those that have any come first. */
+  recast() {
+    const { value } = this.choice;
+    const places = [...this.scene.nodes.entries()].sort(([, a], [, b]) => naturally(a.name, b.name));
+    const option = ([value, place]) =>
+      html("option", { value }, place.name, rolesOf(place) && ` · ${shorten(rolesOf(place), 60)}`);
+    const group = (label, own) => own.length > 0 && html("optgroup", { label }, own.map(option));
+    fill(
+      this.choice,
+      group("Sources, sites and destinations", places.filter(([, place]) => rolesOf(place))),
+      group("Relays", places.filter(([, place]) => !rolesOf(place))),
+    );
+    this.select(value || this.choice.options[0].value);
   }
 
   select(node) {
     this.choice.value = node;
+    this.listLinks(Number(node));
+  }
+
+  /** Not with each frame, or a button would lose the focus. */
+  listLinks(node) {
+    const own = [...this.scene.links.entries()].filter(([, ends]) => ends.includes(node));
+    const button = ([link, [a, b]]) =>
+      html("button", { onclick: () => this.onLink(link) }, this.scene.nodes[a === node ? b : a].name);
+    const rest = own.length - MOST_NEIGHBOURS;
+    fill(
+      this.links,
+      own.length > 0 && "Links to",
+      own.slice(0, MOST_NEIGHBOURS).map(button),
+      rest > 0 && `and ${figure(rest)} more, under Link`,
+    );
   }
 
   /** Counts the classes that are `wanted`. If they are not all, the view is `filtered`. */
@@ -26,7 +56,7 @@ class Inspector {
       state = frame?.nodes[node];
     const place = this.scene.nodes[node],
       roles = rolesOf(place) || "relay";
-    this.log.hidden = !state;
+    this.log.hidden = this.heading.hidden = !state;
     fill(this.log, wrapped(state?.log.split("\n") ?? []));
     if (!state) {
       fill(
@@ -74,8 +104,8 @@ class Inspector {
         ` ${when}: `,
         `${figure(dummies.made)} made, ${figure(dummies.sent)} sent on, ${figure(dummies.dropped)} dropped.`,
       ),
-      html("h3", "Log ", html("small", `latest slot first${ofAll}`)),
     );
+    fill(this.heading, "Log ", html("small", `latest slot first${ofAll}`));
   }
 
   totals(q, held, site, ofAll) {

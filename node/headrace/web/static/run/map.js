@@ -5,17 +5,17 @@ const ARROW_KEYS = { ArrowRight: [1, 0], ArrowLeft: [-1, 0], ArrowUp: [0, -1], A
 const NO_HALOS = { nodes: [], links: [] };
 
 class NetworkMap {
-  constructor(scene, onSelect) {
-    Object.assign(this, { scene, onSelect, frame: null, wanted: () => true, legs: [] });
+  constructor(scene, onSelect, onLink) {
+    Object.assign(this, { scene, onSelect, onLink, frame: null, wanted: () => true, legs: [] });
     this.halos = NO_HALOS;
     this.drops = new Map();
     this.radio = new Radio(scene);
-    this.chosen = null;
-    this.menu = this.radio.menu((link) => this.choose(link));
+    this.selected = this.chosen = null;
+    this.rivals = new Set();
     this.links = scene.links.map(
       (ends, n) =>
-        new Link(ends, scene, this.radio.channels.get(n), () =>
-          this.choose(n === this.chosen ? null : n),
+        new Link(ends, scene, this.radio.channels.get(n), (event) =>
+          event.detail ? this.click(event) : onLink(n),
         ),
     );
     this.nodes = scene.nodes.map((place, n) => this.makeNode(place, n));
@@ -30,7 +30,7 @@ class NetworkMap {
       plainFirst.map((node) => node.group),
       this.names,
     );
-    this.viewport = new Viewport(this.surface, scene, () => this.arrange());
+    this.viewport = new Viewport(this.surface, scene, () => this.arrange(), () => this.focus);
     this.element = html("div.canvas", this.surface);
     this.key = html("div.key");
   }
@@ -59,20 +59,22 @@ class NetworkMap {
   }
 
   select(selected) {
+    this.selected = selected;
     this.nodes.forEach(({ group }, n) => set(group, { "aria-pressed": n === selected }));
     if (this.points) this.viewport.reveal(this.points[selected]);
   }
 
-  /** Marks a radio link and its rivals, or with `null` none. */
+  /** Marks a link and any rivals on its channel, or with `null` none. */
   choose(link) {
-    this.rivals = new Set(link === null ? [] : this.radio.rivals(link));
+    const isRadio = this.radio.channels.has(link);
+    this.rivals = new Set(isRadio ? this.radio.rivals(link) : []);
     this.chosen = link;
-    this.menu.value = link ?? "";
     this.links.forEach(({ group }, n) => {
       group.classList.toggle("chosen", n === link);
       group.classList.toggle("rival", this.rivals.has(n));
     });
-    this.surface.classList.toggle("choosing", link !== null);
+    this.surface.classList.toggle("choosing", isRadio);
+    if (this.points && link !== null) this.viewport.reveal(this.links[link].middle);
     this.draw();
   }
 
@@ -94,7 +96,7 @@ class NetworkMap {
     };
     const group = svg("g.node", { role: "button", tabindex: n ? -1 : 0 }, Object.values(node));
     set(group, {
-      onclick: (event) => this.onSelect(event.detail ? this.nearest(event) : n),
+      onclick: (event) => (event.detail ? this.click(event) : this.onSelect(n)),
       onkeydown: (event) => this.press(event, n),
     });
     return { ...node, roles, group, halo: svg("circle.halo") };
@@ -110,13 +112,19 @@ class NetworkMap {
     if (this.points) this.arrange();
   }
 
-  /** Where nodes overlap, the one on top need not be the one that was aimed at. */
-  nearest({ clientX, clientY }) {
+  /** Marks overlap, and so do the areas that take a tap. The one on top need not be the one aimed at. */
+  click({ clientX, clientY }) {
     const box = this.surface.getBoundingClientRect();
-    const away = this.points.map((point) =>
-      distance(point, { x: clientX - box.x, y: clientY - box.y }),
-    );
-    return away.reduce((best, gap, n) => (gap < away[best] ? n : best), 0);
+    const point = { x: clientX - box.x, y: clientY - box.y };
+    const [node, toNode] = closest(this.points.map((own) => distance(own, point)));
+    const [link, toLink] = closest(this.links.map((own) => own.distanceTo(point)));
+    if (toNode > Math.max(this.radius + 3, REACH) && toLink <= REACH + 2) this.onLink(link);
+    else this.onSelect(node);
+  }
+
+  /** Where the reader looks: at the chosen link, or else at the selected node. */
+  get focus() {
+    return this.links[this.chosen]?.middle ?? this.points[this.selected];
   }
 
   press(event, from) {
@@ -260,7 +268,7 @@ class NetworkMap {
     const { frame, halos } = this,
       units = new Units(this.scene);
     const since = halos.dated ? ` from ${units.moment(halos.start)}` : "";
-    const failures = frame?.links.some((link) => !(link.capacity || link.back));
+    const failures = frame?.links.some(isDown);
     fill(
       this.key,
       Object.keys(ROLES).map((role) => html("span", mark(role), role)),
@@ -290,11 +298,11 @@ class NetworkMap {
   radioKey() {
     const { radio, chosen, rivals, frame } = this;
     if (!radio.channels.size) return null;
-    const counted = chosen !== null && `${rivals.size} rival${rivals.size === 1 ? "" : "s"}`;
+    const counted = radio.channels.has(chosen) && `${rivals.size} rival${rivals.size === 1 ? "" : "s"}`;
     return [
       html("span", stroke("var(--soft)", [4, 3]), "radio"),
       frame && html("span", stroke("var(--c2)", [], 4), "active in this slot"),
-      counted && html("span", stroke("var(--rival)", [], 8), `${counted} of ${radio.name(chosen)}`),
+      counted && html("span", stroke("var(--rival)", [], 8), `${counted} of ${this.links[chosen].name}`),
     ];
   }
 
@@ -330,6 +338,12 @@ class NetworkMap {
       style: { stroke: paint, "stroke-dasharray": dash.map((length) => 2 * length).join(" ") },
     });
   }
+}
+
+/** The place of the least of `gaps`, and that gap. */
+function closest(gaps) {
+  const place = gaps.reduce((best, gap, n) => (gap < gaps[best] ? n : best), 0);
+  return [place, gaps[place]];
 }
 
 /** The same in both directions. */

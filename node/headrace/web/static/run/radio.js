@@ -19,23 +19,4 @@ class Radio {
     const isRival = (other) => hops === null || isReached(this.scene.links[other]);
     return links.filter((other) => other !== link && isRival(other));
   }
-
-  name(link) {
-    return this.scene.links[link].map((end) => this.scene.nodes[end].name).join(" – ");
-  }
-
-  /** A menu of the radio links, for those who cannot point at one. */
-  menu(onChoose) {
-    const option = (link) => html("option", { value: link }, this.name(link));
-    const byName = (a, b) => naturally(this.name(a), this.name(b));
-    const menu = html(
-      "select",
-      { onchange: () => onChoose(menu.value === "" ? null : Number(menu.value)) },
-      html("option", { value: "" }, "no link"),
-      this.scene.channels.map(({ name, rule, links }) =>
-        html("optgroup", { label: `${name} (${rule})` }, links.toSorted(byName).map(option)),
-      ),
-    );
-    return menu;
-  }
 }

@@ -5,21 +5,25 @@ const SHEET_GAP = 40;
 
 class RunView {
   /** The slider steps through `reel`, whose entries are {slot, load}; `load()` gives a frame. */
-  constructor(scene, halos = []) {
+  constructor(scene, halos = [], linkUse = []) {
     Object.assign(this, { scene: {}, halos, reel: [], frame: null, panes: new Map(), onSeek() {} });
     scene = this.take(scene);
-    this.map = new NetworkMap(scene, (node) => this.tap(node));
+    this.map = new NetworkMap(scene, (node) => this.tap(node), (link) => this.tapLink(link));
     this.events = new Events(scene, (slot) => this.showEvent(slot));
     this.curves = new Curves(scene, (slot) => this.seekSlot(slot));
-    this.inspector = new Inspector(scene, (node) => this.select(node));
+    this.inspector = new Inspector(scene, (node) => this.select(node), (link) => this.followLink(link));
+    this.linkPane = new LinkPane(scene, this.map, linkUse, (link) => this.selectLink(link));
     this.filter = this.makeFilter();
     this.play = html("button");
     this.slider = html("input", { type: "range", min: 0, max: 0, "aria-label": "Time" });
     this.slider.oninput = () => this.seek(this.slider.valueAsNumber);
     this.clock = html("output", { "aria-live": "off" });
     const track = html("div.track", this.slider, this.events.marks);
-    this.player = html("div.row.player", { hidden: "" }, this.play, track, this.clock);
-    this.close = html("button.push.close", { onclick: () => this.closeSheet() }, "Close");
+    const step = (label, sign, by) =>
+      html("button.step", { "aria-label": label, onclick: () => this.step(by) }, sign);
+    const steps = [step("Earlier frame", "‹", -1), step("Later frame", "›", 1)];
+    this.player = html("div.row.player", { hidden: "" }, this.play, steps, track, this.clock);
+    this.close = html("button.push.close", { "aria-label": "Close", onclick: () => this.closeSheet() }, "×");
     this.tabs = html("div.row", this.close);
     this.side = html("section.card.stack", { "aria-label": "Details" }, this.tabs);
 
@@ -34,7 +38,6 @@ class RunView {
           html(
             "div.row",
             scene.logs && html("label", "Class", this.filter),
-            scene.channels.length > 0 && html("label", "Rivals of", this.map.menu),
             this.map.viewport.controls,
           ),
           this.map.element,
@@ -47,6 +50,10 @@ class RunView {
     );
     this.addPane("Charts", this.curves.element);
     this.addPane("Node", this.inspector.element);
+    if (scene.links.length)
+      this.addPane("Link", this.linkPane.element, (open) =>
+        this.selectLink(open ? this.linkPane.chosen : null),
+      );
     this.open("Charts");
     this.draw();
   }
@@ -71,8 +78,13 @@ class RunView {
     this.curves.revise();
     this.filter = Object.assign(this.makeFilter(), { value: filter.value });
     filter.replaceWith(this.filter);
-    this.map.recast();
+    this.recast();
     this.draw();
+  }
+
+  recast() {
+    this.map.recast();
+    this.inspector.recast();
   }
 
   makeFilter() {
@@ -119,13 +131,38 @@ class RunView {
     this.draw();
   }
 
-  /** On a narrow screen the pane lies over the foot of the window, and the node stays above it. */
+  /** With `null`, none. */
+  selectLink(link) {
+    if (link === this.map.chosen) return;
+    if (link !== null) this.linkPane.select(link);
+    this.map.choose(link);
+    this.draw();
+  }
+
   tap(node) {
     this.open("Node");
-    this.side.classList.add("sheet");
     this.select(node);
-    if (getComputedStyle(this.side).position !== "sticky") return;
-    const { bottom } = this.map.nodes[node].group.getBoundingClientRect();
+    this.raiseSheet();
+  }
+
+  tapLink(link) {
+    this.linkPane.select(link);
+    this.open("Link");
+    this.raiseSheet();
+  }
+
+  /** From a node's pane, whose button is then hidden and cannot keep the focus. */
+  followLink(link) {
+    this.linkPane.select(link);
+    this.open("Link");
+    this.linkPane.choice.focus();
+  }
+
+  /** On a narrow screen the pane lies over the foot of the window, and the mark stays above it. */
+  raiseSheet() {
+    this.side.classList.add("sheet");
+    if (getComputedStyle(this.side).position !== "sticky" || !this.map.points) return;
+    const bottom = this.map.surface.getBoundingClientRect().y + this.map.focus.y + this.map.radius;
     scrollBy(0, Math.max(0, bottom + SHEET_GAP + this.side.offsetHeight - innerHeight));
   }
 
@@ -146,7 +183,9 @@ class RunView {
     const { answer, curves, drain, frame } = state;
     const unfinished = ["running", "waiting", "interrupted", "silent"].includes(answer.status);
     const slot = unfinished ? (frame?.slot ?? curves.slots.at(-1) ?? -1) : Infinity;
+    const { passed } = this.events;
     this.events.reach(Math.min(slot, (drain ?? Infinity) - 1), answer.status === "running");
+    if (passed !== this.events.passed) this.draw();
   }
 
   setReel(reel) {
@@ -160,6 +199,10 @@ class RunView {
   seek(index) {
     this.onSeek();
     return this.showFrame(index);
+  }
+
+  step(by) {
+    return this.seek(clamp(this.slider.valueAsNumber + by, 0, this.reel.length - 1));
   }
 
   /** To the nearest frame that has the same events behind it, or else to the next one. */
@@ -194,10 +237,11 @@ class RunView {
     const { nodes, sizes } = this.casts.find(({ until }) => slot < until) ?? this.casts.at(-1);
     if (nodes !== this.scene.nodes) {
       Object.assign(this.scene, { nodes, sizes });
-      this.map.recast();
+      this.recast();
     }
     const halos = this.halos.findLast(({ start }) => start <= slot);
     this.map.show(this.frame, wanted, halos && { ...halos, dated: this.halos.length > 1 });
     this.inspector.show(this.frame, wanted, Boolean(kinds));
+    this.linkPane.show(this.frame, this.frame?.slot ?? this.events.lastSlot, wanted);
   }
 }

@@ -4,13 +4,17 @@
 const MOST_ZOOM = 64;
 // A pointer that has moved more pixels than this since it was pressed drags, and does not click.
 const SLOP = { mouse: 4, other: 10 };
+// The buttons keep the chosen point this part of the map away from its edges.
+const INSET = 0.25;
 
 class Viewport {
-  constructor(surface, { nodes, links }, onChange) {
+  /** `focus()` gives the point that the reader has chosen, if any. */
+  constructor(surface, { nodes, links }, onChange, focus) {
     Object.assign(this, {
       surface,
       nodes,
       onChange,
+      focus,
       zoom: 1,
       centre: [0, 0],
       spreading: isCrowded(nodes, links),
@@ -33,8 +37,8 @@ class Viewport {
     this.controls = html(
       "span.row.push",
       toggle,
-      html("button", { "aria-label": "Zoom out", onclick: () => this.move(1 / 2) }, "−"),
-      html("button", { "aria-label": "Zoom in", onclick: () => this.move(2) }, "+"),
+      html("button", { "aria-label": "Zoom out", onclick: () => this.zoomBy(1 / 2) }, "−"),
+      html("button", { "aria-label": "Zoom in", onclick: () => this.zoomBy(2) }, "+"),
       html("button", { onclick: () => this.move(0) }, "Fit"),
     );
   }
@@ -90,11 +94,37 @@ class Viewport {
 
   zoomAt(factor, { clientX, clientY }) {
     const box = this.surface.getBoundingClientRect();
+    this.zoomAbout(factor, { x: clientX - box.x, y: clientY - box.y });
+  }
+
+  /** About what is chosen and in sight. Otherwise the first step goes to where the traffic is. */
+  zoomBy(factor) {
+    const [width, height] = this.size,
+      focus = this.focus();
+    const inset = (value, length) => clamp(value, INSET * length, (1 - INSET) * length);
+    if (focus && this.shows(focus))
+      this.zoomAbout(factor, focus, { x: inset(focus.x, width), y: inset(focus.y, height) });
+    else if (this.zoom > 1) this.move(factor);
+    else this.zoomAbout(factor, this.amidRoles(), { x: width / 2, y: height / 2 });
+  }
+
+  /** The mean of the nodes that have a role. A scene whose streams are all retired has none. */
+  amidRoles() {
+    const all = this.points(),
+      own = all.filter((_, n) => rolesOf(this.nodes[n]));
+    const points = own.length ? own : all;
+    const mean = (axis) => sum(points.map((point) => point[axis])) / points.length;
+    return { x: mean("x"), y: mean("y") };
+  }
+
+  /** Zooms so that what is at `point` comes to lie at `target`. */
+  zoomAbout(factor, point, target = point) {
+    const [width, height] = this.size;
     const gain = clamp(this.zoom * factor, 1, MOST_ZOOM) / this.zoom - 1;
     this.move(
       factor,
-      gain * (box.x + box.width / 2 - clientX),
-      gain * (box.y + box.height / 2 - clientY),
+      gain * (width / 2 - point.x) + target.x - point.x,
+      gain * (height / 2 - point.y) + target.y - point.y,
     );
   }
 
@@ -109,8 +139,13 @@ class Viewport {
     this.onChange();
   }
 
-  reveal({ x, y }) {
+  shows({ x, y }) {
     const [width, height] = this.size;
-    if (x < 0 || x > width || y < 0 || y > height) this.move(1, width / 2 - x, height / 2 - y);
+    return x >= 0 && x <= width && y >= 0 && y <= height;
+  }
+
+  reveal(point) {
+    const [width, height] = this.size;
+    if (!this.shows(point)) this.move(1, width / 2 - point.x, height / 2 - point.y);
   }
 }

@@ -1,0 +1,91 @@
+"""A link's size, latency and use can be read by touch and by keyboard, in a report and live."""
+
+import pytest
+from playwright.sync_api import expect
+
+import headrace
+from tests.networks import grid, scenario
+from tests.web.viewing import PHONE, started, url_from
+
+KEYS = {"policy": "planned", "slot": "10ms", "slots": "4s"}
+UPLINK = {"ends": ["edge", "cloud"], "capacity": "10Mbit/s", "back": "40Mbit/s", "latency": "30ms"}
+FRAMES = {
+    "sources": {"frame": {"node": "camera", "size": "5kB"}},
+    "destination": "cloud",
+    "arrivals": {"constant": "100/s"},
+}
+SLOWER = {"at": "2s", "link": ["cloud", "edge"], "back": "5Mbit/s", "latency": "50ms"}
+
+
+def uplink():
+    """It is sent 4 Mbit/s."""
+    links = [{"ends": ["camera", "edge"], "capacity": "100Mbit/s", "loss": 0.1}, UPLINK]
+    return scenario({"links": links}, {}, FRAMES, events=[SLOWER], **KEYS)
+
+
+def rows(page, table=".figures"):
+    found = (row.locator("td").all_text_contents() for row in page.locator(f"{table} tr").all())
+    return {cells[0]: cells[1:] for cells in found if cells}
+
+
+def tap_beside(page, name):
+    wire = page.locator("g.link", has=page.locator(f"title:text-matches('^{name}')")).locator(
+        ".wire"
+    )
+    box = wire.evaluate(
+        "wire => (wire.scrollIntoView({block: 'center'}), wire.getBoundingClientRect().toJSON())"
+    )
+    page.touchscreen.tap(box["x"] + box["width"] / 2 + 4, box["y"] + box["height"] / 2 + 4)
+
+
+def test_a_tap_beside_a_link_shows_each_direction_as_it_was_in_that_slot(tmp_path, read):
+    run = headrace.run(uplink(), engine="sim", out=tmp_path)
+    page = read(headrace.write_report(run.path), **PHONE)
+    tap_beside(page, "edge – cloud")
+    expect(page.locator(".figures")).to_be_in_viewport(ratio=1)
+    assert rows(page) == {
+        "Size": ["5 Mbit/s", "40 Mbit/s"],
+        "Latency": ["50 ms", "50 ms"],
+        "Busy now": ["80%", "0%"],
+        "Busy in the run": [f"{100 * run.summary['busy'][0]['share']:.3g}%", "0%"],
+    }
+    page.get_by_label("Time").fill("50")
+    expect(page.locator(".figures")).to_contain_text("10 Mbit/s")
+    assert (rows(page)["Latency"], rows(page)["Busy now"]) == (["30 ms"] * 2, ["40%", "0%"])
+    page.get_by_role("button", name="1 at 2 s: link").tap()
+    expect(page.locator(".figures")).to_contain_text("5 Mbit/s")
+
+
+def test_a_finger_can_tell_a_short_link_from_the_sites_at_its_ends(tmp_path, read):
+    run = headrace.run(grid(slots=5), engine="sim", out=tmp_path)
+    page = read(headrace.write_report(run.path), **PHONE)
+    tap_beside(page, "5 – 6")
+    expect(page.locator(".link.chosen title")).to_contain_text("5 – 6")
+    page.get_by_role("button", name="6, site").tap()
+    expect(page.get_by_label("The node's log")).to_contain_text("node 6")
+    expect(page.locator(".link.chosen")).to_have_count(0)
+
+
+def test_the_keyboard_goes_from_a_node_to_its_links_even_without_logs(tmp_path, read):
+    run = headrace.run(uplink(), engine="sim", logs=False, out=tmp_path)
+    page = read(headrace.write_report(run.path))
+    page.get_by_role("button", name="camera, source").press("Enter")
+    page.locator(".neighbours").get_by_role("button", name="edge").press("Enter")
+    assert rows(page).keys() == {"Size", "Latency", "Attempts lost", "Busy in the run"}
+    assert rows(page)["Attempts lost"] == ["10%"]
+    page.keyboard.press("ArrowDown")
+    expect(page.locator(".link.chosen title")).to_have_text("edge – cloud")
+    assert rows(page, ".of-link table:not(.figures)") == {
+        "0 s": ["10 Mbit/s / 40 Mbit/s", "30 ms"],
+        "2 s": ["5 Mbit/s / 40 Mbit/s", "50 ms"],
+    }
+
+
+@pytest.mark.long
+def test_the_live_page_has_the_pane_too(tmp_path, visit):
+    words = "paper-grid", "--engine", "sim", "--slots", 10**8, "--watch", "--out", tmp_path / "run"
+    with started("run", *words) as process:
+        page = visit(url_from(process.stderr), outlives=True, **PHONE)
+        expect(page.locator("output")).to_contain_text("slot")
+        tap_beside(page, "0 – 1")
+        expect(page.locator(".figures")).to_contain_text("Size5 per slotLatencynoneBusy now")
