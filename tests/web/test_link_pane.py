@@ -1,10 +1,17 @@
 """A link's size, latency and use can be read by touch and by keyboard, in a report and live."""
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from playwright.sync_api import expect
 
 import headrace
-from tests.networks import grid, scenario
+from benchmarks.real import mixed_network
+from headrace.core.network import Network
+from headrace.text import percent
+from headrace.units import SLOTS
+from headrace.web.link_data import link_settings
+from tests.networks import grid, scenario, stream
 from tests.web.viewing import PHONE, started, url_from
 
 KEYS = {"policy": "planned", "slot": "10ms", "slots": "4s"}
@@ -79,6 +86,45 @@ def test_the_keyboard_goes_from_a_node_to_its_links_even_without_logs(tmp_path, 
         "0 s": ["10 Mbit/s / 40 Mbit/s", "30 ms"],
         "2 s": ["5 Mbit/s / 40 Mbit/s", "50 ms"],
     }
+
+
+def test_a_link_that_follows_a_trace_has_its_mean_size_and_that_of_the_moment(tmp_path, read):
+    (tmp_path / "trace.csv").write_text("size\n2\n6\n")
+    trace = {"file": str(tmp_path / "trace.csv"), "column": "size", "every": 1_000}
+    links = {"links": [{"ends": ["a", "b"], "capacity": trace}]}
+    network = scenario(links, {}, stream(["a"], "b", operation=None), slots=10)
+    page = read(headrace.write_report(headrace.run(network, engine="sim", out=tmp_path / "r").path))
+    page.get_by_role("button", name="Link", exact=True).click()
+    assert rows(page)["Size"] == ["4 per slot on average"]
+    assert rows(page)["Size now, by its trace"] == ["2 per slot"]
+
+
+def test_a_network_without_links_has_no_such_pane(tmp_path, read):
+    network = scenario({"grid": [1, 1], "capacity": 1}, {0: 2}, stream([0, 0], 0), slots=10)
+    page = read(headrace.write_report(headrace.run(network, engine="sim", out=tmp_path).path))
+    page.get_by_role("button", name="Zoom in").click()
+    page.locator(".node").click()
+    expect(page.get_by_label("The node's log")).to_contain_text("node 0")
+    assert page.get_by_role("button", name="Link", exact=True).count() == 0
+
+
+@given(seed=st.integers(0, 10_000))
+@settings(max_examples=30)
+def test_the_settings_told_of_a_link_are_those_that_the_nodes_go_by(seed):
+    keys = mixed_network(seed, events=True) | {"policy": "planned"}
+    model = headrace.build_scenario(keys).model
+    network = Network(model)
+    for link, history in enumerate(link_settings(model)):
+        for slot in (0, *(event.at for event in model.events)):
+            now = network.conditions(slot)
+            *_, ways = (own.ways for own in history if own.since <= slot)
+            for way, pool in zip(ways, dict.fromkeys([link, network.arcs.back[link]]), strict=True):
+                assert way.latency == (
+                    SLOTS.time(now.latency[pool]) if now.latency[pool] else "none"
+                )
+                assert way.loss == (percent(now.loss[pool]) if now.loss[pool] else "")
+                if size := now.capacity[pool] / network.grains.size:  # unless it is down
+                    assert float(way.size.split()[0]) == pytest.approx(size)
 
 
 @pytest.mark.long

@@ -73,6 +73,7 @@ def _ways(link: Link, units: Units) -> list[WaySetting]:
             _size(size, units),
             units.time(link.latency_from(sender)) if link.latency_from(sender) else "none",
             percent(link.loss_from(sender)) if link.loss_from(sender) else "",
+            isinstance(size, Measured),
         )
         for sender, size in zip(_senders(link), sizes, strict=True)
     ]
@@ -81,5 +82,5 @@ def _ways(link: Link, units: Units) -> list[WaySetting]:
 def _size(bandwidth: Bandwidth, units: Units) -> str:
     words = units.capacity(mean_of(bandwidth)) + " per slot" * (not units.bits)
     if isinstance(bandwidth, Varying):
-        words += f" on average, {'by a trace' if isinstance(bandwidth, Measured) else 'fading'}"
+        words += " on average"
     return words

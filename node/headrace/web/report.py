@@ -1,8 +1,9 @@
 """A run, a sweep or a comparison as one HTML file that needs nothing else."""
 
+import gc
 import os
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from itertools import islice, takewhile
 from os import PathLike
@@ -40,6 +41,8 @@ from headrace.web.waits import where_they_wait
 REPORT = "report.html"
 MARKED_EDITIONS = 8
 """The map marks what sets the bound in so many of the latest, since that takes long to find."""
+YOUNG_OBJECTS = 100_000
+"""The garbage collector waits for so many new objects while a report is made."""
 
 
 def write_report(
@@ -61,7 +64,7 @@ def write_report(
     content = study_page(folder)
     if content is None:
         run = Run(folder).so_far()
-        with none_removed(run.path, run.manifest):
+        with none_removed(run.path, run.manifest), _rare_collections():
             folder, content = run.path, _run_page(run, tags, stream, slots, progress)
     elif tags or slots is not None:
         kept = "journeys to trace" if tags else "slots to show"
@@ -69,6 +72,18 @@ def write_report(
     target = folder / REPORT if out is None else Path(out)
     _write(target, content)
     return target
+
+
+@contextmanager
+def _rare_collections() -> Iterator[None]:
+    """Records and frames have no cycles. On a large network, the search for some takes a third of
+    the time."""
+    before = gc.get_threshold()
+    gc.set_threshold(YOUNG_OBJECTS)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*before)
 
 
 def _run_page(

@@ -56,6 +56,8 @@ class WaySetting(Struct, frozen=True, array_like=True):
     latency: str
     loss: str
     """Empty if it has none."""
+    is_trace: bool
+    """Whether a frame's capacity is other than this mean size."""
 
 
 class LinkSetting(Struct, frozen=True, array_like=True):

@@ -23,7 +23,7 @@ class Journeys {
       html("label.soft", this.evenly, "Space the steps evenly"),
       this.facts,
       this.text,
-      html("p.soft", "This is a sample. For any other query: headrace report RUN --trace TAG --stream NAME"),
+      html("p.soft", "This is a sample. For others: headrace report RUN --trace TAG --stream NAME"),
     );
   }
 

@@ -59,7 +59,8 @@ class Link {
     const share = (size, capacity) => Math.min(1, size / ((capacity || 1) * (1 - (state?.loss ?? 0))));
     const out = share(there, state?.capacity),
       into = share(back, state?.back ?? state?.capacity);
-    return { there, back, out, into, ways: state?.back == null ? [Math.min(1, out + into)] : [out, into] };
+    const ways = state?.back == null ? [Math.min(1, out + into)] : [out, into];
+    return { there, back, out, into, ways };
   }
 
   /** Without a `state` it is drawn idle. */

@@ -16,7 +16,8 @@ class LinkPane {
         .map(([value, name]) => html("option", { value }, name)),
     );
     this.facts = html("div.stack");
-    this.element = html("div.pane.stack.of-link", html("label", "Link", this.choice), this.facts);
+    const parts = [html("label", "Link", this.choice), this.facts];
+    this.element = html("div.pane.stack.of-link", { hidden: "" }, parts);
   }
 
   get chosen() {
@@ -38,7 +39,7 @@ class LinkPane {
     fill(
       this.facts,
       html("p", this.kind(link, state, ways)),
-      this.figures(link, ways, state && link.use(state, frame.span).ways),
+      this.figures(link, ways, state, frame?.span),
       html(
         "p.soft",
         state && `“Now” means ${when}. `,
@@ -56,22 +57,30 @@ class LinkPane {
     const rivals = `${figure(map.rivals.size)} rival${map.rivals.size === 1 ? "" : "s"}`;
     const sharing = ways.length > 1 ? "a size for each direction" : "one size for both directions";
     return [
-      link.channel ? `Radio${link.onAir(state, map.frame?.span)}, with ${rivals}.` : `A wire with ${sharing}.`,
+      link.channel
+        ? `Radio${link.onAir(state, map.frame?.span)}, with ${rivals}.`
+        : `A wire with ${sharing}.`,
       state && isDown(state) && html("b.alert", " It is down in this slot."),
       map.halos.links.includes(chosen) && html("b", " It sets the bound."),
     ];
   }
 
-  /** A column for each way. `busy` has their shares in the frame, if there is one. */
-  figures({ names: [a, b] }, ways, busy) {
+  /** A column for each way. */
+  figures(link, ways, state, span) {
+    const [a, b] = link.names,
+      { units } = this;
+    const size = (capacity) =>
+      units.bits ? units.bandwidth(capacity) : `${figure(capacity)} per slot`;
+    const sizesNow = state && [state.capacity, state.back].slice(0, ways.length).map(size);
     const share = (part) => (part == null ? "–" : `${figure(100 * part)}%`);
-    const [sizes, latencies, losses] = [0, 1, 2].map((field) => ways.map((way) => way[field]));
+    const [sizes, latencies, losses, traces] = [0, 1, 2, 3].map((field) => ways.map((way) => way[field]));
     const inRun = this.runUse[this.chosen];
     const rows = [
       ["Size", ...sizes],
+      state && traces.includes(true) && ["Size now, by its trace", ...sizesNow],
       ["Latency", ...latencies],
       losses.some(Boolean) && ["Attempts lost", ...losses.map((loss) => loss || "none")],
-      busy && ["Busy now", ...busy.map(share)],
+      state && ["Busy now", ...link.use(state, span).ways.map(share)],
       inRun?.some((part) => part != null) && ["Busy in the run", ...inRun.map(share)],
     ];
     const columns = ways.length > 1 ? [`${a} → ${b}`, `${b} → ${a}`] : ["Both directions"];
@@ -83,7 +92,9 @@ class LinkPane {
     const rows = flows
       .toSorted(([one], [other]) => one - other)
       .map(([kind, ...packets]) => [this.scene.classes[kind][0], ...packets.map(figure)]);
-    return [html("h3", "Packets ", html("small", when)), table(["Class", `to ${b}`, `to ${a}`], rows)];
+    const isWhole = flows.flat().every(Number.isInteger);
+    const note = html("small", when, !isWhole && ", counted in their class's mean size");
+    return [html("h3", "Packets ", note), table(["Class", `to ${b}`, `to ${a}`], rows)];
   }
 
   /** Of very many, those around `slot`. */

@@ -23,7 +23,8 @@ class RunView {
       html("button.step", { "aria-label": label, onclick: () => this.step(by) }, sign);
     const steps = [step("Earlier frame", "‹", -1), step("Later frame", "›", 1)];
     this.player = html("div.row.player", { hidden: "" }, this.play, steps, track, this.clock);
-    this.close = html("button.push.close", { "aria-label": "Close", onclick: () => this.closeSheet() }, "×");
+    this.close = html("button.push.close", { "aria-label": "Close" }, "×");
+    this.close.onclick = () => this.closeSheet();
     this.tabs = html("div.row", this.close);
     this.side = html("section.card.stack", { "aria-label": "Details" }, this.tabs);
 
