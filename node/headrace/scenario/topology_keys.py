@@ -154,6 +154,7 @@ _LINKS = ListOf(_ListedLinkForm((ListedLink,)), most=limits.LINKS)
 
 class ListedTopology(EdgeKeys):
     KIND = ("links",)
+    RECORDED = (*EdgeKeys.RECORDED, "links")
 
     nodes: Annotated[tuple[Name, ...], Meta(max_length=limits.NODES)] | None = None
     """All the nodes, in order."""
