@@ -1,7 +1,7 @@
 """The keys of the `topology` section, for each way to give a network."""
 
 from dataclasses import replace
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, ClassVar, Self
 
 from msgspec import Meta, field
 
@@ -112,7 +112,7 @@ _SIDES = ListOf(form_of(Annotated[int, Meta(ge=1, le=limits.NODES)]), 2, 2, "[ro
 
 
 class TopologyKeys(Section, kw_only=True):
-    RECORDED = ("positions",)
+    RECORDED: ClassVar[tuple[str, ...]] = ("positions",)
 
     all_links: Annotated[AllLinks, _AllLinksForm((LinkKeys,)), INLINE] = AllLinks()
     positions: dict[Name, Annotated[tuple[float, float], _POINT]] = field(default_factory=dict)
