@@ -18,7 +18,7 @@ from headrace.runs.live_figures import fault_rows
 from headrace.web.board import MOST_SENSORS, board_of
 from headrace.web.live_answer import wall_clock_tiles
 from headrace.web.page_data import Board, Conclusion
-from headrace.web.troubles import with_troubles
+from headrace.web.troubles import Flow, with_troubles
 from tests.live.plant import scenario
 
 KEYED = scenario()
@@ -66,8 +66,10 @@ class Bench:
     def silent(self, at):
         return [sensor.title for sensor in self.vitals(at).sensors if sensor.silence]
 
-    def top(self, at):
-        return with_troubles(Conclusion("running", "", ""), self.vitals(at), ["total"], 0)
+    def top(self, at, **flow):
+        """Its queries are never answered, which only a short floor makes a trouble."""
+        flow = Flow(**{"floors": {"total": 10**9}} | flow)
+        return with_troubles(Conclusion("running", "", ""), self.vitals(at), self.plan, flow)
 
 
 @pytest.fixture
@@ -193,6 +195,25 @@ def test_sensors_that_report_and_never_match_are_a_trouble(bench):
         pair.say(at, "a"), pair.say(at, "b", t=at + 0.5)
     assert pair.top(4).flag == "trouble"
     assert "its latest readings made no query" in pair.top(4).lead
+
+
+def test_it_is_a_trouble_if_the_sensors_report_and_the_network_fails_them(bench):
+    lone = bench(only())
+    for at in range(1, 9):
+        lone.say(at, "c")
+    assert lone.top(8, floors={"total": 100}).flag is None
+    assert lone.top(8, floors={"total": 2}).lead.startswith("8 queries are under way, one for 7 s.")
+    assert lone.top(8, idle=4).headline == "No slot has ended for 4 s."
+    assert lone.top(8, lost=3).lead == "3 queries were refused or dropped just now."
+
+
+def test_one_device_s_alarm_is_not_hidden_by_the_others_and_ends_with_its_next_value(bench):
+    plan = only(window={"every": 10, "by": "id"})
+    fleet = bench(plan.change({"streams.total.publish": {"when": "value > 5"}}))
+    for at, key, value in [(10, "hot", 9), (10.1, "cold", 1), (20, "hot", 2)]:
+        trend = trend_of([({"tag": 0, "value": value, "key": key}, value > 5)], {}, 1e9 + at)
+        fleet.intake.commit(Published(Passed(), {"total": trend}))
+        assert (fleet.top(at).headline == "Alarm: total is 9 for hot.") == (at < 20)
 
 
 def test_readings_that_a_reload_holds_are_waiting_and_make_no_sensor_silent(bench):

@@ -11,7 +11,7 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 from playwright.sync_api import expect
 
 import headrace
-from tests.support import ROOT
+from tests.support import ROOT, eventually
 from tests.testbed.credentials import PASSWORD, keys, secured
 from tests.web.viewing import HOSTILE, PHONE, number, started, tiles, url_from
 
@@ -112,7 +112,7 @@ def test_the_page_tells_what_the_sensors_say_and_all_that_goes_wrong(broker, tmp
         with cellar.reporting():
             view.shows_the_cellar()
             expect(view.status).to_have_text("running")
-            assert all(tiles(page)[name] > 0 for name in ("Throughput", "Delay"))
+            assert eventually(lambda: all(map(tiles(page).get, ["Throughput", "Delay"])))
             assert "…" not in page.locator(".names").text_content()
             expect(page.locator(".chart").first).to_contain_text("bound 56↑")
 
@@ -192,7 +192,8 @@ def test_over_tls_a_watcher_follows_the_sensors_through_a_reload_and_a_resume(
         runner.kill()
         expect(view.top).to_contain_text("The runner cannot be heard.")
         before = view.readings("air")
-        listening(running.enter_context(started("resume", out, *at, "--workers=2")))
+        resumed = running.enter_context(started("resume", out, *at, "--workers=2", "--watch"))
+        own = SensorPage(visit(url_from(resumed.stderr), outlives=True))
         expect(view.top).to_contain_text("All 4 sensors report, and nothing is wrong.")
         expect(view.stream("door")).to_contain_text("1 value")
         expect(page.get_by_label("The node's log")).to_contain_text("node south")
@@ -200,6 +201,8 @@ def test_over_tls_a_watcher_follows_the_sensors_through_a_reload_and_a_resume(
 
         cellar.humidity = None
         view.names_the_hygrometer()
+        own.names_the_hygrometer()
+        expect(own.stream("door").locator(".last")).to_have_text("true")
 
 
 def test_the_bound_has_live_streams_in_the_proportions_of_the_report(broker, tmp_path, visit):

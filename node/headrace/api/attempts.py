@@ -127,7 +127,7 @@ class _Attempts:
         self._retries = Retries(venue.auto_resume, stop, self._show_outage)
         self._observer = OncePerSlot([self._retries.note_progress, *map(stop.shield, observers)])
         for monitor in self._monitors:
-            monitor.begin(folder.path)
+            monitor.begin(folder.path, steering.scenario)
             monitor.readings = lambda: self._feed.readings() if self._feed else None
             monitor.vitals = lambda: self._feed.vitals() if self._feed else None
 

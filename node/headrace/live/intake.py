@@ -286,7 +286,8 @@ class Intake:
                 dict(gate.trends),
                 {stream: gate.pulses.usual_pause(stream) for stream in gate.matchers},
                 len(gate.put_by),
-                self._readers.complaints(now),
+                [*self._broker_notices.complaints(), *self._readers.complaints(now)],
+                gate.stopwatch.running(),
             )
 
     def _take_up(self, scenario: Scenario) -> None:

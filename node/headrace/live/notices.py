@@ -2,6 +2,7 @@
 
 import logging
 import re
+import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from math import inf
@@ -58,6 +59,7 @@ class BrokerNotices:
     def __init__(self, receipts: Receipts) -> None:
         self._receipts, self._tenfold = receipts, Tenfold()
         self._missed, self._was_full = receipts.numbering.missed, receipts.numbering.was_full
+        self._missed_at = -inf
 
     def note_wait(self, seconds: float) -> None:
         if self._tenfold.is_news("queued", int(seconds / LONG_QUEUED)):
@@ -70,7 +72,9 @@ class BrokerNotices:
 
     def tell(self) -> None:
         missed, was_full = self._receipts.numbering.missed, self._receipts.numbering.was_full
-        if missed > self._missed and self._tenfold.is_news("missed", missed):
+        if has_risen := missed > self._missed:
+            self._missed, self._missed_at = missed, time.monotonic()
+        if has_risen and self._tenfold.is_news("missed", missed):
             log.warning(
                 "Warning: by its numbers, the broker has dropped %s so far. Its queue for us seems "
                 "to have overflowed. %s.",
@@ -80,6 +84,10 @@ class BrokerNotices:
         elif was_full and not self._was_full:
             log.warning("Warning: %s. %s.", FULL_QUEUE, _LONGER_QUEUE)
         self._was_full = was_full
+
+    def complaints(self) -> Iterator[str]:
+        if time.monotonic() < self._missed_at + LATELY_SECONDS:
+            yield f"The broker has dropped {counted(self._missed, 'message')}. {_LONGER_QUEUE}."
 
 
 class Notices:

@@ -46,6 +46,10 @@ class Stopwatch(Struct):
             if heard := self.heard.get(stream, {}).pop(tag, None):
                 self.delays.setdefault(stream, WallDelays()).add(max(0, answered.wall - heard))
 
+    def running(self) -> dict[str, tuple[int, float]]:
+        """By stream, for how many queries, and since when for the first of them."""
+        return {s: (len(own), next(iter(own.values()))) for s, own in self.heard.items() if own}
+
     def figures(self, queries: dict[str, int]) -> dict[str, object]:
         """`queries` has those that each stream was offered. It gives fields of `LiveFigures`."""
         if not (queries and 0 < self.began < self.latest):

@@ -10,6 +10,7 @@ from math import floor
 from typing import Any
 
 from msgspec import Struct
+from msgspec.structs import replace
 
 from headrace.live.glimpses import LONGEST_CAUSE, Glimpse, cut, glimpse
 
@@ -51,9 +52,10 @@ class Tally(Struct, frozen=True, array_like=True):
     count: int = 0
     wall: float = 0
     last: Glimpse | None = None
+    key: Glimpse | None = None
 
     def joined(self, later: "Tally") -> "Tally":
-        return Tally(self.count + later.count, later.wall, later.last) if later.count else self
+        return replace(later, count=self.count + later.count) if later.count else self
 
 
 class Trend(Struct, frozen=True, omit_defaults=True):
@@ -63,8 +65,6 @@ class Trend(Struct, frozen=True, omit_defaults=True):
     """The results that have no value. `last` is the error."""
     alarms: Tally = Tally()
     """The values for which the stream's `publish.when` held."""
-    is_alarmed: bool = False
-    """Whether the last value is one of those."""
     known_since: float = 0
     """The Unix time before which points have been forgotten."""
 
@@ -82,9 +82,13 @@ class Trend(Struct, frozen=True, omit_defaults=True):
             self.values.joined(later.values),
             self.errors.joined(later.errors),
             self.alarms.joined(later.alarms),
-            later.is_alarmed if later.values.count else self.is_alarmed,
             since,
         )
+
+    def is_alarmed(self, pause: float) -> bool:
+        """Whether an alarm is among its latest values, of which many devices give one each."""
+        lead = self.values.wall - self.alarms.wall
+        return self.alarms.count > 0 and lead <= max(POINT_SECONDS, pause) / 2
 
     def between(self, start: float, end: float) -> tuple[float, Point]:
         """The seconds of the whole points between two Unix times, and all of those as one."""
@@ -100,19 +104,22 @@ def trend_of(
 
     `heard` has the Unix time of each query's last reading, by its tag.
     """
-    errors = [result["error"] for result, _ in results if "error" in result]
-    good = [(result["value"], is_alarm) for result, is_alarm in results if "error" not in result]
-    alarms = [value for value, is_alarm in good if is_alarm]
-    numbers = [float(value) for value, _ in good if isinstance(value, int | float)]
+    errors = [result for result, _ in results if "error" in result]
+    good = [result for result, _ in results if "error" not in result]
+    alarms = [result for result, is_alarm in results if is_alarm]
+    numbers = [float(own["value"]) for own in good if isinstance(own["value"], int | float)]
     delays = [max(0, wall - heard[own["tag"]]) for own, _ in results if own["tag"] in heard]
     spread = (min(numbers), numbers[-1], max(numbers)) if numbers else None
-    return Trend(
-        [Point(wall, len(results), len(errors), len(alarms), spread, len(delays), sum(delays))],
-        Tally(len(good), wall, glimpse(good[-1][0])) if good else Tally(),
-        Tally(len(errors), wall, cut(errors[-1], LONGEST_CAUSE)) if errors else Tally(),
-        Tally(len(alarms), wall, glimpse(alarms[-1])) if alarms else Tally(),
-        bool(good) and good[-1][1],
-    )
+    point = Point(wall, len(results), len(errors), len(alarms), spread, len(delays), sum(delays))
+    return Trend([point], _tally(good, wall), _tally(errors, wall), _tally(alarms, wall))
+
+
+def _tally(results: list[Mapping[str, Any]], wall: float) -> Tally:
+    if not results:
+        return Tally()
+    last = results[-1]
+    said = cut(last["error"], LONGEST_CAUSE) if "error" in last else glimpse(last["value"])
+    return Tally(len(results), wall, said, glimpse(last["key"]) if "key" in last else None)
 
 
 def _beginning(wall: float) -> float:

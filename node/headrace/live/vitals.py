@@ -21,6 +21,8 @@ class Vitals(NamedTuple):
     """The messages that wait for a reload."""
     complaints: list[str]
     """What the terminal says of the readings that have been lost lately."""
+    open: Mapping[str, tuple[int, float]] = {}
+    """By stream that has queries open: their number, and the Unix time of the oldest."""
     is_listening: bool = False
     lost_since: float = 0
     """The Unix time since which the broker is away, or 0."""

@@ -11,6 +11,7 @@ from headrace.live.trends import Point, Tally, Trend
 from headrace.live.vitals import Vitals
 from headrace.runs.live_figures import span_words
 from headrace.scenario import Scenario
+from headrace.scenario.spec import Workload
 from headrace.text import NOTHING, counted, first_few
 from headrace.units import SECONDS
 from headrace.web.page_data import (
@@ -32,7 +33,8 @@ T = TypeVar("T")
 
 def board_of(vitals: Vitals, scenario: Scenario) -> Board:
     streams = streams_of(scenario)
-    sensors = _chosen(vitals.sensors, MOST_SENSORS, lambda own: sensor_health(own, vitals))
+    devices_last = sorted(vitals.sensors, key=lambda sensor: bool(sensor.device))
+    sensors = _chosen(devices_last, MOST_SENSORS, lambda own: sensor_health(own, vitals))
     cards = _chosen(streams, MOST_STREAMS, lambda name: stream_health(name, vitals))
     homes = {stream.name: stream.homes for stream in scenario.model.streams}
 
@@ -64,10 +66,10 @@ def sensor_health(sensor: SensorState, vitals: Vitals) -> SensorHealth:
 def stream_health(stream: str, vitals: Vitals) -> StreamHealth:
     """It is failing for as long as its last result is an error, and for a while after that."""
     trend = vitals.trends.get(stream, Trend())
-    is_recent = _is_recent(trend.errors.wall, vitals.pauses.get(stream, 0), vitals)
+    is_recent = _is_recent(trend.errors.wall, pause := vitals.pauses.get(stream, 0), vitals)
     if trend.errors.count and (is_recent or trend.errors.wall >= trend.values.wall):
         return "failing"
-    return "alarm" if trend.is_alarmed else "fine" if trend.points else "unheard"
+    return "alarm" if trend.is_alarmed(pause) else "fine" if trend.points else "unheard"
 
 
 def value_words(value: Glimpse | None, unit: str = "") -> str:
@@ -75,8 +77,15 @@ def value_words(value: Glimpse | None, unit: str = "") -> str:
         return NOTHING
     if isinstance(value, bool):
         return str(value).lower()
-    text = f"{value:.10g}" if isinstance(value, float) else str(value) or '""'
-    return f"{text} {unit}".rstrip()
+    if isinstance(value, float):  # a meter's count or a time keeps all of its whole part
+        value = f"{value:.0f}" if 1e7 <= abs(value) < 1e15 else f"{value:.7g}"
+    return f"{value} {unit}" if unit else str(value) or '""'
+
+
+def last_words(tally: Tally, workload: Workload) -> str:
+    """Where a stream has results for many devices, the key says whose this is."""
+    has_devices = any(source.window and source.window.by for source in workload.data.values())
+    return value_words(tally.last) + f" for {tally.key}" * (has_devices and tally.key is not None)
 
 
 def ago(wall: float, vitals: Vitals) -> str:
@@ -121,8 +130,15 @@ def _row(sensor: SensorState, nodes: list[str], vitals: Vitals) -> SensorRow:
 
 
 def _card(stream: str, scenario: Scenario, vitals: Vitals) -> StreamCard:
-    trend, publish = vitals.trends.get(stream, Trend()), scenario.workloads[stream].publish
-    values, errors, when = trend.values, trend.errors, publish and publish.when
+    trend, workload = vitals.trends.get(stream, Trend()), scenario.workloads[stream]
+    values, errors, when = trend.values, trend.errors, workload.publish and workload.publish.when
+
+    def tally_words(tally: Tally, noun: str, cause: str = "") -> str:
+        if not tally.count:
+            return f"No {noun}{cause}."
+        last = f"The last, {ago(tally.wall, vitals)}: {last_words(tally, workload)}."
+        return f"{counted(tally.count, noun)}{cause}. {last}"
+
     has_failed = errors.wall > values.wall
     last = errors if has_failed else values
     details = [
@@ -133,19 +149,12 @@ def _card(stream: str, scenario: Scenario, vitals: Vitals) -> StreamCard:
     return StreamCard(
         name=stream,
         health=stream_health(stream, vitals),
-        value="error" if has_failed else value_words(values.last),
+        value="error" if has_failed else last_words(values, workload),
         details=" · ".join(part for part in details if part),
-        alarms=_tally_words(trend.alarms, "alarm", f" for {when}", vitals) if when else "",
-        errors=_tally_words(errors, "error", "", vitals) if errors.count else "",
+        alarms=tally_words(trend.alarms, "alarm", f" for {when}") if when else "",
+        errors=tally_words(errors, "error") if errors.count else "",
         sparkline=_sparkline(trend.points, vitals.wall) if trend.points else None,
     )
-
-
-def _tally_words(tally: Tally, noun: str, cause: str, vitals: Vitals) -> str:
-    if not tally.count:
-        return f"No {noun}{cause}."
-    last = f"The last, {ago(tally.wall, vitals)}: {value_words(tally.last)}."
-    return f"{counted(tally.count, noun)}{cause}. {last}"
 
 
 def _sparkline(points: Sequence[Point], now: float) -> Sparkline:
@@ -164,5 +173,5 @@ def _sparkline(points: Sequence[Point], now: float) -> Sparkline:
         heights = [height(number) for number in point.numbers or ()]
         return SparkPoint(across, heights, point.alarms > 0, point.errors > 0)
 
-    scale = [f"{end:.6g}" for end in dict.fromkeys([high, low])] if numbers else []
+    scale = [value_words(float(end)) for end in dict.fromkeys([high, low])] if numbers else []
     return Sparkline(list(map(placed, points)), scale, f"{span_words(span)} ago")

@@ -48,7 +48,7 @@ def broadcast(
         yield []
         return
     monitor = Monitor(scenario, engine=folder.manifest.engine, logs=folder.manifest.logs)
-    monitor.begin(folder.path)
+    monitor.begin(folder.path, scenario)
     broadcaster = _Broadcaster(monitor, Client(broker))
     background = Background(broadcaster.serve())
     try:

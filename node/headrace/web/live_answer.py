@@ -31,6 +31,8 @@ class Lately(NamedTuple):
     ended: float
     """The rate at which queries were delivered, filtered or dropped."""
     delay: float | None
+    lost: int = 0
+    """The queries that were refused or dropped. Only a run in real time counts them."""
 
 
 def so_far(
@@ -48,6 +50,8 @@ def so_far(
     throughput, delay = (
         wall_clock_tiles(vitals) if vitals and vitals.pauses else _tiles(latest, lately, units)
     )
+    if vitals:  # these go back to before a resume, but lag while the broker is away
+        failed = max(failed, sum(trend.errors.count for trend in vitals.trends.values()))
     bound = bound_text(period.capacity, period.doubts, units.rate)
     tiles = [
         throughput,

@@ -28,9 +28,8 @@ from headrace.runs.statistics import rates_of_run
 from headrace.runs.summary import Summary
 from headrace.scenario import Scenario
 from headrace.scenario.editions import running
-from headrace.scenario.live_keys import Live
 from headrace.text import harmless
-from headrace.web.board import board_of, streams_of
+from headrace.web.board import board_of
 from headrace.web.counts import RunCounts, StreamCounts, count_drops, count_results
 from headrace.web.curves import CurveBuilder, least_stretch
 from headrace.web.drops import CAUSES, drops_by_node, node_shares
@@ -40,13 +39,11 @@ from headrace.web.page_data import Conclusion, Curves, State
 from headrace.web.run_answer import conclusion
 from headrace.web.scene_data import Scene
 from headrace.web.staging import Rates, Staging
-from headrace.web.troubles import with_troubles
+from headrace.web.troubles import Flow, with_troubles
 
 FRESH_SECONDS = 0.25
 DUTY = 0.1
 RATES_SECONDS = 1.0
-STALL_SECONDS = 3.0
-"""A run with topics is in trouble once a slot is so late."""
 _STARTING = Conclusion("running", "Starting…", "")
 
 
@@ -58,6 +55,7 @@ class _Mark(NamedTuple):
     delivered: int
     ended: int
     delay: int
+    lost: int
 
 
 class Monitor:
@@ -98,7 +96,9 @@ class Monitor:
         self._shown: tuple[State, bool] | None = None
         self._stale_at = 0.0
 
-    def begin(self, folder: Path) -> None:
+    def begin(self, folder: Path, scenario: Scenario) -> None:
+        """A run that is taken up may have been changed since its file was read."""
+        self._follow(scenario)
         self.name = harmless(folder.resolve().name)[: limits.NAME_LENGTH]
         self._counted = -1 if (last := described(Run(folder)).slot) is None else last
 
@@ -108,9 +108,7 @@ class Monitor:
 
     def __call__(self, progress: Progress) -> None:
         if progress.scenario:
-            with self._writing:
-                self._staging, self._stale_at = Staging(progress.scenario), 0.0
-                self._curves.follow(ever(progress.scenario))
+            self._follow(progress.scenario)
         if not progress.rows:
             return
         now = progress.rows[-1].slot
@@ -180,6 +178,11 @@ class Monitor:
                 else None,
             )
 
+    def _follow(self, scenario: Scenario) -> None:
+        with self._writing:
+            self._staging, self._stale_at = Staging(scenario), 0.0
+            self._curves.follow(ever(scenario))
+
     def _count(self, progress: Progress) -> None:
         counted, streams = self._counted, self._streams
         count_results((own for own in progress.results if own["delivered"] > counted), streams)
@@ -196,7 +199,8 @@ class Monitor:
         now, marks, outcomes = time.monotonic(), self._marks, progress.outcomes
         ended = outcomes.delivered + outcomes.dropped + outcomes.filtered
         delay = sum(own.delay for own in self._streams.values())
-        self._latest = _Mark(now, progress.rows[-1].slot, outcomes.delivered, ended, delay)
+        lost = outcomes.refused + outcomes.dropped
+        self._latest = _Mark(now, progress.rows[-1].slot, outcomes.delivered, ended, delay, lost)
         if not marks or now > marks[-1].time + FRESH_SECONDS:
             marks.append(self._latest)
         while len(marks) > 2 and marks[0].time < now - LATELY_SECONDS:
@@ -205,10 +209,9 @@ class Monitor:
     def _lately(self, curves: Curves) -> Lately:
         """A run in real time has too few queries in one stretch."""
         if self._scenario.is_live and self._latest and self._latest.slot > self._marks[0].slot:
-            _, slots, delivered, ended, delay = map(sub, self._latest, self._marks[0])
-            return Lately(
-                delivered / slots, ended / slots, delay / delivered if delivered else None
-            )
+            _, slots, delivered, ended, delay, lost = map(sub, self._latest, self._marks[0])
+            mean = delay / delivered if delivered else None
+            return Lately(delivered / slots, ended / slots, mean, lost)
         whole = curves.lately
         return Lately(curves.delivered[whole], curves.ended(whole), curves.delay[whole])
 
@@ -220,39 +223,36 @@ class Monitor:
             lately = self._lately(curves) if recent else None
             failed = sum(own.failed for own in self._streams.values())
         scenario = staging.scenario
-        if vitals:  # they go back to before a resume, but lag while the broker is away
-            failed = max(failed, sum(trend.errors.count for trend in vitals.trends.values()))
+        if vitals:
             staging.take_rates(rates_of_run(scenario, summary) if summary else rates)
         if summary:  # a drained network is empty, and shows nothing
             frame, drops = staging.frame(self._before_drain or recent), drops_by_node(summary)
-            answer, span = conclusion(summary, scenario), (summary["warmup"], summary["slots"])
-            state = State(answer, curves, *span, frame, drops, staging.revision)
+            answer = conclusion(summary, scenario)
+            state = State(answer, curves, summary["warmup"], summary["slots"], frame, drops)
         else:
             answer = so_far(recent[-1], lately, failed, staging, vitals) if lately else _STARTING
+            answer = self._qualified(answer, staging, vitals, lately.lost if lately else 0)
             drops = node_shares(dropped, share_dropped(recent[-1])) if recent else {}
-            answer, frame = self._qualified(answer, scenario, vitals), staging.frame(recent)
             state = State(
-                answer, curves, scenario.warmup, self._drain, frame, drops, staging.revision
+                answer, curves, scenario.warmup, self._drain, staging.frame(recent), drops
             )
-        if not vitals:
-            return state
-        board = board_of(vitals, scenario)
-        return replace(state, board=board, bounds=staging.bounds(), floor=staging.floor)
+        if vitals:
+            board = board_of(vitals, scenario)
+            state = replace(state, board=board, bounds=staging.bounds(), floor=staging.floor)
+        return replace(state, revision=staging.revision)
 
     def _qualified(
-        self, answer: Conclusion, scenario: Scenario, vitals: Vitals | None
+        self, answer: Conclusion, staging: Staging, vitals: Vitals | None, lost: int
     ) -> Conclusion:
         """With all that keeps the run from simply running."""
         if self._ended:
+            headline = "The run was interrupted."
             lead = "“headrace resume” goes on from where it stopped."
-            return replace(
-                answer, status="interrupted", headline="The run was interrupted.", lead=lead
-            )
+            return replace(answer, status="interrupted", headline=headline, lead=lead)
         if cause := self._outage:
             headline = "The run goes on by itself once the outage is over."
             answer = replace(answer, status="waiting", headline=headline, lead=cause)
         if not vitals:
             return answer
         idle = time.monotonic() - self._latest.time if self._latest else 0
-        is_stalled = idle > STALL_SECONDS + (scenario.live or Live()).pace and vitals.is_listening
-        return with_troubles(answer, vitals, streams_of(scenario), idle if is_stalled else 0)
+        return with_troubles(answer, vitals, staging.scenario, Flow(idle, lost, staging.floors))

@@ -52,6 +52,11 @@ class Staging:
         return [(p.start, None if p.at_most and periods[1:] else p.capacity) for p in periods]
 
     @property
+    def floors(self) -> Mapping[str, float | None]:
+        """By stream, of the latest edition."""
+        return self._capacities[-1].floors
+
+    @property
     def floor(self) -> float | None:
         return self._capacities[0].floor
 

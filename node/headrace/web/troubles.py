@@ -1,6 +1,6 @@
 """Whether anything is wrong with a run that has topics: the top of its live page."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -8,10 +8,17 @@ from msgspec.structs import replace
 from headrace.live.pulses import SensorState
 from headrace.live.vitals import Vitals
 from headrace.runs.live_figures import invalid_words, span_words
+from headrace.scenario import Scenario
+from headrace.scenario.live_keys import Live
 from headrace.text import counted, first_few, listed
 from headrace.units import SECONDS
-from headrace.web.board import ago, sensor_health, stream_health, value_words
+from headrace.web.board import ago, last_words, sensor_health, stream_health, streams_of
 from headrace.web.page_data import Conclusion, few_troubles
+
+STALL_SECONDS = 3.0
+"""A run is in trouble once a slot is so late."""
+STUCK_SECONDS, STUCK_FLOORS = 5.0, 10
+"""Or once a query has been under way for so long, and so many times its stream's least delay."""
 
 
 class Trouble(NamedTuple):
@@ -19,13 +26,24 @@ class Trouble(NamedTuple):
     detail: str = ""
 
 
-def with_troubles(
-    answer: Conclusion, vitals: Vitals, streams: list[str], stalled: float
-) -> Conclusion:
-    """The worst leads. `stalled` has the seconds since the last slot, if that is too long ago."""
-    faults = [*_of_the_run(vitals, stalled), *_of_sensors(vitals), *_of_results(vitals, streams)]
+class Flow(NamedTuple):
+    """How the network is doing."""
+
+    idle: float = 0
+    """The seconds since the last slot."""
+    lost: int = 0
+    """The queries that were refused or dropped lately."""
+    floors: Mapping[str, float | None] = {}
+    """By stream: the slots that a query takes at least."""
+
+
+def with_troubles(answer: Conclusion, vitals: Vitals, scenario: Scenario, flow: Flow) -> Conclusion:
+    """The worst leads."""
+    streams = streams_of(scenario)
+    faults = [*_of_the_run(vitals, scenario, flow), *_of_sensors(vitals)]
+    faults += _of_results(vitals, streams)
     faults += (Trouble("Readings are being lost.", words) for words in vitals.complaints[:1])
-    troubles = [*faults, *_alarms(vitals, streams)]
+    troubles = [*faults, *_alarms(vitals, scenario)]
     sentences = [*(" ".join(trouble).strip() for trouble in troubles), *vitals.complaints[1:]]
     if answer.status != "running" or not (vitals.is_listening or vitals.lost_since):
         return replace(answer, troubles=few_troubles(sentences))
@@ -55,19 +73,41 @@ def _reload(vitals: Vitals) -> str:
     return f"{held} waiting for a reload to take effect." if vitals.put_by else ""
 
 
-def _of_the_run(vitals: Vitals, stalled: float) -> Iterator[Trouble]:
+def _of_the_run(vitals: Vitals, scenario: Scenario, flow: Flow) -> Iterator[Trouble]:
+    pace = (scenario.live or Live()).pace
     if vitals.lost_since:
         yield Trouble(
             f"The broker was lost {ago(vitals.lost_since, vitals)}.",
             "No reading comes in and no result goes out. The run keeps trying to reconnect.",
         )
-    elif stalled:
+    elif vitals.is_listening and flow.idle > STALL_SECONDS + pace:
         yield Trouble(
-            f"No slot has ended for {span_words(stalled)}.",
+            f"No slot has ended for {span_words(flow.idle)}.",
             "Readings are kept, and wait for a worker, an operation or the disk.",
         )
+    elif not vitals.obstacle:
+        yield from _stuck(vitals, flow, pace)
     if vitals.obstacle:
         yield Trouble("The broker turns the run away.", f"{vitals.obstacle.rstrip('.')}.")
+    if flow.lost:
+        lost = counted(flow.lost, "query was", "queries were")
+        yield Trouble("The network is losing queries.", f"{lost} refused or dropped just now.")
+
+
+def _stuck(vitals: Vitals, flow: Flow, pace: float) -> Iterator[Trouble]:
+    stuck = {
+        stream: (count, wait)
+        for stream, (count, oldest) in vitals.open.items()
+        if (wait := vitals.wall - oldest) > STUCK_SECONDS
+        and wait > STUCK_FLOORS * pace * (flow.floors.get(stream) or 0)
+    }
+    if stuck:
+        counts, waits = zip(*stuck.values(), strict=True)
+        yield Trouble(
+            f"Results of {listed(list(stuck))} are overdue.",
+            f"{counted(sum(counts), 'query is', 'queries are')} under way, one for "
+            f"{span_words(max(waits))}. Is the network cut or overloaded, or does its policy wait?",
+        )
 
 
 def _of_sensors(vitals: Vitals) -> Iterator[Trouble]:
@@ -105,8 +145,12 @@ def _of_results(vitals: Vitals, streams: list[str]) -> Iterator[Trouble]:
             )
 
 
-def _alarms(vitals: Vitals, streams: list[str]) -> Iterator[Trouble]:
-    for stream in streams:
-        if (trend := vitals.trends.get(stream)) and trend.is_alarmed:
-            last = f"Its latest value, {ago(trend.alarms.wall, vitals)}, met its condition."
-            yield Trouble(f"Alarm: {stream} is {value_words(trend.alarms.last)}.", last)
+def _alarms(vitals: Vitals, scenario: Scenario) -> Iterator[Trouble]:
+    for stream in streams_of(scenario):
+        trend, workload = vitals.trends.get(stream), scenario.workloads[stream]
+        when = workload.publish and workload.publish.when
+        if when and trend and trend.is_alarmed(vitals.pauses.get(stream, 0)):
+            yield Trouble(
+                f"Alarm: {stream} is {last_words(trend.alarms, workload)}.",
+                f"Its condition, {when}, held {ago(trend.alarms.wall, vitals)}.",
+            )

@@ -46,6 +46,7 @@ SCRAPE_SECONDS = 2.0
 """A scrape waits so long for fresh figures, and then gets the last that were heard."""
 _ALIVE = ("running", "waiting")
 _SILENCE = "Its runner has stopped, or has lost the broker. This is the last that was heard."
+_CUT_OFF = "No run can be heard without the broker. This is the last that was heard."
 _ENDED = "The run has ended. For its report, give its folder to “headrace report”."
 
 
@@ -94,7 +95,8 @@ class _WatchedRun:
         is_cut_off = not is_connected and self.status in _ALIVE
         if not (self.state and (is_cut_off or self.status == "silent")):
             return self.state
-        answer = replace(self.state.answer, status="silent", lead=_SILENCE)
+        lead = _SILENCE if is_connected else _CUT_OFF
+        answer = replace(self.state.answer, status="silent", lead=lead)
         if self.state.board:
             headline = "The runner cannot be heard." if is_connected else "The broker is lost."
             answer = replace(answer, headline=headline, troubles=[])

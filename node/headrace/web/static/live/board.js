@@ -2,6 +2,7 @@
 "use strict";
 
 const SENSOR_COLUMNS = ["Topic", "Last value", "Age", "Readings"];
+const LONGEST_NUMBER = 11;
 const STREAM_FLAGS = { alarm: "alarm", failing: "errors" };
 
 class Board {
@@ -39,13 +40,15 @@ class Board {
   }
 }
 
-function sensorRows({ name, details, is_device, health, value, age, count, note }) {
-  const row = `tr.${health}${is_device ? ".device" : ""}`;
+function sensorRows({ name, details, health, value, age, count, note }) {
+  const row = `tr.${health}`;
   return [
     html(
       row,
       html("td", html("b", name), html("div.soft", details)),
-      [value, age, count].map((cell) => html("td", cell)),
+      html(value.length > LONGEST_NUMBER ? "td.long" : "td", value),
+      html("td", age),
+      html("td", count),
     ),
     note && html(`${row}.note`, html("td", { colspan: SENSOR_COLUMNS.length }, note)),
   ];
@@ -55,7 +58,7 @@ function streamCard({ name, health, value, details, alarms, errors, sparkline })
   const flag = STREAM_FLAGS[health];
   return html(
     `article.stream.${health}`,
-    html("div.row", html("b", name), flag && html("span.flag", flag), html(`span.last.push${value.length > 20 ? ".long" : ""}`, value)),
+    html("div.row", html("b", name), flag && html("span.flag", flag), html(`span.last.push${value.length > 2 * LONGEST_NUMBER ? ".long" : ""}`, value)),
     html("p.soft", details),
     sparkline && sparkChart(name, sparkline),
     alarms && html("p.soft", html("span.alarm-mark", "● "), alarms),
@@ -92,7 +95,8 @@ function sparkChart(name, { points, scale, start }) {
 
 /** Makes `shown` like `wanted`. What is the same is left alone, so that it can be copied. */
 function patch(shown, wanted) {
-  const isAlike = (a, b) => a.nodeType === Node.ELEMENT_NODE && a.cloneNode().isEqualNode(b.cloneNode());
+  const isAlike = (a, b) =>
+    a.nodeType === Node.ELEMENT_NODE && a.cloneNode().isEqualNode(b.cloneNode());
   const children = [...wanted.childNodes];
   children.forEach((child, n) => {
     const old = shown.childNodes[n];

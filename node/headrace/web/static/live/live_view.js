@@ -5,24 +5,23 @@ const MOST_SENSOR_LINES = 3;
 
 class LiveView extends RunView {
   /** It begins with the `choices` of an earlier one, as far as they fit. */
-  constructor(scene, { node, pane }) {
+  constructor(scene, { node, link, pane }) {
     super(scene);
     this.sensors = new Map();
     const plain = this.map.caption.bind(this.map);
     this.map.caption = (n) => this.caption(n, plain(n));
     const number = scene.nodes.findIndex(({ name }) => name === node);
     if (number >= 0) this.select(number);
+    const place = this.map.links.findIndex(({ name }) => name === link);
+    if (place >= 0) this.linkPane.select(place);
     if (this.panes.has(pane)) this.open(pane);
   }
 
-  select(node) {
-    this.choices = { ...this.choices, node: this.scene.nodes[node]?.name };
-    super.select(node);
-  }
-
-  open(pane) {
-    this.choices = { ...this.choices, pane };
-    super.open(pane);
+  /** By name, so that they fit another run of the same network. */
+  get choices() {
+    const { selected, chosen, links } = this.map;
+    const [pane] = [...this.panes].find(([, { element }]) => !element.hidden);
+    return { node: this.scene.nodes[selected]?.name, link: links[chosen]?.name, pane };
   }
 
   showState(state) {
