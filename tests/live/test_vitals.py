@@ -210,6 +210,7 @@ def test_it_is_a_trouble_if_the_sensors_report_and_the_network_fails_them(bench)
 def test_one_device_s_alarm_is_not_hidden_by_the_others_and_ends_with_its_next_value(bench):
     plan = only(window={"every": 10, "by": "id"})
     fleet = bench(plan.change({"streams.total.publish": {"when": "value > 5"}}))
+    fleet.say(1, "c", b"broken"), fleet.say(2, "c", id="hot")
     for at, key, value in [(10, "hot", 9), (10.1, "cold", 1), (20, "hot", 2)]:
         trend = trend_of([({"tag": 0, "value": value, "key": key}, value > 5)], {}, 1e9 + at)
         fleet.intake.commit(Published(Passed(), {"total": trend}))

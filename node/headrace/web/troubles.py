@@ -1,7 +1,7 @@
 """Whether anything is wrong with a run that has topics: the top of its live page."""
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from msgspec.structs import replace
 
@@ -23,7 +23,10 @@ STUCK_SECONDS, STUCK_FLOORS = 5.0, 10
 
 class Trouble(NamedTuple):
     headline: str
-    detail: str = ""
+    detail: str
+    is_over: bool = False
+    """It happened lately, but good readings or results may have come since."""
+    flag: Literal["trouble", "alarm"] = "trouble"
 
 
 class Flow(NamedTuple):
@@ -38,13 +41,16 @@ class Flow(NamedTuple):
 
 
 def with_troubles(answer: Conclusion, vitals: Vitals, scenario: Scenario, flow: Flow) -> Conclusion:
-    """The worst leads."""
-    streams = streams_of(scenario)
-    faults = [*_of_the_run(vitals, scenario, flow), *_of_sensors(vitals)]
-    faults += _of_results(vitals, streams)
-    faults += (Trouble("Readings are being lost.", words) for words in vitals.complaints[:1])
-    troubles = [*faults, *_alarms(vitals, scenario)]
-    sentences = [*(" ".join(trouble).strip() for trouble in troubles), *vitals.complaints[1:]]
+    """What still holds leads, and of that a fault comes before an alarm, which it may falsify."""
+    troubles = [
+        *_of_the_run(vitals, scenario, flow),
+        *_of_sensors(vitals),
+        *_of_results(vitals, streams_of(scenario)),
+        *_alarms(vitals, scenario),
+        *(Trouble("Readings were lost.", words, is_over=True) for words in vitals.complaints[:1]),
+    ]
+    troubles.sort(key=lambda trouble: trouble.is_over)
+    sentences = [*(f"{own.headline} {own.detail}" for own in troubles), *vitals.complaints[1:]]
     if answer.status != "running" or not (vitals.is_listening or vitals.lost_since):
         return replace(answer, troubles=few_troubles(sentences))
     if not troubles:
@@ -53,7 +59,7 @@ def with_troubles(answer: Conclusion, vitals: Vitals, scenario: Scenario, flow: 
         answer,
         headline=troubles[0].headline,
         lead=f"{troubles[0].detail} {_reload(vitals)}".strip(),
-        flag="trouble" if faults else "alarm",
+        flag=troubles[0].flag,
         troubles=few_troubles(sentences[1:]),
     )
 
@@ -121,7 +127,11 @@ def _of_sensors(vitals: Vitals) -> Iterator[Trouble]:
     for own in vitals.sensors:
         if sensor_health(own, vitals) == "invalid":
             last = f"The last, {ago(own.fault_wall, vitals)}: {own.fault}."
-            yield Trouble(f"{invalid_words(own.title, own.invalid, own.readings)}.", last)
+            yield Trouble(
+                f"{invalid_words(own.title, own.invalid, own.readings)}.",
+                last,
+                own.wall > own.fault_wall,
+            )
 
 
 def _silence(sensor: SensorState, vitals: Vitals) -> Trouble:
@@ -142,6 +152,7 @@ def _of_results(vitals: Vitals, streams: list[str]) -> Iterator[Trouble]:
             yield Trouble(
                 f"{results} of {stream} {'is an error' if errors.count == 1 else 'are errors'}.",
                 f"The last, {ago(errors.wall, vitals)}: {errors.last}.",
+                is_over=vitals.trends[stream].values.wall > errors.wall,
             )
 
 
@@ -153,4 +164,5 @@ def _alarms(vitals: Vitals, scenario: Scenario) -> Iterator[Trouble]:
             yield Trouble(
                 f"Alarm: {stream} is {last_words(trend.alarms, workload)}.",
                 f"Its condition, {when}, held {ago(trend.alarms.wall, vitals)}.",
+                flag="alarm",
             )

@@ -76,7 +76,7 @@ function showAnswer({ status, flag, headline, lead, tiles, advice, dropping, tro
         status && html(`span.status.${status}`, status),
         dropping && [" ", html("span.dropping", dropping)],
         " ",
-        headline,
+        html("span.headline", headline),
       ),
       html("p.lead", lead),
       advice && html("p.advice", advice),

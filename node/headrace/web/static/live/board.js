@@ -55,13 +55,14 @@ function sensorRows({ name, details, health, value, age, count, note }) {
 }
 
 function streamCard({ name, health, value, details, alarms, errors, sparkline }) {
-  const flag = STREAM_FLAGS[health];
+  const flag = STREAM_FLAGS[health],
+    hasAlarms = sparkline?.points.some(([, , hasAlarm]) => hasAlarm);
   return html(
     `article.stream.${health}`,
     html("div.row", html("b", name), flag && html("span.flag", flag), html(`span.last.push${value.length > 2 * LONGEST_NUMBER ? ".long" : ""}`, value)),
     html("p.soft", details),
     sparkline && sparkChart(name, sparkline),
-    alarms && html("p.soft", html("span.alarm-mark", "● "), alarms),
+    alarms && html("p.soft", hasAlarms && html("span.alarm-mark", "● "), alarms),
     errors && html("p.soft", html("span.error-mark", "× "), errors),
   );
 }

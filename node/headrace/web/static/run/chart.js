@@ -131,12 +131,12 @@ class Chart {
       this.lines.map((line) => {
         const { variable, dash } = this.style(line),
           value = line.steps ? line.steps.findLast(([from]) => from <= at)?.[1] : line.values[index];
+        const above = html("span", { title: "above the chart" }, "↑");
         return html(
           "span",
           stroke(`var(${variable})`, dash),
           `${shorten(line.label, 24)} `,
-          index >= 0 && html("b", figure(value), value != null && this.suffix),
-          index >= 0 && value > this.top && html("span", { title: "above the chart" }, "↑"),
+          index >= 0 && html("b", figure(value), value != null && this.suffix, value > this.top && above),
         );
       }),
     );
