@@ -55,9 +55,9 @@ def sweep(
     if policies is None:
         check_default_policy(scenario)
         policies = [scenario.model.policy.name]
-    runner = choose_runner(jobs, scheduler)
-    plan = design("sweep", scenario, policies, vary, levels, seeds)
-    return Study(*carry_out(plan, runner, study_images, out, progress))
+    with choose_runner(jobs, scheduler) as runner:
+        plan = design("sweep", scenario, policies, vary, levels, seeds)
+        return Study(*carry_out(plan, runner, study_images, out, progress))
 
 
 def compare(
@@ -84,9 +84,9 @@ def compare(
         scenario = scenario.change(rate=rate) if load is None else at_load(scenario, load)
         levels = Offering()
     names = registry.policy_names() if policies is None else policies
-    runner = choose_runner(jobs, scheduler)
-    plan = design("compare", scenario, names, vary, levels, seeds)
-    return Study(*carry_out(plan, runner, study_images, out, progress))
+    with choose_runner(jobs, scheduler) as runner:
+        plan = design("compare", scenario, names, vary, levels, seeds)
+        return Study(*carry_out(plan, runner, study_images, out, progress))
 
 
 def search(
@@ -110,8 +110,8 @@ def search(
         raise InputError(f"seeds {seeds}: expected at least 1")
     tuning = Tuning.of(policy or scenario.model.policy.name)
     seed_range = range(scenario.model.seed, scenario.model.seed + seeds)
-    runner = choose_runner(jobs, scheduler)
-    return search_load(tuning.applied(scenario), tuning.label, seed_range, runner, progress)
+    with choose_runner(jobs, scheduler) as runner:
+        return search_load(tuning.applied(scenario), tuning.label, seed_range, runner, progress)
 
 
 def _levels(rates: Iterable[float | str] | None, loads: Iterable[float] | None) -> Offering:

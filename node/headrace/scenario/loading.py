@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 import os
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from headrace.scenario.document import Entry, Origin, from_python, replaced
 from headrace.scenario.editions import every_edition, for_a_new_run
 from headrace.scenario.fields import CONTROL, Field
 from headrace.scenario.forms import LoadedTo
-from headrace.scenario.overrides import overridden
+from headrace.scenario.overrides import overridable, overridden
 from headrace.scenario.policy_keys import check_policy
 from headrace.scenario.quantities import Quantities, exact
 from headrace.scenario.recording import as_mapping
@@ -124,6 +125,15 @@ def total_rate(scenario: Scenario, written: object) -> float:
     """In queries per slot, of a number or of text such as `30/s`."""
     field = Field(_override("rate", written))
     return quantities_of(scenario).rate(field, limits.ARRIVALS * limits.STREAMS)
+
+
+def written_at(scenario: Scenario, key: str, origin: Origin) -> Entry:
+    """The value of a dotted key as it was written, or else as a run would record it."""
+    entry = overridable(_document(scenario), key.split("."), origin)
+    if entry.value is None:
+        with suppress(InputError):
+            return overridable(_document(replace(scenario)), key.split("."), origin)
+    return entry
 
 
 def check_default_policy(scenario: Scenario) -> None:

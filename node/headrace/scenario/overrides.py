@@ -1,12 +1,23 @@
 """Puts a value into a document at a dotted key, and spells out the short forms on its way."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 from headrace.core import limits
 from headrace.scenario.assembly import SCENARIO
-from headrace.scenario.document import TOO_DEEP, Entry
+from headrace.scenario.document import TOO_DEEP, Entry, Origin
 from headrace.scenario.fields import Field
 from headrace.scenario.forms import Form
+
+
+class _Step(NamedTuple):
+    """From an entry to one inside it."""
+
+    inner: Entry
+    key: str
+    rest: Sequence[str]
+    holding: Callable[[Entry], Entry]
+    """Gives the outer entry with another inner one."""
 
 
 def overridden(
@@ -19,26 +30,43 @@ def overridden(
     """`entry` with `new` at `path`. Parts of the path are joined where a name has dots in it."""
     if not path:
         return new
+    inner, key, rest, holding = _step(entry, path, new.origin, above, form)
+    return holding(overridden(inner, rest, new, (*above, key), form and form.inside(key)))
+
+
+def overridable(entry: Entry, path: Sequence[str], origin: Origin) -> Entry:
+    """What `overridden` would replace. Its value is None if nothing is written there."""
+    above: tuple[str, ...] = ()
+    form: Form | None = SCENARIO
+    while path:
+        entry, key, path, _ = _step(entry, path, origin, above, form)
+        above, form = (*above, key), form and form.inside(key)
+    return entry
+
+
+def _step(
+    entry: Entry, path: Sequence[str], origin: Origin, above: tuple[str, ...], form: Form | None
+) -> _Step:
     if len(above) > limits.YAML_DEPTH:
-        raise new.origin.error(None, TOO_DEEP)
-    place = Field(entry, ".".join(above))
-    if isinstance(entry.value, list) and path[0] in map(str, range(len(entry.value))):
-        items, index = list(entry.value), int(path[0])
-        inner = form and form.inside(path[0])
-        items[index] = overridden(items[index], path[1:], new, (*above, path[0]), inner)
-        return entry._replace(value=items, text=None)
+        raise origin.error(None, TOO_DEEP)
+    place, spelled = Field(entry, ".".join(above)), entry._replace(text=None)
+    if isinstance(items := entry.value, list) and path[0] in map(str, range(len(items))):
+        index = int(path[0])
+        before, after = items[:index], items[index + 1 :]
+        return _Step(
+            items[index], path[0], path[1:], lambda e: spelled._replace(value=[*before, e, *after])
+        )
     if place.is_mapping or entry.value is None:
         pairs = entry.value or {}
     elif form and not path[0].isdecimal() and (short := form.spelled_out(place)):
         pairs = {key: own.entry for key, own in short.items()}
     elif isinstance(entry.value, list):
         cause = f"is a list of {len(entry.value)}; name an item by its index, from 0"
-        raise new.origin.error(None, f"{place.path or 'the scenario'} {cause}")
+        raise origin.error(None, f"{place.path or 'the scenario'} {cause}")
     else:
-        raise new.origin.error(None, f"{place.path or 'the scenario'} is one value, with no keys")
+        raise origin.error(None, f"{place.path or 'the scenario'} is one value, with no keys")
     keys = [".".join(path[:length]) for length in range(len(path), 0, -1)]
     key = next((key for key in keys if key in pairs), keys[0 if above == ("compute",) else -1])
     rest = () if key == keys[0] else path[key.count(".") + 1 :]
-    old = pairs.get(key, Entry(None, None, new.origin))
-    changed = overridden(old, rest, new, (*above, key), form and form.inside(key))
-    return entry._replace(value={**pairs, key: changed}, text=None)
+    old = pairs.get(key, Entry(None, None, origin))
+    return _Step(old, key, rest, lambda new: spelled._replace(value={**pairs, key: new}))

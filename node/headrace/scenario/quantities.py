@@ -124,6 +124,14 @@ def is_in(field: Field, kind: Dimension) -> bool:
     return found is not None and "".join(found[2].split()) in kind.units
 
 
+def number_and_unit(field: Field) -> tuple[float, str] | None:
+    """As they are written. None for what is no amount."""
+    if type(value := field.amount) in (int, float):
+        return value, ""
+    found = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None
+    return (float(found[1]), "".join(found[2].split())) if found else None
+
+
 def exact(number: float) -> Fraction:
     """The decimal that was written, and not the float's binary value."""
     return Fraction(repr(number))

@@ -7,13 +7,14 @@ trial has the hashes of the code that it needs, so a worker is checked whenever 
 
 import logging
 import pickle
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any, cast
+from typing import Any
 
 from msgspec import structs
 
@@ -24,14 +25,8 @@ from headrace.scenario import Scenario
 from headrace.scenario.replays import FileArrivals
 from headrace.scenario.sources import FileSource
 from headrace.scenario.spec import Workload
-from headrace.studies.points import Measurement, Trial
-from headrace.studies.trials import (
-    TRIAL_CODE,
-    Measurements,
-    for_another_process,
-    measure,
-    trial_code,
-)
+from headrace.studies.points import Trial
+from headrace.studies.trials import TRIAL_CODE, Measure, Runner, T, for_another_process, trial_code
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -39,32 +34,42 @@ PRELOAD = """Plug-ins do not travel. Install them there, or start each worker as
   dask worker ADDRESS --preload "import headrace; headrace.load_plugin('FILE')\""""
 
 
-def run_on_dask(address: str, trials: Mapping[Trial, Scenario]) -> Measurements:
-    dask = _distributed()
-    paths = {source.sha256: source.path for base in trials.values() for source in _sources(base)}
-    # Pickled here, so that Dask does not search the values for its own keys and tasks.
-    contents = pickle.dumps({sha256: read_bytes(path) for sha256, path in paths.items()})
-    with _without_tracebacks(), _connect(dask, address) as client:
+class Cluster(Runner):
+    def __init__(self, address: str) -> None:
+        super().__init__()
+        self._address = address
+
+    @cached_property
+    def _client(self) -> Any:
+        dask, address = _distributed(), self._address
+        self.enter_context(_without_tracebacks())
+        client = self.enter_context(_connect(dask, address))
         try:
             client.wait_for_workers(1, timeout=WORKER_SECONDS)
         except TimeoutError:
             raise RunError(f"{address}: no Dask worker came within {WORKER_SECONDS} s") from None
+        return client
+
+    def map(self, how: Measure[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
+        paths = {own.sha256: own.path for base in trials.values() for own in _sources(base)}
+        # Pickled here, so that Dask does not search the values for its own keys and tasks.
+        contents = pickle.dumps({sha256: read_bytes(path) for sha256, path in paths.items()})
+        dask, client, task = _distributed(), self._client, _task()
         files = client.submit(bytes, contents, pure=False)
-        task = _task()
         futures = {
-            client.submit(task, *_job(base, trial), files, pure=False): trial
+            client.submit(task, *_job(how, base, trial), files, pure=False): trial
             for trial, base in trials.items()
         }
         for future in dask.as_completed(futures, loop=client.loop):
-            yield _result(dask, future, f"{address}: {futures[future]}")
+            yield _result(dask, future, f"{self._address}: {futures[future]}")
 
 
-def _job(base: Scenario, trial: Trial) -> tuple[tuple[str, ...], bytes]:
+def _job(how: Measure[Any], base: Scenario, trial: Trial) -> tuple[tuple[str, ...], bytes]:
     scenario, code = for_another_process(base, trial)
-    return code, pickle.dumps((scenario, trial))
+    return code, pickle.dumps((how, scenario, trial))
 
 
-def _task() -> Callable[..., tuple[str, Measurement | str]]:
+def _task() -> Callable[..., tuple[str, Any]]:
     """Dask sends an inner function by value. So the scheduler, which unpickles every task, needs no
     Headrace, and a worker that lacks it can still give its name."""
 
@@ -114,9 +119,9 @@ def _connect(dask: Any, address: str) -> Any:
         raise RunError(f"{address}: no Dask scheduler answered in {CONNECT_SECONDS} s") from None
 
 
-def _result(dask: Any, future: Any, where: str) -> Measurement:
+def _result(dask: Any, future: Any, where: str) -> Any:
     try:
-        worker, answer = cast(tuple[str, Measurement | str], future.result())
+        worker, answer = future.result()
     except dask.KilledWorker:
         raise RunError(f"{where}: every worker that took this run has died") from None
     except (CancelledError, OSError) as error:
@@ -126,24 +131,24 @@ def _result(dask: Any, future: Any, where: str) -> Measurement:
     return answer
 
 
-def measure_for_client(code: Sequence[str], job: bytes, contents: bytes) -> Measurement | str:
+def measure_for_client(code: Sequence[str], job: bytes, contents: bytes) -> object:
     """Gives the measurement, or why there is none. Other versions of Headrace call this too."""
     try:
         require_same([TRIAL_CODE, NODE_CODE], code)  # Other code might misread the job.
         import_node_code()
-        scenario, trial = pickle.loads(job)
+        how, scenario, trial = pickle.loads(job)
         try:
             require_same(trial_code(scenario), code)
         except InputError as missing:
             return f"{missing}\n{PRELOAD}"
-        return _measure_with_copies(scenario, trial, pickle.loads(contents))
+        return _measure_with_copies(how, scenario, trial, pickle.loads(contents))
     except HeadraceError as error:
         return str(error)
 
 
 def _measure_with_copies(
-    scenario: Scenario, trial: Trial, files: Mapping[str, bytes]
-) -> Measurement:
+    how: Measure[T], scenario: Scenario, trial: Trial, files: Mapping[str, bytes]
+) -> T:
     with TemporaryDirectory(prefix="headrace-") as scratch:
         copies = {}
         for number, source in enumerate(_sources(scenario)):
@@ -152,7 +157,7 @@ def _measure_with_copies(
             copy.write_bytes(files[source.sha256])
             copies[source] = structs.replace(source, path=copy)
         workloads = {name: _moved(load, copies) for name, load in scenario.workloads.items()}
-        return measure(replace(scenario, workloads=workloads), trial)
+        return how(replace(scenario, workloads=workloads), trial)
 
 
 def _sources(scenario: Scenario) -> Iterator[FileSource]:

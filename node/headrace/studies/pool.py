@@ -12,30 +12,38 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Mapping, Sequence
-from contextlib import ExitStack, closing, suppress
+from collections.abc import Generator, Mapping, Sequence
+from contextlib import closing, suppress
 from multiprocessing.connection import Connection, Pipe, wait
 from pathlib import Path
+from typing import Any
 
 from headrace.core.errors import HeadraceError, RunError
 from headrace.policies import registry
 from headrace.policies.code_hashes import require_same
 from headrace.scenario import Scenario
-from headrace.studies.points import Measurement, Trial
-from headrace.studies.trials import Measurements, for_another_process, measure, trial_code
+from headrace.studies.points import Trial
+from headrace.studies.trials import Measure, Runner, T, for_another_process, trial_code
 
 GRACE_SECONDS = 3
 
 
-def run_in_pool(jobs: int, trials: Mapping[Trial, Scenario]) -> Measurements:
-    waiting = list(trials.items())[::-1]
-    with ExitStack() as stack:
-        idle = [stack.enter_context(closing(_Worker())) for _ in range(min(jobs, len(trials)))]
+class Pool(Runner):
+    def __init__(self, jobs: int) -> None:
+        super().__init__()
+        self._unstarted = jobs
+        self._idle: list[_Worker] = []
+
+    def map(self, how: Measure[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
+        waiting, idle = list(trials.items())[::-1], self._idle
+        while self._unstarted and len(idle) < len(waiting):
+            idle.append(self.enter_context(closing(_Worker())))
+            self._unstarted -= 1
         busy: dict[object, _Worker] = {}
         while waiting or busy:
             while waiting and idle:
                 worker = idle.pop()
-                worker.begin(*waiting.pop())
+                worker.begin(how, *waiting.pop())
                 busy[worker.connection] = worker
             for connection in wait([worker.connection for worker in busy.values()]):
                 idle.append(busy.pop(connection))
@@ -59,14 +67,14 @@ class _Worker:
             except OSError as error:
                 raise RunError(f"cannot start a process for the runs: {error.strerror}") from None
 
-    def begin(self, trial: Trial, base: Scenario) -> None:
+    def begin(self, how: Measure[Any], trial: Trial, base: Scenario) -> None:
         self._trial = trial
         with suppress(ConnectionError):  # `result` reports a worker that has died
-            self.connection.send((trial, *for_another_process(base, trial)))
+            self.connection.send((how, trial, *for_another_process(base, trial)))
 
-    def result(self) -> Measurement:
+    def result(self) -> Any:
         try:
-            answer: Measurement | HeadraceError = self.connection.recv()
+            answer = self.connection.recv()
         except (EOFError, ConnectionError):
             status = self._process.wait()
             cause = f"was killed by signal {-status}" if status < 0 else f"exited with {status}"
@@ -87,14 +95,13 @@ class _Worker:
 
 def _serve(connection: Connection, plugins: Sequence[str]) -> None:
     while True:
-        trial, scenario, code = connection.recv()
-        answer: Measurement | HeadraceError
+        how, trial, scenario, code = connection.recv()
         try:
             for plugin in plugins:
                 registry.load_plugin(Path(plugin))
             plugins = ()
             require_same(trial_code(scenario), code, f"{trial}: its process")
-            answer = measure(scenario, trial)
+            answer = how(scenario, trial)
         except HeadraceError as error:
             answer = error
         connection.send(answer)

@@ -1,11 +1,9 @@
 """Where a study's runs are made: in this process, in a pool, or on a Dask cluster."""
 
-from functools import partial
-
 from headrace.core.errors import InputError
-from headrace.studies.cluster import run_on_dask
-from headrace.studies.pool import run_in_pool
-from headrace.studies.trials import Runner, run_here
+from headrace.studies.cluster import Cluster
+from headrace.studies.pool import Pool
+from headrace.studies.trials import Runner
 from headrace.testbed.launcher import cores
 
 
@@ -15,5 +13,5 @@ def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
     if scheduler is not None:
         if not scheduler.strip():
             raise InputError("the scheduler's address is empty")
-        return partial(run_on_dask, scheduler)
-    return run_here if jobs == 1 else partial(run_in_pool, jobs or cores())
+        return Cluster(scheduler)
+    return Runner() if jobs == 1 else Pool(jobs or cores())

@@ -8,25 +8,23 @@ rates alike, those of events too.
 """
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import sqrt
-from typing import Any, Literal
+from typing import Literal
 
 from tqdm import tqdm
 
 from headrace.bound.capacity import capacity
-from headrace.bound.periods import Period, ends_overloaded, headroom_of, rate_spans
+from headrace.bound.periods import Period, ends_overloaded, headroom_of
 from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
-from headrace.core.model import Event, RateEvent
-from headrace.core.queries import Stream
 from headrace.runs.overload import mean_rates
 from headrace.runs.verdict import LEAST_SLOTS
 from headrace.scenario import Scenario
-from headrace.scenario.spec import Workload
 from headrace.studies.points import Trial, fell_behind, kept_up, point
+from headrace.studies.scaling import endless, scaled, with_events
 from headrace.studies.trials import Runner
 
 STEPS = 100
@@ -66,14 +64,14 @@ class Sustained:
 def search_load(
     scenario: Scenario, label: str, seeds: Sequence[int], runner: Runner, progress: bool
 ) -> Sustained:
-    bound = capacity(scenario := _endless(scenario))
+    bound = capacity(scenario := endless(scenario))
     if not (headroom := bound.baseline.headroom):
         cause = "is 0" if bound.baseline.capacity == 0 else "has no limit"
         raise InputError(f"{scenario.name}: the capacity {cause}, so there is nothing to search")
     periods, events = bound.periods, scenario.model.events
     within = tuple(event for event in events if event.at < (scenario.slots or 0))
     if periods[-1].capacity != 0:  # an outage that outlasts the run still has to end
-        scenario = _with_events(scenario, within)
+        scenario = with_events(scenario, within)
     # The answer may lie far below the mean bound, so the steps are parts of the lowest one.
     steps = round(STEPS * headroom / min(filter(None, [headroom, *map(headroom_of, periods)])))
     highest = _highest_factor(periods)
@@ -82,7 +80,7 @@ def search_load(
         factor = headroom * step / steps * (1 + 1e-6)  # at the bound itself, no queue is stable
         return factor > highest or (within == events and ends_overloaded(periods, factor))
 
-    full, too_much = _scaled(scenario, headroom), bisect_left(range(steps), True, key=is_too_much)
+    full, too_much = scaled(scenario, headroom), bisect_left(range(steps), True, key=is_too_much)
     attempts: dict[int, Attempt] = {}
     with tqdm(desc=label, unit=" loads", leave=False, disable=None if progress else True) as bar:
 
@@ -105,7 +103,7 @@ def search_load(
         return Sustained(label, None, None, fails_at, None, tried)
     load, slots = held / steps, attempts[held].slots
     rate = tidy(load * headroom * next(period.offered for period in periods if period.offered))
-    return Sustained(label, rate, load, fails_at, _margin(_scaled(full, load), slots), tried)
+    return Sustained(label, rate, load, fails_at, _margin(scaled(full, load), slots), tried)
 
 
 def _highest_factor(periods: Sequence[Period]) -> float:
@@ -114,48 +112,11 @@ def _highest_factor(periods: Sequence[Period]) -> float:
     return best / max(period.offered for period in periods)
 
 
-def _endless(scenario: Scenario) -> Scenario:
-    """With data that never run out, and with equal rates if it never has any."""
-    model = scenario.model
-    spans = rate_spans(model, scenario.rates, scenario.slots)
-    if not any(any(rates.values()) for _, rates in spans):
-        events = (event for event in model.events if not isinstance(event, RateEvent))
-        scenario = _with_events(scenario, events).change(rate=1)
-    workloads = {name: Workload(workload.arrivals) for name, workload in scenario.workloads.items()}
-    streams = tuple(map(_passing_by_chance, model.streams))
-    return replace(scenario, model=replace(scenario.model, streams=streams), workloads=workloads)
-
-
-def _passing_by_chance(stream: Stream) -> Stream:
-    """Without its data a condition means nothing, so each filter passes the share that it names."""
-    trees = (tuple(replace(stage, when=None) for stage in tree) for tree in stream.trees)
-    return replace(stream, trees=tuple(trees))
-
-
-def _scaled(scenario: Scenario, factor: float) -> Scenario:
-    """Unlike a change of the total rate, this also scales a run that begins without arrivals."""
-
-    def times(holder: Any) -> Any:
-        return replace(holder, rate=tidy(factor * holder.rate))
-
-    events = (
-        times(event) if isinstance(event, RateEvent) else event for event in scenario.model.events
-    )
-    workloads = {
-        name: Workload(times(workload.arrivals)) for name, workload in scenario.workloads.items()
-    }
-    return replace(_with_events(scenario, events), workloads=workloads)
-
-
-def _with_events(scenario: Scenario, events: Iterable[Event]) -> Scenario:
-    return replace(scenario, model=replace(scenario.model, events=tuple(events)))
-
-
 def _attempt(
     full: Scenario, label: str, load: float, seeds: Sequence[int], runner: Runner
 ) -> Attempt:
     """`full` has the rates of a load of 1. With events or traces, losses count from slot 0."""
-    scenario, shortest = _scaled(full, load), max(full.slots or 0, 2 * LEAST_SLOTS)
+    scenario, shortest = scaled(full, load), max(full.slots or 0, 2 * LEAST_SLOTS)
     rate = sum(scenario.rates.values())
     varies = any(event.at for event in full.model.events) or full.model.has_traces
     for factor in LENGTHS:

@@ -1,8 +1,10 @@
 """One run of a study: simulated in memory and without logs, and then measured."""
 
 import json
-from collections.abc import Callable, Generator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from typing import TypeVar
 
 from headrace.core.errors import HeadraceError
 from headrace.engine.simulation import Simulation
@@ -13,11 +15,9 @@ from headrace.runs.statistics import summarize
 from headrace.scenario import Scenario
 from headrace.studies.points import Measurement, Trial
 
-Measurements = Generator[Measurement, None, None]
-Runner = Callable[[Mapping[Trial, Scenario]], Measurements]
-"""Yields each trial's measurement, in any order. Closing the generator ends all its work.
-
-The scenarios lack only their trials' rates and seeds."""
+T = TypeVar("T")
+Measure = Callable[[Scenario, Trial], T]
+"""Runs a scenario that already has all that the trial names. It must be one that can be pickled."""
 
 TRIAL_CODE = headrace_code(["scenario", "bound", "runs", "engine", "studies"])
 """The parts of Headrace, beside those of its nodes, that decide what a trial measures."""
@@ -38,14 +38,19 @@ def for_another_process(base: Scenario, trial: Trial) -> tuple[Scenario, tuple[s
     return scenario, hashes(trial_code(scenario))
 
 
-def measure(scenario: Scenario, trial: Trial) -> Measurement:
-    """Runs a scenario that already has all that the trial names."""
+@contextmanager
+def blaming(trial: Trial) -> Iterator[None]:
     try:
+        yield
+    except HeadraceError as error:
+        raise type(error)(f"{trial}: {error}") from None
+
+
+def measure(scenario: Scenario, trial: Trial) -> Measurement:
+    with blaming(trial):
         sink = MemorySink(scenario)
         Simulation.of(scenario, sink).run()
         summary = summarize(sink)
-    except HeadraceError as error:
-        raise type(error)(f"{trial}: {error}") from None
     measurement: Measurement = {
         "policy": trial.policy,
         "rate": trial.rate,
@@ -74,6 +79,15 @@ def measure(scenario: Scenario, trial: Trial) -> Measurement:
     return measurement
 
 
-def run_here(trials: Mapping[Trial, Scenario]) -> Measurements:
-    for trial, base in trials.items():
-        yield measure(scenario_of(base, trial), trial)
+class Runner(ExitStack):
+    """Makes runs in this process. The others keep their workers until they are closed.
+
+    The scenarios lack only their trials' rates and seeds. The results come in any order.
+    """
+
+    def __call__(self, trials: Mapping[Trial, Scenario]) -> Generator[Measurement, None, None]:
+        return self.map(measure, trials)
+
+    def map(self, how: Measure[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
+        for trial, base in trials.items():
+            yield how(scenario_of(base, trial), trial)
