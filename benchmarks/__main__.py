@@ -7,7 +7,7 @@ from benchmarks.figures import print_table
 
 NAMES = ["sim_speed", "idle", "agent", "mqtt_speed", "traffic", "thin_line", "responsiveness"]
 NAMES += ["large_inputs", "memory", "long_run", "report_page", "radio", "stock_broker", "readings"]
-NAMES += ["graph_bound", "real_work", "frames", "changes"]
+NAMES += ["graph_bound", "real_work", "frames", "changes", "planner"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

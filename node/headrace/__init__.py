@@ -16,8 +16,8 @@ if TYPE_CHECKING:
     from headrace.api.changing import reload as reload
     from headrace.api.running import resume as resume
     from headrace.api.running import run as run
+    from headrace.api.searches import search as search
     from headrace.api.studies import compare as compare
-    from headrace.api.studies import search as search
     from headrace.api.studies import sweep as sweep
     from headrace.api.study import Study as Study
     from headrace.api.study import read_study as read_study
@@ -42,13 +42,15 @@ if TYPE_CHECKING:
     from headrace.scenario import build_scenario as build_scenario
     from headrace.scenario import load_scenario as load_scenario
     from headrace.scenario.topology.settling import TopologySurvey as TopologySurvey
+    from headrace.studies.planner.plan import Plan as Plan
     from headrace.studies.search import Sustained as Sustained
     from headrace.web.report import write_report as write_report
 
 _EXPORTS = {
     "api.changing": ["inject", "reload"],
     "api.running": ["resume", "run"],
-    "api.studies": ["compare", "search", "sweep"],
+    "api.searches": ["search"],
+    "api.studies": ["compare", "sweep"],
     "api.study": ["Study", "read_study"],
     "api.topologies": ["init", "topology"],
     "bound.capacity": ["Capacity", "at_load", "capacity"],
@@ -62,6 +64,7 @@ _EXPORTS = {
     "runs.trace.tracking": ["trace"],
     "scenario": ["Scenario", "build_scenario", "load_scenario"],
     "scenario.topology.settling": ["TopologySurvey"],
+    "studies.planner.plan": ["Plan"],
     "studies.search": ["Sustained"],
     "web.report": ["write_report"],
 }

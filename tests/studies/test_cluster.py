@@ -12,7 +12,7 @@ from importlib.util import find_spec
 
 import pytest
 
-from headrace import InputError, RunError, load_plugin
+from headrace import InputError, RunError, load_plugin, search
 from headrace.api.studies import sweep
 from headrace.studies import cluster
 from tests.code_copies import copy_of_headrace
@@ -113,6 +113,13 @@ def test_price_against_delay_with_a_plug_in_is_one_command_on_a_cluster_too(dask
         assert (tmp_path / "dask" / name).read_text() == (tmp_path / "local" / name).read_text()
     drawn = (tmp_path / "dask" / "price-against-delay.svg").read_text()
     assert all(label in drawn for label in ("dpp, by V", "biased, by", "least price: 87"))
+
+
+def test_the_planner_gives_the_local_answer_on_a_cluster(dask):
+    question = {"policy": "planned", "mean": 4, "seeds": 2, "effort": 1e-3}
+    remote = search("spur", **question, scheduler=dask[0])
+    assert remote == search("spur", **question, jobs=1)
+    assert sum(probe.seeds for probe in remote.attempts) > 2
 
 
 def test_a_plug_in_does_not_travel_and_another_version_of_it_is_refused(dask, tmp_path):

@@ -1,4 +1,4 @@
-"""Sweeps, policies side by side, and the search for what a policy sustains.
+"""Sweeps, and policies side by side.
 
 Arrivals depend on the seed alone, so each policy meets the very same ones.
 """
@@ -13,16 +13,13 @@ from headrace.plots.study_images import study_images
 from headrace.policies import registry
 from headrace.scenario import Scenario
 from headrace.scenario.document import Entry
-from headrace.scenario.loading import as_scenario, check_default_policy, check_repeatable
-from headrace.scenario.tuning import Tuning
+from headrace.scenario.loading import as_scenario, check_default_policy
 from headrace.studies.design import Offering, Variations, design
 from headrace.studies.runners import choose_runner
-from headrace.studies.search import Sustained, search_load
 from headrace.studies.study import carry_out
 
 LOADS = (0.2, 0.4, 0.6, 0.8, 0.9, 0.95, 1.1)
 SEEDS = 3
-SEARCH_SEEDS = 2
 
 
 def sweep(
@@ -87,31 +84,6 @@ def compare(
     with choose_runner(jobs, scheduler) as runner:
         plan = design("compare", scenario, names, vary, levels, seeds)
         return Study(*carry_out(plan, runner, study_images, out, progress))
-
-
-def search(
-    scenario: Scenario | str | PathLike[str],
-    policy: str | None = None,
-    *,
-    seeds: int = SEARCH_SEEDS,
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    progress: bool = False,
-) -> Sustained:
-    """The highest rate that a policy is shown to sustain, to 1% of the bound.
-
-    The runs keep the scenario's events. By default the policy is the scenario's. The other
-    arguments are those of `sweep`.
-    """
-    check_repeatable(scenario := as_scenario(scenario))
-    if policy is None:
-        check_default_policy(scenario)
-    if seeds < 1:
-        raise InputError(f"seeds {seeds}: expected at least 1")
-    tuning = Tuning.of(policy or scenario.model.policy.name)
-    seed_range = range(scenario.model.seed, scenario.model.seed + seeds)
-    with choose_runner(jobs, scheduler) as runner:
-        return search_load(tuning.applied(scenario), tuning.label, seed_range, runner, progress)
 
 
 def _levels(rates: Iterable[float | str] | None, loads: Iterable[float] | None) -> Offering:

@@ -2,25 +2,19 @@
 
 import argparse
 import json
-import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict
 from math import inf
 
-from headrace.api.studies import SEARCH_SEEDS, search
 from headrace.bound.bottlenecks import Bottleneck
 from headrace.bound.capacity import Capacity, capacity
 from headrace.bound.doubts import bound_text
 from headrace.bound.periods import Period
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
-from headrace.cli.study_options import add_policy_arguments, running_arguments
-from headrace.core.errors import InputError
-from headrace.runs.summary import MUCH_LOST
+from headrace.cli.searching import Searched, add_search_arguments
 from headrace.runs.what_if_tables import Upgrades, basis, failure_rows
 from headrace.runs.wording import RANGES, capacity_cell, doubts_in_words, period_rows
 from headrace.scenario import Scenario
-from headrace.scenario.tuning import tunings
-from headrace.studies.search import Sustained
 from headrace.text import counted, figure, harmless, listed, percent, table
 from headrace.units import Units
 
@@ -37,23 +31,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--failures", action="store_true", help="rank every single link and node failure"
     )
     parser.add_argument(
-        "--upgrades", action="store_true", help="the bound with each full link or CPU doubled"
-    )
-    group = parser.add_argument_group("search")
-    group.add_argument(
-        "--search",
+        "--upgrades",
         action="store_true",
-        help="simulate, to find the highest rate that a policy sustains",
+        help="rank links and CPUs by what doubling them adds to the bound, or to --search",
     )
-    add_policy_arguments(group, "the scenario's", SEARCH_SEEDS)
+    add_search_arguments(parser)
 
 
 def execute(args: argparse.Namespace) -> int:
     scenario = scenario_from(args)
     bound, units = capacity(scenario), scenario.model.units
+    searched = Searched.of(scenario, bound, args)
     outages = bound.failures(progress=True) if args.failures else None
-    upgrades = Upgrades.of(bound, progress=True) if args.upgrades else None
-    searches = _search(scenario, bound, args)
+    ranks_by_bound = args.upgrades and (args.json or not searched.plans)
+    upgrades = Upgrades.of(bound, progress=True) if ranks_by_bound else None
     if args.json:
         figures = bound.as_json()
         if args.failures or args.upgrades:
@@ -63,10 +54,25 @@ def execute(args: argparse.Namespace) -> int:
         if upgrades:
             figures["upgrades"] = list(map(asdict, upgrades.singles))
             figures["smallest_upgrade"] = upgrades.together and asdict(upgrades.together)
-        if searches:
-            figures["search"] = list(map(asdict, searches))
-        print(json.dumps(figures, indent=2))
+        print(json.dumps(figures | searched.as_json(), indent=2))
         return 0
+    parts = [] if searched.plans else _bound_parts(bound, scenario)
+    if args.failures or upgrades:
+        parts.append(basis(bound, units))
+    if outages is not None:
+        parts.append(table(failure_rows(outages, bound.baseline.offered, units), "<>>><"))
+    if upgrades:
+        rows = upgrades.rows(units)
+        parts += (
+            table(rows, "<" + ">" * len(rows[0][1:])) if rows else "",
+            harmless(upgrades.advice(units)),
+        )
+    print("\n\n".join(filter(None, [*parts, *searched.paragraphs()])))
+    return 0
+
+
+def _bound_parts(bound: Capacity, scenario: Scenario) -> list[str]:
+    units = scenario.model.units
     overview = table(list(_overview(bound, scenario)), "<<")
     parts = [overview, *(part(bound, units) for part in (_fair, _shares, _bottlenecks, _airtime))]
     if len(bound.periods) > 1:
@@ -77,57 +83,7 @@ def execute(args: argparse.Namespace) -> int:
         parts.insert(
             0, f"The run is taken from its last reload, at {units.moment(bound.periods[0].start)}."
         )
-    if args.failures or args.upgrades:
-        parts.append(basis(bound, units))
-    if outages is not None:
-        parts.append(table(failure_rows(outages, bound.baseline.offered, units), "<>>><"))
-    if upgrades:
-        rows = upgrades.rows(units)
-        parts += table(rows, "<>>") if rows else "", harmless(upgrades.advice(units))
-    if searches:
-        parts.append(_sustained(searches, args.seeds or SEARCH_SEEDS, bound, units))
-        if scenario.model.may_drop:
-            parts[-1] += f"\nA load is not sustained if a stream loses {percent(MUCH_LOST)}."
-    print("\n\n".join(filter(None, parts)))
-    return 0
-
-
-def _search(scenario: Scenario, bound: Capacity, args: argparse.Namespace) -> list[Sustained]:
-    if not args.search:
-        for name in ("policy", "seeds", "jobs", "scheduler"):
-            if getattr(args, name) is not None:
-                raise InputError(f"--{name} needs --search: the bound takes no simulation")
-        return []
-    if not bound.baseline.capacity:
-        print("Note: without a capacity above 0, there is nothing to search.", file=sys.stderr)
-        return []
-    tuned = tunings(args.policy or ())
-    for tuning in tuned:  # a policy that cannot run the scenario says so before the first run
-        tuning.applied(scenario)
-    labels: list[str | None] = [tuning.label for tuning in tuned] or [None]
-    return [search(scenario, label, **running_arguments(args)) for label in labels]
-
-
-def _sustained(searches: Sequence[Sustained], seeds: int, bound: Capacity, units: Units) -> str:
-    rows = [
-        (found.policy, units.rate_cell(found.rate, 4), percent(found.load), percent(found.fails_at))
-        for found in searches
-    ]
-    lines = [table([("Policy", "Sustains", "of the bound", "Falls behind at"), *rows], "<>>>")]
-    if lengths := sorted({attempt.slots for found in searches for attempt in found.attempts}):
-        span = " to ".join(dict.fromkeys(map(units.time_cell, (lengths[0], lengths[-1]))))
-        span += " slots" * (not units.slot)
-        lines.append(f"From {counted(seeds, 'seed')} at each load, in runs of {span}.")
-    if bound.varies:
-        last = capacity_cell(bound.periods[-1], units, DIGITS)
-        lines.append(f"Percentages are of the run's mean bound. At its end the bound is {last}.")
-    if len({period.offered for period in bound.periods}) > 1:
-        lines.append("A rate is that with which arrivals begin. Later ones keep their proportions.")
-    if margin := max(found.margin or 0 for found in searches):
-        lines.append(f"Runs of that length may miss an overload of {figure(100 * margin, 2)}%.")
-    if any(attempt.outcome == "undecided" for found in searches for attempt in found.attempts):
-        lines.append("Some loads stayed undecided, so more --slots may show a higher rate.")
-    return "\n".join(lines)
+    return parts
 
 
 def _whole_run(bound: Capacity, units: Units) -> str:

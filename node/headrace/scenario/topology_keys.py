@@ -153,8 +153,8 @@ _LINKS = ListOf(_ListedLinkForm((ListedLink,)), most=limits.LINKS)
 
 
 class ListedTopology(EdgeKeys):
-    KIND = ("links",)
     RECORDED = (*EdgeKeys.RECORDED, "links")
+    KIND = ("links", "nodes")
 
     nodes: Annotated[tuple[Name, ...], Meta(max_length=limits.NODES)] | None = None
     """All the nodes, in order."""

@@ -148,7 +148,8 @@ def _listed(keys: ListedTopology, place: Field, most: int) -> TopologySection:
         defaults = structs.replace(defaults, back=0)
     bundles: dict[frozenset[str], list[_Edge]] = {}
     loops = 0
-    for listed, own in zip(keys.links, place.at("links").items(), strict=True):
+    places = place.at("links").items() if keys.links else []
+    for listed, own in zip(keys.links, places, strict=True):
         if keys.all_links.by_distance and listed.keys.latency is not None:
             raise own.at("latency").error("with `latency: distance`, no link has one of its own")
         ends = [

@@ -1,0 +1,256 @@
+"""The planner, on networks whose answers are known."""
+
+import json
+
+import pytest
+
+import headrace as api
+from benchmarks.planner import ONE_CPU
+from headrace import InputError
+from headrace.bound.bottlenecks import Component
+from headrace.cli.main import main
+from headrace.scenario import dump_scenario
+from headrace.studies.planner.doubling import doubled
+from headrace.studies.planner.samples import sample
+from headrace.studies.planner.wording import PlanWords
+from headrace.studies.points import Trial
+from tests.support import headrace
+
+QUICK = {"seeds": 2, "jobs": 1}
+
+
+def flow(start, end, rate, **more):
+    return {"sources": {"x": start}, "destination": end, "arrivals": {"constant": rate}, **more}
+
+
+def network(links, *streams, **more):
+    named = {f"s{number}": stream for number, stream in enumerate(streams, 1)}
+    keys = {"topology": {"links": links}, "streams": named, "policy": "static", "slots": 2_000}
+    return api.build_scenario(keys | more)
+
+
+def wire(capacity=1.05, rate=0.25, **more):
+    return network([["a", "b", capacity]], flow("a", "b", rate), **more)
+
+
+def saved(scenario, folder):
+    (file := folder / "net.yaml").write_text(dump_scenario(scenario))
+    return file
+
+
+def said(plan, scenario):
+    return "\n".join(text for _, text in PlanWords.of(plan, scenario).rows())
+
+
+def assert_finds(plan, truth):
+    assert plan.is_precise
+    assert plan.low <= truth <= plan.high
+    assert plan.value == pytest.approx(truth, rel=0.05)
+    assert (plan.low, plan.high) == pytest.approx((plan.value, plan.value), rel=0.05 + 1e-9)
+
+
+@pytest.mark.long
+def test_one_cpu_holds_a_p99_of_half_a_second_up_to_the_rate_of_its_formula():
+    plan = api.search(api.build_scenario(ONE_CPU), p99="500ms")
+    assert_finds(plan, 30.79e-3)
+    assert plan.rate == plan.value
+
+
+@pytest.mark.long
+def test_a_cpu_with_room_for_five_jobs_drops_its_known_share_at_eight_a_second():
+    changes = {
+        "slot": "4ms",
+        "compute.a.buffer": 5,
+        "streams.jobs.operation.cost.exponential": "0.1s",
+    }
+    assert_finds(api.search(api.build_scenario(ONE_CPU).change(changes), loss="8.882%"), 8 * 4e-3)
+
+
+@pytest.mark.long
+def test_the_cameras_of_the_video_site_are_those_that_a_long_run_bears_out(tmp_path):
+    key = "streams.video.copies"
+    words = ["capacity", "video-site", "--search", "--p99", "2s", "--over", key, "--json"]
+    found = json.loads(headrace(*words, cwd=tmp_path).stdout)
+    [plan] = found["search"]
+    assert plan["low"] == plan["value"] == plan["high"]
+    assert (tmp_path / found["plot"]).read_bytes().startswith(b"\x89PNG")
+    on_time = []
+    for cameras in (plan["value"], plan["value"] + 1):
+        changes = {key: cameras, "streams.video.deadline": "2s", "slots": "1.5h", "seed": 999}
+        scenario = api.load_scenario("video-site", changes)
+        run = api.run(scenario, engine="sim", logs=False, out=tmp_path / str(cameras))
+        on_time.append(run.summary["on_time"]["share"])
+    assert on_time[0] >= 0.99 > on_time[1]
+
+
+def test_a_queue_that_loses_nothing_does_not_meet_a_goal_for_loss_beyond_the_bound():
+    plan = api.search(wire(), loss="20%", **QUICK)
+    assert_finds(plan, 1.05)
+    assert plan.high <= 1.05 * 1.015
+
+
+def test_with_a_buffer_a_goal_for_loss_allows_more_than_the_bound():
+    assert_finds(api.search(wire(1, buffer=5), loss=0.2, **QUICK), 1.25)
+
+
+@pytest.mark.parametrize("shedding", [{"buffer": 5}, {"admission": "fair", "policy": "planned"}])
+@pytest.mark.parametrize("goal", [{"p99": 500}, {"mean": 500}])
+def test_what_is_dropped_or_refused_never_passes_for_quick(shedding, goal):
+    assert api.search(wire(1, **shedding), **goal, **QUICK).value == pytest.approx(1, rel=0.05)
+
+
+def test_a_filtered_query_is_not_late_and_one_that_never_arrives_is():
+    stage = {"op": "sum", "of": ["x"], "at": "a", "pass": 0.5}
+    cut = [{"at": 1_000, "link": ["a", "b"], "down": True}]
+    scenario = network(
+        [["a", "b", 1]], flow("a", "b", 1, operation=stage), compute={"a": 1}, events=cut
+    )
+    [own] = sample((), scenario, Trial("static", 1, 1)).streams.values()
+    assert own.owed == pytest.approx(1_000, abs=80)
+    assert sum(own.delays.values()) == pytest.approx(500, abs=60)
+
+
+@pytest.mark.parametrize(
+    ("key", "goal", "truth", "is_most"),
+    [
+        ("streams.s1.copies", {"p99": 20}, 4, True),
+        ("topology.links.0.capacity", {"p99": 20}, 0.25, False),
+        ("topology.links.0.latency", {"mean": 12.5}, 11, True),
+        ("streams.s1.sources.x.size", {}, 4.2, True),
+    ],
+)
+def test_any_key_is_searched_in_the_direction_that_is_harder(key, goal, truth, is_most):
+    plan = api.search(wire(), over=key, **goal, **QUICK)
+    assert_finds(plan, truth)
+    assert plan.is_most == is_most
+    assert type(plan.value) is type(truth)
+
+
+def test_a_key_that_the_bound_ignores_gets_its_direction_from_runs():
+    bursts = network([["a", "b", 2]], flow("a", "b", 0.2, copies=6), buffer=1)
+    plan = api.search(bursts, over="buffer", **QUICK)
+    assert (plan.is_most, plan.low, plan.value, plan.high) == (False, 6, 6, 6)
+
+
+def test_a_value_keeps_the_unit_in_which_the_key_is_written(tmp_path):
+    stream = flow({"node": "a", "size": "1kB"}, "b", "50/s")
+    scenario = network([["a", "b", "1Mbit/s"]], stream, slot="10ms")
+    plan = api.search(scenario, mean="1s", over="topology.links.0.capacity", **QUICK)
+    assert_finds(plan, 0.4)
+    assert f"at least {plan.value:g}Mbit/s" in said(plan, scenario)
+
+
+def test_a_rare_stream_decides_if_it_is_the_one_that_suffers():
+    links = [["a", "b", 100], ["c", "d", 0.25]]
+    scenario = network(links, flow("a", "b", 1.99), flow("c", "d", 0.01), buffer={"c": 3})
+    plan = api.search(scenario, p99=50, over="streams.s2.arrivals.constant", **QUICK)
+    assert_finds(plan, 0.25 / 0.99)
+    assert "late or lost (s2)" in said(plan, scenario)
+
+
+def test_an_outage_keeps_its_share_of_the_run_however_much_work_the_answer_takes():
+    outage = [{"at": at, "link": ["a", "b"], "down": at == 500} for at in (500, 600)]
+    plan = api.search(wire(1, events=outage), mean=6, **QUICK)
+    # The 100 slots are worked off in 100 r / (1 - r) more, and those queries wait 50 on average.
+    assert_finds(plan, 1 - 100 * 50 / (2_000 * (6 - 1)))
+    assert {probe.slots for probe in plan.attempts} <= {0, 2_000}
+
+
+def test_the_command_says_what_the_floor_is_and_draws_it(tmp_path):
+    file = saved(wire().change({"topology.links.0.latency": 30}), tmp_path)
+    words = ["--search", "--p99", 20, "--over", "streams.s1.copies", "--seeds", 2, "--jobs", 1]
+    text = headrace("capacity", file, *words, "--plot", "floor.svg", cwd=tmp_path).stdout
+    assert "missed even with streams.s1.copies at 1" in text
+    assert "Floor   99% within 31 slots, 100% late or lost" in text
+    assert "99th percentile of the delay" in (tmp_path / "floor.svg").read_text()
+
+
+def test_a_goal_that_no_value_misses_is_said_to_be_met_to_the_end():
+    scenario = wire(10**6)
+    plan = api.search(scenario, p99=20, over="streams.s1.weight", **QUICK)
+    assert (plan.is_last, plan.is_precise, plan.high) == (True, True, None)
+    assert "where the search ends" in said(plan, scenario)
+
+
+def test_an_answer_that_the_work_cannot_settle_says_so():
+    scenario = api.build_scenario(ONE_CPU).change({"slot": "10ms"})
+    plan = api.search(scenario, mean="200ms", effort=1e-6, **QUICK)
+    assert not plan.is_precise
+    assert "the answer is not within 5%" in said(plan, scenario)
+
+
+def test_upgrades_are_ranked_by_the_search_where_the_bound_sees_only_one():
+    """Doubling the slow link halves its 10 slots, though only the CPU could ever be full."""
+    stage = {"op": "sum", "of": ["x"], "at": "b"}
+    scenario = network(
+        [["a", "b", 0.1], ["b", "c", 50]],
+        flow("a", "c", 0.09, operation=stage),
+        compute={"b": {"speed": 0.5}},
+    )
+    plan = api.search(scenario, mean=30.5, over="topology.links.1.latency", upgrades=True, **QUICK)
+    gains = {own.parts[0].name: own.value - plan.value for own in plan.upgrades}
+    assert list(gains.items()) == [("a – b", 5), ("b", 1)]
+    assert PlanWords.of(plan, scenario).advice().startswith("Doubling the link a – b helps most")
+
+
+def test_two_equal_links_in_a_row_are_also_tried_together(tmp_path):
+    scenario = network([["a", "b", 0.5], ["b", "c", 0.5]], flow("a", "c", 0.1))
+    words = ["--search", "--upgrades", "--p99", 50, "--seeds", 2, "--jobs", 1, "--json"]
+    ran = headrace("capacity", saved(scenario, tmp_path), *words, cwd=tmp_path)
+    [plan] = json.loads(ran.stdout)["search"]
+    assert [len(own["parts"]) for own in plan["upgrades"]] == [2, 1, 1]
+    assert [own["rate"] for own in plan["upgrades"]] == pytest.approx([1, 0.5, 0.5], rel=0.05)
+
+
+@pytest.mark.parametrize("name", ["video-site", "camera-yard", "link-failure", "wireless-grid"])
+def test_with_everything_doubled_the_bound_is_twice_as_high_at_every_time(name):
+    scenario = api.load_scenario(name)
+    parts = [Component("link", (link.b, link.a)) for link in scenario.model.links]
+    parts += [Component("cpu", (node,)) for node in scenario.model.compute]
+    before, after = (api.capacity(own).periods for own in (scenario, doubled(scenario, parts)))
+    assert [own.capacity for own in after] == pytest.approx([2 * own.capacity for own in before])
+
+
+def test_a_doubled_trace_carries_twice_as_much_in_a_run():
+    scenario = api.load_scenario("video-site", {"buffer": None})
+    uplink, trial = Component("link", ("gateway", "cloud")), Trial("planned", 0, 1)
+    before, after = (sample(parts, scenario, trial).busy[uplink] for parts in ((), [uplink]))
+    assert after == pytest.approx(before / 2, rel=0.03)
+
+
+def test_several_processes_give_the_answer_of_one():
+    scenario = wire().change({"streams.s1.arrivals": {"poisson": 1}})
+    one, two = (api.search(scenario, mean=2, seeds=2, effort=1e-6, jobs=n) for n in (1, 2))
+    assert one == two
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        ("--p99 500", "needs its unit: 500ms or 500slots?"),
+        ("--p99 0ms", "expected a time above 0"),
+        ("--mean 5kB", "is for a size"),
+        ("--loss 1", "below 100%, such as 1% or 0.01"),
+        ("--over streams.video.copys", 'Did you mean "copies"?'),
+        ("--over topology.links.1.capacity", "Give it a first value with --set"),
+        ("--over seed", "a setting of the run"),
+        ("--over rate", "Without one, the rate is searched"),
+        ("--p99 1s --seeds 1", "at least 2, for an interval"),
+        ("--p99 1s --effort 0", "a factor above 0"),
+        ("--p99 1s --plot nowhere/plan.png", "a folder that exists"),
+        ("--p99 1s --plot notes.txt", "must end in .png"),
+    ],
+)
+def test_a_question_that_makes_no_sense_is_refused_before_any_run(words, cause, capsys):
+    assert main(["capacity", "video-site", "--search", *words.split()]) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_a_key_without_effect_is_refused():
+    with pytest.raises(InputError, match="every value of it gives the same scenario"):
+        api.search("triangle", over="topology.capacity")
+
+
+def test_a_network_of_one_node_is_recorded_so_that_it_opens_again(tmp_path):
+    scenario = api.build_scenario(ONE_CPU).change({"topology.links": []}, slots=200)
+    assert api.check(api.run(scenario, engine="sim", out=tmp_path).path).ok
