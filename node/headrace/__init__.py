@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from headrace.scenario import build_scenario as build_scenario
     from headrace.scenario import load_scenario as load_scenario
     from headrace.scenario.topology.settling import TopologySurvey as TopologySurvey
-    from headrace.studies.planner.plan import Plan as Plan
+    from headrace.studies.planner.plan import CapacityPlan as CapacityPlan
     from headrace.studies.search import Sustained as Sustained
     from headrace.web.report import write_report as write_report
 
@@ -64,7 +64,7 @@ _EXPORTS = {
     "runs.trace.tracking": ["trace"],
     "scenario": ["Scenario", "build_scenario", "load_scenario"],
     "scenario.topology.settling": ["TopologySurvey"],
-    "studies.planner.plan": ["Plan"],
+    "studies.planner.plan": ["CapacityPlan"],
     "studies.search": ["Sustained"],
     "web.report": ["write_report"],
 }

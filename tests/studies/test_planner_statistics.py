@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from benchmarks.planner import GOALS, holds, searches, true_rate
 from headrace.studies.planner.bracketing import Bracket
-from headrace.studies.planner.evidence import Doubts, Evidence, weigh
+from headrace.studies.planner.evidence import Evidence, Scruples, weigh
 from headrace.studies.planner.goal import Goal
 from headrace.studies.planner.samples import Sample, StreamSample
 
@@ -46,8 +46,8 @@ def runs(*delays, verdict="stable"):
     return [Sample(n, {"s": own}, verdict, 1_000, {}, 0) for n, own in enumerate(streams)]
 
 
-def outcome(samples, **doubts):
-    return weigh(samples, Goal(p99=10), Doubts(**doubts)).outcome
+def outcome(samples, **scruples):
+    return weigh(samples, Goal(p99=10), Scruples(**scruples)).outcome
 
 
 def test_late_queries_that_all_come_in_one_run_are_not_taken_for_independent():

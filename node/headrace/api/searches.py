@@ -10,7 +10,7 @@ from headrace.scenario import Scenario
 from headrace.scenario.loading import as_scenario, check_default_policy, check_repeatable
 from headrace.scenario.tuning import Tuning
 from headrace.studies.planner.goal import Goal
-from headrace.studies.planner.plan import Plan, Planner
+from headrace.studies.planner.plan import CapacityPlan, Planner
 from headrace.studies.runners import choose_runner
 from headrace.studies.search import Sustained, search_load
 
@@ -32,8 +32,8 @@ def search(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool = False,
-) -> Sustained | Plan:
-    """The highest rate at which every stream meets a goal, as a `Plan`.
+) -> Sustained | CapacityPlan:
+    """The highest rate at which every stream meets a goal, as a `CapacityPlan`.
 
     `p99` and `mean` are in slots, or text such as "500ms", and `loss` is a share, or as in "1%".
     `over` is a dotted key to search in place of the rate. With `upgrades`, the search is repeated

@@ -18,7 +18,7 @@ from headrace.runs.summary import MUCH_LOST
 from headrace.runs.wording import capacity_cell
 from headrace.scenario import Scenario
 from headrace.scenario.tuning import tunings
-from headrace.studies.planner.plan import Plan
+from headrace.studies.planner.plan import CapacityPlan
 from headrace.studies.planner.wording import PlanWords
 from headrace.studies.search import Sustained
 from headrace.text import counted, figure, harmless, percent, table
@@ -63,13 +63,13 @@ class Searched:
     bound: Capacity
     seeds: int
     sustained: Sequence[Sustained] = ()
-    plans: Sequence[Plan] = ()
+    plans: Sequence[CapacityPlan] = ()
     plot: Path | None = None
 
     @classmethod
     def of(cls, scenario: Scenario, bound: Capacity, args: argparse.Namespace) -> "Searched":
         found, plot = _search(scenario, bound, args), None
-        if plans := [own for own in found if isinstance(own, Plan)]:
+        if plans := [own for own in found if isinstance(own, CapacityPlan)]:
             plot = args.plot or fresh_folder(f"{scenario.name}-plan") / "plan.png"
             write_plan_image(plans, scenario, plot)
         sustained = [own for own in found if isinstance(own, Sustained)]
@@ -99,7 +99,7 @@ class Searched:
 
 def _search(
     scenario: Scenario, bound: Capacity, args: argparse.Namespace
-) -> list[Sustained | Plan]:
+) -> list[Sustained | CapacityPlan]:
     given = {name: value for name, value in vars(args).items() if value is not None}
     if not args.search:
         for name in (*_OF_A_PLAN, "policy", "seeds", "jobs", "scheduler"):

@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, NamedTuple
 from headrace.core.errors import InputError, RunError, file_errors
 from headrace.plots.charts import COLORS, GUIDE, finish_axes, image, image_format, literal, new_page
 from headrace.scenario import Scenario
-from headrace.studies.planner.evidence import Reading
+from headrace.studies.planner.evidence import WorstFigure
 from headrace.studies.planner.goal import LATE, Goal
-from headrace.studies.planner.plan import Plan
-from headrace.studies.planner.probing import Probe
+from headrace.studies.planner.plan import CapacityPlan
+from headrace.studies.planner.probing import TriedValue
 from headrace.studies.planner.wording import PlanWords
 from headrace.text import figure, harmless
 from headrace.units import Units
@@ -35,7 +35,7 @@ class Panel(NamedTuple):
     limit: float
     factor: float
     """To the unit of the title."""
-    read: Callable[[Probe], Reading | None]
+    read: Callable[[TriedValue], WorstFigure | None]
     is_share: bool = False
 
 
@@ -46,7 +46,7 @@ def check_target(path: Path) -> None:
         raise InputError(harmless(f"{path}: expected a file in a folder that exists"))
 
 
-def write_plan_image(plans: Sequence[Plan], scenario: Scenario, path: Path) -> None:
+def write_plan_image(plans: Sequence[CapacityPlan], scenario: Scenario, path: Path) -> None:
     """They differ only in their policies."""
     from matplotlib.lines import Line2D
 
@@ -91,24 +91,24 @@ def _panels(goal: Goal, units: Units) -> Iterator[Panel]:
         yield Panel("Lost (%)", goal.loss, 100, lambda probe: probe.lost, is_share=True)
 
 
-def _percentile(probe: Probe) -> Reading | None:
-    return None if probe.p99 is None else Reading("", probe.p99, probe.p99, probe.p99)
+def _percentile(probe: TriedValue) -> WorstFigure | None:
+    return None if probe.p99 is None else WorstFigure("", probe.p99, probe.p99, probe.p99)
 
 
-def _best_known(probes: Sequence[Probe]) -> list[Probe]:
+def _best_known(probes: Sequence[TriedValue]) -> list[TriedValue]:
     """Without the rough looks of early rounds that a later one nearby has overtaken."""
 
-    def is_overtaken(own: Probe) -> bool:
+    def is_overtaken(own: TriedValue) -> bool:
         near = (other for other in probes if abs(other.value - own.value) < NEAR * own.value)
         return any(other.seeds * other.slots > 1.5 * own.seeds * own.slots for other in near)
 
     return [own for own in probes if own.outcome != "undecided" or not is_overtaken(own)]
 
 
-def _draw_panel(axes: Axes, panel: Panel, plans: Sequence[Plan], scale: float) -> None:
+def _draw_panel(axes: Axes, panel: Panel, plans: Sequence[CapacityPlan], scale: float) -> None:
     from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-    def height(probe: Probe) -> float:
+    def height(probe: TriedValue) -> float:
         reading = None if probe.unstable else panel.read(probe)
         return reading.estimate * panel.factor if reading else inf
 

@@ -10,7 +10,7 @@ from headrace.scenario.fields import Field
 from headrace.scenario.forms import Form
 
 
-class _Step(NamedTuple):
+class _Descent(NamedTuple):
     """From an entry to one inside it."""
 
     inner: Entry
@@ -46,14 +46,14 @@ def overridable(entry: Entry, path: Sequence[str], origin: Origin) -> Entry:
 
 def _step(
     entry: Entry, path: Sequence[str], origin: Origin, above: tuple[str, ...], form: Form | None
-) -> _Step:
+) -> _Descent:
     if len(above) > limits.YAML_DEPTH:
         raise origin.error(None, TOO_DEEP)
     place, spelled = Field(entry, ".".join(above)), entry._replace(text=None)
     if isinstance(items := entry.value, list) and path[0] in map(str, range(len(items))):
         index = int(path[0])
         before, after = items[:index], items[index + 1 :]
-        return _Step(
+        return _Descent(
             items[index], path[0], path[1:], lambda e: spelled._replace(value=[*before, e, *after])
         )
     if place.is_mapping or entry.value is None:
@@ -69,4 +69,4 @@ def _step(
     key = next((key for key in keys if key in pairs), keys[0 if above == ("compute",) else -1])
     rest = () if key == keys[0] else path[key.count(".") + 1 :]
     old = pairs.get(key, Entry(None, None, origin))
-    return _Step(old, key, rest, lambda new: spelled._replace(value={**pairs, key: new}))
+    return _Descent(old, key, rest, lambda new: spelled._replace(value={**pairs, key: new}))

@@ -26,7 +26,7 @@ from headrace.scenario.replays import FileArrivals
 from headrace.scenario.sources import FileSource
 from headrace.scenario.spec import Workload
 from headrace.studies.points import Trial
-from headrace.studies.trials import TRIAL_CODE, Measure, Runner, T, for_another_process, trial_code
+from headrace.studies.trials import TRIAL_CODE, Measurer, Runner, T, for_another_process, trial_code
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60
@@ -50,7 +50,7 @@ class Cluster(Runner):
             raise RunError(f"{address}: no Dask worker came within {WORKER_SECONDS} s") from None
         return client
 
-    def map(self, how: Measure[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
+    def map(self, how: Measurer[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
         paths = {own.sha256: own.path for base in trials.values() for own in _sources(base)}
         # Pickled here, so that Dask does not search the values for its own keys and tasks.
         contents = pickle.dumps({sha256: read_bytes(path) for sha256, path in paths.items()})
@@ -64,7 +64,7 @@ class Cluster(Runner):
             yield _result(dask, future, f"{self._address}: {futures[future]}")
 
 
-def _job(how: Measure[Any], base: Scenario, trial: Trial) -> tuple[tuple[str, ...], bytes]:
+def _job(how: Measurer[Any], base: Scenario, trial: Trial) -> tuple[tuple[str, ...], bytes]:
     scenario, code = for_another_process(base, trial)
     return code, pickle.dumps((how, scenario, trial))
 
@@ -147,7 +147,7 @@ def measure_for_client(code: Sequence[str], job: bytes, contents: bytes) -> obje
 
 
 def _measure_with_copies(
-    how: Measure[T], scenario: Scenario, trial: Trial, files: Mapping[str, bytes]
+    how: Measurer[T], scenario: Scenario, trial: Trial, files: Mapping[str, bytes]
 ) -> T:
     with TemporaryDirectory(prefix="headrace-") as scratch:
         copies = {}

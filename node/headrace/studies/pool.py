@@ -23,18 +23,18 @@ from headrace.policies import registry
 from headrace.policies.code_hashes import require_same
 from headrace.scenario import Scenario
 from headrace.studies.points import Trial
-from headrace.studies.trials import Measure, Runner, T, for_another_process, trial_code
+from headrace.studies.trials import Measurer, Runner, T, for_another_process, trial_code
 
 GRACE_SECONDS = 3
 
 
-class Pool(Runner):
+class ProcessPool(Runner):
     def __init__(self, jobs: int) -> None:
         super().__init__()
         self._unstarted = jobs
         self._idle: list[_Worker] = []
 
-    def map(self, how: Measure[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
+    def map(self, how: Measurer[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
         waiting, idle = list(trials.items())[::-1], self._idle
         while self._unstarted and len(idle) < len(waiting):
             idle.append(self.enter_context(closing(_Worker())))
@@ -67,7 +67,7 @@ class _Worker:
             except OSError as error:
                 raise RunError(f"cannot start a process for the runs: {error.strerror}") from None
 
-    def begin(self, how: Measure[Any], trial: Trial, base: Scenario) -> None:
+    def begin(self, how: Measurer[Any], trial: Trial, base: Scenario) -> None:
         self._trial = trial
         with suppress(ConnectionError):  # `result` reports a worker that has died
             self.connection.send((how, trial, *for_another_process(base, trial)))

@@ -2,7 +2,7 @@
 
 from headrace.core.errors import InputError
 from headrace.studies.cluster import Cluster
-from headrace.studies.pool import Pool
+from headrace.studies.pool import ProcessPool
 from headrace.studies.trials import Runner
 from headrace.testbed.launcher import cores
 
@@ -14,4 +14,4 @@ def choose_runner(jobs: int | None, scheduler: str | None) -> Runner:
         if not scheduler.strip():
             raise InputError("the scheduler's address is empty")
         return Cluster(scheduler)
-    return Runner() if jobs == 1 else Pool(jobs or cores())
+    return Runner() if jobs == 1 else ProcessPool(jobs or cores())

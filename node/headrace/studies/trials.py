@@ -16,7 +16,7 @@ from headrace.scenario import Scenario
 from headrace.studies.points import Measurement, Trial
 
 T = TypeVar("T")
-Measure = Callable[[Scenario, Trial], T]
+Measurer = Callable[[Scenario, Trial], T]
 """Runs a scenario that already has all that the trial names. It must be one that can be pickled."""
 
 TRIAL_CODE = headrace_code(["scenario", "bound", "runs", "engine", "studies"])
@@ -88,6 +88,6 @@ class Runner(ExitStack):
     def __call__(self, trials: Mapping[Trial, Scenario]) -> Generator[Measurement, None, None]:
         return self.map(measure, trials)
 
-    def map(self, how: Measure[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
+    def map(self, how: Measurer[T], trials: Mapping[Trial, Scenario]) -> Generator[T, None, None]:
         for trial, base in trials.items():
             yield how(scenario_of(base, trial), trial)

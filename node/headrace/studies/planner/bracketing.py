@@ -9,7 +9,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from math import floor, inf, log
 
-from headrace.studies.planner.evidence import Evidence, Outcome
+from headrace.studies.planner.evidence import Evidence, Attainment
 
 PRECISION = 0.05
 MOST_MOVES = 3
@@ -65,7 +65,7 @@ class Bracket:
 
     def widen(self) -> None:
         """Looks further out for the ends, when no more work is to be had."""
-        sides: tuple[tuple[Outcome, int], ...] = ("met", -1), ("missed", 1)
+        sides: tuple[tuple[Attainment, int], ...] = ("met", -1), ("missed", 1)
         for outcome, direction in sides:
             for rung in self._outward(max(0, self.rung), direction):
                 if self.look(rung).outcome == outcome:
@@ -118,5 +118,5 @@ class Bracket:
             stride *= 2
         yield 0 if direction < 0 else len(self._ladder) - 1
 
-    def _sure(self, outcome: Outcome, rungs: range) -> Iterator[int]:
+    def _sure(self, outcome: Attainment, rungs: range) -> Iterator[int]:
         return (r for r, own in self._known.items() if r in rungs and own.outcome == outcome)

@@ -23,11 +23,11 @@ TELLING_RUNS, MEMORY = 20, 4
 """Where fewer runs have late queries, they cannot show how those cluster. A cluster is then taken
 to last so many times the longest delay, and less in proportion if that is far from being late."""
 
-Outcome = Literal["met", "missed", "undecided"]
+Attainment = Literal["met", "missed", "undecided"]
 
 
 @dataclass(frozen=True)
-class Reading:
+class WorstFigure:
     """A figure of the stream that is worst in it. `high` is the highest of any stream."""
 
     stream: str
@@ -40,17 +40,17 @@ class Reading:
 class Evidence:
     meets: bool
     """By the best estimates."""
-    outcome: Outcome
+    outcome: Attainment
     """Beyond doubt."""
     unstable: bool
     strain: float
     """The highest ratio of a figure to its limit. It is infinite if the runs are `unstable`."""
     p99: float | None = None
     """The highest of any stream. None if one loses over 1%, or if nothing was run."""
-    late: Reading | None = None
+    late: WorstFigure | None = None
     """The share that is lost, or takes longer than the goal's `p99`, if it has one."""
-    mean: Reading | None = None
-    lost: Reading | None = None
+    mean: WorstFigure | None = None
+    lost: WorstFigure | None = None
 
     @property
     def badness(self) -> tuple[float, float]:
@@ -62,7 +62,7 @@ OVERLOADED = Evidence(meets=False, outcome="missed", unstable=True, strain=inf)
 """More is offered than the bound, and nothing may be dropped. That takes no run to tell."""
 
 
-class Doubts(NamedTuple):
+class Scruples(NamedTuple):
     """Which verdicts are not to be taken at their word."""
 
     growth: bool = False
@@ -71,10 +71,10 @@ class Doubts(NamedTuple):
     """The runs could be longer, and might then turn out unstable."""
 
 
-def weigh(samples: Sequence[Sample], goal: Goal, doubts: Doubts) -> Evidence:
+def weigh(samples: Sequence[Sample], goal: Goal, scruples: Scruples) -> Evidence:
     """Of two runs or more, in the order of their seeds."""
     names, slots = samples[0].streams, sum(sample.slots for sample in samples)
-    streams = [_Stream(name, [run.streams[name] for run in samples], slots) for name in names]
+    streams = [_StreamRuns(name, [run.streams[name] for run in samples], slots) for name in names]
     p99s = [stream.p99() for stream in streams]
     unstable = _most(sample.verdict == "unstable" for sample in samples)
     late = _worst(stream.share_beyond(goal.p99) for stream in streams) if goal.p99 else None
@@ -84,16 +84,16 @@ def weigh(samples: Sequence[Sample], goal: Goal, doubts: Doubts) -> Evidence:
     held = [(reading, limit) for reading, limit in limits if reading and limit]
     strain = max([inf if unstable else 0, *(reading.estimate / limit for reading, limit in held)])
     is_stable = all(_most(run.is_stable for run in stream.runs) for stream in streams)
-    outcome: Outcome = "undecided"
-    if (unstable and not doubts.growth) or any(reading.low > limit for reading, limit in held):
+    outcome: Attainment = "undecided"
+    if (unstable and not scruples.growth) or any(reading.low > limit for reading, limit in held):
         outcome = "missed"
     elif not unstable and all(reading.high <= limit for reading, limit in held):
-        outcome = "met" if is_stable or not doubts.undecided else "undecided"
+        outcome = "met" if is_stable or not scruples.undecided else "undecided"
     p99 = max(p99s) if p99s and inf not in p99s else None
     return Evidence(strain <= 1, outcome, unstable, strain, p99, late, mean, lost)
 
 
-class _Stream:
+class _StreamRuns:
     def __init__(self, name: str, runs: Sequence[StreamSample], slots: int) -> None:
         self.name, self.runs, self._slots = name, runs, slots
         self.delays = sum((Counter(run.delays) for run in runs), Counter[int]())
@@ -106,18 +106,18 @@ class _Stream:
             return inf
         return percentiles(self.delays + Counter({max(self.delays) + 1: lost}), 99)[0]
 
-    def mean(self) -> Reading:
+    def mean(self) -> WorstFigure:
         sums = [sum(delay * n for delay, n in run.delays.items()) for run in self.runs]
         mean, variance = _ratio(sums, [sum(run.delays.values()) for run in self.runs])
         reach = self._t * sqrt(variance)
-        return Reading(self.name, mean, max(0.0, mean - reach), mean + reach)
+        return WorstFigure(self.name, mean, max(0.0, mean - reach), mean + reach)
 
-    def share_beyond(self, limit: float) -> Reading:
+    def share_beyond(self, limit: float) -> WorstFigure:
         """Korn and Graubard's interval: the exact binomial one, for as many independent queries as
         would vary so much. Unlike Student's, it holds for a share that is nearly 0."""
         beyond = [r.owed - sum(n for d, n in r.delays.items() if d <= limit) for r in self.runs]
         if not (draws := float(sum(self._owed))):
-            return Reading(self.name, 0, 0, 1)
+            return WorstFigure(self.name, 0, 0, 1)
         share, variance = _ratio(beyond, self._owed)
         if variance:
             draws = min(draws, share * (1 - share) / variance * (ndtri(TAIL) / self._t) ** 2)
@@ -127,7 +127,7 @@ class _Stream:
         hits, others = share * draws, (1 - share) * draws
         low = betaincinv(hits, others + 1, TAIL) if hits else 0
         high = betaincinv(hits + 1, others, 1 - TAIL) if others else 1
-        return Reading(self.name, share, float(low), float(high))
+        return WorstFigure(self.name, share, float(low), float(high))
 
 
 def _ratio(parts: Sequence[int], wholes: Sequence[int]) -> tuple[float, float]:
@@ -142,9 +142,9 @@ def _most(flags: Iterable[bool]) -> bool:
     return counts[True] > counts[False]
 
 
-def _worst(readings: Iterable[Reading]) -> Reading | None:
+def _worst(readings: Iterable[WorstFigure]) -> WorstFigure | None:
     if not (found := list(readings)):
         return None
     worst = max(found, key=lambda reading: reading.estimate)
     low, high = max(own.low for own in found), max(own.high for own in found)
-    return Reading(worst.stream, worst.estimate, low, high)
+    return WorstFigure(worst.stream, worst.estimate, low, high)

@@ -24,7 +24,7 @@ from headrace.studies.planner.axis import (
 from headrace.studies.planner.bracketing import Bracket
 from headrace.studies.planner.doubling import doubled
 from headrace.studies.planner.goal import Goal
-from headrace.studies.planner.probing import Probe, Prober, has_story
+from headrace.studies.planner.probing import Prober, TriedValue, has_story
 from headrace.studies.trials import Runner
 from headrace.text import harmless
 
@@ -39,7 +39,7 @@ MOST_UPGRADES, LEAST_BUSY = 6, 0.02
 
 
 @dataclass(frozen=True)
-class Answer:
+class Reach:
     value: float | None
     """The hardest that meets the goal. None if even the easiest misses it."""
     low: float | None
@@ -53,24 +53,24 @@ class Answer:
     """At that value: the total with which arrivals begin, in queries per slot."""
     load: float | None
     """And the share of the bound that is offered."""
-    attempts: tuple[Probe, ...]
+    attempts: tuple[TriedValue, ...]
     """From the easiest value to the hardest. Without an answer, the first has the floor."""
 
     @property
-    def nearest(self) -> Probe:
+    def nearest(self) -> TriedValue:
         """The attempt at the easy end of the interval, or else the easiest."""
         ends = (own for own in self.attempts if own.value in (self.low, self.high) and own.meets)
         return next(ends, self.attempts[0])
 
 
 @dataclass(frozen=True)
-class UpgradePlan(Answer):
+class UpgradePlan(Reach):
     parts: tuple[Component, ...]
     """The links and CPUs that are twice as fast."""
 
 
 @dataclass(frozen=True)
-class Plan(Answer):
+class CapacityPlan(Reach):
     """How far a rate or a key can go while every stream meets a goal."""
 
     policy: str
@@ -97,7 +97,7 @@ class Planner:
     runner: Runner
     progress: bool
 
-    def plan(self, scenario: Scenario, over: str | None, upgrades: bool) -> Plan:
+    def plan(self, scenario: Scenario, over: str | None, upgrades: bool) -> CapacityPlan:
         axis = rate_axis(scenario) if over is None else self._oriented(key_axis(scenario, over))
         with self._prober(axis) as prober:
             found = _bracket(prober, _start(axis))
@@ -106,7 +106,7 @@ class Planner:
                 found.look(axis.rung(first * share if axis.is_most else first / share))
             answer, rung = self._settle(prober, found), max(0, found.rung)
         easiest = axis.scenario(answer.attempts[0].value)
-        plan = Plan(
+        plan = CapacityPlan(
             **vars(answer),
             policy=self.label,
             goal=self.goal,
@@ -126,7 +126,7 @@ class Planner:
             first, last = (prober.at(axis.ladder[rung]).badness for rung in (0, -1))
         return axis if first <= last else axis.reversed()
 
-    def _settle(self, prober: Prober, found: Bracket) -> Answer:
+    def _settle(self, prober: Prober, found: Bracket) -> Reach:
         while not found.is_precise:
             runs = (run for value in found.open_values for run in prober.samples(value))
             if (
@@ -143,7 +143,7 @@ class Planner:
             found.look(beyond)  # so that the interval ends at the bound
         return _answer(prober, found)
 
-    def _upgrades(self, base: Prober, before: Plan, rung: int) -> tuple[UpgradePlan, ...]:
+    def _upgrades(self, base: Prober, before: CapacityPlan, rung: int) -> tuple[UpgradePlan, ...]:
         plans, axis = [], base.axis
         for parts in _candidates(base, before.nearest.value):
             with self._prober(axis, parts) as prober:
@@ -177,18 +177,18 @@ def _bracket(prober: Prober, start: int) -> Bracket:
     return found
 
 
-def _answer(prober: Prober, found: Bracket) -> Answer:
+def _answer(prober: Prober, found: Bracket) -> Reach:
     axis, ladder, precise = prober.axis, prober.axis.ladder, found.is_precise
     attempts = sorted(prober.probes.values(), key=lambda own: own.value, reverse=not axis.is_most)
     if found.rung < 0:
-        return Answer(None, None, None, precise, False, None, None, tuple(attempts))
+        return Reach(None, None, None, precise, False, None, None, tuple(attempts))
     value, ends = ladder[found.rung], [None if end is None else ladder[end] for end in found.ends]
     low, high = ends if axis.is_most else ends[::-1]
     scenario = axis.scenario(value)
     load = load_of(doubled(scenario, prober.upgrade))
     rate, is_last = first_rate(scenario), value == ladder[-1]
     known = load if load < inf else None
-    return Answer(value, low, high, precise, is_last, rate, known, tuple(attempts))
+    return Reach(value, low, high, precise, is_last, rate, known, tuple(attempts))
 
 
 def _candidates(base: Prober, value: float) -> list[tuple[Component, ...]]:

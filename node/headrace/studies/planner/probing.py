@@ -24,7 +24,7 @@ from headrace.scenario.arrivals import Bursts
 from headrace.scenario.replays import FileArrivals
 from headrace.studies.planner.axis import Axis, load_in, value_text, whole_run
 from headrace.studies.planner.doubling import doubled
-from headrace.studies.planner.evidence import OVERLOADED, Doubts, Evidence, weigh
+from headrace.studies.planner.evidence import OVERLOADED, Evidence, Scruples, weigh
 from headrace.studies.planner.goal import Goal
 from headrace.studies.planner.samples import QUERY_WORK, Sample, sample
 from headrace.studies.points import Trial
@@ -39,7 +39,7 @@ LEAST_SPARE = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
-class Probe(Evidence):
+class TriedValue(Evidence):
     """What the runs at one value showed."""
 
     value: float
@@ -61,12 +61,12 @@ class Prober:
     upgrade: Sequence[Component] = ()
     round: int = 0
     work: int = 0
-    probes: dict[float, Probe] = field(default_factory=dict)
+    probes: dict[float, TriedValue] = field(default_factory=dict)
     """By value, the latest."""
     _samples: dict[tuple[float, int], list[Sample]] = field(default_factory=dict)
     """By value and slots, in the order of their seeds."""
 
-    def at(self, value: float) -> Probe:
+    def at(self, value: float) -> TriedValue:
         """What is beyond doubt is not run again. Past the limit, a new value gets a first look."""
         known, is_spent = self.probes.get(value), self.work > self.most_work
         if not known or (known.outcome == "undecided" and not is_spent):
@@ -81,11 +81,11 @@ class Prober:
     def samples(self, value: float) -> list[Sample]:
         return self._samples.get((value, self.probes[value].slots), [])
 
-    def _probe(self, value: float, round: int) -> Probe:
+    def _probe(self, value: float, round: int) -> TriedValue:
         scenario, goal = self.axis.scenario(value), self.goal
         run, may_shed = whole_run(doubled(scenario, self.upgrade)), _may_shed(scenario)
         if run.overloaded and not may_shed:
-            return Probe(**vars(OVERLOADED), value=value, seeds=0, slots=0)
+            return TriedValue(**vars(OVERLOADED), value=value, seeds=0, slots=0)
         if is_story := has_story(scenario):
             seeds = self.seeds * 2**round
         else:
@@ -94,11 +94,13 @@ class Prober:
         samples = self._samples.setdefault((value, slots := scenario.slots or 0), [])
         if missing := range(len(samples), seeds):
             samples += self._run(value, scenario, missing)
-        doubts = Doubts(may_shed and goal.loss > 2 * MUCH_LOST, not (is_story and goal.longest))
-        found = weigh(samples, goal, doubts)
+        # A goal that allows the loss of the excess may be met once the buffers are full.
+        may_fill = goal.loss > 2 * MUCH_LOST or 1 < load_in(run) <= 1 / (1 - goal.loss)
+        scruples = Scruples(may_shed and may_fill, not (is_story and goal.longest))
+        found = weigh(samples, goal, scruples)
         if not (is_story or found.unstable) and slots < _settling(found, goal, load_in(run)):
             found = replace(found, outcome="undecided")
-        return Probe(**vars(found), value=value, seeds=seeds, slots=slots)
+        return TriedValue(**vars(found), value=value, seeds=seeds, slots=slots)
 
     def _run(self, value: float, scenario: Scenario, seeds: range) -> list[Sample]:
         rate, first = sum(scenario.rates.values()), scenario.model.seed

@@ -7,20 +7,20 @@ from headrace.runs.what_if_tables import name_of
 from headrace.scenario import Scenario
 from headrace.studies.planner.axis import value_text
 from headrace.studies.planner.bracketing import PRECISION
-from headrace.studies.planner.plan import Answer, Plan, UpgradePlan
-from headrace.studies.planner.probing import Probe
+from headrace.studies.planner.plan import CapacityPlan, Reach, UpgradePlan
+from headrace.studies.planner.probing import TriedValue
 from headrace.text import NOTHING, counted, listed, percent
 from headrace.units import Units
 
 
 @dataclass(frozen=True)
 class PlanWords:
-    plan: Plan
+    plan: CapacityPlan
     units: Units
     names_streams: bool
 
     @classmethod
-    def of(cls, plan: Plan, scenario: Scenario) -> "PlanWords":
+    def of(cls, plan: CapacityPlan, scenario: Scenario) -> "PlanWords":
         return cls(plan, scenario.model.units, len(scenario.model.streams) > 1)
 
     def value(self, value: float) -> str:
@@ -45,7 +45,7 @@ class PlanWords:
             return f"up to {self.units.queries(plan.value)}"
         return f"{plan.over} {'up to' if plan.is_most else 'at least'} {self.value(plan.value)}"
 
-    def interval(self, answer: Answer) -> str:
+    def interval(self, answer: Reach) -> str:
         low, high = (None if end is None else self.value(end) for end in (answer.low, answer.high))
         if low and high:
             return low if low == high else f"{low} to {high}"
@@ -71,7 +71,7 @@ class PlanWords:
             story = ", which is the scenario's own length" * plan.has_story
             yield "Runs", f"{counted(len(ran), 'value')}, each with {runs}{story}"
 
-    def figures(self, probe: Probe) -> str:
+    def figures(self, probe: TriedValue) -> str:
         """Those that the goal is about, each of the stream that is worst in it."""
         goal, time = self.plan.goal, self.units.time
         if not probe.seeds:
@@ -109,7 +109,7 @@ class PlanWords:
         text = f"Doubling the {_name(best)} helps most: to {self.value(best.value)}."
         return text + f" The runs cannot tell that from the {listed(ties or [''])}." * bool(ties)
 
-    def _beats(self, one: Answer, other: Answer) -> bool:
+    def _beats(self, one: Reach, other: Reach) -> bool:
         """Beyond both of their intervals."""
         sign = 1 if self.plan.is_most else -1
         least, most = (one.low, other.high) if sign > 0 else (one.high, other.low)
@@ -117,7 +117,7 @@ class PlanWords:
             return least is not None
         return most is not None and sign * (least - most) > 0
 
-    def _upgrade_row(self, name: str, answer: Answer) -> list[str]:
+    def _upgrade_row(self, name: str, answer: Reach) -> list[str]:
         before, value = self.plan.value, answer.value
         there = f"{self.value(answer.nearest.value)}: {self.figures(answer.nearest)}"
         if value is None:
