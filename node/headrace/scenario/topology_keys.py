@@ -153,7 +153,6 @@ _LINKS = ListOf(_ListedLinkForm((ListedLink,)), most=limits.LINKS)
 
 
 class ListedTopology(EdgeKeys):
-    RECORDED = (*EdgeKeys.RECORDED, "links")
     KIND = ("links", "nodes")
 
     nodes: Annotated[tuple[Name, ...], Meta(max_length=limits.NODES)] | None = None

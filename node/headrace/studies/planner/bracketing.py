@@ -9,7 +9,7 @@ from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
 from math import floor, inf, log
 
-from headrace.studies.planner.evidence import Evidence, Attainment
+from headrace.studies.planner.evidence import Attainment, Evidence
 
 PRECISION = 0.05
 MOST_MOVES = 3
