@@ -12,7 +12,7 @@ from os import PathLike
 from typing import Any, NamedTuple
 
 from headrace.bound.allocation import fair_rates, least_price
-from headrace.bound.bottlenecks import Bottleneck, Diagnosis, find_bottlenecks, find_cut
+from headrace.bound.bottlenecks import Bottleneck, Component, Diagnosis, find_bottlenecks, find_cut
 from headrace.bound.doubts import Bound, Doubts
 from headrace.bound.floor import delay_floors, mean_floor
 from headrace.bound.guarantee import proven_policies
@@ -28,7 +28,7 @@ from headrace.bound.periods import (
 from headrace.bound.problem import Problem, proportions
 from headrace.bound.situations import situations_of
 from headrace.bound.solving import airtime_of, bound_of, solved, tidy
-from headrace.bound.variations import UpgradeSet
+from headrace.bound.variations import Size, UpgradeSet
 from headrace.bound.what_if import Baseline, Outage, Upgrade, WhatIf
 from headrace.core.errors import InputError
 from headrace.core.network import Network
@@ -231,6 +231,9 @@ class Capacity:
     def smallest_upgrade(self, progress: bool = False) -> UpgradeSet | None:
         """Fewest links and CPUs that raise the bound if all are doubled. None if none is found."""
         return self._what_if.smallest_upgrade(progress)
+
+    def sizes(self, parts: Iterable[Component]) -> tuple[Size, ...]:
+        return tuple(map(self._what_if.size, parts))
 
     @property
     def what_if_work(self) -> int:

@@ -101,7 +101,7 @@ class WhatIf:
             varied.doubled((part,))
         full = {part for _, part in pairs}
         found = (
-            Upgrade(part.kind, part.nodes, self._doubled((part,)), self._size(part))
+            Upgrade(part.kind, part.nodes, self._doubled((part,)), self.size(part))
             for part in self._parts
             if part in full
         )
@@ -121,10 +121,10 @@ class WhatIf:
         if not worths:
             return None
         best = max(worths, key=worths.__getitem__)
-        sizes = tuple(map(self._size, best))
+        sizes = tuple(map(self.size, best))
         return UpgradeSet(best, self._doubled(best), len(best) == least, sizes)
 
-    def _size(self, part: Component) -> Size:
+    def size(self, part: Component) -> Size:
         network, grain = self._network, self._network.grains.size
         cores = 1
         if part.kind == "cpu":

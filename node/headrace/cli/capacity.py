@@ -64,7 +64,7 @@ def execute(args: argparse.Namespace) -> int:
     if upgrades:
         rows = upgrades.rows(units)
         parts += (
-            table(rows, "<" + ">" * len(rows[0][1:])) if rows else "",
+            table(rows, "<>>") if rows else "",
             harmless(upgrades.advice(units)),
         )
     print("\n\n".join(filter(None, [*parts, *searched.paragraphs()])))

@@ -54,12 +54,12 @@ class Upgrades:
             which = "A smallest set that does" if together.is_smallest else "A set that does"
             lead += ": " if helpful else f". {which}: "
             parts = zip(together.parts, together.sizes, strict=True)
-            names = ", ".join(_sized(part, size, units) for part, size in parts)
+            names = ", ".join(sized(part, size, units) for part, size in parts)
             return f"{lead}{names}. Doubled, they raise {self._rise(together.capacity, units)}."
         if helpful:
             most = helpful[0].capacity
             tied = [single for single in helpful if are_tied(single.capacity, most)]
-            names = listed([f"the {_sized(single, single.size, units)}" for single in tied])
+            names = listed([f"the {sized(single, single.size, units)}" for single in tied])
             if len(tied) == 1:
                 return f"Doubling {names} helps most: it raises {self._rise(most, units)}."
             return (
@@ -117,7 +117,7 @@ def name_of(part: Component) -> str:
     return f"{'CPU of' if part.kind == 'cpu' else part.kind} {part.name}"
 
 
-def _sized(part: Component, size: Size, units: Units) -> str:
+def sized(part: Component, size: Size, units: Units) -> str:
     return f"{name_of(part)} ({_doubling(part, size, units)})"
 
 

@@ -10,7 +10,8 @@ from math import inf
 from tqdm import tqdm
 
 from headrace.bound.bottlenecks import Component
-from headrace.bound.capacity import capacity
+from headrace.bound.capacity import Capacity, capacity
+from headrace.bound.variations import Size
 from headrace.runs.what_if_tables import name_of
 from headrace.scenario import Scenario
 from headrace.studies.planner.axis import (
@@ -30,6 +31,8 @@ from headrace.text import harmless
 
 WORK, MOST_ROUNDS = 200_000_000, 20
 """No round is begun that would take a search past this work, which is a few minutes of one core."""
+UPGRADE_WORK = 0.25
+"""The part of it that the search of one upgrade may take. That starts near its answer."""
 FIRST_LOAD = 0.9
 """A search comes down from the bound, as backpressure may be slow at low loads too."""
 CONTEXT = (0.75, 0.5, 0.25)
@@ -67,6 +70,8 @@ class Reach:
 class UpgradePlan(Reach):
     parts: tuple[Component, ...]
     """The links and CPUs that are twice as fast."""
+    sizes: tuple[Size, ...]
+    """Theirs before that."""
 
 
 @dataclass(frozen=True)
@@ -145,10 +150,11 @@ class Planner:
 
     def _upgrades(self, base: Prober, before: CapacityPlan, rung: int) -> tuple[UpgradePlan, ...]:
         plans, axis = [], base.axis
-        for parts in _candidates(base, before.nearest.value):
+        bound = capacity(axis.scenario(before.nearest.value))
+        for parts in _candidates(base, before.nearest.value, bound):
             with self._prober(axis, parts) as prober:
                 answer = self._settle(prober, _bracket(prober, rung))
-            plans.append(UpgradePlan(**vars(answer), parts=parts))
+            plans.append(UpgradePlan(**vars(answer), parts=parts, sizes=bound.sizes(parts)))
 
         def merit(plan: UpgradePlan) -> tuple[int, tuple[float, float]]:
             """Of equal answers, that with more to spare."""
@@ -158,7 +164,7 @@ class Planner:
 
     @contextmanager
     def _prober(self, axis: Axis, upgrade: Sequence[Component] = ()) -> Iterator[Prober]:
-        work = self.effort * WORK
+        work = self.effort * WORK * (UPGRADE_WORK if upgrade else 1)
         title = harmless(", ".join([self.label, *map(name_of, upgrade)]))
         hidden = None if self.progress else True  # None: shown only on a terminal
         with tqdm(desc=title, total=0, unit="run", leave=False, disable=hidden) as bar:
@@ -191,9 +197,9 @@ def _answer(prober: Prober, found: Bracket) -> Reach:
     return Reach(value, low, high, precise, is_last, rate, known, tuple(attempts))
 
 
-def _candidates(base: Prober, value: float) -> list[tuple[Component, ...]]:
+def _candidates(base: Prober, value: float, bound: Capacity) -> list[tuple[Component, ...]]:
     """What helps the bound, and what is busy: a part adds delay long before it is full."""
-    axis, bound = base.axis, capacity(base.axis.scenario(value))
+    axis = base.axis
     busy, before = defaultdict[Component, float](float), bound.baseline.capacity or 0
     for part, share in (use for run in base.samples(value) for use in run.busy.items()):
         busy[part] += share

@@ -19,7 +19,7 @@ from headrace.studies.planner.doubling import doubled
 from headrace.studies.points import Trial
 from headrace.studies.trials import blaming
 
-RUN_WORK, QUERY_WORK, HOP_WORK = 8_000, 15, 0.5
+RUN_WORK, QUERY_WORK, JOB_WORK, HOP_WORK = 8_000, 10, 8, 0.5
 """In idle slots, each of which takes a microsecond or two. Work is counted and not timed, so that
 every machine gives the same answer."""
 
@@ -48,11 +48,12 @@ class Sample:
 
 def sample(upgrade: Collection[Component], scenario: Scenario, trial: Trial) -> Sample:
     scenario, delays = doubled(scenario, upgrade), defaultdict[str, Counter[int]](Counter)
-    hops = 0
+    work = float(RUN_WORK)
 
     def observe(progress: Progress) -> None:
-        nonlocal hops
-        hops += sum([row.hops for row in progress.rows])
+        nonlocal work
+        busy = [row for row in progress.rows if row.hops or row.computed]
+        work += sum(HOP_WORK * row.hops + JOB_WORK * row.computed for row in busy)
         for result in progress.results:
             if result["born"] >= scenario.warmup:
                 delays[result["stream"]][result["delivered"] - result["born"]] += 1
@@ -72,5 +73,5 @@ def sample(upgrade: Collection[Component], scenario: Scenario, trial: Trial) -> 
         Component(use["kind"], ends.get(frozenset(use["nodes"]), (use["nodes"][0],))): use["share"]
         for use in reversed(summary.get("busy", []))
     }
-    work = RUN_WORK + sums.written + QUERY_WORK * sums.created + int(HOP_WORK * hops)
-    return Sample(trial.seed, streams, summary["verdict"], len(measured), busy, work)
+    work += sums.written + QUERY_WORK * sums.created
+    return Sample(trial.seed, streams, summary["verdict"], len(measured), busy, int(work))

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from headrace.runs.what_if_tables import name_of
+from headrace.runs.what_if_tables import sized
 from headrace.scenario import Scenario
 from headrace.studies.planner.axis import value_text
 from headrace.studies.planner.bracketing import PRECISION
@@ -94,8 +94,8 @@ class PlanWords:
         """With their headings, unless there are none."""
         plan = self.plan
         rows = [self._upgrade_row("nothing", plan)]
-        rows += (self._upgrade_row(_name(own), own) for own in plan.upgrades or ())
-        headings = ["Twice as fast", plan.over or "Rate", "Change", "Interval", "At"]
+        rows += (self._upgrade_row(self._name(own), own) for own in plan.upgrades or ())
+        headings = ["Doubled", plan.over or "Rate", "Change", "Interval"]
         return [headings, *rows] if rows[1:] else []
 
     def advice(self) -> str:
@@ -105,8 +105,10 @@ class PlanWords:
             return "No upgrade was shown to help." if upgrades else "No link or CPU is left to try."
         best = sure[0]
         assert best.value is not None
-        ties = [_name(own) for own in upgrades if own is not best and not self._beats(best, own)]
-        text = f"Doubling the {_name(best)} helps most: to {self.value(best.value)}."
+        ties = [
+            self._name(own) for own in upgrades if own is not best and not self._beats(best, own)
+        ]
+        text = f"Doubling the {self._name(best)} helps most: to {self.value(best.value)}."
         return text + f" The runs cannot tell that from the {listed(ties or [''])}." * bool(ties)
 
     def _beats(self, one: Reach, other: Reach) -> bool:
@@ -119,13 +121,12 @@ class PlanWords:
 
     def _upgrade_row(self, name: str, answer: Reach) -> list[str]:
         before, value = self.plan.value, answer.value
-        there = f"{self.value(answer.nearest.value)}: {self.figures(answer.nearest)}"
         if value is None:
-            return [name, "none", NOTHING, NOTHING, there]
+            return [name, "none", NOTHING, self.figures(answer.nearest)]
         change = NOTHING
         if before and answer is not self.plan:
             change = "+" * (value >= before) + percent(value / before - 1)
-        return [name, self.value(value), change, self.interval(answer), there]
+        return [name, self.value(value), change, self.interval(answer)]
 
     def _around(self) -> Iterator[tuple[str, str]]:
         plan = self.plan
@@ -142,13 +143,13 @@ class PlanWords:
             where = f"also missed at {self.value(gaps[-1].value)}"
             yield "Caution", f"the goal is {where}: {self.figures(gaps[-1])}"
 
+    def _name(self, upgrade: UpgradePlan) -> str:
+        pairs = zip(upgrade.parts, upgrade.sizes, strict=True)
+        return " with ".join(sized(part, size, self.units) for part, size in pairs)
+
     def _setting(self, value: float) -> str:
         over = self.plan.over
         return f"{over} at {self.value(value)}" if over else self.units.queries(value)
 
     def _of(self, stream: str) -> str:
         return f" ({stream})" * self.names_streams
-
-
-def _name(upgrade: UpgradePlan) -> str:
-    return " with ".join(map(name_of, upgrade.parts))
