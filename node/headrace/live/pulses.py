@@ -34,7 +34,7 @@ MOST_DEVICES = 1000
 """Of one sensor. The readings of further ones count only for the sensor as a whole."""
 
 
-class Rhythm(Struct):
+class Cadence(Struct):
     at: float
     """When its last message came, or else when the run began to listen to it."""
     burst_began: float = 0
@@ -66,7 +66,7 @@ class Rhythm(Struct):
 
 
 class Pulse(Struct, omit_defaults=True):
-    rhythm: Rhythm
+    rhythm: Cadence
     readings: int = 0
     """The invalid ones too."""
     value: Glimpse | None = None
@@ -135,7 +135,7 @@ class Pulses:
             for name, source in matcher.workload.topics.items()
         }
         self.by_sensor = {
-            sensor: self.by_sensor.get(sensor) or Pulse(Rhythm(now))
+            sensor: self.by_sensor.get(sensor) or Pulse(Cadence(now))
             for sensor in self._sensor_of.values()
         }
 
@@ -151,11 +151,11 @@ class Pulses:
             (pulse := self.by_sensor[sensor]).note(own, heard)
             if isinstance(own, Reading) and (device := own.group):
                 if device not in pulse.devices and len(pulse.devices) < MOST_DEVICES:
-                    pulse.devices[device] = Pulse(Rhythm(heard.at))
+                    pulse.devices[device] = Pulse(Cadence(heard.at))
                 if device in pulse.devices:
                     pulse.devices[device].note(own, heard)
 
-    def rhythm_of(self, reader: TopicReader) -> Rhythm:
+    def rhythm_of(self, reader: TopicReader) -> Cadence:
         return self.by_sensor[self._sensor_of[reader]].rhythm
 
     def usual_pause(self, stream: str) -> float:
@@ -216,11 +216,11 @@ class Pulses:
         return self._matchers[reader[0]].workload.topics[reader[1]]
 
 
-def _patience(rhythm: Rhythm) -> float:
+def _patience(rhythm: Cadence) -> float:
     return max(LAG_SECONDS, FEW * rhythm.usual_pause)
 
 
-def _overdue(rhythm: Rhythm, now: float) -> float | None:
+def _overdue(rhythm: Cadence, now: float) -> float | None:
     quiet = now - rhythm.at
     return quiet if rhythm.pauses[1:] and quiet >= _patience(rhythm) else None
 

@@ -19,7 +19,7 @@ MOST_POINTS, FEWEST_POINTS, ALL_POINTS = 120, 24, 6000
 """Of a stream. Many streams share the last figure."""
 
 
-class Point(Struct, frozen=True, array_like=True):
+class TrendPoint(Struct, frozen=True, array_like=True):
     wall: float
     """The Unix time at which its last result was passed on."""
     results: int
@@ -31,11 +31,11 @@ class Point(Struct, frozen=True, array_like=True):
     delay: float
     """The sum of so many delays, in seconds."""
 
-    def joined(self, later: "Point") -> "Point":
+    def joined(self, later: "TrendPoint") -> "TrendPoint":
         numbers = later.numbers or self.numbers
         if (old := self.numbers) and (new := later.numbers):
             numbers = min(old[0], new[0]), new[1], max(old[2], new[2])
-        return Point(
+        return TrendPoint(
             later.wall,
             self.results + later.results,
             self.errors + later.errors,
@@ -46,7 +46,7 @@ class Point(Struct, frozen=True, array_like=True):
         )
 
 
-class Tally(Struct, frozen=True, array_like=True):
+class TrendTally(Struct, frozen=True, array_like=True):
     """The results of one kind, and the last of them."""
 
     count: int = 0
@@ -54,16 +54,16 @@ class Tally(Struct, frozen=True, array_like=True):
     last: Glimpse | None = None
     key: Glimpse | None = None
 
-    def joined(self, later: "Tally") -> "Tally":
+    def joined(self, later: "TrendTally") -> "TrendTally":
         return replace(later, count=self.count + later.count) if later.count else self
 
 
 class Trend(Struct, frozen=True, omit_defaults=True):
-    points: list[Point] = []
-    values: Tally = Tally()
-    errors: Tally = Tally()
+    points: list[TrendPoint] = []
+    values: TrendTally = TrendTally()
+    errors: TrendTally = TrendTally()
     """The results that have no value. `last` is the error."""
-    alarms: Tally = Tally()
+    alarms: TrendTally = TrendTally()
     """The values for which the stream's `publish.when` held."""
     known_since: float = 0
     """The Unix time before which points have been forgotten."""
@@ -90,11 +90,11 @@ class Trend(Struct, frozen=True, omit_defaults=True):
         lead = self.values.wall - self.alarms.wall
         return self.alarms.count > 0 and lead <= max(POINT_SECONDS, pause) / 2
 
-    def between(self, start: float, end: float) -> tuple[float, Point]:
+    def between(self, start: float, end: float) -> tuple[float, TrendPoint]:
         """The seconds of the whole points between two Unix times, and all of those as one."""
         start, end = max(_beginning(start), self.known_since), _beginning(end)
         points = (point for point in self.points if start <= point.wall < end)
-        return end - start, reduce(Point.joined, points, Point(0, 0, 0, 0, None, 0, 0))
+        return end - start, reduce(TrendPoint.joined, points, TrendPoint(0, 0, 0, 0, None, 0, 0))
 
 
 def trend_of(
@@ -110,16 +110,18 @@ def trend_of(
     numbers = [float(own["value"]) for own in good if isinstance(own["value"], int | float)]
     delays = [max(0, wall - heard[own["tag"]]) for own, _ in results if own["tag"] in heard]
     spread = (min(numbers), numbers[-1], max(numbers)) if numbers else None
-    point = Point(wall, len(results), len(errors), len(alarms), spread, len(delays), sum(delays))
+    point = TrendPoint(
+        wall, len(results), len(errors), len(alarms), spread, len(delays), sum(delays)
+    )
     return Trend([point], _tally(good, wall), _tally(errors, wall), _tally(alarms, wall))
 
 
-def _tally(results: list[Mapping[str, Any]], wall: float) -> Tally:
+def _tally(results: list[Mapping[str, Any]], wall: float) -> TrendTally:
     if not results:
-        return Tally()
+        return TrendTally()
     last = results[-1]
     said = cut(last["error"], LONGEST_CAUSE) if "error" in last else glimpse(last["value"])
-    return Tally(len(results), wall, said, glimpse(last["key"]) if "key" in last else None)
+    return TrendTally(len(results), wall, said, glimpse(last["key"]) if "key" in last else None)
 
 
 def _beginning(wall: float) -> float:

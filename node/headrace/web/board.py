@@ -7,7 +7,7 @@ from typing import TypeVar
 from headrace.live.glimpses import Glimpse
 from headrace.live.notices import LATELY_SECONDS
 from headrace.live.pulses import FEW, SensorState
-from headrace.live.trends import Point, Tally, Trend
+from headrace.live.trends import Trend, TrendPoint, TrendTally
 from headrace.live.vitals import Vitals
 from headrace.runs.live_figures import span_words
 from headrace.scenario import Scenario
@@ -82,7 +82,7 @@ def value_words(value: Glimpse | None, unit: str = "") -> str:
     return f"{value} {unit}" if unit else str(value) or '""'
 
 
-def last_words(tally: Tally, workload: Workload) -> str:
+def last_words(tally: TrendTally, workload: Workload) -> str:
     """Where a stream has results for many devices, the key says whose this is."""
     has_devices = any(source.window and source.window.by for source in workload.data.values())
     return value_words(tally.last) + f" for {tally.key}" * (has_devices and tally.key is not None)
@@ -133,7 +133,7 @@ def _card(stream: str, scenario: Scenario, vitals: Vitals) -> StreamCard:
     trend, workload = vitals.trends.get(stream, Trend()), scenario.workloads[stream]
     values, errors, when = trend.values, trend.errors, workload.publish and workload.publish.when
 
-    def tally_words(tally: Tally, noun: str, cause: str = "") -> str:
+    def tally_words(tally: TrendTally, noun: str, cause: str = "") -> str:
         if not tally.count:
             return f"No {noun}{cause}."
         last = f"The last, {ago(tally.wall, vitals)}: {last_words(tally, workload)}."
@@ -157,7 +157,7 @@ def _card(stream: str, scenario: Scenario, vitals: Vitals) -> StreamCard:
     )
 
 
-def _sparkline(points: Sequence[Point], now: float) -> Sparkline:
+def _sparkline(points: Sequence[TrendPoint], now: float) -> Sparkline:
     """It ends now, so a stream that has stopped leaves a gap that grows."""
     span = max(10.0, now - points[0].wall)
     numbers = [number for point in points for number in point.numbers or ()]
@@ -168,7 +168,7 @@ def _sparkline(points: Sequence[Point], now: float) -> Sparkline:
         whole = high / 2 - low / 2
         return round((number / 2 - low / 2) / whole, 3) if whole else 0.5
 
-    def placed(point: Point) -> SparkPoint:
+    def placed(point: TrendPoint) -> SparkPoint:
         across = min(1, max(0, round(1 - (now - point.wall) / span, 4)))
         heights = [height(number) for number in point.numbers or ()]
         return SparkPoint(across, heights, point.alarms > 0, point.errors > 0)

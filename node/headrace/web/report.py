@@ -25,7 +25,7 @@ from headrace.runs.trace.tags import QueryId, queries_in_words, queries_tagged
 from headrace.runs.wording import drain_ending, removal_note
 from headrace.text import counted
 from headrace.web import conclusions, what_if
-from headrace.web.curves import CurveBuilder
+from headrace.web.curves import CurveBuilder, least_stretch
 from headrace.web.drops import drops_by_node, where_they_were_dropped
 from headrace.web.link_data import link_use, ways_by_ends
 from headrace.web.map_data import scene_of
@@ -170,7 +170,8 @@ def _slots_shown(run: Run, summary: Summary, asked: str | range | None) -> range
 
 
 def _curves(run: Run, summary: Summary) -> Curves:
-    builder = CurveBuilder(replace(run.model, streams=ever(run.scenario).streams), summary["slots"])
+    model = replace(run.model, streams=ever(run.scenario).streams)
+    builder = CurveBuilder(model, summary["slots"], least_stretch(run.scenario))
     written = summary["slots"] + summary["drain"]
     results = takewhile(lambda result: result["delivered"] < written, run.results())
     drops = takewhile(lambda drop: drop["slot"] < written, run.drops())

@@ -30,7 +30,7 @@ class Curves {
     this.turns = slots;
     this.marks = slots.length <= MOST_MARKS ? [...numbers] : [];
     const events = (this.marks.length ? scene.events : []).map(([slot, text]) =>
-      html("span", html("b", numbers.get(slot)), ` ${units.moment(slot)}: ${text}`),
+      html("span", html("b", numbers.get(slot)), ` at ${units.moment(slot)}: ${text}`),
     );
     fill(
       this.element,

@@ -191,13 +191,11 @@ class NetworkMap {
   caption(n) {
     const place = this.scene.nodes[n],
       counted = place.site && this.scene.logs;
-    const lines = [
-      place.name,
-      this.dropsAt(place),
-      rolesOf({ ...place, site: place.site && !counted }),
+    return [
+      ...[place.name, this.dropsAt(place)].map((line) => line && shorten(line, 26)),
+      ...captionLines(rolesOf({ ...place, site: place.site && !counted })),
       counted && "X 00 · Y 00",
-    ];
-    return lines.filter(Boolean).map((line) => shorten(line, 26));
+    ].filter(Boolean);
   }
 
   label({ major, drops }, { x, y, anchor, leader, lines }) {
