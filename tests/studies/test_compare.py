@@ -50,6 +50,7 @@ def test_the_newest_folder_may_be_a_study_and_latest_stays_a_run(tmp_path, monke
     study = compare(line(slots=5), policies=["static"], jobs=1)
     assert newest_folder().samefile(study.path)
     assert first.path.samefile("runs/latest")
+    assert (study.path / "report.html").samefile(headrace("report").stdout.strip())
     assert run(line(slots=5), engine="sim").path.samefile(newest_folder())
 
 

@@ -3,14 +3,22 @@
 import argparse
 from pathlib import Path
 
-from headrace.cli.options import add_run_argument
+from headrace.cli.options import run_folder
+from headrace.runs.files import RUNS
+from headrace.runs.folder import LATEST, newest_folder
 from headrace.runs.slot_ranges import SPELLING
 from headrace.text import harmless
 from headrace.web.report import REPORT, write_report
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_run_argument(parser)
+    parser.add_argument(
+        "run",
+        nargs="?",
+        metavar="RUN",
+        type=run_folder,
+        help="the folder of a run or a study, or its name in ./runs (default: the newest there)",
+    )
     parser.add_argument(
         "--trace",
         type=int,
@@ -27,8 +35,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def execute(args: argparse.Namespace) -> int:
+    if (folder := args.run) is None:
+        folder = RUNS / LATEST if args.trace or args.slots else newest_folder()
     written = write_report(
-        args.run, args.trace, stream=args.stream, slots=args.slots, out=args.out, progress=True
+        folder, args.trace, stream=args.stream, slots=args.slots, out=args.out, progress=True
     )
     print(harmless(str(written)))
     return 0

@@ -27,7 +27,7 @@ _LINED, _OVER_CURVE, _OVER_MARK = 12, 15, 40
 """What each fault costs, in points of distance."""
 
 
-class Place(NamedTuple):
+class CaptionPlace(NamedTuple):
     mark: int
     centre: Floats
     leader: Floats | None
@@ -44,7 +44,7 @@ def rings(marks: Floats) -> list[int]:
 
 def places(
     marks: Floats, radii: Floats, sizes: dict[int, Floats], lines: Sequence[Floats], frame: Floats
-) -> Iterator[Place]:
+) -> Iterator[CaptionPlace]:
     """`sizes` has those of the captions by their marks. One that has no room is left out."""
     drawn = [np.clip(line, *frame) for line in lines if len(line) > 1]
     ink = np.concatenate([np.empty((0, 2)), *map(_dots, drawn)])
@@ -75,7 +75,7 @@ def places(
         if np.isfinite(costs[best := int(costs.argmin())]):
             centres, halves = np.vstack([centres, tries[best]]), np.vstack([halves, half])
             ink = np.vstack([ink, leaders[best]])
-            yield Place(n, tries[best], leaders[best, [0, -1]] if _IS_LINED[best] else None)
+            yield CaptionPlace(n, tries[best], leaders[best, [0, -1]] if _IS_LINED[best] else None)
 
 
 def _distances(centres: Floats, half: Floats, points: Floats) -> Floats:

@@ -23,7 +23,7 @@ from headrace.units import Units
 SAME_PRICE = 0.01
 """A price that is within this share of the lowest counts as the lowest."""
 
-Outcome = Literal["kept-up", "undecided", "dropping", "behind"]
+Showing = Literal["kept-up", "undecided", "dropping", "behind"]
 """The best that any point achieved."""
 Merit = Literal["delay", "throughput", "price"]
 HONOURS: Mapping[Merit, str] = {
@@ -35,7 +35,7 @@ HONOURS: Mapping[Merit, str] = {
 
 @dataclass(frozen=True)
 class Standing:
-    outcome: Outcome
+    outcome: Showing
     field: Sequence[Point]
     """The points that compete."""
     merit: Merit
@@ -77,7 +77,7 @@ def standing(points: Sequence[Point]) -> Standing:
     return Standing(outcome, field, merit, winners, rival, bargain, is_contest, has_rates)
 
 
-def _field(points: Sequence[Point], has_rates: bool) -> tuple[Outcome, Sequence[Point]]:
+def _field(points: Sequence[Point], has_rates: bool) -> tuple[Showing, Sequence[Point]]:
     if kept := list(filter(kept_up, points)):
         return "kept-up", _busiest(kept) if has_rates else kept
     if undecided := [point for point in points if not fell_behind(point)]:
