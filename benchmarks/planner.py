@@ -19,7 +19,7 @@ from benchmarks.command import HEADRACE
 from benchmarks.figures import Figure
 from headrace import build_scenario
 from headrace.studies.planner.goal import Goal
-from headrace.studies.planner.plan import Planner
+from headrace.studies.planner.rounds import Planner
 from headrace.studies.planner.samples import QUERY_WORK, RUN_WORK, Sample, StreamSample
 from headrace.studies.trials import Runner
 

@@ -190,9 +190,7 @@ def test_upgrades_are_ranked_by_the_search_where_the_bound_sees_only_one():
     plan = api.search(scenario, mean=30.5, over="topology.links.1.latency", upgrades=True, **QUICK)
     gains = {own.parts[0].name: own.value - plan.value for own in plan.upgrades}
     assert list(gains.items()) == [("a – b", 5), ("b", 1)]
-    assert (
-        "link a – b (from 0.1 to 0.2 per slot) helps most" in PlanWords.of(plan, scenario).advice()
-    )
+    assert "link a – b helps most" in PlanWords.of(plan, scenario).advice()
 
 
 def test_two_equal_links_in_a_row_are_also_tried_together(tmp_path):

@@ -10,7 +10,8 @@ from headrace.scenario import Scenario
 from headrace.scenario.loading import as_scenario, check_default_policy, check_repeatable
 from headrace.scenario.tuning import Tuning
 from headrace.studies.planner.goal import Goal
-from headrace.studies.planner.plan import CapacityPlan, Planner
+from headrace.studies.planner.plan import CapacityPlan
+from headrace.studies.planner.rounds import Planner
 from headrace.studies.runners import choose_runner
 from headrace.studies.search import Sustained, search_load
 

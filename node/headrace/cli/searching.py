@@ -91,7 +91,7 @@ class Searched:
             goal = [("Goal", words.goal())] * (plan is self.plans[0])
             yield table([*goal, *words.rows()], "<<")
             if plan.upgrades is not None:
-                yield table(rows, "<>><") if (rows := words.upgrade_rows()) else ""
+                yield table(rows, "<>><<") if (rows := words.upgrade_rows()) else ""
                 yield harmless(words.advice())
         if self.plot:
             yield harmless(f"Drew {self.plot}")

@@ -36,7 +36,7 @@ class Upgrades:
         """With their headings, unless there are none."""
         rows = [
             [
-                f"{name_of(single)}, {_doubling(single, single.size, units)}",
+                f"{name_of(single)}, {doubling_text(single, single.size, units)}",
                 units.rate_cell(single.capacity, DIGITS),
                 f"+{percent(single.capacity / self.before - 1)}",
             ]
@@ -54,12 +54,12 @@ class Upgrades:
             which = "A smallest set that does" if together.is_smallest else "A set that does"
             lead += ": " if helpful else f". {which}: "
             parts = zip(together.parts, together.sizes, strict=True)
-            names = ", ".join(sized(part, size, units) for part, size in parts)
+            names = ", ".join(_sized(part, size, units) for part, size in parts)
             return f"{lead}{names}. Doubled, they raise {self._rise(together.capacity, units)}."
         if helpful:
             most = helpful[0].capacity
             tied = [single for single in helpful if are_tied(single.capacity, most)]
-            names = listed([f"the {sized(single, single.size, units)}" for single in tied])
+            names = listed([f"the {_sized(single, single.size, units)}" for single in tied])
             if len(tied) == 1:
                 return f"Doubling {names} helps most: it raises {self._rise(most, units)}."
             return (
@@ -117,11 +117,11 @@ def name_of(part: Component) -> str:
     return f"{'CPU of' if part.kind == 'cpu' else part.kind} {part.name}"
 
 
-def sized(part: Component, size: Size, units: Units) -> str:
-    return f"{name_of(part)} ({_doubling(part, size, units)})"
+def _sized(part: Component, size: Size, units: Units) -> str:
+    return f"{name_of(part)} ({doubling_text(part, size, units)})"
 
 
-def _doubling(part: Component, size: Size, units: Units) -> str:
+def doubling_text(part: Component, size: Size, units: Units) -> str:
     """As in `from 10 Mbit/s to 20 Mbit/s`. A size that events change is given as a range."""
     is_cpu = part.kind == "cpu"
     amount, has_unit = (units.speed, units.timed) if is_cpu else (units.capacity, units.bits)

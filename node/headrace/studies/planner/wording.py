@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from headrace.runs.what_if_tables import sized
+from headrace.runs.what_if_tables import doubling_text, name_of
 from headrace.scenario import Scenario
 from headrace.studies.planner.axis import value_text
 from headrace.studies.planner.bracketing import PRECISION
@@ -93,9 +93,11 @@ class PlanWords:
     def upgrade_rows(self) -> list[list[str]]:
         """With their headings, unless there are none."""
         plan = self.plan
-        rows = [self._upgrade_row("nothing", plan)]
-        rows += (self._upgrade_row(self._name(own), own) for own in plan.upgrades or ())
-        headings = ["Doubled", plan.over or "Rate", "Change", "Interval"]
+        rows = [[*self._upgrade_row("nothing", plan), ""]]
+        rows += (
+            [*self._upgrade_row(_name(own), own), self._sizes(own)] for own in plan.upgrades or ()
+        )
+        headings = ["Doubled", "Answer", "Change", "Interval", "Size"]
         return [headings, *rows] if rows[1:] else []
 
     def advice(self) -> str:
@@ -105,10 +107,8 @@ class PlanWords:
             return "No upgrade was shown to help." if upgrades else "No link or CPU is left to try."
         best = sure[0]
         assert best.value is not None
-        ties = [
-            self._name(own) for own in upgrades if own is not best and not self._beats(best, own)
-        ]
-        text = f"Doubling the {self._name(best)} helps most: to {self.value(best.value)}."
+        ties = [_name(own) for own in upgrades if own is not best and not self._beats(best, own)]
+        text = f"Doubling the {_name(best)} helps most: to {self.value(best.value)}."
         return text + f" The runs cannot tell that from the {listed(ties or [''])}." * bool(ties)
 
     def _beats(self, one: Reach, other: Reach) -> bool:
@@ -143,9 +143,9 @@ class PlanWords:
             where = f"also missed at {self.value(gaps[-1].value)}"
             yield "Caution", f"the goal is {where}: {self.figures(gaps[-1])}"
 
-    def _name(self, upgrade: UpgradePlan) -> str:
+    def _sizes(self, upgrade: UpgradePlan) -> str:
         pairs = zip(upgrade.parts, upgrade.sizes, strict=True)
-        return " with ".join(sized(part, size, self.units) for part, size in pairs)
+        return "; ".join(doubling_text(part, size, self.units) for part, size in pairs)
 
     def _setting(self, value: float) -> str:
         over = self.plan.over
@@ -153,3 +153,7 @@ class PlanWords:
 
     def _of(self, stream: str) -> str:
         return f" ({stream})" * self.names_streams
+
+
+def _name(upgrade: UpgradePlan) -> str:
+    return " with ".join(map(name_of, upgrade.parts))
