@@ -3,6 +3,9 @@
     python -m benchmarks.overload
 
 The figures are counted in slots, so they are the same on any machine.
+
+Each network is offered 85%, 115% and 200% of its bound, and a row has the worst figure among its
+networks. On the grid, the backlog of `pi3` has not levelled off after its 16,000 slots.
 """
 
 import logging

@@ -1,4 +1,8 @@
-"""How many readings a second a live run logs, syncs and acknowledges."""
+"""How many readings a second a live run logs, syncs and acknowledges.
+
+One sync covers at most the messages that the broker lets be under way, which is 20 by default in
+Mosquitto 2.0.20.
+"""
 
 import asyncio
 import os

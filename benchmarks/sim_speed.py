@@ -22,6 +22,9 @@ Profiles by `perf` show where the targets that are missed lose their time:
   list every class.
 - At 30 packets a second, a packet has 33 slots to itself, and each gets a row. Reading the rows
   again for the summary takes a third. At 4,000 it takes a fifth, and no function has over 6%.
+
+Most of a node process's memory is Python and its libraries. It varies with the build of Python by a
+megabyte or two, and about 15 MB of it is shared between processes.
 """
 
 import argparse

@@ -106,8 +106,8 @@ class Policy(ABC):
 
         The two ends of a shared link must agree on its use from their two adverts alone. A radio
         link that is not active has capacity 0. The node sends only the packets that a link can
-        start. More than that are refused if the policy `supports` none of sizes, latency, loss and
-        fading, since it can then count them.
+        start. More than that are refused if the policy `supports` none of sizes, latency, loss,
+        fading, traces and draws, since it can then count them.
         """
 
     def split(self, packet_class: int) -> Iterable[Copying]:

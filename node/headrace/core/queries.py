@@ -5,6 +5,8 @@ its *edges*: to each stage that takes it, and to its destinations if it is an ou
 
 To add a kind of edge, give it in `Stream.edges`, list its classes in `classes`, and price it with a
 `Term` in `policies/embedding.py`. The bound has it in its `commodities` and `placements`.
+
+A size that is drawn is the same on all of an item's edges that have no size of their own.
 """
 
 from collections import Counter

@@ -7,6 +7,11 @@ still joins its ends: interference follows from where the nodes stand.
 
 The rules differ in which places are *near*: none under `node`, the ends of a link under `two-hop`,
 and those that the model lists under `within`.
+
+A slot of `greedy` takes `rounds` exchanges of messages under `node`, 2 × `rounds` − 1 under
+`two-hop` and `within`, and one under `shared`. A scheduler at the dispatcher takes two. In theory a
+complete greedy schedule keeps half of the bound under `node`, and less under `two-hop`. Under
+`shared` it is the heaviest.
 """
 
 from abc import ABC, abstractmethod

@@ -1,6 +1,10 @@
 """Where a packet that owes several destinations is copied, each copy for a part of them.
 
 A node splits at the end of a slot, for free. A copy that owes only the node itself is delivered.
+
+Backpressure splits a packet for the set S into P and S − P while Q(S) > Q(P) + Q(S − P), if it can
+reach all of S. It goes by the real queues even where adverts are late, since no other node needs to
+agree.
 """
 
 from collections.abc import Callable

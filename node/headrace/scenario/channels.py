@@ -1,4 +1,7 @@
-"""The `channels` section: how the radio links of each channel interfere, and who schedules them."""
+"""The `channels` section: how the radio links of each channel interfere, and who schedules them.
+
+`air: node` is short for `air: {interference: node}`. On a `grid`, `{within: 1}` is `two-hop`.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -2,6 +2,9 @@
 
 Data files, edge lists and live readings all read their cells through here. Whether `1,200` is 1200
 or 1.2 is decided by the other cells of its column, and never guessed.
+
+A number may have an exponent, either decimal mark, and groups of three digits that the other mark,
+a space or an apostrophe sets apart: `1234,5`, `1,234.5`, `1.234,5` or `1.2345e3`.
 """
 
 import re

@@ -2,6 +2,9 @@
 
 Spaces separate columns only where no other delimiter does. There is then no telling which field a
 short row lacks, so it has no reading.
+
+The delimiter is a comma, a semicolon, a tab or a bar. A line that begins with `#` and a space is a
+comment. A row with more fields than the header is refused, as its columns may have shifted.
 """
 
 import csv

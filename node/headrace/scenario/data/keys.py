@@ -3,6 +3,12 @@
 A date becomes ISO 8601 in UTC, and so does a Unix time. Times are compared to the microsecond,
 except that Unix nanoseconds keep every digit. A time may be split over columns, and under a heading
 such as `time`, `1500` and `15` are times of day.
+
+So `2010-01-13T16:00:00+01:00`, `13.01.2010 15:00`, `1/13/10 3:00 PM` and `1263394800` are one key,
+the last also in milli-, micro- or nanoseconds. A time that the clocks skip is an error. Other text
+must match in letter case too. Where no time is needed, `1.10` is a name and not `1.1`, if a payload
+has it in quotes or a file has it beside a shorter key such as `1.9`. On a topic, a date such as
+`01/02/2024` without a `time_format` matches only the same text.
 """
 
 import re

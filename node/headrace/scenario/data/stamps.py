@@ -2,6 +2,9 @@
 
 A date that names a zone comes with that zone, and any other without. A time of day alone is the
 time since midnight. A two-digit year is from 1969 to 2068.
+
+Under a `time_format` the hour may be 24, `%H%M` may lack its leading zeros, and ISO 8601 is still
+read.
 """
 
 import re

@@ -2,6 +2,10 @@
 
 Layout is looked for only just below the header and at the end, so no row between two readings is
 ever dropped for its looks.
+
+At the top, it is a row of units or a word above numbers. At the end, it is a total such as `Total`
+or `Mean`. In both places, it is also a row with a word in place of its time. Each gets a note.
+Blank rows and a repeated header are passed over anywhere.
 """
 
 import re

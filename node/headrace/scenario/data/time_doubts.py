@@ -2,6 +2,12 @@
 
 A file is refused for a doubt. A topic's readings cannot wait, so its run warns. No doubt changes
 how a key is read, and each names what settles it.
+
+`time_format` settles numbers that may be a time's digits (YYYYMMDDHH, HHMMSS), a spreadsheet's days
+or milliseconds, and dates such as `24/03/30` that may begin with the year. `zone` settles stamps
+with an offset in windows of whole days. A date in the key settles times of day that may pass
+midnight, or that stand beside dates. Only a file shows times that pass midnight, or a source
+without dates beside one that has them, so a topic gets no warning of those.
 """
 
 import re

@@ -2,6 +2,12 @@
 
 A value ends when its sensor reports that it has none, or when it is older than its source allows.
 In a file, an empty cell or `NA` reports nothing. Of values with one key, the last is held.
+
+A value is as old as its key says, if that is a date, and else counts from when it came. Against the
+wall clock, a date without a zone gets `ZONE_SECONDS` of grace. MQTT does not say when a message was
+sent. So without dates, a value that came while the run was away counts from the start of that
+absence, and a reading that came in one gets the held value whatever its age, and no `held_age`.
+Results from files have `held_age` only if a `hold` is a time.
 """
 
 from collections.abc import Mapping, Sequence

@@ -2,6 +2,9 @@
 
 A number is taken for a capacity only if the user names its attribute, or the file calls it
 `capacity`. Weights, lengths and costs look just the same, and would give wrong results in silence.
+
+Edges that are listed equally often each way are one duplex link. Any others are parallel, as are
+all those of containerlab.
 """
 
 from collections import Counter

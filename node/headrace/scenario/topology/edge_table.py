@@ -2,6 +2,11 @@
 
 A header that names the two ends decides all three. Without one, the separator is the one under
 which the edges meet, and a file that splits equally well in two ways is refused.
+
+Spaces, tabs, commas, semicolons or bars may separate the cells, and `#`, `%` or `//` begins a
+comment. A header may name the ends as `source,target` or `Device A,Device B` do, and may have a row
+of units below it. A first row whose names come again as nodes may be a header or an edge, so the
+ends are best headed with words that no node has.
 """
 
 import re

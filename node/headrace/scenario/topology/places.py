@@ -1,4 +1,9 @@
-"""Where a file's nodes are: on the globe, or on a canvas."""
+"""Where a file's nodes are: on the globe, or on a canvas.
+
+Coordinates come from `Longitude` and `Latitude` (or `lon` and `lat`), else from `pos`, `x` and `y`,
+or yEd's geometry. Where no node has a longitude and a latitude, `latency: distance` takes plain
+positions for them, with a note.
+"""
 
 import math
 from collections.abc import Mapping
