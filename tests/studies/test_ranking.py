@@ -49,6 +49,19 @@ def test_the_best_buy_is_the_quickest_near_the_lowest_price_of_those_that_kept_u
     assert honours(figures) == ["least delay", "", "best buy", ""]
 
 
+def test_work_that_is_left_undone_makes_no_best_buy(figures_of):
+    short = {"verdict": "undecided"}
+    policies = {
+        "quick": short | {"delay": 8, "price": 100},
+        "thrifty": short | {"delay": 11, "price": 85},
+        "lagging": short | {"delay": 975, "price": 74, "throughput": 0.4},
+        "idle": short | {"delay": None, "price": 0, "throughput": 0},
+    }
+    assert honours(figures_of(**policies)) == ["least delay", "best buy", "", ""]
+    free = {name: own | {"price": 0} for name, own in policies.items()}
+    assert honours(figures_of(**free)) == ["least delay", "", "", ""]
+
+
 def test_one_policy_may_win_on_both_and_equal_prices_decide_nothing(figures_of):
     figures = figures_of(a={"delay": 8, "price": 0}, b={"delay": 9, "price": 5})
     assert headline(figures).endswith("at a price of 0 per slot. It is also the best buy.")

@@ -45,7 +45,7 @@ class Standing:
     rival: Point | None
     """The next best, if its interval meets the winners'."""
     bargain: Point | None
-    """The quickest of those with the lowest price, if the merit is delay and prices differ."""
+    """The quickest of those that pay least for a result, if the merit is delay and not all do."""
     is_contest: bool
     """Whether the study has a point of another name than the winners'."""
     has_rates: bool
@@ -108,8 +108,10 @@ def _best(
 
 
 def _bargain(points: Sequence[Point]) -> Point | None:
-    most = (1 + SAME_PRICE) * min(map(_price, points))
-    cheap = [point for point in points if _price(point) <= most]
+    if not any(point["price"]["mean"] for point in points):
+        return None
+    most = (1 + SAME_PRICE) * min(map(_price_per_result, points))
+    cheap = [point for point in points if _price_per_result(point) <= most]
     quickest, _ = _best(cheap, _delay, 1)
     return quickest[0] if quickest and len(cheap) < len(points) else None
 
@@ -128,9 +130,10 @@ def _throughput(point: Point) -> Estimate:
     return times(point["throughput"], Units.of(point).rate_factor)
 
 
-def _price(point: Point) -> float:
-    mean = point["price"]["mean"]
-    return inf if mean is None else mean * Units.of(point).price_factor
+def _price_per_result(point: Point) -> float:
+    """By the price per slot, a policy would be cheap for leaving its work undone."""
+    price, throughput = point["price"]["mean"], point["throughput"]["mean"]
+    return price / throughput if price is not None and throughput else inf
 
 
 def _is_overloaded(point: Point) -> bool:

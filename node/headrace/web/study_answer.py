@@ -156,7 +156,8 @@ def _lead(figures: StudyFigures, points: Sequence[Point], ranks: Standing) -> st
     if (seeds := len(figures["seeds"])) > 1:
         lead = f"Each figure is the mean of {seeds:,} seeds, with its 95% confidence interval."
     if ranks.bargain:
-        lead += f" The best buy is the quickest within {percent(SAME_PRICE)} of the lowest price."
+        lead += f" The best buy is the quickest within {percent(SAME_PRICE)} of the lowest price"
+        lead += " per result."
     if undecided := [point for point in points if point["verdict"] == "undecided"]:
         slots = max(point.get("slots", 0) for point in undecided)
         rates = (s["throughput"]["mean"] for p in undecided for s in p["streams"].values())
