@@ -86,7 +86,7 @@ def scene_of(
         links=[(number[link.a], number[link.b]) for link in model.links],
         classes=[(c, f"{kind.stream}/{kind.edge}") for c, kind in classes.items()],
         events=events_in_words(scenario),
-        bounds=[(p.start, None if p.at_most and periods[1:] else p.capacity) for p in periods],
+        bounds=bound_steps(periods),
         floor=floor,
         logs=logs,
         units=model.units,
@@ -99,6 +99,11 @@ def scene_of(
         revision=revision_of(scenario),
         link_settings=link_settings(model),
     )
+
+
+def bound_steps(periods: Sequence[Period]) -> list[tuple[int, float | None]]:
+    """From each slot on. Among several, a bound that is known only as a range leaves a gap."""
+    return [(p.start, None if p.at_most and periods[1:] else p.capacity) for p in periods]
 
 
 def revision_of(scenario: Scenario) -> int:

@@ -18,7 +18,7 @@ from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.sinks import Progress
 from headrace.runs.statistics import bound_of_reign
 from headrace.scenario import Scenario
-from headrace.web.map_data import FrameBuilder, classes_of, revision_of, scene_of
+from headrace.web.map_data import FrameBuilder, bound_steps, classes_of, revision_of, scene_of
 from headrace.web.scene_data import MapFrame, Scene
 
 Rates = Mapping[str, float]
@@ -47,9 +47,7 @@ class Staging:
         self._bounds = bounds
 
     def bounds(self) -> list[tuple[int, float | None]]:
-        """As the scene has them."""
-        periods = self._periods
-        return [(p.start, None if p.at_most and periods[1:] else p.capacity) for p in periods]
+        return bound_steps(self._periods)
 
     @property
     def floors(self) -> Mapping[str, float | None]:

@@ -3,12 +3,14 @@
 
 const ARROW_KEYS = { ArrowRight: [1, 0], ArrowLeft: [-1, 0], ArrowUp: [0, -1], ArrowDown: [0, 1] };
 const NO_HALOS = { nodes: [], links: [] };
+const MOST_SENSORS_NAMED = 3;
 
 class NetworkMap {
   constructor(scene, onSelect, onLink) {
     Object.assign(this, { scene, onSelect, onLink, frame: null, wanted: () => true, legs: [] });
     this.halos = NO_HALOS;
     this.drops = new Map();
+    this.sensors = new Map();
     this.radio = new Radio(scene);
     this.selected = this.chosen = null;
     this.rivals = new Set();
@@ -52,6 +54,14 @@ class NetworkMap {
     const known = JSON.stringify([...this.drops]);
     this.drops = new Map(Object.entries(drops));
     if (this.points && JSON.stringify([...this.drops]) !== known) this.arrange();
+  }
+
+  /** Each of `sensors` is {node, name, isSilent}, with its node's name. */
+  showSensors(sensors) {
+    const known = JSON.stringify([...this.sensors]);
+    const silentFirst = sensors.toSorted((a, b) => b.isSilent - a.isSilent);
+    this.sensors = Map.groupBy(silentFirst, ({ node }) => node);
+    if (this.points && JSON.stringify([...this.sensors]) !== known) this.arrange();
   }
 
   dropsAt({ name }) {
@@ -187,13 +197,20 @@ class NetworkMap {
     set(node.halo, { r: node.reach + 3 });
   }
 
-  /** A site's last line is room for its X and Y. */
+  /** Sensors stand in for the sources that read them. A site's last line is room for its X and Y. */
   caption(n) {
     const place = this.scene.nodes[n],
       counted = place.site && this.scene.logs;
+    const sensors = this.sensors.get(place.name) ?? [],
+      unnamed = sensors.length - MOST_SENSORS_NAMED;
+    const unsaid = sensors.length ? { sources: [], replicas: [] } : {};
     return [
       ...[place.name, this.dropsAt(place)].map((line) => line && shorten(line, 26)),
-      ...captionLines(rolesOf({ ...place, site: place.site && !counted })),
+      ...sensors
+        .slice(0, MOST_SENSORS_NAMED)
+        .flatMap(({ name, isSilent }) => captionLines(isSilent ? `silent: ${name}` : name)),
+      unnamed > 0 && `and ${figure(unnamed)} more`,
+      ...captionLines(rolesOf({ ...place, ...unsaid, site: place.site && !counted })),
       counted && "X 00 · Y 00",
     ].filter(Boolean);
   }
@@ -243,6 +260,7 @@ class NetworkMap {
       label.lastChild.textContent = waitingAt(waiting(this.scene, n, state?.site, this.wanted));
     group.classList.toggle("deep", level > 0.55);
     group.classList.toggle("dropper", this.drops.has(place.name));
+    group.classList.toggle("silent", Boolean(this.sensors.get(place.name)?.[0].isSilent));
     group.classList.toggle("down", Boolean(state?.down));
     title.textContent = [
       place.name,
