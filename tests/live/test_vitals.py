@@ -52,12 +52,12 @@ class Bench:
         self.intake.receive(Envelope(f"plant/{source}", payload, 0, False, retained, queued))
         self.intake.sync()
 
-    def answer(self, at, *values):
+    def answer(self, at, *values, stream="total"):
         results = [({"tag": 0, "value": value}, False) for value in values]
         trend = trend_of(
             results, {0: (wall := self._clock.time() - self._clock.now + at) - 0.25}, wall
         )
-        self.intake.commit(Published(Passed(), {"total": trend}))
+        self.intake.commit(Published(Passed(), {stream: trend}))
 
     def vitals(self, at):
         self._clock.now = at
@@ -112,6 +112,26 @@ def test_a_held_value_may_rest_unless_its_sensor_has_kept_a_period(bench):
     for at, name in sorted(beats):
         held.say(at, name)
     assert [name for name in held.silent(1000) if name[-2] != "/"] == ["plant/meter"]
+
+
+@pytest.mark.parametrize("states", [("ON", "OFF"), (1, 0), ("open", "shut")])
+def test_a_switch_may_rest_until_it_repeats_itself_as_a_heartbeat_does(bench, states):
+    door = bench(only())
+    for n, at in enumerate([0, 2, 4, 11, 12, 15]):
+        door.say(at, "c", states[n % 2])
+    assert door.silent(10_000) == []
+    door.say(10_000, "c", states[1])
+    assert door.silent(20_000) == ["plant/c"]
+
+
+def test_a_switch_is_silent_if_it_kept_a_period_or_its_partners_wait(bench):
+    pair = bench()
+    for n, at in enumerate([0, 2, 3, 9]):
+        pair.say(at, "a", n % 2), pair.say(at, "b", n % 2)
+    assert pair.silent(50) == []
+    for n, at in enumerate(range(51, 63)):
+        pair.say(at, "a", n % 2)
+    assert (pair.silent(63), pair.silent(70)) == (["plant/b"], ["plant/a", "plant/b"])
 
 
 def test_a_restart_keeps_all_and_neither_absence_nor_backlog_counts(bench, clock):
@@ -174,13 +194,15 @@ def test_of_bytes_only_the_size_is_shown_and_a_retained_value_has_no_age(bench):
     assert (row.value, row.age) == ("100,000 bytes", "retained")
 
 
-def test_an_invalid_reading_is_a_trouble_for_a_while_and_in_the_figures_for_good(bench):
+def test_an_invalid_reading_is_a_trouble_until_a_good_one_and_in_the_figures_for_good(bench):
     lone = bench(only())
     lone.say(0, "c", b"\xff\x1b" + b"x" * 5000)
     top = lone.top(1)
     assert (top.flag, top.headline) == ("trouble", "1 of 1 reading on plant/c was invalid.")
     assert top.lead.isprintable()
     assert top.lead.endswith("x…”: it is not UTF-8 text.")
+    assert lone.top(38).headline == top.headline
+    lone.say(39, "c")
     assert (lone.top(40).flag, lone.top(40).headline) == (
         None,
         "The sensor reports, and nothing is wrong.",
@@ -239,6 +261,15 @@ def test_throughput_and_delay_hold_steady_between_results_and_fall_when_those_st
         assert float(throughput.value) == pytest.approx(2 / period, rel=0.06)
         assert delay.value == "250"
     assert next(wall_clock_tiles(lone.vitals((n + 6) * period + 11))).value == "0"
+
+
+def test_throughput_has_the_streams_without_sensors_too(bench):
+    made = {"sources": {"x": "a"}, "destination": "d", "arrivals": {"constant": 1}}
+    both = bench(scenario(streams={"made": made}))
+    for at in range(20):
+        both.say(at, "a")
+        both.answer(at, 1), both.answer(at, 1, 2, 3, stream="made")
+    assert next(wall_clock_tiles(both.vitals(19.9))).value == "4"
 
 
 VALUES = st.recursive(

@@ -130,6 +130,10 @@ def test_the_page_tells_what_the_sensors_say_and_all_that_goes_wrong(broker, tmp
             cellar.humidity = 0
             expect(view.stream("dew_point").locator(".last")).to_have_text("error")
             expect(view.top).to_contain_text("log(0.0) has no finite value")
+            for button in ("Follow", "Charts"):
+                page.get_by_role("button", name=button).click()
+            only_errors = re.compile(r"delivered 0(?![.\d]).*errors [1-9]")
+            expect(page.locator(".chart").first).to_contain_text(only_errors)
             cellar.publish("air", HOSTILE)
             expect(view.top).to_contain_text("readings on cellar/air was invalid.")
             expect(page.locator("tr.invalid.note")).to_contain_text(f"“{HOSTILE}”: it is neither")
@@ -203,6 +207,54 @@ def test_over_tls_a_watcher_follows_the_sensors_through_a_reload_and_a_resume(
         view.names_the_hygrometer()
         own.names_the_hygrometer()
         expect(own.stream("door").locator(".last")).to_have_text("true")
+
+
+def test_a_condition_that_cannot_judge_a_value_is_a_trouble_until_it_can(broker, tmp_path, visit):
+    door = {"sources": {"x": {"node": "a", "topic": "cellar/door"}}, "destination": "b"}
+    streams = {"door": door | {"publish": {"topic": "cellar/alarm", "when": "value > 3"}}}
+    plan = {"slot": "50ms", "topology": {"links": [["a", "b", 10]]}, "streams": streams}
+    (file := tmp_path / "door.yaml").write_text(json.dumps(plan))
+    cellar, words = Cellar(broker), ["--watch", "--engine=sim", "--broker", broker.url]
+    with started("run", file, *words, "--out", tmp_path / "door") as runner:
+        page = visit(url_from(runner.stderr), outlives=True, **PHONE)
+        view = SensorPage(page)
+        listening(runner)
+        with cellar.reporting():
+            cellar.publish("door", json.dumps("wide open " * 9))
+            expect(view.top).to_contain_text("No alarm can be raised for door.")
+            assert view.sensor("door").nth(1).bounding_box()["width"] >= 100
+            cellar.publish("door", "2")
+            expect(view.top).to_contain_text("nothing is wrong")
+
+
+@pytest.mark.long
+def test_with_auto_resume_the_page_outlasts_the_broker_and_the_counts_the_runner(
+    broker, tmp_path, visit
+):
+    cellar = Cellar(broker)
+    words = ["dew-point", "--watch", "--auto-resume", "--timeout=5", "--workers=2"]
+    words += ["--broker", broker.url, "--out", tmp_path / "cellar"]
+    with ExitStack() as running:
+        runner = running.enter_context(started("run", *words))
+        view = SensorPage(visit(url_from(runner.stderr), outlives=True))
+        listening(runner)
+        running.enter_context(cellar.reporting())
+        view.shows_the_cellar()
+
+        broker.kill()
+        expect(view.status).to_have_text("waiting")
+        expect(view.top).to_contain_text("The broker was lost")
+        broker.start()
+        view.shows_the_cellar()
+
+        before = view.readings("air")
+        runner.kill()
+        expect(view.status).to_have_text("disconnected")
+        again = running.enter_context(started("run", *words))
+        view = SensorPage(visit(url_from(again.stderr), outlives=True))
+        expect(view.sensor("wall").nth(1)).to_have_text("14.5")
+        assert view.readings("air") >= before
+        view.shows_the_cellar()
 
 
 def test_the_bound_has_live_streams_in_the_proportions_of_the_report(broker, tmp_path, visit):

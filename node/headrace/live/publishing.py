@@ -11,6 +11,7 @@ import orjson
 from headrace.core.errors import RunError
 from headrace.core.formulas import Formula, holds
 from headrace.core.values import pack
+from headrace.live.glimpses import LONGEST_CAUSE, cut
 from headrace.live.notices import Tenfold
 from headrace.mqtt.address import Broker
 from headrace.mqtt.client import ignore
@@ -40,6 +41,8 @@ class Outlets:
             if workload.publish and workload.publish.when
         }
         self._undecided, self._tenfold = Counter[str](), Tenfold()
+        self.unjudged: dict[str, str] = {}
+        """By stream: why `when` could not judge its last value, or nothing if it could."""
 
     def has_condition(self, stream: str) -> bool:
         return stream in self._conditions
@@ -52,8 +55,11 @@ class Outlets:
         try:
             if "error" in result:
                 raise ValueError(result["error"])
-            return self.topics[stream] if holds(when(result)) else None
+            is_due, self.unjudged[stream] = holds(when(result)), ""
+            return self.topics[stream] if is_due else None
         except ValueError as error:
+            if "error" not in result:
+                self.unjudged[stream] = cut(str(error), LONGEST_CAUSE)
             self._undecided[stream] += 1
             if self._tenfold.is_news(stream, count := self._undecided[stream]):
                 log.warning(

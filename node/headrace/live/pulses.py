@@ -77,6 +77,8 @@ class Pulse(Struct, omit_defaults=True):
     fault: str = ""
     fault_wall: float = 0
     """Of the last invalid reading."""
+    is_switch: bool = True
+    """Each of its values was a state, such as ON or a word, and none was that of the one before."""
     devices: dict[str, "Pulse"] = {}
     """By the value of `window.by`."""
 
@@ -87,8 +89,16 @@ class Pulse(Struct, omit_defaults=True):
             self.invalid += 1
             self.fault, self.fault_wall = reading.cause, heard.arrival.wall
         else:
-            self.value, self.unit = glimpse(reading.value), reading.unit
+            is_state = isinstance(reading.value, str) or reading.value in (0, 1)
+            before, self.value, self.unit = self.value, glimpse(reading.value), reading.unit
+            self.is_switch &= is_state and (self.value != before or bool(heard.retained))
             self.wall = 0 if heard.retained else heard.arrival.wall
+
+    def has_beat(self, is_held: bool) -> bool:
+        """A switch or a held sensor may speak only on a change, unless it has shown a period."""
+        if is_held or self.is_switch:
+            return bool(self.rhythm.period and self.rhythm.pauses[FEW:])
+        return bool(self.rhythm.pauses[1:])
 
 
 class SensorState(NamedTuple):
@@ -185,7 +195,7 @@ class Pulses:
             silence = self._silence(pulse, own, now)
             yield _state(pulse, name, source, "", own, silence)
             for device, part in pulse.devices.items():
-                quiet = None if silence else _overdue(part.rhythm, now)
+                quiet = None if silence else _overdue(part, now)
                 yield _state(part, name, source, cut(device, LONGEST_VALUE), own, quiet)
 
     def faults(self, now: float, wall: float) -> list[SensorFaults]:
@@ -203,12 +213,11 @@ class Pulses:
         ]
 
     def _silence(self, pulse: Pulse, readers: list[TopicReader], now: float) -> float | None:
-        """A held sensor may speak only when its value changes, unless it has shown a period."""
+        """One that has no beat to miss is silent if its partners wait for it."""
         rhythm, quiet = pulse.rhythm, now - pulse.rhythm.at
-        if pulse.readings and all(self._source(reader).hold for reader in readers):
-            return _overdue(rhythm, now) if rhythm.period and rhythm.pauses[FEW:] else None
-        if rhythm.pauses[1:]:
-            return _overdue(rhythm, now)
+        is_held = all(self._source(reader).hold for reader in readers)
+        if pulse.has_beat(is_held) or (is_held and pulse.readings):
+            return _overdue(pulse, now, is_held)
         is_missed = quiet >= _patience(rhythm) and any(map(self.is_awaited, readers))
         return quiet if is_missed or (quiet >= SILENT_SECONDS and not pulse.readings) else None
 
@@ -220,9 +229,9 @@ def _patience(rhythm: Cadence) -> float:
     return max(LAG_SECONDS, FEW * rhythm.usual_pause)
 
 
-def _overdue(rhythm: Cadence, now: float) -> float | None:
-    quiet = now - rhythm.at
-    return quiet if rhythm.pauses[1:] and quiet >= _patience(rhythm) else None
+def _overdue(pulse: Pulse, now: float, is_held: bool = False) -> float | None:
+    quiet = now - pulse.rhythm.at
+    return quiet if pulse.has_beat(is_held) and quiet >= _patience(pulse.rhythm) else None
 
 
 def _device_field(source: TopicSource) -> str | None:

@@ -73,6 +73,7 @@ class Relay:
             is_listening=bool(self._announced) and not self.deaf.is_set(),
             lost_since=self._lost_since,
             obstacle=str(self._client.rejection or self._publisher.obstacle or ""),
+            unjudged=dict(self._outlets[-1].unjudged),
         )
 
     def follow(self, scenario: Scenario) -> threading.Event:

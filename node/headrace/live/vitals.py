@@ -28,3 +28,5 @@ class Vitals(NamedTuple):
     """The Unix time since which the broker is away, or 0."""
     obstacle: str = ""
     """Why the broker keeps us out or takes no results, if it does."""
+    unjudged: Mapping[str, str] = {}
+    """As in `Outlets`."""

@@ -58,16 +58,14 @@ def streams_of(scenario: Scenario) -> list[str]:
 def sensor_health(sensor: SensorState, vitals: Vitals) -> SensorHealth:
     if sensor.silence:
         return "silent"
-    if sensor.invalid and _is_recent(sensor.fault_wall, sensor.period or 0, vitals):
+    if sensor.invalid and _is_failing(sensor.fault_wall, sensor.wall, sensor.period or 0, vitals):
         return "invalid"
     return "fine" if sensor.readings else "unheard"
 
 
 def stream_health(stream: str, vitals: Vitals) -> StreamHealth:
-    """It is failing for as long as its last result is an error, and for a while after that."""
-    trend = vitals.trends.get(stream, Trend())
-    is_recent = _is_recent(trend.errors.wall, pause := vitals.pauses.get(stream, 0), vitals)
-    if trend.errors.count and (is_recent or trend.errors.wall >= trend.values.wall):
+    trend, pause = vitals.trends.get(stream, Trend()), vitals.pauses.get(stream, 0)
+    if trend.errors.count and _is_failing(trend.errors.wall, trend.values.wall, pause, vitals):
         return "failing"
     return "alarm" if trend.is_alarmed(pause) else "fine" if trend.points else "unheard"
 
@@ -92,8 +90,9 @@ def ago(wall: float, vitals: Vitals) -> str:
     return f"{span_words(vitals.wall - wall)} ago"
 
 
-def _is_recent(wall: float, pause: float, vitals: Vitals) -> bool:
-    return vitals.wall < wall + max(LATELY_SECONDS, FEW * pause)
+def _is_failing(last_bad: float, last_good: float, pause: float, vitals: Vitals) -> bool:
+    """A fault holds until something good follows it, and is shown for a while in any case."""
+    return last_bad >= last_good or vitals.wall < last_bad + max(LATELY_SECONDS, FEW * pause)
 
 
 def _chosen(items: Sequence[T], most: int, health: Callable[[T], str]) -> list[T]:

@@ -113,7 +113,7 @@ def busiest(summary: Summary, model: Model) -> Finding:
     busy, work = summary["busy"], summary["work"]
     used = [part for part in busy if part["share"]]
     rows = [[busy_name(part), percent(part["share"])] for part in used[:MOST_BUSY]]
-    text = f"Of {len(busy):,} links and CPUs, {len(used):,} were used."
+    text = f"Links and CPUs in use: {len(used):,} of {len(busy):,}."
     if note := busy_note(summary):
         text = f"{note.capitalize()}."
     if note := batch_note(model, used[:MOST_BUSY]):

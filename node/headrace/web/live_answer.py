@@ -86,7 +86,8 @@ def _tiles(latest: Progress, lately: Lately, units: Units) -> Iterator[Tile]:
 
 def wall_clock_tiles(vitals: Vitals) -> Iterator[Tile]:
     rate, failing, timed, delays, longest = 0.0, 0.0, 0, 0.0, 0.0
-    for stream, pause in vitals.pauses.items():
+    for stream in {*vitals.pauses, *vitals.trends}:
+        pause = vitals.pauses.get(stream, 0)
         start = max(vitals.began, vitals.wall - max(LATELY_SECONDS, LATELY_PAUSES * pause))
         seconds, total = vitals.trends.get(stream, Trend()).between(start, vitals.wall)
         seconds = max(1.0, seconds)

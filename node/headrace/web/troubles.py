@@ -160,7 +160,12 @@ def _alarms(vitals: Vitals, scenario: Scenario) -> Iterator[Trouble]:
     for stream in streams_of(scenario):
         trend, workload = vitals.trends.get(stream), scenario.workloads[stream]
         when = workload.publish and workload.publish.when
-        if when and trend and trend.is_alarmed(vitals.pauses.get(stream, 0)):
+        if cause := vitals.unjudged.get(stream):
+            yield Trouble(
+                f"No alarm can be raised for {stream}.",
+                f"Its condition, {when}, cannot judge its last value: {cause}.",
+            )
+        elif when and trend and trend.is_alarmed(vitals.pauses.get(stream, 0)):
             yield Trouble(
                 f"Alarm: {stream} is {last_words(trend.alarms, workload)}.",
                 f"Its condition, {when}, held {ago(trend.alarms.wall, vitals)}.",

@@ -58,9 +58,10 @@ class Curves {
     const bound = bounds.map(([slot, rate]) => [slot, ...rates([rate])]);
     const floorLabel = bounds.length > 1 ? "floor at first" : "floor";
     const boundLabel = `${curves.traces.length ? "mean " : ""}bound`;
+    const sound = curves.delivered.map((rate, n) => rate && rate - (curves.failed?.[n] ?? 0));
     const lines = {
       throughput: [
-        { label: "delivered", values: rates(curves.delivered), series: 0 },
+        { label: "delivered", values: rates(sound), series: 0 },
         { label: "arrived", values: rates(curves.arrived), series: 1 },
         ...(curves.filtered ? [{ label: "filtered", values: rates(curves.filtered), series: 2 }] : []),
         ...(curves.failed ? [{ label: "errors", values: rates(curves.failed), series: 5 }] : []),
