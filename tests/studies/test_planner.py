@@ -156,12 +156,61 @@ def test_an_outage_keeps_its_share_of_the_run_however_much_work_the_answer_takes
     assert {probe.slots for probe in plan.attempts} <= {0, 2_000}
 
 
+def test_constant_streams_that_seldom_fall_into_step_are_tried_on_seeds_enough_to_see_it():
+    """Two cameras collide in one run of 28, and then half of its frames are late."""
+    camera = {
+        "arrivals": {"constant": "5/s"},
+        "operation": {"op": "sum", "of": ["x"], "cost": "25ms"},
+    }
+    changes = {f"streams.jobs.{key}": value for key, value in camera.items()}
+    scenario = api.build_scenario(ONE_CPU).change(changes | {"slot": "5ms"})
+    plan = api.search(scenario, p99="45ms", over="streams.jobs.copies", effort=0.01, jobs=1)
+    assert plan.low == 1
+
+
+def test_a_file_of_sizes_is_run_to_its_end(tmp_path):
+    (file := tmp_path / "sizes.csv").write_text("n\n" + "1\n" * 1_600 + "4\n" * 400)
+    sized = wire(1).change({"streams.s1.sources.x.size": {"file": str(file), "column": "n"}})
+    assert_finds(api.search(sized, p99=20, **QUICK), 0.25 / (1 - 16 / 1_520))
+
+
+@pytest.mark.parametrize(
+    "rarity",
+    [
+        {"topology.links.0.capacity": {"levels": [0, 1], "chances": [1e-5, 1 - 1e-5], "hold": 20}},
+        {"streams.s1.sources.x.size": {"levels": [1, 5_000], "chances": [1 - 1e-6, 1e-6]}},
+        {"streams.s1.sources.x.size": {"lognormal": 1, "cv": 6}},
+    ],
+)
+def test_no_goal_is_surely_met_before_what_is_rare_has_had_its_chance(rarity):
+    plan = api.search(wire().change(rarity), mean=50, effort=0.002, **QUICK)
+    assert plan.value is not None
+    assert (plan.low, plan.is_precise) == (None, False)
+    assert plan.nearest.value == pytest.approx(plan.value, rel=0.1)
+
+
+def test_an_event_after_the_run_changes_nothing_and_a_last_overload_is_not_carried():
+    never, surge = {"at": 10**6, "link": ["a", "b"], "down": True}, {"at": 1_900, "stream": "s1"}
+    assert api.search(wire(events=[never]), p99=500, **QUICK) == api.search(
+        wire(), p99=500, **QUICK
+    )
+    assert_finds(api.search(wire(1, events=[surge | {"rate": 2.5}]), p99=500, **QUICK), 0.1)
+
+
+def test_a_run_whose_queries_all_come_in_its_warm_up_shows_nothing():
+    with pytest.raises(InputError, match="no query is offered after the warm-up"):
+        api.search(
+            wire(events=[{"at": 500, "stream": "s1", "rate": 0}], warmup=1_000), p99=9, **QUICK
+        )
+
+
 def test_the_command_says_what_the_floor_is_and_draws_it(tmp_path):
     file = saved(wire().change({"topology.links.0.latency": 30}), tmp_path)
     words = ["--search", "--p99", 20, "--over", "streams.s1.copies", "--seeds", 2, "--jobs", 1]
     text = headrace("capacity", file, *words, "--plot", "floor.svg", cwd=tmp_path).stdout
     assert "missed even with streams.s1.copies at 1" in text
-    assert "Floor   99% within 31 slots, 100% late or lost" in text
+    assert "At best  99% within 31 slots, 100% late or lost" in text
+    assert "an empty network would take at least 31 slots" in text
     assert "99th percentile of the delay" in (tmp_path / "floor.svg").read_text()
 
 
@@ -197,7 +246,7 @@ def test_two_equal_links_in_a_row_are_also_tried_together(tmp_path):
     scenario = network([["a", "b", 0.5], ["b", "c", 0.5]], flow("a", "c", 0.1))
     words = ["--search", "--upgrades", "--p99", 50, "--seeds", 2, "--jobs", 1, "--json"]
     ran = headrace("capacity", saved(scenario, tmp_path), *words, cwd=tmp_path)
-    [plan] = json.loads(ran.stdout)["search"]
+    [plan] = json.loads(ran.stdout, parse_constant=pytest.fail)["search"]
     assert [len(own["parts"]) for own in plan["upgrades"]] == [2, 1, 1]
     assert [own["rate"] for own in plan["upgrades"]] == pytest.approx([1, 0.5, 0.5], rel=0.05)
 
@@ -233,6 +282,8 @@ def test_several_processes_give_the_answer_of_one():
         ("--loss 1", "below 100%, such as 1% or 0.01"),
         ("--over streams.video.copys", 'Did you mean "copies"?'),
         ("--over topology.links.1.capacity", "Give it a first value with --set"),
+        ("--over streams.vidoe.copies", "no such stream. The scenario has video"),
+        ("--over events.0.at", "it is a moment"),
         ("--over seed", "a setting of the run"),
         ("--over rate", "Without one, the rate is searched"),
         ("--p99 1s --seeds 1", "at least 2, for an interval"),

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from benchmarks.planner import GOALS, holds, searches, true_rate
 from headrace.studies.planner.bracketing import Bracket
-from headrace.studies.planner.evidence import Evidence, Scruples, weigh
+from headrace.studies.planner.evidence import Evidence, Scruples, are_stable, weigh
 from headrace.studies.planner.goal import Goal
 from headrace.studies.planner.samples import Sample, StreamSample
 
@@ -62,8 +62,9 @@ def test_a_few_queries_that_are_all_in_time_show_nothing():
 def test_quick_results_count_only_in_runs_that_are_stable():
     quick = [{1: 10_000}] * 12
     assert outcome(runs(*quick, verdict="unstable")) == "missed"
-    assert outcome(runs(*quick, verdict="unstable"), growth=True) == "undecided"
-    assert outcome(runs(*quick, verdict="undecided")) == "undecided"
+    assert outcome(runs(*quick, verdict="unstable"), may_fill=True) == "undecided"
+    assert are_stable(runs(*quick))
+    assert not are_stable(runs(*quick, verdict="undecided"))
 
 
 @pytest.mark.long

@@ -7,6 +7,8 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+import msgspec
+
 from headrace.api.searches import PLAN_SEEDS, SEARCH_SEEDS, search
 from headrace.bound.capacity import Capacity
 from headrace.cli.scenario_options import flag_value
@@ -76,7 +78,11 @@ class Searched:
         return cls(scenario, bound, args.seeds or SEARCH_SEEDS, sustained, plans, plot)
 
     def as_json(self) -> dict[str, Any]:
-        found = [*map(asdict, self.sustained), *map(asdict, self.plans)]
+        """A figure that is infinite becomes `null`."""
+        found = [
+            *map(asdict, self.sustained),
+            *msgspec.json.decode(msgspec.json.encode(self.plans)),
+        ]
         figures = {"search": found, "plot": self.plot and str(self.plot)}
         return {name: figure for name, figure in figures.items() if figure}
 

@@ -62,7 +62,7 @@ def write_plan_image(plans: Sequence[CapacityPlan], scenario: Scenario, path: Pa
         Line2D([], [], color=color, label=_answer(own))
         for own, color in zip(words, cycle(COLORS), strict=False)
     ]
-    marks = [("o", GUIDE, "meets the goal"), ("o", "white", "misses it")]
+    marks = [("o", GUIDE, "within the goal"), ("o", "white", "beyond it")]
     marks.append(("^", "white", "above the scale, lost or unstable"))
     key = [Line2D([], [], c=GUIDE, ls="", marker=m, mfc=face, label=n) for m, face, n in marks]
     gap = [Line2D([], [], ls="", label=" ")] * (len(key) - len(answers))
@@ -123,7 +123,7 @@ def _draw_panel(axes: Axes, panel: Panel, plans: Sequence[CapacityPlan], scale: 
         seen = [probe for probe in shown if height(probe) <= top]
         axes.plot([scale * probe.value for probe in seen], list(map(height, seen)), color=color)
         for probe in shown:
-            x, face = scale * probe.value, color if probe.meets else "white"
+            x, face = scale * probe.value, color if height(probe) <= limit else "white"
             marker, y = ("o", height(probe)) if probe in seen else ("^", top)
             axes.plot(x, y, marker, color=color, mfc=face, clip_on=False, zorder=3)
             if probe in seen and (reading := panel.read(probe)):

@@ -7,6 +7,7 @@ from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
+from itertools import product
 from math import inf, log
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from headrace.scenario.fields import Field
 from headrace.scenario.loading import written_at
 from headrace.scenario.quantities import number_and_unit
 from headrace.studies.scaling import endless, scaled
-from headrace.text import figure, shortened
+from headrace.text import figure, listed, shortened
 from headrace.units import Units
 
 RUNG = 1.01
@@ -49,6 +50,11 @@ class Axis:
 
     def reversed(self) -> "Axis":
         return replace(self, ladder=self.ladder[::-1])
+
+    def pairs(self) -> list[tuple[float, float]]:
+        """Two values around its own, and the ends, in the ladder's order."""
+        rungs = sorted(self.rung(self.own * factor) for factor in (1 / 4, 4))
+        return [(self.ladder[first], self.ladder[last]) for first, last in (rungs, (0, -1))]
 
     def rung(self, value: float) -> int:
         return min(range(len(self.ladder)), key=lambda rung: abs(self.ladder[rung] - value))
@@ -82,8 +88,11 @@ def rate_axis(scenario: Scenario) -> Axis:
         return scaled(scenario, rate / first)
 
     ladder = [tidy(shown / factor) for shown in _ladder(bound * factor, RATE_REACH)]
-    at(bound / 2).change()
-    return Axis(None, "", False, _valid(ladder, bound / 2, lambda r: at(r).change()), bound, at)
+    if not _takes(lambda rate: at(rate).change(), ladder[0]):
+        raise InputError(
+            f"{scenario.name}: a hundredth of its capacity is more than a run can offer"
+        )
+    return Axis(None, "", False, _valid(ladder, ladder[0], lambda r: at(r).change()), bound, at)
 
 
 def key_axis(scenario: Scenario, key: str) -> Axis:
@@ -92,6 +101,8 @@ def key_axis(scenario: Scenario, key: str) -> Axis:
         raise origin.error(None, "it is no key of a scenario. Without one, the rate is searched")
     if key in _OF_THE_RUN:
         raise origin.error(None, "it is a setting of the run, and not of the network")
+    if key.startswith("events.") and key.endswith(".at"):
+        raise origin.error(None, "it is a moment, of which there is no more or less")
     entry = written_at(scenario, key, origin)
     if not (amount := (1, "") if entry.value is None else number_and_unit(Field(entry))):
         raise origin.error(None, "it is not one number here. Give it a first value with --set")
@@ -100,14 +111,18 @@ def key_axis(scenario: Scenario, key: str) -> Axis:
     @cache
     def at(value: float) -> Scenario:
         written = from_python(f"{value:.12g}{unit}" if unit else value, origin)
-        return endless(scenario.change({key: written}))
+        if not first_rate(changed := scenario.change({key: written})):
+            raise origin.error(None, "the scenario offers no queries. Give its streams a rate")
+        return endless(changed)
 
     if entry.value is None or not own:
         own = next((value for value in (1, 0.01) if _takes(at, value)), 1)
     try:
         at(own)
     except InputError as error:
-        error.add_note("If that is a key, give it a first value with --set.")
+        _check_names(scenario, key, origin)
+        if entry.value is None:
+            error.add_note("If that is a key, give it a first value with --set.")
         raise
     ladder = _ladder(own, KEY_REACH)
     if is_whole := not unit and _is_whole(at, own):
@@ -119,9 +134,9 @@ def key_axis(scenario: Scenario, key: str) -> Axis:
 
 def toward_harder(axis: Axis) -> Axis | None:
     """With the ladder from the easiest value to the hardest. None if the bound cannot tell."""
-    ends = [axis.scenario(axis.ladder[rung]) for rung in (0, -1)]
-    for difficulty in (load_of, lambda scenario: capacity(scenario).floor or 0):
-        first, last = map(difficulty, ends)
+    measures = load_of, lambda scenario: capacity(scenario).floor or 0
+    for pair, difficulty in product(axis.pairs(), measures):
+        first, last = (difficulty(axis.scenario(value)) for value in pair)
         if max(first, last) > min(first, last) * (1 + 1e-6):
             return axis if first < last else axis.reversed()
     return None
@@ -135,6 +150,14 @@ def load_in(run: Period) -> float:
 
 def load_of(scenario: Scenario) -> float:
     return load_in(whole_run(scenario))
+
+
+def _check_names(scenario: Scenario, key: str, origin: Origin) -> None:
+    """A stream that is mistyped would be taken for a new one, which lacks its other keys."""
+    section, _, rest = key.partition(".")
+    names = [stream.name for stream in scenario.model.streams]
+    if section == "streams" and not any(f"{rest}.".startswith(f"{name}.") for name in names):
+        raise origin.error(None, f"there is no such stream. The scenario has {listed(names)}")
 
 
 def _ladder(middle: float, reach: float) -> list[float]:

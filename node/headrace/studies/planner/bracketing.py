@@ -7,6 +7,7 @@ goes to the two values that are just within the precision of it.
 
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable, Iterator, Sequence
+from itertools import islice
 from math import floor, inf, log
 
 from headrace.studies.planner.evidence import Attainment, Evidence
@@ -14,6 +15,7 @@ from headrace.studies.planner.evidence import Attainment, Evidence
 PRECISION = 0.05
 MOST_MOVES = 3
 """Of the answer, on the evidence of one round."""
+MOST_WIDENINGS = 3
 
 
 class Bracket:
@@ -67,7 +69,7 @@ class Bracket:
         """Looks further out for the ends, when no more work is to be had."""
         sides: tuple[tuple[Attainment, int], ...] = ("met", -1), ("missed", 1)
         for outcome, direction in sides:
-            for rung in self._outward(max(0, self.rung), direction):
+            for rung in islice(self._outward(max(0, self.rung), direction), MOST_WIDENINGS):
                 if self.look(rung).outcome == outcome:
                     break
 

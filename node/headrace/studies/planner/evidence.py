@@ -63,39 +63,49 @@ OVERLOADED = Evidence(meets=False, outcome="missed", unstable=True, strain=inf)
 
 
 class Scruples(NamedTuple):
-    """Which verdicts are not to be taken at their word."""
+    """What a scenario could hide from its runs."""
 
-    growth: bool = False
+    may_fill: bool = False
     """Queues that grow may only be filling their buffers."""
-    undecided: bool = True
-    """The runs could be longer, and might then turn out unstable."""
+    may_shed: bool = False
+    """Queries may be lost, though none was."""
+    has_phases: bool = False
+    """Some runs may be late throughout, though none was."""
 
 
 def weigh(samples: Sequence[Sample], goal: Goal, scruples: Scruples) -> Evidence:
     """Of two runs or more, in the order of their seeds."""
     names, slots = samples[0].streams, sum(sample.slots for sample in samples)
-    streams = [_StreamRuns(name, [run.streams[name] for run in samples], slots) for name in names]
+    streams = [
+        _StreamRuns(name, [run.streams[name] for run in samples], slots, scruples) for name in names
+    ]
     p99s = [stream.p99() for stream in streams]
     unstable = _most(sample.verdict == "unstable" for sample in samples)
     late = _worst(stream.share_beyond(goal.p99) for stream in streams) if goal.p99 else None
     mean = _worst(stream.mean() for stream in streams if stream.delays)
     lost = _worst(stream.share_beyond(inf) for stream in streams)
-    limits = (late, LATE), (mean, goal.mean), (lost, goal.loss)
+    limits = (late, LATE), (mean, goal.mean), (lost, goal.loss * goal.limits_loss)
     held = [(reading, limit) for reading, limit in limits if reading and limit]
     strain = max([inf if unstable else 0, *(reading.estimate / limit for reading, limit in held)])
-    is_stable = all(_most(run.is_stable for run in stream.runs) for stream in streams)
     outcome: Attainment = "undecided"
-    if (unstable and not scruples.growth) or any(reading.low > limit for reading, limit in held):
+    if (unstable and not scruples.may_fill) or any(reading.low > limit for reading, limit in held):
         outcome = "missed"
     elif not unstable and all(reading.high <= limit for reading, limit in held):
-        outcome = "met" if is_stable or not scruples.undecided else "undecided"
+        outcome = "met"
     p99 = max(p99s) if p99s and inf not in p99s else None
     return Evidence(strain <= 1, outcome, unstable, strain, p99, late, mean, lost)
 
 
+def are_stable(samples: Sequence[Sample]) -> bool:
+    """Each stream in most runs. Of many streams, some would be undecided in every run."""
+    return all(_most(run.streams[name].is_stable for run in samples) for name in samples[0].streams)
+
+
 class _StreamRuns:
-    def __init__(self, name: str, runs: Sequence[StreamSample], slots: int) -> None:
-        self.name, self.runs, self._slots = name, runs, slots
+    def __init__(
+        self, name: str, runs: Sequence[StreamSample], slots: int, scruples: Scruples
+    ) -> None:
+        self.name, self.runs, self._slots, self._scruples = name, runs, slots, scruples
         self.delays = sum((Counter(run.delays) for run in runs), Counter[int]())
         self._owed = [run.owed for run in runs]
         self._t = float(stdtrit(len(runs) - 1, 1 - TAIL))
@@ -121,9 +131,12 @@ class _StreamRuns:
         share, variance = _ratio(beyond, self._owed)
         if variance:
             draws = min(draws, share * (1 - share) / variance * (ndtri(TAIL) / self._t) ** 2)
-        if limit < inf and sum(map(bool, beyond)) < min(TELLING_RUNS, len(beyond)):
+        may_come = limit < inf or self._scruples.may_shed
+        if may_come and sum(map(bool, beyond)) < min(TELLING_RUNS, len(beyond)):
             longest = max([1, *self.delays])
-            draws = min(draws, self._slots / (MEMORY * longest * min(1, longest / limit)))
+            nearness = min(1, longest / limit) if limit < inf else 1
+            draws = min(draws, self._slots / (MEMORY * longest * nearness))
+            draws = min(draws, len(beyond) if self._scruples.has_phases else inf)
         hits, others = share * draws, (1 - share) * draws
         low = betaincinv(hits, others + 1, TAIL) if hits else 0
         high = betaincinv(hits + 1, others, 1 - TAIL) if others else 1

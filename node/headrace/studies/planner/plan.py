@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from headrace.bound.bottlenecks import Component
 from headrace.bound.variations import Size
 from headrace.studies.planner.goal import Goal
+from headrace.studies.planner.lengths import Story
 from headrace.studies.planner.probing import TriedValue
 
 
@@ -24,13 +25,17 @@ class Reach:
     load: float | None
     """And the share of the bound that is offered."""
     attempts: tuple[TriedValue, ...]
-    """From the easiest value to the hardest. Without an answer, the first has the floor."""
+    """From the easiest value to the hardest."""
 
     @property
     def nearest(self) -> TriedValue:
-        """The attempt at the easy end of the interval, or else the easiest."""
-        ends = (own for own in self.attempts if own.value in (self.low, self.high) and own.meets)
-        return next(ends, self.attempts[0])
+        """The attempt at the easy end of the interval, or else the nearest that meets the goal.
+        Without an answer, it is the one that came nearest to the goal."""
+        if (value := self.value) is None:
+            return min(self.attempts, key=lambda own: own.badness)
+        good = [own for own in self.attempts if own.meets]
+        ends = (own for own in good if own.outcome == "met" and own.value in (self.low, self.high))
+        return next(ends, min(good or self.attempts, key=lambda own: abs(own.value - value)))
 
 
 @dataclass(frozen=True)
@@ -52,9 +57,9 @@ class CapacityPlan(Reach):
     """That of the key's values, as the scenario writes it."""
     is_most: bool
     """Whether the answer is the most that will do, as of cameras, and not the least."""
-    has_story: bool
-    """Whether the runs kept the scenario's length."""
+    story: Story | None
+    """Why the runs kept the scenario's length, if they did."""
     floor: float | None
-    """The least mean delay in an empty network, at the easiest value that was tried."""
+    """The least mean delay in an empty network, at the `nearest` attempt."""
     upgrades: tuple[UpgradePlan, ...] | None = None
     """The best first."""

@@ -24,19 +24,20 @@ from headrace.studies.planner.bracketing import Bracket
 from headrace.studies.planner.candidates import candidates
 from headrace.studies.planner.doubling import doubled
 from headrace.studies.planner.goal import Goal
+from headrace.studies.planner.lengths import story_of
 from headrace.studies.planner.plan import CapacityPlan, Reach, UpgradePlan
-from headrace.studies.planner.probing import Prober, has_story
+from headrace.studies.planner.probing import Prober
 from headrace.studies.trials import Runner
 from headrace.text import harmless
 
-WORK, MOST_ROUNDS = 200_000_000, 20
+WORK = 200_000_000
 """No round is begun that would take a search past this work, which is a few minutes of one core."""
 UPGRADE_WORK = 0.25
 """The part of it that the search of one upgrade may take. That starts near its answer."""
 FIRST_LOAD = 0.9
 """A search comes down from the bound, as backpressure may be slow at low loads too."""
 CONTEXT = (2, 1.4, 0.75, 0.5, 0.25)
-"""Values so much harder or easier than the answer are run too: for the plot, and for such slowness."""
+"""Values so much harder or easier than the answer are run too, for the plot and such slowness."""
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,14 @@ class Planner:
         axis = rate_axis(scenario) if over is None else self._oriented(key_axis(scenario, over))
         with self._prober(axis) as prober:
             found = _bracket(prober, start := _start(axis))
+            if found.rung < 0 and axis.key and found.look(own := axis.rung(axis.own)).meets:
+                found = _bracket(prober, own)  # the easy end is too much of a good thing
             first = axis.ladder[max(0, found.rung)]
             for share in CONTEXT * (found.rung > 0):
                 if (rung := axis.rung(first * share if axis.is_most else first / share)) < start:
                     found.look(rung)
             answer, rung = self._settle(prober, found), max(0, found.rung)
-        easiest = axis.scenario(answer.attempts[0].value)
+        nearest = axis.scenario(answer.nearest.value)
         plan = CapacityPlan(
             **vars(answer),
             policy=self.label,
@@ -65,8 +68,8 @@ class Planner:
             over=over,
             unit=axis.unit,
             is_most=axis.is_most,
-            has_story=has_story(axis.scenario(axis.ladder[rung])),
-            floor=capacity(easiest).floor,
+            story=story_of(axis.scenario(axis.ladder[rung])),
+            floor=capacity(nearest).floor,
         )
         return replace(plan, upgrades=self._upgrades(prober, plan, rung)) if upgrades else plan
 
@@ -75,16 +78,17 @@ class Planner:
         if oriented := toward_harder(axis):
             return oriented
         with self._prober(axis) as prober:
-            first, last = (prober.at(axis.ladder[rung]).badness for rung in (0, -1))
-        return axis if first <= last else axis.reversed()
+            for pair in axis.pairs():
+                first, last = (prober.at(value).badness for value in pair)
+                if first != last:
+                    return axis if first < last else axis.reversed()
+        return axis
 
     def _settle(self, prober: Prober, found: Bracket) -> Reach:
         while not found.is_precise:
-            work = sum(run.work for value in found.open_values for run in prober.samples(value))
-            if prober.work + 2 * work > prober.most_work or prober.round == MOST_ROUNDS:
+            if not prober.go_on(found.open_values):
                 found.widen()
                 break
-            prober.round += 1
             found.refine()
         ladder = prober.axis.ladder
         beyond = bisect_left(ladder, True, found.rung + 1, key=prober.rules_out)

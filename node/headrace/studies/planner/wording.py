@@ -1,6 +1,6 @@
 """A plan in words, for the terminal and the plot alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from headrace.runs.what_if_tables import doubling_text, name_of
@@ -55,20 +55,27 @@ class PlanWords:
         plan = self.plan
         yield "Answer", f"{self.headline()}, under {plan.policy}"
         if plan.value is None:
-            yield "Floor", self.figures(plan.attempts[0])
+            yield (
+                "At best",
+                f"{self.figures(plan.nearest)}, with {self._setting(plan.nearest.value)}",
+            )
             if plan.floor is None:
-                yield "", "a stream is cut off"
+                yield "Floor", "none, as a stream is cut off"
             else:
-                yield "", f"an empty network would take at least {self.units.time(plan.floor)}"
+                yield "Floor", f"an empty network would take at least {self.units.time(plan.floor)}"
         else:
             yield from self._around()
         if not plan.is_precise:
             doubt = f"within {percent(PRECISION)}" if plan.value is not None else "sure"
             yield "Caution", f"the answer is not {doubt}. --effort 4 allows four times the work"
+        if plan.story == "part":
+            yield "Caution", "the runs use only the start of a long file. --slots takes more of it"
+        elif plan.story and plan.value is not None and plan.nearest.is_short:
+            yield "Caution", "the runs end before the queues settle, so longer ones may carry less"
         if ran := [probe for probe in plan.attempts if probe.seeds]:
             most = max(ran, key=lambda probe: (probe.seeds, probe.slots))
             runs = f"up to {counted(most.seeds, 'seed')} of {self.units.time(most.slots)}"
-            story = ", which is the scenario's own length" * plan.has_story
+            story = ", which is the scenario's own length" * bool(plan.story)
             yield "Runs", f"{counted(len(ran), 'value')}, each with {runs}{story}"
 
     def figures(self, probe: TriedValue) -> str:
@@ -88,7 +95,7 @@ class PlanWords:
             parts.append(
                 f"{percent(lost.estimate)} lost{self._of(lost.stream) * bool(lost.estimate)}"
             )
-        return ", ".join(parts) or "no queries are offered"
+        return ", ".join(parts)
 
     def upgrade_rows(self) -> list[list[str]]:
         """With their headings, unless there are none."""
@@ -104,12 +111,18 @@ class PlanWords:
         plan, upgrades = self.plan, self.plan.upgrades or ()
         sure = [own for own in upgrades if self._beats(own, plan)]
         if not sure:
-            return "No upgrade was shown to help." if upgrades else "No link or CPU is left to try."
+            return self._unsure_advice(upgrades) if upgrades else "No link or CPU is left to try."
         best = sure[0]
         assert best.value is not None
         ties = [_name(own) for own in upgrades if own is not best and not self._beats(best, own)]
         text = f"Doubling the {_name(best)} helps most: to {self.value(best.value)}."
         return text + f" The runs cannot tell that from the {listed(ties or [''])}." * bool(ties)
+
+    def _unsure_advice(self, upgrades: Sequence[UpgradePlan]) -> str:
+        best, before, sign = upgrades[0], self.plan.value, 1 if self.plan.is_most else -1
+        if best.value is None or (before is not None and sign * (best.value - before) <= 0):
+            return "No upgrade was found to help."
+        return f"Doubling the {_name(best)} seems to help most, but the runs cannot be sure of it."
 
     def _beats(self, one: Reach, other: Reach) -> bool:
         """Beyond both of their intervals."""
@@ -132,7 +145,8 @@ class PlanWords:
         plan = self.plan
         place = plan.attempts.index(plan.nearest)
         yield "Interval", f"{self.interval(plan)}, with 95% confidence"
-        load = f"{percent(plan.load)} of the bound" if plan.load else ""
+        mean = ", on average" * (plan.story == "events")
+        load = f"{percent(plan.load)} of the bound{mean}" if plan.load else ""
         offered = self.units.queries(plan.rate) if plan.over else ""
         if load or offered:
             yield "Offered", ", ".join(filter(None, (offered, load)))
