@@ -36,6 +36,13 @@ def test_the_limit_is_that_of_each_period_and_the_map_follows_the_slider(tmp_pat
     assert halos(page) == {"n"}
 
 
+def test_limits_that_tie_are_named_together(tmp_path, read):
+    page = read(report(example("paper-grid").change(policy="planned", slots=20), tmp_path))
+    findings = page.locator("#findings")
+    expect(findings).to_contain_text("at any one of 5, 6, 9 and 10 would raise the bound by 1.")
+    expect(findings).to_contain_text("Links and CPUs in use: ")
+
+
 def test_after_a_lasting_event_the_report_advises_what_helps_from_then_on(tmp_path, read):
     thinning = line(2, events=[{"at": 10, "link": ["b", "c"], "capacity": 1}], warmup=0)
     page = read(report(thinning, tmp_path))

@@ -185,21 +185,29 @@ def _limit_in_words(diagnosis: Diagnosis, units: Units) -> str:
         return "Nothing is known to be full in every way of carrying the bound."
     text, best = f"At the bound, {diagnosis}.", diagnosis.bottlenecks[0]
     if best.gain:
-        text += f" {_more_of(best, units)} would raise the bound by {units.rate_cell(best.gain)}."
-        others = diagnosis.bottlenecks[1:]
-        if tied := [_more_of(own, units) for own in others if are_tied(own.gain, best.gain)]:
-            text += f" So would {listed([words[0].lower() + words[1:] for words in tied])}."
+        tied = defaultdict[str, list[str]](list)
+        for own in diagnosis.bottlenecks:
+            if are_tied(own.gain, best.gain):
+                tied[_more_of(own, units)].append(own.name)
+        first, *others = (
+            f"{more} {'any one of ' * bool(names[1:])}{listed(names)}"
+            for more, names in tied.items()
+        )
+        text += f" {first} would raise the bound by {units.rate_cell(best.gain)}."
+        if others:
+            text += f" So would {listed([words[0].lower() + words[1:] for words in others])}."
     elif best.gain == 0:
         text += " More of just one of them would not raise the bound."
     return text
 
 
 def _more_of(part: Bottleneck, units: Units) -> str:
+    """The words before its name."""
     if part.kind == "cpu":
         more = f"{units.speed(part.step)} more" if units.timed else "One more operation per slot"
-        return f"{more} at {part.name}"
+        return f"{more} at"
     more = f"{units.capacity(part.step)} more" if units.bits else "One more packet per slot"
-    return f"{more} on {'each link of channel ' * (part.kind == 'air')}{part.name}"
+    return f"{more} on{' each link of channel' * (part.kind == 'air')}"
 
 
 def by_stream(streams: Mapping[str, StreamFigures], units: Units) -> Finding:
