@@ -63,10 +63,7 @@ def execute(args: argparse.Namespace) -> int:
         parts.append(table(failure_rows(outages, bound.baseline.offered, units), "<>>><"))
     if upgrades:
         rows = upgrades.rows(units)
-        parts += (
-            table(rows, "<>>") if rows else "",
-            harmless(upgrades.advice(units)),
-        )
+        parts += table(rows, "<>>") if rows else "", harmless(upgrades.advice(units))
     print("\n\n".join(filter(None, [*parts, *searched.paragraphs()])))
     return 0
 

@@ -120,8 +120,8 @@ def disk_size(field: Field, least: int) -> int:
 
 def is_in(field: Field, kind: Dimension) -> bool:
     """Whether it is written with one of that dimension's units."""
-    found = _QUANTITY.fullmatch(str(field.entry.value).strip())
-    return found is not None and "".join(found[2].split()) in kind.units
+    found = number_and_unit(field)
+    return found is not None and found[1] in kind.units
 
 
 def number_and_unit(field: Field) -> tuple[float, str] | None:

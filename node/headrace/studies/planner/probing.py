@@ -66,15 +66,19 @@ class Prober:
     """The rounds that have lengthened the runs."""
     probes: dict[float, TriedValue] = field(default_factory=dict)
     """By value, the latest."""
+    _rounds: dict[float, int] = field(default_factory=dict)
+    """By value, that of the latest. To weigh the same runs again would tell nothing new."""
     _samples: dict[tuple[float, int], list[Sample]] = field(default_factory=dict)
     """By value and slots, in the order of their seeds."""
 
     def at(self, value: float) -> TriedValue:
         """What is beyond doubt is not run again. Past the limit, a new value gets a first look."""
         known, is_spent = self.probes.get(value), self.work > self.most_work
-        if not known or (known.outcome == "undecided" and not is_spent):
+        is_stale = self._rounds.get(value) != self.round
+        if not known or (known.outcome == "undecided" and is_stale and not is_spent):
             doublings = (0, 0) if is_spent else (self._longer, self.round - self._longer)
             known = self.probes[value] = self._probe(value, *doublings)
+            self._rounds[value] = self.round
         return known
 
     def go_on(self, values: Sequence[float]) -> bool:
