@@ -1,6 +1,7 @@
 """The planner, on networks whose answers are known."""
 
 import json
+from itertools import pairwise
 
 import pytest
 
@@ -156,6 +157,24 @@ def test_an_outage_keeps_its_share_of_the_run_however_much_work_the_answer_takes
     assert {probe.slots for probe in plan.attempts} <= {0, 2_000}
 
 
+def test_a_story_that_ends_before_its_queues_settle_says_so():
+    outage = [{"at": at, "link": ["a", "b"], "down": at == 500} for at in (500, 550)]
+    scenario = wire(1, events=outage)
+    near_the_bound, well_within = (api.search(scenario, mean=m, **QUICK) for m in (500, 2))
+    assert "end before the queues settle" in said(near_the_bound, scenario)
+    assert "end before the queues settle" not in said(well_within, scenario)
+
+
+@pytest.mark.parametrize("key", ["streams.s1.arrivals.constant", None])
+def test_the_answer_is_no_worse_than_the_scenario_itself_if_that_meets_the_goal(key):
+    """Backpressure is slow at low rates, and from 0.2 up the outage overflows the buffer."""
+    links = [[a, b, 1.3] for a, b in pairwise("abcde")]
+    outage = [{"at": at, "link": ["a", "b"], "down": at == 500} for at in (500, 550)]
+    scenario = network(links, flow("a", "e", 0.13), buffer={"a": 10}, events=outage, policy="pi3")
+    plan = api.search(scenario, p99=65, loss=0.001, over=key, effort=1e-6, **QUICK)
+    assert 0.13 <= plan.value <= 0.2
+
+
 def test_constant_streams_that_seldom_fall_into_step_are_tried_on_seeds_enough_to_see_it():
     """Two cameras collide in one run of 28, and then half of its frames are late."""
     camera = {
@@ -172,6 +191,14 @@ def test_a_file_of_sizes_is_run_to_its_end(tmp_path):
     (file := tmp_path / "sizes.csv").write_text("n\n" + "1\n" * 1_600 + "4\n" * 400)
     sized = wire(1).change({"streams.s1.sources.x.size": {"file": str(file), "column": "n"}})
     assert_finds(api.search(sized, p99=20, **QUICK), 0.25 / (1 - 16 / 1_520))
+
+
+def test_of_a_file_too_long_to_run_whole_the_answer_says_that_it_has_only_the_start(tmp_path):
+    (file := tmp_path / "sizes.csv").write_text("n\n" + "1\n" * 120_000)
+    sized = wire(1).change({"streams.s1.sources.x.size": {"file": str(file), "column": "n"}})
+    plan = api.search(sized, p99=20, **QUICK)
+    assert {probe.slots for probe in plan.attempts} <= {0, 2_000}
+    assert "only the start of a long file" in said(plan, sized)
 
 
 @pytest.mark.parametrize(

@@ -12,11 +12,16 @@ from headrace.scenario import Scenario
 from headrace.scenario.spec import Workload
 
 
+def first_rate(scenario: Scenario) -> float:
+    """The total with which arrivals begin, or 0 if the run has none."""
+    spans = rate_spans(scenario.model, scenario.rates, scenario.slots)
+    return tidy(next(filter(None, (sum(rates.values()) for _, rates in spans)), 0))
+
+
 def endless(scenario: Scenario) -> Scenario:
     """With data that never run out, and with equal rates if it never has any."""
     model = scenario.model
-    spans = rate_spans(model, scenario.rates, scenario.slots)
-    if not any(any(rates.values()) for _, rates in spans):
+    if not first_rate(scenario):
         events = (event for event in model.events if not isinstance(event, RateEvent))
         scenario = with_events(scenario, events).change(rate=1)
     workloads = {name: Workload(workload.arrivals) for name, workload in scenario.workloads.items()}

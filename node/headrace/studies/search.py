@@ -24,7 +24,7 @@ from headrace.runs.overload import mean_rates
 from headrace.runs.verdict import LEAST_SLOTS
 from headrace.scenario import Scenario
 from headrace.studies.points import Trial, fell_behind, kept_up, point
-from headrace.studies.scaling import endless, scaled, with_events
+from headrace.studies.scaling import endless, first_rate, scaled, with_events
 from headrace.studies.trials import Runner
 
 STEPS = 100
@@ -102,7 +102,7 @@ def search_load(
     if not held:
         return Sustained(label, None, None, fails_at, None, tried)
     load, slots = held / steps, attempts[held].slots
-    rate = tidy(load * headroom * next(period.offered for period in periods if period.offered))
+    rate = tidy(load * headroom * first_rate(scenario))
     return Sustained(label, rate, load, fails_at, _margin(scaled(full, load), slots), tried)
 
 

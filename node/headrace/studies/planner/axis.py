@@ -12,7 +12,7 @@ from math import inf, log
 from pathlib import Path
 
 from headrace.bound.capacity import capacity
-from headrace.bound.periods import Period, rate_spans
+from headrace.bound.periods import Period
 from headrace.bound.solving import tidy
 from headrace.core.errors import InputError
 from headrace.core.network import Network
@@ -22,7 +22,7 @@ from headrace.scenario.document import Origin, from_python
 from headrace.scenario.fields import Field
 from headrace.scenario.loading import written_at
 from headrace.scenario.quantities import number_and_unit
-from headrace.studies.scaling import endless, scaled
+from headrace.studies.scaling import endless, first_rate, scaled
 from headrace.text import figure, listed, shortened
 from headrace.units import Units
 
@@ -40,7 +40,7 @@ class Axis:
     is_whole: bool
     ladder: Sequence[float]
     own: float
-    """The scenario's value. Of the rate, the bound."""
+    """The scenario's value."""
     scenario: Callable[[float], Scenario]
 
     @property
@@ -71,11 +71,6 @@ def whole_run(scenario: Scenario) -> Period:
     return mean_period(Network(model), mean_rates(model, scenario.rates, run), run)
 
 
-def first_rate(scenario: Scenario) -> float:
-    spans = rate_spans(scenario.model, scenario.rates, scenario.slots)
-    return tidy(next(filter(None, (sum(rates.values()) for _, rates in spans)), 0))
-
-
 def rate_axis(scenario: Scenario) -> Axis:
     run = whole_run(scenario := endless(scenario))
     if not run.capacity:
@@ -92,7 +87,7 @@ def rate_axis(scenario: Scenario) -> Axis:
         raise InputError(
             f"{scenario.name}: a hundredth of its capacity is more than a run can offer"
         )
-    return Axis(None, "", False, _valid(ladder, ladder[0], lambda r: at(r).change()), bound, at)
+    return Axis(None, "", False, _valid(ladder, ladder[0], lambda r: at(r).change()), first, at)
 
 
 def key_axis(scenario: Scenario, key: str) -> Axis:

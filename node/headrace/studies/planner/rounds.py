@@ -12,14 +12,7 @@ from headrace.bound.bottlenecks import Component
 from headrace.bound.capacity import capacity
 from headrace.runs.what_if_tables import name_of
 from headrace.scenario import Scenario
-from headrace.studies.planner.axis import (
-    Axis,
-    first_rate,
-    key_axis,
-    load_of,
-    rate_axis,
-    toward_harder,
-)
+from headrace.studies.planner.axis import Axis, key_axis, load_of, rate_axis, toward_harder
 from headrace.studies.planner.bracketing import Bracket
 from headrace.studies.planner.candidates import candidates
 from headrace.studies.planner.doubling import doubled
@@ -27,6 +20,7 @@ from headrace.studies.planner.goal import Goal
 from headrace.studies.planner.lengths import story_of
 from headrace.studies.planner.plan import CapacityPlan, Reach, UpgradePlan
 from headrace.studies.planner.probing import Prober
+from headrace.studies.scaling import first_rate
 from headrace.studies.trials import Runner
 from headrace.text import harmless
 
@@ -53,8 +47,8 @@ class Planner:
         axis = rate_axis(scenario) if over is None else self._oriented(key_axis(scenario, over))
         with self._prober(axis) as prober:
             found = _bracket(prober, start := _start(axis))
-            if found.rung < 0 and axis.key and found.look(own := axis.rung(axis.own)).meets:
-                found = _bracket(prober, own)  # the easy end is too much of a good thing
+            if found.rung < (own := axis.rung(axis.own)) and found.look(own).meets:
+                found = _bracket(prober, own)  # its strides passed over the range that holds this
             first = axis.ladder[max(0, found.rung)]
             for share in CONTEXT * (found.rung > 0):
                 if (rung := axis.rung(first * share if axis.is_most else first / share)) < start:
