@@ -5,9 +5,8 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from headrace.core.errors import RunError, file_errors
-from headrace.plots.charts import image_format
-from headrace.plots.study_images import plot_image
+from headrace.plots.charts import write_image
+from headrace.plots.study_images import plot_page
 from headrace.runs.folder import existing_folder
 from headrace.studies.design import StudyKind
 from headrace.studies.migration import migrated
@@ -43,9 +42,7 @@ class Study:
         name = f"{plot_name(y, x)}.{format or 'png'}"
         path = self.path / name if out is None else Path(out)
         check_measured(figures := migrated(self.figures, self.path), y, x)
-        content = plot_image(figures, y, x, image_format(path, format))
-        with file_errors(path, "cannot write", RunError):
-            path.write_bytes(content)
+        write_image(plot_page(figures, y, x), path, format)
         return path
 
 

@@ -13,12 +13,11 @@ from headrace.bound.periods import Period
 from headrace.cli.scenario_options import add_scenario_arguments, scenario_from
 from headrace.cli.searching import Searched, add_search_arguments
 from headrace.runs.what_if_tables import Upgrades, basis, failure_rows
-from headrace.runs.wording import RANGES, capacity_cell, doubts_in_words, period_rows
+from headrace.runs.wording import BOUND_DIGITS, RANGES, capacity_cell, doubts_in_words, period_rows
 from headrace.scenario import Scenario
 from headrace.text import counted, figure, harmless, listed, percent, table
 from headrace.units import Units
 
-DIGITS = 6
 MOST_BOTTLENECKS = 20
 MOST_PERIODS = 30
 MOST_LINKS = MOST_FLOORS = 12
@@ -86,7 +85,7 @@ def _bound_parts(bound: Capacity, scenario: Scenario) -> list[str]:
 def _whole_run(bound: Capacity, units: Units) -> str:
     course, last = bound.course, bound.periods[-1]
     if last.end is None:
-        return f"After the last event:\nCapacity  {capacity_cell(last, units, DIGITS)}"
+        return f"After the last event:\nCapacity  {capacity_cell(last, units, BOUND_DIGITS)}"
     capacity = "unlimited at times"
     if course.mean is not None:
         most = f" to {units.rate(course.mean_at_most, 4)}" if course.mean_at_most else ""
@@ -106,17 +105,15 @@ def _overview(bound: Capacity, scenario: Scenario) -> Iterator[tuple[str, str]]:
         yield "Capacity", "unlimited: every query starts at its destination, and needs no CPU"
     else:
         note = "" if bound.capacity else f": {bound.diagnoses[0]}"
-        digits = 3 if bound.doubts else DIGITS
+        digits = 3 if bound.doubts else BOUND_DIGITS
         rate = bound_text(bound.capacity, bound.doubts, lambda amount: units.rate(amount, digits))
         yield "Capacity", f"{rate} queries {units.per}{note}"
         yield from (("", note) for note in doubts_in_words(bound.capacity, bound.doubts, units))
         yield from (("", note) for note in _assumptions(scenario))
     if bound.headroom:
         load = f"{percent(1 / bound.headroom)} of the capacity"
-        yield (
-            "Offered",
-            f"{units.rate_cell(bound.offered, DIGITS)}: {load}, headroom {figure(bound.headroom)}",
-        )
+        offered = units.rate_cell(bound.offered, BOUND_DIGITS)
+        yield "Offered", f"{offered}: {load}, headroom {figure(bound.headroom)}"
     if bound.guaranteed:
         policies = f"{listed(bound.guaranteed_by)} with epsilon {model.policy.epsilon:g}"
         yield "Guaranteed", f"{units.rate_cell(bound.guaranteed, 4)} by {policies}"
@@ -219,7 +216,7 @@ def _periods(bound: Capacity, units: Units) -> str:
         )
     if ranges := sum(period.at_most is not None for period in periods):
         notes.append(f"{RANGES} That was in {counted(ranges, 'period')}.")
-    headings, *rows = period_rows([periods[number] for number in shown], units, DIGITS)
+    headings, *rows = period_rows([periods[number] for number in shown], units, BOUND_DIGITS)
     for row, number in zip(rows, shown, strict=True):
         limit = bound.diagnoses[number] or "not worked out"
         row += "overloaded" * periods[number].overloaded, str(limit)

@@ -17,7 +17,7 @@ from headrace.core.errors import InputError
 from headrace.plots.plan_image import check_target, write_plan_image
 from headrace.runs.folder import fresh_folder
 from headrace.runs.summary import MUCH_LOST
-from headrace.runs.wording import capacity_cell
+from headrace.runs.wording import BOUND_DIGITS, capacity_cell
 from headrace.scenario import Scenario
 from headrace.scenario.tuning import tunings
 from headrace.studies.planner.plan import CapacityPlan
@@ -138,7 +138,7 @@ def _sustained(searches: Sequence[Sustained], seeds: int, bound: Capacity, units
         span += " slots" * (not units.slot)
         lines.append(f"From {counted(seeds, 'seed')} at each load, in runs of {span}.")
     if bound.varies:
-        last = capacity_cell(bound.periods[-1], units, 6)
+        last = capacity_cell(bound.periods[-1], units, BOUND_DIGITS)
         lines.append(f"Percentages are of the run's mean bound. At its end the bound is {last}.")
     if len({period.offered for period in bound.periods}) > 1:
         lines.append("A rate is that with which arrivals begin. Later ones keep their proportions.")

@@ -10,7 +10,7 @@ from math import nan
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from headrace.core.errors import InputError
+from headrace.core.errors import InputError, RunError, file_errors
 from headrace.studies.points import Estimate, StudyFigures, kept_up
 from headrace.studies.quantities import quantity
 from headrace.text import harmless
@@ -48,6 +48,13 @@ def image(page: Figure, format: str) -> bytes:
     with any_script(), rc_context({"svg.hashsalt": "headrace", "pdf.fonttype": 42}):
         page.savefig(content, format=format, dpi=150, metadata=FORMATS[format])
     return content.getvalue()
+
+
+def write_image(page: Figure, path: Path, format: str | None = None) -> None:
+    """Drawn whole before the file is opened, so that a failure leaves an older one as it was."""
+    content = image(page, image_format(path, format))
+    with file_errors(path, "cannot write", RunError):
+        path.write_bytes(content)
 
 
 @contextmanager

@@ -9,8 +9,16 @@ from pathlib import Path
 from textwrap import fill
 from typing import TYPE_CHECKING, NamedTuple
 
-from headrace.core.errors import InputError, RunError, file_errors
-from headrace.plots.charts import COLORS, GUIDE, finish_axes, image, image_format, literal, new_page
+from headrace.core.errors import InputError
+from headrace.plots.charts import (
+    COLORS,
+    GUIDE,
+    finish_axes,
+    image_format,
+    literal,
+    new_page,
+    write_image,
+)
 from headrace.scenario import Scenario
 from headrace.studies.planner.evidence import WorstFigure
 from headrace.studies.planner.goal import LATE, Goal
@@ -68,9 +76,7 @@ def write_plan_image(plans: Sequence[CapacityPlan], scenario: Scenario, path: Pa
     gap = [Line2D([], [], ls="", label=" ")] * (len(key) - len(answers))
     page.legend(handles=[*answers, *gap, *key], loc="outside lower center", ncols=2, frameon=False)
     page.suptitle(fill(literal(f"{scenario.name}: {words[0].goal()}"), 90))
-    content = image(page, image_format(path))
-    with file_errors(path, "cannot write", RunError):
-        path.write_bytes(content)
+    write_image(page, path)
 
 
 def _answer(words: PlanWords) -> str:

@@ -13,7 +13,6 @@ from headrace.plots.charts import (
     GUIDE,
     columns,
     finish_axes,
-    image,
     literal,
     new_page,
     png,
@@ -45,16 +44,13 @@ def study_images(figures: StudyFigures, kind: StudyKind) -> dict[str, bytes]:
         return {"compare.png": png(bars_page(figures, _title(figures)))}
     x = main_axis(figures) or ("policy" if "varied" in figures else "rate")
     names = ("backlog", "throughput", "delay")
-    return {f"{y}.png": png(_page(figures, plot_of(figures, y, x), x)) for y in names}
+    return {f"{y}.png": png(plot_page(figures, y, x)) for y in names}
 
 
-def plot_image(figures: StudyFigures, y: str, x: str, format: str) -> bytes:
-    return image(_page(figures, plot_of(figures, y, x), x), format)
-
-
-def _page(figures: StudyFigures, plot: Plot, x: str) -> Figure:
+def plot_page(figures: StudyFigures, y: str, x: str) -> Figure:
     from headrace.plots.spots import Spot, draw_spots
 
+    plot = plot_of(figures, y, x)
     page = new_page(8.4, 5)
     axes = page.add_subplot(xlabel=_label(plot.x), ylabel=_label(plot.y))
     levels = sum(mark.x["mean"] is None for curve in plot.curves for mark in curve.marks)

@@ -29,6 +29,8 @@ from headrace.scenario import Scenario
 from headrace.text import counted, figure, listed, percent
 from headrace.units import SLOTS, Units
 
+BOUND_DIGITS = 6
+"""Where the bound is itself the answer."""
 MISLEADING = (
     "* Misleading: the queries still under way wait longer. "
     "In brackets is the mean delay by Little's law, which counts them."

@@ -16,7 +16,7 @@ from headrace.web.page_data import Conclusion, Tile
 from headrace.web.run_answer import bound_note, loss_words, outcome_tiles
 from headrace.web.staging import Staging
 
-LATELY_SECONDS, LATELY_PAUSES = 10.0, 5
+AVERAGED_SECONDS, AVERAGED_PAUSES = 10.0, 5
 """A run in real time is averaged over so long, or over so many of a slow stream's pauses."""
 TELLING_QUERIES = 100
 LEEWAY = 2
@@ -88,7 +88,7 @@ def wall_clock_tiles(vitals: Vitals) -> Iterator[Tile]:
     rate, failing, timed, delays, longest = 0.0, 0.0, 0, 0.0, 0.0
     for stream in {*vitals.pauses, *vitals.trends}:
         pause = vitals.pauses.get(stream, 0)
-        start = max(vitals.began, vitals.wall - max(LATELY_SECONDS, LATELY_PAUSES * pause))
+        start = max(vitals.began, vitals.wall - max(AVERAGED_SECONDS, AVERAGED_PAUSES * pause))
         seconds, total = vitals.trends.get(stream, Trend()).between(start, vitals.wall)
         seconds = max(1.0, seconds)
         rate, failing = rate + total.results / seconds, failing + total.errors / seconds

@@ -33,7 +33,7 @@ from headrace.web.board import board_of
 from headrace.web.counts import RunCounts, StreamCounts, count_drops, count_results
 from headrace.web.curves import CurveBuilder, least_stretch
 from headrace.web.drops import CAUSES, drops_by_node, node_shares
-from headrace.web.live_answer import LATELY_SECONDS, Lately, share_dropped, so_far
+from headrace.web.live_answer import AVERAGED_SECONDS, Lately, share_dropped, so_far
 from headrace.web.map_data import FrameBuilder
 from headrace.web.page_data import Conclusion, Curves, State
 from headrace.web.run_answer import conclusion
@@ -203,7 +203,7 @@ class Monitor:
         self._latest = _Mark(now, progress.rows[-1].slot, outcomes.delivered, ended, delay, lost)
         if not marks or now > marks[-1].time + FRESH_SECONDS:
             marks.append(self._latest)
-        while len(marks) > 2 and marks[0].time < now - LATELY_SECONDS:
+        while len(marks) > 2 and marks[0].time < now - AVERAGED_SECONDS:
             marks.popleft()
 
     def _lately(self, curves: Curves) -> Lately:
