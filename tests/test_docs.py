@@ -18,6 +18,7 @@ from tests.support import ROOT
 from tests.testbed.rig import clean_environment
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+SLOW_PAGES = {"sweeps", "plugins", "planning", "real-networks", "radio"}
 OPTIONAL_PROGRAMS = re.compile(r"(?m)^\s*(mosquitto(?:_\w+)?|openssl|docker-compose) ")
 PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"], "/usr/sbin"])
 
@@ -62,7 +63,13 @@ def broken_links(path):
             yield link
 
 
-@pytest.mark.parametrize("path", list(filter(code_of, PAGES)), ids=lambda path: path.name)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.name, marks=[pytest.mark.long] * (path.stem in SLOW_PAGES))
+        for path in filter(code_of, PAGES)
+    ],
+)
 def test_a_pages_commands_and_snippets_work(path, tmp_path, need):
     for program in OPTIONAL_PROGRAMS.findall(code_of(path)):
         need(shutil.which(program, path=PATH), program)

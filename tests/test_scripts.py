@@ -57,6 +57,7 @@ def test_link_failure_stops_only_the_static_policy_and_loses_nothing(tmp_path):
     assert (tmp_path / "runs" / "link-failure.png").read_bytes().startswith(PNG)
 
 
+@pytest.mark.long
 def test_the_schedulers_are_drawn_against_the_bound(tmp_path):
     image = tmp_path / script("compare_schedulers", "--quick", folder=tmp_path).strip()
     assert image.read_bytes().startswith(PNG)
@@ -83,6 +84,7 @@ def test_a_learned_rule_does_over_mqtt_what_it_did_in_its_environment(need, tmp_
     assert trained == over_mqtt > 0
 
 
+@pytest.mark.long
 def test_the_comparison_prints_the_same_on_a_testbed(rig, broker):
     local = script("compare_policies", "--slots=60", folder=rig.folder)
     assert int(rows(local)["pi3"][-1]) > int(rows(local)["pi3-bar"][-1]) == 0

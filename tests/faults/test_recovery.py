@@ -17,11 +17,16 @@ from tests.faults.world import CRASH_POINTS
 SEEDS = range(300)
 
 
+@pytest.mark.long
 def test_no_schedule_of_faults_changes_a_run_and_every_kind_of_fault_is_tried():
     faults = sum(map(run_schedule, SEEDS), Counter())
     weather = {"drop", "repeat", "straggle", "broker restart", "thin line", "power cut"}
     live = {"suspension", "long death", "down: True", "down: False", "event", "reload"}
     assert faults.keys() == {*CRASH_POINTS, *weather, *live}
+
+
+def test_the_first_schedules_have_faults_and_change_no_run():
+    assert sum(map(run_schedule, SEEDS[:30]), Counter()).keys() >= {"drop", "power cut", "event"}
 
 
 def test_a_worker_that_loses_its_log_after_a_report_gets_that_window_again():
@@ -80,6 +85,7 @@ def leave_an_injected_event_unrecorded(monkeypatch):
     monkeypatch.setattr(FolderSink, "record", lambda *_: None)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     "plant",
     [

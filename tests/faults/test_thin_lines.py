@@ -112,6 +112,7 @@ class Testbed:
         self.workers[name]._survive(die)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("line", LINES)
 @pytest.mark.parametrize("load", [small_messages, large_values, large_setup])
 def test_a_thin_line_costs_few_more_bytes_and_changes_nothing(load, line, undisturbed, tmp_path):

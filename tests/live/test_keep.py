@@ -94,6 +94,7 @@ def awkward_networks():
     yield "drops", sieve(1, buffer=3, stream_keys={"copies": 2, "deadline": 10, "late": "drop"})
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("name", dict(awkward_networks()))
 def test_the_rest_is_whole_with_packets_on_links_and_jobs_begun(name, tmp_path):
     scenario = dict(awkward_networks())[name].change(slots=120, warmup=10)
@@ -137,6 +138,7 @@ def test_the_folder_stays_within_its_size_and_uses_most_of_it(tmp_path):
     assert 600_000 < min(sizes[len(sizes) // 2 :]) <= max(sizes) <= 1_000_000
 
 
+@pytest.mark.long
 def test_the_digest_is_one_wherever_parts_begin_and_after_a_crash_at_any_step(tmp_path):
     """Each crash comes one write later than the one before, and is resumed."""
     scenario, replace = line(slots=40, events=[]), Folder.replace

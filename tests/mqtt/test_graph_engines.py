@@ -7,6 +7,7 @@ from tests.mqtt.runs import survives_kills
 LATE = ["--set", "adverts={delay: 3, loss: 0.3}", "--set", "policy=biased"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(
     ("name", "flags", "layout", "victims"),
     [

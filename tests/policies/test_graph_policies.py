@@ -12,6 +12,7 @@ from tests.networks import example, grid, scenario, simulated, stream
 SEEDS = [*range(2), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 12))]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ["planned", "biased"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_random_graph_is_carried_near_its_bound_and_with_late_adverts(seed, policy):
@@ -30,6 +31,7 @@ def test_the_butterfly_carries_what_copying_can_and_no_more(policy, rate, verdic
     assert simulated(butterfly, tmp_path).summary["verdict"] == verdict
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ["planned", "biased", "pi3-bar"])
 def test_admission_keeps_an_overloaded_graph_near_its_bound(policy, tmp_path):
     keys = random_graph_scenario(3, streams=(1, 1), policy=policy, admission="fair", slots=6_000)

@@ -123,6 +123,7 @@ def test_a_buffer_drops_what_its_markov_chain_says(summary, policy):
     assert found["delay"]["mean"] == pytest.approx(3.6, abs=0.1)
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", FULL_SUPPORT)
 @pytest.mark.parametrize(("deadline", "throughput"), [(1, 1 / 4), (2, 1 / 3), (3, 3 / 8)])
 def test_a_hard_deadline_drops_what_its_markov_chain_says(summary, policy, deadline, throughput):

@@ -52,6 +52,7 @@ def test_packets_of_drawn_sizes_fill_a_link_that_both_directions_share(policy):
     assert figures["delay"]["mean"] < 40
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ["pi3-bar", "biased"])
 def test_admission_bounds_a_cpus_real_queue_where_costs_are_drawn(policy):
     """By the means alone, it would wander off as a random walk does."""

@@ -294,6 +294,7 @@ def places(value):
             yield from places(item)
 
 
+@pytest.mark.long
 @settings(max_examples=120)
 @given(st.data())
 def test_no_change_to_one_field_goes_unnoticed_or_crashes_a_reader(original, data):

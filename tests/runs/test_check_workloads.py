@@ -46,6 +46,7 @@ def test_every_rule_holds_on_random_workloads(keys):
         assert findings.values == run.summary["queries"]["delivered"]
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", POLICIES)
 @pytest.mark.parametrize("seed", range(4))
 def test_every_rule_holds_on_real_networks_with_workloads(plugins, tmp_path, policy, seed):
@@ -54,6 +55,7 @@ def test_every_rule_holds_on_real_networks_with_workloads(plugins, tmp_path, pol
     assert check(run).violations == ()
 
 
+@pytest.mark.long
 @pytest.mark.parametrize(("seed", "policy"), [(18, "pi3-bar"), *enumerate(POLICIES, 40)])
 def test_the_rest_of_a_kept_run_passes_wherever_it_begins(plugins, tmp_path, seed, policy):
     keys = mixed_workload(seed, policy, tmp_path) | {"live": KEEP}

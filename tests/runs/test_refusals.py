@@ -34,6 +34,7 @@ def rules(run):
     return {rule for rule, *_ in named(run)} - {"summary"}
 
 
+@pytest.mark.long
 @pytest.mark.parametrize("policy", ["pi3", "pi3-bar", "biased", "planned"])
 @pytest.mark.parametrize("seed", [2, 3, 4])
 def test_check_accepts_any_overloaded_mix_and_no_placement_or_restart_changes_it(

@@ -35,6 +35,7 @@ def test_each_query_has_a_journey_that_ends_as_the_runs_files_say(mapping):
         assert_journeys_agree(run)
 
 
+@pytest.mark.long
 @given(workloads(events=False))
 def test_a_job_computes_for_as_long_as_its_work_takes(mapping):
     with scratch_run(mapping) as run:
@@ -47,6 +48,7 @@ def test_a_job_computes_for_as_long_as_its_work_takes(mapping):
             )  # it may begin late in a slot
 
 
+@pytest.mark.long
 @given(workloads())
 def test_no_packet_lands_before_the_latency_of_the_slot_in_which_it_left(mapping):
     with scratch_run(mapping) as run:

@@ -103,6 +103,7 @@ def is_running_a_trial(folder):
     return any("data.csv" in files for _, _, files in os.walk(folder))
 
 
+@pytest.mark.long
 def test_price_against_delay_with_a_plug_in_is_one_command_on_a_cluster_too(dask, tmp_path):
     words = ["sweep", "priced-grid", "--plugin", DPP, "--policy", "dpp,biased,planned"]
     words += ["--vary", "policy.options.V=0,8", "--vary", "policy.price_weight=0,5"]
@@ -115,6 +116,7 @@ def test_price_against_delay_with_a_plug_in_is_one_command_on_a_cluster_too(dask
     assert all(label in drawn for label in ("dpp, by V", "biased, by", "least price: 87"))
 
 
+@pytest.mark.long
 def test_the_planner_gives_the_local_answer_on_a_cluster(dask):
     question = {"policy": "planned", "mean": 4, "seeds": 2, "effort": 1e-3}
     remote = search("spur", **question, scheduler=dask[0])

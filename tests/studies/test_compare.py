@@ -67,6 +67,7 @@ slots: 20
 """
 
 
+@pytest.mark.long
 def test_a_tree_that_names_no_policy_is_refused_only_where_pi3_would_run(tmp_path):
     (tmp_path / "tree.yaml").write_text(TREE)
     assert "2 queries per slot" in headrace("capacity", "tree.yaml", cwd=tmp_path).stdout

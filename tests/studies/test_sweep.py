@@ -209,6 +209,7 @@ def is_alive(process):
         return False
 
 
+@pytest.mark.long
 def test_the_papers_figure_is_drawn_by_one_command(tmp_path):
     script = ROOT / "scenarios" / "reproduce_paper.py"
     subprocess.run([sys.executable, script, "--quick", "--out", tmp_path], check=True)

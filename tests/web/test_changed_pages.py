@@ -41,6 +41,7 @@ def roles(page):
     return {name: rest[:-1] for name, *rest in (title.split(", ") for title in titles)}
 
 
+@pytest.mark.long
 def test_both_live_pages_and_the_metrics_follow_a_run_that_is_changed(broker, tmp_path, visit):
     (file := tmp_path / "plant.yaml").write_text(dump_scenario(scenario()))
     words = ["run", file, "--out", (out := tmp_path / "run"), "--engine", "sim", "--watch"]

@@ -11,6 +11,7 @@ from http.client import HTTPConnection
 from urllib.parse import urlsplit
 from urllib.request import ProxyHandler, build_opener
 
+import pytest
 from paho.mqtt.publish import multiple
 from playwright.sync_api import expect
 
@@ -37,6 +38,7 @@ def poll(url):
         return json.load(reply)
 
 
+@pytest.mark.long
 def test_a_watched_mqtt_run_is_seen_to_its_end_and_equals_an_unwatched_one(tmp_path, visit):
     scenario = line_of_four(tmp_path, live={"pace": 0.03})
     with started("run", scenario, "--watch", "--workers", 2, "--json", cwd=tmp_path) as runner:
@@ -106,6 +108,7 @@ def test_a_script_is_not_held_up_though_it_has_a_terminal(tmp_path):
         assert process.wait(60) == 0
 
 
+@pytest.mark.long
 def test_at_a_prompt_the_report_is_served_until_enter(tmp_path, visit):
     command = [*support.HEADRACE, "run", str(line_of_four(tmp_path)), "--watch", "--engine", "sim"]
     with at_terminal(command, tmp_path) as (process, screen):

@@ -257,6 +257,7 @@ def test_with_auto_resume_the_page_outlasts_the_broker_and_the_counts_the_runner
         view.shows_the_cellar()
 
 
+@pytest.mark.long
 def test_the_bound_has_live_streams_in_the_proportions_of_the_report(broker, tmp_path, visit):
     """Without the wall's value, only the cheaper stream has queries."""
     cellar, out = Cellar(broker), tmp_path / "cellar"
