@@ -9,12 +9,10 @@ from benchmarks.graph_policies import LATE, outcome
 from tests.graphs import random_graph_scenario
 from tests.networks import example, grid, scenario, simulated, stream
 
-SEEDS = [*range(2), *(pytest.param(seed, marks=pytest.mark.long) for seed in range(2, 12))]
-
 
 @pytest.mark.long
 @pytest.mark.parametrize("policy", ["planned", "biased"])
-@pytest.mark.parametrize("seed", SEEDS)
+@pytest.mark.parametrize("seed", range(12))
 def test_a_random_graph_is_carried_near_its_bound_and_with_late_adverts(seed, policy):
     assert outcome(policy, 0.98, {}, seed, 8_000).carried >= 0.95
     assert outcome(policy, 0.8, LATE, seed, 8_000).verdict == "stable"

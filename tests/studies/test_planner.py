@@ -34,6 +34,10 @@ def wire(capacity=1.05, rate=0.25, **more):
     return network([["a", "b", capacity]], flow("a", "b", rate), **more)
 
 
+def outage(start, end):
+    return [{"at": at, "link": ["a", "b"], "down": at == start} for at in (start, end)]
+
+
 def saved(scenario, folder):
     (file := folder / "net.yaml").write_text(dump_scenario(scenario))
     return file
@@ -150,16 +154,14 @@ def test_a_rare_stream_decides_if_it_is_the_one_that_suffers():
 
 
 def test_an_outage_keeps_its_share_of_the_run_however_much_work_the_answer_takes():
-    outage = [{"at": at, "link": ["a", "b"], "down": at == 500} for at in (500, 600)]
-    plan = api.search(wire(1, events=outage), mean=6, **QUICK)
+    plan = api.search(wire(1, events=outage(500, 600)), mean=6, **QUICK)
     # The 100 slots are worked off in 100 r / (1 - r) more, and those queries wait 50 on average.
     assert_finds(plan, 1 - 100 * 50 / (2_000 * (6 - 1)))
     assert {probe.slots for probe in plan.attempts} <= {0, 2_000}
 
 
 def test_a_story_that_ends_before_its_queues_settle_says_so():
-    outage = [{"at": at, "link": ["a", "b"], "down": at == 500} for at in (500, 550)]
-    scenario = wire(1, events=outage)
+    scenario = wire(1, events=outage(500, 550))
     near_the_bound, well_within = (api.search(scenario, mean=m, **QUICK) for m in (500, 2))
     assert "end before the queues settle" in said(near_the_bound, scenario)
     assert "end before the queues settle" not in said(well_within, scenario)
@@ -169,8 +171,9 @@ def test_a_story_that_ends_before_its_queues_settle_says_so():
 def test_the_answer_is_no_worse_than_the_scenario_itself_if_that_meets_the_goal(key):
     """Backpressure is slow at low rates, and from 0.2 up the outage overflows the buffer."""
     links = [[a, b, 1.3] for a, b in pairwise("abcde")]
-    outage = [{"at": at, "link": ["a", "b"], "down": at == 500} for at in (500, 550)]
-    scenario = network(links, flow("a", "e", 0.13), buffer={"a": 10}, events=outage, policy="pi3")
+    scenario = network(
+        links, flow("a", "e", 0.13), buffer={"a": 10}, events=outage(500, 550), policy="pi3"
+    )
     plan = api.search(scenario, p99=65, loss=0.001, over=key, effort=1e-6, **QUICK)
     assert 0.13 <= plan.value <= 0.2
 
