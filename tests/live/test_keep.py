@@ -19,7 +19,7 @@ from headrace import InputError, Run
 from headrace.runs.folder import Folder
 from headrace.runs.line_reader import LineReader
 from headrace.runs.listing import described
-from headrace.runs.parts import FolderPart, none_removed
+from headrace.runs.parts import FolderPart
 from headrace.runs.statistics import summarize
 from headrace.runs.tables import TABLES
 from headrace.scenario import dump_scenario, load_recorded
@@ -186,7 +186,7 @@ def test_nothing_is_removed_under_a_check_and_a_slow_reader_is_told(tmp_path):
         run = Run(tmp_path)
         rows = run.slots()
         assert next(rows).slot == 700
-        with none_removed(run.path, run.manifest), suppress(KeyboardInterrupt):
+        with run.kept(), suppress(KeyboardInterrupt):
             headrace.resume(tmp_path, observers=[interrupt_at(1_500)])
         assert run.first_slot == 700
         assert headrace.resume(tmp_path).first_slot == 2_600

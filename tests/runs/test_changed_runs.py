@@ -147,8 +147,8 @@ def test_the_tables_have_the_sizes_and_the_drops_of_each_edition(tmp_path):
 def test_a_run_that_goes_on_is_checked_only_as_far_as_its_scenario_was_read(tmp_path):
     def look(progress):
         if progress.rows and not seen:
-            seen.append(Run(tmp_path).so_far())
-            seen.append(seen[0].slot_count())
+            with Run(tmp_path).so_far() as run:
+                seen.extend([run, run.slot_count()])
 
     seen = []
     with cutting(10):

@@ -6,7 +6,6 @@ from pathlib import Path
 
 from headrace.cli.options import add_run_argument
 from headrace.core.errors import RunError
-from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.tables import TABLES, Table, save_csv, write_csv
 from headrace.runs.wording import removal_note
@@ -25,7 +24,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def execute(args: argparse.Namespace) -> int:
     run = Run(args.run)
-    with none_removed(run.path, run.manifest):
+    with run.kept():
         if removal := removal_note(run):
             print(removal, file=sys.stderr)
         if args.out:

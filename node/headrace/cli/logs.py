@@ -4,8 +4,9 @@ import argparse
 import json
 import sys
 from collections import deque
-from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack
+from itertools import islice, takewhile
 
 from headrace.cli.options import add_run_argument
 from headrace.core.errors import InputError
@@ -43,6 +44,14 @@ def execute(args: argparse.Namespace) -> int:
     if args.tail is not None and args.tail < 1:
         raise InputError(f"--tail {args.tail}: expected a number of slots from 1")
     run = Run(args.run)
+    with ExitStack() as keeping:
+        keeping.enter_context(run.kept())
+        _print(args, run, keeping.close)
+    return 0
+
+
+def _print(args: argparse.Namespace, run: Run, release: Callable[[], None]) -> None:
+    """A follower may stay for days, so it lets parts go once it has read the slots it found."""
     start, stop = slots_asked(args.slots, run)
     nodes = list(dict.fromkeys(args.node or run.scenario.model.nodes))
     end = _end(run)
@@ -53,14 +62,21 @@ def execute(args: argparse.Namespace) -> int:
         start, stop = last.start, stop if args.follow else last.stop
     if start < run.first_slot:
         print(removal_note(run), file=sys.stderr)
+
+    def read(names: Sequence[str]) -> Iterator[list[LogRecord]]:
+        slots = run.records(names, start, stop, follow=args.follow)
+        if args.follow:
+            yield from islice(slots, max(0, end - max(start, run.first_slot)))
+            release()
+        yield from slots
+
     if args.json:
-        slots = run.records(nodes, start, stop, follow=args.follow)
         texts: Iterator[str] = (
             "\n".join(json.dumps(record) for record in records if _is_shown(run, record))
-            for records in slots
+            for records in read(nodes)
         )
     else:
-        texts = _stories(run, nodes, start, stop, args.follow)
+        texts = _stories(run, nodes, read)
     text, is_silent = None, True
     for text in texts:
         if text:
@@ -70,7 +86,6 @@ def execute(args: argparse.Namespace) -> int:
         print("These nodes were idle in those slots.", file=sys.stderr)
     if text is None and start:
         raise past_the_end(args.slots, run, _end(run))
-    return 0
 
 
 def _end(run: Run) -> int:
@@ -92,7 +107,7 @@ def _last(count: int, run: Run, nodes: Sequence[str], slots: range) -> range:
 
 
 def _stories(
-    run: Run, nodes: Sequence[str], start: int, stop: int | None, follow: bool
+    run: Run, nodes: Sequence[str], read: Callable[[Sequence[str]], Iterator[list[LogRecord]]]
 ) -> Iterator[str]:
     neighbours: dict[str, list[str]] = {node: [] for node in nodes}
     for link in run.scenario.model.links:
@@ -100,7 +115,7 @@ def _stories(
         neighbours.get(link.b, []).append(link.a)
     units, is_late = run.scenario.model.units, run.scenario.model.has_late_adverts
     needed = list(dict.fromkeys([*nodes, *(n for near in neighbours.values() for n in near)]))
-    for records in run.records(needed, start, stop, follow=follow):
+    for records in read(needed):
         of = dict(zip(needed, records, strict=True))
         received = receipts(records)
         for node, near in neighbours.items():

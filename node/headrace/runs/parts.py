@@ -137,7 +137,7 @@ def locked(part: FolderPart, mode: int) -> Iterator[None]:
 
 @contextmanager
 def none_removed(folder: Path, manifest: files.Manifest) -> Iterator[None]:
-    """For a reader who goes over the files more than once, while the run may go on."""
+    """Locks the oldest part. A reader must enter this before it asks which parts there are."""
     with ExitStack() as held:
         while manifest.is_parted:
             oldest = parts_of(folder, manifest)[0]

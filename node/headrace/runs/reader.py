@@ -1,10 +1,14 @@
-"""Reads a run folder, finished or not, as streams: memory does not grow with the run's length."""
+"""Reads a run folder, finished or not, as streams: memory does not grow with the run's length.
+
+A run that goes on may remove its oldest part at any time. A call does its reading within `kept`, so
+it loses none. An iterator keeps none, as it may be left unfinished: it fails if its part has gone.
+"""
 
 from __future__ import annotations
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cached_property
 from itertools import chain, count, groupby, islice, starmap
 from os import PathLike
@@ -36,7 +40,7 @@ from headrace.runs.idle_slots import IdleSlots
 from headrace.runs.line_reader import LineReader
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.migration import model_as_played, read_manifest
-from headrace.runs.parts import FolderPart, parts_of
+from headrace.runs.parts import FolderPart, none_removed, parts_of
 from headrace.runs.summary import Summary
 from headrace.runs.tables import TABLES, Table, json_table, link_table, node_table
 from headrace.scenario import Scenario, load_recorded
@@ -66,14 +70,21 @@ class Run:
     def __repr__(self) -> str:
         return f"Run({str(self.path)!r})"
 
-    def so_far(self) -> Run:
-        """A run that goes on may change its scenario. This gives one whose slots end where they
-        do now, so that its scenario has all that happened in them."""
-        if self.manifest.ending or self._stop is not None:
-            return self
-        run = Run(self.path)
-        run._stop = run.first_slot + run.slot_count()
-        return run
+    def kept(self) -> AbstractContextManager[None]:
+        """Within it, `live.keep` removes nothing."""
+        return none_removed(self.path, self.manifest)
+
+    @contextmanager
+    def so_far(self) -> Iterator[Run]:
+        """The run as it is now, whatever it goes on to remove, write or change."""
+        with self.kept():
+            run = self
+            if not self.manifest.ending and self._stop is None:
+                # Counted first, so that the manifest and the scenario know all of these slots.
+                stop = self.first_slot + self.slot_count()
+                run = Run(self.path)
+                run._stop = None if run.manifest.ending else stop
+            yield run
 
     @cached_property
     def scenario(self) -> Scenario:
@@ -91,7 +102,7 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        return (self.path / files.SUMMARY).is_file()
+        return self._stop is None and (self.path / files.SUMMARY).is_file()
 
     @cached_property
     def summary(self) -> Summary:
@@ -108,13 +119,9 @@ class Run:
     @property
     def first_part(self) -> FolderPart:
         """With its start already read, since a run that goes on may remove it at any time."""
-        part = self._parts()[0]
-        try:
+        with self.kept():
+            part = self._parts()[0]
             part.start  # noqa: B018
-        except InputError:
-            if part == self._parts()[0]:
-                raise
-            return self.first_part
         return part
 
     def results(self) -> Iterator[Result]:
@@ -123,7 +130,8 @@ class Run:
 
     def with_bytes(self, found: Shape) -> Shape:
         """A result, an admission or a value, with its bytes in place of the references to them."""
-        filled: Shape = with_bytes(self._parts, found)
+        with self.kept():
+            filled: Shape = with_bytes(self._parts, found)
         return filled
 
     def stranded(self) -> Iterator[Stranded]:
@@ -140,7 +148,9 @@ class Run:
         """That of `slots`, without reading them."""
         if self._stop is not None:
             return max(0, self._stop - self.first_slot)
-        return sum(len(block) - (first == 1) for first, block in self._lines(files.SLOTS).blocks())
+        with self.kept():
+            blocks = self._lines(files.SLOTS).blocks()
+            return sum(len(block) - (first == 1) for first, block in blocks)
 
     def refusals(self) -> Iterator[Refusal]:
         """In order of slot, stream and tag."""
@@ -190,11 +200,12 @@ class Run:
         Idle slots that the logs leave out are put back. With `follow`, it waits for more slots as
         long as the run is being written.
         """
-        start = max(start, self.first_slot)
         stop = min((end for end in (stop, self._stop) if end is not None), default=None)
-        logs = {node: self._whole_log(node, start) for node in nodes or self.scenario.model.nodes}
-        # A slot's row is written after its records, so a slot that has one is whole.
-        table = self._lines(files.SLOTS, first := self._part_with(start), follow)
+        with self.kept():
+            start = max(start, self.first_slot)
+            logs = {n: self._whole_log(n, start) for n in nodes or self.scenario.model.nodes}
+            # A slot's row is written after its records, so a slot that has one is whole.
+            table = self._lines(files.SLOTS, first := self._part_with(start), follow)
         rows = (number for number, _ in table if number > 1)
         end = None if stop is None else max(0, stop - first.slot)
 
@@ -236,7 +247,8 @@ class Run:
             case "slots":
                 return Table(SlotRow._fields, self.slots())
             case "links":
-                tables = (link_table(Network(m), own) for m, own in self.so_far().editions())
+                with self.so_far() as run:
+                    tables = (link_table(Network(model), own) for model, own in run.editions())
                 columns = link_table(Network(self.model), ()).columns
                 return Table(columns, chain.from_iterable(table.rows for table in tables))
             case "nodes":
@@ -245,13 +257,15 @@ class Run:
 
     def frame(self, name: str) -> pandas.DataFrame:
         """A table as a data frame."""
-        return self.table(name).frame()
+        with self.kept():
+            return self.table(name).frame()
 
     def digest(self) -> str:
         """The SHA-256 of the results, slots, refusals, prices, counters and drops, as of now."""
         parted = self.manifest.is_parted
-        digest = ChainedDigest(self._parts, self.first_part) if parted else Digest(self.path)
-        return digest.value(has_ended=bool(self.manifest.ending))
+        with self.kept():
+            digest = ChainedDigest(self._parts, self.first_part) if parted else Digest(self.path)
+            return digest.value(has_ended=bool(self.manifest.ending))
 
     @cached_property
     def _log_files(self) -> dict[str, str]:

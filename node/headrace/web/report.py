@@ -16,7 +16,6 @@ from headrace.core.model import Model
 from headrace.runs.editions import ever
 from headrace.runs.folder import existing_folder
 from headrace.runs.operation_times import operation_lines
-from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.slot_ranges import past_the_end, slots_asked
 from headrace.runs.statistics import bounds_of_run, current_summary, passing_share_of_run
@@ -63,8 +62,7 @@ def write_report(
     folder, tags = existing_folder(path, "a run"), list(trace)
     content = study_page(folder)
     if content is None:
-        run = Run(folder).so_far()
-        with none_removed(run.path, run.manifest), _rare_collections():
+        with Run(folder).so_far() as run, _rare_collections():
             folder, content = run.path, _run_page(run, tags, stream, slots, progress)
     elif tags or slots is not None:
         kept = "journeys to trace" if tags else "slots to show"

@@ -30,7 +30,6 @@ from headrace.runs.check.outputs import Files
 from headrace.runs.check.replay import Replay
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.migration import has_todays_routing
-from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.wording import removal_note
 
@@ -39,9 +38,8 @@ __all__ = ["RULES", "Findings", "Violation", "check"]
 
 def check(run: Run | str | PathLike[str]) -> Findings:
     """Raises `InputError` for a run without node logs. A damaged file is a violation."""
-    run = (run if isinstance(run, Run) else Run(run)).so_far()
-    with none_removed(run.path, run.manifest):
-        return _check(run)
+    with (run if isinstance(run, Run) else Run(run)).so_far() as written:
+        return _check(written)
 
 
 def _check(run: Run) -> Findings:

@@ -14,7 +14,6 @@ from headrace.core.model import Model
 from headrace.core.queries import RESULT, Stream
 from headrace.runs import log_format
 from headrace.runs.log_format import DamagedLogError, LogRecord
-from headrace.runs.parts import none_removed
 from headrace.runs.reader import Run
 from headrace.runs.summary import Summary
 from headrace.runs.trace.departures import Departures
@@ -274,12 +273,12 @@ class DelayMeter:
 
 def trace(run: Run | str | PathLike[str], tag: int, *, stream: str | None = None) -> Journey:
     """Follows one query through a run's node logs. `stream` is needed if the run has several."""
-    run = (run if isinstance(run, Run) else Run(run)).so_far()
-    names = streams_named(run, stream)
-    if len(names) > 1:
-        raise InputError(harmless(f"{run.path}: choose one with --stream: {listed(names)}"))
-    with none_removed(run.path, run.manifest):
-        return _trace(run, names[0], tag)
+    with (run if isinstance(run, Run) else Run(run)).so_far() as written:
+        names = streams_named(written, stream)
+        if len(names) > 1:
+            cause = f"choose one with --stream: {listed(names)}"
+            raise InputError(harmless(f"{written.path}: {cause}"))
+        return _trace(written, names[0], tag)
 
 
 def _trace(run: Run, stream: str, tag: int) -> Journey:
