@@ -51,8 +51,8 @@ def figure(value: float | None, digits: int = 3) -> str:
     return "0" if text == "-0" else text
 
 
-def percent(fraction: float | None) -> str:
-    return NOTHING if fraction is None else f"{figure(100 * fraction)}%"
+def percent(fraction: float | None, digits: int = 3) -> str:
+    return NOTHING if fraction is None else f"{figure(100 * fraction, digits)}%"
 
 
 def table(rows: Sequence[Sequence[str]], align: str, indent: str = "") -> str:

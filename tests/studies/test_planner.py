@@ -1,6 +1,7 @@
 """The planner, on networks whose answers are known."""
 
 import json
+from dataclasses import replace
 from itertools import pairwise
 
 import pytest
@@ -12,6 +13,8 @@ from headrace.bound.bottlenecks import Component
 from headrace.cli.main import main
 from headrace.scenario import dump_scenario
 from headrace.studies.planner.doubling import doubled
+from headrace.studies.planner.evidence import WorstFigure
+from headrace.studies.planner.goal import Goal
 from headrace.studies.planner.samples import sample
 from headrace.studies.planner.wording import PlanWords
 from headrace.studies.points import Trial
@@ -242,6 +245,23 @@ def test_the_command_says_what_the_floor_is_and_draws_it(tmp_path):
     assert "At best  99% within 31 slots, 100% late or lost" in text
     assert "an empty network would take at least 31 slots" in text
     assert "99th percentile of the delay" in (tmp_path / "floor.svg").read_text()
+
+
+def test_a_figure_that_is_close_to_its_limit_shows_on_which_side_it_is():
+    scenario = wire(slots=200)
+    plan = api.search(scenario, p99=0.5, **QUICK)
+    words = PlanWords.of(replace(plan, goal=Goal(p99=123.4, mean=2, loss=0.001)), scenario)
+
+    def told(p99, *others):
+        late, mean, lost = (WorstFigure("s1", own, own, own) for own in others)
+        return words.figures(replace(plan.nearest, p99=p99, late=late, mean=mean, lost=lost))
+
+    assert told(123.44, 0.010002, 2.0004, 0.0009999) == (
+        "99% within 123.44 slots, 1.0002% late or lost, 2.0004 slots on average, 0.09999% lost"
+    )
+    assert told(123.4, 0.012345, 2, 0) == (
+        "99% within 123.4 slots, 1.23% late or lost, 2 slots on average, 0% lost"
+    )
 
 
 def test_a_goal_that_no_value_misses_is_said_to_be_met_to_the_end():

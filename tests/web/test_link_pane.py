@@ -63,6 +63,16 @@ def test_a_tap_beside_a_link_shows_each_direction_as_it_was_in_that_slot(tmp_pat
     expect(page.locator(".figures")).to_contain_text("5 Mbit/s")
 
 
+def test_the_frame_of_an_event_speaks_of_its_one_slot(tmp_path, read):
+    event = {"at": 300, "link": ["a", "b"], "capacity": 2}
+    flow = stream(["a"], "b", operation=None)
+    network = scenario({"links": [["a", "b", 1]]}, {}, flow, events=[event], slots=900)
+    page = read(headrace.write_report(headrace.run(network, engine="sim", out=tmp_path)), **PHONE)
+    page.get_by_role("button", name="1 at slot 300").tap()
+    tap_beside(page, "a – b")
+    expect(page.get_by_text("“Now” means in slot 300.")).to_be_visible()
+
+
 def test_a_finger_can_tell_a_short_link_from_the_sites_at_its_ends(tmp_path, read):
     run = headrace.run(grid(slots=5), engine="sim", out=tmp_path)
     page = read(headrace.write_report(run.path), **PHONE)

@@ -1,16 +1,19 @@
 """A plan in words, for the terminal and the plot alike."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from headrace.runs.what_if_tables import doubling_text, name_of
 from headrace.scenario import Scenario
 from headrace.studies.planner.axis import value_text
 from headrace.studies.planner.bracketing import PRECISION
+from headrace.studies.planner.goal import LATE
 from headrace.studies.planner.plan import CapacityPlan, Reach, UpgradePlan
 from headrace.studies.planner.probing import TriedValue
 from headrace.text import NOTHING, counted, listed, percent
 from headrace.units import Units
+
+GOAL_DIGITS = 6
 
 
 @dataclass(frozen=True)
@@ -28,10 +31,10 @@ class PlanWords:
 
     def goal(self) -> str:
         goal, time = self.plan.goal, self.units.time
-        parts = [f"99% of the queries within {time(goal.p99, 6)}"] * bool(goal.p99)
-        parts += [f"a mean delay of at most {time(goal.mean, 6)}"] * bool(goal.mean)
+        parts = [f"99% of the queries within {time(goal.p99, GOAL_DIGITS)}"] * bool(goal.p99)
+        parts += [f"a mean delay of at most {time(goal.mean, GOAL_DIGITS)}"] * bool(goal.mean)
         parts += ["stable queues"] * (not parts)
-        parts += [f"at most {percent(goal.loss)} lost"] * goal.limits_loss
+        parts += [f"at most {percent(goal.loss, GOAL_DIGITS)} lost"] * goal.limits_loss
         return listed(parts) + ", in every stream" * self.names_streams
 
     def headline(self) -> str:
@@ -87,14 +90,16 @@ class PlanWords:
             return "the queues keep growing"
         parts = []
         if late := probe.late:
-            parts += [f"99% within {time(probe.p99)}"] * (probe.p99 is not None)
-            parts.append(f"{percent(late.estimate)} late or lost{self._of(late.stream)}")
-        if probe.mean and (goal.mean or not late):
-            parts.append(f"{time(probe.mean.estimate)} on average{self._of(probe.mean.stream)}")
+            if probe.p99 is not None:
+                parts.append(f"99% within {_beside(goal.p99, probe.p99, time)}")
+            share = _beside(LATE, late.estimate, percent)
+            parts.append(f"{share} late or lost{self._of(late.stream)}")
+        if (mean := probe.mean) and (goal.mean or not late):
+            delay = _beside(goal.mean, mean.estimate, time)
+            parts.append(f"{delay} on average{self._of(mean.stream)}")
         if (lost := probe.lost) and (goal.limits_loss or lost.estimate):
-            parts.append(
-                f"{percent(lost.estimate)} lost{self._of(lost.stream) * bool(lost.estimate)}"
-            )
+            share = _beside(goal.loss, lost.estimate, percent)
+            parts.append(f"{share} lost{self._of(lost.stream) * bool(lost.estimate)}")
         return ", ".join(parts)
 
     def upgrade_rows(self) -> list[list[str]]:
@@ -167,6 +172,12 @@ class PlanWords:
 
     def _of(self, stream: str) -> str:
         return f" ({stream})" * self.names_streams
+
+
+def _beside(limit: float | None, value: float, text: Callable[[float, int], str]) -> str:
+    """With the digits that it takes to show on which side of its limit a figure is."""
+    enough = (n for n in range(3, GOAL_DIGITS) if not limit or text(value, n) != text(limit, n))
+    return text(value, next(enough, GOAL_DIGITS))
 
 
 def _name(upgrade: UpgradePlan) -> str:

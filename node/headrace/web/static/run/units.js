@@ -18,7 +18,7 @@ class Units {
   during(last, span) {
     const first = last - span + 1;
     if (this.slot) return `from ${this.moment(first)} to ${this.moment(last + 1)}`;
-    return `in slots ${figure(first)} to ${figure(last)}`;
+    return span > 1 ? `in slots ${figure(first)} to ${figure(last)}` : `in ${this.moment(last)}`;
   }
 
   span(slots) {
