@@ -144,6 +144,25 @@ def test_the_tables_have_the_sizes_and_the_drops_of_each_edition(tmp_path):
     assert {(row[0] >= 40, row[8] / row[4]) for row in last_hops} == {(False, 1), (True, 2)}
 
 
+def test_drops_that_a_reload_brings_are_read_though_older_parts_and_readers_knew_none(tmp_path):
+    sifting = {"total": STEADY | {"operation": {"op": "sum", "pass": 0.5}}}
+    keys = CALM | {"live": KEEP, "slots": 80}
+    paused = reloaded(keys, sifting, 20, 40)
+    with cutting(10, 0), pytest.raises(KeyboardInterrupt):
+        headrace.run(
+            headrace.build_scenario(keys), engine="sim", out=tmp_path, observers=[interrupt_at(19)]
+        )
+    early = Run(tmp_path)
+    assert not list(early.drops()) and not early.scenario.earlier
+    with closing(Folder(tmp_path, early.manifest)) as folder:
+        record_scenario(folder, headrace.build_scenario(paused))
+    with cutting(10, 0):
+        run = headrace.resume(tmp_path)
+    assert check(run).violations == ()
+    assert len(list(early.table("dropped").rows)) == run.summary["queries"]["filtered"] > 0
+    assert "lost" in early.table("nodes").columns
+
+
 def test_a_run_that_goes_on_is_checked_only_as_far_as_its_scenario_was_read(tmp_path):
     def look(progress):
         if progress.rows and not seen:

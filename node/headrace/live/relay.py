@@ -32,6 +32,7 @@ from headrace.mqtt.background import first_of
 from headrace.mqtt.client import CONNECT_SECONDS
 from headrace.runs import files
 from headrace.runs.folder import Folder
+from headrace.runs.line_reader import whole_lines
 from headrace.runs.parts import FolderPart
 from headrace.scenario import Scenario
 from headrace.scenario.editions import edition_in, every_edition, topics_of
@@ -309,4 +310,4 @@ def _lines_from(parts: Sequence[FolderPart], name: str, offset: int, end: int = 
     with file_errors(path, kind=RunError), path.open("rb") as file:
         file.seek(offset - part.start.offsets.get(name, 0))
         lines = BytesIO(file.read(end - offset)) if end > offset else file.readlines(BATCH_BYTES)
-        return [line for line in lines if line.endswith(b"\n")]
+        return whole_lines(lines)

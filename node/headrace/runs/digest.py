@@ -74,7 +74,10 @@ class ChainedDigest:
 
 
 def _blocks(path: Path, offset: int, has_ended: bool) -> Iterator[bytes]:
-    """Until the run has ended, a last line without its line end is passed over."""
+    """Until the run has ended, a last line without its line end is passed over, and a file may
+    be still to come."""
+    if not (has_ended or path.exists()):
+        return
     with file_errors(path), path.open("rb") as file:
         file.seek(offset)
         while block := file.read(BLOCK_BYTES) + file.readline():

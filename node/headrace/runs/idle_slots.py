@@ -3,10 +3,29 @@
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator
 from itertools import count
+from typing import cast
 
 from headrace.core.network import Network
 from headrace.runs.log_format import LogRecord
 from headrace.scenario import Scenario
+
+
+def with_blanks(node: str, lines: Iterable[LogRecord | None], slot: int) -> Iterator[LogRecord]:
+    """A line or a blank for each slot from `slot` on, without end. None among the lines means that
+    there is no more for now. A line that is out of order is passed on, for the caller to refuse."""
+
+    def blank(slot: int) -> LogRecord:
+        return cast("LogRecord", {"slot": slot, "node": node})
+
+    for line in lines:
+        if line is None:
+            yield blank(slot)
+        else:
+            yield from map(blank, range(slot, line["slot"]))
+            yield line
+            slot = line["slot"]
+        slot += 1
+    yield from map(blank, count(slot))
 
 
 class IdleSlots:
@@ -16,31 +35,21 @@ class IdleSlots:
         self._sites: dict[int, set[str]] = {}
         """By the number of turns so far."""
 
-    def filled(
-        self, node: str, lines: Iterable[LogRecord | None], slot: int
-    ) -> Iterator[LogRecord]:
-        """A record for each slot from `slot` on, without end. None among the lines means that there
-        is no more for now. A line that is out of order is passed on, for the caller to refuse."""
-        for line in lines:
-            if line is None:
-                yield self._idle(node, slot)
-            else:
-                if line.get("draining") and (self._drain is None or line["slot"] < self._drain):
-                    self._drain = line["slot"]
-                for earlier in range(slot, line["slot"]):
-                    yield self._idle(node, earlier)
-                yield line
-                slot = line["slot"]
-            slot += 1
-        yield from (self._idle(node, later) for later in count(slot))
-
-    def _idle(self, node: str, slot: int) -> LogRecord:
-        record: LogRecord = {"slot": slot, "node": node, "queues": {}}
-        if self._drain is not None and slot >= self._drain:
-            record["draining"] = True
-        if node in self._sites_in(slot):
-            record.update({"X": {}, "Y": {}, "H": 0})
-        return record
+    def filled(self, records: list[LogRecord]) -> list[LogRecord]:
+        """Those of one slot, with no blanks. Any line may be the first to tell of the drain."""
+        slot = records[0]["slot"]
+        is_draining = self._drain is not None and slot >= self._drain
+        if not is_draining and any(record.get("draining") for record in records):
+            self._drain, is_draining = slot, True
+        sites = self._sites_in(slot)
+        for record in records:
+            if "queues" not in record:
+                record["queues"] = {}
+                if is_draining:
+                    record["draining"] = True
+                if record["node"] in sites:
+                    record.update({"X": {}, "Y": {}, "H": 0})
+        return records
 
     def _sites_in(self, slot: int) -> set[str]:
         if (turns := bisect_right(self._turns, slot)) not in self._sites:

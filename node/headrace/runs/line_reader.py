@@ -1,11 +1,12 @@
 """Reads one of a run's growing files from part to part, also while it is written.
 
 The file is open only while a block is read, as thousands may be read side by side. Until the run
-has ended, a last line without its line end is being written, and is passed over.
+has ended, a line without its line end is being written, and is left for the next block.
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from pathlib import Path
 
 from headrace.core.errors import InputError, file_errors
@@ -36,7 +37,7 @@ class LineReader:
         while True:
             with file_errors(self.path):
                 growing = self._follow and is_being_written(self._folder)  # first: no line is lost
-            if lines := self._block(growing):
+            if lines := self._block():
                 yield self._line + 1, lines
                 self._line += len(lines)
                 self._offset += sum(map(len, lines))
@@ -60,7 +61,7 @@ class LineReader:
             part for part in parts_of(self._folder, self._manifest) if part.slot > self.part.slot
         ]
 
-    def _block(self, growing: bool) -> list[bytes]:
+    def _block(self) -> list[bytes]:
         with file_errors(self.path):
             try:
                 with self.path.open("rb") as file:
@@ -70,9 +71,16 @@ class LineReader:
                 if self._manifest.is_parted and not self.part.path.exists():
                     cause = "`live.keep` removed this part while it was read. Read again"
                     raise InputError(f"{self.part.path}: {cause}") from None
-                if growing or self._name in files.OPTIONAL:
+                if self._name in files.OPTIONAL or self._may_yet_come():
                     return []
                 raise
-        if lines and not lines[-1].endswith(b"\n") and not self._manifest.ending:
-            lines.pop()
-        return lines
+        return lines if self._manifest.ending else whole_lines(lines)
+
+    def _may_yet_come(self) -> bool:
+        """A run makes its files after its manifest, and some of a part's after the part."""
+        return not self._manifest.ending and is_being_written(self._folder)
+
+
+def whole_lines(lines: Iterable[bytes]) -> list[bytes]:
+    """Up to the first that is not. A write may go on under a reader, who then gets two halves."""
+    return list(takewhile(lambda line: line.endswith(b"\n"), lines))

@@ -36,7 +36,7 @@ from headrace.runs.files import (
     Stranded,
 )
 from headrace.runs.folder import existing_folder
-from headrace.runs.idle_slots import IdleSlots
+from headrace.runs.idle_slots import IdleSlots, with_blanks
 from headrace.runs.line_reader import LineReader
 from headrace.runs.log_format import DamagedLogError, LogRecord
 from headrace.runs.migration import model_as_played, read_manifest
@@ -158,8 +158,6 @@ class Run:
 
     def drops(self) -> Iterator[Drop]:
         """The queries that were dropped or filtered, in order of slot, stream and tag."""
-        if not ever(self.scenario).may_lose:
-            return iter(())
         return self._decoded(self._lines(files.DROPPED), Drop)
 
     def prices(self) -> Iterator[PriceRow]:
@@ -210,9 +208,10 @@ class Run:
         end = None if stop is None else max(0, stop - first.slot)
 
         def records_of(slot: int) -> list[LogRecord]:
-            if follow and start < slot == table.part.slot:  # the part before may be gone by now
+            if follow and slot in (start, table.part.slot):  # the part before may be gone by now
                 logs.update({node: self._whole_log(node, slot) for node in logs})
-            return [self._record(log, node, slot) for node, log in logs.items()]
+            records = [self._record(log, node, slot) for node, log in logs.items()]
+            return self._idle_slots.filled(records) if self.manifest.only_busy else records
 
         slots = enumerate(islice(rows, start - first.slot, end), start)
         return (records_of(slot) for slot, _ in slots)
@@ -228,6 +227,10 @@ class Run:
 
     def table(self, name: str) -> Table:
         """The `columns` and `rows` of one of `TABLES`."""
+        with self.so_far() as run:
+            return run._table(name)
+
+    def _table(self, name: str) -> Table:
         match name:
             case "results":
                 loads = (w for r in reigns(self.scenario) for w in r.scenario.workloads.values())
@@ -247,8 +250,7 @@ class Run:
             case "slots":
                 return Table(SlotRow._fields, self.slots())
             case "links":
-                with self.so_far() as run:
-                    tables = (link_table(Network(model), own) for model, own in run.editions())
+                tables = (link_table(Network(model), own) for model, own in self.editions())
                 columns = link_table(Network(self.model), ()).columns
                 return Table(columns, chain.from_iterable(table.rows for table in tables))
             case "nodes":
@@ -305,7 +307,7 @@ class Run:
         if not self.manifest.only_busy:
             return self.log(node, start)
         lines = self._log(node, start, patient=not self.manifest.ending)
-        return self._idle_slots.filled(node, lines, start)
+        return with_blanks(node, lines, start)
 
     def _log(self, node: str, start: int, patient: bool) -> Iterator[LogRecord | None]:
         """A `patient` one never ends, but gives None whenever it has reached the file's end."""

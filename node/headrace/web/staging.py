@@ -14,7 +14,7 @@ import orjson
 from headrace.bound.capacity import Capacity
 from headrace.bound.periods import Period
 from headrace.runs.editions import Reign, reigns
-from headrace.runs.idle_slots import IdleSlots
+from headrace.runs.idle_slots import IdleSlots, with_blanks
 from headrace.runs.sinks import Progress
 from headrace.runs.statistics import bound_of_reign
 from headrace.scenario import Scenario
@@ -88,8 +88,8 @@ class Staging:
         for node in edition.model.nodes:
             lines = b"".join(progress.logs[node] for progress in recent).splitlines()[start - end :]
             records = (record for record in map(orjson.loads, lines) if record["slot"] >= start)
-            logs.append(islice(self._idle_slots.filled(node, records, start), end - start))
-        return builder.frame(list(zip(*logs, strict=True)))
+            logs.append(islice(with_blanks(node, records, start), end - start))
+        return builder.frame([self._idle_slots.filled([*own]) for own in zip(*logs, strict=True)])
 
     @property
     def _capacities(self) -> list[Capacity]:

@@ -38,7 +38,11 @@ __all__ = ["RULES", "Findings", "Violation", "check"]
 
 def check(run: Run | str | PathLike[str]) -> Findings:
     """Raises `InputError` for a run without node logs. A damaged file is a violation."""
-    with (run if isinstance(run, Run) else Run(run)).so_far() as written:
+    run = run if isinstance(run, Run) else Run(run)
+    with run.so_far() as written:
+        if (findings := _check(written)).ok or written.manifest.ending:
+            return findings
+    with run.so_far() as written:  # it may have gone back to its checkpoint while it was read
         return _check(written)
 
 
