@@ -221,3 +221,11 @@ def test_a_line_whose_write_goes_on_while_it_is_read_is_not_taken_in_halves(read
     found = read(run)
     assert found and found == expected[: len(found)]
     assert read(run) == expected
+
+
+def test_a_digest_does_not_pass_over_a_file_that_an_interrupted_run_has_lost(tmp_path):
+    with cutting(10), suppress(KeyboardInterrupt):
+        simulate(line(slots=100), tmp_path, {"pace": 0}, observers=[interrupt_at(19)])
+    (tmp_path / "results.jsonl").unlink()
+    with pytest.raises(InputError, match=r"results\.jsonl: cannot read"):
+        Run(tmp_path).digest()

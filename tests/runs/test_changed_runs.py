@@ -11,6 +11,7 @@ from headrace import Run, check, trace
 from headrace.cli.summary_text import summary_text
 from headrace.runs.amending import record_scenario
 from headrace.runs.folder import Folder
+from headrace.runs.sinks import FolderSink
 from headrace.runs.statistics import summarize
 from tests.live.test_bookkeeping import interrupt_at
 from tests.live.test_keep import KEEP, cutting
@@ -155,12 +156,15 @@ def test_drops_that_a_reload_brings_are_read_though_older_parts_and_readers_knew
     early = Run(tmp_path)
     assert not list(early.drops()) and not early.scenario.earlier
     with closing(Folder(tmp_path, early.manifest)) as folder:
-        record_scenario(folder, headrace.build_scenario(paused))
+        FolderSink(early.scenario, folder).record(headrace.build_scenario(paused))
     with cutting(10, 0):
         run = headrace.resume(tmp_path)
     assert check(run).violations == ()
     assert len(list(early.table("dropped").rows)) == run.summary["queries"]["filtered"] > 0
     assert "lost" in early.table("nodes").columns
+    (run.first_part.path / "dropped.jsonl").unlink()
+    with pytest.raises(headrace.InputError, match=r"dropped\.jsonl: cannot read"):
+        list(run.drops())
 
 
 def test_a_run_that_goes_on_is_checked_only_as_far_as_its_scenario_was_read(tmp_path):

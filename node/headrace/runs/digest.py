@@ -12,6 +12,7 @@ from pathlib import Path
 
 from headrace.core.errors import file_errors
 from headrace.runs import files
+from headrace.runs.folder import is_being_written
 from headrace.runs.parts import FolderPart
 
 BLOCK_BYTES = 2**18
@@ -74,10 +75,9 @@ class ChainedDigest:
 
 
 def _blocks(path: Path, offset: int, has_ended: bool) -> Iterator[bytes]:
-    """Until the run has ended, a last line without its line end is passed over, and a file may
-    be still to come."""
-    if not (has_ended or path.exists()):
-        return
+    """Until the run has ended, a last line without its line end is passed over."""
+    if not (has_ended or path.exists()) and is_being_written(path.parent):
+        return  # the run has yet to make it
     with file_errors(path), path.open("rb") as file:
         file.seek(offset)
         while block := file.read(BLOCK_BYTES) + file.readline():

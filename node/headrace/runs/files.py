@@ -33,8 +33,8 @@ METERS = "meters.jsonl"
 ADMISSIONS = "admissions.jsonl"
 ENDS = (RESULTS, REFUSED, DROPPED)
 """Each query that has ended has a line in one of these."""
-OPTIONAL = (REFUSED, COUNTERS, DROPPED)
-"""A part may lack these. A plug-in may refuse and count at any time, and a reload bring drops."""
+OPTIONAL = (REFUSED, COUNTERS)
+"""A plug-in may refuse and count in any scenario, so these two may begin with their first line."""
 BYTES = "bytes"
 """Holds the values that are bytes, beside the files that refer to them."""
 NODES = "nodes"

@@ -158,6 +158,8 @@ class Run:
 
     def drops(self) -> Iterator[Drop]:
         """The queries that were dropped or filtered, in order of slot, stream and tag."""
+        if not ever(self.scenario).may_lose:
+            return iter(())
         return self._decoded(self._lines(files.DROPPED), Drop)
 
     def prices(self) -> Iterator[PriceRow]:

@@ -137,9 +137,13 @@ class FolderSink:
         self._append(files.SLOTS, _row_lines(progress.rows))
 
     def record(self, scenario: Scenario) -> None:
-        before, self._growing = self._growing, self._growing_in(scenario)
-        self._folder.cut({self._folder.growing(n): 0 for n in self._growing[len(before) :]})
-        record_scenario(self._folder, scenario)
+        """Each part gets the files that the new scenario brings, as readers will look in all."""
+        folder, before, self._growing = self._folder, self._growing, self._growing_in(scenario)
+        homes = [part.path.relative_to(folder.path) for part in folder.parts]
+        new = [str(home / name) for name in self._growing[len(before) :] for home in homes]
+        folder.cut(dict.fromkeys(new, 0))
+        folder.sync([*new, *folders_of(new)])
+        record_scenario(folder, scenario)
 
     def store(self, checkpoint: Checkpoint) -> None:
         self._sync()
