@@ -1,7 +1,8 @@
 """Reads a run folder, finished or not, as streams: memory does not grow with the run's length.
 
 A run that goes on may remove its oldest part at any time. A call does its reading within `kept`, so
-it loses none. An iterator keeps none, as it may be left unfinished: it fails if its part has gone.
+it loses none. An iterator keeps none, as it may be left unfinished: it fails if its part has gone,
+and so does `with_bytes` on what it gave.
 """
 
 from __future__ import annotations
@@ -130,8 +131,7 @@ class Run:
 
     def with_bytes(self, found: Shape) -> Shape:
         """A result, an admission or a value, with its bytes in place of the references to them."""
-        with self.kept():
-            filled: Shape = with_bytes(self._parts, found)
+        filled: Shape = with_bytes(self._parts, found)
         return filled
 
     def stranded(self) -> Iterator[Stranded]:

@@ -14,7 +14,7 @@ from headrace.runs.check.losses import QueryEnd
 from headrace.runs.check.meters import MeterRule
 from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.check.replay import Replay, ReplayedSlot
-from headrace.runs.check.results import Values, bytes_of
+from headrace.runs.check.results import Values
 from headrace.runs.files import AdmissionLine, Result, SlotRow
 from headrace.runs.log_format import DamagedLogError
 from headrace.runs.reader import Run
@@ -25,7 +25,6 @@ class Files:
         self._run, self._context, self._replay = run, context, replay
         self._results, self._refusals, self._prices = run.results(), run.refusals(), run.prices()
         self._counters, self._drops = run.counters(), run.drops()
-        self._with_bytes = bytes_of(run)
         has_admissions = (run.first_part.path / files.ADMISSIONS).exists()
         self._admissions = run.admissions() if has_admissions else iter(())
         self.meters = MeterRule(context, replay)
@@ -45,7 +44,8 @@ class Files:
     def check_slot(self, slot: int, records: Records, row: SlotRow, outcome: ReplayedSlot) -> None:
         context = self._context
         for admitted in next(self._admissions, AdmissionLine()).get("queries", ()):
-            self._with_bytes([*admitted["values"].values()])  # also those that only a plug-in reads
+            # Also those that only a plug-in reads.
+            self._run.with_bytes([*admitted["values"].values()])
         for query in outcome.born:
             self.values[query.stream].expect(query)
         for stream, tag in outcome.refused:
@@ -141,7 +141,7 @@ class Files:
         if fault := _disagreement(files.RESULTS, result, query, due) or _odd_copy(stream, result):
             self._context.report("results", stream.destination, fault)
         elif result:
-            self.values[query.stream].check(query, self._with_bytes(result))
+            self.values[query.stream].check(query, self._run.with_bytes(result))
 
     def _check_drop(self, slot: int, end: QueryEnd) -> None:
         (query, node, reason), line = end, next(self._drops, None)

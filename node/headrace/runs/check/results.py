@@ -8,7 +8,7 @@ as the nodes do it, so what is checked is that it got the right data. Plug-ins a
 import hashlib
 import math
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache, partial, reduce
+from functools import cache, reduce
 from itertools import chain, islice
 from typing import Any
 
@@ -16,12 +16,10 @@ from headrace.core.errors import InputError
 from headrace.core.formulas import Formula, holds
 from headrace.core.queries import RESULT, Stage, Stream, Tree
 from headrace.core.randomness import Dice
-from headrace.runs.byte_store import with_bytes
 from headrace.runs.check.context import Context
 from headrace.runs.check.open_queries import OpenQuery
 from headrace.runs.files import Drop, Result
 from headrace.runs.migration import paired_earlier
-from headrace.runs.parts import parts_of
 from headrace.runs.reader import Run
 from headrace.runs.references import references_in, written
 from headrace.scenario.arrivals import rows_by_tag
@@ -188,15 +186,10 @@ class Values:
             self._give_up(f"an earlier release read its files, and by today's rules {message}")
 
 
-def bytes_of(run: Run) -> Callable[[Any], Any]:
-    """Puts the bytes into a line or a value. A file that is not what it says is an error."""
-    return partial(with_bytes, partial(parts_of, run.path, run.manifest))
-
-
 def _live_rows(run: Run, stream: str, workload: Workload, skip: int) -> Iterator[tuple[Any, ...]]:
     queries = chain.from_iterable(line.get("queries", ()) for line in run.admissions())
     for query in islice((own for own in queries if own["stream"] == stream), skip, None):
-        data = map(bytes_of(run), map(query["values"].get, workload.data))
+        data = map(run.with_bytes, map(query["values"].get, workload.data))
         yield _as_tuples([query.get("key"), *data, query.get("held_age")])
 
 
